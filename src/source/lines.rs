@@ -1,0 +1,126 @@
+//! A text file as numbered lines that can be replaced one at a time.
+
+use std::ops::Range;
+
+use super::encoding::line_end_of;
+use super::{Encoding, MAX_SOURCE_BYTES};
+
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+pub enum EditError {
+    #[error("a line cannot hold a line end")]
+    LineEnd,
+    #[error("the file's encoding cannot hold that text")]
+    Unencodable,
+    #[error("the file would grow past 16 MiB")]
+    TooLarge,
+}
+
+/// A file's text with its own line ends, so that an edit leaves all other bytes alone.
+#[derive(Clone, Debug)]
+pub struct Lines {
+    encoding: Encoding,
+    text: String,
+    starts: Vec<u32>,
+}
+
+impl Lines {
+    /// `None` if the bytes contradict their byte-order mark.
+    pub fn parse(bytes: &[u8]) -> Option<Self> {
+        let encoding = Encoding::of(bytes);
+        Some(Self::new(encoding, encoding.decode(bytes)?.into_owned()))
+    }
+
+    fn new(encoding: Encoding, text: String) -> Self {
+        let bytes = text.as_bytes();
+        let after_ends = memchr::memchr2_iter(b'\r', b'\n', bytes)
+            .filter(|&at| !bytes[at..].starts_with(b"\r\n"))
+            .map(|at| at + 1);
+        let starts = std::iter::once(0).chain(after_ends).filter(|&start| start < bytes.len());
+        Self { encoding, starts: starts.map(|start| start as u32).collect(), text }
+    }
+
+    pub fn count(&self) -> usize {
+        self.starts.len()
+    }
+
+    /// Line `number`, from 1. Lines past the end are blank.
+    pub fn get(&self, number: usize) -> &str {
+        self.range(number).map_or("", |range| &self.text[range])
+    }
+
+    fn range(&self, number: usize) -> Option<Range<usize>> {
+        let start = *self.starts.get(number.checked_sub(1)?)? as usize;
+        let rest = &self.text.as_bytes()[start..];
+        Some(start..start + memchr::memchr2(b'\r', b'\n', rest).unwrap_or(rest.len()))
+    }
+
+    /// The same file with line `number` set, and blank lines added to reach it.
+    pub fn with_line(&self, number: usize, line: &str) -> Result<Self, EditError> {
+        if line.contains(['\r', '\n']) {
+            return Err(EditError::LineEnd);
+        }
+        if number as u64 > MAX_SOURCE_BYTES {
+            return Err(EditError::TooLarge);
+        }
+        let (before, middle, after) = match self.range(number) {
+            Some(range) => (&self.text[..range.start], line.to_owned(), &self.text[range.end..]),
+            None => {
+                let end = line_end_of(&self.text);
+                let is_open = !self.text.is_empty() && !self.text.ends_with(['\r', '\n']);
+                let missing = number.saturating_sub(self.count() + 1) + usize::from(is_open);
+                (self.text.as_str(), end.repeat(missing) + line + end, "")
+            }
+        };
+        let rest = middle + after;
+        // With mixed line ends, a CR and an LF that came to touch would read as one.
+        let guard = if before.ends_with('\r') && rest.starts_with('\n') { "\r" } else { "" };
+        Ok(Self::new(self.encoding, [before, guard, &rest].concat()))
+    }
+
+    pub fn to_bytes(&self) -> Result<Vec<u8>, EditError> {
+        let body = self.encoding.encode(&self.text).ok_or(EditError::Unencodable)?;
+        let bytes = [self.encoding.mark(), &body].concat();
+        if bytes.len() as u64 > MAX_SOURCE_BYTES {
+            return Err(EditError::TooLarge);
+        }
+        // The new bytes could pass for another encoding, which would change other lines.
+        match Encoding::of(&bytes).decode(&bytes) {
+            Some(text) if text == self.text => Ok(bytes),
+            _ => Err(EditError::Unencodable),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{EditError, Lines};
+
+    fn edit(file: &[u8], number: usize, line: &str) -> Result<Vec<u8>, EditError> {
+        Lines::parse(file).unwrap().with_line(number, line)?.to_bytes()
+    }
+
+    #[test]
+    fn an_edit_keeps_the_other_bytes() {
+        assert_eq!(edit(b"a\r\nb\nc", 2, "X").unwrap(), b"a\r\nX\nc");
+        assert_eq!(edit(b"\xe9\nb\n", 2, "è").unwrap(), b"\xe9\n\xe8\n");
+        assert_eq!(edit(b"\xff\xfea\0\n\0", 1, "").unwrap(), b"\xff\xfe\n\0");
+    }
+
+    #[test]
+    fn blank_lines_are_added_to_reach_a_line() {
+        assert_eq!(edit(b"", 3, "c").unwrap(), b"\n\nc\n");
+        assert_eq!(edit(b"a\r\nb", 4, "d").unwrap(), b"a\r\nb\r\n\r\nd\r\n");
+    }
+
+    #[test]
+    fn blanking_a_line_between_mixed_line_ends_moves_no_other() {
+        assert_eq!(Lines::parse(&edit(b"a\rb\nc", 2, "").unwrap()).unwrap().get(3), "c");
+    }
+
+    #[test]
+    fn impossible_edits_are_refused() {
+        assert_eq!(edit(b"a", 1, "x\ny"), Err(EditError::LineEnd));
+        assert_eq!(edit(b"\xe9\n", 2, "日"), Err(EditError::Unencodable));
+        assert_eq!(edit(b"a", usize::MAX, "x"), Err(EditError::TooLarge));
+    }
+}

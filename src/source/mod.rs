@@ -1,0 +1,15 @@
+//! Program text: decoding it, finding places in it, and reporting on it.
+
+mod diagnostic;
+mod encoding;
+mod lines;
+mod render;
+mod text;
+mod wording;
+
+pub use diagnostic::{Diagnostic, Report, Severity, Site};
+pub use encoding::{Encoding, Format, decode, decode_name};
+pub use lines::{EditError, Lines};
+pub use render::Palette;
+pub use text::{MAX_SOURCE_BYTES, Place, Source, Span};
+pub use wording::{is_unsafe, nearest, printable, printable_path, quoted};

@@ -1,0 +1,157 @@
+//! Decoded program text, and places in it.
+
+use std::ops::Range;
+use std::sync::{Arc, OnceLock};
+
+use super::Site;
+
+/// The largest file that is read as a program.
+pub const MAX_SOURCE_BYTES: u64 = 16 << 20;
+
+/// A range of bytes in a [`Source`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Span {
+    start: u32,
+    end: u32,
+}
+
+impl Span {
+    /// Size limits on files and folders keep every offset within 32 bits.
+    pub fn new(start: usize, end: usize) -> Self {
+        Self { start: start as u32, end: end as u32 }
+    }
+
+    pub fn start(self) -> usize {
+        self.start as usize
+    }
+
+    pub fn range(self) -> Range<usize> {
+        self.start as usize..self.end as usize
+    }
+
+    pub fn to(self, last: Span) -> Self {
+        Self { start: self.start, end: last.end }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Layout {
+    File,
+    /// Each line is the name of a folder entry, and carries its own number.
+    Entries,
+}
+
+/// The text of one program, with LF line ends.
+#[derive(Debug)]
+pub struct Source {
+    name: String,
+    text: String,
+    layout: Layout,
+    line_starts: OnceLock<Vec<u32>>,
+}
+
+impl Source {
+    pub fn file(name: impl Into<String>, text: String) -> Arc<Self> {
+        let line_starts = OnceLock::new();
+        Arc::new(Self { name: name.into(), text, layout: Layout::File, line_starts })
+    }
+
+    /// A source whose lines are `entries`. `prefix` goes before a name in messages.
+    pub fn entries(prefix: impl Into<String>, entries: &[String]) -> Arc<Self> {
+        // A name may hold a newline, so the lines cannot be found again later.
+        let mut starts = vec![0];
+        let mut text = String::new();
+        for entry in entries {
+            text.extend([entry, "\n"]);
+            starts.push(text.len() as u32);
+        }
+        let line_starts = OnceLock::from(starts);
+        Arc::new(Self { name: prefix.into(), text, layout: Layout::Entries, line_starts })
+    }
+
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub fn text(&self) -> &str {
+        &self.text
+    }
+
+    /// The lines, without their line ends.
+    pub fn lines(&self) -> impl Iterator<Item = &str> {
+        (0..self.line_starts().len())
+            .map(|index| self.line_range(index))
+            .filter(|range| range.start < self.text.len())
+            .map(|range| &self.text[range])
+    }
+
+    /// Where `part`, a slice of this text, lies in it.
+    pub fn span_of(&self, part: &str) -> Span {
+        let start = part.as_ptr().addr() - self.text.as_ptr().addr();
+        Span::new(start, start + part.len())
+    }
+
+    pub fn site(&self, span: Span) -> Site {
+        let index = self.line_index(span);
+        let line = self.line_range(index);
+        let start = span.start().min(line.end);
+        let end = span.range().end.clamp(start, line.end);
+        let file = match self.layout {
+            Layout::File => self.name.clone(),
+            Layout::Entries => format!("{}{}", self.name, &self.text[line.clone()]),
+        };
+        let parts = [line.start..start, start..end, end..line.end].map(|part| &self.text[part]);
+        Site::new(file, self.line_number(index), parts, self.layout == Layout::Entries)
+    }
+
+    fn line_starts(&self) -> &[u32] {
+        self.line_starts.get_or_init(|| {
+            let ends = memchr::memchr_iter(b'\n', self.text.as_bytes());
+            std::iter::once(0).chain(ends.map(|end| end as u32 + 1)).collect()
+        })
+    }
+
+    fn line_index(&self, span: Span) -> usize {
+        self.line_starts().partition_point(|&start| start <= span.start) - 1
+    }
+
+    fn line_range(&self, index: usize) -> Range<usize> {
+        let starts = self.line_starts();
+        let end = starts.get(index + 1).map_or(self.text.len(), |&next| next as usize - 1);
+        starts[index] as usize..end
+    }
+
+    fn line_number(&self, index: usize) -> u64 {
+        match self.layout {
+            Layout::File => index as u64 + 1,
+            Layout::Entries => self.text[self.line_range(index)]
+                .bytes()
+                .take_while(u8::is_ascii_digit)
+                .fold(0, |number: u64, digit| {
+                    number.saturating_mul(10).saturating_add(u64::from(digit - b'0'))
+                }),
+        }
+    }
+}
+
+/// A span together with its source.
+#[derive(Clone, Copy)]
+pub struct Place<'a> {
+    pub source: &'a Source,
+    pub span: Span,
+}
+
+impl<'a> Place<'a> {
+    /// The number that a person would call this line by.
+    pub fn line(self) -> u64 {
+        self.source.line_number(self.source.line_index(self.span))
+    }
+
+    pub fn text(self) -> &'a str {
+        &self.source.text[self.span.range()]
+    }
+
+    pub fn site(self) -> Site {
+        self.source.site(self.span)
+    }
+}
