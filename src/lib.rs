@@ -1,1 +1,2 @@
+mod lang;
 mod source;

@@ -1,0 +1,2 @@
+tests:
+  - stdout: "Hello, World!\n"

@@ -1,0 +1,104 @@
+//! The ways in which a run ends early.
+
+use std::time::Duration;
+
+use bytesize::ByteSize;
+use humantime::format_duration;
+
+use crate::source::Diagnostic;
+
+pub const MAX_NESTING: usize = 1000;
+pub const MAX_CALL_DEPTH: usize = 1_000_000;
+
+#[derive(Debug)]
+pub enum Fault {
+    /// The program's own mistake. Without a site, it lies at the current instruction.
+    Error(Box<Diagnostic>),
+    Limit(Limit),
+    Stopped,
+    /// Nobody reads the output any more.
+    PipeClosed,
+}
+
+impl From<Diagnostic> for Fault {
+    fn from(error: Diagnostic) -> Self {
+        Self::Error(Box::new(error))
+    }
+}
+
+impl From<Limit> for Fault {
+    fn from(limit: Limit) -> Self {
+        Self::Limit(limit)
+    }
+}
+
+impl Fault {
+    pub fn division_by_zero() -> Self {
+        Diagnostic::error("division by zero").expected("a divisor other than 0").into()
+    }
+
+    pub fn end_of_input(expected: &str) -> Self {
+        Diagnostic::error("the input has run out").expected(expected).into()
+    }
+}
+
+/// A limit that was reached, with its value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Limit {
+    Cpu(Duration),
+    Wall(Duration),
+    Output(u64),
+    Memory(u64),
+    Files(u64),
+    Disk(u64),
+    Chain(u64),
+    Nesting,
+    CallDepth,
+    Heap,
+    SourceSize,
+    FolderLines(usize),
+    /// The memory of all of a daemon's runs together.
+    SharedMemory(u64),
+    /// The number of a daemon's runs at one time.
+    Crowded(usize),
+}
+
+impl Limit {
+    pub fn diagnostic(self) -> Diagnostic {
+        let size = |bytes| ByteSize(bytes).display().iec().to_string().replace(".0 ", " ");
+        let settable = |key: &str, value: String| {
+            let flag = format!(", or with `esofsd run --{key}`");
+            let flag = if matches!(self, Self::Chain(_)) { "" } else { &flag };
+            Diagnostic::error(format!("the {key} limit of {value} was reached"))
+                .help(format!("raise `{key}` under `limits:` in esofs.yaml{flag}"))
+        };
+        let fixed = |what: String, remedy: &str| {
+            Diagnostic::error(format!("the limit of {what} was reached")).help(remedy)
+        };
+        match self {
+            Self::Cpu(time) => settable("cpu", format_duration(time).to_string()),
+            Self::Wall(time) => settable("wall", format_duration(time).to_string()),
+            Self::Output(bytes) => settable("output", size(bytes)),
+            Self::Memory(bytes) => settable("memory", size(bytes)),
+            Self::Files(count) => settable("files", format!("{count} new files")),
+            Self::Disk(bytes) => settable("disk", size(bytes)),
+            Self::Chain(links) => settable("chain", format!("{links} links")),
+            Self::Nesting => fixed(format!("{MAX_NESTING} levels of nesting"), "nest less deeply"),
+            Self::CallDepth => fixed(
+                format!("{MAX_CALL_DEPTH} in call depth"),
+                "look for a call that never returns",
+            ),
+            Self::Heap => fixed("4 MiB for the heap".into(), "use shorter arrays"),
+            Self::SourceSize => fixed("16 MiB for a source file".into(), "split the program"),
+            Self::FolderLines(count) => fixed(format!("{count} lines"), "use fewer lines"),
+            Self::SharedMemory(bytes) => fixed(
+                format!("{} of memory for all runs together", size(bytes)),
+                "stop other programs, then write `run` to out/ctl",
+            ),
+            Self::Crowded(count) => fixed(
+                format!("{count} runs at a time"),
+                "this was the oldest; stop other programs, then write `run` to out/ctl",
+            ),
+        }
+    }
+}

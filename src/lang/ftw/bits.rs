@@ -1,0 +1,45 @@
+//! The bits of a text, with everything else skipped.
+
+use crate::source::Span;
+
+pub struct Bits<'a> {
+    text: &'a [u8],
+    offset: usize,
+}
+
+impl<'a> Bits<'a> {
+    pub fn new(text: &'a str) -> Self {
+        Self { text: text.as_bytes(), offset: 0 }
+    }
+
+    /// Just past the last bit that was taken.
+    pub fn offset(&self) -> usize {
+        self.offset
+    }
+
+    /// The offset of the next bit.
+    pub fn peek(&self) -> Option<usize> {
+        let mut at = self.offset;
+        loop {
+            match self.text.get(at)? {
+                b'0' | b'1' => return Some(at),
+                b'#' if at == 0 || self.text[at - 1] == b'\n' => {
+                    at += memchr::memchr(b'\n', &self.text[at..])?
+                }
+                _ => at += 1,
+            }
+        }
+    }
+
+    /// The next `count` bits, the most significant first, and where they stand.
+    pub fn take(&mut self, count: u32) -> Option<(u32, Span)> {
+        let start = self.peek()?;
+        let mut value = 0;
+        for _ in 0..count {
+            let at = self.peek()?;
+            value = value << 1 | u32::from(self.text[at] - b'0');
+            self.offset = at + 1;
+        }
+        Some((value, Span::new(start, self.offset)))
+    }
+}

@@ -1,0 +1,235 @@
+//! From statements to instructions: names checked, blocks matched, constants folded.
+
+use std::sync::Arc;
+
+use super::decode::{Decoded, Name, Statement, Term, Type, decode, error_in, undeclared};
+use super::operator::Operator;
+use crate::lang::fault::MAX_NESTING;
+use crate::lang::{Fault, Limit, Loader, Metered};
+use crate::source::{Diagnostic, Source, Span};
+
+/// The 256 variables, a slot that stays 0, and one temporary for each level of nesting.
+pub type Slots = [i32; 2048];
+const ZERO: u16 = 256;
+const FIRST_TEMPORARY: u16 = 257;
+
+/// A slot plus a constant, so that reading an operand needs no branch.
+#[derive(Clone, Copy, Debug)]
+pub struct Operand {
+    slot: u16,
+    constant: i32,
+}
+
+impl Operand {
+    fn slot(slot: u16) -> Self {
+        Self { slot, constant: 0 }
+    }
+
+    fn literal(constant: i32) -> Self {
+        Self { slot: ZERO, constant }
+    }
+
+    #[inline]
+    fn value(self, slots: &Slots) -> i32 {
+        slots[usize::from(self.slot) % slots.len()].wrapping_add(self.constant)
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Operation {
+    operator: Operator,
+    left: Operand,
+    right: Operand,
+}
+
+impl Operation {
+    fn literal(value: i32) -> Self {
+        Self { operator: Operator::Add, left: Operand::literal(value), right: Operand::literal(0) }
+    }
+
+    /// `None` for a division by zero.
+    #[inline(always)]
+    pub fn value(&self, slots: &Slots) -> Option<i32> {
+        self.operator.apply(self.left.value(slots), self.right.value(slots))
+    }
+
+    fn folded(self) -> Option<i32> {
+        let is_constant = self.left.slot == ZERO && self.right.slot == ZERO;
+        is_constant.then(|| self.operator.apply(self.left.constant, self.right.constant))?
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Expression {
+    /// The part of [`Program::inner`] that fills the temporaries.
+    pub inner: Span,
+    pub outer: Operation,
+}
+
+/// One for each statement, so that a goto's number is an index.
+#[derive(Clone, Copy, Debug)]
+#[repr(u8)]
+pub enum Op {
+    Assign(Name, Type, Expression),
+    /// Goes on if the expression holds, and otherwise to the index.
+    If(Expression, u32),
+    Goto(u32),
+    Declare(Name, Option<i32>),
+    PrintText(Span),
+    PrintVariable(Name, Type),
+    PrintExpression(Expression),
+    Input(Name, Type),
+}
+
+pub struct Program {
+    pub source: Arc<Source>,
+    pub decoded: Decoded,
+    pub ops: Metered<Op>,
+    /// Nested operations, each with the slot for its result.
+    pub inner: Metered<(Operation, u16)>,
+    pub types: [Option<Type>; 256],
+}
+
+struct Compiler<'a> {
+    program: Program,
+    loader: &'a mut Loader,
+    /// The `if` or `else` that opened each block still open.
+    blocks: Vec<usize>,
+}
+
+pub fn compile(source: &Arc<Source>, loader: &mut Loader) -> Result<Program, Fault> {
+    let program = Program {
+        source: source.clone(),
+        decoded: decode(source, &loader.memory)?,
+        ops: Metered::new(&loader.memory),
+        inner: Metered::new(&loader.memory),
+        types: [None; 256],
+    };
+    let mut compiler = Compiler { program, loader, blocks: Vec::new() };
+    let count = compiler.program.decoded.statements.len();
+    for index in 0..count {
+        let op = compiler.statement(compiler.program.decoded.statements[index].0, index)?;
+        compiler.program.ops.push(op)?;
+    }
+    while let Some(opener) = compiler.blocks.pop() {
+        compiler.aim(opener, count);
+    }
+    Ok(compiler.program)
+}
+
+impl Compiler<'_> {
+    fn statement(&mut self, statement: Statement, index: usize) -> Result<Op, Limit> {
+        let next = Op::Goto(index as u32 + 1);
+        Ok(match statement {
+            Statement::Declare(name, kind, value) => {
+                let first = *self.program.types[usize::from(name)].get_or_insert(kind);
+                if first != kind {
+                    let problem = format!("declares variable {name:08b} again, with another type");
+                    self.error(|| {
+                        error_in(index, &problem).expected(format!("the type {}", first.word()))
+                    });
+                }
+                Op::Declare(name, value)
+            }
+            Statement::PrintText(text) => Op::PrintText(text),
+            Statement::PrintVariable(name) => Op::PrintVariable(name, self.type_of(name)),
+            Statement::PrintExpression(terms) => Op::PrintExpression(self.expression(terms)?),
+            Statement::Input(name) => Op::Input(name, self.type_of(name)),
+            Statement::Assign(name, terms) => {
+                Op::Assign(name, self.type_of(name), self.expression(terms)?)
+            }
+            Statement::AssignLiteral(name, kind, value) => Op::Assign(
+                name,
+                kind,
+                Expression { inner: Span::default(), outer: Operation::literal(value) },
+            ),
+            Statement::If(_) if self.blocks.len() == MAX_NESTING => return Err(Limit::Nesting),
+            Statement::If(terms) => {
+                self.blocks.push(index);
+                Op::If(self.expression(terms)?, 0)
+            }
+            Statement::Else => {
+                match self.blocks.pop_if(|opener| matches!(self.program.ops[*opener], Op::If(..))) {
+                    Some(opener) => {
+                        self.aim(opener, index + 1);
+                        self.blocks.push(index);
+                    }
+                    None => self.error(|| {
+                        error_in(index, "is an else without an if").expected("an open `0100` above")
+                    }),
+                }
+                next
+            }
+            Statement::EndIf => {
+                match self.blocks.pop() {
+                    Some(opener) => self.aim(opener, index),
+                    None => self.error(|| {
+                        error_in(index, "is an end-if without an if")
+                            .expected("an open `0100` above")
+                    }),
+                }
+                next
+            }
+            Statement::Goto(number) => {
+                let last = self.program.decoded.statements.len() + 1;
+                if !(1..=last).contains(&number.into()) {
+                    let problem = format!("goes to instruction {number}, which does not exist");
+                    self.error(|| {
+                        error_in(index, &problem).expected(format!("a number from 1 to {last}"))
+                    });
+                }
+                Op::Goto(number.saturating_sub(1).into())
+            }
+        })
+    }
+
+    fn aim(&mut self, opener: usize, at: usize) {
+        if let Op::If(_, target) | Op::Goto(target) = &mut self.program.ops[opener] {
+            *target = at as u32;
+        }
+    }
+
+    fn expression(&mut self, terms: Span) -> Result<Expression, Limit> {
+        let start = self.program.inner.len();
+        let mut stack = Vec::new();
+        let mut outer = Operation::literal(0);
+        for index in terms.range() {
+            let operand = match self.program.decoded.terms[index] {
+                Term::Literal(_, value) => Operand::literal(value),
+                Term::Variable(name) => {
+                    self.type_of(name);
+                    Operand::slot(name.into())
+                }
+                Term::Operator(operator) => {
+                    let (Some(right), Some(left)) = (stack.pop(), stack.pop()) else { break };
+                    outer = Operation { operator, left, right };
+                    let temporary = FIRST_TEMPORARY + stack.len() as u16;
+                    match outer.folded() {
+                        _ if index + 1 == terms.range().end => break,
+                        Some(value) => Operand::literal(value),
+                        None => self
+                            .program
+                            .inner
+                            .push((outer, temporary))
+                            .map(|()| Operand::slot(temporary))?,
+                    }
+                }
+            };
+            stack.push(operand);
+        }
+        Ok(Expression { inner: Span::new(start, self.program.inner.len()), outer })
+    }
+
+    fn type_of(&mut self, name: Name) -> Type {
+        let (index, known) = (self.program.ops.len(), self.program.types[usize::from(name)]);
+        if known.is_none() {
+            self.error(|| undeclared(index, name));
+        }
+        known.unwrap_or(Type::Integer)
+    }
+
+    fn error(&mut self, describe: impl FnOnce() -> Diagnostic) {
+        let Program { source, decoded, ops, .. } = &self.program;
+        self.loader.report.error(|| describe().at(source.site(decoded.statements[ops.len()].1)));
+    }
+}

@@ -1,0 +1,29 @@
+//! For The Worthy: only the characters `0` and `1` count.
+
+mod bits;
+mod compile;
+mod decode;
+mod explain;
+mod machine;
+mod operator;
+#[cfg(test)]
+mod tests;
+
+use super::{Budget, Language};
+use crate::source::Source;
+
+pub static LANGUAGE: Language = Language {
+    name: "ftw",
+    title: "For The Worthy",
+    extension: Some("ftw"),
+    dialects: &[],
+    load: |source, loader| {
+        Ok(Box::new(machine::Interpreter::new(compile::compile(source, loader)?)))
+    },
+    explain: explain::explain,
+};
+
+/// Whether `source` has bits, and all of them make whole instructions.
+pub fn decodes_whole(source: &Source, memory: &Budget) -> bool {
+    decode::decode(source, memory).is_ok_and(|decoded| !decoded.statements.is_empty())
+}

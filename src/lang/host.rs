@@ -1,0 +1,62 @@
+//! Everything that a program can ask of the world.
+
+use std::rc::Rc;
+
+use super::{Fault, Metered};
+use crate::source::Diagnostic;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stream {
+    Input,
+    Output,
+}
+
+/// Why a file is looked at.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Purpose {
+    Execute,
+    Data,
+    /// It is about to be written, so the result does not depend on it.
+    Write,
+}
+
+/// Any call may end the run, by a limit or by cancellation.
+pub trait Host {
+    fn print(&mut self, bytes: &[u8]) -> Result<(), Fault>;
+
+    /// Shows a warning or a note, once for each place.
+    fn report(&mut self, diagnostic: Diagnostic);
+
+    /// Input that has not been consumed, waiting for more if there is none. Empty at its end.
+    fn input(&mut self) -> Result<&[u8], Fault>;
+
+    fn consume(&mut self, bytes: usize);
+
+    fn is_terminal(&self, stream: Stream) -> bool;
+
+    /// Declares work on about this many bytes, so that slow instructions can be stopped too.
+    fn work(&mut self, bytes: usize) -> Result<(), Fault>;
+
+    fn random(&mut self) -> u64;
+
+    fn seconds_since_epoch(&self) -> i64;
+
+    /// What goes before a file's name in messages.
+    fn folder_prefix(&self) -> &str;
+
+    fn file_exists(&mut self, name: &str, purpose: Purpose) -> Result<bool, Fault>;
+
+    /// `None` if there is no such file.
+    fn read_file(&mut self, name: &str, purpose: Purpose)
+    -> Result<Option<Rc<Metered<u8>>>, Fault>;
+
+    fn replace_file(&mut self, name: &str, bytes: &[u8]) -> Result<(), Fault>;
+
+    fn append_bytes(&mut self, name: &str, bytes: &[u8]) -> Result<(), Fault>;
+
+    /// Appends whole lines in the file's own encoding and with its line ends.
+    fn append_lines(&mut self, name: &str, lines: &str) -> Result<(), Fault>;
+
+    /// A missing file is no error.
+    fn remove_file(&mut self, name: &str) -> Result<(), Fault>;
+}

@@ -1,0 +1,72 @@
+//! Reading words and numbers from a stream of bytes, no further than needed.
+
+use super::{Fault, Host};
+use crate::source::{Diagnostic, quoted};
+
+pub trait Input {
+    /// The bytes that are ready. Empty at the end.
+    fn ready(&mut self) -> Result<&[u8], Fault>;
+
+    fn advance(&mut self, bytes: usize);
+
+    fn peek(&mut self) -> Result<Option<u8>, Fault> {
+        Ok(self.ready()?.first().copied())
+    }
+
+    fn next_if(&mut self, wanted: impl Fn(u8) -> bool) -> Result<Option<u8>, Fault> {
+        let byte = self.peek()?.filter(|&byte| wanted(byte));
+        self.advance(usize::from(byte.is_some()));
+        Ok(byte)
+    }
+
+    fn skip_whitespace(&mut self) -> Result<(), Fault> {
+        while self.next_if(is_whitespace)?.is_some() {}
+        Ok(())
+    }
+
+    /// A signed decimal integer after any whitespace, up to the first non-digit. It wraps.
+    fn integer(&mut self) -> Result<i64, Fault> {
+        self.skip_whitespace()?;
+        let sign = self.next_if(|byte| byte == b'-' || byte == b'+')?;
+        let mut number = None;
+        while let Some(digit) = self.next_if(|byte| byte.is_ascii_digit())? {
+            let tens = number.unwrap_or(0_i64).wrapping_mul(10);
+            number = Some(tens.wrapping_add(i64::from(digit - b'0')));
+        }
+        match number {
+            Some(number) if sign == Some(b'-') => Ok(number.wrapping_neg()),
+            Some(number) => Ok(number),
+            None => Err(self.unexpected("a decimal number")),
+        }
+    }
+
+    /// The error for input that does not go on with `expected`.
+    fn unexpected(&mut self, expected: &str) -> Fault {
+        match self.ready() {
+            Err(fault) => fault,
+            Ok([]) => Fault::end_of_input(expected),
+            Ok(rest) => {
+                let word = rest.split(|&byte| is_whitespace(byte)).next().unwrap_or_default();
+                let word = quoted(&String::from_utf8_lossy(word));
+                Diagnostic::error(format!("the input goes on with {word}"))
+                    .expected(expected)
+                    .into()
+            }
+        }
+    }
+}
+
+/// As C's `isspace`.
+pub fn is_whitespace(byte: u8) -> bool {
+    byte.is_ascii_whitespace() || byte == 0x0b
+}
+
+impl Input for dyn Host + '_ {
+    fn ready(&mut self) -> Result<&[u8], Fault> {
+        self.input()
+    }
+
+    fn advance(&mut self, bytes: usize) {
+        self.consume(bytes);
+    }
+}

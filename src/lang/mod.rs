@@ -1,0 +1,27 @@
+//! The languages. Each parses its text once into instructions, and executes
+//! them against a [`Host`]. None of them knows of disks, threads or FUSE.
+
+mod decimal;
+mod fault;
+mod ftw;
+mod host;
+mod input;
+mod machine;
+mod memory;
+mod naz;
+pub mod opentxt;
+#[cfg(test)]
+mod properties;
+mod registry;
+pub mod rtzbf;
+#[cfg(test)]
+pub mod testing;
+mod txt;
+mod yate;
+
+pub use fault::{Fault, Limit};
+pub use host::{Host, Purpose, Stream};
+pub use machine::{Explained, Intent, Loader, Machine, Options, Value, Variable, Yield};
+pub use memory::{Budget, Charge, Metered};
+pub use registry::{Dialect, Language};
+pub use txt::TxtKind;

@@ -1,0 +1,276 @@
+//! Executing naz.
+
+use std::collections::VecDeque;
+
+use super::compile::{Condition, Op, Program};
+use super::register::Number;
+use crate::lang::fault::MAX_CALL_DEPTH;
+use crate::lang::input::Input;
+use crate::lang::{Charge, Fault, Host, Limit, Loader, Machine, Metered, Variable, Yield};
+use crate::source::{Diagnostic, Place};
+
+/// Variables and functions are named by a digit. With room for 16, a mask replaces the bounds check.
+const SLOTS: usize = 16;
+
+/// The register, ten variables and a temporary, each of which may have doubled its capacity.
+const COPIES_OF_A_NUMBER: usize = 24;
+
+#[inline]
+fn slot(digit: u8) -> usize {
+    usize::from(digit) % SLOTS
+}
+
+pub struct Interpreter<N> {
+    program: Program,
+    next: usize,
+    register: N,
+    variables: [Option<N>; SLOTS],
+    functions: [Option<u32>; SLOTS],
+    /// The instructions whose calls are in progress.
+    calls: Metered<u32>,
+    /// Characters that have been read, but that `r` has skipped.
+    lookahead: VecDeque<char>,
+    owes_null: bool,
+    largest_number: usize,
+    numbers: Charge,
+}
+
+impl<N: Number> Interpreter<N> {
+    pub fn new(program: Program, loader: &Loader) -> Self {
+        Self {
+            program,
+            next: 0,
+            register: N::default(),
+            variables: Default::default(),
+            functions: Default::default(),
+            calls: Metered::new(&loader.memory),
+            lookahead: VecDeque::new(),
+            owes_null: loader.options.null_byte,
+            largest_number: 0,
+            numbers: loader.memory.nothing(),
+        }
+    }
+
+    /// Executes what needs neither the host nor the stack, and stops at anything else or at an error.
+    #[inline(never)]
+    fn spin(&mut self, mut fuel: i64) -> i64 {
+        let Self { program, register, variables, functions, .. } = self;
+        let ops = &*program.ops;
+        let mut next = self.next;
+        while fuel > 0 {
+            let Some(op) = ops.get(next) else { break };
+            match *op {
+                Op::Add(term) if register.scale_and_add(1, term.into()).is_ok() => {}
+                Op::Subtract(term) if register.scale_and_add(1, -i32::from(term)).is_ok() => {}
+                Op::Multiply(factor) if register.scale_and_add(factor.into(), 0).is_ok() => {}
+                Op::Divide(divisor) => register.divide(divisor.into()),
+                Op::Remainder(divisor) => register.remainder(divisor.into()),
+                Op::Load(variable) => {
+                    let Some(value) = &variables[slot(variable)] else { break };
+                    register.clone_from(value);
+                }
+                Op::Store(variable) => {
+                    variables[slot(variable)] = Some(register.clone());
+                    fuel -= 1;
+                }
+                Op::Negate(variable) => {
+                    let Some(value) = &mut variables[slot(variable)] else { break };
+                    value.negate();
+                }
+                Op::Goto(function) => {
+                    let Some(start) = functions[slot(function)] else { break };
+                    (next, fuel) = (start as usize, fuel - 1);
+                    continue;
+                }
+                Op::GotoIf(Condition { order, variable }, function) => {
+                    let Some(value) = &variables[slot(variable)] else { break };
+                    if N::cmp(register, value) == order {
+                        let Some(start) = functions[slot(function)] else { break };
+                        (next, fuel) = (start as usize, fuel - 3);
+                        continue;
+                    }
+                    fuel -= 2;
+                }
+                Op::Nothing => {}
+                _ => break,
+            }
+            (next, fuel) = (next + 1, fuel - 1);
+        }
+        self.next = next;
+        fuel
+    }
+
+    /// Executes an instruction that `spin` stopped at.
+    fn execute(&mut self, op: Op, host: &mut dyn Host, fuel: &mut i64) -> Result<(), Fault> {
+        let mut next = self.next + 1;
+        match op {
+            Op::Add(term) => self.calculate(1, term.into())?,
+            Op::Subtract(term) => self.calculate(1, -i32::from(term))?,
+            Op::Multiply(factor) => self.calculate(factor.into(), 0)?,
+            Op::Load(variable) | Op::Negate(variable) => return Err(unset_variable(variable)),
+            Op::Print(times) => self.print(times, host)?,
+            Op::Read(position) => self.register = N::from(self.read(position.into(), host)? as i32),
+            Op::Call(function) | Op::Goto(function) => next = self.call(function)?,
+            Op::CallIf(Condition { order, variable }, function)
+            | Op::GotoIf(Condition { order, variable }, function) => {
+                let value = self.variables[slot(variable)]
+                    .as_ref()
+                    .ok_or_else(|| unset_variable(variable))?;
+                if self.register.cmp(value) == order {
+                    next = self.call(function)?;
+                }
+                *fuel -= 2;
+            }
+            Op::Declare { function, end } => {
+                if self.functions[slot(function)].replace(next as u32).is_some() {
+                    let error = Diagnostic::error(format!("function {function} is declared twice"));
+                    return Err(error.expected("a function that is not declared yet").into());
+                }
+                next = end as usize;
+                *fuel -= 1;
+            }
+            Op::Halt => {
+                let site = self.program.source.site(self.program.spans[self.next]);
+                host.report(Diagnostic::note("the program halted").at(site));
+                next = self.program.ops.len();
+            }
+            Op::Fail(misuse) => return Err(misuse.describe().into()),
+            Op::Divide(_) | Op::Remainder(_) | Op::Store(_) | Op::Return | Op::Nothing => {}
+        }
+        self.next = next;
+        Ok(())
+    }
+
+    fn calculate(&mut self, factor: i32, term: i32) -> Result<(), Fault> {
+        self.register.scale_and_add(factor, term).map_err(|result| {
+            Diagnostic::error(format!("the register would be {result}"))
+                .expected("a result from -127 to 127")
+                .help("`--unlimited`, or `unlimited: true` in esofs.yaml, allows any size")
+                .into()
+        })
+    }
+
+    fn call(&mut self, function: u8) -> Result<usize, Fault> {
+        let start = self.functions[slot(function)].ok_or_else(|| {
+            Diagnostic::error(format!("function {function} is not declared"))
+                .expected(format!("`1x{function}f` to have been reached"))
+        })?;
+        if self.calls.len() == MAX_CALL_DEPTH {
+            return Err(Limit::CallDepth.into());
+        }
+        self.calls.push(self.next as u32)?;
+        Ok(start as usize)
+    }
+
+    fn print(&self, times: u8, host: &mut dyn Host) -> Result<(), Fault> {
+        let character = match self.register.small() {
+            Some(digit @ 0..=9) => char::from_digit(digit as u32, 10),
+            Some(code @ (10 | 32..=126)) => char::from_u32(code as u32),
+            Some(code @ 0..) if N::IS_UNLIMITED => char::from_u32(code as u32),
+            _ => None,
+        };
+        let Some(character) = character else {
+            let value =
+                self.register.small().map_or("so large a number".into(), |small| small.to_string());
+            let expected =
+                if N::IS_UNLIMITED { "a Unicode code point" } else { "0 to 10, or 32 to 126" };
+            return Err(Diagnostic::error(format!("cannot print {value}"))
+                .expected(expected)
+                .into());
+        };
+        let mut buffer = [0; 4];
+        let bytes = character.encode_utf8(&mut buffer).as_bytes();
+        (0..times).try_for_each(|_| host.print(bytes))
+    }
+
+    fn read(&mut self, position: usize, host: &mut dyn Host) -> Result<char, Fault> {
+        while self.lookahead.len() < position {
+            let next = next_character(host)?
+                .or_else(|| std::mem::take(&mut self.owes_null).then_some('\0'));
+            let Some(character) = next else { break };
+            self.lookahead.push_back(character);
+        }
+        let wanted = || Fault::end_of_input(&format!("{position} more character(s) of input"));
+        self.lookahead.remove(position - 1).ok_or_else(wanted)
+    }
+
+    /// Pays for the numbers before they grow, and for the time that large ones take.
+    fn pay_for_numbers(&mut self, host: &mut dyn Host) -> Result<(), Fault> {
+        let needed = self.register.bytes() + 16;
+        if needed > self.largest_number {
+            self.largest_number = needed + needed / 8;
+            self.numbers.resize(self.largest_number * COPIES_OF_A_NUMBER)?;
+        }
+        host.work(self.largest_number)
+    }
+}
+
+fn unset_variable(variable: u8) -> Fault {
+    Diagnostic::error(format!("variable {variable} is not declared"))
+        .expected(format!("`2x{variable}v` to have been reached"))
+        .into()
+}
+
+/// The input is UTF-8. A broken sequence is U+FFFD.
+fn next_character(host: &mut dyn Host) -> Result<Option<char>, Fault> {
+    let Some(first) = host.next_if(|_| true)? else { return Ok(None) };
+    let mut bytes = [first, 0, 0, 0];
+    for byte in bytes.iter_mut().take(first.leading_ones() as usize).skip(1) {
+        *byte = host.next_if(|byte| byte.leading_ones() == 1)?.unwrap_or(0);
+    }
+    Ok(String::from_utf8_lossy(&bytes).chars().next())
+}
+
+impl<N: Number> Machine for Interpreter<N> {
+    fn run(&mut self, host: &mut dyn Host, fuel: &mut i64) -> Result<Yield, Fault> {
+        loop {
+            // A number grows by four bits a step at most, so a short burst stays within what is paid.
+            let burst = if N::IS_UNLIMITED {
+                self.pay_for_numbers(host).map(|()| (*fuel).min(8))?
+            } else {
+                *fuel
+            };
+            let left = self.spin(burst);
+            *fuel -= burst - left;
+            match self.program.ops.get(self.next) {
+                None => return Ok(Yield::Finished),
+                Some(Op::Return) => {
+                    self.next = self.calls.pop().map_or(self.next, |call| call as usize) + 1
+                }
+                Some(_) if *fuel <= 0 => return Ok(Yield::OutOfFuel),
+                Some(_) if left <= 0 => {}
+                Some(&op) => {
+                    *fuel -= 1;
+                    self.execute(op, host, fuel)?;
+                }
+            }
+        }
+    }
+
+    fn place(&self) -> Option<Place<'_>> {
+        Some(Place { source: &self.program.source, span: *self.program.spans.get(self.next)? })
+    }
+
+    fn places(&self) -> Box<dyn Iterator<Item = Place<'_>> + '_> {
+        Box::new(
+            self.program.spans.iter().map(|&span| Place { source: &self.program.source, span }),
+        )
+    }
+
+    fn variables(&self) -> Vec<Variable> {
+        let numbered = self.variables.iter().enumerate();
+        let set = numbered.filter_map(|(digit, number)| {
+            Some(Variable::new(format!("v{digit}"), number.as_ref()?.value()))
+        });
+        std::iter::once(Variable::new("register", self.register.value())).chain(set).collect()
+    }
+
+    fn depth(&self) -> usize {
+        self.calls.len()
+    }
+
+    fn call_site(&self, level: usize) -> Option<Place<'_>> {
+        let span = self.program.spans[*self.calls.get(level)? as usize];
+        Some(Place { source: &self.program.source, span })
+    }
+}

@@ -1,0 +1,73 @@
+//! From text to pairs of a digit and a letter.
+
+use crate::lang::{Limit, Loader, Metered};
+use crate::source::{Diagnostic, Source, Span, quoted};
+
+const LETTERS: &str = "adefghlmnoprsvx";
+
+#[derive(Clone, Copy, Debug)]
+pub struct Token {
+    start: u32,
+    pub digit: u8,
+    pub letter: u8,
+    pub ends_line: bool,
+}
+
+impl Token {
+    pub fn span(self) -> Span {
+        Span::new(self.start as usize, self.start as usize + 2)
+    }
+}
+
+/// Reports the first bad character of each line.
+pub fn scan(source: &Source, loader: &mut Loader) -> Result<Metered<Token>, Limit> {
+    let mut tokens = Metered::new(&loader.memory);
+    for line in source.text().split('\n') {
+        let mut rest = line;
+        loop {
+            rest = rest.trim_start_matches([' ', '\t']);
+            match *rest.as_bytes() {
+                [] | [b'#', ..] => break,
+                [digit @ b'0'..=b'9', letter, ..] if LETTERS.as_bytes().contains(&letter) => {
+                    let start = source.span_of(rest).start() as u32;
+                    tokens.push(Token { start, digit: digit - b'0', letter, ends_line: false })?;
+                    rest = &rest[2..];
+                }
+                _ => {
+                    loader.report.error(|| bad_instruction(source, rest));
+                    break;
+                }
+            }
+        }
+        if let Some(last) = tokens.last_mut() {
+            last.ends_line = true;
+        }
+    }
+    Ok(tokens)
+}
+
+fn bad_instruction(source: &Source, rest: &str) -> Diagnostic {
+    let after_digit = rest.strip_prefix(|first: char| first.is_ascii_digit());
+    let from = after_digit.unwrap_or(rest);
+    let found = &from[..from.chars().next().map_or(0, char::len_utf8)];
+    let error = match found {
+        "" => Diagnostic::error("the line ends inside an instruction"),
+        _ => Diagnostic::error(format!("unexpected {}", quoted(found))),
+    };
+    let error = error.at(source.site(source.span_of(found)));
+    let lower = found.to_lowercase();
+    let is_letter = !found.is_empty() && LETTERS.contains(&lower);
+    if after_digit.is_none() {
+        let help = if is_letter {
+            "each letter needs one digit before it"
+        } else {
+            "a comment starts with `#`"
+        };
+        return error.expected("a digit").help(help);
+    }
+    let error = error.expected(format!("one of the letters {LETTERS}"));
+    match found.as_bytes() {
+        [b'0'..=b'9'] => error.help("a number is one digit; build larger ones, as in `9a3a`"),
+        _ => error.suggest(is_letter.then_some(&lower)),
+    }
+}

@@ -1,0 +1,220 @@
+//! From one file's statements to instructions, with labels resolved.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use super::files::FileName;
+use super::lines::lines;
+use super::operand::{Operand, Register};
+use super::syntax::{Arithmetic, Comparison, Condition, Statement, WriteMode};
+use crate::lang::{Budget, Charge, Limit, Metered};
+use crate::source::{Diagnostic, Report, Source, Span, nearest, quoted};
+
+/// An allowance for a small allocation or a table entry, beside its text.
+const ITEM_OVERHEAD: usize = 64;
+
+/// The index of an instruction.
+pub type Target = u32;
+
+/// Arithmetic and plain jumps each have a variant, so that a step is one dispatch.
+#[derive(Clone, Copy, Debug)]
+#[repr(u8)]
+pub enum Op {
+    Set(Register, Operand),
+    Add(Register, Operand),
+    Subtract(Register, Operand),
+    Multiply(Register, Operand),
+    Divide(Register, Operand),
+    Jump(Target),
+    JumpIfEqual(Register, Operand, Target),
+    JumpIfGreater(Register, Operand, Target),
+    JumpIfAtLeast(Register, Operand, Target),
+    JumpIfLess(Register, Operand, Target),
+    JumpIfAtMost(Register, Operand, Target),
+    /// An index into [`Unit::actions`].
+    Act(u32),
+}
+
+/// An instruction that needs more than the registers.
+#[derive(Debug)]
+pub enum Action {
+    Text(Box<str>),
+    Clear,
+    Random(Register),
+    Print(Register),
+    Input(Register),
+    Sleep(Operand),
+    Jump { test: Test, target: Target, leaves_token: bool },
+    JumpToToken,
+    Return,
+    Open { file: FileName, label: Option<Box<str>> },
+    Remove(FileName),
+    Write { mode: WriteMode, file: FileName, template: Vec<Piece> },
+}
+
+#[derive(Debug)]
+pub enum Test {
+    Always,
+    Compare(Comparison, Register, Operand),
+    Exists(FileName),
+    Missing(FileName),
+}
+
+/// Text to write, and the register whose value follows it.
+#[derive(Debug)]
+pub struct Piece {
+    pub text: Box<str>,
+    pub register: Option<Register>,
+}
+
+/// One version of one file, ready to run.
+pub struct Unit {
+    pub source: Arc<Source>,
+    pub ops: Metered<Op>,
+    pub spans: Metered<Span>,
+    pub actions: Metered<Action>,
+    pub labels: HashMap<Box<str>, Target>,
+    overhead: Charge,
+}
+
+pub fn compile(source: &Arc<Source>, memory: &Budget, report: &mut Report) -> Result<Unit, Limit> {
+    let mut unit = Unit {
+        source: source.clone(),
+        ops: Metered::new(memory),
+        spans: Metered::new(memory),
+        actions: Metered::new(memory),
+        labels: HashMap::new(),
+        // The text itself, and the pieces of it that instructions keep.
+        overhead: memory.charge(source.text().len() * 2)?,
+    };
+    let site = |part: &str| source.site(source.span_of(part));
+    let mut jumps = Metered::new(memory);
+    for line in lines(source.text()) {
+        if let Some(problem) = line.problem {
+            report.warn(|| problem.describe().at(site(problem.at)));
+        }
+        let Some(statement) = line.statement else { continue };
+        if let Statement::Jump { label, .. } = statement {
+            jumps.push((unit.ops.len(), label))?;
+        }
+        if let Some(op) = unit.lower(statement)? {
+            unit.ops.push(op)?;
+            unit.spans.push(source.span_of(line.text))?;
+        }
+    }
+    for &(index, label) in jumps.iter() {
+        if let Some(&target) = unit.labels.get(label) {
+            unit.aim(index, target);
+        } else {
+            report.warn(|| unit.unknown_label(label).at(site(label)));
+            unit.ops[index] = Op::Jump(index as Target + 1);
+        }
+    }
+    Ok(unit)
+}
+
+impl Unit {
+    pub fn unknown_label(&self, label: &str) -> Diagnostic {
+        let known = self.labels.keys().map(|known| &**known);
+        Diagnostic::warning(format!("there is no label {}, so the line is skipped", quoted(label)))
+            .expected(format!("a label of {}", self.source.name()))
+            .suggest(nearest(label, known))
+    }
+
+    fn lower(&mut self, statement: Statement) -> Result<Option<Op>, Limit> {
+        let action = match statement {
+            Statement::Label(label) => {
+                self.overhead.add(ITEM_OVERHEAD)?;
+                self.labels.entry(label.into()).or_insert(self.ops.len() as Target);
+                return Ok(None);
+            }
+            Statement::Calculate(arithmetic, register, operand) => {
+                return Ok(Some(calculation(arithmetic)(register, operand)));
+            }
+            Statement::Jump { condition, leaves_token, .. } => {
+                let test = match (condition, leaves_token) {
+                    (Condition::Always, false) => return Ok(Some(Op::Jump(0))),
+                    (Condition::Compare(comparison, left, right), false) => {
+                        return Ok(Some(conditional_jump(comparison)(left, right, 0)));
+                    }
+                    (Condition::Always, true) => Test::Always,
+                    (Condition::Compare(comparison, left, right), true) => {
+                        Test::Compare(comparison, left, right)
+                    }
+                    (Condition::Exists(file), _) => Test::Exists(FileName::new(file)),
+                    (Condition::Missing(file), _) => Test::Missing(FileName::new(file)),
+                };
+                Action::Jump { test, target: 0, leaves_token }
+            }
+            Statement::Text(text) => Action::Text(text.into()),
+            Statement::Clear => Action::Clear,
+            Statement::Random(register) => Action::Random(register),
+            Statement::Print(register) => Action::Print(register),
+            Statement::Input(register) => Action::Input(register),
+            Statement::Sleep(operand) => Action::Sleep(operand),
+            Statement::JumpToToken => Action::JumpToToken,
+            Statement::Return => Action::Return,
+            Statement::Open { file, label } => {
+                Action::Open { file: FileName::new(file), label: label.map(Box::from) }
+            }
+            Statement::Remove(file) => Action::Remove(FileName::new(file)),
+            Statement::Write { mode, file, inline, block } => {
+                let lines = (!inline.is_empty()).then_some(inline).into_iter().chain(block.lines());
+                let text: String = lines.flat_map(|line| [line, "\n"]).collect();
+                self.overhead.add(text.matches('$').count() * ITEM_OVERHEAD)?;
+                Action::Write { mode, file: FileName::new(file), template: template(&text) }
+            }
+        };
+        self.overhead.add(ITEM_OVERHEAD / 2)?;
+        self.actions.push(action)?;
+        Ok(Some(Op::Act(self.actions.len() as u32 - 1)))
+    }
+
+    fn aim(&mut self, jump: usize, at: Target) {
+        match &mut self.ops[jump] {
+            Op::Jump(target)
+            | Op::JumpIfEqual(.., target)
+            | Op::JumpIfGreater(.., target)
+            | Op::JumpIfAtLeast(.., target)
+            | Op::JumpIfLess(.., target)
+            | Op::JumpIfAtMost(.., target) => *target = at,
+            Op::Act(action) => {
+                if let Action::Jump { target, .. } = &mut self.actions[*action as usize] {
+                    *target = at;
+                }
+            }
+            _ => {}
+        }
+    }
+}
+
+fn calculation(arithmetic: Arithmetic) -> fn(Register, Operand) -> Op {
+    match arithmetic {
+        Arithmetic::Set => Op::Set,
+        Arithmetic::Add => Op::Add,
+        Arithmetic::Subtract => Op::Subtract,
+        Arithmetic::Multiply => Op::Multiply,
+        Arithmetic::Divide => Op::Divide,
+    }
+}
+
+fn conditional_jump(comparison: Comparison) -> fn(Register, Operand, Target) -> Op {
+    match comparison {
+        Comparison::Equal => Op::JumpIfEqual,
+        Comparison::Greater => Op::JumpIfGreater,
+        Comparison::AtLeast => Op::JumpIfAtLeast,
+        Comparison::Less => Op::JumpIfLess,
+        Comparison::AtMost => Op::JumpIfAtMost,
+    }
+}
+
+fn template(mut text: &str) -> Vec<Piece> {
+    let mut pieces = Vec::new();
+    while let Some((before, rest)) = text.split_once('$') {
+        let (name, rest) = rest.split_at(rest.find([' ', '"', '\n']).unwrap_or(rest.len()));
+        pieces.push(Piece { text: before.into(), register: Register::parse(name) });
+        text = rest;
+    }
+    pieces.push(Piece { text: text.into(), register: None });
+    pieces
+}

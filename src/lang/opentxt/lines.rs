@@ -1,0 +1,78 @@
+//! Walking a file line by line, with each write block joined to its first line.
+
+use super::syntax::{BLANKS, Flaw, Problem, Statement, parse_line, split_word};
+use crate::source::Source;
+
+pub struct Line<'a> {
+    pub text: &'a str,
+    pub statement: Option<Statement<'a>>,
+    pub problem: Option<Problem<'a>>,
+    /// The line together with its block, if it has one.
+    extent: &'a str,
+}
+
+/// The lines of `text` that are not blank.
+pub fn lines(text: &str) -> impl Iterator<Item = Line<'_>> {
+    let mut rest = text;
+    std::iter::from_fn(move || {
+        rest = rest.trim_start_matches([' ', '\t', '\n']);
+        let start = rest;
+        let text = take_line(&mut rest)?;
+        let (mut statement, mut problem) = parse_line(text);
+        if let Some(Statement::Write { inline, block, .. }) = &mut statement {
+            if let Some(whole) = before_end_write(inline) {
+                *inline = whole;
+            } else if let Some(closed) = take_block(&mut rest) {
+                *block = closed;
+            } else {
+                *block = std::mem::take(&mut rest);
+                problem = Some(Problem { flaw: Flaw::UnclosedBlock, at: text });
+            }
+        }
+        Some(Line { text, statement, problem, extent: &start[..start.len() - rest.len()] })
+    })
+}
+
+fn take_line<'a>(rest: &mut &'a str) -> Option<&'a str> {
+    let line = rest.split_inclusive('\n').next()?;
+    *rest = &rest[line.len()..];
+    Some(line.trim_matches([' ', '\t', '\n']))
+}
+
+/// The lines up to `end write`, if there is one.
+fn take_block<'a>(rest: &mut &'a str) -> Option<&'a str> {
+    let mut ahead = *rest;
+    loop {
+        let length = rest.len() - ahead.len();
+        if before_end_write(take_line(&mut ahead)?) == Some("") {
+            return Some(&std::mem::replace(rest, ahead)[..length]);
+        }
+    }
+}
+
+fn before_end_write(text: &str) -> Option<&str> {
+    fn before_word<'a>(text: &'a str, word: &str) -> Option<&'a str> {
+        let before = text.strip_suffix(word)?;
+        (before.is_empty() || before.ends_with(BLANKS)).then(|| before.trim_end_matches(BLANKS))
+    }
+    before_word(before_word(text, "write")?, "end")
+}
+
+/// Whether at least half of the lines that are not blank are sound OpenTxT.
+pub fn is_mostly_well_formed(source: &Source) -> bool {
+    let count =
+        |text: &str| text.lines().filter(|line| !line.trim_matches(BLANKS).is_empty()).count();
+    let is_sound = |line: &Line| match line.statement {
+        Some(Statement::Label(_)) => split_word(line.text).1.is_empty(),
+        _ => line.problem.is_none(),
+    };
+    let sound_lines = |line: Line| match (line.statement, line.problem) {
+        // A to-do list that starts with "write report" must not become one long block.
+        (Some(Statement::Write { block, .. }), Some(Problem { flaw: Flaw::UnclosedBlock, .. })) => {
+            block.lines().flat_map(lines).filter(is_sound).count()
+        }
+        (Some(Statement::Write { .. }), _) => count(line.extent),
+        _ => usize::from(is_sound(&line)),
+    };
+    lines(source.text()).map(sound_lines).sum::<usize>() * 2 >= count(source.text())
+}

@@ -1,0 +1,323 @@
+//! Executing OpenTxT.
+
+use std::rc::Rc;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::compile::{Action, Op, Piece, Test, Unit, compile};
+use super::files::{FileName, Library};
+use super::operand::{Literal, Register, Registers};
+use super::syntax::{Comparison, WriteMode};
+use crate::lang::decimal::Decimal;
+use crate::lang::fault::MAX_CALL_DEPTH;
+use crate::lang::input::{Input, is_whitespace};
+use crate::lang::{
+    Budget, Fault, Host, Limit, Loader, Machine, Metered, Purpose, Stream, Value, Variable, Yield,
+};
+use crate::source::{Diagnostic, Place, Source, quoted};
+
+pub const CLEAR_SCREEN: &[u8] = b"\x1b[2J\x1b[H";
+
+/// A file that waits for one that it opened.
+struct Caller {
+    unit: Rc<Unit>,
+    open: usize,
+    registers: [i32; 4],
+    first_token: usize,
+}
+
+/// Where to go after an action.
+enum Flow {
+    Next,
+    Goto(usize),
+    Sleep(Duration),
+}
+
+pub struct Interpreter {
+    unit: Rc<Unit>,
+    next: usize,
+    registers: Registers,
+    callers: Metered<Caller>,
+    /// The tokens of all open files. The current file's start at `first_token`.
+    tokens: Metered<u32>,
+    first_token: usize,
+    library: Library,
+    memory: Budget,
+}
+
+impl Interpreter {
+    pub fn load(source: &Arc<Source>, loader: &mut Loader) -> Result<Self, Fault> {
+        Ok(Self {
+            unit: Rc::new(compile(source, &loader.memory, &mut loader.report)?),
+            next: 0,
+            registers: Registers::default(),
+            callers: Metered::new(&loader.memory),
+            tokens: Metered::new(&loader.memory),
+            first_token: 0,
+            library: Library::default(),
+            memory: loader.memory.clone(),
+        })
+    }
+
+    /// Executes arithmetic and plain jumps, and stops at anything else.
+    #[inline(never)]
+    fn spin(&mut self, mut fuel: i64) -> i64 {
+        let (ops, registers) = (&*self.unit.ops, &mut self.registers);
+        let mut next = self.next;
+        macro_rules! calculate {
+            ($register:ident . $operation:ident ($operand:ident)) => {{
+                let value = $operand.value(registers);
+                registers[$register as usize] = registers[$register as usize].$operation(value);
+                next + 1
+            }};
+        }
+        macro_rules! jump_if {
+            ($left:ident $holds:tt $right:ident, $target:ident) => {
+                if registers[$left as usize] $holds $right.value(registers) { $target as usize } else { next + 1 }
+            };
+        }
+        while fuel > 0 {
+            let Some(op) = ops.get(next) else { break };
+            next = match *op {
+                Op::Set(register, operand) => {
+                    registers[register as usize] = operand.value(registers);
+                    next + 1
+                }
+                Op::Add(register, operand) => calculate!(register.wrapping_add(operand)),
+                Op::Subtract(register, operand) => calculate!(register.wrapping_sub(operand)),
+                Op::Multiply(register, operand) => calculate!(register.wrapping_mul(operand)),
+                Op::Divide(_, operand) if operand.value(registers) == 0 => break,
+                Op::Divide(register, operand) => calculate!(register.wrapping_div(operand)),
+                Op::Jump(target) => target as usize,
+                Op::JumpIfEqual(left, right, target) => jump_if!(left == right, target),
+                Op::JumpIfGreater(left, right, target) => jump_if!(left > right, target),
+                Op::JumpIfAtLeast(left, right, target) => jump_if!(left >= right, target),
+                Op::JumpIfLess(left, right, target) => jump_if!(left < right, target),
+                Op::JumpIfAtMost(left, right, target) => jump_if!(left <= right, target),
+                Op::Act(_) => break,
+            };
+            fuel -= 1;
+        }
+        self.next = next;
+        fuel
+    }
+
+    fn act(&mut self, action: &Action, host: &mut dyn Host) -> Result<Flow, Fault> {
+        match *action {
+            Action::Text(ref text) => host.print(text.as_bytes())?,
+            Action::Clear if host.is_terminal(Stream::Output) => host.print(CLEAR_SCREEN)?,
+            Action::Clear => {}
+            Action::Random(register) => {
+                self.registers[register as usize] = (host.random() % 32768) as i32
+            }
+            Action::Print(register) => host.print(self.decimal(register).bytes())?,
+            Action::Input(register) => self.registers[register as usize] = self.input(host)?,
+            Action::Sleep(operand) => {
+                let milliseconds = operand.value(&self.registers).try_into().unwrap_or(0);
+                return Ok(Flow::Sleep(Duration::from_millis(milliseconds)));
+            }
+            Action::Jump { ref test, target, leaves_token } => {
+                if self.holds(test, host)? {
+                    if leaves_token {
+                        self.tokens.push(self.next as u32)?;
+                    }
+                    return Ok(Flow::Goto(target as usize));
+                }
+            }
+            Action::JumpToToken => {
+                if self.tokens.len() > self.first_token
+                    && let Some(token) = self.tokens.pop()
+                {
+                    return Ok(Flow::Goto(token as usize + 1));
+                }
+            }
+            Action::Return => {
+                self.registers.copy_within(..4, Register::E as usize);
+                return Ok(Flow::Goto(self.unit.ops.len()));
+            }
+            Action::Open { ref file, ref label } => return self.open(file, label.as_deref(), host),
+            Action::Remove(ref file) => {
+                if let Some(name) = file.existing(Purpose::Write, host)? {
+                    host.remove_file(&name)?;
+                }
+            }
+            Action::Write { mode, ref file, ref template } => {
+                self.write(mode, file, template, host)?
+            }
+        }
+        Ok(Flow::Next)
+    }
+
+    fn decimal(&self, register: Register) -> Decimal {
+        Decimal::new(self.registers[register as usize].into())
+    }
+
+    fn holds(&self, test: &Test, host: &mut dyn Host) -> Result<bool, Fault> {
+        Ok(match *test {
+            Test::Always => true,
+            Test::Exists(ref file) => file.existing(Purpose::Data, host)?.is_some(),
+            Test::Missing(ref file) => file.existing(Purpose::Data, host)?.is_none(),
+            Test::Compare(comparison, left, right) => {
+                let order = self.registers[left as usize].cmp(&right.value(&self.registers));
+                match comparison {
+                    Comparison::Equal => order.is_eq(),
+                    Comparison::Greater => order.is_gt(),
+                    Comparison::AtLeast => order.is_ge(),
+                    Comparison::Less => order.is_lt(),
+                    Comparison::AtMost => order.is_le(),
+                }
+            }
+        })
+    }
+
+    fn input(&self, host: &mut dyn Host) -> Result<i32, Fault> {
+        host.skip_whitespace()?;
+        let mut word = Metered::new(&self.memory);
+        while let Some(byte) = host.next_if(|byte| !is_whitespace(byte))? {
+            word.push(byte)?;
+        }
+        if word.is_empty() {
+            return Err(Fault::end_of_input("a number"));
+        }
+        let word = String::from_utf8_lossy(&word);
+        let Literal { value, is_exact } = Literal::parse(&word);
+        if !is_exact {
+            let warning =
+                Diagnostic::warning(format!("the input {} is read as {value}", quoted(&word)));
+            self.warn(warning.expected("a 32-bit integer"), host)?;
+        }
+        Ok(value)
+    }
+
+    fn open(
+        &mut self,
+        file: &FileName,
+        label: Option<&str>,
+        host: &mut dyn Host,
+    ) -> Result<Flow, Fault> {
+        let Some(unit) = self.library.open(file, host, &self.memory)? else {
+            let message =
+                format!("there is no file {}, so the line is skipped", quoted(file.as_str()));
+            let warning =
+                Diagnostic::warning(message).expected("the name of a file, without `.txt`");
+            return self.warn(warning, host).map(|()| Flow::Next);
+        };
+        let start = match label.map(|label| (label, unit.labels.get(label))) {
+            None => 0,
+            Some((_, Some(&target))) => target as usize,
+            Some((label, None)) => {
+                return self.warn(unit.unknown_label(label), host).map(|()| Flow::Next);
+            }
+        };
+        if self.callers.len() == MAX_CALL_DEPTH {
+            return Err(Limit::CallDepth.into());
+        }
+        self.callers.push(Caller {
+            unit: self.unit.clone(),
+            open: self.next,
+            registers: Register::OWN.map(|register| self.registers[register as usize]),
+            first_token: self.first_token,
+        })?;
+        self.unit = unit;
+        self.first_token = self.tokens.len();
+        self.registers[..4].fill(0);
+        Ok(Flow::Goto(start))
+    }
+
+    fn resume(&mut self, caller: Caller) {
+        self.tokens.truncate(self.first_token);
+        self.first_token = caller.first_token;
+        self.registers[..4].copy_from_slice(&caller.registers);
+        self.unit = caller.unit;
+        self.next = caller.open + 1;
+    }
+
+    fn write(
+        &self,
+        mode: WriteMode,
+        file: &FileName,
+        template: &[Piece],
+        host: &mut dyn Host,
+    ) -> Result<(), Fault> {
+        let mut text = Metered::new(&self.memory);
+        for piece in template {
+            text.extend(piece.text.as_bytes())?;
+            if let Some(register) = piece.register {
+                text.extend(self.decimal(register).bytes())?;
+            }
+        }
+        let existing = file.existing(Purpose::Write, host)?;
+        let name = existing.as_deref().unwrap_or(file.as_str());
+        match mode {
+            WriteMode::Append => host.append_lines(name, &String::from_utf8_lossy(&text)),
+            WriteMode::Replace => host.replace_file(name, &text),
+        }
+    }
+
+    fn warn(&self, warning: Diagnostic, host: &mut dyn Host) -> Result<(), Fault> {
+        let span = self.unit.spans[self.next];
+        host.report(warning.at(self.unit.source.site(span)));
+        host.work(1 << 16)
+    }
+}
+
+impl Machine for Interpreter {
+    fn run(&mut self, host: &mut dyn Host, fuel: &mut i64) -> Result<Yield, Fault> {
+        loop {
+            *fuel = self.spin(*fuel);
+            let Some(&op) = self.unit.ops.get(self.next) else {
+                let Some(caller) = self.callers.pop() else { return Ok(Yield::Finished) };
+                self.resume(caller);
+                continue;
+            };
+            if *fuel <= 0 {
+                return Ok(Yield::OutOfFuel);
+            }
+            *fuel -= 1;
+            let Op::Act(action) = op else { return Err(Fault::division_by_zero()) };
+            let unit = self.unit.clone();
+            match self.act(&unit.actions[action as usize], host)? {
+                Flow::Next => self.next += 1,
+                Flow::Goto(target) => self.next = target,
+                Flow::Sleep(time) => {
+                    self.next += 1;
+                    return Ok(Yield::Sleep(time));
+                }
+            }
+        }
+    }
+
+    fn place(&self) -> Option<Place<'_>> {
+        Some(Place { source: &self.unit.source, span: *self.unit.spans.get(self.next)? })
+    }
+
+    fn variables(&self) -> Vec<Variable> {
+        let all = Register::OWN.into_iter().chain(Register::SHARED);
+        all.map(|register| {
+            Variable::new(register, Value::integer(self.registers[register as usize]))
+        })
+        .collect()
+    }
+
+    fn places(&self) -> Box<dyn Iterator<Item = Place<'_>> + '_> {
+        let first = self.callers.first().map_or(&self.unit, |caller| &caller.unit);
+        Box::new(first.spans.iter().map(|&span| Place { source: &first.source, span }))
+    }
+
+    fn depth(&self) -> usize {
+        self.callers.len()
+    }
+
+    fn call_site(&self, level: usize) -> Option<Place<'_>> {
+        let caller = self.callers.get(level)?;
+        Some(Place { source: &caller.unit.source, span: caller.unit.spans[caller.open] })
+    }
+
+    fn files_written(&self) -> Vec<String> {
+        let written = self.unit.actions.iter().filter_map(|action| match action {
+            Action::Write { file, .. } => Some(file.as_str().to_owned()),
+            _ => None,
+        });
+        written.collect()
+    }
+}

@@ -1,0 +1,26 @@
+//! OpenTxT: an assembly language whose `.txt` files open, write and remove each other.
+
+mod compile;
+mod explain;
+mod files;
+mod lines;
+mod machine;
+mod operand;
+mod syntax;
+#[cfg(test)]
+mod tests;
+
+use super::Language;
+
+pub use files::FileName;
+pub use lines::is_mostly_well_formed;
+pub use machine::CLEAR_SCREEN;
+
+pub static LANGUAGE: Language = Language {
+    name: "opentxt",
+    title: "OpenTxT",
+    extension: Some("txt"),
+    dialects: &[],
+    load: |source, loader| Ok(Box::new(machine::Interpreter::load(source, loader)?)),
+    explain: explain::explain,
+};

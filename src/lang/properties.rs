@@ -1,0 +1,71 @@
+//! No text may panic a language or outlive a step limit.
+
+use std::fs;
+use std::path::Path;
+
+use proptest::collection::vec;
+use proptest::prelude::{any, proptest};
+use proptest::sample::Index;
+
+use super::testing::{exercise, seeded};
+use super::{Language, Options};
+
+fn in_every_mode(language: &Language, bytes: &[u8]) {
+    exercise(language, bytes, Options::default());
+    exercise(
+        language,
+        bytes,
+        Options { dialect: language.dialects.first().copied(), unlimited: true, null_byte: true },
+    );
+}
+
+fn examples(language: &Language) -> Vec<Vec<u8>> {
+    let entries = |folder: &Path| {
+        let mut paths: Vec<_> =
+            fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect();
+        paths.sort();
+        paths
+    };
+    let folders =
+        entries(&Path::new(env!("CARGO_MANIFEST_DIR")).join("examples").join(language.name));
+    let texts = folders.iter().flat_map(|folder| match language.extension {
+        None => vec![
+            entries(folder)
+                .iter()
+                .flat_map(|line| format!("{}\n", line.file_name().unwrap().display()).into_bytes())
+                .collect(),
+        ],
+        Some(_) => entries(folder)
+            .iter()
+            .filter(|file| !file.ends_with("esofs.yaml"))
+            .map(|file| fs::read(file).unwrap())
+            .collect(),
+    });
+    texts.collect()
+}
+
+proptest! {
+    #![proptest_config(seeded(600))]
+
+    #[test]
+    fn arbitrary_bytes_are_harmless(bytes in vec(any::<u8>(), 0..200)) {
+        Language::all().for_each(|language| in_every_mode(language, &bytes));
+    }
+
+    #[test]
+    fn mutated_examples_are_harmless(which: Index, edits in vec((0..4, any::<Index>(), any::<Index>(), any::<u8>()), 1..6)) {
+        for language in Language::all() {
+            let mut bytes = which.get(&examples(language)).clone();
+            for (kind, at, from, byte) in &edits {
+                let (at, from) = (at.index(bytes.len()), from.index(bytes.len()));
+                match kind {
+                    0 => bytes[at] = *byte,
+                    1 => bytes[at] = bytes[from],
+                    2 => drop(bytes.drain(at..=at)),
+                    _ => drop(bytes.splice(at..at, bytes[from..bytes.len().min(from + usize::from(*byte))].to_vec())),
+                }
+            }
+            in_every_mode(language, &bytes);
+        }
+    }
+}

@@ -1,0 +1,27 @@
+//! rtzbf: the names of a folder's entries are the program.
+
+mod explain;
+mod machine;
+pub mod names;
+mod number;
+mod parse;
+mod renumber;
+#[cfg(test)]
+mod tests;
+mod value;
+
+use super::{Dialect, Language};
+
+pub use renumber::renumber;
+
+/// The habits of the author's interpreter.
+pub const ORIGINAL: Dialect = Dialect { name: "original" };
+
+pub static LANGUAGE: Language = Language {
+    name: "rtzbf",
+    title: "rtzbf",
+    extension: None,
+    dialects: &[ORIGINAL],
+    load: |source, loader| Ok(Box::new(machine::Interpreter::load(source, loader)?)),
+    explain: |source, loader| Ok(parse::parse(source, loader)?.explain()),
+};

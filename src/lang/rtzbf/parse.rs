@@ -1,0 +1,268 @@
+//! From a sorted listing to instructions, with variables and jumps resolved.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use memchr::memmem::Finder;
+
+use super::ORIGINAL;
+use super::names::{self, BULLET, LOOKALIKES, LineNumber};
+use super::number::{Number, Operator};
+use super::value::Content;
+use crate::lang::{Charge, Fault, Limit, Loader, Metered};
+use crate::source::{Diagnostic, Source, Span, nearest, quoted};
+
+/// An allowance for what a line owns beside its instruction: names, a constant, a searcher.
+const LINE_OVERHEAD: usize = 128;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Word {
+    Inv,
+    Out,
+    Rep,
+    Fee,
+    Rad,
+    Coe,
+    Jmp,
+    Set,
+    Rip,
+    Math(Operator),
+}
+
+/// Each instruction, with the fields that it needs.
+const WORDS: [(&str, Word, &[&str]); 13] = [
+    ("inv", Word::Inv, &["variable"]),
+    ("out", Word::Out, &["variable"]),
+    ("rep", Word::Rep, &["source", "needle", "replacement", "result"]),
+    ("fee", Word::Fee, &["milliseconds"]),
+    ("rad", Word::Rad, &["variable"]),
+    ("coe", Word::Coe, &["left", "right", "flag"]),
+    ("jmp", Word::Jmp, &["line", "flag"]),
+    ("set", Word::Set, &["flag"]),
+    ("rip", Word::Rip, &[]),
+    ("mad", Word::Math(Operator::Add), &["left", "right", "result"]),
+    ("mst", Word::Math(Operator::Subtract), &["left", "right", "result"]),
+    ("mmu", Word::Math(Operator::Multiply), &["left", "right", "result"]),
+    ("mdi", Word::Math(Operator::Divide), &["left", "right", "result"]),
+];
+
+impl Word {
+    pub fn parse(field: &str) -> Option<Self> {
+        WORDS.iter().find(|(name, ..)| name.eq_ignore_ascii_case(field)).map(|&(_, word, _)| word)
+    }
+}
+
+/// A variable's index.
+pub type Slot = u32;
+
+#[derive(Clone, Copy, Debug)]
+pub enum Flag {
+    A,
+    B,
+}
+
+#[derive(Debug)]
+#[repr(u8)]
+pub enum Op {
+    Store(Slot, Content),
+    Print(Slot),
+    Replace { source: Slot, needle: Box<Finder<'static>>, with: Slot, result: Slot },
+    Sleep(Duration),
+    Read(Slot),
+    Compare(Slot, Slot, Flag),
+    Jump(Flag, u32),
+    Lower(Flag),
+    Finish,
+    Math { operator: Operator, left: Slot, right: Slot, result: Slot },
+}
+
+pub struct Program {
+    pub source: Arc<Source>,
+    pub ops: Metered<Op>,
+    pub spans: Metered<Span>,
+    /// As first spelled, by slot.
+    pub variables: Vec<String>,
+    _overhead: Charge,
+}
+
+struct Parser<'a> {
+    source: &'a Source,
+    loader: &'a mut Loader,
+    program: Program,
+    slots: HashMap<String, Slot>,
+    /// Each line's number, and the first instruction at or after it.
+    lines: Vec<(LineNumber<'a>, u32)>,
+    jumps: Vec<(usize, LineNumber<'a>)>,
+}
+
+pub fn parse(source: &Arc<Source>, loader: &mut Loader) -> Result<Program, Fault> {
+    let program = Program {
+        source: source.clone(),
+        ops: Metered::new(&loader.memory),
+        spans: Metered::new(&loader.memory),
+        variables: Vec::new(),
+        _overhead: loader.memory.charge(source.lines().count() * LINE_OVERHEAD)?,
+    };
+    let (slots, lines, jumps) = Default::default();
+    let mut parser = Parser { source, loader, program, slots, lines, jumps };
+    for name in source.lines() {
+        parser.entry(name)?;
+    }
+    parser.resolve_jumps();
+    Ok(parser.program)
+}
+
+impl<'a> Parser<'a> {
+    fn entry(&mut self, name: &'a str) -> Result<(), Limit> {
+        let Some((number, body)) = names::split_line(name) else {
+            self.warn_of_lookalike(name, "this name is not a line, and is ignored");
+            return Ok(());
+        };
+        if self.lines.last().is_some_and(|&(previous, _)| previous == number) {
+            self.warn(names::split_digits(name).0, || {
+                Diagnostic::warning("two lines have this number; both run, in order of name")
+                    .help("give one another number, or use `esofsd renumber`")
+            });
+        }
+        self.lines.push((number, self.program.ops.len() as u32));
+
+        let mut fields = body.split(BULLET);
+        let first = fields.next().unwrap_or_default();
+        let operands: Vec<&str> = fields.take(4).collect();
+        let known = WORDS.iter().find(|(word, ..)| word.eq_ignore_ascii_case(first));
+        match known {
+            None => self.comment(first, &operands),
+            Some((word, _, needed)) if operands.len() < needed.len() => {
+                self.error(&name[name.len()..], || {
+                    Diagnostic::error(format!("`{word}` has too few fields"))
+                        .expected(format!("`•` and the {}", needed[operands.len()]))
+                        .help(format!("write it as {word}•{}", needed.join("•")))
+                });
+            }
+            Some(&(_, word, _)) => {
+                let op = self.instruction(word, &operands)?;
+                self.program.ops.push(op)?;
+                self.program.spans.push(self.source.span_of(body))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn comment(&mut self, first: &str, rest: &[&str]) {
+        if names::starts_with_instruction(first) {
+            self.warn_of_lookalike(first, "this line is a comment, and does nothing");
+        } else if !rest.is_empty() {
+            self.warn(first, || {
+                Diagnostic::warning(format!(
+                    "{} is no instruction, so this line is a comment",
+                    quoted(first)
+                ))
+                .expected("an instruction")
+                .suggest(nearest(first.trim(), WORDS.map(|(word, ..)| word)))
+            });
+        }
+    }
+
+    fn warn_of_lookalike(&mut self, text: &str, message: &str) {
+        let dot = text.matches(LOOKALIKES).next().unwrap_or(text);
+        self.warn(dot, || {
+            Diagnostic::warning(message)
+                .expected("`•` (U+2022)")
+                .help(format!("write `•` in place of {}", quoted(dot)))
+        });
+    }
+
+    fn instruction(&mut self, word: Word, fields: &[&'a str]) -> Result<Op, Limit> {
+        Ok(match word {
+            Word::Inv => {
+                let text = fields.get(1).unwrap_or(&"").as_bytes();
+                Op::Store(self.slot(fields[0]), Content::copy_of(text, &self.loader.memory)?)
+            }
+            Word::Out => Op::Print(self.slot(fields[0])),
+            Word::Rep => Op::Replace {
+                source: self.slot(fields[0]),
+                needle: Box::new(Finder::new(fields[1]).into_owned()),
+                with: self.slot(fields[2]),
+                result: self.slot(fields[3]),
+            },
+            Word::Fee => Op::Sleep(self.duration(fields[0])),
+            Word::Rad => Op::Read(self.slot(fields[0])),
+            Word::Coe => {
+                Op::Compare(self.slot(fields[0]), self.slot(fields[1]), self.flag(fields[2]))
+            }
+            Word::Jmp => {
+                match LineNumber::parse(fields[0]) {
+                    Some(target) => self.jumps.push((self.program.ops.len(), target)),
+                    None => self.bad_field(fields[0], "a line number"),
+                }
+                Op::Jump(self.flag(fields[1]), 0)
+            }
+            Word::Set => Op::Lower(self.flag(fields[0])),
+            Word::Rip => Op::Finish,
+            Word::Math(operator) => Op::Math {
+                operator,
+                left: self.slot(fields[0]),
+                right: self.slot(fields[1]),
+                result: self.slot(fields[2]),
+            },
+        })
+    }
+
+    fn slot(&mut self, name: &str) -> Slot {
+        *self.slots.entry(name.to_lowercase()).or_insert_with(|| {
+            self.program.variables.push(name.to_owned());
+            self.program.variables.len() as Slot - 1
+        })
+    }
+
+    fn flag(&mut self, field: &str) -> Flag {
+        if !matches!(field, "A" | "a" | "B" | "b") {
+            self.bad_field(field, "the flag `A` or `B`");
+        }
+        if field.eq_ignore_ascii_case("b") { Flag::B } else { Flag::A }
+    }
+
+    fn duration(&mut self, field: &str) -> Duration {
+        let number = match self.is_original() {
+            true => Some(Number::leading(field.as_bytes())),
+            false => Number::parse(field.as_bytes()),
+        };
+        if number.is_none() {
+            self.bad_field(field, "a number of milliseconds");
+        }
+        let microseconds = number.map_or(0.0, Number::real) * 1000.0;
+        Duration::from_micros(microseconds as u64)
+    }
+
+    fn resolve_jumps(&mut self) {
+        let end = self.program.ops.len() as u32;
+        for &(jump, number) in &self.jumps {
+            let line = match self.is_original() {
+                true => number.saturating(),
+                false => self.lines.partition_point(|&(line, _)| line < number),
+            };
+            if let Op::Jump(_, target) = &mut self.program.ops[jump] {
+                *target = self.lines.get(line).map_or(end, |&(_, op)| op);
+            }
+        }
+    }
+
+    fn is_original(&self) -> bool {
+        self.loader.options.dialect == Some(ORIGINAL)
+    }
+
+    fn bad_field(&mut self, field: &str, expected: &str) {
+        self.error(field, || {
+            Diagnostic::error(format!("{} does not fit here", quoted(field))).expected(expected)
+        });
+    }
+
+    fn error(&mut self, at: &str, describe: impl FnOnce() -> Diagnostic) {
+        self.loader.report.error(|| describe().at(self.source.site(self.source.span_of(at))));
+    }
+
+    fn warn(&mut self, at: &str, describe: impl FnOnce() -> Diagnostic) {
+        self.loader.report.warn(|| describe().at(self.source.site(self.source.span_of(at))));
+    }
+}

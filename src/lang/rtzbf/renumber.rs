@@ -1,0 +1,39 @@
+//! Giving a program's lines even numbers without changing what it does.
+
+use std::cmp::Ordering;
+
+use super::ORIGINAL;
+use super::names::{BULLET, LineNumber, split_line};
+use super::parse::Word;
+use crate::lang::Dialect;
+
+/// `lines` are in running order. Gives each line's index and new name, in an order of
+/// renaming that keeps the lines in sequence throughout and never needs a name that is taken.
+pub fn renumber(lines: &[&str], step: u32, dialect: Option<Dialect>) -> Vec<(usize, String)> {
+    let lines: Vec<_> = lines.iter().filter_map(|name| split_line(name)).collect();
+    let number = |index: usize| (index as u64 + 1) * u64::from(step);
+    let width = number(lines.len().saturating_sub(1)).to_string().len().max(4);
+    let mut renames: Vec<_> = lines
+        .iter()
+        .enumerate()
+        .map(|(index, &(_, body))| {
+            let mut fields: Vec<String> = body.split(BULLET).map(String::from).collect();
+            // The original's jumps count places in the listing, which stay as they are.
+            if dialect != Some(ORIGINAL)
+                && Word::parse(&fields[0]) == Some(Word::Jmp)
+                && let Some(target) = fields.get(1).and_then(|field| LineNumber::parse(field))
+            {
+                fields[1] = number(lines.partition_point(|&(line, _)| line < target)).to_string();
+            }
+            (index, format!("{:0width$}{BULLET}{}", number(index), fields.join("•")))
+        })
+        .collect();
+    renames.sort_by_cached_key(|(index, name)| {
+        match split_line(name).map(|(new, _)| new.cmp(&lines[*index].0)) {
+            Some(Ordering::Less) => (0, *index),
+            Some(Ordering::Greater) => (1, usize::MAX - index),
+            _ => (2, *index),
+        }
+    });
+    renames
+}

@@ -1,0 +1,117 @@
+//! A place in YATE text, both as an offset and as the position that jumps count.
+
+use super::ops::Letter;
+use crate::source::{Span, quoted};
+
+/// What was expected, and what stands there instead.
+#[derive(Clone, Copy, Debug)]
+pub struct Mismatch {
+    pub at: Span,
+    pub expected: &'static str,
+}
+
+impl Mismatch {
+    pub fn message(self, text: &str) -> String {
+        match &text[self.at.range()] {
+            "" => "the text ends too soon".into(),
+            found => format!("unexpected {}", quoted(found)),
+        }
+    }
+}
+
+pub type Parsed<T> = Result<T, Mismatch>;
+
+#[derive(Clone, Copy)]
+pub struct Cursor<'a> {
+    text: &'a str,
+    pub offset: usize,
+    pub position: u32,
+}
+
+impl<'a> Cursor<'a> {
+    pub fn new(text: &'a str) -> Self {
+        Self { text, offset: 0, position: 0 }
+    }
+
+    pub fn rest(&self) -> &'a str {
+        &self.text[self.offset..]
+    }
+
+    /// The next byte, in lower case.
+    pub fn peek(&self) -> Option<u8> {
+        self.rest().bytes().next().map(|byte| byte.to_ascii_lowercase())
+    }
+
+    pub fn advance(&mut self, bytes: usize) -> Span {
+        self.position += self.rest()[..bytes].chars().count() as u32;
+        self.offset += bytes;
+        Span::new(self.offset - bytes, self.offset)
+    }
+
+    pub fn eat(&mut self, wanted: u8) -> bool {
+        let is_next = self.peek() == Some(wanted);
+        self.advance(usize::from(is_next));
+        is_next
+    }
+
+    pub fn letter(&mut self) -> Option<Letter> {
+        let letter = Letter::new(self.peek()?)?;
+        self.advance(1);
+        Some(letter)
+    }
+
+    /// Whether a name ends here: at whitespace, at one of `marks`, or with the text.
+    pub fn is_at_boundary(&self, marks: &str) -> bool {
+        self.rest().chars().next().is_none_or(|next| next.is_whitespace() || marks.contains(next))
+    }
+
+    pub fn skip_whitespace(&mut self) {
+        self.offset = self.text.len() - self.rest().trim_start().len();
+    }
+
+    /// Skips whitespace and comments.
+    pub fn skip_filler(&mut self) -> Parsed<()> {
+        loop {
+            self.skip_whitespace();
+            let Some(comment) = self.rest().strip_prefix('*') else { return Ok(()) };
+            let end = comment
+                .find('*')
+                .ok_or_else(|| self.mismatch("a second `*` to end this comment"))?;
+            self.offset += end + 2;
+        }
+    }
+
+    /// The text up to the next `-`, which is consumed too.
+    pub fn until_hyphen(&mut self) -> Parsed<Span> {
+        let length = self
+            .rest()
+            .find('-')
+            .ok_or_else(|| self.mismatch("a `-` to end the string that starts here"))?;
+        let span = self.advance(length);
+        self.advance(1);
+        Ok(span)
+    }
+
+    /// Keeps the progress of `parse` only if it succeeds.
+    pub fn attempt<T>(&mut self, parse: impl FnOnce(&mut Self) -> Option<T>) -> Option<T> {
+        let mut trial = *self;
+        let parsed = parse(&mut trial)?;
+        *self = trial;
+        Some(parsed)
+    }
+
+    /// Parses an operand after any whitespace.
+    pub fn expect<T>(
+        &mut self,
+        expected: &'static str,
+        parse: impl FnOnce(&mut Self) -> Option<T>,
+    ) -> Parsed<T> {
+        self.skip_whitespace();
+        self.attempt(parse).ok_or_else(|| self.mismatch(expected))
+    }
+
+    pub fn mismatch(&self, expected: &'static str) -> Mismatch {
+        let length = self.rest().chars().next().map_or(0, char::len_utf8);
+        Mismatch { at: Span::new(self.offset, self.offset + length), expected }
+    }
+}

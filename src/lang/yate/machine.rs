@@ -1,0 +1,256 @@
+//! Executing YATE.
+
+use super::files::{Handle, Handles};
+use super::heap::{CELLS, Heap};
+use super::ops::{Array, Destination, Letter, Op, Operand, Program, Slot, Slots, Text};
+use super::parse::bad_landing;
+use crate::lang::decimal::Decimal;
+use crate::lang::fault::MAX_CALL_DEPTH;
+use crate::lang::input::Input;
+use crate::lang::{Budget, Fault, Host, Limit, Machine, Metered, Value, Variable, Yield};
+use crate::source::{Diagnostic, Place};
+
+/// The length that `H` gives a new array: enough for any number.
+const NUMBER_CELLS: usize = 20;
+
+pub struct Interpreter {
+    program: Program,
+    next: usize,
+    slots: Slots,
+    heap: Heap,
+    handles: Handles,
+    /// The instructions whose calls are in progress.
+    calls: Metered<u32>,
+    /// Bytes on their way into the heap, and so never much more than it holds.
+    scratch: Vec<u8>,
+}
+
+impl Interpreter {
+    pub fn new(program: Program, memory: &Budget) -> Self {
+        let (heap, calls) = (Heap::new(memory), Metered::new(memory));
+        Self {
+            program,
+            next: 0,
+            slots: [0; _],
+            heap,
+            handles: Handles::new(),
+            calls,
+            scratch: Vec::new(),
+        }
+    }
+
+    /// Executes arithmetic, comparisons and fixed jumps, and stops at anything else.
+    #[inline(never)]
+    fn spin(&mut self, mut fuel: i64) -> i64 {
+        let (ops, slots) = (&*self.program.ops, &mut self.slots);
+        let mut next = self.next;
+        macro_rules! calculate {
+            ($slot:ident . $operation:ident ($operand:ident)) => {{
+                slots[$slot.index()] = slots[$slot.index()].$operation($operand.value(slots));
+                next + 1
+            }};
+        }
+        macro_rules! enter_if {
+            ($left:ident $holds:tt $right:ident, $otherwise:ident) => {
+                if $left.value(slots) $holds $right.value(slots) { next + 1 } else { $otherwise as usize }
+            };
+        }
+        while fuel > 0 {
+            let Some(op) = ops.get(next) else { break };
+            next = match *op {
+                Op::Set(slot, operand) => {
+                    slots[slot.index()] = operand.value(slots);
+                    next + 1
+                }
+                Op::Add(slot, operand) => calculate!(slot.wrapping_add(operand)),
+                Op::Subtract(slot, operand) => calculate!(slot.wrapping_sub(operand)),
+                Op::Multiply(slot, operand) => calculate!(slot.wrapping_mul(operand)),
+                Op::Divide(slot, operand) if operand.value(slots) != 0 => {
+                    calculate!(slot.wrapping_div(operand))
+                }
+                Op::IfEqual(left, right, otherwise) => enter_if!(left == right, otherwise),
+                Op::IfGreater(left, right, otherwise) => enter_if!(left > right, otherwise),
+                Op::IfLess(left, right, otherwise) => enter_if!(left < right, otherwise),
+                Op::Goto(target) => target as usize,
+                _ => break,
+            };
+            fuel -= 1;
+        }
+        self.next = next;
+        fuel
+    }
+
+    /// Executes an instruction that `spin` stopped at, and gives the next.
+    fn execute(&mut self, op: Op, host: &mut dyn Host) -> Result<usize, Fault> {
+        let end = self.program.ops.len();
+        match op {
+            Op::Divide(..) => return Err(Fault::division_by_zero()),
+            Op::Jump { base, offset } => {
+                let position = self.value(offset).wrapping_add(base.into());
+                return Ok(
+                    self.program.landing(position).ok_or_else(|| bad_landing(position))? as usize
+                );
+            }
+            Op::Call(_) if self.calls.len() == MAX_CALL_DEPTH => {
+                return Err(Limit::CallDepth.into());
+            }
+            Op::Call(name) => {
+                self.calls.push(self.next as u32)?;
+                return Ok(self.program.functions[name.index()].map_or(end, |start| start as usize));
+            }
+            // Without a call, a jump led into the function.
+            Op::Return => return Ok(self.calls.pop().map_or(self.next, |call| call as usize) + 1),
+            Op::Finish => return Ok(end),
+            Op::Store(text, array) => {
+                self.scratch.clear();
+                with_text(text, &self.program, &self.heap, &self.slots, |bytes| {
+                    self.scratch.extend_from_slice(&bytes[..bytes.len().min(CELLS + 1)]);
+                });
+                host.work(self.scratch.len())?;
+                self.heap.allocate(array, self.scratch.len(), &mut self.slots)?;
+                self.heap.store(array, &self.scratch, &self.slots)?;
+            }
+            Op::Stringify(number, array) => {
+                let text = Decimal::new(self.value(number));
+                self.heap.allocate(array, NUMBER_CELLS, &mut self.slots)?;
+                self.heap.store(array, text.bytes(), &self.slots)?;
+            }
+            Op::Index(array, index, slot) => {
+                self.slots[slot.index()] =
+                    self.heap.element(array, self.value(index), &self.slots)?.into();
+            }
+            Op::Address(array, slot) => {
+                self.slots[slot.index()] = self.heap.extent(array, &self.slots)?.start as i64
+            }
+            Op::Open(name, Destination::Input) => self.handles.open(name, Handle::Input),
+            Op::Open(name, Destination::Output) => self.handles.open(name, Handle::Output),
+            Op::Open(name, Destination::Path(path)) => {
+                self.handles.open(name, Handle::file(self.program.text(path), host)?)
+            }
+            Op::Read(count, name, array) => return self.read(self.value(count), name, array, host),
+            Op::ReadNumber(name, slot) => {
+                self.slots[slot.index()] = self.handles.reader(name, host)?.integer()?
+            }
+            Op::Write(name, text) => {
+                with_text(text, &self.program, &self.heap, &self.slots, |bytes| {
+                    self.handles.write(name, bytes, host)
+                })?;
+            }
+            Op::WriteByte(name, number) => {
+                let value = self.value(number);
+                let not_a_byte =
+                    |_| Diagnostic::error(format!("{value} is not a byte")).expected("0 to 255");
+                self.handles.write(name, &[value.try_into().map_err(not_a_byte)?], host)?;
+            }
+            Op::Colour(channels) => {
+                let [red, green, blue] = channels.map(|channel| self.value(channel).clamp(0, 255));
+                host.print(format!("\x1b[38;2;{red};{green};{blue}m").as_bytes())?;
+            }
+            Op::Time(slot) => self.slots[slot.index()] = host.seconds_since_epoch(),
+            Op::Random(slot) => self.slots[slot.index()] = (host.random() % (1 << 24)) as i64,
+            // `spin` never stops at the rest.
+            _ => {}
+        }
+        Ok(self.next + 1)
+    }
+
+    fn value(&self, operand: Operand) -> i64 {
+        operand.value(&self.slots)
+    }
+
+    fn read(
+        &mut self,
+        count: i64,
+        name: Letter,
+        array: Array,
+        host: &mut dyn Host,
+    ) -> Result<usize, Fault> {
+        let negative = |_| {
+            Diagnostic::error(format!("cannot read {count} bytes")).expected("a count of 0 or more")
+        };
+        let count = usize::try_from(count).map_err(negative)?;
+        self.heap.allocate(array, count, &mut self.slots)?;
+        self.scratch.clear();
+        self.handles.reader(name, host)?.read(count.min(CELLS + 1), &mut self.scratch)?;
+        if self.scratch.is_empty() && count > 0 {
+            return Ok(self.program.ops.len());
+        }
+        self.heap.store(array, &self.scratch, &self.slots)?;
+        Ok(self.next + 1)
+    }
+}
+
+fn with_text<T>(
+    text: Text,
+    program: &Program,
+    heap: &Heap,
+    slots: &Slots,
+    use_bytes: impl FnOnce(&[u8]) -> T,
+) -> T {
+    match text {
+        Text::Literal(span) => use_bytes(program.text(span).as_bytes()),
+        Text::Decimal(number) => use_bytes(Decimal::new(number.value(slots)).bytes()),
+        Text::Array(name) => use_bytes(heap.filled(name).unwrap_or_default()),
+    }
+}
+
+impl Machine for Interpreter {
+    fn run(&mut self, host: &mut dyn Host, fuel: &mut i64) -> Result<Yield, Fault> {
+        loop {
+            *fuel = self.spin(*fuel);
+            let Some(&op) = self.program.ops.get(self.next) else { return Ok(Yield::Finished) };
+            if *fuel <= 0 {
+                return Ok(Yield::OutOfFuel);
+            }
+            *fuel -= 1;
+            self.next = self.execute(op, host)?;
+        }
+    }
+
+    fn place(&self) -> Option<Place<'_>> {
+        Some(Place { source: &self.program.source, span: *self.program.spans.get(self.next)? })
+    }
+
+    fn places(&self) -> Box<dyn Iterator<Item = Place<'_>> + '_> {
+        Box::new(
+            self.program.spans.iter().map(|&span| Place { source: &self.program.source, span }),
+        )
+    }
+
+    /// Numbers that are 0 are left out, since they cannot be told from those never set.
+    fn variables(&self) -> Vec<Variable> {
+        let slots = Letter::all().map(Slot::variable).chain(Letter::all().map(Slot::pointer));
+        let numbers = slots
+            .filter(|slot| self.slots[slot.index()] != 0)
+            .map(|slot| Variable::new(slot, Value::integer(self.slots[slot.index()])));
+        let arrays = Letter::all().filter_map(|name| {
+            Some(Variable::new(Array::Named(name), Value::text(self.heap.filled(name)?)))
+        });
+        numbers.chain(arrays).collect()
+    }
+
+    fn depth(&self) -> usize {
+        self.calls.len()
+    }
+
+    fn call_site(&self, level: usize) -> Option<Place<'_>> {
+        let span = self.program.spans[*self.calls.get(level)? as usize];
+        Some(Place { source: &self.program.source, span })
+    }
+
+    fn files_written(&self) -> Vec<String> {
+        let mut is_written = [false; Letter::COUNT];
+        for op in self.program.ops.iter() {
+            if let Op::Write(name, _) | Op::WriteByte(name, _) = op {
+                is_written[name.index()] = true;
+            }
+        }
+        let paths = self.program.ops.iter().filter_map(|op| match *op {
+            Op::Open(name, Destination::Path(path)) if is_written[name.index()] => {
+                Some(self.program.text(path).to_owned())
+            }
+            _ => None,
+        });
+        paths.collect()
+    }
+}

@@ -1,0 +1,209 @@
+//! YATE's instructions and their operands.
+
+use std::fmt;
+use std::sync::Arc;
+
+use crate::lang::Metered;
+use crate::source::{Source, Span};
+
+/// A name: 0 for `a`, up to 25 for `z`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Letter(u8);
+
+impl Letter {
+    pub const COUNT: usize = 26;
+
+    pub fn new(byte: u8) -> Option<Self> {
+        byte.is_ascii_alphabetic().then(|| Self(byte.to_ascii_lowercase() - b'a'))
+    }
+
+    pub fn all() -> impl Iterator<Item = Self> {
+        (0..Self::COUNT as u8).map(Self)
+    }
+
+    pub fn index(self) -> usize {
+        self.0.into()
+    }
+
+    pub fn byte(self) -> u8 {
+        b'a' + self.0
+    }
+}
+
+impl fmt::Display for Letter {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        write!(out, "{}", char::from(self.byte()))
+    }
+}
+
+/// Where a number is kept: a variable, a pointer, or an array's length.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Slot(u8);
+
+/// Room for every `u8`, so that no access needs a bounds check.
+pub type Slots = [i64; 256];
+
+impl Slot {
+    /// Never written. A literal is this plus a constant, so operands need no branch.
+    const ZERO: Self = Self(255);
+
+    pub fn variable(name: Letter) -> Self {
+        Self(name.0)
+    }
+
+    pub fn pointer(name: Letter) -> Self {
+        Self(32 + name.0)
+    }
+
+    pub fn length(name: Letter) -> Self {
+        Self(64 + name.0)
+    }
+
+    #[inline]
+    pub fn index(self) -> usize {
+        self.0.into()
+    }
+}
+
+impl fmt::Display for Slot {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        let name = Letter(self.0 % 32);
+        match self.0 / 32 {
+            0 => write!(out, "{name}"),
+            1 => write!(out, "p{name}"),
+            _ => write!(out, "length(l{name})"),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Operand {
+    slot: Slot,
+    constant: i64,
+}
+
+impl Operand {
+    pub fn slot(slot: Slot) -> Self {
+        Self { slot, constant: 0 }
+    }
+
+    pub fn literal(constant: i64) -> Self {
+        Self { slot: Slot::ZERO, constant }
+    }
+
+    pub fn as_literal(self) -> Option<i64> {
+        (self.slot == Slot::ZERO).then_some(self.constant)
+    }
+
+    #[inline]
+    pub fn value(self, slots: &Slots) -> i64 {
+        slots[self.slot.index()].wrapping_add(self.constant)
+    }
+}
+
+impl fmt::Display for Operand {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        match self.as_literal() {
+            Some(literal) => literal.fmt(out),
+            None => self.slot.fmt(out),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Array {
+    Named(Letter),
+    /// The heap from a pointer's address on.
+    Heap(Letter),
+}
+
+impl fmt::Display for Array {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Named(name) => write!(out, "l{name}"),
+            Self::Heap(name) => write!(out, "heap[p{name}..]"),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Text {
+    Literal(Span),
+    Decimal(Operand),
+    Array(Letter),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Destination {
+    Input,
+    Output,
+    Path(Span),
+}
+
+/// The index of an instruction.
+pub type Target = u32;
+
+#[derive(Clone, Copy, Debug)]
+#[repr(u8)]
+pub enum Op {
+    Set(Slot, Operand),
+    Add(Slot, Operand),
+    Subtract(Slot, Operand),
+    Multiply(Slot, Operand),
+    Divide(Slot, Operand),
+    /// These three go on into their block, or else to the target.
+    IfEqual(Operand, Operand, Target),
+    IfGreater(Operand, Operand, Target),
+    IfLess(Operand, Operand, Target),
+    Goto(Target),
+    /// To the position `base + offset`. One with a literal becomes a `Goto` at load.
+    Jump {
+        base: u32,
+        offset: Operand,
+    },
+    Call(Letter),
+    Return,
+    Store(Text, Array),
+    Stringify(Operand, Array),
+    Index(Array, Operand, Slot),
+    Address(Array, Slot),
+    Open(Letter, Destination),
+    Read(Operand, Letter, Array),
+    ReadNumber(Letter, Slot),
+    Write(Letter, Text),
+    WriteByte(Letter, Operand),
+    Colour([Operand; 3]),
+    Time(Slot),
+    Random(Slot),
+    Finish,
+}
+
+/// A position that a jump may land on.
+#[derive(Clone, Copy, Debug)]
+pub struct Landing {
+    pub position: u32,
+    pub op: Target,
+    pub span: Span,
+    /// The number of blocks that it lies in.
+    pub depth: u16,
+}
+
+pub struct Program {
+    pub source: Arc<Source>,
+    pub ops: Metered<Op>,
+    pub spans: Metered<Span>,
+    pub landings: Metered<Landing>,
+    pub functions: [Option<Target>; Letter::COUNT],
+}
+
+impl Program {
+    pub fn landing(&self, position: i64) -> Option<Target> {
+        let found =
+            self.landings.binary_search_by_key(&position, |landing| landing.position.into());
+        Some(self.landings[found.ok()?].op)
+    }
+
+    pub fn text(&self, span: Span) -> &str {
+        &self.source.text()[span.range()]
+    }
+}
