@@ -1,2 +1,5 @@
+mod disk;
 mod lang;
+mod run;
 mod source;
+mod sys;

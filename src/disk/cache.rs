@@ -1,0 +1,38 @@
+//! Results worked out from a file, kept for as long as the file stays the same.
+
+use std::collections::HashMap;
+
+use parking_lot::Mutex;
+
+use super::{Identity, Stamp};
+
+/// It relies on no notification, so it is right even where nothing is watched.
+pub struct StampCache<T> {
+    capacity: usize,
+    entries: Mutex<HashMap<Identity, (Stamp, T)>>,
+}
+
+impl<T: Clone> StampCache<T> {
+    pub fn new(capacity: usize) -> Self {
+        Self { capacity, entries: Mutex::default() }
+    }
+
+    /// The result for the file that has `stamp` now.
+    pub fn get(&self, stamp: Stamp, work_out: impl FnOnce() -> T) -> T {
+        if let Some((known, value)) = self.entries.lock().get(&stamp.identity)
+            && *known == stamp
+        {
+            return value.clone();
+        }
+        let is_settled = stamp.is_settled();
+        let value = work_out();
+        if is_settled {
+            let mut entries = self.entries.lock();
+            if entries.len() >= self.capacity {
+                entries.clear();
+            }
+            entries.insert(stamp.identity, (stamp, value.clone()));
+        }
+        value
+    }
+}

@@ -1,0 +1,194 @@
+//! An open folder.
+
+use std::ffi::{OsStr, OsString};
+use std::fs::File;
+use std::io::{self, Read};
+use std::mem::MaybeUninit;
+use std::ops::ControlFlow;
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use rustix::fs::{
+    AtFlags, Mode, OFlags, RawDir, ResolveFlags, mkdirat, openat, openat2, readlinkat, unlinkat,
+};
+use rustix::io::Errno;
+
+use super::{Kind, Meta};
+use crate::source::printable;
+
+const FOLDER: OFlags = OFlags::PATH.union(OFlags::DIRECTORY).union(OFlags::CLOEXEC);
+
+#[derive(Clone, Debug)]
+pub struct Dir(Arc<OwnedFd>);
+
+#[derive(Clone, Debug)]
+pub struct Entry {
+    pub name: OsString,
+    pub kind: Kind,
+    pub inode: u64,
+}
+
+impl Dir {
+    /// The one call that resolves a path in the usual way.
+    pub fn open(path: &Path) -> io::Result<Self> {
+        let path = if path.as_os_str().is_empty() { Path::new(".") } else { path };
+        Ok(Self(Arc::new(rustix::fs::open(path, FOLDER, Mode::empty())?)))
+    }
+
+    /// The folder at `path`, which has only plain names and no symlinks.
+    pub fn descend(&self, path: impl AsRef<Path>) -> io::Result<Self> {
+        let path = path.as_ref();
+        if path.as_os_str().is_empty() {
+            return Ok(self.clone());
+        }
+        match openat2(
+            self,
+            path,
+            FOLDER,
+            Mode::empty(),
+            ResolveFlags::BENEATH | ResolveFlags::NO_SYMLINKS,
+        ) {
+            // An old kernel, a container's filter, or a path past PATH_MAX.
+            Err(Errno::NOSYS | Errno::PERM | Errno::NAMETOOLONG) => {
+                path.iter().try_fold(self.clone(), |dir, name| {
+                    Ok(Self(Arc::new(openat(
+                        &dir,
+                        name,
+                        FOLDER | OFlags::NOFOLLOW,
+                        Mode::empty(),
+                    )?)))
+                })
+            }
+            Err(Errno::LOOP) => Err(Errno::NOTDIR.into()),
+            opened => Ok(Self(Arc::new(opened?))),
+        }
+    }
+
+    /// The private subfolder `name`, made if it is missing.
+    pub fn ensure(&self, name: &str) -> io::Result<Self> {
+        match mkdirat(self, name, Mode::RWXU) {
+            Ok(()) | Err(Errno::EXIST) => self.descend(name),
+            Err(error) => Err(error.into()),
+        }
+    }
+
+    /// `None` if there is nothing at `path`. The empty path is this folder.
+    pub fn meta(&self, path: impl AsRef<Path>) -> io::Result<Option<Meta>> {
+        let (folder, name) = split(path.as_ref());
+        match self.descend(folder).and_then(|dir| Meta::at(&dir, name)) {
+            Err(error)
+                if matches!(
+                    error.kind(),
+                    io::ErrorKind::NotFound | io::ErrorKind::NotADirectory
+                ) =>
+            {
+                Ok(None)
+            }
+            found => found.map(Some),
+        }
+    }
+
+    /// As [`Self::meta`], for callers to whom an entry that cannot be reached is not there.
+    pub fn find(&self, path: impl AsRef<Path>) -> Option<Meta> {
+        self.meta(path).ok().flatten()
+    }
+
+    /// Never follows a symlink, and never waits for a FIFO.
+    pub fn open_file(&self, path: impl AsRef<Path>, flags: OFlags, mode: Mode) -> io::Result<File> {
+        let (folder, name) = split(path.as_ref());
+        let name = if name.is_empty() { OsStr::new(".") } else { name };
+        let always = OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::NOCTTY | OFlags::CLOEXEC;
+        Ok(openat(self.descend(folder)?, name, flags | always, mode)?.into())
+    }
+
+    pub fn open_regular(&self, path: impl AsRef<Path>) -> io::Result<(File, Meta)> {
+        let file = self.open_file(path, OFlags::RDONLY, Mode::empty())?;
+        let meta = Meta::of(&file)?;
+        if meta.kind != Kind::RegularFile {
+            return Err(io::Error::other("it is not a regular file"));
+        }
+        Ok((file, meta))
+    }
+
+    pub fn read(&self, path: impl AsRef<Path>, most: u64) -> io::Result<(Vec<u8>, Meta)> {
+        let (file, meta) = self.open_regular(path)?;
+        if meta.stamp.size > most {
+            return Err(Errno::FBIG.into());
+        }
+        let mut bytes = Vec::with_capacity(meta.stamp.size as usize + 1);
+        file.take(most).read_to_end(&mut bytes)?;
+        Ok((bytes, meta))
+    }
+
+    pub fn read_link(&self, name: &OsStr) -> io::Result<PathBuf> {
+        Ok(OsString::from_vec(readlinkat(self, name, Vec::new())?.into_bytes()).into())
+    }
+
+    pub fn remove(&self, name: impl AsRef<OsStr>) -> io::Result<()> {
+        Ok(unlinkat(self, name.as_ref(), AtFlags::empty())?)
+    }
+
+    /// Shows `visit` each entry of the folder at `path`, until it has seen enough.
+    pub fn scan(
+        &self,
+        path: impl AsRef<Path>,
+        mut visit: impl FnMut(Entry) -> ControlFlow<()>,
+    ) -> io::Result<()> {
+        let folder = self.open_file(path, OFlags::RDONLY | OFlags::DIRECTORY, Mode::empty())?;
+        let mut buffer = [MaybeUninit::uninit(); 8192];
+        let mut entries = RawDir::new(&folder, &mut buffer);
+        while let Some(entry) = entries.next().transpose()? {
+            let name = OsStr::from_bytes(entry.file_name().to_bytes());
+            let kind = match entry.file_type() {
+                Kind::Unknown => {
+                    Meta::at(&folder, name).map_or(Kind::RegularFile, |meta| meta.kind)
+                }
+                kind => kind,
+            };
+            if name != "."
+                && name != ".."
+                && visit(Entry { name: name.into(), kind, inode: entry.ino() }).is_break()
+            {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    pub fn entries(&self, path: impl AsRef<Path>) -> io::Result<Vec<Entry>> {
+        let mut entries = Vec::new();
+        self.scan(path, |entry| {
+            entries.push(entry);
+            ControlFlow::Continue(())
+        })?;
+        Ok(entries)
+    }
+
+    /// A path to this very folder, even if something is mounted over it. Never canonicalize it.
+    pub fn magic_path(&self) -> PathBuf {
+        format!("/proc/self/fd/{}", self.0.as_raw_fd()).into()
+    }
+}
+
+impl AsFd for Dir {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.0.as_fd()
+    }
+}
+
+/// A relative path's folder and last name. Either may be empty.
+pub fn split(path: &Path) -> (&Path, &OsStr) {
+    (path.parent().unwrap_or(path), path.file_name().unwrap_or_default())
+}
+
+pub fn is_hidden(name: &OsStr) -> bool {
+    name.as_bytes().starts_with(b".")
+}
+
+/// An error in words, without the number that means nothing to a user.
+pub fn reason(error: &io::Error) -> String {
+    let text = error.to_string();
+    printable(text.split(" (os error").next().unwrap_or(&text)).into_owned()
+}

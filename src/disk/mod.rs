@@ -1,0 +1,14 @@
+//! File access relative to an open folder. Nothing here follows a symlink or uses
+//! an absolute path, so a daemon mounted over its own folder never calls itself.
+
+mod cache;
+mod digest;
+mod dir;
+mod meta;
+mod replace;
+
+pub use cache::StampCache;
+pub use digest::Digest;
+pub use dir::{Dir, Entry, is_hidden, reason, split};
+pub use meta::{Identity, Kind, Meta, Stamp};
+pub use replace::{Replacement, clear_umask, is_scratch, remove_if_abandoned};

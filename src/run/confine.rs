@@ -1,0 +1,110 @@
+//! Resolving a name that a program gave, without ever leaving its folder.
+//!
+//! Each step opens one plain name relative to the last, and symlinks are followed
+//! here and not by the kernel. So a link that is swapped in later makes the next
+//! call fail, and the rules hold for a link's target as they do for the name.
+
+use std::ffi::{OsStr, OsString};
+use std::io;
+use std::path::{Component, Path, PathBuf};
+
+use rustix::io::Errno;
+
+use crate::disk::{Dir, Kind, Meta, is_hidden, reason};
+
+pub const SETTINGS_FILE: &str = "esofs.yaml";
+
+const MOST_LINKS: usize = 40;
+const LONGEST_NAME: usize = 4096;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Refusal {
+    #[error("it lies outside the program's folder")]
+    Outside,
+    #[error("a name that starts with a dot is out of bounds")]
+    Hidden,
+    #[error("it is not a regular file")]
+    NotRegular,
+    #[error("a program cannot change {SETTINGS_FILE}")]
+    Settings,
+    #[error("{}", reason(.0))]
+    Io(#[from] io::Error),
+}
+
+/// A regular file, or a place where there is nothing.
+pub struct Target {
+    /// From the program's folder, through no symlink.
+    pub path: PathBuf,
+    /// `None` if a folder on the way is missing.
+    pub dir: Option<Dir>,
+    pub meta: Option<Meta>,
+}
+
+impl Target {
+    pub fn name(&self) -> &OsStr {
+        self.path.file_name().unwrap_or_default()
+    }
+
+    pub fn dir(&self) -> io::Result<&Dir> {
+        self.dir.as_ref().ok_or_else(|| Errno::NOENT.into())
+    }
+}
+
+/// `passed` is told of every entry on which the answer depends, other than the target and its folders.
+pub fn resolve(
+    folder: &Dir,
+    name: &Path,
+    mut passed: impl FnMut(&Path, &Meta),
+) -> Result<Target, Refusal> {
+    if name.as_os_str().len() > LONGEST_NAME {
+        return Err(io::Error::from(Errno::NAMETOOLONG).into());
+    }
+    if name.components().any(|part| part == Component::ParentDir) {
+        return Err(Refusal::Outside);
+    }
+    let mut ahead = Vec::new();
+    push_reversed(&mut ahead, name)?;
+    let (mut dir, mut path, mut links) = (folder.clone(), PathBuf::new(), 0);
+    while let Some(name) = ahead.pop() {
+        if name == ".." {
+            dir = if path.pop() { folder.descend(&path)? } else { return Err(Refusal::Outside) };
+            continue;
+        }
+        path.push(&name);
+        match dir.meta(&name)? {
+            None if ahead.is_empty() => return Ok(Target { path, dir: Some(dir), meta: None }),
+            None => return Ok(Target { path, dir: None, meta: None }),
+            Some(meta) if meta.kind == Kind::RegularFile && ahead.is_empty() => {
+                return Ok(Target { path, dir: Some(dir), meta: Some(meta) });
+            }
+            Some(meta) if meta.kind == Kind::Directory && !ahead.is_empty() => {
+                dir = dir.descend(&name)?
+            }
+            Some(meta) => {
+                passed(&path, &meta);
+                links += 1;
+                match meta.kind {
+                    Kind::Symlink if links > MOST_LINKS => {
+                        return Err(io::Error::from(Errno::LOOP).into());
+                    }
+                    Kind::Symlink => push_reversed(&mut ahead, &dir.read_link(&name)?)?,
+                    _ => break,
+                }
+                path.pop();
+            }
+        }
+    }
+    Err(Refusal::NotRegular)
+}
+
+fn push_reversed(ahead: &mut Vec<OsString>, path: &Path) -> Result<(), Refusal> {
+    for part in path.components().rev() {
+        match part {
+            Component::RootDir | Component::Prefix(_) => return Err(Refusal::Outside),
+            Component::CurDir => {}
+            Component::Normal(name) if is_hidden(name) => return Err(Refusal::Hidden),
+            Component::Normal(_) | Component::ParentDir => ahead.push(part.as_os_str().into()),
+        }
+    }
+    Ok(())
+}

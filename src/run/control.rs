@@ -1,0 +1,168 @@
+//! Stopping, pausing and stepping a run, from any thread.
+
+use std::collections::BTreeSet;
+use std::str::FromStr;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Instant;
+
+use parking_lot::{Condvar, Mutex};
+
+use crate::lang::{Fault, Limit};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Command {
+    Stop,
+    Pause,
+    Step(u64),
+    Continue,
+    Break(u64),
+    Clear,
+}
+
+impl FromStr for Command {
+    type Err = ();
+
+    fn from_str(line: &str) -> Result<Self, ()> {
+        let number = |word: &str| word.parse().or(Err(()));
+        Ok(match *line.split_whitespace().collect::<Vec<_>>() {
+            ["stop"] => Self::Stop,
+            ["pause"] => Self::Pause,
+            ["step"] => Self::Step(1),
+            ["step", count] => Self::Step(number(count)?),
+            ["continue"] => Self::Continue,
+            ["break", line] => Self::Break(number(line)?),
+            ["clear"] => Self::Clear,
+            _ => return Err(()),
+        })
+    }
+}
+
+impl Command {
+    pub fn edit_breakpoints(self, breakpoints: &mut BTreeSet<u64>) {
+        match self {
+            Self::Break(line) => drop(breakpoints.insert(line)),
+            Self::Clear => breakpoints.clear(),
+            _ => {}
+        }
+    }
+}
+
+/// Why a run must end.
+#[derive(Clone, Copy, Debug)]
+pub enum Halt {
+    Stopped,
+    Limit(Limit),
+}
+
+/// What a run may do next.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Pace {
+    Free,
+    OneStep,
+    Pause,
+}
+
+#[derive(Default)]
+struct State {
+    halt: Option<Halt>,
+    /// `None` while it runs freely.
+    steps_allowed: Option<u64>,
+    breakpoints: BTreeSet<u64>,
+    is_paused: bool,
+}
+
+#[derive(Default)]
+pub struct Control {
+    state: Mutex<State>,
+    changed: Condvar,
+    is_halted: AtomicBool,
+}
+
+impl Control {
+    pub fn with_breakpoints(breakpoints: BTreeSet<u64>) -> Self {
+        Self { state: Mutex::new(State { breakpoints, ..State::default() }), ..Self::default() }
+    }
+
+    pub fn apply(&self, command: Command) {
+        let mut state = self.state.lock();
+        match command {
+            Command::Stop => {
+                drop(state);
+                return self.halt(Halt::Stopped);
+            }
+            Command::Pause => state.steps_allowed = Some(0),
+            Command::Step(count) => {
+                state.steps_allowed = Some(state.steps_allowed.unwrap_or(0).saturating_add(count))
+            }
+            Command::Continue => state.steps_allowed = None,
+            Command::Break(_) | Command::Clear => command.edit_breakpoints(&mut state.breakpoints),
+        }
+        state.is_paused &= state.steps_allowed == Some(0);
+        self.changed.notify_all();
+    }
+
+    /// The first reason stands.
+    pub fn halt(&self, reason: Halt) {
+        let mut state = self.state.lock();
+        state.halt.get_or_insert(reason);
+        state.is_paused = false;
+        self.is_halted.store(true, Relaxed);
+        self.changed.notify_all();
+    }
+
+    pub fn is_halted(&self) -> bool {
+        self.is_halted.load(Relaxed)
+    }
+
+    pub fn is_paused(&self) -> bool {
+        self.state.lock().is_paused
+    }
+
+    /// Marks the run as paused, unless a command has let it go on meanwhile.
+    pub fn confirm_pause(&self) {
+        let mut state = self.state.lock();
+        state.is_paused = state.steps_allowed == Some(0) && state.halt.is_none();
+    }
+
+    pub(super) fn check(&self) -> Result<(), Fault> {
+        match self.is_halted().then(|| self.state.lock().halt).flatten() {
+            None => Ok(()),
+            Some(Halt::Stopped) => Err(Fault::Stopped),
+            Some(Halt::Limit(limit)) => Err(limit.into()),
+        }
+    }
+
+    /// Asked once before each stretch of work. `hits` tells whether it starts at one of the breakpoints.
+    pub(super) fn pace(&self, hits: impl FnOnce(&BTreeSet<u64>) -> bool) -> Pace {
+        let mut state = self.state.lock();
+        if !state.breakpoints.is_empty() && hits(&state.breakpoints) {
+            state.steps_allowed = Some(0);
+        }
+        match state.steps_allowed {
+            Some(0) => Pace::Pause,
+            Some(count) => {
+                state.steps_allowed = Some(count - 1);
+                Pace::OneStep
+            }
+            None if state.breakpoints.is_empty() => Pace::Free,
+            None => Pace::OneStep,
+        }
+    }
+
+    pub(super) fn wait_while_paused(&self) {
+        let is_held = |state: &mut State| state.steps_allowed == Some(0) && state.halt.is_none();
+        self.changed.wait_while(&mut self.state.lock(), is_held);
+    }
+
+    /// Sleeps until `deadline`, or for ever, but no longer than the run is left to itself.
+    pub(super) fn sleep_until(&self, deadline: Option<Instant>) {
+        let is_left_alone =
+            |state: &mut State| state.steps_allowed.is_none() && state.halt.is_none();
+        match deadline {
+            Some(deadline) => {
+                self.changed.wait_while_until(&mut self.state.lock(), is_left_alone, deadline);
+            }
+            None => self.changed.wait_while(&mut self.state.lock(), is_left_alone),
+        }
+    }
+}

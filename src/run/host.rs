@@ -1,0 +1,195 @@
+//! The host that real runs get.
+
+use std::collections::HashSet;
+use std::hash::{BuildHasher, RandomState};
+use std::path::Path;
+use std::rc::Rc;
+use std::time::SystemTime;
+
+use super::files::Files;
+use super::meter::Meter;
+use super::writes::Edit;
+use super::{Channel, Supervisor};
+use crate::lang::{Fault, Host, Limit, Metered, Purpose, Stream};
+use crate::source::{Diagnostic, Severity, Site};
+
+const OUTPUT_BUFFER: usize = 32 << 10;
+pub const MOST_WARNINGS: usize = 20;
+
+/// A system call, measured as bytes handled.
+const FILE_WORK: usize = 4096;
+
+pub struct RunHost<'a> {
+    pub meter: Meter<'a>,
+    pub files: Files<'a>,
+    pub supervisor: &'a mut dyn Supervisor,
+    unflushed: Vec<u8>,
+    stdout_left: u64,
+    stderr_left: u64,
+    input: Vec<u8>,
+    consumed: usize,
+    reported: HashSet<Option<Site>>,
+    random_state: u64,
+}
+
+impl<'a> RunHost<'a> {
+    pub fn new(meter: Meter<'a>, files: Files<'a>, supervisor: &'a mut dyn Supervisor) -> Self {
+        Self {
+            stdout_left: meter.limits.output,
+            stderr_left: meter.limits.output,
+            random_state: files.job.tuning.seed.unwrap_or_else(|| RandomState::new().hash_one(())),
+            meter,
+            files,
+            supervisor,
+            unflushed: Vec::new(),
+            input: Vec::new(),
+            consumed: 0,
+            reported: HashSet::new(),
+        }
+    }
+
+    pub fn flush(&mut self) -> Result<(), Fault> {
+        if self.unflushed.is_empty() {
+            return Ok(());
+        }
+        let written = self.supervisor.write(Channel::Stdout, &self.unflushed);
+        self.unflushed.clear();
+        written
+    }
+
+    pub fn checkpoint(&mut self) -> Result<(), Fault> {
+        self.flush()?;
+        self.meter.check()
+    }
+
+    /// An error is always shown. Anything else only within the output limit.
+    pub fn show(&mut self, diagnostic: &Diagnostic) {
+        let text = diagnostic.render(self.supervisor.palette());
+        match self.stderr_left.checked_sub(text.len() as u64) {
+            Some(left) => self.stderr_left = left,
+            None if diagnostic.severity == Severity::Error => {}
+            None => return,
+        }
+        // A broken stream is reported by the next print, and a warning must not end a run.
+        let _ = self.flush();
+        let _ = self.supervisor.write(Channel::Stderr, text.as_bytes());
+    }
+
+    #[cold]
+    fn print_past_buffer(&mut self, bytes: &[u8]) -> Result<(), Fault> {
+        let allowed = bytes.len().min(self.stdout_left.try_into().unwrap_or(usize::MAX));
+        self.stdout_left -= allowed as u64;
+        self.flush()?;
+        self.supervisor.write(Channel::Stdout, &bytes[..allowed])?;
+        if allowed < bytes.len() {
+            return Err(Limit::Output(self.meter.limits.output).into());
+        }
+        self.meter.check()
+    }
+
+    fn edit(&mut self, name: &str, edit: Edit) -> Result<(), Fault> {
+        self.flush()?;
+        let work = self.files.edit(Path::new(name), edit, self.meter.control, self.supervisor)?;
+        self.work(work + 16 * FILE_WORK)
+    }
+}
+
+impl Host for RunHost<'_> {
+    fn print(&mut self, bytes: &[u8]) -> Result<(), Fault> {
+        if self.unflushed.len() + bytes.len() > OUTPUT_BUFFER
+            || bytes.len() as u64 > self.stdout_left
+        {
+            return self.print_past_buffer(bytes);
+        }
+        self.stdout_left -= bytes.len() as u64;
+        match *bytes {
+            [byte] => self.unflushed.push(byte),
+            _ => self.unflushed.extend_from_slice(bytes),
+        }
+        Ok(())
+    }
+
+    fn report(&mut self, diagnostic: Diagnostic) {
+        if self.reported.len() > MOST_WARNINGS || !self.reported.insert(diagnostic.site.clone()) {
+            return;
+        }
+        match self.reported.len() > MOST_WARNINGS {
+            true => self.show(
+                &Diagnostic::note("further warnings are not shown")
+                    .help("`esofsd check` lists them"),
+            ),
+            false => self.show(&diagnostic),
+        }
+    }
+
+    fn input(&mut self) -> Result<&[u8], Fault> {
+        if self.consumed == self.input.len() {
+            self.flush()?;
+            self.input.clear();
+            self.consumed = 0;
+            self.supervisor.read(&mut self.input, self.meter.deadline())?;
+            self.meter.check()?;
+        }
+        Ok(&self.input[self.consumed..])
+    }
+
+    fn consume(&mut self, bytes: usize) {
+        self.consumed += bytes;
+    }
+
+    fn is_terminal(&self, stream: Stream) -> bool {
+        self.supervisor.is_terminal(stream)
+    }
+
+    fn work(&mut self, bytes: usize) -> Result<(), Fault> {
+        if self.meter.is_due_after(bytes) { self.checkpoint() } else { Ok(()) }
+    }
+
+    /// SplitMix64. What a seed gives must not change between releases.
+    fn random(&mut self) -> u64 {
+        self.random_state = self.random_state.wrapping_add(0x9e37_79b9_7f4a_7c15);
+        let mixed =
+            (self.random_state ^ (self.random_state >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        let mixed = (mixed ^ (mixed >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+        mixed ^ (mixed >> 31)
+    }
+
+    fn seconds_since_epoch(&self) -> i64 {
+        SystemTime::UNIX_EPOCH.elapsed().map_or(0, |time| time.as_secs() as i64)
+    }
+
+    fn folder_prefix(&self) -> &str {
+        &self.files.job.prefix
+    }
+
+    fn file_exists(&mut self, name: &str, purpose: Purpose) -> Result<bool, Fault> {
+        self.work(FILE_WORK)?;
+        self.files.exists(Path::new(name), purpose)
+    }
+
+    fn read_file(
+        &mut self,
+        name: &str,
+        purpose: Purpose,
+    ) -> Result<Option<Rc<Metered<u8>>>, Fault> {
+        let bytes = self.files.read(Path::new(name), purpose)?;
+        self.work(FILE_WORK + bytes.as_ref().map_or(0, |bytes| bytes.len()))?;
+        Ok(bytes)
+    }
+
+    fn replace_file(&mut self, name: &str, bytes: &[u8]) -> Result<(), Fault> {
+        self.edit(name, Edit::Replace(bytes))
+    }
+
+    fn append_bytes(&mut self, name: &str, bytes: &[u8]) -> Result<(), Fault> {
+        self.edit(name, Edit::Append(bytes))
+    }
+
+    fn append_lines(&mut self, name: &str, lines: &str) -> Result<(), Fault> {
+        self.edit(name, Edit::AppendLines(lines))
+    }
+
+    fn remove_file(&mut self, name: &str) -> Result<(), Fault> {
+        self.edit(name, Edit::Remove)
+    }
+}

@@ -1,0 +1,104 @@
+//! What to run, and within which limits.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use crate::disk::Dir;
+use crate::lang::{Language, Options};
+
+pub struct Job {
+    /// The program reaches nothing outside this.
+    pub folder: Dir,
+    /// The folder's absolute path, under which the history files its versions.
+    pub location: PathBuf,
+    /// What goes before a file's name in messages.
+    pub prefix: String,
+    pub origin: Origin,
+    pub tuning: Tuning,
+    pub limits: Limits,
+}
+
+pub enum Origin {
+    /// The folder's own entries.
+    Lines,
+    File(OsString),
+    /// A file that the user named, and that was read without confinement.
+    Given {
+        name: OsString,
+        bytes: Vec<u8>,
+    },
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Tuning {
+    pub language: Option<&'static Language>,
+    pub options: Options,
+    pub seed: Option<u64>,
+    pub delay: Duration,
+}
+
+/// The largest value of a type means no limit.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Limits {
+    pub cpu: Duration,
+    pub wall: Duration,
+    pub output: u64,
+    pub memory: u64,
+    pub files: u64,
+    pub disk: u64,
+    pub chain: u64,
+}
+
+impl Limits {
+    pub const DAEMON: Self = Self {
+        cpu: Duration::from_secs(10),
+        wall: Duration::MAX,
+        output: 1 << 20,
+        memory: 256 << 20,
+        files: 1000,
+        disk: 64 << 20,
+        chain: 32,
+    };
+
+    /// At a terminal, Ctrl-C and a closed pipe do the job of these two.
+    pub const DIRECT: Self = Self { cpu: Duration::MAX, output: u64::MAX, ..Self::DAEMON };
+
+    pub fn with(self, overrides: LimitOverrides) -> Self {
+        Self {
+            cpu: overrides.cpu.unwrap_or(self.cpu),
+            wall: overrides.wall.unwrap_or(self.wall),
+            output: overrides.output.unwrap_or(self.output),
+            memory: overrides.memory.unwrap_or(self.memory),
+            files: overrides.files.unwrap_or(self.files),
+            disk: overrides.disk.unwrap_or(self.disk),
+            chain: overrides.chain.unwrap_or(self.chain),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct LimitOverrides {
+    pub cpu: Option<Duration>,
+    pub wall: Option<Duration>,
+    pub output: Option<u64>,
+    pub memory: Option<u64>,
+    pub files: Option<u64>,
+    pub disk: Option<u64>,
+    pub chain: Option<u64>,
+}
+
+impl LimitOverrides {
+    /// These, and `weaker` where these say nothing.
+    pub fn over(self, weaker: Self) -> Self {
+        Self {
+            cpu: self.cpu.or(weaker.cpu),
+            wall: self.wall.or(weaker.wall),
+            output: self.output.or(weaker.output),
+            memory: self.memory.or(weaker.memory),
+            files: self.files.or(weaker.files),
+            disk: self.disk.or(weaker.disk),
+            chain: self.chain.or(weaker.chain),
+        }
+    }
+}

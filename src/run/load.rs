@@ -1,0 +1,137 @@
+//! From a job to decoded text in a known language.
+
+use std::ffi::OsStr;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::files::Files;
+use super::footprint::Seen;
+use super::history::History;
+use super::listing::{digest, line_names};
+use super::{Footprint, Job, Origin};
+use crate::disk::{Meta, reason};
+use crate::lang::rtzbf::names::MAX_LINES;
+use crate::lang::{
+    Budget, Charge, Fault, Intent, Language, Limit, Loader, Purpose, TxtKind, opentxt, rtzbf,
+};
+use crate::source::{Diagnostic, MAX_SOURCE_BYTES, Report, Source, decode};
+
+pub struct Loaded {
+    pub source: Arc<Source>,
+    pub language: &'static Language,
+    _text: Charge,
+}
+
+pub enum LoadError {
+    Program(Fault),
+    /// The settings or flags ask for something impossible.
+    Usage(Box<Diagnostic>),
+}
+
+impl<T: Into<Fault>> From<T> for LoadError {
+    fn from(fault: T) -> Self {
+        Self::Program(fault.into())
+    }
+}
+
+pub fn load(files: &mut Files) -> Result<Loaded, LoadError> {
+    let job = files.job;
+    let (source, language) = match &job.origin {
+        Origin::Lines => (read_lines(files)?, job.tuning.language.unwrap_or(&rtzbf::LANGUAGE)),
+        Origin::Given { name, bytes } => read_text(files, name, bytes)?,
+        Origin::File(name) => {
+            let missing = || {
+                Diagnostic::error(format!("there is no file {}{}", job.prefix, name.display()))
+                    .help("create it, or correct `entry:` in esofs.yaml")
+            };
+            let bytes = files.read(Path::new(name), Purpose::Execute)?;
+            read_text(files, name, &bytes.ok_or_else(|| LoadError::Usage(missing().into()))?)?
+        }
+    };
+    let usage = |message: String, help: &str| {
+        Err(LoadError::Usage(Diagnostic::error(message).help(help).into()))
+    };
+    match (&job.origin, language.extension, job.tuning.options.dialect) {
+        (Origin::Lines, Some(_), _) => {
+            usage(format!("a {} program is a file, not a folder", language.title), "name the file")
+        }
+        (Origin::File(_) | Origin::Given { .. }, None, _) => usage(
+            format!("an {} program is a folder, not a file", language.title),
+            "`esofsd unpack` makes one from a listing",
+        ),
+        (.., Some(dialect)) if !language.dialects.contains(&dialect) => usage(
+            format!("{} has no dialect `{}`", language.title, dialect.name),
+            "leave the dialect out",
+        ),
+        _ => Ok(Loaded { _text: files.memory.charge(source.text().len())?, source, language }),
+    }
+}
+
+fn read_lines(files: &mut Files) -> Result<Arc<Source>, Fault> {
+    let Job { folder, prefix, .. } = files.job;
+    let unreadable =
+        |error| Diagnostic::error(format!("cannot list the folder: {}", reason(&error)));
+    let stamp = Meta::of(folder).map_err(unreadable)?.stamp;
+    let is_settled = stamp.is_settled();
+    let lines = line_names(folder).map_err(unreadable)?;
+    files.footprint.lock().lines =
+        Some(Seen::Contents { stamp, is_settled, digest: digest(&lines) });
+    if lines.len() > MAX_LINES {
+        return Err(Limit::FolderLines(MAX_LINES).into());
+    }
+    Ok(Source::entries(prefix, &lines))
+}
+
+fn read_text(
+    files: &Files,
+    name: &OsStr,
+    bytes: &[u8],
+) -> Result<(Arc<Source>, &'static Language), LoadError> {
+    if bytes.len() as u64 > MAX_SOURCE_BYTES {
+        return Err(Limit::SourceSize.into());
+    }
+    let shown = format!("{}{}", files.job.prefix, name.display());
+    let chosen = files.job.tuning.language;
+    let Some(language) = chosen.or_else(|| Language::for_file(Path::new(name))) else {
+        let error = Diagnostic::error(format!("cannot tell the language of {shown}")).help(
+            "name it .txt, .naz, .yate or .ftw, or give `--lang`, or `language:` in esofs.yaml",
+        );
+        return Err(LoadError::Usage(error.into()));
+    };
+    let source = Source::file(&shown, decode(&shown, bytes).map_err(Fault::Error)?);
+    let is_ambiguous = chosen.is_none() && *language == opentxt::LANGUAGE;
+    let language =
+        if is_ambiguous { TxtKind::of(&source, &files.memory).language } else { language };
+    Ok((source, language))
+}
+
+/// Loads the job's program and hands it to `parse`, with no run. Gives the
+/// result if there was no error, and up to `capacity` errors and warnings.
+pub fn inspect<T>(
+    job: &Job,
+    capacity: usize,
+    parse: impl FnOnce(&Loaded, &mut Loader) -> Result<T, Fault>,
+) -> (Option<T>, Vec<Diagnostic>) {
+    let memory = Budget::for_run(job.limits.memory, None);
+    let (footprint, history) = (Footprint::default(), History::default());
+    let mut files = Files::new(job, &footprint, &history, memory.clone());
+    let mut loader = Loader {
+        options: job.tuning.options,
+        memory,
+        report: Report::new(capacity),
+        intent: Intent::Inspect,
+    };
+    let parsed = match load(&mut files).and_then(|loaded| Ok(parse(&loaded, &mut loader)?)) {
+        Ok(parsed) => Some(parsed),
+        Err(LoadError::Usage(error) | LoadError::Program(Fault::Error(error))) => {
+            loader.report.error(|| *error);
+            None
+        }
+        Err(LoadError::Program(Fault::Limit(limit))) => {
+            loader.report.error(|| limit.diagnostic());
+            None
+        }
+        Err(LoadError::Program(Fault::Stopped | Fault::PipeClosed)) => None,
+    };
+    (parsed.filter(|_| !loader.report.has_errors()), loader.report.into_diagnostics())
+}

@@ -1,0 +1,78 @@
+//! How a run ended, and what it held at a pause or at its end.
+
+use std::time::Duration;
+
+use crate::lang::{Language, Machine, Variable};
+use crate::source::Site;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ending {
+    Finished,
+    /// The program is at fault.
+    Failed,
+    /// The settings or flags are at fault.
+    Misconfigured,
+    LimitReached,
+    Stopped,
+}
+
+impl Ending {
+    pub fn exit_code(self) -> u8 {
+        match self {
+            Self::Finished => 0,
+            Self::Failed => 1,
+            Self::Misconfigured => 2,
+            Self::LimitReached => 3,
+            Self::Stopped => 130,
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Outcome {
+    pub ending: Ending,
+    pub language: Option<&'static Language>,
+    pub steps: u64,
+    pub duration: Duration,
+    /// The first error, on one line.
+    pub error: Option<String>,
+    pub snapshot: Snapshot,
+}
+
+impl Outcome {
+    /// Of a run that ended before it began.
+    pub fn unrun(ending: Ending, error: Option<String>) -> Self {
+        Self {
+            ending,
+            language: None,
+            steps: 0,
+            duration: Duration::ZERO,
+            error,
+            snapshot: Snapshot::default(),
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Snapshot {
+    /// The instruction that runs next, and its text.
+    pub next: Option<(Site, String)>,
+    pub depth: usize,
+    pub steps: u64,
+    pub variables: Vec<Variable>,
+    pub flags: Vec<Variable>,
+}
+
+impl Snapshot {
+    pub(super) fn of(machine: &dyn Machine, steps: u64) -> Self {
+        Self {
+            next: machine
+                .place()
+                .map(|place| (place.site(), place.text().chars().take(200).collect())),
+            depth: machine.depth(),
+            steps,
+            variables: machine.variables(),
+            flags: machine.flags(),
+        }
+    }
+}

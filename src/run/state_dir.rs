@@ -1,0 +1,30 @@
+//! The folder that holds the history and the log.
+
+use std::fs::DirBuilder;
+use std::os::unix::fs::DirBuilderExt;
+use std::path::PathBuf;
+use std::{env, io};
+
+use crate::disk::Dir;
+
+#[derive(Clone, Debug)]
+pub struct StateDir {
+    pub dir: Dir,
+}
+
+impl StateDir {
+    /// `$XDG_STATE_HOME/esofsd`, or the usual place if that is not set.
+    pub fn path() -> PathBuf {
+        let chosen =
+            env::var_os("XDG_STATE_HOME").map(PathBuf::from).filter(|path| path.is_absolute());
+        chosen
+            .unwrap_or_else(|| env::home_dir().unwrap_or_else(|| "/".into()).join(".local/state"))
+            .join("esofsd")
+    }
+
+    pub fn open() -> io::Result<Self> {
+        let path = Self::path();
+        DirBuilder::new().recursive(true).mode(0o700).create(&path)?;
+        Ok(Self { dir: Dir::open(&path)? })
+    }
+}

@@ -1,0 +1,66 @@
+//! The system calls that have no safe wrapper. All `unsafe` code is here.
+
+#![allow(unsafe_code)]
+
+use std::mem::MaybeUninit;
+use std::os::fd::{AsRawFd, BorrowedFd};
+use std::{io, ptr};
+
+/// Signals that are blocked, so that a thread can wait for them.
+#[derive(Clone, Copy)]
+pub struct Signals(libc::sigset_t);
+
+impl Signals {
+    /// Call this before any thread starts, so that all of them inherit the mask.
+    pub fn block(signals: &[libc::c_int]) -> Self {
+        let mut set = MaybeUninit::uninit();
+        // SAFETY: `sigemptyset` initialises the set, and the other calls only read or add to it.
+        unsafe {
+            libc::sigemptyset(set.as_mut_ptr());
+            for &signal in signals {
+                libc::sigaddset(set.as_mut_ptr(), signal);
+            }
+            libc::pthread_sigmask(libc::SIG_BLOCK, set.as_ptr(), ptr::null_mut());
+            Self(set.assume_init())
+        }
+    }
+
+    pub fn wait(&self) {
+        let mut received = 0;
+        // SAFETY: both pointers are to live, initialised values.
+        unsafe { libc::sigwait(&self.0, &mut received) };
+    }
+}
+
+/// As `nohup` leaves SIGHUP.
+pub fn is_ignored(signal: libc::c_int) -> bool {
+    let mut action = MaybeUninit::<libc::sigaction>::zeroed();
+    // SAFETY: with no new action this only fills in the old one, and all zeros is a valid value.
+    unsafe {
+        libc::sigaction(signal, ptr::null(), action.as_mut_ptr());
+        action.assume_init().sa_sigaction == libc::SIG_IGN
+    }
+}
+
+/// Whether any process has the file open for writing. The kernel refuses a read
+/// lease just then. `file` must be open read-only, and `None` means it cannot tell.
+pub fn has_writer(file: BorrowedFd) -> Option<bool> {
+    const F_SETSIG: libc::c_int = 10;
+    // SAFETY: these commands take an integer, and touch no memory of ours.
+    let control = |command, argument: libc::c_int| unsafe {
+        libc::fcntl(file.as_raw_fd(), command, argument)
+    };
+    // A writer that arrives while we hold the lease raises a signal, so pick a harmless one.
+    control(F_SETSIG, libc::SIGURG);
+    if control(libc::F_SETLEASE, libc::F_RDLCK) == 0 {
+        control(libc::F_SETLEASE, libc::F_UNLCK);
+        return Some(false);
+    }
+    (io::Error::last_os_error().kind() == io::ErrorKind::WouldBlock).then_some(true)
+}
+
+/// Closes what a shell passed on beside the standard streams, so that a daemon keeps no pipe alive.
+pub fn close_inherited_descriptors() {
+    // SAFETY: the daemon calls this before it opens anything, so no value owns these descriptors.
+    unsafe { libc::syscall(libc::SYS_close_range, 3_u32, u32::MAX, 0_u32) };
+}
