@@ -1,5 +1,7 @@
+mod catalog;
 mod disk;
 mod lang;
 mod run;
+mod settings;
 mod source;
 mod sys;

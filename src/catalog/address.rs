@@ -1,0 +1,51 @@
+//! Naming a program.
+
+use std::ffi::{OsStr, OsString};
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+/// One of a folder's programs.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Program {
+    /// The folder's own entries.
+    Lines,
+    File(OsString),
+}
+
+impl Program {
+    pub fn file(&self) -> Option<&OsStr> {
+        match self {
+            Self::Lines => None,
+            Self::File(name) => Some(name),
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Address {
+    /// From the root.
+    pub folder: PathBuf,
+    pub program: Program,
+}
+
+impl Address {
+    pub fn new(folder: &Path, program: Program) -> Self {
+        Self { folder: folder.into(), program }
+    }
+
+    pub fn file(folder: &Path, name: &OsStr) -> Self {
+        Self::new(folder, Program::File(name.into()))
+    }
+
+    /// The file, or the folder of the lines.
+    pub fn path(&self) -> PathBuf {
+        self.program.file().map_or_else(|| self.folder.clone(), |name| self.folder.join(name))
+    }
+}
+
+impl fmt::Display for Address {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        let path = self.path();
+        out.pad(&if path.as_os_str().is_empty() { ".".into() } else { path.to_string_lossy() })
+    }
+}

@@ -1,0 +1,101 @@
+//! Which of a folder's programs `out` stands for, and which start on a change.
+
+use std::collections::HashSet;
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+
+use super::{Address, Catalog, Program};
+use crate::run::{Limits, inspect};
+use crate::settings::Settings;
+
+impl Catalog {
+    /// `edited` names the files that a person has changed, the latest last.
+    pub fn current(
+        &self,
+        folder: &Path,
+        settings: &Settings,
+        edited: &[OsString],
+    ) -> Option<Address> {
+        self.leader(folder, settings).or_else(|| {
+            let mut latest_first = edited.iter().rev().map(|name| Address::file(folder, name));
+            latest_first
+                .find(|address| self.is_program(address, settings))
+                .or_else(|| self.newest(folder, settings))
+        })
+    }
+
+    pub fn has_program(&self, folder: &Path, settings: &Settings) -> bool {
+        let is_program = |name: &OsString| self.is_program(&Address::file(folder, name), settings);
+        self.leader(folder, settings).is_some()
+            || self.survey(folder).files.iter().any(is_program)
+            || !self.programs(folder, settings).is_empty()
+    }
+
+    pub fn starts_on_change(&self, address: &Address, settings: &Settings) -> bool {
+        if !settings.autorun || !self.exists(address, settings) {
+            return false;
+        }
+        match settings.entry() {
+            Some(entry) => {
+                address.program.file() == Some(entry) && self.root.find(address.path()).is_some()
+            }
+            None => {
+                let is_part = || {
+                    self.main(&address.folder, settings).is_some_and(|main| main != *address)
+                        && self.leader(&address.folder, settings).as_ref() != Some(address)
+                };
+                !is_part() && self.is_program(address, settings)
+            }
+        }
+    }
+
+    /// The program that is current whatever was edited last.
+    pub fn leader(&self, folder: &Path, settings: &Settings) -> Option<Address> {
+        match settings.entry() {
+            _ if settings.is_ignored => None,
+            Some(entry) => Some(Address::file(folder, entry)),
+            None if self.has_lines(folder) => Some(Address::new(folder, Program::Lines)),
+            None => self.main(folder, settings),
+        }
+    }
+
+    fn main(&self, folder: &Path, settings: &Settings) -> Option<Address> {
+        let survey = self.survey(folder);
+        let first = survey.files.partition_point(|name| name.as_os_str() < "main.");
+        let mains = survey.files[first..]
+            .iter()
+            .take_while(|name| name.as_encoded_bytes().starts_with(b"main."));
+        let mut mains =
+            mains.filter(|name| Path::new(name).file_stem().is_some_and(|stem| stem == "main"));
+        mains.find(|name| settings.may_be_program(name)).map(|name| Address::file(folder, name))
+    }
+
+    /// The newest program that no other there writes, or else the newest.
+    fn newest(&self, folder: &Path, settings: &Settings) -> Option<Address> {
+        let programs = self.programs(folder, settings);
+        let mut written = HashSet::new();
+        for writer in programs.iter().filter(|_| programs.len() > 1) {
+            written
+                .extend(self.files_written(writer, settings).filter(|path| *path != writer.path()));
+        }
+        programs.into_iter().max_by_key(|address| {
+            let path = address.path();
+            (!written.contains(&path), self.root.find(path).map(|meta| meta.stamp.modified))
+        })
+    }
+
+    fn files_written(
+        &self,
+        writer: &Address,
+        settings: &Settings,
+    ) -> impl Iterator<Item = PathBuf> {
+        let job = self.job(writer, &settings.plan(writer.program.file()), Limits::DAEMON).ok();
+        let names = job.and_then(|job| {
+            inspect(&job, 0, |loaded, loader| {
+                Ok((loaded.language.load)(&loaded.source, loader)?.files_written())
+            })
+            .0
+        });
+        names.into_iter().flatten().map(|name| writer.folder.join(name.trim_start_matches("./")))
+    }
+}

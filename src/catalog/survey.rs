@@ -1,0 +1,98 @@
+//! Finding the programs in a folder, and in a tree.
+
+use std::ffi::OsString;
+use std::ops::ControlFlow;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::{Address, Catalog, Program};
+use crate::disk::Kind;
+use crate::lang::Language;
+use crate::lang::rtzbf::names;
+use crate::settings::Settings;
+use crate::source::decode_name;
+
+/// What the names in a folder tell.
+#[derive(Default)]
+pub(super) struct Survey {
+    pub has_lines: bool,
+    /// Those with the extension of a language, in order.
+    pub files: Vec<OsString>,
+}
+
+impl Catalog {
+    pub(super) fn survey(&self, folder: &Path) -> Arc<Survey> {
+        let Some(meta) = self.root.find(folder) else { return Arc::default() };
+        self.surveys.get(meta.stamp, || {
+            let mut survey = Survey::default();
+            // A folder that cannot be listed has no programs.
+            let _ = self.root.scan(folder, |entry| {
+                survey.has_lines =
+                    survey.has_lines || names::is_line(&decode_name(entry.name.as_bytes()));
+                if entry.kind != Kind::Directory
+                    && Language::for_file(Path::new(&entry.name)).is_some()
+                {
+                    survey.files.push(entry.name);
+                }
+                ControlFlow::Continue(())
+            });
+            survey.files.sort();
+            Arc::new(survey)
+        })
+    }
+
+    /// Stops at the first line, so a long program that is being edited is not listed whole.
+    pub(super) fn has_lines(&self, folder: &Path) -> bool {
+        let Some(meta) = self.root.find(folder) else { return false };
+        if meta.stamp.is_settled() {
+            return self.survey(folder).has_lines;
+        }
+        let mut has_lines = false;
+        let _ = self.root.scan(folder, |entry| {
+            has_lines = names::is_line(&decode_name(entry.name.as_bytes()));
+            if has_lines { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        });
+        has_lines
+    }
+
+    /// The folder's programs, without its data files.
+    pub fn programs(&self, folder: &Path, settings: &Settings) -> Vec<Address> {
+        if settings.is_ignored {
+            return Vec::new();
+        }
+        let survey = self.survey(folder);
+        let named = settings.own.iter().flat_map(|own| own.programs.keys()).map(OsString::from);
+        let named = named.filter(|name| {
+            Language::for_file(Path::new(name)).is_none() && !name.as_bytes().contains(&b'/')
+        });
+        let files = survey
+            .files
+            .iter()
+            .cloned()
+            .chain(named)
+            .map(|name| Address::new(folder, Program::File(name)));
+        let lines = survey.has_lines.then(|| Address::new(folder, Program::Lines));
+        lines
+            .into_iter()
+            .chain(files.filter(|address| self.is_program(address, settings)))
+            .collect()
+    }
+
+    /// `top` and all folders below it that are not ignored, in order.
+    pub fn folders(&self, top: &Path) -> Vec<(PathBuf, Settings)> {
+        let (mut found, mut ahead) = (Vec::new(), vec![(top.to_owned(), self.settings(top))]);
+        while let Some((folder, settings)) = ahead.pop() {
+            for entry in self.root.entries(&folder).unwrap_or_default() {
+                if entry.kind == Kind::Directory && !settings.ignores(&entry.name, entry.kind) {
+                    let path = folder.join(&entry.name);
+                    let inner = self.with_own_file(settings.clone().enter(&entry.name), &path);
+                    ahead.push((path, inner));
+                }
+            }
+            found.push((folder, settings));
+        }
+        found.sort_by(|(left, _), (right, _)| left.cmp(right));
+        found
+    }
+}

@@ -1,0 +1,123 @@
+//! The keys of one esofs.yaml.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::time::Duration;
+
+use serde::Deserialize;
+use serde::de::{self, Deserializer, Visitor};
+
+use super::ignore::Pattern;
+use super::values::{self, Parsed};
+use crate::lang::{Dialect, Language};
+use crate::run::LimitOverrides;
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields, expecting = "keys such as `entry:` or `limits:`")]
+pub struct SettingsFile {
+    #[serde(deserialize_with = "file_name")]
+    pub entry: Option<String>,
+    #[serde(deserialize_with = "switch")]
+    pub autorun: Option<bool>,
+    #[serde(deserialize_with = "interval")]
+    pub debounce: Option<Duration>,
+    #[serde(deserialize_with = "switch")]
+    pub links: Option<bool>,
+    pub stdin: Option<String>,
+    pub ignore: Vec<Pattern>,
+    pub limits: LimitKeys,
+    pub programs: BTreeMap<String, ProgramKeys>,
+    pub tests: Vec<TestCase>,
+    #[serde(deserialize_with = "dialect")]
+    pub dialect: Option<Dialect>,
+    #[serde(deserialize_with = "interval")]
+    pub delay: Option<Duration>,
+}
+
+#[derive(Clone, Copy, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields, expecting = "limits such as `{cpu: 30s}`")]
+pub struct LimitKeys {
+    #[serde(deserialize_with = "time_limit")]
+    cpu: Option<Duration>,
+    #[serde(deserialize_with = "time_limit")]
+    wall: Option<Duration>,
+    #[serde(deserialize_with = "size_limit")]
+    output: Option<u64>,
+    #[serde(deserialize_with = "size_limit")]
+    memory: Option<u64>,
+    #[serde(deserialize_with = "count_limit")]
+    files: Option<u64>,
+    #[serde(deserialize_with = "size_limit")]
+    disk: Option<u64>,
+    #[serde(deserialize_with = "count_limit")]
+    chain: Option<u64>,
+}
+
+impl From<LimitKeys> for LimitOverrides {
+    fn from(LimitKeys { cpu, wall, output, memory, files, disk, chain }: LimitKeys) -> Self {
+        Self { cpu, wall, output, memory, files, disk, chain }
+    }
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields, expecting = "a program's keys, such as `{unlimited: true}`")]
+pub struct ProgramKeys {
+    #[serde(deserialize_with = "language")]
+    pub language: Option<&'static Language>,
+    #[serde(deserialize_with = "dialect")]
+    pub dialect: Option<Dialect>,
+    #[serde(deserialize_with = "switch")]
+    pub unlimited: Option<bool>,
+    #[serde(deserialize_with = "switch")]
+    pub null_byte: Option<bool>,
+    #[serde(deserialize_with = "whole_number")]
+    pub seed: Option<u64>,
+    #[serde(deserialize_with = "interval")]
+    pub delay: Option<Duration>,
+    pub stdin: Option<String>,
+    pub limits: LimitKeys,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(
+    default,
+    deny_unknown_fields,
+    expecting = "a test such as `{program: a.naz, stdout: \"1\"}`"
+)]
+pub struct TestCase {
+    pub name: Option<String>,
+    /// A file or a folder. The folder's current program if it is left out.
+    pub program: Option<String>,
+    pub stdin: Option<String>,
+    pub stdout: Option<String>,
+    pub exit: u8,
+}
+
+/// Parses a scalar from its text while the YAML reader is still at it, so that an error gets its line.
+pub(super) struct Scalar<T>(pub fn(&str) -> Parsed<T>);
+
+impl<T> Visitor<'_> for Scalar<T> {
+    type Value = T;
+
+    fn expecting(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str("a single value")
+    }
+
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<T, E> {
+        self.0(text).map_err(E::custom)
+    }
+}
+
+/// serde wants a function for each kind of value.
+macro_rules! scalars {
+    ($($kind:ident: $value:ty),*) => {$(
+        fn $kind<'de, D: Deserializer<'de>>(reader: D) -> Result<Option<$value>, D::Error> {
+            reader.deserialize_str(Scalar(values::$kind)).map(Some)
+        }
+    )*};
+}
+
+scalars!(
+    count_limit: u64, dialect: Dialect, file_name: String, interval: Duration, language: &'static Language,
+    size_limit: u64, switch: bool, time_limit: Duration, whole_number: u64
+);

@@ -1,0 +1,138 @@
+//! The settings in force in one folder.
+
+use std::ffi::OsStr;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::SettingsFile;
+use super::file::ProgramKeys;
+use crate::disk::{Kind, is_hidden};
+use crate::lang::{Language, Options};
+use crate::run::{LimitOverrides, Tuning};
+use crate::source::Diagnostic;
+
+#[derive(Clone, Debug)]
+pub struct Settings {
+    pub autorun: bool,
+    pub debounce: Duration,
+    pub links: bool,
+    /// Whether this folder is hidden or ignored, and so holds no programs.
+    pub is_ignored: bool,
+    /// The folder's own esofs.yaml.
+    pub own: Option<Arc<SettingsFile>>,
+    /// The first error in an esofs.yaml that applies.
+    pub error: Option<Arc<Diagnostic>>,
+    limits: LimitOverrides,
+    /// Each file with `ignore:`, and this folder's path from there.
+    ignoring: Vec<(Arc<SettingsFile>, PathBuf)>,
+}
+
+/// All that the settings say about running one program.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Plan {
+    pub tuning: Tuning,
+    pub limits: LimitOverrides,
+    pub stdin: Arc<Vec<u8>>,
+    pub error: Option<Arc<Diagnostic>>,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            autorun: true,
+            debounce: Duration::from_millis(20),
+            links: true,
+            is_ignored: false,
+            own: None,
+            error: None,
+            limits: LimitOverrides::default(),
+            ignoring: Vec::new(),
+        }
+    }
+}
+
+impl Settings {
+    /// What the subfolder `name` inherits.
+    pub fn enter(mut self, name: &OsStr) -> Self {
+        self.is_ignored = self.ignores(name, Kind::Directory);
+        self.own = None;
+        self.ignoring.iter_mut().for_each(|(_, path)| path.push(name));
+        self
+    }
+
+    /// With the folder's own file applied.
+    pub fn with(mut self, file: Result<Arc<SettingsFile>, Arc<Diagnostic>>) -> Self {
+        let file = match file {
+            Ok(file) => file,
+            Err(error) => return Self { error: self.error.or(Some(error)), ..self },
+        };
+        if !file.ignore.is_empty() {
+            self.ignoring.push((file.clone(), PathBuf::new()));
+        }
+        Self {
+            autorun: file.autorun.unwrap_or(self.autorun),
+            debounce: file.debounce.unwrap_or(self.debounce),
+            links: file.links.unwrap_or(self.links),
+            limits: LimitOverrides::from(file.limits).over(self.limits),
+            own: Some(file),
+            ..self
+        }
+    }
+
+    pub fn ignores(&self, name: &OsStr, kind: Kind) -> bool {
+        let matches = |(file, path): &(Arc<SettingsFile>, PathBuf)| {
+            let path = path.join(name);
+            file.ignore.iter().any(|pattern| pattern.matches(&path, kind))
+        };
+        self.is_ignored || is_hidden(name) || self.ignoring.iter().any(matches)
+    }
+
+    pub fn entry(&self) -> Option<&OsStr> {
+        self.own.as_ref()?.entry.as_deref().map(OsStr::new)
+    }
+
+    /// The language that the settings give the file `name`.
+    pub fn chosen_language(&self, name: &OsStr) -> Option<&'static Language> {
+        self.keys(name)?.language
+    }
+
+    /// Whether the file `name` can be a program, going by its name alone.
+    pub fn may_be_program(&self, name: &OsStr) -> bool {
+        let has_language =
+            Language::for_file(Path::new(name)).or_else(|| self.chosen_language(name)).is_some();
+        has_language && !self.ignores(name, Kind::RegularFile)
+    }
+
+    fn keys(&self, name: &OsStr) -> Option<&ProgramKeys> {
+        self.own.as_ref()?.programs.get(name.to_str()?)
+    }
+
+    /// For the program in `file`, or for the folder's lines.
+    pub fn plan(&self, file: Option<&OsStr>) -> Plan {
+        let own = self.own.as_deref();
+        let folders_keys = ProgramKeys {
+            dialect: own.and_then(|own| own.dialect).filter(|_| file.is_none()),
+            delay: own.and_then(|own| own.delay).filter(|_| file.is_none()),
+            ..ProgramKeys::default()
+        };
+        let keys = file.and_then(|name| self.keys(name)).unwrap_or(&folders_keys);
+        let options = Options {
+            dialect: keys.dialect,
+            unlimited: keys.unlimited.unwrap_or(false),
+            null_byte: keys.null_byte.unwrap_or(false),
+        };
+        let stdin = keys.stdin.as_deref().or_else(|| own?.stdin.as_deref());
+        Plan {
+            tuning: Tuning {
+                language: keys.language,
+                options,
+                seed: keys.seed,
+                delay: keys.delay.unwrap_or_default(),
+            },
+            limits: LimitOverrides::from(keys.limits).over(self.limits),
+            stdin: Arc::new(stdin.unwrap_or_default().into()),
+            error: self.error.clone(),
+        }
+    }
+}

@@ -1,0 +1,13 @@
+//! esofs.yaml: reading one, and combining those of nested folders.
+
+mod file;
+mod ignore;
+mod inherit;
+#[cfg(test)]
+mod tests;
+pub mod values;
+mod yaml;
+
+pub use file::{SettingsFile, TestCase};
+pub use inherit::{Plan, Settings};
+pub use yaml::{MAX_SETTINGS_BYTES, parse};

@@ -1,0 +1,115 @@
+use std::ffi::OsStr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use proptest::collection::vec;
+use proptest::prelude::{prop_assert, proptest};
+use proptest::sample::select;
+
+use super::{Settings, parse};
+use crate::disk::Kind;
+use crate::lang::testing::seeded;
+use crate::source::Palette;
+
+fn applied(settings: Settings, text: &str) -> Settings {
+    settings.with(parse("esofs.yaml", text.as_bytes()).map(Arc::new).map_err(Arc::from))
+}
+
+fn error(text: &str) -> String {
+    parse("esofs.yaml", text.as_bytes()).unwrap_err().render(Palette::Plain)
+}
+
+#[test]
+fn a_program_gets_its_own_keys_over_its_folders() {
+    let text = "stdin: 007\ndelay: 5\nlimits: {cpu: 30s, output: 16MiB}\n\
+                programs:\n  a.naz: {unlimited: yes, stdin: no, seed: 4, limits: {cpu: none}}\n";
+    let settings = applied(Settings::default(), text);
+    let (own, lines) = (settings.plan(Some(OsStr::new("a.naz"))), settings.plan(None));
+    assert_eq!((own.limits.cpu, own.limits.output), (Some(Duration::MAX), Some(16 << 20)));
+    assert_eq!(
+        (own.tuning.options.unlimited, own.tuning.seed, own.tuning.delay),
+        (true, Some(4), Duration::ZERO)
+    );
+    assert_eq!((own.stdin.as_slice(), lines.stdin.as_slice()), (&b"no"[..], &b"007"[..]));
+    assert_eq!(lines.tuning.delay, Duration::from_millis(5));
+}
+
+#[test]
+fn only_some_keys_hold_for_folders_below() {
+    let above = applied(
+        Settings::default(),
+        "entry: a.txt\nstdin: x\nautorun: false\nlinks: false\ndebounce: 1s\nlimits: {files: 3, chain: 4}",
+    );
+    let below = applied(above.enter(OsStr::new("sub")), "links: true\nlimits: {files: 9}");
+    assert_eq!(
+        (below.autorun, below.links, below.debounce, below.entry()),
+        (false, true, Duration::from_secs(1), None)
+    );
+    let plan = below.plan(None);
+    assert_eq!((plan.limits.files, plan.limits.chain, plan.stdin.len()), (Some(9), Some(4), 0));
+}
+
+#[test]
+fn ignore_follows_gitignore() {
+    let top =
+        applied(Settings::default(), "ignore: [drafts/, '*.old.txt', /top.txt, sub/inner.txt]");
+    let sub = top.clone().enter(OsStr::new("sub"));
+    let file = |settings: &Settings, name| settings.ignores(OsStr::new(name), Kind::RegularFile);
+    assert_eq!(
+        ["drafts", "a.old.txt", "top.txt", "inner.txt", ".dot"].map(|name| file(&top, name)),
+        [false, true, true, false, true]
+    );
+    assert_eq!(
+        ["a.old.txt", "top.txt", "inner.txt"].map(|name| file(&sub, name)),
+        [true, false, true]
+    );
+    assert!(sub.enter(OsStr::new("drafts")).enter(OsStr::new("deeper")).is_ignored);
+}
+
+#[test]
+fn a_file_with_nothing_in_it_is_fine() {
+    for text in
+        ["", "# only a comment\n", "---\n", "limits:\nignore:\nprograms:\n  a.naz:\ntests:\n"]
+    {
+        assert!(parse("esofs.yaml", text.as_bytes()).is_ok(), "{text:?}");
+    }
+}
+
+#[test]
+fn errors_name_the_line_and_a_remedy() {
+    let cases = [
+        ("stdin: x\nautorn: true", "esofs.yaml:2:1", "did you mean `autorun`?"),
+        ("limits:\n  cpu: 1s\n  banana: 1", "esofs.yaml:3:3", "the keys here are cpu, wall"),
+        ("\nlimits: {cpu: 30}", "esofs.yaml:2:15", "a time such as 30s"),
+        ("limits:\n  output: lots", "esofs.yaml:2:11", "a size such as 16MiB"),
+        ("programs:\n  é.txt: {language: nazz}", "esofs.yaml:2:21", "did you mean `naz`?"),
+        ("entry: ../a.txt", "esofs.yaml:1:8", "a file in this folder"),
+        ("links: maybe", "esofs.yaml:1:8", "true or false"),
+        ("ignore: ['[a']", "esofs.yaml:1:10", "not a pattern"),
+        ("limits:\n\tcpu: 1s", "esofs.yaml:2:1", "spaces, not tabs"),
+        ("- a", "esofs.yaml:1:1", "keys such as `entry:`"),
+    ];
+    for (text, place, remedy) in cases {
+        let shown = error(text);
+        assert!(shown.contains(place) && shown.contains(remedy), "{shown}");
+    }
+}
+
+#[test]
+fn a_file_that_would_swamp_the_parser_is_refused() {
+    assert!(error(&"[".repeat(5000)).contains("brackets"));
+    assert!(
+        error(&format!("stdin: &a {}\nignore: [{}]", "x".repeat(100_000), "*a,".repeat(1000)))
+            .contains("aliases")
+    );
+    assert!(error(&"#".repeat(1 << 21)).contains("1 MiB"));
+}
+
+proptest! {
+    #![proptest_config(seeded(1000))]
+
+    #[test]
+    fn any_jumble_gives_settings_or_a_placed_error(words in vec(select(&["limits", "cpu", "ignore", "tests", ": ", "\n", "  ", "- ", "{", "}", "[", "]", "é", "\"", "&a", "*a", "1e999", "\u{85}", "\u{2028}"]), 0..14)) {
+        prop_assert!(parse("esofs.yaml", words.concat().as_bytes()).err().is_none_or(|error| error.site.is_some()));
+    }
+}

@@ -1,0 +1,73 @@
+//! The only use of serde_yaml, which is no longer maintained.
+
+use super::SettingsFile;
+use crate::source::{Diagnostic, Source, Span, decode, nearest, quoted};
+
+pub const MAX_SETTINGS_BYTES: u64 = 1 << 20;
+
+/// The parser's time grows with the square of the depth of brackets.
+const MOST_BRACKETS: usize = 4096;
+/// Each alias may repeat nearly the whole file.
+const MOST_EXPANSION: usize = 64 << 20;
+
+/// `name` is what messages call the file.
+pub fn parse(name: &str, bytes: &[u8]) -> Result<SettingsFile, Box<Diagnostic>> {
+    let too_much = |what: &str| {
+        Err(Diagnostic::error(format!("{name} {what}")).help("split it among subfolders").into())
+    };
+    if bytes.len() as u64 > MAX_SETTINGS_BYTES {
+        return too_much("is larger than 1 MiB");
+    }
+    let source = Source::file(name, decode(name, bytes)?);
+    let text = source.text();
+    if text.matches(['[', '{']).count() > MOST_BRACKETS {
+        return too_much(&format!("has more than {MOST_BRACKETS} opening brackets"));
+    }
+    if text.contains('&') && text.matches('*').count() * text.len() > MOST_EXPANSION {
+        return too_much("has too many aliases");
+    }
+    match serde_yaml::from_str::<Option<SettingsFile>>(text) {
+        Ok(file) => Ok(file.unwrap_or_default()),
+        Err(error) => Err(describe(&error, &source).into()),
+    }
+}
+
+fn describe(error: &serde_yaml::Error, source: &Source) -> Diagnostic {
+    let full = error.to_string();
+    let message = match (error.location(), full.rfind(" at line ")) {
+        (Some(at), Some(_)) => {
+            full.replacen(&format!(" at line {} column {}", at.line(), at.column()), "", 1)
+        }
+        _ => full,
+    };
+    let word = error.location().map_or("", |at| word_at(source, at.line(), at.column()));
+    let span = if word.is_empty() && error.location().is_none() {
+        Span::default()
+    } else {
+        source.span_of(word)
+    };
+    let site = source.site(span);
+    if let Some((_, rest)) = message.split_once("unknown field `")
+        && let Some((key, known)) = rest.rsplit_once("`, expected ")
+    {
+        let known: Vec<&str> = known.split('`').skip(1).step_by(2).collect();
+        return Diagnostic::error(format!("there is no key {} here", quoted(key)))
+            .at(site)
+            .expected("a known key")
+            .help(format!("the keys here are {}", known.join(", ")))
+            .suggest(nearest(key, known));
+    }
+    let error = Diagnostic::error(message.chars().take(300).collect::<String>()).at(site);
+    match source.text()[span.start()..].chars().next() {
+        Some('\t') => error.help("YAML is indented with spaces, not tabs"),
+        _ => error.help("docs/settings.md lists each key with its values"),
+    }
+}
+
+/// The parser counts lines and characters from 1.
+fn word_at(source: &Source, line: usize, column: usize) -> &str {
+    let text = source.text();
+    let line = source.lines().nth(line.saturating_sub(1)).unwrap_or(&text[text.len()..]);
+    let start = line.char_indices().nth(column.saturating_sub(1)).map_or(line.len(), |(at, _)| at);
+    line[start..].split([':', ',', '}', ']', ' ']).next().unwrap_or(&line[start..])
+}
