@@ -1,4 +1,5 @@
 mod catalog;
+mod daemon;
 mod disk;
 mod lang;
 mod run;

@@ -1,0 +1,162 @@
+//! One run as its readers see it: output that grows, and an end.
+
+use std::collections::BTreeSet;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Weak};
+use std::task::Poll;
+use std::time::{Instant, SystemTime};
+
+use parking_lot::{Mutex, MutexGuard};
+
+use super::trigger::Trigger;
+use crate::lang::{Budget, Limit, Metered, Value};
+use crate::run::{Channel, Control, Ending, Footprint, Outcome, Snapshot};
+use crate::settings::Plan;
+
+/// Told once, the next time that a run prints, pauses or ends.
+pub trait Listener: Send + Sync {
+    fn progressed(self: Arc<Self>);
+}
+
+pub struct Run {
+    /// From 1, for each program.
+    pub number: u64,
+    pub trigger: Trigger,
+    pub(super) plan: Plan,
+    pub(super) stdin: Arc<Vec<u8>>,
+    pub(super) control: Control,
+    pub(super) footprint: Footprint,
+    pub(super) steps: AtomicU64,
+    pub(super) created: Instant,
+    progress: Mutex<Progress>,
+}
+
+struct Progress {
+    /// By [`Channel`].
+    output: [Metered<u8>; 2],
+    modified: SystemTime,
+    pause: Snapshot,
+    outcome: Option<Outcome>,
+    listeners: Vec<Weak<dyn Listener>>,
+}
+
+impl Run {
+    pub(super) fn new(
+        number: u64,
+        trigger: Trigger,
+        plan: Plan,
+        stdin: Arc<Vec<u8>>,
+        breakpoints: BTreeSet<u64>,
+        shared: &Budget,
+    ) -> Self {
+        let memory = Budget::for_run(u64::MAX, Some(shared.clone()));
+        let progress = Progress {
+            output: [Metered::new(&memory), Metered::new(&memory)],
+            modified: SystemTime::now(),
+            pause: Snapshot::default(),
+            outcome: None,
+            listeners: Vec::new(),
+        };
+        Self {
+            number,
+            trigger,
+            plan,
+            stdin,
+            control: Control::with_breakpoints(breakpoints),
+            footprint: Footprint::default(),
+            steps: AtomicU64::new(0),
+            created: Instant::now(),
+            progress: Mutex::new(progress),
+        }
+    }
+
+    /// Register before looking, so that nothing can happen in between.
+    pub fn listen(&self, listener: Weak<dyn Listener>) {
+        let listeners = &mut self.progress.lock().listeners;
+        listeners.retain(|known| known.strong_count() > 0 && !known.ptr_eq(&listener));
+        listeners.push(listener);
+    }
+
+    /// Up to `most` bytes from `offset` on. Empty only at the end of a finished run.
+    pub fn read(&self, channel: Channel, offset: u64, most: usize) -> Poll<Vec<u8>> {
+        let progress = self.progress.lock();
+        let rest = progress.output[channel as usize].get(offset as usize..).unwrap_or_default();
+        match (rest, &progress.outcome) {
+            ([], None) => Poll::Pending,
+            _ => Poll::Ready(rest[..rest.len().min(most)].into()),
+        }
+    }
+
+    /// Once the run has ended.
+    pub fn size(&self, channel: Channel) -> Option<u64> {
+        let progress = self.progress.lock();
+        progress.outcome.as_ref().map(|_| progress.output[channel as usize].len() as u64)
+    }
+
+    pub fn modified(&self) -> SystemTime {
+        self.progress.lock().modified
+    }
+
+    pub fn ending(&self) -> Option<Ending> {
+        self.with_outcome(|outcome| outcome.ending)
+    }
+
+    pub(super) fn with_outcome<T>(&self, look: impl FnOnce(&Outcome) -> T) -> Option<T> {
+        self.progress.lock().outcome.as_ref().map(look)
+    }
+
+    /// Whether it is paused or has ended.
+    pub fn is_at_rest(&self) -> bool {
+        self.control.is_paused() || self.ending().is_some()
+    }
+
+    /// Its variables, if it is at rest.
+    pub fn snapshot(&self) -> Option<Snapshot> {
+        let progress = self.progress.lock();
+        let at_end = progress.outcome.as_ref().map(|outcome| &outcome.snapshot);
+        at_end.or_else(|| self.control.is_paused().then_some(&progress.pause)).cloned()
+    }
+
+    /// About how much memory it holds once it has ended.
+    pub(super) fn retained_bytes(&self) -> usize {
+        let files = self.footprint.file_count();
+        let progress = self.progress.lock();
+        let variables = progress.outcome.iter().flat_map(|outcome| &outcome.snapshot.variables);
+        let sizes = variables.map(|variable| match &variable.value {
+            Value::Integer(text) | Value::Text(text) => 128 + text.len(),
+            Value::Flag(_) => 128,
+        });
+        progress.output.iter().map(|bytes| bytes.len()).sum::<usize>()
+            + sizes.sum::<usize>()
+            + files * 512
+    }
+
+    pub(super) fn append(&self, channel: Channel, bytes: &[u8]) -> Result<(), Limit> {
+        let mut progress = self.progress.lock();
+        progress.output[channel as usize].extend(bytes)?;
+        Self::announce(progress);
+        Ok(())
+    }
+
+    pub(super) fn pause(&self, snapshot: Snapshot) {
+        let mut progress = self.progress.lock();
+        self.steps.store(snapshot.steps, Relaxed);
+        progress.pause = snapshot;
+        self.control.confirm_pause();
+        Self::announce(progress);
+    }
+
+    pub(super) fn finish(&self, outcome: Outcome) {
+        let mut progress = self.progress.lock();
+        progress.outcome.get_or_insert(outcome);
+        progress.pause = Snapshot::default();
+        Self::announce(progress);
+    }
+
+    fn announce(mut progress: MutexGuard<Progress>) {
+        progress.modified = SystemTime::now();
+        let listeners = std::mem::take(&mut progress.listeners);
+        drop(progress);
+        listeners.iter().filter_map(Weak::upgrade).for_each(Listener::progressed);
+    }
+}

@@ -1,0 +1,159 @@
+//! Faults and bounds that a real mount cannot be made to meet on demand.
+
+use std::ffi::OsStr;
+use std::fs;
+use std::path::Path;
+use std::sync::Arc;
+use std::task::Poll;
+use std::time::{Duration, Instant};
+
+use tempfile::TempDir;
+
+use super::{Capacity, Daemon, Observer, Run};
+use crate::catalog::Address;
+use crate::disk::Dir;
+use crate::run::{Channel, Ending, StateDir};
+
+struct PanicsOnBoom;
+
+impl Observer for PanicsOnBoom {
+    fn printed(&self, _: &Address, _: Channel, bytes: &[u8]) {
+        assert_ne!(bytes, b"boom", "an injected fault");
+    }
+}
+
+struct Rig(TempDir, Arc<Daemon>);
+
+impl Rig {
+    fn start(capacity: Capacity, files: &[(&str, &str)]) -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        for (name, text) in files {
+            let path = folder.path().join("progs").join(name);
+            fs::create_dir_all(path.parent().unwrap()).unwrap();
+            fs::write(path, text).unwrap();
+        }
+        let state = Dir::open(folder.path()).map(|dir| StateDir { dir });
+        let daemon =
+            Daemon::start(folder.path().join("progs"), state, capacity, Box::new(PanicsOnBoom))
+                .unwrap();
+        Self(folder, daemon)
+    }
+
+    fn demand(&self, path: &str) -> Arc<Run> {
+        self.1.catch_up();
+        self.1.demand(&address(path))
+    }
+}
+
+impl Drop for Rig {
+    fn drop(&mut self) {
+        self.1.shut_down();
+    }
+}
+
+fn address(path: &str) -> Address {
+    let (folder, name) = path.rsplit_once('/').unwrap_or(("", path));
+    Address::file(Path::new(folder), OsStr::new(name))
+}
+
+fn wait_for<T>(mut found: impl FnMut() -> Option<T>) -> T {
+    let deadline = Instant::now() + Duration::from_secs(30);
+    loop {
+        match found() {
+            Some(found) => return found,
+            None => assert!(Instant::now() < deadline, "timed out"),
+        }
+        std::thread::sleep(Duration::from_millis(1));
+    }
+}
+
+fn printed(run: &Run, channel: Channel) -> Option<String> {
+    let Poll::Ready(bytes) = run.read(channel, 0, usize::MAX) else { return None };
+    String::from_utf8(bytes).ok()
+}
+
+fn result(run: &Run, channel: Channel) -> (Ending, String) {
+    (wait_for(|| run.ending()), printed(run, channel).unwrap())
+}
+
+#[test]
+fn a_panic_ends_one_run_only() {
+    let rig = Rig::start(Capacity::default(), &[("bad.txt", "\"boom\""), ("good.txt", "\"fine\"")]);
+    let (ending, stderr) = result(&rig.demand("bad.txt"), Channel::Stderr);
+    assert_eq!(ending, Ending::Failed);
+    assert!(stderr.contains("esofsd failed in this run"), "{stderr}");
+    assert_eq!(result(&rig.demand("good.txt"), Channel::Stdout), (Ending::Finished, "fine".into()));
+}
+
+#[test]
+fn at_the_watch_limit_output_is_still_fresh() {
+    let rig = Rig::start(
+        Capacity { watches: 1, ..Capacity::default() },
+        &[("sub/p.txt", "open q"), ("sub/q.txt", "\"0\"")],
+    );
+    assert!(rig.1.problems()[0].contains("fs.inotify.max_user_watches"));
+    for round in 0..200 {
+        fs::write(rig.0.path().join("progs/sub/q.txt"), format!("\"{}\"", round % 10)).unwrap();
+        assert_eq!(result(&rig.demand("sub/p.txt"), Channel::Stdout).1, (round % 10).to_string());
+    }
+    assert_eq!(rig.demand("sub/p.txt").number, 200);
+}
+
+#[test]
+fn a_reader_evicts_the_oldest_run_when_all_places_are_taken() {
+    let sleeper = "\"z\"\nsleep 1000000";
+    let rig = Rig::start(
+        Capacity { runs: 2, unasked_runs: 1, ..Capacity::default() },
+        &[("a.txt", sleeper), ("b.txt", sleeper), ("c.txt", "\"c\"")],
+    );
+    let [oldest, newer] = ["a.txt", "b.txt"].map(|name| {
+        let run = rig.demand(name);
+        wait_for(|| printed(&run, Channel::Stdout));
+        run
+    });
+    assert_eq!(result(&rig.demand("c.txt"), Channel::Stdout).1, "c");
+    let (ending, stderr) = result(&oldest, Channel::Stderr);
+    assert_eq!((ending, newer.ending()), (Ending::LimitReached, None));
+    assert!(stderr.contains("2 runs at a time"), "{stderr}");
+}
+
+#[test]
+fn runs_that_nobody_asked_for_queue_and_all_get_their_turn() {
+    let rig =
+        Rig::start(Capacity { runs: 3, unasked_runs: 2, ..Capacity::default() }, &[("keep", "")]);
+    for number in 0..30 {
+        fs::write(rig.0.path().join(format!("progs/{number}.txt")), "sleep 2").unwrap();
+    }
+    wait_for(|| {
+        assert!(rig.1.state.lock().executing <= 2);
+        (0..30)
+            .all(|number| rig.1.status(&address(&format!("{number}.txt"))).exit == Some(0))
+            .then_some(())
+    });
+}
+
+#[test]
+fn all_runs_share_one_amount_of_memory() {
+    let rig = Rig::start(
+        Capacity { memory: 4 << 20, ..Capacity::default() },
+        &[("hog.txt", "a:\njmp a t"), ("small.txt", "\"ok\"")],
+    );
+    let (ending, stderr) = result(&rig.demand("hog.txt"), Channel::Stderr);
+    assert_eq!(ending, Ending::LimitReached);
+    assert!(stderr.contains("4 MiB of memory for all runs together"), "{stderr}");
+    assert_eq!(result(&rig.demand("small.txt"), Channel::Stdout).1, "ok");
+}
+
+#[test]
+fn the_oldest_large_output_is_dropped_and_made_again_on_demand() {
+    let endless = "a:\n\"0123456789\"\njmp a";
+    let rig = Rig::start(
+        Capacity { retained: 3 << 19, ..Capacity::default() },
+        &[("a.txt", endless), ("b.txt", endless)],
+    );
+    for name in ["a.txt", "b.txt"] {
+        assert_eq!(result(&rig.demand(name), Channel::Stdout).1.len(), 1 << 20);
+        wait_for(|| (rig.1.state.lock().executing == 0).then_some(()));
+    }
+    assert_eq!((rig.demand("b.txt").number, rig.demand("a.txt").number), (1, 2));
+}
