@@ -1,0 +1,163 @@
+//! Changing modes, owners, sizes and times, and extended attributes.
+
+use std::ffi::OsStr;
+use std::os::fd::{AsRawFd, OwnedFd};
+use std::time::SystemTime;
+
+use rustix::fs::{
+    self, Access, AtFlags, CWD, Gid, Mode, OFlags, StatVfs, Timespec, Timestamps, Uid, XattrFlags,
+};
+use rustix::io::Errno;
+
+use super::generated::{Generated, OutFile};
+use super::real::Whereabouts;
+use super::{Attributes, HandleId, NodeId, Result, View};
+use crate::disk::Meta;
+
+#[derive(Clone, Copy, Debug)]
+pub enum Time {
+    Now,
+    At(SystemTime),
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Changes {
+    pub mode: Option<Mode>,
+    pub owner: Option<Uid>,
+    pub group: Option<Gid>,
+    pub size: Option<u64>,
+    pub accessed: Option<Time>,
+    pub modified: Option<Time>,
+}
+
+/// A descriptor for a real entry. Its path in /proc leads to that entry, whatever happens to its name.
+pub(super) struct Pinned(OwnedFd);
+
+impl Pinned {
+    pub fn path(&self) -> String {
+        format!("/proc/self/fd/{}", self.0.as_raw_fd())
+    }
+}
+
+impl View {
+    pub(super) fn pin(&self, id: NodeId) -> Result<Pinned> {
+        let file = match self.locate(id)? {
+            Whereabouts::Named { dir, name, .. } => {
+                dir.open_file(name, OFlags::PATH, Mode::empty()).or(Err(Errno::STALE))?
+            }
+            Whereabouts::Open(open) => open.file.try_clone()?,
+        };
+        let is_same = self.nodes.id_of(Meta::of(&file)?.stamp.identity) == id;
+        if is_same { Ok(Pinned(file.into())) } else { Err(Errno::STALE.into()) }
+    }
+
+    pub fn change(
+        &self,
+        id: NodeId,
+        handle: Option<HandleId>,
+        changes: Changes,
+    ) -> Result<Attributes> {
+        let Some(generated) = self.generated(id)? else {
+            return self.change_real(id, handle, changes);
+        };
+        // Modes, owners and times are accepted and dropped, so that `cp -a`, tar and `touch *` succeed.
+        match (&generated, changes.size) {
+            (Generated::OutFile(scope, OutFile::Stdin, _), Some(size)) => {
+                self.resize_stdin(id, scope, size)?
+            }
+            (_, Some(_)) if !generated.is_writable() => return Err(Errno::ACCESS.into()),
+            (_, Some(1..)) => return Err(Errno::PERM.into()),
+            (Generated::Line(scope, _), None) if changes.modified.is_some() => {
+                self.touch_program(scope)?
+            }
+            _ => {}
+        }
+        self.attributes(id)
+    }
+
+    fn change_real(
+        &self,
+        id: NodeId,
+        handle: Option<HandleId>,
+        changes: Changes,
+    ) -> Result<Attributes> {
+        let entry = self.pin(id)?;
+        if changes.owner.is_some() || changes.group.is_some() {
+            fs::chownat(&entry.0, "", changes.owner, changes.group, AtFlags::EMPTY_PATH)?;
+        }
+        if let Some(mode) = changes.mode {
+            fs::chmod(entry.path(), mode)?;
+        }
+        if let Some(size) = changes.size {
+            match handle.and_then(|handle| self.real_file(handle)).filter(|open| open.is_writable) {
+                Some(open) => open.file.set_len(size)?,
+                None => fs::ftruncate(
+                    fs::open(entry.path(), OFlags::WRONLY | OFlags::CLOEXEC, Mode::empty())?,
+                    size,
+                )?,
+            }
+        }
+        // A truncation has set the time already, and may be allowed where setting it alone is not.
+        let modified =
+            changes.modified.filter(|time| changes.size.is_none() || matches!(time, Time::At(_)));
+        if changes.accessed.is_some() || modified.is_some() {
+            let times = Timestamps {
+                last_access: timespec(changes.accessed),
+                last_modification: timespec(modified),
+            };
+            fs::utimensat(CWD, entry.path(), &times, AtFlags::empty())?;
+        }
+        Ok(Attributes { id, meta: Meta::of(&entry.0)? })
+    }
+
+    pub fn check_access(&self, id: NodeId, access: Access) -> Result<()> {
+        let Some(generated) = self.generated(id)? else {
+            return Ok(fs::access(self.pin(id)?.path(), access)?);
+        };
+        self.verify(&generated)?;
+        let granted = Access::from_bits_truncate((generated.permissions() >> 6).into());
+        if granted.contains(access) { Ok(()) } else { Err(Errno::ACCESS.into()) }
+    }
+
+    pub fn file_system(&self) -> Result<StatVfs> {
+        Ok(fs::fstatvfs(&self.daemon.catalog.root)?)
+    }
+
+    /// Gives the length, which an empty `buffer` asks for. With no `name` it lists the names.
+    pub fn extended(&self, id: NodeId, name: Option<&OsStr>, buffer: &mut [u8]) -> Result<usize> {
+        Ok(match (self.generated(id)?, name) {
+            (None, Some(name)) => fs::getxattr(self.pin(id)?.path(), name, buffer)?,
+            (None, None) => fs::listxattr(self.pin(id)?.path(), buffer)?,
+            (Some(_), Some(_)) => return Err(Errno::NODATA.into()),
+            (Some(_), None) => 0,
+        })
+    }
+
+    /// With no `value` it removes the attribute.
+    pub fn set_extended(
+        &self,
+        id: NodeId,
+        name: &OsStr,
+        value: Option<(&[u8], XattrFlags)>,
+    ) -> Result<()> {
+        Ok(match (self.generated(id)?, value) {
+            (None, Some((value, flags))) => fs::setxattr(self.pin(id)?.path(), name, value, flags),
+            (None, None) => fs::removexattr(self.pin(id)?.path(), name),
+            (Some(_), _) => Err(Errno::NOTSUP),
+        }?)
+    }
+}
+
+pub(super) fn timespec(time: Option<Time>) -> Timespec {
+    let special = |tv_nsec| Timespec { tv_sec: 0, tv_nsec };
+    let Some(time) = time else { return special(fs::UTIME_OMIT) };
+    let Time::At(time) = time else { return special(fs::UTIME_NOW) };
+    let nanoseconds = match time.duration_since(SystemTime::UNIX_EPOCH) {
+        Ok(after) => after.as_nanos() as i128,
+        Err(before) => -(before.duration().as_nanos() as i128),
+    };
+    Timespec {
+        tv_sec: nanoseconds.div_euclid(1_000_000_000) as _,
+        tv_nsec: nanoseconds.rem_euclid(1_000_000_000) as _,
+    }
+}

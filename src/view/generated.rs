@@ -1,0 +1,122 @@
+//! The entries that exist only in the view.
+
+use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+use super::NodeId;
+use super::line_names::LineName;
+use crate::disk::Kind;
+
+pub const HIDDEN_FOLDER: &str = ".esofs";
+pub const OUT: &str = "out";
+/// JSON for `esofsd status` and `unmount`. A program's name cannot start with a dot.
+pub const MOUNT_FILE: &str = ".mount";
+pub const PROGRAMS_FILE: &str = ".programs";
+
+/// A text program, or with no file, a folder's current program.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Scope {
+    pub folder: NodeId,
+    pub file: Option<OsString>,
+}
+
+impl Scope {
+    /// What a link of this name in `folder` would stand for.
+    pub fn of_link(folder: NodeId, name: &OsStr) -> Option<Self> {
+        let file = match name.as_bytes().strip_suffix(b".d") {
+            _ if name == OUT => None,
+            None | Some([]) => return None,
+            Some(file) => Some(OsStr::from_bytes(file).into()),
+        };
+        Some(Self { folder, file })
+    }
+
+    pub fn link_name(&self) -> OsString {
+        self.file
+            .as_ref()
+            .map_or_else(|| OUT.into(), |file| [file, OsStr::new(".d")].into_iter().collect())
+    }
+
+    /// Its name in the hidden folder.
+    pub fn target_name(&self) -> &OsStr {
+        self.file.as_deref().unwrap_or(OsStr::new(OUT))
+    }
+
+    pub fn link_target(&self) -> PathBuf {
+        Path::new(HIDDEN_FOLDER).join(self.target_name())
+    }
+
+    /// The folder that its link leads to.
+    pub fn target(self) -> Generated {
+        if self.file.is_some() { Generated::Lines(self) } else { Generated::Out(self) }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum OutFile {
+    Stdout,
+    Stderr,
+    Exit,
+    Status,
+    Stdin,
+    Ctl,
+    Vars,
+}
+
+impl OutFile {
+    pub const ALL: [(&str, Self); 7] = [
+        ("ctl", Self::Ctl),
+        ("exit", Self::Exit),
+        ("status", Self::Status),
+        ("stderr", Self::Stderr),
+        ("stdin", Self::Stdin),
+        ("stdout", Self::Stdout),
+        ("vars", Self::Vars),
+    ];
+
+    pub fn named(name: &OsStr) -> Option<Self> {
+        Self::ALL.into_iter().find(|(known, _)| name == *known).map(|(_, file)| file)
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Generated {
+    Link(Scope),
+    Hidden(NodeId),
+    Lines(Scope),
+    Line(Scope, LineName),
+    Out(Scope),
+    /// The number rises when a new run needs a new inode, because the old one is still open.
+    OutFile(Scope, OutFile, u64),
+    MountInfo,
+    Programs(NodeId),
+}
+
+impl Generated {
+    pub fn kind(&self) -> Kind {
+        match self {
+            Self::Link(_) => Kind::Symlink,
+            Self::Hidden(_) | Self::Lines(_) | Self::Out(_) => Kind::Directory,
+            Self::Line(..) | Self::OutFile(..) | Self::MountInfo | Self::Programs(_) => {
+                Kind::RegularFile
+            }
+        }
+    }
+
+    pub fn permissions(&self) -> u16 {
+        match self {
+            Self::Link(_) => 0o777,
+            Self::Lines(_) => 0o755,
+            Self::Hidden(_) | Self::Out(_) => 0o555,
+            Self::Line(..)
+            | Self::OutFile(_, OutFile::Stdin | OutFile::Ctl, _)
+            | Self::MountInfo => 0o644,
+            Self::OutFile(..) | Self::Programs(_) => 0o444,
+        }
+    }
+
+    pub fn is_writable(&self) -> bool {
+        self.permissions() & 0o200 != 0
+    }
+}

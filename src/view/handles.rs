@@ -1,0 +1,341 @@
+//! Open files and folders.
+
+use std::collections::HashMap;
+use std::fs::File;
+use std::os::unix::fs::FileExt;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use parking_lot::Mutex;
+use rustix::fs::{self, FallocateFlags, Mode, OFlags};
+use rustix::io::Errno;
+
+use super::generated::Generated;
+use super::nodes::{OpenFile, Real};
+use super::out::{Inlet, Tap};
+use super::real::Whereabouts;
+use super::{Error, NodeId, Result, View};
+use crate::daemon::Run;
+use crate::disk::{Entry, Meta};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct HandleId(pub u64);
+
+/// What the kernel may do with a file's pages.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Caching {
+    /// Every read and write comes to us, whatever the size says.
+    None,
+    FromNowOn,
+    /// The file is as it was when it was last opened.
+    KeepPages,
+}
+
+pub struct Opened {
+    pub handle: HandleId,
+    pub caching: Caching,
+    pub wants_flush: bool,
+    /// A run that is worth a moment's wait, since the file's size is known once it ends.
+    pub starting: Option<Arc<Run>>,
+}
+
+pub enum Reading {
+    Bytes(Vec<u8>),
+    /// The bytes may not be there yet.
+    Tap(Arc<Tap>),
+}
+
+#[derive(Clone)]
+pub(super) enum Handle {
+    Real(Arc<OpenFile>),
+    Folder(Arc<Vec<Entry>>),
+    Tap(Arc<Tap>),
+    Text(Arc<[u8]>),
+    MountInfo(Arc<[u8]>),
+    Stdin(Arc<Inlet>),
+    Ctl(Arc<Inlet>),
+    Line,
+}
+
+#[derive(Default)]
+pub(super) struct Handles {
+    last: AtomicU64,
+    open: Mutex<HashMap<HandleId, (NodeId, Handle)>>,
+}
+
+impl Handles {
+    fn add(&self, node: NodeId, handle: Handle) -> HandleId {
+        let id = HandleId(self.last.fetch_add(1, Relaxed) + 1);
+        self.open.lock().insert(id, (node, handle));
+        id
+    }
+
+    pub fn get(&self, id: HandleId) -> Result<Handle> {
+        Ok(self.open.lock().get(&id).ok_or(Errno::BADF)?.1.clone())
+    }
+
+    pub fn open_on(&self, node: NodeId) -> Vec<Handle> {
+        self.open
+            .lock()
+            .values()
+            .filter(|(id, _)| *id == node)
+            .map(|(_, handle)| handle.clone())
+            .collect()
+    }
+
+    /// The runs that `node` is open on.
+    pub fn runs_of(&self, node: NodeId) -> Vec<Arc<Run>> {
+        let runs = self.open_on(node).into_iter().filter_map(|handle| match handle {
+            Handle::Tap(tap) => Some(tap.run.clone()),
+            _ => None,
+        });
+        runs.collect()
+    }
+}
+
+/// The kernel sees to the rest itself. It truncates through a change of size.
+pub(super) fn flags_for_disk(flags: OFlags) -> OFlags {
+    flags & (OFlags::RWMODE | OFlags::APPEND | OFlags::SYNC | OFlags::DSYNC | OFlags::NOATIME)
+}
+
+fn is_for_writing(flags: OFlags) -> bool {
+    flags.intersects(OFlags::WRONLY | OFlags::RDWR)
+}
+
+impl View {
+    pub fn open(&self, id: NodeId, flags: OFlags) -> Result<Opened> {
+        let Some(generated) = self.generated(id)? else { return self.open_real(id, flags) };
+        if is_for_writing(flags) && !generated.is_writable() {
+            return Err(Errno::ACCESS.into());
+        }
+        let json = |text: serde_json::Result<Vec<u8>>| Arc::from(text.unwrap_or_default());
+        let handle = match generated {
+            Generated::OutFile(scope, file, _) => self.open_out(scope, file)?,
+            Generated::Line(..) => Handle::Line,
+            Generated::MountInfo => Handle::MountInfo(json(serde_json::to_vec(&self.mount_info()))),
+            Generated::Programs(folder) => {
+                self.daemon.catch_up();
+                Handle::Text(json(serde_json::to_vec(
+                    &self.daemon.statuses(&self.folder(folder)?.path),
+                )))
+            }
+            _ => return Err(Errno::ISDIR.into()),
+        };
+        let starting = if let Handle::Tap(tap) = &handle { Some(tap.run.clone()) } else { None };
+        let wants_flush = matches!(handle, Handle::Stdin(_));
+        Ok(Opened {
+            handle: self.handles.add(id, handle),
+            caching: Caching::None,
+            wants_flush,
+            starting,
+        })
+    }
+
+    fn open_real(&self, id: NodeId, flags: OFlags) -> Result<Opened> {
+        let file = match self.locate(id)? {
+            Whereabouts::Named { dir, name, .. } => {
+                match dir.open_file(name, flags_for_disk(flags), Mode::empty()).map_err(Error::from)
+                {
+                    Err(Error { errno: Errno::NOENT | Errno::LOOP, .. }) => {
+                        return Err(Errno::STALE.into());
+                    }
+                    file => file?,
+                }
+            }
+            // The caller may have come by a name that is out of date. One that came through /proc tries again.
+            Whereabouts::Open(_)
+                if self.nodes.lock().real(id).is_some_and(Real::take_turn_to_refuse) =>
+            {
+                return Err(Errno::STALE.into());
+            }
+            Whereabouts::Open(_) => fs::open(
+                self.pin(id)?.path(),
+                flags_for_disk(flags) | OFlags::CLOEXEC,
+                Mode::empty(),
+            )?
+            .into(),
+        };
+        let meta = Meta::of(&file)?;
+        if self.nodes.id_of(meta.stamp.identity) != id {
+            return Err(Errno::STALE.into());
+        }
+        Ok(self.opened_real(id, file, &meta, flags))
+    }
+
+    pub(super) fn opened_real(&self, id: NodeId, file: File, meta: &Meta, flags: OFlags) -> Opened {
+        let open = Arc::new(OpenFile { file, is_writable: is_for_writing(flags) });
+        // The kernel's idea of the end of the file may be out of date, so it must not cache an append.
+        let mut caching = if flags.intersects(OFlags::WRONLY | OFlags::APPEND) {
+            Caching::None
+        } else {
+            Caching::FromNowOn
+        };
+        if let Some(real) = self.nodes.lock().real(id) {
+            real.open.push(open.clone());
+            if caching != Caching::None {
+                let earlier = std::mem::replace(
+                    &mut real.cached,
+                    Some(meta.stamp).filter(|stamp| stamp.is_settled()),
+                );
+                caching = if earlier == Some(meta.stamp) { Caching::KeepPages } else { caching };
+            }
+        }
+        // A flush is what writes the pages of a memory map back before `close` returns.
+        let wants_flush = flags.contains(OFlags::RDWR);
+        Opened {
+            handle: self.handles.add(id, Handle::Real(open)),
+            caching,
+            wants_flush,
+            starting: None,
+        }
+    }
+
+    pub fn open_folder(&self, id: NodeId) -> Result<HandleId> {
+        match self.generated(id)? {
+            Some(generated) => self.verify(&generated)?,
+            None => drop(self.folder(id)?.dir.open_file(
+                "",
+                OFlags::RDONLY | OFlags::DIRECTORY,
+                Mode::empty(),
+            )?),
+        }
+        Ok(self.handles.add(id, Handle::Folder(Arc::default())))
+    }
+
+    /// Offsets refer to a snapshot, which reading from the start renews.
+    pub fn read_folder(
+        &self,
+        id: NodeId,
+        handle: HandleId,
+        offset: u64,
+    ) -> Result<Arc<Vec<Entry>>> {
+        if let Handle::Folder(entries) = self.handles.get(handle)?
+            && offset > 0
+            && !entries.is_empty()
+        {
+            return Ok(entries);
+        }
+        let entries = Arc::new(self.list(id)?);
+        self.handles.open.lock().insert(handle, (id, Handle::Folder(entries.clone())));
+        Ok(entries)
+    }
+
+    pub(super) fn real_file(&self, handle: HandleId) -> Option<Arc<OpenFile>> {
+        if let Ok(Handle::Real(open)) = self.handles.get(handle) { Some(open) } else { None }
+    }
+
+    pub fn read(&self, handle: HandleId, offset: u64, size: usize) -> Result<Reading> {
+        Ok(Reading::Bytes(match self.handles.get(handle)? {
+            Handle::Real(open) => read_fully(&open.file, offset, size)?,
+            Handle::Tap(tap) => return Ok(Reading::Tap(tap)),
+            Handle::Text(bytes) | Handle::MountInfo(bytes) => slice(&bytes, offset, size),
+            Handle::Stdin(inlet) => {
+                slice(&self.daemon.stdin(&self.address_of(&inlet)?), offset, size)
+            }
+            Handle::Ctl(_) | Handle::Line => Vec::new(),
+            Handle::Folder(_) => return Err(Errno::ISDIR.into()),
+        }))
+    }
+
+    /// Gives the count, and a run that the write should bring to rest.
+    pub fn write(
+        &self,
+        handle: HandleId,
+        offset: u64,
+        bytes: &[u8],
+        flags: OFlags,
+    ) -> Result<(usize, Option<Arc<Run>>)> {
+        let resting = match self.handles.get(handle)? {
+            Handle::Real(open) => return Ok((open.file.write_at(bytes, offset)?, None)),
+            Handle::Stdin(inlet) => self
+                .write_stdin(&inlet, (!flags.contains(OFlags::APPEND)).then_some(offset), bytes)
+                .map(|()| None)?,
+            Handle::Ctl(inlet) => self.write_ctl(&inlet, bytes)?,
+            Handle::MountInfo(_) if bytes.trim_ascii() == b"unmount" => {
+                (self.quit)();
+                None
+            }
+            Handle::Line => {
+                return Err(Error::because(
+                    Errno::PERM,
+                    "a line file stays empty; its name is its text",
+                ));
+            }
+            _ => return Err(Errno::INVAL.into()),
+        };
+        Ok((bytes.len(), resting))
+    }
+
+    /// Comes with every `close`, and before it returns.
+    pub fn flush(&self, handle: HandleId) -> Result<()> {
+        if let Handle::Stdin(inlet) = self.handles.get(handle)?
+            && inlet.was_written.swap(false, Relaxed)
+        {
+            self.daemon.stdin_closed(&self.address_of(&inlet)?);
+        }
+        Ok(())
+    }
+
+    /// Comes once, some time after the last `close`.
+    pub fn release(&self, handle: HandleId) {
+        let released = self.handles.open.lock().remove(&handle);
+        match released {
+            Some((id, Handle::Real(open))) => {
+                if let Some(real) = self.nodes.lock().real(id) {
+                    real.open.retain(|other| !Arc::ptr_eq(other, &open));
+                }
+            }
+            Some((_, Handle::Stdin(inlet))) if inlet.was_resized.load(Relaxed) => {
+                if let Ok(address) = self.address_of(&inlet) {
+                    self.daemon.stdin_closed(&address);
+                }
+            }
+            _ => {}
+        }
+    }
+
+    pub fn sync(&self, id: NodeId, handle: HandleId, data_only: bool) -> Result<()> {
+        match self.handles.get(handle)? {
+            Handle::Real(open) if data_only => open.file.sync_data()?,
+            Handle::Real(open) => open.file.sync_all()?,
+            Handle::Folder(_) if self.generated(id)?.is_none() => {
+                self.folder(id)?.dir.open_file("", OFlags::RDONLY, Mode::empty())?.sync_all()?
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    pub fn allocate(
+        &self,
+        handle: HandleId,
+        flags: FallocateFlags,
+        offset: u64,
+        length: u64,
+    ) -> Result<()> {
+        Ok(fs::fallocate(
+            &self.real_file(handle).ok_or(Errno::NOTSUP)?.file,
+            flags,
+            offset,
+            length,
+        )?)
+    }
+}
+
+pub(super) fn slice(bytes: &[u8], offset: u64, size: usize) -> Vec<u8> {
+    let rest = bytes.get(offset as usize..).unwrap_or_default();
+    rest[..rest.len().min(size)].into()
+}
+
+/// The kernel takes a short read for the end of the file.
+fn read_fully(file: &File, offset: u64, size: usize) -> Result<Vec<u8>> {
+    let mut bytes = Vec::with_capacity(size);
+    while bytes.len() < size {
+        let at = offset + bytes.len() as u64;
+        if rustix::io::pread(file, rustix::buffer::spare_capacity(&mut bytes), at)? == 0 {
+            break;
+        }
+    }
+    bytes.truncate(size);
+    Ok(bytes)
+}

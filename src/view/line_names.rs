@@ -1,0 +1,100 @@
+//! A line of text as the name of a file, and back.
+
+use std::ffi::OsStr;
+
+use crate::lang::rtzbf::names::BULLET;
+
+pub const LONGEST_NAME: usize = 255;
+
+const ESCAPES: [(char, &str); 3] = [('/', "%2F"), ('\0', "%00"), ('%', "%25")];
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct LineName {
+    /// From 1.
+    pub number: usize,
+    /// From 1, for a line that is split.
+    pub part: Option<u32>,
+    pub text: String,
+}
+
+impl LineName {
+    /// The numbers may be padded in any way.
+    pub fn parse(name: &OsStr) -> Option<Self> {
+        let (numbers, text) =
+            name.to_str().filter(|name| name.len() <= LONGEST_NAME)?.split_once(BULLET)?;
+        let (number, part) =
+            numbers.split_once('.').map_or((numbers, None), |(number, part)| (number, Some(part)));
+        let part = match part {
+            Some(part) => Some(positive(part)?),
+            None => None,
+        };
+        Some(Self { number: positive(number)? as usize, part, text: unescape(text) })
+    }
+
+    /// `width` is the number of digits of the line number.
+    pub fn spell(&self, width: usize) -> String {
+        let part = self.part.map(|part| format!(".{part:03}")).unwrap_or_default();
+        let mut name = format!("{:0width$}{part}{BULLET}", self.number);
+        for (at, character) in self.text.char_indices() {
+            match escape(&self.text[at..]) {
+                Some(escape) => name.push_str(escape),
+                None => name.push(character),
+            }
+        }
+        name
+    }
+}
+
+fn positive(digits: &str) -> Option<u32> {
+    digits.parse().ok().filter(|&number| number > 0 && !digits.starts_with('+'))
+}
+
+/// How many digits the names of a file with `count` lines have.
+pub fn width(count: usize) -> usize {
+    count.to_string().len().max(4)
+}
+
+/// The escape for the first character of `text`, if it needs one.
+fn escape(text: &str) -> Option<&'static str> {
+    let is_ambiguous = || ESCAPES.iter().any(|(_, escape)| text.starts_with(escape));
+    let (character, escape) =
+        ESCAPES.into_iter().find(|&(character, _)| text.starts_with(character))?;
+    (character != '%' || is_ambiguous()).then_some(escape)
+}
+
+fn unescape(mut name: &str) -> String {
+    let mut text = String::new();
+    while let Some(first) = name.chars().next() {
+        let escaped = ESCAPES.into_iter().find(|(_, escape)| name.starts_with(escape));
+        let (character, length) = escaped
+            .map_or((first, first.len_utf8()), |(character, escape)| (character, escape.len()));
+        text.push(character);
+        name = &name[length..];
+    }
+    text
+}
+
+/// The files for line `number`: none if it is blank, and several if one name cannot hold it.
+pub fn split(number: usize, line: &str, width: usize) -> Vec<LineName> {
+    let take = |part: Option<u32>, rest: &str| {
+        let mut name = LineName { number, part, text: String::new() };
+        let mut length = name.spell(width).len();
+        let overflow = rest.char_indices().find(|&(at, character)| {
+            length += escape(&rest[at..]).map_or(character.len_utf8(), str::len);
+            length > LONGEST_NAME
+        });
+        name.text = rest[..overflow.map_or(rest.len(), |(at, _)| at)].into();
+        name
+    };
+    let whole = take(None, line);
+    if whole.text == line {
+        return Vec::from_iter((!line.is_empty()).then_some(whole));
+    }
+    let (mut parts, mut rest) = (Vec::new(), line);
+    while !rest.is_empty() {
+        let part = take(Some(parts.len() as u32 + 1), rest);
+        rest = &rest[part.text.len()..];
+        parts.push(part);
+    }
+    parts
+}

@@ -1,0 +1,99 @@
+//! The generated links `out` and `NAME.d`.
+//!
+//! Tools that copy or remove a tree list it first and act later, so a link has to
+//! behave like a real one for a while, even though nothing of it is stored.
+
+use std::collections::HashMap;
+use std::ffi::OsString;
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use super::generated::Scope;
+use super::line_names::LONGEST_NAME;
+use super::{NodeId, View};
+
+/// How long a link outlives its program, for a tool that has listed or made it.
+const LINGERS: Duration = Duration::from_secs(30);
+/// How long a removed link stays away, if its folder does not change.
+const STAYS_AWAY: Duration = Duration::from_secs(2);
+
+#[derive(Clone, Copy)]
+enum Mark {
+    Promised,
+    /// At this revision of its folder.
+    Removed(u64),
+}
+
+/// By the name of the link's program.
+#[derive(Default)]
+pub(super) struct LinkMemory(HashMap<Option<OsString>, (Mark, Instant)>);
+
+impl View {
+    fn mark(&self, link: &Scope) -> Option<Mark> {
+        let (mark, since) = *self.nodes.lock().real(link.folder)?.links.0.get(&link.file)?;
+        let lasts = if let Mark::Promised = mark { LINGERS } else { STAYS_AWAY };
+        (since.elapsed() < lasts).then_some(mark)
+    }
+
+    fn set_mark(&self, link: &Scope, mark: Mark) {
+        if let Some(folder) = self.nodes.lock().real(link.folder) {
+            folder.links.0.insert(link.file.clone(), (mark, Instant::now()));
+        }
+    }
+
+    fn is_removed(&self, link: &Scope, folder: &Path) -> bool {
+        let Some(Mark::Removed(revision)) = self.mark(link) else { return false };
+        self.daemon.catch_up();
+        self.daemon.revision(folder) == revision
+    }
+
+    /// Given that no real entry has its name.
+    pub(super) fn has_link(&self, link: &Scope, folder: &Path) -> bool {
+        matches!(self.mark(link), Some(Mark::Promised))
+            || (!self.is_removed(link, folder) && self.has_program(link, folder))
+    }
+
+    pub(super) fn remove_link(&self, link: &Scope, folder: &Path) {
+        self.daemon.catch_up();
+        self.set_mark(link, Mark::Removed(self.daemon.revision(folder)));
+    }
+
+    pub(super) fn recreate_link(&self, link: &Scope) {
+        self.set_mark(link, Mark::Promised);
+    }
+
+    /// The folder's current program, if it has one, and each of its text programs.
+    pub(super) fn scopes(&self, id: NodeId, folder: &Path) -> Vec<Scope> {
+        let catalog = &self.daemon.catalog;
+        let settings = catalog.settings(folder);
+        let programs = catalog.programs(folder, &settings);
+        let current =
+            (!programs.is_empty() || catalog.has_program(folder, &settings)).then_some(None);
+        let files = programs
+            .iter()
+            .filter_map(|address| address.program.file())
+            .map(|file| Some(file.into()));
+        current.into_iter().chain(files).map(|file| Scope { folder: id, file }).collect()
+    }
+
+    /// The links that a listing of the folder shows, unless real entries have their names.
+    pub(super) fn links_to_list(&self, id: NodeId, folder: &Path) -> Vec<Scope> {
+        let mut links = if self.daemon.catalog.settings(folder).links {
+            self.scopes(id, folder)
+        } else {
+            Vec::new()
+        };
+        links.retain(|link| {
+            link.link_name().len() <= LONGEST_NAME && !self.is_removed(link, folder)
+        });
+        if let Some(folder) = self.nodes.lock().real(id) {
+            folder.links.0.retain(|_, (mark, since)| {
+                matches!(mark, Mark::Removed(_)) && since.elapsed() < STAYS_AWAY
+            });
+            folder.links.0.extend(
+                links.iter().map(|link| (link.file.clone(), (Mark::Promised, Instant::now()))),
+            );
+        }
+        links
+    }
+}

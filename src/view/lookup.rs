@@ -1,0 +1,181 @@
+//! Finding entries, and describing them.
+
+use std::ffi::OsStr;
+use std::path::{Path, PathBuf};
+
+use rustix::io::Errno;
+
+use super::generated::{Generated, HIDDEN_FOLDER, MOUNT_FILE, OUT, OutFile, PROGRAMS_FILE, Scope};
+use super::line_names::LineName;
+use super::real::Whereabouts;
+use super::{Caller, NodeId, Result, View};
+use crate::catalog::Address;
+use crate::disk::{Kind, Meta, Stamp};
+
+pub struct Attributes {
+    pub id: NodeId,
+    pub meta: Meta,
+}
+
+/// Each one that is handed out counts as a lookup, until it is forgotten.
+pub struct Found {
+    pub attributes: Attributes,
+    pub generation: u64,
+    /// Whether the kernel may remember the name for a while.
+    pub is_cacheable: bool,
+}
+
+impl View {
+    pub fn lookup(&self, parent: NodeId, name: &OsStr, caller: &dyn Caller) -> Result<Found> {
+        let generated = match self.generated(parent)? {
+            Some(folder) => self.generated_child(folder, name)?,
+            // This must answer even if the source has gone, or `unmount` could not reach us.
+            None if name == HIDDEN_FOLDER
+                && parent == NodeId::ROOT
+                && self.daemon.catalog.root.find(name).is_none() =>
+            {
+                Some(Generated::Hidden(parent))
+            }
+            None => {
+                let folder = self.folder(parent)?;
+                match folder.dir.meta(name)? {
+                    Some(meta) => return Ok(self.found_real(parent, name, meta, false)),
+                    None if name == HIDDEN_FOLDER => Some(Generated::Hidden(parent)),
+                    None => Scope::of_link(parent, name)
+                        .filter(|link| self.has_link(link, &folder.path) && !caller.is_creating())
+                        .map(Generated::Link),
+                }
+            }
+        };
+        self.found_generated(generated.ok_or(Errno::NOENT)?)
+    }
+
+    fn generated_child(&self, folder: Generated, name: &OsStr) -> Result<Option<Generated>> {
+        Ok(match folder {
+            Generated::Hidden(_) if name == MOUNT_FILE => Some(Generated::MountInfo),
+            Generated::Hidden(folder) if name == PROGRAMS_FILE => Some(Generated::Programs(folder)),
+            Generated::Hidden(folder) => {
+                let scope = Scope { folder, file: (name != OUT).then(|| name.into()) };
+                self.has_program(&scope, &self.folder(folder)?.path).then(|| scope.target())
+            }
+            Generated::Lines(scope) if name == OUT => Some(Generated::Out(scope)),
+            Generated::Lines(scope) => match LineName::parse(name) {
+                Some(line) if self.has_line(&scope, &line)? => Some(Generated::Line(scope, line)),
+                _ => None,
+            },
+            Generated::Out(scope) => match OutFile::named(name) {
+                Some(file) if self.has_program(&scope, &self.folder(scope.folder)?.path) => {
+                    Some(self.out_file(scope, file)?)
+                }
+                _ => None,
+            },
+            _ => return Err(Errno::NOTDIR.into()),
+        })
+    }
+
+    /// A `.txt` file keeps its folder while it is data, or one typo would take the folder away.
+    pub(super) fn has_program(&self, scope: &Scope, folder: &Path) -> bool {
+        let catalog = &self.daemon.catalog;
+        let settings = catalog.settings(folder);
+        match &scope.file {
+            None => catalog.has_program(folder, &settings),
+            Some(file) => {
+                catalog.exists(&Address::file(folder, file), &settings)
+                    && catalog.root.find(folder.join(file)).is_some()
+            }
+        }
+    }
+
+    pub(super) fn found_real(
+        &self,
+        parent: NodeId,
+        name: &OsStr,
+        meta: Meta,
+        is_new: bool,
+    ) -> Found {
+        let id = self.nodes.id_of(meta.stamp.identity);
+        let generation = self.nodes.lock().remember(id, (parent, name.into()), &meta, is_new);
+        Found { attributes: Attributes { id, meta }, generation, is_cacheable: true }
+    }
+
+    pub(super) fn found_generated(&self, generated: Generated) -> Result<Found> {
+        let id = self.nodes.id_of_generated(&generated);
+        let attributes = Attributes { id, meta: self.generated_meta(&generated)? };
+        let is_cacheable = generated.kind() != Kind::RegularFile;
+        self.nodes.lock().remember_generated(id, generated);
+        Ok(Found { attributes, generation: 0, is_cacheable })
+    }
+
+    /// Without the size and time of a file in `out/`, which take a look at the run.
+    fn generated_meta(&self, generated: &Generated) -> Result<Meta> {
+        let root = Meta::of(&self.daemon.catalog.root)?;
+        let size = if let Generated::Link(scope) = generated {
+            scope.link_target().as_os_str().len()
+        } else {
+            0
+        };
+        Ok(Meta {
+            stamp: Stamp {
+                size: size as u64,
+                modified: self.started,
+                changed: self.started,
+                ..root.stamp
+            },
+            kind: generated.kind(),
+            permissions: generated.permissions(),
+            links: 1,
+            owner: rustix::process::geteuid().as_raw(),
+            group: rustix::process::getegid().as_raw(),
+            blocks: 0,
+            accessed: self.started,
+            ..root
+        })
+    }
+
+    pub fn attributes(&self, id: NodeId) -> Result<Attributes> {
+        let Some(generated) = self.generated(id)? else {
+            return Ok(match self.locate(id)? {
+                Whereabouts::Named { meta, .. } => Attributes { id, meta },
+                Whereabouts::Open(open) => Attributes { id, meta: Meta::of(&open.file)? },
+            });
+        };
+        self.verify(&generated)?;
+        let mut meta = self.generated_meta(&generated)?;
+        if let Generated::OutFile(scope, file, _) = &generated
+            && let Some((size, time)) = self.out_size_and_time(id, scope, *file)
+        {
+            meta.stamp = Stamp { size, modified: time, changed: time, ..meta.stamp };
+            // With fewer blocks than bytes, `cp` and `tar` would take it for a sparse file.
+            meta.blocks = size.div_ceil(512);
+        }
+        Ok(Attributes { id, meta })
+    }
+
+    /// Whether a generated entry whose name the kernel has remembered is still there.
+    pub(super) fn verify(&self, generated: &Generated) -> Result<()> {
+        let exists = match generated {
+            Generated::Link(link) => {
+                let folder = self.folder(link.folder)?;
+                folder.dir.meta(link.link_name())?.is_none() && self.has_link(link, &folder.path)
+            }
+            Generated::Lines(scope) | Generated::Out(scope) => {
+                self.has_program(scope, &self.folder(scope.folder)?.path)
+            }
+            _ => true,
+        };
+        if exists { Ok(()) } else { Err(Errno::STALE.into()) }
+    }
+
+    pub fn read_link(&self, id: NodeId) -> Result<PathBuf> {
+        match self.generated(id)? {
+            Some(ref generated @ Generated::Link(ref link)) => {
+                self.verify(generated).map(|()| link.link_target())
+            }
+            Some(_) => Err(Errno::INVAL.into()),
+            None => match self.locate(id)? {
+                Whereabouts::Named { dir, name, .. } => Ok(dir.read_link(&name)?),
+                Whereabouts::Open(_) => Err(Errno::INVAL.into()),
+            },
+        }
+    }
+}

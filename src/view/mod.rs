@@ -1,0 +1,103 @@
+//! Which names exist in the mount, and what operations on them mean. No kernel is needed here.
+//!
+//! The kernel may remember which node a name stands for, but never its attributes.
+//! So every operation ends up here, checks the name against the disk, and answers
+//! `ESTALE` if it is out of date. The kernel then looks the path up again.
+
+mod attributes;
+mod error;
+mod generated;
+mod handles;
+mod line_files;
+pub mod line_names;
+mod links;
+mod listing;
+mod lookup;
+mod names;
+mod nodes;
+mod out;
+mod real;
+mod staleness;
+#[cfg(test)]
+mod tests;
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use serde::{Deserialize, Serialize};
+
+use self::handles::Handles;
+use self::line_files::LineFiles;
+use crate::daemon::Daemon;
+
+pub use attributes::{Changes, Time};
+pub use error::{Error, Result};
+pub use generated::{HIDDEN_FOLDER, MOUNT_FILE, PROGRAMS_FILE};
+pub use handles::{Caching, HandleId, Opened, Reading};
+pub use lookup::{Attributes, Found};
+pub use names::NewEntry;
+pub use nodes::{Invalidation, NodeId, Nodes};
+pub use out::Tap;
+pub use staleness::CacheKeeper;
+
+/// The process behind a request.
+pub trait Caller {
+    fn process(&self) -> u32;
+
+    /// Whether it is looking a name up in order to make a folder or a symlink there.
+    fn is_creating(&self) -> bool;
+}
+
+/// What a mount says of itself.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct MountInfo {
+    pub mountpoint: String,
+    pub source: String,
+    pub pid: u32,
+    pub problems: Vec<String>,
+}
+
+pub struct View {
+    pub daemon: Arc<Daemon>,
+    nodes: Arc<Nodes>,
+    handles: Handles,
+    line_files: LineFiles,
+    mountpoint: PathBuf,
+    started: SystemTime,
+    quit: Box<dyn Fn() + Send + Sync>,
+}
+
+impl View {
+    /// `quit` is called when somebody asks the daemon to end.
+    pub fn new(
+        daemon: Arc<Daemon>,
+        nodes: Arc<Nodes>,
+        mountpoint: PathBuf,
+        quit: impl Fn() + Send + Sync + 'static,
+    ) -> Self {
+        let (handles, line_files) = (Handles::default(), LineFiles::default());
+        Self {
+            daemon,
+            nodes,
+            handles,
+            line_files,
+            mountpoint,
+            started: SystemTime::now(),
+            quit: Box::new(quit),
+        }
+    }
+
+    pub fn forget(&self, node: NodeId, lookups: u64) {
+        self.nodes.lock().forget(node, lookups);
+    }
+
+    fn mount_info(&self) -> MountInfo {
+        MountInfo {
+            mountpoint: self.mountpoint.to_string_lossy().into(),
+            source: self.daemon.catalog.location.to_string_lossy().into(),
+            pid: std::process::id(),
+            problems: self.daemon.problems(),
+        }
+    }
+}

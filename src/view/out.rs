@@ -1,0 +1,210 @@
+//! The files in `out/`.
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
+use std::task::Poll;
+use std::time::SystemTime;
+
+use rustix::io::Errno;
+
+use super::generated::{Generated, OutFile, Scope};
+use super::handles::{Handle, slice};
+use super::{Error, NodeId, Result, View};
+use crate::catalog::{Address, Program};
+use crate::daemon::{Request, Run, variables_yaml};
+use crate::run::Channel;
+use crate::source::quoted;
+
+const LARGEST_STDIN: u64 = 64 << 20;
+
+/// An open file that stays with one run.
+pub struct Tap {
+    pub run: Arc<Run>,
+    file: OutFile,
+    /// So that several reads see one text, even if the run is stepped in between.
+    variables: OnceLock<String>,
+}
+
+impl Tap {
+    pub fn read(&self, offset: u64, size: usize) -> Poll<Vec<u8>> {
+        let text = match self.file {
+            OutFile::Stdout => return self.run.read(Channel::Stdout, offset, size),
+            OutFile::Stderr => return self.run.read(Channel::Stderr, offset, size),
+            OutFile::Exit => exit_text(&self.run),
+            _ => self.variables.get().cloned().or_else(|| {
+                let text = variables_yaml(&self.run.snapshot()?);
+                Some(self.variables.get_or_init(|| text).clone())
+            }),
+        };
+        text.map_or(Poll::Pending, |text| Poll::Ready(slice(text.as_bytes(), offset, size)))
+    }
+}
+
+fn exit_text(run: &Run) -> Option<String> {
+    run.ending().map(|ending| format!("{}\n", ending.exit_code()))
+}
+
+/// An open `stdin` or `ctl`. It stays with its program, even if the folder moves.
+pub(super) struct Inlet {
+    folder: NodeId,
+    program: Program,
+    pub was_written: AtomicBool,
+    pub was_resized: AtomicBool,
+}
+
+impl View {
+    /// With all changes so far taken into account.
+    fn program(&self, scope: &Scope) -> Result<Address> {
+        self.daemon.catch_up();
+        let folder = self.folder(scope.folder)?.path;
+        match &scope.file {
+            Some(file) => Ok(Address::file(&folder, file)),
+            None => Ok(self.daemon.current(&folder).ok_or(Errno::NOENT)?),
+        }
+    }
+
+    pub(super) fn address_of(&self, inlet: &Inlet) -> Result<Address> {
+        Ok(Address::new(&self.folder(inlet.folder)?.path, inlet.program.clone()))
+    }
+
+    /// While an old run's file is open, a new run gets another inode. That is how `tail -F` notices.
+    pub(super) fn out_file(&self, scope: Scope, file: OutFile) -> Result<Generated> {
+        let key = (scope.clone(), file);
+        let mut epoch = self
+            .nodes
+            .lock()
+            .real(scope.folder)
+            .and_then(|folder| folder.epochs.get(&key).copied())
+            .unwrap_or(0);
+        let open_on = self.handles.runs_of(self.nodes.id_of_generated(&Generated::OutFile(
+            scope.clone(),
+            file,
+            epoch,
+        )));
+        if !open_on.is_empty() {
+            let fresh = self.daemon.peek(&self.program(&scope)?);
+            if !open_on
+                .iter()
+                .all(|run| fresh.as_ref().is_some_and(|fresh| Arc::ptr_eq(fresh, run)))
+            {
+                epoch += 1;
+                self.nodes.lock().real(scope.folder).map(|folder| folder.epochs.insert(key, epoch));
+            }
+        }
+        Ok(Generated::OutFile(scope, file, epoch))
+    }
+
+    /// A size of 0 makes tools read to the end, so it stands for all that is not known yet.
+    pub(super) fn out_size_and_time(
+        &self,
+        id: NodeId,
+        scope: &Scope,
+        file: OutFile,
+    ) -> Option<(u64, SystemTime)> {
+        let run = match (file, self.handles.runs_of(id).as_slice()) {
+            (OutFile::Stdin, _) => {
+                return Some((
+                    self.daemon.stdin(&self.program(scope).ok()?).len() as u64,
+                    self.started,
+                ));
+            }
+            (OutFile::Ctl, _) => return None,
+            (_, []) => self.daemon.peek(&self.program(scope).ok()?)?,
+            (_, [first, rest @ ..]) => {
+                rest.iter().all(|run| Arc::ptr_eq(run, first)).then(|| first.clone())?
+            }
+        };
+        let size = match file {
+            OutFile::Stdout => run.size(Channel::Stdout),
+            OutFile::Stderr => run.size(Channel::Stderr),
+            OutFile::Exit => exit_text(&run).map(|text| text.len() as u64),
+            _ => None,
+        };
+        Some((size.unwrap_or(0), run.modified()))
+    }
+
+    pub(super) fn open_out(&self, scope: Scope, file: OutFile) -> Result<Handle> {
+        let address = self.program(&scope)?;
+        let inlet = |program| {
+            Arc::new(Inlet {
+                folder: scope.folder,
+                program,
+                was_written: false.into(),
+                was_resized: false.into(),
+            })
+        };
+        Ok(match file {
+            OutFile::Status => {
+                Handle::Text(self.daemon.status(&address).to_yaml().as_bytes().into())
+            }
+            OutFile::Stdin => Handle::Stdin(inlet(address.program)),
+            OutFile::Ctl => Handle::Ctl(inlet(address.program)),
+            _ => Handle::Tap(Arc::new(Tap {
+                run: self.daemon.demand(&address),
+                file,
+                variables: OnceLock::new(),
+            })),
+        })
+    }
+
+    /// With no `offset` it appends.
+    pub(super) fn write_stdin(
+        &self,
+        inlet: &Inlet,
+        offset: Option<u64>,
+        bytes: &[u8],
+    ) -> Result<()> {
+        let address = self.address_of(inlet)?;
+        let start = offset.unwrap_or_else(|| self.daemon.stdin(&address).len() as u64);
+        let end = within_stdin(start.saturating_add(bytes.len() as u64))?;
+        self.daemon.edit_stdin(&address, |stdin| {
+            stdin.resize(end.max(stdin.len()), 0);
+            stdin[start as usize..end].copy_from_slice(bytes);
+        });
+        inlet.was_written.store(true, Relaxed);
+        Ok(())
+    }
+
+    pub(super) fn resize_stdin(&self, id: NodeId, scope: &Scope, size: u64) -> Result<()> {
+        let (address, size) = (self.program(scope)?, within_stdin(size)?);
+        self.daemon.edit_stdin(&address, |stdin| stdin.resize(size, 0));
+        // A shell closes one copy of the descriptor between truncating and writing, and that is not the end.
+        let open = self.handles.open_on(id);
+        for handle in &open {
+            if let Handle::Stdin(inlet) = handle {
+                inlet.was_resized.store(true, Relaxed);
+            }
+        }
+        if open.is_empty() {
+            self.daemon.stdin_closed(&address);
+        }
+        Ok(())
+    }
+
+    /// All lines of one write are obeyed, or none.
+    pub(super) fn write_ctl(&self, inlet: &Inlet, bytes: &[u8]) -> Result<Option<Arc<Run>>> {
+        let refuse = |line: &str| {
+            let cause = format!(
+                "out/ctl takes run, stop, pause, step, continue, break LINE or clear, and not {}",
+                quoted(line)
+            );
+            Error::because(Errno::INVAL, cause)
+        };
+        let text = String::from_utf8_lossy(bytes);
+        let lines = text.lines().filter(|line| !line.trim().is_empty());
+        let requests = lines
+            .map(|line| line.parse().map_err(|()| refuse(line)))
+            .collect::<Result<Vec<Request>>>()?;
+        self.daemon.catch_up();
+        let address = self.address_of(inlet)?;
+        Ok(requests.into_iter().fold(None, |_, request| self.daemon.obey(&address, request)))
+    }
+}
+
+fn within_stdin(size: u64) -> Result<usize> {
+    if size <= LARGEST_STDIN {
+        Ok(size as usize)
+    } else {
+        Err(Error::because(Errno::FBIG, "out/stdin holds at most 64 MiB"))
+    }
+}
