@@ -1,4 +1,10 @@
+//! esofsd makes a folder a live programming environment for five esoteric languages.
+//!
+//! The product is the `esofsd` command, and this library offers nothing but its
+//! entry point. docs/architecture.md explains the layers.
+
 mod catalog;
+mod cli;
 mod daemon;
 mod disk;
 mod lang;
@@ -8,3 +14,5 @@ mod settings;
 mod source;
 mod sys;
 mod view;
+
+pub use cli::main;

@@ -1,0 +1,159 @@
+//! `esofsd check`
+
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+
+use serde::Serialize;
+
+use super::failure::{Doing, Failure, Result};
+use super::{print, target};
+use crate::catalog::{Address, Catalog, Program};
+use crate::run::{Ending, Job, Limits, SETTINGS_FILE, inspect, line_names};
+use crate::settings;
+use crate::source::{Diagnostic, Severity};
+
+/// Of errors, and of warnings, for each file.
+const MOST_SHOWN: usize = 100;
+const MOST_IN_JSON: usize = 10_000;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// Files, or folders to check with all below them
+    #[arg(required = true, value_name = "PATH")]
+    paths: Vec<PathBuf>,
+    /// Print one JSON array instead
+    #[arg(long)]
+    json: bool,
+}
+
+#[derive(Serialize)]
+struct Finding {
+    severity: Severity,
+    file: String,
+    line: Option<u64>,
+    column: Option<u64>,
+    message: String,
+    expected: Option<String>,
+    help: Option<String>,
+    notes: Vec<String>,
+}
+
+struct Checker {
+    is_json: bool,
+    findings: Vec<Finding>,
+    programs: usize,
+    /// One bad esofs.yaml applies to many folders.
+    settings_errors: HashSet<String>,
+}
+
+pub fn main(Arguments { paths, json }: Arguments) -> Result {
+    let mut checker = Checker {
+        is_json: json,
+        findings: Vec::new(),
+        programs: 0,
+        settings_errors: HashSet::new(),
+    };
+    for path in &paths {
+        if let Err(Failure::Error(error, _)) = checker.path(path) {
+            checker.misconfigured(&error, &path.to_string_lossy());
+        }
+    }
+    let count =
+        |severity| checker.findings.iter().filter(|finding| finding.severity == severity).count();
+    let (errors, warnings) = (count(Severity::Error), count(Severity::Warning));
+    if json {
+        print::json(&checker.findings)?;
+    } else {
+        let counts = [(checker.programs, "program"), (errors, "error"), (warnings, "warning")];
+        let [programs, errors, warnings] = counts.map(|(number, noun)| print::count(number, noun));
+        print::aside(&format!("checked {programs}: {errors}, {warnings}"));
+    }
+    Failure::unless_finished(match errors {
+        0 => Ending::Finished,
+        _ if errors == checker.settings_errors.len() => Ending::Misconfigured,
+        _ => Ending::Failed,
+    })
+}
+
+impl Checker {
+    fn path(&mut self, path: &Path) -> Result {
+        let shown = path.to_string_lossy();
+        if path.is_dir() {
+            self.tree(&Catalog::around(path).doing("open", path)?)
+        } else if path.ends_with(SETTINGS_FILE) {
+            settings::parse(&shown, &target::read_source(path)?)
+                .map(drop)
+                .map_err(|error| Failure::Error(error, Ending::Misconfigured))
+        } else {
+            target::job(path, None).map(|job| self.program(&job, &shown))
+        }
+    }
+
+    fn tree(&mut self, catalog: &Catalog) -> Result {
+        for (folder, settings) in catalog.folders(Path::new("")) {
+            let prefix = catalog.shown(&folder);
+            if let Some(error) = &settings.error {
+                self.misconfigured(error, &format!("{prefix}{SETTINGS_FILE}"));
+            }
+            let mut programs = catalog.programs(&folder, &settings);
+            // These two may be so broken that they no longer look like programs.
+            let has_near_misses = catalog
+                .root
+                .descend(&folder)
+                .and_then(|dir| line_names(&dir))
+                .is_ok_and(|names| !names.is_empty());
+            programs.extend(has_near_misses.then(|| Address::new(&folder, Program::Lines)));
+            programs.extend(catalog.leader(&folder, &settings));
+            programs.sort();
+            programs.dedup();
+            for address in programs {
+                let job = catalog
+                    .job(&address, &settings.plan(address.program.file()), Limits::DIRECT)
+                    .doing("open", &folder)?;
+                let shown =
+                    format!("{prefix}{}", address.program.file().unwrap_or_default().display());
+                self.program(&Job { prefix: prefix.clone(), ..job }, &shown);
+            }
+        }
+        Ok(())
+    }
+
+    fn program(&mut self, job: &Job, shown: &str) {
+        self.programs += 1;
+        let capacity = if self.is_json { MOST_IN_JSON } else { MOST_SHOWN };
+        for mut diagnostic in
+            inspect(job, capacity, |loaded, loader| (loaded.language.load)(&loaded.source, loader))
+                .1
+        {
+            if diagnostic.site.is_none() && !diagnostic.message.contains(shown) {
+                diagnostic.notes.push(format!("in {shown}"));
+            }
+            self.add(diagnostic, shown);
+        }
+    }
+
+    fn misconfigured(&mut self, error: &Diagnostic, file: &str) {
+        if self.settings_errors.insert(error.summary()) {
+            self.add(error.clone(), file);
+        }
+    }
+
+    fn add(&mut self, diagnostic: Diagnostic, file: &str) {
+        if !self.is_json {
+            print::diagnostic(&diagnostic);
+        }
+        let Diagnostic { severity, message, site, expected, help, notes } = diagnostic;
+        let (line, column) = site.as_ref().map(|site| (site.line, site.column)).unzip();
+        let file = site.map_or_else(|| file.into(), |site| site.file);
+        self.findings.push(Finding {
+            severity,
+            file,
+            line,
+            column,
+            message,
+            expected,
+            help,
+            notes,
+        });
+    }
+}

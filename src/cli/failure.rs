@@ -1,0 +1,74 @@
+//! How a command ends when it does not succeed.
+
+use std::io;
+use std::path::Path;
+
+use super::print;
+use crate::disk::reason;
+use crate::run::Ending;
+use crate::run::history::HistoryError;
+use crate::source::Diagnostic;
+
+pub type Result<T = ()> = std::result::Result<T, Failure>;
+
+pub enum Failure {
+    Error(Box<Diagnostic>, Ending),
+    /// All has been said, and only the exit code is left.
+    Silent(u8),
+}
+
+impl Failure {
+    /// The user asked for something impossible.
+    pub fn usage(message: impl Into<String>, remedy: impl Into<String>) -> Self {
+        Self::Error(Diagnostic::error(message).help(remedy).into(), Ending::Misconfigured)
+    }
+
+    pub fn failed(error: Diagnostic) -> Self {
+        Self::Error(error.into(), Ending::Failed)
+    }
+
+    pub fn unless_finished(ending: Ending) -> Result {
+        if ending == Ending::Finished { Ok(()) } else { Err(Self::Silent(ending.exit_code())) }
+    }
+
+    /// Gives the exit code.
+    pub fn report(self) -> u8 {
+        match self {
+            Self::Silent(code) => code,
+            Self::Error(error, ending) => {
+                print::diagnostic(&error);
+                ending.exit_code()
+            }
+        }
+    }
+}
+
+impl From<HistoryError> for Failure {
+    fn from(error: HistoryError) -> Self {
+        Self::failed(Diagnostic::error(error.to_string()).help(HistoryError::REMEDY))
+    }
+}
+
+pub trait Doing<T> {
+    /// Words an error as "cannot `verb` `path`".
+    fn doing(self, verb: &str, path: &Path) -> Result<T>;
+}
+
+impl<T, E: Into<io::Error>> Doing<T> for std::result::Result<T, E> {
+    fn doing(self, verb: &str, path: &Path) -> Result<T> {
+        self.map_err(|error| {
+            let error = error.into();
+            let message = format!("cannot {verb} {}: {}", path.display(), reason(&error));
+            match error.kind() {
+                io::ErrorKind::NotFound
+                | io::ErrorKind::NotADirectory
+                | io::ErrorKind::IsADirectory => Failure::usage(message, "check the path"),
+                io::ErrorKind::NotConnected => Failure::usage(
+                    message,
+                    "the mount is dead; `esofsd mount` or `esofsd unmount` clears it",
+                ),
+                _ => Failure::failed(Diagnostic::error(message)),
+            }
+        })
+    }
+}

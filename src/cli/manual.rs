@@ -1,0 +1,57 @@
+//! `esofsd completions` and `esofsd man`, both made from the definitions of the arguments.
+
+use std::io;
+use std::path::Path;
+
+use clap::CommandFactory;
+use clap_complete::Shell;
+use clap_mangen::Man;
+
+use super::failure::{Doing, Result};
+use super::{Cli, print};
+
+pub fn completions(shell: Shell) -> Result {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), "esofsd", &mut script);
+    print::bytes(script)
+}
+
+pub fn man() -> Result {
+    print::bytes(page().doing("write", Path::new("the manual"))?)
+}
+
+/// One page, with a section for each command.
+fn page() -> io::Result<String> {
+    let mut command = Cli::command().disable_help_subcommand(true);
+    command.build();
+    let mut head = Vec::new();
+    let top = Man::new(command.clone());
+    top.render_title(&mut head)?;
+    top.render_name_section(&mut head)?;
+    top.render_synopsis_section(&mut head)?;
+    top.render_description_section(&mut head)?;
+    let mut page = String::from_utf8_lossy(&head).into_owned() + &verbatim(&command);
+
+    for subcommand in command.get_subcommands() {
+        let (man, mut body) = (Man::new(subcommand.clone()), Vec::new());
+        man.render_synopsis_section(&mut body)?;
+        man.render_description_section(&mut body)?;
+        man.render_options_section(&mut body)?;
+        let body = String::from_utf8_lossy(&body)
+            .replace(".SH SYNOPSIS\n", "")
+            .replace(".SH DESCRIPTION", ".PP")
+            .replace(".SH ", ".SS ");
+        page += &format!(
+            ".SH \"ESOFSD {}\"\n{body}{}",
+            subcommand.get_name().to_uppercase(),
+            verbatim(subcommand)
+        );
+    }
+    Ok(page.replace('•', "\\(bu"))
+}
+
+/// A command's example, with its lines kept.
+fn verbatim(command: &clap::Command) -> String {
+    let text = command.get_after_help().map(ToString::to_string).unwrap_or_default();
+    format!(".PP\n.nf\n{}\n.fi\n", text.replace('-', "\\-").replace('\'', "\\(aq"))
+}

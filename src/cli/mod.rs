@@ -1,0 +1,124 @@
+//! Arguments, one file per command, and printing.
+
+mod check;
+mod console;
+mod debug;
+mod examples;
+mod explain;
+mod failure;
+mod history;
+mod manual;
+mod mount;
+mod mounts;
+mod pack;
+mod print;
+mod prompt;
+mod renumber;
+mod restore;
+mod run;
+mod shell;
+mod shutdown;
+mod status;
+mod target;
+mod test;
+mod unmount;
+mod unpack;
+mod watch;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use self::failure::Failure;
+
+/// Makes a folder a live programming environment for rtzbf, OpenTxT, naz, YATE and For The Worthy
+#[derive(Parser)]
+#[command(
+    name = "esofsd",
+    version,
+    after_help = "Example:\n  esofsd mount ~/progs\n  cd ~/progs\n  touch \"0001•inv•x•Hi\" \"0002•out•x\"\n  cat out/stdout\n\n\
+                  Exit codes: 0 finished, 1 the program is at fault, 2 usage or settings, 3 a limit was reached"
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Mount the live view of a folder
+    #[command(after_help = "Example:\n  esofsd mount --examples ~/progs")]
+    Mount(mount::Arguments),
+    /// Stop the runs and unmount, or clear a dead mount
+    #[command(after_help = "Example:\n  esofsd unmount ~/progs")]
+    Unmount(unmount::Arguments),
+    /// List the mounts, or the programs in a mounted folder
+    #[command(after_help = "Example:\n  esofsd status ~/progs")]
+    Status(status::Arguments),
+    /// Run programs as they change and print each run, with no mount
+    #[command(after_help = "Example:\n  esofsd watch ~/progs --out /tmp/results")]
+    Watch(watch::Arguments),
+    /// Run one program on the standard streams
+    #[command(after_help = "Example:\n  esofsd run --input 7 --cpu 5s double.naz")]
+    Run(run::Arguments),
+    /// Report errors and warnings, and run nothing
+    #[command(after_help = "Example:\n  esofsd check --json ~/progs")]
+    Check(check::Arguments),
+    /// Run the `tests:` of each esofs.yaml, on scratch copies
+    #[command(after_help = "Example:\n  esofsd test ~/progs")]
+    Test(test::Arguments),
+    /// Step through a program
+    #[command(after_help = "Example:\n  esofsd debug --input 7 double.naz")]
+    Debug(debug::Arguments),
+    /// OpenTxT's own prompt, in the current folder
+    #[command(after_help = "Example:\n  echo 'open main' | esofsd shell")]
+    Shell,
+    /// List a program's instructions in words
+    #[command(after_help = "Example:\n  esofsd explain truth.ftw")]
+    Explain(explain::Arguments),
+    /// Print an rtzbf program as one name per line
+    #[command(after_help = "Example:\n  esofsd pack hello > hello.listing")]
+    Pack(pack::Arguments),
+    /// Make an rtzbf program from such a listing
+    #[command(after_help = "Example:\n  esofsd unpack hello.listing hello")]
+    Unpack(unpack::Arguments),
+    /// Even out an rtzbf program's line numbers, and fix its jumps
+    #[command(after_help = "Example:\n  esofsd renumber hello --step 5")]
+    Renumber(renumber::Arguments),
+    /// List the saved versions of files that were overwritten or removed
+    #[command(after_help = "Example:\n  esofsd history ~/progs")]
+    History(history::Arguments),
+    /// Bring a saved version back
+    #[command(after_help = "Example:\n  esofsd restore notes.txt 2")]
+    Restore(restore::Arguments),
+    /// Print the completions for a shell
+    #[command(after_help = "Example:\n  source <(esofsd completions bash)")]
+    Completions { shell: clap_complete::Shell },
+    /// Print the manual page
+    #[command(after_help = "Example:\n  esofsd man | man -l -")]
+    Man,
+}
+
+/// Does what the process's arguments say.
+pub fn main() -> ExitCode {
+    let result = match Cli::parse().command {
+        Command::Mount(arguments) => mount::main(arguments),
+        Command::Unmount(arguments) => unmount::main(arguments),
+        Command::Status(arguments) => status::main(arguments),
+        Command::Watch(arguments) => watch::main(arguments),
+        Command::Run(arguments) => run::main(arguments),
+        Command::Check(arguments) => check::main(arguments),
+        Command::Test(arguments) => test::main(arguments),
+        Command::Debug(arguments) => debug::main(arguments),
+        Command::Shell => shell::main(),
+        Command::Explain(arguments) => explain::main(arguments),
+        Command::Pack(arguments) => pack::main(arguments),
+        Command::Unpack(arguments) => unpack::main(arguments),
+        Command::Renumber(arguments) => renumber::main(arguments),
+        Command::History(arguments) => history::main(arguments),
+        Command::Restore(arguments) => restore::main(arguments),
+        Command::Completions { shell } => manual::completions(shell),
+        Command::Man => manual::man(),
+    };
+    result.err().map_or(0, Failure::report).into()
+}

@@ -1,0 +1,161 @@
+//! `esofsd mount`
+
+use std::fs::{self, File};
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use super::failure::{Doing, Failure, Result};
+use super::mounts::{self, Health};
+use super::{examples, print, shutdown};
+use crate::daemon::StartError;
+use crate::mount::{Mount, MountError, detach};
+use crate::source::Diagnostic;
+use crate::sys;
+
+const READY: &str = "ready";
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The folder of programs. It is created if it is missing
+    dir: PathBuf,
+    /// Where the view appears [default: over DIR itself]
+    mountpoint: Option<PathBuf>,
+    /// Stay in the foreground until Ctrl-C
+    #[arg(short, long)]
+    foreground: bool,
+    /// Add the built-in examples as DIR/examples, overwriting nothing
+    #[arg(long)]
+    examples: bool,
+    /// Be the daemon of a `mount` that waits on our standard output.
+    #[arg(long, hide = true)]
+    detached: bool,
+}
+
+pub fn main(arguments: Arguments) -> Result {
+    if arguments.detached {
+        return serve_detached(
+            &arguments.dir,
+            arguments.mountpoint.as_ref().unwrap_or(&arguments.dir),
+        );
+    }
+    let source = mounts::real_path(&arguments.dir)?;
+    let mountpoint =
+        arguments.mountpoint.as_deref().map_or_else(|| Ok(source.clone()), mounts::real_path)?;
+    prepare(&source, &mountpoint)?;
+    if arguments.examples {
+        examples::add_to(&source)?;
+    }
+    if arguments.foreground {
+        return serve(&source, &mountpoint, || announce(&source, &mountpoint));
+    }
+    start_daemon(&source, &mountpoint)?;
+    announce(&source, &mountpoint)
+}
+
+/// Clears dead mounts, refuses what would make the daemon call itself or another, and creates the folders.
+fn prepare(source: &Path, mountpoint: &Path) -> Result {
+    if source != mountpoint && (mountpoint.starts_with(source) || source.starts_with(mountpoint)) {
+        let message =
+            format!("{} and {} lie one inside the other", mountpoint.display(), source.display());
+        return Err(Failure::usage(
+            message,
+            "choose a mountpoint beside the source, or none to mount in place",
+        ));
+    }
+    for other in mounts::all()?.into_iter().map(|mount| mount.mountpoint).rev() {
+        let Some(path) = [mountpoint, source]
+            .into_iter()
+            .find(|path| path.starts_with(&other) || other.starts_with(path))
+        else {
+            continue;
+        };
+        if let Health::Dead = mounts::health(&other) {
+            detach(&other).doing("clear the dead mount at", &other)?;
+            print::aside(&format!("cleared a dead mount at {}", other.display()));
+            continue;
+        }
+        let message = match path == other {
+            true => format!("{} is already mounted", other.display()),
+            false => {
+                format!("{} overlaps {}, which is already mounted", path.display(), other.display())
+            }
+        };
+        return Err(Failure::usage(
+            message,
+            format!("use it as it is, or run `esofsd unmount {}` first", other.display()),
+        ));
+    }
+    [source, mountpoint].into_iter().try_for_each(|folder| {
+        match folder.exists() && !folder.is_dir() {
+            true => Err(Failure::usage(
+                format!("{} is not a folder", folder.display()),
+                "mount the folder that holds it",
+            )),
+            false => fs::create_dir_all(folder).doing("create", folder),
+        }
+    })
+}
+
+fn serve(source: &Path, mountpoint: &Path, on_ready: impl FnOnce() -> Result) -> Result {
+    let signals = shutdown::listen();
+    let mount = Mount::start(source, mountpoint, shutdown::request).map_err(|error| {
+        let message = format!("cannot mount {}: {error}", source.display());
+        match error {
+            MountError::NoFuse(_) => Failure::failed(Diagnostic::error(message).help(
+                "install the fuse3 package; a container also needs `--device /dev/fuse --cap-add SYS_ADMIN`. `esofsd watch` works without FUSE",
+            )),
+            MountError::Start(StartError::Taken) => Failure::usage(message, "`esofsd status` lists the mounts; or end the `esofsd watch` there"),
+            _ => Failure::failed(Diagnostic::error(message)),
+        }
+    })?;
+    // The mount is of use even if nobody hears of it.
+    let _ = on_ready();
+    signals.wait();
+    mount.stop().doing("unmount", mountpoint)
+}
+
+fn announce(source: &Path, mountpoint: &Path) -> Result {
+    if let Health::Alive(info) = mounts::health(mountpoint) {
+        info.problems
+            .into_iter()
+            .for_each(|problem| print::diagnostic(&Diagnostic::warning(problem)));
+    }
+    if mounts::is_caller_underneath(mountpoint) {
+        print::diagnostic(&Diagnostic::note(mounts::UNDERNEATH));
+    }
+    let place =
+        if source == mountpoint { String::new() } else { format!(" at {}", mountpoint.display()) };
+    print::line(&format!("mounted {}{place}", source.display()))
+}
+
+/// Executes this program again, since a fork would not bring threads along. Returns once it is ready.
+fn start_daemon(source: &Path, mountpoint: &Path) -> Result {
+    let program = std::env::current_exe().doing("find", Path::new("esofsd"))?;
+    let mut command = Command::new(&program);
+    command.args(["mount", "--detached"]).args([source, mountpoint]).current_dir("/");
+    let mut daemon =
+        command.stdin(Stdio::null()).stdout(Stdio::piped()).spawn().doing("start", &program)?;
+    let mut answer = String::new();
+    if daemon.stdout.take().is_some_and(|mut pipe| pipe.read_to_string(&mut answer).is_ok())
+        && answer == READY
+    {
+        return Ok(());
+    }
+    // It has said why on our standard error.
+    let status = daemon.wait().doing("wait for", &program)?;
+    Err(Failure::Silent(status.code().map_or(1, |code| code as u8).max(1)))
+}
+
+fn serve_detached(source: &Path, mountpoint: &Path) -> Result {
+    sys::close_inherited_descriptors();
+    let _ = rustix::process::setsid();
+    let null = Path::new("/dev/null");
+    let null = File::options().write(true).open(null).doing("open", null)?;
+    serve(source, mountpoint, || {
+        let told = print::bytes(READY);
+        // Our caller's streams must close, or `$(esofsd mount …)` would wait for ever.
+        let _ = rustix::stdio::dup2_stderr(&null).and_then(|()| rustix::stdio::dup2_stdout(&null));
+        told
+    })
+}

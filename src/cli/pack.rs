@@ -1,0 +1,47 @@
+//! `esofsd pack`
+
+use std::io::{self, IsTerminal};
+use std::path::PathBuf;
+
+use super::failure::{Doing, Failure, Result};
+use super::print;
+use crate::disk::Dir;
+use crate::lang::rtzbf::names;
+use crate::run::line_names;
+use crate::source::{Diagnostic, printable, quoted};
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The program's folder
+    dir: PathBuf,
+}
+
+pub fn main(Arguments { dir }: Arguments) -> Result {
+    let all = Dir::open(&dir).and_then(|folder| line_names(&folder)).doing("list", &dir)?;
+    let (lines, near_misses): (Vec<_>, Vec<_>) =
+        all.into_iter().partition(|name| names::is_line(name));
+    for name in near_misses {
+        print::diagnostic(
+            &Diagnostic::warning(format!("{} is not a line, and is left out", quoted(&name)))
+                .help("write it with `•`"),
+        );
+    }
+    if lines.is_empty() {
+        return Err(Failure::usage(
+            format!("{} has no rtzbf lines", dir.display()),
+            "a line is named like 0001•out•x",
+        ));
+    }
+    if let Some(name) = lines.iter().find(|name| name.contains(['\n', '\r'])) {
+        let error = Diagnostic::error(format!(
+            "{} holds a line end, which a listing cannot show",
+            quoted(name)
+        ));
+        return Err(Failure::failed(error.help("rename it, or share the folder with tar")));
+    }
+    let is_shown = io::stdout().is_terminal();
+    let listing = lines
+        .iter()
+        .map(|name| if is_shown { printable(name) + "\n" } else { format!("{name}\n").into() });
+    print::bytes(listing.collect::<String>())
+}

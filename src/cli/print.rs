@@ -1,0 +1,74 @@
+//! Writing to the standard streams. A closed pipe is success, and never a panic.
+
+use std::env;
+use std::io::{self, IsTerminal, Write};
+use std::path::Path;
+
+use serde::Serialize;
+use unicode_width::UnicodeWidthStr;
+
+use super::failure::{Doing, Failure, Result};
+use crate::source::{Diagnostic, Palette, is_unsafe, printable};
+
+pub fn palette() -> Palette {
+    let is_unwanted = env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty())
+        || env::var_os("TERM").is_some_and(|term| term == "dumb");
+    if io::stderr().is_terminal() && !is_unwanted { Palette::Colour } else { Palette::Plain }
+}
+
+pub fn diagnostic(diagnostic: &Diagnostic) {
+    let _ = io::stderr().write_all(diagnostic.render(palette()).as_bytes());
+}
+
+/// A line on standard error.
+pub fn aside(text: &str) {
+    let _ = writeln!(io::stderr(), "{}", printable(text));
+}
+
+pub fn bytes(bytes: impl AsRef<[u8]>) -> Result {
+    let mut stdout = io::stdout().lock();
+    match stdout.write_all(bytes.as_ref()).and_then(|()| stdout.flush()) {
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Err(Failure::Silent(0)),
+        written => written.doing("write to", Path::new("standard output")),
+    }
+}
+
+/// A line of our own, which may quote the user.
+pub fn line(text: &str) -> Result {
+    bytes(format!("{}\n", printable(text)))
+}
+
+/// One line of JSON that is also safe to show on a terminal.
+pub fn json(value: &impl Serialize) -> Result {
+    let text = serde_json::to_string(value).doing("write", Path::new("JSON"))?;
+    let mut safe = String::with_capacity(text.len() + 1);
+    for character in text.chars() {
+        match is_unsafe(character) {
+            true => safe.push_str(&format!("\\u{:04x}", u32::from(character))),
+            false => safe.push(character),
+        }
+    }
+    bytes(safe + "\n")
+}
+
+pub fn table<const COLUMNS: usize>(rows: impl IntoIterator<Item = [String; COLUMNS]>) -> Result {
+    let rows: Vec<_> =
+        rows.into_iter().map(|row| row.map(|cell| printable(&cell).into_owned())).collect();
+    let widths: [usize; COLUMNS] =
+        std::array::from_fn(|column| rows.iter().map(|row| row[column].width()).max().unwrap_or(0));
+    let lines = rows.iter().map(|row| {
+        let cells = row.iter().zip(widths).filter(|&(_, width)| width > 0);
+        let line: String = cells
+            .map(|(cell, width)| {
+                cell.clone() + &" ".repeat(width.min(80).saturating_sub(cell.width()) + 2)
+            })
+            .collect();
+        line.trim_end().to_owned() + "\n"
+    });
+    bytes(lines.collect::<String>())
+}
+
+/// As in "1 error" and "2 errors".
+pub fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}

@@ -1,0 +1,100 @@
+//! `esofsd run`
+
+use std::ffi::OsString;
+use std::fs::File;
+use std::io::{BufReader, Cursor};
+use std::os::unix::ffi::OsStringExt;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use super::console::{Console, Input};
+use super::failure::{Doing, Failure, Result};
+use super::target::Selection;
+use crate::run::{Channel, Control, Job, LimitOverrides};
+use crate::settings::values;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    #[command(flatten)]
+    setup: Setup,
+    /// Show each step on standard error, as `depth|line> instruction`
+    #[arg(long)]
+    trace: bool,
+}
+
+// What `run` and `debug` have in common.
+#[derive(clap::Args)]
+pub struct Setup {
+    #[command(flatten)]
+    selection: Selection,
+    /// Make random numbers repeatable
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+    /// Wait this long between steps
+    #[arg(short, long, value_name = "MS", value_parser = values::interval)]
+    delay: Option<Duration>,
+    /// The input, instead of standard input
+    #[arg(short, long, value_name = "TEXT", allow_hyphen_values = true)]
+    input: Option<OsString>,
+    /// Take the input from a file. This wins over --input
+    #[arg(short, long, value_name = "PATH")]
+    file: Option<PathBuf>,
+    /// naz: add U+0000 to the end of the input
+    #[arg(short, long)]
+    null: bool,
+    /// naz: allow integers of any size, and print any code point
+    #[arg(short, long)]
+    unlimited: bool,
+    /// Processor time, such as 10s [default: none]
+    #[arg(long, value_name = "TIME", value_parser = values::time_limit, help_heading = "Limits")]
+    cpu: Option<Duration>,
+    /// Time on the clock [default: none]
+    #[arg(long, value_name = "TIME", value_parser = values::time_limit, help_heading = "Limits")]
+    wall: Option<Duration>,
+    /// Bytes printed, such as 1MiB [default: none]
+    #[arg(long, value_name = "SIZE", value_parser = values::size_limit, help_heading = "Limits")]
+    output: Option<u64>,
+    /// Memory [default: 256MiB]
+    #[arg(long, value_name = "SIZE", value_parser = values::size_limit, help_heading = "Limits")]
+    memory: Option<u64>,
+    /// New files [default: 1000]
+    #[arg(long, value_name = "N", value_parser = values::count_limit, help_heading = "Limits")]
+    files: Option<u64>,
+    /// Growth of files [default: 64MiB]
+    #[arg(long, value_name = "SIZE", value_parser = values::size_limit, help_heading = "Limits")]
+    disk: Option<u64>,
+}
+
+impl Setup {
+    pub fn job(&self) -> Result<Job> {
+        let Self { cpu, wall, output, memory, files, disk, .. } = *self;
+        let mut job = self.selection.job()?;
+        job.limits =
+            job.limits.with(LimitOverrides { cpu, wall, output, memory, files, disk, chain: None });
+        job.tuning.seed = self.seed.or(job.tuning.seed);
+        job.tuning.delay = self.delay.unwrap_or(job.tuning.delay);
+        job.tuning.options.null_byte |= self.null;
+        job.tuning.options.unlimited |= self.unlimited;
+        Ok(job)
+    }
+
+    pub fn input_or(&self, standard: Input) -> Result<Input> {
+        Ok(match (&self.file, &self.input) {
+            (Some(path), _) => {
+                Input::Given(Box::new(BufReader::new(File::open(path).doing("read", path)?)))
+            }
+            (None, Some(text)) => Input::Given(Box::new(Cursor::new(text.clone().into_vec()))),
+            (None, None) => standard,
+        })
+    }
+}
+
+pub fn main(Arguments { setup, trace }: Arguments) -> Result {
+    let job = setup.job()?;
+    let mut console = Console {
+        input: setup.input_or(Input::Standard)?,
+        trace: trace.then_some(Channel::Stderr),
+        on_pause: None,
+    };
+    Failure::unless_finished(console.run(&job, &Control::default()).ending)
+}

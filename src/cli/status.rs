@@ -1,0 +1,120 @@
+//! `esofsd status`
+
+use std::path::{Path, PathBuf};
+
+use serde::Serialize;
+
+use super::failure::{Doing, Failure, Result};
+use super::mounts::{self, Health};
+use super::print;
+use crate::daemon::Status;
+use crate::disk::reason;
+use crate::source::Diagnostic;
+use crate::view::{HIDDEN_FOLDER, PROGRAMS_FILE};
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// A mounted folder, or one inside it [default: list the mounts]
+    dir: Option<PathBuf>,
+    /// Print one JSON array instead
+    #[arg(long)]
+    json: bool,
+}
+
+#[derive(Clone, Copy, Debug, Serialize)]
+#[serde(rename_all = "lowercase")]
+enum MountState {
+    Live,
+    Dead,
+    Unreachable,
+}
+
+#[derive(Serialize)]
+struct MountRow {
+    mountpoint: String,
+    state: MountState,
+    source: Option<String>,
+    pid: Option<u32>,
+    problems: Vec<String>,
+}
+
+pub fn main(Arguments { dir, json }: Arguments) -> Result {
+    match dir {
+        Some(dir) => programs(&dir, json),
+        None => list_mounts(json),
+    }
+}
+
+fn describe(mountpoint: &Path) -> MountRow {
+    let (state, source, pid, mut problems) = match mounts::health(mountpoint) {
+        Health::Alive(info) => (MountState::Live, Some(info.source), Some(info.pid), info.problems),
+        Health::Dead => (
+            MountState::Dead,
+            None,
+            None,
+            vec!["its daemon has died; mount or unmount it again".into()],
+        ),
+        Health::Unreachable(error) => (MountState::Unreachable, None, None, vec![reason(&error)]),
+    };
+    problems.extend(mounts::is_caller_underneath(mountpoint).then(|| mounts::UNDERNEATH.into()));
+    MountRow { mountpoint: mountpoint.to_string_lossy().into(), state, source, pid, problems }
+}
+
+fn list_mounts(json: bool) -> Result {
+    let rows: Vec<_> = mounts::own()?.iter().map(|mount| describe(&mount.mountpoint)).collect();
+    if json {
+        return print::json(&rows);
+    }
+    if rows.is_empty() {
+        return print::line("nothing is mounted");
+    }
+    let rows = rows.into_iter().map(|MountRow { mountpoint, state, source, pid, problems }| {
+        let pid = pid.map(|pid| pid.to_string()).unwrap_or_default();
+        [
+            mountpoint,
+            source.unwrap_or_default(),
+            format!("{state:?}").to_lowercase(),
+            pid,
+            problems.join("; "),
+        ]
+    });
+    print::table(
+        [["MOUNTPOINT", "SOURCE", "STATE", "PID", ""].map(String::from)].into_iter().chain(rows),
+    )
+}
+
+fn programs(dir: &Path, json: bool) -> Result {
+    let not_mounted = || {
+        Failure::usage(
+            format!("{} is not mounted", dir.display()),
+            format!("run `esofsd mount {}`", dir.display()),
+        )
+    };
+    let (mountpoint, shown) = mounts::showing(&mounts::real_path(dir)?)?.ok_or_else(not_mounted)?;
+    describe(&mountpoint)
+        .problems
+        .into_iter()
+        .for_each(|problem| print::diagnostic(&Diagnostic::warning(problem)));
+    let programs: Vec<Status> = mounts::read_json(shown.join(HIDDEN_FOLDER).join(PROGRAMS_FILE))
+        .doing("list the programs in", dir)?;
+    if json {
+        return print::json(&programs);
+    }
+    let rows = programs.into_iter().map(|status| {
+        let time =
+            status.trigger.map(|_| format!("{:.1} ms", status.duration_ms)).unwrap_or_default();
+        [
+            status.program,
+            status.language.unwrap_or_default(),
+            status.state.to_string(),
+            status.runs.to_string(),
+            time,
+            status.error.unwrap_or_default(),
+        ]
+    });
+    print::table(
+        [["PROGRAM", "LANGUAGE", "STATE", "RUNS", "TIME", "ERROR"].map(String::from)]
+            .into_iter()
+            .chain(rows),
+    )
+}

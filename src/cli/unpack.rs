@@ -1,0 +1,84 @@
+//! `esofsd unpack`
+
+use std::collections::HashSet;
+use std::fs::{self, File};
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::failure::{Doing, Failure, Result};
+use super::{print, target};
+use crate::lang::Limit;
+use crate::lang::rtzbf::names;
+use crate::run::Ending;
+use crate::source::{Diagnostic, MAX_SOURCE_BYTES, Report, Source, decode};
+use crate::view::line_names::LONGEST_NAME;
+
+const MOST_PROBLEMS: usize = 20;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The listing, or `-` for standard input
+    file: PathBuf,
+    /// The folder to make or fill
+    dir: PathBuf,
+}
+
+/// Makes nothing unless every name is good.
+pub fn main(Arguments { file, dir }: Arguments) -> Result {
+    let source = read_listing(&file)?;
+    let lines: Vec<&str> =
+        source.lines().map(str::trim_start).filter(|line| !line.is_empty()).collect();
+    if lines.is_empty() {
+        return Err(Failure::failed(
+            Diagnostic::error(format!("{} is empty", source.name())).expected("one name per line"),
+        ));
+    }
+    let (mut report, mut seen) = (Report::new(MOST_PROBLEMS), HashSet::new());
+    for &name in &lines {
+        let (message, expected) = match name {
+            _ if name.contains(['/', '\0']) => {
+                ("this name would leave the folder", "a name without `/` or NUL")
+            }
+            _ if !names::is_line(name) => {
+                ("this is not the name of a line", "digits and `•` (U+2022) at its start")
+            }
+            _ if name.len() > LONGEST_NAME => ("this name is too long", "at most 255 bytes"),
+            _ if !seen.insert(name) => ("this name comes twice", "each name once"),
+            _ if dir.join(name).symlink_metadata().is_ok() => {
+                ("this name exists already", "a folder without it")
+            }
+            _ => continue,
+        };
+        report.error(|| {
+            Diagnostic::error(message).expected(expected).at(source.site(source.span_of(name)))
+        });
+    }
+    if report.has_errors() {
+        report.into_diagnostics().iter().for_each(print::diagnostic);
+        return Failure::unless_finished(Ending::Failed);
+    }
+    fs::create_dir_all(&dir).doing("create", &dir)?;
+    lines
+        .iter()
+        .map(|name| dir.join(name))
+        .try_for_each(|path| File::create_new(&path).map(drop).doing("create", &path))
+}
+
+fn read_listing(file: &Path) -> Result<Arc<Source>> {
+    let (name, bytes) = if file == Path::new("-") {
+        let mut bytes = Vec::new();
+        io::stdin()
+            .take(MAX_SOURCE_BYTES + 1)
+            .read_to_end(&mut bytes)
+            .doing("read", Path::new("standard input"))?;
+        ("standard input".into(), bytes)
+    } else {
+        (file.to_string_lossy(), target::read_source(file)?)
+    };
+    if bytes.len() as u64 > MAX_SOURCE_BYTES {
+        return Err(Failure::Error(Limit::SourceSize.diagnostic().into(), Ending::LimitReached));
+    }
+    let text = decode(&name, &bytes).map_err(|error| Failure::Error(error, Ending::Failed))?;
+    Ok(Source::file(name, text))
+}

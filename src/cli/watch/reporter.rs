@@ -1,0 +1,120 @@
+//! Printing runs as they happen.
+
+use std::io::{self, Write};
+use std::task::Poll;
+
+use parking_lot::Mutex;
+use serde::Serialize;
+
+use super::mirror::Mirror;
+use crate::catalog::Address;
+use crate::cli::failure::Result;
+use crate::cli::{print, shutdown};
+use crate::daemon::{Daemon, Observer, Run, Status};
+use crate::run::Channel;
+use crate::source::Diagnostic;
+
+#[derive(Serialize)]
+struct Record {
+    #[serde(flatten)]
+    status: Status,
+    stdout: String,
+    stderr: String,
+}
+
+#[derive(Default)]
+struct Screen {
+    speaker: Option<Address>,
+    is_mid_line: bool,
+}
+
+impl Screen {
+    fn heading(&mut self, text: &str) -> Result {
+        if std::mem::take(&mut self.is_mid_line) {
+            print::bytes("\n")?;
+        }
+        print::line(&format!("== {text}"))
+    }
+}
+
+pub struct Reporter {
+    /// `None` for JSON.
+    screen: Option<Mutex<Screen>>,
+    mirror: Option<Mirror>,
+}
+
+impl Reporter {
+    pub fn new(is_json: bool, mirror: Option<Mirror>) -> Self {
+        Self { screen: (!is_json).then(Mutex::default), mirror }
+    }
+
+    fn show(&self, draw: impl FnOnce(&mut Screen) -> Result) {
+        end_unless_printed(self.screen.as_ref().map_or(Ok(()), |screen| draw(&mut screen.lock())));
+    }
+
+    fn mirror(&self, keep: impl FnOnce(&Mirror) -> Result) {
+        if let Some(Err(failure)) = self.mirror.as_ref().map(keep) {
+            failure.report();
+        }
+    }
+}
+
+/// With nobody reading, there is no point in going on.
+fn end_unless_printed(printed: Result) {
+    if let Err(failure) = printed {
+        failure.report();
+        shutdown::request();
+    }
+}
+
+pub fn whole_output(run: &Run, channel: Channel) -> Vec<u8> {
+    if let Poll::Ready(bytes) = run.read(channel, 0, usize::MAX) { bytes } else { Vec::new() }
+}
+
+impl Observer for Reporter {
+    fn started(&self, daemon: &Daemon, program: &Address, run: &Run) {
+        self.mirror(|mirror| mirror.update(daemon, program, run));
+        self.show(|screen| {
+            screen.speaker = Some(program.clone());
+            screen.heading(&format!("{program}: {}", run.trigger))
+        });
+    }
+
+    fn printed(&self, program: &Address, channel: Channel, bytes: &[u8]) {
+        self.mirror(|mirror| mirror.append(program, channel, bytes));
+        self.show(|screen| {
+            if screen.speaker.replace(program.clone()).as_ref() != Some(program) {
+                screen.heading(&format!("{program}, continued"))?;
+            }
+            match channel {
+                Channel::Stdout => {
+                    print::bytes(bytes).map(|()| screen.is_mid_line = !bytes.ends_with(b"\n"))
+                }
+                Channel::Stderr => io::stderr().write_all(bytes).or(Ok(())),
+            }
+        });
+    }
+
+    fn ended(&self, daemon: &Daemon, program: &Address, run: &Run) {
+        self.mirror(|mirror| mirror.update(daemon, program, run));
+        let status = daemon.status_of(program, run);
+        if self.screen.is_none() {
+            let [stdout, stderr] = [Channel::Stdout, Channel::Stderr]
+                .map(|channel| String::from_utf8_lossy(&whole_output(run, channel)).into());
+            return end_unless_printed(print::json(&Record { status, stdout, stderr }));
+        }
+        self.show(|screen| {
+            screen.speaker = None;
+            screen.heading(&format!(
+                "{program}: {}, exit {}, {:.1} ms",
+                status.state,
+                status.exit.unwrap_or_default(),
+                status.duration_ms
+            ))
+        });
+    }
+
+    fn problem(&self, problem: &str) {
+        print::diagnostic(&Diagnostic::warning(problem));
+    }
+}
