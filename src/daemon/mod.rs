@@ -153,6 +153,12 @@ impl Daemon {
         if Meta::of(&self.catalog.root).is_ok_and(|root| root.links == 0) {
             problems.push("the source folder has been removed; unmount, and mount another".into());
         }
+        problems.extend(
+            self.history
+                .check()
+                .err()
+                .map(|error| format!("nothing can be overwritten, because {error}")),
+        );
         problems
     }
 

@@ -75,6 +75,10 @@ impl History {
         Ok(store)
     }
 
+    pub fn check(&self) -> Result<(), HistoryError> {
+        self.store().map(drop)
+    }
+
     /// Saves `file`, which is at the absolute `path`, and gives its digest.
     pub fn save(
         &self,

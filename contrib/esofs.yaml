@@ -1,0 +1,37 @@
+# Copy this into any folder, and uncomment what you need. docs/settings.md has the details.
+
+# These five also hold for the folders below. The values shown are the defaults.
+
+# With false, a program runs only when its output is opened.
+#autorun: true
+# How long things must be quiet before a change starts a run.
+#debounce: 20ms
+# With false, listings leave out `out` and NAME.d. Their paths still work.
+#links: true
+# Files and folders that hold no programs, written as in .gitignore.
+#ignore: []
+#limits:
+#  cpu: 10s
+#  wall: none
+#  output: 1MiB
+#  memory: 256MiB
+#  files: 1000
+#  disk: 64MiB
+#  chain: 32
+
+# The rest is for this folder alone. The values shown are examples.
+
+# The program that `out` stands for, and the only one that a change starts.
+#entry: start.txt
+# What each run reads, until out/stdin is written.
+#stdin: "12\n"
+# For the folder's own rtzbf lines.
+#dialect: original
+#delay: 50ms
+# For single files.
+#programs:
+#  big.naz: {unlimited: true, null_byte: true, dialect: classic}
+#  dice.txt: {language: opentxt, seed: 1, delay: 0, stdin: "6", limits: {cpu: 1s}}
+# For `esofsd test`.
+#tests:
+#  - {name: doubles, program: start.txt, stdin: "4", stdout: "8", exit: 0}

@@ -1,0 +1,54 @@
+use serde_json::{Value, json};
+
+use crate::support::Sandbox;
+
+fn tree() -> Sandbox {
+    Sandbox::with(&[
+        ("t/a.naz", "1q\n2Q\n"),
+        ("t/late.naz", "1o0d"),
+        ("t/effect.txt", "remove victim\nendlf"),
+        ("t/victim.txt", "a shopping list"),
+        ("t/dots/1·out·x", ""),
+        ("t/drafts/b.naz", "?"),
+        ("t/.git/c.naz", "?"),
+        ("t/esofs.yaml", "ignore: [drafts/]"),
+    ])
+}
+
+#[test]
+fn a_tree_is_checked_whole_and_nothing_runs() {
+    let sandbox = tree();
+    sandbox.fails(
+        "esofsd check t",
+        1,
+        &[
+            "t/a.naz:1:2",
+            "t/a.naz:2:2",
+            "t/effect.txt:2:1",
+            "t/late.naz:1:3",
+            "t/dots/1·out·x",
+            "4 programs: 2 errors, 3 warnings",
+        ],
+    );
+    sandbox.prints("cat t/victim.txt", "a shopping list");
+    sandbox.fails("esofsd check t/effect.txt t/esofs.yaml", 0, &["0 errors, 1 warning"]);
+}
+
+#[test]
+fn json_gives_each_finding_its_place() {
+    let found: Value =
+        serde_json::from_str(&tree().sh("esofsd check --json t/effect.txt")).unwrap();
+    let expected = json!([{
+        "severity": "warning", "file": "t/effect.txt", "line": 2, "column": 1,
+        "message": "`endlf` is no instruction, so the line is skipped",
+        "expected": "an instruction, a label or quoted text", "help": "did you mean `endl`?", "notes": [],
+    }]);
+    assert_eq!(found, expected);
+}
+
+#[test]
+fn bad_settings_are_reported_once() {
+    let sandbox = Sandbox::with(&[("esofs.yaml", "links: 3"), ("a/p.naz", ""), ("b/p.naz", "")]);
+    sandbox.fails("esofsd check .", 2, &["esofs.yaml:1:8", "1 error,"]);
+    sandbox.fails("esofsd check nope", 2, &["cannot open nope"]);
+}

@@ -1,0 +1,109 @@
+//! `debug`, `run --trace`, `shell` and `explain`.
+
+use crate::support::Sandbox;
+
+const COUNTER: &str = "set a 0\nloop:\nadd a 1\njl a 3 loop\nprint a\n";
+
+#[test]
+fn breakpoints_last_across_runs_until_they_are_cleared() {
+    let session = "printf '%s\n' 'break 2' continue continue vars run clear continue | esofsd debug p.txt | grep -E '>|  a:|ended|^3'";
+    let expected = "p.txt:1:1> set a 0\np.txt:3:1> add a 1\np.txt:3:1> add a 1\n  a: 1\np.txt:3:1> add a 1\n3\nended with exit code 0 after 8 step(s)\n";
+    Sandbox::with(&[("p.txt", COUNTER)]).prints(session, expected);
+}
+
+#[test]
+fn every_language_steps_and_shows_its_variables() {
+    let ftw = "0001 10 1 00000001 00000000000000111\n0010 01 00000001";
+    let sandbox = Sandbox::with(&[
+        ("r/1•inv•x•7", ""),
+        ("r/2•out•x", ""),
+        ("p.txt", "set a 7\nprint a"),
+        ("p.naz", "7a 1o"),
+        ("p.yate", "xa z- zo va"),
+        ("p.ftw", ftw),
+    ]);
+    let stops = [
+        ("r", "r/2•out•x> out•x", "x: \"7\""),
+        ("p.txt", "p.txt:2:1> print a", "a: 7"),
+        ("p.naz", "p.naz:1:4> 1o", "register: 7"),
+        ("p.yate", "p.yate:1:7> zo va", "a: 7"),
+        ("p.ftw", "p.ftw:2:1> 0010 01 00000001", "v1: 7"),
+    ];
+    for (program, place, variable) in stops {
+        let shown = sandbox.sh(&format!("printf 'step\nvariables\n' | esofsd debug {program}"));
+        assert!(
+            shown.contains(place) && shown.contains(variable) && !shown.contains("ended"),
+            "{shown}"
+        );
+    }
+}
+
+#[test]
+fn the_debugger_shares_its_input_with_the_program_and_passes_its_exit_code_on() {
+    let sandbox = Sandbox::with(&[("p.txt", "input a\nprint a\ndiv a 0")]);
+    assert!(
+        sandbox
+            .fails(
+                "printf 'what\nc\n42\nq\n' | esofsd debug p.txt",
+                1,
+                &["`what` is no command", "division by zero"]
+            )
+            .stdout
+            .contains("\n42\n")
+    );
+}
+
+#[test]
+fn a_trace_shows_depth_and_line_and_leaves_the_output_alone() {
+    let ran = Sandbox::with(&[("p.txt", "open q\n\"b\""), ("q.txt", "\nsleep 0\n\"a\"")]).fails(
+        "esofsd run --trace p.txt",
+        0,
+        &[],
+    );
+    assert_eq!(
+        (ran.stdout.as_str(), ran.stderr.as_str()),
+        ("ab", "1|1> open q\n2|2> sleep 0\n2|3> \"a\"\n1|2> \"b\"\n")
+    );
+}
+
+#[test]
+fn the_shell_opens_and_debugs_and_outlives_errors() {
+    let sandbox = Sandbox::with(&[("p.txt", "input a\nprint a\nendl")]);
+    let ran = sandbox.fails(
+        "printf '%s\n' 'open p' 4 'open nope' huh clear 'debug p 0' 5 exit 'open p' | esofsd shell",
+        0,
+        &["nope.txt", "`huh` is no command"],
+    );
+    assert_eq!(ran.stdout, "4\n1|1> input a\n1|2> print a\n51|3> endl\n\n");
+}
+
+#[test]
+fn explain_puts_each_language_into_words() {
+    let sandbox =
+        Sandbox::with(&[("p.yate", "xa uns-\ng va r-(sa s- k z-)(woend-)"), ("bad.ftw", "0010")]);
+    let expected = "\
+LINE  AT  TEXT      MEANING
+1     0   xa uns-   a = 99
+2     6   g va r-(  if a > 0 {
+2     12  sa s-       a -= 1
+2     16  k z-        jump to 7
+2     19  )(        } else {
+2     21  woend-      write \"end\" to fo
+2     27  )         }
+2     28            end
+";
+    sandbox.prints("esofsd explain p.yate", expected);
+    let examples = [
+        ("ftw/collatz", "    v0 = (v0 * 3) + 1\n"),
+        ("naz/truth", "if register > v0 call function 1"),
+        ("rtzbf/fibonacci", "b = a + b"),
+        ("opentxt/primes", "if c == a go to candidate"),
+    ];
+    for (example, words) in examples {
+        assert!(
+            sandbox.sh(&format!("esofsd explain $REPO/examples/{example}")).contains(words),
+            "{example}"
+        );
+    }
+    sandbox.fails("esofsd explain bad.ftw", 1, &["cut off"]);
+}

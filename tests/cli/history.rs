@@ -1,0 +1,47 @@
+use crate::support::Sandbox;
+
+#[test]
+fn what_a_run_destroys_comes_back_and_a_restore_can_be_undone() {
+    let program = "rewrite a start 1 end write\nrewrite a start 2 end write\nremove sub/b";
+    let sandbox =
+        Sandbox::with(&[("p.txt", program), ("a.txt", "mine\r\n"), ("sub/b.txt", "also mine")]);
+    sandbox.sh("chmod 600 sub/b.txt; esofsd run p.txt; rmdir sub");
+    sandbox.prints(
+        "esofsd history . | tail -n +2 | sed \"s|$PWD/||\" | awk '{print $1, $3, $5, $NF}'",
+        "1 6 person a.txt\n1 9 person sub/b.txt\n",
+    );
+    sandbox.prints(
+        "esofsd restore sub/b.txt > /dev/null; cat sub/b.txt; stat -c ' %a' sub/b.txt",
+        "also mine 600\n",
+    );
+    sandbox.prints(
+        "for version in '' '' 1; do esofsd restore a.txt $version > /dev/null; cat a.txt; done",
+        "mine\r\n2\nmine\r\n",
+    );
+}
+
+#[test]
+fn a_runs_own_text_is_marked_as_such() {
+    let sandbox = Sandbox::with(&[("p.txt", "write log start x end write"), ("log.txt", "mine\n")]);
+    sandbox.prints("for round in 1 2 3; do esofsd run p.txt; done; esofsd history log.txt | tail -n +2 | awk '{print $5}'", "person\nrun\nrun\n");
+}
+
+#[test]
+fn without_a_history_nothing_is_overwritten() {
+    let sandbox = Sandbox::with(&[
+        ("p.txt", "write new start x end write\nremove a"),
+        ("a.txt", "mine"),
+        ("file", ""),
+    ]);
+    sandbox.fails(
+        "XDG_STATE_HOME=$PWD/file esofsd run p.txt",
+        1,
+        &["p.txt:2:1", "`a.txt` stays as it is", "XDG_STATE_HOME"],
+    );
+    sandbox.prints("cat a.txt new.txt", "minex\n");
+}
+
+#[test]
+fn a_missing_version_is_a_usage_error() {
+    Sandbox::new().fails("esofsd restore a.txt 4", 2, &["no version 4 of a.txt", "esofsd history"]);
+}

@@ -1,0 +1,63 @@
+//! `pack`, `unpack` and `renumber`.
+
+use crate::support::Sandbox;
+
+#[test]
+fn a_listing_makes_the_same_program_again() {
+    let sandbox =
+        Sandbox::with(&[("a/10•out•x", ""), ("a/9•inv•x• spaced ", ""), ("a/README", "")]);
+    sandbox.prints(
+        "esofsd pack a | tee listing | esofsd unpack - b; esofsd run b; cat listing",
+        " spaced \n9•inv•x• spaced \n10•out•x\n",
+    );
+    sandbox.prints("sed 's/$/\r/' listing | iconv -f utf-8 -t utf-16 > windows; esofsd unpack windows c; diff <(ls b) <(ls c)", "");
+}
+
+#[test]
+fn unpack_makes_nothing_unless_every_name_is_good() {
+    let sandbox = Sandbox::with(&[("taken/2•rip", "mine")]);
+    for (name, words) in [
+        ("2•/../../evil", "would leave the folder"),
+        ("..", "not the name of a line"),
+        ("1•rip", "twice"),
+        ("2•rip", "exists already"),
+    ] {
+        sandbox.fails(
+            &format!("printf '1•rip\n{name}\n' | esofsd unpack - taken"),
+            1,
+            &["standard input:2:1", words],
+        );
+    }
+    sandbox.prints("find . -type f; cat taken/*", "./taken/2•rip\nmine");
+}
+
+#[test]
+fn pack_refuses_what_a_listing_cannot_hold() {
+    let sandbox = Sandbox::with(&[("a/1•inv•x•two\nlines", ""), ("empty/notes", "")]);
+    sandbox.fails("esofsd pack a", 1, &["holds a line end"]);
+    sandbox.fails("esofsd pack empty", 2, &["no rtzbf lines"]);
+}
+
+#[test]
+fn renumbering_keeps_the_behaviour() {
+    let sandbox = Sandbox::new();
+    let before = sandbox.sh("cp -r $REPO/examples/rtzbf/fizzbuzz p; esofsd run p");
+    for (step, second) in [("--step 1", "0002"), ("--step 1000", "02000"), ("", "0020")] {
+        sandbox.prints(&format!("esofsd renumber p {step} > /dev/null; esofsd run p"), &before);
+        sandbox.prints("esofsd pack p | sed -n '2s/•.*//p'", &format!("{second}\n"));
+    }
+    sandbox
+        .prints("diff -r p $REPO/examples/rtzbf/fizzbuzz; esofsd renumber p", "renamed 0 lines\n");
+}
+
+#[test]
+fn an_interrupted_renumbering_loses_no_line_and_is_finished_by_the_next() {
+    let lines: Vec<_> = (1..=3000).map(|line| format!("p/{line}•jmp•{}•A", line + 1)).collect();
+    let sandbox = Sandbox::with(&lines.iter().map(|line| (line.as_str(), "")).collect::<Vec<_>>());
+    sandbox.sh("cp -r p whole; esofsd renumber whole");
+    let mut renumbering = sandbox.command("esofsd").args(["renumber", "p"]).spawn().unwrap();
+    crate::support::wait_until(|| !sandbox.work.join(&lines[2999]).exists());
+    renumbering.kill().unwrap();
+    renumbering.wait().unwrap();
+    sandbox.prints("ls p | wc -l; esofsd renumber p > /dev/null; diff -r p whole", "3000\n");
+}

@@ -1,0 +1,73 @@
+//! What only shows on a real terminal.
+
+use crate::require;
+use crate::support::Sandbox;
+
+/// `script` can use `keys` to type and `sees` to wait for text on the screen.
+fn in_terminal(sandbox: &Sandbox, script: &str) -> String {
+    let helpers = r#"
+        terminal() { tmux -u -S "$PWD/socket" "$@"; }
+        keys() { terminal send-keys "$@"; }
+        sees() { await "terminal capture-pane -p | grep -q -- '$1'"; }
+        terminal -f /dev/null new-session -d -x 120 -y 60 "PS1='$ ' timeout --foreground 120 bash --norc"
+        trap 'terminal kill-server' EXIT
+    "#;
+    sandbox.sh(&format!("{helpers}\n{script}"))
+}
+
+#[test]
+fn every_language_prompts_before_it_waits() {
+    require!("tmux");
+    let ftw = "0010 00 00000001 00111111 0001 10 0 00000001 0011 00000001 0010 00 00000001 00111101 0010 01 00000001";
+    let sandbox = Sandbox::with(&[
+        ("r/1•inv•q•?", ""),
+        ("r/2•out•q", ""),
+        ("r/3•rad•a", ""),
+        ("r/4•inv•t•=N", ""),
+        ("r/5•rep•t•N•a•t", ""),
+        ("r/6•out•t", ""),
+        ("p.txt", "\"?\"\ninput a\n\"=\"\nprint a"),
+        ("p.naz", "9a7m1o 2s2x0v 1r2x1v 0v1o 1v1o"),
+        ("p.yate", "wo?- r zz- i la wo=- wola"),
+        ("p.ftw", ftw),
+    ]);
+    let script = r#"for program in r p.txt p.naz p.yate p.ftw; do
+        keys "clear; esofsd run $program; echo ' ended' $program" Enter; sees '^?$'; keys 7 Enter; sees '^=7'; sees " ended $program"; echo $program
+    done"#;
+    assert_eq!(in_terminal(&sandbox, script).lines().count(), 5);
+}
+
+#[test]
+fn errors_have_colour_unless_it_is_declined() {
+    require!("tmux");
+    let script = r#"for wish in '' NO_COLOR=1; do
+        keys "clear; $wish esofsd run p.naz; echo ended \$? $wish." Enter; sees "^ended 1 $wish\\."; terminal capture-pane -pe | grep -c 31m || true
+    done"#;
+    assert_eq!(in_terminal(&Sandbox::with(&[("p.naz", "1q")]), script), "2\n0\n");
+}
+
+#[test]
+fn the_debugger_edits_lines_and_ctrl_c_pauses() {
+    require!("tmux");
+    let script = r#"keys 'esofsd debug p.txt' Enter; sees '^(esofsd)'
+        keys tep C-a s Enter; sees '^p.txt:2:1>'; keys Up Enter; sees '^p.txt:3:1>'
+        keys continue Enter; sees ^going; keys C-c; sees '^.*p.txt:6:1> jmp a'; keys vars Enter; sees '  b: 2'; echo paused"#;
+    assert_eq!(
+        in_terminal(
+            &Sandbox::with(&[("p.txt", "add b 1\nadd b 1\n\"going\"\nendl\na:\njmp a")]),
+            script
+        ),
+        "paused\n"
+    );
+}
+
+#[test]
+fn the_shell_prompts_and_ctrl_c_returns_to_it() {
+    require!("tmux");
+    let script = r#"keys 'esofsd shell' Enter; sees '^>>>'; keys 'open p' Enter; sees ^going; keys C-c
+        await '[ $(terminal capture-pane -p | grep -c "^>>>") = 2 ]'; echo back"#;
+    assert_eq!(
+        in_terminal(&Sandbox::with(&[("p.txt", "\"going\"\nsleep 1000000")]), script),
+        "back\n"
+    );
+}

@@ -1,0 +1,55 @@
+//! `esofsd test`, and through it the examples.
+
+use crate::support::Sandbox;
+
+#[test]
+fn every_example_has_a_test_that_passes_and_no_warning() {
+    let sandbox = Sandbox::new();
+    let report = sandbox.sh("cd $REPO; esofsd test examples");
+    for example in sandbox.sh("cd $REPO; ls -d examples/*/*/").lines() {
+        assert!(report.contains(&format!("ok   {example}")), "{example} has no test");
+    }
+    sandbox.prints("esofsd check --json $REPO/examples", "[]\n");
+}
+
+#[test]
+fn the_song_has_all_its_verses() {
+    let bottles = |count| match count {
+        0 => "no more bottles of beer".into(),
+        1 => "1 bottle of beer".into(),
+        _ => format!("{count} bottles of beer"),
+    };
+    let verse = |count| {
+        format!(
+            "{0} on the wall, {0}.\nTake one down and pass it around, {1} on the wall.\n\n",
+            bottles(count),
+            bottles(count - 1)
+        )
+    };
+    let song =
+        (1..=99).rev().map(verse).collect::<String>() + "The wall is bare, so the song is over.\n";
+    Sandbox::new().prints("esofsd run -i 99 $REPO/examples/yate/bottles", &song);
+}
+
+#[test]
+fn failures_show_a_diff_and_the_files_stay_as_they_are() {
+    let tests = "tests:\n- {program: p.txt, stdout: \"one\\n2\\n\"}\n- {program: p.txt, name: exits, exit: 1}\n- {program: ../p.txt}\n- {program: p.txt}";
+    let sandbox = Sandbox::with(&[
+        ("esofs.yaml", tests),
+        ("p.txt", "open q\nremove q\n\"two\"\nendl"),
+        ("q.txt", "\"one\"\nendl"),
+    ]);
+    let report = sandbox.fails("esofsd test .", 1, &[]).stdout;
+    for part in [
+        "FAIL p.txt (test 1)",
+        "     -2\n     +two\n",
+        "FAIL p.txt (exits)",
+        "exit code 0, but 1",
+        "at or below",
+        "ok   p.txt (test 4)",
+        "1 passed, 3 failed",
+    ] {
+        assert!(report.contains(part), "{part} is not in\n{report}");
+    }
+    sandbox.prints("ls -A; esofsd history 2> /dev/null", "esofs.yaml\np.txt\nq.txt\n");
+}

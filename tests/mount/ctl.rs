@@ -1,0 +1,48 @@
+//! `out/ctl` and `out/vars`.
+
+use crate::{mounted, require};
+
+#[test]
+fn run_and_stop() {
+    require!("fuse");
+    let sandbox = mounted(&[("p.txt", "\"z\"\na:\njmp a")]);
+    sandbox.prints("echo run > out/ctl; head -c 1 out/stdout; echo stop > out/ctl; cat out/exit out/stdout; field state", "z130\nzstopped\n");
+    sandbox.prints("echo run > out/ctl; field runs; field trigger", "2\nctl\n");
+    for line in ["jump", "break", "break x", "run\\nnonsense"] {
+        sandbox.fails(&format!("env printf '{line}' > out/ctl"), 1, &["Invalid argument"]);
+    }
+    sandbox.prints("field runs", "2\n");
+}
+
+#[test]
+fn stepping_and_breakpoints() {
+    require!("fuse");
+    let sandbox = mounted(&[("p.txt", "set a 5\nloop:\nadd a 1\njl a 8 loop\nprint a")]);
+    let after = |command: &str| {
+        sandbox.sh(&format!("echo '{command}' > out/ctl; grep -E '^line|  a:' out/vars | tr -d '\n'; echo \" $(field state)\""))
+    };
+    assert_eq!(after("pause"), "line: 1  a: 0 paused\n");
+    assert_eq!(after("step"), "line: 3  a: 5 paused\n");
+    assert_eq!(after("break 4"), "line: 3  a: 5 paused\n");
+    assert_eq!(after("continue"), "line: 4  a: 6 paused\n");
+    assert_eq!(after("continue"), "line: 4  a: 7 paused\n");
+    sandbox.prints("sed -i s/5/1/ p.txt; grep '  a:' out/vars", "  a: 2\n");
+    assert_eq!(after("clear\ncontinue"), "line: null  a: 8 ok\n");
+    assert_eq!(after("run"), "line: null  a: 8 ok\n");
+}
+
+#[test]
+fn a_program_can_be_paused_in_its_sleep() {
+    require!("fuse");
+    let sandbox = mounted(&[
+        ("10•inv•no•yes", ""),
+        ("20•out•no", ""),
+        ("30•fee•1000000", ""),
+        ("40•rip", ""),
+    ]);
+    let script = "head -n 1 out/stdout; echo pause > out/ctl; sed -n '1p; /^variables/,$p' out/vars; echo continue > out/ctl; cat out/exit";
+    sandbox.prints(
+        script,
+        "yes\nline: 40\nvariables:\n  \"no\": \"yes\"\nflags:\n  A: false\n  B: false\n0\n",
+    );
+}

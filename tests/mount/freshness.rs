@@ -1,0 +1,92 @@
+//! Output opened after a change comes from a run that saw it. Nothing here sleeps.
+
+use std::fs;
+use std::path::Path;
+
+use crate::{mounted, mounted_beside, require};
+
+fn rename_then_read(edited: &Path, shown: &Path) {
+    for round in 1..=1000 {
+        let line = |round| edited.join(format!("1•inv•x•{round}"));
+        fs::rename(line(round - 1), line(round)).unwrap();
+        assert_eq!(fs::read_to_string(shown.join("out/stdout")).unwrap(), format!("{round}\n"));
+    }
+    assert!(fs::read_to_string(shown.join("out/status")).unwrap().contains("runs: 1000\n"));
+}
+
+const PROGRAM: [(&str, &str); 2] = [("1•inv•x•0", ""), ("2•out•x", "")];
+
+#[test]
+fn renames_through_the_mount() {
+    require!("fuse");
+    let sandbox = mounted(&PROGRAM);
+    rename_then_read(&sandbox.work, &sandbox.work);
+}
+
+#[test]
+fn renames_behind_the_mount() {
+    require!("fuse");
+    let sandbox = mounted_beside(&PROGRAM);
+    rename_then_read(&sandbox.work.join("source"), &sandbox.work.join("view"));
+}
+
+#[test]
+fn rewrites_of_the_same_size_to_a_file_that_the_program_opens() {
+    require!("fuse");
+    let sandbox = mounted_beside(&[("main.txt", "open sub/part"), ("sub/part.txt", "")]);
+    for round in 0..600 {
+        let side = ["source", "view"][round / 2 % 2];
+        fs::write(sandbox.work.join(side).join("sub/part.txt"), format!("\"{}\"", round % 7))
+            .unwrap();
+        assert_eq!(
+            fs::read_to_string(sandbox.work.join("view/out/stdout")).unwrap(),
+            (round % 7).to_string()
+        );
+    }
+}
+
+#[test]
+fn new_folders_and_their_first_lines() {
+    require!("fuse");
+    let sandbox = mounted_beside(&[]);
+    for round in 0..200 {
+        let folder = format!("{}/a/b", round % 3);
+        let _ = fs::remove_dir_all(sandbox.work.join(format!("source/{}", round % 3)));
+        fs::create_dir_all(sandbox.work.join("source").join(&folder)).unwrap();
+        fs::write(sandbox.work.join("source").join(&folder).join("p.yate"), format!("wo{round}-"))
+            .unwrap();
+        assert_eq!(
+            fs::read_to_string(sandbox.work.join("view").join(&folder).join("out/stdout")).unwrap(),
+            round.to_string()
+        );
+    }
+}
+
+#[test]
+fn changes_that_raise_no_event_in_the_folder() {
+    require!("fuse");
+    let script = r#"echo 'woa-' > elsewhere; ln elsewhere source/p.yate; cat view/out/stdout; echo 'wob-' > elsewhere; cat view/out/stdout
+        cd view; echo 'open link' > main.txt; echo '"c"' > c.txt; echo '"d"' > d.txt; ln -s c.txt link.txt; cat out/stdout; ln -sf d.txt link.txt; cat out/stdout"#;
+    mounted_beside(&[]).prints(script, "abcd");
+}
+
+#[test]
+fn readers_in_many_folders_at_once() {
+    require!("fuse");
+    let sandbox = mounted(&[]);
+    std::thread::scope(|scope| {
+        for thread in 0..6 {
+            let folder = sandbox.work.join(thread.to_string());
+            scope.spawn(move || {
+                fs::create_dir(&folder).unwrap();
+                for round in 0..200 {
+                    fs::write(folder.join("p.yate"), format!("wo{round}-")).unwrap();
+                    assert_eq!(
+                        fs::read_to_string(folder.join("out/stdout")).unwrap(),
+                        round.to_string()
+                    );
+                }
+            });
+        }
+    });
+}

@@ -1,0 +1,142 @@
+//! `mount`, `unmount` and `status`.
+
+use serde_json::Value;
+
+use crate::support::Sandbox;
+use crate::{mounted, mounted_beside, require, with_helpers};
+
+const IS_MOUNTED: &str = "grep -c \" $PWD/progs \" /proc/self/mounts || true";
+
+#[test]
+fn the_main_job_leaves_only_the_users_files() {
+    require!("fuse");
+    let script = r#"said=$(esofsd mount progs); cd progs
+        touch "0001•out•x"; cat out/stdout
+        mkdir hello; cd hello; touch "0001•inv•x•Hello, World!" "0002•out•x"; cat out/stdout
+        esofsd unmount ..; cd "$OLDPWD"; find . | sort"#;
+    Sandbox::new().prints(script, "\nHello, World!\n.\n./0001•out•x\n./hello\n./hello/0001•inv•x•Hello, World!\n./hello/0002•out•x\n");
+}
+
+#[test]
+fn a_signal_unmounts_even_with_a_reader_waiting_inside() {
+    require!("fuse");
+    let sandbox = Sandbox::with(&[("progs/p.txt", "\"z\"\nsleep 1000000")]);
+    for signal in ["INT", "TERM"] {
+        let script = format!(
+            "rm -f read; esofsd mount -f progs > /dev/null & daemon=$!; await '[ -e progs/out ]'
+            (cd progs; exec cat out/stdout) > read 2> /dev/null & await '[ -s read ]'
+            kill -{signal} $daemon; wait $daemon; wait; {IS_MOUNTED}"
+        );
+        sandbox.prints(&script, "0\n");
+    }
+}
+
+#[test]
+fn unmount_waits_for_the_daemon_and_takes_either_path() {
+    require!("fuse");
+    for path in ["view", "source/"] {
+        let script = format!(
+            "daemon=$(pid view); esofsd unmount {path}; ls /proc/$daemon/fd 2> /dev/null || true; ls -A view"
+        );
+        mounted_beside(&[("p.naz", "")]).prints(&with_helpers(&script), "");
+    }
+}
+
+#[test]
+fn an_outside_umount_ends_the_daemon() {
+    require!("fuse");
+    require!("root");
+    Sandbox::new().prints("esofsd mount -f progs > /dev/null & await '[ -e progs/.esofs ]'; await 'umount progs 2> /dev/null'; wait $!; echo $?", "0\n");
+}
+
+#[test]
+fn a_dead_mount_is_cleared_by_mount_and_by_unmount() {
+    require!("fuse");
+    let sandbox = Sandbox::with(&[("progs/p.naz", "7a1o")]);
+    let die = with_helpers(
+        "esofsd mount progs > /dev/null; kill -KILL $(pid progs); await '! stat progs > /dev/null 2>&1'",
+    );
+    assert!(sandbox.sh(&format!("{die}; esofsd status")).contains("dead"));
+    sandbox
+        .prints("esofsd mount progs/ > /dev/null; cat progs/out/stdout; esofsd unmount progs", "7");
+    sandbox.prints(&format!("{die}; esofsd unmount ./progs; {IS_MOUNTED}"), "0\n");
+}
+
+#[test]
+fn mounts_that_would_clash_are_refused() {
+    require!("fuse");
+    let sandbox = mounted_beside(&[("sub/p.naz", "7a1o")]);
+    sandbox.fails("esofsd mount source view", 2, &["already mounted", "esofsd unmount"]);
+    sandbox.fails("esofsd mount view/sub", 2, &["overlaps"]);
+    sandbox.fails("esofsd mount .", 2, &["overlaps"]);
+    sandbox.fails("esofsd mount source other", 2, &["another esofsd is serving it"]);
+    sandbox.fails("mkdir a; ln -s a link; esofsd mount a link/inner", 2, &["one inside the other"]);
+    sandbox.fails("touch file; esofsd mount file", 2, &["not a folder"]);
+    sandbox.fails("esofsd unmount a", 2, &["not mounted"]);
+    sandbox.fails("esofsd unmount view/sub", 2, &["inside a mount"]);
+    sandbox.prints(
+        "esofsd mount a 'a b,c' > /dev/null; esofsd unmount 'a b,c'; ls a; cat view/sub/out/stdout",
+        "7",
+    );
+}
+
+#[test]
+fn without_fuse_the_error_says_what_to_install() {
+    require!("root");
+    require!("unshare");
+    let script = "unshare --mount bash -c 'mount -t tmpfs none /dev; esofsd mount -f progs'";
+    Sandbox::new().fails(script, 1, &["/dev/fuse", "fuse3", "esofsd watch"]);
+}
+
+#[test]
+fn a_shell_underneath_is_told_so() {
+    require!("fuse");
+    let ran = Sandbox::with(&[("p.naz", "7a1o")]).fails(
+        "esofsd mount . > /dev/null; esofsd status . > /dev/null; cd .; cat out/stdout",
+        0,
+        &[],
+    );
+    assert_eq!((ran.stdout.as_str(), ran.stderr.matches("`cd .`").count()), ("7", 2));
+}
+
+#[test]
+fn the_examples_are_built_in_and_overwrite_nothing() {
+    require!("fuse");
+    let sandbox = Sandbox::new();
+    sandbox.prints(
+        "esofsd mount --examples progs > /dev/null; cat progs/examples/*/hello/out/stdout",
+        &"Hello, World!\n".repeat(5),
+    );
+    sandbox.prints("esofsd unmount progs; diff -r progs/examples $REPO/examples", "");
+    let script = "cd progs/examples; mv rtzbf/hello/0020•inv•who•{World,me}; echo 7a1o > naz/hello/hello.naz; rm -r ftw; cd ../..
+        esofsd mount --examples progs > /dev/null; cat progs/examples/{rtzbf,naz,ftw}/hello/out/stdout";
+    sandbox.prints(script, "Hello, me!\n7Hello, World!\n");
+}
+
+#[test]
+fn status_lists_mounts_and_programs_and_starts_nothing() {
+    require!("fuse");
+    let sandbox = mounted(&[("a/bad.naz", "1q"), ("b/1•rip", ""), ("notes.txt", "some prose")]);
+    let mounts: Vec<Value> =
+        serde_json::from_str(&sandbox.sh("cat a/out/exit > /dev/null; esofsd status --json"))
+            .unwrap();
+    assert!(
+        mounts
+            .iter()
+            .any(|mount| mount["source"] == sandbox.work.to_str().unwrap()
+                && mount["state"] == "live")
+    );
+    let programs: Vec<Value> = serde_json::from_str(&sandbox.sh("esofsd status . --json")).unwrap();
+    let rows: Vec<_> = programs
+        .iter()
+        .map(|row| format!("{} {} {} {}", row["program"], row["state"], row["runs"], row["error"]))
+        .collect();
+    assert_eq!(
+        rows,
+        [r#""a/bad.naz" "error" 1 "bad.naz:1:2: unexpected `q`""#, r#""b" "idle" 0 null"#]
+    );
+    sandbox.prints(
+        "esofsd status b",
+        "PROGRAM  LANGUAGE  STATE  RUNS  TIME  ERROR\nb        rtzbf     idle   0\n",
+    );
+}

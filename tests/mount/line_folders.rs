@@ -1,0 +1,88 @@
+//! `NAME.d/`
+
+use crate::{mounted, require};
+
+#[test]
+fn every_language_can_be_written_with_touch_alone() {
+    require!("fuse");
+    let script = r#"touch 1•inv•x•7 2•out•x; cat out/stdout
+        touch p.txt p.txt.d/{'0001•set a 14','0002•div a 2','0003•print a'} p.naz p.naz.d/0002•7a1o p.yate 'p.yate.d/1•wo7%2F-'
+        touch p.ftw 'p.ftw.d/0001•0010 00 00000001 00110111'; cat p.{txt,naz,yate,ftw}.d/out/stdout; cat p.naz; ls p.yate.d/"#;
+    mounted(&[]).prints(script, "7\n777/7\n7a1o\n0001•wo7%2F-\nout\n");
+}
+
+#[test]
+fn touch_rm_and_mv_edit_one_line_each() {
+    require!("fuse");
+    let sandbox = mounted(&[("p.naz", "1a\r\n2a\r\n\r\n1o")]);
+    let after =
+        |edit: &str| sandbox.sh(&format!("cd p.naz.d; {edit}; cat out/stdout; cd ..; cat p.naz"));
+    assert_eq!(after("mv 0002•2a 0002•5a"), "61a\r\n5a\r\n\r\n1o");
+    assert_eq!(after("rm 0001•1a"), "5\r\n5a\r\n\r\n1o");
+    assert_eq!(after("mv 0002•5a 0006•5a"), "0\r\n\r\n\r\n1o\r\n\r\n5a\r\n");
+    assert_eq!(after("touch 0004•2o"), "00\r\n\r\n\r\n2o\r\n\r\n5a\r\n");
+    sandbox.prints(
+        "cd p.naz.d; touch 0004•2o; cat out/stdout; field runs; stat -c '%n %s' 0*",
+        "005\n0004•2o 0\n0006•5a 0\n",
+    );
+}
+
+#[test]
+fn a_line_moves_between_programs() {
+    require!("fuse");
+    mounted(&[("a.naz", "7a1o\n"), ("b.naz", "")])
+        .prints("mv a.naz.d/0001•7a1o b.naz.d/; cat a.naz b.naz", "\n7a1o\n");
+}
+
+#[test]
+fn bytes_and_other_names_are_refused() {
+    require!("fuse");
+    let sandbox = mounted(&[("p.naz", "1o\n")]);
+    for attempt in [
+        "echo text > 0001•1o",
+        "touch notes",
+        "mkdir 0002•x",
+        "ln -s x 0002•x",
+        "mv 0001•1o notes",
+        "touch 99999999•x",
+    ] {
+        sandbox.fails(&format!("cd p.naz.d; {attempt}"), 1, &[]);
+    }
+    sandbox
+        .prints("cat p.naz; grep -c 'write it as 0001•text' $XDG_STATE_HOME/esofsd/log", "1o\n1\n");
+}
+
+#[test]
+fn long_files_get_wider_numbers_and_long_lines_are_split() {
+    require!("fuse");
+    let sandbox = mounted(&[
+        ("long.naz", &format!("1a{}1o", "\n".repeat(9999))),
+        ("wide.naz", &format!("#{}\n", "é".repeat(200))),
+    ]);
+    sandbox.prints(
+        "ls long.naz.d/; ls wide.naz.d/ | sed 's/é.*//'",
+        "00001•1a\n10000•1o\nout\n0001.001•#\n0001.002•\nout\n",
+    );
+}
+
+#[test]
+fn an_emptied_file_comes_back_byte_for_byte_after_a_remount() {
+    require!("fuse");
+    let text = format!("\u{feff}{}#{}", "1a 1s\r\n\r\n".repeat(50), "x".repeat(900));
+    let sandbox = mounted(&[("p.naz", &text)]);
+    sandbox.fails("rm p.naz.d/*", 1, &["out"]);
+    sandbox.prints("ls p.naz.d/; esofsd unmount .", "out\n");
+    sandbox.prints(
+        "esofsd mount . > /dev/null; cd .; esofsd restore p.naz > /dev/null; cat p.naz",
+        &text,
+    );
+}
+
+#[test]
+fn a_line_that_one_process_sets_twice_is_saved_in_between() {
+    require!("fuse");
+    mounted(&[("p.naz", "1a\n")]).prints(
+        "touch p.naz.d/{1•2a,2•1o,1•3a}; esofsd restore p.naz > /dev/null; cat p.naz",
+        "2a\n1o\n",
+    );
+}

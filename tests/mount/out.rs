@@ -1,0 +1,121 @@
+//! The files in `out/`.
+
+use crate::{mounted, require};
+
+const SLEEPER: [(&str, &str); 1] = [("p.txt", "\"first\"\nendl\nsleep 1000000")];
+
+#[test]
+fn an_endless_program_streams_and_stops_at_the_output_limit() {
+    require!("fuse");
+    let sandbox =
+        mounted(&[("1•inv•s•again", ""), ("2•coe•s•s•A", ""), ("3•out•s", ""), ("4•jmp•3•A", "")]);
+    sandbox.prints("head -n 3 out/stdout; cat out/exit; wc -c < out/stdout; field state; grep -c 'raise `output`' out/stderr", "again\nagain\nagain\n3\n1048576\nlimit\n1\n");
+    sandbox.prints("rm 4•*; cat out/stdout", "again\n");
+}
+
+#[test]
+fn a_signal_frees_a_waiting_reader() {
+    require!("fuse");
+    let sandbox = mounted(&SLEEPER);
+    for (signal, code) in [("INT", 130), ("KILL", 137)] {
+        let script = format!(
+            "rm -f ../read; env --default-signal cat out/stdout > ../read & await '[ -s ../read ]'; kill -{signal} $!; wait $! || echo $?; field state"
+        );
+        sandbox.prints(&script, &format!("{code}\nrunning\n"));
+    }
+}
+
+#[test]
+fn an_open_file_stays_with_its_run_and_ends_when_that_is_cancelled() {
+    require!("fuse");
+    let script = "exec 3< out/stdout 4< out/exit; read first <&3; echo '\"second\"' > p.txt; cat out/stdout; echo; echo $first; cat <&3; cat <&4";
+    mounted(&SLEEPER).prints(script, "second\nfirst\n130\n");
+}
+
+#[test]
+fn sizes_are_true_once_a_run_has_ended() {
+    require!("fuse");
+    let sandbox = mounted(&[
+        ("p.txt", "\"one\"\nendl\nsleep 100\n\"two\"\nendl"),
+        ("expected", "one\ntwo\n"),
+    ]);
+    for tool in [
+        "diff out/stdout expected",
+        "cp out/stdout copy; cmp copy expected",
+        "[ $(wc -c < out/stdout) = 8 ]",
+        "[ $(tail -n 1 out/stdout) = two ]",
+        "cat out/stdout > copy; cmp copy expected",
+    ] {
+        sandbox.sh(&format!("touch p.txt; {tool}; {tool}"));
+    }
+    sandbox.prints("stat -c %s out/{stdout,exit}; touch p.txt; stat -c %s out/stdout", "8\n2\n0\n");
+}
+
+#[test]
+fn stdin_starts_as_the_settings_say_and_every_run_reads_it_whole() {
+    require!("fuse");
+    let sandbox = mounted(&[("p.yate", "r zz- i la wola"), ("esofs.yaml", "stdin: first")]);
+    sandbox.prints("cat out/stdin out/stdout; printf x > out/stdin; cat out/stdout; printf y >> out/stdin; cat out/stdout p.yate.d/out/stdin", "firstfirstxxyxy");
+    sandbox
+        .prints("touch p.yate; cat out/stdout; : > out/stdin; cat out/stdout; field runs", "xy5\n");
+    sandbox.prints(
+        "printf z > out/stdin; await '[ $(field state) = ok ]'; field runs; field trigger; ls -A",
+        "6\nchange to stdin\nesofs.yaml\nout\np.yate\np.yate.d\n",
+    );
+}
+
+#[test]
+fn status_is_yaml_whatever_the_names() {
+    require!("fuse");
+    let name = "a: \"b\" #\x1b.naz";
+    let status = mounted(&[(name, "1a1q")]).sh("cat out/exit > /dev/null; cat out/status");
+    let status: serde_json::Value = serde_yaml::from_str(&status).unwrap();
+    let keys: Vec<_> = status.as_object().unwrap().keys().collect();
+    assert_eq!(
+        keys,
+        [
+            "duration_ms",
+            "error",
+            "exit",
+            "language",
+            "program",
+            "runs",
+            "state",
+            "steps",
+            "trigger"
+        ]
+    );
+    assert_eq!(
+        [&status["program"], &status["language"], &status["state"], &status["trigger"]],
+        [name, "naz", "error", "read"]
+    );
+}
+
+#[test]
+fn generated_entries_cannot_be_changed() {
+    require!("fuse");
+    let sandbox = mounted(&[("p.naz", "7a1o")]);
+    for attempt in [
+        "echo > out/stdout",
+        "rm out/stdout",
+        "touch out/new",
+        "mkdir .esofs/new",
+        "mv out/stdout here",
+        "mv out other",
+        "truncate -s 0 out/exit",
+    ] {
+        sandbox.fails(attempt, 1, &[]);
+    }
+    sandbox.prints("cat out/stdout", "7");
+}
+
+#[test]
+fn out_comes_with_the_first_line_and_yields_to_a_real_entry() {
+    require!("fuse");
+    let sandbox = mounted(&[("real/out", "mine"), ("real/p.naz", "7a1o")]);
+    sandbox.prints(
+        "ls -A; [ ! -e out ]; touch 1•rip; ls -A; cat out/exit; rm 1•rip; [ ! -e out ]; ls -A",
+        "real\n1•rip\nout\nreal\n0\nreal\n",
+    );
+    sandbox.prints("cd real; ls -A; cat out .esofs/out/stdout; rm out; cat out/stdout; rm out; echo again > out; cat out", "out\np.naz\np.naz.d\nmine77again\n");
+}

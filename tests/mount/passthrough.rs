@@ -1,0 +1,107 @@
+//! Real entries behave as they do underneath.
+
+use std::fs::{self, File};
+use std::io::{Read, Seek, Write};
+use std::os::unix::fs::MetadataExt;
+
+use rustix::fs::{XattrFlags, getxattr, listxattr, removexattr, setxattr};
+
+use crate::support::wait_until;
+use crate::{mounted, mounted_beside, require};
+
+#[test]
+fn modes_times_links_and_special_files() {
+    require!("fuse");
+    let script = "cd view; (umask 0; touch open; mkdir wide); (umask 077; touch closed); mkfifo pipe; ln open hard; ln -s nowhere soft
+        touch -d '1960-01-01 00:00:00.25 UTC' closed; touch -h -d @5 soft; chmod 4750 hard; fallocate -l 5000 open; sync open .
+        printf '#!/bin/sh\necho ran' > tool; chmod +x tool; ./tool; echo through > pipe & cat pipe
+        list() { stat -c '%n %F %a %h %s %i %y' \"$@\"; stat -f -c '%S %b' .; }; diff <(list *) <(cd ../source; list *); stat -c '%a' open wide closed; stat -c %.2Y closed";
+    mounted_beside(&[]).prints(script, "ran\nthrough\n4750\n777\n600\n-315619199.75\n");
+}
+
+#[test]
+fn a_file_that_is_unlinked_while_open_goes_on_working() {
+    require!("fuse");
+    let sandbox = mounted_beside(&[]);
+    for side in ["view", "source"] {
+        let mut file = File::options()
+            .read(true)
+            .write(true)
+            .create_new(true)
+            .open(sandbox.work.join("view/f"))
+            .unwrap();
+        fs::remove_file(sandbox.work.join(side).join("f")).unwrap();
+        assert!(File::open(sandbox.work.join("view/f")).is_err());
+        file.write_all(b"still here").unwrap();
+        file.set_len(5).unwrap();
+        file.rewind().unwrap();
+        assert_eq!(
+            (file.metadata().unwrap().nlink(), std::io::read_to_string(file).unwrap().as_str()),
+            (0, "still")
+        );
+        sandbox.prints("ls -A source", "");
+    }
+}
+
+#[test]
+fn appends_from_both_sides_interleave() {
+    require!("fuse");
+    mounted_beside(&[]).prints("exec 3>> view/f 4>> source/f; for n in 1 2 3; do echo v$n >&3; echo s$n >&4; done; cat view/f", "v1\ns1\nv2\ns2\nv3\ns3\n");
+}
+
+#[test]
+fn an_open_file_comes_to_show_what_is_written_behind_it() {
+    require!("fuse");
+    let sandbox = mounted_beside(&[("f", "old")]);
+    let mut file = File::open(sandbox.work.join("view/f")).unwrap();
+    let mut bytes = [0; 3];
+    file.read_exact(&mut bytes).unwrap();
+    File::options()
+        .write(true)
+        .open(sandbox.work.join("source/f"))
+        .unwrap()
+        .write_all(b"new")
+        .unwrap();
+    wait_until(|| {
+        file.rewind().and_then(|()| file.read_exact(&mut bytes)).is_ok() && bytes == *b"new"
+    });
+}
+
+#[test]
+fn a_shell_stays_in_its_folder_when_that_moves() {
+    require!("fuse");
+    let script = "top=$PWD; cd view/a/b; mv $top/view/a $top/view/c; cat out/stdout; mv $top/source/c $top/source/d; await 'cat out/stdout 2> /dev/null'; touch new; ls $top/source/d/b";
+    mounted_beside(&[("a/b/p.naz", "7a1o")]).prints(script, "77new\np.naz\n");
+}
+
+#[test]
+fn a_listing_is_whole_while_its_folder_changes() {
+    require!("fuse");
+    let sandbox = mounted(&[]);
+    sandbox.sh("touch file-{1..2000}");
+    let mut seen = 0;
+    for entry in fs::read_dir(&sandbox.work).unwrap() {
+        fs::remove_file(entry.unwrap().path()).unwrap();
+        seen += 1;
+    }
+    assert_eq!((seen, fs::read_dir(&sandbox.work).unwrap().count()), (2000, 0));
+}
+
+#[test]
+fn extended_attributes_fare_as_they_do_underneath() {
+    require!("fuse");
+    let sandbox = mounted_beside(&[("f", "")]);
+    let [view, source] = ["view/f", "source/f"].map(|path| {
+        let (path, mut value, mut names) = (sandbox.work.join(path), [0; 8], [0; 256]);
+        let set = setxattr(&path, "user.note", b"hi", XattrFlags::CREATE);
+        (
+            set,
+            getxattr(&path, "user.note", &mut value),
+            value,
+            listxattr(&path, &mut names),
+            removexattr(&path, "user.note"),
+            getxattr(&path, "user.note", &mut value),
+        )
+    });
+    assert_eq!(view, source);
+}

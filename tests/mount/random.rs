@@ -1,0 +1,23 @@
+//! Seeded choices, and the switch for long runs.
+
+pub struct Random(u64);
+
+impl Random {
+    pub fn new(seed: u64) -> Self {
+        Self(seed)
+    }
+
+    pub fn below(&mut self, bound: usize) -> usize {
+        self.0 = self.0.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407);
+        (self.0 >> 33) as usize % bound
+    }
+
+    pub fn pick<T: Copy>(&mut self, choices: &[T]) -> T {
+        choices[self.below(choices.len())]
+    }
+}
+
+/// `quick`, or 50 times as many if ESOFSD_LONG is set.
+pub fn rounds(quick: u64) -> u64 {
+    if std::env::var_os("ESOFSD_LONG").is_some() { quick * 50 } else { quick }
+}

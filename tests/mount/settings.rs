@@ -1,0 +1,62 @@
+//! esofs.yaml in a running mount.
+
+use crate::{mounted, require, with_helpers};
+
+#[test]
+fn a_change_applies_at_once_and_runs_the_programs_below() {
+    require!("fuse");
+    let sandbox = mounted(&[
+        ("sub/p.naz", "9a9m2m9s9s9s9s9s9s9s9s9s9s9s1o"),
+        ("sub/deeper/q.yate", "woabc-"),
+    ]);
+    sandbox.prints("cat sub/out/exit; echo 'programs: {p.naz: {unlimited: true}}' > sub/esofs.yaml; cat sub/out/stdout", "1\n?");
+    sandbox.prints("echo 'limits: {output: 2}' > esofs.yaml; await '[ $(field state sub/deeper/out) = limit ]'; rm esofs.yaml; cat sub/deeper/out/stdout", "abc");
+}
+
+#[test]
+fn an_error_shows_in_the_programs_that_it_affects() {
+    require!("fuse");
+    let sandbox = mounted(&[
+        ("a/sub/p.naz", "7a1o"),
+        ("b/p.naz", "7a1o"),
+        ("a/esofs.yaml", "links: true\nlimts: {}"),
+    ]);
+    sandbox.prints("cat a/sub/out/exit b/out/exit; grep -c -e a/esofs.yaml:2:1 -e 'did you mean `limits`' a/sub/out/stderr", "2\n0\n2\n");
+    sandbox.prints("echo 'entry: nope.naz' > b/esofs.yaml; cat b/out/exit; echo 8a1o > b/nope.naz; cat b/out/stdout", "2\n8");
+}
+
+#[test]
+fn without_autorun_only_a_reader_starts_a_run() {
+    require!("fuse");
+    let script =
+        "echo 7a1o > quiet/sub/p.naz; settle; field runs quiet/sub/out; cat quiet/sub/out/stdout";
+    mounted(&[("quiet/esofs.yaml", "autorun: false"), ("quiet/sub/keep", "")])
+        .prints(&with_helpers(script), "0\n7");
+}
+
+#[test]
+fn unlisted_links_still_work() {
+    require!("fuse");
+    mounted(&[("esofs.yaml", "links: false"), ("p.naz", "7a1o")])
+        .prints("ls -A; cat out/stdout p.naz.d/out/stdout", "esofs.yaml\np.naz\n77");
+}
+
+#[test]
+fn ignored_folders_hold_no_programs_until_the_rule_goes() {
+    require!("fuse");
+    let sandbox = mounted(&[("esofs.yaml", "ignore: [drafts/]"), ("drafts/keep", "")]);
+    sandbox.prints(
+        &with_helpers(
+            "echo 'write log start it has run end write' > drafts/p.txt; settle; ls drafts",
+        ),
+        "keep\np.txt\n",
+    );
+    sandbox.sh("rm esofs.yaml; await '[ -e drafts/log.txt ]'; touch drafts/p.txt; await '[ $(wc -l < drafts/log.txt) = 2 ]'");
+}
+
+#[test]
+fn any_file_is_a_program_once_it_has_a_language() {
+    require!("fuse");
+    mounted(&[("esofs.yaml", "programs: {script: {language: naz}}"), ("script", "7a1o")])
+        .prints("ls; cat out/stdout", "esofs.yaml\nout\nscript\nscript.d\n7");
+}

@@ -1,0 +1,189 @@
+//! Drives the real binary through bash, with deadlines, and shows everything on failure.
+
+use std::fs::{self, File};
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
+use std::{env, io, thread};
+
+use tempfile::TempDir;
+
+pub const BINARY: &str = env!("CARGO_BIN_EXE_esofsd");
+const DEADLINE: Duration = Duration::from_secs(25);
+
+/// What every script can use.
+const PRELUDE: &str = r#"
+set -eu
+# Waits for a condition, up to the script's deadline.
+await() { until eval "$1"; do sleep 0.005; done; }
+field() { sed -n "s/^$1: //p" "${2:-out}/status"; }
+"#;
+
+/// Leaves the test if it cannot run here.
+#[macro_export]
+macro_rules! require {
+    ($what:expr) => {
+        if !$crate::support::is_available($what) {
+            return;
+        }
+    };
+}
+
+/// `what` is `fuse`, `root` or a command. CI has them all, so there a missing one is a failure.
+pub fn is_available(what: &str) -> bool {
+    let is_root = rustix::process::geteuid().is_root();
+    let has = |command: &str| {
+        env::split_paths(&env::var_os("PATH").unwrap()).any(|folder| folder.join(command).exists())
+    };
+    let is_there = match what {
+        "fuse" => {
+            File::options().read(true).write(true).open("/dev/fuse").is_ok()
+                && (is_root || has("fusermount3"))
+        }
+        "root" => is_root,
+        command => has(command),
+    };
+    if !is_there {
+        assert!(env::var_os("CI").is_none(), "this test needs {what}");
+        // Past the test harness, which would hide it.
+        writeln!(io::stderr(), "SKIPPED {}: it needs {what}", thread::current().name().unwrap())
+            .unwrap();
+    }
+    is_there
+}
+
+#[derive(Debug)]
+pub struct Ran {
+    pub stdout: String,
+    pub stderr: String,
+    pub code: i32,
+}
+
+/// A folder to work in, with a history of its own. Whatever is mounted below it is unmounted with it.
+pub struct Sandbox {
+    top: TempDir,
+    pub work: PathBuf,
+}
+
+impl Sandbox {
+    pub fn new() -> Self {
+        let top = tempfile::Builder::new().prefix("esofsd-test-").tempdir().unwrap();
+        let work = top.path().canonicalize().unwrap().join("work");
+        fs::create_dir(&work).unwrap();
+        Self { top, work }
+    }
+
+    pub fn with(files: &[(&str, &str)]) -> Self {
+        let sandbox = Self::new();
+        for (name, text) in files {
+            let path = sandbox.work.join(name);
+            fs::create_dir_all(path.parent().unwrap()).unwrap();
+            fs::write(path, text).unwrap();
+        }
+        sandbox
+    }
+
+    pub fn command(&self, program: &str) -> Command {
+        let path = format!(
+            "{}:{}",
+            Path::new(BINARY).parent().unwrap().display(),
+            env::var("PATH").unwrap()
+        );
+        let mut command = Command::new(program);
+        command
+            .current_dir(&self.work)
+            .stdin(Stdio::null())
+            .env("PATH", path)
+            .env("LC_ALL", "C.UTF-8");
+        command.env("HOME", self.top.path()).env("XDG_STATE_HOME", self.top.path().join("state"));
+        command.env("REPO", env!("CARGO_MANIFEST_DIR")).env_remove("NO_COLOR").env_remove("TMUX");
+        command
+    }
+
+    /// Runs `script`, which stops at the first command that fails.
+    pub fn try_sh(&self, script: &str) -> Ran {
+        let [stdout, stderr] =
+            [(); 2].map(|()| tempfile::NamedTempFile::new_in(self.top.path()).unwrap());
+        let mut command = self.command("timeout");
+        command.args([
+            "-s",
+            "KILL",
+            &DEADLINE.as_secs().to_string(),
+            "bash",
+            "-c",
+            &format!("{PRELUDE}{script}"),
+        ]);
+        // Files and not pipes, so that a process which outlives the script holds nothing up.
+        let status = command
+            .stdout(stdout.reopen().unwrap())
+            .stderr(stderr.reopen().unwrap())
+            .status()
+            .unwrap();
+        let [stdout, stderr] = [stdout, stderr]
+            .map(|file| String::from_utf8_lossy(&fs::read(file).unwrap()).into_owned());
+        Ran { stdout, stderr, code: status.code().unwrap_or(-1) }
+    }
+
+    /// The standard output of a script that must succeed.
+    #[track_caller]
+    pub fn sh(&self, script: &str) -> String {
+        let ran = self.try_sh(script);
+        assert_eq!(
+            ran.code, 0,
+            "\n$ {script}\n--- stdout\n{}\n--- stderr\n{}",
+            ran.stdout, ran.stderr
+        );
+        ran.stdout
+    }
+
+    #[track_caller]
+    pub fn prints(&self, script: &str, expected: &str) {
+        assert_eq!(self.sh(script), expected, "\n$ {script}");
+    }
+
+    /// The script must end with `code`, and say each of `words` on standard error.
+    #[track_caller]
+    pub fn fails(&self, script: &str, code: i32, words: &[&str]) -> Ran {
+        let ran = self.try_sh(script);
+        let is_as_expected = ran.code == code && words.iter().all(|word| ran.stderr.contains(word));
+        assert!(
+            is_as_expected,
+            "\n$ {script}\nexpected exit {code} and {words:?}, got {}\n{}\n{}",
+            ran.code, ran.stdout, ran.stderr
+        );
+        ran
+    }
+}
+
+impl Drop for Sandbox {
+    fn drop(&mut self) {
+        let top = self.work.parent().unwrap();
+        let table = fs::read_to_string("/proc/self/mounts").unwrap();
+        let mounts =
+            table.lines().rev().map(|line| line.split(' ').nth(1).unwrap().replace("\\040", " "));
+        for mountpoint in mounts.filter(|mountpoint| Path::new(mountpoint).starts_with(top)) {
+            let run = |arguments: &[&str]| {
+                let mut command = self.command("timeout");
+                command
+                    .current_dir("/")
+                    .args(["-s", "KILL", "30"])
+                    .args(arguments)
+                    .arg(&mountpoint);
+                command.output().is_ok_and(|output| output.status.success())
+            };
+            if !run(&[BINARY, "unmount"]) {
+                run(&["umount", "--lazy", "--force"]);
+            }
+        }
+    }
+}
+
+#[track_caller]
+pub fn wait_until(mut holds: impl FnMut() -> bool) {
+    let deadline = Instant::now() + DEADLINE;
+    while !holds() {
+        assert!(Instant::now() < deadline, "the condition never held");
+        thread::sleep(Duration::from_millis(2));
+    }
+}
