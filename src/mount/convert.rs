@@ -5,13 +5,13 @@ use std::time::Duration;
 use fuser::{FileAttr, FileType, FopenFlags, INodeNo, TimeOrNow};
 
 use crate::disk::Kind;
-use crate::view::{Attributes, Caching, Found, Opened, Time};
+use crate::view::{Attributes, Caching, Found, NAME_LASTS, Opened, Time};
 
 /// Attributes are never cached, so a change behind the mount shows at once.
 pub const ATTRIBUTES_LAST: Duration = Duration::ZERO;
 
 pub fn name_lasts(found: &Found) -> Duration {
-    if found.is_cacheable { Duration::from_secs(1) } else { Duration::ZERO }
+    if found.is_cacheable { NAME_LASTS } else { Duration::ZERO }
 }
 
 pub fn file_type(kind: Kind) -> FileType {

@@ -110,6 +110,12 @@ fn tell_kernel(notifier: &Notifier, invalidations: Receiver<Invalidation>) {
         // The kernel may have dropped it already.
         let _ = match invalidation {
             Invalidation::Name(parent, name) => notifier.inval_entry(INodeNo(parent.0), &name),
+            Invalidation::FolderName(parent, name) => {
+                let parent = INodeNo(parent.0);
+                notifier
+                    .expire_entry(parent, &name)
+                    .or_else(|_| notifier.inval_entry(parent, &name))
+            }
             Invalidation::Contents(node) => notifier.inval_inode(INodeNo(node.0), 0, 0),
         };
     }

@@ -2,7 +2,9 @@
 
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
+use rustix::fs::{Mode, OFlags};
 use rustix::io::Errno;
 
 use super::generated::{Generated, HIDDEN_FOLDER, MOUNT_FILE, OUT, OutFile, PROGRAMS_FILE, Scope};
@@ -10,7 +12,10 @@ use super::line_names::LineName;
 use super::real::Whereabouts;
 use super::{Caller, NodeId, Result, View};
 use crate::catalog::Address;
-use crate::disk::{Kind, Meta, Stamp};
+use crate::disk::{Dir, Kind, Meta, Stamp};
+
+/// A file that was written this recently may be one that a program replaces in a loop.
+const RESTLESS: Duration = Duration::from_millis(20);
 
 pub struct Attributes {
     pub id: NodeId,
@@ -23,6 +28,14 @@ pub struct Found {
     pub generation: u64,
     /// Whether the kernel may remember the name for a while.
     pub is_cacheable: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Sighting {
+    Cacheable,
+    Uncached,
+    /// Whatever had its inode number before has gone.
+    JustMade,
 }
 
 impl View {
@@ -39,7 +52,7 @@ impl View {
             None => {
                 let folder = self.folder(parent)?;
                 match folder.dir.meta(name)? {
-                    Some(meta) => return Ok(self.found_real(parent, name, meta, false)),
+                    Some(meta) => return self.found_existing(parent, &folder.dir, name, meta),
                     None if name == HIDDEN_FOLDER => Some(Generated::Hidden(parent)),
                     None => Scope::of_link(parent, name)
                         .filter(|link| self.has_link(link, &folder.path) && !caller.is_creating())
@@ -86,16 +99,36 @@ impl View {
         }
     }
 
+    /// The kernel retries only once after `ESTALE`, which a restless file could outrun.
+    /// So that one's name is not cached, and the version that was found is held.
+    fn found_existing(&self, parent: NodeId, dir: &Dir, name: &OsStr, meta: Meta) -> Result<Found> {
+        let is_restless = meta.kind == Kind::RegularFile
+            && meta.stamp.modified.elapsed().is_ok_and(|age| age < RESTLESS);
+        if !is_restless {
+            return Ok(self.found_real(parent, name, meta, Sighting::Cacheable));
+        }
+        let file = dir.open_file(name, OFlags::PATH, Mode::empty())?;
+        let found = self.found_real(parent, name, Meta::of(&file)?, Sighting::Uncached);
+        self.nodes.lock().hold(found.attributes.id, file);
+        Ok(found)
+    }
+
     pub(super) fn found_real(
         &self,
         parent: NodeId,
         name: &OsStr,
         meta: Meta,
-        is_new: bool,
+        sighting: Sighting,
     ) -> Found {
-        let id = self.nodes.id_of(meta.stamp.identity);
-        let generation = self.nodes.lock().remember(id, (parent, name.into()), &meta, is_new);
-        Found { attributes: Attributes { id, meta }, generation, is_cacheable: true }
+        let (id, is_cacheable) =
+            (self.nodes.id_of(meta.stamp.identity), sighting != Sighting::Uncached);
+        let mut table = self.nodes.lock();
+        let generation =
+            table.remember(id, (parent, name.into()), &meta, sighting == Sighting::JustMade);
+        if let Some(real) = table.real(id) {
+            real.is_name_cached |= is_cacheable;
+        }
+        Found { attributes: Attributes { id, meta }, generation, is_cacheable }
     }
 
     pub(super) fn found_generated(&self, generated: Generated) -> Result<Found> {

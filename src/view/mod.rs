@@ -37,7 +37,7 @@ pub use generated::{HIDDEN_FOLDER, MOUNT_FILE, PROGRAMS_FILE};
 pub use handles::{Caching, HandleId, Opened, Reading};
 pub use lookup::{Attributes, Found};
 pub use names::NewEntry;
-pub use nodes::{Invalidation, NodeId, Nodes};
+pub use nodes::{Invalidation, NAME_LASTS, NodeId, Nodes};
 pub use out::Tap;
 pub use staleness::CacheKeeper;
 

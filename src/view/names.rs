@@ -12,6 +12,7 @@ use rustix::io::Errno;
 use super::generated::{Generated, OUT, Scope};
 use super::handles::flags_for_disk;
 use super::line_names::LineName;
+use super::lookup::Sighting;
 use super::real::{Folder, Whereabouts};
 use super::{Caller, Error, Found, NodeId, Opened, Result, View};
 use crate::disk::{Kind, Meta};
@@ -67,7 +68,12 @@ impl View {
             },
         }
         let meta = dir.meta(name)?.ok_or(Errno::NOENT)?;
-        Ok(self.found_real(parent, name, meta, !matches!(entry, NewEntry::HardLink(_))))
+        let sighting = if let NewEntry::HardLink(_) = entry {
+            Sighting::Cacheable
+        } else {
+            Sighting::JustMade
+        };
+        Ok(self.found_real(parent, name, meta, sighting))
     }
 
     pub fn create(
@@ -93,7 +99,7 @@ impl View {
                     mode,
                 )?;
                 let meta = Meta::of(&file)?;
-                let found = self.found_real(parent, name, meta, false);
+                let found = self.found_real(parent, name, meta, Sighting::Uncached);
                 let opened = self.opened_real(found.attributes.id, file, &meta, flags);
                 Ok((found, opened))
             }

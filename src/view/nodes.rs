@@ -1,12 +1,13 @@
 //! The nodes that the kernel knows, and the names by which it knows them.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, VecDeque};
 use std::ffi::{OsStr, OsString};
 use std::fs::File;
 use std::hash::{BuildHasher, Hash, RandomState};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::mpsc::Sender;
+use std::time::{Duration, Instant};
 
 use parking_lot::{Mutex, MutexGuard, RwLock};
 
@@ -14,10 +15,16 @@ use super::generated::{Generated, OutFile, Scope};
 use super::links::LinkMemory;
 use crate::disk::{Identity, Kind, Meta, Stamp};
 
+/// How long the kernel may remember a name. A folder that was moved behind the mount is
+/// followed only after that, when no call can still be coming by its old name.
+pub const NAME_LASTS: Duration = Duration::from_secs(1);
+
 const GENERATED: u64 = 1 << 63;
 const FOREIGN: u64 = 1 << 62;
 /// A name that is dropped to keep to this is only looked up again.
 const MOST_NAMES: usize = 16;
+/// A hold has only to last from a lookup to the call that follows it.
+const MOST_HELD: usize = 16;
 
 /// Also the inode number that users see. A real entry keeps its own, where that is possible.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -31,6 +38,8 @@ impl NodeId {
 #[derive(Debug, PartialEq, Eq)]
 pub enum Invalidation {
     Name(NodeId, OsString),
+    /// As `Name`, but a shell inside the folder should not see it as deleted.
+    FolderName(NodeId, OsString),
     Contents(NodeId),
 }
 
@@ -47,11 +56,18 @@ pub(super) struct Real {
     pub names: Vec<Name>,
     /// These reach the file even when it has no name left.
     pub open: Vec<Arc<OpenFile>>,
+    /// Keeps a file within reach that may be replaced between its lookup and the call that follows.
+    pub held: Option<Arc<OpenFile>>,
+    /// Whether the kernel may come by a name that it has not just looked up.
+    pub is_name_cached: bool,
     /// The file whose pages the kernel may be holding.
     pub cached: Option<Stamp>,
     pub links: LinkMemory,
     pub epochs: HashMap<(Scope, OutFile), u64>,
-    is_removed: bool,
+    /// The kernel's inode must not serve again.
+    is_retired: bool,
+    /// Where a folder was seen to go behind the mount.
+    moved_to: Option<(Name, Instant)>,
     has_refused: bool,
     /// Tells the kernel that the disk has given an inode number to something new.
     generation: u64,
@@ -68,15 +84,19 @@ impl Real {
             cached: None,
             links,
             epochs,
-            is_removed: false,
+            held: None,
+            is_name_cached: false,
+            is_retired: false,
+            moved_to: None,
             has_refused: false,
             generation,
         }
     }
 
-    /// True every other time, since the kernel retries a call once after `ESTALE`.
+    /// Whether to send a caller back to look its name up again. True at most every
+    /// other time, since the kernel retries a call only once after `ESTALE`.
     pub fn take_turn_to_refuse(&mut self) -> bool {
-        self.has_refused = !self.has_refused;
+        self.has_refused = self.is_name_cached && !self.has_refused;
         self.has_refused
     }
 }
@@ -89,6 +109,7 @@ pub(super) enum Node {
 pub(super) struct Table {
     nodes: HashMap<NodeId, (Node, u64)>,
     children: HashMap<Name, NodeId>,
+    held: VecDeque<NodeId>,
     invalidations: Sender<Invalidation>,
 }
 
@@ -106,7 +127,12 @@ impl Nodes {
             NodeId::ROOT,
             (Node::Real(Real::new(root, Kind::Directory, 0).into()), 1),
         )]);
-        let table = Mutex::new(Table { nodes, children: HashMap::new(), invalidations });
+        let table = Mutex::new(Table {
+            nodes,
+            children: HashMap::new(),
+            held: VecDeque::new(),
+            invalidations,
+        });
         Arc::new(Self { root, hasher: RandomState::new(), table, renames: RwLock::new(()) })
     }
 
@@ -159,7 +185,8 @@ impl Table {
         // Moves behind the mount can leave the remembered names in a ring.
         while folder != NodeId::ROOT && names.len() < self.nodes.len() {
             let Node::Real(real) = self.get(folder)? else { return None };
-            let (parent, name) = real.names.first()?;
+            let moved_to = real.moved_to.as_ref().filter(|(_, since)| since.elapsed() > NAME_LASTS);
+            let (parent, name) = real.names.first().or(moved_to.map(|(name, _)| name))?;
             names.push(name);
             folder = *parent;
         }
@@ -171,7 +198,7 @@ impl Table {
         let fresh =
             |generation| Node::Real(Real::new(meta.stamp.identity, meta.kind, generation).into());
         let reused = self.real(id).filter(|real| {
-            real.open.is_empty() && (is_new || real.is_removed || real.kind != meta.kind)
+            real.open.is_empty() && (is_new || real.is_retired || real.kind != meta.kind)
         });
         let reused = reused.map(|real| (real.generation + 1, real.names.clone()));
         for old in reused.iter().flat_map(|(_, names)| names) {
@@ -183,7 +210,23 @@ impl Table {
             *node = fresh(generation);
         }
         self.add_name(id, name);
-        self.real(id).map_or(0, |real| real.generation)
+        self.real(id).map_or(0, |real| {
+            real.is_retired = false;
+            real.generation
+        })
+    }
+
+    pub fn hold(&mut self, id: NodeId, file: File) {
+        self.held.retain(|&other| other != id);
+        self.held.push_back(id);
+        if let Some(real) = self.real(id) {
+            real.held = Some(Arc::new(OpenFile { file, is_writable: false }));
+        }
+        if self.held.len() > MOST_HELD
+            && let Some(real) = self.held.pop_front().and_then(|oldest| self.real(oldest))
+        {
+            real.held = None;
+        }
     }
 
     pub fn remember_generated(&mut self, id: NodeId, generated: Generated) {
@@ -210,11 +253,15 @@ impl Table {
         }
         self.remove_name(&name);
         let Some(real) = self.real(id) else { return };
-        let most = if real.kind == Kind::Directory { 1 } else { MOST_NAMES };
         real.names.push(name.clone());
-        if real.names.len() > most {
-            let oldest = real.names[0].clone();
-            self.drop_stale_name(oldest);
+        real.moved_to = None;
+        let (oldest, count) = (real.names[0].clone(), real.names.len());
+        // The kernel itself keeps only one name for a folder.
+        if real.kind == Kind::Directory && count > 1 {
+            self.remove_name(&oldest);
+        } else if count > MOST_NAMES {
+            self.remove_name(&oldest);
+            self.invalidate(Invalidation::Name(oldest.0, oldest.1));
         }
         self.children.insert(name, id);
     }
@@ -230,14 +277,33 @@ impl Table {
         if let Some(id) = self.remove_name(name)
             && let Some(real) = self.real(id)
         {
-            real.is_removed = real.kind == Kind::Directory;
+            real.is_retired = real.kind == Kind::Directory;
         }
     }
 
-    /// The name changed without the kernel's knowledge.
+    /// The name changed without the kernel's knowledge. Telling it takes a moment, and until
+    /// then a call may still come by that name. So a file loses its other names as well.
     pub fn drop_stale_name(&mut self, name: Name) {
-        if self.remove_name(&name).is_some() {
+        let Some(real) = self.remove_name(&name).and_then(|id| self.real(id)) else { return };
+        if real.kind == Kind::Directory {
+            return self.invalidate(Invalidation::FolderName(name.0, name.1));
+        }
+        real.is_retired = real.is_name_cached;
+        for name in std::mem::take(&mut real.names).into_iter().chain([name]) {
+            self.children.remove(&name);
             self.invalidate(Invalidation::Name(name.0, name.1));
+        }
+    }
+
+    /// A known folder has turned up under `name`.
+    pub fn note_moved(&mut self, folder: NodeId, name: Name) {
+        let old = self.real(folder).and_then(|real| real.names.first().cloned());
+        if old.as_ref() == Some(&name) {
+            return;
+        }
+        old.into_iter().for_each(|old| self.drop_stale_name(old));
+        if let Some(real) = self.real(folder) {
+            real.moved_to = Some((name, Instant::now()));
         }
     }
 

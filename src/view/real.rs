@@ -20,7 +20,7 @@ pub(super) struct Folder {
 pub(super) enum Whereabouts {
     /// The root has the empty name.
     Named { dir: Dir, name: OsString, meta: Meta },
-    /// It has no name that we know, but somebody has it open.
+    /// It has no name that we know, but it is open.
     Open(Arc<OpenFile>),
 }
 
@@ -67,8 +67,9 @@ impl View {
         let _renames = self.nodes.renames.read();
         let mut table = self.nodes.lock();
         let real = table.real(id).ok_or(Errno::STALE)?;
+        let held = real.held.as_ref().filter(|_| !real.is_name_cached);
         let (identity, kind, open, names) =
-            (real.identity, real.kind, real.open.first().cloned(), real.names.clone());
+            (real.identity, real.kind, real.open.first().or(held).cloned(), real.names.clone());
         let names: Vec<_> = names.into_iter().map(|name| (table.path(name.0), name)).collect();
         drop(table);
 

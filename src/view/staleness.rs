@@ -41,9 +41,9 @@ impl Observer for CacheKeeper {
                 {
                     table.drop_stale_name((parent, name.into()));
                 }
-                // A shell inside a moved folder goes on working.
+                // A shell inside a moved folder comes to work again.
                 if let Some((id, Kind::Directory)) = now_known {
-                    table.add_name(id, (parent, name.into()));
+                    table.note_moved(id, (parent, name.into()));
                 }
             }
         }

@@ -107,6 +107,7 @@ fn a_name_that_changed_behind_the_view_is_stale_and_the_kernel_is_told() {
     let rig = Rig::new();
     fs::write(rig.path("a"), "old").unwrap();
     fs::write(rig.path("b"), "new").unwrap();
+    fs::File::open(rig.path("a")).unwrap().set_modified(std::time::UNIX_EPOCH).unwrap();
     let old = rig.find("a").unwrap();
     fs::rename(rig.path("b"), rig.path("a")).unwrap();
     assert_eq!(rig.view.open(old, OFlags::RDONLY).err().unwrap().errno, Errno::STALE);

@@ -3,6 +3,8 @@
 use std::fs;
 use std::path::Path;
 
+use rustix::fs::{CWD, RenameFlags, renameat_with};
+
 use crate::{mounted, mounted_beside, require};
 
 fn rename_then_read(edited: &Path, shown: &Path) {
@@ -89,4 +91,18 @@ fn readers_in_many_folders_at_once() {
             });
         }
     });
+}
+
+#[test]
+fn a_folder_that_takes_anothers_place_behind_the_mount() {
+    require!("fuse");
+    let sandbox = mounted_beside(&[("a/p.yate", "wo0-"), ("b/p.yate", "wo1-")]);
+    let [a, b] = ["source/a", "source/b"].map(|path| sandbox.work.join(path));
+    for round in 1..=1000 {
+        renameat_with(CWD, &a, CWD, &b, RenameFlags::EXCHANGE).unwrap();
+        assert_eq!(
+            fs::read_to_string(sandbox.work.join("view/a/out/stdout")).unwrap(),
+            (round % 2).to_string()
+        );
+    }
 }

@@ -105,3 +105,35 @@ fn extended_attributes_fare_as_they_do_underneath() {
     });
     assert_eq!(view, source);
 }
+
+#[test]
+fn a_file_that_a_program_replaces_without_pause_can_always_be_read() {
+    require!("fuse");
+    let sandbox = mounted(&[
+        ("main.txt", "a:\nadd a 1\nrewrite f start $a end write\njmp a"),
+        ("esofs.yaml", "limits: {cpu: none}"),
+    ]);
+    sandbox.sh("echo run > out/ctl; await '[ -e f.txt ]'");
+    let mut last = 0;
+    for _ in 0..3000 {
+        fs::metadata(sandbox.work.join("f.txt")).unwrap();
+        let now = fs::read_to_string(sandbox.work.join("f.txt")).unwrap().trim().parse().unwrap();
+        assert!(now >= last);
+        last = now;
+    }
+}
+
+#[test]
+fn a_name_that_was_renamed_away_behind_the_mount_never_reaches_its_old_file() {
+    require!("fuse");
+    let sandbox = mounted_beside(&[("0", "mine")]);
+    sandbox.sh("touch -d @0 source/0");
+    let path = |side: &str, round: usize| sandbox.work.join(side).join(round.to_string());
+    for round in 0..1000 {
+        fs::rename(path("source", round), path("source", round + 1)).unwrap();
+        assert_eq!(fs::read(path("view", round + 1)).unwrap(), b"mine");
+        assert!(
+            fs::metadata(path("view", round)).is_err() && File::open(path("view", round)).is_err()
+        );
+    }
+}
