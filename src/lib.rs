@@ -7,6 +7,8 @@ mod catalog;
 mod cli;
 mod daemon;
 mod disk;
+#[cfg(fuzzing)]
+pub mod fuzz;
 mod lang;
 mod mount;
 mod run;

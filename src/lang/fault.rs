@@ -2,7 +2,6 @@
 
 use std::time::Duration;
 
-use bytesize::ByteSize;
 use humantime::format_duration;
 
 use crate::source::Diagnostic;
@@ -65,7 +64,6 @@ pub enum Limit {
 
 impl Limit {
     pub fn diagnostic(self) -> Diagnostic {
-        let size = |bytes| ByteSize(bytes).display().iec().to_string().replace(".0 ", " ");
         let settable = |key: &str, value: String| {
             let flag = format!(", or with `esofsd run --{key}`");
             let flag = if matches!(self, Self::Chain(_)) { "" } else { &flag };
@@ -101,4 +99,10 @@ impl Limit {
             ),
         }
     }
+}
+
+/// In the largest unit that is exact. `ByteSize` would round, and make every start load libm.
+fn size(bytes: u64) -> String {
+    let power = (bytes.trailing_zeros() / 10).min(4) * u32::from(bytes > 0);
+    format!("{} {}", bytes >> (10 * power), ["B", "KiB", "MiB", "GiB", "TiB"][power as usize])
 }

@@ -14,7 +14,8 @@ pub mod opentxt;
 mod properties;
 mod registry;
 pub mod rtzbf;
-#[cfg(test)]
+mod spin;
+#[cfg(any(test, fuzzing))]
 pub mod testing;
 mod txt;
 mod yate;

@@ -14,7 +14,7 @@ use crate::lang::rtzbf::names::MAX_LINES;
 use crate::lang::{
     Budget, Charge, Fault, Intent, Language, Limit, Loader, Purpose, TxtKind, opentxt, rtzbf,
 };
-use crate::source::{Diagnostic, MAX_SOURCE_BYTES, Report, Source, decode};
+use crate::source::{Diagnostic, MAX_SOURCE_BYTES, MOST_DECODED_PER_BYTE, Report, Source, decode};
 
 pub struct Loaded {
     pub source: Arc<Source>,
@@ -98,6 +98,7 @@ fn read_text(
         );
         return Err(LoadError::Usage(error.into()));
     };
+    let _decoding = files.memory.charge(bytes.len() * MOST_DECODED_PER_BYTE)?;
     let source = Source::file(&shown, decode(&shown, bytes).map_err(Fault::Error)?);
     let is_ambiguous = chosen.is_none() && *language == opentxt::LANGUAGE;
     let language =

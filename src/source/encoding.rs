@@ -6,6 +6,9 @@ use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use super::Diagnostic;
 
+/// One byte of Windows-1252 can be three of UTF-8.
+pub const MOST_DECODED_PER_BYTE: usize = 3;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Encoding {
     Utf8,

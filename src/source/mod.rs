@@ -8,7 +8,7 @@ mod text;
 mod wording;
 
 pub use diagnostic::{Diagnostic, Report, Severity, Site};
-pub use encoding::{Encoding, Format, decode, decode_name};
+pub use encoding::{Encoding, Format, MOST_DECODED_PER_BYTE, decode, decode_name};
 pub use lines::{EditError, Lines};
 pub use render::Palette;
 pub use text::{MAX_SOURCE_BYTES, Place, Source, Span};

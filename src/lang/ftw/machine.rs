@@ -4,6 +4,7 @@ use super::compile::{Expression, Op, Operation, Program, Slots};
 use super::decode::Type;
 use crate::lang::decimal::Decimal;
 use crate::lang::input::Input;
+use crate::lang::spin::{Flow, spin};
 use crate::lang::{Fault, Host, Machine, Value, Variable, Yield};
 use crate::source::Place;
 
@@ -25,30 +26,24 @@ impl Interpreter {
     /// Executes jumps, and assignments and tests with at most `longest` nested operations.
     /// Stops at anything else, and at a division by zero.
     #[inline(never)]
-    fn spin(&mut self, mut fuel: i64, longest: usize) -> i64 {
-        let (ops, inner, slots) = (&*self.program.ops, &*self.program.inner, &mut self.slots);
-        let mut next = self.next;
-        while fuel > 0 {
-            next = match ops.get(next) {
-                Some(Op::Assign(name, kind, expression)) => {
-                    let Some(value) = evaluate(expression, inner, slots, longest) else { break };
-                    slots[usize::from(*name)] = kind.narrow(value);
-                    next + 1
-                }
-                Some(Op::If(expression, otherwise)) => {
-                    match evaluate(expression, inner, slots, longest) {
-                        None => break,
-                        Some(0) => *otherwise as usize,
-                        Some(_) => next + 1,
-                    }
-                }
-                Some(Op::Goto(target)) => *target as usize,
-                _ => break,
-            };
-            fuel -= 1;
-        }
-        self.next = next;
-        fuel
+    fn spin(&mut self, fuel: i64, longest: usize) -> i64 {
+        let (inner, slots) = (&*self.program.inner, &mut self.slots);
+        spin(&self.program.ops, &mut self.next, fuel, |op| match op {
+            Op::Assign(name, kind, expression) => {
+                let Some(value) = evaluate(expression, inner, slots, longest) else {
+                    return Flow::Declined;
+                };
+                slots[usize::from(*name)] = kind.narrow(value);
+                Flow::Next
+            }
+            Op::If(expression, otherwise) => match evaluate(expression, inner, slots, longest) {
+                None => Flow::Declined,
+                Some(0) => Flow::Jump(*otherwise),
+                Some(_) => Flow::Next,
+            },
+            Op::Goto(target) => Flow::Jump(*target),
+            _ => Flow::Declined,
+        })
     }
 
     /// Executes an instruction that `spin` stopped at.

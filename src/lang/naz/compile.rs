@@ -130,8 +130,12 @@ impl Program {
                 rest @ ..,
             ] = tokens
             {
-                let (body, rest) =
-                    if name.ends_line { (&rest[..0], rest) } else { split_body(rest) };
+                let (body, rest) = match depth {
+                    // What is left of a body holds no end of one.
+                    1.. => rest.split_at(rest.len()),
+                    0 if name.ends_line => rest.split_at(0),
+                    0 => split_body(rest),
+                };
                 self.declaration(name.digit, first.span().to(name.span()), body, depth + 1)?;
                 tokens = rest;
                 continue;

@@ -6,19 +6,15 @@ use super::compile::{Condition, Op, Program};
 use super::register::Number;
 use crate::lang::fault::MAX_CALL_DEPTH;
 use crate::lang::input::Input;
+use crate::lang::spin::{Flow, spin};
 use crate::lang::{Charge, Fault, Host, Limit, Loader, Machine, Metered, Variable, Yield};
 use crate::source::{Diagnostic, Place};
 
-/// Variables and functions are named by a digit. With room for 16, a mask replaces the bounds check.
-const SLOTS: usize = 16;
+/// Variables and functions are named by a digit. With room for every `u8`, no access needs a check.
+const SLOTS: usize = 256;
 
 /// The register, ten variables and a temporary, each of which may have doubled its capacity.
 const COPIES_OF_A_NUMBER: usize = 24;
-
-#[inline]
-fn slot(digit: u8) -> usize {
-    usize::from(digit) % SLOTS
-}
 
 pub struct Interpreter<N> {
     program: Program,
@@ -41,8 +37,8 @@ impl<N: Number> Interpreter<N> {
             program,
             next: 0,
             register: N::default(),
-            variables: Default::default(),
-            functions: Default::default(),
+            variables: [const { None }; SLOTS],
+            functions: [None; SLOTS],
             calls: Metered::new(&loader.memory),
             lookahead: VecDeque::new(),
             owes_null: loader.options.null_byte,
@@ -51,53 +47,57 @@ impl<N: Number> Interpreter<N> {
         }
     }
 
-    /// Executes what needs neither the host nor the stack, and stops at anything else or at an error.
+    /// Executes what needs neither the host nor the stack, and tells whether it stopped at
+    /// anything else or at an error. An instruction takes one step for each of its letters.
     #[inline(never)]
-    fn spin(&mut self, mut fuel: i64) -> i64 {
-        let Self { program, register, variables, functions, .. } = self;
-        let ops = &*program.ops;
-        let mut next = self.next;
-        while fuel > 0 {
-            let Some(op) = ops.get(next) else { break };
+    fn spin(&mut self, instructions: i64, fuel: &mut i64) -> bool {
+        let Self { program, next, register, variables, functions, .. } = self;
+        let mut further_letters = 0;
+        let left = spin(&program.ops, next, instructions, |op| {
             match *op {
                 Op::Add(term) if register.scale_and_add(1, term.into()).is_ok() => {}
                 Op::Subtract(term) if register.scale_and_add(1, -i32::from(term)).is_ok() => {}
                 Op::Multiply(factor) if register.scale_and_add(factor.into(), 0).is_ok() => {}
                 Op::Divide(divisor) => register.divide(divisor.into()),
                 Op::Remainder(divisor) => register.remainder(divisor.into()),
-                Op::Load(variable) => {
-                    let Some(value) = &variables[slot(variable)] else { break };
-                    register.clone_from(value);
+                Op::Load(variable) if let Some(value) = &variables[usize::from(variable)] => {
+                    register.clone_from(value)
+                }
+                Op::Negate(variable) if let Some(value) = &mut variables[usize::from(variable)] => {
+                    value.negate()
                 }
                 Op::Store(variable) => {
-                    variables[slot(variable)] = Some(register.clone());
-                    fuel -= 1;
+                    variables[usize::from(variable)] = Some(register.clone());
+                    further_letters += 1;
                 }
-                Op::Negate(variable) => {
-                    let Some(value) = &mut variables[slot(variable)] else { break };
-                    value.negate();
+                Op::Goto(function) if let Some(start) = functions[usize::from(function)] => {
+                    return Flow::Jump(start);
                 }
-                Op::Goto(function) => {
-                    let Some(start) = functions[slot(function)] else { break };
-                    (next, fuel) = (start as usize, fuel - 1);
-                    continue;
-                }
-                Op::GotoIf(Condition { order, variable }, function) => {
-                    let Some(value) = &variables[slot(variable)] else { break };
+                Op::GotoIf(Condition { order, variable }, function)
+                    if let (Some(value), Some(start)) =
+                        (&variables[usize::from(variable)], functions[usize::from(function)]) =>
+                {
+                    further_letters += 2;
                     if N::cmp(register, value) == order {
-                        let Some(start) = functions[slot(function)] else { break };
-                        (next, fuel) = (start as usize, fuel - 3);
-                        continue;
+                        return Flow::Jump(start);
                     }
-                    fuel -= 2;
                 }
                 Op::Nothing => {}
-                _ => break,
+                // Spelled out, since a wildcard would cost each step a range check.
+                Op::Add(_) | Op::Subtract(_) | Op::Multiply(_) | Op::Load(_) | Op::Negate(_) => {
+                    return Flow::Declined;
+                }
+                Op::Goto(_) | Op::GotoIf(..) | Op::Call(_) | Op::CallIf(..) | Op::Return => {
+                    return Flow::Declined;
+                }
+                Op::Print(_) | Op::Read(_) | Op::Declare { .. } | Op::Halt | Op::Fail(_) => {
+                    return Flow::Declined;
+                }
             }
-            (next, fuel) = (next + 1, fuel - 1);
-        }
-        self.next = next;
-        fuel
+            Flow::Next
+        });
+        *fuel -= instructions - left + further_letters;
+        left > 0
     }
 
     /// Executes an instruction that `spin` stopped at.
@@ -113,7 +113,7 @@ impl<N: Number> Interpreter<N> {
             Op::Call(function) | Op::Goto(function) => next = self.call(function)?,
             Op::CallIf(Condition { order, variable }, function)
             | Op::GotoIf(Condition { order, variable }, function) => {
-                let value = self.variables[slot(variable)]
+                let value = self.variables[usize::from(variable)]
                     .as_ref()
                     .ok_or_else(|| unset_variable(variable))?;
                 if self.register.cmp(value) == order {
@@ -122,7 +122,7 @@ impl<N: Number> Interpreter<N> {
                 *fuel -= 2;
             }
             Op::Declare { function, end } => {
-                if self.functions[slot(function)].replace(next as u32).is_some() {
+                if self.functions[usize::from(function)].replace(next as u32).is_some() {
                     let error = Diagnostic::error(format!("function {function} is declared twice"));
                     return Err(error.expected("a function that is not declared yet").into());
                 }
@@ -151,7 +151,7 @@ impl<N: Number> Interpreter<N> {
     }
 
     fn call(&mut self, function: u8) -> Result<usize, Fault> {
-        let start = self.functions[slot(function)].ok_or_else(|| {
+        let start = self.functions[usize::from(function)].ok_or_else(|| {
             Diagnostic::error(format!("function {function} is not declared"))
                 .expected(format!("`1x{function}f` to have been reached"))
         })?;
@@ -224,21 +224,20 @@ fn next_character(host: &mut dyn Host) -> Result<Option<char>, Fault> {
 impl<N: Number> Machine for Interpreter<N> {
     fn run(&mut self, host: &mut dyn Host, fuel: &mut i64) -> Result<Yield, Fault> {
         loop {
-            // A number grows by four bits a step at most, so a short burst stays within what is paid.
-            let burst = if N::IS_UNLIMITED {
-                self.pay_for_numbers(host).map(|()| (*fuel).min(8))?
-            } else {
-                *fuel
-            };
-            let left = self.spin(burst);
-            *fuel -= burst - left;
+            let mut instructions = (*fuel + 2) / 3;
+            if N::IS_UNLIMITED {
+                // A number grows by four bits a step at most, so a short burst stays within what is paid.
+                self.pay_for_numbers(host)?;
+                instructions = instructions.min(8);
+            }
+            let has_stopped = self.spin(instructions, fuel);
             match self.program.ops.get(self.next) {
                 None => return Ok(Yield::Finished),
                 Some(Op::Return) => {
                     self.next = self.calls.pop().map_or(self.next, |call| call as usize) + 1
                 }
                 Some(_) if *fuel <= 0 => return Ok(Yield::OutOfFuel),
-                Some(_) if left <= 0 => {}
+                Some(_) if !has_stopped => {}
                 Some(&op) => {
                     *fuel -= 1;
                     self.execute(op, host, fuel)?;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::files::FileName;
 use super::lines::lines;
-use super::operand::{Operand, Register};
+use super::operand::{Interval, Operand, Register};
 use super::syntax::{Arithmetic, Comparison, Condition, Statement, WriteMode};
 use crate::lang::{Budget, Charge, Limit, Metered};
 use crate::source::{Diagnostic, Report, Source, Span, nearest, quoted};
@@ -21,11 +21,14 @@ pub type Target = u32;
 #[repr(u8)]
 pub enum Op {
     Set(Register, Operand),
-    Add(Register, Operand),
+    AddLiteral(Register, i32),
+    AddRegister(Register, Register),
     Subtract(Register, Operand),
     Multiply(Register, Operand),
     Divide(Register, Operand),
     Jump(Target),
+    /// Any comparison with a literal.
+    JumpIfWithin(Register, Interval, Target),
     JumpIfEqual(Register, Operand, Target),
     JumpIfGreater(Register, Operand, Target),
     JumpIfAtLeast(Register, Operand, Target),
@@ -129,13 +132,13 @@ impl Unit {
                 return Ok(None);
             }
             Statement::Calculate(arithmetic, register, operand) => {
-                return Ok(Some(calculation(arithmetic)(register, operand)));
+                return Ok(Some(calculation(arithmetic, register, operand)));
             }
             Statement::Jump { condition, leaves_token, .. } => {
                 let test = match (condition, leaves_token) {
                     (Condition::Always, false) => return Ok(Some(Op::Jump(0))),
                     (Condition::Compare(comparison, left, right), false) => {
-                        return Ok(Some(conditional_jump(comparison)(left, right, 0)));
+                        return Ok(Some(conditional_jump(comparison, left, right)));
                     }
                     (Condition::Always, true) => Test::Always,
                     (Condition::Compare(comparison, left, right), true) => {
@@ -173,6 +176,7 @@ impl Unit {
     fn aim(&mut self, jump: usize, at: Target) {
         match &mut self.ops[jump] {
             Op::Jump(target)
+            | Op::JumpIfWithin(.., target)
             | Op::JumpIfEqual(.., target)
             | Op::JumpIfGreater(.., target)
             | Op::JumpIfAtLeast(.., target)
@@ -188,23 +192,34 @@ impl Unit {
     }
 }
 
-fn calculation(arithmetic: Arithmetic) -> fn(Register, Operand) -> Op {
-    match arithmetic {
-        Arithmetic::Set => Op::Set,
-        Arithmetic::Add => Op::Add,
-        Arithmetic::Subtract => Op::Subtract,
-        Arithmetic::Multiply => Op::Multiply,
-        Arithmetic::Divide => Op::Divide,
+fn calculation(arithmetic: Arithmetic, register: Register, operand: Operand) -> Op {
+    match (arithmetic, operand.as_literal()) {
+        (Arithmetic::Add, Some(literal)) => Op::AddLiteral(register, literal),
+        (Arithmetic::Subtract, Some(literal)) => Op::AddLiteral(register, literal.wrapping_neg()),
+        (Arithmetic::Set, _) => Op::Set(register, operand),
+        (Arithmetic::Add, None) => Op::AddRegister(register, operand.register),
+        (Arithmetic::Subtract, _) => Op::Subtract(register, operand),
+        (Arithmetic::Multiply, _) => Op::Multiply(register, operand),
+        (Arithmetic::Divide, _) => Op::Divide(register, operand),
     }
 }
 
-fn conditional_jump(comparison: Comparison) -> fn(Register, Operand, Target) -> Op {
-    match comparison {
-        Comparison::Equal => Op::JumpIfEqual,
-        Comparison::Greater => Op::JumpIfGreater,
-        Comparison::AtLeast => Op::JumpIfAtLeast,
-        Comparison::Less => Op::JumpIfLess,
-        Comparison::AtMost => Op::JumpIfAtMost,
+/// Its target is filled in later.
+fn conditional_jump(comparison: Comparison, left: Register, right: Operand) -> Op {
+    let holding = right.as_literal().and_then(|literal| match comparison {
+        Comparison::Equal => Some(Interval::new(literal, literal)),
+        Comparison::Greater => Some(Interval::new(literal.checked_add(1)?, i32::MAX)),
+        Comparison::AtLeast => Some(Interval::new(literal, i32::MAX)),
+        Comparison::Less => Some(Interval::new(i32::MIN, literal.checked_sub(1)?)),
+        Comparison::AtMost => Some(Interval::new(i32::MIN, literal)),
+    });
+    match (holding, comparison) {
+        (Some(interval), _) => Op::JumpIfWithin(left, interval, 0),
+        (None, Comparison::Equal) => Op::JumpIfEqual(left, right, 0),
+        (None, Comparison::Greater) => Op::JumpIfGreater(left, right, 0),
+        (None, Comparison::AtLeast) => Op::JumpIfAtLeast(left, right, 0),
+        (None, Comparison::Less) => Op::JumpIfLess(left, right, 0),
+        (None, Comparison::AtMost) => Op::JumpIfAtMost(left, right, 0),
     }
 }
 

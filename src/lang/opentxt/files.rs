@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use super::compile::{Unit, compile};
 use crate::lang::{Budget, Fault, Host, Metered, Purpose};
-use crate::source::{Report, Source, decode};
+use crate::source::{MOST_DECODED_PER_BYTE, Report, Source, decode};
 
 const OTHER_SPELLINGS: [&str; 7] = ["TXT", "Txt", "tXt", "txT", "TXt", "TxT", "tXT"];
 const WARNINGS_PER_FILE: usize = 20;
@@ -68,6 +68,7 @@ impl Library {
         }
         host.work(bytes.len() * 64)?;
         let name = [host.folder_prefix(), &file.0].concat();
+        let _decoding = memory.charge(bytes.len() * MOST_DECODED_PER_BYTE)?;
         let text = decode(&name, &bytes).map_err(Fault::Error)?;
         let mut report = Report::new(WARNINGS_PER_FILE);
         let unit = Rc::new(compile(&Source::file(name, text), memory, &mut report)?);

@@ -11,6 +11,7 @@ use super::syntax::{Comparison, WriteMode};
 use crate::lang::decimal::Decimal;
 use crate::lang::fault::MAX_CALL_DEPTH;
 use crate::lang::input::{Input, is_whitespace};
+use crate::lang::spin::{Flow, spin};
 use crate::lang::{
     Budget, Fault, Host, Limit, Loader, Machine, Metered, Purpose, Stream, Value, Variable, Yield,
 };
@@ -27,7 +28,7 @@ struct Caller {
 }
 
 /// Where to go after an action.
-enum Flow {
+enum Course {
     Next,
     Goto(usize),
     Sleep(Duration),
@@ -61,48 +62,57 @@ impl Interpreter {
 
     /// Executes arithmetic and plain jumps, and stops at anything else.
     #[inline(never)]
-    fn spin(&mut self, mut fuel: i64) -> i64 {
-        let (ops, registers) = (&*self.unit.ops, &mut self.registers);
-        let mut next = self.next;
+    fn spin(&mut self, fuel: i64) -> i64 {
+        let registers = &mut self.registers;
         macro_rules! calculate {
-            ($register:ident . $operation:ident ($operand:ident)) => {{
-                let value = $operand.value(registers);
-                registers[$register as usize] = registers[$register as usize].$operation(value);
-                next + 1
-            }};
+            ($register:ident . $operation:ident ($value:expr)) => {
+                registers[$register as usize] = registers[$register as usize].$operation($value)
+            };
         }
         macro_rules! jump_if {
             ($left:ident $holds:tt $right:ident, $target:ident) => {
-                if registers[$left as usize] $holds $right.value(registers) { $target as usize } else { next + 1 }
+                if registers[$left as usize] $holds $right.value(registers) {
+                    return Flow::Jump($target);
+                }
             };
         }
-        while fuel > 0 {
-            let Some(op) = ops.get(next) else { break };
-            next = match *op {
+        spin(&self.unit.ops, &mut self.next, fuel, |op| {
+            match *op {
                 Op::Set(register, operand) => {
-                    registers[register as usize] = operand.value(registers);
-                    next + 1
+                    registers[register as usize] = operand.value(registers)
                 }
-                Op::Add(register, operand) => calculate!(register.wrapping_add(operand)),
-                Op::Subtract(register, operand) => calculate!(register.wrapping_sub(operand)),
-                Op::Multiply(register, operand) => calculate!(register.wrapping_mul(operand)),
-                Op::Divide(_, operand) if operand.value(registers) == 0 => break,
-                Op::Divide(register, operand) => calculate!(register.wrapping_div(operand)),
-                Op::Jump(target) => target as usize,
+                Op::AddLiteral(register, literal) => calculate!(register.wrapping_add(literal)),
+                Op::AddRegister(register, other) => {
+                    calculate!(register.wrapping_add(registers[other as usize]))
+                }
+                Op::Subtract(register, operand) => {
+                    calculate!(register.wrapping_sub(operand.value(registers)))
+                }
+                Op::Multiply(register, operand) => {
+                    calculate!(register.wrapping_mul(operand.value(registers)))
+                }
+                Op::Divide(_, operand) if operand.value(registers) == 0 => return Flow::Declined,
+                Op::Divide(register, operand) => {
+                    calculate!(register.wrapping_div(operand.value(registers)))
+                }
+                Op::Jump(target) => return Flow::Jump(target),
+                Op::JumpIfWithin(register, range, target) => {
+                    if range.contains(registers[register as usize]) {
+                        return Flow::Jump(target);
+                    }
+                }
                 Op::JumpIfEqual(left, right, target) => jump_if!(left == right, target),
                 Op::JumpIfGreater(left, right, target) => jump_if!(left > right, target),
                 Op::JumpIfAtLeast(left, right, target) => jump_if!(left >= right, target),
                 Op::JumpIfLess(left, right, target) => jump_if!(left < right, target),
                 Op::JumpIfAtMost(left, right, target) => jump_if!(left <= right, target),
-                Op::Act(_) => break,
-            };
-            fuel -= 1;
-        }
-        self.next = next;
-        fuel
+                Op::Act(_) => return Flow::Declined,
+            }
+            Flow::Next
+        })
     }
 
-    fn act(&mut self, action: &Action, host: &mut dyn Host) -> Result<Flow, Fault> {
+    fn act(&mut self, action: &Action, host: &mut dyn Host) -> Result<Course, Fault> {
         match *action {
             Action::Text(ref text) => host.print(text.as_bytes())?,
             Action::Clear if host.is_terminal(Stream::Output) => host.print(CLEAR_SCREEN)?,
@@ -114,26 +124,26 @@ impl Interpreter {
             Action::Input(register) => self.registers[register as usize] = self.input(host)?,
             Action::Sleep(operand) => {
                 let milliseconds = operand.value(&self.registers).try_into().unwrap_or(0);
-                return Ok(Flow::Sleep(Duration::from_millis(milliseconds)));
+                return Ok(Course::Sleep(Duration::from_millis(milliseconds)));
             }
             Action::Jump { ref test, target, leaves_token } => {
                 if self.holds(test, host)? {
                     if leaves_token {
                         self.tokens.push(self.next as u32)?;
                     }
-                    return Ok(Flow::Goto(target as usize));
+                    return Ok(Course::Goto(target as usize));
                 }
             }
             Action::JumpToToken => {
                 if self.tokens.len() > self.first_token
                     && let Some(token) = self.tokens.pop()
                 {
-                    return Ok(Flow::Goto(token as usize + 1));
+                    return Ok(Course::Goto(token as usize + 1));
                 }
             }
             Action::Return => {
                 self.registers.copy_within(..4, Register::E as usize);
-                return Ok(Flow::Goto(self.unit.ops.len()));
+                return Ok(Course::Goto(self.unit.ops.len()));
             }
             Action::Open { ref file, ref label } => return self.open(file, label.as_deref(), host),
             Action::Remove(ref file) => {
@@ -145,7 +155,7 @@ impl Interpreter {
                 self.write(mode, file, template, host)?
             }
         }
-        Ok(Flow::Next)
+        Ok(Course::Next)
     }
 
     fn decimal(&self, register: Register) -> Decimal {
@@ -194,19 +204,19 @@ impl Interpreter {
         file: &FileName,
         label: Option<&str>,
         host: &mut dyn Host,
-    ) -> Result<Flow, Fault> {
+    ) -> Result<Course, Fault> {
         let Some(unit) = self.library.open(file, host, &self.memory)? else {
             let message =
                 format!("there is no file {}, so the line is skipped", quoted(file.as_str()));
             let warning =
                 Diagnostic::warning(message).expected("the name of a file, without `.txt`");
-            return self.warn(warning, host).map(|()| Flow::Next);
+            return self.warn(warning, host).map(|()| Course::Next);
         };
         let start = match label.map(|label| (label, unit.labels.get(label))) {
             None => 0,
             Some((_, Some(&target))) => target as usize,
             Some((label, None)) => {
-                return self.warn(unit.unknown_label(label), host).map(|()| Flow::Next);
+                return self.warn(unit.unknown_label(label), host).map(|()| Course::Next);
             }
         };
         if self.callers.len() == MAX_CALL_DEPTH {
@@ -221,7 +231,7 @@ impl Interpreter {
         self.unit = unit;
         self.first_token = self.tokens.len();
         self.registers[..4].fill(0);
-        Ok(Flow::Goto(start))
+        Ok(Course::Goto(start))
     }
 
     fn resume(&mut self, caller: Caller) {
@@ -277,9 +287,9 @@ impl Machine for Interpreter {
             let Op::Act(action) = op else { return Err(Fault::division_by_zero()) };
             let unit = self.unit.clone();
             match self.act(&unit.actions[action as usize], host)? {
-                Flow::Next => self.next += 1,
-                Flow::Goto(target) => self.next = target,
-                Flow::Sleep(time) => {
+                Course::Next => self.next += 1,
+                Course::Goto(target) => self.next = target,
+                Course::Sleep(time) => {
                     self.next += 1;
                     return Ok(Yield::Sleep(time));
                 }

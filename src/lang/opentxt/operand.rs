@@ -47,7 +47,7 @@ impl fmt::Display for Register {
 
 #[derive(Clone, Copy, Debug)]
 pub struct Operand {
-    register: Register,
+    pub register: Register,
     constant: i32,
 }
 
@@ -58,6 +58,10 @@ impl Operand {
 
     pub fn literal(constant: i32) -> Self {
         Self { register: Register::Zero, constant }
+    }
+
+    pub fn as_literal(self) -> Option<i32> {
+        (self.register == Register::Zero).then_some(self.constant)
     }
 
     #[inline]
@@ -72,6 +76,24 @@ impl fmt::Display for Operand {
             Register::Zero => self.constant.fmt(out),
             register => register.fmt(out),
         }
+    }
+}
+
+/// A range of values that one comparison can test for.
+#[derive(Clone, Copy, Debug)]
+pub struct Interval {
+    lowest: i32,
+    width: u32,
+}
+
+impl Interval {
+    pub fn new(lowest: i32, highest: i32) -> Self {
+        Self { lowest, width: highest.abs_diff(lowest) }
+    }
+
+    #[inline]
+    pub fn contains(self, value: i32) -> bool {
+        value.wrapping_sub(self.lowest).cast_unsigned() <= self.width
     }
 }
 

@@ -42,13 +42,28 @@ fn each_comparison_jumps_when_it_holds() {
     for (word, taken) in
         [("je", "010"), ("jg", "001"), ("jge", "011"), ("jl", "100"), ("jle", "110")]
     {
-        for token in ["", " t"] {
+        for (right, token) in [("5", ""), ("5", " t"), ("b", "")] {
             let jumps = |value| {
-                run(&format!("set a {value};{word} a 5 yes{token};\"0\";return;yes:;\"1\"")).clean()
+                run(&format!(
+                    "set b 5;set a {value};{word} a {right} yes{token};\"0\";return;yes:;\"1\""
+                ))
+                .clean()
             };
             assert_eq!([4, 5, 6].map(jumps).concat(), taken, "{word}{token}");
         }
     }
+}
+
+#[test]
+fn comparisons_hold_at_the_ends_of_the_range() {
+    let jumps = |value: i32, test: &str| {
+        run(&format!("set a {value};{test} yes;\"0\";return;yes:;\"1\"")).clean()
+    };
+    let tests = ["jl a -2147483648", "jle a -2147483648", "jg a 2147483647", "jge a -2147483648"];
+    assert_eq!(
+        [i32::MIN, i32::MAX].map(|value| tests.map(|test| jumps(value, test)).concat()),
+        ["0101", "0001"]
+    );
 }
 
 #[test]

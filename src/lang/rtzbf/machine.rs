@@ -10,6 +10,7 @@ use super::ORIGINAL;
 use super::number::{Number, Operator, format_real};
 use super::parse::{Op, Program, Slot, parse};
 use super::value::Content;
+use crate::lang::spin::{Flow, spin};
 use crate::lang::{Budget, Fault, Host, Loader, Machine, Metered, Value, Variable, Yield};
 use crate::source::{Diagnostic, Place, Source, nearest, quoted};
 
@@ -39,45 +40,36 @@ impl Interpreter {
 
     /// Executes flags, jumps and work on whole numbers, and stops at anything else.
     #[inline(never)]
-    fn spin(&mut self, mut fuel: i64) -> i64 {
-        let (ops, contents) = (&*self.program.ops, self.contents.as_mut_slice());
-        let mut next = self.next;
-        let whole = |contents: &[Content], slot: Slot| match contents.get(slot as usize) {
-            Some(&Content::Whole(whole)) => Some(whole),
+    fn spin(&mut self, fuel: i64) -> i64 {
+        let (contents, flags) = (self.contents.as_mut_slice(), &mut self.flags);
+        let wholes = |contents: &[Content], left: Slot, right: Slot| match (
+            contents.get(left as usize),
+            contents.get(right as usize),
+        ) {
+            (Some(&Content::Whole(left)), Some(&Content::Whole(right))) => Some((left, right)),
             _ => None,
         };
-        while fuel > 0 {
-            match ops.get(next) {
-                Some(&Op::Jump(flag, target)) if self.flags[flag as usize] => {
-                    next = target as usize
+        spin(&self.program.ops, &mut self.next, fuel, |op| {
+            match *op {
+                Op::Jump(flag, target) if flags[flag as usize] => return Flow::Jump(target),
+                Op::Jump(..) => {}
+                Op::Lower(flag) => flags[flag as usize] = false,
+                Op::Compare(left, right, flag)
+                    if let Some((left, right)) = wholes(contents, left, right) =>
+                {
+                    flags[flag as usize] |= left == right;
                 }
-                Some(Op::Jump(..)) => next += 1,
-                Some(&Op::Lower(flag)) => {
-                    self.flags[flag as usize] = false;
-                    next += 1;
-                }
-                Some(&Op::Compare(left, right, flag)) => {
-                    let Some(left) = whole(contents, left) else { break };
-                    let Some(right) = whole(contents, right) else { break };
-                    self.flags[flag as usize] |= left == right;
-                    next += 1;
-                }
-                Some(&Op::Math { operator, left, right, result }) => {
-                    let Some(left) = whole(contents, left) else { break };
-                    let Some(right) = whole(contents, right) else { break };
-                    let Some(Content::Whole(result)) = contents.get_mut(result as usize) else {
-                        break;
-                    };
-                    let Some(exact) = operator.exact(left, right) else { break };
+                Op::Math { operator, left, right, result }
+                    if let Some((left, right)) = wholes(contents, left, right)
+                        && let Some(exact) = operator.exact(left, right)
+                        && let Some(Content::Whole(result)) = contents.get_mut(result as usize) =>
+                {
                     *result = exact;
-                    next += 1;
                 }
-                _ => break,
+                _ => return Flow::Declined,
             }
-            fuel -= 1;
-        }
-        self.next = next;
-        fuel
+            Flow::Next
+        })
     }
 
     fn execute(&mut self, op: &Op, host: &mut dyn Host) -> Result<Option<Yield>, Fault> {

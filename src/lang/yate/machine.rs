@@ -7,6 +7,7 @@ use super::parse::bad_landing;
 use crate::lang::decimal::Decimal;
 use crate::lang::fault::MAX_CALL_DEPTH;
 use crate::lang::input::Input;
+use crate::lang::spin::{Flow, spin};
 use crate::lang::{Budget, Fault, Host, Limit, Machine, Metered, Value, Variable, Yield};
 use crate::source::{Diagnostic, Place};
 
@@ -41,43 +42,37 @@ impl Interpreter {
 
     /// Executes arithmetic, comparisons and fixed jumps, and stops at anything else.
     #[inline(never)]
-    fn spin(&mut self, mut fuel: i64) -> i64 {
-        let (ops, slots) = (&*self.program.ops, &mut self.slots);
-        let mut next = self.next;
+    fn spin(&mut self, fuel: i64) -> i64 {
+        let slots = &mut self.slots;
         macro_rules! calculate {
-            ($slot:ident . $operation:ident ($operand:ident)) => {{
-                slots[$slot.index()] = slots[$slot.index()].$operation($operand.value(slots));
-                next + 1
-            }};
-        }
-        macro_rules! enter_if {
-            ($left:ident $holds:tt $right:ident, $otherwise:ident) => {
-                if $left.value(slots) $holds $right.value(slots) { next + 1 } else { $otherwise as usize }
+            ($slot:ident . $operation:ident ($operand:ident)) => {
+                slots[$slot.index()] = slots[$slot.index()].$operation($operand.value(slots))
             };
         }
-        while fuel > 0 {
-            let Some(op) = ops.get(next) else { break };
-            next = match *op {
-                Op::Set(slot, operand) => {
-                    slots[slot.index()] = operand.value(slots);
-                    next + 1
+        macro_rules! skip_if {
+            ($left:ident $holds:tt $right:ident, $target:ident) => {
+                if $left.value(slots) $holds $right.value(slots) {
+                    return Flow::Jump($target);
                 }
+            };
+        }
+        spin(&self.program.ops, &mut self.next, fuel, |op| {
+            match *op {
+                Op::Set(slot, operand) => slots[slot.index()] = operand.value(slots),
                 Op::Add(slot, operand) => calculate!(slot.wrapping_add(operand)),
                 Op::Subtract(slot, operand) => calculate!(slot.wrapping_sub(operand)),
                 Op::Multiply(slot, operand) => calculate!(slot.wrapping_mul(operand)),
                 Op::Divide(slot, operand) if operand.value(slots) != 0 => {
                     calculate!(slot.wrapping_div(operand))
                 }
-                Op::IfEqual(left, right, otherwise) => enter_if!(left == right, otherwise),
-                Op::IfGreater(left, right, otherwise) => enter_if!(left > right, otherwise),
-                Op::IfLess(left, right, otherwise) => enter_if!(left < right, otherwise),
-                Op::Goto(target) => target as usize,
-                _ => break,
-            };
-            fuel -= 1;
-        }
-        self.next = next;
-        fuel
+                Op::IfEqual(left, right, otherwise) => skip_if!(left != right, otherwise),
+                Op::IfGreater(left, right, otherwise) => skip_if!(left <= right, otherwise),
+                Op::IfLess(left, right, otherwise) => skip_if!(left >= right, otherwise),
+                Op::Goto(target) => return Flow::Jump(target),
+                _ => return Flow::Declined,
+            }
+            Flow::Next
+        })
     }
 
     /// Executes an instruction that `spin` stopped at, and gives the next.
