@@ -10,6 +10,8 @@ use crate::disk::Kind;
 
 pub const HIDDEN_FOLDER: &str = ".esofs";
 pub const OUT: &str = "out";
+/// Where `out` in `NAME.d/` leads. It is never listed.
+pub const HIDDEN_OUT: &str = ".out";
 /// JSON for `esofsd status` and `unmount`. A program's name cannot start with a dot.
 pub const MOUNT_FILE: &str = ".mount";
 pub const PROGRAMS_FILE: &str = ".programs";
@@ -86,6 +88,8 @@ pub enum Generated {
     Hidden(NodeId),
     Lines(Scope),
     Line(Scope, LineName),
+    /// `out` in `NAME.d/`. As a link, it does not stop `rm *` or make `grep -r` wait.
+    OutLink(Scope),
     Out(Scope),
     /// The number rises when a new run needs a new inode, because the old one is still open.
     OutFile(Scope, OutFile, u64),
@@ -96,7 +100,7 @@ pub enum Generated {
 impl Generated {
     pub fn kind(&self) -> Kind {
         match self {
-            Self::Link(_) => Kind::Symlink,
+            Self::Link(_) | Self::OutLink(_) => Kind::Symlink,
             Self::Hidden(_) | Self::Lines(_) | Self::Out(_) => Kind::Directory,
             Self::Line(..) | Self::OutFile(..) | Self::MountInfo | Self::Programs(_) => {
                 Kind::RegularFile
@@ -106,13 +110,21 @@ impl Generated {
 
     pub fn permissions(&self) -> u16 {
         match self {
-            Self::Link(_) => 0o777,
+            Self::Link(_) | Self::OutLink(_) => 0o777,
             Self::Lines(_) => 0o755,
             Self::Hidden(_) | Self::Out(_) => 0o555,
             Self::Line(..)
             | Self::OutFile(_, OutFile::Stdin | OutFile::Ctl, _)
             | Self::MountInfo => 0o644,
             Self::OutFile(..) | Self::Programs(_) => 0o444,
+        }
+    }
+
+    pub fn link_target(&self) -> Option<PathBuf> {
+        match self {
+            Self::Link(scope) => Some(scope.link_target()),
+            Self::OutLink(_) => Some(HIDDEN_OUT.into()),
+            _ => None,
         }
     }
 

@@ -72,7 +72,7 @@ impl View {
                     .lines(&scope)?
                     .into_iter()
                     .map(|(name, line)| (name.into(), Generated::Line(scope.clone(), line)));
-                lines.chain([(OUT.into(), Generated::Out(scope.clone()))]).collect()
+                lines.chain([(OUT.into(), Generated::OutLink(scope.clone()))]).collect()
             }
             Generated::Out(scope) => OutFile::ALL
                 .map(|(name, file)| (name.into(), Generated::OutFile(scope.clone(), file, 0)))

@@ -7,7 +7,9 @@ use std::time::Duration;
 use rustix::fs::{Mode, OFlags};
 use rustix::io::Errno;
 
-use super::generated::{Generated, HIDDEN_FOLDER, MOUNT_FILE, OUT, OutFile, PROGRAMS_FILE, Scope};
+use super::generated::{
+    Generated, HIDDEN_FOLDER, HIDDEN_OUT, MOUNT_FILE, OUT, OutFile, PROGRAMS_FILE, Scope,
+};
 use super::line_names::LineName;
 use super::real::Whereabouts;
 use super::{Caller, NodeId, Result, View};
@@ -71,7 +73,8 @@ impl View {
                 let scope = Scope { folder, file: (name != OUT).then(|| name.into()) };
                 self.has_program(&scope, &self.folder(folder)?.path).then(|| scope.target())
             }
-            Generated::Lines(scope) if name == OUT => Some(Generated::Out(scope)),
+            Generated::Lines(scope) if name == OUT => Some(Generated::OutLink(scope)),
+            Generated::Lines(scope) if name == HIDDEN_OUT => Some(Generated::Out(scope)),
             Generated::Lines(scope) => match LineName::parse(name) {
                 Some(line) if self.has_line(&scope, &line)? => Some(Generated::Line(scope, line)),
                 _ => None,
@@ -142,11 +145,7 @@ impl View {
     /// Without the size and time of a file in `out/`, which take a look at the run.
     fn generated_meta(&self, generated: &Generated) -> Result<Meta> {
         let root = Meta::of(&self.daemon.catalog.root)?;
-        let size = if let Generated::Link(scope) = generated {
-            scope.link_target().as_os_str().len()
-        } else {
-            0
-        };
+        let size = generated.link_target().map_or(0, |target| target.as_os_str().len());
         Ok(Meta {
             stamp: Stamp {
                 size: size as u64,
@@ -201,10 +200,10 @@ impl View {
 
     pub fn read_link(&self, id: NodeId) -> Result<PathBuf> {
         match self.generated(id)? {
-            Some(ref generated @ Generated::Link(ref link)) => {
-                self.verify(generated).map(|()| link.link_target())
+            Some(generated) => {
+                self.verify(&generated)?;
+                Ok(generated.link_target().ok_or(Errno::INVAL)?)
             }
-            Some(_) => Err(Errno::INVAL.into()),
             None => match self.locate(id)? {
                 Whereabouts::Named { dir, name, .. } => Ok(dir.read_link(&name)?),
                 Whereabouts::Open(_) => Err(Errno::INVAL.into()),

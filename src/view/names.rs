@@ -114,6 +114,7 @@ impl View {
 
     pub fn unlink(&self, parent: NodeId, name: &OsStr, caller: &dyn Caller) -> Result<()> {
         match self.generated(parent)? {
+            Some(Generated::Lines(_)) if name == OUT => Ok(()),
             Some(Generated::Lines(scope)) => {
                 self.edit_lines(&scope, Some(&parse_line(name)?), None, caller)
             }

@@ -70,7 +70,7 @@ fn an_emptied_file_comes_back_byte_for_byte_after_a_remount() {
     require!("fuse");
     let text = format!("\u{feff}{}#{}", "1a 1s\r\n\r\n".repeat(50), "x".repeat(900));
     let sandbox = mounted(&[("p.naz", &text)]);
-    sandbox.fails("rm p.naz.d/*", 1, &["out"]);
+    sandbox.sh("grep -r 1a p.naz.d/ || true; [ $(field runs) = 0 ]; rm p.naz.d/*");
     sandbox.prints("ls p.naz.d/; esofsd unmount .", "out\n");
     sandbox.prints(
         "esofsd mount . > /dev/null; cd .; esofsd restore p.naz > /dev/null; cat p.naz",
