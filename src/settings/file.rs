@@ -7,7 +7,7 @@ use std::time::Duration;
 use serde::Deserialize;
 use serde::de::{self, Deserializer, Visitor};
 
-use super::ignore::Pattern;
+use super::ignore::{Pattern, patterns};
 use super::values::{self, Parsed};
 use crate::lang::{Dialect, Language};
 use crate::run::LimitOverrides;
@@ -24,6 +24,7 @@ pub struct SettingsFile {
     #[serde(deserialize_with = "switch")]
     pub links: Option<bool>,
     pub stdin: Option<String>,
+    #[serde(deserialize_with = "patterns")]
     pub ignore: Vec<Pattern>,
     pub limits: LimitKeys,
     pub programs: BTreeMap<String, ProgramKeys>,

@@ -1,8 +1,10 @@
 //! The patterns of `ignore:`, which follow those of .gitignore.
 
+use std::fmt;
 use std::path::Path;
 
 use globset::{GlobBuilder, GlobSet};
+use serde::de::{Error, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 
 use super::file::Scalar;
@@ -10,7 +12,9 @@ use super::values::Parsed;
 use crate::disk::Kind;
 use crate::source::quoted;
 
+/// Each is compiled, so a stranger's file must not bring too much of this.
 const LONGEST: usize = 256;
+const MOST_PATTERNS: usize = 1000;
 
 #[derive(Debug)]
 pub struct Pattern {
@@ -20,8 +24,7 @@ pub struct Pattern {
 
 impl Pattern {
     fn parse(text: &str) -> Parsed<Self> {
-        let wrong =
-            |why: &dyn std::fmt::Display| format!("{} is not a pattern: {why}", quoted(text));
+        let wrong = |why: &dyn fmt::Display| format!("{} is not a pattern: {why}", quoted(text));
         if text.len() > LONGEST || text.starts_with('!') {
             return Err(wrong(&format_args!(
                 "it can have {LONGEST} bytes, and cannot start with `!`"
@@ -51,5 +54,32 @@ impl Pattern {
 impl<'de> Deserialize<'de> for Pattern {
     fn deserialize<D: Deserializer<'de>>(reader: D) -> Result<Self, D::Error> {
         reader.deserialize_str(Scalar(Self::parse))
+    }
+}
+
+pub(super) fn patterns<'de, D: Deserializer<'de>>(reader: D) -> Result<Vec<Pattern>, D::Error> {
+    reader.deserialize_seq(List)
+}
+
+struct List;
+
+impl<'de> Visitor<'de> for List {
+    type Value = Vec<Pattern>;
+
+    fn expecting(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str("a list such as `[drafts/]`")
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<Self::Value, A::Error> {
+        let mut patterns = Vec::new();
+        while let Some(pattern) = list.next_element()? {
+            if patterns.len() == MOST_PATTERNS {
+                return Err(A::Error::custom(format!(
+                    "at most {MOST_PATTERNS} patterns are allowed"
+                )));
+            }
+            patterns.push(pattern);
+        }
+        Ok(patterns)
     }
 }

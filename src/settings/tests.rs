@@ -87,6 +87,8 @@ fn errors_name_the_line_and_a_remedy() {
         ("links: maybe", "esofs.yaml:1:8", "true or false"),
         ("ignore: ['[a']", "esofs.yaml:1:10", "not a pattern"),
         ("limits:\n\tcpu: 1s", "esofs.yaml:2:1", "spaces, not tabs"),
+        ("entry:\u{a0}a.txt", "esofs.yaml:1:1", "no-break space"),
+        ("```yaml\nentry: a.txt\n```", "esofs.yaml:1:1", "Markdown"),
         ("- a", "esofs.yaml:1:1", "keys such as `entry:`"),
     ];
     for (text, place, remedy) in cases {
@@ -102,6 +104,7 @@ fn a_file_that_would_swamp_the_parser_is_refused() {
         error(&format!("stdin: &a {}\nignore: [{}]", "x".repeat(100_000), "*a,".repeat(1000)))
             .contains("aliases")
     );
+    assert!(error(&format!("ignore: [{}]", "a,".repeat(1001))).contains("1000 patterns"));
     assert!(error(&"#".repeat(1 << 21)).contains("1 MiB"));
 }
 

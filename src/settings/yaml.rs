@@ -60,6 +60,10 @@ fn describe(error: &serde_yaml::Error, source: &Source) -> Diagnostic {
     let error = Diagnostic::error(message.chars().take(300).collect::<String>()).at(site);
     match source.text()[span.start()..].chars().next() {
         Some('\t') => error.help("YAML is indented with spaces, not tabs"),
+        Some('`') => error.help("remove the Markdown fence"),
+        _ if source.text().contains(":\u{a0}") => {
+            error.help("a colon is followed by a no-break space (U+00A0); make it a plain one")
+        }
         _ => error.help("docs/settings.md lists each key with its values"),
     }
 }
