@@ -11,7 +11,7 @@ use super::trigger::Trigger;
 use super::watcher::{Event, Happening};
 use super::{Daemon, DiskChange, Run};
 use crate::catalog::{Address, Program};
-use crate::disk::{Kind, is_hidden, split};
+use crate::disk::{Kind, file_clock, is_hidden, split};
 use crate::lang::rtzbf::names;
 use crate::run::SETTINGS_FILE;
 use crate::source::decode_name;
@@ -43,7 +43,7 @@ impl Daemon {
             match event {
                 Event::At(path, happening) => self.apply(&path, happening),
                 Event::Overflow => {
-                    self.recover_from_overflow(std::mem::replace(&mut last_scan, SystemTime::now()))
+                    self.recover_from_overflow(std::mem::replace(&mut last_scan, file_clock()))
                 }
             }
         }

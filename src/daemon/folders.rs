@@ -119,8 +119,7 @@ impl Daemon {
         for folder in known.iter().filter(|folder| !self.catalog.settings(folder).is_ignored) {
             self.folder_removed(folder);
         }
-        // File times come from a coarser clock than ours.
-        self.adopt(Path::new(""), last_scan.checked_sub(Duration::from_millis(20)));
+        self.adopt(Path::new(""), Some(last_scan));
         let state = self.state.lock();
         let runs: Vec<(_, Arc<_>)> = state
             .programs

@@ -24,7 +24,7 @@ mod watcher;
 mod worker;
 mod yaml;
 
-use std::fs::File;
+use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
@@ -36,7 +36,7 @@ use rustix::fs::{Mode, OFlags};
 use self::state::State;
 use self::watcher::Watcher;
 use crate::catalog::Catalog;
-use crate::disk::{Dir, Meta, reason};
+use crate::disk::{Dir, Meta, file_clock, reason};
 use crate::lang::Budget;
 use crate::run::history::History;
 use crate::run::{Halt, StateDir};
@@ -76,7 +76,9 @@ pub struct Capacity {
 impl Default for Capacity {
     fn default() -> Self {
         let machine = rustix::system::sysinfo();
-        let memory = (machine.totalram as u64 * u64::from(machine.mem_unit) / 4).max(512 << 20);
+        let memory = (machine.totalram as u64 * u64::from(machine.mem_unit) / 4)
+            .max(512 << 20)
+            .next_multiple_of(1 << 20);
         Self { memory, retained: 128 << 20, runs: 256, unasked_runs: 192, watches: usize::MAX }
     }
 }
@@ -107,10 +109,7 @@ impl Daemon {
         observer: Box<dyn Observer>,
     ) -> Result<Arc<Self>, StartError> {
         let root = Dir::open(&location)?;
-        let claim = root.open_file("", OFlags::RDONLY | OFlags::DIRECTORY, Mode::empty())?;
-        if matches!(claim.try_lock(), Err(std::fs::TryLockError::WouldBlock)) {
-            return Err(StartError::Taken);
-        }
+        let claim = claim(&root)?;
         let daemon = Arc::new(Self {
             watcher: Watcher::start(&root, capacity.watches)?,
             history: History::within(&state),
@@ -119,7 +118,7 @@ impl Daemon {
             capacity,
             memory: Budget::shared(capacity.memory),
             observer,
-            pump: Mutex::new(SystemTime::now()),
+            pump: Mutex::new(file_clock()),
             state: Mutex::default(),
             work_waiting: Condvar::new(),
             run_ended: Condvar::new(),
@@ -169,4 +168,17 @@ impl Daemon {
             self.observer.problem(&problem);
         }
     }
+}
+
+/// A daemon that was just killed holds its claim for a moment after its mount has died.
+fn claim(root: &Dir) -> Result<File, StartError> {
+    let folder = root.open_file("", OFlags::RDONLY | OFlags::DIRECTORY, Mode::empty())?;
+    for _ in 0..100 {
+        match folder.try_lock() {
+            Err(TryLockError::WouldBlock) => thread::sleep(Duration::from_millis(10)),
+            // Some file systems have no locks.
+            Ok(()) | Err(TryLockError::Error(_)) => return Ok(folder),
+        }
+    }
+    Err(StartError::Taken)
 }

@@ -5,6 +5,7 @@ use std::os::fd::AsFd;
 use std::time::{Duration, SystemTime};
 
 use rustix::fs::{AtFlags, Statx, StatxFlags, StatxTimestamp, makedev, statx};
+use rustix::time::{ClockId, clock_gettime};
 
 pub use rustix::fs::FileType as Kind;
 
@@ -87,6 +88,12 @@ impl From<Statx> for Meta {
             born: (found.stx_mask & StatxFlags::BTIME.bits() != 0).then(|| time(found.stx_btime)),
         }
     }
+}
+
+/// Now, by the coarse clock that file times come from. No later change has an earlier time.
+pub fn file_clock() -> SystemTime {
+    SystemTime::UNIX_EPOCH
+        + clock_gettime(ClockId::RealtimeCoarse).try_into().unwrap_or(Duration::ZERO)
 }
 
 fn time(stamp: StatxTimestamp) -> SystemTime {

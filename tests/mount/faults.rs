@@ -25,10 +25,10 @@ fn a_kill_leaves_every_file_wholly_old_or_wholly_new() {
     let mut random = Random::new(1);
     for _ in 0..rounds(6) {
         let script = format!(
-            "esofsd mount progs > /dev/null 2>&1; find progs -name '.esofs-*'; daemon=$(pid progs); rm -f progs/w/log.txt; echo run > progs/w/out/ctl
+            "esofsd mount progs > /dev/null; find progs -name '.esofs-*'; daemon=$(pid progs); rm -f progs/w/log.txt; echo run > progs/w/out/ctl
             while touch progs/p.naz.d/1•1a && touch progs/p.naz.d/1•2a; do :; done 2> /dev/null &
             await '[ -e progs/w/log.txt ]'; sleep 0.0{:02}; kill -KILL $daemon; wait; await '! stat progs > /dev/null 2>&1'
-            esofsd mount progs > /dev/null 2>&1; esofsd unmount progs; find progs -name '.*'",
+            esofsd mount progs > /dev/null; esofsd unmount progs; find progs -name '.*'",
             random.below(60)
         );
         sandbox.prints(&with_helpers(&script), "");
@@ -96,8 +96,8 @@ fn an_overflow_of_the_event_queue() {
         ("noise/a", ""),
         ("noise/b", ""),
     ]);
-    let daemon =
-        sandbox.sh(&with_helpers("settle view; cat view/seen/out/exit > /dev/null; pid view"));
+    let daemon = sandbox
+        .sh(&with_helpers("settle view; cat view/{seen,still}/out/exit > /dev/null; pid view"));
     let signal = |signal| {
         rustix::process::kill_process(
             rustix::process::Pid::from_raw(daemon.parse().unwrap()).unwrap(),
@@ -121,7 +121,7 @@ fn an_overflow_of_the_event_queue() {
     assert!(flooded.is_ok() && changed.code == 0);
     let script = "cd view; for name in seen unseen new; do await \"[ \\$(field state $name/out) = ok ]\"; cat $name/out/stdout; done
         settle; field runs still/out; touch new/p.naz; await '[ $(field runs new/out) = 2 ]'; grep -m 1 -c overflowed $XDG_STATE_HOME/esofsd/log";
-    sandbox.prints(&with_helpers(script), "2230\n1\n");
+    sandbox.prints(&with_helpers(script), "2231\n1\n");
 }
 
 #[test]

@@ -34,8 +34,8 @@ fn ten_thousand_edits_leave_nothing_behind() {
     (0..100).for_each(edit);
     let (descriptors, threads) = (count("fd"), count("task"));
     (100..10_000).for_each(edit);
-    // One more worker may be standing by.
-    wait_until(|| count("fd") <= descriptors && count("task") <= threads + 1);
+    // The edited file may be held, and one more worker may be standing by.
+    wait_until(|| count("fd") <= descriptors + 1 && count("task") <= threads + 1);
 }
 
 #[test]

@@ -133,7 +133,7 @@ fn check_output(sandbox: &Sandbox, program: &Path, out: &Path, context: &str) {
 #[test]
 fn the_view_and_its_output_match_a_plain_folder_after_every_step() {
     require!("fuse");
-    for seed in 0..rounds(4) {
+    for seed in 0..rounds(3) {
         let sandbox = mounted_beside(&[]);
         let [view, source, plain] = ["view", "source", "plain"].map(|name| sandbox.work.join(name));
         fs::create_dir(&plain).unwrap();

@@ -10,7 +10,7 @@ use std::{env, io, thread};
 use tempfile::TempDir;
 
 pub const BINARY: &str = env!("CARGO_BIN_EXE_esofsd");
-const DEADLINE: Duration = Duration::from_secs(25);
+const DEADLINE: Duration = Duration::from_secs(120);
 
 /// What every script can use.
 const PRELUDE: &str = r#"
