@@ -64,3 +64,8 @@ pub fn close_inherited_descriptors() {
     // SAFETY: the daemon calls this before it opens anything, so no value owns these descriptors.
     unsafe { libc::syscall(libc::SYS_close_range, 3_u32, u32::MAX, 0_u32) };
 }
+
+// With the unwinder linked in, each start has one shared library less to load.
+#[cfg(target_env = "gnu")]
+#[link(name = "gcc_eh", kind = "static", modifiers = "-bundle")]
+unsafe extern "C" {}

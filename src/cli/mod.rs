@@ -44,7 +44,9 @@ struct Cli {
     command: Command,
 }
 
+// Deferred, so that a start builds the arguments of one command only.
 #[derive(Subcommand)]
+#[command(defer = true)]
 enum Command {
     /// Mount the live view of a folder
     #[command(after_help = "Example:\n  esofsd mount --examples ~/progs")]

@@ -109,6 +109,9 @@ fn serve(source: &Path, mountpoint: &Path, on_ready: impl FnOnce() -> Result) ->
             _ => Failure::failed(Diagnostic::error(message)),
         }
     })?;
+    for problem in mount.problems() {
+        print::diagnostic(&Diagnostic::warning(problem));
+    }
     // The mount is of use even if nobody hears of it.
     let _ = on_ready();
     signals.wait();
@@ -116,11 +119,6 @@ fn serve(source: &Path, mountpoint: &Path, on_ready: impl FnOnce() -> Result) ->
 }
 
 fn announce(source: &Path, mountpoint: &Path) -> Result {
-    if let Health::Alive(info) = mounts::health(mountpoint) {
-        info.problems
-            .into_iter()
-            .for_each(|problem| print::diagnostic(&Diagnostic::warning(problem)));
-    }
     if mounts::is_caller_underneath(mountpoint) {
         print::diagnostic(&Diagnostic::note(mounts::UNDERNEATH));
     }

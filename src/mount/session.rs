@@ -88,6 +88,10 @@ impl Mount {
         Ok(Self { daemon, mountpoint: mountpoint.into(), is_connected })
     }
 
+    pub fn problems(&self) -> Vec<String> {
+        self.daemon.problems()
+    }
+
     /// Whoever is still inside loses the connection when the process ends.
     pub fn stop(self) -> io::Result<()> {
         self.daemon.shut_down();

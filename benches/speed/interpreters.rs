@@ -1,0 +1,88 @@
+//! How much work the interpreters do, and how fast `run` starts.
+
+use std::fs;
+use std::process::Stdio;
+
+use crate::rig::{ESOFSD, Scratch, Server, Times, has};
+use crate::workloads::{COUNTING, OTHERS, Workload};
+
+/// Machine instructions in user space, which unlike times do not vary from run to run.
+fn counted(workload: &Workload, rounds: usize) -> f64 {
+    let scratch = Scratch::new();
+    let program = workload.write(&scratch.folder("p"), rounds);
+    let mut valgrind = scratch.command("valgrind");
+    valgrind.args([
+        "--tool=callgrind",
+        "--callgrind-out-file=/dev/null",
+        ESOFSD,
+        "run",
+        "--cpu",
+        "1h",
+        "--output",
+        "1GiB",
+    ]);
+    let output = valgrind.arg(program).stderr(Stdio::piped()).output().unwrap();
+    let report = String::from_utf8_lossy(&output.stderr);
+    assert!(output.status.success(), "{report}");
+    report.split("Collected : ").nth(1).unwrap().split_whitespace().next().unwrap().parse().unwrap()
+}
+
+pub fn instructions() {
+    if !has("valgrind") {
+        return;
+    }
+    for workload in COUNTING.iter().chain(&OTHERS) {
+        let rounds = if workload.name.contains("rewrite") { 2000 } else { 100_000 };
+        let per_round = (counted(workload, 2 * rounds) - counted(workload, rounds)) / rounds as f64;
+        println!("{:26} {per_round:7.1} instructions per round", workload.name);
+    }
+}
+
+pub fn in_the_daemon() {
+    for workload in COUNTING.iter().chain(&OTHERS[..1]) {
+        let scratch = Scratch::new();
+        let rounds = if workload.name.starts_with("naz") { 1_200_000 } else { 10_000_000 };
+        let program = workload.write(&scratch.folder("p"), rounds);
+        fs::write(scratch.folder("p").join("esofs.yaml"), "limits: {output: 1GiB}").unwrap();
+        let mount = scratch.mount("p", Server::Esofsd);
+        let (mut direct, mut mounted) = (Times::default(), Times::default());
+        for _ in 0..7 {
+            direct.take(|| {
+                assert!(
+                    scratch.command(ESOFSD).arg("run").arg(&program).status().unwrap().success()
+                )
+            });
+            mounted.take(|| {
+                fs::write(mount.view.join("out/ctl"), "run").unwrap();
+                assert_eq!(fs::read(mount.view.join("out/exit")).unwrap(), b"0\n");
+            });
+        }
+        println!(
+            "{:26} {rounds:8} rounds: run {:6.1} ms, daemon {:6.1} ms",
+            workload.name,
+            direct.median(),
+            mounted.median()
+        );
+    }
+}
+
+pub fn start_up() {
+    let scratch = Scratch::new();
+    let (mut nothing, mut hello) = (Times::default(), Times::default());
+    let program = scratch.folder("p").join("hello.yate");
+    fs::write(&program, "woHello, World!- uo ls-").unwrap();
+    // Cargo's library path would slow the loader down for both.
+    let run = |program: &str| {
+        let mut command = scratch.command(program);
+        command.env_remove("LD_LIBRARY_PATH");
+        command
+    };
+    for _ in 0..2000 {
+        nothing.take(|| assert!(run("/bin/true").status().unwrap().success()));
+        hello.take(|| assert!(run(ESOFSD).arg("run").arg(&program).status().unwrap().success()));
+    }
+    println!(
+        "/bin/true:  {nothing}\nesofsd run: {hello}\nratio {:.2}",
+        hello.median() / nothing.median()
+    );
+}

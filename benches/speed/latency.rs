@@ -1,0 +1,60 @@
+//! From an edit to its output, beside entr and bindfs.
+
+use std::fs;
+use std::io::{BufRead, BufReader, Write};
+use std::process::Stdio;
+
+use crate::rig::{Edited, Process, Scratch, Server, Times, has};
+
+pub fn main() {
+    if !has("bindfs") || !has("entr") {
+        return;
+    }
+    let scratch = Scratch::new();
+    Edited::create(&scratch.folder("ours"));
+    Edited::create(&scratch.folder("theirs"));
+    fs::write(scratch.folder("theirs/out").join("stdout"), "0\n").unwrap();
+    let mounts = [scratch.mount("ours", Server::Esofsd), scratch.mount("theirs", Server::Bindfs)];
+    let [mut ours, mut theirs] = mounts.each_ref().map(|mount| Edited::at(mount.view.clone()));
+    let (mut esofsd, mut bindfs) = (Times::default(), Times::default());
+    // In turns, so that both meet the same machine.
+    for _ in 0..30 {
+        (0..100).for_each(|_| esofsd.take(|| ours.round()));
+        (0..100).for_each(|_| bindfs.take(|| drop(theirs.edit_and_read())));
+    }
+    let entr = entr(&scratch);
+    println!("esofsd: {esofsd}\nbindfs: {bindfs}\nentr:   {entr}");
+    println!(
+        "{:.2} times the time of bindfs, {:.0} times faster than entr",
+        esofsd.median() / bindfs.median(),
+        entr.median() / esofsd.median()
+    );
+}
+
+fn entr(scratch: &Scratch) -> Times {
+    let file = scratch.folder("entr").join("file");
+    fs::write(&file, "start\n").unwrap();
+    let mut command = scratch.command("entr");
+    let mut entr = Process(
+        command
+            .args(["-n", "cat"])
+            .arg(&file)
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .spawn()
+            .unwrap(),
+    );
+    writeln!(entr.0.stdin.take().unwrap(), "{}", file.display()).unwrap();
+    let mut lines = BufReader::new(entr.0.stdout.take().unwrap()).lines().map(Result::unwrap);
+    lines.next();
+    let mut times = Times::default();
+    for round in 0..40 {
+        // entr drops a change that comes while it is still busy with the last.
+        std::thread::sleep(std::time::Duration::from_millis(100));
+        times.take(|| {
+            fs::write(&file, format!("{round}\n")).unwrap();
+            assert!(lines.any(|line| line == round.to_string()));
+        });
+    }
+    times
+}

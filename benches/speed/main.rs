@@ -1,0 +1,28 @@
+//! The figures in docs/performance.md. `cargo bench` runs all sections, and
+//! `cargo bench -- NAME` those whose name contains NAME.
+
+mod files;
+mod interpreters;
+mod latency;
+mod load;
+mod rig;
+mod scale;
+mod workloads;
+
+fn main() {
+    let sections: [(&str, fn()); 7] = [
+        ("instructions", interpreters::instructions),
+        ("daemon", interpreters::in_the_daemon),
+        ("start", interpreters::start_up),
+        ("latency", latency::main),
+        ("scale", scale::main),
+        ("files", files::main),
+        ("load", load::main),
+    ];
+    let wanted =
+        std::env::args().skip(1).find(|argument| !argument.starts_with('-')).unwrap_or_default();
+    for (name, section) in sections.into_iter().filter(|(name, _)| name.contains(&wanted)) {
+        println!("\n== {name}");
+        section();
+    }
+}
