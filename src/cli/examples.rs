@@ -15,7 +15,8 @@ pub fn add_to(folder: &Path) -> Result {
     copy(&EXAMPLES, &top).doing("add the examples to", &top)
 }
 
-/// A folder that exists gets no files, since a line that the user has renamed would come back beside it.
+/// A folder that exists gets no files, since a line that the user has renamed would come back
+/// beside it.
 fn copy(examples: &Dir, top: &Path) -> io::Result<()> {
     match fs::create_dir(top.join(examples.path())) {
         Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}

@@ -53,7 +53,8 @@ pub fn main(arguments: Arguments) -> Result {
     announce(&source, &mountpoint)
 }
 
-/// Clears dead mounts, refuses what would make the daemon call itself or another, and creates the folders.
+/// Clears dead mounts, refuses what would make the daemon call itself or another, and creates the
+/// folders.
 fn prepare(source: &Path, mountpoint: &Path) -> Result {
     if source != mountpoint && (mountpoint.starts_with(source) || source.starts_with(mountpoint)) {
         let message =
@@ -127,7 +128,8 @@ fn announce(source: &Path, mountpoint: &Path) -> Result {
     print::line(&format!("mounted {}{place}", source.display()))
 }
 
-/// Executes this program again, since a fork would not bring threads along. Returns once it is ready.
+/// Executes this program again, since a fork would not bring threads along. Returns once it is
+/// ready.
 fn start_daemon(source: &Path, mountpoint: &Path) -> Result {
     let program = std::env::current_exe().doing("find", Path::new("esofsd"))?;
     let mut command = Command::new(&program);

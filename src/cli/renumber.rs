@@ -17,7 +17,8 @@ use crate::run::Ending;
 use crate::source::{Diagnostic, decode_name, quoted};
 use crate::view::line_names::LONGEST_NAME;
 
-/// The renames still to do. Half-way, old and new jump targets are mixed, and only this can tell them apart.
+/// The renames still to do. Half-way, old and new jump targets are mixed, and only this can tell
+/// them apart.
 const JOURNAL: &str = ".esofs-renumber";
 
 #[derive(clap::Args)]

@@ -56,7 +56,8 @@ pub fn main(Arguments { dir }: Arguments) -> Result {
     if is_left { detach(&mountpoint).doing("unmount", &mountpoint) } else { Ok(()) }
 }
 
-/// A process holds its descriptors until its last thread has ended, and then only waits to be reaped.
+/// A process holds its descriptors until its last thread has ended, and then only waits to be
+/// reaped.
 fn is_running(pid: u32) -> bool {
     let process = Path::new("/proc").join(pid.to_string());
     let threads = fs::read_dir(process.join("task")).map_or(0, Iterator::count);

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::path::Path;
 
-use super::changes::Affected;
+use super::dependents::Affected;
 use super::state::ProgramId;
 use super::trigger::{Chain, Trigger};
 use super::{Daemon, Run};

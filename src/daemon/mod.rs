@@ -8,6 +8,7 @@
 
 mod chain;
 mod changes;
+mod dependents;
 mod folders;
 mod log;
 mod observer;

@@ -3,7 +3,7 @@
 use std::os::fd::AsFd;
 use std::path::Path;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::state::{ProgramId, State};
 use super::trigger::Trigger;
@@ -15,6 +15,31 @@ use crate::settings::Plan;
 use crate::sys;
 
 impl Daemon {
+    /// Cancels the program's run, and starts another once things are quiet.
+    pub(super) fn mark(
+        &self,
+        address: &Address,
+        trigger: Trigger,
+        open_file: Option<&Path>,
+        debounce: Duration,
+    ) {
+        let mut state = self.state.lock();
+        let id = state.invalidate(address, trigger);
+        if let Some(pending) = state.programs.get_mut(&id).and_then(|slot| slot.pending.as_mut()) {
+            pending.open_files.extend(open_file.map(Path::to_owned));
+        }
+        self.arm(&mut state, id, debounce);
+    }
+
+    pub(super) fn arm(&self, state: &mut State, id: ProgramId, debounce: Duration) {
+        let due = Instant::now() + debounce;
+        state.set_due(id, Some(due));
+        if state.alarm.is_none_or(|alarm| due < alarm) {
+            state.alarm = Some(due);
+            self.watcher.wake_scheduler();
+        }
+    }
+
     /// The scheduler's thread. With nothing pending it sleeps without a timer.
     pub(super) fn schedule(self: Arc<Self>) {
         loop {
@@ -42,7 +67,8 @@ impl Daemon {
         }
     }
 
-    /// Decides about a change that has been quiet for long enough. The disk is read with no lock held.
+    /// Decides about a change that has been quiet for long enough. The disk is read with no lock
+    /// held.
     fn consider(self: &Arc<Self>, id: ProgramId, due: Instant) {
         let is_unchanged = |state: &State| state.timers.contains(&(due, id));
         let state = self.state.lock();

@@ -13,7 +13,8 @@ use crate::catalog::{Address, Program};
 use crate::disk::Identity;
 use crate::run::{Ending, Halt, Outcome};
 
-/// An editor's save can remove a file for a moment, so the last few that vanished keep their counts.
+/// An editor's save can remove a file for a moment, so the last few that vanished keep their
+/// counts.
 const MOST_VANISHED: usize = 64;
 const MOST_EDITED: usize = 32;
 

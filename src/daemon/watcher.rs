@@ -63,7 +63,8 @@ pub struct Watcher {
     root: PathBuf,
     /// With the number of watches that it may still add.
     inotify: Mutex<(INotifyWatcher, usize)>,
-    /// A watched file that only we can reach. The lock keeps two markers from merging into one event.
+    /// A watched file that only we can reach. The lock keeps two markers from merging into one
+    /// event.
     marker: Mutex<OwnedFd>,
 }
 
@@ -182,7 +183,8 @@ fn translate(event: &notify::Event, root: &Path) -> Option<Event> {
         EventKind::Create(_) => Happening::Created,
         EventKind::Remove(RemoveKind::Folder) => Happening::FolderRemoved,
         EventKind::Remove(_) => Happening::Removed,
-        // Without a tracker it is a watched folder telling of its own move, as its parent has already.
+        // Without a tracker it is a watched folder telling of its own move, as its parent has
+        // already.
         EventKind::Modify(ModifyKind::Name(RenameMode::From)) => {
             event.tracker().map(|_| Happening::MovedOut)?
         }

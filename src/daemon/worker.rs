@@ -116,7 +116,8 @@ impl Daemon {
         self.dispatch(state, id);
     }
 
-    /// Keeps a large result, and drops the oldest others if need be. Those run again when they are read.
+    /// Keeps a large result, and drops the oldest others if need be. Those run again when they are
+    /// read.
     fn retain(&self, state: &mut State, id: ProgramId, run: &Arc<Run>, bytes: usize) {
         let State { retained, programs, .. } = state;
         retained.retain(|(other, run, _)| *other != id && run.strong_count() > 0);

@@ -30,7 +30,8 @@ pub enum Intent {
 }
 
 impl Loader {
-    /// Warns of an instruction that fails if it is reached. A run says so itself when it gets there.
+    /// Warns of an instruction that fails if it is reached. A run says so itself when it gets
+    /// there.
     pub(super) fn foresee(&mut self, describe: impl FnOnce() -> Diagnostic) {
         if self.intent == Intent::Inspect {
             self.report.warn(|| Diagnostic {

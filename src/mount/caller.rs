@@ -37,7 +37,8 @@ impl Caller for Thread {
         self.0
     }
 
-    /// A lookup does not say what it is for. Where ptrace is restricted this cannot tell, and says no.
+    /// A lookup does not say what it is for. Where ptrace is restricted this cannot tell, and says
+    /// no.
     fn is_creating(&self) -> bool {
         // The thread may not have gone to sleep yet.
         for _ in 0..1000 {

@@ -108,7 +108,8 @@ impl Mount {
     }
 }
 
-/// On a thread of its own, since the kernel may hold a lock for a request that we have yet to answer.
+/// On a thread of its own, since the kernel may hold a lock for a request that we have yet to
+/// answer.
 fn tell_kernel(notifier: &Notifier, invalidations: Receiver<Invalidation>) {
     for invalidation in invalidations {
         // The kernel may have dropped it already.

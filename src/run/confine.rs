@@ -50,7 +50,8 @@ impl Target {
     }
 }
 
-/// `passed` is told of every entry on which the answer depends, other than the target and its folders.
+/// `passed` is told of every entry on which the answer depends, other than the target and its
+/// folders.
 pub fn resolve(
     folder: &Dir,
     name: &Path,

@@ -132,7 +132,8 @@ impl Control {
         }
     }
 
-    /// Asked once before each stretch of work. `hits` tells whether it starts at one of the breakpoints.
+    /// Asked once before each stretch of work. `hits` tells whether it starts at one of the
+    /// breakpoints.
     pub(super) fn pace(&self, hits: impl FnOnce(&BTreeSet<u64>) -> bool) -> Pace {
         let mut state = self.state.lock();
         if !state.breakpoints.is_empty() && hits(&state.breakpoints) {

@@ -94,7 +94,8 @@ pub struct TestCase {
     pub exit: u8,
 }
 
-/// Parses a scalar from its text while the YAML reader is still at it, so that an error gets its line.
+/// Parses a scalar from its text while the YAML reader is still at it, so that an error gets its
+/// line.
 pub(super) struct Scalar<T>(pub fn(&str) -> Parsed<T>);
 
 impl<T> Visitor<'_> for Scalar<T> {

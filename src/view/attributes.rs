@@ -30,7 +30,8 @@ pub struct Changes {
     pub modified: Option<Time>,
 }
 
-/// A descriptor for a real entry. Its path in /proc leads to that entry, whatever happens to its name.
+/// A descriptor for a real entry. Its path in /proc leads to that entry, whatever happens to its
+/// name.
 pub(super) struct Pinned(OwnedFd);
 
 impl Pinned {
@@ -60,7 +61,8 @@ impl View {
         let Some(generated) = self.generated(id)? else {
             return self.change_real(id, handle, changes);
         };
-        // Modes, owners and times are accepted and dropped, so that `cp -a`, tar and `touch *` succeed.
+        // Modes, owners and times are accepted and dropped, so that `cp -a`, tar and `touch *`
+        // succeed.
         match (&generated, changes.size) {
             (Generated::OutFile(scope, OutFile::Stdin, _), Some(size)) => {
                 self.resize_stdin(id, scope, size)?

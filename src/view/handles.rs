@@ -1,7 +1,6 @@
 //! Open files and folders.
 
 use std::collections::HashMap;
-use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -11,12 +10,12 @@ use rustix::fs::{self, FallocateFlags, Mode, OFlags};
 use rustix::io::Errno;
 
 use super::generated::Generated;
-use super::nodes::{OpenFile, Real};
+use super::nodes::OpenFile;
+use super::open_files::{is_for_writing, read_fully};
 use super::out::{Inlet, Tap};
-use super::real::Whereabouts;
 use super::{Error, NodeId, Result, View};
 use crate::daemon::Run;
-use crate::disk::{Entry, Meta};
+use crate::disk::Entry;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct HandleId(pub u64);
@@ -64,7 +63,7 @@ pub(super) struct Handles {
 }
 
 impl Handles {
-    fn add(&self, node: NodeId, handle: Handle) -> HandleId {
+    pub fn add(&self, node: NodeId, handle: Handle) -> HandleId {
         let id = HandleId(self.last.fetch_add(1, Relaxed) + 1);
         self.open.lock().insert(id, (node, handle));
         id
@@ -91,15 +90,6 @@ impl Handles {
         });
         runs.collect()
     }
-}
-
-/// The kernel sees to the rest itself. It truncates through a change of size.
-pub(super) fn flags_for_disk(flags: OFlags) -> OFlags {
-    flags & (OFlags::RWMODE | OFlags::APPEND | OFlags::SYNC | OFlags::DSYNC | OFlags::NOATIME)
-}
-
-fn is_for_writing(flags: OFlags) -> bool {
-    flags.intersects(OFlags::WRONLY | OFlags::RDWR)
 }
 
 impl View {
@@ -129,65 +119,6 @@ impl View {
             wants_flush,
             starting,
         })
-    }
-
-    fn open_real(&self, id: NodeId, flags: OFlags) -> Result<Opened> {
-        let file = match self.locate(id)? {
-            Whereabouts::Named { dir, name, .. } => {
-                match dir.open_file(name, flags_for_disk(flags), Mode::empty()).map_err(Error::from)
-                {
-                    Err(Error { errno: Errno::NOENT | Errno::LOOP, .. }) => {
-                        return Err(Errno::STALE.into());
-                    }
-                    file => file?,
-                }
-            }
-            // The caller may have come by a name that is out of date. One that came through /proc tries again.
-            Whereabouts::Open(_)
-                if self.nodes.lock().real(id).is_some_and(Real::take_turn_to_refuse) =>
-            {
-                return Err(Errno::STALE.into());
-            }
-            Whereabouts::Open(_) => fs::open(
-                self.pin(id)?.path(),
-                flags_for_disk(flags) | OFlags::CLOEXEC,
-                Mode::empty(),
-            )?
-            .into(),
-        };
-        let meta = Meta::of(&file)?;
-        if self.nodes.id_of(meta.stamp.identity) != id {
-            return Err(Errno::STALE.into());
-        }
-        Ok(self.opened_real(id, file, &meta, flags))
-    }
-
-    pub(super) fn opened_real(&self, id: NodeId, file: File, meta: &Meta, flags: OFlags) -> Opened {
-        let open = Arc::new(OpenFile { file, is_writable: is_for_writing(flags) });
-        // The kernel's idea of the end of the file may be out of date, so it must not cache an append.
-        let mut caching = if flags.intersects(OFlags::WRONLY | OFlags::APPEND) {
-            Caching::None
-        } else {
-            Caching::FromNowOn
-        };
-        if let Some(real) = self.nodes.lock().real(id) {
-            real.open.push(open.clone());
-            if caching != Caching::None {
-                let earlier = std::mem::replace(
-                    &mut real.cached,
-                    Some(meta.stamp).filter(|stamp| stamp.is_settled()),
-                );
-                caching = if earlier == Some(meta.stamp) { Caching::KeepPages } else { caching };
-            }
-        }
-        // A flush is what writes the pages of a memory map back before `close` returns.
-        let wants_flush = flags.contains(OFlags::RDWR);
-        Opened {
-            handle: self.handles.add(id, Handle::Real(open)),
-            caching,
-            wants_flush,
-            starting: None,
-        }
     }
 
     pub fn open_folder(&self, id: NodeId) -> Result<HandleId> {
@@ -325,17 +256,4 @@ impl View {
 pub(super) fn slice(bytes: &[u8], offset: u64, size: usize) -> Vec<u8> {
     let rest = bytes.get(offset as usize..).unwrap_or_default();
     rest[..rest.len().min(size)].into()
-}
-
-/// The kernel takes a short read for the end of the file.
-fn read_fully(file: &File, offset: u64, size: usize) -> Result<Vec<u8>> {
-    let mut bytes = Vec::with_capacity(size);
-    while bytes.len() < size {
-        let at = offset + bytes.len() as u64;
-        if rustix::io::pread(file, rustix::buffer::spare_capacity(&mut bytes), at)? == 0 {
-            break;
-        }
-    }
-    bytes.truncate(size);
-    Ok(bytes)
 }

@@ -15,6 +15,7 @@ mod listing;
 mod lookup;
 mod names;
 mod nodes;
+mod open_files;
 mod out;
 mod real;
 mod staleness;

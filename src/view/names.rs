@@ -10,9 +10,9 @@ use rustix::fs::{
 use rustix::io::Errno;
 
 use super::generated::{Generated, OUT, Scope};
-use super::handles::flags_for_disk;
 use super::line_names::LineName;
 use super::lookup::Sighting;
+use super::open_files::flags_for_disk;
 use super::real::{Folder, Whereabouts};
 use super::{Caller, Error, Found, NodeId, Opened, Result, View};
 use crate::disk::{Kind, Meta};

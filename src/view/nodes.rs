@@ -117,7 +117,8 @@ pub struct Nodes {
     root: Identity,
     hasher: RandomState,
     table: Mutex<Table>,
-    /// Held for writing across a rename, so that nobody meets a path that only half the world has changed.
+    /// Held for writing across a rename, so that nobody meets a path that only half the world has
+    /// changed.
     pub(super) renames: RwLock<()>,
 }
 

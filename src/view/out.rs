@@ -67,7 +67,8 @@ impl View {
         Ok(Address::new(&self.folder(inlet.folder)?.path, inlet.program.clone()))
     }
 
-    /// While an old run's file is open, a new run gets another inode. That is how `tail -F` notices.
+    /// While an old run's file is open, a new run gets another inode. That is how `tail -F`
+    /// notices.
     pub(super) fn out_file(&self, scope: Scope, file: OutFile) -> Result<Generated> {
         let key = (scope.clone(), file);
         let mut epoch = self
@@ -168,7 +169,8 @@ impl View {
     pub(super) fn resize_stdin(&self, id: NodeId, scope: &Scope, size: u64) -> Result<()> {
         let (address, size) = (self.program(scope)?, within_stdin(size)?);
         self.daemon.edit_stdin(&address, |stdin| stdin.resize(size, 0));
-        // A shell closes one copy of the descriptor between truncating and writing, and that is not the end.
+        // A shell closes one copy of the descriptor between truncating and writing, and that is not
+        // the end.
         let open = self.handles.open_on(id);
         for handle in &open {
             if let Handle::Stdin(inlet) = handle {

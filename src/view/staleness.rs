@@ -21,7 +21,8 @@ impl Observer for CacheKeeper {
                 let Some((id, real)) = known.and_then(|id| Some((id, table.real(id)?))) else {
                     return;
                 };
-                // A file that is closed is checked when it is opened, and a writer is likely the cause.
+                // A file that is closed is checked when it is opened, and a writer is likely the
+                // cause.
                 if !real.open.is_empty() && !real.open.iter().any(|open| open.is_writable) {
                     table.invalidate(Invalidation::Contents(id));
                 }

@@ -226,7 +226,8 @@ impl<N: Number> Machine for Interpreter<N> {
         loop {
             let mut instructions = (*fuel + 2) / 3;
             if N::IS_UNLIMITED {
-                // A number grows by four bits a step at most, so a short burst stays within what is paid.
+                // A number grows by four bits a step at most, so a short burst stays within what is
+                // paid.
                 self.pay_for_numbers(host)?;
                 instructions = instructions.min(8);
             }
