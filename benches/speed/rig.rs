@@ -167,7 +167,8 @@ impl Edited {
         Self { folder, round: 0 }
     }
 
-    /// Renames, and then opens, reads and closes `out/stdout`. Gives what it held and what a run would print.
+    /// Renames, and then opens, reads and closes `out/stdout`. Gives what it held and what a run
+    /// would print.
     pub fn edit_and_read(&mut self) -> (String, String) {
         let line = |round| self.folder.join(format!("1•inv•x•{round}"));
         fs::rename(line(self.round), line(self.round + 1)).unwrap();

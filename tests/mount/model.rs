@@ -91,8 +91,10 @@ impl Operation {
     }
 }
 
-/// Every stored entry, with its mode, its number of links and what it holds.
-fn contents(top: &Path) -> io::Result<BTreeMap<PathBuf, (u32, u64, Vec<u8>)>> {
+/// An entry's mode, its number of links and what it holds.
+type Stored = (u32, u64, Vec<u8>);
+
+fn contents(top: &Path) -> io::Result<BTreeMap<PathBuf, Stored>> {
     let (mut found, mut ahead) = (BTreeMap::new(), vec![PathBuf::new()]);
     while let Some(folder) = ahead.pop() {
         for entry in fs::read_dir(top.join(&folder))? {
@@ -158,7 +160,8 @@ fn the_view_and_its_output_match_a_plain_folder_after_every_step() {
             let stored = contents(&plain).unwrap();
             assert_eq!(contents(&source).unwrap(), stored, "{context}");
             if side == &source && matches!(operation, Operation::Rename(RenameFlags::EXCHANGE)) {
-                // Only this turns a file into a folder in one step, which the kernel must be told of.
+                // Only this turns a file into a folder in one step, which the kernel must be told
+                // of.
                 wait_until(|| contents(&view).is_ok_and(|shown| shown == stored));
             }
             assert_eq!(contents(&view).unwrap(), stored, "{context}");

@@ -47,8 +47,8 @@ pub fn is_available(what: &str) -> bool {
     if !is_there {
         assert!(env::var_os("CI").is_none(), "this test needs {what}");
         // Past the test harness, which would hide it.
-        writeln!(io::stderr(), "SKIPPED {}: it needs {what}", thread::current().name().unwrap())
-            .unwrap();
+        let notice = format!("SKIPPED {}: it needs {what}\n", thread::current().name().unwrap());
+        io::stderr().write_all(notice.as_bytes()).unwrap();
     }
     is_there
 }
@@ -60,7 +60,8 @@ pub struct Ran {
     pub code: i32,
 }
 
-/// A folder to work in, with a history of its own. Whatever is mounted below it is unmounted with it.
+/// A folder to work in, with a history of its own. Whatever is mounted below it is unmounted with
+/// it.
 pub struct Sandbox {
     top: TempDir,
     pub work: PathBuf,
