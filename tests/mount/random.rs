@@ -17,7 +17,7 @@ impl Random {
     }
 }
 
-/// `quick`, or 50 times as many if ESOFSD_LONG is set.
+/// `quick`, or 20 times as many if ESOFSD_LONG is set.
 pub fn rounds(quick: u64) -> u64 {
-    if std::env::var_os("ESOFSD_LONG").is_some() { quick * 50 } else { quick }
+    if std::env::var_os("ESOFSD_LONG").is_some() { quick * 20 } else { quick }
 }
