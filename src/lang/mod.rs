@@ -16,6 +16,7 @@ mod registry;
 pub mod rtzbf;
 mod spin;
 #[cfg(any(test, fuzzing))]
+#[cfg_attr(fuzzing, expect(dead_code, reason = "only tests make assertions"))]
 pub mod testing;
 mod txt;
 mod yate;
