@@ -8,11 +8,14 @@ use std::os::unix::ffi::OsStrExt;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 use std::time::SystemTime;
 
-use rustix::fs::{AtFlags, CWD, Gid, Mode, OFlags, Uid, fchmod, fchown, linkat, renameat};
+use rustix::fs::{
+    AtFlags, CWD, Gid, Mode, OFlags, RenameFlags, Uid, fchmod, fchown, linkat, renameat,
+    renameat_with,
+};
 use rustix::io::Errno;
 use rustix::process::{Pid, test_kill_process, umask};
 
-use super::{Dir, Meta};
+use super::{Dir, Meta, Stamp};
 
 const SCRATCH_PREFIX: &str = ".esofs-tmp-";
 
@@ -58,21 +61,71 @@ impl<'a> Replacement<'a> {
     }
 
     pub fn commit(mut self, name: impl AsRef<OsStr>) -> io::Result<Meta> {
-        // The kernel's clock is coarse. With this exact time, any later write gives another stamp.
-        let _ = self.file.set_modified(SystemTime::now());
-        let scratch = match &self.scratch {
-            Some(scratch) => scratch,
-            None => {
-                let (unnamed, scratch) =
-                    (format!("/proc/self/fd/{}", self.file.as_raw_fd()), scratch_name());
-                linkat(CWD, unnamed, self.dir, &scratch, AtFlags::SYMLINK_FOLLOW)?;
-                self.scratch.insert(scratch)
-            }
-        };
+        let scratch = self.finish()?;
         renameat(self.dir, scratch, self.dir, name.as_ref())?;
         self.scratch = None;
         Meta::of(&self.file)
     }
+
+    /// Commits only over the very file that the caller has seen, or over none if it saw none.
+    /// Otherwise it gives `None`, and whatever somebody has saved there meanwhile stays.
+    pub fn commit_over(mut self, name: &OsStr, seen: Option<&Meta>) -> io::Result<Option<Meta>> {
+        let (dir, scratch) = (self.dir, self.finish()?);
+        if dir.find(name).map(|now| now.stamp) != seen.map(|seen| seen.stamp) {
+            return Ok(None);
+        }
+        // A save can still come after that look. An exchange keeps it, to be looked at and put back.
+        let flags = if seen.is_some() { RenameFlags::EXCHANGE } else { RenameFlags::NOREPLACE };
+        match renameat_with(dir, &scratch, dir, name, flags) {
+            Err(Errno::EXIST | Errno::NOENT) => return Ok(None),
+            Err(Errno::INVAL | Errno::NOSYS) => return self.commit(name).map(Some),
+            renamed => renamed?,
+        }
+        if seen.is_some_and(|seen| !is_same_after_move(dir, &scratch, seen)) {
+            self.scratch = None;
+            renameat(dir, &scratch, dir, name)?;
+            return Ok(None);
+        }
+        Meta::of(&self.file).map(Some)
+    }
+
+    /// Gives the file its time and a scratch name.
+    fn finish(&mut self) -> io::Result<String> {
+        // The kernel's clock is coarse. With this exact time, any later write gives another stamp.
+        let _ = self.file.set_modified(SystemTime::now());
+        if let Some(scratch) = &self.scratch {
+            return Ok(scratch.clone());
+        }
+        let (unnamed, scratch) =
+            (format!("/proc/self/fd/{}", self.file.as_raw_fd()), scratch_name());
+        linkat(CWD, unnamed, self.dir, &scratch, AtFlags::SYMLINK_FOLLOW)?;
+        Ok(self.scratch.insert(scratch).clone())
+    }
+}
+
+/// Removes `name` only if it is still the file that the caller has seen, and tells whether it was.
+pub fn remove_seen(dir: &Dir, name: &OsStr, seen: &Meta) -> io::Result<bool> {
+    if dir.find(name).is_none_or(|now| now.stamp != seen.stamp) {
+        return Ok(false);
+    }
+    let scratch = scratch_name();
+    match renameat(dir, name, dir, &scratch) {
+        Err(Errno::NOENT) => return Ok(false),
+        // A full disk may have no room for another name, and removing is how to get some.
+        Err(Errno::NOSPC | Errno::DQUOT) => return dir.remove(name).map(|()| true),
+        renamed => renamed?,
+    }
+    if is_same_after_move(dir, &scratch, seen) {
+        return dir.remove(scratch).map(|()| true);
+    }
+    renameat(dir, &scratch, dir, name)?;
+    Ok(false)
+}
+
+/// A rename alters the change time, and nothing else.
+fn is_same_after_move(dir: &Dir, name: &str, seen: &Meta) -> bool {
+    dir.find(name)
+        .is_some_and(|now| Stamp { changed: seen.stamp.changed, ..now.stamp } == seen.stamp)
 }
 
 impl Drop for Replacement<'_> {
@@ -99,5 +152,29 @@ pub fn remove_if_abandoned(dir: &Dir, name: &OsStr) {
     };
     if maker().is_some_and(|maker| test_kill_process(maker) == Err(Errno::SRCH)) {
         let _ = dir.remove(name);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::ffi::OsStr;
+    use std::fs;
+
+    use super::{Dir, Replacement, remove_seen};
+
+    #[test]
+    fn a_file_that_was_saved_meanwhile_stays() {
+        let folder = tempfile::tempdir().unwrap();
+        let (dir, name) = (Dir::open(folder.path()).unwrap(), OsStr::new("f"));
+        let commit = |seen| Replacement::like(&dir, seen).unwrap().commit_over(name, seen).unwrap();
+        let first = commit(None).unwrap();
+        fs::write(folder.path().join(name), "mine").unwrap();
+        assert!(commit(None).is_none() && commit(Some(&first)).is_none());
+        assert!(!remove_seen(&dir, name, &first).unwrap());
+        assert_eq!(fs::read_to_string(folder.path().join(name)).unwrap(), "mine");
+
+        let mine = dir.find(name).unwrap();
+        assert!(remove_seen(&dir, name, &commit(Some(&mine)).unwrap()).unwrap());
+        assert!(dir.entries("").unwrap().is_empty());
     }
 }

@@ -11,7 +11,7 @@ use super::files::{Files, refused};
 use super::footprint::{Seen, Written};
 use super::history::{Cause, HistoryError};
 use super::{Control, Destruction, SETTINGS_FILE, Supervisor};
-use crate::disk::{Digest, Meta, Replacement};
+use crate::disk::{Digest, Meta, Replacement, remove_seen};
 use crate::lang::{Fault, Limit, Purpose};
 use crate::source::{Diagnostic, Format, quoted};
 
@@ -43,19 +43,20 @@ impl Files<'_> {
         control: &Control,
         supervisor: &mut dyn Supervisor,
     ) -> Result<usize, Fault> {
-        let mut target = self.locate(name, Purpose::Write)?;
-        if target.meta.is_some() && self.own_write(&target).is_none() {
-            supervisor.before_overwrite();
-        }
         loop {
-            control.check()?;
+            let target = self.locate(name, Purpose::Write)?;
             if target.name().eq_ignore_ascii_case(SETTINGS_FILE) {
                 return Err(refused("write", name, Refusal::Settings));
             }
+            if (target.meta.is_some() || self.earlier_write(&target).is_some())
+                && self.own_write(&target).is_none()
+            {
+                supervisor.before_overwrite();
+            }
+            control.check()?;
             if let Some(work) = self.attempt(&target, name, edit, supervisor)? {
                 return Ok(work);
             }
-            target = self.locate(name, Purpose::Write)?;
         }
     }
 
@@ -92,7 +93,7 @@ impl Files<'_> {
         }
         let old_size = target.meta.map_or(0, |meta| meta.stamp.size);
         let earlier = self.earlier_write(target);
-        self.pay(target, edit, earlier)?;
+        let (created, growth) = self.totals_after(target, edit, earlier)?;
 
         let before = match (own, target.meta) {
             (Some(own), _) => own.left.digest(),
@@ -112,6 +113,7 @@ impl Files<'_> {
             record.input = record.input.map(|_| left);
         }
         drop(records);
+        (self.created, self.growth) = (created, growth);
         match edit {
             Change::Remove if own.is_none_or(|own| own.original.is_some()) => {
                 supervisor.destroyed(&target.path, Destruction::Removed)
@@ -161,13 +163,13 @@ impl Files<'_> {
         })
     }
 
-    /// Counts the write against the limits on new files and on growth.
-    fn pay(
-        &mut self,
+    /// The run's new files and growth with this write, if its limits allow them.
+    fn totals_after(
+        &self,
         target: &Target,
         edit: Change,
         earlier: Option<Written>,
-    ) -> Result<(), Limit> {
+    ) -> Result<(u64, u64), Limit> {
         let limits = self.job.limits;
         let old_size = target.meta.map_or(0, |meta| meta.stamp.size);
         let new_size = match edit {
@@ -186,8 +188,7 @@ impl Files<'_> {
         if growth > limits.disk {
             return Err(Limit::Disk(limits.disk));
         }
-        (self.created, self.growth) = (created, growth);
-        Ok(())
+        Ok((created, growth))
     }
 
     fn save(&self, target: &Target, name: &Path) -> Result<Digest, Fault> {
@@ -230,12 +231,11 @@ fn apply(
     is_own: bool,
 ) -> io::Result<Option<(Seen, usize)>> {
     let (dir, name) = (target.dir()?, target.name());
-    let is_unchanged = || dir.find(name).map(|now| now.stamp) == target.meta.map(|meta| meta.stamp);
     let (kept, bytes, digest) = match (edit, target.meta) {
-        (Change::Remove, _) if is_unchanged() => {
-            return dir.remove(name).map(|()| Some((Seen::Absent, 0)));
+        (Change::Remove, None) => return Ok(Some((Seen::Absent, 0))),
+        (Change::Remove, Some(meta)) => {
+            return Ok(remove_seen(dir, name, &meta)?.then_some((Seen::Absent, 0)));
         }
-        (Change::Remove, _) => return Ok(None),
         (Change::Replace(bytes), _) | (Change::Append(bytes), None) => {
             (0, bytes, Digest::of(bytes))
         }
@@ -252,10 +252,8 @@ fn apply(
         io::copy(&mut dir.open_regular(name)?.0, &mut replacement.file)?;
     }
     replacement.file.write_all(bytes)?;
-    if !is_unchanged() {
-        return Ok(None);
-    }
-    Ok(Some((Seen::contents(replacement.commit(name)?.stamp, digest), kept as usize + bytes.len())))
+    let committed = replacement.commit_over(name, target.meta.as_ref())?;
+    Ok(committed.map(|meta| (Seen::contents(meta.stamp, digest), kept as usize + bytes.len())))
 }
 
 /// Within one page an append cannot be torn. Beyond that it is done on a copy,

@@ -223,13 +223,12 @@ impl View {
         }
         let mut replacement = Replacement::like(dir, Some(&file.meta))?;
         replacement.file.write_all(bytes)?;
-        if dir.find(name).is_none_or(|now| now.stamp != file.meta.stamp) {
+        if replacement.commit_over(name, Some(&file.meta))?.is_none() {
             return Err(Error::because(
                 Errno::BUSY,
                 format!("{} changed during a line edit; try again", file.path.display()),
             ));
         }
-        replacement.commit(name)?;
         Ok(())
     }
 }

@@ -6,9 +6,9 @@ const COUNTER: &str = "set a 0\nloop:\nadd a 1\njl a 3 loop\nprint a\n";
 
 #[test]
 fn breakpoints_last_across_runs_until_they_are_cleared() {
-    let session = "printf '%s\n' 'break 2' continue continue vars run clear continue | esofsd debug p.txt | grep -E '>|  a:|ended|^3'";
+    let script = "printf '%s\n' 'break 2' continue continue vars run clear continue | esofsd debug p.txt | grep -E '>|  a:|ended|^3'";
     let expected = "p.txt:1:1> set a 0\np.txt:3:1> add a 1\np.txt:3:1> add a 1\n  a: 1\np.txt:3:1> add a 1\n3\nended with exit code 0 after 8 step(s)\n";
-    Sandbox::with(&[("p.txt", COUNTER)]).prints(session, expected);
+    Sandbox::with(&[("p.txt", COUNTER)]).prints(script, expected);
 }
 
 #[test]

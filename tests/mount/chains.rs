@@ -1,6 +1,8 @@
 //! Programs that rewrite each other.
 
-use crate::support::Sandbox;
+use std::fs;
+
+use crate::support::{Sandbox, wait_until};
 use crate::{mounted, require, with_helpers};
 
 #[test]
@@ -68,4 +70,19 @@ fn a_removed_file_is_logged_and_comes_back_after_a_remount() {
         echo 'remove notes' > view/p.txt; cat view/out/exit; ls source; grep -c 'p.txt removed .*/source/notes.txt' $XDG_STATE_HOME/esofsd/log
         esofsd unmount view; esofsd mount source view > /dev/null; esofsd restore view/notes.txt > /dev/null; cmp original view/notes.txt";
     Sandbox::new().prints(script, "0\np.txt\n1\n");
+}
+
+#[test]
+fn a_save_is_never_lost_to_a_run_that_rewrites_the_file_without_pause() {
+    require!("fuse");
+    let sandbox = mounted(&[]);
+    let (program, saved) = (sandbox.work.join("p.txt"), sandbox.work.join("saved"));
+    for round in 0..100 {
+        fs::write(&program, "a:\nadd a 1\nrewrite p start set a $a end write\njmp a").unwrap();
+        fs::write(sandbox.work.join("out/ctl"), "run").unwrap();
+        wait_until(|| fs::read(&program).unwrap().starts_with(b"set"));
+        fs::write(&saved, format!("\"{round}\"")).unwrap();
+        fs::rename(&saved, &program).unwrap();
+        assert_eq!(fs::read_to_string(sandbox.work.join("out/stdout")).unwrap(), round.to_string());
+    }
 }

@@ -6,7 +6,7 @@ use std::path::Path;
 use crate::require;
 use crate::support::Sandbox;
 
-/// Runs the `console` blocks of a page in one shell, and compares the whole session with the page.
+/// Runs the `console` blocks of a page in one shell, and compares all that it prints with the page.
 fn replay(page: &str) {
     let text = fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join(page)).unwrap();
     let blocks = text.split("```console\n").skip(1).map(|rest| rest.split("```").next().unwrap());
