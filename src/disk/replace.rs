@@ -13,7 +13,7 @@ use rustix::fs::{
     renameat_with,
 };
 use rustix::io::Errno;
-use rustix::process::{Pid, test_kill_process, umask};
+use rustix::process::umask;
 
 use super::{Dir, Meta, Stamp};
 
@@ -147,10 +147,12 @@ pub fn is_scratch(name: &OsStr) -> bool {
 
 /// Removes the scratch file `name` if the process that made it has died.
 pub fn remove_if_abandoned(dir: &Dir, name: &OsStr) {
-    let maker = || {
-        Pid::from_raw(name.to_str()?.strip_prefix(SCRATCH_PREFIX)?.split_once('-')?.0.parse().ok()?)
-    };
-    if maker().is_some_and(|maker| test_kill_process(maker) == Err(Errno::SRCH)) {
+    let maker =
+        || name.to_str()?.strip_prefix(SCRATCH_PREFIX)?.split_once('-')?.0.parse::<u32>().ok();
+    // One that has died but is not yet reaped has an empty command line.
+    let has_died =
+        |pid| std::fs::read(format!("/proc/{pid}/cmdline")).unwrap_or_default().is_empty();
+    if maker().is_some_and(has_died) {
         let _ = dir.remove(name);
     }
 }

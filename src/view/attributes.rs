@@ -42,14 +42,21 @@ impl Pinned {
 
 impl View {
     pub(super) fn pin(&self, id: NodeId) -> Result<Pinned> {
-        let file = match self.locate(id)? {
-            Whereabouts::Named { dir, name, .. } => {
-                dir.open_file(name, OFlags::PATH, Mode::empty()).or(Err(Errno::STALE))?
+        // If the name is replaced between the two looks, the next round finds that out.
+        for _ in 0..2 {
+            let file = match self.locate(id)? {
+                Whereabouts::Named { dir, name, .. } => {
+                    dir.open_file(name, OFlags::PATH, Mode::empty()).ok()
+                }
+                Whereabouts::Open(open) => Some(open.file.try_clone()?),
+            };
+            if let Some(file) = file
+                && self.nodes.id_of(Meta::of(&file)?.stamp.identity) == id
+            {
+                return Ok(Pinned(file.into()));
             }
-            Whereabouts::Open(open) => open.file.try_clone()?,
-        };
-        let is_same = self.nodes.id_of(Meta::of(&file)?.stamp.identity) == id;
-        if is_same { Ok(Pinned(file.into())) } else { Err(Errno::STALE.into()) }
+        }
+        Err(Errno::STALE.into())
     }
 
     pub fn change(

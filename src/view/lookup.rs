@@ -105,8 +105,9 @@ impl View {
     /// The kernel retries only once after `ESTALE`, which a restless file could outrun.
     /// So that one's name is not cached, and the version that was found is held.
     fn found_existing(&self, parent: NodeId, dir: &Dir, name: &OsStr, meta: Meta) -> Result<Found> {
+        let is_fresh = meta.stamp.modified.elapsed().is_ok_and(|age| age < RESTLESS);
         let is_restless = meta.kind == Kind::RegularFile
-            && meta.stamp.modified.elapsed().is_ok_and(|age| age < RESTLESS);
+            && (is_fresh || self.nodes.lock().is_contested(parent, name));
         if !is_restless {
             return Ok(self.found_real(parent, name, meta, Sighting::Cacheable));
         }

@@ -110,6 +110,8 @@ pub(super) struct Table {
     nodes: HashMap<NodeId, (Node, u64)>,
     children: HashMap<Name, NodeId>,
     held: VecDeque<NodeId>,
+    /// The files' names that last went stale, and so may well be replaced again.
+    contested: VecDeque<(Name, Instant)>,
     invalidations: Sender<Invalidation>,
 }
 
@@ -132,6 +134,7 @@ impl Nodes {
             nodes,
             children: HashMap::new(),
             held: VecDeque::new(),
+            contested: VecDeque::new(),
             invalidations,
         });
         Arc::new(Self { root, hasher: RandomState::new(), table, renames: RwLock::new(()) })
@@ -217,6 +220,12 @@ impl Table {
         })
     }
 
+    pub fn is_contested(&self, parent: NodeId, name: &OsStr) -> bool {
+        self.contested.iter().any(|((folder, known), since)| {
+            *folder == parent && known == name && since.elapsed() < NAME_LASTS
+        })
+    }
+
     pub fn hold(&mut self, id: NodeId, file: File) {
         self.held.retain(|&other| other != id);
         self.held.push_back(id);
@@ -252,7 +261,11 @@ impl Table {
         if self.children.get(&name) == Some(&id) {
             return;
         }
-        self.remove_name(&name);
+        if let Some(displaced) = self.remove_name(&name).and_then(|other| self.real(other)) {
+            displaced.is_retired |= displaced.kind != Kind::Directory
+                && displaced.is_name_cached
+                && displaced.names.is_empty();
+        }
         let Some(real) = self.real(id) else { return };
         real.names.push(name.clone());
         real.moved_to = None;
@@ -290,7 +303,10 @@ impl Table {
             return self.invalidate(Invalidation::FolderName(name.0, name.1));
         }
         real.is_retired = real.is_name_cached;
-        for name in std::mem::take(&mut real.names).into_iter().chain([name]) {
+        let others = std::mem::take(&mut real.names);
+        self.contested.push_front((name.clone(), Instant::now()));
+        self.contested.truncate(MOST_HELD);
+        for name in others.into_iter().chain([name]) {
             self.children.remove(&name);
             self.invalidate(Invalidation::Name(name.0, name.1));
         }

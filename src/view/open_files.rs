@@ -9,7 +9,7 @@ use rustix::io::Errno;
 use super::handles::Handle;
 use super::nodes::{OpenFile, Real};
 use super::real::Whereabouts;
-use super::{Caching, Error, NodeId, Opened, Result, View};
+use super::{Caching, NodeId, Opened, Result, View};
 use crate::disk::Meta;
 
 /// The kernel sees to the rest itself. It truncates through a change of size.
@@ -23,34 +23,15 @@ pub(super) fn is_for_writing(flags: OFlags) -> bool {
 
 impl View {
     pub(super) fn open_real(&self, id: NodeId, flags: OFlags) -> Result<Opened> {
-        let file = match self.locate(id)? {
-            Whereabouts::Named { dir, name, .. } => {
-                match dir.open_file(name, flags_for_disk(flags), Mode::empty()).map_err(Error::from)
-                {
-                    Err(Error { errno: Errno::NOENT | Errno::LOOP, .. }) => {
-                        return Err(Errno::STALE.into());
-                    }
-                    file => file?,
-                }
-            }
-            // The caller may have come by a name that is out of date. One that came through /proc
-            // tries again.
-            Whereabouts::Open(_)
-                if self.nodes.lock().real(id).is_some_and(Real::take_turn_to_refuse) =>
-            {
-                return Err(Errno::STALE.into());
-            }
-            Whereabouts::Open(_) => fs::open(
-                self.pin(id)?.path(),
-                flags_for_disk(flags) | OFlags::CLOEXEC,
-                Mode::empty(),
-            )?
-            .into(),
-        };
-        let meta = Meta::of(&file)?;
-        if self.nodes.id_of(meta.stamp.identity) != id {
+        let is_nameless = matches!(self.locate(id)?, Whereabouts::Open(_));
+        // The caller may have come by a name that is out of date. One that came through /proc
+        // tries again.
+        if is_nameless && self.nodes.lock().real(id).is_some_and(Real::take_turn_to_refuse) {
             return Err(Errno::STALE.into());
         }
+        let for_disk = flags_for_disk(flags) | OFlags::NONBLOCK | OFlags::CLOEXEC;
+        let file = File::from(fs::open(self.pin(id)?.path(), for_disk, Mode::empty())?);
+        let meta = Meta::of(&file)?;
         Ok(self.opened_real(id, file, &meta, flags))
     }
 
