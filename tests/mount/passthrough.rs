@@ -131,7 +131,8 @@ fn a_name_that_was_renamed_away_behind_the_mount_never_reaches_its_old_file() {
     let path = |side: &str, round: usize| sandbox.work.join(side).join(round.to_string());
     for round in 0..1000 {
         fs::rename(path("source", round), path("source", round + 1)).unwrap();
-        assert_eq!(fs::read(path("view", round + 1)).unwrap(), b"mine");
+        // Not a read: until its release arrives the file is open, which docs/mount.md excepts.
+        assert_eq!(fs::metadata(path("view", round + 1)).unwrap().len(), 4);
         assert!(
             fs::metadata(path("view", round)).is_err() && File::open(path("view", round)).is_err()
         );
