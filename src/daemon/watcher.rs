@@ -1,6 +1,6 @@
 //! inotify, through `notify`: a queue of events, and a way to know that it is complete.
 
-use std::os::fd::{AsRawFd, OwnedFd};
+use std::os::fd::OwnedFd;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -10,7 +10,7 @@ use notify::{Config, ErrorKind, EventKind, EventKindMask, INotifyWatcher, PathOp
 use parking_lot::{Condvar, Mutex};
 use rustix::fs::{MemfdFlags, Mode, fchmod, memfd_create};
 
-use crate::disk::Dir;
+use crate::disk::{Dir, magic_path};
 
 /// Past this many, looking at the disk again is cheaper than going through them.
 const MOST_QUEUED: usize = 200_000;
@@ -72,8 +72,8 @@ impl Watcher {
     pub fn start(root: &Dir, most_watches: usize) -> notify::Result<Self> {
         let marker =
             memfd_create("esofsd-marker", MemfdFlags::CLOEXEC).map_err(std::io::Error::from)?;
-        let marker_path = PathBuf::from(format!("/proc/self/fd/{}", marker.as_raw_fd()));
-        let (shared, root) = (Arc::new(Shared::default()), root.magic_path());
+        let marker_path = magic_path(&marker);
+        let (shared, root) = (Arc::new(Shared::default()), magic_path(root));
         let handler = {
             let (shared, root, marker_path) = (shared.clone(), root.clone(), marker_path.clone());
             move |event| shared.receive(event, &root, &marker_path)

@@ -165,17 +165,18 @@ impl Dir {
         })?;
         Ok(entries)
     }
-
-    /// A path to this very folder, even if something is mounted over it. Never canonicalize it.
-    pub fn magic_path(&self) -> PathBuf {
-        format!("/proc/self/fd/{}", self.0.as_raw_fd()).into()
-    }
 }
 
 impl AsFd for Dir {
     fn as_fd(&self) -> BorrowedFd<'_> {
         self.0.as_fd()
     }
+}
+
+/// A path to this very entry, even if it has lost its name or something is mounted over it.
+/// Never canonicalize it.
+pub fn magic_path(open: &impl AsFd) -> PathBuf {
+    format!("/proc/self/fd/{}", open.as_fd().as_raw_fd()).into()
 }
 
 /// A relative path's folder and last name. Either may be empty.

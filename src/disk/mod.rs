@@ -9,6 +9,6 @@ mod replace;
 
 pub use cache::StampCache;
 pub use digest::Digest;
-pub use dir::{Dir, Entry, is_hidden, reason, split};
+pub use dir::{Dir, Entry, is_hidden, magic_path, reason, split};
 pub use meta::{Identity, Kind, Meta, Stamp, file_clock};
 pub use replace::{Replacement, clear_umask, is_scratch, remove_if_abandoned, remove_seen};

@@ -3,7 +3,6 @@
 use std::ffi::OsStr;
 use std::fs::File;
 use std::io;
-use std::os::fd::AsRawFd;
 use std::os::unix::ffi::OsStrExt;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 use std::time::SystemTime;
@@ -15,7 +14,7 @@ use rustix::fs::{
 use rustix::io::Errno;
 use rustix::process::umask;
 
-use super::{Dir, Meta, Stamp};
+use super::{Dir, Meta, Stamp, magic_path};
 
 const SCRATCH_PREFIX: &str = ".esofs-tmp-";
 
@@ -96,8 +95,7 @@ impl<'a> Replacement<'a> {
         if let Some(scratch) = &self.scratch {
             return Ok(scratch.clone());
         }
-        let (unnamed, scratch) =
-            (format!("/proc/self/fd/{}", self.file.as_raw_fd()), scratch_name());
+        let (unnamed, scratch) = (magic_path(&self.file), scratch_name());
         linkat(CWD, unnamed, self.dir, &scratch, AtFlags::SYMLINK_FOLLOW)?;
         Ok(self.scratch.insert(scratch).clone())
     }

@@ -1,7 +1,8 @@
 //! Changing modes, owners, sizes and times, and extended attributes.
 
 use std::ffi::OsStr;
-use std::os::fd::{AsRawFd, OwnedFd};
+use std::os::fd::OwnedFd;
+use std::path::PathBuf;
 use std::time::SystemTime;
 
 use rustix::fs::{
@@ -12,7 +13,7 @@ use rustix::io::Errno;
 use super::generated::{Generated, OutFile};
 use super::real::Whereabouts;
 use super::{Attributes, HandleId, NodeId, Result, View};
-use crate::disk::Meta;
+use crate::disk::{Meta, magic_path};
 
 #[derive(Clone, Copy, Debug)]
 pub enum Time {
@@ -35,8 +36,8 @@ pub struct Changes {
 pub(super) struct Pinned(OwnedFd);
 
 impl Pinned {
-    pub fn path(&self) -> String {
-        format!("/proc/self/fd/{}", self.0.as_raw_fd())
+    pub fn path(&self) -> PathBuf {
+        magic_path(&self.0)
     }
 }
 
