@@ -3,7 +3,6 @@
 use std::io;
 use std::path::Path;
 
-use super::print;
 use crate::disk::reason;
 use crate::run::Ending;
 use crate::run::history::HistoryError;
@@ -29,17 +28,6 @@ impl Failure {
 
     pub fn unless_finished(ending: Ending) -> Result {
         if ending == Ending::Finished { Ok(()) } else { Err(Self::Silent(ending.exit_code())) }
-    }
-
-    /// Gives the exit code.
-    pub fn report(self) -> u8 {
-        match self {
-            Self::Silent(code) => code,
-            Self::Error(error, ending) => {
-                print::diagnostic(&error);
-                ending.exit_code()
-            }
-        }
     }
 }
 

@@ -29,8 +29,6 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-use self::failure::Failure;
-
 /// Makes a folder a live programming environment for rtzbf, OpenTxT, naz, YATE and For The Worthy
 #[derive(Parser)]
 #[command(
@@ -122,5 +120,5 @@ pub fn main() -> ExitCode {
         Command::Completions { shell } => manual::completions(shell),
         Command::Man => manual::man(),
     };
-    result.err().map_or(0, Failure::report).into()
+    result.err().map_or(0, print::failure).into()
 }

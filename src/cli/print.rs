@@ -20,6 +20,17 @@ pub fn diagnostic(diagnostic: &Diagnostic) {
     let _ = io::stderr().write_all(diagnostic.render(palette()).as_bytes());
 }
 
+/// Gives the exit code.
+pub fn failure(failure: Failure) -> u8 {
+    match failure {
+        Failure::Silent(code) => code,
+        Failure::Error(error, ending) => {
+            diagnostic(&error);
+            ending.exit_code()
+        }
+    }
+}
+
 /// A line on standard error.
 pub fn aside(text: &str) {
     let _ = writeln!(io::stderr(), "{}", printable(text));

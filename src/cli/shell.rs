@@ -35,7 +35,7 @@ pub fn main() -> Result {
             _ => Err(Failure::usage(format!("{} is no command", quoted(line.trim())), COMMANDS)),
         };
         match result {
-            Err(failure @ Failure::Error(..)) => drop(failure.report()),
+            Err(failure @ Failure::Error(..)) => drop(print::failure(failure)),
             other => other?,
         }
     }

@@ -87,6 +87,11 @@ impl Run {
         }
     }
 
+    /// All that it has printed so far.
+    pub fn output(&self, channel: Channel) -> Vec<u8> {
+        self.progress.lock().output[channel as usize].to_vec()
+    }
+
     /// Once the run has ended.
     pub fn size(&self, channel: Channel) -> Option<u64> {
         let progress = self.progress.lock();

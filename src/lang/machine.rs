@@ -2,8 +2,14 @@
 
 use std::time::Duration;
 
-use super::{Budget, Dialect, Fault, Host};
+use super::{Budget, Fault, Host};
 use crate::source::{Diagnostic, Place, Report, Span};
+
+/// Another reading of a language's rules. Each language defines its own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Dialect {
+    pub name: &'static str,
+}
 
 /// Choices that change what a program means.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

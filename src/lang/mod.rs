@@ -6,6 +6,7 @@ mod fault;
 mod ftw;
 mod host;
 mod input;
+mod language;
 mod machine;
 mod memory;
 mod naz;
@@ -23,7 +24,7 @@ mod yate;
 
 pub use fault::{Fault, Limit};
 pub use host::{Host, Purpose, Stream};
-pub use machine::{Explained, Intent, Loader, Machine, Options, Value, Variable, Yield};
+pub use language::Language;
+pub use machine::{Dialect, Explained, Intent, Loader, Machine, Options, Value, Variable, Yield};
 pub use memory::{Budget, Charge, Metered};
-pub use registry::{Dialect, Language};
 pub use txt::TxtKind;

@@ -1,27 +1,11 @@
 //! The list of languages and their dialects.
 
-use std::fmt;
 use std::path::Path;
-use std::sync::Arc;
 
-use super::{Explained, Fault, Loader, Machine, ftw, naz, opentxt, rtzbf, yate};
-use crate::source::Source;
+use super::{Dialect, Language, ftw, naz, opentxt, rtzbf, yate};
 
 static LANGUAGES: &[&Language] =
     &[&rtzbf::LANGUAGE, &opentxt::LANGUAGE, &naz::LANGUAGE, &yate::LANGUAGE, &ftw::LANGUAGE];
-
-type Parser<T> = fn(&Arc<Source>, &mut Loader) -> Result<T, Fault>;
-
-pub struct Language {
-    /// As `--lang` and esofs.yaml spell it.
-    pub name: &'static str,
-    pub title: &'static str,
-    /// `None` for a language whose programs are folders.
-    pub extension: Option<&'static str>,
-    pub dialects: &'static [Dialect],
-    pub load: Parser<Box<dyn Machine>>,
-    pub explain: Parser<Vec<Explained>>,
-}
 
 impl Language {
     pub fn all() -> impl Iterator<Item = &'static Self> {
@@ -39,26 +23,6 @@ impl Language {
             language.extension.is_some_and(|own| extension.eq_ignore_ascii_case(own))
         })
     }
-}
-
-impl PartialEq for Language {
-    fn eq(&self, other: &Self) -> bool {
-        self.name == other.name
-    }
-}
-
-impl Eq for Language {}
-
-impl fmt::Debug for Language {
-    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        out.write_str(self.name)
-    }
-}
-
-/// Another reading of a language's rules. Each language defines its own.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Dialect {
-    pub name: &'static str,
 }
 
 impl Dialect {

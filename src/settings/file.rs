@@ -1,14 +1,13 @@
 //! The keys of one esofs.yaml.
 
 use std::collections::BTreeMap;
-use std::fmt;
 use std::time::Duration;
 
-use serde::Deserialize;
-use serde::de::{self, Deserializer, Visitor};
+use serde::{Deserialize, Deserializer};
 
 use super::ignore::{Pattern, patterns};
-use super::values::{self, Parsed};
+use super::scalar::Scalar;
+use super::values;
 use crate::lang::{Dialect, Language};
 use crate::run::LimitOverrides;
 
@@ -92,22 +91,6 @@ pub struct TestCase {
     pub stdin: Option<String>,
     pub stdout: Option<String>,
     pub exit: u8,
-}
-
-/// Parses a scalar from its text while the YAML reader is still at it, so that an error gets its
-/// line.
-pub(super) struct Scalar<T>(pub fn(&str) -> Parsed<T>);
-
-impl<T> Visitor<'_> for Scalar<T> {
-    type Value = T;
-
-    fn expecting(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        out.write_str("a single value")
-    }
-
-    fn visit_str<E: de::Error>(self, text: &str) -> Result<T, E> {
-        self.0(text).map_err(E::custom)
-    }
 }
 
 /// serde wants a function for each kind of value.

@@ -7,7 +7,7 @@ use globset::{GlobBuilder, GlobSet};
 use serde::de::{Error, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 
-use super::file::Scalar;
+use super::scalar::Scalar;
 use super::values::Parsed;
 use crate::disk::Kind;
 use crate::source::quoted;

@@ -3,6 +3,7 @@
 mod file;
 mod ignore;
 mod inherit;
+mod scalar;
 #[cfg(test)]
 mod tests;
 pub mod values;

@@ -3,30 +3,18 @@
 //! Tools that copy or remove a tree list it first and act later, so a link has to
 //! behave like a real one for a while, even though nothing of it is stored.
 
-use std::collections::HashMap;
-use std::ffi::OsString;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
 use super::generated::Scope;
 use super::line_names::LONGEST_NAME;
+use super::link_memory::Mark;
 use super::{NodeId, View};
 
 /// How long a link outlives its program, for a tool that has listed or made it.
 const LINGERS: Duration = Duration::from_secs(30);
 /// How long a removed link stays away, if its folder does not change.
 const STAYS_AWAY: Duration = Duration::from_secs(2);
-
-#[derive(Clone, Copy)]
-enum Mark {
-    Promised,
-    /// At this revision of its folder.
-    Removed(u64),
-}
-
-/// By the name of the link's program.
-#[derive(Default)]
-pub(super) struct LinkMemory(HashMap<Option<OsString>, (Mark, Instant)>);
 
 impl View {
     fn mark(&self, link: &Scope) -> Option<Mark> {

@@ -10,17 +10,21 @@ mod generated;
 mod handles;
 mod line_files;
 pub mod line_names;
+mod link_memory;
 mod links;
 mod listing;
 mod lookup;
 mod names;
+mod node_id;
 mod nodes;
 mod open_files;
 mod out;
 mod real;
 mod staleness;
+mod streams;
 #[cfg(test)]
 mod tests;
+mod transfer;
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -38,9 +42,10 @@ pub use generated::{HIDDEN_FOLDER, MOUNT_FILE, PROGRAMS_FILE};
 pub use handles::{Caching, HandleId, Opened, Reading};
 pub use lookup::{Attributes, Found};
 pub use names::NewEntry;
-pub use nodes::{Invalidation, NAME_LASTS, NodeId, Nodes};
-pub use out::Tap;
+pub use node_id::NodeId;
+pub use nodes::{Invalidation, NAME_LASTS, Nodes};
 pub use staleness::CacheKeeper;
+pub use streams::Tap;
 
 /// The process behind a request.
 pub trait Caller {

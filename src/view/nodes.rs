@@ -11,8 +11,9 @@ use std::time::{Duration, Instant};
 
 use parking_lot::{Mutex, MutexGuard, RwLock};
 
+use super::NodeId;
 use super::generated::{Generated, OutFile, Scope};
-use super::links::LinkMemory;
+use super::link_memory::LinkMemory;
 use crate::disk::{Identity, Kind, Meta, Stamp};
 
 /// How long the kernel may remember a name. A folder that was moved behind the mount is
@@ -25,14 +26,6 @@ const FOREIGN: u64 = 1 << 62;
 const MOST_NAMES: usize = 16;
 /// A hold has only to last from a lookup to the call that follows it.
 const MOST_HELD: usize = 16;
-
-/// Also the inode number that users see. A real entry keeps its own, where that is possible.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct NodeId(pub u64);
-
-impl NodeId {
-    pub const ROOT: Self = Self(1);
-}
 
 /// Something that the kernel should stop remembering.
 #[derive(Debug, PartialEq, Eq)]

@@ -1,56 +1,21 @@
 //! The files in `out/`.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, OnceLock};
-use std::task::Poll;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::SystemTime;
 
 use rustix::io::Errno;
 
 use super::generated::{Generated, OutFile, Scope};
-use super::handles::{Handle, slice};
+use super::handles::Handle;
+use super::streams::{Inlet, Tap, exit_text};
 use super::{Error, NodeId, Result, View};
-use crate::catalog::{Address, Program};
-use crate::daemon::{Request, Run, variables_yaml};
+use crate::catalog::Address;
+use crate::daemon::{Request, Run};
 use crate::run::Channel;
 use crate::source::quoted;
 
 const LARGEST_STDIN: u64 = 64 << 20;
-
-/// An open file that stays with one run.
-pub struct Tap {
-    pub run: Arc<Run>,
-    file: OutFile,
-    /// So that several reads see one text, even if the run is stepped in between.
-    variables: OnceLock<String>,
-}
-
-impl Tap {
-    pub fn read(&self, offset: u64, size: usize) -> Poll<Vec<u8>> {
-        let text = match self.file {
-            OutFile::Stdout => return self.run.read(Channel::Stdout, offset, size),
-            OutFile::Stderr => return self.run.read(Channel::Stderr, offset, size),
-            OutFile::Exit => exit_text(&self.run),
-            _ => self.variables.get().cloned().or_else(|| {
-                let text = variables_yaml(&self.run.snapshot()?);
-                Some(self.variables.get_or_init(|| text).clone())
-            }),
-        };
-        text.map_or(Poll::Pending, |text| Poll::Ready(slice(text.as_bytes(), offset, size)))
-    }
-}
-
-fn exit_text(run: &Run) -> Option<String> {
-    run.ending().map(|ending| format!("{}\n", ending.exit_code()))
-}
-
-/// An open `stdin` or `ctl`. It stays with its program, even if the folder moves.
-pub(super) struct Inlet {
-    folder: NodeId,
-    program: Program,
-    pub was_written: AtomicBool,
-    pub was_resized: AtomicBool,
-}
 
 impl View {
     /// With all changes so far taken into account.
@@ -140,11 +105,7 @@ impl View {
             }
             OutFile::Stdin => Handle::Stdin(inlet(address.program)),
             OutFile::Ctl => Handle::Ctl(inlet(address.program)),
-            _ => Handle::Tap(Arc::new(Tap {
-                run: self.daemon.demand(&address),
-                file,
-                variables: OnceLock::new(),
-            })),
+            _ => Handle::Tap(Arc::new(Tap::new(self.daemon.demand(&address), file))),
         })
     }
 

@@ -5,7 +5,6 @@ use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use super::reporter::whole_output;
 use crate::catalog::Address;
 use crate::cli::failure::{Doing, Result};
 use crate::daemon::{Daemon, Run, variables_yaml};
@@ -28,8 +27,8 @@ impl Mirror {
         let status = daemon.status_of(program, run);
         // `exit` comes last, so that whoever waits for it finds the rest.
         let files = [
-            ("stdout", Some(whole_output(run, Channel::Stdout))),
-            ("stderr", Some(whole_output(run, Channel::Stderr))),
+            ("stdout", Some(run.output(Channel::Stdout))),
+            ("stderr", Some(run.output(Channel::Stderr))),
             ("vars", run.snapshot().map(|snapshot| variables_yaml(&snapshot).into())),
             ("status", Some(status.to_yaml().into())),
             ("exit", status.exit.map(|code| format!("{code}\n").into())),

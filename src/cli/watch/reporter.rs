@@ -1,7 +1,6 @@
 //! Printing runs as they happen.
 
 use std::io::{self, Write};
-use std::task::Poll;
 
 use parking_lot::Mutex;
 use serde::Serialize;
@@ -54,7 +53,7 @@ impl Reporter {
 
     fn mirror(&self, keep: impl FnOnce(&Mirror) -> Result) {
         if let Some(Err(failure)) = self.mirror.as_ref().map(keep) {
-            failure.report();
+            print::failure(failure);
         }
     }
 }
@@ -62,13 +61,9 @@ impl Reporter {
 /// With nobody reading, there is no point in going on.
 fn end_unless_printed(printed: Result) {
     if let Err(failure) = printed {
-        failure.report();
+        print::failure(failure);
         shutdown::request();
     }
-}
-
-pub fn whole_output(run: &Run, channel: Channel) -> Vec<u8> {
-    if let Poll::Ready(bytes) = run.read(channel, 0, usize::MAX) { bytes } else { Vec::new() }
 }
 
 impl Observer for Reporter {
@@ -100,7 +95,7 @@ impl Observer for Reporter {
         let status = daemon.status_of(program, run);
         if self.screen.is_none() {
             let [stdout, stderr] = [Channel::Stdout, Channel::Stderr]
-                .map(|channel| String::from_utf8_lossy(&whole_output(run, channel)).into());
+                .map(|channel| String::from_utf8_lossy(&run.output(channel)).into());
             return end_unless_printed(print::json(&Record { status, stdout, stderr }));
         }
         self.show(|screen| {

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::files::FileName;
+use super::file_name::FileName;
 use super::lines::lines;
 use super::operand::{Interval, Operand, Register};
 use super::syntax::{Arithmetic, Comparison, Condition, Statement, WriteMode};

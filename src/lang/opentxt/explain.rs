@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::compile::compile;
-use super::files::FileName;
+use super::file_name::FileName;
 use super::lines::lines;
 use super::syntax::{Arithmetic, Comparison, Condition, Statement, WriteMode};
 use crate::lang::{Explained, Fault, Loader};

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::compile::{Action, Op, Piece, Test, Unit, compile};
-use super::files::{FileName, Library};
+use super::file_name::FileName;
+use super::library::Library;
 use super::operand::{Literal, Register, Registers};
 use super::syntax::{Comparison, WriteMode};
 use crate::lang::decimal::Decimal;

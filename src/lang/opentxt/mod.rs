@@ -2,7 +2,8 @@
 
 mod compile;
 mod explain;
-mod files;
+mod file_name;
+mod library;
 mod lines;
 mod machine;
 mod operand;
@@ -12,7 +13,7 @@ mod tests;
 
 use super::Language;
 
-pub use files::FileName;
+pub use file_name::FileName;
 pub use lines::is_mostly_well_formed;
 pub use machine::CLEAR_SCREEN;
 

@@ -9,6 +9,7 @@ mod renumber;
 #[cfg(test)]
 mod tests;
 mod value;
+mod words;
 
 use super::{Dialect, Language};
 

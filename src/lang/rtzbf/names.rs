@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use super::parse::Word;
+use super::words::Word;
 
 pub const BULLET: char = '•';
 pub const MAX_LINES: usize = 1_000_000;

@@ -10,48 +10,12 @@ use super::ORIGINAL;
 use super::names::{self, BULLET, LOOKALIKES, LineNumber};
 use super::number::{Number, Operator};
 use super::value::Content;
+use super::words::{WORDS, Word};
 use crate::lang::{Charge, Fault, Limit, Loader, Metered};
 use crate::source::{Diagnostic, Source, Span, nearest, quoted};
 
 /// An allowance for what a line owns beside its instruction: names, a constant, a searcher.
 const LINE_OVERHEAD: usize = 128;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Word {
-    Inv,
-    Out,
-    Rep,
-    Fee,
-    Rad,
-    Coe,
-    Jmp,
-    Set,
-    Rip,
-    Math(Operator),
-}
-
-/// Each instruction, with the fields that it needs.
-const WORDS: [(&str, Word, &[&str]); 13] = [
-    ("inv", Word::Inv, &["variable"]),
-    ("out", Word::Out, &["variable"]),
-    ("rep", Word::Rep, &["source", "needle", "replacement", "result"]),
-    ("fee", Word::Fee, &["milliseconds"]),
-    ("rad", Word::Rad, &["variable"]),
-    ("coe", Word::Coe, &["left", "right", "flag"]),
-    ("jmp", Word::Jmp, &["line", "flag"]),
-    ("set", Word::Set, &["flag"]),
-    ("rip", Word::Rip, &[]),
-    ("mad", Word::Math(Operator::Add), &["left", "right", "result"]),
-    ("mst", Word::Math(Operator::Subtract), &["left", "right", "result"]),
-    ("mmu", Word::Math(Operator::Multiply), &["left", "right", "result"]),
-    ("mdi", Word::Math(Operator::Divide), &["left", "right", "result"]),
-];
-
-impl Word {
-    pub fn parse(field: &str) -> Option<Self> {
-        WORDS.iter().find(|(name, ..)| name.eq_ignore_ascii_case(field)).map(|&(_, word, _)| word)
-    }
-}
 
 /// A variable's index.
 pub type Slot = u32;

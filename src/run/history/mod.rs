@@ -116,7 +116,7 @@ impl History {
             copy.file.sync_data()?;
         }
         let stored = copy.commit((last.unwrap_or(0) + 1).to_string())?;
-        ledger.add(prune::footprint(&stored), prune::CAPACITY);
+        ledger.add(version::footprint(&stored), prune::CAPACITY);
         Ok(digest)
     }
 

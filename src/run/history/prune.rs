@@ -9,15 +9,10 @@ use rustix::fs::{AtFlags, Mode, OFlags, unlinkat};
 
 use super::version::{self, Author, Version};
 use super::{RUN_MADE, shelf_name};
-use crate::disk::{Dir, Meta};
+use crate::disk::Dir;
 
 pub const CAPACITY: u64 = 256 << 20;
 const PERSONS_TEXT_STAYS: Duration = Duration::from_secs(30 * 24 * 60 * 60);
-
-/// The room that a version takes, in whole blocks.
-pub fn footprint(stored: &Meta) -> u64 {
-    stored.stamp.size.next_multiple_of(4096)
-}
 
 /// The store's lock, and a count of the bytes added, so that a save need not measure the store.
 pub struct Ledger<'a> {

@@ -9,7 +9,7 @@ use std::time::SystemTime;
 
 use serde::{Deserialize, Serialize};
 
-use crate::disk::{Dir, Kind};
+use crate::disk::{Dir, Kind, Meta};
 
 /// Who wrote the saved text.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -69,7 +69,7 @@ impl Version {
         };
         let (saved, size) =
             (meta.stamp.modified, meta.stamp.size.saturating_sub(line.len() as u64));
-        let footprint = super::prune::footprint(&meta);
+        let footprint = footprint(&meta);
         Ok((
             Self { path, number, saved, size, author, cause, permissions: mode, footprint },
             reader,
@@ -110,4 +110,9 @@ pub(super) fn all(store: &Dir) -> io::Result<Vec<Version>> {
     }
     versions.sort_by_key(|version| (version.saved, version.number));
     Ok(versions)
+}
+
+/// The room that a version takes, in whole blocks.
+pub fn footprint(stored: &Meta) -> u64 {
+    stored.stamp.size.next_multiple_of(4096)
 }

@@ -1,0 +1,34 @@
+//! What a language says of itself.
+
+use std::fmt;
+use std::sync::Arc;
+
+use super::{Dialect, Explained, Fault, Loader, Machine};
+use crate::source::Source;
+
+type Parser<T> = fn(&Arc<Source>, &mut Loader) -> Result<T, Fault>;
+
+pub struct Language {
+    /// As `--lang` and esofs.yaml spell it.
+    pub name: &'static str,
+    pub title: &'static str,
+    /// `None` for a language whose programs are folders.
+    pub extension: Option<&'static str>,
+    pub dialects: &'static [Dialect],
+    pub load: Parser<Box<dyn Machine>>,
+    pub explain: Parser<Vec<Explained>>,
+}
+
+impl PartialEq for Language {
+    fn eq(&self, other: &Self) -> bool {
+        self.name == other.name
+    }
+}
+
+impl Eq for Language {}
+
+impl fmt::Debug for Language {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str(self.name)
+    }
+}

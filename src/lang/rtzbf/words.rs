@@ -1,0 +1,40 @@
+//! The instructions, as they are spelled.
+
+use super::number::Operator;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Word {
+    Inv,
+    Out,
+    Rep,
+    Fee,
+    Rad,
+    Coe,
+    Jmp,
+    Set,
+    Rip,
+    Math(Operator),
+}
+
+/// Each instruction, with the fields that it needs.
+pub const WORDS: [(&str, Word, &[&str]); 13] = [
+    ("inv", Word::Inv, &["variable"]),
+    ("out", Word::Out, &["variable"]),
+    ("rep", Word::Rep, &["source", "needle", "replacement", "result"]),
+    ("fee", Word::Fee, &["milliseconds"]),
+    ("rad", Word::Rad, &["variable"]),
+    ("coe", Word::Coe, &["left", "right", "flag"]),
+    ("jmp", Word::Jmp, &["line", "flag"]),
+    ("set", Word::Set, &["flag"]),
+    ("rip", Word::Rip, &[]),
+    ("mad", Word::Math(Operator::Add), &["left", "right", "result"]),
+    ("mst", Word::Math(Operator::Subtract), &["left", "right", "result"]),
+    ("mmu", Word::Math(Operator::Multiply), &["left", "right", "result"]),
+    ("mdi", Word::Math(Operator::Divide), &["left", "right", "result"]),
+];
+
+impl Word {
+    pub fn parse(field: &str) -> Option<Self> {
+        WORDS.iter().find(|(name, ..)| name.eq_ignore_ascii_case(field)).map(|&(_, word, _)| word)
+    }
+}
