@@ -11,6 +11,7 @@ mod disk;
 pub mod fuzz;
 mod lang;
 mod mount;
+mod planner;
 mod run;
 mod settings;
 mod source;

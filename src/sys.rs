@@ -59,6 +59,32 @@ pub fn has_writer(file: BorrowedFd) -> Option<bool> {
     (io::Error::last_os_error().kind() == io::ErrorKind::WouldBlock).then_some(true)
 }
 
+/// Puts a shared lock on one byte of `file`, until it is closed. A folder cannot be locked for
+/// writing, so there this is a mark that holds nobody up. Some file systems take none.
+pub fn set_mark(file: BorrowedFd, byte: u32) {
+    lock_byte(file, libc::F_OFD_SETLK, libc::F_RDLCK, byte);
+}
+
+/// Whether somebody has set the mark through another open file.
+pub fn has_mark(file: BorrowedFd, byte: u32) -> bool {
+    // A lock on more than this byte is somebody else's business.
+    lock_byte(file, libc::F_OFD_GETLK, libc::F_WRLCK, byte)
+        .is_some_and(|lock| libc::c_int::from(lock.l_type) == libc::F_RDLCK && lock.l_len == 1)
+}
+
+fn lock_byte(
+    file: BorrowedFd,
+    command: libc::c_int,
+    kind: libc::c_int,
+    byte: u32,
+) -> Option<libc::flock> {
+    // SAFETY: all zeros is a valid `flock`.
+    let mut lock: libc::flock = unsafe { MaybeUninit::zeroed().assume_init() };
+    (lock.l_type, lock.l_start, lock.l_len) = (kind as _, byte as _, 1);
+    // SAFETY: both commands take a pointer to a live `flock`, and keep nothing of it.
+    (unsafe { libc::fcntl(file.as_raw_fd(), command, &raw mut lock) } == 0).then_some(lock)
+}
+
 /// Closes what a shell passed on beside the standard streams, so that a daemon keeps no pipe alive.
 pub fn close_inherited_descriptors() {
     // SAFETY: the daemon calls this before it opens anything, so no value owns these descriptors.

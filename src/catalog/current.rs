@@ -91,7 +91,7 @@ impl Catalog {
     ) -> impl Iterator<Item = PathBuf> {
         let job = self.job(writer, &settings.plan(writer.program.file()), Limits::DAEMON).ok();
         let names = job.and_then(|job| {
-            inspect(&job, 0, |loaded, loader| {
+            inspect(&job, 0, self.memory.clone(), |loaded, loader| {
                 Ok((loaded.language.load)(&loaded.source, loader)?.files_written())
             })
             .0

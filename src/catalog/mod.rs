@@ -3,24 +3,24 @@
 
 mod address;
 mod current;
+mod settings_files;
 mod survey;
+mod txt_kinds;
 
-use std::ffi::OsStr;
 use std::io;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use self::settings_files::SettingsFiles;
 use self::survey::Survey;
-use crate::disk::{Dir, Kind, StampCache, reason};
+use self::txt_kinds::TxtKinds;
+use crate::disk::{Dir, Kind, StampCache};
 use crate::lang::{Budget, Language, TxtKind, opentxt, rtzbf};
-use crate::run::{Job, Limits, Origin, SETTINGS_FILE, resolve};
-use crate::settings::{self, MAX_SETTINGS_BYTES, Plan, Settings, SettingsFile};
-use crate::source::{Diagnostic, MAX_SOURCE_BYTES, Source, decode};
+use crate::run::{Job, Limits, Origin, SETTINGS_FILE};
+use crate::settings::{Plan, Settings};
 
 pub use address::{Address, Program};
-
-type ParsedSettings = Result<Arc<SettingsFile>, Arc<Diagnostic>>;
 
 pub struct Catalog {
     pub root: Dir,
@@ -29,22 +29,25 @@ pub struct Catalog {
     /// What goes before a path from the root in messages.
     prefix: String,
     inherited: Settings,
-    settings_files: StampCache<ParsedSettings>,
+    /// A daemon's total, which all that is parsed here counts against.
+    memory: Option<Budget>,
+    settings_files: SettingsFiles,
     surveys: StampCache<Arc<Survey>>,
-    txt_kinds: StampCache<TxtKind>,
+    txt_kinds: TxtKinds,
 }
 
 impl Catalog {
     /// For a daemon, whose settings start at `location`.
-    pub fn new(root: Dir, location: PathBuf) -> Self {
+    pub fn new(root: Dir, location: PathBuf, memory: Option<Budget>) -> Self {
         Self {
             root,
             location,
             prefix: String::new(),
             inherited: Settings::default(),
-            settings_files: StampCache::new(4096),
+            settings_files: SettingsFiles::new(memory.clone()),
             surveys: StampCache::new(16_384),
-            txt_kinds: StampCache::new(65_536),
+            txt_kinds: TxtKinds::new(memory.clone()),
+            memory,
         }
     }
 
@@ -53,8 +56,10 @@ impl Catalog {
         let root = Dir::open(folder)?;
         let location = Path::new(".").join(folder).canonicalize()?;
         let shown = if folder == Path::new(".") { PathBuf::new() } else { folder.join("") };
-        let mut catalog =
-            Self { prefix: shown.to_string_lossy().into(), ..Self::new(root, location.clone()) };
+        let mut catalog = Self {
+            prefix: shown.to_string_lossy().into(),
+            ..Self::new(root, location.clone(), None)
+        };
         let user = rustix::process::geteuid().as_raw();
         let mut above = PathBuf::new();
         for (name, next) in location.iter().zip(location.iter().skip(1)) {
@@ -63,7 +68,12 @@ impl Catalog {
             if file.symlink_metadata().is_ok_and(|found| found.uid() == user)
                 && let Ok(dir) = Dir::open(&above)
             {
-                let parsed = read_settings(&dir, Path::new(SETTINGS_FILE), &file.to_string_lossy());
+                let prefix = above.join("");
+                let parsed = SettingsFiles::default().read(
+                    &dir,
+                    Path::new(SETTINGS_FILE),
+                    &prefix.to_string_lossy(),
+                );
                 catalog.inherited = catalog.inherited.with(parsed);
             }
             catalog.inherited = catalog.inherited.enter(next);
@@ -74,25 +84,30 @@ impl Catalog {
     }
 
     pub fn settings(&self, folder: &Path) -> Settings {
-        let mut path = PathBuf::new();
-        folder.iter().fold(self.with_own_file(self.inherited.clone(), &path), |settings, name| {
-            path.push(name);
-            self.with_own_file(settings.enter(name), &path)
+        self.with_own_file(self.inherited(folder), folder)
+    }
+
+    /// What `folder` gets from those above it.
+    pub fn inherited(&self, folder: &Path) -> Settings {
+        let mut above = PathBuf::new();
+        folder.iter().fold(self.inherited.clone(), |settings, name| {
+            let settings = self.with_own_file(settings, &above).enter(name);
+            above.push(name);
+            settings
         })
+    }
+
+    pub fn plan(&self, address: &Address) -> Plan {
+        self.settings(&address.folder).plan(address.program.file())
     }
 
     /// `inherited` with the esofs.yaml of `folder` applied, if it has one.
     pub fn with_own_file(&self, inherited: Settings, folder: &Path) -> Settings {
         let path = folder.join(SETTINGS_FILE);
-        match (!inherited.is_ignored).then(|| self.root.find(&path)).flatten() {
-            None => inherited,
-            Some(meta) => {
-                let read = || {
-                    read_settings(&self.root, &path, &format!("{}{}", self.prefix, path.display()))
-                };
-                inherited.with(self.settings_files.get(meta.stamp, read))
-            }
+        if inherited.is_ignored || self.root.find(&path).is_none() {
+            return inherited;
         }
+        inherited.with(self.settings_files.read(&self.root, &path, &self.prefix))
     }
 
     pub fn exists(&self, address: &Address, settings: &Settings) -> bool {
@@ -114,7 +129,7 @@ impl Catalog {
         match (settings.chosen_language(name), Language::for_file(Path::new(name))) {
             (Some(chosen), _) => program(chosen),
             (None, Some(language)) if *language == opentxt::LANGUAGE => {
-                Some(self.txt_kind(&address.folder, name))
+                Some(self.txt_kinds.of(&self.root.descend(&address.folder).ok()?, name))
             }
             (None, language) => program(language?),
         }
@@ -123,25 +138,6 @@ impl Catalog {
     pub fn is_program(&self, address: &Address, settings: &Settings) -> bool {
         self.exists(address, settings)
             && self.kind(address, settings).is_some_and(|kind| kind.is_program)
-    }
-
-    fn txt_kind(&self, folder: &Path, name: &OsStr) -> TxtKind {
-        const DATA: TxtKind = TxtKind { language: &opentxt::LANGUAGE, is_program: false };
-        let target = self
-            .root
-            .descend(folder)
-            .ok()
-            .and_then(|dir| resolve(&dir, Path::new(name), |_, _| ()).ok());
-        let Some((meta, target)) = target.and_then(|target| Some((target.meta?, target))) else {
-            return DATA;
-        };
-        let classify = || {
-            let (bytes, _) =
-                target.dir().and_then(|dir| dir.read(target.name(), MAX_SOURCE_BYTES)).ok()?;
-            let source = Source::file("", decode("", &bytes).ok()?);
-            Some(TxtKind::of(&source, &Budget::for_run(Limits::DAEMON.memory, None)))
-        };
-        self.txt_kinds.get(meta.stamp, || classify().unwrap_or(DATA))
     }
 
     /// Messages name files from the program's own folder. [`Self::shown`] gives a longer prefix.
@@ -160,12 +156,4 @@ impl Catalog {
     pub fn shown(&self, folder: &Path) -> String {
         format!("{}{}", self.prefix, folder.join("").display())
     }
-}
-
-fn read_settings(dir: &Dir, path: &Path, shown: &str) -> ParsedSettings {
-    let (bytes, _) = dir.read(path, MAX_SETTINGS_BYTES).map_err(|error| {
-        Diagnostic::error(format!("cannot read {shown}: {}", reason(&error)))
-            .help("it must be a regular file of at most 1 MiB, and no symlink")
-    })?;
-    Ok(Arc::new(settings::parse(shown, &bytes)?))
 }

@@ -1,5 +1,6 @@
 //! Finding the programs in a folder, and in a tree.
 
+use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::ops::ControlFlow;
 use std::os::unix::ffi::OsStrExt;
@@ -56,26 +57,25 @@ impl Catalog {
         has_lines
     }
 
-    /// The folder's programs, without its data files.
-    pub fn programs(&self, folder: &Path, settings: &Settings) -> Vec<Address> {
+    /// All that may be programs, going by their names and the settings.
+    pub fn candidates(&self, folder: &Path, settings: &Settings) -> Vec<Program> {
         if settings.is_ignored {
             return Vec::new();
         }
         let survey = self.survey(folder);
-        let named = settings.own.iter().flat_map(|own| own.programs.keys()).map(OsString::from);
-        let named = named.filter(|name| {
-            Language::for_file(Path::new(name)).is_none() && !name.as_bytes().contains(&b'/')
-        });
-        let files = survey
-            .files
-            .iter()
-            .cloned()
-            .chain(named)
-            .map(|name| Address::new(folder, Program::File(name)));
-        let lines = survey.has_lines.then(|| Address::new(folder, Program::Lines));
-        lines
-            .into_iter()
-            .chain(files.filter(|address| self.is_program(address, settings)))
+        let named = BTreeSet::from_iter(settings.named_programs()).into_iter().map(OsString::from);
+        let files = survey.files.iter().cloned().chain(named).map(Program::File);
+        survey.has_lines.then_some(Program::Lines).into_iter().chain(files).collect()
+    }
+
+    /// The folder's programs, without its data files.
+    pub fn programs(&self, folder: &Path, settings: &Settings) -> Vec<Address> {
+        let candidates = self.candidates(folder, settings).into_iter();
+        let addresses = candidates.map(|program| Address::new(folder, program));
+        addresses
+            .filter(|address| {
+                address.program == Program::Lines || self.is_program(address, settings)
+            })
             .collect()
     }
 

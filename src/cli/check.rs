@@ -121,9 +121,10 @@ impl Checker {
     fn program(&mut self, job: &Job, shown: &str) {
         self.programs += 1;
         let capacity = if self.is_json { MOST_IN_JSON } else { MOST_SHOWN };
-        for mut diagnostic in
-            inspect(job, capacity, |loaded, loader| (loaded.language.load)(&loaded.source, loader))
-                .1
+        for mut diagnostic in inspect(job, capacity, None, |loaded, loader| {
+            (loaded.language.load)(&loaded.source, loader)
+        })
+        .1
         {
             if diagnostic.site.is_none() && !diagnostic.message.contains(shown) {
                 diagnostic.notes.push(format!("in {shown}"));

@@ -1,6 +1,7 @@
 //! Supervising a run on the real standard streams.
 
 use std::io::{self, BufRead, IsTerminal, Write};
+use std::sync::Arc;
 use std::time::Instant;
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
@@ -8,10 +9,7 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use super::print;
 use crate::disk::reason;
 use crate::lang::{Fault, Stream};
-use crate::run::history::History;
-use crate::run::{
-    Channel, Context, Control, Footprint, Job, Outcome, Snapshot, Supervisor, execute,
-};
+use crate::run::{Channel, Context, Control, Job, Outcome, Snapshot, Supervisor, execute};
 use crate::source::{Diagnostic, Palette, Place, printable};
 
 const LONGEST_TRACED: usize = 200;
@@ -30,9 +28,8 @@ pub struct Console<'a> {
 }
 
 impl Console<'_> {
-    pub fn run(&mut self, job: &Job, control: &Control) -> Outcome {
-        let (footprint, history) = (&Footprint::default(), &History::default());
-        execute(job, Context { control, footprint, history, shared_memory: None }, self)
+    pub fn run(&mut self, job: &Job, control: &Arc<Control>) -> Outcome {
+        execute(job.clone(), Context { control: control.clone(), ..Context::default() }, self)
     }
 }
 

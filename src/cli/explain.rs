@@ -18,9 +18,10 @@ pub struct Arguments {
 }
 
 pub fn main(Arguments { selection }: Arguments) -> Result {
-    let (listing, diagnostics) = inspect(&selection.job()?, MOST_PROBLEMS, |loaded, loader| {
-        Ok((loaded.source.clone(), (loaded.language.explain)(&loaded.source, loader)?))
-    });
+    let (listing, diagnostics) =
+        inspect(&selection.job()?, MOST_PROBLEMS, None, |loaded, loader| {
+            Ok((loaded.source.clone(), (loaded.language.explain)(&loaded.source, loader)?))
+        });
     diagnostics.iter().for_each(print::diagnostic);
     let (source, listing) = listing.ok_or(Failure::Silent(Ending::Failed.exit_code()))?;
     let has_addresses = listing.iter().any(|row| row.address.is_some());

@@ -106,7 +106,7 @@ fn serve(source: &Path, mountpoint: &Path, on_ready: impl FnOnce() -> Result) ->
             MountError::NoFuse(_) => Failure::failed(Diagnostic::error(message).help(
                 "install the fuse3 package; a container also needs `--device /dev/fuse --cap-add SYS_ADMIN`. `esofsd watch` works without FUSE",
             )),
-            MountError::Start(StartError::Taken) => Failure::usage(message, "`esofsd status` lists the mounts; or end the `esofsd watch` there"),
+            MountError::Start(StartError::Taken(_)) => Failure::usage(message, "`esofsd status` lists the mounts; or end the `esofsd watch` there"),
             _ => Failure::failed(Diagnostic::error(message)),
         }
     })?;

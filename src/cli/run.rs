@@ -5,12 +5,13 @@ use std::fs::File;
 use std::io::{BufReader, Cursor};
 use std::os::unix::ffi::OsStringExt;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::console::{Console, Input};
 use super::failure::{Doing, Failure, Result};
 use super::target::Selection;
-use crate::run::{Channel, Control, Job, LimitOverrides};
+use crate::run::{Channel, Job, LimitOverrides};
 use crate::settings::values;
 
 #[derive(clap::Args)]
@@ -96,5 +97,5 @@ pub fn main(Arguments { setup, trace }: Arguments) -> Result {
         trace: trace.then_some(Channel::Stderr),
         on_pause: None,
     };
-    Failure::unless_finished(console.run(&job, &Control::default()).ending)
+    Failure::unless_finished(console.run(&job, &Arc::default()).ending)
 }

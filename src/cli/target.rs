@@ -75,7 +75,7 @@ pub fn job(path: &Path, language: Option<&'static Language>) -> Result<Job> {
         job.location = mounts::behind(&job.location);
     }
     if let Some(name) = name {
-        job.origin = Origin::Given { name: name.into(), bytes: read_source(path)? };
+        job.origin = Origin::Given { name: name.into(), bytes: read_source(path)?.into() };
     }
     Ok(job)
 }

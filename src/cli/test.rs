@@ -14,9 +14,7 @@ use crate::catalog::{Address, Catalog};
 use crate::disk::{Dir, Kind, is_hidden, reason, split};
 use crate::lang::Fault;
 use crate::run::history::History;
-use crate::run::{
-    Channel, Context, Control, Ending, Footprint, Job, Limits, StateDir, Supervisor, execute,
-};
+use crate::run::{Channel, Context, Ending, Job, Limits, StateDir, Supervisor, execute};
 use crate::settings::TestCase;
 use crate::source::{Palette, printable};
 
@@ -79,7 +77,7 @@ pub fn main(Arguments { dir }: Arguments) -> Result {
 fn run_case(catalog: &Catalog, folder: &Path, case: &TestCase) -> io::Result<Vec<String>> {
     let address =
         find_program(catalog, folder, Path::new(case.program.as_deref().unwrap_or_default()))?;
-    let plan = catalog.settings(&address.folder).plan(address.program.file());
+    let plan = catalog.plan(&address);
     if let Some(error) = &plan.error {
         return Ok(vec![error.summary()]);
     }
@@ -88,19 +86,12 @@ fn run_case(catalog: &Catalog, folder: &Path, case: &TestCase) -> io::Result<Vec
     let location = scratch.path().join("copy");
     copy_tree(&job.folder, &location)?;
     let job = Job { folder: Dir::open(&location)?, location, ..job };
-    let history = &History::within(&Dir::open(scratch.path()).map(|dir| StateDir { dir }));
+    let history = Arc::new(History::within(&Dir::open(scratch.path()).map(|dir| StateDir { dir })));
 
-    let mut capture = Capture {
-        stdin: case.stdin.clone().map_or(plan.stdin, |text| Arc::new(text.into())),
-        ..Capture::default()
-    };
-    let context = Context {
-        control: &Control::default(),
-        footprint: &Footprint::default(),
-        history,
-        shared_memory: None,
-    };
-    let exit = execute(&job, context, &mut capture).ending.exit_code();
+    let stdin = case.stdin.as_deref().map_or(plan.stdin.as_slice(), str::as_bytes);
+    let mut capture = Capture { stdin: stdin.into(), ..Capture::default() };
+    let context = Context { history, ..Context::default() };
+    let exit = execute(job, context, &mut capture).ending.exit_code();
 
     let mut complaints = Vec::new();
     if let Some(expected) =
@@ -156,7 +147,7 @@ fn copy_tree(from: &Dir, to: &Path) -> io::Result<()> {
 
 #[derive(Default)]
 struct Capture {
-    stdin: Arc<Vec<u8>>,
+    stdin: Vec<u8>,
     stdout: Vec<u8>,
     stderr: Vec<u8>,
 }
@@ -169,7 +160,7 @@ impl Supervisor for Capture {
     }
 
     fn read(&mut self, buffer: &mut Vec<u8>, _: Option<Instant>) -> std::result::Result<(), Fault> {
-        buffer.extend_from_slice(&std::mem::take(&mut self.stdin));
+        buffer.append(&mut self.stdin);
         Ok(())
     }
 }

@@ -10,6 +10,7 @@ use crate::source::printable;
 
 const LARGEST: u64 = 4 << 20;
 
+#[derive(Clone)]
 pub struct Log(Option<StateDir>);
 
 impl Log {

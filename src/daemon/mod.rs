@@ -1,58 +1,65 @@
-//! The watcher, what depends on what, and when to run.
+//! The planner's shell: the watcher, the timer, the workers and the disk. Nothing is decided here.
 //!
-//! Every change, through a mount or behind it, arrives as an inotify event. Before
-//! anyone is given output, [`Daemon::catch_up`] applies all events so far, and the
-//! run's inputs are compared with the disk for whatever inotify cannot see.
-//!
-//! Locks are taken in this order: `pump`, `state`, and then those of a single run.
+//! Threads give the planner their events at the [`Desk`], and do its chores once they have left.
+//! A thread may come there holding a run's locks, so none but a run's `Control` is taken there.
 
-mod chain;
-mod changes;
-mod dependents;
-mod folders;
+mod attendant;
+mod capacity;
+mod chores;
+mod claim;
+mod crew;
+mod desk;
+mod inspection;
 mod log;
 mod observer;
-mod requests;
+mod problems;
 mod run;
-mod scheduler;
-mod state;
+mod service;
 mod status;
-mod supervise;
+mod stdin;
 #[cfg(test)]
 mod tests;
-mod trigger;
 mod watcher;
 mod worker;
 mod yaml;
 
-use std::fs::{File, TryLockError};
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
-use std::time::{Duration, SystemTime};
+use std::path::PathBuf;
+use std::sync::{Arc, Weak};
+use std::time::Instant;
 use std::{io, thread};
 
-use parking_lot::{Condvar, Mutex};
-use rustix::fs::{Mode, OFlags};
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
-use self::state::State;
+use self::chores::Chores;
+use self::claim::Claim;
+use self::desk::Desk;
+use self::problems::Problems;
+use self::stdin::Inputs;
 use self::watcher::Watcher;
 use crate::catalog::Catalog;
-use crate::disk::{Dir, Meta, file_clock, reason};
+use crate::disk::{Dir, reason};
 use crate::lang::Budget;
+use crate::planner::{Event, Planner};
+use crate::run::StateDir;
 use crate::run::history::History;
-use crate::run::{Halt, StateDir};
 
+pub use capacity::Capacity;
+pub use claim::Overlap;
 pub use log::Log;
-pub use observer::{DiskChange, Observer};
-pub use requests::Request;
+pub use observer::{DiskChange, News, Observer};
 pub use run::{Listener, Run};
+pub use service::Daemon;
 pub use status::Status;
+pub use stdin::StdinEdit;
 pub use yaml::variables as variables_yaml;
+
+const OVERFLOW: &str =
+    "inotify's queue overflowed, so all folders are read again (see fs.inotify.max_queued_events)";
 
 #[derive(Debug, thiserror::Error)]
 pub enum StartError {
-    #[error("another esofsd is serving it already")]
-    Taken,
+    #[error(transparent)]
+    Taken(#[from] Overlap),
     #[error(
         "inotify is not available ({0}); raise fs.inotify.max_user_instances or max_user_watches"
     )]
@@ -61,125 +68,76 @@ pub enum StartError {
     Io(#[from] io::Error),
 }
 
-/// What all of a daemon's runs may take together.
-#[derive(Clone, Copy, Debug)]
-pub struct Capacity {
-    pub memory: u64,
-    /// For the output and variables of finished runs.
-    pub retained: usize,
-    /// Runs at one time, if somebody is waiting for the next.
-    pub runs: usize,
-    /// Runs at one time, before one that nobody asked for has to queue.
-    pub unasked_runs: usize,
-    pub watches: usize,
-}
-
-impl Default for Capacity {
-    fn default() -> Self {
-        let machine = rustix::system::sysinfo();
-        let memory = (machine.totalram as u64 * u64::from(machine.mem_unit) / 4)
-            .max(512 << 20)
-            .next_multiple_of(1 << 20);
-        Self { memory, retained: 128 << 20, runs: 256, unasked_runs: 192, watches: usize::MAX }
-    }
-}
-
-pub struct Daemon {
-    pub catalog: Catalog,
-    pub history: History,
-    pub log: Log,
+/// Serves the folder at the absolute `location`, and returns once all of it is watched. This opens
+/// all that it needs, so a mount may cover the folder afterwards.
+pub fn start(
+    location: PathBuf,
+    state: io::Result<StateDir>,
     capacity: Capacity,
-    memory: Budget,
-    observer: Box<dyn Observer>,
-    watcher: Watcher,
-    /// Held while events are applied. It holds the time of the last scan of all folders.
-    pump: Mutex<SystemTime>,
-    state: Mutex<State>,
-    work_waiting: Condvar,
-    run_ended: Condvar,
-    /// Two daemons on one folder would run everything twice.
-    _claim: File,
-}
+    observer: Arc<dyn Observer>,
+) -> Result<Arc<Daemon>, StartError> {
+    // Each run holds a descriptor, and so does each file that a user has open in a mount.
+    let descriptors = getrlimit(Resource::Nofile);
+    let _ = setrlimit(Resource::Nofile, Rlimit { current: descriptors.maximum, ..descriptors });
 
-impl Daemon {
-    /// `location` is absolute. This opens all that it needs, so a mount may cover it afterwards.
-    pub fn start(
-        location: PathBuf,
-        state: io::Result<StateDir>,
-        capacity: Capacity,
-        observer: Box<dyn Observer>,
-    ) -> Result<Arc<Self>, StartError> {
-        let root = Dir::open(&location)?;
-        let claim = claim(&root)?;
-        let daemon = Arc::new(Self {
-            watcher: Watcher::start(&root, capacity.watches)?,
-            history: History::within(&state),
-            log: Log::new(state.ok()),
-            catalog: Catalog::new(root, location),
-            capacity,
-            memory: Budget::shared(capacity.memory),
-            observer,
-            pump: Mutex::new(file_clock()),
-            state: Mutex::default(),
-            work_waiting: Condvar::new(),
-            run_ended: Condvar::new(),
+    let root = Dir::open(&location)?;
+    let claim = Claim::stake(&root, &location)??;
+    let watcher = Watcher::start(&root, capacity.watches)?;
+    let memory = Budget::shared(capacity.memory);
+    let (history, log) = (Arc::new(History::within(&state)), Log::new(state.ok()));
+    let planner = Planner::new(capacity.room, capacity.retained, Instant::now());
+    let chores = Chores::new(observer.clone(), memory.clone());
+    let daemon = Arc::new_cyclic(|daemon: &Weak<Daemon>| {
+        let daemon = daemon.clone();
+        Daemon {
+            catalog: Catalog::new(root, location, Some(memory.clone())),
+            desk: Desk::new(planner, memory.clone()),
+            inputs: Inputs::new(memory),
+            problems: problems(log.clone(), observer.clone()),
+            see_to: Box::new(move |chore| {
+                if let Some(daemon) = daemon.upgrade() {
+                    chores.see_to(daemon, chore);
+                }
+            }),
+            history,
+            log,
+            watcher,
             _claim: claim,
-        });
-        daemon.adopt(Path::new(""), None);
-        let scheduler = daemon.clone();
-        thread::Builder::new().name("scheduler".into()).spawn(move || scheduler.schedule())?;
-        Ok(daemon)
-    }
-
-    /// Stops all runs, and gives them a moment to finish the write that they are in.
-    pub fn shut_down(&self) {
-        let mut state = self.state.lock();
-        state.is_closing = true;
-        for slot in state.programs.values() {
-            slot.halt(Halt::Stopped);
         }
-        self.work_waiting.notify_all();
-        self.watcher.wake_scheduler();
-        self.run_ended.wait_while_for(
-            &mut state,
-            |state| state.executing > 0,
-            Duration::from_secs(5),
-        );
-    }
-
-    /// What is wrong with the daemon itself, each with its remedy.
-    pub fn problems(&self) -> Vec<String> {
-        let mut problems: Vec<_> = self.state.lock().problems.iter().cloned().collect();
-        if Meta::of(&self.catalog.root).is_ok_and(|root| root.links == 0) {
-            problems.push("the source folder has been removed; unmount, and mount another".into());
-        }
-        problems.extend(
-            self.history
-                .check()
-                .err()
-                .map(|error| format!("nothing can be overwritten, because {error}")),
-        );
-        problems
-    }
-
-    /// Reports each problem once.
-    fn complain(&self, problem: String) {
-        if self.state.lock().problems.insert(problem.clone()) {
-            self.log.write(&problem);
-            self.observer.problem(&problem);
-        }
-    }
+    });
+    relay_events(&daemon, observer);
+    keep_time(daemon.clone())?;
+    daemon.tell(Event::Opening);
+    daemon.desk.wait_for_first_scan();
+    Ok(daemon)
 }
 
-/// A daemon that was just killed holds its claim for a moment after its mount has died.
-fn claim(root: &Dir) -> Result<File, StartError> {
-    let folder = root.open_file("", OFlags::RDONLY | OFlags::DIRECTORY, Mode::empty())?;
-    for _ in 0..100 {
-        match folder.try_lock() {
-            Err(TryLockError::WouldBlock) => thread::sleep(Duration::from_millis(10)),
-            // Some file systems have no locks.
-            Ok(()) | Err(TryLockError::Error(_)) => return Ok(folder),
+fn problems(log: Log, observer: Arc<dyn Observer>) -> Problems {
+    Problems::new(move |problem| {
+        log.write(problem);
+        observer.problem(problem);
+    })
+}
+
+fn relay_events(daemon: &Arc<Daemon>, observer: Arc<dyn Observer>) {
+    let recipient = Arc::downgrade(daemon);
+    daemon.watcher.deliver_to(move |event, change| {
+        let Some(daemon) = recipient.upgrade() else { return };
+        match (&event, change) {
+            (Event::Disk(path, _), Some(change)) => {
+                observer.disk_changed(&daemon.catalog.root, path, change)
+            }
+            (Event::Overflow(_), _) => daemon.log.write(OVERFLOW),
+            _ => {}
         }
-    }
-    Err(StartError::Taken)
+        daemon.tell(event);
+    });
+}
+
+fn keep_time(daemon: Arc<Daemon>) -> io::Result<()> {
+    let ring = move || loop {
+        daemon.desk.wait_for_alarm();
+        daemon.tell(Event::TimeUp);
+    };
+    thread::Builder::new().name("timer".into()).spawn(ring).map(drop)
 }

@@ -2,8 +2,9 @@
 
 use std::path::Path;
 
-use super::{Daemon, Run};
+use super::{Run, Status};
 use crate::catalog::Address;
+use crate::disk::Dir;
 use crate::run::Channel;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -13,15 +14,25 @@ pub enum DiskChange {
     Contents,
 }
 
-/// No lock on the daemon's state is held during these calls.
-pub trait Observer: Send + Sync {
-    fn disk_changed(&self, _daemon: &Daemon, _path: &Path, _change: DiskChange) {}
+/// A run that has just started or ended. The rest takes a look at the disk, so it comes on demand.
+pub struct News<'a> {
+    pub program: &'a Address,
+    pub run: &'a Run,
+    pub status: &'a dyn Fn() -> Status,
+    /// Whether it is its folder's current program.
+    pub is_current: &'a dyn Fn() -> bool,
+}
 
-    fn started(&self, _daemon: &Daemon, _program: &Address, _run: &Run) {}
+/// The planner's lock is never held during these calls.
+pub trait Observer: Send + Sync {
+    /// All later events wait for this, so it must be quick.
+    fn disk_changed(&self, _root: &Dir, _path: &Path, _change: DiskChange) {}
+
+    fn started(&self, _news: &News) {}
 
     fn printed(&self, _program: &Address, _channel: Channel, _bytes: &[u8]) {}
 
-    fn ended(&self, _daemon: &Daemon, _program: &Address, _run: &Run) {}
+    fn ended(&self, _news: &News) {}
 
     fn problem(&self, _problem: &str) {}
 }

@@ -1,17 +1,18 @@
 //! One run as its readers see it: output that grows, and an end.
 
 use std::collections::BTreeSet;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Weak};
 use std::task::Poll;
 use std::time::{Instant, SystemTime};
 
 use parking_lot::{Mutex, MutexGuard};
 
-use super::trigger::Trigger;
+use crate::disk::Identity;
 use crate::lang::{Budget, Limit, Metered, Value};
+use crate::planner::{RunId, Trigger};
 use crate::run::{Channel, Control, Ending, Footprint, Outcome, Snapshot};
-use crate::settings::Plan;
+use crate::settings::PlanMark;
 
 /// Told once, the next time that a run prints, pauses or ends.
 pub trait Listener: Send + Sync {
@@ -19,16 +20,23 @@ pub trait Listener: Send + Sync {
 }
 
 pub struct Run {
-    /// From 1, for each program.
-    pub number: u64,
+    pub id: RunId,
     pub trigger: Trigger,
-    pub(super) plan: Plan,
-    pub(super) stdin: Arc<Vec<u8>>,
-    pub(super) control: Control,
-    pub(super) footprint: Footprint,
+    /// `None` until it has started.
+    pub(super) setting: Mutex<Option<Setting>>,
+    pub(super) control: Arc<Control>,
+    pub(super) footprint: Arc<Footprint>,
+    pub(super) has_claims: AtomicBool,
     pub(super) steps: AtomicU64,
     pub(super) created: Instant,
     progress: Mutex<Progress>,
+}
+
+/// What a run found when it started.
+pub(super) struct Setting {
+    pub plan: PlanMark,
+    /// `None` if it could not be opened.
+    pub folder: Option<Identity>,
 }
 
 struct Progress {
@@ -42,10 +50,8 @@ struct Progress {
 
 impl Run {
     pub(super) fn new(
-        number: u64,
+        id: RunId,
         trigger: Trigger,
-        plan: Plan,
-        stdin: Arc<Vec<u8>>,
         breakpoints: BTreeSet<u64>,
         shared: &Budget,
     ) -> Self {
@@ -58,12 +64,12 @@ impl Run {
             listeners: Vec::new(),
         };
         Self {
-            number,
+            id,
             trigger,
-            plan,
-            stdin,
-            control: Control::with_breakpoints(breakpoints),
-            footprint: Footprint::default(),
+            setting: Mutex::default(),
+            control: Arc::new(Control::with_breakpoints(breakpoints)),
+            footprint: Arc::default(),
+            has_claims: AtomicBool::new(false),
             steps: AtomicU64::new(0),
             created: Instant::now(),
             progress: Mutex::new(progress),

@@ -62,7 +62,7 @@ impl Status {
         let milliseconds = |time: Duration| time.as_micros() as f64 / 1000.0;
         let base = Self {
             trigger: Some(run.trigger.to_string()),
-            ..Self::idle(address, language, run.number)
+            ..Self::idle(address, language, run.id.number)
         };
         let ended = run.with_outcome(|outcome| Self {
             state: match outcome.ending {

@@ -4,25 +4,37 @@ use std::ffi::OsStr;
 use std::fs;
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::task::Poll;
 use std::time::{Duration, Instant};
 
 use tempfile::TempDir;
 
-use super::{Capacity, Daemon, Observer, Run};
+use super::{Capacity, Daemon, News, Observer, Run, start};
 use crate::catalog::Address;
 use crate::disk::Dir;
+use crate::planner::Room;
 use crate::run::{Channel, Ending, StateDir};
 
-struct PanicsOnBoom;
+/// It also counts the runs that are going.
+#[derive(Default)]
+struct PanicsOnBoom(AtomicUsize);
 
 impl Observer for PanicsOnBoom {
+    fn started(&self, _: &News) {
+        self.0.fetch_add(1, SeqCst);
+    }
+
+    fn ended(&self, _: &News) {
+        self.0.fetch_sub(1, SeqCst);
+    }
+
     fn printed(&self, _: &Address, _: Channel, bytes: &[u8]) {
         assert_ne!(bytes, b"boom", "an injected fault");
     }
 }
 
-struct Rig(TempDir, Arc<Daemon>);
+struct Rig(TempDir, Arc<Daemon>, Arc<PanicsOnBoom>);
 
 impl Rig {
     fn start(capacity: Capacity, files: &[(&str, &str)]) -> Self {
@@ -33,15 +45,14 @@ impl Rig {
             fs::write(path, text).unwrap();
         }
         let state = Dir::open(folder.path()).map(|dir| StateDir { dir });
-        let daemon =
-            Daemon::start(folder.path().join("progs"), state, capacity, Box::new(PanicsOnBoom))
-                .unwrap();
-        Self(folder, daemon)
+        let observer = Arc::new(PanicsOnBoom::default());
+        let daemon = start(folder.path().join("progs"), state, capacity, observer.clone()).unwrap();
+        Self(folder, daemon, observer)
     }
 
     fn demand(&self, path: &str) -> Arc<Run> {
         self.1.catch_up();
-        self.1.demand(&address(path))
+        self.1.demand(&address(path)).unwrap()
     }
 }
 
@@ -96,14 +107,14 @@ fn at_the_watch_limit_output_is_still_fresh() {
         fs::write(rig.0.path().join("progs/sub/q.txt"), format!("\"{}\"", round % 10)).unwrap();
         assert_eq!(result(&rig.demand("sub/p.txt"), Channel::Stdout).1, (round % 10).to_string());
     }
-    assert_eq!(rig.demand("sub/p.txt").number, 200);
+    assert_eq!(rig.demand("sub/p.txt").id.number, 200);
 }
 
 #[test]
 fn a_reader_evicts_the_oldest_run_when_all_places_are_taken() {
     let sleeper = "\"z\"\nsleep 1000000";
     let rig = Rig::start(
-        Capacity { runs: 2, unasked_runs: 1, ..Capacity::default() },
+        Capacity { room: Room { runs: 2, awake: 2, unasked: 1 }, ..Capacity::default() },
         &[("a.txt", sleeper), ("b.txt", sleeper), ("c.txt", "\"c\"")],
     );
     let [oldest, newer] = ["a.txt", "b.txt"].map(|name| {
@@ -119,13 +130,15 @@ fn a_reader_evicts_the_oldest_run_when_all_places_are_taken() {
 
 #[test]
 fn runs_that_nobody_asked_for_queue_and_all_get_their_turn() {
-    let rig =
-        Rig::start(Capacity { runs: 3, unasked_runs: 2, ..Capacity::default() }, &[("keep", "")]);
+    let rig = Rig::start(
+        Capacity { room: Room { runs: 2, awake: 3, unasked: 2 }, ..Capacity::default() },
+        &[("keep", "")],
+    );
     for number in 0..30 {
         fs::write(rig.0.path().join(format!("progs/{number}.txt")), "sleep 2").unwrap();
     }
     wait_for(|| {
-        assert!(rig.1.state.lock().executing <= 2);
+        assert!(rig.2.0.load(SeqCst) <= 2);
         (0..30)
             .all(|number| rig.1.status(&address(&format!("{number}.txt"))).exit == Some(0))
             .then_some(())
@@ -153,7 +166,7 @@ fn the_oldest_large_output_is_dropped_and_made_again_on_demand() {
     );
     for name in ["a.txt", "b.txt"] {
         assert_eq!(result(&rig.demand(name), Channel::Stdout).1.len(), 1 << 20);
-        wait_for(|| (rig.1.state.lock().executing == 0).then_some(()));
+        rig.1.desk.wait_for_runs(Duration::from_secs(30));
     }
-    assert_eq!((rig.demand("b.txt").number, rig.demand("a.txt").number), (1, 2));
+    assert_eq!((rig.demand("b.txt").id.number, rig.demand("a.txt").id.number), (1, 2));
 }

@@ -1,61 +1,33 @@
-//! inotify, through `notify`: a queue of events, and a way to know that it is complete.
+//! inotify, through `notify`: events in their order, and a way to know that all have come.
 
 use std::os::fd::OwnedFd;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::sync::{Arc, OnceLock};
+use std::time::{Duration, SystemTime};
 
 use notify::event::{AccessKind, CreateKind, ModifyKind, RemoveKind, RenameMode};
-use notify::{Config, ErrorKind, EventKind, EventKindMask, INotifyWatcher, PathOp, Watcher as _};
+use notify::{
+    Config, ErrorKind, EventKind, EventKindMask, INotifyWatcher, RecursiveMode, Watcher as _,
+};
 use parking_lot::{Condvar, Mutex};
 use rustix::fs::{MemfdFlags, Mode, fchmod, memfd_create};
 
-use crate::disk::{Dir, magic_path};
+use super::DiskChange;
+use crate::disk::{Dir, Kind, file_clock, is_hidden, magic_path, split};
+use crate::planner::{Event, Happening};
 
-/// Past this many, looking at the disk again is cheaper than going through them.
-const MOST_QUEUED: usize = 200_000;
 const LONGEST_BARRIER: Duration = Duration::from_secs(2);
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Happening {
-    Created,
-    FolderCreated,
-    MovedIn,
-    MovedOut,
-    Removed,
-    FolderRemoved,
-    Written,
-    /// By someone who had it open for writing.
-    Closed,
-    AttributesChanged,
-}
+pub struct WatchLimit;
 
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Event {
-    /// The path is from the root.
-    At(PathBuf, Happening),
-    /// Some events were lost.
-    Overflow,
-}
-
-#[derive(Debug)]
-pub enum Unwatchable {
-    WatchLimit,
-    Other,
-}
-
-#[derive(Default)]
-struct Inbox {
-    events: Vec<Event>,
-    markers_seen: u64,
-    is_scheduler_wanted: bool,
-}
+/// Is given each event on the watcher's own thread, with what it does to the path's entry.
+type Recipient = Box<dyn Fn(Event, Option<DiskChange>) + Send + Sync>;
 
 #[derive(Default)]
 struct Shared {
-    inbox: Mutex<Inbox>,
-    for_scheduler: Condvar,
-    for_barrier: Condvar,
+    recipient: OnceLock<Recipient>,
+    markers_seen: Mutex<u64>,
+    marker_came: Condvar,
 }
 
 pub struct Watcher {
@@ -72,128 +44,140 @@ impl Watcher {
     pub fn start(root: &Dir, most_watches: usize) -> notify::Result<Self> {
         let marker =
             memfd_create("esofsd-marker", MemfdFlags::CLOEXEC).map_err(std::io::Error::from)?;
-        let marker_path = magic_path(&marker);
-        let (shared, root) = (Arc::new(Shared::default()), magic_path(root));
-        let handler = {
-            let (shared, root, marker_path) = (shared.clone(), root.clone(), marker_path.clone());
-            move |event| shared.receive(event, &root, &marker_path)
+        let shared = Arc::new(Shared::default());
+        let mut relay = Relay {
+            shared: shared.clone(),
+            root: root.clone(),
+            root_path: magic_path(root),
+            marker_path: magic_path(&marker),
+            complete_until: file_clock(),
         };
         // Reads are masked, or the daemon's own would be events.
-        let kinds = EventKindMask::CORE | EventKindMask::ACCESS_CLOSE;
-        let mut inotify = INotifyWatcher::new(handler, Config::default().with_event_kinds(kinds))?;
-        inotify.watch(&marker_path, notify::RecursiveMode::NonRecursive)?;
-        Ok(Self {
-            shared,
-            root,
-            inotify: Mutex::new((inotify, most_watches)),
-            marker: Mutex::new(marker),
-        })
+        let config =
+            Config::default().with_event_kinds(EventKindMask::CORE | EventKindMask::ACCESS_CLOSE);
+        let mut inotify = INotifyWatcher::new(move |event| relay.pass_on(event), config)?;
+        inotify.watch(&magic_path(&marker), RecursiveMode::NonRecursive)?;
+        let (inotify, marker) = (Mutex::new((inotify, most_watches)), Mutex::new(marker));
+        Ok(Self { shared, root: magic_path(root), inotify, marker })
     }
 
-    /// Watches each folder by itself, and gives the reasons why some could not be.
-    /// `notify` drops a watch when its folder is moved or removed.
-    pub fn watch<'a>(&self, folders: impl Iterator<Item = &'a Path>) -> Vec<Unwatchable> {
+    /// Call this once, before any folder is watched.
+    pub fn deliver_to(
+        &self,
+        recipient: impl Fn(Event, Option<DiskChange>) + Send + Sync + 'static,
+    ) {
+        self.shared.recipient.get_or_init(|| Box::new(recipient));
+    }
+
+    /// Watches the folder by itself. `notify` drops the watch when it is moved or removed.
+    pub fn watch(&self, folder: &Path) -> Result<(), WatchLimit> {
         let (inotify, allowed) = &mut *self.inotify.lock();
-        let mut wanted: Vec<_> =
-            folders.map(|folder| PathOp::watch_non_recursive(self.root.join(folder))).collect();
-        let mut failures =
-            Vec::from_iter((wanted.len() > *allowed).then_some(Unwatchable::WatchLimit));
-        wanted.truncate(*allowed);
-        *allowed -= wanted.len();
-        while let Err(failure) = inotify.update_paths(wanted) {
-            match failure.source.kind {
-                ErrorKind::MaxFilesWatch => return vec![Unwatchable::WatchLimit],
-                _ if failure.origin.is_none() => return vec![Unwatchable::Other],
-                // It has gone again, or we may not read it. Either way it has no programs to run.
-                _ => failures.push(Unwatchable::Other),
-            }
-            wanted = failure.remaining;
+        *allowed = allowed.checked_sub(1).ok_or(WatchLimit)?;
+        match inotify.watch(&self.root.join(folder), RecursiveMode::NonRecursive) {
+            Err(notify::Error { kind: ErrorKind::MaxFilesWatch, .. }) => Err(WatchLimit),
+            // It has gone again, or we may not read it. Either way it has no programs to run.
+            _ => Ok(()),
         }
-        failures
     }
 
-    /// Returns once every change made before the call is in the queue. inotify keeps
+    /// Returns once every change made before the call has been delivered. inotify keeps
     /// its events in order, so this causes one more and waits for it to come through.
     pub fn barrier(&self) {
         let marker = self.marker.lock();
-        let seen = self.shared.inbox.lock().markers_seen;
+        let seen = *self.shared.markers_seen.lock();
         if fchmod(&*marker, Mode::RUSR).is_ok() {
-            let is_waiting = |inbox: &mut Inbox| inbox.markers_seen == seen;
-            self.shared.for_barrier.wait_while_for(
-                &mut self.shared.inbox.lock(),
-                is_waiting,
+            let markers_seen = &mut self.shared.markers_seen.lock();
+            self.shared.marker_came.wait_while_for(
+                markers_seen,
+                |now| *now == seen,
                 LONGEST_BARRIER,
             );
         }
     }
-
-    pub fn take_events(&self) -> Vec<Event> {
-        std::mem::take(&mut self.shared.inbox.lock().events)
-    }
-
-    /// Sleeps until there are events, the scheduler is woken, or `deadline` has come.
-    pub fn wait(&self, deadline: Option<Instant>) {
-        let mut inbox = self.shared.inbox.lock();
-        let is_quiet = |inbox: &mut Inbox| inbox.events.is_empty() && !inbox.is_scheduler_wanted;
-        match deadline {
-            Some(deadline) => {
-                self.shared.for_scheduler.wait_while_until(&mut inbox, is_quiet, deadline);
-            }
-            None => self.shared.for_scheduler.wait_while(&mut inbox, is_quiet),
-        }
-        inbox.is_scheduler_wanted = false;
-    }
-
-    pub fn wake_scheduler(&self) {
-        self.shared.inbox.lock().is_scheduler_wanted = true;
-        self.shared.for_scheduler.notify_one();
-    }
 }
 
-impl Shared {
-    fn receive(&self, event: notify::Result<notify::Event>, root: &Path, marker: &Path) {
-        let event = match event {
-            Ok(event) if event.paths.first().is_some_and(|path| path == marker) => None,
-            Ok(event) if !event.need_rescan() => match translate(&event, root) {
-                None => return,
-                translated => translated,
-            },
-            _ => Some(Event::Overflow),
-        };
-        let mut inbox = self.inbox.lock();
-        // An overflow may have swallowed a marker.
-        if matches!(event, None | Some(Event::Overflow)) {
-            inbox.markers_seen += 1;
-            self.for_barrier.notify_all();
-        }
+/// What the watcher's thread works with.
+struct Relay {
+    shared: Arc<Shared>,
+    root: Dir,
+    root_path: PathBuf,
+    marker_path: PathBuf,
+    /// No event before this time was lost without an overflow being told.
+    complete_until: SystemTime,
+}
+
+impl Relay {
+    fn pass_on(&mut self, event: notify::Result<notify::Event>) {
         match event {
-            None => return,
-            Some(_) if inbox.events.len() >= MOST_QUEUED => inbox.events = vec![Event::Overflow],
-            Some(event) if inbox.events.last() == Some(&event) => return,
-            Some(event) => inbox.events.push(event),
+            Ok(event) if event.paths.first() == Some(&self.marker_path) => {}
+            Ok(event) if !event.need_rescan() => {
+                if let Some((path, happening)) = self.translate(&event) {
+                    self.deliver(Event::Disk(path, happening), effect(event.kind));
+                }
+                return;
+            }
+            // It may have swallowed a marker too.
+            _ => {
+                let since = std::mem::replace(&mut self.complete_until, file_clock());
+                self.deliver(Event::Overflow(since), None);
+            }
         }
-        drop(inbox);
-        self.for_scheduler.notify_one();
+        *self.shared.markers_seen.lock() += 1;
+        self.shared.marker_came.notify_all();
+    }
+
+    fn deliver(&self, event: Event, change: Option<DiskChange>) {
+        if let Some(recipient) = self.shared.recipient.get() {
+            recipient(event, change);
+        }
+    }
+
+    /// inotify tells neither a moved folder from a file nor a `touch` from a `chmod`, so those take
+    /// a look at the entry.
+    fn translate(&self, event: &notify::Event) -> Option<(PathBuf, Happening)> {
+        let path = event.paths.first()?.strip_prefix(&self.root_path).ok()?;
+        let (above, name) = split(path);
+        let meta = || (!is_hidden(name)).then(|| self.root.find(path)).flatten();
+        let happening = match event.kind {
+            EventKind::Create(CreateKind::Folder) => Happening::FolderCreated(
+                meta().and_then(|meta| meta.born).unwrap_or(SystemTime::UNIX_EPOCH),
+            ),
+            EventKind::Create(_) | EventKind::Modify(ModifyKind::Data(_)) => Happening::Written,
+            EventKind::Remove(RemoveKind::Folder) => Happening::FolderRemoved,
+            EventKind::Remove(_) => Happening::Removed,
+            // Without a tracker it is a watched folder telling of its own move, as its parent has
+            // already.
+            EventKind::Modify(ModifyKind::Name(RenameMode::From)) => {
+                event.tracker().map(|_| Happening::MovedOut)?
+            }
+            EventKind::Modify(ModifyKind::Name(RenameMode::To)) => match meta() {
+                // The move has set both times, and later changes may have raised either.
+                Some(folder) if folder.kind == Kind::Directory => {
+                    let listed = self.root.find(above).unwrap_or(folder).stamp.changed;
+                    Happening::FolderMovedIn(folder.stamp.changed.min(listed))
+                }
+                _ => Happening::MovedIn,
+            },
+            EventKind::Modify(ModifyKind::Metadata(_)) => match meta() {
+                Some(file)
+                    if file.kind != Kind::Directory
+                        && file.stamp.modified == file.stamp.changed =>
+                {
+                    Happening::Touched
+                }
+                _ => Happening::AttributesChanged,
+            },
+            EventKind::Access(AccessKind::Close(_)) => Happening::Closed,
+            _ => return None,
+        };
+        (!name.is_empty()).then(|| (path.into(), happening))
     }
 }
 
-fn translate(event: &notify::Event, root: &Path) -> Option<Event> {
-    let happening = match event.kind {
-        EventKind::Create(CreateKind::Folder) => Happening::FolderCreated,
-        EventKind::Create(_) => Happening::Created,
-        EventKind::Remove(RemoveKind::Folder) => Happening::FolderRemoved,
-        EventKind::Remove(_) => Happening::Removed,
-        // Without a tracker it is a watched folder telling of its own move, as its parent has
-        // already.
-        EventKind::Modify(ModifyKind::Name(RenameMode::From)) => {
-            event.tracker().map(|_| Happening::MovedOut)?
-        }
-        EventKind::Modify(ModifyKind::Name(RenameMode::To)) => Happening::MovedIn,
-        EventKind::Modify(ModifyKind::Data(_)) => Happening::Written,
-        EventKind::Modify(ModifyKind::Metadata(_)) => Happening::AttributesChanged,
-        EventKind::Access(AccessKind::Close(_)) => Happening::Closed,
-        _ => return None,
-    };
-    let path = event.paths.first()?.strip_prefix(root).ok()?;
-    (!path.as_os_str().is_empty()).then(|| Event::At(path.into(), happening))
+fn effect(kind: EventKind) -> Option<DiskChange> {
+    match kind {
+        EventKind::Modify(ModifyKind::Data(_)) => Some(DiskChange::Contents),
+        EventKind::Modify(ModifyKind::Metadata(_)) | EventKind::Access(_) => None,
+        _ => Some(DiskChange::Name),
+    }
 }

@@ -1,145 +1,138 @@
-//! The threads that execute runs, and the bounds on all runs together.
+//! Executing one run, in stretches between its sleeps.
 
-use std::sync::Arc;
-use std::thread;
+use std::io;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::Ordering::Relaxed;
 
-use parking_lot::MutexGuard;
+use super::attendant::{Attendant, Streams};
+use super::run::Setting;
+use crate::catalog::{Address, Program};
+use crate::disk::reason;
+use crate::lang::{Budget, Limit};
+use crate::planner::{Answer, Chain, ChainEnd, Conclusion, Grounds, Report, Request};
+use crate::run::{Context, Ending, Execution, Job, Limits, Outcome, Sleep};
+use crate::settings::Plan;
+use crate::source::Diagnostic;
 
-use super::state::{ProgramId, State};
-use super::{Daemon, Run};
-use crate::catalog::Address;
-use crate::lang::Limit;
-use crate::run::Halt;
+pub struct Work {
+    pub attendant: Attendant,
+    execution: Box<Execution<Box<Streams>>>,
+    most_links: u64,
+}
 
-const MOST_IDLE_WORKERS: usize = 2;
-/// Room for the parsers' deepest recursion, even unoptimised. Untouched pages cost nothing.
-const STACK: usize = 8 << 20;
-/// A finished run that holds less than this is always kept.
-const SMALL_RESULT: usize = 16 << 10;
+impl Work {
+    /// `None` if the run has ended already.
+    pub fn load(attendant: Attendant, memory: Budget) -> Option<Self> {
+        let mut most_links = Limits::DAEMON.chain;
+        let loaded = guarded(&attendant, || {
+            let (plan, job) = enter(&attendant);
+            if let Some(folder) = job.as_ref().ok().and_then(|job| job.folder.identity()) {
+                attendant.report(Report::Entered(folder));
+            }
+            attendant.announce(|observer, news| observer.started(news));
+            if let Some(error) = &plan.error {
+                return Err(attendant.refuse(Ending::Misconfigured, error).into());
+            }
+            let job = job.map_err(|error| {
+                let error =
+                    Diagnostic::error(format!("cannot open the folder: {}", reason(&error)));
+                attendant.refuse(Ending::Failed, &error)
+            })?;
+            most_links = job.limits.chain;
+            let Attendant { daemon, run, .. } = &attendant;
+            let context = Context {
+                control: run.control.clone(),
+                footprint: run.footprint.clone(),
+                history: daemon.history.clone(),
+                shared_memory: Some(memory),
+                witness: Some(Box::new(attendant.clone())),
+            };
+            let streams =
+                Streams::new(attendant.clone(), daemon.inputs.get(run.id.program, plan.stdin));
+            Ok(Box::new(Execution::load(job, context, Box::new(streams))))
+        });
+        match loaded.flatten() {
+            Ok(execution) => Some(Self { attendant, execution, most_links }),
+            Err(outcome) => {
+                conclude(&attendant, *outcome, most_links);
+                None
+            }
+        }
+    }
 
-impl Daemon {
-    /// Finds a worker for the program's waiting run, unless its last one is still ending.
-    pub(super) fn dispatch(self: &Arc<Self>, state: &mut State, id: ProgramId) {
-        let Some(slot) = state
-            .programs
-            .get_mut(&id)
-            .filter(|slot| slot.waiting().is_some() && slot.executing.is_none())
-        else {
-            return;
+    /// `None` once the run has ended.
+    pub fn advance(self) -> Option<(Self, Sleep)> {
+        let Self { attendant, mut execution, most_links } = self;
+        let outcome = match guarded(&attendant, || execution.advance()) {
+            Ok(Some(sleep)) => return Some((Self { attendant, execution, most_links }, sleep)),
+            Ok(None) => guarded(&attendant, || execution.finish()).unwrap_or_else(|failed| *failed),
+            Err(failed) => *failed,
         };
-        if state.is_closing {
-            return slot.halt(Halt::Stopped);
-        }
-        let (is_wanted, was_queued) =
-            (slot.is_wanted, std::mem::replace(&mut slot.is_queued, true));
-        match (is_wanted, was_queued) {
-            (false, true) => return,
-            (false, false) => state.queue.push_back(id),
-            // An earlier place in the queue is skipped when its turn comes.
-            (true, _) => state.queue.push_front(id),
-        }
-        if self.work_waiting.notify_one() {
-            return;
-        }
-        if state.workers < if is_wanted { self.capacity.runs } else { self.capacity.unasked_runs } {
-            let daemon = self.clone();
-            let spawned = thread::Builder::new()
-                .name("run".into())
-                .stack_size(STACK)
-                .spawn(move || daemon.work());
-            state.workers += usize::from(spawned.is_ok());
-            if spawned.is_ok() {
-                return;
-            }
-        }
-        if is_wanted {
-            evict_oldest(state);
-        }
-    }
-
-    fn work(self: Arc<Self>) {
-        let mut state = self.state.lock();
-        loop {
-            if let Some((id, address, run)) = self.next_run(&mut state) {
-                MutexGuard::unlocked(&mut state, || self.carry_out(id, &address, &run));
-                self.release(&mut state, id, &run);
-            } else if state.is_closing || state.idle_workers == MOST_IDLE_WORKERS {
-                break;
-            } else {
-                state.idle_workers += 1;
-                self.work_waiting.wait(&mut state);
-                state.idle_workers -= 1;
-            }
-        }
-        state.workers -= 1;
-    }
-
-    fn next_run(&self, state: &mut State) -> Option<(ProgramId, Address, Arc<Run>)> {
-        loop {
-            let id = *state.queue.front()?;
-            let slot = state.programs.get_mut(&id);
-            let is_crowded = state.executing >= self.capacity.unasked_runs;
-            let waiting = slot
-                .as_ref()
-                .filter(|slot| slot.executing.is_none())
-                .and_then(|slot| slot.waiting().cloned());
-            if waiting.is_some() && is_crowded && slot.as_ref().is_some_and(|slot| !slot.is_wanted)
-            {
-                return None;
-            }
-            state.queue.pop_front();
-            let Some(slot) = slot else { continue };
-            slot.is_queued = false;
-            let Some(run) = waiting else { continue };
-            slot.executing = Some(run.clone());
-            let address = slot.address.clone();
-            state.folder(&address.folder).readers.insert(id);
-            state.executing += 1;
-            return Some((id, address, run));
-        }
-    }
-
-    fn release(self: &Arc<Self>, state: &mut State, id: ProgramId, run: &Arc<Run>) {
-        state.executing -= 1;
-        self.run_ended.notify_all();
-        let Some(slot) = state.programs.get_mut(&id) else { return };
-        slot.executing = None;
-        if run.footprint.file_count() <= 1
-            && let Some(folder) = state.folders.get_mut(&slot.address.folder)
-        {
-            folder.readers.remove(&id);
-        }
-        let bytes = run.retained_bytes();
-        if bytes > SMALL_RESULT {
-            self.retain(state, id, run, bytes);
-        }
-        self.dispatch(state, id);
-    }
-
-    /// Keeps a large result, and drops the oldest others if need be. Those run again when they are
-    /// read.
-    fn retain(&self, state: &mut State, id: ProgramId, run: &Arc<Run>, bytes: usize) {
-        let State { retained, programs, .. } = state;
-        retained.retain(|(other, run, _)| *other != id && run.strong_count() > 0);
-        let mut total = bytes + retained.iter().map(|(.., bytes)| bytes).sum::<usize>();
-        while total > self.capacity.retained
-            && let Some((oldest, run, bytes)) = retained.pop_front()
-        {
-            total -= bytes;
-            if let Some(slot) = programs.get_mut(&oldest) {
-                slot.latest.take_if(|latest| Arc::as_ptr(latest) == run.as_ptr());
-            }
-        }
-        retained.push_back((id, Arc::downgrade(run), bytes));
+        conclude(&attendant, outcome, most_links);
+        None
     }
 }
 
-/// Makes room for a run that somebody is waiting for, so that sleepers cannot shut it out.
-fn evict_oldest(state: &State) {
-    let running = state.programs.values().filter_map(|slot| slot.executing.as_ref());
-    if let Some(oldest) =
-        running.filter(|run| !run.control.is_halted()).min_by_key(|run| run.created)
-    {
-        oldest.control.halt(Halt::Limit(Limit::Crowded(state.workers)));
+/// Gives a run that never starts its result, which holds while `inputs` stay as they are now.
+pub fn refuse(attendant: &Attendant, inputs: &[PathBuf], grounds: Grounds) {
+    let Attendant { run, address, .. } = attendant;
+    if let (_, Ok(Job { folder, .. })) = enter(attendant) {
+        let own = address.program.file().map(Path::new);
+        run.footprint.assume_files(&folder, inputs.iter().map(PathBuf::as_path).chain(own));
+        if address.program == Program::Lines {
+            run.footprint.assume_lines(&folder);
+        }
     }
+    match grounds {
+        Grounds::Stopped => run.finish(Outcome::unrun(Ending::Stopped, None)),
+        Grounds::ChainTooLong(chain) => {
+            attendant.announce(|observer, news| observer.started(news));
+            run.finish(attendant.refuse(Ending::LimitReached, &chain_error(&chain, address)));
+            attendant.announce(|observer, news| observer.ended(news));
+        }
+    }
+}
+
+/// Reads the settings and opens the folder. Whoever compares the run with the disk meanwhile waits.
+fn enter(Attendant { daemon, run, address, .. }: &Attendant) -> (Plan, io::Result<Job>) {
+    let mut setting = run.setting.lock();
+    let plan = daemon.catalog.plan(address);
+    let job = daemon.catalog.job(address, &plan, Limits::DAEMON);
+    let folder = job.as_ref().ok().and_then(|job| job.folder.identity());
+    *setting = Some(Setting { plan: plan.mark(), folder });
+    (plan, job)
+}
+
+/// A panic ends that run alone.
+fn guarded<T>(attendant: &Attendant, work: impl FnOnce() -> T) -> Result<T, Box<Outcome>> {
+    catch_unwind(AssertUnwindSafe(work)).map_err(|_| {
+        attendant.daemon.log.write(&format!("{}: the run panicked", attendant.address));
+        let error = Diagnostic::error("esofsd failed in this run; other programs are not affected");
+        attendant.refuse(Ending::Failed, &error.help("please report it, with the program")).into()
+    })
+}
+
+/// Readers see the end only when the planner has, so what they do next comes after it.
+fn conclude(attendant: &Attendant, mut outcome: Outcome, most_links: u64) {
+    let Attendant { daemon, run, .. } = attendant;
+    if run.has_claims.load(Relaxed) {
+        // The events of its writes must be in while it still claims those files.
+        daemon.catch_up();
+    }
+    let conclusion = Conclusion { run: run.id, writes: run.footprint.changes(), most_links };
+    if let (Answer::ChainEnd(ChainEnd { chain, next }), _) =
+        daemon.ask(Request::Conclude(conclusion))
+        && outcome.ending == Ending::Finished
+    {
+        outcome = attendant.blame(outcome, Ending::LimitReached, &chain_error(&chain, &next));
+    }
+    run.finish(outcome);
+    attendant.announce(|observer, news| observer.ended(news));
+    attendant.report(Report::Vacated(run.retained_bytes()));
+}
+
+fn chain_error(chain: &Chain, next: &Address) -> Diagnostic {
+    let error = Limit::Chain(chain.most_links).diagnostic();
+    Diagnostic { message: format!("{}; {}", error.message, chain.describe(next)), ..error }
 }

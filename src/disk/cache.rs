@@ -1,6 +1,7 @@
 //! Results worked out from a file, kept for as long as the file stays the same.
 
 use std::collections::HashMap;
+use std::convert::Infallible;
 
 use parking_lot::Mutex;
 
@@ -19,13 +20,23 @@ impl<T: Clone> StampCache<T> {
 
     /// The result for the file that has `stamp` now.
     pub fn get(&self, stamp: Stamp, work_out: impl FnOnce() -> T) -> T {
+        let Ok(value) = self.try_get(stamp, || Ok::<T, Infallible>(work_out()));
+        value
+    }
+
+    /// The same, for work that can fail for reasons other than the file. No failure is kept.
+    pub fn try_get<E>(
+        &self,
+        stamp: Stamp,
+        work_out: impl FnOnce() -> Result<T, E>,
+    ) -> Result<T, E> {
         if let Some((known, value)) = self.entries.lock().get(&stamp.identity)
             && *known == stamp
         {
-            return value.clone();
+            return Ok(value.clone());
         }
         let is_settled = stamp.is_settled();
-        let value = work_out();
+        let value = work_out()?;
         if is_settled {
             let mut entries = self.entries.lock();
             if entries.len() >= self.capacity {
@@ -33,6 +44,6 @@ impl<T: Clone> StampCache<T> {
             }
             entries.insert(stamp.identity, (stamp, value.clone()));
         }
-        value
+        Ok(value)
     }
 }

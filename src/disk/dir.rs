@@ -15,7 +15,7 @@ use rustix::fs::{
 };
 use rustix::io::Errno;
 
-use super::{Kind, Meta};
+use super::{Identity, Kind, Meta, open_between_probes};
 use crate::source::printable;
 
 const FOLDER: OFlags = OFlags::PATH.union(OFlags::DIRECTORY).union(OFlags::CLOEXEC);
@@ -95,12 +95,17 @@ impl Dir {
         self.meta(path).ok().flatten()
     }
 
+    pub fn identity(&self) -> Option<Identity> {
+        Some(Meta::of(self).ok()?.stamp.identity)
+    }
+
     /// Never follows a symlink, and never waits for a FIFO.
     pub fn open_file(&self, path: impl AsRef<Path>, flags: OFlags, mode: Mode) -> io::Result<File> {
         let (folder, name) = split(path.as_ref());
         let name = if name.is_empty() { OsStr::new(".") } else { name };
         let always = OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::NOCTTY | OFlags::CLOEXEC;
-        Ok(openat(self.descend(folder)?, name, flags | always, mode)?.into())
+        let folder = self.descend(folder)?;
+        Ok(open_between_probes(|| openat(&folder, name, flags | always, mode))?.into())
     }
 
     pub fn open_regular(&self, path: impl AsRef<Path>) -> io::Result<(File, Meta)> {

@@ -2,11 +2,13 @@
 
 use std::ffi::OsStr;
 use std::fs::File;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 use std::time::SystemTime;
 
+use parking_lot::{Mutex, MutexGuard};
 use rustix::fs::{
     AtFlags, CWD, Gid, Mode, OFlags, RenameFlags, Uid, fchmod, fchown, linkat, renameat,
     renameat_with,
@@ -70,10 +72,13 @@ impl<'a> Replacement<'a> {
     /// Otherwise it gives `None`, and whatever somebody has saved there meanwhile stays.
     pub fn commit_over(mut self, name: &OsStr, seen: Option<&Meta>) -> io::Result<Option<Meta>> {
         let (dir, scratch) = (self.dir, self.finish()?);
+        let _turn = lock_name(name);
         if dir.find(name).map(|now| now.stamp) != seen.map(|seen| seen.stamp) {
             return Ok(None);
         }
-        // A save can still come after that look. An exchange keeps it, to be looked at and put back.
+        // Another process can still save after that look. An exchange keeps its file, to be looked
+        // at and put back.
+        let ours = Meta::of(&self.file)?;
         let flags = if seen.is_some() { RenameFlags::EXCHANGE } else { RenameFlags::NOREPLACE };
         match renameat_with(dir, &scratch, dir, name, flags) {
             Err(Errno::EXIST | Errno::NOENT) => return Ok(None),
@@ -81,8 +86,8 @@ impl<'a> Replacement<'a> {
             renamed => renamed?,
         }
         if seen.is_some_and(|seen| !is_same_after_move(dir, &scratch, seen)) {
-            self.scratch = None;
-            renameat(dir, &scratch, dir, name)?;
+            // If that fails, the save is better left under its scratch name than removed.
+            put_back(dir, &scratch, name, ours).inspect_err(|_| self.scratch = None)?;
             return Ok(None);
         }
         Meta::of(&self.file).map(Some)
@@ -101,8 +106,35 @@ impl<'a> Replacement<'a> {
     }
 }
 
+/// Swaps the save at `scratch` for `usurper` at `name`. If that turns up a later save instead, the
+/// later one goes back in its turn.
+fn put_back(dir: &Dir, scratch: &str, name: &OsStr, mut usurper: Meta) -> io::Result<()> {
+    loop {
+        let save = dir.meta(scratch)?.ok_or(Errno::NOENT)?;
+        match renameat_with(dir, scratch, dir, name, RenameFlags::EXCHANGE) {
+            // Whoever has removed the name meanwhile meant to remove the save.
+            Err(Errno::NOENT) => return Ok(()),
+            exchanged => exchanged?,
+        }
+        if is_same_after_move(dir, scratch, &usurper) {
+            return Ok(());
+        }
+        usurper = save;
+    }
+}
+
+/// Held from the look at an entry called `name` to its replacement, and by whoever saves or reads
+/// there through this process. So such a save never has to be put back, and no run reads a text
+/// that stands in for a moment.
+pub fn lock_name(name: &OsStr) -> MutexGuard<'static, ()> {
+    static LOCKS: [Mutex<()>; 64] = [const { Mutex::new(()) }; 64];
+    let hash = BuildHasherDefault::<DefaultHasher>::new().hash_one(name);
+    LOCKS[hash as usize % LOCKS.len()].lock()
+}
+
 /// Removes `name` only if it is still the file that the caller has seen, and tells whether it was.
 pub fn remove_seen(dir: &Dir, name: &OsStr, seen: &Meta) -> io::Result<bool> {
+    let _turn = lock_name(name);
     if dir.find(name).is_none_or(|now| now.stamp != seen.stamp) {
         return Ok(false);
     }
@@ -116,7 +148,12 @@ pub fn remove_seen(dir: &Dir, name: &OsStr, seen: &Meta) -> io::Result<bool> {
     if is_same_after_move(dir, &scratch, seen) {
         return dir.remove(scratch).map(|()| true);
     }
-    renameat(dir, &scratch, dir, name)?;
+    match renameat_with(dir, &scratch, dir, name, RenameFlags::NOREPLACE) {
+        // A later save has come already.
+        Err(Errno::EXIST) => dir.remove(scratch)?,
+        Err(Errno::INVAL | Errno::NOSYS) => renameat(dir, &scratch, dir, name)?,
+        renamed => renamed?,
+    }
     Ok(false)
 }
 
@@ -160,7 +197,7 @@ mod tests {
     use std::ffi::OsStr;
     use std::fs;
 
-    use super::{Dir, Replacement, remove_seen};
+    use super::{Dir, Replacement, put_back, remove_seen};
 
     #[test]
     fn a_file_that_was_saved_meanwhile_stays() {
@@ -176,5 +213,19 @@ mod tests {
         let mine = dir.find(name).unwrap();
         assert!(remove_seen(&dir, name, &commit(Some(&mine)).unwrap()).unwrap());
         assert!(dir.entries("").unwrap().is_empty());
+    }
+
+    #[test]
+    fn putting_a_save_back_keeps_a_later_one() {
+        let folder = tempfile::tempdir().unwrap();
+        let dir = Dir::open(folder.path()).unwrap();
+        let [file, scratch] = ["f", "scratch"].map(|name| folder.path().join(name));
+        fs::write(&file, "the run's").unwrap();
+        let usurper = dir.find("f").unwrap();
+        fs::write(&scratch, "first save").unwrap();
+        fs::write(&file, "second save").unwrap();
+
+        put_back(&dir, "scratch", OsStr::new("f"), usurper).unwrap();
+        assert_eq!(fs::read_to_string(file).unwrap(), "second save");
     }
 }

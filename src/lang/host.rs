@@ -1,6 +1,6 @@
 //! Everything that a program can ask of the world.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use super::{Fault, Metered};
 use crate::source::Diagnostic;
@@ -47,8 +47,11 @@ pub trait Host {
     fn file_exists(&mut self, name: &str, purpose: Purpose) -> Result<bool, Fault>;
 
     /// `None` if there is no such file.
-    fn read_file(&mut self, name: &str, purpose: Purpose)
-    -> Result<Option<Rc<Metered<u8>>>, Fault>;
+    fn read_file(
+        &mut self,
+        name: &str,
+        purpose: Purpose,
+    ) -> Result<Option<Arc<Metered<u8>>>, Fault>;
 
     fn replace_file(&mut self, name: &str, bytes: &[u8]) -> Result<(), Fault>;
 

@@ -91,7 +91,7 @@ impl Variable {
 }
 
 /// A loaded program and its state.
-pub trait Machine {
+pub trait Machine: Send {
     /// Executes until `fuel`, which each step lowers, is used up. Limits, cancellation
     /// and the debugger all act between such calls, and so cost nothing inside one.
     /// After a fault, the current instruction is the one that failed.

@@ -1,7 +1,6 @@
 //! Running a program in memory, for tests.
 
 use std::collections::BTreeMap;
-use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -212,11 +211,11 @@ impl Host for Trial {
         Ok(self.files.contains_key(name))
     }
 
-    fn read_file(&mut self, name: &str, _: Purpose) -> Result<Option<Rc<Metered<u8>>>, Fault> {
+    fn read_file(&mut self, name: &str, _: Purpose) -> Result<Option<Arc<Metered<u8>>>, Fault> {
         let Some(bytes) = self.files.get(name) else { return Ok(None) };
         let mut copy = Metered::new(&self.memory);
         copy.extend(bytes)?;
-        Ok(Some(Rc::new(copy)))
+        Ok(Some(Arc::new(copy)))
     }
 
     fn replace_file(&mut self, name: &str, bytes: &[u8]) -> Result<(), Fault> {

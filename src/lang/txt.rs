@@ -21,6 +21,17 @@ impl TxtKind {
         if ftw::decodes_whole(source, memory) {
             return program(&ftw::LANGUAGE);
         }
+        Self::data(source)
+    }
+
+    /// What a long file is, if its start alone shows that it is data.
+    pub fn of_start(start: &Arc<Source>, memory: &Budget) -> Option<Self> {
+        let may_be_program =
+            opentxt::may_start_program(start) || ftw::may_start_program(start, memory);
+        (!may_be_program).then(|| Self::data(start))
+    }
+
+    fn data(source: &Source) -> Self {
         let visible = || source.text().chars().filter(|character| !character.is_whitespace());
         let bits = visible().filter(|character| matches!(character, '0' | '1')).count();
         let language =
@@ -53,6 +64,20 @@ mod tests {
         assert_eq!(kind("milk\nremove stains\neggs\n"), ("opentxt", false));
         assert_eq!(kind("remove stains from the rug\n"), ("opentxt", false));
         assert_eq!(kind("write report\ncall the bank\nbuy stamps\n"), ("opentxt", false));
+    }
+
+    #[test]
+    fn a_start_is_data_only_if_no_program_would_begin_like_it() {
+        let is_data = |start: String| {
+            TxtKind::of_start(&Source::file("p.txt", start), &Budget::for_run(1 << 20, None))
+                .is_some()
+        };
+        assert!(is_data("17 GET index 200\n".repeat(100)));
+        assert!(is_data("Call me later.\n".repeat(100)));
+        assert!(!is_data("print a\n".repeat(100) + "pri"));
+        assert!(!is_data(format!("rewrite story\n{}", "Once upon a time\n".repeat(100))));
+        assert!(!is_data("a remark\nand another\nprint a\n".repeat(100)));
+        assert!(!is_data("0010 00 00000001 01000001\n".repeat(100) + "0010 0"));
     }
 
     #[test]

@@ -7,11 +7,10 @@ use std::sync::mpsc::{self, Receiver};
 use std::{io, thread};
 
 use fuser::{Config, INodeNo, MountOption, Notifier, Session};
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 use super::filesystem::Adapter;
 use super::table::{NAME, detach};
-use crate::daemon::{Capacity, Daemon, StartError};
+use crate::daemon::{self, Capacity, Daemon, StartError};
 use crate::disk::{Dir, Meta, clear_umask, reason};
 use crate::run::StateDir;
 use crate::view::{CacheKeeper, Invalidation, Nodes, View};
@@ -43,21 +42,16 @@ impl Mount {
         let unusable =
             |error| MountError::NoFuse(format!("cannot open {DEVICE}: {}", reason(&error)));
         std::fs::File::options().read(true).write(true).open(DEVICE).map_err(unusable)?;
-        // Each file that a user holds open is a descriptor of ours.
-        let _ = setrlimit(
-            Resource::Nofile,
-            Rlimit { current: getrlimit(Resource::Nofile).maximum, ..getrlimit(Resource::Nofile) },
-        );
         let state = StateDir::open();
         clear_umask();
 
         let (invalidate, invalidations) = mpsc::channel();
         let nodes = Nodes::new(Meta::of(Dir::open(source)?)?.stamp.identity, invalidate);
-        let daemon = Daemon::start(
+        let daemon = daemon::start(
             source.into(),
             state,
             Capacity::default(),
-            Box::new(CacheKeeper(nodes.clone())),
+            Arc::new(CacheKeeper(nodes.clone())),
         )?;
         let adapter = Adapter::new(View::new(daemon.clone(), nodes, mountpoint.into(), quit))?;
 

@@ -6,17 +6,17 @@ use crate::lang::Machine;
 use crate::source::Span;
 
 #[derive(Default)]
-pub struct Breakpoints<'a> {
-    own_file: &'a str,
+pub struct Breakpoints {
+    own_file: String,
     asked: BTreeSet<u64>,
     /// For each line asked for, the first from there on that has an instruction.
     effective: BTreeSet<u64>,
     previous: Option<(u64, Span)>,
 }
 
-impl<'a> Breakpoints<'a> {
-    pub fn new(own_file: &'a str) -> Self {
-        Self { own_file, ..Self::default() }
+impl Breakpoints {
+    pub fn new(own_file: &str) -> Self {
+        Self { own_file: own_file.into(), ..Self::default() }
     }
 
     /// Notes the place that a pause was at. That is never a hit, or the run could not leave it.

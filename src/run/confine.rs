@@ -10,7 +10,7 @@ use std::path::{Component, Path, PathBuf};
 
 use rustix::io::Errno;
 
-use crate::disk::{Dir, Kind, Meta, is_hidden, reason};
+use crate::disk::{Dir, Kind, Meta, is_hidden, reason, split};
 
 pub const SETTINGS_FILE: &str = "esofs.yaml";
 
@@ -50,12 +50,38 @@ impl Target {
     }
 }
 
-/// `passed` is told of every entry on which the answer depends, other than the target and its
-/// folders.
-pub fn resolve(
+/// What one look at an entry shows.
+pub enum Sight {
+    Absent,
+    File(Meta),
+    Folder,
+    Link(PathBuf),
+    Special,
+}
+
+impl Sight {
+    pub fn take(dir: &Dir, path: &Path) -> io::Result<Self> {
+        let Some(meta) = dir.meta(path)? else { return Ok(Self::Absent) };
+        let (folder, name) = split(path);
+        Ok(match meta.kind {
+            Kind::RegularFile => Self::File(meta),
+            Kind::Directory => Self::Folder,
+            Kind::Symlink => Self::Link(dir.descend(folder)?.read_link(name)?),
+            _ => Self::Special,
+        })
+    }
+}
+
+pub fn resolve(folder: &Dir, name: &Path) -> Result<Target, Refusal> {
+    resolve_with(folder, name, |dir, _, name| Sight::take(dir, name))
+}
+
+/// `look` takes every look on which the answer depends. It is given the folder that holds the
+/// entry, the entry's path from `folder`, and its name.
+pub(super) fn resolve_with(
     folder: &Dir,
     name: &Path,
-    mut passed: impl FnMut(&Path, &Meta),
+    mut look: impl FnMut(&Dir, &Path, &Path) -> io::Result<Sight>,
 ) -> Result<Target, Refusal> {
     if name.as_os_str().len() > LONGEST_NAME {
         return Err(io::Error::from(Errno::NAMETOOLONG).into());
@@ -72,27 +98,23 @@ pub fn resolve(
             continue;
         }
         path.push(&name);
-        match dir.meta(&name)? {
-            None if ahead.is_empty() => return Ok(Target { path, dir: Some(dir), meta: None }),
-            None => return Ok(Target { path, dir: None, meta: None }),
-            Some(meta) if meta.kind == Kind::RegularFile && ahead.is_empty() => {
+        match look(&dir, &path, Path::new(&name))? {
+            Sight::Absent => {
+                return Ok(Target { path, dir: ahead.is_empty().then_some(dir), meta: None });
+            }
+            Sight::File(meta) if ahead.is_empty() => {
                 return Ok(Target { path, dir: Some(dir), meta: Some(meta) });
             }
-            Some(meta) if meta.kind == Kind::Directory && !ahead.is_empty() => {
-                dir = dir.descend(&name)?
+            Sight::Folder if !ahead.is_empty() => dir = dir.descend(&name)?,
+            Sight::Link(_) if links == MOST_LINKS => {
+                return Err(io::Error::from(Errno::LOOP).into());
             }
-            Some(meta) => {
-                passed(&path, &meta);
+            Sight::Link(target) => {
                 links += 1;
-                match meta.kind {
-                    Kind::Symlink if links > MOST_LINKS => {
-                        return Err(io::Error::from(Errno::LOOP).into());
-                    }
-                    Kind::Symlink => push_reversed(&mut ahead, &dir.read_link(&name)?)?,
-                    _ => break,
-                }
+                push_reversed(&mut ahead, &target)?;
                 path.pop();
             }
+            Sight::File(_) | Sight::Folder | Sight::Special => break,
         }
     }
     Err(Refusal::NotRegular)

@@ -71,6 +71,12 @@ struct State {
     is_paused: bool,
 }
 
+impl State {
+    fn is_left_alone(&self) -> bool {
+        self.steps_allowed.is_none() && self.halt.is_none()
+    }
+}
+
 #[derive(Default)]
 pub struct Control {
     state: Mutex<State>,
@@ -155,10 +161,14 @@ impl Control {
         self.changed.wait_while(&mut self.state.lock(), is_held);
     }
 
+    /// Whether it is neither halted nor in the debugger's hands.
+    pub(super) fn is_left_alone(&self) -> bool {
+        self.state.lock().is_left_alone()
+    }
+
     /// Sleeps until `deadline`, or for ever, but no longer than the run is left to itself.
     pub(super) fn sleep_until(&self, deadline: Option<Instant>) {
-        let is_left_alone =
-            |state: &mut State| state.steps_allowed.is_none() && state.halt.is_none();
+        let is_left_alone = |state: &mut State| state.is_left_alone();
         match deadline {
             Some(deadline) => {
                 self.changed.wait_while_until(&mut self.state.lock(), is_left_alone, deadline);

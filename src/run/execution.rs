@@ -1,5 +1,7 @@
 //! Driving a machine from its load to its end.
 
+use std::ops::DerefMut;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::breakpoints::Breakpoints;
@@ -9,7 +11,7 @@ use super::history::History;
 use super::host::{MOST_WARNINGS, RunHost};
 use super::load::{LoadError, Loaded, load};
 use super::meter::Meter;
-use super::{Control, Ending, Footprint, Job, Outcome, Snapshot, Supervisor};
+use super::{Control, Ending, Footprint, Job, Outcome, Snapshot, Supervisor, Witness};
 use crate::lang::{Budget, Fault, Host, Intent, Loader, Machine, Yield};
 use crate::source::{Diagnostic, Report, Severity, quoted};
 
@@ -18,34 +20,90 @@ const SLICE: i64 = 1 << 16;
 const MOST_CALLS_SHOWN: usize = 8;
 
 /// What a run shares with others.
-pub struct Context<'a> {
-    pub control: &'a Control,
-    pub footprint: &'a Footprint,
-    pub history: &'a History,
+#[derive(Default)]
+pub struct Context {
+    pub control: Arc<Control>,
+    pub footprint: Arc<Footprint>,
+    pub history: Arc<History>,
     pub shared_memory: Option<Budget>,
+    pub witness: Option<Box<dyn Witness>>,
 }
 
-pub fn execute(job: &Job, context: Context, supervisor: &mut dyn Supervisor) -> Outcome {
-    let memory = Budget::for_run(job.limits.memory, context.shared_memory);
-    let files = Files::new(job, context.footprint, context.history, memory);
-    let host = RunHost::new(Meter::start(context.control, job.limits), files, supervisor);
-    let mut execution = Execution { host, outcome: Outcome::unrun(Ending::Finished, None) };
-    match load(&mut execution.host.files) {
-        Ok(loaded) => execution.run(&loaded),
-        Err(LoadError::Program(fault)) => execution.fail(fault, None),
-        Err(LoadError::Usage(error)) => execution.end_with(Ending::Misconfigured, &error),
+/// Executes `job` to its end, on this thread.
+pub fn execute(job: Job, context: Context, supervisor: &mut dyn Supervisor) -> Outcome {
+    let control = context.control.clone();
+    let mut execution = Execution::load(job, context, supervisor);
+    while let Some(Sleep { until }) = execution.advance() {
+        control.sleep_until(until);
     }
-    execution.host.files.sign_writes();
-    Outcome { duration: execution.host.meter.elapsed(), ..execution.outcome }
+    execution.finish()
 }
 
-struct Execution<'a> {
-    host: RunHost<'a>,
+#[derive(Clone, Copy, Debug)]
+pub struct Sleep {
+    /// `None` is for ever.
+    pub until: Option<Instant>,
+}
+
+/// A run in progress. While it sleeps it needs no thread, and it can go on in another.
+pub struct Execution<S> {
+    host: RunHost<S>,
+    /// `None` once it has ended.
+    program: Option<Program>,
+    sleep: Option<Sleep>,
     outcome: Outcome,
 }
 
-impl Execution<'_> {
-    fn run(&mut self, loaded: &Loaded) {
+struct Program {
+    machine: Box<dyn Machine>,
+    breakpoints: Breakpoints,
+    _loaded: Loaded,
+}
+
+impl<S: DerefMut<Target: Supervisor>> Execution<S> {
+    pub fn load(job: Job, context: Context, supervisor: S) -> Self {
+        let meter = Meter::start(context.control, job.limits);
+        let memory = Budget::for_run(job.limits.memory, context.shared_memory);
+        let mut files = Files::new(job, context.footprint, context.history, memory);
+        files.witness = context.witness;
+        let (host, outcome) =
+            (RunHost::new(meter, files, supervisor), Outcome::unrun(Ending::Finished, None));
+        let mut execution = Self { host, program: None, sleep: None, outcome };
+        match load(&mut execution.host.files) {
+            Ok(loaded) => execution.parse(loaded),
+            Err(LoadError::Program(fault)) => execution.fail(fault, None),
+            Err(LoadError::Usage(error)) => execution.end_with(Ending::Misconfigured, &error),
+        }
+        execution.host.meter.leave_thread();
+        execution
+    }
+
+    /// Goes on until the run sleeps, or with `None` until it ends. Call it again when the sleep is
+    /// over, or earlier if its `Control` has had a command.
+    pub fn advance(&mut self) -> Option<Sleep> {
+        let mut program = self.program.take()?;
+        self.host.meter.enter_thread();
+        let driven = self.drive(&mut program);
+        if let Ok(Some(sleep)) = driven {
+            self.host.meter.leave_thread();
+            self.program = Some(program);
+            return Some(sleep);
+        }
+        let result = driven.and(self.host.flush());
+        self.outcome.snapshot = Snapshot::of(&*program.machine, self.outcome.steps);
+        match result {
+            Ok(()) => self.outcome.snapshot.next = None,
+            Err(fault) => self.fail(fault, Some(&*program.machine)),
+        }
+        None
+    }
+
+    pub fn finish(self) -> Outcome {
+        self.host.files.sign_writes();
+        Outcome { duration: self.host.meter.elapsed(), ..self.outcome }
+    }
+
+    fn parse(&mut self, loaded: Loaded) {
         self.outcome.language = Some(loaded.language);
         let mut loader = Loader {
             options: self.host.files.job.tuning.options,
@@ -64,24 +122,26 @@ impl Execution<'_> {
         match machine {
             Err(fault) => self.fail(fault, None),
             Ok(_) if self.outcome.error.is_some() => {}
-            Ok(mut machine) => {
-                let driven = self.drive(&mut *machine, loaded.source.name());
-                let result = driven.and(self.host.flush());
-                self.outcome.snapshot = Snapshot::of(&*machine, self.outcome.steps);
-                match result {
-                    Ok(()) => self.outcome.snapshot.next = None,
-                    Err(fault) => self.fail(fault, Some(&*machine)),
-                }
+            Ok(machine) => {
+                let breakpoints = Breakpoints::new(loaded.source.name());
+                self.program = Some(Program { machine, breakpoints, _loaded: loaded });
             }
         }
     }
 
-    fn drive(&mut self, machine: &mut dyn Machine, own_file: &str) -> Result<(), Fault> {
-        let (control, delay) = (self.host.meter.control, self.host.files.job.tuning.delay);
+    fn drive(&mut self, program: &mut Program) -> Result<Option<Sleep>, Fault> {
+        let (machine, breakpoints) = (&mut *program.machine, &mut program.breakpoints);
+        let (control, delay) = (self.host.meter.control.clone(), self.host.files.job.tuning.delay);
         let is_watched = self.host.supervisor.is_tracing() || !delay.is_zero();
-        let mut breakpoints = Breakpoints::new(own_file);
         loop {
+            let is_over = |sleep: &mut Sleep| {
+                !control.is_left_alone() || sleep.until.is_some_and(|until| until <= Instant::now())
+            };
+            self.sleep.take_if(is_over);
             self.host.checkpoint()?;
+            if self.sleep.is_some() {
+                return Ok(self.sleep);
+            }
             let mut pace = Pace::Free;
             if machine.place().is_some() {
                 pace = control.pace(|lines| breakpoints.is_hit(lines, machine));
@@ -104,10 +164,10 @@ impl Execution<'_> {
             self.outcome.steps += (given - fuel) as u64;
             self.host.supervisor.progressed(self.outcome.steps);
             match yielded? {
-                Yield::Finished => return Ok(()),
+                Yield::Finished => return Ok(None),
                 Yield::OutOfFuel if delay.is_zero() || given == 0 => {}
-                Yield::OutOfFuel => self.sleep(delay)?,
-                Yield::Sleep(time) => self.sleep(time.saturating_add(delay))?,
+                Yield::OutOfFuel => self.fall_asleep(delay),
+                Yield::Sleep(time) => self.fall_asleep(time.saturating_add(delay)),
             }
         }
     }
@@ -120,14 +180,10 @@ impl Execution<'_> {
         self.host.meter.control.check()
     }
 
-    fn sleep(&mut self, time: Duration) -> Result<(), Fault> {
-        self.host.flush()?;
+    fn fall_asleep(&mut self, time: Duration) {
         let wake = Instant::now().checked_add(time);
-        self.host
-            .meter
-            .control
-            .sleep_until(wake.into_iter().chain(self.host.meter.deadline()).min());
-        Ok(())
+        self.sleep =
+            Some(Sleep { until: wake.into_iter().chain(self.host.meter.deadline()).min() });
     }
 
     fn fail(&mut self, fault: Fault, machine: Option<&dyn Machine>) {

@@ -3,148 +3,206 @@
 use std::collections::HashMap;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
-use std::rc::Rc;
+use std::sync::Arc;
 
-use super::confine::{Refusal, Target, resolve};
-use super::footprint::{Record, Seen};
+use super::confine::{Refusal, Sight, Target, resolve, resolve_with};
+use super::footprint::Inputs;
 use super::history::History;
-use super::{Footprint, Job};
-use crate::disk::{Digest, Meta, Stamp};
+use super::seen::{Obstacle, Seen};
+use super::{Footprint, Job, Witness};
+use crate::disk::{Digest, Fingerprint, lock_name};
 use crate::lang::{Budget, Charge, Fault, Limit, Metered, Purpose};
 use crate::source::{Diagnostic, MAX_SOURCE_BYTES, quoted};
 
 /// Small files are kept, so that opening one in a loop costs a `stat` and no more.
 const LARGEST_KEPT: usize = 16 << 10;
 const MOST_KEPT: usize = 32;
+/// About what the footprint and the daemon need for each path, beside its bytes.
+const RECORD_SIZE: usize = 384;
 
-struct Kept {
-    stamp: Stamp,
-    digest: Digest,
-    bytes: Rc<Metered<u8>>,
+#[derive(Clone)]
+struct Fetched {
+    fingerprint: Fingerprint,
+    bytes: Arc<Metered<u8>>,
 }
 
-pub struct Files<'a> {
-    pub job: &'a Job,
-    pub footprint: &'a Footprint,
-    pub history: &'a History,
+pub struct Files {
+    pub job: Job,
+    pub footprint: Arc<Footprint>,
+    pub history: Arc<History>,
+    pub witness: Option<Box<dyn Witness>>,
     pub memory: Budget,
     pub created: u64,
     pub growth: u64,
+    /// The files that the run has written whole or removed before it read them, and what they hold.
+    /// While they stay like that they are its output, and no input.
+    pub own_texts: HashMap<PathBuf, Option<Digest>>,
     records: Charge,
-    kept: HashMap<PathBuf, Kept>,
+    kept: HashMap<PathBuf, Fetched>,
 }
 
-impl<'a> Files<'a> {
-    pub fn new(
-        job: &'a Job,
-        footprint: &'a Footprint,
-        history: &'a History,
-        memory: Budget,
-    ) -> Self {
-        let (records, kept) = (memory.nothing(), HashMap::new());
-        Self { job, footprint, history, memory, created: 0, growth: 0, records, kept }
+impl Files {
+    pub fn new(job: Job, footprint: Arc<Footprint>, history: Arc<History>, memory: Budget) -> Self {
+        let (records, own_texts, kept) = (memory.nothing(), HashMap::new(), HashMap::new());
+        Self {
+            job,
+            footprint,
+            history,
+            witness: None,
+            memory,
+            created: 0,
+            growth: 0,
+            own_texts,
+            records,
+            kept,
+        }
     }
 
     pub fn exists(&mut self, name: &Path, purpose: Purpose) -> Result<bool, Fault> {
-        let target = self.locate(name, purpose)?;
-        if purpose != Purpose::Write {
-            self.record(&target.path, |record| {
-                record.input = Some(match (record.input, target.meta) {
-                    (Some(seen @ Seen::Contents { .. }), Some(_)) => seen,
-                    (_, Some(meta)) => Seen::Present(meta.stamp),
-                    (_, None) => Seen::Absent,
-                });
-            })?;
-        }
-        Ok(target.meta.is_some())
+        let target = match purpose {
+            Purpose::Write => self.insist(name, |_| 0, |files| files.locate(name)),
+            _ => self.look_up(&mut self.footprint.clone().inputs(), name),
+        };
+        Ok(target?.meta.is_some())
     }
 
     pub fn read(
         &mut self,
         name: &Path,
         purpose: Purpose,
-    ) -> Result<Option<Rc<Metered<u8>>>, Fault> {
-        let target = self.locate(name, purpose)?;
-        let Some(meta) = target.meta else {
-            return self
-                .record(&target.path, |record| record.input = Some(Seen::Absent))
-                .map(|()| None);
-        };
-        let (digest, bytes) = match self.kept.get(&target.path) {
-            Some(kept) if kept.stamp == meta.stamp => (kept.digest, kept.bytes.clone()),
-            _ => self.fetch(&target, &meta, name, purpose)?,
-        };
-        if purpose == Purpose::Execute {
-            self.record(&target.path, |record| record.executed = Some(digest))?;
-        }
-        Ok(Some(bytes))
+    ) -> Result<Option<Arc<Metered<u8>>>, Fault> {
+        self.insist(name, |_| 0, |files| files.read_once(name, purpose))
     }
 
-    fn fetch(
+    /// Does `operation` on the file `name`. If that fails, the result depends on all that may have
+    /// been the reason. This is recorded, and the operation gets another try, since the reason may
+    /// have gone before it was recorded. `room_needed` is given the file's size.
+    pub fn insist<T>(
         &mut self,
-        target: &Target,
-        meta: &Meta,
         name: &Path,
-        purpose: Purpose,
-    ) -> Result<(Digest, Rc<Metered<u8>>), Fault> {
-        // Recorded first, so that a change during the read is not missed.
-        self.record(&target.path, |record| record.input = Some(Seen::Unknown))?;
-        if purpose == Purpose::Execute && meta.stamp.size > MAX_SOURCE_BYTES {
-            return Err(Limit::SourceSize.into());
+        room_needed: impl FnOnce(u64) -> u64,
+        mut operation: impl FnMut(&mut Self) -> Result<T, Fault>,
+    ) -> Result<T, Fault> {
+        match operation(self) {
+            Err(Fault::Error(_) | Fault::Limit(Limit::Memory(_) | Limit::SourceSize)) => {}
+            done => return done,
         }
-        let (stamp, is_settled) = (meta.stamp, meta.stamp.is_settled());
-        let bytes = self.contents(target, meta, name);
-        if bytes.is_err() {
-            self.record(&target.path, |record| record.input = Some(Seen::Unreadable))?;
+        let footprint = self.footprint.clone();
+        let mut inputs = footprint.inputs();
+        if let Ok(target) = self.look_up(&mut inputs, name) {
+            self.announce(Path::new(""));
+            self.announce(&target.path);
+            let room_needed = room_needed(target.meta.map_or(0, |meta| meta.stamp.size));
+            inputs.obstacle = Some(Obstacle::survey(&self.job.folder, target.path, room_needed));
         }
-        let bytes = Rc::new(bytes?);
-        let digest = Digest::of(&bytes);
-        self.record(&target.path, |record| {
-            record.input = Some(Seen::Contents { stamp, is_settled, digest })
-        })?;
-        if is_settled && bytes.len() <= LARGEST_KEPT && self.kept.len() < MOST_KEPT {
-            self.kept.insert(target.path.clone(), Kept { stamp, digest, bytes: bytes.clone() });
-        }
-        Ok((digest, bytes))
+        drop(inputs);
+        operation(self).inspect(|_| footprint.inputs().obstacle = None)
     }
 
-    pub fn contents(
-        &self,
-        target: &Target,
-        meta: &Meta,
-        name: &Path,
-    ) -> Result<Metered<u8>, Fault> {
-        let mut bytes = Metered::new(&self.memory);
-        bytes.lengthen(meta.stamp.size.try_into().unwrap_or(usize::MAX), 0)?;
-        let mut fill = || {
-            let (file, _) = target.dir()?.open_regular(target.name())?;
-            io::copy(&mut file.take(meta.stamp.size), &mut &mut *bytes)
-        };
-        let length = fill().map_err(|error| refused("read", name, error))?;
-        bytes.truncate(length as usize);
-        Ok(bytes)
+    /// For a write, whose result does not depend on what it finds.
+    pub fn locate(&self, name: &Path) -> Result<Target, Fault> {
+        resolve(&self.job.folder, name).map_err(|refusal| refused("use", name, refusal))
     }
 
-    pub fn locate(&mut self, name: &Path, purpose: Purpose) -> Result<Target, Fault> {
-        let mut paid = Ok(());
-        let found = resolve(&self.job.folder, name, |path, meta| {
-            if purpose != Purpose::Write && paid.is_ok() {
-                paid = self.record(path, |record| record.input = Some(Seen::Special(meta.stamp)));
+    /// The same, with each entry on the way as an input.
+    fn look_up(&mut self, inputs: &mut Inputs, name: &Path) -> Result<Target, Fault> {
+        let (folder, mut paid) = (self.job.folder.clone(), Ok(()));
+        let found = resolve_with(&folder, name, |dir, path, name| {
+            if let Some(text) = self.own_texts.get(path) {
+                match (text, Sight::take(dir, name)) {
+                    (Some(_), sight @ Ok(Sight::File(_))) | (None, sight @ Ok(Sight::Absent)) => {
+                        return sight;
+                    }
+                    _ => self.own_texts.remove(path),
+                };
             }
+            if !inputs.entries.contains_key(path) {
+                paid = paid.and_then(|()| self.pay_for_record(path));
+                self.announce(path);
+            }
+            let sight = Sight::take(dir, name);
+            inputs.note(path, Seen::of(sight.as_ref().ok()));
+            sight
         });
         paid?;
         found.map_err(|refusal| refused("use", name, refusal))
     }
 
-    pub fn record(&mut self, path: &Path, update: impl FnOnce(&mut Record)) -> Result<(), Fault> {
-        let mut records = self.footprint.lock();
-        if let Some(record) = records.files.get_mut(path) {
-            update(record);
-        } else {
-            self.records.add(2 * size_of::<Record>() + path.as_os_str().len())?;
-            update(records.files.entry(path.into()).or_default());
+    pub fn announce(&self, path: &Path) {
+        if let Some(witness) = &self.witness {
+            witness.will_read(path);
         }
-        Ok(())
+    }
+
+    pub fn pay_for_record(&mut self, path: &Path) -> Result<(), Limit> {
+        self.records.add(RECORD_SIZE + 2 * path.as_os_str().len())
+    }
+
+    fn read_once(
+        &mut self,
+        name: &Path,
+        purpose: Purpose,
+    ) -> Result<Option<Arc<Metered<u8>>>, Fault> {
+        let footprint = self.footprint.clone();
+        let mut inputs = footprint.inputs();
+        loop {
+            let target = self.look_up(&mut inputs, name)?;
+            let Some(meta) = target.meta else { return Ok(None) };
+            if purpose == Purpose::Execute && meta.stamp.size > MAX_SOURCE_BYTES {
+                return Err(Limit::SourceSize.into());
+            }
+            let Fetched { fingerprint, bytes } = match self.kept.get(&target.path) {
+                Some(kept) if kept.fingerprint.stamp == meta.stamp => kept.clone(),
+                _ => self.fetch_and_keep(&target, name)?,
+            };
+            match self.own_texts.get(&target.path) {
+                None => inputs.note(&target.path, Seen::Contents(fingerprint)),
+                Some(&text) if text == Some(fingerprint.digest) => {}
+                // Somebody has changed it, so it is an input after all.
+                Some(_) => {
+                    self.own_texts.remove(&target.path);
+                    continue;
+                }
+            }
+            if purpose == Purpose::Execute
+                && let Some(written) = footprint.writes().get_mut(&target.path)
+            {
+                written.executed = Some(fingerprint.digest);
+            }
+            return Ok(Some(bytes));
+        }
+    }
+
+    fn fetch_and_keep(&mut self, target: &Target, name: &Path) -> Result<Fetched, Fault> {
+        let settled = target.meta.map(|meta| meta.stamp).filter(|stamp| stamp.is_settled());
+        let fetched = self.fetch(target, name)?;
+        let is_small = fetched.bytes.len() <= LARGEST_KEPT;
+        if settled == Some(fetched.fingerprint.stamp) && is_small && self.kept.len() < MOST_KEPT {
+            self.kept.insert(target.path.clone(), fetched.clone());
+        }
+        Ok(fetched)
+    }
+
+    fn fetch(&self, target: &Target, name: &Path) -> Result<Fetched, Fault> {
+        let unreadable = |error: io::Error| refused("read", name, error);
+        let open = || {
+            let _turn = lock_name(target.name());
+            target.dir()?.open_regular(target.name())
+        };
+        let (file, meta) = open().map_err(unreadable)?;
+        let mut bytes = Metered::new(&self.memory);
+        bytes.lengthen(meta.stamp.size.try_into().unwrap_or(usize::MAX), 0)?;
+        let fingerprint = Fingerprint::take(&file, meta.stamp, || {
+            let length = io::copy(&mut (&file).take(meta.stamp.size), &mut &mut *bytes)?;
+            bytes.truncate(length as usize);
+            Ok(Digest::of(&bytes))
+        });
+        Ok(Fetched { fingerprint: fingerprint.map_err(unreadable)?, bytes: Arc::new(bytes) })
+    }
+
+    /// For a write that has to know them. They are no input.
+    pub fn contents(&self, target: &Target, name: &Path) -> Result<Arc<Metered<u8>>, Fault> {
+        Ok(self.fetch(target, name)?.bytes)
     }
 }
 

@@ -2,48 +2,29 @@
 //! result still holds, and tells a run's own writes from other people's.
 
 use std::collections::BTreeMap;
-use std::ops::Bound;
 use std::path::{Path, PathBuf};
 
 use parking_lot::{Mutex, MutexGuard};
 
-use super::listing::{digest, line_names};
-use crate::disk::{Digest, Dir, Kind, Meta, Stamp};
+use super::confine::{Sight, resolve_with};
+use super::listing::SeenLines;
+use super::seen::{Likeness, Obstacle, Seen};
+use crate::disk::{Digest, Dir, Fingerprint, Meta};
 use crate::source::Format;
 
-/// An entry as the run last saw it or left it.
-#[derive(Clone, Copy, Debug)]
-pub(super) enum Seen {
-    /// It matters, but what it holds is not known yet.
-    Unknown,
-    Unreadable,
-    Absent,
-    /// Tested for, but not read.
-    Present(Stamp),
-    /// A symlink, or something else that is no regular file.
-    Special(Stamp),
-    Contents {
-        stamp: Stamp,
-        is_settled: bool,
-        digest: Digest,
-    },
+#[derive(Debug, Default)]
+pub(super) struct Inputs {
+    pub entries: BTreeMap<PathBuf, Seen>,
+    pub lines: Option<SeenLines>,
+    /// What ended the run, if a file did.
+    pub obstacle: Option<Obstacle>,
 }
 
-impl Seen {
-    pub fn contents(stamp: Stamp, digest: Digest) -> Self {
-        Self::Contents { stamp, is_settled: false, digest }
-    }
-
-    pub fn digest(self) -> Option<Digest> {
-        if let Self::Contents { digest, .. } = self { Some(digest) } else { None }
-    }
-
-    fn stamp(self) -> Option<Stamp> {
-        match self {
-            Self::Unknown | Self::Unreadable | Self::Absent => None,
-            Self::Present(stamp) | Self::Special(stamp) | Self::Contents { stamp, .. } => {
-                Some(stamp)
-            }
+impl Inputs {
+    pub fn note(&mut self, path: &Path, seen: Seen) {
+        match self.entries.get_mut(path) {
+            Some(earlier) => *earlier = earlier.then(seen),
+            None => drop(self.entries.insert(path.into(), seen)),
         }
     }
 }
@@ -52,22 +33,21 @@ impl Seen {
 pub(super) struct Written {
     /// The file before the run first touched it, if there was one.
     pub original: Option<(Digest, u64)>,
-    pub left: Seen,
+    /// `None` if the run has removed it.
+    pub left: Option<Fingerprint>,
     pub format: Option<Format>,
+    /// The last text of it that the run has executed.
+    pub executed: Option<Digest>,
 }
 
 impl Written {
-    pub fn is_untouched(&self, now: Option<&Meta>) -> bool {
-        self.left.stamp() == now.map(|meta| meta.stamp)
+    pub fn digest(&self) -> Option<Digest> {
+        self.left.map(|left| left.digest)
     }
-}
 
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Record {
-    /// `None` if the result does not depend on it.
-    pub input: Option<Seen>,
-    pub executed: Option<Digest>,
-    pub written: Option<Written>,
+    pub fn is_untouched(&self, now: Option<&Meta>) -> bool {
+        self.left.map(|left| left.stamp) == now.map(|meta| meta.stamp)
+    }
 }
 
 /// A file that a run left with other bytes than it found.
@@ -78,124 +58,102 @@ pub struct FileChange {
     pub was_executed: bool,
 }
 
+/// Paths are relative to the program's folder, so they survive a move of it.
+///
+/// The run holds `inputs` across each look, and both locks across the moment in which a write takes
+/// effect. So no other thread meets a file that the run has used and not yet recorded.
 #[derive(Debug, Default)]
-pub(super) struct Records {
-    pub files: BTreeMap<PathBuf, Record>,
-    pub lines: Option<Seen>,
+pub struct Footprint {
+    inputs: Mutex<Inputs>,
+    writes: Mutex<BTreeMap<PathBuf, Written>>,
 }
 
-/// Paths are relative to the program's folder, so they survive a move of it.
-#[derive(Debug, Default)]
-pub struct Footprint(Mutex<Records>);
-
 impl Footprint {
-    /// A run holds this across each write, so no other thread sees the file without its record.
-    pub(super) fn lock(&self) -> MutexGuard<'_, Records> {
-        self.0.lock()
+    pub(super) fn inputs(&self) -> MutexGuard<'_, Inputs> {
+        self.inputs.lock()
+    }
+
+    /// Never lock `inputs` while holding this.
+    pub(super) fn writes(&self) -> MutexGuard<'_, BTreeMap<PathBuf, Written>> {
+        self.writes.lock()
     }
 
     pub fn file_count(&self) -> usize {
-        self.lock().files.len()
+        let inputs = self.inputs().entries.len();
+        inputs + self.writes().len()
     }
 
-    pub fn has_written(&self) -> bool {
-        self.lock().files.values().any(|record| record.written.is_some())
+    /// For a run that never starts: depends on the entries at `paths` as they are now.
+    pub fn assume_files<'a>(&self, folder: &Dir, paths: impl Iterator<Item = &'a Path>) {
+        let mut inputs = self.inputs();
+        for path in paths {
+            let _ = resolve_with(folder, path, |dir, path, name| {
+                let sight = Sight::take(dir, name);
+                let contents = || {
+                    let (file, meta) = dir.open_regular(name)?;
+                    Fingerprint::take(&file, meta.stamp, || Digest::of_stream(&file))
+                };
+                let read = matches!(sight, Ok(Sight::File(_))).then(contents).and_then(Result::ok);
+                inputs.note(path, read.map_or(Seen::of(sight.as_ref().ok()), Seen::Contents));
+                sight
+            });
+        }
     }
 
-    /// Depends on the same files as `earlier`, with no claim about what they hold.
-    pub fn inherit_inputs(&self, earlier: &Self) {
-        let earlier = earlier.lock();
-        let inputs = earlier.files.iter().filter(|(_, record)| record.input.is_some());
-        self.lock().files = inputs
-            .map(|(path, _)| {
-                (path.clone(), Record { input: Some(Seen::Unknown), ..Record::default() })
-            })
-            .collect();
+    /// The same, for the folder's lines.
+    pub fn assume_lines(&self, folder: &Dir) {
+        let mut inputs = self.inputs();
+        inputs.lines = SeenLines::take(folder).ok().map(|(seen, _)| seen);
     }
 
-    pub fn has_failed_read(&self) -> bool {
-        self.lock().files.values().any(|record| matches!(record.input, Some(Seen::Unreadable)))
+    /// Whether the file at `path` is just as one of the runs wrote it. Each comes with its own name
+    /// for the file. Callers must agree on the order of the runs.
+    pub fn is_left_by(runs: &[(&Self, &Path)], root: &Dir, path: &Path) -> bool {
+        let locked: Vec<_> =
+            runs.iter().map(|(footprint, name)| (footprint.writes(), name)).collect();
+        let now = root.find(path);
+        let mut records = locked.iter().filter_map(|(writes, name)| writes.get(**name));
+        records.any(|written| written.is_untouched(now.as_ref()))
     }
 
-    /// Whether the result depends on `path`, or on anything below it.
-    pub fn depends_on(&self, path: &Path) -> bool {
-        let records = self.lock();
-        let from_path = records.files.range::<Path, _>((Bound::Included(path), Bound::Unbounded));
-        from_path
-            .take_while(|(known, _)| known.starts_with(path))
-            .any(|(_, record)| record.input.is_some())
+    /// How an event has left the entry at `path`. Whatever the times say, its bytes are read.
+    pub fn compare(&self, folder: &Dir, path: &Path) -> Likeness {
+        let inputs = &mut *self.inputs();
+        let entry = inputs.entries.get_mut(path).map(|seen| {
+            if let Seen::Contents(fingerprint) = seen {
+                fingerprint.distrust();
+            }
+            seen.compare(folder, path)
+        });
+        let lines = inputs.lines.as_mut().map(|lines| lines.compare(folder));
+        let obstacle = inputs.obstacle.as_ref().map(|obstacle| obstacle.compare(folder));
+        [entry, lines, obstacle].into_iter().flatten().max().unwrap_or(Likeness::Same)
     }
 
-    /// The stamp that `path` had when the run read it.
-    pub fn stamp_of(&self, path: &Path) -> Option<Stamp> {
-        self.lock().files.get(path)?.input?.stamp()
-    }
-
-    /// Whether `path` is just as this run wrote it. `look` tells how it is now.
-    pub fn left_as_is(&self, path: &Path, look: impl FnOnce() -> Option<Meta>) -> bool {
-        let records = self.lock();
-        let written = records.files.get(path).and_then(|record| record.written);
-        written.is_some_and(|written| written.is_untouched(look().as_ref()))
-    }
-
-    /// Whether the run has read `path` as it is now.
-    pub fn has_seen(&self, path: &Path, folder: &Dir) -> bool {
-        let mut records = self.lock();
-        let seen = records.files.get_mut(path).and_then(|record| record.input.as_mut());
-        seen.is_some_and(|seen| {
-            matches!(seen, Seen::Absent | Seen::Contents { .. }) && still_holds(seen, path, folder)
-        })
-    }
-
-    /// An input that differs now, found by looking. The empty path stands for the folder's lines.
+    /// Something that a new run would find different. The empty path stands for the folder's lines.
     pub fn stale_input(&self, folder: &Dir) -> Option<PathBuf> {
-        let mut records = self.lock();
-        if records.lines.as_mut().is_some_and(|seen| !still_holds(seen, Path::new(""), folder)) {
+        let inputs = &mut *self.inputs();
+        if inputs.lines.as_mut().is_some_and(|lines| lines.compare(folder).is_stale()) {
             return Some(PathBuf::new());
         }
-        records.files.iter_mut().find_map(|(path, record)| {
-            (!still_holds(record.input.as_mut()?, path, folder)).then(|| path.clone())
-        })
+        if let Some(obstacle) = &inputs.obstacle
+            && obstacle.compare(folder).is_stale()
+        {
+            return Some(obstacle.path().into());
+        }
+        let mut entries = inputs.entries.iter_mut();
+        entries.find_map(|(path, seen)| seen.compare(folder, path).is_stale().then(|| path.clone()))
     }
 
     pub fn changes(&self) -> Vec<FileChange> {
-        let records = self.lock();
-        let changes = records.files.iter().filter_map(|(path, record)| {
-            let Written { original, left, .. } = record.written?;
-            let was_executed = record.executed.is_some() && record.executed == left.digest();
-            (original.map(|(digest, _)| digest) != left.digest())
-                .then(|| FileChange { path: path.clone(), was_executed })
-        });
-        changes.collect()
-    }
-}
-
-fn still_holds(seen: &mut Seen, path: &Path, folder: &Dir) -> bool {
-    match (*seen, folder.find(path)) {
-        (Seen::Unknown | Seen::Unreadable, _) | (Seen::Absent, None) => true,
-        (Seen::Absent, Some(_)) | (_, None) => false,
-        (Seen::Present(_), Some(now)) => now.kind == Kind::RegularFile,
-        (Seen::Special(stamp), Some(now)) => {
-            stamp.identity == now.stamp.identity
-                && (now.kind == Kind::Directory || stamp == now.stamp)
-        }
-        (Seen::Contents { stamp, is_settled: true, .. }, Some(now)) if stamp == now.stamp => true,
-        (Seen::Contents { stamp, digest: known, .. }, Some(now)) => {
-            let is_settled = now.stamp.is_settled();
-            let found = match now.kind {
-                Kind::Directory if path.as_os_str().is_empty() => {
-                    line_names(folder).ok().map(|lines| digest(&lines))
-                }
-                _ if stamp.size != now.stamp.size => None,
-                _ => folder.open_regular(path).and_then(|(file, _)| Digest::of_stream(file)).ok(),
-            };
-            // The old time stays, since it is what tells a `touch` from a `chmod`.
-            if found == Some(known)
-                && (stamp.modified == now.stamp.modified || now.kind == Kind::Directory)
-            {
-                *seen = Seen::Contents { stamp: now.stamp, is_settled, digest: known };
-            }
-            found == Some(known)
-        }
+        let writes = self.writes();
+        let changed = writes
+            .iter()
+            .filter(|(_, written)| written.original.map(|(digest, _)| digest) != written.digest());
+        let change = |(path, written): (&PathBuf, &Written)| FileChange {
+            path: path.clone(),
+            was_executed: written.executed.is_some() && written.executed == written.digest(),
+        };
+        changed.map(change).collect()
     }
 }

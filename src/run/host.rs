@@ -2,8 +2,9 @@
 
 use std::collections::HashSet;
 use std::hash::{BuildHasher, RandomState};
+use std::ops::DerefMut;
 use std::path::Path;
-use std::rc::Rc;
+use std::sync::Arc;
 use std::time::SystemTime;
 
 use super::files::Files;
@@ -19,10 +20,11 @@ pub const MOST_WARNINGS: usize = 20;
 /// A system call, measured as bytes handled.
 const FILE_WORK: usize = 4096;
 
-pub struct RunHost<'a> {
-    pub meter: Meter<'a>,
-    pub files: Files<'a>,
-    pub supervisor: &'a mut dyn Supervisor,
+/// `S` points to the run's [`Supervisor`].
+pub struct RunHost<S> {
+    pub meter: Meter,
+    pub files: Files,
+    pub supervisor: S,
     unflushed: Vec<u8>,
     stdout_left: u64,
     stderr_left: u64,
@@ -32,8 +34,8 @@ pub struct RunHost<'a> {
     random_state: u64,
 }
 
-impl<'a> RunHost<'a> {
-    pub fn new(meter: Meter<'a>, files: Files<'a>, supervisor: &'a mut dyn Supervisor) -> Self {
+impl<S: DerefMut<Target: Supervisor>> RunHost<S> {
+    pub fn new(meter: Meter, files: Files, supervisor: S) -> Self {
         Self {
             stdout_left: meter.limits.output,
             stderr_left: meter.limits.output,
@@ -89,12 +91,12 @@ impl<'a> RunHost<'a> {
 
     fn edit(&mut self, name: &str, edit: Edit) -> Result<(), Fault> {
         self.flush()?;
-        let work = self.files.edit(Path::new(name), edit, self.meter.control, self.supervisor)?;
+        let work = self.files.edit(Path::new(name), edit, &self.meter.control)?;
         self.work(work + 16 * FILE_WORK)
     }
 }
 
-impl Host for RunHost<'_> {
+impl<S: DerefMut<Target: Supervisor>> Host for RunHost<S> {
     fn print(&mut self, bytes: &[u8]) -> Result<(), Fault> {
         if self.unflushed.len() + bytes.len() > OUTPUT_BUFFER
             || bytes.len() as u64 > self.stdout_left
@@ -171,7 +173,7 @@ impl Host for RunHost<'_> {
         &mut self,
         name: &str,
         purpose: Purpose,
-    ) -> Result<Option<Rc<Metered<u8>>>, Fault> {
+    ) -> Result<Option<Arc<Metered<u8>>>, Fault> {
         let bytes = self.files.read(Path::new(name), purpose)?;
         self.work(FILE_WORK + bytes.as_ref().map_or(0, |bytes| bytes.len()))?;
         Ok(bytes)

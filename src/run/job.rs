@@ -2,11 +2,13 @@
 
 use std::ffi::OsString;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
 use crate::disk::Dir;
 use crate::lang::{Language, Options};
 
+#[derive(Clone)]
 pub struct Job {
     /// The program reaches nothing outside this.
     pub folder: Dir,
@@ -19,6 +21,7 @@ pub struct Job {
     pub limits: Limits,
 }
 
+#[derive(Clone)]
 pub enum Origin {
     /// The folder's own entries.
     Lines,
@@ -26,7 +29,7 @@ pub enum Origin {
     /// A file that the user named, and that was read without confinement.
     Given {
         name: OsString,
-        bytes: Vec<u8>,
+        bytes: Arc<Vec<u8>>,
     },
 }
 

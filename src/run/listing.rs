@@ -4,7 +4,8 @@ use std::io;
 use std::ops::ControlFlow;
 use std::os::unix::ffi::OsStrExt;
 
-use crate::disk::{Digest, Dir};
+use super::seen::Likeness;
+use crate::disk::{Digest, Dir, Meta, Stamp};
 use crate::lang::rtzbf::names::{self, MAX_LINES};
 use crate::source::decode_name;
 
@@ -23,6 +24,35 @@ pub fn line_names(folder: &Dir) -> io::Result<Vec<String>> {
     Ok(lines)
 }
 
-pub(super) fn digest(lines: &[String]) -> Digest {
-    lines.iter().fold(Digest::EMPTY, |digest, line| digest.then(line.as_bytes()).then(b"/"))
+/// The folder's lines as a run saw them.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct SeenLines {
+    /// The folder's stamp, if any later change is sure to give another.
+    settled: Option<Stamp>,
+    digest: Digest,
+}
+
+impl SeenLines {
+    pub fn take(folder: &Dir) -> io::Result<(Self, Vec<String>)> {
+        let settled = Some(Meta::of(folder)?.stamp).filter(Stamp::is_settled);
+        let lines = line_names(folder)?;
+        let digest = lines
+            .iter()
+            .fold(Digest::EMPTY, |digest, line| digest.then(line.as_bytes()).then(b"/"));
+        Ok((Self { settled, digest }, lines))
+    }
+
+    pub fn compare(&mut self, folder: &Dir) -> Likeness {
+        if Meta::of(folder).is_ok_and(|now| Some(now.stamp) == self.settled) {
+            return Likeness::Same;
+        }
+        match Self::take(folder) {
+            Ok((now, _)) if now.digest == self.digest => {
+                *self = now;
+                Likeness::Same
+            }
+            Ok(_) => Likeness::Different,
+            Err(_) => Likeness::Unreadable,
+        }
+    }
 }

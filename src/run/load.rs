@@ -1,15 +1,14 @@
 //! From a job to decoded text in a known language.
 
 use std::ffi::OsStr;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::files::Files;
-use super::footprint::Seen;
-use super::history::History;
-use super::listing::{digest, line_names};
-use super::{Footprint, Job, Origin};
-use crate::disk::{Meta, reason};
+use super::listing::SeenLines;
+use super::seen::Obstacle;
+use super::{Job, Origin};
+use crate::disk::reason;
 use crate::lang::rtzbf::names::MAX_LINES;
 use crate::lang::{
     Budget, Charge, Fault, Intent, Language, Limit, Loader, Purpose, TxtKind, opentxt, rtzbf,
@@ -35,7 +34,7 @@ impl<T: Into<Fault>> From<T> for LoadError {
 }
 
 pub fn load(files: &mut Files) -> Result<Loaded, LoadError> {
-    let job = files.job;
+    let job = files.job.clone();
     let (source, language) = match &job.origin {
         Origin::Lines => (read_lines(files)?, job.tuning.language.unwrap_or(&rtzbf::LANGUAGE)),
         Origin::Given { name, bytes } => read_text(files, name, bytes)?,
@@ -67,15 +66,19 @@ pub fn load(files: &mut Files) -> Result<Loaded, LoadError> {
     }
 }
 
-fn read_lines(files: &mut Files) -> Result<Arc<Source>, Fault> {
-    let Job { folder, prefix, .. } = files.job;
-    let unreadable =
-        |error| Diagnostic::error(format!("cannot list the folder: {}", reason(&error)));
-    let stamp = Meta::of(folder).map_err(unreadable)?.stamp;
-    let is_settled = stamp.is_settled();
-    let lines = line_names(folder).map_err(unreadable)?;
-    files.footprint.lock().lines =
-        Some(Seen::Contents { stamp, is_settled, digest: digest(&lines) });
+fn read_lines(files: &Files) -> Result<Arc<Source>, Fault> {
+    let Job { folder, prefix, .. } = &files.job;
+    let mut inputs = files.footprint.inputs();
+    let listed = SeenLines::take(folder).or_else(|_| {
+        files.announce(Path::new(""));
+        inputs.obstacle = Some(Obstacle::survey(folder, PathBuf::new(), 0));
+        SeenLines::take(folder).inspect(|_| inputs.obstacle = None)
+    });
+    let (seen, lines) = listed.map_err(|error| {
+        Diagnostic::error(format!("cannot list the folder: {}", reason(&error)))
+    })?;
+    inputs.lines = Some(seen);
+    drop(inputs);
     if lines.len() > MAX_LINES {
         return Err(Limit::FolderLines(MAX_LINES).into());
     }
@@ -111,11 +114,11 @@ fn read_text(
 pub fn inspect<T>(
     job: &Job,
     capacity: usize,
+    shared_memory: Option<Budget>,
     parse: impl FnOnce(&Loaded, &mut Loader) -> Result<T, Fault>,
 ) -> (Option<T>, Vec<Diagnostic>) {
-    let memory = Budget::for_run(job.limits.memory, None);
-    let (footprint, history) = (Footprint::default(), History::default());
-    let mut files = Files::new(job, &footprint, &history, memory.clone());
+    let memory = Budget::for_run(job.limits.memory, shared_memory);
+    let mut files = Files::new(job.clone(), Arc::default(), Arc::default(), memory.clone());
     let mut loader = Loader {
         options: job.tuning.options,
         memory,

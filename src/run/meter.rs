@@ -1,5 +1,6 @@
 //! The clocks of a run.
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use rustix::time::{ClockId, clock_gettime};
@@ -10,19 +11,42 @@ use crate::lang::{Fault, Limit};
 /// About a fifth of a millisecond's worth, in bytes handled.
 const WORK_PER_CHECK: usize = 1 << 18;
 
-pub struct Meter<'a> {
-    pub control: &'a Control,
+pub struct Meter {
+    pub control: Arc<Control>,
     pub limits: Limits,
     started: Instant,
     paused: Duration,
-    cpu_at_start: Duration,
+    /// Until it last left a thread.
+    cpu_used: Duration,
+    /// The clock of the present thread, when the run came to it.
+    cpu_at_entry: Duration,
     unchecked_work: usize,
 }
 
-impl<'a> Meter<'a> {
-    pub fn start(control: &'a Control, limits: Limits) -> Self {
-        let (started, cpu_at_start) = (Instant::now(), thread_cpu());
-        Self { control, limits, started, paused: Duration::ZERO, cpu_at_start, unchecked_work: 0 }
+impl Meter {
+    pub fn start(control: Arc<Control>, limits: Limits) -> Self {
+        let (paused, cpu_used, cpu_at_entry) = (Duration::ZERO, Duration::ZERO, thread_cpu());
+        Self {
+            control,
+            limits,
+            started: Instant::now(),
+            paused,
+            cpu_used,
+            cpu_at_entry,
+            unchecked_work: 0,
+        }
+    }
+
+    pub fn enter_thread(&mut self) {
+        self.cpu_at_entry = thread_cpu();
+    }
+
+    pub fn leave_thread(&mut self) {
+        self.cpu_used = self.cpu();
+    }
+
+    fn cpu(&self) -> Duration {
+        self.cpu_used + thread_cpu().saturating_sub(self.cpu_at_entry)
     }
 
     /// The time since the start, without pauses.
@@ -53,9 +77,7 @@ impl<'a> Meter<'a> {
             return Err(Limit::Wall(self.limits.wall).into());
         }
         // The CPU clock costs a system call, and cannot be ahead of the wall clock.
-        if elapsed >= self.limits.cpu
-            && thread_cpu().saturating_sub(self.cpu_at_start) >= self.limits.cpu
-        {
+        if elapsed >= self.limits.cpu && self.cpu() >= self.limits.cpu {
             return Err(Limit::Cpu(self.limits.cpu).into());
         }
         Ok(())

@@ -1,6 +1,7 @@
 //! One run of one program: its limits, streams, confined files and history.
 
 mod breakpoints;
+mod commit;
 mod confine;
 mod control;
 mod execution;
@@ -13,17 +14,21 @@ mod listing;
 mod load;
 mod meter;
 mod outcome;
+mod seen;
 mod state_dir;
 mod supervisor;
+mod witness;
 mod writes;
 
 pub use confine::{SETTINGS_FILE, Target, resolve};
 pub use control::{Command, Control, Halt};
-pub use execution::{Context, execute};
-pub use footprint::Footprint;
+pub use execution::{Context, Execution, Sleep, execute};
+pub use footprint::{FileChange, Footprint};
 pub use job::{Job, LimitOverrides, Limits, Origin, Tuning};
 pub use listing::line_names;
 pub use load::inspect;
 pub use outcome::{Ending, Outcome, Snapshot};
+pub use seen::Likeness;
 pub use state_dir::StateDir;
-pub use supervisor::{Channel, Destruction, Supervisor};
+pub use supervisor::{Channel, Supervisor};
+pub use witness::{Destruction, Witness};

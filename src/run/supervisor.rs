@@ -1,6 +1,5 @@
 //! Whoever started a run: the daemon, a terminal or a test.
 
-use std::path::Path;
 use std::time::Instant;
 
 use super::Snapshot;
@@ -11,12 +10,6 @@ use crate::source::{Palette, Place};
 pub enum Channel {
     Stdout,
     Stderr,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Destruction {
-    Replaced,
-    Removed,
 }
 
 pub trait Supervisor {
@@ -46,10 +39,4 @@ pub trait Supervisor {
     fn paused(&mut self, _snapshot: Snapshot) {}
 
     fn progressed(&mut self, _steps: u64) {}
-
-    /// The last chance to stop the run before it destroys bytes that it did not write.
-    fn before_overwrite(&mut self) {}
-
-    /// `path` is relative to the program's folder.
-    fn destroyed(&mut self, _path: &Path, _how: Destruction) {}
 }

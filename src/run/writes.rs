@@ -1,22 +1,20 @@
 //! A run's writes: within its limits, saved to the history first, and whole or not at all.
 
-use std::io::{self, Write};
+use std::io;
 use std::path::Path;
-use std::time::SystemTime;
 
-use rustix::fs::{Access, AtFlags, Mode, OFlags, accessat};
+use rustix::fs::{Access, AtFlags, accessat};
 
+use super::commit::{Change, Committed, Prepared};
 use super::confine::{Refusal, Target};
 use super::files::{Files, refused};
-use super::footprint::{Seen, Written};
+use super::footprint::Written;
 use super::history::{Cause, HistoryError};
-use super::{Control, Destruction, SETTINGS_FILE, Supervisor};
-use crate::disk::{Digest, Meta, Replacement, remove_seen};
-use crate::lang::{Fault, Limit, Purpose};
+use super::seen::Seen;
+use super::{Control, Destruction, SETTINGS_FILE};
+use crate::disk::{Digest, Fingerprint};
+use crate::lang::{Fault, Limit};
 use crate::source::{Diagnostic, Format, quoted};
-
-/// The kernel copies a page at a time, and heeds SIGKILL only between pages.
-const PAGE: u64 = 4096;
 
 #[derive(Clone, Copy)]
 pub enum Edit<'a> {
@@ -26,60 +24,53 @@ pub enum Edit<'a> {
     Remove,
 }
 
-/// An [`Edit`] with its text encoded for the file.
-#[derive(Clone, Copy)]
-enum Change<'a> {
-    Replace(&'a [u8]),
-    Append(&'a [u8]),
-    Remove,
-}
-
-impl Files<'_> {
-    /// Gives the amount of work that it took.
-    pub fn edit(
-        &mut self,
-        name: &Path,
-        edit: Edit,
-        control: &Control,
-        supervisor: &mut dyn Supervisor,
-    ) -> Result<usize, Fault> {
-        loop {
-            let target = self.locate(name, Purpose::Write)?;
-            if target.name().eq_ignore_ascii_case(SETTINGS_FILE) {
-                return Err(refused("write", name, Refusal::Settings));
-            }
-            if (target.meta.is_some() || self.earlier_write(&target).is_some())
-                && self.own_write(&target).is_none()
-            {
-                supervisor.before_overwrite();
-            }
-            control.check()?;
-            if let Some(work) = self.attempt(&target, name, edit, supervisor)? {
-                return Ok(work);
-            }
+impl Edit<'_> {
+    /// The most that it takes on the disk, given the file's size.
+    fn room_needed(self, size: u64) -> u64 {
+        match self {
+            Self::Replace(bytes) => bytes.len() as u64,
+            Self::Append(bytes) => size + bytes.len() as u64,
+            Self::AppendLines(lines) => size + lines.len() as u64,
+            Self::Remove => 0,
         }
     }
+}
 
-    fn earlier_write(&self, target: &Target) -> Option<Written> {
-        self.footprint.lock().files.get(&target.path)?.written
-    }
-
-    /// This run's last write to the file, if nobody has changed it since.
-    fn own_write(&self, target: &Target) -> Option<Written> {
-        self.earlier_write(target).filter(|written| written.is_untouched(target.meta.as_ref()))
+impl Files {
+    /// Gives the amount of work that it took.
+    pub fn edit(&mut self, name: &Path, edit: Edit, control: &Control) -> Result<usize, Fault> {
+        self.insist(
+            name,
+            |size| edit.room_needed(size),
+            |files| loop {
+                if let Some(work) = files.attempt(name, edit, control)? {
+                    return Ok(work);
+                }
+            },
+        )
     }
 
     /// `None` if someone else changed the file meanwhile, so that its bytes are not saved yet.
     fn attempt(
         &mut self,
-        target: &Target,
         name: &Path,
         edit: Edit,
-        supervisor: &mut dyn Supervisor,
+        control: &Control,
     ) -> Result<Option<usize>, Fault> {
-        let own = self.own_write(target);
+        let target = &self.locate(name)?;
+        if target.name().eq_ignore_ascii_case(SETTINGS_FILE) {
+            return Err(refused("write", name, Refusal::Settings));
+        }
+        let earlier = self.footprint.writes().get(&target.path).copied();
+        let own = earlier.filter(|written| written.is_untouched(target.meta.as_ref()));
+        let removes_nothing = matches!((edit, target.meta), (Edit::Remove, None));
+        if let Some(witness) = self.witness.as_ref().filter(|_| own.is_none() && !removes_nothing) {
+            witness.before_write();
+        }
+        control.check()?;
+
         let encoded;
-        let (edit, format) = match edit {
+        let (change, format) = match edit {
             Edit::Replace(bytes) => (Change::Replace(bytes), None),
             Edit::Append(bytes) => (Change::Append(bytes), None),
             Edit::AppendLines(lines) => {
@@ -88,42 +79,85 @@ impl Files<'_> {
             }
             Edit::Remove => (Change::Remove, None),
         };
-        if self.changes_nothing(target, name, edit, own)? {
+        if self.changes_nothing(target, name, change, own)? {
+            match change {
+                Change::Replace(bytes) => self.note_own_text(target, Some(Digest::of(bytes)))?,
+                Change::Remove => self.note_own_text(target, None)?,
+                Change::Append(_) => {}
+            }
             return Ok(Some(0));
         }
-        let old_size = target.meta.map_or(0, |meta| meta.stamp.size);
-        let earlier = self.earlier_write(target);
-        let (created, growth) = self.totals_after(target, edit, earlier)?;
-
+        let totals = self.totals_after(target, change, earlier)?;
         let before = match (own, target.meta) {
-            (Some(own), _) => own.left.digest(),
+            (Some(own), _) => own.digest(),
             (None, Some(_)) => Some(self.save(target, name)?),
             (None, None) => None,
         };
-        let original =
-            earlier.map_or(before.map(|digest| (digest, old_size)), |earlier| earlier.original);
-        self.record(&target.path, |_| ())?;
-        let mut records = self.footprint.lock();
-        let done = apply(target, edit, before.unwrap_or(Digest::EMPTY), own.is_some());
-        let Some((left, work)) = done.map_err(|error| refused("write", name, error))? else {
+        if earlier.is_none() {
+            self.pay_for_record(&target.path)?;
+            self.witness.iter().for_each(|witness| witness.will_write(&target.path));
+        }
+
+        let failed = |error| refused("write", name, error);
+        let prepared =
+            Prepared::new(target, change, before.unwrap_or(Digest::EMPTY), own.is_some());
+        let prepared = prepared.map_err(failed)?;
+        let (work, found) = (prepared.work, target.meta.zip(before));
+        let found = found.map(|(meta, digest)| Fingerprint::new(meta.stamp, digest));
+        let Committed::Left(left) = self.commit(prepared, target, found, format).map_err(failed)?
+        else {
             return Ok(None);
         };
-        if let Some(record) = records.files.get_mut(&target.path) {
-            record.written = Some(Written { original, left, format });
-            record.input = record.input.map(|_| left);
+        (self.created, self.growth) = totals;
+        match change {
+            Change::Append(_) if self.own_texts.get(&target.path) != Some(&before) => {}
+            _ => self.note_own_text(target, left.map(|left| left.digest))?,
         }
-        drop(records);
-        (self.created, self.growth) = (created, growth);
-        match edit {
-            Change::Remove if own.is_none_or(|own| own.original.is_some()) => {
-                supervisor.destroyed(&target.path, Destruction::Removed)
+        let destruction = match change {
+            Change::Remove => {
+                own.is_none_or(|own| own.original.is_some()).then_some(Destruction::Removed)
             }
-            _ if own.is_none() && before.is_some() => {
-                supervisor.destroyed(&target.path, Destruction::Replaced)
-            }
-            _ => {}
+            _ => (own.is_none() && before.is_some()).then_some(Destruction::Replaced),
+        };
+        if let Some((witness, how)) = self.witness.as_ref().zip(destruction) {
+            witness.destroyed(&target.path, how);
         }
         Ok(Some(work))
+    }
+
+    /// Puts the write in place of `found` and records it, as one step for all other threads.
+    fn commit(
+        &self,
+        prepared: Prepared,
+        target: &Target,
+        found: Option<Fingerprint>,
+        format: Option<Format>,
+    ) -> io::Result<Committed> {
+        let (mut inputs, mut writes) = (self.footprint.inputs(), self.footprint.writes());
+        let Committed::Left(left) = prepared.commit()? else { return Ok(Committed::Overtaken) };
+        let original = found.map(|found| (found.digest, found.stamp.size));
+        let first = Written { original, left, format, executed: None };
+        let written = writes.entry(target.path.clone()).or_insert(first);
+        (written.left, written.format) = (left, format);
+        // An input follows the run's own writes, but nobody else's.
+        if let Some(seen) = inputs.entries.get_mut(&target.path) {
+            let [found, left] = [found, left].map(|file| file.map_or(Seen::Absent, Seen::Contents));
+            *seen = if seen.agrees_with(found) { left } else { Seen::Overtaken };
+        }
+        Ok(Committed::Left(left))
+    }
+
+    /// The run alone has decided what the file holds, or that there is none.
+    fn note_own_text(&mut self, target: &Target, text: Option<Digest>) -> Result<(), Limit> {
+        if let Some(known) = self.own_texts.get_mut(&target.path) {
+            *known = text;
+        } else if target.dir.is_some()
+            && !self.footprint.inputs().entries.contains_key(&target.path)
+        {
+            self.pay_for_record(&target.path)?;
+            self.own_texts.insert(target.path.clone(), text);
+        }
+        Ok(())
     }
 
     fn encode(
@@ -135,7 +169,7 @@ impl Files<'_> {
     ) -> Result<(Vec<u8>, Format), Fault> {
         let format = match (own.and_then(|own| own.format), &target.meta) {
             (Some(format), _) => format,
-            (None, Some(meta)) => Format::of(&self.contents(target, meta, name)?),
+            (None, Some(_)) => Format::of(&self.contents(target, name)?),
             (None, None) => Format::of(b""),
         };
         format.continuation(lines).ok_or_else(|| {
@@ -156,8 +190,8 @@ impl Files<'_> {
         Ok(match (edit, &target.meta) {
             (Change::Remove, None) | (Change::Append([]), Some(_)) => true,
             (Change::Replace(bytes), Some(meta)) if meta.stamp.size == bytes.len() as u64 => {
-                own.is_none_or(|own| own.left.digest() == Some(Digest::of(bytes)))
-                    && *self.contents(target, meta, name)? == *bytes
+                own.is_none_or(|own| own.digest() == Some(Digest::of(bytes)))
+                    && **self.contents(target, name)? == *bytes
             }
             _ => false,
         })
@@ -212,67 +246,12 @@ impl Files<'_> {
 
     /// Tells the history which texts are this run's work, and so may be dropped first.
     pub fn sign_writes(&self) {
-        for (path, record) in &self.footprint.lock().files {
-            if let Some(Written {
-                original: Some(_), left: Seen::Contents { digest, .. }, ..
-            }) = record.written
-            {
+        // The history is slow, and others may be waiting for the lock.
+        let writes = self.footprint.writes().clone();
+        for (path, written) in writes {
+            if let (Some(_), Some(digest)) = (written.original, written.digest()) {
                 self.history.note_made_by_run(&self.job.location.join(path), digest);
             }
         }
     }
-}
-
-/// How the file is left, and the work that it took. `None` if it is no longer as `target` says.
-fn apply(
-    target: &Target,
-    edit: Change,
-    before: Digest,
-    is_own: bool,
-) -> io::Result<Option<(Seen, usize)>> {
-    let (dir, name) = (target.dir()?, target.name());
-    let (kept, bytes, digest) = match (edit, target.meta) {
-        (Change::Remove, None) => return Ok(Some((Seen::Absent, 0))),
-        (Change::Remove, Some(meta)) => {
-            return Ok(remove_seen(dir, name, &meta)?.then_some((Seen::Absent, 0)));
-        }
-        (Change::Replace(bytes), _) | (Change::Append(bytes), None) => {
-            (0, bytes, Digest::of(bytes))
-        }
-        (Change::Append(bytes), Some(meta)) if is_own && suits_appending_in_place(&meta, bytes) => {
-            let meta = append_in_place(target, &meta, bytes)?;
-            return Ok(
-                meta.map(|meta| (Seen::contents(meta.stamp, before.then(bytes)), bytes.len()))
-            );
-        }
-        (Change::Append(bytes), Some(meta)) => (meta.stamp.size, bytes, before.then(bytes)),
-    };
-    let mut replacement = Replacement::like(dir, target.meta.as_ref())?;
-    if kept > 0 {
-        io::copy(&mut dir.open_regular(name)?.0, &mut replacement.file)?;
-    }
-    replacement.file.write_all(bytes)?;
-    let committed = replacement.commit_over(name, target.meta.as_ref())?;
-    Ok(committed.map(|meta| (Seen::contents(meta.stamp, digest), kept as usize + bytes.len())))
-}
-
-/// Within one page an append cannot be torn. Beyond that it is done on a copy,
-/// unless the file is so much larger that a loop of appends would crawl.
-fn suits_appending_in_place(file: &Meta, bytes: &[u8]) -> bool {
-    let (size, added) = (file.stamp.size, bytes.len() as u64);
-    file.links == 1 && (size % PAGE + added <= PAGE || size > 256 * added.max(PAGE))
-}
-
-fn append_in_place(target: &Target, expected: &Meta, bytes: &[u8]) -> io::Result<Option<Meta>> {
-    let mut file =
-        target.dir()?.open_file(target.name(), OFlags::WRONLY | OFlags::APPEND, Mode::empty())?;
-    if Meta::of(&file)?.stamp != expected.stamp {
-        return Ok(None);
-    }
-    if let Err(error) = file.write_all(bytes) {
-        let _ = file.set_len(expected.stamp.size);
-        return Err(error);
-    }
-    let _ = file.set_modified(SystemTime::now());
-    Meta::of(&file).map(Some)
 }

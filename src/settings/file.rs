@@ -5,10 +5,11 @@ use std::time::Duration;
 
 use serde::{Deserialize, Deserializer};
 
-use super::ignore::{Pattern, patterns};
+use super::ignore::Patterns;
 use super::scalar::Scalar;
 use super::values;
-use crate::lang::{Dialect, Language};
+use crate::disk::Digest;
+use crate::lang::{Charge, Dialect, Language};
 use crate::run::LimitOverrides;
 
 #[derive(Debug, Default, Deserialize)]
@@ -23,8 +24,7 @@ pub struct SettingsFile {
     #[serde(deserialize_with = "switch")]
     pub links: Option<bool>,
     pub stdin: Option<String>,
-    #[serde(deserialize_with = "patterns")]
-    pub ignore: Vec<Pattern>,
+    pub ignore: Patterns,
     pub limits: LimitKeys,
     pub programs: BTreeMap<String, ProgramKeys>,
     pub tests: Vec<TestCase>,
@@ -32,6 +32,29 @@ pub struct SettingsFile {
     pub dialect: Option<Dialect>,
     #[serde(deserialize_with = "interval")]
     pub delay: Option<Duration>,
+    /// Of the file's bytes.
+    #[serde(skip)]
+    pub digest: Option<Digest>,
+    /// Its share of a daemon's memory, for as long as anybody holds on to it.
+    #[serde(skip)]
+    pub charge: Option<Charge>,
+}
+
+impl SettingsFile {
+    /// About how much memory it takes. Aliases can make that far more than its size.
+    pub fn weight(&self) -> usize {
+        let length = |text: &Option<String>| text.as_ref().map_or(0, String::len);
+        let program = |(name, keys): (&String, &ProgramKeys)| {
+            size_of::<ProgramKeys>() + name.len() + length(&keys.stdin)
+        };
+        let test = |test: &TestCase| {
+            let texts = [&test.name, &test.program, &test.stdin, &test.stdout];
+            size_of::<TestCase>() + texts.into_iter().map(length).sum::<usize>()
+        };
+        let lists: usize =
+            self.programs.iter().map(program).chain(self.tests.iter().map(test)).sum();
+        size_of::<Self>() + length(&self.entry) + length(&self.stdin) + self.ignore.weight() + lists
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, Deserialize)]

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::SettingsFile;
 use super::file::ProgramKeys;
+use super::{Plan, SettingsFile, Stdin};
 use crate::disk::{Kind, is_hidden};
 use crate::lang::{Language, Options};
 use crate::run::{LimitOverrides, Tuning};
@@ -26,15 +26,6 @@ pub struct Settings {
     limits: LimitOverrides,
     /// Each file with `ignore:`, and this folder's path from there.
     ignoring: Vec<(Arc<SettingsFile>, PathBuf)>,
-}
-
-/// All that the settings say about running one program.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Plan {
-    pub tuning: Tuning,
-    pub limits: LimitOverrides,
-    pub stdin: Arc<Vec<u8>>,
-    pub error: Option<Arc<Diagnostic>>,
 }
 
 impl Default for Settings {
@@ -82,14 +73,24 @@ impl Settings {
 
     pub fn ignores(&self, name: &OsStr, kind: Kind) -> bool {
         let matches = |(file, path): &(Arc<SettingsFile>, PathBuf)| {
-            let path = path.join(name);
-            file.ignore.iter().any(|pattern| pattern.matches(&path, kind))
+            file.ignore.matches(&path.join(name), kind)
         };
         self.is_ignored || is_hidden(name) || self.ignoring.iter().any(matches)
     }
 
     pub fn entry(&self) -> Option<&OsStr> {
         self.own.as_ref()?.entry.as_deref().map(OsStr::new)
+    }
+
+    /// The files that are programs only because the settings say so.
+    pub fn named_programs(&self) -> impl Iterator<Item = &OsStr> {
+        let keys = self.own.iter().flat_map(|own| &own.programs);
+        let named =
+            keys.filter(|(_, keys)| keys.language.is_some()).map(|(name, _)| OsStr::new(name));
+        named.chain(self.entry()).filter(|name| {
+            Language::for_file(Path::new(name)).is_none()
+                && !name.as_encoded_bytes().contains(&b'/')
+        })
     }
 
     /// The language that the settings give the file `name`.
@@ -122,7 +123,7 @@ impl Settings {
             unlimited: keys.unlimited.unwrap_or(false),
             null_byte: keys.null_byte.unwrap_or(false),
         };
-        let stdin = keys.stdin.as_deref().or_else(|| own?.stdin.as_deref());
+        let program = file.and_then(OsStr::to_str).map(String::from);
         Plan {
             tuning: Tuning {
                 language: keys.language,
@@ -131,7 +132,7 @@ impl Settings {
                 delay: keys.delay.unwrap_or_default(),
             },
             limits: LimitOverrides::from(keys.limits).over(self.limits),
-            stdin: Arc::new(stdin.unwrap_or_default().into()),
+            stdin: Stdin { file: self.own.clone(), program },
             error: self.error.clone(),
         }
     }

@@ -3,6 +3,7 @@
 mod file;
 mod ignore;
 mod inherit;
+mod plan;
 mod scalar;
 #[cfg(test)]
 mod tests;
@@ -10,5 +11,6 @@ pub mod values;
 mod yaml;
 
 pub use file::{SettingsFile, TestCase};
-pub use inherit::{Plan, Settings};
+pub use inherit::Settings;
+pub use plan::{Plan, PlanMark, Stdin};
 pub use yaml::{MAX_SETTINGS_BYTES, parse};

@@ -46,7 +46,10 @@ fn only_some_keys_hold_for_folders_below() {
         (false, true, Duration::from_secs(1), None)
     );
     let plan = below.plan(None);
-    assert_eq!((plan.limits.files, plan.limits.chain, plan.stdin.len()), (Some(9), Some(4), 0));
+    assert_eq!(
+        (plan.limits.files, plan.limits.chain, plan.stdin.as_slice().len()),
+        (Some(9), Some(4), 0)
+    );
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! The only use of serde_yaml, which is no longer maintained.
 
 use super::SettingsFile;
+use crate::disk::Digest;
 use crate::source::{Diagnostic, Source, Span, decode, nearest, quoted};
 
 pub const MAX_SETTINGS_BYTES: u64 = 1 << 20;
@@ -27,7 +28,9 @@ pub fn parse(name: &str, bytes: &[u8]) -> Result<SettingsFile, Box<Diagnostic>> 
         return too_much("has too many aliases");
     }
     match serde_yaml::from_str::<Option<SettingsFile>>(text) {
-        Ok(file) => Ok(file.unwrap_or_default()),
+        Ok(file) => {
+            Ok(SettingsFile { digest: Some(Digest::of(bytes)), ..file.unwrap_or_default() })
+        }
         Err(error) => Err(describe(&error, &source).into()),
     }
 }

@@ -109,7 +109,7 @@ impl ProgramFile {
 impl View {
     fn program_file(&self, scope: &Scope) -> Result<ProgramFile> {
         let folder = self.folder(scope.folder)?;
-        let target = resolve(&folder.dir, Path::new(scope.target_name()), |_, _| ());
+        let target = resolve(&folder.dir, Path::new(scope.target_name()));
         let target = target.map_err(|refusal| {
             Error::because(Errno::PERM, format!("{}: {refusal}", scope.target_name().display()))
         })?;

@@ -15,7 +15,7 @@ use super::lookup::Sighting;
 use super::open_files::flags_for_disk;
 use super::real::{Folder, Whereabouts};
 use super::{Caller, Error, Found, NodeId, Opened, Result, View};
-use crate::disk::{Kind, Meta};
+use crate::disk::{Kind, Meta, lock_name};
 
 pub enum NewEntry<'a> {
     Folder(Mode),
@@ -93,11 +93,9 @@ impl View {
             Some(_) => Err(Errno::ACCESS.into()),
             None => {
                 let creating = OFlags::CREATE | (flags & (OFlags::EXCL | OFlags::TRUNC));
-                let file = self.folder(parent)?.dir.open_file(
-                    name,
-                    flags_for_disk(flags) | creating,
-                    mode,
-                )?;
+                let Folder { dir, .. } = self.folder(parent)?;
+                let _turn = lock_name(name);
+                let file = dir.open_file(name, flags_for_disk(flags) | creating, mode)?;
                 let meta = Meta::of(&file)?;
                 let found = self.found_real(parent, name, meta, Sighting::Uncached);
                 let opened = self.opened_real(found.attributes.id, file, &meta, flags);
@@ -218,6 +216,7 @@ impl View {
     ) -> Result<()> {
         let _renames = self.nodes.renames.write();
         let (source, target) = (self.folder_while_locked(from.0)?, self.folder_while_locked(to.0)?);
+        let _turn = lock_name(to.1);
         renameat_with(source.dir, from.1, target.dir, to.1, flags)?;
         let (from, to) = ((from.0, from.1.into()), (to.0, to.1.into()));
         let mut table = self.nodes.lock();

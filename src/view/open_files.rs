@@ -10,7 +10,7 @@ use super::handles::Handle;
 use super::nodes::{OpenFile, Real};
 use super::real::Whereabouts;
 use super::{Caching, NodeId, Opened, Result, View};
-use crate::disk::Meta;
+use crate::disk::{Meta, open_between_probes};
 
 /// The kernel sees to the rest itself. It truncates through a change of size.
 pub(super) fn flags_for_disk(flags: OFlags) -> OFlags {
@@ -30,7 +30,9 @@ impl View {
             return Err(Errno::STALE.into());
         }
         let for_disk = flags_for_disk(flags) | OFlags::NONBLOCK | OFlags::CLOEXEC;
-        let file = File::from(fs::open(self.pin(id)?.path(), for_disk, Mode::empty())?);
+        let entry = self.pin(id)?;
+        let file =
+            File::from(open_between_probes(|| fs::open(entry.path(), for_disk, Mode::empty()))?);
         let meta = Meta::of(&file)?;
         Ok(self.opened_real(id, file, &meta, flags))
     }

@@ -11,11 +11,12 @@ use super::handles::Handle;
 use super::streams::{Inlet, Tap, exit_text};
 use super::{Error, NodeId, Result, View};
 use crate::catalog::Address;
-use crate::daemon::{Request, Run};
+use crate::daemon::{Run, StdinEdit};
+use crate::planner::CtlLine;
 use crate::run::Channel;
 use crate::source::quoted;
 
-const LARGEST_STDIN: u64 = 64 << 20;
+const LARGEST_STDIN: usize = 64 << 20;
 
 impl View {
     /// With all changes so far taken into account.
@@ -105,7 +106,10 @@ impl View {
             }
             OutFile::Stdin => Handle::Stdin(inlet(address.program)),
             OutFile::Ctl => Handle::Ctl(inlet(address.program)),
-            _ => Handle::Tap(Arc::new(Tap::new(self.daemon.demand(&address), file))),
+            _ => {
+                let run = self.daemon.demand(&address).ok_or(Errno::NOTCONN)?;
+                Handle::Tap(Arc::new(Tap::new(run, file)))
+            }
         })
     }
 
@@ -116,20 +120,15 @@ impl View {
         offset: Option<u64>,
         bytes: &[u8],
     ) -> Result<()> {
-        let address = self.address_of(inlet)?;
-        let start = offset.unwrap_or_else(|| self.daemon.stdin(&address).len() as u64);
-        let end = within_stdin(start.saturating_add(bytes.len() as u64))?;
-        self.daemon.edit_stdin(&address, |stdin| {
-            stdin.resize(end.max(stdin.len()), 0);
-            stdin[start as usize..end].copy_from_slice(bytes);
-        });
+        let offset = offset.map(|offset| offset.try_into().unwrap_or(usize::MAX));
+        self.edit_stdin(&self.address_of(inlet)?, StdinEdit::Write(offset, bytes))?;
         inlet.was_written.store(true, Relaxed);
         Ok(())
     }
 
     pub(super) fn resize_stdin(&self, id: NodeId, scope: &Scope, size: u64) -> Result<()> {
-        let (address, size) = (self.program(scope)?, within_stdin(size)?);
-        self.daemon.edit_stdin(&address, |stdin| stdin.resize(size, 0));
+        let address = self.program(scope)?;
+        self.edit_stdin(&address, StdinEdit::Resize(size.try_into().unwrap_or(usize::MAX)))?;
         // A shell closes one copy of the descriptor between truncating and writing, and that is not
         // the end.
         let open = self.handles.open_on(id);
@@ -142,6 +141,20 @@ impl View {
             self.daemon.stdin_closed(&address);
         }
         Ok(())
+    }
+
+    fn edit_stdin(&self, address: &Address, edit: StdinEdit) -> Result<()> {
+        let length = edit.length_after(self.daemon.stdin(address).len());
+        if length > LARGEST_STDIN {
+            return Err(Error::because(Errno::FBIG, "out/stdin holds at most 64 MiB"));
+        }
+        self.daemon.edit_stdin(address, edit).map_err(|limit| {
+            let cause = limit.diagnostic().message;
+            Error::because(
+                Errno::NOSPC,
+                format!("out/stdin cannot grow, because {cause}; empty another"),
+            )
+        })
     }
 
     /// All lines of one write are obeyed, or none.
@@ -157,17 +170,9 @@ impl View {
         let lines = text.lines().filter(|line| !line.trim().is_empty());
         let requests = lines
             .map(|line| line.parse().map_err(|()| refuse(line)))
-            .collect::<Result<Vec<Request>>>()?;
+            .collect::<Result<Vec<CtlLine>>>()?;
         self.daemon.catch_up();
         let address = self.address_of(inlet)?;
         Ok(requests.into_iter().fold(None, |_, request| self.daemon.obey(&address, request)))
-    }
-}
-
-fn within_stdin(size: u64) -> Result<usize> {
-    if size <= LARGEST_STDIN {
-        Ok(size as usize)
-    } else {
-        Err(Error::because(Errno::FBIG, "out/stdin holds at most 64 MiB"))
     }
 }

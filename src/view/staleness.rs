@@ -4,13 +4,13 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::{Invalidation, Nodes};
-use crate::daemon::{Daemon, DiskChange, Observer};
-use crate::disk::{Kind, split};
+use crate::daemon::{DiskChange, Observer};
+use crate::disk::{Dir, Kind, split};
 
 pub struct CacheKeeper(pub Arc<Nodes>);
 
 impl Observer for CacheKeeper {
-    fn disk_changed(&self, daemon: &Daemon, path: &Path, change: DiskChange) {
+    fn disk_changed(&self, root: &Dir, path: &Path, change: DiskChange) {
         let (nodes, (folder, name)) = (&self.0, split(path));
         let _renames = nodes.renames.read();
         let Some(parent) = nodes.lock().at_path(folder) else { return };
@@ -28,11 +28,7 @@ impl Observer for CacheKeeper {
                 }
             }
             DiskChange::Name => {
-                let now = daemon
-                    .catalog
-                    .root
-                    .find(path)
-                    .map(|meta| (nodes.id_of(meta.stamp.identity), meta.kind));
+                let now = root.find(path).map(|meta| (nodes.id_of(meta.stamp.identity), meta.kind));
                 let mut table = nodes.lock();
                 let now_known =
                     now.filter(|&(id, kind)| table.real(id).is_some_and(|real| real.kind == kind));

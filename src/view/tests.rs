@@ -3,6 +3,7 @@
 use std::ffi::OsStr;
 use std::fs;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver};
 
 use proptest::collection::vec;
@@ -14,7 +15,7 @@ use tempfile::TempDir;
 
 use super::line_names::{LONGEST_NAME, LineName, split};
 use super::{CacheKeeper, Caller, Invalidation, NewEntry, NodeId, Nodes, Result, View};
-use crate::daemon::{Capacity, Daemon};
+use crate::daemon::{self, Capacity};
 use crate::disk::{Dir, Meta};
 use crate::lang::testing::seeded;
 use crate::run::StateDir;
@@ -47,11 +48,11 @@ impl Rig {
         let nodes =
             Nodes::new(Meta::of(Dir::open(&source).unwrap()).unwrap().stamp.identity, sender);
         let state = Dir::open(folder.path()).map(|dir| StateDir { dir });
-        let daemon = Daemon::start(
+        let daemon = daemon::start(
             source.clone(),
             state,
             Capacity::default(),
-            Box::new(CacheKeeper(nodes.clone())),
+            Arc::new(CacheKeeper(nodes.clone())),
         )
         .unwrap();
         Self { folder, view: View::new(daemon, nodes, source, || ()), invalidations }

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use crate::catalog::Address;
 use crate::cli::failure::{Doing, Result};
-use crate::daemon::{Daemon, Run, variables_yaml};
+use crate::daemon::{News, variables_yaml};
 use crate::disk::{Dir, Replacement};
 use crate::run::Channel;
 
@@ -20,11 +20,10 @@ impl Mirror {
     }
 
     /// At the start of a run, and at its end.
-    pub fn update(&self, daemon: &Daemon, program: &Address, run: &Run) -> Result {
-        let is_current = daemon.current(&program.folder).as_ref() == Some(program);
-        let of_folder = (is_current && program.program.file().is_some())
+    pub fn update(&self, &News { program, run, status, is_current }: &News) -> Result {
+        let of_folder = (program.program.file().is_some() && is_current())
             .then(|| self.0.join(&program.folder).join("out"));
-        let status = daemon.status_of(program, run);
+        let status = status();
         // `exit` comes last, so that whoever waits for it finds the rest.
         let files = [
             ("stdout", Some(run.output(Channel::Stdout))),

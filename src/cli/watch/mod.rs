@@ -4,12 +4,13 @@ mod mirror;
 mod reporter;
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use self::mirror::Mirror;
 use self::reporter::Reporter;
 use super::failure::{Doing, Failure, Result};
 use super::{mounts, print, shutdown};
-use crate::daemon::{Capacity, Daemon, StartError};
+use crate::daemon::{self, Capacity, Overlap, StartError};
 use crate::run::StateDir;
 use crate::source::Diagnostic;
 
@@ -28,25 +29,25 @@ pub struct Arguments {
 pub fn main(Arguments { dir, json, out }: Arguments) -> Result {
     let signals = shutdown::listen();
     let source = mounts::real_path(&dir)?;
-    let taken = || {
+    let taken = |overlap: Overlap| {
         Failure::usage(
-            format!("cannot watch {}: {}", dir.display(), StartError::Taken),
-            "`esofsd status` lists the mounts",
+            format!("cannot watch {}: {overlap}", dir.display()),
+            "`esofsd status` lists the mounts; or end the `esofsd watch` there",
         )
     };
     if mounts::all()?
         .iter()
         .any(|mount| source.starts_with(&mount.mountpoint) || mount.mountpoint.starts_with(&source))
     {
-        return Err(taken());
+        return Err(taken(Overlap::Same));
     }
     for folder in [&dir].into_iter().chain(&out) {
         std::fs::create_dir_all(folder).doing("create", folder)?;
     }
     let reporter = Reporter::new(json, out.map(Mirror));
-    let daemon = Daemon::start(source, StateDir::open(), Capacity::default(), Box::new(reporter))
+    let daemon = daemon::start(source, StateDir::open(), Capacity::default(), Arc::new(reporter))
         .map_err(|error| match error {
-        StartError::Taken => taken(),
+        StartError::Taken(overlap) => taken(overlap),
         _ => Failure::failed(Diagnostic::error(format!("cannot watch {}: {error}", dir.display()))),
     })?;
     print::aside(&format!(

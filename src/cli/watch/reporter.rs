@@ -9,7 +9,7 @@ use super::mirror::Mirror;
 use crate::catalog::Address;
 use crate::cli::failure::Result;
 use crate::cli::{print, shutdown};
-use crate::daemon::{Daemon, Observer, Run, Status};
+use crate::daemon::{News, Observer, Status};
 use crate::run::Channel;
 use crate::source::Diagnostic;
 
@@ -67,8 +67,8 @@ fn end_unless_printed(printed: Result) {
 }
 
 impl Observer for Reporter {
-    fn started(&self, daemon: &Daemon, program: &Address, run: &Run) {
-        self.mirror(|mirror| mirror.update(daemon, program, run));
+    fn started(&self, news @ &News { program, run, .. }: &News) {
+        self.mirror(|mirror| mirror.update(news));
         self.show(|screen| {
             screen.speaker = Some(program.clone());
             screen.heading(&format!("{program}: {}", run.trigger))
@@ -90,9 +90,9 @@ impl Observer for Reporter {
         });
     }
 
-    fn ended(&self, daemon: &Daemon, program: &Address, run: &Run) {
-        self.mirror(|mirror| mirror.update(daemon, program, run));
-        let status = daemon.status_of(program, run);
+    fn ended(&self, news @ &News { program, run, .. }: &News) {
+        self.mirror(|mirror| mirror.update(news));
+        let status = (news.status)();
         if self.screen.is_none() {
             let [stdout, stderr] = [Channel::Stdout, Channel::Stderr]
                 .map(|channel| String::from_utf8_lossy(&run.output(channel)).into());

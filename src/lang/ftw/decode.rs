@@ -75,19 +75,16 @@ struct Decoder<'a> {
 }
 
 pub fn decode(source: &Source, memory: &Budget) -> Result<Decoded, Fault> {
-    let decoded = Decoded {
-        statements: Metered::new(memory),
-        terms: Metered::new(memory),
-        texts: Metered::new(memory),
-    };
-    let mut decoder =
-        Decoder { source, bits: Bits::new(source.text()), start: 0, types: [None; 256], decoded };
-    while let Some(start) = decoder.bits.peek() {
-        decoder.start = start;
-        let statement = decoder.statement()?;
-        decoder.decoded.statements.push((statement, Span::new(start, decoder.bits.offset())))?;
-    }
+    let mut decoder = Decoder::new(source, memory);
+    decoder.statements()?;
     Ok(decoder.decoded)
+}
+
+/// Whether `start` has instructions, and nothing wrong but that the last may be cut off.
+pub fn may_start_program(start: &Source, memory: &Budget) -> bool {
+    let mut decoder = Decoder::new(start, memory);
+    let is_sound = decoder.statements().is_ok() || decoder.bits.peek().is_none();
+    is_sound && !decoder.decoded.statements.is_empty()
 }
 
 /// An error in the instruction at `index`, which people and gotos count from 1.
@@ -100,7 +97,25 @@ pub fn undeclared(index: usize, name: Name) -> Diagnostic {
         .expected(format!("an earlier declaration, such as `0001 10 0 {name:08b}`"))
 }
 
-impl Decoder<'_> {
+impl<'a> Decoder<'a> {
+    fn new(source: &'a Source, memory: &Budget) -> Self {
+        let decoded = Decoded {
+            statements: Metered::new(memory),
+            terms: Metered::new(memory),
+            texts: Metered::new(memory),
+        };
+        Self { source, bits: Bits::new(source.text()), start: 0, types: [None; 256], decoded }
+    }
+
+    fn statements(&mut self) -> Result<(), Fault> {
+        while let Some(start) = self.bits.peek() {
+            self.start = start;
+            let statement = self.statement()?;
+            self.decoded.statements.push((statement, Span::new(start, self.bits.offset())))?;
+        }
+        Ok(())
+    }
+
     fn statement(&mut self) -> Result<Statement, Fault> {
         Ok(match self.field(4, "an instruction code")? {
             (0b0001, _) => self.declaration()?,

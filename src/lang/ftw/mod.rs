@@ -12,6 +12,8 @@ mod tests;
 use super::{Budget, Language};
 use crate::source::Source;
 
+pub use decode::may_start_program;
+
 pub static LANGUAGE: Language = Language {
     name: "ftw",
     title: "For The Worthy",

@@ -5,7 +5,7 @@ use num_integer::Integer;
 
 use crate::lang::Value;
 
-pub trait Number: Clone + Default + Ord + From<i32> {
+pub trait Number: Send + Clone + Default + Ord + From<i32> {
     const IS_UNLIMITED: bool;
 
     /// Sets this to `self * factor + term`, or gives the result that is out of range.

@@ -1,7 +1,7 @@
 //! The files that a program has opened.
 
 use std::collections::HashMap;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use super::compile::{Unit, compile};
 use super::file_name::FileName;
@@ -11,8 +11,8 @@ use crate::source::{MOST_DECODED_PER_BYTE, Report, Source, decode};
 const WARNINGS_PER_FILE: usize = 20;
 
 struct Opened {
-    bytes: Rc<Metered<u8>>,
-    unit: Rc<Unit>,
+    bytes: Arc<Metered<u8>>,
+    unit: Arc<Unit>,
 }
 
 /// The last version of each opened file, so that it is compiled again only when it differs.
@@ -25,7 +25,7 @@ impl Library {
         file: &FileName,
         host: &mut dyn Host,
         memory: &Budget,
-    ) -> Result<Option<Rc<Unit>>, Fault> {
+    ) -> Result<Option<Arc<Unit>>, Fault> {
         let mut bytes = host.read_file(file.as_str(), Purpose::Execute)?;
         if bytes.is_none()
             && let Some(name) = file.existing(Purpose::Data, host)?
@@ -34,7 +34,7 @@ impl Library {
         }
         let Some(bytes) = bytes else { return Ok(None) };
         if let Some(opened) = self.0.get(file.as_str())
-            && (Rc::ptr_eq(&opened.bytes, &bytes) || **opened.bytes == **bytes)
+            && (Arc::ptr_eq(&opened.bytes, &bytes) || **opened.bytes == **bytes)
         {
             return Ok(Some(opened.unit.clone()));
         }
@@ -43,7 +43,7 @@ impl Library {
         let _decoding = memory.charge(bytes.len() * MOST_DECODED_PER_BYTE)?;
         let text = decode(&name, &bytes).map_err(Fault::Error)?;
         let mut report = Report::new(WARNINGS_PER_FILE);
-        let unit = Rc::new(compile(&Source::file(name, text), memory, &mut report)?);
+        let unit = Arc::new(compile(&Source::file(name, text), memory, &mut report)?);
         report.into_diagnostics().into_iter().for_each(|warning| host.report(warning));
         self.0.insert(file.as_str().into(), Opened { bytes, unit: unit.clone() });
         Ok(Some(unit))

@@ -58,8 +58,22 @@ fn before_end_write(text: &str) -> Option<&str> {
     before_word(before_word(text, "write")?, "end")
 }
 
+/// Whether a long file that starts like this is worth reading whole. A block may close later.
+pub fn may_start_program(start: &Source) -> bool {
+    let is_open_block =
+        |line: Line| matches!(line.problem, Some(Problem { flaw: Flaw::UnclosedBlock, .. }));
+    let (sound, all) = count_sound_lines(start);
+    sound * 8 >= all || lines(start.text()).any(is_open_block)
+}
+
 /// Whether at least half of the lines that are not blank are sound OpenTxT.
 pub fn is_mostly_well_formed(source: &Source) -> bool {
+    let (sound, all) = count_sound_lines(source);
+    sound * 2 >= all
+}
+
+/// And all lines that are not blank.
+fn count_sound_lines(source: &Source) -> (usize, usize) {
     let count =
         |text: &str| text.lines().filter(|line| !line.trim_matches(BLANKS).is_empty()).count();
     let is_sound = |line: &Line| match line.statement {
@@ -74,5 +88,5 @@ pub fn is_mostly_well_formed(source: &Source) -> bool {
         (Some(Statement::Write { .. }), _) => count(line.extent),
         _ => usize::from(is_sound(&line)),
     };
-    lines(source.text()).map(sound_lines).sum::<usize>() * 2 >= count(source.text())
+    (lines(source.text()).map(sound_lines).sum(), count(source.text()))
 }

@@ -1,6 +1,5 @@
 //! Executing OpenTxT.
 
-use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -22,7 +21,7 @@ pub const CLEAR_SCREEN: &[u8] = b"\x1b[2J\x1b[H";
 
 /// A file that waits for one that it opened.
 struct Caller {
-    unit: Rc<Unit>,
+    unit: Arc<Unit>,
     open: usize,
     registers: [i32; 4],
     first_token: usize,
@@ -36,7 +35,7 @@ enum Course {
 }
 
 pub struct Interpreter {
-    unit: Rc<Unit>,
+    unit: Arc<Unit>,
     next: usize,
     registers: Registers,
     callers: Metered<Caller>,
@@ -50,7 +49,7 @@ pub struct Interpreter {
 impl Interpreter {
     pub fn load(source: &Arc<Source>, loader: &mut Loader) -> Result<Self, Fault> {
         Ok(Self {
-            unit: Rc::new(compile(source, &loader.memory, &mut loader.report)?),
+            unit: Arc::new(compile(source, &loader.memory, &mut loader.report)?),
             next: 0,
             registers: Registers::default(),
             callers: Metered::new(&loader.memory),
@@ -148,9 +147,8 @@ impl Interpreter {
             }
             Action::Open { ref file, ref label } => return self.open(file, label.as_deref(), host),
             Action::Remove(ref file) => {
-                if let Some(name) = file.existing(Purpose::Write, host)? {
-                    host.remove_file(&name)?;
-                }
+                let existing = file.existing(Purpose::Write, host)?;
+                host.remove_file(existing.as_deref().unwrap_or(file.as_str()))?
             }
             Action::Write { mode, ref file, ref template } => {
                 self.write(mode, file, template, host)?

@@ -1,7 +1,6 @@
 //! Executing rtzbf.
 
 use std::collections::HashSet;
-use std::rc::Rc;
 use std::sync::Arc;
 
 use memchr::memmem::Finder;
@@ -15,7 +14,7 @@ use crate::lang::{Budget, Fault, Host, Loader, Machine, Metered, Value, Variable
 use crate::source::{Diagnostic, Place, Source, nearest, quoted};
 
 pub struct Interpreter {
-    program: Rc<Program>,
+    program: Arc<Program>,
     next: usize,
     contents: Vec<Content>,
     flags: [bool; 2],
@@ -26,7 +25,7 @@ pub struct Interpreter {
 
 impl Interpreter {
     pub fn load(source: &Arc<Source>, loader: &mut Loader) -> Result<Self, Fault> {
-        let program = Rc::new(parse(source, loader)?);
+        let program = Arc::new(parse(source, loader)?);
         Ok(Self {
             contents: vec![Content::Unset; program.variables.len()],
             program,

@@ -1,7 +1,7 @@
 //! A variable's contents. Every value is text, but the plain decimal text of a
 //! whole number is always kept as that number, so counting never parses or prints.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use crate::lang::decimal::Decimal;
 use crate::lang::{Budget, Limit, Metered};
@@ -10,12 +10,12 @@ use crate::lang::{Budget, Limit, Metered};
 pub enum Content {
     Unset,
     Whole(i64),
-    Text(Rc<Metered<u8>>),
+    Text(Arc<Metered<u8>>),
 }
 
 impl Content {
     pub fn new(text: Metered<u8>) -> Self {
-        plain_whole(&text).map_or_else(|| Self::Text(Rc::new(text)), Self::Whole)
+        plain_whole(&text).map_or_else(|| Self::Text(Arc::new(text)), Self::Whole)
     }
 
     pub fn copy_of(text: &[u8], memory: &Budget) -> Result<Self, Limit> {

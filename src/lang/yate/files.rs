@@ -1,6 +1,6 @@
 //! YATE's file variables.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use super::ops::Letter;
 use crate::lang::input::Input;
@@ -20,7 +20,7 @@ pub struct File {
     path: String,
     has_written: bool,
     /// Fetched at the first read, and again after this program has written a file.
-    contents: Option<Rc<Metered<u8>>>,
+    contents: Option<Arc<Metered<u8>>>,
     offset: usize,
 }
 

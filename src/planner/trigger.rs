@@ -1,4 +1,4 @@
-//! Why a run started.
+//! Why a run starts.
 
 use std::fmt;
 use std::path::PathBuf;
@@ -25,27 +25,40 @@ pub enum Trigger {
 #[derive(Clone, Debug, Default)]
 pub struct Chain {
     pub links: u64,
+    /// The limit that the last writer was given.
+    pub most_links: u64,
     /// The latest of them, in order.
     trail: Vec<Address>,
 }
 
 impl Trigger {
-    pub fn links(&self) -> u64 {
-        if let Self::Written { chain, .. } = self { chain.links } else { 0 }
+    pub fn chain(&self) -> Option<&Chain> {
+        if let Self::Written { chain, .. } = self { Some(chain) } else { None }
+    }
+
+    /// The reason that stands when `later` comes before this one has had its run. The longer of two
+    /// chains goes on, or programs could reset each other's for ever.
+    pub(super) fn followed_by(self, later: Self) -> Self {
+        match (self.chain(), later.chain()) {
+            (Some(earlier), Some(later)) if earlier.links > later.links => self,
+            _ => later,
+        }
     }
 
     /// The chain behind whatever `writer`, started by this, sets off.
-    pub fn extended_by(&self, writer: &Address) -> Chain {
-        let mut chain =
-            if let Self::Written { chain, .. } = self { chain.clone() } else { Chain::default() };
-        chain.links += 1;
-        chain.trail.push(writer.clone());
-        chain.trail.drain(..chain.trail.len().saturating_sub(LONGEST_TRAIL));
-        chain
+    pub(super) fn extended_by(&self, writer: &Address, most_links: u64) -> Chain {
+        let Chain { links, mut trail, .. } = self.chain().cloned().unwrap_or_default();
+        trail.push(writer.clone());
+        trail.drain(..trail.len().saturating_sub(LONGEST_TRAIL));
+        Chain { links: links + 1, most_links, trail }
     }
 }
 
 impl Chain {
+    pub fn is_too_long(&self) -> bool {
+        self.links > self.most_links
+    }
+
     /// The loop that starting `next` would close, or else the last few links.
     pub fn describe(&self, next: &Address) -> String {
         let (words, start) = match self.trail.iter().rposition(|earlier| earlier == next) {

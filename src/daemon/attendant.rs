@@ -1,0 +1,113 @@
+//! One run's ties to the daemon: its streams, and word of the files that it uses.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Instant;
+
+use super::stdin::Input;
+use super::{Daemon, News, Observer, Run};
+use crate::catalog::Address;
+use crate::lang::Fault;
+use crate::planner::{Event, Report, Request};
+use crate::run::{Channel, Destruction, Ending, Outcome, Snapshot, Supervisor, Witness};
+use crate::source::{Diagnostic, Palette};
+
+#[derive(Clone)]
+pub struct Attendant {
+    pub daemon: Arc<Daemon>,
+    pub observer: Arc<dyn Observer>,
+    pub run: Arc<Run>,
+    /// As it was at the start.
+    pub address: Address,
+}
+
+impl Attendant {
+    pub fn report(&self, report: Report) {
+        self.daemon.tell(Event::Run(self.run.id, report));
+    }
+
+    pub fn announce(&self, tell: fn(&dyn Observer, &News)) {
+        let Self { daemon, run, address, .. } = self;
+        let status = &|| daemon.status_of(address, run);
+        let is_current = &|| daemon.current(&address.folder).as_ref() == Some(address);
+        tell(&*self.observer, &News { program: address, run, status, is_current });
+    }
+
+    /// Shows `error` on the run's standard error, and makes it the outcome.
+    pub fn blame(&self, outcome: Outcome, ending: Ending, error: &Diagnostic) -> Outcome {
+        let text = error.render(Palette::Plain);
+        // Out of shared memory, `status` still has the error.
+        let _ = self.run.append(Channel::Stderr, text.as_bytes());
+        self.observer.printed(&self.address, Channel::Stderr, text.as_bytes());
+        Outcome { ending, error: Some(error.summary()), ..outcome }
+    }
+
+    pub fn refuse(&self, ending: Ending, error: &Diagnostic) -> Outcome {
+        self.blame(Outcome::unrun(ending, None), ending, error)
+    }
+}
+
+impl Witness for Attendant {
+    fn will_read(&self, path: &Path) {
+        // The planner knows that a program depends on its own file.
+        if self.address.program.file() != Some(path.as_os_str()) {
+            self.report(Report::Reads(path.into()));
+        }
+    }
+
+    fn before_write(&self) {
+        self.daemon.catch_up();
+        self.daemon.ask(Request::BeforeWrite(self.run.id));
+    }
+
+    fn will_write(&self, path: &Path) {
+        self.run.has_claims.store(true, Relaxed);
+        self.report(Report::Claims(path.into()));
+    }
+
+    fn destroyed(&self, path: &Path, how: Destruction) {
+        let verb = match how {
+            Destruction::Replaced => "replaced",
+            Destruction::Removed => "removed",
+        };
+        let path = self.daemon.catalog.location.join(&self.address.folder).join(path);
+        self.daemon.log.write(&format!("{} {verb} {}", self.address, path.display()));
+    }
+}
+
+pub struct Streams {
+    attendant: Attendant,
+    stdin: Input,
+    consumed: usize,
+}
+
+impl Streams {
+    pub fn new(attendant: Attendant, stdin: Input) -> Self {
+        Self { attendant, stdin, consumed: 0 }
+    }
+}
+
+impl Supervisor for Streams {
+    fn write(&mut self, channel: Channel, bytes: &[u8]) -> Result<(), Fault> {
+        let Attendant { run, observer, address, .. } = &self.attendant;
+        run.append(channel, bytes)?;
+        observer.printed(address, channel, bytes);
+        Ok(())
+    }
+
+    fn read(&mut self, buffer: &mut Vec<u8>, _: Option<Instant>) -> Result<(), Fault> {
+        let rest = &self.stdin[self.consumed..];
+        buffer.extend_from_slice(&rest[..rest.len().min(16 << 10)]);
+        self.consumed += buffer.len();
+        Ok(())
+    }
+
+    fn paused(&mut self, snapshot: Snapshot) {
+        self.attendant.run.pause(snapshot);
+    }
+
+    fn progressed(&mut self, steps: u64) {
+        self.attendant.run.steps.store(steps, Relaxed);
+    }
+}

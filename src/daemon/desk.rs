@@ -1,0 +1,138 @@
+//! The planner behind its lock. Only what is instant happens here, and the rest leaves as chores.
+
+use std::collections::HashMap;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use parking_lot::{Condvar, Mutex};
+
+use super::Run;
+use crate::catalog::Address;
+use crate::lang::Budget;
+use crate::planner::{
+    Action, Answer, Event, Lane, Look, Order, Planner, ProgramId, Refusal, Reply, RunId,
+};
+
+pub enum Chore {
+    Start(Arc<Run>, Address),
+    Resume(RunId),
+    Refuse(Arc<Run>, Refusal),
+    Abandon(Arc<Run>),
+    /// Freeing its output takes a while.
+    Discard(Arc<Run>),
+    DiscardStdin(ProgramId),
+    Look(Lane, Look),
+}
+
+/// What has come of one event.
+#[derive(Default)]
+pub struct Response {
+    pub chores: Vec<Chore>,
+    pub reply: Option<Reply>,
+    /// The run that the reply names.
+    pub run: Option<Arc<Run>>,
+}
+
+struct State {
+    planner: Planner,
+    runs: HashMap<RunId, Arc<Run>>,
+    alarm: Option<Instant>,
+    has_scanned_once: bool,
+}
+
+pub struct Desk {
+    state: Mutex<State>,
+    memory: Budget,
+    alarm_set: Condvar,
+    /// The first scan is over, or the last run.
+    calmed: Condvar,
+}
+
+impl Desk {
+    pub fn new(planner: Planner, memory: Budget) -> Self {
+        let state = State { planner, runs: HashMap::new(), alarm: None, has_scanned_once: false };
+        Self { state: Mutex::new(state), memory, alarm_set: Condvar::new(), calmed: Condvar::new() }
+    }
+
+    /// The only way in to the planner.
+    pub fn handle(&self, event: Event) -> Response {
+        let mut response = Response::default();
+        let state = &mut *self.state.lock();
+        for action in state.planner.handle(event, Instant::now()) {
+            match action {
+                Action::Order(order) => response.chores.extend(self.follow(&mut state.runs, order)),
+                Action::Look(lane, look) => response.chores.push(Chore::Look(lane, look)),
+                Action::WakeAt(time) => {
+                    state.alarm = Some(time);
+                    self.alarm_set.notify_one();
+                }
+                Action::Reply(reply) => {
+                    if let Reply::Answer(Answer::Run(run)) = &reply {
+                        response.run = state.runs.get(run).cloned();
+                    }
+                    response.reply = Some(reply);
+                }
+            }
+        }
+        state.has_scanned_once |= state.planner.has_scanned();
+        if state.has_scanned_once {
+            self.calmed.notify_all();
+        }
+        response
+    }
+
+    /// Orders for one run must take effect in the order in which they were given, so this is done
+    /// under the lock.
+    fn follow(&self, runs: &mut HashMap<RunId, Arc<Run>>, order: Order) -> Option<Chore> {
+        match order {
+            Order::Create { run, trigger, breakpoints } => {
+                runs.insert(run, Arc::new(Run::new(run, trigger, breakpoints, &self.memory)));
+            }
+            Order::Steer(run, command) => runs.get(&run)?.control.apply(command),
+            Order::Halt(run, reason) => runs.get(&run)?.control.halt(reason),
+            Order::Start(run, address) => {
+                return Some(Chore::Start(runs.get(&run)?.clone(), address));
+            }
+            Order::Resume(run) => return Some(Chore::Resume(run)),
+            Order::Refuse(refusal) => {
+                return Some(Chore::Refuse(runs.get(&refusal.run)?.clone(), refusal));
+            }
+            Order::Abandon(run) => return runs.get(&run).cloned().map(Chore::Abandon),
+            Order::Discard(run) => return runs.remove(&run).map(Chore::Discard),
+            Order::DiscardStdin(program) => return Some(Chore::DiscardStdin(program)),
+        }
+        None
+    }
+
+    pub fn run(&self, id: RunId) -> Option<Arc<Run>> {
+        self.state.lock().runs.get(&id).cloned()
+    }
+
+    pub fn revision(&self, folder: &Path) -> u64 {
+        self.state.lock().planner.revision(folder)
+    }
+
+    /// With no alarm set, it sleeps without a timer.
+    pub fn wait_for_alarm(&self) {
+        let mut state = self.state.lock();
+        while state.alarm.take_if(|alarm| *alarm <= Instant::now()).is_none() {
+            match state.alarm {
+                Some(alarm) => drop(self.alarm_set.wait_until(&mut state, alarm)),
+                None => self.alarm_set.wait(&mut state),
+            }
+        }
+    }
+
+    pub fn wait_for_first_scan(&self) {
+        self.calmed.wait_while(&mut self.state.lock(), |state| !state.has_scanned_once);
+    }
+
+    pub fn wait_for_runs(&self, longest: Duration) {
+        self.calmed.wait_while_for(
+            &mut self.state.lock(),
+            |state| state.planner.has_runs_going(),
+            longest,
+        );
+    }
+}

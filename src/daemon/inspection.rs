@@ -1,0 +1,140 @@
+//! Answering the planner's questions from the disk. Nothing is decided here.
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+
+use super::claim::is_served;
+use super::desk::Desk;
+use super::problems::Problems;
+use super::watcher::{WatchLimit, Watcher};
+use crate::catalog::{Address, Catalog};
+use crate::disk::{Dir, Entry, Kind, has_writer, is_hidden, is_scratch, remove_if_abandoned};
+use crate::planner::{Inspector, Listing, Rules, RunId, Search, Verdict};
+use crate::run::{Footprint, Likeness, SETTINGS_FILE};
+use crate::source::printable_path;
+
+const WATCH_LIMIT: &str = "some folders are not watched, so their programs run only when their output is opened; \
+    raise fs.inotify.max_user_watches, or list large folders under `ignore:`";
+
+pub struct Inspection<'a> {
+    pub catalog: &'a Catalog,
+    pub desk: &'a Desk,
+    pub watcher: &'a Watcher,
+    pub problems: &'a Problems,
+}
+
+impl Inspection<'_> {
+    /// The folder, if it is ours to serve.
+    fn admit(&self, folder: &Path) -> Option<Dir> {
+        let dir = self.catalog.root.descend(folder).ok()?;
+        if !folder.as_os_str().is_empty() && is_served(&dir) {
+            self.problems.add(&format!(
+                "another esofsd is serving {}, so no change there starts a run here; move it out again",
+                printable_path(self.catalog.location.join(folder))
+            ));
+            return None;
+        }
+        if let Err(WatchLimit) = self.watcher.watch(folder) {
+            self.problems.add(WATCH_LIMIT);
+        }
+        Some(dir)
+    }
+
+    /// A link or a `truncate` looks like the start of a write, but no close will follow.
+    fn is_being_written(&self, path: &Path) -> bool {
+        let root = &self.catalog.root;
+        root.find(path).is_some_and(|meta| meta.kind == Kind::RegularFile)
+            && root.open_regular(path).is_ok_and(|(file, _)| has_writer(&file).unwrap_or(true))
+    }
+}
+
+impl Inspector for Inspection<'_> {
+    fn list(&self, folder: &Path, search: &Search) -> Option<Listing> {
+        let inherited = self.catalog.inherited(folder);
+        if inherited.is_ignored {
+            return None;
+        }
+        let dir = self.admit(folder)?;
+        let (identity, entries) = (dir.identity()?, dir.entries("").ok()?);
+        let settings = self.catalog.with_own_file(inherited, folder);
+        for entry in entries.iter().filter(|entry| is_scratch(&entry.name)) {
+            remove_if_abandoned(&dir, &entry.name);
+        }
+
+        let found = find(&dir, &entries, search);
+        let has_new_settings =
+            search.settings.is_some() || found.iter().any(|name| name == SETTINGS_FILE);
+        let programs =
+            if has_new_settings { self.catalog.candidates(folder, &settings) } else { Vec::new() };
+        let subfolders = entries
+            .into_iter()
+            .filter(|entry| {
+                entry.kind == Kind::Directory && !settings.ignores(&entry.name, entry.kind)
+            })
+            .map(|entry| entry.name)
+            .collect();
+        let named = settings.named_programs().map(OsString::from).collect();
+        let rules = Rules { debounce: settings.debounce, named };
+        Some(Listing { identity, rules, subfolders, found, programs })
+    }
+
+    fn is_left_by(&self, path: &Path, claimants: &[(RunId, PathBuf)]) -> bool {
+        let runs: Vec<_> =
+            claimants.iter().filter_map(|(id, name)| Some((self.desk.run(*id)?, name))).collect();
+        let footprints: Vec<_> =
+            runs.iter().map(|(run, name)| (&*run.footprint, name.as_path())).collect();
+        Footprint::is_left_by(&footprints, &self.catalog.root, path)
+    }
+
+    fn compare(&self, run: RunId, address: &Address, input: &Path) -> Likeness {
+        match (self.desk.run(run), self.catalog.root.descend(&address.folder)) {
+            (Some(run), Ok(folder)) => run.footprint.compare(&folder, input),
+            _ => Likeness::Different,
+        }
+    }
+
+    fn stale_input(&self, run: RunId, address: &Address) -> Option<PathBuf> {
+        let Some(run) = self.desk.run(run) else { return Some(PathBuf::new()) };
+        let entered = run.setting.lock().as_ref()?.folder;
+        let folder = self.catalog.root.descend(&address.folder).ok();
+        if folder.as_ref().and_then(Dir::identity) != entered {
+            return Some(PathBuf::new());
+        }
+        run.footprint.stale_input(&folder?)
+    }
+
+    fn has_other_settings(&self, run: RunId, address: &Address) -> bool {
+        let now = self.catalog.plan(address).mark();
+        self.desk
+            .run(run)
+            .is_none_or(|run| run.setting.lock().as_ref().is_some_and(|then| then.plan != now))
+    }
+
+    fn judge(&self, address: &Address, open_files: &[PathBuf]) -> Verdict {
+        let settings = self.catalog.settings(&address.folder);
+        let is_open = |file| self.is_being_written(&address.folder.join(file));
+        if !self.catalog.exists(address, &settings) {
+            Verdict::Gone
+        } else if open_files.iter().any(is_open) {
+            Verdict::BeingWritten
+        } else if self.catalog.starts_on_change(address, &settings) {
+            Verdict::Start
+        } else {
+            Verdict::Wait
+        }
+    }
+
+    fn catch_up(&self) {
+        self.watcher.barrier();
+    }
+}
+
+/// The names of the entries that `search` is after, the oldest first.
+fn find(dir: &Dir, entries: &[Entry], search: &Search) -> Vec<OsString> {
+    let visible = entries.iter().filter(|entry| search.has_times() && !is_hidden(&entry.name));
+    let stamped = visible.filter_map(|entry| Some((dir.find(&entry.name)?.stamp, &entry.name)));
+    let mut found: Vec<_> =
+        stamped.filter(|(stamp, _)| search.finds(stamp.modified, stamp.changed)).collect();
+    found.sort_by_key(|&(stamp, name)| (stamp.changed, name));
+    found.into_iter().map(|(_, name)| name.clone()).collect()
+}

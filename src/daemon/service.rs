@@ -1,0 +1,169 @@
+//! What users ask of the daemon. Call `catch_up` first, wherever the answer must be fresh.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::claim::Claim;
+use super::desk::{Chore, Desk, Response};
+use super::inspection::Inspection;
+use super::problems::Problems;
+use super::stdin::{Input, Inputs, StdinEdit};
+use super::watcher::Watcher;
+use super::{Log, Run, Status};
+use crate::catalog::{Address, Catalog};
+use crate::disk::Meta;
+use crate::lang::Limit;
+use crate::planner::{Answer, CtlLine, Event, ProgramId, Reply, Request};
+use crate::run::history::History;
+
+pub struct Daemon {
+    pub catalog: Catalog,
+    pub history: Arc<History>,
+    pub log: Log,
+    pub(super) desk: Desk,
+    pub(super) watcher: Watcher,
+    pub(super) inputs: Inputs,
+    pub(super) problems: Problems,
+    /// Does a chore at once, or has another thread do it.
+    pub(super) see_to: Box<dyn Fn(Chore) + Send + Sync>,
+    pub(super) _claim: Claim,
+}
+
+impl Daemon {
+    pub(super) fn tell(&self, event: Event) {
+        self.desk.handle(event).chores.into_iter().for_each(&self.see_to);
+    }
+
+    /// Takes the looks that the answer needs on this thread. Also gives the run that it names.
+    pub(super) fn ask(&self, request: Request) -> (Answer, Option<Arc<Run>>) {
+        let mut event = Event::Asked(request);
+        loop {
+            let Response { chores, reply, run } = self.desk.handle(event);
+            chores.into_iter().for_each(&self.see_to);
+            match reply {
+                Some(Reply::LookFirst(errand, looks)) => {
+                    let findings = looks.into_iter().map(|look| look.take(&self.inspection()));
+                    event = Event::Returned(errand, findings.collect());
+                }
+                Some(Reply::Answer(answer)) => return (answer, run),
+                None => return (Answer::Proceed, None),
+            }
+        }
+    }
+
+    pub(super) fn inspection(&self) -> Inspection<'_> {
+        let Self { catalog, desk, watcher, problems, .. } = self;
+        Inspection { catalog, desk, watcher, problems }
+    }
+
+    /// Returns once the planner has heard of every change that was made before this call.
+    pub fn catch_up(&self) {
+        self.watcher.barrier();
+    }
+
+    pub fn current(&self, folder: &Path) -> Option<Address> {
+        let edited = match self.ask(Request::Edited(folder.into())) {
+            (Answer::Edited(edited), _) => edited,
+            _ => Vec::new(),
+        };
+        let current = self.catalog.current(folder, &self.catalog.settings(folder), &edited)?;
+        if current.program.file().is_some_and(|name| !edited.iter().any(|edited| edited == name)) {
+            self.tell(Event::Chosen(current.clone()));
+        }
+        Some(current)
+    }
+
+    /// Rises whenever an entry of the folder changes.
+    pub fn revision(&self, folder: &Path) -> u64 {
+        self.desk.revision(folder)
+    }
+
+    /// The run whose output is up to date, if there is one. Starts nothing.
+    pub fn peek(&self, address: &Address) -> Option<Arc<Run>> {
+        self.ask(Request::Peek(address.clone())).1
+    }
+
+    /// The run whose output is up to date, started now if need be. `None` once the daemon is ending.
+    pub fn demand(&self, address: &Address) -> Option<Arc<Run>> {
+        self.ask(Request::Output(address.clone())).1
+    }
+
+    /// Gives the run that the line should bring to rest, if any.
+    pub fn obey(&self, address: &Address, line: CtlLine) -> Option<Arc<Run>> {
+        self.ask(Request::Ctl(address.clone(), line)).1
+    }
+
+    fn identify(&self, address: &Address) -> Option<ProgramId> {
+        let (Answer::Program(program), _) = self.ask(Request::Identify(address.clone())) else {
+            return None;
+        };
+        Some(program)
+    }
+
+    pub fn stdin(&self, address: &Address) -> Input {
+        let settings = self.catalog.plan(address).stdin;
+        match self.identify(address) {
+            Some(program) => self.inputs.get(program, settings),
+            None => Input::Settings(settings),
+        }
+    }
+
+    /// The output is out of date at once, but no run starts before [`Self::stdin_closed`].
+    pub fn edit_stdin(&self, address: &Address, edit: StdinEdit) -> Result<(), Limit> {
+        let Some(program) = self.identify(address) else { return Ok(()) };
+        let edited = self.inputs.edit(program, self.catalog.plan(address).stdin, edit);
+        self.tell(Event::StdinEdited(program));
+        edited
+    }
+
+    pub fn stdin_closed(&self, address: &Address) {
+        if let Some(program) = self.identify(address) {
+            self.tell(Event::StdinClosed(program));
+        }
+    }
+
+    pub fn status(&self, address: &Address) -> Status {
+        match self.ask(Request::Peek(address.clone())) {
+            (_, Some(run)) => self.status_of(address, &run),
+            (Answer::NoRun(runs), _) => Status::idle(address, self.language(address), runs),
+            _ => Status::idle(address, self.language(address), 0),
+        }
+    }
+
+    pub(super) fn status_of(&self, address: &Address, run: &Run) -> Status {
+        let language =
+            run.with_outcome(|outcome| outcome.language).flatten().map(|language| language.name);
+        Status::of(address, language.or_else(|| self.language(address)), run)
+    }
+
+    fn language(&self, address: &Address) -> Option<&'static str> {
+        Some(self.catalog.kind(address, &self.catalog.settings(&address.folder))?.language.name)
+    }
+
+    /// Of every program in `top` and below.
+    pub fn statuses(&self, top: &Path) -> Vec<Status> {
+        let folders = self.catalog.folders(top);
+        let programs =
+            folders.iter().flat_map(|(folder, settings)| self.catalog.programs(folder, settings));
+        programs.map(|address| self.status(&address)).collect()
+    }
+
+    /// What is wrong with the daemon itself, each with its remedy.
+    pub fn problems(&self) -> Vec<String> {
+        let mut problems = self.problems.all();
+        if Meta::of(&self.catalog.root).is_ok_and(|root| root.links == 0) {
+            problems.push("the source folder has been removed; unmount, and mount another".into());
+        }
+        if let Err(error) = self.history.check() {
+            problems.push(format!("nothing can be overwritten, because {error}"));
+        }
+        problems
+    }
+
+    /// Stops all runs, and gives them a moment to finish the write that they are in.
+    pub fn shut_down(&self) {
+        self.tell(Event::Closing);
+        self.desk.wait_for_runs(Duration::from_secs(5));
+    }
+}

@@ -1,0 +1,247 @@
+//! A request on its way to its answer.
+//!
+//! Whoever asks takes the looks that the answer depends on, and no others. So no request waits
+//! for another, or for work in the background.
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::str::FromStr;
+
+use super::chain::{ChainEnd, Conclusion};
+use super::changes::Changes;
+use super::folders::Folders;
+use super::ids::{ProgramId, RunId};
+use super::lifecycle::Lifecycle;
+use super::look::{Aspect, Fact, Look, Question};
+use super::program::Demand;
+use super::tree::Tree;
+use super::trigger::Trigger;
+use crate::catalog::Address;
+use crate::run::{Command, SETTINGS_FILE};
+
+/// Only folders that keep moving under a request use these up, and then any answer is a true one.
+const MOST_RESTARTS: u8 = 8;
+
+/// The events of all earlier changes must have been handled first.
+#[derive(Debug)]
+pub enum Request {
+    /// The run whose output is up to date, started now if need be.
+    Output(Address),
+    /// That run if there is one. Starts nothing and cancels nothing.
+    Peek(Address),
+    /// Gives the run that the line should bring to rest, if any.
+    Ctl(Address, CtlLine),
+    Identify(Address),
+    /// The programs in the folder that a person has changed, the latest last.
+    Edited(PathBuf),
+    /// The run is about to write a file that is not as it left it. If a person has just saved one
+    /// of its inputs, it is halted before the answer.
+    BeforeWrite(RunId),
+    Conclude(Conclusion),
+}
+
+/// A line written to `out/ctl`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum CtlLine {
+    Run,
+    Command(Command),
+}
+
+impl FromStr for CtlLine {
+    type Err = ();
+
+    fn from_str(line: &str) -> Result<Self, ()> {
+        if line.trim() == "run" { Ok(Self::Run) } else { line.parse().map(Self::Command) }
+    }
+}
+
+#[derive(Debug)]
+pub enum Answer {
+    Run(RunId),
+    /// The program has had this many runs.
+    NoRun(u64),
+    Program(ProgramId),
+    Edited(Vec<OsString>),
+    Proceed,
+    /// The run was the last link.
+    ChainEnd(ChainEnd),
+}
+
+#[derive(Debug)]
+pub enum Reply {
+    /// Take these, and come back with the findings.
+    LookFirst(Errand, Vec<Look>),
+    Answer(Answer),
+}
+
+/// Each stage may raise doubts for those after it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Stage {
+    /// The scans on the way to the folder, from this depth on.
+    Folders(usize),
+    /// Whose the events on the files in it were.
+    Authors,
+    /// The doubts about the program's run.
+    Doubts,
+    /// What only this request needs to know.
+    Evidence,
+    Answer,
+}
+
+#[derive(Debug)]
+pub struct Errand {
+    request: Request,
+    stage: Stage,
+    restarts: u8,
+    evidence: Vec<Fact>,
+}
+
+impl Errand {
+    pub(super) fn new(request: Request) -> Self {
+        Self { request, stage: Stage::Folders(0), restarts: 0, evidence: Vec::new() }
+    }
+
+    pub(super) fn note(&mut self, fact: Fact) {
+        self.evidence.push(fact);
+    }
+
+    /// One of its looks was overtaken, so that question is still open.
+    pub(super) fn restart(&mut self) {
+        if self.restarts < MOST_RESTARTS {
+            (self.stage, self.restarts) = (Stage::Folders(0), self.restarts + 1);
+        }
+    }
+
+    pub(super) fn advance(
+        mut self,
+        programs: &mut Lifecycle,
+        folders: &Folders,
+        changes: &mut Changes,
+    ) -> Reply {
+        let folder = self.folder(&programs.tree).map(PathBuf::from).unwrap_or_default();
+        let is_about_files = !matches!(&self.request, Request::Identify(_))
+            && !matches!(&self.request, Request::Conclude(_) if !self.has_claims(&programs.tree));
+        loop {
+            let looks;
+            (looks, self.stage) = match self.stage {
+                Stage::Folders(depth) if depth <= folder.iter().count() => {
+                    let scan = folders.look_at(&programs.tree, folder.iter().take(depth).collect());
+                    (Vec::from_iter(scan), Stage::Folders(depth + 1))
+                }
+                Stage::Folders(_) if is_about_files => (Vec::new(), Stage::Authors),
+                Stage::Folders(_) => (Vec::new(), Stage::Answer),
+                Stage::Authors => (changes.authors_below(programs, &folder), Stage::Doubts),
+                Stage::Doubts => {
+                    let doubts =
+                        self.started(programs).map(|run| changes.doubts_about(programs, run));
+                    (doubts.unwrap_or_default(), Stage::Evidence)
+                }
+                Stage::Evidence => {
+                    let questions = self.questions(programs).into_iter();
+                    (
+                        questions.map(|question| Look { question, ticket: None }).collect(),
+                        Stage::Answer,
+                    )
+                }
+                Stage::Answer => return Reply::Answer(self.answer(programs)),
+            };
+            if !looks.is_empty() {
+                return Reply::LookFirst(self, looks);
+            }
+        }
+    }
+
+    fn folder<'a>(&'a self, tree: &'a Tree) -> Option<&'a Path> {
+        match &self.request {
+            Request::Output(address)
+            | Request::Peek(address)
+            | Request::Ctl(address, _)
+            | Request::Identify(address) => Some(&address.folder),
+            Request::Edited(folder) => Some(folder),
+            Request::BeforeWrite(_) | Request::Conclude(_) => {
+                Some(&tree.program(self.program(tree)?)?.address.folder)
+            }
+        }
+    }
+
+    fn program(&self, tree: &Tree) -> Option<ProgramId> {
+        match &self.request {
+            Request::Output(address)
+            | Request::Peek(address)
+            | Request::Ctl(address, _)
+            | Request::Identify(address) => tree.id_of(address),
+            Request::Edited(_) => None,
+            Request::BeforeWrite(run) | Request::Conclude(Conclusion { run, .. }) => {
+                Some(run.program)
+            }
+        }
+    }
+
+    fn has_claims(&self, tree: &Tree) -> bool {
+        let execution = || tree.program(self.program(tree)?)?.execution.as_ref();
+        execution().is_some_and(|execution| !execution.claims.is_empty())
+    }
+
+    /// The program's run, if it may have looked at the disk.
+    fn started(&self, programs: &Lifecycle) -> Option<RunId> {
+        Some(programs.state(self.program(&programs.tree)?).started()?.id)
+    }
+
+    fn questions(&self, programs: &mut Lifecycle) -> Vec<Question> {
+        match (&self.request, self.started(programs)) {
+            (Request::Conclude(conclusion), _) => conclusion.questions(programs),
+            // Not every change raises an event, so nobody gets a result that was not compared.
+            (Request::Output(address) | Request::Peek(address), Some(run)) => {
+                let aspects = [Aspect::Settings(SETTINGS_FILE.into()), Aspect::Files];
+                aspects
+                    .map(|aspect| Question::Result { run, address: address.clone(), aspect })
+                    .into()
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    fn answer(self, programs: &mut Lifecycle) -> Answer {
+        let stale = self.evidence.iter().find_map(|fact| match fact {
+            Fact::Result(run, _, Some(_)) => Some(*run),
+            _ => None,
+        });
+        let known = self.program(&programs.tree);
+        let run = match self.request {
+            Request::Output(address) => {
+                let program = programs.tree.add_program(&address);
+                programs.want(program, stale)
+            }
+            Request::Peek(_) => {
+                let latest = known.and_then(|program| programs.state(program).run());
+                latest.map(|run| run.id).filter(|&run| Some(run) != stale)
+            }
+            Request::Ctl(address, line) => {
+                let program = programs.tree.add_program(&address);
+                match line {
+                    CtlLine::Run => {
+                        programs.launch(program, Trigger::Ctl, Demand::Wanted).and(None)
+                    }
+                    CtlLine::Command(command) => programs.obey(program, command),
+                }
+            }
+            Request::Identify(address) => {
+                return Answer::Program(programs.tree.add_program(&address));
+            }
+            Request::Edited(folder) => {
+                let edited = programs.tree.folder(&folder).map(|folder| folder.edited.clone());
+                return Answer::Edited(edited.unwrap_or_default());
+            }
+            Request::BeforeWrite(_) => return Answer::Proceed,
+            Request::Conclude(conclusion) => {
+                let end = conclusion.pass_on(programs, &self.evidence);
+                programs.concluded(conclusion.run);
+                return end.map_or(Answer::Proceed, Answer::ChainEnd);
+            }
+        };
+        let runs = known
+            .and_then(|program| programs.tree.program(program))
+            .map_or(0, |record| record.runs);
+        run.map_or(Answer::NoRun(runs), Answer::Run)
+    }
+}

@@ -1,0 +1,233 @@
+//! Keeping up with folders that appear, move and go, and with their settings.
+//!
+//! Whatever happens to a folder, it is scanned, and then each folder below it. A scan puts the
+//! watch in place, reads the settings, and finds the changes that came before the watch.
+
+use std::collections::VecDeque;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use super::agenda::{Agenda, Settled, Ticket};
+use super::changes::Changes;
+use super::facts::{Listing, Search};
+use super::ids::{ProgramId, RunId};
+use super::lifecycle::Lifecycle;
+use super::look::{Aspect, Look, Question};
+use super::program::{Demand, State};
+use super::tree::{Tree, is_parked, rebased};
+use super::trigger::Trigger;
+use crate::catalog::Address;
+use crate::disk::Identity;
+use crate::run::SETTINGS_FILE;
+
+/// The two halves of a rename arrive within microseconds, but as two events.
+const TIME_PARKED: Duration = Duration::from_secs(1);
+
+#[derive(Debug, Default)]
+pub struct Folders {
+    scans: Agenda<PathBuf, Search>,
+    /// Folders that were moved away, and may be about to appear under another name.
+    parked: VecDeque<(Instant, PathBuf)>,
+}
+
+impl Folders {
+    pub fn is_scanned(&self) -> bool {
+        self.scans.is_empty()
+    }
+
+    /// Whether the folder is where the tree has it, with the settings that the tree has.
+    pub fn is_known(&self, folder: &Path) -> bool {
+        !is_parked(folder)
+            && folder.ancestors().all(|above| self.scans.ticket(&above.into()).is_none())
+    }
+
+    /// Until then no change starts it. The folder's scan sets its timer again.
+    pub fn knows_folder_of(&self, tree: &Tree, program: ProgramId) -> bool {
+        tree.program(program).is_some_and(|record| self.is_known(&record.address.folder))
+    }
+
+    pub fn open(&mut self) {
+        self.scans.raise(PathBuf::new());
+    }
+
+    /// There may be another folder at `path` now, or none.
+    pub fn rescan(&mut self, tree: &mut Tree, path: &Path, search: Search) {
+        tree.add_folder(path);
+        self.scans.restart(path.into()).widen(Search { follows_event: true, ..search });
+    }
+
+    pub fn settings_changed(&mut self, programs: &mut Lifecycle, folder: &Path, file: &Path) {
+        for path in programs.tree.subtree(folder) {
+            programs.tree.add_folder(&path).rules = None;
+        }
+        for program in programs.tree.programs_below(folder) {
+            programs.change(program, Trigger::Change(file.into()), None);
+        }
+        let search =
+            Search { settings: Some(file.into()), follows_event: true, ..Search::default() };
+        self.scans.raise(folder.into()).widen(search);
+    }
+
+    pub fn moved_out(&mut self, programs: &mut Lifecycle, changes: &mut Changes, path: &Path) {
+        // In an exchange, the other folder's arrival may have been told first.
+        let search = self.scans.ticket(&path.into()).map(|(_, search)| search.clone());
+        let parked = programs.tree.parking_place();
+        self.move_tree(programs, changes, path, &parked);
+        self.parked.push_back((programs.now + TIME_PARKED, parked));
+        self.rescan(&mut programs.tree, path, search.unwrap_or_default());
+    }
+
+    fn move_tree(
+        &mut self,
+        programs: &mut Lifecycle,
+        changes: &mut Changes,
+        from: &Path,
+        to: &Path,
+    ) {
+        programs.move_tree(from, to);
+        changes.follow_move(&programs.tree, from, to);
+        for (path, search) in self.scans.take(|path| path.starts_with(from)) {
+            self.scans.restart(rebased(&path, from, to)).widen(search);
+        }
+    }
+
+    /// A run that nobody asked for must not go on in a folder that has just taken the place of its own.
+    pub fn entered(&mut self, programs: &mut Lifecycle, run: RunId, folder: Identity) {
+        programs.entered(run, folder);
+        let Some(record) = programs.tree.program(run.program) else { return };
+        let is_unasked = matches!(&record.state, State::Running(own) if own.id == run && own.demand == Demand::Unasked);
+        if is_unasked && let Some(trigger) = misdirected(programs, run.program) {
+            let path = record.address.folder.clone();
+            programs.change(run.program, trigger, None);
+            self.rescan(&mut programs.tree, &path, Search::default());
+        }
+    }
+
+    /// When a parked folder is given up. Never while a scan could still find it.
+    pub fn next_alarm(&self) -> Option<Instant> {
+        let &(until, _) = self.parked.front()?;
+        self.scans.open_from(PathBuf::new()).all(|path| is_parked(path)).then_some(until)
+    }
+
+    pub fn give_up_parked(&mut self, programs: &mut Lifecycle, changes: &mut Changes) {
+        while self.next_alarm().is_some_and(|until| until <= programs.now)
+            && let Some((_, parked)) = self.parked.pop_front()
+        {
+            programs.remove_tree(&parked);
+            changes.follow_removal(&programs.tree, &parked);
+            self.scans.take(|path| path.starts_with(&parked));
+        }
+    }
+
+    pub fn next_look(&mut self, tree: &Tree) -> Option<Look> {
+        loop {
+            let path = self.scans.next()?;
+            if let Some(look) = self.look_at(tree, path) {
+                return Some(look);
+            }
+        }
+    }
+
+    /// `None` if the folder needs no scan, or is parked.
+    pub fn look_at(&self, tree: &Tree, path: PathBuf) -> Option<Look> {
+        let (ticket, search) = self.scans.ticket(&path).filter(|_| !is_parked(&path))?;
+        let known = tree.folder(&path).and_then(|folder| folder.identity);
+        let mut search = search.clone();
+        // A folder that has moved on before its scan cannot be recognised, so any may be that one.
+        for (_, missed) in self.parked.iter().filter_map(|(_, parked)| self.scans.ticket(parked)) {
+            search.widen(Search { settings: None, ..missed.clone() });
+        }
+        let question = Question::Folder { path, known, search };
+        Some(Look { question, ticket: Some(ticket) })
+    }
+
+    pub fn settle(&mut self, path: &PathBuf, ticket: Ticket) -> Settled<Search> {
+        self.scans.settle(path, ticket)
+    }
+
+    pub fn listed(
+        &mut self,
+        programs: &mut Lifecycle,
+        changes: &mut Changes,
+        path: &Path,
+        mut search: Search,
+        listing: Listing,
+    ) {
+        let known = programs.tree.folder(path).and_then(|folder| folder.identity);
+        let parked = self.unpark(&programs.tree, listing.identity);
+        if parked.is_some() || known.is_some_and(|known| known != listing.identity) {
+            programs.remove_tree(path);
+            // That drops what was told of this path since the look.
+            self.scans.raise(path.into()).widen(search.clone());
+        }
+        if let Some(parked) = parked {
+            self.bring_back(programs, changes, &parked, path);
+        }
+        let folder = programs.tree.add_folder(path);
+        (folder.identity, folder.rules) = (Some(listing.identity), Some(listing.rules));
+        // Only a reader can have started these, and may have done so when the folder was missing.
+        for program in if known.is_none() { folder.programs() } else { Vec::new() } {
+            changes.suspect(programs, program, Aspect::Files);
+        }
+
+        for entry in listing.found.iter().map(|name| path.join(name)) {
+            if entry.ends_with(SETTINGS_FILE) {
+                search.settings = Some(entry.clone());
+            }
+            if !changes.dispute(&programs.tree, &entry) {
+                changes.found(programs, &entry);
+            }
+        }
+        if let Some(file) = &search.settings {
+            for program in listing.programs {
+                let program = programs.tree.add_program(&Address::new(path, program));
+                let has_change = programs.state(program).change().is_some();
+                if !has_change
+                    && !changes.suspect(programs, program, Aspect::Settings(file.clone()))
+                {
+                    programs.change(program, Trigger::Change(file.clone()), None);
+                }
+            }
+        }
+        programs.resettle(path);
+
+        // Those that are no longer listed find that out by their own scans.
+        let listed = listing.subfolders.iter().map(|name| path.join(name));
+        for subfolder in programs.tree.subfolders(path).into_iter().chain(listed) {
+            programs.tree.add_folder(&subfolder);
+            self.scans.raise(subfolder).widen(search.clone());
+        }
+    }
+
+    fn unpark(&mut self, tree: &Tree, identity: Identity) -> Option<PathBuf> {
+        let is_same = |(_, parked): &(Instant, PathBuf)| {
+            tree.folder(parked).is_some_and(|folder| folder.identity == Some(identity))
+        };
+        let (_, parked) = self.parked.remove(self.parked.iter().position(is_same)?)?;
+        Some(parked)
+    }
+
+    /// The programs keep their results, unless something has happened to them on the way.
+    fn bring_back(
+        &mut self,
+        programs: &mut Lifecycle,
+        changes: &mut Changes,
+        parked: &Path,
+        path: &Path,
+    ) {
+        self.move_tree(programs, changes, parked, path);
+        for program in programs.tree.programs_below(path) {
+            match misdirected(programs, program) {
+                Some(trigger) => programs.change(program, trigger, None),
+                None => drop(changes.suspect(programs, program, Aspect::Files)),
+            }
+        }
+    }
+}
+
+/// The trigger of the program's run, if that was sent to the path that its folder had just left.
+fn misdirected(programs: &Lifecycle, program: ProgramId) -> Option<Trigger> {
+    let record = programs.tree.program(program)?;
+    let (run, folder) = (record.state.started()?, programs.tree.folder(&record.address.folder)?);
+    (run.entered.is_none() || run.entered != folder.identity).then(|| run.trigger.clone())
+}

@@ -1,0 +1,127 @@
+//! One program and its state. docs/architecture.md has the diagram.
+
+use std::collections::BTreeSet;
+use std::path::PathBuf;
+use std::time::Instant;
+
+use super::ids::RunId;
+use super::trigger::Trigger;
+use crate::catalog::Address;
+use crate::disk::Identity;
+
+#[derive(Debug, Default)]
+pub enum State {
+    /// It has no result, and has not changed.
+    #[default]
+    Idle,
+    /// It has changed, and waits for things to be quiet.
+    Settling {
+        change: Change,
+        due: Instant,
+    },
+    /// Things are quiet, and the disk is being asked whether it should start.
+    Checking(Change),
+    /// It has changed, but only a reader or another change will start it.
+    Stale(Change),
+    /// Its run waits for a place, or for the run before it to end. It has read nothing yet.
+    Queued(Run),
+    Running(Run),
+    Ended(Run),
+}
+
+/// What no run has seen yet.
+#[derive(Debug)]
+pub struct Change {
+    pub trigger: Trigger,
+    pub at: Instant,
+    /// Changed files that may still be open for writing, from the program's folder.
+    pub open_files: BTreeSet<PathBuf>,
+}
+
+#[derive(Debug)]
+pub struct Run {
+    pub id: RunId,
+    pub trigger: Trigger,
+    pub demand: Demand,
+    /// The folder that it found at its address.
+    pub entered: Option<Identity>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Demand {
+    /// Somebody has opened its output, or written to its `ctl`.
+    Wanted,
+    Unasked,
+}
+
+impl State {
+    /// The run that a reader would get.
+    pub fn run(&self) -> Option<&Run> {
+        match self {
+            Self::Queued(run) | Self::Running(run) | Self::Ended(run) => Some(run),
+            _ => None,
+        }
+    }
+
+    /// The same, if it may have looked at the disk.
+    pub fn started(&self) -> Option<&Run> {
+        match self {
+            Self::Running(run) | Self::Ended(run) => Some(run),
+            _ => None,
+        }
+    }
+
+    pub fn change(&self) -> Option<&Change> {
+        match self {
+            Self::Settling { change, .. } | Self::Checking(change) | Self::Stale(change) => {
+                Some(change)
+            }
+            _ => None,
+        }
+    }
+}
+
+/// A run that holds a place. It may have been cancelled, and the program moved on without it.
+#[derive(Debug)]
+pub struct Execution {
+    pub run: RunId,
+    pub trigger: Trigger,
+    /// The files that it writes, from the program's folder.
+    pub claims: BTreeSet<PathBuf>,
+}
+
+#[derive(Debug)]
+pub struct Record {
+    pub address: Address,
+    pub state: State,
+    pub execution: Option<Execution>,
+    pub runs: u64,
+    /// What its last run looked at beside its own text, from its folder.
+    pub inputs: BTreeSet<PathBuf>,
+    pub breakpoints: BTreeSet<u64>,
+    /// Whether the shell keeps an `out/stdin` for it.
+    pub has_stdin: bool,
+}
+
+impl Record {
+    pub fn new(address: Address) -> Self {
+        Self {
+            address,
+            state: State::Idle,
+            execution: None,
+            runs: 0,
+            inputs: BTreeSet::new(),
+            breakpoints: BTreeSet::new(),
+            has_stdin: false,
+        }
+    }
+
+    pub fn is_executing(&self, run: RunId) -> bool {
+        self.execution.as_ref().is_some_and(|execution| execution.run == run)
+    }
+
+    /// Whether nobody could tell it from a new one, given that it is idle.
+    pub fn is_blank(&self) -> bool {
+        self.runs == 0 && !self.has_stdin && self.breakpoints.is_empty()
+    }
+}

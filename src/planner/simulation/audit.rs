@@ -1,0 +1,175 @@
+//! The promises, checked against a record of what has really happened.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ffi::{OsStr, OsString};
+use std::path::Path;
+
+use super::disk::{Disk, Tick};
+use super::runs::{Phase, Run};
+use crate::catalog::Address;
+use crate::planner::program::State;
+use crate::planner::{Planner, ProgramId, RunId, Trigger};
+use crate::run::SETTINGS_FILE;
+
+/// Something that may rightly cancel a run or start one.
+struct Cause {
+    at: Tick,
+    /// When the planner had had all its events.
+    heard: Option<Tick>,
+    /// The file's name. `None` may matter to any program.
+    name: Option<OsString>,
+    /// `None` for a person.
+    by: Option<ProgramId>,
+}
+
+struct Reader {
+    address: Address,
+    /// The runs that have not matched the disk at any time since it came.
+    stale: BTreeSet<RunId>,
+}
+
+#[derive(Default)]
+pub struct Audit {
+    causes: Vec<Cause>,
+    /// By the tick at which each came.
+    readers: BTreeMap<Tick, Reader>,
+    /// When the first reader of each run came.
+    read_since: BTreeMap<RunId, Tick>,
+    /// The texts that people have saved as programs, and that no run has read.
+    pub unread: BTreeSet<u64>,
+    /// Writes to `ctl` or `stdin` that are under way. Each may cancel and start runs.
+    pub controls: usize,
+    /// Some events were lost with nothing to say so.
+    pub has_blind_spots: bool,
+}
+
+impl Audit {
+    pub fn note_cause(&mut self, disk: &mut Disk, name: Option<&OsStr>, by: Option<ProgramId>) {
+        let at = disk.next_tick();
+        let heard = (by.is_some() || disk.events.is_empty()).then_some(at);
+        self.causes.push(Cause { at, heard, name: name.map(OsString::from), by });
+    }
+
+    /// Call this after each step.
+    pub fn follow(&mut self, disk: &Disk, runs: &BTreeMap<RunId, Run>) {
+        let oldest_unheard = disk.events.front().map_or(Tick::MAX, |&(raised, _)| raised);
+        for cause in self.causes.iter_mut().filter(|cause| cause.at <= oldest_unheard) {
+            cause.heard.get_or_insert(disk.tick);
+        }
+        for Reader { address, stale } in self.readers.values_mut() {
+            stale.retain(|run| !runs[run].holds(disk, &address.folder));
+        }
+    }
+
+    pub fn reader_came(
+        &mut self,
+        disk: &mut Disk,
+        runs: &BTreeMap<RunId, Run>,
+        address: Address,
+    ) -> Tick {
+        let stale =
+            runs.iter().filter(|(_, run)| !run.is_discarded && !run.holds(disk, &address.folder));
+        let stale = stale.map(|(id, _)| *id).collect();
+        self.readers.insert(disk.next_tick(), Reader { address, stale });
+        disk.tick
+    }
+
+    /// Fresh: a reader never gets a run that has missed a change.
+    pub fn reader_got(&mut self, came: Tick, run: Option<RunId>) {
+        let reader = self.readers.remove(&came).unwrap();
+        if let Some(run) = run {
+            assert!(
+                !reader.stale.contains(&run),
+                "a reader of {} got the stale {run:?}",
+                reader.address
+            );
+        }
+    }
+
+    pub fn reader_waits(&mut self, came: Tick, run: RunId) {
+        self.read_since.entry(run).or_insert(came);
+    }
+
+    /// Whole: nothing that happened before a reader came cuts its output short.
+    pub fn run_cancelled(&self, run: RunId) {
+        let Some(&came) = self.read_since.get(&run).filter(|_| !self.has_blind_spots) else {
+            return;
+        };
+        let is_later = |cause: &Cause| cause.at > came && cause.by != Some(run.program);
+        assert!(
+            self.controls > 0 || self.causes.iter().any(is_later),
+            "{run:?} was cancelled under its reader for no new reason"
+        );
+    }
+
+    /// Once: a program runs again only for something that its last run could not know.
+    pub fn run_created(&self, runs: &BTreeMap<RunId, Run>, id: RunId, address: &Address) {
+        let Some(last) = runs.get(&RunId { number: id.number - 1, ..id }) else { return };
+        let Some(started) = last.started else { return };
+        let matters = |name: &OsString| {
+            let is_input = last.inputs.keys().any(|input| input.file_name() == Some(name));
+            is_input
+                || name == SETTINGS_FILE
+                || address.program.file() == Some(name)
+                || last.is_halted
+        };
+        let explains = |cause: &Cause| {
+            cause.heard.is_none_or(|heard| heard >= started)
+                && cause.by != Some(id.program)
+                && cause.name.as_ref().is_none_or(matters)
+        };
+        assert!(
+            self.controls > 0 || self.causes.iter().any(explains),
+            "{address} runs again, by {}, for nothing",
+            runs[&id].trigger
+        );
+    }
+
+    /// Chains end: only a reader takes one past its limit.
+    pub fn run_started(&self, id: RunId, trigger: &Trigger) {
+        let is_asked_for = self.read_since.contains_key(&id) || !self.readers.is_empty();
+        assert!(
+            is_asked_for || !trigger.chain().is_some_and(|chain| chain.is_too_long()),
+            "{id:?} is past the limit"
+        );
+    }
+
+    /// Quiet: nothing is left open, and every change that was heard of has had its run.
+    pub fn all_is_over(&self, planner: &Planner, disk: &Disk, runs: &BTreeMap<RunId, Run>) {
+        assert!(planner.has_scanned() && planner.changes.is_quiet() && !planner.has_runs_going());
+        assert_eq!((planner.programs.next_alarm(), planner.folders.next_alarm()), (None, None));
+        assert!(runs.values().all(|run| run.phase == Phase::Over));
+        let tree = &planner.programs.tree;
+        let mut results = BTreeSet::new();
+        for record in
+            tree.programs_below(Path::new("")).into_iter().filter_map(|id| tree.program(id))
+        {
+            match &record.state {
+                State::Idle | State::Stale(_) => {}
+                State::Ended(run) => {
+                    let missed = runs[&run.id].stale_input(disk, &record.address.folder);
+                    // A refusal can be overtaken by the program's own last run, which starts nothing.
+                    let is_refusal = runs[&run.id].started.is_none();
+                    assert!(
+                        self.has_blind_spots || is_refusal || missed.is_none(),
+                        "{} has missed {missed:?}",
+                        record.address
+                    );
+                    results.insert(run.id);
+                }
+                state => panic!("{} is stuck in {state:?}", record.address),
+            }
+        }
+        let kept = runs.iter().filter(|(_, run)| !run.is_discarded).map(|(id, _)| *id);
+        assert_eq!(BTreeSet::from_iter(kept), results);
+        for (path, folder) in disk.folders.iter().filter(|_| !self.has_blind_spots) {
+            assert!(folder.is_watched, "{path:?} is not watched");
+            for (name, file) in &folder.files {
+                assert!(
+                    !self.unread.contains(&file.text),
+                    "the save of {name:?} in {path:?} never ran"
+                );
+            }
+        }
+    }
+}

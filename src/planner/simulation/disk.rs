@@ -1,0 +1,187 @@
+//! A disk in memory, with an inotify that is late and may lose events.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::ffi::{OsStr, OsString};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, SystemTime};
+
+use crate::disk::{Identity, split};
+use crate::planner::tree::rebased;
+use crate::planner::{Event, Happening};
+use crate::run::SETTINGS_FILE;
+
+/// Rises with everything that happens, and serves as the disk's clock.
+pub type Tick = u64;
+
+pub fn time(tick: Tick) -> SystemTime {
+    SystemTime::UNIX_EPOCH + Duration::from_nanos(tick)
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct File {
+    /// No two writes give the same.
+    pub text: u64,
+    pub modified: Tick,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Entry {
+    Absent,
+    Folder,
+    File(File),
+}
+
+impl Entry {
+    pub fn has_bytes_of(self, other: Self) -> bool {
+        match (self, other) {
+            (Self::File(left), Self::File(right)) => left.text == right.text,
+            _ => self == other,
+        }
+    }
+}
+
+pub struct Folder {
+    pub identity: Identity,
+    pub files: BTreeMap<OsString, File>,
+    pub arrived: Tick,
+    pub is_watched: bool,
+}
+
+#[derive(Default)]
+pub struct Disk {
+    pub tick: Tick,
+    pub folders: BTreeMap<PathBuf, Folder>,
+    /// Each with the tick at which it was raised.
+    pub events: VecDeque<(Tick, Event)>,
+    pub complete_until: Tick,
+}
+
+impl Disk {
+    pub fn next_tick(&mut self) -> Tick {
+        self.tick += 1;
+        self.tick
+    }
+
+    pub fn entry(&self, path: &Path) -> Entry {
+        let (folder, name) = split(path);
+        match self.folders.get(folder).and_then(|folder| folder.files.get(name)) {
+            Some(file) => Entry::File(*file),
+            None if self.folders.contains_key(path) => Entry::Folder,
+            None => Entry::Absent,
+        }
+    }
+
+    pub fn identity(&self, folder: &Path) -> Option<Identity> {
+        Some(self.folders.get(folder)?.identity)
+    }
+
+    /// Where an open folder is now.
+    pub fn path_of(&self, identity: Identity) -> Option<PathBuf> {
+        self.folders
+            .iter()
+            .find(|(_, folder)| folder.identity == identity)
+            .map(|(path, _)| path.clone())
+    }
+
+    /// The texts of the esofs.yaml files that apply, the nearest first.
+    pub fn settings(&self, folder: &Path) -> Vec<u64> {
+        let files = folder
+            .ancestors()
+            .filter_map(|above| self.folders.get(above)?.files.get(OsStr::new(SETTINGS_FILE)));
+        files.map(|file| file.text).collect()
+    }
+
+    pub fn raise(&mut self, path: &Path, happening: Happening) {
+        let is_watched = self.folders.get(split(path).0).is_some_and(|folder| folder.is_watched);
+        if is_watched && !self.is_losing_events() {
+            self.events.push_back((self.tick, Event::Disk(path.into(), happening)));
+        }
+    }
+
+    pub fn is_losing_events(&self) -> bool {
+        matches!(self.events.back(), Some((_, Event::Overflow(_))))
+    }
+
+    /// All events are lost until this one has been read.
+    pub fn overflow(&mut self) {
+        if !self.is_losing_events() {
+            self.events.push_back((self.tick, Event::Overflow(time(0))));
+        }
+    }
+
+    pub fn next_event(&mut self) -> Option<(Tick, Event)> {
+        let now = self.next_tick();
+        Some(match self.events.pop_front()? {
+            (raised, Event::Overflow(_)) => {
+                (raised, Event::Overflow(time(std::mem::replace(&mut self.complete_until, now))))
+            }
+            event => event,
+        })
+    }
+
+    pub fn new_file(&mut self, salt: u64) -> File {
+        let modified = self.next_tick();
+        File { text: salt << 20 | modified, modified }
+    }
+
+    /// Does nothing if the folder is missing.
+    pub fn set(&mut self, path: &Path, file: Option<File>, happenings: &[Happening]) {
+        let (folder, name) = split(path);
+        let Some(folder) = self.folders.get_mut(folder) else { return };
+        match file {
+            Some(file) => folder.files.insert(name.into(), file),
+            None => folder.files.remove(name),
+        };
+        happenings.iter().for_each(|&happening| self.raise(path, happening));
+    }
+
+    pub fn can_make_folder(&self, path: &Path) -> bool {
+        !self.folders.contains_key(path) && self.folders.contains_key(split(path).0)
+    }
+
+    pub fn make_folder(&mut self, path: &Path) {
+        let arrived = self.next_tick();
+        let identity = Identity { device: 0, inode: arrived };
+        self.raise(path, Happening::FolderCreated(time(arrived)));
+        self.folders.insert(
+            path.into(),
+            Folder { identity, files: BTreeMap::new(), arrived, is_watched: false },
+        );
+    }
+
+    pub fn remove_tree(&mut self, top: &Path) {
+        self.next_tick();
+        for path in self.subtree(top).into_iter().rev() {
+            for name in self.folders[&path].files.clone().into_keys() {
+                self.set(&path.join(name), None, &[Happening::Removed]);
+            }
+            self.folders.remove(&path);
+            self.raise(&path, Happening::FolderRemoved);
+        }
+    }
+
+    /// If there is a folder at `to`, they change places. Their watches are lost.
+    pub fn move_tree(&mut self, from: &Path, to: &Path) {
+        let now = self.next_tick();
+        let mut moved = Vec::new();
+        for (from, to) in [(from, to), (to, from)] {
+            if self.folders.contains_key(from) {
+                self.raise(from, Happening::MovedOut);
+                self.raise(to, Happening::FolderMovedIn(time(now)));
+            }
+            for path in self.subtree(from) {
+                let folder = self.folders.remove(&path).unwrap();
+                let arrived = if path == from { now } else { folder.arrived };
+                moved.push((
+                    rebased(&path, from, to),
+                    Folder { arrived, is_watched: false, ..folder },
+                ));
+            }
+        }
+        self.folders.extend(moved);
+    }
+
+    fn subtree(&self, top: &Path) -> Vec<PathBuf> {
+        self.folders.keys().filter(|path| path.starts_with(top)).cloned().collect()
+    }
+}

@@ -1,0 +1,203 @@
+//! The planner under seeded interleavings of people, runs, looks, events and time.
+//!
+//! `ESOFSD_SEEDS=N` tries N seeds. `ESOFSD_SEED=N` replays one, and prints all that happens.
+
+mod audit;
+mod dice;
+mod disk;
+mod person;
+mod runs;
+mod worker;
+mod world;
+
+use std::cell::RefCell;
+use std::env;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::Path;
+use std::pin::Pin;
+use std::rc::Rc;
+use std::task::{Context, Waker};
+use std::thread::{self, ScopedJoinHandle};
+use std::time::{Duration, Instant};
+
+use self::dice::Dice;
+use self::disk::Disk;
+use self::person::Deed;
+use self::world::{Shell, World};
+use super::{Event, Planner, Room};
+
+const SEEDS: u64 = 4000;
+const MOST_SHOWN: usize = 8;
+/// Far more than any seed takes that goes quiet.
+const MOST_STEPS: usize = 200_000;
+
+type Task = Pin<Box<dyn Future<Output = ()>>>;
+
+struct Simulation {
+    shell: Shell,
+    /// Each with how unlikely it is to be given a turn.
+    tasks: Vec<(usize, Task)>,
+    watcher_sloth: usize,
+}
+
+impl Simulation {
+    fn new(seed: u64, transcript: Option<Vec<String>>) -> Self {
+        let mut dice = Dice(seed);
+        let room = dice.pick(&[
+            Room { runs: 3, awake: 2, unasked: 1 },
+            Room { runs: 9, awake: 9, unasked: 9 },
+        ]);
+        let now = Instant::now();
+        let world = World {
+            planner: Planner::new(room, 1 << 20, now),
+            disk: first_disk(&mut dice),
+            alarm: None,
+            open_files: Default::default(),
+            runs: Default::default(),
+            chores: Vec::new(),
+            audit: Default::default(),
+            has_moved: false,
+            room,
+            now,
+            dice,
+            transcript,
+        };
+        Self { shell: Shell(Rc::new(RefCell::new(world))), tasks: Vec::new(), watcher_sloth: 1 }
+    }
+
+    fn play(&mut self) {
+        self.shell.at_once(|world| world.tell(Event::Opening));
+        self.go_quiet();
+        let (habits, people) = self.shell.at_once(|world| {
+            self.watcher_sloth = world.dice.pick(&[1, 3, 20]);
+            (habits(&mut world.dice), 1 + world.dice.below(2))
+        });
+        for _ in 0..people {
+            self.tasks
+                .push((1, Box::pin(person::live(self.shell.clone(), habits.clone(), 12 / people))));
+        }
+        self.go_quiet();
+        self.shell
+            .at_once(|world| world.audit.all_is_over(&world.planner, &world.disk, &world.runs));
+    }
+
+    fn go_quiet(&mut self) {
+        for _ in 0..MOST_STEPS {
+            for chore in self.shell.at_once(|world| std::mem::take(&mut world.chores)) {
+                let sloth = self.roll(|dice| dice.pick(&[1, 1, 2, 10]));
+                self.tasks.push((sloth, Box::pin(worker::see_to(self.shell.clone(), chore))));
+            }
+            if !self.random_step() && !self.any_step() && !self.pass_time(Duration::MAX) {
+                return assert!(self.tasks.is_empty(), "some tasks wait for ever");
+            }
+        }
+        panic!("it never goes quiet");
+    }
+
+    fn roll<T>(&self, roll: impl FnOnce(&mut Dice) -> T) -> T {
+        roll(&mut self.shell.0.borrow_mut().dice)
+    }
+
+    /// Whether anything was possible. It may have been put off.
+    fn random_step(&mut self) -> bool {
+        let choice = self.roll(|dice| dice.below(self.tasks.len() + 2));
+        match self.tasks.get(choice) {
+            Some(&(sloth, _)) => !self.roll(|dice| dice.one_in(sloth)) || self.poll(choice),
+            None if choice == self.tasks.len() => {
+                !self.roll(|dice| dice.one_in(self.watcher_sloth)) || self.deliver()
+            }
+            None => {
+                self.pass_time(Duration::from_millis(self.roll(|dice| dice.pick(&[0, 1, 5, 30]))))
+            }
+        }
+    }
+
+    fn any_step(&mut self) -> bool {
+        (0..self.tasks.len()).any(|index| self.poll(index)) || self.deliver()
+    }
+
+    fn poll(&mut self, index: usize) -> bool {
+        self.shell.0.borrow_mut().has_moved = false;
+        let is_over =
+            self.tasks[index].1.as_mut().poll(&mut Context::from_waker(Waker::noop())).is_ready();
+        if is_over {
+            drop(self.tasks.remove(index));
+        }
+        is_over || self.shell.0.borrow().has_moved
+    }
+
+    fn deliver(&self) -> bool {
+        self.shell
+            .at_once(|world| world.disk.next_event().map(|(_, event)| world.tell(event)).is_some())
+    }
+
+    /// Up to the alarm, if one is set.
+    fn pass_time(&self, most: Duration) -> bool {
+        self.shell.at_once(|world| {
+            let Some(alarm) = world.alarm else { return false };
+            world.now += most.min(alarm.saturating_duration_since(world.now));
+            if world.alarm.take_if(|alarm| *alarm <= world.now).is_some() {
+                world.tell(Event::TimeUp);
+            }
+            true
+        })
+    }
+}
+
+fn first_disk(dice: &mut Dice) -> Disk {
+    let mut disk = Disk::default();
+    for folder in ["", "a"].into_iter().take(1 + dice.below(2)).map(Path::new) {
+        disk.make_folder(folder);
+        for name in ["p.txt", "q.txt"] {
+            let file = disk.new_file(dice.below(1 << 20) as u64);
+            disk.set(&folder.join(name), Some(file), &[]);
+        }
+    }
+    disk.complete_until = disk.next_tick();
+    disk
+}
+
+/// Each seed has only some kinds of trouble, so that one does not excuse what another causes.
+fn habits(dice: &mut Dice) -> Vec<Deed> {
+    let kinds: [&[Deed]; 7] = [
+        &[Deed::SlowSave, Deed::Touch, Deed::Chmod, Deed::Remove],
+        &[Deed::Run, Deed::Stop, Deed::Stdin],
+        &[Deed::MakeFolder, Deed::MoveFolder, Deed::MoveFolder],
+        &[Deed::MakeFolder, Deed::RemoveFolder],
+        &[Deed::Overflow],
+        &[Deed::SilentSave, Deed::SilentSave],
+        &[Deed::Peek],
+    ];
+    let chosen = kinds.into_iter().filter(|_| dice.one_in(3)).flatten();
+    [Deed::Save, Deed::Save, Deed::Read, Deed::Read].iter().chain(chosen).copied().collect()
+}
+
+fn passes(seed: u64, transcript: Option<Vec<String>>) -> bool {
+    let mut simulation = Simulation::new(seed, transcript);
+    let passed = catch_unwind(AssertUnwindSafe(|| simulation.play())).is_ok();
+    simulation.shell.0.borrow().transcript.iter().flatten().for_each(|line| println!("{line}"));
+    passed
+}
+
+#[test]
+fn the_promises_hold_in_any_order_of_events() {
+    let number = |name| env::var(name).ok().map(|text| text.parse::<u64>().unwrap());
+    if let Some(seed) = number("ESOFSD_SEED") {
+        return assert!(passes(seed, Some(Vec::new())));
+    }
+    let seeds = number("ESOFSD_SEEDS").unwrap_or(SEEDS);
+    let threads = thread::available_parallelism().map_or(1, usize::from);
+    let failed: Vec<u64> = thread::scope(|scope| {
+        let share = move |first| {
+            (first..seeds)
+                .step_by(threads)
+                .filter(|&seed| !passes(seed, None))
+                .take(MOST_SHOWN)
+                .collect()
+        };
+        let shares: Vec<ScopedJoinHandle<Vec<u64>>> =
+            (0..threads as u64).map(|first| scope.spawn(move || share(first))).collect();
+        shares.into_iter().flat_map(|share| share.join().unwrap()).collect()
+    });
+    assert!(failed.is_empty(), "the seeds {failed:?} fail; ESOFSD_SEED=N replays one");
+}

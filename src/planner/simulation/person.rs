@@ -1,0 +1,168 @@
+//! What people do: one thing after another, while the daemon tries to keep up.
+
+use std::path::{Path, PathBuf};
+
+use super::disk::{Entry, File};
+use super::world::{Shell, World};
+use crate::catalog::Address;
+use crate::disk::split;
+use crate::planner::{Answer, CtlLine, Event, Happening, Request};
+use crate::run::{Command, SETTINGS_FILE};
+
+const PROGRAMS: [&str; 2] = ["p.txt", "q.txt"];
+const FILES: [&str; 8] =
+    ["p.txt", "p.txt", "p.txt", "q.txt", "q.txt", "q.txt", "data", SETTINGS_FILE];
+const FOLDERS: [&str; 4] = ["a", "b", "a/a", "b/a"];
+
+#[derive(Clone, Copy, Debug)]
+pub enum Deed {
+    Save,
+    /// Written in place, and closed some time later.
+    SlowSave,
+    Touch,
+    Chmod,
+    Remove,
+    Read,
+    Peek,
+    Run,
+    Stop,
+    Stdin,
+    MakeFolder,
+    MoveFolder,
+    RemoveFolder,
+    Overflow,
+    /// A save that raises no event.
+    SilentSave,
+}
+
+pub async fn live(shell: Shell, habits: Vec<Deed>, deeds: usize) {
+    for _ in 0..deeds {
+        for _ in 0..shell.at_once(|world| world.dice.pick(&[0, 0, 3, 10, 40])) {
+            shell.then(|_| ()).await;
+        }
+        let deed = shell.then(|world| world.dice.pick(&habits)).await;
+        let (address, path) = shell.at_once(|world| {
+            let folder = world.dice.pick(&Vec::from_iter(world.disk.folders.keys())).clone();
+            let address = Address::file(&folder, world.dice.pick(&PROGRAMS).as_ref());
+            let path = folder.join(world.dice.pick(&FILES));
+            world.note(|| format!("PERSON: {deed:?} {address} or {path:?}"));
+            (address, path)
+        });
+        match deed {
+            Deed::Read => read(&shell, address, Request::Output).await,
+            Deed::Peek => read(&shell, address, Request::Peek).await,
+            Deed::Run => control(&shell, Request::Ctl(address, CtlLine::Run)).await,
+            Deed::Stop => {
+                control(&shell, Request::Ctl(address, CtlLine::Command(Command::Stop))).await
+            }
+            Deed::Stdin => control(&shell, Request::Identify(address)).await,
+            Deed::SlowSave => save_slowly(&shell, &path).await,
+            Deed::MakeFolder | Deed::MoveFolder | Deed::RemoveFolder | Deed::Overflow => {
+                shell.at_once(|world| rearrange(world, deed));
+            }
+            _ => shell.at_once(|world| edit(world, deed, &path)),
+        }
+    }
+}
+
+async fn read(shell: &Shell, address: Address, request: fn(Address) -> Request) {
+    let came = shell
+        .at_once(|world| world.audit.reader_came(&mut world.disk, &world.runs, address.clone()));
+    shell.catch_up().await;
+    let request = request(address);
+    let waits = matches!(request, Request::Output(_));
+    let run = if let Answer::Run(run) = shell.ask(request).await { Some(run) } else { None };
+    shell.at_once(|world| {
+        world.audit.reader_got(came, run);
+        if waits {
+            world.audit.reader_waits(came, run.unwrap());
+        }
+    });
+}
+
+async fn control(shell: &Shell, request: Request) {
+    let is_stop = matches!(request, Request::Ctl(_, CtlLine::Command(_)));
+    shell.at_once(|world| world.audit.controls += 1);
+    shell.catch_up().await;
+    if let Answer::Program(program) = shell.ask(request).await {
+        shell.then(|world| world.tell(Event::StdinEdited(program))).await;
+        shell.then(|world| world.tell(Event::StdinClosed(program))).await;
+    }
+    shell.at_once(|world| {
+        world.audit.controls -= 1;
+        world.audit.note_cause(&mut world.disk, None, None);
+        if is_stop {
+            world.audit.unread.clear();
+        }
+    });
+}
+
+async fn save_slowly(shell: &Shell, path: &Path) {
+    shell.at_once(|world| {
+        world.open_files.insert(path.into());
+        edit(world, Deed::SlowSave, path);
+    });
+    for _ in 0..shell.at_once(|world| world.dice.below(30)) {
+        shell.then(|_| ()).await;
+    }
+    shell.at_once(|world| {
+        world.open_files.remove(path);
+        world.disk.raise(path, Happening::Closed);
+    });
+}
+
+fn edit(world: &mut World, deed: Deed, path: &Path) {
+    let World { disk, audit, dice, .. } = world;
+    let new = disk.new_file(dice.below(1 << 20) as u64);
+    match (deed, disk.entry(path)) {
+        (Deed::Save, _) => disk.set(path, Some(new), &[Happening::MovedIn]),
+        (Deed::SlowSave, _) => disk.set(path, Some(new), &[Happening::Written]),
+        (Deed::SilentSave, _) => {
+            disk.set(path, Some(new), &[]);
+            audit.has_blind_spots = true;
+        }
+        (Deed::Touch, Entry::File(old)) => {
+            disk.set(
+                path,
+                Some(File { modified: new.modified, ..old }),
+                &[Happening::Touched, Happening::Closed],
+            );
+        }
+        (Deed::Remove, Entry::File(_)) => disk.set(path, None, &[Happening::Removed]),
+        (Deed::Chmod, Entry::File(_)) => return disk.raise(path, Happening::AttributesChanged),
+        _ => return,
+    }
+    if PROGRAMS.iter().any(|name| path.ends_with(name)) {
+        audit.unread.insert(new.text);
+    }
+    audit.note_cause(disk, path.file_name(), None);
+}
+
+fn rearrange(world: &mut World, deed: Deed) {
+    let [from, to] = [(); 2].map(|()| PathBuf::from(world.dice.pick(&FOLDERS)));
+    world.note(|| format!("        {from:?} {to:?}"));
+    let disk = &mut world.disk;
+    let exists = |path| disk.folders.contains_key(path);
+    let are_apart = !from.starts_with(&to) && !to.starts_with(&from);
+    match deed {
+        Deed::MakeFolder if disk.can_make_folder(&to) => disk.make_folder(&to),
+        Deed::MoveFolder
+            if are_apart && exists(&from) && (exists(&to) || disk.can_make_folder(&to)) =>
+        {
+            let is_followed = |folder: &Path| {
+                let is_watched = disk.folders.get(folder).is_some_and(|folder| folder.is_watched);
+                is_watched && world.planner.folders.is_known(folder)
+            };
+            let mut left = [&from, &to].into_iter().filter(|path| exists(path));
+            // A folder that leaves unseen counts as an arrival, so its saves wait for a reader.
+            if disk.is_losing_events() || !left.all(|path| is_followed(split(path).0)) {
+                world.audit.unread.clear();
+            }
+            disk.move_tree(&from, &to);
+        }
+        Deed::RemoveFolder if exists(&from) => disk.remove_tree(&from),
+        Deed::Overflow => disk.overflow(),
+        _ => return,
+    }
+    world.audit.note_cause(disk, None, None);
+}

@@ -1,0 +1,161 @@
+//! What the model keeps of each run, and the planner's looks at it and at the disk.
+
+use std::cell::{Cell, RefCell};
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use super::disk::{Disk, Entry, Tick, time};
+use crate::catalog::{Address, Program};
+use crate::disk::Identity;
+use crate::lang::Language;
+use crate::planner::{Inspector, Listing, Rules, RunId, Search, Trigger, Verdict};
+use crate::run::{Likeness, SETTINGS_FILE};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Phase {
+    Created,
+    Awake,
+    Asleep,
+    Over,
+}
+
+#[derive(Debug)]
+pub struct Run {
+    pub trigger: Trigger,
+    pub phase: Phase,
+    /// When it was started.
+    pub started: Option<Tick>,
+    /// The folder and the settings that it found.
+    pub setting: Option<(Option<Identity>, Vec<u64>)>,
+    /// `None` is an input that changed under it.
+    pub inputs: BTreeMap<PathBuf, Option<Entry>>,
+    pub writes: BTreeMap<PathBuf, Entry>,
+    /// It holds its footprint's locks.
+    pub is_committing: bool,
+    pub is_halted: bool,
+    pub is_discarded: bool,
+}
+
+impl Run {
+    pub fn new(trigger: Trigger) -> Self {
+        Self {
+            trigger,
+            phase: Phase::Created,
+            started: None,
+            setting: None,
+            inputs: BTreeMap::new(),
+            writes: BTreeMap::new(),
+            is_committing: false,
+            is_halted: false,
+            is_discarded: false,
+        }
+    }
+
+    pub fn enter(&mut self, disk: &Disk, address: &Address) -> Option<Identity> {
+        self.setting.insert((disk.identity(&address.folder), disk.settings(&address.folder))).0
+    }
+
+    /// `entry` stood at `path` when the run looked, and it leaves `left` there.
+    pub fn note(&mut self, path: &Path, entry: Entry, left: Entry) {
+        let seen = self.inputs.entry(path.into()).or_insert(Some(entry));
+        *seen = seen.filter(|seen| seen.has_bytes_of(entry)).map(|_| left);
+    }
+
+    pub fn stale_input(&self, disk: &Disk, folder: &Path) -> Option<PathBuf> {
+        if self.setting.as_ref()?.0 != disk.identity(folder) {
+            return Some(PathBuf::new());
+        }
+        self.inputs.keys().find(|path| self.compare(disk, folder, path).is_stale()).cloned()
+    }
+
+    pub fn has_other_settings(&self, disk: &Disk, folder: &Path) -> bool {
+        self.setting.as_ref().is_some_and(|(_, settings)| *settings != disk.settings(folder))
+    }
+
+    pub fn holds(&self, disk: &Disk, folder: &Path) -> bool {
+        self.stale_input(disk, folder).is_none() && !self.has_other_settings(disk, folder)
+    }
+
+    fn compare(&self, disk: &Disk, folder: &Path, path: &Path) -> Likeness {
+        let Some(seen) = self.inputs.get(path) else { return Likeness::Same };
+        match (*seen, disk.entry(&folder.join(path))) {
+            (Some(seen), now) if seen == now => Likeness::Same,
+            (Some(seen), now) if seen.has_bytes_of(now) => Likeness::Touched,
+            _ => Likeness::Different,
+        }
+    }
+}
+
+pub struct Inspection<'a> {
+    pub disk: RefCell<&'a mut Disk>,
+    pub runs: &'a BTreeMap<RunId, Run>,
+    pub open_files: &'a BTreeSet<PathBuf>,
+    /// The look cannot wait here, so its task does once it has returned.
+    pub must_catch_up: Cell<bool>,
+}
+
+impl Inspector for Inspection<'_> {
+    fn list(&self, path: &Path, search: &Search) -> Option<Listing> {
+        let disk = &mut **self.disk.borrow_mut();
+        disk.folders.get_mut(path)?.is_watched = true;
+        let folder = &disk.folders[path];
+        let below = disk.folders.iter().filter(|(below, _)| below.parent() == Some(path));
+        let subfolders: Vec<_> = below
+            .map(|(below, folder)| (below.file_name().unwrap().to_owned(), folder.arrived))
+            .collect();
+        let files = folder.files.iter().map(|(name, file)| (name.clone(), file.modified));
+        let entries = files.chain(subfolders.clone());
+        let found: Vec<_> = entries
+            .filter(|&(_, tick)| search.finds(time(tick), time(tick)))
+            .map(|(name, _)| name)
+            .collect();
+        let has_new_settings =
+            search.settings.is_some() || found.iter().any(|name| name == SETTINGS_FILE);
+        let programs = folder
+            .files
+            .keys()
+            .filter(|name| has_new_settings && Language::for_file(Path::new(name)).is_some());
+        let debounce =
+            disk.settings(path).first().map_or(20, |text| [0, 20, 300][*text as usize % 3]);
+        Some(Listing {
+            identity: folder.identity,
+            rules: Rules { debounce: Duration::from_millis(debounce), named: BTreeSet::new() },
+            subfolders: subfolders.into_iter().map(|(name, _)| name).collect(),
+            found,
+            programs: programs.cloned().map(Program::File).collect(),
+        })
+    }
+
+    fn is_left_by(&self, path: &Path, claimants: &[(RunId, PathBuf)]) -> bool {
+        let now = self.disk.borrow().entry(path);
+        claimants.iter().any(|(run, name)| self.runs[run].writes.get(name) == Some(&now))
+    }
+
+    fn compare(&self, run: RunId, address: &Address, input: &Path) -> Likeness {
+        self.runs[&run].compare(&self.disk.borrow(), &address.folder, input)
+    }
+
+    fn stale_input(&self, run: RunId, address: &Address) -> Option<PathBuf> {
+        self.runs[&run].stale_input(&self.disk.borrow(), &address.folder)
+    }
+
+    fn has_other_settings(&self, run: RunId, address: &Address) -> bool {
+        self.runs[&run].has_other_settings(&self.disk.borrow(), &address.folder)
+    }
+
+    fn judge(&self, address: &Address, open_files: &[PathBuf]) -> Verdict {
+        let path = address.path();
+        let is_open = |file| self.open_files.contains(&address.folder.join(file));
+        match self.disk.borrow().entry(&path) {
+            Entry::File(_) if Language::for_file(&path).is_none() => Verdict::Gone,
+            Entry::File(_) if open_files.iter().any(is_open) => Verdict::BeingWritten,
+            Entry::File(_) => Verdict::Start,
+            _ => Verdict::Gone,
+        }
+    }
+
+    fn catch_up(&self) {
+        self.must_catch_up.set(true);
+    }
+}

@@ -1,0 +1,256 @@
+//! The known folders and programs, and which of them a path matters to.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ffi::{OsStr, OsString};
+use std::ops::Bound;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use super::facts::Rules;
+use super::ids::{ProgramId, RunId};
+use super::program::Record;
+use crate::catalog::{Address, Program};
+use crate::disk::{Identity, is_hidden, split};
+use crate::lang::Language;
+use crate::lang::rtzbf::names;
+use crate::settings::Settings;
+use crate::source::decode_name;
+
+const MOST_EDITED: usize = 32;
+
+#[derive(Debug, Default)]
+pub struct Folder {
+    pub identity: Option<Identity>,
+    /// `None` while its settings are being read. Until then any file may be a program.
+    pub rules: Option<Rules>,
+    /// Rises with each change to an entry.
+    pub revision: u64,
+    /// The programs that a person has changed, the latest last.
+    pub edited: Vec<OsString>,
+    programs: BTreeMap<Program, ProgramId>,
+    /// Those that have inputs or claims.
+    involved: BTreeSet<ProgramId>,
+}
+
+impl Folder {
+    pub fn note_edit(&mut self, name: &OsStr) {
+        self.edited.retain(|earlier| earlier != name);
+        self.edited.push(name.into());
+        self.edited.drain(..self.edited.len().saturating_sub(MOST_EDITED));
+    }
+
+    pub fn programs(&self) -> Vec<ProgramId> {
+        self.programs.values().copied().collect()
+    }
+
+    fn may_be_program(&self, name: &OsStr) -> bool {
+        Language::for_file(Path::new(name)).is_some()
+            || self.rules.as_ref().is_none_or(|rules| rules.named.contains(name))
+    }
+}
+
+/// A program that a path matters to.
+#[derive(Debug)]
+pub struct Affected {
+    pub program: ProgramId,
+    /// From the program's folder.
+    pub path: PathBuf,
+}
+
+/// Paths are from the root. A folder's record implies those of the folders above it.
+#[derive(Debug, Default)]
+pub struct Tree {
+    folders: BTreeMap<PathBuf, Folder>,
+    programs: BTreeMap<ProgramId, Record>,
+    last_id: u64,
+}
+
+impl Tree {
+    pub fn folder(&self, path: &Path) -> Option<&Folder> {
+        self.folders.get(path)
+    }
+
+    pub fn folder_mut(&mut self, path: &Path) -> Option<&mut Folder> {
+        self.folders.get_mut(path)
+    }
+
+    pub fn add_folder(&mut self, path: &Path) -> &mut Folder {
+        for above in path.ancestors().skip(1) {
+            if self.folders.contains_key(above) {
+                break;
+            }
+            self.folders.insert(above.into(), Folder::default());
+        }
+        self.folders.entry(path.into()).or_default()
+    }
+
+    pub fn debounce(&self, folder: &Path) -> Duration {
+        let rules = self.folder(folder).and_then(|folder| folder.rules.as_ref());
+        rules.map_or(Settings::default().debounce, |rules| rules.debounce)
+    }
+
+    pub fn program(&self, id: ProgramId) -> Option<&Record> {
+        self.programs.get(&id)
+    }
+
+    pub fn program_mut(&mut self, id: ProgramId) -> Option<&mut Record> {
+        self.programs.get_mut(&id)
+    }
+
+    pub fn id_of(&self, address: &Address) -> Option<ProgramId> {
+        self.folder(&address.folder)?.programs.get(&address.program).copied()
+    }
+
+    pub fn add_program(&mut self, address: &Address) -> ProgramId {
+        self.id_of(address).unwrap_or_else(|| {
+            self.last_id += 1;
+            let id = ProgramId(self.last_id);
+            self.add_folder(&address.folder).programs.insert(address.program.clone(), id);
+            self.programs.insert(id, Record::new(address.clone()));
+            id
+        })
+    }
+
+    pub fn remove_program(&mut self, id: ProgramId) -> Option<Record> {
+        let record = self.programs.remove(&id)?;
+        if let Some(folder) = self.folders.get_mut(&record.address.folder) {
+            folder.programs.remove(&record.address.program);
+            folder.involved.remove(&id);
+        }
+        Some(record)
+    }
+
+    /// Changes the program's inputs or claims.
+    pub fn involve(&mut self, id: ProgramId, edit: impl FnOnce(&mut Record)) {
+        let Some(record) = self.programs.get_mut(&id) else { return };
+        edit(record);
+        let Some(folder) = self.folders.get_mut(&record.address.folder) else { return };
+        let has_claims = record.execution.as_ref().is_some_and(|run| !run.claims.is_empty());
+        if has_claims || !record.inputs.is_empty() {
+            folder.involved.insert(id);
+        } else {
+            folder.involved.remove(&id);
+        }
+    }
+
+    /// Adds the programs whose text the entry at `path` may be, going by its name.
+    pub fn introduce(&mut self, path: &Path) {
+        let (folder, name) = split(path);
+        let Some(known) = self.folder(folder) else { return };
+        if known.may_be_program(name) {
+            self.add_program(&Address::file(folder, name));
+        }
+        if is_line(name) {
+            self.add_program(&Address::new(folder, Program::Lines));
+        }
+    }
+
+    /// The known programs that have the entry at `path` as their text or as an input.
+    pub fn affected_by(&self, path: &Path) -> Vec<Affected> {
+        let (folder, name) = split(path);
+        let own = self.id_of(&Address::file(folder, name));
+        let lines = self.id_of(&Address::new(folder, Program::Lines)).filter(|_| is_line(name));
+        let texts =
+            own.into_iter().chain(lines).map(|program| Affected { program, path: name.into() });
+        let readers = self
+            .involved_above(path)
+            .filter(|&(id, record, input)| Some(id) != own && record.inputs.contains(input))
+            .map(|(program, _, input)| Affected { program, path: input.into() });
+        texts.chain(readers).collect()
+    }
+
+    /// The programs in `folder` that were refused something by the folder itself.
+    pub fn refused_by(&self, folder: &Path) -> Vec<Affected> {
+        let involved = self.folder(folder).into_iter().flat_map(|folder| &folder.involved);
+        involved
+            .filter(|id| self.programs[id].inputs.contains(Path::new("")))
+            .map(|&program| Affected { program, path: PathBuf::new() })
+            .collect()
+    }
+
+    /// The runs that are writing `path`, in order, each with its own name for it.
+    pub fn claimants(&self, path: &Path) -> Vec<(RunId, PathBuf)> {
+        let claims = self.involved_above(path).filter_map(|(_, record, name)| {
+            let execution = record.execution.as_ref()?;
+            execution.claims.contains(name).then(|| (execution.run, name.into()))
+        });
+        let mut claimants: Vec<_> = claims.collect();
+        claimants.sort();
+        claimants
+    }
+
+    /// Each comes with `path` as seen from its folder.
+    fn involved_above<'a>(
+        &'a self,
+        path: &'a Path,
+    ) -> impl Iterator<Item = (ProgramId, &'a Record, &'a Path)> {
+        let folders = path.ancestors().skip(1).filter_map(move |above| {
+            let folder = self.folder(above).filter(|folder| !folder.involved.is_empty())?;
+            Some((folder, path.strip_prefix(above).ok()?))
+        });
+        folders.flat_map(move |(folder, name)| {
+            folder.involved.iter().map(move |id| (*id, &self.programs[id], name))
+        })
+    }
+
+    /// `top` and the folders below it.
+    pub fn subtree(&self, top: &Path) -> Vec<PathBuf> {
+        self.below(top).map(|(path, _)| path.clone()).collect()
+    }
+
+    pub fn subfolders(&self, top: &Path) -> Vec<PathBuf> {
+        let paths = self.below(top).map(|(path, _)| path);
+        paths.filter(|path| path.parent() == Some(top) && !is_parked(path)).cloned().collect()
+    }
+
+    pub fn programs_below(&self, top: &Path) -> Vec<ProgramId> {
+        self.below(top).flat_map(|(_, folder)| folder.programs.values().copied()).collect()
+    }
+
+    fn below<'a>(&'a self, top: &'a Path) -> impl Iterator<Item = (&'a PathBuf, &'a Folder)> {
+        let from_top = self.folders.range::<Path, _>((Bound::Included(top), Bound::Unbounded));
+        from_top.take_while(move |(path, _)| path.starts_with(top))
+    }
+
+    /// Their programs must have been removed.
+    pub fn remove_folders(&mut self, top: &Path) {
+        for path in self.subtree(top) {
+            self.folders.remove(&path);
+        }
+    }
+
+    /// Nothing must be known at `to`.
+    pub fn move_folders(&mut self, from: &Path, to: &Path) {
+        for path in self.subtree(from) {
+            let folder = self.folders.remove(&path).unwrap_or_default();
+            let moved = rebased(&path, from, to);
+            for id in folder.programs.values() {
+                if let Some(record) = self.programs.get_mut(id) {
+                    record.address.folder.clone_from(&moved);
+                }
+            }
+            *self.add_folder(&moved) = folder;
+        }
+    }
+
+    /// Where a folder that was moved away is kept until it turns up. No real folder has programs
+    /// under a hidden name.
+    pub fn parking_place(&mut self) -> PathBuf {
+        self.last_id += 1;
+        format!(".moved-{}", self.last_id).into()
+    }
+}
+
+pub fn is_parked(path: &Path) -> bool {
+    path.iter().next().is_some_and(is_hidden)
+}
+
+/// Where `path` is once the folder `from` above it has become `to`.
+pub fn rebased(path: &Path, from: &Path, to: &Path) -> PathBuf {
+    to.iter().chain(path.iter().skip(from.iter().count())).collect()
+}
+
+fn is_line(name: &OsStr) -> bool {
+    names::is_relevant(&decode_name(name.as_bytes()))
+}
