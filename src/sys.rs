@@ -85,6 +85,15 @@ fn lock_byte(
     (unsafe { libc::fcntl(file.as_raw_fd(), command, &raw mut lock) } == 0).then_some(lock)
 }
 
+/// Gives freed memory back to the system. The C library would keep it for the thread that took it.
+pub fn release_free_memory() {
+    // SAFETY: it takes no pointer, and touches only memory that has been freed.
+    #[cfg(target_env = "gnu")]
+    unsafe {
+        libc::malloc_trim(0)
+    };
+}
+
 /// Closes what a shell passed on beside the standard streams, so that a daemon keeps no pipe alive.
 pub fn close_inherited_descriptors() {
     // SAFETY: the daemon calls this before it opens anything, so no value owns these descriptors.

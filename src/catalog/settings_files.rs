@@ -12,10 +12,12 @@ use crate::disk::{Digest, Dir, Fingerprint, reason};
 use crate::lang::{Budget, Limit};
 use crate::settings::{self, MAX_SETTINGS_BYTES, SettingsFile};
 use crate::source::Diagnostic;
+use crate::sys;
 
 const MOST_FILES: usize = 4096;
 /// Beyond this the heaviest go first, so that a stranger's files cannot push out ordinary ones.
 const MOST_WEIGHT: usize = 32 << 20;
+const WORTH_RELEASING: usize = 4 << 20;
 /// About what the YAML reader holds at its peak, for each byte of a file.
 const PARSING_PER_BYTE: usize = 32;
 
@@ -80,7 +82,6 @@ impl SettingsFiles {
     }
 
     fn keep(&self, path: &Path, entry: Entry) {
-        // Freeing them is slow too, so they outlive the lock.
         let mut dropped = Vec::new();
         let mut kept = self.kept.lock();
         dropped.extend(kept.remove(path));
@@ -94,6 +95,10 @@ impl SettingsFiles {
             dropped.extend(kept.remove(&heaviest));
         }
         kept.insert(path.into(), entry);
+        drop(kept);
+        if dropped.into_iter().map(|entry| entry.weight).sum::<usize>() > WORTH_RELEASING {
+            sys::release_free_memory();
+        }
     }
 }
 

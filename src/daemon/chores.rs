@@ -17,13 +17,13 @@ use crate::run::{Ending, Outcome};
 pub struct Chores {
     observer: Arc<dyn Observer>,
     memory: Budget,
-    crew: Arc<Crew>,
+    crew: Crew,
     sleepers: Mutex<HashMap<RunId, Work>>,
 }
 
 impl Chores {
     pub fn new(observer: Arc<dyn Observer>, memory: Budget) -> Arc<Self> {
-        Arc::new(Self { observer, memory, crew: Arc::default(), sleepers: Mutex::default() })
+        Arc::new(Self { observer, memory, crew: Crew::default(), sleepers: Mutex::default() })
     }
 
     pub fn see_to(self: &Arc<Self>, daemon: Arc<Daemon>, chore: Chore) {

@@ -30,8 +30,8 @@ pub enum Overlap {
 }
 
 pub struct Claim {
-    _folder: File,
-    _above: Vec<File>,
+    folder: File,
+    above: Vec<(PathBuf, File)>,
 }
 
 impl Claim {
@@ -49,27 +49,31 @@ impl Claim {
         Ok(Self::try_stake(open(root)?, location))
     }
 
-    /// Marks come before looks, so of two daemons at least one sees the other.
+    /// Marks come before the last look, so of two daemons at least one sees the other.
     fn try_stake(folder: File, location: &Path) -> Result<Self, Overlap> {
         // Any other error is a file system with no locks.
         if let Err(TryLockError::WouldBlock) = folder.try_lock() {
             return Err(Overlap::Same);
         }
-        set_mark(folder.as_fd(), SERVED);
-        let mut above = Vec::new();
-        for path in location.ancestors().skip(1) {
-            // Nobody with our rights could serve a folder that we cannot read.
-            let Ok(holder) = File::open(path) else { continue };
-            set_mark(holder.as_fd(), HOLDS_SERVED);
-            if has_mark(holder.as_fd(), SERVED) {
-                return Err(Overlap::Inside(path.into()));
-            }
-            above.push(holder);
+        // Nobody with our rights could serve a folder that we cannot read.
+        let above = location
+            .ancestors()
+            .skip(1)
+            .filter_map(|path| Some((path.into(), File::open(path).ok()?)));
+        let claim = Self { folder, above: above.collect() };
+        // A daemon above must not meet a mark that is about to be taken back.
+        claim.check()?;
+        set_mark(claim.folder.as_fd(), SERVED);
+        claim.above.iter().for_each(|(_, holder)| set_mark(holder.as_fd(), HOLDS_SERVED));
+        claim.check().map(|()| claim)
+    }
+
+    fn check(&self) -> Result<(), Overlap> {
+        match self.above.iter().find(|(_, holder)| has_mark(holder.as_fd(), SERVED)) {
+            Some((path, _)) => Err(Overlap::Inside(path.clone())),
+            None if has_mark(self.folder.as_fd(), HOLDS_SERVED) => Err(Overlap::Around),
+            None => Ok(()),
         }
-        if has_mark(folder.as_fd(), HOLDS_SERVED) {
-            return Err(Overlap::Around);
-        }
-        Ok(Self { _folder: folder, _above: above })
     }
 }
 

@@ -16,39 +16,50 @@ type Task = Box<dyn FnOnce() + Send>;
 struct Board {
     tasks: VecDeque<Task>,
     idle: usize,
+    is_dismissed: bool,
 }
 
 #[derive(Default)]
-pub struct Crew {
+struct Shared {
     board: Mutex<Board>,
     task_posted: Condvar,
 }
 
+#[derive(Default)]
+pub struct Crew(Arc<Shared>);
+
 impl Crew {
-    pub fn post(self: &Arc<Self>, task: impl FnOnce() + Send + 'static) {
-        self.board.lock().tasks.push_back(Box::new(task));
-        if !self.task_posted.notify_one() {
-            let crew = self.clone();
+    pub fn post(&self, task: impl FnOnce() + Send + 'static) {
+        self.0.board.lock().tasks.push_back(Box::new(task));
+        if !self.0.task_posted.notify_one() {
+            let shared = self.0.clone();
             // With no thread to be had, the task waits for one that is busy now.
             let _ = thread::Builder::new()
                 .name("worker".into())
                 .stack_size(STACK)
-                .spawn(move || crew.work());
+                .spawn(move || work(&shared));
         }
     }
+}
 
-    fn work(&self) {
-        let mut board = self.board.lock();
-        loop {
-            if let Some(task) = board.tasks.pop_front() {
-                MutexGuard::unlocked(&mut board, task);
-            } else if board.idle == MOST_IDLE {
-                return;
-            } else {
-                board.idle += 1;
-                self.task_posted.wait(&mut board);
-                board.idle -= 1;
-            }
+impl Drop for Crew {
+    fn drop(&mut self) {
+        self.0.board.lock().is_dismissed = true;
+        self.0.task_posted.notify_all();
+    }
+}
+
+fn work(Shared { board, task_posted }: &Shared) {
+    let mut board = board.lock();
+    loop {
+        if let Some(task) = board.tasks.pop_front() {
+            MutexGuard::unlocked(&mut board, task);
+        } else if board.idle == MOST_IDLE || board.is_dismissed {
+            return;
+        } else {
+            board.idle += 1;
+            task_posted.wait(&mut board);
+            board.idle -= 1;
         }
     }
 }

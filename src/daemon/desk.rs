@@ -39,6 +39,7 @@ struct State {
     runs: HashMap<RunId, Arc<Run>>,
     alarm: Option<Instant>,
     has_scanned_once: bool,
+    is_closed: bool,
 }
 
 pub struct Desk {
@@ -51,7 +52,13 @@ pub struct Desk {
 
 impl Desk {
     pub fn new(planner: Planner, memory: Budget) -> Self {
-        let state = State { planner, runs: HashMap::new(), alarm: None, has_scanned_once: false };
+        let state = State {
+            planner,
+            runs: HashMap::new(),
+            alarm: None,
+            has_scanned_once: false,
+            is_closed: false,
+        };
         Self { state: Mutex::new(state), memory, alarm_set: Condvar::new(), calmed: Condvar::new() }
     }
 
@@ -113,15 +120,22 @@ impl Desk {
         self.state.lock().planner.revision(folder)
     }
 
-    /// With no alarm set, it sleeps without a timer.
-    pub fn wait_for_alarm(&self) {
+    /// With no alarm set, it sleeps without a timer. `None` once the daemon has ended.
+    pub fn wait_for_alarm(&self) -> Option<Instant> {
         let mut state = self.state.lock();
-        while state.alarm.take_if(|alarm| *alarm <= Instant::now()).is_none() {
+        while !state.is_closed {
             match state.alarm {
+                Some(alarm) if alarm <= Instant::now() => return state.alarm.take(),
                 Some(alarm) => drop(self.alarm_set.wait_until(&mut state, alarm)),
                 None => self.alarm_set.wait(&mut state),
             }
         }
+        None
+    }
+
+    pub fn close(&self) {
+        self.state.lock().is_closed = true;
+        self.alarm_set.notify_one();
     }
 
     pub fn wait_for_first_scan(&self) {

@@ -135,9 +135,10 @@ fn relay_events(daemon: &Arc<Daemon>, observer: Arc<dyn Observer>) {
 }
 
 fn keep_time(daemon: Arc<Daemon>) -> io::Result<()> {
-    let ring = move || loop {
-        daemon.desk.wait_for_alarm();
-        daemon.tell(Event::TimeUp);
+    let ring = move || {
+        while daemon.desk.wait_for_alarm().is_some() {
+            daemon.tell(Event::TimeUp);
+        }
     };
     thread::Builder::new().name("timer".into()).spawn(ring).map(drop)
 }

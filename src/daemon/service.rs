@@ -165,5 +165,6 @@ impl Daemon {
     pub fn shut_down(&self) {
         self.tell(Event::Closing);
         self.desk.wait_for_runs(Duration::from_secs(5));
+        self.desk.close();
     }
 }

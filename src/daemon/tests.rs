@@ -10,9 +10,10 @@ use std::time::{Duration, Instant};
 
 use tempfile::TempDir;
 
-use super::{Capacity, Daemon, News, Observer, Run, start};
+use super::{Capacity, Daemon, News, Observer, Run, StdinEdit, start};
 use crate::catalog::Address;
 use crate::disk::Dir;
+use crate::lang::Limit;
 use crate::planner::Room;
 use crate::run::{Channel, Ending, StateDir};
 
@@ -169,4 +170,59 @@ fn the_oldest_large_output_is_dropped_and_made_again_on_demand() {
         rig.1.desk.wait_for_runs(Duration::from_secs(30));
     }
     assert_eq!((rig.demand("b.txt").id.number, rig.demand("a.txt").id.number), (1, 2));
+}
+
+#[test]
+fn written_input_counts_against_the_shared_memory() {
+    let rig = Rig::start(Capacity { memory: 4 << 20, ..Capacity::default() }, &[("keep", "")]);
+    let resize = |name, length| rig.1.edit_stdin(&address(name), StdinEdit::Resize(length));
+    assert_eq!(resize("a.txt", 3 << 20), Ok(()));
+    assert_eq!(resize("b.txt", 3 << 20), Err(Limit::SharedMemory(4 << 20)));
+    assert_eq!(resize("a.txt", 0), Ok(()));
+    assert_eq!(resize("b.txt", 3 << 20), Ok(()));
+}
+
+#[test]
+fn so_do_settings() {
+    let heavy = format!("stdin: {}", "x".repeat(500_000));
+    let files = [
+        ("heavy/esofs.yaml", &*heavy),
+        ("heavy/p.txt", ""),
+        ("light/esofs.yaml", "stdin: 7"),
+        ("light/p.txt", "input a\nprint a"),
+    ];
+    let rig = Rig::start(Capacity { memory: 4 << 20, ..Capacity::default() }, &files);
+    let (ending, stderr) = result(&rig.demand("heavy/p.txt"), Channel::Stderr);
+    assert_eq!(ending, Ending::Misconfigured);
+    assert!(stderr.contains("cannot read heavy/esofs.yaml: the limit of 4 MiB"), "{stderr}");
+    assert_eq!(result(&rig.demand("light/p.txt"), Channel::Stdout).1, "7");
+}
+
+#[test]
+fn at_the_limit_of_all_runs_a_long_sleeper_gives_way_even_to_a_save() {
+    let room = Room { runs: 1, awake: 1, unasked: 1 };
+    let rig = Rig::start(Capacity { room, ..Capacity::default() }, &[("a.txt", "sleep 1000000")]);
+    let sleeper = rig.demand("a.txt");
+    fs::write(rig.0.path().join("progs/b.txt"), "endl").unwrap();
+    wait_for(|| rig.1.status(&address("b.txt")).exit);
+    assert_eq!(sleeper.ending(), Some(Ending::LimitReached));
+}
+
+#[test]
+fn a_request_that_is_held_up_holds_up_no_other() {
+    let rig = Rig::start(Capacity::default(), &[("slow.txt", "endl"), ("quick.txt", "\"quick\"")]);
+    let slow = rig.demand("slow.txt");
+    wait_for(|| slow.ending());
+    std::thread::scope(|scope| {
+        // As while its settings are being parsed.
+        let reading_settings = slow.setting.lock();
+        let held_up = scope.spawn(|| rig.demand("slow.txt"));
+
+        assert_eq!(result(&rig.demand("quick.txt"), Channel::Stdout).1, "quick");
+        fs::write(rig.0.path().join("progs/saved.txt"), "endl").unwrap();
+        wait_for(|| rig.1.status(&address("saved.txt")).exit);
+
+        assert!(!held_up.is_finished());
+        drop(reading_settings);
+    });
 }

@@ -159,12 +159,10 @@ impl Relay {
                 _ => Happening::MovedIn,
             },
             EventKind::Modify(ModifyKind::Metadata(_)) => match meta() {
-                Some(file)
-                    if file.kind != Kind::Directory
-                        && file.stamp.modified == file.stamp.changed =>
-                {
-                    Happening::Touched
+                Some(folder) if folder.kind == Kind::Directory => {
+                    Happening::FolderAttributesChanged
                 }
+                Some(file) if file.stamp.modified == file.stamp.changed => Happening::Touched,
                 _ => Happening::AttributesChanged,
             },
             EventKind::Access(AccessKind::Close(_)) => Happening::Closed,

@@ -164,6 +164,10 @@ impl Planner {
             Happening::FolderRemoved if is_known_folder => {
                 folders.rescan(&mut programs.tree, path, Search::default());
             }
+            // It may have been closed to us until now.
+            Happening::FolderAttributesChanged if !is_known_folder => {
+                folders.rescan(&mut programs.tree, path, Search::default());
+            }
             _ => {}
         }
         if changes.dispute(&programs.tree, path) {
@@ -171,7 +175,9 @@ impl Planner {
         }
         match happening {
             Happening::Closed => return changes.closed(programs, path),
-            Happening::AttributesChanged => return changes.attributes_changed(programs, path),
+            Happening::AttributesChanged | Happening::FolderAttributesChanged => {
+                return changes.attributes_changed(programs, path);
+            }
             Happening::FolderRemoved => changes.found(programs, path),
             Happening::Written => changes.made(programs, path, Progress::MayBeOpen),
             _ => changes.made(programs, path, Progress::Complete),

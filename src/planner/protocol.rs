@@ -47,6 +47,7 @@ pub enum Happening {
     FolderCreated(SystemTime),
     FolderMovedIn(SystemTime),
     FolderRemoved,
+    FolderAttributesChanged,
 }
 
 /// What a run tells of itself. Paths are from the program's folder.

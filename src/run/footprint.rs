@@ -2,6 +2,7 @@
 //! result still holds, and tells a run's own writes from other people's.
 
 use std::collections::BTreeMap;
+use std::ops::Bound;
 use std::path::{Path, PathBuf};
 
 use parking_lot::{Mutex, MutexGuard};
@@ -116,7 +117,8 @@ impl Footprint {
         records.any(|written| written.is_untouched(now.as_ref()))
     }
 
-    /// How an event has left the entry at `path`. Whatever the times say, its bytes are read.
+    /// How an event has left the entry at `path`, and the way through it. Whatever the times say,
+    /// its bytes are read.
     pub fn compare(&self, folder: &Dir, path: &Path) -> Likeness {
         let inputs = &mut *self.inputs();
         let entry = inputs.entries.get_mut(path).map(|seen| {
@@ -125,9 +127,15 @@ impl Footprint {
             }
             seen.compare(folder, path)
         });
+        let after = inputs.entries.range_mut::<Path, _>((Bound::Excluded(path), Bound::Unbounded));
+        let unreached = after
+            .take_while(|(below, _)| below.starts_with(path))
+            .filter(|(_, seen)| matches!(seen, Seen::Unreachable))
+            .map(|(below, seen)| seen.compare(folder, below))
+            .max();
         let lines = inputs.lines.as_mut().map(|lines| lines.compare(folder));
         let obstacle = inputs.obstacle.as_ref().map(|obstacle| obstacle.compare(folder));
-        [entry, lines, obstacle].into_iter().flatten().max().unwrap_or(Likeness::Same)
+        [entry, unreached, lines, obstacle].into_iter().flatten().max().unwrap_or(Likeness::Same)
     }
 
     /// Something that a new run would find different. The empty path stands for the folder's lines.

@@ -17,37 +17,61 @@ use crate::source::quoted;
 /// They are compiled, so a stranger's file must not bring too much of this.
 const LONGEST: usize = 256;
 const MOST_PATTERNS: usize = 1000;
-/// This many of the longest stay well within what the `ignore` crate compiles at once.
-const PATTERNS_PER_SET: usize = 64;
-/// About what a compiled pattern takes, for each byte of its text.
-const COMPILED_PER_BYTE: usize = 128;
+/// Patterns take less memory compiled together, and less time if only those needed are.
+const PATTERNS_PER_SET: usize = 16;
+/// About what a pattern with wildcards takes once it is compiled.
+const COMPILED_BASE: usize = 4096;
+const COMPILED_PER_BYTE: usize = 160;
 
 #[derive(Debug, Default)]
-pub struct Patterns {
-    /// As lines of a .gitignore, each only once.
+pub struct Patterns(Vec<Set>);
+
+#[derive(Debug)]
+struct Set {
+    /// As a .gitignore would have them.
     lines: Vec<String>,
-    /// Compiled when they are first asked about a name.
-    sets: OnceLock<Vec<Gitignore>>,
+    /// Made when a path first comes near one of them.
+    compiled: OnceLock<Option<Gitignore>>,
 }
 
 impl Patterns {
-    pub fn is_empty(&self) -> bool {
-        self.lines.is_empty()
+    fn new(lines: &[String]) -> Self {
+        let set = |lines: &[String]| Set { lines: lines.into(), compiled: OnceLock::new() };
+        Self(lines.chunks(PATTERNS_PER_SET).map(set).collect())
     }
 
-    /// About how much memory they come to take.
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// About how much memory they may come to take.
     pub fn weight(&self) -> usize {
-        self.lines.iter().map(String::len).sum::<usize>() * COMPILED_PER_BYTE
+        let weight = |line: &String| match line.contains(['*', '?', '[', '{']) {
+            true => COMPILED_BASE + line.len() * COMPILED_PER_BYTE,
+            false => line.len() * 8,
+        };
+        self.0.iter().flat_map(|set| &set.lines).map(weight).sum()
     }
 
     /// `path` is relative to the folder of the esofs.yaml.
     pub fn matches(&self, path: &Path, kind: Kind) -> bool {
-        let compile = |lines| builder(lines).and_then(|builder| builder.build()).ok();
-        let sets = self
-            .sets
-            .get_or_init(|| self.lines.chunks(PATTERNS_PER_SET).filter_map(compile).collect());
-        sets.iter().any(|set| set.matched(path, kind == Kind::Directory).is_ignore())
+        let near = self.0.iter().filter(|set| set.lines.iter().any(|line| comes_near(line, path)));
+        let mut compiled =
+            near.filter_map(|set| set.compiled.get_or_init(|| compile(&set.lines)).as_ref());
+        compiled.any(|set| set.matched(path, kind == Kind::Directory).is_ignore())
     }
+}
+
+/// Whether `path` has the plain characters that `line` starts with, in their order. No other path
+/// can match, so most patterns are never compiled.
+fn comes_near(line: &str, path: &Path) -> bool {
+    let mut rest = path.as_os_str().as_encoded_bytes().iter();
+    let start = line.bytes().take_while(|byte| !b"[{".contains(byte));
+    start.filter(|byte| !b"*?/\\".contains(byte)).all(|needed| rest.any(|&byte| byte == needed))
+}
+
+fn compile(lines: &[String]) -> Option<Gitignore> {
+    builder(lines).and_then(|builder| builder.build()).ok()
 }
 
 fn builder(lines: &[String]) -> Result<GitignoreBuilder, ignore::Error> {
@@ -129,6 +153,27 @@ impl<'de> Visitor<'de> for List {
             }
             lines.insert(line);
         }
-        Ok(Patterns { lines: Vec::from_iter(lines), sets: OnceLock::new() })
+        Ok(Patterns::new(&Vec::from_iter(lines)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::path::Path;
+
+    use proptest::prelude::{prop_assert, proptest};
+
+    use super::{Line, comes_near, compile};
+
+    proptest! {
+        #![proptest_config(crate::lang::testing::seeded(2000))]
+
+        #[test]
+        fn every_path_that_matches_comes_near(pattern in r"([ab*?/ #\\]|\*\*|\[ab\]|\{a,b\}){1,4}", path in "[ab #]{1,2}(/[ab]){0,2}") {
+            if let Ok(Line(line)) = Line::parse(&pattern) {
+                let matches = compile(std::slice::from_ref(&line)).unwrap().matched(&path, true).is_ignore();
+                prop_assert!(!matches || comes_near(&line, Path::new(&path)));
+            }
+        }
     }
 }

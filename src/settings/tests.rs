@@ -70,6 +70,16 @@ fn ignore_follows_gitignore() {
 }
 
 #[test]
+fn patterns_mean_what_yaml_has_left_of_them() {
+    let top = applied(Settings::default(), "ignore: ['#a', 'b ', ./c, '{d,e}', '', 'f/**']");
+    let is_ignored = |name| top.ignores(OsStr::new(name), Kind::Directory);
+    assert_eq!(["#a", "b ", "c", "d", "e"].map(is_ignored), [true; 5]);
+    assert_eq!(["b", "f", "other"].map(is_ignored), [false; 3]);
+    let inner = top.enter(OsStr::new("f"));
+    assert!(inner.ignores(OsStr::new("any"), Kind::RegularFile));
+}
+
+#[test]
 fn a_file_with_nothing_in_it_is_fine() {
     for text in
         ["", "# only a comment\n", "---\n", "limits:\nignore:\nprograms:\n  a.naz:\ntests:\n"]
