@@ -1,9 +1,10 @@
 //! Programs that rewrite each other.
 
 use std::fs;
+use std::path::Path;
 
 use crate::support::{Sandbox, wait_until};
-use crate::{mounted, require, with_helpers};
+use crate::{mounted, mounted_beside, require, with_helpers};
 
 #[test]
 fn a_write_starts_each_affected_program_once() {
@@ -76,13 +77,24 @@ fn a_removed_file_is_logged_and_comes_back_after_a_remount() {
 fn a_save_is_never_lost_to_a_run_that_rewrites_the_file_without_pause() {
     require!("fuse");
     let sandbox = mounted(&[]);
-    let (program, saved) = (sandbox.work.join("p.txt"), sandbox.work.join("saved"));
+    save_while_rewritten(&sandbox.work, &sandbox.work);
+}
+
+#[test]
+fn nor_is_a_save_behind_the_mount() {
+    require!("fuse");
+    let sandbox = mounted_beside(&[]);
+    save_while_rewritten(&sandbox.work.join("source"), &sandbox.work.join("view"));
+}
+
+fn save_while_rewritten(edited: &Path, shown: &Path) {
+    let (program, saved) = (edited.join("p.txt"), edited.join("saved"));
     for round in 0..100 {
         fs::write(&program, "a:\nadd a 1\nrewrite p start set a $a end write\njmp a").unwrap();
-        fs::write(sandbox.work.join("out/ctl"), "run").unwrap();
+        fs::write(shown.join("out/ctl"), "run").unwrap();
         wait_until(|| fs::read(&program).unwrap().starts_with(b"set"));
         fs::write(&saved, format!("\"{round}\"")).unwrap();
         fs::rename(&saved, &program).unwrap();
-        assert_eq!(fs::read_to_string(sandbox.work.join("out/stdout")).unwrap(), round.to_string());
+        assert_eq!(fs::read_to_string(shown.join("out/stdout")).unwrap(), round.to_string());
     }
 }

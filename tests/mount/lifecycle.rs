@@ -81,6 +81,32 @@ fn mounts_that_would_clash_are_refused() {
 }
 
 #[test]
+fn a_folder_inside_or_around_a_served_one_is_refused() {
+    require!("fuse");
+    let sandbox = Sandbox::with(&[("top/served/sub/p.naz", ""), ("top/beside/p.naz", "")]);
+    sandbox.sh("ln -s top/served link; esofsd mount top/served view");
+    for command in ["esofsd mount -f top/served/sub other", "esofsd watch link/sub"] {
+        sandbox.fails(command, 2, &["it lies in", "top/served, which another esofsd is serving"]);
+    }
+    for command in ["esofsd mount top other", "esofsd watch top"] {
+        sandbox.fails(command, 2, &["serving a folder inside it"]);
+    }
+    sandbox.sh("esofsd mount top/beside other; esofsd unmount other");
+    sandbox.sh("esofsd unmount view; esofsd mount top other");
+}
+
+#[test]
+fn a_served_folder_that_is_moved_into_another_keeps_its_one_daemon() {
+    require!("fuse");
+    let sandbox = Sandbox::with(&[("outer/keep", ""), ("inner/keep", "")]);
+    sandbox.sh("esofsd mount outer outer-view; esofsd mount inner inner-view; mv inner outer/");
+    sandbox.sh("await 'esofsd status outer-view 2>&1 | grep -q \"another esofsd is serving\"'");
+    let script = "echo 'write log start it has run end write' > inner-view/p.txt
+        await '[ -e inner-view/log.txt ]'; settle outer-view; wc -l < inner-view/log.txt";
+    sandbox.prints(&with_helpers(script), "1\n");
+}
+
+#[test]
 fn without_fuse_the_error_says_what_to_install() {
     require!("root");
     require!("unshare");

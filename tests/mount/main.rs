@@ -1,9 +1,11 @@
 //! The real binary on real mounts.
 
 mod chains;
+mod costs;
 mod ctl;
 mod faults;
 mod freshness;
+mod inputs;
 mod lifecycle;
 mod line_folders;
 mod load;

@@ -1,0 +1,184 @@
+//! What a result depends on, and what it does not.
+
+use std::fs::{self, File};
+use std::path::Path;
+
+use memmap2::MmapMut;
+
+use crate::support::{Sandbox, wait_until};
+use crate::{mounted, mounted_beside, require, with_helpers};
+
+const WRITER: &str = "write sub/x start hi end write";
+
+/// `remedy` must start a run by itself, and that run must succeed.
+#[track_caller]
+fn is_mended_by(sandbox: &Sandbox, remedy: &str) {
+    sandbox.prints("cat out/exit", "1\n");
+    sandbox.sh(remedy);
+    sandbox.sh("await '[ $(field state) = ok ]'");
+}
+
+#[test]
+fn a_missing_folder() {
+    require!("fuse");
+    is_mended_by(&mounted(&[("main.txt", WRITER)]), "mkdir sub");
+}
+
+#[test]
+fn a_file_where_a_folder_should_be_and_the_reverse() {
+    require!("fuse");
+    is_mended_by(&mounted(&[("main.txt", WRITER), ("sub", "")]), "rm sub; mkdir sub");
+    is_mended_by(&mounted(&[("main.txt", WRITER), ("sub/x.txt/keep", "")]), "rm -r sub/x.txt");
+}
+
+#[test]
+fn a_refused_link() {
+    require!("fuse");
+    for program in ["ofadata- rb-fala wovla", "ofadata- wfahi-"] {
+        let sandbox = mounted(&[("main.yate", program)]);
+        sandbox.sh("ln -s ../outside data");
+        is_mended_by(&sandbox, "echo hello > new; mv new data");
+    }
+}
+
+#[test]
+fn a_file_that_cannot_hold_the_text() {
+    require!("fuse");
+    let sandbox = mounted(&[("main.txt", "write old start ☃ end write")]);
+    sandbox.sh(r"printf 'caf\351 au lait\n' > old.txt");
+    is_mended_by(&sandbox, "echo 'café au lait' > old.txt");
+}
+
+#[test]
+fn a_file_that_was_too_large_and_shrinks_with_no_event() {
+    require!("fuse");
+    let sandbox = mounted_beside(&[("main.txt", "open part")]);
+    sandbox.sh("truncate -s 17M elsewhere; ln elsewhere source/part.txt");
+    sandbox.prints("cat view/out/exit", "3\n");
+    sandbox.prints(r#"echo '"small"' > elsewhere; cat view/out/stdout"#, "small");
+}
+
+#[test]
+fn a_disk_that_was_read_only_or_full() {
+    require!("fuse");
+    require!("root");
+    let sandbox = Sandbox::new();
+    sandbox.sh("mkdir source; mount -t tmpfs -o size=64k none source
+        echo 'write log start more end write' > source/main.txt
+        head -c 1M /dev/zero > source/filler || true
+        mount -o remount,ro source; esofsd mount source view");
+    let outcome = "grep -o -e Read-only -e 'No space' view/out/stderr || cat view/log.txt";
+    sandbox.prints(outcome, "Read-only\n");
+    sandbox.sh("mount -o remount,rw source");
+    sandbox.prints(outcome, "No space\n");
+    sandbox.sh("rm source/filler");
+    sandbox.prints(outcome, "more\n");
+    sandbox.prints("field runs view/out", "3\n");
+}
+
+#[test]
+fn permissions_that_were_missing() {
+    require!("root");
+    require!("setpriv");
+    let sandbox =
+        Sandbox::with(&[("progs/sub/x.txt", "some old words\n"), ("progs/main.txt", WRITER)]);
+    // Without these two, root has to ask like anybody else.
+    let script = r#"chmod 444 progs/sub/x.txt; chmod 0 progs/sub; touch printed
+        setpriv --bounding-set -dac_override,-dac_read_search esofsd watch progs > printed 2>&1 & trap "kill $!" EXIT
+        await 'grep -q watching printed'
+        runs() { await "[ \$(grep -c ', exit' printed) = $1 ]"; }
+        touch progs/main.txt; runs 1
+        chmod 755 progs/sub; runs 2
+        chmod 644 progs/sub/x.txt; runs 3
+        grep -o -e 'cannot [a-z]*' -e 'exit 0' printed"#;
+    sandbox.prints(script, "cannot use\ncannot write\nexit 0\n");
+}
+
+/// Writes `first` and then `second` at `offset` through one map, and gives the output after each.
+#[expect(unsafe_code, reason = "nothing else resizes the file while it is mapped")]
+fn outputs_while_mapped(
+    sandbox: &Sandbox,
+    name: &str,
+    offset: usize,
+    texts: [&str; 2],
+) -> (MmapMut, Vec<String>) {
+    let path = sandbox.work.join("source").join(name);
+    let file = File::options().read(true).write(true).open(&path).unwrap();
+    let mut map = unsafe { MmapMut::map_mut(&file) }.unwrap();
+    drop(file);
+    let outputs = texts.map(|text| {
+        map[offset..][..text.len()].copy_from_slice(text.as_bytes());
+        wait_until(|| is_old(&path));
+        fs::read_to_string(sandbox.work.join("view/out/stdout")).unwrap()
+    });
+    (map, outputs.into())
+}
+
+/// Old enough that its time could be taken to tell of any further write.
+fn is_old(path: &Path) -> bool {
+    fs::metadata(path).unwrap().modified().unwrap().elapsed().is_ok_and(|age| age.as_millis() > 50)
+}
+
+#[test]
+fn writes_to_a_mapped_page_of_a_small_or_a_large_program() {
+    require!("fuse");
+    for padding in [0, 100_000] {
+        let sandbox = mounted_beside(&[("main.txt", &format!("\"AAAA\"{}", "\n".repeat(padding)))]);
+        let (mut map, outputs) = outputs_while_mapped(&sandbox, "main.txt", 1, ["BBBB", "CCCC"]);
+        assert_eq!(outputs, ["BBBB", "CCCC"]);
+
+        map[1..5].copy_from_slice(b"DDDD");
+        drop(map);
+        sandbox.sh("await '[ $(field runs view/out) = 3 ]'");
+        sandbox.prints("cat view/out/stdout", "DDDD");
+    }
+}
+
+#[test]
+fn writes_to_a_mapped_page_of_the_settings() {
+    require!("fuse");
+    let sandbox = mounted_beside(&[("esofs.yaml", "stdin: 11"), ("p.txt", "input a\nprint a")]);
+    assert_eq!(outputs_while_mapped(&sandbox, "esofs.yaml", 7, ["22", "33"]).1, ["22", "33"]);
+}
+
+#[test]
+fn a_file_that_the_run_wrote_whole_first_is_no_input() {
+    require!("fuse");
+    let rewrite = r#"rewrite part start "made" end write"#;
+    let remove_and_append = "remove part\nwrite part start \"made\" end write";
+    for writes in [rewrite, remove_and_append] {
+        // The run creates the file, replaces it, or finds it as it would leave it.
+        for before in ["true", "echo endl > part.txt", r#"echo '"made"' > part.txt"#] {
+            let sandbox = mounted(&[("main.txt", &format!("{writes}\nopen part"))]);
+            sandbox.prints(&format!("{before}; cat out/stdout"), "made");
+            let edit = r#"echo '"mine"' > part.txt; settle; cat out/stdout part.txt; field runs"#;
+            sandbox.prints(&with_helpers(edit), "made\"mine\"\n1\n");
+        }
+    }
+}
+
+#[test]
+fn a_file_that_the_run_read_first_or_only_added_to_is_an_input() {
+    require!("fuse");
+    let read_first = "open part\nrewrite part start endl end write";
+    let added_to = "write part start endl end write\nopen part";
+    for (program, output) in [(read_first, "mine"), (added_to, "mine\n")] {
+        let sandbox = mounted(&[("main.txt", program), ("part.txt", "\"old\"\n")]);
+        sandbox.sh("cat out/exit");
+        sandbox.sh(r#"echo '"mine"' > part.txt; await '[ $(field runs) = 2 ]'"#);
+        sandbox.prints("cat out/stdout", output);
+    }
+}
+
+#[test]
+fn an_input_that_changes_with_no_event_and_is_then_overwritten() {
+    require!("fuse");
+    let sandbox =
+        mounted_beside(&[("main.txt", "open part\nrewrite part start \"last\" end write")]);
+    sandbox.sh(r#"echo '"old"' > elsewhere; ln elsewhere source/part.txt"#);
+    sandbox.sh("echo 'break 2' > view/out/ctl; echo run > view/out/ctl; cat view/out/vars");
+    let script = r#"exec 3< view/out/exit 4> view/out/ctl
+        echo '"new"' > elsewhere
+        printf 'clear\ncontinue' >&4; cat - view/out/stdout <&3"#;
+    sandbox.prints(script, "0\nlast");
+}
