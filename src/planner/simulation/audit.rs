@@ -20,6 +20,7 @@ struct Cause {
     name: Option<OsString>,
     /// `None` for a person.
     by: Option<ProgramId>,
+    has_run: Vec<ProgramId>,
 }
 
 struct Reader {
@@ -47,7 +48,13 @@ impl Audit {
     pub fn note_cause(&mut self, disk: &mut Disk, name: Option<&OsStr>, by: Option<ProgramId>) {
         let at = disk.next_tick();
         let heard = (by.is_some() || disk.events.is_empty()).then_some(at);
-        self.causes.push(Cause { at, heard, name: name.map(OsString::from), by });
+        self.causes.push(Cause {
+            at,
+            heard,
+            name: name.map(OsString::from),
+            by,
+            has_run: Vec::new(),
+        });
     }
 
     /// Call this after each step.
@@ -102,27 +109,34 @@ impl Audit {
         );
     }
 
-    /// Once: a program runs again only for something that its last run could not know.
-    pub fn run_created(&self, runs: &BTreeMap<RunId, Run>, id: RunId, address: &Address) {
-        let Some(last) = runs.get(&RunId { number: id.number - 1, ..id }) else { return };
-        let Some(started) = last.started else { return };
+    /// Once: a program runs again only for something that its last run could not know, and that
+    /// has not had a run of its own.
+    pub fn run_is_due(&mut self, runs: &BTreeMap<RunId, Run>, id: RunId, address: &Address) {
+        let trigger = &runs[&id].trigger;
+        let last =
+            runs.get(&RunId { number: id.number - 1, ..id }).filter(|last| last.started.is_some());
         let matters = |name: &OsString| {
-            let is_input = last.inputs.keys().any(|input| input.file_name() == Some(name));
-            is_input
-                || name == SETTINGS_FILE
-                || address.program.file() == Some(name)
-                || last.is_halted
+            let has_read =
+                |last: &Run| last.inputs.keys().any(|input| input.file_name() == Some(name));
+            let is_input = last.is_some_and(|last| last.is_halted || has_read(last));
+            is_input || name == SETTINGS_FILE || address.program.file() == Some(name)
         };
-        let explains = |cause: &Cause| {
-            cause.heard.is_none_or(|heard| heard >= started)
+        let explains = |cause: &&mut Cause| {
+            let is_new = cause.heard.is_none() || cause.heard >= last.and_then(|last| last.started);
+            let is_unspent = cause.name.is_none() || !cause.has_run.contains(&id.program);
+            is_new
+                && is_unspent
                 && cause.by != Some(id.program)
                 && cause.name.as_ref().is_none_or(matters)
         };
-        assert!(
-            self.controls > 0 || self.causes.iter().any(explains),
-            "{address} runs again, by {}, for nothing",
-            runs[&id].trigger
-        );
+        match self.causes.iter_mut().find(explains) {
+            _ if last.is_none() && !matches!(trigger, Trigger::Change(_)) => {}
+            Some(cause) => cause.has_run.push(id.program),
+            None => assert!(
+                last.is_none() || self.controls > 0,
+                "{address} runs again, by {trigger}, for nothing"
+            ),
+        }
     }
 
     /// Chains end: only a reader takes one past its limit.

@@ -75,10 +75,9 @@ impl World {
         match order {
             Order::Create { run, trigger, .. } => {
                 assert!(self.runs.insert(run, Run::new(trigger)).is_none());
-                let address = &self.planner.programs.tree.program(run.program).unwrap().address;
-                self.audit.run_created(&self.runs, run, address);
             }
             Order::Start(run, address) => {
+                self.audit.run_is_due(&self.runs, run, &address);
                 self.audit.run_started(run, &self.runs[&run].trigger);
                 self.pass(run, Phase::Created, Phase::Awake);
                 self.run(run).started = Some(self.disk.next_tick());
