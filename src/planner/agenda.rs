@@ -27,6 +27,20 @@ pub enum Settled<Detail> {
     Closed,
 }
 
+impl<Detail> Settled<Detail> {
+    /// Acts on a valid answer.
+    pub fn then(self, act: impl FnOnce(Detail)) -> Settled<()> {
+        match self {
+            Self::Valid(detail) => {
+                act(detail);
+                Settled::Valid(())
+            }
+            Self::Void => Settled::Void,
+            Self::Closed => Settled::Closed,
+        }
+    }
+}
+
 #[derive(Debug)]
 pub struct Agenda<Subject, Detail> {
     open: BTreeMap<Subject, Item<Detail>>,

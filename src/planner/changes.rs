@@ -171,8 +171,8 @@ impl Changes {
         Some(Look { question, ticket: Some(ticket) })
     }
 
-    pub fn settle(&mut self, doubt: &Doubt, ticket: Ticket) -> Settled<()> {
-        self.doubts.settle(doubt, ticket)
+    pub fn settle(&mut self, doubt: Doubt, ticket: Ticket) -> Settled<()> {
+        self.doubts.settle(&doubt, ticket)
     }
 
     /// The run has missed a change to `path`.

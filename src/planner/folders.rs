@@ -13,7 +13,7 @@ use super::facts::{Listing, Search};
 use super::ids::{ProgramId, RunId};
 use super::lifecycle::Lifecycle;
 use super::look::{Aspect, Look, Question};
-use super::program::{Demand, State};
+use super::program::Demand;
 use super::tree::{Tree, is_parked, rebased};
 use super::trigger::Trigger;
 use crate::catalog::Address;
@@ -91,11 +91,12 @@ impl Folders {
         }
     }
 
-    /// A run that nobody asked for must not go on in a folder that has just taken the place of its own.
+    /// A run that nobody asked for must not go on in a folder that has just displaced its own.
     pub fn entered(&mut self, programs: &mut Lifecycle, run: RunId, folder: Identity) {
         programs.entered(run, folder);
         let Some(record) = programs.tree.program(run.program) else { return };
-        let is_unasked = matches!(&record.state, State::Running(own) if own.id == run && own.demand == Demand::Unasked);
+        let own = record.state.started().filter(|own| own.id == run);
+        let is_unasked = own.is_some_and(|own| own.demand == Demand::Unasked);
         if is_unasked && let Some(trigger) = misdirected(programs, run.program) {
             let path = record.address.folder.clone();
             programs.change(run.program, trigger, None);
@@ -166,8 +167,10 @@ impl Folders {
         let folder = programs.tree.add_folder(path);
         (folder.identity, folder.rules) = (Some(listing.identity), Some(listing.rules));
         // Only a reader can have started these, and may have done so when the folder was missing.
-        for program in if known.is_none() { folder.programs() } else { Vec::new() } {
-            changes.suspect(programs, program, Aspect::Files);
+        if known.is_none() {
+            for program in folder.programs() {
+                changes.suspect(programs, program, Aspect::Files);
+            }
         }
 
         for entry in listing.found.iter().map(|name| path.join(name)) {

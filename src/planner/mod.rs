@@ -160,7 +160,7 @@ impl Planner {
                 folders.rescan(&mut programs.tree, path, search);
             }
             Happening::MovedOut if is_known_folder => folders.moved_out(programs, changes, path),
-            // A folder that was replaced by a rename reports its end after its successor has arrived.
+            // One that a rename has replaced reports its end after its successor has arrived.
             Happening::FolderRemoved if is_known_folder => {
                 folders.rescan(&mut programs.tree, path, Search::default());
             }
@@ -214,42 +214,39 @@ impl Planner {
         errand
     }
 
+    /// Acts on an answer, unless its question has been closed or overtaken.
     fn learn(&mut self, fact: Fact, ticket: Ticket) -> Settled<()> {
         let Self { programs, folders, changes, .. } = self;
-        let doubt = match fact {
-            Fact::Folder(path, listing) => {
-                match (folders.settle(&path, ticket), listing) {
-                    (Settled::Void, _) => return Settled::Void,
-                    (Settled::Closed, _) => return Settled::Closed,
-                    (Settled::Valid(_), None) => programs.remove_tree(&path),
-                    (Settled::Valid(search), Some(listing)) => {
-                        folders.listed(programs, changes, &path, search, listing);
-                    }
-                }
-                return Settled::Valid(());
-            }
-            Fact::WrittenByRun(ref path) | Fact::WrittenByPerson(ref path) => {
-                Doubt::Author(path.clone())
-            }
-            Fact::Result(run, ref aspect, _) => Doubt::Result(run, aspect.clone()),
-            Fact::Start(program, _) => Doubt::Start(program),
-        };
-        let settled = changes.settle(&doubt, ticket);
         match fact {
-            _ if settled != Settled::Valid(()) => {}
-            Fact::WrittenByPerson(path) => changes.found(programs, &path),
-            Fact::Result(run, _, Some(path)) => changes.missed(programs, run, path),
-            Fact::Start(program, verdict)
-                if matches!(programs.state(program), State::Checking(_)) =>
-            {
-                match folders.knows_folder_of(&programs.tree, program) {
-                    true => programs.checked(program, verdict),
-                    false => programs.defer(program),
-                }
+            Fact::Folder(path, listing) => {
+                folders.settle(&path, ticket).then(|search| match listing {
+                    Some(listing) => folders.listed(programs, changes, &path, search, listing),
+                    None => programs.remove_tree(&path),
+                })
             }
-            _ => {}
+            Fact::WrittenByRun(path) => changes.settle(Doubt::Author(path), ticket),
+            Fact::WrittenByPerson(path) => changes
+                .settle(Doubt::Author(path.clone()), ticket)
+                .then(|()| changes.found(programs, &path)),
+            Fact::Result(run, aspect, missed) => {
+                changes.settle(Doubt::Result(run, aspect), ticket).then(|()| {
+                    if let Some(path) = missed {
+                        changes.missed(programs, run, path);
+                    }
+                })
+            }
+            Fact::Start(program, verdict) => {
+                changes.settle(Doubt::Start(program), ticket).then(|()| {
+                    match programs.state(program) {
+                        State::Checking(_) if folders.knows_folder_of(&programs.tree, program) => {
+                            programs.checked(program, verdict);
+                        }
+                        State::Checking(_) => programs.defer(program),
+                        _ => {}
+                    }
+                })
+            }
         }
-        settled
     }
 
     /// The choice must last, even though runs go on to write newer files.
