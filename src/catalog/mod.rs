@@ -12,10 +12,12 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use self::settings_files::SettingsFiles;
+use parking_lot::Mutex;
+
+use self::settings_files::{Parsed, SettingsFiles};
 use self::survey::Survey;
 use self::txt_kinds::TxtKinds;
-use crate::disk::{Dir, Kind, StampCache};
+use crate::disk::{Dir, Kind, Stamp, StampCache};
 use crate::lang::{Budget, Language, TxtKind, opentxt, rtzbf};
 use crate::run::{Job, Limits, Origin, SETTINGS_FILE};
 use crate::settings::{Plan, Settings};
@@ -33,6 +35,7 @@ pub struct Catalog {
     memory: Option<Budget>,
     settings_files: SettingsFiles,
     surveys: StampCache<Arc<Survey>>,
+    last_line_found: Mutex<Option<PathBuf>>,
     txt_kinds: TxtKinds,
 }
 
@@ -46,6 +49,7 @@ impl Catalog {
             inherited: Settings::default(),
             settings_files: SettingsFiles::new(memory.clone()),
             surveys: StampCache::new(16_384),
+            last_line_found: Mutex::default(),
             txt_kinds: TxtKinds::new(memory.clone()),
             memory,
         }
@@ -89,25 +93,53 @@ impl Catalog {
 
     /// What `folder` gets from those above it.
     pub fn inherited(&self, folder: &Path) -> Settings {
+        self.descend(folder, |settings, above| self.with_own_file(settings, above))
+    }
+
+    /// `inherited` with the esofs.yaml of `folder` applied, if it has one.
+    pub fn with_own_file(&self, inherited: Settings, folder: &Path) -> Settings {
+        self.apply_file(inherited, folder, |path, stamp| {
+            self.settings_files.known(path, stamp).unwrap_or_else(|| self.read_settings(path))
+        })
+    }
+
+    /// A result depends on this, so here the files' bytes are compared and not their times.
+    pub fn plan(&self, address: &Address) -> Plan {
+        let with_own_file = |settings, folder: &Path| {
+            self.apply_file(settings, folder, |path, _| self.read_settings(path))
+        };
+        let inherited = self.descend(&address.folder, with_own_file);
+        with_own_file(inherited, &address.folder).plan(address.program.file())
+    }
+
+    fn descend(
+        &self,
+        folder: &Path,
+        with_own_file: impl Fn(Settings, &Path) -> Settings,
+    ) -> Settings {
         let mut above = PathBuf::new();
         folder.iter().fold(self.inherited.clone(), |settings, name| {
-            let settings = self.with_own_file(settings, &above).enter(name);
+            let settings = with_own_file(settings, &above).enter(name);
             above.push(name);
             settings
         })
     }
 
-    pub fn plan(&self, address: &Address) -> Plan {
-        self.settings(&address.folder).plan(address.program.file())
+    fn apply_file(
+        &self,
+        inherited: Settings,
+        folder: &Path,
+        read: impl FnOnce(&Path, Stamp) -> Parsed,
+    ) -> Settings {
+        let path = folder.join(SETTINGS_FILE);
+        match (!inherited.is_ignored).then(|| self.root.find(&path)).flatten() {
+            Some(meta) => inherited.with(read(&path, meta.stamp)),
+            None => inherited,
+        }
     }
 
-    /// `inherited` with the esofs.yaml of `folder` applied, if it has one.
-    pub fn with_own_file(&self, inherited: Settings, folder: &Path) -> Settings {
-        let path = folder.join(SETTINGS_FILE);
-        if inherited.is_ignored || self.root.find(&path).is_none() {
-            return inherited;
-        }
-        inherited.with(self.settings_files.read(&self.root, &path, &self.prefix))
+    fn read_settings(&self, path: &Path) -> Parsed {
+        self.settings_files.read(&self.root, path, &self.prefix)
     }
 
     pub fn exists(&self, address: &Address, settings: &Settings) -> bool {

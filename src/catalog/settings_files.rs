@@ -8,7 +8,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use rustix::io::Errno;
 
-use crate::disk::{Digest, Dir, Fingerprint, reason};
+use crate::disk::{Digest, Dir, Fingerprint, Stamp, reason};
 use crate::lang::{Budget, Limit};
 use crate::settings::{self, MAX_SETTINGS_BYTES, SettingsFile};
 use crate::source::Diagnostic;
@@ -40,6 +40,13 @@ pub struct SettingsFiles {
 impl SettingsFiles {
     pub fn new(memory: Option<Budget>) -> Self {
         Self { memory, kept: Mutex::default() }
+    }
+
+    /// Goes by the file's times alone.
+    pub fn known(&self, path: &Path, stamp: Stamp) -> Option<Parsed> {
+        let kept = self.kept.lock();
+        let entry = kept.get(path).filter(|entry| entry.fingerprint.is_settled_at(stamp))?;
+        Some(entry.parsed.clone())
     }
 
     /// Messages call the file `prefix` and then `path`.

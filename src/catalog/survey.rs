@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::{Address, Catalog, Program};
-use crate::disk::Kind;
+use crate::disk::{Kind, split};
 use crate::lang::Language;
 use crate::lang::rtzbf::names;
 use crate::settings::Settings;
@@ -43,18 +43,25 @@ impl Catalog {
         })
     }
 
-    /// Stops at the first line, so a long program that is being edited is not listed whole.
+    /// One line is enough, so a program that is being edited is not listed for every request.
     pub(super) fn has_lines(&self, folder: &Path) -> bool {
         let Some(meta) = self.root.find(folder) else { return false };
         if meta.stamp.is_settled() {
             return self.survey(folder).has_lines;
         }
-        let mut has_lines = false;
+        let last = self.last_line_found.lock().clone();
+        if last.is_some_and(|line| split(&line).0 == folder && self.root.find(&line).is_some()) {
+            return true;
+        }
+        let mut line = None;
         let _ = self.root.scan(folder, |entry| {
-            has_lines = names::is_line(&decode_name(entry.name.as_bytes()));
-            if has_lines { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            if !names::is_line(&decode_name(entry.name.as_bytes())) {
+                return ControlFlow::Continue(());
+            }
+            line = Some(folder.join(entry.name));
+            ControlFlow::Break(())
         });
-        has_lines
+        line.map(|line| *self.last_line_found.lock() = Some(line)).is_some()
     }
 
     /// All that may be programs, going by their names and the settings.

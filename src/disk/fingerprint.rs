@@ -8,7 +8,7 @@ use std::fs::File;
 use std::io;
 use std::path::Path;
 
-use super::{Digest, Dir, Stamp, has_writer};
+use super::{Digest, Dir, Meta, Stamp, has_writer};
 
 /// Reading this much costs about what it takes to find out whether one has to.
 const ALWAYS_READ: u64 = 16 << 10;
@@ -17,13 +17,36 @@ const ALWAYS_READ: u64 = 16 << 10;
 pub struct Fingerprint {
     pub stamp: Stamp,
     pub digest: Digest,
-    is_stamp_enough: bool,
+    trust: Trust,
+}
+
+/// What the stamp says about later writes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Trust {
+    Nothing,
+    /// Any but those through a map will change it.
+    Settled,
+    /// The file is large, and had no map either.
+    AtRest,
+}
+
+impl Trust {
+    /// A shared map counts as a writer, even once its descriptor is closed.
+    fn of(file: &File, stamp: Stamp) -> Self {
+        if !stamp.is_settled() {
+            Self::Nothing
+        } else if stamp.size > ALWAYS_READ && has_writer(file) == Some(false) {
+            Self::AtRest
+        } else {
+            Self::Settled
+        }
+    }
 }
 
 impl Fingerprint {
     /// Of a file that has just been written.
     pub fn new(stamp: Stamp, digest: Digest) -> Self {
-        Self { stamp, digest, is_stamp_enough: false }
+        Self { stamp, digest, trust: Trust::Nothing }
     }
 
     /// Of `file`, which has `stamp`, and which `read` reads whole.
@@ -32,30 +55,29 @@ impl Fingerprint {
         stamp: Stamp,
         read: impl FnOnce() -> Result<Digest, E>,
     ) -> Result<Self, E> {
-        let is_stamp_enough = is_at_rest(file, stamp);
-        Ok(Self { stamp, digest: read()?, is_stamp_enough })
+        let trust = Trust::of(file, stamp);
+        Ok(Self { stamp, digest: read()?, trust })
+    }
+
+    /// Whether a file with `stamp` is unchanged, unless it was written through a map.
+    pub fn is_settled_at(&self, stamp: Stamp) -> bool {
+        self.trust != Trust::Nothing && self.stamp == stamp
     }
 
     /// Makes the next comparison read the bytes.
     pub fn distrust(&mut self) {
-        self.is_stamp_enough = false;
+        self.trust = Trust::Nothing;
     }
 
     /// The file's present fingerprint, if it has the same bytes.
     pub fn confirm(&self, dir: &Dir, path: &Path) -> io::Result<Option<Self>> {
-        let (file, now) = dir.open_regular(path)?;
-        if now.stamp.size != self.stamp.size {
+        let (file, Meta { stamp, .. }) = dir.open_regular(path)?;
+        if stamp.size != self.stamp.size {
             return Ok(None);
         }
-        if self.is_stamp_enough && now.stamp == self.stamp && is_at_rest(&file, now.stamp) {
-            return Ok(Some(*self));
-        }
-        let now = Self::take(&file, now.stamp, || Digest::of_stream(&file))?;
-        Ok((now.digest == self.digest).then_some(now))
+        let trust = Trust::of(&file, stamp);
+        let is_untouched = stamp == self.stamp && [trust, self.trust] == [Trust::AtRest; 2];
+        let is_same = is_untouched || Digest::of_stream(&file)? == self.digest;
+        Ok(is_same.then_some(Self { stamp, trust, ..*self }))
     }
-}
-
-/// A shared map counts as a writer, even once its descriptor is closed.
-fn is_at_rest(file: &File, stamp: Stamp) -> bool {
-    stamp.size > ALWAYS_READ && stamp.is_settled() && has_writer(file) == Some(false)
 }

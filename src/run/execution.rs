@@ -45,7 +45,7 @@ pub struct Sleep {
     pub until: Option<Instant>,
 }
 
-/// A run in progress. While it sleeps it needs no thread, and it can go on in another.
+/// A run in progress. While it sleeps it needs no thread, and only then may it move to another.
 pub struct Execution<S> {
     host: RunHost<S>,
     /// `None` once it has ended.
@@ -74,7 +74,6 @@ impl<S: DerefMut<Target: Supervisor>> Execution<S> {
             Err(LoadError::Program(fault)) => execution.fail(fault, None),
             Err(LoadError::Usage(error)) => execution.end_with(Ending::Misconfigured, &error),
         }
-        execution.host.meter.leave_thread();
         execution
     }
 
@@ -82,7 +81,9 @@ impl<S: DerefMut<Target: Supervisor>> Execution<S> {
     /// over, or earlier if its `Control` has had a command.
     pub fn advance(&mut self) -> Option<Sleep> {
         let mut program = self.program.take()?;
-        self.host.meter.enter_thread();
+        if self.sleep.is_some() {
+            self.host.meter.enter_thread();
+        }
         let driven = self.drive(&mut program);
         if let Ok(Some(sleep)) = driven {
             self.host.meter.leave_thread();

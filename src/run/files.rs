@@ -152,7 +152,7 @@ impl Files {
                 return Err(Limit::SourceSize.into());
             }
             let Fetched { fingerprint, bytes } = match self.kept.get(&target.path) {
-                Some(kept) if kept.fingerprint.stamp == meta.stamp => kept.clone(),
+                Some(kept) if kept.fingerprint.is_settled_at(meta.stamp) => kept.clone(),
                 _ => self.fetch_and_keep(&target, name)?,
             };
             match self.own_texts.get(&target.path) {
@@ -174,10 +174,9 @@ impl Files {
     }
 
     fn fetch_and_keep(&mut self, target: &Target, name: &Path) -> Result<Fetched, Fault> {
-        let settled = target.meta.map(|meta| meta.stamp).filter(|stamp| stamp.is_settled());
         let fetched = self.fetch(target, name)?;
-        let is_small = fetched.bytes.len() <= LARGEST_KEPT;
-        if settled == Some(fetched.fingerprint.stamp) && is_small && self.kept.len() < MOST_KEPT {
+        let is_settled = fetched.fingerprint.is_settled_at(fetched.fingerprint.stamp);
+        if is_settled && fetched.bytes.len() <= LARGEST_KEPT && self.kept.len() < MOST_KEPT {
             self.kept.insert(target.path.clone(), fetched.clone());
         }
         Ok(fetched)
