@@ -14,10 +14,10 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use self::settings_files::{Parsed, SettingsFiles};
+use self::settings_files::SettingsFiles;
 use self::survey::Survey;
 use self::txt_kinds::TxtKinds;
-use crate::disk::{Dir, Kind, Stamp, StampCache};
+use crate::disk::{Dir, Kind, Scrutiny, StampCache};
 use crate::lang::{Budget, Language, TxtKind, opentxt, rtzbf};
 use crate::run::{Job, Limits, Origin, SETTINGS_FILE};
 use crate::settings::{Plan, Settings};
@@ -43,11 +43,11 @@ impl Catalog {
     /// For a daemon, whose settings start at `location`.
     pub fn new(root: Dir, location: PathBuf, memory: Option<Budget>) -> Self {
         Self {
+            settings_files: SettingsFiles::new(root.clone(), memory.as_ref()),
             root,
             location,
             prefix: String::new(),
             inherited: Settings::default(),
-            settings_files: SettingsFiles::new(memory.clone()),
             surveys: StampCache::new(16_384),
             last_line_found: Mutex::default(),
             txt_kinds: TxtKinds::new(memory.clone()),
@@ -71,11 +71,13 @@ impl Catalog {
             let file = above.join(SETTINGS_FILE);
             if file.symlink_metadata().is_ok_and(|found| found.uid() == user)
                 && let Ok(dir) = Dir::open(&above)
+                && let Some(meta) = dir.find(SETTINGS_FILE)
             {
-                let prefix = above.join("");
-                let parsed = SettingsFiles::default().read(
-                    &dir,
-                    Path::new(SETTINGS_FILE),
+                let (name, prefix) = (Path::new(SETTINGS_FILE), above.join(""));
+                let parsed = SettingsFiles::new(dir, None).get(
+                    name,
+                    meta.stamp,
+                    Scrutiny::Bytes,
                     &prefix.to_string_lossy(),
                 );
                 catalog.inherited = catalog.inherited.with(parsed);
@@ -93,53 +95,35 @@ impl Catalog {
 
     /// What `folder` gets from those above it.
     pub fn inherited(&self, folder: &Path) -> Settings {
-        self.descend(folder, |settings, above| self.with_own_file(settings, above))
+        self.descend(folder, Scrutiny::Times)
     }
 
     /// `inherited` with the esofs.yaml of `folder` applied, if it has one.
     pub fn with_own_file(&self, inherited: Settings, folder: &Path) -> Settings {
-        self.apply_file(inherited, folder, |path, stamp| {
-            self.settings_files.known(path, stamp).unwrap_or_else(|| self.read_settings(path))
-        })
+        self.apply_file(inherited, folder, Scrutiny::Times)
     }
 
-    /// A result depends on this, so here the files' bytes are compared and not their times.
-    pub fn plan(&self, address: &Address) -> Plan {
-        let with_own_file = |settings, folder: &Path| {
-            self.apply_file(settings, folder, |path, _| self.read_settings(path))
-        };
-        let inherited = self.descend(&address.folder, with_own_file);
-        with_own_file(inherited, &address.folder).plan(address.program.file())
+    pub fn plan(&self, Address { folder, program }: &Address, scrutiny: Scrutiny) -> Plan {
+        self.apply_file(self.descend(folder, scrutiny), folder, scrutiny).plan(program.file())
     }
 
-    fn descend(
-        &self,
-        folder: &Path,
-        with_own_file: impl Fn(Settings, &Path) -> Settings,
-    ) -> Settings {
+    fn descend(&self, folder: &Path, scrutiny: Scrutiny) -> Settings {
         let mut above = PathBuf::new();
         folder.iter().fold(self.inherited.clone(), |settings, name| {
-            let settings = with_own_file(settings, &above).enter(name);
+            let settings = self.apply_file(settings, &above, scrutiny).enter(name);
             above.push(name);
             settings
         })
     }
 
-    fn apply_file(
-        &self,
-        inherited: Settings,
-        folder: &Path,
-        read: impl FnOnce(&Path, Stamp) -> Parsed,
-    ) -> Settings {
+    fn apply_file(&self, inherited: Settings, folder: &Path, scrutiny: Scrutiny) -> Settings {
         let path = folder.join(SETTINGS_FILE);
         match (!inherited.is_ignored).then(|| self.root.find(&path)).flatten() {
-            Some(meta) => inherited.with(read(&path, meta.stamp)),
+            Some(meta) => {
+                inherited.with(self.settings_files.get(&path, meta.stamp, scrutiny, &self.prefix))
+            }
             None => inherited,
         }
-    }
-
-    fn read_settings(&self, path: &Path) -> Parsed {
-        self.settings_files.read(&self.root, path, &self.prefix)
     }
 
     pub fn exists(&self, address: &Address, settings: &Settings) -> bool {

@@ -1,4 +1,7 @@
 //! Each esofs.yaml, parsed once for as long as its bytes stay the same.
+//!
+//! A heavy file is never pushed out by another, or the two could take turns at being parsed for
+//! every request. One that does not fit is refused instead, until there is room.
 
 use std::collections::HashMap;
 use std::io::{self, Read};
@@ -8,108 +11,153 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use rustix::io::Errno;
 
-use crate::disk::{Digest, Dir, Fingerprint, Stamp, reason};
-use crate::lang::{Budget, Limit};
+use crate::disk::{Digest, Dir, Fingerprint, Scrutiny, Stamp, reason};
+use crate::lang::Budget;
 use crate::settings::{self, MAX_SETTINGS_BYTES, SettingsFile};
 use crate::source::Diagnostic;
 use crate::sys;
 
-const MOST_FILES: usize = 4096;
-/// Beyond this the heaviest go first, so that a stranger's files cannot push out ordinary ones.
-const MOST_WEIGHT: usize = 32 << 20;
-const WORTH_RELEASING: usize = 4 << 20;
+/// A file that weighs less is quick to parse again, and is never refused.
+const HEAVY: usize = 64 << 10;
+const LEAST_WEIGHT: usize = 4 << 10;
+/// Files are swept out once this much more has been kept.
+const SWEEP_AFTER: usize = 16 << 20;
 /// About what the YAML reader holds at its peak, for each byte of a file.
 const PARSING_PER_BYTE: usize = 32;
 
 pub type Parsed = Result<Arc<SettingsFile>, Arc<Diagnostic>>;
 
 #[derive(Clone)]
-struct Entry {
-    fingerprint: Fingerprint,
-    parsed: Parsed,
-    weight: usize,
+enum Contents {
+    Parsed(Parsed),
+    /// It needs this many bytes, which were not to be had.
+    Refused(usize),
+}
+
+impl Contents {
+    fn weight(&self) -> usize {
+        let Self::Parsed(Ok(file)) = self else { return LEAST_WEIGHT };
+        file.weight().max(LEAST_WEIGHT)
+    }
 }
 
 #[derive(Default)]
+struct Kept {
+    files: HashMap<PathBuf, (Fingerprint, Contents)>,
+    weight_since_sweep: usize,
+}
+
 pub struct SettingsFiles {
-    memory: Option<Budget>,
+    root: Dir,
+    /// For the heavy ones.
+    memory: Budget,
     /// The lock is never held while a file is read or parsed.
-    kept: Mutex<HashMap<PathBuf, Entry>>,
+    kept: Mutex<Kept>,
 }
 
 impl SettingsFiles {
-    pub fn new(memory: Option<Budget>) -> Self {
-        Self { memory, kept: Mutex::default() }
+    pub fn new(root: Dir, shared_memory: Option<&Budget>) -> Self {
+        let memory =
+            shared_memory.map_or_else(|| Budget::shared(u64::MAX), |shared| shared.share(4));
+        Self { root, memory, kept: Mutex::default() }
     }
 
-    /// Goes by the file's times alone.
-    pub fn known(&self, path: &Path, stamp: Stamp) -> Option<Parsed> {
-        let kept = self.kept.lock();
-        let entry = kept.get(path).filter(|entry| entry.fingerprint.is_settled_at(stamp))?;
-        Some(entry.parsed.clone())
-    }
-
-    /// Messages call the file `prefix` and then `path`.
-    pub fn read(&self, root: &Dir, path: &Path, prefix: &str) -> Parsed {
-        let known = self.kept.lock().get(path).cloned();
-        if let Some(known) = known
-            && let Ok(Some(fingerprint)) = known.fingerprint.confirm(root, path)
-        {
-            let mut kept = self.kept.lock();
-            if let Some(entry) =
-                kept.get_mut(path).filter(|entry| entry.fingerprint.digest == fingerprint.digest)
-            {
-                entry.fingerprint = fingerprint;
+    /// The file has `stamp` now. Messages call it `prefix` and then `path`.
+    pub fn get(&self, path: &Path, stamp: Stamp, scrutiny: Scrutiny, prefix: &str) -> Parsed {
+        let shown = || format!("{prefix}{}", path.display());
+        let contents = match self.unchanged(path, stamp, scrutiny) {
+            Some(Contents::Refused(needed)) if self.make_room(needed) => {
+                self.read(path, &shown())?
             }
-            return known.parsed;
-        }
-        let shown = format!("{prefix}{}", path.display());
-        let (bytes, fingerprint) = contents(root, path).map_err(|error| {
-            Diagnostic::error(format!("cannot read {shown}: {}", reason(&error)))
-                .help("it must be a regular file of at most 1 MiB, and no symlink")
-        })?;
-        let parsed = self.parse(&shown, &bytes).map_err(|limit| {
-            let error = limit.diagnostic();
-            Diagnostic { message: format!("cannot read {shown}: {}", error.message), ..error }
-        })?;
-        let weight = parsed.as_ref().map_or(bytes.len(), |file| file.weight());
-        self.keep(path, Entry { fingerprint, parsed: parsed.clone(), weight });
+            Some(contents) => contents,
+            None => self.read(path, &shown())?,
+        };
+        let Contents::Parsed(parsed) = contents else {
+            let error = Diagnostic::error(format!("there is no memory left for {}", shown()));
+            return Err(error
+                .help("remove other large settings files, or stop other programs")
+                .into());
+        };
         parsed
     }
 
-    fn parse(&self, shown: &str, bytes: &[u8]) -> Result<Parsed, Limit> {
-        let mut charge = Budget::for_run(u64::MAX, self.memory.clone())
-            .charge(bytes.len() * PARSING_PER_BYTE)?;
-        let file = match settings::parse(shown, bytes) {
-            Ok(file) => file,
-            Err(error) => return Ok(Err(error.into())),
-        };
-        charge.resize(file.weight())?;
-        Ok(Ok(Arc::new(SettingsFile { charge: Some(charge), ..file })))
+    fn unchanged(&self, path: &Path, stamp: Stamp, scrutiny: Scrutiny) -> Option<Contents> {
+        let (known, contents) = self.kept.lock().files.get(path).cloned()?;
+        if scrutiny == Scrutiny::Times && known.is_settled_at(stamp) {
+            return Some(contents);
+        }
+        let now = known.confirm(&self.root, path).ok()??;
+        if let Some((kept, _)) = self.kept.lock().files.get_mut(path)
+            && kept.digest == now.digest
+        {
+            *kept = now;
+        }
+        Some(contents)
     }
 
-    fn keep(&self, path: &Path, entry: Entry) {
-        let mut dropped = Vec::new();
+    fn read(&self, path: &Path, shown: &str) -> Result<Contents, Arc<Diagnostic>> {
+        let earlier = self.kept.lock().files.remove(path);
+        drop(earlier);
+        let (bytes, fingerprint) = bytes_of(&self.root, path).map_err(|error| {
+            Diagnostic::error(format!("cannot read {shown}: {}", reason(&error)))
+                .help("it must be a regular file of at most 1 MiB, and no symlink")
+        })?;
+        let contents = match self.parse(shown, &bytes) {
+            Contents::Refused(needed) if self.make_room(needed) => self.parse(shown, &bytes),
+            contents => contents,
+        };
+        if self.kept.lock().weight_since_sweep > SWEEP_AFTER {
+            self.sweep();
+        }
+        let kept = &mut *self.kept.lock();
+        kept.weight_since_sweep += contents.weight();
+        kept.files.insert(path.into(), (fingerprint, contents.clone()));
+        Ok(contents)
+    }
+
+    fn parse(&self, shown: &str, bytes: &[u8]) -> Contents {
+        let mut charge = self.memory.nothing();
+        let mut can_hold =
+            |bytes: usize| charge.resize(if bytes < HEAVY { 0 } else { bytes }).is_ok();
+        if !can_hold(bytes.len() * PARSING_PER_BYTE) {
+            return Contents::Refused(bytes.len() * PARSING_PER_BYTE);
+        }
+        match settings::parse(shown, bytes) {
+            Ok(file) if !can_hold(file.weight()) => Contents::Refused(file.weight()),
+            Ok(file) => {
+                Contents::Parsed(Ok(Arc::new(SettingsFile { charge: Some(charge), ..file })))
+            }
+            Err(error) => Contents::Parsed(Err(error.into())),
+        }
+    }
+
+    fn make_room(&self, needed: usize) -> bool {
+        self.sweep();
+        self.memory.charge(needed).is_ok()
+    }
+
+    /// Forgets the light files, and the heavy ones that are no longer there.
+    fn sweep(&self) {
         let mut kept = self.kept.lock();
-        dropped.extend(kept.remove(path));
-        if kept.len() >= MOST_FILES {
-            dropped.extend(kept.drain().map(|(_, entry)| entry));
-        }
-        while kept.values().map(|entry| entry.weight).sum::<usize>() > MOST_WEIGHT
-            && let Some((heaviest, _)) = kept.iter().max_by_key(|(_, entry)| entry.weight)
-        {
-            let heaviest = heaviest.clone();
-            dropped.extend(kept.remove(&heaviest));
-        }
-        kept.insert(path.into(), entry);
+        kept.weight_since_sweep = 0;
+        let files = kept.files.clone();
         drop(kept);
-        if dropped.into_iter().map(|entry| entry.weight).sum::<usize>() > WORTH_RELEASING {
+        let mut freed = 0;
+        for (path, (fingerprint, contents)) in files {
+            let bulk = contents.weight().max(fingerprint.stamp.size as usize);
+            let is_light = matches!(contents, Contents::Parsed(_)) && bulk < HEAVY;
+            if is_light || self.root.find(&path).is_none_or(|now| now.stamp != fingerprint.stamp) {
+                freed += contents.weight();
+                self.kept.lock().files.remove(&path);
+            }
+        }
+        if freed > SWEEP_AFTER {
             sys::release_free_memory();
         }
     }
 }
 
-fn contents(root: &Dir, path: &Path) -> io::Result<(Vec<u8>, Fingerprint)> {
+fn bytes_of(root: &Dir, path: &Path) -> io::Result<(Vec<u8>, Fingerprint)> {
     let (file, meta) = root.open_regular(path)?;
     if meta.stamp.size > MAX_SETTINGS_BYTES {
         return Err(Errno::FBIG.into());

@@ -77,7 +77,7 @@ pub fn main(Arguments { dir }: Arguments) -> Result {
 fn run_case(catalog: &Catalog, folder: &Path, case: &TestCase) -> io::Result<Vec<String>> {
     let address =
         find_program(catalog, folder, Path::new(case.program.as_deref().unwrap_or_default()))?;
-    let plan = catalog.plan(&address);
+    let plan = catalog.settings(&address.folder).plan(address.program.file());
     if let Some(error) = &plan.error {
         return Ok(vec![error.summary()]);
     }

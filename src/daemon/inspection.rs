@@ -1,6 +1,7 @@
 //! Answering the planner's questions from the disk. Nothing is decided here.
 
 use std::ffi::OsString;
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use super::claim::is_served;
@@ -8,8 +9,10 @@ use super::desk::Desk;
 use super::problems::Problems;
 use super::watcher::{WatchLimit, Watcher};
 use crate::catalog::{Address, Catalog};
-use crate::disk::{Dir, Entry, Kind, has_writer, is_hidden, is_scratch, remove_if_abandoned};
-use crate::planner::{Inspector, Listing, Rules, RunId, Search, Verdict};
+use crate::disk::{
+    Dir, Entry, Kind, Scrutiny, has_writer, is_hidden, is_scratch, remove_if_abandoned,
+};
+use crate::planner::{Inspector, Listing, Rules, RunId, Search, Unlisted, Verdict};
 use crate::run::{Footprint, Likeness, SETTINGS_FILE};
 use crate::source::printable_path;
 
@@ -24,20 +27,21 @@ pub struct Inspection<'a> {
 }
 
 impl Inspection<'_> {
-    /// The folder, if it is ours to serve.
-    fn admit(&self, folder: &Path) -> Option<Dir> {
-        let dir = self.catalog.root.descend(folder).ok()?;
-        if !folder.as_os_str().is_empty() && is_served(&dir) {
-            self.problems.add(&format!(
-                "another esofsd is serving {}, so no change there starts a run here; move it out again",
-                printable_path(self.catalog.location.join(folder))
-            ));
-            return None;
+    /// Watches the folder, if it is ours to serve.
+    fn admit(&self, folder: &Path, dir: &Dir) -> Result<(), Unlisted> {
+        let overlap = format!(
+            "another esofsd is serving {}, so no change there starts a run here; end that one, then `touch` the folder",
+            printable_path(self.catalog.location.join(folder))
+        );
+        if !folder.as_os_str().is_empty() && is_served(dir) {
+            self.problems.add(&overlap);
+            return Err(Unlisted::Closed);
         }
+        self.problems.remove(&overlap);
         if let Err(WatchLimit) = self.watcher.watch(folder) {
             self.problems.add(WATCH_LIMIT);
         }
-        Some(dir)
+        Ok(())
     }
 
     /// A link or a `truncate` looks like the start of a write, but no close will follow.
@@ -49,13 +53,18 @@ impl Inspection<'_> {
 }
 
 impl Inspector for Inspection<'_> {
-    fn list(&self, folder: &Path, search: &Search) -> Option<Listing> {
+    fn list(&self, folder: &Path, search: &Search) -> Result<Listing, Unlisted> {
+        let dir = self.catalog.root.descend(folder).map_err(|error| match error.kind() {
+            ErrorKind::NotFound | ErrorKind::NotADirectory => Unlisted::Gone,
+            _ => Unlisted::Closed,
+        })?;
         let inherited = self.catalog.inherited(folder);
         if inherited.is_ignored {
-            return None;
+            return Err(Unlisted::Closed);
         }
-        let dir = self.admit(folder)?;
-        let (identity, entries) = (dir.identity()?, dir.entries("").ok()?);
+        self.admit(folder, &dir)?;
+        let (identity, entries) =
+            dir.identity().zip(dir.entries("").ok()).ok_or(Unlisted::Closed)?;
         let settings = self.catalog.with_own_file(inherited, folder);
         for entry in entries.iter().filter(|entry| is_scratch(&entry.name)) {
             remove_if_abandoned(&dir, &entry.name);
@@ -75,7 +84,7 @@ impl Inspector for Inspection<'_> {
             .collect();
         let named = settings.named_programs().map(OsString::from).collect();
         let rules = Rules { debounce: settings.debounce, named };
-        Some(Listing { identity, rules, subfolders, found, programs })
+        Ok(Listing { identity, rules, subfolders, found, programs })
     }
 
     fn is_left_by(&self, path: &Path, claimants: &[(RunId, PathBuf)]) -> bool {
@@ -93,18 +102,18 @@ impl Inspector for Inspection<'_> {
         }
     }
 
-    fn stale_input(&self, run: RunId, address: &Address) -> Option<PathBuf> {
+    fn stale_input(&self, run: RunId, address: &Address, scrutiny: Scrutiny) -> Option<PathBuf> {
         let Some(run) = self.desk.run(run) else { return Some(PathBuf::new()) };
         let entered = run.setting.lock().as_ref()?.folder;
         let folder = self.catalog.root.descend(&address.folder).ok();
         if folder.as_ref().and_then(Dir::identity) != entered {
             return Some(PathBuf::new());
         }
-        run.footprint.stale_input(&folder?)
+        run.footprint.stale_input(&folder?, scrutiny)
     }
 
-    fn has_other_settings(&self, run: RunId, address: &Address) -> bool {
-        let now = self.catalog.plan(address).mark();
+    fn has_other_settings(&self, run: RunId, address: &Address, scrutiny: Scrutiny) -> bool {
+        let now = self.catalog.plan(address, scrutiny).mark();
         self.desk
             .run(run)
             .is_none_or(|run| run.setting.lock().as_ref().is_some_and(|then| then.plan != now))

@@ -22,6 +22,10 @@ impl Problems {
         }
     }
 
+    pub fn remove(&self, problem: &str) {
+        self.known.lock().remove(problem);
+    }
+
     pub fn all(&self) -> Vec<String> {
         self.known.lock().iter().cloned().collect()
     }

@@ -12,7 +12,7 @@ use super::stdin::{Input, Inputs, StdinEdit};
 use super::watcher::Watcher;
 use super::{Log, Run, Status};
 use crate::catalog::{Address, Catalog};
-use crate::disk::Meta;
+use crate::disk::{Meta, Scrutiny};
 use crate::lang::Limit;
 use crate::planner::{Answer, CtlLine, Event, ProgramId, Reply, Request};
 use crate::run::history::History;
@@ -102,7 +102,7 @@ impl Daemon {
     }
 
     pub fn stdin(&self, address: &Address) -> Input {
-        let settings = self.catalog.plan(address).stdin;
+        let settings = self.catalog.plan(address, Scrutiny::Times).stdin;
         match self.identify(address) {
             Some(program) => self.inputs.get(program, settings),
             None => Input::Settings(settings),
@@ -112,7 +112,8 @@ impl Daemon {
     /// The output is out of date at once, but no run starts before [`Self::stdin_closed`].
     pub fn edit_stdin(&self, address: &Address, edit: StdinEdit) -> Result<(), Limit> {
         let Some(program) = self.identify(address) else { return Ok(()) };
-        let edited = self.inputs.edit(program, self.catalog.plan(address).stdin, edit);
+        let edited =
+            self.inputs.edit(program, self.catalog.plan(address, Scrutiny::Times).stdin, edit);
         self.tell(Event::StdinEdited(program));
         edited
     }

@@ -183,19 +183,26 @@ fn written_input_counts_against_the_shared_memory() {
 }
 
 #[test]
-fn so_do_settings() {
-    let heavy = format!("stdin: {}", "x".repeat(500_000));
-    let files = [
-        ("heavy/esofs.yaml", &*heavy),
-        ("heavy/p.txt", ""),
-        ("light/esofs.yaml", "stdin: 7"),
-        ("light/p.txt", "input a\nprint a"),
-    ];
-    let rig = Rig::start(Capacity { memory: 4 << 20, ..Capacity::default() }, &files);
-    let (ending, stderr) = result(&rig.demand("heavy/p.txt"), Channel::Stderr);
+fn heavy_settings_are_refused_until_there_is_room() {
+    let patterns: Vec<_> = (0..200).map(|number| format!("{number}*")).collect();
+    let heavy = format!("ignore: [{}]", patterns.join(","));
+    let rig = Rig::start(
+        Capacity { memory: 6 << 20, ..Capacity::default() },
+        &[
+            ("a/esofs.yaml", &heavy),
+            ("a/b/esofs.yaml", &heavy),
+            ("a/b/p.txt", "\"heavy\""),
+            ("esofs.yaml", "stdin: 7"),
+            ("p.txt", "input a\nprint a"),
+        ],
+    );
+    let (ending, stderr) = result(&rig.demand("a/b/p.txt"), Channel::Stderr);
     assert_eq!(ending, Ending::Misconfigured);
-    assert!(stderr.contains("cannot read heavy/esofs.yaml: the limit of 4 MiB"), "{stderr}");
-    assert_eq!(result(&rig.demand("light/p.txt"), Channel::Stdout).1, "7");
+    assert!(stderr.contains("no memory left for a/b/esofs.yaml"), "{stderr}");
+    assert_eq!(result(&rig.demand("p.txt"), Channel::Stdout).1, "7");
+
+    fs::remove_file(rig.0.path().join("progs/a/esofs.yaml")).unwrap();
+    assert_eq!(result(&rig.demand("a/b/p.txt"), Channel::Stdout).1, "heavy");
 }
 
 #[test]

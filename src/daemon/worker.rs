@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::attendant::{Attendant, Streams};
 use super::run::Setting;
 use crate::catalog::{Address, Program};
-use crate::disk::reason;
+use crate::disk::{Scrutiny, reason};
 use crate::lang::{Budget, Limit};
 use crate::planner::{Answer, Chain, ChainEnd, Conclusion, Grounds, Report, Request};
 use crate::run::{Context, Ending, Execution, Job, Limits, Outcome, Sleep};
@@ -97,7 +97,7 @@ pub fn refuse(attendant: &Attendant, inputs: &[PathBuf], grounds: Grounds) {
 /// Reads the settings and opens the folder. Whoever compares the run with the disk meanwhile waits.
 fn enter(Attendant { daemon, run, address, .. }: &Attendant) -> (Plan, io::Result<Job>) {
     let mut setting = run.setting.lock();
-    let plan = daemon.catalog.plan(address);
+    let plan = daemon.catalog.plan(address, Scrutiny::Bytes);
     let job = daemon.catalog.job(address, &plan, Limits::DAEMON);
     let folder = job.as_ref().ok().and_then(|job| job.folder.identity());
     *setting = Some(Setting { plan: plan.mark(), folder });

@@ -10,8 +10,16 @@ use std::path::Path;
 
 use super::{Digest, Dir, Meta, Stamp, has_writer};
 
-/// Reading this much costs about what it takes to find out whether one has to.
-const ALWAYS_READ: u64 = 16 << 10;
+/// Up to this size a file is simply read, since asking for its writers can disturb one of them.
+const ALWAYS_READ: u64 = 256 << 10;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Scrutiny {
+    /// Enough for a listing or a status. It misses only writes through a map.
+    Times,
+    /// For output.
+    Bytes,
+}
 
 #[derive(Clone, Copy, Debug)]
 pub struct Fingerprint {

@@ -25,6 +25,11 @@ pub struct Stamp {
 }
 
 impl Stamp {
+    /// Without the time that a `chmod`, a new link or a rename alters.
+    pub fn of_contents(self) -> Self {
+        Self { changed: self.modified, ..self }
+    }
+
     /// Whether any later change is sure to give another stamp. One within the same
     /// tick of the file system's clock would not. Ask this before reading the contents.
     pub fn is_settled(&self) -> bool {

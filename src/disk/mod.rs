@@ -12,7 +12,7 @@ mod writers;
 pub use cache::StampCache;
 pub use digest::Digest;
 pub use dir::{Dir, Entry, is_hidden, magic_path, reason, split};
-pub use fingerprint::Fingerprint;
+pub use fingerprint::{Fingerprint, Scrutiny};
 pub use meta::{Identity, Kind, Meta, Stamp, file_clock};
 pub use replace::{
     Replacement, clear_umask, is_scratch, lock_name, remove_if_abandoned, remove_seen,

@@ -16,7 +16,7 @@ use rustix::fs::{
 use rustix::io::Errno;
 use rustix::process::umask;
 
-use super::{Dir, Meta, Stamp, magic_path};
+use super::{Dir, Meta, magic_path};
 
 const SCRATCH_PREFIX: &str = ".esofs-tmp-";
 
@@ -157,10 +157,8 @@ pub fn remove_seen(dir: &Dir, name: &OsStr, seen: &Meta) -> io::Result<bool> {
     Ok(false)
 }
 
-/// A rename alters the change time, and nothing else.
 fn is_same_after_move(dir: &Dir, name: &str, seen: &Meta) -> bool {
-    dir.find(name)
-        .is_some_and(|now| Stamp { changed: seen.stamp.changed, ..now.stamp } == seen.stamp)
+    dir.find(name).is_some_and(|now| now.stamp.of_contents() == seen.stamp.of_contents())
 }
 
 impl Drop for Replacement<'_> {

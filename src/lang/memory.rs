@@ -32,6 +32,11 @@ impl Budget {
         Self(Arc::new(Account { used: 0.into(), most, exceeded, shared: None }))
     }
 
+    /// A budget that draws on this one, for no more than one of so many `parts` of it.
+    pub fn share(&self, parts: u64) -> Self {
+        Self::for_run(self.0.most / parts, Some(self.clone()))
+    }
+
     pub fn charge(&self, bytes: usize) -> Result<Charge, Limit> {
         let mut charge = self.nothing();
         charge.resize(bytes)?;

@@ -24,10 +24,11 @@ impl TxtKind {
         Self::data(source)
     }
 
-    /// What a long file is, if its start alone shows that it is data.
-    pub fn of_start(start: &Arc<Source>, memory: &Budget) -> Option<Self> {
+    /// What a long file is, if its start, middle and end show that it is data.
+    pub fn of_samples(samples @ [start, ..]: &[Arc<Source>; 3], memory: &Budget) -> Option<Self> {
         let may_be_program =
-            opentxt::may_start_program(start) || ftw::may_start_program(start, memory);
+            samples.iter().any(|sample| opentxt::may_be_part_of_program(sample.text()))
+                || ftw::may_start_program(start, memory);
         (!may_be_program).then(|| Self::data(start))
     }
 
@@ -67,17 +68,18 @@ mod tests {
     }
 
     #[test]
-    fn a_start_is_data_only_if_no_program_would_begin_like_it() {
-        let is_data = |start: String| {
-            TxtKind::of_start(&Source::file("p.txt", start), &Budget::for_run(1 << 20, None))
-                .is_some()
+    fn samples_are_data_only_if_no_program_would_have_them() {
+        let log = "17 GET index 200\n".repeat(100);
+        let is_data = |start: &str, end: &str| {
+            let samples = [start, &log, end].map(|text| Source::file("p.txt", text.into()));
+            TxtKind::of_samples(&samples, &Budget::for_run(1 << 20, None)).is_some()
         };
-        assert!(is_data("17 GET index 200\n".repeat(100)));
-        assert!(is_data("Call me later.\n".repeat(100)));
-        assert!(!is_data("print a\n".repeat(100) + "pri"));
-        assert!(!is_data(format!("rewrite story\n{}", "Once upon a time\n".repeat(100))));
-        assert!(!is_data("a remark\nand another\nprint a\n".repeat(100)));
-        assert!(!is_data("0010 00 00000001 01000001\n".repeat(100) + "0010 0"));
+        assert!(is_data(&log, &log));
+        assert!(is_data(&format!("write failed\n{log}"), &log));
+        assert!(!is_data(&format!("rewrite story\n{log}"), &format!("{log}end write")));
+        assert!(!is_data(&log, &"a remark\nand another\nprint a\n".repeat(100)));
+        assert!(!is_data("\"a long text that is cut of", &log));
+        assert!(!is_data(&("0010 00 00000001 01000001\n".repeat(100) + "0010 0"), &log));
     }
 
     #[test]

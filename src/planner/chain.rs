@@ -11,6 +11,7 @@ use super::program::State;
 use super::tree::Affected;
 use super::trigger::{Chain, Trigger};
 use crate::catalog::Address;
+use crate::disk::Scrutiny;
 use crate::run::FileChange;
 
 /// A run that will read and write nothing more.
@@ -47,7 +48,12 @@ impl Conclusion {
             let Some(record) = programs.tree.program(program) else { continue };
             if let Some(run) = record.state.started() {
                 let (address, aspect) = (record.address.clone(), Aspect::Input(path));
-                questions.push(Question::Result { run: run.id, address, aspect });
+                questions.push(Question::Result {
+                    run: run.id,
+                    address,
+                    aspect,
+                    scrutiny: Scrutiny::Bytes,
+                });
             }
             if chain.is_too_long() {
                 let (address, open_files) = (record.address.clone(), Vec::new());

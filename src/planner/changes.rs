@@ -12,6 +12,7 @@ use super::look::{Aspect, Doubt, Look, Question};
 use super::program::State;
 use super::tree::{Affected, Tree, is_parked, rebased};
 use super::trigger::Trigger;
+use crate::disk::Scrutiny;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Progress {
@@ -192,7 +193,12 @@ fn question(programs: &Lifecycle, doubt: &Doubt) -> Option<Question> {
         Doubt::Result(run, aspect) => {
             let record = tree.program(run.program)?;
             record.state.started().filter(|latest| latest.id == run)?;
-            Question::Result { run, address: record.address.clone(), aspect }
+            Question::Result {
+                run,
+                address: record.address.clone(),
+                aspect,
+                scrutiny: Scrutiny::Bytes,
+            }
         }
         Doubt::Start(program) => {
             let record = tree.program(program)?;

@@ -17,6 +17,7 @@ use super::program::Demand;
 use super::tree::Tree;
 use super::trigger::Trigger;
 use crate::catalog::Address;
+use crate::disk::Scrutiny;
 use crate::run::{Command, SETTINGS_FILE};
 
 /// Only folders that keep moving under a request use these up, and then any answer is a true one.
@@ -188,17 +189,17 @@ impl Errand {
     }
 
     fn questions(&self, programs: &mut Lifecycle) -> Vec<Question> {
-        match (&self.request, self.started(programs)) {
-            (Request::Conclude(conclusion), _) => conclusion.questions(programs),
-            // Not every change raises an event, so nobody gets a result that was not compared.
-            (Request::Output(address) | Request::Peek(address), Some(run)) => {
-                let aspects = [Aspect::Settings(SETTINGS_FILE.into()), Aspect::Files];
-                aspects
-                    .map(|aspect| Question::Result { run, address: address.clone(), aspect })
-                    .into()
-            }
-            _ => Vec::new(),
-        }
+        let (address, scrutiny) = match &self.request {
+            Request::Conclude(conclusion) => return conclusion.questions(programs),
+            Request::Output(address) => (address, Scrutiny::Bytes),
+            Request::Peek(address) => (address, Scrutiny::Times),
+            _ => return Vec::new(),
+        };
+        // Not every change raises an event, so nobody gets a result that was not compared.
+        let Some(run) = self.started(programs) else { return Vec::new() };
+        let question =
+            |aspect| Question::Result { run, address: address.clone(), aspect, scrutiny };
+        vec![question(Aspect::Settings(SETTINGS_FILE.into())), question(Aspect::Files)]
     }
 
     fn answer(self, programs: &mut Lifecycle) -> Answer {

@@ -7,13 +7,13 @@ use std::time::{Duration, SystemTime};
 
 use super::ids::RunId;
 use crate::catalog::{Address, Program};
-use crate::disk::Identity;
+use crate::disk::{Identity, Scrutiny};
 use crate::run::Likeness;
 
 /// The shell's side of a look. The planner itself never calls this.
 pub trait Inspector {
-    /// Watches the folder, and then reads it. `None` if it is missing or ignored.
-    fn list(&self, folder: &Path, search: &Search) -> Option<Listing>;
+    /// Watches the folder, and then reads it.
+    fn list(&self, folder: &Path, search: &Search) -> Result<Listing, Unlisted>;
 
     /// Whether the file at `path` is just as one of the runs has left it. Each comes with its own
     /// name for the file.
@@ -23,9 +23,9 @@ pub trait Inspector {
     fn compare(&self, run: RunId, address: &Address, input: &Path) -> Likeness;
 
     /// Something that the run has looked at and would now find different, from its folder.
-    fn stale_input(&self, run: RunId, address: &Address) -> Option<PathBuf>;
+    fn stale_input(&self, run: RunId, address: &Address, scrutiny: Scrutiny) -> Option<PathBuf>;
 
-    fn has_other_settings(&self, run: RunId, address: &Address) -> bool;
+    fn has_other_settings(&self, run: RunId, address: &Address, scrutiny: Scrutiny) -> bool;
 
     /// `open_files` are paths from the program's folder.
     fn judge(&self, address: &Address, open_files: &[PathBuf]) -> Verdict;
@@ -67,6 +67,13 @@ impl Search {
         self.changed_from.is_some_and(|time| changed >= time)
             || self.written_after.is_some_and(|time| written > time)
     }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Unlisted {
+    Gone,
+    /// It is ignored, unreadable or another daemon's, and that may pass.
+    Closed,
 }
 
 #[derive(Debug)]

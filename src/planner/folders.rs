@@ -232,5 +232,5 @@ impl Folders {
 fn misdirected(programs: &Lifecycle, program: ProgramId) -> Option<Trigger> {
     let record = programs.tree.program(program)?;
     let (run, folder) = (record.state.started()?, programs.tree.folder(&record.address.folder)?);
-    (run.entered.is_none() || run.entered != folder.identity).then(|| run.trigger.clone())
+    (run.entered != Some(folder.identity?)).then(|| run.trigger.clone())
 }

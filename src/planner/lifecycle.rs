@@ -421,6 +421,17 @@ impl Lifecycle {
         self.tree.remove_folders(top);
     }
 
+    /// No scan will reach these folders for now. Their programs keep their `stdin` and their counts.
+    pub fn close_tree(&mut self, top: &Path) {
+        if self.tree.programs_below(top).is_empty() {
+            return self.tree.remove_folders(top);
+        }
+        for path in self.tree.subtree(top) {
+            self.tree.add_folder(&path).identity = None;
+            self.resettle(&path);
+        }
+    }
+
     /// Nothing must be known at `to`.
     pub fn move_tree(&mut self, from: &Path, to: &Path) {
         self.tree.move_folders(from, to);

@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 
 use super::agenda::Ticket;
-use super::facts::{Inspector, Listing, Search, Verdict};
+use super::facts::{Inspector, Listing, Search, Unlisted, Verdict};
 use super::ids::{ProgramId, RunId};
 use crate::catalog::Address;
-use crate::disk::Identity;
+use crate::disk::{Identity, Scrutiny};
 
 /// The part of a run's result that may no longer hold.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -34,13 +34,13 @@ pub enum Doubt {
 pub(super) enum Question {
     Folder { path: PathBuf, known: Option<Identity>, search: Search },
     Author { path: PathBuf, claimants: Vec<(RunId, PathBuf)> },
-    Result { run: RunId, address: Address, aspect: Aspect },
+    Result { run: RunId, address: Address, aspect: Aspect, scrutiny: Scrutiny },
     Start { program: ProgramId, address: Address, open_files: Vec<PathBuf> },
 }
 
 #[derive(Debug)]
 pub(super) enum Fact {
-    Folder(PathBuf, Option<Listing>),
+    Folder(PathBuf, Result<Listing, Unlisted>),
     WrittenByRun(PathBuf),
     WrittenByPerson(PathBuf),
     /// With the path from the root that the run has missed a change to, if any.
@@ -79,7 +79,7 @@ impl Question {
         match self {
             Self::Folder { path, known, search } => {
                 let listing = inspector.list(&path, &search);
-                let is_expected = listing.as_ref().is_some_and(|listing| {
+                let is_expected = listing.as_ref().is_ok_and(|listing| {
                     let is_first_scan = known.is_none() && !search.follows_event;
                     listing.found.is_empty() && (is_first_scan || known == Some(listing.identity))
                 });
@@ -89,16 +89,18 @@ impl Question {
                 (Fact::WrittenByRun(path), false)
             }
             Self::Author { path, .. } => (Fact::WrittenByPerson(path), true),
-            Self::Result { run, address, aspect } => {
+            Self::Result { run, address, aspect, scrutiny } => {
                 let from_root = |input: &PathBuf| address.folder.iter().chain(input).collect();
                 let missed = match &aspect {
-                    Aspect::Files => inspector.stale_input(run, &address).as_ref().map(from_root),
+                    Aspect::Files => {
+                        inspector.stale_input(run, &address, scrutiny).as_ref().map(from_root)
+                    }
                     Aspect::Input(input) => inspector
                         .compare(run, &address, input)
                         .is_change()
                         .then(|| from_root(input)),
                     Aspect::Settings(file) => {
-                        inspector.has_other_settings(run, &address).then(|| file.clone())
+                        inspector.has_other_settings(run, &address, scrutiny).then(|| file.clone())
                     }
                 };
                 let is_news = missed.is_some();

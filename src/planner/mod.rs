@@ -39,7 +39,7 @@ use crate::run::SETTINGS_FILE;
 
 pub use chain::{ChainEnd, Conclusion};
 pub use errand::{Answer, CtlLine, Reply, Request};
-pub use facts::{Inspector, Listing, Rules, Search, Verdict};
+pub use facts::{Inspector, Listing, Rules, Search, Unlisted, Verdict};
 pub use ids::{ProgramId, RunId};
 pub use look::{Finding, Look};
 pub use orders::{Grounds, Order, Refusal};
@@ -150,6 +150,7 @@ impl Planner {
             parent.revision += 1;
         }
         let is_known_folder = programs.tree.folder(path).is_some();
+        let is_listed = programs.tree.folder(path).is_some_and(|folder| folder.identity.is_some());
         match happening {
             Happening::FolderCreated(born) => {
                 let search = Search { changed_from: Some(born), ..Search::default() };
@@ -165,7 +166,7 @@ impl Planner {
                 folders.rescan(&mut programs.tree, path, Search::default());
             }
             // It may have been closed to us until now.
-            Happening::FolderAttributesChanged if !is_known_folder => {
+            Happening::FolderAttributesChanged if !is_listed => {
                 folders.rescan(&mut programs.tree, path, Search::default());
             }
             _ => {}
@@ -220,8 +221,9 @@ impl Planner {
         match fact {
             Fact::Folder(path, listing) => {
                 folders.settle(&path, ticket).then(|search| match listing {
-                    Some(listing) => folders.listed(programs, changes, &path, search, listing),
-                    None => programs.remove_tree(&path),
+                    Ok(listing) => folders.listed(programs, changes, &path, search, listing),
+                    Err(Unlisted::Gone) => programs.remove_tree(&path),
+                    Err(Unlisted::Closed) => programs.close_tree(&path),
                 })
             }
             Fact::WrittenByRun(path) => changes.settle(Doubt::Author(path), ticket),

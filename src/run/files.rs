@@ -1,14 +1,15 @@
 //! A run's view of its folder: confined, and recorded in its footprint.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::confine::{Refusal, Sight, Target, resolve, resolve_with};
+use super::confine::{Refusal, Sight, Target, resolve_with};
 use super::footprint::Inputs;
 use super::history::History;
-use super::seen::{Obstacle, Seen};
+use super::obstacle::{Needs, Obstacle};
+use super::seen::Seen;
 use super::{Footprint, Job, Witness};
 use crate::disk::{Digest, Fingerprint, lock_name};
 use crate::lang::{Budget, Charge, Fault, Limit, Metered, Purpose};
@@ -37,6 +38,8 @@ pub struct Files {
     /// The files that the run has written whole or removed before it read them, and what they hold.
     /// While they stay like that they are its output, and no input.
     pub own_texts: HashMap<PathBuf, Option<Digest>>,
+    pub has_history_failed: bool,
+    announced: HashSet<PathBuf>,
     records: Charge,
     kept: HashMap<PathBuf, Fetched>,
 }
@@ -53,6 +56,8 @@ impl Files {
             created: 0,
             growth: 0,
             own_texts,
+            has_history_failed: false,
+            announced: HashSet::new(),
             records,
             kept,
         }
@@ -83,28 +88,48 @@ impl Files {
         room_needed: impl FnOnce(u64) -> u64,
         mut operation: impl FnMut(&mut Self) -> Result<T, Fault>,
     ) -> Result<T, Fault> {
-        match operation(self) {
-            Err(Fault::Error(_) | Fault::Limit(Limit::Memory(_) | Limit::SourceSize)) => {}
+        use Limit::{Disk, Files, Memory, SourceSize};
+        let is_limit = match operation(self) {
+            Err(Fault::Error(_)) => false,
+            Err(Fault::Limit(Memory(_) | SourceSize | Files(_) | Disk(_))) => true,
             done => return done,
-        }
+        };
         let footprint = self.footprint.clone();
+        // Whoever removes a file that the run has filled does not want it filled again.
+        let filled =
+            self.locate(name).ok().filter(|target| footprint.writes().contains_key(&target.path));
         let mut inputs = footprint.inputs();
-        if let Ok(target) = self.look_up(&mut inputs, name) {
-            self.announce(Path::new(""));
-            self.announce(&target.path);
-            let room_needed = room_needed(target.meta.map_or(0, |meta| meta.stamp.size));
-            inputs.obstacle = Some(Obstacle::survey(&self.job.folder, target.path, room_needed));
-        }
+        let target = match filled {
+            Some(target) => Some(target).filter(|_| !is_limit),
+            None => self.look_up(&mut inputs, name).ok().inspect(|target| {
+                self.announce(Path::new(""));
+                self.announce(&target.path);
+            }),
+        };
+        inputs.obstacle = target.map(|Target { path, meta, .. }| {
+            let room = room_needed(meta.map_or(0, |meta| meta.stamp.size));
+            let history = self.has_history_failed.then(|| self.history.clone());
+            Obstacle::survey(&self.job.folder, Needs { path, room, history })
+        });
         drop(inputs);
         operation(self).inspect(|_| footprint.inputs().obstacle = None)
     }
 
-    /// For a write, whose result does not depend on what it finds.
+    /// For a write. The result depends on the way there, but a change to that starts no run, or
+    /// the program would refill each folder that is made anew.
     pub fn locate(&self, name: &Path) -> Result<Target, Fault> {
-        resolve(&self.job.folder, name).map_err(|refusal| refused("use", name, refusal))
+        let mut inputs = self.footprint.inputs();
+        let found = resolve_with(&self.job.folder, name, |dir, path, name| {
+            Sight::take(dir, name).inspect(|sight| {
+                if let Sight::Folder | Sight::Link(_) = sight {
+                    inputs.note(path, Seen::of(Some(sight)));
+                }
+            })
+        });
+        found.map_err(|refusal| refused("use", name, refusal))
     }
 
-    /// The same, with each entry on the way as an input.
+    /// For a read. Each entry on the way is an input, and so is the last.
     fn look_up(&mut self, inputs: &mut Inputs, name: &Path) -> Result<Target, Fault> {
         let (folder, mut paid) = (self.job.folder.clone(), Ok(()));
         let found = resolve_with(&folder, name, |dir, path, name| {
@@ -116,7 +141,7 @@ impl Files {
                     _ => self.own_texts.remove(path),
                 };
             }
-            if !inputs.entries.contains_key(path) {
+            if !self.announced.contains(path) {
                 paid = paid.and_then(|()| self.pay_for_record(path));
                 self.announce(path);
             }
@@ -128,14 +153,16 @@ impl Files {
         found.map_err(|refusal| refused("use", name, refusal))
     }
 
-    pub fn announce(&self, path: &Path) {
-        if let Some(witness) = &self.witness {
+    pub fn announce(&mut self, path: &Path) {
+        if self.announced.insert(path.into())
+            && let Some(witness) = &self.witness
+        {
             witness.will_read(path);
         }
     }
 
     pub fn pay_for_record(&mut self, path: &Path) -> Result<(), Limit> {
-        self.records.add(RECORD_SIZE + 2 * path.as_os_str().len())
+        self.records.add(RECORD_SIZE + 3 * path.as_os_str().len())
     }
 
     fn read_once(

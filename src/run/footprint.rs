@@ -9,11 +9,12 @@ use parking_lot::{Mutex, MutexGuard};
 
 use super::confine::{Sight, resolve_with};
 use super::listing::SeenLines;
-use super::seen::{Likeness, Obstacle, Seen};
-use crate::disk::{Digest, Dir, Fingerprint, Meta};
+use super::obstacle::Obstacle;
+use super::seen::{Likeness, Seen};
+use crate::disk::{Digest, Dir, Fingerprint, Meta, Scrutiny};
 use crate::source::Format;
 
-#[derive(Debug, Default)]
+#[derive(Default)]
 pub(super) struct Inputs {
     pub entries: BTreeMap<PathBuf, Seen>,
     pub lines: Option<SeenLines>,
@@ -63,7 +64,7 @@ pub struct FileChange {
 ///
 /// The run holds `inputs` across each look, and both locks across the moment in which a write takes
 /// effect. So no other thread meets a file that the run has used and not yet recorded.
-#[derive(Debug, Default)]
+#[derive(Default)]
 pub struct Footprint {
     inputs: Mutex<Inputs>,
     writes: Mutex<BTreeMap<PathBuf, Written>>,
@@ -107,14 +108,14 @@ impl Footprint {
         inputs.lines = SeenLines::take(folder).ok().map(|(seen, _)| seen);
     }
 
-    /// Whether the file at `path` is just as one of the runs wrote it. Each comes with its own name
+    /// Whether the file at `path` holds what one of the runs wrote. Each comes with its own name
     /// for the file. Callers must agree on the order of the runs.
     pub fn is_left_by(runs: &[(&Self, &Path)], root: &Dir, path: &Path) -> bool {
         let locked: Vec<_> =
             runs.iter().map(|(footprint, name)| (footprint.writes(), name)).collect();
-        let now = root.find(path);
+        let now = root.find(path).map(|meta| meta.stamp.of_contents());
         let mut records = locked.iter().filter_map(|(writes, name)| writes.get(**name));
-        records.any(|written| written.is_untouched(now.as_ref()))
+        records.any(|written| written.left.map(|left| left.stamp.of_contents()) == now)
     }
 
     /// How an event has left the entry at `path`, and the way through it. Whatever the times say,
@@ -125,13 +126,13 @@ impl Footprint {
             if let Seen::Contents(fingerprint) = seen {
                 fingerprint.distrust();
             }
-            seen.compare(folder, path)
+            seen.compare(folder, path, Scrutiny::Bytes)
         });
         let after = inputs.entries.range_mut::<Path, _>((Bound::Excluded(path), Bound::Unbounded));
         let unreached = after
             .take_while(|(below, _)| below.starts_with(path))
             .filter(|(_, seen)| matches!(seen, Seen::Unreachable))
-            .map(|(below, seen)| seen.compare(folder, below))
+            .map(|(below, seen)| seen.compare(folder, below, Scrutiny::Bytes))
             .max();
         let lines = inputs.lines.as_mut().map(|lines| lines.compare(folder));
         let obstacle = inputs.obstacle.as_ref().map(|obstacle| obstacle.compare(folder));
@@ -139,7 +140,7 @@ impl Footprint {
     }
 
     /// Something that a new run would find different. The empty path stands for the folder's lines.
-    pub fn stale_input(&self, folder: &Dir) -> Option<PathBuf> {
+    pub fn stale_input(&self, folder: &Dir, scrutiny: Scrutiny) -> Option<PathBuf> {
         let inputs = &mut *self.inputs();
         if inputs.lines.as_mut().is_some_and(|lines| lines.compare(folder).is_stale()) {
             return Some(PathBuf::new());
@@ -150,7 +151,9 @@ impl Footprint {
             return Some(obstacle.path().into());
         }
         let mut entries = inputs.entries.iter_mut();
-        entries.find_map(|(path, seen)| seen.compare(folder, path).is_stale().then(|| path.clone()))
+        entries.find_map(|(path, seen)| {
+            seen.compare(folder, path, scrutiny).is_stale().then(|| path.clone())
+        })
     }
 
     pub fn changes(&self) -> Vec<FileChange> {

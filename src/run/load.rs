@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::files::Files;
 use super::listing::SeenLines;
-use super::seen::Obstacle;
+use super::obstacle::{Needs, Obstacle};
 use super::{Job, Origin};
 use crate::disk::reason;
 use crate::lang::rtzbf::names::MAX_LINES;
@@ -66,12 +66,14 @@ pub fn load(files: &mut Files) -> Result<Loaded, LoadError> {
     }
 }
 
-fn read_lines(files: &Files) -> Result<Arc<Source>, Fault> {
-    let Job { folder, prefix, .. } = &files.job;
-    let mut inputs = files.footprint.inputs();
+fn read_lines(files: &mut Files) -> Result<Arc<Source>, Fault> {
+    let Job { folder, prefix, .. } = &files.job.clone();
+    let footprint = files.footprint.clone();
+    let mut inputs = footprint.inputs();
     let listed = SeenLines::take(folder).or_else(|_| {
         files.announce(Path::new(""));
-        inputs.obstacle = Some(Obstacle::survey(folder, PathBuf::new(), 0));
+        inputs.obstacle =
+            Some(Obstacle::survey(folder, Needs { path: PathBuf::new(), room: 0, history: None }));
         SeenLines::take(folder).inspect(|_| inputs.obstacle = None)
     });
     let (seen, lines) = listed.map_err(|error| {

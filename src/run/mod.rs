@@ -13,6 +13,7 @@ mod job;
 mod listing;
 mod load;
 mod meter;
+mod obstacle;
 mod outcome;
 mod seen;
 mod state_dir;

@@ -1,12 +1,10 @@
 //! An entry as a run saw it, and whether it is still like that.
 
 use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
-
-use rustix::fs::{Access, AtFlags, accessat, fstatvfs};
+use std::path::Path;
 
 use super::confine::Sight;
-use crate::disk::{Digest, Dir, Fingerprint, Stamp, split};
+use crate::disk::{Digest, Dir, Fingerprint, Scrutiny, Stamp};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Likeness {
@@ -29,7 +27,7 @@ impl Likeness {
         matches!(self, Self::Unreadable | Self::Different)
     }
 
-    fn same_if(is_same: bool) -> Self {
+    pub(super) fn same_if(is_same: bool) -> Self {
         if is_same { Self::Same } else { Self::Different }
     }
 
@@ -90,9 +88,14 @@ impl Seen {
         }
     }
 
-    pub fn compare(&mut self, folder: &Dir, path: &Path) -> Likeness {
+    pub fn compare(&mut self, folder: &Dir, path: &Path, scrutiny: Scrutiny) -> Likeness {
         let now = || Self::of(Sight::take(folder, path).ok().as_ref());
+        let is_settled =
+            |then: Fingerprint| folder.find(path).is_some_and(|now| then.is_settled_at(now.stamp));
         match *self {
+            Self::Contents(then) if scrutiny == Scrutiny::Times && is_settled(then) => {
+                Likeness::Same
+            }
             Self::Contents(then) => match then.confirm(folder, path) {
                 Ok(Some(now)) => {
                     let likeness = Likeness::of_times(then.stamp, now.stamp);
@@ -116,53 +119,5 @@ impl Seen {
             },
             then => Likeness::same_if(then.agrees_with(now())),
         }
-    }
-}
-
-/// A file that the run could not read or write, with all that could have been the reason.
-#[derive(Debug)]
-pub(super) struct Obstacle {
-    path: PathBuf,
-    room_needed: u64,
-    conditions: Option<Conditions>,
-}
-
-#[derive(Debug, PartialEq, Eq)]
-struct Conditions {
-    file: Option<Stamp>,
-    may_read: bool,
-    may_write: bool,
-    may_write_folder: bool,
-    has_room: bool,
-}
-
-impl Obstacle {
-    pub fn survey(folder: &Dir, path: PathBuf, room_needed: u64) -> Self {
-        Self { conditions: Conditions::of(folder, &path, room_needed), path, room_needed }
-    }
-
-    pub fn path(&self) -> &Path {
-        &self.path
-    }
-
-    pub fn compare(&self, folder: &Dir) -> Likeness {
-        Likeness::same_if(Conditions::of(folder, &self.path, self.room_needed) == self.conditions)
-    }
-}
-
-impl Conditions {
-    fn of(folder: &Dir, path: &Path, room_needed: u64) -> Option<Self> {
-        let (above, name) = split(path);
-        let name = if name.is_empty() { ".".as_ref() } else { name };
-        let dir = folder.descend(above).ok()?;
-        let may = |name, access| accessat(&dir, name, access, AtFlags::empty()).is_ok();
-        let disk = fstatvfs(&dir).ok()?;
-        Some(Self {
-            file: dir.find(name).map(|meta| meta.stamp),
-            may_read: may(name, Access::READ_OK),
-            may_write: may(name, Access::WRITE_OK),
-            may_write_folder: may(".".as_ref(), Access::WRITE_OK),
-            has_room: disk.f_bavail.saturating_mul(disk.f_frsize) >= room_needed,
-        })
     }
 }

@@ -225,7 +225,7 @@ impl Files {
         Ok((created, growth))
     }
 
-    fn save(&self, target: &Target, name: &Path) -> Result<Digest, Fault> {
+    fn save(&mut self, target: &Target, name: &Path) -> Result<Digest, Fault> {
         let open = || {
             // Replacing needs only the folder's permission, but a read-only file should stay.
             accessat(target.dir()?, target.name(), Access::WRITE_OK, AtFlags::empty())?;
@@ -235,6 +235,7 @@ impl Files {
         self.history
             .save(&self.job.location.join(&target.path), &mut file, &meta, Cause::Run)
             .map_err(|error| {
+                self.has_history_failed = true;
                 Diagnostic::error(format!(
                     "{} stays as it is, because {error}",
                     quoted(&name.to_string_lossy())

@@ -105,7 +105,7 @@ impl Line {
     fn spell(text: &str) -> String {
         let body = text.trim_end_matches('/');
         let mut line = match body {
-            "" => return String::new(),
+            "" => "*".into(),
             _ if body.contains('/') => {
                 format!("/{}", body.trim_start_matches("./").trim_start_matches('/'))
             }

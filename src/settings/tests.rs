@@ -71,12 +71,17 @@ fn ignore_follows_gitignore() {
 
 #[test]
 fn patterns_mean_what_yaml_has_left_of_them() {
-    let top = applied(Settings::default(), "ignore: ['#a', 'b ', ./c, '{d,e}', '', 'f/**']");
+    let top = applied(Settings::default(), "ignore: ['#a', 'b ', ./c, '{d,e}', 'f/**']");
     let is_ignored = |name| top.ignores(OsStr::new(name), Kind::Directory);
     assert_eq!(["#a", "b ", "c", "d", "e"].map(is_ignored), [true; 5]);
     assert_eq!(["b", "f", "other"].map(is_ignored), [false; 3]);
     let inner = top.enter(OsStr::new("f"));
     assert!(inner.ignores(OsStr::new("any"), Kind::RegularFile));
+    let no_folders = applied(Settings::default(), "ignore: [/]");
+    assert_eq!(
+        [Kind::Directory, Kind::RegularFile].map(|kind| no_folders.ignores(OsStr::new("a"), kind)),
+        [true, false]
+    );
 }
 
 #[test]

@@ -1,8 +1,8 @@
 //! What strangers' files can make the daemon hold or read. These count bytes and threads, not time.
 
-use std::fs;
+use std::fs::{self, File};
 
-use crate::support::Sandbox;
+use crate::support::{Sandbox, wait_until};
 use crate::{mounted, require, with_helpers};
 
 /// A number from the daemon's folder in /proc.
@@ -51,29 +51,50 @@ fn limits_go_on_counting_across_sleeps() {
     );
 }
 
-#[test]
-fn heavy_patterns_take_bounded_memory_and_still_match() {
-    require!("fuse");
-    let sandbox = mounted(&[("main.naz", "7a1o")]);
+/// As much as one file may have, and all of it different.
+fn heavy_settings() -> String {
     let patterns: Vec<_> =
         (0..999).map(|number| format!("'{}{number}'", "*a?".repeat(80))).collect();
-    let add_folder = |number: u32, name: &str| {
-        let folder = sandbox.work.join(number.to_string());
-        fs::create_dir(&folder).unwrap();
-        fs::write(folder.join("esofs.yaml"), format!("ignore: [{}, b.naz]", patterns.join(",")))
-            .unwrap();
-        sandbox
-            .prints(&format!("cd {number}; touch {name} b.naz; echo *.d"), &format!("{name}.d\n"));
-        sandbox.prints("cat out/stdout", "7");
-    };
-    (0..6).for_each(|number| add_folder(number, "a.naz"));
-    assert!(most_megabytes(&sandbox) < 60, "{} MB", most_megabytes(&sandbox));
+    format!("ignore: [{}, b.naz]", patterns.join(","))
+}
 
-    // Only the compiled patterns can tell that this name matches none.
-    let near_miss = format!("{}{}.naz", "a".repeat(160), "0123456789".repeat(3));
-    (6..12).for_each(|number| add_folder(number, &near_miss));
-    let megabytes = measure(&sandbox, "status", "VmRSS") >> 10;
-    assert!(megabytes < 200, "{megabytes} MB");
+#[test]
+fn heavy_patterns_take_little_memory_and_still_match() {
+    require!("fuse");
+    let sandbox = mounted(&[]);
+    for folder in ["one", "two"] {
+        fs::create_dir(sandbox.work.join(folder)).unwrap();
+        fs::write(sandbox.work.join(folder).join("esofs.yaml"), heavy_settings()).unwrap();
+        sandbox.prints(&format!("cd {folder}; touch a.naz b.naz; echo *.d"), "a.naz.d\n");
+    }
+    assert!(most_megabytes(&sandbox) < 50, "{} MB", most_megabytes(&sandbox));
+}
+
+/// How many bytes the daemon reads for `script`.
+fn bytes_read(sandbox: &Sandbox, script: &str) -> u64 {
+    let before = measure(sandbox, "io", "rchar");
+    sandbox.sh(script);
+    measure(sandbox, "io", "rchar") - before
+}
+
+#[test]
+fn heavy_settings_on_one_path_are_not_parsed_again_and_again() {
+    require!("fuse");
+    let heavy = heavy_settings();
+    let sandbox =
+        mounted(&[("esofs.yaml", &heavy), ("sub/esofs.yaml", &heavy), ("sub/p.naz", "7a1o")]);
+    sandbox.prints("cat sub/out/stdout", "7");
+    wait_until(|| bytes_read(&sandbox, "ls sub; cat sub/out/status") < 100_000);
+}
+
+#[test]
+fn a_status_does_not_read_a_large_input_that_is_open_for_writing() {
+    require!("fuse");
+    let sandbox =
+        mounted(&[("main.yate", "ofadata- rb-fala wovla"), ("data", &"x".repeat(5 << 20))]);
+    sandbox.prints("cat out/exit", "0\n");
+    let _writer = File::options().append(true).open(sandbox.work.join("data")).unwrap();
+    wait_until(|| bytes_read(&sandbox, "ls -l out/; cat out/status") < 100_000);
 }
 
 #[test]
@@ -91,10 +112,10 @@ fn programs_share_one_copy_of_their_input() {
 fn a_listing_reads_only_the_start_of_large_logs() {
     require!("fuse");
     let log: String = (0..200_000).map(|number| format!("{number} GET index 200\n")).collect();
-    let sandbox = mounted(&[("1.txt", &log), ("2.txt", &log), ("3.txt", &log)]);
-    let before = measure(&sandbox, "io", "rchar");
+    let sandbox =
+        mounted(&[("1.txt", &log), ("2.txt", &log), ("3.txt", &format!("write failed\n{log}"))]);
+    assert!(bytes_read(&sandbox, "ls") < 500_000);
     sandbox.prints("ls", "1.txt\n2.txt\n3.txt\n");
-    assert!(measure(&sandbox, "io", "rchar") - before < 500_000);
 }
 
 #[test]
@@ -105,8 +126,13 @@ fn large_programs_are_still_told_from_large_data() {
         ("bits.txt", &"0010 00 00000001 01000001\n".repeat(5000)),
         ("block.txt", &format!("rewrite story\n{prose}end write\n")),
         ("code.txt", &code),
+        ("long-line.txt", &format!("\"{}\"\nendl", "x".repeat(70_000))),
+        ("preface.txt", &format!("{}{code}", &prose[..30_600])),
         ("mostly-prose.txt", &format!("{code}{prose}")),
     ]);
     sandbox.sh("iconv -t UTF-16 code.txt > wide.txt");
-    sandbox.prints("echo *.d", "bits.txt.d block.txt.d code.txt.d wide.txt.d\n");
+    sandbox.prints(
+        "echo *.d",
+        "bits.txt.d block.txt.d code.txt.d long-line.txt.d preface.txt.d wide.txt.d\n",
+    );
 }

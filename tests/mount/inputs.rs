@@ -77,6 +77,59 @@ fn a_disk_that_was_read_only_or_full() {
 }
 
 #[test]
+fn a_file_that_would_have_passed_a_limit() {
+    require!("fuse");
+    let program = "rewrite a start x end write\nrewrite b start some more words end write";
+    for limit in ["files: 1", "disk: 10B"] {
+        let sandbox =
+            mounted(&[("main.txt", program), ("esofs.yaml", &format!("limits: {{{limit}}}"))]);
+        sandbox.prints("cat out/exit", "3\n");
+        sandbox.prints("echo 'as many words here' > b.txt; cat out/exit", "0\n");
+    }
+}
+
+#[test]
+fn a_history_that_could_not_be_used() {
+    require!("fuse");
+    let sandbox = mounted(&[("main.txt", "remove notes"), ("notes.txt", "some words of mine")]);
+    sandbox.prints("echo 99 > $XDG_STATE_HOME/esofsd/history/format; cat out/exit", "1\n");
+    sandbox.prints("echo 1 > $XDG_STATE_HOME/esofsd/history/format; cat out/exit", "0\n");
+}
+
+#[test]
+fn removing_what_a_run_has_filled_starts_nothing() {
+    require!("fuse");
+    let sandbox = mounted(&[
+        ("esofs.yaml", "limits: {disk: 100B}"),
+        ("main.txt", "again:\nwrite sub/log start some more words end write\njmp again"),
+        ("sub/keep", ""),
+    ]);
+    sandbox.prints("cat out/exit", "3\n");
+    sandbox.prints(&with_helpers("rm sub/log.txt; settle; cat out/exit; field runs"), "3\n1\n");
+    // Without the folder a run would end otherwise, so a reader gets one.
+    sandbox.prints(&with_helpers("rm -r sub; settle; field runs; cat out/exit"), "1\n1\n");
+}
+
+#[test]
+fn a_chmod_that_lifts_no_refusal_starts_nothing() {
+    require!("fuse");
+    let sandbox = mounted(&[("main.txt", "open big")]);
+    sandbox.prints("truncate -s 17M big.txt; cat out/exit", "3\n");
+    sandbox.prints(
+        &with_helpers("settle; chmod +x big.txt; settle; cat out/exit; field runs"),
+        "3\n1\n",
+    );
+}
+
+#[test]
+fn nor_does_one_of_a_file_that_a_run_is_writing() {
+    require!("fuse");
+    let program = "rewrite part start endl end write\n\"z\"\nsleep 1000000";
+    let script = "head -c 1 gen.txt.d/out/stdout; settle; chmod 600 part.txt; settle; field runs part.txt.d/out";
+    mounted(&[("gen.txt", program)]).prints(&with_helpers(script), "z0\n");
+}
+
+#[test]
 fn permissions_that_were_missing() {
     require!("root");
     require!("setpriv");
@@ -122,7 +175,7 @@ fn is_old(path: &Path) -> bool {
 #[test]
 fn writes_to_a_mapped_page_of_a_small_or_a_large_program() {
     require!("fuse");
-    for padding in [0, 100_000] {
+    for padding in [0, 300_000] {
         let sandbox = mounted_beside(&[("main.txt", &format!("\"AAAA\"{}", "\n".repeat(padding)))]);
         let (mut map, outputs) = outputs_while_mapped(&sandbox, "main.txt", 1, ["BBBB", "CCCC"]);
         assert_eq!(outputs, ["BBBB", "CCCC"]);

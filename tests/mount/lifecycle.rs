@@ -89,10 +89,10 @@ fn a_folder_inside_or_around_a_served_one_is_refused() {
         sandbox.fails(command, 2, &["it lies in", "top/served, which another esofsd is serving"]);
     }
     for command in ["esofsd mount top other", "esofsd watch top"] {
-        sandbox.fails(command, 2, &["serving a folder inside it"]);
+        sandbox.fails(command, 2, &["it holds", "top/served, which another esofsd is serving"]);
     }
     sandbox.sh("esofsd mount top/beside other; esofsd unmount other");
-    sandbox.sh("esofsd unmount view; esofsd mount top other");
+    sandbox.sh("mv top/served away; esofsd mount top other");
 }
 
 #[test]
@@ -104,6 +104,13 @@ fn a_served_folder_that_is_moved_into_another_keeps_its_one_daemon() {
     let script = "echo 'write log start it has run end write' > inner-view/p.txt
         await '[ -e inner-view/log.txt ]'; settle outer-view; wc -l < inner-view/log.txt";
     sandbox.prints(&with_helpers(script), "1\n");
+
+    sandbox.sh("esofsd unmount inner-view; touch outer/inner");
+    sandbox.prints(
+        "cat outer-view/inner/out/status > /dev/null; esofsd status outer-view 2>&1 > /dev/null",
+        "",
+    );
+    sandbox.sh("touch outer/inner/p.txt; await '[ $(wc -l < outer/inner/log.txt) = 2 ]'");
 }
 
 #[test]

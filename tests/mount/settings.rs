@@ -60,3 +60,12 @@ fn any_file_is_a_program_once_it_has_a_language() {
     mounted(&[("esofs.yaml", "programs: {script: {language: naz}}"), ("script", "7a1o")])
         .prints("ls; cat out/stdout", "esofs.yaml\nout\nscript\nscript.d\n7");
 }
+
+#[test]
+fn a_folder_that_is_ignored_for_a_while_keeps_its_input() {
+    require!("fuse");
+    let sandbox = mounted(&[("sub/p.txt", "input a\nprint a")]);
+    sandbox.prints("echo 4 > sub/out/stdin; cat sub/out/stdout", "4");
+    sandbox.sh(&with_helpers("echo 'ignore: [sub]' > esofs.yaml; settle; rm esofs.yaml"));
+    sandbox.prints("cat sub/out/stdout", "4");
+}

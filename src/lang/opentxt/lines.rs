@@ -58,22 +58,23 @@ fn before_end_write(text: &str) -> Option<&str> {
     before_word(before_word(text, "write")?, "end")
 }
 
-/// Whether a long file that starts like this is worth reading whole. A block may close later.
-pub fn may_start_program(start: &Source) -> bool {
-    let is_open_block =
-        |line: Line| matches!(line.problem, Some(Problem { flaw: Flaw::UnclosedBlock, .. }));
-    let (sound, all) = count_sound_lines(start);
-    sound * 8 >= all || lines(start.text()).any(is_open_block)
+/// Whether a long file with this piece in it is worth reading whole. The piece may be cut anywhere,
+/// even out of a block.
+pub fn may_be_part_of_program(piece: &str) -> bool {
+    let ends_block = |line: &str| before_end_write(line.trim_matches(BLANKS)).is_some();
+    let whole_lines = piece.split_once('\n').and_then(|(_, rest)| rest.rsplit_once('\n'));
+    let (sound, all) = count_sound_lines(whole_lines.map_or("", |(lines, _)| lines));
+    sound * 8 >= all || piece.lines().any(ends_block)
 }
 
 /// Whether at least half of the lines that are not blank are sound OpenTxT.
 pub fn is_mostly_well_formed(source: &Source) -> bool {
-    let (sound, all) = count_sound_lines(source);
+    let (sound, all) = count_sound_lines(source.text());
     sound * 2 >= all
 }
 
 /// And all lines that are not blank.
-fn count_sound_lines(source: &Source) -> (usize, usize) {
+fn count_sound_lines(text: &str) -> (usize, usize) {
     let count =
         |text: &str| text.lines().filter(|line| !line.trim_matches(BLANKS).is_empty()).count();
     let is_sound = |line: &Line| match line.statement {
@@ -88,5 +89,5 @@ fn count_sound_lines(source: &Source) -> (usize, usize) {
         (Some(Statement::Write { .. }), _) => count(line.extent),
         _ => usize::from(is_sound(&line)),
     };
-    (lines(source.text()).map(sound_lines).sum(), count(source.text()))
+    (lines(text).map(sound_lines).sum(), count(text))
 }

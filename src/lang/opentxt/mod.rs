@@ -14,7 +14,7 @@ mod tests;
 use super::Language;
 
 pub use file_name::FileName;
-pub use lines::{is_mostly_well_formed, may_start_program};
+pub use lines::{is_mostly_well_formed, may_be_part_of_program};
 pub use machine::CLEAR_SCREEN;
 
 pub static LANGUAGE: Language = Language {

@@ -7,9 +7,9 @@ use std::time::Duration;
 
 use super::disk::{Disk, Entry, Tick, time};
 use crate::catalog::{Address, Program};
-use crate::disk::Identity;
+use crate::disk::{Identity, Scrutiny};
 use crate::lang::Language;
-use crate::planner::{Inspector, Listing, Rules, RunId, Search, Trigger, Verdict};
+use crate::planner::{Inspector, Listing, Rules, RunId, Search, Trigger, Unlisted, Verdict};
 use crate::run::{Likeness, SETTINGS_FILE};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -96,9 +96,9 @@ pub struct Inspection<'a> {
 }
 
 impl Inspector for Inspection<'_> {
-    fn list(&self, path: &Path, search: &Search) -> Option<Listing> {
+    fn list(&self, path: &Path, search: &Search) -> Result<Listing, Unlisted> {
         let disk = &mut **self.disk.borrow_mut();
-        disk.folders.get_mut(path)?.is_watched = true;
+        disk.folders.get_mut(path).ok_or(Unlisted::Gone)?.is_watched = true;
         let folder = &disk.folders[path];
         let below = disk.folders.iter().filter(|(below, _)| below.parent() == Some(path));
         let subfolders: Vec<_> = below
@@ -118,7 +118,7 @@ impl Inspector for Inspection<'_> {
             .filter(|name| has_new_settings && Language::for_file(Path::new(name)).is_some());
         let debounce =
             disk.settings(path).first().map_or(20, |text| [0, 20, 300][*text as usize % 3]);
-        Some(Listing {
+        Ok(Listing {
             identity: folder.identity,
             rules: Rules { debounce: Duration::from_millis(debounce), named: BTreeSet::new() },
             subfolders: subfolders.into_iter().map(|(name, _)| name).collect(),
@@ -136,11 +136,11 @@ impl Inspector for Inspection<'_> {
         self.runs[&run].compare(&self.disk.borrow(), &address.folder, input)
     }
 
-    fn stale_input(&self, run: RunId, address: &Address) -> Option<PathBuf> {
+    fn stale_input(&self, run: RunId, address: &Address, _: Scrutiny) -> Option<PathBuf> {
         self.runs[&run].stale_input(&self.disk.borrow(), &address.folder)
     }
 
-    fn has_other_settings(&self, run: RunId, address: &Address) -> bool {
+    fn has_other_settings(&self, run: RunId, address: &Address, _: Scrutiny) -> bool {
         self.runs[&run].has_other_settings(&self.disk.borrow(), &address.folder)
     }
 
