@@ -113,8 +113,8 @@ impl Audit {
     /// has not had a run of its own.
     pub fn run_is_due(&mut self, runs: &BTreeMap<RunId, Run>, id: RunId, address: &Address) {
         let trigger = &runs[&id].trigger;
-        let last =
-            runs.get(&RunId { number: id.number - 1, ..id }).filter(|last| last.started.is_some());
+        let earlier = runs.range(RunId { number: 0, ..id }..id).map(|(_, run)| run);
+        let last = earlier.rev().find(|run| run.started.is_some());
         let matters = |name: &OsString| {
             let has_read =
                 |last: &Run| last.inputs.keys().any(|input| input.file_name() == Some(name));
