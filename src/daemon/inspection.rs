@@ -27,21 +27,25 @@ pub struct Inspection<'a> {
 }
 
 impl Inspection<'_> {
-    /// Watches the folder, if it is ours to serve.
-    fn admit(&self, folder: &Path, dir: &Dir) -> Result<(), Unlisted> {
+    /// Whether the folder is ours to serve.
+    fn admits(&self, folder: &Path, dir: &Dir) -> bool {
         let overlap = format!(
             "another esofsd is serving {}, so no change there starts a run here; end that one, then `touch` the folder",
             printable_path(self.catalog.location.join(folder))
         );
-        if !folder.as_os_str().is_empty() && is_served(dir) {
-            self.problems.add(&overlap);
-            return Err(Unlisted::Closed);
+        let is_ours = folder.as_os_str().is_empty() || !is_served(dir);
+        if is_ours {
+            self.problems.remove(&overlap)
+        } else {
+            self.problems.add(&overlap)
         }
-        self.problems.remove(&overlap);
-        if let Err(WatchLimit) = self.watcher.watch(folder) {
+        is_ours
+    }
+
+    fn watch(&self, folders: impl Iterator<Item = PathBuf>) {
+        if let Err(WatchLimit) = self.watcher.watch(folders) {
             self.problems.add(WATCH_LIMIT);
         }
-        Ok(())
     }
 
     /// A link or a `truncate` looks like the start of a write, but no close will follow.
@@ -59,10 +63,12 @@ impl Inspector for Inspection<'_> {
             _ => Unlisted::Closed,
         })?;
         let inherited = self.catalog.inherited(folder);
-        if inherited.is_ignored {
+        if inherited.is_ignored || (search.needs_watch && !self.admits(folder, &dir)) {
             return Err(Unlisted::Closed);
         }
-        self.admit(folder, &dir)?;
+        if search.needs_watch {
+            self.watch([folder.into()].into_iter());
+        }
         let (identity, entries) =
             dir.identity().zip(dir.entries("").ok()).ok_or(Unlisted::Closed)?;
         let settings = self.catalog.with_own_file(inherited, folder);
@@ -75,13 +81,17 @@ impl Inspector for Inspection<'_> {
             search.settings.is_some() || found.iter().any(|name| name == SETTINGS_FILE);
         let programs =
             if has_new_settings { self.catalog.candidates(folder, &settings) } else { Vec::new() };
-        let subfolders = entries
+        let subfolders: Vec<_> = entries
             .into_iter()
             .filter(|entry| {
                 entry.kind == Kind::Directory && !settings.ignores(&entry.name, entry.kind)
             })
             .map(|entry| entry.name)
+            .filter(|name| {
+                dir.descend(name).is_ok_and(|below| self.admits(&folder.join(name), &below))
+            })
             .collect();
+        self.watch(subfolders.iter().map(|name| folder.join(name)));
         let named = settings.named_programs().map(OsString::from).collect();
         let rules = Rules { debounce: settings.debounce, named };
         Ok(Listing { identity, rules, subfolders, found, programs })

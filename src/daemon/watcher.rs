@@ -1,13 +1,14 @@
 //! inotify, through `notify`: events in their order, and a way to know that all have come.
 
 use std::os::fd::OwnedFd;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, SystemTime};
 
 use notify::event::{AccessKind, CreateKind, ModifyKind, RemoveKind, RenameMode};
 use notify::{
-    Config, ErrorKind, EventKind, EventKindMask, INotifyWatcher, RecursiveMode, Watcher as _,
+    Config, ErrorKind, EventKind, EventKindMask, INotifyWatcher, PathOp, RecursiveMode,
+    Watcher as _,
 };
 use parking_lot::{Condvar, Mutex};
 use rustix::fs::{MemfdFlags, Mode, fchmod, memfd_create};
@@ -69,15 +70,26 @@ impl Watcher {
         self.shared.recipient.get_or_init(|| Box::new(recipient));
     }
 
-    /// Watches the folder by itself. `notify` drops the watch when it is moved or removed.
-    pub fn watch(&self, folder: &Path) -> Result<(), WatchLimit> {
+    /// Watches each folder by itself. `notify` drops a watch when its folder is moved or removed.
+    /// Every call waits for the watcher's thread, so it pays to give many.
+    pub fn watch(&self, folders: impl Iterator<Item = PathBuf>) -> Result<(), WatchLimit> {
         let (inotify, allowed) = &mut *self.inotify.lock();
-        *allowed = allowed.checked_sub(1).ok_or(WatchLimit)?;
-        match inotify.watch(&self.root.join(folder), RecursiveMode::NonRecursive) {
-            Err(notify::Error { kind: ErrorKind::MaxFilesWatch, .. }) => Err(WatchLimit),
-            // It has gone again, or we may not read it. Either way it has no programs to run.
-            _ => Ok(()),
+        let mut wanted: Vec<_> =
+            folders.map(|folder| PathOp::watch_non_recursive(self.root.join(folder))).collect();
+        let outcome = if wanted.len() > *allowed { Err(WatchLimit) } else { Ok(()) };
+        wanted.truncate(*allowed);
+        *allowed -= wanted.len();
+        while !wanted.is_empty()
+            && let Err(failure) = inotify.update_paths(wanted)
+        {
+            match failure.source.kind {
+                ErrorKind::MaxFilesWatch => return Err(WatchLimit),
+                _ if failure.origin.is_none() => break,
+                // It has gone again, or we may not read it. Either way it has no programs to run.
+                _ => wanted = failure.remaining,
+            }
         }
+        outcome
     }
 
     /// Returns once every change made before the call has been delivered. inotify keeps

@@ -12,7 +12,7 @@ use crate::run::Likeness;
 
 /// The shell's side of a look. The planner itself never calls this.
 pub trait Inspector {
-    /// Watches the folder, and then reads it.
+    /// Watches the folder if the search says so, reads it, and watches the subfolders that it gives.
     fn list(&self, folder: &Path, search: &Search) -> Result<Listing, Unlisted>;
 
     /// Whether the file at `path` is just as one of the runs has left it. Each comes with its own
@@ -45,6 +45,8 @@ pub struct Search {
     pub settings: Option<PathBuf>,
     /// An event has called for it, so folders may not be where they were. Not so at the start.
     pub follows_event: bool,
+    /// Not so if the scan above has just listed it. That watches all its subfolders in one go.
+    pub needs_watch: bool,
 }
 
 impl Search {
@@ -53,6 +55,7 @@ impl Search {
         self.changed_from = earlier(self.changed_from, other.changed_from);
         self.written_after = earlier(self.written_after, other.written_after);
         self.follows_event |= other.follows_event;
+        self.needs_watch |= other.needs_watch;
         self.settings = other.settings.or(self.settings.take());
     }
 
@@ -80,7 +83,7 @@ pub enum Unlisted {
 pub struct Listing {
     pub identity: Identity,
     pub rules: Rules,
-    /// Without the ignored ones.
+    /// Without those that are ignored, or another daemon's.
     pub subfolders: Vec<OsString>,
     /// The entries that the search has found, the oldest first.
     pub found: Vec<OsString>,

@@ -3,7 +3,8 @@
 //! Whatever happens to a folder, it is scanned, and then each folder below it. A scan puts the
 //! watch in place, reads the settings, and finds the changes that came before the watch.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
@@ -17,7 +18,7 @@ use super::program::Demand;
 use super::tree::{Tree, is_parked, rebased};
 use super::trigger::Trigger;
 use crate::catalog::Address;
-use crate::disk::Identity;
+use crate::disk::{Identity, split};
 use crate::run::SETTINGS_FILE;
 
 /// The two halves of a rename arrive within microseconds, but as two events.
@@ -47,13 +48,17 @@ impl Folders {
     }
 
     pub fn open(&mut self) {
-        self.scans.raise(PathBuf::new());
+        self.scans.raise(PathBuf::new()).needs_watch = true;
     }
 
     /// There may be another folder at `path` now, or none.
     pub fn rescan(&mut self, tree: &mut Tree, path: &Path, search: Search) {
         tree.add_folder(path);
-        self.scans.restart(path.into()).widen(Search { follows_event: true, ..search });
+        self.scans.restart(path.into()).widen(Search {
+            follows_event: true,
+            needs_watch: true,
+            ..search
+        });
     }
 
     pub fn settings_changed(&mut self, programs: &mut Lifecycle, folder: &Path, file: &Path) {
@@ -136,7 +141,7 @@ impl Folders {
         let mut search = search.clone();
         // A folder that has moved on before its scan cannot be recognised, so any may be that one.
         for (_, missed) in self.parked.iter().filter_map(|(_, parked)| self.scans.ticket(parked)) {
-            search.widen(Search { settings: None, ..missed.clone() });
+            search.widen(Search { settings: None, needs_watch: false, ..missed.clone() });
         }
         let question = Question::Folder { path, known, search };
         Some(Look { question, ticket: Some(ticket) })
@@ -194,11 +199,16 @@ impl Folders {
         }
         programs.resettle(path);
 
-        // Those that are no longer listed find that out by their own scans.
-        let listed = listing.subfolders.iter().map(|name| path.join(name));
-        for subfolder in programs.tree.subfolders(path).into_iter().chain(listed) {
+        // Those that are no longer listed find out why by their own scans.
+        let listed: BTreeSet<_> = listing.subfolders.iter().map(OsString::as_os_str).collect();
+        let mut unlisted = programs.tree.subfolders(path);
+        unlisted.retain(|known| !listed.contains(split(known).1));
+        for subfolder in unlisted {
+            self.scans.raise(subfolder).widen(Search { needs_watch: true, ..search.clone() });
+        }
+        for subfolder in listed.into_iter().map(|name| path.join(name)) {
             programs.tree.add_folder(&subfolder);
-            self.scans.raise(subfolder).widen(search.clone());
+            self.scans.raise(subfolder).widen(Search { needs_watch: false, ..search.clone() });
         }
     }
 

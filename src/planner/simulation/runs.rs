@@ -98,7 +98,11 @@ pub struct Inspection<'a> {
 impl Inspector for Inspection<'_> {
     fn list(&self, path: &Path, search: &Search) -> Result<Listing, Unlisted> {
         let disk = &mut **self.disk.borrow_mut();
-        disk.folders.get_mut(path).ok_or(Unlisted::Gone)?.is_watched = true;
+        disk.folders.get_mut(path).ok_or(Unlisted::Gone)?.is_watched |= search.needs_watch;
+        for (_, below) in disk.folders.iter_mut().filter(|(below, _)| below.parent() == Some(path))
+        {
+            below.is_watched = true;
+        }
         let folder = &disk.folders[path];
         let below = disk.folders.iter().filter(|(below, _)| below.parent() == Some(path));
         let subfolders: Vec<_> = below
