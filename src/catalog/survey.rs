@@ -45,13 +45,13 @@ impl Catalog {
 
     /// One line is enough, so a program that is being edited is not listed for every request.
     pub(super) fn has_lines(&self, folder: &Path) -> bool {
-        let Some(meta) = self.root.find(folder) else { return false };
-        if meta.stamp.is_settled() {
-            return self.survey(folder).has_lines;
-        }
         let last = self.last_line_found.lock().clone();
         if last.is_some_and(|line| split(&line).0 == folder && self.root.find(&line).is_some()) {
             return true;
+        }
+        let Some(meta) = self.root.find(folder) else { return false };
+        if meta.stamp.is_settled() {
+            return self.survey(folder).has_lines;
         }
         let mut line = None;
         let _ = self.root.scan(folder, |entry| {

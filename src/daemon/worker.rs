@@ -27,7 +27,8 @@ impl Work {
         let mut most_links = Limits::DAEMON.chain;
         let loaded = guarded(&attendant, || {
             let (plan, job) = enter(&attendant);
-            if let Some(folder) = job.as_ref().ok().and_then(|job| job.folder.identity()) {
+            let entered = attendant.run.setting.lock().as_ref().and_then(|setting| setting.folder);
+            if let Some(folder) = entered {
                 attendant.report(Report::Entered(folder));
             }
             attendant.announce(|observer, news| observer.started(news));

@@ -5,7 +5,7 @@
 //! from being read again when neither can have happened.
 
 use std::fs::File;
-use std::io;
+use std::io::{self, Read};
 use std::path::Path;
 
 use super::{Digest, Dir, Meta, Stamp, has_writer};
@@ -85,7 +85,7 @@ impl Fingerprint {
         }
         let trust = Trust::of(&file, stamp);
         let is_untouched = stamp == self.stamp && [trust, self.trust] == [Trust::AtRest; 2];
-        let is_same = is_untouched || Digest::of_stream(&file)? == self.digest;
+        let is_same = is_untouched || Digest::of_stream((&file).take(stamp.size))? == self.digest;
         Ok(is_same.then_some(Self { stamp, trust, ..*self }))
     }
 }

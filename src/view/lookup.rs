@@ -145,24 +145,31 @@ impl View {
 
     /// Without the size and time of a file in `out/`, which take a look at the run.
     fn generated_meta(&self, generated: &Generated) -> Result<Meta> {
-        let root = Meta::of(&self.daemon.catalog.root)?;
+        let template = self.template()?;
         let size = generated.link_target().map_or(0, |target| target.as_os_str().len());
         Ok(Meta {
-            stamp: Stamp {
-                size: size as u64,
-                modified: self.started,
-                changed: self.started,
-                ..root.stamp
-            },
+            stamp: Stamp { size: size as u64, ..template.stamp },
             kind: generated.kind(),
             permissions: generated.permissions(),
+            ..template
+        })
+    }
+
+    /// What all generated entries have in common.
+    fn template(&self) -> Result<Meta> {
+        if let Some(template) = self.template.get() {
+            return Ok(*template);
+        }
+        let root = Meta::of(&self.daemon.catalog.root)?;
+        Ok(*self.template.get_or_init(|| Meta {
+            stamp: Stamp { modified: self.started, changed: self.started, ..root.stamp },
             links: 1,
             owner: rustix::process::geteuid().as_raw(),
             group: rustix::process::getegid().as_raw(),
             blocks: 0,
             accessed: self.started,
             ..root
-        })
+        }))
     }
 
     pub fn attributes(&self, id: NodeId) -> Result<Attributes> {

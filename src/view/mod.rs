@@ -27,7 +27,7 @@ mod tests;
 mod transfer;
 
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::SystemTime;
 
 use serde::{Deserialize, Serialize};
@@ -35,6 +35,7 @@ use serde::{Deserialize, Serialize};
 use self::handles::Handles;
 use self::line_files::LineFiles;
 use crate::daemon::Daemon;
+use crate::disk::Meta;
 
 pub use attributes::{Changes, Time};
 pub use error::{Error, Result};
@@ -71,6 +72,7 @@ pub struct View {
     line_files: LineFiles,
     mountpoint: PathBuf,
     started: SystemTime,
+    template: OnceLock<Meta>,
     quit: Box<dyn Fn() + Send + Sync>,
 }
 
@@ -90,6 +92,7 @@ impl View {
             line_files,
             mountpoint,
             started: SystemTime::now(),
+            template: OnceLock::new(),
             quit: Box::new(quit),
         }
     }
