@@ -5,6 +5,7 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use super::{Address, Catalog, Program};
+use crate::lang::Standing;
 use crate::run::{Limits, inspect};
 use crate::settings::Settings;
 
@@ -19,20 +20,25 @@ impl Catalog {
         self.leader(folder, settings).or_else(|| {
             let mut latest_first = edited.iter().rev().map(|name| Address::file(folder, name));
             latest_first
-                .find(|address| self.is_program(address, settings))
+                .find(|address| self.may_be_current(address, settings))
                 .or_else(|| self.newest(folder, settings))
         })
     }
 
-    pub fn has_program(&self, folder: &Path, settings: &Settings) -> bool {
-        let is_program = |name: &OsString| self.is_program(&Address::file(folder, name), settings);
+    /// Whether [`Self::current`] would give one.
+    pub fn has_current(&self, folder: &Path, settings: &Settings) -> bool {
+        let will_do = |address: &Address| self.may_be_current(address, settings);
         self.leader(folder, settings).is_some()
-            || self.survey(folder).files.iter().any(is_program)
-            || !self.programs(folder, settings).is_empty()
+            || self.survey(folder).files.iter().any(|name| will_do(&Address::file(folder, name)))
+            || settings.named_programs().any(|name| will_do(&Address::file(folder, name)))
+    }
+
+    fn may_be_current(&self, address: &Address, settings: &Settings) -> bool {
+        matches!(self.standing(address, settings), Standing::Program | Standing::FlawedWrite)
     }
 
     pub fn starts_on_change(&self, address: &Address, settings: &Settings) -> bool {
-        if !settings.autorun || !self.exists(address, settings) {
+        if !settings.autorun() || !self.exists(address, settings) {
             return false;
         }
         match settings.entry() {
@@ -54,7 +60,7 @@ impl Catalog {
         match settings.entry() {
             _ if settings.is_ignored => None,
             Some(entry) => Some(Address::file(folder, entry)),
-            None if self.has_lines(folder) => Some(Address::new(folder, Program::Lines)),
+            None if self.has_lines(folder, settings) => Some(Address::new(folder, Program::Lines)),
             None => self.main(folder, settings),
         }
     }
@@ -72,7 +78,8 @@ impl Catalog {
 
     /// The newest program that no other there writes, or else the newest.
     fn newest(&self, folder: &Path, settings: &Settings) -> Option<Address> {
-        let programs = self.programs(folder, settings);
+        let mut programs = self.programs(folder, settings);
+        programs.retain(|address| self.may_be_current(address, settings));
         let mut written = HashSet::new();
         for writer in programs.iter().filter(|_| programs.len() > 1) {
             written

@@ -18,16 +18,15 @@ use self::settings_files::SettingsFiles;
 use self::survey::Survey;
 use self::txt_kinds::TxtKinds;
 use crate::disk::{Dir, Kind, Scrutiny, StampCache};
-use crate::lang::{Budget, Language, TxtKind, opentxt, rtzbf};
-use crate::run::{Job, Limits, Origin, SETTINGS_FILE};
+use crate::lang::{Budget, Language, Standing, TxtKind, opentxt, rtzbf};
+use crate::run::{Job, Limits, Location, Origin, SETTINGS_FILE};
 use crate::settings::{Plan, Settings};
 
 pub use address::{Address, Program};
 
 pub struct Catalog {
     pub root: Dir,
-    /// The root's absolute path.
-    pub location: PathBuf,
+    first_location: PathBuf,
     /// What goes before a path from the root in messages.
     prefix: String,
     inherited: Settings,
@@ -45,7 +44,7 @@ impl Catalog {
         Self {
             settings_files: SettingsFiles::new(root.clone(), memory.as_ref()),
             root,
-            location,
+            first_location: location,
             prefix: String::new(),
             inherited: Settings::default(),
             surveys: StampCache::new(16_384),
@@ -57,12 +56,17 @@ impl Catalog {
 
     /// For a command on `folder`, which also obeys the user's settings in the folders above.
     pub fn around(folder: &Path) -> io::Result<Self> {
+        Self::around_within(folder, None)
+    }
+
+    /// The same, with a total for all that is parsed.
+    pub fn around_within(folder: &Path, memory: Option<Budget>) -> io::Result<Self> {
         let root = Dir::open(folder)?;
         let location = Path::new(".").join(folder).canonicalize()?;
         let shown = if folder == Path::new(".") { PathBuf::new() } else { folder.join("") };
         let mut catalog = Self {
             prefix: shown.to_string_lossy().into(),
-            ..Self::new(root, location.clone(), None)
+            ..Self::new(root, location.clone(), memory)
         };
         let user = rustix::process::geteuid().as_raw();
         let mut above = PathBuf::new();
@@ -87,6 +91,11 @@ impl Catalog {
             catalog.inherited.is_ignored = false;
         }
         Ok(catalog)
+    }
+
+    /// The root's absolute path now.
+    pub fn location(&self) -> PathBuf {
+        self.root.location().unwrap_or_else(|| self.first_location.clone())
     }
 
     pub fn settings(&self, folder: &Path) -> Settings {
@@ -128,7 +137,7 @@ impl Catalog {
 
     pub fn exists(&self, address: &Address, settings: &Settings) -> bool {
         match &address.program {
-            Program::Lines => !settings.is_ignored && self.has_lines(&address.folder),
+            Program::Lines => !settings.is_ignored && self.has_lines(&address.folder, settings),
             Program::File(name) => {
                 let is_file = || {
                     self.root.find(address.path()).is_some_and(|meta| meta.kind != Kind::Directory)
@@ -140,7 +149,7 @@ impl Catalog {
 
     /// The program's language, if it has one, and whether it is a program or only data.
     pub fn kind(&self, address: &Address, settings: &Settings) -> Option<TxtKind> {
-        let program = |language| Some(TxtKind { language, is_program: true });
+        let program = |language| Some(TxtKind::program(language));
         let Program::File(name) = &address.program else { return program(&rtzbf::LANGUAGE) };
         match (settings.chosen_language(name), Language::for_file(Path::new(name))) {
             (Some(chosen), _) => program(chosen),
@@ -151,20 +160,27 @@ impl Catalog {
         }
     }
 
+    /// One that is not there counts as data.
+    pub fn standing(&self, address: &Address, settings: &Settings) -> Standing {
+        let kind = self.exists(address, settings).then(|| self.kind(address, settings));
+        kind.flatten().map_or(Standing::Data, |kind| kind.standing)
+    }
+
     pub fn is_program(&self, address: &Address, settings: &Settings) -> bool {
-        self.exists(address, settings)
-            && self.kind(address, settings).is_some_and(|kind| kind.is_program)
+        self.standing(address, settings) != Standing::Data
     }
 
     /// Messages name files from the program's own folder. [`Self::shown`] gives a longer prefix.
     pub fn job(&self, address: &Address, plan: &Plan, defaults: Limits) -> io::Result<Job> {
         Ok(Job {
             folder: self.root.descend(&address.folder)?,
-            location: self.location.join(&address.folder),
+            location: Location::Own(self.first_location.join(&address.folder)),
             prefix: String::new(),
             origin: address.program.file().map_or(Origin::Lines, |name| Origin::File(name.into())),
             tuning: plan.tuning,
-            limits: defaults.with(plan.limits),
+            limits: defaults.with(plan.limits).under(plan.ceiling),
+            ceiling: plan.ceiling,
+            ignored: plan.ignoring.clone().into(),
         })
     }
 

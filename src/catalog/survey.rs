@@ -1,7 +1,7 @@
 //! Finding the programs in a folder, and in a tree.
 
 use std::collections::BTreeSet;
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::ops::ControlFlow;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
@@ -44,18 +44,25 @@ impl Catalog {
     }
 
     /// One line is enough, so a program that is being edited is not listed for every request.
-    pub(super) fn has_lines(&self, folder: &Path) -> bool {
+    pub(super) fn has_lines(&self, folder: &Path, settings: &Settings) -> bool {
+        let counts = |name: &OsStr, kind| !settings.has_patterns() || !settings.ignores(name, kind);
+        let is_there = |line: &Path| {
+            let (above, name) = split(line);
+            above == folder && self.root.find(line).is_some_and(|meta| counts(name, meta.kind))
+        };
         let last = self.last_line_found.lock().clone();
-        if last.is_some_and(|line| split(&line).0 == folder && self.root.find(&line).is_some()) {
+        if last.is_some_and(|line| is_there(&line)) {
             return true;
         }
         let Some(meta) = self.root.find(folder) else { return false };
-        if meta.stamp.is_settled() {
-            return self.survey(folder).has_lines;
+        match meta.stamp.is_settled().then(|| self.survey(folder).has_lines) {
+            Some(has_lines) if !has_lines || !settings.has_patterns() => return has_lines,
+            _ => {}
         }
         let mut line = None;
         let _ = self.root.scan(folder, |entry| {
-            if !names::is_line(&decode_name(entry.name.as_bytes())) {
+            let is_line = names::is_line(&decode_name(entry.name.as_bytes()));
+            if !is_line || !counts(&entry.name, entry.kind) {
                 return ControlFlow::Continue(());
             }
             line = Some(folder.join(entry.name));
@@ -72,7 +79,8 @@ impl Catalog {
         let survey = self.survey(folder);
         let named = BTreeSet::from_iter(settings.named_programs()).into_iter().map(OsString::from);
         let files = survey.files.iter().cloned().chain(named).map(Program::File);
-        survey.has_lines.then_some(Program::Lines).into_iter().chain(files).collect()
+        let has_lines = survey.has_lines && self.has_lines(folder, settings);
+        has_lines.then_some(Program::Lines).into_iter().chain(files).collect()
     }
 
     /// The folder's programs, without its data files.

@@ -7,13 +7,13 @@ use std::path::Path;
 use std::sync::Arc;
 
 use crate::disk::{Dir, StampCache};
-use crate::lang::{Budget, Limit, TxtKind, opentxt};
+use crate::lang::{Budget, Limit, Standing, TxtKind, opentxt};
 use crate::run::{Limits, Target, resolve};
 use crate::source::{Encoding, MAX_SOURCE_BYTES, MOST_DECODED_PER_BYTE, Source, decode};
 
 const ALWAYS_WHOLE: u64 = 64 << 10;
 const SAMPLE: u64 = 8 << 10;
-const DATA: TxtKind = TxtKind { language: &opentxt::LANGUAGE, is_program: false };
+const DATA: TxtKind = TxtKind { language: &opentxt::LANGUAGE, standing: Standing::Data };
 
 pub struct TxtKinds {
     memory: Option<Budget>,

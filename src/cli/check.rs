@@ -100,7 +100,7 @@ impl Checker {
             let has_near_misses = catalog
                 .root
                 .descend(&folder)
-                .and_then(|dir| line_names(&dir))
+                .and_then(|dir| line_names(&dir, &settings.ignored()))
                 .is_ok_and(|names| !names.is_empty());
             programs.extend(has_near_misses.then(|| Address::new(&folder, Program::Lines)));
             programs.extend(catalog.leader(&folder, &settings));

@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
-use super::print;
+use super::{print, target};
 use crate::disk::reason;
 use crate::lang::{Fault, Stream};
 use crate::run::{Channel, Context, Control, Job, Outcome, Snapshot, Supervisor, execute};
@@ -29,7 +29,8 @@ pub struct Console<'a> {
 
 impl Console<'_> {
     pub fn run(&mut self, job: &Job, control: &Arc<Control>) -> Outcome {
-        execute(job.clone(), Context { control: control.clone(), ..Context::default() }, self)
+        let (control, history) = (control.clone(), Arc::new(target::history(job)));
+        execute(job.clone(), Context { control, history, ..Context::default() }, self)
     }
 }
 

@@ -14,7 +14,6 @@ mod pack;
 mod print;
 mod prompt;
 mod renumber;
-mod restore;
 mod run;
 mod shell;
 mod shutdown;
@@ -86,11 +85,16 @@ enum Command {
     #[command(after_help = "Example:\n  esofsd renumber hello --step 5")]
     Renumber(renumber::Arguments),
     /// List the saved versions of files that were overwritten or removed
-    #[command(after_help = "Example:\n  esofsd history ~/progs")]
-    History(history::Arguments),
+    #[command(
+        after_help = "Example:\n  esofsd history ~/progs\n  esofsd history --diff notes.txt 2"
+    )]
+    History(history::list::Arguments),
     /// Bring a saved version back
     #[command(after_help = "Example:\n  esofsd restore notes.txt 2")]
-    Restore(restore::Arguments),
+    Restore(history::restore::Arguments),
+    /// Take back the newest run that changed files, with its chain
+    #[command(after_help = "Example:\n  esofsd undo --dry-run ~/progs")]
+    Undo(history::undo::Arguments),
     /// Print the completions for a shell
     #[command(after_help = "Example:\n  source <(esofsd completions bash)")]
     Completions { shell: clap_complete::Shell },
@@ -115,8 +119,9 @@ pub fn main() -> ExitCode {
         Command::Pack(arguments) => pack::main(arguments),
         Command::Unpack(arguments) => unpack::main(arguments),
         Command::Renumber(arguments) => renumber::main(arguments),
-        Command::History(arguments) => history::main(arguments),
-        Command::Restore(arguments) => restore::main(arguments),
+        Command::History(arguments) => history::list::main(arguments),
+        Command::Restore(arguments) => history::restore::main(arguments),
+        Command::Undo(arguments) => history::undo::main(arguments),
         Command::Completions { shell } => manual::completions(shell),
         Command::Man => manual::man(),
     };

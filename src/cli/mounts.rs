@@ -8,8 +8,9 @@ use std::{fs, io, thread};
 use serde::de::DeserializeOwned;
 
 use super::failure::{Doing, Result};
-use crate::disk::Dir;
+use crate::disk::{Dir, rebased};
 use crate::mount::{MountEntry, mounts};
+use crate::run::history::History;
 use crate::view::{HIDDEN_FOLDER, MOUNT_FILE, MountInfo};
 
 const PATIENCE: Duration = Duration::from_secs(10);
@@ -81,18 +82,44 @@ pub fn may_be_mounted(folder: &Dir) -> bool {
         .is_ok_and(|found| found.f_type == libc::FUSE_SUPER_MAGIC as rustix::fs::FsWord)
 }
 
-/// Where the real `path` lies in a mount's source, if it lies in a mount.
-pub fn behind(path: &Path) -> PathBuf {
-    let in_source = |mount: &MountEntry| {
-        let inside = path.strip_prefix(&mount.mountpoint).ok()?;
-        let Health::Alive(info) = health(&mount.mountpoint) else { return None };
-        Some(Path::new(&info.source).iter().chain(inside).collect())
-    };
-    // A mount over its own source needs no mapping, and JSON could not spell every path.
-    let mapped: Option<PathBuf> = own().ok().and_then(|mounts| mounts.iter().find_map(in_source));
-    mapped
-        .filter(|mapped| mapped.to_string_lossy() != path.to_string_lossy())
-        .unwrap_or_else(|| path.into())
+/// A real path, and the mount that it lies in, if any.
+pub struct Seen {
+    pub path: PathBuf,
+    mount: Option<(PathBuf, MountInfo)>,
+}
+
+impl Seen {
+    pub fn at(path: PathBuf) -> Self {
+        let holds = |MountEntry { mountpoint, .. }| {
+            let Health::Alive(info) = path.starts_with(&mountpoint).then(|| health(&mountpoint))?
+            else {
+                return None;
+            };
+            Some((mountpoint, info))
+        };
+        Self { mount: own().ok().and_then(|mounts| mounts.into_iter().find_map(holds)), path }
+    }
+
+    /// Where it lies in the mount's source.
+    pub fn behind(&self) -> PathBuf {
+        match &self.mount {
+            // A mount over its own source needs no mapping, and JSON could not spell every path.
+            Some((mountpoint, info)) if mountpoint.to_string_lossy() != info.source => {
+                rebased(&self.path, mountpoint, Path::new(&info.source))
+            }
+            _ => self.path.clone(),
+        }
+    }
+
+    pub fn is_in_mount(&self) -> bool {
+        self.mount.is_some()
+    }
+
+    /// In a mount it is the daemon's, whatever our own environment says.
+    pub fn history(&self) -> History {
+        let state = self.mount.as_ref().and_then(|(_, info)| info.state.clone());
+        state.map_or_else(History::default, |state| History::at(state.0))
+    }
 }
 
 /// The mount that shows the real `path`, and where it shows it.

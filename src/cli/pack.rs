@@ -1,11 +1,11 @@
 //! `esofsd pack`
 
 use std::io::{self, IsTerminal};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::failure::{Doing, Failure, Result};
 use super::print;
-use crate::disk::Dir;
+use crate::catalog::Catalog;
 use crate::lang::rtzbf::names;
 use crate::run::line_names;
 use crate::source::{Diagnostic, printable, quoted};
@@ -17,7 +17,9 @@ pub struct Arguments {
 }
 
 pub fn main(Arguments { dir }: Arguments) -> Result {
-    let all = Dir::open(&dir).and_then(|folder| line_names(&folder)).doing("list", &dir)?;
+    let lines_of =
+        |catalog: Catalog| line_names(&catalog.root, &catalog.settings(Path::new("")).ignored());
+    let all = Catalog::around(&dir).and_then(lines_of).doing("list", &dir)?;
     let (lines, near_misses): (Vec<_>, Vec<_>) =
         all.into_iter().partition(|name| names::is_line(name));
     for name in near_misses {

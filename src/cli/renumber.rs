@@ -20,6 +20,10 @@ use crate::view::line_names::LONGEST_NAME;
 /// The renames still to do. Half-way, old and new jump targets are mixed, and only this can tell
 /// them apart.
 const JOURNAL: &str = ".esofs-renumber";
+/// Two names at their longest, with every byte spelled out in JSON.
+const MOST_BYTES_PER_RENAME: u64 = 3 << 10;
+/// For lines that were removed after the interruption.
+const SPARE_BYTES: u64 = 1 << 20;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -41,8 +45,14 @@ struct Rename {
 pub fn main(Arguments { dir, step }: Arguments) -> Result {
     let catalog = Catalog::around(&dir).doing("open", &dir)?;
     let (folder, journal) = (&catalog.root, dir.join(JOURNAL));
-    match folder.read(JOURNAL, u64::MAX) {
+    let entries = folder.entries("").doing("list", &dir)?.len() as u64;
+    match folder.read(JOURNAL, SPARE_BYTES + entries * MOST_BYTES_PER_RENAME) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => {}
+        Err(error) if error.kind() == io::ErrorKind::FileTooLarge => {
+            let message =
+                format!("{} is too large to be a plan for this folder", journal.display());
+            return Err(Failure::failed(Diagnostic::error(message).help("remove it")));
+        }
         found => {
             print::aside("finishing a renumbering that was interrupted");
             let renames: Vec<Rename> = serde_json::from_slice(&found.doing("read", &journal)?.0)
@@ -59,7 +69,8 @@ pub fn main(Arguments { dir, step }: Arguments) -> Result {
 }
 
 fn plan(catalog: &Catalog, step: u32, dir: &Path) -> Result<Vec<Rename>> {
-    let settings = catalog.settings(Path::new("")).plan(None);
+    let settings = catalog.settings(Path::new(""));
+    let (ignored, settings) = (settings.ignored(), settings.plan(None));
     if let Some(error) = settings.error {
         return Err(Failure::Error(Box::new((*error).clone()), Ending::Misconfigured));
     }
@@ -67,7 +78,7 @@ fn plan(catalog: &Catalog, step: u32, dir: &Path) -> Result<Vec<Rename>> {
     let mut lines: Vec<_> = entries
         .iter()
         .map(|entry| (decode_name(entry.name.as_bytes()), entry))
-        .filter(|(name, _)| names::is_line(name))
+        .filter(|(name, entry)| names::is_line(name) && !ignored(&entry.name, entry.kind))
         .collect();
     lines.sort_by(|(left, _), (right, _)| names::compare(left, right));
     if lines.is_empty() {

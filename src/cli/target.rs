@@ -7,11 +7,12 @@ use std::path::{Path, PathBuf};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use super::failure::{Doing, Failure, Result};
-use super::mounts;
+use super::mounts::{self, Seen};
 use crate::catalog::{Address, Catalog, Program};
 use crate::disk::split;
 use crate::lang::{Dialect, Language};
-use crate::run::{Ending, Job, Limits, Origin, line_names};
+use crate::run::history::History;
+use crate::run::{Ending, Job, Limits, Location, Origin, line_names};
 use crate::settings::values;
 use crate::source::MAX_SOURCE_BYTES;
 use crate::view::HIDDEN_FOLDER;
@@ -43,7 +44,8 @@ pub fn job(path: &Path, language: Option<&'static Language>) -> Result<Job> {
     let (folder, name) =
         if is_folder { (path, None) } else { (split(path).0, Some(split(path).1)) };
     let catalog = Catalog::around(folder).doing("open", folder)?;
-    let (above, own_name) = split(&catalog.location);
+    let location = catalog.location();
+    let (above, own_name) = split(&location);
     if is_folder && above.ends_with(HIDDEN_FOLDER) && above.with_file_name(own_name).is_file() {
         // In a mount, NAME.d stands for NAME.
         return job(&above.with_file_name(own_name), language);
@@ -53,7 +55,7 @@ pub fn job(path: &Path, language: Option<&'static Language>) -> Result<Job> {
         return Err(Failure::Error(Box::new((**error).clone()), Ending::Misconfigured));
     }
     let lines = || {
-        line_names(&catalog.root)
+        line_names(&catalog.root, &settings.ignored())
             .is_ok_and(|names| !names.is_empty())
             .then(|| Address::new(here, Program::Lines))
     };
@@ -72,12 +74,18 @@ pub fn job(path: &Path, language: Option<&'static Language>) -> Result<Job> {
     job.prefix = catalog.shown(here);
     job.tuning.language = language.or(job.tuning.language);
     if mounts::may_be_mounted(&job.folder) {
-        job.location = mounts::behind(&job.location);
+        job.location = Location::BehindMount(Seen::at(location.clone()).behind());
     }
     if let Some(name) = name {
         job.origin = Origin::Given { name: name.into(), bytes: read_source(path)?.into() };
     }
     Ok(job)
+}
+
+/// The store for what `job` destroys.
+pub fn history(job: &Job) -> History {
+    let in_mount = matches!(job.location, Location::BehindMount(_)).then(|| job.folder.location());
+    in_mount.flatten().map_or_else(History::default, |folder| Seen::at(folder).history())
 }
 
 /// One byte more than a source may have, so that the excess is noticed.

@@ -9,9 +9,9 @@ use super::stdin::Input;
 use super::{Daemon, News, Observer, Run};
 use crate::catalog::Address;
 use crate::lang::Fault;
-use crate::planner::{Event, Report, Request};
-use crate::run::{Channel, Destruction, Ending, Outcome, Snapshot, Supervisor, Witness};
-use crate::source::{Diagnostic, Palette};
+use crate::planner::{Answer, Event, Hold, Report, Request};
+use crate::run::{Channel, Clearance, Destruction, Ending, Outcome, Snapshot, Supervisor, Witness};
+use crate::source::{Diagnostic, Palette, quoted};
 
 #[derive(Clone)]
 pub struct Attendant {
@@ -46,6 +46,21 @@ impl Attendant {
     pub fn refuse(&self, ending: Ending, error: &Diagnostic) -> Outcome {
         self.blame(Outcome::unrun(ending, None), ending, error)
     }
+
+    fn held(&self, path: &Path, how: Destruction, hold: Hold) {
+        let verb = match how {
+            Destruction::Replaced => "write",
+            Destruction::Removed => "remove",
+        };
+        let remedy = match hold {
+            Hold::DoubtfulText => "open its output or use `esofsd run` to let it",
+            _ => "save it or open its output to let it",
+        };
+        let file = quoted(&path.to_string_lossy());
+        let reason = format!("it would {verb} {file}, but {hold}; {remedy}");
+        self.daemon.log.write(&format!("{} is held: {reason}", self.address));
+        self.run.held_because.get_or_init(|| reason);
+    }
 }
 
 impl Witness for Attendant {
@@ -56,9 +71,14 @@ impl Witness for Attendant {
         }
     }
 
-    fn before_write(&self) {
+    fn before_write(&self, path: &Path, how: Destruction) -> Clearance {
         self.daemon.catch_up();
-        self.daemon.ask(Request::BeforeWrite(self.run.id));
+        match self.daemon.ask(Request::BeforeWrite(self.run.id, path.into())).0 {
+            Answer::NotYet => return Clearance::NotYet,
+            Answer::Held(hold) => self.held(path, how, hold),
+            _ => {}
+        }
+        Clearance::Go
     }
 
     fn will_write(&self, path: &Path) {
@@ -71,7 +91,7 @@ impl Witness for Attendant {
             Destruction::Replaced => "replaced",
             Destruction::Removed => "removed",
         };
-        let path = self.daemon.catalog.location.join(&self.address.folder).join(path);
+        let path = self.daemon.location().join(&self.address.folder).join(path);
         self.daemon.log.write(&format!("{} {verb} {}", self.address, path.display()));
     }
 }

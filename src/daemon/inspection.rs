@@ -7,12 +7,15 @@ use std::path::{Path, PathBuf};
 use super::claim::is_served;
 use super::desk::Desk;
 use super::problems::Problems;
+use super::provenance::{Evidence, Inquiry};
 use super::watcher::{WatchLimit, Watcher};
 use crate::catalog::{Address, Catalog};
 use crate::disk::{
     Dir, Entry, Kind, Scrutiny, has_writer, is_hidden, is_scratch, remove_if_abandoned,
 };
-use crate::planner::{Inspector, Listing, Rules, RunId, Search, Unlisted, Verdict};
+use crate::lang::{Standing, TxtKind};
+use crate::planner::{Inspector, Listing, Provenance, Readiness, Rules, RunId, Search, Unlisted};
+use crate::run::history::History;
 use crate::run::{Footprint, Likeness, SETTINGS_FILE};
 use crate::source::printable_path;
 
@@ -24,22 +27,31 @@ pub struct Inspection<'a> {
     pub desk: &'a Desk,
     pub watcher: &'a Watcher,
     pub problems: &'a Problems,
+    pub evidence: &'a Evidence,
+    pub history: &'a History,
 }
 
 impl Inspection<'_> {
     /// Whether the folder is ours to serve.
     fn admits(&self, folder: &Path, dir: &Dir) -> bool {
-        let overlap = format!(
-            "another esofsd is serving {}, so no change there starts a run here; end that one, then `touch` the folder",
-            printable_path(self.catalog.location.join(folder))
-        );
+        let overlap = || {
+            format!(
+                "another esofsd is serving {}, so no change there starts a run here; end that one, then `touch` the folder",
+                printable_path(self.catalog.location().join(folder))
+            )
+        };
         let is_ours = folder.as_os_str().is_empty() || !is_served(dir);
-        if is_ours {
-            self.problems.remove(&overlap)
-        } else {
-            self.problems.add(&overlap)
+        if !is_ours {
+            self.problems.add(&overlap());
+        } else if !self.problems.is_empty() {
+            self.problems.remove(&overlap());
         }
         is_ours
+    }
+
+    fn inquiry<'a>(&'a self, path: &'a Path, folder: &'a Path) -> Inquiry<'a> {
+        let Self { evidence, catalog, history, .. } = *self;
+        Inquiry { evidence, catalog, history, path, folder }
     }
 
     fn watch(&self, folders: impl Iterator<Item = PathBuf>) {
@@ -129,18 +141,35 @@ impl Inspector for Inspection<'_> {
             .is_none_or(|run| run.setting.lock().as_ref().is_some_and(|then| then.plan != now))
     }
 
-    fn judge(&self, address: &Address, open_files: &[PathBuf]) -> Verdict {
+    fn judge(&self, address: &Address, open_files: &[PathBuf]) -> Readiness {
         let settings = self.catalog.settings(&address.folder);
         let is_open = |file| self.is_being_written(&address.folder.join(file));
         if !self.catalog.exists(address, &settings) {
-            Verdict::Gone
-        } else if open_files.iter().any(is_open) {
-            Verdict::BeingWritten
-        } else if self.catalog.starts_on_change(address, &settings) {
-            Verdict::Start
-        } else {
-            Verdict::Wait
+            return Readiness::Gone;
         }
+        if open_files.iter().any(is_open) {
+            return Readiness::BeingWritten;
+        }
+        if !self.catalog.starts_on_change(address, &settings) {
+            return Readiness::Passive;
+        }
+        match self.catalog.kind(address, &settings) {
+            Some(TxtKind { language, .. }) if !language.changes_files => Readiness::Harmless,
+            Some(TxtKind { standing: Standing::Program, .. }) | None => Readiness::Ready,
+            // `entry:` starts a file even if it looks like data.
+            Some(TxtKind { standing: Standing::Data, .. }) if settings.entry().is_some() => {
+                Readiness::Ready
+            }
+            Some(_) => Readiness::Doubtful,
+        }
+    }
+
+    fn provenance(&self, path: &Path, folder: &Path) -> Provenance {
+        self.inquiry(path, folder).provenance()
+    }
+
+    fn is_being_swept(&self, path: &Path, folder: &Path) -> bool {
+        self.inquiry(path, folder).is_being_swept()
     }
 
     fn catch_up(&self) {

@@ -13,6 +13,7 @@ mod inspection;
 mod log;
 mod observer;
 mod problems;
+mod provenance;
 mod run;
 mod service;
 mod status;
@@ -35,18 +36,19 @@ use self::claim::Claim;
 use self::desk::Desk;
 use self::problems::Problems;
 use self::stdin::Inputs;
-use self::watcher::Watcher;
+use self::watcher::{Sighting, Watcher};
 use crate::catalog::Catalog;
 use crate::disk::{Dir, reason};
 use crate::lang::Budget;
 use crate::planner::{Event, Planner};
 use crate::run::StateDir;
-use crate::run::history::History;
+use crate::run::history::{ChainName, History};
 
 pub use capacity::Capacity;
 pub use claim::Overlap;
 pub use log::Log;
 pub use observer::{DiskChange, News, Observer};
+pub use provenance::{Act, Evidence};
 pub use run::{Listener, Run};
 pub use service::Daemon;
 pub use status::Status;
@@ -90,6 +92,9 @@ pub fn start(
     let daemon = Arc::new_cyclic(|daemon: &Weak<Daemon>| {
         let daemon = daemon.clone();
         Daemon {
+            filed_location: location.clone().into(),
+            evidence: Evidence::default(),
+            chains: ChainName::new(),
             catalog: Catalog::new(root, location, Some(memory.clone())),
             desk: Desk::new(planner, memory.clone()),
             inputs: Inputs::new(memory),
@@ -121,16 +126,22 @@ fn problems(log: Log, observer: Arc<dyn Observer>) -> Problems {
 
 fn relay_events(daemon: &Arc<Daemon>, observer: Arc<dyn Observer>) {
     let recipient = Arc::downgrade(daemon);
-    daemon.watcher.deliver_to(move |event, change| {
+    daemon.watcher.deliver_to(move |sighting| {
         let Some(daemon) = recipient.upgrade() else { return };
-        match (&event, change) {
-            (Event::Disk(path, _), Some(change)) => {
-                observer.disk_changed(&daemon.catalog.root, path, change)
+        match sighting {
+            Sighting::Entry(path, happening, change) => {
+                if let Some(change) = change {
+                    observer.disk_changed(&daemon.catalog.root, &path, change);
+                }
+                daemon.evidence.happened(&path, happening);
+                daemon.tell(Event::Disk(path, happening));
             }
-            (Event::Overflow(_), _) => daemon.log.write(OVERFLOW),
-            _ => {}
+            Sighting::FolderMoved { from, to } => daemon.folder_moved(&from, &to),
+            Sighting::Overflow(since) => {
+                daemon.log.write(OVERFLOW);
+                daemon.tell(Event::Overflow(since));
+            }
         }
-        daemon.tell(event);
     });
 }
 

@@ -26,6 +26,10 @@ impl Problems {
         self.known.lock().remove(problem);
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.known.lock().is_empty()
+    }
+
     pub fn all(&self) -> Vec<String> {
         self.known.lock().iter().cloned().collect()
     }

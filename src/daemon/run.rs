@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Weak};
+use std::sync::{Arc, OnceLock, Weak};
 use std::task::Poll;
 use std::time::{Instant, SystemTime};
 
@@ -27,6 +27,7 @@ pub struct Run {
     pub(super) control: Arc<Control>,
     pub(super) footprint: Arc<Footprint>,
     pub(super) has_claims: AtomicBool,
+    pub(super) held_because: OnceLock<String>,
     pub(super) steps: AtomicU64,
     pub(super) created: Instant,
     progress: Mutex<Progress>,
@@ -70,6 +71,7 @@ impl Run {
             control: Arc::new(Control::with_breakpoints(breakpoints)),
             footprint: Arc::default(),
             has_claims: AtomicBool::new(false),
+            held_because: OnceLock::new(),
             steps: AtomicU64::new(0),
             created: Instant::now(),
             progress: Mutex::new(progress),
@@ -98,10 +100,11 @@ impl Run {
         self.progress.lock().output[channel as usize].to_vec()
     }
 
-    /// Once the run has ended.
+    /// Once the run has ended. A held one has none, since a reader would get another run.
     pub fn size(&self, channel: Channel) -> Option<u64> {
         let progress = self.progress.lock();
-        progress.outcome.as_ref().map(|_| progress.output[channel as usize].len() as u64)
+        let outcome = progress.outcome.as_ref().filter(|outcome| outcome.ending != Ending::Held);
+        outcome.map(|_| progress.output[channel as usize].len() as u64)
     }
 
     pub fn modified(&self) -> SystemTime {
@@ -110,6 +113,10 @@ impl Run {
 
     pub fn ending(&self) -> Option<Ending> {
         self.with_outcome(|outcome| outcome.ending)
+    }
+
+    pub fn exit_code(&self) -> Option<u8> {
+        self.ending().filter(|&ending| ending != Ending::Held).map(Ending::exit_code)
     }
 
     pub(super) fn with_outcome<T>(&self, look: impl FnOnce(&Outcome) -> T) -> Option<T> {

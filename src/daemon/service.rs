@@ -1,8 +1,10 @@
 //! What users ask of the daemon. Call `catch_up` first, wherever the answer must be fresh.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
+
+use parking_lot::Mutex;
 
 use super::claim::Claim;
 use super::desk::{Chore, Desk, Response};
@@ -10,17 +12,22 @@ use super::inspection::Inspection;
 use super::problems::Problems;
 use super::stdin::{Input, Inputs, StdinEdit};
 use super::watcher::Watcher;
-use super::{Log, Run, Status};
+use super::{Evidence, Log, Run, Status};
 use crate::catalog::{Address, Catalog};
 use crate::disk::{Meta, Scrutiny};
 use crate::lang::Limit;
 use crate::planner::{Answer, CtlLine, Event, ProgramId, Reply, Request};
-use crate::run::history::History;
+use crate::run::history::{ChainName, History};
 
 pub struct Daemon {
     pub catalog: Catalog,
     pub history: Arc<History>,
     pub log: Log,
+    pub evidence: Evidence,
+    /// With a chain's first run, this names the chain.
+    pub(super) chains: ChainName,
+    /// Where the history takes the root to be.
+    pub(super) filed_location: Mutex<PathBuf>,
     pub(super) desk: Desk,
     pub(super) watcher: Watcher,
     pub(super) inputs: Inputs,
@@ -53,8 +60,24 @@ impl Daemon {
     }
 
     pub(super) fn inspection(&self) -> Inspection<'_> {
-        let Self { catalog, desk, watcher, problems, .. } = self;
-        Inspection { catalog, desk, watcher, problems }
+        let Self { catalog, desk, watcher, problems, evidence, history, .. } = self;
+        Inspection { catalog, desk, watcher, problems, evidence, history }
+    }
+
+    /// The root's absolute path. No event tells of a move above it, so the history hears of one here.
+    pub fn location(&self) -> PathBuf {
+        let mut filed = self.filed_location.lock();
+        let now = self.catalog.location();
+        if now != *filed {
+            self.history.note_move(&std::mem::replace(&mut *filed, now.clone()), &now);
+        }
+        now
+    }
+
+    /// Has the history follow a folder. Both paths are from the root.
+    pub fn folder_moved(&self, from: &Path, to: &Path) {
+        let location = self.location();
+        self.history.note_move(&location.join(from), &location.join(to));
     }
 
     /// Returns once the planner has heard of every change that was made before this call.
@@ -156,7 +179,7 @@ impl Daemon {
         if Meta::of(&self.catalog.root).is_ok_and(|root| root.links == 0) {
             problems.push("the source folder has been removed; unmount, and mount another".into());
         }
-        if let Err(error) = self.history.check() {
+        if let Err(error) = self.history.check(0) {
             problems.push(format!("nothing can be overwritten, because {error}"));
         }
         problems
@@ -167,5 +190,6 @@ impl Daemon {
         self.tell(Event::Closing);
         self.desk.wait_for_runs(Duration::from_secs(5));
         self.desk.close();
+        self.location();
     }
 }

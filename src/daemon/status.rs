@@ -21,6 +21,8 @@ pub enum RunState {
     Error,
     Limit,
     Stopped,
+    /// It was about to write, and nobody had meant it to run.
+    Held,
 }
 
 impl fmt::Display for RunState {
@@ -70,10 +72,11 @@ impl Status {
                 Ending::Failed | Ending::Misconfigured => RunState::Error,
                 Ending::LimitReached => RunState::Limit,
                 Ending::Stopped => RunState::Stopped,
+                Ending::Held => RunState::Held,
             },
             steps: outcome.steps,
             duration_ms: milliseconds(outcome.duration),
-            exit: Some(outcome.ending.exit_code()),
+            exit: (outcome.ending != Ending::Held).then(|| outcome.ending.exit_code()),
             error: outcome.error.clone(),
             ..base.clone()
         });

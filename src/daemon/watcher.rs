@@ -15,14 +15,24 @@ use rustix::fs::{MemfdFlags, Mode, fchmod, memfd_create};
 
 use super::DiskChange;
 use crate::disk::{Dir, Kind, file_clock, is_hidden, magic_path, split};
-use crate::planner::{Event, Happening};
+use crate::planner::Happening;
 
 const LONGEST_BARRIER: Duration = Duration::from_secs(2);
 
 pub struct WatchLimit;
 
-/// Is given each event on the watcher's own thread, with what it does to the path's entry.
-type Recipient = Box<dyn Fn(Event, Option<DiskChange>) + Send + Sync>;
+/// Paths are from the root.
+pub enum Sighting {
+    /// With what it does to the path's entry.
+    Entry(PathBuf, Happening, Option<DiskChange>),
+    /// It follows the two halves of the move.
+    FolderMoved { from: PathBuf, to: PathBuf },
+    /// Some events from this time on were lost.
+    Overflow(SystemTime),
+}
+
+/// Is called on the watcher's own thread.
+type Recipient = Box<dyn Fn(Sighting) + Send + Sync>;
 
 #[derive(Default)]
 struct Shared {
@@ -63,10 +73,7 @@ impl Watcher {
     }
 
     /// Call this once, before any folder is watched.
-    pub fn deliver_to(
-        &self,
-        recipient: impl Fn(Event, Option<DiskChange>) + Send + Sync + 'static,
-    ) {
+    pub fn deliver_to(&self, recipient: impl Fn(Sighting) + Send + Sync + 'static) {
         self.shared.recipient.get_or_init(|| Box::new(recipient));
     }
 
@@ -124,24 +131,36 @@ impl Relay {
             Ok(event) if event.paths.first() == Some(&self.marker_path) => {}
             Ok(event) if !event.need_rescan() => {
                 if let Some((path, happening)) = self.translate(&event) {
-                    self.deliver(Event::Disk(path, happening), effect(event.kind));
+                    self.deliver(Sighting::Entry(path, happening, effect(event.kind)));
+                } else if let Some(moved) = self.folder_move(&event) {
+                    self.deliver(moved);
                 }
                 return;
             }
             // It may have swallowed a marker too.
             _ => {
                 let since = std::mem::replace(&mut self.complete_until, file_clock());
-                self.deliver(Event::Overflow(since), None);
+                self.deliver(Sighting::Overflow(since));
             }
         }
         *self.shared.markers_seen.lock() += 1;
         self.shared.marker_came.notify_all();
     }
 
-    fn deliver(&self, event: Event, change: Option<DiskChange>) {
+    fn deliver(&self, sighting: Sighting) {
         if let Some(recipient) = self.shared.recipient.get() {
-            recipient(event, change);
+            recipient(sighting);
         }
+    }
+
+    /// Only one that the disk still shows, since the event does not say that it was a folder.
+    fn folder_move(&self, event: &notify::Event) -> Option<Sighting> {
+        let [from, to] = event.paths.as_slice() else { return None };
+        let [from, to] = [from, to].map(|path| path.strip_prefix(&self.root_path).ok());
+        let (from, to) = (from?, to?);
+        let is_shown =
+            self.root.find(to)?.kind == Kind::Directory && self.root.find(from).is_none();
+        is_shown.then(|| Sighting::FolderMoved { from: from.into(), to: to.into() })
     }
 
     /// inotify tells neither a moved folder from a file nor a `touch` from a `chmod`, so those take

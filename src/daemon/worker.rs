@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::attendant::{Attendant, Streams};
 use super::run::Setting;
 use crate::catalog::{Address, Program};
-use crate::disk::{Scrutiny, reason};
+use crate::disk::{Identity, Scrutiny, reason};
 use crate::lang::{Budget, Limit};
 use crate::planner::{Answer, Chain, ChainEnd, Conclusion, Grounds, Report, Request};
 use crate::run::{Context, Ending, Execution, Job, Limits, Outcome, Sleep};
@@ -26,8 +26,7 @@ impl Work {
     pub fn load(attendant: Attendant, memory: Budget) -> Option<Self> {
         let mut most_links = Limits::DAEMON.chain;
         let loaded = guarded(&attendant, || {
-            let (plan, job) = enter(&attendant);
-            let entered = attendant.run.setting.lock().as_ref().and_then(|setting| setting.folder);
+            let (plan, job, entered) = enter(&attendant);
             if let Some(folder) = entered {
                 attendant.report(Report::Entered(folder));
             }
@@ -46,6 +45,7 @@ impl Work {
                 control: run.control.clone(),
                 footprint: run.footprint.clone(),
                 history: daemon.history.clone(),
+                chain: daemon.chains.and(run.trigger.chain().map_or(run.id, |chain| chain.first)),
                 shared_memory: Some(memory),
                 witness: Some(Box::new(attendant.clone())),
             };
@@ -78,11 +78,11 @@ impl Work {
 /// Gives a run that never starts its result, which holds while `inputs` stay as they are now.
 pub fn refuse(attendant: &Attendant, inputs: &[PathBuf], grounds: Grounds) {
     let Attendant { run, address, .. } = attendant;
-    if let (_, Ok(Job { folder, .. })) = enter(attendant) {
+    if let (_, Ok(Job { folder, ignored, .. }), _) = enter(attendant) {
         let own = address.program.file().map(Path::new);
         run.footprint.assume_files(&folder, inputs.iter().map(PathBuf::as_path).chain(own));
         if address.program == Program::Lines {
-            run.footprint.assume_lines(&folder);
+            run.footprint.assume_lines(&folder, &ignored);
         }
     }
     match grounds {
@@ -96,13 +96,15 @@ pub fn refuse(attendant: &Attendant, inputs: &[PathBuf], grounds: Grounds) {
 }
 
 /// Reads the settings and opens the folder. Whoever compares the run with the disk meanwhile waits.
-fn enter(Attendant { daemon, run, address, .. }: &Attendant) -> (Plan, io::Result<Job>) {
+fn enter(
+    Attendant { daemon, run, address, .. }: &Attendant,
+) -> (Plan, io::Result<Job>, Option<Identity>) {
     let mut setting = run.setting.lock();
     let plan = daemon.catalog.plan(address, Scrutiny::Bytes);
     let job = daemon.catalog.job(address, &plan, Limits::DAEMON);
     let folder = job.as_ref().ok().and_then(|job| job.folder.identity());
     *setting = Some(Setting { plan: plan.mark(), folder });
-    (plan, job)
+    (plan, job, folder)
 }
 
 /// A panic ends that run alone.
@@ -127,6 +129,9 @@ fn conclude(attendant: &Attendant, mut outcome: Outcome, most_links: u64) {
         && outcome.ending == Ending::Finished
     {
         outcome = attendant.blame(outcome, Ending::LimitReached, &chain_error(&chain, &next));
+    }
+    if let Some(reason) = run.held_because.get() {
+        outcome = Outcome { ending: Ending::Held, error: Some(reason.clone()), ..outcome };
     }
     run.finish(outcome);
     attendant.announce(|observer, news| observer.ended(news));

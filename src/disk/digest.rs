@@ -1,9 +1,13 @@
 //! Telling two contents apart without keeping either.
 
-use std::{fmt, io};
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+const PRIME: u64 = 0x100_0000_01b3;
 
 /// 64-bit FNV-1a. The history stores these, so the function cannot change.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Digest(u64);
 
 impl Digest {
@@ -13,29 +17,26 @@ impl Digest {
         Self::EMPTY.then(bytes)
     }
 
-    pub fn of_stream(mut stream: impl io::Read) -> io::Result<Self> {
-        let mut digest = Self::EMPTY;
-        io::copy(&mut stream, &mut digest).map(|_| digest)
-    }
-
     /// The digest of the same contents with `bytes` appended.
     pub fn then(self, bytes: &[u8]) -> Self {
-        Self(
-            bytes
-                .iter()
-                .fold(self.0, |sum, &byte| (sum ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3)),
-        )
-    }
-}
-
-impl io::Write for Digest {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        *self = self.then(bytes);
-        Ok(bytes.len())
+        Self(bytes.iter().fold(self.0, |sum, &byte| (sum ^ u64::from(byte)).wrapping_mul(PRIME)))
     }
 
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
+    /// The same for `count` zeros, each of which only multiplies.
+    pub(super) fn then_zeros(self, mut count: u64) -> Self {
+        let (mut sum, mut factor) = (self.0, PRIME);
+        while count > 0 {
+            if count % 2 == 1 {
+                sum = sum.wrapping_mul(factor);
+            }
+            (factor, count) = (factor.wrapping_mul(factor), count / 2);
+        }
+        Self(sum)
+    }
+
+    /// A number below `bound` that depends on all of it.
+    pub(super) fn below(self, bound: u64) -> u64 {
+        self.0 % bound
     }
 }
 

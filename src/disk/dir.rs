@@ -74,6 +74,22 @@ impl Dir {
         }
     }
 
+    /// As [`Self::descend`], but it makes the folders that are missing.
+    pub fn make_way(&self, path: &Path) -> io::Result<Self> {
+        path.iter().try_fold(self.clone(), |dir, name| {
+            match mkdirat(&dir, name, Mode::from_raw_mode(0o777)) {
+                Err(error) if dir.find(name).is_none() => Err(error.into()),
+                _ => dir.descend(name),
+            }
+        })
+    }
+
+    /// Its absolute path now, however it has been moved. `None` once it has been removed.
+    pub fn location(&self) -> Option<PathBuf> {
+        let path = std::fs::read_link(magic_path(self)).ok().filter(|path| path.is_absolute())?;
+        (Meta::of(self).ok()?.links > 0).then_some(path)
+    }
+
     /// `None` if there is nothing at `path`. The empty path is this folder.
     pub fn meta(&self, path: impl AsRef<Path>) -> io::Result<Option<Meta>> {
         let (folder, name) = split(path.as_ref());
@@ -172,6 +188,12 @@ impl Dir {
     }
 }
 
+impl From<OwnedFd> for Dir {
+    fn from(folder: OwnedFd) -> Self {
+        Self(Arc::new(folder))
+    }
+}
+
 impl AsFd for Dir {
     fn as_fd(&self) -> BorrowedFd<'_> {
         self.0.as_fd()
@@ -187,6 +209,11 @@ pub fn magic_path(open: &impl AsFd) -> PathBuf {
 /// A relative path's folder and last name. Either may be empty.
 pub fn split(path: &Path) -> (&Path, &OsStr) {
     (path.parent().unwrap_or(path), path.file_name().unwrap_or_default())
+}
+
+/// Where `path` is once the folder `from` above it has become `to`.
+pub fn rebased(path: &Path, from: &Path, to: &Path) -> PathBuf {
+    to.iter().chain(path.iter().skip(from.iter().count())).collect()
 }
 
 pub fn is_hidden(name: &OsStr) -> bool {

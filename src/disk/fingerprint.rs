@@ -5,10 +5,10 @@
 //! from being read again when neither can have happened.
 
 use std::fs::File;
-use std::io::{self, Read};
+use std::io;
 use std::path::Path;
 
-use super::{Digest, Dir, Meta, Stamp, has_writer};
+use super::{Contents, Digest, Dir, Meta, Pace, Stamp, has_writer, is_signed, unpaced};
 
 /// Up to this size a file is simply read, since asking for its writers can disturb one of them.
 const ALWAYS_READ: u64 = 256 << 10;
@@ -67,6 +67,22 @@ impl Fingerprint {
         Ok(Self { stamp, digest: read()?, trust })
     }
 
+    /// Reads the whole file.
+    pub fn read(file: &File, stamp: Stamp, pace: Pace) -> io::Result<Self> {
+        Self::take(file, stamp, || Contents::whole(file, stamp.size).digest(pace))
+    }
+
+    /// Whether `file` still has these bytes, for one who is about to destroy it. They are read only
+    /// if a write could have left its time as it was.
+    pub fn describes(&self, file: &File, pace: Pace) -> io::Result<bool> {
+        let now = Meta::of(file)?.stamp;
+        if now.of_contents() != self.stamp.of_contents() {
+            return Ok(false);
+        }
+        let has_telling_time = self.trust != Trust::Nothing || is_signed(now, self.digest);
+        Ok(has_telling_time || Contents::whole(file, now.size).digest(pace)? == self.digest)
+    }
+
     /// Whether a file with `stamp` is unchanged, unless it was written through a map.
     pub fn is_settled_at(&self, stamp: Stamp) -> bool {
         self.trust != Trust::Nothing && self.stamp == stamp
@@ -85,7 +101,8 @@ impl Fingerprint {
         }
         let trust = Trust::of(&file, stamp);
         let is_untouched = stamp == self.stamp && [trust, self.trust] == [Trust::AtRest; 2];
-        let is_same = is_untouched || Digest::of_stream((&file).take(stamp.size))? == self.digest;
+        let is_same =
+            is_untouched || Contents::whole(&file, stamp.size).digest(&mut unpaced)? == self.digest;
         Ok(is_same.then_some(Self { stamp, trust, ..*self }))
     }
 }

@@ -62,6 +62,11 @@ impl Meta {
         Self::at(file, "")
     }
 
+    /// The bytes that it takes to copy, which are fewer than its size if it has holes.
+    pub fn bulk(&self) -> u64 {
+        self.stamp.size.min(self.blocks.saturating_mul(512))
+    }
+
     pub(super) fn at(dir: impl AsFd, name: impl rustix::path::Arg) -> io::Result<Self> {
         let flags = AtFlags::SYMLINK_NOFOLLOW | AtFlags::EMPTY_PATH;
         Ok(statx(dir, name, flags, StatxFlags::BASIC_STATS | StatxFlags::BTIME)?.into())

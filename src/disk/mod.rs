@@ -2,19 +2,31 @@
 //! an absolute path, so a daemon mounted over its own folder never calls itself.
 
 mod cache;
+mod contents;
 mod digest;
 mod dir;
 mod fingerprint;
 mod meta;
+mod properties;
 mod replace;
+mod reserve;
+mod scratch;
+mod signature;
+mod spelling;
+mod stored_path;
 mod writers;
 
 pub use cache::StampCache;
+pub use contents::{Contents, Pace, unpaced};
 pub use digest::Digest;
-pub use dir::{Dir, Entry, is_hidden, magic_path, reason, split};
+pub use dir::{Dir, Entry, is_hidden, magic_path, reason, rebased, split};
 pub use fingerprint::{Fingerprint, Scrutiny};
 pub use meta::{Identity, Kind, Meta, Stamp, file_clock};
-pub use replace::{
-    Replacement, clear_umask, is_scratch, lock_name, remove_if_abandoned, remove_seen,
-};
-pub use writers::{has_writer, open_between_probes};
+pub use properties::Properties;
+pub use replace::{Hindrance, Replacement, Tried, clear_umask, lock_name, patiently, remove_seen};
+pub use reserve::keep_reserve;
+pub use scratch::{is_scratch, remove_if_abandoned};
+pub use signature::{is_signed, signed_time};
+pub use spelling::differ_only_in_case;
+pub use stored_path::StoredPath;
+pub use writers::{WRITER_PATIENCE, expect_writer, has_writer, open_between_probes, writer_came};

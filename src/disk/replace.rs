@@ -1,24 +1,20 @@
-//! Replacing a file whole or not at all.
+//! Replacing or removing a file whole or not at all, and only if it is the one that was seen.
 
 use std::ffi::OsStr;
 use std::fs::File;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
-use std::io;
-use std::os::unix::ffi::OsStrExt;
-use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
-use std::time::SystemTime;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::time::{Duration, Instant, SystemTime};
+use std::{io, thread};
 
 use parking_lot::{Mutex, MutexGuard};
-use rustix::fs::{
-    AtFlags, CWD, Gid, Mode, OFlags, RenameFlags, Uid, fchmod, fchown, linkat, renameat,
-    renameat_with,
-};
+use rustix::fs::{AtFlags, CWD, Mode, OFlags, RenameFlags, linkat, renameat, renameat_with};
 use rustix::io::Errno;
 use rustix::process::umask;
 
-use super::{Dir, Meta, magic_path};
-
-const SCRATCH_PREFIX: &str = ".esofs-tmp-";
+use super::scratch::scratch_name;
+use super::writers::expects_writer;
+use super::{Dir, Fingerprint, Meta, Properties, WRITER_PATIENCE, has_writer, magic_path, unpaced};
 
 static CLEARED_UMASK: AtomicU32 = AtomicU32::new(0);
 
@@ -28,81 +24,173 @@ pub fn clear_umask() {
     CLEARED_UMASK.fetch_or(umask(Mode::empty()).bits(), Relaxed);
 }
 
+/// Why a file stays as it is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Hindrance {
+    #[error("it has just been changed")]
+    Overtaken,
+    /// Whatever they wrote next would go to a file with no name.
+    #[error("another process has it open for writing")]
+    InUse,
+}
+
+pub type Tried<T> = io::Result<Result<T, Hindrance>>;
+
+/// Gives a writer some time to finish.
+pub fn patiently<T>(mut attempt: impl FnMut() -> Tried<T>) -> Tried<T> {
+    let deadline = Instant::now() + WRITER_PATIENCE;
+    loop {
+        match attempt()? {
+            Err(Hindrance::InUse) if Instant::now() < deadline => {
+                thread::sleep(Duration::from_millis(2));
+            }
+            tried => return Ok(tried),
+        }
+    }
+}
+
 /// The next version of a file. Until it is committed it has no name, where the
 /// file system allows that, so a crash leaves nothing behind.
 pub struct Replacement<'a> {
     dir: &'a Dir,
     pub file: File,
     scratch: Option<String>,
+    has_time: bool,
 }
 
 impl<'a> Replacement<'a> {
     pub fn new(dir: &'a Dir, permissions: u16) -> io::Result<Self> {
         let mode = Mode::from_raw_mode(u32::from(permissions) & !CLEARED_UMASK.load(Relaxed));
         if let Ok(file) = dir.open_file("", OFlags::WRONLY | OFlags::TMPFILE, mode) {
-            return Ok(Self { dir, file, scratch: None });
+            return Ok(Self { dir, file, scratch: None, has_time: false });
         }
         let name = scratch_name();
         let file = dir.open_file(&name, OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL, mode)?;
-        Ok(Self { dir, file, scratch: Some(name) })
+        Ok(Self { dir, file, scratch: Some(name), has_time: false })
     }
 
-    /// One with the mode and owner of `old`, or those of a new file.
-    pub fn like(dir: &'a Dir, old: Option<&Meta>) -> io::Result<Self> {
+    /// One with the properties of an old file, or those of a new one.
+    pub fn like(dir: &'a Dir, old: Option<&Properties>) -> io::Result<Self> {
         let Some(old) = old else { return Self::new(dir, 0o666) };
         let replacement = Self::new(dir, 0o600)?;
-        // Only root can give a file away, and some file systems have no modes.
-        let _ = fchown(
-            &replacement.file,
-            Some(Uid::from_raw(old.owner)),
-            Some(Gid::from_raw(old.group)),
-        );
-        let _ = fchmod(&replacement.file, Mode::from_raw_mode(u32::from(old.permissions) & 0o777));
-        Ok(replacement)
+        old.give_to(&replacement.file).map(|()| replacement)
+    }
+
+    /// Call this after the last write. Some file systems take no time.
+    pub fn set_time(&mut self, time: SystemTime) {
+        let _ = self.file.set_modified(time);
+        self.has_time = true;
     }
 
     pub fn commit(mut self, name: impl AsRef<OsStr>) -> io::Result<Meta> {
+        self.rename_to(name.as_ref())
+    }
+
+    /// Commits only over the very file that the caller has seen, or over none if it saw none.
+    /// After [`Hindrance::InUse`] it may be tried again.
+    pub fn commit_over(&mut self, name: &OsStr, seen: Option<&Fingerprint>) -> Tried<Meta> {
+        let (dir, scratch) = (self.dir, self.finish()?);
+        let Some(seen) = seen else { return self.commit_new(&scratch, name) };
+        let spelling = dir.spelling(name);
+        let _turn = lock_name(name);
+        let doomed = match Doomed::examine(dir, name, seen)? {
+            Ok(doomed) => doomed,
+            Err(hindrance) => return Ok(Err(hindrance)),
+        };
+        // Another process can still save after that look. An exchange keeps its file, to be looked
+        // at and put back.
+        let ours = Meta::of(&self.file)?;
+        match renameat_with(dir, &scratch, dir, &spelling, RenameFlags::EXCHANGE) {
+            Err(Errno::NOENT) => return Ok(Err(Hindrance::Overtaken)),
+            Err(Errno::INVAL | Errno::NOSYS) => return self.rename_to(&spelling).map(Ok),
+            renamed => renamed?,
+        }
+        if !doomed.is_still(dir, &scratch) {
+            // If that fails, the save is better left under its scratch name than removed.
+            put_back(dir, &scratch, &spelling, ours).inspect_err(|_| self.scratch = None)?;
+            return Ok(Err(Hindrance::Overtaken));
+        }
+        Meta::of(&self.file).map(Ok)
+    }
+
+    fn commit_new(&mut self, scratch: &str, name: &OsStr) -> Tried<Meta> {
+        let _turn = lock_name(name);
+        match renameat_with(self.dir, scratch, self.dir, name, RenameFlags::NOREPLACE) {
+            Err(Errno::INVAL | Errno::NOSYS) if self.dir.find(name).is_none() => {
+                self.rename_to(name).map(Ok)
+            }
+            Err(Errno::EXIST | Errno::NOENT | Errno::INVAL | Errno::NOSYS) => {
+                Ok(Err(Hindrance::Overtaken))
+            }
+            renamed => {
+                renamed?;
+                self.scratch = None;
+                Meta::of(&self.file).map(Ok)
+            }
+        }
+    }
+
+    fn rename_to(&mut self, name: &OsStr) -> io::Result<Meta> {
         let scratch = self.finish()?;
-        renameat(self.dir, scratch, self.dir, name.as_ref())?;
+        renameat(self.dir, scratch, self.dir, name)?;
         self.scratch = None;
         Meta::of(&self.file)
     }
 
-    /// Commits only over the very file that the caller has seen, or over none if it saw none.
-    /// Otherwise it gives `None`, and whatever somebody has saved there meanwhile stays.
-    pub fn commit_over(mut self, name: &OsStr, seen: Option<&Meta>) -> io::Result<Option<Meta>> {
-        let (dir, scratch) = (self.dir, self.finish()?);
-        let _turn = lock_name(name);
-        if dir.find(name).map(|now| now.stamp) != seen.map(|seen| seen.stamp) {
-            return Ok(None);
-        }
-        // Another process can still save after that look. An exchange keeps its file, to be looked
-        // at and put back.
-        let ours = Meta::of(&self.file)?;
-        let flags = if seen.is_some() { RenameFlags::EXCHANGE } else { RenameFlags::NOREPLACE };
-        match renameat_with(dir, &scratch, dir, name, flags) {
-            Err(Errno::EXIST | Errno::NOENT) => return Ok(None),
-            Err(Errno::INVAL | Errno::NOSYS) => return self.commit(name).map(Some),
-            renamed => renamed?,
-        }
-        if seen.is_some_and(|seen| !is_same_after_move(dir, &scratch, seen)) {
-            // If that fails, the save is better left under its scratch name than removed.
-            put_back(dir, &scratch, name, ours).inspect_err(|_| self.scratch = None)?;
-            return Ok(None);
-        }
-        Meta::of(&self.file).map(Some)
-    }
-
     /// Gives the file its time and a scratch name.
     fn finish(&mut self) -> io::Result<String> {
-        // The kernel's clock is coarse. With this exact time, any later write gives another stamp.
-        let _ = self.file.set_modified(SystemTime::now());
+        if !self.has_time {
+            // The kernel's clock is coarse. With this exact time, any later write gives another stamp.
+            self.set_time(SystemTime::now());
+        }
         if let Some(scratch) = &self.scratch {
             return Ok(scratch.clone());
         }
         let (unnamed, scratch) = (magic_path(&self.file), scratch_name());
         linkat(CWD, unnamed, self.dir, &scratch, AtFlags::SYMLINK_FOLLOW)?;
         Ok(self.scratch.insert(scratch).clone())
+    }
+}
+
+impl Drop for Replacement<'_> {
+    fn drop(&mut self) {
+        if let Some(scratch) = &self.scratch {
+            let _ = self.dir.remove(scratch);
+        }
+    }
+}
+
+/// A file that is about to lose its name.
+struct Doomed<'a> {
+    file: File,
+    seen: &'a Fingerprint,
+}
+
+impl<'a> Doomed<'a> {
+    fn examine(dir: &Dir, name: &OsStr, seen: &'a Fingerprint) -> Tried<Self> {
+        let file = match dir.open_regular(name) {
+            Ok((file, meta)) if meta.stamp == seen.stamp => file,
+            Err(error) if dir.find(name).is_some_and(|now| now.stamp == seen.stamp) => {
+                return Err(error);
+            }
+            _ => return Ok(Err(Hindrance::Overtaken)),
+        };
+        Ok(if expects_writer(name) || has_writer(&file) == Some(true) {
+            Err(Hindrance::InUse)
+        } else if seen.describes(&file, &mut unpaced)? {
+            Ok(Self { file, seen })
+        } else {
+            Err(Hindrance::Overtaken)
+        })
+    }
+
+    /// Whether this is what a rename has put at `scratch`, and nobody got to it just before.
+    fn is_still(&self, dir: &Dir, scratch: &str) -> bool {
+        let moved = dir.find(scratch).map(|moved| moved.stamp.of_contents());
+        // A writer who closes between the two questions has left a trace for the second.
+        moved == Some(self.seen.stamp.of_contents())
+            && has_writer(&self.file) != Some(true)
+            && self.seen.describes(&self.file, &mut unpaced).unwrap_or(false)
     }
 }
 
@@ -116,7 +204,8 @@ fn put_back(dir: &Dir, scratch: &str, name: &OsStr, mut usurper: Meta) -> io::Re
             Err(Errno::NOENT) => return Ok(()),
             exchanged => exchanged?,
         }
-        if is_same_after_move(dir, scratch, &usurper) {
+        let turned_up = dir.find(scratch).map(|now| now.stamp.of_contents());
+        if turned_up == Some(usurper.stamp.of_contents()) {
             return Ok(());
         }
         usurper = save;
@@ -132,85 +221,78 @@ pub fn lock_name(name: &OsStr) -> MutexGuard<'static, ()> {
     LOCKS[hash as usize % LOCKS.len()].lock()
 }
 
-/// Removes `name` only if it is still the file that the caller has seen, and tells whether it was.
-pub fn remove_seen(dir: &Dir, name: &OsStr, seen: &Meta) -> io::Result<bool> {
+/// Removes `name` only if it is still the file that the caller has seen.
+pub fn remove_seen(dir: &Dir, name: &OsStr, seen: &Fingerprint) -> Tried<()> {
+    let spelling = dir.spelling(name);
     let _turn = lock_name(name);
-    if dir.find(name).is_none_or(|now| now.stamp != seen.stamp) {
-        return Ok(false);
-    }
+    let doomed = match Doomed::examine(dir, name, seen)? {
+        Ok(doomed) => doomed,
+        Err(hindrance) => return Ok(Err(hindrance)),
+    };
     let scratch = scratch_name();
     match renameat(dir, name, dir, &scratch) {
-        Err(Errno::NOENT) => return Ok(false),
+        Err(Errno::NOENT) => return Ok(Err(Hindrance::Overtaken)),
         // A full disk may have no room for another name, and removing is how to get some.
-        Err(Errno::NOSPC | Errno::DQUOT) => return dir.remove(name).map(|()| true),
+        Err(Errno::NOSPC | Errno::DQUOT) => return dir.remove(name).map(Ok),
         renamed => renamed?,
     }
-    if is_same_after_move(dir, &scratch, seen) {
-        return dir.remove(scratch).map(|()| true);
+    if doomed.is_still(dir, &scratch) {
+        // Some file systems keep an open file under yet another name.
+        drop(doomed);
+        return dir.remove(scratch).map(Ok);
     }
-    match renameat_with(dir, &scratch, dir, name, RenameFlags::NOREPLACE) {
+    match renameat_with(dir, &scratch, dir, &spelling, RenameFlags::NOREPLACE) {
         // A later save has come already.
         Err(Errno::EXIST) => dir.remove(scratch)?,
-        Err(Errno::INVAL | Errno::NOSYS) => renameat(dir, &scratch, dir, name)?,
+        Err(Errno::INVAL | Errno::NOSYS) => renameat(dir, &scratch, dir, &spelling)?,
         renamed => renamed?,
     }
-    Ok(false)
-}
-
-fn is_same_after_move(dir: &Dir, name: &str, seen: &Meta) -> bool {
-    dir.find(name).is_some_and(|now| now.stamp.of_contents() == seen.stamp.of_contents())
-}
-
-impl Drop for Replacement<'_> {
-    fn drop(&mut self) {
-        if let Some(scratch) = &self.scratch {
-            let _ = self.dir.remove(scratch);
-        }
-    }
-}
-
-fn scratch_name() -> String {
-    static COUNT: AtomicU64 = AtomicU64::new(0);
-    format!("{SCRATCH_PREFIX}{}-{}", std::process::id(), COUNT.fetch_add(1, Relaxed))
-}
-
-pub fn is_scratch(name: &OsStr) -> bool {
-    name.as_bytes().starts_with(SCRATCH_PREFIX.as_bytes())
-}
-
-/// Removes the scratch file `name` if the process that made it has died.
-pub fn remove_if_abandoned(dir: &Dir, name: &OsStr) {
-    let maker =
-        || name.to_str()?.strip_prefix(SCRATCH_PREFIX)?.split_once('-')?.0.parse::<u32>().ok();
-    // One that has died but is not yet reaped has an empty command line.
-    let has_died =
-        |pid| std::fs::read(format!("/proc/{pid}/cmdline")).unwrap_or_default().is_empty();
-    if maker().is_some_and(has_died) {
-        let _ = dir.remove(name);
-    }
+    Ok(Err(Hindrance::Overtaken))
 }
 
 #[cfg(test)]
 mod tests {
     use std::ffi::OsStr;
-    use std::fs;
+    use std::fs::{self, File};
 
-    use super::{Dir, Replacement, put_back, remove_seen};
+    use super::Hindrance::{InUse, Overtaken};
+    use super::{Dir, Fingerprint, Replacement, put_back, remove_seen, unpaced};
+
+    fn fingerprint(dir: &Dir) -> Fingerprint {
+        let (file, meta) = dir.open_regular("f").unwrap();
+        Fingerprint::read(&file, meta.stamp, &mut unpaced).unwrap()
+    }
+
+    fn replace(dir: &Dir, seen: Option<&Fingerprint>) -> Result<(), super::Hindrance> {
+        Replacement::like(dir, None).unwrap().commit_over(OsStr::new("f"), seen).unwrap().map(drop)
+    }
 
     #[test]
     fn a_file_that_was_saved_meanwhile_stays() {
         let folder = tempfile::tempdir().unwrap();
         let (dir, name) = (Dir::open(folder.path()).unwrap(), OsStr::new("f"));
-        let commit = |seen| Replacement::like(&dir, seen).unwrap().commit_over(name, seen).unwrap();
-        let first = commit(None).unwrap();
+        replace(&dir, None).unwrap();
+        let first = fingerprint(&dir);
         fs::write(folder.path().join(name), "mine").unwrap();
-        assert!(commit(None).is_none() && commit(Some(&first)).is_none());
-        assert!(!remove_seen(&dir, name, &first).unwrap());
+        assert_eq!([replace(&dir, None), replace(&dir, Some(&first))], [Err(Overtaken); 2]);
+        assert_eq!(remove_seen(&dir, name, &first).unwrap(), Err(Overtaken));
         assert_eq!(fs::read_to_string(folder.path().join(name)).unwrap(), "mine");
 
-        let mine = dir.find(name).unwrap();
-        assert!(remove_seen(&dir, name, &commit(Some(&mine)).unwrap()).unwrap());
+        replace(&dir, Some(&fingerprint(&dir))).unwrap();
+        remove_seen(&dir, name, &fingerprint(&dir)).unwrap().unwrap();
         assert!(dir.entries("").unwrap().is_empty());
+    }
+
+    #[test]
+    fn a_file_that_is_open_for_writing_stays() {
+        let folder = tempfile::tempdir().unwrap();
+        let dir = Dir::open(folder.path()).unwrap();
+        let writer = File::create(folder.path().join("f")).unwrap();
+        let seen = fingerprint(&dir);
+        assert_eq!(replace(&dir, Some(&seen)), Err(InUse));
+        assert_eq!(remove_seen(&dir, OsStr::new("f"), &seen).unwrap(), Err(InUse));
+        drop(writer);
+        assert_eq!(replace(&dir, Some(&seen)), Ok(()));
     }
 
     #[test]

@@ -1,15 +1,39 @@
 //! Telling whether somebody has a file open for writing.
 
+use std::ffi::{OsStr, OsString};
 use std::fs::File;
 use std::os::fd::AsFd;
+use std::time::{Duration, Instant};
 
-use parking_lot::RwLock;
+use parking_lot::{Mutex, RwLock};
 use rustix::io::Errno;
 
 use crate::sys;
 
 /// Read-locked for as long as a probe holds its lease.
 static PROBES: RwLock<()> = RwLock::new(());
+
+/// How long to wait for a writer. One who is saving has finished long before.
+pub const WRITER_PATIENCE: Duration = Duration::from_secs(2);
+
+/// Names that somebody is about to open for writing, and since when.
+static EXPECTED: Mutex<Vec<(OsString, Instant)>> = Mutex::new(Vec::new());
+
+/// An `open` has just lost `name` to a replacement, and has only one more try. Nothing in this
+/// process replaces a file of that name until [`writer_came`].
+pub fn expect_writer(name: &OsStr) {
+    EXPECTED.lock().push((name.into(), Instant::now()));
+}
+
+pub fn writer_came(name: &OsStr) {
+    EXPECTED.lock().retain(|(expected, _)| expected != name);
+}
+
+pub(super) fn expects_writer(name: &OsStr) -> bool {
+    let mut expected = EXPECTED.lock();
+    expected.retain(|(_, since)| since.elapsed() < WRITER_PATIENCE / 2);
+    expected.iter().any(|(expected, _)| expected == name)
+}
 
 /// `file` must be open read-only. `None` means that the kernel will not say.
 pub fn has_writer(file: &File) -> Option<bool> {

@@ -79,7 +79,13 @@ impl Limit {
             Self::Output(bytes) => settable("output", size(bytes)),
             Self::Memory(bytes) => settable("memory", size(bytes)),
             Self::Files(count) => settable("files", format!("{count} new files")),
-            Self::Disk(bytes) => settable("disk", size(bytes)),
+            Self::Disk(bytes) => Diagnostic {
+                notes: vec![
+                    "a file that is replaced or removed counts too, since the history keeps it"
+                        .into(),
+                ],
+                ..settable("disk", size(bytes))
+            },
             Self::Chain(links) => settable("chain", format!("{links} links")),
             Self::Nesting => fixed(format!("{MAX_NESTING} levels of nesting"), "nest less deeply"),
             Self::CallDepth => fixed(

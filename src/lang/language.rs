@@ -14,6 +14,8 @@ pub struct Language {
     pub title: &'static str,
     /// `None` for a language whose programs are folders.
     pub extension: Option<&'static str>,
+    /// Whether its programs can write or remove files.
+    pub changes_files: bool,
     pub dialects: &'static [Dialect],
     pub load: Parser<Box<dyn Machine>>,
     pub explain: Parser<Vec<Explained>>,

@@ -27,4 +27,4 @@ pub use host::{Host, Purpose, Stream};
 pub use language::Language;
 pub use machine::{Dialect, Explained, Intent, Loader, Machine, Options, Value, Variable, Yield};
 pub use memory::{Budget, Charge, Metered};
-pub use txt::TxtKind;
+pub use txt::{Standing, TxtKind};

@@ -9,19 +9,47 @@ use crate::source::Source;
 pub struct TxtKind {
     /// For data, the language whose errors would help most if it is run all the same.
     pub language: &'static Language,
-    pub is_program: bool,
+    pub standing: Standing,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Standing {
+    Data,
+    /// It passes for a program only through labels that nothing jumps to.
+    Headings,
+    /// A program with a line that changes a file and draws a warning.
+    FlawedWrite,
+    Program,
 }
 
 impl TxtKind {
+    pub fn program(language: &'static Language) -> Self {
+        Self { language, standing: Standing::Program }
+    }
+
     pub fn of(source: &Arc<Source>, memory: &Budget) -> Self {
-        let program = |language| Self { language, is_program: true };
         if opentxt::is_mostly_well_formed(source) {
-            return program(&opentxt::LANGUAGE);
+            let standing = if !opentxt::is_well_formed_without_headings(source) {
+                Standing::Headings
+            } else if opentxt::has_flawed_write(source) {
+                Standing::FlawedWrite
+            } else {
+                Standing::Program
+            };
+            return Self { language: &opentxt::LANGUAGE, standing };
         }
         if ftw::decodes_whole(source, memory) {
-            return program(&ftw::LANGUAGE);
+            return Self::program(&ftw::LANGUAGE);
         }
         Self::data(source)
+    }
+
+    /// The same language, at less cost.
+    pub fn language_of(source: &Arc<Source>, memory: &Budget) -> &'static Language {
+        if opentxt::is_mostly_well_formed(source) {
+            return &opentxt::LANGUAGE;
+        }
+        Self::of(source, memory).language
     }
 
     /// What a long file is, if its start, middle and end show that it is data.
@@ -37,18 +65,36 @@ impl TxtKind {
         let bits = visible().filter(|character| matches!(character, '0' | '1')).count();
         let language =
             if bits * 2 > visible().count() { &ftw::LANGUAGE } else { &opentxt::LANGUAGE };
-        Self { language, is_program: false }
+        Self { language, standing: Standing::Data }
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::{Budget, Source, TxtKind};
+    use super::{Budget, Source, Standing, TxtKind};
+
+    fn classify(text: &str) -> TxtKind {
+        TxtKind::of(&Source::file("p.txt", text.into()), &Budget::for_run(1 << 20, None))
+    }
 
     fn kind(text: &str) -> (&'static str, bool) {
-        let kind =
-            TxtKind::of(&Source::file("p.txt", text.into()), &Budget::for_run(1 << 20, None));
-        (kind.language.name, kind.is_program)
+        (classify(text).language.name, classify(text).standing != Standing::Data)
+    }
+
+    #[test]
+    fn notes_that_pass_for_programs_are_doubtful() {
+        let cases = [
+            ("TODO:\nremove passwords from the repo", Standing::Headings),
+            ("Monday:\nremove essay\nTuesday:\ncall mum", Standing::Headings),
+            ("sleep 8\nremove stains today", Standing::FlawedWrite),
+            ("print a\nrewrite essay\nendl", Standing::FlawedWrite),
+            ("again:\njmp again\na remark\nand another", Standing::Program),
+            ("start:\nremove part\nprint a b\nendl", Standing::Program),
+            ("rewrite notes\nremove this and that\nend write", Standing::Program),
+        ];
+        for (text, standing) in cases {
+            assert_eq!(classify(text).standing, standing, "{text}");
+        }
     }
 
     #[test]

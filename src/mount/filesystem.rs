@@ -133,7 +133,7 @@ impl Filesystem for Adapter {
 
     fn setattr(
         &self,
-        _: &Request,
+        request: &Request,
         inode: INodeNo,
         mode: Option<u32>,
         owner: Option<u32>,
@@ -158,7 +158,8 @@ impl Filesystem for Adapter {
             accessed: accessed.map(convert::time),
             modified: modified.map(convert::time),
         };
-        self.send_attributes(reply, self.view.change(node(inode), file.map(handle), changes));
+        let changed = self.view.change(node(inode), file.map(handle), changes, &caller(request));
+        self.send_attributes(reply, changed);
     }
 
     fn readlink(&self, _: &Request, inode: INodeNo, reply: ReplyData) {
@@ -227,8 +228,8 @@ impl Filesystem for Adapter {
         self.send_empty(reply, self.view.unlink(node(parent), name, &caller(request)));
     }
 
-    fn rmdir(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
-        self.send_empty(reply, self.view.remove_folder(node(parent), name));
+    fn rmdir(&self, request: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
+        self.send_empty(reply, self.view.remove_folder(node(parent), name, &caller(request)));
     }
 
     fn rename(
@@ -290,7 +291,7 @@ impl Filesystem for Adapter {
     }
 
     fn open(&self, request: &Request, inode: INodeNo, flags: OpenFlags, _: bool, reply: ReplyOpen) {
-        let opened = match self.view.open(node(inode), open_flags(flags.0)) {
+        let opened = match self.view.open(node(inode), open_flags(flags.0), &caller(request)) {
             Ok(opened) => opened,
             Err(error) => return reply.error(self.errno(error)),
         };

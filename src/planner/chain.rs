@@ -1,12 +1,12 @@
 //! Programs that rewrite each other: passing a run's writes on, and ending a chain.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
-use super::facts::Verdict;
 use super::ids::{ProgramId, RunId};
+use super::intent::{Cause, Permit};
 use super::lifecycle::Lifecycle;
-use super::look::{Aspect, Fact, Question};
+use super::look::{Aspect, Fact, Question, Verdict};
 use super::program::State;
 use super::tree::Affected;
 use super::trigger::{Chain, Trigger};
@@ -57,7 +57,8 @@ impl Conclusion {
             }
             if chain.is_too_long() {
                 let (address, open_files) = (record.address.clone(), Vec::new());
-                questions.push(Question::Start { program, address, open_files });
+                let cause = Cause::Settled(Permit::Write);
+                questions.push(Question::Start { program, address, open_files, cause });
             }
         }
         questions
@@ -81,8 +82,10 @@ impl Conclusion {
                 continue;
             }
             programs.change(program, trigger, None);
-            if evidence.starting.contains(&program) && programs.state(program).change().is_some() {
-                programs.start_or_cut_off(program);
+            if let Some(&permit) = evidence.starting.get(&program)
+                && programs.state(program).change().is_some()
+            {
+                programs.start_or_cut_off(program, permit);
                 let next = programs.tree.program(program).map(|record| record.address.clone());
                 end = end.or(next.map(|next| ChainEnd { chain: chain.clone(), next }));
             }
@@ -93,8 +96,11 @@ impl Conclusion {
     fn links(&self, programs: &mut Lifecycle) -> Option<(Chain, Vec<Link>)> {
         let tree = &mut programs.tree;
         let writer = tree.program(self.run.program).filter(|_| !self.writes.is_empty())?;
-        let chain =
-            writer.execution.as_ref()?.trigger.extended_by(&writer.address, self.most_links);
+        let chain = writer.execution.as_ref()?.trigger.extended_by(
+            self.run,
+            &writer.address,
+            self.most_links,
+        );
         let folder = writer.address.folder.clone();
         let mut links = Vec::new();
         for write in &self.writes {
@@ -119,7 +125,7 @@ impl Conclusion {
 struct Evidence<'a> {
     missed: BTreeSet<(RunId, &'a PathBuf)>,
     /// Known only at the limit.
-    starting: BTreeSet<ProgramId>,
+    starting: BTreeMap<ProgramId, Permit>,
 }
 
 impl<'a> From<&'a [Fact]> for Evidence<'a> {
@@ -130,8 +136,8 @@ impl<'a> From<&'a [Fact]> for Evidence<'a> {
                 Fact::Result(run, Aspect::Input(input), Some(_)) => {
                     evidence.missed.insert((*run, input));
                 }
-                Fact::Start(program, Verdict::Start) => {
-                    evidence.starting.insert(*program);
+                Fact::Start(program, Verdict::Start(permit)) => {
+                    evidence.starting.insert(*program, *permit);
                 }
                 _ => {}
             }

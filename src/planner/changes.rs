@@ -10,9 +10,9 @@ use super::ids::{ProgramId, RunId};
 use super::lifecycle::Lifecycle;
 use super::look::{Aspect, Doubt, Look, Question};
 use super::program::State;
-use super::tree::{Affected, Tree, is_parked, rebased};
+use super::tree::{Affected, Tree, is_parked};
 use super::trigger::Trigger;
-use crate::disk::Scrutiny;
+use crate::disk::{Scrutiny, rebased};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Progress {
@@ -165,7 +165,9 @@ impl Changes {
             return None;
         };
         let place = match &question {
-            Question::Folder { path, .. } | Question::Author { path, .. } => path,
+            Question::Folder { path, .. }
+            | Question::Author { path, .. }
+            | Question::Sweep { path, .. } => path,
             Question::Result { address, .. } | Question::Start { address, .. } => &address.folder,
         };
         let (ticket, ()) = self.doubts.ticket(&doubt).filter(|_| !is_parked(place))?;
@@ -204,7 +206,8 @@ fn question(programs: &Lifecycle, doubt: &Doubt) -> Option<Question> {
             let record = tree.program(program)?;
             let State::Checking(change) = &record.state else { return None };
             let open_files = change.open_files.iter().cloned().collect();
-            Question::Start { program, address: record.address.clone(), open_files }
+            let cause = change.motive.locate(&record.address.folder);
+            Question::Start { program, address: record.address.clone(), open_files, cause }
         }
     })
 }

@@ -11,13 +11,13 @@ use super::chain::{ChainEnd, Conclusion};
 use super::changes::Changes;
 use super::folders::Folders;
 use super::ids::{ProgramId, RunId};
+use super::intent::Hold;
 use super::lifecycle::Lifecycle;
 use super::look::{Aspect, Fact, Look, Question};
-use super::program::Demand;
-use super::tree::Tree;
+use super::tree::{Tree, is_parked};
 use super::trigger::Trigger;
 use crate::catalog::Address;
-use crate::disk::Scrutiny;
+use crate::disk::{Scrutiny, split};
 use crate::run::{Command, SETTINGS_FILE};
 
 /// Only folders that keep moving under a request use these up, and then any answer is a true one.
@@ -35,9 +35,9 @@ pub enum Request {
     Identify(Address),
     /// The programs in the folder that a person has changed, the latest last.
     Edited(PathBuf),
-    /// The run is about to write a file that is not as it left it. If a person has just saved one
-    /// of its inputs, it is halted before the answer.
-    BeforeWrite(RunId),
+    /// The run is about to write this file in its folder, which is not as it left it. If a person
+    /// has just saved one of its inputs, it is halted before the answer.
+    BeforeWrite(RunId, PathBuf),
     Conclude(Conclusion),
 }
 
@@ -64,6 +64,10 @@ pub enum Answer {
     Program(ProgramId),
     Edited(Vec<OsString>),
     Proceed,
+    /// The file has just been swept away, and the program may be next.
+    NotYet,
+    /// The run has been halted.
+    Held(Hold),
     /// The run was the last link.
     ChainEnd(ChainEnd),
 }
@@ -78,7 +82,7 @@ pub enum Reply {
 /// Each stage may raise doubts for those after it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Stage {
-    /// The scans on the way to the folder, from this depth on.
+    /// The scans on the way to the folder, or to the file that is to be written, from this depth on.
     Folders(usize),
     /// Whose the events on the files in it were.
     Authors,
@@ -120,13 +124,17 @@ impl Errand {
         changes: &mut Changes,
     ) -> Reply {
         let folder = self.folder(&programs.tree).map(PathBuf::from).unwrap_or_default();
+        let way = match &self.request {
+            Request::BeforeWrite(_, name) => folder.join(split(name).0),
+            _ => folder.clone(),
+        };
         let is_about_files = !matches!(&self.request, Request::Identify(_))
             && !matches!(&self.request, Request::Conclude(_) if !self.has_claims(&programs.tree));
         loop {
             let looks;
             (looks, self.stage) = match self.stage {
-                Stage::Folders(depth) if depth <= folder.iter().count() => {
-                    let scan = folders.look_at(&programs.tree, folder.iter().take(depth).collect());
+                Stage::Folders(depth) if depth <= way.iter().count() => {
+                    let scan = folders.look_at(&programs.tree, way.iter().take(depth).collect());
                     (Vec::from_iter(scan), Stage::Folders(depth + 1))
                 }
                 Stage::Folders(_) if is_about_files => (Vec::new(), Stage::Authors),
@@ -159,7 +167,7 @@ impl Errand {
             | Request::Ctl(address, _)
             | Request::Identify(address) => Some(&address.folder),
             Request::Edited(folder) => Some(folder),
-            Request::BeforeWrite(_) | Request::Conclude(_) => {
+            Request::BeforeWrite(..) | Request::Conclude(_) => {
                 Some(&tree.program(self.program(tree)?)?.address.folder)
             }
         }
@@ -172,7 +180,7 @@ impl Errand {
             | Request::Ctl(address, _)
             | Request::Identify(address) => tree.id_of(address),
             Request::Edited(_) => None,
-            Request::BeforeWrite(run) | Request::Conclude(Conclusion { run, .. }) => {
+            Request::BeforeWrite(run, _) | Request::Conclude(Conclusion { run, .. }) => {
                 Some(run.program)
             }
         }
@@ -191,6 +199,14 @@ impl Errand {
     fn questions(&self, programs: &mut Lifecycle) -> Vec<Question> {
         let (address, scrutiny) = match &self.request {
             Request::Conclude(conclusion) => return conclusion.questions(programs),
+            Request::BeforeWrite(_, name) => {
+                let folder = self.folder(&programs.tree).filter(|folder| !is_parked(folder));
+                let sweep = |folder: &Path| Question::Sweep {
+                    path: folder.join(name),
+                    folder: folder.into(),
+                };
+                return Vec::from_iter(folder.map(sweep));
+            }
             Request::Output(address) => (address, Scrutiny::Bytes),
             Request::Peek(address) => (address, Scrutiny::Times),
             _ => return Vec::new(),
@@ -220,9 +236,7 @@ impl Errand {
             Request::Ctl(address, line) => {
                 let program = programs.tree.add_program(&address);
                 match line {
-                    CtlLine::Run => {
-                        programs.launch(program, Trigger::Ctl, Demand::Wanted).and(None)
-                    }
+                    CtlLine::Run => programs.launch(program, Trigger::Ctl).and(None),
                     CtlLine::Command(command) => programs.obey(program, command),
                 }
             }
@@ -233,7 +247,13 @@ impl Errand {
                 let edited = programs.tree.folder(&folder).map(|folder| folder.edited.clone());
                 return Answer::Edited(edited.unwrap_or_default());
             }
-            Request::BeforeWrite(_) => return Answer::Proceed,
+            Request::BeforeWrite(run, _) => {
+                return match (programs.hold_unless_permitted(run), self.evidence.last()) {
+                    (Some(hold), _) => Answer::Held(hold),
+                    (None, Some(Fact::Swept(true))) => Answer::NotYet,
+                    (None, _) => Answer::Proceed,
+                };
+            }
             Request::Conclude(conclusion) => {
                 let end = conclusion.pass_on(programs, &self.evidence);
                 programs.concluded(conclusion.run);

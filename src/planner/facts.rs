@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
 use super::ids::RunId;
+use super::intent::Provenance;
 use crate::catalog::{Address, Program};
 use crate::disk::{Identity, Scrutiny};
 use crate::run::Likeness;
@@ -28,7 +29,13 @@ pub trait Inspector {
     fn has_other_settings(&self, run: RunId, address: &Address, scrutiny: Scrutiny) -> bool;
 
     /// `open_files` are paths from the program's folder.
-    fn judge(&self, address: &Address, open_files: &[PathBuf]) -> Verdict;
+    fn judge(&self, address: &Address, open_files: &[PathBuf]) -> Readiness;
+
+    /// Of the entry at `path`, for a program in `folder`.
+    fn provenance(&self, path: &Path, folder: &Path) -> Provenance;
+
+    /// Whether the command that has removed `path` is still at work.
+    fn is_being_swept(&self, path: &Path, folder: &Path) -> bool;
 
     /// Returns once the planner has had the event of every change so far.
     fn catch_up(&self);
@@ -99,13 +106,17 @@ pub struct Rules {
     pub named: BTreeSet<OsString>,
 }
 
-/// What becomes of a change once things are quiet.
+/// How a program stands once things are quiet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Verdict {
-    Start,
+pub enum Readiness {
+    Ready,
+    /// Ready, in a language that cannot change files.
+    Harmless,
+    /// Ready, though it may be a person's notes.
+    Doubtful,
     BeingWritten,
     /// It is data, or runs only when it is asked to.
-    Wait,
+    Passive,
     /// There is no such program.
     Gone,
 }

@@ -15,10 +15,10 @@ use super::ids::{ProgramId, RunId};
 use super::lifecycle::Lifecycle;
 use super::look::{Aspect, Look, Question};
 use super::program::Demand;
-use super::tree::{Tree, is_parked, rebased};
+use super::tree::{Tree, is_parked};
 use super::trigger::Trigger;
 use crate::catalog::Address;
-use crate::disk::{Identity, split};
+use crate::disk::{Identity, rebased, split};
 use crate::run::SETTINGS_FILE;
 
 /// The two halves of a rename arrive within microseconds, but as two events.
@@ -102,9 +102,9 @@ impl Folders {
         let Some(record) = programs.tree.program(run.program) else { return };
         let own = record.state.started().filter(|own| own.id == run);
         let is_unasked = own.is_some_and(|own| own.demand == Demand::Unasked);
-        if is_unasked && let Some(trigger) = misdirected(programs, run.program) {
+        if is_unasked && is_misdirected(programs, run.program) {
             let path = record.address.folder.clone();
-            programs.change(run.program, trigger, None);
+            programs.redo(run.program);
             self.rescan(&mut programs.tree, &path, Search::default());
         }
     }
@@ -230,17 +230,18 @@ impl Folders {
     ) {
         self.move_tree(programs, changes, parked, path);
         for program in programs.tree.programs_below(path) {
-            match misdirected(programs, program) {
-                Some(trigger) => programs.change(program, trigger, None),
-                None => drop(changes.suspect(programs, program, Aspect::Files)),
+            if is_misdirected(programs, program) {
+                programs.redo(program);
+            } else {
+                changes.suspect(programs, program, Aspect::Files);
             }
         }
     }
 }
 
-/// The trigger of the program's run, if that was sent to the path that its folder had just left.
-fn misdirected(programs: &Lifecycle, program: ProgramId) -> Option<Trigger> {
-    let record = programs.tree.program(program)?;
-    let (run, folder) = (record.state.started()?, programs.tree.folder(&record.address.folder)?);
-    (run.entered != Some(folder.identity?)).then(|| run.trigger.clone())
+/// Whether the program's run was sent to the path that its folder had just left.
+fn is_misdirected(programs: &Lifecycle, program: ProgramId) -> bool {
+    let Some(record) = programs.tree.program(program) else { return false };
+    let own = programs.tree.folder(&record.address.folder).and_then(|folder| folder.identity);
+    record.state.started().is_some_and(|run| own.is_some() && run.entered != own)
 }

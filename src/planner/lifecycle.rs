@@ -2,10 +2,11 @@
 
 use std::collections::{BTreeSet, VecDeque};
 use std::path::{Path, PathBuf};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-use super::facts::Verdict;
 use super::ids::{ProgramId, RunId};
+use super::intent::{Hold, Motive, Permit};
+use super::look::Verdict;
 use super::orders::{Grounds, Order, Refusal};
 use super::places::{Places, Room, Turn};
 use super::program::{Change, Demand, Execution, Run, State};
@@ -19,6 +20,8 @@ use crate::run::{Command, Halt};
 /// An editor's save can remove a file for a moment, so the last few that vanished keep their
 /// counts.
 const MOST_VANISHED: usize = 64;
+/// Between two looks at a command that is still at work.
+const SECOND_LOOK: Duration = Duration::from_millis(10);
 
 #[derive(Debug)]
 pub struct Lifecycle {
@@ -73,16 +76,35 @@ impl Lifecycle {
         if let State::Queued(Run { demand: Demand::Wanted, .. }) = self.state(id) {
             return None;
         }
-        let (trigger, open_files) = match self.leave(id) {
-            State::Idle | State::Ended(_) => (trigger, BTreeSet::new()),
-            State::Queued(run) | State::Running(run) => {
-                (run.trigger.followed_by(trigger), BTreeSet::new())
+        let motive = Motive::of(&trigger, &self.tree.program(id)?.address.folder);
+        let later = Change { trigger, motive, at: self.now, open_files: BTreeSet::new() };
+        Some(match self.leave(id) {
+            State::Idle | State::Ended(_) => later,
+            State::Held(run) => {
+                Change { motive: Motive::Settled(run.permit).followed_by(later.motive), ..later }
             }
+            State::Queued(run) | State::Running(run) => self.change_behind(run).followed_by(later),
             State::Settling { change, .. } | State::Checking(change) | State::Stale(change) => {
-                (change.trigger.followed_by(trigger), change.open_files)
+                change.followed_by(later)
             }
-        };
-        Some(Change { trigger, at: self.now, open_files })
+        })
+    }
+
+    /// Cancels the program's run, and starts another for the same reason.
+    pub fn redo(&mut self, id: ProgramId) {
+        if let Some(change) = self.state(id).started().map(|run| self.change_behind(run.clone())) {
+            self.leave(id);
+            self.settle(id, change);
+        }
+    }
+
+    fn change_behind(&self, Run { trigger, permit, .. }: Run) -> Change {
+        Change {
+            trigger,
+            motive: Motive::Settled(permit),
+            at: self.now,
+            open_files: BTreeSet::new(),
+        }
     }
 
     /// Whoever was writing `file`, or with none the program's `stdin`, has finished.
@@ -121,6 +143,10 @@ impl Lifecycle {
     fn settle(&mut self, id: ProgramId, change: Change) {
         let Some(record) = self.tree.program(id) else { return };
         let due = change.at + self.tree.debounce(&record.address.folder);
+        self.settle_until(id, change, due);
+    }
+
+    fn settle_until(&mut self, id: ProgramId, change: Change, due: Instant) {
         self.timers.insert((due, id));
         self.enter(id, State::Settling { change, due });
     }
@@ -144,30 +170,35 @@ impl Lifecycle {
 
     pub fn checked(&mut self, id: ProgramId, verdict: Verdict) {
         match verdict {
-            Verdict::Start => self.start_or_cut_off(id),
+            Verdict::Start(permit) => self.start_or_cut_off(id, permit),
+            Verdict::Undecided => {
+                if let Some(change) = self.take_change(id) {
+                    self.settle_until(id, change, self.now + SECOND_LOOK);
+                }
+            }
             Verdict::BeingWritten => {
                 if let Some(change) = self.take_change(id) {
                     self.enter(id, State::Stale(change));
                 }
             }
-            Verdict::Wait => self.hold_back(id),
+            Verdict::Wait => self.set_aside(id),
             Verdict::Gone => self.note_vanished(id),
         }
     }
 
     /// At the end of a chain the program gets a run that has failed already, so that reading its
     /// output starts nothing.
-    pub fn start_or_cut_off(&mut self, id: ProgramId) {
+    pub fn start_or_cut_off(&mut self, id: ProgramId, permit: Permit) {
         let Some(change) = self.take_change(id) else { return };
         let excess = change.trigger.chain().filter(|chain| chain.is_too_long()).cloned();
-        self.launch(id, change.trigger, Demand::Unasked);
+        self.create_run(id, change.trigger, Demand::Unasked, permit);
         if let Some(chain) = excess {
             self.refuse(id, Grounds::ChainTooLong(chain));
         }
     }
 
     /// Not even the closing of a file will start it.
-    fn hold_back(&mut self, id: ProgramId) {
+    fn set_aside(&mut self, id: ProgramId) {
         if let Some(change) = self.take_change(id) {
             self.enter(id, State::Stale(Change { open_files: BTreeSet::new(), ..change }));
         }
@@ -195,8 +226,8 @@ impl Lifecycle {
                 self.orders.extend([Order::Abandon(run.id), Order::Discard(run.id)]);
             }
             State::Running(run) => self.halt(run.id, Halt::Stopped),
-            State::Ended(run) if record.is_executing(run.id) => {}
-            State::Ended(run) => {
+            State::Ended(run) | State::Held(run) if record.is_executing(run.id) => {}
+            State::Ended(run) | State::Held(run) => {
                 self.results.remove(run.id);
                 self.orders.push(Order::Discard(run.id));
             }
@@ -213,14 +244,15 @@ impl Lifecycle {
 
 /// A run from its creation to its end.
 impl Lifecycle {
-    /// The program's run, made now if it has none or has only `stale`.
+    /// The program's run, made now if it has none, a held one or only `stale`.
     pub fn want(&mut self, id: ProgramId, stale: Option<RunId>) -> Option<RunId> {
         let record = self.tree.program_mut(id)?;
         match &mut record.state {
             State::Queued(run) | State::Running(run) | State::Ended(run)
                 if Some(run.id) != stale =>
             {
-                run.demand = Demand::Wanted;
+                // It has written nothing that it might not, so it is as good as a new one.
+                (run.demand, run.permit) = (Demand::Wanted, Permit::Write);
                 let run = run.id;
                 self.places.favour(run);
                 self.apply_for_place(id);
@@ -228,20 +260,30 @@ impl Lifecycle {
             }
             state => {
                 let trigger = state.change().map_or(Trigger::Read, |change| change.trigger.clone());
-                self.launch(id, trigger, Demand::Wanted)
+                self.launch(id, trigger)
             }
         }
     }
 
-    /// Replaces whatever the program has with a new run.
-    pub fn launch(&mut self, id: ProgramId, trigger: Trigger, demand: Demand) -> Option<RunId> {
+    /// Replaces whatever the program has with a run that somebody has asked for.
+    pub fn launch(&mut self, id: ProgramId, trigger: Trigger) -> Option<RunId> {
+        self.create_run(id, trigger, Demand::Wanted, Permit::Write)
+    }
+
+    fn create_run(
+        &mut self,
+        id: ProgramId,
+        trigger: Trigger,
+        demand: Demand,
+        permit: Permit,
+    ) -> Option<RunId> {
         self.leave(id);
         let record = self.tree.program_mut(id)?;
         record.runs += 1;
         let run = RunId { program: id, number: record.runs };
         let breakpoints = record.breakpoints.clone();
         self.orders.push(Order::Create { run, trigger: trigger.clone(), breakpoints });
-        record.state = State::Queued(Run { id: run, trigger, demand, entered: None });
+        record.state = State::Queued(Run { id: run, trigger, demand, permit, entered: None });
         if self.is_closing {
             self.leave(id);
         }
@@ -281,7 +323,7 @@ impl Lifecycle {
         let pauses = matches!(command, Command::Pause | Command::Step(_));
         let run = match record.state {
             State::Queued(_) | State::Running(_) => self.want(id, None)?,
-            _ if pauses => self.launch(id, Trigger::Ctl, Demand::Wanted)?,
+            _ if pauses => self.launch(id, Trigger::Ctl)?,
             _ => return None,
         };
         self.orders.push(Order::Steer(run, command));
@@ -295,7 +337,7 @@ impl Lifecycle {
         match self.state(id) {
             State::Queued(_) => self.refuse(id, Grounds::Stopped),
             State::Running(run) => self.halt(run.id, Halt::Stopped),
-            _ => self.hold_back(id),
+            _ => self.set_aside(id),
         }
         Some(self.tree.program(id)?.execution.as_ref()?.run)
     }
@@ -341,6 +383,17 @@ impl Lifecycle {
         }
     }
 
+    /// The run is about to write. If it may not, this ends it and gives the reason.
+    pub fn hold_unless_permitted(&mut self, id: RunId) -> Option<Hold> {
+        let State::Running(run) = self.state(id.program) else { return None };
+        let Permit::Withheld(hold) = run.permit else { return None };
+        (run.id == id).then(|| run.clone()).map(|run| {
+            self.enter(id.program, State::Held(run));
+            self.halt(id, Halt::Stopped);
+            hold
+        })
+    }
+
     /// The run will read and write nothing more.
     pub fn concluded(&mut self, id: RunId) {
         self.tree.involve(id.program, |record| {
@@ -372,7 +425,7 @@ impl Lifecycle {
         for id in self.tree.programs_below(Path::new("")) {
             match self.state(id) {
                 State::Running(run) => self.halt(run.id, Halt::Stopped),
-                State::Ended(_) => {}
+                State::Ended(_) | State::Held(_) => {}
                 _ => self.make_idle(id),
             }
         }

@@ -3,8 +3,9 @@
 use std::path::PathBuf;
 
 use super::agenda::Ticket;
-use super::facts::{Inspector, Listing, Search, Unlisted, Verdict};
+use super::facts::{Inspector, Listing, Readiness, Search, Unlisted};
 use super::ids::{ProgramId, RunId};
+use super::intent::{Cause, Hold, Permit};
 use crate::catalog::Address;
 use crate::disk::{Identity, Scrutiny};
 
@@ -35,7 +36,19 @@ pub(super) enum Question {
     Folder { path: PathBuf, known: Option<Identity>, search: Search },
     Author { path: PathBuf, claimants: Vec<(RunId, PathBuf)> },
     Result { run: RunId, address: Address, aspect: Aspect, scrutiny: Scrutiny },
-    Start { program: ProgramId, address: Address, open_files: Vec<PathBuf> },
+    Start { program: ProgramId, address: Address, open_files: Vec<PathBuf>, cause: Cause },
+    Sweep { path: PathBuf, folder: PathBuf },
+}
+
+/// What becomes of a change once things are quiet.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Verdict {
+    Start(Permit),
+    /// The command that made it has yet to show what it is.
+    Undecided,
+    BeingWritten,
+    Wait,
+    Gone,
 }
 
 #[derive(Debug)]
@@ -46,6 +59,7 @@ pub(super) enum Fact {
     /// With the path from the root that the run has missed a change to, if any.
     Result(RunId, Aspect, Option<PathBuf>),
     Start(ProgramId, Verdict),
+    Swept(bool),
 }
 
 #[derive(Debug)]
@@ -106,10 +120,36 @@ impl Question {
                 let is_news = missed.is_some();
                 (Fact::Result(run, aspect, missed), is_news)
             }
-            Self::Start { program, address, open_files } => {
-                let verdict = inspector.judge(&address, &open_files);
-                (Fact::Start(program, verdict), verdict != Verdict::Start)
+            Self::Start { program, address, open_files, cause } => {
+                let verdict = verdict(inspector, &address, &open_files, cause);
+                (Fact::Start(program, verdict), !matches!(verdict, Verdict::Start(_)))
             }
+            Self::Sweep { path, folder } => {
+                let is_swept = inspector.is_being_swept(&path, &folder);
+                // A sweep that has just ended may have taken the program too.
+                (Fact::Swept(is_swept), !is_swept)
+            }
+        }
+    }
+}
+
+fn verdict(
+    inspector: &impl Inspector,
+    address: &Address,
+    open_files: &[PathBuf],
+    cause: Cause,
+) -> Verdict {
+    match (inspector.judge(address, open_files), cause) {
+        (Readiness::Gone, _) => Verdict::Gone,
+        (Readiness::BeingWritten, _) => Verdict::BeingWritten,
+        (Readiness::Passive, _) => Verdict::Wait,
+        (Readiness::Harmless, _) => Verdict::Start(Permit::Write),
+        (Readiness::Doubtful, _) => Verdict::Start(Permit::Withheld(Hold::DoubtfulText)),
+        (Readiness::Ready, Cause::Settled(permit)) => Verdict::Start(permit),
+        (Readiness::Ready, Cause::Entry(path)) => {
+            let permit =
+                inspector.provenance(&path, &address.folder).permit(path == address.path());
+            permit.map_or(Verdict::Undecided, Verdict::Start)
         }
     }
 }

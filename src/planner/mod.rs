@@ -10,6 +10,7 @@ mod errand;
 mod facts;
 mod folders;
 mod ids;
+mod intent;
 mod lifecycle;
 mod look;
 mod orders;
@@ -39,8 +40,9 @@ use crate::run::SETTINGS_FILE;
 
 pub use chain::{ChainEnd, Conclusion};
 pub use errand::{Answer, CtlLine, Reply, Request};
-pub use facts::{Inspector, Listing, Rules, Search, Unlisted, Verdict};
+pub use facts::{Inspector, Listing, Readiness, Rules, Search, Unlisted};
 pub use ids::{ProgramId, RunId};
+pub use intent::{Hold, Provenance, Removal, Work};
 pub use look::{Finding, Look};
 pub use orders::{Grounds, Order, Refusal};
 pub use places::Room;
@@ -237,6 +239,7 @@ impl Planner {
                     }
                 })
             }
+            Fact::Swept(_) => Settled::Closed,
             Fact::Start(program, verdict) => {
                 changes.settle(Doubt::Start(program), ticket).then(|()| {
                     match programs.state(program) {

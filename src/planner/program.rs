@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use super::ids::RunId;
+use super::intent::{Motive, Permit};
 use super::trigger::Trigger;
 use crate::catalog::Address;
 use crate::disk::Identity;
@@ -27,22 +28,34 @@ pub enum State {
     Queued(Run),
     Running(Run),
     Ended(Run),
+    /// Its run was about to write, and may not. There is no output that a reader could get.
+    Held(Run),
 }
 
 /// What no run has seen yet.
 #[derive(Debug)]
 pub struct Change {
     pub trigger: Trigger,
+    pub motive: Motive,
     pub at: Instant,
     /// Changed files that may still be open for writing, from the program's folder.
     pub open_files: BTreeSet<PathBuf>,
 }
 
-#[derive(Debug)]
+impl Change {
+    pub fn followed_by(self, later: Self) -> Self {
+        let (trigger, motive) =
+            (self.trigger.followed_by(later.trigger), self.motive.followed_by(later.motive));
+        Self { trigger, motive, at: later.at, open_files: self.open_files }
+    }
+}
+
+#[derive(Clone, Debug)]
 pub struct Run {
     pub id: RunId,
     pub trigger: Trigger,
     pub demand: Demand,
+    pub permit: Permit,
     /// The folder that it found at its address.
     pub entered: Option<Identity>,
 }
@@ -55,10 +68,12 @@ pub enum Demand {
 }
 
 impl State {
-    /// The run that a reader would get.
+    /// The latest run, unless something has changed since.
     pub fn run(&self) -> Option<&Run> {
         match self {
-            Self::Queued(run) | Self::Running(run) | Self::Ended(run) => Some(run),
+            Self::Queued(run) | Self::Running(run) | Self::Ended(run) | Self::Held(run) => {
+                Some(run)
+            }
             _ => None,
         }
     }
@@ -66,7 +81,7 @@ impl State {
     /// The same, if it may have looked at the disk.
     pub fn started(&self) -> Option<&Run> {
         match self {
-            Self::Running(run) | Self::Ended(run) => Some(run),
+            Self::Running(run) | Self::Ended(run) | Self::Held(run) => Some(run),
             _ => None,
         }
     }

@@ -11,7 +11,7 @@ use super::facts::Rules;
 use super::ids::{ProgramId, RunId};
 use super::program::Record;
 use crate::catalog::{Address, Program};
-use crate::disk::{Identity, is_hidden, split};
+use crate::disk::{Identity, is_hidden, rebased, split};
 use crate::lang::Language;
 use crate::lang::rtzbf::names;
 use crate::settings::Settings;
@@ -244,11 +244,6 @@ impl Tree {
 
 pub fn is_parked(path: &Path) -> bool {
     path.iter().next().is_some_and(is_hidden)
-}
-
-/// Where `path` is once the folder `from` above it has become `to`.
-pub fn rebased(path: &Path, from: &Path, to: &Path) -> PathBuf {
-    to.iter().chain(path.iter().skip(from.iter().count())).collect()
 }
 
 fn is_line(name: &OsStr) -> bool {

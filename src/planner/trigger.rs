@@ -3,6 +3,7 @@
 use std::fmt;
 use std::path::PathBuf;
 
+use super::ids::RunId;
 use crate::catalog::Address;
 
 /// Enough to name any cycle that a person could follow.
@@ -22,8 +23,9 @@ pub enum Trigger {
 }
 
 /// The runs that led to one, each by writing a file.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub struct Chain {
+    pub first: RunId,
     pub links: u64,
     /// The limit that the last writer was given.
     pub most_links: u64,
@@ -45,12 +47,13 @@ impl Trigger {
         }
     }
 
-    /// The chain behind whatever `writer`, started by this, sets off.
-    pub(super) fn extended_by(&self, writer: &Address, most_links: u64) -> Chain {
-        let Chain { links, mut trail, .. } = self.chain().cloned().unwrap_or_default();
+    /// The chain behind whatever `run` of `writer`, started by this, sets off.
+    pub(super) fn extended_by(&self, run: RunId, writer: &Address, most_links: u64) -> Chain {
+        let none = || Chain { first: run, links: 0, most_links, trail: Vec::new() };
+        let Chain { first, links, mut trail, .. } = self.chain().cloned().unwrap_or_else(none);
         trail.push(writer.clone());
         trail.drain(..trail.len().saturating_sub(LONGEST_TRAIL));
-        Chain { links: links + 1, most_links, trail }
+        Chain { first, links: links + 1, most_links, trail }
     }
 }
 

@@ -1,15 +1,18 @@
 //! One write, made ready at leisure and then put in place in a moment.
 
 use std::io::{self, Write};
-use std::time::SystemTime;
 
 use rustix::fs::{Mode, OFlags};
 
 use super::confine::Target;
-use crate::disk::{Digest, Fingerprint, Meta, Replacement, remove_seen};
+use crate::disk::{
+    Contents, Digest, Fingerprint, Hindrance, Meta, Pace, Properties, Replacement, Tried,
+    keep_reserve, remove_seen, signed_time,
+};
 
 /// The kernel copies a page at a time, and heeds SIGKILL only between pages.
 const PAGE: u64 = 4096;
+const PIECE: usize = 1 << 20;
 
 /// A write with its text encoded for the file.
 #[derive(Clone, Copy)]
@@ -19,95 +22,129 @@ pub enum Change<'a> {
     Remove,
 }
 
+/// Whose the file is, which decides how an append is done.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Tenure {
+    /// This run has left it as it is.
+    Own,
+    Foreign,
+    /// Somebody keeps it open for writing, so it must stay the same file.
+    Shared,
+}
+
 enum Method<'a> {
     Remove,
-    AppendInPlace(&'a [u8], Meta),
+    AppendInPlace(&'a [u8]),
     Replace(Replacement<'a>),
 }
 
 pub struct Prepared<'a> {
     target: &'a Target,
+    /// `None` if there is no file.
+    found: Option<Fingerprint>,
     method: Method<'a>,
     digest: Digest,
-    /// In bytes handled.
-    pub work: usize,
-}
-
-pub enum Committed {
-    /// `None` if it was removed.
-    Left(Option<Fingerprint>),
-    /// Somebody has changed the file since it was located, and it stays as they left it.
-    Overtaken,
 }
 
 impl<'a> Prepared<'a> {
-    /// `before` is the file's digest, and `is_own` tells whether this run has left it like that.
     pub fn new(
         target: &'a Target,
+        found: Option<Fingerprint>,
         change: Change<'a>,
-        before: Digest,
-        is_own: bool,
+        tenure: Tenure,
+        pace: Pace,
     ) -> io::Result<Self> {
-        let prepared = |method, digest, work| Ok(Self { target, method, digest, work });
-        let (kept, bytes, digest) = match (change, target.meta) {
-            (Change::Remove, _) => return prepared(Method::Remove, Digest::EMPTY, 0),
-            (Change::Replace(bytes), _) | (Change::Append(bytes), None) => {
-                (0, bytes, Digest::of(bytes))
-            }
-            (Change::Append(bytes), Some(meta))
-                if is_own && suits_appending_in_place(&meta, bytes) =>
-            {
-                return prepared(
-                    Method::AppendInPlace(bytes, meta),
-                    before.then(bytes),
-                    bytes.len(),
-                );
-            }
-            (Change::Append(bytes), Some(meta)) => (meta.stamp.size, bytes, before.then(bytes)),
+        let prepared = |method, digest| Ok(Self { target, found, method, digest });
+        let (kept, bytes) = match change {
+            Change::Remove => return prepared(Method::Remove, Digest::EMPTY),
+            Change::Replace(bytes) => (None, bytes),
+            Change::Append(bytes) => (found, bytes),
         };
-        let dir = target.dir()?;
-        let mut replacement = Replacement::like(dir, target.meta.as_ref())?;
-        if kept > 0 {
-            io::copy(&mut dir.open_regular(target.name())?.0, &mut replacement.file)?;
+        let digest = kept.map_or(Digest::EMPTY, |kept| kept.digest).then(bytes);
+        if kept.and(target.meta).is_some_and(|meta| suits_appending_in_place(&meta, bytes, tenure))
+        {
+            return prepared(Method::AppendInPlace(bytes), digest);
         }
-        replacement.file.write_all(bytes)?;
-        prepared(Method::Replace(replacement), digest, kept as usize + bytes.len())
+
+        let dir = target.dir()?;
+        let mut within_reserve = |bytes| keep_reserve(dir, bytes).and_then(|()| pace(bytes));
+        // If it has gone meanwhile, the commit finds that out.
+        let old = found.and_then(|_| dir.open_regular(target.name()).ok());
+        let properties = old.as_ref().map(|(file, meta)| Properties::of(file, meta)).transpose()?;
+        within_reserve(0)?;
+        let mut replacement = Replacement::like(dir, properties.as_ref())?;
+        if let Some((kept, (old, _))) = kept.zip(old) {
+            let contents = Contents::whole(&old, kept.stamp.size);
+            contents.copy_to(&replacement.file, 0, &mut within_reserve)?;
+            io::Seek::seek(&mut replacement.file, io::SeekFrom::End(0))?;
+        }
+        for piece in bytes.chunks(PIECE) {
+            within_reserve(piece.len() as u64)?;
+            replacement.file.write_all(piece)?;
+        }
+        replacement.set_time(signed_time(digest));
+        prepared(Method::Replace(replacement), digest)
     }
 
-    pub fn commit(self) -> io::Result<Committed> {
-        let Self { target, method, digest, .. } = self;
-        let written = match (method, &target.meta) {
-            (Method::Remove, Some(seen)) if !remove_seen(target.dir()?, target.name(), seen)? => {
-                None
+    /// Gives what it has left, which is `None` for a removal.
+    pub fn commit(self) -> Tried<Option<Fingerprint>> {
+        let Self { target, found, method, digest } = self;
+        let written = match (method, found) {
+            (Method::Replace(mut replacement), _) => {
+                replacement.commit_over(target.name(), found.as_ref())?
             }
-            (Method::Remove, _) => return Ok(Committed::Left(None)),
-            (Method::AppendInPlace(bytes, seen), _) => append_in_place(target, &seen, bytes)?,
-            (Method::Replace(replacement), seen) => {
-                replacement.commit_over(target.name(), seen.as_ref())?
+            (Method::AppendInPlace(bytes), Some(found)) => {
+                append_in_place(target, found, bytes, digest)?
             }
+            (Method::Remove, Some(found)) => {
+                return Ok(remove_seen(target.dir()?, target.name(), &found)?.map(|()| None));
+            }
+            (_, None) => return Ok(Ok(None)),
         };
-        let left = |meta: Meta| Committed::Left(Some(Fingerprint::new(meta.stamp, digest)));
-        Ok(written.map_or(Committed::Overtaken, left))
+        Ok(written.map(|meta| Some(Fingerprint::new(meta.stamp, digest))))
     }
 }
 
 /// Within one page an append cannot be torn. Beyond that it is done on a copy,
 /// unless the file is so much larger that a loop of appends would crawl.
-fn suits_appending_in_place(file: &Meta, bytes: &[u8]) -> bool {
+fn suits_appending_in_place(file: &Meta, bytes: &[u8], tenure: Tenure) -> bool {
     let (size, added) = (file.stamp.size, bytes.len() as u64);
-    file.links == 1 && (size % PAGE + added <= PAGE || size > 256 * added.max(PAGE))
+    let is_suited = match tenure {
+        Tenure::Own => size % PAGE + added <= PAGE || size > 256 * added.max(PAGE),
+        Tenure::Foreign => false,
+        Tenure::Shared => true,
+    };
+    is_suited && file.links == 1
 }
 
-fn append_in_place(target: &Target, expected: &Meta, bytes: &[u8]) -> io::Result<Option<Meta>> {
-    let mut file =
-        target.dir()?.open_file(target.name(), OFlags::WRONLY | OFlags::APPEND, Mode::empty())?;
-    if Meta::of(&file)?.stamp != expected.stamp {
-        return Ok(None);
+fn append_in_place(
+    target: &Target,
+    found: Fingerprint,
+    bytes: &[u8],
+    digest: Digest,
+) -> Tried<Meta> {
+    let opened =
+        target.dir()?.open_file(target.name(), OFlags::WRONLY | OFlags::APPEND, Mode::empty());
+    let mut file = match opened {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => {
+            return Ok(Err(Hindrance::Overtaken));
+        }
+        opened => opened?,
+    };
+    if Meta::of(&file)?.stamp != found.stamp {
+        return Ok(Err(Hindrance::Overtaken));
+    }
+    let (old_size, size) = (found.stamp.size, found.stamp.size + bytes.len() as u64);
+    if size.div_ceil(PAGE) > old_size.div_ceil(PAGE) {
+        keep_reserve(&file, bytes.len() as u64)?;
     }
     if let Err(error) = file.write_all(bytes) {
-        let _ = file.set_len(expected.stamp.size);
+        let _ = file.set_len(old_size);
         return Err(error);
     }
-    let _ = file.set_modified(SystemTime::now());
-    Meta::of(&file).map(Some)
+    let _ = file.set_modified(signed_time(digest));
+    let mut meta = Meta::of(&file)?;
+    // If somebody else has written too, this keeps the run from taking the file for its own.
+    meta.stamp.size = size;
+    Ok(Ok(meta))
 }

@@ -7,8 +7,9 @@ use std::time::{Duration, Instant};
 use super::breakpoints::Breakpoints;
 use super::control::Pace;
 use super::files::Files;
-use super::history::History;
+use super::history::{ChainName, History};
 use super::host::{MOST_WARNINGS, RunHost};
+use super::journal::Journal;
 use super::load::{LoadError, Loaded, load};
 use super::meter::Meter;
 use super::{Control, Ending, Footprint, Job, Outcome, Snapshot, Supervisor, Witness};
@@ -25,6 +26,8 @@ pub struct Context {
     pub control: Arc<Control>,
     pub footprint: Arc<Footprint>,
     pub history: Arc<History>,
+    /// What `esofsd undo` takes back together.
+    pub chain: ChainName,
     pub shared_memory: Option<Budget>,
     pub witness: Option<Box<dyn Witness>>,
 }
@@ -64,7 +67,8 @@ impl<S: DerefMut<Target: Supervisor>> Execution<S> {
     pub fn load(job: Job, context: Context, supervisor: S) -> Self {
         let meter = Meter::start(context.control, job.limits);
         let memory = Budget::for_run(job.limits.memory, context.shared_memory);
-        let mut files = Files::new(job, context.footprint, context.history, memory);
+        let journal = Journal::new(context.history, context.chain);
+        let mut files = Files::new(job, context.footprint, journal, memory);
         files.witness = context.witness;
         let (host, outcome) =
             (RunHost::new(meter, files, supervisor), Outcome::unrun(Ending::Finished, None));
@@ -100,7 +104,10 @@ impl<S: DerefMut<Target: Supervisor>> Execution<S> {
     }
 
     pub fn finish(self) -> Outcome {
-        self.host.files.sign_writes();
+        let Files { journal, job, footprint, .. } = self.host.files;
+        // The history is slow, and others may be waiting for the lock.
+        let writes = footprint.writes().clone();
+        journal.close(&job, writes);
         Outcome { duration: self.host.meter.elapsed(), ..self.outcome }
     }
 
@@ -191,6 +198,10 @@ impl<S: DerefMut<Target: Supervisor>> Execution<S> {
         let (ending, mut error) = match fault {
             Fault::PipeClosed => return,
             Fault::Stopped => return self.outcome.ending = Ending::Stopped,
+            Fault::Limit(limit) if self.host.files.job.ceiling.imposes(limit) => {
+                let remedy = "a `ceiling:` sets it, in an esofs.yaml here or above";
+                (Ending::LimitReached, limit.diagnostic().help(remedy))
+            }
             Fault::Limit(limit) => (Ending::LimitReached, limit.diagnostic()),
             Fault::Error(error) => (Ending::Failed, *error),
         };

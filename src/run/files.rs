@@ -1,23 +1,27 @@
 //! A run's view of its folder: confined, and recorded in its footprint.
 
 use std::collections::{HashMap, HashSet};
+use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::allowance::Usage;
 use super::confine::{Refusal, Sight, Target, resolve_with};
 use super::footprint::Inputs;
-use super::history::History;
+use super::journal::Journal;
+use super::meter::Meter;
 use super::obstacle::{Needs, Obstacle};
 use super::seen::Seen;
 use super::{Footprint, Job, Witness};
-use crate::disk::{Digest, Fingerprint, lock_name};
+use crate::disk::{Digest, Fingerprint, Meta, lock_name};
 use crate::lang::{Budget, Charge, Fault, Limit, Metered, Purpose};
 use crate::source::{Diagnostic, MAX_SOURCE_BYTES, quoted};
 
 /// Small files are kept, so that opening one in a loop costs a `stat` and no more.
 const LARGEST_KEPT: usize = 16 << 10;
 const MOST_KEPT: usize = 32;
+const PIECE: usize = 1 << 20;
 /// About what the footprint and the daemon need for each path, beside its bytes.
 const RECORD_SIZE: usize = 384;
 
@@ -30,14 +34,17 @@ struct Fetched {
 pub struct Files {
     pub job: Job,
     pub footprint: Arc<Footprint>,
-    pub history: Arc<History>,
+    pub journal: Journal,
     pub witness: Option<Box<dyn Witness>>,
     pub memory: Budget,
-    pub created: u64,
-    pub growth: u64,
+    pub usage: Usage,
     /// The files that the run has written whole or removed before it read them, and what they hold.
     /// While they stay like that they are its output, and no input.
     pub own_texts: HashMap<PathBuf, Option<Digest>>,
+    /// The files whose text it has run.
+    pub executed: HashSet<PathBuf>,
+    /// The files that it appends to while somebody else keeps them open for writing.
+    pub shared: HashSet<PathBuf>,
     pub has_history_failed: bool,
     announced: HashSet<PathBuf>,
     records: Charge,
@@ -45,16 +52,17 @@ pub struct Files {
 }
 
 impl Files {
-    pub fn new(job: Job, footprint: Arc<Footprint>, history: Arc<History>, memory: Budget) -> Self {
+    pub fn new(job: Job, footprint: Arc<Footprint>, journal: Journal, memory: Budget) -> Self {
         let (records, own_texts, kept) = (memory.nothing(), HashMap::new(), HashMap::new());
         Self {
             job,
             footprint,
-            history,
+            journal,
             witness: None,
             memory,
-            created: 0,
-            growth: 0,
+            usage: Usage::default(),
+            executed: HashSet::new(),
+            shared: HashSet::new(),
             own_texts,
             has_history_failed: false,
             announced: HashSet::new(),
@@ -108,7 +116,7 @@ impl Files {
         };
         inputs.obstacle = target.map(|Target { path, meta, .. }| {
             let room = room_needed(meta.map_or(0, |meta| meta.stamp.size));
-            let history = self.has_history_failed.then(|| self.history.clone());
+            let history = self.has_history_failed.then(|| self.journal.history.clone());
             Obstacle::survey(&self.job.folder, Needs { path, room, history })
         });
         drop(inputs);
@@ -191,10 +199,11 @@ impl Files {
                     continue;
                 }
             }
-            if purpose == Purpose::Execute
-                && let Some(written) = footprint.writes().get_mut(&target.path)
-            {
-                written.executed = Some(fingerprint.digest);
+            if purpose == Purpose::Execute {
+                if let Some(written) = footprint.writes().get_mut(&target.path) {
+                    written.executed = Some(fingerprint.digest);
+                }
+                self.executed.insert(target.path);
             }
             return Ok(Some(bytes));
         }
@@ -211,11 +220,7 @@ impl Files {
 
     fn fetch(&self, target: &Target, name: &Path) -> Result<Fetched, Fault> {
         let unreadable = |error: io::Error| refused("read", name, error);
-        let open = || {
-            let _turn = lock_name(target.name());
-            target.dir()?.open_regular(target.name())
-        };
-        let (file, meta) = open().map_err(unreadable)?;
+        let (file, meta) = open(target).map_err(unreadable)?;
         let mut bytes = Metered::new(&self.memory);
         bytes.lengthen(meta.stamp.size.try_into().unwrap_or(usize::MAX), 0)?;
         let fingerprint = Fingerprint::take(&file, meta.stamp, || {
@@ -227,9 +232,32 @@ impl Files {
     }
 
     /// For a write that has to know them. They are no input.
-    pub fn contents(&self, target: &Target, name: &Path) -> Result<Arc<Metered<u8>>, Fault> {
-        Ok(self.fetch(target, name)?.bytes)
+    pub fn contents(
+        &self,
+        target: &Target,
+        name: &Path,
+        meter: &mut Meter,
+    ) -> Result<Metered<u8>, Fault> {
+        let unreadable = |error: io::Error| refused("read", name, error);
+        let (mut file, meta) = open(target).map_err(unreadable)?;
+        let size = meta.stamp.size.try_into().unwrap_or(usize::MAX);
+        let mut bytes = Metered::new(&self.memory);
+        bytes.reserve(size)?;
+        let mut piece = vec![0; size.min(PIECE)];
+        while bytes.len() < size {
+            meter.check()?;
+            match file.read(&mut piece).map_err(unreadable)? {
+                0 => break,
+                length => bytes.extend(&piece[..length])?,
+            }
+        }
+        Ok(bytes)
     }
+}
+
+fn open(target: &Target) -> io::Result<(File, Meta)> {
+    let _turn = lock_name(target.name());
+    target.dir()?.open_regular(target.name())
 }
 
 pub fn refused(verb: &str, name: &Path, why: impl Into<Refusal>) -> Fault {

@@ -8,10 +8,10 @@ use std::path::{Path, PathBuf};
 use parking_lot::{Mutex, MutexGuard};
 
 use super::confine::{Sight, resolve_with};
-use super::listing::SeenLines;
+use super::listing::{Ignored, SeenLines};
 use super::obstacle::Obstacle;
 use super::seen::{Likeness, Seen};
-use crate::disk::{Digest, Dir, Fingerprint, Meta, Scrutiny};
+use crate::disk::{Digest, Dir, Fingerprint, Meta, Scrutiny, unpaced};
 use crate::source::Format;
 
 #[derive(Default)]
@@ -47,6 +47,11 @@ impl Written {
         self.left.map(|left| left.digest)
     }
 
+    pub fn is_change(&self) -> bool {
+        self.original.map(|(digest, _)| digest) != self.digest()
+    }
+
+    /// As far as its stamp tells.
     pub fn is_untouched(&self, now: Option<&Meta>) -> bool {
         self.left.map(|left| left.stamp) == now.map(|meta| meta.stamp)
     }
@@ -93,7 +98,7 @@ impl Footprint {
                 let sight = Sight::take(dir, name);
                 let contents = || {
                     let (file, meta) = dir.open_regular(name)?;
-                    Fingerprint::take(&file, meta.stamp, || Digest::of_stream(&file))
+                    Fingerprint::read(&file, meta.stamp, &mut unpaced)
                 };
                 let read = matches!(sight, Ok(Sight::File(_))).then(contents).and_then(Result::ok);
                 inputs.note(path, read.map_or(Seen::of(sight.as_ref().ok()), Seen::Contents));
@@ -103,9 +108,9 @@ impl Footprint {
     }
 
     /// The same, for the folder's lines.
-    pub fn assume_lines(&self, folder: &Dir) {
+    pub fn assume_lines(&self, folder: &Dir, ignored: &Ignored) {
         let mut inputs = self.inputs();
-        inputs.lines = SeenLines::take(folder).ok().map(|(seen, _)| seen);
+        inputs.lines = SeenLines::take(folder, ignored).ok().map(|(seen, _)| seen);
     }
 
     /// Whether the file at `path` holds what one of the runs wrote. Each comes with its own name
@@ -113,9 +118,15 @@ impl Footprint {
     pub fn is_left_by(runs: &[(&Self, &Path)], root: &Dir, path: &Path) -> bool {
         let locked: Vec<_> =
             runs.iter().map(|(footprint, name)| (footprint.writes(), name)).collect();
-        let now = root.find(path).map(|meta| meta.stamp.of_contents());
+        let now = root.open_regular(path).ok();
         let mut records = locked.iter().filter_map(|(writes, name)| writes.get(**name));
-        records.any(|written| written.left.map(|left| left.stamp.of_contents()) == now)
+        records.any(|written| match (written.left, &now) {
+            (Some(left), Some((file, _))) => left.describes(file, &mut unpaced).unwrap_or(false),
+            (left, _) => {
+                left.map(|left| left.stamp.of_contents())
+                    == root.find(path).map(|meta| meta.stamp.of_contents())
+            }
+        })
     }
 
     /// How an event has left the entry at `path`, and the way through it. Whatever the times say,
@@ -158,9 +169,7 @@ impl Footprint {
 
     pub fn changes(&self) -> Vec<FileChange> {
         let writes = self.writes();
-        let changed = writes
-            .iter()
-            .filter(|(_, written)| written.original.map(|(digest, _)| digest) != written.digest());
+        let changed = writes.iter().filter(|(_, written)| written.is_change());
         let change = |(path, written): (&PathBuf, &Written)| FileChange {
             path: path.clone(),
             was_executed: written.executed.is_some() && written.executed == written.digest(),

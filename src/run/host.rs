@@ -91,8 +91,7 @@ impl<S: DerefMut<Target: Supervisor>> RunHost<S> {
 
     fn edit(&mut self, name: &str, edit: Edit) -> Result<(), Fault> {
         self.flush()?;
-        let work = self.files.edit(Path::new(name), edit, &self.meter.control)?;
-        self.work(work + 16 * FILE_WORK)
+        self.files.edit(Path::new(name), edit, &mut self.meter)
     }
 }
 

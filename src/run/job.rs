@@ -1,24 +1,47 @@
 //! What to run, and within which limits.
 
 use std::ffi::OsString;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::Ignored;
 use crate::disk::Dir;
-use crate::lang::{Language, Options};
+use crate::lang::{Language, Limit, Options};
 
 #[derive(Clone)]
 pub struct Job {
     /// The program reaches nothing outside this.
     pub folder: Dir,
-    /// The folder's absolute path, under which the history files its versions.
-    pub location: PathBuf,
+    pub location: Location,
     /// What goes before a file's name in messages.
     pub prefix: String,
     pub origin: Origin,
     pub tuning: Tuning,
     pub limits: Limits,
+    /// It has lowered `limits` already.
+    pub ceiling: LimitOverrides,
+    pub ignored: Ignored,
+}
+
+/// The folder's absolute path, under which the history files its versions.
+#[derive(Clone)]
+pub enum Location {
+    /// It is here now, and may move.
+    Own(PathBuf),
+    /// The folder is seen through a mount, whose source has it here.
+    BehindMount(PathBuf),
+}
+
+impl Job {
+    /// The history's name for the file at `path` in the folder.
+    pub fn filed(&self, path: &Path) -> PathBuf {
+        let folder = match &self.location {
+            Location::Own(first) => self.folder.location().unwrap_or_else(|| first.clone()),
+            Location::BehindMount(source) => source.clone(),
+        };
+        folder.iter().chain(&self.folder.spelling_of_path(path)).collect()
+    }
 }
 
 #[derive(Clone)]
@@ -67,6 +90,13 @@ impl Limits {
     /// At a terminal, Ctrl-C and a closed pipe do the job of these two.
     pub const DIRECT: Self = Self { cpu: Duration::MAX, output: u64::MAX, ..Self::DAEMON };
 
+    pub fn under(self, ceiling: LimitOverrides) -> Self {
+        let Self { cpu, wall, output, memory, files, disk, chain } = self;
+        let (cpu, wall) = (Some(cpu), Some(wall));
+        let [output, memory, files, disk, chain] = [output, memory, files, disk, chain].map(Some);
+        self.with(LimitOverrides { cpu, wall, output, memory, files, disk, chain }.lowest(ceiling))
+    }
+
     pub fn with(self, overrides: LimitOverrides) -> Self {
         Self {
             cpu: overrides.cpu.unwrap_or(self.cpu),
@@ -92,6 +122,35 @@ pub struct LimitOverrides {
 }
 
 impl LimitOverrides {
+    /// For each limit the lower, of those that give one.
+    pub fn lowest(self, other: Self) -> Self {
+        fn lower<T: Ord>(left: Option<T>, right: Option<T>) -> Option<T> {
+            left.into_iter().chain(right).min()
+        }
+        Self {
+            cpu: lower(self.cpu, other.cpu),
+            wall: lower(self.wall, other.wall),
+            output: lower(self.output, other.output),
+            memory: lower(self.memory, other.memory),
+            files: lower(self.files, other.files),
+            disk: lower(self.disk, other.disk),
+            chain: lower(self.chain, other.chain),
+        }
+    }
+
+    /// Whether these give the limit that was reached.
+    pub fn imposes(self, reached: Limit) -> bool {
+        let given = [
+            self.cpu.map(Limit::Cpu),
+            self.wall.map(Limit::Wall),
+            self.output.map(Limit::Output),
+            self.memory.map(Limit::Memory),
+            self.files.map(Limit::Files),
+            self.disk.map(Limit::Disk),
+        ];
+        given.contains(&Some(reached))
+    }
+
     /// These, and `weaker` where these say nothing.
     pub fn over(self, weaker: Self) -> Self {
         Self {

@@ -5,6 +5,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::files::Files;
+use super::history::ChainName;
+use super::journal::Journal;
 use super::listing::SeenLines;
 use super::obstacle::{Needs, Obstacle};
 use super::{Job, Origin};
@@ -37,7 +39,10 @@ pub fn load(files: &mut Files) -> Result<Loaded, LoadError> {
     let job = files.job.clone();
     let (source, language) = match &job.origin {
         Origin::Lines => (read_lines(files)?, job.tuning.language.unwrap_or(&rtzbf::LANGUAGE)),
-        Origin::Given { name, bytes } => read_text(files, name, bytes)?,
+        Origin::Given { name, bytes } => {
+            files.executed.insert(name.into());
+            read_text(files, name, bytes)?
+        }
         Origin::File(name) => {
             let missing = || {
                 Diagnostic::error(format!("there is no file {}{}", job.prefix, name.display()))
@@ -67,14 +72,14 @@ pub fn load(files: &mut Files) -> Result<Loaded, LoadError> {
 }
 
 fn read_lines(files: &mut Files) -> Result<Arc<Source>, Fault> {
-    let Job { folder, prefix, .. } = &files.job.clone();
+    let Job { folder, prefix, ignored, .. } = &files.job.clone();
     let footprint = files.footprint.clone();
     let mut inputs = footprint.inputs();
-    let listed = SeenLines::take(folder).or_else(|_| {
+    let listed = SeenLines::take(folder, ignored).or_else(|_| {
         files.announce(Path::new(""));
         inputs.obstacle =
             Some(Obstacle::survey(folder, Needs { path: PathBuf::new(), room: 0, history: None }));
-        SeenLines::take(folder).inspect(|_| inputs.obstacle = None)
+        SeenLines::take(folder, ignored).inspect(|_| inputs.obstacle = None)
     });
     let (seen, lines) = listed.map_err(|error| {
         Diagnostic::error(format!("cannot list the folder: {}", reason(&error)))
@@ -107,7 +112,7 @@ fn read_text(
     let source = Source::file(&shown, decode(&shown, bytes).map_err(Fault::Error)?);
     let is_ambiguous = chosen.is_none() && *language == opentxt::LANGUAGE;
     let language =
-        if is_ambiguous { TxtKind::of(&source, &files.memory).language } else { language };
+        if is_ambiguous { TxtKind::language_of(&source, &files.memory) } else { language };
     Ok((source, language))
 }
 
@@ -120,7 +125,8 @@ pub fn inspect<T>(
     parse: impl FnOnce(&Loaded, &mut Loader) -> Result<T, Fault>,
 ) -> (Option<T>, Vec<Diagnostic>) {
     let memory = Budget::for_run(job.limits.memory, shared_memory);
-    let mut files = Files::new(job.clone(), Arc::default(), Arc::default(), memory.clone());
+    let journal = Journal::new(Arc::default(), ChainName::new());
+    let mut files = Files::new(job.clone(), Arc::default(), journal, memory.clone());
     let mut loader = Loader {
         options: job.tuning.options,
         memory,

@@ -1,5 +1,6 @@
 //! The clocks of a run.
 
+use std::io;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -10,6 +11,8 @@ use crate::lang::{Fault, Limit};
 
 /// About a fifth of a millisecond's worth, in bytes handled.
 const WORK_PER_CHECK: usize = 1 << 18;
+
+const NAP: Duration = Duration::from_millis(5);
 
 pub struct Meter {
     pub control: Arc<Control>,
@@ -67,6 +70,16 @@ impl Meter {
     pub fn is_due_after(&mut self, work: usize) -> bool {
         self.unchecked_work = self.unchecked_work.saturating_add(work);
         self.unchecked_work >= WORK_PER_CHECK
+    }
+
+    /// As [`Self::check`], for work on the disk. After it has failed, that gives the reason.
+    pub fn pace(&mut self) -> io::Result<()> {
+        self.check().map_err(|_| io::Error::other("the run has ended"))
+    }
+
+    /// Waits a moment for somebody else to finish.
+    pub fn nap(&self) {
+        std::thread::sleep(NAP);
     }
 
     pub fn check(&mut self) -> Result<(), Fault> {

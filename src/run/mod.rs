@@ -1,5 +1,6 @@
 //! One run of one program: its limits, streams, confined files and history.
 
+mod allowance;
 mod breakpoints;
 mod commit;
 mod confine;
@@ -10,6 +11,7 @@ mod footprint;
 pub mod history;
 mod host;
 mod job;
+mod journal;
 mod listing;
 mod load;
 mod meter;
@@ -25,11 +27,11 @@ pub use confine::{SETTINGS_FILE, Target, resolve};
 pub use control::{Command, Control, Halt};
 pub use execution::{Context, Execution, Sleep, execute};
 pub use footprint::{FileChange, Footprint};
-pub use job::{Job, LimitOverrides, Limits, Origin, Tuning};
-pub use listing::line_names;
+pub use job::{Job, LimitOverrides, Limits, Location, Origin, Tuning};
+pub use listing::{Ignored, line_names};
 pub use load::inspect;
 pub use outcome::{Ending, Outcome, Snapshot};
 pub use seen::Likeness;
 pub use state_dir::StateDir;
 pub use supervisor::{Channel, Supervisor};
-pub use witness::{Destruction, Witness};
+pub use witness::{Clearance, Destruction, Witness};

@@ -3,11 +3,11 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use rustix::fs::{Access, AtFlags, accessat, fstatvfs};
+use rustix::fs::{Access, AtFlags, accessat};
 
 use super::history::History;
 use super::seen::Likeness;
-use crate::disk::{Dir, Stamp, split};
+use crate::disk::{Dir, Kind, Stamp, has_writer, keep_reserve, split};
 
 /// What the operation needed.
 pub(super) struct Needs {
@@ -28,6 +28,7 @@ struct Conditions {
     may_read: bool,
     may_write: bool,
     may_write_folder: bool,
+    is_in_use: bool,
     has_room: bool,
     has_history: bool,
 }
@@ -52,14 +53,18 @@ impl Needs {
         let name = if name.is_empty() { ".".as_ref() } else { name };
         let dir = folder.descend(above).ok()?;
         let may = |name, access| accessat(&dir, name, access, AtFlags::empty()).is_ok();
-        let disk = fstatvfs(&dir).ok()?;
+        let file = dir.find(name);
+        let regular = file.filter(|meta| meta.kind == Kind::RegularFile);
+        let opened = regular.and_then(|_| dir.open_regular(name).ok());
+        let to_save = regular.map_or(0, |meta| meta.bulk());
         Some(Conditions {
-            file: dir.find(name).map(|meta| meta.stamp.of_contents()),
+            file: file.map(|meta| meta.stamp.of_contents()),
             may_read: may(name, Access::READ_OK),
             may_write: may(name, Access::WRITE_OK),
             may_write_folder: may(".".as_ref(), Access::WRITE_OK),
-            has_room: disk.f_bavail.saturating_mul(disk.f_frsize) >= self.room,
-            has_history: self.history.as_ref().is_none_or(|history| history.check().is_ok()),
+            is_in_use: opened.is_some_and(|(file, _)| has_writer(&file) == Some(true)),
+            has_room: keep_reserve(&dir, self.room).is_ok(),
+            has_history: self.history.as_ref().is_none_or(|history| history.check(to_save).is_ok()),
         })
     }
 }

@@ -14,6 +14,8 @@ pub enum Ending {
     Misconfigured,
     LimitReached,
     Stopped,
+    /// It was about to write, and may not.
+    Held,
 }
 
 impl Ending {
@@ -23,7 +25,7 @@ impl Ending {
             Self::Failed => 1,
             Self::Misconfigured => 2,
             Self::LimitReached => 3,
-            Self::Stopped => 130,
+            Self::Stopped | Self::Held => 130,
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::fs::DirBuilder;
 use std::os::unix::fs::DirBuilderExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::{env, io};
 
 use crate::disk::Dir;
@@ -23,8 +23,11 @@ impl StateDir {
     }
 
     pub fn open() -> io::Result<Self> {
-        let path = Self::path();
-        DirBuilder::new().recursive(true).mode(0o700).create(&path)?;
-        Ok(Self { dir: Dir::open(&path)? })
+        Self::open_at(&Self::path())
+    }
+
+    pub fn open_at(path: &Path) -> io::Result<Self> {
+        DirBuilder::new().recursive(true).mode(0o700).create(path)?;
+        Ok(Self { dir: Dir::open(path)? })
     }
 }

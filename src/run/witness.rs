@@ -8,14 +8,23 @@ pub enum Destruction {
     Removed,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Clearance {
+    /// Unless the run has been halted.
+    Go,
+    /// Ask again in a moment.
+    NotYet,
+}
+
 /// Paths are relative to the program's folder.
 pub trait Witness: Send {
     /// Comes once for each entry that the result will depend on, and before the run looks at it. So
     /// any change is either seen by the run, or made when it is known to matter.
     fn will_read(&self, path: &Path);
 
-    /// The last chance to stop the run before it writes over somebody else's work.
-    fn before_write(&self);
+    /// Comes before a write to a file that is not as the run left it, and so before its first. It
+    /// is the last chance to halt the run.
+    fn before_write(&self, path: &Path, how: Destruction) -> Clearance;
 
     /// Comes before the run's first write to a file.
     fn will_write(&self, path: &Path);

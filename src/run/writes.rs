@@ -1,18 +1,22 @@
 //! A run's writes: within its limits, saved to the history first, and whole or not at all.
 
+use std::fs::File;
 use std::io;
 use std::path::Path;
+use std::time::Instant;
 
 use rustix::fs::{Access, AtFlags, accessat};
 
-use super::commit::{Change, Committed, Prepared};
+use super::allowance::{Sizes, Usage};
+use super::commit::{Change, Prepared, Tenure};
 use super::confine::{Refusal, Target};
 use super::files::{Files, refused};
 use super::footprint::Written;
-use super::history::{Cause, HistoryError};
+use super::history::{Culprit, HistoryError, Saved};
+use super::meter::Meter;
 use super::seen::Seen;
-use super::{Control, Destruction, SETTINGS_FILE};
-use crate::disk::{Digest, Fingerprint};
+use super::{Clearance, Destruction, SETTINGS_FILE};
+use crate::disk::{Digest, Fingerprint, Hindrance, Meta, Tried, WRITER_PATIENCE, has_writer};
 use crate::lang::{Fault, Limit};
 use crate::source::{Diagnostic, Format, quoted};
 
@@ -34,95 +38,177 @@ impl Edit<'_> {
             Self::Remove => 0,
         }
     }
+
+    fn appends(self) -> bool {
+        matches!(self, Self::Append(_) | Self::AppendLines(_))
+    }
+}
+
+/// An edit on its way, through as many attempts as it takes.
+struct Errand<'a> {
+    name: &'a Path,
+    edit: Edit<'a>,
+    /// Then the file may not be the run's own, even if its time says so.
+    was_overtaken: bool,
+    in_use_since: Option<Instant>,
+}
+
+impl Errand<'_> {
+    fn has_lost_patience(&self) -> bool {
+        self.in_use_since.is_some_and(|since| since.elapsed() >= WRITER_PATIENCE)
+    }
+}
+
+enum Attempt {
+    Done,
+    Hindered(Hindrance),
+    /// The witness says so.
+    NotYet,
+}
+
+/// The file that a write is for, and what the run knows of it.
+struct Site<'a> {
+    name: &'a Path,
+    target: &'a Target,
+    /// How the run has left it, if it has written it before.
+    earlier: Option<Written>,
+    /// The same, if nobody has changed it since.
+    own: Option<Written>,
 }
 
 impl Files {
-    /// Gives the amount of work that it took.
-    pub fn edit(&mut self, name: &Path, edit: Edit, control: &Control) -> Result<usize, Fault> {
-        self.insist(
-            name,
-            |size| edit.room_needed(size),
-            |files| loop {
-                if let Some(work) = files.attempt(name, edit, control)? {
-                    return Ok(work);
-                }
-            },
-        )
+    pub fn edit(&mut self, name: &Path, edit: Edit, meter: &mut Meter) -> Result<(), Fault> {
+        let mut errand = Errand { name, edit, was_overtaken: false, in_use_since: None };
+        self.insist(name, |size| edit.room_needed(size), |files| files.persist(&mut errand, meter))
     }
 
-    /// `None` if someone else changed the file meanwhile, so that its bytes are not saved yet.
-    fn attempt(
-        &mut self,
-        name: &Path,
-        edit: Edit,
-        control: &Control,
-    ) -> Result<Option<usize>, Fault> {
+    fn persist(&mut self, errand: &mut Errand, meter: &mut Meter) -> Result<(), Fault> {
+        loop {
+            let is_last_try = errand.has_lost_patience();
+            match self.attempt(errand, meter)? {
+                Attempt::Done => return Ok(()),
+                Attempt::NotYet => meter.nap(),
+                Attempt::Hindered(Hindrance::Overtaken) => errand.was_overtaken = true,
+                Attempt::Hindered(hindrance) if is_last_try => {
+                    return Err(stays(errand.name, hindrance).help("close it there").into());
+                }
+                Attempt::Hindered(Hindrance::InUse) => {
+                    errand.in_use_since.get_or_insert_with(Instant::now);
+                    meter.nap();
+                }
+            }
+        }
+    }
+
+    fn attempt(&mut self, errand: &Errand, meter: &mut Meter) -> Result<Attempt, Fault> {
+        let Errand { name, edit, .. } = *errand;
         let target = &self.locate(name)?;
         if target.name().eq_ignore_ascii_case(SETTINGS_FILE) {
             return Err(refused("write", name, Refusal::Settings));
         }
         let earlier = self.footprint.writes().get(&target.path).copied();
-        let own = earlier.filter(|written| written.is_untouched(target.meta.as_ref()));
-        let removes_nothing = matches!((edit, target.meta), (Edit::Remove, None));
-        if let Some(witness) = self.witness.as_ref().filter(|_| own.is_none() && !removes_nothing) {
-            witness.before_write();
+        let own = earlier
+            .filter(|written| !errand.was_overtaken && written.is_untouched(target.meta.as_ref()));
+        let site = Site { name, target, earlier, own };
+        let clearance = match &self.witness {
+            Some(witness) if own.is_none() && !self.removes_nothing_again(target, edit) => {
+                let how = if let Edit::Remove = edit {
+                    Destruction::Removed
+                } else {
+                    Destruction::Replaced
+                };
+                witness.before_write(&target.path, how)
+            }
+            _ => Clearance::Go,
+        };
+        meter.check()?;
+        if clearance == Clearance::NotYet {
+            return Ok(Attempt::NotYet);
         }
-        control.check()?;
 
+        let old = match site.open_foreign() {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => {
+                return Ok(Attempt::Hindered(Hindrance::Overtaken));
+            }
+            opened => opened.map_err(|error| refused("write", name, error))?,
+        };
+        if edit.appends() && errand.has_lost_patience() && !self.shared.contains(&target.path) {
+            self.pay_for_record(&target.path)?;
+            self.shared.insert(target.path.clone());
+        }
+        let tenure = match &old {
+            _ if edit.appends() && self.shared.contains(&target.path) => Tenure::Shared,
+            Some((file, _)) if has_writer(file) == Some(true) => {
+                return Ok(Attempt::Hindered(Hindrance::InUse));
+            }
+            _ if own.is_some() => Tenure::Own,
+            _ => Tenure::Foreign,
+        };
+        self.write(&site, edit, old, tenure, meter)
+    }
+
+    /// Then a loop of removals need not ask the witness each time.
+    fn removes_nothing_again(&self, target: &Target, edit: Edit) -> bool {
+        matches!((edit, target.meta), (Edit::Remove, None))
+            && self.own_texts.get(&target.path) == Some(&None)
+    }
+
+    /// `old` is the file, if it has bytes that are not the run's own.
+    fn write(
+        &mut self,
+        site: &Site,
+        edit: Edit,
+        old: Option<(File, Meta)>,
+        tenure: Tenure,
+        meter: &mut Meter,
+    ) -> Result<Attempt, Fault> {
+        let Site { name, target, earlier, own } = *site;
+        let with_saving = self.usage.with_saving(old.as_ref().map_or(0, |(_, meta)| meta.bulk()));
         let encoded;
         let (change, format) = match edit {
             Edit::Replace(bytes) => (Change::Replace(bytes), None),
             Edit::Append(bytes) => (Change::Append(bytes), None),
             Edit::AppendLines(lines) => {
-                encoded = self.encode(target, name, lines, own)?;
+                // Encoding reads the whole file, which is in vain if it cannot be saved.
+                if !lines.is_empty() {
+                    with_saving.within(self.job.limits)?;
+                }
+                encoded = self.encode(site, lines, meter)?;
                 (Change::Append(&encoded.0), Some(encoded.1))
             }
             Edit::Remove => (Change::Remove, None),
         };
-        if self.changes_nothing(target, name, change, own)? {
+        if self.changes_nothing(site, change, meter)? {
             match change {
                 Change::Replace(bytes) => self.note_own_text(target, Some(Digest::of(bytes)))?,
                 Change::Remove => self.note_own_text(target, None)?,
                 Change::Append(_) => {}
             }
-            return Ok(Some(0));
+            return Ok(Attempt::Done);
         }
-        let totals = self.totals_after(target, change, earlier)?;
-        let before = match (own, target.meta) {
-            (Some(own), _) => own.digest(),
-            (None, Some(_)) => Some(self.save(target, name)?),
-            (None, None) => None,
-        };
+        let usage = site.count(with_saving, change).within(self.job.limits)?;
+        let saved = old.map(|old| self.save(site, &old, meter)).transpose()?;
+        self.usage = with_saving;
         if earlier.is_none() {
             self.pay_for_record(&target.path)?;
             self.witness.iter().for_each(|witness| witness.will_write(&target.path));
         }
 
-        let failed = |error| refused("write", name, error);
-        let prepared =
-            Prepared::new(target, change, before.unwrap_or(Digest::EMPTY), own.is_some());
-        let prepared = prepared.map_err(failed)?;
-        let (work, found) = (prepared.work, target.meta.zip(before));
-        let found = found.map(|(meta, digest)| Fingerprint::new(meta.stamp, digest));
-        let Committed::Left(left) = self.commit(prepared, target, found, format).map_err(failed)?
-        else {
-            return Ok(None);
+        let own_text = own.and_then(|own| own.left);
+        let found = saved.map(|saved| saved.fingerprint).or(own_text);
+        let prepared = Prepared::new(target, found, change, tenure, &mut |_| meter.pace());
+        let committed = prepared.and_then(|prepared| self.commit(prepared, target, found, format));
+        let left = match committed {
+            Ok(Ok(left)) => left,
+            Ok(Err(hindrance)) => return Ok(Attempt::Hindered(hindrance)),
+            Err(error) => return meter.check().and(Err(refused("write", name, error))),
         };
-        (self.created, self.growth) = totals;
-        match change {
-            Change::Append(_) if self.own_texts.get(&target.path) != Some(&before) => {}
-            _ => self.note_own_text(target, left.map(|left| left.digest))?,
+        self.usage = usage;
+        if own.is_none() {
+            self.journal.found(&self.job, &target.path, saved.map(Saved::kept), earlier);
         }
-        let destruction = match change {
-            Change::Remove => {
-                own.is_none_or(|own| own.original.is_some()).then_some(Destruction::Removed)
-            }
-            _ => (own.is_none() && before.is_some()).then_some(Destruction::Replaced),
-        };
-        if let Some((witness, how)) = self.witness.as_ref().zip(destruction) {
-            witness.destroyed(&target.path, how);
-        }
-        Ok(Some(work))
+        self.note_written(site, change, found, left)?;
+        Ok(Attempt::Done)
     }
 
     /// Puts the write in place of `found` and records it, as one step for all other threads.
@@ -132,19 +218,43 @@ impl Files {
         target: &Target,
         found: Option<Fingerprint>,
         format: Option<Format>,
-    ) -> io::Result<Committed> {
+    ) -> Tried<Option<Fingerprint>> {
         let (mut inputs, mut writes) = (self.footprint.inputs(), self.footprint.writes());
-        let Committed::Left(left) = prepared.commit()? else { return Ok(Committed::Overtaken) };
-        let original = found.map(|found| (found.digest, found.stamp.size));
-        let first = Written { original, left, format, executed: None };
-        let written = writes.entry(target.path.clone()).or_insert(first);
-        (written.left, written.format) = (left, format);
-        // An input follows the run's own writes, but nobody else's.
-        if let Some(seen) = inputs.entries.get_mut(&target.path) {
-            let [found, left] = [found, left].map(|file| file.map_or(Seen::Absent, Seen::Contents));
-            *seen = if seen.agrees_with(found) { left } else { Seen::Overtaken };
+        Ok(prepared.commit()?.inspect(|&left| {
+            let original = found.map(|found| (found.digest, found.stamp.size));
+            let first = Written { original, left, format, executed: None };
+            let written = writes.entry(target.path.clone()).or_insert(first);
+            (written.left, written.format) = (left, format);
+            // An input follows the run's own writes, but nobody else's.
+            if let Some(seen) = inputs.entries.get_mut(&target.path) {
+                let [found, left] =
+                    [found, left].map(|file| file.map_or(Seen::Absent, Seen::Contents));
+                *seen = if seen.agrees_with(found) { left } else { Seen::Overtaken };
+            }
+        }))
+    }
+
+    fn note_written(
+        &mut self,
+        &Site { target, own, .. }: &Site,
+        change: Change,
+        found: Option<Fingerprint>,
+        left: Option<Fingerprint>,
+    ) -> Result<(), Limit> {
+        let destruction = match change {
+            Change::Remove => {
+                own.is_none_or(|own| own.original.is_some()).then_some(Destruction::Removed)
+            }
+            _ => (own.is_none() && found.is_some()).then_some(Destruction::Replaced),
+        };
+        if let Some((witness, how)) = self.witness.as_ref().zip(destruction) {
+            witness.destroyed(&target.path, how);
         }
-        Ok(Committed::Left(left))
+        let [found, left] = [found, left].map(|file| file.map(|file| file.digest));
+        match change {
+            Change::Append(_) if self.own_texts.get(&target.path) != Some(&found) => Ok(()),
+            _ => self.note_own_text(target, left),
+        }
     }
 
     /// The run alone has decided what the file holds, or that there is none.
@@ -162,14 +272,13 @@ impl Files {
 
     fn encode(
         &self,
-        target: &Target,
-        name: &Path,
+        &Site { name, target, own, .. }: &Site,
         lines: &str,
-        own: Option<Written>,
+        meter: &mut Meter,
     ) -> Result<(Vec<u8>, Format), Fault> {
         let format = match (own.and_then(|own| own.format), &target.meta) {
             (Some(format), _) => format,
-            (None, Some(_)) => Format::of(&self.contents(target, name)?),
+            (None, Some(_)) => Format::of(&self.contents(target, name, meter)?),
             (None, None) => Format::of(b""),
         };
         format.continuation(lines).ok_or_else(|| {
@@ -182,77 +291,61 @@ impl Files {
 
     fn changes_nothing(
         &self,
-        target: &Target,
-        name: &Path,
-        edit: Change,
-        own: Option<Written>,
+        &Site { name, target, own, .. }: &Site,
+        change: Change,
+        meter: &mut Meter,
     ) -> Result<bool, Fault> {
-        Ok(match (edit, &target.meta) {
+        Ok(match (change, &target.meta) {
             (Change::Remove, None) | (Change::Append([]), Some(_)) => true,
             (Change::Replace(bytes), Some(meta)) if meta.stamp.size == bytes.len() as u64 => {
                 own.is_none_or(|own| own.digest() == Some(Digest::of(bytes)))
-                    && **self.contents(target, name)? == *bytes
+                    && *self.contents(target, name, meter)? == *bytes
             }
             _ => false,
         })
     }
 
-    /// The run's new files and growth with this write, if its limits allow them.
-    fn totals_after(
-        &self,
-        target: &Target,
-        edit: Change,
-        earlier: Option<Written>,
-    ) -> Result<(u64, u64), Limit> {
-        let limits = self.job.limits;
-        let old_size = target.meta.map_or(0, |meta| meta.stamp.size);
-        let new_size = match edit {
-            Change::Replace(bytes) => bytes.len() as u64,
-            Change::Append(bytes) => old_size + bytes.len() as u64,
-            Change::Remove => 0,
+    fn save(&mut self, site: &Site, old: &(File, Meta), meter: &mut Meter) -> Result<Saved, Fault> {
+        let Site { name, target, .. } = *site;
+        // Replacing needs only the folder's permission, but a read-only file should stay.
+        let may_write = || -> io::Result<()> {
+            Ok(accessat(target.dir()?, target.name(), Access::WRITE_OK, AtFlags::empty())?)
         };
-        let first_size =
-            earlier.map_or(old_size, |earlier| earlier.original.map_or(0, |(_, size)| size));
-        let growth = self.growth.saturating_sub(old_size.saturating_sub(first_size))
-            + new_size.saturating_sub(first_size);
-        let created = self.created + u64::from(target.meta.is_none() && earlier.is_none());
-        if created > limits.files {
-            return Err(Limit::Files(limits.files));
-        }
-        if growth > limits.disk {
-            return Err(Limit::Disk(limits.disk));
-        }
-        Ok((created, growth))
+        may_write().map_err(|error| refused("write", name, error))?;
+        let is_executed = self.executed.contains(&target.path);
+        let culprit = if is_executed { Culprit::Itself } else { Culprit::Another };
+        let pace = &mut |_| meter.pace();
+        self.journal.save(&self.job, &target.path, old, culprit, pace).or_else(|error| {
+            meter.check()?;
+            self.has_history_failed = true;
+            Err(stays(name, error).help(HistoryError::REMEDY).into())
+        })
+    }
+}
+
+impl Site<'_> {
+    /// The file, if there is one whose bytes are not the run's own.
+    fn open_foreign(&self) -> io::Result<Option<(File, Meta)>> {
+        let is_foreign = self.own.is_none() && self.target.meta.is_some();
+        is_foreign.then(|| self.target.dir()?.open_regular(self.target.name())).transpose()
     }
 
-    fn save(&mut self, target: &Target, name: &Path) -> Result<Digest, Fault> {
-        let open = || {
-            // Replacing needs only the folder's permission, but a read-only file should stay.
-            accessat(target.dir()?, target.name(), Access::WRITE_OK, AtFlags::empty())?;
-            target.dir()?.open_regular(target.name())
+    fn count(&self, usage: Usage, change: Change) -> Usage {
+        let old = self.target.meta.map(|meta| meta.stamp.size);
+        let new = match change {
+            Change::Replace(bytes) => Some(bytes.len() as u64),
+            Change::Append(bytes) => Some(old.unwrap_or(0) + bytes.len() as u64),
+            Change::Remove => None,
         };
-        let (mut file, meta) = open().map_err(|error| refused("write", name, error))?;
-        self.history
-            .save(&self.job.location.join(&target.path), &mut file, &meta, Cause::Run)
-            .map_err(|error| {
-                self.has_history_failed = true;
-                Diagnostic::error(format!(
-                    "{} stays as it is, because {error}",
-                    quoted(&name.to_string_lossy())
-                ))
-                .help(HistoryError::REMEDY)
-                .into()
-            })
+        let first = self.earlier.map_or(old, |earlier| earlier.original.map(|(_, size)| size));
+        let usage = usage.with_write(Sizes { first, old, new });
+        if old.is_none() && self.earlier.is_none() { usage.with_new_file() } else { usage }
     }
+}
 
-    /// Tells the history which texts are this run's work, and so may be dropped first.
-    pub fn sign_writes(&self) {
-        // The history is slow, and others may be waiting for the lock.
-        let writes = self.footprint.writes().clone();
-        for (path, written) in writes {
-            if let (Some(_), Some(digest)) = (written.original, written.digest()) {
-                self.history.note_made_by_run(&self.job.location.join(path), digest);
-            }
-        }
-    }
+fn stays(name: &Path, cause: impl std::fmt::Display) -> Diagnostic {
+    Diagnostic::error(format!(
+        "{} stays as it is, because {cause}",
+        quoted(&name.to_string_lossy())
+    ))
 }

@@ -26,6 +26,7 @@ pub struct SettingsFile {
     pub stdin: Option<String>,
     pub ignore: Patterns,
     pub limits: LimitKeys,
+    pub ceiling: CeilingKeys,
     pub programs: BTreeMap<String, ProgramKeys>,
     pub tests: Vec<TestCase>,
     #[serde(deserialize_with = "dialect")]
@@ -57,28 +58,48 @@ impl SettingsFile {
     }
 }
 
-#[derive(Clone, Copy, Debug, Default, Deserialize)]
-#[serde(default, deny_unknown_fields, expecting = "limits such as `{cpu: 30s}`")]
-pub struct LimitKeys {
-    #[serde(deserialize_with = "time_limit")]
-    cpu: Option<Duration>,
-    #[serde(deserialize_with = "time_limit")]
-    wall: Option<Duration>,
-    #[serde(deserialize_with = "size_limit")]
-    output: Option<u64>,
-    #[serde(deserialize_with = "size_limit")]
-    memory: Option<u64>,
-    #[serde(deserialize_with = "count_limit")]
-    files: Option<u64>,
-    #[serde(deserialize_with = "size_limit")]
-    disk: Option<u64>,
-    #[serde(deserialize_with = "count_limit")]
-    chain: Option<u64>,
+/// A mapping with a key for each limit. serde's `flatten` would lose an error's line.
+macro_rules! with_limit_keys {
+    ($(#[$about:meta])* $name:ident { $($own:tt)* }) => {
+        #[derive(Clone, Copy, Debug, Default, Deserialize)]
+        #[serde(default, deny_unknown_fields)]
+        $(#[$about])*
+        pub struct $name {
+            $($own)*
+            #[serde(deserialize_with = "time_limit")]
+            cpu: Option<Duration>,
+            #[serde(deserialize_with = "time_limit")]
+            wall: Option<Duration>,
+            #[serde(deserialize_with = "size_limit")]
+            output: Option<u64>,
+            #[serde(deserialize_with = "size_limit")]
+            memory: Option<u64>,
+            #[serde(deserialize_with = "count_limit")]
+            files: Option<u64>,
+            #[serde(deserialize_with = "size_limit")]
+            disk: Option<u64>,
+            #[serde(deserialize_with = "count_limit")]
+            chain: Option<u64>,
+        }
+
+        impl From<$name> for LimitOverrides {
+            fn from($name { cpu, wall, output, memory, files, disk, chain, .. }: $name) -> Self {
+                Self { cpu, wall, output, memory, files, disk, chain }
+            }
+        }
+    };
 }
 
-impl From<LimitKeys> for LimitOverrides {
-    fn from(LimitKeys { cpu, wall, output, memory, files, disk, chain }: LimitKeys) -> Self {
-        Self { cpu, wall, output, memory, files, disk, chain }
+with_limit_keys! {
+    #[serde(expecting = "limits such as `{cpu: 30s}`")]
+    LimitKeys {}
+}
+
+with_limit_keys! {
+    #[serde(expecting = "a ceiling such as `{autorun: false, cpu: 30s}`")]
+    CeilingKeys {
+        #[serde(deserialize_with = "switch")]
+        pub autorun: Option<bool>,
     }
 }
 

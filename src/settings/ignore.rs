@@ -1,10 +1,11 @@
 //! The patterns of `ignore:`, which follow those of .gitignore.
 
-use std::collections::BTreeSet;
+use std::collections::HashSet;
 use std::fmt;
 use std::path::Path;
 use std::sync::OnceLock;
 
+use ignore::Match;
 use ignore::gitignore::{Gitignore, GitignoreBuilder};
 use serde::de::{Error, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer};
@@ -22,6 +23,13 @@ const PATTERNS_PER_SET: usize = 16;
 /// About what a pattern with wildcards takes once it is compiled.
 const COMPILED_BASE: usize = 4096;
 const COMPILED_PER_BYTE: usize = 160;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ruling {
+    Ignored,
+    /// By a pattern with `!`.
+    Kept,
+}
 
 #[derive(Debug, Default)]
 pub struct Patterns(Vec<Set>);
@@ -53,12 +61,17 @@ impl Patterns {
         self.0.iter().flat_map(|set| &set.lines).map(weight).sum()
     }
 
-    /// `path` is relative to the folder of the esofs.yaml.
-    pub fn matches(&self, path: &Path, kind: Kind) -> bool {
-        let near = self.0.iter().filter(|set| set.lines.iter().any(|line| comes_near(line, path)));
-        let mut compiled =
-            near.filter_map(|set| set.compiled.get_or_init(|| compile(&set.lines)).as_ref());
-        compiled.any(|set| set.matched(path, kind == Kind::Directory).is_ignore())
+    /// That of the last pattern that matches. `path` is relative to the folder of the esofs.yaml.
+    pub fn ruling(&self, path: &Path, kind: Kind) -> Option<Ruling> {
+        let is_near = |set: &&Set| set.lines.iter().any(|line| comes_near(line, path));
+        self.0.iter().rev().filter(is_near).find_map(|set| {
+            let compiled = set.compiled.get_or_init(|| compile(&set.lines)).as_ref()?;
+            match compiled.matched(path, kind == Kind::Directory) {
+                Match::None => None,
+                Match::Ignore(_) => Some(Ruling::Ignored),
+                Match::Whitelist(_) => Some(Ruling::Kept),
+            }
+        })
     }
 }
 
@@ -66,7 +79,8 @@ impl Patterns {
 /// can match, so most patterns are never compiled.
 fn comes_near(line: &str, path: &Path) -> bool {
     let mut rest = path.as_os_str().as_encoded_bytes().iter();
-    let start = line.bytes().take_while(|byte| !b"[{".contains(byte));
+    let start =
+        line.strip_prefix('!').unwrap_or(line).bytes().take_while(|byte| !b"[{".contains(byte));
     start.filter(|byte| !b"*?/\\".contains(byte)).all(|needed| rest.any(|&byte| byte == needed))
 }
 
@@ -88,12 +102,14 @@ struct Line(String);
 impl Line {
     fn parse(text: &str) -> Parsed<Self> {
         let wrong = |why: &dyn fmt::Display| format!("{} is not a pattern: {why}", quoted(text));
-        if text.len() > LONGEST || text.starts_with('!') {
-            return Err(wrong(&format_args!(
-                "it can have {LONGEST} bytes, and cannot start with `!`"
-            )));
+        if text.len() > LONGEST {
+            return Err(wrong(&format_args!("it can have {LONGEST} bytes")));
         }
-        let line = Self::spell(text);
+        let line = match text.strip_prefix('!') {
+            Some("") => return Err(wrong(&"nothing follows the `!`")),
+            Some(kept) => format!("!{}", Self::spell(kept)),
+            None => Self::spell(text),
+        };
         match builder(std::slice::from_ref(&line)) {
             Ok(_) => Ok(Self(line)),
             Err(ignore::Error::Glob { err, .. }) => Err(wrong(&err)),
@@ -143,7 +159,7 @@ impl<'de> Visitor<'de> for List {
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<Patterns, A::Error> {
-        let mut lines = BTreeSet::new();
+        let mut lines = Vec::new();
         for count in 0.. {
             let Some(Line(line)) = list.next_element()? else { break };
             if count == MOST_PATTERNS {
@@ -151,9 +167,14 @@ impl<'de> Visitor<'de> for List {
                     "at most {MOST_PATTERNS} patterns are allowed"
                 )));
             }
-            lines.insert(line);
+            lines.push(line);
         }
-        Ok(Patterns::new(&Vec::from_iter(lines)))
+        // Of a pattern that comes twice, only the later can have the last word.
+        let mut seen = HashSet::new();
+        let mut lines: Vec<_> =
+            lines.into_iter().rev().filter(|line| seen.insert(line.clone())).collect();
+        lines.reverse();
+        Ok(Patterns::new(&lines))
     }
 }
 
@@ -169,9 +190,9 @@ mod tests {
         #![proptest_config(crate::lang::testing::seeded(2000))]
 
         #[test]
-        fn every_path_that_matches_comes_near(pattern in r"([ab*?/ #\\]|\*\*|\[ab\]|\{a,b\}){1,4}", path in "[ab #]{1,2}(/[ab]){0,2}") {
+        fn every_path_that_matches_comes_near(pattern in r"!?([ab*?/ #\\]|\*\*|\[ab\]|\{a,b\}){1,4}", path in "[ab #]{1,2}(/[ab]){0,2}") {
             if let Ok(Line(line)) = Line::parse(&pattern) {
-                let matches = compile(std::slice::from_ref(&line)).unwrap().matched(&path, true).is_ignore();
+                let matches = !compile(std::slice::from_ref(&line)).unwrap().matched(&path, true).is_none();
                 prop_assert!(!matches || comes_near(&line, Path::new(&path)));
             }
         }

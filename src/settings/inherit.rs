@@ -6,15 +6,16 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::file::ProgramKeys;
+use super::plan::Ignoring;
 use super::{Plan, SettingsFile, Stdin};
 use crate::disk::{Kind, is_hidden};
 use crate::lang::{Language, Options};
-use crate::run::{LimitOverrides, Tuning};
-use crate::source::Diagnostic;
+use crate::run::{Ignored, LimitOverrides, Tuning};
+use crate::source::{Diagnostic, is_left_by_tool};
 
 #[derive(Clone, Debug)]
 pub struct Settings {
-    pub autorun: bool,
+    autorun: bool,
     pub debounce: Duration,
     pub links: bool,
     /// Whether this folder is hidden or ignored, and so holds no programs.
@@ -24,8 +25,15 @@ pub struct Settings {
     /// The first error in an esofs.yaml that applies.
     pub error: Option<Arc<Diagnostic>>,
     limits: LimitOverrides,
-    /// Each file with `ignore:`, and this folder's path from there.
-    ignoring: Vec<(Arc<SettingsFile>, PathBuf)>,
+    ceiling: Ceiling,
+    ignoring: Ignoring,
+}
+
+/// What no esofs.yaml below can pass.
+#[derive(Clone, Copy, Debug, Default)]
+struct Ceiling {
+    forbids_autorun: bool,
+    limits: LimitOverrides,
 }
 
 impl Default for Settings {
@@ -38,7 +46,8 @@ impl Default for Settings {
             own: None,
             error: None,
             limits: LimitOverrides::default(),
-            ignoring: Vec::new(),
+            ceiling: Ceiling::default(),
+            ignoring: Ignoring::default(),
         }
     }
 }
@@ -48,7 +57,7 @@ impl Settings {
     pub fn enter(mut self, name: &OsStr) -> Self {
         self.is_ignored = self.ignores(name, Kind::Directory);
         self.own = None;
-        self.ignoring.iter_mut().for_each(|(_, path)| path.push(name));
+        self.ignoring.0.iter_mut().for_each(|(_, path)| path.push(name));
         self
     }
 
@@ -59,23 +68,41 @@ impl Settings {
             Err(error) => return Self { error: self.error.or(Some(error)), ..self },
         };
         if !file.ignore.is_empty() {
-            self.ignoring.push((file.clone(), PathBuf::new()));
+            self.ignoring.0.push((file.clone(), PathBuf::new()));
         }
         Self {
             autorun: file.autorun.unwrap_or(self.autorun),
             debounce: file.debounce.unwrap_or(self.debounce),
             links: file.links.unwrap_or(self.links),
             limits: LimitOverrides::from(file.limits).over(self.limits),
+            ceiling: Ceiling {
+                forbids_autorun: self.ceiling.forbids_autorun
+                    || file.ceiling.autorun == Some(false),
+                limits: self.ceiling.limits.lowest(file.ceiling.into()),
+            },
             own: Some(file),
             ..self
         }
     }
 
+    pub fn autorun(&self) -> bool {
+        self.autorun && !self.ceiling.forbids_autorun
+    }
+
     pub fn ignores(&self, name: &OsStr, kind: Kind) -> bool {
-        let matches = |(file, path): &(Arc<SettingsFile>, PathBuf)| {
-            file.ignore.matches(&path.join(name), kind)
-        };
-        self.is_ignored || is_hidden(name) || self.ignoring.iter().any(matches)
+        self.is_ignored
+            || is_hidden(name)
+            || is_left_by_tool(&name.to_string_lossy())
+            || self.ignoring.matches(name, kind)
+    }
+
+    pub fn has_patterns(&self) -> bool {
+        !self.ignoring.0.is_empty()
+    }
+
+    /// For the folder's lines.
+    pub fn ignored(&self) -> Ignored {
+        self.ignoring.clone().into()
     }
 
     pub fn entry(&self) -> Option<&OsStr> {
@@ -132,6 +159,8 @@ impl Settings {
                 delay: keys.delay.unwrap_or_default(),
             },
             limits: LimitOverrides::from(keys.limits).over(self.limits),
+            ceiling: self.ceiling.limits,
+            ignoring: if file.is_none() { self.ignoring.clone() } else { Ignoring::default() },
             stdin: Stdin { file: self.own.clone(), program },
             error: self.error.clone(),
         }

@@ -1,28 +1,66 @@
 //! All that the settings say about running one program.
 
+use std::ffi::OsStr;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::SettingsFile;
-use crate::disk::Digest;
-use crate::run::{LimitOverrides, Tuning};
+use super::ignore::Ruling;
+use crate::disk::{Digest, Kind};
+use crate::run::{Ignored, LimitOverrides, Tuning};
 use crate::source::Diagnostic;
 
 #[derive(Clone, Debug, Default)]
 pub struct Plan {
     pub tuning: Tuning,
     pub limits: LimitOverrides,
+    pub ceiling: LimitOverrides,
+    /// For a folder's lines.
+    pub ignoring: Ignoring,
     pub stdin: Stdin,
     pub error: Option<Arc<Diagnostic>>,
 }
 
 /// Equal for plans that give the same run, and small enough to keep with every result.
 #[derive(Debug, PartialEq, Eq)]
-pub struct PlanMark(Tuning, LimitOverrides, Option<Digest>, Option<Arc<Diagnostic>>);
+pub struct PlanMark {
+    tuning: Tuning,
+    limits: [LimitOverrides; 2],
+    /// The files that its patterns and its input come from.
+    files: Vec<Option<Digest>>,
+    error: Option<Arc<Diagnostic>>,
+}
 
 impl Plan {
     pub fn mark(&self) -> PlanMark {
         let stdin = self.stdin.file.as_ref().filter(|_| !self.stdin.as_slice().is_empty());
-        PlanMark(self.tuning, self.limits, stdin.and_then(|file| file.digest), self.error.clone())
+        let files = self.ignoring.0.iter().map(|(file, _)| file).chain(stdin);
+        PlanMark {
+            tuning: self.tuning,
+            limits: [self.limits, self.ceiling],
+            files: files.map(|file| file.digest).collect(),
+            error: self.error.clone(),
+        }
+    }
+}
+
+/// Each file with `ignore:`, the outermost first, and one folder's path from there.
+#[derive(Clone, Debug, Default)]
+pub struct Ignoring(pub(super) Vec<(Arc<SettingsFile>, PathBuf)>);
+
+impl Ignoring {
+    /// The nearest file that speaks of the entry decides.
+    pub(super) fn matches(&self, name: &OsStr, kind: Kind) -> bool {
+        let mut nearest_first = self.0.iter().rev();
+        let ruling =
+            nearest_first.find_map(|(file, path)| file.ignore.ruling(&path.join(name), kind));
+        ruling == Some(Ruling::Ignored)
+    }
+}
+
+impl From<Ignoring> for Ignored {
+    fn from(ignoring: Ignoring) -> Self {
+        Arc::new(move |name, kind| ignoring.matches(name, kind))
     }
 }
 

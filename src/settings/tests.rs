@@ -42,7 +42,7 @@ fn only_some_keys_hold_for_folders_below() {
     );
     let below = applied(above.enter(OsStr::new("sub")), "links: true\nlimits: {files: 9}");
     assert_eq!(
-        (below.autorun, below.links, below.debounce, below.entry()),
+        (below.autorun(), below.links, below.debounce, below.entry()),
         (false, true, Duration::from_secs(1), None)
     );
     let plan = below.plan(None);

@@ -2,6 +2,7 @@
 
 mod diagnostic;
 mod encoding;
+mod leftovers;
 mod lines;
 mod render;
 mod text;
@@ -9,6 +10,7 @@ mod wording;
 
 pub use diagnostic::{Diagnostic, Report, Severity, Site};
 pub use encoding::{Encoding, Format, MOST_DECODED_PER_BYTE, decode, decode_name};
+pub use leftovers::is_left_by_tool;
 pub use lines::{EditError, Lines};
 pub use render::Palette;
 pub use text::{MAX_SOURCE_BYTES, Place, Source, Span};

@@ -12,8 +12,9 @@ use rustix::io::Errno;
 
 use super::generated::{Generated, OutFile};
 use super::real::Whereabouts;
-use super::{Attributes, HandleId, NodeId, Result, View};
-use crate::disk::{Meta, magic_path};
+use super::{Attributes, Caller, HandleId, NodeId, Result, View};
+use crate::daemon::Act;
+use crate::disk::{Dir, Meta, magic_path};
 
 #[derive(Clone, Copy, Debug)]
 pub enum Time {
@@ -45,19 +46,21 @@ impl View {
     pub(super) fn pin(&self, id: NodeId) -> Result<Pinned> {
         // If the name is replaced between the two looks, the next round finds that out.
         for _ in 0..2 {
-            let file = match self.locate(id)? {
-                Whereabouts::Named { dir, name, .. } => {
-                    dir.open_file(name, OFlags::PATH, Mode::empty()).ok()
-                }
-                Whereabouts::Open(open) => Some(open.file.try_clone()?),
+            let entry = match self.locate(id)? {
+                Whereabouts::Named { dir, name, .. } => self.pin_named(id, &dir, &name)?,
+                Whereabouts::Open(open) => Some(Pinned(open.file.try_clone()?.into())),
             };
-            if let Some(file) = file
-                && self.nodes.id_of(Meta::of(&file)?.stamp.identity) == id
-            {
-                return Ok(Pinned(file.into()));
+            if let Some(entry) = entry {
+                return Ok(entry);
             }
         }
         Err(Errno::STALE.into())
+    }
+
+    /// `None` if the name stands for something else by now.
+    pub(super) fn pin_named(&self, id: NodeId, dir: &Dir, name: &OsStr) -> Result<Option<Pinned>> {
+        let Ok(file) = dir.open_file(name, OFlags::PATH, Mode::empty()) else { return Ok(None) };
+        Ok((self.nodes.id_of(Meta::of(&file)?.stamp.identity) == id).then(|| Pinned(file.into())))
     }
 
     pub fn change(
@@ -65,9 +68,10 @@ impl View {
         id: NodeId,
         handle: Option<HandleId>,
         changes: Changes,
+        caller: &dyn Caller,
     ) -> Result<Attributes> {
         let Some(generated) = self.generated(id)? else {
-            return self.change_real(id, handle, changes);
+            return self.change_real(id, handle, changes, caller);
         };
         // Modes, owners and times are accepted and dropped, so that `cp -a`, tar and `touch *`
         // succeed.
@@ -78,7 +82,7 @@ impl View {
             (_, Some(_)) if !generated.is_writable() => return Err(Errno::ACCESS.into()),
             (_, Some(1..)) => return Err(Errno::PERM.into()),
             (Generated::Line(scope, _), None) if changes.modified.is_some() => {
-                self.touch_program(scope)?
+                self.touch_program(scope, caller)?
             }
             _ => {}
         }
@@ -90,8 +94,28 @@ impl View {
         id: NodeId,
         handle: Option<HandleId>,
         changes: Changes,
+        caller: &dyn Caller,
     ) -> Result<Attributes> {
         let entry = self.pin(id)?;
+        let (identity, is_being_written) = {
+            let mut table = self.nodes.lock();
+            let real = table.real(id).ok_or(Errno::STALE)?;
+            (real.identity, real.open.iter().any(|open| open.is_writable))
+        };
+        let apply = || self.apply(&entry, handle, changes);
+        let meta = match (changes.size, changes.modified) {
+            // Whoever has opened it for writing has been noted already.
+            (Some(_), _) | (_, Some(_)) if is_being_written => apply(),
+            (Some(_), _) | (_, Some(Time::Now)) => {
+                self.noting(caller, Act::Writes(identity), apply)
+            }
+            (None, Some(Time::At(_))) => self.noting(caller, Act::Dates(identity), apply),
+            (None, None) => apply(),
+        };
+        Ok(Attributes { id, meta: meta? })
+    }
+
+    fn apply(&self, entry: &Pinned, handle: Option<HandleId>, changes: Changes) -> Result<Meta> {
         if changes.owner.is_some() || changes.group.is_some() {
             fs::chownat(&entry.0, "", changes.owner, changes.group, AtFlags::EMPTY_PATH)?;
         }
@@ -117,7 +141,7 @@ impl View {
             };
             fs::utimensat(CWD, entry.path(), &times, AtFlags::empty())?;
         }
-        Ok(Attributes { id, meta: Meta::of(&entry.0)? })
+        Ok(Meta::of(&entry.0)?)
     }
 
     pub fn check_access(&self, id: NodeId, access: Access) -> Result<()> {

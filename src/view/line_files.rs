@@ -1,6 +1,7 @@
 //! A text program as a folder of line files, which works both ways.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
+use std::fmt::Display;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -14,8 +15,12 @@ use super::attributes::timespec;
 use super::generated::Scope;
 use super::line_names::{self, LineName};
 use super::{Caller, Error, Result, Time, View};
-use crate::disk::{Digest, Meta, Replacement, StampCache};
-use crate::run::history::Cause;
+use crate::daemon::Act;
+use crate::disk::{
+    Digest, Fingerprint, Hindrance, Meta, Properties, Replacement, StampCache, has_writer,
+    patiently, unpaced,
+};
+use crate::run::history::{Cause, Loss};
 use crate::run::{Target, resolve};
 use crate::source::{EditError, Lines, MAX_SOURCE_BYTES};
 
@@ -93,6 +98,18 @@ struct ProgramFile {
 }
 
 impl ProgramFile {
+    /// The kernel tells of a `close` a moment after it has returned.
+    fn await_writer(&self) -> Result<()> {
+        let (file, _) = self.target.dir()?.open_regular(self.target.name())?;
+        let is_free =
+            || Ok(if has_writer(&file) == Some(true) { Err(Hindrance::InUse) } else { Ok(()) });
+        patiently(is_free)?.map_err(|hindrance| self.stays(Errno::BUSY, hindrance))
+    }
+
+    fn stays(&self, errno: Errno, cause: impl Display) -> Error {
+        Error::because(errno, format!("{} stays as it is, because {cause}", self.path.display()))
+    }
+
     fn read(&self) -> Result<(Vec<u8>, Lines)> {
         let (bytes, _) = self.target.dir()?.read(self.target.name(), MAX_SOURCE_BYTES)?;
         let broken = || {
@@ -150,10 +167,15 @@ impl View {
         self.with_lines(scope, |lines, session| session.files_of(lines, name.number).contains(name))
     }
 
-    pub(super) fn touch_program(&self, scope: &Scope) -> Result<()> {
-        let (target, now) = (self.program_file(scope)?.target, timespec(Some(Time::Now)));
-        let times = Timestamps { last_access: now, last_modification: now };
-        Ok(utimensat(target.dir()?, target.name(), &times, AtFlags::SYMLINK_NOFOLLOW)?)
+    pub(super) fn touch_program(&self, scope: &Scope, caller: &dyn Caller) -> Result<()> {
+        let (ProgramFile { target, meta, .. }, now) =
+            (self.program_file(scope)?, timespec(Some(Time::Now)));
+        let (dir, times) = (target.dir()?, Timestamps { last_access: now, last_modification: now });
+        let touch = || {
+            utimensat(dir, target.name(), &times, AtFlags::SYMLINK_NOFOLLOW)?;
+            Ok(dir.find(target.name()).unwrap_or(meta))
+        };
+        self.noting(caller, Act::Writes(meta.stamp.identity), touch).map(drop)
     }
 
     /// Blanks `removed` and sets `added`, in one replacement of the file.
@@ -164,6 +186,7 @@ impl View {
         added: Option<&LineName>,
         caller: &dyn Caller,
     ) -> Result<()> {
+        self.program_file(scope)?.await_writer()?;
         let mut sessions = self.line_files.sessions.lock();
         let file = self.program_file(scope)?;
         if sessions.len() >= MOST_SESSIONS && !sessions.contains_key(&file.path) {
@@ -188,13 +211,18 @@ impl View {
         }
         let new_bytes = lines.to_bytes().map_err(refuse)?;
 
+        let seen = Fingerprint::new(file.meta.stamp, Digest::of(&old_bytes));
         let continues_burst = session.last_edit.is_some_and(|(process, time, left)| {
-            process == caller.process() && time.elapsed() < BURST && left == Digest::of(&old_bytes)
+            process == caller.process() && time.elapsed() < BURST && left == seen.digest
         });
         let destroys_unsaved =
             removed.into_iter().chain(added).any(|name| session.unsaved.contains(&name.number));
         let is_saved = continues_burst && !destroys_unsaved;
-        self.replace_program(&file, &new_bytes, !is_saved && !old_bytes.is_empty())?;
+        accessat(file.target.dir()?, file.target.name(), Access::WRITE_OK, AtFlags::empty())?;
+        if !is_saved && !old_bytes.is_empty() {
+            self.save_program(&file)?;
+        }
+        self.replace_program(&file, &seen, &new_bytes, caller)?;
         if !is_saved {
             session.unsaved.clear();
         }
@@ -203,32 +231,34 @@ impl View {
         Ok(())
     }
 
-    fn replace_program(&self, file: &ProgramFile, bytes: &[u8], must_save: bool) -> Result<()> {
-        let (dir, name) = (file.target.dir()?, file.target.name());
-        accessat(dir, name, Access::WRITE_OK, AtFlags::empty())?;
-        if must_save {
-            let (mut old, meta) = dir.open_regular(name)?;
-            let saved = self.daemon.history.save(
-                &self.daemon.catalog.location.join(&file.path),
-                &mut old,
-                &meta,
-                Cause::LineEdit,
-            );
-            saved.map_err(|error| {
-                Error::because(
-                    Errno::IO,
-                    format!("{} stays as it is, because {error}", file.path.display()),
-                )
-            })?;
-        }
-        let mut replacement = Replacement::like(dir, Some(&file.meta))?;
+    fn save_program(&self, program: &ProgramFile) -> Result<()> {
+        let (file, meta) = &program.target.dir()?.open_regular(program.target.name())?;
+        let path =
+            &self.daemon.location().join(self.daemon.catalog.root.spelling_of_path(&program.path));
+        let saved = self
+            .daemon
+            .history
+            .save(Loss { path, file, meta, cause: Cause::LineEdit }, &mut unpaced);
+        saved.map(drop).map_err(|error| program.stays(Errno::IO, error))
+    }
+
+    fn replace_program(
+        &self,
+        program: &ProgramFile,
+        seen: &Fingerprint,
+        bytes: &[u8],
+        caller: &dyn Caller,
+    ) -> Result<()> {
+        let (dir, name) = (program.target.dir()?, program.target.name());
+        let (old, meta) = dir.open_regular(name)?;
+        let mut replacement = Replacement::like(dir, Some(&Properties::of(&old, &meta)?))?;
         replacement.file.write_all(bytes)?;
-        if replacement.commit_over(name, Some(&file.meta))?.is_none() {
-            return Err(Error::because(
-                Errno::BUSY,
-                format!("{} changed during a line edit; try again", file.path.display()),
-            ));
-        }
-        Ok(())
+        let act = Act::Writes(Meta::of(&replacement.file)?.stamp.identity);
+        let commit = || {
+            let committed = replacement.commit_over(name, Some(seen))?;
+            committed
+                .map_err(|hindrance| program.stays(Errno::BUSY, format!("{hindrance}; try again")))
+        };
+        self.noting(caller, act, commit).map(drop)
     }
 }

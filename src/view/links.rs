@@ -55,8 +55,7 @@ impl View {
         let catalog = &self.daemon.catalog;
         let settings = catalog.settings(folder);
         let programs = catalog.programs(folder, &settings);
-        let current =
-            (!programs.is_empty() || catalog.has_program(folder, &settings)).then_some(None);
+        let current = catalog.has_current(folder, &settings).then_some(None);
         let files = programs
             .iter()
             .filter_map(|address| address.program.file())

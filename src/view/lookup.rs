@@ -94,7 +94,7 @@ impl View {
         let catalog = &self.daemon.catalog;
         let settings = catalog.settings(folder);
         match &scope.file {
-            None => catalog.has_program(folder, &settings),
+            None => catalog.has_current(folder, &settings),
             Some(file) => {
                 catalog.exists(&Address::file(folder, file), &settings)
                     && catalog.root.find(folder.join(file)).is_some()

@@ -34,8 +34,8 @@ use serde::{Deserialize, Serialize};
 
 use self::handles::Handles;
 use self::line_files::LineFiles;
-use crate::daemon::Daemon;
-use crate::disk::Meta;
+use crate::daemon::{Act, Daemon};
+use crate::disk::{Meta, StoredPath};
 
 pub use attributes::{Changes, Time};
 pub use error::{Error, Result};
@@ -63,6 +63,8 @@ pub struct MountInfo {
     pub source: String,
     pub pid: u32,
     pub problems: Vec<String>,
+    /// The folder of its history. An older daemon does not say.
+    pub state: Option<StoredPath>,
 }
 
 pub struct View {
@@ -101,12 +103,30 @@ impl View {
         self.nodes.lock().forget(node, lookups);
     }
 
+    fn note(&self, caller: &dyn Caller, act: Act) {
+        self.daemon.evidence.note(caller.process(), act);
+    }
+
+    /// Tells of `act`, and then has `work` do it and give the entry as it has left it.
+    fn noting(
+        &self,
+        caller: &dyn Caller,
+        act: Act,
+        work: impl FnOnce() -> Result<Meta>,
+    ) -> Result<Meta> {
+        self.note(caller, act);
+        work().inspect(|entry| self.daemon.evidence.finished(entry))
+    }
+
     fn mount_info(&self) -> MountInfo {
+        // So that the history has heard of every move before a command turns to it.
+        self.daemon.catch_up();
         MountInfo {
             mountpoint: self.mountpoint.to_string_lossy().into(),
-            source: self.daemon.catalog.location.to_string_lossy().into(),
+            source: self.daemon.location().to_string_lossy().into(),
             pid: std::process::id(),
             problems: self.daemon.problems(),
+            state: Some(StoredPath(self.daemon.history.place())),
         }
     }
 }

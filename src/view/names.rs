@@ -1,6 +1,7 @@
 //! Making, removing and moving entries.
 
 use std::ffi::OsStr;
+use std::ops::ControlFlow;
 use std::path::Path;
 
 use rustix::fs::{
@@ -12,10 +13,11 @@ use rustix::io::Errno;
 use super::generated::{Generated, OUT, Scope};
 use super::line_names::LineName;
 use super::lookup::Sighting;
-use super::open_files::flags_for_disk;
+use super::open_files::{flags_for_disk, is_for_writing};
 use super::real::{Folder, Whereabouts};
 use super::{Caller, Error, Found, NodeId, Opened, Result, View};
-use crate::disk::{Kind, Meta, lock_name};
+use crate::daemon::Act;
+use crate::disk::{Hindrance, Kind, Meta, is_scratch, lock_name, patiently, writer_came};
 
 pub enum NewEntry<'a> {
     Folder(Mode),
@@ -39,17 +41,25 @@ impl View {
             (Some(_), _) => return Err(Errno::PERM.into()),
             (None, _) => {}
         }
-        let Folder { dir, .. } = self.folder(parent)?;
-        match entry {
-            NewEntry::Folder(mode) => mkdirat(&dir, name, mode)?,
-            NewEntry::Special { kind, mode, device } => mknodat(&dir, name, kind, mode, device)?,
+        let Folder { dir, identity, .. } = self.folder(parent)?;
+        let made = |make: &dyn Fn() -> rustix::io::Result<()>| -> Result<Meta> {
+            let _turn = lock_name(name);
+            make()?;
+            let meta = dir.meta(name)?.ok_or(Errno::NOENT)?;
+            self.noting(caller, Act::Made((identity, name), &meta), || Ok(meta))
+        };
+        let meta = match entry {
+            NewEntry::Folder(mode) => made(&|| mkdirat(&dir, name, mode))?,
+            NewEntry::Special { kind, mode, device } => {
+                made(&|| mknodat(&dir, name, kind, mode, device))?
+            }
             NewEntry::Symlink(target) => {
                 match Scope::of_link(parent, name).filter(|link| link.link_target() == target) {
                     Some(link) if dir.meta(name)?.is_none() => {
                         self.recreate_link(&link);
                         return self.found_generated(Generated::Link(link));
                     }
-                    _ => symlinkat(target, &dir, name)?,
+                    _ => made(&|| symlinkat(target, &dir, name))?,
                 }
             }
             NewEntry::HardLink(original) => match self.generated(original)? {
@@ -61,13 +71,12 @@ impl View {
                 Some(_) => return Err(Errno::PERM.into()),
                 None => match self.locate(original)? {
                     Whereabouts::Named { dir: from, name: old, .. } => {
-                        linkat(from, old, &dir, name, AtFlags::empty())?
+                        made(&|| linkat(&from, &old, &dir, name, AtFlags::empty()))?
                     }
                     Whereabouts::Open(_) => return Err(Errno::NOENT.into()),
                 },
             },
-        }
-        let meta = dir.meta(name)?.ok_or(Errno::NOENT)?;
+        };
         let sighting = if let NewEntry::HardLink(_) = entry {
             Sighting::Cacheable
         } else {
@@ -87,16 +96,21 @@ impl View {
         match self.generated(parent)? {
             Some(Generated::Lines(scope)) => {
                 let found = self.make_line(scope, name, caller)?;
-                let opened = self.open(found.attributes.id, flags)?;
+                let opened = self.open(found.attributes.id, flags, caller)?;
                 Ok((found, opened))
             }
             Some(_) => Err(Errno::ACCESS.into()),
             None => {
                 let creating = OFlags::CREATE | (flags & (OFlags::EXCL | OFlags::TRUNC));
-                let Folder { dir, .. } = self.folder(parent)?;
+                let Folder { dir, identity, .. } = self.folder(parent)?;
                 let _turn = lock_name(name);
                 let file = dir.open_file(name, flags_for_disk(flags) | creating, mode)?;
                 let meta = Meta::of(&file)?;
+                writer_came(name);
+                self.note(caller, Act::Made((identity, name), &meta));
+                if !is_for_writing(flags) {
+                    self.daemon.evidence.finished(&meta);
+                }
                 let found = self.found_real(parent, name, meta, Sighting::Uncached);
                 let opened = self.opened_real(found.attributes.id, file, &meta, flags);
                 Ok((found, opened))
@@ -119,8 +133,10 @@ impl View {
             Some(_) => Err(Errno::PERM.into()),
             None => {
                 let folder = self.folder(parent)?;
-                match (unlinkat(&folder.dir, name, AtFlags::empty()), Scope::of_link(parent, name))
-                {
+                match (
+                    self.remove_real(&folder, name, Kind::RegularFile, caller),
+                    Scope::of_link(parent, name),
+                ) {
                     (Ok(()), _) => self.nodes.lock().note_deleted(&(parent, name.into())),
                     (Err(Errno::NOENT), Some(link)) if self.has_link(&link, &folder.path) => {
                         self.remove_link(&link, &folder.path)
@@ -132,12 +148,41 @@ impl View {
         }
     }
 
-    pub fn remove_folder(&self, parent: NodeId, name: &OsStr) -> Result<()> {
+    pub fn remove_folder(&self, parent: NodeId, name: &OsStr, caller: &dyn Caller) -> Result<()> {
         if self.generated(parent)?.is_some() {
             return Err(Errno::PERM.into());
         }
-        unlinkat(self.folder(parent)?.dir, name, AtFlags::REMOVEDIR)?;
+        let folder = self.folder(parent)?;
+        // A run whose program has just gone may be in the middle of its last write.
+        let only_seems_empty = || {
+            let mut has_own_entry = false;
+            let scanned = folder.dir.scan(name, |entry| {
+                has_own_entry = !is_scratch(&entry.name);
+                if has_own_entry { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            });
+            scanned.is_ok() && !has_own_entry
+        };
+        let removed =
+            patiently(|| match self.remove_real(&folder, name, Kind::Directory, caller) {
+                Err(Errno::NOTEMPTY) if only_seems_empty() => Ok(Err(Hindrance::InUse)),
+                removed => Ok(Ok(removed?)),
+            });
+        removed?.or(Err(Errno::NOTEMPTY))?;
         self.nodes.lock().note_deleted(&(parent, name.into()));
+        Ok(())
+    }
+
+    fn remove_real(
+        &self,
+        folder: &Folder,
+        name: &OsStr,
+        kind: Kind,
+        caller: &dyn Caller,
+    ) -> rustix::io::Result<()> {
+        let flags = if kind == Kind::Directory { AtFlags::REMOVEDIR } else { AtFlags::empty() };
+        let _turn = lock_name(name);
+        unlinkat(&folder.dir, name, flags)?;
+        self.note(caller, Act::Removed((folder.identity, name), kind));
         Ok(())
     }
 
@@ -151,7 +196,7 @@ impl View {
         match (self.generated(from.0)?, self.generated(to.0)?) {
             (None, None) => match self.rename_link(from, to, flags)? {
                 true => Ok(()),
-                false => self.rename_real(from, to, flags),
+                false => self.rename_real(from, to, flags, caller),
             },
             (Some(Generated::Lines(scope)), _) if from.0 == to.0 && from.1 != OUT => {
                 if !RenameFlags::NOREPLACE.contains(flags) {
@@ -213,11 +258,15 @@ impl View {
         from: (NodeId, &OsStr),
         to: (NodeId, &OsStr),
         flags: RenameFlags,
+        caller: &dyn Caller,
     ) -> Result<()> {
         let _renames = self.nodes.renames.write();
         let (source, target) = (self.folder_while_locked(from.0)?, self.folder_while_locked(to.0)?);
         let _turn = lock_name(to.1);
-        renameat_with(source.dir, from.1, target.dir, to.1, flags)?;
+        renameat_with(&source.dir, from.1, &target.dir, to.1, flags)?;
+        // The kernel has looked the new name up first.
+        let has_replaced = self.nodes.lock().child(to.0, to.1).is_some();
+        self.note_move((&source, from.1), (&target, to.1), has_replaced, caller);
         let (from, to) = ((from.0, from.1.into()), (to.0, to.1.into()));
         let mut table = self.nodes.lock();
         let moved = table.remove_name(&from);
@@ -230,6 +279,30 @@ impl View {
             table.add_name(moved, to);
         }
         Ok(())
+    }
+
+    fn note_move(
+        &self,
+        from: (&Folder, &OsStr),
+        to: (&Folder, &OsStr),
+        has_replaced: bool,
+        caller: &dyn Caller,
+    ) {
+        let Some(entry) = &to.0.dir.find(to.1) else { return };
+        let [old, new] = [from, to].map(|(folder, name)| (folder.identity, name));
+        self.note(caller, Act::Moved { from: old, to: new, entry, has_replaced });
+        if entry.kind != Kind::Directory {
+            return;
+        }
+        let [old, new] = [from, to].map(|(folder, name)| folder.path.join(name));
+        if from.0.dir.find(from.1).is_none() {
+            return self.daemon.folder_moved(&old, &new);
+        }
+        // An exchange, which takes three moves to tell. No real folder has this name.
+        let aside = Path::new("\0");
+        for (from, to) in [(&*new, aside), (&old, &new), (aside, &old)] {
+            self.daemon.folder_moved(from, to);
+        }
     }
 }
 

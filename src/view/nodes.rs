@@ -47,6 +47,8 @@ pub(super) struct Real {
     pub identity: Identity,
     pub kind: Kind,
     pub names: Vec<Name>,
+    /// The latest of them, even once it has lost that.
+    pub last_name: OsString,
     /// These reach the file even when it has no name left.
     pub open: Vec<Arc<OpenFile>>,
     /// Keeps a file within reach that may be replaced between its lookup and the call that follows.
@@ -73,6 +75,7 @@ impl Real {
             identity,
             kind,
             names,
+            last_name: OsString::new(),
             open,
             cached: None,
             links,
@@ -89,7 +92,7 @@ impl Real {
     /// Whether to send a caller back to look its name up again. True at most every
     /// other time, since the kernel retries a call only once after `ESTALE`.
     pub fn take_turn_to_refuse(&mut self) -> bool {
-        self.has_refused = self.is_name_cached && !self.has_refused;
+        self.has_refused = !self.has_refused;
         self.has_refused
     }
 }
@@ -261,6 +264,7 @@ impl Table {
         }
         let Some(real) = self.real(id) else { return };
         real.names.push(name.clone());
+        real.last_name.clone_from(&name.1);
         real.moved_to = None;
         let (oldest, count) = (real.names[0].clone(), real.names.len());
         // The kernel itself keeps only one name for a folder.

@@ -9,10 +9,11 @@ use rustix::io::Errno;
 use super::generated::Generated;
 use super::nodes::{Node, OpenFile};
 use super::{Error, NodeId, Result, View};
-use crate::disk::{Dir, Meta};
+use crate::disk::{Dir, Identity, Meta};
 
 pub(super) struct Folder {
     pub dir: Dir,
+    pub identity: Identity,
     /// From the root.
     pub path: PathBuf,
 }
@@ -51,7 +52,7 @@ impl View {
             Meta { links: 0, .. } => {
                 Err(Error::because(Errno::NOENT, self.daemon.problems().join("; ")))
             }
-            _ => Ok(Folder { dir, path }),
+            meta => Ok(Folder { dir, identity: meta.stamp.identity, path }),
         }
     }
 

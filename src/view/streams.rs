@@ -38,7 +38,7 @@ impl Tap {
 }
 
 pub(super) fn exit_text(run: &Run) -> Option<String> {
-    run.ending().map(|ending| format!("{}\n", ending.exit_code()))
+    run.exit_code().map(|code| format!("{code}\n"))
 }
 
 /// An open `stdin` or `ctl`. It stays with its program, even if the folder moves.

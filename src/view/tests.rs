@@ -111,7 +111,7 @@ fn a_name_that_changed_behind_the_view_is_stale_and_the_kernel_is_told() {
     fs::File::open(rig.path("a")).unwrap().set_modified(std::time::UNIX_EPOCH).unwrap();
     let old = rig.find("a").unwrap();
     fs::rename(rig.path("b"), rig.path("a")).unwrap();
-    assert_eq!(rig.view.open(old, OFlags::RDONLY).err().unwrap().errno, Errno::STALE);
+    assert_eq!(rig.view.open(old, OFlags::RDONLY, &Someone).err().unwrap().errno, Errno::STALE);
     assert_eq!(rig.invalidations.try_recv(), Ok(Invalidation::Name(NodeId::ROOT, "a".into())));
 }
 
@@ -124,7 +124,7 @@ fn a_new_folder_never_passes_for_a_removed_one() {
             .unwrap()
     };
     let first = make();
-    rig.view.remove_folder(NodeId::ROOT, OsStr::new("d")).unwrap();
+    rig.view.remove_folder(NodeId::ROOT, OsStr::new("d"), &Someone).unwrap();
     let second = make();
     assert_ne!((first.attributes.id, first.generation), (second.attributes.id, second.generation));
 }

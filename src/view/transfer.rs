@@ -12,13 +12,13 @@ use super::handles::Handle;
 use super::nodes::OpenFile;
 use super::open_files::{is_for_writing, read_fully};
 use super::streams::slice;
-use super::{Caching, Error, HandleId, NodeId, Opened, Reading, Result, View};
+use super::{Caching, Caller, Error, HandleId, NodeId, Opened, Reading, Result, View};
 use crate::daemon::Run;
-use crate::disk::Entry;
+use crate::disk::{Entry, Meta};
 
 impl View {
-    pub fn open(&self, id: NodeId, flags: OFlags) -> Result<Opened> {
-        let Some(generated) = self.generated(id)? else { return self.open_real(id, flags) };
+    pub fn open(&self, id: NodeId, flags: OFlags, caller: &dyn Caller) -> Result<Opened> {
+        let Some(generated) = self.generated(id)? else { return self.open_real(id, flags, caller) };
         if is_for_writing(flags) && !generated.is_writable() {
             return Err(Errno::ACCESS.into());
         }
@@ -135,8 +135,15 @@ impl View {
     pub fn release(&self, handle: HandleId) {
         match self.handles.remove(handle) {
             Some((id, Handle::Real(open))) => {
-                if let Some(real) = self.nodes.lock().real(id) {
+                let has_other_writer = self.nodes.lock().real(id).is_some_and(|real| {
                     real.open.retain(|other| !Arc::ptr_eq(other, &open));
+                    real.open.iter().any(|other| other.is_writable)
+                });
+                if open.is_writable
+                    && !has_other_writer
+                    && let Ok(meta) = Meta::of(&open.file)
+                {
+                    self.daemon.evidence.finished(&meta);
                 }
             }
             Some((_, Handle::Stdin(inlet))) if inlet.was_resized.load(Relaxed) => {

@@ -28,7 +28,10 @@ fn a_missing_folder() {
 fn a_file_where_a_folder_should_be_and_the_reverse() {
     require!("fuse");
     is_mended_by(&mounted(&[("main.txt", WRITER), ("sub", "")]), "rm sub; mkdir sub");
-    is_mended_by(&mounted(&[("main.txt", WRITER), ("sub/x.txt/keep", "")]), "rm -r sub/x.txt");
+    is_mended_by(
+        &mounted(&[("main.txt", WRITER), ("sub/x.txt/keep", "")]),
+        "rm sub/x.txt/keep; rmdir sub/x.txt",
+    );
 }
 
 #[test]
@@ -84,7 +87,7 @@ fn a_file_that_would_have_passed_a_limit() {
         let sandbox =
             mounted(&[("main.txt", program), ("esofs.yaml", &format!("limits: {{{limit}}}"))]);
         sandbox.prints("cat out/exit", "3\n");
-        sandbox.prints("echo 'as many words here' > b.txt; cat out/exit", "0\n");
+        sandbox.prints("echo 'some more words' > b.txt; cat out/exit", "0\n");
     }
 }
 

@@ -1,12 +1,14 @@
 //! `--out`: each program's `out/` as real files, at the paths that a mount would give them.
 
 use std::ffi::OsString;
-use std::fs::{self, File};
+use std::fs;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
+use rustix::fs::{Mode, OFlags};
+
 use crate::catalog::Address;
-use crate::cli::failure::{Doing, Result};
+use crate::cli::failure::{Doing, Failure, Result};
 use crate::daemon::{News, variables_yaml};
 use crate::disk::{Dir, Replacement};
 use crate::run::Channel;
@@ -14,15 +16,28 @@ use crate::run::Channel;
 pub struct Mirror(pub PathBuf);
 
 impl Mirror {
-    fn own_folder(&self, program: &Address) -> PathBuf {
-        let lines = program.program.file().map(|file| OsString::from_iter([file, ".d".as_ref()]));
-        self.0.join(&program.folder).join(lines.unwrap_or_default()).join("out")
+    /// Below the folder that the user has named it follows no symlink, since one may have come with
+    /// a stranger's programs.
+    fn within(&self, folder: &Path, work: impl FnOnce(Dir) -> io::Result<()>) -> Result {
+        let top = Dir::open(&self.0)
+            .or_else(|_| fs::create_dir_all(&self.0).and_then(|()| Dir::open(&self.0)));
+        let dir = top.and_then(|top| top.descend(folder).or_else(|_| top.make_way(folder)));
+        match dir {
+            Err(error) if error.kind() == io::ErrorKind::NotADirectory => Err(Failure::usage(
+                format!(
+                    "cannot write to {}: a file or a symlink is in the way",
+                    self.0.join(folder).display()
+                ),
+                "remove that, or choose another folder for --out",
+            )),
+            dir => dir.and_then(work).doing("write to", &self.0.join(folder)),
+        }
     }
 
     /// At the start of a run, and at its end.
     pub fn update(&self, &News { program, run, status, is_current }: &News) -> Result {
-        let of_folder = (program.program.file().is_some() && is_current())
-            .then(|| self.0.join(&program.folder).join("out"));
+        let of_folder =
+            (program.program.file().is_some() && is_current()).then(|| program.folder.join("out"));
         let status = status();
         // `exit` comes last, so that whoever waits for it finds the rest.
         let files = [
@@ -32,36 +47,34 @@ impl Mirror {
             ("status", Some(status.to_yaml().into())),
             ("exit", status.exit.map(|code| format!("{code}\n").into())),
         ];
-        [self.own_folder(program)]
+        let folders = [own_folder(program)].into_iter().chain(of_folder);
+        folders
             .into_iter()
-            .chain(of_folder)
-            .try_for_each(|folder| write_all(&folder, &files).doing("write to", &folder))
+            .try_for_each(|folder| self.within(&folder, |dir| write_all(&dir, &files)))
     }
 
     pub fn append(&self, program: &Address, channel: Channel, bytes: &[u8]) -> Result {
-        let path = self.own_folder(program).join(if channel == Channel::Stdout {
-            "stdout"
-        } else {
-            "stderr"
-        });
-        File::options()
-            .append(true)
-            .open(&path)
-            .and_then(|mut file| file.write_all(bytes))
-            .doing("write", &path)
+        let name = if channel == Channel::Stdout { "stdout" } else { "stderr" };
+        let flags = OFlags::WRONLY | OFlags::APPEND;
+        self.within(&own_folder(program), |dir| {
+            dir.open_file(name, flags, Mode::empty())?.write_all(bytes)
+        })
     }
 }
 
-fn write_all(folder: &Path, files: &[(&str, Option<Vec<u8>>)]) -> io::Result<()> {
-    fs::create_dir_all(folder)?;
-    let dir = Dir::open(folder)?;
+fn own_folder(program: &Address) -> PathBuf {
+    let lines = program.program.file().map(|file| OsString::from_iter([file, ".d".as_ref()]));
+    program.folder.join(lines.unwrap_or_default()).join("out")
+}
+
+fn write_all(dir: &Dir, files: &[(&str, Option<Vec<u8>>)]) -> io::Result<()> {
     for (name, _) in
         files.iter().filter(|(name, bytes)| bytes.is_none() && dir.find(name).is_some())
     {
         dir.remove(name)?;
     }
     for (name, bytes) in files.iter().filter_map(|(name, bytes)| Some((name, bytes.as_ref()?))) {
-        let mut replacement = Replacement::like(&dir, None)?;
+        let mut replacement = Replacement::like(dir, None)?;
         replacement.file.write_all(bytes)?;
         replacement.commit(name)?;
     }

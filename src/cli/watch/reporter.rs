@@ -100,12 +100,11 @@ impl Observer for Reporter {
         }
         self.show(|screen| {
             screen.speaker = None;
-            screen.heading(&format!(
-                "{program}: {}, exit {}, {:.1} ms",
-                status.state,
-                status.exit.unwrap_or_default(),
-                status.duration_ms
-            ))
+            let Status { state, exit, duration_ms, error, .. } = status;
+            screen.heading(&match exit {
+                Some(exit) => format!("{program}: {state}, exit {exit}, {duration_ms:.1} ms"),
+                None => format!("{program}: {state}: {}", error.unwrap_or_default()),
+            })
         });
     }
 

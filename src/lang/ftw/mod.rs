@@ -18,6 +18,7 @@ pub static LANGUAGE: Language = Language {
     name: "ftw",
     title: "For The Worthy",
     extension: Some("ftw"),
+    changes_files: false,
     dialects: &[],
     load: |source, loader| {
         Ok(Box::new(machine::Interpreter::new(compile::compile(source, loader)?)))

@@ -20,6 +20,7 @@ pub static LANGUAGE: Language = Language {
     name: "naz",
     title: "naz",
     extension: Some("naz"),
+    changes_files: false,
     dialects: &[CLASSIC],
     load: |source, loader| {
         let program = compile::compile(source, loader)?;

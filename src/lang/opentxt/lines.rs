@@ -1,5 +1,7 @@
 //! Walking a file line by line, with each write block joined to its first line.
 
+use std::collections::HashSet;
+
 use super::syntax::{BLANKS, Flaw, Problem, Statement, parse_line, split_word};
 use crate::source::Source;
 
@@ -63,22 +65,40 @@ fn before_end_write(text: &str) -> Option<&str> {
 pub fn may_be_part_of_program(piece: &str) -> bool {
     let ends_block = |line: &str| before_end_write(line.trim_matches(BLANKS)).is_some();
     let whole_lines = piece.split_once('\n').and_then(|(_, rest)| rest.rsplit_once('\n'));
-    let (sound, all) = count_sound_lines(whole_lines.map_or("", |(lines, _)| lines));
+    let (sound, all) = count_sound_lines(whole_lines.map_or("", |(lines, _)| lines), |_| true);
     sound * 8 >= all || piece.lines().any(ends_block)
 }
 
 /// Whether at least half of the lines that are not blank are sound OpenTxT.
 pub fn is_mostly_well_formed(source: &Source) -> bool {
-    let (sound, all) = count_sound_lines(source.text());
+    let (sound, all) = count_sound_lines(source.text(), |_| true);
     sound * 2 >= all
 }
 
+/// The same, without the labels that nothing jumps to. In prose those are headings.
+pub fn is_well_formed_without_headings(source: &Source) -> bool {
+    let jumped_to = lines(source.text()).filter_map(|line| match line.statement? {
+        Statement::Jump { label, .. } | Statement::Open { label: Some(label), .. } => Some(label),
+        _ => None,
+    });
+    let jumped_to: HashSet<_> = jumped_to.collect();
+    let (sound, all) = count_sound_lines(source.text(), |label| jumped_to.contains(label));
+    sound * 2 >= all
+}
+
+/// Whether a line that would change a file draws a warning.
+pub fn has_flawed_write(source: &Source) -> bool {
+    let changes_file =
+        |line: &Line| matches!(split_word(line.text).0, "write" | "rewrite" | "remove");
+    lines(source.text()).any(|line| line.problem.is_some() && changes_file(&line))
+}
+
 /// And all lines that are not blank.
-fn count_sound_lines(text: &str) -> (usize, usize) {
+fn count_sound_lines(text: &str, label_counts: impl Fn(&str) -> bool) -> (usize, usize) {
     let count =
         |text: &str| text.lines().filter(|line| !line.trim_matches(BLANKS).is_empty()).count();
     let is_sound = |line: &Line| match line.statement {
-        Some(Statement::Label(_)) => split_word(line.text).1.is_empty(),
+        Some(Statement::Label(label)) => split_word(line.text).1.is_empty() && label_counts(label),
         _ => line.problem.is_none(),
     };
     let sound_lines = |line: Line| match (line.statement, line.problem) {

@@ -14,13 +14,17 @@ mod tests;
 use super::Language;
 
 pub use file_name::FileName;
-pub use lines::{is_mostly_well_formed, may_be_part_of_program};
+pub use lines::{
+    has_flawed_write, is_mostly_well_formed, is_well_formed_without_headings,
+    may_be_part_of_program,
+};
 pub use machine::CLEAR_SCREEN;
 
 pub static LANGUAGE: Language = Language {
     name: "opentxt",
     title: "OpenTxT",
     extension: Some("txt"),
+    changes_files: true,
     dialects: &[],
     load: |source, loader| Ok(Box::new(machine::Interpreter::load(source, loader)?)),
     explain: explain::explain,

@@ -22,6 +22,7 @@ pub static LANGUAGE: Language = Language {
     name: "rtzbf",
     title: "rtzbf",
     extension: None,
+    changes_files: false,
     dialects: &[ORIGINAL],
     load: |source, loader| Ok(Box::new(machine::Interpreter::load(source, loader)?)),
     explain: |source, loader| Ok(parse::parse(source, loader)?.explain()),

@@ -3,6 +3,7 @@
 use std::cmp::Ordering;
 
 use super::words::Word;
+use crate::source::is_left_by_tool;
 
 pub const BULLET: char = '•';
 pub const MAX_LINES: usize = 1_000_000;
@@ -50,13 +51,15 @@ pub fn split_line(name: &str) -> Option<(LineNumber<'_>, &str)> {
 }
 
 pub fn is_line(name: &str) -> bool {
-    split_line(name).is_some()
+    split_line(name).is_some() && !is_left_by_tool(name)
 }
 
 /// Whether `name` would be an instruction if it had real bullets.
 pub fn is_near_miss(name: &str) -> bool {
     let (digits, rest) = split_digits(name);
-    !digits.is_empty() && rest.strip_prefix(LOOKALIKES).is_some_and(starts_with_instruction)
+    !digits.is_empty()
+        && rest.strip_prefix(LOOKALIKES).is_some_and(starts_with_instruction)
+        && !is_left_by_tool(name)
 }
 
 pub(super) fn starts_with_instruction(text: &str) -> bool {

@@ -57,6 +57,8 @@ struct Parser<'a> {
     slots: HashMap<String, Slot>,
     /// Each line's number, and the first instruction at or after it.
     lines: Vec<(LineNumber<'a>, u32)>,
+    /// The names so far that have the last line's number, in order.
+    namesakes: Vec<&'a str>,
     jumps: Vec<(usize, LineNumber<'a>)>,
 }
 
@@ -68,8 +70,8 @@ pub fn parse(source: &Arc<Source>, loader: &mut Loader) -> Result<Program, Fault
         variables: Vec::new(),
         _overhead: loader.memory.charge(source.lines().count() * LINE_OVERHEAD)?,
     };
-    let (slots, lines, jumps) = Default::default();
-    let mut parser = Parser { source, loader, program, slots, lines, jumps };
+    let (slots, lines, namesakes, jumps) = Default::default();
+    let mut parser = Parser { source, loader, program, slots, lines, namesakes, jumps };
     for name in source.lines() {
         parser.entry(name)?;
     }
@@ -83,12 +85,24 @@ impl<'a> Parser<'a> {
             self.warn_of_lookalike(name, "this name is not a line, and is ignored");
             return Ok(());
         };
-        if self.lines.last().is_some_and(|&(previous, _)| previous == number) {
+        if self.lines.last().is_none_or(|&(previous, _)| previous != number) {
+            self.namesakes.clear();
+        }
+        if name
+            .strip_suffix('~')
+            .is_some_and(|original| self.namesakes.binary_search(&original).is_ok())
+        {
+            self.warn(&name[name.len() - 1..], || {
+                Diagnostic::warning("this looks like an editor's backup of a line; both run")
+                    .help("remove it, or put `ignore: ['*~']` in esofs.yaml")
+            });
+        } else if !self.namesakes.is_empty() {
             self.warn(names::split_digits(name).0, || {
                 Diagnostic::warning("two lines have this number; both run, in order of name")
                     .help("give one another number, or use `esofsd renumber`")
             });
         }
+        self.namesakes.push(name);
         self.lines.push((number, self.program.ops.len() as u32));
 
         let mut fields = body.split(BULLET);

@@ -20,6 +20,7 @@ pub static LANGUAGE: Language = Language {
     name: "yate",
     title: "YATE",
     extension: Some("yate"),
+    changes_files: true,
     dialects: &[ROTATING],
     load: |source, loader| {
         Ok(Box::new(machine::Interpreter::new(parse::parse(source, loader)?, &loader.memory)))

@@ -42,6 +42,10 @@ pub struct Audit {
     pub controls: usize,
     /// Some events were lost with nothing to say so.
     pub has_blind_spots: bool,
+    /// Somebody has done something other than bring files with a tool.
+    pub has_person_acted: bool,
+    /// Some changes are found by a scan, when a run that has seen them has had its permit already.
+    pub has_late_news: bool,
 }
 
 impl Audit {
@@ -93,7 +97,9 @@ impl Audit {
         }
     }
 
-    pub fn reader_waits(&mut self, came: Tick, run: RunId) {
+    /// Held: a reader never gets a run that was put aside.
+    pub fn reader_waits(&mut self, came: Tick, run: RunId, runs: &BTreeMap<RunId, Run>) {
+        assert!(!runs[&run].is_held, "a reader got the held {run:?}");
         self.read_since.entry(run).or_insert(came);
     }
 
@@ -130,6 +136,7 @@ impl Audit {
                 && cause.name.as_ref().is_none_or(matters)
         };
         match self.causes.iter_mut().find(explains) {
+            _ if last.is_some_and(|last| last.is_held) && matches!(trigger, Trigger::Read) => {}
             _ if last.is_none() && !matches!(trigger, Trigger::Change(_)) => {}
             Some(cause) => cause.has_run.push(id.program),
             None => assert!(
@@ -137,6 +144,28 @@ impl Audit {
                 "{address} runs again, by {trigger}, for nothing"
             ),
         }
+    }
+
+    /// Meant: what tools have brought writes nothing until somebody asks for it.
+    pub fn run_writes(&self, disk: &Disk, id: RunId, run: &Run) {
+        assert!(self.has_person_acted && !run.is_held, "{id:?} writes, though nobody meant it");
+        let text = self.starting_text(disk, run);
+        let has_arrived = text.is_some_and(|text| disk.arrivals.contains(&text));
+        assert!(!has_arrived || self.read_since.contains_key(&id), "{id:?} writes on arrival");
+    }
+
+    /// Held: never under a reader, and never after a write, so it starts no chain.
+    pub fn run_is_held(&self, id: RunId, run: &Run) {
+        assert!(run.writes.is_empty() && run.is_halted, "{id:?} is held too late");
+        assert!(!self.read_since.contains_key(&id), "{id:?} is held under its reader");
+        assert!(matches!(run.trigger, Trigger::Change(_)), "{id:?} is held, after {}", run.trigger);
+    }
+
+    /// The run's text, if that is surely the change that started it.
+    fn starting_text(&self, disk: &Disk, run: &Run) -> Option<u64> {
+        let is_plain = !self.has_blind_spots && !self.has_late_news;
+        let is_own = matches!(&run.trigger, Trigger::Change(path) if *path == run.path);
+        run.text.filter(|text| is_plain && is_own && disk.judged.contains(text))
     }
 
     /// Chains end: only a reader takes one past its limit.
@@ -160,7 +189,15 @@ impl Audit {
         {
             match &record.state {
                 State::Idle | State::Stale(_) => {}
-                State::Ended(run) => {
+                State::Ended(run) | State::Held(run) => {
+                    assert_eq!(runs[&run.id].is_held, matches!(record.state, State::Held(_)));
+                    let text = self.starting_text(disk, &runs[&run.id]);
+                    let is_saved = text.is_some_and(|text| disk.saves.contains(&text));
+                    assert!(
+                        !is_saved || !runs[&run.id].is_held,
+                        "the save of {} is held",
+                        record.address
+                    );
                     let missed = runs[&run.id].stale_input(disk, &record.address.folder);
                     // A refusal can be overtaken by the program's own last run, which starts nothing.
                     let is_refusal = runs[&run.id].started.is_none();

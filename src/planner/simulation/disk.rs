@@ -1,12 +1,11 @@
 //! A disk in memory, with an inotify that is late and may lose events.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
-use crate::disk::{Identity, split};
-use crate::planner::tree::rebased;
+use crate::disk::{Identity, rebased, split};
 use crate::planner::{Event, Happening};
 use crate::run::SETTINGS_FILE;
 
@@ -54,6 +53,16 @@ pub struct Disk {
     /// Each with the tick at which it was raised.
     pub events: VecDeque<(Tick, Event)>,
     pub complete_until: Tick,
+    /// The programs' texts that were there when a change was judged.
+    pub judged: BTreeSet<u64>,
+    /// The texts that people have saved or touched.
+    pub saves: BTreeSet<u64>,
+    /// The texts that tools have brought, and no person has touched since.
+    pub arrivals: BTreeSet<u64>,
+    /// Those of them whose tool has yet to show what it is.
+    pub unclear: BTreeSet<u64>,
+    /// The paths that a command has removed which is still at work.
+    pub swept: BTreeSet<PathBuf>,
 }
 
 impl Disk {

@@ -159,7 +159,11 @@ fn first_disk(dice: &mut Dice) -> Disk {
 
 /// Each seed has only some kinds of trouble, so that one does not excuse what another causes.
 fn habits(dice: &mut Dice) -> Vec<Deed> {
-    let kinds: [&[Deed]; 7] = [
+    if dice.one_in(20) {
+        return vec![Deed::Arrive, Deed::Arrive, Deed::Peek];
+    }
+    let kinds: [&[Deed]; 8] = [
+        &[Deed::Arrive, Deed::Arrive, Deed::Arrive, Deed::Sweep],
         &[Deed::SlowSave, Deed::Touch, Deed::Chmod, Deed::Remove],
         &[Deed::Run, Deed::Stop, Deed::Stdin],
         &[Deed::MakeFolder, Deed::MoveFolder, Deed::MoveFolder],

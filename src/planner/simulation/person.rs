@@ -33,6 +33,10 @@ pub enum Deed {
     Overflow,
     /// A save that raises no event.
     SilentSave,
+    /// A tool brings a file, and takes a while to show that it is no editor.
+    Arrive,
+    /// A removal by a command that goes on for a while.
+    Sweep,
 }
 
 pub async fn live(shell: Shell, habits: Vec<Deed>, deeds: usize) {
@@ -46,6 +50,7 @@ pub async fn live(shell: Shell, habits: Vec<Deed>, deeds: usize) {
             let address = Address::file(&folder, world.dice.pick(&PROGRAMS).as_ref());
             let path = folder.join(world.dice.pick(&FILES));
             world.note(|| format!("PERSON: {deed:?} {address} or {path:?}"));
+            world.audit.has_person_acted |= !matches!(deed, Deed::Arrive | Deed::Peek);
             (address, path)
         });
         match deed {
@@ -57,6 +62,8 @@ pub async fn live(shell: Shell, habits: Vec<Deed>, deeds: usize) {
             }
             Deed::Stdin => control(&shell, Request::Identify(address)).await,
             Deed::SlowSave => save_slowly(&shell, &path).await,
+            Deed::Arrive => arrive(&shell, &path).await,
+            Deed::Sweep => sweep(&shell, &path).await,
             Deed::MakeFolder | Deed::MoveFolder | Deed::RemoveFolder | Deed::Overflow => {
                 shell.at_once(|world| rearrange(world, deed));
             }
@@ -75,7 +82,7 @@ async fn read(shell: &Shell, address: Address, request: fn(Address) -> Request) 
     shell.at_once(|world| {
         world.audit.reader_got(came, run);
         if waits {
-            world.audit.reader_waits(came, run.unwrap());
+            world.audit.reader_waits(came, run.unwrap(), &world.runs);
         }
     });
 }
@@ -102,18 +109,45 @@ async fn save_slowly(shell: &Shell, path: &Path) {
         world.open_files.insert(path.into());
         edit(world, Deed::SlowSave, path);
     });
-    for _ in 0..shell.at_once(|world| world.dice.below(30)) {
-        shell.then(|_| ()).await;
-    }
+    dawdle(shell).await;
     shell.at_once(|world| {
         world.open_files.remove(path);
         world.disk.raise(path, Happening::Closed);
     });
 }
 
+async fn arrive(shell: &Shell, path: &Path) {
+    let text = shell.at_once(|world| {
+        edit(world, Deed::Save, path);
+        let Entry::File(File { text, .. }) = world.disk.entry(path) else { unreachable!() };
+        world.disk.saves.remove(&text);
+        world.disk.arrivals.insert(text);
+        world.disk.unclear.insert(text);
+        text
+    });
+    dawdle(shell).await;
+    shell.at_once(|world| world.disk.unclear.remove(&text));
+}
+
+async fn sweep(shell: &Shell, path: &Path) {
+    shell.at_once(|world| {
+        edit(world, Deed::Remove, path);
+        world.disk.swept.insert(path.into());
+    });
+    dawdle(shell).await;
+    shell.at_once(|world| world.disk.swept.remove(path));
+}
+
+async fn dawdle(shell: &Shell) {
+    for _ in 0..shell.at_once(|world| world.dice.below(30)) {
+        shell.then(|_| ()).await;
+    }
+}
+
 fn edit(world: &mut World, deed: Deed, path: &Path) {
     let World { disk, audit, dice, .. } = world;
     let new = disk.new_file(dice.below(1 << 20) as u64);
+    disk.saves.insert(new.text);
     match (deed, disk.entry(path)) {
         (Deed::Save, _) => disk.set(path, Some(new), &[Happening::MovedIn]),
         (Deed::SlowSave, _) => disk.set(path, Some(new), &[Happening::Written]),
@@ -122,6 +156,9 @@ fn edit(world: &mut World, deed: Deed, path: &Path) {
             audit.has_blind_spots = true;
         }
         (Deed::Touch, Entry::File(old)) => {
+            disk.saves.insert(old.text);
+            disk.arrivals.remove(&old.text);
+            disk.unclear.remove(&old.text);
             disk.set(
                 path,
                 Some(File { modified: new.modified, ..old }),
@@ -164,5 +201,6 @@ fn rearrange(world: &mut World, deed: Deed) {
         Deed::Overflow => disk.overflow(),
         _ => return,
     }
+    world.audit.has_late_news = true;
     world.audit.note_cause(disk, None, None);
 }

@@ -9,7 +9,10 @@ use super::disk::{Disk, Entry, Tick, time};
 use crate::catalog::{Address, Program};
 use crate::disk::{Identity, Scrutiny};
 use crate::lang::Language;
-use crate::planner::{Inspector, Listing, Rules, RunId, Search, Trigger, Unlisted, Verdict};
+use crate::planner::{
+    Inspector, Listing, Provenance, Readiness, Removal, Rules, RunId, Search, Trigger, Unlisted,
+    Work,
+};
 use crate::run::{Likeness, SETTINGS_FILE};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,6 +29,8 @@ pub struct Run {
     pub phase: Phase,
     /// When it was started.
     pub started: Option<Tick>,
+    /// Where it was sent.
+    pub path: PathBuf,
     /// The folder and the settings that it found.
     pub setting: Option<(Option<Identity>, Vec<u64>)>,
     /// `None` is an input that changed under it.
@@ -33,6 +38,9 @@ pub struct Run {
     pub writes: BTreeMap<PathBuf, Entry>,
     /// It holds its footprint's locks.
     pub is_committing: bool,
+    /// The text that it runs.
+    pub text: Option<u64>,
+    pub is_held: bool,
     pub is_halted: bool,
     pub is_discarded: bool,
 }
@@ -43,16 +51,20 @@ impl Run {
             trigger,
             phase: Phase::Created,
             started: None,
+            path: PathBuf::new(),
             setting: None,
             inputs: BTreeMap::new(),
             writes: BTreeMap::new(),
             is_committing: false,
+            text: None,
+            is_held: false,
             is_halted: false,
             is_discarded: false,
         }
     }
 
     pub fn enter(&mut self, disk: &Disk, address: &Address) -> Option<Identity> {
+        self.path = address.path();
         self.setting.insert((disk.identity(&address.folder), disk.settings(&address.folder))).0
     }
 
@@ -148,15 +160,39 @@ impl Inspector for Inspection<'_> {
         self.runs[&run].has_other_settings(&self.disk.borrow(), &address.folder)
     }
 
-    fn judge(&self, address: &Address, open_files: &[PathBuf]) -> Verdict {
+    fn judge(&self, address: &Address, open_files: &[PathBuf]) -> Readiness {
         let path = address.path();
         let is_open = |file| self.open_files.contains(&address.folder.join(file));
-        match self.disk.borrow().entry(&path) {
-            Entry::File(_) if Language::for_file(&path).is_none() => Verdict::Gone,
-            Entry::File(_) if open_files.iter().any(is_open) => Verdict::BeingWritten,
-            Entry::File(_) => Verdict::Start,
-            _ => Verdict::Gone,
+        let entry = self.disk.borrow().entry(&path);
+        if let Entry::File(file) = entry {
+            self.disk.borrow_mut().judged.insert(file.text);
         }
+        match entry {
+            Entry::File(_) if Language::for_file(&path).is_none() => Readiness::Gone,
+            Entry::File(_) if open_files.iter().any(is_open) => Readiness::BeingWritten,
+            Entry::File(_) => Readiness::Ready,
+            _ => Readiness::Gone,
+        }
+    }
+
+    fn provenance(&self, path: &Path, _: &Path) -> Provenance {
+        let disk = self.disk.borrow();
+        match disk.entry(path) {
+            Entry::File(file) if disk.unclear.contains(&file.text) => {
+                Provenance::Added(1, Work::Going)
+            }
+            Entry::File(file) if disk.arrivals.contains(&file.text) => Provenance::Unpacked,
+            Entry::Absent if disk.swept.contains(path) => Provenance::Removed(Removal {
+                entries: 1,
+                has_taken_folder: false,
+                work: Work::Going,
+            }),
+            _ => Provenance::Saved,
+        }
+    }
+
+    fn is_being_swept(&self, path: &Path, _: &Path) -> bool {
+        self.disk.borrow().swept.contains(path)
     }
 
     fn catch_up(&self) {

@@ -9,7 +9,7 @@ use super::runs::Phase;
 use super::world::{Chore, Shell, World};
 use crate::catalog::Address;
 use crate::disk::Identity;
-use crate::planner::{Conclusion, Event, Happening, Refusal, Report, Request, RunId};
+use crate::planner::{Answer, Conclusion, Event, Happening, Refusal, Report, Request, RunId};
 use crate::run::FileChange;
 
 const MOST_LINKS: u64 = 3;
@@ -79,7 +79,10 @@ struct Worker {
 impl Worker {
     async fn perform(&self, own_file: &Path) {
         let Entry::File(File { text, .. }) = self.look(own_file).await else { return };
-        self.shell.at_once(|world| world.audit.unread.remove(&text));
+        self.shell.at_once(|world| {
+            world.audit.unread.remove(&text);
+            world.run(self.id).text = Some(text);
+        });
         let mut script = Dice(text);
         for _ in 0..script.below(5) {
             let name = Path::new(script.pick(&NAMES));
@@ -145,11 +148,21 @@ impl Worker {
             let earlier = self.shell.at_once(|world| world.run(self.id).writes.get(name).copied());
             if earlier != Some(found) {
                 self.shell.catch_up().await;
-                self.shell.ask(Request::BeforeWrite(self.id)).await;
+                match self.shell.ask(Request::BeforeWrite(self.id, name.into())).await {
+                    Answer::NotYet if !self.is_halted() => continue,
+                    Answer::Held(_) => self.shell.at_once(|world| {
+                        world.run(self.id).is_held = true;
+                        world.audit.run_is_held(self.id, &world.runs[&self.id]);
+                    }),
+                    _ => {}
+                }
             }
             if self.is_halted() {
                 return;
             }
+            self.shell.at_once(|world| {
+                world.audit.run_writes(&world.disk, self.id, &world.runs[&self.id]);
+            });
             self.report(Report::Claims(name.into())).await;
             self.shell.when(are_names_free, |world| world.run(self.id).is_committing = true).await;
             let is_done = self.commit(name, found).await;

@@ -127,7 +127,7 @@ impl World {
                 claimants.iter().any(|(run, _)| self.runs[run].is_committing)
             }
             Question::Result { run, .. } => self.runs[run].is_committing,
-            Question::Folder { .. } | Question::Start { .. } => false,
+            Question::Folder { .. } | Question::Start { .. } | Question::Sweep { .. } => false,
         }
     }
 }

@@ -1,158 +1,160 @@
-//! The bytes that runs, line edits and restores have destroyed.
+//! The bytes that runs, line edits and restores have destroyed, and what each run did.
 //! docs/history.md describes the format on disk.
 
+mod moves;
 mod prune;
+mod record;
+mod restored;
+mod save;
+mod store;
 #[cfg(test)]
 mod tests;
 mod version;
 
-use std::fs::File;
-use std::io::{self, Read, Seek, Write};
-use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
-use std::sync::OnceLock;
-use std::time::SystemTime;
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
 
-use rustix::fs::{Mode, OFlags};
-
+use self::prune::{CAPACITY, Ledger};
+use self::store::{BLOCK, RUN_MADE, shelf_name, write_small};
 use super::StateDir;
-use crate::disk::{Digest, Dir, Meta, Replacement, reason};
+use crate::disk::{Digest, Dir, Pace, Stamp, StampCache, is_signed, keep_reserve, reason};
 use crate::source::printable_path;
 
-pub use version::{Author, Cause, Version};
-
-const FORMAT: &str = "1\n";
-const FORMAT_FILE: &str = "format";
-
-/// In a file's folder: the digest of the text that a run last left in that file.
-const RUN_MADE: &str = "run-made";
+pub use moves::Moves;
+pub use record::{ChainName, Doer, Heading, Kept, Left, Record, Recorder, Records, Step};
+pub use restored::{Notice, Rerun};
+pub use save::{Loss, Saved};
+pub use version::{Author, Cause, Culprit, Text, Version};
 
 #[derive(Debug, thiserror::Error)]
-#[error("the history in {} cannot be used: {reason}", printable_path(StateDir::path()))]
+#[error("the history in {} cannot be used: {reason}", printable_path(place))]
 pub struct HistoryError {
+    place: PathBuf,
     reason: String,
 }
 
 impl HistoryError {
-    pub const REMEDY: &str = "make that folder writable, or point XDG_STATE_HOME at another";
+    pub const REMEDY: &str =
+        "make that folder writable and leave it some room, or point XDG_STATE_HOME at another";
 }
 
-impl From<io::Error> for HistoryError {
-    fn from(error: io::Error) -> Self {
-        Self { reason: reason(&error) }
-    }
-}
-
-/// The default one opens the user's store when it is first needed.
-#[derive(Default)]
 pub struct History {
+    /// `None` is the user's own.
+    place: Option<PathBuf>,
     state: OnceLock<Result<StateDir, String>>,
+    notices: StampCache<Arc<Vec<Notice>>>,
+}
+
+/// The user's own store, which is opened when it is first needed.
+impl Default for History {
+    fn default() -> Self {
+        Self { place: None, state: OnceLock::new(), notices: StampCache::new(1) }
+    }
 }
 
 impl History {
+    /// The one in another state folder.
+    pub fn at(place: PathBuf) -> Self {
+        Self { place: Some(place), ..Self::default() }
+    }
+
     /// For a daemon, which must open the folder before its mount can cover it.
     pub fn within(state: &io::Result<StateDir>) -> Self {
-        Self { state: OnceLock::from(state.as_ref().cloned().map_err(reason)) }
+        Self { state: OnceLock::from(state.as_ref().cloned().map_err(reason)), ..Self::default() }
     }
 
-    fn store(&self) -> Result<Dir, HistoryError> {
-        let state = self.state.get_or_init(|| StateDir::open().map_err(|error| reason(&error)));
-        let store = state
-            .as_ref()
-            .map_err(|reason| HistoryError { reason: reason.clone() })?
-            .dir
-            .ensure("history")?;
-        match store.read(FORMAT_FILE, 64) {
-            Ok((format, _)) if format == FORMAT.as_bytes() => {}
-            Ok(_) => {
-                return Err(HistoryError { reason: "it has the format of a newer esofsd".into() });
+    /// The state folder, wherever it has got to.
+    pub fn place(&self) -> PathBuf {
+        let opened = self.state.get().and_then(|state| state.as_ref().ok()?.dir.location());
+        self.place.clone().or(opened).unwrap_or_else(StateDir::path)
+    }
+
+    fn with_store<T>(&self, work: impl FnOnce(&Dir) -> io::Result<T>) -> Result<T, HistoryError> {
+        let open = || StateDir::open_at(&self.place()).map_err(|error| reason(&error));
+        let state = self.state.get_or_init(open).as_ref().map_err(String::clone);
+        let done = state.and_then(|state| {
+            store::open(&state.dir).and_then(|store| work(&store)).map_err(|error| reason(&error))
+        });
+        done.map_err(|reason| HistoryError { place: self.place(), reason })
+    }
+
+    /// Whether it could take this many bytes.
+    pub fn check(&self, bytes: u64) -> Result<(), HistoryError> {
+        self.with_store(|store| keep_reserve(store, bytes))
+    }
+
+    pub fn save(&self, loss: Loss, pace: Pace) -> Result<Saved, HistoryError> {
+        self.with_store(|store| loss.save(store, pace))
+    }
+
+    /// Every version, the oldest first.
+    pub fn versions(&self) -> Result<Vec<Version>, HistoryError> {
+        self.with_store(version::all)
+    }
+
+    /// `path` is the one that it was filed under.
+    pub fn open(&self, path: &Path, number: u64) -> Result<(Version, Text), HistoryError> {
+        self.with_store(|store| Version::open(&store.descend(shelf_name(path))?, number))
+    }
+
+    /// A run has left this text at `path`. Unless its time says so, a mark in the store does. If
+    /// that fails, the text counts as a person's and is only kept longer.
+    pub fn note_made_by_run(&self, path: &Path, stamp: Stamp, digest: Digest) {
+        let _ = self.with_store(|store| {
+            // Where there are versions it is always marked, which outlasts a `touch`.
+            if is_signed(stamp, digest) && store.find(shelf_name(path)).is_none() {
+                return Ok(());
             }
-            Err(error) if error.kind() == io::ErrorKind::NotFound => {
-                write_small(&store, FORMAT_FILE, FORMAT)?
+            keep_reserve(store, 2 * BLOCK)?;
+            let mut ledger = Ledger::lock(store)?;
+            let shelf = store.ensure(&shelf_name(path))?;
+            let added = shelf.find(RUN_MADE).map_or(2 * BLOCK, |_| 0);
+            write_small(&shelf, RUN_MADE, digest.to_string().as_bytes())?;
+            ledger.add(added, CAPACITY);
+            Ok(())
+        });
+    }
+
+    pub fn begin_record(&self, heading: Heading) -> Result<Recorder, HistoryError> {
+        self.with_store(|store| Recorder::begin(store, heading))
+    }
+
+    pub fn end_record(&self, recorder: Recorder) {
+        let size = recorder.size.next_multiple_of(BLOCK);
+        let _ =
+            self.with_store(|store| Ledger::lock(store).map(|mut used| used.add(size, CAPACITY)));
+    }
+
+    pub fn records(&self) -> Result<Records, HistoryError> {
+        self.with_store(Records::list)
+    }
+
+    /// Both paths are absolute. If this fails, the old one still works.
+    pub fn note_move(&self, from: &Path, to: &Path) {
+        let _ = self.with_store(|store| {
+            // With nothing filed yet, there is nothing to follow.
+            if [prune::LEDGER, record::FOLDER].iter().any(|name| store.find(name).is_some()) {
+                Moves::note(store, from, to)?;
             }
-            Err(error) => return Err(error.into()),
-        }
-        Ok(store)
+            Ok(())
+        });
     }
 
-    pub fn check(&self) -> Result<(), HistoryError> {
-        self.store().map(drop)
+    pub fn moves(&self) -> Result<Moves, HistoryError> {
+        self.with_store(|store| Ok(Moves::read(store)))
     }
 
-    /// Saves `file`, which is at the absolute `path`, and gives its digest.
-    pub fn save(
-        &self,
-        path: &Path,
-        file: &mut File,
-        meta: &Meta,
-        cause: Cause,
-    ) -> Result<Digest, HistoryError> {
-        let store = self.store()?;
-        let digest = Digest::of_stream(&mut *file)?;
-        let mut ledger = prune::Ledger::lock(&store)?;
-        let shelf = store.ensure(&shelf_name(path))?;
-        let is_run_made =
-            shelf.read(RUN_MADE, 64).is_ok_and(|(known, _)| known == digest.to_string().as_bytes());
-        let author = if is_run_made { Author::Run } else { Author::Person };
-
-        let last = version::numbers(&shelf)?.pop();
-        if let Some(last) = last
-            && let Ok((newest, stored)) = Version::open(&shelf, last)
-            && newest.path == path
-            && newest.size == meta.stamp.size
-            && newest.is_kept_as_long_as(author)
-            && has_same_bytes(stored, file)?
-        {
-            shelf
-                .open_file(last.to_string(), OFlags::RDONLY, Mode::empty())?
-                .set_modified(SystemTime::now())?;
-            return Ok(digest);
-        }
-        let mut copy = Replacement::new(&shelf, 0o600)?;
-        copy.file.write_all(&version::header(path, author, cause, meta.permissions)?)?;
-        file.rewind()?;
-        io::copy(file, &mut copy.file)?;
-        if author == Author::Person {
-            copy.file.sync_data()?;
-        }
-        let stored = copy.commit((last.unwrap_or(0) + 1).to_string())?;
-        ledger.add(version::footprint(&stored), prune::CAPACITY);
-        Ok(digest)
+    pub fn post(&self, notice: &Notice) -> Result<(), HistoryError> {
+        self.with_store(|store| notice.post(store))
     }
 
-    /// If this fails, the text counts as a person's and is only kept longer.
-    pub(super) fn note_made_by_run(&self, path: &Path, digest: Digest) {
-        if let Ok(store) = self.store()
-            && let Ok(shelf) = store.descend(shelf_name(path))
-        {
-            let _ = write_small(&shelf, RUN_MADE, &digest.to_string());
-        }
+    /// Those of the latest restores, the oldest first.
+    pub fn notices(&self) -> Arc<Vec<Notice>> {
+        let read = |store: &Dir| {
+            let read = || Arc::new(restored::read(store));
+            Ok(restored::stamp(store).map(|stamp| self.notices.get(stamp, read)))
+        };
+        self.with_store(read).ok().flatten().unwrap_or_default()
     }
-
-    /// The versions of `path` and of all files below it, the oldest first.
-    pub fn versions(&self, path: &Path) -> Result<Vec<Version>, HistoryError> {
-        let mut versions = version::all(&self.store()?)?;
-        versions.retain(|version| version.path.starts_with(path));
-        Ok(versions)
-    }
-
-    pub fn contents(&self, version: &Version) -> Result<impl Read + use<>, HistoryError> {
-        Ok(Version::open(&self.store()?.descend(shelf_name(&version.path))?, version.number)?.1)
-    }
-}
-
-/// The folder that holds the versions of `path`.
-fn shelf_name(path: &Path) -> String {
-    Digest::of(path.as_os_str().as_bytes()).to_string()
-}
-
-fn write_small(dir: &Dir, name: &str, text: &str) -> io::Result<()> {
-    let mut replacement = Replacement::new(dir, 0o600)?;
-    replacement.file.write_all(text.as_bytes())?;
-    replacement.commit(name).map(drop)
-}
-
-fn has_same_bytes(stored: impl io::BufRead, file: &mut File) -> io::Result<bool> {
-    file.rewind()?;
-    Ok(stored.bytes().map(Result::ok).eq(io::BufReader::new(file).bytes().map(Result::ok)))
 }

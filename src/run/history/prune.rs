@@ -7,63 +7,136 @@ use std::time::Duration;
 
 use rustix::fs::{AtFlags, Mode, OFlags, unlinkat};
 
-use super::version::{self, Author, Version};
-use super::{RUN_MADE, shelf_name};
+use super::moves::Moves;
+use super::record::Records;
+use super::store::{BLOCK, RUN_MADE, shelf_name};
+use super::version::{self, Author, Version, footprint};
 use crate::disk::Dir;
 
+pub const LEDGER: &str = "used";
 pub const CAPACITY: u64 = 256 << 20;
+/// The part of the store that records of runs may take, and the part for the marks on runs' texts.
+const SHARE: u64 = 16;
 const PERSONS_TEXT_STAYS: Duration = Duration::from_secs(30 * 24 * 60 * 60);
 
 /// The store's lock, and a count of the bytes added, so that a save need not measure the store.
 pub struct Ledger<'a> {
     store: &'a Dir,
     file: File,
+    used: u64,
 }
 
 impl<'a> Ledger<'a> {
     pub fn lock(store: &'a Dir) -> io::Result<Self> {
-        let file =
-            store.open_file("used", OFlags::RDWR | OFlags::CREATE, Mode::RUSR | Mode::WUSR)?;
+        let mut file =
+            store.open_file(LEDGER, OFlags::RDWR | OFlags::CREATE, Mode::RUSR | Mode::WUSR)?;
         file.lock()?;
-        Ok(Self { store, file })
+        let mut text = String::new();
+        let _ = file.read_to_string(&mut text);
+        Ok(Self { store, file, used: text.trim().parse().unwrap_or(0) })
     }
 
-    /// The version is safe already, so a failure here only delays the next pruning.
+    /// What was added is safe already, so a failure here only delays the next pruning.
     pub fn add(&mut self, bytes: u64, capacity: u64) {
-        let mut text = String::new();
-        let _ = self.file.read_to_string(&mut text);
-        let mut used = text.trim().parse().unwrap_or(0_u64).saturating_add(bytes);
-        if used > capacity {
+        self.used = self.used.saturating_add(bytes);
+        if self.used.saturating_add(Moves::size(self.store)) > capacity {
             // What must stay may exceed the capacity. Counting less then spaces out the attempts.
             let goal = capacity / 8 * 7;
-            used = prune(self.store, goal).unwrap_or(goal).min(goal);
+            self.used = prune(self.store, goal, capacity).map_or(goal, |(_, used)| used.min(goal));
         }
-        let _ = self.file.write_all_at(format!("{used:020}\n").as_bytes(), 0);
+        self.write();
+    }
+
+    /// For a disk that is full before the store is. Tells whether anything could go.
+    pub fn halve(&mut self) -> bool {
+        let Ok((freed, used)) = prune(self.store, self.used / 2, CAPACITY) else { return false };
+        self.used = used;
+        self.write();
+        freed > 0
+    }
+
+    fn write(&self) {
+        let _ = self.file.write_all_at(format!("{:020}\n", self.used).as_bytes(), 0);
     }
 }
 
-/// Drops runs' versions, and then people's old ones, until the store is down to `goal`.
-fn prune(store: &Dir, goal: u64) -> io::Result<u64> {
+/// Gives the room that it has freed in versions, and the room that the store still takes.
+fn prune(store: &Dir, goal: u64, capacity: u64) -> io::Result<(u64, u64)> {
+    let records = Records::list(store)?;
+    let others = prune_records(&records, capacity / SHARE) + prune_marks(store, capacity / SHARE)?;
     let mut versions = version::all(store)?;
-    let mut used: u64 = versions.iter().map(|version| version.footprint).sum();
+    let before = others + versions.iter().map(|version| version.footprint).sum::<u64>();
+    let used = prune_versions(store, &mut versions, before, goal)?;
+
+    let records: Vec<_> = records.names.iter().filter_map(|name| records.read(name)).collect();
+    let programs = records.iter().map(|record| (&*record.heading.program.0, record.heading.time));
+    let steps =
+        records.iter().flat_map(|record| &record.steps).map(|step| (&*step.path, step.time));
+    let filed = versions.iter().map(|version| (&*version.path, version.saved));
+    Moves::prune(store, filed.chain(programs).chain(steps))?;
+    Ok((before - used, used))
+}
+
+/// Drops runs' versions, and then people's old ones, until `used` is down to `goal`.
+fn prune_versions(
+    store: &Dir,
+    versions: &mut Vec<Version>,
+    mut used: u64,
+    goal: u64,
+) -> io::Result<u64> {
     // The one just saved stays, whatever its size.
-    versions.pop();
-    let is_old =
-        |version: &Version| version.saved.elapsed().is_ok_and(|age| age > PERSONS_TEXT_STAYS);
-    versions.retain(|version| version.author == Author::Run || is_old(version));
+    let newest = versions.pop();
     versions.sort_by_key(|version| version.author == Author::Person);
-    for version in versions {
+    let may_go = |version: &Version| {
+        version.author == Author::Run
+            || version.saved.elapsed().is_ok_and(|age| age > PERSONS_TEXT_STAYS)
+    };
+    let mut dropped = 0;
+    for version in versions.iter().take_while(|version| may_go(version)) {
         if used <= goal {
             break;
         }
         let name = shelf_name(&version.path);
-        let shelf = store.descend(&name)?;
-        shelf.remove(version.number.to_string())?;
-        used -= version.footprint;
-        if version::numbers(&shelf)?.is_empty() {
-            let _ = shelf.remove(RUN_MADE);
-            let _ = unlinkat(store, name, AtFlags::REMOVEDIR);
+        store.descend(&name)?.remove(version.number.to_string())?;
+        // It stays if it holds anything else.
+        let _ = unlinkat(store, name, AtFlags::REMOVEDIR);
+        (used, dropped) = (used - version.footprint, dropped + 1);
+    }
+    versions.drain(..dropped);
+    versions.extend(newest);
+    Ok(used)
+}
+
+/// Keeps the newest that fit into `room`, and gives what they take.
+fn prune_records(Records { folder, names }: &Records, room: u64) -> u64 {
+    let mut used = 0;
+    for name in names.iter().rev() {
+        match folder.find(name) {
+            Some(meta) if used < room => used += footprint(&meta),
+            _ => drop(folder.remove(name)),
         }
+    }
+    used
+}
+
+/// The same for shelves that hold only a mark. What it gives counts the other shelves too.
+fn prune_marks(store: &Dir, room: u64) -> io::Result<u64> {
+    let (mut bare, mut used) = (Vec::new(), 0);
+    for name in version::shelves(store)? {
+        let Ok(shelf) = store.descend(&name) else { continue };
+        let marked = shelf.find(RUN_MADE).map(|mark| mark.stamp.modified);
+        used += BLOCK + marked.map_or(0, |_| BLOCK);
+        if let Some(marked) = marked
+            && version::numbers(&shelf)?.is_empty()
+        {
+            bare.push((marked, name));
+        }
+    }
+    bare.sort_unstable();
+    for (_, name) in bare.iter().rev().skip((room / (2 * BLOCK)) as usize) {
+        store.descend(name)?.remove(RUN_MADE)?;
+        let _ = unlinkat(store, name, AtFlags::REMOVEDIR);
+        used -= 2 * BLOCK;
     }
     Ok(used)
 }

@@ -1,13 +1,14 @@
 use std::fs::{self, File};
-use std::io::Read;
+use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::time::{Duration, SystemTime};
 
 use tempfile::TempDir;
 
 use super::prune::Ledger;
-use super::{Author, Cause, History, shelf_name};
-use crate::disk::{Digest, Dir, Meta};
+use super::store::shelf_name;
+use super::{Author, Cause, ChainName, Culprit, Doer, Heading, History, Loss, Version};
+use crate::disk::{Contents, Digest, Dir, Meta, StoredPath, signed_time, unpaced};
 use crate::run::StateDir;
 
 struct Store(TempDir, History);
@@ -20,22 +21,37 @@ impl Store {
     }
 
     fn save(&self, path: &str, text: &str) {
-        let scratch = self.0.path().join("scratch");
-        fs::write(&scratch, text).unwrap();
-        let mut file = File::open(scratch).unwrap();
-        let meta = Meta::of(&file).unwrap();
-        self.1.save(Path::new(path), &mut file, &meta, Cause::Run).unwrap();
+        self.save_dated(path, text, SystemTime::UNIX_EPOCH);
     }
 
     fn save_as_run_made(&self, path: &str, text: &str) {
-        self.1.note_made_by_run(Path::new(path), Digest::of(text.as_bytes()));
-        self.save(path, text);
+        self.save_dated(path, text, signed_time(Digest::of(text.as_bytes())));
+    }
+
+    fn save_dated(&self, path: &str, text: &str, time: SystemTime) {
+        let scratch = self.0.path().join("scratch");
+        fs::write(&scratch, text).unwrap();
+        let file = &File::open(scratch).unwrap();
+        file.set_modified(time).unwrap();
+        let (meta, cause) = (&Meta::of(file).unwrap(), Cause::Run(Culprit::Another));
+        self.1.save(Loss { path: Path::new(path), file, meta, cause }, &mut unpaced).unwrap();
     }
 
     fn texts(&self, path: &str) -> Vec<String> {
-        let read =
-            |version| std::io::read_to_string(self.1.contents(&version).unwrap().take(20)).unwrap();
-        self.1.versions(Path::new(path)).unwrap().into_iter().map(read).collect()
+        let read = |version: Version| {
+            let (_, text) = self.1.open(&version.path, version.number).unwrap();
+            let Contents { file, start, end } = text.contents();
+            let mut bytes = vec![0; (end - start) as usize];
+            file.read_exact_at(&mut bytes, start).unwrap();
+            String::from_utf8(bytes).unwrap()
+        };
+        let versions = self.1.versions().unwrap().into_iter();
+        versions.filter(|version| version.path.starts_with(path)).map(read).collect()
+    }
+
+    fn prune_to(&self, capacity: u64) {
+        let dir = Dir::open(&self.0.path().join("history")).unwrap();
+        Ledger::lock(&dir).unwrap().add(capacity + 1, capacity);
     }
 }
 
@@ -57,7 +73,7 @@ fn pruning_takes_runs_versions_first_and_never_a_persons_recent_text() {
     store.save_as_run_made("/x", "run 1");
     store.save_as_run_made("/x", "run 2");
     let authors: Vec<_> =
-        store.1.versions(Path::new("/")).unwrap().iter().map(|version| version.author).collect();
+        store.1.versions().unwrap().iter().map(|version| version.author).collect();
     assert_eq!(authors, [Author::Person, Author::Person, Author::Run, Author::Run]);
     let oldest = store.0.path().join("history").join(shelf_name(Path::new("/x"))).join("1");
     File::open(oldest)
@@ -65,11 +81,35 @@ fn pruning_takes_runs_versions_first_and_never_a_persons_recent_text() {
         .set_modified(SystemTime::now() - Duration::from_secs(31 * 86_400))
         .unwrap();
 
-    let dir = store.1.store().unwrap();
-    Ledger::lock(&dir).unwrap().add(0, 15_000);
+    store.prune_to(20_000);
     assert_eq!(store.texts("/x"), ["old person", "new person", "run 2"]);
-    Ledger::lock(&dir).unwrap().add(0, 1);
+    store.prune_to(1);
     assert_eq!(store.texts("/x"), ["new person", "run 2"]);
+}
+
+#[test]
+fn pruning_bounds_the_records_the_marks_and_the_moves() {
+    let store = Store::new();
+    store.save("/kept/x", "mine");
+    store.1.note_move(Path::new("/kept"), Path::new("/moved"));
+    let unsigned = Meta::of(File::open(store.0.path().join("scratch")).unwrap()).unwrap().stamp;
+    for number in 0..50 {
+        let path = format!("/made/{number}");
+        store.1.note_made_by_run(Path::new(&path), unsigned, Digest::EMPTY);
+        store.1.note_move(Path::new("/unrelated"), Path::new(&path));
+        let (program, time) = (StoredPath(path.into()), SystemTime::now());
+        let heading = Heading { doer: Doer::Run, chain: ChainName::new(), program, time };
+        store.1.end_record(store.1.begin_record(heading).unwrap());
+    }
+
+    store.prune_to(16 * 4 * 4096);
+    let records = store.1.records().unwrap();
+    assert_eq!(records.names.len(), 4);
+    assert_eq!(records.heading(&records.names[3]).unwrap().program.0, Path::new("/made/49"));
+    let shelves = super::version::shelves(&Dir::open(&store.0.path().join("history")).unwrap());
+    assert_eq!(shelves.unwrap().len(), 3);
+    let moves = fs::read_to_string(store.0.path().join("history/moves")).unwrap();
+    assert!(moves.lines().count() == 1 && moves.contains("/moved"), "{moves}");
 }
 
 /// These bytes are format 1. Whatever changes, they must go on opening.
@@ -92,5 +132,5 @@ fn a_newer_format_is_left_alone() {
     let store = Store::new();
     store.save("/x", "1");
     fs::write(store.0.path().join("history/format"), "2\n").unwrap();
-    assert!(store.1.versions(Path::new("/")).unwrap_err().to_string().contains("newer esofsd"));
+    assert!(store.1.versions().unwrap_err().to_string().contains("newer esofsd"));
 }

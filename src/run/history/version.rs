@@ -1,15 +1,15 @@
 //! One saved version: a line of JSON, and then the file's bytes.
 
-use std::ffi::OsString;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader};
-use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use serde::{Deserialize, Serialize};
 
-use crate::disk::{Dir, Kind, Meta};
+use super::restored::Rerun;
+use super::store::{BLOCK, json_line};
+use crate::disk::{Contents, Dir, Kind, Meta, Properties, StoredPath};
 
 /// Who wrote the saved text.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -20,75 +20,115 @@ pub enum Author {
 }
 
 /// What destroyed it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Cause {
+    Run(Culprit),
+    LineEdit,
+    Restore,
+}
+
+impl Cause {
+    /// A program that has destroyed its own text would only do so again.
+    pub fn rerun(self) -> Rerun {
+        if self == Self::Run(Culprit::Itself) { Rerun::Held } else { Rerun::InFull }
+    }
+}
+
+/// Whether the run had executed the file that it destroyed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Culprit {
+    /// Also if that is not known.
+    #[default]
+    Itself,
+    Another,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+enum StoredCause {
     Run,
     LineEdit,
     Restore,
 }
 
 #[derive(Serialize, Deserialize)]
-#[serde(untagged)]
-enum StoredPath {
-    Text(String),
-    Bytes(Vec<u8>),
-}
-
-#[derive(Serialize, Deserialize)]
 struct Header {
     path: StoredPath,
     author: Author,
-    cause: Cause,
-    mode: u16,
+    cause: StoredCause,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    culprit: Option<Culprit>,
+    #[serde(flatten)]
+    properties: Properties,
 }
 
 #[derive(Clone, Debug)]
 pub struct Version {
+    /// As it was at the time.
     pub path: PathBuf,
-    /// From 1, for each file.
+    /// From 1, for each path.
     pub number: u64,
     pub saved: SystemTime,
     pub size: u64,
     pub author: Author,
     pub cause: Cause,
-    pub permissions: u16,
     pub(super) footprint: u64,
 }
 
-impl Version {
-    /// The version, and a reader at the start of its bytes.
-    pub(super) fn open(shelf: &Dir, number: u64) -> io::Result<(Self, BufReader<File>)> {
-        let (file, meta) = shelf.open_regular(number.to_string())?;
-        let (mut reader, mut line) = (BufReader::new(file), String::new());
-        reader.read_line(&mut line)?;
-        let Header { path, author, cause, mode } = serde_json::from_str(&line)?;
-        let path = match path {
-            StoredPath::Text(text) => text.into(),
-            StoredPath::Bytes(bytes) => OsString::from_vec(bytes).into(),
-        };
-        let (saved, size) =
-            (meta.stamp.modified, meta.stamp.size.saturating_sub(line.len() as u64));
-        let footprint = footprint(&meta);
-        Ok((
-            Self { path, number, saved, size, author, cause, permissions: mode, footprint },
-            reader,
-        ))
-    }
+/// A version's bytes and properties. They last while this does, even if the version is pruned.
+pub struct Text {
+    pub properties: Properties,
+    file: File,
+    start: u64,
+    end: u64,
+}
 
-    pub(super) fn is_kept_as_long_as(&self, author: Author) -> bool {
-        self.author == Author::Person || author == Author::Run
+impl Text {
+    pub fn contents(&self) -> Contents<'_> {
+        Contents { file: &self.file, start: self.start, end: self.end }
     }
 }
 
-pub(super) fn header(path: &Path, author: Author, cause: Cause, mode: u16) -> io::Result<Vec<u8>> {
-    let path = match path.to_str() {
-        Some(text) => StoredPath::Text(text.into()),
-        None => StoredPath::Bytes(path.as_os_str().as_bytes().into()),
+impl Version {
+    pub(super) fn open(shelf: &Dir, number: u64) -> io::Result<(Self, Text)> {
+        let (file, meta) = shelf.open_regular(number.to_string())?;
+        let mut line = String::new();
+        BufReader::new(&file).read_line(&mut line)?;
+        let Header { path, author, cause, culprit, properties } = serde_json::from_str(&line)?;
+        let cause = match cause {
+            StoredCause::Run => Cause::Run(culprit.unwrap_or_default()),
+            StoredCause::LineEdit => Cause::LineEdit,
+            StoredCause::Restore => Cause::Restore,
+        };
+        let start = line.len() as u64;
+        let (saved, end, footprint) =
+            (meta.stamp.modified, meta.stamp.size.max(start), footprint(&meta));
+        let version =
+            Self { path: path.0, number, saved, size: end - start, author, cause, footprint };
+        Ok((version, Text { properties, file, start, end }))
+    }
+
+    /// Whether it can stand for a new version with the same bytes.
+    pub(super) fn serves_for(&self, author: Author, cause: Cause) -> bool {
+        let is_kept_as_long = self.author == Author::Person || author == Author::Run;
+        let own_doing = Cause::Run(Culprit::Itself);
+        is_kept_as_long && (cause != own_doing || self.cause == own_doing)
+    }
+}
+
+pub(super) fn header(
+    path: &Path,
+    author: Author,
+    cause: Cause,
+    properties: Properties,
+) -> io::Result<Vec<u8>> {
+    let (cause, culprit) = match cause {
+        Cause::Run(culprit) => (StoredCause::Run, Some(culprit)),
+        Cause::LineEdit => (StoredCause::LineEdit, None),
+        Cause::Restore => (StoredCause::Restore, None),
     };
-    let mut line = serde_json::to_vec(&Header { path, author, cause, mode })?;
-    line.push(b'\n');
-    Ok(line)
+    json_line(&Header { path: StoredPath(path.into()), author, cause, culprit, properties })
 }
 
 /// In rising order.
@@ -99,20 +139,26 @@ pub(super) fn numbers(shelf: &Dir) -> io::Result<Vec<u64>> {
     Ok(numbers)
 }
 
+/// The names of the folders that hold versions.
+pub(super) fn shelves(store: &Dir) -> io::Result<Vec<String>> {
+    let folders = store.entries("")?.into_iter().filter(|entry| entry.kind == Kind::Directory);
+    let names = folders.filter_map(|entry| entry.name.into_string().ok());
+    Ok(names.filter(|name| u64::from_str_radix(name, 16).is_ok()).collect())
+}
+
 /// Every readable version in the store, the oldest first.
 pub(super) fn all(store: &Dir) -> io::Result<Vec<Version>> {
     let mut versions = Vec::new();
-    for entry in store.entries("")?.iter().filter(|entry| entry.kind == Kind::Directory) {
-        let Ok(shelf) = store.descend(&entry.name) else { continue };
-        let opened =
-            numbers(&shelf)?.into_iter().filter_map(|number| Version::open(&shelf, number).ok());
+    for shelf in shelves(store)?.iter().filter_map(|name| store.descend(name).ok()) {
+        let numbers = numbers(&shelf).unwrap_or_default().into_iter();
+        let opened = numbers.filter_map(|number| Version::open(&shelf, number).ok());
         versions.extend(opened.map(|(version, _)| version));
     }
     versions.sort_by_key(|version| (version.saved, version.number));
     Ok(versions)
 }
 
-/// The room that a version takes, in whole blocks.
-pub fn footprint(stored: &Meta) -> u64 {
-    stored.stamp.size.next_multiple_of(4096)
+/// The room that a file takes, in whole blocks.
+pub(super) fn footprint(stored: &Meta) -> u64 {
+    stored.bulk().max(1).next_multiple_of(BLOCK)
 }

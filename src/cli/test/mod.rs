@@ -1,26 +1,33 @@
 //! `esofsd test`
 
-use std::os::unix::fs::symlink;
+mod capture;
+mod scratch;
+
 use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
-use std::time::{Duration, Instant};
-use std::{fs, io};
+use std::time::Duration;
+use std::{io, thread};
 
 use similar::TextDiff;
 
+use self::capture::Capture;
+use self::scratch::Scratch;
 use super::failure::{Doing, Failure, Result};
-use super::print;
+use super::{print, shutdown};
 use crate::catalog::{Address, Catalog};
-use crate::disk::{Dir, Kind, is_hidden, reason, split};
-use crate::lang::Fault;
+use crate::daemon::Capacity;
+use crate::disk::{Kind, reason, split};
+use crate::lang::Budget;
 use crate::run::history::History;
-use crate::run::{Channel, Context, Ending, Job, Limits, StateDir, Supervisor, execute};
+use crate::run::{Context, Control, Ending, Halt, Job, Limits, Location, StateDir, execute};
 use crate::settings::TestCase;
 use crate::source::{Palette, printable};
 
 /// Nobody is there to stop a program that sleeps for ever.
 const LIMITS: Limits = Limits { wall: Duration::from_secs(60), ..Limits::DAEMON };
 const MOST_DIFF_LINES: usize = 60;
+/// Of a stream, beyond the length of what was expected.
+const MOST_SHOWN: usize = 64 << 10;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -29,7 +36,9 @@ pub struct Arguments {
 }
 
 pub fn main(Arguments { dir }: Arguments) -> Result {
-    let catalog = Catalog::around(&dir).doing("open", &dir)?;
+    let memory = Budget::shared(Capacity::default().memory);
+    let catalog = Catalog::around_within(&dir, Some(memory.clone())).doing("open", &dir)?;
+    let bench = Bench { memory, control: stopped_by_signals().doing("start testing", &dir)? };
     let (mut passed, mut failed) = (0, 0);
     let mut report = |name: String, complaints: Vec<String>| {
         *(if complaints.is_empty() { &mut passed } else { &mut failed }) += 1;
@@ -62,10 +71,11 @@ pub fn main(Arguments { dir }: Arguments) -> Result {
                 if program.is_empty() { "." } else { &program },
                 case.name.clone().unwrap_or_else(|| format!("test {}", index + 1))
             );
-            report(
-                name,
-                run_case(&catalog, &folder, case).unwrap_or_else(|error| vec![reason(&error)]),
-            )?;
+            let complaints = run_case(&bench, &catalog, &folder, case);
+            if bench.control.is_halted() {
+                return Failure::unless_finished(Ending::Stopped);
+            }
+            report(name, complaints.unwrap_or_else(|error| vec![reason(&error)]))?;
         }
     }
     let hint = if passed + failed == 0 { "; no esofs.yaml there has `tests:`" } else { "" };
@@ -73,8 +83,31 @@ pub fn main(Arguments { dir }: Arguments) -> Result {
     Failure::unless_finished(if failed == 0 { Ending::Finished } else { Ending::Failed })
 }
 
+/// What all tests share.
+struct Bench {
+    /// A daemon's total.
+    memory: Budget,
+    control: Arc<Control>,
+}
+
+/// So that Ctrl-C leaves no copy behind.
+fn stopped_by_signals() -> io::Result<Arc<Control>> {
+    let (signals, control) = (shutdown::listen(), Arc::new(Control::default()));
+    let stopped = control.clone();
+    thread::Builder::new().spawn(move || {
+        signals.wait();
+        stopped.halt(Halt::Stopped);
+    })?;
+    Ok(control)
+}
+
 /// Gives what went wrong, if anything.
-fn run_case(catalog: &Catalog, folder: &Path, case: &TestCase) -> io::Result<Vec<String>> {
+fn run_case(
+    Bench { memory, control }: &Bench,
+    catalog: &Catalog,
+    folder: &Path,
+    case: &TestCase,
+) -> io::Result<Vec<String>> {
     let address =
         find_program(catalog, folder, Path::new(case.program.as_deref().unwrap_or_default()))?;
     let plan = catalog.settings(&address.folder).plan(address.program.file());
@@ -82,22 +115,30 @@ fn run_case(catalog: &Catalog, folder: &Path, case: &TestCase) -> io::Result<Vec
         return Ok(vec![error.summary()]);
     }
     let job = catalog.job(&address, &plan, LIMITS)?;
-    let scratch = tempfile::tempdir()?;
-    let location = scratch.path().join("copy");
-    copy_tree(&job.folder, &location)?;
-    let job = Job { folder: Dir::open(&location)?, location, ..job };
-    let history = Arc::new(History::within(&Dir::open(scratch.path()).map(|dir| StateDir { dir })));
-
+    let mut unless_stopped =
+        |_| if control.is_halted() { Err(io::Error::other("stopped")) } else { Ok(()) };
+    let scratch = Scratch::of(&job.folder, &mut unless_stopped)?;
+    let job =
+        Job { folder: scratch.copy.clone(), location: Location::Own(scratch.location()), ..job };
+    let context = Context {
+        control: control.clone(),
+        history: Arc::new(History::within(&Ok(StateDir { dir: scratch.dir.clone() }))),
+        shared_memory: Some(memory.clone()),
+        ..Context::default()
+    };
     let stdin = case.stdin.as_deref().map_or(plan.stdin.as_slice(), str::as_bytes);
-    let mut capture = Capture { stdin: stdin.into(), ..Capture::default() };
-    let context = Context { history, ..Context::default() };
-    let exit = execute(job, context, &mut capture).ending.exit_code();
+    let mut capture = Capture::new(stdin, memory);
+    let outcome = execute(job, context, &mut capture);
+    let exit = outcome.ending.exit_code();
 
     let mut complaints = Vec::new();
+    let start = |stream: &[u8], most: usize| {
+        String::from_utf8_lossy(&stream[..stream.len().min(most)]).into_owned()
+    };
     if let Some(expected) =
-        case.stdout.as_ref().filter(|expected| expected.as_bytes() != capture.stdout)
+        case.stdout.as_ref().filter(|expected| *expected.as_bytes() != *capture.stdout)
     {
-        let actual = String::from_utf8_lossy(&capture.stdout);
+        let actual = start(&capture.stdout, expected.len() + MOST_SHOWN);
         let diff = TextDiff::configure()
             .timeout(Duration::from_secs(1))
             .diff_lines(expected.as_str(), &*actual);
@@ -105,7 +146,9 @@ fn run_case(catalog: &Catalog, folder: &Path, case: &TestCase) -> io::Result<Vec
     }
     if exit != case.exit {
         complaints.push(format!("exit code {exit}, but {} was expected", case.exit));
-        complaints.push(String::from_utf8_lossy(&capture.stderr).into());
+        // Out of memory, there was no room to print the error.
+        let stderr = (!capture.stderr.is_empty()).then(|| start(&capture.stderr, MOST_SHOWN));
+        complaints.extend(stderr.or(outcome.error));
     }
     Ok(complaints)
 }
@@ -125,42 +168,4 @@ fn find_program(catalog: &Catalog, folder: &Path, named: &Path) -> io::Result<Ad
         found => found.map(|_| Address::file(split(&path).0, split(&path).1)),
     };
     address.ok_or_else(|| io::Error::other("there is no such program; correct `program:`"))
-}
-
-/// Leaves out what no program can reach.
-fn copy_tree(from: &Dir, to: &Path) -> io::Result<()> {
-    fs::create_dir(to)?;
-    for entry in from.entries("")?.into_iter().filter(|entry| !is_hidden(&entry.name)) {
-        let copy = to.join(&entry.name);
-        match entry.kind {
-            Kind::Directory => copy_tree(&from.descend(&entry.name)?, &copy)?,
-            Kind::Symlink => symlink(from.read_link(&entry.name)?, copy)?,
-            Kind::RegularFile => drop(io::copy(
-                &mut from.open_regular(&entry.name)?.0,
-                &mut fs::File::create_new(copy)?,
-            )?),
-            _ => {}
-        }
-    }
-    Ok(())
-}
-
-#[derive(Default)]
-struct Capture {
-    stdin: Vec<u8>,
-    stdout: Vec<u8>,
-    stderr: Vec<u8>,
-}
-
-impl Supervisor for Capture {
-    fn write(&mut self, channel: Channel, bytes: &[u8]) -> std::result::Result<(), Fault> {
-        if channel == Channel::Stdout { &mut self.stdout } else { &mut self.stderr }
-            .extend_from_slice(bytes);
-        Ok(())
-    }
-
-    fn read(&mut self, buffer: &mut Vec<u8>, _: Option<Instant>) -> std::result::Result<(), Fault> {
-        buffer.append(&mut self.stdin);
-        Ok(())
-    }
 }

@@ -1,0 +1,61 @@
+//! `esofsd history`
+
+use std::path::PathBuf;
+
+use super::archive::{Archive, Filing};
+use super::diff;
+use crate::cli::failure::Result;
+use crate::cli::print;
+use crate::run::history::{Author, Cause};
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// A file, or a folder for all below it [default: everything]
+    path: Option<PathBuf>,
+    /// With --diff, the version to compare [default: the newest]
+    #[arg(requires = "diff")]
+    version: Option<u64>,
+    /// Show what restoring the file would change
+    #[arg(long, requires = "path")]
+    diff: bool,
+}
+
+pub fn main(Arguments { path, version, diff }: Arguments) -> Result {
+    let mut archive = match &path {
+        Some(path) if diff => return diff::show(path, version),
+        Some(path) => Archive::of(path)?,
+        None => Archive::whole()?,
+    };
+    let filings = archive.filings()?;
+    if filings.is_empty() {
+        let top = archive.seen.path.display();
+        print::aside(&format!("nothing at or below {top} has been overwritten or removed"));
+        return Ok(());
+    }
+    let rows = filings.iter().map(|Filing { path, number, version }| {
+        let author = match version.author {
+            Author::Person => "a person",
+            Author::Run => "a run",
+        };
+        let cause = match version.cause {
+            Cause::Run(_) => "a run",
+            Cause::LineEdit => "a line edit",
+            Cause::Restore => "a restore",
+        };
+        let saved =
+            humantime::format_rfc3339_seconds(version.saved.max(std::time::UNIX_EPOCH)).to_string();
+        [
+            number.to_string(),
+            saved,
+            version.size.to_string(),
+            author.into(),
+            cause.into(),
+            path.to_string_lossy().into(),
+        ]
+    });
+    print::table(
+        [["VERSION", "SAVED", "BYTES", "WRITTEN BY", "LOST TO", "FILE"].map(String::from)]
+            .into_iter()
+            .chain(rows),
+    )
+}

@@ -1,0 +1,9 @@
+//! `esofsd history`, `restore` and `undo`.
+
+mod archive;
+mod diff;
+pub mod list;
+pub mod restore;
+mod reversal;
+mod spot;
+pub mod undo;

@@ -1,0 +1,39 @@
+//! `esofsd restore`
+
+use std::fs;
+use std::path::PathBuf;
+
+use super::archive::{Archive, Filing};
+use super::spot::Spot;
+use crate::cli::failure::{Doing, Failure, Result};
+use crate::cli::print;
+use crate::disk::{Dir, split};
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The file to bring back
+    path: PathBuf,
+    /// As `esofsd history` numbers them [default: the newest]
+    version: Option<u64>,
+}
+
+pub fn main(Arguments { path, version }: Arguments) -> Result {
+    let mut archive = Archive::of(&path)?;
+    let Filing { number, version, .. } = archive.choose(&path, version)?;
+    let Archive { history, real, .. } = &archive;
+    if path.is_symlink() && version.path.file_name() != real.file_name() {
+        let message = format!("{} is a symlink now, and leads to another file", path.display());
+        return Err(Failure::usage(message, "remove the link, and restore again"));
+    }
+    // Opened first, since saving the present bytes may prune it.
+    let (_, text) = history.open(&version.path, version.number)?;
+
+    let (folder, _) = split(real);
+    let dir =
+        fs::create_dir_all(folder).and_then(|()| Dir::open(folder)).doing("create", folder)?;
+    let spot = Spot::open(history, &path, dir, real)?;
+    let present = spot.save()?;
+    spot.put(present, &text, version.author, version.cause.rerun())?;
+    let undo = if present.is_some() { "; restoring it again undoes this" } else { "" };
+    print::line(&format!("restored version {number} of {}{undo}", path.display()))
+}

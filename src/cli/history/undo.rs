@@ -1,0 +1,222 @@
+//! `esofsd undo`
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+use std::{fs, io};
+
+use super::archive::Archive;
+use super::reversal::Reversal;
+use super::spot::Spot;
+use crate::cli::failure::{Doing, Failure, Result};
+use crate::cli::print;
+use crate::disk::{Dir, Fingerprint, Hindrance, StoredPath, rebased, split, unpaced};
+use crate::run::Ending;
+use crate::run::history::{
+    ChainName, Doer, Heading, Kept, Left, Record, Recorder, Rerun, Step, Text, Version,
+};
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The folder of the program, or one above it
+    #[arg(default_value = ".")]
+    dir: PathBuf,
+    /// Only list what it would do
+    #[arg(long)]
+    dry_run: bool,
+}
+
+struct Undo {
+    dir: PathBuf,
+    archive: Archive,
+    /// Those of the chain. None of them may start afresh.
+    programs: BTreeSet<PathBuf>,
+    doer: Doer,
+    /// `None` for a dry run.
+    heading: Option<Heading>,
+    recorder: Option<Recorder>,
+}
+
+pub fn main(Arguments { dir, dry_run }: Arguments) -> Result {
+    if dir.exists() && !dir.is_dir() {
+        let message = format!("{} is not a folder", dir.display());
+        return Err(Failure::usage(message, "`esofsd restore` brings back one file"));
+    }
+    let mut archive = Archive::of(&dir)?;
+    let (mut chain, program) = newest_chain(&mut archive, &dir)?;
+    if !dry_run && stop_runs(&mut archive, &chain) {
+        chain = records_of(&archive, &chain[0].heading.chain)?;
+    }
+    let mut place = |path: &Path, time| {
+        archive
+            .place(&archive.follow(path, time), SystemTime::now())
+            .unwrap_or_else(|| archive.follow(path, time))
+    };
+    let programs: Vec<_> =
+        chain.iter().map(|record| place(&record.heading.program.0, record.heading.time)).collect();
+    let mut files: BTreeMap<PathBuf, Vec<Step>> = BTreeMap::new();
+    for step in chain.iter().flat_map(|record| &record.steps) {
+        files.entry(place(&step.path, step.time)).or_default().push(step.clone());
+    }
+
+    let heading = Heading {
+        doer: Doer::Undo,
+        chain: ChainName::new(),
+        program: StoredPath(program),
+        time: SystemTime::now(),
+    };
+    let mut undo = Undo {
+        dir,
+        archive,
+        programs: programs.iter().cloned().collect(),
+        doer: chain.first().map_or(Doer::Run, |record| record.heading.doer),
+        heading: (!dry_run).then_some(heading),
+        recorder: None,
+    };
+    undo.introduce(&programs);
+    let mut has_failed = false;
+    for (path, mut steps) in files {
+        steps.sort_by_key(|step| step.time);
+        // A reader that has gone must not leave the work half done.
+        match undo.take_back(&path, &steps) {
+            Ok(done) => drop(print::line(&done)),
+            Err(failure) => has_failed |= print::failure(failure) != 0,
+        }
+    }
+    if let Some(recorder) = undo.recorder {
+        undo.archive.history.end_record(recorder);
+        print::aside("undoing again takes this back");
+    }
+    Failure::unless_finished(if has_failed { Ending::Failed } else { Ending::Finished })
+}
+
+/// Its records in order, and the program by which it was found.
+fn newest_chain(archive: &mut Archive, dir: &Path) -> Result<(Vec<Record>, PathBuf)> {
+    let records = archive.history.records()?;
+    let mut newest_first = records.names.iter().rev().filter_map(|name| records.heading(name));
+    let newest = newest_first.find_map(|Heading { program, time, chain, .. }| {
+        Some((archive.place(&program.0, time)?, chain))
+    });
+    let none = || {
+        let message =
+            format!("no run at or below {} is on record as changing a file", dir.display());
+        Failure::usage(message, "`esofsd history` lists what `esofsd restore` can bring back")
+    };
+    let (program, chain) = newest.ok_or_else(none)?;
+    let chain = records_of(archive, &chain)?;
+    if chain.is_empty() { Err(none()) } else { Ok((chain, program)) }
+}
+
+fn records_of(archive: &Archive, chain: &ChainName) -> Result<Vec<Record>> {
+    let records = archive.history.records()?;
+    let is_member =
+        |name: &&String| records.heading(name).is_some_and(|heading| heading.chain == *chain);
+    Ok(records.names.iter().filter(is_member).filter_map(|name| records.read(name)).collect())
+}
+
+/// Stops those of the chain that a mount is still running. Tells whether there may have been any.
+fn stop_runs(archive: &mut Archive, chain: &[Record]) -> bool {
+    let is_unfinished =
+        |record: &&Record| record.steps.iter().any(|step| step.left == Left::Unknown);
+    let mut has_stopped = false;
+    for Record { heading, .. } in chain.iter().filter(is_unfinished) {
+        if archive.seen.is_in_mount()
+            && let Some(program) = archive.place(&heading.program.0, heading.time)
+        {
+            let shown = rebased(&program, &archive.real, &archive.seen.path);
+            let (folder, name) = split(&shown);
+            let ctl = folder.join(crate::view::HIDDEN_FOLDER).join(name).join("out/ctl");
+            let opened = fs::File::options().write(true).open(ctl);
+            has_stopped |=
+                opened.and_then(|mut ctl| io::Write::write_all(&mut ctl, b"stop\n")).is_ok();
+        }
+    }
+    has_stopped
+}
+
+impl Undo {
+    fn introduce(&self, programs: &[PathBuf]) {
+        let Some(first) = programs.first().map(|first| self.shown(first)) else { return };
+        let first = first.display();
+        print::aside(&match (self.doer, programs.len() - 1) {
+            (Doer::Undo, _) => "the newest change here is an undo".into(),
+            (Doer::Run, 0) => format!("the newest change here is a run of {first}"),
+            (Doer::Run, more) => format!(
+                "the newest change here is a run of {first}, and {more} more that it set off"
+            ),
+        });
+    }
+
+    fn shown(&self, path: &Path) -> PathBuf {
+        match path.strip_prefix(&self.archive.real) {
+            Ok(below) if self.dir == Path::new(".") => below.into(),
+            Ok(below) => self.dir.join(below),
+            Err(_) => path.into(),
+        }
+    }
+
+    /// Says what it has done with the file at `path`.
+    fn take_back(&mut self, path: &Path, steps: &[Step]) -> Result<String> {
+        let shown = &self.shown(path);
+        let leave = |why: &str| Ok(format!("left alone {}: {why}", shown.display()));
+        // No symlink is followed, since nobody has named where it leads.
+        let root = Dir::open(Path::new("/")).doing("open", Path::new("/"))?;
+        let from_root = path.strip_prefix("/").unwrap_or(path);
+        let read = |(file, meta): (fs::File, crate::disk::Meta)| {
+            Fingerprint::read(&file, meta.stamp, &mut unpaced)
+        };
+        let now = match root.open_regular(from_root).and_then(read) {
+            Ok(now) => Some(now),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => None,
+            Err(error) if error.kind() == io::ErrorKind::PermissionDenied => {
+                return Err(error).doing("read", shown);
+            }
+            Err(_) => return leave("something else has taken its place, or its folder's"),
+        };
+        let step = match Reversal::of(steps, now) {
+            Reversal::GoBack(step) => step,
+            Reversal::AsItWas => return leave("it is as it was before"),
+            Reversal::ChangedSince => return leave("it has been changed since"),
+        };
+        let earlier = match step.found.map(|kept| self.open_kept(step, kept)) {
+            Some(None) => return leave("its earlier text is no longer in the history"),
+            earlier => earlier.flatten(),
+        };
+        let Some(heading) = &self.heading else {
+            let verb = if earlier.is_some() { "restore" } else { "remove" };
+            return Ok(format!("would {verb} {}", shown.display()));
+        };
+
+        let history = &self.archive.history;
+        let dir = root.make_way(split(from_root).0).doing("make the folder of", shown)?;
+        let spot = Spot::open(history, shown, dir, path)?;
+        let saved = spot.save()?;
+        if saved.map(|saved| saved.fingerprint.digest) != now.map(|now| now.digest) {
+            return Err(spot.stays(Hindrance::Overtaken));
+        }
+        let (left, verb) = match (&earlier, saved) {
+            (Some((version, text)), _) => {
+                let is_bystander = self.doer == Doer::Run && !self.programs.contains(path);
+                let rerun = if is_bystander { version.cause.rerun() } else { Rerun::Held };
+                (Some(spot.put(saved, text, version.author, rerun)?), "restored")
+            }
+            (None, Some(saved)) => spot.remove(saved).map(|()| (None, "removed"))?,
+            (None, None) => return leave("it is as it was before"),
+        };
+        if self.recorder.is_none() {
+            self.recorder = history.begin_record(heading.clone()).ok();
+        }
+        if let Some(recorder) = &mut self.recorder
+            && let Some(step) = recorder.found(&spot.path, saved.map(|saved| saved.kept()))
+        {
+            recorder.left(step, left);
+        }
+        Ok(format!("{verb} {}", shown.display()))
+    }
+
+    /// Its number may have gone to another text, once it was pruned.
+    fn open_kept(&self, step: &Step, kept: Kept) -> Option<(Version, Text)> {
+        let (version, text) = self.archive.history.open(&step.path, kept.version).ok()?;
+        (text.contents().digest(&mut unpaced).ok()? == kept.digest).then_some((version, text))
+    }
+}

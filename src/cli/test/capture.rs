@@ -1,0 +1,32 @@
+//! The streams of a run under test.
+
+use std::time::Instant;
+
+use crate::lang::{Budget, Fault, Metered};
+use crate::run::{Channel, Supervisor};
+
+pub struct Capture {
+    stdin: Vec<u8>,
+    pub stdout: Metered<u8>,
+    pub stderr: Metered<u8>,
+}
+
+impl Capture {
+    /// The output counts against `shared`, as in a daemon.
+    pub fn new(stdin: &[u8], shared: &Budget) -> Self {
+        let memory = Budget::for_run(u64::MAX, Some(shared.clone()));
+        Self { stdin: stdin.into(), stdout: Metered::new(&memory), stderr: Metered::new(&memory) }
+    }
+}
+
+impl Supervisor for Capture {
+    fn write(&mut self, channel: Channel, bytes: &[u8]) -> Result<(), Fault> {
+        let stream = if channel == Channel::Stdout { &mut self.stdout } else { &mut self.stderr };
+        Ok(stream.extend(bytes)?)
+    }
+
+    fn read(&mut self, buffer: &mut Vec<u8>, _: Option<Instant>) -> Result<(), Fault> {
+        buffer.append(&mut self.stdin);
+        Ok(())
+    }
+}

@@ -1,0 +1,93 @@
+//! Who last changed each entry through the mount.
+
+use std::ffi::OsString;
+use std::time::SystemTime;
+
+use super::hand::{Deed, Hand, Hands, Slot};
+use super::recent::Recent;
+use crate::disk::{Identity, Kind, Meta, Stamp};
+
+/// A deed is needed only until its folder has been quiet for a moment.
+const MOST_KEPT: usize = 16_384;
+
+/// What the view does for a process. No run may start between the act and the word of it, so an act
+/// on a name is told under its `lock_name`, and any other beforehand.
+#[derive(Clone, Copy)]
+pub enum Act<'a> {
+    /// It opens the file for writing, truncates it or touches it.
+    Writes(Identity),
+    /// It gives the entry a time of its own choosing, as a copier does at the end.
+    Dates(Identity),
+    Made(Slot<'a>, &'a Meta),
+    Removed(Slot<'a>, Kind),
+    Moved {
+        from: Slot<'a>,
+        to: Slot<'a>,
+        entry: &'a Meta,
+        has_replaced: bool,
+    },
+}
+
+struct Imprint {
+    deed: Deed,
+    process: u32,
+    /// How the deed has left the file. `None` while it may still be writing, and for a folder.
+    left: Option<Stamp>,
+}
+
+#[derive(Default)]
+pub struct Deeds {
+    hands: Hands,
+    entries: Recent<Identity, Imprint, MOST_KEPT>,
+    gaps: Recent<(Identity, OsString), (Deed, SystemTime), MOST_KEPT>,
+}
+
+impl Deeds {
+    pub fn note(&mut self, thread: u32, act: Act) {
+        let Self { hands, entries, gaps } = self;
+        let Some(hand) = hands.of(thread) else { return };
+        let process = hand.process;
+        let mut leave_gap = |(folder, name): Slot, deed| {
+            gaps.insert((folder, name.into()), (deed, SystemTime::now()));
+        };
+        let (identity, deed, left) = match act {
+            Act::Writes(identity) => (identity, hand.rewrites(), None),
+            Act::Dates(identity) => {
+                let own = entries.remove(&identity).filter(|earlier| earlier.process == process);
+                (identity, own.map_or_else(|| hand.dates(), |earlier| earlier.deed), None)
+            }
+            Act::Made(slot, entry) => {
+                let identity = entry.stamp.identity;
+                let folder = (entry.kind == Kind::Directory).then_some(identity);
+                (identity, hand.makes(slot, folder), None)
+            }
+            Act::Removed(slot, kind) => return leave_gap(slot, hand.removes(slot, kind)),
+            Act::Moved { from, to, entry, has_replaced } => {
+                leave_gap(from, hand.moves_away(from));
+                let deed = if has_replaced { hand.dates() } else { hand.adds(to) };
+                let left = (entry.kind != Kind::Directory).then(|| entry.stamp.of_contents());
+                (entry.stamp.identity, deed, left)
+            }
+        };
+        entries.insert(identity, Imprint { deed, process, left });
+    }
+
+    /// Whoever was changing the entry has finished, so any further change is somebody else's.
+    pub fn finished(&mut self, entry: &Meta) {
+        if let Some(imprint) = self.entries.get(&entry.stamp.identity) {
+            imprint.left = (entry.kind != Kind::Directory).then(|| entry.stamp.of_contents());
+            Hand::goes_on(&imprint.deed);
+        }
+    }
+
+    /// `None` if it was last changed behind the mount.
+    pub fn of_entry(&mut self, now: Stamp) -> Option<Deed> {
+        let imprint = self.entries.get(&now.identity)?;
+        imprint.left.is_none_or(|left| left == now.of_contents()).then(|| imprint.deed.clone())
+    }
+
+    /// The last removal of this name, and its time.
+    pub fn of_gap(&mut self, (folder, name): Slot) -> Option<(Deed, SystemTime)> {
+        self.gaps.get(&(folder, name.into())).cloned()
+    }
+}

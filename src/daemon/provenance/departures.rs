@@ -1,0 +1,56 @@
+//! The names that have gone lately, on either side of the mount.
+
+use std::collections::VecDeque;
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+
+use super::recent::Recent;
+use crate::disk::{is_scratch, split};
+use crate::planner::Happening;
+
+const MOST_REMOVALS: usize = 256;
+
+#[derive(Default)]
+pub struct Departures {
+    /// Removed or moved away.
+    times: Recent<PathBuf, SystemTime, 4096>,
+    /// The oldest first.
+    removals: VecDeque<(SystemTime, PathBuf, Happening)>,
+}
+
+/// The removals in a folder and below, since some time.
+pub struct Toll {
+    pub entries: usize,
+    pub has_taken_folder: bool,
+    pub latest: Option<SystemTime>,
+}
+
+impl Departures {
+    pub fn note(&mut self, path: &Path, happening: Happening) {
+        let is_removal = matches!(happening, Happening::Removed | Happening::FolderRemoved);
+        if (!is_removal && happening != Happening::MovedOut) || is_scratch(split(path).1) {
+            return;
+        }
+        let now = *self.times.insert(path.into(), SystemTime::now());
+        if is_removal {
+            self.removals.push_back((now, path.into(), happening));
+            self.removals.drain(..self.removals.len().saturating_sub(MOST_REMOVALS));
+        }
+    }
+
+    pub fn time_of(&mut self, path: &Path) -> Option<SystemTime> {
+        self.times.get(&path.into()).copied()
+    }
+
+    pub fn toll(&self, folder: &Path, after: SystemTime) -> Toll {
+        let since = self
+            .removals
+            .iter()
+            .filter(|(time, path, _)| *time > after && path.starts_with(folder));
+        Toll {
+            entries: since.clone().count(),
+            has_taken_folder: since.clone().any(|&(.., how)| how == Happening::FolderRemoved),
+            latest: since.map(|&(time, ..)| time).next_back(),
+        }
+    }
+}

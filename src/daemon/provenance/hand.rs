@@ -1,0 +1,196 @@
+//! One process that changes entries through the mount, and what each change says of it.
+
+use std::ffi::OsStr;
+use std::sync::Arc;
+
+use super::process::{Nameplate, Tool, process_of};
+use super::recent::Recent;
+use super::streak::Streak;
+use crate::disk::{Identity, Kind, is_hidden};
+
+/// Whoever has made this is working on git's behalf, as an editor with git built in does.
+const GIT_LOCK: &str = "index.lock";
+
+/// An entry by its folder and its name there.
+pub type Slot<'a> = (Identity, &'a OsStr);
+
+#[derive(Clone)]
+pub enum Deed {
+    Saved,
+    /// By one of our own commands.
+    Own,
+    Git,
+    Unpacked,
+    Added(Arc<Streak>),
+    Removed(Arc<Streak>),
+}
+
+/// Whether a folder that the hand has made counts as one of its entries.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Counted {
+    /// Until its first entry takes its place, so that `a/b/file` is one entry and not three.
+    WhileEmpty,
+    No,
+}
+
+pub struct Hand {
+    pub process: u32,
+    nameplate: Nameplate,
+    tool: Tool,
+    own_folders: Recent<Identity, Counted, 16_384>,
+    adding: Arc<Streak>,
+    removing: Option<Arc<Streak>>,
+    has_git_lock: bool,
+}
+
+impl Hand {
+    fn new(process: u32) -> Option<Self> {
+        let nameplate = Nameplate::of(process)?;
+        let tool = nameplate.tool()?;
+        Some(Self {
+            process,
+            nameplate,
+            tool,
+            own_folders: Recent::default(),
+            adding: Arc::new(Streak::begin(process, tool)),
+            removing: None,
+            has_git_lock: false,
+        })
+    }
+
+    /// What all that it does counts as, if that follows from what it is.
+    fn by_nature(&self) -> Option<Deed> {
+        match self.tool {
+            _ if self.has_git_lock => Some(Deed::Git),
+            Tool::Git => Some(Deed::Git),
+            Tool::Unpacker => Some(Deed::Unpacked),
+            Tool::Own => Some(Deed::Own),
+            Tool::Copier | Tool::Remover | Tool::Other => None,
+        }
+    }
+
+    /// It writes, or writes over, a file that was there.
+    pub fn rewrites(&mut self) -> Deed {
+        self.removing = None;
+        self.by_nature().unwrap_or_else(|| match self.tool {
+            Tool::Copier => self.count_added(1),
+            _ => Deed::Saved,
+        })
+    }
+
+    /// It sets a file's time.
+    pub fn dates(&self) -> Deed {
+        self.by_nature().unwrap_or(Deed::Saved)
+    }
+
+    /// It has finished writing a file, which may have taken a while.
+    pub fn goes_on(deed: &Deed) {
+        if let Deed::Added(streak) = deed {
+            streak.go_on(|_| ());
+        }
+    }
+
+    pub fn makes(&mut self, slot: Slot, folder: Option<Identity>) -> Deed {
+        self.has_git_lock |= slot.1 == GIT_LOCK && self.tool == Tool::Other;
+        self.removing = None;
+        let deed = self.adds(slot);
+        if let Some(folder) = folder {
+            // cp makes a folder only for a tree.
+            self.count_added(if self.tool == Tool::Copier { 2 } else { 0 });
+            let is_counted = matches!(deed, Deed::Added(_)) && !is_hidden(slot.1);
+            self.own_folders
+                .insert(folder, if is_counted { Counted::WhileEmpty } else { Counted::No });
+        }
+        deed
+    }
+
+    /// A new name has appeared by its doing.
+    pub fn adds(&mut self, (folder, name): Slot) -> Deed {
+        if let Some(deed) = self.by_nature() {
+            return deed;
+        }
+        if self.adding.has_lapsed() {
+            self.own_folders = Recent::default();
+            self.adding = Arc::new(Streak::begin(self.process, self.tool));
+        }
+        let entries = match self.own_folders.get(&folder) {
+            None if self.tool == Tool::Copier => 1,
+            None => return Deed::Saved,
+            // An editor keeps files of its own beside the one that it saves.
+            Some(_) if is_hidden(name) => 0,
+            Some(counted) => usize::from(std::mem::replace(counted, Counted::No) == Counted::No),
+        };
+        self.count_added(entries)
+    }
+
+    fn count_added(&self, entries: usize) -> Deed {
+        self.adding.go_on(|tally| tally.entries += entries);
+        Deed::Added(self.adding.clone())
+    }
+
+    pub fn removes(&mut self, slot: Slot, kind: Kind) -> Deed {
+        self.withdraws(slot);
+        self.by_nature().unwrap_or_else(|| {
+            let going = self.removing.take().filter(|streak| !streak.has_lapsed());
+            let streak = going.unwrap_or_else(|| Arc::new(Streak::begin(self.process, self.tool)));
+            streak.go_on(|tally| {
+                tally.entries += 1;
+                tally.has_taken_folder |= kind == Kind::Directory;
+            });
+            Deed::Removed(self.removing.insert(streak).clone())
+        })
+    }
+
+    /// An editor moves a file aside to save it, but `mv *` empties a folder.
+    pub fn moves_away(&mut self, slot: Slot) -> Deed {
+        if self.tool == Tool::Remover {
+            return self.removes(slot, Kind::RegularFile);
+        }
+        self.withdraws(slot);
+        self.dates()
+    }
+
+    /// The name has gone again, and so does not count.
+    fn withdraws(&mut self, (folder, name): Slot) {
+        self.has_git_lock &= name != GIT_LOCK;
+        if !is_hidden(name) && self.own_folders.get(&folder).is_some() {
+            self.adding.go_on(|tally| tally.entries = tally.entries.saturating_sub(1));
+        }
+    }
+}
+
+/// The processes that have been at work lately.
+#[derive(Default)]
+pub struct Hands {
+    /// The process of each thread that is not the first of its own.
+    threads: Recent<u32, (Nameplate, u32), 32>,
+    hands: Recent<u32, Hand, 32>,
+}
+
+impl Hands {
+    /// `None` if it cannot be seen, as from another PID namespace.
+    pub fn of(&mut self, thread: u32) -> Option<&mut Hand> {
+        let (process, hand) = match self.take(thread) {
+            Some(hand) => (thread, Some(hand)),
+            None => self.process_of(thread).map(|process| (process, self.take(process)))?,
+        };
+        Some(self.hands.insert(process, hand.or_else(|| Hand::new(process))?))
+    }
+
+    fn take(&mut self, process: u32) -> Option<Hand> {
+        self.hands.remove(&process).filter(|hand| hand.nameplate.tool() == Some(hand.tool))
+    }
+
+    fn process_of(&mut self, thread: u32) -> Option<u32> {
+        if let Some((nameplate, process)) = self.threads.get(&thread)
+            && nameplate.tool().is_some()
+        {
+            return Some(*process);
+        }
+        let process = process_of(thread)?;
+        if process != thread {
+            self.threads.insert(thread, (Nameplate::of(thread)?, process));
+        }
+        Some(process)
+    }
+}

@@ -1,0 +1,232 @@
+//! Finding out how an entry came to be as it is. The planner decides what follows from that.
+//!
+//! Through the mount there is a process to ask. Behind it there are only order and timing.
+
+mod crowd;
+mod deeds;
+mod departures;
+mod git;
+mod hand;
+mod process;
+mod recent;
+mod streak;
+
+use std::ffi::OsString;
+use std::path::Path;
+use std::time::{Duration, SystemTime};
+
+use parking_lot::Mutex;
+
+use self::crowd::Company;
+use self::deeds::Deeds;
+use self::departures::Departures;
+use self::hand::Deed;
+use self::recent::Recent;
+use self::streak::{LULL, PAUSE};
+use crate::catalog::Catalog;
+use crate::disk::{Dir, Identity, Kind, Meta, is_hidden, lock_name, split};
+use crate::planner::{Happening, Provenance, Removal, Work};
+use crate::run::history::{History, Notice};
+
+pub use deeds::Act;
+
+/// A name that has gone more than this after a deed or a notice has gone again, by another hand.
+const EVENT_DELAY: Duration = Duration::from_secs(2);
+
+/// A name in one folder. The folder's birth tells it from an earlier one with its inode.
+type Berth = (Identity, Option<SystemTime>, OsString);
+
+#[derive(Default)]
+pub struct Evidence {
+    deeds: Mutex<Deeds>,
+    departures: Mutex<Departures>,
+    /// The files that were taken for part of a crowd, and their times then.
+    arrivals: Mutex<Recent<Berth, SystemTime, 4096>>,
+}
+
+impl Evidence {
+    /// `thread` is as FUSE gives it.
+    pub fn note(&self, thread: u32, act: Act) {
+        self.deeds.lock().note(thread, act);
+    }
+
+    /// Follows each act that leaves an entry, once the process has finished with it.
+    pub fn finished(&self, entry: &Meta) {
+        self.deeds.lock().finished(entry);
+    }
+
+    pub(super) fn happened(&self, path: &Path, happening: Happening) {
+        self.departures.lock().note(path, happening);
+    }
+}
+
+/// Into the entry at `path`, for a program in `folder`.
+pub(super) struct Inquiry<'a> {
+    pub evidence: &'a Evidence,
+    pub catalog: &'a Catalog,
+    pub history: &'a History,
+    pub path: &'a Path,
+    pub folder: &'a Path,
+}
+
+/// The entry, or the gap that it has left.
+enum Finding {
+    Entry(Meta, Option<Deed>),
+    /// With the time at which it went, if that was seen.
+    Gap(Option<SystemTime>, Option<Deed>),
+}
+
+impl Inquiry<'_> {
+    pub fn provenance(&self) -> Provenance {
+        match self.find() {
+            Finding::Entry(meta, None | Some(Deed::Own))
+                if let Some(notice) = self.notice(Some(&meta)) =>
+            {
+                Provenance::Restored(notice.rerun)
+            }
+            Finding::Gap(went, None | Some(Deed::Own))
+                if let Some(notice) =
+                    self.notice(None).filter(|notice| follows(went, notice.time)) =>
+            {
+                Provenance::Restored(notice.rerun)
+            }
+            Finding::Entry(_, Some(deed)) => self.told_by(deed, None),
+            Finding::Gap(went, Some(deed)) => self.told_by(deed, went),
+            Finding::Entry(meta, None) => self.guess_at_entry(&meta),
+            Finding::Gap(went, None) => self.guess_at_gap(went),
+        }
+    }
+
+    pub fn is_being_swept(&self) -> bool {
+        let removal = match self.find() {
+            Finding::Gap(went, Some(deed)) => self.told_by(deed, went),
+            Finding::Gap(Some(went), None) => Provenance::Removed(self.guess_at_removal(went)),
+            _ => return false,
+        };
+        matches!(removal, Provenance::Removed(Removal { work: Work::Going, .. }))
+    }
+
+    fn find(&self) -> Finding {
+        // If its folder has gone too, the folder's removal stands for both.
+        let reachable = self.path.ancestors().find_map(|path| {
+            let (folder, name) = split(path);
+            Some((path, self.catalog.root.descend(folder).ok()?, name))
+        });
+        let Some((path, dir, name)) = reachable else { return Finding::Gap(None, None) };
+        let _turn = lock_name(name);
+        if let Some(meta) = dir.find(name) {
+            return Finding::Entry(meta, self.evidence.deeds.lock().of_entry(meta.stamp));
+        }
+        let went = self.evidence.departures.lock().time_of(path);
+        let gap =
+            dir.identity().and_then(|folder| self.evidence.deeds.lock().of_gap((folder, name)));
+        Finding::Gap(went, gap.filter(|&(_, time)| follows(went, time)).map(|(deed, _)| deed))
+    }
+
+    fn notice(&self, entry: Option<&Meta>) -> Option<Notice> {
+        let notices = self.history.notices();
+        let mut alike = notices
+            .iter()
+            .rev()
+            .filter(|notice| notice.describes(entry.map(|meta| meta.stamp)))
+            .peekable();
+        alike.peek()?;
+        let path = self.catalog.location().join(self.path);
+        alike.find(|notice| notice.path.0 == path).cloned()
+    }
+
+    fn told_by(&self, deed: Deed, went: Option<SystemTime>) -> Provenance {
+        match deed {
+            Deed::Saved | Deed::Own => Provenance::Saved,
+            Deed::Git => Provenance::Git,
+            Deed::Unpacked => Provenance::Unpacked,
+            Deed::Added(streak) => {
+                let Removal { entries, work, .. } = streak.progress();
+                Provenance::Added(entries, work)
+            }
+            Deed::Removed(streak) => {
+                let mut removal = streak.progress();
+                // `find -exec` and a shell's loop take a new process for each file.
+                let later =
+                    went.map(|went| self.evidence.departures.lock().toll(self.folder, went));
+                if let Some(later) = later.filter(|later| later.entries >= removal.entries) {
+                    removal.entries = later.entries + 1;
+                    if later.latest.is_some_and(is_fresh) {
+                        removal.work = Work::Going;
+                    }
+                }
+                Provenance::Removed(removal)
+            }
+        }
+    }
+
+    fn guess_at_entry(&self, entry: &Meta) -> Provenance {
+        let (root, time) = (&self.catalog.root, entry.stamp.changed);
+        if git::was_at_work(self.catalog, split(self.path).0, time) {
+            return Provenance::Git;
+        }
+        if entry.kind == Kind::Directory {
+            return Provenance::Saved;
+        }
+        if crowd::is_backdated(entry) {
+            return Provenance::Unpacked;
+        }
+        match crowd::company(root, self.path, entry) {
+            Company::Crowd if self.is_first_sight(time) => Provenance::Unpacked,
+            Company::Few if is_fresh(time) => Provenance::Added(1, Work::Going),
+            _ => Provenance::Saved,
+        }
+    }
+
+    /// A file arrives only once, so a second change is an edit however soon it comes.
+    fn is_first_sight(&self, changed: SystemTime) -> bool {
+        let (folder, name) = split(self.path);
+        let Some(folder) = self.catalog.root.find(folder) else { return true };
+        let berth = (folder.stamp.identity, folder.born, name.into());
+        let arrivals = &mut self.evidence.arrivals.lock();
+        let first = arrivals.remove(&berth).unwrap_or(changed);
+        *arrivals.insert(berth, first) == changed
+    }
+
+    fn guess_at_gap(&self, went: Option<SystemTime>) -> Provenance {
+        // The event comes a little after the change, and git's traces may come in between.
+        let time = went.unwrap_or_else(SystemTime::now);
+        if git::was_at_work(self.catalog, split(self.path).0, time - LULL / 10) {
+            return Provenance::Git;
+        }
+        went.map_or(Provenance::Saved, |went| Provenance::Removed(self.guess_at_removal(went)))
+    }
+
+    fn guess_at_removal(&self, went: SystemTime) -> Removal {
+        let toll = self.evidence.departures.lock().toll(self.folder, went - LULL);
+        let is_going = is_fresh(toll.latest.unwrap_or(went))
+            || self
+                .catalog
+                .root
+                .descend(self.folder)
+                .is_ok_and(|dir| has_stirring_dot_folder(&dir));
+        let work = match went.elapsed() {
+            _ if !is_going => Work::Over,
+            Ok(age) if age > PAUSE && !toll.latest.is_some_and(is_fresh) => Work::Stalled,
+            _ => Work::Going,
+        };
+        Removal { entries: toll.entries, has_taken_folder: toll.has_taken_folder, work }
+    }
+}
+
+/// Whether a name that `went` then may have gone by something that was done at `time`.
+fn follows(went: Option<SystemTime>, time: SystemTime) -> bool {
+    went.unwrap_or_else(SystemTime::now) <= time + EVENT_DELAY
+}
+
+fn is_fresh(time: SystemTime) -> bool {
+    time.elapsed().is_ok_and(|age| age < LULL)
+}
+
+/// Those are not watched, so a sweep that is busy in one raises no event.
+fn has_stirring_dot_folder(dir: &Dir) -> bool {
+    let entries = dir.entries("").unwrap_or_default().into_iter();
+    let dot_folders =
+        entries.filter(|entry| entry.kind == Kind::Directory && is_hidden(&entry.name));
+    dot_folders.filter_map(|entry| dir.find(entry.name)).any(|meta| is_fresh(meta.stamp.changed))
+}

@@ -1,0 +1,83 @@
+//! All that a file has beside its bytes and times, and that its replacement must keep.
+
+use std::ffi::OsStr;
+use std::fs::File;
+use std::io;
+use std::os::unix::ffi::OsStrExt;
+
+use rustix::buffer::spare_capacity;
+use rustix::fs::{
+    Gid, Mode, Uid, XattrFlags, fchmod, fchown, fgetxattr, flistxattr, fremovexattr, fsetxattr,
+};
+use rustix::io::Errno;
+use serde::{Deserialize, Serialize};
+
+use super::Meta;
+
+const ACL: &str = "system.posix_acl_access";
+/// The kernel's limit for a value, and for the list of names.
+const LARGEST_ATTRIBUTE: usize = 64 << 10;
+/// These vouch for the old bytes, and a write would drop them too.
+const NOT_KEPT: [&[u8]; 3] = [b"security.capability", b"security.evm", b"security.ima"];
+
+/// The history stores these, and its first versions have only `mode`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Properties {
+    mode: u16,
+    owner: Option<u32>,
+    group: Option<u32>,
+    /// Names and values, the ACL among them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    attributes: Vec<(Vec<u8>, Vec<u8>)>,
+}
+
+impl Properties {
+    pub fn of(file: &File, meta: &Meta) -> io::Result<Self> {
+        let mut names = Vec::with_capacity(LARGEST_ATTRIBUTE);
+        match flistxattr(file, spare_capacity(&mut names)) {
+            Ok(_) | Err(Errno::NOTSUP) => {}
+            Err(error) => return Err(error.into()),
+        }
+        let mut attributes = Vec::new();
+        for name in names.split(|&byte| byte == 0) {
+            if name.is_empty() || NOT_KEPT.contains(&name) {
+                continue;
+            }
+            let mut value = Vec::with_capacity(LARGEST_ATTRIBUTE);
+            match fgetxattr(file, OsStr::from_bytes(name), spare_capacity(&mut value)) {
+                Ok(_) => attributes.push((name.into(), value.as_slice().into())),
+                Err(Errno::NODATA) => {}
+                Err(error) => return Err(error.into()),
+            }
+        }
+        let (owner, group) = (Some(meta.owner), Some(meta.group));
+        Ok(Self { mode: meta.permissions, owner, group, attributes })
+    }
+
+    /// `file` is new and private. It fails rather than let anybody in who was kept out.
+    pub fn give_to(&self, file: &File) -> io::Result<()> {
+        // Only root can give a file away, but anybody can choose among their own groups.
+        let group = self.group.map(Gid::from_raw);
+        let has_group = fchown(file, self.owner.map(Uid::from_raw), group)
+            .or_else(|_| fchown(file, None, group))
+            .is_ok()
+            || Some(Meta::of(file)?.group) == self.group;
+        // The folder's default may have given it one.
+        let _ = fremovexattr(file, ACL);
+        let (acl, others) =
+            self.attributes.iter().partition::<Vec<_>, _>(|(name, _)| name == ACL.as_bytes());
+        // The ACL comes last, since it may take away our own right to set the others.
+        for (name, value) in others.into_iter().chain(acl) {
+            match fsetxattr(file, OsStr::from_bytes(name), value, XattrFlags::empty()) {
+                // Labels are the system's business, and it has given the new file its own.
+                Err(_) if name.starts_with(b"security.") => {}
+                set => set?,
+            }
+        }
+        let mode = u32::from(self.mode) & 0o777;
+        let as_for_others = mode & (0o707 | (mode & 0o7) << 3);
+        // Some file systems have no modes.
+        let _ = fchmod(file, Mode::from_raw_mode(if has_group { mode } else { as_for_others }));
+        Ok(())
+    }
+}

@@ -1,0 +1,29 @@
+//! Telling a text that a run has written from a person's, by its modification time.
+//!
+//! A run gives each file a time whose last six digits follow from the file's bytes. Any later write
+//! spoils that, and a move or a crash does not. One in a million of other files has it by chance,
+//! and a disk that keeps no nanoseconds loses it.
+
+use std::time::{Duration, SystemTime};
+
+use super::{Digest, Stamp};
+
+const NANOSECONDS_PER_MILLISECOND: u64 = 1_000_000;
+
+/// Now, to within a millisecond, for a file with these bytes.
+pub fn signed_time(digest: Digest) -> SystemTime {
+    sign(SystemTime::now(), digest)
+}
+
+pub fn is_signed(stamp: Stamp, digest: Digest) -> bool {
+    stamp.modified == sign(stamp.modified, digest)
+}
+
+fn sign(time: SystemTime, digest: Digest) -> SystemTime {
+    let since_epoch = time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
+    let milliseconds = since_epoch.as_millis() as u64;
+    // Never 0, which a coarse clock gives to every file.
+    let digits =
+        1 + digest.then(&milliseconds.to_le_bytes()).below(NANOSECONDS_PER_MILLISECOND - 1);
+    SystemTime::UNIX_EPOCH + Duration::from_millis(milliseconds) + Duration::from_nanos(digits)
+}

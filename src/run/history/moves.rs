@@ -1,0 +1,76 @@
+//! The folders that were moved, so that what was filed under their old paths can follow them.
+
+use std::io;
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+
+use serde::{Deserialize, Serialize};
+
+use super::store::{append_line, json_line, read_lines, write_small};
+use crate::disk::{Dir, StoredPath, rebased};
+
+const FILE: &str = "moves";
+
+#[derive(Serialize, Deserialize)]
+struct Move {
+    time: SystemTime,
+    from: StoredPath,
+    to: StoredPath,
+}
+
+/// The oldest first.
+pub struct Moves(Vec<Move>);
+
+impl Moves {
+    pub(super) fn read(store: &Dir) -> Self {
+        Self(read_lines(store, FILE).collect())
+    }
+
+    pub(super) fn size(store: &Dir) -> u64 {
+        store.find(FILE).map_or(0, |meta| meta.stamp.size)
+    }
+
+    /// It takes no lock, since a rename must not wait for the store to be pruned.
+    pub(super) fn note(store: &Dir, from: &Path, to: &Path) -> io::Result<()> {
+        let (from, to) = (StoredPath(from.into()), StoredPath(to.into()));
+        append_line(store, FILE, &Move { time: SystemTime::now(), from, to }).map(drop)
+    }
+
+    /// Where what was at `path` at that time is now.
+    pub fn follow(&self, path: &Path, time: SystemTime) -> PathBuf {
+        self.trail(path, time).last().map_or_else(|| path.into(), |(_, place)| place)
+    }
+
+    /// `path`, and each that it has had since.
+    pub fn places(&self, path: &Path, time: SystemTime) -> Vec<PathBuf> {
+        [path.into()].into_iter().chain(self.trail(path, time).map(|(_, place)| place)).collect()
+    }
+
+    /// Each move that it has taken part in since, by its index, and where that took it.
+    fn trail(&self, path: &Path, time: SystemTime) -> impl Iterator<Item = (usize, PathBuf)> {
+        let mut place = path.to_owned();
+        let later = self.0.iter().enumerate().filter(move |(_, moved)| moved.time >= time);
+        later.filter_map(move |(index, Move { from, to, .. })| {
+            place = place.starts_with(&from.0).then(|| rebased(&place, &from.0, &to.0))?;
+            Some((index, place.clone()))
+        })
+    }
+
+    /// Keeps those that any of `filed` has to follow.
+    pub(super) fn prune<'a>(
+        store: &Dir,
+        filed: impl Iterator<Item = (&'a Path, SystemTime)>,
+    ) -> io::Result<()> {
+        let (size, moves) = (Self::size(store), Self::read(store));
+        let mut is_needed = vec![false; moves.0.len()];
+        for (index, _) in filed.flat_map(|(path, time)| moves.trail(path, time)) {
+            is_needed[index] = true;
+        }
+        if !is_needed.contains(&false) || Self::size(store) != size {
+            return Ok(());
+        }
+        let kept = moves.0.iter().zip(is_needed).filter(|&(_, is_needed)| is_needed);
+        let lines = kept.map(|(moved, _)| json_line(moved)).collect::<io::Result<Vec<_>>>()?;
+        write_small(store, FILE, &lines.concat())
+    }
+}

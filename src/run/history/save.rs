@@ -1,0 +1,123 @@
+//! Putting a file's bytes into the store. The lock is taken only once they are copied.
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::path::Path;
+use std::time::SystemTime;
+
+use rustix::fs::{Mode, OFlags};
+
+use super::moves::Moves;
+use super::prune::{CAPACITY, Ledger};
+use super::record::Kept;
+use super::store::{BLOCK, RUN_MADE, shelf_name};
+use super::version::{self, Author, Cause, Version};
+use crate::disk::{
+    Contents, Digest, Dir, Fingerprint, Meta, Pace, Properties, Replacement, is_signed,
+    keep_reserve,
+};
+
+/// A file that is about to be destroyed.
+#[derive(Clone, Copy)]
+pub struct Loss<'a> {
+    /// Absolute.
+    pub path: &'a Path,
+    pub file: &'a File,
+    pub meta: &'a Meta,
+    pub cause: Cause,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Saved {
+    pub version: u64,
+    /// The file may be destroyed only while it has this.
+    pub fingerprint: Fingerprint,
+}
+
+impl Saved {
+    pub fn kept(self) -> Kept {
+        Kept { version: self.version, digest: self.fingerprint.digest }
+    }
+}
+
+impl Loss<'_> {
+    pub(super) fn save(self, store: &Dir, pace: Pace) -> io::Result<Saved> {
+        loop {
+            let fingerprint = Fingerprint::read(self.file, self.meta.stamp, pace)?;
+            let author = self.author(store, fingerprint.digest);
+            if let Some(version) = self.renew_twin(store, author, fingerprint.digest, pace)? {
+                return Ok(Saved { version, fingerprint });
+            }
+            match self.copy(store, author, pace) {
+                // If the file has changed between the two readings, the copy is what counts.
+                Ok((version, digest)) if digest != fingerprint.digest => {
+                    return Ok(Saved {
+                        version,
+                        fingerprint: Fingerprint::new(self.meta.stamp, digest),
+                    });
+                }
+                Ok((version, _)) => return Ok(Saved { version, fingerprint }),
+                Err(error)
+                    if error.kind() == io::ErrorKind::StorageFull
+                        && Ledger::lock(store)?.halve() => {}
+                Err(error) => return Err(error),
+            }
+        }
+    }
+
+    fn author(self, store: &Dir, digest: Digest) -> Author {
+        let mark = || store.read(Path::new(&shelf_name(self.path)).join(RUN_MADE), 64);
+        let is_marked = || mark().is_ok_and(|(known, _)| known == digest.to_string().as_bytes());
+        if is_signed(self.meta.stamp, digest) || is_marked() { Author::Run } else { Author::Person }
+    }
+
+    /// If the newest version has the same bytes, that counts as saved now. Gives its number.
+    fn renew_twin(
+        self,
+        store: &Dir,
+        author: Author,
+        digest: Digest,
+        pace: Pace,
+    ) -> io::Result<Option<u64>> {
+        let newest = || {
+            let shelf = store.descend(shelf_name(self.path)).ok()?;
+            let opened = Version::open(&shelf, version::numbers(&shelf).ok()?.pop()?).ok()?;
+            Some((shelf, opened))
+        };
+        let Some((shelf, (newest, text))) = newest() else { return Ok(None) };
+        let is_twin = newest.path == self.path
+            && newest.size == self.meta.stamp.size
+            && newest.serves_for(author, self.cause)
+            && text.contents().digest(pace)? == digest
+            && Moves::read(store).follow(&newest.path, newest.saved) == self.path;
+        if !is_twin {
+            return Ok(None);
+        }
+        let _no_pruning = Ledger::lock(store)?;
+        let twin = shelf.open_file(newest.number.to_string(), OFlags::RDONLY, Mode::empty());
+        let renewed = twin.and_then(|twin| twin.set_modified(SystemTime::now()));
+        Ok(renewed.is_ok().then_some(newest.number))
+    }
+
+    fn copy(self, store: &Dir, author: Author, pace: Pace) -> io::Result<(u64, Digest)> {
+        let Self { path, file, meta, cause } = self;
+        keep_reserve(store, meta.bulk() + 2 * BLOCK)?;
+        let header = version::header(path, author, cause, Properties::of(file, meta)?)?;
+        let mut copy = Replacement::new(store, 0o600)?;
+        copy.file.write_all(&header)?;
+        let mut within_reserve = |bytes| keep_reserve(store, bytes).and_then(|()| pace(bytes));
+        let contents = Contents::whole(file, meta.stamp.size);
+        let digest = contents.copy_to(&copy.file, header.len() as u64, &mut within_reserve)?;
+        if author == Author::Person {
+            copy.file.sync_data()?;
+        }
+
+        let mut ledger = Ledger::lock(store)?;
+        let shelf = shelf_name(path);
+        let last = version::numbers(&store.ensure(&shelf)?)?.pop();
+        let number = last.unwrap_or(0) + 1;
+        let stored = copy.commit(Path::new(&shelf).join(number.to_string()))?;
+        ledger.add(version::footprint(&stored) + last.map_or(BLOCK, |_| 0), CAPACITY);
+        Ok((number, digest))
+    }
+}

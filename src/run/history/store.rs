@@ -1,0 +1,63 @@
+//! The history's folder, and the small files in it.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Write};
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+
+use rustix::fs::{Mode, OFlags};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::disk::{Digest, Dir, Replacement};
+
+const FORMAT: &str = "1\n";
+const FORMAT_FILE: &str = "format";
+pub const BLOCK: u64 = 4096;
+
+/// In a shelf: the digest of the text that a run last left in that file.
+pub const RUN_MADE: &str = "run-made";
+
+pub fn open(state: &Dir) -> io::Result<Dir> {
+    let store = state.ensure("history")?;
+    match store.read(FORMAT_FILE, 64) {
+        Ok((format, _)) if format == FORMAT.as_bytes() => {}
+        Ok(_) => return Err(io::Error::other("it has the format of a newer esofsd")),
+        Err(error) if error.kind() == io::ErrorKind::NotFound => {
+            write_small(&store, FORMAT_FILE, FORMAT.as_bytes())?
+        }
+        Err(error) => return Err(error),
+    }
+    Ok(store)
+}
+
+/// The folder that holds the versions of `path`.
+pub fn shelf_name(path: &Path) -> String {
+    Digest::of(path.as_os_str().as_bytes()).to_string()
+}
+
+pub fn write_small(dir: &Dir, name: &str, bytes: &[u8]) -> io::Result<()> {
+    let mut replacement = Replacement::new(dir, 0o600)?;
+    replacement.file.write_all(bytes)?;
+    replacement.commit(name).map(drop)
+}
+
+pub fn json_line(value: &impl Serialize) -> io::Result<Vec<u8>> {
+    let mut line = serde_json::to_vec(value)?;
+    line.push(b'\n');
+    Ok(line)
+}
+
+/// Adds a line to the file `name`, in one write. Gives its length.
+pub fn append_line(dir: &Dir, name: &str, value: &impl Serialize) -> io::Result<u64> {
+    let (flags, line) = (OFlags::WRONLY | OFlags::CREATE | OFlags::APPEND, json_line(value)?);
+    dir.open_file(name, flags, Mode::RUSR | Mode::WUSR)?.write_all(&line)?;
+    Ok(line.len() as u64)
+}
+
+/// Without those that a crash has cut short. A missing file has none.
+pub fn read_lines<T: DeserializeOwned>(dir: &Dir, name: &str) -> impl Iterator<Item = T> + use<T> {
+    let file: Option<File> = dir.open_regular(name).ok().map(|(file, _)| file);
+    let lines = file.into_iter().flat_map(|file| BufReader::new(file).split(b'\n'));
+    lines.map_while(Result::ok).filter_map(|line| serde_json::from_slice(&line).ok())
+}

@@ -1,0 +1,30 @@
+//! The files that other tools leave beside a person's own.
+
+/// Syncthing's, Dropbox's and Nextcloud's conflict copies, and Windows' marks on downloads.
+pub fn is_left_by_tool(name: &str) -> bool {
+    let is_conflicted_copy = || {
+        let (_, bracketed) = name.split_once(" (")?;
+        bracketed.split_once("conflicted copy")?.1.find(')')
+    };
+    name.contains(".sync-conflict-")
+        || name.ends_with(":Zone.Identifier")
+        || is_conflicted_copy().is_some()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::is_left_by_tool;
+
+    #[test]
+    fn only_the_tools_own_names_count() {
+        let left = [
+            "app.sync-conflict-20261221-101500-ABCDEFG.txt",
+            "app (Ann's conflicted copy 2026-12-21).txt",
+            "app (conflicted copy 2026-12-21 101500).txt",
+            "2•out•x:Zone.Identifier",
+        ];
+        assert_eq!(left.map(is_left_by_tool), [true; 4]);
+        let own = ["sync-conflict.txt", "conflicted copy (2).txt", "1•inv•x•Zone.Identifier"];
+        assert_eq!(own.map(is_left_by_tool), [false; 3]);
+    }
+}
