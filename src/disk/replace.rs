@@ -102,7 +102,11 @@ impl<'a> Replacement<'a> {
         let ours = Meta::of(&self.file)?;
         match renameat_with(dir, &scratch, dir, &spelling, RenameFlags::EXCHANGE) {
             Err(Errno::NOENT) => return Ok(Err(Hindrance::Overtaken)),
-            Err(Errno::INVAL | Errno::NOSYS) => return self.rename_to(&spelling).map(Ok),
+            Err(Errno::INVAL | Errno::NOSYS) => {
+                // The driver for exFAT in user space dies if an open file is replaced.
+                drop(doomed);
+                return self.rename_to(&spelling).map(Ok);
+            }
             renamed => renamed?,
         }
         if !doomed.is_still(dir, &scratch) {

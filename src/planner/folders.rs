@@ -160,7 +160,9 @@ impl Folders {
         listing: Listing,
     ) {
         let known = programs.tree.folder(path).and_then(|folder| folder.identity);
-        let parked = self.unpark(&programs.tree, listing.identity);
+        // A scan above may yet drop all that is known here, and then brings this one about again.
+        let is_way_known = path.parent().is_none_or(|above| self.is_known(above));
+        let parked = is_way_known.then(|| self.unpark(&programs.tree, listing.identity)).flatten();
         if parked.is_some() || known.is_some_and(|known| known != listing.identity) {
             programs.remove_tree(path);
             // That drops what was told of this path since the look.

@@ -19,6 +19,8 @@ pub struct Journal {
     pub history: Arc<History>,
     chain: ChainName,
     recorder: Option<Recorder>,
+    /// Where the latest save was filed, and when. Once a file has gone, nobody can spell it.
+    saved_as: Option<(PathBuf, SystemTime)>,
     /// The latest step of each file.
     steps: HashMap<PathBuf, usize>,
     has_changed_files: bool,
@@ -26,18 +28,25 @@ pub struct Journal {
 
 impl Journal {
     pub fn new(history: Arc<History>, chain: ChainName) -> Self {
-        Self { history, chain, recorder: None, steps: HashMap::new(), has_changed_files: false }
+        Self {
+            history,
+            chain,
+            recorder: None,
+            saved_as: None,
+            steps: HashMap::new(),
+            has_changed_files: false,
+        }
     }
 
     pub fn save(
-        &self,
+        &mut self,
         job: &Job,
         path: &Path,
         (file, meta): &(File, Meta),
         culprit: Culprit,
         pace: Pace,
     ) -> Result<Saved, HistoryError> {
-        let path = &job.filed(path);
+        let (path, _) = self.saved_as.insert((job.filed(path), SystemTime::now()));
         self.history.save(Loss { path, file, meta, cause: Cause::Run(culprit) }, pace)
     }
 
@@ -56,7 +65,9 @@ impl Journal {
             let heading = Heading { doer: Doer::Run, chain: self.chain.clone(), program, time };
             self.recorder = self.history.begin_record(heading).ok();
         }
-        let step = self.recorder.as_mut().and_then(|record| record.found(&job.filed(path), text));
+        let saved_as = self.saved_as.take().filter(|_| text.is_some());
+        let (filed, time) = saved_as.unwrap_or_else(|| (job.filed(path), SystemTime::now()));
+        let step = self.recorder.as_mut().and_then(|record| record.found(&filed, time, text));
         self.steps.extend(step.map(|step| (path.into(), step)));
     }
 

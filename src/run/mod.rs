@@ -1,6 +1,7 @@
 //! One run of one program: its limits, streams, confined files and history.
 
 mod allowance;
+mod attempts;
 mod breakpoints;
 mod commit;
 mod confine;

@@ -3,20 +3,19 @@
 use std::fs::File;
 use std::io;
 use std::path::Path;
-use std::time::Instant;
 
 use rustix::fs::{Access, AtFlags, accessat};
 
+use super::Destruction;
 use super::allowance::{Sizes, Usage};
 use super::commit::{Change, Prepared, Tenure};
-use super::confine::{Refusal, Target};
+use super::confine::Target;
 use super::files::{Files, refused};
 use super::footprint::Written;
 use super::history::{Culprit, HistoryError, Saved};
 use super::meter::Meter;
 use super::seen::Seen;
-use super::{Clearance, Destruction, SETTINGS_FILE};
-use crate::disk::{Digest, Fingerprint, Hindrance, Meta, Tried, WRITER_PATIENCE, has_writer};
+use crate::disk::{Digest, Fingerprint, Hindrance, Meta, Tried};
 use crate::lang::{Fault, Limit};
 use crate::source::{Diagnostic, Format, quoted};
 
@@ -30,7 +29,7 @@ pub enum Edit<'a> {
 
 impl Edit<'_> {
     /// The most that it takes on the disk, given the file's size.
-    fn room_needed(self, size: u64) -> u64 {
+    pub fn room_needed(self, size: u64) -> u64 {
         match self {
             Self::Replace(bytes) => bytes.len() as u64,
             Self::Append(bytes) => size + bytes.len() as u64,
@@ -39,27 +38,12 @@ impl Edit<'_> {
         }
     }
 
-    fn appends(self) -> bool {
+    pub fn appends(self) -> bool {
         matches!(self, Self::Append(_) | Self::AppendLines(_))
     }
 }
 
-/// An edit on its way, through as many attempts as it takes.
-struct Errand<'a> {
-    name: &'a Path,
-    edit: Edit<'a>,
-    /// Then the file may not be the run's own, even if its time says so.
-    was_overtaken: bool,
-    in_use_since: Option<Instant>,
-}
-
-impl Errand<'_> {
-    fn has_lost_patience(&self) -> bool {
-        self.in_use_since.is_some_and(|since| since.elapsed() >= WRITER_PATIENCE)
-    }
-}
-
-enum Attempt {
+pub enum Attempt {
     Done,
     Hindered(Hindrance),
     /// The witness says so.
@@ -67,94 +51,18 @@ enum Attempt {
 }
 
 /// The file that a write is for, and what the run knows of it.
-struct Site<'a> {
-    name: &'a Path,
-    target: &'a Target,
+pub struct Site<'a> {
+    pub name: &'a Path,
+    pub target: &'a Target,
     /// How the run has left it, if it has written it before.
-    earlier: Option<Written>,
+    pub earlier: Option<Written>,
     /// The same, if nobody has changed it since.
-    own: Option<Written>,
+    pub own: Option<Written>,
 }
 
 impl Files {
-    pub fn edit(&mut self, name: &Path, edit: Edit, meter: &mut Meter) -> Result<(), Fault> {
-        let mut errand = Errand { name, edit, was_overtaken: false, in_use_since: None };
-        self.insist(name, |size| edit.room_needed(size), |files| files.persist(&mut errand, meter))
-    }
-
-    fn persist(&mut self, errand: &mut Errand, meter: &mut Meter) -> Result<(), Fault> {
-        loop {
-            let is_last_try = errand.has_lost_patience();
-            match self.attempt(errand, meter)? {
-                Attempt::Done => return Ok(()),
-                Attempt::NotYet => meter.nap(),
-                Attempt::Hindered(Hindrance::Overtaken) => errand.was_overtaken = true,
-                Attempt::Hindered(hindrance) if is_last_try => {
-                    return Err(stays(errand.name, hindrance).help("close it there").into());
-                }
-                Attempt::Hindered(Hindrance::InUse) => {
-                    errand.in_use_since.get_or_insert_with(Instant::now);
-                    meter.nap();
-                }
-            }
-        }
-    }
-
-    fn attempt(&mut self, errand: &Errand, meter: &mut Meter) -> Result<Attempt, Fault> {
-        let Errand { name, edit, .. } = *errand;
-        let target = &self.locate(name)?;
-        if target.name().eq_ignore_ascii_case(SETTINGS_FILE) {
-            return Err(refused("write", name, Refusal::Settings));
-        }
-        let earlier = self.footprint.writes().get(&target.path).copied();
-        let own = earlier
-            .filter(|written| !errand.was_overtaken && written.is_untouched(target.meta.as_ref()));
-        let site = Site { name, target, earlier, own };
-        let clearance = match &self.witness {
-            Some(witness) if own.is_none() && !self.removes_nothing_again(target, edit) => {
-                let how = if let Edit::Remove = edit {
-                    Destruction::Removed
-                } else {
-                    Destruction::Replaced
-                };
-                witness.before_write(&target.path, how)
-            }
-            _ => Clearance::Go,
-        };
-        meter.check()?;
-        if clearance == Clearance::NotYet {
-            return Ok(Attempt::NotYet);
-        }
-
-        let old = match site.open_foreign() {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => {
-                return Ok(Attempt::Hindered(Hindrance::Overtaken));
-            }
-            opened => opened.map_err(|error| refused("write", name, error))?,
-        };
-        if edit.appends() && errand.has_lost_patience() && !self.shared.contains(&target.path) {
-            self.pay_for_record(&target.path)?;
-            self.shared.insert(target.path.clone());
-        }
-        let tenure = match &old {
-            _ if edit.appends() && self.shared.contains(&target.path) => Tenure::Shared,
-            Some((file, _)) if has_writer(file) == Some(true) => {
-                return Ok(Attempt::Hindered(Hindrance::InUse));
-            }
-            _ if own.is_some() => Tenure::Own,
-            _ => Tenure::Foreign,
-        };
-        self.write(&site, edit, old, tenure, meter)
-    }
-
-    /// Then a loop of removals need not ask the witness each time.
-    fn removes_nothing_again(&self, target: &Target, edit: Edit) -> bool {
-        matches!((edit, target.meta), (Edit::Remove, None))
-            && self.own_texts.get(&target.path) == Some(&None)
-    }
-
     /// `old` is the file, if it has bytes that are not the run's own.
-    fn write(
+    pub fn write(
         &mut self,
         site: &Site,
         edit: Edit,
@@ -325,7 +233,7 @@ impl Files {
 
 impl Site<'_> {
     /// The file, if there is one whose bytes are not the run's own.
-    fn open_foreign(&self) -> io::Result<Option<(File, Meta)>> {
+    pub fn open_foreign(&self) -> io::Result<Option<(File, Meta)>> {
         let is_foreign = self.own.is_none() && self.target.meta.is_some();
         is_foreign.then(|| self.target.dir()?.open_regular(self.target.name())).transpose()
     }
@@ -343,7 +251,7 @@ impl Site<'_> {
     }
 }
 
-fn stays(name: &Path, cause: impl std::fmt::Display) -> Diagnostic {
+pub fn stays(name: &Path, cause: impl std::fmt::Display) -> Diagnostic {
     Diagnostic::error(format!(
         "{} stays as it is, because {cause}",
         quoted(&name.to_string_lossy())

@@ -9,6 +9,7 @@ use proptest::sample::select;
 use super::{Settings, parse};
 use crate::disk::Kind;
 use crate::lang::testing::seeded;
+use crate::run::Limits;
 use crate::source::Palette;
 
 fn applied(settings: Settings, text: &str) -> Settings {
@@ -82,6 +83,31 @@ fn patterns_mean_what_yaml_has_left_of_them() {
         [Kind::Directory, Kind::RegularFile].map(|kind| no_folders.ignores(OsStr::new("a"), kind)),
         [true, false]
     );
+}
+
+#[test]
+fn the_last_pattern_that_matches_decides_and_the_nearest_file() {
+    let many: String = (0..40).map(|number| format!("x{number}, ")).collect();
+    let text = format!("ignore: ['!early.txt', '*.txt', {many} '!keep*', keep-not.txt, '\\!a']");
+    let top = applied(Settings::default(), &text);
+    let file = |settings: &Settings, name| settings.ignores(OsStr::new(name), Kind::RegularFile);
+    let names = ["early.txt", "keep.txt", "keep-not.txt", "!a", "a"];
+    assert_eq!(names.map(|name| file(&top, name)), [true, false, true, true, false]);
+    let below = applied(top.enter(OsStr::new("sub")), "ignore: ['!early.txt', keep.txt]");
+    assert_eq!(names.map(|name| file(&below, name)), [false, true, true, true, false]);
+}
+
+#[test]
+fn a_ceiling_can_only_be_lowered() {
+    let top = applied(Settings::default(), "ceiling: {autorun: false, cpu: 30s, disk: 16MiB}");
+    let text = "autorun: true\nlimits: {cpu: none}\nceiling: {autorun: true, cpu: 1h, disk: 1MiB}\n\
+                programs: {a.txt: {limits: {disk: none, files: 5000}}}";
+    let below = applied(top.enter(OsStr::new("sub")), text);
+    let plan = below.plan(Some(OsStr::new("a.txt")));
+    let limits = Limits::DAEMON.with(plan.limits).under(plan.ceiling);
+    assert!(!below.autorun());
+    assert_eq!((limits.cpu.as_secs(), limits.disk, limits.files), (30, 1 << 20, 5000));
+    assert!(error("\nceiling: {cpus: 1s}").contains("esofs.yaml:2:11"));
 }
 
 #[test]

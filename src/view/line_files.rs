@@ -250,8 +250,9 @@ impl View {
         caller: &dyn Caller,
     ) -> Result<()> {
         let (dir, name) = (program.target.dir()?, program.target.name());
-        let (old, meta) = dir.open_regular(name)?;
-        let mut replacement = Replacement::like(dir, Some(&Properties::of(&old, &meta)?))?;
+        let properties =
+            dir.open_regular(name).and_then(|(old, meta)| Properties::of(&old, &meta))?;
+        let mut replacement = Replacement::like(dir, Some(&properties))?;
         replacement.file.write_all(bytes)?;
         let act = Act::Writes(Meta::of(&replacement.file)?.stamp.identity);
         let commit = || {

@@ -9,7 +9,8 @@ use std::time::{Duration, Instant};
 use super::generated::Scope;
 use super::line_names::LONGEST_NAME;
 use super::link_memory::Mark;
-use super::{NodeId, View};
+use super::real::Folder;
+use super::{Caller, NodeId, View};
 
 /// How long a link outlives its program, for a tool that has listed or made it.
 const LINGERS: Duration = Duration::from_secs(30);
@@ -39,6 +40,15 @@ impl View {
     pub(super) fn has_link(&self, link: &Scope, folder: &Path) -> bool {
         matches!(self.mark(link), Some(Mark::Promised))
             || (!self.is_removed(link, folder) && self.has_program(link, folder))
+    }
+
+    /// Not to one who may be about to make a real entry of that name. unzip looks before it does.
+    pub(super) fn shows_link(&self, link: &Scope, folder: &Folder, caller: &dyn Caller) -> bool {
+        let is_unasked_for = || {
+            !matches!(self.mark(link), Some(Mark::Promised))
+                && self.daemon.evidence.is_filling(caller.process(), folder.identity)
+        };
+        self.has_link(link, &folder.path) && !is_unasked_for() && !caller.is_creating()
     }
 
     pub(super) fn remove_link(&self, link: &Scope, folder: &Path) {

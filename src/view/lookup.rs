@@ -57,7 +57,7 @@ impl View {
                     Some(meta) => return self.found_existing(parent, &folder.dir, name, meta),
                     None if name == HIDDEN_FOLDER => Some(Generated::Hidden(parent)),
                     None => Scope::of_link(parent, name)
-                        .filter(|link| self.has_link(link, &folder.path) && !caller.is_creating())
+                        .filter(|link| self.shows_link(link, &folder, caller))
                         .map(Generated::Link),
                 }
             }

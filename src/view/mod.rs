@@ -20,6 +20,7 @@ mod nodes;
 mod open_files;
 mod out;
 mod real;
+mod renames;
 mod staleness;
 mod streams;
 #[cfg(test)]

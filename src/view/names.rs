@@ -1,13 +1,10 @@
-//! Making, removing and moving entries.
+//! Making and removing entries.
 
 use std::ffi::OsStr;
 use std::ops::ControlFlow;
 use std::path::Path;
 
-use rustix::fs::{
-    AtFlags, Mode, OFlags, RenameFlags, linkat, mkdirat, mknodat, renameat_with, symlinkat,
-    unlinkat,
-};
+use rustix::fs::{AtFlags, Mode, OFlags, linkat, mkdirat, mknodat, symlinkat, unlinkat};
 use rustix::io::Errno;
 
 use super::generated::{Generated, OUT, Scope};
@@ -185,128 +182,9 @@ impl View {
         self.note(caller, Act::Removed((folder.identity, name), kind));
         Ok(())
     }
-
-    pub fn rename(
-        &self,
-        from: (NodeId, &OsStr),
-        to: (NodeId, &OsStr),
-        flags: RenameFlags,
-        caller: &dyn Caller,
-    ) -> Result<()> {
-        match (self.generated(from.0)?, self.generated(to.0)?) {
-            (None, None) => match self.rename_link(from, to, flags)? {
-                true => Ok(()),
-                false => self.rename_real(from, to, flags, caller),
-            },
-            (Some(Generated::Lines(scope)), _) if from.0 == to.0 && from.1 != OUT => {
-                if !RenameFlags::NOREPLACE.contains(flags) {
-                    return Err(Errno::INVAL.into());
-                }
-                self.edit_lines(
-                    &scope,
-                    Some(&parse_line(from.1)?),
-                    Some(&parse_line(to.1)?),
-                    caller,
-                )
-            }
-            // `mv` then creates the one and removes the other, which moves a line between programs.
-            (None | Some(Generated::Lines(_)), None | Some(Generated::Lines(_)))
-                if from.1 != OUT =>
-            {
-                Err(Errno::XDEV.into())
-            }
-            _ => Err(Errno::PERM.into()),
-        }
-    }
-
-    /// Whether this was a move of a generated link, or onto one, which stores nothing.
-    fn rename_link(
-        &self,
-        from: (NodeId, &OsStr),
-        to: (NodeId, &OsStr),
-        flags: RenameFlags,
-    ) -> Result<bool> {
-        let (old, new) = (Scope::of_link(from.0, from.1), Scope::of_link(to.0, to.1));
-        if old.is_none() && new.is_none() {
-            return Ok(false);
-        }
-        let folder = self.folder(from.0)?;
-        match (folder.dir.meta(from.1)?, old, new) {
-            (None, Some(old), new) if self.has_link(&old, &folder.path) => {
-                let new = new
-                    .filter(|new| new.file == old.file && !flags.contains(RenameFlags::EXCHANGE))
-                    .ok_or(Errno::PERM)?;
-                self.remove_link(&old, &folder.path);
-                self.recreate_link(&new);
-            }
-            // `ln -sf` and rsync make a link under another name first.
-            (Some(Meta { kind: Kind::Symlink, .. }), _, Some(new))
-                if folder.dir.read_link(from.1)? == new.link_target()
-                    && self.folder(to.0)?.dir.meta(to.1)?.is_none() =>
-            {
-                folder.dir.remove(from.1)?;
-                self.nodes.lock().note_deleted(&(from.0, from.1.into()));
-                self.recreate_link(&new);
-            }
-            _ => return Ok(false),
-        }
-        Ok(true)
-    }
-
-    fn rename_real(
-        &self,
-        from: (NodeId, &OsStr),
-        to: (NodeId, &OsStr),
-        flags: RenameFlags,
-        caller: &dyn Caller,
-    ) -> Result<()> {
-        let _renames = self.nodes.renames.write();
-        let (source, target) = (self.folder_while_locked(from.0)?, self.folder_while_locked(to.0)?);
-        let _turn = lock_name(to.1);
-        renameat_with(&source.dir, from.1, &target.dir, to.1, flags)?;
-        // The kernel has looked the new name up first.
-        let has_replaced = self.nodes.lock().child(to.0, to.1).is_some();
-        self.note_move((&source, from.1), (&target, to.1), has_replaced, caller);
-        let (from, to) = ((from.0, from.1.into()), (to.0, to.1.into()));
-        let mut table = self.nodes.lock();
-        let moved = table.remove_name(&from);
-        if !flags.contains(RenameFlags::EXCHANGE) {
-            table.note_deleted(&to);
-        } else if let Some(other) = table.remove_name(&to) {
-            table.add_name(other, from);
-        }
-        if let Some(moved) = moved {
-            table.add_name(moved, to);
-        }
-        Ok(())
-    }
-
-    fn note_move(
-        &self,
-        from: (&Folder, &OsStr),
-        to: (&Folder, &OsStr),
-        has_replaced: bool,
-        caller: &dyn Caller,
-    ) {
-        let Some(entry) = &to.0.dir.find(to.1) else { return };
-        let [old, new] = [from, to].map(|(folder, name)| (folder.identity, name));
-        self.note(caller, Act::Moved { from: old, to: new, entry, has_replaced });
-        if entry.kind != Kind::Directory {
-            return;
-        }
-        let [old, new] = [from, to].map(|(folder, name)| folder.path.join(name));
-        if from.0.dir.find(from.1).is_none() {
-            return self.daemon.folder_moved(&old, &new);
-        }
-        // An exchange, which takes three moves to tell. No real folder has this name.
-        let aside = Path::new("\0");
-        for (from, to) in [(&*new, aside), (&old, &new), (aside, &old)] {
-            self.daemon.folder_moved(from, to);
-        }
-    }
 }
 
-fn parse_line(name: &OsStr) -> Result<LineName> {
+pub(super) fn parse_line(name: &OsStr) -> Result<LineName> {
     let cause = || format!("{} is not the name of a line; write it as 0001•text", name.display());
     LineName::parse(name).ok_or_else(|| Error::because(Errno::INVAL, cause()))
 }

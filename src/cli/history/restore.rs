@@ -31,9 +31,8 @@ pub fn main(Arguments { path, version }: Arguments) -> Result {
     let (folder, _) = split(real);
     let dir =
         fs::create_dir_all(folder).and_then(|()| Dir::open(folder)).doing("create", folder)?;
-    let spot = Spot::open(history, &path, dir, real)?;
-    let present = spot.save()?;
-    spot.put(present, &text, version.author, version.cause.rerun())?;
-    let undo = if present.is_some() { "; restoring it again undoes this" } else { "" };
+    let spot = Spot::secure(history, &path, dir, real)?;
+    spot.put(&text, version.author, version.cause.rerun())?;
+    let undo = if spot.present.is_some() { "; restoring it again undoes this" } else { "" };
     print::line(&format!("restored version {number} of {}{undo}", path.display()))
 }

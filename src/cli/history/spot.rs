@@ -1,15 +1,14 @@
 //! Putting an earlier state of one file back, with what stands there saved first.
 
 use std::ffi::OsString;
-use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use crate::cli::failure::{Doing, Failure, Result};
 use crate::disk::{
-    Digest, Dir, Fingerprint, Hindrance, Meta, Properties, Replacement, patiently, remove_seen,
-    signed_time, split, unpaced,
+    Digest, Dir, Hindrance, Meta, Properties, Replacement, patiently, remove_seen, signed_time,
+    split, unpaced,
 };
 use crate::run::history::{Author, Cause, History, Loss, Notice, Rerun, Saved, Text};
 use crate::source::Diagnostic;
@@ -22,39 +21,32 @@ pub struct Spot<'a> {
     pub path: PathBuf,
     dir: Dir,
     name: OsString,
-    present: Option<(File, Meta)>,
+    /// What was there, and has been saved.
+    pub present: Option<Saved>,
+    properties: Option<Properties>,
 }
 
 impl<'a> Spot<'a> {
-    /// `dir` is the folder of the file at `path`.
-    pub fn open(history: &'a History, shown: &'a Path, dir: Dir, path: &Path) -> Result<Self> {
+    /// Saves the file at `path`, if there is one. `dir` is its folder.
+    pub fn secure(history: &'a History, shown: &'a Path, dir: Dir, path: &Path) -> Result<Self> {
         let name = dir.spelling(split(path).1);
-        let present = match dir.open_regular(&name) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => None,
-            opened => Some(opened.doing("replace", shown)?),
+        let path = path.with_file_name(&name);
+        let (present, properties) = match dir.open_regular(&name) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => (None, None),
+            opened => {
+                let (file, meta) = &opened.doing("replace", shown)?;
+                let loss = Loss { path: &path, file, meta, cause: Cause::Restore };
+                let properties = Properties::of(file, meta).doing("read", shown)?;
+                (Some(history.save(loss, &mut unpaced)?), Some(properties))
+            }
         };
-        Ok(Self { history, shown, path: path.with_file_name(&name), dir, name, present })
-    }
-
-    /// `None` if there is no file.
-    pub fn save(&self) -> Result<Option<Saved>> {
-        let Some((file, meta)) = &self.present else { return Ok(None) };
-        let loss = Loss { path: &self.path, file, meta, cause: Cause::Restore };
-        Ok(Some(self.history.save(loss, &mut unpaced)?))
+        Ok(Self { history, shown, path, dir, name, present, properties })
     }
 
     /// A file that is there keeps its properties. Gives the digest of the text.
-    pub fn put(
-        &self,
-        over: Option<Saved>,
-        text: &Text,
-        author: Author,
-        rerun: Rerun,
-    ) -> Result<Digest> {
+    pub fn put(&self, text: &Text, author: Author, rerun: Rerun) -> Result<Digest> {
         let prepare = || -> io::Result<_> {
-            let present = self.present.as_ref().map(|(file, meta)| Properties::of(file, meta));
-            let properties = present.transpose()?;
-            let properties = properties.as_ref().unwrap_or(&text.properties);
+            let properties = self.properties.as_ref().unwrap_or(&text.properties);
             let mut replacement = Replacement::like(&self.dir, Some(properties))?;
             let digest = text.contents().copy_to(&replacement.file, 0, &mut unpaced)?;
             replacement.set_time(match author {
@@ -65,7 +57,7 @@ impl<'a> Spot<'a> {
         };
         let (stamp, mut replacement, digest) = prepare().doing("write", self.shown)?;
         self.give_notice(Notice::new(&self.path, Some(stamp), rerun));
-        let seen: Option<Fingerprint> = over.map(|saved| saved.fingerprint);
+        let seen = self.present.map(|saved| saved.fingerprint);
         let committed = patiently(|| replacement.commit_over(&self.name, seen.as_ref()));
         let left = committed.doing("write", self.shown)?.map_err(|why| self.stays(why))?;
         if author == Author::Run {

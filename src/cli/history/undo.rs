@@ -189,8 +189,8 @@ impl Undo {
 
         let history = &self.archive.history;
         let dir = root.make_way(split(from_root).0).doing("make the folder of", shown)?;
-        let spot = Spot::open(history, shown, dir, path)?;
-        let saved = spot.save()?;
+        let spot = Spot::secure(history, shown, dir, path)?;
+        let saved = spot.present;
         if saved.map(|saved| saved.fingerprint.digest) != now.map(|now| now.digest) {
             return Err(spot.stays(Hindrance::Overtaken));
         }
@@ -198,7 +198,7 @@ impl Undo {
             (Some((version, text)), _) => {
                 let is_bystander = self.doer == Doer::Run && !self.programs.contains(path);
                 let rerun = if is_bystander { version.cause.rerun() } else { Rerun::Held };
-                (Some(spot.put(saved, text, version.author, rerun)?), "restored")
+                (Some(spot.put(text, version.author, rerun)?), "restored")
             }
             (None, Some(saved)) => spot.remove(saved).map(|()| (None, "removed"))?,
             (None, None) => return leave("it is as it was before"),
@@ -207,7 +207,8 @@ impl Undo {
             self.recorder = history.begin_record(heading.clone()).ok();
         }
         if let Some(recorder) = &mut self.recorder
-            && let Some(step) = recorder.found(&spot.path, saved.map(|saved| saved.kept()))
+            && let Some(step) =
+                recorder.found(&spot.path, SystemTime::now(), saved.map(|saved| saved.kept()))
         {
             recorder.left(step, left);
         }

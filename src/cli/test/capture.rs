@@ -30,3 +30,16 @@ impl Supervisor for Capture {
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Budget, Capture, Channel, Fault, Supervisor};
+    use crate::lang::Limit;
+
+    #[test]
+    fn output_ends_at_the_total() {
+        let mut capture = Capture::new(b"", &Budget::shared(1 << 20));
+        let fault = (0..1000).find_map(|_| capture.write(Channel::Stdout, &[0; 4096]).err());
+        assert!(matches!(fault, Some(Fault::Limit(Limit::SharedMemory(_)))));
+    }
+}

@@ -37,7 +37,7 @@ struct Imprint {
 
 #[derive(Default)]
 pub struct Deeds {
-    hands: Hands,
+    pub hands: Hands,
     entries: Recent<Identity, Imprint, MOST_KEPT>,
     gaps: Recent<(Identity, OsString), (Deed, SystemTime), MOST_KEPT>,
 }

@@ -177,6 +177,14 @@ impl Hands {
         Some(self.hands.insert(process, hand.or_else(|| Hand::new(process))?))
     }
 
+    pub fn is_filling(&mut self, process: u32, folder: Identity) -> bool {
+        self.hands.get(&process).is_some_and(|hand| {
+            matches!(hand.tool, Tool::Git | Tool::Unpacker | Tool::Copier)
+                && hand.own_folders.get(&folder).is_some()
+                && hand.nameplate.tool() == Some(hand.tool)
+        })
+    }
+
     fn take(&mut self, process: u32) -> Option<Hand> {
         self.hands.remove(&process).filter(|hand| hand.nameplate.tool() == Some(hand.tool))
     }

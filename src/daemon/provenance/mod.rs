@@ -55,6 +55,11 @@ impl Evidence {
         self.deeds.lock().finished(entry);
     }
 
+    /// Whether `thread` is a tool that brings files, and has made this folder for them.
+    pub fn is_filling(&self, thread: u32, folder: Identity) -> bool {
+        self.deeds.lock().hands.is_filling(thread, folder)
+    }
+
     pub(super) fn happened(&self, path: &Path, happening: Happening) {
         self.departures.lock().note(path, happening);
     }

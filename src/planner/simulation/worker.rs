@@ -186,7 +186,8 @@ impl Worker {
                 self.put(world, name, ours);
             }
             if displaced == found && self.entry(world, name) == Entry::File(ours) {
-                world.audit.note_cause(&mut world.disk, name.file_name(), Some(self.id.program));
+                let by = (!self.is_astray(world)).then_some(self.id.program);
+                world.audit.note_cause(&mut world.disk, name.file_name(), by);
                 let run = world.run(self.id);
                 run.writes.insert(name.into(), Entry::File(ours));
                 if run.inputs.contains_key(name) {
@@ -207,6 +208,13 @@ impl Worker {
             self.shell.then(put_back).await;
         }
         displaced == found
+    }
+
+    /// Two folders changed places as it set out, so to the planner its writes are a stranger's.
+    fn is_astray(&self, world: &World) -> bool {
+        let tree = &world.planner.programs.tree;
+        let own = tree.program(self.id.program).and_then(|own| tree.folder(&own.address.folder));
+        own.is_none_or(|own| own.identity != Some(self.folder))
     }
 
     fn put(&self, world: &mut World, name: &Path, file: File) {

@@ -116,8 +116,8 @@ impl Recorder {
     }
 
     /// Gives the number of the step, if it could be noted.
-    pub fn found(&mut self, path: &Path, text: Option<Kept>) -> Option<usize> {
-        self.add(&Line::Found { path: StoredPath(path.into()), time: SystemTime::now(), text })?;
+    pub fn found(&mut self, path: &Path, time: SystemTime, text: Option<Kept>) -> Option<usize> {
+        self.add(&Line::Found { path: StoredPath(path.into()), time, text })?;
         self.steps += 1;
         Some(self.steps - 1)
     }

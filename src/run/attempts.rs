@@ -1,0 +1,107 @@
+//! When a run may have its write: once the witness agrees, and nobody else is at the file.
+
+use std::io;
+use std::path::Path;
+use std::time::Instant;
+
+use super::commit::Tenure;
+use super::confine::{Refusal, Target};
+use super::files::{Files, refused};
+use super::meter::Meter;
+use super::writes::{Attempt, Edit, Site, stays};
+use super::{Clearance, Destruction, SETTINGS_FILE};
+use crate::disk::{Hindrance, WRITER_PATIENCE, has_writer};
+use crate::lang::Fault;
+
+/// An edit on its way, through as many attempts as it takes.
+struct Errand<'a> {
+    name: &'a Path,
+    edit: Edit<'a>,
+    /// Then the file may not be the run's own, even if its time says so.
+    was_overtaken: bool,
+    in_use_since: Option<Instant>,
+}
+
+impl Errand<'_> {
+    fn has_lost_patience(&self) -> bool {
+        self.in_use_since.is_some_and(|since| since.elapsed() >= WRITER_PATIENCE)
+    }
+}
+
+impl Files {
+    pub fn edit(&mut self, name: &Path, edit: Edit, meter: &mut Meter) -> Result<(), Fault> {
+        let mut errand = Errand { name, edit, was_overtaken: false, in_use_since: None };
+        self.insist(name, |size| edit.room_needed(size), |files| files.persist(&mut errand, meter))
+    }
+
+    fn persist(&mut self, errand: &mut Errand, meter: &mut Meter) -> Result<(), Fault> {
+        loop {
+            let is_last_try = errand.has_lost_patience();
+            match self.attempt(errand, meter)? {
+                Attempt::Done => return Ok(()),
+                Attempt::NotYet => meter.nap(),
+                Attempt::Hindered(Hindrance::Overtaken) => errand.was_overtaken = true,
+                Attempt::Hindered(hindrance) if is_last_try => {
+                    return Err(stays(errand.name, hindrance).help("close it there").into());
+                }
+                Attempt::Hindered(Hindrance::InUse) => {
+                    errand.in_use_since.get_or_insert_with(Instant::now);
+                    meter.nap();
+                }
+            }
+        }
+    }
+
+    fn attempt(&mut self, errand: &Errand, meter: &mut Meter) -> Result<Attempt, Fault> {
+        let Errand { name, edit, .. } = *errand;
+        let target = &self.locate(name)?;
+        if target.name().eq_ignore_ascii_case(SETTINGS_FILE) {
+            return Err(refused("write", name, Refusal::Settings));
+        }
+        let earlier = self.footprint.writes().get(&target.path).copied();
+        let own = earlier
+            .filter(|written| !errand.was_overtaken && written.is_untouched(target.meta.as_ref()));
+        let site = Site { name, target, earlier, own };
+        let clearance = match &self.witness {
+            Some(witness) if own.is_none() && !self.removes_nothing_again(target, edit) => {
+                let how = if let Edit::Remove = edit {
+                    Destruction::Removed
+                } else {
+                    Destruction::Replaced
+                };
+                witness.before_write(&target.path, how)
+            }
+            _ => Clearance::Go,
+        };
+        meter.check()?;
+        if clearance == Clearance::NotYet {
+            return Ok(Attempt::NotYet);
+        }
+
+        let old = match site.open_foreign() {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => {
+                return Ok(Attempt::Hindered(Hindrance::Overtaken));
+            }
+            opened => opened.map_err(|error| refused("write", name, error))?,
+        };
+        if edit.appends() && errand.has_lost_patience() && !self.shared.contains(&target.path) {
+            self.pay_for_record(&target.path)?;
+            self.shared.insert(target.path.clone());
+        }
+        let tenure = match &old {
+            _ if edit.appends() && self.shared.contains(&target.path) => Tenure::Shared,
+            Some((file, _)) if has_writer(file) == Some(true) => {
+                return Ok(Attempt::Hindered(Hindrance::InUse));
+            }
+            _ if own.is_some() => Tenure::Own,
+            _ => Tenure::Foreign,
+        };
+        self.write(&site, edit, old, tenure, meter)
+    }
+
+    /// Then a loop of removals need not ask the witness each time.
+    fn removes_nothing_again(&self, target: &Target, edit: Edit) -> bool {
+        matches!((edit, target.meta), (Edit::Remove, None))
+            && self.own_texts.get(&target.path) == Some(&None)
+    }
+}
