@@ -45,3 +45,52 @@ fn without_a_history_nothing_is_overwritten() {
 fn a_missing_version_is_a_usage_error() {
     Sandbox::new().fails("esofsd restore a.txt 4", 2, &["no version 4 of a.txt", "esofsd history"]);
 }
+
+#[test]
+fn versions_are_found_after_a_folder_was_replaced_by_a_symlink() {
+    let sandbox = Sandbox::with(&[("old/p.txt", "remove n"), ("old/n.txt", "mine\n")]);
+    sandbox.sh("esofsd run old/p.txt; mv old new; ln -s new old");
+    for path in ["old/n.txt", "new/n.txt"] {
+        sandbox.prints(
+            &format!("esofsd restore {path} > /dev/null; cat new/n.txt; rm new/n.txt"),
+            "mine\n",
+        );
+    }
+    sandbox.prints("esofsd undo new", "restored new/n.txt\n");
+}
+
+#[test]
+fn a_restore_does_not_write_through_a_symlink_in_the_files_place() {
+    let sandbox = Sandbox::with(&[("p.txt", "remove n"), ("n.txt", "mine"), ("other", "other")]);
+    sandbox.fails(
+        "esofsd run p.txt; ln -s other n.txt; esofsd restore n.txt",
+        2,
+        &["is a symlink now"],
+    );
+    sandbox.prints("cat other", "other");
+}
+
+#[test]
+fn a_restore_leaves_a_file_that_is_open_for_writing() {
+    let sandbox = Sandbox::with(&[("p.txt", "rewrite n start new end write"), ("n.txt", "mine")]);
+    sandbox.fails(
+        "esofsd run p.txt; exec 3>> n.txt; esofsd restore n.txt 3>&-",
+        1,
+        &["open for writing"],
+    );
+    sandbox.prints("cat n.txt", "new\n");
+}
+
+#[test]
+fn a_restore_never_overwrites_a_save_that_it_has_not_kept() {
+    let sandbox = Sandbox::with(&[("p.txt", "remove n"), ("n.txt", "restored\n")]);
+    sandbox.sh("esofsd run p.txt");
+    let script = r#"for round in {1..150}; do
+            echo before > n.txt; echo "save $round" > saved
+            esofsd restore n.txt 1 > /dev/null 2>&1 &
+            for (( spin = 0; spin < round * 4; spin++ )); do :; done
+            mv saved n.txt; wait $! || true
+            grep -qx "save $round" n.txt || grep -rqx "save $round" $XDG_STATE_HOME || echo "lost $round"
+        done"#;
+    sandbox.prints(script, "");
+}

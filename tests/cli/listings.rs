@@ -61,3 +61,31 @@ fn an_interrupted_renumbering_loses_no_line_and_is_finished_by_the_next() {
     renumbering.wait().unwrap();
     sandbox.prints("ls p | wc -l; esofsd renumber p > /dev/null; diff -r p whole", "3000\n");
 }
+
+#[test]
+fn a_huge_plan_is_refused_unread() {
+    let sandbox = Sandbox::with(&[("p/1•rip", "")]);
+    sandbox.fails(
+        "truncate -s 100G p/.esofs-renumber; esofsd renumber p",
+        1,
+        &[".esofs-renumber is too large", "remove it"],
+    );
+}
+
+#[test]
+fn what_other_tools_leave_and_what_is_ignored_are_no_lines() {
+    let sandbox = Sandbox::with(&[
+        ("1•inv•x•Hi", ""),
+        ("2•out•x", ""),
+        ("2•out•x:Zone.Identifier", ""),
+        ("2•out•x (my conflicted copy 2026-01-01)", ""),
+        ("2•out•x.sync-conflict-20260101-120000-AAAAAAA", ""),
+        ("2•out•x~", ""),
+    ]);
+    sandbox.fails("esofsd check .", 0, &["an editor's backup of a line", "1 warning"]);
+    sandbox.sh("echo \"ignore: ['*~']\" > esofs.yaml");
+    sandbox.prints(
+        "esofsd run . 2>&1; esofsd pack .; esofsd renumber .",
+        "Hi\n1•inv•x•Hi\n2•out•x\nrenamed 2 lines\n",
+    );
+}

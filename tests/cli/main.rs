@@ -3,13 +3,16 @@
 mod check;
 mod confinement;
 mod debugging;
+mod disks;
 mod history;
 mod limits;
 mod listings;
 mod manual;
+mod released;
 mod run;
 #[path = "../support/mod.rs"]
 mod support;
 mod terminal;
 mod testing;
+mod undo;
 mod watch;

@@ -32,7 +32,9 @@ fn every_language_prompts_before_it_waits() {
         ("p.ftw", ftw),
     ]);
     let script = r#"for program in r p.txt p.naz p.yate p.ftw; do
-        keys "clear; esofsd run $program; echo ' ended' $program" Enter; sees '^?$'; keys 7 Enter; sees '^=7'; sees " ended $program"; echo $program
+        keys clear Enter; await '! terminal capture-pane -p | grep -q ended'
+        keys "esofsd run $program; echo ' ended' $program" Enter; sees '^?$'
+        keys 7 Enter; sees '^=7'; sees " ended $program"; echo $program
     done"#;
     assert_eq!(in_terminal(&sandbox, script).lines().count(), 5);
 }

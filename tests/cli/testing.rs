@@ -53,3 +53,25 @@ fn failures_show_a_diff_and_the_files_stay_as_they_are() {
     }
     sandbox.prints("ls -A; esofsd history 2> /dev/null", "esofs.yaml\np.txt\nq.txt\n");
 }
+
+#[test]
+fn the_copy_is_private_and_a_signal_leaves_none() {
+    let sandbox = Sandbox::with(&[
+        ("main.txt", "sleep 1000000"),
+        ("esofs.yaml", "tests: [{}]"),
+        ("key", "secret"),
+    ]);
+    let script = "umask 022; mkdir ../tmp; TMPDIR=../tmp esofsd test . &
+        await '[ -e ../tmp/*/copy/key ]'; find ../tmp -mindepth 1 -perm /go+rx
+        kill -TERM $!; wait $! || echo $?; ls -A ../tmp";
+    sandbox.prints(script, "130\n");
+}
+
+#[test]
+fn a_copy_does_not_copy_itself() {
+    let sandbox = Sandbox::with(&[("main.txt", "endl"), ("esofs.yaml", "tests: [{}]")]);
+    sandbox.prints(
+        "TMPDIR=$PWD esofsd test . | tail -n 1; ls",
+        "1 passed, 0 failed\nesofs.yaml\nmain.txt\n",
+    );
+}

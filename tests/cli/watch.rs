@@ -39,3 +39,19 @@ fn one_folder_takes_one_daemon() {
         watching("", "esofsd watch progs 2>&1 || true").contains("another esofsd is serving it")
     );
 }
+
+#[test]
+fn out_follows_no_symlink_that_has_come_with_a_folder() {
+    let script = r#"mkdir victim progs/gift; echo mine > victim/status; ln -s ../../victim progs/gift/out
+        echo 1o > progs/gift/main.naz; await 'grep -q "symlink is in the way" said'; await 'grep -q exit printed'
+        ls victim; cat victim/status"#;
+    assert_eq!(watching("--out progs", script), "status\nmine\n");
+}
+
+#[test]
+fn a_held_run_says_what_it_wanted_and_why() {
+    let script = "mkdir gift; echo 'remove data' > gift/p.txt; touch -d yesterday gift/p.txt; cp -a gift progs/
+        await 'grep -q held printed'; tail -n 1 printed";
+    let expected = "== gift/p.txt: held: it would remove `data.txt`, but it was started by files being copied or unpacked; save it or open its output to let it\n";
+    assert_eq!(watching("", script), expected);
+}

@@ -109,7 +109,7 @@ fn programs_share_one_copy_of_their_input() {
 }
 
 #[test]
-fn a_listing_reads_only_the_start_of_large_logs() {
+fn a_listing_reads_only_samples_of_large_logs() {
     require!("fuse");
     let log: String = (0..200_000).map(|number| format!("{number} GET index 200\n")).collect();
     let sandbox =

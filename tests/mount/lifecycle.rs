@@ -173,3 +173,14 @@ fn status_lists_mounts_and_programs_and_starts_nothing() {
         "PROGRAM  LANGUAGE  STATE  RUNS  TIME  ERROR\nb        rtzbf     idle   0\n",
     );
 }
+
+#[test]
+fn root_needs_no_fusermount3() {
+    require!("fuse");
+    require!("root");
+    require!("unshare");
+    let script = "unshare -m bash -euc '
+        for helper in $(type -P fusermount3 fusermount); do mount --bind /dev/null $helper; done
+        esofsd mount progs > /dev/null; trap \"esofsd unmount progs\" EXIT; timeout 60 cat progs/out/stdout'";
+    Sandbox::with(&[("progs/p.naz", "7a1o")]).prints(script, "7");
+}

@@ -5,6 +5,8 @@ mod costs;
 mod ctl;
 mod faults;
 mod freshness;
+mod held;
+mod history;
 mod inputs;
 mod lifecycle;
 mod line_folders;
@@ -19,6 +21,7 @@ mod settings;
 mod support;
 mod tools;
 mod triggers;
+mod writers;
 
 use support::Sandbox;
 
@@ -45,14 +48,16 @@ fn mounted_beside(files: &[(&str, &str)]) -> Sandbox {
 
 /// Defines `pid` as the daemon of the mount at `$1`, and `settle`, which returns once every
 /// change so far has had its chance to start a run: a later change in a folder of its own has.
+/// `settle_fully` also outlasts the wait to see whether a command goes on.
 const HELPERS: &str = r#"
 pid() { sed 's/.*"pid":\([0-9]*\).*/\1/' "$1/.esofs/.mount"; }
 settle() {
     local probe=${1:-.}/probe-$RANDOM$RANDOM
-    mkdir $probe; printf 'sleep 60' > $probe/p.txt
+    mkdir $probe; printf "sleep ${2:-60}" > $probe/p.txt
     await "[ \"\$(field state $probe/out)\" = ok ]"
     rm -r $probe
 }
+settle_fully() { settle ${1:-.} 400; }
 "#;
 
 fn with_helpers(script: &str) -> String {

@@ -69,3 +69,29 @@ fn a_folder_that_is_ignored_for_a_while_keeps_its_input() {
     sandbox.sh(&with_helpers("echo 'ignore: [sub]' > esofs.yaml; settle; rm esofs.yaml"));
     sandbox.prints("cat sub/out/stdout", "4");
 }
+
+#[test]
+fn no_folder_passes_the_ceiling() {
+    require!("fuse");
+    let sandbox = mounted(&[
+        ("esofs.yaml", "ceiling: {autorun: false, output: 10}"),
+        ("gift/esofs.yaml", "autorun: true\nlimits: {output: 1MiB}"),
+    ]);
+    sandbox.sh(r#"printf 'a:\n"spam"\njmp a' > gift/p.txt; mkdir later; echo 1o > later/p.naz"#);
+    sandbox.prints(
+        "cd gift; field runs; cat out/stdout; grep -c 'a `ceiling:` sets it' out/stderr",
+        "0\nspamspamsp1\n",
+    );
+    sandbox.fails("esofsd run gift/p.txt", 3, &["limit of 10 B"]);
+    sandbox.prints("echo 'ceiling: {output: 4}' > esofs.yaml; cat gift/out/stdout", "spam");
+}
+
+#[test]
+fn ignore_applies_to_lines_at_once() {
+    require!("fuse");
+    let sandbox =
+        mounted(&[("1•inv•x•Hi", ""), ("2•out•x", ""), ("3•out•x", ""), ("p.naz", "7a1o")]);
+    sandbox.prints("cat out/stdout", "Hi\nHi\n");
+    sandbox.prints("echo \"ignore: ['*•out•*', '!2*']\" > esofs.yaml; cat out/stdout", "Hi\n");
+    sandbox.prints("echo \"ignore: ['*•*']\" > esofs.yaml; cat out/stdout", "7");
+}

@@ -13,22 +13,43 @@ const TREE: [(&str, &str); 7] = [
     ("t/real/p.yate", "wox-"),
 ];
 
+/// Each would leave a trace if it ran on arrival, or while its folder was half there.
+const RESTLESS: [(&str, &str); 8] = [
+    ("t/wild/0-data.txt", "some words of mine\n"),
+    ("t/wild/1-remover.txt", "remove 0-data\n"),
+    (
+        "t/wild/3-guard.txt",
+        "jnex 0-data half\njex z-last whole\nhalf:\nwrite report start half end write\nwhole:\n",
+    ),
+    ("t/wild/5-self.txt", "rewrite 5-self start \"spent\" end write\n"),
+    ("t/wild/7-writer.yate", "ofamade- wfahi-"),
+    ("t/wild/z-last.txt", "more words of mine\n"),
+    ("t/lone/main.txt", "write main start endl end write\n"),
+    ("t/refiller.txt", "jex wild/z-last whole\nrewrite refilled start 1 end write\nwhole:\n"),
+];
+
 /// Runs `script` in a mount and in a plain folder, and compares what is stored afterwards.
 #[track_caller]
 fn leaves_the_same(script: &str) {
     let [mounted, plain] = [true, false].map(|is_mounted| {
-        let sandbox = Sandbox::with(&TREE);
-        sandbox.sh("cp -a t ../original");
+        let sandbox = Sandbox::with(&[TREE.as_slice(), &RESTLESS].concat());
+        sandbox.sh("for place in 2 4 6 8; do touch t/wild/$place-{1..75}.dat; done; cp -a t ../original");
         if is_mounted {
-            sandbox.sh("esofsd mount .");
+            // These two write nothing now, and have shown the daemon what they read.
+            sandbox.sh("esofsd mount .; cd \"$PWD\"; cat t/{wild/3-guard,refiller}.txt.d/out/exit");
         }
         sandbox.sh(script);
         if is_mounted {
-            sandbox.sh("esofsd unmount .");
+            sandbox.sh(&with_helpers("settle_fully; esofsd unmount ."));
         }
-        sandbox.sh("find . -name .git -prune -o -printf '%p %y %m %l' \\( -type f -printf ' %s' -o -true \\) -printf '\n' | sort")
+        sandbox.sh("find . -name .git -prune -o -printf '%p %y %m %l\n' -type f -size +0 -exec cksum {} + | sort")
     });
-    assert_eq!(mounted, plain, "{script}");
+    let only_in = |own: &str, other: &str| {
+        Vec::from_iter(
+            own.lines().filter(|line| !other.lines().any(|same| same == *line)).map(String::from),
+        )
+    };
+    assert_eq!(only_in(&mounted, &plain), only_in(&plain, &mounted), "{script}");
 }
 
 #[test]
@@ -38,7 +59,10 @@ fn coreutils() {
         "cp -r t u; cp -a t v",
         "cp -r ../original u",
         "cp -a t/. t/../u; cp -a t/. u",
+        "cp -r ../original/. t",
         "rm -r t",
+        "rm -r t/wild",
+        "rm t/wild/*.dat t/wild/[0z]-*",
         "rm -r t/golf/*; rmdir t/golf; find t/hello -delete",
         "mv t u; mkdir v; mv u/hello/* v/; rmdir u/hello",
         "mv t ../away; rm -r ../away",
@@ -60,6 +84,16 @@ fn tar() {
     require!("fuse");
     leaves_the_same(
         "tar cf ../t.tar t; mkdir u; tar xf ../t.tar -C u; tar xf ../t.tar; tar c --sort=name t | tar x -C u",
+    );
+}
+
+#[test]
+fn unzip() {
+    require!("fuse");
+    require!("zip");
+    require!("unzip");
+    leaves_the_same(
+        "(cd ../original; zip -qr ../t.zip .); unzip -q ../t.zip -d u; unzip -qo ../t.zip -d t",
     );
 }
 
@@ -86,6 +120,23 @@ fn git() {
     ));
     leaves_the_same(&history);
     leaves_the_same("git init -q; git clean -xfd");
+}
+
+#[test]
+fn git_clone_checkout_stash_and_rebase() {
+    require!("fuse");
+    require!("git");
+    let origin = "git() { command git -c user.name=test -c user.email=test@example.invalid \"$@\"; }
+        (cd ../original; git init -qb empty; git commit -qm none --allow-empty; git checkout -qb full; git add -A; git commit -qm all)";
+    let scripts = [
+        "git clone -q ../original u",
+        "git clone -qb empty ../original u; cd u; git checkout -q full; git checkout -q empty; git checkout -q full",
+        "git init -q; cp $REPO/contrib/.gitignore .; git commit -qm none --allow-empty; git add t/wild t/lone; git stash -q; git stash pop -q",
+        "git clone -q ../original u; cd u; git checkout -q empty; touch note; git add note; git commit -qm note; git rebase -q empty full",
+    ];
+    for script in scripts {
+        leaves_the_same(&format!("{origin}\n{script}"));
+    }
 }
 
 #[test]

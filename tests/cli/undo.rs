@@ -1,0 +1,100 @@
+//! `esofsd undo` and `esofsd history --diff`.
+
+use crate::support::Sandbox;
+
+const BUSY: &str = "rewrite a start new end write\nremove sub/b\nrewrite c start made end write";
+
+fn after_a_run() -> Sandbox {
+    let sandbox = Sandbox::with(&[("p.txt", BUSY), ("a.txt", "old a\n"), ("sub/b.txt", "old b\n")]);
+    sandbox.sh("esofsd run p.txt");
+    sandbox
+}
+
+#[test]
+fn it_takes_back_each_kind_of_change_and_then_itself() {
+    let sandbox = after_a_run();
+    sandbox.sh("rmdir sub");
+    sandbox.prints("esofsd undo", "restored a.txt\nremoved c.txt\nrestored sub/b.txt\n");
+    sandbox.prints("cat a.txt sub/b.txt; ls", "old a\nold b\na.txt\np.txt\nsub\n");
+    sandbox.prints("esofsd undo .", "restored a.txt\nrestored c.txt\nremoved sub/b.txt\n");
+    sandbox.prints("cat a.txt c.txt; ls sub", "new\nmade\n");
+}
+
+#[test]
+fn a_dry_run_only_lists() {
+    let sandbox = after_a_run();
+    let listed = "would restore a.txt\nwould remove c.txt\nwould restore sub/b.txt\n";
+    sandbox.prints("esofsd undo --dry-run", listed);
+    sandbox.prints("esofsd undo --dry-run", listed);
+    sandbox.prints("cat a.txt c.txt; ls sub", "new\nmade\n");
+}
+
+#[test]
+fn what_a_person_has_changed_since_is_left_alone() {
+    let sandbox = after_a_run();
+    sandbox.sh("echo mine >> c.txt; echo mine > sub/b.txt");
+    sandbox.prints(
+        "esofsd undo",
+        "restored a.txt\nleft alone c.txt: it has been changed since\nleft alone sub/b.txt: it has been changed since\n",
+    );
+    sandbox.prints("cat c.txt sub/b.txt", "made\nmine\nmine\n");
+}
+
+#[test]
+fn a_save_in_the_middle_of_a_run_is_what_comes_back() {
+    let program = "rewrite a start 1 end write\ninput b\nrewrite a start 2 end write";
+    let sandbox = Sandbox::with(&[("p.txt", program), ("a.txt", "first\n")]);
+    sandbox.sh("{ await 'grep -q 1 a.txt'; echo second > a.txt; echo 0; } | esofsd run p.txt");
+    sandbox.prints("esofsd undo; cat a.txt", "restored a.txt\nsecond\n");
+}
+
+#[test]
+fn a_run_that_was_killed_is_taken_back_too() {
+    let program =
+        "rewrite a start 1 end write\nrewrite c start 2 end write\n\"done\"\nsleep 1000000";
+    let sandbox = Sandbox::with(&[("p.txt", program), ("a.txt", "mine\n")]);
+    sandbox.sh("esofsd run p.txt > ../said & await 'grep -qs done ../said'; kill -KILL $!");
+    sandbox.prints("esofsd undo; cat a.txt", "restored a.txt\nremoved c.txt\nmine\n");
+}
+
+#[test]
+fn only_runs_below_the_folder_that_changed_something_count() {
+    let sandbox = Sandbox::with(&[
+        ("one/p.txt", "rewrite made start 1 end write"),
+        ("one/vain.txt", "rewrite brief start 1 end write\nremove brief"),
+        ("two/p.txt", "rewrite made start 2 end write"),
+        ("three/keep", ""),
+    ]);
+    sandbox.sh("esofsd run one/p.txt; esofsd run one/vain.txt; esofsd run two/p.txt");
+    sandbox.prints("esofsd undo one; cat two/made.txt", "removed one/made.txt\n2\n");
+    sandbox.fails("esofsd undo three", 2, &["no run at or below three"]);
+    sandbox.fails("esofsd undo two/made.txt", 2, &["not a folder", "esofsd restore"]);
+}
+
+#[test]
+fn it_follows_no_symlink_that_has_taken_a_folders_place() {
+    let sandbox = after_a_run();
+    sandbox.sh("mkdir ../victim; rmdir sub; ln -s ../victim sub");
+    let listed = sandbox.sh("esofsd undo");
+    assert!(listed.contains("left alone sub/b.txt: something else has taken"), "{listed}");
+    sandbox.prints("ls ../victim; cat a.txt", "old a\n");
+}
+
+#[test]
+fn a_diff_shows_what_a_restore_would_change() {
+    let sandbox = after_a_run();
+    sandbox.prints(
+        "esofsd history --diff a.txt",
+        "--- a.txt\tnow\n+++ a.txt\tversion 1\n@@ -1 +1 @@\n-new\n+old a\n",
+    );
+    sandbox.prints("esofsd history --diff sub/b.txt 1 | tail -n 1", "+old b\n");
+    sandbox.fails("esofsd history --diff a.txt 2", 2, &["no version 2 of a.txt"]);
+    sandbox.prints(
+        r"printf '\0' > a.txt; esofsd history --diff a.txt | cut -d ';' -f 1",
+        "a.txt has 1 bytes and version 1 has 6\n",
+    );
+    sandbox.prints(
+        "esofsd restore a.txt > /dev/null; esofsd history --diff a.txt 1 2>&1",
+        "a.txt is the same as version 1\n",
+    );
+}

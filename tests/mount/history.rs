@@ -1,0 +1,135 @@
+//! The history in a mount: chains, moves, and whose store it is.
+
+use crate::support::Sandbox;
+use crate::{mounted, mounted_beside, require, with_helpers};
+
+const REMOVER: [(&str, &str); 2] =
+    [("old/main.txt", "remove n"), ("old/n.txt", "precious words\n")];
+
+#[test]
+fn undo_takes_back_a_whole_chain_and_starts_none() {
+    require!("fuse");
+    let sandbox = mounted(&[
+        ("one.txt", "first words here\n"),
+        ("two.txt", "second words here\n"),
+        ("next.txt", "write two start old end write"),
+    ]);
+    sandbox.sh(&with_helpers("printf 'remove one\nrewrite next start remove two end write' > go.txt; await '[ ! -e two.txt ]'; settle"));
+    sandbox.prints("esofsd undo", "restored next.txt\nrestored one.txt\nrestored two.txt\n");
+    sandbox.prints(
+        "await '[ $(field state next.txt.d/out) = held ]'; cat one.txt two.txt",
+        "first words here\nsecond words here\n",
+    );
+    sandbox.prints("esofsd undo", "restored next.txt\nremoved one.txt\nremoved two.txt\n");
+}
+
+#[test]
+fn what_undo_removes_is_not_made_again() {
+    require!("fuse");
+    let maker = "jex made done\nrewrite made start some words here end write\ndone:";
+    for (sandbox, top) in
+        [(mounted(&[("main.txt", maker)]), "."), (mounted_beside(&[("main.txt", maker)]), "view")]
+    {
+        let script = format!(
+            "cd {top}; cat out/exit; esofsd undo; await '[ $(field state) = held ]'; test ! -e made.txt"
+        );
+        sandbox.prints(&script, "0\nremoved made.txt\n");
+    }
+}
+
+#[test]
+fn undo_stops_a_run_that_is_still_going() {
+    require!("fuse");
+    let sandbox = mounted(&[
+        ("main.txt", "a:\nadd a 1\nrewrite data start count $a end write\njmp a"),
+        ("data.txt", "my own words"),
+    ]);
+    sandbox.sh("echo run > out/ctl; await 'grep -q \"count ..\" data.txt'");
+    sandbox.prints(
+        "esofsd undo; field state; cat data.txt",
+        "restored data.txt\nstopped\nmy own words",
+    );
+}
+
+#[test]
+fn versions_follow_a_moved_folder_and_the_old_path_still_works() {
+    require!("fuse");
+    for side in ["view", "source"] {
+        let sandbox = mounted_beside(&REMOVER);
+        sandbox.sh(&format!(
+            "cat view/old/out/exit; mkdir {side}/deep; mv {side}/old {side}/deep/new"
+        ));
+        sandbox.prints(
+            "cd view; esofsd history . | grep -o 'source/.*'; esofsd undo --dry-run",
+            "source/deep/new/n.txt\nwould restore deep/new/n.txt\n",
+        );
+        for path in ["deep/new/n.txt", "old/n.txt"] {
+            sandbox.prints(
+                &format!("cd view; esofsd restore {path} > /dev/null; cat {path}"),
+                "precious words\n",
+            );
+        }
+    }
+}
+
+#[test]
+fn versions_from_before_and_after_a_move_are_numbered_apart() {
+    require!("fuse");
+    let sandbox = mounted(&REMOVER);
+    sandbox.sh("cat old/out/exit; mv old new; echo 'later words here' > new/n.txt; touch new/main.txt; cat new/out/exit");
+    sandbox.prints(
+        "for number in 1 2; do esofsd history --diff new/n.txt $number | tail -n 1; done",
+        "+precious words\n+later words here\n",
+    );
+}
+
+#[test]
+fn versions_follow_a_move_above_the_mount() {
+    require!("fuse");
+    for (mount, view) in [("top/progs", "progs"), ("top/progs top/view", "view")] {
+        let sandbox = Sandbox::with(&[
+            ("top/progs/main.txt", "remove a"),
+            ("top/progs/a.txt", "the first text\n"),
+            ("top/progs/b.txt", "the second text\n"),
+        ]);
+        sandbox.sh(&format!("esofsd mount {mount}; cat top/{view}/out/exit; mv top moved"));
+        let script = format!("cd moved/{view}; echo 'remove b' > main.txt; cat out/exit
+            for name in a b; do esofsd restore $name.txt > /dev/null; done; cat a.txt b.txt; ls ../..");
+        sandbox.prints(&script, "0\nthe first text\nthe second text\nmoved\n");
+    }
+}
+
+#[test]
+fn commands_in_a_mount_use_the_daemons_store() {
+    require!("fuse");
+    let sandbox = mounted_beside(&REMOVER);
+    let script = "export XDG_STATE_HOME=$PWD/other; cd view/old
+        esofsd run main.txt; esofsd history | grep -c n.txt; esofsd undo
+        cat out/exit; esofsd restore n.txt > /dev/null; cat n.txt; test ! -e $XDG_STATE_HOME";
+    sandbox.prints(script, "1\nrestored n.txt\n0\nprecious words\n");
+}
+
+#[test]
+fn a_line_edit_and_a_restore_through_the_mount_keep_the_acl() {
+    require!("fuse");
+    require!("setfacl");
+    require!("setfattr");
+    let sandbox = Sandbox::with(&[("p.naz", "1a\n")]);
+    let look = "getfacl -cp p.naz; getfattr -d p.naz";
+    let before = sandbox.sh(&format!("chmod 600 p.naz; setfacl -m u:daemon:rw p.naz; setfattr -n user.note -v hello p.naz; {look}"));
+    sandbox.sh("esofsd mount .");
+    sandbox.sh("touch p.naz.d/2•1o; esofsd restore p.naz; esofsd unmount .");
+    sandbox.prints(look, &before);
+}
+
+#[test]
+fn saving_a_huge_file_can_be_stopped() {
+    require!("fuse");
+    let sandbox = Sandbox::with(&[
+        ("main.txt", "\"begun\"\nremove big"),
+        ("esofs.yaml", "limits: {disk: none}"),
+    ]);
+    sandbox.sh("head -c 500M < <(yes) > big.txt; esofsd mount .");
+    let script = "exec 3< out/stdout 4> out/ctl; read -n 5 <&3; echo stop >&4; cat out/exit; wc -c < big.txt";
+    sandbox.prints(script, "130\n524288000\n");
+}
