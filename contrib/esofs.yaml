@@ -1,6 +1,6 @@
 # Copy this into any folder, and uncomment what you need. docs/settings.md has the details.
 
-# These five also hold for the folders below. The values shown are the defaults.
+# These also hold for the folders below. The values shown are the defaults.
 
 # With false, a program runs only when its output is opened.
 #autorun: true
@@ -8,7 +8,7 @@
 #debounce: 20ms
 # With false, listings leave out `out` and NAME.d. Their paths still work.
 #links: true
-# Files and folders that hold no programs, written as in .gitignore.
+# Files, folders and rtzbf lines to leave out, written as in .gitignore.
 #ignore: []
 #limits:
 #  cpu: 10s
@@ -18,6 +18,8 @@
 #  files: 1000
 #  disk: 64MiB
 #  chain: 32
+# `autorun` and limits that no folder below can pass, such as {autorun: false, cpu: 30s}.
+#ceiling: {}
 
 # The rest is for this folder alone. The values shown are examples.
 
