@@ -29,6 +29,8 @@ pub struct Folders {
     scans: Agenda<PathBuf, Search>,
     /// Folders that were moved away, and may be about to appear under another name.
     parked: VecDeque<(Instant, PathBuf)>,
+    /// Parked folders that have turned up before the scans above their new places were in.
+    early_comers: BTreeSet<PathBuf>,
 }
 
 impl Folders {
@@ -53,6 +55,9 @@ impl Folders {
 
     /// There may be another folder at `path` now, or none.
     pub fn rescan(&mut self, tree: &mut Tree, path: &Path, search: Search) {
+        if self.is_scanned() {
+            self.early_comers.clear();
+        }
         tree.add_folder(path);
         self.scans.restart(path.into()).widen(Search {
             follows_event: true,
@@ -76,10 +81,25 @@ impl Folders {
     pub fn moved_out(&mut self, programs: &mut Lifecycle, changes: &mut Changes, path: &Path) {
         // In an exchange, the other folder's arrival may have been told first.
         let search = self.scans.ticket(&path.into()).map(|(_, search)| search.clone());
+        self.park(programs, changes, path);
+        self.rescan(&mut programs.tree, path, search.unwrap_or_default());
+    }
+
+    fn park(&mut self, programs: &mut Lifecycle, changes: &mut Changes, path: &Path) {
         let parked = programs.tree.parking_place();
         self.move_tree(programs, changes, path, &parked);
         self.parked.push_back((programs.now + TIME_PARKED, parked));
-        self.rescan(&mut programs.tree, path, search.unwrap_or_default());
+    }
+
+    /// Those below `top` belong to the folder that is there now, and must not go with the old one.
+    fn park_early_comers(&mut self, programs: &mut Lifecycle, changes: &mut Changes, top: &Path) {
+        let is_below = |path: &PathBuf| path.starts_with(top) && path != top;
+        let comers: Vec<_> = self.early_comers.extract_if(.., is_below).collect();
+        for path in comers.iter().rev() {
+            if programs.tree.folder(path).is_some() {
+                self.park(programs, changes, path);
+            }
+        }
     }
 
     fn move_tree(
@@ -160,10 +180,9 @@ impl Folders {
         listing: Listing,
     ) {
         let known = programs.tree.folder(path).and_then(|folder| folder.identity);
-        // A scan above may yet drop all that is known here, and then brings this one about again.
-        let is_way_known = path.parent().is_none_or(|above| self.is_known(above));
-        let parked = is_way_known.then(|| self.unpark(&programs.tree, listing.identity)).flatten();
+        let parked = self.unpark(&programs.tree, listing.identity);
         if parked.is_some() || known.is_some_and(|known| known != listing.identity) {
+            self.park_early_comers(programs, changes, path);
             programs.remove_tree(path);
             // That drops what was told of this path since the look.
             self.scans.raise(path.into()).widen(search.clone());
@@ -231,6 +250,9 @@ impl Folders {
         path: &Path,
     ) {
         self.move_tree(programs, changes, parked, path);
+        if !self.is_known(split(path).0) {
+            self.early_comers.insert(path.into());
+        }
         for program in programs.tree.programs_below(path) {
             if is_misdirected(programs, program) {
                 programs.redo(program);
