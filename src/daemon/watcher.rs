@@ -1,7 +1,9 @@
 //! inotify, through `notify`: events in their order, and a way to know that all have come.
 
+use std::ffi::{OsStr, OsString};
 use std::os::fd::OwnedFd;
-use std::path::PathBuf;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, SystemTime};
 
@@ -60,8 +62,9 @@ impl Watcher {
             shared: shared.clone(),
             root: root.clone(),
             root_path: magic_path(root),
-            marker_path: magic_path(&marker),
+            marker_path: magic_path(&marker).into(),
             complete_until: file_clock(),
+            last: None,
         };
         // Reads are masked, or the daemon's own would be events.
         let config =
@@ -120,17 +123,21 @@ struct Relay {
     shared: Arc<Shared>,
     root: Dir,
     root_path: PathBuf,
-    marker_path: PathBuf,
+    marker_path: OsString,
     /// No event before this time was lost without an overflow being told.
     complete_until: SystemTime,
+    last: Option<Happening>,
 }
 
 impl Relay {
     fn pass_on(&mut self, event: notify::Result<notify::Event>) {
         match event {
-            Ok(event) if event.paths.first() == Some(&self.marker_path) => {}
+            Ok(event)
+                if event.paths.first().is_some_and(|path| path.as_os_str() == self.marker_path) => {
+            }
             Ok(event) if !event.need_rescan() => {
                 if let Some((path, happening)) = self.translate(&event) {
+                    self.last = Some(happening);
                     self.deliver(Sighting::Entry(path, happening, effect(event.kind)));
                 } else if let Some(moved) = self.folder_move(&event) {
                     self.deliver(moved);
@@ -153,20 +160,27 @@ impl Relay {
         }
     }
 
-    /// Only one that the disk still shows, since the event does not say that it was a folder.
+    /// By bytes, since comparing paths takes them apart, and this is done for every event.
+    fn within_root<'a>(&self, path: &'a Path) -> Option<&'a Path> {
+        let below =
+            path.as_os_str().as_bytes().strip_prefix(self.root_path.as_os_str().as_bytes())?;
+        Some(Path::new(OsStr::from_bytes(below.strip_prefix(b"/")?)))
+    }
+
+    /// The event with both paths comes straight after the arrival. Half of an exchange is no move.
     fn folder_move(&self, event: &notify::Event) -> Option<Sighting> {
-        let [from, to] = event.paths.as_slice() else { return None };
-        let [from, to] = [from, to].map(|path| path.strip_prefix(&self.root_path).ok());
-        let (from, to) = (from?, to?);
-        let is_shown =
-            self.root.find(to)?.kind == Kind::Directory && self.root.find(from).is_none();
-        is_shown.then(|| Sighting::FolderMoved { from: from.into(), to: to.into() })
+        let (Some(Happening::FolderMovedIn(_)), [from, to]) = (self.last, &*event.paths) else {
+            return None;
+        };
+        let [from, to] = [from, to].map(|path| self.within_root(path));
+        let (from, to) = (from?.into(), to?.into());
+        self.root.find(&from).is_none().then_some(Sighting::FolderMoved { from, to })
     }
 
     /// inotify tells neither a moved folder from a file nor a `touch` from a `chmod`, so those take
     /// a look at the entry.
     fn translate(&self, event: &notify::Event) -> Option<(PathBuf, Happening)> {
-        let path = event.paths.first()?.strip_prefix(&self.root_path).ok()?;
+        let path = self.within_root(event.paths.first()?)?;
         let (above, name) = split(path);
         let meta = || (!is_hidden(name)).then(|| self.root.find(path)).flatten();
         let happening = match event.kind {

@@ -208,6 +208,11 @@ pub fn magic_path(open: &impl AsFd) -> PathBuf {
 
 /// A relative path's folder and last name. Either may be empty.
 pub fn split(path: &Path) -> (&Path, &OsStr) {
+    // Most are one plain name, which needs no parsing.
+    let bytes = path.as_os_str().as_bytes();
+    if !bytes.contains(&b'/') && !bytes.starts_with(b".") {
+        return (Path::new(""), path.as_os_str());
+    }
     (path.parent().unwrap_or(path), path.file_name().unwrap_or_default())
 }
 

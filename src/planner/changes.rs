@@ -9,10 +9,10 @@ use super::agenda::{Agenda, Settled, Ticket};
 use super::ids::{ProgramId, RunId};
 use super::lifecycle::Lifecycle;
 use super::look::{Aspect, Doubt, Look, Question};
-use super::program::State;
+use super::program::{Record, State};
 use super::tree::{Affected, Tree, is_parked};
 use super::trigger::Trigger;
-use crate::disk::{Scrutiny, rebased};
+use crate::disk::{Scrutiny, rebased, split};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Progress {
@@ -214,13 +214,10 @@ fn question(programs: &Lifecycle, doubt: &Doubt) -> Option<Question> {
 
 /// A person's change to `path`, which makes the program current if that is its own file.
 fn edit(programs: &mut Lifecycle, program: ProgramId, path: PathBuf, open_file: Option<PathBuf>) {
-    let Some(address) = programs.tree.program(program).map(|record| record.address.clone()) else {
-        return;
-    };
-    if let Some(name) = address.program.file()
-        && address.path() == path
-    {
-        programs.tree.add_folder(&address.folder).note_edit(name);
+    let Some(Record { address, .. }) = programs.tree.program(program) else { return };
+    if address.program.file().is_some() && address.path() == path {
+        let (folder, name) = split(&path);
+        programs.tree.add_folder(folder).note_edit(name);
     }
     programs.change(program, Trigger::Change(path), open_file);
 }

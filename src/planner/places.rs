@@ -151,6 +151,9 @@ impl Places {
         while let Some(&(_, run)) = self.alarms.first().filter(|&&(time, _)| time <= now) {
             self.queue_to_resume(run);
         }
+        if self.waiting.is_empty() {
+            return None;
+        }
         let Some((queue, run)) = self.first_with_room() else { return self.eviction() };
         self.withdraw(run);
         self.awake += 1;

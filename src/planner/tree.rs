@@ -138,10 +138,11 @@ impl Tree {
     pub fn introduce(&mut self, path: &Path) {
         let (folder, name) = split(path);
         let Some(known) = self.folder(folder) else { return };
+        let starts_lines = !known.programs.contains_key(&Program::Lines) && is_line(name);
         if known.may_be_program(name) {
             self.add_program(&Address::file(folder, name));
         }
-        if is_line(name) {
+        if starts_lines {
             self.add_program(&Address::new(folder, Program::Lines));
         }
     }
@@ -149,8 +150,10 @@ impl Tree {
     /// The known programs that have the entry at `path` as their text or as an input.
     pub fn affected_by(&self, path: &Path) -> Vec<Affected> {
         let (folder, name) = split(path);
-        let own = self.id_of(&Address::file(folder, name));
-        let lines = self.id_of(&Address::new(folder, Program::Lines)).filter(|_| is_line(name));
+        let beside = self.folder(folder);
+        let known = |program| beside?.programs.get(&program).copied();
+        let own = known(Program::File(name.into()));
+        let lines = known(Program::Lines).filter(|_| is_line(name));
         let texts =
             own.into_iter().chain(lines).map(|program| Affected { program, path: name.into() });
         let readers = self

@@ -6,6 +6,10 @@ pub fn is_left_by_tool(name: &str) -> bool {
         let (_, bracketed) = name.split_once(" (")?;
         bracketed.split_once("conflicted copy")?.1.find(')')
     };
+    // This is asked of every line, and most names can be told at a glance.
+    if !name.bytes().any(|byte| matches!(byte, b'-' | b':' | b'(')) {
+        return false;
+    }
     name.contains(".sync-conflict-")
         || name.ends_with(":Zone.Identifier")
         || is_conflicted_copy().is_some()

@@ -12,6 +12,7 @@ use super::real::Folder;
 use super::{Caller, NodeId, Result, View};
 use crate::daemon::Act;
 use crate::disk::{Kind, Meta, lock_name};
+use crate::lang::rtzbf::names;
 
 impl View {
     pub fn rename(
@@ -92,9 +93,16 @@ impl View {
         let (source, target) = (self.folder_while_locked(from.0)?, self.folder_while_locked(to.0)?);
         let _turn = lock_name(to.1);
         renameat_with(&source.dir, from.1, &target.dir, to.1, flags)?;
-        // The kernel has looked the new name up first.
-        let has_replaced = self.nodes.lock().child(to.0, to.1).is_some();
-        self.note_move((&source, from.1), (&target, to.1), has_replaced, caller);
+        let mut table = self.nodes.lock();
+        // The kernel has looked both names up first.
+        let has_replaced = table.child(to.0, to.1).is_some();
+        let kind = table.child(from.0, from.1).and_then(|moved| Some(table.real(moved)?.kind));
+        drop(table);
+        // Renaming a line is the commonest edit, and rtzbf writes nothing whoever has done it.
+        let is_line = |name: &OsStr| name.to_str().is_some_and(names::is_line);
+        if kind != Some(Kind::RegularFile) || !is_line(from.1) || !is_line(to.1) {
+            self.note_move((&source, from.1), (&target, to.1), has_replaced, caller);
+        }
         let (from, to) = ((from.0, from.1.into()), (to.0, to.1.into()));
         let mut table = self.nodes.lock();
         let moved = table.remove_name(&from);

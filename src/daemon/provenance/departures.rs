@@ -1,6 +1,7 @@
 //! The names that have gone lately, on either side of the mount.
 
 use std::collections::VecDeque;
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
@@ -13,7 +14,7 @@ const MOST_REMOVALS: usize = 256;
 #[derive(Default)]
 pub struct Departures {
     /// Removed or moved away.
-    times: Recent<PathBuf, SystemTime, 4096>,
+    times: Recent<OsString, SystemTime, 1024>,
     /// The oldest first.
     removals: VecDeque<(SystemTime, PathBuf, Happening)>,
 }
