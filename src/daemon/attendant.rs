@@ -71,6 +71,10 @@ impl Witness for Attendant {
         }
     }
 
+    fn give_way(&self) {
+        self.daemon.watcher.give_way();
+    }
+
     fn before_write(&self, path: &Path, how: Destruction) -> Clearance {
         self.daemon.catch_up();
         match self.daemon.ask(Request::BeforeWrite(self.run.id, path.into())).0 {

@@ -9,6 +9,7 @@ mod chores;
 mod claim;
 mod crew;
 mod desk;
+mod filing;
 mod inspection;
 mod log;
 mod observer;
@@ -34,6 +35,7 @@ use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use self::chores::Chores;
 use self::claim::Claim;
 use self::desk::Desk;
+use self::filing::Filing;
 use self::problems::Problems;
 use self::stdin::Inputs;
 use self::watcher::{Sighting, Watcher};
@@ -92,8 +94,8 @@ pub fn start(
     let daemon = Arc::new_cyclic(|daemon: &Weak<Daemon>| {
         let daemon = daemon.clone();
         Daemon {
-            filed_location: location.clone().into(),
-            evidence: Evidence::default(),
+            filing: Filing::new(history.clone(), location.clone()),
+            evidence: Evidence::new(),
             chains: ChainName::new(),
             catalog: Catalog::new(root, location, Some(memory.clone())),
             desk: Desk::new(planner, memory.clone()),
@@ -136,7 +138,9 @@ fn relay_events(daemon: &Arc<Daemon>, observer: Arc<dyn Observer>) {
                 daemon.evidence.happened(&path, happening);
                 daemon.tell(Event::Disk(path, happening));
             }
-            Sighting::FolderMoved { from, to } => daemon.folder_moved(&from, &to),
+            Sighting::FolderMoved { from, to } => {
+                daemon.filing.saw_move(&daemon.location(), &from, &to)
+            }
             Sighting::Overflow(since) => {
                 daemon.log.write(OVERFLOW);
                 daemon.tell(Event::Overflow(since));

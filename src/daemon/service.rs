@@ -4,10 +4,9 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use parking_lot::Mutex;
-
 use super::claim::Claim;
 use super::desk::{Chore, Desk, Response};
+use super::filing::Filing;
 use super::inspection::Inspection;
 use super::problems::Problems;
 use super::stdin::{Input, Inputs, StdinEdit};
@@ -26,8 +25,7 @@ pub struct Daemon {
     pub evidence: Evidence,
     /// With a chain's first run, this names the chain.
     pub(super) chains: ChainName,
-    /// Where the history takes the root to be.
-    pub(super) filed_location: Mutex<PathBuf>,
+    pub(super) filing: Filing,
     pub(super) desk: Desk,
     pub(super) watcher: Watcher,
     pub(super) inputs: Inputs,
@@ -64,20 +62,14 @@ impl Daemon {
         Inspection { catalog, desk, watcher, problems, evidence, history }
     }
 
-    /// The root's absolute path. No event tells of a move above it, so the history hears of one here.
+    /// The root's absolute path now.
     pub fn location(&self) -> PathBuf {
-        let mut filed = self.filed_location.lock();
-        let now = self.catalog.location();
-        if now != *filed {
-            self.history.note_move(&std::mem::replace(&mut *filed, now.clone()), &now);
-        }
-        now
+        self.filing.follow_root(self.catalog.location())
     }
 
-    /// Has the history follow a folder. Both paths are from the root.
+    /// Has the history follow a folder that the view has moved. Both paths are from the root.
     pub fn folder_moved(&self, from: &Path, to: &Path) {
-        let location = self.location();
-        self.history.note_move(&location.join(from), &location.join(to));
+        self.filing.told_of_move(&self.location(), from, to);
     }
 
     /// Returns once the planner has heard of every change that was made before this call.

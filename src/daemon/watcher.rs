@@ -12,7 +12,7 @@ use notify::{
     Config, ErrorKind, EventKind, EventKindMask, INotifyWatcher, PathOp, RecursiveMode,
     Watcher as _,
 };
-use parking_lot::{Condvar, Mutex};
+use parking_lot::{Condvar, Mutex, RwLock};
 use rustix::fs::{MemfdFlags, Mode, fchmod, memfd_create};
 
 use super::DiskChange;
@@ -48,6 +48,8 @@ pub struct Watcher {
     root: PathBuf,
     /// With the number of watches that it may still add.
     inotify: Mutex<(INotifyWatcher, usize)>,
+    /// Write-locked while watches are being added.
+    hush: RwLock<()>,
     /// A watched file that only we can reach. The lock keeps two markers from merging into one
     /// event.
     marker: Mutex<OwnedFd>,
@@ -72,7 +74,7 @@ impl Watcher {
         let mut inotify = INotifyWatcher::new(move |event| relay.pass_on(event), config)?;
         inotify.watch(&magic_path(&marker), RecursiveMode::NonRecursive)?;
         let (inotify, marker) = (Mutex::new((inotify, most_watches)), Mutex::new(marker));
-        Ok(Self { shared, root: magic_path(root), inotify, marker })
+        Ok(Self { shared, root: magic_path(root), inotify, hush: RwLock::new(()), marker })
     }
 
     /// Call this once, before any folder is watched.
@@ -89,6 +91,7 @@ impl Watcher {
         let outcome = if wanted.len() > *allowed { Err(WatchLimit) } else { Ok(()) };
         wanted.truncate(*allowed);
         *allowed -= wanted.len();
+        let _hush = (!wanted.is_empty()).then(|| self.hush.write());
         while !wanted.is_empty()
             && let Err(failure) = inotify.update_paths(wanted)
         {
@@ -100,6 +103,12 @@ impl Watcher {
             }
         }
         outcome
+    }
+
+    /// For a run that is about to write. The watcher's thread adds watches only once it has run out
+    /// of events, which a loop of writes would never let it.
+    pub fn give_way(&self) {
+        drop(self.hush.read());
     }
 
     /// Returns once every change made before the call has been delivered. inotify keeps

@@ -24,7 +24,7 @@ pub use fingerprint::{Fingerprint, Scrutiny};
 pub use meta::{Identity, Kind, Meta, Stamp, file_clock};
 pub use properties::Properties;
 pub use replace::{Hindrance, Replacement, Tried, clear_umask, lock_name, patiently, remove_seen};
-pub use reserve::keep_reserve;
+pub use reserve::{keep_reserve, shortfall};
 pub use scratch::{is_scratch, remove_if_abandoned};
 pub use signature::{is_signed, signed_time};
 pub use spelling::differ_only_in_case;

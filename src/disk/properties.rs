@@ -21,7 +21,7 @@ const LARGEST_ATTRIBUTE: usize = 64 << 10;
 const NOT_KEPT: [&[u8]; 3] = [b"security.capability", b"security.evm", b"security.ima"];
 
 /// The history stores these, and its first versions have only `mode`.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Properties {
     mode: u16,
     owner: Option<u32>,

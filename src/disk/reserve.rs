@@ -9,15 +9,19 @@ const LARGEST: u64 = 256 << 20;
 
 /// Fails unless the disk that holds `entry` can take `bytes` more and still keep its reserve.
 pub fn keep_reserve(entry: impl AsFd, bytes: u64) -> io::Result<()> {
+    let cause = "No space left on the disk but its last 5% or 256 MiB, which esofsd leaves alone";
+    shortfall(entry, bytes)
+        .map_or(Ok(()), |_| Err(io::Error::new(io::ErrorKind::StorageFull, cause)))
+}
+
+/// How much would have to be freed for that, if anything.
+pub fn shortfall(entry: impl AsFd, bytes: u64) -> Option<u64> {
     // Some file systems give no figures, and one that is read-only has a better reason to refuse.
     let has_reserve =
         |disk: &StatVfs| disk.f_blocks > 0 && !disk.f_flag.contains(StatVfsMountFlags::RDONLY);
-    let Some(disk) = fstatvfs(entry).ok().filter(has_reserve) else { return Ok(()) };
+    let disk = fstatvfs(entry).ok().filter(has_reserve)?;
     let [size, free] =
         [disk.f_blocks, disk.f_bavail].map(|count| count.saturating_mul(disk.f_frsize));
-    if free.saturating_sub((size / 20).min(LARGEST)) >= bytes.max(1) {
-        return Ok(());
-    }
-    let cause = "No space left on the disk but its last 5% or 256 MiB, which esofsd leaves alone";
-    Err(io::Error::new(io::ErrorKind::StorageFull, cause))
+    let needed = (size / 20).min(LARGEST).saturating_add(bytes.max(1));
+    needed.checked_sub(free).filter(|&missing| missing > 0)
 }

@@ -15,7 +15,7 @@ use super::trigger::Trigger;
 use crate::disk::{Scrutiny, rebased, split};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Progress {
+pub enum Writing {
     Complete,
     MayBeOpen,
 }
@@ -27,10 +27,10 @@ pub struct Changes {
 
 impl Changes {
     /// A person has changed `path`.
-    pub fn made(&mut self, programs: &mut Lifecycle, path: &Path, progress: Progress) {
+    pub fn made(&mut self, programs: &mut Lifecycle, path: &Path, writing: Writing) {
         programs.tree.introduce(path);
         for Affected { program, path: input } in programs.tree.affected_by(path) {
-            let open_file = (progress == Progress::MayBeOpen).then_some(input);
+            let open_file = (writing == Writing::MayBeOpen).then_some(input);
             edit(programs, program, path.into(), open_file);
         }
     }
@@ -206,7 +206,7 @@ fn question(programs: &Lifecycle, doubt: &Doubt) -> Option<Question> {
             let record = tree.program(program)?;
             let State::Checking(change) = &record.state else { return None };
             let open_files = change.open_files.iter().cloned().collect();
-            let cause = change.motive.locate(&record.address.folder);
+            let cause = change.motive.locate(&record.address);
             Question::Start { program, address: record.address.clone(), open_files, cause }
         }
     })

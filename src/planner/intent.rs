@@ -4,6 +4,9 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 
 use super::trigger::Trigger;
+use crate::catalog::Address;
+use crate::disk::split;
+use crate::run::SETTINGS_FILE;
 use crate::run::history::Rerun;
 
 /// One more than this, and a command is clearing a folder rather than changing a program's inputs.
@@ -42,46 +45,65 @@ impl fmt::Display for Hold {
 #[derive(Clone, Debug)]
 pub enum Motive {
     Settled(Permit),
-    /// It depends on who changed this entry. The way there starts at the program's folder, so that
-    /// it survives a move.
-    Entry {
-        up: usize,
-        down: PathBuf,
-    },
+    /// It depends on who changed this entry, from the program's folder.
+    Entry(PathBuf),
+    /// The esofs.yaml this many folders up has changed. Whoever edits the settings of a whole tree
+    /// does not mean to let loose all that has arrived in it.
+    OuterSettings(usize, Repute),
+}
+
+/// Of a program whose settings change from above.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Repute {
+    /// Its last run could write.
+    Trusted,
+    /// It depends on who brought the program, too.
+    Untried,
 }
 
 impl Motive {
+    /// No path from the root is kept, so that it survives a move.
     pub fn of(trigger: &Trigger, folder: &Path) -> Self {
         let Trigger::Change(path) = trigger else { return Self::Settled(Permit::Write) };
-        let shared = folder.iter().zip(path).take_while(|(own, other)| own == other).count();
-        Self::Entry { up: folder.iter().count() - shared, down: path.iter().skip(shared).collect() }
+        if let Ok(entry) = path.strip_prefix(folder) {
+            return Self::Entry(entry.into());
+        }
+        let up = folder.iter().count().saturating_sub(split(path).0.iter().count());
+        Self::OuterSettings(up, Repute::Untried)
     }
 
-    /// The later change counts. But whoever edits the settings of a whole tree does not mean to let
-    /// loose all that is held in it.
+    /// The later change counts, unless it is to the settings above.
     pub fn followed_by(self, later: Self) -> Self {
-        match (&self, &later) {
-            (Self::Settled(Permit::Withheld(_)), Self::Entry { up: 1.., .. }) => self,
-            _ => later,
+        let Self::OuterSettings(up, _) = later else { return later };
+        match self {
+            Self::Settled(Permit::Withheld(_)) => self,
+            Self::Settled(Permit::Write) => Self::OuterSettings(up, Repute::Trusted),
+            Self::OuterSettings(_, repute) => Self::OuterSettings(up, repute),
+            Self::Entry(_) => later,
         }
     }
 
-    pub fn locate(&self, folder: &Path) -> Cause {
+    pub fn locate(&self, program: &Address) -> Cause {
         match self {
             Self::Settled(permit) => Cause::Settled(*permit),
-            Self::Entry { up, down } => {
-                let above = folder.ancestors().nth(*up).unwrap_or(Path::new(""));
-                Cause::Entry(above.iter().chain(down).collect())
+            Self::Entry(entry) => {
+                Cause::Entries(vec![program.folder.iter().chain(entry).collect()])
+            }
+            Self::OuterSettings(up, repute) => {
+                let above = program.folder.ancestors().nth(*up).unwrap_or(Path::new(""));
+                let own_file = (*repute == Repute::Untried).then(|| program.path());
+                Cause::Entries([above.join(SETTINGS_FILE)].into_iter().chain(own_file).collect())
             }
         }
     }
 }
 
-/// A [`Motive`] with its path from the root.
+/// A [`Motive`] with its paths from the root.
 #[derive(Debug)]
 pub enum Cause {
     Settled(Permit),
-    Entry(PathBuf),
+    /// The run may write if a person is behind each of them.
+    Entries(Vec<PathBuf>),
 }
 
 /// How an entry came to be as it is, as far as that is known or can be guessed.
@@ -93,20 +115,25 @@ pub enum Provenance {
     /// By a tool that does nothing else, or with a time from elsewhere.
     Unpacked,
     Restored(Rerun),
-    /// As one of this many entries, by a copier or into new folders.
-    Added(usize, Work),
-    Removed(Removal),
+    /// By a copier, or by a process that fills new folders.
+    Added(Progress),
+    Removed(Progress),
+    /// git is at work, and it will show whether it was then.
+    Unclear,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Removal {
-    /// All that the command has removed.
+pub struct Progress {
+    /// All that the command has added, or removed.
     pub entries: usize,
     pub has_taken_folder: bool,
     pub work: Work,
 }
 
-impl Removal {
+impl Progress {
+    /// With one entry, and perhaps more to come.
+    pub const BEGUN: Self = Self { entries: 1, has_taken_folder: false, work: Work::Going };
+
     /// One entry, or a few files.
     fn is_slight(self) -> bool {
         self.entries <= if self.has_taken_folder { 1 } else { FEW_REMOVALS }
@@ -131,14 +158,17 @@ impl Provenance {
             Work::Over => Some(Permit::Write),
         };
         let hold = match self {
+            Self::Unclear => return None,
             Self::Saved => return Some(Permit::Write),
             Self::Restored(Rerun::InFull) if is_programs_own_file => return Some(Permit::Write),
-            Self::Added(..=1, work) => return unless_over(work, Hold::Arrival),
+            Self::Added(Progress { entries: ..=1, work, .. }) => {
+                return unless_over(work, Hold::Arrival);
+            }
             Self::Removed(removal) if removal.is_slight() => {
                 return unless_over(removal.work, Hold::Sweep);
             }
             Self::Git => Hold::Git,
-            Self::Unpacked | Self::Added(..) => Hold::Arrival,
+            Self::Unpacked | Self::Added(_) => Hold::Arrival,
             Self::Restored(_) => Hold::Restore,
             Self::Removed(_) => Hold::Sweep,
         };

@@ -146,10 +146,15 @@ fn verdict(
         (Readiness::Harmless, _) => Verdict::Start(Permit::Write),
         (Readiness::Doubtful, _) => Verdict::Start(Permit::Withheld(Hold::DoubtfulText)),
         (Readiness::Ready, Cause::Settled(permit)) => Verdict::Start(permit),
-        (Readiness::Ready, Cause::Entry(path)) => {
-            let permit =
-                inspector.provenance(&path, &address.folder).permit(path == address.path());
-            permit.map_or(Verdict::Undecided, Verdict::Start)
+        (Readiness::Ready, Cause::Entries(paths)) => {
+            let permit_for = |path: &PathBuf| {
+                inspector.provenance(path, &address.folder).permit(*path == address.path())
+            };
+            match paths.iter().map(permit_for).find(|permit| *permit != Some(Permit::Write)) {
+                None => Verdict::Start(Permit::Write),
+                Some(Some(withheld)) => Verdict::Start(withheld),
+                Some(None) => Verdict::Undecided,
+            }
         }
     }
 }

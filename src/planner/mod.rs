@@ -28,7 +28,7 @@ use std::path::Path;
 use std::time::Instant;
 
 use self::agenda::{Settled, Ticket};
-use self::changes::{Changes, Progress};
+use self::changes::{Changes, Writing};
 use self::errand::Errand;
 use self::folders::Folders;
 use self::lifecycle::Lifecycle;
@@ -42,7 +42,7 @@ pub use chain::{ChainEnd, Conclusion};
 pub use errand::{Answer, CtlLine, Reply, Request};
 pub use facts::{Inspector, Listing, Readiness, Rules, Search, Unlisted};
 pub use ids::{ProgramId, RunId};
-pub use intent::{Hold, Provenance, Removal, Work};
+pub use intent::{Hold, Progress, Provenance, Work};
 pub use look::{Finding, Look};
 pub use orders::{Grounds, Order, Refusal};
 pub use places::Room;
@@ -182,8 +182,8 @@ impl Planner {
                 return changes.attributes_changed(programs, path);
             }
             Happening::FolderRemoved => changes.found(programs, path),
-            Happening::Written => changes.made(programs, path, Progress::MayBeOpen),
-            _ => changes.made(programs, path, Progress::Complete),
+            Happening::Written => changes.made(programs, path, Writing::MayBeOpen),
+            _ => changes.made(programs, path, Writing::Complete),
         }
         if name == SETTINGS_FILE {
             folders.settings_changed(programs, folder, path);

@@ -9,7 +9,7 @@ use super::confine::{Refusal, Target};
 use super::files::{Files, refused};
 use super::meter::Meter;
 use super::writes::{Attempt, Edit, Site, stays};
-use super::{Clearance, Destruction, SETTINGS_FILE};
+use super::{Clearance, SETTINGS_FILE};
 use crate::disk::{Hindrance, WRITER_PATIENCE, has_writer};
 use crate::lang::Fault;
 
@@ -54,6 +54,7 @@ impl Files {
 
     fn attempt(&mut self, errand: &Errand, meter: &mut Meter) -> Result<Attempt, Fault> {
         let Errand { name, edit, .. } = *errand;
+        self.witness.iter().for_each(|witness| witness.give_way());
         let target = &self.locate(name)?;
         if target.name().eq_ignore_ascii_case(SETTINGS_FILE) {
             return Err(refused("write", name, Refusal::Settings));
@@ -62,20 +63,18 @@ impl Files {
         let own = earlier
             .filter(|written| !errand.was_overtaken && written.is_untouched(target.meta.as_ref()));
         let site = Site { name, target, earlier, own };
+        let is_first = own.is_none() && !self.removes_nothing_again(target, edit);
         let clearance = match &self.witness {
-            Some(witness) if own.is_none() && !self.removes_nothing_again(target, edit) => {
-                let how = if let Edit::Remove = edit {
-                    Destruction::Removed
-                } else {
-                    Destruction::Replaced
-                };
-                witness.before_write(&target.path, how)
-            }
+            Some(witness) if is_first => witness.before_write(&target.path, edit.destruction()),
             _ => Clearance::Go,
         };
         meter.check()?;
         if clearance == Clearance::NotYet {
             return Ok(Attempt::NotYet);
+        }
+        if is_first && self.journal.was_restored(&self.job, &target.path, target.meta) {
+            let error = stays(name, "it was restored while this run was going");
+            return Err(error.help("start the program again to let it write").into());
         }
 
         let old = match site.open_foreign() {

@@ -11,13 +11,17 @@ use super::history::{
     Cause, ChainName, Culprit, Doer, Heading, History, HistoryError, Kept, Loss, Recorder, Saved,
 };
 use super::{Job, Origin};
-use crate::disk::{Digest, Meta, Pace, StoredPath};
+use crate::disk::{Digest, Meta, Pace, StoredPath, is_signed};
+
+/// A mark outlasts a `touch`, but takes time and room. Further files have only their signed times.
+const MOST_MARKED: usize = 100;
 
 /// Paths are from the program's folder. A record that cannot be written stops nothing, since the
 /// bytes are safe without it.
 pub struct Journal {
     pub history: Arc<History>,
     chain: ChainName,
+    began: SystemTime,
     recorder: Option<Recorder>,
     /// Where the latest save was filed, and when. Once a file has gone, nobody can spell it.
     saved_as: Option<(PathBuf, SystemTime)>,
@@ -31,11 +35,18 @@ impl Journal {
         Self {
             history,
             chain,
+            began: SystemTime::now(),
             recorder: None,
             saved_as: None,
             steps: HashMap::new(),
             has_changed_files: false,
         }
+    }
+
+    /// Whether a restore has left the entry as it is `now`, since this run began.
+    pub fn was_restored(&self, job: &Job, path: &Path, now: Option<Meta>) -> bool {
+        let notice = self.history.notice(now.map(|meta| meta.stamp), || job.filed(path));
+        notice.is_some_and(|notice| notice.time > self.began)
     }
 
     pub fn save(
@@ -78,11 +89,13 @@ impl Journal {
     }
 
     pub fn close(mut self, job: &Job, writes: impl IntoIterator<Item = (PathBuf, Written)>) {
-        for (path, written) in writes {
+        for (index, (path, written)) in writes.into_iter().enumerate() {
             self.left(&path, written.digest());
             self.has_changed_files |= written.is_change();
-            if let Some(left) = written.left {
-                self.history.note_made_by_run(&job.filed(&path), left.stamp, left.digest);
+            if let Some(left) = written.left
+                && (index < MOST_MARKED || !is_signed(left.stamp, left.digest))
+            {
+                self.history.note_made_by_run(&job.filed(&path), left.digest);
             }
         }
         match self.recorder {

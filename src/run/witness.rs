@@ -22,6 +22,9 @@ pub trait Witness: Send {
     /// any change is either seen by the run, or made when it is known to matter.
     fn will_read(&self, path: &Path);
 
+    /// Comes before every write, with no lock held, and may keep the run waiting for a moment.
+    fn give_way(&self);
+
     /// Comes before a write to a file that is not as the run left it, and so before its first. It
     /// is the last chance to halt the run.
     fn before_write(&self, path: &Path, how: Destruction) -> Clearance;

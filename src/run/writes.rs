@@ -38,6 +38,10 @@ impl Edit<'_> {
         }
     }
 
+    pub fn destruction(self) -> Destruction {
+        if let Self::Remove = self { Destruction::Removed } else { Destruction::Replaced }
+    }
+
     pub fn appends(self) -> bool {
         matches!(self, Self::Append(_) | Self::AppendLines(_))
     }

@@ -97,22 +97,21 @@ impl View {
         caller: &dyn Caller,
     ) -> Result<Attributes> {
         let entry = self.pin(id)?;
-        let (identity, is_being_written) = {
-            let mut table = self.nodes.lock();
-            let real = table.real(id).ok_or(Errno::STALE)?;
-            (real.identity, real.open.iter().any(|open| open.is_writable))
-        };
-        let apply = || self.apply(&entry, handle, changes);
-        let meta = match (changes.size, changes.modified) {
+        let identity = self.nodes.lock().real(id).ok_or(Errno::STALE)?.identity;
+        let act = match (changes.size, changes.modified) {
+            (None, Some(Time::At(_))) => Some(Act::Dates(identity)),
             // Whoever has opened it for writing has been noted already.
-            (Some(_), _) | (_, Some(_)) if is_being_written => apply(),
-            (Some(_), _) | (_, Some(Time::Now)) => {
-                self.noting(caller, Act::Writes(identity), apply)
+            (Some(_), _) | (_, Some(_)) if !self.is_being_written(id) => {
+                Some(Act::Writes(identity))
             }
-            (None, Some(Time::At(_))) => self.noting(caller, Act::Dates(identity), apply),
-            (None, None) => apply(),
+            _ => None,
         };
-        Ok(Attributes { id, meta: meta? })
+        act.inspect(|&act| self.note(caller, act));
+        let meta = self.apply(&entry, handle, changes)?;
+        if act.is_some() && !self.is_being_written(id) {
+            self.daemon.evidence.finished(&meta);
+        }
+        Ok(Attributes { id, meta })
     }
 
     fn apply(&self, entry: &Pinned, handle: Option<HandleId>, changes: Changes) -> Result<Meta> {

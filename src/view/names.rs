@@ -105,6 +105,9 @@ impl View {
                 let meta = Meta::of(&file)?;
                 writer_came(name);
                 self.note(caller, Act::Made((identity, name), &meta));
+                if flags.contains(OFlags::EXCL) {
+                    self.note(caller, Act::Locks(name, meta.stamp.identity));
+                }
                 if !is_for_writing(flags) {
                     self.daemon.evidence.finished(&meta);
                 }

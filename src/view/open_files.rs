@@ -81,6 +81,10 @@ impl View {
         Err(Errno::STALE.into())
     }
 
+    pub(super) fn is_being_written(&self, id: NodeId) -> bool {
+        self.nodes.lock().real(id).is_some_and(|real| real.open.iter().any(|open| open.is_writable))
+    }
+
     pub(super) fn opened_real(&self, id: NodeId, file: File, meta: &Meta, flags: OFlags) -> Opened {
         let open = Arc::new(OpenFile { file, is_writable: is_for_writing(flags) });
         // The kernel's idea of the end of the file may be out of date, so it must not cache an

@@ -135,12 +135,11 @@ impl View {
     pub fn release(&self, handle: HandleId) {
         match self.handles.remove(handle) {
             Some((id, Handle::Real(open))) => {
-                let has_other_writer = self.nodes.lock().real(id).is_some_and(|real| {
+                if let Some(real) = self.nodes.lock().real(id) {
                     real.open.retain(|other| !Arc::ptr_eq(other, &open));
-                    real.open.iter().any(|other| other.is_writable)
-                });
+                }
                 if open.is_writable
-                    && !has_other_writer
+                    && !self.is_being_written(id)
                     && let Ok(meta) = Meta::of(&open.file)
                 {
                     self.daemon.evidence.finished(&meta);

@@ -130,6 +130,16 @@ fn a_runs_text_stays_a_runs_after_a_move_or_a_kill() {
 }
 
 #[test]
+fn and_after_a_touch() {
+    let sandbox = Sandbox::with(&[
+        ("make.txt", "rewrite made start 1 end write"),
+        ("drop.txt", "remove made"),
+    ]);
+    sandbox.sh("esofsd run make.txt; touch made.txt; esofsd run drop.txt");
+    sandbox.prints("esofsd history | tail -n +2 | awk '{print $5}'", "run\n");
+}
+
+#[test]
 fn with_whole_seconds_a_save_of_the_same_size_is_still_kept() {
     require!("root");
     require!("mkfs.ext4");
@@ -162,4 +172,21 @@ fn on_a_disk_that_ignores_case_any_spelling_finds_the_file() {
 fn on_other_disks_another_spelling_is_another_file() {
     let sandbox = Sandbox::with(&[("p.txt", "remove data"), ("data.txt", "mine")]);
     sandbox.fails("esofsd run p.txt; esofsd restore Data.txt", 2, &["no saved version"]);
+}
+
+#[test]
+fn a_file_that_cannot_fit_drops_nothing_from_the_history() {
+    require!("root");
+    let sandbox = on_small_disks("8m", "1m");
+    sandbox.sh("echo 'write log start x end write' > log-it.txt; echo 'remove big' > p.txt; head -c 2M < <(yes) > big.txt
+        for round in {1..5}; do esofsd run log-it.txt; done");
+    sandbox.fails("esofsd run p.txt", 1, &["`big.txt` stays as it is", "No space left"]);
+    sandbox.prints("esofsd history | grep -c log.txt", "4\n");
+}
+
+#[test]
+fn the_same_bytes_come_back_with_the_mode_that_they_had_last() {
+    let sandbox = Sandbox::with(&[("p.txt", "remove data"), ("data.txt", "mine")]);
+    let script = "for mode in 644 600; do chmod $mode data.txt; esofsd run p.txt; esofsd undo > /dev/null; stat -c %a data.txt; done";
+    sandbox.prints(script, "644\n600\n");
 }

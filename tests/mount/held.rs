@@ -68,7 +68,21 @@ fn settings_above_do_not_let_it_loose() {
     let sandbox = with_gift();
     ends_as(&sandbox, "cp -r gift view/", "held");
     ends_as(&sandbox, "echo 'ceiling: {cpu: 1s}' > view/esofs.yaml", "held");
+    sandbox.sh(
+        "echo 'links: tru' > view/esofs.yaml; await '[ $(field state view/gift/out) = error ]'",
+    );
+    ends_as(&sandbox, "echo 'links: true' > view/esofs.yaml", "held");
     ends_as(&sandbox, "echo 'stdin: 1' > view/gift/esofs.yaml", "ok");
+    ends_as(&sandbox, "rm view/esofs.yaml", "ok");
+}
+
+#[test]
+fn nor_one_that_has_not_run_since_it_arrived() {
+    require!("fuse");
+    let script = "echo 'autorun: false' > view/esofs.yaml; cp -r gift view/; settle_fully view/own; echo 'autorun: true' > view/esofs.yaml";
+    let sandbox = with_gift();
+    sandbox.sh("mkdir view/own; echo 'autorun: true' > view/own/esofs.yaml");
+    ends_as(&sandbox, &with_helpers(script), "held");
 }
 
 #[test]
@@ -97,6 +111,9 @@ for name in ['p.txt', 'story.txt']: pool.ThreadPoolExecutor().submit(shutil.copy
         "rm gift/story.txt; cp -r gift view/",
         "mkdir view/gift; cp gift/* view/gift/",
         "mv gift view/",
+        "mkdir view/gift; mv gift/* view/gift/",
+        "mkdir view/gift; install gift/* view/gift/",
+        "mkdir view/gift; tar cf gift.tar gift; python3 -m tarfile -e gift.tar view",
         "mkdir view/gift; rsync gift/p.txt view/gift/",
         "tar c gift | tar x -C view",
         "tar cf gift.tar gift; cd view; tar xf ../gift.tar > log; cd ..",
@@ -172,8 +189,27 @@ fn git_is_known_on_both_sides_and_a_forgotten_lock_is_not_git() {
 #[test]
 fn so_is_a_program_that_has_git_built_in() {
     require!("fuse");
-    let script = "mkdir -p view/gift/.git; : > view/gift/.git/index.lock; echo \"$(cat gift/p.txt)\" > view/gift/p.txt";
-    ends_as(&with_gift(), script, "held");
+    require!("python3");
+    let checkout = "import shutil; lock = open('view/gift/.git/index.lock', 'x'); shutil.copy('gift/p.txt', 'view/gift')";
+    ends_as(&with_gift(), &format!("mkdir -p view/gift/.git; python3 -c \"{checkout}\""), "held");
+    let save =
+        "mkdir -p view/gift/.git; : > view/gift/.git/index.lock; echo 'remove x' > view/gift/p.txt";
+    ends_as(&with_gift(), save, "ok");
+}
+
+#[test]
+fn behind_the_mount_a_later_add_neither_hides_a_checkout_nor_holds_a_save() {
+    require!("fuse");
+    require!("git");
+    let sandbox = with_gift();
+    let history = "cd gift; git init -q; git commit -qm none --allow-empty; git checkout -qb full; git add -A; git commit -qm full; cd ..";
+    sandbox.sh(&format!("{GIT}\n{history}; git clone -qb main gift source/gift; echo 'debounce: 1s' > source/esofs.yaml"));
+    ends_as(
+        &sandbox,
+        "git -C source/gift checkout -q full; touch source/gift/new; git -C source/gift add -A",
+        "held",
+    );
+    ends_as(&sandbox, "echo endl >> source/gift/p.txt; git -C source/gift add -A", "ok");
 }
 
 #[test]

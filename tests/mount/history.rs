@@ -133,3 +133,26 @@ fn saving_a_huge_file_can_be_stopped() {
     let script = "exec 3< out/stdout 4> out/ctl; read -n 5 <&3; echo stop >&4; cat out/exit; wc -c < big.txt";
     sandbox.prints(script, "130\n524288000\n");
 }
+
+#[test]
+fn a_run_that_is_still_going_does_not_write_over_a_restore() {
+    require!("fuse");
+    let program = "a:\nadd a 1\nrewrite data start count $a end write\nsleep 100\njmp a";
+    for command in ["restore source/data.txt 1", "undo source"] {
+        let sandbox = mounted_beside(&[("main.txt", program), ("data.txt", "my own words")]);
+        sandbox.sh(&format!("echo run > view/out/ctl; await 'grep -q count source/data.txt'; until esofsd {command}; do :; done"));
+        sandbox.prints("await '[ $(field state view/out) = error ]'; field error view/out | grep -c 'was restored while'; cat source/data.txt", "1\nmy own words");
+    }
+}
+
+#[test]
+fn undo_in_a_new_folder_leaves_the_one_that_had_its_path() {
+    require!("fuse");
+    let sandbox = mounted(&REMOVER);
+    sandbox.prints(
+        "cat old/out/exit; mv old aside; esofsd undo --dry-run old | grep -c aside/n.txt",
+        "0\n1\n",
+    );
+    sandbox.fails("mkdir old; esofsd undo old", 2, &["no run at or below old"]);
+    sandbox.prints("wc -l < $XDG_STATE_HOME/esofsd/history/moves", "1\n");
+}

@@ -54,3 +54,15 @@ fn the_thousandth_sleeper_queues_and_a_reader_still_gets_through() {
         await '[ $(esofsd status many | grep -c running) = 1000 ]'; cat small/out/stdout; [ $(ls /proc/$(pid .)/task | wc -l) -le 270 ]";
     sandbox.prints(&with_helpers(script), "7");
 }
+
+#[test]
+fn a_loop_of_writes_does_not_keep_new_folders_from_being_watched() {
+    require!("fuse");
+    let program = "a:\nrewrite n start a end write\nremove n\nwrite n start b end write\njmp a";
+    let sandbox =
+        crate::mounted_beside(&[("busy/p.txt", program), ("esofs.yaml", "limits: {cpu: none}")]);
+    let script = "echo run > view/busy/p.txt.d/out/ctl
+        for round in {1..40}; do mkdir source/$round; echo 7a1o > source/$round/p.naz; cat view/$round/out/exit; done | uniq
+        field state view/busy/p.txt.d/out";
+    sandbox.prints(script, "0\nrunning\n");
+}

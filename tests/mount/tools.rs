@@ -1,5 +1,7 @@
 //! Everyday tools exit 0 on a tree of programs, and leave what they would on a plain folder.
 
+use std::collections::BTreeSet;
+
 use crate::support::Sandbox;
 use crate::{require, with_helpers};
 
@@ -44,12 +46,9 @@ fn leaves_the_same(script: &str) {
         }
         sandbox.sh("find . -name .git -prune -o -printf '%p %y %m %l\n' -type f -size +0 -exec cksum {} + | sort")
     });
-    let only_in = |own: &str, other: &str| {
-        Vec::from_iter(
-            own.lines().filter(|line| !other.lines().any(|same| same == *line)).map(String::from),
-        )
-    };
-    assert_eq!(only_in(&mounted, &plain), only_in(&plain, &mounted), "{script}");
+    let [mounted, plain] = [&mounted, &plain].map(|listing| BTreeSet::from_iter(listing.lines()));
+    let differences = Vec::from_iter(mounted.symmetric_difference(&plain));
+    assert!(differences.is_empty(), "{script}\nonly one side has {differences:#?}");
 }
 
 #[test]

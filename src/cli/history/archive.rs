@@ -49,12 +49,13 @@ impl Archive {
         Ok(Self { history, seen, real, as_written, moves, real_folders: HashMap::new() })
     }
 
-    /// Where what was filed under `path` at that time is now, going by the moves alone.
-    pub fn follow(&self, path: &Path, time: SystemTime) -> PathBuf {
-        self.moves.follow(path, time)
+    /// Where what was filed under `path` at that time is now. A symlink counts only if it leads here.
+    pub fn whereabouts(&mut self, path: &Path, time: SystemTime) -> PathBuf {
+        let moved = self.moves.follow(path, time);
+        self.place(&moved, SystemTime::now()).unwrap_or(moved)
     }
 
-    /// The same as a real path, if any path that it has had is at or below ours.
+    /// The latest of the paths that it has had at or below ours, as a real path.
     pub fn place(&mut self, path: &Path, time: SystemTime) -> Option<PathBuf> {
         let mut places = self.moves.places(path, time);
         let (folder, name) = split(places.last()?);

@@ -1,6 +1,7 @@
 //! `esofsd history`, `restore` and `undo`.
 
 mod archive;
+mod chain;
 mod diff;
 pub mod list;
 pub mod restore;

@@ -59,9 +59,9 @@ impl<'a> Spot<'a> {
         self.give_notice(Notice::new(&self.path, Some(stamp), rerun));
         let seen = self.present.map(|saved| saved.fingerprint);
         let committed = patiently(|| replacement.commit_over(&self.name, seen.as_ref()));
-        let left = committed.doing("write", self.shown)?.map_err(|why| self.stays(why))?;
+        committed.doing("write", self.shown)?.map_err(|why| self.stays(why))?;
         if author == Author::Run {
-            self.history.note_made_by_run(&self.path, left.stamp, digest);
+            self.history.note_made_by_run(&self.path, digest);
         }
         Ok(digest)
     }

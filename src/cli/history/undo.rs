@@ -1,20 +1,18 @@
 //! `esofsd undo`
 
-use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 use std::{fs, io};
 
 use super::archive::Archive;
+use super::chain::Chain;
 use super::reversal::Reversal;
 use super::spot::Spot;
 use crate::cli::failure::{Doing, Failure, Result};
 use crate::cli::print;
-use crate::disk::{Dir, Fingerprint, Hindrance, StoredPath, rebased, split, unpaced};
+use crate::disk::{Dir, Fingerprint, Hindrance, Meta, StoredPath, split, unpaced};
 use crate::run::Ending;
-use crate::run::history::{
-    ChainName, Doer, Heading, Kept, Left, Record, Recorder, Rerun, Step, Text, Version,
-};
+use crate::run::history::{ChainName, Doer, Heading, Kept, Recorder, Rerun, Step, Text, Version};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -30,7 +28,7 @@ struct Undo {
     dir: PathBuf,
     archive: Archive,
     /// Those of the chain. None of them may start afresh.
-    programs: BTreeSet<PathBuf>,
+    programs: Vec<PathBuf>,
     doer: Doer,
     /// `None` for a dry run.
     heading: Option<Heading>,
@@ -43,40 +41,15 @@ pub fn main(Arguments { dir, dry_run }: Arguments) -> Result {
         return Err(Failure::usage(message, "`esofsd restore` brings back one file"));
     }
     let mut archive = Archive::of(&dir)?;
-    let (mut chain, program) = newest_chain(&mut archive, &dir)?;
-    if !dry_run && stop_runs(&mut archive, &chain) {
-        chain = records_of(&archive, &chain[0].heading.chain)?;
-    }
-    let mut place = |path: &Path, time| {
-        archive
-            .place(&archive.follow(path, time), SystemTime::now())
-            .unwrap_or_else(|| archive.follow(path, time))
-    };
-    let programs: Vec<_> =
-        chain.iter().map(|record| place(&record.heading.program.0, record.heading.time)).collect();
-    let mut files: BTreeMap<PathBuf, Vec<Step>> = BTreeMap::new();
-    for step in chain.iter().flat_map(|record| &record.steps) {
-        files.entry(place(&step.path, step.time)).or_default().push(step.clone());
-    }
-
-    let heading = Heading {
-        doer: Doer::Undo,
-        chain: ChainName::new(),
-        program: StoredPath(program),
-        time: SystemTime::now(),
-    };
-    let mut undo = Undo {
-        dir,
-        archive,
-        programs: programs.iter().cloned().collect(),
-        doer: chain.first().map_or(Doer::Run, |record| record.heading.doer),
-        heading: (!dry_run).then_some(heading),
-        recorder: None,
-    };
-    undo.introduce(&programs);
+    let chain = Chain::newest(&mut archive, &dir)?;
+    let Chain { doer, program, programs, files, .. } =
+        if dry_run { chain } else { chain.stopped(&mut archive)? };
+    let (chain, program, time) = (ChainName::new(), StoredPath(program), SystemTime::now());
+    let heading = (!dry_run).then_some(Heading { doer: Doer::Undo, chain, program, time });
+    let mut undo = Undo { dir, archive, programs, doer, heading, recorder: None };
+    undo.introduce();
     let mut has_failed = false;
-    for (path, mut steps) in files {
-        steps.sort_by_key(|step| step.time);
+    for (path, steps) in files {
         // A reader that has gone must not leave the work half done.
         match undo.take_back(&path, &steps) {
             Ok(done) => drop(print::line(&done)),
@@ -90,55 +63,11 @@ pub fn main(Arguments { dir, dry_run }: Arguments) -> Result {
     Failure::unless_finished(if has_failed { Ending::Failed } else { Ending::Finished })
 }
 
-/// Its records in order, and the program by which it was found.
-fn newest_chain(archive: &mut Archive, dir: &Path) -> Result<(Vec<Record>, PathBuf)> {
-    let records = archive.history.records()?;
-    let mut newest_first = records.names.iter().rev().filter_map(|name| records.heading(name));
-    let newest = newest_first.find_map(|Heading { program, time, chain, .. }| {
-        Some((archive.place(&program.0, time)?, chain))
-    });
-    let none = || {
-        let message =
-            format!("no run at or below {} is on record as changing a file", dir.display());
-        Failure::usage(message, "`esofsd history` lists what `esofsd restore` can bring back")
-    };
-    let (program, chain) = newest.ok_or_else(none)?;
-    let chain = records_of(archive, &chain)?;
-    if chain.is_empty() { Err(none()) } else { Ok((chain, program)) }
-}
-
-fn records_of(archive: &Archive, chain: &ChainName) -> Result<Vec<Record>> {
-    let records = archive.history.records()?;
-    let is_member =
-        |name: &&String| records.heading(name).is_some_and(|heading| heading.chain == *chain);
-    Ok(records.names.iter().filter(is_member).filter_map(|name| records.read(name)).collect())
-}
-
-/// Stops those of the chain that a mount is still running. Tells whether there may have been any.
-fn stop_runs(archive: &mut Archive, chain: &[Record]) -> bool {
-    let is_unfinished =
-        |record: &&Record| record.steps.iter().any(|step| step.left == Left::Unknown);
-    let mut has_stopped = false;
-    for Record { heading, .. } in chain.iter().filter(is_unfinished) {
-        if archive.seen.is_in_mount()
-            && let Some(program) = archive.place(&heading.program.0, heading.time)
-        {
-            let shown = rebased(&program, &archive.real, &archive.seen.path);
-            let (folder, name) = split(&shown);
-            let ctl = folder.join(crate::view::HIDDEN_FOLDER).join(name).join("out/ctl");
-            let opened = fs::File::options().write(true).open(ctl);
-            has_stopped |=
-                opened.and_then(|mut ctl| io::Write::write_all(&mut ctl, b"stop\n")).is_ok();
-        }
-    }
-    has_stopped
-}
-
 impl Undo {
-    fn introduce(&self, programs: &[PathBuf]) {
-        let Some(first) = programs.first().map(|first| self.shown(first)) else { return };
+    fn introduce(&self) {
+        let Some(first) = self.programs.first().map(|first| self.shown(first)) else { return };
         let first = first.display();
-        print::aside(&match (self.doer, programs.len() - 1) {
+        print::aside(&match (self.doer, self.programs.len() - 1) {
             (Doer::Undo, _) => "the newest change here is an undo".into(),
             (Doer::Run, 0) => format!("the newest change here is a run of {first}"),
             (Doer::Run, more) => format!(
@@ -162,9 +91,8 @@ impl Undo {
         // No symlink is followed, since nobody has named where it leads.
         let root = Dir::open(Path::new("/")).doing("open", Path::new("/"))?;
         let from_root = path.strip_prefix("/").unwrap_or(path);
-        let read = |(file, meta): (fs::File, crate::disk::Meta)| {
-            Fingerprint::read(&file, meta.stamp, &mut unpaced)
-        };
+        let read =
+            |(file, meta): (fs::File, Meta)| Fingerprint::read(&file, meta.stamp, &mut unpaced);
         let now = match root.open_regular(from_root).and_then(read) {
             Ok(now) => Some(now),
             Err(error) if error.kind() == io::ErrorKind::NotFound => None,
@@ -196,7 +124,8 @@ impl Undo {
         }
         let (left, verb) = match (&earlier, saved) {
             (Some((version, text)), _) => {
-                let is_bystander = self.doer == Doer::Run && !self.programs.contains(path);
+                let is_bystander =
+                    self.doer == Doer::Run && !self.programs.iter().any(|program| program == path);
                 let rerun = if is_bystander { version.cause.rerun() } else { Rerun::Held };
                 (Some(spot.put(text, version.author, rerun)?), "restored")
             }

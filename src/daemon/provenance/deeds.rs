@@ -1,6 +1,6 @@
 //! Who last changed each entry through the mount.
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::time::SystemTime;
 
 use super::hand::{Deed, Hand, Hands, Slot};
@@ -9,6 +9,7 @@ use crate::disk::{Identity, Kind, Meta, Stamp};
 
 /// A deed is needed only until its folder has been quiet for a moment.
 const MOST_KEPT: usize = 16_384;
+const GIT_LOCK: &str = "index.lock";
 
 /// What the view does for a process. No run may start between the act and the word of it, so an act
 /// on a name is told under its `lock_name`, and any other beforehand.
@@ -19,6 +20,8 @@ pub enum Act<'a> {
     /// It gives the entry a time of its own choosing, as a copier does at the end.
     Dates(Identity),
     Made(Slot<'a>, &'a Meta),
+    /// The file that it has just made was to be its alone.
+    Locks(&'a OsStr, Identity),
     Removed(Slot<'a>, Kind),
     Moved {
         from: Slot<'a>,
@@ -31,6 +34,8 @@ pub enum Act<'a> {
 struct Imprint {
     deed: Deed,
     process: u32,
+    /// The process has made it, and given it no time yet.
+    is_new: bool,
     /// How the deed has left the file. `None` while it may still be writing, and for a folder.
     left: Option<Stamp>,
 }
@@ -53,8 +58,18 @@ impl Deeds {
         let (identity, deed, left) = match act {
             Act::Writes(identity) => (identity, hand.rewrites(), None),
             Act::Dates(identity) => {
-                let own = entries.remove(&identity).filter(|earlier| earlier.process == process);
-                (identity, own.map_or_else(|| hand.dates(), |earlier| earlier.deed), None)
+                let deed = match entries.remove(&identity).filter(|own| own.process == process) {
+                    Some(Imprint { deed: Deed::Saved, is_new: true, .. }) => hand.imports(),
+                    Some(own) => own.deed,
+                    None => hand.edits(),
+                };
+                (identity, deed, None)
+            }
+            Act::Locks(name, identity) => {
+                if name == GIT_LOCK {
+                    hand.git_lock = Some(identity);
+                }
+                return;
             }
             Act::Made(slot, entry) => {
                 let identity = entry.stamp.identity;
@@ -64,12 +79,13 @@ impl Deeds {
             Act::Removed(slot, kind) => return leave_gap(slot, hand.removes(slot, kind)),
             Act::Moved { from, to, entry, has_replaced } => {
                 leave_gap(from, hand.moves_away(from));
-                let deed = if has_replaced { hand.dates() } else { hand.adds(to) };
+                let deed = if has_replaced { hand.edits() } else { hand.adds(to) };
                 let left = (entry.kind != Kind::Directory).then(|| entry.stamp.of_contents());
                 (entry.stamp.identity, deed, left)
             }
         };
-        entries.insert(identity, Imprint { deed, process, left });
+        let is_new = matches!(act, Act::Made(_, entry) if entry.kind == Kind::RegularFile);
+        entries.insert(identity, Imprint { deed, process, is_new, left });
     }
 
     /// Whoever was changing the entry has finished, so any further change is somebody else's.
@@ -77,6 +93,7 @@ impl Deeds {
         if let Some(imprint) = self.entries.get(&entry.stamp.identity) {
             imprint.left = (entry.kind != Kind::Directory).then(|| entry.stamp.of_contents());
             Hand::goes_on(&imprint.deed);
+            self.hands.let_go(imprint.process, entry.stamp.identity);
         }
     }
 

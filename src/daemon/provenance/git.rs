@@ -1,28 +1,45 @@
 //! Guessing, with no process to ask, whether git was at work when something changed.
 
+use std::ops::RangeInclusive;
 use std::path::{Component, Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
 use rustix::fs::{Mode, OFlags};
 
 use crate::catalog::Catalog;
-use crate::disk::{Dir, Kind, has_writer};
+use crate::disk::{Dir, Kind, Meta, has_writer};
+use crate::planner::Provenance;
 
-/// A stash or a rebase takes the lock several times in a row, and only the last leaves a trace.
-const BETWEEN_LOCKS: Duration = Duration::from_millis(100);
+/// A checkout, a stash or a rebase takes the lock several times, and only the last leaves a trace in
+/// the index. Each ends by changing one of these, which `add` and `status` leave alone.
+const MARKS_OF_A_MOVE: [&str; 4] = ["logs/HEAD", "ORIG_HEAD", "AUTO_MERGE", "refs"];
+const LONGEST_MOVE: Duration = Duration::from_secs(1);
 
+/// For a change in `folder`, at some time within `when`. `None` if git had no part in it.
+///
 /// git keeps `index.lock` open while it changes the tree, and then renames it to `index`. One that
 /// was forgotten has no writer.
-pub fn was_at_work(catalog: &Catalog, folder: &Path, time: SystemTime) -> bool {
-    let Some(repository) = repository(catalog, folder) else { return false };
-    let is_held = repository.open_regular("index.lock").is_ok_and(|(lock, meta)| {
-        has_writer(&lock) == Some(true) || (meta.stamp.size > 0 && meta.stamp.changed >= time)
-    });
-    is_held
-        || repository.find("index").is_some_and(|index| {
-            let locked = index.born.unwrap_or(index.stamp.changed);
-            locked <= time + BETWEEN_LOCKS && time <= index.stamp.changed
-        })
+pub fn guess(
+    catalog: &Catalog,
+    folder: &Path,
+    when: RangeInclusive<SystemTime>,
+) -> Option<Provenance> {
+    let (repository, (earliest, latest)) = (repository(catalog, folder)?, when.into_inner());
+    let began_before = |meta: &Meta| meta.born.unwrap_or(meta.stamp.changed) <= latest;
+    let spans = |meta: Meta| began_before(&meta) && meta.stamp.changed >= earliest;
+    if let Ok((lock, meta)) = repository.open_regular("index.lock") {
+        let is_held = has_writer(&lock) == Some(true);
+        if (is_held && began_before(&meta)) || (meta.stamp.size > 0 && spans(meta)) {
+            return Some(Provenance::Git);
+        }
+        if is_held && latest.elapsed().is_ok_and(|age| age < LONGEST_MOVE) {
+            return Some(Provenance::Unclear);
+        }
+    }
+    let came_soon = |meta: Meta| (earliest..=latest + LONGEST_MOVE).contains(&meta.stamp.changed);
+    let has_moved =
+        || MARKS_OF_A_MOVE.iter().any(|mark| repository.find(mark).is_some_and(came_soon));
+    (repository.find("index").is_some_and(spans) || has_moved()).then_some(Provenance::Git)
 }
 
 /// git's own folder, for the tree that holds `folder`. That may start above the root.

@@ -8,8 +8,8 @@ use super::recent::Recent;
 use super::streak::Streak;
 use crate::disk::{Identity, Kind, is_hidden};
 
-/// Whoever has made this is working on git's behalf, as an editor with git built in does.
-const GIT_LOCK: &str = "index.lock";
+/// So many entries are an arrival.
+const SEVERAL: usize = 2;
 
 /// An entry by its folder and its name there.
 pub type Slot<'a> = (Identity, &'a OsStr);
@@ -40,7 +40,8 @@ pub struct Hand {
     own_folders: Recent<Identity, Counted, 16_384>,
     adding: Arc<Streak>,
     removing: Option<Arc<Streak>>,
-    has_git_lock: bool,
+    /// The `index.lock` that it has open, as an editor with git built in does.
+    pub git_lock: Option<Identity>,
 }
 
 impl Hand {
@@ -54,14 +55,14 @@ impl Hand {
             own_folders: Recent::default(),
             adding: Arc::new(Streak::begin(process, tool)),
             removing: None,
-            has_git_lock: false,
+            git_lock: None,
         })
     }
 
     /// What all that it does counts as, if that follows from what it is.
     fn by_nature(&self) -> Option<Deed> {
         match self.tool {
-            _ if self.has_git_lock => Some(Deed::Git),
+            _ if self.git_lock.is_some() => Some(Deed::Git),
             Tool::Git => Some(Deed::Git),
             Tool::Unpacker => Some(Deed::Unpacked),
             Tool::Own => Some(Deed::Own),
@@ -78,9 +79,15 @@ impl Hand {
         })
     }
 
-    /// It sets a file's time.
-    pub fn dates(&self) -> Deed {
+    /// It does something that a person's editor might.
+    pub fn edits(&self) -> Deed {
         self.by_nature().unwrap_or(Deed::Saved)
+    }
+
+    /// It gives a file that it has just written a time from elsewhere, as no editor does.
+    pub fn imports(&mut self) -> Deed {
+        self.begin_afresh_if_due();
+        self.count_added(1)
     }
 
     /// It has finished writing a file, which may have taken a while.
@@ -91,12 +98,13 @@ impl Hand {
     }
 
     pub fn makes(&mut self, slot: Slot, folder: Option<Identity>) -> Deed {
-        self.has_git_lock |= slot.1 == GIT_LOCK && self.tool == Tool::Other;
         self.removing = None;
         let deed = self.adds(slot);
         if let Some(folder) = folder {
-            // cp makes a folder only for a tree.
-            self.count_added(if self.tool == Tool::Copier { 2 } else { 0 });
+            if self.tool == Tool::Copier {
+                // cp makes a folder only for a tree.
+                self.count_added(SEVERAL);
+            }
             let is_counted = matches!(deed, Deed::Added(_)) && !is_hidden(slot.1);
             self.own_folders
                 .insert(folder, if is_counted { Counted::WhileEmpty } else { Counted::No });
@@ -109,10 +117,7 @@ impl Hand {
         if let Some(deed) = self.by_nature() {
             return deed;
         }
-        if self.adding.has_lapsed() {
-            self.own_folders = Recent::default();
-            self.adding = Arc::new(Streak::begin(self.process, self.tool));
-        }
+        self.begin_afresh_if_due();
         let entries = match self.own_folders.get(&folder) {
             None if self.tool == Tool::Copier => 1,
             None => return Deed::Saved,
@@ -121,6 +126,13 @@ impl Hand {
             Some(counted) => usize::from(std::mem::replace(counted, Counted::No) == Counted::No),
         };
         self.count_added(entries)
+    }
+
+    fn begin_afresh_if_due(&mut self) {
+        if self.adding.has_lapsed() {
+            self.own_folders = Recent::default();
+            self.adding = Arc::new(Streak::begin(self.process, self.tool));
+        }
     }
 
     fn count_added(&self, entries: usize) -> Deed {
@@ -147,12 +159,11 @@ impl Hand {
             return self.removes(slot, Kind::RegularFile);
         }
         self.withdraws(slot);
-        self.dates()
+        self.edits()
     }
 
     /// The name has gone again, and so does not count.
     fn withdraws(&mut self, (folder, name): Slot) {
-        self.has_git_lock &= name != GIT_LOCK;
         if !is_hidden(name) && self.own_folders.get(&folder).is_some() {
             self.adding.go_on(|tally| tally.entries = tally.entries.saturating_sub(1));
         }
@@ -175,6 +186,13 @@ impl Hands {
             None => self.process_of(thread).map(|process| (process, self.take(process)))?,
         };
         Some(self.hands.insert(process, hand.or_else(|| Hand::new(process))?))
+    }
+
+    /// It has closed this file.
+    pub fn let_go(&mut self, process: u32, file: Identity) {
+        if let Some(hand) = self.hands.get(&process) {
+            hand.git_lock.take_if(|lock| *lock == file);
+        }
     }
 
     pub fn is_filling(&mut self, process: u32, folder: Identity) -> bool {

@@ -24,8 +24,8 @@ use self::hand::Deed;
 use self::recent::Recent;
 use self::streak::{LULL, PAUSE};
 use crate::catalog::Catalog;
-use crate::disk::{Dir, Identity, Kind, Meta, is_hidden, lock_name, split};
-use crate::planner::{Happening, Provenance, Removal, Work};
+use crate::disk::{Dir, Identity, Kind, Meta, file_clock, is_hidden, lock_name, split};
+use crate::planner::{Happening, Progress, Provenance, Work};
 use crate::run::history::{History, Notice};
 
 pub use deeds::Act;
@@ -36,8 +36,9 @@ const EVENT_DELAY: Duration = Duration::from_secs(2);
 /// A name in one folder. The folder's birth tells it from an earlier one with its inode.
 type Berth = (Identity, Option<SystemTime>, OsString);
 
-#[derive(Default)]
 pub struct Evidence {
+    /// Of what came before, nothing is guessed.
+    since: SystemTime,
     deeds: Mutex<Deeds>,
     departures: Mutex<Departures>,
     /// The files that were taken for part of a crowd, and their times then.
@@ -45,6 +46,11 @@ pub struct Evidence {
 }
 
 impl Evidence {
+    pub(super) fn new() -> Self {
+        let (deeds, departures, arrivals) = Default::default();
+        Self { since: file_clock(), deeds, departures, arrivals }
+    }
+
     /// `thread` is as FUSE gives it.
     pub fn note(&self, thread: u32, act: Act) {
         self.deeds.lock().note(thread, act);
@@ -108,7 +114,7 @@ impl Inquiry<'_> {
             Finding::Gap(Some(went), None) => Provenance::Removed(self.guess_at_removal(went)),
             _ => return false,
         };
-        matches!(removal, Provenance::Removed(Removal { work: Work::Going, .. }))
+        matches!(removal, Provenance::Removed(Progress { work: Work::Going, .. }))
     }
 
     fn find(&self) -> Finding {
@@ -129,15 +135,8 @@ impl Inquiry<'_> {
     }
 
     fn notice(&self, entry: Option<&Meta>) -> Option<Notice> {
-        let notices = self.history.notices();
-        let mut alike = notices
-            .iter()
-            .rev()
-            .filter(|notice| notice.describes(entry.map(|meta| meta.stamp)))
-            .peekable();
-        alike.peek()?;
-        let path = self.catalog.location().join(self.path);
-        alike.find(|notice| notice.path.0 == path).cloned()
+        let path = || self.catalog.location().join(self.path);
+        self.history.notice(entry.map(|meta| meta.stamp), path)
     }
 
     fn told_by(&self, deed: Deed, went: Option<SystemTime>) -> Provenance {
@@ -145,10 +144,7 @@ impl Inquiry<'_> {
             Deed::Saved | Deed::Own => Provenance::Saved,
             Deed::Git => Provenance::Git,
             Deed::Unpacked => Provenance::Unpacked,
-            Deed::Added(streak) => {
-                let Removal { entries, work, .. } = streak.progress();
-                Provenance::Added(entries, work)
-            }
+            Deed::Added(streak) => Provenance::Added(streak.progress()),
             Deed::Removed(streak) => {
                 let mut removal = streak.progress();
                 // `find -exec` and a shell's loop take a new process for each file.
@@ -167,8 +163,13 @@ impl Inquiry<'_> {
 
     fn guess_at_entry(&self, entry: &Meta) -> Provenance {
         let (root, time) = (&self.catalog.root, entry.stamp.changed);
-        if git::was_at_work(self.catalog, split(self.path).0, time) {
-            return Provenance::Git;
+        if time < self.evidence.since {
+            return Provenance::Saved;
+        }
+        // git never writes in place.
+        let is_new = entry.born.is_none_or(|born| born + LULL >= time);
+        if is_new && let Some(by_git) = git::guess(self.catalog, split(self.path).0, time..=time) {
+            return by_git;
         }
         if entry.kind == Kind::Directory {
             return Provenance::Saved;
@@ -178,7 +179,7 @@ impl Inquiry<'_> {
         }
         match crowd::company(root, self.path, entry) {
             Company::Crowd if self.is_first_sight(time) => Provenance::Unpacked,
-            Company::Few if is_fresh(time) => Provenance::Added(1, Work::Going),
+            Company::Few if is_fresh(time) => Provenance::Added(Progress::BEGUN),
             _ => Provenance::Saved,
         }
     }
@@ -196,13 +197,14 @@ impl Inquiry<'_> {
     fn guess_at_gap(&self, went: Option<SystemTime>) -> Provenance {
         // The event comes a little after the change, and git's traces may come in between.
         let time = went.unwrap_or_else(SystemTime::now);
-        if git::was_at_work(self.catalog, split(self.path).0, time - LULL / 10) {
-            return Provenance::Git;
+        if let Some(by_git) = git::guess(self.catalog, split(self.path).0, time - LULL / 10..=time)
+        {
+            return by_git;
         }
         went.map_or(Provenance::Saved, |went| Provenance::Removed(self.guess_at_removal(went)))
     }
 
-    fn guess_at_removal(&self, went: SystemTime) -> Removal {
+    fn guess_at_removal(&self, went: SystemTime) -> Progress {
         let toll = self.evidence.departures.lock().toll(self.folder, went - LULL);
         let is_going = is_fresh(toll.latest.unwrap_or(went))
             || self
@@ -215,7 +217,7 @@ impl Inquiry<'_> {
             Ok(age) if age > PAUSE && !toll.latest.is_some_and(is_fresh) => Work::Stalled,
             _ => Work::Going,
         };
-        Removal { entries: toll.entries, has_taken_folder: toll.has_taken_folder, work }
+        Progress { entries: toll.entries, has_taken_folder: toll.has_taken_folder, work }
     }
 }
 

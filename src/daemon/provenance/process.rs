@@ -23,7 +23,7 @@ impl Tool {
             [b'g', b'i', b't'] | [b'g', b'i', b't', b'-', ..] => Self::Git,
             b"tar" | b"bsdtar" | b"gtar" | b"unzip" | b"rsync" | b"rclone" | b"cpio" | b"pax"
             | b"7z" | b"7za" | b"7zr" | b"7zz" | b"unrar" | b"unar" => Self::Unpacker,
-            b"cp" => Self::Copier,
+            b"cp" | b"install" => Self::Copier,
             b"rm" | b"mv" | b"find" => Self::Remover,
             b"esofsd" => Self::Own,
             _ => Self::Other,

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 
 use super::process::{Activity, Tool};
-use crate::planner::{Removal, Work};
+use crate::planner::{Progress, Work};
 
 /// A process that lives on, such as an editor, has finished once it has been quiet for this long.
 pub const LULL: Duration = Duration::from_millis(200);
@@ -48,7 +48,7 @@ impl Streak {
     }
 
     /// The work is asked after first, so that one that is over comes with its whole count.
-    pub fn progress(&self) -> Removal {
+    pub fn progress(&self) -> Progress {
         let quiet = self.tally.lock().last.elapsed();
         let work = match Activity::of(self.process) {
             Activity::Ended => Work::Over,
@@ -59,6 +59,6 @@ impl Streak {
             _ => Work::Over,
         };
         let Tally { entries, has_taken_folder, .. } = *self.tally.lock();
-        Removal { entries, has_taken_folder, work }
+        Progress { entries, has_taken_folder, work }
     }
 }

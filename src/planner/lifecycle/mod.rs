@@ -76,8 +76,8 @@ impl Lifecycle {
         let motive = Motive::of(&trigger, &self.tree.program(id)?.address.folder);
         let later = Change { trigger, motive, at: self.now, open_files: BTreeSet::new() };
         Some(match self.leave(id) {
-            State::Idle | State::Ended(_) => later,
-            State::Held(run) => {
+            State::Idle => later,
+            State::Ended(run) | State::Held(run) => {
                 Change { motive: Motive::Settled(run.permit).followed_by(later.motive), ..later }
             }
             State::Queued(run) | State::Running(run) => self.change_behind(run).followed_by(later),

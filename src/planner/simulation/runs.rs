@@ -10,8 +10,7 @@ use crate::catalog::{Address, Program};
 use crate::disk::{Identity, Scrutiny};
 use crate::lang::Language;
 use crate::planner::{
-    Inspector, Listing, Provenance, Readiness, Removal, Rules, RunId, Search, Trigger, Unlisted,
-    Work,
+    Inspector, Listing, Progress, Provenance, Readiness, Rules, RunId, Search, Trigger, Unlisted,
 };
 use crate::run::{Likeness, SETTINGS_FILE};
 
@@ -179,14 +178,10 @@ impl Inspector for Inspection<'_> {
         let disk = self.disk.borrow();
         match disk.entry(path) {
             Entry::File(file) if disk.unclear.contains(&file.text) => {
-                Provenance::Added(1, Work::Going)
+                Provenance::Added(Progress::BEGUN)
             }
             Entry::File(file) if disk.arrivals.contains(&file.text) => Provenance::Unpacked,
-            Entry::Absent if disk.swept.contains(path) => Provenance::Removed(Removal {
-                entries: 1,
-                has_taken_folder: false,
-                work: Work::Going,
-            }),
+            Entry::Absent if disk.swept.contains(path) => Provenance::Removed(Progress::BEGUN),
             _ => Provenance::Saved,
         }
     }

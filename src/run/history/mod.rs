@@ -18,7 +18,7 @@ use std::sync::{Arc, OnceLock};
 use self::prune::{CAPACITY, Ledger};
 use self::store::{BLOCK, RUN_MADE, shelf_name, write_small};
 use super::StateDir;
-use crate::disk::{Digest, Dir, Pace, Stamp, StampCache, is_signed, keep_reserve, reason};
+use crate::disk::{Digest, Dir, Pace, Stamp, StampCache, keep_reserve, reason};
 use crate::source::printable_path;
 
 pub use moves::Moves;
@@ -98,14 +98,10 @@ impl History {
         self.with_store(|store| Version::open(&store.descend(shelf_name(path))?, number))
     }
 
-    /// A run has left this text at `path`. Unless its time says so, a mark in the store does. If
-    /// that fails, the text counts as a person's and is only kept longer.
-    pub fn note_made_by_run(&self, path: &Path, stamp: Stamp, digest: Digest) {
+    /// Marks the text at `path` as a run's, for when its time does not or no longer says so. If this
+    /// fails, the text counts as a person's and is only kept longer.
+    pub fn note_made_by_run(&self, path: &Path, digest: Digest) {
         let _ = self.with_store(|store| {
-            // Where there are versions it is always marked, which outlasts a `touch`.
-            if is_signed(stamp, digest) && store.find(shelf_name(path)).is_none() {
-                return Ok(());
-            }
             keep_reserve(store, 2 * BLOCK)?;
             let mut ledger = Ledger::lock(store)?;
             let shelf = store.ensure(&shelf_name(path))?;
@@ -149,8 +145,16 @@ impl History {
         self.with_store(|store| notice.post(store))
     }
 
-    /// Those of the latest restores, the oldest first.
-    pub fn notices(&self) -> Arc<Vec<Notice>> {
+    /// The latest by which a restore has left an entry as it is `now`. `path` gives the entry's
+    /// absolute path, and is asked only if there may be one.
+    pub fn notice(&self, now: Option<Stamp>, path: impl FnOnce() -> PathBuf) -> Option<Notice> {
+        let notices = self.notices();
+        let mut alike = notices.iter().rev().filter(|notice| notice.describes(now)).peekable();
+        let path = alike.peek().map(|_| path())?;
+        alike.find(|notice| notice.path.0 == path).cloned()
+    }
+
+    fn notices(&self) -> Arc<Vec<Notice>> {
         let read = |store: &Dir| {
             let read = || Arc::new(restored::read(store));
             Ok(restored::stamp(store).map(|stamp| self.notices.get(stamp, read)))

@@ -42,17 +42,25 @@ impl<'a> Ledger<'a> {
         if self.used.saturating_add(Moves::size(self.store)) > capacity {
             // What must stay may exceed the capacity. Counting less then spaces out the attempts.
             let goal = capacity / 8 * 7;
-            self.used = prune(self.store, goal, capacity).map_or(goal, |(_, used)| used.min(goal));
+            self.used = prune(self.store, goal, capacity).unwrap_or(goal).min(goal);
         }
         self.write();
     }
 
-    /// For a disk that is full before the store is. Tells whether anything could go.
-    pub fn halve(&mut self) -> bool {
-        let Ok((freed, used)) = prune(self.store, self.used / 2, CAPACITY) else { return false };
-        self.used = used;
-        self.write();
-        freed > 0
+    /// For a disk that is full before the store is. Nothing goes unless that frees enough.
+    pub fn make_room(&mut self, bytes: u64) {
+        let Ok(mut versions) = version::all(self.store) else { return };
+        let footprint_of = |picks: fn(&Version) -> bool| -> u64 {
+            let all_but_newest = versions.iter().rev().skip(1);
+            all_but_newest.filter(|version| picks(version)).map(|version| version.footprint).sum()
+        };
+        if footprint_of(may_go) >= bytes {
+            // Some more of the runs' texts, so that the next save need not measure the store again.
+            let wanted = bytes.max(footprint_of(|version| version.author == Author::Run) / 4);
+            let freed = drop_versions(self.store, &mut versions, wanted);
+            self.used = self.used.saturating_sub(freed.unwrap_or(0));
+            self.write();
+        }
     }
 
     fn write(&self) {
@@ -60,13 +68,13 @@ impl<'a> Ledger<'a> {
     }
 }
 
-/// Gives the room that it has freed in versions, and the room that the store still takes.
-fn prune(store: &Dir, goal: u64, capacity: u64) -> io::Result<(u64, u64)> {
+/// Gives the room that the store still takes.
+fn prune(store: &Dir, goal: u64, capacity: u64) -> io::Result<u64> {
     let records = Records::list(store)?;
     let others = prune_records(&records, capacity / SHARE) + prune_marks(store, capacity / SHARE)?;
     let mut versions = version::all(store)?;
     let before = others + versions.iter().map(|version| version.footprint).sum::<u64>();
-    let used = prune_versions(store, &mut versions, before, goal)?;
+    let used = before - drop_versions(store, &mut versions, before.saturating_sub(goal))?;
 
     let records: Vec<_> = records.names.iter().filter_map(|name| records.read(name)).collect();
     let programs = records.iter().map(|record| (&*record.heading.program.0, record.heading.time));
@@ -74,37 +82,33 @@ fn prune(store: &Dir, goal: u64, capacity: u64) -> io::Result<(u64, u64)> {
         records.iter().flat_map(|record| &record.steps).map(|step| (&*step.path, step.time));
     let filed = versions.iter().map(|version| (&*version.path, version.saved));
     Moves::prune(store, filed.chain(programs).chain(steps))?;
-    Ok((before - used, used))
+    Ok(used)
 }
 
-/// Drops runs' versions, and then people's old ones, until `used` is down to `goal`.
-fn prune_versions(
-    store: &Dir,
-    versions: &mut Vec<Version>,
-    mut used: u64,
-    goal: u64,
-) -> io::Result<u64> {
+fn may_go(version: &Version) -> bool {
+    version.author == Author::Run
+        || version.saved.elapsed().is_ok_and(|age| age > PERSONS_TEXT_STAYS)
+}
+
+/// Drops runs' versions, and then people's old ones, until it has freed `wanted`. Gives what it has.
+fn drop_versions(store: &Dir, versions: &mut Vec<Version>, wanted: u64) -> io::Result<u64> {
     // The one just saved stays, whatever its size.
     let newest = versions.pop();
     versions.sort_by_key(|version| version.author == Author::Person);
-    let may_go = |version: &Version| {
-        version.author == Author::Run
-            || version.saved.elapsed().is_ok_and(|age| age > PERSONS_TEXT_STAYS)
-    };
-    let mut dropped = 0;
+    let (mut freed, mut dropped) = (0, 0);
     for version in versions.iter().take_while(|version| may_go(version)) {
-        if used <= goal {
+        if freed >= wanted {
             break;
         }
         let name = shelf_name(&version.path);
         store.descend(&name)?.remove(version.number.to_string())?;
         // It stays if it holds anything else.
         let _ = unlinkat(store, name, AtFlags::REMOVEDIR);
-        (used, dropped) = (used - version.footprint, dropped + 1);
+        (freed, dropped) = (freed + version.footprint, dropped + 1);
     }
     versions.drain(..dropped);
     versions.extend(newest);
-    Ok(used)
+    Ok(freed)
 }
 
 /// Keeps the newest that fit into `room`, and gives what they take.

@@ -14,8 +14,11 @@ use super::store::{BLOCK, RUN_MADE, shelf_name};
 use super::version::{self, Author, Cause, Version};
 use crate::disk::{
     Contents, Digest, Dir, Fingerprint, Meta, Pace, Properties, Replacement, is_signed,
-    keep_reserve,
+    keep_reserve, shortfall,
 };
+
+/// A shelf, a first line, and the last block.
+const OVERHEAD: u64 = 3 * BLOCK;
 
 /// A file that is about to be destroyed.
 #[derive(Clone, Copy)]
@@ -42,27 +45,21 @@ impl Saved {
 
 impl Loss<'_> {
     pub(super) fn save(self, store: &Dir, pace: Pace) -> io::Result<Saved> {
-        loop {
-            let fingerprint = Fingerprint::read(self.file, self.meta.stamp, pace)?;
-            let author = self.author(store, fingerprint.digest);
-            if let Some(version) = self.renew_twin(store, author, fingerprint.digest, pace)? {
-                return Ok(Saved { version, fingerprint });
-            }
-            match self.copy(store, author, pace) {
-                // If the file has changed between the two readings, the copy is what counts.
-                Ok((version, digest)) if digest != fingerprint.digest => {
-                    return Ok(Saved {
-                        version,
-                        fingerprint: Fingerprint::new(self.meta.stamp, digest),
-                    });
-                }
-                Ok((version, _)) => return Ok(Saved { version, fingerprint }),
-                Err(error)
-                    if error.kind() == io::ErrorKind::StorageFull
-                        && Ledger::lock(store)?.halve() => {}
-                Err(error) => return Err(error),
-            }
+        let fingerprint = Fingerprint::read(self.file, self.meta.stamp, pace)?;
+        let author = self.author(store, fingerprint.digest);
+        if let Some(version) = self.renew_twin(store, author, fingerprint.digest, pace)? {
+            return Ok(Saved { version, fingerprint });
         }
+        if let Some(shortfall) = shortfall(store, self.meta.bulk() + OVERHEAD) {
+            Ledger::lock(store)?.make_room(shortfall);
+        }
+        let (version, digest) = self.copy(store, author, pace)?;
+        // If the file has changed between the two readings, the copy is what counts.
+        let copied = Fingerprint::new(self.meta.stamp, digest);
+        Ok(Saved {
+            version,
+            fingerprint: if digest == fingerprint.digest { fingerprint } else { copied },
+        })
     }
 
     fn author(self, store: &Dir, digest: Digest) -> Author {
@@ -71,7 +68,7 @@ impl Loss<'_> {
         if is_signed(self.meta.stamp, digest) || is_marked() { Author::Run } else { Author::Person }
     }
 
-    /// If the newest version has the same bytes, that counts as saved now. Gives its number.
+    /// If the newest version has the same bytes and properties, that counts as saved now. Gives its number.
     fn renew_twin(
         self,
         store: &Dir,
@@ -88,6 +85,7 @@ impl Loss<'_> {
         let is_twin = newest.path == self.path
             && newest.size == self.meta.stamp.size
             && newest.serves_for(author, self.cause)
+            && text.properties == Properties::of(self.file, self.meta)?
             && text.contents().digest(pace)? == digest
             && Moves::read(store).follow(&newest.path, newest.saved) == self.path;
         if !is_twin {
@@ -101,7 +99,7 @@ impl Loss<'_> {
 
     fn copy(self, store: &Dir, author: Author, pace: Pace) -> io::Result<(u64, Digest)> {
         let Self { path, file, meta, cause } = self;
-        keep_reserve(store, meta.bulk() + 2 * BLOCK)?;
+        keep_reserve(store, meta.bulk() + OVERHEAD)?;
         let header = version::header(path, author, cause, Properties::of(file, meta)?)?;
         let mut copy = Replacement::new(store, 0o600)?;
         copy.file.write_all(&header)?;

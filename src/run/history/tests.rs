@@ -92,10 +92,9 @@ fn pruning_bounds_the_records_the_marks_and_the_moves() {
     let store = Store::new();
     store.save("/kept/x", "mine");
     store.1.note_move(Path::new("/kept"), Path::new("/moved"));
-    let unsigned = Meta::of(File::open(store.0.path().join("scratch")).unwrap()).unwrap().stamp;
     for number in 0..50 {
         let path = format!("/made/{number}");
-        store.1.note_made_by_run(Path::new(&path), unsigned, Digest::EMPTY);
+        store.1.note_made_by_run(Path::new(&path), Digest::EMPTY);
         store.1.note_move(Path::new("/unrelated"), Path::new(&path));
         let (program, time) = (StoredPath(path.into()), SystemTime::now());
         let heading = Heading { doer: Doer::Run, chain: ChainName::new(), program, time };
