@@ -182,6 +182,7 @@ impl Daemon {
         self.tell(Event::Closing);
         self.desk.wait_for_runs(Duration::from_secs(5));
         self.desk.close();
+        // The last chance for the history to hear of a move above the root.
         self.location();
     }
 }

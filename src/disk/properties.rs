@@ -71,6 +71,8 @@ impl Properties {
             match fsetxattr(file, OsStr::from_bytes(name), value, XattrFlags::empty()) {
                 // Labels are the system's business, and it has given the new file its own.
                 Err(_) if name.starts_with(b"security.") => {}
+                // A version may come back to another kind of disk.
+                Err(Errno::NOTSUP) if name != ACL.as_bytes() => {}
                 set => set?,
             }
         }
