@@ -1,16 +1,13 @@
-//! One run's ties to the daemon: its streams, and word of the files that it uses.
+//! One run's ties to the daemon: word of its progress, and of the files that it uses.
 
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::Instant;
 
-use super::stdin::Input;
 use super::{Daemon, News, Observer, Run};
 use crate::catalog::Address;
-use crate::lang::Fault;
 use crate::planner::{Answer, Event, Hold, Report, Request};
-use crate::run::{Channel, Clearance, Destruction, Ending, Outcome, Snapshot, Supervisor, Witness};
+use crate::run::{Channel, Clearance, Destruction, Ending, Outcome, Witness};
 use crate::source::{Diagnostic, Palette, quoted};
 
 #[derive(Clone)]
@@ -97,41 +94,5 @@ impl Witness for Attendant {
         };
         let path = self.daemon.location().join(&self.address.folder).join(path);
         self.daemon.log.write(&format!("{} {verb} {}", self.address, path.display()));
-    }
-}
-
-pub struct Streams {
-    attendant: Attendant,
-    stdin: Input,
-    consumed: usize,
-}
-
-impl Streams {
-    pub fn new(attendant: Attendant, stdin: Input) -> Self {
-        Self { attendant, stdin, consumed: 0 }
-    }
-}
-
-impl Supervisor for Streams {
-    fn write(&mut self, channel: Channel, bytes: &[u8]) -> Result<(), Fault> {
-        let Attendant { run, observer, address, .. } = &self.attendant;
-        run.append(channel, bytes)?;
-        observer.printed(address, channel, bytes);
-        Ok(())
-    }
-
-    fn read(&mut self, buffer: &mut Vec<u8>, _: Option<Instant>) -> Result<(), Fault> {
-        let rest = &self.stdin[self.consumed..];
-        buffer.extend_from_slice(&rest[..rest.len().min(16 << 10)]);
-        self.consumed += buffer.len();
-        Ok(())
-    }
-
-    fn paused(&mut self, snapshot: Snapshot) {
-        self.attendant.run.pause(snapshot);
-    }
-
-    fn progressed(&mut self, steps: u64) {
-        self.attendant.run.steps.store(steps, Relaxed);
     }
 }

@@ -44,7 +44,7 @@ impl Chores {
             }
             Chore::Abandon(run) => run.finish(Outcome::unrun(Ending::Stopped, None)),
             Chore::Discard(run) => drop(run),
-            Chore::DiscardStdin(program) => daemon.inputs.discard(program),
+            Chore::Forget(program) => drop(program),
         }
     }
 
@@ -52,7 +52,7 @@ impl Chores {
         if let Some((work, sleep)) = work.and_then(Work::advance) {
             let attendant = work.attendant.clone();
             self.sleepers.lock().insert(attendant.run.id, work);
-            attendant.report(Report::Sleeps(sleep.until));
+            attendant.report(Report::Sleeps(sleep));
         }
     }
 

@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 use parking_lot::{Condvar, Mutex};
 
 use super::Run;
+use super::dossier::Dossier;
 use crate::catalog::Address;
 use crate::lang::Budget;
 use crate::planner::{
@@ -21,7 +22,7 @@ pub enum Chore {
     Abandon(Arc<Run>),
     /// Freeing its output takes a while.
     Discard(Arc<Run>),
-    DiscardStdin(ProgramId),
+    Forget(Arc<Dossier>),
     Look(Lane, Look),
 }
 
@@ -30,13 +31,20 @@ pub enum Chore {
 pub struct Response {
     pub chores: Vec<Chore>,
     pub reply: Option<Reply>,
-    /// The run that the reply names.
+    pub named: Named,
+}
+
+/// What a reply names.
+#[derive(Default)]
+pub struct Named {
     pub run: Option<Arc<Run>>,
+    pub program: Option<Arc<Dossier>>,
 }
 
 struct State {
     planner: Planner,
     runs: HashMap<RunId, Arc<Run>>,
+    programs: HashMap<ProgramId, Arc<Dossier>>,
     alarm: Option<Instant>,
     has_scanned_once: bool,
     is_closed: bool,
@@ -55,6 +63,7 @@ impl Desk {
         let state = State {
             planner,
             runs: HashMap::new(),
+            programs: HashMap::new(),
             alarm: None,
             has_scanned_once: false,
             is_closed: false,
@@ -68,15 +77,22 @@ impl Desk {
         let state = &mut *self.state.lock();
         for action in state.planner.handle(event, Instant::now()) {
             match action {
-                Action::Order(order) => response.chores.extend(self.follow(&mut state.runs, order)),
+                Action::Order(order) => response.chores.extend(self.follow(state, order)),
                 Action::Look(lane, look) => response.chores.push(Chore::Look(lane, look)),
                 Action::WakeAt(time) => {
                     state.alarm = Some(time);
                     self.alarm_set.notify_one();
                 }
                 Action::Reply(reply) => {
-                    if let Reply::Answer(Answer::Run(run)) = &reply {
-                        response.run = state.runs.get(run).cloned();
+                    match reply {
+                        Reply::Answer(Answer::Run(run)) => {
+                            response.named.run = state.runs.get(&run).cloned();
+                        }
+                        Reply::Answer(Answer::Program(program)) => {
+                            response.named.program =
+                                Some(self.dossier(&mut state.programs, program));
+                        }
+                        _ => {}
                     }
                     response.reply = Some(reply);
                 }
@@ -91,12 +107,16 @@ impl Desk {
 
     /// Orders for one run must take effect in the order in which they were given, so this is done
     /// under the lock.
-    fn follow(&self, runs: &mut HashMap<RunId, Arc<Run>>, order: Order) -> Option<Chore> {
+    fn follow(&self, state: &mut State, order: Order) -> Option<Chore> {
+        let State { runs, programs, .. } = state;
         match order {
             Order::Create { run, trigger, breakpoints } => {
-                runs.insert(run, Arc::new(Run::new(run, trigger, breakpoints, &self.memory)));
+                let program = self.dossier(programs, run.program);
+                let created = Run::new(run, program, trigger, breakpoints, &self.memory);
+                runs.insert(run, Arc::new(created));
             }
             Order::Steer(run, command) => runs.get(&run)?.control.apply(command),
+            Order::Feed(run) => runs.get(&run)?.control.feed(),
             Order::Halt(run, reason) => runs.get(&run)?.control.halt(reason),
             Order::Start(run, address) => {
                 return Some(Chore::Start(runs.get(&run)?.clone(), address));
@@ -107,9 +127,13 @@ impl Desk {
             }
             Order::Abandon(run) => return runs.get(&run).cloned().map(Chore::Abandon),
             Order::Discard(run) => return runs.remove(&run).map(Chore::Discard),
-            Order::DiscardStdin(program) => return Some(Chore::DiscardStdin(program)),
+            Order::Forget(program) => return programs.remove(&program).map(Chore::Forget),
         }
         None
+    }
+
+    fn dossier(&self, known: &mut HashMap<ProgramId, Arc<Dossier>>, id: ProgramId) -> Arc<Dossier> {
+        known.entry(id).or_insert_with(|| Arc::new(Dossier::new(id, &self.memory))).clone()
     }
 
     pub fn run(&self, id: RunId) -> Option<Arc<Run>> {

@@ -8,7 +8,9 @@ mod capacity;
 mod chores;
 mod claim;
 mod crew;
+mod ctl;
 mod desk;
+mod dossier;
 mod filing;
 mod inspection;
 mod log;
@@ -19,6 +21,7 @@ mod run;
 mod service;
 mod status;
 mod stdin;
+mod streams;
 #[cfg(test)]
 mod tests;
 mod watcher;
@@ -37,7 +40,6 @@ use self::claim::Claim;
 use self::desk::Desk;
 use self::filing::Filing;
 use self::problems::Problems;
-use self::stdin::Inputs;
 use self::watcher::{Sighting, Watcher};
 use crate::catalog::Catalog;
 use crate::disk::{Dir, reason};
@@ -48,6 +50,7 @@ use crate::run::history::{ChainName, History};
 
 pub use capacity::Capacity;
 pub use claim::Overlap;
+pub use ctl::CtlLine;
 pub use log::Log;
 pub use observer::{DiskChange, News, Observer};
 pub use provenance::{Act, Evidence};
@@ -98,8 +101,7 @@ pub fn start(
             evidence: Evidence::new(),
             chains: ChainName::new(),
             catalog: Catalog::new(root, location, Some(memory.clone())),
-            desk: Desk::new(planner, memory.clone()),
-            inputs: Inputs::new(memory),
+            desk: Desk::new(planner, memory),
             problems: problems(log.clone(), observer.clone()),
             see_to: Box::new(move |chore| {
                 if let Some(daemon) = daemon.upgrade() {

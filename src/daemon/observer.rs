@@ -14,7 +14,7 @@ pub enum DiskChange {
     Contents,
 }
 
-/// A run that has just started or ended. The rest takes a look at the disk, so it comes on demand.
+/// A run that has just started, begun to wait or ended. The rest takes a look at the disk, so it comes on demand.
 pub struct News<'a> {
     pub program: &'a Address,
     pub run: &'a Run,
@@ -31,6 +31,9 @@ pub trait Observer: Send + Sync {
     fn started(&self, _news: &News) {}
 
     fn printed(&self, _program: &Address, _channel: Channel, _bytes: &[u8]) {}
+
+    /// It has used up its input.
+    fn waits(&self, _news: &News) {}
 
     fn ended(&self, _news: &News) {}
 

@@ -8,13 +8,14 @@ use std::time::{Instant, SystemTime};
 
 use parking_lot::{Mutex, MutexGuard};
 
+use super::dossier::Dossier;
 use crate::disk::Identity;
 use crate::lang::{Budget, Limit, Metered, Value};
 use crate::planner::{RunId, Trigger};
 use crate::run::{Channel, Control, Ending, Footprint, Outcome, Snapshot};
 use crate::settings::PlanMark;
 
-/// Told once, the next time that a run prints, pauses or ends.
+/// Told once, the next time that a run prints or comes to rest.
 pub trait Listener: Send + Sync {
     fn progressed(self: Arc<Self>);
 }
@@ -22,6 +23,7 @@ pub trait Listener: Send + Sync {
 pub struct Run {
     pub id: RunId,
     pub trigger: Trigger,
+    pub(super) program: Arc<Dossier>,
     /// `None` until it has started.
     pub(super) setting: Mutex<Option<Setting>>,
     pub(super) control: Arc<Control>,
@@ -44,6 +46,7 @@ struct Progress {
     /// By [`Channel`].
     output: [Metered<u8>; 2],
     modified: SystemTime,
+    /// From its last pause or wait.
     pause: Snapshot,
     outcome: Option<Outcome>,
     listeners: Vec<Weak<dyn Listener>>,
@@ -52,6 +55,7 @@ struct Progress {
 impl Run {
     pub(super) fn new(
         id: RunId,
+        program: Arc<Dossier>,
         trigger: Trigger,
         breakpoints: BTreeSet<u64>,
         shared: &Budget,
@@ -67,6 +71,7 @@ impl Run {
         Self {
             id,
             trigger,
+            program,
             setting: Mutex::default(),
             control: Arc::new(Control::with_breakpoints(breakpoints)),
             footprint: Arc::default(),
@@ -85,12 +90,12 @@ impl Run {
         listeners.push(listener);
     }
 
-    /// Up to `most` bytes from `offset` on. Empty only at the end of a finished run.
+    /// Up to `most` bytes from `offset` on. Empty only once the run has ended, or waits for input.
     pub fn read(&self, channel: Channel, offset: u64, most: usize) -> Poll<Vec<u8>> {
         let progress = self.progress.lock();
         let rest = progress.output[channel as usize].get(offset as usize..).unwrap_or_default();
         match (rest, &progress.outcome) {
-            ([], None) => Poll::Pending,
+            ([], None) if !self.is_waiting() => Poll::Pending,
             _ => Poll::Ready(rest[..rest.len().min(most)].into()),
         }
     }
@@ -100,11 +105,14 @@ impl Run {
         self.progress.lock().output[channel as usize].to_vec()
     }
 
-    /// Once the run has ended. A held one has none, since a reader would get another run.
+    /// Once a reader would come to an end. A held run has none, since a reader would get another.
     pub fn size(&self, channel: Channel) -> Option<u64> {
         let progress = self.progress.lock();
-        let outcome = progress.outcome.as_ref().filter(|outcome| outcome.ending != Ending::Held);
-        outcome.map(|_| progress.output[channel as usize].len() as u64)
+        let has_end = match &progress.outcome {
+            Some(outcome) => outcome.ending != Ending::Held,
+            None => self.is_waiting(),
+        };
+        has_end.then(|| progress.output[channel as usize].len() as u64)
     }
 
     pub fn modified(&self) -> SystemTime {
@@ -123,16 +131,24 @@ impl Run {
         self.progress.lock().outcome.as_ref().map(look)
     }
 
-    /// Whether it is paused or has ended.
+    /// For input.
+    pub fn is_waiting(&self) -> bool {
+        self.control.is_waiting()
+    }
+
     pub fn is_at_rest(&self) -> bool {
-        self.control.is_paused() || self.ending().is_some()
+        self.is_paused_or_waiting() || self.ending().is_some()
+    }
+
+    fn is_paused_or_waiting(&self) -> bool {
+        self.control.is_paused() || self.is_waiting()
     }
 
     /// Its variables, if it is at rest.
     pub fn snapshot(&self) -> Option<Snapshot> {
         let progress = self.progress.lock();
         let at_end = progress.outcome.as_ref().map(|outcome| &outcome.snapshot);
-        at_end.or_else(|| self.control.is_paused().then_some(&progress.pause)).cloned()
+        at_end.or_else(|| self.is_paused_or_waiting().then_some(&progress.pause)).cloned()
     }
 
     /// About how much memory it holds once it has ended.
@@ -157,10 +173,18 @@ impl Run {
     }
 
     pub(super) fn pause(&self, snapshot: Snapshot) {
+        self.come_to_rest(snapshot, Control::confirm_pause);
+    }
+
+    pub(super) fn wait(&self, snapshot: Snapshot) {
+        self.come_to_rest(snapshot, Control::confirm_wait);
+    }
+
+    fn come_to_rest(&self, snapshot: Snapshot, confirm: fn(&Control)) {
         let mut progress = self.progress.lock();
         self.steps.store(snapshot.steps, Relaxed);
         progress.pause = snapshot;
-        self.control.confirm_pause();
+        confirm(&self.control);
         Self::announce(progress);
     }
 

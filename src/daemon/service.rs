@@ -5,18 +5,20 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::claim::Claim;
-use super::desk::{Chore, Desk, Response};
+use super::desk::{Chore, Desk, Named, Response};
+use super::dossier::Dossier;
 use super::filing::Filing;
 use super::inspection::Inspection;
 use super::problems::Problems;
-use super::stdin::{Input, Inputs, StdinEdit};
+use super::stdin::{Inbox, Input, Sequel, StdinEdit};
 use super::watcher::Watcher;
-use super::{Evidence, Log, Run, Status};
+use super::{CtlLine, Evidence, Log, Run, Status};
 use crate::catalog::{Address, Catalog};
 use crate::disk::{Meta, Scrutiny};
 use crate::lang::Limit;
-use crate::planner::{Answer, CtlLine, Event, ProgramId, Reply, Request};
+use crate::planner::{Answer, Event, Reply, Request};
 use crate::run::history::{ChainName, History};
+use crate::settings::Plan;
 
 pub struct Daemon {
     pub catalog: Catalog,
@@ -28,7 +30,6 @@ pub struct Daemon {
     pub(super) filing: Filing,
     pub(super) desk: Desk,
     pub(super) watcher: Watcher,
-    pub(super) inputs: Inputs,
     pub(super) problems: Problems,
     /// Does a chore at once, or has another thread do it.
     pub(super) see_to: Box<dyn Fn(Chore) + Send + Sync>,
@@ -40,19 +41,19 @@ impl Daemon {
         self.desk.handle(event).chores.into_iter().for_each(&self.see_to);
     }
 
-    /// Takes the looks that the answer needs on this thread. Also gives the run that it names.
-    pub(super) fn ask(&self, request: Request) -> (Answer, Option<Arc<Run>>) {
+    /// Takes the looks that the answer needs on this thread. Also gives what it names.
+    pub(super) fn ask(&self, request: Request) -> (Answer, Named) {
         let mut event = Event::Asked(request);
         loop {
-            let Response { chores, reply, run } = self.desk.handle(event);
+            let Response { chores, reply, named } = self.desk.handle(event);
             chores.into_iter().for_each(&self.see_to);
             match reply {
                 Some(Reply::LookFirst(errand, looks)) => {
                     let findings = looks.into_iter().map(|look| look.take(&self.inspection()));
                     event = Event::Returned(errand, findings.collect());
                 }
-                Some(Reply::Answer(answer)) => return (answer, run),
-                None => return (Answer::Proceed, None),
+                Some(Reply::Answer(answer)) => return (answer, named),
+                None => return (Answer::Proceed, named),
             }
         }
     }
@@ -96,52 +97,72 @@ impl Daemon {
 
     /// The run whose output is up to date, if there is one. Starts nothing.
     pub fn peek(&self, address: &Address) -> Option<Arc<Run>> {
-        self.ask(Request::Peek(address.clone())).1
+        self.ask(Request::Peek(address.clone())).1.run
     }
 
     /// The run whose output is up to date, started now if need be. `None` once the daemon is ending.
     pub fn demand(&self, address: &Address) -> Option<Arc<Run>> {
-        self.ask(Request::Output(address.clone())).1
+        self.ask(Request::Output(address.clone())).1.run
     }
 
     /// Gives the run that the line should bring to rest, if any.
     pub fn obey(&self, address: &Address, line: CtlLine) -> Option<Arc<Run>> {
-        self.ask(Request::Ctl(address.clone(), line)).1
+        match line {
+            CtlLine::Command(command) => {
+                return self.ask(Request::Steer(address.clone(), command)).1.run;
+            }
+            CtlLine::Run => drop(self.ask(Request::Run(address.clone()))),
+            CtlLine::Interactive => self.turn_input(address, Inbox::open),
+            CtlLine::Eof => self.turn_input(address, Inbox::end),
+        }
+        None
     }
 
-    fn identify(&self, address: &Address) -> Option<ProgramId> {
-        let (Answer::Program(program), _) = self.ask(Request::Identify(address.clone())) else {
-            return None;
-        };
-        Some(program)
+    fn dossier(&self, address: &Address) -> Option<Arc<Dossier>> {
+        self.ask(Request::Identify(address.clone())).1.program
     }
 
     pub fn stdin(&self, address: &Address) -> Input {
-        let settings = self.catalog.plan(address, Scrutiny::Times).stdin;
-        match self.identify(address) {
-            Some(program) => self.inputs.get(program, settings),
-            None => Input::Settings(settings),
+        let plan = self.catalog.plan(address, Scrutiny::Times);
+        match self.dossier(address) {
+            Some(program) => program.inbox.input(&plan),
+            None => Input::Settings(plan.stdin),
         }
     }
 
-    /// The output is out of date at once, but no run starts before [`Self::stdin_closed`].
+    /// The output is out of date at once, but no new run starts before [`Self::stdin_closed`].
     pub fn edit_stdin(&self, address: &Address, edit: StdinEdit) -> Result<(), Limit> {
-        let Some(program) = self.identify(address) else { return Ok(()) };
-        let edited =
-            self.inputs.edit(program, self.catalog.plan(address, Scrutiny::Times).stdin, edit);
-        self.tell(Event::StdinEdited(program));
-        edited
+        let Some(program) = self.dossier(address) else { return Ok(()) };
+        let sequel = program.inbox.edit(&self.catalog.plan(address, Scrutiny::Times), edit)?;
+        self.tell_of_input(&program, sequel);
+        Ok(())
     }
 
     pub fn stdin_closed(&self, address: &Address) {
-        if let Some(program) = self.identify(address) {
-            self.tell(Event::StdinClosed(program));
+        if let Some(program) = self.dossier(address) {
+            self.tell(Event::StdinClosed(program.id));
         }
+    }
+
+    fn turn_input(&self, address: &Address, turn: fn(&Inbox, &Plan) -> Option<Sequel>) {
+        if let Some(program) = self.dossier(address)
+            && let Some(sequel) = turn(&program.inbox, &self.catalog.plan(address, Scrutiny::Times))
+        {
+            self.tell_of_input(&program, sequel);
+            self.tell(Event::StdinClosed(program.id));
+        }
+    }
+
+    fn tell_of_input(&self, program: &Dossier, sequel: Sequel) {
+        self.tell(match sequel {
+            Sequel::GoesOn => Event::StdinFed(program.id),
+            Sequel::StartsOver => Event::StdinEdited(program.id),
+        });
     }
 
     pub fn status(&self, address: &Address) -> Status {
         match self.ask(Request::Peek(address.clone())) {
-            (_, Some(run)) => self.status_of(address, &run),
+            (_, Named { run: Some(run), .. }) => self.status_of(address, &run),
             (Answer::NoRun(runs), _) => Status::idle(address, self.language(address), runs),
             _ => Status::idle(address, self.language(address), 0),
         }

@@ -17,6 +17,8 @@ pub enum RunState {
     Idle,
     Running,
     Paused,
+    /// For input.
+    Waiting,
     Ok,
     Error,
     Limit,
@@ -81,7 +83,11 @@ impl Status {
             ..base.clone()
         });
         ended.unwrap_or_else(|| Self {
-            state: if run.control.is_paused() { RunState::Paused } else { RunState::Running },
+            state: match (run.control.is_paused(), run.is_waiting()) {
+                (true, _) => RunState::Paused,
+                (_, true) => RunState::Waiting,
+                _ => RunState::Running,
+            },
             steps: run.steps.load(Relaxed),
             duration_ms: milliseconds(run.created.elapsed()),
             ..base

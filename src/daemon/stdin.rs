@@ -1,14 +1,14 @@
-//! What runs read: the settings' `stdin`, until somebody writes to `out/stdin`.
+//! `out/stdin`: the settings' `stdin` until somebody writes there, and a conversation if the program
+//! is interactive.
 
-use std::collections::HashMap;
+use std::hash::{BuildHasher, RandomState};
 use std::ops::Deref;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
 
 use crate::lang::{Budget, Limit, Metered};
-use crate::planner::ProgramId;
-use crate::settings::Stdin;
+use crate::settings::{Plan, Stdin};
 
 /// Cheap to clone, and never changes.
 #[derive(Clone)]
@@ -46,27 +46,49 @@ impl StdinEdit<'_> {
     }
 }
 
-pub struct Inputs {
-    memory: Budget,
-    /// Each has its own lock, so that copying one holds up no other.
-    written: Mutex<HashMap<ProgramId, Arc<Mutex<Input>>>>,
+/// What a change to the input means for a run that has read some of it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sequel {
+    GoesOn,
+    StartsOver,
 }
 
-impl Inputs {
-    pub fn new(memory: Budget) -> Self {
-        Self { memory, written: Mutex::default() }
+/// The input from one overwrite to the next. It is also the seed of all runs in it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Conversation(pub u64);
+
+impl Conversation {
+    fn new() -> Self {
+        Self(RandomState::new().hash_one(()))
+    }
+}
+
+/// How a new run gets its input.
+pub enum Supply {
+    Whole(Input),
+    AsTyped(Conversation),
+}
+
+struct State {
+    written: Option<Arc<Metered<u8>>>,
+    conversation: Conversation,
+    /// By `out/ctl`, whatever the settings say.
+    was_made_interactive: bool,
+    has_ended: bool,
+}
+
+impl State {
+    fn input(&self, settings: &Stdin) -> Input {
+        self.written.clone().map_or_else(|| Input::Settings(settings.clone()), Input::Written)
     }
 
-    pub fn get(&self, program: ProgramId, settings: Stdin) -> Input {
-        let written = self.written.lock().get(&program).cloned();
-        written.map_or(Input::Settings(settings), |input| input.lock().clone())
+    fn is_interactive(&self, plan: &Plan) -> bool {
+        self.was_made_interactive || plan.is_interactive
     }
 
-    pub fn edit(&self, program: ProgramId, settings: Stdin, edit: StdinEdit) -> Result<(), Limit> {
-        let first = || Arc::new(Mutex::new(Input::Settings(settings)));
-        let input = self.written.lock().entry(program).or_insert_with(first).clone();
-        let input = &mut *input.lock();
-        let (old_length, length) = (input.len(), edit.length_after(input.len()));
+    fn write(&mut self, settings: &Stdin, edit: StdinEdit, memory: &Budget) -> Result<(), Limit> {
+        let old_length = self.input(settings).len();
+        let length = edit.length_after(old_length);
         let apply = |bytes: &mut Metered<u8>| {
             bytes.lengthen(length, 0)?;
             if let StdinEdit::Write(offset, new) = edit {
@@ -74,20 +96,91 @@ impl Inputs {
             }
             Ok(())
         };
-        if let Input::Written(bytes) = input
-            && let Some(unshared) = Arc::get_mut(bytes).filter(|_| length >= old_length)
+        if length >= old_length
+            && let Some(unshared) = self.written.as_mut().and_then(Arc::get_mut)
         {
             return apply(unshared);
         }
-        let mut copy = Metered::new(&self.memory);
-        copy.extend(&input[..length.min(old_length)])?;
+        let mut copy = Metered::new(memory);
+        copy.extend(&self.input(settings)[..length.min(old_length)])?;
         apply(&mut copy)?;
-        *input = Input::Written(Arc::new(copy));
+        self.written = Some(Arc::new(copy));
         Ok(())
     }
+}
 
-    pub fn discard(&self, program: ProgramId) {
-        let discarded = self.written.lock().remove(&program);
-        drop(discarded);
+/// One program's.
+pub struct Inbox {
+    memory: Budget,
+    state: Mutex<State>,
+}
+
+impl Inbox {
+    pub fn new(memory: Budget) -> Self {
+        let state = State {
+            written: None,
+            conversation: Conversation::new(),
+            was_made_interactive: false,
+            has_ended: false,
+        };
+        Self { memory, state: Mutex::new(state) }
+    }
+
+    pub fn input(&self, plan: &Plan) -> Input {
+        self.state.lock().input(&plan.stdin)
+    }
+
+    pub fn supply(&self, plan: &Plan) -> Supply {
+        let state = self.state.lock();
+        match state.is_interactive(plan) {
+            true => Supply::AsTyped(state.conversation),
+            false => Supply::Whole(state.input(&plan.stdin)),
+        }
+    }
+
+    /// Has `take` look at the input from `offset` on, which is empty only at its end. `None` while
+    /// there is neither more nor an end, and once the conversation is over.
+    pub fn typed<T>(
+        &self,
+        conversation: Conversation,
+        settings: &Stdin,
+        offset: usize,
+        take: impl FnOnce(&[u8]) -> T,
+    ) -> Option<T> {
+        let state = self.state.lock();
+        let input = state.input(settings);
+        let rest = input.get(offset..).filter(|_| state.conversation == conversation)?;
+        (state.has_ended || !rest.is_empty()).then(|| take(rest))
+    }
+
+    /// An edit that fails changes nothing.
+    pub fn edit(&self, plan: &Plan, edit: StdinEdit) -> Result<Sequel, Limit> {
+        let state = &mut *self.state.lock();
+        let length = state.input(&plan.stdin).len();
+        state.write(&plan.stdin, edit, &self.memory)?;
+        let appends =
+            matches!(edit, StdinEdit::Write(offset, _) if offset.unwrap_or(length) == length);
+        if !appends {
+            state.conversation = Conversation::new();
+        }
+        let had_ended = std::mem::take(&mut state.has_ended);
+        let goes_on = appends && !had_ended && state.is_interactive(plan);
+        Ok(if goes_on { Sequel::GoesOn } else { Sequel::StartsOver })
+    }
+
+    /// From now on a run waits for more. `None` if it did so already.
+    pub fn open(&self, plan: &Plan) -> Option<Sequel> {
+        let state = &mut *self.state.lock();
+        let was_open = state.is_interactive(plan) && !state.has_ended;
+        (state.was_made_interactive, state.has_ended) = (true, false);
+        (!was_open).then_some(Sequel::StartsOver)
+    }
+
+    /// `None` if the input had its end already.
+    pub fn end(&self, plan: &Plan) -> Option<Sequel> {
+        let state = &mut *self.state.lock();
+        let was_open = state.is_interactive(plan) && !state.has_ended;
+        state.has_ended |= was_open;
+        was_open.then_some(Sequel::GoesOn)
     }
 }

@@ -5,8 +5,10 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::attendant::{Attendant, Streams};
+use super::attendant::Attendant;
 use super::run::Setting;
+use super::stdin::{Conversation, Supply};
+use super::streams::Streams;
 use crate::catalog::{Address, Program};
 use crate::disk::{Identity, Scrutiny, reason};
 use crate::lang::{Budget, Limit};
@@ -34,7 +36,7 @@ impl Work {
             if let Some(error) = &plan.error {
                 return Err(attendant.refuse(Ending::Misconfigured, error).into());
             }
-            let job = job.map_err(|error| {
+            let mut job = job.map_err(|error| {
                 let error =
                     Diagnostic::error(format!("cannot open the folder: {}", reason(&error)));
                 attendant.refuse(Ending::Failed, &error)
@@ -49,8 +51,11 @@ impl Work {
                 shared_memory: Some(memory),
                 witness: Some(Box::new(attendant.clone())),
             };
-            let streams =
-                Streams::new(attendant.clone(), daemon.inputs.get(run.id.program, plan.stdin));
+            let supply = run.program.inbox.supply(&plan);
+            if let Supply::AsTyped(Conversation(seed)) = supply {
+                job.tuning.seed.get_or_insert(seed);
+            }
+            let streams = Streams::new(attendant.clone(), supply, plan.stdin);
             Ok(Box::new(Execution::load(job, context, Box::new(streams))))
         });
         match loaded.flatten() {

@@ -17,6 +17,8 @@ pub enum Fault {
     Stopped,
     /// Nobody reads the output any more.
     PipeClosed,
+    /// More input may come. The instruction has done nothing, and is to be tried again then.
+    Starved,
 }
 
 impl From<Diagnostic> for Fault {

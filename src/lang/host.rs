@@ -7,6 +7,7 @@ use crate::source::Diagnostic;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stream {
+    /// As a terminal, it comes a line at a time.
     Input,
     Output,
 }
@@ -26,6 +27,10 @@ pub trait Host {
 
     /// Shows a warning or a note, once for each place.
     fn report(&mut self, diagnostic: Diagnostic);
+
+    /// Comes before each read of one value. If that is [`Fault::Starved`] halfway, the input goes
+    /// back to this point.
+    fn start_read(&mut self);
 
     /// Input that has not been consumed, waiting for more if there is none. Empty at its end.
     fn input(&mut self) -> Result<&[u8], Fault>;

@@ -159,7 +159,7 @@ fn end_of(fault: Fault, place: Option<crate::source::Place>) -> End {
             End::Error(in_full(&error))
         }
         Fault::Limit(limit) => End::Limit(limit),
-        Fault::Stopped | Fault::PipeClosed => End::OutOfSteps,
+        Fault::Stopped | Fault::PipeClosed | Fault::Starved => End::OutOfSteps,
     }
 }
 
@@ -176,6 +176,8 @@ impl Host for Trial {
     fn report(&mut self, diagnostic: Diagnostic) {
         self.warnings.push(in_full(&diagnostic));
     }
+
+    fn start_read(&mut self) {}
 
     /// Two bytes at a time, so that no reader can count on a whole line.
     fn input(&mut self) -> Result<&[u8], Fault> {

@@ -5,7 +5,6 @@
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
-use std::str::FromStr;
 
 use super::chain::{ChainEnd, Conclusion};
 use super::changes::Changes;
@@ -30,8 +29,10 @@ pub enum Request {
     Output(Address),
     /// That run if there is one. Starts nothing and cancels nothing.
     Peek(Address),
-    /// Gives the run that the line should bring to rest, if any.
-    Ctl(Address, CtlLine),
+    /// Replaces whatever the program has with a new run.
+    Run(Address),
+    /// Gives the run that the command should bring to rest, if any.
+    Steer(Address, Command),
     Identify(Address),
     /// The programs in the folder that a person has changed, the latest last.
     Edited(PathBuf),
@@ -39,21 +40,6 @@ pub enum Request {
     /// has just saved one of its inputs, it is halted before the answer.
     BeforeWrite(RunId, PathBuf),
     Conclude(Conclusion),
-}
-
-/// A line written to `out/ctl`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum CtlLine {
-    Run,
-    Command(Command),
-}
-
-impl FromStr for CtlLine {
-    type Err = ();
-
-    fn from_str(line: &str) -> Result<Self, ()> {
-        if line.trim() == "run" { Ok(Self::Run) } else { line.parse().map(Self::Command) }
-    }
 }
 
 #[derive(Debug)]
@@ -164,7 +150,8 @@ impl Errand {
         match &self.request {
             Request::Output(address)
             | Request::Peek(address)
-            | Request::Ctl(address, _)
+            | Request::Run(address)
+            | Request::Steer(address, _)
             | Request::Identify(address) => Some(&address.folder),
             Request::Edited(folder) => Some(folder),
             Request::BeforeWrite(..) | Request::Conclude(_) => {
@@ -177,7 +164,8 @@ impl Errand {
         match &self.request {
             Request::Output(address)
             | Request::Peek(address)
-            | Request::Ctl(address, _)
+            | Request::Run(address)
+            | Request::Steer(address, _)
             | Request::Identify(address) => tree.id_of(address),
             Request::Edited(_) => None,
             Request::BeforeWrite(run, _) | Request::Conclude(Conclusion { run, .. }) => {
@@ -233,12 +221,13 @@ impl Errand {
                 let latest = known.and_then(|program| programs.state(program).run());
                 latest.map(|run| run.id).filter(|&run| Some(run) != stale)
             }
-            Request::Ctl(address, line) => {
+            Request::Run(address) => {
                 let program = programs.tree.add_program(&address);
-                match line {
-                    CtlLine::Run => programs.launch(program, Trigger::Ctl).and(None),
-                    CtlLine::Command(command) => programs.obey(program, command),
-                }
+                programs.launch(program, Trigger::Ctl)
+            }
+            Request::Steer(address, command) => {
+                let program = programs.tree.add_program(&address);
+                programs.obey(program, command)
             }
             Request::Identify(address) => {
                 return Answer::Program(programs.tree.add_program(&address));

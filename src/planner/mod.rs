@@ -39,7 +39,7 @@ use crate::disk::{is_hidden, split};
 use crate::run::SETTINGS_FILE;
 
 pub use chain::{ChainEnd, Conclusion};
-pub use errand::{Answer, CtlLine, Reply, Request};
+pub use errand::{Answer, Reply, Request};
 pub use facts::{Inspector, Listing, Readiness, Rules, Search, Unlisted};
 pub use ids::{ProgramId, RunId};
 pub use intent::{Hold, Progress, Provenance, Work};
@@ -127,13 +127,8 @@ impl Planner {
                 self.learn(fact, ticket?);
             }
             Event::Run(run, report) => self.reported(run, report),
-            Event::StdinEdited(program) => {
-                match self.programs.tree.program_mut(program) {
-                    Some(record) => record.has_stdin = true,
-                    None => self.programs.orders.push(Order::DiscardStdin(program)),
-                }
-                self.programs.outdate(program, Trigger::Stdin);
-            }
+            Event::StdinEdited(program) => self.programs.stdin_edited(program),
+            Event::StdinFed(program) => self.programs.feed(program),
             Event::StdinClosed(program) => self.programs.closed(program, None),
             Event::Chosen(address) => self.keep_current(&address),
             Event::TimeUp => self.alarm = None,
@@ -198,7 +193,7 @@ impl Planner {
                 programs.tree.involve(run.program, |record| record.inputs.extend([path]));
             }
             Report::Claims(path) => self.changes.claim(&mut programs.tree, run, path),
-            Report::Sleeps(until) => programs.places.sleep(run, until),
+            Report::Sleeps(sleep) => programs.places.sleep(run, sleep),
             Report::Vacated(bytes) => programs.vacated(run, bytes),
         }
     }

@@ -21,13 +21,16 @@ pub enum Order {
     /// The same, for one that has slept.
     Resume(RunId),
     Steer(RunId, Command),
+    /// From now on it does not count as waiting, until it has looked at its input again.
+    Feed(RunId),
     Halt(RunId, Halt),
     /// End it unstarted, as the program's result.
     Refuse(Refusal),
     /// End it unstarted, as stopped. Only those who have it already will see that.
     Abandon(RunId),
     Discard(RunId),
-    DiscardStdin(ProgramId),
+    /// The program has gone, with its `stdin` and its log.
+    Forget(ProgramId),
 }
 
 #[derive(Debug)]

@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use super::ids::RunId;
 use super::program::Demand;
+use crate::run::Sleep;
 
 /// A run that will have taken this long when it wakes gives way even to one that nobody asked for.
 const LONG_SLEEP: Duration = Duration::from_secs(10);
@@ -42,8 +43,7 @@ enum Phase {
     Awake,
     /// Awake, with news that it may not notice before it falls asleep.
     Roused,
-    /// `None` is for ever.
-    Asleep(Option<Instant>),
+    Asleep(Sleep),
     /// In a queue, to be resumed.
     Waking,
 }
@@ -62,8 +62,12 @@ impl Place {
     }
 
     fn sleeps_long(&self) -> bool {
-        let Phase::Asleep(until) = self.phase else { return false };
-        until.is_none_or(|until| until.duration_since(self.started) >= LONG_SLEEP)
+        match self.phase {
+            Phase::Asleep(Sleep::Until(Some(time))) => {
+                time.duration_since(self.started) >= LONG_SLEEP
+            }
+            phase => matches!(phase, Phase::Asleep(_)),
+        }
     }
 }
 
@@ -125,14 +129,16 @@ impl Places {
         }
     }
 
-    pub fn sleep(&mut self, run: RunId, until: Option<Instant>) {
+    pub fn sleep(&mut self, run: RunId, sleep: Sleep) {
         let Some(place) = self.taken.get_mut(&run) else { return };
         self.awake -= 1;
         if place.phase == Phase::Roused || place.is_halted {
             return self.queue_to_resume(run);
         }
-        place.phase = Phase::Asleep(until);
-        self.alarms.extend(until.map(|until| (until, run)));
+        place.phase = Phase::Asleep(sleep);
+        if let Sleep::Until(Some(time)) = sleep {
+            self.alarms.insert((time, run));
+        }
     }
 
     /// The run is awake, and has ended.
@@ -216,8 +222,9 @@ impl Places {
 
     fn queue_to_resume(&mut self, run: RunId) {
         let Some(place) = self.taken.get_mut(&run) else { return };
-        if let Phase::Asleep(Some(until)) = std::mem::replace(&mut place.phase, Phase::Waking) {
-            self.alarms.remove(&(until, run));
+        let earlier = std::mem::replace(&mut place.phase, Phase::Waking);
+        if let Phase::Asleep(Sleep::Until(Some(time))) = earlier {
+            self.alarms.remove(&(time, run));
         }
         let queue = match place.demand {
             _ if place.is_halted => Queue::Ending,

@@ -58,6 +58,8 @@ pub struct Run {
     pub permit: Permit,
     /// The folder that it found at its address.
     pub entered: Option<Identity>,
+    /// It was stopped, refused or evicted.
+    pub is_cut_short: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -78,7 +80,14 @@ impl State {
         }
     }
 
-    /// The same, if it may have looked at the disk.
+    pub fn running_mut(&mut self, id: RunId) -> Option<&mut Run> {
+        match self {
+            Self::Running(run) if run.id == id => Some(run),
+            _ => None,
+        }
+    }
+
+    /// The latest run, if it may have looked at the disk.
     pub fn started(&self) -> Option<&Run> {
         match self {
             Self::Running(run) | Self::Ended(run) | Self::Held(run) => Some(run),
@@ -114,7 +123,7 @@ pub struct Record {
     /// What its last run looked at beside its own text, from its folder.
     pub inputs: BTreeSet<PathBuf>,
     pub breakpoints: BTreeSet<u64>,
-    /// Whether the shell keeps an `out/stdin` for it.
+    /// Whether somebody has written to its `out/stdin`.
     pub has_stdin: bool,
 }
 

@@ -9,6 +9,7 @@ use super::look::{Finding, Look};
 use super::orders::Order;
 use crate::catalog::Address;
 use crate::disk::Identity;
+use crate::run::Sleep;
 
 #[derive(Debug)]
 pub enum Event {
@@ -25,6 +26,8 @@ pub enum Event {
     Run(RunId, Report),
     /// The output is out of date at once, but no run starts before the file is closed.
     StdinEdited(ProgramId),
+    /// There is more input for a run that can wait for it, or its end.
+    StdinFed(ProgramId),
     StdinClosed(ProgramId),
     /// With no edit to go by, this has been shown as its folder's current program.
     Chosen(Address),
@@ -59,8 +62,8 @@ pub enum Report {
     Reads(PathBuf),
     /// It is about to write this file for the first time.
     Claims(PathBuf),
-    /// It has given up its thread until then, or for ever.
-    Sleeps(Option<Instant>),
+    /// It has given up its thread.
+    Sleeps(Sleep),
     /// After its conclusion, it has given up its place, and holds this many bytes.
     Vacated(usize),
 }

@@ -32,20 +32,21 @@ pub struct Context {
     pub witness: Option<Box<dyn Witness>>,
 }
 
-/// Executes `job` to its end, on this thread.
+/// Executes `job` to its end, on this thread. `supervisor` must not let it starve.
 pub fn execute(job: Job, context: Context, supervisor: &mut dyn Supervisor) -> Outcome {
     let control = context.control.clone();
     let mut execution = Execution::load(job, context, supervisor);
-    while let Some(Sleep { until }) = execution.advance() {
-        control.sleep_until(until);
+    while let Some(Sleep::Until(time)) = execution.advance() {
+        control.sleep_until(time);
     }
     execution.finish()
 }
 
-#[derive(Clone, Copy, Debug)]
-pub struct Sleep {
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sleep {
     /// `None` is for ever.
-    pub until: Option<Instant>,
+    Until(Option<Instant>),
+    ForInput,
 }
 
 /// A run in progress. While it sleeps it needs no thread, and only then may it move to another.
@@ -53,7 +54,8 @@ pub struct Execution<S> {
     host: RunHost<S>,
     /// `None` once it has ended.
     program: Option<Program>,
-    sleep: Option<Sleep>,
+    /// With the time at which it began.
+    sleep: Option<(Sleep, Instant)>,
     outcome: Outcome,
 }
 
@@ -82,7 +84,7 @@ impl<S: DerefMut<Target: Supervisor>> Execution<S> {
     }
 
     /// Goes on until the run sleeps, or with `None` until it ends. Call it again when the sleep is
-    /// over, or earlier if its `Control` has had a command.
+    /// over, or earlier if its `Control` has had a command or input.
     pub fn advance(&mut self) -> Option<Sleep> {
         let mut program = self.program.take()?;
         if self.sleep.is_some() {
@@ -138,46 +140,62 @@ impl<S: DerefMut<Target: Supervisor>> Execution<S> {
     }
 
     fn drive(&mut self, program: &mut Program) -> Result<Option<Sleep>, Fault> {
-        let (machine, breakpoints) = (&mut *program.machine, &mut program.breakpoints);
-        let (control, delay) = (self.host.meter.control.clone(), self.host.files.job.tuning.delay);
-        let is_watched = self.host.supervisor.is_tracing() || !delay.is_zero();
+        let delay = self.host.files.job.tuning.delay;
         loop {
-            let is_over = |sleep: &mut Sleep| {
-                !control.is_left_alone() || sleep.until.is_some_and(|until| until <= Instant::now())
-            };
-            self.sleep.take_if(is_over);
+            let ended_sleep = self.wake_if_due();
             self.host.checkpoint()?;
-            if self.sleep.is_some() {
-                return Ok(self.sleep);
+            if let Some((sleep, _)) = self.sleep {
+                return Ok(Some(sleep));
             }
-            let mut pace = Pace::Free;
-            if machine.place().is_some() {
-                pace = control.pace(|lines| breakpoints.is_hit(lines, machine));
-                while pace == Pace::Pause {
-                    self.pause(machine)?;
-                    pace = control.pace(|lines| breakpoints.leave(lines, machine));
-                }
-            }
-            if is_watched && let Some(place) = machine.place() {
-                self.host.supervisor.trace(machine.depth(), place)?;
-            }
-            // With no current instruction, the machine only has to find its way out of a file.
-            let given = match machine.place() {
-                None => 0,
-                Some(_) if is_watched || pace == Pace::OneStep => 1,
-                Some(_) => SLICE,
-            };
+            // A starved instruction has been past the debugger already.
+            let given =
+                if ended_sleep == Some(Sleep::ForInput) { 1 } else { self.allot_fuel(program)? };
             let mut fuel = given;
-            let yielded = machine.run(&mut self.host, &mut fuel);
+            let yielded = program.machine.run(&mut self.host, &mut fuel);
             self.outcome.steps += (given - fuel) as u64;
             self.host.supervisor.progressed(self.outcome.steps);
-            match yielded? {
-                Yield::Finished => return Ok(None),
-                Yield::OutOfFuel if delay.is_zero() || given == 0 => {}
-                Yield::OutOfFuel => self.fall_asleep(delay),
-                Yield::Sleep(time) => self.fall_asleep(time.saturating_add(delay)),
+            match yielded {
+                Ok(Yield::Finished) => return Ok(None),
+                Ok(Yield::OutOfFuel) if delay.is_zero() || given == 0 => {}
+                Ok(Yield::OutOfFuel) => self.fall_asleep(delay),
+                Ok(Yield::Sleep(time)) => self.fall_asleep(time.saturating_add(delay)),
+                Err(Fault::Starved) => return Ok(Some(self.wait_for_input(&*program.machine))),
+                Err(fault) => return Err(fault),
             }
         }
+    }
+
+    /// Gives the sleep that this has ended, if any.
+    fn wake_if_due(&mut self) -> Option<Sleep> {
+        let meter = &mut self.host.meter;
+        let (sleep, since) = self.sleep.take_if(|(sleep, _)| match *sleep {
+            Sleep::ForInput => true,
+            Sleep::Until(time) => {
+                !meter.control.is_left_alone() || time.is_some_and(|time| time <= Instant::now())
+            }
+        })?;
+        if sleep == Sleep::ForInput {
+            meter.leave_out(since.elapsed());
+        }
+        Some(sleep)
+    }
+
+    /// How many steps the machine may take next. The debugger may pause it first.
+    fn allot_fuel(&mut self, program: &mut Program) -> Result<i64, Fault> {
+        let (machine, breakpoints) = (&*program.machine, &mut program.breakpoints);
+        // With no current instruction, the machine only has to find its way out of a file.
+        let Some(place) = machine.place() else { return Ok(0) };
+        let mut pace = self.host.meter.control.pace(|lines| breakpoints.is_hit(lines, machine));
+        while pace == Pace::Pause {
+            self.pause(machine)?;
+            pace = self.host.meter.control.pace(|lines| breakpoints.leave(lines, machine));
+        }
+        let is_watched =
+            self.host.supervisor.is_tracing() || !self.host.files.job.tuning.delay.is_zero();
+        if is_watched {
+            self.host.supervisor.trace(machine.depth(), place)?;
+        }
+        Ok(if is_watched || pace == Pace::OneStep { 1 } else { SLICE })
     }
 
     fn pause(&mut self, machine: &dyn Machine) -> Result<(), Fault> {
@@ -189,15 +207,23 @@ impl<S: DerefMut<Target: Supervisor>> Execution<S> {
     }
 
     fn fall_asleep(&mut self, time: Duration) {
-        let wake = Instant::now().checked_add(time);
-        self.sleep =
-            Some(Sleep { until: wake.into_iter().chain(self.host.meter.deadline()).min() });
+        let now = Instant::now();
+        let until = now.checked_add(time).into_iter().chain(self.host.meter.deadline()).min();
+        self.sleep = Some((Sleep::Until(until), now));
+    }
+
+    fn wait_for_input(&mut self, machine: &dyn Machine) -> Sleep {
+        // The instruction counts when it gets its input.
+        self.outcome.steps -= 1;
+        self.host.take_read_back();
+        self.host.supervisor.starved(Snapshot::of(machine, self.outcome.steps));
+        self.sleep.insert((Sleep::ForInput, Instant::now())).0
     }
 
     fn fail(&mut self, fault: Fault, machine: Option<&dyn Machine>) {
         let (ending, mut error) = match fault {
             Fault::PipeClosed => return,
-            Fault::Stopped => return self.outcome.ending = Ending::Stopped,
+            Fault::Stopped | Fault::Starved => return self.outcome.ending = Ending::Stopped,
             Fault::Limit(limit) if self.host.files.job.ceiling.imposes(limit) => {
                 let remedy = "a `ceiling:` sets it, in an esofs.yaml here or above";
                 (Ending::LimitReached, limit.diagnostic().help(remedy))

@@ -30,6 +30,8 @@ pub struct RunHost<S> {
     stderr_left: u64,
     input: Vec<u8>,
     consumed: usize,
+    /// By the read that is under way.
+    taken: usize,
     reported: HashSet<Option<Site>>,
     random_state: u64,
 }
@@ -46,6 +48,7 @@ impl<S: DerefMut<Target: Supervisor>> RunHost<S> {
             unflushed: Vec::new(),
             input: Vec::new(),
             consumed: 0,
+            taken: 0,
             reported: HashSet::new(),
         }
     }
@@ -75,6 +78,11 @@ impl<S: DerefMut<Target: Supervisor>> RunHost<S> {
         // A broken stream is reported by the next print, and a warning must not end a run.
         let _ = self.flush();
         let _ = self.supervisor.write(Channel::Stderr, text.as_bytes());
+    }
+
+    /// For a read that has starved.
+    pub fn take_read_back(&mut self) {
+        self.supervisor.unread(std::mem::take(&mut self.taken));
     }
 
     #[cold]
@@ -123,6 +131,10 @@ impl<S: DerefMut<Target: Supervisor>> Host for RunHost<S> {
         }
     }
 
+    fn start_read(&mut self) {
+        self.taken = 0;
+    }
+
     fn input(&mut self) -> Result<&[u8], Fault> {
         if self.consumed == self.input.len() {
             self.flush()?;
@@ -136,6 +148,7 @@ impl<S: DerefMut<Target: Supervisor>> Host for RunHost<S> {
 
     fn consume(&mut self, bytes: usize) {
         self.consumed += bytes;
+        self.taken += bytes;
     }
 
     fn is_terminal(&self, stream: Stream) -> bool {

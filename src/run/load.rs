@@ -143,7 +143,7 @@ pub fn inspect<T>(
             loader.report.error(|| limit.diagnostic());
             None
         }
-        Err(LoadError::Program(Fault::Stopped | Fault::PipeClosed)) => None,
+        Err(LoadError::Program(Fault::Stopped | Fault::PipeClosed | Fault::Starved)) => None,
     };
     (parsed.filter(|_| !loader.report.has_errors()), loader.report.into_diagnostics())
 }

@@ -52,7 +52,7 @@ impl Meter {
         self.cpu_used + thread_cpu().saturating_sub(self.cpu_at_entry)
     }
 
-    /// The time since the start, without pauses.
+    /// The time since the start, without pauses and waits for input.
     pub fn elapsed(&self) -> Duration {
         self.started.elapsed().saturating_sub(self.paused)
     }

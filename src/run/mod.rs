@@ -34,5 +34,5 @@ pub use load::inspect;
 pub use outcome::{Ending, Outcome, Snapshot};
 pub use seen::Likeness;
 pub use state_dir::StateDir;
-pub use supervisor::{Channel, Supervisor};
+pub use supervisor::{Channel, Pieces, Supervisor};
 pub use witness::{Clearance, Destruction, Witness};

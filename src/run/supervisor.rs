@@ -12,11 +12,33 @@ pub enum Channel {
     Stderr,
 }
 
+/// How input that is there already is handed to a run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pieces {
+    Blocks,
+    /// As from a terminal, so that a conversation goes the same way when it is played again.
+    Lines,
+}
+
+impl Pieces {
+    pub fn first_of(self, input: &[u8]) -> &[u8] {
+        let block = &input[..input.len().min(16 << 10)];
+        match (self, memchr::memchr(b'\n', block)) {
+            (Self::Lines, Some(end)) => &block[..=end],
+            _ => block,
+        }
+    }
+}
+
 pub trait Supervisor {
     fn write(&mut self, channel: Channel, bytes: &[u8]) -> Result<(), Fault>;
 
-    /// Appends some input to `buffer`, or nothing at its end or once `deadline` has passed.
+    /// Appends some input to `buffer`, or nothing at its end or once `deadline` has passed. It
+    /// gives [`Fault::Starved`] rather than keep a thread waiting.
     fn read(&mut self, buffer: &mut Vec<u8>, deadline: Option<Instant>) -> Result<(), Fault>;
+
+    /// After a starved read, the last `bytes` must come again.
+    fn unread(&mut self, _bytes: usize) {}
 
     fn is_terminal(&self, _stream: Stream) -> bool {
         false
@@ -37,6 +59,9 @@ pub trait Supervisor {
 
     /// The run goes on once its `Control` lets it.
     fn paused(&mut self, _snapshot: Snapshot) {}
+
+    /// The run is about to sleep until there is more input.
+    fn starved(&mut self, _snapshot: Snapshot) {}
 
     fn progressed(&mut self, _steps: u64) {}
 }

@@ -24,6 +24,8 @@ pub struct SettingsFile {
     #[serde(deserialize_with = "switch")]
     pub links: Option<bool>,
     pub stdin: Option<String>,
+    #[serde(deserialize_with = "switch")]
+    pub interactive: Option<bool>,
     pub ignore: Patterns,
     pub limits: LimitKeys,
     pub ceiling: CeilingKeys,
@@ -119,6 +121,8 @@ pub struct ProgramKeys {
     #[serde(deserialize_with = "interval")]
     pub delay: Option<Duration>,
     pub stdin: Option<String>,
+    #[serde(deserialize_with = "switch")]
+    pub interactive: Option<bool>,
     pub limits: LimitKeys,
 }
 

@@ -162,6 +162,7 @@ impl Settings {
             ceiling: self.ceiling.limits,
             ignoring: if file.is_none() { self.ignoring.clone() } else { Ignoring::default() },
             stdin: Stdin { file: self.own.clone(), program },
+            is_interactive: keys.interactive.or(own.and_then(|own| own.interactive)) == Some(true),
             error: self.error.clone(),
         }
     }

@@ -18,6 +18,8 @@ pub struct Plan {
     /// For a folder's lines.
     pub ignoring: Ignoring,
     pub stdin: Stdin,
+    /// Whether a run waits for more once it has used up its input.
+    pub is_interactive: bool,
     pub error: Option<Arc<Diagnostic>>,
 }
 
@@ -28,6 +30,7 @@ pub struct PlanMark {
     limits: [LimitOverrides; 2],
     /// The files that its patterns and its input come from.
     files: Vec<Option<Digest>>,
+    is_interactive: bool,
     error: Option<Arc<Diagnostic>>,
 }
 
@@ -39,6 +42,7 @@ impl Plan {
             tuning: self.tuning,
             limits: [self.limits, self.ceiling],
             files: files.map(|file| file.digest).collect(),
+            is_interactive: self.is_interactive,
             error: self.error.clone(),
         }
     }

@@ -11,8 +11,7 @@ use super::handles::Handle;
 use super::streams::{Inlet, Tap, exit_text};
 use super::{Error, NodeId, Result, View};
 use crate::catalog::Address;
-use crate::daemon::{Run, StdinEdit};
-use crate::planner::CtlLine;
+use crate::daemon::{CtlLine, Run, StdinEdit};
 use crate::run::Channel;
 use crate::source::quoted;
 
@@ -160,10 +159,7 @@ impl View {
     /// All lines of one write are obeyed, or none.
     pub(super) fn write_ctl(&self, inlet: &Inlet, bytes: &[u8]) -> Result<Option<Arc<Run>>> {
         let refuse = |line: &str| {
-            let cause = format!(
-                "out/ctl takes run, stop, pause, step, continue, break LINE or clear, and not {}",
-                quoted(line)
-            );
+            let cause = format!("out/ctl takes {}, and not {}", CtlLine::KNOWN, quoted(line));
             Error::because(Errno::INVAL, cause)
         };
         let text = String::from_utf8_lossy(bytes);

@@ -37,8 +37,9 @@ impl Tap {
     }
 }
 
+/// Empty while the run waits for input, so that `cat out/*` ends.
 pub(super) fn exit_text(run: &Run) -> Option<String> {
-    run.exit_code().map(|code| format!("{code}\n"))
+    run.exit_code().map(|code| format!("{code}\n")).or_else(|| run.is_waiting().then(String::new))
 }
 
 /// An open `stdin` or `ctl`. It stays with its program, even if the folder moves.

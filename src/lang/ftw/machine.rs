@@ -108,6 +108,7 @@ fn fill_temporaries(nested: &[(Operation, u16)], slots: &mut Slots) -> Option<()
 }
 
 fn input(kind: Type, host: &mut dyn Host) -> Result<i32, Fault> {
+    host.start_read();
     host.skip_whitespace()?;
     let (byte, expected) = match kind {
         Type::Integer => return Ok(host.integer()? as i32),

@@ -213,6 +213,7 @@ fn unset_variable(variable: u8) -> Fault {
 
 /// The input is UTF-8. A broken sequence is U+FFFD.
 fn next_character(host: &mut dyn Host) -> Result<Option<char>, Fault> {
+    host.start_read();
     let Some(first) = host.next_if(|_| true)? else { return Ok(None) };
     let mut bytes = [first, 0, 0, 0];
     for byte in bytes.iter_mut().take(first.leading_ones() as usize).skip(1) {

@@ -180,6 +180,7 @@ impl Interpreter {
     }
 
     fn input(&self, host: &mut dyn Host) -> Result<i32, Fault> {
+        host.start_read();
         host.skip_whitespace()?;
         let mut word = Metered::new(&self.memory);
         while let Some(byte) = host.next_if(|byte| !is_whitespace(byte))? {

@@ -154,6 +154,7 @@ impl Interpreter {
 
     fn read_input(&self, host: &mut dyn Host) -> Result<Content, Fault> {
         let mut text = Metered::new(&self.memory);
+        host.start_read();
         loop {
             let ready = host.input()?;
             let line_end = match self.is_original {

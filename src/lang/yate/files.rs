@@ -72,7 +72,10 @@ impl Handles {
         host: &'a mut dyn Host,
     ) -> Result<Reader<'a>, Fault> {
         match &mut self.0[name.index()] {
-            Handle::Input => Ok(Reader::Standard(host)),
+            Handle::Input => {
+                host.start_read();
+                Ok(Reader::Standard(host))
+            }
             Handle::File(File { path, contents, offset, .. }) => {
                 if contents.is_none() {
                     *contents = host.read_file(path, Purpose::Data)?;

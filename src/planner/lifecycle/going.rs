@@ -40,9 +40,8 @@ impl Lifecycle {
 
     fn remove_program(&mut self, id: ProgramId) {
         self.leave(id);
-        if self.tree.remove_program(id).is_some_and(|record| record.has_stdin) {
-            self.orders.push(Order::DiscardStdin(id));
-        }
+        self.tree.remove_program(id);
+        self.orders.push(Order::Forget(id));
     }
 
     pub fn remove_tree(&mut self, top: &Path) {

@@ -1,6 +1,7 @@
 //! Every change of a program's state. This file has a change on its way to a run.
 
 mod going;
+mod input;
 mod runs;
 
 use std::collections::{BTreeSet, VecDeque};

@@ -55,7 +55,9 @@ impl Lifecycle {
         let run = RunId { program: id, number: record.runs };
         let breakpoints = record.breakpoints.clone();
         self.orders.push(Order::Create { run, trigger: trigger.clone(), breakpoints });
-        record.state = State::Queued(Run { id: run, trigger, demand, permit, entered: None });
+        let (entered, is_cut_short) = (None, false);
+        record.state =
+            State::Queued(Run { id: run, trigger, demand, permit, entered, is_cut_short });
         if self.is_closing {
             self.leave(id);
         }
@@ -78,7 +80,7 @@ impl Lifecycle {
         let Some(record) = self.tree.program(id) else { return };
         let State::Queued(run) = &record.state else { return };
         let entered = self.tree.folder(&record.address.folder).and_then(|folder| folder.identity);
-        let refused = Run { trigger: run.trigger.clone(), entered, ..*run };
+        let refused = Run { trigger: run.trigger.clone(), entered, is_cut_short: true, ..*run };
         let (address, inputs) = (record.address.clone(), record.inputs.iter().cloned().collect());
         self.places.withdraw(refused.id);
         self.orders.push(Order::Refuse(Refusal { run: refused.id, address, inputs, grounds }));
@@ -117,6 +119,9 @@ impl Lifecycle {
     pub(super) fn halt(&mut self, run: RunId, reason: Halt) {
         self.orders.push(Order::Halt(run, reason));
         self.places.note_halt(run);
+        if let Some(running) = self.running(run) {
+            running.is_cut_short = true;
+        }
     }
 
     /// Starts, resumes and evicts runs, as far as there is room.
@@ -147,12 +152,14 @@ impl Lifecycle {
     }
 
     pub fn entered(&mut self, id: RunId, folder: Identity) {
-        if let Some(record) = self.tree.program_mut(id.program)
-            && let State::Running(run) = &mut record.state
-            && run.id == id
-        {
+        if let Some(run) = self.running(id) {
             run.entered = Some(folder);
         }
+    }
+
+    /// `None` if its program has moved on without it.
+    pub(super) fn running(&mut self, id: RunId) -> Option<&mut Run> {
+        self.tree.program_mut(id.program)?.state.running_mut(id)
     }
 
     /// The run is about to write. If it may not, this ends it and gives the reason.

@@ -6,7 +6,7 @@ use super::disk::{Entry, File};
 use super::world::{Shell, World};
 use crate::catalog::Address;
 use crate::disk::split;
-use crate::planner::{Answer, CtlLine, Event, Happening, Request};
+use crate::planner::{Answer, Event, Happening, Request};
 use crate::run::{Command, SETTINGS_FILE};
 
 const PROGRAMS: [&str; 2] = ["p.txt", "q.txt"];
@@ -56,10 +56,8 @@ pub async fn live(shell: Shell, habits: Vec<Deed>, deeds: usize) {
         match deed {
             Deed::Read => read(&shell, address, Request::Output).await,
             Deed::Peek => read(&shell, address, Request::Peek).await,
-            Deed::Run => control(&shell, Request::Ctl(address, CtlLine::Run)).await,
-            Deed::Stop => {
-                control(&shell, Request::Ctl(address, CtlLine::Command(Command::Stop))).await
-            }
+            Deed::Run => control(&shell, Request::Run(address)).await,
+            Deed::Stop => control(&shell, Request::Steer(address, Command::Stop)).await,
             Deed::Stdin => control(&shell, Request::Identify(address)).await,
             Deed::SlowSave => save_slowly(&shell, &path).await,
             Deed::Arrive => arrive(&shell, &path).await,
@@ -88,7 +86,7 @@ async fn read(shell: &Shell, address: Address, request: fn(Address) -> Request) 
 }
 
 async fn control(shell: &Shell, request: Request) {
-    let is_stop = matches!(request, Request::Ctl(_, CtlLine::Command(_)));
+    let is_stop = matches!(request, Request::Steer(..));
     shell.at_once(|world| world.audit.controls += 1);
     shell.catch_up().await;
     if let Answer::Program(program) = shell.ask(request).await {

@@ -10,7 +10,7 @@ use super::world::{Chore, Shell, World};
 use crate::catalog::Address;
 use crate::disk::Identity;
 use crate::planner::{Answer, Conclusion, Event, Happening, Refusal, Report, Request, RunId};
-use crate::run::FileChange;
+use crate::run::{FileChange, Sleep};
 
 const MOST_LINKS: u64 = 3;
 const NAMES: [&str; 4] = ["p.txt", "q.txt", "data", "a/q.txt"];
@@ -136,7 +136,7 @@ impl Worker {
     async fn sleep(&self, time: Duration) {
         let fall_asleep = |world: &mut World| {
             world.pass(self.id, Phase::Awake, Phase::Asleep);
-            world.tell(Event::Run(self.id, Report::Sleeps(Some(world.now + time))));
+            world.tell(Event::Run(self.id, Report::Sleeps(Sleep::Until(Some(world.now + time)))));
         };
         self.shell.then(fall_asleep).await;
         self.shell.when(|world| world.runs[&self.id].phase == Phase::Awake, |_| ()).await;

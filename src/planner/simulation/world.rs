@@ -105,7 +105,7 @@ impl World {
                     (Phase::Over, false)
                 );
             }
-            Order::Steer(..) | Order::DiscardStdin(_) => {}
+            Order::Steer(..) | Order::Feed(_) | Order::Forget(_) => {}
         }
     }
 

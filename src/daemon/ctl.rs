@@ -1,0 +1,31 @@
+//! A line written to `out/ctl`.
+
+use std::str::FromStr;
+
+use crate::run::Command;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum CtlLine {
+    Run,
+    Interactive,
+    Eof,
+    Command(Command),
+}
+
+impl CtlLine {
+    pub const KNOWN: &str =
+        "run, stop, pause, step, continue, break LINE, clear, interactive or eof";
+}
+
+impl FromStr for CtlLine {
+    type Err = ();
+
+    fn from_str(line: &str) -> Result<Self, ()> {
+        match line.trim() {
+            "run" => Ok(Self::Run),
+            "interactive" => Ok(Self::Interactive),
+            "eof" => Ok(Self::Eof),
+            command => command.parse().map(Self::Command),
+        }
+    }
+}
