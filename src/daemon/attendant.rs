@@ -4,10 +4,11 @@ use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::{Daemon, News, Observer, Run};
+use super::{Daemon, News, Observer, Run, Status};
 use crate::catalog::Address;
+use crate::lang::Limit;
 use crate::planner::{Answer, Event, Hold, Report, Request};
-use crate::run::{Channel, Clearance, Destruction, Ending, Outcome, Witness};
+use crate::run::{Channel, Clearance, Destruction, Ending, Outcome, Snapshot, Witness};
 use crate::source::{Diagnostic, Palette, quoted};
 
 #[derive(Clone)]
@@ -24,7 +25,34 @@ impl Attendant {
         self.daemon.tell(Event::Run(self.run.id, report));
     }
 
-    pub fn announce(&self, tell: fn(&dyn Observer, &News)) {
+    pub fn begin(&self) {
+        self.run.program.transcript.heading(&Status::of(&self.address, None, &self.run).opening());
+        self.announce(|observer, news| observer.started(news));
+    }
+
+    pub fn print(&self, channel: Channel, bytes: &[u8]) -> Result<(), Limit> {
+        self.run.append(channel, bytes).map(|()| self.pass_on(channel, bytes))
+    }
+
+    fn pass_on(&self, channel: Channel, bytes: &[u8]) {
+        self.run.program.transcript.append(bytes);
+        self.announce(|observer, news| observer.printed(news, channel, bytes));
+    }
+
+    pub fn wait(&self, snapshot: Snapshot) {
+        self.run.wait(snapshot);
+        self.announce(|observer, news| observer.waits(news));
+    }
+
+    /// The log has the end before any reader does.
+    pub fn end(&self, outcome: Outcome) {
+        let status = Status::of(&self.address, None, &self.run).after(&outcome);
+        self.run.program.transcript.heading(&status.closing());
+        self.run.finish(outcome);
+        self.announce(|observer, news| observer.ended(news));
+    }
+
+    fn announce(&self, tell: impl FnOnce(&dyn Observer, &News)) {
         let Self { daemon, run, address, .. } = self;
         let status = &|| daemon.status_of(address, run);
         let is_current = &|| daemon.current(&address.folder).as_ref() == Some(address);
@@ -36,7 +64,7 @@ impl Attendant {
         let text = error.render(Palette::Plain);
         // Out of shared memory, `status` still has the error.
         let _ = self.run.append(Channel::Stderr, text.as_bytes());
-        self.observer.printed(&self.address, Channel::Stderr, text.as_bytes());
+        self.pass_on(Channel::Stderr, text.as_bytes());
         Outcome { ending, error: Some(error.summary()), ..outcome }
     }
 

@@ -9,6 +9,7 @@ use parking_lot::{Condvar, Mutex};
 
 use super::Run;
 use super::dossier::Dossier;
+use super::transcript::Transcripts;
 use crate::catalog::Address;
 use crate::lang::Budget;
 use crate::planner::{
@@ -53,6 +54,7 @@ struct State {
 pub struct Desk {
     state: Mutex<State>,
     memory: Budget,
+    transcripts: Arc<Transcripts>,
     alarm_set: Condvar,
     /// The first scan is over, or the last run.
     calmed: Condvar,
@@ -68,7 +70,13 @@ impl Desk {
             has_scanned_once: false,
             is_closed: false,
         };
-        Self { state: Mutex::new(state), memory, alarm_set: Condvar::new(), calmed: Condvar::new() }
+        Self {
+            state: Mutex::new(state),
+            transcripts: Transcripts::new(&memory),
+            memory,
+            alarm_set: Condvar::new(),
+            calmed: Condvar::new(),
+        }
     }
 
     /// The only way in to the planner.
@@ -133,7 +141,8 @@ impl Desk {
     }
 
     fn dossier(&self, known: &mut HashMap<ProgramId, Arc<Dossier>>, id: ProgramId) -> Arc<Dossier> {
-        known.entry(id).or_insert_with(|| Arc::new(Dossier::new(id, &self.memory))).clone()
+        let new = || Arc::new(Dossier::new(id, self.memory.clone(), self.transcripts.clone()));
+        known.entry(id).or_insert_with(new).clone()
     }
 
     pub fn run(&self, id: RunId) -> Option<Arc<Run>> {

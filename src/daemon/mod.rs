@@ -24,6 +24,7 @@ mod stdin;
 mod streams;
 #[cfg(test)]
 mod tests;
+mod transcript;
 mod watcher;
 mod worker;
 mod yaml;
@@ -51,6 +52,7 @@ use crate::run::history::{ChainName, History};
 pub use capacity::Capacity;
 pub use claim::Overlap;
 pub use ctl::CtlLine;
+pub use dossier::Dossier;
 pub use log::Log;
 pub use observer::{DiskChange, News, Observer};
 pub use provenance::{Act, Evidence};

@@ -1,6 +1,7 @@
 //! Whoever wants to know what the daemon sees and does.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use super::{Run, Status};
 use crate::catalog::Address;
@@ -14,10 +15,10 @@ pub enum DiskChange {
     Contents,
 }
 
-/// A run that has just started, begun to wait or ended. The rest takes a look at the disk, so it comes on demand.
+/// A run that has just done something. The rest takes a look at the disk, so it comes on demand.
 pub struct News<'a> {
     pub program: &'a Address,
-    pub run: &'a Run,
+    pub run: &'a Arc<Run>,
     pub status: &'a dyn Fn() -> Status,
     /// Whether it is its folder's current program.
     pub is_current: &'a dyn Fn() -> bool,
@@ -30,7 +31,7 @@ pub trait Observer: Send + Sync {
 
     fn started(&self, _news: &News) {}
 
-    fn printed(&self, _program: &Address, _channel: Channel, _bytes: &[u8]) {}
+    fn printed(&self, _news: &News, _channel: Channel, _bytes: &[u8]) {}
 
     /// It has used up its input.
     fn waits(&self, _news: &News) {}

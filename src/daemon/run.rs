@@ -124,7 +124,7 @@ impl Run {
     }
 
     pub fn exit_code(&self) -> Option<u8> {
-        self.ending().filter(|&ending| ending != Ending::Held).map(Ending::exit_code)
+        self.with_outcome(Outcome::exit_code)?
     }
 
     pub(super) fn with_outcome<T>(&self, look: impl FnOnce(&Outcome) -> T) -> Option<T> {

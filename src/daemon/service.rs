@@ -118,7 +118,8 @@ impl Daemon {
         None
     }
 
-    fn dossier(&self, address: &Address) -> Option<Arc<Dossier>> {
+    /// Starts nothing.
+    pub fn dossier(&self, address: &Address) -> Option<Arc<Dossier>> {
         self.ask(Request::Identify(address.clone())).1.program
     }
 

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Run;
 use crate::catalog::Address;
-use crate::run::Ending;
+use crate::run::{Ending, Outcome};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -63,12 +63,22 @@ impl Status {
     }
 
     pub(super) fn of(address: &Address, language: Option<&str>, run: &Run) -> Self {
-        let milliseconds = |time: Duration| time.as_micros() as f64 / 1000.0;
-        let base = Self {
+        let going = Self {
             trigger: Some(run.trigger.to_string()),
+            state: match (run.control.is_paused(), run.is_waiting()) {
+                (true, _) => RunState::Paused,
+                (_, true) => RunState::Waiting,
+                _ => RunState::Running,
+            },
+            steps: run.steps.load(Relaxed),
+            duration_ms: milliseconds(run.created.elapsed()),
             ..Self::idle(address, language, run.id.number)
         };
-        let ended = run.with_outcome(|outcome| Self {
+        run.with_outcome(|outcome| going.clone().after(outcome)).unwrap_or(going)
+    }
+
+    pub(super) fn after(self, outcome: &Outcome) -> Self {
+        Self {
             state: match outcome.ending {
                 Ending::Finished => RunState::Ok,
                 Ending::Failed | Ending::Misconfigured => RunState::Error,
@@ -78,19 +88,27 @@ impl Status {
             },
             steps: outcome.steps,
             duration_ms: milliseconds(outcome.duration),
-            exit: (outcome.ending != Ending::Held).then(|| outcome.ending.exit_code()),
+            exit: outcome.exit_code(),
             error: outcome.error.clone(),
-            ..base.clone()
-        });
-        ended.unwrap_or_else(|| Self {
-            state: match (run.control.is_paused(), run.is_waiting()) {
-                (true, _) => RunState::Paused,
-                (_, true) => RunState::Waiting,
-                _ => RunState::Running,
-            },
-            steps: run.steps.load(Relaxed),
-            duration_ms: milliseconds(run.created.elapsed()),
-            ..base
-        })
+            ..self
+        }
     }
+
+    /// The heading before a run's output.
+    pub fn opening(&self) -> String {
+        format!("{}: {}", self.program, self.trigger.as_deref().unwrap_or_default())
+    }
+
+    /// The one after it.
+    pub fn closing(&self) -> String {
+        let Self { program, state, exit, duration_ms, error, .. } = self;
+        match exit {
+            Some(exit) => format!("{program}: {state}, exit {exit}, {duration_ms:.1} ms"),
+            None => format!("{program}: {state}: {}", error.as_deref().unwrap_or_default()),
+        }
+    }
+}
+
+fn milliseconds(time: Duration) -> f64 {
+    time.as_micros() as f64 / 1000.0
 }

@@ -31,10 +31,7 @@ impl Streams {
 
 impl Supervisor for Streams {
     fn write(&mut self, channel: Channel, bytes: &[u8]) -> Result<(), Fault> {
-        let Attendant { run, observer, address, .. } = &self.attendant;
-        run.append(channel, bytes)?;
-        observer.printed(address, channel, bytes);
-        Ok(())
+        Ok(self.attendant.print(channel, bytes)?)
     }
 
     fn read(&mut self, buffer: &mut Vec<u8>, _: Option<Instant>) -> Result<(), Fault> {
@@ -67,8 +64,7 @@ impl Supervisor for Streams {
     }
 
     fn starved(&mut self, snapshot: Snapshot) {
-        self.attendant.run.wait(snapshot);
-        self.attendant.announce(|observer, news| observer.waits(news));
+        self.attendant.wait(snapshot);
     }
 
     fn progressed(&mut self, steps: u64) {

@@ -30,7 +30,7 @@ impl Observer for PanicsOnBoom {
         self.0.fetch_sub(1, SeqCst);
     }
 
-    fn printed(&self, _: &Address, _: Channel, bytes: &[u8]) {
+    fn printed(&self, _: &News, _: Channel, bytes: &[u8]) {
         assert_ne!(bytes, b"boom", "an injected fault");
     }
 }

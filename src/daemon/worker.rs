@@ -32,7 +32,7 @@ impl Work {
             if let Some(folder) = entered {
                 attendant.report(Report::Entered(folder));
             }
-            attendant.announce(|observer, news| observer.started(news));
+            attendant.begin();
             if let Some(error) = &plan.error {
                 return Err(attendant.refuse(Ending::Misconfigured, error).into());
             }
@@ -93,9 +93,8 @@ pub fn refuse(attendant: &Attendant, inputs: &[PathBuf], grounds: Grounds) {
     match grounds {
         Grounds::Stopped => run.finish(Outcome::unrun(Ending::Stopped, None)),
         Grounds::ChainTooLong(chain) => {
-            attendant.announce(|observer, news| observer.started(news));
-            run.finish(attendant.refuse(Ending::LimitReached, &chain_error(&chain, address)));
-            attendant.announce(|observer, news| observer.ended(news));
+            attendant.begin();
+            attendant.end(attendant.refuse(Ending::LimitReached, &chain_error(&chain, address)));
         }
     }
 }
@@ -138,8 +137,7 @@ fn conclude(attendant: &Attendant, mut outcome: Outcome, most_links: u64) {
     if let Some(reason) = run.held_because.get() {
         outcome = Outcome { ending: Ending::Held, error: Some(reason.clone()), ..outcome };
     }
-    run.finish(outcome);
-    attendant.announce(|observer, news| observer.ended(news));
+    attendant.end(outcome);
     attendant.report(Report::Vacated(run.retained_bytes()));
 }
 

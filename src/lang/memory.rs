@@ -147,6 +147,14 @@ impl<T> Metered<T> {
     pub fn truncate(&mut self, length: usize) {
         self.items.truncate(length);
     }
+
+    /// Also gives back all room to grow.
+    pub fn drop_first(&mut self, count: usize) {
+        self.items.drain(..count);
+        self.items.shrink_to_fit();
+        // Paying less cannot fail.
+        let _ = self.charge.resize(self.items.capacity() * size_of::<T>());
+    }
 }
 
 impl<T: Clone> Metered<T> {

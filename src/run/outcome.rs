@@ -42,6 +42,11 @@ pub struct Outcome {
 }
 
 impl Outcome {
+    /// A held run has none, since it is not over.
+    pub fn exit_code(&self) -> Option<u8> {
+        (self.ending != Ending::Held).then(|| self.ending.exit_code())
+    }
+
     /// Of a run that ended before it began.
     pub fn unrun(ending: Ending, error: Option<String>) -> Self {
         Self {

@@ -64,12 +64,14 @@ pub enum OutFile {
     Stdin,
     Ctl,
     Vars,
+    Log,
 }
 
 impl OutFile {
-    pub const ALL: [(&str, Self); 7] = [
+    pub const ALL: [(&str, Self); 8] = [
         ("ctl", Self::Ctl),
         ("exit", Self::Exit),
+        ("log", Self::Log),
         ("status", Self::Status),
         ("stderr", Self::Stderr),
         ("stdin", Self::Stdin),

@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use parking_lot::Mutex;
 use rustix::io::Errno;
 
+use super::log_file::LogFile;
 use super::nodes::OpenFile;
 use super::streams::{Inlet, Tap};
 use super::{NodeId, Result};
@@ -45,6 +46,7 @@ pub(super) enum Handle {
     Real(Arc<OpenFile>),
     Folder(Arc<Vec<Entry>>),
     Tap(Arc<Tap>),
+    Log(Arc<LogFile>),
     Text(Arc<[u8]>),
     MountInfo(Arc<[u8]>),
     Stdin(Arc<Inlet>),
@@ -93,5 +95,12 @@ impl Handles {
             _ => None,
         });
         runs.collect()
+    }
+
+    pub fn log_on(&self, node: NodeId) -> Option<Arc<LogFile>> {
+        self.open_on(node).into_iter().find_map(|handle| match handle {
+            Handle::Log(log) => Some(log),
+            _ => None,
+        })
     }
 }

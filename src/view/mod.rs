@@ -13,6 +13,7 @@ pub mod line_names;
 mod link_memory;
 mod links;
 mod listing;
+mod log_file;
 mod lookup;
 mod names;
 mod node_id;

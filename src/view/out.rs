@@ -8,6 +8,7 @@ use rustix::io::Errno;
 
 use super::generated::{Generated, OutFile, Scope};
 use super::handles::Handle;
+use super::log_file::LogFile;
 use super::streams::{Inlet, Tap, exit_text};
 use super::{Error, NodeId, Result, View};
 use crate::catalog::Address;
@@ -42,22 +43,29 @@ impl View {
             .real(scope.folder)
             .and_then(|folder| folder.epochs.get(&key).copied())
             .unwrap_or(0);
-        let open_on = self.handles.runs_of(self.nodes.id_of_generated(&Generated::OutFile(
-            scope.clone(),
-            file,
-            epoch,
-        )));
-        if !open_on.is_empty() {
-            let fresh = self.daemon.peek(&self.program(&scope)?);
-            if !open_on
-                .iter()
-                .all(|run| fresh.as_ref().is_some_and(|fresh| Arc::ptr_eq(fresh, run)))
-            {
-                epoch += 1;
-                self.nodes.lock().real(scope.folder).map(|folder| folder.epochs.insert(key, epoch));
-            }
+        let node = self.nodes.id_of_generated(&Generated::OutFile(scope.clone(), file, epoch));
+        if self.is_open_on_the_past(node, &scope)? {
+            epoch += 1;
+            self.nodes.lock().real(scope.folder).map(|folder| folder.epochs.insert(key, epoch));
         }
         Ok(Generated::OutFile(scope, file, epoch))
+    }
+
+    /// Whether somebody has `node` open on other text than they would get by opening it now.
+    fn is_open_on_the_past(&self, node: NodeId, scope: &Scope) -> Result<bool> {
+        if let Some(open) = self.handles.log_on(node) {
+            return Ok(!open.is_like(&*self.log_file(&self.program(scope)?)?));
+        }
+        let runs = self.handles.runs_of(node);
+        if runs.is_empty() {
+            return Ok(false);
+        }
+        let fresh = self.daemon.peek(&self.program(scope)?).map(|run| run.id);
+        Ok(runs.iter().any(|run| Some(run.id) != fresh))
+    }
+
+    fn log_file(&self, address: &Address) -> Result<Arc<LogFile>> {
+        Ok(Arc::new(LogFile::new(self.daemon.dossier(address).ok_or(Errno::NOTCONN)?)))
     }
 
     /// A size of 0 makes tools read to the end, so it stands for all that is not known yet.
@@ -75,6 +83,10 @@ impl View {
                 ));
             }
             (OutFile::Ctl, _) => return None,
+            (OutFile::Log, _) => {
+                let unopened = || self.log_file(&self.program(scope).ok()?).ok();
+                return self.handles.log_on(id).or_else(unopened)?.size_and_time();
+            }
             (_, []) => self.daemon.peek(&self.program(scope).ok()?)?,
             (_, [first, rest @ ..]) => {
                 rest.iter().all(|run| Arc::ptr_eq(run, first)).then(|| first.clone())?
@@ -103,6 +115,7 @@ impl View {
             OutFile::Status => {
                 Handle::Text(self.daemon.status(&address).to_yaml().as_bytes().into())
             }
+            OutFile::Log => Handle::Log(self.log_file(&address)?),
             OutFile::Stdin => Handle::Stdin(inlet(address.program)),
             OutFile::Ctl => Handle::Ctl(inlet(address.program)),
             _ => {

@@ -83,6 +83,7 @@ impl View {
         Ok(Reading::Bytes(match self.handles.get(handle)? {
             Handle::Real(open) => read_fully(&open.file, offset, size)?,
             Handle::Tap(tap) => return Ok(Reading::Tap(tap)),
+            Handle::Log(log) => log.read(offset, size),
             Handle::Text(bytes) | Handle::MountInfo(bytes) => slice(&bytes, offset, size),
             Handle::Stdin(inlet) => {
                 slice(&self.daemon.stdin(&self.address_of(&inlet)?), offset, size)

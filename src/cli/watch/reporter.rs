@@ -75,7 +75,7 @@ impl Observer for Reporter {
         });
     }
 
-    fn printed(&self, program: &Address, channel: Channel, bytes: &[u8]) {
+    fn printed(&self, &News { program, .. }: &News, channel: Channel, bytes: &[u8]) {
         self.mirror(|mirror| mirror.append(program, channel, bytes));
         self.show(|screen| {
             if screen.speaker.replace(program.clone()).as_ref() != Some(program) {

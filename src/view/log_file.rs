@@ -1,0 +1,46 @@
+//! An open `out/log`. It only ever grows, however much of the log's start is dropped meanwhile.
+
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use parking_lot::Mutex;
+
+use super::streams::slice;
+use crate::daemon::Dossier;
+
+const GAP: &str = "\n== the log has dropped what stood here before it was read\n";
+
+pub struct LogFile {
+    program: Arc<Dossier>,
+    /// The log's position for offset 0.
+    base: u64,
+    /// How much this reader has missed.
+    skipped: Mutex<u64>,
+}
+
+impl LogFile {
+    pub fn new(program: Arc<Dossier>) -> Self {
+        Self { base: program.transcript.kept().start, program, skipped: Mutex::new(0) }
+    }
+
+    /// Whether they can share an inode, and so a size.
+    pub fn is_like(&self, other: &Self) -> bool {
+        (self.program.id, self.base) == (other.program.id, other.base)
+    }
+
+    pub fn size_and_time(&self) -> Option<(u64, SystemTime)> {
+        let transcript = &self.program.transcript;
+        Some((transcript.kept().end - self.base, transcript.modified()?))
+    }
+
+    pub fn read(&self, offset: u64, size: usize) -> Vec<u8> {
+        let (transcript, mut skipped) = (&self.program.transcript, self.skipped.lock());
+        let position = offset.saturating_add(self.base + *skipped);
+        transcript.read(position, size).unwrap_or_else(|| {
+            let notice = slice(GAP.as_bytes(), 0, size);
+            // An offset past the size would make `tail` start again.
+            *skipped += transcript.kept().start.saturating_sub(position + notice.len() as u64);
+            notice
+        })
+    }
+}
