@@ -37,6 +37,16 @@ impl Address {
         Self::new(folder, Program::File(name.into()))
     }
 
+    /// This one is given from `folder`.
+    pub fn within(&self, folder: &Path) -> Self {
+        Self { folder: folder.iter().chain(&self.folder).collect(), program: self.program.clone() }
+    }
+
+    /// The other way round. `None` if it is not at or below `folder`.
+    pub fn seen_from(&self, folder: &Path) -> Option<Self> {
+        Some(Self::new(self.folder.strip_prefix(folder).ok()?, self.program.clone()))
+    }
+
     /// The file, or the folder of the lines.
     pub fn path(&self) -> PathBuf {
         self.program.file().map_or_else(|| self.folder.clone(), |name| self.folder.join(name))

@@ -4,6 +4,7 @@
 mod address;
 mod current;
 mod settings_files;
+mod stdin_source;
 mod survey;
 mod txt_kinds;
 
@@ -23,6 +24,7 @@ use crate::run::{Job, Limits, Location, Origin, SETTINGS_FILE};
 use crate::settings::{Plan, Settings};
 
 pub use address::{Address, Program};
+pub use stdin_source::{CURRENT_PROGRAM, Guide, LONGEST_PIPELINE, StdinSource};
 
 pub struct Catalog {
     pub root: Dir,
@@ -181,6 +183,7 @@ impl Catalog {
             limits: defaults.with(plan.limits).under(plan.ceiling),
             ceiling: plan.ceiling,
             ignored: plan.ignoring.clone().into(),
+            input_file: None,
         })
     }
 

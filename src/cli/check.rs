@@ -107,9 +107,15 @@ impl Checker {
             programs.sort();
             programs.dedup();
             for address in programs {
-                let job = catalog
-                    .job(&address, &settings.plan(address.program.file()), Limits::DIRECT)
-                    .doing("open", &folder)?;
+                let plan = settings.plan(address.program.file());
+                if let Err(error) = catalog.stdin_source_at_rest(&address, &plan) {
+                    let file = format!("{prefix}{SETTINGS_FILE}");
+                    self.misconfigured(
+                        &Diagnostic { notes: vec![format!("in {file}")], ..*error },
+                        &file,
+                    );
+                }
+                let job = catalog.job(&address, &plan, Limits::DIRECT).doing("open", &folder)?;
                 let shown =
                     format!("{prefix}{}", address.program.file().unwrap_or_default().display());
                 self.program(&Job { prefix: prefix.clone(), ..job }, &shown);

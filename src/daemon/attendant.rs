@@ -72,6 +72,12 @@ impl Attendant {
         self.blame(Outcome::unrun(ending, None), ending, error)
     }
 
+    /// The planner has put the run aside.
+    pub fn note_held(&self, reason: String) {
+        self.daemon.log.write(&format!("{} is held: {reason}", self.address));
+        self.run.held_because.get_or_init(|| reason);
+    }
+
     fn held(&self, path: &Path, how: Destruction, hold: Hold) {
         let verb = match how {
             Destruction::Replaced => "write",
@@ -82,9 +88,7 @@ impl Attendant {
             _ => "save it or open its output to let it",
         };
         let file = quoted(&path.to_string_lossy());
-        let reason = format!("it would {verb} {file}, but {hold}; {remedy}");
-        self.daemon.log.write(&format!("{} is held: {reason}", self.address));
-        self.run.held_because.get_or_init(|| reason);
+        self.note_held(format!("it would {verb} {file}, but {hold}; {remedy}"));
     }
 }
 

@@ -31,7 +31,7 @@ impl Chores {
         match chore {
             Chore::Start(run, address) => self.crew.post(move || {
                 let attendant = Attendant { daemon, observer, run, address };
-                chores.advance(Work::load(attendant, chores.memory.clone()));
+                chores.advance(Some(Work::new(attendant, chores.memory.clone())));
             }),
             Chore::Resume(run) => {
                 let work = self.sleepers.lock().remove(&run);

@@ -13,7 +13,7 @@ use super::transcript::Transcripts;
 use crate::catalog::Address;
 use crate::lang::Budget;
 use crate::planner::{
-    Action, Answer, Event, Lane, Look, Order, Planner, ProgramId, Refusal, Reply, RunId,
+    Action, Answer, Delivery, Event, Lane, Look, Order, Planner, ProgramId, Refusal, Reply, RunId,
 };
 
 pub enum Chore {
@@ -93,7 +93,9 @@ impl Desk {
                 }
                 Action::Reply(reply) => {
                     match reply {
-                        Reply::Answer(Answer::Run(run)) => {
+                        Reply::Answer(
+                            Answer::Run(run) | Answer::Delivery(Delivery::Output(run)),
+                        ) => {
                             response.named.run = state.runs.get(&run).cloned();
                         }
                         Reply::Answer(Answer::Program(program)) => {

@@ -8,19 +8,25 @@ use super::claim::is_served;
 use super::desk::Desk;
 use super::problems::Problems;
 use super::provenance::{Evidence, Inquiry};
+use super::run::Setting;
 use super::watcher::{WatchLimit, Watcher};
-use crate::catalog::{Address, Catalog};
+use crate::catalog::{Address, Catalog, Guide};
 use crate::disk::{
     Dir, Entry, Kind, Scrutiny, has_writer, is_hidden, is_scratch, remove_if_abandoned,
 };
 use crate::lang::{Standing, TxtKind};
-use crate::planner::{Inspector, Listing, Provenance, Readiness, Rules, RunId, Search, Unlisted};
+use crate::planner::{
+    Inspector, Listing, Need, Provenance, Readiness, Rules, RunId, Search, Unlisted,
+};
 use crate::run::history::History;
 use crate::run::{Footprint, Likeness, SETTINGS_FILE};
 use crate::source::printable_path;
 
 const WATCH_LIMIT: &str = "some folders are not watched, so their programs run only when their output is opened; \
     raise fs.inotify.max_user_watches, or list large folders under `ignore:`";
+
+/// Gives a folder's current program.
+pub type Current<'a> = Box<dyn Fn(&Path) -> Option<Address> + 'a>;
 
 pub struct Inspection<'a> {
     pub catalog: &'a Catalog,
@@ -29,6 +35,7 @@ pub struct Inspection<'a> {
     pub problems: &'a Problems,
     pub evidence: &'a Evidence,
     pub history: &'a History,
+    pub current: Current<'a>,
 }
 
 impl Inspection<'_> {
@@ -135,13 +142,14 @@ impl Inspector for Inspection<'_> {
     }
 
     fn has_other_settings(&self, run: RunId, address: &Address, scrutiny: Scrutiny) -> bool {
-        let now = self.catalog.plan(address, scrutiny).mark();
-        self.desk
-            .run(run)
-            .is_none_or(|run| run.setting.lock().as_ref().is_some_and(|then| then.plan != now))
+        let plan = self.catalog.plan(address, scrutiny);
+        let guide = Guide { current: &self.current, will_look: &|_| () };
+        let source = self.catalog.stdin_source(address, &plan, &guide);
+        let differs = |then: &Setting| then.plan != plan.mark() || then.source != source;
+        self.desk.run(run).is_none_or(|run| run.setting.lock().as_ref().is_some_and(differs))
     }
 
-    fn judge(&self, address: &Address, open_files: &[PathBuf]) -> Readiness {
+    fn judge(&self, address: &Address, open_files: &[PathBuf], need: Need) -> Readiness {
         let settings = self.catalog.settings(&address.folder);
         let is_open = |file| self.is_being_written(&address.folder.join(file));
         if !self.catalog.exists(address, &settings) {
@@ -150,7 +158,7 @@ impl Inspector for Inspection<'_> {
         if open_files.iter().any(is_open) {
             return Readiness::BeingWritten;
         }
-        if !self.catalog.starts_on_change(address, &settings) {
+        if need == Need::Own && !self.catalog.starts_on_change(address, &settings) {
             return Readiness::Passive;
         }
         match self.catalog.kind(address, &settings) {

@@ -13,6 +13,7 @@ mod desk;
 mod dossier;
 mod filing;
 mod inspection;
+mod launch;
 mod log;
 mod observer;
 mod problems;

@@ -9,11 +9,13 @@ use std::time::{Instant, SystemTime};
 use parking_lot::{Mutex, MutexGuard};
 
 use super::dossier::Dossier;
+use crate::catalog::StdinSource;
 use crate::disk::Identity;
 use crate::lang::{Budget, Limit, Metered, Value};
 use crate::planner::{RunId, Trigger};
 use crate::run::{Channel, Control, Ending, Footprint, Outcome, Snapshot};
 use crate::settings::PlanMark;
+use crate::source::Diagnostic;
 
 /// Told once, the next time that a run prints or comes to rest.
 pub trait Listener: Send + Sync {
@@ -38,6 +40,7 @@ pub struct Run {
 /// What a run found when it started.
 pub(super) struct Setting {
     pub plan: PlanMark,
+    pub source: Result<Option<StdinSource>, Box<Diagnostic>>,
     /// `None` if it could not be opened.
     pub folder: Option<Identity>,
 }
@@ -103,6 +106,12 @@ impl Run {
     /// All that it has printed so far.
     pub fn output(&self, channel: Channel) -> Vec<u8> {
         self.progress.lock().output[channel as usize].to_vec()
+    }
+
+    /// The same, at `memory`'s cost.
+    pub(super) fn copy_of(&self, channel: Channel, memory: &Budget) -> Result<Metered<u8>, Limit> {
+        let mut copy = Metered::new(memory);
+        copy.extend(&self.progress.lock().output[channel as usize]).map(|()| copy)
     }
 
     /// Once a reader would come to an end. A held run has none, since a reader would get another.

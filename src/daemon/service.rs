@@ -60,7 +60,8 @@ impl Daemon {
 
     pub(super) fn inspection(&self) -> Inspection<'_> {
         let Self { catalog, desk, watcher, problems, evidence, history, .. } = self;
-        Inspection { catalog, desk, watcher, problems, evidence, history }
+        let current = Box::new(|folder: &Path| self.current(folder));
+        Inspection { catalog, desk, watcher, problems, evidence, history, current }
     }
 
     /// The root's absolute path now.

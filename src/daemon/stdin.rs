@@ -75,6 +75,8 @@ struct State {
     /// By `out/ctl`, whatever the settings say.
     was_made_interactive: bool,
     has_ended: bool,
+    /// It was not only appended to, so it stands in place of `stdin_from` and not after it.
+    is_overwritten: bool,
 }
 
 impl State {
@@ -122,12 +124,17 @@ impl Inbox {
             conversation: Conversation::new(),
             was_made_interactive: false,
             has_ended: false,
+            is_overwritten: false,
         };
         Self { memory, state: Mutex::new(state) }
     }
 
     pub fn input(&self, plan: &Plan) -> Input {
         self.state.lock().input(&plan.stdin)
+    }
+
+    pub fn is_overwritten(&self) -> bool {
+        self.state.lock().is_overwritten
     }
 
     pub fn supply(&self, plan: &Plan) -> Supply {
@@ -158,10 +165,14 @@ impl Inbox {
         let state = &mut *self.state.lock();
         let length = state.input(&plan.stdin).len();
         state.write(&plan.stdin, edit, &self.memory)?;
-        let appends =
-            matches!(edit, StdinEdit::Write(offset, _) if offset.unwrap_or(length) == length);
+        let appends = match edit {
+            StdinEdit::Write(None, _) => true,
+            StdinEdit::Write(Some(offset), _) => offset == length && length > 0,
+            StdinEdit::Resize(_) => false,
+        };
         if !appends {
             state.conversation = Conversation::new();
+            state.is_overwritten = edit.length_after(length) > 0;
         }
         let had_ended = std::mem::take(&mut state.has_ended);
         let goes_on = appends && !had_ended && state.is_interactive(plan);

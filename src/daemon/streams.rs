@@ -1,16 +1,19 @@
 //! A run's input and output in the daemon.
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
 use super::attendant::Attendant;
 use super::stdin::Supply;
-use crate::lang::{Fault, Stream};
+use crate::lang::{Fault, Metered, Stream};
 use crate::run::{Channel, Pieces, Snapshot, Supervisor};
 use crate::settings::Stdin;
 
 pub struct Streams {
     attendant: Attendant,
+    /// What `stdin_from` has given. The supply comes after it.
+    opening: Option<Arc<Metered<u8>>>,
     supply: Supply,
     settings: Stdin,
     consumed: usize,
@@ -18,7 +21,7 @@ pub struct Streams {
 
 impl Streams {
     pub fn new(attendant: Attendant, supply: Supply, settings: Stdin) -> Self {
-        Self { attendant, supply, settings, consumed: 0 }
+        Self { attendant, opening: None, supply, settings, consumed: 0 }
     }
 
     fn pieces(&self) -> Pieces {
@@ -37,18 +40,22 @@ impl Supervisor for Streams {
     fn read(&mut self, buffer: &mut Vec<u8>, _: Option<Instant>) -> Result<(), Fault> {
         let (run, pieces) = (&self.attendant.run, self.pieces());
         let mut take = |rest: &[u8]| buffer.extend_from_slice(pieces.first_of(rest));
-        match &self.supply {
-            Supply::Whole(input) => take(&input[self.consumed..]),
-            &Supply::AsTyped(conversation) => {
+        let opening = self.opening.as_ref().map_or(&[][..], |bytes| bytes);
+        match (self.consumed.checked_sub(opening.len()), &self.supply) {
+            (None, _) => take(&opening[self.consumed..]),
+            (Some(offset), Supply::Whole(input)) => take(&input[offset..]),
+            (Some(offset), &Supply::AsTyped(conversation)) => {
                 run.control.expect_input();
                 let inbox = &run.program.inbox;
-                inbox
-                    .typed(conversation, &self.settings, self.consumed, take)
-                    .ok_or(Fault::Starved)?
+                inbox.typed(conversation, &self.settings, offset, take).ok_or(Fault::Starved)?
             }
         }
         self.consumed += buffer.len();
         Ok(())
+    }
+
+    fn begin_with(&mut self, input: Arc<Metered<u8>>) {
+        self.opening = Some(input);
     }
 
     fn unread(&mut self, bytes: usize) {
@@ -56,7 +63,7 @@ impl Supervisor for Streams {
     }
 
     fn is_terminal(&self, stream: Stream) -> bool {
-        stream == Stream::Input && self.pieces() == Pieces::Lines
+        self.pieces().is_terminal(stream)
     }
 
     fn paused(&mut self, snapshot: Snapshot) {

@@ -7,7 +7,7 @@ use super::ids::{ProgramId, RunId};
 use super::intent::{Cause, Permit};
 use super::lifecycle::Lifecycle;
 use super::look::{Aspect, Fact, Question, Verdict};
-use super::program::State;
+use super::program::{Need, State};
 use super::tree::Affected;
 use super::trigger::{Chain, Trigger};
 use crate::catalog::Address;
@@ -58,7 +58,13 @@ impl Conclusion {
             if chain.is_too_long() {
                 let (address, open_files) = (record.address.clone(), Vec::new());
                 let cause = Cause::Settled(Permit::Write);
-                questions.push(Question::Start { program, address, open_files, cause });
+                questions.push(Question::Start {
+                    program,
+                    address,
+                    open_files,
+                    cause,
+                    need: Need::Own,
+                });
             }
         }
         questions

@@ -31,7 +31,7 @@ impl Changes {
         programs.tree.introduce(path);
         for Affected { program, path: input } in programs.tree.affected_by(path) {
             let open_file = (writing == Writing::MayBeOpen).then_some(input);
-            edit(programs, program, path.into(), open_file);
+            self.edit(programs, program, path.into(), open_file);
         }
     }
 
@@ -40,7 +40,7 @@ impl Changes {
         programs.tree.introduce(path);
         for Affected { program, path: input } in programs.tree.affected_by(path) {
             if !self.suspect(programs, program, Aspect::Input(input.clone())) {
-                edit(programs, program, path.into(), Some(input));
+                self.edit(programs, program, path.into(), Some(input));
             }
         }
     }
@@ -60,6 +60,26 @@ impl Changes {
             tree.affected_by(path).into_iter().chain(tree.refused_by(path))
         {
             self.suspect(programs, program, Aspect::Input(path));
+        }
+    }
+
+    /// A person's change to `path`, which makes the program current if that is its own file.
+    fn edit(
+        &mut self,
+        programs: &mut Lifecycle,
+        program: ProgramId,
+        path: PathBuf,
+        open_file: Option<PathBuf>,
+    ) {
+        let Some(Record { address, .. }) = programs.tree.program(program) else { return };
+        let choosers = programs.tree.choosers_in(&address.folder);
+        if address.program.file().is_some() && address.path() == path {
+            let (folder, name) = split(&path);
+            programs.tree.add_folder(folder).note_edit(name);
+        }
+        programs.change(program, Trigger::Change(path.clone()), open_file);
+        for chooser in choosers {
+            self.suspect(programs, chooser, Aspect::Settings(path.clone()));
         }
     }
 
@@ -183,7 +203,7 @@ impl Changes {
         let Some(record) = programs.tree.program(run.program) else { return };
         if record.state.started().is_some_and(|latest| latest.id == run) {
             let open_file = path.strip_prefix(&record.address.folder).ok().map(PathBuf::from);
-            edit(programs, run.program, path, open_file);
+            self.edit(programs, run.program, path, open_file);
         }
     }
 }
@@ -207,17 +227,8 @@ fn question(programs: &Lifecycle, doubt: &Doubt) -> Option<Question> {
             let State::Checking(change) = &record.state else { return None };
             let open_files = change.open_files.iter().cloned().collect();
             let cause = change.motive.locate(&record.address);
-            Question::Start { program, address: record.address.clone(), open_files, cause }
+            let (address, need) = (record.address.clone(), change.need);
+            Question::Start { program, address, open_files, cause, need }
         }
     })
-}
-
-/// A person's change to `path`, which makes the program current if that is its own file.
-fn edit(programs: &mut Lifecycle, program: ProgramId, path: PathBuf, open_file: Option<PathBuf>) {
-    let Some(Record { address, .. }) = programs.tree.program(program) else { return };
-    if address.program.file().is_some() && address.path() == path {
-        let (folder, name) = split(&path);
-        programs.tree.add_folder(folder).note_edit(name);
-    }
-    programs.change(program, Trigger::Change(path), open_file);
 }

@@ -3,6 +3,7 @@
 //! Whoever asks takes the looks that the answer depends on, and no others. So no request waits
 //! for another, or for work in the background.
 
+use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
@@ -11,10 +12,9 @@ use super::changes::Changes;
 use super::folders::Folders;
 use super::ids::{ProgramId, RunId};
 use super::intent::Hold;
-use super::lifecycle::Lifecycle;
+use super::lifecycle::{Delivery, Lifecycle};
 use super::look::{Aspect, Fact, Look, Question};
 use super::tree::{Tree, is_parked};
-use super::trigger::Trigger;
 use crate::catalog::Address;
 use crate::disk::{Scrutiny, split};
 use crate::run::{Command, SETTINGS_FILE};
@@ -36,6 +36,8 @@ pub enum Request {
     Identify(Address),
     /// The programs in the folder that a person has changed, the latest last.
     Edited(PathBuf),
+    /// The run's input is the output of this program, which is given from the run's folder.
+    Upstream(RunId, Address),
     /// The run is about to write this file in its folder, which is not as it left it. If a person
     /// has just saved one of its inputs, it is halted before the answer.
     BeforeWrite(RunId, PathBuf),
@@ -49,6 +51,7 @@ pub enum Answer {
     NoRun(u64),
     Program(ProgramId),
     Edited(Vec<OsString>),
+    Delivery(Delivery),
     Proceed,
     /// The file has just been swept away, and the program may be next.
     NotYet,
@@ -72,7 +75,7 @@ enum Stage {
     Folders(usize),
     /// Whose the events on the files in it were.
     Authors,
-    /// The doubts about the program's run.
+    /// The doubts about the program's run, and those upstream of it.
     Doubts,
     /// What only this request needs to know.
     Evidence,
@@ -109,10 +112,11 @@ impl Errand {
         folders: &Folders,
         changes: &mut Changes,
     ) -> Reply {
+        self.connect(programs);
         let folder = self.folder(&programs.tree).map(PathBuf::from).unwrap_or_default();
         let way = match &self.request {
             Request::BeforeWrite(_, name) => folder.join(split(name).0),
-            _ => folder.clone(),
+            _ => self.farthest_folder(programs).unwrap_or_else(|| folder.clone()),
         };
         let is_about_files = !matches!(&self.request, Request::Identify(_))
             && !matches!(&self.request, Request::Conclude(_) if !self.has_claims(&programs.tree));
@@ -127,9 +131,9 @@ impl Errand {
                 Stage::Folders(_) => (Vec::new(), Stage::Answer),
                 Stage::Authors => (changes.authors_below(programs, &folder), Stage::Doubts),
                 Stage::Doubts => {
-                    let doubts =
-                        self.started(programs).map(|run| changes.doubts_about(programs, run));
-                    (doubts.unwrap_or_default(), Stage::Evidence)
+                    let runs = self.pipeline(programs).into_iter();
+                    let doubts = runs.flat_map(|run| changes.doubts_about(programs, run));
+                    (doubts.collect(), Stage::Evidence)
                 }
                 Stage::Evidence => {
                     let questions = self.questions(programs).into_iter();
@@ -146,6 +150,24 @@ impl Errand {
         }
     }
 
+    fn connect(&self, programs: &mut Lifecycle) {
+        if let Request::Upstream(run, upstream) = &self.request
+            && let Some(folder) = self.folder(&programs.tree)
+        {
+            let upstream = programs.tree.add_program(&upstream.within(folder));
+            programs.connect(*run, upstream);
+        }
+    }
+
+    /// A pipeline only leads down, so all its folders are on the way there.
+    fn farthest_folder(&self, programs: &Lifecycle) -> Option<PathBuf> {
+        let tree = &programs.tree;
+        let last = tree.program(self.pipeline(programs).last()?.program)?;
+        let first = last.upstream.and_then(|above| tree.program(above.program)).unwrap_or(last);
+        let own = self.folder(tree)?;
+        first.address.folder.starts_with(own).then(|| first.address.folder.clone())
+    }
+
     fn folder<'a>(&'a self, tree: &'a Tree) -> Option<&'a Path> {
         match &self.request {
             Request::Output(address)
@@ -154,7 +176,7 @@ impl Errand {
             | Request::Steer(address, _)
             | Request::Identify(address) => Some(&address.folder),
             Request::Edited(folder) => Some(folder),
-            Request::BeforeWrite(..) | Request::Conclude(_) => {
+            Request::Upstream(..) | Request::BeforeWrite(..) | Request::Conclude(_) => {
                 Some(&tree.program(self.program(tree)?)?.address.folder)
             }
         }
@@ -168,9 +190,9 @@ impl Errand {
             | Request::Steer(address, _)
             | Request::Identify(address) => tree.id_of(address),
             Request::Edited(_) => None,
-            Request::BeforeWrite(run, _) | Request::Conclude(Conclusion { run, .. }) => {
-                Some(run.program)
-            }
+            Request::Upstream(run, _)
+            | Request::BeforeWrite(run, _)
+            | Request::Conclude(Conclusion { run, .. }) => Some(run.program),
         }
     }
 
@@ -179,13 +201,12 @@ impl Errand {
         execution().is_some_and(|execution| !execution.claims.is_empty())
     }
 
-    /// The program's run, if it may have looked at the disk.
-    fn started(&self, programs: &Lifecycle) -> Option<RunId> {
-        Some(programs.state(self.program(&programs.tree)?).started()?.id)
+    fn pipeline(&self, programs: &Lifecycle) -> Vec<RunId> {
+        self.program(&programs.tree).map(|program| programs.pipeline(program)).unwrap_or_default()
     }
 
     fn questions(&self, programs: &mut Lifecycle) -> Vec<Question> {
-        let (address, scrutiny) = match &self.request {
+        let (scrutiny, askers) = match &self.request {
             Request::Conclude(conclusion) => return conclusion.questions(programs),
             Request::BeforeWrite(_, name) => {
                 let folder = self.folder(&programs.tree).filter(|folder| !is_parked(folder));
@@ -195,35 +216,46 @@ impl Errand {
                 };
                 return Vec::from_iter(folder.map(sweep));
             }
-            Request::Output(address) => (address, Scrutiny::Bytes),
-            Request::Peek(address) => (address, Scrutiny::Times),
+            Request::Output(_) => (Scrutiny::Bytes, 0),
+            Request::Upstream(..) => (Scrutiny::Bytes, 1),
+            Request::Peek(_) => (Scrutiny::Times, 0),
             _ => return Vec::new(),
         };
         // Not every change raises an event, so nobody gets a result that was not compared.
-        let Some(run) = self.started(programs) else { return Vec::new() };
-        let question =
-            |aspect| Question::Result { run, address: address.clone(), aspect, scrutiny };
-        vec![question(Aspect::Settings(SETTINGS_FILE.into())), question(Aspect::Files)]
+        let mut questions = Vec::new();
+        for run in self.pipeline(programs).into_iter().skip(askers) {
+            let address = programs.tree.program(run.program).map(|record| &record.address);
+            let Some(address) = address.filter(|address| !is_parked(&address.folder)) else {
+                break;
+            };
+            let question =
+                |aspect| Question::Result { run, address: address.clone(), aspect, scrutiny };
+            questions.extend([Aspect::Settings(SETTINGS_FILE.into()), Aspect::Files].map(question));
+        }
+        questions
     }
 
     fn answer(self, programs: &mut Lifecycle) -> Answer {
-        let stale = self.evidence.iter().find_map(|fact| match fact {
+        let missed = BTreeSet::from_iter(self.evidence.iter().filter_map(|fact| match fact {
             Fact::Result(run, _, Some(_)) => Some(*run),
             _ => None,
-        });
+        }));
         let known = self.program(&programs.tree);
+        let stale = known.and_then(|program| programs.stale_run(program, &missed));
         let run = match self.request {
             Request::Output(address) => {
                 let program = programs.tree.add_program(&address);
+                programs.drop_missed_upstream(program, &missed);
                 programs.want(program, stale)
             }
+            Request::Upstream(run, _) => return Answer::Delivery(programs.deliver(run, &missed)),
             Request::Peek(_) => {
                 let latest = known.and_then(|program| programs.state(program).run());
                 latest.map(|run| run.id).filter(|&run| Some(run) != stale)
             }
             Request::Run(address) => {
                 let program = programs.tree.add_program(&address);
-                programs.launch(program, Trigger::Ctl)
+                programs.run_again(program)
             }
             Request::Steer(address, command) => {
                 let program = programs.tree.add_program(&address);

@@ -7,6 +7,7 @@ use std::time::{Duration, SystemTime};
 
 use super::ids::RunId;
 use super::intent::Provenance;
+use super::program::Need;
 use crate::catalog::{Address, Program};
 use crate::disk::{Identity, Scrutiny};
 use crate::run::Likeness;
@@ -29,7 +30,7 @@ pub trait Inspector {
     fn has_other_settings(&self, run: RunId, address: &Address, scrutiny: Scrutiny) -> bool;
 
     /// `open_files` are paths from the program's folder.
-    fn judge(&self, address: &Address, open_files: &[PathBuf]) -> Readiness;
+    fn judge(&self, address: &Address, open_files: &[PathBuf], need: Need) -> Readiness;
 
     /// Of the entry at `path`, for a program in `folder`.
     fn provenance(&self, path: &Path, folder: &Path) -> Provenance;

@@ -27,6 +27,8 @@ pub enum Hold {
     Sweep,
     Restore,
     DoubtfulText,
+    /// It has not changed itself, and nobody waits for the program that needs its output.
+    Pipeline,
 }
 
 impl fmt::Display for Hold {
@@ -37,6 +39,7 @@ impl fmt::Display for Hold {
             Self::Sweep => "it was started by files being swept away",
             Self::Restore => "it was started by a restore",
             Self::DoubtfulText => "its text may be notes and no program",
+            Self::Pipeline => "it was started only to feed another program",
         })
     }
 }

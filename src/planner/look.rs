@@ -6,6 +6,7 @@ use super::agenda::Ticket;
 use super::facts::{Inspector, Listing, Readiness, Search, Unlisted};
 use super::ids::{ProgramId, RunId};
 use super::intent::{Cause, Hold, Permit};
+use super::program::Need;
 use crate::catalog::Address;
 use crate::disk::{Identity, Scrutiny};
 
@@ -33,11 +34,32 @@ pub enum Doubt {
 
 #[derive(Debug)]
 pub(super) enum Question {
-    Folder { path: PathBuf, known: Option<Identity>, search: Search },
-    Author { path: PathBuf, claimants: Vec<(RunId, PathBuf)> },
-    Result { run: RunId, address: Address, aspect: Aspect, scrutiny: Scrutiny },
-    Start { program: ProgramId, address: Address, open_files: Vec<PathBuf>, cause: Cause },
-    Sweep { path: PathBuf, folder: PathBuf },
+    Folder {
+        path: PathBuf,
+        known: Option<Identity>,
+        search: Search,
+    },
+    Author {
+        path: PathBuf,
+        claimants: Vec<(RunId, PathBuf)>,
+    },
+    Result {
+        run: RunId,
+        address: Address,
+        aspect: Aspect,
+        scrutiny: Scrutiny,
+    },
+    Start {
+        program: ProgramId,
+        address: Address,
+        open_files: Vec<PathBuf>,
+        cause: Cause,
+        need: Need,
+    },
+    Sweep {
+        path: PathBuf,
+        folder: PathBuf,
+    },
 }
 
 /// What becomes of a change once things are quiet.
@@ -120,8 +142,9 @@ impl Question {
                 let is_news = missed.is_some();
                 (Fact::Result(run, aspect, missed), is_news)
             }
-            Self::Start { program, address, open_files, cause } => {
-                let verdict = verdict(inspector, &address, &open_files, cause);
+            Self::Start { program, address, open_files, cause, need } => {
+                let readiness = inspector.judge(&address, &open_files, need);
+                let verdict = verdict(inspector, &address, readiness, cause);
                 (Fact::Start(program, verdict), !matches!(verdict, Verdict::Start(_)))
             }
             Self::Sweep { path, folder } => {
@@ -136,10 +159,10 @@ impl Question {
 fn verdict(
     inspector: &impl Inspector,
     address: &Address,
-    open_files: &[PathBuf],
+    readiness: Readiness,
     cause: Cause,
 ) -> Verdict {
-    match (inspector.judge(address, open_files), cause) {
+    match (readiness, cause) {
         (Readiness::Gone, _) => Verdict::Gone,
         (Readiness::BeingWritten, _) => Verdict::BeingWritten,
         (Readiness::Passive, _) => Verdict::Wait,

@@ -43,9 +43,11 @@ pub use errand::{Answer, Reply, Request};
 pub use facts::{Inspector, Listing, Readiness, Rules, Search, Unlisted};
 pub use ids::{ProgramId, RunId};
 pub use intent::{Hold, Progress, Provenance, Work};
+pub use lifecycle::Delivery;
 pub use look::{Finding, Look};
 pub use orders::{Grounds, Order, Refusal};
 pub use places::Room;
+pub use program::Need;
 pub use protocol::{Action, Event, Happening, Lane, Report};
 pub use trigger::{Chain, Trigger};
 

@@ -93,6 +93,11 @@ impl Places {
         self.taken.is_empty()
     }
 
+    /// Whether the run has used up its input, and has had no news since.
+    pub fn is_waiting(&self, run: RunId) -> bool {
+        self.taken.get(&run).is_some_and(|place| place.phase == Phase::Asleep(Sleep::ForInput))
+    }
+
     pub fn apply_for(&mut self, run: RunId, demand: Demand) {
         self.join(run, if demand == Demand::Wanted { Queue::WantedStart } else { Queue::Start });
     }

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::time::Instant;
 
-use super::ids::RunId;
+use super::ids::{ProgramId, RunId};
 use super::intent::{Motive, Permit};
 use super::trigger::Trigger;
 use crate::catalog::Address;
@@ -40,13 +40,26 @@ pub struct Change {
     pub at: Instant,
     /// Changed files that may still be open for writing, from the program's folder.
     pub open_files: BTreeSet<PathBuf>,
+    pub need: Need,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Need {
+    /// It starts if its settings let a change start it.
+    Own,
+    /// The same change has started a program that waits for its output.
+    Downstream,
 }
 
 impl Change {
+    pub fn new(trigger: Trigger, motive: Motive, at: Instant) -> Self {
+        Self { trigger, motive, at, open_files: BTreeSet::new(), need: Need::Own }
+    }
+
     pub fn followed_by(self, later: Self) -> Self {
         let (trigger, motive) =
             (self.trigger.followed_by(later.trigger), self.motive.followed_by(later.motive));
-        Self { trigger, motive, at: later.at, open_files: self.open_files }
+        Self { open_files: self.open_files, ..Self::new(trigger, motive, later.at) }
     }
 }
 
@@ -114,6 +127,14 @@ pub struct Execution {
     pub claims: BTreeSet<PathBuf>,
 }
 
+/// The program whose output the latest run to start has asked for.
+#[derive(Clone, Copy, Debug)]
+pub struct Upstream {
+    pub program: ProgramId,
+    /// The run whose output it has been given.
+    pub taken: Option<RunId>,
+}
+
 #[derive(Debug)]
 pub struct Record {
     pub address: Address,
@@ -122,6 +143,9 @@ pub struct Record {
     pub runs: u64,
     /// What its last run looked at beside its own text, from its folder.
     pub inputs: BTreeSet<PathBuf>,
+    pub upstream: Option<Upstream>,
+    /// The programs that have this one as their upstream.
+    pub downstream: BTreeSet<ProgramId>,
     pub breakpoints: BTreeSet<u64>,
     /// Whether somebody has written to its `out/stdin`.
     pub has_stdin: bool,
@@ -135,6 +159,8 @@ impl Record {
             execution: None,
             runs: 0,
             inputs: BTreeSet::new(),
+            upstream: None,
+            downstream: BTreeSet::new(),
             breakpoints: BTreeSet::new(),
             has_stdin: false,
         }
@@ -146,6 +172,9 @@ impl Record {
 
     /// Whether nobody could tell it from a new one, given that it is idle.
     pub fn is_blank(&self) -> bool {
-        self.runs == 0 && !self.has_stdin && self.breakpoints.is_empty()
+        self.runs == 0
+            && !self.has_stdin
+            && self.breakpoints.is_empty()
+            && self.downstream.is_empty()
     }
 }

@@ -9,8 +9,8 @@ use std::time::Duration;
 
 use super::facts::Rules;
 use super::ids::{ProgramId, RunId};
-use super::program::Record;
-use crate::catalog::{Address, Program};
+use super::program::{Record, Upstream};
+use crate::catalog::{Address, CURRENT_PROGRAM, Program};
 use crate::disk::{Identity, is_hidden, rebased, split};
 use crate::lang::Language;
 use crate::lang::rtzbf::names;
@@ -113,12 +113,26 @@ impl Tree {
     }
 
     pub fn remove_program(&mut self, id: ProgramId) -> Option<Record> {
+        self.set_upstream(id, None);
         let record = self.programs.remove(&id)?;
         if let Some(folder) = self.folders.get_mut(&record.address.folder) {
             folder.programs.remove(&record.address.program);
             folder.involved.remove(&id);
         }
         Some(record)
+    }
+
+    pub fn set_upstream(&mut self, id: ProgramId, upstream: Option<Upstream>) {
+        let Some(record) = self.programs.get_mut(&id) else { return };
+        let earlier = std::mem::replace(&mut record.upstream, upstream);
+        if let Some(earlier) = earlier.and_then(|earlier| self.programs.get_mut(&earlier.program)) {
+            earlier.downstream.remove(&id);
+        }
+        if let Some(upstream) =
+            upstream.and_then(|upstream| self.programs.get_mut(&upstream.program))
+        {
+            upstream.downstream.insert(id);
+        }
     }
 
     /// Changes the program's inputs or claims.
@@ -161,6 +175,16 @@ impl Tree {
             .filter(|&(id, record, input)| Some(id) != own && record.inputs.contains(input))
             .map(|(program, _, input)| Affected { program, path: input.into() });
         texts.chain(readers).collect()
+    }
+
+    /// The programs whose `stdin_from` depends on which programs `folder` has.
+    pub fn choosers_in(&self, folder: &Path) -> Vec<ProgramId> {
+        let choice = folder.join(CURRENT_PROGRAM);
+        let involved = self.involved_above(&choice);
+        involved
+            .filter(|(_, record, input)| record.inputs.contains(*input))
+            .map(|(id, ..)| id)
+            .collect()
     }
 
     /// The programs in `folder` that were refused something by the folder itself.

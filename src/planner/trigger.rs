@@ -9,7 +9,7 @@ use crate::catalog::Address;
 /// Enough to name any cycle that a person could follow.
 const LONGEST_TRAIL: usize = 64;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Trigger {
     /// Its output was opened.
     Read,
@@ -23,7 +23,7 @@ pub enum Trigger {
 }
 
 /// The runs that led to one, each by writing a file.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Chain {
     pub first: RunId,
     pub links: u64,

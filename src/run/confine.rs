@@ -76,6 +76,20 @@ pub fn resolve(folder: &Dir, name: &Path) -> Result<Target, Refusal> {
     resolve_with(folder, name, |dir, _, name| Sight::take(dir, name))
 }
 
+/// The path, through no symlink, of the folder `name`. `will_look` hears of each entry on the way.
+pub fn resolve_folder(folder: &Dir, name: &Path, will_look: &dyn Fn(&Path)) -> Option<PathBuf> {
+    // No entry has this name, so the way ends just inside.
+    let inside = Path::new("\0");
+    let target = resolve_with(folder, &name.join(inside), |dir, path, name| {
+        if name == inside {
+            return Ok(Sight::Absent);
+        }
+        will_look(path);
+        Sight::take(dir, name)
+    });
+    target.ok().filter(|target| target.dir.is_some()).map(|target| split(&target.path).0.into())
+}
+
 /// `look` takes every look on which the answer depends. It is given the folder that holds the
 /// entry, the entry's path from `folder`, and its name.
 pub(super) fn resolve_with(

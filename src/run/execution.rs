@@ -13,7 +13,7 @@ use super::journal::Journal;
 use super::load::{LoadError, Loaded, load};
 use super::meter::Meter;
 use super::{Control, Ending, Footprint, Job, Outcome, Snapshot, Supervisor, Witness};
-use crate::lang::{Budget, Fault, Host, Intent, Loader, Machine, Yield};
+use crate::lang::{Budget, Fault, Host, Intent, Loader, Machine, Purpose, Yield};
 use crate::source::{Diagnostic, Report, Severity, quoted};
 
 /// Steps between two looks at the clock and the control: a fraction of a millisecond.
@@ -80,6 +80,9 @@ impl<S: DerefMut<Target: Supervisor>> Execution<S> {
             Err(LoadError::Program(fault)) => execution.fail(fault, None),
             Err(LoadError::Usage(error)) => execution.end_with(Ending::Misconfigured, &error),
         }
+        if execution.program.is_some() {
+            execution.read_input_file();
+        }
         execution
     }
 
@@ -137,6 +140,26 @@ impl<S: DerefMut<Target: Supervisor>> Execution<S> {
                 self.program = Some(Program { machine, breakpoints, _loaded: loaded });
             }
         }
+    }
+
+    fn read_input_file(&mut self) {
+        let Some(path) = self.host.files.job.input_file.clone() else { return };
+        match self.host.files.read(&path, Purpose::Data) {
+            Ok(Some(bytes)) => return self.host.supervisor.begin_with(bytes),
+            Ok(None) => {
+                let message = format!("there is no {} to read", quoted(&path.to_string_lossy()));
+                let error = Diagnostic::error(message)
+                    .expected("a file, or a program's output such as gen/out/stdout")
+                    .help("create it, or correct `stdin_from:` in esofs.yaml");
+                self.end_with(Ending::Misconfigured, &error);
+            }
+            Err(Fault::Error(error)) => {
+                let error = error.help("it is the `stdin_from:` of esofs.yaml");
+                self.end_with(Ending::Misconfigured, &error);
+            }
+            Err(fault) => self.fail(fault, None),
+        }
+        self.program = None;
     }
 
     fn drive(&mut self, program: &mut Program) -> Result<Option<Sleep>, Fault> {

@@ -22,6 +22,8 @@ pub struct Job {
     /// It has lowered `limits` already.
     pub ceiling: LimitOverrides,
     pub ignored: Ignored,
+    /// From `folder`. The input begins with its bytes.
+    pub input_file: Option<PathBuf>,
 }
 
 /// The folder's absolute path, under which the history files its versions.

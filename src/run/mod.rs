@@ -24,14 +24,14 @@ mod supervisor;
 mod witness;
 mod writes;
 
-pub use confine::{SETTINGS_FILE, Target, resolve};
+pub use confine::{SETTINGS_FILE, Target, resolve, resolve_folder};
 pub use control::{Command, Control, Halt};
 pub use execution::{Context, Execution, Sleep, execute};
 pub use footprint::{FileChange, Footprint};
 pub use job::{Job, LimitOverrides, Limits, Location, Origin, Tuning};
 pub use listing::{Ignored, line_names};
 pub use load::inspect;
-pub use outcome::{Ending, Outcome, Snapshot};
+pub use outcome::{Ending, Outcome, Snapshot, upstream_failure};
 pub use seen::Likeness;
 pub use state_dir::StateDir;
 pub use supervisor::{Channel, Pieces, Supervisor};

@@ -1,9 +1,10 @@
 //! How a run ended, and what it held at a pause or at its end.
 
+use std::fmt::Display;
 use std::time::Duration;
 
 use crate::lang::{Language, Machine, Variable};
-use crate::source::Site;
+use crate::source::{Diagnostic, Site};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Ending {
@@ -58,6 +59,25 @@ impl Outcome {
             snapshot: Snapshot::default(),
         }
     }
+}
+
+/// How a program ends whose input was to be the output of `upstream`. `None` if that has finished.
+pub fn upstream_failure(
+    upstream: &impl Display,
+    outcome: &Outcome,
+) -> Option<(Ending, Diagnostic)> {
+    let error = match (outcome.ending, &outcome.error) {
+        (Ending::Finished, _) => return None,
+        (_, Some(error)) => {
+            Diagnostic::error(format!("the input comes from {upstream}, which failed: {error}"))
+                .help("mend that program, and this one runs again")
+        }
+        (_, None) => {
+            Diagnostic::error(format!("the input comes from {upstream}, which was stopped"))
+                .help("write `run` to its out/ctl")
+        }
+    };
+    Some((outcome.ending, error))
 }
 
 #[derive(Clone, Debug, Default)]

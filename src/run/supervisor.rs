@@ -1,9 +1,10 @@
 //! Whoever started a run: the daemon, a terminal or a test.
 
+use std::sync::Arc;
 use std::time::Instant;
 
 use super::Snapshot;
-use crate::lang::{Fault, Stream};
+use crate::lang::{Fault, Metered, Stream};
 use crate::source::{Palette, Place};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,6 +22,10 @@ pub enum Pieces {
 }
 
 impl Pieces {
+    pub fn is_terminal(self, stream: Stream) -> bool {
+        (self, stream) == (Self::Lines, Stream::Input)
+    }
+
     pub fn first_of(self, input: &[u8]) -> &[u8] {
         let block = &input[..input.len().min(16 << 10)];
         match (self, memchr::memchr(b'\n', block)) {
@@ -36,6 +41,9 @@ pub trait Supervisor {
     /// Appends some input to `buffer`, or nothing at its end or once `deadline` has passed. It
     /// gives [`Fault::Starved`] rather than keep a thread waiting.
     fn read(&mut self, buffer: &mut Vec<u8>, deadline: Option<Instant>) -> Result<(), Fault>;
+
+    /// Comes before any read, with the bytes of the job's input file.
+    fn begin_with(&mut self, _input: Arc<Metered<u8>>) {}
 
     /// After a starved read, the last `bytes` must come again.
     fn unread(&mut self, _bytes: usize) {}

@@ -1,6 +1,7 @@
 //! The keys of one esofs.yaml.
 
 use std::collections::BTreeMap;
+use std::path::PathBuf;
 use std::time::Duration;
 
 use serde::{Deserialize, Deserializer};
@@ -24,6 +25,8 @@ pub struct SettingsFile {
     #[serde(deserialize_with = "switch")]
     pub links: Option<bool>,
     pub stdin: Option<String>,
+    #[serde(deserialize_with = "path_below")]
+    pub stdin_from: Option<PathBuf>,
     #[serde(deserialize_with = "switch")]
     pub interactive: Option<bool>,
     pub ignore: Patterns,
@@ -48,7 +51,8 @@ impl SettingsFile {
     pub fn weight(&self) -> usize {
         let length = |text: &Option<String>| text.as_ref().map_or(0, String::len);
         let program = |(name, keys): (&String, &ProgramKeys)| {
-            size_of::<ProgramKeys>() + name.len() + length(&keys.stdin)
+            let source = keys.stdin_from.as_ref().map_or(0, |path| path.as_os_str().len());
+            size_of::<ProgramKeys>() + name.len() + length(&keys.stdin) + source
         };
         let test = |test: &TestCase| {
             let texts = [&test.name, &test.program, &test.stdin, &test.stdout];
@@ -121,6 +125,8 @@ pub struct ProgramKeys {
     #[serde(deserialize_with = "interval")]
     pub delay: Option<Duration>,
     pub stdin: Option<String>,
+    #[serde(deserialize_with = "path_below")]
+    pub stdin_from: Option<PathBuf>,
     #[serde(deserialize_with = "switch")]
     pub interactive: Option<bool>,
     pub limits: LimitKeys,
@@ -152,5 +158,5 @@ macro_rules! scalars {
 
 scalars!(
     count_limit: u64, dialect: Dialect, file_name: String, interval: Duration, language: &'static Language,
-    size_limit: u64, switch: bool, time_limit: Duration, whole_number: u64
+    path_below: PathBuf, size_limit: u64, switch: bool, time_limit: Duration, whole_number: u64
 );

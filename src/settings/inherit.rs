@@ -151,6 +151,9 @@ impl Settings {
             null_byte: keys.null_byte.unwrap_or(false),
         };
         let program = file.and_then(OsStr::to_str).map(String::from);
+        let folders_source =
+            own.filter(|_| keys.stdin.is_none()).and_then(|own| own.stdin_from.as_ref());
+        let stdin_from = keys.stdin_from.as_ref().or(folders_source).cloned();
         Plan {
             tuning: Tuning {
                 language: keys.language,
@@ -161,7 +164,8 @@ impl Settings {
             limits: LimitOverrides::from(keys.limits).over(self.limits),
             ceiling: self.ceiling.limits,
             ignoring: if file.is_none() { self.ignoring.clone() } else { Ignoring::default() },
-            stdin: Stdin { file: self.own.clone(), program },
+            stdin: Stdin { file: self.own.clone().filter(|_| stdin_from.is_none()), program },
+            stdin_from,
             is_interactive: keys.interactive.or(own.and_then(|own| own.interactive)) == Some(true),
             error: self.error.clone(),
         }

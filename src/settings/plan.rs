@@ -18,6 +18,8 @@ pub struct Plan {
     /// For a folder's lines.
     pub ignoring: Ignoring,
     pub stdin: Stdin,
+    /// From the program's folder.
+    pub stdin_from: Option<PathBuf>,
     /// Whether a run waits for more once it has used up its input.
     pub is_interactive: bool,
     pub error: Option<Arc<Diagnostic>>,
@@ -30,6 +32,7 @@ pub struct PlanMark {
     limits: [LimitOverrides; 2],
     /// The files that its patterns and its input come from.
     files: Vec<Option<Digest>>,
+    stdin_from: Option<PathBuf>,
     is_interactive: bool,
     error: Option<Arc<Diagnostic>>,
 }
@@ -42,6 +45,7 @@ impl Plan {
             tuning: self.tuning,
             limits: [self.limits, self.ceiling],
             files: files.map(|file| file.digest).collect(),
+            stdin_from: self.stdin_from.clone(),
             is_interactive: self.is_interactive,
             error: self.error.clone(),
         }

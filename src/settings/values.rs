@@ -1,9 +1,11 @@
 //! Values as people write them, in esofs.yaml and in flags alike.
 
+use std::path::{Component, Path, PathBuf};
 use std::time::Duration;
 
 use bytesize::ByteSize;
 
+use crate::disk::is_hidden;
 use crate::lang::{Dialect, Language};
 use crate::source::{nearest, quoted};
 
@@ -79,6 +81,15 @@ pub fn file_name(text: &str) -> Parsed<String> {
     let name = text.strip_prefix("./").unwrap_or(text);
     let is_plain = !name.is_empty() && !name.starts_with('.') && !name.contains(['/', '\0']);
     if is_plain { Ok(name.into()) } else { Err(wrong(text, "the name of a file in this folder")) }
+}
+
+pub fn path_below(text: &str) -> Parsed<PathBuf> {
+    let parts = || Path::new(text).components().filter(|part| *part != Component::CurDir);
+    let is_plain = |part| matches!(part, Component::Normal(name) if !is_hidden(name));
+    match parts().next().is_some() && parts().all(is_plain) && !text.contains('\0') {
+        true => Ok(parts().collect()),
+        false => Err(wrong(text, "a path at or below this folder, with no `..` or dot-name in it")),
+    }
 }
 
 fn not_one_of(text: &str, known: Vec<&str>) -> String {

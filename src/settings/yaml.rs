@@ -29,10 +29,29 @@ pub fn parse(name: &str, bytes: &[u8]) -> Result<SettingsFile, Box<Diagnostic>> 
     }
     match serde_yaml::from_str::<Option<SettingsFile>>(text) {
         Ok(file) => {
-            Ok(SettingsFile { digest: Some(Digest::of(bytes)), ..file.unwrap_or_default() })
+            let file = SettingsFile { digest: Some(Digest::of(bytes)), ..file.unwrap_or_default() };
+            two_inputs(&file, &source).map_or(Ok(file), |error| Err(error.into()))
         }
         Err(error) => Err(describe(&error, &source).into()),
     }
+}
+
+/// The YAML reader keeps no places, so the key is looked for in the text.
+fn two_inputs(file: &SettingsFile, source: &Source) -> Option<Diagnostic> {
+    const KEY: &str = "stdin_from";
+    let text = source.text();
+    let (whose, start) = if file.stdin.is_some() && file.stdin_from.is_some() {
+        ("this folder".into(), text.find(&format!("\n{KEY}")))
+    } else {
+        let mut programs = file.programs.iter();
+        let (name, _) =
+            programs.find(|(_, keys)| keys.stdin.is_some() && keys.stdin_from.is_some())?;
+        (quoted(name), text.find(&format!("{name}:")))
+    };
+    let rest = &text[start.unwrap_or(0)..];
+    let key = rest.find(KEY).map_or(&rest[..0], |at| &rest[at..at + KEY.len()]);
+    let error = Diagnostic::error(format!("{whose} has both `stdin` and `{KEY}`"));
+    Some(error.at(source.site(source.span_of(key))).help("remove one of them"))
 }
 
 fn describe(error: &serde_yaml::Error, source: &Source) -> Diagnostic {

@@ -1,21 +1,26 @@
 //! The streams of a run under test.
 
+use std::ops::Deref;
+use std::sync::Arc;
 use std::time::Instant;
 
-use crate::lang::{Budget, Fault, Metered};
-use crate::run::{Channel, Supervisor};
+use crate::lang::{Budget, Fault, Metered, Stream};
+use crate::run::{Channel, Pieces, Supervisor};
 
 pub struct Capture {
-    stdin: Vec<u8>,
+    stdin: Arc<dyn Deref<Target = [u8]>>,
+    consumed: usize,
+    pieces: Pieces,
     pub stdout: Metered<u8>,
     pub stderr: Metered<u8>,
 }
 
 impl Capture {
     /// The output counts against `shared`, as in a daemon.
-    pub fn new(stdin: &[u8], shared: &Budget) -> Self {
+    pub fn new(stdin: &[u8], pieces: Pieces, shared: &Budget) -> Self {
         let memory = Budget::for_run(u64::MAX, Some(shared.clone()));
-        Self { stdin: stdin.into(), stdout: Metered::new(&memory), stderr: Metered::new(&memory) }
+        let [stdout, stderr] = [(); 2].map(|()| Metered::new(&memory));
+        Self { stdin: Arc::new(stdin.to_vec()), consumed: 0, pieces, stdout, stderr }
     }
 }
 
@@ -26,19 +31,28 @@ impl Supervisor for Capture {
     }
 
     fn read(&mut self, buffer: &mut Vec<u8>, _: Option<Instant>) -> Result<(), Fault> {
-        buffer.append(&mut self.stdin);
+        buffer.extend_from_slice(self.pieces.first_of(&self.stdin[self.consumed..]));
+        self.consumed += buffer.len();
         Ok(())
+    }
+
+    fn begin_with(&mut self, input: Arc<Metered<u8>>) {
+        self.stdin = input;
+    }
+
+    fn is_terminal(&self, stream: Stream) -> bool {
+        self.pieces.is_terminal(stream)
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::{Budget, Capture, Channel, Fault, Supervisor};
+    use super::{Budget, Capture, Channel, Fault, Pieces, Supervisor};
     use crate::lang::Limit;
 
     #[test]
     fn output_ends_at_the_total() {
-        let mut capture = Capture::new(b"", &Budget::shared(1 << 20));
+        let mut capture = Capture::new(b"", Pieces::Blocks, &Budget::shared(1 << 20));
         let fault = (0..1000).find_map(|_| capture.write(Channel::Stdout, &[0; 4096]).err());
         assert!(matches!(fault, Some(Fault::Limit(Limit::SharedMemory(_)))));
     }

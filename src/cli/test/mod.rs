@@ -2,6 +2,7 @@
 
 mod capture;
 mod scratch;
+mod trial;
 
 use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
@@ -10,21 +11,17 @@ use std::{io, thread};
 
 use similar::TextDiff;
 
-use self::capture::Capture;
-use self::scratch::Scratch;
+use self::trial::Bench;
 use super::failure::{Doing, Failure, Result};
 use super::{print, shutdown};
 use crate::catalog::{Address, Catalog};
 use crate::daemon::Capacity;
 use crate::disk::{Kind, reason, split};
 use crate::lang::Budget;
-use crate::run::history::History;
-use crate::run::{Context, Control, Ending, Halt, Job, Limits, Location, StateDir, execute};
+use crate::run::{Control, Ending, Halt};
 use crate::settings::TestCase;
 use crate::source::{Palette, printable};
 
-/// Nobody is there to stop a program that sleeps for ever.
-const LIMITS: Limits = Limits { wall: Duration::from_secs(60), ..Limits::DAEMON };
 const MOST_DIFF_LINES: usize = 60;
 /// Of a stream, beyond the length of what was expected.
 const MOST_SHOWN: usize = 64 << 10;
@@ -83,13 +80,6 @@ pub fn main(Arguments { dir }: Arguments) -> Result {
     Failure::unless_finished(if failed == 0 { Ending::Finished } else { Ending::Failed })
 }
 
-/// What all tests share.
-struct Bench {
-    /// A daemon's total.
-    memory: Budget,
-    control: Arc<Control>,
-}
-
 /// So that Ctrl-C leaves no copy behind.
 fn stopped_by_signals() -> io::Result<Arc<Control>> {
     let (signals, control) = (shutdown::listen(), Arc::new(Control::default()));
@@ -103,7 +93,7 @@ fn stopped_by_signals() -> io::Result<Arc<Control>> {
 
 /// Gives what went wrong, if anything.
 fn run_case(
-    Bench { memory, control }: &Bench,
+    bench: &Bench,
     catalog: &Catalog,
     folder: &Path,
     case: &TestCase,
@@ -114,21 +104,7 @@ fn run_case(
     if let Some(error) = &plan.error {
         return Ok(vec![error.summary()]);
     }
-    let job = catalog.job(&address, &plan, LIMITS)?;
-    let mut unless_stopped =
-        |_| if control.is_halted() { Err(io::Error::other("stopped")) } else { Ok(()) };
-    let scratch = Scratch::of(&job.folder, &mut unless_stopped)?;
-    let job =
-        Job { folder: scratch.copy.clone(), location: Location::Own(scratch.location()), ..job };
-    let context = Context {
-        control: control.clone(),
-        history: Arc::new(History::within(&Ok(StateDir { dir: scratch.dir.clone() }))),
-        shared_memory: Some(memory.clone()),
-        ..Context::default()
-    };
-    let stdin = case.stdin.as_deref().map_or(plan.stdin.as_slice(), str::as_bytes);
-    let mut capture = Capture::new(stdin, memory);
-    let outcome = execute(job, context, &mut capture);
+    let (outcome, capture) = bench.run(catalog, &address, case.stdin.as_deref())?;
     let exit = outcome.ending.exit_code();
 
     let mut complaints = Vec::new();
@@ -146,7 +122,7 @@ fn run_case(
     }
     if exit != case.exit {
         complaints.push(format!("exit code {exit}, but {} was expected", case.exit));
-        // Out of memory, there was no room to print the error.
+        // A run that never began has printed no error, and nor has one that was out of memory.
         let stderr = (!capture.stderr.is_empty()).then(|| start(&capture.stderr, MOST_SHOWN));
         complaints.extend(stderr.or(outcome.error));
     }

@@ -24,6 +24,7 @@ impl Lifecycle {
                 run.permit = Permit::Write;
                 self.orders.push(Order::Feed(run.id));
                 self.places.rouse(run.id);
+                self.pass_downstream(id, &Trigger::Stdin);
             }
             State::Ended(run) if !run.is_cut_short => {}
             _ => self.outdate(id, Trigger::Stdin),

@@ -2,13 +2,16 @@
 
 mod going;
 mod input;
+mod pipelines;
 mod runs;
+
+pub use pipelines::Delivery;
 
 use std::collections::{BTreeSet, VecDeque};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use super::ids::ProgramId;
+use super::ids::{ProgramId, RunId};
 use super::intent::{Motive, Permit};
 use super::look::Verdict;
 use super::orders::{Grounds, Order};
@@ -32,6 +35,8 @@ pub struct Lifecycle {
     pub orders: Vec<Order>,
     results: Results,
     timers: BTreeSet<(Instant, ProgramId)>,
+    /// The runs that sleep until their upstream has something for them.
+    awaiting: BTreeSet<RunId>,
     vanished: VecDeque<ProgramId>,
     is_closing: bool,
 }
@@ -45,6 +50,7 @@ impl Lifecycle {
             orders: Vec::new(),
             results: Results::new(retained_bytes),
             timers: BTreeSet::new(),
+            awaiting: BTreeSet::new(),
             vanished: VecDeque::new(),
             is_closing: false,
         }
@@ -56,6 +62,11 @@ impl Lifecycle {
 
     /// Cancels the program's run, and starts another once things are quiet.
     pub fn change(&mut self, id: ProgramId, trigger: Trigger, open_file: Option<PathBuf>) {
+        self.pass_downstream(id, &trigger);
+        self.change_alone(id, trigger, open_file);
+    }
+
+    fn change_alone(&mut self, id: ProgramId, trigger: Trigger, open_file: Option<PathBuf>) {
         if let Some(mut change) = self.interrupt(id, trigger) {
             change.open_files.extend(open_file);
             self.settle(id, change);
@@ -64,6 +75,7 @@ impl Lifecycle {
 
     /// Cancels the program's run, and starts none.
     pub fn outdate(&mut self, id: ProgramId, trigger: Trigger) {
+        self.pass_downstream(id, &trigger);
         if let Some(change) = self.interrupt(id, trigger) {
             self.enter(id, State::Stale(change));
         }
@@ -75,7 +87,7 @@ impl Lifecycle {
             return None;
         }
         let motive = Motive::of(&trigger, &self.tree.program(id)?.address.folder);
-        let later = Change { trigger, motive, at: self.now, open_files: BTreeSet::new() };
+        let later = Change::new(trigger, motive, self.now);
         Some(match self.leave(id) {
             State::Idle => later,
             State::Ended(run) | State::Held(run) => {
@@ -91,18 +103,14 @@ impl Lifecycle {
     /// Cancels the program's run, and starts another for the same reason.
     pub fn redo(&mut self, id: ProgramId) {
         if let Some(change) = self.state(id).started().map(|run| self.change_behind(run.clone())) {
+            self.pass_downstream(id, &change.trigger);
             self.leave(id);
             self.settle(id, change);
         }
     }
 
     fn change_behind(&self, Run { trigger, permit, .. }: Run) -> Change {
-        Change {
-            trigger,
-            motive: Motive::Settled(permit),
-            at: self.now,
-            open_files: BTreeSet::new(),
-        }
+        Change::new(trigger, Motive::Settled(permit), self.now)
     }
 
     /// Whoever was writing `file`, or with none the program's `stdin`, has finished.

@@ -27,6 +27,8 @@ impl Lifecycle {
                 (run.demand, run.permit) = (Demand::Wanted, Permit::Write);
                 let run = run.id;
                 self.places.favour(run);
+                // So that it asks again, for a reader now.
+                self.stop_awaiting(run);
                 self.apply_for_place(id);
                 Some(run)
             }
@@ -40,6 +42,12 @@ impl Lifecycle {
     /// Replaces whatever the program has with a run that somebody has asked for.
     pub fn launch(&mut self, id: ProgramId, trigger: Trigger) -> Option<RunId> {
         self.create_run(id, trigger, Demand::Wanted, Permit::Write)
+    }
+
+    /// The same for `out/ctl`. The new run may print something else, so the programs downstream run too.
+    pub fn run_again(&mut self, id: ProgramId) -> Option<RunId> {
+        self.pass_downstream(id, &Trigger::Ctl);
+        self.launch(id, Trigger::Ctl)
     }
 
     pub(super) fn create_run(
@@ -126,6 +134,7 @@ impl Lifecycle {
 
     /// Starts, resumes and evicts runs, as far as there is room.
     pub fn take_turns(&mut self) {
+        self.rouse_downstream();
         while let Some(turn) = self.places.next_turn(self.now) {
             match turn {
                 Turn::Start(run) => self.start(run),
@@ -136,6 +145,7 @@ impl Lifecycle {
     }
 
     fn start(&mut self, id: RunId) {
+        self.tree.set_upstream(id.program, None);
         let orders = &mut self.orders;
         self.tree.involve(id.program, |record| {
             record.state = match std::mem::take(&mut record.state) {
@@ -164,13 +174,16 @@ impl Lifecycle {
 
     /// The run is about to write. If it may not, this ends it and gives the reason.
     pub fn hold_unless_permitted(&mut self, id: RunId) -> Option<Hold> {
-        let State::Running(run) = self.state(id.program) else { return None };
-        let Permit::Withheld(hold) = run.permit else { return None };
-        (run.id == id).then(|| run.clone()).map(|run| {
+        let Permit::Withheld(hold) = self.running(id)?.permit else { return None };
+        self.hold(id);
+        Some(hold)
+    }
+
+    pub(super) fn hold(&mut self, id: RunId) {
+        if let Some(run) = self.running(id).cloned() {
             self.enter(id.program, State::Held(run));
             self.halt(id, Halt::Stopped);
-            hold
-        })
+        }
     }
 
     /// The run will read and write nothing more.
@@ -187,6 +200,7 @@ impl Lifecycle {
     /// The run has given up its place, and holds `bytes` for its readers.
     pub fn vacated(&mut self, run: RunId, bytes: usize) {
         self.places.vacate(run);
+        self.awaiting.remove(&run);
         self.tree.involve(run.program, |record| record.execution = None);
         if self.state(run.program).run().is_some_and(|latest| latest.id == run) {
             for dropped in self.results.keep(run, bytes) {

@@ -10,7 +10,8 @@ use crate::catalog::{Address, Program};
 use crate::disk::{Identity, Scrutiny};
 use crate::lang::Language;
 use crate::planner::{
-    Inspector, Listing, Progress, Provenance, Readiness, Rules, RunId, Search, Trigger, Unlisted,
+    Inspector, Listing, Need, Progress, Provenance, Readiness, Rules, RunId, Search, Trigger,
+    Unlisted,
 };
 use crate::run::{Likeness, SETTINGS_FILE};
 
@@ -159,7 +160,7 @@ impl Inspector for Inspection<'_> {
         self.runs[&run].has_other_settings(&self.disk.borrow(), &address.folder)
     }
 
-    fn judge(&self, address: &Address, open_files: &[PathBuf]) -> Readiness {
+    fn judge(&self, address: &Address, open_files: &[PathBuf], _: Need) -> Readiness {
         let path = address.path();
         let is_open = |file| self.open_files.contains(&address.folder.join(file));
         let entry = self.disk.borrow().entry(&path);
