@@ -11,7 +11,7 @@ use std::{io, ptr};
 pub struct Signals(libc::sigset_t);
 
 impl Signals {
-    /// Call this before any thread starts, so that all of them inherit the mask.
+    /// For this thread, and those that it starts from now on.
     pub fn block(signals: &[libc::c_int]) -> Self {
         let mut set = MaybeUninit::uninit();
         // SAFETY: `sigemptyset` initialises the set, and the other calls only read or add to it.

@@ -4,6 +4,10 @@ use std::ffi::{OsStr, OsString};
 use std::fmt;
 use std::path::{Path, PathBuf};
 
+use serde::{Deserialize, Serialize};
+
+use crate::disk::StoredPath;
+
 /// One of a folder's programs.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Program {
@@ -21,7 +25,8 @@ impl Program {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(from = "StoredAddress", into = "StoredAddress")]
 pub struct Address {
     /// From the root.
     pub folder: PathBuf,
@@ -57,5 +62,21 @@ impl fmt::Display for Address {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         let path = self.path();
         out.pad(&if path.as_os_str().is_empty() { ".".into() } else { path.to_string_lossy() })
+    }
+}
+
+/// The folder, and the file if there is one.
+type StoredAddress = (StoredPath, Option<StoredPath>);
+
+impl From<StoredAddress> for Address {
+    fn from((folder, file): StoredAddress) -> Self {
+        let program = file.map_or(Program::Lines, |file| Program::File(file.0.into()));
+        Self { folder: folder.0, program }
+    }
+}
+
+impl From<Address> for StoredAddress {
+    fn from(Address { folder, program }: Address) -> Self {
+        (StoredPath(folder), program.file().map(|file| StoredPath(file.into())))
     }
 }

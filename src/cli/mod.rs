@@ -54,7 +54,7 @@ enum Command {
     /// List the mounts, or the programs in a mounted folder
     #[command(after_help = "Example:\n  esofsd status ~/progs")]
     Status(status::Arguments),
-    /// Run programs as they change and print each run, with no mount
+    /// Print each run as it happens, with or without a mount
     #[command(after_help = "Example:\n  esofsd watch ~/progs --out /tmp/results")]
     Watch(watch::Arguments),
     /// Run one program on the standard streams

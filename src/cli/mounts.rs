@@ -39,16 +39,13 @@ pub fn info_file(mountpoint: &Path) -> PathBuf {
 pub fn health(mountpoint: &Path) -> Health {
     match read_json(info_file(mountpoint)) {
         Ok(info) => Health::Alive(info),
-        Err(error)
-            if matches!(
-                error.kind(),
-                io::ErrorKind::NotConnected | io::ErrorKind::ConnectionAborted
-            ) =>
-        {
-            Health::Dead
-        }
+        Err(error) if is_disconnected(&error) => Health::Dead,
         Err(error) => Health::Unreachable(error),
     }
+}
+
+pub fn is_disconnected(error: &io::Error) -> bool {
+    matches!(error.kind(), io::ErrorKind::NotConnected | io::ErrorKind::ConnectionAborted)
 }
 
 /// Gives up on a daemon that has been stopped.

@@ -26,6 +26,7 @@ impl Attendant {
     }
 
     pub fn begin(&self) {
+        self.run.address.get_or_init(|| self.address.clone());
         self.run.program.transcript.heading(&Status::of(&self.address, None, &self.run).opening());
         self.announce(|observer, news| observer.started(news));
     }
@@ -52,11 +53,11 @@ impl Attendant {
         self.announce(|observer, news| observer.ended(news));
     }
 
-    fn announce(&self, tell: impl FnOnce(&dyn Observer, &News)) {
-        let Self { daemon, run, address, .. } = self;
-        let status = &|| daemon.status_of(address, run);
-        let is_current = &|| daemon.current(&address.folder).as_ref() == Some(address);
-        tell(&*self.observer, &News { program: address, run, status, is_current });
+    fn announce(&self, tell: impl Fn(&dyn Observer, &News)) {
+        self.daemon.with_news(&self.address, &self.run, |news| {
+            tell(&*self.observer, news);
+            tell(&self.daemon.followers, news);
+        });
     }
 
     /// Shows `error` on the run's standard error, and makes it the outcome.

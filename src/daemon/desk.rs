@@ -151,6 +151,10 @@ impl Desk {
         self.state.lock().runs.get(&id).cloned()
     }
 
+    pub fn runs(&self) -> Vec<Arc<Run>> {
+        self.state.lock().runs.values().cloned().collect()
+    }
+
     pub fn revision(&self, folder: &Path) -> u64 {
         self.state.lock().planner.revision(folder)
     }

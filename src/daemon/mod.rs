@@ -4,6 +4,7 @@
 //! A thread may come there holding a run's locks, so none but a run's `Control` is taken there.
 
 mod attendant;
+mod bulletin;
 mod capacity;
 mod chores;
 mod claim;
@@ -12,6 +13,7 @@ mod ctl;
 mod desk;
 mod dossier;
 mod filing;
+mod followers;
 mod inspection;
 mod launch;
 mod log;
@@ -41,6 +43,7 @@ use self::chores::Chores;
 use self::claim::Claim;
 use self::desk::Desk;
 use self::filing::Filing;
+use self::followers::Followers;
 use self::problems::Problems;
 use self::watcher::{Sighting, Watcher};
 use crate::catalog::Catalog;
@@ -50,16 +53,18 @@ use crate::planner::{Event, Planner};
 use crate::run::StateDir;
 use crate::run::history::{ChainName, History};
 
+pub use bulletin::{Account, Bulletin};
 pub use capacity::Capacity;
 pub use claim::Overlap;
 pub use ctl::CtlLine;
 pub use dossier::Dossier;
+pub use followers::Follower;
 pub use log::Log;
 pub use observer::{DiskChange, News, Observer};
 pub use provenance::{Act, Evidence};
 pub use run::{Listener, Run};
 pub use service::Daemon;
-pub use status::Status;
+pub use status::{RunState, Status};
 pub use stdin::StdinEdit;
 pub use yaml::variables as variables_yaml;
 
@@ -104,6 +109,7 @@ pub fn start(
             evidence: Evidence::new(),
             chains: ChainName::new(),
             catalog: Catalog::new(root, location, Some(memory.clone())),
+            followers: Followers::new(memory.clone()),
             desk: Desk::new(planner, memory),
             problems: problems(log.clone(), observer.clone()),
             see_to: Box::new(move |chore| {

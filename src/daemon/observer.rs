@@ -1,7 +1,6 @@
 //! Whoever wants to know what the daemon sees and does.
 
 use std::path::Path;
-use std::sync::Arc;
 
 use super::{Run, Status};
 use crate::catalog::Address;
@@ -18,7 +17,7 @@ pub enum DiskChange {
 /// A run that has just done something. The rest takes a look at the disk, so it comes on demand.
 pub struct News<'a> {
     pub program: &'a Address,
-    pub run: &'a Arc<Run>,
+    pub run: &'a Run,
     pub status: &'a dyn Fn() -> Status,
     /// Whether it is its folder's current program.
     pub is_current: &'a dyn Fn() -> bool,

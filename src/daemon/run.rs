@@ -9,7 +9,7 @@ use std::time::{Instant, SystemTime};
 use parking_lot::{Mutex, MutexGuard};
 
 use super::dossier::Dossier;
-use crate::catalog::StdinSource;
+use crate::catalog::{Address, StdinSource};
 use crate::disk::Identity;
 use crate::lang::{Budget, Limit, Metered, Value};
 use crate::planner::{RunId, Trigger};
@@ -26,6 +26,9 @@ pub struct Run {
     pub id: RunId,
     pub trigger: Trigger,
     pub(super) program: Arc<Dossier>,
+    /// Its program's, from when its start was announced.
+    pub(super) address: OnceLock<Address>,
+    pub(super) was_opened: AtomicBool,
     /// `None` until it has started.
     pub(super) setting: Mutex<Option<Setting>>,
     pub(super) control: Arc<Control>,
@@ -75,6 +78,8 @@ impl Run {
             id,
             trigger,
             program,
+            address: OnceLock::new(),
+            was_opened: AtomicBool::new(false),
             setting: Mutex::default(),
             control: Arc::new(Control::with_breakpoints(breakpoints)),
             footprint: Arc::default(),
@@ -138,6 +143,17 @@ impl Run {
 
     pub(super) fn with_outcome<T>(&self, look: impl FnOnce(&Outcome) -> T) -> Option<T> {
         self.progress.lock().outcome.as_ref().map(look)
+    }
+
+    /// Whether somebody has opened its output.
+    pub fn was_opened(&self) -> bool {
+        self.was_opened.load(Relaxed)
+    }
+
+    /// Whether a reader would get something from it now.
+    pub fn has_result(&self) -> bool {
+        let has_printed = self.progress.lock().output.iter().any(|bytes| !bytes.is_empty());
+        self.ending() != Some(Ending::Held) && (has_printed || self.is_at_rest())
     }
 
     /// For input.

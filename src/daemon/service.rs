@@ -2,17 +2,19 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use super::claim::Claim;
 use super::desk::{Chore, Desk, Named, Response};
 use super::dossier::Dossier;
 use super::filing::Filing;
+use super::followers::{Follower, Followers};
 use super::inspection::Inspection;
 use super::problems::Problems;
 use super::stdin::{Inbox, Input, Sequel, StdinEdit};
 use super::watcher::Watcher;
-use super::{CtlLine, Evidence, Log, Run, Status};
+use super::{CtlLine, Evidence, Log, News, Run, Status};
 use crate::catalog::{Address, Catalog};
 use crate::disk::{Meta, Scrutiny};
 use crate::lang::Limit;
@@ -28,6 +30,7 @@ pub struct Daemon {
     /// With a chain's first run, this names the chain.
     pub(super) chains: ChainName,
     pub(super) filing: Filing,
+    pub(super) followers: Followers,
     pub(super) desk: Desk,
     pub(super) watcher: Watcher,
     pub(super) problems: Problems,
@@ -103,7 +106,8 @@ impl Daemon {
 
     /// The run whose output is up to date, started now if need be. `None` once the daemon is ending.
     pub fn demand(&self, address: &Address) -> Option<Arc<Run>> {
-        self.ask(Request::Output(address.clone())).1.run
+        let run = self.ask(Request::Output(address.clone())).1.run;
+        run.inspect(|run| run.was_opened.store(true, Relaxed))
     }
 
     /// Gives the run that the line should bring to rest, if any.
@@ -170,7 +174,36 @@ impl Daemon {
         }
     }
 
-    pub(super) fn status_of(&self, address: &Address, run: &Run) -> Status {
+    pub(super) fn with_news(&self, program: &Address, run: &Run, tell: impl FnOnce(&News)) {
+        let status = &|| self.status_of(program, run);
+        let is_current = &|| self.current(&program.folder).as_ref() == Some(program);
+        tell(&News { program, run, status, is_current });
+    }
+
+    /// The runs at or below `top` from now on, and those that are under way.
+    pub fn follow(&self, top: PathBuf) -> Arc<Follower> {
+        let follower = self.followers.add(top);
+        self.tell_of_runs_under_way(&follower);
+        follower
+    }
+
+    /// Up to `most` bytes of bulletins. It never waits.
+    pub fn bulletins(&self, follower: &Follower, most: usize) -> Vec<u8> {
+        if follower.has_caught_up() {
+            self.tell_of_runs_under_way(follower);
+        }
+        follower.take(most)
+    }
+
+    fn tell_of_runs_under_way(&self, follower: &Follower) {
+        for run in self.desk.runs().iter().filter(|run| run.ending().is_none()) {
+            if let Some(address) = run.address.get() {
+                self.with_news(address, run, |news| follower.tell_of(news));
+            }
+        }
+    }
+
+    fn status_of(&self, address: &Address, run: &Run) -> Status {
         let language =
             run.with_outcome(|outcome| outcome.language).flatten().map(|language| language.name);
         Status::of(address, language.or_else(|| self.language(address)), run)

@@ -1,7 +1,7 @@
 //! Why a run starts.
 
 use std::fmt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::ids::RunId;
 use crate::catalog::Address;
@@ -36,6 +36,25 @@ pub struct Chain {
 impl Trigger {
     pub fn chain(&self) -> Option<&Chain> {
         if let Self::Written { chain, .. } = self { Some(chain) } else { None }
+    }
+
+    /// With the paths at or below `folder` given from there.
+    pub fn seen_from(&self, folder: &Path) -> Self {
+        let shorten = |path: &PathBuf| path.strip_prefix(folder).unwrap_or(path).to_owned();
+        match self {
+            Self::Change(path) => Self::Change(shorten(path)),
+            Self::Written { path, chain } => {
+                let trail = chain
+                    .trail
+                    .iter()
+                    .map(|link| link.seen_from(folder).unwrap_or_else(|| link.clone()));
+                Self::Written {
+                    path: shorten(path),
+                    chain: Chain { trail: trail.collect(), ..*chain },
+                }
+            }
+            Self::Read | Self::Stdin | Self::Ctl => self.clone(),
+        }
     }
 
     /// The reason that stands when `later` comes before this one has had its run. The longer of two

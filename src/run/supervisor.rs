@@ -3,11 +3,13 @@
 use std::sync::Arc;
 use std::time::Instant;
 
+use serde::{Deserialize, Serialize};
+
 use super::Snapshot;
 use crate::lang::{Fault, Metered, Stream};
 use crate::source::{Palette, Place};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Channel {
     Stdout,
     Stderr,

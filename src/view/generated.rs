@@ -15,6 +15,8 @@ pub const HIDDEN_OUT: &str = ".out";
 /// JSON for `esofsd status` and `unmount`. A program's name cannot start with a dot.
 pub const MOUNT_FILE: &str = ".mount";
 pub const PROGRAMS_FILE: &str = ".programs";
+/// Bulletins for `esofsd watch`. A read never waits, and `poll` says when there are more.
+pub const FOLLOW_FILE: &str = ".follow";
 
 /// A text program, or with no file, a folder's current program.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -97,6 +99,7 @@ pub enum Generated {
     OutFile(Scope, OutFile, u64),
     MountInfo,
     Programs(NodeId),
+    Follow(NodeId),
 }
 
 impl Generated {
@@ -104,9 +107,11 @@ impl Generated {
         match self {
             Self::Link(_) | Self::OutLink(_) => Kind::Symlink,
             Self::Hidden(_) | Self::Lines(_) | Self::Out(_) => Kind::Directory,
-            Self::Line(..) | Self::OutFile(..) | Self::MountInfo | Self::Programs(_) => {
-                Kind::RegularFile
-            }
+            Self::Line(..)
+            | Self::OutFile(..)
+            | Self::MountInfo
+            | Self::Programs(_)
+            | Self::Follow(_) => Kind::RegularFile,
         }
     }
 
@@ -118,7 +123,7 @@ impl Generated {
             Self::Line(..)
             | Self::OutFile(_, OutFile::Stdin | OutFile::Ctl, _)
             | Self::MountInfo => 0o644,
-            Self::OutFile(..) | Self::Programs(_) => 0o444,
+            Self::OutFile(..) | Self::Programs(_) | Self::Follow(_) => 0o444,
         }
     }
 

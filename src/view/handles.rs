@@ -11,7 +11,7 @@ use super::log_file::LogFile;
 use super::nodes::OpenFile;
 use super::streams::{Inlet, Tap};
 use super::{NodeId, Result};
-use crate::daemon::Run;
+use crate::daemon::{Follower, Run};
 use crate::disk::Entry;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -49,6 +49,7 @@ pub(super) enum Handle {
     Log(Arc<LogFile>),
     Text(Arc<[u8]>),
     MountInfo(Arc<[u8]>),
+    Follower(Arc<Follower>),
     Stdin(Arc<Inlet>),
     Ctl(Arc<Inlet>),
     Line,

@@ -8,7 +8,8 @@ use rustix::fs::{Mode, OFlags};
 use rustix::io::Errno;
 
 use super::generated::{
-    Generated, HIDDEN_FOLDER, HIDDEN_OUT, MOUNT_FILE, OUT, OutFile, PROGRAMS_FILE, Scope,
+    FOLLOW_FILE, Generated, HIDDEN_FOLDER, HIDDEN_OUT, MOUNT_FILE, OUT, OutFile, PROGRAMS_FILE,
+    Scope,
 };
 use super::line_names::LineName;
 use super::real::Whereabouts;
@@ -69,6 +70,7 @@ impl View {
         Ok(match folder {
             Generated::Hidden(_) if name == MOUNT_FILE => Some(Generated::MountInfo),
             Generated::Hidden(folder) if name == PROGRAMS_FILE => Some(Generated::Programs(folder)),
+            Generated::Hidden(folder) if name == FOLLOW_FILE => Some(Generated::Follow(folder)),
             Generated::Hidden(folder) => {
                 let scope = Scope { folder, file: (name != OUT).then(|| name.into()) };
                 self.has_program(&scope, &self.folder(folder)?.path).then(|| scope.target())

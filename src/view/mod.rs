@@ -41,7 +41,7 @@ use crate::disk::{Meta, StoredPath};
 
 pub use attributes::{Changes, Time};
 pub use error::{Error, Result};
-pub use generated::{HIDDEN_FOLDER, MOUNT_FILE, PROGRAMS_FILE};
+pub use generated::{FOLLOW_FILE, HIDDEN_FOLDER, MOUNT_FILE, OUT, PROGRAMS_FILE};
 pub use handles::{Caching, HandleId, Opened, Reading};
 pub use lookup::{Attributes, Found};
 pub use names::NewEntry;

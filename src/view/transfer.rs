@@ -33,6 +33,9 @@ impl View {
                     &self.daemon.statuses(&self.folder(folder)?.path),
                 )))
             }
+            Generated::Follow(folder) => {
+                Handle::Follower(self.daemon.follow(self.folder(folder)?.path))
+            }
             _ => return Err(Errno::ISDIR.into()),
         };
         let starting = if let Handle::Tap(tap) = &handle { Some(tap.run.clone()) } else { None };
@@ -85,12 +88,22 @@ impl View {
             Handle::Tap(tap) => return Ok(Reading::Tap(tap)),
             Handle::Log(log) => log.read(offset, size),
             Handle::Text(bytes) | Handle::MountInfo(bytes) => slice(&bytes, offset, size),
+            Handle::Follower(follower) => self.daemon.bulletins(&follower, size),
             Handle::Stdin(inlet) => {
                 slice(&self.daemon.stdin(&self.address_of(&inlet)?), offset, size)
             }
             Handle::Ctl(_) | Handle::Line => Vec::new(),
             Handle::Folder(_) => return Err(Errno::ISDIR.into()),
         }))
+    }
+
+    /// Whether a read is worth trying, as it always is on a plain file. If not, `waker` is called
+    /// once it is.
+    pub fn is_readable(&self, handle: HandleId, waker: impl FnOnce() + Send + 'static) -> bool {
+        match self.handles.get(handle) {
+            Ok(Handle::Follower(follower)) => follower.is_ready(waker),
+            _ => true,
+        }
     }
 
     /// Gives the count, and a run that the write should bring to rest.

@@ -9,9 +9,12 @@ use rustix::fs::{Mode, OFlags};
 
 use crate::catalog::Address;
 use crate::cli::failure::{Doing, Failure, Result};
-use crate::daemon::{News, variables_yaml};
+use crate::daemon::Account;
 use crate::disk::{Dir, Replacement};
 use crate::run::Channel;
+
+/// Gives all that a run has printed so far.
+pub type Output<'a> = &'a dyn Fn(Channel) -> Vec<u8>;
 
 pub struct Mirror(pub PathBuf);
 
@@ -34,16 +37,16 @@ impl Mirror {
         }
     }
 
-    /// At the start of a run, and at its end.
-    pub fn update(&self, &News { program, run, status, is_current }: &News) -> Result {
+    /// At the start of a run, and whenever it comes to rest.
+    pub fn update(&self, account: &Account, output: Output) -> Result {
+        let Account { program, status, is_current, vars } = account;
         let of_folder =
-            (program.program.file().is_some() && is_current()).then(|| program.folder.join("out"));
-        let status = status();
+            (program.program.file().is_some() && *is_current).then(|| program.folder.join("out"));
         // `exit` comes last, so that whoever waits for it finds the rest.
         let files = [
-            ("stdout", Some(run.output(Channel::Stdout))),
-            ("stderr", Some(run.output(Channel::Stderr))),
-            ("vars", run.snapshot().map(|snapshot| variables_yaml(&snapshot).into())),
+            ("stdout", Some(output(Channel::Stdout))),
+            ("stderr", Some(output(Channel::Stderr))),
+            ("vars", vars.clone().map(Vec::from)),
             ("status", Some(status.to_yaml().into())),
             ("exit", status.exit.map(|code| format!("{code}\n").into())),
         ];

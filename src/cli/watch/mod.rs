@@ -1,60 +1,143 @@
 //! `esofsd watch`
 
+mod follow;
+mod keyboard;
 mod mirror;
 mod reporter;
+mod serve;
 
-use std::path::PathBuf;
-use std::sync::Arc;
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, mpsc};
+use std::{fs, thread};
 
+use self::follow::{Feed, Out};
 use self::mirror::Mirror;
-use self::reporter::Reporter;
+use self::reporter::{Reporter, Style};
 use super::failure::{Doing, Failure, Result};
-use super::{mounts, print, shutdown};
-use crate::daemon::{self, Capacity, Overlap, StartError};
-use crate::run::StateDir;
+use super::mounts::{self, Health};
+use super::{print, shutdown};
+use crate::daemon::{Overlap, StartError};
 use crate::source::Diagnostic;
+use crate::sys::Signals;
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// The folder of programs. It is created if it is missing
+    /// The folder of programs, in a mount or not. It is created if it is missing
     dir: PathBuf,
     /// Print one line of JSON for each run, when it ends
     #[arg(long)]
     json: bool,
+    /// Clear the terminal before each run
+    #[arg(long, conflicts_with = "json")]
+    clear: bool,
     /// Keep each program's out/ files in this folder, as real files
     #[arg(long, value_name = "DIR2")]
     out: Option<PathBuf>,
 }
 
-pub fn main(Arguments { dir, json, out }: Arguments) -> Result {
+struct Watch {
+    /// As the user has named it.
+    dir: PathBuf,
+    reporter: Arc<Reporter>,
+    signals: Signals,
+}
+
+pub fn main(Arguments { dir, json, clear, out }: Arguments) -> Result {
     let signals = shutdown::listen();
     let source = mounts::real_path(&dir)?;
-    let taken = |overlap: Overlap| {
-        Failure::usage(
-            format!("cannot watch {}: {overlap}", dir.display()),
-            "`esofsd status` lists the mounts; or end the `esofsd watch` there",
-        )
-    };
-    if mounts::all()?
-        .iter()
-        .any(|mount| source.starts_with(&mount.mountpoint) || mount.mountpoint.starts_with(&source))
-    {
-        return Err(taken(Overlap::Same));
+    let mount = mounts::showing(&source)?;
+    let overlaps =
+        |mountpoint: &Path| source.starts_with(mountpoint) || mountpoint.starts_with(&source);
+    if mount.is_none() && mounts::all()?.iter().any(|mount| overlaps(&mount.mountpoint)) {
+        return Err(taken(&dir, &Overlap::Same));
+    }
+    if let Some((mountpoint, _)) = &mount {
+        check_health(&dir, mountpoint)?;
     }
     for folder in [&dir].into_iter().chain(&out) {
-        std::fs::create_dir_all(folder).doing("create", folder)?;
+        fs::create_dir_all(folder).doing("create", folder)?;
     }
-    let reporter = Reporter::new(json, out.map(Mirror));
-    let daemon = daemon::start(source, StateDir::open(), Capacity::default(), Arc::new(reporter))
-        .map_err(|error| match error {
-        StartError::Taken(overlap) => taken(overlap),
-        _ => Failure::failed(Diagnostic::error(format!("cannot watch {}: {error}", dir.display()))),
-    })?;
-    print::aside(&format!(
-        "watching {}; a program runs when it changes, and Ctrl-C ends this",
-        dir.display()
-    ));
-    signals.wait();
-    daemon.shut_down();
-    Ok(())
+    let style = match (json, clear) {
+        (true, _) => Style::Json,
+        (_, true) => Style::Clearing,
+        _ => Style::Scrolling,
+    };
+    let watch = Watch { dir, reporter: Arc::new(Reporter::new(style, out.map(Mirror))), signals };
+    match mount {
+        Some((_, shown)) => watch.follow(&shown),
+        None => watch.serve(source),
+    }
+}
+
+impl Watch {
+    fn serve(self, source: PathBuf) -> Result {
+        let daemon = serve::start(source, self.reporter.clone()).map_err(|error| match error {
+            StartError::Taken(overlap) => taken(&self.dir, &overlap),
+            _ => Failure::failed(Diagnostic::error(format!(
+                "cannot watch {}: {error}",
+                self.dir.display()
+            ))),
+        })?;
+        self.greet(serve::Root(daemon.clone()))?;
+        self.signals.wait();
+        daemon.shut_down();
+        Ok(())
+    }
+
+    fn follow(self, shown: &Path) -> Result {
+        let feed = match Feed::open(shown) {
+            Err(error) if error.kind() == ErrorKind::NotFound => {
+                let message =
+                    format!("cannot watch {}: an older esofsd has mounted it", self.dir.display());
+                return Err(Failure::usage(message, "unmount it, and mount it again"));
+            }
+            feed => feed.doing("watch", &self.dir)?,
+        };
+        self.greet(Out::of(shown))?;
+        let (reporter, (ends, end)) = (self.reporter.clone(), mpsc::channel());
+        let report = move || {
+            let _ = ends.send(feed.report_to(&reporter));
+            shutdown::request();
+        };
+        thread::Builder::new().name("follow".into()).spawn(report).doing("watch", &self.dir)?;
+        self.signals.wait();
+        match end.try_recv() {
+            Ok(error) if mounts::is_disconnected(&error) => print::aside("the mount has ended"),
+            Ok(error) => return Err(error).doing("watch", &self.dir),
+            Err(_) => {}
+        }
+        Ok(())
+    }
+
+    fn greet(&self, listener: impl keyboard::Listener) -> Result {
+        let dir = self.dir.display();
+        print::aside(&format!(
+            "watching {dir}; a program runs when it changes, and Ctrl-C ends this"
+        ));
+        keyboard::connect(listener, self.reporter.clone()).doing("watch", &self.dir)
+    }
+}
+
+fn check_health(dir: &Path, mountpoint: &Path) -> Result {
+    match mounts::health(mountpoint) {
+        Health::Alive(info) => {
+            info.problems
+                .iter()
+                .for_each(|problem| print::diagnostic(&Diagnostic::warning(problem)));
+            Ok(())
+        }
+        Health::Dead => Err(Failure::usage(
+            format!("cannot watch {}: the daemon of its mount has died", dir.display()),
+            format!("run `esofsd unmount {}`, or mount it again", mountpoint.display()),
+        )),
+        Health::Unreachable(error) => Err(error).doing("watch", dir),
+    }
+}
+
+fn taken(dir: &Path, overlap: &Overlap) -> Failure {
+    Failure::usage(
+        format!("cannot watch {}: {overlap}", dir.display()),
+        "watch a folder in one of the mounts that `esofsd status` lists; or end the `esofsd watch` there",
+    )
 }

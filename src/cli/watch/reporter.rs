@@ -5,18 +5,27 @@ use std::io::{self, Write};
 use parking_lot::Mutex;
 use serde::Serialize;
 
-use super::mirror::Mirror;
+use super::mirror::{Mirror, Output};
 use crate::catalog::Address;
 use crate::cli::failure::Result;
 use crate::cli::{print, shutdown};
-use crate::daemon::{News, Observer, Status};
+use crate::daemon::{Account, Status};
 use crate::run::Channel;
-use crate::source::Diagnostic;
+
+const CLEAR_SCREEN: &str = "\x1b[H\x1b[2J";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Style {
+    Scrolling,
+    /// Each run starts on an empty screen.
+    Clearing,
+    Json,
+}
 
 #[derive(Serialize)]
-struct Record {
+struct Record<'a> {
     #[serde(flatten)]
-    status: Status,
+    status: &'a Status,
     stdout: String,
     stderr: String,
 }
@@ -37,45 +46,34 @@ impl Screen {
 }
 
 pub struct Reporter {
-    /// `None` for JSON.
-    screen: Option<Mutex<Screen>>,
+    style: Style,
+    screen: Mutex<Screen>,
     mirror: Option<Mirror>,
 }
 
 impl Reporter {
-    pub fn new(is_json: bool, mirror: Option<Mirror>) -> Self {
-        Self { screen: (!is_json).then(Mutex::default), mirror }
+    pub fn new(style: Style, mirror: Option<Mirror>) -> Self {
+        Self { style, screen: Mutex::default(), mirror }
     }
 
-    fn show(&self, draw: impl FnOnce(&mut Screen) -> Result) {
-        end_unless_printed(self.screen.as_ref().map_or(Ok(()), |screen| draw(&mut screen.lock())));
+    /// Whether it ever asks for a run's whole output.
+    pub fn needs_output(&self) -> bool {
+        self.style == Style::Json || self.mirror.is_some()
     }
 
-    fn mirror(&self, keep: impl FnOnce(&Mirror) -> Result) {
-        if let Some(Err(failure)) = self.mirror.as_ref().map(keep) {
-            print::failure(failure);
-        }
-    }
-}
-
-/// With nobody reading, there is no point in going on.
-fn end_unless_printed(printed: Result) {
-    if let Err(failure) = printed {
-        print::failure(failure);
-        shutdown::request();
-    }
-}
-
-impl Observer for Reporter {
-    fn started(&self, news @ &News { program, run, .. }: &News) {
-        self.mirror(|mirror| mirror.update(news));
+    pub fn started(&self, account: &Account) {
+        self.mirror(|mirror| mirror.update(account, &|_| Vec::new()));
         self.show(|screen| {
-            screen.speaker = Some(program.clone());
-            screen.heading(&format!("{program}: {}", run.trigger))
+            if self.style == Style::Clearing {
+                screen.is_mid_line = false;
+                print::bytes(CLEAR_SCREEN)?;
+            }
+            screen.speaker = Some(account.program.clone());
+            screen.heading(&account.status.opening())
         });
     }
 
-    fn printed(&self, &News { program, .. }: &News, channel: Channel, bytes: &[u8]) {
+    pub fn printed(&self, program: &Address, channel: Channel, bytes: &[u8]) {
         self.mirror(|mirror| mirror.append(program, channel, bytes));
         self.show(|screen| {
             if screen.speaker.replace(program.clone()).as_ref() != Some(program) {
@@ -90,25 +88,46 @@ impl Observer for Reporter {
         });
     }
 
-    fn ended(&self, news @ &News { program, run, .. }: &News) {
-        self.mirror(|mirror| mirror.update(news));
-        let status = (news.status)();
-        if self.screen.is_none() {
+    /// The screen is left at the program's prompt.
+    pub fn waits(&self, account: &Account, output: Output) {
+        self.mirror(|mirror| mirror.update(account, output));
+    }
+
+    pub fn ended(&self, account: &Account, output: Output) {
+        self.mirror(|mirror| mirror.update(account, output));
+        if self.style == Style::Json {
             let [stdout, stderr] = [Channel::Stdout, Channel::Stderr]
-                .map(|channel| String::from_utf8_lossy(&run.output(channel)).into());
-            return end_unless_printed(print::json(&Record { status, stdout, stderr }));
+                .map(|channel| String::from_utf8_lossy(&output(channel)).into());
+            end_unless_printed(print::json(&Record { status: &account.status, stdout, stderr }));
         }
         self.show(|screen| {
             screen.speaker = None;
-            let Status { state, exit, duration_ms, error, .. } = status;
-            screen.heading(&match exit {
-                Some(exit) => format!("{program}: {state}, exit {exit}, {duration_ms:.1} ms"),
-                None => format!("{program}: {state}: {}", error.unwrap_or_default()),
-            })
+            screen.heading(&account.status.closing())
         });
     }
 
-    fn problem(&self, problem: &str) {
-        print::diagnostic(&Diagnostic::warning(problem));
+    /// The terminal has echoed a typed line.
+    pub fn typed(&self) {
+        self.screen.lock().is_mid_line = false;
+    }
+
+    fn show(&self, draw: impl FnOnce(&mut Screen) -> Result) {
+        if self.style != Style::Json {
+            end_unless_printed(draw(&mut self.screen.lock()));
+        }
+    }
+
+    fn mirror(&self, keep: impl FnOnce(&Mirror) -> Result) {
+        if let Some(Err(failure)) = self.mirror.as_ref().map(keep) {
+            print::failure(failure);
+        }
+    }
+}
+
+/// With nobody reading, there is no point in going on.
+fn end_unless_printed(printed: Result) {
+    if let Err(failure) = printed {
+        print::failure(failure);
+        shutdown::request();
     }
 }

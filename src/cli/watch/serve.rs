@@ -1,0 +1,80 @@
+//! Watching a folder that no daemon serves, by being that daemon.
+
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::keyboard::Listener;
+use super::reporter::Reporter;
+use crate::catalog::Address;
+use crate::cli::print;
+use crate::daemon::{
+    self, Account, Capacity, CtlLine, Daemon, News, Observer, RunState, StartError, StdinEdit,
+};
+use crate::run::{Channel, StateDir};
+use crate::source::Diagnostic;
+
+pub fn start(source: PathBuf, reporter: Arc<Reporter>) -> Result<Arc<Daemon>, StartError> {
+    daemon::start(source, StateDir::open(), Capacity::default(), reporter)
+}
+
+fn account(news: &News) -> Account {
+    Account::of(news, Path::new(""))
+}
+
+impl Observer for Reporter {
+    fn started(&self, news: &News) {
+        self.started(&account(news));
+    }
+
+    fn printed(&self, news: &News, channel: Channel, bytes: &[u8]) {
+        self.printed(news.program, channel, bytes);
+    }
+
+    fn waits(&self, news: &News) {
+        self.waits(&account(news), &|channel| news.run.output(channel));
+    }
+
+    fn ended(&self, news: &News) {
+        self.ended(&account(news), &|channel| news.run.output(channel));
+    }
+
+    fn problem(&self, problem: &str) {
+        print::diagnostic(&Diagnostic::warning(problem));
+    }
+}
+
+pub struct Root(pub Arc<Daemon>);
+
+impl Root {
+    fn current(&self) -> io::Result<Address> {
+        self.0.catch_up();
+        self.0.current(Path::new("")).ok_or_else(|| io::ErrorKind::NotFound.into())
+    }
+
+    fn edit_stdin(&self, edit: StdinEdit) -> io::Result<()> {
+        let program = self.current()?;
+        let edited = self.0.edit_stdin(&program, edit);
+        self.0.stdin_closed(&program);
+        edited.map_err(|limit| io::Error::other(limit.diagnostic().message))
+    }
+}
+
+impl Listener for Root {
+    fn append(&self, bytes: &[u8]) -> io::Result<()> {
+        self.edit_stdin(StdinEdit::Write(None, bytes))
+    }
+
+    fn is_waiting(&self) -> io::Result<bool> {
+        Ok(self.0.status(&self.current()?).state == RunState::Waiting)
+    }
+
+    fn end_input(&self) -> io::Result<()> {
+        self.0.obey(&self.current()?, CtlLine::Eof);
+        Ok(())
+    }
+
+    fn start_afresh(&self) -> io::Result<()> {
+        self.edit_stdin(StdinEdit::Resize(0))
+    }
+}
