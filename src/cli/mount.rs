@@ -9,7 +9,7 @@ use super::failure::{Doing, Failure, Result};
 use super::mounts::{self, Health};
 use super::{examples, print, shutdown};
 use crate::daemon::StartError;
-use crate::mount::{Mount, MountError, detach};
+use crate::mount::{Device, Mount, MountError, detach, serve_as_herald};
 use crate::source::Diagnostic;
 use crate::sys;
 
@@ -30,9 +30,15 @@ pub struct Arguments {
     /// Be the daemon of a `mount` that waits on our standard output.
     #[arg(long, hide = true)]
     detached: bool,
+    /// Raise the inotify events of the daemon that has mounted this device.
+    #[arg(long, hide = true)]
+    herald: Option<Device>,
 }
 
 pub fn main(arguments: Arguments) -> Result {
+    if let Some(device) = arguments.herald {
+        return serve_as_herald(device, arguments.dir.clone()).doing("knock in", &arguments.dir);
+    }
     if arguments.detached {
         return serve_detached(
             &arguments.dir,

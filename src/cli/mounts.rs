@@ -23,7 +23,7 @@ pub enum Health {
 }
 
 pub fn all() -> Result<Vec<MountEntry>> {
-    mounts().doing("read", Path::new("/proc/self/mounts"))
+    mounts().doing("read", Path::new("/proc/self/mountinfo"))
 }
 
 /// The user's own mounts. Nobody can enter another's.

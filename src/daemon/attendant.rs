@@ -40,6 +40,11 @@ impl Attendant {
         self.announce(|observer, news| observer.printed(news, channel, bytes));
     }
 
+    pub fn pause(&self, snapshot: Snapshot) {
+        self.run.pause(snapshot);
+        self.announce(|observer, news| observer.paused(news));
+    }
+
     pub fn wait(&self, snapshot: Snapshot) {
         self.run.wait(snapshot);
         self.announce(|observer, news| observer.waits(news));

@@ -35,6 +35,8 @@ pub trait Observer: Send + Sync {
     /// It has used up its input.
     fn waits(&self, _news: &News) {}
 
+    fn paused(&self, _news: &News) {}
+
     fn ended(&self, _news: &News) {}
 
     fn problem(&self, _problem: &str) {}

@@ -67,7 +67,7 @@ impl Supervisor for Streams {
     }
 
     fn paused(&mut self, snapshot: Snapshot) {
-        self.attendant.run.pause(snapshot);
+        self.attendant.pause(snapshot);
     }
 
     fn starved(&mut self, snapshot: Snapshot) {

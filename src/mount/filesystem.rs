@@ -21,11 +21,12 @@ use super::convert::{self, ATTRIBUTES_LAST, file_attr, name_lasts};
 use super::waiting::{Reply, WaitingRoom};
 use crate::disk::Kind;
 use crate::view::{
-    Attributes, Changes, Error, Found, HandleId, NewEntry, NodeId, Reading, Result, View,
+    Attributes, Changes, Error, Found, HERALDS_PROOF, HandleId, NewEntry, NodeId, Reading, Result,
+    View,
 };
 
 pub struct Adapter {
-    view: View,
+    view: Arc<View>,
     waiting: Arc<WaitingRoom>,
     last_cause: Mutex<String>,
 }
@@ -47,7 +48,7 @@ fn open_flags(flags: i32) -> OFlags {
 }
 
 impl Adapter {
-    pub fn new(view: View) -> io::Result<Self> {
+    pub fn new(view: Arc<View>) -> io::Result<Self> {
         Ok(Self { view, waiting: WaitingRoom::open()?, last_cause: Mutex::default() })
     }
 
@@ -502,7 +503,17 @@ impl Filesystem for Adapter {
         );
     }
 
-    fn getxattr(&self, _: &Request, inode: INodeNo, name: &OsStr, size: u32, reply: ReplyXattr) {
+    fn getxattr(
+        &self,
+        request: &Request,
+        inode: INodeNo,
+        name: &OsStr,
+        size: u32,
+        reply: ReplyXattr,
+    ) {
+        if name == HERALDS_PROOF && self.view.is_herald(&caller(request)) {
+            return reply.data(&[]);
+        }
         self.send_extended(reply, inode, Some(name), size);
     }
 

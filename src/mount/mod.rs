@@ -3,9 +3,12 @@
 mod caller;
 mod convert;
 mod filesystem;
+mod herald;
+mod knocking;
 mod session;
 mod table;
 mod waiting;
 
+pub use knocking::serve_as_herald;
 pub use session::{Mount, MountError};
-pub use table::{MountEntry, detach, mounts};
+pub use table::{Device, MountEntry, detach, mounts};

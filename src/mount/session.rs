@@ -9,11 +9,12 @@ use std::{io, thread};
 use fuser::{Config, INodeNo, MountOption, Notifier, Session};
 
 use super::filesystem::Adapter;
-use super::table::{NAME, detach};
+use super::herald::Herald;
+use super::table::{NAME, detach, mounts};
 use crate::daemon::{self, Capacity, Daemon, StartError};
 use crate::disk::{Dir, Meta, clear_umask, reason};
 use crate::run::StateDir;
-use crate::view::{CacheKeeper, Invalidation, Nodes, View};
+use crate::view::{Alerts, CacheKeeper, Invalidation, Nodes, View};
 
 const DEVICE: &str = "/dev/fuse";
 /// More than one, so that a slow `fsync` holds nobody else up.
@@ -31,6 +32,7 @@ pub enum MountError {
 
 pub struct Mount {
     daemon: Arc<Daemon>,
+    herald: Option<Arc<Herald>>,
     mountpoint: PathBuf,
     /// After somebody else's `umount`, the path may belong to another mount.
     is_connected: Arc<AtomicBool>,
@@ -47,13 +49,15 @@ impl Mount {
 
         let (invalidate, invalidations) = mpsc::channel();
         let nodes = Nodes::new(Meta::of(Dir::open(source)?)?.stamp.identity, invalidate);
+        let alerts = Arc::new(Alerts::default());
         let daemon = daemon::start(
             source.into(),
             state,
             Capacity::default(),
-            Arc::new(CacheKeeper(nodes.clone())),
+            Arc::new(CacheKeeper { nodes: nodes.clone(), alerts: alerts.clone() }),
         )?;
-        let adapter = Adapter::new(View::new(daemon.clone(), nodes, mountpoint.into(), quit))?;
+        let view = Arc::new(View::new(daemon.clone(), nodes, mountpoint.into(), quit));
+        let adapter = Adapter::new(view.clone())?;
 
         let mut config = Config::default();
         config.mount_options =
@@ -78,8 +82,10 @@ impl Mount {
             connection.store(session.run().is_err(), SeqCst);
             quit();
         })?;
+        let listed = mounts()?.into_iter().rfind(|mount| mount.mountpoint == mountpoint);
+        let herald = listed.map(|mount| Herald::start(view, alerts, mount)).transpose()?;
         daemon.log.write(&format!("mounted {} at {}", source.display(), mountpoint.display()));
-        Ok(Self { daemon, mountpoint: mountpoint.into(), is_connected })
+        Ok(Self { daemon, herald, mountpoint: mountpoint.into(), is_connected })
     }
 
     pub fn problems(&self) -> Vec<String> {
@@ -88,10 +94,11 @@ impl Mount {
 
     /// Whoever is still inside loses the connection when the process ends.
     pub fn stop(self) -> io::Result<()> {
+        self.herald.iter().for_each(|herald| herald.stop());
         self.daemon.shut_down();
         self.daemon.log.write(&format!("unmounted {}", self.mountpoint.display()));
         let is_listed = || {
-            super::mounts()
+            mounts()
                 .is_ok_and(|mounts| mounts.iter().any(|mount| mount.mountpoint == self.mountpoint))
         };
         if self.is_connected.load(SeqCst) && is_listed() {

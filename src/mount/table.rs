@@ -1,10 +1,12 @@
 //! The system's table of mounts.
 
 use std::ffi::OsString;
+use std::num::ParseIntError;
 use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::{fs, io};
+use std::str::FromStr;
+use std::{fmt, fs, io};
 
 use rustix::io::Errno;
 use rustix::mount::{UnmountFlags, unmount};
@@ -17,19 +19,40 @@ pub struct MountEntry {
     pub mountpoint: PathBuf,
     /// The user who mounted it, and who alone can enter.
     pub owner: Option<u32>,
+    /// It stays with the mount when a folder above is renamed.
+    pub device: Device,
+}
+
+/// Written as `MAJOR:MINOR`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Device(pub u32, pub u32);
+
+impl FromStr for Device {
+    type Err = ParseIntError;
+
+    fn from_str(text: &str) -> Result<Self, ParseIntError> {
+        let (major, minor) = text.split_once(':').unwrap_or_default();
+        Ok(Self(major.parse()?, minor.parse()?))
+    }
+}
+
+impl fmt::Display for Device {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        write!(out, "{}:{}", self.0, self.1)
+    }
 }
 
 /// All of esofsd's mounts, dead or alive. This touches none of them.
 pub fn mounts() -> io::Result<Vec<MountEntry>> {
-    Ok(fs::read("/proc/self/mounts")?.split(|&byte| byte == b'\n').filter_map(parse).collect())
+    Ok(fs::read("/proc/self/mountinfo")?.split(|&byte| byte == b'\n').filter_map(parse).collect())
 }
 
 fn parse(line: &[u8]) -> Option<MountEntry> {
-    let [source, mountpoint, kind, options, ..] =
-        *line.split(|&byte| byte == b' ').collect::<Vec<_>>()
-    else {
+    let fields: Vec<_> = line.split(|&byte| byte == b' ').collect();
+    let [_, _, device, _, mountpoint, .., b"-", kind, source, options] = *fields else {
         return None;
     };
+    let device = str::from_utf8(device).ok()?.parse().ok()?;
     let owner = || {
         str::from_utf8(options)
             .ok()?
@@ -38,8 +61,11 @@ fn parse(line: &[u8]) -> Option<MountEntry> {
             .parse()
             .ok()
     };
-    (source == NAME.as_bytes() && kind.starts_with(b"fuse"))
-        .then(|| MountEntry { mountpoint: unescape(mountpoint), owner: owner() })
+    (source == NAME.as_bytes() && kind.starts_with(b"fuse")).then(|| MountEntry {
+        mountpoint: unescape(mountpoint),
+        owner: owner(),
+        device,
+    })
 }
 
 /// The kernel writes blanks and backslashes in octal, as `\040`.
@@ -79,8 +105,11 @@ mod tests {
 
     #[test]
     fn only_our_mounts_are_read_and_their_paths_are_unescaped() {
-        let entry = parse(br"esofsd /a\040b\134c fuse.esofsd rw,user_id=7,group_id=8 0 0").unwrap();
+        let entry =
+            parse(br"9 1 0:52 / /a\040b\134c rw shared:3 - fuse.esofsd esofsd rw,user_id=7")
+                .unwrap();
         assert_eq!((entry.mountpoint.to_str().unwrap(), entry.owner), (r"/a b\c", Some(7)));
-        assert_eq!(parse(b"sshfs /a fuse.sshfs rw 0 0"), None);
+        assert_eq!(entry.device.to_string(), "0:52");
+        assert_eq!(parse(b"9 1 0:52 / /a rw - fuse.sshfs sshfs rw"), None);
     }
 }

@@ -70,6 +70,9 @@ impl View {
         changes: Changes,
         caller: &dyn Caller,
     ) -> Result<Attributes> {
+        if self.is_herald(caller) {
+            return self.knocked_on(id);
+        }
         let Some(generated) = self.generated(id)? else {
             return self.change_real(id, handle, changes, caller);
         };
@@ -108,6 +111,7 @@ impl View {
         };
         act.inspect(|&act| self.note(caller, act));
         let meta = self.apply(&entry, handle, changes)?;
+        self.note_echo(id, &meta);
         if act.is_some() && !self.is_being_written(id) {
             self.daemon.evidence.finished(&meta);
         }

@@ -81,6 +81,10 @@ impl OutFile {
         ("vars", Self::Vars),
     ];
 
+    pub fn name(self) -> &'static str {
+        Self::ALL.into_iter().find(|&(_, file)| file == self).map_or("", |(name, _)| name)
+    }
+
     pub fn named(name: &OsStr) -> Option<Self> {
         Self::ALL.into_iter().find(|(known, _)| name == *known).map(|(_, file)| file)
     }

@@ -44,6 +44,12 @@ pub(super) enum Sighting {
 impl View {
     pub fn lookup(&self, parent: NodeId, name: &OsStr, caller: &dyn Caller) -> Result<Found> {
         let generated = match self.generated(parent)? {
+            Some(Generated::Hidden(NodeId::ROOT))
+                if self.is_herald(caller)
+                    && let Some(found) = self.found_by_alias(name) =>
+            {
+                return found;
+            }
             Some(folder) => self.generated_child(folder, name)?,
             // This must answer even if the source has gone, or `unmount` could not reach us.
             None if name == HIDDEN_FOLDER
@@ -158,7 +164,7 @@ impl View {
     }
 
     /// What all generated entries have in common.
-    fn template(&self) -> Result<Meta> {
+    pub(super) fn template(&self) -> Result<Meta> {
         if let Some(template) = self.template.get() {
             return Ok(*template);
         }

@@ -4,10 +4,13 @@
 //! So every operation ends up here, checks the name against the disk, and answers
 //! `ESTALE` if it is out of date. The kernel then looks the path up again.
 
+mod alerts;
 mod attributes;
+mod echoes;
 mod error;
 mod generated;
 mod handles;
+mod knocks;
 mod line_files;
 pub mod line_names;
 mod link_memory;
@@ -32,17 +35,21 @@ use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 use std::time::SystemTime;
 
+use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
+use self::echoes::Echoes;
 use self::handles::Handles;
 use self::line_files::LineFiles;
 use crate::daemon::{Act, Daemon};
 use crate::disk::{Meta, StoredPath};
 
+pub use alerts::Alerts;
 pub use attributes::{Changes, Time};
 pub use error::{Error, Result};
 pub use generated::{FOLLOW_FILE, HIDDEN_FOLDER, MOUNT_FILE, OUT, PROGRAMS_FILE};
 pub use handles::{Caching, HandleId, Opened, Reading};
+pub use knocks::{HERALDS_PROOF, Knock};
 pub use lookup::{Attributes, Found};
 pub use names::NewEntry;
 pub use node_id::NodeId;
@@ -74,6 +81,9 @@ pub struct View {
     nodes: Arc<Nodes>,
     handles: Handles,
     line_files: LineFiles,
+    echoes: Echoes,
+    /// The process that raises events.
+    herald: Mutex<Option<u32>>,
     mountpoint: PathBuf,
     started: SystemTime,
     template: OnceLock<Meta>,
@@ -94,6 +104,8 @@ impl View {
             nodes,
             handles,
             line_files,
+            echoes: Echoes::default(),
+            herald: Mutex::default(),
             mountpoint,
             started: SystemTime::now(),
             template: OnceLock::new(),
@@ -118,6 +130,14 @@ impl View {
     ) -> Result<Meta> {
         self.note(caller, act);
         work().inspect(|entry| self.daemon.evidence.finished(entry))
+    }
+
+    /// A call through the mount has left the file like this, under all its names.
+    fn note_echo(&self, id: NodeId, file: &Meta) {
+        let names = self.nodes.lock().real(id).map(|real| real.names.clone());
+        for name in names.into_iter().flatten() {
+            self.echoes.note(name, Some(file));
+        }
     }
 
     fn mount_info(&self) -> MountInfo {

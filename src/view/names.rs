@@ -43,6 +43,7 @@ impl View {
             let _turn = lock_name(name);
             make()?;
             let meta = dir.meta(name)?.ok_or(Errno::NOENT)?;
+            self.echoes.note((parent, name.into()), Some(&meta));
             self.noting(caller, Act::Made((identity, name), &meta), || Ok(meta))
         };
         let meta = match entry {
@@ -104,6 +105,7 @@ impl View {
                 let file = dir.open_file(name, flags_for_disk(flags) | creating, mode)?;
                 let meta = Meta::of(&file)?;
                 writer_came(name);
+                self.echoes.note((parent, name.into()), Some(&meta));
                 self.note(caller, Act::Made((identity, name), &meta));
                 if flags.contains(OFlags::EXCL) {
                     self.note(caller, Act::Locks(name, meta.stamp.identity));
@@ -137,7 +139,7 @@ impl View {
                     self.remove_real(&folder, name, Kind::RegularFile, caller),
                     Scope::of_link(parent, name),
                 ) {
-                    (Ok(()), _) => self.nodes.lock().note_deleted(&(parent, name.into())),
+                    (Ok(()), _) => self.note_deleted(parent, name),
                     (Err(Errno::NOENT), Some(link)) if self.has_link(&link, &folder.path) => {
                         self.remove_link(&link, &folder.path)
                     }
@@ -168,8 +170,13 @@ impl View {
                 removed => Ok(Ok(removed?)),
             });
         removed?.or(Err(Errno::NOTEMPTY))?;
-        self.nodes.lock().note_deleted(&(parent, name.into()));
+        self.note_deleted(parent, name);
         Ok(())
+    }
+
+    pub(super) fn note_deleted(&self, parent: NodeId, name: &OsStr) {
+        self.nodes.lock().note_deleted(&(parent, name.into()));
+        self.echoes.note((parent, name.into()), None);
     }
 
     fn remove_real(

@@ -6,6 +6,7 @@ use std::fs::File;
 use std::hash::{BuildHasher, Hash, RandomState};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::sync::mpsc::Sender;
 use std::time::{Duration, Instant};
 
@@ -41,6 +42,22 @@ pub(super) type Name = (NodeId, OsString);
 pub(super) struct OpenFile {
     pub file: File,
     pub is_writable: bool,
+    /// Since its watchers were last thought of.
+    pub has_written: AtomicBool,
+}
+
+impl OpenFile {
+    pub fn new(file: File, is_writable: bool) -> Arc<Self> {
+        Arc::new(Self { file, is_writable, has_written: AtomicBool::new(false) })
+    }
+}
+
+/// The inodes that one file in `out/` has had.
+#[derive(Default)]
+pub(super) struct Epochs {
+    pub latest: u64,
+    /// The earlier ones that the kernel may still know.
+    pub former: Vec<NodeId>,
 }
 
 pub(super) struct Real {
@@ -58,7 +75,9 @@ pub(super) struct Real {
     /// The file whose pages the kernel may be holding.
     pub cached: Option<Stamp>,
     pub links: LinkMemory,
-    pub epochs: HashMap<(Scope, OutFile), u64>,
+    pub epochs: HashMap<(Scope, OutFile), Epochs>,
+    /// The only name of a file that was replaced or removed without the kernel's knowledge.
+    former_name: Option<Name>,
     /// The kernel's inode must not serve again.
     is_retired: bool,
     /// Where a folder was seen to go behind the mount.
@@ -82,6 +101,7 @@ impl Real {
             epochs,
             held: None,
             is_name_cached: false,
+            former_name: None,
             is_retired: false,
             moved_to: None,
             has_refused: false,
@@ -105,6 +125,8 @@ pub(super) enum Node {
 pub(super) struct Table {
     nodes: HashMap<NodeId, (Node, u64)>,
     children: HashMap<Name, NodeId>,
+    /// The files that have lost each name.
+    former: HashMap<Name, Vec<NodeId>>,
     held: VecDeque<NodeId>,
     /// The files' names that last went stale, and so may well be replaced again.
     contested: VecDeque<(Name, Instant)>,
@@ -129,6 +151,7 @@ impl Nodes {
         let table = Mutex::new(Table {
             nodes,
             children: HashMap::new(),
+            former: HashMap::new(),
             held: VecDeque::new(),
             contested: VecDeque::new(),
             invalidations,
@@ -197,8 +220,11 @@ impl Table {
     pub fn remember(&mut self, id: NodeId, name: Name, meta: &Meta, is_new: bool) -> u64 {
         let fresh =
             |generation| Node::Real(Real::new(meta.stamp.identity, meta.kind, generation).into());
+        // A program that keeps replacing a file gets its old number back, and a watch on that lives on.
+        let is_back = self.forget_former_name(id).is_some_and(|former| former == name);
         let reused = self.real(id).filter(|real| {
-            real.open.is_empty() && (is_new || real.is_retired || real.kind != meta.kind)
+            let is_retired = real.is_retired && !is_back;
+            real.open.is_empty() && (is_new || is_retired || real.kind != meta.kind)
         });
         let reused = reused.map(|real| (real.generation + 1, real.names.clone()));
         for old in reused.iter().flat_map(|(_, names)| names) {
@@ -216,6 +242,35 @@ impl Table {
         })
     }
 
+    /// Counts one more lookup of a known file, by no name of its own, and gives its generation.
+    pub fn remember_again(&mut self, id: NodeId) -> Option<u64> {
+        self.nodes.get_mut(&id)?.1 += 1;
+        Some(self.real(id).map_or(0, |real| real.generation))
+    }
+
+    pub fn former_files(&self, name: &Name) -> Vec<NodeId> {
+        self.former.get(name).cloned().unwrap_or_default()
+    }
+
+    fn note_former_name(&mut self, id: NodeId, name: &Name) {
+        let is_nameless_file =
+            |real: &&mut Real| real.kind == Kind::RegularFile && real.names.is_empty();
+        if let Some(real) = self.real(id).filter(is_nameless_file) {
+            real.former_name = Some(name.clone());
+            self.former.entry(name.clone()).or_default().push(id);
+        }
+    }
+
+    fn forget_former_name(&mut self, id: NodeId) -> Option<Name> {
+        let name = self.real(id)?.former_name.take()?;
+        let files = self.former.get_mut(&name)?;
+        files.retain(|&other| other != id);
+        if files.is_empty() {
+            self.former.remove(&name);
+        }
+        Some(name)
+    }
+
     pub fn is_contested(&self, parent: NodeId, name: &OsStr) -> bool {
         self.contested.iter().any(|((folder, known), since)| {
             *folder == parent && known == name && since.elapsed() < NAME_LASTS
@@ -226,7 +281,7 @@ impl Table {
         self.held.retain(|&other| other != id);
         self.held.push_back(id);
         if let Some(real) = self.real(id) {
-            real.held = Some(Arc::new(OpenFile { file, is_writable: false }));
+            real.held = Some(OpenFile::new(file, false));
         }
         if self.held.len() > MOST_HELD
             && let Some(real) = self.held.pop_front().and_then(|oldest| self.real(oldest))
@@ -244,9 +299,11 @@ impl Table {
             return;
         };
         *count = count.saturating_sub(lookups);
-        if *count == 0
-            && let Some((Node::Real(real), _)) = self.nodes.remove(&id)
-        {
+        if *count > 0 {
+            return;
+        }
+        self.forget_former_name(id);
+        if let Some((Node::Real(real), _)) = self.nodes.remove(&id) {
             for name in &real.names {
                 self.children.remove(name);
             }
@@ -257,11 +314,12 @@ impl Table {
         if self.children.get(&name) == Some(&id) {
             return;
         }
-        if let Some(displaced) = self.remove_name(&name).and_then(|other| self.real(other)) {
+        if let Some(displaced) = self.lose_name(&name) {
             displaced.is_retired |= displaced.kind != Kind::Directory
                 && displaced.is_name_cached
                 && displaced.names.is_empty();
         }
+        self.forget_former_name(id);
         let Some(real) = self.real(id) else { return };
         real.names.push(name.clone());
         real.last_name.clone_from(&name.1);
@@ -283,6 +341,13 @@ impl Table {
         Some(id)
     }
 
+    /// The same, when the kernel has had no part in it.
+    fn lose_name(&mut self, name: &Name) -> Option<&mut Real> {
+        let id = self.remove_name(name)?;
+        self.note_former_name(id, name);
+        self.real(id)
+    }
+
     /// The entry was deleted through the mount. The kernel never revives such a folder.
     pub fn note_deleted(&mut self, name: &Name) {
         if let Some(id) = self.remove_name(name)
@@ -295,7 +360,7 @@ impl Table {
     /// The name changed without the kernel's knowledge. Telling it takes a moment, and until
     /// then a call may still come by that name. So a file loses its other names as well.
     pub fn drop_stale_name(&mut self, name: Name) {
-        let Some(real) = self.remove_name(&name).and_then(|id| self.real(id)) else { return };
+        let Some(real) = self.lose_name(&name) else { return };
         if real.kind == Kind::Directory {
             return self.invalidate(Invalidation::FolderName(name.0, name.1));
         }

@@ -2,7 +2,6 @@
 
 use std::ffi::OsStr;
 use std::fs::File;
-use std::sync::Arc;
 
 use rustix::fs::{self, Mode, OFlags};
 use rustix::io::Errno;
@@ -86,7 +85,7 @@ impl View {
     }
 
     pub(super) fn opened_real(&self, id: NodeId, file: File, meta: &Meta, flags: OFlags) -> Opened {
-        let open = Arc::new(OpenFile { file, is_writable: is_for_writing(flags) });
+        let open = OpenFile::new(file, is_for_writing(flags));
         // The kernel's idea of the end of the file may be out of date, so it must not cache an
         // append.
         let mut caching = if flags.intersects(OFlags::WRONLY | OFlags::APPEND) {

@@ -9,6 +9,7 @@ use rustix::io::Errno;
 use super::generated::{Generated, OutFile, Scope};
 use super::handles::Handle;
 use super::log_file::LogFile;
+use super::nodes::Real;
 use super::streams::{Inlet, Tap, exit_text};
 use super::{Error, NodeId, Result, View};
 use crate::catalog::Address;
@@ -37,18 +38,35 @@ impl View {
     /// notices.
     pub(super) fn out_file(&self, scope: Scope, file: OutFile) -> Result<Generated> {
         let key = (scope.clone(), file);
-        let mut epoch = self
-            .nodes
-            .lock()
-            .real(scope.folder)
-            .and_then(|folder| folder.epochs.get(&key).copied())
-            .unwrap_or(0);
+        let latest = |folder: &mut Real| Some(folder.epochs.get(&key)?.latest);
+        let epoch = self.nodes.lock().real(scope.folder).and_then(latest).unwrap_or(0);
         let node = self.nodes.id_of_generated(&Generated::OutFile(scope.clone(), file, epoch));
-        if self.is_open_on_the_past(node, &scope)? {
-            epoch += 1;
-            self.nodes.lock().real(scope.folder).map(|folder| folder.epochs.insert(key, epoch));
+        if !self.is_open_on_the_past(node, &scope)? {
+            return Ok(Generated::OutFile(scope, file, epoch));
         }
-        Ok(Generated::OutFile(scope, file, epoch))
+        let mut table = self.nodes.lock();
+        let epochs = table.real(scope.folder).ok_or(Errno::STALE)?.epochs.entry(key).or_default();
+        if epochs.latest == epoch {
+            epochs.latest += 1;
+            epochs.former.push(node);
+        }
+        Ok(Generated::OutFile(scope, file, epochs.latest))
+    }
+
+    /// The earlier inodes of the file that somebody may still have open, or be watching.
+    pub(super) fn former_out_files(&self, scope: &Scope, file: OutFile) -> Vec<NodeId> {
+        // The latest may be about to become one of them.
+        let _ = self.out_file(scope.clone(), file);
+        let (mut table, key) = (self.nodes.lock(), (scope.clone(), file));
+        let listed = table.real(scope.folder).and_then(|folder| folder.epochs.get(&key));
+        let mut former = listed.map(|epochs| epochs.former.clone()).unwrap_or_default();
+        former.retain(|&node| table.get(node).is_some());
+        if let Some(epochs) =
+            table.real(scope.folder).and_then(|folder| folder.epochs.get_mut(&key))
+        {
+            epochs.former.clone_from(&former);
+        }
+        former
     }
 
     /// Whether somebody has `node` open on other text than they would get by opening it now.

@@ -74,7 +74,7 @@ impl View {
                     && self.folder(to.0)?.dir.meta(to.1)?.is_none() =>
             {
                 folder.dir.remove(from.1)?;
-                self.nodes.lock().note_deleted(&(from.0, from.1.into()));
+                self.note_deleted(from.0, from.1);
                 self.recreate_link(&new);
             }
             _ => return Ok(false),
@@ -93,6 +93,9 @@ impl View {
         let (source, target) = (self.folder_while_locked(from.0)?, self.folder_while_locked(to.0)?);
         let _turn = lock_name(to.1);
         renameat_with(&source.dir, from.1, &target.dir, to.1, flags)?;
+        let left = flags.contains(RenameFlags::EXCHANGE).then(|| source.dir.find(from.1)).flatten();
+        self.echoes.note((from.0, from.1.into()), left.as_ref());
+        self.echoes.note((to.0, to.1.into()), target.dir.find(to.1).as_ref());
         let mut table = self.nodes.lock();
         // The kernel has looked both names up first.
         let has_replaced = table.child(to.0, to.1).is_some();

@@ -1,19 +1,54 @@
-//! Telling the kernel of changes made behind the mount.
+//! Telling the kernel and its watchers of changes that did not come through the mount.
 
 use std::path::Path;
 use std::sync::Arc;
 
-use super::{Invalidation, Nodes};
-use crate::daemon::{DiskChange, Observer};
-use crate::disk::{Dir, Kind, split};
+use super::alerts::{Subject, Urgency};
+use super::{Alerts, Invalidation, Nodes};
+use crate::daemon::{DiskChange, News, Observer};
+use crate::disk::{Dir, Kind, is_scratch, split};
+use crate::run::Channel;
 
-pub struct CacheKeeper(pub Arc<Nodes>);
+pub struct CacheKeeper {
+    pub nodes: Arc<Nodes>,
+    pub alerts: Arc<Alerts>,
+}
+
+impl CacheKeeper {
+    fn alert(&self, news: &News, urgency: Urgency) {
+        self.alerts.raise(Subject::Out(news.program.clone()), urgency);
+    }
+}
 
 impl Observer for CacheKeeper {
+    fn started(&self, news: &News) {
+        self.alert(news, Urgency::Soon);
+    }
+
+    fn printed(&self, news: &News, _: Channel, _: &[u8]) {
+        self.alert(news, Urgency::Soon);
+    }
+
+    fn waits(&self, news: &News) {
+        self.ended(news);
+    }
+
+    fn paused(&self, news: &News) {
+        self.ended(news);
+    }
+
+    /// A reader goes first. Knocks would slow it down, and make the mount busy if it unmounts next.
+    fn ended(&self, news: &News) {
+        self.alert(news, if news.run.was_opened() { Urgency::Soon } else { Urgency::Now });
+    }
+
     fn disk_changed(&self, root: &Dir, path: &Path, change: DiskChange) {
-        let (nodes, (folder, name)) = (&self.0, split(path));
+        let (nodes, (folder, name)) = (&self.nodes, split(path));
         let _renames = nodes.renames.read();
         let Some(parent) = nodes.lock().at_path(folder) else { return };
+        if !is_scratch(name) {
+            self.alerts.raise(Subject::Entry(path.into()), Urgency::NextTick);
+        }
         let known = nodes.lock().child(parent, name);
         match change {
             DiskChange::Contents => {

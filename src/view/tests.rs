@@ -52,7 +52,7 @@ impl Rig {
             source.clone(),
             state,
             Capacity::default(),
-            Arc::new(CacheKeeper(nodes.clone())),
+            Arc::new(CacheKeeper { nodes: nodes.clone(), alerts: Arc::default() }),
         )
         .unwrap();
         Self { folder, view: View::new(daemon, nodes, source, || ()), invalidations }

@@ -18,6 +18,9 @@ use crate::disk::{Entry, Meta};
 
 impl View {
     pub fn open(&self, id: NodeId, flags: OFlags, caller: &dyn Caller) -> Result<Opened> {
+        if self.is_herald(caller) {
+            return Ok(self.opened_by_herald(id));
+        }
         let Some(generated) = self.generated(id)? else { return self.open_real(id, flags, caller) };
         if is_for_writing(flags) && !generated.is_writable() {
             return Err(Errno::ACCESS.into());
@@ -115,7 +118,10 @@ impl View {
         flags: OFlags,
     ) -> Result<(usize, Option<Arc<Run>>)> {
         let resting = match self.handles.get(handle)? {
-            Handle::Real(open) => return Ok((open.file.write_at(bytes, offset)?, None)),
+            Handle::Real(open) => {
+                open.has_written.store(true, Relaxed);
+                return Ok((open.file.write_at(bytes, offset)?, None));
+            }
             Handle::Stdin(inlet) => self
                 .write_stdin(&inlet, (!flags.contains(OFlags::APPEND)).then_some(offset), bytes)
                 .map(|()| None)?,
@@ -149,14 +155,13 @@ impl View {
     pub fn release(&self, handle: HandleId) {
         match self.handles.remove(handle) {
             Some((id, Handle::Real(open))) => {
+                let written = open.is_writable.then(|| Meta::of(&open.file).ok()).flatten();
+                written.iter().for_each(|file| self.note_echo(id, file));
                 if let Some(real) = self.nodes.lock().real(id) {
                     real.open.retain(|other| !Arc::ptr_eq(other, &open));
                 }
-                if open.is_writable
-                    && !self.is_being_written(id)
-                    && let Ok(meta) = Meta::of(&open.file)
-                {
-                    self.daemon.evidence.finished(&meta);
+                if let Some(file) = written.filter(|_| !self.is_being_written(id)) {
+                    self.daemon.evidence.finished(&file);
                 }
             }
             Some((_, Handle::Stdin(inlet))) if inlet.was_resized.load(Relaxed) => {
