@@ -88,11 +88,19 @@ pub struct Errand {
     stage: Stage,
     restarts: u8,
     evidence: Vec<Fact>,
+    /// Where a run that asks for its upstream was at the last look.
+    asked_from: Option<PathBuf>,
 }
 
 impl Errand {
     pub(super) fn new(request: Request) -> Self {
-        Self { request, stage: Stage::Folders(0), restarts: 0, evidence: Vec::new() }
+        Self {
+            request,
+            stage: Stage::Folders(0),
+            restarts: 0,
+            evidence: Vec::new(),
+            asked_from: None,
+        }
     }
 
     pub(super) fn note(&mut self, fact: Fact) {
@@ -150,12 +158,15 @@ impl Errand {
         }
     }
 
-    fn connect(&self, programs: &mut Lifecycle) {
-        if let Request::Upstream(run, upstream) = &self.request
-            && let Some(folder) = self.folder(&programs.tree)
-        {
-            let upstream = programs.tree.add_program(&upstream.within(folder));
-            programs.connect(*run, upstream);
+    fn connect(&mut self, programs: &mut Lifecycle) {
+        let Request::Upstream(run, upstream) = &self.request else { return };
+        let Some(folder) = self.folder(&programs.tree).map(PathBuf::from) else { return };
+        let upstream = programs.tree.add_program(&upstream.within(&folder));
+        programs.connect(*run, upstream);
+        // What was found at the old place says nothing about the programs that have moved.
+        if self.asked_from.replace(folder.clone()).is_some_and(|earlier| earlier != folder) {
+            self.evidence.clear();
+            self.restart();
         }
     }
 
@@ -245,7 +256,7 @@ impl Errand {
         let run = match self.request {
             Request::Output(address) => {
                 let program = programs.tree.add_program(&address);
-                programs.drop_missed_upstream(program, &missed);
+                programs.drop_stale_upstream(program, &missed);
                 programs.want(program, stale)
             }
             Request::Upstream(run, _) => return Answer::Delivery(programs.deliver(run, &missed)),

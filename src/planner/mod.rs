@@ -194,7 +194,10 @@ impl Planner {
             Report::Reads(path) => {
                 programs.tree.involve(run.program, |record| record.inputs.extend([path]));
             }
-            Report::Claims(path) => self.changes.claim(&mut programs.tree, run, path),
+            Report::Claims(path) => {
+                programs.note_feedback(run, &path);
+                self.changes.claim(&mut programs.tree, run, path);
+            }
             Report::Sleeps(sleep) => programs.places.sleep(run, sleep),
             Report::Vacated(bytes) => programs.vacated(run, bytes),
         }

@@ -131,8 +131,24 @@ pub struct Execution {
 #[derive(Clone, Copy, Debug)]
 pub struct Upstream {
     pub program: ProgramId,
-    /// The run whose output it has been given.
-    pub taken: Option<RunId>,
+    pub intake: Intake,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Intake {
+    Asking,
+    /// As for a reader that has opened it, this run is good enough whatever it goes on to miss.
+    /// Otherwise a program that spoils its own input would be run again for ever.
+    Awaits(RunId),
+    Took(RunId),
+    /// It has gone on to write what upstream reads, and its own writes never make a run stale.
+    FedBack,
+}
+
+impl Upstream {
+    pub fn taken(self) -> Option<RunId> {
+        if let Intake::Took(run) = self.intake { Some(run) } else { None }
+    }
 }
 
 #[derive(Debug)]

@@ -38,6 +38,11 @@ impl Trigger {
         if let Self::Written { chain, .. } = self { Some(chain) } else { None }
     }
 
+    /// The program whose run has made the change, if any has.
+    pub fn writer(&self) -> Option<&Address> {
+        self.chain()?.trail.last()
+    }
+
     /// With the paths at or below `folder` given from there.
     pub fn seen_from(&self, folder: &Path) -> Self {
         let shorten = |path: &PathBuf| path.strip_prefix(folder).unwrap_or(path).to_owned();
@@ -101,8 +106,8 @@ impl fmt::Display for Trigger {
             Self::Change(path) => write!(out, "change to {}", path.display()),
             Self::Stdin => out.write_str("change to stdin"),
             Self::Ctl => out.write_str("ctl"),
-            Self::Written { path, chain } => {
-                let writer = chain.trail.last().map(Address::to_string).unwrap_or_default();
+            Self::Written { path, .. } => {
+                let writer = self.writer().map(Address::to_string).unwrap_or_default();
                 write!(out, "{writer} wrote {}", path.display())
             }
         }

@@ -85,7 +85,7 @@ fn a_folder_inside_or_around_a_served_one_is_refused() {
     require!("fuse");
     let sandbox = Sandbox::with(&[("top/served/sub/p.naz", ""), ("top/beside/p.naz", "")]);
     sandbox.sh("ln -s top/served link; esofsd mount top/served view");
-    for command in ["esofsd mount -f top/served/sub other", "esofsd watch link/sub"] {
+    for command in ["esofsd mount -f top/served/sub other", "esofsd mount -f link/sub other"] {
         sandbox.fails(command, 2, &["it lies in", "top/served, which another esofsd is serving"]);
     }
     for command in ["esofsd mount top other", "esofsd watch top"] {

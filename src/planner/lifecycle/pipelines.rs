@@ -6,12 +6,13 @@
 
 use std::collections::BTreeSet;
 use std::iter::successors;
+use std::path::Path;
 
 use super::Lifecycle;
 use crate::catalog::LONGEST_PIPELINE;
 use crate::planner::ids::{ProgramId, RunId};
 use crate::planner::intent::{Hold, Permit};
-use crate::planner::program::{Change, Demand, Need, Record, Run, State, Upstream};
+use crate::planner::program::{Change, Demand, Intake, Need, Record, Run, State, Upstream};
 use crate::planner::trigger::Trigger;
 
 /// What a run gets that asks for its upstream's output.
@@ -29,31 +30,54 @@ pub enum Delivery {
 impl Lifecycle {
     /// From now on, whoever checks the run also checks `upstream`.
     pub fn connect(&mut self, run: RunId, upstream: ProgramId) {
-        if self.running(run).is_some() {
-            self.tree.set_upstream(run.program, Some(Upstream { program: upstream, taken: None }));
+        let is_new = self.upstream(run.program).is_none_or(|known| known.program != upstream);
+        if is_new && self.running(run).is_some() {
+            let intake = Intake::Asking;
+            self.tree.set_upstream(run.program, Some(Upstream { program: upstream, intake }));
+        }
+    }
+
+    /// The run is about to write the file `name` in its folder.
+    pub fn note_feedback(&mut self, run: RunId, name: &Path) {
+        let Some(Record { address, upstream: Some(upstream), .. }) = self.tree.program(run.program)
+        else {
+            return;
+        };
+        let affected = self.tree.affected_by(&address.folder.join(name));
+        let above = |id: &ProgramId| Some(self.upstream(*id)?.program);
+        let mut sources = successors(Some(upstream.program), above).take(LONGEST_PIPELINE);
+        if sources.any(|source| affected.iter().any(|next| next.program == source)) {
+            let fed_back = Upstream { intake: Intake::FedBack, ..*upstream };
+            self.tree.set_upstream(run.program, Some(fed_back));
         }
     }
 
     /// The program's run, and the runs upstream of it, as far as they have started.
     pub fn pipeline(&self, id: ProgramId) -> Vec<RunId> {
         let started = |id| Some(self.state(id).started()?.id);
-        let above = |run: &RunId| started(self.upstream(run.program)?.program);
+        let above = |run: &RunId| {
+            started(
+                self.upstream(run.program).filter(|above| above.intake != Intake::FedBack)?.program,
+            )
+        };
         successors(started(id), above).take(LONGEST_PIPELINE).collect()
     }
 
     /// The program's run, if it is `missed` or has read the output of one that is missed or gone.
     pub fn stale_run(&self, id: ProgramId, missed: &BTreeSet<RunId>) -> Option<RunId> {
         let own = self.state(id).started()?.id;
-        let taken = |run: &RunId| self.upstream(run.program)?.taken;
+        let taken = |run: &RunId| self.upstream(run.program)?.taken();
         let is_gone =
             |run: RunId| self.state(run.program).started().is_none_or(|now| now.id != run);
         let mut sources = successors(Some(own), taken).take(LONGEST_PIPELINE);
         sources.any(|run| missed.contains(&run) || is_gone(run)).then_some(own)
     }
 
-    /// Drops the runs upstream of the program that have missed something, so that nobody takes them.
-    pub fn drop_missed_upstream(&mut self, id: ProgramId, missed: &BTreeSet<RunId>) {
-        for run in self.pipeline(id).into_iter().skip(1).filter(|run| missed.contains(run)) {
+    /// Drops the stale runs upstream of the program, so that nobody takes them from now on.
+    pub fn drop_stale_upstream(&mut self, id: ProgramId, missed: &BTreeSet<RunId>) {
+        let mut stale = self.pipeline(id);
+        stale.retain(|run| run.program != id && self.stale_run(run.program, missed).is_some());
+        for run in stale {
             self.make_idle(run.program);
         }
     }
@@ -61,31 +85,33 @@ impl Lifecycle {
     /// The run must be connected.
     pub fn deliver(&mut self, id: RunId, missed: &BTreeSet<RunId>) -> Delivery {
         let run = self.running(id).filter(|run| !run.is_cut_short).cloned();
-        let Some((run, Upstream { program, .. })) = run.zip(self.upstream(id.program)) else {
+        let Some((run, Upstream { program, intake })) = run.zip(self.upstream(id.program)) else {
             return Delivery::Halted;
         };
-        if self.stale_run(program, missed).is_some() {
-            self.make_idle(program);
+        if self.state(program).run().is_none_or(|source| intake != Intake::Awaits(source.id)) {
+            self.drop_stale_upstream(id.program, missed);
         }
         match run.demand {
             Demand::Wanted => drop(self.want(program, None)),
             Demand::Unasked => self.need(program, &run.trigger),
         }
-        match self.state(program) {
-            State::Held(_) => {
-                self.hold(id);
-                Delivery::Held
-            }
+        let (intake, delivery) = match self.state(program) {
+            State::Held(_) => (Intake::Asking, Delivery::Held),
             State::Running(source) | State::Ended(source) if !self.is_busy(program, &run) => {
-                let source = source.id;
-                self.tree.set_upstream(id.program, Some(Upstream { program, taken: Some(source) }));
-                Delivery::Output(source)
+                (Intake::Took(source.id), Delivery::Output(source.id))
             }
-            _ => {
-                self.awaiting.insert(id);
-                Delivery::NotYet
-            }
+            state => (
+                state.run().map_or(Intake::Asking, |source| Intake::Awaits(source.id)),
+                Delivery::NotYet,
+            ),
+        };
+        self.tree.set_upstream(id.program, Some(Upstream { program, intake }));
+        match delivery {
+            Delivery::Held => self.hold(id),
+            Delivery::NotYet => drop(self.awaiting.insert(id)),
+            Delivery::Output(_) | Delivery::Halted => {}
         }
+        delivery
     }
 
     /// A run that nobody has asked for needs the program's output. That lets nothing write, unless
@@ -140,13 +166,15 @@ impl Lifecycle {
         }
     }
 
-    /// Makes the program's change one to all programs downstream.
+    /// Makes the program's change one to all programs downstream. As ever, a program's own writes
+    /// do not start it.
     pub(super) fn pass_downstream(&mut self, id: ProgramId, trigger: &Trigger) {
         // Settings that have changed since can leave the links in a ring.
         let mut reached = BTreeSet::new();
         let mut ahead = self.readers_of(id);
         while let Some(reader) = ahead.pop() {
-            if reader != id && reached.insert(reader) {
+            let address = self.tree.program(reader).map(|record| &record.address);
+            if reader != id && address != trigger.writer() && reached.insert(reader) {
                 ahead.extend(self.readers_of(reader));
                 if !self.has_yet_to_take_for_a_reader(reader) {
                     self.change_alone(reader, trigger.clone(), None);
@@ -172,7 +200,8 @@ impl Lifecycle {
             self.state(id),
             State::Running(Run { demand: Demand::Wanted, is_cut_short: false, .. })
         );
-        is_wanted && self.upstream(id).is_some_and(|upstream| upstream.taken.is_none())
+        let intake = self.upstream(id).map(|upstream| upstream.intake);
+        is_wanted && matches!(intake, Some(Intake::Asking | Intake::Awaits(_)))
     }
 
     fn upstream(&self, id: ProgramId) -> Option<Upstream> {

@@ -6,9 +6,10 @@ use std::path::Path;
 
 use super::disk::{Disk, Tick};
 use super::runs::{Phase, Run};
+use super::wiring::Wiring;
 use crate::catalog::Address;
-use crate::planner::program::State;
-use crate::planner::{Planner, ProgramId, RunId, Trigger};
+use crate::planner::program::{Demand, State};
+use crate::planner::{Delivery, Planner, ProgramId, RunId, Trigger};
 use crate::run::SETTINGS_FILE;
 
 /// Something that may rightly cancel a run or start one.
@@ -31,11 +32,14 @@ struct Reader {
 
 #[derive(Default)]
 pub struct Audit {
+    pub wiring: Wiring,
     causes: Vec<Cause>,
     /// By the tick at which each came.
     readers: BTreeMap<Tick, Reader>,
     /// When the first reader of each run came.
     read_since: BTreeMap<RunId, Tick>,
+    /// The runs whose output was needed by one that somebody had asked for, and those typed to.
+    pub asked_for: BTreeSet<RunId>,
     /// The texts that people have saved as programs, and that no run has read.
     pub unread: BTreeSet<u64>,
     /// Writes to `ctl` or `stdin` that are under way. Each may cancel and start runs.
@@ -49,6 +53,10 @@ pub struct Audit {
 }
 
 impl Audit {
+    pub fn new(wiring: Wiring) -> Self {
+        Self { wiring, ..Self::default() }
+    }
+
     pub fn note_cause(&mut self, disk: &mut Disk, name: Option<&OsStr>, by: Option<ProgramId>) {
         let at = disk.next_tick();
         let heard = (by.is_some() || disk.events.is_empty()).then_some(at);
@@ -68,7 +76,7 @@ impl Audit {
             cause.heard.get_or_insert(disk.tick);
         }
         for Reader { address, stale } in self.readers.values_mut() {
-            stale.retain(|run| !runs[run].holds(disk, &address.folder));
+            stale.retain(|run| !runs[run].holds(disk, runs, &address.folder));
         }
     }
 
@@ -78,8 +86,9 @@ impl Audit {
         runs: &BTreeMap<RunId, Run>,
         address: Address,
     ) -> Tick {
-        let stale =
-            runs.iter().filter(|(_, run)| !run.is_discarded && !run.holds(disk, &address.folder));
+        let stale = runs
+            .iter()
+            .filter(|(_, run)| !run.is_discarded && !run.holds(disk, runs, &address.folder));
         let stale = stale.map(|(id, _)| *id).collect();
         self.readers.insert(disk.next_tick(), Reader { address, stale });
         disk.tick
@@ -103,8 +112,38 @@ impl Audit {
         self.read_since.entry(run).or_insert(came);
     }
 
+    /// Piped: only a run at rest is taken from, and none is held under its reader.
+    pub fn delivered(
+        &mut self,
+        id: RunId,
+        delivery: Delivery,
+        runs: &BTreeMap<RunId, Run>,
+        planner: &Planner,
+    ) {
+        let programs = &planner.programs;
+        if programs.state(id.program).run().is_some_and(|run| run.demand == Demand::Wanted) {
+            let upstream = programs.tree.program(id.program).and_then(|record| record.upstream);
+            let source = upstream.and_then(|upstream| programs.state(upstream.program).run());
+            self.asked_for.extend(source.map(|source| source.id));
+        }
+        match delivery {
+            Delivery::Output(source) => {
+                let source = &runs[&source];
+                assert!(!source.is_held && (source.phase == Phase::Over || source.is_waiting));
+            }
+            Delivery::Held => {
+                assert!(!self.read_since.contains_key(&id), "{id:?} is held under its reader")
+            }
+            Delivery::NotYet | Delivery::Halted => {}
+        }
+    }
+
     /// Whole: nothing that happened before a reader came cuts its output short.
-    pub fn run_cancelled(&self, run: RunId) {
+    /// The exception is a run that writes what its upstream reads, since that is no longer checked.
+    pub fn run_cancelled(&self, run: RunId, runs: &BTreeMap<RunId, Run>) {
+        if runs[&run].feeds_back {
+            return;
+        }
         let Some(&came) = self.read_since.get(&run).filter(|_| !self.has_blind_spots) else {
             return;
         };
@@ -121,10 +160,11 @@ impl Audit {
         let trigger = &runs[&id].trigger;
         let earlier = runs.range(RunId { number: 0, ..id }..id).map(|(_, run)| run);
         let last = earlier.rev().find(|run| run.started.is_some());
+        let is_piped = self.wiring != Wiring::None;
         let matters = |name: &OsString| {
             let has_read =
                 |last: &Run| last.inputs.keys().any(|input| input.file_name() == Some(name));
-            let is_input = last.is_some_and(|last| last.is_halted || has_read(last));
+            let is_input = is_piped || last.is_some_and(|last| last.is_halted || has_read(last));
             is_input || name == SETTINGS_FILE || address.program.file() == Some(name)
         };
         let explains = |cause: &&mut Cause| {
@@ -132,12 +172,13 @@ impl Audit {
             let is_unspent = cause.name.is_none() || !cause.has_run.contains(&id.program);
             is_new
                 && is_unspent
-                && cause.by != Some(id.program)
+                && (is_piped || cause.by != Some(id.program))
                 && cause.name.as_ref().is_none_or(matters)
         };
         match self.causes.iter_mut().find(explains) {
             _ if last.is_some_and(|last| last.is_held) && matches!(trigger, Trigger::Read) => {}
             _ if last.is_none() && !matches!(trigger, Trigger::Change(_)) => {}
+            _ if is_piped && last.is_some_and(|last| last.has_loose_link(runs)) => {}
             Some(cause) => cause.has_run.push(id.program),
             None => assert!(
                 last.is_none() || self.controls > 0,
@@ -151,14 +192,20 @@ impl Audit {
         assert!(self.has_person_acted && !run.is_held, "{id:?} writes, though nobody meant it");
         let text = self.starting_text(disk, run);
         let has_arrived = text.is_some_and(|text| disk.arrivals.contains(&text));
-        assert!(!has_arrived || self.read_since.contains_key(&id), "{id:?} writes on arrival");
+        assert!(!has_arrived || self.is_asked_for(id), "{id:?} writes on arrival");
     }
 
     /// Held: never under a reader, and never after a write, so it starts no chain.
     pub fn run_is_held(&self, id: RunId, run: &Run) {
         assert!(run.writes.is_empty() && run.is_halted, "{id:?} is held too late");
         assert!(!self.read_since.contains_key(&id), "{id:?} is held under its reader");
-        assert!(matches!(run.trigger, Trigger::Change(_)), "{id:?} is held, after {}", run.trigger);
+        let feeds_another = run.trigger == Trigger::Read && self.wiring != Wiring::None;
+        let follows_change = matches!(run.trigger, Trigger::Change(_));
+        assert!(follows_change || feeds_another, "{id:?} is held, after {}", run.trigger);
+    }
+
+    fn is_asked_for(&self, id: RunId) -> bool {
+        self.read_since.contains_key(&id) || self.asked_for.contains(&id)
     }
 
     /// The run's text, if that is surely the change that started it.
@@ -170,7 +217,8 @@ impl Audit {
 
     /// Chains end: only a reader takes one past its limit.
     pub fn run_started(&self, id: RunId, trigger: &Trigger) {
-        let is_asked_for = self.read_since.contains_key(&id) || !self.readers.is_empty();
+        let is_asked_for =
+            self.is_asked_for(id) || !self.readers.is_empty() || self.wiring != Wiring::None;
         assert!(
             is_asked_for || !trigger.chain().is_some_and(|chain| chain.is_too_long()),
             "{id:?} is past the limit"
@@ -183,7 +231,7 @@ impl Audit {
         assert_eq!((planner.programs.next_alarm(), planner.folders.next_alarm()), (None, None));
         assert!(runs.values().all(|run| run.phase == Phase::Over));
         let tree = &planner.programs.tree;
-        let mut results = BTreeSet::new();
+        let (mut results, mut unloaded) = (BTreeSet::new(), BTreeSet::new());
         for record in
             tree.programs_below(Path::new("")).into_iter().filter_map(|id| tree.program(id))
         {
@@ -206,7 +254,12 @@ impl Audit {
                         "{} has missed {missed:?}",
                         record.address
                     );
+                    let has_old_input = runs[&run.id].has_outdated_input;
+                    assert!(!has_old_input, "{} has missed an answer upstream", record.address);
                     results.insert(run.id);
+                    if runs[&run.id].is_held && runs[&run.id].text.is_none() {
+                        unloaded.insert(record.address.path());
+                    }
                 }
                 state => panic!("{} is stuck in {state:?}", record.address),
             }
@@ -217,7 +270,7 @@ impl Audit {
             assert!(folder.is_watched, "{path:?} is not watched");
             for (name, file) in &folder.files {
                 assert!(
-                    !self.unread.contains(&file.text),
+                    !self.unread.contains(&file.text) || unloaded.contains(&path.join(name)),
                     "the save of {name:?} in {path:?} never ran"
                 );
             }

@@ -7,6 +7,7 @@ mod dice;
 mod disk;
 mod person;
 mod runs;
+mod wiring;
 mod worker;
 mod world;
 
@@ -20,9 +21,12 @@ use std::task::{Context, Waker};
 use std::thread::{self, ScopedJoinHandle};
 use std::time::{Duration, Instant};
 
+use self::audit::Audit;
 use self::dice::Dice;
 use self::disk::Disk;
 use self::person::Deed;
+use self::runs::Phase;
+use self::wiring::Wiring;
 use self::world::{Shell, World};
 use super::{Event, Planner, Room};
 
@@ -47,6 +51,8 @@ impl Simulation {
             Room { runs: 3, awake: 2, unasked: 1 },
             Room { runs: 9, awake: 9, unasked: 9 },
         ]);
+        let wiring =
+            dice.pick(&[Wiring::None, Wiring::None, Wiring::Pipeline, Wiring::PassivePipeline]);
         let now = Instant::now();
         let world = World {
             planner: Planner::new(room, 1 << 20, now),
@@ -55,7 +61,9 @@ impl Simulation {
             open_files: Default::default(),
             runs: Default::default(),
             chores: Vec::new(),
-            audit: Default::default(),
+            audit: Audit::new(wiring),
+            typed: Default::default(),
+            is_input_open: dice.one_in(3),
             has_moved: false,
             room,
             now,
@@ -70,12 +78,14 @@ impl Simulation {
         self.go_quiet();
         let (habits, people) = self.shell.at_once(|world| {
             self.watcher_sloth = world.dice.pick(&[1, 3, 20]);
-            (habits(&mut world.dice), 1 + world.dice.below(2))
+            (habits(&mut world.dice, world.is_input_open), 1 + world.dice.below(2))
         });
         for _ in 0..people {
             self.tasks
                 .push((1, Box::pin(person::live(self.shell.clone(), habits.clone(), 12 / people))));
         }
+        self.go_quiet();
+        self.shell.at_once(person::end_all_input);
         self.go_quiet();
         self.shell
             .at_once(|world| world.audit.all_is_over(&world.planner, &world.disk, &world.runs));
@@ -88,10 +98,20 @@ impl Simulation {
                 self.tasks.push((sloth, Box::pin(worker::see_to(self.shell.clone(), chore))));
             }
             if !self.random_step() && !self.any_step() && !self.pass_time(Duration::MAX) {
-                return assert!(self.tasks.is_empty(), "some tasks wait for ever");
+                return self.check_who_is_left();
             }
         }
         panic!("it never goes quiet");
+    }
+
+    /// Only runs that have read all input so far may be.
+    fn check_who_is_left(&self) {
+        let world = self.shell.0.borrow();
+        let waiting =
+            world.runs.iter().filter(|(_, run)| run.is_waiting && run.phase == Phase::Asleep);
+        let sated = waiting
+            .filter(|(id, run)| !run.is_halted && run.lines_read == world.lines_for(id.program));
+        assert_eq!(self.tasks.len(), sated.count(), "some tasks wait for ever");
     }
 
     fn roll<T>(&self, roll: impl FnOnce(&mut Dice) -> T) -> T {
@@ -158,7 +178,7 @@ fn first_disk(dice: &mut Dice) -> Disk {
 }
 
 /// Each seed has only some kinds of trouble, so that one does not excuse what another causes.
-fn habits(dice: &mut Dice) -> Vec<Deed> {
+fn habits(dice: &mut Dice, is_input_open: bool) -> Vec<Deed> {
     if dice.one_in(20) {
         return vec![Deed::Arrive, Deed::Arrive, Deed::Peek];
     }
@@ -173,7 +193,13 @@ fn habits(dice: &mut Dice) -> Vec<Deed> {
         &[Deed::Peek],
     ];
     let chosen = kinds.into_iter().filter(|_| dice.one_in(3)).flatten();
-    [Deed::Save, Deed::Save, Deed::Read, Deed::Read].iter().chain(chosen).copied().collect()
+    let typing = [Deed::Type; 3].iter().filter(|_| is_input_open);
+    [Deed::Save, Deed::Save, Deed::Read, Deed::Read]
+        .iter()
+        .chain(chosen)
+        .chain(typing)
+        .copied()
+        .collect()
 }
 
 fn passes(seed: u64, transcript: Option<Vec<String>>) -> bool {

@@ -3,10 +3,11 @@
 use std::path::{Path, PathBuf};
 
 use super::disk::{Entry, File};
+use super::runs::Run;
 use super::world::{Shell, World};
 use crate::catalog::Address;
 use crate::disk::split;
-use crate::planner::{Answer, Event, Happening, Request};
+use crate::planner::{Answer, Event, Happening, ProgramId, Request, RunId};
 use crate::run::{Command, SETTINGS_FILE};
 
 const PROGRAMS: [&str; 2] = ["p.txt", "q.txt"];
@@ -27,6 +28,8 @@ pub enum Deed {
     Run,
     Stop,
     Stdin,
+    /// Appends a line to `out/stdin`.
+    Type,
     MakeFolder,
     MoveFolder,
     RemoveFolder,
@@ -59,6 +62,7 @@ pub async fn live(shell: Shell, habits: Vec<Deed>, deeds: usize) {
             Deed::Run => control(&shell, Request::Run(address)).await,
             Deed::Stop => control(&shell, Request::Steer(address, Command::Stop)).await,
             Deed::Stdin => control(&shell, Request::Identify(address)).await,
+            Deed::Type => type_line(&shell, address).await,
             Deed::SlowSave => save_slowly(&shell, &path).await,
             Deed::Arrive => arrive(&shell, &path).await,
             Deed::Sweep => sweep(&shell, &path).await,
@@ -100,6 +104,41 @@ async fn control(shell: &Shell, request: Request) {
             world.audit.unread.clear();
         }
     });
+}
+
+async fn type_line(shell: &Shell, address: Address) {
+    shell.at_once(|world| world.audit.controls += 1);
+    shell.catch_up().await;
+    let Answer::Program(program) = shell.ask(Request::Identify(address)).await else { panic!() };
+    shell.then(|world| *world.typed.entry(program).or_default() += 1).await;
+    shell.then(|world| feed(world, program)).await;
+    shell.then(|world| world.tell(Event::StdinClosed(program))).await;
+    shell.at_once(|world| {
+        world.audit.controls -= 1;
+        world.audit.note_cause(&mut world.disk, None, None);
+    });
+}
+
+fn feed(world: &mut World, program: ProgramId) {
+    let is_fed = |id: &RunId, run: &Run| id.program == program && run.is_waiting && !run.is_halted;
+    let fed = world.runs.iter().find(|(id, run)| is_fed(id, run)).map(|(id, _)| *id);
+    for run in world.runs.values_mut().filter(|_| fed.is_some()) {
+        run.has_outdated_input |= run.taken.as_ref().map(|(source, _)| *source) == fed;
+    }
+    world.audit.has_person_acted = true;
+    let latest = world.planner.programs.state(program).run();
+    world.audit.asked_for.extend(latest.map(|run| run.id));
+    world.tell(Event::StdinFed(program));
+}
+
+/// As `eof` for each program that waits.
+pub fn end_all_input(world: &mut World) {
+    world.is_input_open = false;
+    world.audit.controls += 1;
+    let waiting = world.runs.iter().filter(|(_, run)| run.is_waiting);
+    for program in waiting.map(|(id, _)| id.program).collect::<Vec<_>>() {
+        feed(world, program);
+    }
 }
 
 async fn save_slowly(shell: &Shell, path: &Path) {
@@ -167,7 +206,7 @@ fn edit(world: &mut World, deed: Deed, path: &Path) {
         (Deed::Chmod, Entry::File(_)) => return disk.raise(path, Happening::AttributesChanged),
         _ => return,
     }
-    if PROGRAMS.iter().any(|name| path.ends_with(name)) {
+    if PROGRAMS.iter().any(|name| path.ends_with(name)) && !audit.wiring.is_passive(path) {
         audit.unread.insert(new.text);
     }
     audit.note_cause(disk, path.file_name(), None);

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::disk::{Disk, Entry, Tick, time};
+use super::wiring::Wiring;
 use crate::catalog::{Address, Program};
 use crate::disk::{Identity, Scrutiny};
 use crate::lang::Language;
@@ -40,6 +41,14 @@ pub struct Run {
     pub is_committing: bool,
     /// The text that it runs.
     pub text: Option<u64>,
+    /// The run whose output it has read, and that one's folder from its own.
+    pub taken: Option<(RunId, PathBuf)>,
+    /// It writes what that run has read.
+    pub feeds_back: bool,
+    pub lines_read: usize,
+    pub is_waiting: bool,
+    /// It took the output of a waiting run, which has been fed since.
+    pub has_outdated_input: bool,
     pub is_held: bool,
     pub is_halted: bool,
     pub is_discarded: bool,
@@ -57,6 +66,11 @@ impl Run {
             writes: BTreeMap::new(),
             is_committing: false,
             text: None,
+            taken: None,
+            feeds_back: false,
+            lines_read: 0,
+            is_waiting: false,
+            has_outdated_input: false,
             is_held: false,
             is_halted: false,
             is_discarded: false,
@@ -85,8 +99,23 @@ impl Run {
         self.setting.as_ref().is_some_and(|(_, settings)| *settings != disk.settings(folder))
     }
 
-    pub fn holds(&self, disk: &Disk, folder: &Path) -> bool {
-        self.stale_input(disk, folder).is_none() && !self.has_other_settings(disk, folder)
+    pub fn holds(&self, disk: &Disk, runs: &BTreeMap<RunId, Run>, folder: &Path) -> bool {
+        let source_holds = |(source, below): &(RunId, PathBuf)| {
+            runs[source].holds(disk, runs, &folder.iter().chain(below).collect::<PathBuf>())
+        };
+        self.stale_input(disk, folder).is_none()
+            && !self.has_other_settings(disk, folder)
+            && !self.has_outdated_input
+            && (self.feeds_back || self.taken.as_ref().is_none_or(source_holds))
+    }
+
+    /// Whether it or a run upstream was halted before it took its input, or has fed back. A change
+    /// from further up is then news to it, even an old one.
+    pub fn has_loose_link(&self, runs: &BTreeMap<RunId, Run>) -> bool {
+        match &self.taken {
+            None => self.is_halted,
+            Some((source, _)) => self.feeds_back || runs[source].has_loose_link(runs),
+        }
     }
 
     fn compare(&self, disk: &Disk, folder: &Path, path: &Path) -> Likeness {
@@ -103,6 +132,7 @@ pub struct Inspection<'a> {
     pub disk: RefCell<&'a mut Disk>,
     pub runs: &'a BTreeMap<RunId, Run>,
     pub open_files: &'a BTreeSet<PathBuf>,
+    pub wiring: Wiring,
     /// The look cannot wait here, so its task does once it has returned.
     pub must_catch_up: Cell<bool>,
 }
@@ -160,7 +190,7 @@ impl Inspector for Inspection<'_> {
         self.runs[&run].has_other_settings(&self.disk.borrow(), &address.folder)
     }
 
-    fn judge(&self, address: &Address, open_files: &[PathBuf], _: Need) -> Readiness {
+    fn judge(&self, address: &Address, open_files: &[PathBuf], need: Need) -> Readiness {
         let path = address.path();
         let is_open = |file| self.open_files.contains(&address.folder.join(file));
         let entry = self.disk.borrow().entry(&path);
@@ -170,6 +200,9 @@ impl Inspector for Inspection<'_> {
         match entry {
             Entry::File(_) if Language::for_file(&path).is_none() => Readiness::Gone,
             Entry::File(_) if open_files.iter().any(is_open) => Readiness::BeingWritten,
+            Entry::File(_) if need == Need::Own && self.wiring.is_passive(&path) => {
+                Readiness::Passive
+            }
             Entry::File(_) => Readiness::Ready,
             _ => Readiness::Gone,
         }

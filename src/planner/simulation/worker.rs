@@ -9,7 +9,10 @@ use super::runs::Phase;
 use super::world::{Chore, Shell, World};
 use crate::catalog::Address;
 use crate::disk::Identity;
-use crate::planner::{Answer, Conclusion, Event, Happening, Refusal, Report, Request, RunId};
+use crate::planner::program::Intake;
+use crate::planner::{
+    Answer, Conclusion, Delivery, Event, Happening, Refusal, Report, Request, RunId,
+};
 use crate::run::{FileChange, Sleep};
 
 const MOST_LINKS: u64 = 3;
@@ -78,6 +81,9 @@ struct Worker {
 
 impl Worker {
     async fn perform(&self, own_file: &Path) {
+        if !self.take_upstream(own_file).await {
+            return;
+        }
         let Entry::File(File { text, .. }) = self.look(own_file).await else { return };
         self.shell.at_once(|world| {
             world.audit.unread.remove(&text);
@@ -86,12 +92,60 @@ impl Worker {
         let mut script = Dice(text);
         for _ in 0..script.below(5) {
             let name = Path::new(script.pick(&NAMES));
-            match script.below(5) {
+            match script.below(6) {
                 _ if self.is_halted() => return,
                 0 | 1 => self.read(name).await,
                 2 | 3 => self.write(name).await,
-                _ => self.sleep(Duration::from_millis(script.pick(&[1, 50, 20_000]))).await,
+                4 => self.read_line().await,
+                _ => {
+                    let time = Duration::from_millis(script.pick(&[1, 50, 20_000]));
+                    self.sleep(|world| Sleep::Until(Some(world.now + time))).await;
+                }
             }
+        }
+    }
+
+    /// Whether the run goes on.
+    async fn take_upstream(&self, own_file: &Path) -> bool {
+        let wiring = self.shell.at_once(|world| world.audit.wiring);
+        let Some(upstream) = wiring.upstream_of(own_file) else { return true };
+        if upstream.folder != Path::new("") {
+            self.report(Report::Reads(upstream.folder.clone())).await;
+            if self.look(&upstream.folder).await != Entry::Folder {
+                return true;
+            }
+        }
+        loop {
+            self.shell.catch_up().await;
+            let answer = self.shell.ask(Request::Upstream(self.id, upstream.clone())).await;
+            let Answer::Delivery(delivery) = answer else { panic!("{answer:?}") };
+            self.shell.at_once(|world| {
+                world.audit.delivered(self.id, delivery, &world.runs, &world.planner);
+                let run = world.run(self.id);
+                run.is_held = delivery == Delivery::Held;
+                if let Delivery::Output(source) = delivery {
+                    run.taken = Some((source, upstream.folder.clone()));
+                }
+            });
+            match delivery {
+                Delivery::NotYet => self.sleep(|_| Sleep::Until(None)).await,
+                Delivery::Output(_) | Delivery::Halted => return true,
+                Delivery::Held => return false,
+            }
+        }
+    }
+
+    /// The planner may hear of new input between the look and the sleep.
+    async fn read_line(&self) {
+        let finds_nothing = |world: &mut World| {
+            let (lines, is_open) = (world.lines_for(self.id.program), world.is_input_open);
+            let run = world.run(self.id);
+            run.is_waiting = is_open && run.lines_read == lines && !run.is_halted;
+            run.lines_read = lines.min(run.lines_read + 1);
+            run.is_waiting
+        };
+        while self.shell.then(finds_nothing).await {
+            self.sleep(|_| Sleep::ForInput).await;
         }
     }
 
@@ -133,10 +187,10 @@ impl Worker {
         self.shell.when(are_names_free, step).await
     }
 
-    async fn sleep(&self, time: Duration) {
+    async fn sleep(&self, sleep: impl FnOnce(&World) -> Sleep) {
         let fall_asleep = |world: &mut World| {
             world.pass(self.id, Phase::Awake, Phase::Asleep);
-            world.tell(Event::Run(self.id, Report::Sleeps(Sleep::Until(Some(world.now + time)))));
+            world.tell(Event::Run(self.id, Report::Sleeps(sleep(world))));
         };
         self.shell.then(fall_asleep).await;
         self.shell.when(|world| world.runs[&self.id].phase == Phase::Awake, |_| ()).await;
@@ -164,6 +218,12 @@ impl Worker {
                 world.audit.run_writes(&world.disk, self.id, &world.runs[&self.id]);
             });
             self.report(Report::Claims(name.into())).await;
+            self.shell.at_once(|world| {
+                let record = world.planner.programs.tree.program(self.id.program);
+                let upstream = record.and_then(|record| record.upstream);
+                world.run(self.id).feeds_back |=
+                    upstream.is_some_and(|upstream| upstream.intake == Intake::FedBack);
+            });
             self.shell.when(are_names_free, |world| world.run(self.id).is_committing = true).await;
             let is_done = self.commit(name, found).await;
             self.shell.at_once(|world| world.run(self.id).is_committing = false);

@@ -16,8 +16,8 @@ use super::runs::{Inspection, Phase, Run};
 use crate::catalog::Address;
 use crate::planner::look::Question;
 use crate::planner::{
-    Action, Answer, Event, Finding, Lane, Look, Order, Planner, Refusal, Reply, Request, Room,
-    RunId,
+    Action, Answer, Event, Finding, Lane, Look, Order, Planner, ProgramId, Refusal, Reply, Request,
+    Room, RunId,
 };
 use crate::run::Halt;
 
@@ -36,6 +36,10 @@ pub struct World {
     pub disk: Disk,
     pub open_files: BTreeSet<PathBuf>,
     pub runs: BTreeMap<RunId, Run>,
+    /// The lines in each `out/stdin`.
+    pub typed: BTreeMap<ProgramId, usize>,
+    /// Whether a run that has used up its input waits for more.
+    pub is_input_open: bool,
     pub chores: Vec<Chore>,
     pub audit: Audit,
     pub dice: Dice,
@@ -54,6 +58,10 @@ impl World {
 
     pub fn run(&mut self, id: RunId) -> &mut Run {
         self.runs.get_mut(&id).unwrap()
+    }
+
+    pub fn lines_for(&self, program: ProgramId) -> usize {
+        self.typed.get(&program).copied().unwrap_or_default()
     }
 
     pub fn tell(&mut self, event: Event) -> Option<Reply> {
@@ -86,7 +94,7 @@ impl World {
             Order::Resume(run) => self.pass(run, Phase::Asleep, Phase::Awake),
             Order::Halt(run, reason) => {
                 if let Halt::Stopped = reason {
-                    self.audit.run_cancelled(run);
+                    self.audit.run_cancelled(run, &self.runs);
                 }
                 self.run(run).is_halted = true;
             }
@@ -95,7 +103,7 @@ impl World {
                 self.chores.push(Chore::Refuse(refusal));
             }
             Order::Abandon(run) => {
-                self.audit.run_cancelled(run);
+                self.audit.run_cancelled(run, &self.runs);
                 self.pass(run, Phase::Created, Phase::Over);
             }
             Order::Discard(run) => {
@@ -105,7 +113,8 @@ impl World {
                     (Phase::Over, false)
                 );
             }
-            Order::Steer(..) | Order::Feed(_) | Order::Forget(_) => {}
+            Order::Feed(run) => self.run(run).is_waiting = false,
+            Order::Steer(..) | Order::Forget(_) => {}
         }
     }
 
@@ -178,11 +187,12 @@ impl Shell {
     pub async fn take(&self, look: Look) -> Finding {
         self.when(|world| !world.blocks(&look), |_| ()).await;
         let (finding, must_catch_up) = self.at_once(|world| {
-            let World { disk, runs, open_files, .. } = world;
+            let World { disk, runs, open_files, audit, .. } = world;
             let inspection = Inspection {
                 disk: RefCell::new(disk),
                 runs,
                 open_files,
+                wiring: audit.wiring,
                 must_catch_up: Cell::new(false),
             };
             let finding = look.take(&inspection);
