@@ -27,6 +27,8 @@
 #entry: start.txt
 # What each run reads, until out/stdin is written.
 #stdin: "12\n"
+# With true, a run that has used up its input waits for more.
+#interactive: true
 # For the folder's own rtzbf lines.
 #dialect: original
 #delay: 50ms
@@ -34,6 +36,7 @@
 #programs:
 #  big.naz: {unlimited: true, null_byte: true, dialect: classic}
 #  dice.txt: {language: opentxt, seed: 1, delay: 0, stdin: "6", limits: {cpu: 1s}}
+#  next.yate: {stdin_from: dice.txt.d/out/stdout}
 # For `esofsd test`.
 #tests:
 #  - {name: doubles, program: start.txt, stdin: "4", stdout: "8", exit: 0}

@@ -1,6 +1,7 @@
 //! The figures in docs/performance.md. `cargo bench` runs all sections, and
 //! `cargo bench -- NAME` those whose name contains NAME.
 
+mod events;
 mod files;
 mod interpreters;
 mod latency;
@@ -10,11 +11,12 @@ mod scale;
 mod workloads;
 
 fn main() {
-    let sections: [(&str, fn()); 7] = [
+    let sections: [(&str, fn()); 8] = [
         ("instructions", interpreters::instructions),
         ("daemon", interpreters::in_the_daemon),
         ("start", interpreters::start_up),
         ("latency", latency::main),
+        ("events", events::main),
         ("scale", scale::main),
         ("files", files::main),
         ("load", load::main),

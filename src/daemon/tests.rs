@@ -233,3 +233,37 @@ fn a_request_that_is_held_up_holds_up_no_other() {
         drop(reading_settings);
     });
 }
+
+#[test]
+fn a_waiting_run_gives_way_to_a_save_and_is_played_again() {
+    let room = Room { runs: 1, awake: 1, unasked: 1 };
+    let files =
+        [("a/esofs.yaml", "interactive: true"), ("a/p.txt", "input a\ninput b\nadd a b\nprint a")];
+    let rig = Rig::start(Capacity { room, ..Capacity::default() }, &files);
+    let type_in =
+        |line| rig.1.edit_stdin(&address("a/p.txt"), StdinEdit::Write(None, line)).unwrap();
+    type_in(b"1\n");
+    let waiting = rig.demand("a/p.txt");
+    wait_for(|| waiting.is_waiting().then_some(()));
+
+    fs::write(rig.0.path().join("progs/b.txt"), "endl").unwrap();
+    wait_for(|| rig.1.status(&address("b.txt")).exit);
+    assert_eq!(waiting.ending(), Some(Ending::LimitReached));
+
+    type_in(b"2\n");
+    assert_eq!(result(&rig.demand("a/p.txt"), Channel::Stdout).1, "3");
+}
+
+#[test]
+fn logs_count_against_the_shared_memory_and_the_longest_gives_way() {
+    let rig = Rig::start(Capacity { memory: 4 << 20, ..Capacity::default() }, &[("keep", "")]);
+    let logs =
+        ["a.txt", "b.txt", "c.txt", "small.txt"].map(|name| rig.1.dossier(&address(name)).unwrap());
+    logs[3].transcript.append(b"small");
+    for program in &logs[..3] {
+        (0..100).for_each(|_| program.transcript.append(&[b'x'; 20_000]));
+    }
+    let kept = logs.each_ref().map(|program| program.transcript.kept());
+    assert!(kept.iter().map(|range| range.end - range.start).sum::<u64>() <= 4 << 20);
+    assert_eq!((kept[2].end, kept[3].clone()), (2_000_000, 0..5));
+}

@@ -160,3 +160,15 @@ proptest! {
         prop_assert!(parse("esofs.yaml", words.concat().as_bytes()).err().is_none_or(|error| error.site.is_some()));
     }
 }
+
+#[test]
+fn a_program_has_one_input() {
+    let text = "stdin_from: ./in/n\nprograms:\n  a.naz: {stdin: x}\n";
+    let settings = applied(Settings::default(), text);
+    let (own, lines) = (settings.plan(Some(OsStr::new("a.naz"))), settings.plan(None));
+    assert_eq!((own.stdin.as_slice(), own.stdin_from), (&b"x"[..], None));
+    assert_eq!(lines.stdin_from, Some("in/n".into()));
+
+    let both = error(&format!("{text}  b.naz:\n    stdin: x\n    stdin_from: y"));
+    assert!(both.contains("`b.naz` has both") && both.contains("esofs.yaml:6:5"), "{both}");
+}

@@ -52,3 +52,10 @@ fn bad_settings_are_reported_once() {
     sandbox.fails("esofsd check .", 2, &["esofs.yaml:1:8", "1 error,"]);
     sandbox.fails("esofsd check nope", 2, &["cannot open nope"]);
 }
+
+#[test]
+fn a_cycle_of_inputs_is_a_settings_error() {
+    let sandbox =
+        Sandbox::with(&[("d/esofs.yaml", "stdin_from: a.naz.d/out/stdout"), ("d/a.naz", "1o")]);
+    sandbox.fails("esofsd check .", 2, &["makes a cycle: a.naz reads a.naz", "in d/esofs.yaml"]);
+}

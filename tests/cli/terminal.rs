@@ -73,3 +73,38 @@ fn the_shell_prompts_and_ctrl_c_returns_to_it() {
         "back\n"
     );
 }
+
+/// Plays in `game`, with an edit in the middle.
+const GAME: &str = r#"
+    keys 'esofsd watch game' Enter; sees 'typed lines go'
+    keys C-d; sees '^Your guess?$'
+    keys 0 Enter; sees '^Higher.$'
+    sed -i s/Higher/More/ game/guess.txt; sees '^Your guess? More.$'
+    keys 101 Enter; sees '^Lower.$'
+    keys C-d; sees 'error, exit 1'
+    keys C-c; keys 'echo " ended" $?' Enter; sees ' ended 0'"#;
+
+#[test]
+fn the_guessing_game_is_played_under_watch() {
+    require!("tmux");
+    in_terminal(&Sandbox::new(), &format!("cp -r $REPO/examples/opentxt/guess game; {GAME}"));
+}
+
+#[test]
+fn and_under_a_watch_of_a_mount() {
+    require!("tmux");
+    require!("fuse");
+    in_terminal(
+        &Sandbox::new(),
+        &format!("cp -r $REPO/examples/opentxt/guess game; esofsd mount game; {GAME}"),
+    );
+}
+
+#[test]
+fn a_watch_in_the_background_leaves_the_keyboard_to_the_shell() {
+    require!("tmux");
+    let script = r#"keys 'esofsd watch game &' Enter; sees watching
+        keys 'sleep 0.3' Enter 'echo 7a1o > game/p.naz' Enter; sees 'p.naz: ok'
+        keys 'jobs; kill %1' Enter; sees Running"#;
+    in_terminal(&Sandbox::new(), script);
+}

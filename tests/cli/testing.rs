@@ -75,3 +75,15 @@ fn a_copy_does_not_copy_itself() {
         "1 passed, 0 failed\nesofs.yaml\nmain.txt\n",
     );
 }
+
+#[test]
+fn a_test_takes_its_input_from_a_file_or_a_pipeline_in_the_copy() {
+    let settings = "programs: {a.txt: {stdin_from: n}, b.txt: {stdin_from: a.txt.d/out/stdout}}
+tests: [{program: b.txt, stdout: '3'}, {program: b.txt, stdin: '7', stdout: '8'}]";
+    let next = "input a\nadd a 1\nprint a\nrewrite made start some words end write";
+    let sandbox =
+        Sandbox::with(&[("esofs.yaml", settings), ("n", "1"), ("a.txt", next), ("b.txt", next)]);
+    assert!(sandbox.sh("esofsd test .; test ! -e made.txt").ends_with("2 passed, 0 failed\n"));
+    let report = sandbox.fails("echo 'div a 0' > a.txt; esofsd test .", 1, &[]).stdout;
+    assert!(report.contains("the input comes from a.txt, which failed: a.txt:1:1"), "{report}");
+}

@@ -55,3 +55,19 @@ fn a_held_run_says_what_it_wanted_and_why() {
     let expected = "== gift/p.txt: held: it would remove `data.txt`, but it was started by files being copied or unpacked; save it or open its output to let it\n";
     assert_eq!(watching("", script), expected);
 }
+
+#[test]
+fn clear_empties_the_screen_before_each_run() {
+    let script = "echo 7a1o > progs/p.naz; await 'grep -q exit printed'; head -n 2 printed";
+    assert_eq!(watching("--clear", script), "\x1b[H\x1b[2J== p.naz: change to p.naz\n7\n");
+}
+
+#[test]
+fn a_pipeline_runs_in_its_order() {
+    let script = r#"echo '{entry: next.txt, programs: {next.txt: {stdin_from: old.naz.d/out/stdout}}}' > progs/esofs.yaml
+        printf 'input a\nadd a 1\nprint a' > progs/next.txt; await 'grep -qx 1 printed'
+        echo 7a1o > progs/old.naz; await 'tail -n 2 printed | grep -qx 8'; await 'tail -n 1 printed | grep -q exit'
+        tail -n 6 printed | sed 's/, [0-9.]* ms//'"#;
+    let expected = "== old.naz: change to old.naz\n7\n== old.naz: ok, exit 0\n== next.txt: change to old.naz\n8\n== next.txt: ok, exit 0\n";
+    assert_eq!(watching("", script), expected);
+}

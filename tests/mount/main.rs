@@ -3,7 +3,9 @@
 mod chains;
 mod costs;
 mod ctl;
+mod events;
 mod faults;
+mod following;
 mod freshness;
 mod held;
 mod history;
@@ -11,14 +13,17 @@ mod inputs;
 mod lifecycle;
 mod line_folders;
 mod load;
+mod log;
 mod model;
 mod out;
 mod passthrough;
+mod pipelines;
 mod random;
 mod readme;
 mod settings;
 #[path = "../support/mod.rs"]
 mod support;
+mod talk;
 mod tools;
 mod triggers;
 mod writers;

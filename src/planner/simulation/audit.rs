@@ -141,7 +141,7 @@ impl Audit {
     /// Whole: nothing that happened before a reader came cuts its output short.
     /// The exception is a run that writes what its upstream reads, since that is no longer checked.
     pub fn run_cancelled(&self, run: RunId, runs: &BTreeMap<RunId, Run>) {
-        if runs[&run].feeds_back {
+        if runs[&run].feeds_back || runs[&run].is_halted {
             return;
         }
         let Some(&came) = self.read_since.get(&run).filter(|_| !self.has_blind_spots) else {

@@ -1,0 +1,213 @@
+//! inotify events for what the kernel has not seen.
+
+use std::fs::{self, File};
+use std::mem::MaybeUninit;
+use std::os::fd::OwnedFd;
+use std::time::Instant;
+
+use rustix::fs::inotify::{self, CreateFlags, ReadFlags, WatchFlags};
+
+use crate::support::{Sandbox, wait_until};
+use crate::{mounted, mounted_beside, require, with_helpers};
+
+const SPINNER: &str = "again:\n\"x\"\nsleep 1\njmp again";
+
+struct Watch {
+    inotify: OwnedFd,
+    /// The name with each `IN_MODIFY` and `IN_CLOSE_WRITE` so far. It is empty for the entry itself.
+    heard: Vec<(String, ReadFlags)>,
+}
+
+impl Watch {
+    fn on(sandbox: &Sandbox, path: &str) -> Self {
+        let inotify = inotify::init(CreateFlags::NONBLOCK | CreateFlags::CLOEXEC).unwrap();
+        inotify::add_watch(
+            &inotify,
+            sandbox.work.join(path),
+            WatchFlags::MODIFY | WatchFlags::CLOSE_WRITE,
+        )
+        .unwrap();
+        Self { inotify, heard: Vec::new() }
+    }
+
+    fn count(&mut self, name: &str, kind: ReadFlags) -> usize {
+        let mut buffer = [MaybeUninit::uninit(); 4096];
+        let mut events = inotify::Reader::new(&self.inotify, &mut buffer);
+        while let Ok(event) = events.next() {
+            let name = event.file_name().map_or("", |name| name.to_str().unwrap());
+            self.heard.push((name.into(), event.events()));
+        }
+        self.heard.iter().filter(|(heard, flags)| heard == name && flags.contains(kind)).count()
+    }
+
+    /// Waits until the file has been modified and closed, and forgets all so far.
+    #[track_caller]
+    fn hears_of(&mut self, name: &str) {
+        wait_until(|| self.count(name, ReadFlags::CLOSE_WRITE) > 0);
+        assert!(self.count(name, ReadFlags::MODIFY) > 0);
+        self.heard.clear();
+    }
+}
+
+#[test]
+fn each_run_is_heard_on_the_file_and_on_its_folder_and_starts_nothing() {
+    require!("fuse");
+    let sandbox = mounted(&[("a.naz", "1o")]);
+    let mut watches =
+        [("out/stdout", ""), ("out", "stdout"), ("a.naz.d/out/exit", ""), ("out", "log")]
+            .map(|(path, name)| (Watch::on(&sandbox, path), name));
+    for round in 1..=3 {
+        sandbox.sh(&format!("echo {round}a1o > a.naz"));
+        watches.iter_mut().for_each(|(watch, name)| watch.hears_of(name));
+    }
+    sandbox.prints(&with_helpers("settle; field runs"), "3\n");
+}
+
+#[test]
+fn output_that_is_kept_open_goes_on_hearing_of_later_runs() {
+    require!("fuse");
+    let sandbox = mounted(&[("a.naz", "1o")]);
+    let _open = File::open(sandbox.work.join("out/stdout")).unwrap();
+    let mut watch = Watch::on(&sandbox, "out/stdout");
+    for round in 1..=5 {
+        sandbox.prints(&format!("echo {round}a1o > a.naz; cat out/stdout"), &round.to_string());
+        watch.hears_of("");
+    }
+}
+
+#[test]
+fn a_run_that_prints_is_heard_about_ten_times_a_second() {
+    require!("fuse");
+    let sandbox = mounted(&[("a.txt", SPINNER)]);
+    let mut watch = Watch::on(&sandbox, "out");
+    let start = Instant::now();
+    sandbox.sh("echo run > out/ctl");
+    wait_until(|| watch.count("stdout", ReadFlags::CLOSE_WRITE) >= 8);
+    assert!(start.elapsed().as_millis() >= 700);
+}
+
+#[test]
+fn a_file_is_heard_whoever_has_altered_it_and_stays_as_it_is() {
+    require!("fuse");
+    let sandbox = mounted_beside(&[("d.txt", "\"a\"\n"), ("esofs.yaml", "autorun: false")]);
+    let changes = [
+        "echo 'rewrite d start \"run\" end write' > view/p.txt; cat view/p.txt.d/out/exit",
+        "touch view/d.txt.d/0002•endl",
+        "esofsd restore view/d.txt",
+        "echo '\"in place\"' > source/d.txt",
+        "echo '\"by rename\"' > new; mv new source/d.txt",
+    ];
+    for change in changes {
+        let (mut file, mut folder) =
+            (Watch::on(&sandbox, "view/d.txt"), Watch::on(&sandbox, "view"));
+        let stat = "stat -c '%y %z %i' source/d.txt";
+        let before = sandbox.sh(&format!("{{ {change}; }} > /dev/null; {stat}"));
+        file.hears_of("");
+        folder.hears_of("d.txt");
+        sandbox.prints(stat, &before);
+    }
+}
+
+#[test]
+fn a_name_that_comes_or_goes_is_heard_on_its_folder() {
+    require!("fuse");
+    let sandbox = mounted_beside(&[("d/old", "")]);
+    for change in
+        ["touch source/d/new", "rm source/d/old", "mkdir source/d/sub", "mkfifo source/d/pipe"]
+    {
+        let mut folder = Watch::on(&sandbox, "view/d");
+        let before = sandbox.sh(&format!("{change}; stat -c %y source/d"));
+        wait_until(|| {
+            folder.count("", ReadFlags::MODIFY) + folder.count("new", ReadFlags::MODIFY) > 0
+        });
+        sandbox.prints("stat -c %y source/d", &before);
+    }
+}
+
+#[test]
+fn a_change_through_the_mount_is_not_told_twice() {
+    require!("fuse");
+    let sandbox = mounted_beside(&[("old", "")]);
+    let mut folder = Watch::on(&sandbox, "view");
+    fs::write(sandbox.work.join("view/old"), "text").unwrap();
+    fs::write(sandbox.work.join("view/new"), "text").unwrap();
+    sandbox.sh("touch source/last");
+    wait_until(|| folder.count("last", ReadFlags::CLOSE_WRITE) > 0);
+    assert_eq!(["old", "new"].map(|name| folder.count(name, ReadFlags::CLOSE_WRITE)), [1, 1]);
+}
+
+#[test]
+fn a_held_run_does_not_invite_an_editor_to_open_its_output() {
+    require!("fuse");
+    let sandbox = mounted(&[("p.txt", "endl"), ("../gift", "remove data")]);
+    let mut out = Watch::on(&sandbox, "out");
+    sandbox.sh("touch -d yesterday ../gift; tar -C .. -c gift --transform s/gift/p.txt/ | tar -x");
+    wait_until(|| out.count("log", ReadFlags::CLOSE_WRITE) > 0);
+    sandbox.prints("await '[ $(field state) = held ]'; field runs", "1\n");
+    assert_eq!(out.count("stdout", ReadFlags::MODIFY), 0);
+}
+
+#[test]
+fn entr_follows_three_runs() {
+    require!("fuse");
+    require!("entr");
+    let sandbox = mounted(&[("a.naz", "1o")]);
+    let script = r#"touch ../seen; echo out/stdout | entr -n cat out/stdout > ../seen & trap "kill $!" EXIT
+        await 'grep -q 0 ../seen'
+        for round in 1 2 3; do
+            # entr drops what comes while it is busy.
+            await "before=\$(grep ctxt /proc/$!/status); sleep 0.3; [ \"\$before\" = \"\$(grep ctxt /proc/$!/status)\" ]"
+            echo ${round}a1o > a.naz; await "grep -q $round ../seen"
+        done; tr -s 0-9 < ../seen"#;
+    sandbox.prints(script, "0123");
+}
+
+#[test]
+fn they_outlast_a_move_of_the_mount_and_a_killed_herald() {
+    require!("fuse");
+    let sandbox = Sandbox::with(&[("top/progs/a.naz", "1o")]);
+    sandbox.sh("esofsd mount top/progs");
+    let mut out = Watch::on(&sandbox, "top/progs/out");
+    // At the old place there is now a file that a knock would change.
+    sandbox
+        .sh("mv top moved; mkdir -p top/progs/.esofs/out; touch -d @0 top/progs/.esofs/out/stdout");
+    sandbox.sh("echo 1a1o > moved/progs/a.naz");
+    out.hears_of("stdout");
+    sandbox.sh(&with_helpers(
+        "kill -KILL $(cat /proc/$(pid moved/progs)/task/*/children); echo 2a1o > moved/progs/a.naz",
+    ));
+    out.hears_of("stdout");
+    sandbox.prints("stat -c %Y top/progs/.esofs/out/stdout; rm -r top; mv moved top", "0\n");
+}
+
+#[test]
+fn a_killed_daemon_leaves_no_process() {
+    require!("fuse");
+    let sandbox = Sandbox::with(&[("progs/keep", "")]);
+    let script = format!(
+        r#"for number in {{1..40}}; do echo '{SPINNER}' > progs/$number.txt; done
+        is_gone() {{ ! grep -qs '^State:.[^Z]' /proc/$1/task/*/status; }}
+        for round in {{1..10}}; do
+            esofsd mount progs 2> /dev/null; daemon=$(pid progs)
+            for out in progs/*.d/out; do echo run > $out/ctl; done
+            await 'herald=$(cat /proc/$daemon/task/*/children); [ "$herald" ]'
+            kill -KILL $daemon; await "is_gone $daemon && is_gone $herald"
+        done"#
+    );
+    sandbox.sh(&with_helpers(&script));
+}
+
+#[test]
+fn an_ordinary_user_gets_them_too() {
+    for need in ["fuse", "root", "fusermount3", "unshare", "setpriv", "inotifywait"] {
+        require!(need);
+    }
+    let user = r#"set -eu; esofsd mount progs > /dev/null; trap 'esofsd unmount progs' EXIT; touch said
+        inotifywait -e close_write --format heard progs/out/stdout 2> said & until grep -q established said; do sleep 0.005; done
+        echo 7a1o > progs/a.naz; wait $!"#;
+    let sandbox = Sandbox::with(&[("progs/a.naz", "1o"), ("user.sh", user)]);
+    let script = r#"mkdir dev; cp $(command -v esofsd) .; chown -R 65534 ~; export PATH=$PWD:$PATH
+        unshare -m sh -ec 'mount -t tmpfs none dev; mknod -m 666 dev/fuse c 10 229; mount --bind dev/fuse /dev/fuse
+            setpriv --reuid 65534 --regid 65534 --clear-groups timeout 60 bash user.sh'"#;
+    sandbox.prints(script, "heard\n");
+}

@@ -1,0 +1,69 @@
+//! `esofsd watch` on a folder in a mount.
+
+use serde_json::Value;
+
+use crate::{mounted, mounted_beside, require, with_helpers};
+
+fn following(arguments: &str, script: &str) -> String {
+    format!(
+        r#"touch ~/said; esofsd watch {arguments} > ~/printed 2> ~/said & watch=$!
+        trap 'kill -KILL $watch 2> /dev/null || true' EXIT; await 'grep -q watching ~/said'
+        printed() {{ sed 's/, [0-9.]* ms//' ~/printed; }}
+        {script}"#
+    )
+}
+
+#[test]
+fn it_prints_the_runs_of_that_folder_as_a_watch_of_its_own_would() {
+    require!("fuse");
+    let sandbox = mounted(&[("sub/keep", "")]);
+    let script = "echo 2a1o > b.naz; cat out/exit > /dev/null; echo 1a1o > sub/a.naz; await 'grep -q exit ~/printed'
+        kill -INT $watch; wait $watch; printed; cat sub/out/stdout; field runs sub/out";
+    sandbox.prints(
+        &following("sub", script),
+        "== a.naz: change to a.naz\n1\n== a.naz: ok, exit 0\n11\n",
+    );
+}
+
+#[test]
+fn json_and_out_work_too_and_the_source_stands_for_its_mount() {
+    require!("fuse");
+    let sandbox = mounted_beside(&[("keep", "")]);
+    let script = r#"printf '"\033é"\ndiv a 0' > view/p.txt; await 'grep -q exit ~/printed'
+        cmp kept/out/stderr view/out/stderr; printed"#;
+    let run: Value =
+        serde_json::from_str(&sandbox.sh(&following("source --json --out kept", script))).unwrap();
+    assert_eq!([&run["program"], &run["state"], &run["stdout"]], ["p.txt", "error", "\x1bé"]);
+}
+
+#[test]
+fn it_shows_a_run_that_is_under_way_and_ends_with_the_mount() {
+    require!("fuse");
+    let sandbox =
+        mounted_beside(&[("esofs.yaml", "interactive: true"), ("p.txt", "\"name? \"\ninput a")]);
+    sandbox.sh("cat view/out/stdout");
+    let script = "await 'grep -q name ~/printed'; printed; esofsd unmount view; wait $watch; tail -n 1 ~/said";
+    sandbox.prints(&following("view", script), "== p.txt: read\nname? the mount has ended\n");
+}
+
+#[test]
+fn one_that_has_stopped_holds_nobody_up_and_is_told_what_it_missed() {
+    require!("fuse");
+    let sandbox = mounted(&[("flood.txt", "again:\n\"0123456789abcde\"\nendl\njmp again")]);
+    let script = "kill -STOP $watch; for round in {1..30}; do echo run > out/ctl; cat out/exit > /dev/null; done
+        kill -CONT $watch; await 'grep -q missed ~/said'
+        missed=$(sed -n 's/.*part of \\([0-9]*\\) runs/\\1/p' ~/said)
+        echo 7a1o > last.naz; await 'grep -q \"last.naz: ok\" ~/printed'
+        echo $((missed + $(grep -c 'exit 3' ~/printed)))";
+    sandbox.prints(&following(".", script), "30\n");
+}
+
+#[test]
+fn a_follower_and_a_waiting_run_wake_nobody() {
+    require!("fuse");
+    let sandbox = mounted(&[("esofs.yaml", "interactive: true"), ("p.txt", "input a")]);
+    let script = r#"cat out/stdout; daemon=$(pid .); herald=$(cat /proc/$daemon/task/*/children)
+        switches() { for process in $daemon $herald $watch; do grep -h ctxt /proc/$process/task/*/status; done; }
+        await 'before=$(switches); sleep 0.5; [ "$before" = "$(switches)" ]'; field state"#;
+    sandbox.prints(&with_helpers(&following(".", script)), "waiting\n");
+}

@@ -1,0 +1,67 @@
+//! `out/log`.
+
+use std::fs::{self, File};
+use std::io::Read;
+
+use crate::{mounted, require, with_helpers};
+
+const LOG: &str = "sed 's/, [0-9.]* ms//' out/log";
+/// It prints 1 MiB, in lines.
+const FLOOD: &str = "again:\n\"0123456789abcde\"\nendl\njmp again";
+
+#[test]
+fn it_holds_each_run_with_both_streams_and_its_end() {
+    require!("fuse");
+    let sandbox = mounted(&[("a.naz", "1a1o")]);
+    sandbox.sh("cat out/exit; echo 2a1o1h > a.naz; cat out/exit");
+    let log = sandbox.sh(LOG);
+    let start = "== a.naz: read\n1\n== a.naz: ok, exit 0\n== a.naz: change to a.naz\n2note: the program halted\n";
+    assert!(log.starts_with(start) && log.ends_with("\n== a.naz: ok, exit 0\n"), "{log}");
+    sandbox.sh("cmp out/log a.naz.d/out/log; [ $(stat -c %s out/log) = $(wc -c < out/log) ]");
+}
+
+#[test]
+fn reading_it_neither_starts_a_run_nor_waits_for_one() {
+    require!("fuse");
+    let sandbox = mounted(&[("a.txt", "\"zz\"\nsleep 1000000")]);
+    sandbox.prints(&with_helpers("cat out/log; settle; field state"), "idle\n");
+    sandbox.prints(
+        "head -c 2 out/stdout > /dev/null; await 'grep -q zz out/log'; cat out/log",
+        "== a.txt: read\nzz",
+    );
+}
+
+#[test]
+fn tail_follows_every_run_also_past_the_bound() {
+    require!("fuse");
+    let sandbox = mounted(&[("a.txt", "endl"), ("../flood", FLOOD)]);
+    let script = r#"tail -n +1 -f -s 0.01 out/log > ../seen 2> ../said & trap "kill $!" EXIT
+        for round in {1..5}; do
+            { echo "\"round $round\""; cat ../flood; } > ../next; cp ../next a.txt
+            await "[ \$(grep -c 'limit, exit 3' ../seen) = $round ]"
+        done
+        grep -c '^round' ../seen; cat ../said"#;
+    sandbox.prints(&format!("touch ../seen; {script}"), "5\n");
+    let kept = fs::read(sandbox.work.join("out/log")).unwrap().len();
+    assert!((1 << 19..=2 << 20).contains(&kept), "{kept}");
+}
+
+#[test]
+fn a_reader_that_has_fallen_behind_is_told() {
+    require!("fuse");
+    let sandbox = mounted(&[("a.txt", FLOOD)]);
+    let mut log = File::open(sandbox.work.join("out/log")).unwrap();
+    sandbox.sh("for round in {1..4}; do echo run > out/ctl; cat out/exit; done");
+    let mut text = String::new();
+    log.read_to_string(&mut text).unwrap();
+    assert!(text.starts_with("\n== the log has dropped"), "{}", &text[..100]);
+    assert!(text.lines().last().unwrap().starts_with("== a.txt: limit, exit 3"));
+}
+
+#[test]
+fn an_open_one_stays_with_its_program() {
+    require!("fuse");
+    let sandbox = mounted(&[("a.naz", "1a1o")]);
+    let script = "cat out/exit; exec 3< out/log; echo 2a1o > b.naz; cat out/exit; head -n 1 <&3; head -n 1 out/log";
+    sandbox.prints(script, "0\n0\n== a.naz: read\n== b.naz: change to b.naz\n");
+}

@@ -1,0 +1,161 @@
+//! `stdin_from`.
+
+use crate::{mounted, mounted_beside, require, with_helpers};
+
+const NEXT: &str = "input a\nadd a 1\nprint a\nendl";
+const FROM_GEN: (&str, &str) = ("esofs.yaml", "stdin_from: gen/out/stdout");
+const WRITER: &str = "rewrite made start some plain words end write\n\"1\"";
+
+#[test]
+fn a_file_is_an_input_like_any_other() {
+    require!("fuse");
+    let sandbox = mounted(&[("esofs.yaml", "stdin_from: in/n"), ("main.txt", NEXT)]);
+    sandbox.prints("cat out/exit; head -n 1 out/stderr", "2\nerror: there is no `in/n` to read\n");
+    sandbox.sh("mkdir in; echo 1 > in/n; await 'grep -qx 2 out/log'");
+    sandbox.prints("echo 5 > in/n; cat out/stdout", "6\n");
+}
+
+#[test]
+fn out_stdin_comes_after_it_or_in_its_place() {
+    require!("fuse");
+    let two = format!("{NEXT}\n{NEXT}");
+    let settings = "{stdin_from: n, interactive: true}";
+    let sandbox = mounted(&[("esofs.yaml", settings), ("n", "1\n"), ("main.txt", &two)]);
+    sandbox.prints("cat out/stdout; echo 5 >> out/stdin; cat out/stdout", "2\n2\n6\n");
+    sandbox.prints("echo 7 > out/stdin; cat out/stdout", "8\n");
+    sandbox.prints(": > out/stdin; cat out/stdout", "2\n");
+}
+
+#[test]
+fn the_last_output_is_fresh_at_once_and_each_stage_runs_once() {
+    require!("fuse");
+    let sandbox = mounted_beside(&[
+        (
+            "esofs.yaml",
+            "programs: {mid.txt: {stdin_from: gen/out/stdout}, main.yate: {stdin_from: mid.txt.d/out/stdout}}",
+        ),
+        ("gen/1•inv•x•0", ""),
+        ("gen/2•out•x", ""),
+        ("mid.txt", NEXT),
+        ("main.yate", "n i a aa s- zo va"),
+    ]);
+    let script = r#"for round in {1..100}; do for side in view source; do
+        number=$((${number:-0} + 1)); mv $side/gen/1•* $side/gen/1•inv•x•$number
+        [ "$(< view/out/stdout)" = $((number + 2)) ]
+    done; done"#;
+    sandbox.sh(script);
+    let runs = "settle view; for out in gen/out mid.txt.d/out out; do field runs view/$out; done";
+    sandbox.prints(&with_helpers(runs), "200\n200\n200\n");
+}
+
+#[test]
+fn a_change_upstream_that_raises_no_event_is_found_by_a_reader() {
+    require!("fuse");
+    let sandbox = mounted_beside(&[FROM_GEN, ("gen/g.naz", "1a1o"), ("main.txt", NEXT)]);
+    sandbox.prints("ln source/gen/g.naz other; cat view/out/stdout", "2\n");
+    sandbox.prints("echo 5a1o > other; cat view/out/stdout", "6\n");
+}
+
+#[test]
+fn a_change_upstream_runs_what_is_downstream_with_no_reader() {
+    require!("fuse");
+    let settings = "programs: {main.txt: {stdin_from: part.txt.d/out/stdout}}";
+    let sandbox = mounted(&[("esofs.yaml", settings), ("part.txt", "\"1\""), ("main.txt", NEXT)]);
+    sandbox.prints("cat out/stdout", "2\n");
+    sandbox.sh(r#"echo '"5"' > part.txt; await 'grep -qx 6 out/log'"#);
+    // Beside a main.txt nothing else would start it, and it may write since it was saved.
+    sandbox.sh(&format!("echo '{WRITER}' > part.txt; await '[ -e made.txt ]'"));
+}
+
+#[test]
+fn it_follows_a_folders_current_program() {
+    require!("fuse");
+    let sandbox = mounted(&[FROM_GEN, ("main.txt", NEXT)]);
+    sandbox.prints("cat out/exit", "2\n");
+    sandbox.sh("mkdir gen; echo 1a1o > gen/a.naz; await 'grep -qx 2 out/log'");
+    sandbox.sh("echo 5a1o > gen/b.naz; await 'grep -qx 6 out/log'");
+    sandbox.prints("rm gen/b.naz; cat out/stdout", "2\n");
+    sandbox
+        .prints("mkdir new; echo 7a1o > new/c.naz; mv gen old; mv new gen; cat out/stdout", "8\n");
+}
+
+#[test]
+fn a_failure_upstream_is_named_and_nothing_runs_on_half_an_input() {
+    require!("fuse");
+    let sandbox = mounted(&[FROM_GEN, ("gen/g.txt", "\"1\"\ndiv a 0"), ("main.txt", WRITER)]);
+    let expected =
+        "1\nerror: the input comes from gen/g.txt, which failed: g.txt:2:1: division by zero\n";
+    sandbox.prints("cat out/{stdout,exit}; head -n 1 out/stderr; test ! -e made.txt", expected);
+}
+
+#[test]
+fn cycles_and_ways_out_are_settings_errors() {
+    require!("fuse");
+    let sandbox =
+        mounted(&[("secret", "41"), ("d/main.txt", NEXT), ("d/b.txt", NEXT), ("g/g.naz", "1a1o")]);
+    sandbox.sh("ln -s ../secret d/link; ln -s ../g d/folder; ln -s . d/here");
+    let cases = [
+        ("stdin_from: ../secret", "at or below this folder"),
+        ("stdin_from: /etc/passwd", "at or below this folder"),
+        ("stdin_from: link", "outside the program's folder"),
+        ("stdin_from: folder/out/stdout", "outside the program's folder"),
+        ("stdin_from: out/stdout", "cycle: main.txt reads main.txt"),
+        ("stdin_from: here/out/stdout", "cycle: main.txt reads main.txt"),
+        (
+            "programs: {main.txt: {stdin_from: b.txt.d/out/stdout}, b.txt: {stdin_from: out/stdout}}",
+            "cycle: main.txt reads b.txt reads main.txt",
+        ),
+        ("{stdin: 1, stdin_from: b.txt}", "both `stdin` and `stdin_from`"),
+    ];
+    for (settings, words) in cases {
+        let said =
+            sandbox.sh(&format!("echo '{settings}' > d/esofs.yaml; cat d/out/{{exit,stderr}}"));
+        assert!(said.starts_with("2\n") && said.contains(words), "{settings}: {said}");
+    }
+}
+
+#[test]
+fn saving_one_program_does_not_let_its_upstream_write() {
+    require!("fuse");
+    let sandbox = mounted(&[FROM_GEN, ("gen/g.txt", WRITER), ("main.txt", NEXT)]);
+    sandbox.sh("touch main.txt; await '[ $(field state) = held ]'; test ! -e gen/made.txt");
+    assert!(sandbox.sh("field error").contains("its input comes from gen/g.txt, which is held"));
+    sandbox.prints("cat out/stdout gen/made.txt", "2\nsome plain words\n");
+}
+
+#[test]
+fn git_upstream_does_not_let_a_program_downstream_write() {
+    require!("fuse");
+    require!("git");
+    let sandbox = mounted(&[
+        FROM_GEN,
+        ("gen/g.naz", "1a1o"),
+        ("main.txt", "input a\nrewrite made start it is $a end write"),
+    ]);
+    sandbox.sh("git init -q; git add gen/g.naz; echo 2a1o > gen/g.naz; cat out/exit");
+    sandbox.sh("git checkout -q gen/g.naz; await '[ $(field state) = held ]'");
+    sandbox.prints("cat made.txt", "it is 2\n");
+}
+
+#[test]
+fn what_is_typed_upstream_shows_downstream() {
+    require!("fuse");
+    let echo = "again:\ninput a\nprint a\njmp again";
+    let sandbox = mounted(&[
+        FROM_GEN,
+        ("gen/esofs.yaml", "interactive: true"),
+        ("gen/g.txt", echo),
+        ("main.txt", NEXT),
+    ]);
+    sandbox.prints("echo 1 >> gen/out/stdin; cat out/stdout", "2\n");
+    sandbox.prints("echo 5 >> gen/out/stdin; cat out/stdout; field runs gen/out", "16\n1\n");
+}
+
+#[test]
+fn a_program_that_rewrites_its_upstream_does_not_start_itself() {
+    require!("fuse");
+    let rewriter = "input a\nadd a 1\nrewrite gen/g start \"$a\" end write\nprint a";
+    let sandbox = mounted(&[FROM_GEN, ("gen/g.txt", "\"1\""), ("main.txt", rewriter)]);
+    let script = "cat out/stdout; settle; cat out/stdout gen/out/stdout; field runs";
+    sandbox.prints(&with_helpers(script), "2221\n");
+}
