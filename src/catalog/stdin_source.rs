@@ -57,7 +57,10 @@ impl Catalog {
     /// The program whose output a mount shows at `path`. It wins over a stored copy of that output,
     /// which would be stale.
     fn program_at(&self, folder: &Path, path: &Path, guide: &Guide) -> Option<Address> {
-        let place = path.ends_with("out/stdout").then(|| path.ancestors().nth(2))??;
+        if !path.ends_with("out/stdout") {
+            return None;
+        }
+        let place = path.parent()?.parent()?;
         let dir = self.root.descend(folder).ok()?;
         let of_file = || {
             let (above, name) = split(place);
@@ -84,7 +87,9 @@ impl Catalog {
     ) -> Result<(), Box<Diagnostic>> {
         let unheard = Guide { current: guide.current, will_look: &|_| () };
         let (mut stages, mut next) = (vec![reader.clone()], Some(upstream));
-        while let Some(stage) = next.take_if(|stage| !stages.contains(stage)) {
+        while let Some(stage) = next.clone()
+            && !stages.contains(&stage)
+        {
             if stages.len() == LONGEST_PIPELINE {
                 let message =
                     format!("`stdin_from` leads through more than {LONGEST_PIPELINE} programs");

@@ -155,6 +155,10 @@ impl Desk {
         self.state.lock().runs.values().cloned().collect()
     }
 
+    pub fn is_withheld(&self, run: RunId) -> bool {
+        self.state.lock().planner.is_withheld(run)
+    }
+
     pub fn revision(&self, folder: &Path) -> u64 {
         self.state.lock().planner.revision(folder)
     }

@@ -85,7 +85,7 @@ impl Queue {
     }
 }
 
-/// It follows for as long as somebody holds on to it.
+/// Dropping it ends the following.
 pub struct Follower {
     top: PathBuf,
     queue: Mutex<Queue>,
@@ -104,8 +104,9 @@ impl Follower {
         taken
     }
 
-    /// Whether it was behind and has now read all, so that it needs [`Self::tell_of`] again.
-    pub(super) fn has_caught_up(&self) -> bool {
+    /// If it was behind and has now read all, this tells it what it has missed and is true. It then
+    /// needs [`Self::tell_of`] again.
+    pub(super) fn resume_if_caught_up(&self) -> bool {
         let queue = &mut *self.queue.lock();
         if !queue.bytes.is_empty() || !std::mem::take(&mut queue.is_behind) {
             return false;
@@ -140,8 +141,8 @@ impl Follower {
         if moment != Moment::Ended && run.ending().is_some() {
             return;
         }
-        let is_told = (account.is_some() || moment == Moment::Going)
-            && queue.bring_up_to_date(run, &program, account, moment).is_ok();
+        let can_be_told = account.is_some() || moment == Moment::Going;
+        let is_told = can_be_told && queue.bring_up_to_date(run, &program, account, moment).is_ok();
         queue.is_behind |= !is_told;
         if moment == Moment::Ended {
             queue.sent.remove(&run.id);

@@ -16,10 +16,11 @@ use crate::disk::{
 };
 use crate::lang::{Standing, TxtKind};
 use crate::planner::{
-    Inspector, Listing, Need, Provenance, Readiness, Rules, RunId, Search, Unlisted,
+    Feed, Inspector, Listing, Need, Provenance, Readiness, Rules, RunId, Search, Unlisted,
 };
 use crate::run::history::History;
 use crate::run::{Footprint, Likeness, SETTINGS_FILE};
+use crate::settings::Settings;
 use crate::source::printable_path;
 
 const WATCH_LIMIT: &str = "some folders are not watched, so their programs run only when their output is opened; \
@@ -54,6 +55,18 @@ impl Inspection<'_> {
             self.problems.remove(&overlap());
         }
         is_ours
+    }
+
+    fn feeds(&self, folder: &Path, settings: &Settings) -> Vec<Feed> {
+        if !settings.has_stdin_from() {
+            return Vec::new();
+        }
+        let feed = |reader: Address| {
+            let plan = settings.plan(reader.program.file());
+            let source = self.catalog.stdin_source_at_rest(&reader, &plan).ok()??;
+            Some(Feed { reader: reader.program, source })
+        };
+        self.catalog.programs(folder, settings).into_iter().filter_map(feed).collect()
     }
 
     fn inquiry<'a>(&'a self, path: &'a Path, folder: &'a Path) -> Inquiry<'a> {
@@ -113,7 +126,14 @@ impl Inspector for Inspection<'_> {
         self.watch(subfolders.iter().map(|name| folder.join(name)));
         let named = settings.named_programs().map(OsString::from).collect();
         let rules = Rules { debounce: settings.debounce, named };
-        Ok(Listing { identity, rules, subfolders, found, programs })
+        Ok(Listing {
+            identity,
+            rules,
+            subfolders,
+            found,
+            programs,
+            feeds: self.feeds(folder, &settings),
+        })
     }
 
     fn is_left_by(&self, path: &Path, claimants: &[(RunId, PathBuf)]) -> bool {
@@ -158,7 +178,11 @@ impl Inspector for Inspection<'_> {
         if open_files.iter().any(is_open) {
             return Readiness::BeingWritten;
         }
-        if need == Need::Own && !self.catalog.starts_on_change(address, &settings) {
+        let may_start = match need {
+            Need::Own => self.catalog.starts_on_change(address, &settings),
+            Need::Downstream => settings.autorun(),
+        };
+        if !may_start {
             return Readiness::Passive;
         }
         match self.catalog.kind(address, &settings) {

@@ -11,7 +11,7 @@ use super::streams::Streams;
 use crate::catalog::{Address, Guide, StdinSource};
 use crate::disk::{Identity, Scrutiny, reason};
 use crate::lang::{Budget, Metered};
-use crate::planner::{Answer, Delivery, Report, Request};
+use crate::planner::{Answer, Autorun, Delivery, Report, Request};
 use crate::run::{
     Channel, Context, Ending, Execution, Job, Limits, Outcome, Supervisor, upstream_failure,
 };
@@ -61,15 +61,18 @@ impl Launch {
     /// Whether the input is in. If not, the planner resumes the run when it may be.
     pub fn fetch_input(&mut self, attendant: &Attendant, memory: &Budget) -> Result<bool, Setback> {
         let Some(upstream) = &self.upstream else { return Ok(true) };
-        let Attendant { daemon, run, .. } = attendant;
+        let Attendant { daemon, run, address, .. } = attendant;
         daemon.catch_up();
-        let (answer, named) = daemon.ask(Request::Upstream(run.id, upstream.clone()));
+        let settings = daemon.catalog.settings(&upstream.within(&address.folder).folder);
+        let autorun = if settings.autorun() { Autorun::On } else { Autorun::Off };
+        let (answer, named) = daemon.ask(Request::Upstream(run.id, upstream.clone(), autorun));
         match (answer, named.run) {
             (Answer::Delivery(Delivery::NotYet), _) => return Ok(false),
             (Answer::Delivery(Delivery::Held), _) => {
                 let remedy = "open the output of this one to let both";
+                let why = if settings.autorun() { "is held" } else { "has `autorun: false`" };
                 attendant
-                    .note_held(format!("its input comes from {upstream}, which is held; {remedy}"));
+                    .note_held(format!("its input comes from {upstream}, which {why}; {remedy}"));
                 return Err(Setback(Ending::Held, None));
             }
             (_, Some(source)) => {

@@ -104,6 +104,11 @@ impl Daemon {
         self.ask(Request::Peek(address.clone())).1.run
     }
 
+    /// Whether a reader would get something at once, and nothing would start or write for that.
+    pub fn is_safe_to_reload(&self, address: &Address) -> bool {
+        self.peek(address).is_some_and(|run| run.has_result() && !self.desk.is_withheld(run.id))
+    }
+
     /// The run whose output is up to date, started now if need be. `None` once the daemon is ending.
     pub fn demand(&self, address: &Address) -> Option<Arc<Run>> {
         let run = self.ask(Request::Output(address.clone())).1.run;
@@ -189,7 +194,7 @@ impl Daemon {
 
     /// Up to `most` bytes of bulletins. It never waits.
     pub fn bulletins(&self, follower: &Follower, most: usize) -> Vec<u8> {
-        if follower.has_caught_up() {
+        if follower.resume_if_caught_up() {
             self.tell_of_runs_under_way(follower);
         }
         follower.take(most)

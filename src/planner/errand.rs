@@ -12,7 +12,7 @@ use super::changes::Changes;
 use super::folders::Folders;
 use super::ids::{ProgramId, RunId};
 use super::intent::Hold;
-use super::lifecycle::{Delivery, Lifecycle};
+use super::lifecycle::{Autorun, Delivery, Lifecycle};
 use super::look::{Aspect, Fact, Look, Question};
 use super::tree::{Tree, is_parked};
 use crate::catalog::Address;
@@ -37,7 +37,7 @@ pub enum Request {
     /// The programs in the folder that a person has changed, the latest last.
     Edited(PathBuf),
     /// The run's input is the output of this program, which is given from the run's folder.
-    Upstream(RunId, Address),
+    Upstream(RunId, Address, Autorun),
     /// The run is about to write this file in its folder, which is not as it left it. If a person
     /// has just saved one of its inputs, it is halted before the answer.
     BeforeWrite(RunId, PathBuf),
@@ -159,7 +159,7 @@ impl Errand {
     }
 
     fn connect(&mut self, programs: &mut Lifecycle) {
-        let Request::Upstream(run, upstream) = &self.request else { return };
+        let Request::Upstream(run, upstream, _) = &self.request else { return };
         let Some(folder) = self.folder(&programs.tree).map(PathBuf::from) else { return };
         let upstream = programs.tree.add_program(&upstream.within(&folder));
         programs.connect(*run, upstream);
@@ -201,7 +201,7 @@ impl Errand {
             | Request::Steer(address, _)
             | Request::Identify(address) => tree.id_of(address),
             Request::Edited(_) => None,
-            Request::Upstream(run, _)
+            Request::Upstream(run, ..)
             | Request::BeforeWrite(run, _)
             | Request::Conclude(Conclusion { run, .. }) => Some(run.program),
         }
@@ -259,7 +259,9 @@ impl Errand {
                 programs.drop_stale_upstream(program, &missed);
                 programs.want(program, stale)
             }
-            Request::Upstream(run, _) => return Answer::Delivery(programs.deliver(run, &missed)),
+            Request::Upstream(run, _, autorun) => {
+                return Answer::Delivery(programs.deliver(run, autorun, &missed));
+            }
             Request::Peek(_) => {
                 let latest = known.and_then(|program| programs.state(program).run());
                 latest.map(|run| run.id).filter(|&run| Some(run) != stale)

@@ -8,7 +8,7 @@ use std::time::{Duration, SystemTime};
 use super::ids::RunId;
 use super::intent::Provenance;
 use super::program::Need;
-use crate::catalog::{Address, Program};
+use crate::catalog::{Address, Program, StdinSource};
 use crate::disk::{Identity, Scrutiny};
 use crate::run::Likeness;
 
@@ -97,6 +97,14 @@ pub struct Listing {
     pub found: Vec<OsString>,
     /// All that may be programs, if the search was for them or has found an esofs.yaml.
     pub programs: Vec<Program>,
+    pub feeds: Vec<Feed>,
+}
+
+/// A program's `stdin_from`.
+#[derive(Debug)]
+pub struct Feed {
+    pub reader: Program,
+    pub source: StdinSource,
 }
 
 /// The part of a folder's settings that tells what an event there means.

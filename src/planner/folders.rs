@@ -199,6 +199,7 @@ impl Folders {
             }
         }
 
+        listing.feeds.into_iter().for_each(|feed| programs.declare(path, feed));
         for entry in listing.found.iter().map(|name| path.join(name)) {
             if entry.ends_with(SETTINGS_FILE) {
                 search.settings = Some(entry.clone());

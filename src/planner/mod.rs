@@ -31,6 +31,7 @@ use self::agenda::{Settled, Ticket};
 use self::changes::{Changes, Writing};
 use self::errand::Errand;
 use self::folders::Folders;
+use self::intent::Permit;
 use self::lifecycle::Lifecycle;
 use self::look::{Aspect, Doubt, Fact};
 use self::program::State;
@@ -40,10 +41,10 @@ use crate::run::SETTINGS_FILE;
 
 pub use chain::{ChainEnd, Conclusion};
 pub use errand::{Answer, Reply, Request};
-pub use facts::{Inspector, Listing, Readiness, Rules, Search, Unlisted};
+pub use facts::{Feed, Inspector, Listing, Readiness, Rules, Search, Unlisted};
 pub use ids::{ProgramId, RunId};
 pub use intent::{Hold, Progress, Provenance, Work};
-pub use lifecycle::Delivery;
+pub use lifecycle::{Autorun, Delivery};
 pub use look::{Finding, Look};
 pub use orders::{Grounds, Order, Refusal};
 pub use places::Room;
@@ -97,6 +98,12 @@ impl Planner {
 
     pub fn has_runs_going(&self) -> bool {
         !self.programs.places.is_empty()
+    }
+
+    /// Whether the run is going, and opening its output would let it write what it now may not.
+    pub fn is_withheld(&self, run: RunId) -> bool {
+        let State::Running(latest) = self.programs.state(run.program) else { return false };
+        latest.id == run && latest.permit != Permit::Write
     }
 
     /// Rises whenever an entry of the folder changes.

@@ -147,9 +147,10 @@ impl<S: DerefMut<Target: Supervisor>> Execution<S> {
         match self.host.files.read(&path, Purpose::Data) {
             Ok(Some(bytes)) => return self.host.supervisor.begin_with(bytes),
             Ok(None) => {
-                let message = format!("there is no {} to read", quoted(&path.to_string_lossy()));
+                let message =
+                    format!("there is no file {} to read", quoted(&path.to_string_lossy()));
                 let error = Diagnostic::error(message)
-                    .expected("a file, or a program's output such as gen/out/stdout")
+                    .expected("a real file, or a path such as gen/out/stdout; no other generated file will do, and no symlink to one")
                     .help("create it, or correct `stdin_from:` in esofs.yaml");
                 self.end_with(Ending::Misconfigured, &error);
             }

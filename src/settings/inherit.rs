@@ -96,6 +96,13 @@ impl Settings {
             || self.ignoring.matches(name, kind)
     }
 
+    /// For any of the folder's programs.
+    pub fn has_stdin_from(&self) -> bool {
+        self.own.as_ref().is_some_and(|own| {
+            own.stdin_from.is_some() || own.programs.values().any(|keys| keys.stdin_from.is_some())
+        })
+    }
+
     pub fn has_patterns(&self) -> bool {
         !self.ignoring.0.is_empty()
     }

@@ -39,7 +39,8 @@ impl Echoes {
         if recent.len() == MOST_RECENT {
             *older = std::mem::take(recent);
         }
-        let (shape, earlier) = (Shape::of(entry), older.remove(&name));
-        recent.insert(name, shape).or(earlier) == Some(shape)
+        let (shape, long_ago) = (Shape::of(entry), older.remove(&name));
+        let lately = recent.insert(name, shape);
+        lately.or(long_ago) == Some(shape)
     }
 }

@@ -15,6 +15,8 @@ use super::handles::Handle;
 use super::{Attributes, Caching, Caller, Found, Invalidation, NodeId, Opened, Result, View};
 use crate::catalog::Address;
 use crate::disk::{Kind, Meta, split};
+use crate::lang::Language;
+use crate::lang::rtzbf::names;
 
 /// An extended attribute that only the herald finds, and only here. It makes sure of that first, since
 /// anywhere else its knocks would change files.
@@ -49,7 +51,10 @@ impl View {
     pub fn knocks_for(&self, subject: &Subject) -> Vec<Knock> {
         match subject {
             Subject::Out(program) => self.knocks_on_out(program),
-            Subject::Entry(path) => self.knocks_on_entry(path),
+            Subject::Entry(path) => {
+                let knocks = [self.knocks_on_entry(path), self.knocks_on_new_current(path)];
+                Some(knocks.into_iter().flatten().flatten().collect())
+            }
             Subject::Folder(path) => Some(vec![Knock::Path(path.clone())]),
         }
         .unwrap_or_default()
@@ -72,15 +77,31 @@ impl View {
         let is_echo = self.echoes.note(name.clone(), entry.as_ref());
         let mut table = self.nodes.lock();
         let real = table.child(name.0, &name.1).and_then(|known| table.real(known));
-        let writers = real.iter().flat_map(|real| &real.open);
-        let writes = writers.filter(|open| open.has_written.swap(false, Relaxed)).count();
-        if is_echo || writes > 0 {
+        let mut is_heard = is_echo;
+        for open in real.iter().flat_map(|real| &real.open) {
+            is_heard |= open.has_written.swap(false, Relaxed);
+        }
+        if is_heard {
             return None;
         }
         // The name comes last, since the kernel lets go of an old file when it looks that up.
         let former = table.former_files(&name).into_iter().map(Knock::Nameless);
         let is_file = entry.is_some_and(|entry| entry.kind == Kind::RegularFile);
         Some(former.chain([Knock::Path(if is_file { path } else { folder }.into())]).collect())
+    }
+
+    /// When a program goes, `out` may come to stand for another, with no run to tell of it.
+    fn knocks_on_new_current(&self, changed: &Path) -> Option<Vec<Knock>> {
+        let (path, name) = split(changed);
+        let folder = self.nodes.lock().at_path(path)?;
+        let may_be_program =
+            Language::for_file(changed).is_some() || name.to_str().is_some_and(names::is_line);
+        if !may_be_program || !self.may_be_watched(&Scope { folder, file: None }) {
+            return None;
+        }
+        let current = self.daemon.current(path)?;
+        let is_known = self.nodes.lock().real(folder)?.last_told.as_ref() == Some(&current.program);
+        if is_known { None } else { self.knocks_on_out(&current) }
     }
 
     fn knocks_on_out(&self, program: &Address) -> Option<Vec<Knock>> {
@@ -91,9 +112,11 @@ impl View {
         scopes.retain(|scope| {
             scope.file.is_some() || self.daemon.current(&program.folder).as_ref() == Some(program)
         });
-        scopes.first()?;
-        // A watcher opens what has changed, and that would start a run that is held or not yet due.
-        let has_result = self.daemon.peek(program).is_some_and(|run| run.has_result());
+        if scopes.first()?.file.is_none() {
+            self.nodes.lock().real(folder)?.last_told = Some(program.program.clone());
+        }
+        // A watcher opens what has changed, which counts as asking for it.
+        let has_result = self.daemon.is_safe_to_reload(program);
         let files = [OutFile::Stdout, OutFile::Stderr, OutFile::Exit, OutFile::Vars];
         let files = files.into_iter().filter(|_| has_result).chain([OutFile::Status, OutFile::Log]);
         let mut knocks = Vec::new();

@@ -15,6 +15,7 @@ use parking_lot::{Mutex, MutexGuard, RwLock};
 use super::NodeId;
 use super::generated::{Generated, OutFile, Scope};
 use super::link_memory::LinkMemory;
+use crate::catalog::Program;
 use crate::disk::{Identity, Kind, Meta, Stamp};
 
 /// How long the kernel may remember a name. A folder that was moved behind the mount is
@@ -76,6 +77,8 @@ pub(super) struct Real {
     pub cached: Option<Stamp>,
     pub links: LinkMemory,
     pub epochs: HashMap<(Scope, OutFile), Epochs>,
+    /// The program of whose run the watchers of `out` last heard.
+    pub last_told: Option<Program>,
     /// The only name of a file that was replaced or removed without the kernel's knowledge.
     former_name: Option<Name>,
     /// The kernel's inode must not serve again.
@@ -99,6 +102,7 @@ impl Real {
             cached: None,
             links,
             epochs,
+            last_told: None,
             held: None,
             is_name_cached: false,
             former_name: None,

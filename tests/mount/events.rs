@@ -211,3 +211,33 @@ fn an_ordinary_user_gets_them_too() {
             setpriv --reuid 65534 --regid 65534 --clear-groups timeout 60 bash user.sh'"#;
     sandbox.prints(script, "heard\n");
 }
+
+#[test]
+fn out_is_heard_when_it_falls_back_to_another_program() {
+    require!("fuse");
+    for change in ["rm b.txt", "mv b.txt b.bak", "echo some plain words > b.txt"] {
+        let sandbox = mounted(&[("a.txt", "\"A\"")]);
+        sandbox.prints("cat out/stdout", "A");
+        let mut watch = Watch::on(&sandbox, "out/stdout");
+        sandbox.sh(&with_helpers(
+            "echo '\"B\"' > b.txt; await '[ $(field state) = ok ]'; settle_fully",
+        ));
+        watch.hears_of("");
+        sandbox.sh(change);
+        watch.hears_of("");
+        sandbox.prints("cat out/stdout", "A");
+    }
+}
+
+#[test]
+fn a_run_that_may_not_write_does_not_invite_a_reader() {
+    require!("fuse");
+    require!("git");
+    let program = "\"hi\"\nsleep 300\nwrite made start some plain words end write\n";
+    let sandbox = mounted(&[("p.txt", program), ("esofs.yaml", "entry: p.txt")]);
+    let mut watch = Watch::on(&sandbox, "out");
+    sandbox.sh("git init -q; git add p.txt; rm p.txt; git checkout -q p.txt");
+    sandbox.sh(&with_helpers("await '[ $(field state) = held ]'; settle_fully"));
+    wait_until(|| watch.count("status", ReadFlags::MODIFY) > 0);
+    assert_eq!(watch.count("stdout", ReadFlags::MODIFY), 0);
+}

@@ -67,3 +67,12 @@ fn a_follower_and_a_waiting_run_wake_nobody() {
         await 'before=$(switches); sleep 0.5; [ "$before" = "$(switches)" ]'; field state"#;
     sandbox.prints(&with_helpers(&following(".", script)), "waiting\n");
 }
+
+#[test]
+fn a_generated_folder_cannot_be_watched() {
+    require!("fuse");
+    let sandbox = mounted(&[("p.naz", "1o")]);
+    for folder in ["out", "p.naz.d"] {
+        sandbox.fails(&format!("esofsd watch {folder}"), 2, &["it is a generated folder"]);
+    }
+}

@@ -10,7 +10,10 @@ const WRITER: &str = "rewrite made start some plain words end write\n\"1\"";
 fn a_file_is_an_input_like_any_other() {
     require!("fuse");
     let sandbox = mounted(&[("esofs.yaml", "stdin_from: in/n"), ("main.txt", NEXT)]);
-    sandbox.prints("cat out/exit; head -n 1 out/stderr", "2\nerror: there is no `in/n` to read\n");
+    sandbox.prints(
+        "cat out/exit; head -n 1 out/stderr",
+        "2\nerror: there is no file `in/n` to read\n",
+    );
     sandbox.sh("mkdir in; echo 1 > in/n; await 'grep -qx 2 out/log'");
     sandbox.prints("echo 5 > in/n; cat out/stdout", "6\n");
 }
@@ -158,4 +161,41 @@ fn a_program_that_rewrites_its_upstream_does_not_start_itself() {
     let sandbox = mounted(&[FROM_GEN, ("gen/g.txt", "\"1\""), ("main.txt", rewriter)]);
     let script = "cat out/stdout; settle; cat out/stdout gen/out/stdout; field runs";
     sandbox.prints(&with_helpers(script), "2221\n");
+}
+
+#[test]
+fn a_change_reaches_a_program_downstream_that_has_never_run() {
+    require!("fuse");
+    let chain = "programs: {mid.txt: {stdin_from: gen/out/stdout}, main.txt: {stdin_from: mid.txt.d/out/stdout}}";
+    let cases = [
+        (chain, "echo 4a1o > gen/g.naz"),
+        (chain, "echo '\"5\"' > mid.txt"),
+        ("stdin_from: in/n", "echo 5 > in/n"),
+    ];
+    for (settings, change) in cases {
+        let files = [("gen/g.naz", "1a1o"), ("in/n", "1"), ("mid.txt", NEXT), ("main.txt", NEXT)];
+        let sandbox = mounted(&[&files[..], &[("esofs.yaml", settings)]].concat());
+        sandbox.prints("field runs", "0\n");
+        sandbox.sh(&format!("{change}; await 'grep -qx 6 out/log'"));
+    }
+}
+
+#[test]
+fn a_pipeline_starts_nothing_that_may_not_start_by_itself() {
+    require!("fuse");
+    let ceiling = ("gen/esofs.yaml", "ceiling: {autorun: false}");
+    for saved in ["gen/g.txt", "main.txt"] {
+        let sandbox = mounted(&[FROM_GEN, ceiling, ("gen/g.txt", WRITER), ("main.txt", NEXT)]);
+        sandbox.sh(&format!("touch {saved}; await '[ $(field state) = held ]'"));
+        assert!(sandbox.sh("field error").contains("which has `autorun: false`"));
+        sandbox.prints("field runs gen/out; cat out/stdout", "0\n2\n");
+    }
+}
+
+#[test]
+fn stopping_a_waiting_program_stops_those_downstream() {
+    require!("fuse");
+    let asker = [("gen/esofs.yaml", "interactive: true"), ("gen/g.txt", "\"1\"\ninput a")];
+    let sandbox = mounted(&[FROM_GEN, asker[0], asker[1], ("main.txt", NEXT)]);
+    sandbox.prints("cat out/exit; echo stop > gen/out/ctl; cat out/exit", "0\n130\n");
 }

@@ -1,4 +1,4 @@
-# Play with `echo 50 >> out/stdin; cat out/stdout`, or type under `esofsd watch .`
+# Play with `echo 50 >> out/stdin; cat out/stdout`, or under `esofsd watch .`, where Ctrl-D starts a game
 interactive: true
 tests:
   - name: hints, until the input ends

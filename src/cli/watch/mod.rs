@@ -20,6 +20,7 @@ use super::{print, shutdown};
 use crate::daemon::{Overlap, StartError};
 use crate::source::Diagnostic;
 use crate::sys::Signals;
+use crate::view::HIDDEN_FOLDER;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -87,6 +88,11 @@ impl Watch {
 
     fn follow(self, shown: &Path) -> Result {
         let feed = match Feed::open(shown) {
+            Err(_) if shown.iter().any(|name| name == HIDDEN_FOLDER) => {
+                let message =
+                    format!("cannot watch {}: it is a generated folder", self.dir.display());
+                return Err(Failure::usage(message, "watch the folder that holds the program"));
+            }
             Err(error) if error.kind() == ErrorKind::NotFound => {
                 let message =
                     format!("cannot watch {}: an older esofsd has mounted it", self.dir.display());

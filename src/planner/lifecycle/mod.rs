@@ -5,7 +5,7 @@ mod input;
 mod pipelines;
 mod runs;
 
-pub use pipelines::Delivery;
+pub use pipelines::{Autorun, Delivery};
 
 use std::collections::{BTreeSet, VecDeque};
 use std::path::{Path, PathBuf};

@@ -9,7 +9,8 @@ use std::iter::successors;
 use std::path::Path;
 
 use super::Lifecycle;
-use crate::catalog::LONGEST_PIPELINE;
+use crate::catalog::{Address, LONGEST_PIPELINE, StdinSource};
+use crate::planner::facts::Feed;
 use crate::planner::ids::{ProgramId, RunId};
 use crate::planner::intent::{Hold, Permit};
 use crate::planner::program::{Change, Demand, Intake, Need, Record, Run, State, Upstream};
@@ -22,12 +23,34 @@ pub enum Delivery {
     Output(RunId),
     /// Sleep, and ask again when resumed.
     NotYet,
-    /// Upstream is held, and now the run is too.
+    /// Upstream is held or may not start, and now the run is held.
     Held,
     Halted,
 }
 
+/// The setting, as it is for the program upstream.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Autorun {
+    On,
+    Off,
+}
+
 impl Lifecycle {
+    /// Until a program has run, only its settings tell which changes matter to it.
+    pub fn declare(&mut self, folder: &Path, Feed { reader, source }: Feed) {
+        let id = self.tree.add_program(&Address::new(folder, reader));
+        if self.tree.program(id).is_none_or(|record| record.runs > 0) {
+            return;
+        }
+        match source {
+            StdinSource::File(path) => self.tree.involve(id, |record| record.inputs.extend([path])),
+            StdinSource::Output(upstream) => {
+                let program = self.tree.add_program(&upstream.within(folder));
+                self.tree.set_upstream(id, Some(Upstream { program, intake: Intake::Asking }));
+            }
+        }
+    }
+
     /// From now on, whoever checks the run also checks `upstream`.
     pub fn connect(&mut self, run: RunId, upstream: ProgramId) {
         let is_new = self.upstream(run.program).is_none_or(|known| known.program != upstream);
@@ -83,7 +106,7 @@ impl Lifecycle {
     }
 
     /// The run must be connected.
-    pub fn deliver(&mut self, id: RunId, missed: &BTreeSet<RunId>) -> Delivery {
+    pub fn deliver(&mut self, id: RunId, autorun: Autorun, missed: &BTreeSet<RunId>) -> Delivery {
         let run = self.running(id).filter(|run| !run.is_cut_short).cloned();
         let Some((run, Upstream { program, intake })) = run.zip(self.upstream(id.program)) else {
             return Delivery::Halted;
@@ -91,12 +114,16 @@ impl Lifecycle {
         if self.state(program).run().is_none_or(|source| intake != Intake::Awaits(source.id)) {
             self.drop_stale_upstream(id.program, missed);
         }
-        match run.demand {
-            Demand::Wanted => drop(self.want(program, None)),
-            Demand::Unasked => self.need(program, &run.trigger),
+        match (run.demand, autorun) {
+            (Demand::Wanted, _) => drop(self.want(program, None)),
+            (Demand::Unasked, Autorun::On) => self.need(program, &run.trigger),
+            (Demand::Unasked, Autorun::Off) => {}
         }
         let (intake, delivery) = match self.state(program) {
             State::Held(_) => (Intake::Asking, Delivery::Held),
+            State::Idle | State::Stale(_) if autorun == Autorun::Off => {
+                (Intake::Asking, Delivery::Held)
+            }
             State::Running(source) | State::Ended(source) if !self.is_busy(program, &run) => {
                 (Intake::Took(source.id), Delivery::Output(source.id))
             }
@@ -183,7 +210,7 @@ impl Lifecycle {
         }
     }
 
-    /// Not those that it has moved away from.
+    /// A pipeline only leads down, so a link is void once the program has moved out from below its reader.
     fn readers_of(&self, id: ProgramId) -> Vec<ProgramId> {
         let Some(Record { address, downstream, .. }) = self.tree.program(id) else {
             return Vec::new();

@@ -98,6 +98,10 @@ impl Lifecycle {
     /// Gives the run that the command should bring to rest, if any.
     pub fn obey(&mut self, id: ProgramId, command: Command) -> Option<RunId> {
         if command == Command::Stop {
+            // While it waited for input, they have taken its output for good.
+            if self.state(id).run().is_some_and(|run| self.places.is_waiting(run.id)) {
+                self.pass_downstream(id, &Trigger::Ctl);
+            }
             return self.stop(id);
         }
         let record = self.tree.program_mut(id)?;

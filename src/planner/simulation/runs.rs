@@ -170,6 +170,7 @@ impl Inspector for Inspection<'_> {
             subfolders: subfolders.into_iter().map(|(name, _)| name).collect(),
             found,
             programs: programs.cloned().map(Program::File).collect(),
+            feeds: Vec::new(),
         })
     }
 

@@ -11,7 +11,7 @@ use crate::catalog::Address;
 use crate::disk::Identity;
 use crate::planner::program::Intake;
 use crate::planner::{
-    Answer, Conclusion, Delivery, Event, Happening, Refusal, Report, Request, RunId,
+    Answer, Autorun, Conclusion, Delivery, Event, Happening, Refusal, Report, Request, RunId,
 };
 use crate::run::{FileChange, Sleep};
 
@@ -117,7 +117,8 @@ impl Worker {
         }
         loop {
             self.shell.catch_up().await;
-            let answer = self.shell.ask(Request::Upstream(self.id, upstream.clone())).await;
+            let answer =
+                self.shell.ask(Request::Upstream(self.id, upstream.clone(), Autorun::On)).await;
             let Answer::Delivery(delivery) = answer else { panic!("{answer:?}") };
             self.shell.at_once(|world| {
                 world.audit.delivered(self.id, delivery, &world.runs, &world.planner);
