@@ -12,6 +12,7 @@ pub mod fuzz;
 mod lang;
 mod mount;
 mod planner;
+mod process;
 mod run;
 mod settings;
 mod source;

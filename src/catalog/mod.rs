@@ -5,6 +5,7 @@ mod address;
 mod current;
 mod settings_files;
 mod stdin_source;
+mod stored_copies;
 mod survey;
 mod txt_kinds;
 
@@ -25,6 +26,7 @@ use crate::settings::{Plan, Settings};
 
 pub use address::{Address, Program};
 pub use stdin_source::{CURRENT_PROGRAM, Guide, LONGEST_PIPELINE, StdinSource};
+pub use stored_copies::{marked_by, stored_copy_warning};
 
 pub struct Catalog {
     pub root: Dir,

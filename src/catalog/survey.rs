@@ -45,6 +45,9 @@ impl Catalog {
 
     /// One line is enough, so a program that is being edited is not listed for every request.
     pub(super) fn has_lines(&self, folder: &Path, settings: &Settings) -> bool {
+        if self.is_stored_lines(folder) {
+            return false;
+        }
         let counts = |name: &OsStr, kind| !settings.has_patterns() || !settings.ignores(name, kind);
         let is_there = |line: &Path| {
             let (above, name) = split(line);

@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::failure::{Doing, Failure, Result};
 use super::{print, target};
-use crate::catalog::{Address, Catalog, Program};
+use crate::catalog::{Address, Catalog, Program, stored_copy_warning};
 use crate::run::{Ending, Job, Limits, SETTINGS_FILE, inspect, line_names};
 use crate::settings;
 use crate::source::{Diagnostic, Severity};
@@ -94,6 +94,14 @@ impl Checker {
             let prefix = catalog.shown(&folder);
             if let Some(error) = &settings.error {
                 self.misconfigured(error, &format!("{prefix}{SETTINGS_FILE}"));
+            }
+            if let Some(copy) = catalog.stored_copy_at(&folder) {
+                if copy == folder {
+                    let shown = prefix.trim_end_matches('/');
+                    let shown = if shown.is_empty() { "." } else { shown };
+                    self.add(stored_copy_warning(shown), shown);
+                }
+                continue;
             }
             let mut programs = catalog.programs(&folder, &settings);
             // These two may be so broken that they no longer look like programs.

@@ -4,6 +4,7 @@ use std::io;
 use std::path::Path;
 
 use crate::disk::reason;
+use crate::mount::{DetachError, Obstacle};
 use crate::run::Ending;
 use crate::run::history::HistoryError;
 use crate::source::Diagnostic;
@@ -24,6 +25,14 @@ impl Failure {
 
     pub fn failed(error: Diagnostic) -> Self {
         Self::Error(error.into(), Ending::Failed)
+    }
+
+    pub fn of_detach(error: DetachError, verb: &str, mountpoint: &Path) -> Self {
+        let failure = Diagnostic::error(format!("cannot {verb} {}: {error}", mountpoint.display()));
+        Self::failed(match error {
+            DetachError::Obstacle(_) => failure.help(Obstacle::REMEDY),
+            DetachError::Io(_) => failure,
+        })
     }
 
     pub fn unless_finished(ending: Ending) -> Result {

@@ -11,6 +11,7 @@ mod manual;
 mod mount;
 mod mounts;
 mod pack;
+mod polling;
 mod print;
 mod prompt;
 mod renumber;
@@ -27,6 +28,11 @@ mod watch;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
+use rustix::fs::{AtFlags, CWD, StatxFlags, statx};
+use rustix::io::Errno;
+
+use self::failure::{Failure, Result};
+use crate::source::Diagnostic;
 
 /// Makes a folder a live programming environment for rtzbf, OpenTxT, naz, YATE and For The Worthy
 #[derive(Parser)]
@@ -105,7 +111,24 @@ enum Command {
 
 /// Does what the process's arguments say.
 pub fn main() -> ExitCode {
-    let result = match Cli::parse().command {
+    let Cli { command } = Cli::parse_from(polling::spell_out(std::env::args_os()));
+    check_kernel().and_then(|()| obey(command)).err().map_or(0, print::failure).into()
+}
+
+/// Without statx every file would seem to be missing.
+fn check_kernel() -> Result {
+    match statx(CWD, "/", AtFlags::STATX_DONT_SYNC, StatxFlags::empty()) {
+        Err(Errno::NOSYS) => {
+            Err(Failure::failed(Diagnostic::error("the system call statx is missing").help(
+                "esofsd needs Linux 4.11 or later, and a container must let that call through",
+            )))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn obey(command: Command) -> Result {
+    match command {
         Command::Mount(arguments) => mount::main(arguments),
         Command::Unmount(arguments) => unmount::main(arguments),
         Command::Status(arguments) => status::main(arguments),
@@ -124,6 +147,5 @@ pub fn main() -> ExitCode {
         Command::Undo(arguments) => history::undo::main(arguments),
         Command::Completions { shell } => manual::completions(shell),
         Command::Man => manual::man(),
-    };
-    result.err().map_or(0, print::failure).into()
+    }
 }

@@ -7,8 +7,9 @@ use std::process::{Command, Stdio};
 
 use super::failure::{Doing, Failure, Result};
 use super::mounts::{self, Health};
+use super::polling::Poll;
 use super::{examples, print, shutdown};
-use crate::daemon::StartError;
+use crate::daemon::{Polling, StartError};
 use crate::mount::{Device, Mount, MountError, detach, serve_as_herald};
 use crate::source::Diagnostic;
 use crate::sys;
@@ -27,6 +28,8 @@ pub struct Arguments {
     /// Add the built-in examples as DIR/examples, overwriting nothing
     #[arg(long)]
     examples: bool,
+    #[command(flatten)]
+    poll: Poll,
     /// Be the daemon of a `mount` that waits on our standard output.
     #[arg(long, hide = true)]
     detached: bool,
@@ -43,6 +46,7 @@ pub fn main(arguments: Arguments) -> Result {
         return serve_detached(
             &arguments.dir,
             arguments.mountpoint.as_ref().unwrap_or(&arguments.dir),
+            arguments.poll.polling(),
         );
     }
     let source = mounts::real_path(&arguments.dir)?;
@@ -53,9 +57,11 @@ pub fn main(arguments: Arguments) -> Result {
         examples::add_to(&source)?;
     }
     if arguments.foreground {
-        return serve(&source, &mountpoint, || announce(&source, &mountpoint));
+        return serve(&source, &mountpoint, arguments.poll.polling(), || {
+            announce(&source, &mountpoint)
+        });
     }
-    start_daemon(&source, &mountpoint)?;
+    start_daemon(&source, &mountpoint, &arguments.poll)?;
     announce(&source, &mountpoint)
 }
 
@@ -70,15 +76,17 @@ fn prepare(source: &Path, mountpoint: &Path) -> Result {
             "choose a mountpoint beside the source, or none to mount in place",
         ));
     }
-    for other in mounts::all()?.into_iter().map(|mount| mount.mountpoint).rev() {
+    for mount in mounts::all()?.into_iter().rev() {
+        let other = &mount.mountpoint;
         let Some(path) = [mountpoint, source]
             .into_iter()
-            .find(|path| path.starts_with(&other) || other.starts_with(path))
+            .find(|path| path.starts_with(other) || other.starts_with(path))
         else {
             continue;
         };
-        if let Health::Dead = mounts::health(&other) {
-            detach(&other).doing("clear the dead mount at", &other)?;
+        if let Health::Dead = mounts::health(other) {
+            detach(&mount)
+                .map_err(|error| Failure::of_detach(error, "clear the dead mount at", other))?;
             print::aside(&format!("cleared a dead mount at {}", other.display()));
             continue;
         }
@@ -104,25 +112,46 @@ fn prepare(source: &Path, mountpoint: &Path) -> Result {
     })
 }
 
-fn serve(source: &Path, mountpoint: &Path, on_ready: impl FnOnce() -> Result) -> Result {
+fn serve(
+    source: &Path,
+    mountpoint: &Path,
+    polling: Polling,
+    on_ready: impl FnOnce() -> Result,
+) -> Result {
     let signals = shutdown::listen();
-    let mount = Mount::start(source, mountpoint, shutdown::request).map_err(|error| {
-        let message = format!("cannot mount {}: {error}", source.display());
-        match error {
-            MountError::NoFuse(_) => Failure::failed(Diagnostic::error(message).help(
-                "install the fuse3 package; a container also needs `--device /dev/fuse --cap-add SYS_ADMIN`. `esofsd watch` works without FUSE",
-            )),
-            MountError::Start(StartError::Taken(_)) => Failure::usage(message, "`esofsd status` lists the mounts; or end the `esofsd watch` there"),
-            _ => Failure::failed(Diagnostic::error(message)),
-        }
-    })?;
+    let mount = Mount::start(source, mountpoint, polling, shutdown::request)
+        .map_err(|error| failure_to_mount(source, &error))?;
     for problem in mount.problems() {
         print::diagnostic(&Diagnostic::warning(problem));
     }
     // The mount is of use even if nobody hears of it.
     let _ = on_ready();
     signals.wait();
-    mount.stop().doing("unmount", mountpoint)
+    while let Some(reason) = mount.reason_to_stay() {
+        print::diagnostic(&Diagnostic::warning(reason));
+        signals.wait();
+    }
+    mount.stop().map_err(|error| Failure::of_detach(error, "unmount", mountpoint))
+}
+
+fn failure_to_mount(source: &Path, error: &MountError) -> Failure {
+    const CONTAINER: &str = "a container also needs `--device /dev/fuse --cap-add SYS_ADMIN`";
+    let message = format!("cannot mount {}: {error}", source.display());
+    let remedy = match error {
+        MountError::Start(StartError::Taken(_)) => {
+            let remedy = "`esofsd status` lists the mounts; or end the `esofsd watch` there";
+            return Failure::usage(message, remedy);
+        }
+        MountError::Start(_) | MountError::Io(_) => {
+            return Failure::failed(Diagnostic::error(message));
+        }
+        MountError::NoFuse(_) => "install the fuse3 package",
+        MountError::Refused(_) => {
+            "give a mountpoint that you can write, in your home: Ubuntu's AppArmor allows few other places"
+        }
+    };
+    let remedy = format!("{remedy}; {CONTAINER}. `esofsd watch` works without FUSE");
+    Failure::failed(Diagnostic::error(message).help(remedy))
 }
 
 fn announce(source: &Path, mountpoint: &Path) -> Result {
@@ -136,10 +165,14 @@ fn announce(source: &Path, mountpoint: &Path) -> Result {
 
 /// Executes this program again, since a fork would not bring threads along. Returns once it is
 /// ready.
-fn start_daemon(source: &Path, mountpoint: &Path) -> Result {
+fn start_daemon(source: &Path, mountpoint: &Path, poll: &Poll) -> Result {
     let program = std::env::current_exe().doing("find", Path::new("esofsd"))?;
     let mut command = Command::new(&program);
-    command.args(["mount", "--detached"]).args([source, mountpoint]).current_dir("/");
+    command
+        .args(["mount", "--detached"])
+        .args(poll.argument())
+        .args([source, mountpoint])
+        .current_dir("/");
     let mut daemon =
         command.stdin(Stdio::null()).stdout(Stdio::piped()).spawn().doing("start", &program)?;
     let mut answer = String::new();
@@ -153,12 +186,12 @@ fn start_daemon(source: &Path, mountpoint: &Path) -> Result {
     Err(Failure::Silent(status.code().map_or(1, |code| code as u8).max(1)))
 }
 
-fn serve_detached(source: &Path, mountpoint: &Path) -> Result {
+fn serve_detached(source: &Path, mountpoint: &Path, polling: Polling) -> Result {
     sys::close_inherited_descriptors();
     let _ = rustix::process::setsid();
     let null = Path::new("/dev/null");
     let null = File::options().write(true).open(null).doing("open", null)?;
-    serve(source, mountpoint, || {
+    serve(source, mountpoint, polling, || {
         let told = print::bytes(READY);
         // Our caller's streams must close, or `$(esofsd mount …)` would wait for ever.
         let _ = rustix::stdio::dup2_stderr(&null).and_then(|()| rustix::stdio::dup2_stdout(&null));

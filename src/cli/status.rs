@@ -9,6 +9,7 @@ use super::mounts::{self, Health};
 use super::print;
 use crate::daemon::Status;
 use crate::disk::reason;
+use crate::mount::{MountEntry, Obstacle};
 use crate::source::Diagnostic;
 use crate::view::{HIDDEN_FOLDER, PROGRAMS_FILE};
 
@@ -45,7 +46,8 @@ pub fn main(Arguments { dir, json }: Arguments) -> Result {
     }
 }
 
-fn describe(mountpoint: &Path) -> MountRow {
+fn describe(mount: &MountEntry) -> MountRow {
+    let mountpoint = &mount.mountpoint;
     let (state, source, pid, mut problems) = match mounts::health(mountpoint) {
         Health::Alive(info) => (MountState::Live, Some(info.source), Some(info.pid), info.problems),
         Health::Dead => (
@@ -54,14 +56,18 @@ fn describe(mountpoint: &Path) -> MountRow {
             None,
             vec!["its daemon has died; mount or unmount it again".into()],
         ),
-        Health::Unreachable(error) => (MountState::Unreachable, None, None, vec![reason(&error)]),
+        Health::Unreachable(error) => {
+            let cause =
+                Obstacle::to(mount).map_or_else(|| reason(&error), |other| other.to_string());
+            (MountState::Unreachable, None, None, vec![cause])
+        }
     };
     problems.extend(mounts::is_caller_underneath(mountpoint).then(|| mounts::UNDERNEATH.into()));
     MountRow { mountpoint: mountpoint.to_string_lossy().into(), state, source, pid, problems }
 }
 
 fn list_mounts(json: bool) -> Result {
-    let rows: Vec<_> = mounts::own()?.iter().map(|mount| describe(&mount.mountpoint)).collect();
+    let rows: Vec<_> = mounts::own()?.iter().map(describe).collect();
     if json {
         return print::json(&rows);
     }
@@ -91,10 +97,10 @@ fn programs(dir: &Path, json: bool) -> Result {
         )
     };
     let (mountpoint, shown) = mounts::showing(&mounts::real_path(dir)?)?.ok_or_else(not_mounted)?;
-    describe(&mountpoint)
-        .problems
-        .into_iter()
-        .for_each(|problem| print::diagnostic(&Diagnostic::warning(problem)));
+    let mount = mounts::own()?.into_iter().rfind(|mount| mount.mountpoint == mountpoint);
+    for problem in mount.iter().flat_map(|mount| describe(mount).problems) {
+        print::diagnostic(&Diagnostic::warning(problem));
+    }
     let programs: Vec<Status> = mounts::read_json(shown.join(HIDDEN_FOLDER).join(PROGRAMS_FILE))
         .doing("list the programs in", dir)?;
     if json {

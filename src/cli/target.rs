@@ -8,7 +8,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use super::failure::{Doing, Failure, Result};
 use super::mounts::{self, Seen};
-use crate::catalog::{Address, Catalog, Program};
+use crate::catalog::{Address, Catalog, Program, stored_copy_warning};
 use crate::disk::split;
 use crate::lang::{Dialect, Language};
 use crate::run::history::History;
@@ -51,6 +51,10 @@ pub fn job(path: &Path, language: Option<&'static Language>) -> Result<Job> {
         return job(&above.with_file_name(own_name), language);
     }
     let (here, settings) = (Path::new(""), catalog.settings(Path::new("")));
+    if is_folder && catalog.stored_copy_at(here).is_some() {
+        let warning = stored_copy_warning(&path.to_string_lossy());
+        return Err(Failure::usage(warning.message, warning.help.unwrap_or_default()));
+    }
     if let Some(error) = &settings.error {
         return Err(Failure::Error(Box::new((**error).clone()), Ending::Misconfigured));
     }

@@ -4,9 +4,10 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use super::failure::{Doing, Failure, Result};
+use super::failure::{Failure, Result};
 use super::mounts::{self, Health};
-use crate::mount::detach;
+use crate::mount::{MountEntry, Obstacle, detach};
+use crate::process::Activity;
 use crate::source::Diagnostic;
 
 const PATIENCE: Duration = Duration::from_secs(15);
@@ -18,50 +19,51 @@ pub struct Arguments {
 }
 
 pub fn main(Arguments { dir }: Arguments) -> Result {
-    let mountpoint = match mounts::showing(&mounts::real_path(&dir)?)? {
-        Some((mountpoint, shown)) if shown == mountpoint => mountpoint,
-        Some((mountpoint, _)) => {
-            return Err(Failure::usage(
-                format!("{} is inside a mount", dir.display()),
-                format!("run `esofsd unmount {}`", mountpoint.display()),
-            ));
-        }
-        None => {
-            return Err(Failure::usage(
-                format!("{} is not mounted", dir.display()),
-                "`esofsd status` lists your mounts",
-            ));
-        }
-    };
-    let Health::Alive(info) = mounts::health(&mountpoint) else {
-        return detach(&mountpoint).doing("unmount", &mountpoint);
+    let mount = find(&dir)?;
+    let refusal = |error| Failure::of_detach(error, "unmount", &mount.mountpoint);
+    // With one in the way, even our questions might reach another file system.
+    let check_way = || Obstacle::to(&mount).map_or(Ok(()), |other| Err(refusal(other.into())));
+    check_way()?;
+    let Health::Alive(info) = mounts::health(&mount.mountpoint) else {
+        return detach(&mount).map_err(refusal);
     };
     // Asking through the mount cannot hit the wrong process, as a signal from another PID namespace
     // could. The daemon may end before it has answered.
-    let _ = fs::write(mounts::info_file(&mountpoint), "unmount");
+    let _ = fs::write(mounts::info_file(&mount.mountpoint), "unmount");
     let deadline = Instant::now() + PATIENCE;
     while is_running(info.pid) {
         if Instant::now() > deadline {
-            let error =
-                Diagnostic::error(format!("the daemon of {} has not ended", mountpoint.display()));
-            return Err(Failure::failed(
-                error.help(format!("end process {}, and unmount again", info.pid)),
-            ));
+            check_way()?;
+            let error = format!("the daemon of {} has not ended", mount.mountpoint.display());
+            let remedy = format!("end process {}, and unmount again", info.pid);
+            return Err(Failure::failed(Diagnostic::error(error).help(remedy)));
         }
         std::thread::sleep(Duration::from_millis(2));
     }
     // It may have died instead of unmounting.
-    let is_left = mounts::all()?.iter().any(|mount| mount.mountpoint == mountpoint)
-        && matches!(mounts::health(&mountpoint), Health::Dead);
-    if is_left { detach(&mountpoint).doing("unmount", &mountpoint) } else { Ok(()) }
+    let left =
+        mount.refreshed().filter(|left| matches!(mounts::health(&left.mountpoint), Health::Dead));
+    left.map_or(Ok(()), |left| detach(&left).map_err(refusal))
+}
+
+fn find(dir: &Path) -> Result<MountEntry> {
+    let not_mounted = || {
+        let message = format!("{} is not mounted", dir.display());
+        Failure::usage(message, "`esofsd status` lists your mounts")
+    };
+    let (mountpoint, shown) = mounts::showing(&mounts::real_path(dir)?)?.ok_or_else(not_mounted)?;
+    if shown != mountpoint {
+        return Err(Failure::usage(
+            format!("{} is inside a mount", dir.display()),
+            format!("run `esofsd unmount {}`", mountpoint.display()),
+        ));
+    }
+    mounts::own()?.into_iter().rfind(|mount| mount.mountpoint == mountpoint).ok_or_else(not_mounted)
 }
 
 /// A process holds its descriptors until its last thread has ended, and then only waits to be
 /// reaped.
 fn is_running(pid: u32) -> bool {
-    let process = Path::new("/proc").join(pid.to_string());
-    let threads = fs::read_dir(process.join("task")).map_or(0, Iterator::count);
-    let is_zombie = fs::read_to_string(process.join("stat"))
-        .is_ok_and(|stat| stat.rsplit_once(") ").is_some_and(|(_, rest)| rest.starts_with('Z')));
-    threads > usize::from(is_zombie)
+    let threads = fs::read_dir(format!("/proc/{pid}/task")).map_or(0, Iterator::count);
+    threads > usize::from(Activity::of(pid) == Activity::Ended)
 }

@@ -6,6 +6,8 @@ use std::path::{Path, PathBuf};
 
 use super::claim::is_served;
 use super::desk::Desk;
+use super::pitfalls::Pitfalls;
+use super::poller::Poller;
 use super::problems::Problems;
 use super::provenance::{Evidence, Inquiry};
 use super::run::Setting;
@@ -33,6 +35,8 @@ pub struct Inspection<'a> {
     pub catalog: &'a Catalog,
     pub desk: &'a Desk,
     pub watcher: &'a Watcher,
+    pub poller: Option<&'a Poller>,
+    pub pitfalls: &'a Pitfalls,
     pub problems: &'a Problems,
     pub evidence: &'a Evidence,
     pub history: &'a History,
@@ -75,16 +79,37 @@ impl Inspection<'_> {
     }
 
     fn watch(&self, folders: impl Iterator<Item = PathBuf>) {
-        if let Err(WatchLimit) = self.watcher.watch(folders) {
-            self.problems.add(WATCH_LIMIT);
+        let folders: Vec<_> = folders.collect();
+        match (self.watcher.watch(folders.iter().cloned()), self.poller) {
+            (_, Some(poller)) => folders.iter().for_each(|folder| poller.add(folder)),
+            (Err(WatchLimit), None) => self.problems.add(WATCH_LIMIT),
+            (Ok(()), None) => {}
+        }
+    }
+
+    pub fn look_for_stored_copy(&self, folder: &Path) {
+        if let Some(warning) = self.pitfalls.stored_copy(self.catalog, folder) {
+            self.problems.announce(&warning);
+        }
+    }
+
+    fn look_for_silent_disk(&self, folder: &Path, dir: &Dir, device: u64) {
+        let path = || self.catalog.location().iter().chain(folder).collect();
+        if self.poller.is_none()
+            && let Some(warning) = self.pitfalls.silent_disk(dir, device, path)
+        {
+            self.problems.add(&warning);
         }
     }
 
     /// A link or a `truncate` looks like the start of a write, but no close will follow.
     fn is_being_written(&self, path: &Path) -> bool {
         let root = &self.catalog.root;
-        root.find(path).is_some_and(|meta| meta.kind == Kind::RegularFile)
-            && root.open_regular(path).is_ok_and(|(file, _)| has_writer(&file).unwrap_or(true))
+        let Some(meta) = root.find(path).filter(|meta| meta.kind == Kind::RegularFile) else {
+            return false;
+        };
+        self.watcher.note_name(meta.stamp.identity.inode, path);
+        root.open_regular(path).is_ok_and(|(file, _)| has_writer(&file).unwrap_or(true))
     }
 }
 
@@ -104,6 +129,8 @@ impl Inspector for Inspection<'_> {
         let (identity, entries) =
             dir.identity().zip(dir.entries("").ok()).ok_or(Unlisted::Closed)?;
         let settings = self.catalog.with_own_file(inherited, folder);
+        self.look_for_silent_disk(folder, &dir, identity.device);
+        self.look_for_stored_copy(folder);
         for entry in entries.iter().filter(|entry| is_scratch(&entry.name)) {
             remove_if_abandoned(&dir, &entry.name);
         }

@@ -18,6 +18,8 @@ mod inspection;
 mod launch;
 mod log;
 mod observer;
+mod pitfalls;
+mod poller;
 mod problems;
 mod provenance;
 mod run;
@@ -34,7 +36,7 @@ mod yaml;
 
 use std::path::PathBuf;
 use std::sync::{Arc, Weak};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 use std::{io, thread};
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
@@ -44,9 +46,11 @@ use self::claim::Claim;
 use self::desk::Desk;
 use self::filing::Filing;
 use self::followers::Followers;
+use self::pitfalls::Pitfalls;
+use self::poller::Poller;
 use self::problems::Problems;
 use self::watcher::{Sighting, Watcher};
-use crate::catalog::Catalog;
+use crate::catalog::{Catalog, marked_by};
 use crate::disk::{Dir, reason};
 use crate::lang::Budget;
 use crate::planner::{Event, Planner};
@@ -61,6 +65,7 @@ pub use dossier::Dossier;
 pub use followers::Follower;
 pub use log::Log;
 pub use observer::{DiskChange, News, Observer};
+pub use poller::Polling;
 pub use provenance::{Act, Evidence};
 pub use run::{Listener, Run};
 pub use service::Daemon;
@@ -89,6 +94,7 @@ pub fn start(
     location: PathBuf,
     state: io::Result<StateDir>,
     capacity: Capacity,
+    polling: Polling,
     observer: Arc<dyn Observer>,
 ) -> Result<Arc<Daemon>, StartError> {
     // Each run holds a descriptor, and so does each file that a user has open in a mount.
@@ -108,6 +114,8 @@ pub fn start(
             filing: Filing::new(history.clone(), location.clone()),
             evidence: Evidence::new(),
             chains: ChainName::new(),
+            poller: (polling != Polling::Off).then(|| Poller::new(root.clone())),
+            pitfalls: Pitfalls::default(),
             catalog: Catalog::new(root, location, Some(memory.clone())),
             followers: Followers::new(memory.clone()),
             desk: Desk::new(planner, memory),
@@ -123,7 +131,10 @@ pub fn start(
             _claim: claim,
         }
     });
-    relay_events(&daemon, observer);
+    relay_events(&daemon, observer.clone());
+    if let Polling::Every(interval) = polling {
+        keep_polling(Arc::downgrade(&daemon), observer, interval)?;
+    }
     keep_time(daemon.clone())?;
     daemon.tell(Event::Opening);
     daemon.desk.wait_for_first_scan();
@@ -141,23 +152,49 @@ fn relay_events(daemon: &Arc<Daemon>, observer: Arc<dyn Observer>) {
     let recipient = Arc::downgrade(daemon);
     daemon.watcher.deliver_to(move |sighting| {
         let Some(daemon) = recipient.upgrade() else { return };
-        match sighting {
-            Sighting::Entry(path, happening, change) => {
-                if let Some(change) = change {
-                    observer.disk_changed(&daemon.catalog.root, &path, change);
-                }
-                daemon.evidence.happened(&path, happening);
-                daemon.tell(Event::Disk(path, happening));
-            }
-            Sighting::FolderMoved { from, to } => {
-                daemon.filing.saw_move(&daemon.location(), &from, &to)
-            }
-            Sighting::Overflow(since) => {
-                daemon.log.write(OVERFLOW);
-                daemon.tell(Event::Overflow(since));
-            }
+        if let (Some(poller), Sighting::Entry(path, ..)) = (&daemon.poller, &sighting) {
+            poller.heard_of(path);
         }
+        pass_on(sighting, &daemon, &*observer);
     });
+}
+
+fn keep_polling(
+    daemon: Weak<Daemon>,
+    observer: Arc<dyn Observer>,
+    interval: Duration,
+) -> io::Result<()> {
+    let round = move || {
+        thread::sleep(interval);
+        let daemon = daemon.upgrade()?;
+        for sighting in daemon.poller.as_ref()?.round(|| daemon.catch_up()) {
+            pass_on(sighting, &daemon, &*observer);
+        }
+        Some(())
+    };
+    thread::Builder::new().name("poll".into()).spawn(move || while round().is_some() {}).map(drop)
+}
+
+fn pass_on(sighting: Sighting, daemon: &Daemon, observer: &dyn Observer) {
+    match sighting {
+        Sighting::Entry(path, happening, change) => {
+            if let Some(change) = change {
+                observer.disk_changed(&daemon.catalog.root, &path, change);
+            }
+            if let Some(folder) = marked_by(&path) {
+                daemon.inspection().look_for_stored_copy(folder);
+            }
+            daemon.evidence.happened(&path, happening);
+            daemon.tell(Event::Disk(path, happening));
+        }
+        Sighting::FolderMoved { from, to } => {
+            daemon.filing.saw_move(&daemon.location(), &from, &to)
+        }
+        Sighting::Overflow(since) => {
+            daemon.log.write(OVERFLOW);
+            daemon.tell(Event::Overflow(since));
+        }
+    }
 }
 
 fn keep_time(daemon: Arc<Daemon>) -> io::Result<()> {

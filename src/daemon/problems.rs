@@ -22,6 +22,11 @@ impl Problems {
         }
     }
 
+    /// For one that is kept track of elsewhere.
+    pub fn announce(&self, problem: &str) {
+        (self.announce)(problem);
+    }
+
     pub fn remove(&self, problem: &str) {
         self.known.lock().remove(problem);
     }

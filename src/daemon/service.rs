@@ -11,6 +11,8 @@ use super::dossier::Dossier;
 use super::filing::Filing;
 use super::followers::{Follower, Followers};
 use super::inspection::Inspection;
+use super::pitfalls::Pitfalls;
+use super::poller::Poller;
 use super::problems::Problems;
 use super::stdin::{Inbox, Input, Sequel, StdinEdit};
 use super::watcher::Watcher;
@@ -33,6 +35,8 @@ pub struct Daemon {
     pub(super) followers: Followers,
     pub(super) desk: Desk,
     pub(super) watcher: Watcher,
+    pub(super) poller: Option<Poller>,
+    pub(super) pitfalls: Pitfalls,
     pub(super) problems: Problems,
     /// Does a chore at once, or has another thread do it.
     pub(super) see_to: Box<dyn Fn(Chore) + Send + Sync>,
@@ -62,9 +66,20 @@ impl Daemon {
     }
 
     pub(super) fn inspection(&self) -> Inspection<'_> {
-        let Self { catalog, desk, watcher, problems, evidence, history, .. } = self;
+        let Self { catalog, desk, watcher, pitfalls, problems, evidence, history, .. } = self;
         let current = Box::new(|folder: &Path| self.current(folder));
-        Inspection { catalog, desk, watcher, problems, evidence, history, current }
+        let poller = self.poller.as_ref();
+        Inspection {
+            catalog,
+            desk,
+            watcher,
+            poller,
+            pitfalls,
+            problems,
+            evidence,
+            history,
+            current,
+        }
     }
 
     /// The root's absolute path now.
@@ -226,9 +241,14 @@ impl Daemon {
         programs.map(|address| self.status(&address)).collect()
     }
 
-    /// What is wrong with the daemon itself, each with its remedy.
+    pub fn add_problem(&self, problem: &str) {
+        self.problems.add(problem);
+    }
+
+    /// What is wrong with the daemon or its folder, each with its remedy.
     pub fn problems(&self) -> Vec<String> {
         let mut problems = self.problems.all();
+        problems.extend(self.pitfalls.stored_copies(&self.catalog));
         if Meta::of(&self.catalog.root).is_ok_and(|root| root.links == 0) {
             problems.push("the source folder has been removed; unmount, and mount another".into());
         }

@@ -47,7 +47,14 @@ impl Rig {
         }
         let state = Dir::open(folder.path()).map(|dir| StateDir { dir });
         let observer = Arc::new(PanicsOnBoom::default());
-        let daemon = start(folder.path().join("progs"), state, capacity, observer.clone()).unwrap();
+        let daemon = start(
+            folder.path().join("progs"),
+            state,
+            capacity,
+            super::Polling::Off,
+            observer.clone(),
+        )
+        .unwrap();
         Self(folder, daemon, observer)
     }
 

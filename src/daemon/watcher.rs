@@ -1,5 +1,6 @@
 //! inotify, through `notify`: events in their order, and a way to know that all have come.
 
+use std::collections::VecDeque;
 use std::ffi::{OsStr, OsString};
 use std::os::fd::OwnedFd;
 use std::os::unix::ffi::OsStrExt;
@@ -19,6 +20,7 @@ use super::DiskChange;
 use crate::disk::{Dir, Kind, file_clock, is_hidden, magic_path, split};
 use crate::planner::Happening;
 
+const MOST_NAMES: usize = 64;
 const LONGEST_BARRIER: Duration = Duration::from_secs(2);
 
 pub struct WatchLimit;
@@ -41,6 +43,8 @@ struct Shared {
     recipient: OnceLock<Recipient>,
     markers_seen: Mutex<u64>,
     marker_came: Condvar,
+    /// By inode number, the latest files that may be waiting for their close.
+    names: Mutex<VecDeque<(u64, PathBuf)>>,
 }
 
 pub struct Watcher {
@@ -103,6 +107,15 @@ impl Watcher {
             }
         }
         outcome
+    }
+
+    /// The close of a file that was opened with `O_TMPFILE` comes under its inode number, as `#123`.
+    /// From now on it is told under `path`.
+    pub fn note_name(&self, inode: u64, path: &Path) {
+        let mut names = self.shared.names.lock();
+        names.retain(|&(known, _)| known != inode);
+        names.push_front((inode, path.into()));
+        names.truncate(MOST_NAMES);
     }
 
     /// For a run that is about to write. The watcher's thread adds watches only once it has run out
@@ -186,6 +199,13 @@ impl Relay {
         self.root.find(&from).is_none().then_some(Sighting::FolderMoved { from, to })
     }
 
+    fn noted_name(&self, name: &OsStr) -> Option<PathBuf> {
+        let inode: u64 = name.to_str()?.strip_prefix('#')?.parse().ok()?;
+        let mut names = self.shared.names.lock();
+        let index = names.iter().position(|&(known, _)| known == inode)?;
+        names.remove(index).map(|(_, path)| path)
+    }
+
     /// inotify tells neither a moved folder from a file nor a `touch` from a `chmod`, so those take
     /// a look at the entry.
     fn translate(&self, event: &notify::Event) -> Option<(PathBuf, Happening)> {
@@ -219,7 +239,10 @@ impl Relay {
                 Some(file) if file.stamp.modified == file.stamp.changed => Happening::Touched,
                 _ => Happening::AttributesChanged,
             },
-            EventKind::Access(AccessKind::Close(_)) => Happening::Closed,
+            EventKind::Access(AccessKind::Close(_)) => match self.noted_name(name) {
+                Some(path) => return Some((path, Happening::Closed)),
+                None => Happening::Closed,
+            },
             _ => return None,
         };
         (!name.is_empty()).then(|| (path.into(), happening))

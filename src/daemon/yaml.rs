@@ -6,6 +6,8 @@ use crate::lang::{Value, Variable};
 use crate::run::Snapshot;
 use crate::source::is_unsafe;
 
+/// YAML wants a mark before a longer one.
+const LONGEST_SIMPLE_KEY: usize = 1000;
 const NOT_TEXT: [&str; 9] = ["y", "n", "yes", "no", "on", "off", "true", "false", "null"];
 
 fn text(text: &str) -> String {
@@ -64,19 +66,27 @@ pub fn variables(snapshot: &Snapshot) -> String {
 }
 
 fn mapping(variables: &[Variable]) -> String {
-    let entries = variables.iter().map(|Variable { name, value }| match value {
-        Value::Integer(digits) => format!("\n  {}: {digits}", text(name)),
-        Value::Text(value) => format!("\n  {}: {}", text(name), text(value)),
-        Value::Flag(raised) => format!("\n  {}: {raised}", text(name)),
+    let entries = variables.iter().map(|Variable { name, value }| {
+        let value = match value {
+            Value::Integer(digits) => digits.clone(),
+            Value::Text(value) => text(value),
+            Value::Flag(raised) => raised.to_string(),
+        };
+        match text(name) {
+            key if key.len() > LONGEST_SIMPLE_KEY => format!("\n  ? {key}\n  : {value}"),
+            key => format!("\n  {key}: {value}"),
+        }
     });
     if variables.is_empty() { " {}".into() } else { entries.collect() }
 }
 
 #[cfg(test)]
 mod tests {
+    use std::collections::BTreeMap;
+
     use proptest::prelude::{any, prop_assert_eq, proptest};
 
-    use super::text;
+    use super::{Value, Variable, mapping, text};
 
     #[test]
     fn words_that_older_readers_take_for_other_types_are_quoted() {
@@ -84,6 +94,17 @@ mod tests {
             assert_eq!(text(word), format!("\"{word}\""));
         }
         assert_eq!(text("golf/rot13.naz"), "golf/rot13.naz");
+    }
+
+    #[test]
+    fn a_name_of_any_length_is_a_key() {
+        for length in [1, 166, 167, 171, 240] {
+            let name = "\u{1}".repeat(length);
+            let variables = [&name, "after"].map(|name| Variable::new(name, Value::integer(7)));
+            let yaml = mapping(&variables);
+            let read: BTreeMap<String, u8> = serde_yaml::from_str(&yaml).unwrap();
+            assert_eq!(read, [(name, 7), ("after".into(), 7)].into());
+        }
     }
 
     proptest! {

@@ -11,7 +11,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use rustix::fs::{
-    AtFlags, Mode, OFlags, RawDir, ResolveFlags, mkdirat, openat, openat2, readlinkat, unlinkat,
+    AtFlags, Mode, OFlags, RawDir, ResolveFlags, getxattr, mkdirat, openat, openat2, readlinkat,
+    unlinkat,
 };
 use rustix::io::Errno;
 
@@ -111,6 +112,16 @@ impl Dir {
         self.meta(path).ok().flatten()
     }
 
+    /// The mode to make an entry here with. A default ACL takes the place of the umask.
+    pub fn masked(&self, mode: Mode, umask: Mode) -> Mode {
+        let has_default_acl = || {
+            // Any ACL is too long for this, but has been found then.
+            let asked = getxattr(magic_path(self), "system.posix_acl_default", &mut [0]);
+            asked == Err(Errno::RANGE)
+        };
+        if mode.intersects(umask) && has_default_acl() { mode } else { mode - umask }
+    }
+
     pub fn identity(&self) -> Option<Identity> {
         Some(Meta::of(self).ok()?.stamp.identity)
     }
@@ -155,27 +166,10 @@ impl Dir {
     pub fn scan(
         &self,
         path: impl AsRef<Path>,
-        mut visit: impl FnMut(Entry) -> ControlFlow<()>,
+        visit: impl FnMut(Entry) -> ControlFlow<()>,
     ) -> io::Result<()> {
         let folder = self.open_file(path, OFlags::RDONLY | OFlags::DIRECTORY, Mode::empty())?;
-        let mut buffer = [MaybeUninit::uninit(); 8192];
-        let mut entries = RawDir::new(&folder, &mut buffer);
-        while let Some(entry) = entries.next().transpose()? {
-            let name = OsStr::from_bytes(entry.file_name().to_bytes());
-            let kind = match entry.file_type() {
-                Kind::Unknown => {
-                    Meta::at(&folder, name).map_or(Kind::RegularFile, |meta| meta.kind)
-                }
-                kind => kind,
-            };
-            if name != "."
-                && name != ".."
-                && visit(Entry { name: name.into(), kind, inode: entry.ino() }).is_break()
-            {
-                break;
-            }
-        }
-        Ok(())
+        scan_open(&folder, visit)
     }
 
     pub fn entries(&self, path: impl AsRef<Path>) -> io::Result<Vec<Entry>> {
@@ -198,6 +192,26 @@ impl AsFd for Dir {
     fn as_fd(&self) -> BorrowedFd<'_> {
         self.0.as_fd()
     }
+}
+
+/// As [`Dir::scan`], for a folder that is open for reading.
+pub fn scan_open(folder: &File, mut visit: impl FnMut(Entry) -> ControlFlow<()>) -> io::Result<()> {
+    let mut buffer = [MaybeUninit::uninit(); 8192];
+    let mut entries = RawDir::new(folder, &mut buffer);
+    while let Some(entry) = entries.next().transpose()? {
+        let name = OsStr::from_bytes(entry.file_name().to_bytes());
+        let kind = match entry.file_type() {
+            Kind::Unknown => Meta::at(folder, name).map_or(Kind::RegularFile, |meta| meta.kind),
+            kind => kind,
+        };
+        if name != "."
+            && name != ".."
+            && visit(Entry { name: name.into(), kind, inode: entry.ino() }).is_break()
+        {
+            break;
+        }
+    }
+    Ok(())
 }
 
 /// A path to this very entry, even if it has lost its name or something is mounted over it.

@@ -16,7 +16,7 @@ use super::Meta;
 
 const ACL: &str = "system.posix_acl_access";
 /// The kernel's limit for a value, and for the list of names.
-const LARGEST_ATTRIBUTE: usize = 64 << 10;
+pub const LARGEST_ATTRIBUTE: usize = 64 << 10;
 /// These vouch for the old bytes, and a write would drop them too.
 const NOT_KEPT: [&[u8]; 3] = [b"security.capability", b"security.evm", b"security.ima"];
 

@@ -18,7 +18,7 @@ use super::{Dir, Fingerprint, Meta, Properties, WRITER_PATIENCE, has_writer, mag
 
 static CLEARED_UMASK: AtomicU32 = AtomicU32::new(0);
 
-/// Lets modes that come through the mount, already masked by the kernel, pass as they are.
+/// Lets each entry that is made through the mount have its maker's mask alone.
 /// Files that programs create still get the mask that the process started with.
 pub fn clear_umask() {
     CLEARED_UMASK.fetch_or(umask(Mode::empty()).bits(), Relaxed);
@@ -60,7 +60,8 @@ pub struct Replacement<'a> {
 
 impl<'a> Replacement<'a> {
     pub fn new(dir: &'a Dir, permissions: u16) -> io::Result<Self> {
-        let mode = Mode::from_raw_mode(u32::from(permissions) & !CLEARED_UMASK.load(Relaxed));
+        let umask = Mode::from_raw_mode(CLEARED_UMASK.load(Relaxed));
+        let mode = dir.masked(Mode::from_raw_mode(permissions.into()), umask);
         if let Ok(file) = dir.open_file("", OFlags::WRONLY | OFlags::TMPFILE, mode) {
             return Ok(Self { dir, file, scratch: None, has_time: false });
         }

@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 use parking_lot::{Mutex, RwLock};
 use rustix::io::Errno;
 
+use super::Sharing;
 use crate::sys;
 
 /// Read-locked for as long as a probe holds its lease.
@@ -37,8 +38,12 @@ pub(super) fn expects_writer(name: &OsStr) -> bool {
 
 /// `file` must be open read-only. `None` means that the kernel will not say.
 pub fn has_writer(file: &File) -> Option<bool> {
-    let _probing = PROBES.read();
-    sys::has_writer(file.as_fd())
+    let probing = PROBES.read();
+    let answer = sys::has_writer(file.as_fd())?;
+    drop(probing);
+    // These also refuse a lease that their server has not backed.
+    let is_in_doubt = answer && matches!(Sharing::of(file), Some(Sharing::Nfs | Sharing::Smb));
+    (!is_in_doubt).then_some(answer)
 }
 
 /// An `open` for writing that may not block fails while a probe is under way, and so has a second

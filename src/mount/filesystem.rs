@@ -1,34 +1,48 @@
 //! Each FUSE request as a call on the view.
+//!
+//! Those that are not here are left to the kernel: it keeps locks itself, copies ranges by reading and
+//! writing, and refuses ioctls.
 
 use std::ffi::OsStr;
+use std::fs::File;
 use std::io;
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::SystemTime;
 
 use fuser::{
-    AccessFlags, BsdFileFlags, Errno, FileHandle, Filesystem, FopenFlags, Generation, INodeNo,
-    InitFlags, KernelConfig, LockOwner, OpenFlags, Owner, PollEvents, PollFlags, PollNotifier,
-    RenameFlags, ReplyAttr, ReplyCreate, ReplyData, ReplyDirectory, ReplyEmpty, ReplyEntry,
-    ReplyOpen, ReplyPoll, ReplyStatfs, ReplyWrite, ReplyXattr, Request, TimeOrNow, WriteFlags,
+    AccessFlags, BsdFileFlags, FileHandle, Filesystem, INodeNo, InitFlags, KernelConfig, LockOwner,
+    OpenFlags, Owner, PollEvents, PollFlags, PollNotifier, RenameFlags, ReplyAttr, ReplyCreate,
+    ReplyData, ReplyDirectory, ReplyEmpty, ReplyEntry, ReplyLseek, ReplyOpen, ReplyPoll,
+    ReplyStatfs, ReplyStatx, ReplyWrite, ReplyXattr, Request, StatxMask, TimeOrNow, WriteFlags,
 };
-use parking_lot::Mutex;
 use rustix::fs::{self, Access, FallocateFlags, Gid, Mode, OFlags, Uid, XattrFlags};
+use rustix::io::Errno;
 
-use super::caller::Thread;
-use super::convert::{self, ATTRIBUTES_LAST, file_attr, name_lasts};
+use super::convert;
+use super::replies::{Answer, Outbox};
 use super::waiting::{Reply, WaitingRoom};
 use crate::disk::Kind;
 use crate::view::{
-    Attributes, Changes, Error, Found, HERALDS_PROOF, HandleId, NewEntry, NodeId, Reading, Result,
-    View,
+    Caller, Changes, Error, HERALDS_PROOF, HandleId, NewEntry, NewMode, NodeId, Opened, Reading,
+    Region, Result, View, Writing, Written,
 };
+
+/// A kernel may lack any of them. docs/mount.md says what follows from that.
+const CAPABILITIES: [InitFlags; 4] = [
+    InitFlags::FUSE_PARALLEL_DIROPS,
+    // The umask is ours to apply, since a default ACL overrules it.
+    InitFlags::FUSE_DONT_MASK,
+    // Each read checks the file's time, and drops the pages that were written behind the mount.
+    InitFlags::FUSE_AUTO_INVAL_DATA,
+    // A file that is open for appending is not cached, and may still be mapped.
+    InitFlags::FUSE_DIRECT_IO_ALLOW_MMAP,
+];
 
 pub struct Adapter {
     view: Arc<View>,
+    outbox: Arc<Outbox>,
     waiting: Arc<WaitingRoom>,
-    last_cause: Mutex<String>,
 }
 
 fn node(inode: INodeNo) -> NodeId {
@@ -39,97 +53,94 @@ fn handle(file: FileHandle) -> HandleId {
     HandleId(file.0)
 }
 
-fn caller(request: &Request) -> Thread {
-    Thread(request.pid())
+fn caller(request: &Request) -> Caller {
+    Caller(request.pid())
 }
 
 fn open_flags(flags: i32) -> OFlags {
     OFlags::from_bits_retain(flags as u32)
 }
 
+fn new_mode(mode: u32, umask: u32) -> NewMode {
+    NewMode { wanted: Mode::from_raw_mode(mode), umask: Mode::from_raw_mode(umask) }
+}
+
+fn sync(file: Option<&File>, data_only: bool) -> Result<()> {
+    Ok(file.map_or(Ok(()), if data_only { File::sync_data } else { File::sync_all })?)
+}
+
 impl Adapter {
     pub fn new(view: Arc<View>) -> io::Result<Self> {
-        Ok(Self { view, waiting: WaitingRoom::open()?, last_cause: Mutex::default() })
+        let outbox = Arc::new(Outbox::new(view.daemon().log.clone()));
+        Ok(Self { view, outbox, waiting: WaitingRoom::open()? })
     }
 
-    /// Logs the cause, unless it was also the last one.
-    fn errno(&self, error: Error) -> Errno {
-        if let Some(cause) = error.cause
-            && std::mem::replace(&mut *self.last_cause.lock(), cause.clone()) != cause
-        {
-            self.view.daemon.log.write(&cause);
-        }
-        Errno::from_i32(error.errno.raw_os_error())
-    }
-
-    fn send_entry(&self, reply: ReplyEntry, result: Result<Found>) {
-        match result {
-            Ok(found) => {
-                let (attributes, generation) =
-                    (file_attr(&found.attributes), Generation(found.generation));
-                reply.entry_with_ttls(
-                    &ATTRIBUTES_LAST,
-                    &name_lasts(&found),
-                    &attributes,
-                    generation,
-                );
-            }
-            Err(error) => reply.error(self.errno(error)),
-        }
-    }
-
-    fn send_attributes(&self, reply: ReplyAttr, result: Result<Attributes>) {
-        match result {
-            Ok(attributes) => reply.attr(&ATTRIBUTES_LAST, &file_attr(&attributes)),
-            Err(error) => reply.error(self.errno(error)),
-        }
-    }
-
-    fn send_empty(&self, reply: ReplyEmpty, result: Result<()>) {
-        match result {
-            Ok(()) => reply.ok(),
-            Err(error) => reply.error(self.errno(error)),
-        }
-    }
-
-    fn send_extended(&self, reply: ReplyXattr, inode: INodeNo, name: Option<&OsStr>, size: u32) {
-        let mut buffer = vec![0; size as usize];
-        match self.view.extended(node(inode), name, &mut buffer) {
-            Ok(length) if size == 0 => reply.size(length as u32),
-            Ok(length) => reply.data(&buffer[..length]),
-            Err(error) => reply.error(self.errno(error)),
-        }
-    }
-
-    fn make(
+    /// For a call that opens a file underneath. The view never waits for somebody's lease, so this
+    /// does, unless `flags` forbid it.
+    fn send_past_leases<T>(
         &self,
-        request: &Request,
-        parent: INodeNo,
-        name: &OsStr,
-        entry: NewEntry,
-        reply: ReplyEntry,
+        reply: impl Answer<T> + Send + 'static,
+        (caller, flags): (Caller, OFlags),
+        first: Result<T>,
+        again: impl Fn(&View) -> Result<T> + Send + 'static,
     ) {
-        self.send_entry(reply, self.view.make(node(parent), name, entry, &caller(request)));
+        let is_leased =
+            |result: &Result<T>| matches!(result, Err(Error { errno: Errno::AGAIN, .. }));
+        if !is_leased(&first) || flags.contains(OFlags::NONBLOCK) {
+            return self.outbox.send(reply, first);
+        }
+        let (view, outbox, mut reply) = (self.view.clone(), self.outbox.clone(), Some(reply));
+        self.waiting.keep_trying(move || {
+            let result = match caller.is_interrupted() {
+                Some(true) => Err(Errno::INTR.into()),
+                _ => again(&view),
+            };
+            if let Some(reply) = reply.take_if(|_| !is_leased(&result)) {
+                outbox.send(reply, result);
+            }
+            reply.is_some()
+        });
     }
 }
 
 impl Filesystem for Adapter {
     fn init(&mut self, _: &Request, config: &mut KernelConfig) -> io::Result<()> {
-        // Each only makes things faster, so a kernel may lack it.
-        let _ = config.add_capabilities(InitFlags::FUSE_PARALLEL_DIROPS);
+        for capability in CAPABILITIES {
+            let _ = config.add_capabilities(capability);
+        }
         Ok(())
     }
 
     fn lookup(&self, request: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
-        self.send_entry(reply, self.view.lookup(node(parent), name, &caller(request)));
+        self.outbox.send(reply, self.view.lookup((node(parent), name), caller(request)));
     }
 
     fn forget(&self, _: &Request, inode: INodeNo, lookups: u64) {
         self.view.forget(node(inode), lookups);
     }
 
-    fn getattr(&self, _: &Request, inode: INodeNo, _: Option<FileHandle>, reply: ReplyAttr) {
-        self.send_attributes(reply, self.view.attributes(node(inode)));
+    fn getattr(
+        &self,
+        request: &Request,
+        inode: INodeNo,
+        file: Option<FileHandle>,
+        reply: ReplyAttr,
+    ) {
+        let attributes = self.view.attributes(node(inode), file.map(handle), caller(request));
+        self.outbox.send(reply, attributes);
+    }
+
+    fn statx(
+        &self,
+        request: &Request,
+        inode: INodeNo,
+        file: Option<FileHandle>,
+        _: u32,
+        _: StatxMask,
+        reply: ReplyStatx,
+    ) {
+        let attributes = self.view.attributes(node(inode), file.map(handle), caller(request));
+        self.outbox.send(reply, attributes);
     }
 
     fn setattr(
@@ -159,15 +170,13 @@ impl Filesystem for Adapter {
             accessed: accessed.map(convert::time),
             modified: modified.map(convert::time),
         };
-        let changed = self.view.change(node(inode), file.map(handle), changes, &caller(request));
-        self.send_attributes(reply, changed);
+        let caller = caller(request);
+        let change = move |view: &View| view.change(node(inode), file.map(handle), changes, caller);
+        self.send_past_leases(reply, (caller, OFlags::empty()), change(&self.view), change);
     }
 
-    fn readlink(&self, _: &Request, inode: INodeNo, reply: ReplyData) {
-        match self.view.read_link(node(inode)) {
-            Ok(target) => reply.data(target.as_os_str().as_bytes()),
-            Err(error) => reply.error(self.errno(error)),
-        }
+    fn readlink(&self, request: &Request, inode: INodeNo, reply: ReplyData) {
+        self.outbox.send(reply, self.view.read_link(node(inode), caller(request)));
     }
 
     fn mknod(
@@ -176,17 +185,14 @@ impl Filesystem for Adapter {
         parent: INodeNo,
         name: &OsStr,
         mode: u32,
-        _: u32,
+        umask: u32,
         device: u32,
         _: Owner,
         reply: ReplyEntry,
     ) {
-        let entry = NewEntry::Special {
-            kind: Kind::from_raw_mode(mode),
-            mode: Mode::from_raw_mode(mode),
-            device: device.into(),
-        };
-        self.make(request, parent, name, entry, reply);
+        let (kind, mode) = (Kind::from_raw_mode(mode), new_mode(mode, umask));
+        let entry = NewEntry::Special { kind, mode, device: device.into() };
+        self.outbox.send(reply, self.view.make((node(parent), name), entry, caller(request)));
     }
 
     fn mkdir(
@@ -195,11 +201,12 @@ impl Filesystem for Adapter {
         parent: INodeNo,
         name: &OsStr,
         mode: u32,
-        _: u32,
+        umask: u32,
         _: Owner,
         reply: ReplyEntry,
     ) {
-        self.make(request, parent, name, NewEntry::Folder(Mode::from_raw_mode(mode)), reply);
+        let entry = NewEntry::Folder(new_mode(mode, umask));
+        self.outbox.send(reply, self.view.make((node(parent), name), entry, caller(request)));
     }
 
     fn symlink(
@@ -211,7 +218,8 @@ impl Filesystem for Adapter {
         _: Owner,
         reply: ReplyEntry,
     ) {
-        self.make(request, parent, name, NewEntry::Symlink(target), reply);
+        let entry = NewEntry::Symlink(target);
+        self.outbox.send(reply, self.view.make((node(parent), name), entry, caller(request)));
     }
 
     fn link(
@@ -222,15 +230,16 @@ impl Filesystem for Adapter {
         name: &OsStr,
         reply: ReplyEntry,
     ) {
-        self.make(request, parent, name, NewEntry::HardLink(node(inode)), reply);
+        let entry = NewEntry::HardLink(node(inode));
+        self.outbox.send(reply, self.view.make((node(parent), name), entry, caller(request)));
     }
 
     fn unlink(&self, request: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
-        self.send_empty(reply, self.view.unlink(node(parent), name, &caller(request)));
+        self.outbox.send(reply, self.view.unlink((node(parent), name), caller(request)));
     }
 
     fn rmdir(&self, request: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
-        self.send_empty(reply, self.view.remove_folder(node(parent), name, &caller(request)));
+        self.outbox.send(reply, self.view.remove_folder((node(parent), name), caller(request)));
     }
 
     fn rename(
@@ -244,16 +253,9 @@ impl Filesystem for Adapter {
         _: Option<Owner>,
         reply: ReplyEmpty,
     ) {
+        let (from, to) = ((node(parent), name), (node(new_parent), new_name));
         let flags = fs::RenameFlags::from_bits_retain(flags.bits());
-        self.send_empty(
-            reply,
-            self.view.rename(
-                (node(parent), name),
-                (node(new_parent), new_name),
-                flags,
-                &caller(request),
-            ),
-        );
+        self.outbox.send(reply, self.view.rename(from, to, flags, caller(request)));
     }
 
     fn create(
@@ -262,46 +264,41 @@ impl Filesystem for Adapter {
         parent: INodeNo,
         name: &OsStr,
         mode: u32,
-        _: u32,
+        umask: u32,
         flags: i32,
         _: bool,
         _: Owner,
         reply: ReplyCreate,
     ) {
-        match self.view.create(
-            node(parent),
-            name,
-            Mode::from_raw_mode(mode),
-            open_flags(flags),
-            &caller(request),
-        ) {
-            Ok((found, opened)) => {
-                // This reply has one lifetime for both the name and the attributes.
-                let (attributes, generation) =
-                    (file_attr(&found.attributes), Generation(found.generation));
-                reply.created(
-                    &ATTRIBUTES_LAST,
-                    &attributes,
-                    generation,
-                    FileHandle(opened.handle.0),
-                    convert::open_flags(&opened),
-                );
-            }
-            Err(error) => reply.error(self.errno(error)),
-        }
+        let (name, mode) = (name.to_owned(), new_mode(mode, umask));
+        let (caller, flags) = (caller(request), open_flags(flags));
+        let create = move |view: &View| view.create((node(parent), &name), mode, flags, caller);
+        self.send_past_leases(reply, (caller, flags), create(&self.view), create);
+    }
+
+    fn tmpfile(
+        &self,
+        _: &Request,
+        parent: INodeNo,
+        mode: u32,
+        umask: u32,
+        flags: i32,
+        _: bool,
+        _: Owner,
+        reply: ReplyCreate,
+    ) {
+        let (mode, flags) = (new_mode(mode, umask), open_flags(flags));
+        self.outbox.send(reply, self.view.create_nameless(node(parent), mode, flags));
     }
 
     fn open(&self, request: &Request, inode: INodeNo, flags: OpenFlags, _: bool, reply: ReplyOpen) {
-        let opened = match self.view.open(node(inode), open_flags(flags.0), &caller(request)) {
-            Ok(opened) => opened,
-            Err(error) => return reply.error(self.errno(error)),
-        };
-        let (file, flags) = (FileHandle(opened.handle.0), convert::open_flags(&opened));
-        match opened.starting {
-            Some(run) => {
-                self.waiting.send_when_ready(Reply::Open(reply, file, flags), run, caller(request))
+        let (caller, flags) = (caller(request), open_flags(flags.0));
+        let open = move |view: &View| view.open(node(inode), flags, caller);
+        match open(&self.view) {
+            Ok(opened) if let Some(run) = opened.starting.clone() => {
+                self.waiting.send_when_ready(Reply::Open(reply, opened), run, caller);
             }
-            None => reply.opened(file, flags),
+            first => self.send_past_leases::<Opened>(reply, (caller, flags), first, open),
         }
     }
 
@@ -316,17 +313,15 @@ impl Filesystem for Adapter {
         _: Option<LockOwner>,
         reply: ReplyData,
     ) {
-        match self.view.read(handle(file), offset, size as usize) {
+        let size = size as usize;
+        match self.view.file(handle(file)).and_then(|file| file.read(offset, size)) {
             Ok(Reading::Bytes(bytes)) => reply.data(&bytes),
-            Ok(Reading::Tap(tap)) => {
-                let run = tap.run.clone();
-                self.waiting.send_when_ready(
-                    Reply::Read(reply, tap, offset, size as usize),
-                    run,
-                    caller(request),
-                );
+            Ok(Reading::Awaited(stream)) => {
+                let run = stream.run().clone();
+                let reply = Reply::Read(reply, stream, offset, size);
+                self.waiting.send_when_ready(reply, run, caller(request));
             }
-            Err(error) => reply.error(self.errno(error)),
+            Err(error) => self.outbox.refuse(reply, error),
         }
     }
 
@@ -342,15 +337,30 @@ impl Filesystem for Adapter {
         _: Option<LockOwner>,
         reply: ReplyWrite,
     ) {
-        match self.view.write(handle(file), offset, bytes, open_flags(flags.0)) {
-            Ok((count, None)) => reply.written(count as u32),
-            Ok((count, Some(run))) => self.waiting.send_when_ready(
-                Reply::Command(reply, count as u32),
-                run,
-                caller(request),
-            ),
-            Err(error) => reply.error(self.errno(error)),
+        // These are the flags that the file has now. The pages of a map come with none.
+        let offset = (!open_flags(flags.0).contains(OFlags::APPEND)).then_some(offset);
+        match self.view.file(handle(file)).and_then(|file| file.write(Writing { offset, bytes })) {
+            Ok(Written { count, resting: None }) => reply.written(count as u32),
+            Ok(Written { count, resting: Some(run) }) => {
+                let reply = Reply::Command(reply, count as u32);
+                self.waiting.send_when_ready(reply, run, caller(request));
+            }
+            Err(error) => self.outbox.refuse(reply, error),
         }
+    }
+
+    fn lseek(
+        &self,
+        _: &Request,
+        inode: INodeNo,
+        file: FileHandle,
+        offset: i64,
+        whence: i32,
+        reply: ReplyLseek,
+    ) {
+        // The kernel sees to the other kinds itself.
+        let region = if whence == libc::SEEK_DATA { Region::Data } else { Region::Hole };
+        self.outbox.send(reply, self.view.seek(node(inode), handle(file), offset as u64, region));
     }
 
     fn poll(
@@ -364,14 +374,15 @@ impl Filesystem for Adapter {
         reply: ReplyPoll,
     ) {
         let mut ready = PollEvents::POLLOUT | PollEvents::POLLWRNORM;
-        if self.view.is_readable(handle(file), move || drop(notifier.notify())) {
+        let waker = Box::new(move || drop(notifier.notify()));
+        if self.view.file(handle(file)).ok().is_none_or(|file| file.is_readable(waker)) {
             ready |= PollEvents::POLLIN | PollEvents::POLLRDNORM;
         }
         reply.poll(ready);
     }
 
     fn flush(&self, _: &Request, _: INodeNo, file: FileHandle, _: LockOwner, reply: ReplyEmpty) {
-        self.send_empty(reply, self.view.flush(handle(file)));
+        self.outbox.send(reply, self.view.file(handle(file)).and_then(|file| file.flush()));
     }
 
     fn release(
@@ -388,15 +399,9 @@ impl Filesystem for Adapter {
         reply.ok();
     }
 
-    fn fsync(
-        &self,
-        _: &Request,
-        inode: INodeNo,
-        file: FileHandle,
-        data_only: bool,
-        reply: ReplyEmpty,
-    ) {
-        self.send_empty(reply, self.view.sync(node(inode), handle(file), data_only));
+    fn fsync(&self, _: &Request, _: INodeNo, file: FileHandle, data_only: bool, reply: ReplyEmpty) {
+        let file = self.view.file(handle(file));
+        self.outbox.send(reply, file.and_then(|file| sync(file.on_disk(), data_only)));
     }
 
     fn fallocate(
@@ -409,48 +414,27 @@ impl Filesystem for Adapter {
         mode: i32,
         reply: ReplyEmpty,
     ) {
-        self.send_empty(
-            reply,
-            self.view.allocate(
-                handle(file),
-                FallocateFlags::from_bits_retain(mode as u32),
-                offset,
-                length,
-            ),
-        );
+        let flags = FallocateFlags::from_bits_retain(mode as u32);
+        let allocated = self.view.file(handle(file)).and_then(|file| {
+            Ok(fs::fallocate(file.on_disk().ok_or(Errno::NOTSUP)?, flags, offset, length)?)
+        });
+        self.outbox.send(reply, allocated);
     }
 
-    fn opendir(&self, _: &Request, inode: INodeNo, _: OpenFlags, reply: ReplyOpen) {
-        match self.view.open_folder(node(inode)) {
-            Ok(opened) => reply.opened(FileHandle(opened.0), FopenFlags::empty()),
-            Err(error) => reply.error(self.errno(error)),
-        }
+    fn opendir(&self, request: &Request, inode: INodeNo, _: OpenFlags, reply: ReplyOpen) {
+        self.outbox.send(reply, self.view.open_folder(node(inode), caller(request)));
     }
 
     fn readdir(
         &self,
-        _: &Request,
+        request: &Request,
         inode: INodeNo,
         file: FileHandle,
         offset: u64,
-        mut reply: ReplyDirectory,
+        reply: ReplyDirectory,
     ) {
-        let entries = match self.view.read_folder(node(inode), handle(file), offset) {
-            Ok(entries) => entries,
-            Err(error) => return reply.error(self.errno(error)),
-        };
-        for (index, entry) in entries.iter().enumerate().skip(offset as usize) {
-            let is_full = reply.add(
-                INodeNo(entry.inode),
-                index as u64 + 1,
-                convert::file_type(entry.kind),
-                &entry.name,
-            );
-            if is_full {
-                break;
-            }
-        }
-        reply.ok();
+        let entries = self.view.read_folder(node(inode), handle(file), offset, caller(request));
+        self.outbox.send(reply, entries.map(|entries| (entries, offset)));
     }
 
     fn releasedir(
@@ -461,46 +445,29 @@ impl Filesystem for Adapter {
         _: OpenFlags,
         reply: ReplyEmpty,
     ) {
-        self.view.release(handle(file));
+        self.view.release_folder(handle(file));
         reply.ok();
     }
 
     fn fsyncdir(
         &self,
         _: &Request,
-        inode: INodeNo,
+        _: INodeNo,
         file: FileHandle,
         data_only: bool,
         reply: ReplyEmpty,
     ) {
-        self.send_empty(reply, self.view.sync(node(inode), handle(file), data_only));
+        let folder = self.view.folder(handle(file));
+        self.outbox.send(reply, folder.and_then(|folder| sync(folder.on_disk(), data_only)));
     }
 
     fn statfs(&self, _: &Request, _: INodeNo, reply: ReplyStatfs) {
-        match self.view.file_system() {
-            Ok(disk) => {
-                let (block, longest, fragment) =
-                    (disk.f_bsize as u32, disk.f_namemax as u32, disk.f_frsize as u32);
-                reply.statfs(
-                    disk.f_blocks,
-                    disk.f_bfree,
-                    disk.f_bavail,
-                    disk.f_files,
-                    disk.f_ffree,
-                    block,
-                    longest,
-                    fragment,
-                );
-            }
-            Err(error) => reply.error(self.errno(error)),
-        }
+        self.outbox.send(reply, self.view.file_system());
     }
 
-    fn access(&self, _: &Request, inode: INodeNo, mask: AccessFlags, reply: ReplyEmpty) {
-        self.send_empty(
-            reply,
-            self.view.check_access(node(inode), Access::from_bits_truncate(mask.bits() as _)),
-        );
+    fn access(&self, request: &Request, inode: INodeNo, mask: AccessFlags, reply: ReplyEmpty) {
+        let access = Access::from_bits_truncate(mask.bits() as _);
+        self.outbox.send(reply, self.view.check_access(node(inode), access, caller(request)));
     }
 
     fn getxattr(
@@ -508,22 +475,24 @@ impl Filesystem for Adapter {
         request: &Request,
         inode: INodeNo,
         name: &OsStr,
-        size: u32,
+        room: u32,
         reply: ReplyXattr,
     ) {
-        if name == HERALDS_PROOF && self.view.is_herald(&caller(request)) {
-            return reply.data(&[]);
-        }
-        self.send_extended(reply, inode, Some(name), size);
+        let value = match name == HERALDS_PROOF && self.view.knocks.is_herald(caller(request)) {
+            true => Ok(Vec::new()),
+            false => self.view.extended(node(inode), Some(name), caller(request)),
+        };
+        self.outbox.send(reply, value.map(|value| (value, room)));
     }
 
-    fn listxattr(&self, _: &Request, inode: INodeNo, size: u32, reply: ReplyXattr) {
-        self.send_extended(reply, inode, None, size);
+    fn listxattr(&self, request: &Request, inode: INodeNo, room: u32, reply: ReplyXattr) {
+        let names = self.view.extended(node(inode), None, caller(request));
+        self.outbox.send(reply, names.map(|names| (names, room)));
     }
 
     fn setxattr(
         &self,
-        _: &Request,
+        request: &Request,
         inode: INodeNo,
         name: &OsStr,
         value: &[u8],
@@ -531,17 +500,11 @@ impl Filesystem for Adapter {
         _: u32,
         reply: ReplyEmpty,
     ) {
-        self.send_empty(
-            reply,
-            self.view.set_extended(
-                node(inode),
-                name,
-                Some((value, XattrFlags::from_bits_retain(flags as u32))),
-            ),
-        );
+        let value = Some((value, XattrFlags::from_bits_retain(flags as u32)));
+        self.outbox.send(reply, self.view.set_extended(node(inode), name, value, caller(request)));
     }
 
-    fn removexattr(&self, _: &Request, inode: INodeNo, name: &OsStr, reply: ReplyEmpty) {
-        self.send_empty(reply, self.view.set_extended(node(inode), name, None));
+    fn removexattr(&self, request: &Request, inode: INodeNo, name: &OsStr, reply: ReplyEmpty) {
+        self.outbox.send(reply, self.view.set_extended(node(inode), name, None, caller(request)));
     }
 }

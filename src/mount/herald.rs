@@ -12,6 +12,7 @@ use std::thread;
 
 use parking_lot::Mutex;
 
+use super::knocking::can_knock;
 use super::table::{MountEntry, NAME};
 use crate::disk::reason;
 use crate::view::{Alerts, Knock, View};
@@ -33,6 +34,9 @@ pub struct Herald {
 
 impl Herald {
     pub fn start(view: Arc<View>, alerts: Arc<Alerts>, mount: MountEntry) -> io::Result<Arc<Self>> {
+        if !can_knock() {
+            view.daemon().add_problem("editors are not told of runs, because openat2 is missing; that needs Linux 5.6 or later");
+        }
         let herald = Arc::new(Self { view, mount, post: Mutex::new(Post::Vacant) });
         let served = herald.clone();
         thread::Builder::new().name("alerts".into()).spawn(move || served.pass_on(&alerts))?;
@@ -50,7 +54,7 @@ impl Herald {
         loop {
             let subjects = alerts.wait();
             let knocks: Vec<_> =
-                subjects.iter().flat_map(|subject| self.view.knocks_for(subject)).collect();
+                subjects.iter().flat_map(|subject| self.view.knocks.knocks_for(subject)).collect();
             if knocks.is_empty() {
                 continue;
             }
@@ -58,13 +62,13 @@ impl Herald {
             line = line
                 .and_then(|line| line.knock(&knocks))
                 .or_else(|_| self.appoint()?.knock(&knocks));
-            self.view.knocked(&knocks);
+            self.view.knocks.knocked(&knocks);
             if let Err(error) = &line
                 && !matches!(*self.post.lock(), Post::Abolished)
                 && !std::mem::replace(&mut has_complained, true)
             {
                 let cause = reason(error);
-                self.view.daemon.log.write(&format!("editors may miss changes, because the process that tells them has failed: {cause}"));
+                self.view.daemon().log.write(&format!("editors may miss changes, because the process that tells them has failed: {cause}"));
             }
         }
     }
@@ -95,7 +99,7 @@ impl Herald {
         if let Post::Taken(mut process) = leaving {
             let _ = process.kill().and_then(|()| process.wait());
         }
-        self.view.appoint_herald(if let Post::Taken(process) = &*post {
+        self.view.knocks.appoint_herald(if let Post::Taken(process) = &*post {
             Some(process.id())
         } else {
             None

@@ -19,6 +19,10 @@ use crate::view::HERALDS_PROOF;
 
 const PIN: OFlags = OFlags::PATH.union(OFlags::NOFOLLOW).union(OFlags::CLOEXEC);
 
+pub fn can_knock() -> bool {
+    openat2(CWD, "/", PIN, Mode::empty(), ResolveFlags::empty()).is_ok()
+}
+
 pub fn serve_as_herald(device: Device, mut mountpoint: PathBuf) -> io::Result<()> {
     let _ = fs::write("/proc/self/comm", "esofsd-herald");
     let mut root = None;

@@ -1,14 +1,16 @@
 //! FUSE. This translates requests and replies, and decides nothing.
 
-mod caller;
 mod convert;
+mod detach;
 mod filesystem;
 mod herald;
 mod knocking;
+mod replies;
 mod session;
 mod table;
 mod waiting;
 
+pub use detach::{DetachError, Obstacle, detach};
 pub use knocking::serve_as_herald;
 pub use session::{Mount, MountError};
-pub use table::{Device, MountEntry, detach, mounts};
+pub use table::{Device, MountEntry, mounts};

@@ -1,20 +1,22 @@
 //! A mount from its start to its end.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::mpsc::{self, Receiver};
+use std::sync::{Arc, OnceLock};
 use std::{io, thread};
 
 use fuser::{Config, INodeNo, MountOption, Notifier, Session};
 
+use super::detach::{DetachError, Obstacle, detach};
 use super::filesystem::Adapter;
 use super::herald::Herald;
-use super::table::{NAME, detach, mounts};
-use crate::daemon::{self, Capacity, Daemon, StartError};
+use super::table::{MountEntry, NAME, mounts};
+use crate::daemon::{self, Capacity, Daemon, Polling, StartError};
 use crate::disk::{Dir, Meta, clear_umask, reason};
 use crate::run::StateDir;
-use crate::view::{Alerts, CacheKeeper, Invalidation, Nodes, View};
+use crate::source::printable;
+use crate::view::{Alerts, CacheKeeper, Housing, Invalidation, Nodes, View};
 
 const DEVICE: &str = "/dev/fuse";
 /// More than one, so that a slow `fsync` holds nobody else up.
@@ -26,21 +28,68 @@ pub enum MountError {
     Start(#[from] StartError),
     #[error("FUSE is not available: {0}")]
     NoFuse(String),
+    /// In fusermount3's own words.
+    #[error("{0}")]
+    Refused(String),
     #[error("{}", reason(.0))]
     Io(#[from] io::Error),
+}
+
+impl MountError {
+    fn of_session(error: io::Error) -> Self {
+        match error.kind() {
+            _ if error.raw_os_error().is_some() => Self::Io(error),
+            io::ErrorKind::NotFound => {
+                Self::NoFuse("mounting needs root or fusermount3, which is missing".into())
+            }
+            _ => {
+                let words = error.to_string().lines().collect::<Vec<_>>().join("; ");
+                let words = if words.is_empty() { "fusermount3 has failed" } else { &words };
+                Self::Refused(printable(words).into())
+            }
+        }
+    }
+}
+
+/// Where the mount is. Its path changes when a folder above is renamed.
+struct Place {
+    first_path: PathBuf,
+    entry: OnceLock<MountEntry>,
+    /// After somebody else's `umount`, its numbers may belong to another mount.
+    is_connected: AtomicBool,
+    quit: fn(),
+}
+
+impl Place {
+    fn entry(&self) -> Option<MountEntry> {
+        self.entry.get().filter(|_| self.is_connected.load(SeqCst))?.refreshed()
+    }
+}
+
+impl Housing for Place {
+    fn mountpoint(&self) -> PathBuf {
+        self.entry().map_or_else(|| self.first_path.clone(), |entry| entry.mountpoint)
+    }
+
+    fn quit(&self) {
+        (self.quit)();
+    }
 }
 
 pub struct Mount {
     daemon: Arc<Daemon>,
     herald: Option<Arc<Herald>>,
-    mountpoint: PathBuf,
-    /// After somebody else's `umount`, the path may belong to another mount.
-    is_connected: Arc<AtomicBool>,
+    place: Arc<Place>,
 }
 
 impl Mount {
     /// Both paths are absolute. `quit` is called when the mount has gone, or is asked to.
-    pub fn start(source: &Path, mountpoint: &Path, quit: fn()) -> Result<Self, MountError> {
+    pub fn start(
+        source: &Path,
+        mountpoint: &Path,
+        polling: Polling,
+        quit: fn(),
+    ) -> Result<Self, MountError> {
         let unusable =
             |error| MountError::NoFuse(format!("cannot open {DEVICE}: {}", reason(&error)));
         std::fs::File::options().read(true).write(true).open(DEVICE).map_err(unusable)?;
@@ -50,62 +99,55 @@ impl Mount {
         let (invalidate, invalidations) = mpsc::channel();
         let nodes = Nodes::new(Meta::of(Dir::open(source)?)?.stamp.identity, invalidate);
         let alerts = Arc::new(Alerts::default());
-        let daemon = daemon::start(
-            source.into(),
-            state,
-            Capacity::default(),
-            Arc::new(CacheKeeper { nodes: nodes.clone(), alerts: alerts.clone() }),
-        )?;
-        let view = Arc::new(View::new(daemon.clone(), nodes, mountpoint.into(), quit));
-        let adapter = Adapter::new(view.clone())?;
+        let keeper = Arc::new(CacheKeeper { nodes: nodes.clone(), alerts: alerts.clone() });
+        let daemon = daemon::start(source.into(), state, Capacity::default(), polling, keeper)?;
+        let (first_path, is_connected) = (mountpoint.into(), AtomicBool::new(true));
+        let place = Arc::new(Place { first_path, entry: OnceLock::new(), is_connected, quit });
+        let view = Arc::new(View::new(daemon.clone(), nodes, place.clone())?);
 
         let mut config = Config::default();
         config.mount_options =
             vec![MountOption::FSName(NAME.into()), MountOption::Subtype(NAME.into())];
         config.n_threads = Some(THREADS);
-        let session =
-            Session::new(adapter, mountpoint, &config).map_err(|error| match error.kind() {
-                io::ErrorKind::NotFound => MountError::NoFuse(
-                    "mounting needs root or fusermount3, which is missing".into(),
-                ),
-                _ => MountError::NoFuse(reason(&error).trim_end_matches("\\n").into()),
-            })?;
+        let session = Session::new(Adapter::new(view.clone())?, mountpoint, &config)
+            .map_err(MountError::of_session)?;
+        let listed = mounts()?.into_iter().rfind(|mount| mount.mountpoint == mountpoint);
+        let listed = listed.map(|entry| place.entry.get_or_init(|| entry).clone());
 
         let notifier = session.notifier();
         thread::Builder::new()
             .name("invalidate".into())
             .spawn(move || tell_kernel(&notifier, invalidations))?;
-        let is_connected = Arc::new(AtomicBool::new(true));
-        let connection = is_connected.clone();
+        let served = place.clone();
         thread::Builder::new().name("session".into()).spawn(move || {
             // After an error the mount is still there, and has to be detached.
-            connection.store(session.run().is_err(), SeqCst);
-            quit();
+            served.is_connected.store(session.run().is_err(), SeqCst);
+            served.quit();
         })?;
-        let listed = mounts()?.into_iter().rfind(|mount| mount.mountpoint == mountpoint);
         let herald = listed.map(|mount| Herald::start(view, alerts, mount)).transpose()?;
         daemon.log.write(&format!("mounted {} at {}", source.display(), mountpoint.display()));
-        Ok(Self { daemon, herald, mountpoint: mountpoint.into(), is_connected })
+        Ok(Self { daemon, herald, place })
     }
 
     pub fn problems(&self) -> Vec<String> {
         self.daemon.problems()
     }
 
+    /// Why it has to go on for now, if it has. The log says so too.
+    pub fn reason_to_stay(&self) -> Option<String> {
+        let entry = self.place.entry()?;
+        let (place, obstacle) = (entry.mountpoint.display(), Obstacle::to(&entry)?);
+        let reason = format!("{place} stays mounted, because {obstacle}; {}", Obstacle::REMEDY);
+        self.daemon.log.write(&reason);
+        Some(reason)
+    }
+
     /// Whoever is still inside loses the connection when the process ends.
-    pub fn stop(self) -> io::Result<()> {
+    pub fn stop(self) -> Result<(), DetachError> {
         self.herald.iter().for_each(|herald| herald.stop());
         self.daemon.shut_down();
-        self.daemon.log.write(&format!("unmounted {}", self.mountpoint.display()));
-        let is_listed = || {
-            mounts()
-                .is_ok_and(|mounts| mounts.iter().any(|mount| mount.mountpoint == self.mountpoint))
-        };
-        if self.is_connected.load(SeqCst) && is_listed() {
-            detach(&self.mountpoint)
-        } else {
-            Ok(())
-        }
+        self.daemon.log.write(&format!("unmounted {}", self.place.mountpoint().display()));
+        self.place.entry().map_or(Ok(()), |entry| detach(&entry))
     }
 }
 

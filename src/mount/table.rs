@@ -3,13 +3,9 @@
 use std::ffi::OsString;
 use std::num::ParseIntError;
 use std::os::unix::ffi::OsStringExt;
-use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::path::PathBuf;
 use std::str::FromStr;
 use std::{fmt, fs, io};
-
-use rustix::io::Errno;
-use rustix::mount::{UnmountFlags, unmount};
 
 /// The source and subtype under which our mounts are listed.
 pub(super) const NAME: &str = "esofsd";
@@ -19,8 +15,28 @@ pub struct MountEntry {
     pub mountpoint: PathBuf,
     /// The user who mounted it, and who alone can enter.
     pub owner: Option<u32>,
-    /// It stays with the mount when a folder above is renamed.
     pub device: Device,
+    pub(super) id: u32,
+    /// The mount that it lies on.
+    pub(super) parent: u32,
+    /// The name of its file system.
+    pub(super) kind: String,
+    source: PathBuf,
+}
+
+impl MountEntry {
+    /// As it is now, since a folder above may have been renamed. `None` once it has gone.
+    pub fn refreshed(&self) -> Option<Self> {
+        all_mounts().ok()?.into_iter().find(|other| other.is(self))
+    }
+
+    pub(super) fn is(&self, other: &Self) -> bool {
+        (self.id, self.device) == (other.id, other.device) && self.kind == other.kind
+    }
+
+    fn is_ours(&self) -> bool {
+        self.source.as_os_str() == NAME && self.kind.starts_with("fuse")
+    }
 }
 
 /// Written as `MAJOR:MINOR`.
@@ -44,28 +60,33 @@ impl fmt::Display for Device {
 
 /// All of esofsd's mounts, dead or alive. This touches none of them.
 pub fn mounts() -> io::Result<Vec<MountEntry>> {
+    Ok(all_mounts()?.into_iter().filter(MountEntry::is_ours).collect())
+}
+
+/// Of any file system.
+pub(super) fn all_mounts() -> io::Result<Vec<MountEntry>> {
     Ok(fs::read("/proc/self/mountinfo")?.split(|&byte| byte == b'\n').filter_map(parse).collect())
 }
 
-fn parse(line: &[u8]) -> Option<MountEntry> {
+pub(super) fn parse(line: &[u8]) -> Option<MountEntry> {
     let fields: Vec<_> = line.split(|&byte| byte == b' ').collect();
-    let [_, _, device, _, mountpoint, .., b"-", kind, source, options] = *fields else {
+    let [id, parent, device, _, mountpoint, .., b"-", kind, source, options] = *fields else {
         return None;
     };
-    let device = str::from_utf8(device).ok()?.parse().ok()?;
-    let owner = || {
-        str::from_utf8(options)
-            .ok()?
-            .split(',')
-            .find_map(|option| option.strip_prefix("user_id="))?
-            .parse()
-            .ok()
-    };
-    (source == NAME.as_bytes() && kind.starts_with(b"fuse")).then(|| MountEntry {
+    let mut options = options.split(|&byte| byte == b',');
+    Some(MountEntry {
+        id: value(id)?,
+        parent: value(parent)?,
+        device: value(device)?,
         mountpoint: unescape(mountpoint),
-        owner: owner(),
-        device,
+        owner: options.find_map(|option| value(option.strip_prefix(b"user_id=")?)),
+        kind: value(kind)?,
+        source: unescape(source),
     })
+}
+
+fn value<T: FromStr>(field: &[u8]) -> Option<T> {
+    String::from_utf8_lossy(field).parse().ok()
 }
 
 /// The kernel writes blanks and backslashes in octal, as `\040`.
@@ -82,23 +103,6 @@ fn unescape(mut field: &[u8]) -> PathBuf {
     OsString::from_vec(path).into()
 }
 
-/// Takes a mount out of the tree at once, even if it is dead or somebody is inside.
-pub fn detach(mountpoint: &Path) -> io::Result<()> {
-    match unmount(mountpoint, UnmountFlags::DETACH | UnmountFlags::NOFOLLOW) {
-        Err(Errno::PERM) => {}
-        result => return Ok(result?),
-    }
-    let run = |helper| Command::new(helper).args(["-u", "-z", "--"]).arg(mountpoint).output();
-    let output = run("fusermount3")
-        .or_else(|_| run("fusermount"))
-        .map_err(|_| io::Error::other("fusermount3 is missing; install fuse3"))?;
-    if output.status.success() {
-        Ok(())
-    } else {
-        Err(io::Error::other(String::from_utf8_lossy(output.stderr.trim_ascii())))
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::parse;
@@ -110,6 +114,7 @@ mod tests {
                 .unwrap();
         assert_eq!((entry.mountpoint.to_str().unwrap(), entry.owner), (r"/a b\c", Some(7)));
         assert_eq!(entry.device.to_string(), "0:52");
-        assert_eq!(parse(b"9 1 0:52 / /a rw - fuse.sshfs sshfs rw"), None);
+        assert!(entry.is_ours());
+        assert!(!parse(b"9 1 0:52 / /a rw - fuse.sshfs sshfs rw").unwrap().is_ours());
     }
 }

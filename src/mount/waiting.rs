@@ -1,4 +1,4 @@
-//! Replies that wait for a run. No FUSE thread waits with them: the run's own
+//! Replies that wait, for a run or for a lease. No FUSE thread waits with them: the run's own
 //! thread answers when it has something.
 //!
 //! fuser does not pass interrupts on, and the kernel will not even kill a process
@@ -9,12 +9,12 @@ use std::task::Poll;
 use std::time::{Duration, Instant};
 use std::{io, thread};
 
-use fuser::{Errno, FileHandle, FopenFlags, ReplyData, ReplyOpen, ReplyWrite};
+use fuser::{Errno, ReplyData, ReplyOpen, ReplyWrite};
 use parking_lot::{Condvar, Mutex};
 
-use super::caller::Thread;
+use super::replies::Answer;
 use crate::daemon::{Listener, Run};
-use crate::view::Tap;
+use crate::view::{Caller, Opened, Stream};
 
 const PATROL: Duration = Duration::from_millis(25);
 /// How long an `open` waits for a quick run, so that the file has its size.
@@ -24,8 +24,8 @@ const COMMAND_WAITS: Duration = Duration::from_secs(1);
 const UNSEEN_READER_WAITS: Duration = Duration::from_secs(1);
 
 pub enum Reply {
-    Open(ReplyOpen, FileHandle, FopenFlags),
-    Read(ReplyData, Arc<Tap>, u64, usize),
+    Open(ReplyOpen, Opened),
+    Read(ReplyData, Arc<dyn Stream>, u64, usize),
     Command(ReplyWrite, u32),
 }
 
@@ -33,9 +33,9 @@ impl Reply {
     /// Gives itself back if there is nothing to say yet.
     fn try_send(self, run: &Run) -> Option<Self> {
         match self {
-            Self::Read(reply, tap, offset, size) => match tap.read(offset, size) {
+            Self::Read(reply, stream, offset, size) => match stream.poll(offset, size) {
                 Poll::Ready(bytes) => reply.data(&bytes),
-                Poll::Pending => return Some(Self::Read(reply, tap, offset, size)),
+                Poll::Pending => return Some(Self::Read(reply, stream, offset, size)),
             },
             _ if run.is_at_rest() => self.give_up(),
             _ => return Some(self),
@@ -45,7 +45,7 @@ impl Reply {
 
     fn give_up(self) {
         match self {
-            Self::Open(reply, handle, flags) => reply.opened(handle, flags),
+            Self::Open(reply, opened) => reply.give(opened),
             Self::Command(reply, count) => reply.written(count),
             Self::Read(reply, ..) => reply.error(Errno::EINTR),
         }
@@ -54,7 +54,7 @@ impl Reply {
 
 struct Waiter {
     run: Arc<Run>,
-    caller: Thread,
+    caller: Caller,
     since: Instant,
     reply: Mutex<Option<Reply>>,
 }
@@ -75,7 +75,9 @@ impl Waiter {
         let is_over = |reply: &mut Reply| match reply {
             Reply::Open(..) => waited >= OPEN_WAITS,
             Reply::Command(..) => waited >= COMMAND_WAITS,
-            Reply::Read(..) => self.caller.is_signalled().unwrap_or(waited >= UNSEEN_READER_WAITS),
+            Reply::Read(..) => {
+                self.caller.is_interrupted().unwrap_or(waited >= UNSEEN_READER_WAITS)
+            }
         };
         if let Some(reply) = reply.take_if(is_over) {
             reply.give_up();
@@ -84,9 +86,12 @@ impl Waiter {
     }
 }
 
+/// Is called on each round, and gives whether it still waits.
+type Attempt = Box<dyn FnMut() -> bool + Send>;
+
 #[derive(Default)]
 pub struct WaitingRoom {
-    waiters: Mutex<Vec<Arc<Waiter>>>,
+    waiters: Mutex<Vec<Attempt>>,
     occupied: Condvar,
 }
 
@@ -98,12 +103,17 @@ impl WaitingRoom {
         Ok(room)
     }
 
-    pub fn send_when_ready(&self, reply: Reply, run: Arc<Run>, caller: Thread) {
+    pub fn send_when_ready(&self, reply: Reply, run: Arc<Run>, caller: Caller) {
         let Some(reply) = reply.try_send(&run) else { return };
         let waiter =
             Arc::new(Waiter { run, caller, since: Instant::now(), reply: Mutex::new(Some(reply)) });
-        self.waiters.lock().push(waiter.clone());
-        waiter.progressed();
+        waiter.clone().progressed();
+        self.keep_trying(move || waiter.patrol());
+    }
+
+    /// Until it gives false.
+    pub fn keep_trying(&self, attempt: impl FnMut() -> bool + Send + 'static) {
+        self.waiters.lock().push(Box::new(attempt));
         self.occupied.notify_one();
     }
 
@@ -112,7 +122,7 @@ impl WaitingRoom {
             self.occupied.wait_while(&mut self.waiters.lock(), |waiters| waiters.is_empty());
             thread::sleep(PATROL);
             let mut waiters = std::mem::take(&mut *self.waiters.lock());
-            waiters.retain(|waiter| waiter.patrol());
+            waiters.retain_mut(|attempt| attempt());
             self.waiters.lock().extend(waiters);
         }
     }

@@ -30,7 +30,7 @@ impl Shape {
 
 /// The recent ones, and those before them.
 #[derive(Default)]
-pub(super) struct Echoes(Mutex<[HashMap<Name, Shape>; 2]>);
+pub struct Echoes(Mutex<[HashMap<Name, Shape>; 2]>);
 
 impl Echoes {
     /// The entry's watchers know it as `entry`. Gives whether they did so before.

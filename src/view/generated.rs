@@ -3,10 +3,11 @@
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
+use std::time::SystemTime;
 
 use super::NodeId;
 use super::line_names::LineName;
-use crate::disk::Kind;
+use crate::disk::{Kind, Meta, Stamp};
 
 pub const HIDDEN_FOLDER: &str = ".esofs";
 pub const OUT: &str = "out";
@@ -34,6 +35,11 @@ impl Scope {
             Some(file) => Some(OsStr::from_bytes(file).into()),
         };
         Some(Self { folder, file })
+    }
+
+    /// What this name in the hidden folder of `folder` would stand for.
+    pub fn of_target(folder: NodeId, name: &OsStr) -> Self {
+        Self { folder, file: (name != OUT).then(|| name.into()) }
     }
 
     pub fn link_name(&self) -> OsString {
@@ -141,5 +147,36 @@ impl Generated {
 
     pub fn is_writable(&self) -> bool {
         self.permissions() & 0o200 != 0
+    }
+
+    /// Without the size and time of a file in `out/`, which take a look at the run.
+    pub fn meta(&self, Template(template): Template) -> Meta {
+        let size = self.link_target().map_or(0, |target| target.as_os_str().len());
+        Meta {
+            stamp: Stamp { size: size as u64, ..template.stamp },
+            kind: self.kind(),
+            permissions: self.permissions(),
+            ..template
+        }
+    }
+}
+
+/// What all generated entries have in common.
+#[derive(Clone, Copy)]
+pub struct Template(pub Meta);
+
+impl Template {
+    pub fn beside(root: Meta) -> Self {
+        let now = SystemTime::now();
+        Self(Meta {
+            stamp: Stamp { size: 0, modified: now, changed: now, ..root.stamp },
+            links: 1,
+            owner: rustix::process::geteuid().as_raw(),
+            group: rustix::process::getegid().as_raw(),
+            blocks: 0,
+            accessed: now,
+            born: Some(now),
+            ..root
+        })
     }
 }

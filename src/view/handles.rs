@@ -1,107 +1,135 @@
-//! Open files and folders.
+//! Open files. Each room has its own kinds, and the rest of the view sees only [`Handle`].
 
 use std::collections::HashMap;
+use std::fs::File;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::task::Poll;
 
 use parking_lot::Mutex;
 use rustix::io::Errno;
 
-use super::log_file::LogFile;
-use super::nodes::OpenFile;
-use super::streams::{Inlet, Tap};
-use super::{NodeId, Result};
-use crate::daemon::{Follower, Run};
-use crate::disk::Entry;
+use super::{Caching, HandleId, Opened, Result};
+use crate::daemon::Run;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct HandleId(pub u64);
+/// Bytes that a run has yet to give.
+pub trait Stream: Send + Sync {
+    fn run(&self) -> &Arc<Run>;
 
-/// What the kernel may do with a file's pages.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Caching {
-    /// Every read and write comes to us, whatever the size says.
-    None,
-    FromNowOn,
-    /// The file is as it was when it was last opened.
-    KeepPages,
-}
-
-pub struct Opened {
-    pub handle: HandleId,
-    pub caching: Caching,
-    pub wants_flush: bool,
-    /// A run that is worth a moment's wait, since the file's size is known once it ends.
-    pub starting: Option<Arc<Run>>,
+    fn poll(&self, offset: u64, size: usize) -> Poll<Vec<u8>>;
 }
 
 pub enum Reading {
     Bytes(Vec<u8>),
-    /// The bytes may not be there yet.
-    Tap(Arc<Tap>),
+    Awaited(Arc<dyn Stream>),
 }
 
-#[derive(Clone)]
-pub(super) enum Handle {
-    Real(Arc<OpenFile>),
-    Folder(Arc<Vec<Entry>>),
-    Tap(Arc<Tap>),
-    Log(Arc<LogFile>),
-    Text(Arc<[u8]>),
-    MountInfo(Arc<[u8]>),
-    Follower(Arc<Follower>),
-    Stdin(Arc<Inlet>),
-    Ctl(Arc<Inlet>),
-    Line,
+#[derive(Clone, Copy)]
+pub struct Writing<'a> {
+    /// `None` for an append.
+    pub offset: Option<u64>,
+    pub bytes: &'a [u8],
 }
 
-#[derive(Default)]
-pub(super) struct Handles {
+pub struct Written {
+    pub count: usize,
+    /// A run that the write should bring to rest.
+    pub resting: Option<Arc<Run>>,
+}
+
+impl Writing<'_> {
+    pub(super) fn whole(self) -> Written {
+        Written { count: self.bytes.len(), resting: None }
+    }
+}
+
+pub type Waker = Box<dyn FnOnce() + Send>;
+
+pub trait Handle: Send + Sync {
+    fn read(self: Arc<Self>, _offset: u64, _size: usize) -> Result<Reading> {
+        Ok(Reading::Bytes(Vec::new()))
+    }
+
+    fn write(&self, _: Writing) -> Result<Written> {
+        Err(Errno::INVAL.into())
+    }
+
+    /// Whether a read is worth trying, as it always is on a plain file. If not, the waker is called
+    /// once it is.
+    fn is_readable(&self, _: Waker) -> bool {
+        true
+    }
+
+    /// Comes with every `close`, and before it returns, if it was asked for.
+    fn flush(&self) -> Result<()> {
+        Ok(())
+    }
+
+    /// Comes once, some time after the last `close`.
+    fn release(&self) {}
+
+    /// The file or folder underneath.
+    fn on_disk(&self) -> Option<&File> {
+        None
+    }
+}
+
+/// A text that is settled when it is opened.
+pub(super) struct Text(pub Vec<u8>);
+
+impl Handle for Text {
+    fn read(self: Arc<Self>, offset: u64, size: usize) -> Result<Reading> {
+        Ok(Reading::Bytes(slice(&self.0, offset, size)))
+    }
+}
+
+pub(super) fn slice(bytes: &[u8], offset: u64, size: usize) -> Vec<u8> {
+    let rest = bytes.get(offset as usize..).unwrap_or_default();
+    rest[..rest.len().min(size)].into()
+}
+
+/// What a room gives for an `open`. It becomes [`Opened`] when the handle has its number.
+pub(super) struct Opening {
+    pub handle: Arc<dyn Handle>,
+    pub caching: Caching,
+    pub wants_flush: bool,
+    pub starting: Option<Arc<Run>>,
+}
+
+impl Opening {
+    pub fn uncached(handle: Arc<dyn Handle>) -> Self {
+        Self { handle, caching: Caching::None, wants_flush: false, starting: None }
+    }
+}
+
+/// Numbers whatever is open.
+pub(super) struct Handles<T: ?Sized> {
     last: AtomicU64,
-    open: Mutex<HashMap<HandleId, (NodeId, Handle)>>,
+    open: Mutex<HashMap<HandleId, Arc<T>>>,
 }
 
-impl Handles {
-    pub fn add(&self, node: NodeId, handle: Handle) -> HandleId {
+impl<T: ?Sized> Handles<T> {
+    pub fn new() -> Self {
+        Self { last: AtomicU64::new(0), open: Mutex::default() }
+    }
+
+    pub fn add(&self, handle: Arc<T>) -> HandleId {
         let id = HandleId(self.last.fetch_add(1, Relaxed) + 1);
-        self.open.lock().insert(id, (node, handle));
+        self.open.lock().insert(id, handle);
         id
     }
 
-    pub fn replace(&self, id: HandleId, node: NodeId, handle: Handle) {
-        self.open.lock().insert(id, (node, handle));
+    pub fn get(&self, id: HandleId) -> Result<Arc<T>> {
+        Ok(self.open.lock().get(&id).ok_or(Errno::BADF)?.clone())
     }
 
-    pub fn remove(&self, id: HandleId) -> Option<(NodeId, Handle)> {
+    pub fn remove(&self, id: HandleId) -> Option<Arc<T>> {
         self.open.lock().remove(&id)
     }
+}
 
-    pub fn get(&self, id: HandleId) -> Result<Handle> {
-        Ok(self.open.lock().get(&id).ok_or(Errno::BADF)?.1.clone())
-    }
-
-    pub fn open_on(&self, node: NodeId) -> Vec<Handle> {
-        self.open
-            .lock()
-            .values()
-            .filter(|(id, _)| *id == node)
-            .map(|(_, handle)| handle.clone())
-            .collect()
-    }
-
-    /// The runs that `node` is open on.
-    pub fn runs_of(&self, node: NodeId) -> Vec<Arc<Run>> {
-        let runs = self.open_on(node).into_iter().filter_map(|handle| match handle {
-            Handle::Tap(tap) => Some(tap.run.clone()),
-            _ => None,
-        });
-        runs.collect()
-    }
-
-    pub fn log_on(&self, node: NodeId) -> Option<Arc<LogFile>> {
-        self.open_on(node).into_iter().find_map(|handle| match handle {
-            Handle::Log(log) => Some(log),
-            _ => None,
-        })
+impl Handles<dyn Handle> {
+    pub fn admit(&self, Opening { handle, caching, wants_flush, starting }: Opening) -> Opened {
+        Opened { handle: self.add(handle), caching, wants_flush, starting }
     }
 }

@@ -1,96 +1,132 @@
 //! The generated links `out` and `NAME.d`.
 //!
-//! Tools that copy or remove a tree list it first and act later, so a link has to
-//! behave like a real one for a while, even though nothing of it is stored.
+//! Nothing of a link is stored, yet tools expect it to stay until they remove it, and then to be gone.
+//! So whether one is there depends on who asks, and on what they have done before.
 
-use std::path::Path;
+use std::collections::HashSet;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use rustix::io::Errno;
+
+use super::backing::{Backing, Folder};
 use super::generated::Scope;
 use super::line_names::LONGEST_NAME;
-use super::link_memory::Mark;
-use super::real::Folder;
-use super::{Caller, NodeId, View};
+use super::nodes::{LinkMemory, Purpose, Removal};
+use super::{Caller, NodeId, Result};
+use crate::disk::{Entry, Kind};
 
-/// How long a link outlives its program, for a tool that has listed or made it.
-const LINGERS: Duration = Duration::from_secs(30);
-/// How long a removed link stays away, if its folder does not change.
+/// At most. A lookup does not say whether it is for `echo > out` or for `cat out/stdout`, so nothing
+/// tells us that no real entry is going to come.
 const STAYS_AWAY: Duration = Duration::from_secs(2);
+/// GNU cp and rm go by inode number, and must come to the links before the programs.
+const LISTED_INODE: u64 = 1;
 
-impl View {
-    fn mark(&self, link: &Scope) -> Option<Mark> {
-        let (mark, since) = *self.nodes.lock().real(link.folder)?.links.0.get(&link.file)?;
-        let lasts = if let Mark::Promised = mark { LINGERS } else { STAYS_AWAY };
-        (since.elapsed() < lasts).then_some(mark)
-    }
+pub(super) struct Links(pub Arc<Backing>);
 
-    fn set_mark(&self, link: &Scope, mark: Mark) {
-        if let Some(folder) = self.nodes.lock().real(link.folder) {
-            folder.links.0.insert(link.file.clone(), (mark, Instant::now()));
-        }
-    }
-
-    fn is_removed(&self, link: &Scope, folder: &Path) -> bool {
-        let Some(Mark::Removed(revision)) = self.mark(link) else { return false };
-        self.daemon.catch_up();
-        self.daemon.revision(folder) == revision
-    }
-
+impl Links {
     /// Given that no real entry has its name.
-    pub(super) fn has_link(&self, link: &Scope, folder: &Path) -> bool {
-        matches!(self.mark(link), Some(Mark::Promised))
-            || (!self.is_removed(link, folder) && self.has_program(link, folder))
+    pub fn exists(&self, link: &Scope, folder: &Folder, caller: Caller) -> bool {
+        !self.is_away(link, folder, caller)
+            && (self.0.has_program(link, &folder.path) || self.is_promised(link, caller))
     }
 
     /// Not to one who may be about to make a real entry of that name. unzip looks before it does.
-    pub(super) fn shows_link(&self, link: &Scope, folder: &Folder, caller: &dyn Caller) -> bool {
+    pub fn shows(&self, link: &Scope, folder: &Folder, caller: Caller) -> bool {
         let is_unasked_for = || {
-            !matches!(self.mark(link), Some(Mark::Promised))
-                && self.daemon.evidence.is_filling(caller.process(), folder.identity)
+            self.0.daemon.evidence.is_filling(caller.0, folder.identity)
+                && !self.is_promised(link, caller)
         };
-        self.has_link(link, &folder.path) && !is_unasked_for() && !caller.is_creating()
+        self.exists(link, folder, caller) && !is_unasked_for() && !caller.is_creating()
     }
 
-    pub(super) fn remove_link(&self, link: &Scope, folder: &Path) {
-        self.daemon.catch_up();
-        self.set_mark(link, Mark::Removed(self.daemon.revision(folder)));
+    /// For one whose name the kernel has remembered.
+    pub fn is_still_there(&self, link: &Scope, caller: Caller) -> Result<bool> {
+        let folder = self.0.folder(link.folder)?;
+        Ok(folder.dir.meta(link.link_name())?.is_none() && self.exists(link, &folder, caller))
     }
 
-    pub(super) fn recreate_link(&self, link: &Scope) {
-        self.set_mark(link, Mark::Promised);
-    }
-
-    /// The folder's current program, if it has one, and each of its text programs.
-    pub(super) fn scopes(&self, id: NodeId, folder: &Path) -> Vec<Scope> {
-        let catalog = &self.daemon.catalog;
-        let settings = catalog.settings(folder);
-        let programs = catalog.programs(folder, &settings);
-        let current = catalog.has_current(folder, &settings).then_some(None);
-        let files = programs
-            .iter()
-            .filter_map(|address| address.program.file())
-            .map(|file| Some(file.into()));
-        current.into_iter().chain(files).map(|file| Scope { folder: id, file }).collect()
-    }
-
-    /// The links that a listing of the folder shows, unless real entries have their names.
-    pub(super) fn links_to_list(&self, id: NodeId, folder: &Path) -> Vec<Scope> {
-        let mut links = if self.daemon.catalog.settings(folder).links {
-            self.scopes(id, folder)
-        } else {
-            Vec::new()
-        };
-        links.retain(|link| {
-            link.link_name().len() <= LONGEST_NAME && !self.is_removed(link, folder)
-        });
-        if let Some(folder) = self.nodes.lock().real(id) {
-            folder.links.0.retain(|_, (mark, since)| {
-                matches!(mark, Mark::Removed(_)) && since.elapsed() < STAYS_AWAY
+    /// Those whose names none of the `real` entries has.
+    pub fn list(&self, folder: &Folder, real: &[Entry], caller: Caller) -> Vec<Entry> {
+        let are_listed = self.0.daemon.catalog.settings(&folder.path).links;
+        let mut links = if are_listed { self.0.scopes(folder) } else { Vec::new() };
+        if !links.is_empty() {
+            let taken: HashSet<_> = real.iter().map(|entry| &entry.name).collect();
+            links.retain(|link| {
+                let name = link.link_name();
+                name.len() <= LONGEST_NAME
+                    && !taken.contains(&name)
+                    && !self.is_away(link, folder, caller)
             });
-            folder.links.0.extend(
-                links.iter().map(|link| (link.file.clone(), (Mark::Promised, Instant::now()))),
-            );
         }
-        links
+        let (job, shown) = (caller.job(), links.iter().map(|link| link.file.clone()).collect());
+        self.recall(folder.id, |memory| memory.listed(caller, job, shown));
+        let entry = |link: &Scope| Entry {
+            name: link.link_name(),
+            kind: Kind::Symlink,
+            inode: LISTED_INODE,
+        };
+        links.iter().map(entry).collect()
+    }
+
+    pub fn remove(&self, link: &Scope, folder: &Folder, caller: Caller) -> Result<()> {
+        if !self.exists(link, folder, caller) {
+            return Err(Errno::NOENT.into());
+        }
+        let (by, revision) = (caller.process(), self.revision(folder));
+        let listers = self.recall(folder.id, |memory| memory.listers());
+        let has_found_it =
+            listers.iter().any(|lister| lister.process() == by) || caller.is_handed_names();
+        self.recall(folder.id, |memory| {
+            memory.withdraw(&link.file);
+            memory.removals.retain(|_, earlier| earlier.time.elapsed() < STAYS_AWAY);
+            memory.removals.remove(&link.file);
+            // Nobody makes room for several at once.
+            let mut purpose = if has_found_it { Purpose::Sweep } else { Purpose::MakingRoom };
+            for earlier in memory.removals.values_mut().filter(|earlier| earlier.by == by) {
+                (earlier.purpose, purpose) = (Purpose::Sweep, Purpose::Sweep);
+            }
+            let removal = Removal { by, purpose, revision, time: Instant::now() };
+            memory.removals.insert(link.file.clone(), removal);
+        });
+        Ok(())
+    }
+
+    /// As a copier does, which may bring the program only later.
+    pub fn make(&self, link: &Scope, caller: Caller) {
+        let job = caller.job();
+        self.recall(link.folder, |memory| memory.made(job, link.file.clone()));
+    }
+
+    /// Somebody is creating a file where the link leads. If that is only because the link has
+    /// outlived its program, it goes, and this is true.
+    pub fn give_way(&self, link: &Scope, caller: Caller) -> bool {
+        let is_in_the_way = self.is_promised(link, caller);
+        self.recall(link.folder, |memory| memory.withdraw(&link.file));
+        is_in_the_way
+    }
+
+    /// A sweep has taken it away only from the sweeper.
+    fn is_away(&self, link: &Scope, folder: &Folder, caller: Caller) -> bool {
+        let removal = self.recall(folder.id, |memory| memory.removals.get(&link.file).copied());
+        let Some(Removal { by, purpose, revision, time }) = removal else { return false };
+        time.elapsed() < STAYS_AWAY
+            && (purpose == Purpose::MakingRoom || by.is_none_or(|sweeper| caller.acts_for(sweeper)))
+            && self.revision(folder) == revision
+    }
+
+    /// In `rm *` the shell lists and another process acts, so a promise holds for the whole session.
+    fn is_promised(&self, link: &Scope, caller: Caller) -> bool {
+        let jobs = self.recall(link.folder, |memory| memory.promisees(&link.file));
+        jobs.iter().any(|job| job.session == caller.job().session && !job.is_over())
+    }
+
+    fn revision(&self, folder: &Folder) -> u64 {
+        self.0.daemon.catch_up();
+        self.0.daemon.revision(&folder.path)
+    }
+
+    fn recall<T: Default>(&self, folder: NodeId, visit: impl FnOnce(&mut LinkMemory) -> T) -> T {
+        self.0.nodes.lock().real(folder).map(|real| visit(&mut real.links)).unwrap_or_default()
     }
 }

@@ -14,22 +14,25 @@ use rustix::io::Errno;
 use tempfile::TempDir;
 
 use super::line_names::{LONGEST_NAME, LineName, split};
-use super::{CacheKeeper, Caller, Invalidation, NewEntry, NodeId, Nodes, Result, View};
-use crate::daemon::{self, Capacity};
+use super::{
+    CacheKeeper, Caller, Housing, Invalidation, NewEntry, NewMode, NodeId, Nodes, Result, View,
+};
+use crate::daemon::{self, Capacity, Polling};
 use crate::disk::{Dir, Meta};
 use crate::lang::testing::seeded;
 use crate::run::StateDir;
 
-struct Someone;
+const SOMEONE: Caller = Caller::UNSEEN;
+const MODE: NewMode = NewMode { wanted: Mode::RWXU, umask: Mode::empty() };
 
-impl Caller for Someone {
-    fn process(&self) -> u32 {
-        1
+struct Unmounted;
+
+impl Housing for Unmounted {
+    fn mountpoint(&self) -> PathBuf {
+        PathBuf::new()
     }
 
-    fn is_creating(&self) -> bool {
-        false
-    }
+    fn quit(&self) {}
 }
 
 struct Rig {
@@ -49,13 +52,14 @@ impl Rig {
             Nodes::new(Meta::of(Dir::open(&source).unwrap()).unwrap().stamp.identity, sender);
         let state = Dir::open(folder.path()).map(|dir| StateDir { dir });
         let daemon = daemon::start(
-            source.clone(),
+            source,
             state,
             Capacity::default(),
+            Polling::Off,
             Arc::new(CacheKeeper { nodes: nodes.clone(), alerts: Arc::default() }),
         )
         .unwrap();
-        Self { folder, view: View::new(daemon, nodes, source, || ()), invalidations }
+        Self { folder, view: View::new(daemon, nodes, Arc::new(Unmounted)).unwrap(), invalidations }
     }
 
     fn path(&self, name: &str) -> PathBuf {
@@ -64,23 +68,20 @@ impl Rig {
 
     fn find(&self, path: &str) -> Result<NodeId> {
         path.split('/').try_fold(NodeId::ROOT, |parent, name| {
-            Ok(self.view.lookup(parent, OsStr::new(name), &Someone)?.attributes.id)
+            Ok(self.view.lookup((parent, OsStr::new(name)), SOMEONE)?.attributes.id)
         })
     }
 
     fn names(&self, folder: NodeId) -> Vec<String> {
-        self.view
-            .list(folder)
-            .unwrap()
-            .into_iter()
-            .skip(2)
-            .map(|entry| entry.name.into_string().unwrap())
-            .collect()
+        let handle = self.view.open_folder(folder, SOMEONE).unwrap();
+        let entries = self.view.read_folder(folder, handle, 0, SOMEONE).unwrap();
+        self.view.release_folder(handle);
+        entries[2..].iter().map(|entry| entry.name.to_str().unwrap().into()).collect()
     }
 
     fn touch(&self, folder: NodeId, name: &str) -> Result<()> {
         let (_, opened) =
-            self.view.create(folder, OsStr::new(name), Mode::RUSR, OFlags::WRONLY, &Someone)?;
+            self.view.create((folder, OsStr::new(name)), MODE, OFlags::WRONLY, SOMEONE)?;
         self.view.release(opened.handle);
         Ok(())
     }
@@ -88,7 +89,7 @@ impl Rig {
 
 impl Drop for Rig {
     fn drop(&mut self) {
-        self.view.daemon.shut_down();
+        self.view.daemon().shut_down();
     }
 }
 
@@ -97,9 +98,9 @@ fn a_node_lives_until_every_lookup_is_forgotten() {
     let rig = Rig::new();
     let [id, _, _] = [(); 3].map(|()| rig.find("esofs.yaml").unwrap());
     rig.view.forget(id, 2);
-    assert!(rig.view.attributes(id).is_ok());
+    assert!(rig.view.attributes(id, None, SOMEONE).is_ok());
     rig.view.forget(id, 1);
-    assert_eq!(rig.view.attributes(id).err().unwrap().errno, Errno::STALE);
+    assert_eq!(rig.view.attributes(id, None, SOMEONE).err().unwrap().errno, Errno::STALE);
     assert_eq!(rig.find("esofs.yaml").unwrap(), id);
 }
 
@@ -111,20 +112,17 @@ fn a_name_that_changed_behind_the_view_is_stale_and_the_kernel_is_told() {
     fs::File::open(rig.path("a")).unwrap().set_modified(std::time::UNIX_EPOCH).unwrap();
     let old = rig.find("a").unwrap();
     fs::rename(rig.path("b"), rig.path("a")).unwrap();
-    assert_eq!(rig.view.open(old, OFlags::RDONLY, &Someone).err().unwrap().errno, Errno::STALE);
+    assert_eq!(rig.view.open(old, OFlags::RDONLY, SOMEONE).err().unwrap().errno, Errno::STALE);
     assert_eq!(rig.invalidations.try_recv(), Ok(Invalidation::Name(NodeId::ROOT, "a".into())));
 }
 
 #[test]
 fn a_new_folder_never_passes_for_a_removed_one() {
     let rig = Rig::new();
-    let make = || {
-        rig.view
-            .make(NodeId::ROOT, OsStr::new("d"), NewEntry::Folder(Mode::RWXU), &Someone)
-            .unwrap()
-    };
+    let make =
+        || rig.view.make((NodeId::ROOT, OsStr::new("d")), NewEntry::Folder(MODE), SOMEONE).unwrap();
     let first = make();
-    rig.view.remove_folder(NodeId::ROOT, OsStr::new("d"), &Someone).unwrap();
+    rig.view.remove_folder((NodeId::ROOT, OsStr::new("d")), SOMEONE).unwrap();
     let second = make();
     assert_ne!((first.attributes.id, first.generation), (second.attributes.id, second.generation));
 }
@@ -135,7 +133,7 @@ fn links_come_first_and_outlive_their_program_for_whoever_listed_them() {
     fs::write(rig.path("a.naz"), "1o").unwrap();
     assert_eq!(rig.names(NodeId::ROOT)[..2], ["out", "a.naz.d"]);
     for name in ["a.naz", "a.naz.d", "out"] {
-        rig.view.unlink(NodeId::ROOT, OsStr::new(name), &Someone).unwrap();
+        rig.view.unlink((NodeId::ROOT, OsStr::new(name)), SOMEONE).unwrap();
     }
     assert_eq!(rig.names(NodeId::ROOT), ["esofs.yaml"]);
     assert_eq!(rig.find("out").unwrap_err().errno, Errno::NOENT);
@@ -149,7 +147,7 @@ fn parts_of_a_split_line_keep_their_names_while_others_are_edited() {
     for name in ["0002.003•c", "0002.001•a", "2.2•b"] {
         rig.touch(folder, name).unwrap();
     }
-    rig.view.unlink(folder, OsStr::new("0002.001•a"), &Someone).unwrap();
+    rig.view.unlink((folder, OsStr::new("0002.001•a")), SOMEONE).unwrap();
     assert_eq!(rig.names(folder), ["0002.002•b", "0002.003•c", "out"]);
     assert_eq!(fs::read_to_string(rig.path("a.naz")).unwrap(), "\nbc\n");
     for name in ["plain", "0000•x", "1.0•x", "1•a\nb", "+1•x"] {
@@ -215,8 +213,8 @@ proptest! {
         let prefix = format!("{:04}", index + 1);
         let (own, new) = (Vec::from_iter(names.iter().filter(|name| name.starts_with(&prefix))), format!("{prefix}•x%2Fy"));
         match (how, own.as_slice()) {
-            (0, _) => own.iter().for_each(|name| rig.view.unlink(folder, OsStr::new(name), &Someone).unwrap()),
-            (1, [only]) => rig.view.rename((folder, OsStr::new(only)), (folder, OsStr::new(&new)), RenameFlags::NOREPLACE, &Someone).unwrap(),
+            (0, _) => own.iter().for_each(|name| rig.view.unlink((folder, OsStr::new(name)), SOMEONE).unwrap()),
+            (1, [only]) => rig.view.rename((folder, OsStr::new(only)), (folder, OsStr::new(&new)), RenameFlags::NOREPLACE, SOMEONE).unwrap(),
             _ => rig.touch(folder, &new).unwrap(),
         }
         lines[index] = if how == 0 { String::new() } else { "x/y".into() };

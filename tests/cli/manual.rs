@@ -47,7 +47,25 @@ fn the_shell_function_types_bullets() {
 #[test]
 fn the_systemd_unit_verifies() {
     require!("systemd-analyze");
-    let script = "sed \"s|^ExecStart=esofsd|ExecStart=$(command -v esofsd)|\" $REPO/contrib/esofsd@.service > esofsd@.service
+    let script = "cp $REPO/contrib/esofsd@.service .
         XDG_RUNTIME_DIR=$PWD systemd-analyze --user --man=no verify ./esofsd@.service 2>&1";
     Sandbox::new().prints(script, "");
+}
+
+#[test]
+fn the_systemd_unit_mounts_the_folder_that_was_meant() {
+    require!("systemd-analyze");
+    // systemd itself expands the line, and an esofsd that only prints its arguments gets it.
+    let mounted_for = |instance: &str, folders: &str| {
+        Sandbox::new().sh(&format!(
+            r#"cp $REPO/contrib/esofsd@.service .; mkdir bin; echo 'printf %s "${{3#$HOME/}}"' > bin/esofsd; chmod +x bin/esofsd
+            (cd; mkdir -p . {folders}); export XDG_RUNTIME_DIR=$PWD SYSTEMD_LOG_LEVEL=debug
+            line=$(systemd-analyze --user --man=no verify './esofsd@{instance}.service' 2>&1 | sed -n 's/.*Command Line: //p')
+            PATH=$PWD/bin:$PATH; eval "${{line//'\$\$'/'\$'}}""#
+        ))
+    };
+    assert_eq!(mounted_for("my-progs", ""), "my-progs");
+    assert_eq!(mounted_for("my-progs", "my-progs my/progs"), "my-progs");
+    assert_eq!(mounted_for("my-progs", "my/progs"), "my/progs");
+    assert_eq!(mounted_for(r"my\x20progs", ""), "my progs");
 }

@@ -198,21 +198,6 @@ fn a_killed_daemon_leaves_no_process() {
 }
 
 #[test]
-fn an_ordinary_user_gets_them_too() {
-    for need in ["fuse", "root", "fusermount3", "unshare", "setpriv", "inotifywait"] {
-        require!(need);
-    }
-    let user = r#"set -eu; esofsd mount progs > /dev/null; trap 'esofsd unmount progs' EXIT; touch said
-        inotifywait -e close_write --format heard progs/out/stdout 2> said & until grep -q established said; do sleep 0.005; done
-        echo 7a1o > progs/a.naz; wait $!"#;
-    let sandbox = Sandbox::with(&[("progs/a.naz", "1o"), ("user.sh", user)]);
-    let script = r#"mkdir dev; cp $(command -v esofsd) .; chown -R 65534 ~; export PATH=$PWD:$PATH
-        unshare -m sh -ec 'mount -t tmpfs none dev; mknod -m 666 dev/fuse c 10 229; mount --bind dev/fuse /dev/fuse
-            setpriv --reuid 65534 --regid 65534 --clear-groups timeout 60 bash user.sh'"#;
-    sandbox.prints(script, "heard\n");
-}
-
-#[test]
 fn out_is_heard_when_it_falls_back_to_another_program() {
     require!("fuse");
     for change in ["rm b.txt", "mv b.txt b.bak", "echo some plain words > b.txt"] {

@@ -184,3 +184,24 @@ fn root_needs_no_fusermount3() {
         esofsd mount progs > /dev/null; trap \"esofsd unmount progs\" EXIT; timeout 60 cat progs/out/stdout'";
     Sandbox::with(&[("progs/p.naz", "7a1o")]).prints(script, "7");
 }
+
+#[test]
+fn a_missing_system_call_is_named_with_the_kernel_that_has_it() {
+    require!("fuse");
+    require!("strace");
+    let sandbox = Sandbox::with(&[("progs/p.naz", "7a1o")]);
+    let without =
+        |call| format!("strace -fo /dev/null -e trace={call} -e inject={call}:error=ENOSYS");
+    for command in ["run progs", "mount progs"] {
+        sandbox.fails(
+            &format!("{} esofsd {command}", without("statx")),
+            1,
+            &["statx", "Linux 4.11"],
+        );
+    }
+    let script = format!(
+        "{} esofsd mount -f progs > ready & await '[ -s ready ]'; cat progs/out/stdout; esofsd unmount progs; wait",
+        without("openat2")
+    );
+    assert_eq!(sandbox.fails(&script, 0, &["openat2", "Linux 5.6"]).stdout, "7");
+}

@@ -11,21 +11,29 @@ mod held;
 mod history;
 mod inputs;
 mod lifecycle;
+mod likeness;
 mod line_folders;
+mod links;
 mod load;
 mod log;
 mod model;
+mod operations;
+mod ordinary_user;
 mod out;
 mod passthrough;
 mod pipelines;
+mod polling;
 mod random;
 mod readme;
 mod settings;
+mod stored_copies;
 #[path = "../support/mod.rs"]
 mod support;
 mod talk;
 mod tools;
 mod triggers;
+mod unmounting;
+mod waiting;
 mod writers;
 
 use support::Sandbox;
@@ -39,14 +47,8 @@ fn mounted(files: &[(&str, &str)]) -> Sandbox {
 
 /// `files` in `source`, mounted at `view`.
 fn mounted_beside(files: &[(&str, &str)]) -> Sandbox {
-    let paths: Vec<_> = files.iter().map(|(name, _)| format!("source/{name}")).collect();
-    let sandbox = Sandbox::with(
-        &paths
-            .iter()
-            .zip(files)
-            .map(|(path, (_, text))| (path.as_str(), *text))
-            .collect::<Vec<_>>(),
-    );
+    let sandbox = Sandbox::new();
+    sandbox.add("source", files);
     sandbox.sh("esofsd mount source view");
     sandbox
 }

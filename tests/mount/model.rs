@@ -1,13 +1,12 @@
 //! Random operations, through a mount and behind it, against the same on a plain folder.
 
-use std::collections::BTreeMap;
 use std::fs::{self, File};
-use std::io::{self, Write};
-use std::os::unix::fs::{FileExt, MetadataExt, PermissionsExt, symlink};
+use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
-use rustix::fs::{CWD, RenameFlags, renameat_with};
+use rustix::fs::RenameFlags;
 
+use crate::operations::{Operation, Stored};
 use crate::random::{Random, rounds};
 use crate::support::{Sandbox, wait_until};
 use crate::{mounted_beside, require};
@@ -16,176 +15,114 @@ use crate::{mounted_beside, require};
 const FOLDERS: [&str; 5] = ["", "", "a/", "b/", "a/b/"];
 const NAMES: [&str; 9] =
     ["a", "b", "p.txt", "q.txt", "r.naz", "1•inv•x•1", "2•inv•x•2", "3•out•x", "esofs.yaml"];
-/// A file can come to open itself, so `open q` starts at a label that only a harmless text has.
-const TEXTS: [&str; 9] = [
-    "\"p\"\n",
-    "open q y\n",
-    "y:\n\"y\"\nreturn\n",
-    "open a/q y\n",
-    "jex q x\n\"no\"\nx:\n",
-    "7a1o\n",
-    "1q",
-    "limits: {output: 1}\n",
-    "",
-];
 
-#[derive(Clone, Copy, Debug)]
-enum Operation {
-    Write(&'static str),
-    Append(&'static str),
-    Truncate(u64),
-    MakeFolder,
-    Unlink,
-    RemoveFolder,
-    Rename(RenameFlags),
-    HardLink,
-    Symlink(&'static str),
-    Chmod(u32),
+/// A mount and a plain folder that have had the same operations.
+struct Walk {
+    sandbox: Sandbox,
+    random: Random,
+    seed: u64,
+    /// For a failure.
+    context: String,
 }
 
-impl Operation {
-    fn random(random: &mut Random) -> Self {
-        let text = random.pick(&TEXTS);
-        let flags =
-            random.pick(&[RenameFlags::empty(), RenameFlags::NOREPLACE, RenameFlags::EXCHANGE]);
-        let (target, mode) = (random.pick(&["q.txt", "nowhere"]), random.pick(&[0o700, 0o755]));
-        let all = [
-            Self::Write(text),
-            Self::Write(text),
-            Self::Write(text),
-            Self::Append(text),
-            Self::Truncate(random.below(4) as u64),
-            Self::MakeFolder,
-            Self::Unlink,
-            Self::RemoveFolder,
-            Self::Rename(flags),
-            Self::Rename(flags),
-            Self::HardLink,
-            Self::Symlink(target),
-            Self::Chmod(mode),
-        ];
-        random.pick(&all)
+impl Walk {
+    fn new(seed: u64) -> Self {
+        let sandbox = mounted_beside(&[]);
+        sandbox.sh("mkdir -p {view,plain}/{a/b,b}");
+        Self { sandbox, random: Random::new(seed), seed, context: String::new() }
     }
 
-    fn apply(self, path: &Path, other: &Path) -> Result<(), Option<i32>> {
-        let done = match self {
-            Self::Write(text) => fs::write(path, text),
-            Self::Append(text) => File::options()
-                .append(true)
-                .open(path)
-                .and_then(|mut file| file.write_all(text.as_bytes())),
-            Self::Truncate(size) => {
-                File::options().write(true).open(path).and_then(|file| file.set_len(size))
-            }
-            Self::MakeFolder => fs::create_dir(path),
-            Self::Unlink => fs::remove_file(path),
-            Self::RemoveFolder => fs::remove_dir(path),
-            Self::Rename(flags) => {
-                renameat_with(CWD, path, CWD, other, flags).map_err(io::Error::from)
-            }
-            Self::HardLink => fs::hard_link(path, other),
-            Self::Symlink(target) => symlink(target, path),
-            Self::Chmod(mode) => fs::set_permissions(path, fs::Permissions::from_mode(mode)),
-        };
-        done.map_err(|error| error.raw_os_error())
+    fn places(&self) -> [PathBuf; 3] {
+        ["view", "source", "plain"].map(|name| self.sandbox.work.join(name))
     }
-}
 
-/// An entry's mode, its number of links and what it holds.
-type Stored = (u32, u64, Vec<u8>);
+    /// Compares the operation's result, and the two entries that it may have changed.
+    fn step(&mut self, step: usize) {
+        let [view, source, plain] = self.places();
+        let random = &mut self.random;
+        let [path, other] =
+            [(); 2].map(|()| format!("{}{}", random.pick(&FOLDERS), random.pick(&NAMES)));
+        let (operation, side) = (Operation::random(random), random.pick(&[&view, &view, &source]));
+        let seed = self.seed;
+        self.context =
+            format!("after step {step} of seed {seed}: {operation:?} {path} {other} in {side:?}");
+        let result_in = |top: &Path| operation.apply(&top.join(&path), &top.join(&other));
+        assert_eq!(result_in(side), result_in(&plain), "{}", self.context);
 
-fn contents(top: &Path) -> io::Result<BTreeMap<PathBuf, Stored>> {
-    let (mut found, mut ahead) = (BTreeMap::new(), vec![PathBuf::new()]);
-    while let Some(folder) = ahead.pop() {
-        for entry in fs::read_dir(top.join(&folder))? {
-            let path = folder.join(entry?.file_name());
-            let meta = top.join(&path).symlink_metadata()?;
-            let held = match meta.file_type() {
-                kind if kind.is_symlink() => {
-                    fs::read_link(top.join(&path))?.into_os_string().into_encoded_bytes()
-                }
-                kind if kind.is_file() => fs::read(top.join(&path))?,
-                _ => Vec::new(),
-            };
-            ahead.extend(meta.is_dir().then(|| path.clone()));
-            if !held.starts_with(b".esofs/") {
-                found.insert(path, (meta.mode(), meta.nlink(), held));
-            }
+        if side == &source && matches!(operation, Operation::Rename(RenameFlags::EXCHANGE)) {
+            // Only this turns a file into a folder in one step, which the kernel must be told of.
+            let stored = Stored::tree(&plain).unwrap();
+            wait_until(|| Stored::tree(&view).is_ok_and(|shown| shown == stored));
+        }
+        for path in [path, other] {
+            let [shown, expected] = [&view, &plain].map(|top| Stored::at(&top.join(&path)).ok());
+            assert_eq!(shown, expected, "{path} {}", self.context);
         }
     }
-    Ok(found)
-}
 
-/// Compares one program's output in the view with a direct run on the plain folder.
-fn check_output(sandbox: &Sandbox, program: &Path, out: &Path, context: &str) {
-    let direct = sandbox
-        .command("esofsd")
-        .arg("run")
-        .arg(Path::new("plain").join(program))
-        .output()
-        .unwrap();
-    let read = |name| {
-        fs::read(sandbox.work.join("view").join(out).join(name))
-            .unwrap_or_else(|error| panic!("{out:?}: {error} {context}"))
-    };
-    let expected = (direct.stdout, format!("{}\n", direct.status.code().unwrap()).into_bytes());
-    assert_eq!((read("stdout"), read("exit")), expected, "{program:?} {context}");
+    /// Compares all entries, and the output of some programs.
+    fn survey(&mut self) {
+        let [shown, behind, stored] =
+            self.places().map(|top| Stored::tree(&top).expect(&self.context));
+        assert_eq!(behind, stored, "{}", self.context);
+        assert_eq!(shown, stored, "{}", self.context);
+        let mut folders_with_lines = Vec::new();
+        for (path, entry) in &stored {
+            let name = path.file_name().unwrap().to_str().unwrap();
+            let is_text = name.ends_with(".txt") || name.ends_with(".naz");
+            if name.contains('•') {
+                folders_with_lines.push(path.parent().unwrap());
+            } else if is_text && entry.mode & libc::S_IFMT == libc::S_IFREG {
+                self.maybe_check_output(path, &path.with_file_name(format!("{name}.d/out")));
+            }
+        }
+        folders_with_lines.dedup();
+        for folder in folders_with_lines {
+            self.maybe_check_output(folder, &folder.join("out"));
+        }
+    }
+
+    /// Compares one program's output in the view with a direct run on the plain folder.
+    fn maybe_check_output(&mut self, program: &Path, out: &Path) {
+        if self.random.below(3) > 0 {
+            return;
+        }
+        let ([view, _, plain], context) = (self.places(), &self.context);
+        let direct =
+            self.sandbox.command("esofsd").arg("run").arg(plain.join(program)).output().unwrap();
+        let read = |name| {
+            fs::read(view.join(out).join(name))
+                .unwrap_or_else(|error| panic!("{out:?}: {error} {context}"))
+        };
+        let expected = (direct.stdout, format!("{}\n", direct.status.code().unwrap()).into_bytes());
+        assert_eq!((read("stdout"), read("exit")), expected, "{program:?} {context}");
+    }
 }
 
 #[test]
 fn the_view_and_its_output_match_a_plain_folder_after_every_step() {
     require!("fuse");
     for seed in 0..rounds(3) {
-        let sandbox = mounted_beside(&[]);
-        let [view, source, plain] = ["view", "source", "plain"].map(|name| sandbox.work.join(name));
-        fs::create_dir(&plain).unwrap();
-        let mut random = Random::new(seed);
+        let mut walk = Walk::new(seed);
         for step in 0..250 {
-            let [path, other] =
-                [(); 2].map(|()| format!("{}{}", random.pick(&FOLDERS), random.pick(&NAMES)));
-            let operation =
-                if step < 3 { Operation::MakeFolder } else { Operation::random(&mut random) };
-            let path = ["a", "b", "a/b"].get(step).map_or(path, |folder| folder.to_string());
-            let side = random.pick(&[&view, &view, &source]);
-            let context = format!(
-                "after step {step} of seed {seed}: {operation:?} {path} {other} in {side:?}"
-            );
-            let expected = operation.apply(&plain.join(&path), &plain.join(&other));
-            assert_eq!(
-                operation.apply(&side.join(&path), &side.join(&other)),
-                expected,
-                "{context}"
-            );
+            walk.step(step);
+            walk.survey();
+        }
+    }
+}
 
-            let stored = contents(&plain).unwrap();
-            assert_eq!(contents(&source).unwrap(), stored, "{context}");
-            if side == &source && matches!(operation, Operation::Rename(RenameFlags::EXCHANGE)) {
-                // Only this turns a file into a folder in one step, which the kernel must be told
-                // of.
-                wait_until(|| contents(&view).is_ok_and(|shown| shown == stored));
-            }
-            assert_eq!(contents(&view).unwrap(), stored, "{context}");
-
-            let mut folders_with_lines = Vec::new();
-            for (path, (mode, ..)) in &stored {
-                let name = path.file_name().unwrap().to_str().unwrap();
-                if name.contains('•') {
-                    folders_with_lines.push(path.parent().unwrap());
-                } else if (name.ends_with(".txt") || name.ends_with(".naz"))
-                    && mode & libc::S_IFMT == libc::S_IFREG
-                    && random.below(3) == 0
-                {
-                    check_output(
-                        &sandbox,
-                        path,
-                        &path.with_file_name(format!("{name}.d/out")),
-                        &context,
-                    );
-                }
-            }
-            folders_with_lines.dedup();
-            for folder in folders_with_lines.into_iter().filter(|_| random.below(3) == 0) {
-                check_output(&sandbox, folder, &folder.join("out"), &context);
+/// With fewer surveys, the kernel's caches get no rest between steps.
+#[test]
+fn they_match_over_long_walks() {
+    require!("fuse");
+    let operations =
+        std::env::var("ESOFSD_OPERATIONS").map_or(5000, |count| count.parse().unwrap());
+    for seed in 1000..1000 + operations / 1000 {
+        let mut walk = Walk::new(seed);
+        for step in 1..=1000 {
+            walk.step(step);
+            if step % 100 == 0 {
+                walk.survey();
             }
         }
     }

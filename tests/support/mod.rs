@@ -77,12 +77,16 @@ impl Sandbox {
 
     pub fn with(files: &[(&str, &str)]) -> Self {
         let sandbox = Self::new();
+        sandbox.add("", files);
+        sandbox
+    }
+
+    pub fn add(&self, folder: &str, files: &[(&str, &str)]) {
         for (name, text) in files {
-            let path = sandbox.work.join(name);
+            let path = self.work.join(folder).join(name);
             fs::create_dir_all(path.parent().unwrap()).unwrap();
             fs::write(path, text).unwrap();
         }
-        sandbox
     }
 
     pub fn command(&self, program: &str) -> Command {

@@ -16,8 +16,9 @@ use self::mirror::Mirror;
 use self::reporter::{Reporter, Style};
 use super::failure::{Doing, Failure, Result};
 use super::mounts::{self, Health};
+use super::polling::Poll;
 use super::{print, shutdown};
-use crate::daemon::{Overlap, StartError};
+use crate::daemon::{Overlap, Polling, StartError};
 use crate::source::Diagnostic;
 use crate::sys::Signals;
 use crate::view::HIDDEN_FOLDER;
@@ -35,6 +36,8 @@ pub struct Arguments {
     /// Keep each program's out/ files in this folder, as real files
     #[arg(long, value_name = "DIR2")]
     out: Option<PathBuf>,
+    #[command(flatten)]
+    poll: Poll,
 }
 
 struct Watch {
@@ -44,7 +47,7 @@ struct Watch {
     signals: Signals,
 }
 
-pub fn main(Arguments { dir, json, clear, out }: Arguments) -> Result {
+pub fn main(Arguments { dir, json, clear, out, poll }: Arguments) -> Result {
     let signals = shutdown::listen();
     let source = mounts::real_path(&dir)?;
     let mount = mounts::showing(&source)?;
@@ -66,20 +69,27 @@ pub fn main(Arguments { dir, json, clear, out }: Arguments) -> Result {
     };
     let watch = Watch { dir, reporter: Arc::new(Reporter::new(style, out.map(Mirror))), signals };
     match mount {
-        Some((_, shown)) => watch.follow(&shown),
-        None => watch.serve(source),
+        Some((_, shown)) => {
+            if poll.polling() != Polling::Off {
+                let warning = Diagnostic::warning("`--poll` does nothing in a mount");
+                print::diagnostic(&warning.help("give it to `esofsd mount`"));
+            }
+            watch.follow(&shown)
+        }
+        None => watch.serve(source, poll.polling()),
     }
 }
 
 impl Watch {
-    fn serve(self, source: PathBuf) -> Result {
-        let daemon = serve::start(source, self.reporter.clone()).map_err(|error| match error {
-            StartError::Taken(overlap) => taken(&self.dir, &overlap),
-            _ => Failure::failed(Diagnostic::error(format!(
-                "cannot watch {}: {error}",
-                self.dir.display()
-            ))),
-        })?;
+    fn serve(self, source: PathBuf, polling: Polling) -> Result {
+        let daemon =
+            serve::start(source, polling, self.reporter.clone()).map_err(|error| match error {
+                StartError::Taken(overlap) => taken(&self.dir, &overlap),
+                _ => Failure::failed(Diagnostic::error(format!(
+                    "cannot watch {}: {error}",
+                    self.dir.display()
+                ))),
+            })?;
         self.greet(serve::Root(daemon.clone()))?;
         self.signals.wait();
         daemon.shut_down();

@@ -9,13 +9,18 @@ use super::reporter::Reporter;
 use crate::catalog::Address;
 use crate::cli::print;
 use crate::daemon::{
-    self, Account, Capacity, CtlLine, Daemon, News, Observer, RunState, StartError, StdinEdit,
+    self, Account, Capacity, CtlLine, Daemon, News, Observer, Polling, RunState, StartError,
+    StdinEdit,
 };
 use crate::run::{Channel, StateDir};
 use crate::source::Diagnostic;
 
-pub fn start(source: PathBuf, reporter: Arc<Reporter>) -> Result<Arc<Daemon>, StartError> {
-    daemon::start(source, StateDir::open(), Capacity::default(), reporter)
+pub fn start(
+    source: PathBuf,
+    polling: Polling,
+    reporter: Arc<Reporter>,
+) -> Result<Arc<Daemon>, StartError> {
+    daemon::start(source, StateDir::open(), Capacity::default(), polling, reporter)
 }
 
 fn account(news: &News) -> Account {

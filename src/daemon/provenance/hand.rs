@@ -3,10 +3,11 @@
 use std::ffi::OsStr;
 use std::sync::Arc;
 
-use super::process::{Nameplate, Tool, process_of};
 use super::recent::Recent;
 use super::streak::Streak;
+use super::tool::{Nameplate, Tool};
 use crate::disk::{Identity, Kind, is_hidden};
+use crate::process::Status;
 
 /// So many entries are an arrival.
 const SEVERAL: usize = 2;
@@ -213,7 +214,7 @@ impl Hands {
         {
             return Some(*process);
         }
-        let process = process_of(thread)?;
+        let process = Status::of(thread)?.process()?;
         if process != thread {
             self.threads.insert(thread, (Nameplate::of(thread)?, process));
         }

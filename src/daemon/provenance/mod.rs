@@ -7,9 +7,9 @@ mod deeds;
 mod departures;
 mod git;
 mod hand;
-mod process;
 mod recent;
 mod streak;
+mod tool;
 
 use std::ffi::OsString;
 use std::path::Path;

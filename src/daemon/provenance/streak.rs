@@ -4,8 +4,9 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
-use super::process::{Activity, Tool};
+use super::tool::Tool;
 use crate::planner::{Progress, Work};
+use crate::process::Activity;
 
 /// A process that lives on, such as an editor, has finished once it has been quiet for this long.
 pub const LULL: Duration = Duration::from_millis(200);

@@ -5,12 +5,13 @@ use std::time::SystemTime;
 
 use parking_lot::Mutex;
 
-use super::streams::slice;
 use crate::daemon::Dossier;
+use crate::view::handles::{Handle, slice};
+use crate::view::{Reading, Result};
 
 const GAP: &str = "\n== the log has dropped what stood here before it was read\n";
 
-pub struct LogFile {
+pub(super) struct LogFile {
     program: Arc<Dossier>,
     /// The log's position for offset 0.
     base: u64,
@@ -32,15 +33,18 @@ impl LogFile {
         let transcript = &self.program.transcript;
         Some((transcript.kept().end - self.base, transcript.modified()?))
     }
+}
 
-    pub fn read(&self, offset: u64, size: usize) -> Vec<u8> {
+impl Handle for LogFile {
+    fn read(self: Arc<Self>, offset: u64, size: usize) -> Result<Reading> {
         let (transcript, mut skipped) = (&self.program.transcript, self.skipped.lock());
         let position = offset.saturating_add(self.base + *skipped);
-        transcript.read(position, size).unwrap_or_else(|| {
+        let bytes = transcript.read(position, size).unwrap_or_else(|| {
             let notice = slice(GAP.as_bytes(), 0, size);
             // An offset past the size would make `tail` start again.
             *skipped += transcript.kept().start.saturating_sub(position + notice.len() as u64);
             notice
-        })
+        });
+        Ok(Reading::Bytes(bytes))
     }
 }

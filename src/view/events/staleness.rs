@@ -1,13 +1,13 @@
-//! Telling the kernel and its watchers of changes that did not come through the mount.
+//! What the daemon's news means for the kernel's caches, and for watchers.
 
 use std::path::Path;
 use std::sync::Arc;
 
-use super::alerts::{Subject, Urgency};
-use super::{Alerts, Invalidation, Nodes};
+use super::alerts::{Alerts, Subject, Urgency};
 use crate::daemon::{DiskChange, News, Observer};
 use crate::disk::{Dir, Kind, is_scratch, split};
 use crate::run::Channel;
+use crate::view::{Invalidation, Nodes};
 
 pub struct CacheKeeper {
     pub nodes: Arc<Nodes>,
@@ -58,7 +58,7 @@ impl Observer for CacheKeeper {
                 };
                 // A file that is closed is checked when it is opened, and a writer is likely the
                 // cause.
-                if !real.open.is_empty() && !real.open.iter().any(|open| open.is_writable) {
+                if !real.open.is_empty() && !real.is_being_written() {
                     table.invalidate(Invalidation::Contents(id));
                 }
             }

@@ -3,31 +3,23 @@
 use std::collections::{HashMap, VecDeque};
 use std::ffi::{OsStr, OsString};
 use std::fs::File;
-use std::hash::{BuildHasher, Hash, RandomState};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 use std::sync::mpsc::Sender;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use parking_lot::{Mutex, MutexGuard, RwLock};
+use rustix::fs::OFlags;
 
-use super::NodeId;
-use super::generated::{Generated, OutFile, Scope};
-use super::link_memory::LinkMemory;
-use crate::catalog::Program;
-use crate::disk::{Identity, Kind, Meta, Stamp};
+use super::record::{NAME_LASTS, Name, OpenFile, Real};
+use crate::disk::{Identity, Kind, Meta};
+use crate::view::NodeId;
+use crate::view::generated::Generated;
 
-/// How long the kernel may remember a name. A folder that was moved behind the mount is
-/// followed only after that, when no call can still be coming by its old name.
-pub const NAME_LASTS: Duration = Duration::from_secs(1);
-
-const GENERATED: u64 = 1 << 63;
-const FOREIGN: u64 = 1 << 62;
 /// A name that is dropped to keep to this is only looked up again.
 const MOST_NAMES: usize = 16;
-/// A hold has only to last from a lookup to the call that follows it.
-const MOST_HELD: usize = 16;
+/// The hold on a file has only to last from a lookup to the call that follows it.
+const MOST_HELD_FILES: usize = 16;
+/// That on anything else lasts until the kernel forgets it.
+const MOST_HELD_OTHERS: usize = 1024;
 
 /// Something that the kernel should stop remembering.
 #[derive(Debug, PartialEq, Eq)]
@@ -38,155 +30,37 @@ pub enum Invalidation {
     Contents(NodeId),
 }
 
-pub(super) type Name = (NodeId, OsString);
-
-pub(super) struct OpenFile {
-    pub file: File,
-    pub is_writable: bool,
-    /// Since its watchers were last thought of.
-    pub has_written: AtomicBool,
-}
-
-impl OpenFile {
-    pub fn new(file: File, is_writable: bool) -> Arc<Self> {
-        Arc::new(Self { file, is_writable, has_written: AtomicBool::new(false) })
-    }
-}
-
-/// The inodes that one file in `out/` has had.
-#[derive(Default)]
-pub(super) struct Epochs {
-    pub latest: u64,
-    /// The earlier ones that the kernel may still know.
-    pub former: Vec<NodeId>,
-}
-
-pub(super) struct Real {
-    pub identity: Identity,
-    pub kind: Kind,
-    pub names: Vec<Name>,
-    /// The latest of them, even once it has lost that.
-    pub last_name: OsString,
-    /// These reach the file even when it has no name left.
-    pub open: Vec<Arc<OpenFile>>,
-    /// Keeps a file within reach that may be replaced between its lookup and the call that follows.
-    pub held: Option<Arc<OpenFile>>,
-    /// Whether the kernel may come by a name that it has not just looked up.
-    pub is_name_cached: bool,
-    /// The file whose pages the kernel may be holding.
-    pub cached: Option<Stamp>,
-    pub links: LinkMemory,
-    pub epochs: HashMap<(Scope, OutFile), Epochs>,
-    /// The program of whose run the watchers of `out` last heard.
-    pub last_told: Option<Program>,
-    /// The only name of a file that was replaced or removed without the kernel's knowledge.
-    former_name: Option<Name>,
-    /// The kernel's inode must not serve again.
-    is_retired: bool,
-    /// Where a folder was seen to go behind the mount.
-    moved_to: Option<(Name, Instant)>,
-    has_refused: bool,
-    /// Tells the kernel that the disk has given an inode number to something new.
-    generation: u64,
-}
-
-impl Real {
-    fn new(identity: Identity, kind: Kind, generation: u64) -> Self {
-        let (names, open, links, epochs) = Default::default();
-        Self {
-            identity,
-            kind,
-            names,
-            last_name: OsString::new(),
-            open,
-            cached: None,
-            links,
-            epochs,
-            last_told: None,
-            held: None,
-            is_name_cached: false,
-            former_name: None,
-            is_retired: false,
-            moved_to: None,
-            has_refused: false,
-            generation,
-        }
-    }
-
-    /// Whether to send a caller back to look its name up again. True at most every
-    /// other time, since the kernel retries a call only once after `ESTALE`.
-    pub fn take_turn_to_refuse(&mut self) -> bool {
-        self.has_refused = !self.has_refused;
-        self.has_refused
-    }
-}
-
-pub(super) enum Node {
+pub enum Node {
     Real(Box<Real>),
     Generated(Generated),
 }
 
-pub(super) struct Table {
+pub struct Table {
     nodes: HashMap<NodeId, (Node, u64)>,
     children: HashMap<Name, NodeId>,
     /// The files that have lost each name.
     former: HashMap<Name, Vec<NodeId>>,
-    held: VecDeque<NodeId>,
+    held_files: VecDeque<NodeId>,
+    held_others: VecDeque<NodeId>,
     /// The files' names that last went stale, and so may well be replaced again.
     contested: VecDeque<(Name, Instant)>,
     invalidations: Sender<Invalidation>,
 }
 
-pub struct Nodes {
-    root: Identity,
-    hasher: RandomState,
-    table: Mutex<Table>,
-    /// Held for writing across a rename, so that nobody meets a path that only half the world has
-    /// changed.
-    pub(super) renames: RwLock<()>,
-}
-
-impl Nodes {
-    pub fn new(root: Identity, invalidations: Sender<Invalidation>) -> Arc<Self> {
-        let nodes = HashMap::from([(
-            NodeId::ROOT,
-            (Node::Real(Real::new(root, Kind::Directory, 0).into()), 1),
-        )]);
-        let table = Mutex::new(Table {
-            nodes,
+impl Table {
+    pub(super) fn new(root: Identity, invalidations: Sender<Invalidation>) -> Self {
+        let root = Node::Real(Real::new(root, Kind::Directory, 0).into());
+        Self {
+            nodes: HashMap::from([(NodeId::ROOT, (root, 1))]),
             children: HashMap::new(),
             former: HashMap::new(),
-            held: VecDeque::new(),
+            held_files: VecDeque::new(),
+            held_others: VecDeque::new(),
             contested: VecDeque::new(),
             invalidations,
-        });
-        Arc::new(Self { root, hasher: RandomState::new(), table, renames: RwLock::new(()) })
-    }
-
-    pub(super) fn lock(&self) -> MutexGuard<'_, Table> {
-        self.table.lock()
-    }
-
-    pub(super) fn id_of(&self, identity: Identity) -> NodeId {
-        match identity {
-            _ if identity == self.root => NodeId::ROOT,
-            Identity { device, inode: inode @ 2..FOREIGN } if device == self.root.device => {
-                NodeId(inode)
-            }
-            _ => self.hashed(identity, FOREIGN),
         }
     }
 
-    pub(super) fn id_of_generated(&self, generated: &Generated) -> NodeId {
-        self.hashed(generated, GENERATED)
-    }
-
-    fn hashed(&self, key: impl Hash, range: u64) -> NodeId {
-        NodeId(range | (self.hasher.hash_one(key) % FOREIGN))
-    }
-}
-
-impl Table {
     pub fn get(&self, id: NodeId) -> Option<&Node> {
         self.nodes.get(&id).map(|(node, _)| node)
     }
@@ -220,12 +94,12 @@ impl Table {
         (folder == NodeId::ROOT).then(|| names.into_iter().rev().collect())
     }
 
-    /// Counts one lookup of a real entry, and gives its generation.
-    pub fn remember(&mut self, id: NodeId, name: Name, meta: &Meta, is_new: bool) -> u64 {
+    /// Counts one lookup of a real entry, and gives its generation. A temporary file has no name.
+    pub fn remember(&mut self, id: NodeId, name: Option<Name>, meta: &Meta, is_new: bool) -> u64 {
         let fresh =
             |generation| Node::Real(Real::new(meta.stamp.identity, meta.kind, generation).into());
         // A program that keeps replacing a file gets its old number back, and a watch on that lives on.
-        let is_back = self.forget_former_name(id).is_some_and(|former| former == name);
+        let is_back = self.forget_former_name(id).is_some_and(|former| Some(former) == name);
         let reused = self.real(id).filter(|real| {
             let is_retired = real.is_retired && !is_back;
             real.open.is_empty() && (is_new || is_retired || real.kind != meta.kind)
@@ -239,7 +113,7 @@ impl Table {
         if let Some((generation, _)) = reused {
             *node = fresh(generation);
         }
-        self.add_name(id, name);
+        name.into_iter().for_each(|name| self.add_name(id, name));
         self.real(id).map_or(0, |real| {
             real.is_retired = false;
             real.generation
@@ -282,13 +156,16 @@ impl Table {
     }
 
     pub fn hold(&mut self, id: NodeId, file: File) {
-        self.held.retain(|&other| other != id);
-        self.held.push_back(id);
-        if let Some(real) = self.real(id) {
-            real.held = Some(OpenFile::new(file, false));
-        }
-        if self.held.len() > MOST_HELD
-            && let Some(real) = self.held.pop_front().and_then(|oldest| self.real(oldest))
+        let Some(real) = self.real(id) else { return };
+        real.held = Some(OpenFile::new(file, OFlags::PATH));
+        let (queue, most) = match real.kind {
+            Kind::RegularFile => (&mut self.held_files, MOST_HELD_FILES),
+            _ => (&mut self.held_others, MOST_HELD_OTHERS),
+        };
+        queue.retain(|&other| other != id);
+        queue.push_back(id);
+        if queue.len() > most
+            && let Some(real) = queue.pop_front().and_then(|oldest| self.real(oldest))
         {
             real.held = None;
         }
@@ -310,6 +187,9 @@ impl Table {
         if let Some((Node::Real(real), _)) = self.nodes.remove(&id) {
             for name in &real.names {
                 self.children.remove(name);
+            }
+            if real.held.is_some() {
+                self.held_others.retain(|&other| other != id);
             }
         }
     }
@@ -349,7 +229,9 @@ impl Table {
     fn lose_name(&mut self, name: &Name) -> Option<&mut Real> {
         let id = self.remove_name(name)?;
         self.note_former_name(id, name);
-        self.real(id)
+        let real = self.real(id)?;
+        real.lost_a_name = Some(Instant::now());
+        Some(real)
     }
 
     /// The entry was deleted through the mount. The kernel never revives such a folder.
@@ -358,6 +240,7 @@ impl Table {
             && let Some(real) = self.real(id)
         {
             real.is_retired = real.kind == Kind::Directory;
+            real.is_name_cached &= real.kind != Kind::Directory;
         }
     }
 
@@ -371,7 +254,7 @@ impl Table {
         real.is_retired = real.is_name_cached;
         let others = std::mem::take(&mut real.names);
         self.contested.push_front((name.clone(), Instant::now()));
-        self.contested.truncate(MOST_HELD);
+        self.contested.truncate(MOST_HELD_FILES);
         for name in others.into_iter().chain([name]) {
             self.children.remove(&name);
             self.invalidate(Invalidation::Name(name.0, name.1));

@@ -1,17 +1,15 @@
-//! The open files of `out/`.
+//! An open file of `out/` that stays with one run.
 
-use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, OnceLock};
 use std::task::Poll;
 
-use super::NodeId;
-use super::generated::OutFile;
-use crate::catalog::Program;
 use crate::daemon::{Run, variables_yaml};
 use crate::run::Channel;
+use crate::view::generated::OutFile;
+use crate::view::handles::{Handle, slice};
+use crate::view::{Reading, Result, Stream};
 
-/// An open file that stays with one run.
-pub struct Tap {
+pub(super) struct Tap {
     pub run: Arc<Run>,
     file: OutFile,
     /// So that several reads see one text, even if the run is stepped in between.
@@ -19,11 +17,23 @@ pub struct Tap {
 }
 
 impl Tap {
-    pub(super) fn new(run: Arc<Run>, file: OutFile) -> Self {
+    pub fn new(run: Arc<Run>, file: OutFile) -> Self {
         Self { run, file, variables: OnceLock::new() }
     }
+}
 
-    pub fn read(&self, offset: u64, size: usize) -> Poll<Vec<u8>> {
+impl Handle for Tap {
+    fn read(self: Arc<Self>, _: u64, _: usize) -> Result<Reading> {
+        Ok(Reading::Awaited(self))
+    }
+}
+
+impl Stream for Tap {
+    fn run(&self) -> &Arc<Run> {
+        &self.run
+    }
+
+    fn poll(&self, offset: u64, size: usize) -> Poll<Vec<u8>> {
         let text = match self.file {
             OutFile::Stdout => return self.run.read(Channel::Stdout, offset, size),
             OutFile::Stderr => return self.run.read(Channel::Stderr, offset, size),
@@ -40,17 +50,4 @@ impl Tap {
 /// Empty while the run waits for input, so that `cat out/*` ends.
 pub(super) fn exit_text(run: &Run) -> Option<String> {
     run.exit_code().map(|code| format!("{code}\n")).or_else(|| run.is_waiting().then(String::new))
-}
-
-/// An open `stdin` or `ctl`. It stays with its program, even if the folder moves.
-pub(super) struct Inlet {
-    pub folder: NodeId,
-    pub program: Program,
-    pub was_written: AtomicBool,
-    pub was_resized: AtomicBool,
-}
-
-pub(super) fn slice(bytes: &[u8], offset: u64, size: usize) -> Vec<u8> {
-    let rest = bytes.get(offset as usize..).unwrap_or_default();
-    rest[..rest.len().min(size)].into()
 }

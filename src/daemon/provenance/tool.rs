@@ -1,6 +1,6 @@
-//! What /proc tells about the process behind a request.
+//! Which tool is behind a request, going by its name.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::os::unix::fs::FileExt;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -45,31 +45,5 @@ impl Nameplate {
         let mut name = [0; 16];
         let length = self.0.read_at(&mut name, 0).ok()?;
         Some(Tool::named(name[..length].trim_ascii_end()))
-    }
-}
-
-pub fn process_of(thread: u32) -> Option<u32> {
-    let status = fs::read(format!("/proc/{thread}/status")).ok()?;
-    let status = String::from_utf8_lossy(&status);
-    status.lines().find_map(|line| line.strip_prefix("Tgid:"))?.trim().parse().ok()
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Activity {
-    /// It waits for a processor or for the disk, if for anything.
-    Busy,
-    Asleep,
-    Ended,
-}
-
-impl Activity {
-    pub fn of(process: u32) -> Self {
-        let stat = fs::read(format!("/proc/{process}/stat")).unwrap_or_default();
-        // The state follows the name, which may itself hold a bracket.
-        match stat.iter().rposition(|&byte| byte == b')').and_then(|end| stat.get(end + 2)) {
-            None | Some(b'Z' | b'X') => Self::Ended,
-            Some(b'R' | b'D') => Self::Busy,
-            Some(_) => Self::Asleep,
-        }
     }
 }

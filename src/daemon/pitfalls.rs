@@ -1,0 +1,58 @@
+//! What a user should know about the folders that are served, though the daemon works as it should.
+
+use std::collections::{BTreeSet, HashSet};
+use std::path::{Path, PathBuf};
+
+use parking_lot::Mutex;
+
+use crate::catalog::{Catalog, stored_copy_warning};
+use crate::disk::{Dir, Sharing};
+use crate::source::printable_path;
+
+const MOST_NAMED: usize = 10;
+
+#[derive(Default)]
+pub struct Pitfalls {
+    judged_devices: Mutex<HashSet<u64>>,
+    stored_copies: Mutex<BTreeSet<PathBuf>>,
+}
+
+impl Pitfalls {
+    /// A warning, for the first folder of each disk that tells of no changes.
+    pub fn silent_disk(
+        &self,
+        dir: &Dir,
+        device: u64,
+        path: impl FnOnce() -> PathBuf,
+    ) -> Option<String> {
+        let is_new = self.judged_devices.lock().insert(device);
+        let sharing = is_new.then(|| Sharing::of(dir)).flatten()?;
+        Some(format!(
+            "{} is on {sharing}, so a change made elsewhere starts no run until its output is opened; add `--poll`",
+            printable_path(path())
+        ))
+    }
+
+    /// A warning, the first time that `folder` is found to be one.
+    pub fn stored_copy(&self, catalog: &Catalog, folder: &Path) -> Option<String> {
+        let copy = catalog.stored_copy_at(folder)?;
+        let is_new = self.stored_copies.lock().insert(copy.clone());
+        is_new.then(|| warning(catalog, &copy))
+    }
+
+    /// Warnings for those that are still there.
+    pub fn stored_copies(&self, catalog: &Catalog) -> Vec<String> {
+        let known = self.stored_copies.lock().clone();
+        let (there, gone): (Vec<_>, Vec<_>) =
+            known.into_iter().partition(|copy| catalog.stored_copy_at(copy).as_ref() == Some(copy));
+        self.stored_copies.lock().retain(|copy| gone.binary_search(copy).is_err());
+        let more = there.len().checked_sub(MOST_NAMED).filter(|&more| more > 0);
+        let more = more.map(|more| format!("`esofsd check` lists {more} more stored copies"));
+        there.iter().take(MOST_NAMED).map(|copy| warning(catalog, copy)).chain(more).collect()
+    }
+}
+
+fn warning(catalog: &Catalog, copy: &Path) -> String {
+    let warning = stored_copy_warning(&catalog.location().join(copy).to_string_lossy());
+    format!("{}; {}", warning.message, warning.help.unwrap_or_default())
+}

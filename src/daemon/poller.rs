@@ -1,0 +1,209 @@
+//! Finding the changes that inotify misses, by comparing each folder with how it was.
+//!
+//! What this machine does still raises events. Each of those updates the picture, so that no change is
+//! told twice.
+
+use std::collections::{HashMap, HashSet};
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, SystemTime};
+
+use parking_lot::Mutex;
+
+use super::DiskChange;
+use super::watcher::Sighting;
+use crate::disk::{Dir, Identity, Kind, Meta, Stamp, is_hidden, split};
+use crate::planner::Happening;
+
+/// A new folder's entries count as new if they have changed since the last round. Times may be this
+/// coarse.
+const SLACK: Duration = Duration::from_secs(2);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Polling {
+    Off,
+    Every(Duration),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Shape {
+    Folder(Identity),
+    File(Stamp),
+}
+
+impl From<Meta> for Shape {
+    fn from(Meta { kind, stamp, .. }: Meta) -> Self {
+        if kind == Kind::Directory { Self::Folder(stamp.identity) } else { Self::File(stamp) }
+    }
+}
+
+struct Picture {
+    identity: Identity,
+    entries: HashMap<OsString, Shape>,
+}
+
+/// `None` is an entry that is not there.
+struct Difference {
+    path: PathBuf,
+    before: Option<Shape>,
+    now: Option<Shape>,
+}
+
+struct State {
+    pictures: HashMap<PathBuf, Picture>,
+    /// The entries that have had events in this round.
+    heard: HashSet<PathBuf>,
+    /// The files that the last round found changed, but too lately to be sure of their stamps.
+    unsettled: HashMap<PathBuf, Stamp>,
+    last_round: SystemTime,
+}
+
+impl State {
+    fn record(&mut self, path: &Path, shape: Option<Shape>) {
+        let (folder, name) = split(path);
+        let Some(Picture { entries, .. }) = self.pictures.get_mut(folder) else { return };
+        match shape {
+            Some(shape) => entries.insert(name.into(), shape),
+            None => entries.remove(name),
+        };
+    }
+}
+
+pub struct Poller {
+    root: Dir,
+    state: Mutex<State>,
+}
+
+impl Poller {
+    pub fn new(root: Dir) -> Self {
+        let (pictures, heard, unsettled) = Default::default();
+        let state = State { pictures, heard, unsettled, last_round: SystemTime::now() };
+        Self { root, state: Mutex::new(state) }
+    }
+
+    /// As with a watch, changes count from now on.
+    pub fn add(&self, folder: &Path) {
+        let known = self.state.lock().pictures.get(folder).map(|picture| picture.identity);
+        let identity = self.root.find(folder).map(|meta| meta.stamp.identity);
+        if known != identity
+            && let Some(picture) = self.picture(folder)
+        {
+            self.state.lock().pictures.insert(folder.into(), picture);
+        }
+    }
+
+    /// Call this before the event is passed on.
+    pub fn heard_of(&self, path: &Path) {
+        if !is_hidden(split(path).1) {
+            let shape = self.root.find(path).map(Shape::from);
+            let state = &mut self.state.lock();
+            state.record(path, shape);
+            state.heard.insert(path.into());
+        }
+    }
+
+    /// `catch_up` returns once all events so far have been heard of.
+    pub fn round(&self, catch_up: impl FnOnce()) -> Vec<Sighting> {
+        let mut state = self.state.lock();
+        state.heard.clear();
+        let since = std::mem::replace(&mut state.last_round, SystemTime::now()) - SLACK;
+        let folders: Vec<_> = state.pictures.keys().cloned().collect();
+        drop(state);
+        let mut differences: Vec<_> = folders.iter().flat_map(|path| self.compare(path)).collect();
+        if differences.is_empty() {
+            return Vec::new();
+        }
+        catch_up();
+
+        let state = &mut *self.state.lock();
+        let earlier = std::mem::take(&mut state.unsettled);
+        differences.retain(|Difference { path, now, .. }| match *now {
+            _ if state.heard.contains(path) => false,
+            Some(Shape::File(stamp))
+                if !stamp.is_settled() && earlier.get(path) != Some(&stamp) =>
+            {
+                state.unsettled.insert(path.clone(), stamp);
+                false
+            }
+            _ => true,
+        });
+        differences.iter().for_each(|difference| state.record(&difference.path, difference.now));
+        sightings(differences, since)
+    }
+
+    /// `None` if any part cannot be read, since a lost connection has removed nothing.
+    fn picture(&self, folder: &Path) -> Option<Picture> {
+        let dir = self.root.descend(folder).ok()?;
+        let mut entries = HashMap::new();
+        for entry in dir.entries("").ok()?.into_iter().filter(|entry| !is_hidden(&entry.name)) {
+            entries.extend(dir.meta(&entry.name).ok()?.map(|meta| (entry.name, meta.into())));
+        }
+        Some(Picture { identity: dir.identity()?, entries })
+    }
+
+    fn compare(&self, folder: &Path) -> Vec<Difference> {
+        let now = self.picture(folder);
+        let has_gone = now.is_none() && matches!(self.root.meta(folder), Ok(None));
+        let pictures = &mut self.state.lock().pictures;
+        match (pictures.get(folder), now) {
+            (Some(before), Some(now)) if before.identity == now.identity => {
+                let new_names =
+                    now.entries.keys().filter(|name| !before.entries.contains_key(*name));
+                let difference = |name: &OsString| {
+                    let (before, now) = (before.entries.get(name), now.entries.get(name));
+                    let (before, now) = (before.copied(), now.copied());
+                    (before != now).then(|| Difference { path: folder.join(name), before, now })
+                };
+                return before.entries.keys().chain(new_names).filter_map(difference).collect();
+            }
+            // The folder above tells of it.
+            (_, Some(_)) => drop(pictures.remove(folder)),
+            (_, None) if has_gone => drop(pictures.remove(folder)),
+            (_, None) => {}
+        }
+        Vec::new()
+    }
+}
+
+/// All that has gone comes first, as in a move. Of the rest, the latest edit comes last.
+fn sightings(mut differences: Vec<Difference>, since: SystemTime) -> Vec<Sighting> {
+    differences.sort_by_key(|difference| match difference.now {
+        Some(Shape::File(stamp)) => Some(stamp.changed),
+        _ => None,
+    });
+    let new_places: HashMap<_, _> = differences
+        .iter()
+        .filter_map(|difference| match difference.now? {
+            Shape::Folder(identity) => Some((identity, &difference.path)),
+            Shape::File(_) => None,
+        })
+        .collect();
+    let (mut departures, mut rest, mut moves) = (Vec::new(), Vec::new(), Vec::new());
+    for Difference { path, before, now } in &differences {
+        let sighting = |happening, change| Sighting::Entry(path.clone(), happening, change);
+        let of_name = |happening| sighting(happening, Some(DiskChange::Name));
+        match (*before, *now) {
+            (Some(Shape::Folder(identity)), _) if let Some(&to) = new_places.get(&identity) => {
+                departures.push(of_name(Happening::MovedOut));
+                moves.push(Sighting::FolderMoved { from: path.clone(), to: to.clone() });
+            }
+            (Some(Shape::Folder(_)), _) => departures.push(of_name(Happening::FolderRemoved)),
+            (Some(Shape::File(_)), None) => departures.push(of_name(Happening::Removed)),
+            _ => {}
+        }
+        // No close will be told, so a file is told of as one that has been moved in whole.
+        rest.extend(now.map(|now| match (*before, now) {
+            (_, Shape::Folder(_)) => of_name(Happening::FolderCreated(since)),
+            (Some(Shape::File(old)), Shape::File(new))
+                if old.of_contents() == new.of_contents() =>
+            {
+                sighting(Happening::AttributesChanged, None)
+            }
+            (Some(Shape::File(old)), Shape::File(new)) if old.identity == new.identity => {
+                sighting(Happening::MovedIn, Some(DiskChange::Contents))
+            }
+            (_, Shape::File(_)) => of_name(Happening::MovedIn),
+        }));
+    }
+    departures.into_iter().chain(rest).chain(moves).collect()
+}

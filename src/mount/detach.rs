@@ -1,0 +1,104 @@
+//! Taking one mount away, and no other.
+//!
+//! `umount` takes whichever mount is on top at a path, and with it all that lie inside.
+
+use std::io;
+use std::iter::successors;
+use std::path::Path;
+use std::process::Command;
+
+use rustix::io::Errno;
+use rustix::mount::{UnmountFlags, unmount};
+
+use super::table::{MountEntry, all_mounts};
+use crate::disk::reason;
+use crate::source::printable_path;
+
+/// Another mount, which would be lost.
+#[derive(Debug, thiserror::Error)]
+#[error("a {} at {} lies over it or inside it", .0.kind, printable_path(&.0.mountpoint))]
+pub struct Obstacle(MountEntry);
+
+impl Obstacle {
+    pub const REMEDY: &str = "unmount that one first";
+
+    pub fn to(mount: &MountEntry) -> Option<Self> {
+        Self::among(mount, &all_mounts().ok()?)
+    }
+
+    fn among(mount: &MountEntry, all: &[MountEntry]) -> Option<Self> {
+        let own = all.iter().find(|other| other.is(mount))?;
+        let beneath = |upper: &&MountEntry| {
+            all.iter().find(|lower| lower.id == upper.parent && lower.id != upper.id)
+        };
+        let stack: Vec<_> = successors(Some(own), beneath).take(all.len()).collect();
+        // Paths start at the process's own root, whatever has been mounted over that since.
+        let hides = |other: &MountEntry, hidden: &MountEntry| {
+            other.parent == hidden.parent
+                && other.mountpoint != Path::new("/")
+                && other.mountpoint != hidden.mountpoint
+                && hidden.mountpoint.starts_with(&other.mountpoint)
+        };
+        let is_in_the_way = |other: &&MountEntry| {
+            other.parent == own.id || stack.iter().any(|hidden| hides(other, hidden))
+        };
+        all.iter().find(is_in_the_way).cloned().map(Self)
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum DetachError {
+    #[error(transparent)]
+    Obstacle(#[from] Obstacle),
+    #[error("{}", reason(.0))]
+    Io(#[from] io::Error),
+}
+
+/// At once, even if it is dead or somebody is inside. One that has gone already is no error.
+pub fn detach(mount: &MountEntry) -> Result<(), DetachError> {
+    let Some(mount) = mount.refreshed() else { return Ok(()) };
+    if let Some(obstacle) = Obstacle::to(&mount) {
+        return Err(obstacle.into());
+    }
+    match unmount(&mount.mountpoint, UnmountFlags::DETACH | UnmountFlags::NOFOLLOW) {
+        Err(Errno::PERM) => Ok(detach_by_helper(&mount.mountpoint)?),
+        result => Ok(result.map_err(io::Error::from)?),
+    }
+}
+
+fn detach_by_helper(mountpoint: &Path) -> io::Result<()> {
+    let run = |helper| Command::new(helper).args(["-u", "-z", "--"]).arg(mountpoint).output();
+    let output = run("fusermount3")
+        .or_else(|_| run("fusermount"))
+        .map_err(|_| io::Error::other("fusermount3 is missing; install fuse3"))?;
+    if output.status.success() {
+        Ok(())
+    } else {
+        Err(io::Error::other(String::from_utf8_lossy(output.stderr.trim_ascii())))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Obstacle;
+    use crate::mount::table::parse;
+
+    fn is_in_the_way(parent: u32, mountpoint: &str) -> bool {
+        let table = [(1, 0, "/"), (2, 1, "/home"), (3, 2, "/home/a/m"), (4, parent, mountpoint)];
+        let all = table.map(|(id, parent, path)| {
+            parse(format!("{id} {parent} 0:{id} / {path} rw - fs none rw").as_bytes()).unwrap()
+        });
+        Obstacle::among(&all[2], &all).is_some()
+    }
+
+    #[test]
+    fn only_what_covers_a_mount_or_lies_in_it_is_in_the_way() {
+        for (parent, path) in [(3, "/home/a/m"), (3, "/home/a/m/sub"), (2, "/home/a"), (2, "/home")]
+        {
+            assert!(is_in_the_way(parent, path), "{path}");
+        }
+        for (parent, path) in [(2, "/home/a/other"), (1, "/home/a"), (1, "/mnt"), (1, "/")] {
+            assert!(!is_in_the_way(parent, path), "{path}");
+        }
+    }
+}

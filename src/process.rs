@@ -1,0 +1,57 @@
+//! What /proc tells about a process or a thread.
+
+use std::fs;
+
+/// /proc/ID/status.
+pub struct Status(String);
+
+impl Status {
+    /// `None` if it has gone, or cannot be seen.
+    pub fn of(id: u32) -> Option<Self> {
+        Some(Self(String::from_utf8_lossy(&fs::read(format!("/proc/{id}/status")).ok()?).into()))
+    }
+
+    pub fn name(&self) -> Option<&str> {
+        self.field("Name:")
+    }
+
+    /// The one that a thread belongs to.
+    pub fn process(&self) -> Option<u32> {
+        self.field("Tgid:")?.parse().ok()
+    }
+
+    pub fn parent(&self) -> Option<u32> {
+        self.field("PPid:")?.parse().ok()
+    }
+
+    /// Those that are not blocked. The lowest bit is signal 1.
+    pub fn pending_signals(&self) -> Option<u64> {
+        let set = |key| u64::from_str_radix(self.field(key)?, 16).ok();
+        Some((set("SigPnd:")? | set("ShdPnd:")?) & !set("SigBlk:")?)
+    }
+
+    fn field(&self, key: &str) -> Option<&str> {
+        self.0.lines().find_map(|line| line.strip_prefix(key)).map(str::trim)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Activity {
+    /// It waits for a processor or for the disk, if for anything.
+    Busy,
+    Asleep,
+    Ended,
+}
+
+impl Activity {
+    /// Of the process's first thread.
+    pub fn of(process: u32) -> Self {
+        let stat = fs::read(format!("/proc/{process}/stat")).unwrap_or_default();
+        // The state follows the name, which may itself hold a bracket.
+        match stat.iter().rposition(|&byte| byte == b')').and_then(|end| stat.get(end + 2)) {
+            None | Some(b'Z' | b'X') => Self::Ended,
+            Some(b'R' | b'D') => Self::Busy,
+            Some(_) => Self::Asleep,
+        }
+    }
+}

@@ -1,0 +1,117 @@
+//! `.esofs/`, where the links lead and the commands ask.
+
+use std::ffi::{OsStr, OsString};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use rustix::io::Errno;
+use serde::{Deserialize, Serialize};
+
+use super::backing::Backing;
+use super::generated::{FOLLOW_FILE, Generated, MOUNT_FILE, PROGRAMS_FILE, Scope};
+use super::handles::{Handle, Opening, Text, Waker, Written, slice};
+use super::{NodeId, Reading, Result, Writing};
+use crate::daemon::{Daemon, Follower};
+use crate::disk::StoredPath;
+
+/// The mount that shows the view.
+pub trait Housing: Send + Sync {
+    /// Where it is now.
+    fn mountpoint(&self) -> PathBuf;
+
+    /// Somebody has asked the daemon to end.
+    fn quit(&self);
+}
+
+/// What a mount says of itself.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct MountInfo {
+    pub mountpoint: String,
+    pub source: String,
+    pub pid: u32,
+    pub problems: Vec<String>,
+    /// The folder of its history. An older daemon does not say.
+    pub state: Option<StoredPath>,
+}
+
+pub(super) struct HiddenFolders {
+    pub backing: Arc<Backing>,
+    pub housing: Arc<dyn Housing>,
+}
+
+impl HiddenFolders {
+    pub fn child(&self, folder: NodeId, name: &OsStr) -> Result<Option<Generated>> {
+        Ok(match name.to_str() {
+            Some(MOUNT_FILE) => Some(Generated::MountInfo),
+            Some(PROGRAMS_FILE) => Some(Generated::Programs(folder)),
+            Some(FOLLOW_FILE) => Some(Generated::Follow(folder)),
+            _ => {
+                let scope = Scope::of_target(folder, name);
+                self.backing.is_there(&scope)?.then(|| scope.target())
+            }
+        })
+    }
+
+    pub fn children(&self, folder: NodeId) -> Result<Vec<(OsString, Generated)>> {
+        let scopes = self.backing.scopes(&self.backing.folder(folder)?).into_iter();
+        Ok(scopes.map(|scope| (scope.target_name().into(), scope.target())).collect())
+    }
+
+    pub fn open_mount_info(&self) -> Opening {
+        let daemon = &self.backing.daemon;
+        // So that the history has heard of every move before a command turns to it.
+        daemon.catch_up();
+        let info = MountInfo {
+            mountpoint: self.housing.mountpoint().to_string_lossy().into(),
+            source: daemon.location().to_string_lossy().into(),
+            pid: std::process::id(),
+            problems: daemon.problems(),
+            state: Some(StoredPath(daemon.history.place())),
+        };
+        Opening::uncached(Arc::new(MountFile(json(&info), self.housing.clone())))
+    }
+
+    pub fn open_programs(&self, folder: NodeId) -> Result<Opening> {
+        self.backing.daemon.catch_up();
+        let statuses = self.backing.daemon.statuses(&self.backing.folder(folder)?.path);
+        Ok(Opening::uncached(Arc::new(Text(json(&statuses)))))
+    }
+
+    pub fn open_bulletins(&self, folder: NodeId) -> Result<Opening> {
+        let daemon = self.backing.daemon.clone();
+        let follower = daemon.follow(self.backing.folder(folder)?.path);
+        Ok(Opening::uncached(Arc::new(Bulletins(daemon, follower))))
+    }
+}
+
+fn json(value: &impl Serialize) -> Vec<u8> {
+    serde_json::to_vec(value).unwrap_or_default()
+}
+
+struct MountFile(Vec<u8>, Arc<dyn Housing>);
+
+impl Handle for MountFile {
+    fn read(self: Arc<Self>, offset: u64, size: usize) -> Result<Reading> {
+        Ok(Reading::Bytes(slice(&self.0, offset, size)))
+    }
+
+    fn write(&self, writing: Writing) -> Result<Written> {
+        if writing.bytes.trim_ascii() != b"unmount" {
+            return Err(Errno::INVAL.into());
+        }
+        self.1.quit();
+        Ok(writing.whole())
+    }
+}
+
+struct Bulletins(Arc<Daemon>, Arc<Follower>);
+
+impl Handle for Bulletins {
+    fn read(self: Arc<Self>, _: u64, size: usize) -> Result<Reading> {
+        Ok(Reading::Bytes(self.0.bulletins(&self.1, size)))
+    }
+
+    fn is_readable(&self, waker: Waker) -> bool {
+        self.1.is_ready(waker)
+    }
+}

@@ -1,0 +1,54 @@
+//! A series of edits to one file through its line files.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::time::Instant;
+
+use super::names::{self, LineName};
+use crate::disk::Digest;
+use crate::source::{EditError, Lines};
+use crate::view::Caller;
+
+/// What is remembered of the latest edits to one file.
+#[derive(Default)]
+pub struct Session {
+    /// The process, the time, and the file as it was left.
+    pub last_edit: Option<(Caller, Instant, Digest)>,
+    /// Lines whose text is in no saved version.
+    pub unsaved: HashSet<usize>,
+    /// The parts of split lines as the user has named them, so that editing one moves no other.
+    parts: HashMap<usize, BTreeMap<u32, String>>,
+}
+
+impl Session {
+    pub fn files_of(&self, lines: &Lines, number: usize) -> Vec<LineName> {
+        let line = lines.get(number);
+        match self
+            .parts
+            .get(&number)
+            .filter(|parts| parts.values().map(String::as_str).collect::<String>() == line)
+        {
+            Some(parts) => parts
+                .iter()
+                .map(|(&part, text)| LineName { number, part: Some(part), text: text.clone() })
+                .collect(),
+            None => names::split(number, line, names::width(lines.count())),
+        }
+    }
+
+    /// `lines` with the place that `name` stands for set to `text`.
+    pub fn set(&mut self, lines: &Lines, name: &LineName, text: &str) -> Result<Lines, EditError> {
+        let Some(part) = name.part else {
+            self.parts.remove(&name.number);
+            return lines.with_line(name.number, text);
+        };
+        let files = self.files_of(lines, name.number).into_iter();
+        let mut parts: BTreeMap<_, _> =
+            files.map(|file| (file.part.unwrap_or(1), file.text)).collect();
+        parts.insert(part, text.into());
+        parts.retain(|_, text| !text.is_empty());
+        let edited = lines
+            .with_line(name.number, &parts.values().map(String::as_str).collect::<String>())?;
+        self.parts.insert(name.number, parts);
+        Ok(edited)
+    }
+}

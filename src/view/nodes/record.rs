@@ -1,0 +1,121 @@
+//! What is known of one real entry, for as long as the kernel remembers it.
+
+use std::collections::HashMap;
+use std::ffi::OsString;
+use std::fs::File;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::{Duration, Instant};
+
+use rustix::fs::OFlags;
+
+use super::link_memory::LinkMemory;
+use crate::catalog::Program;
+use crate::disk::{Identity, Kind, Stamp};
+use crate::view::NodeId;
+use crate::view::generated::{OutFile, Scope};
+
+/// How long the kernel may remember a name. A folder that was moved behind the mount is
+/// followed only after that, when no call can still be coming by its old name.
+pub const NAME_LASTS: Duration = Duration::from_secs(1);
+
+pub type Name = (NodeId, OsString);
+
+pub struct OpenFile {
+    pub file: File,
+    pub is_writable: bool,
+    /// Since its watchers were last thought of.
+    pub has_written: AtomicBool,
+}
+
+impl OpenFile {
+    pub fn new(file: File, flags: OFlags) -> Arc<Self> {
+        let is_writable = is_for_writing(flags);
+        Arc::new(Self { file, is_writable, has_written: AtomicBool::new(false) })
+    }
+}
+
+pub fn is_for_writing(flags: OFlags) -> bool {
+    flags.intersects(OFlags::WRONLY | OFlags::RDWR)
+}
+
+/// The inodes that one file in `out/` has had.
+#[derive(Default)]
+pub struct Epochs {
+    pub latest: u64,
+    /// The earlier ones that the kernel may still know.
+    pub former: Vec<NodeId>,
+}
+
+pub struct Real {
+    pub identity: Identity,
+    pub kind: Kind,
+    pub names: Vec<Name>,
+    /// The latest of them, even once it has lost that.
+    pub last_name: OsString,
+    /// These reach the file even when it has no name left.
+    pub open: Vec<Arc<OpenFile>>,
+    /// Keeps an entry within reach whose users we do not hear of: a FIFO, a socket, a removed folder,
+    /// or a file that may be replaced between its lookup and the call that follows.
+    pub held: Option<Arc<OpenFile>>,
+    /// Whether the kernel may come by a name that it has not just looked up.
+    pub is_name_cached: bool,
+    /// The file whose pages the kernel may be holding.
+    pub cached: Option<Stamp>,
+    pub links: LinkMemory,
+    pub epochs: HashMap<(Scope, OutFile), Epochs>,
+    /// The program of whose run the watchers of `out` last heard.
+    pub last_told: Option<Program>,
+    /// The only name of a file that was replaced or removed without the kernel's knowledge.
+    pub(super) former_name: Option<Name>,
+    /// When it last lost one in that way.
+    pub(super) lost_a_name: Option<Instant>,
+    /// The kernel's inode must not serve again.
+    pub(super) is_retired: bool,
+    /// Where a folder was seen to go behind the mount.
+    pub(super) moved_to: Option<(Name, Instant)>,
+    has_refused: bool,
+    /// Tells the kernel that the disk has given an inode number to something new.
+    pub(super) generation: u64,
+}
+
+impl Real {
+    pub(super) fn new(identity: Identity, kind: Kind, generation: u64) -> Self {
+        let (names, open, links, epochs) = Default::default();
+        Self {
+            identity,
+            kind,
+            names,
+            last_name: OsString::new(),
+            open,
+            cached: None,
+            links,
+            epochs,
+            last_told: None,
+            held: None,
+            is_name_cached: false,
+            former_name: None,
+            lost_a_name: None,
+            is_retired: false,
+            moved_to: None,
+            has_refused: false,
+            generation,
+        }
+    }
+
+    pub fn is_being_written(&self) -> bool {
+        self.open.iter().any(|open| open.is_writable)
+    }
+
+    /// Whether the kernel may still take it for the bearer of a name that it has lost.
+    pub fn may_be_mistaken(&self) -> bool {
+        self.is_name_cached && self.lost_a_name.is_some_and(|time| time.elapsed() < NAME_LASTS)
+    }
+
+    /// Whether to send a caller back to look its name up again. True at most every
+    /// other time, since the kernel retries a call only once after `ESTALE`.
+    pub fn take_turn_to_refuse(&mut self) -> bool {
+        self.has_refused = !self.has_refused;
+        self.has_refused
+    }
+}

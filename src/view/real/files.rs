@@ -1,0 +1,109 @@
+//! Opening real files and folders.
+
+use std::ffi::OsStr;
+use std::fs::File;
+use std::sync::Arc;
+
+use rustix::fs::OFlags;
+use rustix::io::Errno;
+
+use super::handle::RealHandle;
+use super::pinned::Pinned;
+use crate::daemon::Act;
+use crate::disk::{Dir, Meta, expect_writer, lock_name, writer_came};
+use crate::view::backing::{Backing, Whereabouts};
+use crate::view::handles::{Handle, Opening};
+use crate::view::nodes::is_for_writing;
+use crate::view::{Caching, Caller, NodeId, Result};
+
+/// The kernel sees to the rest itself. It truncates through a change of size.
+pub(super) fn flags_for_disk(flags: OFlags) -> OFlags {
+    flags & (OFlags::RWMODE | OFlags::APPEND | OFlags::SYNC | OFlags::DSYNC | OFlags::NOATIME)
+}
+
+#[derive(Clone)]
+pub struct Files(pub(super) Arc<Backing>);
+
+impl Files {
+    pub fn open(&self, id: NodeId, flags: OFlags, caller: Caller) -> Result<Opening> {
+        let file = self.open_entry(id, flags)?;
+        let meta = Meta::of(&file)?;
+        if is_for_writing(flags) {
+            self.0.note(caller, Act::Writes(meta.stamp.identity));
+        }
+        Ok(self.opened(id, file, &meta, flags))
+    }
+
+    pub fn open_folder(&self, id: NodeId) -> Result<Arc<dyn Handle>> {
+        let folder = self.open_entry(id, OFlags::RDONLY)?;
+        Ok(RealHandle::new(self.0.clone(), id, folder, OFlags::RDONLY))
+    }
+
+    fn open_entry(&self, id: NodeId, flags: OFlags) -> Result<File> {
+        let named = match self.0.by_name(id)? {
+            Some(Whereabouts::Named { dir, name, .. }) => {
+                self.open_named(id, &dir, &name, flags)?
+            }
+            _ => None,
+        };
+        named.map_or_else(|| self.open_nameless(id, flags), Ok)
+    }
+
+    /// `None` if the name has just gone to another file.
+    fn open_named(
+        &self,
+        id: NodeId,
+        dir: &Dir,
+        name: &OsStr,
+        flags: OFlags,
+    ) -> Result<Option<File>> {
+        // A run that replaces the file then either comes first, or finds that it has a writer.
+        let turn = is_for_writing(flags).then(|| lock_name(name));
+        let Some(entry) = Pinned::named(&self.0, id, dir, name)? else { return Ok(None) };
+        let opened = entry.open(flags_for_disk(flags));
+        if turn.is_some() {
+            writer_came(name);
+        }
+        opened.map(Some)
+    }
+
+    /// The caller may have come by a name that is out of date, and is sent to look it up again. One
+    /// that came through /proc just tries again.
+    fn open_nameless(&self, id: NodeId, flags: OFlags) -> Result<File> {
+        let mut table = self.0.nodes.lock();
+        let real = table.real(id).ok_or(Errno::STALE)?;
+        // A reader is as well off with the version that it found, but a writer's bytes would be lost.
+        if !(real.is_name_cached || is_for_writing(flags)) || !real.take_turn_to_refuse() {
+            drop(table);
+            return Pinned::of(&self.0, id, Caller::UNSEEN)?.open(flags_for_disk(flags));
+        }
+        let name = real.last_name.clone();
+        drop(table);
+        if is_for_writing(flags) {
+            let _turn = lock_name(&name);
+            expect_writer(&name);
+        }
+        Err(Errno::STALE.into())
+    }
+
+    pub(super) fn opened(&self, id: NodeId, file: File, meta: &Meta, flags: OFlags) -> Opening {
+        // The kernel's idea of the end of the file may be out of date, so it must not cache an
+        // append.
+        let appends = is_for_writing(flags) && flags.contains(OFlags::APPEND);
+        let caching = match appends || flags.contains(OFlags::WRONLY) {
+            true => Caching::None,
+            false => self.caching(id, meta),
+        };
+        // A flush is what writes the pages of a memory map back before `close` returns.
+        let wants_flush = flags.contains(OFlags::RDWR);
+        let handle = RealHandle::new(self.0.clone(), id, file, flags);
+        Opening { handle, caching, wants_flush, starting: None }
+    }
+
+    fn caching(&self, id: NodeId, meta: &Meta) -> Caching {
+        let settled = Some(meta.stamp).filter(|stamp| stamp.is_settled());
+        let mut table = self.0.nodes.lock();
+        let earlier = table.real(id).and_then(|real| std::mem::replace(&mut real.cached, settled));
+        if earlier == Some(meta.stamp) { Caching::KeepPages } else { Caching::FromNowOn }
+    }
+}

@@ -1,0 +1,80 @@
+//! An open real file or folder.
+
+use std::fs::File;
+use std::io::Write;
+use std::os::unix::fs::FileExt;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use parking_lot::Mutex;
+use rustix::buffer::spare_capacity;
+use rustix::fs::{OFlags, fcntl_getfl, fcntl_setfl};
+
+use crate::disk::Meta;
+use crate::view::backing::Backing;
+use crate::view::handles::{Handle, Written};
+use crate::view::nodes::OpenFile;
+use crate::view::{NodeId, Reading, Result, Writing};
+
+pub(super) struct RealHandle {
+    backing: Arc<Backing>,
+    id: NodeId,
+    open: Arc<OpenFile>,
+    /// Whether our descriptor has `O_APPEND`. Only a write tells that the caller has changed theirs.
+    appends: Mutex<bool>,
+}
+
+impl RealHandle {
+    pub fn new(backing: Arc<Backing>, id: NodeId, file: File, flags: OFlags) -> Arc<Self> {
+        let open = OpenFile::new(file, flags);
+        if let Some(real) = backing.nodes.lock().real(id) {
+            real.open.push(open.clone());
+        }
+        Arc::new(Self { backing, id, open, appends: Mutex::new(flags.contains(OFlags::APPEND)) })
+    }
+}
+
+impl Handle for RealHandle {
+    /// The kernel takes a short read for the end of the file.
+    fn read(self: Arc<Self>, offset: u64, size: usize) -> Result<Reading> {
+        let mut bytes = Vec::with_capacity(size);
+        while bytes.len() < size {
+            let at = offset + bytes.len() as u64;
+            if rustix::io::pread(&self.open.file, spare_capacity(&mut bytes), at)? == 0 {
+                break;
+            }
+        }
+        bytes.truncate(size);
+        Ok(Reading::Bytes(bytes))
+    }
+
+    fn write(&self, Writing { offset, bytes }: Writing) -> Result<Written> {
+        let (mut file, mut appends) = (&self.open.file, self.appends.lock());
+        if *appends != offset.is_none() {
+            fcntl_setfl(file, fcntl_getfl(file)? ^ OFlags::APPEND)?;
+            *appends = offset.is_none();
+        }
+        self.open.has_written.store(true, Relaxed);
+        let count = match offset {
+            Some(offset) => file.write_at(bytes, offset)?,
+            None => file.write(bytes)?,
+        };
+        Ok(Written { count, resting: None })
+    }
+
+    fn release(&self) {
+        let Self { backing, id, open, .. } = self;
+        let written = open.is_writable.then(|| Meta::of(&open.file).ok()).flatten();
+        written.iter().for_each(|file| backing.note_echo(*id, file));
+        if let Some(real) = backing.nodes.lock().real(*id) {
+            real.open.retain(|other| !Arc::ptr_eq(other, open));
+        }
+        if let Some(file) = written.filter(|_| !backing.is_being_written(*id)) {
+            backing.daemon.evidence.finished(&file);
+        }
+    }
+
+    fn on_disk(&self) -> Option<&File> {
+        Some(&self.open.file)
+    }
+}

@@ -1,0 +1,130 @@
+//! Calls on one real entry, whatever happens to its name meanwhile.
+
+use std::ffi::OsStr;
+use std::fs::File;
+use std::os::fd::AsFd;
+use std::path::PathBuf;
+use std::time::SystemTime;
+
+use rustix::buffer::spare_capacity;
+use rustix::fs::{self, Access, AtFlags, CWD, Mode, OFlags, Timespec, Timestamps, XattrFlags};
+use rustix::io::Errno;
+
+use crate::disk::{Dir, LARGEST_ATTRIBUTE, Meta, magic_path, open_between_probes};
+use crate::view::backing::{Backing, Whereabouts};
+use crate::view::nodes::is_for_writing;
+use crate::view::{Caller, Changes, NodeId, Result, Time};
+
+pub struct Pinned(File);
+
+impl Pinned {
+    pub(super) fn of(backing: &Backing, id: NodeId, caller: Caller) -> Result<Self> {
+        // If the name is replaced between the two looks, the next round finds that out.
+        for _ in 0..2 {
+            let entry = match backing.locate(id, caller)? {
+                Whereabouts::Named { dir, name, .. } => Self::named(backing, id, &dir, &name)?,
+                Whereabouts::Open(open) => Some(Self(open.file.try_clone()?)),
+            };
+            if let Some(entry) = entry {
+                return Ok(entry);
+            }
+        }
+        Err(Errno::STALE.into())
+    }
+
+    /// `None` if the name stands for something else by now.
+    pub(super) fn named(
+        backing: &Backing,
+        id: NodeId,
+        dir: &Dir,
+        name: &OsStr,
+    ) -> Result<Option<Self>> {
+        if name.is_empty() {
+            // Opening `.` would take leave to search the folder.
+            return Ok(Some(Self(dir.as_fd().try_clone_to_owned()?.into())));
+        }
+        let Ok(file) = dir.open_file(name, OFlags::PATH, Mode::empty()) else { return Ok(None) };
+        Ok((backing.nodes.id_of(Meta::of(&file)?.stamp.identity) == id).then_some(Self(file)))
+    }
+
+    pub(super) fn path(&self) -> PathBuf {
+        magic_path(&self.0)
+    }
+
+    /// Fails with `EAGAIN` rather than wait for somebody's lease.
+    pub(super) fn open(&self, flags: OFlags) -> Result<File> {
+        let flags = flags | OFlags::NONBLOCK | OFlags::CLOEXEC;
+        Ok(open_between_probes(|| fs::open(self.path(), flags, Mode::empty()))?.into())
+    }
+
+    /// `open` is the caller's own file, through which it may truncate whatever the mode says now.
+    pub(super) fn change(&self, changes: Changes, open: Option<&File>) -> Result<Meta> {
+        if changes.owner.is_some() || changes.group.is_some() {
+            fs::chownat(&self.0, "", changes.owner, changes.group, AtFlags::EMPTY_PATH)?;
+        }
+        if let Some(mode) = changes.mode {
+            fs::chmod(self.path(), mode)?;
+        }
+        match (changes.size, open) {
+            (Some(size), Some(file)) if is_for_writing(fs::fcntl_getfl(file)?) => {
+                file.set_len(size)?;
+            }
+            (Some(size), _) => self.open(OFlags::WRONLY)?.set_len(size)?,
+            (None, _) => {}
+        }
+        // A truncation has set the time already, and may be allowed where setting it alone is not.
+        let modified =
+            changes.modified.filter(|time| changes.size.is_none() || matches!(time, Time::At(_)));
+        if changes.accessed.is_some() || modified.is_some() {
+            let times = Timestamps {
+                last_access: timespec(changes.accessed),
+                last_modification: timespec(modified),
+            };
+            fs::utimensat(CWD, self.path(), &times, AtFlags::empty())?;
+        }
+        Ok(Meta::of(&self.0)?)
+    }
+
+    pub fn check_access(&self, access: Access) -> Result<()> {
+        Ok(fs::access(self.path(), access)?)
+    }
+
+    /// An extended attribute. With no `name`, the names of all, each followed by NUL.
+    pub fn extended(&self, name: Option<&OsStr>) -> Result<Vec<u8>> {
+        let read = |room| {
+            let mut bytes = Vec::with_capacity(room);
+            match name {
+                Some(name) => fs::getxattr(self.path(), name, spare_capacity(&mut bytes)),
+                None => fs::listxattr(self.path(), spare_capacity(&mut bytes)),
+            }
+            .map(|_| bytes)
+        };
+        // The kernel clears as much as it is offered, and most are short or missing.
+        match read(256) {
+            Err(Errno::RANGE) => Ok(read(LARGEST_ATTRIBUTE)?),
+            short => Ok(short?),
+        }
+    }
+
+    /// With no `value` it removes the attribute.
+    pub fn set_extended(&self, name: &OsStr, value: Option<(&[u8], XattrFlags)>) -> Result<()> {
+        Ok(match value {
+            Some((value, flags)) => fs::setxattr(self.path(), name, value, flags),
+            None => fs::removexattr(self.path(), name),
+        }?)
+    }
+}
+
+fn timespec(time: Option<Time>) -> Timespec {
+    let special = |tv_nsec| Timespec { tv_sec: 0, tv_nsec };
+    let Some(time) = time else { return special(fs::UTIME_OMIT) };
+    let Time::At(time) = time else { return special(fs::UTIME_NOW) };
+    let nanoseconds = match time.duration_since(SystemTime::UNIX_EPOCH) {
+        Ok(after) => after.as_nanos() as i128,
+        Err(before) => -(before.duration().as_nanos() as i128),
+    };
+    Timespec {
+        tv_sec: nanoseconds.div_euclid(1_000_000_000) as _,
+        tv_nsec: nanoseconds.rem_euclid(1_000_000_000) as _,
+    }
+}

@@ -1,0 +1,84 @@
+//! Moving real entries.
+
+use std::ffi::OsStr;
+use std::path::Path;
+use std::sync::Arc;
+
+use rustix::fs::{RenameFlags, renameat_with};
+
+use super::entries::Entries;
+use crate::daemon::Act;
+use crate::disk::{Kind, lock_name};
+use crate::lang::rtzbf::names;
+use crate::view::backing::{Backing, Folder};
+use crate::view::protocol::Slot;
+use crate::view::{Caller, Result};
+
+pub struct Renames {
+    backing: Arc<Backing>,
+    entries: Entries,
+}
+
+impl Renames {
+    pub(super) fn new(backing: Arc<Backing>, entries: Entries) -> Self {
+        Self { backing, entries }
+    }
+
+    pub fn rename(&self, from: Slot, to: Slot, flags: RenameFlags, caller: Caller) -> Result<()> {
+        let Backing { nodes, echoes, .. } = &*self.backing;
+        let _renames = nodes.renames.write();
+        let source = self.backing.folder_while_locked(from.0)?;
+        let target = self.backing.folder_while_locked(to.0)?;
+        let _turn = lock_name(to.1);
+        let mut table = nodes.lock();
+        // The kernel has looked both names up first.
+        let has_replaced = table.child(to.0, to.1).is_some();
+        let kind = table.child(from.0, from.1).and_then(|moved| Some(table.real(moved)?.kind));
+        drop(table);
+
+        let rename = || Ok(renameat_with(&source.dir, from.1, &target.dir, to.1, flags)?);
+        let left = if flags.contains(RenameFlags::EXCHANGE) {
+            rename().map(|()| source.dir.find(from.1))?
+        } else {
+            self.entries.removing(&target, to.1, rename).map(|()| None)?
+        };
+        let (old, new) = ((from.0, from.1.to_owned()), (to.0, to.1.to_owned()));
+        echoes.note(old.clone(), left.as_ref());
+        echoes.note(new.clone(), target.dir.find(to.1).as_ref());
+        // Renaming a line is the commonest edit, and rtzbf writes nothing whoever has done it.
+        let is_line = |name: &OsStr| name.to_str().is_some_and(names::is_line);
+        if kind != Some(Kind::RegularFile) || !is_line(from.1) || !is_line(to.1) {
+            self.note_move((&source, from.1), (&target, to.1), has_replaced, caller);
+        }
+
+        let mut table = nodes.lock();
+        let (moved, exchanged) = (table.remove_name(&old), table.remove_name(&new));
+        exchanged.into_iter().for_each(|other| table.add_name(other, old.clone()));
+        moved.into_iter().for_each(|moved| table.add_name(moved, new.clone()));
+        Ok(())
+    }
+
+    fn note_move(
+        &self,
+        from: (&Folder, &OsStr),
+        to: (&Folder, &OsStr),
+        has_replaced: bool,
+        caller: Caller,
+    ) {
+        let Some(entry) = &to.0.dir.find(to.1) else { return };
+        let [old, new] = [from, to].map(|(folder, name)| (folder.identity, name));
+        self.backing.note(caller, Act::Moved { from: old, to: new, entry, has_replaced });
+        if entry.kind != Kind::Directory {
+            return;
+        }
+        let [old, new] = [from, to].map(|(folder, name)| folder.path.join(name));
+        if from.0.dir.find(from.1).is_none() {
+            return self.backing.daemon.folder_moved(&old, &new);
+        }
+        // An exchange, which takes three moves to tell. No real folder has this name.
+        let aside = Path::new("\0");
+        for (from, to) in [(&*new, aside), (&old, &new), (aside, &old)] {
+            self.backing.daemon.folder_moved(from, to);
+        }
+    }
+}

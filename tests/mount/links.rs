@@ -1,0 +1,71 @@
+//! When the links `out` and `NAME.d` are there, and for whom.
+
+use crate::{mounted, require};
+
+const LINES: [(&str, &str); 2] = [("1•inv•x•7", ""), ("2•out•x", "")];
+const TEXT: [(&str, &str); 1] = [("p.naz", "7a1o")];
+
+#[test]
+fn they_answer_straight_after_a_sweep() {
+    require!("fuse");
+    require!("git");
+    require!("rsync");
+    let sweeps = [
+        "git clean -qxfd",
+        "git ls-files -oz | xargs -0 rm",
+        "find . -type l -delete",
+        "find . -type l -exec rm {} \\;",
+        "rsync -a --delete ../copy/ .",
+    ];
+    for sweep in sweeps {
+        let script = |paths| {
+            format!(
+                "git init -q; git add '*•*' 2> /dev/null || git add p.naz; rsync -aq --no-links . ../copy
+                for round in 1 2 3; do {sweep}; cat {paths}; done | tr -d '\n'"
+            )
+        };
+        mounted(&LINES).prints(&script("out/stdout"), "777");
+        mounted(&TEXT).prints(&script("out/stdout p.naz.d/out/stdout"), "777777");
+    }
+    mounted(&TEXT).prints("rm -rf out *.d; cat out/stdout", "7");
+}
+
+#[test]
+fn removing_one_by_name_makes_room_for_a_real_entry() {
+    require!("fuse");
+    for (making, kind) in [
+        ("echo mine > out", "regular file"),
+        ("cp p.naz out", "regular file"),
+        ("mkdir -p out", "directory"),
+    ] {
+        let script = format!("ls > /dev/null; : *; rm out; {making}; stat -c %F out");
+        mounted(&TEXT).prints(&script, &format!("{kind}\n"));
+    }
+    mounted(&TEXT).prints("rm out; await '[ -e out ]'; cat out/stdout", "7");
+}
+
+#[test]
+fn a_sweeper_finds_them_gone() {
+    require!("fuse");
+    let script = r#"python3 -c 'import os
+for name in os.listdir(): os.path.islink(name) and os.unlink(name)
+print(os.listdir()); open("out", "w").write("mine")'; cat out"#;
+    mounted(&TEXT).prints(script, "['p.naz']\nmine");
+}
+
+#[test]
+fn one_outlives_its_program_for_the_job_that_has_listed_it() {
+    require!("fuse");
+    for removal in ["for name in *; do rm $name; done", "ls | xargs -n 1 rm"] {
+        mounted(&TEXT).prints(&format!("{removal}; ls -A"), "");
+    }
+    let by_others = ": *; setsid -w ls > /dev/null; rm p.naz; setsid -w ls -A; setsid -w test ! -L out; rm out p.naz.d";
+    mounted(&TEXT).prints(by_others, "");
+    mounted(&TEXT).sh("set -m; ls; rm p.naz; test ! -L out");
+}
+
+#[test]
+fn one_that_has_outlived_its_program_gives_way_to_a_file() {
+    require!("fuse");
+    mounted(&TEXT).prints(": *; rm p.naz; echo mine > out; ls -A; cat out", "out\nmine\n");
+}

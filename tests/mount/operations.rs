@@ -1,0 +1,231 @@
+//! What the reference model draws from, and what it compares.
+
+use std::collections::BTreeMap;
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::os::fd::AsRawFd;
+use std::os::unix::fs::{FileExt, MetadataExt, PermissionsExt, symlink};
+use std::os::unix::net::{UnixListener, UnixStream};
+use std::path::{Path, PathBuf};
+
+use rustix::fs::{
+    AtFlags, CWD, FallocateFlags, FileType, Mode, OFlags, RenameFlags, SeekFrom, XattrFlags,
+    fallocate, fcntl_setfl, lgetxattr, linkat, llistxattr, lremovexattr, lsetxattr, mknodat, open,
+    renameat_with, seek,
+};
+
+use crate::random::Random;
+
+/// A file can come to open itself, so `open q` starts at a label that only a harmless text has.
+const TEXTS: [&str; 9] = [
+    "\"p\"\n",
+    "open q y\n",
+    "y:\n\"y\"\nreturn\n",
+    "open a/q y\n",
+    "jex q x\n\"no\"\nx:\n",
+    "7a1o\n",
+    "1q",
+    "limits: {output: 1}\n",
+    "",
+];
+
+const NOTE: &str = "user.note";
+const ACL: &str = "system.posix_acl_access";
+const DEFAULT_ACL: &str = "system.posix_acl_default";
+const BLOCK: u64 = 4096;
+
+#[derive(Clone, Copy, Debug)]
+pub enum Operation {
+    Write(&'static str),
+    Append(&'static str),
+    Truncate(u64),
+    MakeFolder,
+    Unlink,
+    RemoveFolder,
+    Rename(RenameFlags),
+    HardLink,
+    Symlink(&'static str),
+    Chmod(u32),
+    SetNote(&'static str, XattrFlags),
+    /// With the group's rights.
+    SetAcl(&'static str, u16),
+    RemoveAttribute(&'static str),
+    LinkTemporaryFile(&'static str),
+    WriteWithAppendingTurnedOff,
+    MapWhileAppending,
+    /// These two leave nothing behind, since the programs could not bear it.
+    SeekHoles(u64),
+    Outlive(FileType),
+}
+
+impl Operation {
+    pub fn random(random: &mut Random) -> Self {
+        let text = random.pick(&TEXTS);
+        let flags =
+            random.pick(&[RenameFlags::empty(), RenameFlags::NOREPLACE, RenameFlags::EXCHANGE]);
+        let (target, mode) = (random.pick(&["q.txt", "nowhere"]), random.pick(&[0o700, 0o755]));
+        let how = random.pick(&[XattrFlags::empty(), XattrFlags::CREATE, XattrFlags::REPLACE]);
+        let all = [
+            Self::Write(text),
+            Self::Write(text),
+            Self::Write(text),
+            Self::Append(text),
+            Self::Truncate(random.below(4) as u64),
+            Self::MakeFolder,
+            Self::Unlink,
+            Self::RemoveFolder,
+            Self::Rename(flags),
+            Self::Rename(flags),
+            Self::HardLink,
+            Self::Symlink(target),
+            Self::Chmod(mode),
+            Self::SetNote(text, how),
+            Self::SetAcl(random.pick(&[ACL, DEFAULT_ACL]), random.pick(&[4, 7])),
+            Self::RemoveAttribute(random.pick(&[NOTE, ACL, DEFAULT_ACL])),
+            Self::LinkTemporaryFile(text),
+            random.pick(&[Self::WriteWithAppendingTurnedOff, Self::MapWhileAppending]),
+            Self::SeekHoles(random.below(6) as u64),
+            Self::Outlive(random.pick(&[FileType::Fifo, FileType::Socket, FileType::Directory])),
+        ];
+        random.pick(&all)
+    }
+
+    /// Gives what it has seen, or the error's number.
+    pub fn apply(self, path: &Path, other: &Path) -> Result<String, Option<i32>> {
+        let seen = match self {
+            Self::SeekHoles(block) => seek_holes(path, block),
+            Self::Outlive(kind) => outlive(path, kind),
+            _ => self.change(path, other).map(|()| String::new()),
+        };
+        seen.map_err(|error| error.raw_os_error())
+    }
+
+    fn change(self, path: &Path, other: &Path) -> io::Result<()> {
+        let for_appending = || File::options().read(true).append(true).open(path);
+        match self {
+            Self::Write(text) => fs::write(path, text)?,
+            Self::Append(text) => {
+                File::options().append(true).open(path)?.write_all(text.as_bytes())?
+            }
+            Self::Truncate(size) => File::options().write(true).open(path)?.set_len(size)?,
+            Self::MakeFolder => fs::create_dir(path)?,
+            Self::Unlink => fs::remove_file(path)?,
+            Self::RemoveFolder => fs::remove_dir(path)?,
+            Self::Rename(flags) => renameat_with(CWD, path, CWD, other, flags)?,
+            Self::HardLink => fs::hard_link(path, other)?,
+            Self::Symlink(target) => symlink(target, path)?,
+            Self::Chmod(mode) => fs::set_permissions(path, fs::Permissions::from_mode(mode))?,
+            Self::SetNote(text, how) => lsetxattr(path, NOTE, text.as_bytes(), how)?,
+            Self::SetAcl(name, group) => lsetxattr(path, name, &acl(group), XattrFlags::empty())?,
+            Self::RemoveAttribute(name) => lremovexattr(path, name)?,
+            Self::LinkTemporaryFile(text) => {
+                let (flags, mode) = (OFlags::TMPFILE | OFlags::WRONLY, Mode::from_raw_mode(0o666));
+                let mut file =
+                    File::from(open(path.parent().unwrap(), flags | OFlags::CLOEXEC, mode)?);
+                file.write_all(text.as_bytes())?;
+                let nameless = format!("/proc/self/fd/{}", file.as_raw_fd());
+                linkat(CWD, nameless, CWD, path, AtFlags::SYMLINK_FOLLOW)?;
+            }
+            Self::WriteWithAppendingTurnedOff => {
+                let file = for_appending()?;
+                fcntl_setfl(&file, OFlags::empty())?;
+                file.write_all_at(b"#", 0)?;
+            }
+            Self::MapWhileAppending => {
+                let mut file = for_appending()?;
+                file.write_all(b"\n")?;
+                #[expect(unsafe_code, reason = "nothing else changes the file while it is mapped")]
+                let mut map = unsafe { memmap2::MmapMut::map_mut(&file) }?;
+                map[0] = b'#';
+            }
+            Self::SeekHoles(_) | Self::Outlive(_) => unreachable!(),
+        }
+        Ok(())
+    }
+}
+
+/// As the kernel stores it: a version, then each entry's kind, rights and user.
+fn acl(group: u16) -> Vec<u8> {
+    let entries = [
+        (1_u16, 7, u32::MAX),
+        (2, 6, 7),
+        (4, group, u32::MAX),
+        (16, group, u32::MAX),
+        (32, 4, u32::MAX),
+    ];
+    let entries = entries.map(|(kind, rights, user)| {
+        [&kind.to_le_bytes()[..], &u16::to_le_bytes(rights), &user.to_le_bytes()].concat()
+    });
+    [&2_u32.to_le_bytes()[..], &entries.concat()].concat()
+}
+
+fn seek_holes(beside: &Path, block: u64) -> io::Result<String> {
+    let path = beside.with_file_name("sparse");
+    let file = File::create_new(&path)?;
+    file.write_all_at(&[1; 3 * BLOCK as usize], BLOCK)?;
+    fallocate(&file, FallocateFlags::PUNCH_HOLE | FallocateFlags::KEEP_SIZE, 2 * BLOCK, BLOCK)?;
+    let found = [SeekFrom::Data, SeekFrom::Hole].map(|region| seek(&file, region(block * BLOCK)));
+    fs::remove_file(path).map(|()| format!("{found:?}"))
+}
+
+fn outlive(beside: &Path, kind: FileType) -> io::Result<String> {
+    let [path, second] = ["passing", "second"].map(|name| beside.with_file_name(name));
+    let opened = match kind {
+        FileType::Directory => fs::create_dir(&path).and_then(|()| File::open(&path))?,
+        FileType::Fifo => {
+            mknodat(CWD, &path, kind, Mode::from_raw_mode(0o666), 0)?;
+            File::options().read(true).write(true).open(&path)?
+        }
+        _ => {
+            let _listener = UnixListener::bind(&path)?;
+            fs::hard_link(&path, &second)?;
+            UnixStream::connect(&second)?;
+            fs::remove_file(&second)?;
+            open(&path, OFlags::PATH | OFlags::CLOEXEC, Mode::empty())?.into()
+        }
+    };
+    if kind == FileType::Directory { fs::remove_dir(&path) } else { fs::remove_file(&path) }?;
+    opened.metadata().map(|meta| format!("{:o} {}", meta.mode(), meta.nlink()))
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub struct Stored {
+    pub mode: u32,
+    links: u64,
+    bytes: Vec<u8>,
+    attributes: BTreeMap<String, Vec<u8>>,
+}
+
+impl Stored {
+    pub fn at(path: &Path) -> io::Result<Self> {
+        let meta = path.symlink_metadata()?;
+        let bytes = match meta.file_type() {
+            kind if kind.is_symlink() => fs::read_link(path)?.into_os_string().into_encoded_bytes(),
+            kind if kind.is_file() => fs::read(path)?,
+            _ => Vec::new(),
+        };
+        let (mut names, mut value, mut attributes) = ([0; 256], [0; 256], BTreeMap::new());
+        let length = llistxattr(path, &mut names)?;
+        for name in str::from_utf8(&names[..length]).unwrap().split_terminator('\0') {
+            let length = lgetxattr(path, name, &mut value)?;
+            attributes.insert(name.into(), value[..length].into());
+        }
+        Ok(Self { mode: meta.mode(), links: meta.nlink(), bytes, attributes })
+    }
+
+    /// All below `top`, without the generated links.
+    pub fn tree(top: &Path) -> io::Result<BTreeMap<PathBuf, Self>> {
+        let (mut found, mut ahead) = (BTreeMap::new(), vec![PathBuf::new()]);
+        while let Some(folder) = ahead.pop() {
+            for entry in fs::read_dir(top.join(&folder))? {
+                let path = folder.join(entry?.file_name());
+                let stored = Self::at(&top.join(&path))?;
+                ahead.extend(FileType::from_raw_mode(stored.mode).is_dir().then(|| path.clone()));
+                if !stored.bytes.starts_with(b".esofs/") {
+                    found.insert(path, stored);
+                }
+            }
+        }
+        Ok(found)
+    }
+}

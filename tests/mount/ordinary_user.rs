@@ -1,0 +1,100 @@
+//! Mounts through fusermount3, by a user with no privileges.
+
+use crate::require;
+use crate::support::{Ran, Sandbox};
+
+/// Runs `script` as `nobody`, who gets a /dev/fuse of their own.
+fn as_nobody(files: &[(&str, &str)], script: &str) -> Ran {
+    let script = format!("set -eu; cd mine\n{script}");
+    let sandbox = Sandbox::with(&[("user.sh", &script)]);
+    sandbox.add("mine", files);
+    sandbox.try_sh(
+        "mkdir -p dev mine; cp $(command -v esofsd) $REPO/contrib/.gitignore .; chown -R 65534 ~
+        export PATH=$PWD:$PATH; mkdir -m 755 roots
+        unshare -m sh -ec 'mount -t tmpfs none dev; mknod -m 666 dev/fuse c 10 229; mount --bind dev/fuse /dev/fuse
+            setpriv --reuid 65534 --regid 65534 --clear-groups timeout 100 bash user.sh'",
+    )
+}
+
+macro_rules! require_an_ordinary_user {
+    () => {
+        for need in ["fuse", "root", "fusermount3", "unshare", "setpriv"] {
+            require!(need);
+        }
+    };
+}
+
+const MOUNT: &str =
+    "esofsd mount progs > /dev/null; trap \"esofsd unmount $PWD/progs\" EXIT; cd progs";
+
+#[track_caller]
+fn prints(files: &[(&str, &str)], script: &str, expected: &str) {
+    let ran = as_nobody(files, &format!("{MOUNT}\n{script}"));
+    assert_eq!((ran.stdout.as_str(), ran.code), (expected, 0), "{}", ran.stderr);
+}
+
+#[test]
+fn the_main_job() {
+    require_an_ordinary_user!();
+    let script = r#"grep -c "$PWD .*user_id=65534" /proc/self/mounts
+        touch "0001•inv•x•Hi" "0002•out•x"; cat out/stdout; mv 0001•inv•x•{Hi,Ho}; cat out/stdout out/exit
+        mkdir t; cd t; echo mine > d.txt; echo 'rewrite d start some other words end write' > p.txt
+        cat out/exit d.txt; esofsd undo > /dev/null; cat d.txt; touch p.txt.d/0002•endl; wc -l < p.txt"#;
+    prints(&[], script, "1\nHi\nHo\n0\n0\nsome other words\nmine\n2\n");
+}
+
+#[test]
+fn everyday_tools() {
+    require_an_ordinary_user!();
+    for tool in ["git", "rsync", "zip", "unzip", "setfacl", "setfattr", "vim"] {
+        require!(tool);
+    }
+    let tree = [
+        ("progs/t/hello/1•inv•x•Hi", ""),
+        ("progs/t/hello/2•out•x", ""),
+        ("progs/t/golf/a.naz", "7a1o\n"),
+        ("progs/t/golf/w.txt", "write made start some plain words end write\n"),
+    ];
+    let script = r#"git() { command git -c user.name=test -c user.email=test@example.invalid "$@"; }
+        cp -r t copied; cp -a t archived; mkdir untarred; tar c -C t . | tar x -C untarred
+        rsync -a --delete t/ synced; (cd t; zip -qry ../../t.zip .); unzip -q ../t.zip -d unzipped
+        (cd t; cp ../../../.gitignore .; git init -q; git add -A; git commit -qm all; git clean -qxfd; cat hello/out/stdout)
+        git clone -q t cloned; mv cloned moved
+        for copy in copied archived untarred synced unzipped moved; do cat $copy/golf/a.naz.d/out/stdout; done
+        sed -i s/7/8/ t/golf/a.naz; cat t/golf/out/stdout
+        vim -Nu NONE -es -c s/8/9/ -c wq t/golf/a.naz; cat t/golf/out/stdout
+        setfattr -n user.a -v b t/golf/a.naz; setfacl -m u:7:r t/golf/a.naz; mv t/golf/a.naz ..
+        getfattr --only-values -n user.a ../a.naz; getfacl -nc ../a.naz | grep -c user:7
+        cd t/hello; rm out; mkdir out; cd ../..
+        find . -name made.txt; rm -rf *; ls -A"#;
+    prints(&tree, script, "Hi\n77777789b1\n");
+}
+
+#[test]
+fn permissions_hold_as_underneath() {
+    require_an_ordinary_user!();
+    let script = "mkdir d; touch d/f; chmod 444 d/f; (echo > d/f) 2> /dev/null || echo kept
+        chmod 400 d; ls d; cat d/f 2> /dev/null || echo closed; chmod 0 d; stat -c %a d; chmod 700 d
+        (umask 777; echo written > g); chmod 400 g; cat g";
+    prints(&[], script, "kept\nf\nclosed\n0\nwritten\n");
+}
+
+#[test]
+fn a_refusal_comes_in_fusermount3s_own_words() {
+    require_an_ordinary_user!();
+    let ran = as_nobody(&[], "esofsd mount progs ../roots");
+    assert_eq!(ran.code, 1);
+    for words in ["fusermount3: user has no write access to mountpoint", "AppArmor"] {
+        assert!(ran.stderr.contains(words), "{}", ran.stderr);
+    }
+    assert!(!ran.stderr.contains("not available") && !ran.stderr.contains("install"));
+}
+
+#[test]
+fn events_are_raised() {
+    require_an_ordinary_user!();
+    require!("inotifywait");
+    let script = "touch ../said; inotifywait -e close_write --format heard out/stdout 2> ../said &
+        until grep -q established ../said; do sleep 0.005; done; echo 7a1o > a.naz; wait $!";
+    prints(&[("progs/a.naz", "1o")], script, "heard\n");
+}

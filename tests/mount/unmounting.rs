@@ -1,0 +1,60 @@
+//! Unmounting takes our own mount, or none.
+
+use crate::support::Sandbox;
+use crate::{require, with_helpers};
+
+const OURS: &str = "grep \" $PWD/\" /proc/self/mounts | grep -c ^esofsd || true";
+
+fn mounted_below() -> Sandbox {
+    let sandbox = Sandbox::with(&[("top/m/sub/p.naz", "7a1o")]);
+    sandbox.sh(&with_helpers("esofsd mount top/m; pid top/m > pid"));
+    sandbox
+}
+
+#[test]
+fn a_mount_over_ours_or_inside_it_is_left_alone() {
+    require!("fuse");
+    require!("root");
+    for place in ["top/m", "top/m/sub", "top"] {
+        let sandbox = mounted_below();
+        sandbox.sh(&format!("mount -t tmpfs other {place}; echo precious > {place}/f"));
+        let words = [
+            &format!("a tmpfs at {}", sandbox.work.join(place).display()),
+            "unmount that one first",
+        ];
+        sandbox.fails("esofsd unmount top/m", 1, &words);
+        sandbox.sh("kill $(< pid); await 'grep -q \"stays mounted\" $XDG_STATE_HOME/esofsd/log'");
+        sandbox.prints(
+            &format!("cat {place}/f; umount {place}; cat top/m/sub/out/stdout"),
+            "precious\n7",
+        );
+        sandbox.prints(&format!("esofsd unmount top/m; {OURS}"), "0\n");
+    }
+}
+
+#[test]
+fn a_dead_mount_is_not_cleared_through_another() {
+    require!("fuse");
+    require!("root");
+    let sandbox = mounted_below();
+    sandbox.sh("mount -t tmpfs other top/m; echo precious > top/m/f; kill -KILL $(< pid)");
+    sandbox.fails("esofsd unmount top/m", 1, &["a tmpfs"]);
+    sandbox.fails("esofsd mount top/m", 2, &["already mounted"]);
+    assert!(sandbox.sh("esofsd status | grep $PWD").contains("lies over it"));
+    sandbox.prints("cat top/m/f; umount top/m", "precious\n");
+}
+
+#[test]
+fn it_is_found_after_a_folder_above_has_been_renamed() {
+    require!("fuse");
+    require!("root");
+    for ending in ["esofsd unmount moved/m", "kill $(< pid)"] {
+        let sandbox = mounted_below();
+        sandbox.sh(
+            "mv top moved; mkdir -p top/m; mount -t tmpfs other top/m; echo precious > top/m/f",
+        );
+        sandbox.sh("grep -q \"\\\"mountpoint\\\":\\\"$PWD/moved/m\" moved/m/.esofs/.mount");
+        sandbox.sh(&format!("{ending}; await '[ $({OURS}) = 0 ]'"));
+        sandbox.prints("cat top/m/f; ls moved/m/sub", "precious\np.naz\n");
+    }
+}

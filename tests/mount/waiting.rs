@@ -1,0 +1,73 @@
+//! Calls that wait, for a lease or for a run, and the signals that reach them meanwhile.
+
+use crate::support::Sandbox;
+use crate::{mounted, mounted_beside, require};
+
+/// Holds a lease on `source/f` from `leased` until `enough`. `asked` says that somebody wants it.
+const HOLDER: &str = r#"
+import fcntl, os, signal, time
+signal.signal(signal.SIGIO, lambda *_: open("asked", "w"))
+fcntl.fcntl(os.open("source/f", os.O_RDONLY), fcntl.F_SETLEASE, fcntl.F_RDLCK)
+open("leased", "w")
+while not os.path.exists("enough"): time.sleep(0.005)
+"#;
+
+fn leased() -> Sandbox {
+    let sandbox = mounted_beside(&[("f", "old\n"), ("p.naz", "7a1o")]);
+    std::fs::write(sandbox.work.join("holder.py"), HOLDER).unwrap();
+    sandbox.sh("timeout 100 python3 holder.py & await '[ -e leased ]'");
+    sandbox
+}
+
+#[test]
+fn a_blocking_call_waits_for_a_lease_and_holds_nobody_else_up() {
+    require!("fuse");
+    let calls = [
+        ("echo new >> view/f", "7old\nnew\nnew\nnew\nnew\nnew\nnew\n"),
+        ("python3 -c 'import os; os.truncate(\"view/f\", 1)'", "7o"),
+    ];
+    for (call, expected) in calls {
+        let script = format!(
+            "for _ in {{1..6}}; do {call} & callers+=\" $!\"; done; await '[ -e asked ]'
+            cat view/out/stdout; touch enough; for caller in $callers; do wait $caller; done; cat source/f"
+        );
+        leased().prints(&script, expected);
+    }
+}
+
+#[test]
+fn one_that_may_not_block_is_refused_and_one_that_waits_can_be_ended() {
+    require!("fuse");
+    let sandbox = leased();
+    sandbox.sh("tee -a view/f & await '[ -e asked ]'; kill $!; wait $! || [ $? = 143 ]");
+    let script = "trap 'touch enough' EXIT; dd of=view/f oflag=nonblock conv=notrunc";
+    sandbox.fails(script, 1, &["Resource temporarily unavailable"]);
+}
+
+/// Starts `sed`, which fails at `EINTR`, and returns once it waits for the paused run.
+const READER: &str = r#"echo pause > out/ctl; set -m; sed -n p out/stdout > ../got 2>&1 & reader=$!
+    await "grep -qs '^[0-9]* 0x3 ' /proc/$reader/syscall && [ -e /proc/$reader/fd/3 ]"
+    rounds() { timeout 0.2 cat out/stdout || true; }"#;
+
+#[test]
+fn a_waiting_reader_survives_being_stopped_and_continued() {
+    require!("fuse");
+    require!("root");
+    for signal in ["STOP", "TSTP"] {
+        let script = format!(
+            "{READER}; kill -{signal} $reader; rounds; kill -CONT $reader
+            echo continue > out/ctl; wait -f $reader; cat ../got"
+        );
+        mounted(&[("p.txt", "\"done\"")]).prints(&script, "done");
+    }
+}
+
+#[test]
+fn ctrl_c_frees_a_reader_even_after_ctrl_z() {
+    require!("fuse");
+    require!("root");
+    let script = format!(
+        "{READER}; kill -TSTP $reader; rounds; kill -INT $reader; await '! kill -0 $reader'; field state"
+    );
+    mounted(&[("p.txt", "\"done\"")]).prints(&format!("trap : INT; {script}"), "paused\n");
+}
