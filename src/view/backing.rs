@@ -59,10 +59,18 @@ impl Backing {
     }
 
     pub fn locate(&self, id: NodeId, caller: Caller) -> Result<Whereabouts> {
-        match self.by_name(id)? {
-            Some(named) => Ok(named),
-            None => Ok(Whereabouts::Open(self.by_descriptor(id, caller).ok_or(Errno::STALE)?)),
-        }
+        let failure = match self.by_name(id) {
+            Ok(Some(named)) => return Ok(named),
+            Ok(None) => Errno::STALE.into(),
+            // Closing a folder takes nothing from whoever has one of its files open.
+            Err(refusal @ Error { errno: Errno::ACCESS, .. })
+                if caller.has_open(id) != Some(false) =>
+            {
+                refusal
+            }
+            Err(error) => return Err(error),
+        };
+        self.by_descriptor(id, caller).map(Whereabouts::Open).ok_or(failure)
     }
 
     /// `None` also if one of its names is stale, since the caller may have come by that one.

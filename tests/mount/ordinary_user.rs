@@ -80,6 +80,17 @@ fn permissions_hold_as_underneath() {
 }
 
 #[test]
+fn an_open_file_stays_usable_when_a_folder_above_it_is_closed() {
+    require_an_ordinary_user!();
+    let script = "mkdir -p a/b; echo text > a/b/f
+        for closed in a/b a; do
+            exec 3< a/b/f; chmod 0 $closed; cat <&3; stat -c %s - <&3
+            stat a/b/f 3<&- 2> /dev/null || echo closed; chmod 700 $closed
+        done";
+    prints(&[], script, &"text\n5\nclosed\n".repeat(2));
+}
+
+#[test]
 fn a_refusal_comes_in_fusermount3s_own_words() {
     require_an_ordinary_user!();
     let ran = as_nobody(&[], "esofsd mount progs ../roots");
