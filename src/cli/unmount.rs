@@ -58,7 +58,11 @@ fn find(dir: &Path) -> Result<MountEntry> {
             format!("run `esofsd unmount {}`", mountpoint.display()),
         ));
     }
-    mounts::own()?.into_iter().rfind(|mount| mount.mountpoint == mountpoint).ok_or_else(not_mounted)
+    let mut stack = mounts::own()?;
+    stack.retain(|mount| mount.mountpoint == mountpoint);
+    // Of a mount that has been bound over itself, the lowest is the daemon's.
+    let top = stack.last().ok_or_else(not_mounted)?.device;
+    stack.into_iter().find(|mount| mount.device == top).ok_or_else(not_mounted)
 }
 
 /// A process holds its descriptors until its last thread has ended, and then only waits to be

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use super::claim::is_served;
 use super::desk::Desk;
 use super::pitfalls::Pitfalls;
-use super::poller::Poller;
+use super::poller::{Origin, Poller};
 use super::problems::Problems;
 use super::provenance::{Evidence, Inquiry};
 use super::run::Setting;
@@ -75,7 +75,11 @@ impl Inspection<'_> {
 
     fn inquiry<'a>(&'a self, path: &'a Path, folder: &'a Path) -> Inquiry<'a> {
         let Self { evidence, catalog, history, .. } = *self;
-        Inquiry { evidence, catalog, history, path, folder }
+        Inquiry { evidence, catalog, history, path, origin: self.origin(path), folder }
+    }
+
+    fn origin(&self, path: &Path) -> Origin {
+        self.poller.map_or(Origin::ThisMachine, |poller| poller.origin(path))
     }
 
     fn watch(&self, folders: impl Iterator<Item = PathBuf>) {
@@ -102,8 +106,12 @@ impl Inspection<'_> {
         }
     }
 
-    /// A link or a `truncate` looks like the start of a write, but no close will follow.
+    /// A link or a `truncate` looks like the start of a write, but no close will follow. Nor will
+    /// one from another machine.
     fn is_being_written(&self, path: &Path) -> bool {
+        if self.origin(path) != Origin::ThisMachine {
+            return false;
+        }
         let root = &self.catalog.root;
         let Some(meta) = root.find(path).filter(|meta| meta.kind == Kind::RegularFile) else {
             return false;

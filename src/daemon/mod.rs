@@ -53,7 +53,7 @@ use self::watcher::{Sighting, Watcher};
 use crate::catalog::{Catalog, marked_by};
 use crate::disk::{Dir, reason};
 use crate::lang::Budget;
-use crate::planner::{Event, Planner};
+use crate::planner::{Event, Happening, Planner};
 use crate::run::StateDir;
 use crate::run::history::{ChainName, History};
 
@@ -155,7 +155,7 @@ fn relay_events(daemon: &Arc<Daemon>, observer: Arc<dyn Observer>) {
         if let (Some(poller), Sighting::Entry(path, ..)) = (&daemon.poller, &sighting) {
             poller.heard_of(path);
         }
-        pass_on(sighting, &daemon, &*observer);
+        pass_on(sighting, Event::Disk, &daemon, &*observer);
     });
 }
 
@@ -168,14 +168,19 @@ fn keep_polling(
         thread::sleep(interval);
         let daemon = daemon.upgrade()?;
         for sighting in daemon.poller.as_ref()?.round(|| daemon.catch_up()) {
-            pass_on(sighting, &daemon, &*observer);
+            pass_on(sighting, Event::Polled, &daemon, &*observer);
         }
         Some(())
     };
     thread::Builder::new().name("poll".into()).spawn(move || while round().is_some() {}).map(drop)
 }
 
-fn pass_on(sighting: Sighting, daemon: &Daemon, observer: &dyn Observer) {
+fn pass_on(
+    sighting: Sighting,
+    event: fn(PathBuf, Happening) -> Event,
+    daemon: &Daemon,
+    observer: &dyn Observer,
+) {
     match sighting {
         Sighting::Entry(path, happening, change) => {
             if let Some(change) = change {
@@ -185,7 +190,7 @@ fn pass_on(sighting: Sighting, daemon: &Daemon, observer: &dyn Observer) {
                 daemon.inspection().look_for_stored_copy(folder);
             }
             daemon.evidence.happened(&path, happening);
-            daemon.tell(Event::Disk(path, happening));
+            daemon.tell(event(path, happening));
         }
         Sighting::FolderMoved { from, to } => {
             daemon.filing.saw_move(&daemon.location(), &from, &to)

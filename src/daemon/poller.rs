@@ -4,7 +4,7 @@
 //! told twice.
 
 use std::collections::{HashMap, HashSet};
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
@@ -37,9 +37,37 @@ impl From<Meta> for Shape {
     }
 }
 
+impl Shape {
+    /// sshfs and others give a file a new number whenever the kernel has forgotten it.
+    fn is_like(self, other: Self) -> bool {
+        match (self, other) {
+            (Self::File(own), Self::File(other)) => {
+                own == Stamp { identity: own.identity, ..other }
+            }
+            _ => self == other,
+        }
+    }
+}
+
+/// Of an entry's latest change.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Origin {
+    /// Or from before we began.
+    ThisMachine,
+    EditedElsewhere,
+    /// It has appeared, or its folder has. Nothing shows whether a person or a tool is behind that.
+    MadeElsewhere,
+}
+
 struct Picture {
     identity: Identity,
-    entries: HashMap<OsString, Shape>,
+    entries: HashMap<OsString, (Shape, Origin)>,
+}
+
+impl Picture {
+    fn shape(&self, name: &OsStr) -> Option<Shape> {
+        self.entries.get(name).map(|&(shape, _)| shape)
+    }
 }
 
 /// `None` is an entry that is not there.
@@ -59,11 +87,17 @@ struct State {
 }
 
 impl State {
-    fn record(&mut self, path: &Path, shape: Option<Shape>) {
+    fn origin(&self, path: &Path) -> Origin {
+        let (folder, name) = split(path);
+        let entry = self.pictures.get(folder).and_then(|picture| picture.entries.get(name));
+        entry.map_or(Origin::ThisMachine, |&(_, origin)| origin)
+    }
+
+    fn record(&mut self, path: &Path, shape: Option<Shape>, origin: Origin) {
         let (folder, name) = split(path);
         let Some(Picture { entries, .. }) = self.pictures.get_mut(folder) else { return };
         match shape {
-            Some(shape) => entries.insert(name.into(), shape),
+            Some(shape) => entries.insert(name.into(), (shape, origin)),
             None => entries.remove(name),
         };
     }
@@ -86,10 +120,14 @@ impl Poller {
         let known = self.state.lock().pictures.get(folder).map(|picture| picture.identity);
         let identity = self.root.find(folder).map(|meta| meta.stamp.identity);
         if known != identity
-            && let Some(picture) = self.picture(folder)
+            && let Some(picture) = self.picture(folder, self.origin(folder))
         {
             self.state.lock().pictures.insert(folder.into(), picture);
         }
+    }
+
+    pub fn origin(&self, path: &Path) -> Origin {
+        self.state.lock().origin(path)
     }
 
     /// Call this before the event is passed on.
@@ -97,7 +135,7 @@ impl Poller {
         if !is_hidden(split(path).1) {
             let shape = self.root.find(path).map(Shape::from);
             let state = &mut self.state.lock();
-            state.record(path, shape);
+            state.record(path, shape, Origin::ThisMachine);
             state.heard.insert(path.into());
         }
     }
@@ -127,22 +165,29 @@ impl Poller {
             }
             _ => true,
         });
-        differences.iter().for_each(|difference| state.record(&difference.path, difference.now));
+        for Difference { path, before, now } in &differences {
+            let origin = match (before, now) {
+                (Some(Shape::File(_)), Some(Shape::File(_))) => Origin::EditedElsewhere,
+                _ => Origin::MadeElsewhere,
+            };
+            state.record(path, *now, origin);
+        }
         sightings(differences, since)
     }
 
     /// `None` if any part cannot be read, since a lost connection has removed nothing.
-    fn picture(&self, folder: &Path) -> Option<Picture> {
+    fn picture(&self, folder: &Path, origin: Origin) -> Option<Picture> {
         let dir = self.root.descend(folder).ok()?;
         let mut entries = HashMap::new();
         for entry in dir.entries("").ok()?.into_iter().filter(|entry| !is_hidden(&entry.name)) {
-            entries.extend(dir.meta(&entry.name).ok()?.map(|meta| (entry.name, meta.into())));
+            let meta = dir.meta(&entry.name).ok()?;
+            entries.extend(meta.map(|meta| (entry.name, (meta.into(), origin))));
         }
         Some(Picture { identity: dir.identity()?, entries })
     }
 
     fn compare(&self, folder: &Path) -> Vec<Difference> {
-        let now = self.picture(folder);
+        let now = self.picture(folder, Origin::ThisMachine);
         let has_gone = now.is_none() && matches!(self.root.meta(folder), Ok(None));
         let pictures = &mut self.state.lock().pictures;
         match (pictures.get(folder), now) {
@@ -150,9 +195,9 @@ impl Poller {
                 let new_names =
                     now.entries.keys().filter(|name| !before.entries.contains_key(*name));
                 let difference = |name: &OsString| {
-                    let (before, now) = (before.entries.get(name), now.entries.get(name));
-                    let (before, now) = (before.copied(), now.copied());
-                    (before != now).then(|| Difference { path: folder.join(name), before, now })
+                    let [before, now] = [before, &now].map(|picture| picture.shape(name));
+                    let is_same = before.zip(now).is_some_and(|(before, now)| before.is_like(now));
+                    (!is_same).then(|| Difference { path: folder.join(name), before, now })
                 };
                 return before.entries.keys().chain(new_names).filter_map(difference).collect();
             }
@@ -195,9 +240,12 @@ fn sightings(mut differences: Vec<Difference>, since: SystemTime) -> Vec<Sightin
         rest.extend(now.map(|now| match (*before, now) {
             (_, Shape::Folder(_)) => of_name(Happening::FolderCreated(since)),
             (Some(Shape::File(old)), Shape::File(new))
-                if old.of_contents() == new.of_contents() =>
+                if (old.size, old.modified) == (new.size, new.modified) =>
             {
                 sighting(Happening::AttributesChanged, None)
+            }
+            (Some(Shape::File(Stamp { size: 0, .. })), Shape::File(Stamp { size: 0, .. })) => {
+                sighting(Happening::Touched, None)
             }
             (Some(Shape::File(old)), Shape::File(new)) if old.identity == new.identity => {
                 sighting(Happening::MovedIn, Some(DiskChange::Contents))

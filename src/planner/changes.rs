@@ -20,6 +20,14 @@ pub enum Writing {
     MayBeOpen,
 }
 
+/// Of the news of a change.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Timing {
+    /// No run has started since.
+    Prompt,
+    Late,
+}
+
 #[derive(Debug, Default)]
 pub struct Changes {
     doubts: Agenda<Doubt, ()>,

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use super::agenda::{Agenda, Settled, Ticket};
-use super::changes::Changes;
+use super::changes::{Changes, Timing};
 use super::facts::{Listing, Search};
 use super::ids::{ProgramId, RunId};
 use super::lifecycle::Lifecycle;
@@ -66,12 +66,21 @@ impl Folders {
         });
     }
 
-    pub fn settings_changed(&mut self, programs: &mut Lifecycle, folder: &Path, file: &Path) {
+    pub fn settings_changed(
+        &mut self,
+        programs: &mut Lifecycle,
+        folder: &Path,
+        file: &Path,
+        timing: Timing,
+    ) {
         for path in programs.tree.subtree(folder) {
             programs.tree.add_folder(&path).rules = None;
         }
-        for program in programs.tree.programs_below(folder) {
-            programs.change(program, Trigger::Change(file.into()), None);
+        // Otherwise the scan finds the runs that have missed it.
+        if timing == Timing::Prompt {
+            for program in programs.tree.programs_below(folder) {
+                programs.change(program, Trigger::Change(file.into()), None);
+            }
         }
         let search =
             Search { settings: Some(file.into()), follows_event: true, ..Search::default() };

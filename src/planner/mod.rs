@@ -28,7 +28,7 @@ use std::path::Path;
 use std::time::Instant;
 
 use self::agenda::{Settled, Ticket};
-use self::changes::{Changes, Writing};
+use self::changes::{Changes, Timing, Writing};
 use self::errand::Errand;
 use self::folders::Folders;
 use self::intent::Permit;
@@ -118,7 +118,8 @@ impl Planner {
             Event::Asked(request) => return Some(Errand::new(request)),
             Event::Returned(errand, findings) => return Some(self.returned(errand, findings)),
             Event::Opening => self.folders.open(),
-            Event::Disk(path, happening) => self.happened(&path, happening),
+            Event::Disk(path, happening) => self.happened(&path, happening, Timing::Prompt),
+            Event::Polled(path, happening) => self.happened(&path, happening, Timing::Late),
             Event::Overflow(since) => {
                 let search = Search { changed_from: Some(since), ..Search::default() };
                 self.folders.rescan(&mut self.programs.tree, root, search);
@@ -146,7 +147,7 @@ impl Planner {
         None
     }
 
-    fn happened(&mut self, path: &Path, happening: Happening) {
+    fn happened(&mut self, path: &Path, happening: Happening, timing: Timing) {
         let Self { programs, folders, changes, .. } = self;
         let (folder, name) = split(path);
         if is_hidden(name) {
@@ -186,11 +187,14 @@ impl Planner {
                 return changes.attributes_changed(programs, path);
             }
             Happening::FolderRemoved => changes.found(programs, path),
+            // It makes no output stale, so no reader has had a run for it.
+            Happening::Touched => changes.made(programs, path, Writing::Complete),
+            _ if timing == Timing::Late => changes.found(programs, path),
             Happening::Written => changes.made(programs, path, Writing::MayBeOpen),
             _ => changes.made(programs, path, Writing::Complete),
         }
         if name == SETTINGS_FILE {
-            folders.settings_changed(programs, folder, path);
+            folders.settings_changed(programs, folder, path, timing);
         }
     }
 

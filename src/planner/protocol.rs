@@ -17,6 +17,8 @@ pub enum Event {
     Opening,
     /// The path is from the root.
     Disk(PathBuf, Happening),
+    /// The same, but found some time after. A reader may have had its run meanwhile.
+    Polled(PathBuf, Happening),
     /// Some events from this time on were lost.
     Overflow(SystemTime),
     /// This and the next always get one [`Action::Reply`].

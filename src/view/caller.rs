@@ -9,9 +9,10 @@ use rustix::process::{Pid, getpgid, getsid, test_kill_process_group};
 use super::NodeId;
 use crate::process::Status;
 
-/// The system calls that make a folder or a symlink.
+/// The system calls that make an entry, and would fail at a link of that name.
 const CREATING: &[libc::c_long] = &[
     libc::SYS_mkdirat,
+    libc::SYS_mknodat,
     libc::SYS_symlinkat,
     libc::SYS_linkat,
     #[cfg(target_arch = "x86_64")]
@@ -61,7 +62,7 @@ impl Caller {
         Some(Status::of(self.0)?.pending_signals()? & !incidental != 0)
     }
 
-    /// Whether it is looking a name up in order to make a folder or a symlink there. A lookup does
+    /// Whether it is looking a name up in order to make an entry there. A lookup does
     /// not say. Where ptrace is restricted this cannot tell, and says no.
     pub(super) fn is_creating(self) -> bool {
         // The thread may not have gone to sleep yet.
@@ -103,6 +104,12 @@ impl Caller {
     pub(super) fn acts_for(self, process: u32) -> bool {
         let mut line = successors(Status::of(self.0), |child| Status::of(child.parent()?));
         line.any(|status| status.process() == Some(process))
+    }
+
+    /// Whether it is an `rm -r` that has walked into `folder`.
+    pub(super) fn is_clearing(self, folder: NodeId) -> bool {
+        Status::of(self.0).is_some_and(|own| own.name() == Some("rm"))
+            && self.has_open(folder) == Some(true)
     }
 
     /// Whether a tool that goes through lists has started it.

@@ -428,6 +428,11 @@ impl View {
     pub fn unlink(&self, (parent, name): Slot, caller: Caller) -> Result<()> {
         let folder = match self.route(parent)? {
             Real => self.backing.folder(parent)?,
+            // `rm -rf */` walks in through the link, and is meant to spare files.
+            Made(Lines(_)) if caller.is_clearing(parent) => {
+                let cause = "`rm -r` leaves a program's lines alone; name them, or remove its file";
+                return Err(Error::because(Errno::PERM, cause));
+            }
             Made(Lines(scope)) => return self.lines.remove(&scope, name, caller),
             Made(_) => return Err(Errno::PERM.into()),
         };

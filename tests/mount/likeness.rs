@@ -160,6 +160,7 @@ fn open_fifos_sockets_and_folders_outlive_their_names() {
             for file in opened: os.close(file)"#;
     prints_alike(&python(script));
     prints_alike("mkdir a b; cd a; rmdir ../a; stat -c '%F %h' .; ls -a; touch f 2>&1 || true");
+    prints_alike("for _ in {1..100}; do (mkdir a; cd a; rmdir ../a; stat -c %h .); done");
     prints_alike("mkdir a b; cd a; mv -T ../b ../a; stat -c '%F %h' .");
 }
 

@@ -12,6 +12,14 @@ fn every_language_can_be_written_with_touch_alone() {
 }
 
 #[test]
+fn removing_all_folders_spares_a_program_as_it_does_any_file() {
+    require!("fuse");
+    let script =
+        "mkdir d; rm -rf */ 2> /dev/null || true; ls; cat p.naz; rm -rf p.naz.d/0002*; cat p.naz";
+    mounted(&[("p.naz", "7a\n1o\n")]).prints(script, "out\np.naz\np.naz.d\n7a\n1o\n7a\n\n");
+}
+
+#[test]
 fn touch_rm_and_mv_edit_one_line_each() {
     require!("fuse");
     let sandbox = mounted(&[("p.naz", "1a\r\n2a\r\n\r\n1o")]);

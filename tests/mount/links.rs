@@ -45,6 +45,13 @@ fn removing_one_by_name_makes_room_for_a_real_entry() {
 }
 
 #[test]
+fn a_fifo_takes_the_place_of_one_with_no_rm() {
+    require!("fuse");
+    require!("root");
+    mounted(&TEXT).prints("mkfifo out; stat -c %F out", "fifo\n");
+}
+
+#[test]
 fn a_sweeper_finds_them_gone() {
     require!("fuse");
     let script = r#"python3 -c 'import os

@@ -5,11 +5,12 @@ use crate::support::Sandbox;
 
 const COUNTER: &str = "write log start it has run end write";
 
+const BINDFS: &str =
+    "mkdir -p far near; bindfs --no-allow-other -o attr_timeout=0,entry_timeout=0 far near";
+
 fn over_bindfs(files: &[(&str, &str)]) -> Sandbox {
     let sandbox = Sandbox::with(files);
-    sandbox.sh(
-        "mkdir -p far near; bindfs --no-allow-other -o attr_timeout=0,entry_timeout=0 far near",
-    );
+    sandbox.sh(BINDFS);
     sandbox
 }
 
@@ -47,6 +48,7 @@ fn each_kind_of_change_from_elsewhere_starts_a_run() {
         ("echo 2a1o > far/p.naz", ".", "2"),
         ("echo 3a1o > new; mv new far/p.naz", ".", "3"),
         ("mv far/l/1•inv•x•{a,b}", "l", "b"),
+        ("touch far/l/2•out•x; await '[ $(field runs view/l/out) = 2 ]'", "l", "b"),
         ("mkdir -p far/new/deep; echo 4a1o > far/new/deep/q.naz", "new/deep", "4"),
         ("echo 5a1o > far/new/deep/q.naz", "new/deep", "5"),
         ("mv far/new far/moved; round; echo 6a1o > far/moved/deep/q.naz", "moved/deep", "6"),
@@ -75,6 +77,69 @@ fn a_change_runs_once_from_either_side_and_a_moved_folder_not_at_all() {
         let script = format!("{ROUND}{change}; round; round; wc -l < far/{folder}/log.txt");
         sandbox.prints(&script, &format!("{runs}\n"));
     }
+}
+
+#[test]
+fn a_change_that_a_reader_has_met_first_does_not_run_again() {
+    require!("fuse");
+    require!("bindfs");
+    let program = format!("jex part there\nthere:\n{COUNTER}");
+    let sandbox = over_bindfs(&[("far/d/p.txt", &program), ("far/d/part.txt", "some plain words")]);
+    sandbox.sh("esofsd mount --poll=200 near view");
+    let changes =
+        ["echo >> far/d/p.txt", "rm far/d/part.txt", "echo 'stdin: a' > far/d/esofs.yaml"];
+    for (runs, change) in (1..).zip(changes) {
+        let script =
+            format!("{ROUND}{change}; cat view/d/out/stdout; round; wc -l < far/d/log.txt");
+        sandbox.prints(&script, &format!("{runs}\n"));
+    }
+}
+
+#[test]
+fn a_file_that_has_only_another_number_has_not_changed() {
+    require!("fuse");
+    require!("bindfs");
+    let sandbox = Sandbox::with(&[("far/d/p.txt", COUNTER)]);
+    sandbox.sh(&format!("{BINDFS} --ctime-from-mtime; esofsd mount --poll=20 near view"));
+    let script =
+        format!("{ROUND}cp -p far/d/p.txt twin; mv twin far/d/p.txt; round; round; ls far/d");
+    sandbox.prints(&script, "p.txt\n");
+}
+
+const REPOSITORY: &str = "cd tree; git init -q; git add .
+    git -c user.name=test -c user.email=test@example.invalid commit -qm all";
+
+#[test]
+fn what_appears_from_elsewhere_is_held_until_it_is_saved() {
+    require!("fuse");
+    require!("bindfs");
+    require!("git");
+    let sandbox = over_bindfs(&[("tree/d/p.txt", COUNTER), ("far/old/d/notes", "")]);
+    sandbox.sh(REPOSITORY);
+    sandbox.sh("esofsd mount --poll=20 near view");
+    for (arrival, top) in [
+        ("git clone -q tree far/cloned", "cloned"),
+        ("mkdir far/untarred; tar c -C tree d | tar x -C far/untarred", "untarred"),
+        ("mkdir far/copied; cp -r tree/d far/copied", "copied"),
+        ("cp -p tree/d/p.txt far/old/d", "old"),
+    ] {
+        sandbox.sh(&format!(
+            "{ROUND}{arrival}; round; await '[ \"$(field state view/{top}/d/out)\" = held ]'
+            test ! -e far/{top}/d/log.txt"
+        ));
+    }
+    sandbox.sh("touch far/copied/d/p.txt; await '[ -e far/copied/d/log.txt ]'");
+}
+
+#[test]
+fn a_clone_is_held_on_a_disk_with_no_birth_times() {
+    require!("fuse");
+    require!("bindfs");
+    require!("git");
+    let sandbox = over_bindfs(&[("tree/p.txt", COUNTER)]);
+    sandbox.sh(REPOSITORY);
+    sandbox.sh("esofsd mount near view; git clone -q tree near/cloned
+        await '[ \"$(field state view/cloned/out)\" = held ]'; test ! -e far/cloned/log.txt");
 }
 
 #[test]

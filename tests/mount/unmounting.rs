@@ -33,6 +33,16 @@ fn a_mount_over_ours_or_inside_it_is_left_alone() {
 }
 
 #[test]
+fn one_that_is_bound_over_itself_is_refused_with_the_true_cause() {
+    require!("fuse");
+    require!("root");
+    let sandbox = mounted_below();
+    sandbox.sh("mount --bind top/m top/m");
+    sandbox.fails("timeout 10 esofsd unmount top/m", 1, &["lies over it"]);
+    sandbox.prints(&format!("umount top/m; esofsd unmount top/m; {OURS}"), "0\n");
+}
+
+#[test]
 fn a_dead_mount_is_not_cleared_through_another() {
     require!("fuse");
     require!("root");

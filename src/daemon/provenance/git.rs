@@ -39,7 +39,9 @@ pub fn guess(
     let came_soon = |meta: Meta| (earliest..=latest + LONGEST_MOVE).contains(&meta.stamp.changed);
     let has_moved =
         || MARKS_OF_A_MOVE.iter().any(|mark| repository.find(mark).is_some_and(came_soon));
-    (repository.find("index").is_some_and(spans) || has_moved()).then_some(Provenance::Git)
+    // With no birth time, only its end tells when git was at work.
+    let covers = |index: Meta| spans(index) || (index.born.is_none() && came_soon(index));
+    (repository.find("index").is_some_and(covers) || has_moved()).then_some(Provenance::Git)
 }
 
 /// git's own folder, for the tree that holds `folder`. That may start above the root.

@@ -23,6 +23,7 @@ use self::departures::Departures;
 use self::hand::Deed;
 use self::recent::Recent;
 use self::streak::{LULL, PAUSE};
+use super::poller::Origin;
 use crate::catalog::Catalog;
 use crate::disk::{Dir, Identity, Kind, Meta, file_clock, is_hidden, lock_name, split};
 use crate::planner::{Happening, Progress, Provenance, Work};
@@ -77,6 +78,7 @@ pub(super) struct Inquiry<'a> {
     pub catalog: &'a Catalog,
     pub history: &'a History,
     pub path: &'a Path,
+    pub origin: Origin,
     pub folder: &'a Path,
 }
 
@@ -103,7 +105,11 @@ impl Inquiry<'_> {
             }
             Finding::Entry(_, Some(deed)) => self.told_by(deed, None),
             Finding::Gap(went, Some(deed)) => self.told_by(deed, went),
-            Finding::Entry(meta, None) => self.guess_at_entry(&meta),
+            Finding::Entry(meta, None) => match self.guess_at_entry(&meta) {
+                Provenance::Git => Provenance::Git,
+                _ if self.origin == Origin::MadeElsewhere => Provenance::Unpacked,
+                guess => guess,
+            },
             Finding::Gap(went, None) => self.guess_at_gap(went),
         }
     }

@@ -234,11 +234,11 @@ impl Table {
         Some(real)
     }
 
-    /// The entry was deleted through the mount. The kernel never revives such a folder.
-    pub fn note_deleted(&mut self, name: &Name) {
-        if let Some(id) = self.remove_name(name)
-            && let Some(real) = self.real(id)
-        {
+    /// `id` was deleted through the mount. The kernel never revives such a folder.
+    pub fn note_deleted(&mut self, id: NodeId, name: &Name) {
+        // The event may have come first, and have taken the name already.
+        self.remove_name(name);
+        if let Some(real) = self.real(id) {
             real.is_retired = real.kind == Kind::Directory;
             real.is_name_cached &= real.kind != Kind::Directory;
         }

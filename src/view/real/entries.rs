@@ -91,7 +91,7 @@ impl Entries {
         remove()?;
         let mut table = self.0.nodes.lock();
         pinned.into_iter().for_each(|(id, entry)| table.hold(id, entry));
-        table.note_deleted(&(folder.id, name.into()));
+        known.into_iter().for_each(|id| table.note_deleted(id, &(folder.id, name.into())));
         Ok(())
     }
 
