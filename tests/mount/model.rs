@@ -88,8 +88,12 @@ impl Walk {
             return;
         }
         let ([view, _, plain], context) = (self.places(), &self.context);
-        let direct =
-            self.sandbox.command("esofsd").arg("run").arg(plain.join(program)).output().unwrap();
+        let mut command = self.sandbox.command("esofsd");
+        let direct = command.args(["run", "--cpu=1s"]).arg(plain.join(program)).output().unwrap();
+        // Appending one text to another can make an endless loop.
+        if String::from_utf8_lossy(&direct.stderr).contains("cpu") {
+            return;
+        }
         let read = |name| {
             fs::read(view.join(out).join(name))
                 .unwrap_or_else(|error| panic!("{out:?}: {error} {context}"))
