@@ -201,6 +201,18 @@ fn a_name_that_has_gone_behind_the_mount_does_not_lead_to_anothers_open_file() {
 }
 
 #[test]
+fn a_known_file_that_replaces_another_behind_the_mount_is_there_at_once() {
+    require!("fuse");
+    for (link, reader) in [(":", "stat -c %s"), (":", "cat"), ("ln .dot/a .dot/c", "cat")] {
+        let script = format!(
+            "mkdir .dot; echo 2 > .dot/a; echo old > .dot/b; {link}; touch -d @0 .dot/*
+            stat .dot/* > /dev/null; mv $BEHIND/.dot/{{a,b}}; {reader} .dot/b"
+        );
+        assert_eq!(prints_alike(&script), "2\n");
+    }
+}
+
+#[test]
 fn a_file_has_its_time_of_birth() {
     require!("fuse");
     mounted_beside(&[("f", "")]).sh("[ \"$(stat -c %w view/f)\" = \"$(stat -c %w source/f)\" ]");

@@ -15,6 +15,7 @@ use super::pinned::Pinned;
 use crate::daemon::Act;
 use crate::disk::{Entry, Identity, Kind, Meta, is_scratch, scan_open};
 use crate::view::backing::{Backing, Folder, Whereabouts};
+use crate::view::nodes::Name;
 use crate::view::protocol::Slot;
 use crate::view::{Attributes, Caller, Changes, Found, NodeId, Result, Time};
 
@@ -35,6 +36,7 @@ pub struct Entries(pub(super) Arc<Backing>);
 impl Entries {
     pub fn lookup(&self, folder: &Folder, name: &OsStr) -> Result<Option<Found>> {
         let Some(meta) = folder.dir.meta(name)? else { return Ok(None) };
+        self.check_other_names((folder.id, name), &meta);
         // The kernel retries only once after `ESTALE`, which a restless file could outrun.
         // So that one's name is not cached, and the version that was found is held.
         let is_fresh = meta.stamp.modified.elapsed().is_ok_and(|age| age < RESTLESS);
@@ -42,6 +44,18 @@ impl Entries {
             && (is_fresh || self.0.nodes.lock().is_contested(folder.id, name));
         let sighting = if is_restless { Sighting::Uncached } else { Sighting::Cacheable };
         self.found_in(folder, name, meta, sighting).map(Some)
+    }
+
+    /// A stale one would cost the next call an `ESTALE`, and this lookup may be its one retry.
+    fn check_other_names(&self, slot: Slot, entry: &Meta) {
+        let id = self.0.nodes.id_of(entry.stamp.identity);
+        let is_other = |(folder, name): &Name| (*folder, name.as_os_str()) != slot;
+        let has_others =
+            self.0.nodes.lock().real(id).is_some_and(|real| real.names.iter().any(is_other));
+        if has_others && entry.kind != Kind::Directory {
+            // It drops those that it finds stale.
+            let _ = self.0.by_name(id);
+        }
     }
 
     /// The kernel opens FIFOs and sockets without asking, so those are held from the start.
