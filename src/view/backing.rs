@@ -93,23 +93,29 @@ impl Backing {
             return self.folder_while_locked(id).map_or(Ok(None), |folder| itself(folder.dir));
         }
 
-        let (mut found, mut has_stale_name) = (None, false);
+        let (mut found, mut has_stale_name, mut is_shut_in) = (None, false, false);
         for (folder, name) in names {
-            let dir = folder.and_then(|folder| root.descend(folder).ok());
-            let meta = dir.as_ref().map(|dir| dir.meta(&name.1)).transpose()?.flatten();
-            match (dir, meta) {
-                (Some(dir), Some(meta)) if (meta.stamp.identity, meta.kind) == (identity, kind) => {
+            let Some(folder) = folder else { continue };
+            let entry = root.descend(folder).and_then(|dir| Ok((dir.meta(&name.1)?, dir)));
+            match entry.map_err(Error::from) {
+                Ok((Some(meta), dir)) if (meta.stamp.identity, meta.kind) == (identity, kind) => {
                     found = Some(Whereabouts::Named { dir, name: name.1, meta });
                 }
-                // The folder above has moved, and the name may be right again once that is known.
-                (None, _) => {}
-                _ => {
+                Ok(_) => {
                     self.nodes.lock().drop_stale_name(name);
                     has_stale_name = true;
                 }
+                // The folder above has moved, and the name may be right again once that is known.
+                Err(Error { errno: Errno::NOENT | Errno::NOTDIR, .. }) => {}
+                Err(Error { errno: Errno::ACCESS, .. }) => is_shut_in = true,
+                Err(error) => return Err(error),
             }
         }
-        Ok(found.filter(|_| !has_stale_name))
+        match found {
+            _ if has_stale_name => Ok(None),
+            None if is_shut_in => Err(Errno::ACCESS.into()),
+            found => Ok(found),
+        }
     }
 
     /// Not for a caller that has come by a stale name. That one can try again, as one with an open

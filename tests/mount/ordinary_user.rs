@@ -82,12 +82,21 @@ fn permissions_hold_as_underneath() {
 #[test]
 fn an_open_file_stays_usable_when_a_folder_above_it_is_closed() {
     require_an_ordinary_user!();
-    let script = "mkdir -p a/b; echo text > a/b/f
+    // The kernel remembers only the name of a file that is not brand new.
+    let script = "mkdir -p a/b; echo text > a/b/f; touch -d yesterday a/b/f
         for closed in a/b a; do
-            exec 3< a/b/f; chmod 0 $closed; cat <&3; stat -c %s - <&3
+            exec 3< a/b/f; chmod 0 $closed; cat - /dev/fd/3 <&3; stat -c %s - <&3
             stat a/b/f 3<&- 2> /dev/null || echo closed; chmod 700 $closed
         done";
-    prints(&[], script, &"text\n5\nclosed\n".repeat(2));
+    prints(&[], script, &"text\ntext\n5\nclosed\n".repeat(2));
+}
+
+#[test]
+fn a_file_stays_usable_when_the_folder_of_its_other_name_is_closed() {
+    require_an_ordinary_user!();
+    let script = "mkdir -p a/b; echo text > a/b/f; touch -d yesterday a/b/f; ln a/b/f g
+        for closed in a/b a; do cat a/b/f; chmod 0 $closed; cat g; chmod 700 $closed; done";
+    prints(&[], script, &"text\n".repeat(4));
 }
 
 #[test]

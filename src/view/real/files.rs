@@ -14,7 +14,7 @@ use crate::disk::{Dir, Meta, expect_writer, lock_name, writer_came};
 use crate::view::backing::{Backing, Whereabouts};
 use crate::view::handles::{Handle, Opening};
 use crate::view::nodes::is_for_writing;
-use crate::view::{Caching, Caller, NodeId, Result};
+use crate::view::{Caching, Caller, Error, NodeId, Result};
 
 /// The kernel sees to the rest itself. It truncates through a change of size.
 pub(super) fn flags_for_disk(flags: OFlags) -> OFlags {
@@ -26,7 +26,13 @@ pub struct Files(pub(super) Arc<Backing>);
 
 impl Files {
     pub fn open(&self, id: NodeId, flags: OFlags, caller: Caller) -> Result<Opening> {
-        let file = self.open_entry(id, flags)?;
+        let file = match self.open_entry(id, flags) {
+            // Whoever has it open can open it again through /proc, though its folder is closed.
+            Err(Error { errno: Errno::ACCESS, .. }) if caller.has_open(id) == Some(true) => {
+                Pinned::of(&self.0, id, caller)?.open(flags_for_disk(flags))?
+            }
+            file => file?,
+        };
         let meta = Meta::of(&file)?;
         if is_for_writing(flags) {
             self.0.note(caller, Act::Writes(meta.stamp.identity));
