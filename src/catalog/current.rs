@@ -15,10 +15,11 @@ impl Catalog {
         &self,
         folder: &Path,
         settings: &Settings,
-        edited: &[OsString],
+        edited: impl FnOnce() -> Vec<OsString>,
     ) -> Option<Address> {
         self.leader(folder, settings).or_else(|| {
-            let mut latest_first = edited.iter().rev().map(|name| Address::file(folder, name));
+            let mut latest_first =
+                edited().into_iter().rev().map(|name| Address::file(folder, &name));
             latest_first
                 .find(|address| self.may_be_current(address, settings))
                 .or_else(|| self.newest(folder, settings))

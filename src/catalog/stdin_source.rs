@@ -50,7 +50,7 @@ impl Catalog {
         reader: &Address,
         plan: &Plan,
     ) -> Result<Option<StdinSource>, Box<Diagnostic>> {
-        let current = &|folder: &Path| self.current(folder, &self.settings(folder), &[]);
+        let current = &|folder: &Path| self.current(folder, &self.settings(folder), Vec::new);
         self.stdin_source(reader, plan, &Guide { current, will_look: &|_| () })
     }
 

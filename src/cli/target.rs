@@ -66,7 +66,7 @@ pub fn job(path: &Path, language: Option<&'static Language>) -> Result<Job> {
     let address = match name {
         Some(name) => Some(Address::file(here, name)),
         None if language.is_some_and(|language| language.extension.is_none()) => lines(),
-        None => catalog.current(here, &settings, &[]).or_else(lines),
+        None => catalog.current(here, &settings, Vec::new).or_else(lines),
     };
     let address = address.ok_or_else(|| {
         let remedy = "add a line such as 0001•out•x, or a .txt, .naz, .yate or .ftw file; a .txt file that looks like prose must be named";

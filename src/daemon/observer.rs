@@ -11,6 +11,8 @@ use crate::run::Channel;
 pub enum DiskChange {
     /// The name came, went, or stands for something else now.
     Name,
+    /// The name was moved away. If it comes back, another change follows.
+    Gone,
     Contents,
 }
 

@@ -1,5 +1,6 @@
 //! What users ask of the daemon. Call `catch_up` first, wherever the answer must be fresh.
 
+use std::cell::LazyCell;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -98,11 +99,12 @@ impl Daemon {
     }
 
     pub fn current(&self, folder: &Path) -> Option<Address> {
-        let edited = match self.ask(Request::Edited(folder.into())) {
+        let edited = LazyCell::new(|| match self.ask(Request::Edited(folder.into())) {
             (Answer::Edited(edited), _) => edited,
             _ => Vec::new(),
-        };
-        let current = self.catalog.current(folder, &self.catalog.settings(folder), &edited)?;
+        });
+        let current =
+            self.catalog.current(folder, &self.catalog.settings(folder), || edited.clone())?;
         if current.program.file().is_some_and(|name| !edited.iter().any(|edited| edited == name)) {
             self.tell(Event::Chosen(current.clone()));
         }

@@ -29,7 +29,17 @@ pub enum RunState {
 
 impl fmt::Display for RunState {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        out.pad(&format!("{self:?}").to_lowercase())
+        out.pad(match self {
+            Self::Idle => "idle",
+            Self::Running => "running",
+            Self::Paused => "paused",
+            Self::Waiting => "waiting",
+            Self::Ok => "ok",
+            Self::Error => "error",
+            Self::Limit => "limit",
+            Self::Stopped => "stopped",
+            Self::Held => "held",
+        })
     }
 }
 

@@ -253,6 +253,7 @@ fn effect(kind: EventKind) -> Option<DiskChange> {
     match kind {
         EventKind::Modify(ModifyKind::Data(_)) => Some(DiskChange::Contents),
         EventKind::Modify(ModifyKind::Metadata(_)) | EventKind::Access(_) => None,
+        EventKind::Modify(ModifyKind::Name(RenameMode::From)) => Some(DiskChange::Gone),
         _ => Some(DiskChange::Name),
     }
 }

@@ -6,7 +6,6 @@ use std::sync::Arc;
 
 use rustix::io::Errno;
 
-use super::echoes::Echoes;
 use super::generated::Scope;
 use super::nodes::OpenFile;
 use super::{Caller, Error, NodeId, Nodes, Result};
@@ -14,6 +13,7 @@ use crate::catalog::Address;
 use crate::daemon::{Act, Daemon};
 use crate::disk::{Dir, Identity, Kind, Meta};
 
+#[derive(Clone)]
 pub(super) struct Folder {
     pub id: NodeId,
     pub dir: Dir,
@@ -32,7 +32,6 @@ pub(super) enum Whereabouts {
 pub(super) struct Backing {
     pub daemon: Arc<Daemon>,
     pub nodes: Arc<Nodes>,
-    pub echoes: Echoes,
 }
 
 impl Backing {
@@ -42,19 +41,22 @@ impl Backing {
     }
 
     pub fn folder_while_locked(&self, id: NodeId) -> Result<Folder> {
+        let root = &self.daemon.catalog.root;
+        if id == NodeId::ROOT {
+            let identity = self.nodes.root;
+            return Ok(Folder { id, dir: root.clone(), identity, path: PathBuf::new() });
+        }
         let path = self.nodes.lock().path(id).ok_or(Errno::STALE)?;
-        let dir = match self.daemon.catalog.root.descend(&path).map_err(Error::from) {
+        let dir = match root.descend(&path).map_err(Error::from) {
             Err(Error { errno: Errno::NOENT | Errno::NOTDIR, .. }) => {
                 return Err(Errno::STALE.into());
             }
             dir => dir?,
         };
-        match Meta::of(&dir)? {
-            meta if self.nodes.id_of(meta.stamp.identity) != id => Err(Errno::STALE.into()),
-            Meta { links: 0, .. } => {
-                Err(Error::because(Errno::NOENT, self.daemon.problems().join("; ")))
-            }
-            meta => Ok(Folder { id, dir, identity: meta.stamp.identity, path }),
+        let identity = Meta::of(&dir)?.stamp.identity;
+        match self.nodes.id_of(identity) == id {
+            true => Ok(Folder { id, dir, identity, path }),
+            false => Err(Errno::STALE.into()),
         }
     }
 
@@ -176,7 +178,7 @@ impl Backing {
     pub fn note_echo(&self, id: NodeId, file: &Meta) {
         let names = self.nodes.lock().real(id).map(|real| real.names.clone());
         for name in names.into_iter().flatten() {
-            self.echoes.note(name, Some(file));
+            self.nodes.echoes.note(name, Some(file));
         }
     }
 

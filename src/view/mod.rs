@@ -9,7 +9,6 @@
 
 mod backing;
 mod caller;
-mod echoes;
 mod error;
 mod events;
 mod generated;

@@ -10,7 +10,6 @@ use rustix::io::Errno;
 
 use self::Route::{Made, Real};
 use super::backing::Backing;
-use super::echoes::Echoes;
 use super::events::Knocks;
 use super::generated::Generated::{
     self, Follow, Hidden, Line, Lines, Link, MountInfo, Out, Programs,
@@ -57,7 +56,7 @@ impl View {
         mount: Arc<dyn Housing>,
     ) -> io::Result<Self> {
         let template = Template::beside(Meta::of(&daemon.catalog.root)?);
-        let backing = Arc::new(Backing { daemon, nodes, echoes: Echoes::default() });
+        let backing = Arc::new(Backing { daemon, nodes });
         let out = Arc::new(OutFolders::new(backing.clone()));
         Ok(Self {
             real: RealEntries::new(&backing),

@@ -130,6 +130,7 @@ fn the_source_folder_removed() {
     let sandbox = mounted_beside(&[("sub/p.txt", "\"z\"\nsleep 1000000")]);
     sandbox.prints("exec 3< view/sub/out/exit; rm -r source; cat <&3; esofsd status view 2>&1 | grep -c 'source folder has been removed'", "130\n1\n");
     sandbox.fails("touch view/new", 1, &["No such file"]);
+    sandbox.prints("grep -m 1 -c 'has been removed' $XDG_STATE_HOME/esofsd/log", "1\n");
     sandbox.prints("esofsd unmount view; ls view", "");
 }
 

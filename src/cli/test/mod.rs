@@ -139,7 +139,7 @@ fn find_program(catalog: &Catalog, folder: &Path, named: &Path) -> io::Result<Ad
     }
     let address = match catalog.root.find(&path) {
         Some(meta) if meta.kind == Kind::Directory => {
-            catalog.current(&path, &catalog.settings(&path), &[])
+            catalog.current(&path, &catalog.settings(&path), Vec::new)
         }
         found => found.map(|_| Address::file(split(&path).0, split(&path).1)),
     };

@@ -22,6 +22,8 @@ const MOST_PENDING: usize = 4096;
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Subject {
     Out(Address),
+    /// Which program a folder's `out` stands for.
+    Current(PathBuf),
     Entry(PathBuf),
     Folder(PathBuf),
 }

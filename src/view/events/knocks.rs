@@ -13,8 +13,6 @@ use parking_lot::Mutex;
 use super::alerts::Subject;
 use crate::catalog::Address;
 use crate::disk::{Kind, split};
-use crate::lang::Language;
-use crate::lang::rtzbf::names;
 use crate::view::backing::Backing;
 use crate::view::generated::{Generated, HIDDEN_FOLDER, HIDDEN_OUT, OUT, OutFile, Scope};
 use crate::view::out::OutFolders;
@@ -76,10 +74,8 @@ impl Knocks {
     pub fn knocks_for(&self, subject: &Subject) -> Vec<Knock> {
         match subject {
             Subject::Out(program) => self.knocks_on_out(program),
-            Subject::Entry(path) => {
-                let knocks = [self.knocks_on_entry(path), self.knocks_on_new_current(path)];
-                Some(knocks.into_iter().flatten().flatten().collect())
-            }
+            Subject::Current(folder) => self.knocks_on_new_current(folder),
+            Subject::Entry(path) => self.knocks_on_entry(path),
             Subject::Folder(path) => Some(vec![Knock::Path(path.clone())]),
         }
         .unwrap_or_default()
@@ -99,7 +95,7 @@ impl Knocks {
         let (folder, name) = split(path);
         let name = (self.backing.nodes.lock().at_path(folder)?, name.to_owned());
         let entry = self.backing.daemon.catalog.root.find(path);
-        let is_echo = self.backing.echoes.note(name.clone(), entry.as_ref());
+        let is_echo = self.backing.nodes.echoes.note(name.clone(), entry.as_ref());
         let mut table = self.backing.nodes.lock();
         let real = table.child(name.0, &name.1).and_then(|known| table.real(known));
         let mut is_heard = is_echo;
@@ -116,12 +112,9 @@ impl Knocks {
     }
 
     /// When a program goes, `out` may come to stand for another, with no run to tell of it.
-    fn knocks_on_new_current(&self, changed: &Path) -> Option<Vec<Knock>> {
-        let (path, name) = split(changed);
+    fn knocks_on_new_current(&self, path: &Path) -> Option<Vec<Knock>> {
         let folder = self.backing.nodes.lock().at_path(path)?;
-        let may_be_program =
-            Language::for_file(changed).is_some() || name.to_str().is_some_and(names::is_line);
-        if !may_be_program || !self.may_be_watched(&Scope { folder, file: None }) {
+        if !self.may_be_watched(&Scope { folder, file: None }) {
             return None;
         }
         let current = self.backing.daemon.current(path)?;

@@ -5,9 +5,12 @@ use std::sync::Arc;
 
 use super::alerts::{Alerts, Subject, Urgency};
 use crate::daemon::{DiskChange, News, Observer};
-use crate::disk::{Dir, Kind, is_scratch, split};
+use crate::disk::{Dir, Kind, Meta, is_scratch, split};
+use crate::lang::Language;
+use crate::lang::rtzbf::names;
 use crate::run::Channel;
-use crate::view::{Invalidation, Nodes};
+use crate::view::nodes::Name;
+use crate::view::{Invalidation, NodeId, Nodes};
 
 pub struct CacheKeeper {
     pub nodes: Arc<Nodes>,
@@ -17,6 +20,33 @@ pub struct CacheKeeper {
 impl CacheKeeper {
     fn alert(&self, news: &News, urgency: Urgency) {
         self.alerts.raise(Subject::Out(news.program.clone()), urgency);
+    }
+
+    fn drop_pages(&self, (parent, name): &Name) {
+        let mut table = self.nodes.lock();
+        let Some(id) = table.child(*parent, name) else { return };
+        // A file that is closed is checked when it is opened, and a writer is likely the cause.
+        if table.real(id).is_some_and(|real| !real.open.is_empty() && !real.is_being_written()) {
+            table.invalidate(Invalidation::Contents(id));
+        }
+    }
+
+    /// `known` had the name before the look at the disk that found `entry`.
+    fn correct_name(&self, name: &Name, known: Option<NodeId>, entry: Option<&Meta>) {
+        let now = entry.map(|meta| (self.nodes.id_of(meta.stamp.identity), meta.kind));
+        let mut table = self.nodes.lock();
+        let now_known =
+            now.filter(|&(id, kind)| table.real(id).is_some_and(|real| real.kind == kind));
+        if known.is_some()
+            && known != now_known.map(|(id, _)| id)
+            && known == table.child(name.0, &name.1)
+        {
+            table.drop_stale_name(name.clone());
+        }
+        // A shell inside a moved folder comes to work again.
+        if let Some((id, Kind::Directory)) = now_known {
+            table.note_moved(id, name.clone());
+        }
     }
 }
 
@@ -43,41 +73,28 @@ impl Observer for CacheKeeper {
     }
 
     fn disk_changed(&self, root: &Dir, path: &Path, change: DiskChange) {
-        let (nodes, (folder, name)) = (&self.nodes, split(path));
-        let _renames = nodes.renames.read();
-        let Some(parent) = nodes.lock().at_path(folder) else { return };
-        if !is_scratch(name) {
+        let (folder, name) = split(path);
+        let _renames = self.nodes.renames.read();
+        let Some(parent) = self.nodes.lock().at_path(folder) else { return };
+        let slot = (parent, name.to_owned());
+        let is_echo = match change {
+            DiskChange::Contents => {
+                self.drop_pages(&slot);
+                false
+            }
+            DiskChange::Name | DiskChange::Gone => {
+                let known = self.nodes.lock().child(parent, name);
+                let needs_look = change == DiskChange::Name || known.is_some();
+                let entry = needs_look.then(|| root.find(path)).flatten();
+                self.correct_name(&slot, known, entry.as_ref());
+                self.nodes.echoes.has(&slot, entry.as_ref())
+            }
+        };
+        if !is_echo && !is_scratch(name) {
             self.alerts.raise(Subject::Entry(path.into()), Urgency::NextTick);
         }
-        let known = nodes.lock().child(parent, name);
-        match change {
-            DiskChange::Contents => {
-                let mut table = nodes.lock();
-                let Some((id, real)) = known.and_then(|id| Some((id, table.real(id)?))) else {
-                    return;
-                };
-                // A file that is closed is checked when it is opened, and a writer is likely the
-                // cause.
-                if !real.open.is_empty() && !real.is_being_written() {
-                    table.invalidate(Invalidation::Contents(id));
-                }
-            }
-            DiskChange::Name => {
-                let now = root.find(path).map(|meta| (nodes.id_of(meta.stamp.identity), meta.kind));
-                let mut table = nodes.lock();
-                let now_known =
-                    now.filter(|&(id, kind)| table.real(id).is_some_and(|real| real.kind == kind));
-                if known.is_some()
-                    && known != now_known.map(|(id, _)| id)
-                    && known == table.child(parent, name)
-                {
-                    table.drop_stale_name((parent, name.into()));
-                }
-                // A shell inside a moved folder comes to work again.
-                if let Some((id, Kind::Directory)) = now_known {
-                    table.note_moved(id, (parent, name.into()));
-                }
-            }
+        if Language::for_file(path).is_some() || name.to_str().is_some_and(names::is_line) {
+            self.alerts.raise(Subject::Current(folder.into()), Urgency::NextTick);
         }
     }
 }

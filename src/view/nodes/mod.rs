@@ -1,5 +1,6 @@
 //! The numbers by which the kernel knows entries, and the table of those that it remembers.
 
+mod echoes;
 mod link_memory;
 mod record;
 mod table;
@@ -10,6 +11,7 @@ use std::sync::mpsc::Sender;
 
 use parking_lot::{Mutex, MutexGuard, RwLock};
 
+use self::echoes::Echoes;
 use self::table::Table;
 use super::NodeId;
 use super::generated::Generated;
@@ -25,9 +27,10 @@ const GENERATED: u64 = 1 << 63;
 const FOREIGN: u64 = 1 << 62;
 
 pub struct Nodes {
-    root: Identity,
+    pub(super) root: Identity,
     hasher: RandomState,
     table: Mutex<Table>,
+    pub(super) echoes: Echoes,
     /// Held for writing across a rename, so that nobody meets a path that only half the world has
     /// changed.
     pub(super) renames: RwLock<()>,
@@ -36,7 +39,8 @@ pub struct Nodes {
 impl Nodes {
     pub fn new(root: Identity, invalidations: Sender<Invalidation>) -> Arc<Self> {
         let table = Mutex::new(Table::new(root, invalidations));
-        Arc::new(Self { root, hasher: RandomState::new(), table, renames: RwLock::new(()) })
+        let (hasher, echoes, renames) = Default::default();
+        Arc::new(Self { root, hasher, table, echoes, renames })
     }
 
     pub(super) fn lock(&self) -> MutexGuard<'_, Table> {

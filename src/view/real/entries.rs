@@ -17,7 +17,7 @@ use crate::disk::{Entry, Identity, Kind, Meta, is_scratch, scan_open};
 use crate::view::backing::{Backing, Folder, Whereabouts};
 use crate::view::nodes::Name;
 use crate::view::protocol::Slot;
-use crate::view::{Attributes, Caller, Changes, Found, NodeId, Result, Time};
+use crate::view::{Attributes, Caller, Changes, Error, Found, NodeId, Result, Time};
 
 /// A file that was written this recently may be one that a program replaces in a loop.
 const RESTLESS: Duration = Duration::from_millis(20);
@@ -35,7 +35,12 @@ pub struct Entries(pub(super) Arc<Backing>);
 
 impl Entries {
     pub fn lookup(&self, folder: &Folder, name: &OsStr) -> Result<Option<Found>> {
-        let Some(meta) = folder.dir.meta(name)? else { return Ok(None) };
+        let Some(meta) = folder.dir.meta(name)? else {
+            if folder.id == NodeId::ROOT && Meta::of(&folder.dir)?.links == 0 {
+                return Err(Error::because(Errno::NOENT, self.0.daemon.problems().join("; ")));
+            }
+            return Ok(None);
+        };
         self.check_other_names((folder.id, name), &meta);
         // The kernel retries only once after `ESTALE`, which a restless file could outrun.
         // So that one's name is not cached, and the version that was found is held.

@@ -101,7 +101,7 @@ impl Names {
     }
 
     fn note_made(&self, folder: &Folder, name: &OsStr, entry: &Meta, caller: Caller) {
-        self.backing.echoes.note((folder.id, name.into()), Some(entry));
+        self.backing.nodes.echoes.note((folder.id, name.into()), Some(entry));
         self.backing.note(caller, Act::Made((folder.identity, name), entry));
     }
 
@@ -131,7 +131,7 @@ impl Names {
         let flags = if kind == Kind::Directory { AtFlags::REMOVEDIR } else { AtFlags::empty() };
         let _turn = lock_name(name);
         unlinkat(&folder.dir, name, flags)?;
-        self.backing.echoes.note((folder.id, name.into()), None);
+        self.backing.nodes.echoes.note((folder.id, name.into()), None);
         self.backing.note(caller, Act::Removed((folder.identity, name), kind));
         Ok(())
     }

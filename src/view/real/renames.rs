@@ -25,10 +25,13 @@ impl Renames {
     }
 
     pub fn rename(&self, from: Slot, to: Slot, flags: RenameFlags, caller: Caller) -> Result<()> {
-        let Backing { nodes, echoes, .. } = &*self.backing;
+        let nodes = &self.backing.nodes;
         let _renames = nodes.renames.write();
         let source = self.backing.folder_while_locked(from.0)?;
-        let target = self.backing.folder_while_locked(to.0)?;
+        let target = match to.0 == from.0 {
+            true => source.clone(),
+            false => self.backing.folder_while_locked(to.0)?,
+        };
         let _turn = lock_name(to.1);
         let mut table = nodes.lock();
         // The kernel has looked both names up first.
@@ -43,8 +46,8 @@ impl Renames {
             self.entries.removing(&target, to.1, rename).map(|()| None)?
         };
         let (old, new) = ((from.0, from.1.to_owned()), (to.0, to.1.to_owned()));
-        echoes.note(old.clone(), left.as_ref());
-        echoes.note(new.clone(), target.dir.find(to.1).as_ref());
+        nodes.echoes.note(old.clone(), left.as_ref());
+        nodes.echoes.note(new.clone(), target.dir.find(to.1).as_ref());
         // Renaming a line is the commonest edit, and rtzbf writes nothing whoever has done it.
         let is_line = |name: &OsStr| name.to_str().is_some_and(names::is_line);
         if kind != Some(Kind::RegularFile) || !is_line(from.1) || !is_line(to.1) {

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 
 use parking_lot::Mutex;
 
-use super::nodes::Name;
+use super::record::Name;
 use crate::disk::{Identity, Kind, Meta, Stamp};
 
 /// An echo comes within moments. Forgetting one costs its watchers no more than a second event.
@@ -33,6 +33,11 @@ impl Shape {
 pub struct Echoes(Mutex<[HashMap<Name, Shape>; 2]>);
 
 impl Echoes {
+    /// Whether the entry's watchers have lately come to know it as `entry`.
+    pub fn has(&self, name: &Name, entry: Option<&Meta>) -> bool {
+        self.0.lock().iter().find_map(|notes| notes.get(name)) == Some(&Shape::of(entry))
+    }
+
     /// The entry's watchers know it as `entry`. Gives whether they did so before.
     pub fn note(&self, name: Name, entry: Option<&Meta>) -> bool {
         let [recent, older] = &mut *self.0.lock();
