@@ -12,10 +12,11 @@ pub fn main() {
     let mount = scratch.mount("p", Server::Esofsd);
     let mut small = Edited::at(mount.view.join("small"));
 
-    for (edits, total) in [(1000, "1,000"), (10_000, "11,000"), (10_000, "21,000")] {
+    // Enough for `out/log` to reach its full length.
+    for (edits, total) in [(1000, "1,000"), (69_000, "70,000"), (30_000, "100,000")] {
         (0..edits).for_each(|_| small.round());
         println!(
-            "after {total:>6} edits: {:.1} MB, {} threads, {} descriptors",
+            "after {total:>7} edits: {:.1} MB, {} threads, {} descriptors",
             mount.megabytes(),
             mount.count("task"),
             mount.count("fd")

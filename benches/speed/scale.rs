@@ -36,10 +36,15 @@ pub fn main() {
         );
     }
 
-    std::thread::sleep(Duration::from_secs(1));
-    let before = mounts[2].wake_ups();
-    std::thread::sleep(Duration::from_secs(5));
-    println!("wake-ups in 5 idle seconds: {}", mounts[2].wake_ups() - before);
+    let wake_ups_in = |seconds| {
+        let before = mounts[2].wake_ups();
+        std::thread::sleep(Duration::from_secs(seconds));
+        mounts[2].wake_ups() - before
+    };
+    // The events for all those runs come at a bounded rate.
+    let busy = (0..300).take_while(|_| wake_ups_in(1) > 0).count();
+    println!("raising events for {busy} more seconds");
+    println!("wake-ups in 5 idle seconds: {}", wake_ups_in(5));
 
     let [short, long] = [1000, 10_000].map(|lines| {
         let mut times = Times::default();
