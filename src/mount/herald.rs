@@ -52,9 +52,7 @@ impl Herald {
         let mut line = self.appoint();
         let mut has_complained = false;
         loop {
-            let subjects = alerts.wait();
-            let knocks: Vec<_> =
-                subjects.iter().flat_map(|subject| self.view.knocks.knocks_for(subject)).collect();
+            let knocks = self.view.knocks.knocks_for(&alerts.wait());
             if knocks.is_empty() {
                 continue;
             }

@@ -3,6 +3,7 @@
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::Instant;
 
 use rustix::io::Errno;
 
@@ -86,6 +87,7 @@ impl Backing {
         }
         let _renames = self.nodes.renames.read();
         let mut table = self.nodes.lock();
+        let looked = Instant::now();
         let real = table.real(id).ok_or(Errno::STALE)?;
         let (identity, kind, names) = (real.identity, real.kind, real.names.clone());
         let names: Vec<_> = names.into_iter().map(|name| (table.path(name.0), name)).collect();
@@ -104,7 +106,7 @@ impl Backing {
                     found = Some(Whereabouts::Named { dir, name: name.1, meta });
                 }
                 Ok(_) => {
-                    self.nodes.lock().drop_stale_name(name);
+                    self.nodes.lock().drop_stale_name(name, looked);
                     has_stale_name = true;
                 }
                 // The folder above has moved, and the name may be right again once that is known.

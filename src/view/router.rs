@@ -23,7 +23,7 @@ use super::listing::Listing;
 use super::nodes::{Node, is_for_writing};
 use super::out::OutFolders;
 use super::protocol::Slot;
-use super::real::RealEntries;
+use super::real::{RealEntries, Seeker};
 use super::{
     Attributes, Caller, Changes, Error, Found, HandleId, NewEntry, NewMode, NodeId, Nodes, Opened,
     Region, Result,
@@ -115,7 +115,9 @@ impl View {
             }
             Real => {
                 let folder = self.backing.folder(parent)?;
-                match self.real.entries.lookup(&folder, name)? {
+                let seeker =
+                    if self.knocks.is_herald(caller) { Seeker::Herald } else { Seeker::User };
+                match self.real.entries.lookup(&folder, name, seeker)? {
                     Some(found) => return Ok(found),
                     None if name == HIDDEN_FOLDER => Some(Hidden(parent)),
                     None => Scope::of_link(parent, name)

@@ -5,6 +5,7 @@ use std::fs;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver};
+use std::time::Instant;
 
 use proptest::collection::vec;
 use proptest::prelude::{Strategy, any, prop_assert, prop_assert_eq, proptest};
@@ -13,6 +14,7 @@ use rustix::fs::{Mode, OFlags, RenameFlags};
 use rustix::io::Errno;
 use tempfile::TempDir;
 
+use super::events::{Knock, Subject};
 use super::line_names::{LONGEST_NAME, LineName, split};
 use super::{
     CacheKeeper, Caller, Housing, Invalidation, NewEntry, NewMode, NodeId, Nodes, Result, View,
@@ -38,6 +40,7 @@ impl Housing for Unmounted {
 struct Rig {
     folder: TempDir,
     view: View,
+    nodes: Arc<Nodes>,
     invalidations: Receiver<Invalidation>,
 }
 
@@ -59,7 +62,8 @@ impl Rig {
             Arc::new(CacheKeeper { nodes: nodes.clone(), alerts: Arc::default() }),
         )
         .unwrap();
-        Self { folder, view: View::new(daemon, nodes, Arc::new(Unmounted)).unwrap(), invalidations }
+        let view = View::new(daemon, nodes.clone(), Arc::new(Unmounted)).unwrap();
+        Self { folder, view, nodes, invalidations }
     }
 
     fn path(&self, name: &str) -> PathBuf {
@@ -114,6 +118,48 @@ fn a_name_that_changed_behind_the_view_is_stale_and_the_kernel_is_told() {
     fs::rename(rig.path("b"), rig.path("a")).unwrap();
     assert_eq!(rig.view.open(old, OFlags::RDONLY, SOMEONE).err().unwrap().errno, Errno::STALE);
     assert_eq!(rig.invalidations.try_recv(), Ok(Invalidation::Name(NodeId::ROOT, "a".into())));
+}
+
+#[test]
+fn a_late_look_at_the_disk_does_not_undo_a_lookup() {
+    let rig = Rig::new();
+    fs::create_dir(rig.path("d")).unwrap();
+    rig.view.daemon().catch_up();
+    let looked = Instant::now();
+    let folder = rig.find("d").unwrap();
+    let mut table = rig.nodes.lock();
+    table.drop_stale_name((NodeId::ROOT, "d".into()), looked);
+    table.note_moved(folder, (NodeId::ROOT, "e".into()), looked);
+    assert_eq!(table.path(folder), Some("d".into()));
+    table.drop_stale_name((NodeId::ROOT, "d".into()), Instant::now());
+    assert_eq!(table.path(folder), None);
+}
+
+#[test]
+fn the_herald_finds_only_folders_that_the_kernel_knows() {
+    let (rig, herald) = (Rig::new(), Caller(u32::MAX));
+    rig.view.knocks.appoint_herald(Some(herald.0));
+    fs::create_dir(rig.path("d")).unwrap();
+    let seek = || rig.view.lookup((NodeId::ROOT, OsStr::new("d")), herald);
+    assert_eq!(seek().err().unwrap().errno, Errno::NOENT);
+    assert_eq!(rig.find("d").unwrap(), seek().unwrap().attributes.id);
+}
+
+#[test]
+fn all_replaced_files_are_knocked_on_before_any_name() {
+    use Knock::{Nameless, Path};
+    let (rig, names) = (Rig::new(), ["a", "b"]);
+    for name in names {
+        fs::write(rig.path(name), "old").unwrap();
+        fs::write(rig.path(name).with_extension("new"), "new").unwrap();
+        rig.find(name).unwrap();
+    }
+    for name in names {
+        fs::rename(rig.path(name).with_extension("new"), rig.path(name)).unwrap();
+    }
+    rig.view.daemon().catch_up();
+    let knocks = rig.view.knocks.knocks_for(&names.map(|name| Subject::Entry(name.into())));
+    assert!(matches!(knocks[..], [Nameless(_), Nameless(_), Path(_), Path(_)]), "{knocks:?}");
 }
 
 #[test]

@@ -70,8 +70,17 @@ impl Knocks {
         self.is_herald(caller).then_some(node)
     }
 
+    /// Names come last. The kernel lets go of an old file when a lookup finds its name on another,
+    /// or its inode number.
+    pub fn knocks_for(&self, subjects: &[Subject]) -> Vec<Knock> {
+        let mut knocks: Vec<_> =
+            subjects.iter().flat_map(|subject| self.knocks_on(subject)).collect();
+        knocks.sort_by_key(|knock| matches!(knock, Knock::Path(_)));
+        knocks
+    }
+
     /// None if nobody can be watching, or they have heard already.
-    pub fn knocks_for(&self, subject: &Subject) -> Vec<Knock> {
+    fn knocks_on(&self, subject: &Subject) -> Vec<Knock> {
         match subject {
             Subject::Out(program) => self.knocks_on_out(program),
             Subject::Current(folder) => self.knocks_on_new_current(folder),
@@ -105,7 +114,6 @@ impl Knocks {
         if is_heard {
             return None;
         }
-        // The name comes last, since the kernel lets go of an old file when it looks that up.
         let former = table.former_files(&name).into_iter().map(Knock::Nameless);
         let is_file = entry.is_some_and(|entry| entry.kind == Kind::RegularFile);
         Some(former.chain([Knock::Path(if is_file { path } else { folder }.into())]).collect())

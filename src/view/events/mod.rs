@@ -5,6 +5,8 @@ mod knocks;
 mod staleness;
 
 pub use alerts::Alerts;
+#[cfg(test)]
+pub(super) use alerts::Subject;
 pub(super) use knocks::Knocks;
 pub use knocks::{HERALDS_PROOF, Knock};
 pub use staleness::CacheKeeper;

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 use std::sync::Arc;
+use std::time::Instant;
 
 use super::alerts::{Alerts, Subject, Urgency};
 use crate::daemon::{DiskChange, News, Observer};
@@ -10,7 +11,7 @@ use crate::lang::Language;
 use crate::lang::rtzbf::names;
 use crate::run::Channel;
 use crate::view::nodes::Name;
-use crate::view::{Invalidation, NodeId, Nodes};
+use crate::view::{Invalidation, Nodes};
 
 pub struct CacheKeeper {
     pub nodes: Arc<Nodes>,
@@ -31,21 +32,18 @@ impl CacheKeeper {
         }
     }
 
-    /// `known` had the name before the look at the disk that found `entry`.
-    fn correct_name(&self, name: &Name, known: Option<NodeId>, entry: Option<&Meta>) {
+    /// `entry` is what a look at the disk has found there, which began at `looked`.
+    fn correct_name(&self, name: &Name, entry: Option<&Meta>, looked: Instant) {
         let now = entry.map(|meta| (self.nodes.id_of(meta.stamp.identity), meta.kind));
         let mut table = self.nodes.lock();
         let now_known =
             now.filter(|&(id, kind)| table.real(id).is_some_and(|real| real.kind == kind));
-        if known.is_some()
-            && known != now_known.map(|(id, _)| id)
-            && known == table.child(name.0, &name.1)
-        {
-            table.drop_stale_name(name.clone());
+        if table.child(name.0, &name.1) != now_known.map(|(id, _)| id) {
+            table.drop_stale_name(name.clone(), looked);
         }
         // A shell inside a moved folder comes to work again.
         if let Some((id, Kind::Directory)) = now_known {
-            table.note_moved(id, name.clone());
+            table.note_moved(id, name.clone(), looked);
         }
     }
 }
@@ -75,6 +73,7 @@ impl Observer for CacheKeeper {
     fn disk_changed(&self, root: &Dir, path: &Path, change: DiskChange) {
         let (folder, name) = split(path);
         let _renames = self.nodes.renames.read();
+        let looked = Instant::now();
         let Some(parent) = self.nodes.lock().at_path(folder) else { return };
         let slot = (parent, name.to_owned());
         let is_echo = match change {
@@ -83,10 +82,10 @@ impl Observer for CacheKeeper {
                 false
             }
             DiskChange::Name | DiskChange::Gone => {
-                let known = self.nodes.lock().child(parent, name);
-                let needs_look = change == DiskChange::Name || known.is_some();
+                let needs_look =
+                    change == DiskChange::Name || self.nodes.lock().child(parent, name).is_some();
                 let entry = needs_look.then(|| root.find(path)).flatten();
-                self.correct_name(&slot, known, entry.as_ref());
+                self.correct_name(&slot, entry.as_ref(), looked);
                 self.nodes.echoes.has(&slot, entry.as_ref())
             }
         };

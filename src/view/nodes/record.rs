@@ -70,6 +70,8 @@ pub struct Real {
     pub(super) former_name: Option<Name>,
     /// When it last lost one in that way.
     pub(super) lost_a_name: Option<Instant>,
+    /// When the kernel was last given it.
+    pub(super) found: Instant,
     /// The kernel's inode must not serve again.
     pub(super) is_retired: bool,
     /// Where a folder was seen to go behind the mount.
@@ -96,6 +98,7 @@ impl Real {
             is_name_cached: false,
             former_name: None,
             lost_a_name: None,
+            found: Instant::now(),
             is_retired: false,
             moved_to: None,
             has_refused: false,

@@ -115,7 +115,7 @@ impl Table {
         }
         name.into_iter().for_each(|name| self.add_name(id, name));
         self.real(id).map_or(0, |real| {
-            real.is_retired = false;
+            (real.is_retired, real.found) = (false, Instant::now());
             real.generation
         })
     }
@@ -244,9 +244,19 @@ impl Table {
         }
     }
 
-    /// The name changed without the kernel's knowledge. Telling it takes a moment, and until
-    /// then a call may still come by that name. So a file loses its other names as well.
-    pub fn drop_stale_name(&mut self, name: Name) {
+    /// A lookup that has overtaken a look at the disk knows better. It may be the kernel's one retry
+    /// after `ESTALE`, so what it has found must stand.
+    fn was_found_since(&mut self, id: NodeId, looked: Instant) -> bool {
+        self.real(id).is_some_and(|real| real.found > looked)
+    }
+
+    /// A look that began at `looked` has shown that the name changed without the kernel's knowledge.
+    /// Telling it takes a moment, and until then a call may still come by that name. So a file loses
+    /// its other names as well.
+    pub fn drop_stale_name(&mut self, name: Name, looked: Instant) {
+        if self.children.get(&name).copied().is_some_and(|id| self.was_found_since(id, looked)) {
+            return;
+        }
         let Some(real) = self.lose_name(&name) else { return };
         if real.kind == Kind::Directory {
             return self.invalidate(Invalidation::FolderName(name.0, name.1));
@@ -261,13 +271,13 @@ impl Table {
         }
     }
 
-    /// A known folder has turned up under `name`.
-    pub fn note_moved(&mut self, folder: NodeId, name: Name) {
+    /// A known folder has turned up under `name`, in a look that began at `looked`.
+    pub fn note_moved(&mut self, folder: NodeId, name: Name, looked: Instant) {
         let old = self.real(folder).and_then(|real| real.names.first().cloned());
-        if old.as_ref() == Some(&name) {
+        if old.as_ref() == Some(&name) || self.was_found_since(folder, looked) {
             return;
         }
-        old.into_iter().for_each(|old| self.drop_stale_name(old));
+        old.into_iter().for_each(|old| self.drop_stale_name(old, looked));
         if let Some(real) = self.real(folder) {
             real.moved_to = Some((name, Instant::now()));
         }

@@ -30,17 +30,31 @@ pub(super) enum Sighting {
     JustMade,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Seeker {
+    User,
+    /// It finds no folder that the kernel does not know by that name, and so nobody can be watching.
+    /// A new one may have the number of an old one, which it would move under a user's feet.
+    Herald,
+}
+
 #[derive(Clone)]
 pub struct Entries(pub(super) Arc<Backing>);
 
 impl Entries {
-    pub fn lookup(&self, folder: &Folder, name: &OsStr) -> Result<Option<Found>> {
+    pub fn lookup(&self, folder: &Folder, name: &OsStr, seeker: Seeker) -> Result<Option<Found>> {
         let Some(meta) = folder.dir.meta(name)? else {
             if folder.id == NodeId::ROOT && Meta::of(&folder.dir)?.links == 0 {
                 return Err(Error::because(Errno::NOENT, self.0.daemon.problems().join("; ")));
             }
             return Ok(None);
         };
+        if (seeker, meta.kind) == (Seeker::Herald, Kind::Directory)
+            && self.0.nodes.lock().child(folder.id, name)
+                != Some(self.0.nodes.id_of(meta.stamp.identity))
+        {
+            return Err(Errno::NOENT.into());
+        }
         self.check_other_names((folder.id, name), &meta);
         // The kernel retries only once after `ESTALE`, which a restless file could outrun.
         // So that one's name is not cached, and the version that was found is held.

@@ -10,6 +10,7 @@ mod renames;
 use std::sync::Arc;
 
 use self::entries::Entries;
+pub(super) use self::entries::Seeker;
 use self::files::Files;
 use self::names::Names;
 use self::renames::Renames;
