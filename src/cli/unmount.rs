@@ -40,9 +40,11 @@ pub fn main(Arguments { dir }: Arguments) -> Result {
         }
         std::thread::sleep(Duration::from_millis(2));
     }
-    // It may have died instead of unmounting.
-    let left =
-        mount.refreshed().filter(|left| matches!(mounts::health(&left.mountpoint), Health::Dead));
+    // It may have died instead of unmounting. If not, its numbers may be another mount's by now.
+    let left = mount.refreshed().filter(|left| {
+        left.mountpoint == mount.mountpoint
+            && matches!(mounts::health(&left.mountpoint), Health::Dead)
+    });
     left.map_or(Ok(()), |left| detach(&left).map_err(refusal))
 }
 

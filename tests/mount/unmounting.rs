@@ -68,3 +68,19 @@ fn it_is_found_after_a_folder_above_has_been_renamed() {
         sandbox.prints("cat top/m/f; ls moved/m/sub", "precious\np.naz\n");
     }
 }
+
+#[test]
+fn a_dead_mount_that_has_inherited_our_numbers_stays() {
+    require!("fuse");
+    require!("strace");
+    let sandbox = Sandbox::with(&[("ours/p.naz", "1o"), ("theirs/p.naz", "2o")]);
+    // The command is stopped once it has asked the daemon to end.
+    let script = r#"esofsd mount ours > /dev/null
+        daemon=$(pid ours)
+        strace -o trace -P /proc/$daemon/task -e inject=openat:signal=STOP:when=1 esofsd unmount ours & tracer=$!
+        await 'grep -qs "stopped by SIGSTOP" trace && ! test -e /proc/$daemon/fd/0'
+        esofsd mount theirs > /dev/null; kill -KILL $(pid theirs); await '! stat theirs > /dev/null 2>&1'
+        kill -CONT $(cat /proc/$tracer/task/$tracer/children); wait $tracer
+        grep -c " $PWD/theirs " /proc/self/mounts"#;
+    sandbox.prints(&with_helpers(script), "1\n");
+}
