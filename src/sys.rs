@@ -6,6 +6,8 @@ use std::mem::MaybeUninit;
 use std::os::fd::{AsRawFd, BorrowedFd};
 use std::{io, ptr};
 
+use rustix::process::Pid;
+
 /// Signals that are blocked, so that a thread can wait for them.
 #[derive(Clone, Copy)]
 pub struct Signals(libc::sigset_t);
@@ -40,6 +42,19 @@ pub fn is_ignored(signal: libc::c_int) -> bool {
         libc::sigaction(signal, ptr::null(), action.as_mut_ptr());
         action.assume_init().sa_sigaction == libc::SIG_IGN
     }
+}
+
+/// `None` if the thread has gone, or the group has no leader in our PID namespace. The kernel then
+/// says 0, which rustix's own `getpgid` and `getsid` take to be impossible.
+pub fn group_of(thread: Pid) -> Option<Pid> {
+    // SAFETY: it takes an integer, and touches no memory of ours.
+    Pid::from_raw(unsafe { libc::getpgid(thread.as_raw_pid()) }.max(0))
+}
+
+/// As [`group_of`].
+pub fn session_of(thread: Pid) -> Option<Pid> {
+    // SAFETY: it takes an integer, and touches no memory of ours.
+    Pid::from_raw(unsafe { libc::getsid(thread.as_raw_pid()) }.max(0))
 }
 
 /// Whether any process has the file open for writing. The kernel refuses a read

@@ -4,10 +4,11 @@ use std::fs;
 use std::iter::successors;
 
 use rustix::io::Errno;
-use rustix::process::{Pid, getpgid, getsid, test_kill_process_group};
+use rustix::process::{Pid, test_kill_process_group};
 
 use super::NodeId;
 use crate::process::Status;
+use crate::sys;
 
 /// The system calls that make an entry, and would fail at a link of that name.
 const CREATING: &[libc::c_long] = &[
@@ -36,8 +37,8 @@ const INCIDENTAL: [libc::c_int; 8] = [
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Caller(pub u32);
 
-/// A command line, or a script, and the terminal that it was started from. Both are `None` for all
-/// who cannot be seen.
+/// A command line, or a script, and the terminal that it was started from. Each is `None` if it
+/// cannot be seen.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Job {
     group: Option<Pid>,
@@ -90,10 +91,7 @@ impl Caller {
 
     pub(super) fn job(self) -> Job {
         let thread = i32::try_from(self.0).ok().and_then(Pid::from_raw);
-        Job {
-            group: thread.and_then(|thread| getpgid(Some(thread)).ok()),
-            session: thread.and_then(|thread| getsid(Some(thread)).ok()),
-        }
+        Job { group: thread.and_then(sys::group_of), session: thread.and_then(sys::session_of) }
     }
 
     pub(super) fn process(self) -> Option<u32> {

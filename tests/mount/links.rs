@@ -1,5 +1,6 @@
 //! When the links `out` and `NAME.d` are there, and for whom.
 
+use crate::support::Sandbox;
 use crate::{mounted, require};
 
 const LINES: [(&str, &str); 2] = [("1•inv•x•7", ""), ("2•out•x", "")];
@@ -75,4 +76,17 @@ fn one_outlives_its_program_for_the_job_that_has_listed_it() {
 fn one_that_has_outlived_its_program_gives_way_to_a_file() {
     require!("fuse");
     mounted(&TEXT).prints(": *; rm p.naz; echo mine > out; ls -A; cat out", "out\nmine\n");
+}
+
+#[test]
+fn a_job_that_was_started_outside_the_pid_namespace_can_list_and_remove_them() {
+    require!("fuse");
+    require!("root");
+    require!("unshare");
+    let script = "unshare --pid --fork --mount-proc bash -euc '
+        cut -d \" \" -f 5,6 /proc/self/stat
+        esofsd mount source view > /dev/null
+        ls view; rm view/*; ls view
+        esofsd unmount view'";
+    Sandbox::with(&[("source/p.naz", "7a1o")]).prints(script, "0 0\nout\np.naz\np.naz.d\n");
 }
