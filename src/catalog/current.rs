@@ -23,6 +23,7 @@ impl Catalog {
             latest_first
                 .find(|address| self.may_be_current(address, settings))
                 .or_else(|| self.newest(folder, settings))
+                .or_else(|| self.near_misses(folder, settings))
         })
     }
 
@@ -32,6 +33,13 @@ impl Catalog {
         self.leader(folder, settings).is_some()
             || self.survey(folder).files.iter().any(|name| will_do(&Address::file(folder, name)))
             || settings.named_programs().any(|name| will_do(&Address::file(folder, name)))
+            || self.near_misses(folder, settings).is_some()
+    }
+
+    /// For a folder with no lines.
+    fn near_misses(&self, folder: &Path, settings: &Settings) -> Option<Address> {
+        let address = Address::new(folder, Program::Lines);
+        (self.survey(folder).has_attempts && self.exists(&address, settings)).then_some(address)
     }
 
     fn may_be_current(&self, address: &Address, settings: &Settings) -> bool {
@@ -77,10 +85,12 @@ impl Catalog {
         mains.find(|name| settings.may_be_program(name)).map(|name| Address::file(folder, name))
     }
 
-    /// The newest program that no other there writes, or else the newest.
+    /// The newest text program that no other there writes, or else the newest.
     fn newest(&self, folder: &Path, settings: &Settings) -> Option<Address> {
         let mut programs = self.programs(folder, settings);
-        programs.retain(|address| self.may_be_current(address, settings));
+        programs.retain(|address| {
+            address.program != Program::Lines && self.may_be_current(address, settings)
+        });
         let mut written = HashSet::new();
         for writer in programs.iter().filter(|_| programs.len() > 1) {
             written

@@ -9,6 +9,7 @@ mod stored_copies;
 mod survey;
 mod txt_kinds;
 
+use std::collections::BTreeSet;
 use std::io;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
@@ -21,7 +22,7 @@ use self::survey::Survey;
 use self::txt_kinds::TxtKinds;
 use crate::disk::{Dir, Kind, Scrutiny, StampCache};
 use crate::lang::{Budget, Language, Standing, TxtKind, opentxt, rtzbf};
-use crate::run::{Job, Limits, Location, Origin, SETTINGS_FILE};
+use crate::run::{Breakpoint, Job, Landings, Limits, Location, Origin, SETTINGS_FILE};
 use crate::settings::{Plan, Settings};
 
 pub use address::{Address, Program};
@@ -141,7 +142,7 @@ impl Catalog {
 
     pub fn exists(&self, address: &Address, settings: &Settings) -> bool {
         match &address.program {
-            Program::Lines => !settings.is_ignored && self.has_lines(&address.folder, settings),
+            Program::Lines => self.has_lines_or_near_misses(&address.folder, settings),
             Program::File(name) => {
                 let is_file = || {
                     self.root.find(address.path()).is_some_and(|meta| meta.kind != Kind::Directory)
@@ -187,6 +188,16 @@ impl Catalog {
             ignored: plan.ignoring.clone().into(),
             input_file: None,
         })
+    }
+
+    /// Where `breakpoints` land in the program as it is now, a line each.
+    pub fn landings(&self, address: &Address, breakpoints: &BTreeSet<Breakpoint>) -> Vec<String> {
+        if breakpoints.is_empty() {
+            return Vec::new();
+        }
+        let job = self.job(address, &self.plan(address, Scrutiny::Times), Limits::DAEMON);
+        job.map(|job| Landings::of(&job, self.memory.clone()).describe(breakpoints))
+            .unwrap_or_default()
     }
 
     /// `folder` as the user would write it, ready for a name to follow.

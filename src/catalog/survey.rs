@@ -11,13 +11,16 @@ use super::{Address, Catalog, Program};
 use crate::disk::{Kind, split};
 use crate::lang::Language;
 use crate::lang::rtzbf::names;
+use crate::run::line_names;
 use crate::settings::Settings;
 use crate::source::decode_name;
 
 /// What the names in a folder tell.
 #[derive(Default)]
 pub(super) struct Survey {
-    pub has_lines: bool,
+    has_lines: bool,
+    /// Lines, or names that were meant as lines.
+    pub has_attempts: bool,
     /// Those with the extension of a language, in order.
     pub files: Vec<OsString>,
 }
@@ -29,8 +32,11 @@ impl Catalog {
             let mut survey = Survey::default();
             // A folder that cannot be listed has no programs.
             let _ = self.root.scan(folder, |entry| {
-                survey.has_lines =
-                    survey.has_lines || names::is_line(&decode_name(entry.name.as_bytes()));
+                if !survey.has_lines {
+                    let name = decode_name(entry.name.as_bytes());
+                    survey.has_lines = names::is_line(&name);
+                    survey.has_attempts = survey.has_attempts || names::is_attempt(&name);
+                }
                 if entry.kind != Kind::Directory
                     && Language::for_file(Path::new(&entry.name)).is_some()
                 {
@@ -74,6 +80,20 @@ impl Catalog {
         line.map(|line| *self.last_line_found.lock() = Some(line)).is_some()
     }
 
+    /// Near misses alone make a program too, so that there is an `out/` to tell of them.
+    pub(super) fn has_lines_or_near_misses(&self, folder: &Path, settings: &Settings) -> bool {
+        let lists_any = || {
+            let names =
+                self.root.descend(folder).and_then(|dir| line_names(&dir, &settings.ignored()));
+            names.is_ok_and(|names| !names.is_empty())
+        };
+        !settings.is_ignored
+            && (self.has_lines(folder, settings)
+                || (self.survey(folder).has_attempts
+                    && !self.is_stored_lines(folder)
+                    && lists_any()))
+    }
+
     /// All that may be programs, going by their names and the settings.
     pub fn candidates(&self, folder: &Path, settings: &Settings) -> Vec<Program> {
         if settings.is_ignored {
@@ -82,7 +102,7 @@ impl Catalog {
         let survey = self.survey(folder);
         let named = BTreeSet::from_iter(settings.named_programs()).into_iter().map(OsString::from);
         let files = survey.files.iter().cloned().chain(named).map(Program::File);
-        let has_lines = survey.has_lines && self.has_lines(folder, settings);
+        let has_lines = survey.has_attempts && self.has_lines_or_near_misses(folder, settings);
         has_lines.then_some(Program::Lines).into_iter().chain(files).collect()
     }
 

@@ -7,8 +7,8 @@ use serde::Serialize;
 
 use super::failure::{Doing, Failure, Result};
 use super::{print, target};
-use crate::catalog::{Address, Catalog, Program, stored_copy_warning};
-use crate::run::{Ending, Job, Limits, SETTINGS_FILE, inspect, line_names};
+use crate::catalog::{Catalog, stored_copy_warning};
+use crate::run::{Ending, Job, Limits, SETTINGS_FILE, inspect};
 use crate::settings;
 use crate::source::{Diagnostic, Severity};
 
@@ -104,13 +104,7 @@ impl Checker {
                 continue;
             }
             let mut programs = catalog.programs(&folder, &settings);
-            // These two may be so broken that they no longer look like programs.
-            let has_near_misses = catalog
-                .root
-                .descend(&folder)
-                .and_then(|dir| line_names(&dir, &settings.ignored()))
-                .is_ok_and(|names| !names.is_empty());
-            programs.extend(has_near_misses.then(|| Address::new(&folder, Program::Lines)));
+            // This one may be so broken that it no longer looks like a program.
             programs.extend(catalog.leader(&folder, &settings));
             programs.sort();
             programs.dedup();
@@ -157,7 +151,7 @@ impl Checker {
         if !self.is_json {
             print::diagnostic(&diagnostic);
         }
-        let Diagnostic { severity, message, site, expected, help, notes } = diagnostic;
+        let Diagnostic { severity, message, site, expected, help, notes, .. } = diagnostic;
         let (line, column) = site.as_ref().map(|site| (site.line, site.column)).unzip();
         let file = site.map_or_else(|| file.into(), |site| site.file);
         self.findings.push(Finding {

@@ -21,10 +21,12 @@ pub enum Input {
     Given(Box<dyn BufRead>),
 }
 
+type OnPause<'a> = dyn FnMut(Snapshot, Place) + 'a;
+
 pub struct Console<'a> {
     pub input: Input,
     pub trace: Option<Channel>,
-    pub on_pause: Option<&'a mut dyn FnMut(Snapshot)>,
+    pub on_pause: Option<&'a mut OnPause<'a>>,
 }
 
 impl Console<'_> {
@@ -58,6 +60,10 @@ impl Supervisor for Console<'_> {
         })
     }
 
+    fn input_remedy(&self) -> &'static str {
+        "give it on standard input, or with `--input TEXT` or `--file PATH`"
+    }
+
     fn is_terminal(&self, stream: Stream) -> bool {
         match stream {
             Stream::Input => !matches!(self.input, Input::Given(_)) && io::stdin().is_terminal(),
@@ -82,9 +88,9 @@ impl Supervisor for Console<'_> {
         )
     }
 
-    fn paused(&mut self, snapshot: Snapshot) {
+    fn paused(&mut self, snapshot: Snapshot, place: Place) {
         if let Some(on_pause) = &mut self.on_pause {
-            on_pause(snapshot);
+            on_pause(snapshot, place);
         }
     }
 }

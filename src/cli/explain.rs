@@ -3,9 +3,9 @@
 use super::failure::{Failure, Result};
 use super::print;
 use super::target::Selection;
-use crate::lang::Explained;
+use crate::lang::{Explained, Outline};
 use crate::run::{Ending, inspect};
-use crate::source::Place;
+use crate::source::{Place, shortened};
 
 const MOST_PROBLEMS: usize = 20;
 const LONGEST_TEXT: usize = 28;
@@ -20,7 +20,9 @@ pub struct Arguments {
 pub fn main(Arguments { selection }: Arguments) -> Result {
     let (listing, diagnostics) =
         inspect(&selection.job()?, MOST_PROBLEMS, None, |loaded, loader| {
-            Ok((loaded.source.clone(), (loaded.language.explain)(&loaded.source, loader)?))
+            let mut outline = Outline::listing();
+            (loaded.language.explain)(&loaded.source, loader, &mut outline)?;
+            Ok((loaded.source.clone(), outline.instructions))
         });
     diagnostics.iter().for_each(print::diagnostic);
     let (source, listing) = listing.ok_or(Failure::Silent(Ending::Failed.exit_code()))?;
@@ -29,10 +31,7 @@ pub fn main(Arguments { selection }: Arguments) -> Result {
         ["LINE", if has_addresses { "AT" } else { "" }, "TEXT", "MEANING"].map(String::from);
     let rows = listing.into_iter().map(|Explained { span, address, depth, meaning }| {
         let place = Place { source: &source, span };
-        let text = match place.text().char_indices().nth(LONGEST_TEXT) {
-            Some((cut, _)) => format!("{}…", &place.text()[..cut]),
-            None => place.text().into(),
-        };
+        let text = shortened(place.text(), LONGEST_TEXT).into();
         let address = address.map(|address| address.to_string()).unwrap_or_default();
         [place.line().to_string(), address, text, "  ".repeat(depth.min(DEEPEST_INDENT)) + &meaning]
     });

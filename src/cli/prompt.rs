@@ -28,7 +28,7 @@ impl Prompt {
             let forward = move || {
                 loop {
                     interrupts.wait();
-                    running.lock().upgrade().inspect(|control| control.apply(on_interrupt));
+                    running.lock().upgrade().inspect(|control| control.apply(on_interrupt.clone()));
                 }
             };
             thread::Builder::new().spawn(forward).doing("watch", Path::new("the terminal"))?;

@@ -12,7 +12,7 @@ use crate::catalog::{Address, Catalog, Program, stored_copy_warning};
 use crate::disk::split;
 use crate::lang::{Dialect, Language};
 use crate::run::history::History;
-use crate::run::{Ending, Job, Limits, Location, Origin, line_names};
+use crate::run::{Ending, Job, Limits, Location, Origin};
 use crate::settings::values;
 use crate::source::MAX_SOURCE_BYTES;
 use crate::view::HIDDEN_FOLDER;
@@ -59,14 +59,12 @@ pub fn job(path: &Path, language: Option<&'static Language>) -> Result<Job> {
         return Err(Failure::Error(Box::new((**error).clone()), Ending::Misconfigured));
     }
     let lines = || {
-        line_names(&catalog.root, &settings.ignored())
-            .is_ok_and(|names| !names.is_empty())
-            .then(|| Address::new(here, Program::Lines))
+        Some(Address::new(here, Program::Lines)).filter(|lines| catalog.exists(lines, &settings))
     };
     let address = match name {
         Some(name) => Some(Address::file(here, name)),
         None if language.is_some_and(|language| language.extension.is_none()) => lines(),
-        None => catalog.current(here, &settings, Vec::new).or_else(lines),
+        None => catalog.current(here, &settings, Vec::new),
     };
     let address = address.ok_or_else(|| {
         let remedy = "add a line such as 0001•out•x, or a .txt, .naz, .yate or .ftw file; a .txt file that looks like prose must be named";

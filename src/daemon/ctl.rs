@@ -4,7 +4,7 @@ use std::str::FromStr;
 
 use crate::run::Command;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub enum CtlLine {
     Run,
     Interactive,
@@ -14,7 +14,7 @@ pub enum CtlLine {
 
 impl CtlLine {
     pub const KNOWN: &str =
-        "run, stop, pause, step, continue, break LINE, clear, interactive or eof";
+        "run, stop, pause, step, continue, break [FILE:]LINE[:COLUMN], clear, interactive or eof";
 }
 
 impl FromStr for CtlLine {

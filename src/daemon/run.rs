@@ -13,7 +13,7 @@ use crate::catalog::{Address, StdinSource};
 use crate::disk::Identity;
 use crate::lang::{Budget, Limit, Metered, Value};
 use crate::planner::{RunId, Trigger};
-use crate::run::{Channel, Control, Ending, Footprint, Outcome, Snapshot};
+use crate::run::{Breakpoint, Channel, Control, Ending, Footprint, Outcome, Snapshot};
 use crate::settings::PlanMark;
 use crate::source::Diagnostic;
 
@@ -63,7 +63,7 @@ impl Run {
         id: RunId,
         program: Arc<Dossier>,
         trigger: Trigger,
-        breakpoints: BTreeSet<u64>,
+        breakpoints: BTreeSet<Breakpoint>,
         shared: &Budget,
     ) -> Self {
         let memory = Budget::for_run(u64::MAX, Some(shared.clone()));
@@ -185,9 +185,10 @@ impl Run {
             Value::Integer(text) | Value::Text(text) => 128 + text.len(),
             Value::Flag(_) => 128,
         });
+        let calls = progress.outcome.as_ref().map_or(0, |outcome| outcome.snapshot.calls.len());
         progress.output.iter().map(|bytes| bytes.len()).sum::<usize>()
             + sizes.sum::<usize>()
-            + files * 512
+            + (files + calls) * 512
     }
 
     pub(super) fn append(&self, channel: Channel, bytes: &[u8]) -> Result<(), Limit> {

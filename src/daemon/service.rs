@@ -1,6 +1,7 @@
 //! What users ask of the daemon. Call `catch_up` first, wherever the answer must be fresh.
 
 use std::cell::LazyCell;
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -22,6 +23,7 @@ use crate::catalog::{Address, Catalog};
 use crate::disk::{Meta, Scrutiny};
 use crate::lang::Limit;
 use crate::planner::{Answer, Event, Reply, Request};
+use crate::run::Breakpoint;
 use crate::run::history::{ChainName, History};
 use crate::settings::Plan;
 
@@ -143,6 +145,21 @@ impl Daemon {
             CtlLine::Eof => self.turn_input(address, Inbox::end),
         }
         None
+    }
+
+    /// Where each of the program's breakpoints lands, a line each. Starts nothing.
+    pub fn landings(&self, address: &Address) -> Vec<String> {
+        match self.ask(Request::Breakpoints(address.clone())).0 {
+            Answer::Breakpoints(breakpoints) => self.catalog.landings(address, &breakpoints),
+            _ => Vec::new(),
+        }
+    }
+
+    /// Tells the program's log where new `breakpoints` land.
+    pub fn confirm(&self, address: &Address, breakpoints: &BTreeSet<Breakpoint>) {
+        for landing in self.catalog.landings(address, breakpoints) {
+            self.dossier(address).inspect(|program| program.transcript.heading(&landing));
+        }
     }
 
     /// Starts nothing.

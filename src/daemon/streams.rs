@@ -9,6 +9,7 @@ use super::stdin::Supply;
 use crate::lang::{Fault, Metered, Stream};
 use crate::run::{Channel, Pieces, Snapshot, Supervisor};
 use crate::settings::Stdin;
+use crate::source::Place;
 
 pub struct Streams {
     attendant: Attendant,
@@ -54,6 +55,13 @@ impl Supervisor for Streams {
         Ok(())
     }
 
+    fn input_remedy(&self) -> &'static str {
+        match self.opening {
+            Some(_) => "it comes from the `stdin_from:` of esofs.yaml, so add to that",
+            None => "write it to out/stdin, or set `stdin:` or `interactive: true` in esofs.yaml",
+        }
+    }
+
     fn begin_with(&mut self, input: Arc<Metered<u8>>) {
         self.opening = Some(input);
     }
@@ -66,7 +74,7 @@ impl Supervisor for Streams {
         self.pieces().is_terminal(stream)
     }
 
-    fn paused(&mut self, snapshot: Snapshot) {
+    fn paused(&mut self, snapshot: Snapshot, _: Place) {
         self.attendant.pause(snapshot);
     }
 

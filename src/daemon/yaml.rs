@@ -3,7 +3,7 @@
 
 use super::Status;
 use crate::lang::{Value, Variable};
-use crate::run::Snapshot;
+use crate::run::{Instruction, Snapshot};
 use crate::source::is_unsafe;
 
 /// YAML wants a mark before a longer one.
@@ -53,16 +53,28 @@ impl Status {
 pub fn variables(snapshot: &Snapshot) -> String {
     let next = snapshot.next.as_ref();
     let lines = [
-        format!("line: {}", or_null(next.map(|(site, _)| site.line.to_string()))),
-        format!("column: {}", or_null(next.map(|(site, _)| site.column.to_string()))),
-        format!("file: {}", or_null(next.map(|(site, _)| text(&site.file)))),
-        format!("instruction: {}", or_null(next.map(|(_, instruction)| text(instruction)))),
+        format!("line: {}", or_null(next.map(|next| next.site.line.to_string()))),
+        format!("column: {}", or_null(next.map(|next| next.site.column.to_string()))),
+        format!("file: {}", or_null(next.map(|next| text(&next.site.file)))),
+        format!("instruction: {}", or_null(next.map(|next| text(&next.text)))),
         format!("depth: {}", snapshot.depth),
         format!("steps: {}", snapshot.steps),
+        format!("calls:{}", sequence(&snapshot.calls)),
         format!("variables:{}", mapping(&snapshot.variables)),
         format!("flags:{}", mapping(&snapshot.flags)),
     ];
     lines.join("\n") + "\n"
+}
+
+fn sequence(calls: &[Instruction]) -> String {
+    let items = calls.iter().map(|Instruction { site, text: instruction }| {
+        let (line, column, file, instruction) =
+            (site.line, site.column, text(&site.file), text(instruction));
+        format!(
+            "\n  - {{line: {line}, column: {column}, file: {file}, instruction: {instruction}}}"
+        )
+    });
+    if calls.is_empty() { " []".into() } else { items.collect() }
 }
 
 fn mapping(variables: &[Variable]) -> String {

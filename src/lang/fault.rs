@@ -35,11 +35,11 @@ impl From<Limit> for Fault {
 
 impl Fault {
     pub fn division_by_zero() -> Self {
-        Diagnostic::error("division by zero").expected("a divisor other than 0").into()
+        Self::zero_divisor().into()
     }
 
-    pub fn end_of_input(expected: &str) -> Self {
-        Diagnostic::error("the input has run out").expected(expected).into()
+    pub(super) fn zero_divisor() -> Diagnostic {
+        Diagnostic::error("division by zero").expected("a divisor other than 0")
     }
 }
 

@@ -37,6 +37,9 @@ pub trait Host {
 
     fn consume(&mut self, bytes: usize);
 
+    /// Tells where the input comes from, for a run that has used it up.
+    fn input_remedy(&self) -> &'static str;
+
     fn is_terminal(&self, stream: Stream) -> bool;
 
     /// Declares work on about this many bytes, so that slow instructions can be stopped too.

@@ -9,6 +9,9 @@ pub trait Input {
 
     fn advance(&mut self, bytes: usize);
 
+    /// How to get more of it.
+    fn remedy(&self) -> &'static str;
+
     fn peek(&mut self) -> Result<Option<u8>, Fault> {
         Ok(self.ready()?.first().copied())
     }
@@ -40,11 +43,16 @@ pub trait Input {
         }
     }
 
+    /// The error for input that has ended before `expected`.
+    fn exhausted(&self, expected: &str) -> Fault {
+        Diagnostic::error("the input has run out").expected(expected).help(self.remedy()).into()
+    }
+
     /// The error for input that does not go on with `expected`.
     fn unexpected(&mut self, expected: &str) -> Fault {
         match self.ready() {
             Err(fault) => fault,
-            Ok([]) => Fault::end_of_input(expected),
+            Ok([]) => self.exhausted(expected),
             Ok(rest) => {
                 let word = rest.split(|&byte| is_whitespace(byte)).next().unwrap_or_default();
                 let word = quoted(&String::from_utf8_lossy(word));
@@ -68,5 +76,9 @@ impl Input for dyn Host + '_ {
 
     fn advance(&mut self, bytes: usize) {
         self.consume(bytes);
+    }
+
+    fn remedy(&self) -> &'static str {
+        self.input_remedy()
     }
 }

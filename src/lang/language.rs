@@ -3,10 +3,11 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::{Dialect, Explained, Fault, Loader, Machine};
+use super::{Dialect, Fault, Loader, Machine, Outline};
 use crate::source::Source;
 
-type Parser<T> = fn(&Arc<Source>, &mut Loader) -> Result<T, Fault>;
+type Load = fn(&Arc<Source>, &mut Loader) -> Result<Box<dyn Machine>, Fault>;
+type Explain = fn(&Arc<Source>, &mut Loader, &mut Outline) -> Result<(), Fault>;
 
 pub struct Language {
     /// As `--lang` and esofs.yaml spell it.
@@ -17,8 +18,9 @@ pub struct Language {
     /// Whether its programs can write or remove files.
     pub changes_files: bool,
     pub dialects: &'static [Dialect],
-    pub load: Parser<Box<dyn Machine>>,
-    pub explain: Parser<Vec<Explained>>,
+    pub load: Load,
+    /// It reports all that `load` does.
+    pub explain: Explain,
 }
 
 impl PartialEq for Language {

@@ -36,15 +36,24 @@ pub enum Intent {
 }
 
 impl Loader {
+    pub(super) fn wants_advice(&self) -> bool {
+        self.intent == Intent::Inspect
+    }
+
+    /// Warns of what is legal and sometimes meant, and so is no business of a run.
+    pub(super) fn advise(&mut self, describe: impl FnOnce() -> Diagnostic) {
+        if self.wants_advice() {
+            self.report.warn(describe);
+        }
+    }
+
     /// Warns of an instruction that fails if it is reached. A run says so itself when it gets
     /// there.
     pub(super) fn foresee(&mut self, describe: impl FnOnce() -> Diagnostic) {
-        if self.intent == Intent::Inspect {
-            self.report.warn(|| Diagnostic {
-                notes: vec!["a run fails if it gets here".into()],
-                ..describe()
-            });
-        }
+        self.advise(|| Diagnostic {
+            notes: vec!["a run fails if it gets here".into()],
+            ..describe()
+        });
     }
 }
 
@@ -100,8 +109,8 @@ pub trait Machine: Send {
     /// The instruction that runs next, if any.
     fn place(&self) -> Option<Place<'_>>;
 
-    /// All instructions of the program's own text, in order.
-    fn places(&self) -> Box<dyn Iterator<Item = Place<'_>> + '_>;
+    /// All instructions of the text that it is executing now.
+    fn spans(&self) -> Box<dyn Iterator<Item = Span> + '_>;
 
     fn variables(&self) -> Vec<Variable>;
 
@@ -122,21 +131,5 @@ pub trait Machine: Send {
     /// The files that the program's text says it may write.
     fn files_written(&self) -> Vec<String> {
         Vec::new()
-    }
-}
-
-/// One instruction in words.
-#[derive(Debug)]
-pub struct Explained {
-    pub span: Span,
-    /// The number by which a jump would name it, in a language that has one.
-    pub address: Option<usize>,
-    pub depth: usize,
-    pub meaning: String,
-}
-
-impl Explained {
-    pub fn new(span: Span, meaning: String) -> Self {
-        Self { span, address: None, depth: 0, meaning }
     }
 }

@@ -11,10 +11,13 @@ mod machine;
 mod memory;
 mod naz;
 pub mod opentxt;
+mod outline;
 #[cfg(test)]
-mod properties;
+pub mod properties;
 mod registry;
 pub mod rtzbf;
+#[cfg(test)]
+mod slips;
 mod spin;
 #[cfg(any(test, fuzzing))]
 #[cfg_attr(fuzzing, expect(dead_code, reason = "only tests make assertions"))]
@@ -25,6 +28,7 @@ mod yate;
 pub use fault::{Fault, Limit};
 pub use host::{Host, Purpose, Stream};
 pub use language::Language;
-pub use machine::{Dialect, Explained, Intent, Loader, Machine, Options, Value, Variable, Yield};
+pub use machine::{Dialect, Intent, Loader, Machine, Options, Value, Variable, Yield};
 pub use memory::{Budget, Charge, Metered};
+pub use outline::{Destination, Explained, Outline, Part, Role};
 pub use txt::{Standing, TxtKind};

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::Path;
 
 use proptest::collection::vec;
-use proptest::prelude::{any, proptest};
+use proptest::prelude::{Strategy, any, proptest};
 use proptest::sample::Index;
 
 use super::testing::{exercise, seeded};
@@ -19,7 +19,7 @@ fn in_every_mode(language: &Language, bytes: &[u8]) {
     );
 }
 
-fn examples(language: &Language) -> Vec<Vec<u8>> {
+pub fn examples(language: &Language) -> Vec<Vec<u8>> {
     let entries = |folder: &Path| {
         let mut paths: Vec<_> =
             fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect();
@@ -44,6 +44,28 @@ fn examples(language: &Language) -> Vec<Vec<u8>> {
     texts.collect()
 }
 
+pub type Mutation = (u8, Index, Index, u8);
+
+pub fn mutations() -> impl Strategy<Value = Vec<Mutation>> {
+    vec((0..4_u8, any::<Index>(), any::<Index>(), any::<u8>()), 1..6)
+}
+
+pub fn mutated(mut bytes: Vec<u8>, mutations: &[Mutation]) -> Vec<u8> {
+    for &(kind, at, from, byte) in mutations {
+        let (at, from) = (at.index(bytes.len()), from.index(bytes.len()));
+        match kind {
+            0 => bytes[at] = byte,
+            1 => bytes[at] = bytes[from],
+            2 => drop(bytes.remove(at)),
+            _ => {
+                let copied = bytes[from..bytes.len().min(from + usize::from(byte))].to_vec();
+                bytes.splice(at..at, copied);
+            }
+        }
+    }
+    bytes
+}
+
 proptest! {
     #![proptest_config(seeded(600))]
 
@@ -53,19 +75,9 @@ proptest! {
     }
 
     #[test]
-    fn mutated_examples_are_harmless(which: Index, edits in vec((0..4, any::<Index>(), any::<Index>(), any::<u8>()), 1..6)) {
+    fn mutated_examples_are_harmless(which: Index, edits in mutations()) {
         for language in Language::all() {
-            let mut bytes = which.get(&examples(language)).clone();
-            for (kind, at, from, byte) in &edits {
-                let (at, from) = (at.index(bytes.len()), from.index(bytes.len()));
-                match kind {
-                    0 => bytes[at] = *byte,
-                    1 => bytes[at] = bytes[from],
-                    2 => drop(bytes.drain(at..=at)),
-                    _ => drop(bytes.splice(at..at, bytes[from..bytes.len().min(from + usize::from(*byte))].to_vec())),
-                }
-            }
-            in_every_mode(language, &bytes);
+            in_every_mode(language, &mutated(which.get(&examples(language)).clone(), &edits));
         }
     }
 }

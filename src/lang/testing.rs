@@ -6,10 +6,10 @@ use std::time::Duration;
 
 use super::rtzbf::names;
 use super::{
-    Budget, Dialect, Fault, Host, Intent, Language, Limit, Loader, Metered, Options, Purpose,
-    Stream, Yield,
+    Budget, Dialect, Fault, Host, Intent, Language, Limit, Loader, Metered, Options, Outline,
+    Purpose, Stream, Yield,
 };
-use crate::source::{Diagnostic, Report, Source};
+use crate::source::{Diagnostic, Report, Severity, Source};
 
 const STEP_LIMIT: i64 = 5_000_000;
 const OUTPUT_LIMIT: usize = 1 << 20;
@@ -83,11 +83,15 @@ impl Trial {
             intent: Intent::Run,
         };
         let machine = (language.load)(&source, &mut loader);
-        let has_errors = loader.report.has_errors();
-        loader.report.into_diagnostics().into_iter().for_each(|diagnostic| self.report(diagnostic));
+        let diagnostics = loader.report.into_diagnostics().into_iter();
+        let (errors, others): (Vec<_>, _) =
+            diagnostics.partition(|found| found.severity == Severity::Error);
+        others.into_iter().for_each(|diagnostic| self.report(diagnostic));
         self.end = match machine {
             Err(fault) => end_of(fault, None),
-            Ok(_) if has_errors => End::Error(self.warnings.join("\n")),
+            Ok(_) if !errors.is_empty() => {
+                End::Error(errors.iter().map(in_full).collect::<Vec<_>>().join("\n"))
+            }
             Ok(mut machine) => loop {
                 let mut fuel = self.step_limit - self.steps;
                 let yielded = machine.run(&mut self, &mut fuel);
@@ -147,7 +151,7 @@ pub fn source_of(language: &Language, text: &str) -> Arc<Source> {
     Source::entries("", &lines)
 }
 
-fn in_full(diagnostic: &Diagnostic) -> String {
+pub fn in_full(diagnostic: &Diagnostic) -> String {
     let extras = diagnostic.expected.iter().chain(&diagnostic.help);
     extras.fold(diagnostic.summary(), |text, extra| format!("{text}; {extra}"))
 }
@@ -186,6 +190,10 @@ impl Host for Trial {
 
     fn consume(&mut self, bytes: usize) {
         self.input.drain(..bytes);
+    }
+
+    fn input_remedy(&self) -> &'static str {
+        "give more input"
     }
 
     fn is_terminal(&self, _: Stream) -> bool {
@@ -265,7 +273,7 @@ pub fn exercise(language: &Language, bytes: &[u8], options: Options) {
         report: Report::new(20),
         intent: Intent::Inspect,
     };
-    let _ = (language.explain)(&source, &mut loader);
+    let _ = (language.explain)(&source, &mut loader, &mut Outline::of(0..usize::MAX));
     for diagnostic in loader.report.into_diagnostics() {
         assert!(!diagnostic.render(crate::source::Palette::Plain).contains('\x1b'));
     }

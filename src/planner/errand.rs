@@ -17,7 +17,7 @@ use super::look::{Aspect, Fact, Look, Question};
 use super::tree::{Tree, is_parked};
 use crate::catalog::Address;
 use crate::disk::{Scrutiny, split};
-use crate::run::{Command, SETTINGS_FILE};
+use crate::run::{Breakpoint, Command, SETTINGS_FILE};
 
 /// Only folders that keep moving under a request use these up, and then any answer is a true one.
 const MOST_RESTARTS: u8 = 8;
@@ -34,6 +34,7 @@ pub enum Request {
     /// Gives the run that the command should bring to rest, if any.
     Steer(Address, Command),
     Identify(Address),
+    Breakpoints(Address),
     /// The programs in the folder that a person has changed, the latest last.
     Edited(PathBuf),
     /// The run's input is the output of this program, which is given from the run's folder.
@@ -50,6 +51,7 @@ pub enum Answer {
     /// The program has had this many runs.
     NoRun(u64),
     Program(ProgramId),
+    Breakpoints(BTreeSet<Breakpoint>),
     Edited(Vec<OsString>),
     Delivery(Delivery),
     Proceed,
@@ -126,8 +128,10 @@ impl Errand {
             Request::BeforeWrite(_, name) => folder.join(split(name).0),
             _ => self.farthest_folder(programs).unwrap_or_else(|| folder.clone()),
         };
-        let is_about_files = !matches!(&self.request, Request::Identify(_))
-            && !matches!(&self.request, Request::Conclude(_) if !self.has_claims(&programs.tree));
+        let is_about_files = !matches!(
+            &self.request,
+            Request::Identify(_) | Request::Breakpoints(_)
+        ) && !matches!(&self.request, Request::Conclude(_) if !self.has_claims(&programs.tree));
         loop {
             let looks;
             (looks, self.stage) = match self.stage {
@@ -185,7 +189,8 @@ impl Errand {
             | Request::Peek(address)
             | Request::Run(address)
             | Request::Steer(address, _)
-            | Request::Identify(address) => Some(&address.folder),
+            | Request::Identify(address)
+            | Request::Breakpoints(address) => Some(&address.folder),
             Request::Edited(folder) => Some(folder),
             Request::Upstream(..) | Request::BeforeWrite(..) | Request::Conclude(_) => {
                 Some(&tree.program(self.program(tree)?)?.address.folder)
@@ -199,7 +204,8 @@ impl Errand {
             | Request::Peek(address)
             | Request::Run(address)
             | Request::Steer(address, _)
-            | Request::Identify(address) => tree.id_of(address),
+            | Request::Identify(address)
+            | Request::Breakpoints(address) => tree.id_of(address),
             Request::Edited(_) => None,
             Request::Upstream(run, ..)
             | Request::BeforeWrite(run, _)
@@ -276,6 +282,11 @@ impl Errand {
             }
             Request::Identify(address) => {
                 return Answer::Program(programs.tree.add_program(&address));
+            }
+            Request::Breakpoints(address) => {
+                let record = programs.tree.id_of(&address).and_then(|id| programs.tree.program(id));
+                let breakpoints = record.map(|record| record.breakpoints.clone());
+                return Answer::Breakpoints(breakpoints.unwrap_or_default());
             }
             Request::Edited(folder) => {
                 let edited = programs.tree.folder(&folder).map(|folder| folder.edited.clone());

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use super::ids::{ProgramId, RunId};
 use super::trigger::{Chain, Trigger};
 use crate::catalog::Address;
-use crate::run::{Command, Halt};
+use crate::run::{Breakpoint, Command, Halt};
 
 /// Every run is created first and discarded last. In between it is started, refused or abandoned.
 #[derive(Debug)]
@@ -14,7 +14,7 @@ pub enum Order {
     Create {
         run: RunId,
         trigger: Trigger,
-        breakpoints: BTreeSet<u64>,
+        breakpoints: BTreeSet<Breakpoint>,
     },
     /// Give it a thread, until it sleeps or ends.
     Start(RunId, Address),

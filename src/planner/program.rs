@@ -9,6 +9,7 @@ use super::intent::{Motive, Permit};
 use super::trigger::Trigger;
 use crate::catalog::Address;
 use crate::disk::Identity;
+use crate::run::Breakpoint;
 
 #[derive(Debug, Default)]
 pub enum State {
@@ -162,7 +163,7 @@ pub struct Record {
     pub upstream: Option<Upstream>,
     /// The programs that have this one as their upstream.
     pub downstream: BTreeSet<ProgramId>,
-    pub breakpoints: BTreeSet<u64>,
+    pub breakpoints: BTreeSet<Breakpoint>,
     /// Whether somebody has written to its `out/stdin`.
     pub has_stdin: bool,
 }

@@ -7,15 +7,16 @@ use std::time::Instant;
 
 use parking_lot::{Condvar, Mutex};
 
+use super::Breakpoint;
 use crate::lang::{Fault, Limit};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Command {
     Stop,
     Pause,
     Step(u64),
     Continue,
-    Break(u64),
+    Break(Breakpoint),
     Clear,
 }
 
@@ -30,7 +31,8 @@ impl FromStr for Command {
             ["step"] => Self::Step(1),
             ["step", count] => Self::Step(number(count)?),
             ["continue"] => Self::Continue,
-            ["break", line] => Self::Break(number(line)?),
+            // A file's name may have spaces.
+            ["break", ..] => Self::Break(line.trim()["break".len()..].trim().parse()?),
             ["clear"] => Self::Clear,
             _ => return Err(()),
         })
@@ -38,9 +40,9 @@ impl FromStr for Command {
 }
 
 impl Command {
-    pub fn edit_breakpoints(self, breakpoints: &mut BTreeSet<u64>) {
+    pub fn edit_breakpoints(&self, breakpoints: &mut BTreeSet<Breakpoint>) {
         match self {
-            Self::Break(line) => drop(breakpoints.insert(line)),
+            Self::Break(breakpoint) => drop(breakpoints.insert(breakpoint.clone())),
             Self::Clear => breakpoints.clear(),
             _ => {}
         }
@@ -76,7 +78,7 @@ struct State {
     halt: Option<Halt>,
     /// `None` while it runs freely.
     steps_allowed: Option<u64>,
-    breakpoints: BTreeSet<u64>,
+    breakpoints: BTreeSet<Breakpoint>,
     is_paused: bool,
     appetite: Appetite,
 }
@@ -95,7 +97,7 @@ pub struct Control {
 }
 
 impl Control {
-    pub fn with_breakpoints(breakpoints: BTreeSet<u64>) -> Self {
+    pub fn with_breakpoints(breakpoints: BTreeSet<Breakpoint>) -> Self {
         Self { state: Mutex::new(State { breakpoints, ..State::default() }), ..Self::default() }
     }
 
@@ -174,7 +176,7 @@ impl Control {
 
     /// Asked once before each stretch of work. `hits` tells whether it starts at one of the
     /// breakpoints.
-    pub(super) fn pace(&self, hits: impl FnOnce(&BTreeSet<u64>) -> bool) -> Pace {
+    pub(super) fn pace(&self, hits: impl FnOnce(&BTreeSet<Breakpoint>) -> bool) -> Pace {
         let mut state = self.state.lock();
         if !state.breakpoints.is_empty() && hits(&state.breakpoints) {
             state.steps_allowed = Some(0);

@@ -4,17 +4,17 @@ use std::ops::DerefMut;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::breakpoints::Breakpoints;
 use super::control::Pace;
 use super::files::Files;
 use super::history::{ChainName, History};
 use super::host::{MOST_WARNINGS, RunHost};
 use super::journal::Journal;
 use super::load::{LoadError, Loaded, load};
+use super::lookout::Lookout;
 use super::meter::Meter;
 use super::{Control, Ending, Footprint, Job, Outcome, Snapshot, Supervisor, Witness};
 use crate::lang::{Budget, Fault, Host, Intent, Loader, Machine, Purpose, Yield};
-use crate::source::{Diagnostic, Report, Severity, quoted};
+use crate::source::{Diagnostic, Place, Report, Severity, quoted};
 
 /// Steps between two looks at the clock and the control: a fraction of a millisecond.
 const SLICE: i64 = 1 << 16;
@@ -61,7 +61,7 @@ pub struct Execution<S> {
 
 struct Program {
     machine: Box<dyn Machine>,
-    breakpoints: Breakpoints,
+    lookout: Lookout,
     _loaded: Loaded,
 }
 
@@ -75,8 +75,9 @@ impl<S: DerefMut<Target: Supervisor>> Execution<S> {
         let (host, outcome) =
             (RunHost::new(meter, files, supervisor), Outcome::unrun(Ending::Finished, None));
         let mut execution = Self { host, program: None, sleep: None, outcome };
-        match load(&mut execution.host.files) {
-            Ok(loaded) => execution.parse(loaded),
+        let mut report = Report::new(MOST_WARNINGS);
+        match load(&mut execution.host.files, &mut report) {
+            Ok(loaded) => execution.parse(loaded, report),
             Err(LoadError::Program(fault)) => execution.fail(fault, None),
             Err(LoadError::Usage(error)) => execution.end_with(Ending::Misconfigured, &error),
         }
@@ -116,12 +117,12 @@ impl<S: DerefMut<Target: Supervisor>> Execution<S> {
         Outcome { duration: self.host.meter.elapsed(), ..self.outcome }
     }
 
-    fn parse(&mut self, loaded: Loaded) {
+    fn parse(&mut self, loaded: Loaded, report: Report) {
         self.outcome.language = Some(loaded.language);
         let mut loader = Loader {
             options: self.host.files.job.tuning.options,
             memory: self.host.files.memory.clone(),
-            report: Report::new(MOST_WARNINGS),
+            report,
             intent: Intent::Run,
         };
         let machine = (loaded.language.load)(&loaded.source, &mut loader);
@@ -136,8 +137,8 @@ impl<S: DerefMut<Target: Supervisor>> Execution<S> {
             Err(fault) => self.fail(fault, None),
             Ok(_) if self.outcome.error.is_some() => {}
             Ok(machine) => {
-                let breakpoints = Breakpoints::new(loaded.source.name());
-                self.program = Some(Program { machine, breakpoints, _loaded: loaded });
+                let lookout = Lookout::new(loaded.source.name(), &self.host.files.job.prefix);
+                self.program = Some(Program { machine, lookout, _loaded: loaded });
             }
         }
     }
@@ -206,13 +207,14 @@ impl<S: DerefMut<Target: Supervisor>> Execution<S> {
 
     /// How many steps the machine may take next. The debugger may pause it first.
     fn allot_fuel(&mut self, program: &mut Program) -> Result<i64, Fault> {
-        let (machine, breakpoints) = (&*program.machine, &mut program.breakpoints);
+        let (machine, lookout) = (&*program.machine, &mut program.lookout);
         // With no current instruction, the machine only has to find its way out of a file.
         let Some(place) = machine.place() else { return Ok(0) };
-        let mut pace = self.host.meter.control.pace(|lines| breakpoints.is_hit(lines, machine));
+        let mut pace =
+            self.host.meter.control.pace(|breakpoints| lookout.is_hit(breakpoints, machine));
         while pace == Pace::Pause {
-            self.pause(machine)?;
-            pace = self.host.meter.control.pace(|lines| breakpoints.leave(lines, machine));
+            self.pause(machine, place)?;
+            pace = self.host.meter.control.pace(|breakpoints| lookout.leave(breakpoints, machine));
         }
         let is_watched =
             self.host.supervisor.is_tracing() || !self.host.files.job.tuning.delay.is_zero();
@@ -222,9 +224,9 @@ impl<S: DerefMut<Target: Supervisor>> Execution<S> {
         Ok(if is_watched || pace == Pace::OneStep { 1 } else { SLICE })
     }
 
-    fn pause(&mut self, machine: &dyn Machine) -> Result<(), Fault> {
+    fn pause(&mut self, machine: &dyn Machine, place: Place) -> Result<(), Fault> {
         let since = Instant::now();
-        self.host.supervisor.paused(Snapshot::of(machine, self.outcome.steps));
+        self.host.supervisor.paused(Snapshot::of(machine, self.outcome.steps), place);
         self.host.meter.control.wait_while_paused();
         self.host.meter.leave_out(since.elapsed());
         self.host.meter.control.check()

@@ -27,7 +27,8 @@ pub struct RunHost<S> {
     pub supervisor: S,
     unflushed: Vec<u8>,
     stdout_left: u64,
-    stderr_left: u64,
+    /// `None` once a warning has been left out.
+    stderr_left: Option<u64>,
     input: Vec<u8>,
     consumed: usize,
     /// By the read that is under way.
@@ -40,7 +41,7 @@ impl<S: DerefMut<Target: Supervisor>> RunHost<S> {
     pub fn new(meter: Meter, files: Files, supervisor: S) -> Self {
         Self {
             stdout_left: meter.limits.output,
-            stderr_left: meter.limits.output,
+            stderr_left: Some(meter.limits.output),
             random_state: files.job.tuning.seed.unwrap_or_else(|| RandomState::new().hash_one(())),
             meter,
             files,
@@ -67,13 +68,20 @@ impl<S: DerefMut<Target: Supervisor>> RunHost<S> {
         self.meter.check()
     }
 
-    /// An error is always shown. Anything else only within the output limit.
+    /// An error is always shown. Anything else only within the output limit, and a note tells
+    /// where that ends.
     pub fn show(&mut self, diagnostic: &Diagnostic) {
-        let text = diagnostic.render(self.supervisor.palette());
-        match self.stderr_left.checked_sub(text.len() as u64) {
-            Some(left) => self.stderr_left = left,
-            None if diagnostic.severity == Severity::Error => {}
-            None => return,
+        let palette = self.supervisor.palette();
+        let mut text = diagnostic.render(palette);
+        if diagnostic.severity != Severity::Error {
+            let Some(left) = self.stderr_left else { return };
+            self.stderr_left = left.checked_sub(text.len() as u64);
+            if self.stderr_left.is_none() {
+                let note = Diagnostic::note(
+                    "warnings are left out, since they would pass the output limit",
+                );
+                text = note.help("`esofsd check` lists them").render(palette);
+            }
         }
         // A broken stream is reported by the next print, and a warning must not end a run.
         let _ = self.flush();
@@ -119,7 +127,8 @@ impl<S: DerefMut<Target: Supervisor>> Host for RunHost<S> {
     }
 
     fn report(&mut self, diagnostic: Diagnostic) {
-        if self.reported.len() > MOST_WARNINGS || !self.reported.insert(diagnostic.site.clone()) {
+        let place = diagnostic.site.clone().map(Site::without_span);
+        if self.reported.len() > MOST_WARNINGS || !self.reported.insert(place) {
             return;
         }
         match self.reported.len() > MOST_WARNINGS {
@@ -149,6 +158,10 @@ impl<S: DerefMut<Target: Supervisor>> Host for RunHost<S> {
     fn consume(&mut self, bytes: usize) {
         self.consumed += bytes;
         self.taken += bytes;
+    }
+
+    fn input_remedy(&self) -> &'static str {
+        self.supervisor.input_remedy()
     }
 
     fn is_terminal(&self, stream: Stream) -> bool {

@@ -25,6 +25,9 @@ pub fn line_names(folder: &Dir, ignored: &Ignored) -> io::Result<Vec<String>> {
         }
         if lines.len() > MAX_LINES { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     })?;
+    if !lines.iter().any(|name| names::is_attempt(name)) {
+        lines.clear();
+    }
     lines.sort_unstable_by(|left, right| names::compare(left, right));
     Ok(lines)
 }

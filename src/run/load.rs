@@ -11,7 +11,7 @@ use super::listing::SeenLines;
 use super::obstacle::{Needs, Obstacle};
 use super::{Job, Origin};
 use crate::disk::reason;
-use crate::lang::rtzbf::names::MAX_LINES;
+use crate::lang::rtzbf::names::{self, MAX_LINES};
 use crate::lang::{
     Budget, Charge, Fault, Intent, Language, Limit, Loader, Purpose, TxtKind, opentxt, rtzbf,
 };
@@ -35,10 +35,12 @@ impl<T: Into<Fault>> From<T> for LoadError {
     }
 }
 
-pub fn load(files: &mut Files) -> Result<Loaded, LoadError> {
+pub fn load(files: &mut Files, report: &mut Report) -> Result<Loaded, LoadError> {
     let job = files.job.clone();
     let (source, language) = match &job.origin {
-        Origin::Lines => (read_lines(files)?, job.tuning.language.unwrap_or(&rtzbf::LANGUAGE)),
+        Origin::Lines => {
+            (read_lines(files, report)?, job.tuning.language.unwrap_or(&rtzbf::LANGUAGE))
+        }
         Origin::Given { name, bytes } => {
             files.executed.insert(name.into());
             read_text(files, name, bytes)?
@@ -71,7 +73,7 @@ pub fn load(files: &mut Files) -> Result<Loaded, LoadError> {
     }
 }
 
-fn read_lines(files: &mut Files) -> Result<Arc<Source>, Fault> {
+fn read_lines(files: &mut Files, report: &mut Report) -> Result<Arc<Source>, Fault> {
     let Job { folder, prefix, ignored, .. } = &files.job.clone();
     let footprint = files.footprint.clone();
     let mut inputs = footprint.inputs();
@@ -89,7 +91,22 @@ fn read_lines(files: &mut Files) -> Result<Arc<Source>, Fault> {
     if lines.len() > MAX_LINES {
         return Err(Limit::FolderLines(MAX_LINES).into());
     }
+    if !lines.iter().any(|name| names::has_instruction(name))
+        && let Some(warning) = folder.location().and_then(|path| hand_made_line_folder(&path))
+    {
+        report.warn(|| warning);
+    }
     Ok(Source::entries(prefix, &lines))
+}
+
+/// If `folder` is named like the `NAME.d` of a text program.
+fn hand_made_line_folder(folder: &Path) -> Option<Diagnostic> {
+    let file = folder.file_name()?.to_str()?.strip_suffix(".d")?;
+    Language::for_file(Path::new(file))?;
+    let message = format!("`{file}.d` is an ordinary folder, so its names are read as rtzbf");
+    Some(Diagnostic::warning(message).help(format!(
+        "to write {file} by its lines, remove this folder and `touch {file}`; a mount then shows {file}.d"
+    )))
 }
 
 fn read_text(
@@ -133,7 +150,8 @@ pub fn inspect<T>(
         report: Report::new(capacity),
         intent: Intent::Inspect,
     };
-    let parsed = match load(&mut files).and_then(|loaded| Ok(parse(&loaded, &mut loader)?)) {
+    let loaded = load(&mut files, &mut loader.report);
+    let parsed = match loaded.and_then(|loaded| Ok(parse(&loaded, &mut loader)?)) {
         Ok(parsed) => Some(parsed),
         Err(LoadError::Usage(error) | LoadError::Program(Fault::Error(error))) => {
             loader.report.error(|| *error);

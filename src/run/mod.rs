@@ -2,7 +2,7 @@
 
 mod allowance;
 mod attempts;
-mod breakpoints;
+mod breakpoint;
 mod commit;
 mod confine;
 mod control;
@@ -13,8 +13,10 @@ pub mod history;
 mod host;
 mod job;
 mod journal;
+mod landings;
 mod listing;
 mod load;
+mod lookout;
 mod meter;
 mod obstacle;
 mod outcome;
@@ -24,14 +26,16 @@ mod supervisor;
 mod witness;
 mod writes;
 
+pub use breakpoint::Breakpoint;
 pub use confine::{SETTINGS_FILE, Target, resolve, resolve_folder};
 pub use control::{Command, Control, Halt};
 pub use execution::{Context, Execution, Sleep, execute};
 pub use footprint::{FileChange, Footprint};
 pub use job::{Job, LimitOverrides, Limits, Location, Origin, Tuning};
+pub use landings::Landings;
 pub use listing::{Ignored, line_names};
 pub use load::inspect;
-pub use outcome::{Ending, Outcome, Snapshot, upstream_failure};
+pub use outcome::{Ending, Instruction, Outcome, Snapshot, upstream_failure};
 pub use seen::Likeness;
 pub use state_dir::StateDir;
 pub use supervisor::{Channel, Pieces, Supervisor};

@@ -1,10 +1,13 @@
 //! How a run ended, and what it held at a pause or at its end.
 
-use std::fmt::Display;
+use std::fmt::{self, Display};
 use std::time::Duration;
 
 use crate::lang::{Language, Machine, Variable};
-use crate::source::{Diagnostic, Site};
+use crate::source::{Diagnostic, Place, Site, printable};
+
+const LONGEST_INSTRUCTION: usize = 200;
+const MOST_CALLS: usize = 100;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Ending {
@@ -80,10 +83,30 @@ pub fn upstream_failure(
     Some((outcome.ending, error))
 }
 
+#[derive(Clone, Debug)]
+pub struct Instruction {
+    pub site: Site,
+    pub text: String,
+}
+
+impl Instruction {
+    pub(super) fn at(place: Place) -> Self {
+        Self { site: place.site(), text: place.text().chars().take(LONGEST_INSTRUCTION).collect() }
+    }
+}
+
+impl Display for Instruction {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        write!(out, "{}> {}", self.site, printable(&self.text))
+    }
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Snapshot {
-    /// The instruction that runs next, and its text.
-    pub next: Option<(Site, String)>,
+    /// The one that runs next, or that has failed.
+    pub next: Option<Instruction>,
+    /// The innermost of the calls in progress, from the inside out.
+    pub calls: Vec<Instruction>,
     pub depth: usize,
     pub steps: u64,
     pub variables: Vec<Variable>,
@@ -92,10 +115,13 @@ pub struct Snapshot {
 
 impl Snapshot {
     pub(super) fn of(machine: &dyn Machine, steps: u64) -> Self {
+        let levels = (0..machine.depth()).rev().take(MOST_CALLS);
         Self {
-            next: machine
-                .place()
-                .map(|place| (place.site(), place.text().chars().take(200).collect())),
+            next: machine.place().map(Instruction::at),
+            calls: levels
+                .filter_map(|level| machine.call_site(level))
+                .map(Instruction::at)
+                .collect(),
             depth: machine.depth(),
             steps,
             variables: machine.variables(),

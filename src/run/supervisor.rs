@@ -44,6 +44,9 @@ pub trait Supervisor {
     /// gives [`Fault::Starved`] rather than keep a thread waiting.
     fn read(&mut self, buffer: &mut Vec<u8>, deadline: Option<Instant>) -> Result<(), Fault>;
 
+    /// Tells how to give the run more input.
+    fn input_remedy(&self) -> &'static str;
+
     /// Comes before any read, with the bytes of the job's input file.
     fn begin_with(&mut self, _input: Arc<Metered<u8>>) {}
 
@@ -68,7 +71,7 @@ pub trait Supervisor {
     }
 
     /// The run goes on once its `Control` lets it.
-    fn paused(&mut self, _snapshot: Snapshot) {}
+    fn paused(&mut self, _snapshot: Snapshot, _place: Place) {}
 
     /// The run is about to sleep until there is more input.
     fn starved(&mut self, _snapshot: Snapshot) {}

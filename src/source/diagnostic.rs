@@ -4,7 +4,8 @@ use std::fmt;
 
 use serde::Serialize;
 
-use super::printable;
+use super::wording::{odd_space_name, shortened, shortened_in_front};
+use super::{Span, printable};
 
 /// Characters of a line that are shown on each side of the marked part.
 const CONTEXT: usize = 40;
@@ -23,26 +24,34 @@ pub struct Site {
     pub file: String,
     pub line: u64,
     pub column: u64,
+    /// The marked part, which lies within one line.
+    pub span: Span,
     /// What stands before, under and after the caret.
     pub(super) excerpt: [String; 3],
-    is_entry: bool,
+    /// Whether `file` is a line of a folder.
+    pub is_entry: bool,
 }
 
 impl Site {
-    pub(super) fn new(file: String, line: u64, parts: [&str; 3], is_entry: bool) -> Self {
+    pub(super) fn new(
+        file: String,
+        line: u64,
+        span: Span,
+        parts: [&str; 3],
+        is_entry: bool,
+    ) -> Self {
         let [before, marked, after] = parts;
         let column = before.chars().count() as u64 + 1;
-        let head = |text: &str| match text.char_indices().nth(CONTEXT) {
-            Some((cut, _)) => (format!("{}…", &text[..cut]), true),
-            None => (text.to_owned(), false),
-        };
-        let before = match before.char_indices().nth_back(CONTEXT) {
-            Some((cut, _)) if cut > 0 => format!("…{}", &before[cut..]),
-            _ => before.to_owned(),
-        };
-        let (marked, was_cut) = head(marked);
-        let after = if was_cut { String::new() } else { head(after).0 };
-        Self { file, line, column, excerpt: [before, marked, after], is_entry }
+        let is_cut = marked.chars().nth(CONTEXT).is_some();
+        let before = shortened_in_front(before, CONTEXT).into();
+        let after = if is_cut { String::new() } else { shortened(after, CONTEXT).into() };
+        let marked = shortened(marked, CONTEXT).into();
+        Self { file, line, column, span, excerpt: [before, marked, after], is_entry }
+    }
+
+    /// Equal for two versions of a file in which only other lines differ.
+    pub fn without_span(self) -> Self {
+        Self { span: Span::default(), ..self }
     }
 }
 
@@ -60,12 +69,15 @@ pub struct Diagnostic {
     pub site: Option<Site>,
     pub expected: Option<String>,
     pub help: Option<String>,
+    /// What `help` would put in place of the marked part.
+    pub replacement: Option<String>,
     pub notes: Vec<String>,
 }
 
 impl Diagnostic {
     fn new(severity: Severity, message: String) -> Self {
-        Self { severity, message, site: None, expected: None, help: None, notes: Vec::new() }
+        let (site, expected, help, replacement, notes) = Default::default();
+        Self { severity, message, site, expected, help, replacement, notes }
     }
 
     pub fn error(message: impl Into<String>) -> Self {
@@ -89,14 +101,30 @@ impl Diagnostic {
     }
 
     pub fn help(self, remedy: impl Into<String>) -> Self {
-        Self { help: Some(remedy.into()), ..self }
+        Self { help: Some(remedy.into()), replacement: None, ..self }
+    }
+
+    /// A remedy that an editor can apply.
+    pub fn fix(self, remedy: impl Into<String>, replacement: impl Into<String>) -> Self {
+        Self { replacement: Some(replacement.into()), ..self.help(remedy) }
     }
 
     pub fn suggest(self, word: Option<&str>) -> Self {
         match word {
-            Some(word) => self.help(format!("did you mean `{word}`?")),
+            Some(word) => self.fix(format!("did you mean `{word}`?"), word),
             None => self,
         }
+    }
+
+    /// If the `marked` part has a character that passes for a space, that is the likeliest cause.
+    pub fn blame_odd_spaces(self, marked: &str) -> Self {
+        let is_odd = |character| odd_space_name(character).is_some();
+        let Some(name) = marked.chars().find_map(odd_space_name) else { return self };
+        let visible = marked.replace(|odd: char| is_odd(odd) && !odd.is_whitespace(), "");
+        self.fix(
+            format!("replace the {name}, which is no plain space"),
+            visible.replace(is_odd, " "),
+        )
     }
 
     /// The place and the message on one line.

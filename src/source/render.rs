@@ -22,6 +22,11 @@ impl Palette {
     }
 }
 
+/// A part of a line, in a form whose width is known.
+pub(super) fn on_screen(text: &str) -> String {
+    printable(&text.replace('\t', "    ")).into_owned()
+}
+
 impl Diagnostic {
     pub fn render(&self, palette: Palette) -> String {
         let (word, style) = match self.severity {
@@ -37,10 +42,7 @@ impl Diagnostic {
         let expected = self.expected.as_ref().map(|what| format!("expected {}", printable(what)));
 
         if let Some(site) = &self.site {
-            let [before, marked, after] = site
-                .excerpt
-                .each_ref()
-                .map(|part| printable(&part.replace('\t', "    ")).into_owned());
+            let [before, marked, after] = site.excerpt.each_ref().map(|part| on_screen(part));
             let mut caret = "^".repeat(marked.width().max(1));
             caret.extend(expected.map(|expected| format!(" {expected}")));
             let indent = " ".repeat(before.width());

@@ -9,7 +9,7 @@ use super::Site;
 pub const MAX_SOURCE_BYTES: u64 = 16 << 20;
 
 /// A range of bytes in a [`Source`].
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Span {
     start: u32,
     end: u32,
@@ -23,6 +23,10 @@ impl Span {
 
     pub fn start(self) -> usize {
         self.start as usize
+    }
+
+    pub fn end(self) -> usize {
+        self.end as usize
     }
 
     pub fn range(self) -> Range<usize> {
@@ -91,17 +95,50 @@ impl Source {
         Span::new(start, start + part.len())
     }
 
+    pub fn slice(&self, span: Span) -> &str {
+        &self.text[span.range()]
+    }
+
     pub fn site(&self, span: Span) -> Site {
         let index = self.line_index(span);
         let line = self.line_range(index);
         let start = span.start().min(line.end);
-        let end = span.range().end.clamp(start, line.end);
+        let end = span.end().clamp(start, line.end);
         let file = match self.layout {
             Layout::File => self.name.clone(),
             Layout::Entries => format!("{}{}", self.name, &self.text[line.clone()]),
         };
         let parts = [line.start..start, start..end, end..line.end].map(|part| &self.text[part]);
-        Site::new(file, self.line_number(index), parts, self.layout == Layout::Entries)
+        let is_entry = self.layout == Layout::Entries;
+        Site::new(file, self.line_number(index), Span::new(start, end), parts, is_entry)
+    }
+
+    /// Where a person's line and column lie. Past the end of a line that is its end, and a line
+    /// that is missing gives the start of the next.
+    pub fn offset_of(&self, line: u64, column: u64) -> usize {
+        let starts = self.line_starts();
+        let comes_before = |&start: &u32| {
+            let number = self.line_number(self.line_index(Span { start, end: start }));
+            number < line && (start as usize) < self.text.len()
+        };
+        let index = starts.partition_point(comes_before);
+        if index == starts.len() {
+            return self.text.len();
+        }
+        let range = self.line_range(index);
+        let skipped = if self.line_number(index) == line { column.saturating_sub(1) } else { 0 };
+        let within = self.text[range.clone()].char_indices().nth(skipped as usize);
+        within.map_or(range.end, |(offset, _)| range.start + offset)
+    }
+
+    /// The line that `span` starts in and up to `reach` on each side, with their numbers.
+    pub(super) fn lines_around(&self, span: Span, reach: usize) -> Vec<(u64, &str)> {
+        let middle = self.line_index(span);
+        let indices =
+            middle.saturating_sub(reach)..self.line_starts().len().min(middle + reach + 1);
+        let lines = indices.map(|index| (self.line_number(index), self.line_range(index)));
+        let lines = lines.filter(|(_, range)| range.start < self.text.len());
+        lines.map(|(number, range)| (number, &self.text[range])).collect()
     }
 
     fn line_starts(&self) -> &[u32] {
@@ -137,7 +174,7 @@ impl Source {
 /// A span together with its source.
 #[derive(Clone, Copy)]
 pub struct Place<'a> {
-    pub source: &'a Source,
+    pub source: &'a Arc<Source>,
     pub span: Span,
 }
 
@@ -148,7 +185,7 @@ impl<'a> Place<'a> {
     }
 
     pub fn text(self) -> &'a str {
-        &self.source.text[self.span.range()]
+        self.source.slice(self.span)
     }
 
     pub fn site(self) -> Site {

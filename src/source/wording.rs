@@ -32,12 +32,37 @@ pub fn printable_path(path: impl AsRef<Path>) -> String {
     printable(&path.as_ref().to_string_lossy()).into_owned()
 }
 
+/// `text`, with `…` for all after so many `characters`.
+pub fn shortened(text: &str, characters: usize) -> Cow<'_, str> {
+    match text.char_indices().nth(characters) {
+        Some((cut, _)) => format!("{}…", &text[..cut]).into(),
+        None => text.into(),
+    }
+}
+
+/// The same for all before the last `characters`.
+pub(super) fn shortened_in_front(text: &str, characters: usize) -> Cow<'_, str> {
+    match text.char_indices().nth_back(characters) {
+        Some((cut, _)) if cut > 0 => format!("…{}", &text[cut..]).into(),
+        _ => text.into(),
+    }
+}
+
 /// `text` in backticks, shortened if it is long.
 pub fn quoted(text: &str) -> String {
-    match text.char_indices().nth(LONGEST_QUOTE) {
-        Some((cut, _)) => format!("`{}…`", printable(&text[..cut])),
-        None => format!("`{}`", printable(text)),
-    }
+    format!("`{}`", printable(&shortened(text, LONGEST_QUOTE)))
+}
+
+/// For a character that looks like a space or like nothing, as web pages leave them in pasted text.
+pub(super) fn odd_space_name(character: char) -> Option<String> {
+    let kind = match character {
+        '\u{a0}' | '\u{2007}' | '\u{202f}' => "no-break space",
+        '\u{ad}' | '\u{200b}'..='\u{200f}' | '\u{2060}' | '\u{feff}' => "invisible character",
+        ' ' | '\t' | '\n' => return None,
+        _ if character.is_whitespace() => "blank character",
+        _ => return None,
+    };
+    Some(format!("{kind} U+{:04X}", u32::from(character)))
 }
 
 /// The candidate that `word` is most likely a slip for.

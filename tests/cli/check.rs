@@ -59,3 +59,15 @@ fn a_cycle_of_inputs_is_a_settings_error() {
         Sandbox::with(&[("d/esofs.yaml", "stdin_from: a.naz.d/out/stdout"), ("d/a.naz", "1o")]);
     sandbox.fails("esofsd check .", 2, &["makes a cycle: a.naz reads a.naz", "in d/esofs.yaml"]);
 }
+
+#[test]
+fn no_example_draws_a_warning() {
+    Sandbox::new().fails("esofsd check $REPO/examples", 0, &["0 errors, 0 warnings"]);
+}
+
+#[test]
+fn what_is_sometimes_meant_warns_in_check_alone() {
+    let sandbox = Sandbox::with(&[("p.txt", "x: endl")]);
+    sandbox.fails("esofsd check p.txt", 0, &["is not run"]);
+    sandbox.prints("esofsd run p.txt 2>&1", "");
+}

@@ -107,3 +107,106 @@ LINE  AT  TEXT      MEANING
     }
     sandbox.fails("esofsd explain bad.ftw", 1, &["cut off"]);
 }
+
+/// Both streams of a session with the debugger.
+fn debug(sandbox: &Sandbox, program: &str, commands: &[&str]) -> String {
+    let commands = commands.join("\n");
+    sandbox.try_sh(&format!("echo '{commands}' | esofsd debug {program} 2>&1")).stdout
+}
+
+#[test]
+fn a_column_stops_a_one_liner_at_the_instruction_that_is_there() {
+    let sandbox = Sandbox::with(&[("p.naz", "1a2a 3a1o"), ("p.yate", "wo日本- xa s- zo va")]);
+    let expected = "\
+p.naz:1:1> 1a
+breakpoint 1:4 is at p.naz:1:3> 2a
+breakpoint 1:5 is at p.naz:1:6> 3a
+p.naz:1:3> 2a
+p.naz:1:6> 3a
+1 | 1a2a 3a1o
+  |      ^^
+";
+    assert_eq!(debug(&sandbox, "p.naz", &["break 1:4", "b 1:5", "c", "c", "list"]), expected);
+    assert!(
+        debug(&sandbox, "p.yate", &["break p.yate:1:7", "c"]).ends_with("日本p.yate:1:7> xa s-\n")
+    );
+}
+
+#[test]
+fn a_breakpoint_that_lands_nowhere_says_so_and_is_kept() {
+    let sandbox = Sandbox::with(&[("p.txt", "write p start print a end write"), ("bad.naz", "?")]);
+    let expected = "\
+p.txt:1:1> write p start print a end write
+there are no breakpoints
+`x` is no place; write LINE, LINE:COLUMN or FILE:LINE
+breakpoint 2 is kept for later: no instruction is there or after it
+breakpoint q:1 is kept for later: the program has no such file
+p.txt:1:1> write p start print a end write
+";
+    assert_eq!(
+        debug(&sandbox, "p.txt", &["break", "break x", "break 2", "break q:1", "step 0"]),
+        expected
+    );
+    assert!(debug(&sandbox, "p.txt", &["break 2", "c", "run"]).ends_with("p.txt:2:1> print a\n"));
+    assert!(debug(&sandbox, "bad.naz", &["break 1"]).ends_with("the program has errors\n"));
+}
+
+#[test]
+fn a_breakpoint_in_an_opened_file_shows_the_calls_that_led_there() {
+    let files = [
+        ("g/main.txt", "endl\nopen mid"),
+        ("g/mid.txt", "open sub/leaf"),
+        ("g/sub/leaf.txt", "x:\n\nprint a"),
+    ];
+    let sandbox = Sandbox::with(&files);
+    for file in ["sub/leaf", "sub/leaf.txt", "g/sub/leaf.txt"] {
+        let expected = format!(
+            "\
+g/main.txt:1:1> endl
+breakpoint {file}:1 is at g/sub/leaf.txt:3:1> print a
+
+g/sub/leaf.txt:3:1> print a
+#0 g/sub/leaf.txt:3:1> print a
+#1 g/mid.txt:1:1> open sub/leaf
+#2 g/main.txt:2:1> open mid
+1 | open sub/leaf
+"
+        );
+        assert_eq!(
+            debug(&sandbox, "g", &[&format!("break {file}:1"), "c", "backtrace", "list mid:1"]),
+            expected
+        );
+    }
+}
+
+#[test]
+fn a_deep_backtrace_is_cut_and_one_follows_an_error_too() {
+    let sandbox = Sandbox::with(&[("deep.naz", "1x1f1a1f1o\n1f"), ("p.naz", "1o")]);
+    let shown = debug(&sandbox, "deep.naz", &["c", "bt", "l"]);
+    assert!(shown.contains("#0 deep.naz:1:5> 1a\n#1 deep.naz:1:7> 1f\n"), "{shown}");
+    assert!(
+        shown.ends_with("#100 deep.naz:1:7> 1f\nand 28 more calls\n1 | 1x1f1a1f1o\n2 | 1f\n"),
+        "{shown}"
+    );
+    assert!(debug(&sandbox, "p.naz", &["c", "bt"]).ends_with("no call is in progress\n"));
+}
+
+#[test]
+fn list_shows_the_text_that_is_running_and_a_window_of_a_long_line() {
+    let long = format!("{0}9m{0}", "0a".repeat(500));
+    let sandbox = Sandbox::with(&[
+        ("p.txt", "rewrite p start endl end write\n\"\x1b[2J\""),
+        ("p.naz", &long),
+    ]);
+    let shown = debug(&sandbox, "p.txt", &["step", "list"]);
+    assert!(
+        shown
+            .ends_with("1 | rewrite p start endl end write\n2 | \"\\u{1b}[2J\"\n  | ^^^^^^^^^^^\n"),
+        "{shown}"
+    );
+
+    let shown = debug(&sandbox, "p.naz", &["break 1:1001", "c", "list"]);
+    let [.., text, marks] = shown.lines().collect::<Vec<_>>()[..] else { panic!() };
+    let column = |line: &str, mark| line.chars().position(|character| character == mark);
+    assert!(text.chars().count() < 110 && column(text, '9') == column(marks, '^'), "{shown}");
+}

@@ -124,3 +124,11 @@ fn files() {
         .0
         .prints("ls", "a\nb\np.yate\n");
 }
+
+#[test]
+fn warnings_that_the_output_limit_cuts_off_are_announced_once() {
+    let sandbox = Sandbox::with(&[("p.txt", "one\ntwo\nthree\nfour\ndiv a 0")]);
+    let ran = sandbox.fails("esofsd run --output 200 p.txt", 1, &["`one`", "division by zero"]);
+    assert_eq!(ran.stderr.matches("warning: ").count(), 1);
+    assert_eq!(ran.stderr.matches("would pass the output limit").count(), 1);
+}

@@ -82,7 +82,7 @@ fn what_other_tools_leave_and_what_is_ignored_are_no_lines() {
         ("2•out•x.sync-conflict-20260101-120000-AAAAAAA", ""),
         ("2•out•x~", ""),
     ]);
-    sandbox.fails("esofsd check .", 0, &["an editor's backup of a line", "1 warning"]);
+    sandbox.fails("esofsd check .", 0, &["an editor's backup of a line", "2 warnings"]);
     sandbox.sh("echo \"ignore: ['*~']\" > esofs.yaml");
     sandbox.prints(
         "esofsd run . 2>&1; esofsd pack .; esofsd renumber .",

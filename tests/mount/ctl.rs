@@ -46,3 +46,31 @@ fn a_program_can_be_paused_in_its_sleep() {
         "yes\nline: 40\nvariables:\n  \"no\": \"yes\"\nflags:\n  A: false\n  B: false\n0\n",
     );
 }
+
+#[test]
+fn a_breakpoint_is_confirmed_in_the_log_and_ctl_lists_them_as_they_land_now() {
+    require!("fuse");
+    let sandbox = mounted(&[("p.naz", "1x1f1a1a1o\n1f")]);
+    let landings = "\
+breakpoint 1:7 is at p.naz:1:7> 1a
+breakpoint 3 is kept for later: no instruction is there or after it
+";
+    sandbox.prints("cat out/ctl; printf 'break 1:7\\nbreak 3\\n' > out/ctl; cat out/ctl", landings);
+    sandbox.prints("sed 's/^== //' out/log; field runs", &format!("{landings}0\n"));
+
+    let at_column =
+        "column: 7\ncalls:\n  - {line: 2, column: 1, file: p.naz, instruction: \"1f\"}\n";
+    sandbox.prints("echo run > out/ctl; grep -e ^column -e ^calls -e '^  -' out/vars", at_column);
+    sandbox
+        .prints("printf '\\n1o' >> p.naz; tail -n 1 out/ctl", "breakpoint 3 is at p.naz:3:1> 1o\n");
+    sandbox.prints("echo clear > out/ctl; cat out/ctl", "");
+}
+
+#[test]
+fn a_breakpoint_in_an_opened_file() {
+    require!("fuse");
+    let sandbox = mounted(&[("main.txt", "open part"), ("part.txt", "set a 4\nprint a")]);
+    let script =
+        "echo 'break part.txt:2' > out/ctl; echo run > out/ctl; grep -e ^file -e '  a:' out/vars";
+    sandbox.prints(script, "file: part.txt\n  a: 4\n");
+}

@@ -26,6 +26,7 @@ mod polling;
 mod random;
 mod readme;
 mod settings;
+mod slips;
 mod stored_copies;
 #[path = "../support/mod.rs"]
 mod support;

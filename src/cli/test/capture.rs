@@ -36,6 +36,10 @@ impl Supervisor for Capture {
         Ok(())
     }
 
+    fn input_remedy(&self) -> &'static str {
+        "give it as the test's `stdin:` in esofs.yaml"
+    }
+
     fn begin_with(&mut self, input: Arc<Metered<u8>>) {
         self.stdin = input;
     }

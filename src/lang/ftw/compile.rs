@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::advice;
 use super::decode::{Decoded, Name, Statement, Term, Type, decode, error_in, undeclared};
 use super::operator::Operator;
 use crate::lang::fault::MAX_NESTING;
@@ -98,6 +99,16 @@ struct Compiler<'a> {
 }
 
 pub fn compile(source: &Arc<Source>, loader: &mut Loader) -> Result<Program, Fault> {
+    let program = translate(source, loader);
+    if matches!(program, Err(Fault::Error(_))) || loader.report.has_errors() {
+        advice::warn_of_cause(source, loader);
+    } else {
+        advice::advise(source, loader);
+    }
+    program
+}
+
+fn translate(source: &Arc<Source>, loader: &mut Loader) -> Result<Program, Fault> {
     let program = Program {
         source: source.clone(),
         decoded: decode(source, &loader.memory)?,

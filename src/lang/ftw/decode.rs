@@ -1,10 +1,13 @@
 //! From bits to statements. Whether they make sense together is decided later.
 
 use super::bits::Bits;
+use super::field::Field;
 use super::operator::Operator;
 use crate::lang::fault::MAX_NESTING;
 use crate::lang::{Budget, Fault, Limit, Metered};
 use crate::source::{Diagnostic, Site, Source, Span};
+
+const SHIFTED: &str = "a stray or missing bit, here or further up, shifts all that follow";
 
 /// A variable's eight bits.
 pub type Name = u8;
@@ -66,7 +69,8 @@ pub struct Decoded {
     pub texts: Metered<u8>,
 }
 
-struct Decoder<'a> {
+struct Decoder<'a, F> {
+    on_field: F,
     source: &'a Source,
     bits: Bits<'a>,
     start: usize,
@@ -75,14 +79,25 @@ struct Decoder<'a> {
 }
 
 pub fn decode(source: &Source, memory: &Budget) -> Result<Decoded, Fault> {
-    let mut decoder = Decoder::new(source, memory);
+    let mut decoder = Decoder::new(source, memory, |_, _, _| {});
     decoder.statements()?;
     Ok(decoder.decoded)
 }
 
+/// The statements up to the first error. `on_field` sees each field up to there, with its value.
+pub fn decode_start(
+    source: &Source,
+    memory: &Budget,
+    on_field: impl FnMut(Field, Span, u32),
+) -> Decoded {
+    let mut decoder = Decoder::new(source, memory, on_field);
+    let _ = decoder.statements();
+    decoder.decoded
+}
+
 /// Whether `start` has instructions, and nothing wrong but that the last may be cut off.
 pub fn may_start_program(start: &Source, memory: &Budget) -> bool {
-    let mut decoder = Decoder::new(start, memory);
+    let mut decoder = Decoder::new(start, memory, |_, _, _| {});
     let is_sound = decoder.statements().is_ok() || decoder.bits.peek().is_none();
     is_sound && !decoder.decoded.statements.is_empty()
 }
@@ -97,14 +112,15 @@ pub fn undeclared(index: usize, name: Name) -> Diagnostic {
         .expected(format!("an earlier declaration, such as `0001 10 0 {name:08b}`"))
 }
 
-impl<'a> Decoder<'a> {
-    fn new(source: &'a Source, memory: &Budget) -> Self {
+impl<'a, F: FnMut(Field, Span, u32)> Decoder<'a, F> {
+    fn new(source: &'a Source, memory: &Budget, on_field: F) -> Self {
         let decoded = Decoded {
             statements: Metered::new(memory),
             terms: Metered::new(memory),
             texts: Metered::new(memory),
         };
-        Self { source, bits: Bits::new(source.text()), start: 0, types: [None; 256], decoded }
+        let bits = Bits::new(source.text());
+        Self { on_field, source, bits, start: 0, types: [None; 256], decoded }
     }
 
     fn statements(&mut self) -> Result<(), Fault> {
@@ -117,37 +133,37 @@ impl<'a> Decoder<'a> {
     }
 
     fn statement(&mut self) -> Result<Statement, Fault> {
-        Ok(match self.field(4, "an instruction code")? {
+        Ok(match self.field(Field::Code)? {
             (0b0001, _) => self.declaration()?,
             (0b0010, _) => self.print()?,
             (0b0011, _) => Statement::Input(self.name()?),
             (0b0100, _) => Statement::If(self.expression()?),
             (0b0101, _) => Statement::EndIf,
             (0b0110, _) => Statement::Else,
-            (0b0111, _) => Statement::Goto(self.field(16, "an instruction's number")?.0 as u16),
+            (0b0111, _) => Statement::Goto(self.field(Field::Target)?.0 as u16),
             (0b1000, _) => self.assignment()?,
             (_, at) => return Err(self.unknown(at, "an instruction code from 0001 to 1000")),
         })
     }
 
     fn declaration(&mut self) -> Result<Statement, Fault> {
-        let kind = match self.field(2, "a type")? {
+        let kind = match self.field(Field::Type)? {
             (0b01, _) => Type::Boolean,
             (0b10, _) => Type::Integer,
             (0b11, _) => Type::Character,
             (_, at) => return Err(self.unknown(at, "the type 01, 10 or 11")),
         };
-        let has_value = self.field(1, "whether a value follows")?.0 == 1;
+        let has_value = self.field(Field::HasValue)?.0 == 1;
         let name = self.name()?;
         self.types[usize::from(name)].get_or_insert(kind);
         Ok(Statement::Declare(name, kind, if has_value { Some(self.literal(kind)?) } else { None }))
     }
 
     fn print(&mut self) -> Result<Statement, Fault> {
-        Ok(match self.field(2, "what to print")? {
+        Ok(match self.field(Field::Printed)? {
             (0b00, _) => {
                 let start = self.decoded.texts.len();
-                for _ in 0..self.field(8, "a text's length")?.0 {
+                for _ in 0..self.field(Field::Length)?.0 {
                     let byte = self.literal(Type::Character)?;
                     self.decoded.texts.push(byte as u8)?;
                 }
@@ -165,7 +181,7 @@ impl<'a> Decoder<'a> {
 
     fn assignment(&mut self) -> Result<Statement, Fault> {
         let name = self.name()?;
-        if self.field(1, "whether a literal follows")?.0 == 0 {
+        if self.field(Field::IsLiteral)?.0 == 0 {
             return Ok(Statement::Assign(name, self.expression()?));
         }
         let unknown_width =
@@ -185,7 +201,7 @@ impl<'a> Decoder<'a> {
             return Err(Limit::Nesting.into());
         }
         self.argument(depth)?;
-        let (code, at) = self.field(4, "an operation")?;
+        let (code, at) = self.field(Field::Operation)?;
         let operator = Operator::from_code(code)
             .ok_or_else(|| self.unknown(at, "an operation from 0000 to 1101"))?;
         self.argument(depth)?;
@@ -193,7 +209,7 @@ impl<'a> Decoder<'a> {
     }
 
     fn argument(&mut self, depth: usize) -> Result<(), Fault> {
-        let term = match self.field(3, "an argument's type")? {
+        let term = match self.field(Field::Argument)? {
             (0b000, _) => return self.operation(depth + 1),
             (0b001, _) => Term::Variable(self.name()?),
             (0b010, _) => Term::Literal(Type::Boolean, self.literal(Type::Boolean)?),
@@ -205,34 +221,36 @@ impl<'a> Decoder<'a> {
     }
 
     fn name(&mut self) -> Result<Name, Fault> {
-        Ok(self.field(8, "a variable's name")?.0 as Name)
+        Ok(self.field(Field::Name)?.0 as Name)
     }
 
     fn literal(&mut self, kind: Type) -> Result<i32, Fault> {
         Ok(match kind {
-            Type::Boolean => self.field(1, "a boolean")?.0 as i32,
-            Type::Character => self.field(8, "a character")?.0 as i32,
-            Type::Integer => match self.field(17, "an integer")?.0 as i32 {
+            Type::Boolean => self.field(Field::Boolean)?.0 as i32,
+            Type::Character => self.field(Field::Character)?.0 as i32,
+            Type::Integer => match self.field(Field::Integer)?.0 as i32 {
                 negative @ 0x1_0000.. => 0x1_0000 - negative,
                 positive => positive,
             },
         })
     }
 
-    fn field(&mut self, width: u32, what: &str) -> Result<(u32, Span), Fault> {
-        self.bits.take(width).ok_or_else(|| {
+    fn field(&mut self, field: Field) -> Result<(u32, Span), Fault> {
+        let (value, span) = self.bits.take(field.width()).ok_or_else(|| {
             error_in(self.decoded.statements.len(), "is cut off")
                 .at(self.site_so_far())
-                .expected(format!("{width} bit(s) for {what}"))
-                .help("a stray or missing bit further up shifts all that follow; a comment needs `#` to hold 0 or 1")
-                .into()
-        })
+                .expected(format!("{} bit(s) for {}", field.width(), field.title()))
+                .help(SHIFTED)
+        })?;
+        (self.on_field)(field, span, value);
+        Ok((value, span))
     }
 
     fn unknown(&self, at: Span, expected: &str) -> Fault {
         error_in(self.decoded.statements.len(), "has an unknown code")
             .at(self.source.site(at))
             .expected(expected)
+            .help(SHIFTED)
             .into()
     }
 

@@ -1,27 +1,53 @@
-//! For The Worthy's bits as statements.
+//! For The Worthy's bits as statements, and their parts.
 
 use std::sync::Arc;
 
 use super::compile::compile;
-use super::decode::{Decoded, Statement, Term, Type};
-use crate::lang::{Explained, Fault, Loader};
+use super::decode::{Decoded, Statement, Term, Type, decode_start};
+use super::field::Field;
+use crate::lang::{Destination, Explained, Fault, Loader, Outline, Part, Role};
 use crate::source::{Source, Span};
 
-pub fn explain(source: &Arc<Source>, loader: &mut Loader) -> Result<Vec<Explained>, Fault> {
-    let decoded = compile(source, loader)?.decoded;
-    let mut depth = 0_usize;
-    let explained = decoded.statements.iter().enumerate().map(|(index, &(statement, span))| {
-        let own =
-            depth.saturating_sub(matches!(statement, Statement::Else | Statement::EndIf).into());
-        depth = own + usize::from(matches!(statement, Statement::If(_) | Statement::Else));
-        Explained {
-            span,
-            address: Some(index + 1),
-            depth: own,
-            meaning: describe(statement, &decoded),
+pub fn explain(
+    source: &Arc<Source>,
+    loader: &mut Loader,
+    outline: &mut Outline,
+) -> Result<(), Fault> {
+    let verdict = compile(source, loader).map(drop);
+    // A declaration comes before all uses, so a name's first mention is that.
+    let mut declarations = [None; 256];
+    let decoded = decode_start(source, &loader.memory, |field, span, value| {
+        outline.add_part(Part { span, role: field.role(), title: Some(field.title()) });
+        if field == Field::Name {
+            outline
+                .link(span, Destination::Here(*declarations[value as usize].get_or_insert(span)));
         }
     });
-    Ok(explained.collect())
+    list_statements(&decoded, outline);
+    for comment in source.text().lines().filter(|line| line.starts_with('#')) {
+        outline.part(source.span_of(comment), Role::Comment);
+    }
+    verdict
+}
+
+fn list_statements(decoded: &Decoded, outline: &mut Outline) {
+    let mut open_blocks = 0_usize;
+    for (index, &(statement, span)) in decoded.statements.iter().enumerate() {
+        let closes = matches!(statement, Statement::Else | Statement::EndIf);
+        let opens = matches!(statement, Statement::If(_) | Statement::Else);
+        let depth = open_blocks.saturating_sub(closes.into());
+        open_blocks = depth + usize::from(opens);
+        if !outline.wants(span) {
+            continue;
+        }
+        let meaning = describe(statement, decoded);
+        outline.instructions.push(Explained { span, address: Some(index + 1), depth, meaning });
+        if let Statement::Goto(number @ 1..) = statement
+            && let Some(&(_, target)) = decoded.statements.get(usize::from(number) - 1)
+        {
+            outline.link(span, Destination::Here(target));
+        }
+    }
 }
 
 fn describe(statement: Statement, decoded: &Decoded) -> String {

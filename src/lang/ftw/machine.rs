@@ -6,7 +6,7 @@ use crate::lang::decimal::Decimal;
 use crate::lang::input::Input;
 use crate::lang::spin::{Flow, spin};
 use crate::lang::{Fault, Host, Machine, Value, Variable, Yield};
-use crate::source::Place;
+use crate::source::{Place, Span};
 
 /// An expression with more nested operations than this has its work declared to the host.
 const SHORT: usize = 32;
@@ -141,14 +141,8 @@ impl Machine for Interpreter {
         })
     }
 
-    fn places(&self) -> Box<dyn Iterator<Item = Place<'_>> + '_> {
-        Box::new(
-            self.program
-                .decoded
-                .statements
-                .iter()
-                .map(|&(_, span)| Place { source: &self.program.source, span }),
-        )
+    fn spans(&self) -> Box<dyn Iterator<Item = Span> + '_> {
+        Box::new(self.program.decoded.statements.iter().map(|&(_, span)| span))
     }
 
     fn variables(&self) -> Vec<Variable> {

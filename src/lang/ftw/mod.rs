@@ -1,9 +1,11 @@
 //! For The Worthy: only the characters `0` and `1` count.
 
+mod advice;
 mod bits;
 mod compile;
 mod decode;
 mod explain;
+mod field;
 mod machine;
 mod operator;
 #[cfg(test)]

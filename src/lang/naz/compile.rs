@@ -5,10 +5,11 @@ use std::cmp::Ordering;
 use std::sync::Arc;
 
 use super::CLASSIC;
-use super::scan::{Token, scan};
+use super::errors::Misuse;
+use super::scan::Token;
 use crate::lang::fault::MAX_NESTING;
 use crate::lang::{Limit, Loader, Metered};
-use crate::source::{Diagnostic, Source, Span};
+use crate::source::{Source, Span};
 
 #[derive(Clone, Copy, Debug)]
 #[repr(u8)]
@@ -35,10 +36,31 @@ pub enum Op {
     },
     /// The end of a body. It is no step of its own.
     Return,
+    /// The same, for a function that may have been added to.
+    GoOn(u8),
     Halt,
     Nothing,
     /// An error only if it is reached, as in the original.
     Fail(Misuse),
+}
+
+impl Op {
+    /// The function that it may call or go to.
+    pub fn callee(self) -> Option<u8> {
+        match self {
+            Self::Call(function) | Self::Goto(function) => Some(function),
+            Self::CallIf(_, function) | Self::GotoIf(_, function) => Some(function),
+            _ => None,
+        }
+    }
+
+    pub fn variable_read(self) -> Option<u8> {
+        match self {
+            Self::Load(variable) | Self::Negate(variable) => Some(variable),
+            Self::CallIf(condition, _) | Self::GotoIf(condition, _) => Some(condition.variable),
+            _ => None,
+        }
+    }
 }
 
 /// Holds if the register compares to the variable in this way.
@@ -48,88 +70,88 @@ pub struct Condition {
     pub variable: u8,
 }
 
-#[derive(Clone, Copy, Debug)]
-pub enum Misuse {
-    AfterOpcode1,
-    AfterOpcode2,
-    AfterOpcode3,
-    NoComparison,
-    StrayComparison,
-    UnknownOpcode,
-    ZeroDivisor,
-    ZerothCharacter,
-}
-
-impl Misuse {
-    pub fn describe(self) -> Diagnostic {
-        let (message, expected) = match self {
-            Self::AfterOpcode1 => {
-                ("`1x` must be followed by `f`", "the function to declare, as in `1x1f`")
-            }
-            Self::AfterOpcode2 => {
-                ("`2x` must be followed by `v`", "the variable to store, as in `2x1v`")
-            }
-            Self::AfterOpcode3 => {
-                ("`3x` must be followed by `v`", "the variable to compare, as in `3x1v2e`")
-            }
-            Self::NoComparison => {
-                ("`3x` and its `v` must be followed by a comparison", "`l`, `e` or `g`")
-            }
-            Self::StrayComparison => {
-                ("a comparison needs opcode 3", "`3x` and a `v` before it, as in `3x1v2e`")
-            }
-            Self::UnknownOpcode => ("there is no such opcode", "`0x`, `1x`, `2x` or `3x`"),
-            Self::ZeroDivisor => ("division by zero", "a digit from 1 to 9"),
-            Self::ZerothCharacter => {
-                ("there is no character 0 in the input", "a digit from 1 to 9")
-            }
-        };
-        Diagnostic::error(message).expected(expected)
-    }
-}
-
 pub struct Program {
     pub source: Arc<Source>,
     pub ops: Metered<Op>,
     pub spans: Metered<Span>,
-    is_classic: bool,
+    pub is_classic: bool,
+    /// How many declarations the text has of each function.
+    declarations: [usize; 10],
 }
 
-pub fn compile(source: &Arc<Source>, loader: &mut Loader) -> Result<Program, Limit> {
-    let tokens = scan(source, loader)?;
+/// What a sequence of instructions lies in.
+#[derive(Clone, Copy)]
+struct Body {
+    /// The number of declarations around it.
+    depth: usize,
+    /// Whether its function is sure to end with it.
+    is_final: bool,
+}
+
+pub fn compile(source: &Arc<Source>, tokens: &[Token], loader: &Loader) -> Result<Program, Limit> {
     let mut program = Program {
         source: source.clone(),
         ops: Metered::new(&loader.memory),
         spans: Metered::new(&loader.memory),
         is_classic: loader.options.dialect == Some(CLASSIC),
+        declarations: count_declarations(tokens),
     };
-    program.sequence(&tokens, 0)?;
-    // After a bad character the rest of its line is missing, which would cause false alarms.
-    if !loader.report.has_errors() {
-        for (op, &span) in program.ops.iter().zip(program.spans.iter()) {
-            if let Op::Fail(misuse) = op {
-                loader.foresee(|| misuse.describe().at(source.site(span)));
-            }
-        }
-    }
+    program.sequence(tokens, Body { depth: 0, is_final: false })?;
     Ok(program)
 }
 
+fn count_declarations(tokens: &[Token]) -> [usize; 10] {
+    let mut counts = [0; 10];
+    for name in tokens.windows(2).filter_map(declared) {
+        counts[usize::from(name.digit)] += 1;
+    }
+    counts
+}
+
+/// The function whose declaration `tokens` start with.
+fn declared(tokens: &[Token]) -> Option<Token> {
+    match *tokens {
+        [Token { digit: 1, letter: b'x', .. }, name @ Token { letter: b'f', .. }, ..] => Some(name),
+        _ => None,
+    }
+}
+
+/// Where each function is first declared, and each variable first stored.
+#[derive(Default)]
+pub struct Definitions {
+    pub functions: [Option<Span>; 10],
+    pub variables: [Option<Span>; 10],
+}
+
 impl Program {
+    pub fn instructions(&self) -> impl Iterator<Item = (Op, Span)> {
+        self.ops.iter().copied().zip(self.spans.iter().copied())
+    }
+
+    pub fn definitions(&self) -> Definitions {
+        let mut found = Definitions::default();
+        for (op, span) in self.instructions() {
+            match op {
+                Op::Declare { function, .. } => {
+                    found.functions[usize::from(function)].get_or_insert(span)
+                }
+                Op::Store(variable) => found.variables[usize::from(variable)].get_or_insert(span),
+                _ => continue,
+            };
+        }
+        found
+    }
+
     fn emit(&mut self, op: Op, span: Span) -> Result<(), Limit> {
         self.ops.push(op)?;
         self.spans.push(span)
     }
 
-    /// `depth` is the number of declarations that `tokens` lie in.
-    fn sequence(&mut self, mut tokens: &[Token], depth: usize) -> Result<(), Limit> {
+    fn sequence(&mut self, mut tokens: &[Token], within: Body) -> Result<(), Limit> {
+        let depth = within.depth;
         while let Some(first) = tokens.first() {
-            if let [
-                Token { digit: 1, letter: b'x', .. },
-                name @ Token { letter: b'f', .. },
-                rest @ ..,
-            ] = tokens
-            {
+            if let Some(name) = declared(tokens) {
+                let rest = &tokens[2..];
                 let (body, rest) = match depth {
                     // What is left of a body holds no end of one.
                     1.. => rest.split_at(rest.len()),
@@ -143,7 +165,7 @@ impl Program {
             let (op, length) = instruction(tokens);
             let last = tokens[length - 1].span();
             tokens = &tokens[length..];
-            let is_tail = depth > 0 && tokens.is_empty();
+            let is_tail = within.is_final && tokens.is_empty();
             match op {
                 Op::Fail(_) => self.emit(op, last)?,
                 Op::Call(function) if is_tail => self.emit(Op::Goto(function), last)?,
@@ -168,8 +190,11 @@ impl Program {
         }
         let start = self.ops.len();
         self.emit(Op::Nothing, span)?;
-        self.sequence(body, depth)?;
-        self.emit(Op::Return, span)?;
+        // One inside another function may be reached more than once.
+        let may_grow =
+            self.is_classic && (self.declarations[usize::from(function)] > 1 || depth > 1);
+        self.sequence(body, Body { depth, is_final: !may_grow })?;
+        self.emit(if may_grow { Op::GoOn(function) } else { Op::Return }, span)?;
         self.ops[start] = Op::Declare { function, end: self.ops.len() as u32 };
         Ok(())
     }

@@ -1,23 +1,53 @@
-//! naz's instructions in words.
+//! naz's instructions in words, and their parts.
 
 use std::cmp::Ordering;
 
 use super::compile::{Condition, Op, Program};
-use crate::lang::Explained;
+use super::scan::Token;
+use crate::lang::{Destination, Explained, Outline, Role};
+use crate::source::Span;
 
-impl Program {
-    pub fn explain(&self) -> Vec<Explained> {
-        let mut listing = Vec::new();
-        let mut depth = 0;
-        for (&op, &span) in self.ops.iter().zip(self.spans.iter()) {
-            match describe(op) {
-                Some(meaning) => listing.push(Explained { depth, ..Explained::new(span, meaning) }),
-                None => depth -= 1,
-            }
-            depth += usize::from(matches!(op, Op::Declare { .. }));
+pub fn explain(program: &Program, tokens: &[Token], outline: &mut Outline) {
+    let defined = program.definitions();
+    let mut depth = 0;
+    for (op, span) in program.instructions() {
+        let own_depth = depth;
+        match op {
+            Op::Declare { .. } => depth += 1,
+            Op::Return | Op::GoOn(_) => depth -= 1,
+            _ => {}
         }
-        listing
+        let Some(meaning) = outline.wants(span).then(|| describe(op)).flatten() else { continue };
+        outline.instructions.push(Explained { depth: own_depth, ..Explained::new(span, meaning) });
+        let definition = match (op.callee(), op.variable_read()) {
+            (Some(function), _) => defined.functions[usize::from(function)],
+            (None, variable) => variable.and_then(|digit| defined.variables[usize::from(digit)]),
+        };
+        if let Some(definition) = definition {
+            outline.link(span, Destination::Here(definition));
+        }
     }
+    tokens.iter().for_each(|&token| add_parts(token, outline));
+    for line in program.source.text().lines() {
+        if let Some(mark) = line.find('#') {
+            outline.part(program.source.span_of(&line[mark..]), Role::Comment);
+        }
+    }
+}
+
+fn add_parts(token: Token, outline: &mut Outline) {
+    let (digit_role, letter_role) = match token.letter {
+        b'f' => (Role::Label, Role::Label),
+        b'v' => (Role::Variable, Role::Variable),
+        b'x' => (Role::Keyword, Role::Keyword),
+        b'l' | b'e' | b'g' => (Role::Label, Role::Operator),
+        b'n' => (Role::Variable, Role::Operator),
+        b'o' | b'r' | b'h' => (Role::Number, Role::Keyword),
+        _ => (Role::Number, Role::Operator),
+    };
+    let start = token.span().start();
+    outline.part(Span::new(start, start + 1), digit_role);
+    outline.part(Span::new(start + 1, start + 2), letter_role);
 }
 
 /// `None` for the end of a function, which has no text.
@@ -47,6 +77,6 @@ fn describe(op: Op) -> Option<String> {
         Op::Halt => "halt".into(),
         Op::Nothing => "do nothing".into(),
         Op::Fail(misuse) => format!("fail: {}", misuse.describe().message),
-        Op::Return => return None,
+        Op::Return | Op::GoOn(_) => return None,
     })
 }

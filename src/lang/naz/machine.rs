@@ -2,13 +2,15 @@
 
 use std::collections::VecDeque;
 
+use super::additions::Additions;
 use super::compile::{Condition, Op, Program};
+use super::errors::{declared_twice, undeclared_function, unset_variable};
 use super::register::Number;
 use crate::lang::fault::MAX_CALL_DEPTH;
 use crate::lang::input::Input;
 use crate::lang::spin::{Flow, spin};
 use crate::lang::{Charge, Fault, Host, Limit, Loader, Machine, Metered, Variable, Yield};
-use crate::source::{Diagnostic, Place};
+use crate::source::{Diagnostic, Place, Span};
 
 /// Variables and functions are named by a digit. With room for every `u8`, no access needs a check.
 const SLOTS: usize = 256;
@@ -22,6 +24,7 @@ pub struct Interpreter<N> {
     register: N,
     variables: [Option<N>; SLOTS],
     functions: [Option<u32>; SLOTS],
+    additions: Additions,
     /// The instructions whose calls are in progress.
     calls: Metered<u32>,
     /// Characters that have been read, but that `r` has skipped.
@@ -39,6 +42,7 @@ impl<N: Number> Interpreter<N> {
             register: N::default(),
             variables: [const { None }; SLOTS],
             functions: [None; SLOTS],
+            additions: Additions::new(&loader.memory),
             calls: Metered::new(&loader.memory),
             lookahead: VecDeque::new(),
             owes_null: loader.options.null_byte,
@@ -87,9 +91,10 @@ impl<N: Number> Interpreter<N> {
                 Op::Add(_) | Op::Subtract(_) | Op::Multiply(_) | Op::Load(_) | Op::Negate(_) => {
                     return Flow::Declined;
                 }
-                Op::Goto(_) | Op::GotoIf(..) | Op::Call(_) | Op::CallIf(..) | Op::Return => {
+                Op::Goto(_) | Op::GotoIf(..) | Op::Call(_) | Op::CallIf(..) => {
                     return Flow::Declined;
                 }
+                Op::Return | Op::GoOn(_) => return Flow::Declined,
                 Op::Print(_) | Op::Read(_) | Op::Declare { .. } | Op::Halt | Op::Fail(_) => {
                     return Flow::Declined;
                 }
@@ -107,7 +112,9 @@ impl<N: Number> Interpreter<N> {
             Op::Add(term) => self.calculate(1, term.into())?,
             Op::Subtract(term) => self.calculate(1, -i32::from(term))?,
             Op::Multiply(factor) => self.calculate(factor.into(), 0)?,
-            Op::Load(variable) | Op::Negate(variable) => return Err(unset_variable(variable)),
+            Op::Load(variable) | Op::Negate(variable) => {
+                return Err(unset_variable(variable).into());
+            }
             Op::Print(times) => self.print(times, host)?,
             Op::Read(position) => self.register = N::from(self.read(position.into(), host)? as i32),
             Op::Call(function) | Op::Goto(function) => next = self.call(function)?,
@@ -122,10 +129,7 @@ impl<N: Number> Interpreter<N> {
                 *fuel -= 2;
             }
             Op::Declare { function, end } => {
-                if self.functions[usize::from(function)].replace(next as u32).is_some() {
-                    let error = Diagnostic::error(format!("function {function} is declared twice"));
-                    return Err(error.expected("a function that is not declared yet").into());
-                }
+                self.declare(function, next as u32, end)?;
                 next = end as usize;
                 *fuel -= 1;
             }
@@ -135,7 +139,8 @@ impl<N: Number> Interpreter<N> {
                 next = self.program.ops.len();
             }
             Op::Fail(misuse) => return Err(misuse.describe().into()),
-            Op::Divide(_) | Op::Remainder(_) | Op::Store(_) | Op::Return | Op::Nothing => {}
+            Op::Divide(_) | Op::Remainder(_) | Op::Store(_) | Op::Nothing => {}
+            Op::Return | Op::GoOn(_) => {}
         }
         self.next = next;
         Ok(())
@@ -150,16 +155,37 @@ impl<N: Number> Interpreter<N> {
         })
     }
 
+    fn declare(&mut self, function: u8, start: u32, end: u32) -> Result<(), Fault> {
+        match &mut self.functions[usize::from(function)] {
+            first @ None => *first = Some(start),
+            Some(_) if !self.program.is_classic => return Err(declared_twice(function).into()),
+            // Empty additions would take time, and no fuel.
+            Some(_) if start + 1 == end => {}
+            Some(_) => self.additions.add(function, start)?,
+        }
+        Ok(())
+    }
+
     fn call(&mut self, function: u8) -> Result<usize, Fault> {
-        let start = self.functions[usize::from(function)].ok_or_else(|| {
-            Diagnostic::error(format!("function {function} is not declared"))
-                .expected(format!("`1x{function}f` to have been reached"))
-        })?;
+        let start =
+            self.functions[usize::from(function)].ok_or_else(|| undeclared_function(function))?;
+        if let Some(&Op::GoOn(current)) = self.program.ops.get(self.next + 1)
+            && !self.additions.has_more(current, self.calls.len())
+        {
+            // Nothing of the current function is left, so this one takes its place.
+            self.additions.go_on(current, self.calls.len())?;
+            return Ok(start as usize);
+        }
         if self.calls.len() == MAX_CALL_DEPTH {
             return Err(Limit::CallDepth.into());
         }
         self.calls.push(self.next as u32)?;
         Ok(start as usize)
+    }
+
+    /// Gives the instruction after the call.
+    fn leave_function(&mut self) -> usize {
+        self.calls.pop().map_or(self.next, |call| call as usize) + 1
     }
 
     fn print(&self, times: u8, host: &mut dyn Host) -> Result<(), Fault> {
@@ -190,7 +216,7 @@ impl<N: Number> Interpreter<N> {
             let Some(character) = next else { break };
             self.lookahead.push_back(character);
         }
-        let wanted = || Fault::end_of_input(&format!("{position} more character(s) of input"));
+        let wanted = || host.exhausted(&format!("{position} more character(s) of input"));
         self.lookahead.remove(position - 1).ok_or_else(wanted)
     }
 
@@ -203,12 +229,6 @@ impl<N: Number> Interpreter<N> {
         }
         host.work(self.largest_number)
     }
-}
-
-fn unset_variable(variable: u8) -> Fault {
-    Diagnostic::error(format!("variable {variable} is not declared"))
-        .expected(format!("`2x{variable}v` to have been reached"))
-        .into()
 }
 
 /// The input is UTF-8. A broken sequence is U+FFFD.
@@ -235,8 +255,12 @@ impl<N: Number> Machine for Interpreter<N> {
             let has_stopped = self.spin(instructions, fuel);
             match self.program.ops.get(self.next) {
                 None => return Ok(Yield::Finished),
-                Some(Op::Return) => {
-                    self.next = self.calls.pop().map_or(self.next, |call| call as usize) + 1
+                Some(Op::Return) => self.next = self.leave_function(),
+                Some(&Op::GoOn(function)) => {
+                    self.next = match self.additions.go_on(function, self.calls.len())? {
+                        Some(start) => start as usize,
+                        None => self.leave_function(),
+                    }
                 }
                 Some(_) if *fuel <= 0 => return Ok(Yield::OutOfFuel),
                 Some(_) if !has_stopped => {}
@@ -252,10 +276,8 @@ impl<N: Number> Machine for Interpreter<N> {
         Some(Place { source: &self.program.source, span: *self.program.spans.get(self.next)? })
     }
 
-    fn places(&self) -> Box<dyn Iterator<Item = Place<'_>> + '_> {
-        Box::new(
-            self.program.spans.iter().map(|&span| Place { source: &self.program.source, span }),
-        )
+    fn spans(&self) -> Box<dyn Iterator<Item = Span> + '_> {
+        Box::new(self.program.spans.iter().copied())
     }
 
     fn variables(&self) -> Vec<Variable> {

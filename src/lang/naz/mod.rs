@@ -1,6 +1,9 @@
 //! naz: one register, ten variables, ten functions, and two characters per instruction.
 
+mod additions;
+mod advice;
 mod compile;
+mod errors;
 mod explain;
 mod machine;
 mod register;
@@ -8,12 +11,18 @@ mod scan;
 #[cfg(test)]
 mod tests;
 
+use std::sync::Arc;
+
 use num_bigint::BigInt;
 
+use self::compile::Program;
 use self::machine::Interpreter;
-use super::{Dialect, Language};
+use self::scan::Token;
+use super::{Dialect, Language, Limit, Loader, Metered};
+use crate::source::Source;
 
-/// The 2019 reading, in which a comparison that holds calls its function.
+/// The 2019 reading, in which a comparison that holds calls its function, and a second declaration
+/// adds to one.
 pub const CLASSIC: Dialect = Dialect { name: "classic" };
 
 pub static LANGUAGE: Language = Language {
@@ -23,11 +32,25 @@ pub static LANGUAGE: Language = Language {
     changes_files: false,
     dialects: &[CLASSIC],
     load: |source, loader| {
-        let program = compile::compile(source, loader)?;
+        let (program, _) = parse(source, loader)?;
         Ok(match loader.options.unlimited {
             true => Box::new(Interpreter::<BigInt>::new(program, loader)),
             false => Box::new(Interpreter::<i32>::new(program, loader)),
         })
     },
-    explain: |source, loader| Ok(compile::compile(source, loader)?.explain()),
+    explain: |source, loader, outline| {
+        let (program, tokens) = parse(source, loader)?;
+        explain::explain(&program, &tokens, outline);
+        Ok(())
+    },
 };
+
+fn parse(source: &Arc<Source>, loader: &mut Loader) -> Result<(Program, Metered<Token>), Limit> {
+    let tokens = scan::scan(source, loader)?;
+    let program = compile::compile(source, &tokens, loader)?;
+    // After a bad character the rest of its line is missing, which would cause false alarms.
+    if loader.wants_advice() && !loader.report.has_errors() {
+        advice::advise(&program, loader);
+    }
+    Ok((program, tokens))
+}

@@ -63,11 +63,12 @@ fn bad_instruction(source: &Source, rest: &str) -> Diagnostic {
         } else {
             "a comment starts with `#`"
         };
-        return error.expected("a digit").help(help);
+        return error.expected("a digit").help(help).blame_odd_spaces(found);
     }
     let error = error.expected(format!("one of the letters {LETTERS}"));
     match found.as_bytes() {
         [b'0'..=b'9'] => error.help("a number is one digit; build larger ones, as in `9a3a`"),
+        [b' ' | b'\t'] => error.fix("a digit and its letter have no space between them", ""),
         _ => error.suggest(is_letter.then_some(&lower)),
     }
 }

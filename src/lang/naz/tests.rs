@@ -130,3 +130,16 @@ fn unlimited_numbers_are_exact_and_paid_for() {
     let small = Trial { memory: Budget::for_run(1 << 16, None), ..unlimited() };
     assert_eq!(small.run(&LANGUAGE, "1x1f9m1f\n1a1f").end, End::Limit(Limit::Memory(1 << 16)));
 }
+
+#[test]
+fn in_the_classic_dialect_a_second_declaration_adds() {
+    let classic = |text: &str| Trial::default().dialect(CLASSIC).run(&LANGUAGE, text);
+    assert_eq!(classic("1x1f5a\n1f1o\n1x1f\n1x1f1s\n1x1f1o\n1f").clean(), "59");
+    // A call at the end of the first body comes back for the second, in recursion too.
+    assert_eq!(classic("1x2f1a\n1x1f2f\n1x1f1o\n1f1f").clean(), "12");
+    assert_eq!(classic("3a2x1v0m\n1x1f1a3x1v1l\n1x1f1o1s\n1f").clean(), "321");
+    // One declaration that is reached twice.
+    assert_eq!(classic("1x1f1x2f1a\n1f1f2f1o").clean(), "2");
+    // The last body still loops with no stack.
+    assert_eq!(classic("1x1f1a\n1x1f1s1f\n1f").end, End::OutOfSteps);
+}

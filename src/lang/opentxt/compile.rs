@@ -3,11 +3,13 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use super::advice::advise;
 use super::file_name::FileName;
 use super::lines::lines;
 use super::operand::{Interval, Operand, Register};
 use super::syntax::{Arithmetic, Comparison, Condition, Statement, WriteMode};
-use crate::lang::{Budget, Charge, Limit, Metered};
+use super::template::{Piece, template};
+use crate::lang::{Budget, Charge, Limit, Loader, Metered};
 use crate::source::{Diagnostic, Report, Source, Span, nearest, quoted};
 
 /// An allowance for a small allocation or a table entry, beside its text.
@@ -63,13 +65,6 @@ pub enum Test {
     Missing(FileName),
 }
 
-/// Text to write, and the register whose value follows it.
-#[derive(Debug)]
-pub struct Piece {
-    pub text: Box<str>,
-    pub register: Option<Register>,
-}
-
 /// One version of one file, ready to run.
 pub struct Unit {
     pub source: Arc<Source>,
@@ -78,6 +73,15 @@ pub struct Unit {
     pub actions: Metered<Action>,
     pub labels: HashMap<Box<str>, Target>,
     overhead: Charge,
+}
+
+/// For the file that a program starts with.
+pub fn compile_main(source: &Arc<Source>, loader: &mut Loader) -> Result<Unit, Limit> {
+    let unit = compile(source, &loader.memory, &mut loader.report)?;
+    if loader.wants_advice() {
+        advise(source, loader);
+    }
+    Ok(unit)
 }
 
 pub fn compile(source: &Arc<Source>, memory: &Budget, report: &mut Report) -> Result<Unit, Limit> {
@@ -121,14 +125,16 @@ impl Unit {
         let known = self.labels.keys().map(|known| &**known);
         Diagnostic::warning(format!("there is no label {}, so the line is skipped", quoted(label)))
             .expected(format!("a label of {}", self.source.name()))
+            .help(format!("a label is a line of its own, such as {}", quoted(&format!("{label}:"))))
             .suggest(nearest(label, known))
+            .blame_odd_spaces(label)
     }
 
     fn lower(&mut self, statement: Statement) -> Result<Option<Op>, Limit> {
         let action = match statement {
-            Statement::Label(label) => {
+            Statement::Label { name, .. } => {
                 self.overhead.add(ITEM_OVERHEAD)?;
-                self.labels.entry(label.into()).or_insert(self.ops.len() as Target);
+                self.labels.entry(name.into()).or_insert(self.ops.len() as Target);
                 return Ok(None);
             }
             Statement::Calculate(arithmetic, register, operand) => {
@@ -221,15 +227,4 @@ fn conditional_jump(comparison: Comparison, left: Register, right: Operand) -> O
         (None, Comparison::Less) => Op::JumpIfLess(left, right, 0),
         (None, Comparison::AtMost) => Op::JumpIfAtMost(left, right, 0),
     }
-}
-
-fn template(mut text: &str) -> Vec<Piece> {
-    let mut pieces = Vec::new();
-    while let Some((before, rest)) = text.split_once('$') {
-        let (name, rest) = rest.split_at(rest.find([' ', '"', '\n']).unwrap_or(rest.len()));
-        pieces.push(Piece { text: before.into(), register: Register::parse(name) });
-        text = rest;
-    }
-    pieces.push(Piece { text: text.into(), register: None });
-    pieces
 }

@@ -2,7 +2,7 @@
 
 use crate::lang::{Fault, Host, Purpose};
 
-const OTHER_SPELLINGS: [&str; 7] = ["TXT", "Txt", "tXt", "txT", "TXt", "TxT", "tXT"];
+const EXTENSIONS: [&str; 8] = ["txt", "TXT", "Txt", "tXt", "txT", "TXt", "TxT", "tXT"];
 
 /// A relative path that ends in `.txt`.
 #[derive(Debug)]
@@ -17,17 +17,19 @@ impl FileName {
         &self.0
     }
 
-    /// The name as the disk has it, since the extension may be in any letter case.
+    /// The name as the disk has it.
     pub fn existing(&self, purpose: Purpose, host: &mut dyn Host) -> Result<Option<String>, Fault> {
-        if host.file_exists(&self.0, purpose)? {
-            return Ok(Some(self.0.to_string()));
-        }
-        for extension in OTHER_SPELLINGS {
-            let name = [&self.0[..self.0.len() - extension.len()], extension].concat();
+        for name in self.spellings() {
             if host.file_exists(&name, purpose)? {
                 return Ok(Some(name));
             }
         }
         Ok(None)
+    }
+
+    /// The extension may be in any letter case.
+    pub fn spellings(&self) -> impl Iterator<Item = String> {
+        let stem = &self.0[..self.0.len() - "txt".len()];
+        EXTENSIONS.into_iter().map(move |extension| [stem, extension].concat())
     }
 }

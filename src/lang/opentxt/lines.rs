@@ -10,12 +10,12 @@ pub struct Line<'a> {
     pub statement: Option<Statement<'a>>,
     pub problem: Option<Problem<'a>>,
     /// The line together with its block, if it has one.
-    extent: &'a str,
+    pub extent: &'a str,
 }
 
 /// The lines of `text` that are not blank.
 pub fn lines(text: &str) -> impl Iterator<Item = Line<'_>> {
-    let mut rest = text;
+    let (mut rest, mut blocks) = (text, Blocks::default());
     std::iter::from_fn(move || {
         rest = rest.trim_start_matches([' ', '\t', '\n']);
         let start = rest;
@@ -24,7 +24,7 @@ pub fn lines(text: &str) -> impl Iterator<Item = Line<'_>> {
         if let Some(Statement::Write { inline, block, .. }) = &mut statement {
             if let Some(whole) = before_end_write(inline) {
                 *inline = whole;
-            } else if let Some(closed) = take_block(&mut rest) {
+            } else if let Some(closed) = blocks.take(&mut rest) {
                 *block = closed;
             } else {
                 *block = std::mem::take(&mut rest);
@@ -41,23 +41,53 @@ fn take_line<'a>(rest: &mut &'a str) -> Option<&'a str> {
     Some(line.trim_matches([' ', '\t', '\n']))
 }
 
-/// The lines up to `end write`, if there is one.
-fn take_block<'a>(rest: &mut &'a str) -> Option<&'a str> {
+#[derive(Default)]
+struct Blocks {
+    /// So that the rest of a file is searched for one in vain only once.
+    has_no_closing_line: bool,
+}
+
+impl Blocks {
+    /// Up to a line `end write`. Only where there is none does `end write` after text count.
+    fn take<'a>(&mut self, rest: &mut &'a str) -> Option<&'a str> {
+        if !self.has_no_closing_line {
+            if let Some(block) = take_until_end(rest, str::is_empty) {
+                return Some(block);
+            }
+            self.has_no_closing_line = true;
+        }
+        take_until_end(rest, |_| true)
+    }
+}
+
+/// The text before the first `end write` that has what `may_precede` it on its line.
+fn take_until_end<'a>(rest: &mut &'a str, may_precede: fn(&str) -> bool) -> Option<&'a str> {
     let mut ahead = *rest;
     loop {
-        let length = rest.len() - ahead.len();
-        if before_end_write(take_line(&mut ahead)?) == Some("") {
+        let line_start = rest.len() - ahead.len();
+        let indent = ahead.len() - ahead.trim_start_matches(BLANKS).len();
+        let last = before_end_write(take_line(&mut ahead)?);
+        if let Some(last) = last.filter(|last| may_precede(last)) {
+            let length = line_start + if last.is_empty() { 0 } else { indent + last.len() };
             return Some(&std::mem::replace(rest, ahead)[..length]);
         }
     }
 }
 
-fn before_end_write(text: &str) -> Option<&str> {
+pub fn before_end_write(text: &str) -> Option<&str> {
     fn before_word<'a>(text: &'a str, word: &str) -> Option<&'a str> {
         let before = text.strip_suffix(word)?;
         (before.is_empty() || before.ends_with(BLANKS)).then(|| before.trim_end_matches(BLANKS))
     }
     before_word(before_word(text, "write")?, "end")
+}
+
+/// The names of the labels, as slices of `text`.
+pub fn labels(text: &str) -> impl Iterator<Item = &str> {
+    lines(text).filter_map(|line| match line.statement? {
+        Statement::Label { name, .. } => Some(name),
+        _ => None,
+    })
 }
 
 /// Whether a long file with this piece in it is worth reading whole. The piece may be cut anywhere,
@@ -77,11 +107,8 @@ pub fn is_mostly_well_formed(source: &Source) -> bool {
 
 /// The same, without the labels that nothing jumps to. In prose those are headings.
 pub fn is_well_formed_without_headings(source: &Source) -> bool {
-    let jumped_to = lines(source.text()).filter_map(|line| match line.statement? {
-        Statement::Jump { label, .. } | Statement::Open { label: Some(label), .. } => Some(label),
-        _ => None,
-    });
-    let jumped_to: HashSet<_> = jumped_to.collect();
+    let jumped_to: HashSet<_> =
+        lines(source.text()).filter_map(|line| line.statement?.label()).collect();
     let (sound, all) = count_sound_lines(source.text(), |label| jumped_to.contains(label));
     sound * 2 >= all
 }
@@ -98,7 +125,7 @@ fn count_sound_lines(text: &str, label_counts: impl Fn(&str) -> bool) -> (usize,
     let count =
         |text: &str| text.lines().filter(|line| !line.trim_matches(BLANKS).is_empty()).count();
     let is_sound = |line: &Line| match line.statement {
-        Some(Statement::Label(label)) => split_word(line.text).1.is_empty() && label_counts(label),
+        Some(Statement::Label { name, remark }) => remark.is_empty() && label_counts(name),
         _ => line.problem.is_none(),
     };
     let sound_lines = |line: Line| match (line.statement, line.problem) {

@@ -3,11 +3,12 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::compile::{Action, Op, Piece, Test, Unit, compile};
+use super::compile::{Action, Op, Test, Unit, compile_main};
 use super::file_name::FileName;
 use super::library::Library;
 use super::operand::{Literal, Register, Registers};
 use super::syntax::{Comparison, WriteMode};
+use super::template::Piece;
 use crate::lang::decimal::Decimal;
 use crate::lang::fault::MAX_CALL_DEPTH;
 use crate::lang::input::{Input, is_whitespace};
@@ -15,7 +16,7 @@ use crate::lang::spin::{Flow, spin};
 use crate::lang::{
     Budget, Fault, Host, Limit, Loader, Machine, Metered, Purpose, Stream, Value, Variable, Yield,
 };
-use crate::source::{Diagnostic, Place, Source, quoted};
+use crate::source::{Diagnostic, Place, Source, Span, quoted};
 
 pub const CLEAR_SCREEN: &[u8] = b"\x1b[2J\x1b[H";
 
@@ -49,7 +50,7 @@ pub struct Interpreter {
 impl Interpreter {
     pub fn load(source: &Arc<Source>, loader: &mut Loader) -> Result<Self, Fault> {
         Ok(Self {
-            unit: Arc::new(compile(source, &loader.memory, &mut loader.report)?),
+            unit: Arc::new(compile_main(source, loader)?),
             next: 0,
             registers: Registers::default(),
             callers: Metered::new(&loader.memory),
@@ -187,7 +188,7 @@ impl Interpreter {
             word.push(byte)?;
         }
         if word.is_empty() {
-            return Err(Fault::end_of_input("a number"));
+            return Err(host.exhausted("a number"));
         }
         let word = String::from_utf8_lossy(&word);
         let Literal { value, is_exact } = Literal::parse(&word);
@@ -309,9 +310,8 @@ impl Machine for Interpreter {
         .collect()
     }
 
-    fn places(&self) -> Box<dyn Iterator<Item = Place<'_>> + '_> {
-        let first = self.callers.first().map_or(&self.unit, |caller| &caller.unit);
-        Box::new(first.spans.iter().map(|&span| Place { source: &first.source, span }))
+    fn spans(&self) -> Box<dyn Iterator<Item = Span> + '_> {
+        Box::new(self.unit.spans.iter().copied())
     }
 
     fn depth(&self) -> usize {

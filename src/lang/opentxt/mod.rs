@@ -1,13 +1,16 @@
 //! OpenTxT: an assembly language whose `.txt` files open, write and remove each other.
 
+mod advice;
 mod compile;
 mod explain;
 mod file_name;
+mod flaws;
 mod library;
 mod lines;
 mod machine;
 mod operand;
 mod syntax;
+mod template;
 #[cfg(test)]
 mod tests;
 
@@ -15,7 +18,7 @@ use super::Language;
 
 pub use file_name::FileName;
 pub use lines::{
-    has_flawed_write, is_mostly_well_formed, is_well_formed_without_headings,
+    has_flawed_write, is_mostly_well_formed, is_well_formed_without_headings, labels,
     may_be_part_of_program,
 };
 pub use machine::CLEAR_SCREEN;

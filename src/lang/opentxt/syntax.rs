@@ -1,39 +1,11 @@
 //! What one line says, and what is wrong with it.
 
 use super::operand::{Literal, Operand, Register};
-use crate::source::{Diagnostic, nearest, quoted};
 
 pub const BLANKS: [char; 2] = [' ', '\t'];
-
-const INSTRUCTIONS: [&str; 27] = [
-    "add",
-    "clear",
-    "div",
-    "endl",
-    "input",
-    "je",
-    "jex",
-    "jg",
-    "jge",
-    "jl",
-    "jle",
-    "jmp",
-    "jmpt",
-    "jnex",
-    "mul",
-    "neg",
-    "open",
-    "print",
-    "rand",
-    "remove",
-    "return",
-    "rewrite",
-    "set",
-    "sleep",
-    "sub",
-    "write",
-    "end write",
-];
+pub const A_REGISTER: &str = "a register, such as `a`";
+/// The straight one, and those that get typed or pasted for it.
+pub const QUOTES: [char; 9] = ['"', '\'', '“', '”', '„', '‘', '’', '«', '»'];
 
 #[derive(Clone, Copy, Debug)]
 pub enum Arithmetic {
@@ -69,7 +41,11 @@ pub enum WriteMode {
 
 #[derive(Clone, Copy, Debug)]
 pub enum Statement<'a> {
-    Label(&'a str),
+    /// The `remark` is the rest of its line, which is not run.
+    Label {
+        name: &'a str,
+        remark: &'a str,
+    },
     Text(&'a str),
     Clear,
     Calculate(Arithmetic, Register, Operand),
@@ -98,14 +74,43 @@ pub enum Statement<'a> {
     },
 }
 
+impl<'a> Statement<'a> {
+    /// The file that it names.
+    pub fn file(self) -> Option<&'a str> {
+        match self {
+            Self::Jump {
+                condition: Condition::Exists(file) | Condition::Missing(file), ..
+            }
+            | Self::Open { file, .. }
+            | Self::Remove(file)
+            | Self::Write { file, .. } => Some(file),
+            _ => None,
+        }
+    }
+
+    /// The label that it goes to.
+    pub fn label(self) -> Option<&'a str> {
+        match self {
+            Self::Jump { label, .. } => Some(label),
+            Self::Open { label, .. } => label,
+            _ => None,
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
 pub enum Flaw {
     UnknownWord,
-    Expected(&'static str),
+    Missing(&'static str),
+    NoRegister,
     ReadOnly,
     InexactLiteral(i32),
     ExtraWords,
-    UnclosedQuote,
+    /// Text that does not both start and end its line with `"`.
+    BadQuotes,
+    PrintedText,
+    /// As in `:name` and `name :`.
+    MisplacedColon,
     UnclosedBlock,
     StrayEnd,
 }
@@ -115,45 +120,6 @@ pub enum Flaw {
 pub struct Problem<'a> {
     pub flaw: Flaw,
     pub at: &'a str,
-}
-
-impl Problem<'_> {
-    pub fn describe(self) -> Diagnostic {
-        let word = quoted(self.at);
-        let skipped = |why: String| Diagnostic::warning(format!("{why}, so the line is skipped"));
-        match self.flaw {
-            Flaw::UnknownWord if self.at.starts_with(['“', '„']) => {
-                skipped("text starts with a curly quote".into()).expected("a straight `\"`")
-            }
-            Flaw::UnknownWord => skipped(format!("{word} is no instruction"))
-                .expected("an instruction, a label or quoted text")
-                .suggest(nearest(self.at, INSTRUCTIONS)),
-            Flaw::Expected(what) if self.at.is_empty() => {
-                skipped("an operand is missing".into()).expected(what)
-            }
-            Flaw::Expected(what) => skipped(format!("{word} does not fit here")).expected(what),
-            Flaw::ReadOnly => skipped(format!("{word} is read-only"))
-                .expected("a register from `a` to `d`")
-                .help("`e` to `h` are set only by `return`"),
-            Flaw::InexactLiteral(value) => {
-                Diagnostic::warning(format!("{word} is read as {value}"))
-                    .expected("a register or a 32-bit integer")
-            }
-            Flaw::ExtraWords => {
-                Diagnostic::warning(format!("{word} is ignored")).expected("the end of the line")
-            }
-            Flaw::UnclosedQuote => {
-                skipped("the text is never closed".into()).expected("`\"` at the end of the line")
-            }
-            Flaw::UnclosedBlock => {
-                Diagnostic::warning("this block is never closed, so it ends with the file")
-                    .expected("a line `end write` below")
-            }
-            Flaw::StrayEnd => {
-                skipped("there is no block to end".into()).expected("`write` or `rewrite` above")
-            }
-        }
-    }
 }
 
 /// The first word of `text`, and the rest without leading blanks.
@@ -175,6 +141,14 @@ pub fn parse_line(line: &str) -> (Option<Statement<'_>>, Option<Problem<'_>>) {
     }
 }
 
+/// The instruction that `line` would be on its own, if it is a sound one.
+pub fn as_instruction(line: &str) -> Option<Statement<'_>> {
+    match parse_line(line) {
+        (Some(Statement::Label { .. }), _) | (_, Some(_)) => None,
+        (statement, None) => statement,
+    }
+}
+
 struct Words<'a> {
     rest: &'a str,
     problem: Option<Problem<'a>>,
@@ -190,9 +164,8 @@ impl<'a> Words<'a> {
             return Ok(Statement::Text(text));
         }
         let word = self.word("an instruction")?;
-        if let Some(label) = word.strip_suffix(':') {
-            self.take_rest();
-            return Ok(Statement::Label(label));
+        if let Some(colon) = word.find(':') {
+            return Ok(self.label(line, colon));
         }
         Ok(match word {
             "endl" => Statement::Text("\n"),
@@ -208,6 +181,9 @@ impl<'a> Words<'a> {
                 Operand::literal(-1),
             ),
             "rand" => Statement::Random(self.own_register()?),
+            "print" if self.rest.starts_with(QUOTES) => {
+                return Err(Problem { flaw: Flaw::PrintedText, at: line });
+            }
             "print" => Statement::Print(self.register()?.0),
             "input" => Statement::Input(self.own_register()?),
             "sleep" => Statement::Sleep(self.operand()?),
@@ -228,18 +204,32 @@ impl<'a> Words<'a> {
             "end" if self.rest == "write" => {
                 return Err(Problem { flaw: Flaw::StrayEnd, at: line });
             }
-            _ if word.starts_with('"') => {
-                return Err(Problem { flaw: Flaw::UnclosedQuote, at: line });
+            _ if word.starts_with(QUOTES) => {
+                return Err(Problem { flaw: Flaw::BadQuotes, at: line });
             }
+            _ if self.rest == ":" => return Err(Problem { flaw: Flaw::MisplacedColon, at: line }),
             _ => return Err(Problem { flaw: Flaw::UnknownWord, at: word }),
         })
+    }
+
+    fn label(&mut self, line: &'a str, colon: usize) -> Statement<'a> {
+        self.take_rest();
+        let (name, remark) = (&line[..colon], &line[colon + 1..]);
+        let flaw = match name {
+            "" if remark.starts_with(char::is_alphanumeric) && !remark.contains(BLANKS) => {
+                Some(Flaw::MisplacedColon)
+            }
+            _ => name.starts_with(['"', '“', '„']).then_some(Flaw::BadQuotes),
+        };
+        self.problem = flaw.map(|flaw| Problem { flaw, at: line });
+        Statement::Label { name, remark: remark.trim_start_matches(BLANKS) }
     }
 
     fn word(&mut self, expected: &'static str) -> Parsed<'a, &'a str> {
         let (word, rest) = split_word(self.rest);
         self.rest = rest;
         if word.is_empty() {
-            Err(Problem { flaw: Flaw::Expected(expected), at: word })
+            Err(Problem { flaw: Flaw::Missing(expected), at: word })
         } else {
             Ok(word)
         }
@@ -263,10 +253,8 @@ impl<'a> Words<'a> {
     }
 
     fn register(&mut self) -> Parsed<'a, (Register, &'a str)> {
-        const EXPECTED: &str = "a register, such as `a`";
-        let word = self.word(EXPECTED)?;
-        let register =
-            Register::parse(word).ok_or(Problem { flaw: Flaw::Expected(EXPECTED), at: word })?;
+        let word = self.word(A_REGISTER)?;
+        let register = Register::parse(word).ok_or(Problem { flaw: Flaw::NoRegister, at: word })?;
         Ok((register, word))
     }
 

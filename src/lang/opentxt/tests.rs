@@ -176,3 +176,21 @@ fn a_file_that_opens_itself_reaches_the_call_depth() {
         End::Limit(Limit::CallDepth)
     );
 }
+
+#[test]
+fn a_label_ends_at_the_first_colon_of_the_first_word() {
+    assert_eq!(run("jmp x;\"skipped\";x:note:more;\"here\"").clean(), "here");
+}
+
+#[test]
+fn end_write_after_text_closes_a_block_that_nothing_else_closes() {
+    let trial = run("write f start a;  b  end write;\"after\";write f;c end write");
+    assert_eq!((trial.clean().as_str(), &*trial.files["f.txt"]), ("after", &b"a\n  b\nc\n"[..]));
+    assert_eq!(written("write f;b end write;c;end write"), "b end write\nc\n");
+}
+
+#[test]
+fn many_such_blocks_do_not_each_search_the_whole_file() {
+    // The square of this would outlast any test.
+    assert_eq!(run(&format!("return;{}", "write f;x end write;".repeat(200_000))).clean(), "");
+}

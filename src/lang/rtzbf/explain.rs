@@ -1,12 +1,35 @@
 //! rtzbf's instructions in words.
 
+use super::ORIGINAL;
+use super::names::{BULLET, LineNumber};
 use super::parse::{Op, Program, Slot};
-use crate::lang::Explained;
+use crate::lang::{Dialect, Explained};
+use crate::source::Span;
 
 impl Program {
-    pub fn explain(&self) -> Vec<Explained> {
-        let described = self.ops.iter().map(|op| self.describe(op));
-        self.spans.iter().zip(described).map(|(&span, words)| Explained::new(span, words)).collect()
+    pub fn explain(&self, dialect: Option<Dialect>) -> Vec<Explained> {
+        let explained = self.ops.iter().zip(self.spans.iter()).map(|(op, &span)| {
+            let reason = self.reason_for_target(op, span, dialect).unwrap_or_default();
+            Explained::new(span, self.describe(op) + &reason)
+        });
+        explained.collect()
+    }
+
+    /// For a jump that does not go to the line that it names.
+    fn reason_for_target(&self, op: &Op, span: Span, dialect: Option<Dialect>) -> Option<String> {
+        let &Op::Jump(_, target) = op else { return None };
+        let named = LineNumber::parse(self.source.slice(span).split(BULLET).nth(1)?)?.saturating();
+        match self.spans.get(target as usize).map(|&span| self.source.site(span).line) {
+            Some(line) if line == named as u64 => None,
+            Some(_) if dialect == Some(ORIGINAL) => {
+                Some(format!(", the first instruction after {named} name(s)"))
+            }
+            None if dialect == Some(ORIGINAL) => {
+                Some(format!(", as no instruction comes after {named} name(s)"))
+            }
+            Some(_) => Some(format!(", the first instruction from line {named} on")),
+            None => Some(format!(", as there is no instruction from line {named} on")),
+        }
     }
 
     fn describe(&self, op: &Op) -> String {

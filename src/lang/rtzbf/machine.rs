@@ -6,12 +6,13 @@ use std::sync::Arc;
 use memchr::memmem::Finder;
 
 use super::ORIGINAL;
+use super::advice::never_set;
 use super::number::{Number, Operator, format_real};
-use super::parse::{Op, Program, Slot, parse};
+use super::parse::{Op, Program, Slot};
 use super::value::Content;
 use crate::lang::spin::{Flow, spin};
 use crate::lang::{Budget, Fault, Host, Loader, Machine, Metered, Value, Variable, Yield};
-use crate::source::{Diagnostic, Place, Source, nearest, quoted};
+use crate::source::{Diagnostic, Place, Span, quoted};
 
 pub struct Interpreter {
     program: Arc<Program>,
@@ -24,17 +25,16 @@ pub struct Interpreter {
 }
 
 impl Interpreter {
-    pub fn load(source: &Arc<Source>, loader: &mut Loader) -> Result<Self, Fault> {
-        let program = Arc::new(parse(source, loader)?);
-        Ok(Self {
+    pub fn new(program: Program, loader: &Loader) -> Self {
+        Self {
             contents: vec![Content::Unset; program.variables.len()],
-            program,
+            program: Arc::new(program),
             next: 0,
             flags: [false; 2],
             is_original: loader.options.dialect == Some(ORIGINAL),
             memory: loader.memory.clone(),
             warned: HashSet::new(),
-        })
+        }
     }
 
     /// Executes flags, jumps and work on whole numbers, and stops at anything else.
@@ -119,10 +119,7 @@ impl Interpreter {
     fn warn_unset(&self, slot: Slot, host: &mut dyn Host) -> Result<(), Fault> {
         let name = &self.program.variables[slot as usize];
         let set = self.assigned().map(|(name, _)| name);
-        let warning =
-            Diagnostic::warning(format!("{} was never set, so it is empty", quoted(name)))
-                .help(format!("set it first, as in inv•{name}•text"))
-                .suggest(nearest(name, set).filter(|_| name.len() > 1));
+        let warning = never_set(name, set);
         host.report(warning.at(self.program.source.site(self.program.spans[self.next])));
         host.work(self.contents.len().max(1 << 16))
     }
@@ -224,10 +221,8 @@ impl Machine for Interpreter {
         Some(Place { source: &self.program.source, span: *self.program.spans.get(self.next)? })
     }
 
-    fn places(&self) -> Box<dyn Iterator<Item = Place<'_>> + '_> {
-        Box::new(
-            self.program.spans.iter().map(|&span| Place { source: &self.program.source, span }),
-        )
+    fn spans(&self) -> Box<dyn Iterator<Item = Span> + '_> {
+        Box::new(self.program.spans.iter().copied())
     }
 
     fn variables(&self) -> Vec<Variable> {

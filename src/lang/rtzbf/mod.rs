@@ -1,8 +1,10 @@
 //! rtzbf: the names of a folder's entries are the program.
 
+mod advice;
 mod explain;
 mod machine;
 pub mod names;
+mod near_miss;
 mod number;
 mod parse;
 mod renumber;
@@ -11,7 +13,11 @@ mod tests;
 mod value;
 mod words;
 
-use super::{Dialect, Language};
+use std::sync::Arc;
+
+use self::parse::Program;
+use super::{Dialect, Fault, Language, Loader};
+use crate::source::Source;
 
 pub use renumber::renumber;
 
@@ -24,6 +30,18 @@ pub static LANGUAGE: Language = Language {
     extension: None,
     changes_files: false,
     dialects: &[ORIGINAL],
-    load: |source, loader| Ok(Box::new(machine::Interpreter::load(source, loader)?)),
-    explain: |source, loader| Ok(parse::parse(source, loader)?.explain()),
+    load: |source, loader| Ok(Box::new(machine::Interpreter::new(parse(source, loader)?, loader))),
+    explain: |source, loader, outline| {
+        outline.instructions = parse(source, loader)?.explain(loader.options.dialect);
+        Ok(())
+    },
 };
+
+fn parse(source: &Arc<Source>, loader: &mut Loader) -> Result<Program, Fault> {
+    let program = parse::parse(source, loader)?;
+    // A line with an error is missing, which would cause false alarms.
+    if loader.wants_advice() && !loader.report.has_errors() {
+        advice::advise(&program, loader);
+    }
+    Ok(program)
+}

@@ -2,14 +2,12 @@
 
 use std::cmp::Ordering;
 
+use super::near_miss::NearMiss;
+pub use super::words::BULLET;
 use super::words::Word;
 use crate::source::is_left_by_tool;
 
-pub const BULLET: char = '•';
 pub const MAX_LINES: usize = 1_000_000;
-
-/// What gets typed where a bullet was meant.
-pub(super) const LOOKALIKES: [char; 4] = ['·', '∙', '●', ','];
 
 /// A whole number of any length, ordered by value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -54,22 +52,25 @@ pub fn is_line(name: &str) -> bool {
     split_line(name).is_some() && !is_left_by_tool(name)
 }
 
-/// Whether `name` would be an instruction if it had real bullets.
-pub fn is_near_miss(name: &str) -> bool {
+/// For a name that is no line.
+pub(super) fn near_miss(name: &str) -> Option<NearMiss<'_>> {
     let (digits, rest) = split_digits(name);
-    !digits.is_empty()
-        && rest.strip_prefix(LOOKALIKES).is_some_and(starts_with_instruction)
-        && !is_left_by_tool(name)
+    NearMiss::of(digits, rest).filter(|_| !is_left_by_tool(name))
 }
 
-pub(super) fn starts_with_instruction(text: &str) -> bool {
-    let mut fields = text.split(|character| character == BULLET || LOOKALIKES.contains(&character));
-    fields.next().and_then(Word::parse).is_some()
+/// Whether `name` is a line that is no comment.
+pub fn has_instruction(name: &str) -> bool {
+    split_line(name).and_then(|(_, body)| Word::parse(body.split(BULLET).next()?)).is_some()
 }
 
 /// Whether `name` has any bearing on the folder's program.
 pub fn is_relevant(name: &str) -> bool {
-    is_line(name) || is_near_miss(name)
+    is_line(name) || near_miss(name).is_some()
+}
+
+/// Whether `name` shows that its folder is meant as a program, if only one that needs mending.
+pub fn is_attempt(name: &str) -> bool {
+    is_line(name) || near_miss(name).is_some_and(|miss| !matches!(miss, NearMiss::Punctuation(_)))
 }
 
 /// The order in which lines run.

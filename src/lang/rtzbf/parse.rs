@@ -7,7 +7,8 @@ use std::time::Duration;
 use memchr::memmem::Finder;
 
 use super::ORIGINAL;
-use super::names::{self, BULLET, LOOKALIKES, LineNumber};
+use super::names::{self, BULLET, LineNumber};
+use super::near_miss::NearMiss;
 use super::number::{Number, Operator};
 use super::value::Content;
 use super::words::{WORDS, Word};
@@ -16,6 +17,8 @@ use crate::source::{Diagnostic, Source, Span, nearest, quoted};
 
 /// An allowance for what a line owns beside its instruction: names, a constant, a searcher.
 const LINE_OVERHEAD: usize = 128;
+
+pub const IS_A_COMMENT: &str = "this line is a comment, and does nothing";
 
 /// A variable's index.
 pub type Slot = u32;
@@ -39,6 +42,28 @@ pub enum Op {
     Lower(Flag),
     Finish,
     Math { operator: Operator, left: Slot, right: Slot, result: Slot },
+}
+
+impl Op {
+    /// The variables whose values it takes.
+    pub fn operands(&self) -> [Option<Slot>; 2] {
+        match *self {
+            Self::Print(slot) => [Some(slot), None],
+            Self::Replace { source: left, with: right, .. }
+            | Self::Compare(left, right, _)
+            | Self::Math { left, right, .. } => [Some(left), Some(right)],
+            _ => [None; 2],
+        }
+    }
+
+    /// The variable that it sets.
+    pub fn result(&self) -> Option<Slot> {
+        match *self {
+            Self::Store(slot, _) | Self::Read(slot) => Some(slot),
+            Self::Replace { result, .. } | Self::Math { result, .. } => Some(result),
+            _ => None,
+        }
+    }
 }
 
 pub struct Program {
@@ -82,7 +107,11 @@ pub fn parse(source: &Arc<Source>, loader: &mut Loader) -> Result<Program, Fault
 impl<'a> Parser<'a> {
     fn entry(&mut self, name: &'a str) -> Result<(), Limit> {
         let Some((number, body)) = names::split_line(name) else {
-            self.warn_of_lookalike(name, "this name is not a line, and is ignored");
+            if let Some(miss) = names::near_miss(name) {
+                self.warn(miss.culprit(name), || {
+                    miss.describe("this name is not a line, and is ignored")
+                });
+            }
             return Ok(());
         };
         if self.lines.last().is_none_or(|&(previous, _)| previous != number) {
@@ -128,8 +157,8 @@ impl<'a> Parser<'a> {
     }
 
     fn comment(&mut self, first: &str, rest: &[&str]) {
-        if names::starts_with_instruction(first) {
-            self.warn_of_lookalike(first, "this line is a comment, and does nothing");
+        if let Some(miss) = NearMiss::in_field(first) {
+            self.warn(miss.culprit(first), || miss.describe(IS_A_COMMENT));
         } else if !rest.is_empty() {
             self.warn(first, || {
                 Diagnostic::warning(format!(
@@ -137,18 +166,11 @@ impl<'a> Parser<'a> {
                     quoted(first)
                 ))
                 .expected("an instruction")
+                .help(format!("there are {}", WORDS.map(|(word, ..)| word).join(", ")))
                 .suggest(nearest(first.trim(), WORDS.map(|(word, ..)| word)))
+                .blame_odd_spaces(first)
             });
         }
-    }
-
-    fn warn_of_lookalike(&mut self, text: &str, message: &str) {
-        let dot = text.matches(LOOKALIKES).next().unwrap_or(text);
-        self.warn(dot, || {
-            Diagnostic::warning(message)
-                .expected("`•` (U+2022)")
-                .help(format!("write `•` in place of {}", quoted(dot)))
-        });
     }
 
     fn instruction(&mut self, word: Word, fields: &[&'a str]) -> Result<Op, Limit> {

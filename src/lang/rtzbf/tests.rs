@@ -2,8 +2,9 @@ use std::time::Duration;
 
 use super::number::format_real;
 use super::{LANGUAGE, ORIGINAL, renumber};
-use crate::lang::testing::{End, Trial};
-use crate::lang::{Budget, Limit};
+use crate::lang::testing::{End, Trial, source_of};
+use crate::lang::{Budget, Intent, Limit, Loader, Options, Outline};
+use crate::source::Report;
 
 /// `lines` are separated by `;`, use `,` for the bullet, and get the numbers 1, 2, 3.
 fn numbered(lines: &str) -> String {
@@ -156,4 +157,22 @@ fn renumbering_fixes_jumps_and_never_needs_a_taken_name() {
         [(3, "0040•JMP•50•b•note"), (2, "0030•rip"), (1, "0020•rip"), (0, "0010•jmp•30•A")];
     assert_eq!(renames, expected.map(|(index, name)| (index, name.to_owned())));
     assert_eq!(renumber(&lines[..1], 10, Some(ORIGINAL))[0].1, "0010•jmp•15•A");
+}
+
+#[test]
+fn explain_says_why_a_jump_goes_to_another_line() {
+    let jump = |target: u32, dialect| {
+        let source = source_of(&LANGUAGE, &format!("1•jmp•{target}•A\n8•a remark\n9•rip"));
+        let (options, memory) =
+            (Options { dialect, ..Options::default() }, Budget::for_run(1 << 20, None));
+        let mut loader = Loader { options, memory, report: Report::new(0), intent: Intent::Run };
+        let mut outline = Outline::listing();
+        (LANGUAGE.explain)(&source, &mut loader, &mut outline).unwrap();
+        outline.instructions.remove(0).meaning
+    };
+    assert_eq!(jump(9, None), "if A go to line 9");
+    assert_eq!(jump(8, None), "if A go to line 9, the first instruction from line 8 on");
+    assert_eq!(jump(10, None), "if A finish, as there is no instruction from line 10 on");
+    assert_eq!(jump(2, Some(ORIGINAL)), "if A go to line 9, the first instruction after 2 name(s)");
+    assert_eq!(jump(3, Some(ORIGINAL)), "if A finish, as no instruction comes after 3 name(s)");
 }

@@ -2,6 +2,8 @@
 
 use super::number::Operator;
 
+pub const BULLET: char = '•';
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Word {
     Inv,
@@ -36,5 +38,10 @@ pub const WORDS: [(&str, Word, &[&str]); 13] = [
 impl Word {
     pub fn parse(field: &str) -> Option<Self> {
         WORDS.iter().find(|(name, ..)| name.eq_ignore_ascii_case(field)).map(|&(_, word, _)| word)
+    }
+
+    /// Those that it needs.
+    pub fn fields(self) -> &'static [&'static str] {
+        WORDS.iter().find(|&&(_, word, _)| word == self).map_or(&[], |&(.., fields)| fields)
     }
 }

@@ -1,22 +1,13 @@
 //! A place in YATE text, both as an offset and as the position that jumps count.
 
 use super::ops::Letter;
-use crate::source::{Span, quoted};
+use crate::source::Span;
 
 /// What was expected, and what stands there instead.
 #[derive(Clone, Copy, Debug)]
 pub struct Mismatch {
     pub at: Span,
     pub expected: &'static str,
-}
-
-impl Mismatch {
-    pub fn message(self, text: &str) -> String {
-        match &text[self.at.range()] {
-            "" => "the text ends too soon".into(),
-            found => format!("unexpected {}", quoted(found)),
-        }
-    }
 }
 
 pub type Parsed<T> = Result<T, Mismatch>;

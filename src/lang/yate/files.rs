@@ -94,6 +94,7 @@ impl Handles {
 fn not_open(name: Letter, purpose: &str) -> Fault {
     Diagnostic::error(format!("file `f{name}` is not open for {purpose}"))
         .expected(format!("an earlier `O`, such as `of{name}data.txt-`"))
+        .help("standard input is `i` and standard output is `o`, as in `woHi-`")
         .into()
 }
 
@@ -133,6 +134,13 @@ impl Input for Reader<'_> {
         match self {
             Self::Standard(host) => host.consume(bytes),
             Self::File { offset, .. } => **offset += bytes,
+        }
+    }
+
+    fn remedy(&self) -> &'static str {
+        match self {
+            Self::Standard(host) => host.input_remedy(),
+            Self::File { .. } => "it comes from the file that `O` has opened, so add to that",
         }
     }
 }

@@ -9,7 +9,7 @@ use crate::lang::fault::MAX_CALL_DEPTH;
 use crate::lang::input::Input;
 use crate::lang::spin::{Flow, spin};
 use crate::lang::{Budget, Fault, Host, Limit, Machine, Metered, Value, Variable, Yield};
-use crate::source::{Diagnostic, Place};
+use crate::source::{Diagnostic, Place, Span};
 
 /// The length that `H` gives a new array: enough for any number.
 const NUMBER_CELLS: usize = 20;
@@ -82,9 +82,9 @@ impl Interpreter {
             Op::Divide(..) => return Err(Fault::division_by_zero()),
             Op::Jump { base, offset } => {
                 let position = self.value(offset).wrapping_add(base.into());
-                return Ok(
-                    self.program.landing(position).ok_or_else(|| bad_landing(position))? as usize
-                );
+                let landing =
+                    self.program.landing(position).ok_or_else(|| bad_landing(position))?;
+                return Ok(landing.op as usize);
             }
             Op::Call(_) if self.calls.len() == MAX_CALL_DEPTH => {
                 return Err(Limit::CallDepth.into());
@@ -206,10 +206,8 @@ impl Machine for Interpreter {
         Some(Place { source: &self.program.source, span: *self.program.spans.get(self.next)? })
     }
 
-    fn places(&self) -> Box<dyn Iterator<Item = Place<'_>> + '_> {
-        Box::new(
-            self.program.spans.iter().map(|&span| Place { source: &self.program.source, span }),
-        )
+    fn spans(&self) -> Box<dyn Iterator<Item = Span> + '_> {
+        Box::new(self.program.spans.iter().copied())
     }
 
     /// Numbers that are 0 are left out, since they cannot be told from those never set.

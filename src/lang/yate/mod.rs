@@ -1,13 +1,16 @@
 //! YATE: one letter per command, and numbers in backward octal letters.
 
+mod advice;
 mod cursor;
 mod explain;
 mod files;
 mod heap;
+mod literal;
 mod machine;
 mod operands;
 mod ops;
 mod parse;
+mod readings;
 #[cfg(test)]
 mod tests;
 
@@ -23,7 +26,12 @@ pub static LANGUAGE: Language = Language {
     changes_files: true,
     dialects: &[ROTATING],
     load: |source, loader| {
-        Ok(Box::new(machine::Interpreter::new(parse::parse(source, loader)?, &loader.memory)))
+        let (program, _) = parse::parse(source, loader)?;
+        Ok(Box::new(machine::Interpreter::new(program, &loader.memory)))
     },
-    explain: |source, loader| Ok(parse::parse(source, loader)?.explain()),
+    explain: |source, loader, outline| {
+        let (program, readings) = parse::parse(source, loader)?;
+        program.explain(&readings, outline);
+        Ok(())
+    },
 };

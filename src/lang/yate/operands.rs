@@ -1,9 +1,13 @@
 //! Parsing the commands that have no block, and their operands.
 
 use super::cursor::{Cursor, Parsed};
+use super::literal::Alphabet;
 use super::ops::{Array, Destination, Letter, Op, Operand, Slot, Text};
+use super::readings::{ReadAs, Readings};
+use crate::source::Span;
 
-const DIGITS: &[u8; 8] = b"rslunbez";
+pub const A_NUMBER: &str = "a number, such as `ls-` or `va`";
+pub const A_NUMBER_TO_STORE: &str = "a number, since it goes into a number variable";
 
 #[derive(Clone, Copy)]
 enum Variable {
@@ -23,12 +27,16 @@ impl Variable {
         }
     }
 
-    fn operand(self) -> Operand {
-        Operand::slot(match self {
+    fn slot(self) -> Slot {
+        match self {
             Self::Number(name) => Slot::variable(name),
             Self::Pointer(name) => Slot::pointer(name),
             Self::Array(name) => Slot::length(name),
-        })
+        }
+    }
+
+    fn operand(self) -> Operand {
+        Operand::slot(self.slot())
     }
 }
 
@@ -37,23 +45,17 @@ pub type Arrays = [bool; Letter::COUNT];
 
 pub struct Operands<'a> {
     pub cursor: Cursor<'a>,
-    is_rotating: bool,
+    alphabet: Alphabet,
     /// The arrays whose bare name counts as a variable where a string is expected.
     assumed: Arrays,
     /// Each array that was read in that way, the latest last.
     pub named_bare: Vec<Letter>,
-    pub stored: Arrays,
+    pub readings: Readings,
 }
 
 impl<'a> Operands<'a> {
-    pub fn new(text: &'a str, is_rotating: bool, assumed: Arrays) -> Self {
-        Self {
-            cursor: Cursor::new(text),
-            is_rotating,
-            assumed,
-            named_bare: Vec::new(),
-            stored: Arrays::default(),
-        }
+    pub fn new(text: &'a str, alphabet: Alphabet, assumed: Arrays, readings: Readings) -> Self {
+        Self { cursor: Cursor::new(text), alphabet, assumed, named_bare: Vec::new(), readings }
     }
 
     /// The rest of the command `letter`, which stands at `position`. `None` if it takes a block.
@@ -84,44 +86,55 @@ impl<'a> Operands<'a> {
         }))
     }
 
+    /// Parses an operand after any whitespace, and notes how it was read.
+    fn expect<T: Copy>(
+        &mut self,
+        expected: &'static str,
+        read_as: fn(T) -> ReadAs,
+        parse: impl FnOnce(&mut Cursor<'a>) -> Option<T>,
+    ) -> Parsed<T> {
+        self.cursor.skip_whitespace();
+        let start = self.cursor.offset;
+        let operand = self.cursor.expect(expected, parse)?;
+        self.readings.note(Span::new(start, self.cursor.offset), read_as(operand));
+        Ok(operand)
+    }
+
     pub fn function(&mut self) -> Parsed<Letter> {
-        self.cursor.expect("a letter that names a function", Cursor::letter)
+        self.expect("a letter that names a function", |_| ReadAs::Function, Cursor::letter)
     }
 
     pub fn number(&mut self) -> Parsed<Operand> {
-        let is_rotating = self.is_rotating;
-        self.cursor.expect("a number, such as `ls-` or `va`", |cursor| number(cursor, is_rotating))
+        let alphabet = self.alphabet;
+        self.expect(A_NUMBER, read_as, |cursor| number(cursor, alphabet))
     }
 
     fn target(&mut self) -> Parsed<Slot> {
-        self.cursor.expect("a number variable or a pointer", |cursor| {
+        self.expect("a number variable or a pointer", ReadAs::Target, |cursor| {
             match Variable::parse(cursor)? {
-                Variable::Number(name) => Some(Slot::variable(name)),
-                Variable::Pointer(name) => Some(Slot::pointer(name)),
                 Variable::Array(_) => None,
+                variable => Some(variable.slot()),
             }
         })
     }
 
     fn file(&mut self) -> Parsed<Letter> {
-        self.cursor.expect("a file, such as `fa` or `o`", |cursor| {
-            prefixed(cursor, b'f').or_else(|| cursor.letter())
-        })
+        let parse = |cursor: &mut Cursor| prefixed(cursor, b'f').or_else(|| cursor.letter());
+        self.expect("a file, such as `fa` or `o`", |_| ReadAs::Name, parse)
     }
 
     fn array(&mut self) -> Parsed<Array> {
-        self.cursor.expect("an array, such as `la`, or a pointer", |cursor| {
-            match prefixed(cursor, b'p') {
-                Some(name) => Some(Array::Heap(name)),
-                None => prefixed(cursor, b'l').or_else(|| cursor.letter()).map(Array::Named),
-            }
-        })
+        let parse = |cursor: &mut Cursor| match prefixed(cursor, b'p') {
+            Some(name) => Some(Array::Heap(name)),
+            None => prefixed(cursor, b'l').or_else(|| cursor.letter()).map(Array::Named),
+        };
+        self.expect("an array, such as `la`, or a pointer", |_| ReadAs::Name, parse)
     }
 
     fn stored_array(&mut self) -> Parsed<Array> {
         let array = self.array()?;
         if let Array::Named(name) = array {
-            self.stored[name.index()] = true;
+            self.readings.note_stored(name);
         }
         Ok(array)
     }
@@ -135,8 +148,7 @@ impl<'a> Operands<'a> {
             _ => None,
         });
         let Some(standard) = standard else {
-            self.cursor.eat(b'"');
-            return self.cursor.until_hyphen().map(Destination::Path);
+            return self.plain_string(ReadAs::String).map(Destination::Path);
         };
         self.cursor.eat(b'-');
         Ok(standard)
@@ -145,13 +157,13 @@ impl<'a> Operands<'a> {
     fn string(&mut self) -> Parsed<Text> {
         match self.string_variable(|cursor| cursor.is_at_boundary("-).")) {
             Some(variable) => Ok(variable),
-            None => self.plain_string(),
+            None => self.plain_string(ReadAs::String).map(Text::Literal),
         }
     }
 
-    fn plain_string(&mut self) -> Parsed<Text> {
+    fn plain_string(&mut self, read_as: ReadAs) -> Parsed<Span> {
         self.cursor.eat(b'"');
-        self.cursor.until_hyphen().map(Text::Literal)
+        self.cursor.until_hyphen().inspect(|&span| self.readings.note(span, read_as))
     }
 
     /// A variable where a string is expected, with its closing `-` if it has one.
@@ -170,71 +182,62 @@ impl<'a> Operands<'a> {
             _ => Text::Decimal(variable.operand()),
         };
         cursor.eat(b'-');
+        let span = Span::new(self.cursor.offset, cursor.offset);
+        self.readings.note(span, ReadAs::Value(variable.slot()));
         self.cursor = cursor;
         Some(text)
     }
 
     /// `V`, whose string is a number if what follows it is a number variable.
     fn assignment(&mut self) -> Parsed<Op> {
-        let is_rotating = self.is_rotating;
-        let numeric = self.cursor.attempt(|cursor| {
-            cursor.skip_whitespace();
-            let start = cursor.rest();
-            let value = number(cursor, is_rotating)?;
-            let is_closed =
-                start[..start.len() - cursor.rest().len()].ends_with('-') || cursor.eat(b'-');
-            cursor.skip_whitespace();
-            match Variable::parse(cursor)? {
-                Variable::Number(name) if is_closed => Some(Op::Set(Slot::variable(name), value)),
-                _ => None,
-            }
-        });
-        if let Some(op) = numeric {
-            return Ok(op);
+        if self.is_numeric_assignment() {
+            let value = self.number()?;
+            // A bare variable has left its hyphen.
+            self.cursor.eat(b'-');
+            return Ok(Op::Set(self.target()?, value));
         }
         let start = self.cursor;
         let text = match self.string_variable(|cursor| cursor.peek() == Some(b'-')) {
             Some(variable) => variable,
-            None => self.plain_string()?,
+            None => Text::Literal(self.plain_string(ReadAs::StoredString)?),
         };
         let mut ahead = self.cursor;
         match ahead.expect("a variable, an array or a pointer", Variable::parse)? {
-            Variable::Number(_) => {
-                Err(start.mismatch("a number, since it goes into a number variable"))
-            }
+            Variable::Number(_) => Err(start.mismatch(A_NUMBER_TO_STORE)),
             _ => Ok(Op::Store(text, self.stored_array()?)),
         }
     }
+
+    /// Whether a number, one hyphen and a number variable come next.
+    fn is_numeric_assignment(&self) -> bool {
+        let mut cursor = self.cursor;
+        cursor.skip_whitespace();
+        let start = cursor.rest();
+        if number(&mut cursor, self.alphabet).is_none() {
+            return false;
+        }
+        let written = &start[..start.len() - cursor.rest().len()];
+        let is_closed = written.ends_with('-') || cursor.eat(b'-');
+        cursor.skip_whitespace();
+        is_closed && matches!(Variable::parse(&mut cursor), Some(Variable::Number(_)))
+    }
+}
+
+fn read_as(number: Operand) -> ReadAs {
+    number.as_literal().map_or(ReadAs::Value(number.slot), ReadAs::Literal)
 }
 
 fn prefixed(cursor: &mut Cursor, prefix: u8) -> Option<Letter> {
     cursor.attempt(|cursor| cursor.eat(prefix).then(|| cursor.letter())?)
 }
 
-fn number(cursor: &mut Cursor, is_rotating: bool) -> Option<Operand> {
+fn number(cursor: &mut Cursor, alphabet: Alphabet) -> Option<Operand> {
     if let Some(variable) =
         cursor.attempt(|cursor| cursor.eat(b'v').then(|| Variable::parse(cursor))?)
     {
         cursor.eat(b'-');
         return Some(variable.operand());
     }
-    let literal = cursor.attempt(|cursor| literal(cursor, is_rotating));
+    let literal = cursor.attempt(|cursor| alphabet.read(cursor));
     literal.map(Operand::literal).or_else(|| Variable::parse(cursor).map(Variable::operand))
-}
-
-fn literal(cursor: &mut Cursor, is_rotating: bool) -> Option<i64> {
-    // No number needs more, and without a cap a long run of these letters is read again and again.
-    const MOST_DIGITS: usize = 64;
-    let sign = if cursor.eat(b'-') { -1 } else { 1 };
-    let (mut value, mut weight) = (0_i64, sign);
-    for place in 0..MOST_DIGITS {
-        let digit = DIGITS.iter().position(|&digit| cursor.eat(digit))?;
-        let digit = if is_rotating && place % 2 == 1 { digit ^ 4 } else { digit };
-        value = value.wrapping_add((digit as i64).wrapping_mul(weight));
-        weight = weight.wrapping_mul(8);
-        if cursor.eat(b'-') {
-            return Some(value);
-        }
-    }
-    None
 }

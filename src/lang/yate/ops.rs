@@ -59,6 +59,10 @@ impl Slot {
         Self(64 + name.0)
     }
 
+    pub fn is_pointer(self) -> bool {
+        self.0 / 32 == 1
+    }
+
     #[inline]
     pub fn index(self) -> usize {
         self.0.into()
@@ -78,7 +82,7 @@ impl fmt::Display for Slot {
 
 #[derive(Clone, Copy, Debug)]
 pub struct Operand {
-    slot: Slot,
+    pub slot: Slot,
     constant: i64,
 }
 
@@ -197,13 +201,13 @@ pub struct Program {
 }
 
 impl Program {
-    pub fn landing(&self, position: i64) -> Option<Target> {
+    pub fn landing(&self, position: i64) -> Option<&Landing> {
         let found =
             self.landings.binary_search_by_key(&position, |landing| landing.position.into());
-        Some(self.landings[found.ok()?].op)
+        Some(&self.landings[found.ok()?])
     }
 
     pub fn text(&self, span: Span) -> &str {
-        &self.source.text()[span.range()]
+        self.source.slice(span)
     }
 }

@@ -3,11 +3,14 @@
 use std::sync::Arc;
 
 use super::ROTATING;
+use super::advice::Adviser;
 use super::cursor::{Mismatch, Parsed};
+use super::literal::Alphabet;
 use super::operands::{Arrays, Operands};
 use super::ops::{Landing, Letter, Op, Operand, Program, Target};
+use super::readings::Readings;
 use crate::lang::fault::MAX_NESTING;
-use crate::lang::{Fault, Limit, Loader, Metered};
+use crate::lang::{Limit, Loader, Metered};
 use crate::source::{Diagnostic, Source, Span};
 
 #[derive(Clone, Copy)]
@@ -45,45 +48,65 @@ struct Parser<'a> {
     redefinitions: Metered<Span>,
 }
 
+/// After a syntax error, which is reported, the program has the commands before it.
+pub fn parse(source: &Arc<Source>, loader: &mut Loader) -> Result<(Program, Readings), Limit> {
+    let readings = if loader.wants_advice() { Readings::kept } else { Readings::dropped };
+    let (mut parser, mut mismatch) = settle(source, loader, readings)?;
+    if mismatch.is_some() && !loader.wants_advice() {
+        // The readings may show the cause.
+        drop(parser);
+        (parser, mismatch) = settle(source, loader, Readings::kept)?;
+    }
+    if mismatch.is_none() {
+        parser.link(loader);
+    }
+    let (program, readings) = (parser.program, parser.operands.readings);
+    let adviser = Adviser { program: &program, readings: &readings, alphabet: alphabet(loader) };
+    match mismatch {
+        Some(mismatch) => adviser.explain_failure(mismatch, &mut loader.report),
+        None if loader.wants_advice() => adviser.advise(&mut loader.report),
+        None => {}
+    }
+    Ok((program, readings))
+}
+
+fn alphabet(loader: &Loader) -> Alphabet {
+    if loader.options.dialect == Some(ROTATING) { Alphabet::Rotating } else { Alphabet::Fixed }
+}
+
 /// Bare `lx` is a variable only if the program stores into `lx`, which depends on
 /// how it parses. So every array is assumed at first, and wrong guesses are dropped.
-pub fn parse(source: &Arc<Source>, loader: &mut Loader) -> Result<Program, Fault> {
+fn settle<'a>(
+    source: &'a Arc<Source>,
+    loader: &Loader,
+    readings: fn() -> Readings,
+) -> Result<(Parser<'a>, Option<Mismatch>), Limit> {
     let mut assumed: Arrays = [true; Letter::COUNT];
     let mut furthest: Option<Mismatch> = None;
     loop {
-        let mut parser = Parser::new(source, loader, assumed);
+        let mut parser = Parser::new(source, loader, assumed, readings());
         let mismatch = match parser.commands() {
             Ok(()) => None,
             Err(Failure::Syntax(mismatch)) => Some(mismatch),
-            Err(Failure::Limit(limit)) => return Err(limit.into()),
+            Err(Failure::Limit(limit)) => return Err(limit),
         };
         furthest = mismatch.into_iter().chain(furthest).max_by_key(|mismatch| mismatch.at.start());
-        let Operands { named_bare, stored, .. } = &parser.operands;
-        if let Some(wrong) = named_bare.iter().rfind(|name| !stored[name.index()]) {
+        let Operands { named_bare, readings, .. } = &parser.operands;
+        if let Some(wrong) = named_bare.iter().rfind(|&&name| !readings.is_stored(name)) {
             assumed[wrong.index()] = false;
             continue;
         }
         let dropped_a_variable =
-            Letter::all().any(|name| stored[name.index()] && !assumed[name.index()]);
-        return match furthest.filter(|_| mismatch.is_some() || dropped_a_variable) {
-            None => Ok(parser.link(loader)),
-            Some(mismatch) => Err(Diagnostic::error(mismatch.message(source.text()))
-                .at(source.site(mismatch.at))
-                .expected(mismatch.expected)
-                .into()),
-        };
+            Letter::all().any(|name| readings.is_stored(name) && !assumed[name.index()]);
+        return Ok((parser, furthest.filter(|_| mismatch.is_some() || dropped_a_variable)));
     }
 }
 
 impl<'a> Parser<'a> {
-    fn new(source: &'a Arc<Source>, loader: &Loader, assumed: Arrays) -> Self {
+    fn new(source: &'a Arc<Source>, loader: &Loader, assumed: Arrays, readings: Readings) -> Self {
         let memory = &loader.memory;
         Self {
-            operands: Operands::new(
-                source.text(),
-                loader.options.dialect == Some(ROTATING),
-                assumed,
-            ),
+            operands: Operands::new(source.text(), alphabet(loader), assumed, readings),
             program: Program {
                 source: source.clone(),
                 ops: Metered::new(memory),
@@ -215,8 +238,8 @@ impl<'a> Parser<'a> {
         self.program.ops.len() as Target
     }
 
-    fn link(self, loader: &mut Loader) -> Program {
-        let mut program = self.program;
+    fn link(&mut self, loader: &mut Loader) {
+        let program = &mut self.program;
         let source = program.source.clone();
         for &span in self.stray_assignments.iter() {
             let warning = || {
@@ -244,14 +267,13 @@ impl<'a> Parser<'a> {
                 Op::Jump { base, offset } if let Some(offset) = offset.as_literal() => {
                     let position = offset.wrapping_add(base.into());
                     match program.landing(position) {
-                        Some(target) => program.ops[index] = Op::Goto(target),
+                        Some(&Landing { op, .. }) => program.ops[index] = Op::Goto(op),
                         None => loader.foresee(|| bad_landing(position).at(source.site(span))),
                     }
                 }
                 _ => {}
             }
         }
-        program
     }
 }
 

@@ -1,12 +1,13 @@
 //! An open `out/stdin` or `out/ctl`.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 
 use rustix::io::Errno;
 
 use crate::catalog::{Address, Program};
 use crate::daemon::{CtlLine, Daemon, StdinEdit};
+use crate::run::Command;
 use crate::source::quoted;
 use crate::view::backing::Backing;
 use crate::view::handles::{Handle, Written, slice};
@@ -80,9 +81,25 @@ pub(super) fn edit_stdin(daemon: &Daemon, address: &Address, edit: StdinEdit) ->
     })
 }
 
-pub(super) struct Ctl(pub Inlet);
+pub(super) struct Ctl {
+    inlet: Inlet,
+    /// So that several reads see one text.
+    landings: OnceLock<String>,
+}
+
+impl Ctl {
+    pub fn new(inlet: Inlet) -> Self {
+        Self { inlet, landings: OnceLock::new() }
+    }
+}
 
 impl Handle for Ctl {
+    fn read(self: Arc<Self>, offset: u64, size: usize) -> Result<Reading> {
+        let (daemon, address) = (&self.inlet.backing.daemon, self.inlet.address()?);
+        let lines = || daemon.landings(&address).into_iter().map(|line| line + "\n").collect();
+        Ok(Reading::Bytes(slice(self.landings.get_or_init(lines).as_bytes(), offset, size)))
+    }
+
     /// All lines of one write are obeyed, or none.
     fn write(&self, writing: Writing) -> Result<Written> {
         let refuse = |line: &str| {
@@ -94,9 +111,14 @@ impl Handle for Ctl {
         let requests = lines
             .map(|line| line.parse().map_err(|()| refuse(line)))
             .collect::<Result<Vec<CtlLine>>>()?;
-        let daemon = &self.0.backing.daemon;
+        let daemon = &self.inlet.backing.daemon;
         daemon.catch_up();
-        let address = self.0.address()?;
+        let address = self.inlet.address()?;
+        let breakpoints = requests.iter().filter_map(|request| match request {
+            CtlLine::Command(Command::Break(breakpoint)) => Some(breakpoint.clone()),
+            _ => None,
+        });
+        daemon.confirm(&address, &breakpoints.collect());
         let resting = requests.into_iter().fold(None, |_, request| daemon.obey(&address, request));
         Ok(Written { resting, ..writing.whole() })
     }

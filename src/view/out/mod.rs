@@ -172,7 +172,7 @@ impl OutFolders {
                 Opening::uncached(Arc::new(Text(daemon.status(&address).to_yaml().into())))
             }
             OutFile::Log => Opening::uncached(self.logs.add(id, self.log_file(&address)?)),
-            OutFile::Ctl => Opening::uncached(Arc::new(Ctl(inlet(address.program)))),
+            OutFile::Ctl => Opening::uncached(Arc::new(Ctl::new(inlet(address.program)))),
             OutFile::Stdin => {
                 let stdin = self.stdins.add(id, Stdin::new(inlet(address.program)));
                 Opening { wants_flush: true, ..Opening::uncached(stdin) }

@@ -1,0 +1,59 @@
+//! What can go wrong once an instruction is reached.
+
+use crate::source::Diagnostic;
+
+#[derive(Clone, Copy, Debug)]
+pub enum Misuse {
+    AfterOpcode1,
+    AfterOpcode2,
+    AfterOpcode3,
+    NoComparison,
+    StrayComparison,
+    UnknownOpcode,
+    ZeroDivisor,
+    ZerothCharacter,
+}
+
+impl Misuse {
+    pub fn describe(self) -> Diagnostic {
+        let (message, expected) = match self {
+            Self::AfterOpcode1 => {
+                ("`1x` must be followed by `f`", "the function to declare, as in `1x1f`")
+            }
+            Self::AfterOpcode2 => {
+                ("`2x` must be followed by `v`", "the variable to store, as in `2x1v`")
+            }
+            Self::AfterOpcode3 => {
+                ("`3x` must be followed by `v`", "the variable to compare, as in `3x1v2e`")
+            }
+            Self::NoComparison => {
+                ("`3x` and its `v` must be followed by a comparison", "`l`, `e` or `g`")
+            }
+            Self::StrayComparison => {
+                ("a comparison needs opcode 3", "`3x` and a `v` before it, as in `3x1v2e`")
+            }
+            Self::UnknownOpcode => ("there is no such opcode", "`0x`, `1x`, `2x` or `3x`"),
+            Self::ZeroDivisor => ("division by zero", "a digit from 1 to 9"),
+            Self::ZerothCharacter => {
+                ("there is no character 0 in the input", "a digit from 1 to 9")
+            }
+        };
+        Diagnostic::error(message).expected(expected)
+    }
+}
+
+pub fn unset_variable(variable: u8) -> Diagnostic {
+    Diagnostic::error(format!("variable {variable} is not declared"))
+        .expected(format!("`2x{variable}v` to have been reached"))
+}
+
+pub fn undeclared_function(function: u8) -> Diagnostic {
+    Diagnostic::error(format!("function {function} is not declared"))
+        .expected(format!("`1x{function}f` to have been reached"))
+}
+
+pub fn declared_twice(function: u8) -> Diagnostic {
+    Diagnostic::error(format!("function {function} is declared twice"))
+        .expected("a function that is not declared yet")
+        .help("put its whole body on one line; only `--dialect classic` adds to a function")
+}

@@ -1,0 +1,136 @@
+//! Sound lines that are more often a slip than meant.
+
+use std::collections::HashSet;
+
+use super::lines::{before_end_write, lines};
+use super::operand::Register;
+use super::syntax::{Arithmetic, BLANKS, Statement, as_instruction};
+use super::template::split_at_name;
+use crate::lang::{Fault, Loader};
+use crate::source::{Diagnostic, Source, quoted};
+
+struct Adviser<'a> {
+    source: &'a Source,
+    loader: &'a mut Loader,
+    labels: HashSet<&'a str>,
+}
+
+pub fn advise(source: &Source, loader: &mut Loader) {
+    let mut adviser = Adviser { source, loader, labels: HashSet::new() };
+    for line in lines(source.text()) {
+        if let (Some(statement), None) = (line.statement, line.problem) {
+            adviser.statement(statement, line.text);
+        }
+    }
+}
+
+impl<'a> Adviser<'a> {
+    fn statement(&mut self, statement: Statement<'a>, line: &'a str) {
+        if let Some(file) = statement.file() {
+            self.file(file);
+        }
+        match statement {
+            Statement::Label { name, remark } => self.label(name, remark),
+            Statement::Text(text) if line.starts_with('"') => self.text(text),
+            Statement::Write { inline, block, .. } => {
+                self.written(inline);
+                block.lines().for_each(|line| self.block_line(line));
+            }
+            Statement::Calculate(Arithmetic::Divide, _, divisor)
+                if divisor.as_literal() == Some(0) =>
+            {
+                let site = || self.source.site(self.source.span_of(line));
+                self.loader.foresee(|| Fault::zero_divisor().at(site()));
+            }
+            _ => {}
+        }
+    }
+
+    fn label(&mut self, name: &'a str, remark: &str) {
+        if as_instruction(remark).is_some() {
+            self.warn(remark, || {
+                Diagnostic::warning(format!("{} follows a label, and is not run", quoted(remark)))
+                    .fix("move it to the next line", format!("\n{remark}"))
+            });
+        }
+        // With a remark it may only be there to make that a comment.
+        if !self.labels.insert(name) && remark.is_empty() {
+            self.warn(name, || {
+                Diagnostic::warning(format!("there is a label {} above", quoted(name)))
+                    .help("jumps go to that one, so give this one another name")
+            });
+        }
+    }
+
+    fn text(&mut self, text: &str) {
+        if let Some(at) = text.find("\\n") {
+            self.warn(&text[at..at + 2], || {
+                Diagnostic::warning("`\\n` is printed as it stands").help("`endl` prints a newline")
+            });
+        }
+        if let Some((_, name, _)) = split_at_name(text)
+            && Register::parse(name).is_some()
+        {
+            self.warn(name, || {
+                Diagnostic::warning(format!("`${name}` is printed as it stands"))
+                    .help(format!("`$` works only in a `write` block; use `print {name}`"))
+            });
+        }
+        let mut between_texts = text.split('"').skip(1).step_by(2).map(str::trim);
+        if let Some(words) = between_texts.find(|words| as_instruction(words).is_some()) {
+            self.warn(words, || {
+                Diagnostic::warning(format!("{} is printed as part of the text", quoted(words)))
+                    .help("give each text and each instruction a line of its own")
+            });
+        }
+    }
+
+    fn file(&mut self, name: &str) {
+        let Some((stem, extension)) = name.rsplit_once('.') else { return };
+        if extension.eq_ignore_ascii_case("txt") {
+            self.warn(name, || {
+                let meant = quoted(&format!("{name}.txt"));
+                Diagnostic::warning(format!("this names the file {meant}"))
+                    .fix("leave the extension out", stem)
+            });
+        }
+    }
+
+    fn block_line(&mut self, line: &str) {
+        self.written(line);
+        let line = line.trim_matches(BLANKS);
+        let is_own_block = matches!(as_instruction(line), Some(Statement::Write { .. }));
+        if let Some(text) = before_end_write(line).filter(|_| !is_own_block) {
+            self.warn(line[text.len()..].trim_start_matches(BLANKS), || {
+                Diagnostic::warning("this is written as text, since a line below closes the block")
+                    .fix("to close it here, move this to a line of its own", "\nend write")
+            });
+        }
+    }
+
+    fn written(&mut self, mut text: &str) {
+        while let Some((_, name, rest)) = split_at_name(text) {
+            if !name.is_empty() && Register::parse(name).is_none() {
+                self.warn(name, || swallowed(name));
+            }
+            text = rest;
+        }
+    }
+
+    fn warn(&mut self, at: &str, describe: impl FnOnce() -> Diagnostic) {
+        self.loader.advise(|| describe().at(self.source.site(self.source.span_of(at))));
+    }
+}
+
+fn swallowed(name: &str) -> Diagnostic {
+    let shown = quoted(&format!("${name}"));
+    let warning =
+        Diagnostic::warning(format!("{shown} is no register, so nothing is written for it"))
+            .expected("a register, and then a space, a `\"` or the end of the line");
+    match name.split_at(name.find(|next: char| !next.is_alphanumeric()).unwrap_or(0)) {
+        (register, rest) if Register::parse(register).is_some() => {
+            warning.fix(format!("put a space after `${register}`"), format!("{register} {rest}"))
+        }
+        _ => warning,
+    }
+}

@@ -1,0 +1,27 @@
+//! Written text, in which `$` starts the name of a register.
+
+use super::operand::Register;
+
+/// Text to write, and the register whose value follows it.
+#[derive(Debug)]
+pub struct Piece {
+    pub text: Box<str>,
+    pub register: Option<Register>,
+}
+
+/// What comes before the first `$`, the name after it, and the rest.
+pub fn split_at_name(text: &str) -> Option<(&str, &str, &str)> {
+    let (before, rest) = text.split_once('$')?;
+    let (name, rest) = rest.split_at(rest.find([' ', '"', '\n']).unwrap_or(rest.len()));
+    Some((before, name, rest))
+}
+
+pub fn template(mut text: &str) -> Vec<Piece> {
+    let mut pieces = Vec::new();
+    while let Some((before, name, rest)) = split_at_name(text) {
+        pieces.push(Piece { text: before.into(), register: Register::parse(name) });
+        text = rest;
+    }
+    pieces.push(Piece { text: text.into(), register: None });
+    pieces
+}

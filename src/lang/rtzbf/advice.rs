@@ -1,0 +1,110 @@
+//! Lines that are legal, and more often a slip than meant.
+
+use std::collections::HashSet;
+
+use super::names::{self, BULLET, LineNumber};
+use super::number::Number;
+use super::parse::{IS_A_COMMENT, Op, Program};
+use super::words::Word;
+use crate::lang::Loader;
+use crate::source::{Diagnostic, nearest, quoted};
+
+const MOST_COMPARED: usize = 1000;
+
+pub fn advise(program: &Program, loader: &mut Loader) {
+    let source = &program.source;
+    let site = |part| source.site(source.span_of(part));
+    let assigned: HashSet<_> = program.ops.iter().filter_map(Op::result).collect();
+    let name = |slot| program.variables[slot as usize].as_str();
+    let assigned_names: HashSet<_> = assigned.iter().map(|&slot| name(slot)).collect();
+    let mut is_raised = [false; 2];
+    for op in program.ops.iter() {
+        if let Op::Compare(.., flag) = *op {
+            is_raised[flag as usize] = true;
+        }
+    }
+
+    for (op, &span) in program.ops.iter().zip(program.spans.iter()) {
+        let body = source.slice(span);
+        if let Some(slot) =
+            op.operands().into_iter().flatten().find(|slot| !assigned.contains(slot))
+        {
+            loader.advise(|| never_set(name(slot), assigned_names.iter().copied()).at(site(body)));
+        }
+        if let Op::Jump(flag, _) = *op
+            && !is_raised[flag as usize]
+        {
+            loader.advise(|| {
+                Diagnostic::warning(format!("nothing raises {flag:?}, so this never jumps"))
+                    .at(site(body))
+                    .help(format!("to jump every time, compare a variable with itself first, as in coe•x•x•{flag:?}"))
+            });
+        }
+        if let Some(extra) = first_extra_field(body).filter(|field| assigned_names.contains(field))
+        {
+            loader.advise(|| {
+                Diagnostic::warning(format!(
+                    "{} is one field too many, and is ignored",
+                    quoted(extra)
+                ))
+                .at(site(extra))
+            });
+        }
+    }
+    for (_, body) in source.lines().filter_map(names::split_line) {
+        if let Some(meant) = with_bullets(body) {
+            let remedy = format!("for an instruction, write it as {meant}");
+            loader.advise(|| Diagnostic::warning(IS_A_COMMENT).at(site(body)).help(remedy));
+        }
+    }
+}
+
+/// `assigned` are the variables that it may be a slip for.
+pub fn never_set<'a>(name: &str, assigned: impl Iterator<Item = &'a str>) -> Diagnostic {
+    let warning = Diagnostic::warning(format!("{} was never set, so it is empty", quoted(name)));
+    let assigned: Vec<_> = assigned.take(MOST_COMPARED).collect();
+    let with_text = assigned.iter().find(|other| other.split(' ').next() == Some(name));
+    let is_value = Number::parse(name.as_bytes()).is_some() || name.trim().contains([' ', '!']);
+    if let Some(other) = with_text {
+        warning.help(format!("a variable {} is set; put `•` between name and text", quoted(other)))
+    } else if name.ends_with(".txt") {
+        warning.help("take the extension off this line's name")
+    } else if is_value {
+        warning.help(format!(
+            "this field takes a variable, so store the value first, as in inv•v•{name}"
+        ))
+    } else {
+        warning
+            .help(format!("set the variable first, as in inv•{name}•text"))
+            .suggest(nearest(name, assigned).filter(|_| name.len() > 1))
+    }
+}
+
+/// `inv` has none, since names that end in a dot or a space need one on Windows.
+fn first_extra_field(body: &str) -> Option<&str> {
+    let mut fields = body.split(BULLET);
+    let word = Word::parse(fields.next()?)?;
+    fields.nth(word.fields().len()).filter(|_| word != Word::Inv)
+}
+
+/// The instruction that a comment would be, if it had bullets for its spaces.
+fn with_bullets(comment: &str) -> Option<String> {
+    let words: Vec<_> = comment.split_whitespace().collect();
+    let word = Word::parse(words.first()?)?;
+    if comment.contains(BULLET) || Word::parse(comment).is_some() {
+        return None;
+    }
+    let needed = word.fields();
+    let fits = |(field, title): (&&str, &&str)| match *title {
+        "flag" => matches!(*field, "A" | "a" | "B" | "b"),
+        "line" | "milliseconds" => LineNumber::parse(field).is_some(),
+        _ => true,
+    };
+    match (word, &words[1..]) {
+        (Word::Inv, [variable, text @ ..]) => Some(format!("inv•{variable}•{}", text.join(" "))),
+        (_, fields) if fields.len() == needed.len() && fields.iter().zip(needed).all(fits) => {
+            Some(words.join("•"))
+        }
+        _ => None,
+    }
+}

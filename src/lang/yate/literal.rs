@@ -1,0 +1,42 @@
+//! Numbers in octal letters, the lowest digit first.
+
+use super::cursor::Cursor;
+
+pub const DIGITS: &[u8; 8] = b"rslunbez";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Alphabet {
+    Fixed,
+    Rotating,
+}
+
+impl Alphabet {
+    /// From a digit's value to its letter's index, and also back.
+    fn rotate(self, digit: usize, place: usize) -> usize {
+        if self == Self::Rotating && place % 2 == 1 { digit ^ 4 } else { digit }
+    }
+
+    pub fn read(self, cursor: &mut Cursor) -> Option<i64> {
+        // No number needs more, and without a cap a long run of these letters is read again and again.
+        const MOST_DIGITS: usize = 64;
+        let sign = if cursor.eat(b'-') { -1 } else { 1 };
+        let (mut value, mut weight) = (0_i64, sign);
+        for place in 0..MOST_DIGITS {
+            let digit = self.rotate(DIGITS.iter().position(|&digit| cursor.eat(digit))?, place);
+            value = value.wrapping_add((digit as i64).wrapping_mul(weight));
+            weight = weight.wrapping_mul(8);
+            if cursor.eat(b'-') {
+                return Some(value);
+            }
+        }
+        None
+    }
+
+    pub fn write(self, number: i64) -> String {
+        let octal = format!("{:o}", number.unsigned_abs());
+        let digits = octal.bytes().rev().map(|digit| usize::from(digit - b'0'));
+        let letters = digits.enumerate().map(|(place, digit)| DIGITS[self.rotate(digit, place)]);
+        let sign = if number < 0 { "-" } else { "" };
+        format!("{sign}{}-", letters.map(char::from).collect::<String>())
+    }
+}
