@@ -7,6 +7,7 @@ mod catalog;
 mod cli;
 mod daemon;
 mod disk;
+mod editor;
 #[cfg(fuzzing)]
 pub mod fuzz;
 mod lang;

@@ -7,6 +7,7 @@ mod examples;
 mod explain;
 mod failure;
 mod history;
+mod lsp;
 mod manual;
 mod mount;
 mod mounts;
@@ -81,6 +82,11 @@ enum Command {
     /// List a program's instructions in words
     #[command(after_help = "Example:\n  esofsd explain truth.ftw")]
     Explain(explain::Arguments),
+    /// Be an editor's language server, on the standard streams
+    #[command(
+        after_help = "Example:\n  esofsd lsp    # as the server's command, in your editor's settings"
+    )]
+    Lsp(lsp::Arguments),
     /// Print an rtzbf program as one name per line
     #[command(after_help = "Example:\n  esofsd pack hello > hello.listing")]
     Pack(pack::Arguments),
@@ -139,6 +145,7 @@ fn obey(command: Command) -> Result {
         Command::Debug(arguments) => debug::main(arguments),
         Command::Shell => shell::main(),
         Command::Explain(arguments) => explain::main(arguments),
+        Command::Lsp(arguments) => lsp::main(arguments),
         Command::Pack(arguments) => pack::main(arguments),
         Command::Unpack(arguments) => unpack::main(arguments),
         Command::Renumber(arguments) => renumber::main(arguments),

@@ -4,6 +4,7 @@ mod check;
 mod confinement;
 mod debugging;
 mod disks;
+mod editor;
 mod history;
 mod limits;
 mod listings;

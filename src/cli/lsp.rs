@@ -1,0 +1,29 @@
+//! `esofsd lsp`
+
+use std::io::{self, BufReader, IsTerminal};
+use std::path::Path;
+
+use super::failure::{Doing, Failure, Result};
+use crate::editor::{self, Farewell};
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// Some editors add this, and it changes nothing
+    #[arg(long, hide = true)]
+    stdio: bool,
+}
+
+pub fn main(_: Arguments) -> Result {
+    if io::stdin().is_terminal() {
+        return Err(Failure::usage(
+            "`esofsd lsp` talks to an editor, and not to a terminal",
+            "name it as the language server in your editor's settings, or use `esofsd check`",
+        ));
+    }
+    let served = editor::over_streams(BufReader::new(io::stdin()), io::stdout(), editor::serve);
+    match served.doing("start", Path::new("the language server"))? {
+        Farewell::Orderly => Ok(()),
+        // The protocol asks for this code.
+        Farewell::Abrupt => Err(Failure::Silent(1)),
+    }
+}

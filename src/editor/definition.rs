@@ -1,0 +1,61 @@
+//! Going to a label, a function or a file.
+
+use std::path::{Path, PathBuf};
+
+use lsp_types::{Location, Position, Range};
+
+use super::analysis::Analysis;
+use super::positions::Positions;
+use super::uri::uri_of;
+use super::workspace::Workspace;
+use crate::lang::{Destination, opentxt};
+use crate::run::{Job, Origin, inspect, resolve};
+
+pub fn find(
+    analysis: &mut Analysis,
+    position: Position,
+    workspace: &Workspace,
+) -> Option<Location> {
+    let offset = analysis.positions.offset(position);
+    analysis.focus_on(offset..offset);
+    let Analysis { job, outline, positions, .. } = &*analysis;
+    // A cursor just after a word counts too, unless another starts there.
+    let under_cursor =
+        outline.links.iter().filter(|link| (link.from.start()..=link.from.end()).contains(&offset));
+    let link =
+        under_cursor.min_by_key(|link| (link.from.end() == offset, link.from.range().len()))?;
+    let (file, label) = match &link.to {
+        &Destination::Here(span) => {
+            return Some(Location::new(analysis.uri.clone(), positions.range(span)));
+        }
+        &Destination::File(path) => (existing(job, positions.source.slice(path))?, None),
+        Destination::Program(file, label) => {
+            (file.spellings().find_map(|name| existing(job, &name))?, *label)
+        }
+    };
+    let path = analysis.path.with_file_name(&file);
+    let open = workspace.latest_at(&path);
+    let origin = match &open {
+        Some(revision) => Origin::Given { name: file.into(), bytes: revision.bytes.clone() },
+        None => Origin::File(file.into()),
+    };
+    let range = label.and_then(|label| {
+        find_label(&Job { origin, ..job.clone() }, positions.source.slice(label))
+    });
+    let uri = open.map_or_else(|| uri_of(&path), |revision| Some(revision.uri.clone()))?;
+    Some(Location::new(uri, range.unwrap_or_default()))
+}
+
+/// Only a file that the program itself could reach.
+fn existing(job: &Job, name: &str) -> Option<PathBuf> {
+    let target = resolve(&job.folder, Path::new(name)).ok()?;
+    target.meta.is_some().then_some(target.path)
+}
+
+fn find_label(job: &Job, name: &str) -> Option<Range> {
+    let source = inspect(job, 0, None, |loaded, _| Ok(loaded.source.clone())).0?;
+    let span = source.span_of(opentxt::labels(source.text()).find(|&label| label == name)?);
+    let original =
+        if let Origin::Given { bytes, .. } = &job.origin { bytes.as_slice() } else { &[] };
+    Some(Positions::new(source, original).range(span))
+}

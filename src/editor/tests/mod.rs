@@ -1,0 +1,4 @@
+mod client;
+mod features;
+mod properties;
+mod protocol;

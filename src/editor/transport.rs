@@ -1,0 +1,85 @@
+//! Messages on a pair of streams. lsp-server's own reader would end at the first byte that is no
+//! UTF-8, and editors pass such bytes on from a buffer.
+
+use std::io::{self, BufRead, Read, Write};
+use std::thread;
+
+use lsp_server::{Connection, Message};
+
+/// Returns once `serve` has, and all that it has sent is written.
+pub fn over_streams<T>(
+    mut input: impl BufRead + Send + 'static,
+    mut output: impl Write + Send + 'static,
+    serve: impl FnOnce(Connection) -> T,
+) -> io::Result<T> {
+    let (Connection { sender, receiver }, served) = Connection::memory();
+    thread::Builder::new().spawn(move || {
+        while let Ok(Some(body)) = read_body(&mut input) {
+            match parse(&body) {
+                Ok(message) => drop(sender.send(message)),
+                Err(error) => drop(writeln!(io::stderr(), "a message is skipped: {error}")),
+            }
+        }
+    })?;
+    let writer = thread::Builder::new()
+        .spawn(move || receiver.iter().try_for_each(|message| message.write(&mut output)))?;
+    let result = serve(served);
+    // An editor that has stopped reading has no use for an error.
+    let _ = writer.join();
+    Ok(result)
+}
+
+/// `None` at the end of the input.
+fn read_body(input: &mut impl BufRead) -> io::Result<Option<Vec<u8>>> {
+    let mut length = None;
+    let length = loop {
+        let mut header = Vec::new();
+        if input.read_until(b'\n', &mut header)? == 0 {
+            return Ok(None);
+        }
+        let header = String::from_utf8_lossy(&header);
+        match (header.split_once(':'), length) {
+            (Some((name, value)), _) if name.eq_ignore_ascii_case("Content-Length") => {
+                length = value.trim().parse().ok();
+            }
+            (None, Some(length)) => break length,
+            _ => {}
+        }
+    };
+    let mut body = Vec::new();
+    input.take(length).read_to_end(&mut body)?;
+    Ok(Some(body))
+}
+
+fn parse(body: &[u8]) -> serde_json::Result<Message> {
+    serde_json::from_slice(body).or_else(|_| serde_json::from_str(&mend_escapes(&mend_bytes(body))))
+}
+
+/// One character for each bad byte, which is how editors count them.
+fn mend_bytes(body: &[u8]) -> String {
+    let mut text = String::with_capacity(body.len());
+    for chunk in body.utf8_chunks() {
+        text += chunk.valid();
+        text.extend(chunk.invalid().iter().map(|_| char::REPLACEMENT_CHARACTER));
+    }
+    text
+}
+
+/// Replaces each escape that is only half of a UTF-16 pair.
+fn mend_escapes(mut json: &str) -> String {
+    const ESCAPE: usize = r"\u0000".len();
+    let unit = |text: &str| u16::from_str_radix(text.get(..ESCAPE)?.strip_prefix(r"\u")?, 16).ok();
+    let mut mended = String::with_capacity(json.len());
+    while let Some(backslash) = json.find('\\') {
+        let (before, escape) = json.split_at(backslash);
+        let (length, replacement) = match (unit(escape), escape.get(ESCAPE..).and_then(unit)) {
+            (Some(0xd800..0xdc00), Some(0xdc00..0xe000)) => (2 * ESCAPE, None),
+            (Some(0xd800..0xe000), _) => (ESCAPE, Some(r"\ufffd")),
+            _ if escape.starts_with(r"\\") => (2, None),
+            _ => (1, None),
+        };
+        mended.extend([before, replacement.unwrap_or(&escape[..length])]);
+        json = &escape[length..];
+    }
+    mended + json
+}

@@ -1,0 +1,80 @@
+//! What the documents' threads share: the latest text of each, and the way to the editor.
+
+use std::collections::HashMap;
+use std::path::Path;
+use std::sync::Arc;
+
+use lsp_server::{Message, Notification};
+use lsp_types::notification::{LogMessage, Notification as _, PublishDiagnostics};
+use lsp_types::{Diagnostic, LogMessageParams, MessageType, PublishDiagnosticsParams, Uri};
+use parking_lot::Mutex;
+
+use super::uri::path_of;
+
+/// A document's text at one time.
+pub struct Revision {
+    pub uri: Uri,
+    pub version: i32,
+    pub bytes: Arc<Vec<u8>>,
+}
+
+#[derive(Clone)]
+pub struct Workspace {
+    to_editor: Arc<dyn Fn(Message) + Send + Sync>,
+    /// By URI.
+    latest: Arc<Mutex<HashMap<String, Arc<Revision>>>>,
+}
+
+impl Workspace {
+    pub fn new(to_editor: impl Fn(Message) + Send + Sync + 'static) -> Self {
+        Self { to_editor: Arc::new(to_editor), latest: Arc::default() }
+    }
+
+    pub fn send(&self, message: impl Into<Message>) {
+        (self.to_editor)(message.into());
+    }
+
+    pub fn log(&self, message: String) {
+        let params = LogMessageParams { typ: MessageType::WARNING, message };
+        self.send(Notification::new(LogMessage::METHOD.into(), params));
+    }
+
+    pub fn revise(&self, uri: &Uri, text: String, version: i32) -> Arc<Revision> {
+        let revision =
+            Arc::new(Revision { uri: uri.clone(), version, bytes: Arc::new(text.into()) });
+        self.latest.lock().insert(uri.as_str().into(), revision.clone());
+        revision
+    }
+
+    pub fn close(&self, uri: Uri) {
+        self.latest.lock().remove(uri.as_str());
+        self.send(notice(PublishDiagnosticsParams::new(uri, Vec::new(), None)));
+    }
+
+    pub fn latest(&self, uri: &Uri) -> Option<Arc<Revision>> {
+        self.latest.lock().get(uri.as_str()).cloned()
+    }
+
+    /// Editors differ in how they spell a path as a URI.
+    pub fn latest_at(&self, path: &Path) -> Option<Arc<Revision>> {
+        let is_there =
+            |revision: &&Arc<Revision>| path_of(&revision.uri).is_some_and(|own| own == path);
+        self.latest.lock().values().find(is_there).cloned()
+    }
+
+    /// Unless the document has changed or been closed meanwhile.
+    pub fn publish(&self, revision: &Arc<Revision>, diagnostics: Vec<Diagnostic>) {
+        let Revision { uri, version, .. } = &**revision;
+        let notice =
+            notice(PublishDiagnosticsParams::new(uri.clone(), diagnostics, Some(*version)));
+        // It is held while sending, so that this cannot overtake the notice of a close.
+        let all = self.latest.lock();
+        if all.get(uri.as_str()).is_some_and(|latest| Arc::ptr_eq(latest, revision)) {
+            self.send(notice);
+        }
+    }
+}
+
+fn notice(params: PublishDiagnosticsParams) -> Notification {
+    Notification::new(PublishDiagnostics::METHOD.into(), params)
+}
