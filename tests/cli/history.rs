@@ -82,6 +82,16 @@ fn a_restore_leaves_a_file_that_is_open_for_writing() {
 }
 
 #[test]
+fn a_restore_outwaits_one_who_opens_the_file_and_writes_nothing() {
+    let sandbox = Sandbox::with(&[("p.txt", "rewrite n start new end write"), ("n.txt", "mine")]);
+    let script = "esofsd run p.txt
+        (while [ ! -e done ]; do : >> n.txt; touch -ca n.txt; done) &
+        for round in {1..100}; do esofsd restore n.txt 2>&1 > /dev/null | grep error || true; done
+        touch done; wait; cat n.txt";
+    sandbox.prints(script, "new\n");
+}
+
+#[test]
 fn a_restore_never_overwrites_a_save_that_it_has_not_kept() {
     let sandbox = Sandbox::with(&[("p.txt", "remove n"), ("n.txt", "restored\n")]);
     sandbox.sh("esofsd run p.txt");

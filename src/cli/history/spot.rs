@@ -7,8 +7,8 @@ use std::time::SystemTime;
 
 use crate::cli::failure::{Doing, Failure, Result};
 use crate::disk::{
-    Digest, Dir, Hindrance, Meta, Properties, Replacement, patiently, remove_seen, signed_time,
-    split, unpaced,
+    Digest, Dir, Fingerprint, Hindrance, Meta, Properties, Replacement, Tried, patiently,
+    remove_seen, signed_time, split, unpaced,
 };
 use crate::run::history::{Author, Cause, History, Loss, Notice, Rerun, Saved, Text};
 use crate::source::Diagnostic;
@@ -57,8 +57,12 @@ impl<'a> Spot<'a> {
         };
         let (stamp, mut replacement, digest) = prepare().doing("write", self.shown)?;
         self.give_notice(Notice::new(&self.path, Some(stamp), rerun));
-        let seen = self.present.map(|saved| saved.fingerprint);
-        let committed = patiently(|| replacement.commit_over(&self.name, seen.as_ref()));
+        let committed = match self.present {
+            Some(saved) => {
+                self.destroy(saved, |seen| replacement.commit_over(&self.name, Some(seen)))
+            }
+            None => replacement.commit_over(&self.name, None),
+        };
         committed.doing("write", self.shown)?.map_err(|why| self.stays(why))?;
         if author == Author::Run {
             self.history.note_made_by_run(&self.path, digest);
@@ -67,11 +71,32 @@ impl<'a> Spot<'a> {
     }
 
     pub fn remove(&self, saved: Saved) -> Result {
-        let removed = patiently(|| {
+        let removed = self.destroy(saved, |seen| {
             self.give_notice(Notice::new(&self.path, None, Rerun::Held));
-            remove_seen(&self.dir, &self.name, &saved.fingerprint)
+            remove_seen(&self.dir, &self.name, seen)
         });
         removed.doing("remove", self.shown)?.map_err(|why| self.stays(why))
+    }
+
+    /// Outwaits those who open or touch the file and leave it as it was saved. A mount does so
+    /// itself, to tell watchers of the run that is being undone.
+    fn destroy<T>(
+        &self,
+        saved: Saved,
+        mut attempt: impl FnMut(&Fingerprint) -> Tried<T>,
+    ) -> Tried<T> {
+        patiently(|| match self.if_unchanged(saved.fingerprint.digest) {
+            // The next look tells whether what hindered it was a change.
+            Some(now) => Ok(attempt(&now)?.or(Err(Hindrance::InUse))),
+            None => Ok(Err(Hindrance::Overtaken)),
+        })
+    }
+
+    fn if_unchanged(&self, digest: Digest) -> Option<Fingerprint> {
+        let (file, meta) = self.dir.open_regular(&self.name).ok()?;
+        let now = Fingerprint::read(&file, meta.stamp, &mut unpaced).ok()?;
+        (now.digest == digest && Properties::of(&file, &meta).ok() == self.properties)
+            .then_some(now)
     }
 
     /// A store that can only be read must still give its files back.
