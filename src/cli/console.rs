@@ -88,9 +88,10 @@ impl Supervisor for Console<'_> {
         )
     }
 
-    fn paused(&mut self, snapshot: Snapshot, place: Place) {
-        if let Some(on_pause) = &mut self.on_pause {
-            on_pause(snapshot, place);
+    fn paused(&mut self, snapshot: Snapshot, place: Place, control: &Control) {
+        match &mut self.on_pause {
+            Some(on_pause) => on_pause(snapshot, place),
+            None => control.wait_while_paused(),
         }
     }
 }

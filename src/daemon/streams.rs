@@ -7,7 +7,7 @@ use std::time::Instant;
 use super::attendant::Attendant;
 use super::stdin::Supply;
 use crate::lang::{Fault, Metered, Stream};
-use crate::run::{Channel, Pieces, Snapshot, Supervisor};
+use crate::run::{Channel, Control, Pieces, Snapshot, Supervisor};
 use crate::settings::Stdin;
 use crate::source::Place;
 
@@ -74,8 +74,9 @@ impl Supervisor for Streams {
         self.pieces().is_terminal(stream)
     }
 
-    fn paused(&mut self, snapshot: Snapshot, _: Place) {
+    fn paused(&mut self, snapshot: Snapshot, _: Place, control: &Control) {
         self.attendant.pause(snapshot);
+        control.wait_while_paused();
     }
 
     fn starved(&mut self, snapshot: Snapshot) {

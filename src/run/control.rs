@@ -192,7 +192,7 @@ impl Control {
         }
     }
 
-    pub(super) fn wait_while_paused(&self) {
+    pub fn wait_while_paused(&self) {
         let is_held = |state: &mut State| state.steps_allowed == Some(0) && state.halt.is_none();
         self.changed.wait_while(&mut self.state.lock(), is_held);
     }

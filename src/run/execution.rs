@@ -226,8 +226,8 @@ impl<S: DerefMut<Target: Supervisor>> Execution<S> {
 
     fn pause(&mut self, machine: &dyn Machine, place: Place) -> Result<(), Fault> {
         let since = Instant::now();
-        self.host.supervisor.paused(Snapshot::of(machine, self.outcome.steps), place);
-        self.host.meter.control.wait_while_paused();
+        let snapshot = Snapshot::of(machine, self.outcome.steps);
+        self.host.supervisor.paused(snapshot, place, &self.host.meter.control);
         self.host.meter.leave_out(since.elapsed());
         self.host.meter.control.check()
     }

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
-use super::Snapshot;
+use super::{Control, Snapshot};
 use crate::lang::{Fault, Metered, Stream};
 use crate::source::{Palette, Place};
 
@@ -70,8 +70,10 @@ pub trait Supervisor {
         Ok(())
     }
 
-    /// The run goes on once its `Control` lets it.
-    fn paused(&mut self, _snapshot: Snapshot, _place: Place) {}
+    /// Returns once `control` has had a command. If the run is still paused, this is called again.
+    fn paused(&mut self, _snapshot: Snapshot, _place: Place, control: &Control) {
+        control.wait_while_paused();
+    }
 
     /// The run is about to sleep until there is more input.
     fn starved(&mut self, _snapshot: Snapshot) {}

@@ -210,3 +210,10 @@ fn list_shows_the_text_that_is_running_and_a_window_of_a_long_line() {
     let column = |line: &str, mark| line.chars().position(|character| character == mark);
     assert!(text.chars().count() < 110 && column(text, '9') == column(marks, '^'), "{shown}");
 }
+
+#[test]
+fn a_command_that_leaves_it_paused_brings_the_prompt_back() {
+    let sandbox = Sandbox::with(&[("p.naz", "1a2a")]);
+    let expected = "p.naz:1:1> 1a\n".repeat(3) + "p.naz:1:3> 2a\n";
+    assert_eq!(debug(&sandbox, "p.naz", &["pause", "step 0", "step"]), expected);
+}
