@@ -31,6 +31,11 @@ fn readme() {
 }
 
 #[test]
+fn debugging_page() {
+    replay("docs/debugging.md");
+}
+
+#[test]
 fn language_pages() {
     for language in ["rtzbf", "opentxt", "naz", "yate", "ftw"] {
         replay(&format!("docs/languages/{language}.md"));
