@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Fault, Metered};
+use super::{Fault, Metered, Printout};
 use crate::source::Diagnostic;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,6 +24,9 @@ pub enum Purpose {
 /// Any call may end the run, by a limit or by cancellation.
 pub trait Host {
     fn print(&mut self, bytes: &[u8]) -> Result<(), Fault>;
+
+    /// Adding to this is the same as [`Self::print`].
+    fn printout(&mut self) -> &mut Printout;
 
     /// Shows a warning or a note, once for each place.
     fn report(&mut self, diagnostic: Diagnostic);

@@ -139,6 +139,16 @@ impl<T> Metered<T> {
         Ok(())
     }
 
+    /// Gives the item back if it would have to grow.
+    #[inline(always)]
+    pub fn push_within_capacity(&mut self, item: T) -> Result<(), T> {
+        if self.items.len() == self.items.capacity() {
+            return Err(item);
+        }
+        self.items.push(item);
+        Ok(())
+    }
+
     #[inline]
     pub fn pop(&mut self) -> Option<T> {
         self.items.pop()

@@ -12,6 +12,7 @@ mod memory;
 mod naz;
 pub mod opentxt;
 mod outline;
+mod printout;
 #[cfg(test)]
 pub mod properties;
 mod registry;
@@ -31,4 +32,5 @@ pub use language::Language;
 pub use machine::{Dialect, Intent, Loader, Machine, Options, Value, Variable, Yield};
 pub use memory::{Budget, Charge, Metered};
 pub use outline::{Destination, Explained, Outline, Part, Role};
+pub use printout::Printout;
 pub use txt::{Standing, TxtKind};

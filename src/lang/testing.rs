@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::rtzbf::names;
 use super::{
     Budget, Dialect, Fault, Host, Intent, Language, Limit, Loader, Metered, Options, Outline,
-    Purpose, Stream, Yield,
+    Printout, Purpose, Stream, Yield,
 };
 use crate::source::{Diagnostic, Report, Severity, Source};
 
@@ -36,6 +36,7 @@ pub struct Trial {
     pub steps: i64,
     pub end: End,
     pub work: usize,
+    pub printout: Printout,
 }
 
 impl Default for Trial {
@@ -54,6 +55,7 @@ impl Default for Trial {
             steps,
             end: End::Finished,
             work,
+            printout: Printout::default(),
         }
     }
 }
@@ -95,6 +97,7 @@ impl Trial {
             Ok(mut machine) => loop {
                 let mut fuel = self.step_limit - self.steps;
                 let yielded = machine.run(&mut self, &mut fuel);
+                self.flush();
                 self.steps = self.step_limit - fuel;
                 machine.variables();
                 match yielded {
@@ -106,6 +109,12 @@ impl Trial {
             },
         };
         self
+    }
+
+    /// The printout is small, so that programs often find it full.
+    fn flush(&mut self) {
+        self.output.extend_from_slice(self.printout.bytes());
+        self.printout.renew(7);
     }
 
     pub fn text(&self) -> String {
@@ -169,12 +178,17 @@ fn end_of(fault: Fault, place: Option<crate::source::Place>) -> End {
 
 impl Host for Trial {
     fn print(&mut self, bytes: &[u8]) -> Result<(), Fault> {
+        self.flush();
         self.output.extend_from_slice(bytes);
         if self.output.len() > OUTPUT_LIMIT {
             Err(Limit::Output(OUTPUT_LIMIT as u64).into())
         } else {
             Ok(())
         }
+    }
+
+    fn printout(&mut self) -> &mut Printout {
+        &mut self.printout
     }
 
     fn report(&mut self, diagnostic: Diagnostic) {

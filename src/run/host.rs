@@ -11,10 +11,10 @@ use super::files::Files;
 use super::meter::Meter;
 use super::writes::Edit;
 use super::{Channel, Supervisor};
-use crate::lang::{Fault, Host, Limit, Metered, Purpose, Stream};
+use crate::lang::{Fault, Host, Limit, Metered, Printout, Purpose, Stream};
 use crate::source::{Diagnostic, Severity, Site};
 
-const OUTPUT_BUFFER: usize = 32 << 10;
+const OUTPUT_BUFFER: u64 = 32 << 10;
 pub const MOST_WARNINGS: usize = 20;
 
 /// A system call, measured as bytes handled.
@@ -25,7 +25,8 @@ pub struct RunHost<S> {
     pub meter: Meter,
     pub files: Files,
     pub supervisor: S,
-    unflushed: Vec<u8>,
+    printout: Printout,
+    /// For the printout, and all after it.
     stdout_left: u64,
     /// `None` once a warning has been left out.
     stderr_left: Option<u64>,
@@ -39,28 +40,36 @@ pub struct RunHost<S> {
 
 impl<S: DerefMut<Target: Supervisor>> RunHost<S> {
     pub fn new(meter: Meter, files: Files, supervisor: S) -> Self {
-        Self {
+        let mut host = Self {
             stdout_left: meter.limits.output,
             stderr_left: Some(meter.limits.output),
             random_state: files.job.tuning.seed.unwrap_or_else(|| RandomState::new().hash_one(())),
             meter,
             files,
             supervisor,
-            unflushed: Vec::new(),
+            printout: Printout::default(),
             input: Vec::new(),
             consumed: 0,
             taken: 0,
             reported: HashSet::new(),
-        }
+        };
+        host.count_as_printed(0);
+        host
     }
 
     pub fn flush(&mut self) -> Result<(), Fault> {
-        if self.unflushed.is_empty() {
+        let waiting = self.printout.bytes();
+        if waiting.is_empty() {
             return Ok(());
         }
-        let written = self.supervisor.write(Channel::Stdout, &self.unflushed);
-        self.unflushed.clear();
+        let written = self.supervisor.write(Channel::Stdout, waiting);
+        self.count_as_printed(waiting.len());
         written
+    }
+
+    fn count_as_printed(&mut self, bytes: usize) {
+        self.stdout_left -= bytes as u64;
+        self.printout.renew(self.stdout_left.min(OUTPUT_BUFFER) as usize);
     }
 
     pub fn checkpoint(&mut self) -> Result<(), Fault> {
@@ -95,9 +104,9 @@ impl<S: DerefMut<Target: Supervisor>> RunHost<S> {
 
     #[cold]
     fn print_past_buffer(&mut self, bytes: &[u8]) -> Result<(), Fault> {
-        let allowed = bytes.len().min(self.stdout_left.try_into().unwrap_or(usize::MAX));
-        self.stdout_left -= allowed as u64;
         self.flush()?;
+        let allowed = bytes.len().min(self.stdout_left.try_into().unwrap_or(usize::MAX));
+        self.count_as_printed(allowed);
         self.supervisor.write(Channel::Stdout, &bytes[..allowed])?;
         if allowed < bytes.len() {
             return Err(Limit::Output(self.meter.limits.output).into());
@@ -113,17 +122,11 @@ impl<S: DerefMut<Target: Supervisor>> RunHost<S> {
 
 impl<S: DerefMut<Target: Supervisor>> Host for RunHost<S> {
     fn print(&mut self, bytes: &[u8]) -> Result<(), Fault> {
-        if self.unflushed.len() + bytes.len() > OUTPUT_BUFFER
-            || bytes.len() as u64 > self.stdout_left
-        {
-            return self.print_past_buffer(bytes);
-        }
-        self.stdout_left -= bytes.len() as u64;
-        match *bytes {
-            [byte] => self.unflushed.push(byte),
-            _ => self.unflushed.extend_from_slice(bytes),
-        }
-        Ok(())
+        self.printout.add(bytes).or_else(|_| self.print_past_buffer(bytes))
+    }
+
+    fn printout(&mut self) -> &mut Printout {
+        &mut self.printout
     }
 
     fn report(&mut self, diagnostic: Diagnostic) {

@@ -17,8 +17,8 @@ const FIRST_TEMPORARY: u16 = 257;
 /// A slot plus a constant, so that reading an operand needs no branch.
 #[derive(Clone, Copy, Debug)]
 pub struct Operand {
-    slot: u16,
-    constant: i32,
+    pub slot: u16,
+    pub constant: i32,
 }
 
 impl Operand {
@@ -30,17 +30,22 @@ impl Operand {
         Self { slot: ZERO, constant }
     }
 
+    /// Only a literal can be.
+    pub fn negated(self) -> Option<Self> {
+        (self.slot == ZERO).then(|| Self::literal(self.constant.wrapping_neg()))
+    }
+
     #[inline]
-    fn value(self, slots: &Slots) -> i32 {
+    pub fn value(self, slots: &Slots) -> i32 {
         slots[usize::from(self.slot) % slots.len()].wrapping_add(self.constant)
     }
 }
 
 #[derive(Clone, Copy, Debug)]
 pub struct Operation {
-    operator: Operator,
-    left: Operand,
-    right: Operand,
+    pub operator: Operator,
+    pub left: Operand,
+    pub right: Operand,
 }
 
 impl Operation {

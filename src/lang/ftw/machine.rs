@@ -2,10 +2,11 @@
 
 use super::compile::{Expression, Op, Operation, Program, Slots};
 use super::decode::Type;
+use super::quick::{Quick, quicken};
 use crate::lang::decimal::Decimal;
 use crate::lang::input::Input;
 use crate::lang::spin::{Flow, spin};
-use crate::lang::{Fault, Host, Machine, Value, Variable, Yield};
+use crate::lang::{Budget, Fault, Host, Limit, Machine, Metered, Printout, Value, Variable, Yield};
 use crate::source::{Place, Span};
 
 /// An expression with more nested operations than this has its work declared to the host.
@@ -13,36 +14,58 @@ const SHORT: usize = 32;
 
 pub struct Interpreter {
     program: Program,
+    quick: Metered<Quick>,
     next: usize,
     slots: Slots,
     declared: [bool; 256],
 }
 
 impl Interpreter {
-    pub fn new(program: Program) -> Self {
-        Self { program, next: 0, slots: [0; _], declared: [false; _] }
+    pub fn new(program: Program, memory: &Budget) -> Result<Self, Limit> {
+        let quick = quicken(&program.ops, memory)?;
+        Ok(Self { program, quick, next: 0, slots: [0; _], declared: [false; _] })
     }
 
-    /// Executes jumps, and assignments and tests with at most `longest` nested operations.
-    /// Stops at anything else, and at a division by zero.
+    /// Executes the [`Quick`] instructions. It stops at more than `longest` nested operations, at a
+    /// division by zero, and when the printout is full.
     #[inline(never)]
-    fn spin(&mut self, fuel: i64, longest: usize) -> i64 {
-        let (inner, slots) = (&*self.program.inner, &mut self.slots);
-        spin(&self.program.ops, &mut self.next, fuel, |op| match op {
-            Op::Assign(name, kind, expression) => {
-                let Some(value) = evaluate(expression, inner, slots, longest) else {
-                    return Flow::Declined;
-                };
-                slots[usize::from(*name)] = kind.narrow(value);
+    fn spin(&mut self, fuel: i64, longest: usize, printout: &mut Printout) -> i64 {
+        let Self { program, quick, next, slots, .. } = self;
+        spin(quick, next, fuel, |op| match *op {
+            Quick::Sum(name, left, right) => {
+                slots[usize::from(name)] = left.value(slots).wrapping_add(right.value(slots));
                 Flow::Next
             }
-            Op::If(expression, otherwise) => match evaluate(expression, inner, slots, longest) {
-                None => Flow::Declined,
-                Some(0) => Flow::Jump(*otherwise),
-                Some(_) => Flow::Next,
-            },
-            Op::Goto(target) => Flow::Jump(*target),
-            _ => Flow::Declined,
+            Quick::If(ref test, _) if test.holds(slots) => Flow::Next,
+            Quick::JumpIf { ref test, target, .. } if test.holds(slots) => {
+                Flow::NextAndJump(target)
+            }
+            Quick::If(_, otherwise) | Quick::JumpIf { otherwise, .. } => Flow::Jump(otherwise),
+            Quick::Goto(target) => Flow::Jump(target),
+            Quick::Assign(name, kind, ref expression) => {
+                let Some(value) = evaluate(expression, &program.inner, slots, longest) else {
+                    return Flow::Declined;
+                };
+                slots[usize::from(name)] = kind.narrow(value);
+                Flow::Next
+            }
+            Quick::IfTrue(ref expression, otherwise) => {
+                match evaluate(expression, &program.inner, slots, longest) {
+                    None => Flow::Declined,
+                    Some(0) => Flow::Jump(otherwise),
+                    Some(_) => Flow::Next,
+                }
+            }
+            Quick::PrintText(text) => {
+                Flow::next_if_ok(printout.add(&program.decoded.texts[text.range()]))
+            }
+            Quick::PrintInteger(name) => {
+                Flow::next_if_ok(printout.add_number(slots[usize::from(name)].into()))
+            }
+            Quick::PrintCharacter(name) => {
+                Flow::next_if_ok(printout.add(&[slots[usize::from(name)] as u8]))
+            }
+            Quick::Other => Flow::Declined,
         })
     }
 
@@ -51,7 +74,7 @@ impl Interpreter {
         match op {
             Op::Assign(.., expression) | Op::If(expression, _) => {
                 host.work(expression.inner.range().len() * 16)?;
-                return if self.spin(1, usize::MAX) == 0 {
+                return if self.spin(1, usize::MAX, host.printout()) == 0 {
                     Ok(())
                 } else {
                     Err(Fault::division_by_zero())
@@ -124,7 +147,7 @@ fn input(kind: Type, host: &mut dyn Host) -> Result<i32, Fault> {
 impl Machine for Interpreter {
     fn run(&mut self, host: &mut dyn Host, fuel: &mut i64) -> Result<Yield, Fault> {
         loop {
-            *fuel = self.spin(*fuel, SHORT);
+            *fuel = self.spin(*fuel, SHORT, host.printout());
             let Some(&op) = self.program.ops.get(self.next) else { return Ok(Yield::Finished) };
             if *fuel <= 0 {
                 return Ok(Yield::OutOfFuel);

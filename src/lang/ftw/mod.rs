@@ -8,6 +8,7 @@ mod explain;
 mod field;
 mod machine;
 mod operator;
+mod quick;
 #[cfg(test)]
 mod tests;
 
@@ -23,7 +24,7 @@ pub static LANGUAGE: Language = Language {
     changes_files: false,
     dialects: &[],
     load: |source, loader| {
-        Ok(Box::new(machine::Interpreter::new(compile::compile(source, loader)?)))
+        Ok(Box::new(machine::Interpreter::new(compile::compile(source, loader)?, &loader.memory)?))
     },
     explain: explain::explain,
 };

@@ -24,7 +24,13 @@ pub enum Op {
     Store(u8),
     Negate(u8),
     Read(u8),
-    Call(u8),
+    /// `here` is its own index.
+    Call {
+        function: u8,
+        here: u32,
+    },
+    /// A call that ends a body, in a function that may have been added to.
+    LastCall(u8),
     /// A call that replaces the current function.
     Goto(u8),
     CallIf(Condition, u8),
@@ -48,7 +54,9 @@ impl Op {
     /// The function that it may call or go to.
     pub fn callee(self) -> Option<u8> {
         match self {
-            Self::Call(function) | Self::Goto(function) => Some(function),
+            Self::Call { function, .. } | Self::LastCall(function) | Self::Goto(function) => {
+                Some(function)
+            }
             Self::CallIf(_, function) | Self::GotoIf(_, function) => Some(function),
             _ => None,
         }
@@ -168,7 +176,10 @@ impl Program {
             let is_tail = within.is_final && tokens.is_empty();
             match op {
                 Op::Fail(_) => self.emit(op, last)?,
-                Op::Call(function) if is_tail => self.emit(Op::Goto(function), last)?,
+                Op::LastCall(function) if is_tail => self.emit(Op::Goto(function), last)?,
+                Op::LastCall(function) if !tokens.is_empty() || depth == 0 => {
+                    self.emit(Op::Call { function, here: self.ops.len() as u32 }, last)?
+                }
                 Op::CallIf(condition, function) if is_tail || (depth > 0 && !self.is_classic) => {
                     self.emit(Op::GotoIf(condition, function), first.span().to(last))?;
                 }
@@ -243,7 +254,7 @@ fn instruction(tokens: &[Token]) -> (Op, usize) {
         (digit, b'v') => Op::Load(digit),
         (digit, b'n') => Op::Negate(digit),
         (digit, b'r') => Op::Read(digit),
-        (digit, b'f') => Op::Call(digit),
+        (digit, b'f') => Op::LastCall(digit),
         (_, b'h') => Op::Halt,
         _ => Op::Fail(Misuse::StrayComparison),
     };

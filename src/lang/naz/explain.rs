@@ -69,7 +69,7 @@ fn describe(op: Op) -> Option<String> {
         Op::Store(variable) => format!("v{variable} = register"),
         Op::Negate(variable) => format!("v{variable} = -v{variable}"),
         Op::Read(position) => format!("register = character {position} of the input"),
-        Op::Call(function) => format!("call function {function}"),
+        Op::Call { function, .. } | Op::LastCall(function) => format!("call function {function}"),
         Op::Goto(function) => format!("go to function {function}"),
         Op::CallIf(condition, function) => format!("{} call function {function}", test(condition)),
         Op::GotoIf(condition, function) => format!("{} go to function {function}", test(condition)),

@@ -9,7 +9,9 @@ use super::register::Number;
 use crate::lang::fault::MAX_CALL_DEPTH;
 use crate::lang::input::Input;
 use crate::lang::spin::{Flow, spin};
-use crate::lang::{Charge, Fault, Host, Limit, Loader, Machine, Metered, Variable, Yield};
+use crate::lang::{
+    Charge, Fault, Host, Limit, Loader, Machine, Metered, Printout, Variable, Yield,
+};
 use crate::source::{Diagnostic, Place, Span};
 
 /// Variables and functions are named by a digit. With room for every `u8`, no access needs a check.
@@ -51,11 +53,11 @@ impl<N: Number> Interpreter<N> {
         }
     }
 
-    /// Executes what needs neither the host nor the stack, and tells whether it stopped at
+    /// Executes what needs neither room nor the host, and tells whether it stopped at
     /// anything else or at an error. An instruction takes one step for each of its letters.
     #[inline(never)]
-    fn spin(&mut self, instructions: i64, fuel: &mut i64) -> bool {
-        let Self { program, next, register, variables, functions, .. } = self;
+    fn spin(&mut self, instructions: i64, fuel: &mut i64, printout: &mut Printout) -> bool {
+        let Self { program, next, register, variables, functions, calls, .. } = self;
         let mut further_letters = 0;
         let left = spin(&program.ops, next, instructions, |op| {
             match *op {
@@ -86,12 +88,30 @@ impl<N: Number> Interpreter<N> {
                         return Flow::Jump(start);
                     }
                 }
+                Op::Call { function, here }
+                    if let Some(start) = functions[usize::from(function)]
+                        && calls.len() < MAX_CALL_DEPTH
+                        && calls.push_within_capacity(here).is_ok() =>
+                {
+                    return Flow::Jump(start);
+                }
+                Op::Return if let Some(call) = calls.pop() => {
+                    further_letters -= 1;
+                    return Flow::Jump(call + 1);
+                }
+                Op::Print(1) if let Some(byte) = register.small().and_then(ascii) => {
+                    return Flow::next_if_ok(printout.add(&[byte]));
+                }
                 Op::Nothing => {}
                 // Spelled out, since a wildcard would cost each step a range check.
                 Op::Add(_) | Op::Subtract(_) | Op::Multiply(_) | Op::Load(_) | Op::Negate(_) => {
                     return Flow::Declined;
                 }
-                Op::Goto(_) | Op::GotoIf(..) | Op::Call(_) | Op::CallIf(..) => {
+                Op::Goto(_)
+                | Op::GotoIf(..)
+                | Op::Call { .. }
+                | Op::LastCall(_)
+                | Op::CallIf(..) => {
                     return Flow::Declined;
                 }
                 Op::Return | Op::GoOn(_) => return Flow::Declined,
@@ -117,7 +137,9 @@ impl<N: Number> Interpreter<N> {
             }
             Op::Print(times) => self.print(times, host)?,
             Op::Read(position) => self.register = N::from(self.read(position.into(), host)? as i32),
-            Op::Call(function) | Op::Goto(function) => next = self.call(function)?,
+            Op::Call { function, .. } | Op::LastCall(function) | Op::Goto(function) => {
+                next = self.call(function)?
+            }
             Op::CallIf(Condition { order, variable }, function)
             | Op::GotoIf(Condition { order, variable }, function) => {
                 let value = self.variables[usize::from(variable)]
@@ -190,8 +212,7 @@ impl<N: Number> Interpreter<N> {
 
     fn print(&self, times: u8, host: &mut dyn Host) -> Result<(), Fault> {
         let character = match self.register.small() {
-            Some(digit @ 0..=9) => char::from_digit(digit as u32, 10),
-            Some(code @ (10 | 32..=126)) => char::from_u32(code as u32),
+            Some(code) if let Some(byte) = ascii(code) => Some(byte.into()),
             Some(code @ 0..) if N::IS_UNLIMITED => char::from_u32(code as u32),
             _ => None,
         };
@@ -231,6 +252,16 @@ impl<N: Number> Interpreter<N> {
     }
 }
 
+/// What `o` prints for `value`, if that is one of the usual characters.
+#[inline(always)]
+fn ascii(value: i32) -> Option<u8> {
+    match value {
+        0..=9 => Some(b'0' + value as u8),
+        10 | 32..=126 => Some(value as u8),
+        _ => None,
+    }
+}
+
 /// The input is UTF-8. A broken sequence is U+FFFD.
 fn next_character(host: &mut dyn Host) -> Result<Option<char>, Fault> {
     host.start_read();
@@ -252,7 +283,7 @@ impl<N: Number> Machine for Interpreter<N> {
                 self.pay_for_numbers(host)?;
                 instructions = instructions.min(8);
             }
-            let has_stopped = self.spin(instructions, fuel);
+            let has_stopped = self.spin(instructions, fuel, host.printout());
             match self.program.ops.get(self.next) {
                 None => return Ok(Yield::Finished),
                 Some(Op::Return) => self.next = self.leave_function(),

@@ -18,7 +18,7 @@ const ITEM_OVERHEAD: usize = 64;
 /// The index of an instruction.
 pub type Target = u32;
 
-/// Arithmetic and plain jumps each have a variant, so that a step is one dispatch.
+/// All that a loop is likely to do has a variant, so that a step is one dispatch.
 #[derive(Clone, Copy, Debug)]
 #[repr(u8)]
 pub enum Op {
@@ -36,6 +36,16 @@ pub enum Op {
     JumpIfAtLeast(Register, Operand, Target),
     JumpIfLess(Register, Operand, Target),
     JumpIfAtMost(Register, Operand, Target),
+    /// A jump that always leaves a token, which is the instruction after it.
+    Call {
+        target: Target,
+        token: Target,
+    },
+    JumpToToken,
+    Print(Register),
+    PrintByte(u8),
+    /// An index into [`Unit::texts`].
+    PrintText(u32),
     /// An index into [`Unit::actions`].
     Act(u32),
 }
@@ -43,14 +53,11 @@ pub enum Op {
 /// An instruction that needs more than the registers.
 #[derive(Debug)]
 pub enum Action {
-    Text(Box<str>),
     Clear,
     Random(Register),
-    Print(Register),
     Input(Register),
     Sleep(Operand),
     Jump { test: Test, target: Target, leaves_token: bool },
-    JumpToToken,
     Return,
     Open { file: FileName, label: Option<Box<str>> },
     Remove(FileName),
@@ -59,7 +66,6 @@ pub enum Action {
 
 #[derive(Debug)]
 pub enum Test {
-    Always,
     Compare(Comparison, Register, Operand),
     Exists(FileName),
     Missing(FileName),
@@ -71,6 +77,7 @@ pub struct Unit {
     pub ops: Metered<Op>,
     pub spans: Metered<Span>,
     pub actions: Metered<Action>,
+    pub texts: Metered<Box<[u8]>>,
     pub labels: HashMap<Box<str>, Target>,
     overhead: Charge,
 }
@@ -90,6 +97,7 @@ pub fn compile(source: &Arc<Source>, memory: &Budget, report: &mut Report) -> Re
         ops: Metered::new(memory),
         spans: Metered::new(memory),
         actions: Metered::new(memory),
+        texts: Metered::new(memory),
         labels: HashMap::new(),
         // The text itself, and the pieces of it that instructions keep.
         overhead: memory.charge(source.text().len() * 2)?,
@@ -146,7 +154,10 @@ impl Unit {
                     (Condition::Compare(comparison, left, right), false) => {
                         return Ok(Some(conditional_jump(comparison, left, right)));
                     }
-                    (Condition::Always, true) => Test::Always,
+                    (Condition::Always, true) => {
+                        let token = self.ops.len() as Target + 1;
+                        return Ok(Some(Op::Call { target: 0, token }));
+                    }
                     (Condition::Compare(comparison, left, right), true) => {
                         Test::Compare(comparison, left, right)
                     }
@@ -155,13 +166,20 @@ impl Unit {
                 };
                 Action::Jump { test, target: 0, leaves_token }
             }
-            Statement::Text(text) => Action::Text(text.into()),
+            Statement::Text(text) if let [byte] = *text.as_bytes() => {
+                return Ok(Some(Op::PrintByte(byte)));
+            }
+            Statement::Text(text) => {
+                self.overhead.add(ITEM_OVERHEAD / 2)?;
+                self.texts.push(text.as_bytes().into())?;
+                return Ok(Some(Op::PrintText(self.texts.len() as u32 - 1)));
+            }
             Statement::Clear => Action::Clear,
             Statement::Random(register) => Action::Random(register),
-            Statement::Print(register) => Action::Print(register),
+            Statement::Print(register) => return Ok(Some(Op::Print(register))),
             Statement::Input(register) => Action::Input(register),
             Statement::Sleep(operand) => Action::Sleep(operand),
-            Statement::JumpToToken => Action::JumpToToken,
+            Statement::JumpToToken => return Ok(Some(Op::JumpToToken)),
             Statement::Return => Action::Return,
             Statement::Open { file, label } => {
                 Action::Open { file: FileName::new(file), label: label.map(Box::from) }
@@ -182,6 +200,7 @@ impl Unit {
     fn aim(&mut self, jump: usize, at: Target) {
         match &mut self.ops[jump] {
             Op::Jump(target)
+            | Op::Call { target, .. }
             | Op::JumpIfWithin(.., target)
             | Op::JumpIfEqual(.., target)
             | Op::JumpIfGreater(.., target)

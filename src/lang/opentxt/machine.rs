@@ -14,7 +14,8 @@ use crate::lang::fault::MAX_CALL_DEPTH;
 use crate::lang::input::{Input, is_whitespace};
 use crate::lang::spin::{Flow, spin};
 use crate::lang::{
-    Budget, Fault, Host, Limit, Loader, Machine, Metered, Purpose, Stream, Value, Variable, Yield,
+    Budget, Fault, Host, Limit, Loader, Machine, Metered, Printout, Purpose, Stream, Value,
+    Variable, Yield,
 };
 use crate::source::{Diagnostic, Place, Source, Span, quoted};
 
@@ -61,10 +62,10 @@ impl Interpreter {
         })
     }
 
-    /// Executes arithmetic and plain jumps, and stops at anything else.
+    /// Executes arithmetic, jumps and printing, for as long as they need neither room nor the host.
     #[inline(never)]
-    fn spin(&mut self, fuel: i64) -> i64 {
-        let registers = &mut self.registers;
+    fn spin(&mut self, fuel: i64, printout: &mut Printout) -> i64 {
+        let Self { unit, next, registers, tokens, first_token, .. } = self;
         macro_rules! calculate {
             ($register:ident . $operation:ident ($value:expr)) => {
                 registers[$register as usize] = registers[$register as usize].$operation($value)
@@ -77,7 +78,7 @@ impl Interpreter {
                 }
             };
         }
-        spin(&self.unit.ops, &mut self.next, fuel, |op| {
+        spin(&unit.ops, next, fuel, |op| {
             match *op {
                 Op::Set(register, operand) => {
                     registers[register as usize] = operand.value(registers)
@@ -107,21 +108,55 @@ impl Interpreter {
                 Op::JumpIfAtLeast(left, right, target) => jump_if!(left >= right, target),
                 Op::JumpIfLess(left, right, target) => jump_if!(left < right, target),
                 Op::JumpIfAtMost(left, right, target) => jump_if!(left <= right, target),
+                Op::Call { target, token } => {
+                    let pushed = tokens.push_within_capacity(token);
+                    return pushed.map_or(Flow::Declined, |()| Flow::Jump(target));
+                }
+                Op::JumpToToken => {
+                    if tokens.len() > *first_token
+                        && let Some(token) = tokens.pop()
+                    {
+                        return Flow::Jump(token);
+                    }
+                }
+                Op::Print(register) => {
+                    let number = registers[register as usize].into();
+                    return Flow::next_if_ok(printout.add_number(number));
+                }
+                Op::PrintByte(byte) => return Flow::next_if_ok(printout.add(&[byte])),
+                Op::PrintText(text) => {
+                    return Flow::next_if_ok(printout.add(&unit.texts[text as usize]));
+                }
                 Op::Act(_) => return Flow::Declined,
             }
             Flow::Next
         })
     }
 
+    /// Executes an instruction that `spin` stopped at.
+    fn execute(&mut self, op: Op, host: &mut dyn Host) -> Result<Course, Fault> {
+        match op {
+            Op::Act(action) => return self.act(&self.unit.clone().actions[action as usize], host),
+            Op::Call { target, token } => {
+                self.tokens.push(token)?;
+                return Ok(Course::Goto(target as usize));
+            }
+            Op::Print(register) => host.print(self.decimal(register).bytes())?,
+            Op::PrintByte(byte) => host.print(&[byte])?,
+            Op::PrintText(text) => host.print(&self.unit.texts[text as usize])?,
+            // It stops at nothing else.
+            _ => return Err(Fault::division_by_zero()),
+        }
+        Ok(Course::Next)
+    }
+
     fn act(&mut self, action: &Action, host: &mut dyn Host) -> Result<Course, Fault> {
         match *action {
-            Action::Text(ref text) => host.print(text.as_bytes())?,
             Action::Clear if host.is_terminal(Stream::Output) => host.print(CLEAR_SCREEN)?,
             Action::Clear => {}
             Action::Random(register) => {
                 self.registers[register as usize] = (host.random() % 32768) as i32
             }
-            Action::Print(register) => host.print(self.decimal(register).bytes())?,
             Action::Input(register) => self.registers[register as usize] = self.input(host)?,
             Action::Sleep(operand) => {
                 let milliseconds = operand.value(&self.registers).try_into().unwrap_or(0);
@@ -130,16 +165,9 @@ impl Interpreter {
             Action::Jump { ref test, target, leaves_token } => {
                 if self.holds(test, host)? {
                     if leaves_token {
-                        self.tokens.push(self.next as u32)?;
+                        self.tokens.push(self.next as u32 + 1)?;
                     }
                     return Ok(Course::Goto(target as usize));
-                }
-            }
-            Action::JumpToToken => {
-                if self.tokens.len() > self.first_token
-                    && let Some(token) = self.tokens.pop()
-                {
-                    return Ok(Course::Goto(token as usize + 1));
                 }
             }
             Action::Return => {
@@ -164,7 +192,6 @@ impl Interpreter {
 
     fn holds(&self, test: &Test, host: &mut dyn Host) -> Result<bool, Fault> {
         Ok(match *test {
-            Test::Always => true,
             Test::Exists(ref file) => file.existing(Purpose::Data, host)?.is_some(),
             Test::Missing(ref file) => file.existing(Purpose::Data, host)?.is_none(),
             Test::Compare(comparison, left, right) => {
@@ -275,7 +302,7 @@ impl Interpreter {
 impl Machine for Interpreter {
     fn run(&mut self, host: &mut dyn Host, fuel: &mut i64) -> Result<Yield, Fault> {
         loop {
-            *fuel = self.spin(*fuel);
+            *fuel = self.spin(*fuel, host.printout());
             let Some(&op) = self.unit.ops.get(self.next) else {
                 let Some(caller) = self.callers.pop() else { return Ok(Yield::Finished) };
                 self.resume(caller);
@@ -285,9 +312,7 @@ impl Machine for Interpreter {
                 return Ok(Yield::OutOfFuel);
             }
             *fuel -= 1;
-            let Op::Act(action) = op else { return Err(Fault::division_by_zero()) };
-            let unit = self.unit.clone();
-            match self.act(&unit.actions[action as usize], host)? {
+            match self.execute(op, host)? {
                 Course::Next => self.next += 1,
                 Course::Goto(target) => self.next = target,
                 Course::Sleep(time) => {

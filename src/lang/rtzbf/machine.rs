@@ -9,13 +9,17 @@ use super::ORIGINAL;
 use super::advice::never_set;
 use super::number::{Number, Operator, format_real};
 use super::parse::{Op, Program, Slot};
+use super::quick::{Operands, Quick, quicken};
 use super::value::Content;
 use crate::lang::spin::{Flow, spin};
-use crate::lang::{Budget, Fault, Host, Loader, Machine, Metered, Value, Variable, Yield};
+use crate::lang::{
+    Budget, Fault, Host, Limit, Loader, Machine, Metered, Printout, Value, Variable, Yield,
+};
 use crate::source::{Diagnostic, Place, Span, quoted};
 
 pub struct Interpreter {
     program: Arc<Program>,
+    quick: Metered<Quick>,
     next: usize,
     contents: Vec<Content>,
     flags: [bool; 2],
@@ -25,8 +29,9 @@ pub struct Interpreter {
 }
 
 impl Interpreter {
-    pub fn new(program: Program, loader: &Loader) -> Self {
-        Self {
+    pub fn new(program: Program, loader: &Loader) -> Result<Self, Limit> {
+        Ok(Self {
+            quick: quicken(&program.ops, &loader.memory)?,
             contents: vec![Content::Unset; program.variables.len()],
             program: Arc::new(program),
             next: 0,
@@ -34,40 +39,42 @@ impl Interpreter {
             is_original: loader.options.dialect == Some(ORIGINAL),
             memory: loader.memory.clone(),
             warned: HashSet::new(),
-        }
+        })
     }
 
-    /// Executes flags, jumps and work on whole numbers, and stops at anything else.
+    /// Executes flags, jumps, printing and work on whole numbers, and stops at anything else.
     #[inline(never)]
-    fn spin(&mut self, fuel: i64) -> i64 {
+    fn spin(&mut self, fuel: i64, printout: &mut Printout) -> i64 {
         let (contents, flags) = (self.contents.as_mut_slice(), &mut self.flags);
-        let wholes = |contents: &[Content], left: Slot, right: Slot| match (
-            contents.get(left as usize),
-            contents.get(right as usize),
-        ) {
-            (Some(&Content::Whole(left)), Some(&Content::Whole(right))) => Some((left, right)),
-            _ => None,
-        };
-        spin(&self.program.ops, &mut self.next, fuel, |op| {
-            match *op {
-                Op::Jump(flag, target) if flags[flag as usize] => return Flow::Jump(target),
-                Op::Jump(..) => {}
-                Op::Lower(flag) => flags[flag as usize] = false,
-                Op::Compare(left, right, flag)
-                    if let Some((left, right)) = wholes(contents, left, right) =>
-                {
-                    flags[flag as usize] |= left == right;
-                }
-                Op::Math { operator, left, right, result }
-                    if let Some((left, right)) = wholes(contents, left, right)
-                        && let Some(exact) = operator.exact(left, right)
-                        && let Some(Content::Whole(result)) = contents.get_mut(result as usize) =>
-                {
-                    *result = exact;
-                }
-                _ => return Flow::Declined,
+        spin(&self.quick, &mut self.next, fuel, |op| match *op {
+            Quick::Add(operands, result) => exactly(Operator::Add, operands, result, contents),
+            Quick::Subtract(operands, result) => {
+                exactly(Operator::Subtract, operands, result, contents)
             }
-            Flow::Next
+            Quick::Multiply(operands, result) => {
+                exactly(Operator::Multiply, operands, result, contents)
+            }
+            Quick::Divide(operands, result) => {
+                exactly(Operator::Divide, operands, result, contents)
+            }
+            Quick::Compare(operands, flag) => {
+                let Some((left, right)) = operands.wholes(contents) else { return Flow::Declined };
+                if left == right {
+                    flags[flag as usize] = true;
+                }
+                Flow::Next
+            }
+            Quick::Jump(flag, target) if flags[flag as usize] => Flow::Jump(target),
+            Quick::Jump(..) => Flow::Next,
+            Quick::Lower(flag) => {
+                flags[flag as usize] = false;
+                Flow::Next
+            }
+            Quick::Print(slot) => match &contents[slot as usize] {
+                Content::Unset => Flow::Declined,
+                content => Flow::next_if_ok(content.with_text(|text| printout.add_line(text))),
+            },
+            Quick::Other => Flow::Declined,
         })
     }
 
@@ -199,11 +206,24 @@ impl Interpreter {
     }
 }
 
+/// Calculates, if all three variables hold whole numbers before and after.
+#[inline(always)]
+fn exactly(operator: Operator, operands: Operands, result: Slot, contents: &mut [Content]) -> Flow {
+    if let Some((left, right)) = operands.wholes(contents)
+        && let Some(exact) = operator.exact(left, right)
+        && let Some(Content::Whole(result)) = contents.get_mut(result as usize)
+    {
+        *result = exact;
+        return Flow::Next;
+    }
+    Flow::Declined
+}
+
 impl Machine for Interpreter {
     fn run(&mut self, host: &mut dyn Host, fuel: &mut i64) -> Result<Yield, Fault> {
         let program = self.program.clone();
         loop {
-            *fuel = self.spin(*fuel);
+            *fuel = self.spin(*fuel, host.printout());
             let Some(op) = program.ops.get(self.next) else { return Ok(Yield::Finished) };
             if *fuel <= 0 {
                 return Ok(Yield::OutOfFuel);

@@ -7,6 +7,7 @@ pub mod names;
 mod near_miss;
 mod number;
 mod parse;
+mod quick;
 mod renumber;
 #[cfg(test)]
 mod tests;
@@ -30,7 +31,7 @@ pub static LANGUAGE: Language = Language {
     extension: None,
     changes_files: false,
     dialects: &[ORIGINAL],
-    load: |source, loader| Ok(Box::new(machine::Interpreter::new(parse(source, loader)?, loader))),
+    load: |source, loader| Ok(Box::new(machine::Interpreter::new(parse(source, loader)?, loader)?)),
     explain: |source, loader, outline| {
         outline.instructions = parse(source, loader)?.explain(loader.options.dialect);
         Ok(())

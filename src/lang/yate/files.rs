@@ -48,6 +48,10 @@ impl Handles {
     }
 
     #[inline]
+    pub fn is_output(&self, name: Letter) -> bool {
+        matches!(self.0.get(name.index()), Some(Handle::Output))
+    }
+
     pub fn write(&mut self, name: Letter, bytes: &[u8], host: &mut dyn Host) -> Result<(), Fault> {
         match &mut self.0[name.index()] {
             Handle::Output => return host.print(bytes),

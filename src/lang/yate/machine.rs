@@ -4,11 +4,12 @@ use super::files::{Handle, Handles};
 use super::heap::{CELLS, Heap};
 use super::ops::{Array, Destination, Letter, Op, Operand, Program, Slot, Slots, Text};
 use super::parse::bad_landing;
+use super::quick::{Branch, Quick, quicken};
 use crate::lang::decimal::Decimal;
 use crate::lang::fault::MAX_CALL_DEPTH;
 use crate::lang::input::Input;
 use crate::lang::spin::{Flow, spin};
-use crate::lang::{Budget, Fault, Host, Limit, Machine, Metered, Value, Variable, Yield};
+use crate::lang::{Budget, Fault, Host, Limit, Machine, Metered, Printout, Value, Variable, Yield};
 use crate::source::{Diagnostic, Place, Span};
 
 /// The length that `H` gives a new array: enough for any number.
@@ -16,6 +17,7 @@ const NUMBER_CELLS: usize = 20;
 
 pub struct Interpreter {
     program: Program,
+    quick: Metered<Quick>,
     next: usize,
     slots: Slots,
     heap: Heap,
@@ -27,51 +29,76 @@ pub struct Interpreter {
 }
 
 impl Interpreter {
-    pub fn new(program: Program, memory: &Budget) -> Self {
-        let (heap, calls) = (Heap::new(memory), Metered::new(memory));
-        Self {
+    pub fn new(program: Program, memory: &Budget) -> Result<Self, Limit> {
+        Ok(Self {
+            quick: quicken(&program, memory)?,
             program,
             next: 0,
             slots: [0; _],
-            heap,
+            heap: Heap::new(memory),
             handles: Handles::new(),
-            calls,
+            calls: Metered::new(memory),
             scratch: Vec::new(),
-        }
+        })
     }
 
-    /// Executes arithmetic, comparisons and fixed jumps, and stops at anything else.
+    /// Executes the [`Quick`] instructions, for as long as they need neither room nor the host.
     #[inline(never)]
-    fn spin(&mut self, fuel: i64) -> i64 {
-        let slots = &mut self.slots;
+    fn spin(&mut self, fuel: i64, printout: &mut Printout) -> i64 {
+        let Self { program, quick, next, slots, handles, calls, .. } = self;
         macro_rules! calculate {
-            ($slot:ident . $operation:ident ($operand:ident)) => {
-                slots[$slot.index()] = slots[$slot.index()].$operation($operand.value(slots))
-            };
+            ($slot:ident . $operation:ident ($value:expr)) => {{
+                slots[$slot.index()] = slots[$slot.index()].$operation($value);
+                Flow::Next
+            }};
         }
-        macro_rules! skip_if {
-            ($left:ident $holds:tt $right:ident, $target:ident) => {
-                if $left.value(slots) $holds $right.value(slots) {
-                    return Flow::Jump($target);
-                }
-            };
+        macro_rules! branch {
+            ($branch:ident, $holds:tt, $then:expr) => {{
+                let Branch { left, right, otherwise } = $branch;
+                if left.value(slots) $holds right.value(slots) { $then } else { Flow::Jump(*otherwise) }
+            }};
         }
-        spin(&self.program.ops, &mut self.next, fuel, |op| {
-            match *op {
-                Op::Set(slot, operand) => slots[slot.index()] = operand.value(slots),
-                Op::Add(slot, operand) => calculate!(slot.wrapping_add(operand)),
-                Op::Subtract(slot, operand) => calculate!(slot.wrapping_sub(operand)),
-                Op::Multiply(slot, operand) => calculate!(slot.wrapping_mul(operand)),
-                Op::Divide(slot, operand) if operand.value(slots) != 0 => {
-                    calculate!(slot.wrapping_div(operand))
-                }
-                Op::IfEqual(left, right, otherwise) => skip_if!(left != right, otherwise),
-                Op::IfGreater(left, right, otherwise) => skip_if!(left <= right, otherwise),
-                Op::IfLess(left, right, otherwise) => skip_if!(left >= right, otherwise),
-                Op::Goto(target) => return Flow::Jump(target),
-                _ => return Flow::Declined,
+        spin(quick, next, fuel, |op| match *op {
+            Quick::Set(slot, value) => {
+                slots[slot.index()] = value.value(slots);
+                Flow::Next
             }
-            Flow::Next
+            Quick::Add(slot, term) => calculate!(slot.wrapping_add(term.value(slots))),
+            Quick::AddLiteral(slot, term) => calculate!(slot.wrapping_add(term)),
+            Quick::Subtract(slot, term) => calculate!(slot.wrapping_sub(term.value(slots))),
+            Quick::Multiply(slot, factor) => calculate!(slot.wrapping_mul(factor.value(slots))),
+            Quick::Divide(slot, divisor) => match divisor.value(slots) {
+                0 => Flow::Declined,
+                divisor => calculate!(slot.wrapping_div(divisor)),
+            },
+            Quick::IfEqual(ref test) => branch!(test, ==, Flow::Next),
+            Quick::IfLess(ref test) => branch!(test, <, Flow::Next),
+            Quick::JumpIfEqual(ref test, target) => branch!(test, ==, Flow::NextAndJump(target)),
+            Quick::JumpIfLess(ref test, target) => branch!(test, <, Flow::NextAndJump(target)),
+            Quick::Goto(target) => Flow::Jump(target),
+            Quick::Call { start, here } => {
+                let has_room =
+                    calls.len() < MAX_CALL_DEPTH && calls.push_within_capacity(here).is_ok();
+                if has_room { Flow::Jump(start) } else { Flow::Declined }
+            }
+            // Without a call, a jump has led into the function.
+            Quick::Return => calls.pop().map_or(Flow::Next, |call| Flow::Jump(call + 1)),
+            Quick::WriteText(file, text) if handles.is_output(file) => {
+                Flow::next_if_ok(printout.add(program.text(text).as_bytes()))
+            }
+            Quick::WriteNumber(file, number) if handles.is_output(file) => {
+                Flow::next_if_ok(printout.add_number(number.value(slots)))
+            }
+            Quick::WriteByte(file, value)
+                if handles.is_output(file)
+                    && let Ok(byte) = value.value(slots).try_into() =>
+            {
+                Flow::next_if_ok(printout.add(&[byte]))
+            }
+            // Spelled out, since a wildcard would cost each step a range check.
+            Quick::WriteText(..) | Quick::WriteNumber(..) | Quick::WriteByte(..) | Quick::Other => {
+                Flow::Declined
+            }
         })
     }
 
@@ -93,8 +120,6 @@ impl Interpreter {
                 self.calls.push(self.next as u32)?;
                 return Ok(self.program.functions[name.index()].map_or(end, |start| start as usize));
             }
-            // Without a call, a jump led into the function.
-            Op::Return => return Ok(self.calls.pop().map_or(self.next, |call| call as usize) + 1),
             Op::Finish => return Ok(end),
             Op::Store(text, array) => {
                 self.scratch.clear();
@@ -192,7 +217,7 @@ fn with_text<T>(
 impl Machine for Interpreter {
     fn run(&mut self, host: &mut dyn Host, fuel: &mut i64) -> Result<Yield, Fault> {
         loop {
-            *fuel = self.spin(*fuel);
+            *fuel = self.spin(*fuel, host.printout());
             let Some(&op) = self.program.ops.get(self.next) else { return Ok(Yield::Finished) };
             if *fuel <= 0 {
                 return Ok(Yield::OutOfFuel);

@@ -10,6 +10,7 @@ mod machine;
 mod operands;
 mod ops;
 mod parse;
+mod quick;
 mod readings;
 #[cfg(test)]
 mod tests;
@@ -27,7 +28,7 @@ pub static LANGUAGE: Language = Language {
     dialects: &[ROTATING],
     load: |source, loader| {
         let (program, _) = parse::parse(source, loader)?;
-        Ok(Box::new(machine::Interpreter::new(program, &loader.memory)))
+        Ok(Box::new(machine::Interpreter::new(program, &loader.memory)?))
     },
     explain: |source, loader, outline| {
         let (program, readings) = parse::parse(source, loader)?;
