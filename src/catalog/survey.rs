@@ -10,7 +10,7 @@ use std::sync::Arc;
 use super::{Address, Catalog, Program};
 use crate::disk::{Kind, split};
 use crate::lang::Language;
-use crate::lang::rtzbf::names;
+use crate::lang::rtzbf::names::{self, Evidence};
 use crate::run::line_names;
 use crate::settings::Settings;
 use crate::source::decode_name;
@@ -29,13 +29,14 @@ impl Catalog {
     pub(super) fn survey(&self, folder: &Path) -> Arc<Survey> {
         let Some(meta) = self.root.find(folder) else { return Arc::default() };
         self.surveys.get(meta.stamp, || {
-            let mut survey = Survey::default();
+            let (mut survey, mut evidence) = (Survey::default(), Evidence::None);
             // A folder that cannot be listed has no programs.
             let _ = self.root.scan(folder, |entry| {
                 if !survey.has_lines {
                     let name = decode_name(entry.name.as_bytes());
                     survey.has_lines = names::is_line(&name);
-                    survey.has_attempts = survey.has_attempts || names::is_attempt(&name);
+                    evidence = evidence.and(&name);
+                    survey.has_attempts = evidence == Evidence::Enough;
                 }
                 if entry.kind != Kind::Directory
                     && Language::for_file(Path::new(&entry.name)).is_some()

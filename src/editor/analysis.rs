@@ -28,6 +28,8 @@ pub struct Analyst {
     suggested: Option<&'static Language>,
     /// A `.txt` file that was a program when it was opened stays one, however broken.
     opened_as: Option<&'static Language>,
+    /// Notes can pass for a program at some point too, so this counts for less.
+    has_passed_for_opentxt: bool,
 }
 
 pub struct Analysis {
@@ -50,18 +52,26 @@ impl Analyst {
             (is_txt && !first.bytes.trim_ascii().is_empty()).then(|| txt_kind(first)).flatten();
         let opened_as =
             kind.filter(|kind| kind.standing == Standing::Program).map(|kind| kind.language);
-        Self { path, suggested: Language::named(language_id), opened_as }
+        Self {
+            path,
+            suggested: Language::named(language_id),
+            opened_as,
+            has_passed_for_opentxt: false,
+        }
     }
 
     /// `None` for text that is no program.
-    pub fn analyse(&self, revision: &Revision) -> Option<Analysis> {
-        let (folder, name) = split(&self.path);
+    pub fn analyse(&mut self, revision: &Revision) -> Option<Analysis> {
+        let path = self.path.clone();
+        let (folder, name) = split(&path);
         // A new file's folder may not be there yet.
         let catalog = folder.ancestors().find_map(|folder| Catalog::around(folder).ok())?;
         let here = Path::new("");
         let (address, settings) = (Address::file(here, name), catalog.settings(here));
         let mut job = catalog.job(&address, &settings.plan(Some(name)), Limits::DIRECT).ok()?;
-        let is_leader = || catalog.leader(here, &settings).as_ref() == Some(&address);
+        // By name, since it may not have been saved yet.
+        let is_leader = !settings.is_ignored
+            && settings.entry().map_or(name == "main.txt", |entry| name == entry);
         job.tuning.language =
             Some(job.tuning.language.or_else(|| self.language(name, revision, is_leader))?);
         job.origin = Origin::Given { name: name.into(), bytes: revision.bytes.clone() };
@@ -71,27 +81,31 @@ impl Analyst {
             Diagnostic::error(format!("the settings cannot be used: {}", error.summary()))
         }));
         let positions = Positions::new(source, &revision.bytes);
-        let (uri, path) = (revision.uri.clone(), self.path.clone());
+        let uri = revision.uri.clone();
         Some(Analysis { uri, path, job, positions, diagnostics, outline, window: 0..WINDOW })
     }
 
     fn language(
-        &self,
+        &mut self,
         name: &OsStr,
         revision: &Revision,
-        is_leader: impl Fn() -> bool,
+        is_leader: bool,
     ) -> Option<&'static Language> {
         let by_name = Language::for_file(Path::new(name));
         if by_name != Some(&opentxt::LANGUAGE) {
             return by_name.or(self.suggested);
         }
         let TxtKind { language, standing } = txt_kind(revision)?;
-        let may_be_prose = matches!(standing, Standing::Data | Standing::Headings)
-            && *language == opentxt::LANGUAGE;
-        match may_be_prose {
-            true => self.opened_as.or_else(|| is_leader().then_some(language)),
-            false => Some(language),
+        if language != &opentxt::LANGUAGE {
+            return Some(language);
         }
+        if !matches!(standing, Standing::Data | Standing::Headings) {
+            self.has_passed_for_opentxt |= !revision.bytes.trim_ascii().is_empty();
+            return Some(language);
+        }
+        let is_in_the_making = self.has_passed_for_opentxt
+            && opentxt::may_be_part_of_program(&String::from_utf8_lossy(&revision.bytes));
+        self.opened_as.or((is_leader || is_in_the_making).then_some(language))
     }
 }
 

@@ -48,7 +48,7 @@ impl Document {
         let thread = thread::Builder::new().spawn(move || {
             let analyst = Analyst::new(&first, &language_id);
             drop(first);
-            work(&analyst, queue, &shared);
+            work(analyst, queue, &shared);
         })?;
         let document = Self { uri, workspace: workspace.clone(), tasks, thread };
         document.review();
@@ -81,7 +81,7 @@ impl Document {
     }
 }
 
-fn work(analyst: &Analyst, queue: Receiver<Task>, workspace: &Workspace) {
+fn work(mut analyst: Analyst, queue: Receiver<Task>, workspace: &Workspace) {
     let mut state = State::Overtaken;
     for task in queue {
         match task {

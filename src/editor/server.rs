@@ -17,10 +17,12 @@ use lsp_types::{
     TextDocumentSyncKind, TextDocumentSyncOptions,
 };
 use serde::Deserialize;
+use serde::de::DeserializeOwned;
 use serde_json::{Value, from_value};
 
 use super::colours;
 use super::document::{Document, Question};
+use super::uri;
 use super::workspace::Workspace;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -133,12 +135,12 @@ impl Server {
     ) -> std::io::Result<()> {
         match method.as_str() {
             DidOpenTextDocument::METHOD => {
-                let opened: lsp_types::DidOpenTextDocumentParams = from_value(params)?;
+                let opened: lsp_types::DidOpenTextDocumentParams = parse(params)?;
                 let key = opened.text_document.uri.as_str().to_owned();
                 self.documents.insert(key, Document::open(opened.text_document, &self.workspace)?);
             }
             DidChangeTextDocument::METHOD => {
-                let mut changed: lsp_types::DidChangeTextDocumentParams = from_value(params)?;
+                let mut changed: lsp_types::DidChangeTextDocumentParams = parse(params)?;
                 if let Some(document) = self.documents.get(changed.text_document.uri.as_str())
                     && let Some(whole) = changed.content_changes.pop()
                 {
@@ -146,13 +148,13 @@ impl Server {
                 }
             }
             DidSaveTextDocument::METHOD => {
-                let Subject { text_document, .. } = from_value(params)?;
+                let Subject { text_document, .. } = parse(params)?;
                 self.documents
                     .get(text_document.uri.as_str())
                     .inspect(|document| document.review());
             }
             DidCloseTextDocument::METHOD => {
-                let Subject { text_document, .. } = from_value(params)?;
+                let Subject { text_document, .. } = parse(params)?;
                 self.documents.remove(text_document.uri.as_str());
                 self.workspace.close(text_document.uri);
             }
@@ -168,11 +170,11 @@ fn question(
     params: Value,
 ) -> Option<serde_json::Result<(TextDocumentIdentifier, Question)>> {
     let at_position = |params, question: fn(Position) -> Question| {
-        let TextDocumentPositionParams { text_document, position } = from_value(params)?;
+        let TextDocumentPositionParams { text_document, position } = parse(params)?;
         Ok((text_document, question(position)))
     };
     let in_range = |params, question: fn(Range) -> Question| {
-        let Subject { text_document, range } = from_value(params)?;
+        let Subject { text_document, range } = parse(params)?;
         let everything = Range::new(Position::new(0, 0), Position::new(u32::MAX, 0));
         Ok((text_document, question(range.unwrap_or(everything))))
     };
@@ -186,4 +188,11 @@ fn question(
         }
         _ => return None,
     })
+}
+
+fn parse<T: DeserializeOwned>(mut params: Value) -> serde_json::Result<T> {
+    if let Some(Value::String(uri)) = params.pointer_mut("/textDocument/uri") {
+        *uri = uri::mended(uri);
+    }
+    from_value(params)
 }

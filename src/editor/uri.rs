@@ -14,13 +14,22 @@ pub fn path_of(uri: &Uri) -> Option<PathBuf> {
 }
 
 pub fn uri_of(path: &Path) -> Option<Uri> {
-    let mut uri = String::from("file://");
-    for &byte in path.as_os_str().as_bytes() {
-        if byte.is_ascii_alphanumeric() || b"/-._~".contains(&byte) {
-            uri.push(byte.into());
+    format!("file://{}", escaped(path.as_os_str().as_bytes(), b"/-._~")).parse().ok()
+}
+
+/// Some editors leave brackets or other letters as they are, which no URI may have.
+pub fn mended(uri: &str) -> String {
+    escaped(uri.as_bytes(), b"/-._~%:?#@!$&'()*+,;=")
+}
+
+fn escaped(bytes: &[u8], allowed_marks: &[u8]) -> String {
+    let mut text = String::new();
+    for &byte in bytes {
+        if byte.is_ascii_alphanumeric() || allowed_marks.contains(&byte) {
+            text.push(byte.into());
         } else {
-            uri += &format!("%{byte:02X}");
+            text += &format!("%{byte:02X}");
         }
     }
-    uri.parse().ok()
+    text
 }

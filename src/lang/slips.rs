@@ -98,6 +98,23 @@ mod opentxt {
     }
 
     #[test]
+    fn a_fix_keeps_what_follows_the_text_or_is_not_offered() {
+        for line in ["“Hi” endl", "'Hi' endl", "print \"Hi\" endl"] {
+            check(line).tells("p:1:1", "skipped").mends_to("\"Hi\"\nendl");
+        }
+        check("\"don't").tells("p:1:1", "never closed").mends_to("\"don't\"");
+        check("set a 1,000").tells("p:1:7", "is read as 1").mends_to("set a 1000");
+        assert_eq!(check("print \"a is \" a").findings[0].replacement, None);
+        assert_eq!(check("jmp 5\nl:").findings[0].replacement, None);
+    }
+
+    #[test]
+    fn a_remark_is_not_made_to_change_files() {
+        check("todo: remove this\nnote: open the door").draws_nothing();
+        check("tidy: remove this\njmp tidy").advises("p:1:7", "is not run");
+    }
+
+    #[test]
     fn labels() {
         check("loop;\njmp loop").tells("p:1:1", "not a semicolon").mends_to("loop:\njmp loop");
         check(":loop\njmp loop").tells("p:1:1", "directly follow").mends_to("loop:\njmp loop");
@@ -177,6 +194,20 @@ mod naz {
     }
 
     #[test]
+    fn a_call_above_its_declaration() {
+        check("1f\n1x1f1a").advises("p:1:1", "function 1");
+        check("1x2f1f\n1x1f1a\n2f").draws_nothing();
+    }
+
+    #[test]
+    fn marks_from_other_languages() {
+        check("-1a").tells("p:1:1", "subtract");
+        check("9a,1o").tells("p:1:3", "nothing between").mends_to("9a 1o");
+        check("９a").tells("p:1:1", "plain `0` to `9`");
+        check("9a1 1o").tells("p:1:4", "needs one letter");
+    }
+
+    #[test]
     fn spaces() {
         check("9 a").tells("p:1:2", "no space between them").mends_to("9a");
         check("9a\u{a0}1o").tells("p:1:3", "U+00A0").mends_to("9a 1o");
@@ -200,6 +231,11 @@ mod ftw {
             .mends_to(&format!("{H} \n# step 1\n{H}"));
         check(&format!("{H} # {H}")).advises("p:1:27", "counts as a bit");
         check(&format!("{H} # step two")).draws_nothing();
+    }
+
+    #[test]
+    fn bits_that_the_program_needs_are_no_comment() {
+        check("0010 00 00000010 #Hi 01001000 01101001").draws_nothing();
     }
 
     #[test]
@@ -245,7 +281,25 @@ mod yate {
         check("xn s- enr-(woa-)")
             .tells("p:1:8", "not the variable `n`")
             .mends_to("xn s- evnr-(woa-)");
-        check("xn u- zo vn zo ns-").draws_nothing();
+        for meant in ["xn u- zo vn zo ns-", "xs r- xa ss- zo va", "xn n-", "xs r- aa s- zo vs"] {
+            check(meant).draws_nothing();
+        }
+    }
+
+    #[test]
+    fn what_is_sure_to_fail() {
+        check("wHello-").advises("p:1:1", "not open for writing");
+        check("n a b").advises("p:1:1", "not open for reading");
+        check("xa s- da r-").advises("p:1:7", "division by zero");
+        check("oa o- waHi-").draws_nothing();
+    }
+
+    #[test]
+    fn what_is_never_closed_and_else() {
+        check("woHello").tells("p:1:3", "never closed");
+        check("b(wox-").tells("p:1:2", "never closed");
+        let text = "xa s- e va s-(wox-)else(woy-)";
+        check(text).tells("p:1:20", "no `else`").mends_to(&text.replace("else", ""));
     }
 
     #[test]
@@ -264,7 +318,9 @@ mod yate {
         check("woHi\nuo ls-")
             .advises("p:1:5", "takes in the command below")
             .mends_to("woHi-\nuo ls-");
+        check("woHi\nxa s-").advises("p:1:5", "takes in").mends_to("woHi-\nxa s-");
         check("woHello,\nworld-").draws_nothing();
+        check("xa s- wo\nva-").draws_nothing();
         Trial::default().run(&LANGUAGE, "wHello-").fails("p:1:1", "standard output is `o`");
     }
 
@@ -296,7 +352,12 @@ mod rtzbf {
         check("2 • out • x").tells("2 • out • x", "straight after the number");
         check("2•out·x").tells("2•out·x", "this line is a comment");
         check("2•out\u{a0}•x").tells("2•out\u{a0}•x", "U+00A0");
-        for name in ["1.out", "2.rip", "2-outline-x", "Set•List", "notes•old"] {
+        check("2out•x").tells("2out•x", "before `out`");
+        check("2-rip").tells("2-rip", "in place of `-`");
+        check("2•rip.txt").tells("2•rip.txt", "extension");
+        for name in
+            ["10-set-up.md", "2024,set", "1.out", "2.rip", "2-outline-x", "Set•List", "notes•old"]
+        {
             check(name).draws_nothing();
         }
     }

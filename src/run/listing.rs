@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::seen::Likeness;
 use crate::disk::{Digest, Dir, Kind, Meta, Stamp};
-use crate::lang::rtzbf::names::{self, MAX_LINES};
+use crate::lang::rtzbf::names::{self, Evidence, MAX_LINES};
 use crate::source::decode_name;
 
 /// Whether the settings leave an entry of the folder out.
@@ -25,7 +25,7 @@ pub fn line_names(folder: &Dir, ignored: &Ignored) -> io::Result<Vec<String>> {
         }
         if lines.len() > MAX_LINES { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     })?;
-    if !lines.iter().any(|name| names::is_attempt(name)) {
+    if lines.iter().fold(Evidence::None, |so_far, name| so_far.and(name)) != Evidence::Enough {
         lines.clear();
     }
     lines.sort_unstable_by(|left, right| names::compare(left, right));

@@ -15,6 +15,14 @@ fn wrong_bullets_alone_get_an_out_that_says_so() {
 }
 
 #[test]
+fn so_do_hyphens_for_bullets_once_two_instructions_have_them() {
+    require!("fuse");
+    let sandbox = mounted(&[("1-inv-x-Hi", ""), ("2-inv-y-Ho", "")]);
+    sandbox.prints("ls | grep -c out || true", "0\n");
+    sandbox.prints("touch 3-out-x; grep -c 'in place of `-`' out/stderr", "3\n");
+}
+
+#[test]
 fn they_start_a_run_as_lines_do() {
     require!("fuse");
     mounted(&[]).sh("touch 'out•x'; await '[ $(field state) = ok ]'");

@@ -171,8 +171,23 @@ fn prose_is_left_alone_unless_it_was_or_must_be_a_program() {
     client.open("p.txt", "endl");
     assert_eq!(client.change("p.txt", PROSE).len(), 2);
     assert_eq!(client.open("bits.txt", "0010 00 0000").len(), 1);
-    fs::write(client.path("main.txt"), "").unwrap();
     assert_eq!(client.open("main.txt", PROSE).len(), 2);
+}
+
+#[test]
+fn a_new_program_keeps_its_warnings_while_any_of_it_is_sound() {
+    let mut client = Client::new();
+    client.open("new.txt", "");
+    client.change("new.txt", "\"Hi\"");
+    assert_eq!(client.change("new.txt", "\"Hi\"\nprnt a\nEndl").len(), 2);
+    assert_eq!(client.change("new.txt", "\"Hi\", she said").len(), 0);
+}
+
+#[test]
+fn a_uri_may_have_what_it_should_have_escaped() {
+    let mut client = Client::new();
+    client.start_opening("file:///a[1]/é.naz", "naz", "?");
+    assert_eq!(client.diagnostics("file:///a%5B1%5D/%C3%A9.naz").len(), 1);
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! Finding where the bits have slipped, since the error comes only later.
 
-use super::decode::decode_start;
+use super::decode::{decode, decode_start};
 use super::field::Field;
 use crate::lang::{Budget, Loader};
 use crate::source::{Diagnostic, Source, Span};
@@ -9,11 +9,22 @@ const BITS: [char; 2] = ['0', '1'];
 
 /// For a program that has no error.
 pub fn advise(source: &Source, loader: &mut Loader) {
-    if loader.wants_advice() {
+    if loader.wants_advice() && !needs_false_comments(source, &loader.memory) {
         for comment in false_comments(source) {
             loader.advise(|| comment.describe(source));
         }
     }
+}
+
+/// Whether the program would break without their bits, which must then be meant.
+fn needs_false_comments(source: &Source, memory: &Budget) -> bool {
+    let (mut without, mut kept_to) = (String::new(), 0);
+    for FalseComment { line, mark } in false_comments(source) {
+        let comment = source.span_of(&line[mark..]);
+        without += &source.text()[kept_to..comment.start()];
+        kept_to = comment.end();
+    }
+    kept_to > 0 && decode(&Source::file("", without + &source.text()[kept_to..]), memory).is_err()
 }
 
 /// For one that has.

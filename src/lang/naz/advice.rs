@@ -3,7 +3,7 @@
 use super::compile::{Op, Program};
 use super::errors::{declared_twice, undeclared_function, unset_variable};
 use crate::lang::Loader;
-use crate::source::Diagnostic;
+use crate::source::{Diagnostic, Span};
 
 pub fn advise(program: &Program, loader: &mut Loader) {
     let defined = program.definitions();
@@ -19,8 +19,11 @@ pub fn advise(program: &Program, loader: &mut Loader) {
         {
             loader.foresee(|| unset_variable(variable).at(site()));
         }
+        // Outside all functions, nothing further down has been reached.
+        let comes_too_late =
+            |declaration: Span| index >= body_end && declaration.start() > span.start();
         if let Some(function) = op.callee()
-            && defined.functions[usize::from(function)].is_none()
+            && defined.functions[usize::from(function)].is_none_or(comes_too_late)
         {
             loader.advise(|| undeclared_function(function).at(site()));
         }

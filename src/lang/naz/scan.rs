@@ -58,17 +58,24 @@ fn bad_instruction(source: &Source, rest: &str) -> Diagnostic {
     let lower = found.to_lowercase();
     let is_letter = !found.is_empty() && LETTERS.contains(&lower);
     if after_digit.is_none() {
-        let help = if is_letter {
-            "each letter needs one digit before it"
-        } else {
-            "a comment starts with `#`"
+        let error = error.expected("a digit");
+        return match found {
+            _ if is_letter => error.help("each letter needs one digit before it"),
+            "-" => error.help("no digit is negative; subtract, as in `1s`"),
+            "," | ";" => error.fix("instructions need nothing between them", " "),
+            _ if found.starts_with(char::is_numeric) => {
+                error.help("only the plain `0` to `9` are digits")
+            }
+            _ => error.help("a comment starts with `#`").blame_odd_spaces(found),
         };
-        return error.expected("a digit").help(help).blame_odd_spaces(found);
     }
     let error = error.expected(format!("one of the letters {LETTERS}"));
     match found.as_bytes() {
         [b'0'..=b'9'] => error.help("a number is one digit; build larger ones, as in `9a3a`"),
-        [b' ' | b'\t'] => error.fix("a digit and its letter have no space between them", ""),
+        [b' ' | b'\t'] if from[1..].starts_with(|next| LETTERS.contains(next)) => {
+            error.fix("a digit and its letter have no space between them", "")
+        }
+        [b' ' | b'\t'] => error.help("each digit needs one letter straight after it"),
         _ => error.suggest(is_letter.then_some(&lower)),
     }
 }

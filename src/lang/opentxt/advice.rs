@@ -13,10 +13,16 @@ struct Adviser<'a> {
     source: &'a Source,
     loader: &'a mut Loader,
     labels: HashSet<&'a str>,
+    jumped_to: HashSet<&'a str>,
 }
 
 pub fn advise(source: &Source, loader: &mut Loader) {
-    let mut adviser = Adviser { source, loader, labels: HashSet::new() };
+    let jumped_to = lines(source.text()).filter_map(|line| match line.statement? {
+        Statement::Jump { label, .. } => Some(label),
+        _ => None,
+    });
+    let mut adviser =
+        Adviser { source, loader, labels: HashSet::new(), jumped_to: jumped_to.collect() };
     for line in lines(source.text()) {
         if let (Some(statement), None) = (line.statement, line.problem) {
             adviser.statement(statement, line.text);
@@ -47,7 +53,10 @@ impl<'a> Adviser<'a> {
     }
 
     fn label(&mut self, name: &'a str, remark: &str) {
-        if as_instruction(remark).is_some() {
+        // Words such as `todo: remove this` are sound too, and must not be made to run.
+        let is_meant =
+            |statement: Statement| statement.file().is_none() || self.jumped_to.contains(name);
+        if as_instruction(remark).is_some_and(is_meant) {
             self.warn(remark, || {
                 Diagnostic::warning(format!("{} follows a label, and is not run", quoted(remark)))
                     .fix("move it to the next line", format!("\n{remark}"))

@@ -134,7 +134,7 @@ impl Unit {
         Diagnostic::warning(format!("there is no label {}, so the line is skipped", quoted(label)))
             .expected(format!("a label of {}", self.source.name()))
             .help(format!("a label is a line of its own, such as {}", quoted(&format!("{label}:"))))
-            .suggest(nearest(label, known))
+            .suggest(nearest(label, known).filter(|_| label.len() > 1))
             .blame_odd_spaces(label)
     }
 

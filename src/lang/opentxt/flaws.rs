@@ -51,7 +51,13 @@ impl Problem<'_> {
                 .help("`e` to `h` are set only by `return`"),
             Flaw::InexactLiteral(value) => {
                 let warning = Diagnostic::warning(format!("{word} is read as {value}"));
-                tidy_operand(warning.expected("a register or a 32-bit integer"), at)
+                let warning = warning.expected("a register or a 32-bit integer");
+                match at.replace([',', '_'], "").parse::<i32>() {
+                    Ok(number) if !at.ends_with(',') => {
+                        warning.fix("a number has only digits", number.to_string())
+                    }
+                    _ => tidy_operand(warning, at),
+                }
             }
             Flaw::ExtraWords => extra_words(at),
             Flaw::BadQuotes => bad_quotes(at),
@@ -126,14 +132,13 @@ fn extra_words(words: &str) -> Diagnostic {
 fn bad_quotes(line: &str) -> Diagnostic {
     let Some(opened) = line.strip_prefix('"') else {
         let kind = if line.starts_with('\'') { "single" } else { "curly" };
-        return skipped(&format!("text starts with a {kind} quote"))
-            .expected("a straight `\"`")
-            .fix("put it between two `\"`s", straighten(line));
+        let warning =
+            skipped(&format!("text starts with a {kind} quote")).expected("a straight `\"`");
+        return straighten(warning, "put it between two `\"`s", line);
     };
     let Some((text, after)) = opened.rsplit_once('"') else {
-        return skipped("the text is never closed")
-            .expected("`\"` at the end of the line")
-            .fix("end it with a straight `\"`", straighten(line));
+        let warning = skipped("the text is never closed").expected("`\"` at the end of the line");
+        return straighten(warning, "end it with a straight `\"`", line);
     };
     let after = after.trim_start_matches(BLANKS);
     let warning = skipped(&format!("{} follows the text", quoted(after)))
@@ -148,10 +153,21 @@ fn bad_quotes(line: &str) -> Diagnostic {
 }
 
 fn printed_text(text: &str) -> Diagnostic {
-    skipped("`print` takes no text").expected(A_REGISTER).fix(TEXT_STANDS_ALONE, straighten(text))
+    straighten(skipped("`print` takes no text").expected(A_REGISTER), TEXT_STANDS_ALONE, text)
 }
 
-fn straighten(text: &str) -> String {
-    let opened = text.strip_prefix(QUOTES).unwrap_or(text);
-    format!("\"{}\"", opened.strip_suffix(QUOTES).unwrap_or(opened))
+/// Offers the `remedy` for a `line` that starts with a quote of any kind, as a fix where it is clear
+/// where the text ends.
+fn straighten(warning: Diagnostic, remedy: &str, line: &str) -> Diagnostic {
+    let opened = line.strip_prefix(QUOTES).unwrap_or(line);
+    let is_apostrophe = |after: &str| after.starts_with(char::is_alphanumeric);
+    let parts = opened.rsplit_once(QUOTES).filter(|(_, after)| !is_apostrophe(after));
+    let (text, after) = parts.unwrap_or((opened, ""));
+    match after.trim_start_matches(BLANKS) {
+        "" => warning.fix(remedy, format!("\"{text}\"")),
+        after if as_instruction(after).is_some() => {
+            warning.fix(remedy, format!("\"{text}\"\n{after}"))
+        }
+        _ => warning.help(remedy),
+    }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::names::{self, BULLET, LineNumber};
+use super::names::{self, BULLET};
 use super::number::Number;
 use super::parse::{IS_A_COMMENT, Op, Program};
 use super::words::Word;
@@ -94,17 +94,9 @@ fn with_bullets(comment: &str) -> Option<String> {
     if comment.contains(BULLET) || Word::parse(comment).is_some() {
         return None;
     }
-    let needed = word.fields();
-    let fits = |(field, title): (&&str, &&str)| match *title {
-        "flag" => matches!(*field, "A" | "a" | "B" | "b"),
-        "line" | "milliseconds" => LineNumber::parse(field).is_some(),
-        _ => true,
-    };
     match (word, &words[1..]) {
         (Word::Inv, [variable, text @ ..]) => Some(format!("inv•{variable}•{}", text.join(" "))),
-        (_, fields) if fields.len() == needed.len() && fields.iter().zip(needed).all(fits) => {
-            Some(words.join("•"))
-        }
+        (_, fields) if word.fits(fields) => Some(words.join("•")),
         _ => None,
     }
 }

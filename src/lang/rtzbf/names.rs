@@ -68,9 +68,32 @@ pub fn is_relevant(name: &str) -> bool {
     is_line(name) || near_miss(name).is_some()
 }
 
-/// Whether `name` shows that its folder is meant as a program, if only one that needs mending.
-pub fn is_attempt(name: &str) -> bool {
-    is_line(name) || near_miss(name).is_some_and(|miss| !matches!(miss, NearMiss::Punctuation(_)))
+/// Whether a folder is meant as a program, if only one that needs mending.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Evidence {
+    #[default]
+    None,
+    /// Ordinary names such as `2024-inv-acme` may look like one instruction, but hardly like two.
+    Slight(Word),
+    Enough,
+}
+
+impl Evidence {
+    /// With one more of the folder's names.
+    pub fn and(self, name: &str) -> Self {
+        if self == Self::Enough || is_line(name) {
+            return Self::Enough;
+        }
+        match near_miss(name) {
+            None => self,
+            Some(NearMiss::Punctuation(_, word))
+                if [Self::None, Self::Slight(word)].contains(&self) =>
+            {
+                Self::Slight(word)
+            }
+            Some(_) => Self::Enough,
+        }
+    }
 }
 
 /// The order in which lines run.

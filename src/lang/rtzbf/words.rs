@@ -40,6 +40,19 @@ impl Word {
         WORDS.iter().find(|(name, ..)| name.eq_ignore_ascii_case(field)).map(|&(_, word, _)| word)
     }
 
+    /// Whether these could be its fields, going by their number and their look.
+    pub fn fits(self, fields: &[&str]) -> bool {
+        let fits = |(field, title): (&&str, &&str)| match *title {
+            "flag" => matches!(*field, "A" | "a" | "B" | "b"),
+            "line" | "milliseconds" => field.starts_with(|first: char| first.is_ascii_digit()),
+            _ => true,
+        };
+        match self {
+            Self::Inv => !fields.is_empty(),
+            _ => fields.len() == self.fields().len() && fields.iter().zip(self.fields()).all(fits),
+        }
+    }
+
     /// Those that it needs.
     pub fn fields(self) -> &'static [&'static str] {
         WORDS.iter().find(|&&(_, word, _)| word == self).map_or(&[], |&(.., fields)| fields)

@@ -1,6 +1,6 @@
 //! Readings that are more often a slip than meant.
 
-use super::cursor::Mismatch;
+use super::cursor::{CLOSERS, Mismatch};
 use super::literal::{Alphabet, DIGITS};
 use super::operands::{A_NUMBER, A_NUMBER_TO_STORE};
 use super::ops::{Letter, Program, Slot};
@@ -22,6 +22,7 @@ pub struct Adviser<'a> {
 enum Slip<'a> {
     NeverSet(Span),
     MissingHyphen(&'a str),
+    Else(Span),
     VariableAsDigit(Span, Letter, i64),
     HyphenInWord(Span),
     ClosingQuote(&'a str),
@@ -34,10 +35,16 @@ impl<'a> Adviser<'a> {
     /// For a program that has no syntax error.
     pub fn advise(&self, report: &mut Report) {
         let golf_starts = self.start_of_golf();
+        let mut previous = None;
         for &reading in &self.readings.all {
+            let before = previous.replace(reading.read_as);
             let is_likely = |slip: &Slip| match *slip {
-                Slip::VariableAsDigit(span, name, _) => {
-                    span.range().len() == 2 || !self.readings.is_read(Slot::variable(name))
+                Slip::VariableAsDigit(span, name, value) => {
+                    let variable = Slot::variable(name);
+                    // Every program needs 0 and 1, whatever it calls its variables.
+                    let is_usual = value <= 1 && self.readings.is_read(variable);
+                    let is_own_operand = before == Some(ReadAs::Target(variable));
+                    span.range().len() == 2 && !is_usual && !is_own_operand
                 }
                 Slip::HyphenInWord(hyphen) => {
                     reading.read_as == ReadAs::String && hyphen.start() < golf_starts
@@ -65,7 +72,10 @@ impl<'a> Adviser<'a> {
         let is_cause = |slip: &Slip| {
             matches!(
                 slip,
-                Slip::MissingHyphen(_) | Slip::VariableAsDigit(..) | Slip::HyphenInWord(_)
+                Slip::MissingHyphen(_)
+                    | Slip::Else(_)
+                    | Slip::VariableAsDigit(..)
+                    | Slip::HyphenInWord(_)
             )
         };
         let causes = suspects.filter_map(|&reading| self.slip(reading)).filter(is_cause);
@@ -80,7 +90,11 @@ impl<'a> Adviser<'a> {
         match read_as {
             // A pointer that is never set is the start of the heap.
             ReadAs::Value(slot) if !self.readings.is_set(slot) && !slot.is_pointer() => {
-                let digits = digits_alone(&source.text()[span.start()..]);
+                let (before, rest) = source.text().split_at(span.start());
+                if before.ends_with('e') && rest.starts_with("lse") {
+                    return Some(Slip::Else(Span::new(before.len() - 1, before.len() + 3)));
+                }
+                let digits = digits_alone(rest);
                 Some(digits.map_or(Slip::NeverSet(span), Slip::MissingHyphen))
             }
             ReadAs::Literal(value) => {
@@ -95,14 +109,17 @@ impl<'a> Adviser<'a> {
     fn slip_in_string(&self, span: Span) -> Option<Slip<'a>> {
         let whole = self.program.source.text();
         let (text, is_quoted) = (&whole[span.range()], whole[..span.start()].ends_with('"'));
-        let names_variable =
-            || text.trim_start().strip_prefix(['v', 'V']).and_then(|name| self.variable(name));
+        let names_variable = || {
+            text.trim_start_matches([' ', '\t'])
+                .strip_prefix(['v', 'V'])
+                .and_then(|name| self.variable(name))
+        };
         if self.is_inside_word(span.end()) {
             Some(Slip::HyphenInWord(Span::new(span.end(), span.end() + 1)))
         } else if is_quoted && text.find('"').is_some_and(|quote| quote + 1 == text.len()) {
             Some(Slip::ClosingQuote(&text[text.len() - 1..]))
         } else if let Some((meant, last_line)) = text.rsplit_once('\n')
-            && starts_with_output(last_line.trim_start())
+            && is_command(last_line.trim_start())
         {
             let end = span.start() + meant.trim_end_matches('\n').len();
             Some(Slip::RunsOn(Span::new(end, end)))
@@ -147,14 +164,20 @@ impl<'a> Adviser<'a> {
                 warning(source.span_of(digits), message)
                     .fix("a literal ends with a hyphen", format!("{digits}-"))
             }
+            Slip::Else(word) => warning(word, "there is no `else`".into())
+                .fix("a second block straight after the first does that", ""),
             Slip::VariableAsDigit(span, name, value) => {
                 let text = source.slice(span);
                 let message = format!(
                     "{} is the number {value}, and not the variable `{name}`",
                     quoted(text)
                 );
-                warning(span, message)
-                    .fix(format!("write `v{name}` for the variable"), format!("v{text}"))
+                warning(span, message).fix(
+                    format!(
+                        "write `v{name}` for the variable, or rename it if the number is meant"
+                    ),
+                    format!("v{text}"),
+                )
             }
             Slip::HyphenInWord(hyphen) => {
                 let code = self.alphabet.write(b'-'.into());
@@ -181,6 +204,7 @@ impl<'a> Adviser<'a> {
         let found = self.program.source.slice(at);
         let error = Diagnostic::error(match found {
             "" => "the text ends too soon".into(),
+            _ if CLOSERS.contains(&expected) => "this is never closed".into(),
             _ => format!("unexpected {}", quoted(found)),
         });
         let error = error.expected(expected);
@@ -213,10 +237,13 @@ fn digits_alone(text: &str) -> Option<&str> {
     (!digits.is_empty() && !goes_on).then_some(digits)
 }
 
-/// Whether `line` starts like a command that prints, and not like a word.
-fn starts_with_output(line: &str) -> bool {
+/// Whether `line` starts like a command that prints or calculates, and not like a word.
+fn is_command(line: &str) -> bool {
     match line.as_bytes() {
         [b'w' | b'z' | b'u', b'o', next, ..] => !next.is_ascii_lowercase() || *next == b'v',
+        [b'x' | b'a' | b's' | b'm' | b'd', b'a'..=b'z', b' ', digits @ ..] => {
+            (1..=2).contains(&digits.len()) && digits.iter().all(|digit| DIGITS.contains(digit))
+        }
         _ => false,
     }
 }

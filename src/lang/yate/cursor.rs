@@ -10,6 +10,12 @@ pub struct Mismatch {
     pub expected: &'static str,
 }
 
+const A_STAR: &str = "a second `*` to end this comment";
+const A_HYPHEN: &str = "a `-` to end the string that starts here";
+pub const A_BRACKET: &str = "a `)` to close this block";
+/// These are expected further on, and not where the mismatch is.
+pub const CLOSERS: [&str; 3] = [A_STAR, A_HYPHEN, A_BRACKET];
+
 pub type Parsed<T> = Result<T, Mismatch>;
 
 #[derive(Clone, Copy)]
@@ -65,19 +71,14 @@ impl<'a> Cursor<'a> {
         loop {
             self.skip_whitespace();
             let Some(comment) = self.rest().strip_prefix('*') else { return Ok(()) };
-            let end = comment
-                .find('*')
-                .ok_or_else(|| self.mismatch("a second `*` to end this comment"))?;
+            let end = comment.find('*').ok_or_else(|| self.mismatch(A_STAR))?;
             self.offset += end + 2;
         }
     }
 
     /// The text up to the next `-`, which is consumed too.
     pub fn until_hyphen(&mut self) -> Parsed<Span> {
-        let length = self
-            .rest()
-            .find('-')
-            .ok_or_else(|| self.mismatch("a `-` to end the string that starts here"))?;
+        let length = self.rest().find('-').ok_or_else(|| self.mismatch(A_HYPHEN))?;
         let span = self.advance(length);
         self.advance(1);
         Ok(span)

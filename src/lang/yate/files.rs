@@ -60,7 +60,7 @@ impl Handles {
                 host.replace_file(&file.path, bytes)?;
                 file.has_written = true;
             }
-            Handle::Closed | Handle::Input => return Err(not_open(name, "writing")),
+            Handle::Closed | Handle::Input => return Err(not_open(name, "writing").into()),
         }
         for handle in &mut self.0 {
             if let Handle::File(file) = handle {
@@ -90,16 +90,15 @@ impl Handles {
                 };
                 Ok(Reader::File { bytes: contents.as_ref().ok_or_else(missing)?, offset, host })
             }
-            Handle::Closed | Handle::Output => Err(not_open(name, "reading")),
+            Handle::Closed | Handle::Output => Err(not_open(name, "reading").into()),
         }
     }
 }
 
-fn not_open(name: Letter, purpose: &str) -> Fault {
+pub fn not_open(name: Letter, purpose: &str) -> Diagnostic {
     Diagnostic::error(format!("file `f{name}` is not open for {purpose}"))
         .expected(format!("an earlier `O`, such as `of{name}data.txt-`"))
         .help("standard input is `i` and standard output is `o`, as in `woHi-`")
-        .into()
 }
 
 pub enum Reader<'a> {

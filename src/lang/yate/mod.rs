@@ -3,6 +3,7 @@
 mod advice;
 mod cursor;
 mod explain;
+mod failures;
 mod files;
 mod heap;
 mod literal;

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use super::ROTATING;
 use super::advice::Adviser;
-use super::cursor::{Mismatch, Parsed};
+use super::cursor::{A_BRACKET, Mismatch, Parsed};
+use super::failures::foresee_failures;
 use super::literal::Alphabet;
 use super::operands::{Arrays, Operands};
 use super::ops::{Landing, Letter, Op, Operand, Program, Target};
@@ -64,7 +65,10 @@ pub fn parse(source: &Arc<Source>, loader: &mut Loader) -> Result<(Program, Read
     let adviser = Adviser { program: &program, readings: &readings, alphabet: alphabet(loader) };
     match mismatch {
         Some(mismatch) => adviser.explain_failure(mismatch, &mut loader.report),
-        None if loader.wants_advice() => adviser.advise(&mut loader.report),
+        None if loader.wants_advice() => {
+            adviser.advise(&mut loader.report);
+            foresee_failures(&program, loader);
+        }
         None => {}
     }
     Ok((program, readings))
@@ -143,7 +147,7 @@ impl<'a> Parser<'a> {
                 }
                 (Some(_), _) => {}
                 (None, Some(&(_, at))) => {
-                    return Err(Mismatch { at, expected: "a `)` to close this block" }.into());
+                    return Err(Mismatch { at, expected: A_BRACKET }.into());
                 }
                 (None, None) => return Ok(()),
             }

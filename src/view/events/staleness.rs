@@ -92,7 +92,7 @@ impl Observer for CacheKeeper {
         if !is_echo && !is_scratch(name) {
             self.alerts.raise(Subject::Entry(path.into()), Urgency::NextTick);
         }
-        if Language::for_file(path).is_some() || name.to_str().is_some_and(names::is_attempt) {
+        if Language::for_file(path).is_some() || name.to_str().is_some_and(names::is_relevant) {
             self.alerts.raise(Subject::Current(folder.into()), Urgency::NextTick);
         }
     }

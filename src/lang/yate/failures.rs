@@ -1,0 +1,30 @@
+//! Commands that are sure to fail if a run gets to them.
+
+use super::files::not_open;
+use super::ops::{Letter, Op, Program};
+use crate::lang::{Fault, Loader};
+
+pub fn foresee_failures(program: &Program, loader: &mut Loader) {
+    let mut is_opened = [false; Letter::COUNT];
+    for op in program.ops.iter() {
+        if let Op::Open(file, _) = op {
+            is_opened[file.index()] = true;
+        }
+    }
+    let is_closed = |file: Letter, standard| file.byte() != standard && !is_opened[file.index()];
+    for (&op, &span) in program.ops.iter().zip(program.spans.iter()) {
+        let site = || program.source.site(span);
+        match op {
+            Op::Write(file, _) | Op::WriteByte(file, _) if is_closed(file, b'o') => {
+                loader.foresee(|| not_open(file, "writing").at(site()));
+            }
+            Op::Read(_, file, _) | Op::ReadNumber(file, _) if is_closed(file, b'i') => {
+                loader.foresee(|| not_open(file, "reading").at(site()));
+            }
+            Op::Divide(_, divisor) if divisor.as_literal() == Some(0) => {
+                loader.foresee(|| Fault::zero_divisor().at(site()));
+            }
+            _ => {}
+        }
+    }
+}
