@@ -104,7 +104,7 @@ impl Analyst {
             return Some(language);
         }
         let is_in_the_making = self.has_passed_for_opentxt
-            && opentxt::may_be_part_of_program(&String::from_utf8_lossy(&revision.bytes));
+            && opentxt::is_partly_well_formed(&String::from_utf8_lossy(&revision.bytes));
         self.opened_as.or((is_leader || is_in_the_making).then_some(language))
     }
 }

@@ -299,7 +299,7 @@ mod yate {
         check("woHello").tells("p:1:3", "never closed");
         check("b(wox-").tells("p:1:2", "never closed");
         let text = "xa s- e va s-(wox-)else(woy-)";
-        check(text).tells("p:1:20", "no `else`").mends_to(&text.replace("else", ""));
+        check(text).advises("p:1:20", "no `else`").mends_to(&text.replace("else", ""));
     }
 
     #[test]

@@ -95,8 +95,14 @@ pub fn labels(text: &str) -> impl Iterator<Item = &str> {
 pub fn may_be_part_of_program(piece: &str) -> bool {
     let ends_block = |line: &str| before_end_write(line.trim_matches(BLANKS)).is_some();
     let whole_lines = piece.split_once('\n').and_then(|(_, rest)| rest.rsplit_once('\n'));
-    let (sound, all) = count_sound_lines(whole_lines.map_or("", |(lines, _)| lines), |_| true);
-    sound * 8 >= all || piece.lines().any(ends_block)
+    is_partly_well_formed(whole_lines.map_or("", |(lines, _)| lines))
+        || piece.lines().any(ends_block)
+}
+
+/// Whether at least an eighth of the lines that are not blank are sound OpenTxT.
+pub fn is_partly_well_formed(text: &str) -> bool {
+    let (sound, all) = count_sound_lines(text, |_| true);
+    sound * 8 >= all
 }
 
 /// Whether at least half of the lines that are not blank are sound OpenTxT.
