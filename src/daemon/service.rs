@@ -157,8 +157,11 @@ impl Daemon {
 
     /// Tells the program's log where new `breakpoints` land.
     pub fn confirm(&self, address: &Address, breakpoints: &BTreeSet<Breakpoint>) {
-        for landing in self.catalog.landings(address, breakpoints) {
-            self.dossier(address).inspect(|program| program.transcript.heading(&landing));
+        let landings = self.catalog.landings(address, breakpoints);
+        if !landings.is_empty()
+            && let Some(program) = self.dossier(address)
+        {
+            landings.iter().for_each(|landing| program.transcript.heading(landing));
         }
     }
 

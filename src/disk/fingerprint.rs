@@ -57,6 +57,11 @@ impl Fingerprint {
         Self { stamp, digest, trust: Trust::Nothing }
     }
 
+    pub fn at(dir: &Dir, path: impl AsRef<Path>) -> io::Result<Self> {
+        let (file, meta) = dir.open_regular(path)?;
+        Self::read(&file, meta.stamp, &mut unpaced)
+    }
+
     /// Of `file`, which has `stamp`, and which `read` reads whole.
     pub fn take<E>(
         file: &File,

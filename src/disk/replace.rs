@@ -261,11 +261,10 @@ mod tests {
     use std::fs::{self, File};
 
     use super::Hindrance::{InUse, Overtaken};
-    use super::{Dir, Fingerprint, Replacement, put_back, remove_seen, unpaced};
+    use super::{Dir, Fingerprint, Replacement, put_back, remove_seen};
 
     fn fingerprint(dir: &Dir) -> Fingerprint {
-        let (file, meta) = dir.open_regular("f").unwrap();
-        Fingerprint::read(&file, meta.stamp, &mut unpaced).unwrap()
+        Fingerprint::at(dir, "f").unwrap()
     }
 
     fn replace(dir: &Dir, seen: Option<&Fingerprint>) -> Result<(), super::Hindrance> {

@@ -21,7 +21,7 @@ const MOST_PROBLEMS: usize = 100;
 /// The bytes of text that are outlined at one time. An outline is some fifty times their size.
 const WINDOW: usize = 256 << 10;
 
-/// What stays the same while a document is open.
+/// What is kept from one revision of a document to the next.
 pub struct Analyst {
     path: PathBuf,
     /// The one that the editor names, for a file whose name does not tell.

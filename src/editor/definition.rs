@@ -1,7 +1,5 @@
 //! Going to a label, a function or a file.
 
-use std::path::{Path, PathBuf};
-
 use lsp_types::{Location, Position, Range};
 
 use super::analysis::Analysis;
@@ -9,7 +7,7 @@ use super::positions::Positions;
 use super::uri::uri_of;
 use super::workspace::Workspace;
 use crate::lang::{Destination, opentxt};
-use crate::run::{Job, Origin, inspect, resolve};
+use crate::run::{Job, Origin, inspect};
 
 pub fn find(
     analysis: &mut Analysis,
@@ -28,9 +26,9 @@ pub fn find(
         &Destination::Here(span) => {
             return Some(Location::new(analysis.uri.clone(), positions.range(span)));
         }
-        &Destination::File(path) => (existing(job, positions.source.slice(path))?, None),
+        &Destination::File(path) => (job.existing(positions.source.slice(path))?, None),
         Destination::Program(file, label) => {
-            (file.spellings().find_map(|name| existing(job, &name))?, *label)
+            (file.spellings().find_map(|name| job.existing(&name))?, *label)
         }
     };
     let path = analysis.path.with_file_name(&file);
@@ -44,12 +42,6 @@ pub fn find(
     });
     let uri = open.map_or_else(|| uri_of(&path), |revision| Some(revision.uri.clone()))?;
     Some(Location::new(uri, range.unwrap_or_default()))
-}
-
-/// Only a file that the program itself could reach.
-fn existing(job: &Job, name: &str) -> Option<PathBuf> {
-    let target = resolve(&job.folder, Path::new(name)).ok()?;
-    target.meta.is_some().then_some(target.path)
 }
 
 fn find_label(job: &Job, name: &str) -> Option<Range> {

@@ -114,6 +114,16 @@ impl<T> Metered<T> {
         Self { items: Vec::new(), charge: budget.nothing() }
     }
 
+    pub fn collect(
+        items: impl ExactSizeIterator<Item = T>,
+        budget: &Budget,
+    ) -> Result<Self, Limit> {
+        let mut all = Self::new(budget);
+        all.reserve(items.len())?;
+        all.items.extend(items);
+        Ok(all)
+    }
+
     #[inline]
     pub fn reserve(&mut self, more: usize) -> Result<(), Limit> {
         if more > self.items.capacity() - self.items.len() { self.grow(more) } else { Ok(()) }

@@ -96,10 +96,7 @@ impl Footprint {
         for path in paths {
             let _ = resolve_with(folder, path, |dir, path, name| {
                 let sight = Sight::take(dir, name);
-                let contents = || {
-                    let (file, meta) = dir.open_regular(name)?;
-                    Fingerprint::read(&file, meta.stamp, &mut unpaced)
-                };
+                let contents = || Fingerprint::at(dir, name);
                 let read = matches!(sight, Ok(Sight::File(_))).then(contents).and_then(Result::ok);
                 inputs.note(path, read.map_or(Seen::of(sight.as_ref().ok()), Seen::Contents));
                 sight

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::Ignored;
+use super::{Ignored, resolve};
 use crate::disk::Dir;
 use crate::lang::{Language, Limit, Options};
 
@@ -36,6 +36,12 @@ pub enum Location {
 }
 
 impl Job {
+    /// The file that the program would reach by `name`, if there is one.
+    pub fn existing(&self, name: &str) -> Option<PathBuf> {
+        let target = resolve(&self.folder, Path::new(name)).ok()?;
+        target.meta.is_some().then_some(target.path)
+    }
+
     /// The history's name for the file at `path` in the folder.
     pub fn filed(&self, path: &Path) -> PathBuf {
         let folder = match &self.location {

@@ -1,11 +1,10 @@
 //! Where breakpoints would land in a program's files as they are now, with no run.
 
 use std::collections::BTreeMap;
-use std::path::Path;
 use std::sync::Arc;
 
 use super::breakpoint::{Breakpoint, FileKey};
-use super::{Instruction, Job, Origin, Tuning, inspect, resolve};
+use super::{Instruction, Job, Origin, Tuning, inspect};
 use crate::lang::opentxt::{self, FileName};
 use crate::lang::{Budget, Language, Machine};
 use crate::source::{Place, Source};
@@ -68,9 +67,7 @@ impl<'a> Landings<'a> {
     }
 
     fn open(&self, file: &FileKey) -> Option<Text> {
-        let exists = |name: &String| {
-            resolve(&self.job.folder, Path::new(name)).is_ok_and(|target| target.meta.is_some())
-        };
+        let exists = |name: &String| self.job.existing(name).is_some();
         let language =
             Some(self.own.as_ref()?.language).filter(|&own| *own == opentxt::LANGUAGE)?;
         let file = FileName::new(file.0.to_str()?);

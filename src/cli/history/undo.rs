@@ -1,8 +1,8 @@
 //! `esofsd undo`
 
+use std::io;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
-use std::{fs, io};
 
 use super::archive::Archive;
 use super::chain::Chain;
@@ -10,7 +10,7 @@ use super::reversal::Reversal;
 use super::spot::Spot;
 use crate::cli::failure::{Doing, Failure, Result};
 use crate::cli::print;
-use crate::disk::{Dir, Fingerprint, Hindrance, Meta, StoredPath, split, unpaced};
+use crate::disk::{Dir, Fingerprint, Hindrance, StoredPath, split, unpaced};
 use crate::run::Ending;
 use crate::run::history::{ChainName, Doer, Heading, Kept, Recorder, Rerun, Step, Text, Version};
 
@@ -91,9 +91,7 @@ impl Undo {
         // No symlink is followed, since nobody has named where it leads.
         let root = Dir::open(Path::new("/")).doing("open", Path::new("/"))?;
         let from_root = path.strip_prefix("/").unwrap_or(path);
-        let read =
-            |(file, meta): (fs::File, Meta)| Fingerprint::read(&file, meta.stamp, &mut unpaced);
-        let now = match root.open_regular(from_root).and_then(read) {
+        let now = match Fingerprint::at(&root, from_root) {
             Ok(now) => Some(now),
             Err(error) if error.kind() == io::ErrorKind::NotFound => None,
             Err(error) if error.kind() == io::ErrorKind::PermissionDenied => {

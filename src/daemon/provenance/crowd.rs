@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
 use super::streak::LULL;
-use crate::disk::{Dir, Fingerprint, Kind, Meta, is_hidden, is_signed, split, unpaced};
+use crate::disk::{Dir, Fingerprint, Kind, Meta, is_hidden, is_signed, split};
 
 /// Two files in a new folder are as likely to be a script's.
 const CROWD: usize = 3;
@@ -73,11 +73,7 @@ fn has_crowd(root: &Dir, top: &Path, time: SystemTime) -> bool {
 }
 
 fn is_made_by_run(dir: &Dir, path: &Path, meta: &Meta) -> bool {
-    let read = || {
-        let (file, meta) = dir.open_regular(path)?;
-        Fingerprint::read(&file, meta.stamp, &mut unpaced)
-    };
     meta.kind == Kind::RegularFile
         && meta.stamp.size <= LARGEST_READ
-        && read().is_ok_and(|read| is_signed(read.stamp, read.digest))
+        && Fingerprint::at(dir, path).is_ok_and(|read| is_signed(read.stamp, read.digest))
 }

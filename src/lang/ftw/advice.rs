@@ -99,7 +99,7 @@ impl ShortGroup {
             format!("this takes {missing} bit(s) from the next group, so the slip may be here");
         Diagnostic::warning(message)
             .at(source.site(span))
-            .expected(format!("{} bit(s) for {}", field.width(), field.title()))
+            .expected(field.expectation())
             .help("look for a missing or stray bit, a wrong length, or a 0 or 1 in a remark")
     }
 }

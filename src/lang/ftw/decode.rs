@@ -239,7 +239,7 @@ impl<'a, F: FnMut(Field, Span, u32)> Decoder<'a, F> {
         let (value, span) = self.bits.take(field.width()).ok_or_else(|| {
             error_in(self.decoded.statements.len(), "is cut off")
                 .at(self.site_so_far())
-                .expected(format!("{} bit(s) for {}", field.width(), field.title()))
+                .expected(field.expectation())
                 .help(SHIFTED)
         })?;
         (self.on_field)(field, span, value);

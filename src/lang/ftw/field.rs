@@ -50,6 +50,11 @@ impl Field {
         }
     }
 
+    /// What a diagnostic expects in its place.
+    pub fn expectation(self) -> String {
+        format!("{} bit(s) for {}", self.width(), self.title())
+    }
+
     pub fn role(self) -> Role {
         match self {
             Self::Code => Role::Keyword,

@@ -64,12 +64,8 @@ impl Comparison {
 }
 
 pub fn quicken(ops: &[Op], memory: &Budget) -> Result<Metered<Quick>, Limit> {
-    let mut all = Metered::new(memory);
-    all.reserve(ops.len())?;
-    for (index, &op) in ops.iter().enumerate() {
-        all.push(quick_form(op, ops.get(index + 1)))?;
-    }
-    Ok(all)
+    let forms = ops.iter().enumerate().map(|(index, &op)| quick_form(op, ops.get(index + 1)));
+    Metered::collect(forms, memory)
 }
 
 fn quick_form(op: Op, following: Option<&Op>) -> Quick {

@@ -35,12 +35,7 @@ impl Operands {
 }
 
 pub fn quicken(ops: &[Op], memory: &Budget) -> Result<Metered<Quick>, Limit> {
-    let mut all = Metered::new(memory);
-    all.reserve(ops.len())?;
-    for op in ops {
-        all.push(quick_form(op))?;
-    }
-    Ok(all)
+    Metered::collect(ops.iter().map(quick_form), memory)
 }
 
 fn quick_form(op: &Op) -> Quick {

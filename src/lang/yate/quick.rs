@@ -40,12 +40,7 @@ pub struct Branch {
 }
 
 pub fn quicken(program: &Program, memory: &Budget) -> Result<Metered<Quick>, Limit> {
-    let mut all = Metered::new(memory);
-    all.reserve(program.ops.len())?;
-    for index in 0..program.ops.len() {
-        all.push(quick_form(program, index))?;
-    }
-    Ok(all)
+    Metered::collect((0..program.ops.len()).map(|index| quick_form(program, index)), memory)
 }
 
 fn quick_form(program: &Program, index: usize) -> Quick {
