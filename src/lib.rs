@@ -11,6 +11,7 @@ mod editor;
 #[cfg(fuzzing)]
 pub mod fuzz;
 mod lang;
+mod linger;
 mod mount;
 mod planner;
 mod process;

@@ -39,7 +39,7 @@ impl Catalog {
     /// For a folder with no lines.
     fn near_misses(&self, folder: &Path, settings: &Settings) -> Option<Address> {
         let address = Address::new(folder, Program::Lines);
-        (self.survey(folder).has_attempts && self.exists(&address, settings)).then_some(address)
+        (self.survey(folder).has_attempts() && self.exists(&address, settings)).then_some(address)
     }
 
     fn may_be_current(&self, address: &Address, settings: &Settings) -> bool {

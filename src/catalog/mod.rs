@@ -28,6 +28,7 @@ use crate::settings::{Plan, Settings};
 pub use address::{Address, Program};
 pub use stdin_source::{CURRENT_PROGRAM, Guide, LONGEST_PIPELINE, StdinSource};
 pub use stored_copies::{marked_by, stored_copy_warning};
+pub use survey::may_make_program;
 
 pub struct Catalog {
     pub root: Dir,

@@ -8,10 +8,10 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::{Address, Catalog, Program};
-use crate::disk::{Kind, split};
+use crate::disk::{Entry, Kind, split};
 use crate::lang::Language;
 use crate::lang::rtzbf::names::{self, Evidence};
-use crate::run::line_names;
+use crate::run::{SETTINGS_FILE, line_names};
 use crate::settings::Settings;
 use crate::source::decode_name;
 
@@ -19,30 +19,44 @@ use crate::source::decode_name;
 #[derive(Default)]
 pub(super) struct Survey {
     has_lines: bool,
-    /// Lines, or names that were meant as lines.
-    pub has_attempts: bool,
+    evidence: Evidence,
     /// Those with the extension of a language, in order.
     pub files: Vec<OsString>,
+}
+
+impl Survey {
+    fn add(&mut self, entry: Entry) {
+        if !self.has_lines {
+            let name = decode_name(entry.name.as_bytes());
+            self.has_lines = names::is_line(&name);
+            self.evidence = self.evidence.and(&name);
+        }
+        if entry.kind != Kind::Directory && Language::for_file(Path::new(&entry.name)).is_some() {
+            self.files.push(entry.name);
+        }
+    }
+
+    /// Lines, or names that were meant as lines.
+    pub fn has_attempts(&self) -> bool {
+        self.evidence == Evidence::Enough
+    }
+}
+
+/// A folder with no such entry has no programs, whatever the settings above it say.
+pub fn may_make_program(name: &OsStr) -> bool {
+    name.eq_ignore_ascii_case(SETTINGS_FILE)
+        || Language::for_file(Path::new(name)).is_some()
+        || names::is_relevant(&decode_name(name.as_bytes()))
 }
 
 impl Catalog {
     pub(super) fn survey(&self, folder: &Path) -> Arc<Survey> {
         let Some(meta) = self.root.find(folder) else { return Arc::default() };
         self.surveys.get(meta.stamp, || {
-            let (mut survey, mut evidence) = (Survey::default(), Evidence::None);
+            let mut survey = Survey::default();
             // A folder that cannot be listed has no programs.
             let _ = self.root.scan(folder, |entry| {
-                if !survey.has_lines {
-                    let name = decode_name(entry.name.as_bytes());
-                    survey.has_lines = names::is_line(&name);
-                    evidence = evidence.and(&name);
-                    survey.has_attempts = evidence == Evidence::Enough;
-                }
-                if entry.kind != Kind::Directory
-                    && Language::for_file(Path::new(&entry.name)).is_some()
-                {
-                    survey.files.push(entry.name);
-                }
+                survey.add(entry);
                 ControlFlow::Continue(())
             });
             survey.files.sort();
@@ -90,7 +104,7 @@ impl Catalog {
         };
         !settings.is_ignored
             && (self.has_lines(folder, settings)
-                || (self.survey(folder).has_attempts
+                || (self.survey(folder).has_attempts()
                     && !self.is_stored_lines(folder)
                     && lists_any()))
     }
@@ -103,7 +117,7 @@ impl Catalog {
         let survey = self.survey(folder);
         let named = BTreeSet::from_iter(settings.named_programs()).into_iter().map(OsString::from);
         let files = survey.files.iter().cloned().chain(named).map(Program::File);
-        let has_lines = survey.has_attempts && self.has_lines_or_near_misses(folder, settings);
+        let has_lines = survey.has_attempts() && self.has_lines_or_near_misses(folder, settings);
         has_lines.then_some(Program::Lines).into_iter().chain(files).collect()
     }
 

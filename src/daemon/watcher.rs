@@ -18,6 +18,7 @@ use rustix::fs::{MemfdFlags, Mode, fchmod, memfd_create};
 
 use super::DiskChange;
 use crate::disk::{Dir, Kind, file_clock, is_hidden, magic_path, split};
+use crate::linger::Linger;
 use crate::planner::Happening;
 
 const MOST_NAMES: usize = 64;
@@ -57,6 +58,7 @@ pub struct Watcher {
     /// A watched file that only we can reach. The lock keeps two markers from merging into one
     /// event.
     marker: Mutex<OwnedFd>,
+    linger: Linger,
 }
 
 impl Watcher {
@@ -78,7 +80,8 @@ impl Watcher {
         let mut inotify = INotifyWatcher::new(move |event| relay.pass_on(event), config)?;
         inotify.watch(&magic_path(&marker), RecursiveMode::NonRecursive)?;
         let (inotify, marker) = (Mutex::new((inotify, most_watches)), Mutex::new(marker));
-        Ok(Self { shared, root: magic_path(root), inotify, hush: RwLock::new(()), marker })
+        let (hush, linger) = Default::default();
+        Ok(Self { shared, root: magic_path(root), inotify, hush, marker, linger })
     }
 
     /// Call this once, before any folder is watched.
@@ -130,6 +133,7 @@ impl Watcher {
         let marker = self.marker.lock();
         let seen = *self.shared.markers_seen.lock();
         if fchmod(&*marker, Mode::RUSR).is_ok() {
+            self.linger.until(|| *self.shared.markers_seen.lock() != seen);
             let markers_seen = &mut self.shared.markers_seen.lock();
             self.shared.marker_came.wait_while_for(
                 markers_seen,

@@ -21,28 +21,28 @@ use rustix::io::Errno;
 
 use super::convert;
 use super::replies::{Answer, Outbox};
+use super::rota::Rota;
 use super::waiting::{Reply, WaitingRoom};
 use crate::disk::Kind;
 use crate::view::{
-    Caller, Changes, Error, HERALDS_PROOF, HandleId, NewEntry, NewMode, NodeId, Opened, Reading,
-    Region, Result, View, Writing, Written,
+    Caller, Changes, Error, HandleId, NewEntry, NewMode, NodeId, Opened, Reading, Region, Result,
+    View, Writing, Written,
 };
 
 /// A kernel may lack any of them. docs/mount.md says what follows from that.
-const CAPABILITIES: [InitFlags; 4] = [
+const CAPABILITIES: [InitFlags; 3] = [
     InitFlags::FUSE_PARALLEL_DIROPS,
     // The umask is ours to apply, since a default ACL overrules it.
     InitFlags::FUSE_DONT_MASK,
     // Each read checks the file's time, and drops the pages that were written behind the mount.
     InitFlags::FUSE_AUTO_INVAL_DATA,
-    // A file that is open for appending is not cached, and may still be mapped.
-    InitFlags::FUSE_DIRECT_IO_ALLOW_MMAP,
 ];
 
 pub struct Adapter {
     view: Arc<View>,
     outbox: Arc<Outbox>,
     waiting: Arc<WaitingRoom>,
+    rota: Arc<Rota>,
 }
 
 fn node(inode: INodeNo) -> NodeId {
@@ -70,9 +70,13 @@ fn sync(file: Option<&File>, data_only: bool) -> Result<()> {
 }
 
 impl Adapter {
-    pub fn new(view: Arc<View>) -> io::Result<Self> {
+    pub fn new(view: Arc<View>, rota: Arc<Rota>) -> io::Result<Self> {
         let outbox = Arc::new(Outbox::new(view.daemon().log.clone()));
-        Ok(Self { view, outbox, waiting: WaitingRoom::open()? })
+        Ok(Self { view, outbox, waiting: WaitingRoom::open()?, rota })
+    }
+
+    fn answer<T>(&self, reply: impl Answer<T>, call: impl FnOnce(&View) -> Result<T>) {
+        self.rota.serve(|| self.outbox.send(reply, call(&self.view)));
     }
 
     /// For a call that opens a file underneath. The view never waits for somebody's lease, so this
@@ -108,11 +112,14 @@ impl Filesystem for Adapter {
         for capability in CAPABILITIES {
             let _ = config.add_capabilities(capability);
         }
+        if config.add_capabilities(InitFlags::FUSE_DIRECT_IO_ALLOW_MMAP).is_ok() {
+            self.view.note_uncached_files_can_be_mapped();
+        }
         Ok(())
     }
 
     fn lookup(&self, request: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
-        self.outbox.send(reply, self.view.lookup((node(parent), name), caller(request)));
+        self.answer(reply, |view| view.lookup((node(parent), name), caller(request)));
     }
 
     fn forget(&self, _: &Request, inode: INodeNo, lookups: u64) {
@@ -126,8 +133,7 @@ impl Filesystem for Adapter {
         file: Option<FileHandle>,
         reply: ReplyAttr,
     ) {
-        let attributes = self.view.attributes(node(inode), file.map(handle), caller(request));
-        self.outbox.send(reply, attributes);
+        self.answer(reply, |view| view.attributes(node(inode), file.map(handle), caller(request)));
     }
 
     fn statx(
@@ -139,8 +145,7 @@ impl Filesystem for Adapter {
         _: StatxMask,
         reply: ReplyStatx,
     ) {
-        let attributes = self.view.attributes(node(inode), file.map(handle), caller(request));
-        self.outbox.send(reply, attributes);
+        self.answer(reply, |view| view.attributes(node(inode), file.map(handle), caller(request)));
     }
 
     fn setattr(
@@ -162,21 +167,24 @@ impl Filesystem for Adapter {
         _: bool,
         reply: ReplyAttr,
     ) {
-        let changes = Changes {
-            mode: mode.map(Mode::from_raw_mode),
-            owner: owner.map(Uid::from_raw),
-            group: group.map(Gid::from_raw),
-            size,
-            accessed: accessed.map(convert::time),
-            modified: modified.map(convert::time),
-        };
-        let caller = caller(request);
-        let change = move |view: &View| view.change(node(inode), file.map(handle), changes, caller);
-        self.send_past_leases(reply, (caller, OFlags::empty()), change(&self.view), change);
+        self.rota.serve(|| {
+            let changes = Changes {
+                mode: mode.map(Mode::from_raw_mode),
+                owner: owner.map(Uid::from_raw),
+                group: group.map(Gid::from_raw),
+                size,
+                accessed: accessed.map(convert::time),
+                modified: modified.map(convert::time),
+            };
+            let caller = caller(request);
+            let change =
+                move |view: &View| view.change(node(inode), file.map(handle), changes, caller);
+            self.send_past_leases(reply, (caller, OFlags::empty()), change(&self.view), change);
+        });
     }
 
     fn readlink(&self, request: &Request, inode: INodeNo, reply: ReplyData) {
-        self.outbox.send(reply, self.view.read_link(node(inode), caller(request)));
+        self.answer(reply, |view| view.read_link(node(inode), caller(request)));
     }
 
     fn mknod(
@@ -192,7 +200,7 @@ impl Filesystem for Adapter {
     ) {
         let (kind, mode) = (Kind::from_raw_mode(mode), new_mode(mode, umask));
         let entry = NewEntry::Special { kind, mode, device: device.into() };
-        self.outbox.send(reply, self.view.make((node(parent), name), entry, caller(request)));
+        self.answer(reply, |view| view.make((node(parent), name), entry, caller(request)));
     }
 
     fn mkdir(
@@ -206,7 +214,7 @@ impl Filesystem for Adapter {
         reply: ReplyEntry,
     ) {
         let entry = NewEntry::Folder(new_mode(mode, umask));
-        self.outbox.send(reply, self.view.make((node(parent), name), entry, caller(request)));
+        self.answer(reply, |view| view.make((node(parent), name), entry, caller(request)));
     }
 
     fn symlink(
@@ -219,7 +227,7 @@ impl Filesystem for Adapter {
         reply: ReplyEntry,
     ) {
         let entry = NewEntry::Symlink(target);
-        self.outbox.send(reply, self.view.make((node(parent), name), entry, caller(request)));
+        self.answer(reply, |view| view.make((node(parent), name), entry, caller(request)));
     }
 
     fn link(
@@ -231,15 +239,15 @@ impl Filesystem for Adapter {
         reply: ReplyEntry,
     ) {
         let entry = NewEntry::HardLink(node(inode));
-        self.outbox.send(reply, self.view.make((node(parent), name), entry, caller(request)));
+        self.answer(reply, |view| view.make((node(parent), name), entry, caller(request)));
     }
 
     fn unlink(&self, request: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
-        self.outbox.send(reply, self.view.unlink((node(parent), name), caller(request)));
+        self.answer(reply, |view| view.unlink((node(parent), name), caller(request)));
     }
 
     fn rmdir(&self, request: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
-        self.outbox.send(reply, self.view.remove_folder((node(parent), name), caller(request)));
+        self.answer(reply, |view| view.remove_folder((node(parent), name), caller(request)));
     }
 
     fn rename(
@@ -255,7 +263,7 @@ impl Filesystem for Adapter {
     ) {
         let (from, to) = ((node(parent), name), (node(new_parent), new_name));
         let flags = fs::RenameFlags::from_bits_retain(flags.bits());
-        self.outbox.send(reply, self.view.rename(from, to, flags, caller(request)));
+        self.answer(reply, |view| view.rename(from, to, flags, caller(request)));
     }
 
     fn create(
@@ -270,10 +278,12 @@ impl Filesystem for Adapter {
         _: Owner,
         reply: ReplyCreate,
     ) {
-        let (name, mode) = (name.to_owned(), new_mode(mode, umask));
-        let (caller, flags) = (caller(request), open_flags(flags));
-        let create = move |view: &View| view.create((node(parent), &name), mode, flags, caller);
-        self.send_past_leases(reply, (caller, flags), create(&self.view), create);
+        self.rota.serve(|| {
+            let (name, mode) = (name.to_owned(), new_mode(mode, umask));
+            let (caller, flags) = (caller(request), open_flags(flags));
+            let create = move |view: &View| view.create((node(parent), &name), mode, flags, caller);
+            self.send_past_leases(reply, (caller, flags), create(&self.view), create);
+        });
     }
 
     fn tmpfile(
@@ -288,18 +298,20 @@ impl Filesystem for Adapter {
         reply: ReplyCreate,
     ) {
         let (mode, flags) = (new_mode(mode, umask), open_flags(flags));
-        self.outbox.send(reply, self.view.create_nameless(node(parent), mode, flags));
+        self.answer(reply, |view| view.create_nameless(node(parent), mode, flags));
     }
 
     fn open(&self, request: &Request, inode: INodeNo, flags: OpenFlags, _: bool, reply: ReplyOpen) {
-        let (caller, flags) = (caller(request), open_flags(flags.0));
-        let open = move |view: &View| view.open(node(inode), flags, caller);
-        match open(&self.view) {
-            Ok(opened) if let Some(run) = opened.starting.clone() => {
-                self.waiting.send_when_ready(Reply::Open(reply, opened), run, caller);
+        self.rota.serve(|| {
+            let (caller, flags) = (caller(request), open_flags(flags.0));
+            let open = move |view: &View| view.open(node(inode), flags, caller);
+            match open(&self.view) {
+                Ok(opened) if let Some(run) = opened.starting.clone() => {
+                    self.waiting.send_when_ready(Reply::Open(reply, opened), run, caller);
+                }
+                first => self.send_past_leases::<Opened>(reply, (caller, flags), first, open),
             }
-            first => self.send_past_leases::<Opened>(reply, (caller, flags), first, open),
-        }
+        });
     }
 
     fn read(
@@ -313,16 +325,18 @@ impl Filesystem for Adapter {
         _: Option<LockOwner>,
         reply: ReplyData,
     ) {
-        let size = size as usize;
-        match self.view.file(handle(file)).and_then(|file| file.read(offset, size)) {
-            Ok(Reading::Bytes(bytes)) => reply.data(&bytes),
-            Ok(Reading::Awaited(stream)) => {
-                let run = stream.run().clone();
-                let reply = Reply::Read(reply, stream, offset, size);
-                self.waiting.send_when_ready(reply, run, caller(request));
+        self.rota.serve(|| {
+            let size = size as usize;
+            match self.view.file(handle(file)).and_then(|file| file.read(offset, size)) {
+                Ok(Reading::Bytes(bytes)) => reply.data(&bytes),
+                Ok(Reading::Awaited(stream)) => {
+                    let run = stream.run().clone();
+                    let reply = Reply::Read(reply, stream, offset, size);
+                    self.waiting.send_when_ready(reply, run, caller(request));
+                }
+                Err(error) => self.outbox.refuse(reply, error),
             }
-            Err(error) => self.outbox.refuse(reply, error),
-        }
+        });
     }
 
     fn write(
@@ -337,16 +351,22 @@ impl Filesystem for Adapter {
         _: Option<LockOwner>,
         reply: ReplyWrite,
     ) {
-        // These are the flags that the file has now. The pages of a map come with none.
-        let offset = (!open_flags(flags.0).contains(OFlags::APPEND)).then_some(offset);
-        match self.view.file(handle(file)).and_then(|file| file.write(Writing { offset, bytes })) {
-            Ok(Written { count, resting: None }) => reply.written(count as u32),
-            Ok(Written { count, resting: Some(run) }) => {
-                let reply = Reply::Command(reply, count as u32);
-                self.waiting.send_when_ready(reply, run, caller(request));
+        self.rota.serve(|| {
+            // These are the flags that the file has now. The pages of a map come with none.
+            let offset = (!open_flags(flags.0).contains(OFlags::APPEND)).then_some(offset);
+            match self
+                .view
+                .file(handle(file))
+                .and_then(|file| file.write(Writing { offset, bytes }))
+            {
+                Ok(Written { count, resting: None }) => reply.written(count as u32),
+                Ok(Written { count, resting: Some(run) }) => {
+                    let reply = Reply::Command(reply, count as u32);
+                    self.waiting.send_when_ready(reply, run, caller(request));
+                }
+                Err(error) => self.outbox.refuse(reply, error),
             }
-            Err(error) => self.outbox.refuse(reply, error),
-        }
+        });
     }
 
     fn lseek(
@@ -360,7 +380,7 @@ impl Filesystem for Adapter {
     ) {
         // The kernel sees to the other kinds itself.
         let region = if whence == libc::SEEK_DATA { Region::Data } else { Region::Hole };
-        self.outbox.send(reply, self.view.seek(node(inode), handle(file), offset as u64, region));
+        self.answer(reply, |view| view.seek(node(inode), handle(file), offset as u64, region));
     }
 
     fn poll(
@@ -373,16 +393,18 @@ impl Filesystem for Adapter {
         _: PollFlags,
         reply: ReplyPoll,
     ) {
-        let mut ready = PollEvents::POLLOUT | PollEvents::POLLWRNORM;
-        let waker = Box::new(move || drop(notifier.notify()));
-        if self.view.file(handle(file)).ok().is_none_or(|file| file.is_readable(waker)) {
-            ready |= PollEvents::POLLIN | PollEvents::POLLRDNORM;
-        }
-        reply.poll(ready);
+        self.rota.serve(|| {
+            let mut ready = PollEvents::POLLOUT | PollEvents::POLLWRNORM;
+            let waker = Box::new(move || drop(notifier.notify()));
+            if self.view.file(handle(file)).ok().is_none_or(|file| file.is_readable(waker)) {
+                ready |= PollEvents::POLLIN | PollEvents::POLLRDNORM;
+            }
+            reply.poll(ready);
+        });
     }
 
     fn flush(&self, _: &Request, _: INodeNo, file: FileHandle, _: LockOwner, reply: ReplyEmpty) {
-        self.outbox.send(reply, self.view.file(handle(file)).and_then(|file| file.flush()));
+        self.answer(reply, |view| view.file(handle(file))?.flush());
     }
 
     fn release(
@@ -395,13 +417,11 @@ impl Filesystem for Adapter {
         _: bool,
         reply: ReplyEmpty,
     ) {
-        self.view.release(handle(file));
-        reply.ok();
+        self.answer(reply, |view| view.release(handle(file)));
     }
 
     fn fsync(&self, _: &Request, _: INodeNo, file: FileHandle, data_only: bool, reply: ReplyEmpty) {
-        let file = self.view.file(handle(file));
-        self.outbox.send(reply, file.and_then(|file| sync(file.on_disk(), data_only)));
+        self.answer(reply, |view| sync(view.file(handle(file))?.on_disk(), data_only));
     }
 
     fn fallocate(
@@ -415,14 +435,14 @@ impl Filesystem for Adapter {
         reply: ReplyEmpty,
     ) {
         let flags = FallocateFlags::from_bits_retain(mode as u32);
-        let allocated = self.view.file(handle(file)).and_then(|file| {
+        self.answer(reply, |view| {
+            let file = view.file(handle(file))?;
             Ok(fs::fallocate(file.on_disk().ok_or(Errno::NOTSUP)?, flags, offset, length)?)
         });
-        self.outbox.send(reply, allocated);
     }
 
     fn opendir(&self, request: &Request, inode: INodeNo, _: OpenFlags, reply: ReplyOpen) {
-        self.outbox.send(reply, self.view.open_folder(node(inode), caller(request)));
+        self.answer(reply, |view| view.open_folder(node(inode), caller(request)));
     }
 
     fn readdir(
@@ -433,8 +453,10 @@ impl Filesystem for Adapter {
         offset: u64,
         reply: ReplyDirectory,
     ) {
-        let entries = self.view.read_folder(node(inode), handle(file), offset, caller(request));
-        self.outbox.send(reply, entries.map(|entries| (entries, offset)));
+        self.answer(reply, |view| {
+            let entries = view.read_folder(node(inode), handle(file), offset, caller(request))?;
+            Ok((entries, offset))
+        });
     }
 
     fn releasedir(
@@ -445,8 +467,7 @@ impl Filesystem for Adapter {
         _: OpenFlags,
         reply: ReplyEmpty,
     ) {
-        self.view.release_folder(handle(file));
-        reply.ok();
+        self.answer(reply, |view| view.release_folder(handle(file)));
     }
 
     fn fsyncdir(
@@ -457,17 +478,16 @@ impl Filesystem for Adapter {
         data_only: bool,
         reply: ReplyEmpty,
     ) {
-        let folder = self.view.folder(handle(file));
-        self.outbox.send(reply, folder.and_then(|folder| sync(folder.on_disk(), data_only)));
+        self.answer(reply, |view| sync(view.folder(handle(file))?.on_disk(), data_only));
     }
 
     fn statfs(&self, _: &Request, _: INodeNo, reply: ReplyStatfs) {
-        self.outbox.send(reply, self.view.file_system());
+        self.answer(reply, |view| view.file_system());
     }
 
     fn access(&self, request: &Request, inode: INodeNo, mask: AccessFlags, reply: ReplyEmpty) {
         let access = Access::from_bits_truncate(mask.bits() as _);
-        self.outbox.send(reply, self.view.check_access(node(inode), access, caller(request)));
+        self.answer(reply, |view| view.check_access(node(inode), access, caller(request)));
     }
 
     fn getxattr(
@@ -478,16 +498,13 @@ impl Filesystem for Adapter {
         room: u32,
         reply: ReplyXattr,
     ) {
-        let value = match name == HERALDS_PROOF && self.view.knocks.is_herald(caller(request)) {
-            true => Ok(Vec::new()),
-            false => self.view.extended(node(inode), Some(name), caller(request)),
-        };
-        self.outbox.send(reply, value.map(|value| (value, room)));
+        self.answer(reply, |view| {
+            Ok((view.extended(node(inode), Some(name), caller(request))?, room))
+        });
     }
 
     fn listxattr(&self, request: &Request, inode: INodeNo, room: u32, reply: ReplyXattr) {
-        let names = self.view.extended(node(inode), None, caller(request));
-        self.outbox.send(reply, names.map(|names| (names, room)));
+        self.answer(reply, |view| Ok((view.extended(node(inode), None, caller(request))?, room)));
     }
 
     fn setxattr(
@@ -501,10 +518,10 @@ impl Filesystem for Adapter {
         reply: ReplyEmpty,
     ) {
         let value = Some((value, XattrFlags::from_bits_retain(flags as u32)));
-        self.outbox.send(reply, self.view.set_extended(node(inode), name, value, caller(request)));
+        self.answer(reply, |view| view.set_extended(node(inode), name, value, caller(request)));
     }
 
     fn removexattr(&self, request: &Request, inode: INodeNo, name: &OsStr, reply: ReplyEmpty) {
-        self.outbox.send(reply, self.view.set_extended(node(inode), name, None, caller(request)));
+        self.answer(reply, |view| view.set_extended(node(inode), name, None, caller(request)));
     }
 }

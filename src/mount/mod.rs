@@ -6,6 +6,7 @@ mod filesystem;
 mod herald;
 mod knocking;
 mod replies;
+mod rota;
 mod session;
 mod table;
 mod waiting;

@@ -1,5 +1,6 @@
 //! A mount from its start to its end.
 
+use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::mpsc::{self, Receiver};
@@ -11,6 +12,7 @@ use fuser::{Config, INodeNo, MountOption, Notifier, Session};
 use super::detach::{DetachError, Obstacle, detach};
 use super::filesystem::Adapter;
 use super::herald::Herald;
+use super::rota::{Rota, THREADS};
 use super::table::{MountEntry, NAME, mounts};
 use crate::daemon::{self, Capacity, Daemon, Polling, StartError};
 use crate::disk::{Dir, Meta, clear_umask, reason};
@@ -19,8 +21,6 @@ use crate::source::printable;
 use crate::view::{Alerts, CacheKeeper, Housing, Invalidation, Nodes, View};
 
 const DEVICE: &str = "/dev/fuse";
-/// More than one, so that a slow `fsync` holds nobody else up.
-const THREADS: usize = 4;
 
 #[derive(Debug, thiserror::Error)]
 pub enum MountError {
@@ -109,8 +109,10 @@ impl Mount {
         config.mount_options =
             vec![MountOption::FSName(NAME.into()), MountOption::Subtype(NAME.into())];
         config.n_threads = Some(THREADS);
-        let session = Session::new(Adapter::new(view.clone())?, mountpoint, &config)
-            .map_err(MountError::of_session)?;
+        let rota = Arc::new(Rota::default());
+        let adapter = Adapter::new(view.clone(), rota.clone())?;
+        let session = Session::new(adapter, mountpoint, &config).map_err(MountError::of_session)?;
+        rota.start(session.as_fd().try_clone_to_owned()?)?;
         let listed = mounts()?.into_iter().rfind(|mount| mount.mountpoint == mountpoint);
         let listed = listed.map(|entry| place.entry.get_or_init(|| entry).clone());
 

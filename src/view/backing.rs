@@ -3,6 +3,7 @@
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
 use rustix::io::Errno;
@@ -33,6 +34,8 @@ pub(super) enum Whereabouts {
 pub(super) struct Backing {
     pub daemon: Arc<Daemon>,
     pub nodes: Arc<Nodes>,
+    /// Whether the kernel can map a file that was opened with no cache.
+    pub can_map_uncached: AtomicBool,
 }
 
 impl Backing {

@@ -123,8 +123,8 @@ impl<T: ?Sized> Handles<T> {
         Ok(self.open.lock().get(&id).ok_or(Errno::BADF)?.clone())
     }
 
-    pub fn remove(&self, id: HandleId) -> Option<Arc<T>> {
-        self.open.lock().remove(&id)
+    pub fn remove(&self, id: HandleId) -> Result<Arc<T>> {
+        Ok(self.open.lock().remove(&id).ok_or(Errno::BADF)?)
     }
 }
 

@@ -14,6 +14,7 @@ use super::generated::Scope;
 use super::line_names::LONGEST_NAME;
 use super::nodes::{LinkMemory, Purpose, Removal};
 use super::{Caller, NodeId, Result};
+use crate::catalog::may_make_program;
 use crate::disk::{Entry, Kind};
 
 /// At most. A lookup does not say whether it is for `echo > out` or for `cat out/stdout`, so nothing
@@ -48,7 +49,8 @@ impl Links {
 
     /// Those whose names none of the `real` entries has.
     pub fn list(&self, folder: &Folder, real: &[Entry], caller: Caller) -> Vec<Entry> {
-        let are_listed = self.0.daemon.catalog.settings(&folder.path).links;
+        let are_listed = real.iter().any(|entry| may_make_program(&entry.name))
+            && self.0.daemon.catalog.settings(&folder.path).links;
         let mut links = if are_listed { self.0.scopes(folder) } else { Vec::new() };
         if !links.is_empty() {
             let taken: HashSet<_> = real.iter().map(|entry| &entry.name).collect();

@@ -4,13 +4,14 @@ use std::ffi::{OsStr, OsString};
 use std::io;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use rustix::fs::{self, Access, OFlags, RenameFlags, SeekFrom, StatVfs, XattrFlags};
 use rustix::io::Errno;
 
 use self::Route::{Made, Real};
 use super::backing::Backing;
-use super::events::Knocks;
+use super::events::{HERALDS_PROOF, Knocks};
 use super::generated::Generated::{
     self, Follow, Hidden, Line, Lines, Link, MountInfo, Out, Programs,
 };
@@ -56,7 +57,7 @@ impl View {
         mount: Arc<dyn Housing>,
     ) -> io::Result<Self> {
         let template = Template::beside(Meta::of(&daemon.catalog.root)?);
-        let backing = Arc::new(Backing { daemon, nodes });
+        let backing = Arc::new(Backing { daemon, nodes, can_map_uncached: false.into() });
         let out = Arc::new(OutFolders::new(backing.clone()));
         Ok(Self {
             real: RealEntries::new(&backing),
@@ -74,6 +75,10 @@ impl View {
 
     pub fn daemon(&self) -> &Daemon {
         &self.backing.daemon
+    }
+
+    pub fn note_uncached_files_can_be_mapped(&self) {
+        self.backing.can_map_uncached.store(true, Relaxed);
     }
 
     fn route(&self, id: NodeId) -> Result<Route> {
@@ -199,8 +204,8 @@ impl View {
         Ok(self.folders.get(handle)?)
     }
 
-    pub fn release_folder(&self, handle: HandleId) {
-        self.folders.remove(handle).inspect(|folder| folder.release());
+    pub fn release_folder(&self, handle: HandleId) -> Result<()> {
+        self.folders.remove(handle).map(|folder| folder.release())
     }
 }
 
@@ -295,6 +300,9 @@ impl View {
     /// With no `name` it lists the names.
     pub fn extended(&self, id: NodeId, name: Option<&OsStr>, caller: Caller) -> Result<Vec<u8>> {
         match (self.route(id)?, name) {
+            (_, Some(name)) if name == HERALDS_PROOF && self.knocks.is_herald(caller) => {
+                Ok(Vec::new())
+            }
             (Real, _) => self.real.entries.pin(id, caller)?.extended(name),
             (Made(_), Some(_)) => Err(Errno::NODATA.into()),
             (Made(_), None) => Ok(Vec::new()),
@@ -355,8 +363,8 @@ impl View {
         }
     }
 
-    pub fn release(&self, handle: HandleId) {
-        self.files.remove(handle).inspect(|file| file.release());
+    pub fn release(&self, handle: HandleId) -> Result<()> {
+        self.files.remove(handle).map(|file| file.release())
     }
 }
 

@@ -79,15 +79,14 @@ impl Rig {
     fn names(&self, folder: NodeId) -> Vec<String> {
         let handle = self.view.open_folder(folder, SOMEONE).unwrap();
         let entries = self.view.read_folder(folder, handle, 0, SOMEONE).unwrap();
-        self.view.release_folder(handle);
+        self.view.release_folder(handle).unwrap();
         entries[2..].iter().map(|entry| entry.name.to_str().unwrap().into()).collect()
     }
 
     fn touch(&self, folder: NodeId, name: &str) -> Result<()> {
         let (_, opened) =
             self.view.create((folder, OsStr::new(name)), MODE, OFlags::WRONLY, SOMEONE)?;
-        self.view.release(opened.handle);
-        Ok(())
+        self.view.release(opened.handle)
     }
 }
 

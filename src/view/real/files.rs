@@ -3,6 +3,7 @@
 use std::ffi::OsStr;
 use std::fs::File;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use rustix::fs::OFlags;
 use rustix::io::Errno;
@@ -15,6 +16,9 @@ use crate::view::backing::{Backing, Whereabouts};
 use crate::view::handles::{Handle, Opening};
 use crate::view::nodes::is_for_writing;
 use crate::view::{Caching, Caller, Error, NodeId, Result};
+
+/// Most tools take so much in one read.
+const SMALL: u64 = 128 << 10;
 
 /// The kernel sees to the rest itself. It truncates through a change of size.
 pub(super) fn flags_for_disk(flags: OFlags) -> OFlags {
@@ -93,20 +97,25 @@ impl Files {
     }
 
     pub(super) fn opened(&self, id: NodeId, file: File, meta: &Meta, flags: OFlags) -> Opening {
-        // The kernel's idea of the end of the file may be out of date, so it must not cache an
-        // append.
-        let appends = is_for_writing(flags) && flags.contains(OFlags::APPEND);
-        let caching = match appends || flags.contains(OFlags::WRONLY) {
-            true => Caching::None,
-            false => self.caching(id, meta),
-        };
+        let caching = self.caching(id, meta, flags);
         // A flush is what writes the pages of a memory map back before `close` returns.
         let wants_flush = flags.contains(OFlags::RDWR);
         let handle = RealHandle::new(self.0.clone(), id, file, flags);
         Opening { handle, caching, wants_flush, starting: None }
     }
 
-    fn caching(&self, id: NodeId, meta: &Meta) -> Caching {
+    fn caching(&self, id: NodeId, meta: &Meta, flags: OFlags) -> Caching {
+        let goes_uncached = match is_for_writing(flags) {
+            // The kernel's idea of the end of the file may be out of date, so it must not cache an
+            // append.
+            true => flags.intersects(OFlags::WRONLY | OFlags::APPEND),
+            // Each read from the cache first asks for the file's time, which costs as much as asking
+            // for a few bytes.
+            false => meta.stamp.size <= SMALL && self.0.can_map_uncached.load(Relaxed),
+        };
+        if goes_uncached {
+            return Caching::None;
+        }
         let settled = Some(meta.stamp).filter(|stamp| stamp.is_settled());
         let mut table = self.0.nodes.lock();
         let earlier = table.real(id).and_then(|real| std::mem::replace(&mut real.cached, settled));

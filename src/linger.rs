@@ -1,0 +1,46 @@
+//! Watching for a moment before going to sleep.
+//!
+//! Waking a processor takes longer than most requests do. So a thread that expects news at once
+//! stays awake for it, unless that has lately been in vain.
+
+use std::sync::LazyLock;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::thread::available_parallelism;
+use std::time::{Duration, Instant};
+
+const LONGEST: Duration = Duration::from_micros(100);
+const MOST_SKIPPED: u32 = 255;
+
+/// With one processor, nothing can happen while we watch.
+static HAS_COMPANY: LazyLock<bool> =
+    LazyLock::new(|| available_parallelism().is_ok_and(|count| count.get() > 1));
+
+/// For one kind of news. A race between threads costs no more than a wrong guess.
+#[derive(Default)]
+pub struct Linger {
+    /// How many waits the next failure skips. Failures double it, and successes halve it.
+    penalty: AtomicU32,
+    to_skip: AtomicU32,
+}
+
+impl Linger {
+    /// It may return before the news `has_come`, so the caller goes on to wait as usual.
+    pub fn until(&self, has_come: impl Fn() -> bool) {
+        let skip_one = |left: u32| left.checked_sub(1);
+        if !*HAS_COMPANY || self.to_skip.try_update(Relaxed, Relaxed, skip_one).is_ok() {
+            return;
+        }
+        let deadline = Instant::now() + LONGEST;
+        while !has_come() && Instant::now() < deadline {
+            std::hint::spin_loop();
+        }
+        // News that came while this thread was put aside would have woken it sooner.
+        let penalty = self.penalty.load(Relaxed);
+        if Instant::now() < deadline {
+            self.penalty.store(penalty / 2, Relaxed);
+        } else {
+            self.to_skip.store(penalty, Relaxed);
+            self.penalty.store((2 * penalty + 1).min(MOST_SKIPPED), Relaxed);
+        }
+    }
+}
