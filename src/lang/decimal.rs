@@ -42,6 +42,31 @@ impl Decimal {
     }
 }
 
+/// The same for a number from 0 to 99,999,999, whose digits are worked out side by side in one word.
+pub struct ShortDecimal {
+    /// The digits come first.
+    pub padded: [u8; 8],
+    pub length: usize,
+}
+
+impl ShortDecimal {
+    #[inline(always)]
+    pub fn new(number: i64) -> Option<Self> {
+        let number = u64::try_from(number).ok().filter(|&number| number < 100_000_000)?;
+        // Each round splits every lane in two. Multiplying and shifting divides all lanes at once.
+        let halve = |lanes: u64, quotients: u64, divisor: u64, bits: u32| {
+            quotients | (lanes - quotients * divisor) << bits
+        };
+        let fours = halve(number, number / 10_000, 10_000, 32);
+        let twos = halve(fours, (fours * 10_486) >> 20 & 0x7f_0000_007f, 100, 16);
+        let ones = halve(twos, (twos * 103) >> 10 & 0xf_000f_000f_000f, 10, 8);
+        // The last digit stays, even if it is 0.
+        let leading_zeros = (ones | 1 << 56).trailing_zeros() as usize / 8;
+        let text = (ones | u64::from_le_bytes([b'0'; 8])) >> (8 * leading_zeros);
+        Some(Self { padded: text.to_le_bytes(), length: 8 - leading_zeros })
+    }
+}
+
 #[cfg(test)]
 mod tests {
     #[test]
@@ -51,5 +76,15 @@ mod tests {
         for number in edges.chain([i64::MIN, i64::MAX]) {
             assert_eq!(super::Decimal::new(number).bytes(), number.to_string().as_bytes());
         }
+    }
+
+    #[test]
+    fn each_half_of_a_short_number_is_right_with_any_four_digits() {
+        let numbers = (0..10_000).flat_map(|four| [four, four * 10_000, four * 10_000 + 9999]);
+        for number in numbers {
+            let super::ShortDecimal { padded, length } = super::ShortDecimal::new(number).unwrap();
+            assert_eq!(&padded[..length], number.to_string().as_bytes());
+        }
+        assert!([-1, 100_000_000].map(super::ShortDecimal::new).iter().all(Option::is_none));
     }
 }

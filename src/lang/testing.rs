@@ -114,7 +114,7 @@ impl Trial {
     /// The printout is small, so that programs often find it full.
     fn flush(&mut self) {
         self.output.extend_from_slice(self.printout.bytes());
-        self.printout.renew(7);
+        self.printout.renew(20);
     }
 
     pub fn text(&self) -> String {
@@ -179,7 +179,9 @@ fn end_of(fault: Fault, place: Option<crate::source::Place>) -> End {
 impl Host for Trial {
     fn print(&mut self, bytes: &[u8]) -> Result<(), Fault> {
         self.flush();
-        self.output.extend_from_slice(bytes);
+        if self.printout.add(bytes).is_err() {
+            self.output.extend_from_slice(bytes);
+        }
         if self.output.len() > OUTPUT_LIMIT {
             Err(Limit::Output(OUTPUT_LIMIT as u64).into())
         } else {

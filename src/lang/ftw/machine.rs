@@ -38,7 +38,7 @@ impl Interpreter {
             }
             Quick::If(ref test, _) if test.holds(slots) => Flow::Next,
             Quick::JumpIf { ref test, target, .. } if test.holds(slots) => {
-                Flow::NextAndJump(target)
+                Flow::next_and_jump(target)
             }
             Quick::If(_, otherwise) | Quick::JumpIf { otherwise, .. } => Flow::Jump(otherwise),
             Quick::Goto(target) => Flow::Jump(target),
@@ -57,13 +57,13 @@ impl Interpreter {
                 }
             }
             Quick::PrintText(text) => {
-                Flow::next_if_ok(printout.add(&program.decoded.texts[text.range()]))
+                Flow::next_if_ok(printout.put(&program.decoded.texts[text.range()]))
             }
             Quick::PrintInteger(name) => {
-                Flow::next_if_ok(printout.add_number(slots[usize::from(name)].into()))
+                Flow::next_if_ok(printout.put_number(slots[usize::from(name)].into()))
             }
             Quick::PrintCharacter(name) => {
-                Flow::next_if_ok(printout.add(&[slots[usize::from(name)] as u8]))
+                Flow::next_if_ok(printout.put_byte(slots[usize::from(name)] as u8))
             }
             Quick::Other => Flow::Declined,
         })

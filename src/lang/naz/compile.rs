@@ -170,15 +170,15 @@ impl Program {
                 tokens = rest;
                 continue;
             }
-            let (op, length) = instruction(tokens);
+            let (op, length) = instruction(tokens, self.ops.len() as u32);
             let last = tokens[length - 1].span();
             tokens = &tokens[length..];
             let is_tail = within.is_final && tokens.is_empty();
             match op {
                 Op::Fail(_) => self.emit(op, last)?,
-                Op::LastCall(function) if is_tail => self.emit(Op::Goto(function), last)?,
-                Op::LastCall(function) if !tokens.is_empty() || depth == 0 => {
-                    self.emit(Op::Call { function, here: self.ops.len() as u32 }, last)?
+                Op::Call { function, .. } if is_tail => self.emit(Op::Goto(function), last)?,
+                Op::Call { function, .. } if tokens.is_empty() && depth > 0 => {
+                    self.emit(Op::LastCall(function), last)?
                 }
                 Op::CallIf(condition, function) if is_tail || (depth > 0 && !self.is_classic) => {
                     self.emit(Op::GotoIf(condition, function), first.span().to(last))?;
@@ -222,7 +222,7 @@ fn split_body(tokens: &[Token]) -> (&[Token], &[Token]) {
 }
 
 /// The instruction that `tokens` start with, and how many it takes.
-fn instruction(tokens: &[Token]) -> (Op, usize) {
+fn instruction(tokens: &[Token], here: u32) -> (Op, usize) {
     let at = |index: usize| tokens.get(index).map(|token| (token.digit, token.letter));
     let fail_at = |index: usize, misuse| (Op::Fail(misuse), (index + 1).min(tokens.len()));
     let op = match (tokens[0].digit, tokens[0].letter) {
@@ -254,7 +254,7 @@ fn instruction(tokens: &[Token]) -> (Op, usize) {
         (digit, b'v') => Op::Load(digit),
         (digit, b'n') => Op::Negate(digit),
         (digit, b'r') => Op::Read(digit),
-        (digit, b'f') => Op::LastCall(digit),
+        (function, b'f') => Op::Call { function, here },
         (_, b'h') => Op::Halt,
         _ => Op::Fail(Misuse::StrayComparison),
     };

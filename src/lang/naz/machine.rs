@@ -6,12 +6,10 @@ use super::additions::Additions;
 use super::compile::{Condition, Op, Program};
 use super::errors::{declared_twice, undeclared_function, unset_variable};
 use super::register::Number;
-use crate::lang::fault::MAX_CALL_DEPTH;
+use crate::lang::calls::Calls;
 use crate::lang::input::Input;
 use crate::lang::spin::{Flow, spin};
-use crate::lang::{
-    Charge, Fault, Host, Limit, Loader, Machine, Metered, Printout, Variable, Yield,
-};
+use crate::lang::{Charge, Fault, Host, Loader, Machine, Printout, Variable, Yield};
 use crate::source::{Diagnostic, Place, Span};
 
 /// Variables and functions are named by a digit. With room for every `u8`, no access needs a check.
@@ -27,8 +25,7 @@ pub struct Interpreter<N> {
     variables: [Option<N>; SLOTS],
     functions: [Option<u32>; SLOTS],
     additions: Additions,
-    /// The instructions whose calls are in progress.
-    calls: Metered<u32>,
+    calls: Calls,
     /// Characters that have been read, but that `r` has skipped.
     lookahead: VecDeque<char>,
     owes_null: bool,
@@ -45,7 +42,7 @@ impl<N: Number> Interpreter<N> {
             variables: [const { None }; SLOTS],
             functions: [None; SLOTS],
             additions: Additions::new(&loader.memory),
-            calls: Metered::new(&loader.memory),
+            calls: Calls::new(&loader.memory),
             lookahead: VecDeque::new(),
             owes_null: loader.options.null_byte,
             largest_number: 0,
@@ -90,17 +87,16 @@ impl<N: Number> Interpreter<N> {
                 }
                 Op::Call { function, here }
                     if let Some(start) = functions[usize::from(function)]
-                        && calls.len() < MAX_CALL_DEPTH
-                        && calls.push_within_capacity(here).is_ok() =>
+                        && calls.enter_within_room(here) =>
                 {
                     return Flow::Jump(start);
                 }
-                Op::Return if let Some(call) = calls.pop() => {
+                Op::Return if let Some(after_call) = calls.leave() => {
                     further_letters -= 1;
-                    return Flow::Jump(call + 1);
+                    return Flow::Jump(after_call);
                 }
                 Op::Print(1) if let Some(byte) = register.small().and_then(ascii) => {
-                    return Flow::next_if_ok(printout.add(&[byte]));
+                    return Flow::next_if_ok(printout.put_byte(byte));
                 }
                 Op::Nothing => {}
                 // Spelled out, since a wildcard would cost each step a range check.
@@ -192,22 +188,19 @@ impl<N: Number> Interpreter<N> {
         let start =
             self.functions[usize::from(function)].ok_or_else(|| undeclared_function(function))?;
         if let Some(&Op::GoOn(current)) = self.program.ops.get(self.next + 1)
-            && !self.additions.has_more(current, self.calls.len())
+            && !self.additions.has_more(current, self.calls.depth())
         {
             // Nothing of the current function is left, so this one takes its place.
-            self.additions.go_on(current, self.calls.len())?;
+            self.additions.go_on(current, self.calls.depth())?;
             return Ok(start as usize);
         }
-        if self.calls.len() == MAX_CALL_DEPTH {
-            return Err(Limit::CallDepth.into());
-        }
-        self.calls.push(self.next as u32)?;
+        self.calls.enter(self.next)?;
         Ok(start as usize)
     }
 
     /// Gives the instruction after the call.
     fn leave_function(&mut self) -> usize {
-        self.calls.pop().map_or(self.next, |call| call as usize) + 1
+        self.calls.leave().map_or(self.next + 1, |after_call| after_call as usize)
     }
 
     fn print(&self, times: u8, host: &mut dyn Host) -> Result<(), Fault> {
@@ -288,7 +281,7 @@ impl<N: Number> Machine for Interpreter<N> {
                 None => return Ok(Yield::Finished),
                 Some(Op::Return) => self.next = self.leave_function(),
                 Some(&Op::GoOn(function)) => {
-                    self.next = match self.additions.go_on(function, self.calls.len())? {
+                    self.next = match self.additions.go_on(function, self.calls.depth())? {
                         Some(start) => start as usize,
                         None => self.leave_function(),
                     }
@@ -320,11 +313,11 @@ impl<N: Number> Machine for Interpreter<N> {
     }
 
     fn depth(&self) -> usize {
-        self.calls.len()
+        self.calls.depth()
     }
 
     fn call_site(&self, level: usize) -> Option<Place<'_>> {
-        let span = self.program.spans[*self.calls.get(level)? as usize];
+        let span = self.program.spans[self.calls.site(level)?];
         Some(Place { source: &self.program.source, span })
     }
 }

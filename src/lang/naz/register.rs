@@ -35,6 +35,7 @@ impl Number for i32 {
         *self = self.div_euclid(divisor);
     }
 
+    #[inline]
     fn remainder(&mut self, divisor: i32) {
         *self %= divisor;
     }
@@ -43,6 +44,7 @@ impl Number for i32 {
         *self = -*self;
     }
 
+    #[inline]
     fn small(&self) -> Option<i32> {
         Some(*self)
     }

@@ -109,8 +109,10 @@ impl Interpreter {
                 Op::JumpIfLess(left, right, target) => jump_if!(left < right, target),
                 Op::JumpIfAtMost(left, right, target) => jump_if!(left <= right, target),
                 Op::Call { target, token } => {
-                    let pushed = tokens.push_within_capacity(token);
-                    return pushed.map_or(Flow::Declined, |()| Flow::Jump(target));
+                    if tokens.push_within_capacity(token).is_err() {
+                        return Flow::Declined;
+                    }
+                    return Flow::Jump(target);
                 }
                 Op::JumpToToken => {
                     if tokens.len() > *first_token
@@ -121,11 +123,11 @@ impl Interpreter {
                 }
                 Op::Print(register) => {
                     let number = registers[register as usize].into();
-                    return Flow::next_if_ok(printout.add_number(number));
+                    return Flow::next_if_ok(printout.put_number(number));
                 }
-                Op::PrintByte(byte) => return Flow::next_if_ok(printout.add(&[byte])),
+                Op::PrintByte(byte) => return Flow::next_if_ok(printout.put_byte(byte)),
                 Op::PrintText(text) => {
-                    return Flow::next_if_ok(printout.add(&unit.texts[text as usize]));
+                    return Flow::next_if_ok(printout.put(&unit.texts[text as usize]));
                 }
                 Op::Act(_) => return Flow::Declined,
             }

@@ -9,7 +9,7 @@ use super::ORIGINAL;
 use super::advice::never_set;
 use super::number::{Number, Operator, format_real};
 use super::parse::{Op, Program, Slot};
-use super::quick::{Operands, Quick, quicken};
+use super::quick::{NEAR, Near, Operands, Quick, quicken};
 use super::value::Content;
 use crate::lang::spin::{Flow, spin};
 use crate::lang::{
@@ -32,7 +32,7 @@ impl Interpreter {
     pub fn new(program: Program, loader: &Loader) -> Result<Self, Limit> {
         Ok(Self {
             quick: quicken(&program.ops, &loader.memory)?,
-            contents: vec![Content::Unset; program.variables.len()],
+            contents: vec![Content::Unset; program.variables.len().max(NEAR)],
             program: Arc::new(program),
             next: 0,
             flags: [false; 2],
@@ -45,7 +45,8 @@ impl Interpreter {
     /// Executes flags, jumps, printing and work on whole numbers, and stops at anything else.
     #[inline(never)]
     fn spin(&mut self, fuel: i64, printout: &mut Printout) -> i64 {
-        let (contents, flags) = (self.contents.as_mut_slice(), &mut self.flags);
+        let Some(contents) = self.contents.first_chunk_mut() else { return fuel };
+        let flags = &mut self.flags;
         spin(&self.quick, &mut self.next, fuel, |op| match *op {
             Quick::Add(operands, result) => exactly(Operator::Add, operands, result, contents),
             Quick::Subtract(operands, result) => {
@@ -64,15 +65,26 @@ impl Interpreter {
                 }
                 Flow::Next
             }
+            Quick::Branch { operands, flag, then, otherwise } => {
+                let Some((left, right)) = operands.wholes(contents) else { return Flow::Declined };
+                if left == right || flags[flag as usize] {
+                    flags[flag as usize] = true;
+                    Flow::next_and_jump(then)
+                } else if *flags != [false; 2] {
+                    Flow::Shortcut { further: 2, target: otherwise }
+                } else {
+                    Flow::Next
+                }
+            }
             Quick::Jump(flag, target) if flags[flag as usize] => Flow::Jump(target),
             Quick::Jump(..) => Flow::Next,
             Quick::Lower(flag) => {
                 flags[flag as usize] = false;
                 Flow::Next
             }
-            Quick::Print(slot) => match &contents[slot as usize] {
+            Quick::Print(slot) => match &contents[usize::from(slot)] {
                 Content::Unset => Flow::Declined,
-                content => Flow::next_if_ok(content.with_text(|text| printout.add_line(text))),
+                content => Flow::next_if_ok(content.with_text(|text| printout.put_line(text))),
             },
             Quick::Other => Flow::Declined,
         })
@@ -208,10 +220,10 @@ impl Interpreter {
 
 /// Calculates, if all three variables hold whole numbers before and after.
 #[inline(always)]
-fn exactly(operator: Operator, operands: Operands, result: Slot, contents: &mut [Content]) -> Flow {
+fn exactly(operator: Operator, operands: Operands, result: u8, contents: &mut Near) -> Flow {
     if let Some((left, right)) = operands.wholes(contents)
         && let Some(exact) = operator.exact(left, right)
-        && let Some(Content::Whole(result)) = contents.get_mut(result as usize)
+        && let Content::Whole(result) = &mut contents[usize::from(result)]
     {
         *result = exact;
         return Flow::Next;

@@ -23,7 +23,7 @@ pub const IS_A_COMMENT: &str = "this line is a comment, and does nothing";
 /// A variable's index.
 pub type Slot = u32;
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Flag {
     A,
     B,

@@ -8,6 +8,7 @@ use crate::lang::{Fault, Host, Metered, Purpose, Stream};
 use crate::source::{Diagnostic, quoted};
 
 #[derive(Default)]
+#[repr(u8)]
 pub enum Handle {
     #[default]
     Closed,

@@ -4,9 +4,9 @@ use super::files::{Handle, Handles};
 use super::heap::{CELLS, Heap};
 use super::ops::{Array, Destination, Letter, Op, Operand, Program, Slot, Slots, Text};
 use super::parse::bad_landing;
-use super::quick::{Branch, Quick, quicken};
+use super::quick::{Quick, quicken};
+use crate::lang::calls::Calls;
 use crate::lang::decimal::Decimal;
-use crate::lang::fault::MAX_CALL_DEPTH;
 use crate::lang::input::Input;
 use crate::lang::spin::{Flow, spin};
 use crate::lang::{Budget, Fault, Host, Limit, Machine, Metered, Printout, Value, Variable, Yield};
@@ -22,8 +22,7 @@ pub struct Interpreter {
     slots: Slots,
     heap: Heap,
     handles: Handles,
-    /// The instructions whose calls are in progress.
-    calls: Metered<u32>,
+    calls: Calls,
     /// Bytes on their way into the heap, and so never much more than it holds.
     scratch: Vec<u8>,
 }
@@ -37,7 +36,7 @@ impl Interpreter {
             slots: [0; _],
             heap: Heap::new(memory),
             handles: Handles::new(),
-            calls: Metered::new(memory),
+            calls: Calls::new(memory),
             scratch: Vec::new(),
         })
     }
@@ -52,18 +51,12 @@ impl Interpreter {
                 Flow::Next
             }};
         }
-        macro_rules! branch {
-            ($branch:ident, $holds:tt, $then:expr) => {{
-                let Branch { left, right, otherwise } = $branch;
-                if left.value(slots) $holds right.value(slots) { $then } else { Flow::Jump(*otherwise) }
-            }};
-        }
         spin(quick, next, fuel, |op| match *op {
             Quick::Set(slot, value) => {
                 slots[slot.index()] = value.value(slots);
                 Flow::Next
             }
-            Quick::Add(slot, term) => calculate!(slot.wrapping_add(term.value(slots))),
+            Quick::AddSlot(slot, term) => calculate!(slot.wrapping_add(slots[term.index()])),
             Quick::AddLiteral(slot, term) => calculate!(slot.wrapping_add(term)),
             Quick::Subtract(slot, term) => calculate!(slot.wrapping_sub(term.value(slots))),
             Quick::Multiply(slot, factor) => calculate!(slot.wrapping_mul(factor.value(slots))),
@@ -71,29 +64,43 @@ impl Interpreter {
                 0 => Flow::Declined,
                 divisor => calculate!(slot.wrapping_div(divisor)),
             },
-            Quick::IfEqual(ref test) => branch!(test, ==, Flow::Next),
-            Quick::IfLess(ref test) => branch!(test, <, Flow::Next),
-            Quick::JumpIfEqual(ref test, target) => branch!(test, ==, Flow::NextAndJump(target)),
-            Quick::JumpIfLess(ref test, target) => branch!(test, <, Flow::NextAndJump(target)),
+            Quick::If(ref test, _) if test.holds(slots) => Flow::Next,
+            Quick::JumpIf { ref test, target, .. } if test.holds(slots) => {
+                Flow::next_and_jump(target)
+            }
+            Quick::IfEqual(left, right, _) if left.value(slots) == right.value(slots) => Flow::Next,
+            Quick::IfLess(left, right, _) if left.value(slots) < right.value(slots) => Flow::Next,
+            Quick::JumpIfLess { left, right, target, .. }
+                if left.value(slots) < right.value(slots) =>
+            {
+                Flow::next_and_jump(target)
+            }
+            Quick::If(_, otherwise)
+            | Quick::JumpIfLess { otherwise, .. }
+            | Quick::JumpIf { otherwise, .. }
+            | Quick::IfEqual(.., otherwise)
+            | Quick::IfLess(.., otherwise) => Flow::Jump(otherwise),
             Quick::Goto(target) => Flow::Jump(target),
             Quick::Call { start, here } => {
-                let has_room =
-                    calls.len() < MAX_CALL_DEPTH && calls.push_within_capacity(here).is_ok();
-                if has_room { Flow::Jump(start) } else { Flow::Declined }
+                if calls.enter_within_room(here) {
+                    Flow::Jump(start)
+                } else {
+                    Flow::Declined
+                }
             }
             // Without a call, a jump has led into the function.
-            Quick::Return => calls.pop().map_or(Flow::Next, |call| Flow::Jump(call + 1)),
+            Quick::Return => calls.leave().map_or(Flow::Next, Flow::Jump),
             Quick::WriteText(file, text) if handles.is_output(file) => {
-                Flow::next_if_ok(printout.add(program.text(text).as_bytes()))
+                Flow::next_if_ok(printout.put(program.text(text).as_bytes()))
             }
             Quick::WriteNumber(file, number) if handles.is_output(file) => {
-                Flow::next_if_ok(printout.add_number(number.value(slots)))
+                Flow::next_if_ok(printout.put_number(number.value(slots)))
             }
             Quick::WriteByte(file, value)
                 if handles.is_output(file)
                     && let Ok(byte) = value.value(slots).try_into() =>
             {
-                Flow::next_if_ok(printout.add(&[byte]))
+                Flow::next_if_ok(printout.put_byte(byte))
             }
             // Spelled out, since a wildcard would cost each step a range check.
             Quick::WriteText(..) | Quick::WriteNumber(..) | Quick::WriteByte(..) | Quick::Other => {
@@ -113,11 +120,8 @@ impl Interpreter {
                     self.program.landing(position).ok_or_else(|| bad_landing(position))?;
                 return Ok(landing.op as usize);
             }
-            Op::Call(_) if self.calls.len() == MAX_CALL_DEPTH => {
-                return Err(Limit::CallDepth.into());
-            }
             Op::Call(name) => {
-                self.calls.push(self.next as u32)?;
+                self.calls.enter(self.next)?;
                 return Ok(self.program.functions[name.index()].map_or(end, |start| start as usize));
             }
             Op::Finish => return Ok(end),
@@ -248,11 +252,11 @@ impl Machine for Interpreter {
     }
 
     fn depth(&self) -> usize {
-        self.calls.len()
+        self.calls.depth()
     }
 
     fn call_site(&self, level: usize) -> Option<Place<'_>> {
-        let span = self.program.spans[*self.calls.get(level)? as usize];
+        let span = self.program.spans[self.calls.site(level)?];
         Some(Place { source: &self.program.source, span })
     }
 

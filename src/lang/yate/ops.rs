@@ -21,6 +21,7 @@ impl Letter {
         (0..Self::COUNT as u8).map(Self)
     }
 
+    #[inline]
     pub fn index(self) -> usize {
         self.0.into()
     }

@@ -1,6 +1,6 @@
 //! The instructions that loops are made of, in the form that is quickest to execute.
 
-use super::ops::{Letter, Op, Operand, Program, Slot, Target, Text};
+use super::ops::{Letter, Op, Operand, Program, Slot, Slots, Target, Text};
 use crate::lang::{Budget, Limit, Metered};
 use crate::source::Span;
 
@@ -9,16 +9,27 @@ use crate::source::Span;
 #[repr(u8)]
 pub enum Quick {
     Set(Slot, Operand),
-    Add(Slot, Operand),
+    AddSlot(Slot, Slot),
     AddLiteral(Slot, i64),
     Subtract(Slot, Operand),
     Multiply(Slot, Operand),
     Divide(Slot, Operand),
-    IfEqual(Branch),
-    IfLess(Branch),
-    /// These two have a block that starts with a jump to the target.
-    JumpIfEqual(Branch, Target),
-    JumpIfLess(Branch, Target),
+    /// Each test goes on into its block if it holds, and otherwise to the index.
+    If(Within, Target),
+    /// Its block starts with a jump to `target`.
+    JumpIf {
+        test: Within,
+        otherwise: Target,
+        target: Target,
+    },
+    IfEqual(Operand, Operand, Target),
+    IfLess(Operand, Operand, Target),
+    JumpIfLess {
+        left: Operand,
+        right: Operand,
+        otherwise: Target,
+        target: Target,
+    },
     Goto(Target),
     /// `here` is its own index.
     Call {
@@ -32,11 +43,37 @@ pub enum Quick {
     Other,
 }
 
+/// Any comparison with a literal, as a range for the slot.
 #[derive(Clone, Copy, Debug)]
-pub struct Branch {
-    pub left: Operand,
-    pub right: Operand,
-    pub otherwise: Target,
+pub struct Within {
+    slot: Slot,
+    lowest: i64,
+    width: u64,
+}
+
+impl Within {
+    fn of(op: Op) -> Option<(Self, Target)> {
+        let (slot, lowest, highest, otherwise) = match op {
+            Op::IfEqual(left, right, otherwise) => {
+                let literal = right.as_literal().filter(|_| left.as_literal().is_none())?;
+                (left.slot, literal, literal, otherwise)
+            }
+            Op::IfLess(left, right, otherwise) | Op::IfGreater(right, left, otherwise) => {
+                match (left.as_literal(), right.as_literal()) {
+                    (None, Some(above)) => (left.slot, i64::MIN, above.checked_sub(1)?, otherwise),
+                    (Some(below), None) => (right.slot, below.checked_add(1)?, i64::MAX, otherwise),
+                    _ => return None,
+                }
+            }
+            _ => return None,
+        };
+        Some((Self { slot, lowest, width: highest.abs_diff(lowest) }, otherwise))
+    }
+
+    #[inline(always)]
+    pub fn holds(&self, slots: &Slots) -> bool {
+        slots[self.slot.index()].wrapping_sub(self.lowest).cast_unsigned() <= self.width
+    }
 }
 
 pub fn quicken(program: &Program, memory: &Budget) -> Result<Metered<Quick>, Limit> {
@@ -51,20 +88,23 @@ fn quick_form(program: &Program, index: usize) -> Quick {
     match program.ops[index] {
         Op::Set(slot, value) => Quick::Set(slot, value),
         Op::Add(slot, term) if let Some(term) = term.as_literal() => Quick::AddLiteral(slot, term),
-        Op::Add(slot, term) => Quick::Add(slot, term),
+        Op::Add(slot, term) => Quick::AddSlot(slot, term.slot),
         Op::Subtract(slot, term) if let Some(term) = term.as_literal() => {
             Quick::AddLiteral(slot, term.wrapping_neg())
         }
         Op::Subtract(slot, term) => Quick::Subtract(slot, term),
         Op::Multiply(slot, factor) => Quick::Multiply(slot, factor),
         Op::Divide(slot, divisor) => Quick::Divide(slot, divisor),
-        Op::IfEqual(left, right, otherwise) => {
-            let branch = Branch { left, right, otherwise };
-            next_jump.map_or(Quick::IfEqual(branch), |target| Quick::JumpIfEqual(branch, target))
-        }
+        op if let Some((test, otherwise)) = Within::of(op) => match next_jump {
+            Some(target) => Quick::JumpIf { test, otherwise, target },
+            None => Quick::If(test, otherwise),
+        },
+        Op::IfEqual(left, right, otherwise) => Quick::IfEqual(left, right, otherwise),
         Op::IfLess(left, right, otherwise) | Op::IfGreater(right, left, otherwise) => {
-            let branch = Branch { left, right, otherwise };
-            next_jump.map_or(Quick::IfLess(branch), |target| Quick::JumpIfLess(branch, target))
+            match next_jump {
+                Some(target) => Quick::JumpIfLess { left, right, otherwise, target },
+                None => Quick::IfLess(left, right, otherwise),
+            }
         }
         Op::Goto(target) => Quick::Goto(target),
         Op::Call(name) if let Some(start) = program.functions[name.index()] => {
