@@ -25,7 +25,7 @@ pub use fingerprint::{Fingerprint, Scrutiny};
 pub use meta::{Identity, Kind, Meta, Stamp, file_clock};
 pub use properties::{LARGEST_ATTRIBUTE, Properties};
 pub use replace::{Hindrance, Replacement, Tried, clear_umask, lock_name, patiently, remove_seen};
-pub use reserve::{keep_reserve, shortfall};
+pub use reserve::{keep_reserve, shortfall, within_reserve};
 pub use scratch::{is_scratch, remove_if_abandoned};
 pub use sharing::Sharing;
 pub use signature::{is_signed, signed_time};

@@ -5,6 +5,8 @@ use std::os::fd::AsFd;
 
 use rustix::fs::{StatVfs, StatVfsMountFlags, fstatvfs};
 
+use super::Pace;
+
 const LARGEST: u64 = 256 << 20;
 
 /// Fails unless the disk that holds `entry` can take `bytes` more and still keep its reserve.
@@ -12,6 +14,11 @@ pub fn keep_reserve(entry: impl AsFd, bytes: u64) -> io::Result<()> {
     let cause = "No space left on the disk but its last 5% or 256 MiB, which esofsd leaves alone";
     shortfall(entry, bytes)
         .map_or(Ok(()), |_| Err(io::Error::new(io::ErrorKind::StorageFull, cause)))
+}
+
+/// `pace`, for work that stores bytes on the disk that holds `entry`.
+pub fn within_reserve(entry: impl AsFd, pace: Pace) -> impl FnMut(u64) -> io::Result<()> {
+    move |bytes| keep_reserve(&entry, bytes).and_then(|()| pace(bytes))
 }
 
 /// How much would have to be freed for that, if anything.

@@ -35,6 +35,11 @@ impl Usage {
         Self { saved: self.saved.saturating_add(bytes), ..self }
     }
 
+    /// The bytes that files may still grow by.
+    pub fn spare(self, limits: Limits) -> u64 {
+        limits.disk.saturating_sub(self.growth.saturating_add(self.saved))
+    }
+
     pub fn within(self, limits: Limits) -> Result<Self, Limit> {
         if self.created > limits.files {
             Err(Limit::Files(limits.files))

@@ -7,11 +7,11 @@ use rustix::fs::{Mode, OFlags};
 use super::confine::Target;
 use crate::disk::{
     Contents, Digest, Fingerprint, Hindrance, Meta, Pace, Properties, Replacement, Tried,
-    keep_reserve, remove_seen, signed_time,
+    keep_reserve, remove_seen, signed_time, within_reserve,
 };
 
 /// The kernel copies a page at a time, and heeds SIGKILL only between pages.
-const PAGE: u64 = 4096;
+pub const PAGE: u64 = 4096;
 const PIECE: usize = 1 << 20;
 
 /// A write with its text encoded for the file.
@@ -67,19 +67,19 @@ impl<'a> Prepared<'a> {
         }
 
         let dir = target.dir()?;
-        let mut within_reserve = |bytes| keep_reserve(dir, bytes).and_then(|()| pace(bytes));
+        let mut pace = within_reserve(dir, pace);
         // If it has gone meanwhile, the commit finds that out.
         let old = found.and_then(|_| dir.open_regular(target.name()).ok());
         let properties = old.as_ref().map(|(file, meta)| Properties::of(file, meta)).transpose()?;
-        within_reserve(0)?;
+        pace(0)?;
         let mut replacement = Replacement::like(dir, properties.as_ref())?;
         if let Some((kept, (old, _))) = kept.zip(old) {
             let contents = Contents::whole(&old, kept.stamp.size);
-            contents.copy_to(&replacement.file, 0, &mut within_reserve)?;
+            contents.copy_to(&replacement.file, 0, &mut pace)?;
             io::Seek::seek(&mut replacement.file, io::SeekFrom::End(0))?;
         }
         for piece in bytes.chunks(PIECE) {
-            within_reserve(piece.len() as u64)?;
+            pace(piece.len() as u64)?;
             replacement.file.write_all(piece)?;
         }
         replacement.set_time(signed_time(digest));

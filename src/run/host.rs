@@ -7,6 +7,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::SystemTime;
 
+use super::backlog::Backlog;
 use super::files::Files;
 use super::meter::Meter;
 use super::writes::Edit;
@@ -25,6 +26,8 @@ pub struct RunHost<S> {
     pub meter: Meter,
     pub files: Files,
     pub supervisor: S,
+    /// All in it came before the printout.
+    backlog: Option<Backlog>,
     printout: Printout,
     /// For the printout, and all after it.
     stdout_left: u64,
@@ -47,6 +50,7 @@ impl<S: DerefMut<Target: Supervisor>> RunHost<S> {
             meter,
             files,
             supervisor,
+            backlog: None,
             printout: Printout::default(),
             input: Vec::new(),
             consumed: 0,
@@ -58,6 +62,7 @@ impl<S: DerefMut<Target: Supervisor>> RunHost<S> {
     }
 
     pub fn flush(&mut self) -> Result<(), Fault> {
+        self.write_backlog()?;
         let waiting = self.printout.bytes();
         if waiting.is_empty() {
             return Ok(());
@@ -65,6 +70,17 @@ impl<S: DerefMut<Target: Supervisor>> RunHost<S> {
         let written = self.supervisor.write(Channel::Stdout, waiting);
         self.count_as_printed(waiting.len());
         written
+    }
+
+    /// After a failure it is still there, so a caller that cannot fail loses nothing.
+    fn write_backlog(&mut self) -> Result<(), Fault> {
+        if let Some(backlog) = &self.backlog
+            && let Some(edit) = backlog.edit()
+        {
+            self.files.edit(Path::new(&backlog.name), edit, &mut self.meter)?;
+        }
+        self.backlog = None;
+        Ok(())
     }
 
     fn count_as_printed(&mut self, bytes: usize) {
@@ -115,8 +131,15 @@ impl<S: DerefMut<Target: Supervisor>> RunHost<S> {
     }
 
     fn edit(&mut self, name: &str, edit: Edit) -> Result<(), Fault> {
+        if self.printout.bytes().is_empty()
+            && self.backlog.as_mut().is_some_and(|backlog| backlog.gather(name, edit))
+        {
+            return Ok(());
+        }
         self.flush()?;
-        self.files.edit(Path::new(name), edit, &mut self.meter)
+        self.files.edit(Path::new(name), edit, &mut self.meter)?;
+        self.backlog = Backlog::after(edit, name, &self.files);
+        Ok(())
     }
 }
 
@@ -194,6 +217,10 @@ impl<S: DerefMut<Target: Supervisor>> Host for RunHost<S> {
 
     fn file_exists(&mut self, name: &str, purpose: Purpose) -> Result<bool, Fault> {
         self.work(FILE_WORK)?;
+        let has_backlog = self.backlog.as_ref().is_some_and(|backlog| backlog.name == name);
+        if has_backlog && purpose == Purpose::Write {
+            return Ok(true);
+        }
         self.files.exists(Path::new(name), purpose)
     }
 
@@ -202,6 +229,7 @@ impl<S: DerefMut<Target: Supervisor>> Host for RunHost<S> {
         name: &str,
         purpose: Purpose,
     ) -> Result<Option<Arc<Metered<u8>>>, Fault> {
+        self.write_backlog()?;
         let bytes = self.files.read(Path::new(name), purpose)?;
         self.work(FILE_WORK + bytes.as_ref().map_or(0, |bytes| bytes.len()))?;
         Ok(bytes)

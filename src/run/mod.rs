@@ -2,6 +2,7 @@
 
 mod allowance;
 mod attempts;
+mod backlog;
 mod breakpoint;
 mod commit;
 mod confine;

@@ -8,7 +8,7 @@ use std::path::PathBuf;
 use rustix::fs::{Mode, OFlags, symlinkat};
 use tempfile::TempDir;
 
-use crate::disk::{Contents, Dir, Identity, Kind, Pace, is_hidden, keep_reserve};
+use crate::disk::{Contents, Dir, Identity, Kind, Pace, is_hidden, within_reserve};
 
 pub struct Scratch {
     top: TempDir,
@@ -23,8 +23,7 @@ impl Scratch {
         let top = tempfile::Builder::new().prefix("esofsd-test-").permissions(private).tempdir()?;
         let dir = Dir::open(top.path())?;
         let copy = dir.ensure("copy")?;
-        let mut within_reserve = |bytes| keep_reserve(&dir, bytes).and_then(|()| pace(bytes));
-        copy_tree(folder, &copy, dir.identity(), &mut within_reserve)?;
+        copy_tree(folder, &copy, dir.identity(), &mut within_reserve(&dir, pace))?;
         Ok(Self { top, dir, copy })
     }
 

@@ -14,7 +14,7 @@ use super::store::{BLOCK, RUN_MADE, shelf_name};
 use super::version::{self, Author, Cause, Version};
 use crate::disk::{
     Contents, Digest, Dir, Fingerprint, Meta, Pace, Properties, Replacement, is_signed,
-    keep_reserve, shortfall,
+    keep_reserve, shortfall, within_reserve,
 };
 
 /// A shelf, a first line, and the last block.
@@ -103,9 +103,9 @@ impl Loss<'_> {
         let header = version::header(path, author, cause, Properties::of(file, meta)?)?;
         let mut copy = Replacement::new(store, 0o600)?;
         copy.file.write_all(&header)?;
-        let mut within_reserve = |bytes| keep_reserve(store, bytes).and_then(|()| pace(bytes));
         let contents = Contents::whole(file, meta.stamp.size);
-        let digest = contents.copy_to(&copy.file, header.len() as u64, &mut within_reserve)?;
+        let digest =
+            contents.copy_to(&copy.file, header.len() as u64, &mut within_reserve(store, pace))?;
         if author == Author::Person {
             copy.file.sync_data()?;
         }
