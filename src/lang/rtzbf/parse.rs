@@ -142,9 +142,10 @@ impl<'a> Parser<'a> {
             None => self.comment(first, &operands),
             Some((word, _, needed)) if operands.len() < needed.len() => {
                 self.error(&name[name.len()..], || {
+                    let titles = Vec::from_iter(needed.iter().map(|field| field.title()));
                     Diagnostic::error(format!("`{word}` has too few fields"))
-                        .expected(format!("`•` and the {}", needed[operands.len()]))
-                        .help(format!("write it as {word}•{}", needed.join("•")))
+                        .expected(format!("`•` and the {}", titles[operands.len()]))
+                        .help(format!("write it as {word}•{}", titles.join("•")))
                 });
             }
             Some(&(_, word, _)) => {

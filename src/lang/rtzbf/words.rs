@@ -18,21 +18,37 @@ pub enum Word {
     Math(Operator),
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Field {
+    Variable,
+    Source,
+    Needle,
+    Replacement,
+    Result,
+    Milliseconds,
+    Left,
+    Right,
+    Flag,
+    Line,
+}
+
+const ARITHMETIC: &[Field] = &[Field::Left, Field::Right, Field::Result];
+
 /// Each instruction, with the fields that it needs.
-pub const WORDS: [(&str, Word, &[&str]); 13] = [
-    ("inv", Word::Inv, &["variable"]),
-    ("out", Word::Out, &["variable"]),
-    ("rep", Word::Rep, &["source", "needle", "replacement", "result"]),
-    ("fee", Word::Fee, &["milliseconds"]),
-    ("rad", Word::Rad, &["variable"]),
-    ("coe", Word::Coe, &["left", "right", "flag"]),
-    ("jmp", Word::Jmp, &["line", "flag"]),
-    ("set", Word::Set, &["flag"]),
+pub const WORDS: [(&str, Word, &[Field]); 13] = [
+    ("inv", Word::Inv, &[Field::Variable]),
+    ("out", Word::Out, &[Field::Variable]),
+    ("rep", Word::Rep, &[Field::Source, Field::Needle, Field::Replacement, Field::Result]),
+    ("fee", Word::Fee, &[Field::Milliseconds]),
+    ("rad", Word::Rad, &[Field::Variable]),
+    ("coe", Word::Coe, &[Field::Left, Field::Right, Field::Flag]),
+    ("jmp", Word::Jmp, &[Field::Line, Field::Flag]),
+    ("set", Word::Set, &[Field::Flag]),
     ("rip", Word::Rip, &[]),
-    ("mad", Word::Math(Operator::Add), &["left", "right", "result"]),
-    ("mst", Word::Math(Operator::Subtract), &["left", "right", "result"]),
-    ("mmu", Word::Math(Operator::Multiply), &["left", "right", "result"]),
-    ("mdi", Word::Math(Operator::Divide), &["left", "right", "result"]),
+    ("mad", Word::Math(Operator::Add), ARITHMETIC),
+    ("mst", Word::Math(Operator::Subtract), ARITHMETIC),
+    ("mmu", Word::Math(Operator::Multiply), ARITHMETIC),
+    ("mdi", Word::Math(Operator::Divide), ARITHMETIC),
 ];
 
 impl Word {
@@ -42,11 +58,7 @@ impl Word {
 
     /// Whether these could be its fields, going by their number and their look.
     pub fn fits(self, fields: &[&str]) -> bool {
-        let fits = |(field, title): (&&str, &&str)| match *title {
-            "flag" => matches!(*field, "A" | "a" | "B" | "b"),
-            "line" | "milliseconds" => field.starts_with(|first: char| first.is_ascii_digit()),
-            _ => true,
-        };
+        let fits = |(text, field): (&&str, &Field)| field.could_be(text);
         match self {
             Self::Inv => !fields.is_empty(),
             _ => fields.len() == self.fields().len() && fields.iter().zip(self.fields()).all(fits),
@@ -54,7 +66,34 @@ impl Word {
     }
 
     /// Those that it needs.
-    pub fn fields(self) -> &'static [&'static str] {
+    pub fn fields(self) -> &'static [Field] {
         WORDS.iter().find(|&&(_, word, _)| word == self).map_or(&[], |&(.., fields)| fields)
+    }
+}
+
+impl Field {
+    pub fn title(self) -> &'static str {
+        match self {
+            Self::Variable => "variable",
+            Self::Source => "source",
+            Self::Needle => "needle",
+            Self::Replacement => "replacement",
+            Self::Result => "result",
+            Self::Milliseconds => "milliseconds",
+            Self::Left => "left",
+            Self::Right => "right",
+            Self::Flag => "flag",
+            Self::Line => "line",
+        }
+    }
+
+    fn could_be(self, text: &str) -> bool {
+        match self {
+            Self::Flag => matches!(text, "A" | "a" | "B" | "b"),
+            Self::Line | Self::Milliseconds => {
+                text.starts_with(|first: char| first.is_ascii_digit())
+            }
+            _ => true,
+        }
     }
 }

@@ -1,8 +1,7 @@
 //! Readings that are more often a slip than meant.
 
-use super::cursor::{CLOSERS, Mismatch};
+use super::cursor::Mismatch;
 use super::literal::{Alphabet, DIGITS};
-use super::operands::{A_NUMBER, A_NUMBER_TO_STORE};
 use super::ops::{Letter, Program, Slot};
 use super::readings::{ReadAs, Reading, Readings};
 use crate::source::{Diagnostic, Report, Site, Span, quoted};
@@ -204,11 +203,11 @@ impl<'a> Adviser<'a> {
         let found = self.program.source.slice(at);
         let error = Diagnostic::error(match found {
             "" => "the text ends too soon".into(),
-            _ if CLOSERS.contains(&expected) => "this is never closed".into(),
+            _ if expected.is_an_end() => "this is never closed".into(),
             _ => format!("unexpected {}", quoted(found)),
         });
-        let error = error.expected(expected);
-        match self.decimal_at(at).filter(|_| [A_NUMBER, A_NUMBER_TO_STORE].contains(&expected)) {
+        let error = error.expected(expected.description());
+        match self.decimal_at(at).filter(|_| expected.is_a_number()) {
             Some((site, number)) => {
                 let literal = self.alphabet.write(number);
                 error.at(site).fix(format!("{number} is written `{literal}`"), literal)

@@ -1,5 +1,6 @@
 //! A place in YATE text, both as an offset and as the position that jumps count.
 
+use super::expected::Expected;
 use super::ops::Letter;
 use crate::source::Span;
 
@@ -7,14 +8,8 @@ use crate::source::Span;
 #[derive(Clone, Copy, Debug)]
 pub struct Mismatch {
     pub at: Span,
-    pub expected: &'static str,
+    pub expected: Expected,
 }
-
-const A_STAR: &str = "a second `*` to end this comment";
-const A_HYPHEN: &str = "a `-` to end the string that starts here";
-pub const A_BRACKET: &str = "a `)` to close this block";
-/// These are expected further on, and not where the mismatch is.
-pub const CLOSERS: [&str; 3] = [A_STAR, A_HYPHEN, A_BRACKET];
 
 pub type Parsed<T> = Result<T, Mismatch>;
 
@@ -71,14 +66,14 @@ impl<'a> Cursor<'a> {
         loop {
             self.skip_whitespace();
             let Some(comment) = self.rest().strip_prefix('*') else { return Ok(()) };
-            let end = comment.find('*').ok_or_else(|| self.mismatch(A_STAR))?;
+            let end = comment.find('*').ok_or_else(|| self.mismatch(Expected::EndOfComment))?;
             self.offset += end + 2;
         }
     }
 
     /// The text up to the next `-`, which is consumed too.
     pub fn until_hyphen(&mut self) -> Parsed<Span> {
-        let length = self.rest().find('-').ok_or_else(|| self.mismatch(A_HYPHEN))?;
+        let length = self.rest().find('-').ok_or_else(|| self.mismatch(Expected::EndOfString))?;
         let span = self.advance(length);
         self.advance(1);
         Ok(span)
@@ -95,14 +90,14 @@ impl<'a> Cursor<'a> {
     /// Parses an operand after any whitespace.
     pub fn expect<T>(
         &mut self,
-        expected: &'static str,
+        expected: Expected,
         parse: impl FnOnce(&mut Self) -> Option<T>,
     ) -> Parsed<T> {
         self.skip_whitespace();
         self.attempt(parse).ok_or_else(|| self.mismatch(expected))
     }
 
-    pub fn mismatch(&self, expected: &'static str) -> Mismatch {
+    pub fn mismatch(&self, expected: Expected) -> Mismatch {
         let length = self.rest().chars().next().map_or(0, char::len_utf8);
         Mismatch { at: Span::new(self.offset, self.offset + length), expected }
     }

@@ -2,6 +2,7 @@
 
 mod advice;
 mod cursor;
+mod expected;
 mod explain;
 mod failures;
 mod files;

@@ -1,13 +1,11 @@
 //! Parsing the commands that have no block, and their operands.
 
 use super::cursor::{Cursor, Parsed};
+use super::expected::Expected;
 use super::literal::Alphabet;
 use super::ops::{Array, Destination, Letter, Op, Operand, Slot, Text};
 use super::readings::{ReadAs, Readings};
 use crate::source::Span;
-
-pub const A_NUMBER: &str = "a number, such as `ls-` or `va`";
-pub const A_NUMBER_TO_STORE: &str = "a number, since it goes into a number variable";
 
 #[derive(Clone, Copy)]
 enum Variable {
@@ -89,7 +87,7 @@ impl<'a> Operands<'a> {
     /// Parses an operand after any whitespace, and notes how it was read.
     fn expect<T: Copy>(
         &mut self,
-        expected: &'static str,
+        expected: Expected,
         read_as: fn(T) -> ReadAs,
         parse: impl FnOnce(&mut Cursor<'a>) -> Option<T>,
     ) -> Parsed<T> {
@@ -101,26 +99,24 @@ impl<'a> Operands<'a> {
     }
 
     pub fn function(&mut self) -> Parsed<Letter> {
-        self.expect("a letter that names a function", |_| ReadAs::Function, Cursor::letter)
+        self.expect(Expected::Function, |_| ReadAs::Function, Cursor::letter)
     }
 
     pub fn number(&mut self) -> Parsed<Operand> {
         let alphabet = self.alphabet;
-        self.expect(A_NUMBER, read_as, |cursor| number(cursor, alphabet))
+        self.expect(Expected::Number, read_as, |cursor| number(cursor, alphabet))
     }
 
     fn target(&mut self) -> Parsed<Slot> {
-        self.expect("a number variable or a pointer", ReadAs::Target, |cursor| {
-            match Variable::parse(cursor)? {
-                Variable::Array(_) => None,
-                variable => Some(variable.slot()),
-            }
+        self.expect(Expected::Target, ReadAs::Target, |cursor| match Variable::parse(cursor)? {
+            Variable::Array(_) => None,
+            variable => Some(variable.slot()),
         })
     }
 
     fn file(&mut self) -> Parsed<Letter> {
         let parse = |cursor: &mut Cursor| prefixed(cursor, b'f').or_else(|| cursor.letter());
-        self.expect("a file, such as `fa` or `o`", |_| ReadAs::Name, parse)
+        self.expect(Expected::File, |_| ReadAs::Name, parse)
     }
 
     fn array(&mut self) -> Parsed<Array> {
@@ -128,7 +124,7 @@ impl<'a> Operands<'a> {
             Some(name) => Some(Array::Heap(name)),
             None => prefixed(cursor, b'l').or_else(|| cursor.letter()).map(Array::Named),
         };
-        self.expect("an array, such as `la`, or a pointer", |_| ReadAs::Name, parse)
+        self.expect(Expected::Array, |_| ReadAs::Name, parse)
     }
 
     fn stored_array(&mut self) -> Parsed<Array> {
@@ -202,8 +198,8 @@ impl<'a> Operands<'a> {
             None => Text::Literal(self.plain_string(ReadAs::StoredString)?),
         };
         let mut ahead = self.cursor;
-        match ahead.expect("a variable, an array or a pointer", Variable::parse)? {
-            Variable::Number(_) => Err(start.mismatch(A_NUMBER_TO_STORE)),
+        match ahead.expect(Expected::Variable, Variable::parse)? {
+            Variable::Number(_) => Err(start.mismatch(Expected::NumberToStore)),
             _ => Ok(Op::Store(text, self.stored_array()?)),
         }
     }

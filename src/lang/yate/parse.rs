@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use super::ROTATING;
 use super::advice::Adviser;
-use super::cursor::{A_BRACKET, Mismatch, Parsed};
+use super::cursor::{Mismatch, Parsed};
+use super::expected::Expected;
 use super::failures::foresee_failures;
 use super::literal::Alphabet;
 use super::operands::{Arrays, Operands};
@@ -147,7 +148,7 @@ impl<'a> Parser<'a> {
                 }
                 (Some(_), _) => {}
                 (None, Some(&(_, at))) => {
-                    return Err(Mismatch { at, expected: A_BRACKET }.into());
+                    return Err(Mismatch { at, expected: Expected::EndOfBlock }.into());
                 }
                 (None, None) => return Ok(()),
             }
@@ -166,10 +167,7 @@ impl<'a> Parser<'a> {
             self.operands.cursor.advance(1);
             return Ok(self.close(block)?);
         }
-        let letter = self
-            .operands
-            .cursor
-            .expect("a command, or a comment between `*`s", |cursor| cursor.letter())?;
+        let letter = self.operands.cursor.expect(Expected::Command, |cursor| cursor.letter())?;
         if letter.byte() == b'v'
             && let [stray, after @ ..] = self.operands.cursor.rest().as_bytes()
             && stray.is_ascii_alphabetic()
@@ -208,8 +206,9 @@ impl<'a> Parser<'a> {
     fn open(&mut self, block: Block) -> Parsed<()> {
         let cursor = &mut self.operands.cursor;
         cursor.skip_filler()?;
-        let bracket = cursor
-            .expect("`(`", |cursor| (cursor.peek() == Some(b'(')).then(|| cursor.advance(1)))?;
+        let bracket = cursor.expect(Expected::Block, |cursor| {
+            (cursor.peek() == Some(b'(')).then(|| cursor.advance(1))
+        })?;
         self.blocks.push((block, bracket));
         Ok(())
     }
