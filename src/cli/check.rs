@@ -83,7 +83,7 @@ impl Checker {
         } else if path.ends_with(SETTINGS_FILE) {
             settings::parse(&shown, &target::read_source(path)?)
                 .map(drop)
-                .map_err(|error| Failure::Error(error, Ending::Misconfigured))
+                .map_err(|error| Failure::misconfigured(*error))
         } else {
             target::job(path, None).map(|job| self.program(&job, &shown))
         }
@@ -129,11 +129,10 @@ impl Checker {
     fn program(&mut self, job: &Job, shown: &str) {
         self.programs += 1;
         let capacity = if self.is_json { MOST_IN_JSON } else { MOST_SHOWN };
-        for mut diagnostic in inspect(job, capacity, None, |loaded, loader| {
+        let (_, diagnostics) = inspect(job, capacity, None, |loaded, loader| {
             (loaded.language.load)(&loaded.source, loader)
-        })
-        .1
-        {
+        });
+        for mut diagnostic in diagnostics {
             if diagnostic.site.is_none() && !diagnostic.message.contains(shown) {
                 diagnostic.notes.push(format!("in {shown}"));
             }

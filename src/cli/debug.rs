@@ -129,6 +129,12 @@ impl Debugger {
                 ("help" | "h" | "?", _) => print::bytes(HELP)?,
                 ("break", _) if rest.is_empty() => stay.confirm(&self.breakpoints),
                 ("break", Err(())) => not_a_place(rest),
+                ("step", Err(())) => {
+                    print::aside(&format!("{} is no count of steps", quoted(rest)))
+                }
+                ("clear" | "continue", Err(())) => {
+                    print::aside(&format!("`{word}` takes nothing after it"));
+                }
                 (_, Ok(command @ (Command::Break(_) | Command::Clear))) => {
                     if let Command::Break(breakpoint) = &command {
                         stay.confirm([breakpoint]);

@@ -27,13 +27,12 @@ pub fn main(Arguments { selection }: Arguments) -> Result {
     diagnostics.iter().for_each(print::diagnostic);
     let (source, listing) = listing.ok_or(Failure::Silent(Ending::Failed.exit_code()))?;
     let has_addresses = listing.iter().any(|row| row.address.is_some());
-    let header =
-        ["LINE", if has_addresses { "AT" } else { "" }, "TEXT", "MEANING"].map(String::from);
+    let header = ["LINE", if has_addresses { "AT" } else { "" }, "TEXT", "MEANING"];
     let rows = listing.into_iter().map(|Explained { span, address, depth, meaning }| {
         let place = Place { source: &source, span };
         let text = shortened(place.text(), LONGEST_TEXT).into();
         let address = address.map(|address| address.to_string()).unwrap_or_default();
         [place.line().to_string(), address, text, "  ".repeat(depth.min(DEEPEST_INDENT)) + &meaning]
     });
-    print::table([header].into_iter().chain(rows))
+    print::table(header, rows)
 }

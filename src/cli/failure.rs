@@ -20,7 +20,16 @@ pub enum Failure {
 impl Failure {
     /// The user asked for something impossible.
     pub fn usage(message: impl Into<String>, remedy: impl Into<String>) -> Self {
-        Self::Error(Diagnostic::error(message).help(remedy).into(), Ending::Misconfigured)
+        Self::misconfigured(Diagnostic::error(message).help(remedy))
+    }
+
+    pub fn no_lines_in(dir: &Path) -> Self {
+        let message = format!("{} has no rtzbf lines", dir.display());
+        Self::usage(message, "a line is named like 0001•out•x")
+    }
+
+    pub fn misconfigured(error: Diagnostic) -> Self {
+        Self::Error(error.into(), Ending::Misconfigured)
     }
 
     pub fn failed(error: Diagnostic) -> Self {

@@ -65,8 +65,7 @@ pub fn main(arguments: Arguments) -> Result {
     announce(&source, &mountpoint)
 }
 
-/// Clears dead mounts, refuses what would make the daemon call itself or another, and creates the
-/// folders.
+/// Refuses what would make the daemon call itself or another, and creates the folders.
 fn prepare(source: &Path, mountpoint: &Path) -> Result {
     if source != mountpoint && (mountpoint.starts_with(source) || source.starts_with(mountpoint)) {
         let message =
@@ -76,6 +75,19 @@ fn prepare(source: &Path, mountpoint: &Path) -> Result {
             "choose a mountpoint beside the source, or none to mount in place",
         ));
     }
+    make_way(source, mountpoint)?;
+    for folder in [source, mountpoint] {
+        if folder.exists() && !folder.is_dir() {
+            let message = format!("{} is not a folder", folder.display());
+            return Err(Failure::usage(message, "mount the folder that holds it"));
+        }
+        fs::create_dir_all(folder).doing("create", folder)?;
+    }
+    Ok(())
+}
+
+/// Clears the dead mounts that overlap either folder, and refuses a live one.
+fn make_way(source: &Path, mountpoint: &Path) -> Result {
     for mount in mounts::all()?.into_iter().rev() {
         let other = &mount.mountpoint;
         let Some(path) = [mountpoint, source]
@@ -101,15 +113,7 @@ fn prepare(source: &Path, mountpoint: &Path) -> Result {
             format!("use it as it is, or run `esofsd unmount {}` first", other.display()),
         ));
     }
-    [source, mountpoint].into_iter().try_for_each(|folder| {
-        match folder.exists() && !folder.is_dir() {
-            true => Err(Failure::usage(
-                format!("{} is not a folder", folder.display()),
-                "mount the folder that holds it",
-            )),
-            false => fs::create_dir_all(folder).doing("create", folder),
-        }
-    })
+    Ok(())
 }
 
 fn serve(

@@ -29,10 +29,7 @@ pub fn main(Arguments { dir }: Arguments) -> Result {
         );
     }
     if lines.is_empty() {
-        return Err(Failure::usage(
-            format!("{} has no rtzbf lines", dir.display()),
-            "a line is named like 0001•out•x",
-        ));
+        return Err(Failure::no_lines_in(&dir));
     }
     if let Some(name) = lines.iter().find(|name| name.contains(['\n', '\r'])) {
         let error = Diagnostic::error(format!(

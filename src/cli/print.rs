@@ -10,6 +10,9 @@ use unicode_width::UnicodeWidthStr;
 use super::failure::{Doing, Failure, Result};
 use crate::source::{Diagnostic, Palette, is_unsafe, printable};
 
+/// A longer cell pushes the rest of its own row aside, and no other.
+const WIDEST_COLUMN: usize = 80;
+
 pub fn palette() -> Palette {
     let is_unwanted = env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty())
         || env::var_os("TERM").is_some_and(|term| term == "dumb");
@@ -62,16 +65,21 @@ pub fn json(value: &impl Serialize) -> Result {
     bytes(safe + "\n")
 }
 
-pub fn table<const COLUMNS: usize>(rows: impl IntoIterator<Item = [String; COLUMNS]>) -> Result {
-    let rows: Vec<_> =
-        rows.into_iter().map(|row| row.map(|cell| printable(&cell).into_owned())).collect();
+/// A column with nothing in it is left out.
+pub fn table<const COLUMNS: usize>(
+    header: [&str; COLUMNS],
+    rows: impl Iterator<Item = [String; COLUMNS]>,
+) -> Result {
+    let rows = rows.map(|row| row.map(|cell| printable(&cell).into_owned()));
+    let rows: Vec<_> = std::iter::once(header.map(String::from)).chain(rows).collect();
     let widths: [usize; COLUMNS] =
         std::array::from_fn(|column| rows.iter().map(|row| row[column].width()).max().unwrap_or(0));
     let lines = rows.iter().map(|row| {
         let cells = row.iter().zip(widths).filter(|&(_, width)| width > 0);
         let line: String = cells
             .map(|(cell, width)| {
-                cell.clone() + &" ".repeat(width.min(80).saturating_sub(cell.width()) + 2)
+                cell.clone()
+                    + &" ".repeat(width.min(WIDEST_COLUMN).saturating_sub(cell.width()) + 2)
             })
             .collect();
         line.trim_end().to_owned() + "\n"

@@ -13,7 +13,6 @@ use super::print;
 use crate::catalog::Catalog;
 use crate::disk::{Dir, Replacement};
 use crate::lang::rtzbf::{names, renumber};
-use crate::run::Ending;
 use crate::source::{Diagnostic, decode_name, quoted};
 use crate::view::line_names::LONGEST_NAME;
 
@@ -72,7 +71,7 @@ fn plan(catalog: &Catalog, step: u32, dir: &Path) -> Result<Vec<Rename>> {
     let settings = catalog.settings(Path::new(""));
     let (ignored, settings) = (settings.ignored(), settings.plan(None));
     if let Some(error) = settings.error {
-        return Err(Failure::Error(Box::new((*error).clone()), Ending::Misconfigured));
+        return Err(Failure::misconfigured((*error).clone()));
     }
     let entries = catalog.root.entries("").doing("list", dir)?;
     let mut lines: Vec<_> = entries
@@ -82,10 +81,7 @@ fn plan(catalog: &Catalog, step: u32, dir: &Path) -> Result<Vec<Rename>> {
         .collect();
     lines.sort_by(|(left, _), (right, _)| names::compare(left, right));
     if lines.is_empty() {
-        return Err(Failure::usage(
-            format!("{} has no rtzbf lines", dir.display()),
-            "a line is named like 0001•out•x",
-        ));
+        return Err(Failure::no_lines_in(dir));
     }
     let names: Vec<&str> = lines.iter().map(|(name, _)| &**name).collect();
     let mut renames = Vec::new();

@@ -22,12 +22,22 @@ pub struct Arguments {
     json: bool,
 }
 
-#[derive(Clone, Copy, Debug, Serialize)]
-#[serde(rename_all = "lowercase")]
+#[derive(Clone, Copy, Serialize)]
+#[serde(into = "&str")]
 enum MountState {
     Live,
     Dead,
     Unreachable,
+}
+
+impl From<MountState> for &str {
+    fn from(state: MountState) -> Self {
+        match state {
+            MountState::Live => "live",
+            MountState::Dead => "dead",
+            MountState::Unreachable => "unreachable",
+        }
+    }
 }
 
 #[derive(Serialize)]
@@ -79,14 +89,12 @@ fn list_mounts(json: bool) -> Result {
         [
             mountpoint,
             source.unwrap_or_default(),
-            format!("{state:?}").to_lowercase(),
+            <&str>::from(state).into(),
             pid,
             problems.join("; "),
         ]
     });
-    print::table(
-        [["MOUNTPOINT", "SOURCE", "STATE", "PID", ""].map(String::from)].into_iter().chain(rows),
-    )
+    print::table(["MOUNTPOINT", "SOURCE", "STATE", "PID", ""], rows)
 }
 
 fn programs(dir: &Path, json: bool) -> Result {
@@ -118,9 +126,5 @@ fn programs(dir: &Path, json: bool) -> Result {
             status.error.unwrap_or_default(),
         ]
     });
-    print::table(
-        [["PROGRAM", "LANGUAGE", "STATE", "RUNS", "TIME", "ERROR"].map(String::from)]
-            .into_iter()
-            .chain(rows),
-    )
+    print::table(["PROGRAM", "LANGUAGE", "STATE", "RUNS", "TIME", "ERROR"], rows)
 }

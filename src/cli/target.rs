@@ -1,7 +1,7 @@
 //! From a path and flags to a job.
 
 use std::fs::File;
-use std::io::Read;
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
@@ -12,7 +12,7 @@ use crate::catalog::{Address, Catalog, Program, stored_copy_warning};
 use crate::disk::split;
 use crate::lang::{Dialect, Language};
 use crate::run::history::History;
-use crate::run::{Ending, Job, Limits, Location, Origin};
+use crate::run::{Job, Limits, Location, Origin};
 use crate::settings::values;
 use crate::source::MAX_SOURCE_BYTES;
 use crate::view::HIDDEN_FOLDER;
@@ -56,7 +56,7 @@ pub fn job(path: &Path, language: Option<&'static Language>) -> Result<Job> {
         return Err(Failure::usage(warning.message, warning.help.unwrap_or_default()));
     }
     if let Some(error) = &settings.error {
-        return Err(Failure::Error(Box::new((**error).clone()), Ending::Misconfigured));
+        return Err(Failure::misconfigured((**error).clone()));
     }
     let lines = || {
         Some(Address::new(here, Program::Lines)).filter(|lines| catalog.exists(lines, &settings))
@@ -90,11 +90,13 @@ pub fn history(job: &Job) -> History {
     in_mount.flatten().map_or_else(History::default, |folder| Seen::at(folder).history())
 }
 
-/// One byte more than a source may have, so that the excess is noticed.
 pub fn read_source(path: &Path) -> Result<Vec<u8>> {
+    File::open(path).and_then(take_source).doing("read", path)
+}
+
+/// One byte more than a source may have, so that the excess is noticed.
+pub fn take_source(reader: impl Read) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    File::open(path)
-        .and_then(|file| file.take(MAX_SOURCE_BYTES + 1).read_to_end(&mut bytes))
-        .doing("read", path)?;
+    reader.take(MAX_SOURCE_BYTES + 1).read_to_end(&mut bytes)?;
     Ok(bytes)
 }

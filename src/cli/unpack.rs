@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 use std::fs::{self, File};
-use std::io::{self, Read};
+use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -67,12 +67,8 @@ pub fn main(Arguments { file, dir }: Arguments) -> Result {
 
 fn read_listing(file: &Path) -> Result<Arc<Source>> {
     let (name, bytes) = if file == Path::new("-") {
-        let mut bytes = Vec::new();
-        io::stdin()
-            .take(MAX_SOURCE_BYTES + 1)
-            .read_to_end(&mut bytes)
-            .doing("read", Path::new("standard input"))?;
-        ("standard input".into(), bytes)
+        let name = "standard input";
+        (name.into(), target::take_source(io::stdin()).doing("read", Path::new(name))?)
     } else {
         (file.to_string_lossy(), target::read_source(file)?)
     };

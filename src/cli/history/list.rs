@@ -53,9 +53,5 @@ pub fn main(Arguments { path, version, diff }: Arguments) -> Result {
             path.to_string_lossy().into(),
         ]
     });
-    print::table(
-        [["VERSION", "SAVED", "BYTES", "WRITTEN BY", "LOST TO", "FILE"].map(String::from)]
-            .into_iter()
-            .chain(rows),
-    )
+    print::table(["VERSION", "SAVED", "BYTES", "WRITTEN BY", "LOST TO", "FILE"], rows)
 }

@@ -18,9 +18,9 @@ use crate::catalog::{Address, Catalog};
 use crate::daemon::Capacity;
 use crate::disk::{Kind, reason, split};
 use crate::lang::Budget;
-use crate::run::{Control, Ending, Halt};
+use crate::run::{Control, Ending, Halt, SETTINGS_FILE};
 use crate::settings::TestCase;
-use crate::source::{Palette, printable};
+use crate::source::Palette;
 
 const MOST_DIFF_LINES: usize = 60;
 /// Of a stream, beyond the length of what was expected.
@@ -36,48 +36,67 @@ pub fn main(Arguments { dir }: Arguments) -> Result {
     let memory = Budget::shared(Capacity::default().memory);
     let catalog = Catalog::around_within(&dir, Some(memory.clone())).doing("open", &dir)?;
     let bench = Bench { memory, control: stopped_by_signals().doing("start testing", &dir)? };
-    let (mut passed, mut failed) = (0, 0);
-    let mut report = |name: String, complaints: Vec<String>| {
-        *(if complaints.is_empty() { &mut passed } else { &mut failed }) += 1;
-        print::line(&format!("{} {name}", if complaints.is_empty() { "ok  " } else { "FAIL" }))?;
-        let lines = complaints
-            .iter()
-            .flat_map(|complaint| complaint.split_terminator('\n').take(MOST_DIFF_LINES));
-        print::bytes(lines.map(|line| format!("     {}\n", printable(line))).collect::<String>())
-    };
+    let mut tally = Tally::default();
     let mut last_error = None;
     for (folder, settings) in catalog.folders(Path::new("")) {
-        if let Some(error) = settings
-            .error
-            .clone()
-            .filter(|error| last_error.replace(error.clone()).as_ref() != Some(error))
+        let prefix = catalog.shown(&folder);
+        // One bad file applies to all the folders below it.
+        if let Some(error) = &settings.error
+            && last_error.as_ref() != Some(error)
         {
-            report(
-                format!("{}esofs.yaml", catalog.shown(&folder)),
-                vec![error.render(Palette::Plain)],
-            )?;
+            tally.report(&format!("{prefix}{SETTINGS_FILE}"), &[error.render(Palette::Plain)])?;
+            last_error = Some(error.clone());
         }
         for (index, case) in settings.own.iter().flat_map(|own| &own.tests).enumerate() {
-            let program = format!(
-                "{}{}",
-                catalog.shown(&folder),
-                case.program.as_deref().unwrap_or_default()
-            );
-            let name = format!(
-                "{} ({})",
-                if program.is_empty() { "." } else { &program },
-                case.name.clone().unwrap_or_else(|| format!("test {}", index + 1))
-            );
             let complaints = run_case(&bench, &catalog, &folder, case);
             if bench.control.is_halted() {
                 return Failure::unless_finished(Ending::Stopped);
             }
-            report(name, complaints.unwrap_or_else(|error| vec![reason(&error)]))?;
+            let complaints = complaints.unwrap_or_else(|error| vec![reason(&error)]);
+            tally.report(&title(&prefix, index, case), &complaints)?;
         }
     }
-    let hint = if passed + failed == 0 { "; no esofs.yaml there has `tests:`" } else { "" };
-    print::line(&format!("{passed} passed, {failed} failed{hint}"))?;
-    Failure::unless_finished(if failed == 0 { Ending::Finished } else { Ending::Failed })
+    tally.sum_up()
+}
+
+#[derive(Default)]
+struct Tally {
+    passed: usize,
+    failed: usize,
+}
+
+impl Tally {
+    fn report(&mut self, title: &str, complaints: &[String]) -> Result {
+        if complaints.is_empty() {
+            self.passed += 1;
+            return print::line(&format!("ok   {title}"));
+        }
+        self.failed += 1;
+        print::line(&format!("FAIL {title}"))?;
+        for complaint in complaints {
+            for line in complaint.split_terminator('\n').take(MOST_DIFF_LINES) {
+                print::line(&format!("     {line}"))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn sum_up(self) -> Result {
+        let Self { passed, failed } = self;
+        let hint = if passed + failed == 0 { "; no esofs.yaml there has `tests:`" } else { "" };
+        print::line(&format!("{passed} passed, {failed} failed{hint}"))?;
+        Failure::unless_finished(if failed == 0 { Ending::Finished } else { Ending::Failed })
+    }
+}
+
+/// As in "games/guess.naz (test 2)".
+fn title(prefix: &str, index: usize, case: &TestCase) -> String {
+    let program = format!("{prefix}{}", case.program.as_deref().unwrap_or_default());
+    let program = if program.is_empty() { "." } else { &program };
+    match &case.name {
+        Some(name) => format!("{program} ({name})"),
+        None => format!("{program} (test {})", index + 1),
+    }
 }
 
 /// So that Ctrl-C leaves no copy behind.
