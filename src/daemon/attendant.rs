@@ -112,7 +112,7 @@ impl Witness for Attendant {
 
     fn before_write(&self, path: &Path, how: Destruction) -> Clearance {
         self.daemon.catch_up();
-        match self.daemon.ask(Request::BeforeWrite(self.run.id, path.into())).0 {
+        match self.daemon.ask(Request::BeforeWrite(self.run.id, path.into())).answer {
             Answer::NotYet => return Clearance::NotYet,
             Answer::Held(hold) => self.held(path, how, hold),
             _ => {}

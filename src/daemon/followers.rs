@@ -18,7 +18,7 @@ use crate::run::Channel;
 const LONGEST_QUEUE: usize = 8 << 20;
 const PIECE: usize = 64 << 10;
 
-type Waker = Box<dyn FnOnce() + Send>;
+pub type Waker = Box<dyn FnOnce() + Send>;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Moment {

@@ -65,8 +65,8 @@ impl Launch {
         daemon.catch_up();
         let settings = daemon.catalog.settings(&upstream.within(&address.folder).folder);
         let autorun = if settings.autorun() { Autorun::On } else { Autorun::Off };
-        let (answer, named) = daemon.ask(Request::Upstream(run.id, upstream.clone(), autorun));
-        match (answer, named.run) {
+        let answered = daemon.ask(Request::Upstream(run.id, upstream.clone(), autorun));
+        match (answered.answer, answered.run) {
             (Answer::Delivery(Delivery::NotYet), _) => return Ok(false),
             (Answer::Delivery(Delivery::Held), _) => {
                 let remedy = "open the output of this one to let both";

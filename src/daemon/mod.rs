@@ -62,7 +62,7 @@ pub use capacity::Capacity;
 pub use claim::Overlap;
 pub use ctl::CtlLine;
 pub use dossier::Dossier;
-pub use followers::Follower;
+pub use followers::{Follower, Waker};
 pub use log::Log;
 pub use observer::{DiskChange, News, Observer};
 pub use poller::Polling;

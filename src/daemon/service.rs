@@ -46,24 +46,31 @@ pub struct Daemon {
     pub(super) _claim: Claim,
 }
 
+/// The planner's answer, with the run or the program that it names.
+pub(super) struct Answered {
+    pub answer: Answer,
+    pub run: Option<Arc<Run>>,
+    pub program: Option<Arc<Dossier>>,
+}
+
 impl Daemon {
     pub(super) fn tell(&self, event: Event) {
         self.desk.handle(event).chores.into_iter().for_each(&self.see_to);
     }
 
-    /// Takes the looks that the answer needs on this thread. Also gives what it names.
-    pub(super) fn ask(&self, request: Request) -> (Answer, Named) {
+    /// Takes the looks that the answer needs on this thread.
+    pub(super) fn ask(&self, request: Request) -> Answered {
         let mut event = Event::Asked(request);
         loop {
-            let Response { chores, reply, named } = self.desk.handle(event);
+            let Response { chores, reply, named: Named { run, program } } = self.desk.handle(event);
             chores.into_iter().for_each(&self.see_to);
             match reply {
                 Some(Reply::LookFirst(errand, looks)) => {
                     let findings = looks.into_iter().map(|look| look.take(&self.inspection()));
                     event = Event::Returned(errand, findings.collect());
                 }
-                Some(Reply::Answer(answer)) => return (answer, named),
-                None => return (Answer::Proceed, named),
+                Some(Reply::Answer(answer)) => return Answered { answer, run, program },
+                None => return Answered { answer: Answer::Proceed, run, program },
             }
         }
     }
@@ -101,8 +108,8 @@ impl Daemon {
     }
 
     pub fn current(&self, folder: &Path) -> Option<Address> {
-        let edited = LazyCell::new(|| match self.ask(Request::Edited(folder.into())) {
-            (Answer::Edited(edited), _) => edited,
+        let edited = LazyCell::new(|| match self.ask(Request::Edited(folder.into())).answer {
+            Answer::Edited(edited) => edited,
             _ => Vec::new(),
         });
         let current =
@@ -120,7 +127,7 @@ impl Daemon {
 
     /// The run whose output is up to date, if there is one. Starts nothing.
     pub fn peek(&self, address: &Address) -> Option<Arc<Run>> {
-        self.ask(Request::Peek(address.clone())).1.run
+        self.ask(Request::Peek(address.clone())).run
     }
 
     /// Whether a reader would get something at once, and nothing would start or write for that.
@@ -130,7 +137,7 @@ impl Daemon {
 
     /// The run whose output is up to date, started now if need be. `None` once the daemon is ending.
     pub fn demand(&self, address: &Address) -> Option<Arc<Run>> {
-        let run = self.ask(Request::Output(address.clone())).1.run;
+        let run = self.ask(Request::Output(address.clone())).run;
         run.inspect(|run| run.was_opened.store(true, Relaxed))
     }
 
@@ -138,7 +145,7 @@ impl Daemon {
     pub fn obey(&self, address: &Address, line: CtlLine) -> Option<Arc<Run>> {
         match line {
             CtlLine::Command(command) => {
-                return self.ask(Request::Steer(address.clone(), command)).1.run;
+                return self.ask(Request::Steer(address.clone(), command)).run;
             }
             CtlLine::Run => drop(self.ask(Request::Run(address.clone()))),
             CtlLine::Interactive => self.turn_input(address, Inbox::open),
@@ -149,7 +156,7 @@ impl Daemon {
 
     /// Where each of the program's breakpoints lands, a line each. Starts nothing.
     pub fn landings(&self, address: &Address) -> Vec<String> {
-        match self.ask(Request::Breakpoints(address.clone())).0 {
+        match self.ask(Request::Breakpoints(address.clone())).answer {
             Answer::Breakpoints(breakpoints) => self.catalog.landings(address, &breakpoints),
             _ => Vec::new(),
         }
@@ -167,7 +174,7 @@ impl Daemon {
 
     /// Starts nothing.
     pub fn dossier(&self, address: &Address) -> Option<Arc<Dossier>> {
-        self.ask(Request::Identify(address.clone())).1.program
+        self.ask(Request::Identify(address.clone())).program
     }
 
     pub fn stdin(&self, address: &Address) -> Input {
@@ -210,8 +217,10 @@ impl Daemon {
 
     pub fn status(&self, address: &Address) -> Status {
         match self.ask(Request::Peek(address.clone())) {
-            (_, Named { run: Some(run), .. }) => self.status_of(address, &run),
-            (Answer::NoRun(runs), _) => Status::idle(address, self.language(address), runs),
+            Answered { run: Some(run), .. } => self.status_of(address, &run),
+            Answered { answer: Answer::NoRun(runs), .. } => {
+                Status::idle(address, self.language(address), runs)
+            }
             _ => Status::idle(address, self.language(address), 0),
         }
     }

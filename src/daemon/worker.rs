@@ -111,8 +111,8 @@ fn conclude(attendant: &Attendant, mut outcome: Outcome, most_links: u64) {
         daemon.catch_up();
     }
     let conclusion = Conclusion { run: run.id, writes: run.footprint.changes(), most_links };
-    if let (Answer::ChainEnd(ChainEnd { chain, next }), _) =
-        daemon.ask(Request::Conclude(conclusion))
+    if let Answer::ChainEnd(ChainEnd { chain, next }) =
+        daemon.ask(Request::Conclude(conclusion)).answer
         && outcome.ending == Ending::Finished
     {
         outcome = attendant.blame(outcome, Ending::LimitReached, &chain_error(&chain, &next));

@@ -45,6 +45,30 @@ pub enum Request {
     Conclude(Conclusion),
 }
 
+/// What a request is about.
+enum Subject<'a> {
+    Program(&'a Address),
+    Folder(&'a Path),
+    Run(RunId),
+}
+
+impl Request {
+    fn subject(&self) -> Subject<'_> {
+        match self {
+            Self::Output(address)
+            | Self::Peek(address)
+            | Self::Run(address)
+            | Self::Steer(address, _)
+            | Self::Identify(address)
+            | Self::Breakpoints(address) => Subject::Program(address),
+            Self::Edited(folder) => Subject::Folder(folder),
+            Self::Upstream(run, ..)
+            | Self::BeforeWrite(run, _)
+            | Self::Conclude(Conclusion { run, .. }) => Subject::Run(*run),
+        }
+    }
+}
+
 #[derive(Debug)]
 pub enum Answer {
     Run(RunId),
@@ -128,10 +152,7 @@ impl Errand {
             Request::BeforeWrite(_, name) => folder.join(split(name).0),
             _ => self.farthest_folder(programs).unwrap_or_else(|| folder.clone()),
         };
-        let is_about_files = !matches!(
-            &self.request,
-            Request::Identify(_) | Request::Breakpoints(_)
-        ) && !matches!(&self.request, Request::Conclude(_) if !self.has_claims(&programs.tree));
+        let is_about_files = self.is_about_files(&programs.tree);
         loop {
             let looks;
             (looks, self.stage) = match self.stage {
@@ -184,38 +205,31 @@ impl Errand {
     }
 
     fn folder<'a>(&'a self, tree: &'a Tree) -> Option<&'a Path> {
-        match &self.request {
-            Request::Output(address)
-            | Request::Peek(address)
-            | Request::Run(address)
-            | Request::Steer(address, _)
-            | Request::Identify(address)
-            | Request::Breakpoints(address) => Some(&address.folder),
-            Request::Edited(folder) => Some(folder),
-            Request::Upstream(..) | Request::BeforeWrite(..) | Request::Conclude(_) => {
-                Some(&tree.program(self.program(tree)?)?.address.folder)
-            }
+        match self.request.subject() {
+            Subject::Program(address) => Some(&address.folder),
+            Subject::Folder(folder) => Some(folder),
+            Subject::Run(run) => Some(&tree.program(run.program)?.address.folder),
         }
     }
 
     fn program(&self, tree: &Tree) -> Option<ProgramId> {
-        match &self.request {
-            Request::Output(address)
-            | Request::Peek(address)
-            | Request::Run(address)
-            | Request::Steer(address, _)
-            | Request::Identify(address)
-            | Request::Breakpoints(address) => tree.id_of(address),
-            Request::Edited(_) => None,
-            Request::Upstream(run, ..)
-            | Request::BeforeWrite(run, _)
-            | Request::Conclude(Conclusion { run, .. }) => Some(run.program),
+        match self.request.subject() {
+            Subject::Program(address) => tree.id_of(address),
+            Subject::Folder(_) => None,
+            Subject::Run(run) => Some(run.program),
         }
     }
 
-    fn has_claims(&self, tree: &Tree) -> bool {
-        let execution = || tree.program(self.program(tree)?)?.execution.as_ref();
-        execution().is_some_and(|execution| !execution.claims.is_empty())
+    /// Whether the answer can depend on who changed a file, or on what it holds.
+    fn is_about_files(&self, tree: &Tree) -> bool {
+        match self.request {
+            Request::Identify(_) | Request::Breakpoints(_) => false,
+            Request::Conclude(_) => {
+                let execution = || tree.program(self.program(tree)?)?.execution.as_ref();
+                execution().is_some_and(|execution| !execution.claims.is_empty())
+            }
+            _ => true,
+        }
     }
 
     fn pipeline(&self, programs: &Lifecycle) -> Vec<RunId> {

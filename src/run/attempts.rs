@@ -8,13 +8,13 @@ use super::commit::Tenure;
 use super::confine::{Refusal, Target};
 use super::files::{Files, refused};
 use super::meter::Meter;
-use super::writes::{Attempt, Edit, Site, stays};
+use super::writes::{Attempt, Edit, Subject, stays};
 use super::{Clearance, SETTINGS_FILE};
 use crate::disk::{Hindrance, WRITER_PATIENCE, has_writer};
 use crate::lang::Fault;
 
 /// An edit on its way, through as many attempts as it takes.
-struct Errand<'a> {
+struct Effort<'a> {
     name: &'a Path,
     edit: Edit<'a>,
     /// Then the file may not be the run's own, even if its time says so.
@@ -22,7 +22,7 @@ struct Errand<'a> {
     in_use_since: Option<Instant>,
 }
 
-impl Errand<'_> {
+impl Effort<'_> {
     fn has_lost_patience(&self) -> bool {
         self.in_use_since.is_some_and(|since| since.elapsed() >= WRITER_PATIENCE)
     }
@@ -30,30 +30,30 @@ impl Errand<'_> {
 
 impl Files {
     pub fn edit(&mut self, name: &Path, edit: Edit, meter: &mut Meter) -> Result<(), Fault> {
-        let mut errand = Errand { name, edit, was_overtaken: false, in_use_since: None };
-        self.insist(name, |size| edit.room_needed(size), |files| files.persist(&mut errand, meter))
+        let mut effort = Effort { name, edit, was_overtaken: false, in_use_since: None };
+        self.insist(name, |size| edit.room_needed(size), |files| files.persist(&mut effort, meter))
     }
 
-    fn persist(&mut self, errand: &mut Errand, meter: &mut Meter) -> Result<(), Fault> {
+    fn persist(&mut self, effort: &mut Effort, meter: &mut Meter) -> Result<(), Fault> {
         loop {
-            let is_last_try = errand.has_lost_patience();
-            match self.attempt(errand, meter)? {
+            let is_last_try = effort.has_lost_patience();
+            match self.attempt(effort, meter)? {
                 Attempt::Done => return Ok(()),
                 Attempt::NotYet => meter.nap(),
-                Attempt::Hindered(Hindrance::Overtaken) => errand.was_overtaken = true,
+                Attempt::Hindered(Hindrance::Overtaken) => effort.was_overtaken = true,
                 Attempt::Hindered(hindrance) if is_last_try => {
-                    return Err(stays(errand.name, hindrance).help("close it there").into());
+                    return Err(stays(effort.name, hindrance).help("close it there").into());
                 }
                 Attempt::Hindered(Hindrance::InUse) => {
-                    errand.in_use_since.get_or_insert_with(Instant::now);
+                    effort.in_use_since.get_or_insert_with(Instant::now);
                     meter.nap();
                 }
             }
         }
     }
 
-    fn attempt(&mut self, errand: &Errand, meter: &mut Meter) -> Result<Attempt, Fault> {
-        let Errand { name, edit, .. } = *errand;
+    fn attempt(&mut self, effort: &Effort, meter: &mut Meter) -> Result<Attempt, Fault> {
+        let Effort { name, edit, .. } = *effort;
         self.witness.iter().for_each(|witness| witness.give_way());
         let target = &self.locate(name)?;
         if target.name().eq_ignore_ascii_case(SETTINGS_FILE) {
@@ -61,8 +61,8 @@ impl Files {
         }
         let earlier = self.footprint.writes().get(&target.path).copied();
         let own = earlier
-            .filter(|written| !errand.was_overtaken && written.is_untouched(target.meta.as_ref()));
-        let site = Site { name, target, earlier, own };
+            .filter(|written| !effort.was_overtaken && written.is_untouched(target.meta.as_ref()));
+        let subject = Subject { name, target, earlier, own };
         let is_first = own.is_none() && !self.removes_nothing_again(target, edit);
         let clearance = match &self.witness {
             Some(witness) if is_first => witness.before_write(&target.path, edit.destruction()),
@@ -77,13 +77,13 @@ impl Files {
             return Err(error.help("start the program again to let it write").into());
         }
 
-        let old = match site.open_foreign() {
+        let old = match subject.open_foreign() {
             Err(error) if error.kind() == io::ErrorKind::NotFound => {
                 return Ok(Attempt::Hindered(Hindrance::Overtaken));
             }
             opened => opened.map_err(|error| refused("write", name, error))?,
         };
-        if edit.appends() && errand.has_lost_patience() && !self.shared.contains(&target.path) {
+        if edit.appends() && effort.has_lost_patience() && !self.shared.contains(&target.path) {
             self.pay_for_record(&target.path)?;
             self.shared.insert(target.path.clone());
         }
@@ -95,7 +95,7 @@ impl Files {
             _ if own.is_some() => Tenure::Own,
             _ => Tenure::Foreign,
         };
-        self.write(&site, edit, old, tenure, meter)
+        self.write(&subject, edit, old, tenure, meter)
     }
 
     /// Then a loop of removals need not ask the witness each time.

@@ -58,7 +58,7 @@ pub enum Halt {
 
 /// What a run may do next.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Pace {
+pub(super) enum Gait {
     Free,
     OneStep,
     Pause,
@@ -176,19 +176,19 @@ impl Control {
 
     /// Asked once before each stretch of work. `hits` tells whether it starts at one of the
     /// breakpoints.
-    pub(super) fn pace(&self, hits: impl FnOnce(&BTreeSet<Breakpoint>) -> bool) -> Pace {
+    pub(super) fn gait(&self, hits: impl FnOnce(&BTreeSet<Breakpoint>) -> bool) -> Gait {
         let mut state = self.state.lock();
         if !state.breakpoints.is_empty() && hits(&state.breakpoints) {
             state.steps_allowed = Some(0);
         }
         match state.steps_allowed {
-            Some(0) => Pace::Pause,
+            Some(0) => Gait::Pause,
             Some(count) => {
                 state.steps_allowed = Some(count - 1);
-                Pace::OneStep
+                Gait::OneStep
             }
-            None if state.breakpoints.is_empty() => Pace::Free,
-            None => Pace::OneStep,
+            None if state.breakpoints.is_empty() => Gait::Free,
+            None => Gait::OneStep,
         }
     }
 

@@ -4,7 +4,7 @@ use std::ops::DerefMut;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::control::Pace;
+use super::control::Gait;
 use super::files::Files;
 use super::history::{ChainName, History};
 use super::host::{MOST_WARNINGS, RunHost};
@@ -210,18 +210,18 @@ impl<S: DerefMut<Target: Supervisor>> Execution<S> {
         let (machine, lookout) = (&*program.machine, &mut program.lookout);
         // With no current instruction, the machine only has to find its way out of a file.
         let Some(place) = machine.place() else { return Ok(0) };
-        let mut pace =
-            self.host.meter.control.pace(|breakpoints| lookout.is_hit(breakpoints, machine));
-        while pace == Pace::Pause {
+        let mut gait =
+            self.host.meter.control.gait(|breakpoints| lookout.is_hit(breakpoints, machine));
+        while gait == Gait::Pause {
             self.pause(machine, place)?;
-            pace = self.host.meter.control.pace(|breakpoints| lookout.leave(breakpoints, machine));
+            gait = self.host.meter.control.gait(|breakpoints| lookout.leave(breakpoints, machine));
         }
         let is_watched =
             self.host.supervisor.is_tracing() || !self.host.files.job.tuning.delay.is_zero();
         if is_watched {
             self.host.supervisor.trace(machine.depth(), place)?;
         }
-        Ok(if is_watched || pace == Pace::OneStep { 1 } else { SLICE })
+        Ok(if is_watched || gait == Gait::OneStep { 1 } else { SLICE })
     }
 
     fn pause(&mut self, machine: &dyn Machine, place: Place) -> Result<(), Fault> {

@@ -11,6 +11,7 @@ use rustix::io::Errno;
 
 use super::{Caching, HandleId, Opened, Result};
 use crate::daemon::Run;
+use crate::daemon::Waker;
 
 /// Bytes that a run has yet to give.
 pub trait Stream: Send + Sync {
@@ -42,8 +43,6 @@ impl Writing<'_> {
         Written { count: self.bytes.len(), resting: None }
     }
 }
-
-pub type Waker = Box<dyn FnOnce() + Send>;
 
 pub trait Handle: Send + Sync {
     fn read(self: Arc<Self>, _offset: u64, _size: usize) -> Result<Reading> {

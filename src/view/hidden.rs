@@ -9,9 +9,9 @@ use serde::{Deserialize, Serialize};
 
 use super::backing::Backing;
 use super::generated::{FOLLOW_FILE, Generated, MOUNT_FILE, PROGRAMS_FILE, Scope};
-use super::handles::{Handle, Opening, Text, Waker, Written, slice};
+use super::handles::{Handle, Opening, Text, Written, slice};
 use super::{NodeId, Reading, Result, Writing};
-use crate::daemon::{Daemon, Follower};
+use crate::daemon::{Daemon, Follower, Waker};
 use crate::disk::StoredPath;
 
 /// The mount that shows the view.

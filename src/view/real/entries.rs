@@ -22,8 +22,9 @@ use crate::view::{Attributes, Caller, Changes, Error, Found, NodeId, Result, Tim
 /// A file that was written this recently may be one that a program replaces in a loop.
 const RESTLESS: Duration = Duration::from_millis(20);
 
+/// Whether the kernel may hold on to a name.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Sighting {
+pub(super) enum Tenure {
     Cacheable,
     Uncached,
     /// Whatever had its inode number before has gone.
@@ -61,8 +62,8 @@ impl Entries {
         let is_fresh = meta.stamp.modified.elapsed().is_ok_and(|age| age < RESTLESS);
         let is_restless = meta.kind == Kind::RegularFile
             && (is_fresh || self.0.nodes.lock().is_contested(folder.id, name));
-        let sighting = if is_restless { Sighting::Uncached } else { Sighting::Cacheable };
-        self.found_in(folder, name, meta, sighting).map(Some)
+        let tenure = if is_restless { Tenure::Uncached } else { Tenure::Cacheable };
+        self.found_in(folder, name, meta, tenure).map(Some)
     }
 
     /// A stale one would cost the next call an `ESTALE`, and this lookup may be its one retry.
@@ -83,24 +84,24 @@ impl Entries {
         folder: &Folder,
         name: &OsStr,
         meta: Meta,
-        sighting: Sighting,
+        tenure: Tenure,
     ) -> Result<Found> {
         let slot = Some((folder.id, name));
-        if sighting != Sighting::Uncached && !matches!(meta.kind, Kind::Fifo | Kind::Socket) {
-            return Ok(self.found(slot, meta, sighting));
+        if tenure != Tenure::Uncached && !matches!(meta.kind, Kind::Fifo | Kind::Socket) {
+            return Ok(self.found(slot, meta, tenure));
         }
         let entry = folder.dir.open_file(name, OFlags::PATH, Mode::empty())?;
-        let found = self.found(slot, Meta::of(&entry)?, Sighting::Uncached);
+        let found = self.found(slot, Meta::of(&entry)?, Tenure::Uncached);
         self.0.nodes.lock().hold(found.attributes.id, entry);
         Ok(found)
     }
 
-    pub(super) fn found(&self, slot: Option<Slot>, meta: Meta, sighting: Sighting) -> Found {
+    pub(super) fn found(&self, slot: Option<Slot>, meta: Meta, tenure: Tenure) -> Found {
         let id = self.0.nodes.id_of(meta.stamp.identity);
         let name = slot.map(|(folder, name)| (folder, name.into()));
-        let is_cacheable = sighting != Sighting::Uncached;
+        let is_cacheable = tenure != Tenure::Uncached;
         let mut table = self.0.nodes.lock();
-        let generation = table.remember(id, name, &meta, sighting == Sighting::JustMade);
+        let generation = table.remember(id, name, &meta, tenure == Tenure::JustMade);
         if let Some(real) = table.real(id) {
             real.is_name_cached |= is_cacheable;
         }
