@@ -1,4 +1,4 @@
-//! No text may panic a language or outlive a step limit.
+//! No text may panic a language, outlive a step limit, or do something else when it is stepped.
 
 use std::fs;
 use std::path::Path;
@@ -7,7 +7,7 @@ use proptest::collection::vec;
 use proptest::prelude::{Strategy, any, proptest};
 use proptest::sample::Index;
 
-use super::testing::{exercise, seeded};
+use super::testing::{End, Trial, exercise, seeded};
 use super::{Language, Options};
 
 fn in_every_mode(language: &Language, bytes: &[u8]) {
@@ -17,6 +17,29 @@ fn in_every_mode(language: &Language, bytes: &[u8]) {
         bytes,
         Options { dialect: language.dialects.first().copied(), unlimited: true, null_byte: true },
     );
+}
+
+/// A free run takes short cuts, which must not show.
+fn assert_stepping_changes_nothing(language: &Language, text: &str) {
+    const STEPS: i64 = 3000;
+    let [free, stepped] = [STEPS, 1].map(|slice| {
+        let trial = Trial { step_limit: STEPS, slice, ..Trial::with_input("12 -7 x\n1 é\n") };
+        trial.run(language, text)
+    });
+    assert_eq!(free.text(), stepped.text(), "{text}");
+    assert_eq!((free.steps, &free.files), (stepped.steps, &stepped.files), "{text}");
+    if free.end != End::OutOfSteps {
+        assert_eq!(free.end, stepped.end, "{text}");
+    }
+}
+
+#[test]
+fn stepping_changes_nothing_in_the_examples() {
+    for language in Language::all() {
+        for example in examples(language) {
+            assert_stepping_changes_nothing(language, &String::from_utf8_lossy(&example));
+        }
+    }
 }
 
 pub fn examples(language: &Language) -> Vec<Vec<u8>> {
@@ -78,6 +101,14 @@ proptest! {
     fn mutated_examples_are_harmless(which: Index, edits in mutations()) {
         for language in Language::all() {
             in_every_mode(language, &mutated(which.get(&examples(language)).clone(), &edits));
+        }
+    }
+
+    #[test]
+    fn stepping_changes_nothing_in_mutated_examples(which: Index, edits in mutations()) {
+        for language in Language::all() {
+            let bytes = mutated(which.get(&examples(language)).clone(), &edits);
+            assert_stepping_changes_nothing(language, &String::from_utf8_lossy(&bytes));
         }
     }
 }

@@ -29,6 +29,8 @@ pub struct Trial {
     pub options: Options,
     pub files: BTreeMap<String, Vec<u8>>,
     pub step_limit: i64,
+    /// The most fuel that the machine gets at a time.
+    pub slice: i64,
     pub memory: Budget,
     pub output: Vec<u8>,
     pub warnings: Vec<String>,
@@ -41,20 +43,19 @@ pub struct Trial {
 
 impl Default for Trial {
     fn default() -> Self {
-        let (input, options, files, output, warnings, slept, steps, work) = Default::default();
-        let memory = Budget::for_run(128 << 20, None);
         Self {
-            input,
-            options,
-            files,
+            input: Vec::new(),
+            options: Options::default(),
+            files: BTreeMap::new(),
             step_limit: STEP_LIMIT,
-            memory,
-            output,
-            warnings,
-            slept,
-            steps,
+            slice: STEP_LIMIT,
+            memory: Budget::for_run(128 << 20, None),
+            output: Vec::new(),
+            warnings: Vec::new(),
+            slept: Duration::ZERO,
+            steps: 0,
             end: End::Finished,
-            work,
+            work: 0,
             printout: Printout::default(),
         }
     }
@@ -95,13 +96,15 @@ impl Trial {
                 End::Error(errors.iter().map(in_full).collect::<Vec<_>>().join("\n"))
             }
             Ok(mut machine) => loop {
-                let mut fuel = self.step_limit - self.steps;
+                let given = self.slice.min(self.step_limit - self.steps);
+                let mut fuel = given;
                 let yielded = machine.run(&mut self, &mut fuel);
                 self.flush();
-                self.steps = self.step_limit - fuel;
+                self.steps += given - fuel;
                 machine.variables();
                 match yielded {
                     Ok(Yield::Finished) => break End::Finished,
+                    Ok(Yield::OutOfFuel) if self.steps < self.step_limit => {}
                     Ok(Yield::OutOfFuel) => break End::OutOfSteps,
                     Ok(Yield::Sleep(time)) => self.slept = self.slept.saturating_add(time),
                     Err(fault) => break end_of(fault, machine.place()),

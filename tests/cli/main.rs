@@ -1,5 +1,6 @@
 //! The commands that need no mount, through the real binary.
 
+mod appending;
 mod check;
 mod confinement;
 mod debugging;

@@ -27,10 +27,12 @@ mod random;
 mod readme;
 mod settings;
 mod slips;
+mod small_files;
 mod stored_copies;
 #[path = "../support/mod.rs"]
 mod support;
 mod talk;
+mod threads;
 mod tools;
 mod triggers;
 mod unmounting;

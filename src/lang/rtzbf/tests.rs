@@ -176,3 +176,27 @@ fn explain_says_why_a_jump_goes_to_another_line() {
     assert_eq!(jump(2, Some(ORIGINAL)), "if A go to line 9, the first instruction after 2 name(s)");
     assert_eq!(jump(3, Some(ORIGINAL)), "if A finish, as no instruction comes after 3 name(s)");
 }
+
+#[test]
+fn a_loop_works_alike_however_many_variables_come_before_its_own() {
+    for others in [0, 252, 253, 254, 255, 256, 300] {
+        let padding: String = (0..others).map(|number| format!("inv,v{number},7;")).collect();
+        let top = others + 5;
+        let count_down = format!(
+            "inv,n,3;inv,one,1;inv,end,0;coe,n,n,A;out,n;mst,n,one,n;coe,n,end,B;jmp,999,B;jmp,{top},A"
+        );
+        assert_eq!(run(&(padding + &count_down)).clean(), "3\n2\n1\n", "after {others}");
+    }
+}
+
+#[test]
+fn two_jumps_after_a_comparison_each_go_by_their_own_flag() {
+    let choice = |other_flag: &str, right: &str| {
+        let branch = "coe,a,b,A;jmp,9,A;jmp,8,B";
+        run(&format!("inv,a,1;inv,b,{right};{other_flag};{branch};out,b;out,b;out,a")).clean()
+    };
+    let (raised, lowered) = ("coe,a,a,B", "set,B");
+    assert_eq!([choice(raised, "1"), choice(lowered, "1")], ["1\n", "1\n"]);
+    assert_eq!(choice(raised, "2"), "2\n1\n");
+    assert_eq!(choice(lowered, "2"), "2\n2\n1\n");
+}

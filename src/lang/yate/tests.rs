@@ -147,3 +147,26 @@ fn run_time_errors_point_at_their_command() {
     Trial::with_input("x1").run(&LANGUAGE, "n i a").fails("p:1:1", "goes on with `x1`");
     assert_eq!(run("r srrrrrn- i la").end, End::Limit(Limit::Heap));
 }
+
+#[test]
+fn comparisons_with_a_literal_hold_to_the_ends_of_the_range() {
+    let edges = [i64::MIN, i64::MIN + 1, -1, 0, 1, i64::MAX - 1, i64::MAX];
+    let literal = |number: i64| {
+        let octal = format!("{:o}", number.unsigned_abs());
+        let digit = |digit: u8| char::from(b"rslunbez"[usize::from(digit - b'0')]);
+        let digits: String = octal.bytes().rev().map(digit).collect();
+        format!("{}{digits}-", if number < 0 { "-" } else { "" })
+    };
+    for (left, right) in edges.iter().flat_map(|&left| edges.map(|right| (left, right))) {
+        let (first, second) = (literal(left), literal(right));
+        for (letter, holds) in [('l', left < right), ('e', left == right), ('g', left > right)] {
+            let texts = [
+                format!("xa {first} {letter} va {second}(woy-)(won-)"),
+                format!("xa {second} {letter} {first} va(woy-)(won-)"),
+            ];
+            for text in texts {
+                assert_eq!(run(&text).text(), if holds { "y" } else { "n" }, "{text}");
+            }
+        }
+    }
+}

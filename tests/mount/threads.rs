@@ -1,0 +1,24 @@
+//! A request that is slow holds up no other.
+
+use crate::require;
+use crate::support::Sandbox;
+
+#[test]
+fn requests_that_hang_on_another_file_system_hold_nobody_up() {
+    require!("fuse");
+    require!("bindfs");
+    let sandbox = Sandbox::with(&[("source/quick/p.naz", "7a1o"), ("far/file", "text\n")]);
+    sandbox.prints(
+        r#"mkdir source/slow; bindfs -f --no-allow-other far source/slow & server=$!
+        trap 'kill -CONT $server' EXIT
+        await 'mountpoint -q source/slow'
+        esofsd mount source view > /dev/null
+        exec 3< view/slow/file
+        kill -STOP $server
+        for reader in 1 2 3 4 5; do sync -d /dev/fd/3 & readers="${readers:-} $!"; done
+        for reader in $readers; do await "grep -q '(sync) [SD]' /proc/$reader/stat"; done
+        printf 8a1o > view/quick/p.naz; cat view/quick/out/stdout
+        kill -CONT $server; wait $readers; cat <&3"#,
+        "8text\n",
+    );
+}
