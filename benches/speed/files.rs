@@ -1,61 +1,80 @@
-//! Reading and listing real files, beside bindfs.
+//! Everyday work on a real tree, beside bindfs.
 
-use std::fs;
+use std::path::Path;
 use std::time::Duration;
 
-use crate::rig::{Scratch, Server, Times, has};
+use crate::rig::{Mounted, Scratch, Server, Times, has, succeed};
 
-const JOBS: [(&str, &str); 5] = [
-    ("read one file of 256 MiB", "cat large"),
-    ("read 2,000 small files", "cat small/*/*"),
-    ("list names, find", "find small"),
-    ("list with attributes, ls -lR", "ls -lR small"),
-    ("search, grep -r", "grep -r needle small || true"),
+const TURNS: usize = 5;
+/// Past what either server lets the kernel remember of names.
+const PAUSE: Duration = Duration::from_millis(1100);
+
+const FILL: &str = "cp -r /usr/include tree && tar cf tree.tar tree && cd tree && git init -q \
+    && git add . && git -c user.name=bench -c user.email=bench@example.org commit -qm all \
+    && cd .. && mv tree/.git git && head -c 256M /dev/zero > large";
+
+/// Each turn does them in this order, which leaves the folder as it was.
+const JOBS: [(&str, &str); 8] = [
+    ("find", "find tree"),
+    ("du -s", "du -s tree"),
+    ("grep -r", "grep -r no-such-needle tree; [ $? = 1 ]"),
+    ("ls -lR", "ls -lR tree"),
+    ("git status", "git --git-dir=git --work-tree=tree status"),
+    ("cat, 256 MiB", "cat large"),
+    ("tar x", "mkdir copy && tar xf tree.tar -C copy"),
+    ("rm -rf", "rm -rf copy"),
 ];
 
+/// Of one job on one mount.
+#[derive(Default)]
+struct Cost {
+    times: Times,
+    server_cpu: Duration,
+}
+
 pub fn main() {
-    if !has("bindfs") {
+    if !has("bindfs") || !has("git") {
         return;
     }
     let scratch = Scratch::new();
     let mounts = [("ours", Server::Esofsd), ("theirs", Server::Bindfs)].map(|(name, server)| {
-        fs::write(scratch.folder(name).join("large"), vec![b'x'; 256 << 20]).unwrap();
-        for file in 0..2000 {
-            fs::write(
-                scratch.folder(&format!("{name}/small/{}", file / 50)).join(format!("{file}.dat")),
-                [b'x'; 2000],
-            )
-            .unwrap();
-        }
-        scratch.mount(name, server)
+        sh(&scratch, &scratch.folder(name), FILL);
+        let mount = scratch.mount(name, server);
+        // The first one through a mount rewrites the index, if inode numbers differ there.
+        sh(&scratch, &mount.view, "git --git-dir=git --work-tree=tree status");
+        mount
     });
-    rustix::fs::sync();
-    for (name, script) in JOBS {
-        // By mount, and then for a first look and one straight after it.
-        let mut times: [[Times; 2]; 2] = Default::default();
-        for _ in 0..5 {
-            for (mount, looks) in mounts.iter().zip(&mut times) {
-                // Past what either server lets the kernel remember of names.
-                std::thread::sleep(Duration::from_millis(1100));
-                for look in looks {
-                    look.take(|| {
-                        assert!(
-                            scratch
-                                .command("sh")
-                                .args(["-c", script])
-                                .current_dir(&mount.view)
-                                .status()
-                                .unwrap()
-                                .success()
-                        )
-                    });
-                }
+    let mut costs: [[Cost; 2]; JOBS.len()] = Default::default();
+    for _ in 0..TURNS {
+        for ((_, script), costs) in JOBS.iter().zip(&mut costs) {
+            for (mount, cost) in mounts.iter().zip(costs) {
+                cost.add(&scratch, mount, script);
             }
         }
-        let [[first, again], [their_first, their_again]] =
-            times.map(|looks| looks.map(|look| look.median()));
-        println!(
-            "{name:30} esofsd {first:6.1} ms, again {again:6.1} ms; bindfs {their_first:6.1} ms, again {their_again:6.1} ms"
-        );
     }
+    for ((name, _), [ours, theirs]) in JOBS.iter().zip(costs) {
+        let ratio = ours.times.median() / theirs.times.median();
+        println!("{name:12} esofsd {ours}; bindfs {theirs}; {ratio:.2} times");
+    }
+}
+
+impl Cost {
+    fn add(&mut self, scratch: &Scratch, mount: &Mounted, script: &str) {
+        rustix::fs::sync();
+        std::thread::sleep(PAUSE);
+        let before = mount.cpu_time();
+        self.times.take(|| sh(scratch, &mount.view, script));
+        self.server_cpu += mount.cpu_time() - before;
+    }
+}
+
+impl std::fmt::Display for Cost {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let cpu = self.server_cpu.as_millis() / TURNS as u128;
+        write!(out, "{:5.0} ms ({cpu:4} ms of its CPU)", self.times.median())
+    }
+}
+
+fn sh(scratch: &Scratch, folder: &Path, script: &str) {
+    succeed(scratch.command("sh").args(["-c", script]).current_dir(folder));
 }

@@ -3,8 +3,8 @@
 use std::fs;
 use std::process::Stdio;
 
-use crate::rig::{ESOFSD, Scratch, Server, Times, has};
-use crate::workloads::{COUNTING, OTHERS, Workload};
+use crate::rig::{ESOFSD, Scratch, Server, Times, has, succeed};
+use crate::workloads::{APPENDING, COUNTING, OTHERS, Workload};
 
 /// Machine instructions in user space, which unlike times do not vary from run to run.
 fn counted(workload: &Workload, rounds: usize) -> f64 {
@@ -38,6 +38,23 @@ pub fn instructions() {
     }
 }
 
+pub fn appends() {
+    const ROUNDS: usize = 20_000;
+    if !has("strace") {
+        return;
+    }
+    let system_calls = |rounds| {
+        let scratch = Scratch::new();
+        let program = APPENDING.write(&scratch.folder("p"), rounds);
+        let trace = scratch.folder("trace").join("calls");
+        let mut strace = scratch.command("strace");
+        succeed(strace.args(["-f", "-o"]).arg(&trace).args([ESOFSD, "run"]).arg(program));
+        fs::read_to_string(trace).unwrap().lines().count() as f64
+    };
+    let per_round = (system_calls(2 * ROUNDS) - system_calls(ROUNDS)) / ROUNDS as f64;
+    println!("{:26} {per_round:7.2} system calls per round", APPENDING.name);
+}
+
 pub fn in_the_daemon() {
     for workload in COUNTING.iter().chain(&OTHERS[..1]) {
         let scratch = Scratch::new();
@@ -47,11 +64,7 @@ pub fn in_the_daemon() {
         let mount = scratch.mount("p", Server::Esofsd);
         let (mut direct, mut mounted) = (Times::default(), Times::default());
         for _ in 0..7 {
-            direct.take(|| {
-                assert!(
-                    scratch.command(ESOFSD).arg("run").arg(&program).status().unwrap().success()
-                )
-            });
+            direct.take(|| succeed(scratch.command(ESOFSD).arg("run").arg(&program)));
             mounted.take(|| {
                 fs::write(mount.view.join("out/ctl"), "run").unwrap();
                 assert_eq!(fs::read(mount.view.join("out/exit")).unwrap(), b"0\n");
@@ -78,8 +91,8 @@ pub fn start_up() {
         command
     };
     for _ in 0..2000 {
-        nothing.take(|| assert!(run("/bin/true").status().unwrap().success()));
-        hello.take(|| assert!(run(ESOFSD).arg("run").arg(&program).status().unwrap().success()));
+        nothing.take(|| succeed(&mut run("/bin/true")));
+        hello.take(|| succeed(run(ESOFSD).arg("run").arg(&program)));
     }
     println!(
         "/bin/true:  {nothing}\nesofsd run: {hello}\nratio {:.2}",

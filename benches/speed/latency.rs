@@ -1,13 +1,21 @@
-//! From an edit to its output, beside entr and bindfs.
+//! From an edit to its output, beside bindfs and entr.
 
 use std::fs;
 use std::io::{BufRead, BufReader, Write};
-use std::process::Stdio;
+use std::process::{Command, Stdio};
 
-use crate::rig::{Edited, Process, Scratch, Server, Times, has};
+use crate::rig::{Edited, Process, Scratch, Server, Times, has, succeed};
+
+/// Runs the section `latency` again on one core, where no time goes into waking another.
+pub fn pinned() {
+    if has("taskset") {
+        let bench = std::env::current_exe().unwrap();
+        succeed(Command::new("taskset").args(["-c", "0"]).arg(bench).arg("latency"));
+    }
+}
 
 pub fn main() {
-    if !has("bindfs") || !has("entr") {
+    if !has("bindfs") {
         return;
     }
     let scratch = Scratch::new();
@@ -22,16 +30,15 @@ pub fn main() {
         (0..100).for_each(|_| esofsd.take(|| ours.round()));
         (0..100).for_each(|_| bindfs.take(|| drop(theirs.edit_and_read())));
     }
-    let entr = entr(&scratch);
-    println!("esofsd: {esofsd}\nbindfs: {bindfs}\nentr:   {entr}");
-    println!(
-        "{:.2} times the time of bindfs, {:.0} times faster than entr",
-        esofsd.median() / bindfs.median(),
-        entr.median() / esofsd.median()
-    );
+    println!("esofsd: {esofsd}\nbindfs: {bindfs}");
+    println!("{:.2} times the time of bindfs", esofsd.median() / bindfs.median());
 }
 
-fn entr(scratch: &Scratch) -> Times {
+pub fn entr() {
+    if !has("entr") {
+        return;
+    }
+    let scratch = Scratch::new();
     let file = scratch.folder("entr").join("file");
     fs::write(&file, "start\n").unwrap();
     let mut command = scratch.command("entr");
@@ -56,5 +63,5 @@ fn entr(scratch: &Scratch) -> Times {
             assert!(lines.any(|line| line == round.to_string()));
         });
     }
-    times
+    println!("entr: {times}");
 }

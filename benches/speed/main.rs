@@ -11,11 +11,14 @@ mod scale;
 mod workloads;
 
 fn main() {
-    let sections: [(&str, fn()); 8] = [
+    let sections: [(&str, fn()); 11] = [
         ("instructions", interpreters::instructions),
+        ("appends", interpreters::appends),
         ("daemon", interpreters::in_the_daemon),
         ("start", interpreters::start_up),
         ("latency", latency::main),
+        ("pinned", latency::pinned),
+        ("entr", latency::entr),
         ("events", events::main),
         ("scale", scale::main),
         ("files", files::main),

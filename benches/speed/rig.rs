@@ -98,10 +98,23 @@ impl Mounted {
         )
     }
 
+    /// In user space and in the kernel, to a tick of the clock.
+    pub fn cpu_time(&self) -> Duration {
+        const TICK: Duration = Duration::from_millis(10);
+        let stat = fs::read_to_string(self.in_proc().join("stat")).unwrap();
+        let after_name = stat.rsplit_once(')').unwrap().1.split_whitespace();
+        let utime_and_stime = after_name.skip(11).take(2);
+        TICK * utime_and_stime.map(|ticks| ticks.parse::<u32>().unwrap()).sum::<u32>()
+    }
+
     /// `fd` or `task`.
     pub fn count(&self, what: &str) -> usize {
         fs::read_dir(self.in_proc().join(what)).unwrap().count()
     }
+}
+
+pub fn succeed(command: &mut Command) {
+    assert!(command.status().unwrap().success(), "{command:?}");
 }
 
 pub fn wait_until(mut holds: impl FnMut() -> bool) {

@@ -99,3 +99,9 @@ pub const OTHERS: [Workload; 10] = [
         text: |rounds| opentxt(rounds, "rewrite q start set a $d end write\nopen q"),
     },
 ];
+
+pub const APPENDING: Workload = Workload {
+    name: "OpenTxT append",
+    file: "p.txt",
+    text: |rounds| opentxt(rounds, "write log start line $d end write"),
+};
