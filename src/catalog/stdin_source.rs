@@ -108,7 +108,8 @@ impl Catalog {
         let names: Vec<_> = stages.iter().chain([reader]).map(shown).collect();
         let message =
             format!("`stdin_from` in esofs.yaml makes a cycle: {}", names.join(" reads "));
-        let remedy = "give the first program another input; a `stdin_from` outside `programs:` is for all programs of the folder";
+        let remedy = "give the first program another input; \
+            a `stdin_from` outside `programs:` is for all programs of the folder";
         Err(Diagnostic::error(message).help(remedy).into())
     }
 }

@@ -13,7 +13,8 @@ const SHORTEST: Duration = Duration::from_millis(10);
 #[derive(clap::Args)]
 pub struct Poll {
     /// Also look for changes this often, on a disk that tells of none, such as NFS [default: 1s]
-    #[arg(long, value_name = "INTERVAL", num_args = 0..=1, default_missing_value = USUAL, value_parser = parse)]
+    #[arg(long, value_name = "INTERVAL", num_args = 0..=1, default_missing_value = USUAL)]
+    #[arg(value_parser = parse)]
     poll: Option<Duration>,
 }
 

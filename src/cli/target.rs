@@ -23,11 +23,21 @@ pub struct Selection {
     /// A program's file, or a folder for its current program
     pub path: PathBuf,
     /// The language, instead of going by the file
-    #[arg(long, ignore_case = true, value_parser = PossibleValuesParser::new(Language::all().map(|language| language.name)).try_map(|name| values::language(&name)))]
+    #[arg(long, ignore_case = true, value_parser = any_language())]
     lang: Option<&'static Language>,
     /// Another reading of the rules: `original` for rtzbf, `classic` for naz, `rotating` for YATE
-    #[arg(long, ignore_case = true, value_parser = PossibleValuesParser::new(Dialect::all().map(|dialect| dialect.name)).try_map(|name| values::dialect(&name)))]
+    #[arg(long, ignore_case = true, value_parser = any_dialect())]
     dialect: Option<Dialect>,
+}
+
+fn any_language() -> impl TypedValueParser<Value = &'static Language> {
+    let names = Language::all().map(|language| language.name);
+    PossibleValuesParser::new(names).try_map(|name| values::language(&name))
+}
+
+fn any_dialect() -> impl TypedValueParser<Value = Dialect> {
+    let names = Dialect::all().map(|dialect| dialect.name);
+    PossibleValuesParser::new(names).try_map(|name| values::dialect(&name))
 }
 
 impl Selection {
@@ -67,7 +77,8 @@ pub fn job(path: &Path, language: Option<&'static Language>) -> Result<Job> {
         None => catalog.current(here, &settings, Vec::new),
     };
     let address = address.ok_or_else(|| {
-        let remedy = "add a line such as 0001•out•x, or a .txt, .naz, .yate or .ftw file; a .txt file that looks like prose must be named";
+        let remedy = "add a line such as 0001•out•x, or a .txt, .naz, .yate or .ftw file; \
+            a .txt file that looks like prose must be named";
         Failure::usage(format!("there is no program in {}", path.display()), remedy)
     })?;
     let mut job = catalog

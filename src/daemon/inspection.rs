@@ -48,7 +48,8 @@ impl Inspection<'_> {
     fn admits(&self, folder: &Path, dir: &Dir) -> bool {
         let overlap = || {
             format!(
-                "another esofsd is serving {}, so no change there starts a run here; end that one, then `touch` the folder",
+                "another esofsd is serving {}, so no change there starts a run here; \
+                 end that one, then `touch` the folder",
                 printable_path(self.catalog.location().join(folder))
             )
         };

@@ -28,7 +28,8 @@ impl Pitfalls {
         let is_new = self.judged_devices.lock().insert(device);
         let sharing = is_new.then(|| Sharing::of(dir)).flatten()?;
         Some(format!(
-            "{} is on {sharing}, so a change made elsewhere starts no run until its output is opened; add `--poll`",
+            "{} is on {sharing}, so a change made elsewhere starts no run \
+             until its output is opened; add `--poll`",
             printable_path(path())
         ))
     }

@@ -35,7 +35,10 @@ pub struct Herald {
 impl Herald {
     pub fn start(view: Arc<View>, alerts: Arc<Alerts>, mount: MountEntry) -> io::Result<Arc<Self>> {
         if !can_knock() {
-            view.daemon().add_problem("editors are not told of runs, because openat2 is missing; that needs Linux 5.6 or later");
+            view.daemon().add_problem(
+                "editors are not told of runs, because openat2 is missing; \
+                 that needs Linux 5.6 or later",
+            );
         }
         let herald = Arc::new(Self { view, mount, post: Mutex::new(Post::Vacant) });
         let served = herald.clone();
@@ -66,7 +69,10 @@ impl Herald {
                 && !std::mem::replace(&mut has_complained, true)
             {
                 let cause = reason(error);
-                self.view.daemon().log.write(&format!("editors may miss changes, because the process that tells them has failed: {cause}"));
+                self.view.daemon().log.write(&format!(
+                    "editors may miss changes, \
+                     because the process that tells them has failed: {cause}"
+                ));
             }
         }
     }

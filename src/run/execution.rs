@@ -151,7 +151,10 @@ impl<S: DerefMut<Target: Supervisor>> Execution<S> {
                 let message =
                     format!("there is no file {} to read", quoted(&path.to_string_lossy()));
                 let error = Diagnostic::error(message)
-                    .expected("a real file, or a path such as gen/out/stdout; no other generated file will do, and no symlink to one")
+                    .expected(
+                        "a real file, or a path such as gen/out/stdout; \
+                         no other generated file will do, and no symlink to one",
+                    )
                     .help("create it, or correct `stdin_from:` in esofs.yaml");
                 self.end_with(Ending::Misconfigured, &error);
             }

@@ -190,9 +190,13 @@ mod tests {
         #![proptest_config(crate::lang::testing::seeded(2000))]
 
         #[test]
-        fn every_path_that_matches_comes_near(pattern in r"!?([ab*?/ #\\]|\*\*|\[ab\]|\{a,b\}){1,4}", path in "[ab #]{1,2}(/[ab]){0,2}") {
+        fn every_path_that_matches_comes_near(
+            pattern in r"!?([ab*?/ #\\]|\*\*|\[ab\]|\{a,b\}){1,4}",
+            path in "[ab #]{1,2}(/[ab]){0,2}",
+        ) {
             if let Ok(Line(line)) = Line::parse(&pattern) {
-                let matches = !compile(std::slice::from_ref(&line)).unwrap().matched(&path, true).is_none();
+                let patterns = compile(std::slice::from_ref(&line)).unwrap();
+                let matches = !patterns.matched(&path, true).is_none();
                 prop_assert!(!matches || comes_near(&line, Path::new(&path)));
             }
         }

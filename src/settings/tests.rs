@@ -152,12 +152,19 @@ fn a_file_that_would_swamp_the_parser_is_refused() {
     assert!(error(&"#".repeat(1 << 21)).contains("1 MiB"));
 }
 
+const PIECES_OF_YAML: &[&str] = &[
+    "limits", "cpu", "ignore", "tests", ": ", "\n", "  ", "- ", "{", "}", "[", "]", "é", "\"",
+    "&a", "*a", "1e999", "\u{85}", "\u{2028}",
+];
+
 proptest! {
     #![proptest_config(seeded(1000))]
 
     #[test]
-    fn any_jumble_gives_settings_or_a_placed_error(words in vec(select(&["limits", "cpu", "ignore", "tests", ": ", "\n", "  ", "- ", "{", "}", "[", "]", "é", "\"", "&a", "*a", "1e999", "\u{85}", "\u{2028}"]), 0..14)) {
-        prop_assert!(parse("esofs.yaml", words.concat().as_bytes()).err().is_none_or(|error| error.site.is_some()));
+    fn any_jumble_gives_settings_or_a_placed_error(words in vec(select(PIECES_OF_YAML), 0..14)) {
+        if let Err(error) = parse("esofs.yaml", words.concat().as_bytes()) {
+            prop_assert!(error.site.is_some());
+        }
     }
 }
 

@@ -220,7 +220,11 @@ proptest! {
     #![proptest_config(seeded(300))]
 
     #[test]
-    fn any_line_survives_as_names(characters in vec(any::<char>(), 0..400), extra in line(), number in 1..20_000_000_usize) {
+    fn any_line_survives_as_names(
+        characters in vec(any::<char>(), 0..400),
+        extra in line(),
+        number in 1..20_000_000_usize,
+    ) {
         let line = characters.into_iter().collect::<String>() + &extra;
         let mut joined = String::new();
         for file in split(number, &line, 4) {
@@ -233,17 +237,30 @@ proptest! {
     }
 }
 
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Edit {
+    Remove,
+    Rename,
+    Touch,
+}
+
 proptest! {
     #![proptest_config(seeded(80))]
 
     #[test]
     fn a_folder_shows_its_file_exactly_and_an_edit_changes_one_line(
-        mut lines in vec(line(), 1..6), end in select(&["\n", "\r\n", "\r"]), encoding in 0..4_usize, is_closed: bool, which: Index, how in 0..3,
+        mut lines in vec(line(), 1..6),
+        end in select(&["\n", "\r\n", "\r"]),
+        encoding in 0..4_usize,
+        is_closed: bool,
+        which: Index,
+        edit in select(&[Edit::Remove, Edit::Rename, Edit::Touch]),
     ) {
         let rig = Rig::new();
         // With one letter outside ASCII, each encoding can be told from the others.
         lines.push("é".into());
-        let file = |lines: &[String]| saved(&(lines.join(end) + if is_closed { end } else { "" }), encoding);
+        let last_end = if is_closed { end } else { "" };
+        let file = |lines: &[String]| saved(&(lines.join(end) + last_end), encoding);
         fs::write(rig.path("p.naz"), file(&lines)).unwrap();
         let folder = rig.find(".esofs/p.naz").unwrap();
 
@@ -256,13 +273,21 @@ proptest! {
 
         let index = which.index(lines.len() - 1);
         let prefix = format!("{:04}", index + 1);
-        let (own, new) = (Vec::from_iter(names.iter().filter(|name| name.starts_with(&prefix))), format!("{prefix}•x%2Fy"));
-        match (how, own.as_slice()) {
-            (0, _) => own.iter().for_each(|name| rig.view.unlink((folder, OsStr::new(name)), SOMEONE).unwrap()),
-            (1, [only]) => rig.view.rename((folder, OsStr::new(only)), (folder, OsStr::new(&new)), RenameFlags::NOREPLACE, SOMEONE).unwrap(),
+        let own = Vec::from_iter(names.iter().filter(|name| name.starts_with(&prefix)));
+        let new = format!("{prefix}•x%2Fy");
+        match (edit, own.as_slice()) {
+            (Edit::Remove, _) => {
+                for name in own {
+                    rig.view.unlink((folder, OsStr::new(name)), SOMEONE).unwrap();
+                }
+            }
+            (Edit::Rename, [only]) => {
+                let (from, to) = ((folder, OsStr::new(only)), (folder, OsStr::new(&new)));
+                rig.view.rename(from, to, RenameFlags::NOREPLACE, SOMEONE).unwrap();
+            }
             _ => rig.touch(folder, &new).unwrap(),
         }
-        lines[index] = if how == 0 { String::new() } else { "x/y".into() };
+        lines[index] = if edit == Edit::Remove { String::new() } else { "x/y".into() };
         prop_assert_eq!(fs::read(rig.path("p.naz")).unwrap(), file(&lines));
     }
 }

@@ -99,7 +99,8 @@ impl Archive {
         chosen.ok_or_else(|| {
             let which =
                 number.map_or_else(|| "saved version".into(), |number| format!("version {number}"));
-            let remedy = "`esofsd history` lists what there is, each under the last path that esofsd saw it at";
+            let remedy = "`esofsd history` lists what there is, \
+                each under the last path that esofsd saw it at";
             Failure::usage(format!("there is no {which} of {}", shown.display()), remedy)
         })
     }

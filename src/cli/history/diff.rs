@@ -34,7 +34,8 @@ pub fn show(path: &Path, number: Option<u64>) -> Result {
     let Some((old, new)) = texts.filter(|(old, new)| old != new) else {
         let [old, new] = [now, Some(then)].map(|file| file.map_or(0, |file| file.end - file.start));
         return print::line(&format!(
-            "{shown} has {old} bytes and version {number} has {new}; they differ in a way that lines cannot show"
+            "{shown} has {old} bytes and version {number} has {new}; \
+             they differ in a way that lines cannot show"
         ));
     };
     let old_name = if now.is_some() { format!("{shown}\tnow") } else { "/dev/null".into() };

@@ -68,7 +68,10 @@ impl Client {
 
     /// The next that are published for `uri`.
     pub fn diagnostics(&mut self, uri: &str) -> Vec<Value> {
-        let is_about = |message: &Message| matches!(message, Message::Notification(notice) if notice.params["uri"] == uri);
+        let is_about = |message: &Message| match message {
+            Message::Notification(notice) => notice.params["uri"] == uri,
+            _ => false,
+        };
         let Message::Notification(mut notice) = self.next(is_about) else { unreachable!() };
         serde_json::from_value(notice.params["diagnostics"].take()).unwrap()
     }

@@ -79,7 +79,10 @@ fn hints_leave_out_what_the_text_says_itself() {
     let mut client = Client::new();
     client.open("p.txt", "x:\n\"Hi\"\nprint a\nadd a 1\njmp x");
     let hints = client.ask("inlayHint", "p.txt", [0, 0]);
-    let hint = |line, character, label| json!({"position": {"line": line, "character": character}, "label": label, "paddingLeft": true, "paddingRight": true});
+    let hint = |line, character, label| {
+        let position = json!({"line": line, "character": character});
+        json!({"position": position, "label": label, "paddingLeft": true, "paddingRight": true})
+    };
     assert_eq!(hints, json!([hint(3, 7, "a += 1"), hint(4, 5, "go to x")]));
     assert_eq!(client.ask("inlayHint", "p.txt", [4, 0]), json!([hint(4, 5, "go to x")]));
 }

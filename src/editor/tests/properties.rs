@@ -84,7 +84,9 @@ proptest! {
     }
 
     #[test]
-    fn offsets_and_positions_agree_with_counting(pieces in vec(select(&["a", "é", "日", "😀", "\n"]), 0..200)) {
+    fn offsets_and_positions_agree_with_counting(
+        pieces in vec(select(&["a", "é", "日", "😀", "\n"]), 0..200),
+    ) {
         let text = pieces.concat();
         let positions = Positions::new(Source::file("p", text.clone()), text.as_bytes());
         for offset in (0..=text.len()).filter(|&offset| text.is_char_boundary(offset)) {

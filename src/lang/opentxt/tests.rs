@@ -86,7 +86,9 @@ fn tokens_nest_and_belong_to_one_file() {
 #[test]
 fn file_tests_jump_and_extensions_ignore_case() {
     let trial = Trial::default().file("sub/q.TXT", "\"q\"");
-    assert_eq!(run_in(trial, "jnex sub/q end;jex nope end;open sub\\q;remove sub/q;remove sub/q;jnex sub/q end;\"x\";end:").clean(), "q");
+    let program = "jnex sub/q end;jex nope end;open sub\\q;\
+        remove sub/q;remove sub/q;jnex sub/q end;\"x\";end:";
+    assert_eq!(run_in(trial, program).clean(), "q");
 }
 
 #[test]

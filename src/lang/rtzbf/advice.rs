@@ -37,7 +37,10 @@ pub fn advise(program: &Program, loader: &mut Loader) {
             loader.advise(|| {
                 Diagnostic::warning(format!("nothing raises {flag:?}, so this never jumps"))
                     .at(site(body))
-                    .help(format!("to jump every time, compare a variable with itself first, as in coe•x•x•{flag:?}"))
+                    .help(format!(
+                        "to jump every time, compare a variable with itself first, \
+                         as in coe•x•x•{flag:?}"
+                    ))
             });
         }
         if let Some(extra) = first_extra_field(body).filter(|field| assigned_names.contains(field))

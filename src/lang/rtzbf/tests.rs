@@ -60,7 +60,9 @@ fn rad_takes_a_line() {
 
 #[test]
 fn flags_stay_raised_until_set() {
-    assert_eq!(run("inv,a,x;inv,b,y;coe,a,a,b;coe,a,b,B;jmp,7,B;out,a;set,B;jmp,99,B;jmp,99,A;out,b;rip;out,a").clean(), "y\n");
+    let program = "inv,a,x;inv,b,y;coe,a,a,b;coe,a,b,B;jmp,7,B;out,a;\
+        set,B;jmp,99,B;jmp,99,A;out,b;rip;out,a";
+    assert_eq!(run(program).clean(), "y\n");
 }
 
 #[test]
