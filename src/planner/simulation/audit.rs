@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::{OsStr, OsString};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::disk::{Disk, Tick};
 use super::runs::{Phase, Run};
@@ -141,12 +141,10 @@ impl Audit {
     /// Whole: nothing that happened before a reader came cuts its output short.
     /// The exception is a run that writes what its upstream reads, since that is no longer checked.
     pub fn run_cancelled(&self, run: RunId, runs: &BTreeMap<RunId, Run>) {
-        if runs[&run].feeds_back || runs[&run].is_halted {
+        if runs[&run].feeds_back || runs[&run].is_halted || self.has_blind_spots {
             return;
         }
-        let Some(&came) = self.read_since.get(&run).filter(|_| !self.has_blind_spots) else {
-            return;
-        };
+        let Some(&came) = self.read_since.get(&run) else { return };
         let is_later = |cause: &Cause| cause.at > came && cause.by != Some(run.program);
         assert!(
             self.controls > 0 || self.causes.iter().any(is_later),
@@ -161,6 +159,16 @@ impl Audit {
         let earlier = runs.range(RunId { number: 0, ..id }..id).map(|(_, run)| run);
         let last = earlier.rev().find(|run| run.started.is_some());
         let is_piped = self.wiring != Wiring::None;
+        let needs_no_cause = match last {
+            None => !matches!(trigger, Trigger::Change(_)),
+            Some(last) => {
+                let is_let_go = last.is_held && matches!(trigger, Trigger::Read);
+                is_let_go || (is_piped && last.has_loose_link(runs))
+            }
+        };
+        if needs_no_cause {
+            return;
+        }
         let matters = |name: &OsString| {
             let has_read =
                 |last: &Run| last.inputs.keys().any(|input| input.file_name() == Some(name));
@@ -170,15 +178,10 @@ impl Audit {
         let explains = |cause: &&mut Cause| {
             let is_new = cause.heard.is_none() || cause.heard >= last.and_then(|last| last.started);
             let is_unspent = cause.name.is_none() || !cause.has_run.contains(&id.program);
-            is_new
-                && is_unspent
-                && (is_piped || cause.by != Some(id.program))
-                && cause.name.as_ref().is_none_or(matters)
+            let is_from_outside = is_piped || cause.by != Some(id.program);
+            is_new && is_unspent && is_from_outside && cause.name.as_ref().is_none_or(matters)
         };
         match self.causes.iter_mut().find(explains) {
-            _ if last.is_some_and(|last| last.is_held) && matches!(trigger, Trigger::Read) => {}
-            _ if last.is_none() && !matches!(trigger, Trigger::Change(_)) => {}
-            _ if is_piped && last.is_some_and(|last| last.has_loose_link(runs)) => {}
             Some(cause) => cause.has_run.push(id.program),
             None => assert!(
                 last.is_none() || self.controls > 0,
@@ -219,54 +222,59 @@ impl Audit {
     pub fn run_started(&self, id: RunId, trigger: &Trigger) {
         let is_asked_for =
             self.is_asked_for(id) || !self.readers.is_empty() || self.wiring != Wiring::None;
-        assert!(
-            is_asked_for || !trigger.chain().is_some_and(|chain| chain.is_too_long()),
-            "{id:?} is past the limit"
-        );
+        let is_past_limit = trigger.chain().is_some_and(|chain| chain.is_too_long());
+        assert!(is_asked_for || !is_past_limit, "{id:?} is past the limit");
     }
 
     /// Quiet: nothing is left open, and every change that was heard of has had its run.
     pub fn all_is_over(&self, planner: &Planner, disk: &Disk, runs: &BTreeMap<RunId, Run>) {
-        assert!(planner.has_scanned() && planner.changes.is_quiet() && !planner.has_runs_going());
-        assert_eq!((planner.programs.next_alarm(), planner.folders.next_alarm()), (None, None));
+        assert!(planner.has_scanned());
+        assert!(planner.changes.is_quiet());
+        assert!(!planner.has_runs_going());
+        assert_eq!(planner.programs.next_alarm(), None);
+        assert_eq!(planner.folders.next_alarm(), None);
         assert!(runs.values().all(|run| run.phase == Phase::Over));
+
         let tree = &planner.programs.tree;
-        let (mut results, mut unloaded) = (BTreeSet::new(), BTreeSet::new());
-        for record in
-            tree.programs_below(Path::new("")).into_iter().filter_map(|id| tree.program(id))
-        {
-            match &record.state {
-                State::Idle | State::Stale(_) => {}
-                State::Ended(run) | State::Held(run) => {
-                    assert_eq!(runs[&run.id].is_held, matches!(record.state, State::Held(_)));
-                    let text = self.starting_text(disk, &runs[&run.id]);
-                    let is_saved = text.is_some_and(|text| disk.saves.contains(&text));
-                    assert!(
-                        !is_saved || !runs[&run.id].is_held,
-                        "the save of {} is held",
-                        record.address
-                    );
-                    let missed = runs[&run.id].stale_input(disk, &record.address.folder);
-                    // A refusal can be overtaken by the program's own last run, which starts nothing.
-                    let is_refusal = runs[&run.id].started.is_none();
-                    assert!(
-                        self.has_blind_spots || is_refusal || missed.is_none(),
-                        "{} has missed {missed:?}",
-                        record.address
-                    );
-                    let has_old_input = runs[&run.id].has_outdated_input;
-                    assert!(!has_old_input, "{} has missed an answer upstream", record.address);
-                    results.insert(run.id);
-                    if runs[&run.id].is_held && runs[&run.id].text.is_none() {
-                        unloaded.insert(record.address.path());
-                    }
-                }
+        let programs = tree.programs_below(Path::new(""));
+        let mut results = BTreeSet::new();
+        let mut unloaded = BTreeSet::new();
+        for record in programs.into_iter().filter_map(|id| tree.program(id)) {
+            let id = match &record.state {
+                State::Idle | State::Stale(_) => continue,
+                State::Ended(run) | State::Held(run) => run.id,
                 state => panic!("{} is stuck in {state:?}", record.address),
+            };
+            let run = &runs[&id];
+            assert_eq!(run.is_held, matches!(record.state, State::Held(_)));
+            self.check_last_run(disk, &record.address, run);
+            results.insert(id);
+            if run.is_held && run.text.is_none() {
+                unloaded.insert(record.address.path());
             }
         }
         let kept = runs.iter().filter(|(_, run)| !run.is_discarded).map(|(id, _)| *id);
         assert_eq!(BTreeSet::from_iter(kept), results);
-        for (path, folder) in disk.folders.iter().filter(|_| !self.has_blind_spots) {
+        if !self.has_blind_spots {
+            self.check_every_save_has_run(disk, &unloaded);
+        }
+    }
+
+    /// A program's last run has missed nothing, and is not held if a save started it.
+    fn check_last_run(&self, disk: &Disk, address: &Address, run: &Run) {
+        let is_saved = self.starting_text(disk, run).is_some_and(|text| disk.saves.contains(&text));
+        assert!(!is_saved || !run.is_held, "the save of {address} is held");
+        let missed = run.stale_input(disk, &address.folder);
+        // A refusal can be overtaken by the program's own last run, which starts nothing.
+        let is_refusal = run.started.is_none();
+        let is_excused = self.has_blind_spots || is_refusal;
+        assert!(is_excused || missed.is_none(), "{address} has missed {missed:?}");
+        assert!(!run.has_outdated_input, "{address} has missed an answer upstream");
+    }
+
+    /// `unloaded` are the programs that were held before they had read their own text.
+    fn check_every_save_has_run(&self, disk: &Disk, unloaded: &BTreeSet<PathBuf>) {
+        for (path, folder) in &disk.folders {
             assert!(folder.is_watched, "{path:?} is not watched");
             for (name, file) in &folder.files {
                 assert!(

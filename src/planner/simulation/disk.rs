@@ -5,6 +5,7 @@ use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
+use super::dice::Dice;
 use crate::disk::{Identity, rebased, split};
 use crate::planner::{Event, Happening};
 use crate::run::SETTINGS_FILE;
@@ -100,9 +101,12 @@ impl Disk {
         files.map(|file| file.text).collect()
     }
 
+    pub fn is_watched(&self, folder: &Path) -> bool {
+        self.folders.get(folder).is_some_and(|folder| folder.is_watched)
+    }
+
     pub fn raise(&mut self, path: &Path, happening: Happening) {
-        let is_watched = self.folders.get(split(path).0).is_some_and(|folder| folder.is_watched);
-        if is_watched && !self.is_losing_events() {
+        if self.is_watched(split(path).0) && !self.is_losing_events() {
             self.events.push_back((self.tick, Event::Disk(path.into(), happening)));
         }
     }
@@ -118,19 +122,20 @@ impl Disk {
         }
     }
 
-    pub fn next_event(&mut self) -> Option<(Tick, Event)> {
+    pub fn next_event(&mut self) -> Option<Event> {
         let now = self.next_tick();
-        Some(match self.events.pop_front()? {
-            (raised, Event::Overflow(_)) => {
-                (raised, Event::Overflow(time(std::mem::replace(&mut self.complete_until, now))))
-            }
-            event => event,
-        })
+        let (_, event) = self.events.pop_front()?;
+        let Event::Overflow(_) = event else { return Some(event) };
+        let lost_since = std::mem::replace(&mut self.complete_until, now);
+        Some(Event::Overflow(time(lost_since)))
     }
 
-    pub fn new_file(&mut self, salt: u64) -> File {
+    /// The text's high bits are random, and the tick in its low bits makes it unique.
+    pub fn new_file(&mut self, dice: &mut Dice) -> File {
+        const BITS: u32 = 20;
+        let salt = dice.below(1 << BITS) as u64;
         let modified = self.next_tick();
-        File { text: salt << 20 | modified, modified }
+        File { text: salt << BITS | modified, modified }
     }
 
     /// Does nothing if the folder is missing.
@@ -181,10 +186,8 @@ impl Disk {
             for path in self.subtree(from) {
                 let folder = self.folders.remove(&path).unwrap();
                 let arrived = if path == from { now } else { folder.arrived };
-                moved.push((
-                    rebased(&path, from, to),
-                    Folder { arrived, is_watched: false, ..folder },
-                ));
+                let folder = Folder { arrived, is_watched: false, ..folder };
+                moved.push((rebased(&path, from, to), folder));
             }
         }
         self.folders.extend(moved);

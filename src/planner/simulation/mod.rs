@@ -18,7 +18,7 @@ use std::path::Path;
 use std::pin::Pin;
 use std::rc::Rc;
 use std::task::{Context, Waker};
-use std::thread::{self, ScopedJoinHandle};
+use std::thread;
 use std::time::{Duration, Instant};
 
 use self::audit::Audit;
@@ -27,11 +27,14 @@ use self::disk::Disk;
 use self::person::Deed;
 use self::runs::Phase;
 use self::wiring::Wiring;
-use self::world::{Shell, World};
+use self::world::{RETAINED_BYTES, Shell, World};
 use super::{Event, Planner, Room};
 
 const SEEDS: u64 = 4000;
+/// How many failing seeds a thread finds before it stops.
 const MOST_SHOWN: usize = 8;
+/// The people of a seed share them.
+const DEEDS: usize = 12;
 /// Far more than any seed takes that goes quiet.
 const MOST_STEPS: usize = 200_000;
 
@@ -55,7 +58,7 @@ impl Simulation {
             dice.pick(&[Wiring::None, Wiring::None, Wiring::Pipeline, Wiring::PassivePipeline]);
         let now = Instant::now();
         let world = World {
-            planner: Planner::new(room, 1 << 20, now),
+            planner: Planner::new(room, RETAINED_BYTES, now),
             disk: first_disk(&mut dice),
             alarm: None,
             open_files: Default::default(),
@@ -76,13 +79,12 @@ impl Simulation {
     fn play(&mut self) {
         self.shell.at_once(|world| world.tell(Event::Opening));
         self.go_quiet();
-        let (habits, people) = self.shell.at_once(|world| {
-            self.watcher_sloth = world.dice.pick(&[1, 3, 20]);
-            (habits(&mut world.dice, world.is_input_open), 1 + world.dice.below(2))
-        });
+        self.watcher_sloth = self.roll(|dice| dice.pick(&[1, 3, 20]));
+        let habits = self.shell.at_once(|world| habits(&mut world.dice, world.is_input_open));
+        let people = 1 + self.roll(|dice| dice.below(2));
         for _ in 0..people {
-            self.tasks
-                .push((1, Box::pin(person::live(self.shell.clone(), habits.clone(), 12 / people))));
+            let life = person::live(self.shell.clone(), habits.clone(), DEEDS / people);
+            self.tasks.push((1, Box::pin(life)));
         }
         self.go_quiet();
         self.shell.at_once(person::end_all_input);
@@ -104,7 +106,7 @@ impl Simulation {
         panic!("it never goes quiet");
     }
 
-    /// Only runs that have read all input so far may be.
+    /// The only tasks that may be left are runs that have read all input so far.
     fn check_who_is_left(&self) {
         let world = self.shell.0.borrow();
         let waiting =
@@ -121,15 +123,18 @@ impl Simulation {
     /// Whether anything was possible. It may have been put off.
     fn random_step(&mut self) -> bool {
         let choice = self.roll(|dice| dice.below(self.tasks.len() + 2));
-        match self.tasks.get(choice) {
-            Some(&(sloth, _)) => !self.roll(|dice| dice.one_in(sloth)) || self.poll(choice),
-            None if choice == self.tasks.len() => {
-                !self.roll(|dice| dice.one_in(self.watcher_sloth)) || self.deliver()
-            }
-            None => {
-                self.pass_time(Duration::from_millis(self.roll(|dice| dice.pick(&[0, 1, 5, 30]))))
-            }
+        if let Some(&(sloth, _)) = self.tasks.get(choice) {
+            self.puts_off(sloth) || self.poll(choice)
+        } else if choice == self.tasks.len() {
+            self.puts_off(self.watcher_sloth) || self.deliver()
+        } else {
+            let milliseconds = self.roll(|dice| dice.pick(&[0, 1, 5, 30]));
+            self.pass_time(Duration::from_millis(milliseconds))
         }
+    }
+
+    fn puts_off(&self, sloth: usize) -> bool {
+        !self.roll(|dice| dice.one_in(sloth))
     }
 
     fn any_step(&mut self) -> bool {
@@ -138,17 +143,21 @@ impl Simulation {
 
     fn poll(&mut self, index: usize) -> bool {
         self.shell.0.borrow_mut().has_moved = false;
-        let is_over =
-            self.tasks[index].1.as_mut().poll(&mut Context::from_waker(Waker::noop())).is_ready();
+        let (_, task) = &mut self.tasks[index];
+        let is_over = task.as_mut().poll(&mut Context::from_waker(Waker::noop())).is_ready();
         if is_over {
             drop(self.tasks.remove(index));
         }
         is_over || self.shell.0.borrow().has_moved
     }
 
+    /// Tells the planner of the disk's next event, if there is one.
     fn deliver(&self) -> bool {
-        self.shell
-            .at_once(|world| world.disk.next_event().map(|(_, event)| world.tell(event)).is_some())
+        self.shell.at_once(|world| {
+            let Some(event) = world.disk.next_event() else { return false };
+            world.tell(event);
+            true
+        })
     }
 
     /// Up to the alarm, if one is set.
@@ -169,7 +178,7 @@ fn first_disk(dice: &mut Dice) -> Disk {
     for folder in ["", "a"].into_iter().take(1 + dice.below(2)).map(Path::new) {
         disk.make_folder(folder);
         for name in ["p.txt", "q.txt"] {
-            let file = disk.new_file(dice.below(1 << 20) as u64);
+            let file = disk.new_file(dice);
             disk.set(&folder.join(name), Some(file), &[]);
         }
     }
@@ -192,21 +201,29 @@ fn habits(dice: &mut Dice, is_input_open: bool) -> Vec<Deed> {
         &[Deed::SilentSave, Deed::SilentSave],
         &[Deed::Peek],
     ];
-    let chosen = kinds.into_iter().filter(|_| dice.one_in(3)).flatten();
-    let typing = [Deed::Type; 3].iter().filter(|_| is_input_open);
-    [Deed::Save, Deed::Save, Deed::Read, Deed::Read]
-        .iter()
-        .chain(chosen)
-        .chain(typing)
-        .copied()
-        .collect()
+    let mut habits = vec![Deed::Save, Deed::Save, Deed::Read, Deed::Read];
+    for kind in kinds {
+        if dice.one_in(3) {
+            habits.extend(kind);
+        }
+    }
+    if is_input_open {
+        habits.extend([Deed::Type; 3]);
+    }
+    habits
 }
 
 fn passes(seed: u64, transcript: Option<Vec<String>>) -> bool {
     let mut simulation = Simulation::new(seed, transcript);
     let passed = catch_unwind(AssertUnwindSafe(|| simulation.play())).is_ok();
-    simulation.shell.0.borrow().transcript.iter().flatten().for_each(|line| println!("{line}"));
+    for line in simulation.shell.0.borrow().transcript.iter().flatten() {
+        println!("{line}");
+    }
     passed
+}
+
+fn failing_among(seeds: impl Iterator<Item = u64>) -> Vec<u64> {
+    seeds.filter(|&seed| !passes(seed, None)).take(MOST_SHOWN).collect()
 }
 
 #[test]
@@ -218,15 +235,10 @@ fn the_promises_hold_in_any_order_of_events() {
     let seeds = number("ESOFSD_SEEDS").unwrap_or(SEEDS);
     let threads = thread::available_parallelism().map_or(1, usize::from);
     let failed: Vec<u64> = thread::scope(|scope| {
-        let share = move |first| {
-            (first..seeds)
-                .step_by(threads)
-                .filter(|&seed| !passes(seed, None))
-                .take(MOST_SHOWN)
-                .collect()
-        };
-        let shares: Vec<ScopedJoinHandle<Vec<u64>>> =
-            (0..threads as u64).map(|first| scope.spawn(move || share(first))).collect();
+        let shares: Vec<_> = (0..threads as u64)
+            .map(|first| (first..seeds).step_by(threads))
+            .map(|share| scope.spawn(move || failing_among(share)))
+            .collect();
         shares.into_iter().flat_map(|share| share.join().unwrap()).collect()
     });
     assert!(failed.is_empty(), "the seeds {failed:?} fail; ESOFSD_SEED=N replays one");

@@ -44,9 +44,8 @@ pub enum Deed {
 
 pub async fn live(shell: Shell, habits: Vec<Deed>, deeds: usize) {
     for _ in 0..deeds {
-        for _ in 0..shell.at_once(|world| world.dice.pick(&[0, 0, 3, 10, 40])) {
-            shell.then(|_| ()).await;
-        }
+        let turns = shell.at_once(|world| world.dice.pick(&[0, 0, 3, 10, 40]));
+        pause(&shell, turns).await;
         let deed = shell.then(|world| world.dice.pick(&habits)).await;
         let (address, path) = shell.at_once(|world| {
             let folder = world.dice.pick(&Vec::from_iter(world.disk.folders.keys())).clone();
@@ -122,8 +121,10 @@ async fn type_line(shell: &Shell, address: Address) {
 fn feed(world: &mut World, program: ProgramId) {
     let is_fed = |id: &RunId, run: &Run| id.program == program && run.is_waiting && !run.is_halted;
     let fed = world.runs.iter().find(|(id, run)| is_fed(id, run)).map(|(id, _)| *id);
-    for run in world.runs.values_mut().filter(|_| fed.is_some()) {
-        run.has_outdated_input |= run.taken.as_ref().map(|(source, _)| *source) == fed;
+    if let Some(fed) = fed {
+        for run in world.runs.values_mut() {
+            run.has_outdated_input |= run.taken.as_ref().is_some_and(|(source, _)| *source == fed);
+        }
     }
     world.audit.has_person_acted = true;
     let latest = world.planner.programs.state(program).run();
@@ -176,14 +177,19 @@ async fn sweep(shell: &Shell, path: &Path) {
 }
 
 async fn dawdle(shell: &Shell) {
-    for _ in 0..shell.at_once(|world| world.dice.below(30)) {
+    let turns = shell.at_once(|world| world.dice.below(30));
+    pause(shell, turns).await;
+}
+
+async fn pause(shell: &Shell, turns: usize) {
+    for _ in 0..turns {
         shell.then(|_| ()).await;
     }
 }
 
 fn edit(world: &mut World, deed: Deed, path: &Path) {
     let World { disk, audit, dice, .. } = world;
-    let new = disk.new_file(dice.below(1 << 20) as u64);
+    let new = disk.new_file(dice);
     disk.saves.insert(new.text);
     match (deed, disk.entry(path)) {
         (Deed::Save, _) => disk.set(path, Some(new), &[Happening::MovedIn]),
@@ -196,11 +202,8 @@ fn edit(world: &mut World, deed: Deed, path: &Path) {
             disk.saves.insert(old.text);
             disk.arrivals.remove(&old.text);
             disk.unclear.remove(&old.text);
-            disk.set(
-                path,
-                Some(File { modified: new.modified, ..old }),
-                &[Happening::Touched, Happening::Closed],
-            );
+            let touched = File { modified: new.modified, ..old };
+            disk.set(path, Some(touched), &[Happening::Touched, Happening::Closed]);
         }
         (Deed::Remove, Entry::File(_)) => disk.set(path, None, &[Happening::Removed]),
         (Deed::Chmod, Entry::File(_)) => return disk.raise(path, Happening::AttributesChanged),
@@ -218,15 +221,12 @@ fn rearrange(world: &mut World, deed: Deed) {
     let disk = &mut world.disk;
     let exists = |path| disk.folders.contains_key(path);
     let are_apart = !from.starts_with(&to) && !to.starts_with(&from);
+    let can_move = are_apart && exists(&from) && (exists(&to) || disk.can_make_folder(&to));
     match deed {
         Deed::MakeFolder if disk.can_make_folder(&to) => disk.make_folder(&to),
-        Deed::MoveFolder
-            if are_apart && exists(&from) && (exists(&to) || disk.can_make_folder(&to)) =>
-        {
-            let is_followed = |folder: &Path| {
-                let is_watched = disk.folders.get(folder).is_some_and(|folder| folder.is_watched);
-                is_watched && world.planner.folders.is_known(folder)
-            };
+        Deed::MoveFolder if can_move => {
+            let is_followed =
+                |folder: &Path| disk.is_watched(folder) && world.planner.folders.is_known(folder);
             let mut left = [&from, &to].into_iter().filter(|path| exists(path));
             // A folder that leaves unseen counts as an arrival, so its saves wait for a reader.
             if disk.is_losing_events() || !left.all(|path| is_followed(split(path).0)) {

@@ -24,6 +24,14 @@ pub enum Phase {
     Over,
 }
 
+/// What a run found as it set out.
+#[derive(Debug)]
+pub struct Setting {
+    folder: Option<Identity>,
+    /// The texts of the esofs.yaml files that applied.
+    settings: Vec<u64>,
+}
+
 #[derive(Debug)]
 pub struct Run {
     pub trigger: Trigger,
@@ -32,8 +40,7 @@ pub struct Run {
     pub started: Option<Tick>,
     /// Where it was sent.
     pub path: PathBuf,
-    /// The folder and the settings that it found.
-    pub setting: Option<(Option<Identity>, Vec<u64>)>,
+    pub setting: Option<Setting>,
     /// `None` is an input that changed under it.
     pub inputs: BTreeMap<PathBuf, Option<Entry>>,
     pub writes: BTreeMap<PathBuf, Entry>,
@@ -79,24 +86,27 @@ impl Run {
 
     pub fn enter(&mut self, disk: &Disk, address: &Address) -> Option<Identity> {
         self.path = address.path();
-        self.setting.insert((disk.identity(&address.folder), disk.settings(&address.folder))).0
+        let folder = disk.identity(&address.folder);
+        self.setting = Some(Setting { folder, settings: disk.settings(&address.folder) });
+        folder
     }
 
     /// `entry` stood at `path` when the run looked, and it leaves `left` there.
     pub fn note(&mut self, path: &Path, entry: Entry, left: Entry) {
         let seen = self.inputs.entry(path.into()).or_insert(Some(entry));
-        *seen = seen.filter(|seen| seen.has_bytes_of(entry)).map(|_| left);
+        let is_unchanged = seen.is_some_and(|seen| seen.has_bytes_of(entry));
+        *seen = is_unchanged.then_some(left);
     }
 
     pub fn stale_input(&self, disk: &Disk, folder: &Path) -> Option<PathBuf> {
-        if self.setting.as_ref()?.0 != disk.identity(folder) {
+        if self.setting.as_ref()?.folder != disk.identity(folder) {
             return Some(PathBuf::new());
         }
         self.inputs.keys().find(|path| self.compare(disk, folder, path).is_stale()).cloned()
     }
 
     pub fn has_other_settings(&self, disk: &Disk, folder: &Path) -> bool {
-        self.setting.as_ref().is_some_and(|(_, settings)| *settings != disk.settings(folder))
+        self.setting.as_ref().is_some_and(|found| found.settings != disk.settings(folder))
     }
 
     pub fn holds(&self, disk: &Disk, runs: &BTreeMap<RunId, Run>, folder: &Path) -> bool {
@@ -141,15 +151,14 @@ impl Inspector for Inspection<'_> {
     fn list(&self, path: &Path, search: &Search) -> Result<Listing, Unlisted> {
         let disk = &mut **self.disk.borrow_mut();
         disk.folders.get_mut(path).ok_or(Unlisted::Gone)?.is_watched |= search.needs_watch;
-        for (_, below) in disk.folders.iter_mut().filter(|(below, _)| below.parent() == Some(path))
-        {
-            below.is_watched = true;
+        let mut subfolders = Vec::new();
+        for (below, folder) in &mut disk.folders {
+            if below.parent() == Some(path) {
+                folder.is_watched = true;
+                subfolders.push((below.file_name().unwrap().to_owned(), folder.arrived));
+            }
         }
         let folder = &disk.folders[path];
-        let below = disk.folders.iter().filter(|(below, _)| below.parent() == Some(path));
-        let subfolders: Vec<_> = below
-            .map(|(below, folder)| (below.file_name().unwrap().to_owned(), folder.arrived))
-            .collect();
         let files = folder.files.iter().map(|(name, file)| (name.clone(), file.modified));
         let entries = files.chain(subfolders.clone());
         let found: Vec<_> = entries
@@ -162,8 +171,11 @@ impl Inspector for Inspection<'_> {
             .files
             .keys()
             .filter(|name| has_new_settings && Language::for_file(Path::new(name)).is_some());
-        let debounce =
-            disk.settings(path).first().map_or(20, |text| [0, 20, 300][*text as usize % 3]);
+        // The nearest settings file's text stands for what it says.
+        let debounce = match disk.settings(path).first() {
+            Some(&text) => [0, 20, 300][text as usize % 3],
+            None => 20,
+        };
         Ok(Listing {
             identity: folder.identity,
             rules: Rules { debounce: Duration::from_millis(debounce), named: BTreeSet::new() },

@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::dice::Dice;
 use super::disk::{Entry, File};
 use super::runs::Phase;
-use super::world::{Chore, Shell, World};
+use super::world::{Chore, RETAINED_BYTES, Shell, World};
 use crate::catalog::Address;
 use crate::disk::Identity;
 use crate::planner::program::Intake;
@@ -54,18 +54,19 @@ async fn execute(shell: Shell, id: RunId, address: Address) {
     let writes = shell.at_once(|world| world.run(id).writes.clone());
     let writes = writes.into_keys().map(|path| FileChange { path, was_executed: false }).collect();
     shell.ask(Request::Conclude(Conclusion { run: id, writes, most_links: MOST_LINKS })).await;
-    shell
-        .then(|world| {
-            world.pass(id, Phase::Awake, Phase::Over);
-            let is_large = world.dice.one_in(12);
-            if is_large {
-                // Another result may have to go, and its program then waits for a reader.
-                world.audit.note_cause(&mut world.disk, None, None);
-                world.audit.unread.clear();
-            }
-            world.tell(Event::Run(id, Report::Vacated(usize::from(is_large) << 20)));
-        })
-        .await;
+    shell.then(|world| vacate(world, id)).await;
+}
+
+fn vacate(world: &mut World, id: RunId) {
+    world.pass(id, Phase::Awake, Phase::Over);
+    let is_large = world.dice.one_in(12);
+    if is_large {
+        // Another result may have to go, and its program then waits for a reader.
+        world.audit.note_cause(&mut world.disk, None, None);
+        world.audit.unread.clear();
+    }
+    let bytes = if is_large { RETAINED_BYTES } else { 0 };
+    world.tell(Event::Run(id, Report::Vacated(bytes)));
 }
 
 /// As `lock_name`, with one lock for all.
@@ -240,10 +241,10 @@ impl Worker {
             return false;
         }
         let exchange = |world: &mut World| {
-            let salt = world.dice.below(1 << 20) as u64;
-            let (displaced, ours) = (self.entry(world, name), world.disk.new_file(salt));
-            if displaced == found || matches!((found, displaced), (Entry::File(_), Entry::File(_)))
-            {
+            let displaced = self.entry(world, name);
+            let ours = world.disk.new_file(&mut world.dice);
+            let are_both_files = matches!((found, displaced), (Entry::File(_), Entry::File(_)));
+            if displaced == found || are_both_files {
                 self.put(world, name, ours);
             }
             if displaced == found && self.entry(world, name) == Entry::File(ours) {

@@ -21,6 +21,9 @@ use crate::planner::{
 };
 use crate::run::Halt;
 
+/// The planner's room for the results of runs that have ended.
+pub const RETAINED_BYTES: usize = 1 << 20;
+
 /// Work that needs a task.
 pub enum Chore {
     Execute(RunId, Address),
@@ -108,10 +111,9 @@ impl World {
             }
             Order::Discard(run) => {
                 let run = self.run(run);
-                assert_eq!(
-                    (run.phase, std::mem::replace(&mut run.is_discarded, true)),
-                    (Phase::Over, false)
-                );
+                assert_eq!(run.phase, Phase::Over);
+                assert!(!run.is_discarded);
+                run.is_discarded = true;
             }
             Order::Feed(run) => self.run(run).is_waiting = false,
             Order::Steer(..) | Order::Forget(_) => {}
@@ -120,13 +122,15 @@ impl World {
 
     /// Also checks that the runs keep to their room, and that no program has two going.
     pub fn pass(&mut self, run: RunId, from: Phase, to: Phase) {
-        assert_eq!(std::mem::replace(&mut self.run(run).phase, to), from, "{run:?}");
+        assert_eq!(self.run(run).phase, from, "{run:?}");
+        self.run(run).phase = to;
         let going =
             self.runs.iter().filter(|(_, run)| matches!(run.phase, Phase::Awake | Phase::Asleep));
         let going: Vec<_> = going.map(|(id, run)| (id.program, run.phase)).collect();
         let awake = going.iter().filter(|(_, phase)| *phase == Phase::Awake).count();
+        let programs: BTreeSet<_> = going.iter().map(|(program, _)| program).collect();
         assert!(going.len() <= self.room.runs && awake <= self.room.awake);
-        assert!(going.windows(2).all(|pair| pair[0].0 != pair[1].0));
+        assert_eq!(programs.len(), going.len(), "a program has two runs going");
     }
 
     /// Whether a run holds a lock that the look needs.
@@ -164,7 +168,8 @@ impl Shell {
         self.0.borrow_mut().has_moved = true;
         let mut has_yielded = false;
         poll_fn(|_| {
-            let may_go = std::mem::replace(&mut has_yielded, true) && is_ready(&self.0.borrow());
+            let may_go = has_yielded && is_ready(&self.0.borrow());
+            has_yielded = true;
             if may_go { Poll::Ready(()) } else { Poll::Pending }
         })
         .await;
@@ -177,11 +182,9 @@ impl Shell {
 
     pub async fn catch_up(&self) {
         let now = self.at_once(|world| world.disk.next_tick());
-        self.when(
-            |world| world.disk.events.front().is_none_or(|&(raised, _)| raised >= now),
-            |_| (),
-        )
-        .await;
+        let has_caught_up =
+            |world: &World| world.disk.events.front().is_none_or(|&(raised, _)| raised >= now);
+        self.when(has_caught_up, |_| ()).await;
     }
 
     pub async fn take(&self, look: Look) -> Finding {
