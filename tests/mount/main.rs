@@ -56,20 +56,30 @@ fn mounted_beside(files: &[(&str, &str)]) -> Sandbox {
     sandbox
 }
 
-/// Defines `pid` as the daemon of the mount at `$1`, and `settle`, which returns once every
-/// change so far has had its chance to start a run: a later change in a folder of its own has.
-/// `settle_fully` also outlasts the wait to see whether a command goes on.
+/// `pid` prints the process number of the daemon that serves the mount at `$1`.
+///
+/// `settle` returns once every change so far has had its chance to start a run: it waits for the
+/// run of a later change, in a folder of its own. `settle_fully` also outlasts the wait to see
+/// whether a command goes on.
 const HELPERS: &str = r#"
 pid() { sed 's/.*"pid":\([0-9]*\).*/\1/' "$1/.esofs/.mount"; }
 settle() {
-    local probe=${1:-.}/probe-$RANDOM$RANDOM
-    mkdir $probe; printf "sleep ${2:-60}" > $probe/p.txt
+    local probe=${1:-.}/probe-$RANDOM$RANDOM milliseconds=${2:-60}
+    mkdir $probe
+    printf "sleep $milliseconds" > $probe/p.txt
     await "[ \"\$(field state $probe/out)\" = ok ]"
     rm -r $probe
 }
+settle_fully() { settle ${1:-.} 400; }
 settle_fully() { settle ${1:-.} 400; }
 "#;
 
 fn with_helpers(script: &str) -> String {
     format!("{HELPERS}{script}")
+}
+
+/// Gives `git` an author, without which it does not commit.
+fn with_git(script: &str) -> String {
+    let git = r#"git() { command git -c user.name=test -c user.email=test@example.invalid "$@"; }"#;
+    format!("{git}\n{script}")
 }

@@ -7,7 +7,7 @@ use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 use std::{env, io, thread};
 
-use tempfile::TempDir;
+use tempfile::{NamedTempFile, TempDir};
 
 pub const BINARY: &str = env!("CARGO_BIN_EXE_esofsd");
 const DEADLINE: Duration = Duration::from_secs(120);
@@ -17,6 +17,7 @@ const PRELUDE: &str = r#"
 set -eu
 # Waits for a condition, up to the script's deadline.
 await() { until eval "$1"; do sleep 0.005; done; }
+# A field of the status in `out`, or in the folder `$2`.
 field() { sed -n "s/^$1: //p" "${2:-out}/status"; }
 "#;
 
@@ -90,44 +91,37 @@ impl Sandbox {
     }
 
     pub fn command(&self, program: &str) -> Command {
-        let path = format!(
-            "{}:{}",
-            Path::new(BINARY).parent().unwrap().display(),
-            env::var("PATH").unwrap()
-        );
+        let binaries = Path::new(BINARY).parent().unwrap();
+        let path = format!("{}:{}", binaries.display(), env::var("PATH").unwrap());
         let mut command = Command::new(program);
         command
             .current_dir(&self.work)
             .stdin(Stdio::null())
             .env("PATH", path)
-            .env("LC_ALL", "C.UTF-8");
-        command.env("HOME", self.top.path()).env("XDG_STATE_HOME", self.top.path().join("state"));
-        command.env("REPO", env!("CARGO_MANIFEST_DIR")).env_remove("NO_COLOR").env_remove("TMUX");
+            .env("LC_ALL", "C.UTF-8")
+            .env("HOME", self.top.path())
+            .env("XDG_STATE_HOME", self.top.path().join("state"))
+            .env("REPO", env!("CARGO_MANIFEST_DIR"))
+            .env_remove("NO_COLOR")
+            .env_remove("TMUX");
         command
     }
 
     /// Runs `script`, which stops at the first command that fails.
     pub fn try_sh(&self, script: &str) -> Ran {
-        let [stdout, stderr] =
-            [(); 2].map(|()| tempfile::NamedTempFile::new_in(self.top.path()).unwrap());
-        let mut command = self.command("timeout");
-        command.args([
-            "-s",
-            "KILL",
-            &DEADLINE.as_secs().to_string(),
-            "bash",
-            "-c",
-            &format!("{PRELUDE}{script}"),
-        ]);
         // Files and not pipes, so that a process which outlives the script holds nothing up.
-        let status = command
+        let stdout = NamedTempFile::new_in(self.top.path()).unwrap();
+        let stderr = NamedTempFile::new_in(self.top.path()).unwrap();
+        let status = self
+            .command("timeout")
+            .args(["-s", "KILL", &DEADLINE.as_secs().to_string()])
+            .args(["bash", "-c", &format!("{PRELUDE}{script}")])
             .stdout(stdout.reopen().unwrap())
             .stderr(stderr.reopen().unwrap())
             .status()
             .unwrap();
-        let [stdout, stderr] = [stdout, stderr]
-            .map(|file| String::from_utf8_lossy(&fs::read(file).unwrap()).into_owned());
-        Ran { stdout, stderr, code: status.code().unwrap_or(-1) }
+        let text_of = |file| String::from_utf8_lossy(&fs::read(file).unwrap()).into_owned();
+        Ran { stdout: text_of(stdout), stderr: text_of(stderr), code: status.code().unwrap_or(-1) }
     }
 
     /// The standard output of a script that must succeed.
@@ -164,24 +158,29 @@ impl Sandbox {
 impl Drop for Sandbox {
     fn drop(&mut self) {
         let top = self.work.parent().unwrap();
-        let table = fs::read_to_string("/proc/self/mounts").unwrap();
-        let mounts =
-            table.lines().rev().map(|line| line.split(' ').nth(1).unwrap().replace("\\040", " "));
-        for mountpoint in mounts.filter(|mountpoint| Path::new(mountpoint).starts_with(top)) {
-            let run = |arguments: &[&str]| {
+        for mountpoint in mountpoints_below(top) {
+            let succeeds = |arguments: &[&str]| {
                 let mut command = self.command("timeout");
-                command
-                    .current_dir("/")
-                    .args(["-s", "KILL", "30"])
-                    .args(arguments)
-                    .arg(&mountpoint);
+                command.current_dir("/").args(["-s", "KILL", "30"]);
+                command.args(arguments).arg(&mountpoint);
                 command.output().is_ok_and(|output| output.status.success())
             };
-            if !run(&[BINARY, "unmount"]) {
-                run(&["umount", "--lazy", "--force"]);
+            if !succeeds(&[BINARY, "unmount"]) {
+                succeeds(&["umount", "--lazy", "--force"]);
             }
         }
     }
+}
+
+/// The newest first, since it may lie over an older one.
+fn mountpoints_below(top: &Path) -> Vec<PathBuf> {
+    const ESCAPED_SPACE: &str = "\\040";
+    let table = fs::read_to_string("/proc/self/mounts").unwrap();
+    let second_fields = table.lines().rev().map(|line| line.split(' ').nth(1).unwrap());
+    second_fields
+        .map(|field| PathBuf::from(field.replace(ESCAPED_SPACE, " ")))
+        .filter(|mountpoint| mountpoint.starts_with(top))
+        .collect()
 }
 
 #[track_caller]
