@@ -5,16 +5,26 @@ use serde_json::Value;
 use crate::support::Sandbox;
 use crate::{mounted, mounted_beside, require, with_helpers};
 
-const IS_MOUNTED: &str = "grep -c \" $PWD/progs \" /proc/self/mounts || true";
+const IS_MOUNTED: &str = r#"grep -c " $PWD/progs " /proc/self/mounts || true"#;
 
 #[test]
 fn the_main_job_leaves_only_the_users_files() {
     require!("fuse");
-    let script = r#"said=$(esofsd mount progs); cd progs
-        touch "0001•out•x"; cat out/stdout
-        mkdir hello; cd hello; touch "0001•inv•x•Hello, World!" "0002•out•x"; cat out/stdout
-        esofsd unmount ..; cd "$OLDPWD"; find . | sort"#;
-    Sandbox::new().prints(script, "\nHello, World!\n.\n./0001•out•x\n./hello\n./hello/0001•inv•x•Hello, World!\n./hello/0002•out•x\n");
+    // `$(...)` returns only if the daemon lets go of standard output.
+    let script = r#"
+        said=$(esofsd mount progs)
+        cd progs
+        touch "0001•out•x"
+        cat out/stdout
+        mkdir hello; cd hello
+        touch "0001•inv•x•Hello, World!" "0002•out•x"
+        cat out/stdout
+        esofsd unmount ..
+        cd "$OLDPWD"
+        find . | sort"#;
+    let output = "\nHello, World!\n";
+    let left = ".\n./0001•out•x\n./hello\n./hello/0001•inv•x•Hello, World!\n./hello/0002•out•x\n";
+    Sandbox::new().prints(script, &format!("{output}{left}"));
 }
 
 #[test]
@@ -23,9 +33,15 @@ fn a_signal_unmounts_even_with_a_reader_waiting_inside() {
     let sandbox = Sandbox::with(&[("progs/p.txt", "\"z\"\nsleep 1000000")]);
     for signal in ["INT", "TERM"] {
         let script = format!(
-            "rm -f read; esofsd mount -f progs > /dev/null & daemon=$!; await '[ -e progs/out ]'
-            (cd progs; exec cat out/stdout) > read 2> /dev/null & await '[ -s read ]'
-            kill -{signal} $daemon; wait $daemon; wait; {IS_MOUNTED}"
+            "rm -f read
+            esofsd mount -f progs > /dev/null & daemon=$!
+            await '[ -e progs/out ]'
+            (cd progs; exec cat out/stdout) > read 2> /dev/null &
+            await '[ -s read ]'
+            kill -{signal} $daemon
+            wait $daemon
+            wait
+            {IS_MOUNTED}"
         );
         sandbox.prints(&script, "0\n");
     }
@@ -36,7 +52,10 @@ fn unmount_waits_for_the_daemon_and_takes_either_path() {
     require!("fuse");
     for path in ["view", "source/"] {
         let script = format!(
-            "daemon=$(pid view); esofsd unmount {path}; ls /proc/$daemon/fd 2> /dev/null || true; ls -A view"
+            "daemon=$(pid view)
+            esofsd unmount {path}
+            ls /proc/$daemon/fd 2> /dev/null || true
+            ls -A view"
         );
         mounted_beside(&[("p.naz", "")]).prints(&with_helpers(&script), "");
     }
@@ -46,20 +65,33 @@ fn unmount_waits_for_the_daemon_and_takes_either_path() {
 fn an_outside_umount_ends_the_daemon() {
     require!("fuse");
     require!("root");
-    Sandbox::new().prints("esofsd mount -f progs > /dev/null & await '[ -e progs/.esofs ]'; await 'umount progs 2> /dev/null'; wait $!; echo $?", "0\n");
+    let script = "
+        esofsd mount -f progs > /dev/null & daemon=$!
+        await '[ -e progs/.esofs ]'
+        await 'umount progs 2> /dev/null'
+        wait $daemon
+        echo $?";
+    Sandbox::new().prints(script, "0\n");
 }
 
 #[test]
 fn a_dead_mount_is_cleared_by_mount_and_by_unmount() {
     require!("fuse");
     let sandbox = Sandbox::with(&[("progs/p.naz", "7a1o")]);
-    let die = with_helpers(
-        "esofsd mount progs > /dev/null; kill -KILL $(pid progs); await '! stat progs > /dev/null 2>&1'",
+    let mount_and_die = with_helpers(
+        "esofsd mount progs > /dev/null
+        kill -KILL $(pid progs)
+        await '! stat progs > /dev/null 2>&1'",
     );
-    assert!(sandbox.sh(&format!("{die}; esofsd status")).contains("dead"));
-    sandbox
-        .prints("esofsd mount progs/ > /dev/null; cat progs/out/stdout; esofsd unmount progs", "7");
-    sandbox.prints(&format!("{die}; esofsd unmount ./progs; {IS_MOUNTED}"), "0\n");
+
+    sandbox.sh(&mount_and_die);
+    // The list has the mounts of other tests too.
+    assert!(sandbox.sh("esofsd status | grep $PWD").contains("dead"));
+    sandbox.prints("esofsd mount progs/ > /dev/null; cat progs/out/stdout", "7");
+    sandbox.sh("esofsd unmount progs");
+
+    sandbox.sh(&mount_and_die);
+    sandbox.prints(&format!("esofsd unmount ./progs; {IS_MOUNTED}"), "0\n");
 }
 
 #[test]
@@ -70,14 +102,15 @@ fn mounts_that_would_clash_are_refused() {
     sandbox.fails("esofsd mount view/sub", 2, &["overlaps"]);
     sandbox.fails("esofsd mount .", 2, &["overlaps"]);
     sandbox.fails("esofsd mount source other", 2, &["another esofsd is serving it"]);
-    sandbox.fails("mkdir a; ln -s a link; esofsd mount a link/inner", 2, &["one inside the other"]);
+    sandbox.sh("mkdir a; ln -s a link");
+    sandbox.fails("esofsd mount a link/inner", 2, &["one inside the other"]);
     sandbox.fails("touch file; esofsd mount file", 2, &["not a folder"]);
     sandbox.fails("esofsd unmount a", 2, &["not mounted"]);
     sandbox.fails("esofsd unmount view/sub", 2, &["inside a mount"]);
-    sandbox.prints(
-        "esofsd mount a 'a b,c' > /dev/null; esofsd unmount 'a b,c'; ls a; cat view/sub/out/stdout",
-        "7",
-    );
+
+    sandbox.prints("esofsd mount a 'a b,c' > /dev/null; esofsd unmount 'a b,c'", "");
+    sandbox.prints("ls a", "");
+    sandbox.prints("cat view/sub/out/stdout", "7");
 }
 
 #[test]
@@ -99,17 +132,19 @@ fn a_folder_inside_or_around_a_served_one_is_refused() {
 fn a_served_folder_that_is_moved_into_another_keeps_its_one_daemon() {
     require!("fuse");
     let sandbox = Sandbox::with(&[("outer/keep", ""), ("inner/keep", "")]);
-    sandbox.sh("esofsd mount outer outer-view; esofsd mount inner inner-view; mv inner outer/");
-    sandbox.sh("await 'esofsd status outer-view 2>&1 | grep -q \"another esofsd is serving\"'");
-    let script = "echo 'write log start it has run end write' > inner-view/p.txt
-        await '[ -e inner-view/log.txt ]'; settle outer-view; wc -l < inner-view/log.txt";
+    sandbox.sh("esofsd mount outer outer-view; esofsd mount inner inner-view");
+    sandbox.sh("mv inner outer/");
+    sandbox.sh(r#"await 'esofsd status outer-view 2>&1 | grep -q "another esofsd is serving"'"#);
+    let script = "
+        echo 'write log start it has run end write' > inner-view/p.txt
+        await '[ -e inner-view/log.txt ]'
+        settle outer-view
+        wc -l < inner-view/log.txt";
     sandbox.prints(&with_helpers(script), "1\n");
 
     sandbox.sh("esofsd unmount inner-view; touch outer/inner");
-    sandbox.prints(
-        "cat outer-view/inner/out/status > /dev/null; esofsd status outer-view 2>&1 > /dev/null",
-        "",
-    );
+    sandbox.sh("cat outer-view/inner/out/status");
+    sandbox.prints("esofsd status outer-view 2>&1 > /dev/null", "");
     sandbox.sh("touch outer/inner/p.txt; await '[ $(wc -l < outer/inner/log.txt) = 2 ]'");
 }
 
@@ -124,12 +159,14 @@ fn without_fuse_the_error_says_what_to_install() {
 #[test]
 fn a_shell_underneath_is_told_so() {
     require!("fuse");
-    let ran = Sandbox::with(&[("p.naz", "7a1o")]).fails(
-        "esofsd mount . > /dev/null; esofsd status . > /dev/null; cd .; cat out/stdout",
-        0,
-        &[],
-    );
-    assert_eq!((ran.stdout.as_str(), ran.stderr.matches("`cd .`").count()), ("7", 2));
+    let script = "
+        esofsd mount . > /dev/null
+        esofsd status . > /dev/null
+        cd .
+        cat out/stdout";
+    let ran = Sandbox::with(&[("p.naz", "7a1o")]).fails(script, 0, &[]);
+    assert_eq!(ran.stdout, "7");
+    assert_eq!(ran.stderr.matches("`cd .`").count(), 2);
 }
 
 #[test]
@@ -141,8 +178,13 @@ fn the_examples_are_built_in_and_overwrite_nothing() {
         &"Hello, World!\n".repeat(5),
     );
     sandbox.prints("esofsd unmount progs; diff -r progs/examples $REPO/examples", "");
-    let script = "cd progs/examples; mv rtzbf/hello/0020•inv•who•{World,me}; echo 7a1o > naz/hello/hello.naz; rm -r ftw; cd ../..
-        esofsd mount --examples progs > /dev/null; cat progs/examples/{rtzbf,naz,ftw}/hello/out/stdout";
+    sandbox.sh("cd progs/examples
+        mv rtzbf/hello/0020•inv•who•{World,me}
+        echo 7a1o > naz/hello/hello.naz
+        rm -r ftw");
+    let script = "
+        esofsd mount --examples progs > /dev/null
+        cat progs/examples/{rtzbf,naz,ftw}/hello/out/stdout";
     sandbox.prints(script, "Hello, me!\n7Hello, World!\n");
 }
 
@@ -150,16 +192,14 @@ fn the_examples_are_built_in_and_overwrite_nothing() {
 fn status_lists_mounts_and_programs_and_starts_nothing() {
     require!("fuse");
     let sandbox = mounted(&[("a/bad.naz", "1q"), ("b/1•rip", ""), ("notes.txt", "some prose")]);
-    let mounts: Vec<Value> =
-        serde_json::from_str(&sandbox.sh("cat a/out/exit > /dev/null; esofsd status --json"))
-            .unwrap();
-    assert!(
-        mounts
-            .iter()
-            .any(|mount| mount["source"] == sandbox.work.to_str().unwrap()
-                && mount["state"] == "live")
-    );
-    let programs: Vec<Value> = serde_json::from_str(&sandbox.sh("esofsd status . --json")).unwrap();
+    let table = |command| serde_json::from_str::<Vec<Value>>(&sandbox.sh(command)).unwrap();
+    sandbox.sh("cat a/out/exit");
+
+    let mounts = table("esofsd status --json");
+    let source = sandbox.work.to_str().unwrap();
+    assert!(mounts.iter().any(|mount| mount["source"] == source && mount["state"] == "live"));
+
+    let programs = table("esofsd status . --json");
     let rows: Vec<_> = programs
         .iter()
         .map(|row| format!("{} {} {} {}", row["program"], row["state"], row["runs"], row["error"]))
@@ -181,7 +221,9 @@ fn root_needs_no_fusermount3() {
     require!("unshare");
     let script = "unshare -m bash -euc '
         for helper in $(type -P fusermount3 fusermount); do mount --bind /dev/null $helper; done
-        esofsd mount progs > /dev/null; trap \"esofsd unmount progs\" EXIT; timeout 60 cat progs/out/stdout'";
+        esofsd mount progs > /dev/null
+        trap \"esofsd unmount progs\" EXIT
+        timeout 60 cat progs/out/stdout'";
     Sandbox::with(&[("progs/p.naz", "7a1o")]).prints(script, "7");
 }
 
@@ -190,18 +232,21 @@ fn a_missing_system_call_is_named_with_the_kernel_that_has_it() {
     require!("fuse");
     require!("strace");
     let sandbox = Sandbox::with(&[("progs/p.naz", "7a1o")]);
-    let without =
-        |call| format!("strace -fo /dev/null -e trace={call} -e inject={call}:error=ENOSYS");
+    let esofsd_without =
+        |call| format!("strace -fo /dev/null -e trace={call} -e inject={call}:error=ENOSYS esofsd");
+
+    let esofsd = esofsd_without("statx");
     for command in ["run progs", "mount progs"] {
-        sandbox.fails(
-            &format!("{} esofsd {command}", without("statx")),
-            1,
-            &["statx", "Linux 4.11"],
-        );
+        sandbox.fails(&format!("{esofsd} {command}"), 1, &["statx", "Linux 4.11"]);
     }
+
+    let esofsd = esofsd_without("openat2");
     let script = format!(
-        "{} esofsd mount -f progs > ready & await '[ -s ready ]'; cat progs/out/stdout; esofsd unmount progs; wait",
-        without("openat2")
+        "{esofsd} mount -f progs > ready &
+        await '[ -s ready ]'
+        cat progs/out/stdout
+        esofsd unmount progs
+        wait"
     );
     assert_eq!(sandbox.fails(&script, 0, &["openat2", "Linux 5.6"]).stdout, "7");
 }

@@ -17,12 +17,18 @@ def attempt(call, *arguments, **keywords):
 fn prints_alike(script: &str) -> String {
     let sandbox = mounted_beside(&[]);
     let [shown, plain] = [("view", "source"), ("plain", "plain")].map(|(place, behind)| {
-        sandbox.sh(&format!("mkdir -p plain; export BEHIND=$PWD/{behind}; cd {place}\n{script}"))
+        sandbox.sh(&format!(
+            "mkdir -p plain
+            export BEHIND=$PWD/{behind}
+            cd {place}
+            {script}"
+        ))
     });
     assert_eq!(shown, plain, "\n$ {script}");
     shown
 }
 
+/// A command that runs `script`, less the indentation that it has in this file.
 fn python(script: &str) -> String {
     let lines: Vec<_> =
         script.lines().map(|line| line.strip_prefix("        ").unwrap_or(line)).collect();
@@ -33,9 +39,17 @@ fn python(script: &str) -> String {
 fn extended_attributes_go_along_with_a_move_or_a_copy() {
     require!("fuse");
     require!("setfattr");
-    let script = "touch f; mkdir d; setfattr -n user.note -v hello f d; setfattr -n user.empty f
-        setfattr -n user.long -v $(printf %02000d 7) f; cp -a f g; away=$(mktemp -d -p ..); mv f d $away
-        getfattr -d g | sort; cd $away; getfattr -d f d | sort";
+    let script = "
+        touch f; mkdir d
+        setfattr -n user.note -v hello f d
+        setfattr -n user.empty f
+        setfattr -n user.long -v $(printf %02000d 7) f
+        cp -a f g
+        away=$(mktemp -d -p ..)
+        mv f d $away
+        getfattr -d g | sort
+        cd $away
+        getfattr -d f d | sort";
     assert_eq!(prints_alike(script).matches("hello").count(), 3);
 }
 
@@ -43,10 +57,19 @@ fn extended_attributes_go_along_with_a_move_or_a_copy() {
 fn acls_can_be_read_and_a_default_one_beats_the_umask() {
     require!("fuse");
     require!("setfacl");
-    let script = "umask 077; mkdir shared closed; setfacl -d -m u::rwx,g::rwx,o::rx,u:7:rw shared
-        for folder in shared closed; do touch $folder/f; mkdir $folder/d; mkfifo $folder/p; done
-        setfacl -m u:8:r closed/f; chmod g-w shared/d; cp -a shared copy
-        stat -c '%a %n' */*; getfacl -n */*; ls -ld closed/f | cut -c 1-11";
+    let script = "
+        umask 077
+        mkdir shared closed
+        setfacl -d -m u::rwx,g::rwx,o::rx,u:7:rw shared
+        for folder in shared closed; do
+            touch $folder/f; mkdir $folder/d; mkfifo $folder/p
+        done
+        setfacl -m u:8:r closed/f
+        chmod g-w shared/d
+        cp -a shared copy
+        stat -c '%a %n' */*
+        getfacl -n */*
+        ls -ld closed/f | cut -c 1-11";
     assert!(prints_alike(script).contains("664 shared/f"));
 }
 
@@ -54,11 +77,10 @@ fn acls_can_be_read_and_a_default_one_beats_the_umask() {
 fn a_file_that_a_run_makes_follows_a_default_acl_too() {
     require!("fuse");
     require!("setfacl");
-    let script =
-        "setfacl -d -m u::rwx,g::rwx,o::rx .; (umask 077; esofsd mount . > /dev/null); cd $PWD
-        cat out/exit; stat -c %a made.txt";
-    Sandbox::with(&[("p.txt", "write made start some plain words end write")])
-        .prints(script, "0\n664\n");
+    let sandbox = Sandbox::with(&[("p.txt", "write made start some plain words end write")]);
+    sandbox.sh("setfacl -d -m u::rwx,g::rwx,o::rx .");
+    sandbox.sh("umask 077; esofsd mount .");
+    sandbox.prints("cat out/exit; stat -c %a made.txt", "0\n664\n");
 }
 
 #[test]
@@ -72,10 +94,17 @@ fn holes_are_found_and_kept() {
             attempt(os.lseek, file, offset, os.SEEK_HOLE)"#,
     );
     let script = format!(
-        "head -c 2M /dev/urandom > f; fallocate -p -o 1M -l 1M f; truncate -s 64M f; echo end >> f
-        {seeks} cp f g; cmp f g; echo $(($(stat -c %b g) < 4096))"
+        "head -c 2M /dev/urandom > f
+        fallocate --punch-hole -o 1M -l 1M f
+        truncate -s 64M f
+        echo end >> f
+        {seeks}
+        cp f g; cmp f g
+        blocks=$(stat -c %b g)
+        echo $((blocks < 4096))"
     );
-    assert!(prints_alike(&script).contains("67108864\n"));
+    let last_data = 64 << 20;
+    assert!(prints_alike(&script).contains(&format!("{last_data}\n")));
 }
 
 #[test]
@@ -84,13 +113,15 @@ fn output_has_no_holes() {
     let script = python(
         r#"
         file = os.open("out/stdout", os.O_RDONLY)
-        os.read(file, 1); open("out/exit").read()
+        os.read(file, 1)
+        open("out/exit").read()
         for offset, region in [(1, os.SEEK_DATA), (1, os.SEEK_HOLE), (3, os.SEEK_DATA)]:
             attempt(os.lseek, file, offset, region)"#,
     );
     mounted(&[("p.naz", "7a3o")]).prints(&format!("export BEHIND=; {script}"), "1\n3\nENXIO\n");
 }
 
+/// `name` links a file that was opened with `O_TMPFILE`.
 const TEMPORARY: &str = r#"
         here = os.open(".", os.O_RDONLY)
         def name(file, name):
@@ -103,7 +134,8 @@ fn a_temporary_file_has_no_name_until_it_is_given_one() {
         os.umask(0o027)
         for flags, target in [(0, "f"), (os.O_EXCL, "never")]:
             file = os.open(".", os.O_TMPFILE | os.O_RDWR | flags, 0o666)
-            os.write(file, b"kept"); os.setxattr(file, "user.a", b"b")
+            os.write(file, b"kept")
+            os.setxattr(file, "user.a", b"b")
             print(os.fstat(file).st_nlink, oct(os.fstat(file).st_mode), os.listdir("."))
             name(file, target)
             print(os.fstat(file).st_nlink, os.pread(file, 9, 0), open("f").read())"#;
@@ -115,13 +147,17 @@ fn a_program_that_was_a_temporary_file_runs_once_it_is_closed() {
     require!("fuse");
     let script = r#"
         file = os.open(".", os.O_TMPFILE | os.O_WRONLY)
-        os.write(file, b"7a1o"); name(file, "p.naz")
+        os.write(file, b"7a1o")
+        name(file, "p.naz")
         os.system("mkdir later; echo sleep 60 > later/p.txt")
         while "state: ok" not in open(BEHIND + "/later/out/status").read(): pass"#;
     let script = python(&format!("{TEMPORARY}{script}"));
     for side in ["view", "source"] {
         let script = format!(
-            "export BEHIND=$PWD/view; cd {side}; {script} await '[ $(field state $BEHIND/out) = ok ]'"
+            "export BEHIND=$PWD/view
+            cd {side}
+            {script}
+            await '[ $(field state $BEHIND/out) = ok ]'"
         );
         mounted_beside(&[]).sh(&script);
     }
@@ -138,7 +174,9 @@ fn appending_can_be_turned_on_and_off_and_a_map_writes_in_place() {
             os.pwrite(file, text, 1)
             print(open("f").read())
         with mmap.mmap(file, 0) as mapped:
-            mapped[0:1] = b"M"; os.write(file, b"z"); mapped.flush()
+            mapped[0:1] = b"M"
+            os.write(file, b"z")
+            mapped.flush()
         os.close(file)
         print(open(BEHIND + "/f").read())"#;
     assert!(prints_alike(&python(script)).ends_with("MdAAcez\n"));
@@ -149,19 +187,45 @@ fn open_fifos_sockets_and_folders_outlive_their_names() {
     require!("fuse");
     let script = r#"
         for place in [".", BEHIND]:
-            os.mkfifo("fifo"); os.mkdir("folder"); socket.socket(socket.AF_UNIX).bind("socket")
+            os.mkfifo("fifo")
+            os.mkdir("folder")
+            socket.socket(socket.AF_UNIX).bind("socket")
             ways = [("fifo", os.O_RDWR), ("socket", os.O_PATH), ("folder", os.O_RDONLY)]
             opened = [os.open(name, flags) for name, flags in ways]
-            os.unlink(place + "/fifo"); os.unlink(place + "/socket"); os.rmdir(place + "/folder")
-            for file in opened: print(stat.filemode(os.fstat(file).st_mode), os.fstat(file).st_nlink)
-            os.fchmod(opened[0], 0o600); os.write(opened[0], b"through")
-            print(os.read(opened[0], 9), os.listdir(opened[2]))
+            fifo, _, folder = opened
+            os.unlink(place + "/fifo")
+            os.unlink(place + "/socket")
+            os.rmdir(place + "/folder")
+            for file in opened:
+                print(stat.filemode(os.fstat(file).st_mode), os.fstat(file).st_nlink)
+            os.fchmod(fifo, 0o600)
+            os.write(fifo, b"through")
+            print(os.read(fifo, 9), os.listdir(folder))
             os.system("ls fifo socket folder 2>&1")
             for file in opened: os.close(file)"#;
     prints_alike(&python(script));
-    prints_alike("mkdir a b; cd a; rmdir ../a; stat -c '%F %h' .; ls -a; touch f 2>&1 || true");
-    prints_alike("for _ in {1..100}; do (mkdir a; cd a; rmdir ../a; stat -c %h .); done");
-    prints_alike("mkdir a b; cd a; mv -T ../b ../a; stat -c '%F %h' .");
+
+    let in_a_removed_folder = "
+        mkdir a b; cd a
+        rmdir ../a
+        stat -c '%F %h' .
+        ls -a
+        touch f 2>&1 || true";
+    prints_alike(in_a_removed_folder);
+
+    let again_and_again = "
+        for _ in {1..100}; do (
+            mkdir a; cd a
+            rmdir ../a
+            stat -c %h .
+        ) done";
+    prints_alike(again_and_again);
+
+    let in_a_replaced_folder = "
+        mkdir a b; cd a
+        mv -T ../b ../a
+        stat -c '%F %h' .";
+    prints_alike(in_a_replaced_folder);
 }
 
 #[test]
@@ -170,8 +234,11 @@ fn a_socket_takes_connections_under_any_of_its_names() {
     let script = r#"
         for round in range(200):
             server = socket.socket(socket.AF_UNIX)
-            server.bind("draft"); server.listen()
-            os.link("draft", "published"); os.unlink("draft"); os.rename("published", "moved")
+            server.bind("draft")
+            server.listen()
+            os.link("draft", "published")
+            os.unlink("draft")
+            os.rename("published", "moved")
             attempt(socket.socket(socket.AF_UNIX).connect, "moved")"#;
     assert_eq!(prints_alike(&python(script)), "None\n".repeat(200));
 }
@@ -183,7 +250,8 @@ fn an_open_file_shows_at_once_what_is_written_behind_it() {
         os.mkdir(".dot")
         for name in ["f", ".dot/f"]:
             for flags in [os.O_RDONLY, os.O_RDWR]:
-                open(name, "w").write("old, and more"); os.utime(name, (0, 0))
+                open(name, "w").write("old, and more")
+                os.utime(name, (0, 0))
                 file = os.open(name, flags)
                 os.pread(file, 3, 0)
                 with open(f"{BEHIND}/{name}", "r+") as behind: behind.write("new")
@@ -194,19 +262,31 @@ fn an_open_file_shows_at_once_what_is_written_behind_it() {
 #[test]
 fn a_name_that_has_gone_behind_the_mount_does_not_lead_to_anothers_open_file() {
     require!("fuse");
-    let script = "mkdir -p .dot/d; echo old > .dot/f; touch -d @0 .dot/f; stat .dot/f > /dev/null
-        exec 3< .dot/f 4< .dot/d; rm -r $BEHIND/.dot/*; echo newer > $BEHIND/.dot/f
-        stat -c %s .dot/f 3<&-; ls -d .dot/d 4<&- 2>&1 || true; stat -c %s - <&3";
+    let script = "
+        mkdir -p .dot/d
+        echo old > .dot/f; touch -d @0 .dot/f
+        stat .dot/f > /dev/null
+        exec 3< .dot/f 4< .dot/d
+        rm -r $BEHIND/.dot/*
+        echo newer > $BEHIND/.dot/f
+        stat -c %s .dot/f 3<&-
+        ls -d .dot/d 4<&- 2>&1 || true
+        stat -c %s - <&3";
     assert!(prints_alike(script).starts_with("6\n"));
 }
 
 #[test]
 fn a_known_file_that_replaces_another_behind_the_mount_is_there_at_once() {
     require!("fuse");
-    for (link, reader) in [(":", "stat -c %s"), (":", "cat"), ("ln .dot/a .dot/c", "cat")] {
+    for (link, reader) in [("", "stat -c %s"), ("", "cat"), ("ln .dot/a .dot/c", "cat")] {
         let script = format!(
-            "mkdir .dot; echo 2 > .dot/a; echo old > .dot/b; {link}; touch -d @0 .dot/*
-            stat .dot/* > /dev/null; mv $BEHIND/.dot/{{a,b}}; {reader} .dot/b"
+            "mkdir .dot
+            echo 2 > .dot/a; echo old > .dot/b
+            {link}
+            touch -d @0 .dot/*
+            stat .dot/* > /dev/null
+            mv $BEHIND/.dot/{{a,b}}
+            {reader} .dot/b"
         );
         assert_eq!(prints_alike(&script), "2\n");
     }
@@ -215,5 +295,6 @@ fn a_known_file_that_replaces_another_behind_the_mount_is_there_at_once() {
 #[test]
 fn a_file_has_its_time_of_birth() {
     require!("fuse");
-    mounted_beside(&[("f", "")]).sh("[ \"$(stat -c %w view/f)\" = \"$(stat -c %w source/f)\" ]");
+    let sandbox = mounted_beside(&[("f", "")]);
+    assert_eq!(sandbox.sh("stat -c %w view/f"), sandbox.sh("stat -c %w source/f"));
 }

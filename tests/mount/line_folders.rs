@@ -5,17 +5,29 @@ use crate::{mounted, require};
 #[test]
 fn every_language_can_be_written_with_touch_alone() {
     require!("fuse");
-    let script = r#"touch 1•inv•x•7 2•out•x; cat out/stdout
-        touch p.txt p.txt.d/{'0001•set a 14','0002•div a 2','0003•print a'} p.naz p.naz.d/0002•7a1o p.yate 'p.yate.d/1•wo7%2F-'
-        touch p.ftw 'p.ftw.d/0001•0010 00 00000001 00110111'; cat p.{txt,naz,yate,ftw}.d/out/stdout; cat p.naz; ls p.yate.d/"#;
-    mounted(&[]).prints(script, "7\n777/7\n7a1o\n0001•wo7%2F-\nout\n");
+    let sandbox = mounted(&[]);
+    sandbox.prints("touch 1•inv•x•7 2•out•x; cat out/stdout", "7\n");
+    let script = "
+        touch p.txt p.txt.d/{'0001•set a 14','0002•div a 2','0003•print a'}
+        touch p.naz p.naz.d/0002•7a1o
+        touch p.yate 'p.yate.d/1•wo7%2F-'
+        touch p.ftw 'p.ftw.d/0001•0010 00 00000001 00110111'
+        cat p.{txt,naz,yate,ftw}.d/out/stdout";
+    sandbox.prints(script, "777/7");
+    sandbox.prints("cat p.naz", "\n7a1o\n");
+    sandbox.prints("ls p.yate.d/", "0001•wo7%2F-\nout\n");
 }
 
 #[test]
 fn removing_all_folders_spares_a_program_as_it_does_any_file() {
     require!("fuse");
-    let script =
-        "mkdir d; rm -rf */ 2> /dev/null || true; ls; cat p.naz; rm -rf p.naz.d/0002*; cat p.naz";
+    let script = "
+        mkdir d
+        rm -rf */ 2> /dev/null || true
+        ls
+        cat p.naz
+        rm -rf p.naz.d/0002*
+        cat p.naz";
     mounted(&[("p.naz", "7a\n1o\n")]).prints(script, "out\np.naz\np.naz.d\n7a\n1o\n7a\n\n");
 }
 
@@ -23,16 +35,19 @@ fn removing_all_folders_spares_a_program_as_it_does_any_file() {
 fn touch_rm_and_mv_edit_one_line_each() {
     require!("fuse");
     let sandbox = mounted(&[("p.naz", "1a\r\n2a\r\n\r\n1o")]);
-    let after =
-        |edit: &str| sandbox.sh(&format!("cd p.naz.d; {edit}; cat out/stdout; cd ..; cat p.naz"));
-    assert_eq!(after("mv 0002•2a 0002•5a"), "61a\r\n5a\r\n\r\n1o");
-    assert_eq!(after("rm 0001•1a"), "5\r\n5a\r\n\r\n1o");
-    assert_eq!(after("mv 0002•5a 0006•5a"), "0\r\n\r\n\r\n1o\r\n\r\n5a\r\n");
-    assert_eq!(after("touch 0004•2o"), "00\r\n\r\n\r\n2o\r\n\r\n5a\r\n");
-    sandbox.prints(
-        "cd p.naz.d; touch 0004•2o; cat out/stdout; field runs; stat -c '%n %s' 0*",
-        "005\n0004•2o 0\n0006•5a 0\n",
-    );
+    let edits = [
+        ("mv 0002•2a 0002•5a", "6", "1a\r\n5a\r\n\r\n1o"),
+        ("rm 0001•1a", "5", "\r\n5a\r\n\r\n1o"),
+        ("mv 0002•5a 0006•5a", "0", "\r\n\r\n\r\n1o\r\n\r\n5a\r\n"),
+        ("touch 0004•2o", "00", "\r\n\r\n\r\n2o\r\n\r\n5a\r\n"),
+    ];
+    for (edit, output, text) in edits {
+        sandbox.prints(&format!("cd p.naz.d; {edit}; cat out/stdout"), output);
+        sandbox.prints("cat p.naz", text);
+    }
+    sandbox.prints("cd p.naz.d; touch 0004•2o; cat out/stdout", "00");
+    sandbox.prints("cd p.naz.d; field runs", "5\n");
+    sandbox.prints("cd p.naz.d; stat -c '%n %s' 0*", "0004•2o 0\n0006•5a 0\n");
 }
 
 #[test]
@@ -56,8 +71,8 @@ fn bytes_and_other_names_are_refused() {
     ] {
         sandbox.fails(&format!("cd p.naz.d; {attempt}"), 1, &[]);
     }
-    sandbox
-        .prints("cat p.naz; grep -c 'write it as 0001•text' $XDG_STATE_HOME/esofsd/log", "1o\n1\n");
+    sandbox.prints("cat p.naz", "1o\n");
+    sandbox.prints("grep -c 'write it as 0001•text' $XDG_STATE_HOME/esofsd/log", "1\n");
 }
 
 #[test]
@@ -67,10 +82,8 @@ fn long_files_get_wider_numbers_and_long_lines_are_split() {
         ("long.naz", &format!("1a{}1o", "\n".repeat(9999))),
         ("wide.naz", &format!("#{}\n", "é".repeat(200))),
     ]);
-    sandbox.prints(
-        "ls long.naz.d/; ls wide.naz.d/ | sed 's/é.*//'",
-        "00001•1a\n10000•1o\nout\n0001.001•#\n0001.002•\nout\n",
-    );
+    sandbox.prints("ls long.naz.d/", "00001•1a\n10000•1o\nout\n");
+    sandbox.prints("ls wide.naz.d/ | sed 's/é.*//'", "0001.001•#\n0001.002•\nout\n");
 }
 
 #[test]
@@ -78,12 +91,13 @@ fn an_emptied_file_comes_back_byte_for_byte_after_a_remount() {
     require!("fuse");
     let text = format!("\u{feff}{}#{}", "1a 1s\r\n\r\n".repeat(50), "x".repeat(900));
     let sandbox = mounted(&[("p.naz", &text)]);
-    sandbox.sh("grep -r 1a p.naz.d/ || true; [ $(field runs) = 0 ]; rm p.naz.d/*");
-    sandbox.prints("ls p.naz.d/; esofsd unmount .", "out\n");
-    sandbox.prints(
-        "esofsd mount . > /dev/null; cd .; esofsd restore p.naz > /dev/null; cat p.naz",
-        &text,
-    );
+    sandbox.sh("grep -r 1a p.naz.d/ || true");
+    sandbox.prints("field runs", "0\n");
+    sandbox.sh("rm p.naz.d/*");
+    sandbox.prints("ls p.naz.d/", "out\n");
+    sandbox.sh("esofsd unmount .");
+    sandbox.sh("esofsd mount .");
+    sandbox.prints("esofsd restore p.naz > /dev/null; cat p.naz", &text);
 }
 
 #[test]

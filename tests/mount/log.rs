@@ -5,7 +5,8 @@ use std::io::Read;
 
 use crate::{mounted, require, with_helpers};
 
-const LOG: &str = "sed 's/, [0-9.]* ms//' out/log";
+const LOG_WITHOUT_TIMES: &str = "sed 's/, [0-9.]* ms//' out/log";
+const MIB: usize = 1 << 20;
 /// It prints 1 MiB, in lines.
 const FLOOD: &str = "again:\n\"0123456789abcde\"\nendl\njmp again";
 
@@ -14,10 +15,13 @@ fn it_holds_each_run_with_both_streams_and_its_end() {
     require!("fuse");
     let sandbox = mounted(&[("a.naz", "1a1o")]);
     sandbox.sh("cat out/exit; echo 2a1o1h > a.naz; cat out/exit");
-    let log = sandbox.sh(LOG);
-    let start = "== a.naz: read\n1\n== a.naz: ok, exit 0\n== a.naz: change to a.naz\n2note: the program halted\n";
-    assert!(log.starts_with(start) && log.ends_with("\n== a.naz: ok, exit 0\n"), "{log}");
-    sandbox.sh("cmp out/log a.naz.d/out/log; [ $(stat -c %s out/log) = $(wc -c < out/log) ]");
+    let log = sandbox.sh(LOG_WITHOUT_TIMES);
+    let first_run = "== a.naz: read\n1\n== a.naz: ok, exit 0\n";
+    let second_run_begins = "== a.naz: change to a.naz\n2note: the program halted\n";
+    assert!(log.starts_with(&format!("{first_run}{second_run_begins}")), "{log}");
+    assert!(log.ends_with("\n== a.naz: ok, exit 0\n"), "{log}");
+    sandbox.sh("cmp out/log a.naz.d/out/log");
+    sandbox.sh("[ $(stat -c %s out/log) = $(wc -c < out/log) ]");
 }
 
 #[test]
@@ -35,15 +39,20 @@ fn reading_it_neither_starts_a_run_nor_waits_for_one() {
 fn tail_follows_every_run_also_past_the_bound() {
     require!("fuse");
     let sandbox = mounted(&[("a.txt", "endl"), ("../flood", FLOOD)]);
-    let script = r#"tail -n +1 -f -s 0.01 out/log > ../seen 2> ../said & trap "kill $!" EXIT
+    let script = r#"
+        touch ../seen
+        tail -n +1 -f -s 0.01 out/log > ../seen 2> ../said &
+        trap "kill $!" EXIT
         for round in {1..5}; do
-            { echo "\"round $round\""; cat ../flood; } > ../next; cp ../next a.txt
+            { echo "\"round $round\""; cat ../flood; } > ../next
+            cp ../next a.txt
             await "[ \$(grep -c 'limit, exit 3' ../seen) = $round ]"
         done
-        grep -c '^round' ../seen; cat ../said"#;
-    sandbox.prints(&format!("touch ../seen; {script}"), "5\n");
+        grep -c '^round' ../seen
+        cat ../said"#;
+    sandbox.prints(script, "5\n");
     let kept = fs::read(sandbox.work.join("out/log")).unwrap().len();
-    assert!((1 << 19..=2 << 20).contains(&kept), "{kept}");
+    assert!((MIB / 2..=2 * MIB).contains(&kept), "{kept}");
 }
 
 #[test]
@@ -62,6 +71,12 @@ fn a_reader_that_has_fallen_behind_is_told() {
 fn an_open_one_stays_with_its_program() {
     require!("fuse");
     let sandbox = mounted(&[("a.naz", "1a1o")]);
-    let script = "cat out/exit; exec 3< out/log; echo 2a1o > b.naz; cat out/exit; head -n 1 <&3; head -n 1 out/log";
+    let script = "
+        cat out/exit
+        exec 3< out/log
+        echo 2a1o > b.naz
+        cat out/exit
+        head -n 1 <&3
+        head -n 1 out/log";
     sandbox.prints(script, "0\n0\n== a.naz: read\n== b.naz: change to b.naz\n");
 }

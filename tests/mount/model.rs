@@ -42,7 +42,8 @@ impl Walk {
         let random = &mut self.random;
         let [path, other] =
             [(); 2].map(|()| format!("{}{}", random.pick(&FOLDERS), random.pick(&NAMES)));
-        let (operation, side) = (Operation::random(random), random.pick(&[&view, &view, &source]));
+        let operation = Operation::random(random);
+        let side = random.pick(&[&view, &view, &source]);
         let seed = self.seed;
         self.context =
             format!("after step {step} of seed {seed}: {operation:?} {path} {other} in {side:?}");
@@ -87,7 +88,8 @@ impl Walk {
         if self.random.below(3) > 0 {
             return;
         }
-        let ([view, _, plain], context) = (self.places(), &self.context);
+        let [view, _, plain] = self.places();
+        let context = &self.context;
         let mut command = self.sandbox.command("esofsd");
         let direct = command.args(["run", "--cpu=1s"]).arg(plain.join(program)).output().unwrap();
         // Appending one text to another can make an endless loop.
@@ -98,8 +100,9 @@ impl Walk {
             fs::read(view.join(out).join(name))
                 .unwrap_or_else(|error| panic!("{out:?}: {error} {context}"))
         };
-        let expected = (direct.stdout, format!("{}\n", direct.status.code().unwrap()).into_bytes());
-        assert_eq!((read("stdout"), read("exit")), expected, "{program:?} {context}");
+        let exit = format!("{}\n", direct.status.code().unwrap());
+        assert_eq!(read("stdout"), direct.stdout, "{program:?} {context}");
+        assert_eq!(read("exit"), exit.as_bytes(), "{program:?} {context}");
     }
 }
 
@@ -121,9 +124,10 @@ fn they_match_over_long_walks() {
     require!("fuse");
     let operations =
         std::env::var("ESOFSD_OPERATIONS").map_or(5000, |count| count.parse().unwrap());
-    for seed in 1000..1000 + operations / 1000 {
+    let (first_seed, steps_per_walk) = (1000, 1000);
+    for seed in first_seed..first_seed + operations / steps_per_walk {
         let mut walk = Walk::new(seed);
-        for step in 1..=1000 {
+        for step in 1..=steps_per_walk as usize {
             walk.step(step);
             if step % 100 == 0 {
                 walk.survey();
@@ -137,7 +141,8 @@ fn random_reads_writes_truncations_and_maps_match_a_plain_file() {
     require!("fuse");
     let sandbox = mounted_beside(&[]);
     for seed in 0..rounds(4) {
-        let (mut random, mut model) = (Random::new(seed), Vec::new());
+        let mut random = Random::new(seed);
+        let mut model = Vec::new();
         let open = |truncate| {
             File::options()
                 .read(true)
@@ -149,7 +154,8 @@ fn random_reads_writes_truncations_and_maps_match_a_plain_file() {
         };
         let mut file = open(true);
         for step in 0..500 {
-            let (start, length) = (random.below(300_000), random.below(70_000) + 1);
+            let start = random.below(300_000);
+            let length = random.below(70_000) + 1;
             let inside = start.min(model.len())..(start + length).min(model.len());
             let filler = random.below(255) as u8 + 1;
             match random.below(7) {
@@ -179,10 +185,8 @@ fn random_reads_writes_truncations_and_maps_match_a_plain_file() {
                 }
                 _ => {
                     drop(file);
-                    assert!(
-                        fs::read(sandbox.work.join("source/f")).unwrap() == model,
-                        "seed {seed} step {step}"
-                    );
+                    let stored = fs::read(sandbox.work.join("source/f")).unwrap();
+                    assert!(stored == model, "seed {seed} step {step}");
                     file = open(false);
                 }
             }

@@ -63,7 +63,8 @@ impl Operation {
         let text = random.pick(&TEXTS);
         let flags =
             random.pick(&[RenameFlags::empty(), RenameFlags::NOREPLACE, RenameFlags::EXCHANGE]);
-        let (target, mode) = (random.pick(&["q.txt", "nowhere"]), random.pick(&[0o700, 0o755]));
+        let target = random.pick(&["q.txt", "nowhere"]);
+        let mode = random.pick(&[0o700, 0o755]);
         let how = random.pick(&[XattrFlags::empty(), XattrFlags::CREATE, XattrFlags::REPLACE]);
         let all = [
             Self::Write(text),
@@ -119,9 +120,9 @@ impl Operation {
             Self::SetAcl(name, group) => lsetxattr(path, name, &acl(group), XattrFlags::empty())?,
             Self::RemoveAttribute(name) => lremovexattr(path, name)?,
             Self::LinkTemporaryFile(text) => {
-                let (flags, mode) = (OFlags::TMPFILE | OFlags::WRONLY, Mode::from_raw_mode(0o666));
-                let mut file =
-                    File::from(open(path.parent().unwrap(), flags | OFlags::CLOEXEC, mode)?);
+                let flags = OFlags::TMPFILE | OFlags::WRONLY | OFlags::CLOEXEC;
+                let mode = Mode::from_raw_mode(0o666);
+                let mut file = File::from(open(path.parent().unwrap(), flags, mode)?);
                 file.write_all(text.as_bytes())?;
                 let nameless = format!("/proc/self/fd/{}", file.as_raw_fd());
                 linkat(CWD, nameless, CWD, path, AtFlags::SYMLINK_FOLLOW)?;
@@ -146,17 +147,27 @@ impl Operation {
 
 /// As the kernel stores it: a version, then each entry's kind, rights and user.
 fn acl(group: u16) -> Vec<u8> {
+    const VERSION: u32 = 2;
+    const OWNER: u16 = 1;
+    const NAMED_USER: u16 = 2;
+    const GROUP: u16 = 4;
+    const MASK: u16 = 16;
+    const OTHERS: u16 = 32;
+    const NO_USER: u32 = u32::MAX;
     let entries = [
-        (1_u16, 7, u32::MAX),
-        (2, 6, 7),
-        (4, group, u32::MAX),
-        (16, group, u32::MAX),
-        (32, 4, u32::MAX),
+        (OWNER, 0o7, NO_USER),
+        (NAMED_USER, 0o6, 7),
+        (GROUP, group, NO_USER),
+        (MASK, group, NO_USER),
+        (OTHERS, 0o4, NO_USER),
     ];
-    let entries = entries.map(|(kind, rights, user)| {
-        [&kind.to_le_bytes()[..], &u16::to_le_bytes(rights), &user.to_le_bytes()].concat()
-    });
-    [&2_u32.to_le_bytes()[..], &entries.concat()].concat()
+    let mut bytes = VERSION.to_le_bytes().to_vec();
+    for (kind, rights, user) in entries {
+        bytes.extend(kind.to_le_bytes());
+        bytes.extend(rights.to_le_bytes());
+        bytes.extend(user.to_le_bytes());
+    }
+    bytes
 }
 
 fn seek_holes(beside: &Path, block: u64) -> io::Result<String> {
@@ -165,7 +176,8 @@ fn seek_holes(beside: &Path, block: u64) -> io::Result<String> {
     file.write_all_at(&[1; 3 * BLOCK as usize], BLOCK)?;
     fallocate(&file, FallocateFlags::PUNCH_HOLE | FallocateFlags::KEEP_SIZE, 2 * BLOCK, BLOCK)?;
     let found = [SeekFrom::Data, SeekFrom::Hole].map(|region| seek(&file, region(block * BLOCK)));
-    fs::remove_file(path).map(|()| format!("{found:?}"))
+    fs::remove_file(path)?;
+    Ok(format!("{found:?}"))
 }
 
 fn outlive(beside: &Path, kind: FileType) -> io::Result<String> {
@@ -184,8 +196,12 @@ fn outlive(beside: &Path, kind: FileType) -> io::Result<String> {
             open(&path, OFlags::PATH | OFlags::CLOEXEC, Mode::empty())?.into()
         }
     };
-    if kind == FileType::Directory { fs::remove_dir(&path) } else { fs::remove_file(&path) }?;
-    opened.metadata().map(|meta| format!("{:o} {}", meta.mode(), meta.nlink()))
+    match kind {
+        FileType::Directory => fs::remove_dir(&path)?,
+        _ => fs::remove_file(&path)?,
+    }
+    let meta = opened.metadata()?;
+    Ok(format!("{:o} {}", meta.mode(), meta.nlink()))
 }
 
 #[derive(Debug, PartialEq, Eq)]
@@ -204,7 +220,8 @@ impl Stored {
             kind if kind.is_file() => fs::read(path)?,
             _ => Vec::new(),
         };
-        let (mut names, mut value, mut attributes) = ([0; 256], [0; 256], BTreeMap::new());
+        let (mut names, mut value) = ([0; 256], [0; 256]);
+        let mut attributes = BTreeMap::new();
         let length = llistxattr(path, &mut names)?;
         for name in str::from_utf8(&names[..length]).unwrap().split_terminator('\0') {
             let length = lgetxattr(path, name, &mut value)?;
@@ -215,13 +232,17 @@ impl Stored {
 
     /// All below `top`, without the generated links.
     pub fn tree(top: &Path) -> io::Result<BTreeMap<PathBuf, Self>> {
-        let (mut found, mut ahead) = (BTreeMap::new(), vec![PathBuf::new()]);
+        let mut found = BTreeMap::new();
+        let mut ahead = vec![PathBuf::new()];
         while let Some(folder) = ahead.pop() {
             for entry in fs::read_dir(top.join(&folder))? {
                 let path = folder.join(entry?.file_name());
                 let stored = Self::at(&top.join(&path))?;
-                ahead.extend(FileType::from_raw_mode(stored.mode).is_dir().then(|| path.clone()));
-                if !stored.bytes.starts_with(b".esofs/") {
+                if FileType::from_raw_mode(stored.mode).is_dir() {
+                    ahead.push(path.clone());
+                }
+                let is_generated = stored.bytes.starts_with(b".esofs/");
+                if !is_generated {
                     found.insert(path, stored);
                 }
             }

@@ -1,17 +1,24 @@
 //! Mounts through fusermount3, by a user with no privileges.
 
-use crate::require;
 use crate::support::{Ran, Sandbox};
+use crate::{require, with_git};
 
-/// Runs `script` as `nobody`, who gets a /dev/fuse of their own.
+/// Runs `script` as `nobody` (65534), who gets a /dev/fuse (device 10, 229) of their own.
+/// They own all but the folder `../roots`.
 fn as_nobody(files: &[(&str, &str)], script: &str) -> Ran {
     let script = format!("set -eu; cd mine\n{script}");
     let sandbox = Sandbox::with(&[("user.sh", &script)]);
     sandbox.add("mine", files);
     sandbox.try_sh(
-        "mkdir -p dev mine; cp $(command -v esofsd) $REPO/contrib/.gitignore .; chown -R 65534 ~
-        export PATH=$PWD:$PATH; mkdir -m 755 roots
-        unshare -m sh -ec 'mount -t tmpfs none dev; mknod -m 666 dev/fuse c 10 229; mount --bind dev/fuse /dev/fuse
+        "mkdir -p dev mine
+        cp $(command -v esofsd) $REPO/contrib/.gitignore .
+        export PATH=$PWD:$PATH
+        chown -R 65534 ~
+        mkdir -m 755 roots
+        unshare -m sh -ec '
+            mount -t tmpfs none dev
+            mknod -m 666 dev/fuse c 10 229
+            mount --bind dev/fuse /dev/fuse
             setpriv --reuid 65534 --regid 65534 --clear-groups timeout 100 bash user.sh'",
     )
 }
@@ -24,8 +31,10 @@ macro_rules! require_an_ordinary_user {
     };
 }
 
-const MOUNT: &str =
-    "esofsd mount progs > /dev/null; trap \"esofsd unmount $PWD/progs\" EXIT; cd progs";
+const MOUNT: &str = r#"
+    esofsd mount progs > /dev/null
+    trap "esofsd unmount $PWD/progs" EXIT
+    cd progs"#;
 
 #[track_caller]
 fn prints(files: &[(&str, &str)], script: &str, expected: &str) {
@@ -36,10 +45,23 @@ fn prints(files: &[(&str, &str)], script: &str, expected: &str) {
 #[test]
 fn the_main_job() {
     require_an_ordinary_user!();
-    let script = r#"grep -c "$PWD .*user_id=65534" /proc/self/mounts
-        touch "0001•inv•x•Hi" "0002•out•x"; cat out/stdout; mv 0001•inv•x•{Hi,Ho}; cat out/stdout out/exit
-        mkdir t; cd t; echo mine > d.txt; echo 'rewrite d start some other words end write' > p.txt
-        cat out/exit d.txt; esofsd undo > /dev/null; cat d.txt; touch p.txt.d/0002•endl; wc -l < p.txt"#;
+    let script = r#"
+        grep -c "$PWD .*user_id=65534" /proc/self/mounts
+
+        touch "0001•inv•x•Hi" "0002•out•x"
+        cat out/stdout
+        mv 0001•inv•x•{Hi,Ho}
+        cat out/stdout out/exit
+
+        mkdir t; cd t
+        echo mine > d.txt
+        echo 'rewrite d start some other words end write' > p.txt
+        cat out/exit d.txt
+        esofsd undo > /dev/null
+        cat d.txt
+
+        touch p.txt.d/0002•endl
+        wc -l < p.txt"#;
     prints(&[], script, "1\nHi\nHo\n0\n0\nsome other words\nmine\n2\n");
 }
 
@@ -55,27 +77,66 @@ fn everyday_tools() {
         ("progs/t/golf/a.naz", "7a1o\n"),
         ("progs/t/golf/w.txt", "write made start some plain words end write\n"),
     ];
-    let script = r#"git() { command git -c user.name=test -c user.email=test@example.invalid "$@"; }
-        cp -r t copied; cp -a t archived; mkdir untarred; tar c -C t . | tar x -C untarred
-        rsync -a --delete t/ synced; (cd t; zip -qry ../../t.zip .); unzip -q ../t.zip -d unzipped
-        (cd t; cp ../../../.gitignore .; git init -q; git add -A; git commit -qm all; git clean -qxfd; cat hello/out/stdout)
-        git clone -q t cloned; mv cloned moved
-        for copy in copied archived untarred synced unzipped moved; do cat $copy/golf/a.naz.d/out/stdout; done
-        sed -i s/7/8/ t/golf/a.naz; cat t/golf/out/stdout
-        vim -Nu NONE -es -c s/8/9/ -c wq t/golf/a.naz; cat t/golf/out/stdout
-        setfattr -n user.a -v b t/golf/a.naz; setfacl -m u:7:r t/golf/a.naz; mv t/golf/a.naz ..
-        getfattr --only-values -n user.a ../a.naz; getfacl -nc ../a.naz | grep -c user:7
-        cd t/hello; rm out; mkdir out; cd ../..
-        find . -name made.txt; rm -rf *; ls -A"#;
-    prints(&tree, script, "Hi\n77777789b1\n");
+    let script = "
+        cp -r t copied
+        cp -a t archived
+        mkdir untarred; tar c -C t . | tar x -C untarred
+        rsync -a --delete t/ synced
+        (cd t; zip -qry ../../t.zip .)
+        unzip -q ../t.zip -d unzipped
+        (
+            cd t
+            cp ../../../.gitignore .
+            git init -q; git add -A; git commit -qm all
+            git clean -qxfd
+            cat hello/out/stdout
+        )
+        git clone -q t cloned
+        mv cloned moved
+        for copy in copied archived untarred synced unzipped moved; do
+            cat $copy/golf/a.naz.d/out/stdout
+        done
+
+        sed -i s/7/8/ t/golf/a.naz
+        cat t/golf/out/stdout
+        vim -Nu NONE -es -c s/8/9/ -c wq t/golf/a.naz
+        cat t/golf/out/stdout
+
+        setfattr -n user.a -v b t/golf/a.naz
+        setfacl -m u:7:r t/golf/a.naz
+        mv t/golf/a.naz ..
+        getfattr --only-values -n user.a ../a.naz
+        getfacl -nc ../a.naz | grep -c user:7
+
+        cd t/hello
+        rm out; mkdir out
+        cd ../..
+        find . -name made.txt
+        rm -rf *
+        ls -A";
+    let (copies, edits, attributes) = ("777777", "89", "b1\n");
+    prints(&tree, &with_git(script), &format!("Hi\n{copies}{edits}{attributes}"));
 }
 
 #[test]
 fn permissions_hold_as_underneath() {
     require_an_ordinary_user!();
-    let script = "mkdir d; touch d/f; chmod 444 d/f; (echo > d/f) 2> /dev/null || echo kept
-        chmod 400 d; ls d; cat d/f 2> /dev/null || echo closed; chmod 0 d; stat -c %a d; chmod 700 d
-        (umask 777; echo written > g); chmod 400 g; cat g";
+    let script = "
+        mkdir d; touch d/f
+        chmod 444 d/f
+        (echo > d/f) 2> /dev/null || echo kept
+
+        chmod 400 d
+        ls d
+        cat d/f 2> /dev/null || echo closed
+
+        chmod 0 d
+        stat -c %a d
+        chmod 700 d
+
+        (umask 777; echo written > g)
+        chmod 400 g
+        cat g";
     prints(&[], script, "kept\nf\nclosed\n0\nwritten\n");
 }
 
@@ -83,10 +144,16 @@ fn permissions_hold_as_underneath() {
 fn an_open_file_stays_usable_when_a_folder_above_it_is_closed() {
     require_an_ordinary_user!();
     // The kernel remembers only the name of a file that is not brand new.
-    let script = "mkdir -p a/b; echo text > a/b/f; touch -d yesterday a/b/f
+    let script = "
+        mkdir -p a/b
+        echo text > a/b/f; touch -d yesterday a/b/f
         for closed in a/b a; do
-            exec 3< a/b/f; chmod 0 $closed; cat - /dev/fd/3 <&3; stat -c %s - <&3
-            stat a/b/f 3<&- 2> /dev/null || echo closed; chmod 700 $closed
+            exec 3< a/b/f
+            chmod 0 $closed
+            cat - /dev/fd/3 <&3
+            stat -c %s - <&3
+            stat a/b/f 3<&- 2> /dev/null || echo closed
+            chmod 700 $closed
         done";
     prints(&[], script, &"text\ntext\n5\nclosed\n".repeat(2));
 }
@@ -94,8 +161,16 @@ fn an_open_file_stays_usable_when_a_folder_above_it_is_closed() {
 #[test]
 fn a_file_stays_usable_when_the_folder_of_its_other_name_is_closed() {
     require_an_ordinary_user!();
-    let script = "mkdir -p a/b; echo text > a/b/f; touch -d yesterday a/b/f; ln a/b/f g
-        for closed in a/b a; do cat a/b/f; chmod 0 $closed; cat g; chmod 700 $closed; done";
+    let script = "
+        mkdir -p a/b
+        echo text > a/b/f; touch -d yesterday a/b/f
+        ln a/b/f g
+        for closed in a/b a; do
+            cat a/b/f
+            chmod 0 $closed
+            cat g
+            chmod 700 $closed
+        done";
     prints(&[], script, &"text\n".repeat(4));
 }
 
@@ -114,7 +189,11 @@ fn a_refusal_comes_in_fusermount3s_own_words() {
 fn events_are_raised() {
     require_an_ordinary_user!();
     require!("inotifywait");
-    let script = "touch ../said; inotifywait -e close_write --format heard out/stdout 2> ../said &
-        until grep -q established ../said; do sleep 0.005; done; echo 7a1o > a.naz; wait $!";
+    let script = "
+        touch ../said
+        inotifywait -e close_write --format heard out/stdout 2> ../said &
+        until grep -q established ../said; do sleep 0.005; done
+        echo 7a1o > a.naz
+        wait $!";
     prints(&[("progs/a.naz", "1o")], script, "heard\n");
 }

@@ -9,7 +9,11 @@ fn an_endless_program_streams_and_stops_at_the_output_limit() {
     require!("fuse");
     let sandbox =
         mounted(&[("1•inv•s•again", ""), ("2•coe•s•s•A", ""), ("3•out•s", ""), ("4•jmp•3•A", "")]);
-    sandbox.prints("head -n 3 out/stdout; cat out/exit; wc -c < out/stdout; field state; grep -c 'raise `output`' out/stderr", "again\nagain\nagain\n3\n1048576\nlimit\n1\n");
+    sandbox.prints("head -n 3 out/stdout", "again\nagain\nagain\n");
+    sandbox.prints("cat out/exit", "3\n");
+    sandbox.prints("wc -c < out/stdout", "1048576\n");
+    sandbox.prints("field state", "limit\n");
+    sandbox.prints("grep -c 'raise `output`' out/stderr", "1\n");
     sandbox.prints("rm 4•*; cat out/stdout", "again\n");
 }
 
@@ -19,7 +23,12 @@ fn a_signal_frees_a_waiting_reader() {
     let sandbox = mounted(&SLEEPER);
     for (signal, code) in [("INT", 130), ("KILL", 137)] {
         let script = format!(
-            "rm -f ../read; env --default-signal cat out/stdout > ../read & await '[ -s ../read ]'; kill -{signal} $!; wait $! || echo $?; field state"
+            "rm -f ../read
+            env --default-signal cat out/stdout > ../read & reader=$!
+            await '[ -s ../read ]'
+            kill -{signal} $reader
+            wait $reader || echo $?
+            field state"
         );
         sandbox.prints(&script, &format!("{code}\nrunning\n"));
     }
@@ -28,7 +37,14 @@ fn a_signal_frees_a_waiting_reader() {
 #[test]
 fn an_open_file_stays_with_its_run_and_ends_when_that_is_cancelled() {
     require!("fuse");
-    let script = "exec 3< out/stdout 4< out/exit; read first <&3; echo '\"second\"' > p.txt; cat out/stdout; echo; echo $first; cat <&3; cat <&4";
+    let script = r#"
+        exec 3< out/stdout 4< out/exit
+        read first <&3
+        echo '"second"' > p.txt
+        cat out/stdout; echo
+        echo $first
+        cat <&3
+        cat <&4"#;
     mounted(&SLEEPER).prints(script, "second\nfirst\n130\n");
 }
 
@@ -48,20 +64,24 @@ fn sizes_are_true_once_a_run_has_ended() {
     ] {
         sandbox.sh(&format!("touch p.txt; {tool}; {tool}"));
     }
-    sandbox.prints("stat -c %s out/{stdout,exit}; touch p.txt; stat -c %s out/stdout", "8\n2\n0\n");
+    sandbox.prints("stat -c %s out/{stdout,exit}", "8\n2\n");
+    sandbox.prints("touch p.txt; stat -c %s out/stdout", "0\n");
 }
 
 #[test]
 fn stdin_starts_as_the_settings_say_and_every_run_reads_it_whole() {
     require!("fuse");
     let sandbox = mounted(&[("p.yate", "r zz- i la wola"), ("esofs.yaml", "stdin: first")]);
-    sandbox.prints("cat out/stdin out/stdout; printf x > out/stdin; cat out/stdout; printf y >> out/stdin; cat out/stdout p.yate.d/out/stdin", "firstfirstxxyxy");
-    sandbox
-        .prints("touch p.yate; cat out/stdout; : > out/stdin; cat out/stdout; field runs", "xy5\n");
-    sandbox.prints(
-        "printf z > out/stdin; await '[ $(field state) = ok ]'; field runs; field trigger; ls -A",
-        "6\nchange to stdin\nesofs.yaml\nout\np.yate\np.yate.d\n",
-    );
+    sandbox.prints("cat out/stdin out/stdout", "firstfirst");
+    sandbox.prints("printf x > out/stdin; cat out/stdout", "x");
+    sandbox.prints("printf y >> out/stdin; cat out/stdout p.yate.d/out/stdin", "xyxy");
+    sandbox.prints("touch p.yate; cat out/stdout", "xy");
+    sandbox.prints(": > out/stdin; cat out/stdout", "");
+    sandbox.prints("field runs", "5\n");
+
+    sandbox.sh("printf z > out/stdin; await '[ $(field state) = ok ]'");
+    sandbox.prints("field runs; field trigger", "6\nchange to stdin\n");
+    sandbox.prints("ls -A", "esofs.yaml\nout\np.yate\np.yate.d\n");
 }
 
 #[test]
@@ -113,9 +133,21 @@ fn generated_entries_cannot_be_changed() {
 fn out_comes_with_the_first_line_and_yields_to_a_real_entry() {
     require!("fuse");
     let sandbox = mounted(&[("real/out", "mine"), ("real/p.naz", "7a1o")]);
-    sandbox.prints(
-        "ls -A; [ ! -e out ]; touch 1•rip; ls -A; cat out/exit; rm 1•rip; [ ! -e out ]; ls -A",
-        "real\n1•rip\nout\nreal\n0\nreal\n",
-    );
-    sandbox.prints("cd real; ls -A; cat out .esofs/out/stdout; rm out; cat out/stdout; rm out; echo again > out; cat out", "out\np.naz\np.naz.d\nmine77again\n");
+    let comes_and_goes = "
+        ls -A; [ ! -e out ]
+        touch 1•rip
+        ls -A; cat out/exit
+        rm 1•rip
+        [ ! -e out ]; ls -A";
+    sandbox.prints(comes_and_goes, "real\n1•rip\nout\nreal\n0\nreal\n");
+    let yields = "
+        cd real
+        ls -A
+        cat out .esofs/out/stdout
+        rm out
+        cat out/stdout
+        rm out
+        echo again > out
+        cat out";
+    sandbox.prints(yields, "out\np.naz\np.naz.d\nmine77again\n");
 }

@@ -12,10 +12,31 @@ use crate::{mounted, mounted_beside, require};
 #[test]
 fn modes_times_links_and_special_files() {
     require!("fuse");
-    let script = "cd view; (umask 0; touch open; mkdir wide); (umask 077; touch closed); mkfifo pipe; ln open hard; ln -s nowhere soft
-        touch -d '1960-01-01 00:00:00.25 UTC' closed; touch -h -d @5 soft; chmod 4750 hard; fallocate -l 5000 open; sync open .
-        printf '#!/bin/sh\necho ran' > tool; chmod +x tool; ./tool; echo through > pipe & cat pipe
-        list() { stat -c '%n %F %a %h %s %i %y' \"$@\"; stat -f -c '%S %b' .; }; diff <(list *) <(cd ../source; list *); stat -c '%a' open wide closed; stat -c %.2Y closed";
+    let script = r#"
+        cd view
+        (umask 0; touch open; mkdir wide)
+        (umask 077; touch closed)
+        mkfifo pipe
+        ln open hard
+        ln -s nowhere soft
+        touch -d '1960-01-01 00:00:00.25 UTC' closed
+        touch -h -d @5 soft
+        chmod 4750 hard
+        fallocate -l 5000 open
+        sync open .
+
+        printf '#!/bin/sh\necho ran' > tool; chmod +x tool
+        ./tool
+        echo through > pipe &
+        cat pipe
+
+        list() {
+            stat -c '%n %F %a %h %s %i %y' "$@"
+            stat -f -c '%S %b' .
+        }
+        diff <(list *) <(cd ../source; list *)
+        stat -c %a open wide closed
+        stat -c %.2Y closed"#;
     mounted_beside(&[]).prints(script, "ran\nthrough\n4750\n777\n600\n-315619199.75\n");
 }
 
@@ -35,10 +56,8 @@ fn a_file_that_is_unlinked_while_open_goes_on_working() {
         file.write_all(b"still here").unwrap();
         file.set_len(5).unwrap();
         file.rewind().unwrap();
-        assert_eq!(
-            (file.metadata().unwrap().nlink(), std::io::read_to_string(file).unwrap().as_str()),
-            (0, "still")
-        );
+        assert_eq!(file.metadata().unwrap().nlink(), 0);
+        assert_eq!(std::io::read_to_string(file).unwrap(), "still");
         sandbox.prints("ls -A source", "");
     }
 }
@@ -46,7 +65,14 @@ fn a_file_that_is_unlinked_while_open_goes_on_working() {
 #[test]
 fn appends_from_both_sides_interleave() {
     require!("fuse");
-    mounted_beside(&[]).prints("exec 3>> view/f 4>> source/f; for n in 1 2 3; do echo v$n >&3; echo s$n >&4; done; cat view/f", "v1\ns1\nv2\ns2\nv3\ns3\n");
+    let script = "
+        exec 3>> view/f 4>> source/f
+        for n in 1 2 3; do
+            echo v$n >&3
+            echo s$n >&4
+        done
+        cat view/f";
+    mounted_beside(&[]).prints(script, "v1\ns1\nv2\ns2\nv3\ns3\n");
 }
 
 #[test]
@@ -56,12 +82,8 @@ fn an_open_file_comes_to_show_what_is_written_behind_it() {
     let mut file = File::open(sandbox.work.join("view/f")).unwrap();
     let mut bytes = [0; 3];
     file.read_exact(&mut bytes).unwrap();
-    File::options()
-        .write(true)
-        .open(sandbox.work.join("source/f"))
-        .unwrap()
-        .write_all(b"new")
-        .unwrap();
+    let behind = sandbox.work.join("source/f");
+    File::options().write(true).open(behind).unwrap().write_all(b"new").unwrap();
     wait_until(|| {
         file.rewind().and_then(|()| file.read_exact(&mut bytes)).is_ok() && bytes == *b"new"
     });
@@ -70,7 +92,15 @@ fn an_open_file_comes_to_show_what_is_written_behind_it() {
 #[test]
 fn a_shell_stays_in_its_folder_when_that_moves() {
     require!("fuse");
-    let script = "top=$PWD; cd view/a/b; mv $top/view/a $top/view/c; cat out/stdout; mv $top/source/c $top/source/d; await 'cat out/stdout 2> /dev/null'; touch new; ls $top/source/d/b";
+    let script = "
+        top=$PWD
+        cd view/a/b
+        mv $top/view/a $top/view/c
+        cat out/stdout
+        mv $top/source/c $top/source/d
+        await 'cat out/stdout 2> /dev/null'
+        touch new
+        ls $top/source/d/b";
     mounted_beside(&[("a/b/p.naz", "7a1o")]).prints(script, "77new\np.naz\n");
 }
 
@@ -92,16 +122,14 @@ fn extended_attributes_fare_as_they_do_underneath() {
     require!("fuse");
     let sandbox = mounted_beside(&[("f", "")]);
     let [view, source] = ["view/f", "source/f"].map(|path| {
-        let (path, mut value, mut names) = (sandbox.work.join(path), [0; 8], [0; 256]);
+        let path = sandbox.work.join(path);
+        let (mut value, mut names) = ([0; 8], [0; 256]);
         let set = setxattr(&path, "user.note", b"hi", XattrFlags::CREATE);
-        (
-            set,
-            getxattr(&path, "user.note", &mut value),
-            value,
-            listxattr(&path, &mut names),
-            removexattr(&path, "user.note"),
-            getxattr(&path, "user.note", &mut value),
-        )
+        let got = getxattr(&path, "user.note", &mut value);
+        let listed = listxattr(&path, &mut names);
+        let removed = removexattr(&path, "user.note");
+        let got_afterwards = getxattr(&path, "user.note", &mut [0; 8]);
+        (set, got, value, listed, removed, got_afterwards)
     });
     assert_eq!(view, source);
 }
@@ -133,8 +161,7 @@ fn a_name_that_was_renamed_away_behind_the_mount_never_reaches_its_old_file() {
         fs::rename(path("source", round), path("source", round + 1)).unwrap();
         // Not a read: until its release arrives the file is open, which docs/mount.md excepts.
         assert_eq!(fs::metadata(path("view", round + 1)).unwrap().len(), 4);
-        assert!(
-            fs::metadata(path("view", round)).is_err() && File::open(path("view", round)).is_err()
-        );
+        assert!(fs::metadata(path("view", round)).is_err());
+        assert!(File::open(path("view", round)).is_err());
     }
 }

@@ -2,9 +2,19 @@
 
 use crate::{mounted, mounted_beside, require, with_helpers};
 
+/// Prints the number after the one that it reads.
 const NEXT: &str = "input a\nadd a 1\nprint a\nendl";
 const FROM_GEN: (&str, &str) = ("esofs.yaml", "stdin_from: gen/out/stdout");
 const WRITER: &str = "rewrite made start some plain words end write\n\"1\"";
+
+/// From `gen` through `mid.txt` to the program `last`.
+fn three_stages(last: &str) -> String {
+    format!(
+        "programs:
+          mid.txt: {{stdin_from: gen/out/stdout}}
+          {last}: {{stdin_from: mid.txt.d/out/stdout}}"
+    )
+}
 
 #[test]
 fn a_file_is_an_input_like_any_other() {
@@ -33,22 +43,26 @@ fn out_stdin_comes_after_it_or_in_its_place() {
 fn the_last_output_is_fresh_at_once_and_each_stage_runs_once() {
     require!("fuse");
     let sandbox = mounted_beside(&[
-        (
-            "esofs.yaml",
-            "programs: {mid.txt: {stdin_from: gen/out/stdout}, main.yate: {stdin_from: mid.txt.d/out/stdout}}",
-        ),
+        ("esofs.yaml", &three_stages("main.yate")),
         ("gen/1•inv•x•0", ""),
         ("gen/2•out•x", ""),
         ("mid.txt", NEXT),
         ("main.yate", "n i a aa s- zo va"),
     ]);
-    let script = r#"for round in {1..100}; do for side in view source; do
-        number=$((${number:-0} + 1)); mv $side/gen/1•* $side/gen/1•inv•x•$number
-        [ "$(< view/out/stdout)" = $((number + 2)) ]
-    done; done"#;
+    let script = r#"
+        number=0
+        for round in {1..100}; do
+            for side in view source; do
+                number=$((number + 1))
+                mv $side/gen/1•* $side/gen/1•inv•x•$number
+                [ "$(< view/out/stdout)" = $((number + 2)) ]
+            done
+        done"#;
     sandbox.sh(script);
-    let runs = "settle view; for out in gen/out mid.txt.d/out out; do field runs view/$out; done";
-    sandbox.prints(&with_helpers(runs), "200\n200\n200\n");
+    sandbox.sh(&with_helpers("settle view"));
+    for out in ["gen/out", "mid.txt.d/out", "out"] {
+        sandbox.prints(&format!("field runs view/{out}"), "200\n");
+    }
 }
 
 #[test]
@@ -78,8 +92,8 @@ fn it_follows_a_folders_current_program() {
     sandbox.sh("mkdir gen; echo 1a1o > gen/a.naz; await 'grep -qx 2 out/log'");
     sandbox.sh("echo 5a1o > gen/b.naz; await 'grep -qx 6 out/log'");
     sandbox.prints("rm gen/b.naz; cat out/stdout", "2\n");
-    sandbox
-        .prints("mkdir new; echo 7a1o > new/c.naz; mv gen old; mv new gen; cat out/stdout", "8\n");
+    sandbox.sh("mkdir new; echo 7a1o > new/c.naz");
+    sandbox.prints("mv gen old; mv new gen; cat out/stdout", "8\n");
 }
 
 #[test]
@@ -88,7 +102,8 @@ fn a_failure_upstream_is_named_and_nothing_runs_on_half_an_input() {
     let sandbox = mounted(&[FROM_GEN, ("gen/g.txt", "\"1\"\ndiv a 0"), ("main.txt", WRITER)]);
     let expected =
         "1\nerror: the input comes from gen/g.txt, which failed: g.txt:2:1: division by zero\n";
-    sandbox.prints("cat out/{stdout,exit}; head -n 1 out/stderr; test ! -e made.txt", expected);
+    sandbox.prints("cat out/{stdout,exit}; head -n 1 out/stderr", expected);
+    sandbox.sh("test ! -e made.txt");
 }
 
 #[test]
@@ -105,7 +120,9 @@ fn cycles_and_ways_out_are_settings_errors() {
         ("stdin_from: out/stdout", "cycle: main.txt reads main.txt"),
         ("stdin_from: here/out/stdout", "cycle: main.txt reads main.txt"),
         (
-            "programs: {main.txt: {stdin_from: b.txt.d/out/stdout}, b.txt: {stdin_from: out/stdout}}",
+            "programs:
+              main.txt: {stdin_from: b.txt.d/out/stdout}
+              b.txt: {stdin_from: out/stdout}",
             "cycle: main.txt reads b.txt reads main.txt",
         ),
         ("{stdin: 1, stdin_from: b.txt}", "both `stdin` and `stdin_from`"),
@@ -135,7 +152,8 @@ fn git_upstream_does_not_let_a_program_downstream_write() {
         ("gen/g.naz", "1a1o"),
         ("main.txt", "input a\nrewrite made start it is $a end write"),
     ]);
-    sandbox.sh("git init -q; git add gen/g.naz; echo 2a1o > gen/g.naz; cat out/exit");
+    sandbox.sh("git init -q; git add gen/g.naz");
+    sandbox.sh("echo 2a1o > gen/g.naz; cat out/exit");
     sandbox.sh("git checkout -q gen/g.naz; await '[ $(field state) = held ]'");
     sandbox.prints("cat made.txt", "it is 2\n");
 }
@@ -159,22 +177,31 @@ fn a_program_that_rewrites_its_upstream_does_not_start_itself() {
     require!("fuse");
     let rewriter = "input a\nadd a 1\nrewrite gen/g start \"$a\" end write\nprint a";
     let sandbox = mounted(&[FROM_GEN, ("gen/g.txt", "\"1\""), ("main.txt", rewriter)]);
-    let script = "cat out/stdout; settle; cat out/stdout gen/out/stdout; field runs";
+    let script = "
+        cat out/stdout
+        settle
+        cat out/stdout gen/out/stdout
+        field runs";
     sandbox.prints(&with_helpers(script), "2221\n");
 }
 
 #[test]
 fn a_change_reaches_a_program_downstream_that_has_never_run() {
     require!("fuse");
-    let chain = "programs: {mid.txt: {stdin_from: gen/out/stdout}, main.txt: {stdin_from: mid.txt.d/out/stdout}}";
+    let chain: &str = &three_stages("main.txt");
     let cases = [
         (chain, "echo 4a1o > gen/g.naz"),
         (chain, "echo '\"5\"' > mid.txt"),
         ("stdin_from: in/n", "echo 5 > in/n"),
     ];
     for (settings, change) in cases {
-        let files = [("gen/g.naz", "1a1o"), ("in/n", "1"), ("mid.txt", NEXT), ("main.txt", NEXT)];
-        let sandbox = mounted(&[&files[..], &[("esofs.yaml", settings)]].concat());
+        let sandbox = mounted(&[
+            ("gen/g.naz", "1a1o"),
+            ("in/n", "1"),
+            ("mid.txt", NEXT),
+            ("main.txt", NEXT),
+            ("esofs.yaml", settings),
+        ]);
         sandbox.prints("field runs", "0\n");
         sandbox.sh(&format!("{change}; await 'grep -qx 6 out/log'"));
     }
@@ -195,7 +222,12 @@ fn a_pipeline_starts_nothing_that_may_not_start_by_itself() {
 #[test]
 fn stopping_a_waiting_program_stops_those_downstream() {
     require!("fuse");
-    let asker = [("gen/esofs.yaml", "interactive: true"), ("gen/g.txt", "\"1\"\ninput a")];
-    let sandbox = mounted(&[FROM_GEN, asker[0], asker[1], ("main.txt", NEXT)]);
-    sandbox.prints("cat out/exit; echo stop > gen/out/ctl; cat out/exit", "0\n130\n");
+    let sandbox = mounted(&[
+        FROM_GEN,
+        ("gen/esofs.yaml", "interactive: true"),
+        ("gen/g.txt", "\"1\"\ninput a"),
+        ("main.txt", NEXT),
+    ]);
+    sandbox.prints("cat out/exit", "0\n");
+    sandbox.prints("echo stop > gen/out/ctl; cat out/exit", "130\n");
 }

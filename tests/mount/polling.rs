@@ -1,7 +1,7 @@
 //! A source that raises no events for changes from elsewhere. bindfs shows `far` at `near`.
 
-use crate::require;
 use crate::support::Sandbox;
+use crate::{require, with_git};
 
 const COUNTER: &str = "write log start it has run end write";
 
@@ -14,9 +14,12 @@ fn over_bindfs(files: &[(&str, &str)]) -> Sandbox {
     sandbox
 }
 
-/// Returns once a round of polling has seen all changes so far, and their runs have had their chance.
+/// Returns once a round of polling has seen all changes so far, and their runs have had their
+/// chance.
 const ROUND: &str = r#"round() {
-    local probe=probe-$RANDOM; mkdir far/$probe; echo sleep 400 > far/$probe/p.txt
+    local probe=probe-$RANDOM
+    mkdir far/$probe
+    echo sleep 400 > far/$probe/p.txt
     await "[ \"\$(field state view/$probe/out)\" = ok ]"
 }
 "#;
@@ -29,7 +32,8 @@ fn it_is_noticed_and_output_is_fresh_all_the_same() {
     for command in ["esofsd mount near view", "esofsd status view"] {
         sandbox.fails(command, 0, &["near is on a FUSE file system", "add `--poll`"]);
     }
-    sandbox.prints("cat view/out/stdout; echo 5a1o > far/p.naz; cat view/out/stdout", "75");
+    sandbox.prints("cat view/out/stdout", "7");
+    sandbox.prints("echo 5a1o > far/p.naz; cat view/out/stdout", "5");
 }
 
 #[test]
@@ -74,7 +78,11 @@ fn a_change_runs_once_from_either_side_and_a_moved_folder_not_at_all() {
         ("mv far/d far/e", "e", 2),
     ];
     for (change, folder, runs) in steps {
-        let script = format!("{ROUND}{change}; round; round; wc -l < far/{folder}/log.txt");
+        let script = format!(
+            "{ROUND}{change}
+            round; round
+            wc -l < far/{folder}/log.txt"
+        );
         sandbox.prints(&script, &format!("{runs}\n"));
     }
 }
@@ -89,8 +97,12 @@ fn a_change_that_a_reader_has_met_first_does_not_run_again() {
     let changes =
         ["echo >> far/d/p.txt", "rm far/d/part.txt", "echo 'stdin: a' > far/d/esofs.yaml"];
     for (runs, change) in (1..).zip(changes) {
-        let script =
-            format!("{ROUND}{change}; cat view/d/out/stdout; round; wc -l < far/d/log.txt");
+        let script = format!(
+            "{ROUND}{change}
+            cat view/d/out/stdout
+            round
+            wc -l < far/d/log.txt"
+        );
         sandbox.prints(&script, &format!("{runs}\n"));
     }
 }
@@ -101,13 +113,18 @@ fn a_file_that_has_only_another_number_has_not_changed() {
     require!("bindfs");
     let sandbox = Sandbox::with(&[("far/d/p.txt", COUNTER)]);
     sandbox.sh(&format!("{BINDFS} --ctime-from-mtime; esofsd mount --poll=20 near view"));
-    let script =
-        format!("{ROUND}cp -p far/d/p.txt twin; mv twin far/d/p.txt; round; round; ls far/d");
+    let script = format!(
+        "{ROUND}cp -p far/d/p.txt twin
+        mv twin far/d/p.txt
+        round; round
+        ls far/d"
+    );
     sandbox.prints(&script, "p.txt\n");
 }
 
-const REPOSITORY: &str = "cd tree; git init -q; git add .
-    git -c user.name=test -c user.email=test@example.invalid commit -qm all";
+fn commit_the_tree(sandbox: &Sandbox) {
+    sandbox.sh(&with_git("cd tree\ngit init -q; git add .; git commit -qm all"));
+}
 
 #[test]
 fn what_appears_from_elsewhere_is_held_until_it_is_saved() {
@@ -115,7 +132,7 @@ fn what_appears_from_elsewhere_is_held_until_it_is_saved() {
     require!("bindfs");
     require!("git");
     let sandbox = over_bindfs(&[("tree/d/p.txt", COUNTER), ("far/old/d/notes", "")]);
-    sandbox.sh(REPOSITORY);
+    commit_the_tree(&sandbox);
     sandbox.sh("esofsd mount --poll=20 near view");
     for (arrival, top) in [
         ("git clone -q tree far/cloned", "cloned"),
@@ -124,7 +141,9 @@ fn what_appears_from_elsewhere_is_held_until_it_is_saved() {
         ("cp -p tree/d/p.txt far/old/d", "old"),
     ] {
         sandbox.sh(&format!(
-            "{ROUND}{arrival}; round; await '[ \"$(field state view/{top}/d/out)\" = held ]'
+            "{ROUND}{arrival}
+            round
+            await '[ \"$(field state view/{top}/d/out)\" = held ]'
             test ! -e far/{top}/d/log.txt"
         ));
     }
@@ -137,9 +156,13 @@ fn a_clone_is_held_on_a_disk_with_no_birth_times() {
     require!("bindfs");
     require!("git");
     let sandbox = over_bindfs(&[("tree/p.txt", COUNTER)]);
-    sandbox.sh(REPOSITORY);
-    sandbox.sh("esofsd mount near view; git clone -q tree near/cloned
-        await '[ \"$(field state view/cloned/out)\" = held ]'; test ! -e far/cloned/log.txt");
+    commit_the_tree(&sandbox);
+    let script = r#"
+        esofsd mount near view
+        git clone -q tree near/cloned
+        await '[ "$(field state view/cloned/out)" = held ]'
+        test ! -e far/cloned/log.txt"#;
+    sandbox.sh(script);
 }
 
 #[test]
@@ -147,8 +170,13 @@ fn watch_polls_too_and_the_interval_may_be_left_out() {
     require!("fuse");
     require!("bindfs");
     let sandbox = over_bindfs(&[]);
-    let script = "esofsd watch --poll near > seen 2> said & trap \"kill $!; wait\" EXIT; await 'grep -q watching said'
-        echo 7a1o > far/p.naz; await 'grep -qx 7 seen'; grep -c poll said || true";
+    let script = r#"
+        esofsd watch --poll near > seen 2> said &
+        trap "kill $!; wait" EXIT
+        await 'grep -q watching said'
+        echo 7a1o > far/p.naz
+        await 'grep -qx 7 seen'
+        grep -c poll said || true"#;
     sandbox.prints(script, "0\n");
     sandbox.fails("esofsd watch near --poll 0", 2, &["the shortest is 10ms"]);
 }

@@ -8,6 +8,7 @@ impl Random {
     }
 
     pub fn below(&mut self, bound: usize) -> usize {
+        // Knuth's linear congruential generator. Its low bits are poor, so they are dropped.
         self.0 = self.0.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407);
         (self.0 >> 33) as usize % bound
     }

@@ -17,11 +17,8 @@ fn replay(page: &str) {
     assert!(!script.is_empty(), "{page} has no transcript");
     let sandbox = Sandbox::new();
     let home = sandbox.work.parent().unwrap().to_str().unwrap();
-    assert_eq!(
-        sandbox.try_sh(&format!("set +e; exec 2>&1\n{script}")).stdout.replace(home, "~"),
-        transcript,
-        "{page}"
-    );
+    let ran = sandbox.try_sh(&format!("set +e; exec 2>&1\n{script}"));
+    assert_eq!(ran.stdout.replace(home, "~"), transcript, "{page}");
 }
 
 #[test]

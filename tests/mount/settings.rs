@@ -9,8 +9,13 @@ fn a_change_applies_at_once_and_runs_the_programs_below() {
         ("sub/p.naz", "9a9m2m9s9s9s9s9s9s9s9s9s9s9s1o"),
         ("sub/deeper/q.yate", "woabc-"),
     ]);
-    sandbox.prints("cat sub/out/exit; echo 'programs: {p.naz: {unlimited: true}}' > sub/esofs.yaml; cat sub/out/stdout", "1\n?");
-    sandbox.prints("echo 'limits: {output: 2}' > esofs.yaml; await '[ $(field state sub/deeper/out) = limit ]'; rm esofs.yaml; cat sub/deeper/out/stdout", "abc");
+    sandbox.prints("cat sub/out/exit", "1\n");
+    let unlimit = "echo 'programs: {p.naz: {unlimited: true}}' > sub/esofs.yaml";
+    sandbox.prints(&format!("{unlimit}; cat sub/out/stdout"), "?");
+
+    sandbox.sh("echo 'limits: {output: 2}' > esofs.yaml");
+    sandbox.sh("await '[ $(field state sub/deeper/out) = limit ]'");
+    sandbox.prints("rm esofs.yaml; cat sub/deeper/out/stdout", "abc");
 }
 
 #[test]
@@ -21,17 +26,20 @@ fn an_error_shows_in_the_programs_that_it_affects() {
         ("b/p.naz", "7a1o"),
         ("a/esofs.yaml", "links: true\nlimts: {}"),
     ]);
-    sandbox.prints("cat a/sub/out/exit b/out/exit; grep -c -e a/esofs.yaml:2:1 -e 'did you mean `limits`' a/sub/out/stderr", "2\n0\n2\n");
-    sandbox.prints("echo 'entry: nope.naz' > b/esofs.yaml; cat b/out/exit; echo 8a1o > b/nope.naz; cat b/out/stdout", "2\n8");
+    sandbox.prints("cat a/sub/out/exit b/out/exit", "2\n0\n");
+    sandbox
+        .prints("grep -c -e a/esofs.yaml:2:1 -e 'did you mean `limits`' a/sub/out/stderr", "2\n");
+    sandbox.prints("echo 'entry: nope.naz' > b/esofs.yaml; cat b/out/exit", "2\n");
+    sandbox.prints("echo 8a1o > b/nope.naz; cat b/out/stdout", "8");
 }
 
 #[test]
 fn without_autorun_only_a_reader_starts_a_run() {
     require!("fuse");
-    let script =
-        "echo 7a1o > quiet/sub/p.naz; settle; field runs quiet/sub/out; cat quiet/sub/out/stdout";
-    mounted(&[("quiet/esofs.yaml", "autorun: false"), ("quiet/sub/keep", "")])
-        .prints(&with_helpers(script), "0\n7");
+    let sandbox = mounted(&[("quiet/esofs.yaml", "autorun: false"), ("quiet/sub/keep", "")]);
+    sandbox.sh(&with_helpers("echo 7a1o > quiet/sub/p.naz; settle"));
+    sandbox.prints("field runs quiet/sub/out", "0\n");
+    sandbox.prints("cat quiet/sub/out/stdout", "7");
 }
 
 #[test]
@@ -45,13 +53,10 @@ fn unlisted_links_still_work() {
 fn ignored_folders_hold_no_programs_until_the_rule_goes() {
     require!("fuse");
     let sandbox = mounted(&[("esofs.yaml", "ignore: [drafts/]"), ("drafts/keep", "")]);
-    sandbox.prints(
-        &with_helpers(
-            "echo 'write log start it has run end write' > drafts/p.txt; settle; ls drafts",
-        ),
-        "keep\np.txt\n",
-    );
-    sandbox.sh("rm esofs.yaml; await '[ -e drafts/log.txt ]'; touch drafts/p.txt; await '[ $(wc -l < drafts/log.txt) = 2 ]'");
+    sandbox.sh("echo 'write log start it has run end write' > drafts/p.txt");
+    sandbox.prints(&with_helpers("settle; ls drafts"), "keep\np.txt\n");
+    sandbox.sh("rm esofs.yaml; await '[ -e drafts/log.txt ]'");
+    sandbox.sh("touch drafts/p.txt; await '[ $(wc -l < drafts/log.txt) = 2 ]'");
 }
 
 #[test]
@@ -77,11 +82,11 @@ fn no_folder_passes_the_ceiling() {
         ("esofs.yaml", "ceiling: {autorun: false, output: 10}"),
         ("gift/esofs.yaml", "autorun: true\nlimits: {output: 1MiB}"),
     ]);
-    sandbox.sh(r#"printf 'a:\n"spam"\njmp a' > gift/p.txt; mkdir later; echo 1o > later/p.naz"#);
-    sandbox.prints(
-        "cd gift; field runs; cat out/stdout; grep -c 'a `ceiling:` sets it' out/stderr",
-        "0\nspamspamsp1\n",
-    );
+    sandbox.sh(r#"printf 'a:\n"spam"\njmp a' > gift/p.txt"#);
+    // Time for a run to start. `settle` needs a run of its own, which the ceiling forbids.
+    sandbox.prints("sleep 0.3; field runs gift/out", "0\n");
+    sandbox.prints("cat gift/out/stdout", "spamspamsp");
+    sandbox.prints("grep -c 'a `ceiling:` sets it' gift/out/stderr", "1\n");
     sandbox.fails("esofsd run gift/p.txt", 3, &["limit of 10 B"]);
     sandbox.prints("echo 'ceiling: {output: 4}' > esofs.yaml; cat gift/out/stdout", "spam");
 }

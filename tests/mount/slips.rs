@@ -6,12 +6,13 @@ use crate::{mounted, require, with_helpers};
 fn wrong_bullets_alone_get_an_out_that_says_so() {
     require!("fuse");
     let sandbox = mounted(&[]);
-    sandbox.prints(
-        "touch 1·inv·x·Hi 2·out·x; ls; grep -c 'write `•` in place of `·`' out/stderr",
-        "1·inv·x·Hi\n2·out·x\nout\n2\n",
-    );
-    sandbox
-        .prints("mv 1{·inv·x·,•inv•x•}Hi; mv 2{·out·,•out•}x; cat out/stdout out/stderr", "Hi\n");
+    sandbox.prints("touch 1·inv·x·Hi 2·out·x; ls", "1·inv·x·Hi\n2·out·x\nout\n");
+    sandbox.prints("grep -c 'write `•` in place of `·`' out/stderr", "2\n");
+    let mended = "
+        mv 1·inv·x·Hi 1•inv•x•Hi
+        mv 2·out·x 2•out•x
+        cat out/stdout out/stderr";
+    sandbox.prints(mended, "Hi\n");
 }
 
 #[test]
@@ -33,8 +34,11 @@ fn they_take_out_from_no_program_and_ordinary_names_get_none() {
     require!("fuse");
     let sandbox = mounted(&[("a/p.naz", "7a1o"), ("c/esofs.yaml", "ignore: ['*·*']")]);
     sandbox.prints("touch a/1·out·x; cat a/out/stdout", "7");
-    let script =
-        "mkdir b; touch b/{1.out,01-set-up.md,2.out.md} c/1·out·x; settle; find b c -type l";
+    let script = "
+        mkdir b
+        touch b/{1.out,01-set-up.md,2.out.md} c/1·out·x
+        settle
+        find b c -type l";
     sandbox.prints(&with_helpers(script), "");
 }
 
@@ -57,7 +61,9 @@ fn input_that_has_run_out_names_where_it_comes_from() {
         ("fed/in", ""),
         ("fed/esofs.yaml", "stdin_from: in"),
     ]);
-    sandbox.sh("grep 'write it to out/stdin' out/stderr; grep 'comes from the `stdin_from:`' fed/out/stderr");
+    sandbox.sh("grep 'write it to out/stdin' out/stderr");
+    sandbox.sh("grep 'comes from the `stdin_from:`' fed/out/stderr");
     sandbox.fails("esofsd run p.naz", 1, &["`--input TEXT`"]);
-    sandbox.sh("echo 'tests: [{program: p.naz, stdout: x}]' > esofs.yaml; esofsd test . 2>&1 | grep \"the test's .stdin:\"");
+    sandbox.sh("echo 'tests: [{program: p.naz, stdout: x}]' > esofs.yaml");
+    sandbox.sh(r#"esofsd test . 2>&1 | grep "the test's .stdin:""#);
 }

@@ -20,8 +20,12 @@ fn check_status_and_the_log_name_each_with_its_remedy() {
         let script = format!("{teller} 2>&1 | tee ../said | {named}; grep -q 'rm -r' ../said");
         sandbox.prints(&script, "copy/app.txt.d\ncopy/lines.d/out\ncopy/out\n");
     }
-    sandbox.prints("esofsd unmount .; cd $PWD; esofsd mount . 2>&1 | grep -c 'stored copy'", "3\n");
-    let mended = "rm -r copy/{out,app.txt.d,lines.d/out}; esofsd status . 2>&1 > /dev/null; cat copy/out/stdout";
+    sandbox.sh("esofsd unmount .");
+    sandbox.prints("esofsd mount . 2>&1 | grep -c 'stored copy'", "3\n");
+    let mended = "
+        rm -r copy/{out,app.txt.d,lines.d/out}
+        esofsd status . 2>&1 > /dev/null
+        cat copy/out/stdout";
     sandbox.prints(mended, "first");
 }
 
@@ -41,7 +45,11 @@ fn stored_lines_are_no_program() {
 fn a_folder_that_was_packed_with_its_links_stays_live() {
     require!("fuse");
     require!("zip");
-    let script = "zip -qry ../p.zip own; unzip -q ../p.zip -d copy; echo 5a1o > copy/own/p.naz
-        cat copy/own/out/stdout; esofsd check copy 2>&1";
+    let script = "
+        zip -qry ../p.zip own
+        unzip -q ../p.zip -d copy
+        echo 5a1o > copy/own/p.naz
+        cat copy/own/out/stdout
+        esofsd check copy 2>&1";
     mounted(&[("own/p.naz", "7a1o")]).prints(script, "5checked 1 program: 0 errors, 0 warnings\n");
 }

@@ -10,7 +10,12 @@ const SECRET: &str =
 #[test]
 fn every_language_waits_and_goes_on_in_the_same_run() {
     require!("fuse");
-    let ftw = "0010 00 00000001 00111111 0001 10 0 00000001 0011 00000001 0010 01 00000001";
+    let ftw = concat!(
+        "0010 00 00000001 00111111 ", // Print `?`.
+        "0001 10 0 00000001 ",        // Declare a number.
+        "0011 00000001 ",             // Read it.
+        "0010 01 00000001",           // Print it.
+    );
     let sandbox = mounted(&[
         INTERACTIVE,
         ("1•inv•q•?", ""),
@@ -45,9 +50,14 @@ fn every_language_waits_and_goes_on_in_the_same_run() {
 fn each_answer_is_there_when_the_line_has_been_written() {
     require!("fuse");
     let sandbox = mounted(&[INTERACTIVE, ("sum.txt", SUM)]);
-    let script = r#"for round in {1..300}; do
-        echo 1 >> out/stdin; output=$(< out/stdout); [[ $output == *"?$round?" ]]
-    done; field runs; field steps"#;
+    let script = r#"
+        for round in {1..300}; do
+            echo 1 >> out/stdin
+            output=$(< out/stdout)
+            [[ $output == *"?$round?" ]]
+        done
+        field runs
+        field steps"#;
     sandbox.prints(script, "1\n1501\n");
 }
 
@@ -59,10 +69,8 @@ fn eof_ends_the_input_and_overwriting_starts_afresh() {
     sandbox.prints("echo eof > out/ctl; cat out/exit; field runs", "1\n1\n");
     sandbox.prints("echo 2 >> out/stdin; cat out/stdout; field state", "?5?7?waiting\n");
     sandbox.prints("echo 1 > out/stdin; cat out/stdout; field state", "?1?waiting\n");
-    sandbox.prints(
-        "echo stop > out/ctl; cat out/exit; echo 1 >> out/stdin; cat out/stdout",
-        "130\n?1?2?",
-    );
+    sandbox.prints("echo stop > out/ctl; cat out/exit", "130\n");
+    sandbox.prints("echo 1 >> out/stdin; cat out/stdout", "?1?2?");
 }
 
 #[test]
@@ -89,8 +97,8 @@ fn a_line_for_a_run_that_has_finished_does_not_repeat_its_writes() {
     require!("fuse");
     let program = "input a\nwrite scores start it was $a end write";
     let sandbox = mounted(&[INTERACTIVE, ("main.txt", program)]);
-    sandbox
-        .prints("echo 1 >> out/stdin; cat out/exit; echo 2 >> out/stdin; cat out/exit", "0\n0\n");
+    sandbox.prints("echo 1 >> out/stdin; cat out/exit", "0\n");
+    sandbox.prints("echo 2 >> out/stdin; cat out/exit", "0\n");
     sandbox.prints("cat scores.txt", "it was 1\n");
 }
 
@@ -99,7 +107,10 @@ fn tools_that_read_everything_end_while_a_run_waits() {
     require!("fuse");
     require!("zip");
     let sandbox = mounted(&[("d/esofs.yaml", "interactive: true"), ("d/sum.txt", SUM)]);
-    sandbox.sh("cat d/out/* > /dev/null; cp -rL d ../copy; grep -R waiting d; zip -qr ../d.zip d");
+    sandbox.sh("cat d/out/*");
+    sandbox.sh("cp -rL d ../copy");
+    sandbox.sh("grep -R waiting d");
+    sandbox.sh("zip -qr ../d.zip d");
     sandbox.prints("cat ../copy/out/{stdout,exit}; unzip -p ../d.zip d/out/stdout", "??");
     sandbox.prints("grep instruction d/out/vars; field runs d/out", "instruction: input a\n1\n");
 }

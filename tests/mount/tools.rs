@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use crate::support::Sandbox;
-use crate::{require, with_helpers};
+use crate::{mounted, require, with_git, with_helpers};
 
 const TREE: [(&str, &str); 7] = [
     ("t/hello/1•inv•x•Hi", ""),
@@ -30,21 +30,28 @@ const RESTLESS: [(&str, &str); 8] = [
     ("t/refiller.txt", "jex wild/z-last whole\nrewrite refilled start 1 end write\nwhole:\n"),
 ];
 
+/// Each entry's path, kind, mode and link target, and each file's checksum.
+const LIST: &str =
+    "find . -name .git -prune -o -printf '%p %y %m %l\n' -type f -size +0 -exec cksum {} + | sort";
+
 /// Runs `script` in a mount and in a plain folder, and compares what is stored afterwards.
 #[track_caller]
 fn leaves_the_same(script: &str) {
     let [mounted, plain] = [true, false].map(|is_mounted| {
         let sandbox = Sandbox::with(&[TREE.as_slice(), &RESTLESS].concat());
-        sandbox.sh("for place in 2 4 6 8; do touch t/wild/$place-{1..75}.dat; done; cp -a t ../original");
+        // Filler between the programs, so that a tool takes a while from one to the next.
+        sandbox.sh("for place in 2 4 6 8; do touch t/wild/$place-{1..75}.dat; done");
+        sandbox.sh("cp -a t ../original");
         if is_mounted {
+            sandbox.sh("esofsd mount .");
             // These two write nothing now, and have shown the daemon what they read.
-            sandbox.sh("esofsd mount .; cd \"$PWD\"; cat t/{wild/3-guard,refiller}.txt.d/out/exit");
+            sandbox.sh("cat t/{wild/3-guard,refiller}.txt.d/out/exit");
         }
         sandbox.sh(script);
         if is_mounted {
             sandbox.sh(&with_helpers("settle_fully; esofsd unmount ."));
         }
-        sandbox.sh("find . -name .git -prune -o -printf '%p %y %m %l\n' -type f -size +0 -exec cksum {} + | sort")
+        sandbox.sh(LIST)
     });
     let [mounted, plain] = [&mounted, &plain].map(|listing| BTreeSet::from_iter(listing.lines()));
     let differences = Vec::from_iter(mounted.symmetric_difference(&plain));
@@ -63,7 +70,9 @@ fn coreutils() {
         "rm -r t/wild",
         "rm t/wild/*.dat t/wild/[0z]-*",
         "rm -r t/golf/*; rmdir t/golf; find t/hello -delete",
-        "mv t u; mkdir v; mv u/hello/* v/; rmdir u/hello",
+        "mv t u
+        mkdir v; mv u/hello/* v/
+        rmdir u/hello",
         "mv t ../away; rm -r ../away",
         "chmod -R go-rwx t; chown -R $(id -u) t; touch t/golf/*",
         "sed -i s/7/8/ t/golf/a.naz; du -s t; diff -r --no-dereference t t",
@@ -82,7 +91,12 @@ fn a_copy_that_holds_the_links_can_be_copied_back() {
 fn tar() {
     require!("fuse");
     leaves_the_same(
-        "tar cf ../t.tar t; mkdir u; tar xf ../t.tar -C u; tar xf ../t.tar; tar c --sort=name t | tar x -C u",
+        "set -o pipefail
+        tar cf ../t.tar t
+        mkdir u
+        tar xf ../t.tar -C u
+        tar xf ../t.tar
+        tar c --sort=name t | tar x -C u",
     );
 }
 
@@ -92,7 +106,9 @@ fn unzip() {
     require!("zip");
     require!("unzip");
     leaves_the_same(
-        "(cd ../original; zip -qr ../t.zip .); unzip -q ../t.zip -d u; unzip -qo ../t.zip -d t",
+        "(cd ../original; zip -qr ../t.zip .)
+        unzip -q ../t.zip -d u
+        unzip -qo ../t.zip -d t",
     );
 }
 
@@ -101,7 +117,12 @@ fn rsync() {
     require!("fuse");
     require!("rsync");
     leaves_the_same(
-        "rsync -a --delete t/ u/; rm t/golf/a.naz; rsync -a --delete t/ u/; rsync -a --delete ../original/ t/; mkdir ../none; rsync -a --delete ../none/ u/golf/",
+        "rsync -a --delete t/ u/
+        rm t/golf/a.naz
+        rsync -a --delete t/ u/
+        rsync -a --delete ../original/ t/
+        mkdir ../none
+        rsync -a --delete ../none/ u/golf/",
     );
 }
 
@@ -109,13 +130,25 @@ fn rsync() {
 fn git() {
     require!("fuse");
     require!("git");
-    let commit = "git -c user.name=test -c user.email=test@example.invalid commit -qm";
-    let history = format!(
-        "git init -qb one; git add -A; {commit} one; git checkout -qb two; git rm -qr t/hello; echo 1o > t/golf/b.naz; git add -A; {commit} two
-        git checkout -q one; git gc -q; git fsck; mkdir new; touch new/1•rip; git clean -xfd"
+    let history = with_git(
+        "git init -qb one
+        git add -A; git commit -qm one
+        git checkout -qb two
+        git rm -qr t/hello
+        echo 1o > t/golf/b.naz
+        git add -A; git commit -qm two
+        git checkout -q one
+        git gc -q
+        git fsck
+        mkdir new; touch new/1•rip
+        git clean -xfd",
     );
     leaves_the_same(&format!(
-        "cp $REPO/contrib/.gitignore .; {history}; [ -z \"$(git status --short)\" ]; git ls-files | grep out/kept"
+        r#"cp $REPO/contrib/.gitignore .
+        {history}
+        changes=$(git status --short)
+        [ -z "$changes" ]
+        git ls-files | grep out/kept"#
     ));
     leaves_the_same(&history);
     leaves_the_same("git init -q; git clean -xfd");
@@ -125,15 +158,34 @@ fn git() {
 fn git_clone_checkout_stash_and_rebase() {
     require!("fuse");
     require!("git");
-    let origin = "git() { command git -c user.name=test -c user.email=test@example.invalid \"$@\"; }
-        (cd ../original; git init -qb empty; git commit -qm none --allow-empty; git checkout -qb full; git add -A; git commit -qm all)";
-    let scripts = [
-        "git clone -q ../original u",
-        "git clone -qb empty ../original u; cd u; git checkout -q full; git checkout -q empty; git checkout -q full",
-        "git init -q; cp $REPO/contrib/.gitignore .; git commit -qm none --allow-empty; git add t/wild t/lone; git stash -q; git stash pop -q",
-        "git clone -q ../original u; cd u; git checkout -q empty; touch note; git add note; git commit -qm note; git rebase -q empty full",
-    ];
-    for script in scripts {
+    let origin = with_git(
+        "(
+            cd ../original
+            git init -qb empty
+            git commit -qm none --allow-empty
+            git checkout -qb full
+            git add -A; git commit -qm all
+        )",
+    );
+    let clone = "git clone -q ../original u";
+    let checkout = "
+        git clone -qb empty ../original u; cd u
+        git checkout -q full
+        git checkout -q empty
+        git checkout -q full";
+    let stash = "
+        git init -q
+        cp $REPO/contrib/.gitignore .
+        git commit -qm none --allow-empty
+        git add t/wild t/lone
+        git stash -q
+        git stash pop -q";
+    let rebase = "
+        git clone -q ../original u; cd u
+        git checkout -q empty
+        touch note; git add note; git commit -qm note
+        git rebase -q empty full";
+    for script in [clone, checkout, stash, rebase] {
         leaves_the_same(&format!("{origin}\n{script}"));
     }
 }
@@ -141,18 +193,28 @@ fn git_clone_checkout_stash_and_rebase() {
 #[test]
 fn searching_never_starts_a_program() {
     require!("fuse");
-    let sandbox = Sandbox::with(&TREE);
-    sandbox.sh("esofsd mount .");
-    let script = "grep -rl 7a .; find . -name stdout; find . -type f | wc -l; settle; esofsd status . | grep -c idle";
-    sandbox.prints(&with_helpers(script), "./t/golf/a.naz\n7\n4\n");
+    let sandbox = mounted(&TREE);
+    sandbox.prints("grep -rl 7a .", "./t/golf/a.naz\n");
+    sandbox.prints("find . -name stdout", "");
+    sandbox.prints("find . -type f | wc -l", "7\n");
+    sandbox.prints(&with_helpers("settle; esofsd status . | grep -c idle"), "4\n");
 }
 
 #[test]
 fn tail_follows_from_run_to_run() {
     require!("fuse");
-    let script = "tail -F -s 0.01 out/stdout > ../seen 2> /dev/null & trap \"kill $!\" EXIT; await 'grep -q one ../seen'
-        for word in two six; do echo \"wo$word- uo ls-\" > p.yate; await \"grep -q $word ../seen\"; cat out/exit > /dev/null; done; settle; cat ../seen";
-    crate::mounted(&[("p.yate", "woone- uo ls-")]).prints(&with_helpers(script), "one\ntwo\nsix\n");
+    let script = r#"
+        tail -F -s 0.01 out/stdout > ../seen 2> /dev/null &
+        trap "kill $!" EXIT
+        await 'grep -q one ../seen'
+        for word in two six; do
+            echo "wo$word- uo ls-" > p.yate
+            await "grep -q $word ../seen"
+            cat out/exit > /dev/null
+        done
+        settle
+        cat ../seen"#;
+    mounted(&[("p.yate", "woone- uo ls-")]).prints(&with_helpers(script), "one\ntwo\nsix\n");
 }
 
 #[test]
@@ -160,8 +222,11 @@ fn less_vim_and_tab_completion_read_the_view() {
     require!("fuse");
     require!("less");
     require!("vim");
-    let script = "less out/stdout; touch p.yate; vim -Nu NONE -es -c %p -c q out/stdout; compgen -f out/stdo; compgen -d p.; compgen -f p.yate.d/0
-        vim -Nu NONE -es -c 'normal ityped' -c wq out/stdin; cat out/stdin";
-    crate::mounted(&[("p.yate", "woone- uo ls-")])
-        .prints(script, "one\none\nout/stdout\np.yate.d\np.yate.d/0001•woone- uo ls-\ntyped\n");
+    let sandbox = mounted(&[("p.yate", "woone- uo ls-")]);
+    sandbox.prints("less out/stdout", "one\n");
+    sandbox.prints("touch p.yate; vim -Nu NONE -es -c %p -c q out/stdout", "one\n");
+    sandbox.prints("compgen -f out/stdo", "out/stdout\n");
+    sandbox.prints("compgen -d p.", "p.yate.d\n");
+    sandbox.prints("compgen -f p.yate.d/0", "p.yate.d/0001•woone- uo ls-\n");
+    sandbox.prints("vim -Nu NONE -es -c 'normal ityped' -c wq out/stdin; cat out/stdin", "typed\n");
 }

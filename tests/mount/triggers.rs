@@ -21,7 +21,12 @@ fn each_way_of_saving_runs_once() {
             let sandbox = mounted_beside(&[("p.txt", EFFECT)]);
             for (save, count) in saves.into_iter().zip(1..) {
                 let script = format!(
-                    "cd {side}; {save}\n{reader}\nawait '[ $(field runs ../view/out) -ge {count} ]'; settle ../view; wc -l < log.txt"
+                    "cd {side}
+                    {save}
+                    {reader}
+                    await '[ $(field runs ../view/out) -ge {count} ]'
+                    settle ../view
+                    wc -l < log.txt"
                 );
                 sandbox.prints(&with_helpers(&script), &format!("{count}\n"));
             }
@@ -32,17 +37,34 @@ fn each_way_of_saving_runs_once() {
 #[test]
 fn mounting_reading_and_moving_run_nothing() {
     require!("fuse");
-    let script = "cat a/p.txt a/out/status > /dev/null; ls -lR . a/out/ a/p.txt.d/ > /dev/null; chmod 600 a/p.txt; : >> a/p.txt; mv a b
-        mkdir .dot; cp b/p.txt .dot/; cp b/p.txt b/.p.txt; cp b/p.txt b/p.txt~; settle; find . -name log.txt; field runs b/out";
-    let sandbox = mounted(&[("a/p.txt", EFFECT)]);
-    // A mode set in the very instant of a write cannot be told from a touch.
-    sandbox.prints(&with_helpers(&format!("settle; {script}")), "0\n");
+    // It settles first: a mode set in the very instant of a write cannot be told from a touch.
+    let script = "
+        settle
+        cat a/p.txt a/out/status > /dev/null
+        ls -lR . a/out/ a/p.txt.d/ > /dev/null
+        chmod 600 a/p.txt
+        : >> a/p.txt
+        mv a b
+        mkdir .dot; cp b/p.txt .dot/
+        cp b/p.txt b/.p.txt
+        cp b/p.txt b/p.txt~
+        settle
+        find . -name log.txt
+        field runs b/out";
+    mounted(&[("a/p.txt", EFFECT)]).prints(&with_helpers(script), "0\n");
 }
 
 #[test]
 fn reading_twice_runs_once_and_a_moved_folder_keeps_its_run() {
     require!("fuse");
-    let script = "cat a/b/out/{exit,exit}; mv a c; cat c/b/out/exit; settle; wc -l < c/b/log.txt; touch c/b/p.txt; await '[ $(wc -l < c/b/log.txt) = 2 ]'";
+    let script = "
+        cat a/b/out/{exit,exit}
+        mv a c
+        cat c/b/out/exit
+        settle
+        wc -l < c/b/log.txt
+        touch c/b/p.txt
+        await '[ $(wc -l < c/b/log.txt) = 2 ]'";
     mounted(&[("a/b/p.txt", EFFECT)]).prints(&with_helpers(script), "0\n0\n0\n1\n");
 }
 
@@ -51,8 +73,15 @@ fn a_file_that_is_still_being_written_waits() {
     require!("fuse");
     for side in ["view", "source"] {
         let script = format!(
-            r#"exec 3> {side}/p.txt; echo '"a"' >&3; settle view; field runs view/out; echo '"b"' >&3; exec 3>&-
-            await '[ $(field state view/out) = ok ]'; cat view/out/stdout; field runs view/out"#
+            r#"exec 3> {side}/p.txt
+            echo '"a"' >&3
+            settle view
+            field runs view/out
+            echo '"b"' >&3
+            exec 3>&-
+            await '[ $(field state view/out) = ok ]'
+            cat view/out/stdout
+            field runs view/out"#
         );
         mounted_beside(&[]).prints(&with_helpers(&script), "0\nab1\n");
     }
@@ -61,7 +90,14 @@ fn a_file_that_is_still_being_written_waits() {
 #[test]
 fn a_link_or_a_move_into_place_starts_a_run() {
     require!("fuse");
-    let script = "echo 1o > text; ln text source/a.naz; mv text source/b.naz; for name in a b; do await \"[ \\$(field state view/$name.naz.d/out) = ok ]\"; echo $name; done";
+    let script = "
+        echo 1o > text
+        ln text source/a.naz
+        mv text source/b.naz
+        for name in a b; do
+            await '[ $(field state view/$name.naz.d/out) = ok ]'
+            echo $name
+        done";
     mounted_beside(&[]).prints(script, "a\nb\n");
 }
 
@@ -89,18 +125,23 @@ fn files_that_were_read_tested_for_or_missed_count() {
             "{change}; await '[ $(field runs) = {runs} ] && [ $(field state) = ok ]'"
         ));
     }
-    sandbox.prints(
-        &with_helpers("echo edited > written.txt; settle; field runs; field runs read.txt.d/out"),
-        "7\n0\n",
-    );
+    sandbox.prints(&with_helpers("echo edited > written.txt; settle; field runs"), "7\n");
+    sandbox.prints("field runs read.txt.d/out", "0\n");
 }
 
 #[test]
 fn a_runs_own_writes_never_restart_it() {
     require!("fuse");
-    let program = "rewrite part start endl end write\nopen part\nremove part\nwrite p start endl end write\nsleep 30\nwrite p start endl end write";
-    mounted(&[("p.txt", program)])
-        .prints(&with_helpers("cat out/exit; settle; cat out/exit; field runs"), "0\n0\n1\n");
+    let program = "rewrite part start endl end write\n\
+        open part\n\
+        remove part\n\
+        write p start endl end write\n\
+        sleep 30\n\
+        write p start endl end write";
+    let sandbox = mounted(&[("p.txt", program)]);
+    sandbox.prints("cat out/exit", "0\n");
+    sandbox.prints(&with_helpers("settle; cat out/exit"), "0\n");
+    sandbox.prints("field runs", "1\n");
 }
 
 #[test]
@@ -125,8 +166,12 @@ fn the_current_program_is_chosen_in_order() {
         ("writer.txt", "\"writer\"\nrewrite made start \"made\" end write"),
         ("made.txt", "\"old\""),
     ]);
-    sandbox.prints("cat out/stdout; cat made.txt.d/out/stdout out/stdout", "writermadewriter");
-    sandbox.prints("echo woedited- > e.yate; cat out/stdout; touch writer.txt; cat out/stdout; rm writer.txt; cat out/stdout", "editedwriteredited");
-    sandbox.prints("echo womain- > main.yate; touch e.yate; cat out/stdout; touch 1•inv•x•lines 2•out•x; cat out/stdout", "mainlines\n");
+    sandbox.prints("cat out/stdout", "writer");
+    sandbox.prints("cat made.txt.d/out/stdout out/stdout", "madewriter");
+    sandbox.prints("echo woedited- > e.yate; cat out/stdout", "edited");
+    sandbox.prints("touch writer.txt; cat out/stdout", "writer");
+    sandbox.prints("rm writer.txt; cat out/stdout", "edited");
+    sandbox.prints("echo womain- > main.yate; touch e.yate; cat out/stdout", "main");
+    sandbox.prints("touch 1•inv•x•lines 2•out•x; cat out/stdout", "lines\n");
     sandbox.prints("echo 'entry: e.yate' > esofs.yaml; cat out/stdout", "edited");
 }

@@ -28,8 +28,14 @@ fn a_blocking_call_waits_for_a_lease_and_holds_nobody_else_up() {
     ];
     for (call, expected) in calls {
         let script = format!(
-            "for _ in {{1..6}}; do {call} & callers+=\" $!\"; done; await '[ -e asked ]'
-            cat view/out/stdout; touch enough; for caller in $callers; do wait $caller; done; cat source/f"
+            r#"for _ in {{1..6}}; do
+                {call} & callers+=" $!"
+            done
+            await '[ -e asked ]'
+            cat view/out/stdout
+            touch enough
+            for caller in $callers; do wait $caller; done
+            cat source/f"#
         );
         leased().prints(&script, expected);
     }
@@ -39,15 +45,24 @@ fn a_blocking_call_waits_for_a_lease_and_holds_nobody_else_up() {
 fn one_that_may_not_block_is_refused_and_one_that_waits_can_be_ended() {
     require!("fuse");
     let sandbox = leased();
-    sandbox.sh("tee -a view/f & await '[ -e asked ]'; kill $!; wait $! || [ $? = 143 ]");
+    let ended = "
+        tee -a view/f & caller=$!
+        await '[ -e asked ]'
+        kill -TERM $caller
+        wait $caller || echo $?";
+    sandbox.prints(ended, "143\n");
     let script = "trap 'touch enough' EXIT; dd of=view/f oflag=nonblock conv=notrunc";
     sandbox.fails(script, 1, &["Resource temporarily unavailable"]);
 }
 
-/// Starts `sed`, which fails at `EINTR`, and returns once it waits for the paused run.
-const READER: &str = r#"echo pause > out/ctl; set -m; sed -n p out/stdout > ../got 2>&1 & reader=$!
+/// Starts `sed`, which fails at `EINTR`, and returns once it waits for the paused run: it is in a
+/// call on descriptor 3. `linger` gives the daemon time to notice a signal.
+const READER: &str = r#"
+    echo pause > out/ctl
+    set -m
+    sed -n p out/stdout > ../got 2>&1 & reader=$!
     await "grep -qs '^[0-9]* 0x3 ' /proc/$reader/syscall && [ -e /proc/$reader/fd/3 ]"
-    rounds() { timeout 0.2 cat out/stdout || true; }"#;
+    linger() { timeout 0.2 cat out/stdout || true; }"#;
 
 #[test]
 fn a_waiting_reader_survives_being_stopped_and_continued() {
@@ -55,8 +70,13 @@ fn a_waiting_reader_survives_being_stopped_and_continued() {
     require!("root");
     for signal in ["STOP", "TSTP"] {
         let script = format!(
-            "{READER}; kill -{signal} $reader; rounds; kill -CONT $reader
-            echo continue > out/ctl; wait -f $reader; cat ../got"
+            "{READER}
+            kill -{signal} $reader
+            linger
+            kill -CONT $reader
+            echo continue > out/ctl
+            wait -f $reader
+            cat ../got"
         );
         mounted(&[("p.txt", "\"done\"")]).prints(&script, "done");
     }
@@ -67,7 +87,13 @@ fn ctrl_c_frees_a_reader_even_after_ctrl_z() {
     require!("fuse");
     require!("root");
     let script = format!(
-        "{READER}; kill -TSTP $reader; rounds; kill -INT $reader; await '! kill -0 $reader'; field state"
+        "trap : INT
+        {READER}
+        kill -TSTP $reader
+        linger
+        kill -INT $reader
+        await '! kill -0 $reader'
+        field state"
     );
-    mounted(&[("p.txt", "\"done\"")]).prints(&format!("trap : INT; {script}"), "paused\n");
+    mounted(&[("p.txt", "\"done\"")]).prints(&script, "paused\n");
 }

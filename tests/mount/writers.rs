@@ -14,7 +14,11 @@ fn an_append_goes_into_the_file_that_is_open() {
             "write diary start the run's end write\nwrite diary start again end write",
         )]);
         let script = format!(
-            "exec 3>> {side}/diary.txt; echo first >&3; cat view/p.txt.d/out/exit; echo second >&3; cat source/diary.txt"
+            "exec 3>> {side}/diary.txt
+            echo first >&3
+            cat view/p.txt.d/out/exit
+            echo second >&3
+            cat source/diary.txt"
         );
         sandbox.prints(&script, "0\nfirst\nthe run's\nagain\nsecond\n");
     }
@@ -25,10 +29,14 @@ fn a_replacement_or_removal_fails_and_runs_again_once_the_file_is_closed() {
     require!("fuse");
     for program in ["rewrite diary start the run's end write", "remove diary"] {
         let sandbox = mounted(&[("main.txt", program)]);
-        let script =
-            "exec 3> diary.txt; grep -c 'another process has it open for writing' out/stderr
-            echo mine >&3; exec 3>&-; await '[ $(field state) = ok ]'
-            esofsd restore diary.txt > /dev/null; cat diary.txt";
+        let script = "
+            exec 3> diary.txt
+            grep -c 'another process has it open for writing' out/stderr
+            echo mine >&3
+            exec 3>&-
+            await '[ $(field state) = ok ]'
+            esofsd restore diary.txt > /dev/null
+            cat diary.txt";
         sandbox.prints(script, "1\nmine\n");
     }
 }
