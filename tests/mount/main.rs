@@ -71,7 +71,6 @@ settle() {
     rm -r $probe
 }
 settle_fully() { settle ${1:-.} 400; }
-settle_fully() { settle ${1:-.} 400; }
 "#;
 
 fn with_helpers(script: &str) -> String {
