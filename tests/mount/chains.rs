@@ -12,13 +12,24 @@ fn a_write_starts_each_affected_program_once() {
     let writer = "rewrite part start \"1\" end write\nsleep 40\nrewrite part start \"2\" end write";
     let sandbox =
         mounted(&[("writer.txt", writer), ("reader.txt", "open part"), ("part.txt", "\"0\"")]);
-    let script = "cat reader.txt.d/out/stdout writer.txt.d/out/exit; settle; for name in reader part; do field runs $name.txt.d/out; field trigger $name.txt.d/out; done";
-    sandbox.prints(
-        &with_helpers(script),
-        "00\n2\nwriter.txt wrote part.txt\n1\nwriter.txt wrote part.txt\n",
-    );
+    let script = "
+        cat reader.txt.d/out/stdout writer.txt.d/out/exit
+        settle
+        for name in reader part; do
+            field runs $name.txt.d/out
+            field trigger $name.txt.d/out
+        done";
+    let expected = "00\n2\nwriter.txt wrote part.txt\n1\nwriter.txt wrote part.txt\n";
+    sandbox.prints(&with_helpers(script), expected);
+
     // The same bytes in the end are no change.
-    sandbox.prints(&with_helpers("touch writer.txt; cat out/exit; settle; cat reader.txt.d/out/stdout; field runs reader.txt.d/out"), "0\n22\n");
+    let again = "
+        touch writer.txt
+        cat out/exit
+        settle
+        cat reader.txt.d/out/stdout
+        field runs reader.txt.d/out";
+    sandbox.prints(&with_helpers(again), "0\n22\n");
 }
 
 #[test]
@@ -28,12 +39,26 @@ fn a_cycle_ends_at_the_chain_limit_and_the_daemon_goes_idle() {
         ("a.txt", "write b start add a 1 end write\n"),
         ("b.txt", "write a start add a 1 end write\n"),
     ]);
-    let script = "touch a.txt; await '[ $(field state a.txt.d/out) = limit ] && [ $(field state b.txt.d/out) = limit ]'
-        cat {a,b}.txt.d/out/exit; grep -o 'b.txt -> a.txt -> b.txt' out/stderr; settle; cat a.txt b.txt | wc -l
-        switches() { cat /proc/$1/task/*/status | grep ctxt_switches; }
-        daemon=$(pid .); await 'before=$(switches $daemon); sleep 0.3; [ \"$before\" = \"$(switches $daemon)\" ]'";
-    sandbox.prints(&with_helpers(script), "3\n3\nb.txt -> a.txt -> b.txt\n35\n");
-    sandbox.sh("echo 'limits: {chain: 2}' > esofs.yaml; await 'grep -q \"limit of 2 links\" a.txt.d/out/stderr'");
+    let cycle = "
+        is_at_limit() { [ $(field state $1.d/out) = limit ]; }
+        touch a.txt
+        await 'is_at_limit a.txt && is_at_limit b.txt'
+        cat {a,b}.txt.d/out/exit
+        grep -o 'b.txt -> a.txt -> b.txt' out/stderr";
+    sandbox.prints(cycle, "3\n3\nb.txt -> a.txt -> b.txt\n");
+    // Two lines to begin with, one from the first run, and one from each of 32 links.
+    sandbox.prints(&with_helpers("settle; cat a.txt b.txt | wc -l"), "35\n");
+
+    let goes_idle = r#"
+        daemon=$(pid .)
+        # Bash stats its folder when it looks for a command, which would wake the daemon.
+        cd /
+        switches() { grep -h ctxt_switches /proc/$daemon/task/*/status; }
+        await 'before=$(switches); sleep 0.3; [ "$before" = "$(switches)" ]'"#;
+    sandbox.sh(&with_helpers(goes_idle));
+
+    sandbox.sh("echo 'limits: {chain: 2}' > esofs.yaml");
+    sandbox.sh(r#"await 'grep -q "limit of 2 links" a.txt.d/out/stderr'"#);
 }
 
 #[test]
@@ -41,10 +66,9 @@ fn a_file_that_its_writer_has_executed_is_not_started_again() {
     require!("fuse");
     let program = "rewrite q\nwrite log start it happened here end$ write\nend write\nopen q\n";
     let sandbox = mounted(&[("p.txt", program), ("q.txt", "\"old\"")]);
-    sandbox.prints(
-        &with_helpers("cat q.txt.d/out/stdout; touch p.txt; cat out/exit; settle; wc -l < log.txt"),
-        "old0\n1\n",
-    );
+    sandbox.prints("cat q.txt.d/out/stdout", "old");
+    sandbox.prints("touch p.txt; cat out/exit", "0\n");
+    sandbox.prints(&with_helpers("settle; wc -l < log.txt"), "1\n");
     sandbox.prints("cat q.txt.d/out/stdout", "");
 }
 
@@ -53,24 +77,45 @@ fn an_endless_runs_writes_show_at_once_and_a_persons_save_wins() {
     require!("fuse");
     let sandbox =
         mounted(&[("p.txt", "a:\nadd a 1\nrewrite p start set a $a end write\nsleep 1\njmp a")]);
-    sandbox.prints(&with_helpers("echo run > out/ctl; await 'grep -q \"^set a ..\" p.txt'; echo '\"mine\"' > new; mv new p.txt; cat out/stdout; settle; cat p.txt"), "mine\"mine\"\n");
+    let script = r#"
+        echo run > out/ctl
+        await 'grep -q "^set a .." p.txt'
+        echo '"mine"' > new; mv new p.txt
+        cat out/stdout
+        settle
+        cat p.txt"#;
+    sandbox.prints(&with_helpers(script), "mine\"mine\"\n");
 }
 
 #[test]
 fn the_example_rally_settles() {
     require!("fuse");
-    let script = "esofsd mount --examples . > /dev/null; cd \"$PWD/examples/opentxt/rally\"; cat out/stdout
-        await '[ $(field runs ping.txt.d/out) = 4 ]'; cat {ping,pong}.txt.d/out/stdout; settle; field runs pong.txt.d/out";
+    let script = r#"
+        esofsd mount --examples . > /dev/null
+        cd "$PWD/examples/opentxt/rally"
+        cat out/stdout
+        await '[ $(field runs ping.txt.d/out) = 4 ]'
+        cat {ping,pong}.txt.d/out/stdout
+        settle
+        field runs pong.txt.d/out"#;
     Sandbox::new().prints(&with_helpers(script), "served\nping 0\npong 1\n3\n");
 }
 
 #[test]
 fn a_removed_file_is_logged_and_comes_back_after_a_remount() {
     require!("fuse");
-    let script = r"esofsd mount source view > /dev/null; printf 'pr\351cieux\r\n\0' | tee original > view/notes.txt
-        echo 'remove notes' > view/p.txt; cat view/out/exit; ls source; grep -c 'p.txt removed .*/source/notes.txt' $XDG_STATE_HOME/esofsd/log
-        esofsd unmount view; esofsd mount source view > /dev/null; esofsd restore view/notes.txt > /dev/null; cmp original view/notes.txt";
-    Sandbox::new().prints(script, "0\np.txt\n1\n");
+    let sandbox = Sandbox::new();
+    sandbox.sh("esofsd mount source view");
+    sandbox.sh(r"printf 'pr\351cieux\r\n\0' | tee original > view/notes.txt");
+
+    sandbox.prints("echo 'remove notes' > view/p.txt; cat view/out/exit", "0\n");
+    sandbox.prints("ls source", "p.txt\n");
+    sandbox.prints("grep -c 'p.txt removed .*/source/notes.txt' $XDG_STATE_HOME/esofsd/log", "1\n");
+
+    sandbox.prints("esofsd unmount view", "");
+    sandbox.sh("esofsd mount source view");
+    sandbox.sh("esofsd restore view/notes.txt");
+    sandbox.sh("cmp original view/notes.txt");
 }
 
 #[test]

@@ -7,14 +7,15 @@ use crate::{mounted, require, with_helpers};
 
 /// A number from the daemon's folder in /proc.
 fn measure(sandbox: &Sandbox, file: &str, field: &str) -> u64 {
-    let text =
-        fs::read_to_string(format!("/proc/{}/{file}", sandbox.sh(&with_helpers("pid .")))).unwrap();
+    let daemon = sandbox.sh(&with_helpers("pid ."));
+    let text = fs::read_to_string(format!("/proc/{daemon}/{file}")).unwrap();
     let line = text.lines().find(|line| line.starts_with(field)).unwrap();
     line.split_whitespace().nth(1).unwrap().parse().unwrap()
 }
 
 fn most_megabytes(sandbox: &Sandbox) -> u64 {
-    measure(sandbox, "status", "VmHWM") >> 10
+    let kilobytes = measure(sandbox, "status", "VmHWM");
+    kilobytes / 1024
 }
 
 #[test]
@@ -25,10 +26,11 @@ fn sleepers_hold_no_thread_and_keep_nobody_from_starting() {
         for number in 0..400 {
             fs::write(sandbox.work.join(format!("dorm/{number}.txt")), program).unwrap();
         }
-        let asleep = r#"esofsd status dorm --json | grep -o '"steps":[1-9]' | wc -l"#;
-        sandbox.sh(&format!("asleep() {{ {asleep}; }}; await '[ $(asleep) = 400 ]'"));
+        sandbox.sh(r#"
+            asleep() { esofsd status dorm --json | grep -o '"steps":[1-9]' | wc -l; }
+            await '[ $(asleep) = 400 ]'"#);
         sandbox.sh("echo 7a1o > mine.naz; await '[ $(field state) = ok ]'");
-        sandbox.sh(&with_helpers("await '[ $(ls /proc/$(pid .)/task | wc -l) -lt 20 ]'"));
+        wait_until(|| measure(&sandbox, "status", "Threads") < 20);
         sandbox.prints("esofsd status dorm | grep -c running", "400\n");
     }
 }
@@ -122,12 +124,13 @@ fn a_listing_reads_only_samples_of_large_logs() {
 fn large_programs_are_still_told_from_large_data() {
     require!("fuse");
     let (code, prose) = ("add a 1\n".repeat(20_000), "once upon a time\n".repeat(30_000));
+    let preface = "once upon a time\n".repeat(1800);
     let sandbox = mounted(&[
         ("bits.txt", &"0010 00 00000001 01000001\n".repeat(5000)),
         ("block.txt", &format!("rewrite story\n{prose}end write\n")),
         ("code.txt", &code),
         ("long-line.txt", &format!("\"{}\"\nendl", "x".repeat(70_000))),
-        ("preface.txt", &format!("{}{code}", &prose[..30_600])),
+        ("preface.txt", &format!("{preface}{code}")),
         ("mostly-prose.txt", &format!("{code}{prose}")),
     ]);
     sandbox.sh("iconv -t UTF-16 code.txt > wide.txt");

@@ -6,8 +6,16 @@ use crate::{mounted, require};
 fn run_and_stop() {
     require!("fuse");
     let sandbox = mounted(&[("p.txt", "\"z\"\na:\njmp a")]);
-    sandbox.prints("echo run > out/ctl; head -c 1 out/stdout; echo stop > out/ctl; cat out/exit out/stdout; field state", "z130\nzstopped\n");
-    sandbox.prints("echo run > out/ctl; field runs; field trigger", "2\nctl\n");
+    sandbox.prints("echo run > out/ctl; head -c 1 out/stdout", "z");
+    sandbox.sh("echo stop > out/ctl");
+    sandbox.prints("cat out/exit", "130\n");
+    sandbox.prints("cat out/stdout", "z");
+    sandbox.prints("field state", "stopped\n");
+
+    sandbox.sh("echo run > out/ctl");
+    sandbox.prints("field runs; field trigger", "2\nctl\n");
+
+    // The shell's own printf would write each line by itself.
     for line in ["jump", "break", "break x", "run\\nnonsense"] {
         sandbox.fails(&format!("env printf '{line}' > out/ctl"), 1, &["Invalid argument"]);
     }
@@ -19,7 +27,10 @@ fn stepping_and_breakpoints() {
     require!("fuse");
     let sandbox = mounted(&[("p.txt", "set a 5\nloop:\nadd a 1\njl a 8 loop\nprint a")]);
     let after = |command: &str| {
-        sandbox.sh(&format!("echo '{command}' > out/ctl; grep -E '^line|  a:' out/vars | tr -d '\n'; echo \" $(field state)\""))
+        sandbox.sh(&format!("echo '{command}' > out/ctl"));
+        let line_and_a = sandbox.sh("grep -E '^line|  a:' out/vars").replace('\n', "");
+        let state = sandbox.sh("field state");
+        format!("{line_and_a} {state}")
     };
     assert_eq!(after("pause"), "line: 1  a: 0 paused\n");
     assert_eq!(after("step"), "line: 3  a: 5 paused\n");
@@ -40,11 +51,23 @@ fn a_program_can_be_paused_in_its_sleep() {
         ("30•fee•1000000", ""),
         ("40•rip", ""),
     ]);
-    let script = "head -n 1 out/stdout; echo pause > out/ctl; sed -n '1p; /^variables/,$p' out/vars; echo continue > out/ctl; cat out/exit";
-    sandbox.prints(
-        script,
-        "yes\nline: 40\nvariables:\n  \"no\": \"yes\"\nflags:\n  A: false\n  B: false\n0\n",
-    );
+    let script = "
+        head -n 1 out/stdout
+        echo pause > out/ctl
+        sed -n '1p; /^variables/,$p' out/vars
+        echo continue > out/ctl
+        cat out/exit";
+    let expected = "\
+yes
+line: 40
+variables:
+  \"no\": \"yes\"
+flags:
+  A: false
+  B: false
+0
+";
+    sandbox.prints(script, expected);
 }
 
 #[test]
@@ -55,14 +78,17 @@ fn a_breakpoint_is_confirmed_in_the_log_and_ctl_lists_them_as_they_land_now() {
 breakpoint 1:7 is at p.naz:1:7> 1a
 breakpoint 3 is kept for later: no instruction is there or after it
 ";
-    sandbox.prints("cat out/ctl; printf 'break 1:7\\nbreak 3\\n' > out/ctl; cat out/ctl", landings);
-    sandbox.prints("sed 's/^== //' out/log; field runs", &format!("{landings}0\n"));
+    sandbox.prints("cat out/ctl", "");
+    sandbox.sh(r"printf 'break 1:7\nbreak 3\n' > out/ctl");
+    sandbox.prints("cat out/ctl", landings);
+    sandbox.prints("sed 's/^== //' out/log", landings);
+    sandbox.prints("field runs", "0\n");
 
     let at_column =
         "column: 7\ncalls:\n  - {line: 2, column: 1, file: p.naz, instruction: \"1f\"}\n";
     sandbox.prints("echo run > out/ctl; grep -e ^column -e ^calls -e '^  -' out/vars", at_column);
-    sandbox
-        .prints("printf '\\n1o' >> p.naz; tail -n 1 out/ctl", "breakpoint 3 is at p.naz:3:1> 1o\n");
+    sandbox.sh(r"printf '\n1o' >> p.naz");
+    sandbox.prints("tail -n 1 out/ctl", "breakpoint 3 is at p.naz:3:1> 1o\n");
     sandbox.prints("echo clear > out/ctl; cat out/ctl", "");
 }
 
@@ -70,7 +96,7 @@ breakpoint 3 is kept for later: no instruction is there or after it
 fn a_breakpoint_in_an_opened_file() {
     require!("fuse");
     let sandbox = mounted(&[("main.txt", "open part"), ("part.txt", "set a 4\nprint a")]);
-    let script =
-        "echo 'break part.txt:2' > out/ctl; echo run > out/ctl; grep -e ^file -e '  a:' out/vars";
-    sandbox.prints(script, "file: part.txt\n  a: 4\n");
+    sandbox.sh("echo 'break part.txt:2' > out/ctl");
+    sandbox.sh("echo run > out/ctl");
+    sandbox.prints("grep -e ^file -e '  a:' out/vars", "file: part.txt\n  a: 4\n");
 }

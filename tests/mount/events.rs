@@ -14,19 +14,15 @@ const SPINNER: &str = "again:\n\"x\"\nsleep 1\njmp again";
 
 struct Watch {
     inotify: OwnedFd,
-    /// The name with each `IN_MODIFY` and `IN_CLOSE_WRITE` so far. It is empty for the entry itself.
+    /// The name with each `IN_MODIFY` and `IN_CLOSE_WRITE` so far, empty for the entry itself.
     heard: Vec<(String, ReadFlags)>,
 }
 
 impl Watch {
     fn on(sandbox: &Sandbox, path: &str) -> Self {
         let inotify = inotify::init(CreateFlags::NONBLOCK | CreateFlags::CLOEXEC).unwrap();
-        inotify::add_watch(
-            &inotify,
-            sandbox.work.join(path),
-            WatchFlags::MODIFY | WatchFlags::CLOSE_WRITE,
-        )
-        .unwrap();
+        let kinds = WatchFlags::MODIFY | WatchFlags::CLOSE_WRITE;
+        inotify::add_watch(&inotify, sandbox.work.join(path), kinds).unwrap();
         Self { inotify, heard: Vec::new() }
     }
 
@@ -83,6 +79,7 @@ fn a_run_that_prints_is_heard_about_ten_times_a_second() {
     let start = Instant::now();
     sandbox.sh("echo run > out/ctl");
     wait_until(|| watch.count("stdout", ReadFlags::CLOSE_WRITE) >= 8);
+    // Eight events have seven gaps of a tenth of a second.
     assert!(start.elapsed().as_millis() >= 700);
 }
 
@@ -98,8 +95,8 @@ fn a_file_is_heard_whoever_has_altered_it_and_stays_as_it_is() {
         "echo '\"by rename\"' > new; mv new source/d.txt",
     ];
     for change in changes {
-        let (mut file, mut folder) =
-            (Watch::on(&sandbox, "view/d.txt"), Watch::on(&sandbox, "view"));
+        let mut file = Watch::on(&sandbox, "view/d.txt");
+        let mut folder = Watch::on(&sandbox, "view");
         let stat = "stat -c '%y %z %i' source/d.txt";
         let before = sandbox.sh(&format!("{{ {change}; }} > /dev/null; {stat}"));
         file.hears_of("");
@@ -131,6 +128,7 @@ fn a_change_through_the_mount_is_not_told_twice() {
     let mut folder = Watch::on(&sandbox, "view");
     fs::write(sandbox.work.join("view/old"), "text").unwrap();
     fs::write(sandbox.work.join("view/new"), "text").unwrap();
+    // Events come in order, so a second telling would be in before this one.
     sandbox.sh("touch source/last");
     wait_until(|| folder.count("last", ReadFlags::CLOSE_WRITE) > 0);
     assert_eq!(["old", "new"].map(|name| folder.count(name, ReadFlags::CLOSE_WRITE)), [1, 1]);
@@ -141,7 +139,8 @@ fn a_held_run_does_not_invite_an_editor_to_open_its_output() {
     require!("fuse");
     let sandbox = mounted(&[("p.txt", "endl"), ("../gift", "remove data")]);
     let mut out = Watch::on(&sandbox, "out");
-    sandbox.sh("touch -d yesterday ../gift; tar -C .. -c gift --transform s/gift/p.txt/ | tar -x");
+    sandbox.sh("touch -d yesterday ../gift");
+    sandbox.sh("tar -C .. -c gift --transform s/gift/p.txt/ | tar -x");
     wait_until(|| out.count("log", ReadFlags::CLOSE_WRITE) > 0);
     sandbox.prints("await '[ $(field state) = held ]'; field runs", "1\n");
     assert_eq!(out.count("stdout", ReadFlags::MODIFY), 0);
@@ -152,49 +151,65 @@ fn entr_follows_three_runs() {
     require!("fuse");
     require!("entr");
     let sandbox = mounted(&[("a.naz", "1o")]);
-    let script = r#"touch ../seen; echo out/stdout | entr -n cat out/stdout > ../seen & trap "kill $!" EXIT
+    let script = r#"
+        touch ../seen
+        echo out/stdout | entr -n cat out/stdout > ../seen &
+        entr=$!
+        trap "kill $entr" EXIT
+        switches() { grep ctxt /proc/$entr/status; }
         await 'grep -q 0 ../seen'
         for round in 1 2 3; do
             # entr drops what comes while it is busy.
-            await "before=\$(grep ctxt /proc/$!/status); sleep 0.3; [ \"\$before\" = \"\$(grep ctxt /proc/$!/status)\" ]"
-            echo ${round}a1o > a.naz; await "grep -q $round ../seen"
-        done; tr -s 0-9 < ../seen"#;
+            await 'before=$(switches); sleep 0.3; [ "$before" = "$(switches)" ]'
+            echo ${round}a1o > a.naz
+            await "grep -q $round ../seen"
+        done
+        tr -s 0-9 < ../seen"#;
     sandbox.prints(script, "0123");
 }
 
+/// The herald is the daemon's child, which raises the events by knocking on files in the mount.
 #[test]
 fn they_outlast_a_move_of_the_mount_and_a_killed_herald() {
     require!("fuse");
     let sandbox = Sandbox::with(&[("top/progs/a.naz", "1o")]);
     sandbox.sh("esofsd mount top/progs");
     let mut out = Watch::on(&sandbox, "top/progs/out");
+
+    sandbox.sh("mv top moved");
     // At the old place there is now a file that a knock would change.
-    sandbox
-        .sh("mv top moved; mkdir -p top/progs/.esofs/out; touch -d @0 top/progs/.esofs/out/stdout");
+    sandbox.sh("mkdir -p top/progs/.esofs/out; touch -d @0 top/progs/.esofs/out/stdout");
     sandbox.sh("echo 1a1o > moved/progs/a.naz");
     out.hears_of("stdout");
-    sandbox.sh(&with_helpers(
-        "kill -KILL $(cat /proc/$(pid moved/progs)/task/*/children); echo 2a1o > moved/progs/a.naz",
-    ));
+
+    let kill_and_edit = "
+        herald=$(cat /proc/$(pid moved/progs)/task/*/children)
+        kill -KILL $herald
+        echo 2a1o > moved/progs/a.naz";
+    sandbox.sh(&with_helpers(kill_and_edit));
     out.hears_of("stdout");
-    sandbox.prints("stat -c %Y top/progs/.esofs/out/stdout; rm -r top; mv moved top", "0\n");
+
+    sandbox.prints("stat -c %Y top/progs/.esofs/out/stdout", "0\n");
+    sandbox.sh("rm -r top; mv moved top");
 }
 
 #[test]
 fn a_killed_daemon_leaves_no_process() {
     require!("fuse");
     let sandbox = Sandbox::with(&[("progs/keep", "")]);
-    let script = format!(
-        r#"for number in {{1..40}}; do echo '{SPINNER}' > progs/$number.txt; done
-        is_gone() {{ ! grep -qs '^State:.[^Z]' /proc/$1/task/*/status; }}
-        for round in {{1..10}}; do
-            esofsd mount progs 2> /dev/null; daemon=$(pid progs)
+    sandbox.sh(&format!("for number in {{1..40}}; do echo '{SPINNER}' > progs/$number.txt; done"));
+    let script = r#"
+        # A zombie counts as gone.
+        is_gone() { ! grep -qs '^State:.[^Z]' /proc/$1/task/*/status; }
+        for round in {1..10}; do
+            esofsd mount progs 2> /dev/null
+            daemon=$(pid progs)
             for out in progs/*.d/out; do echo run > $out/ctl; done
             await 'herald=$(cat /proc/$daemon/task/*/children); [ "$herald" ]'
-            kill -KILL $daemon; await "is_gone $daemon && is_gone $herald"
-        done"#
-    );
-    sandbox.sh(&with_helpers(&script));
+            kill -KILL $daemon
+            await "is_gone $daemon && is_gone $herald"
+        done"#;
+    sandbox.sh(&with_helpers(script));
 }
 
 #[test]
@@ -204,9 +219,8 @@ fn out_is_heard_when_it_falls_back_to_another_program() {
         let sandbox = mounted(&[("a.txt", "\"A\"")]);
         sandbox.prints("cat out/stdout", "A");
         let mut watch = Watch::on(&sandbox, "out/stdout");
-        sandbox.sh(&with_helpers(
-            "echo '\"B\"' > b.txt; await '[ $(field state) = ok ]'; settle_fully",
-        ));
+        sandbox.sh(r#"echo '"B"' > b.txt"#);
+        sandbox.sh(&with_helpers("await '[ $(field state) = ok ]'; settle_fully"));
         watch.hears_of("");
         sandbox.sh(change);
         watch.hears_of("");
@@ -221,7 +235,8 @@ fn a_run_that_may_not_write_does_not_invite_a_reader() {
     let program = "\"hi\"\nsleep 300\nwrite made start some plain words end write\n";
     let sandbox = mounted(&[("p.txt", program), ("esofs.yaml", "entry: p.txt")]);
     let mut watch = Watch::on(&sandbox, "out");
-    sandbox.sh("git init -q; git add p.txt; rm p.txt; git checkout -q p.txt");
+    sandbox.sh("git init -q; git add p.txt");
+    sandbox.sh("rm p.txt; git checkout -q p.txt");
     sandbox.sh(&with_helpers("await '[ $(field state) = held ]'; settle_fully"));
     wait_until(|| watch.count("status", ReadFlags::MODIFY) > 0);
     assert_eq!(watch.count("stdout", ReadFlags::MODIFY), 0);

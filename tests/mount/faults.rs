@@ -2,6 +2,8 @@
 
 use std::fs;
 
+use rustix::process::{Pid, Signal, kill_process};
+
 use crate::random::{Random, rounds};
 use crate::support::Sandbox;
 use crate::{mounted, mounted_beside, require, with_helpers};
@@ -9,33 +11,50 @@ use crate::{mounted, mounted_beside, require, with_helpers};
 #[test]
 fn a_kill_leaves_every_file_wholly_old_or_wholly_new() {
     require!("fuse");
-    let block = |letter: &str| format!("{}\n", letter.repeat(99)).repeat(400);
+    let [xs, ys, zs] = ["x", "y", "z"].map(|letter| format!("{}\n", letter.repeat(99)).repeat(400));
     let rewriter = format!(
-        "a:\nrewrite data\n{}end write\nrewrite data\n{}end write\nwrite log\n{}end write\njmp a",
-        block("x"),
-        block("y"),
-        block("z")
+        "a:\n\
+         rewrite data\n{xs}end write\n\
+         rewrite data\n{ys}end write\n\
+         write log\n{zs}end write\n\
+         jmp a"
     );
     let filler = "# filler\n".repeat(5000);
+    let [unedited, edited] = ["1a", "2a"].map(|line| format!("{line}\n{filler}"));
     let sandbox = Sandbox::with(&[
         ("progs/w/main.txt", &rewriter),
-        ("progs/w/data.txt", &block("x")),
-        ("progs/p.naz", &format!("1a\n{filler}")),
+        ("progs/w/data.txt", &xs),
+        ("progs/p.naz", &unedited),
     ]);
+    let read = |path| fs::read_to_string(sandbox.work.join("progs").join(path)).unwrap();
+    let kill_amid_writes = "
+        esofsd mount progs > /dev/null
+        find progs -name '.esofs-*'
+        daemon=$(pid progs)
+
+        # A run writes, and so do line edits, until the mount is dead.
+        rm -f progs/w/log.txt
+        echo run > progs/w/out/ctl
+        while touch progs/p.naz.d/1•1a && touch progs/p.naz.d/1•2a; do :; done 2> /dev/null &
+        await '[ -e progs/w/log.txt ]'
+
+        sleep $delay
+        kill -KILL $daemon
+        wait
+        await '! stat progs > /dev/null 2>&1'
+
+        # The next mount clears what the crash has left.
+        esofsd mount progs > /dev/null
+        esofsd unmount progs
+        find progs -name '.*'";
     let mut random = Random::new(1);
     for _ in 0..rounds(6) {
-        let script = format!(
-            "esofsd mount progs > /dev/null; find progs -name '.esofs-*'; daemon=$(pid progs); rm -f progs/w/log.txt; echo run > progs/w/out/ctl
-            while touch progs/p.naz.d/1•1a && touch progs/p.naz.d/1•2a; do :; done 2> /dev/null &
-            await '[ -e progs/w/log.txt ]'; sleep 0.0{:02}; kill -KILL $daemon; wait; await '! stat progs > /dev/null 2>&1'
-            esofsd mount progs > /dev/null; esofsd unmount progs; find progs -name '.*'",
-            random.below(60)
-        );
+        let milliseconds = random.below(60);
+        let script = format!("delay=0.{milliseconds:03}{kill_amid_writes}");
         sandbox.prints(&with_helpers(&script), "");
-        let read = |path| fs::read_to_string(sandbox.work.join("progs").join(path)).unwrap();
-        assert!([block("x"), block("y")].contains(&read("w/data.txt")));
-        assert_eq!(read("w/log.txt").len() % block("z").len(), 0);
-        assert!([format!("1a\n{filler}"), format!("2a\n{filler}")].contains(&read("p.naz")));
+        assert!([&xs, &ys].contains(&&read("w/data.txt")));
+        assert_eq!(read("w/log.txt").len() % zs.len(), 0);
+        assert!([&unedited, &edited].contains(&&read("p.naz")));
     }
 }
 
@@ -44,12 +63,22 @@ fn a_full_disk() {
     require!("fuse");
     require!("root");
     let sandbox = Sandbox::new();
-    sandbox.sh(r#"mkdir source; mount -t tmpfs -o size=64k none source; cd source; echo mine > data.txt; echo 7a1o > p.naz
-        echo 'rewrite data start new end write' > w.txt; cd ..; esofsd mount source view"#);
+    sandbox.sh("
+        mkdir source
+        mount -t tmpfs -o size=64k none source
+        echo mine > source/data.txt
+        echo 7a1o > source/p.naz
+        echo 'rewrite data start new end write' > source/w.txt
+        esofsd mount source view");
     sandbox.fails("head -c 1M /dev/zero > view/filler", 1, &["No space left"]);
     sandbox.fails("touch view/p.naz.d/2•1o", 1, &["No space left"]);
-    sandbox.prints("cd view; grep -c 'cannot write `data.txt`: No space left' w.txt.d/out/stderr; cat data.txt p.naz.d/out/stdout", "1\nmine\n7");
-    sandbox.prints("cd view; rm filler; touch w.txt; cat out/exit data.txt", "0\nnew\n");
+    let complaints = "grep -c 'cannot write `data.txt`: No space left' view/w.txt.d/out/stderr";
+    sandbox.prints(complaints, "1\n");
+    sandbox.prints("cat view/data.txt", "mine\n");
+    sandbox.prints("cat view/p.naz.d/out/stdout", "7");
+
+    sandbox.sh("rm view/filler; touch view/w.txt");
+    sandbox.prints("cat view/out/exit view/data.txt", "0\nnew\n");
 }
 
 #[test]
@@ -59,10 +88,9 @@ fn a_read_only_folder() {
     let sandbox = Sandbox::with(&[("source/p.txt", "\"before\"\nwrite new start x end write")]);
     sandbox.sh("mount --bind -o ro source source; esofsd mount source view");
     sandbox.fails("touch view/p.txt.d/3•endl", 1, &["Read-only file system"]);
-    sandbox.prints(
-        "cd view; cat out/stdout out/exit; grep -c 'Read-only file system' out/stderr",
-        "before1\n1\n",
-    );
+    sandbox.prints("cat view/out/stdout", "before");
+    sandbox.prints("cat view/out/exit", "1\n");
+    sandbox.prints("grep -c 'Read-only file system' view/out/stderr", "1\n");
 }
 
 #[test]
@@ -75,15 +103,24 @@ fn an_unwritable_history() {
     ]);
     sandbox.sh("XDG_STATE_HOME=$PWD/file esofsd mount progs");
     sandbox.fails("rm progs/p.txt.d/0002•*", 1, &["Input/output error"]);
-    sandbox.prints("cd progs; cat out/stdout data.txt; grep -c 'history in .* cannot be used' out/stderr; esofsd status . 2>&1 | grep -c '^warning.*history'", "beforemine or yours1\n1\n");
+    sandbox.prints("cat progs/out/stdout", "before");
+    sandbox.prints("cat progs/data.txt", "mine or yours");
+    sandbox.prints("grep -c 'history in .* cannot be used' progs/out/stderr", "1\n");
+    sandbox.prints("cd progs; esofsd status . 2>&1 | grep -c '^warning.*history'", "1\n");
 }
 
 #[test]
 fn a_history_that_the_mount_covers() {
     require!("fuse");
-    let script = "export XDG_STATE_HOME=$PWD/.state; esofsd mount . > /dev/null 2>&1; cd .; cat out/exit; esofsd restore data.txt > /dev/null; cat data.txt";
-    Sandbox::with(&[("p.txt", "remove data"), ("data.txt", "mine or yours")])
-        .prints(script, "0\nmine or yours");
+    let sandbox = Sandbox::with(&[("p.txt", "remove data"), ("data.txt", "mine or yours")]);
+    let script = "
+        export XDG_STATE_HOME=$PWD/.state
+        esofsd mount . > /dev/null 2>&1
+        cd .
+        cat out/exit
+        esofsd restore data.txt > /dev/null
+        cat data.txt";
+    sandbox.prints(script, "0\nmine or yours");
 }
 
 #[test]
@@ -96,41 +133,47 @@ fn an_overflow_of_the_event_queue() {
         ("noise/a", ""),
         ("noise/b", ""),
     ]);
-    let daemon = sandbox
-        .sh(&with_helpers("settle view; cat view/{seen,still}/out/exit > /dev/null; pid view"));
-    let signal = |signal| {
-        rustix::process::kill_process(
-            rustix::process::Pid::from_raw(daemon.parse().unwrap()).unwrap(),
-            signal,
-        )
-        .unwrap()
-    };
-    signal(rustix::process::Signal::STOP);
-    let queue: usize = fs::read_to_string("/proc/sys/fs/inotify/max_queued_events")
-        .unwrap()
-        .trim()
-        .parse()
-        .unwrap();
-    let flooded = (0..queue).try_for_each(|round| {
-        fs::write(sandbox.work.join("source/noise").join(["a", "b"][round % 2]), "x")
-    });
-    let changed = sandbox.try_sh(
-        "cd source; echo 2a1o | tee seen/p.naz > unseen/p.naz; mkdir new; echo 3a1o > new/p.naz",
-    );
-    signal(rustix::process::Signal::CONT);
+    sandbox.sh(&with_helpers("settle view; cat view/{seen,still}/out/exit"));
+    let daemon = sandbox.sh(&with_helpers("pid view"));
+    let daemon = Pid::from_raw(daemon.parse().unwrap()).unwrap();
+    let queue_length = fs::read_to_string("/proc/sys/fs/inotify/max_queued_events").unwrap();
+    let queue_length: usize = queue_length.trim().parse().unwrap();
+    // The kernel merges an event with an equal one just before it, so two files take turns.
+    let noise = ["source/noise/a", "source/noise/b"].map(|path| sandbox.work.join(path));
+    let unheard_changes = "
+        cd source
+        echo 2a1o | tee seen/p.naz > unseen/p.naz
+        mkdir new
+        echo 3a1o > new/p.naz";
+
+    // A panic between these two signals would leave the daemon stopped.
+    kill_process(daemon, Signal::STOP).unwrap();
+    let flooded = noise.iter().cycle().take(queue_length).try_for_each(|file| fs::write(file, "x"));
+    let changed = sandbox.try_sh(unheard_changes);
+    kill_process(daemon, Signal::CONT).unwrap();
     assert!(flooded.is_ok() && changed.code == 0);
-    let script = "cd view; for name in seen unseen new; do await \"[ \\$(field state $name/out) = ok ]\"; cat $name/out/stdout; done
-        settle; field runs still/out; touch new/p.naz; await '[ $(field runs new/out) = 2 ]'; grep -m 1 -c overflowed $XDG_STATE_HOME/esofsd/log";
-    sandbox.prints(&with_helpers(script), "2231\n1\n");
+
+    for (folder, output) in [("seen", "2"), ("unseen", "2"), ("new", "3")] {
+        sandbox.sh(&format!("await '[ $(field state view/{folder}/out) = ok ]'"));
+        sandbox.prints(&format!("cat view/{folder}/out/stdout"), output);
+    }
+    sandbox.prints(&with_helpers("settle view; field runs view/still/out"), "1\n");
+    sandbox.sh("touch view/new/p.naz; await '[ $(field runs view/new/out) = 2 ]'");
+    sandbox.sh("grep overflowed $XDG_STATE_HOME/esofsd/log");
 }
 
 #[test]
 fn the_source_folder_removed() {
     require!("fuse");
     let sandbox = mounted_beside(&[("sub/p.txt", "\"z\"\nsleep 1000000")]);
-    sandbox.prints("exec 3< view/sub/out/exit; rm -r source; cat <&3; esofsd status view 2>&1 | grep -c 'source folder has been removed'", "130\n1\n");
+    let remove_under_a_reader = "
+        exec 3< view/sub/out/exit
+        rm -r source
+        cat <&3";
+    sandbox.prints(remove_under_a_reader, "130\n");
+    sandbox.prints("esofsd status view 2>&1 | grep -c 'source folder has been removed'", "1\n");
     sandbox.fails("touch view/new", 1, &["No such file"]);
-    sandbox.prints("grep -m 1 -c 'has been removed' $XDG_STATE_HOME/esofsd/log", "1\n");
+    sandbox.sh("grep 'has been removed' $XDG_STATE_HOME/esofsd/log");
     sandbox.prints("esofsd unmount view; ls view", "");
 }
 
@@ -138,8 +181,16 @@ fn the_source_folder_removed() {
 fn a_program_that_is_a_way_out_or_no_file_says_so() {
     require!("fuse");
     let sandbox = mounted(&[]);
-    let script = "echo 7a1o > ../secret.naz; ln -s ../secret.naz link.naz; ln -s $PWD/link.naz own.naz; mkfifo pipe.naz; mkdir sub; mkfifo sub/esofs.yaml; touch sub/p.naz
-        ls link.naz.d/; cat {link,own,pipe}.naz.d/out/exit sub/out/exit";
-    sandbox.prints(script, "out\n1\n1\n1\n2\n");
+    sandbox.sh("
+        echo 7a1o > ../secret.naz
+        ln -s ../secret.naz link.naz
+        ln -s $PWD/link.naz own.naz
+        mkfifo pipe.naz
+        mkdir sub
+        mkfifo sub/esofs.yaml
+        touch sub/p.naz");
+    sandbox.prints("ls link.naz.d/", "out\n");
+    sandbox.prints("cat {link,own,pipe}.naz.d/out/exit", "1\n1\n1\n");
+    sandbox.prints("cat sub/out/exit", "2\n");
     sandbox.fails("touch link.naz.d/1•1o", 1, &["not permitted"]);
 }

@@ -4,12 +4,18 @@ use serde_json::Value;
 
 use crate::{mounted, mounted_beside, require, with_helpers};
 
+/// `script` runs beside the process `$watch`, whose streams go to `~/printed` and `~/said`.
+/// `printed` gives the first without the times of the runs.
 fn following(arguments: &str, script: &str) -> String {
     format!(
-        r#"touch ~/said; esofsd watch {arguments} > ~/printed 2> ~/said & watch=$!
-        trap 'kill -KILL $watch 2> /dev/null || true' EXIT; await 'grep -q watching ~/said'
+        "
+        touch ~/said
+        esofsd watch {arguments} > ~/printed 2> ~/said &
+        watch=$!
+        trap 'kill -KILL $watch 2> /dev/null || true' EXIT
+        await 'grep -q watching ~/said'
         printed() {{ sed 's/, [0-9.]* ms//' ~/printed; }}
-        {script}"#
+        {script}"
     )
 }
 
@@ -17,22 +23,30 @@ fn following(arguments: &str, script: &str) -> String {
 fn it_prints_the_runs_of_that_folder_as_a_watch_of_its_own_would() {
     require!("fuse");
     let sandbox = mounted(&[("sub/keep", "")]);
-    let script = "echo 2a1o > b.naz; cat out/exit > /dev/null; echo 1a1o > sub/a.naz; await 'grep -q exit ~/printed'
-        kill -INT $watch; wait $watch; printed; cat sub/out/stdout; field runs sub/out";
-    sandbox.prints(
-        &following("sub", script),
-        "== a.naz: change to a.naz\n1\n== a.naz: ok, exit 0\n11\n",
-    );
+    let script = "
+        echo 2a1o > b.naz
+        cat out/exit > /dev/null
+        echo 1a1o > sub/a.naz
+        await 'grep -q exit ~/printed'
+        kill -INT $watch; wait $watch
+        printed";
+    let expected = "== a.naz: change to a.naz\n1\n== a.naz: ok, exit 0\n";
+    sandbox.prints(&following("sub", script), expected);
+    sandbox.prints("cat sub/out/stdout", "1");
+    sandbox.prints("field runs sub/out", "1\n");
 }
 
 #[test]
 fn json_and_out_work_too_and_the_source_stands_for_its_mount() {
     require!("fuse");
     let sandbox = mounted_beside(&[("keep", "")]);
-    let script = r#"printf '"\033é"\ndiv a 0' > view/p.txt; await 'grep -q exit ~/printed'
-        cmp kept/out/stderr view/out/stderr; printed"#;
-    let run: Value =
-        serde_json::from_str(&sandbox.sh(&following("source --json --out kept", script))).unwrap();
+    let script = r#"
+        printf '"\033é"\ndiv a 0' > view/p.txt
+        await 'grep -q exit ~/printed'
+        cmp kept/out/stderr view/out/stderr
+        printed"#;
+    let line = sandbox.sh(&following("source --json --out kept", script));
+    let run: Value = serde_json::from_str(&line).unwrap();
     assert_eq!([&run["program"], &run["state"], &run["stdout"]], ["p.txt", "error", "\x1bé"]);
 }
 
@@ -42,7 +56,12 @@ fn it_shows_a_run_that_is_under_way_and_ends_with_the_mount() {
     let sandbox =
         mounted_beside(&[("esofs.yaml", "interactive: true"), ("p.txt", "\"name? \"\ninput a")]);
     sandbox.sh("cat view/out/stdout");
-    let script = "await 'grep -q name ~/printed'; printed; esofsd unmount view; wait $watch; tail -n 1 ~/said";
+    let script = "
+        await 'grep -q name ~/printed'
+        printed
+        esofsd unmount view
+        wait $watch
+        tail -n 1 ~/said";
     sandbox.prints(&following("view", script), "== p.txt: read\nname? the mount has ended\n");
 }
 
@@ -50,11 +69,20 @@ fn it_shows_a_run_that_is_under_way_and_ends_with_the_mount() {
 fn one_that_has_stopped_holds_nobody_up_and_is_told_what_it_missed() {
     require!("fuse");
     let sandbox = mounted(&[("flood.txt", "again:\n\"0123456789abcde\"\nendl\njmp again")]);
-    let script = "kill -STOP $watch; for round in {1..30}; do echo run > out/ctl; cat out/exit > /dev/null; done
-        kill -CONT $watch; await 'grep -q missed ~/said'
-        missed=$(sed -n 's/.*part of \\([0-9]*\\) runs/\\1/p' ~/said)
-        echo 7a1o > last.naz; await 'grep -q \"last.naz: ok\" ~/printed'
-        echo $((missed + $(grep -c 'exit 3' ~/printed)))";
+    let script = r#"
+        kill -STOP $watch
+        for round in {1..30}; do
+            echo run > out/ctl
+            cat out/exit > /dev/null
+        done
+        kill -CONT $watch
+        await 'grep -q missed ~/said'
+        missed=$(sed -n 's/.*part of \([0-9]*\) runs/\1/p' ~/said)
+
+        # Once a later run is printed, the watch has caught up.
+        echo 7a1o > last.naz
+        await 'grep -q "last.naz: ok" ~/printed'
+        echo $((missed + $(grep -c 'exit 3' ~/printed)))"#;
     sandbox.prints(&following(".", script), "30\n");
 }
 
@@ -62,9 +90,20 @@ fn one_that_has_stopped_holds_nobody_up_and_is_told_what_it_missed() {
 fn a_follower_and_a_waiting_run_wake_nobody() {
     require!("fuse");
     let sandbox = mounted(&[("esofs.yaml", "interactive: true"), ("p.txt", "input a")]);
-    let script = r#"cat out/stdout; daemon=$(pid .); herald=$(cat /proc/$daemon/task/*/children)
-        switches() { for process in $daemon $herald $watch; do grep -h ctxt /proc/$process/task/*/status; done; }
-        await 'before=$(switches); sleep 0.5; [ "$before" = "$(switches)" ]'; field state"#;
+    let script = r#"
+        cat out/stdout
+        daemon=$(pid .)
+        herald=$(cat /proc/$daemon/task/*/children)
+        switches() {
+            for process in $daemon $herald $watch; do
+                grep -h ctxt /proc/$process/task/*/status
+            done
+        }
+        # Bash stats its folder when it looks for a command, which would wake the daemon.
+        cd /
+        await 'before=$(switches); sleep 0.5; [ "$before" = "$(switches)" ]'
+        cd "$OLDPWD"
+        field state"#;
     sandbox.prints(&with_helpers(&following(".", script)), "waiting\n");
 }
 

@@ -7,11 +7,15 @@ use rustix::fs::{CWD, RenameFlags, renameat_with};
 
 use crate::{mounted, mounted_beside, require};
 
+fn output_in(folder: &Path) -> String {
+    fs::read_to_string(folder.join("out/stdout")).unwrap()
+}
+
 fn rename_then_read(edited: &Path, shown: &Path) {
+    let line = |round| edited.join(format!("1•inv•x•{round}"));
     for round in 1..=1000 {
-        let line = |round| edited.join(format!("1•inv•x•{round}"));
         fs::rename(line(round - 1), line(round)).unwrap();
-        assert_eq!(fs::read_to_string(shown.join("out/stdout")).unwrap(), format!("{round}\n"));
+        assert_eq!(output_in(shown), format!("{round}\n"));
     }
     assert!(fs::read_to_string(shown.join("out/status")).unwrap().contains("runs: 1000\n"));
 }
@@ -36,14 +40,12 @@ fn renames_behind_the_mount() {
 fn rewrites_of_the_same_size_to_a_file_that_the_program_opens() {
     require!("fuse");
     let sandbox = mounted_beside(&[("main.txt", "open sub/part"), ("sub/part.txt", "")]);
-    for round in 0..600 {
-        let side = ["source", "view"][round / 2 % 2];
-        fs::write(sandbox.work.join(side).join("sub/part.txt"), format!("\"{}\"", round % 7))
-            .unwrap();
-        assert_eq!(
-            fs::read_to_string(sandbox.work.join("view/out/stdout")).unwrap(),
-            (round % 7).to_string()
-        );
+    // Each side follows both itself and the other.
+    let sides = ["source", "source", "view", "view"].into_iter().cycle();
+    for (round, side) in sides.take(600).enumerate() {
+        let digit = round % 7;
+        fs::write(sandbox.work.join(side).join("sub/part.txt"), format!("\"{digit}\"")).unwrap();
+        assert_eq!(output_in(&sandbox.work.join("view")), digit.to_string());
     }
 }
 
@@ -51,25 +53,40 @@ fn rewrites_of_the_same_size_to_a_file_that_the_program_opens() {
 fn new_folders_and_their_first_lines() {
     require!("fuse");
     let sandbox = mounted_beside(&[]);
+    let [source, view] = ["source", "view"].map(|side| sandbox.work.join(side));
     for round in 0..200 {
-        let folder = format!("{}/a/b", round % 3);
-        let _ = fs::remove_dir_all(sandbox.work.join(format!("source/{}", round % 3)));
-        fs::create_dir_all(sandbox.work.join("source").join(&folder)).unwrap();
-        fs::write(sandbox.work.join("source").join(&folder).join("p.yate"), format!("wo{round}-"))
-            .unwrap();
-        assert_eq!(
-            fs::read_to_string(sandbox.work.join("view").join(&folder).join("out/stdout")).unwrap(),
-            round.to_string()
-        );
+        // Three names take turns, so most folders come where another has just been.
+        let top = (round % 3).to_string();
+        let folder = format!("{top}/a/b");
+        let _ = fs::remove_dir_all(source.join(top));
+        fs::create_dir_all(source.join(&folder)).unwrap();
+        fs::write(source.join(&folder).join("p.yate"), format!("wo{round}-")).unwrap();
+        assert_eq!(output_in(&view.join(&folder)), round.to_string());
     }
 }
 
 #[test]
 fn changes_that_raise_no_event_in_the_folder() {
     require!("fuse");
-    let script = r#"echo 'woa-' > elsewhere; ln elsewhere source/p.yate; cat view/out/stdout; echo 'wob-' > elsewhere; cat view/out/stdout
-        cd view; echo 'open link' > main.txt; echo '"c"' > c.txt; echo '"d"' > d.txt; ln -s c.txt link.txt; cat out/stdout; ln -sf d.txt link.txt; cat out/stdout"#;
-    mounted_beside(&[]).prints(script, "abcd");
+    let sandbox = mounted_beside(&[]);
+    let through_a_hard_link = "
+        echo woa- > elsewhere
+        ln elsewhere source/p.yate
+        cat view/out/stdout
+        echo wob- > elsewhere
+        cat view/out/stdout";
+    sandbox.prints(through_a_hard_link, "ab");
+
+    let through_a_symlink = r#"
+        cd view
+        echo 'open link' > main.txt
+        echo '"c"' > c.txt
+        echo '"d"' > d.txt
+        ln -s c.txt link.txt
+        cat out/stdout
+        ln -sf d.txt link.txt
+        cat out/stdout"#;
+    sandbox.prints(through_a_symlink, "cd");
 }
 
 #[test]
@@ -83,10 +100,7 @@ fn readers_in_many_folders_at_once() {
                 fs::create_dir(&folder).unwrap();
                 for round in 0..200 {
                     fs::write(folder.join("p.yate"), format!("wo{round}-")).unwrap();
-                    assert_eq!(
-                        fs::read_to_string(folder.join("out/stdout")).unwrap(),
-                        round.to_string()
-                    );
+                    assert_eq!(output_in(&folder), round.to_string());
                 }
             });
         }
@@ -100,9 +114,6 @@ fn a_folder_that_takes_anothers_place_behind_the_mount() {
     let [a, b] = ["source/a", "source/b"].map(|path| sandbox.work.join(path));
     for round in 1..=1000 {
         renameat_with(CWD, &a, CWD, &b, RenameFlags::EXCHANGE).unwrap();
-        assert_eq!(
-            fs::read_to_string(sandbox.work.join("view/a/out/stdout")).unwrap(),
-            (round % 2).to_string()
-        );
+        assert_eq!(output_in(&sandbox.work.join("view/a")), (round % 2).to_string());
     }
 }

@@ -14,27 +14,27 @@ fn undo_takes_back_a_whole_chain_and_starts_none() {
         ("two.txt", "second words here\n"),
         ("next.txt", "write two start old end write"),
     ]);
-    sandbox.sh(&with_helpers("printf 'remove one\nrewrite next start remove two end write' > go.txt; await '[ ! -e two.txt ]'; settle"));
+    sandbox.sh(r"printf 'remove one\nrewrite next start remove two end write' > go.txt");
+    sandbox.sh(&with_helpers("await '[ ! -e two.txt ]'; settle"));
     sandbox.prints("esofsd undo", "restored next.txt\nrestored one.txt\nrestored two.txt\n");
-    sandbox.prints(
-        "await '[ $(field state next.txt.d/out) = held ]'; cat one.txt two.txt",
-        "first words here\nsecond words here\n",
-    );
+    sandbox.sh("await '[ $(field state next.txt.d/out) = held ]'");
+    sandbox.prints("cat one.txt two.txt", "first words here\nsecond words here\n");
     sandbox.prints("esofsd undo", "restored next.txt\nremoved one.txt\nremoved two.txt\n");
 }
 
 #[test]
 fn what_undo_removes_is_not_made_again() {
     require!("fuse");
-    let maker = "jex made done\nrewrite made start some words here end write\ndone:";
-    for (sandbox, top) in
-        [(mounted(&[("main.txt", maker)]), "."), (mounted_beside(&[("main.txt", maker)]), "view")]
-    {
-        let script = format!(
-            "cd {top}; cat out/exit; esofsd undo; await '[ $(field state) = held ]'; test ! -e made.txt"
-        );
-        sandbox.prints(&script, "0\nremoved made.txt\n");
-    }
+    let files =
+        [("main.txt", "jex made done\nrewrite made start some words here end write\ndone:")];
+    let script = "
+        cat out/exit
+        esofsd undo
+        await '[ $(field state) = held ]'
+        test ! -e made.txt";
+    let expected = "0\nremoved made.txt\n";
+    mounted(&files).prints(script, expected);
+    mounted_beside(&files).prints(&format!("cd view; {script}"), expected);
 }
 
 #[test]
@@ -45,10 +45,8 @@ fn undo_stops_a_run_that_is_still_going() {
         ("data.txt", "my own words"),
     ]);
     sandbox.sh("echo run > out/ctl; await 'grep -q \"count ..\" data.txt'");
-    sandbox.prints(
-        "esofsd undo; field state; cat data.txt",
-        "restored data.txt\nstopped\nmy own words",
-    );
+    sandbox.prints("esofsd undo; field state", "restored data.txt\nstopped\n");
+    sandbox.prints("cat data.txt", "my own words");
 }
 
 #[test]
@@ -56,18 +54,14 @@ fn versions_follow_a_moved_folder_and_the_old_path_still_works() {
     require!("fuse");
     for side in ["view", "source"] {
         let sandbox = mounted_beside(&REMOVER);
-        sandbox.sh(&format!(
-            "cat view/old/out/exit; mkdir {side}/deep; mv {side}/old {side}/deep/new"
-        ));
-        sandbox.prints(
-            "cd view; esofsd history . | grep -o 'source/.*'; esofsd undo --dry-run",
-            "source/deep/new/n.txt\nwould restore deep/new/n.txt\n",
-        );
+        sandbox.sh("cat view/old/out/exit");
+        sandbox.sh(&format!("mkdir {side}/deep; mv {side}/old {side}/deep/new"));
+        sandbox
+            .prints("cd view; esofsd history . | grep -o 'source/.*'", "source/deep/new/n.txt\n");
+        sandbox.prints("cd view; esofsd undo --dry-run", "would restore deep/new/n.txt\n");
         for path in ["deep/new/n.txt", "old/n.txt"] {
-            sandbox.prints(
-                &format!("cd view; esofsd restore {path} > /dev/null; cat {path}"),
-                "precious words\n",
-            );
+            let restore = format!("cd view; esofsd restore {path} > /dev/null; cat {path}");
+            sandbox.prints(&restore, "precious words\n");
         }
     }
 }
@@ -76,11 +70,14 @@ fn versions_follow_a_moved_folder_and_the_old_path_still_works() {
 fn versions_from_before_and_after_a_move_are_numbered_apart() {
     require!("fuse");
     let sandbox = mounted(&REMOVER);
-    sandbox.sh("cat old/out/exit; mv old new; echo 'later words here' > new/n.txt; touch new/main.txt; cat new/out/exit");
-    sandbox.prints(
-        "for number in 1 2; do esofsd history --diff new/n.txt $number | tail -n 1; done",
-        "+precious words\n+later words here\n",
-    );
+    sandbox.sh("
+        cat old/out/exit
+        mv old new
+        echo 'later words here' > new/n.txt
+        touch new/main.txt
+        cat new/out/exit");
+    sandbox.prints("esofsd history --diff new/n.txt 1 | tail -n 1", "+precious words\n");
+    sandbox.prints("esofsd history --diff new/n.txt 2 | tail -n 1", "+later words here\n");
 }
 
 #[test]
@@ -92,10 +89,19 @@ fn versions_follow_a_move_above_the_mount() {
             ("top/progs/a.txt", "the first text\n"),
             ("top/progs/b.txt", "the second text\n"),
         ]);
-        sandbox.sh(&format!("esofsd mount {mount}; cat top/{view}/out/exit; mv top moved"));
-        let script = format!("cd moved/{view}; echo 'remove b' > main.txt; cat out/exit
-            for name in a b; do esofsd restore $name.txt > /dev/null; done; cat a.txt b.txt; ls ../..");
-        sandbox.prints(&script, "0\nthe first text\nthe second text\nmoved\n");
+        sandbox.sh(&format!("esofsd mount {mount}"));
+        sandbox.sh(&format!("cat top/{view}/out/exit"));
+        sandbox.sh("mv top moved");
+        let script = format!(
+            "cd moved/{view}
+            echo 'remove b' > main.txt
+            cat out/exit
+            esofsd restore a.txt > /dev/null
+            esofsd restore b.txt > /dev/null
+            cat a.txt b.txt"
+        );
+        sandbox.prints(&script, "0\nthe first text\nthe second text\n");
+        sandbox.prints("ls", "moved\n");
     }
 }
 
@@ -103,9 +109,16 @@ fn versions_follow_a_move_above_the_mount() {
 fn commands_in_a_mount_use_the_daemons_store() {
     require!("fuse");
     let sandbox = mounted_beside(&REMOVER);
-    let script = "export XDG_STATE_HOME=$PWD/other; cd view/old
-        esofsd run main.txt; esofsd history | grep -c n.txt; esofsd undo
-        cat out/exit; esofsd restore n.txt > /dev/null; cat n.txt; test ! -e $XDG_STATE_HOME";
+    let script = "
+        export XDG_STATE_HOME=$PWD/other
+        cd view/old
+        esofsd run main.txt
+        esofsd history | grep -c n.txt
+        esofsd undo
+        cat out/exit
+        esofsd restore n.txt > /dev/null
+        cat n.txt
+        test ! -e $XDG_STATE_HOME";
     sandbox.prints(script, "1\nrestored n.txt\n0\nprecious words\n");
 }
 
@@ -115,10 +128,16 @@ fn a_line_edit_and_a_restore_through_the_mount_keep_the_acl() {
     require!("setfacl");
     require!("setfattr");
     let sandbox = Sandbox::with(&[("p.naz", "1a\n")]);
+    sandbox.sh("
+        chmod 600 p.naz
+        setfacl -m u:daemon:rw p.naz
+        setfattr -n user.note -v hello p.naz");
     let look = "getfacl -cp p.naz; getfattr -d p.naz";
-    let before = sandbox.sh(&format!("chmod 600 p.naz; setfacl -m u:daemon:rw p.naz; setfattr -n user.note -v hello p.naz; {look}"));
+    let before = sandbox.sh(look);
     sandbox.sh("esofsd mount .");
-    sandbox.sh("touch p.naz.d/2•1o; esofsd restore p.naz; esofsd unmount .");
+    sandbox.sh("touch p.naz.d/2•1o");
+    sandbox.sh("esofsd restore p.naz");
+    sandbox.sh("esofsd unmount .");
     sandbox.prints(look, &before);
 }
 
@@ -130,8 +149,13 @@ fn saving_a_huge_file_can_be_stopped() {
         ("esofs.yaml", "limits: {disk: none}"),
     ]);
     sandbox.sh("head -c 500M < <(yes) > big.txt; esofsd mount .");
-    let script = "exec 3< out/stdout 4> out/ctl; read -n 5 <&3; echo stop >&4; cat out/exit; wc -c < big.txt";
-    sandbox.prints(script, "130\n524288000\n");
+    let stop_once_begun = "
+        exec 3< out/stdout 4> out/ctl
+        read -n 5 <&3
+        echo stop >&4
+        cat out/exit";
+    sandbox.prints(stop_once_begun, "130\n");
+    sandbox.prints("wc -c < big.txt", &format!("{}\n", 500 * 1024 * 1024));
 }
 
 #[test]
@@ -140,8 +164,11 @@ fn a_run_that_is_still_going_does_not_write_over_a_restore() {
     let program = "a:\nadd a 1\nrewrite data start count $a end write\nsleep 100\njmp a";
     for command in ["restore source/data.txt 1", "undo source"] {
         let sandbox = mounted_beside(&[("main.txt", program), ("data.txt", "my own words")]);
-        sandbox.sh(&format!("echo run > view/out/ctl; await 'grep -q count source/data.txt'; until esofsd {command}; do :; done"));
-        sandbox.prints("await '[ $(field state view/out) = error ]'; field error view/out | grep -c 'was restored while'; cat source/data.txt", "1\nmy own words");
+        sandbox.sh("echo run > view/out/ctl; await 'grep -q count source/data.txt'");
+        sandbox.sh(&format!("until esofsd {command}; do :; done"));
+        sandbox.sh("await '[ $(field state view/out) = error ]'");
+        sandbox.prints("field error view/out | grep -c 'was restored while'", "1\n");
+        sandbox.prints("cat source/data.txt", "my own words");
     }
 }
 
@@ -149,10 +176,9 @@ fn a_run_that_is_still_going_does_not_write_over_a_restore() {
 fn undo_in_a_new_folder_leaves_the_one_that_had_its_path() {
     require!("fuse");
     let sandbox = mounted(&REMOVER);
-    sandbox.prints(
-        "cat old/out/exit; mv old aside; esofsd undo --dry-run old | grep -c aside/n.txt",
-        "0\n1\n",
-    );
+    sandbox.prints("cat old/out/exit", "0\n");
+    sandbox.sh("mv old aside");
+    sandbox.prints("esofsd undo --dry-run old | grep -c aside/n.txt", "1\n");
     sandbox.fails("mkdir old; esofsd undo old", 2, &["no run at or below old"]);
     sandbox.prints("wc -l < $XDG_STATE_HOME/esofsd/history/moves", "1\n");
 }

@@ -56,6 +56,7 @@ fn a_file_that_cannot_hold_the_text() {
 fn a_file_that_was_too_large_and_shrinks_with_no_event() {
     require!("fuse");
     let sandbox = mounted_beside(&[("main.txt", "open part")]);
+    // A source file may have 16 MiB.
     sandbox.sh("truncate -s 17M elsewhere; ln elsewhere source/part.txt");
     sandbox.prints("cat view/out/exit", "3\n");
     sandbox.prints(r#"echo '"small"' > elsewhere; cat view/out/stdout"#, "small");
@@ -66,10 +67,13 @@ fn a_disk_that_was_read_only_or_full() {
     require!("fuse");
     require!("root");
     let sandbox = Sandbox::new();
-    sandbox.sh("mkdir source; mount -t tmpfs -o size=64k none source
+    sandbox.sh("
+        mkdir source
+        mount -t tmpfs -o size=64k none source
         echo 'write log start more end write' > source/main.txt
         head -c 1M /dev/zero > source/filler || true
-        mount -o remount,ro source; esofsd mount source view");
+        mount -o remount,ro source
+        esofsd mount source view");
     let outcome = "grep -o -e Read-only -e 'No space' view/out/stderr || cat view/log.txt";
     sandbox.prints(outcome, "Read-only\n");
     sandbox.sh("mount -o remount,rw source");
@@ -95,6 +99,7 @@ fn a_file_that_would_have_passed_a_limit() {
 fn a_history_that_could_not_be_used() {
     require!("fuse");
     let sandbox = mounted(&[("main.txt", "remove notes"), ("notes.txt", "some words of mine")]);
+    // No release has written format 99.
     sandbox.prints("echo 99 > $XDG_STATE_HOME/esofsd/history/format; cat out/exit", "1\n");
     sandbox.prints("echo 1 > $XDG_STATE_HOME/esofsd/history/format; cat out/exit", "0\n");
 }
@@ -108,28 +113,36 @@ fn removing_what_a_run_has_filled_starts_nothing() {
         ("sub/keep", ""),
     ]);
     sandbox.prints("cat out/exit", "3\n");
-    sandbox.prints(&with_helpers("rm sub/log.txt; settle; cat out/exit; field runs"), "3\n1\n");
+
+    sandbox.sh(&with_helpers("rm sub/log.txt; settle"));
+    sandbox.prints("cat out/exit", "3\n");
+    sandbox.prints("field runs", "1\n");
+
+    sandbox.sh(&with_helpers("rm -r sub; settle"));
+    sandbox.prints("field runs", "1\n");
     // Without the folder a run would end otherwise, so a reader gets one.
-    sandbox.prints(&with_helpers("rm -r sub; settle; field runs; cat out/exit"), "1\n1\n");
+    sandbox.prints("cat out/exit", "1\n");
 }
 
 #[test]
 fn a_chmod_that_lifts_no_refusal_starts_nothing() {
     require!("fuse");
     let sandbox = mounted(&[("main.txt", "open big")]);
+    // A source file may have 16 MiB.
     sandbox.prints("truncate -s 17M big.txt; cat out/exit", "3\n");
-    sandbox.prints(
-        &with_helpers("settle; chmod +x big.txt; settle; cat out/exit; field runs"),
-        "3\n1\n",
-    );
+    sandbox.sh(&with_helpers("settle; chmod +x big.txt; settle"));
+    sandbox.prints("cat out/exit", "3\n");
+    sandbox.prints("field runs", "1\n");
 }
 
 #[test]
 fn nor_does_one_of_a_file_that_a_run_is_writing() {
     require!("fuse");
-    let program = "rewrite part start endl end write\n\"z\"\nsleep 1000000";
-    let script = "head -c 1 gen.txt.d/out/stdout; settle; chmod 600 part.txt; settle; field runs part.txt.d/out";
-    mounted(&[("gen.txt", program)]).prints(&with_helpers(script), "z0\n");
+    let sandbox =
+        mounted(&[("gen.txt", "rewrite part start endl end write\n\"z\"\nsleep 1000000")]);
+    sandbox.prints("head -c 1 gen.txt.d/out/stdout", "z");
+    sandbox.sh(&with_helpers("settle; chmod 600 part.txt; settle"));
+    sandbox.prints("field runs part.txt.d/out", "0\n");
 }
 
 #[test]
@@ -138,10 +151,15 @@ fn permissions_that_were_missing() {
     require!("setpriv");
     let sandbox =
         Sandbox::with(&[("progs/sub/x.txt", "some old words\n"), ("progs/main.txt", WRITER)]);
-    // Without these two, root has to ask like anybody else.
-    let script = r#"chmod 444 progs/sub/x.txt; chmod 0 progs/sub; touch printed
-        setpriv --bounding-set -dac_override,-dac_read_search esofsd watch progs > printed 2>&1 & trap "kill $!" EXIT
+    let script = r#"
+        chmod 444 progs/sub/x.txt
+        chmod 0 progs/sub
+        touch printed
+        # Without these two, root has to ask like anybody else.
+        setpriv --bounding-set -dac_override,-dac_read_search esofsd watch progs > printed 2>&1 &
+        trap "kill $!" EXIT
         await 'grep -q watching printed'
+
         runs() { await "[ \$(grep -c ', exit' printed) = $1 ]"; }
         touch progs/main.txt; runs 1
         chmod 755 progs/sub; runs 2
@@ -150,7 +168,7 @@ fn permissions_that_were_missing() {
     sandbox.prints(script, "cannot use\ncannot write\nexit 0\n");
 }
 
-/// Writes `first` and then `second` at `offset` through one map, and gives the output after each.
+/// Writes each of `texts` at `offset` through one map, and gives the output after each.
 #[expect(unsafe_code, reason = "nothing else resizes the file while it is mapped")]
 fn outputs_while_mapped(
     sandbox: &Sandbox,
@@ -178,6 +196,7 @@ fn is_old(path: &Path) -> bool {
 #[test]
 fn writes_to_a_mapped_page_of_a_small_or_a_large_program() {
     require!("fuse");
+    // Above 256 KiB, the times of a file at rest are trusted.
     for padding in [0, 300_000] {
         let sandbox = mounted_beside(&[("main.txt", &format!("\"AAAA\"{}", "\n".repeat(padding)))]);
         let (mut map, outputs) = outputs_while_mapped(&sandbox, "main.txt", 1, ["BBBB", "CCCC"]);
@@ -194,7 +213,9 @@ fn writes_to_a_mapped_page_of_a_small_or_a_large_program() {
 fn writes_to_a_mapped_page_of_the_settings() {
     require!("fuse");
     let sandbox = mounted_beside(&[("esofs.yaml", "stdin: 11"), ("p.txt", "input a\nprint a")]);
-    assert_eq!(outputs_while_mapped(&sandbox, "esofs.yaml", 7, ["22", "33"]).1, ["22", "33"]);
+    let (_map, outputs) =
+        outputs_while_mapped(&sandbox, "esofs.yaml", "stdin: ".len(), ["22", "33"]);
+    assert_eq!(outputs, ["22", "33"]);
 }
 
 #[test]
@@ -207,8 +228,10 @@ fn a_file_that_the_run_wrote_whole_first_is_no_input() {
         for before in ["true", "echo endl > part.txt", r#"echo '"made"' > part.txt"#] {
             let sandbox = mounted(&[("main.txt", &format!("{writes}\nopen part"))]);
             sandbox.prints(&format!("{before}; cat out/stdout"), "made");
-            let edit = r#"echo '"mine"' > part.txt; settle; cat out/stdout part.txt; field runs"#;
-            sandbox.prints(&with_helpers(edit), "made\"mine\"\n1\n");
+            sandbox.sh(&with_helpers(r#"echo '"mine"' > part.txt; settle"#));
+            sandbox.prints("cat out/stdout", "made");
+            sandbox.prints("cat part.txt", "\"mine\"\n");
+            sandbox.prints("field runs", "1\n");
         }
     }
 }
@@ -232,9 +255,17 @@ fn an_input_that_changes_with_no_event_and_is_then_overwritten() {
     let sandbox =
         mounted_beside(&[("main.txt", "open part\nrewrite part start \"last\" end write")]);
     sandbox.sh(r#"echo '"old"' > elsewhere; ln elsewhere source/part.txt"#);
-    sandbox.sh("echo 'break 2' > view/out/ctl; echo run > view/out/ctl; cat view/out/vars");
-    let script = r#"exec 3< view/out/exit 4> view/out/ctl
+    let pause_between_read_and_write = "
+        echo 'break 2' > view/out/ctl
+        echo run > view/out/ctl
+        cat view/out/vars";
+    sandbox.sh(pause_between_read_and_write);
+    // The reader comes before the change, which a later one would bring to light.
+    let script = r#"
+        exec 3< view/out/exit 4> view/out/ctl
         echo '"new"' > elsewhere
-        printf 'clear\ncontinue' >&4; cat - view/out/stdout <&3"#;
+        printf 'clear\ncontinue' >&4
+        cat <&3
+        cat view/out/stdout"#;
     sandbox.prints(script, "0\nlast");
 }
