@@ -1,3 +1,5 @@
+//! `esofsd check`.
+
 use serde_json::{Value, json};
 
 use crate::support::Sandbox;
@@ -18,18 +20,15 @@ fn tree() -> Sandbox {
 #[test]
 fn a_tree_is_checked_whole_and_nothing_runs() {
     let sandbox = tree();
-    sandbox.fails(
-        "esofsd check t",
-        1,
-        &[
-            "t/a.naz:1:2",
-            "t/a.naz:2:2",
-            "t/effect.txt:2:1",
-            "t/late.naz:1:3",
-            "t/dots/1·out·x",
-            "4 programs: 2 errors, 3 warnings",
-        ],
-    );
+    let findings = [
+        "t/a.naz:1:2",
+        "t/a.naz:2:2",
+        "t/effect.txt:2:1",
+        "t/late.naz:1:3",
+        "t/dots/1·out·x",
+        "4 programs: 2 errors, 3 warnings",
+    ];
+    sandbox.fails("esofsd check t", 1, &findings);
     sandbox.prints("cat t/victim.txt", "a shopping list");
     sandbox.fails("esofsd check t/effect.txt t/esofs.yaml", 0, &["0 errors, 1 warning"]);
 }
@@ -39,9 +38,14 @@ fn json_gives_each_finding_its_place() {
     let found: Value =
         serde_json::from_str(&tree().sh("esofsd check --json t/effect.txt")).unwrap();
     let expected = json!([{
-        "severity": "warning", "file": "t/effect.txt", "line": 2, "column": 1,
+        "severity": "warning",
+        "file": "t/effect.txt",
+        "line": 2,
+        "column": 1,
         "message": "`endlf` is no instruction, so the line is skipped",
-        "expected": "an instruction, a label or quoted text", "help": "did you mean `endl`?", "notes": [],
+        "expected": "an instruction, a label or quoted text",
+        "help": "did you mean `endl`?",
+        "notes": [],
     }]);
     assert_eq!(found, expected);
 }

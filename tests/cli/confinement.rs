@@ -1,6 +1,5 @@
 //! A program reaches only regular files at or below its own folder.
 
-use std::fs;
 use std::os::unix::fs::symlink;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
@@ -14,22 +13,33 @@ fn sandbox() -> Sandbox {
         ("in/.hidden/x.txt", "\"secret\""),
         ("in/sub/ok.txt", "\"ok\""),
     ]);
-    sandbox.sh("cd in; echo 'autorun: true' > esofs.yaml; mkfifo fifo.txt; mkdir folder.txt
-        ln -s ../outside up; ln -s \"$PWD/../outside/secret.txt\" absolute.txt; ln -s .hidden/x.txt dot.txt
-        ln -s ../../outside/new.txt sub/dangling.txt; ln -s loop.txt loop.txt; ln -s esofs.yaml settings.txt; ln -s ../sub/ok.txt sub/inner.txt");
+    sandbox.sh(r#"
+        cd in
+        echo 'autorun: true' > esofs.yaml
+        mkfifo fifo.txt
+        mkdir folder.txt
+        ln -s ../outside up
+        ln -s "$PWD/../outside/secret.txt" absolute.txt
+        ln -s .hidden/x.txt dot.txt
+        ln -s ../../outside/new.txt sub/dangling.txt
+        ln -s loop.txt loop.txt
+        ln -s esofs.yaml settings.txt
+        ln -s ../sub/ok.txt sub/inner.txt"#);
     sandbox
 }
 
 #[test]
 fn every_way_out_is_a_run_time_error() {
     let sandbox = sandbox();
-    let state = "find . ! -name 'p.*' ! -name in -printf '%p %y %s %T@\n' | sort";
-    let before = sandbox.sh(state);
+    let all_but_the_programs = "find . ! -name 'p.*' ! -name in -printf '%p %y %s %T@\n' | sort";
+    let before = sandbox.sh(all_but_the_programs);
     let absolute = format!("{}/outside/secret", sandbox.work.display());
-    for name in [
+    let names = [
         "../outside/secret",
         "sub/../sub/ok",
         &absolute,
+        // The same file with no dash in its path, so that YATE can name it too.
+        "/proc/self/cwd/outside/secret",
         "up/secret",
         "absolute",
         "sub/dangling",
@@ -39,36 +49,29 @@ fn every_way_out_is_a_run_time_error() {
         "fifo",
         "folder",
         "loop",
-    ] {
-        let opentxt = [
-            "open N",
-            "remove N",
-            "jex N a\na:",
-            "write N start x end write",
-            "rewrite N start x end write",
-        ]
-        .map(|text| ("p.txt", text));
-        for (file, text) in opentxt
-            .into_iter()
-            .chain([("p.yate", "ofaN.txt- wax-"), ("p.yate", "ofaN.txt- r z- a la wola")])
-        {
+    ];
+    let uses = [
+        ("p.txt", "open NAME"),
+        ("p.txt", "remove NAME"),
+        ("p.txt", "jex NAME a\na:"),
+        ("p.txt", "write NAME start x end write"),
+        ("p.txt", "rewrite NAME start x end write"),
+        ("p.yate", "ofaNAME.txt- wax-"),
+        ("p.yate", "ofaNAME.txt- r z- a la wola"),
+    ];
+    for name in names {
+        for (file, text) in uses {
+            // In YATE a dash ends the name.
             if file == "p.yate" && name.contains('-') {
                 continue;
             }
-            fs::write(sandbox.work.join("in").join(file), text.replace('N', name)).unwrap();
-            assert_eq!(
-                sandbox
-                    .fails(
-                        &format!("esofsd run in/{file}"),
-                        1,
-                        &["cannot use", &format!("{file}:1:1")]
-                    )
-                    .stdout,
-                ""
-            );
+            sandbox.add("in", &[(file, &text.replace("NAME", name))]);
+            let place = format!("{file}:1:1");
+            let ran = sandbox.fails(&format!("esofsd run in/{file}"), 1, &["cannot use", &place]);
+            assert_eq!(ran.stdout, "");
         }
     }
-    assert_eq!(sandbox.sh(state), before);
+    sandbox.prints(all_but_the_programs, &before);
 }
 
 #[test]
@@ -79,19 +82,19 @@ fn settings_cannot_be_written() {
         ("p.yate", "ofasub/esofs.yaml- wax-"),
         ("p.txt", "remove settings"),
     ] {
-        sandbox.fails(
-            &format!("echo '{text}' > in/{file}; esofsd run in/{file}"),
-            1,
-            &["cannot change esofs.yaml"],
-        );
+        sandbox.sh(&format!("echo '{text}' > in/{file}"));
+        sandbox.fails(&format!("esofsd run in/{file}"), 1, &["cannot change esofs.yaml"]);
     }
-    sandbox
-        .prints("cat in/esofs.yaml; find . -name esofs.yaml", "autorun: true\n./in/esofs.yaml\n");
+    sandbox.prints("cat in/esofs.yaml", "autorun: true\n");
+    sandbox.prints("find . -name esofs.yaml", "./in/esofs.yaml\n");
 }
 
 #[test]
 fn a_symlink_that_stays_inside_works() {
-    sandbox().prints("printf 'open sub/inner\nwrite sub/inner start endl end write' > in/p.txt; esofsd run in/p.txt; cat in/sub/ok.txt", "ok\"ok\"\nendl\n");
+    let sandbox = sandbox();
+    sandbox.add("in", &[("p.txt", "open sub/inner\nwrite sub/inner start endl end write")]);
+    sandbox.prints("esofsd run in/p.txt", "ok");
+    sandbox.prints("cat in/sub/ok.txt", "\"ok\"\nendl\n");
 }
 
 #[test]
@@ -102,21 +105,18 @@ fn a_hard_link_is_replaced_and_never_written_through() {
         ("p.txt", "rewrite hard start x end write"),
         ("p.yate", "ofahard.txt- wax- way-"),
     ] {
-        let script = format!(
-            "ln -f outside/secret.txt in/hard.txt; echo '{text}' > in/{file}; esofsd run in/{file}; grep -c x in/hard.txt; cat outside/secret.txt"
-        );
-        sandbox.prints(&script, "1\n\"secret\"");
+        sandbox.sh("ln -f outside/secret.txt in/hard.txt");
+        sandbox.prints(&format!("echo '{text}' > in/{file}; esofsd run in/{file}"), "");
+        sandbox.prints("grep -c x in/hard.txt", "1\n");
+        sandbox.prints("cat outside/secret.txt", "\"secret\"");
     }
 }
 
 #[test]
 fn a_symlink_swapped_in_during_the_run_leads_nowhere() {
     let sandbox = sandbox();
-    fs::write(
-        sandbox.work.join("in/p.txt"),
-        "a:\nopen sub/secret\nwrite sub/secret start endl end write\nadd a 1\njl a 200 a",
-    )
-    .unwrap();
+    let program = "a:\nopen sub/secret\nwrite sub/secret start endl end write\nadd a 1\njl a 200 a";
+    sandbox.add("in", &[("p.txt", program)]);
     let (folder, link) = (sandbox.work.join("in/sub"), sandbox.work.join("in/swap"));
     symlink("../outside", &link).unwrap();
     let is_done = AtomicBool::new(false);

@@ -2,13 +2,29 @@
 
 use crate::support::Sandbox;
 
-const COUNTER: &str = "set a 0\nloop:\nadd a 1\njl a 3 loop\nprint a\n";
+/// Both streams of a session with the debugger.
+fn debug(sandbox: &Sandbox, program: &str, commands: &[&str]) -> String {
+    let commands = commands.join("\n");
+    sandbox.try_sh(&format!("echo '{commands}' | esofsd debug {program} 2>&1")).stdout
+}
 
 #[test]
 fn breakpoints_last_across_runs_until_they_are_cleared() {
-    let script = "printf '%s\n' 'break 2' continue continue vars run clear continue | esofsd debug p.txt | grep -E '>|  a:|ended|^3'";
-    let expected = "p.txt:1:1> set a 0\np.txt:3:1> add a 1\np.txt:3:1> add a 1\n  a: 1\np.txt:3:1> add a 1\n3\nended with exit code 0 after 8 step(s)\n";
-    Sandbox::with(&[("p.txt", COUNTER)]).prints(script, expected);
+    let sandbox = Sandbox::with(&[("p.txt", "set a 0\nloop:\nadd a 1\njl a 3 loop\nprint a\n")]);
+    let script = r"
+        printf '%s\n' 'break 2' continue continue vars run clear continue |
+            esofsd debug p.txt |
+            grep -E '>|  a:|ended|^3'";
+    let expected = "\
+p.txt:1:1> set a 0
+p.txt:3:1> add a 1
+p.txt:3:1> add a 1
+  a: 1
+p.txt:3:1> add a 1
+3
+ended with exit code 0 after 8 step(s)
+";
+    sandbox.prints(script, expected);
 }
 
 #[test]
@@ -31,39 +47,25 @@ fn every_language_steps_and_shows_its_variables() {
     ];
     for (program, place, variable) in stops {
         let shown = sandbox.sh(&format!("printf 'step\nvariables\n' | esofsd debug {program}"));
-        assert!(
-            shown.contains(place) && shown.contains(variable) && !shown.contains("ended"),
-            "{shown}"
-        );
+        assert!(shown.contains(place) && shown.contains(variable), "{shown}");
+        assert!(!shown.contains("ended"), "{shown}");
     }
 }
 
 #[test]
 fn the_debugger_shares_its_input_with_the_program_and_passes_its_exit_code_on() {
     let sandbox = Sandbox::with(&[("p.txt", "input a\nprint a\ndiv a 0")]);
-    assert!(
-        sandbox
-            .fails(
-                "printf 'what\nc\n42\nq\n' | esofsd debug p.txt",
-                1,
-                &["`what` is no command", "division by zero"]
-            )
-            .stdout
-            .contains("\n42\n")
-    );
+    let script = r"printf '%s\n' what c 42 q | esofsd debug p.txt";
+    let ran = sandbox.fails(script, 1, &["`what` is no command", "division by zero"]);
+    assert!(ran.stdout.contains("\n42\n"), "{ran:?}");
 }
 
 #[test]
 fn a_trace_shows_depth_and_line_and_leaves_the_output_alone() {
-    let ran = Sandbox::with(&[("p.txt", "open q\n\"b\""), ("q.txt", "\nsleep 0\n\"a\"")]).fails(
-        "esofsd run --trace p.txt",
-        0,
-        &[],
-    );
-    assert_eq!(
-        (ran.stdout.as_str(), ran.stderr.as_str()),
-        ("ab", "1|1> open q\n2|2> sleep 0\n2|3> \"a\"\n1|2> \"b\"\n")
-    );
+    let sandbox = Sandbox::with(&[("p.txt", "open q\n\"b\""), ("q.txt", "\nsleep 0\n\"a\"")]);
+    let ran = sandbox.fails("esofsd run --trace p.txt", 0, &[]);
+    assert_eq!(ran.stdout, "ab");
+    assert_eq!(ran.stderr, "1|1> open q\n2|2> sleep 0\n2|3> \"a\"\n1|2> \"b\"\n");
 }
 
 #[test]
@@ -100,18 +102,10 @@ LINE  AT  TEXT      MEANING
         ("opentxt/primes", "if c == a go to candidate"),
     ];
     for (example, words) in examples {
-        assert!(
-            sandbox.sh(&format!("esofsd explain $REPO/examples/{example}")).contains(words),
-            "{example}"
-        );
+        let explained = sandbox.sh(&format!("esofsd explain $REPO/examples/{example}"));
+        assert!(explained.contains(words), "{example}");
     }
     sandbox.fails("esofsd explain bad.ftw", 1, &["cut off"]);
-}
-
-/// Both streams of a session with the debugger.
-fn debug(sandbox: &Sandbox, program: &str, commands: &[&str]) -> String {
-    let commands = commands.join("\n");
-    sandbox.try_sh(&format!("echo '{commands}' | esofsd debug {program} 2>&1")).stdout
 }
 
 #[test]
@@ -127,9 +121,10 @@ p.naz:1:6> 3a
   |      ^^
 ";
     assert_eq!(debug(&sandbox, "p.naz", &["break 1:4", "b 1:5", "c", "c", "list"]), expected);
-    assert!(
-        debug(&sandbox, "p.yate", &["break p.yate:1:7", "c"]).ends_with("日本p.yate:1:7> xa s-\n")
-    );
+
+    // A column counts characters, not bytes.
+    let shown = debug(&sandbox, "p.yate", &["break p.yate:1:7", "c"]);
+    assert!(shown.ends_with("日本p.yate:1:7> xa s-\n"), "{shown}");
 }
 
 #[test]
@@ -143,10 +138,9 @@ breakpoint 2 is kept for later: no instruction is there or after it
 breakpoint q:1 is kept for later: the program has no such file
 p.txt:1:1> write p start print a end write
 ";
-    assert_eq!(
-        debug(&sandbox, "p.txt", &["break", "break x", "break 2", "break q:1", "step 0"]),
-        expected
-    );
+    let commands = ["break", "break x", "break 2", "break q:1", "step 0"];
+    assert_eq!(debug(&sandbox, "p.txt", &commands), expected);
+    // The first run adds the line at which the second stops.
     assert!(debug(&sandbox, "p.txt", &["break 2", "c", "run"]).ends_with("p.txt:2:1> print a\n"));
     assert!(debug(&sandbox, "bad.naz", &["break 1"]).ends_with("the program has errors\n"));
 }
@@ -172,10 +166,8 @@ g/sub/leaf.txt:3:1> print a
 1 | open sub/leaf
 "
         );
-        assert_eq!(
-            debug(&sandbox, "g", &[&format!("break {file}:1"), "c", "backtrace", "list mid:1"]),
-            expected
-        );
+        let commands = [&format!("break {file}:1"), "c", "backtrace", "list mid:1"];
+        assert_eq!(debug(&sandbox, "g", &commands), expected);
     }
 }
 
@@ -199,16 +191,18 @@ fn list_shows_the_text_that_is_running_and_a_window_of_a_long_line() {
         ("p.naz", &long),
     ]);
     let shown = debug(&sandbox, "p.txt", &["step", "list"]);
-    assert!(
-        shown
-            .ends_with("1 | rewrite p start endl end write\n2 | \"\\u{1b}[2J\"\n  | ^^^^^^^^^^^\n"),
-        "{shown}"
-    );
+    let listing = r#"1 | rewrite p start endl end write
+2 | "\u{1b}[2J"
+  | ^^^^^^^^^^^
+"#;
+    assert!(shown.ends_with(listing), "{shown}");
 
     let shown = debug(&sandbox, "p.naz", &["break 1:1001", "c", "list"]);
     let [.., text, marks] = shown.lines().collect::<Vec<_>>()[..] else { panic!() };
     let column = |line: &str, mark| line.chars().position(|character| character == mark);
-    assert!(text.chars().count() < 110 && column(text, '9') == column(marks, '^'), "{shown}");
+    assert!(text.chars().count() < 110, "{shown}");
+    assert!(text.contains("9m"), "{shown}");
+    assert_eq!(column(text, '9'), column(marks, '^'), "{shown}");
 }
 
 #[test]

@@ -1,3 +1,5 @@
+//! `esofsd history` and `esofsd restore`.
+
 use crate::support::Sandbox;
 
 #[test]
@@ -5,25 +7,26 @@ fn what_a_run_destroys_comes_back_and_a_restore_can_be_undone() {
     let program = "rewrite a start 1 end write\nrewrite a start 2 end write\nremove sub/b";
     let sandbox =
         Sandbox::with(&[("p.txt", program), ("a.txt", "mine\r\n"), ("sub/b.txt", "also mine")]);
-    sandbox.sh("chmod 600 sub/b.txt; esofsd run p.txt; rmdir sub");
-    sandbox.prints(
-        "esofsd history . | tail -n +2 | sed \"s|$PWD/||\" | awk '{print $1, $3, $5, $NF}'",
-        "1 6 person a.txt\n1 9 person sub/b.txt\n",
-    );
-    sandbox.prints(
-        "esofsd restore sub/b.txt > /dev/null; cat sub/b.txt; stat -c ' %a' sub/b.txt",
-        "also mine 600\n",
-    );
-    sandbox.prints(
-        "for version in '' '' 1; do esofsd restore a.txt $version > /dev/null; cat a.txt; done",
-        "mine\r\n2\nmine\r\n",
-    );
+    sandbox.sh("chmod 600 sub/b.txt");
+    sandbox.sh("esofsd run p.txt; rmdir sub");
+    let version_size_author_and_file =
+        r#"esofsd history . | tail -n +2 | sed "s|$PWD/||" | awk '{print $1, $3, $5, $NF}'"#;
+    sandbox.prints(version_size_author_and_file, "1 6 person a.txt\n1 9 person sub/b.txt\n");
+
+    sandbox.prints("esofsd restore sub/b.txt > /dev/null; cat sub/b.txt", "also mine");
+    sandbox.prints("stat -c %a sub/b.txt", "600\n");
+
+    sandbox.prints("esofsd restore a.txt > /dev/null; cat a.txt", "mine\r\n");
+    sandbox.prints("esofsd restore a.txt > /dev/null; cat a.txt", "2\n");
+    sandbox.prints("esofsd restore a.txt 1 > /dev/null; cat a.txt", "mine\r\n");
 }
 
 #[test]
 fn a_runs_own_text_is_marked_as_such() {
     let sandbox = Sandbox::with(&[("p.txt", "write log start x end write"), ("log.txt", "mine\n")]);
-    sandbox.prints("for round in 1 2 3; do esofsd run p.txt; done; esofsd history log.txt | tail -n +2 | awk '{print $5}'", "person\nrun\nrun\n");
+    sandbox.prints("for round in 1 2 3; do esofsd run p.txt; done", "");
+    let authors = "esofsd history log.txt | tail -n +2 | awk '{print $5}'";
+    sandbox.prints(authors, "person\nrun\nrun\n");
 }
 
 #[test]
@@ -38,7 +41,8 @@ fn without_a_history_nothing_is_overwritten() {
         1,
         &["p.txt:2:1", "`a.txt` stays as it is", "XDG_STATE_HOME"],
     );
-    sandbox.prints("cat a.txt new.txt", "minex\n");
+    sandbox.prints("cat a.txt", "mine");
+    sandbox.prints("cat new.txt", "x\n");
 }
 
 #[test]
@@ -49,12 +53,12 @@ fn a_missing_version_is_a_usage_error() {
 #[test]
 fn versions_are_found_after_a_folder_was_replaced_by_a_symlink() {
     let sandbox = Sandbox::with(&[("old/p.txt", "remove n"), ("old/n.txt", "mine\n")]);
-    sandbox.sh("esofsd run old/p.txt; mv old new; ln -s new old");
+    sandbox.sh("esofsd run old/p.txt");
+    sandbox.sh("mv old new; ln -s new old");
     for path in ["old/n.txt", "new/n.txt"] {
-        sandbox.prints(
-            &format!("esofsd restore {path} > /dev/null; cat new/n.txt; rm new/n.txt"),
-            "mine\n",
-        );
+        sandbox.sh(&format!("esofsd restore {path}"));
+        sandbox.prints("cat new/n.txt", "mine\n");
+        sandbox.sh("rm new/n.txt");
     }
     sandbox.prints("esofsd undo new", "restored new/n.txt\n");
 }
@@ -62,45 +66,52 @@ fn versions_are_found_after_a_folder_was_replaced_by_a_symlink() {
 #[test]
 fn a_restore_does_not_write_through_a_symlink_in_the_files_place() {
     let sandbox = Sandbox::with(&[("p.txt", "remove n"), ("n.txt", "mine"), ("other", "other")]);
-    sandbox.fails(
-        "esofsd run p.txt; ln -s other n.txt; esofsd restore n.txt",
-        2,
-        &["is a symlink now"],
-    );
+    sandbox.sh("esofsd run p.txt; ln -s other n.txt");
+    sandbox.fails("esofsd restore n.txt", 2, &["is a symlink now"]);
     sandbox.prints("cat other", "other");
 }
 
 #[test]
 fn a_restore_leaves_a_file_that_is_open_for_writing() {
     let sandbox = Sandbox::with(&[("p.txt", "rewrite n start new end write"), ("n.txt", "mine")]);
-    sandbox.fails(
-        "esofsd run p.txt; exec 3>> n.txt; esofsd restore n.txt 3>&-",
-        1,
-        &["open for writing"],
-    );
+    sandbox.sh("esofsd run p.txt");
+    sandbox.fails("exec 3>> n.txt; esofsd restore n.txt 3>&-", 1, &["open for writing"]);
     sandbox.prints("cat n.txt", "new\n");
 }
 
 #[test]
 fn a_restore_outwaits_one_who_opens_the_file_and_writes_nothing() {
     let sandbox = Sandbox::with(&[("p.txt", "rewrite n start new end write"), ("n.txt", "mine")]);
-    let script = "esofsd run p.txt
-        (while [ ! -e done ]; do : >> n.txt; touch -ca n.txt; done) &
-        for round in {1..100}; do esofsd restore n.txt 2>&1 > /dev/null | grep error || true; done
-        touch done; wait; cat n.txt";
-    sandbox.prints(script, "new\n");
+    sandbox.prints("esofsd run p.txt", "");
+    let errors_of_restores = "
+        while [ ! -e done ]; do
+            : >> n.txt
+            touch -ca n.txt
+        done &
+        for round in {1..100}; do
+            esofsd restore n.txt 2>&1 > /dev/null | grep error || true
+        done
+        touch done; wait";
+    sandbox.prints(errors_of_restores, "");
+    // Each restore takes back the one before, and their number is even.
+    sandbox.prints("cat n.txt", "new\n");
 }
 
 #[test]
 fn a_restore_never_overwrites_a_save_that_it_has_not_kept() {
     let sandbox = Sandbox::with(&[("p.txt", "remove n"), ("n.txt", "restored\n")]);
     sandbox.sh("esofsd run p.txt");
-    let script = r#"for round in {1..150}; do
-            echo before > n.txt; echo "save $round" > saved
+    let script = r#"
+        is_kept() { grep -qx "$1" n.txt || grep -rqx "$1" $XDG_STATE_HOME; }
+        for round in {1..150}; do
+            echo before > n.txt
+            echo "save $round" > saved
             esofsd restore n.txt 1 > /dev/null 2>&1 &
+            # Each save comes a little later in the restore.
             for (( spin = 0; spin < round * 4; spin++ )); do :; done
-            mv saved n.txt; wait $! || true
-            grep -qx "save $round" n.txt || grep -rqx "save $round" $XDG_STATE_HOME || echo "lost $round"
+            mv saved n.txt
+            wait $! || true
+            is_kept "save $round" || echo "lost $round"
         done"#;
     sandbox.prints(script, "");
 }

@@ -4,7 +4,9 @@ use crate::support::Sandbox;
 
 const FTW_GOTO_1: &str = "0111 0000000000000001";
 
-/// The name of a file and its text, or rtzbf's names.
+/// The program must end at a limit, with `words` in its error. Gives its folder and its output.
+///
+/// It is the file `name` with `text`. If `name` is `.`, it is rtzbf, with spaces between its lines.
 #[track_caller]
 fn reaches(flags: &str, words: &str, name: &str, text: &str) -> (Sandbox, String) {
     let sandbox = match name {
@@ -39,22 +41,18 @@ fn cpu_and_wall() {
 
 #[test]
 fn wall_holds_while_waiting_for_input() {
-    Sandbox::with(&[("p.naz", "1r")]).fails(
-        "mkfifo silent; esofsd run --wall 50ms p.naz <> silent",
-        3,
-        &["wall limit"],
-    );
+    let sandbox = Sandbox::with(&[("p.naz", "1r")]);
+    sandbox.sh("mkfifo silent");
+    sandbox.fails("esofsd run --wall 50ms p.naz <> silent", 3, &["wall limit"]);
 }
 
 #[test]
 fn cpu_holds_inside_slow_instructions() {
+    // A text is doubled 24 times, to 16 MiB, and then replaced in again and again.
     let doubling: String = (10..34).map(|line| format!(" {line}•rep•s•a•two•s")).collect();
-    reaches(
-        "--cpu 300ms",
-        "cpu limit",
-        ".",
-        &format!("1•inv•s•a 2•inv•two•aa 3•coe•s•s•A{doubling} 40•rep•s•a•two•t 41•jmp•40•A"),
-    );
+    let lines =
+        format!("1•inv•s•a 2•inv•two•aa 3•coe•s•s•A{doubling} 40•rep•s•a•two•t 41•jmp•40•A");
+    reaches("--cpu 300ms", "cpu limit", ".", &lines);
     reaches("--cpu 100ms -u", "cpu limit", "p.naz", "1x1f9m1f\n1a1f");
 }
 
@@ -68,12 +66,12 @@ fn output_keeps_exactly_what_fits() {
         ("p.ftw", &ftw),
     ];
     for (name, text) in printers {
-        assert_eq!(reaches("--output 100000", "output limit", name, text).1, "0".repeat(100_000));
+        let (_, output) = reaches("--output 100000", "output limit", name, text);
+        assert_eq!(output, "0".repeat(100_000));
     }
-    assert_eq!(
-        reaches("--output 5", "output limit", ".", "1•inv•a•0 2•coe•a•a•A 3•out•a 4•jmp•3•A").1,
-        "0\n0\n0"
-    );
+    let lines = "1•inv•a•0 2•coe•a•a•A 3•out•a 4•jmp•3•A";
+    let (_, output) = reaches("--output 5", "output limit", ".", lines);
+    assert_eq!(output, "0\n0\n0");
 }
 
 #[test]
@@ -105,7 +103,9 @@ fn disk_is_checked_before_the_bytes_are_written() {
         ("p.txt", "a:\nwrite f start 123456789 end write\njmp a"),
         ("p.yate", "ofaf.txt- wa1234567890- k ss-"),
     ] {
-        reaches("--disk 20005", "raise `disk`", name, text).0.prints("wc -c < f.txt", "20000\n");
+        // Each write is ten bytes, so the last five are never used.
+        let (sandbox, _) = reaches("--disk 20005", "raise `disk`", name, text);
+        sandbox.prints("wc -c < f.txt", "20000\n");
     }
 }
 
@@ -117,12 +117,13 @@ fn rewriting_one_file_again_and_again_is_no_growth() {
 
 #[test]
 fn files() {
+    // A file's name is fixed in the text, so it writes a program that names the next file.
     let maker =
         "a:\nadd a 1\nrewrite make\nrewrite f$a start end$ write\nend write\nopen make\njmp a";
-    reaches("--files 10", "10 new files", "p.txt", maker).0.prints("ls | wc -l", "11\n");
-    reaches("--files 2", "2 new files", "p.yate", "ofaa-wa- ofab-wa- ofac-wa-")
-        .0
-        .prints("ls", "a\nb\np.yate\n");
+    let (sandbox, _) = reaches("--files 10", "10 new files", "p.txt", maker);
+    sandbox.prints("ls | wc -l", "11\n");
+    let (sandbox, _) = reaches("--files 2", "2 new files", "p.yate", "ofaa-wa- ofab-wa- ofac-wa-");
+    sandbox.prints("ls", "a\nb\np.yate\n");
 }
 
 #[test]

@@ -1,16 +1,18 @@
 //! `pack`, `unpack` and `renumber`.
 
-use crate::support::Sandbox;
+use crate::support::{Sandbox, wait_until};
 
 #[test]
 fn a_listing_makes_the_same_program_again() {
     let sandbox =
         Sandbox::with(&[("a/10•out•x", ""), ("a/9•inv•x• spaced ", ""), ("a/README", "")]);
-    sandbox.prints(
-        "esofsd pack a | tee listing | esofsd unpack - b; esofsd run b; cat listing",
-        " spaced \n9•inv•x• spaced \n10•out•x\n",
-    );
-    sandbox.prints("sed 's/$/\r/' listing | iconv -f utf-8 -t utf-16 > windows; esofsd unpack windows c; diff <(ls b) <(ls c)", "");
+    sandbox.prints("esofsd pack a | tee listing | esofsd unpack - b", "");
+    sandbox.prints("cat listing", "9•inv•x• spaced \n10•out•x\n");
+    sandbox.prints("esofsd run b", " spaced \n");
+
+    sandbox.sh("sed 's/$/\r/' listing | iconv -f utf-8 -t utf-16 > windows");
+    sandbox.prints("esofsd unpack windows c", "");
+    sandbox.sh("diff <(ls b) <(ls c)");
 }
 
 #[test]
@@ -22,11 +24,8 @@ fn unpack_makes_nothing_unless_every_name_is_good() {
         ("1•rip", "twice"),
         ("2•rip", "exists already"),
     ] {
-        sandbox.fails(
-            &format!("printf '1•rip\n{name}\n' | esofsd unpack - taken"),
-            1,
-            &["standard input:2:1", words],
-        );
+        let unpack = format!("printf '1•rip\n{name}\n' | esofsd unpack - taken");
+        sandbox.fails(&unpack, 1, &["standard input:2:1", words]);
     }
     sandbox.prints("find . -type f; cat taken/*", "./taken/2•rip\nmine");
 }
@@ -42,12 +41,12 @@ fn pack_refuses_what_a_listing_cannot_hold() {
 fn renumbering_keeps_the_behaviour() {
     let sandbox = Sandbox::new();
     let before = sandbox.sh("cp -r $REPO/examples/rtzbf/fizzbuzz p; esofsd run p");
-    for (step, second) in [("--step 1", "0002"), ("--step 1000", "02000"), ("", "0020")] {
+    for (step, second_number) in [("--step 1", "0002"), ("--step 1000", "02000"), ("", "0020")] {
         sandbox.prints(&format!("esofsd renumber p {step} > /dev/null; esofsd run p"), &before);
-        sandbox.prints("esofsd pack p | sed -n '2s/•.*//p'", &format!("{second}\n"));
+        sandbox.prints("esofsd pack p | sed -n '2s/•.*//p'", &format!("{second_number}\n"));
     }
-    sandbox
-        .prints("diff -r p $REPO/examples/rtzbf/fizzbuzz; esofsd renumber p", "renamed 0 lines\n");
+    sandbox.sh("diff -r p $REPO/examples/rtzbf/fizzbuzz");
+    sandbox.prints("esofsd renumber p", "renamed 0 lines\n");
 }
 
 #[test]
@@ -56,20 +55,19 @@ fn an_interrupted_renumbering_loses_no_line_and_is_finished_by_the_next() {
     let sandbox = Sandbox::with(&lines.iter().map(|line| (line.as_str(), "")).collect::<Vec<_>>());
     sandbox.sh("cp -r p whole; esofsd renumber whole");
     let mut renumbering = sandbox.command("esofsd").args(["renumber", "p"]).spawn().unwrap();
-    crate::support::wait_until(|| !sandbox.work.join(&lines[2999]).exists());
+    let last_line = sandbox.work.join(lines.last().unwrap());
+    wait_until(|| !last_line.exists());
     renumbering.kill().unwrap();
     renumbering.wait().unwrap();
-    sandbox.prints("ls p | wc -l; esofsd renumber p > /dev/null; diff -r p whole", "3000\n");
+    sandbox.prints("ls p | wc -l", "3000\n");
+    sandbox.sh("esofsd renumber p; diff -r p whole");
 }
 
 #[test]
 fn a_huge_plan_is_refused_unread() {
     let sandbox = Sandbox::with(&[("p/1•rip", "")]);
-    sandbox.fails(
-        "truncate -s 100G p/.esofs-renumber; esofsd renumber p",
-        1,
-        &[".esofs-renumber is too large", "remove it"],
-    );
+    sandbox.sh("truncate -s 100G p/.esofs-renumber");
+    sandbox.fails("esofsd renumber p", 1, &[".esofs-renumber is too large", "remove it"]);
 }
 
 #[test]
@@ -84,8 +82,7 @@ fn what_other_tools_leave_and_what_is_ignored_are_no_lines() {
     ]);
     sandbox.fails("esofsd check .", 0, &["an editor's backup of a line", "2 warnings"]);
     sandbox.sh("echo \"ignore: ['*~']\" > esofs.yaml");
-    sandbox.prints(
-        "esofsd run . 2>&1; esofsd pack .; esofsd renumber .",
-        "Hi\n1•inv•x•Hi\n2•out•x\nrenamed 2 lines\n",
-    );
+    sandbox.prints("esofsd run . 2>&1", "Hi\n");
+    sandbox.prints("esofsd pack .", "1•inv•x•Hi\n2•out•x\n");
+    sandbox.prints("esofsd renumber .", "renamed 2 lines\n");
 }

@@ -1,6 +1,10 @@
 -- Uses the server as a person would, and prints what they would see. It runs on Neovim 0.7 and later.
 
-local client = vim.lsp.start_client({ name = "esofsd", cmd = { "esofsd", "lsp" }, flags = { debounce_text_changes = 0 } })
+local client = vim.lsp.start_client({
+  name = "esofsd",
+  cmd = { "esofsd", "lsp" },
+  flags = { debounce_text_changes = 0 },
+})
 
 local function say(text)
   io.stdout:write(text .. "\n")

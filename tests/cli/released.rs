@@ -5,8 +5,9 @@ use crate::support::Sandbox;
 
 /// The store names its files by absolute paths, so the script gets a /srv of its own.
 fn with_history(script: &str) -> String {
-    let sandbox = Sandbox::with(&[("script", script)]);
-    sandbox.sh("mkdir -p $XDG_STATE_HOME/esofsd; cp -r $REPO/tests/stores/history-1 $XDG_STATE_HOME/esofsd/history
+    Sandbox::with(&[("script", script)]).sh("
+        mkdir -p $XDG_STATE_HOME/esofsd
+        cp -r $REPO/tests/stores/history-1 $XDG_STATE_HOME/esofsd/history
         unshare -m bash -euc 'mount -t tmpfs none /srv; source ./script'")
 }
 
@@ -14,6 +15,7 @@ fn with_history(script: &str) -> String {
 fn its_history_lists() {
     require!("root");
     require!("unshare");
+    // The second column is a time.
     let listed = with_history(
         "esofsd history /srv/progs | tail -n +2 | tr -s ' ' | cut -d ' ' -f 1,3- | sort",
     );
@@ -32,11 +34,15 @@ fn its_history_lists() {
 fn its_history_restores() {
     require!("root");
     require!("unshare");
-    let script = r#"back() { esofsd restore "/srv/progs/$1" $2 > /dev/null; cat -v "/srv/progs/$1"; }
-        back notes.txt 3; back notes.txt 2; back notes.txt 1
+    let script = r#"
+        back() { esofsd restore "/srv/progs/$1" $2 > /dev/null; cat -v "/srv/progs/$1"; }
+        back notes.txt 3
+        back notes.txt 2
+        back notes.txt 1
         back self.txt 1
         back $'caf\351.naz' 1
-        back sub/private.txt 1; stat -c ' %a' /srv/progs/sub/private.txt"#;
+        back sub/private.txt 1
+        stat -c ' %a' /srv/progs/sub/private.txt"#;
     let expected = "\
 my notes^M\nmore^M\nmore^M\nmy notes^M\nmore^M\nmy notes^M
 rewrite self start \"gone\" end write
@@ -49,10 +55,8 @@ cafM-i^@M-^? 600
 #[test]
 fn its_settings_apply() {
     let sandbox = Sandbox::with(&[("start.txt", "input a\nprint a")]);
-    sandbox.prints(
-        "cp $REPO/tests/stores/settings-1.yaml esofs.yaml; esofsd test . | tail -n 1",
-        "1 passed, 0 failed\n",
-    );
+    sandbox.sh("cp $REPO/tests/stores/settings-1.yaml esofs.yaml");
+    sandbox.prints("esofsd test . | tail -n 1", "1 passed, 0 failed\n");
 }
 
 #[test]

@@ -1,3 +1,5 @@
+//! `esofsd run`.
+
 use crate::support::Sandbox;
 
 #[test]
@@ -18,10 +20,8 @@ fn flags_win_over_settings_and_a_file_over_text() {
     ]);
     sandbox.prints("esofsd run p.naz --output none -n -i t", "t0");
     sandbox.prints("esofsd run p.naz --output 2 -n -i t -f in", "f0");
-    assert_eq!(
-        sandbox.fails("printf ab | esofsd run p.naz", 3, &["output limit of 1 B"]).stdout,
-        "a"
-    );
+    let ran = sandbox.fails("printf ab | esofsd run p.naz", 3, &["output limit of 1 B"]);
+    assert_eq!(ran.stdout, "a");
 }
 
 #[test]
@@ -35,14 +35,11 @@ fn limits_hold_from_the_folders_above() {
 fn a_seed_makes_random_numbers_repeatable() {
     let sandbox = Sandbox::with(&[("p.txt", "rand a\nprint a\n\" \"\nrand a\nprint a")]);
     // The first two outputs of SplitMix64 from 0, modulo 32768.
-    sandbox.prints(
-        "esofsd run p.txt --seed 0",
-        &format!("{} {}", 0xe220a8397b1dcdaf_u64 % 32768, 0x6e789e6aa1b965f4_u64 % 32768),
-    );
-    assert_ne!(
-        sandbox.sh("esofsd run p.txt; esofsd run p.txt"),
-        sandbox.sh("esofsd run p.txt; esofsd run p.txt")
-    );
+    let [first, second] = [0xe220a8397b1dcdaf_u64, 0x6e789e6aa1b965f4].map(|bits| bits % 32768);
+    sandbox.prints("esofsd run p.txt --seed 0", &format!("{first} {second}"));
+
+    let unseeded = "esofsd run p.txt; esofsd run p.txt";
+    assert_ne!(sandbox.sh(unseeded), sandbox.sh(unseeded));
 }
 
 #[test]
@@ -55,7 +52,8 @@ fn a_closed_pipe_is_success_and_a_full_disk_is_not() {
 #[test]
 fn any_file_can_be_named_with_a_language() {
     let sandbox = Sandbox::with(&[("P.NAZ", "7a1o")]);
-    sandbox.prints("esofsd run P.NAZ; esofsd run --lang naz <(echo 8a1o)", "78");
+    sandbox.prints("esofsd run P.NAZ", "7");
+    sandbox.prints("esofsd run --lang naz <(echo 8a1o)", "8");
 }
 
 #[test]
@@ -79,8 +77,15 @@ fn usage_errors_name_a_remedy() {
 #[test]
 fn an_error_lists_the_calls_that_led_to_it() {
     let sandbox = Sandbox::with(&[("p.naz", "1x1f0d\n1x2f1f1a\n1o2f")]);
-    let expected = "error: division by zero\n --> p.naz:1:5\n  |\n1 | 1x1f0d\n  |     ^^ expected a digit from 1 to 9\n  \
-                    = note: called by `1f` at p.naz:2:5\n  = note: called by `2f` at p.naz:3:3\n";
+    let expected = "\
+error: division by zero
+ --> p.naz:1:5
+  |
+1 | 1x1f0d
+  |     ^^ expected a digit from 1 to 9
+  = note: called by `1f` at p.naz:2:5
+  = note: called by `2f` at p.naz:3:3
+";
     let ran = sandbox.fails("esofsd run p.naz", 1, &[]);
     assert_eq!((ran.stdout.as_str(), ran.stderr.as_str()), ("0", expected));
 }
@@ -98,7 +103,11 @@ fn warnings_come_once_and_do_not_flood() {
 #[test]
 fn a_programs_text_cannot_steer_the_terminal_through_our_messages() {
     let sandbox = Sandbox::with(&[("1•out•\x1b[2J", ""), ("\x1b[2J.txt", "open \x1b[2J\x1b[2J")]);
-    let shown = sandbox.sh("for command in run check explain; do esofsd $command . 2>&1; esofsd $command *.txt 2>&1; done");
+    let shown = sandbox.sh("
+        for command in run check explain; do
+            esofsd $command . 2>&1
+            esofsd $command *.txt 2>&1
+        done");
     assert!(shown.contains("\\u{1b}[2J") && !shown.contains('\x1b'), "{shown}");
 }
 
@@ -106,9 +115,9 @@ fn a_programs_text_cannot_steer_the_terminal_through_our_messages() {
 fn appending_keeps_the_encoding_the_line_ends_and_the_mode() {
     let sandbox =
         Sandbox::with(&[("p.txt", "write log start é end write\nwrite log start b end write")]);
-    sandbox.sh(r"printf '\xff\xfea\0\r\0\n\0z\0' > log.txt; chmod 640 log.txt; esofsd run p.txt");
-    sandbox.prints(
-        "iconv -f utf-16 -t utf-8 log.txt; stat -c %a log.txt",
-        "a\r\nz\r\né\r\nb\r\n640\n",
-    );
+    // "a\r\nz" in UTF-16.
+    sandbox.sh(r"printf '\xff\xfea\0\r\0\n\0z\0' > log.txt; chmod 640 log.txt");
+    sandbox.sh("esofsd run p.txt");
+    sandbox.prints("iconv -f utf-16 -t utf-8 log.txt", "a\r\nz\r\né\r\nb\r\n");
+    sandbox.prints("stat -c %a log.txt", "640\n");
 }

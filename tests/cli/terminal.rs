@@ -3,13 +3,15 @@
 use crate::require;
 use crate::support::Sandbox;
 
-/// `script` can use `keys` to type and `sees` to wait for text on the screen.
+/// `script` can use `keys` to type, `screen` to print the screen and `sees` to wait for text on it.
 fn in_terminal(sandbox: &Sandbox, script: &str) -> String {
     let helpers = r#"
         terminal() { tmux -u -S "$PWD/socket" "$@"; }
         keys() { terminal send-keys "$@"; }
-        sees() { await "terminal capture-pane -p | grep -q -- '$1'"; }
-        terminal -f /dev/null new-session -d -x 120 -y 60 "PS1='$ ' timeout --foreground 120 bash --norc"
+        screen() { terminal capture-pane -p "$@"; }
+        sees() { await "screen | grep -q -- '$1'"; }
+        shell="PS1='$ ' timeout --foreground 120 bash --norc"
+        terminal -f /dev/null new-session -d -x 120 -y 60 "$shell"
         trap 'terminal kill-server' EXIT
     "#;
     sandbox.sh(&format!("{helpers}\n{script}"))
@@ -18,7 +20,12 @@ fn in_terminal(sandbox: &Sandbox, script: &str) -> String {
 #[test]
 fn every_language_prompts_before_it_waits() {
     require!("tmux");
-    let ftw = "0010 00 00000001 00111111 0001 10 0 00000001 0011 00000001 0010 00 00000001 00111101 0010 01 00000001";
+    // Each prints `?`, reads, and prints `=` and what it has read.
+    let ftw = "0010 00 00000001 00111111 \
+               0001 10 0 00000001 \
+               0011 00000001 \
+               0010 00 00000001 00111101 \
+               0010 01 00000001";
     let sandbox = Sandbox::with(&[
         ("r/1•inv•q•?", ""),
         ("r/2•out•q", ""),
@@ -31,47 +38,56 @@ fn every_language_prompts_before_it_waits() {
         ("p.yate", "wo?- r zz- i la wo=- wola"),
         ("p.ftw", ftw),
     ]);
-    let script = r#"for program in r p.txt p.naz p.yate p.ftw; do
-        keys clear Enter; await '! terminal capture-pane -p | grep -q ended'
-        keys "esofsd run $program; echo ' ended' $program" Enter; sees '^?$'
-        keys 7 Enter; sees '^=7'; sees " ended $program"; echo $program
-    done"#;
+    let script = r#"
+        for program in r p.txt p.naz p.yate p.ftw; do
+            keys clear Enter; await '! screen | grep -q ended'
+            keys "esofsd run $program; echo ' ended' $program" Enter; sees '^?$'
+            keys 7 Enter; sees '^=7'
+            sees " ended $program"
+            echo $program
+        done"#;
     assert_eq!(in_terminal(&sandbox, script).lines().count(), 5);
 }
 
 #[test]
 fn errors_have_colour_unless_it_is_declined() {
     require!("tmux");
-    let script = r#"for wish in '' NO_COLOR=1; do
-        keys "clear; $wish esofsd run p.naz; echo ended \$? $wish." Enter; sees "^ended 1 $wish\\."; terminal capture-pane -pe | grep -c 31m || true
-    done"#;
+    let script = r#"
+        count_red_lines() { screen -e | grep -c 31m || true; }
+        for wish in '' NO_COLOR=1; do
+            keys "clear; $wish esofsd run p.naz; echo ended \$? $wish." Enter
+            sees "^ended 1 $wish\\."
+            count_red_lines
+        done"#;
     assert_eq!(in_terminal(&Sandbox::with(&[("p.naz", "1q")]), script), "2\n0\n");
 }
 
 #[test]
 fn the_debugger_edits_lines_and_ctrl_c_pauses() {
     require!("tmux");
-    let script = r#"keys 'esofsd debug p.txt' Enter; sees '^(esofsd)'
-        keys tep C-a s Enter; sees '^p.txt:2:1>'; keys Up Enter; sees '^p.txt:3:1>'
-        keys continue Enter; sees ^going; keys C-c; sees '^.*p.txt:6:1> jmp a'; keys vars Enter; sees '  b: 2'; echo paused"#;
-    assert_eq!(
-        in_terminal(
-            &Sandbox::with(&[("p.txt", "add b 1\nadd b 1\n\"going\"\nendl\na:\njmp a")]),
-            script
-        ),
-        "paused\n"
-    );
+    let sandbox = Sandbox::with(&[("p.txt", "add b 1\nadd b 1\n\"going\"\nendl\na:\njmp a")]);
+    let script = "
+        keys 'esofsd debug p.txt' Enter; sees '^(esofsd)'
+        # `step`, with its first letter typed last.
+        keys tep C-a s Enter; sees '^p.txt:2:1>'
+        keys Up Enter; sees '^p.txt:3:1>'
+        keys continue Enter; sees ^going
+        keys C-c; sees '^.*p.txt:6:1> jmp a'
+        keys vars Enter; sees '  b: 2'
+        echo paused";
+    assert_eq!(in_terminal(&sandbox, script), "paused\n");
 }
 
 #[test]
 fn the_shell_prompts_and_ctrl_c_returns_to_it() {
     require!("tmux");
-    let script = r#"keys 'esofsd shell' Enter; sees '^>>>'; keys 'open p' Enter; sees ^going; keys C-c
-        await '[ $(terminal capture-pane -p | grep -c "^>>>") = 2 ]'; echo back"#;
-    assert_eq!(
-        in_terminal(&Sandbox::with(&[("p.txt", "\"going\"\nsleep 1000000")]), script),
-        "back\n"
-    );
+    let sandbox = Sandbox::with(&[("p.txt", "\"going\"\nsleep 1000000")]);
+    let script = r#"
+        keys 'esofsd shell' Enter; sees '^>>>'
+        keys 'open p' Enter; sees ^going
+        keys C-c; await '[ $(screen | grep -c "^>>>") = 2 ]'
+        echo back"#;
+    assert_eq!(in_terminal(&sandbox, script), "back\n");
 }
 
 /// Plays in `game`, with an edit in the middle.
@@ -87,23 +103,27 @@ const GAME: &str = r#"
 #[test]
 fn the_guessing_game_is_played_under_watch() {
     require!("tmux");
-    in_terminal(&Sandbox::new(), &format!("cp -r $REPO/examples/opentxt/guess game; {GAME}"));
+    let sandbox = Sandbox::new();
+    sandbox.sh("cp -r $REPO/examples/opentxt/guess game");
+    in_terminal(&sandbox, GAME);
 }
 
 #[test]
 fn and_under_a_watch_of_a_mount() {
     require!("tmux");
     require!("fuse");
-    in_terminal(
-        &Sandbox::new(),
-        &format!("cp -r $REPO/examples/opentxt/guess game; esofsd mount game; {GAME}"),
-    );
+    let sandbox = Sandbox::new();
+    sandbox.sh("cp -r $REPO/examples/opentxt/guess game");
+    sandbox.sh("esofsd mount game");
+    in_terminal(&sandbox, GAME);
 }
 
 #[test]
 fn a_watch_in_the_background_leaves_the_keyboard_to_the_shell() {
     require!("tmux");
-    let script = r#"keys 'esofsd watch game &' Enter; sees watching
+    let script = r#"
+        keys 'esofsd watch game &' Enter; sees watching
+        # While the shell sleeps, the next line lies in the terminal for anyone to take.
         keys 'sleep 0.3' Enter 'echo 7a1o > game/p.naz' Enter; sees 'p.naz: ok'
         keys 'jobs; kill %1' Enter; sees Running"#;
     in_terminal(&Sandbox::new(), script);

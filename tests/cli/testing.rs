@@ -33,7 +33,11 @@ fn the_song_has_all_its_verses() {
 
 #[test]
 fn failures_show_a_diff_and_the_files_stay_as_they_are() {
-    let tests = "tests:\n- {program: p.txt, stdout: \"one\\n2\\n\"}\n- {program: p.txt, name: exits, exit: 1}\n- {program: ../p.txt}\n- {program: p.txt}";
+    let tests = r#"tests:
+- {program: p.txt, stdout: "one\n2\n"}
+- {program: p.txt, name: exits, exit: 1}
+- {program: ../p.txt}
+- {program: p.txt}"#;
     let sandbox = Sandbox::with(&[
         ("esofs.yaml", tests),
         ("p.txt", "open q\nremove q\n\"two\"\nendl"),
@@ -51,7 +55,8 @@ fn failures_show_a_diff_and_the_files_stay_as_they_are() {
     ] {
         assert!(report.contains(part), "{part} is not in\n{report}");
     }
-    sandbox.prints("ls -A; esofsd history 2> /dev/null", "esofs.yaml\np.txt\nq.txt\n");
+    sandbox.prints("ls -A", "esofs.yaml\np.txt\nq.txt\n");
+    sandbox.prints("esofsd history", "");
 }
 
 #[test]
@@ -61,19 +66,24 @@ fn the_copy_is_private_and_a_signal_leaves_none() {
         ("esofs.yaml", "tests: [{}]"),
         ("key", "secret"),
     ]);
-    let script = "umask 022; mkdir ../tmp; TMPDIR=../tmp esofsd test . &
-        await '[ -e ../tmp/*/copy/key ]'; find ../tmp -mindepth 1 -perm /go+rx
-        kill -TERM $!; wait $! || echo $?; ls -A ../tmp";
+    let script = "
+        umask 022
+        mkdir ../tmp
+        TMPDIR=../tmp esofsd test . &
+        await '[ -e ../tmp/*/copy/key ]'
+        # Whatever others could read or enter would be printed.
+        find ../tmp -mindepth 1 -perm /go+rx
+        kill -TERM $!
+        wait $! || echo $?";
     sandbox.prints(script, "130\n");
+    sandbox.prints("ls -A ../tmp", "");
 }
 
 #[test]
 fn a_copy_does_not_copy_itself() {
     let sandbox = Sandbox::with(&[("main.txt", "endl"), ("esofs.yaml", "tests: [{}]")]);
-    sandbox.prints(
-        "TMPDIR=$PWD esofsd test . | tail -n 1; ls",
-        "1 passed, 0 failed\nesofs.yaml\nmain.txt\n",
-    );
+    sandbox.prints("TMPDIR=$PWD esofsd test . | tail -n 1", "1 passed, 0 failed\n");
+    sandbox.prints("ls", "esofs.yaml\nmain.txt\n");
 }
 
 #[test]

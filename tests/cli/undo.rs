@@ -33,10 +33,12 @@ fn a_dry_run_only_lists() {
 fn what_a_person_has_changed_since_is_left_alone() {
     let sandbox = after_a_run();
     sandbox.sh("echo mine >> c.txt; echo mine > sub/b.txt");
-    sandbox.prints(
-        "esofsd undo",
-        "restored a.txt\nleft alone c.txt: it has been changed since\nleft alone sub/b.txt: it has been changed since\n",
-    );
+    let listed = "\
+restored a.txt
+left alone c.txt: it has been changed since
+left alone sub/b.txt: it has been changed since
+";
+    sandbox.prints("esofsd undo", listed);
     sandbox.prints("cat c.txt sub/b.txt", "made\nmine\nmine\n");
 }
 
@@ -44,7 +46,13 @@ fn what_a_person_has_changed_since_is_left_alone() {
 fn a_save_in_the_middle_of_a_run_is_what_comes_back() {
     let program = "rewrite a start 1 end write\ninput b\nrewrite a start 2 end write";
     let sandbox = Sandbox::with(&[("p.txt", program), ("a.txt", "first\n")]);
-    sandbox.sh("{ await 'grep -q 1 a.txt'; echo second > a.txt; echo 0; } | esofsd run p.txt");
+    sandbox.sh("
+        save_and_answer() {
+            await 'grep -q 1 a.txt'
+            echo second > a.txt
+            echo 0
+        }
+        save_and_answer | esofsd run p.txt");
     sandbox.prints("esofsd undo; cat a.txt", "restored a.txt\nsecond\n");
 }
 
@@ -53,7 +61,10 @@ fn a_run_that_was_killed_is_taken_back_too() {
     let program =
         "rewrite a start 1 end write\nrewrite c start 2 end write\n\"done\"\nsleep 1000000";
     let sandbox = Sandbox::with(&[("p.txt", program), ("a.txt", "mine\n")]);
-    sandbox.sh("esofsd run p.txt > ../said & await 'grep -qs done ../said'; kill -KILL $!");
+    sandbox.sh("
+        esofsd run p.txt > ../said &
+        await 'grep -qs done ../said'
+        kill -KILL $!");
     sandbox.prints("esofsd undo; cat a.txt", "restored a.txt\nremoved c.txt\nmine\n");
 }
 
@@ -77,7 +88,8 @@ fn it_follows_no_symlink_that_has_taken_a_folders_place() {
     sandbox.sh("mkdir ../victim; rmdir sub; ln -s ../victim sub");
     let listed = sandbox.sh("esofsd undo");
     assert!(listed.contains("left alone sub/b.txt: something else has taken"), "{listed}");
-    sandbox.prints("ls ../victim; cat a.txt", "old a\n");
+    sandbox.prints("ls ../victim", "");
+    sandbox.prints("cat a.txt", "old a\n");
 }
 
 #[test]
@@ -89,12 +101,11 @@ fn a_diff_shows_what_a_restore_would_change() {
     );
     sandbox.prints("esofsd history --diff sub/b.txt 1 | tail -n 1", "+old b\n");
     sandbox.fails("esofsd history --diff a.txt 2", 2, &["no version 2 of a.txt"]);
-    sandbox.prints(
-        r"printf '\0' > a.txt; esofsd history --diff a.txt | cut -d ';' -f 1",
-        "a.txt has 1 bytes and version 1 has 6\n",
-    );
-    sandbox.prints(
-        "esofsd restore a.txt > /dev/null; esofsd history --diff a.txt 1 2>&1",
-        "a.txt is the same as version 1\n",
-    );
+
+    sandbox.sh(r"printf '\0' > a.txt");
+    let sizes = "a.txt has 1 bytes and version 1 has 6\n";
+    sandbox.prints("esofsd history --diff a.txt | cut -d ';' -f 1", sizes);
+
+    sandbox.sh("esofsd restore a.txt");
+    sandbox.prints("esofsd history --diff a.txt 1 2>&1", "a.txt is the same as version 1\n");
 }
