@@ -211,3 +211,10 @@ fn a_command_that_leaves_it_paused_brings_the_prompt_back() {
     let expected = "p.naz:1:1> 1a\n".repeat(3) + "p.naz:1:3> 2a\n";
     assert_eq!(debug(&sandbox, "p.naz", &["pause", "step 0", "step"]), expected);
 }
+
+#[test]
+fn a_command_with_a_wrong_operand_is_told_what_it_takes() {
+    let sandbox = Sandbox::with(&[("p.txt", "endl")]);
+    let expected = "p.txt:1:1> endl\n`x` is no count of steps\n`clear` takes nothing after it\n";
+    assert_eq!(debug(&sandbox, "p.txt", &["step x", "clear 1"]), expected);
+}
