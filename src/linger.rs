@@ -11,9 +11,12 @@ use std::time::{Duration, Instant};
 const LONGEST: Duration = Duration::from_micros(100);
 const MOST_SKIPPED: u32 = 255;
 
-/// With one processor, nothing can happen while we watch.
-static HAS_COMPANY: LazyLock<bool> =
-    LazyLock::new(|| available_parallelism().is_ok_and(|count| count.get() > 1));
+/// Whether another thread can run while this one does.
+pub fn has_company() -> bool {
+    static PROCESSORS: LazyLock<usize> =
+        LazyLock::new(|| available_parallelism().map_or(1, usize::from));
+    *PROCESSORS > 1
+}
 
 /// For one kind of news. A race between threads costs no more than a wrong guess.
 #[derive(Default)]
@@ -27,7 +30,7 @@ impl Linger {
     /// It may return before the news `has_come`, so the caller goes on to wait as usual.
     pub fn until(&self, has_come: impl Fn() -> bool) {
         let skip_one = |left: u32| left.checked_sub(1);
-        if !*HAS_COMPANY || self.to_skip.try_update(Relaxed, Relaxed, skip_one).is_ok() {
+        if !has_company() || self.to_skip.try_update(Relaxed, Relaxed, skip_one).is_ok() {
             return;
         }
         let deadline = Instant::now() + LONGEST;

@@ -13,7 +13,7 @@ use std::{io, thread};
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
-use crate::linger::Linger;
+use crate::linger::{Linger, has_company};
 
 /// So many requests can be slow at once.
 pub const THREADS: usize = 8;
@@ -91,13 +91,18 @@ impl Rota {
 
     fn wait_for_turn(&self) {
         let mut state = self.state.lock();
-        if state.listening > 0 && !state.is_over && !self.has_request() {
+        if state.listening > 0 && !state.is_over && !self.has_work_for_another() {
             state.standing_by += 1;
             // Whoever calls it counts it as listening.
             self.called.wait(&mut state);
         } else {
             state.listening += 1;
         }
+    }
+
+    /// On one processor, a second thread would only take turns with the first.
+    fn has_work_for_another(&self) -> bool {
+        has_company() && self.has_request()
     }
 
     fn has_request(&self) -> bool {
@@ -117,7 +122,7 @@ impl Rota {
             }
             MutexGuard::unlocked(&mut state, || thread::sleep(ROUND));
             let is_stuck = !state.has_had_request;
-            if state.needs_listener() && (is_stuck || self.has_request()) {
+            if state.needs_listener() && (is_stuck || self.has_work_for_another()) {
                 state.standing_by -= 1;
                 state.listening += 1;
                 self.called.notify_one();
