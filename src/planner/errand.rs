@@ -46,25 +46,25 @@ pub enum Request {
 }
 
 /// What a request is about.
-enum Subject<'a> {
+enum Topic<'a> {
     Program(&'a Address),
     Folder(&'a Path),
     Run(RunId),
 }
 
 impl Request {
-    fn subject(&self) -> Subject<'_> {
+    fn topic(&self) -> Topic<'_> {
         match self {
             Self::Output(address)
             | Self::Peek(address)
             | Self::Run(address)
             | Self::Steer(address, _)
             | Self::Identify(address)
-            | Self::Breakpoints(address) => Subject::Program(address),
-            Self::Edited(folder) => Subject::Folder(folder),
+            | Self::Breakpoints(address) => Topic::Program(address),
+            Self::Edited(folder) => Topic::Folder(folder),
             Self::Upstream(run, ..)
             | Self::BeforeWrite(run, _)
-            | Self::Conclude(Conclusion { run, .. }) => Subject::Run(*run),
+            | Self::Conclude(Conclusion { run, .. }) => Topic::Run(*run),
         }
     }
 }
@@ -205,18 +205,18 @@ impl Errand {
     }
 
     fn folder<'a>(&'a self, tree: &'a Tree) -> Option<&'a Path> {
-        match self.request.subject() {
-            Subject::Program(address) => Some(&address.folder),
-            Subject::Folder(folder) => Some(folder),
-            Subject::Run(run) => Some(&tree.program(run.program)?.address.folder),
+        match self.request.topic() {
+            Topic::Program(address) => Some(&address.folder),
+            Topic::Folder(folder) => Some(folder),
+            Topic::Run(run) => Some(&tree.program(run.program)?.address.folder),
         }
     }
 
     fn program(&self, tree: &Tree) -> Option<ProgramId> {
-        match self.request.subject() {
-            Subject::Program(address) => tree.id_of(address),
-            Subject::Folder(_) => None,
-            Subject::Run(run) => Some(run.program),
+        match self.request.topic() {
+            Topic::Program(address) => tree.id_of(address),
+            Topic::Folder(_) => None,
+            Topic::Run(run) => Some(run.program),
         }
     }
 

@@ -8,7 +8,7 @@ use super::commit::Tenure;
 use super::confine::{Refusal, Target};
 use super::files::{Files, refused};
 use super::meter::Meter;
-use super::writes::{Attempt, Edit, Subject, stays};
+use super::writes::{Attempt, Edit, FileAtHand, stays};
 use super::{Clearance, SETTINGS_FILE};
 use crate::disk::{Hindrance, WRITER_PATIENCE, has_writer};
 use crate::lang::Fault;
@@ -62,7 +62,7 @@ impl Files {
         let earlier = self.footprint.writes().get(&target.path).copied();
         let own = earlier
             .filter(|written| !effort.was_overtaken && written.is_untouched(target.meta.as_ref()));
-        let subject = Subject { name, target, earlier, own };
+        let at_hand = FileAtHand { name, target, earlier, own };
         let is_first = own.is_none() && !self.removes_nothing_again(target, edit);
         let clearance = match &self.witness {
             Some(witness) if is_first => witness.before_write(&target.path, edit.destruction()),
@@ -77,7 +77,7 @@ impl Files {
             return Err(error.help("start the program again to let it write").into());
         }
 
-        let old = match subject.open_foreign() {
+        let old = match at_hand.open_foreign() {
             Err(error) if error.kind() == io::ErrorKind::NotFound => {
                 return Ok(Attempt::Hindered(Hindrance::Overtaken));
             }
@@ -95,7 +95,7 @@ impl Files {
             _ if own.is_some() => Tenure::Own,
             _ => Tenure::Foreign,
         };
-        self.write(&subject, edit, old, tenure, meter)
+        self.write(&at_hand, edit, old, tenure, meter)
     }
 
     /// Then a loop of removals need not ask the witness each time.

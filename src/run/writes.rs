@@ -55,7 +55,7 @@ pub enum Attempt {
 }
 
 /// The file that a write is for, and what the run knows of it.
-pub struct Subject<'a> {
+pub struct FileAtHand<'a> {
     pub name: &'a Path,
     pub target: &'a Target,
     /// How the run has left it, if it has written it before.
@@ -68,13 +68,13 @@ impl Files {
     /// `old` is the file, if it has bytes that are not the run's own.
     pub fn write(
         &mut self,
-        subject: &Subject,
+        at_hand: &FileAtHand,
         edit: Edit,
         old: Option<(File, Meta)>,
         tenure: Tenure,
         meter: &mut Meter,
     ) -> Result<Attempt, Fault> {
-        let Subject { name, target, earlier, own } = *subject;
+        let FileAtHand { name, target, earlier, own } = *at_hand;
         let with_saving = self.usage.with_saving(old.as_ref().map_or(0, |(_, meta)| meta.bulk()));
         let encoded;
         let (change, format) = match edit {
@@ -85,12 +85,12 @@ impl Files {
                 if !lines.is_empty() {
                     with_saving.within(self.job.limits)?;
                 }
-                encoded = self.encode(subject, lines, meter)?;
+                encoded = self.encode(at_hand, lines, meter)?;
                 (Change::Append(&encoded.0), Some(encoded.1))
             }
             Edit::Remove => (Change::Remove, None),
         };
-        if self.changes_nothing(subject, change, meter)? {
+        if self.changes_nothing(at_hand, change, meter)? {
             match change {
                 Change::Replace(bytes) => self.note_own_text(target, Some(Digest::of(bytes)))?,
                 Change::Remove => self.note_own_text(target, None)?,
@@ -98,8 +98,8 @@ impl Files {
             }
             return Ok(Attempt::Done);
         }
-        let usage = subject.count(with_saving, change).within(self.job.limits)?;
-        let saved = old.map(|old| self.save(subject, &old, meter)).transpose()?;
+        let usage = at_hand.count(with_saving, change).within(self.job.limits)?;
+        let saved = old.map(|old| self.save(at_hand, &old, meter)).transpose()?;
         self.usage = with_saving;
         if earlier.is_none() {
             self.pay_for_record(&target.path)?;
@@ -119,7 +119,7 @@ impl Files {
         if own.is_none() {
             self.journal.found(&self.job, &target.path, saved.map(Saved::kept), earlier);
         }
-        self.note_written(subject, change, found, left)?;
+        self.note_written(at_hand, change, found, left)?;
         Ok(Attempt::Done)
     }
 
@@ -148,7 +148,7 @@ impl Files {
 
     fn note_written(
         &mut self,
-        &Subject { target, own, .. }: &Subject,
+        &FileAtHand { target, own, .. }: &FileAtHand,
         change: Change,
         found: Option<Fingerprint>,
         left: Option<Fingerprint>,
@@ -184,7 +184,7 @@ impl Files {
 
     fn encode(
         &self,
-        &Subject { name, target, own, .. }: &Subject,
+        &FileAtHand { name, target, own, .. }: &FileAtHand,
         lines: &str,
         meter: &mut Meter,
     ) -> Result<(Vec<u8>, Format), Fault> {
@@ -203,7 +203,7 @@ impl Files {
 
     fn changes_nothing(
         &self,
-        &Subject { name, target, own, .. }: &Subject,
+        &FileAtHand { name, target, own, .. }: &FileAtHand,
         change: Change,
         meter: &mut Meter,
     ) -> Result<bool, Fault> {
@@ -219,11 +219,11 @@ impl Files {
 
     fn save(
         &mut self,
-        subject: &Subject,
+        at_hand: &FileAtHand,
         old: &(File, Meta),
         meter: &mut Meter,
     ) -> Result<Saved, Fault> {
-        let Subject { name, target, .. } = *subject;
+        let FileAtHand { name, target, .. } = *at_hand;
         // Replacing needs only the folder's permission, but a read-only file should stay.
         let may_write = || -> io::Result<()> {
             Ok(accessat(target.dir()?, target.name(), Access::WRITE_OK, AtFlags::empty())?)
@@ -240,7 +240,7 @@ impl Files {
     }
 }
 
-impl Subject<'_> {
+impl FileAtHand<'_> {
     /// The file, if there is one whose bytes are not the run's own.
     pub fn open_foreign(&self) -> io::Result<Option<(File, Meta)>> {
         let is_foreign = self.own.is_none() && self.target.meta.is_some();

@@ -24,7 +24,7 @@ const RESTLESS: Duration = Duration::from_millis(20);
 
 /// Whether the kernel may hold on to a name.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Tenure {
+pub(super) enum Retention {
     Cacheable,
     Uncached,
     /// Whatever had its inode number before has gone.
@@ -62,8 +62,8 @@ impl Entries {
         let is_fresh = meta.stamp.modified.elapsed().is_ok_and(|age| age < RESTLESS);
         let is_restless = meta.kind == Kind::RegularFile
             && (is_fresh || self.0.nodes.lock().is_contested(folder.id, name));
-        let tenure = if is_restless { Tenure::Uncached } else { Tenure::Cacheable };
-        self.found_in(folder, name, meta, tenure).map(Some)
+        let retention = if is_restless { Retention::Uncached } else { Retention::Cacheable };
+        self.found_in(folder, name, meta, retention).map(Some)
     }
 
     /// A stale one would cost the next call an `ESTALE`, and this lookup may be its one retry.
@@ -84,24 +84,24 @@ impl Entries {
         folder: &Folder,
         name: &OsStr,
         meta: Meta,
-        tenure: Tenure,
+        retention: Retention,
     ) -> Result<Found> {
         let slot = Some((folder.id, name));
-        if tenure != Tenure::Uncached && !matches!(meta.kind, Kind::Fifo | Kind::Socket) {
-            return Ok(self.found(slot, meta, tenure));
+        if retention != Retention::Uncached && !matches!(meta.kind, Kind::Fifo | Kind::Socket) {
+            return Ok(self.found(slot, meta, retention));
         }
         let entry = folder.dir.open_file(name, OFlags::PATH, Mode::empty())?;
-        let found = self.found(slot, Meta::of(&entry)?, Tenure::Uncached);
+        let found = self.found(slot, Meta::of(&entry)?, Retention::Uncached);
         self.0.nodes.lock().hold(found.attributes.id, entry);
         Ok(found)
     }
 
-    pub(super) fn found(&self, slot: Option<Slot>, meta: Meta, tenure: Tenure) -> Found {
+    pub(super) fn found(&self, slot: Option<Slot>, meta: Meta, retention: Retention) -> Found {
         let id = self.0.nodes.id_of(meta.stamp.identity);
         let name = slot.map(|(folder, name)| (folder, name.into()));
-        let is_cacheable = tenure != Tenure::Uncached;
+        let is_cacheable = retention != Retention::Uncached;
         let mut table = self.0.nodes.lock();
-        let generation = table.remember(id, name, &meta, tenure == Tenure::JustMade);
+        let generation = table.remember(id, name, &meta, retention == Retention::JustMade);
         if let Some(real) = table.real(id) {
             real.is_name_cached |= is_cacheable;
         }

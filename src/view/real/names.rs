@@ -7,7 +7,7 @@ use std::sync::Arc;
 use rustix::fs::{AtFlags, CWD, Mode, OFlags, linkat, mkdirat, mknodat, symlinkat, unlinkat};
 use rustix::io::Errno;
 
-use super::entries::{Entries, Tenure};
+use super::entries::{Entries, Retention};
 use super::files::{Files, flags_for_disk};
 use crate::daemon::Act;
 use crate::disk::{Dir, Hindrance, Kind, Meta, is_scratch, lock_name, patiently, writer_came};
@@ -35,27 +35,29 @@ impl Names {
         caller: Caller,
     ) -> Result<Found> {
         let dir = &folder.dir;
-        let made = |tenure, make: &dyn Fn() -> rustix::io::Result<()>| {
+        let made = |retention, make: &dyn Fn() -> rustix::io::Result<()>| {
             let turn = lock_name(name);
             make()?;
             let meta = dir.meta(name)?.ok_or(Errno::NOENT)?;
             self.note_made(folder, name, &meta, caller);
             self.backing.daemon.evidence.finished(&meta);
             drop(turn);
-            self.entries.found_in(folder, name, meta, tenure)
+            self.entries.found_in(folder, name, meta, retention)
         };
         match entry {
             NewEntry::Folder(mode) => {
-                made(Tenure::JustMade, &|| mkdirat(dir, name, masked(mode, dir)))
+                made(Retention::JustMade, &|| mkdirat(dir, name, masked(mode, dir)))
             }
             NewEntry::Special { kind, mode, device } => {
-                made(Tenure::JustMade, &|| mknodat(dir, name, kind, masked(mode, dir), device))
+                made(Retention::JustMade, &|| mknodat(dir, name, kind, masked(mode, dir), device))
             }
-            NewEntry::Symlink(target) => made(Tenure::JustMade, &|| symlinkat(target, dir, name)),
+            NewEntry::Symlink(target) => {
+                made(Retention::JustMade, &|| symlinkat(target, dir, name))
+            }
             NewEntry::HardLink(original) => {
                 let original = self.entries.pin(original, caller)?;
                 let link = || linkat(CWD, original.path(), dir, name, AtFlags::SYMLINK_FOLLOW);
-                made(Tenure::Cacheable, &link)
+                made(Retention::Cacheable, &link)
             }
         }
     }
@@ -81,7 +83,7 @@ impl Names {
         if !is_for_writing(flags) {
             self.backing.daemon.evidence.finished(&meta);
         }
-        let found = self.entries.found(Some((folder.id, name)), meta, Tenure::Uncached);
+        let found = self.entries.found(Some((folder.id, name)), meta, Retention::Uncached);
         let opening = self.files.opened(found.attributes.id, file, &meta, flags);
         Ok((found, opening))
     }
@@ -95,7 +97,7 @@ impl Names {
     ) -> Result<(Found, Opening)> {
         let file = dir.open_file("", flags_for_disk(flags) | OFlags::TMPFILE, masked(mode, dir))?;
         let meta = Meta::of(&file)?;
-        let found = self.entries.found(None, meta, Tenure::JustMade);
+        let found = self.entries.found(None, meta, Retention::JustMade);
         let opening = self.files.opened(found.attributes.id, file, &meta, flags);
         Ok((found, opening))
     }
