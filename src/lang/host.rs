@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Fault, Metered, Printout};
-use crate::source::Diagnostic;
+use crate::source::{Diagnostic, Place};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stream {
@@ -66,10 +66,11 @@ pub trait Host {
 
     fn replace_file(&mut self, name: &str, bytes: &[u8]) -> Result<(), Fault>;
 
-    fn append_bytes(&mut self, name: &str, bytes: &[u8]) -> Result<(), Fault>;
+    /// An append may be put off, and so fail in a later call. That error then points `at` it.
+    fn append_bytes(&mut self, name: &str, bytes: &[u8], at: Place) -> Result<(), Fault>;
 
     /// Appends whole lines in the file's own encoding and with its line ends.
-    fn append_lines(&mut self, name: &str, lines: &str) -> Result<(), Fault>;
+    fn append_lines(&mut self, name: &str, lines: &str, at: Place) -> Result<(), Fault>;
 
     /// A missing file is no error.
     fn remove_file(&mut self, name: &str) -> Result<(), Fault>;

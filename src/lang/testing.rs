@@ -9,7 +9,7 @@ use super::{
     Budget, Dialect, Fault, Host, Intent, Language, Limit, Loader, Metered, Options, Outline,
     Printout, Purpose, Stream, Yield,
 };
-use crate::source::{Diagnostic, Report, Severity, Source};
+use crate::source::{Diagnostic, Place, Report, Severity, Source};
 
 const STEP_LIMIT: i64 = 5_000_000;
 const OUTPUT_LIMIT: usize = 1 << 20;
@@ -168,7 +168,7 @@ pub fn in_full(diagnostic: &Diagnostic) -> String {
     extras.fold(diagnostic.summary(), |text, extra| format!("{text}; {extra}"))
 }
 
-fn end_of(fault: Fault, place: Option<crate::source::Place>) -> End {
+fn end_of(fault: Fault, place: Option<Place>) -> End {
     match fault {
         Fault::Error(mut error) => {
             error.site = error.site.or(place.map(|place| place.site()));
@@ -248,17 +248,17 @@ impl Host for Trial {
     }
 
     fn replace_file(&mut self, name: &str, bytes: &[u8]) -> Result<(), Fault> {
-        self.files.remove(name);
-        self.append_bytes(name, bytes)
+        self.files.insert(name.into(), bytes.into());
+        self.work(bytes.len())
     }
 
-    fn append_bytes(&mut self, name: &str, bytes: &[u8]) -> Result<(), Fault> {
+    fn append_bytes(&mut self, name: &str, bytes: &[u8], _: Place) -> Result<(), Fault> {
         self.files.entry(name.into()).or_default().extend_from_slice(bytes);
         self.work(bytes.len())
     }
 
-    fn append_lines(&mut self, name: &str, lines: &str) -> Result<(), Fault> {
-        self.append_bytes(name, lines.as_bytes())
+    fn append_lines(&mut self, name: &str, lines: &str, at: Place) -> Result<(), Fault> {
+        self.append_bytes(name, lines.as_bytes(), at)
     }
 
     fn remove_file(&mut self, name: &str) -> Result<(), Fault> {

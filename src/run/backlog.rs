@@ -1,19 +1,25 @@
 //! Appends that follow each other, gathered into one write.
 //!
-//! Only what is sure to fit is gathered: into the page that the file ends in, and into the run's
-//! limit. So an append that fails for want of room still does so at its own instruction.
+//! Only what fits into the page that the file ends in, and into the run's limit, is gathered. So a
+//! full disk and the limit still stop the very append that passes them. If the write fails for
+//! another reason, the run ends as if the first of these appends had.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use super::commit::PAGE;
 use super::files::Files;
+use super::meter::Meter;
 use super::writes::Edit;
-use crate::source::Format;
+use crate::lang::Fault;
+use crate::source::{Format, Place, Source, Span};
 
 /// For the file that the run has just appended to.
 pub struct Backlog {
     pub name: String,
     gathered: Gathered,
+    /// The instruction of the first that it has gathered.
+    first: Option<(Arc<Source>, Span)>,
     /// In bytes on the disk.
     room: u64,
 }
@@ -34,11 +40,11 @@ impl Backlog {
         };
         let size = written.left?.stamp.size;
         let room = (size.next_multiple_of(PAGE) - size).min(files.usage.spare(files.job.limits));
-        Some(Self { name: name.into(), gathered, room })
+        Some(Self { name: name.into(), gathered, first: None, room })
     }
 
     /// Whether it has taken the edit.
-    pub fn gather(&mut self, name: &str, edit: Edit) -> bool {
+    pub fn gather(&mut self, name: &str, edit: Edit, at: Place) -> bool {
         let mut take_room = |bytes: usize| {
             let left = self.room.checked_sub(bytes as u64).filter(|_| name == self.name);
             left.map(|left| self.room = left).is_some()
@@ -56,14 +62,19 @@ impl Backlog {
             }
             _ => return false,
         }
+        self.first.get_or_insert_with(|| (at.source.clone(), at.span));
         true
     }
 
-    /// All that it holds, if anything.
-    pub fn edit(&self) -> Option<Edit<'_>> {
-        match &self.gathered {
-            Gathered::Bytes(bytes) => (!bytes.is_empty()).then_some(Edit::Append(bytes)),
-            Gathered::Lines(lines, _) => (!lines.is_empty()).then_some(Edit::AppendLines(lines)),
-        }
+    pub fn write(self, files: &mut Files, meter: &mut Meter) -> Result<(), Fault> {
+        let Some((source, span)) = self.first else { return Ok(()) };
+        let edit = match &self.gathered {
+            Gathered::Bytes(bytes) => Edit::Append(bytes),
+            Gathered::Lines(lines, _) => Edit::AppendLines(lines),
+        };
+        files.edit(Path::new(&self.name), edit, meter).map_err(|fault| match fault {
+            Fault::Error(error) => error.at(source.site(span)).into(),
+            other => other,
+        })
     }
 }

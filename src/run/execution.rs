@@ -100,7 +100,8 @@ impl<S: DerefMut<Target: Supervisor>> Execution<S> {
             self.program = Some(program);
             return Some(sleep);
         }
-        let result = driven.and(self.host.flush());
+        // The appends came before whatever has ended the run, and so does their failure.
+        let result = self.host.write_backlog().and(driven).and(self.host.flush());
         self.outcome.snapshot = Snapshot::of(&*program.machine, self.outcome.steps);
         match result {
             Ok(()) => self.outcome.snapshot.next = None,

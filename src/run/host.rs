@@ -13,7 +13,7 @@ use super::meter::Meter;
 use super::writes::Edit;
 use super::{Channel, Supervisor};
 use crate::lang::{Fault, Host, Limit, Metered, Printout, Purpose, Stream};
-use crate::source::{Diagnostic, Severity, Site};
+use crate::source::{Diagnostic, Place, Severity, Site};
 
 const OUTPUT_BUFFER: u64 = 32 << 10;
 pub const MOST_WARNINGS: usize = 20;
@@ -28,6 +28,8 @@ pub struct RunHost<S> {
     pub supervisor: S,
     /// All in it came before the printout.
     backlog: Option<Backlog>,
+    /// From a call that cannot fail, for the next one that can.
+    backlog_failure: Option<Fault>,
     printout: Printout,
     /// For the printout, and all after it.
     stdout_left: u64,
@@ -51,6 +53,7 @@ impl<S: DerefMut<Target: Supervisor>> RunHost<S> {
             files,
             supervisor,
             backlog: None,
+            backlog_failure: None,
             printout: Printout::default(),
             input: Vec::new(),
             consumed: 0,
@@ -63,6 +66,20 @@ impl<S: DerefMut<Target: Supervisor>> RunHost<S> {
 
     pub fn flush(&mut self) -> Result<(), Fault> {
         self.write_backlog()?;
+        self.write_printout()
+    }
+
+    /// If it fails, the run should never have got to what it has printed since.
+    pub fn write_backlog(&mut self) -> Result<(), Fault> {
+        let written = match (self.backlog_failure.take(), self.backlog.take()) {
+            (Some(failure), _) => Err(failure),
+            (None, Some(backlog)) => backlog.write(&mut self.files, &mut self.meter),
+            (None, None) => Ok(()),
+        };
+        written.inspect_err(|_| self.count_as_printed(0))
+    }
+
+    fn write_printout(&mut self) -> Result<(), Fault> {
         let waiting = self.printout.bytes();
         if waiting.is_empty() {
             return Ok(());
@@ -70,17 +87,6 @@ impl<S: DerefMut<Target: Supervisor>> RunHost<S> {
         let written = self.supervisor.write(Channel::Stdout, waiting);
         self.count_as_printed(waiting.len());
         written
-    }
-
-    /// After a failure it is still there, so a caller that cannot fail loses nothing.
-    fn write_backlog(&mut self) -> Result<(), Fault> {
-        if let Some(backlog) = &self.backlog
-            && let Some(edit) = backlog.edit()
-        {
-            self.files.edit(Path::new(&backlog.name), edit, &mut self.meter)?;
-        }
-        self.backlog = None;
-        Ok(())
     }
 
     fn count_as_printed(&mut self, bytes: usize) {
@@ -108,8 +114,12 @@ impl<S: DerefMut<Target: Supervisor>> RunHost<S> {
                 text = note.help("`esofsd check` lists them").render(palette);
             }
         }
+        if let Err(failure) = self.write_backlog() {
+            self.backlog_failure = Some(failure);
+            return;
+        }
         // A broken stream is reported by the next print, and a warning must not end a run.
-        let _ = self.flush();
+        let _ = self.write_printout();
         let _ = self.supervisor.write(Channel::Stderr, text.as_bytes());
     }
 
@@ -130,12 +140,13 @@ impl<S: DerefMut<Target: Supervisor>> RunHost<S> {
         self.meter.check()
     }
 
+    fn append(&mut self, name: &str, edit: Edit, at: Place) -> Result<(), Fault> {
+        let is_gathered = self.printout.bytes().is_empty()
+            && self.backlog.as_mut().is_some_and(|backlog| backlog.gather(name, edit, at));
+        if is_gathered { Ok(()) } else { self.edit(name, edit) }
+    }
+
     fn edit(&mut self, name: &str, edit: Edit) -> Result<(), Fault> {
-        if self.printout.bytes().is_empty()
-            && self.backlog.as_mut().is_some_and(|backlog| backlog.gather(name, edit))
-        {
-            return Ok(());
-        }
         self.flush()?;
         self.files.edit(Path::new(name), edit, &mut self.meter)?;
         self.backlog = Backlog::after(edit, name, &self.files);
@@ -239,12 +250,12 @@ impl<S: DerefMut<Target: Supervisor>> Host for RunHost<S> {
         self.edit(name, Edit::Replace(bytes))
     }
 
-    fn append_bytes(&mut self, name: &str, bytes: &[u8]) -> Result<(), Fault> {
-        self.edit(name, Edit::Append(bytes))
+    fn append_bytes(&mut self, name: &str, bytes: &[u8], at: Place) -> Result<(), Fault> {
+        self.append(name, Edit::Append(bytes), at)
     }
 
-    fn append_lines(&mut self, name: &str, lines: &str) -> Result<(), Fault> {
-        self.edit(name, Edit::AppendLines(lines))
+    fn append_lines(&mut self, name: &str, lines: &str, at: Place) -> Result<(), Fault> {
+        self.append(name, Edit::AppendLines(lines), at)
     }
 
     fn remove_file(&mut self, name: &str) -> Result<(), Fault> {

@@ -81,3 +81,20 @@ fn the_disk_limit_names_the_append_that_passes_it() {
     assert_eq!(ran.stdout, "");
     sandbox.prints("cat log.txt", "a\nb\n");
 }
+
+#[test]
+fn a_write_that_fails_late_ends_the_run_at_its_append() {
+    // Files may have 1 KiB, and the second append passes that.
+    let run = "trap '' XFSZ; ulimit -f 1; esofsd run";
+    let filler = "x".repeat(2000);
+    let appends = format!("write log start a end write\nwrite log start {filler} end write\n");
+    for rest in ["", "\"later\"\ndiv a 0", "remove other", "open missing\n\"later\"", "sleep 1"] {
+        let sandbox = Sandbox::with(&[("p.txt", &format!("{appends}{rest}")), ("other.txt", "")]);
+        let ran = sandbox.fails(&format!("{run} p.txt"), 1, &["File too large", "p.txt:2:1"]);
+        assert_eq!((ran.stdout.as_str(), ran.stderr.matches("-->").count()), ("", 1), "{ran:?}");
+        sandbox.prints("cat log.txt other.txt", "a\n");
+    }
+    let sandbox = Sandbox::with(&[("p.yate", &format!("ofalog- waa- wab-\nwa{filler}- wolater-"))]);
+    let ran = sandbox.fails(&format!("{run} p.yate"), 1, &["File too large", "p.yate:2:1"]);
+    assert_eq!(ran.stdout, "");
+}

@@ -288,8 +288,9 @@ impl Interpreter {
         }
         let existing = file.existing(Purpose::Write, host)?;
         let name = existing.as_deref().unwrap_or(file.as_str());
+        let at = Place { source: &self.unit.source, span: self.unit.spans[self.next] };
         match mode {
-            WriteMode::Append => host.append_lines(name, &String::from_utf8_lossy(&text)),
+            WriteMode::Append => host.append_lines(name, &String::from_utf8_lossy(&text), at),
             WriteMode::Replace => host.replace_file(name, &text),
         }
     }

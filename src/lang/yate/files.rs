@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::ops::Letter;
 use crate::lang::input::Input;
 use crate::lang::{Fault, Host, Metered, Purpose, Stream};
-use crate::source::{Diagnostic, quoted};
+use crate::source::{Diagnostic, Place, quoted};
 
 #[derive(Default)]
 #[repr(u8)]
@@ -53,10 +53,16 @@ impl Handles {
         matches!(self.0.get(name.index()), Some(Handle::Output))
     }
 
-    pub fn write(&mut self, name: Letter, bytes: &[u8], host: &mut dyn Host) -> Result<(), Fault> {
+    pub fn write(
+        &mut self,
+        name: Letter,
+        bytes: &[u8],
+        at: Place,
+        host: &mut dyn Host,
+    ) -> Result<(), Fault> {
         match &mut self.0[name.index()] {
             Handle::Output => return host.print(bytes),
-            Handle::File(file) if file.has_written => host.append_bytes(&file.path, bytes)?,
+            Handle::File(file) if file.has_written => host.append_bytes(&file.path, bytes, at)?,
             Handle::File(file) => {
                 host.replace_file(&file.path, bytes)?;
                 file.has_written = true;

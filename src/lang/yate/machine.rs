@@ -156,15 +156,19 @@ impl Interpreter {
                 self.slots[slot.index()] = self.handles.reader(name, host)?.integer()?
             }
             Op::Write(name, text) => {
+                let at =
+                    Place { source: &self.program.source, span: self.program.spans[self.next] };
                 with_text(text, &self.program, &self.heap, &self.slots, |bytes| {
-                    self.handles.write(name, bytes, host)
+                    self.handles.write(name, bytes, at, host)
                 })?;
             }
             Op::WriteByte(name, number) => {
                 let value = self.value(number);
                 let not_a_byte =
                     |_| Diagnostic::error(format!("{value} is not a byte")).expected("0 to 255");
-                self.handles.write(name, &[value.try_into().map_err(not_a_byte)?], host)?;
+                let at =
+                    Place { source: &self.program.source, span: self.program.spans[self.next] };
+                self.handles.write(name, &[value.try_into().map_err(not_a_byte)?], at, host)?;
             }
             Op::Colour(channels) => {
                 let [red, green, blue] = channels.map(|channel| self.value(channel).clamp(0, 255));
