@@ -81,7 +81,9 @@ impl fmt::Display for Slot {
     }
 }
 
+/// Packed, to keep instructions small.
 #[derive(Clone, Copy, Debug)]
+#[repr(Rust, packed)]
 pub struct Operand {
     pub slot: Slot,
     constant: i64,

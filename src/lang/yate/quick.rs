@@ -44,7 +44,9 @@ pub enum Quick {
 }
 
 /// Any comparison with a literal, as a range for the slot.
+/// It is packed, so that a [`Quick`] has 32 bytes and a jump finds one by a shift.
 #[derive(Clone, Copy, Debug)]
+#[repr(Rust, packed)]
 pub struct Within {
     slot: Slot,
     lowest: i64,
