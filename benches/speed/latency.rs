@@ -3,8 +3,13 @@
 use std::fs;
 use std::io::{BufRead, BufReader, Write};
 use std::process::{Command, Stdio};
+use std::time::Duration;
 
 use crate::rig::{Edited, Process, Scratch, Server, Times, has, succeed};
+
+/// Before each turn. The scheduler places threads by how busy the cores have lately been, so one
+/// server's turn would otherwise decide where the other's runs.
+const REST: Duration = Duration::from_millis(200);
 
 /// Runs the section `latency` again on one core, where no time goes into waking another.
 pub fn pinned() {
@@ -27,7 +32,9 @@ pub fn main() {
     let (mut esofsd, mut bindfs) = (Times::default(), Times::default());
     // In turns, so that both meet the same machine.
     for _ in 0..30 {
+        std::thread::sleep(REST);
         (0..100).for_each(|_| esofsd.take(|| ours.round()));
+        std::thread::sleep(REST);
         (0..100).for_each(|_| bindfs.take(|| drop(theirs.edit_and_read())));
     }
     println!("esofsd: {esofsd}\nbindfs: {bindfs}");
@@ -57,7 +64,7 @@ pub fn entr() {
     let mut times = Times::default();
     for round in 0..40 {
         // entr drops a change that comes while it is still busy with the last.
-        std::thread::sleep(std::time::Duration::from_millis(100));
+        std::thread::sleep(Duration::from_millis(100));
         times.take(|| {
             fs::write(&file, format!("{round}\n")).unwrap();
             assert!(lines.any(|line| line == round.to_string()));
