@@ -22,7 +22,7 @@ use super::{CtlLine, Evidence, Log, News, Run, Status};
 use crate::catalog::{Address, Catalog};
 use crate::disk::{Meta, Scrutiny};
 use crate::lang::Limit;
-use crate::planner::{Answer, Event, Reply, Request};
+use crate::planner::{Answer, Event, Happening, Reply, Request};
 use crate::run::Breakpoint;
 use crate::run::history::{ChainName, History};
 use crate::settings::Plan;
@@ -100,6 +100,14 @@ impl Daemon {
     /// Has the history follow a folder that the view has moved. Both paths are from the root.
     pub fn folder_moved(&self, from: &Path, to: &Path) {
         self.filing.told_of_move(&self.location(), from, to);
+    }
+
+    /// The view has touched the file at `path`. A share may take its two times from different
+    /// clocks, and then the watcher sees only a `chmod`.
+    pub fn file_touched(&self, path: &Path, file: &Meta) {
+        if !file.stamp.shows_a_touch() {
+            self.tell(Event::Disk(path.into(), Happening::Touched));
+        }
     }
 
     /// Returns once the planner has heard of every change that was made before this call.

@@ -240,7 +240,7 @@ impl Relay {
                 Some(folder) if folder.kind == Kind::Directory => {
                     Happening::FolderAttributesChanged
                 }
-                Some(file) if file.stamp.modified == file.stamp.changed => Happening::Touched,
+                Some(file) if file.stamp.shows_a_touch() => Happening::Touched,
                 _ => Happening::AttributesChanged,
             },
             EventKind::Access(AccessKind::Close(_)) => match self.noted_name(name) {

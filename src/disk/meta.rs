@@ -25,6 +25,11 @@ pub struct Stamp {
 }
 
 impl Stamp {
+    /// A `touch` sets both times at once, and a `chmod` only one.
+    pub fn shows_a_touch(&self) -> bool {
+        self.modified == self.changed
+    }
+
     /// Without the time that a `chmod`, a new link or a rename alters.
     pub fn of_contents(self) -> Self {
         Self { changed: self.modified, ..self }

@@ -1,5 +1,7 @@
 //! A source that raises no events for changes from elsewhere. bindfs shows `far` at `near`.
 
+use rustix::fs::{AtFlags, CWD, Mode, Timespec, Timestamps, UTIME_NOW, chmod, utimensat};
+
 use crate::support::Sandbox;
 use crate::{require, with_git};
 
@@ -179,4 +181,25 @@ fn watch_polls_too_and_the_interval_may_be_left_out() {
         grep -c poll said || true"#;
     sandbox.prints(script, "0\n");
     sandbox.fails("esofsd watch near --poll 0", 2, &["the shortest is 10ms"]);
+}
+
+#[test]
+fn a_touch_through_the_mount_counts_though_the_share_has_two_clocks() {
+    require!("fuse");
+    require!("bindfs");
+    let sandbox = over_bindfs(&[("far/p.naz", "7a1o")]);
+    sandbox.sh("esofsd mount near view");
+    let [far, file, line] =
+        ["far/p.naz", "view/p.naz", "view/p.naz.d/0001•7a1o"].map(|path| sandbox.work.join(path));
+    let now = Timespec { tv_sec: 0, tv_nsec: UTIME_NOW };
+    let times = Timestamps { last_access: now, last_modification: now };
+    for (runs, touched) in (1..=20).zip([file, line].iter().cycle()) {
+        // bindfs gets the touch's time from a coarse clock. The disk takes its own from a fine
+        // one, if the file has been changed and looked at within the same tick.
+        touched.metadata().unwrap();
+        chmod(&far, Mode::RUSR | Mode::WUSR).unwrap();
+        far.metadata().unwrap();
+        utimensat(CWD, touched, &times, AtFlags::empty()).unwrap();
+        sandbox.sh(&format!("await '[ $(field runs view/out) -ge {runs} ]'"));
+    }
 }

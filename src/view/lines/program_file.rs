@@ -62,7 +62,9 @@ impl<'a> ProgramFile<'a> {
             utimensat(dir, name, &times, AtFlags::SYMLINK_NOFOLLOW)?;
             Ok(dir.find(name).unwrap_or(self.meta))
         };
-        self.backing.noting(caller, Act::Writes(self.meta.stamp.identity), touch).map(drop)
+        let touched = self.backing.noting(caller, Act::Writes(self.meta.stamp.identity), touch)?;
+        self.backing.daemon.file_touched(&self.path, &touched);
+        Ok(())
     }
 
     pub fn check_writable(&self) -> Result<()> {

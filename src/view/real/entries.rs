@@ -170,6 +170,11 @@ impl Entries {
         if act.is_some() && !backing.is_being_written(id) {
             backing.daemon.evidence.finished(&meta);
         }
+        let is_touch = matches!((changes.size, changes.modified), (None, Some(Time::Now)));
+        if is_touch && meta.kind == Kind::RegularFile {
+            let path = backing.nodes.lock().path(id);
+            path.inspect(|path| backing.daemon.file_touched(path, &meta));
+        }
         Ok(meta)
     }
 
