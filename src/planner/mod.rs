@@ -100,10 +100,14 @@ impl Planner {
         !self.programs.places.is_empty()
     }
 
-    /// Whether the run is going, and opening its output would let it write what it now may not.
+    /// Whether opening the run's output would let its program write what it now may not.
     pub fn is_withheld(&self, run: RunId) -> bool {
-        let State::Running(latest) = self.programs.state(run.program) else { return false };
-        latest.id == run && latest.permit != Permit::Write
+        match self.programs.state(run.program) {
+            State::Running(latest) => latest.id == run && latest.permit != Permit::Write,
+            // Its worker may have yet to hear of that.
+            State::Held(latest) => latest.id == run,
+            _ => false,
+        }
     }
 
     /// Rises whenever an entry of the folder changes.

@@ -247,6 +247,7 @@ impl Audit {
             };
             let run = &runs[&id];
             assert_eq!(run.is_held, matches!(record.state, State::Held(_)));
+            assert_eq!(run.is_held, planner.is_withheld(id));
             self.check_last_run(disk, &record.address, run);
             results.insert(id);
             if run.is_held && run.text.is_none() {
