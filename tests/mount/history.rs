@@ -55,7 +55,9 @@ fn versions_follow_a_moved_folder_and_the_old_path_still_works() {
     for side in ["view", "source"] {
         let sandbox = mounted_beside(&REMOVER);
         sandbox.sh("cat view/old/out/exit");
-        sandbox.sh(&format!("mkdir {side}/deep; mv {side}/old {side}/deep/new"));
+        // Behind the mount, a move into a folder is seen only once that folder is watched.
+        sandbox.sh(&with_helpers(&format!("mkdir {side}/deep; settle view/deep")));
+        sandbox.sh(&format!("mv {side}/old {side}/deep/new"));
         sandbox
             .prints("cd view; esofsd history . | grep -o 'source/.*'", "source/deep/new/n.txt\n");
         sandbox.prints("cd view; esofsd undo --dry-run", "would restore deep/new/n.txt\n");
