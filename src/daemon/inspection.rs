@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::claim::is_served;
 use super::desk::Desk;
+use super::filing::Filing;
 use super::pitfalls::Pitfalls;
 use super::poller::{Origin, Poller};
 use super::problems::Problems;
@@ -14,7 +15,7 @@ use super::run::Setting;
 use super::watcher::{WatchLimit, Watcher};
 use crate::catalog::{Address, Catalog, Guide};
 use crate::disk::{
-    Dir, Entry, Kind, Scrutiny, has_writer, is_hidden, is_scratch, remove_if_abandoned,
+    Dir, Entry, Kind, Meta, Scrutiny, has_writer, is_hidden, is_scratch, remove_if_abandoned,
 };
 use crate::lang::{Standing, TxtKind};
 use crate::planner::{
@@ -40,6 +41,7 @@ pub struct Inspection<'a> {
     pub problems: &'a Problems,
     pub evidence: &'a Evidence,
     pub history: &'a History,
+    pub filing: &'a Filing,
     pub current: Current<'a>,
 }
 
@@ -135,8 +137,11 @@ impl Inspector for Inspection<'_> {
         if search.needs_watch {
             self.watch([folder.into()].into_iter());
         }
-        let (identity, entries) =
-            dir.identity().zip(dir.entries("").ok()).ok_or(Unlisted::Closed)?;
+        let (Ok(meta), Ok(entries)) = (Meta::of(&dir), dir.entries("")) else {
+            return Err(Unlisted::Closed);
+        };
+        let identity = meta.stamp.identity;
+        self.filing.found(self.catalog, folder, &meta);
         let settings = self.catalog.with_own_file(inherited, folder);
         self.look_for_silent_disk(folder, &dir, identity.device);
         self.look_for_stored_copy(folder);

@@ -31,6 +31,7 @@ mod streams;
 mod tests;
 mod transcript;
 mod watcher;
+mod whereabouts;
 mod worker;
 mod yaml;
 
@@ -189,12 +190,13 @@ fn pass_on(
             if let Some(folder) = marked_by(&path) {
                 daemon.inspection().look_for_stored_copy(folder);
             }
+            if happening == Happening::FolderRemoved {
+                daemon.filing.saw_removal(&path);
+            }
             daemon.evidence.happened(&path, happening);
             daemon.tell(event(path, happening));
         }
-        Sighting::FolderMoved { from, to } => {
-            daemon.filing.saw_move(&daemon.location(), &from, &to)
-        }
+        Sighting::FolderMoved { from, to } => daemon.filing.saw_move(&daemon.catalog, &from, &to),
         Sighting::Overflow(since) => {
             daemon.log.write(OVERFLOW);
             daemon.tell(Event::Overflow(since));

@@ -76,7 +76,8 @@ impl Daemon {
     }
 
     pub(super) fn inspection(&self) -> Inspection<'_> {
-        let Self { catalog, desk, watcher, pitfalls, problems, evidence, history, .. } = self;
+        let Self { catalog, desk, watcher, pitfalls, problems, evidence, history, filing, .. } =
+            self;
         let current = Box::new(|folder: &Path| self.current(folder));
         let poller = self.poller.as_ref();
         Inspection {
@@ -88,18 +89,19 @@ impl Daemon {
             problems,
             evidence,
             history,
+            filing,
             current,
         }
     }
 
     /// The root's absolute path now.
     pub fn location(&self) -> PathBuf {
-        self.filing.follow_root(self.catalog.location())
+        self.filing.follow_root(&self.catalog)
     }
 
     /// Has the history follow a folder that the view has moved. Both paths are from the root.
     pub fn folder_moved(&self, from: &Path, to: &Path) {
-        self.filing.told_of_move(&self.location(), from, to);
+        self.filing.told_of_move(&self.catalog, from, to);
     }
 
     /// The view has touched the file at `path`. A share may take its two times from different

@@ -49,15 +49,19 @@ fn undo_stops_a_run_that_is_still_going() {
     sandbox.prints("cat data.txt", "my own words");
 }
 
+/// A move behind the mount is followed once the daemon has listed the folder.
+fn await_version_of(sandbox: &Sandbox, path: &str) {
+    sandbox.sh(&format!("cd view; await 'esofsd history . | grep source/{path}'"));
+}
+
 #[test]
 fn versions_follow_a_moved_folder_and_the_old_path_still_works() {
     require!("fuse");
     for side in ["view", "source"] {
         let sandbox = mounted_beside(&REMOVER);
         sandbox.sh("cat view/old/out/exit");
-        // Behind the mount, a move into a folder is seen only once that folder is watched.
-        sandbox.sh(&with_helpers(&format!("mkdir {side}/deep; settle view/deep")));
-        sandbox.sh(&format!("mv {side}/old {side}/deep/new"));
+        sandbox.sh(&format!("mkdir {side}/deep; mv {side}/old {side}/deep/new"));
+        await_version_of(&sandbox, "deep/new/n.txt");
         sandbox
             .prints("cd view; esofsd history . | grep -o 'source/.*'", "source/deep/new/n.txt\n");
         sandbox.prints("cd view; esofsd undo --dry-run", "would restore deep/new/n.txt\n");
@@ -65,6 +69,29 @@ fn versions_follow_a_moved_folder_and_the_old_path_still_works() {
             let restore = format!("cd view; esofsd restore {path} > /dev/null; cat {path}");
             sandbox.prints(&restore, "precious words\n");
         }
+    }
+}
+
+#[test]
+fn versions_follow_moves_that_are_over_before_the_daemon_looks() {
+    require!("fuse");
+    for (moves, place) in [
+        ("mkdir deep; mv old deep/new", "deep/new"),
+        ("mv old between; mv between new", "new"),
+        ("mv old ../outside; mkdir -p a/b; mv ../outside a/b/new", "a/b/new"),
+    ] {
+        let sandbox = mounted_beside(&REMOVER);
+        sandbox.sh("cat view/old/out/exit");
+        let unwatched = format!(
+            r#"daemon=$(pid view)
+            kill -STOP $daemon
+            trap "kill -CONT $daemon" EXIT
+            cd source; {moves}"#
+        );
+        sandbox.sh(&with_helpers(&unwatched));
+        await_version_of(&sandbox, &format!("{place}/n.txt"));
+        let restore = format!("cd view/{place}; esofsd restore n.txt > /dev/null; cat n.txt");
+        sandbox.prints(&restore, "precious words\n");
     }
 }
 
