@@ -10,8 +10,7 @@ use parking_lot::Mutex;
 use rustix::io::Errno;
 
 use super::{Caching, HandleId, Opened, Result};
-use crate::daemon::Run;
-use crate::daemon::Waker;
+use crate::daemon::{Run, Waker};
 
 /// Bytes that a run has yet to give.
 pub trait Stream: Send + Sync {

@@ -156,8 +156,7 @@ impl Interpreter {
                 self.slots[slot.index()] = self.handles.reader(name, host)?.integer()?
             }
             Op::Write(name, text) => {
-                let at =
-                    Place { source: &self.program.source, span: self.program.spans[self.next] };
+                let at = self.program.place(self.next);
                 with_text(text, &self.program, &self.heap, &self.slots, |bytes| {
                     self.handles.write(name, bytes, at, host)
                 })?;
@@ -166,8 +165,7 @@ impl Interpreter {
                 let value = self.value(number);
                 let not_a_byte =
                     |_| Diagnostic::error(format!("{value} is not a byte")).expected("0 to 255");
-                let at =
-                    Place { source: &self.program.source, span: self.program.spans[self.next] };
+                let at = self.program.place(self.next);
                 self.handles.write(name, &[value.try_into().map_err(not_a_byte)?], at, host)?;
             }
             Op::Colour(channels) => {
@@ -236,7 +234,7 @@ impl Machine for Interpreter {
     }
 
     fn place(&self) -> Option<Place<'_>> {
-        Some(Place { source: &self.program.source, span: *self.program.spans.get(self.next)? })
+        (self.next < self.program.spans.len()).then(|| self.program.place(self.next))
     }
 
     fn spans(&self) -> Box<dyn Iterator<Item = Span> + '_> {
@@ -260,8 +258,7 @@ impl Machine for Interpreter {
     }
 
     fn call_site(&self, level: usize) -> Option<Place<'_>> {
-        let span = self.program.spans[self.calls.site(level)?];
-        Some(Place { source: &self.program.source, span })
+        Some(self.program.place(self.calls.site(level)?))
     }
 
     fn files_written(&self) -> Vec<String> {

@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use crate::lang::Metered;
-use crate::source::{Source, Span};
+use crate::source::{Place, Source, Span};
 
 /// A name: 0 for `a`, up to 25 for `z`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -208,6 +208,10 @@ impl Program {
         let found =
             self.landings.binary_search_by_key(&position, |landing| landing.position.into());
         Some(&self.landings[found.ok()?])
+    }
+
+    pub fn place(&self, index: usize) -> Place<'_> {
+        Place { source: &self.source, span: self.spans[index] }
     }
 
     pub fn text(&self, span: Span) -> &str {
