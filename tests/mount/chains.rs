@@ -49,13 +49,7 @@ fn a_cycle_ends_at_the_chain_limit_and_the_daemon_goes_idle() {
     // Two lines to begin with, one from the first run, and one from each of 32 links.
     sandbox.prints(&with_helpers("settle; cat a.txt b.txt | wc -l"), "35\n");
 
-    let goes_idle = r#"
-        daemon=$(pid .)
-        # Bash stats its folder when it looks for a command, which would wake the daemon.
-        cd /
-        switches() { grep -h ctxt_switches /proc/$daemon/task/*/status; }
-        await 'before=$(switches); sleep 0.3; [ "$before" = "$(switches)" ]'"#;
-    sandbox.sh(&with_helpers(goes_idle));
+    sandbox.sh(&with_helpers("await_idle $(pid .)"));
 
     sandbox.sh("echo 'limits: {chain: 2}' > esofs.yaml");
     sandbox.sh(r#"await 'grep -q "limit of 2 links" a.txt.d/out/stderr'"#);

@@ -156,16 +156,15 @@ fn entr_follows_three_runs() {
         echo out/stdout | entr -n cat out/stdout > ../seen &
         entr=$!
         trap "kill $entr" EXIT
-        switches() { grep ctxt /proc/$entr/status; }
         await 'grep -q 0 ../seen'
         for round in 1 2 3; do
             # entr drops what comes while it is busy.
-            await 'before=$(switches); sleep 0.3; [ "$before" = "$(switches)" ]'
+            await_idle $entr
             echo ${round}a1o > a.naz
             await "grep -q $round ../seen"
         done
         tr -s 0-9 < ../seen"#;
-    sandbox.prints(script, "0123");
+    sandbox.prints(&with_helpers(script), "0123");
 }
 
 /// The herald is the daemon's child, which raises the events by knocking on files in the mount.

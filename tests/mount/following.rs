@@ -94,15 +94,7 @@ fn a_follower_and_a_waiting_run_wake_nobody() {
         cat out/stdout
         daemon=$(pid .)
         herald=$(cat /proc/$daemon/task/*/children)
-        switches() {
-            for process in $daemon $herald $watch; do
-                grep -h ctxt /proc/$process/task/*/status
-            done
-        }
-        # Bash stats its folder when it looks for a command, which would wake the daemon.
-        cd /
-        await 'before=$(switches); sleep 0.5; [ "$before" = "$(switches)" ]'
-        cd "$OLDPWD"
+        await_idle $daemon $herald $watch
         field state"#;
     sandbox.prints(&with_helpers(&following(".", script)), "waiting\n");
 }

@@ -1,7 +1,7 @@
 //! Runs that may not write.
 
 use crate::support::Sandbox;
-use crate::{mounted, mounted_beside, require, with_helpers};
+use crate::{mounted, mounted_beside, require, with_git, with_helpers};
 
 const VANDAL: &str = "\"before\"\nrewrite story start \"gone\" end write\n\"after\"";
 /// It writes only if its input is missing.
@@ -18,15 +18,14 @@ fn with_gift() -> Sandbox {
 
 /// Clones `gift` into `side`, on an empty branch. The branch `full` has its files.
 fn clone_gift(sandbox: &Sandbox, side: &str) {
-    sandbox.sh("
+    let branches = "
         cd gift
         git -c init.defaultBranch=main init -q
-        git config user.name test
-        git config user.email test@example.invalid
         git commit -qm none --allow-empty
         git checkout -qb full
         git add -A
-        git commit -qm full");
+        git commit -qm full";
+    sandbox.sh(&with_git(branches));
     sandbox.sh(&format!("git clone -qb main gift {side}/gift"));
 }
 

@@ -61,6 +61,8 @@ fn mounted_beside(files: &[(&str, &str)]) -> Sandbox {
 /// `settle` returns once every change so far has had its chance to start a run: it waits for the
 /// run of a later change, in a folder of its own. `settle_fully` also outlasts the wait to see
 /// whether a command goes on.
+///
+/// `await_idle` returns once no thread of the given processes has woken for half a second.
 const HELPERS: &str = r#"
 pid() { sed 's/.*"pid":\([0-9]*\).*/\1/' "$1/.esofs/.mount"; }
 settle() {
@@ -71,6 +73,13 @@ settle() {
     rm -r $probe
 }
 settle_fully() { settle ${1:-.} 400; }
+switches() { for process; do grep -h ctxt_switches /proc/$process/task/*/status; done; }
+# From /, since bash stats its folder when it looks for a command, which would wake the daemon.
+await_idle() (
+    cd /
+    processes=$*
+    await 'before=$(switches $processes); sleep 0.5; [ "$before" = "$(switches $processes)" ]'
+)
 "#;
 
 fn with_helpers(script: &str) -> String {
