@@ -3,10 +3,11 @@
 use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::SystemTime;
 
 use parking_lot::Mutex;
 
-use super::whereabouts::{Birthmark, Whereabouts};
+use super::whereabouts::{Birthmark, Move, Step, Whereabouts};
 use crate::catalog::Catalog;
 use crate::disk::Meta;
 use crate::run::history::History;
@@ -25,7 +26,7 @@ pub struct Filing {
 struct Folders {
     whereabouts: Whereabouts,
     /// The moves that the history has had and the watcher has yet to see, the latest first.
-    told: VecDeque<(PathBuf, PathBuf)>,
+    told: VecDeque<Move>,
 }
 
 impl Filing {
@@ -38,21 +39,28 @@ impl Filing {
         let now = catalog.location();
         let mut filed = self.location.lock();
         if now != *filed {
-            self.history.note_move(&std::mem::replace(&mut *filed, now.clone()), &now);
+            let former = std::mem::replace(&mut *filed, now.clone());
+            self.history.note_move(&former, &now, SystemTime::now());
         }
         now
     }
 
-    pub fn told_of_move(&self, catalog: &Catalog, from: &Path, to: &Path) {
-        self.note_ahead_of_watcher(&mut self.folders.lock(), catalog, from, to);
+    /// The view has made these, in one call.
+    pub fn told_of_moves(&self, catalog: &Catalog, moves: &[Move]) {
+        let folders = &mut self.folders.lock();
+        self.note(&self.follow_root(catalog), folders.whereabouts.moved_at_once(moves));
+        if let [only] = moves {
+            folders.expect(only.clone());
+        }
     }
 
-    pub fn saw_move(&self, catalog: &Catalog, from: &Path, to: &Path) {
+    pub fn saw_moves(&self, catalog: &Catalog, mut moves: Vec<Move>) {
         let folders = &mut self.folders.lock();
-        match folders.told.iter().position(|(old, new)| (&**old, &**new) == (from, to)) {
-            Some(index) => drop(folders.told.remove(index)),
-            None => self.note(folders, catalog, from, to),
-        }
+        moves.retain(|seen| {
+            let told = folders.told.iter().position(|told| told == seen);
+            told.and_then(|index| folders.told.remove(index)).is_none()
+        });
+        self.note(&self.follow_root(catalog), folders.whereabouts.moved_at_once(&moves));
     }
 
     pub fn saw_removal(&self, path: &Path) {
@@ -60,39 +68,36 @@ impl Filing {
     }
 
     /// Makes up for the moves that the watcher cannot pair: into a folder that has no watch yet,
-    /// or onward before it has looked.
+    /// or with either name used again before it has looked.
     pub fn found(&self, catalog: &Catalog, path: &Path, folder: &Meta) {
         let Some(mark) = Birthmark::of(folder) else { return };
         let folders = &mut self.folders.lock();
-        if let Some(former) = folders.whereabouts.path_of(mark) {
-            // It may have moved on since it was found.
-            let mark_at = |path| Birthmark::of(&catalog.root.find(path)?);
-            if *former == *path || mark_at(path) != Some(mark) {
-                return;
+        let is_at = |path: &Path| {
+            catalog.root.find(path).is_some_and(|entry| Birthmark::of(&entry) == Some(mark))
+        };
+        // It may have moved on since it was found, and a bind mount is in two places.
+        match folders.whereabouts.path_of(mark) {
+            Some(former) if *former != *path && is_at(path) && !is_at(&former) => {
+                self.note(&self.follow_root(catalog), folders.whereabouts.found(mark, path));
+                folders.expect(Move { from: former.to_path_buf(), to: path.into() });
             }
-            // Half of an exchange is no move, and nor is a bind mount.
-            if catalog.root.find(&*former).is_none() {
-                self.note_ahead_of_watcher(folders, catalog, &former, path);
+            None if !folders.whereabouts.is_taken(path) || is_at(path) => {
+                folders.whereabouts.found(mark, path);
             }
+            _ => {}
         }
-        folders.whereabouts.put(mark, path);
     }
 
-    fn note_ahead_of_watcher(
-        &self,
-        folders: &mut Folders,
-        catalog: &Catalog,
-        from: &Path,
-        to: &Path,
-    ) {
-        self.note(folders, catalog, from, to);
-        folders.told.push_front((from.into(), to.into()));
-        folders.told.truncate(MOST_TOLD);
+    fn note(&self, location: &Path, steps: Vec<Step>) {
+        for (Move { from, to }, time) in steps {
+            self.history.note_move(&location.join(from), &location.join(to), time);
+        }
     }
+}
 
-    fn note(&self, folders: &mut Folders, catalog: &Catalog, from: &Path, to: &Path) {
-        let location = self.follow_root(catalog);
-        self.history.note_move(&location.join(from), &location.join(to));
-        folders.whereabouts.shift(from, to);
+impl Folders {
+    fn expect(&mut self, told: Move) {
+        self.told.push_front(told);
+        self.told.truncate(MOST_TOLD);
     }
 }

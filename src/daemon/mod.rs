@@ -72,6 +72,7 @@ pub use run::{Listener, Run};
 pub use service::Daemon;
 pub use status::{RunState, Status};
 pub use stdin::StdinEdit;
+pub use whereabouts::Move;
 pub use yaml::variables as variables_yaml;
 
 const OVERFLOW: &str =
@@ -196,7 +197,7 @@ fn pass_on(
             daemon.evidence.happened(&path, happening);
             daemon.tell(event(path, happening));
         }
-        Sighting::FolderMoved { from, to } => daemon.filing.saw_move(&daemon.catalog, &from, &to),
+        Sighting::FoldersMoved(moves) => daemon.filing.saw_moves(&daemon.catalog, moves),
         Sighting::Overflow(since) => {
             daemon.log.write(OVERFLOW);
             daemon.tell(Event::Overflow(since));

@@ -12,6 +12,7 @@ use parking_lot::Mutex;
 
 use super::DiskChange;
 use super::watcher::Sighting;
+use super::whereabouts::Move;
 use crate::disk::{Dir, Identity, Kind, Meta, Stamp, is_hidden, split};
 use crate::planner::Happening;
 
@@ -210,7 +211,7 @@ impl Poller {
     }
 }
 
-/// All that has gone comes first, as in a move. Of the rest, the latest edit comes last.
+/// All that has gone comes before the rest, as in a move. Of the rest, the latest edit comes last.
 fn sightings(mut differences: Vec<Difference>, since: SystemTime) -> Vec<Sighting> {
     differences.sort_by_key(|difference| match difference.now {
         Some(Shape::File(stamp)) => Some(stamp.changed),
@@ -230,7 +231,7 @@ fn sightings(mut differences: Vec<Difference>, since: SystemTime) -> Vec<Sightin
         match (*before, *now) {
             (Some(Shape::Folder(identity)), _) if let Some(&to) = new_places.get(&identity) => {
                 departures.push(of_name(Happening::MovedOut));
-                moves.push(Sighting::FolderMoved { from: path.clone(), to: to.clone() });
+                moves.push(Move { from: path.clone(), to: to.clone() });
             }
             (Some(Shape::Folder(_)), _) => departures.push(of_name(Happening::FolderRemoved)),
             (Some(Shape::File(_)), None) => departures.push(of_name(Happening::Removed)),
@@ -253,5 +254,6 @@ fn sightings(mut differences: Vec<Difference>, since: SystemTime) -> Vec<Sightin
             (_, Shape::File(_)) => of_name(Happening::MovedIn),
         }));
     }
-    departures.into_iter().chain(rest).chain(moves).collect()
+    let moves = (!moves.is_empty()).then_some(Sighting::FoldersMoved(moves));
+    moves.into_iter().chain(departures).chain(rest).collect()
 }

@@ -18,6 +18,7 @@ use super::poller::Poller;
 use super::problems::Problems;
 use super::stdin::{Inbox, Input, Sequel, StdinEdit};
 use super::watcher::Watcher;
+use super::whereabouts::Move;
 use super::{CtlLine, Evidence, Log, News, Run, Status};
 use crate::catalog::{Address, Catalog};
 use crate::disk::{Meta, Scrutiny};
@@ -99,9 +100,9 @@ impl Daemon {
         self.filing.follow_root(&self.catalog)
     }
 
-    /// Has the history follow a folder that the view has moved. Both paths are from the root.
-    pub fn folder_moved(&self, from: &Path, to: &Path) {
-        self.filing.told_of_move(&self.catalog, from, to);
+    /// Has the history follow folders that the view has moved at once. Paths are from the root.
+    pub fn folders_moved(&self, moves: &[Move]) {
+        self.filing.told_of_moves(&self.catalog, moves);
     }
 
     /// The view has touched the file at `path`. A share may take its two times from different

@@ -17,6 +17,7 @@ use parking_lot::{Condvar, Mutex, RwLock};
 use rustix::fs::{MemfdFlags, Mode, fchmod, memfd_create};
 
 use super::DiskChange;
+use super::whereabouts::Move;
 use crate::disk::{Dir, Kind, file_clock, is_hidden, magic_path, split};
 use crate::linger::Linger;
 use crate::planner::Happening;
@@ -30,8 +31,8 @@ pub struct WatchLimit;
 pub enum Sighting {
     /// With what it does to the path's entry.
     Entry(PathBuf, Happening, Option<DiskChange>),
-    /// It follows the two halves of the move.
-    FolderMoved { from: PathBuf, to: PathBuf },
+    /// As far as can be told, at once. Each half of each move is told as an entry too.
+    FoldersMoved(Vec<Move>),
     /// Some events from this time on were lost.
     Overflow(SystemTime),
 }
@@ -199,8 +200,8 @@ impl Relay {
             return None;
         };
         let [from, to] = [from, to].map(|path| self.within_root(path));
-        let (from, to) = (from?.into(), to?.into());
-        self.root.find(&from).is_none().then_some(Sighting::FolderMoved { from, to })
+        let moved = Move { from: from?.into(), to: to?.into() };
+        self.root.find(&moved.from).is_none().then(|| Sighting::FoldersMoved(vec![moved]))
     }
 
     fn noted_name(&self, name: &OsStr) -> Option<PathBuf> {

@@ -49,6 +49,14 @@ fn undo_stops_a_run_that_is_still_going() {
     sandbox.prints("cat data.txt", "my own words");
 }
 
+fn behind_a_stopped_daemon(sandbox: &Sandbox, script: &str) {
+    let stop = r#"
+        daemon=$(pid view)
+        kill -STOP $daemon
+        trap "kill -CONT $daemon" EXIT"#;
+    sandbox.sh(&with_helpers(&format!("{stop}\ncd source; {script}")));
+}
+
 /// A move behind the mount is followed once the daemon has listed the folder.
 fn await_version_of(sandbox: &Sandbox, path: &str) {
     sandbox.sh(&format!("cd view; await 'esofsd history . | grep source/{path}'"));
@@ -78,20 +86,34 @@ fn versions_follow_moves_that_are_over_before_the_daemon_looks() {
     for (moves, place) in [
         ("mkdir deep; mv old deep/new", "deep/new"),
         ("mv old between; mv between new", "new"),
+        ("mv old new; mkdir other; mv other old", "new"),
         ("mv old ../outside; mkdir -p a/b; mv ../outside a/b/new", "a/b/new"),
     ] {
         let sandbox = mounted_beside(&REMOVER);
         sandbox.sh("cat view/old/out/exit");
-        let unwatched = format!(
-            r#"daemon=$(pid view)
-            kill -STOP $daemon
-            trap "kill -CONT $daemon" EXIT
-            cd source; {moves}"#
-        );
-        sandbox.sh(&with_helpers(&unwatched));
+        behind_a_stopped_daemon(&sandbox, moves);
         await_version_of(&sandbox, &format!("{place}/n.txt"));
         let restore = format!("cd view/{place}; esofsd restore n.txt > /dev/null; cat n.txt");
         sandbox.prints(&restore, "precious words\n");
+    }
+}
+
+#[test]
+fn undo_finds_each_folder_after_they_have_traded_names_behind_the_mount() {
+    require!("fuse");
+    for (moves, a, b) in [("mv b c; mv a b", "b", "c"), ("mv a t; mv b a; mv t b", "b", "a")] {
+        let sandbox = mounted_beside(&[
+            ("a/main.txt", "remove from-a"),
+            ("a/from-a.txt", "the first text\n"),
+            ("b/main.txt", "remove from-b"),
+            ("b/from-b.txt", "the second text\n"),
+        ]);
+        sandbox.sh("cat view/a/out/exit view/b/out/exit");
+        behind_a_stopped_daemon(&sandbox, moves);
+        await_version_of(&sandbox, &format!("{a}/from-a.txt"));
+        await_version_of(&sandbox, &format!("{b}/from-b.txt"));
+        sandbox
+            .prints("cd view; esofsd undo --dry-run", &format!("would restore {b}/from-b.txt\n"));
     }
 }
 

@@ -14,6 +14,7 @@ mod version;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
+use std::time::SystemTime;
 
 use self::prune::{CAPACITY, Ledger};
 use self::store::{BLOCK, RUN_MADE, shelf_name, write_small};
@@ -126,12 +127,12 @@ impl History {
         self.with_store(Records::list)
     }
 
-    /// Both paths are absolute. If this fails, the old one still works.
-    pub fn note_move(&self, from: &Path, to: &Path) {
+    /// Both paths are absolute, and `time` may be past. If this fails, the old path still works.
+    pub fn note_move(&self, from: &Path, to: &Path, time: SystemTime) {
         let _ = self.with_store(|store| {
             // With nothing filed yet, there is nothing to follow.
             if [prune::LEDGER, record::FOLDER].iter().any(|name| store.find(name).is_some()) {
-                Moves::note(store, from, to)?;
+                Moves::note(store, from, to, time)?;
             }
             Ok(())
         });

@@ -23,7 +23,10 @@ pub struct Moves(Vec<Move>);
 
 impl Moves {
     pub(super) fn read(store: &Dir) -> Self {
-        Self(read_lines(store, FILE).collect())
+        let mut moves: Vec<Move> = read_lines(store, FILE).collect();
+        // One that came to light late stands after later ones.
+        moves.sort_by_key(|moved| moved.time);
+        Self(moves)
     }
 
     pub(super) fn size(store: &Dir) -> u64 {
@@ -31,9 +34,9 @@ impl Moves {
     }
 
     /// It takes no lock, since a rename must not wait for the store to be pruned.
-    pub(super) fn note(store: &Dir, from: &Path, to: &Path) -> io::Result<()> {
+    pub(super) fn note(store: &Dir, from: &Path, to: &Path, time: SystemTime) -> io::Result<()> {
         let (from, to) = (StoredPath(from.into()), StoredPath(to.into()));
-        append_line(store, FILE, &Move { time: SystemTime::now(), from, to }).map(drop)
+        append_line(store, FILE, &Move { time, from, to }).map(drop)
     }
 
     /// Where what was at `path` at that time is now.

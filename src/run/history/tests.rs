@@ -91,11 +91,11 @@ fn pruning_takes_runs_versions_first_and_never_a_persons_recent_text() {
 fn pruning_bounds_the_records_the_marks_and_the_moves() {
     let store = Store::new();
     store.save("/kept/x", "mine");
-    store.1.note_move(Path::new("/kept"), Path::new("/moved"));
+    store.1.note_move(Path::new("/kept"), Path::new("/moved"), SystemTime::now());
     for number in 0..50 {
         let path = format!("/made/{number}");
         store.1.note_made_by_run(Path::new(&path), Digest::EMPTY);
-        store.1.note_move(Path::new("/unrelated"), Path::new(&path));
+        store.1.note_move(Path::new("/unrelated"), Path::new(&path), SystemTime::now());
         let (program, time) = (StoredPath(path.into()), SystemTime::now());
         let heading = Heading { doer: Doer::Run, chain: ChainName::new(), program, time };
         store.1.end_record(store.1.begin_record(heading).unwrap());

@@ -1,13 +1,12 @@
 //! Moving real entries.
 
 use std::ffi::OsStr;
-use std::path::Path;
 use std::sync::Arc;
 
 use rustix::fs::{RenameFlags, renameat_with};
 
 use super::entries::Entries;
-use crate::daemon::Act;
+use crate::daemon::{Act, Move};
 use crate::disk::{Kind, lock_name};
 use crate::lang::rtzbf::names;
 use crate::view::backing::{Backing, Folder};
@@ -75,13 +74,9 @@ impl Renames {
             return;
         }
         let [old, new] = [from, to].map(|(folder, name)| folder.path.join(name));
-        if from.0.dir.find(from.1).is_none() {
-            return self.backing.daemon.folder_moved(&old, &new);
-        }
-        // An exchange, which takes three moves to tell. No real folder has this name.
-        let aside = Path::new("\0");
-        for (from, to) in [(&*new, aside), (&old, &new), (aside, &old)] {
-            self.backing.daemon.folder_moved(from, to);
-        }
+        let mut moves = vec![Move { from: old.clone(), to: new.clone() }];
+        let is_exchange = from.0.dir.find(from.1).is_some();
+        moves.extend(is_exchange.then_some(Move { from: new, to: old }));
+        self.backing.daemon.folders_moved(&moves);
     }
 }
