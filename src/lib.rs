@@ -3,6 +3,7 @@
 //! The product is the `esofsd` command, and this library offers nothing but its
 //! entry point. docs/architecture.md explains the layers.
 
+mod background;
 mod catalog;
 mod cli;
 mod daemon;

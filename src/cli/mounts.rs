@@ -3,11 +3,12 @@
 use std::path::{Path, PathBuf};
 use std::sync::mpsc;
 use std::time::Duration;
-use std::{fs, io, thread};
+use std::{fs, io};
 
 use serde::de::DeserializeOwned;
 
 use super::failure::{Doing, Result};
+use crate::background::Background;
 use crate::disk::{Dir, rebased};
 use crate::mount::{MountEntry, mounts};
 use crate::run::history::History;
@@ -51,7 +52,7 @@ pub fn is_disconnected(error: &io::Error) -> bool {
 /// Gives up on a daemon that has been stopped.
 pub fn read_json<T: DeserializeOwned>(path: PathBuf) -> io::Result<T> {
     let (sender, receiver) = mpsc::channel();
-    thread::Builder::new().spawn(move || sender.send(fs::read(path)))?;
+    Background::start("probe", move || drop(sender.send(fs::read(path))))?;
     let bytes = receiver
         .recv_timeout(PATIENCE)
         .map_err(|_| io::Error::new(io::ErrorKind::TimedOut, "its daemon does not answer"))??;

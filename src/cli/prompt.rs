@@ -3,13 +3,13 @@
 use std::io::{self, IsTerminal};
 use std::path::Path;
 use std::sync::{Arc, Weak};
-use std::thread;
 
 use parking_lot::Mutex;
 use rustyline::DefaultEditor;
 use rustyline::error::ReadlineError;
 
 use super::failure::{Doing, Result};
+use crate::background::Background;
 use crate::run::{Command, Control};
 use crate::sys::Signals;
 
@@ -31,7 +31,7 @@ impl Prompt {
                     running.lock().upgrade().inspect(|control| control.apply(on_interrupt.clone()));
                 }
             };
-            thread::Builder::new().spawn(forward).doing("watch", Path::new("the terminal"))?;
+            Background::start("signals", forward).doing("watch", Path::new("the terminal"))?;
         }
         let editor = DefaultEditor::new()
             .map_err(io::Error::other)

@@ -2,9 +2,11 @@
 
 use std::collections::VecDeque;
 use std::sync::Arc;
-use std::thread;
+use std::thread::Builder;
 
 use parking_lot::{Condvar, Mutex, MutexGuard};
+
+use crate::background::Background;
 
 const MOST_IDLE: usize = 2;
 /// Room for the parsers' deepest recursion, even unoptimised. Untouched pages cost nothing.
@@ -33,11 +35,9 @@ impl Crew {
         self.0.board.lock().tasks.push_back(Box::new(task));
         if !self.0.task_posted.notify_one() {
             let shared = self.0.clone();
+            let worker = Builder::new().name("worker".into()).stack_size(STACK);
             // With no thread to be had, the task waits for one that is busy now.
-            let _ = thread::Builder::new()
-                .name("worker".into())
-                .stack_size(STACK)
-                .spawn(move || work(&shared));
+            let _ = Background::start_with(worker, move || work(&shared));
         }
     }
 }

@@ -51,6 +51,7 @@ use self::pitfalls::Pitfalls;
 use self::poller::Poller;
 use self::problems::Problems;
 use self::watcher::{Sighting, Watcher};
+use crate::background::Background;
 use crate::catalog::{Catalog, marked_by};
 use crate::disk::{Dir, reason};
 use crate::lang::Budget;
@@ -174,7 +175,7 @@ fn keep_polling(
         }
         Some(())
     };
-    thread::Builder::new().name("poll".into()).spawn(move || while round().is_some() {}).map(drop)
+    Background::start("poll", move || while round().is_some() {}).map(drop)
 }
 
 fn pass_on(
@@ -211,5 +212,5 @@ fn keep_time(daemon: Arc<Daemon>) -> io::Result<()> {
             daemon.tell(Event::TimeUp);
         }
     };
-    thread::Builder::new().name("timer".into()).spawn(ring).map(drop)
+    Background::start("timer", ring).map(drop)
 }

@@ -3,7 +3,6 @@
 use std::io;
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, Weak};
-use std::thread::{self, JoinHandle};
 
 use lsp_server::{ErrorCode, RequestId, Response};
 use lsp_types::{Position, Range, TextDocumentItem, Uri};
@@ -11,6 +10,7 @@ use lsp_types::{Position, Range, TextDocumentItem, Uri};
 use super::analysis::{Analysis, Analyst};
 use super::workspace::{Revision, Workspace};
 use super::{colours, definition, meanings, problems};
+use crate::background::Background;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Question {
@@ -37,7 +37,7 @@ pub struct Document {
     uri: Uri,
     workspace: Workspace,
     tasks: Sender<Task>,
-    thread: JoinHandle<()>,
+    thread: Background,
 }
 
 impl Document {
@@ -45,7 +45,7 @@ impl Document {
         let TextDocumentItem { uri, language_id, version, text } = item;
         let first = workspace.revise(&uri, text, version);
         let ((tasks, queue), shared) = (channel(), workspace.clone());
-        let thread = thread::Builder::new().spawn(move || {
+        let thread = Background::start("document", move || {
             let analyst = Analyst::new(&first, &language_id);
             drop(first);
             work(analyst, queue, &shared);
@@ -77,7 +77,7 @@ impl Document {
     /// Returns once all questions have their answers.
     pub fn finish(self) {
         drop(self.tasks);
-        let _ = self.thread.join();
+        self.thread.wait_for_end();
     }
 }
 

@@ -2,9 +2,10 @@
 //! UTF-8, and editors pass such bytes on from a buffer.
 
 use std::io::{self, BufRead, Read, Write};
-use std::thread;
 
 use lsp_server::{Connection, Message};
+
+use crate::background::Background;
 
 /// Returns once `serve` has, and all that it has sent is written.
 pub fn over_streams<T>(
@@ -13,7 +14,7 @@ pub fn over_streams<T>(
     serve: impl FnOnce(Connection) -> T,
 ) -> io::Result<T> {
     let (Connection { sender, receiver }, served) = Connection::memory();
-    thread::Builder::new().spawn(move || {
+    Background::start("read", move || {
         while let Ok(Some(body)) = read_body(&mut input) {
             match parse(&body) {
                 Ok(message) => drop(sender.send(message)),
@@ -21,11 +22,12 @@ pub fn over_streams<T>(
             }
         }
     })?;
-    let writer = thread::Builder::new()
-        .spawn(move || receiver.iter().try_for_each(|message| message.write(&mut output)))?;
+    let writer = Background::start("write", move || {
+        // An editor that has stopped reading has no use for an error.
+        let _ = receiver.iter().try_for_each(|message| message.write(&mut output));
+    })?;
     let result = serve(served);
-    // An editor that has stopped reading has no use for an error.
-    let _ = writer.join();
+    writer.wait_for_end();
     Ok(result)
 }
 

@@ -8,12 +8,12 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::process::CommandExt;
 use std::process::{Child, ChildStdin, ChildStdout, Command, Stdio};
 use std::sync::Arc;
-use std::thread;
 
 use parking_lot::Mutex;
 
 use super::knocking::can_knock;
 use super::table::{MountEntry, NAME};
+use crate::background::Background;
 use crate::disk::reason;
 use crate::view::{Alerts, Knock, View};
 
@@ -42,7 +42,7 @@ impl Herald {
         }
         let herald = Arc::new(Self { view, mount, post: Mutex::new(Post::Vacant) });
         let served = herald.clone();
-        thread::Builder::new().name("alerts".into()).spawn(move || served.pass_on(&alerts))?;
+        Background::start("alerts", move || served.pass_on(&alerts))?;
         Ok(herald)
     }
 

@@ -13,6 +13,7 @@ use std::{io, thread};
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
+use crate::background::Background;
 use crate::linger::{Linger, has_company};
 
 /// So many requests can be slow at once.
@@ -65,7 +66,7 @@ impl Rota {
     pub fn start(self: &Arc<Self>, device: OwnedFd) -> io::Result<()> {
         self.device.get_or_init(|| device);
         let rota = self.clone();
-        thread::Builder::new().name("foreman".into()).spawn(move || rota.make_rounds()).map(drop)
+        Background::start("foreman", move || rota.make_rounds()).map(drop)
     }
 
     /// `work` must send its reply or hand it on, since this may not return for a long time.

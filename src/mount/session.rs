@@ -1,11 +1,11 @@
 //! A mount from its start to its end.
 
+use std::io;
 use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::mpsc::{self, Receiver};
 use std::sync::{Arc, OnceLock};
-use std::{io, thread};
 
 use fuser::{Config, INodeNo, MountOption, Notifier, Session};
 
@@ -14,6 +14,7 @@ use super::filesystem::Adapter;
 use super::herald::Herald;
 use super::rota::{Rota, THREADS};
 use super::table::{MountEntry, NAME, mounts};
+use crate::background::Background;
 use crate::daemon::{self, Capacity, Daemon, Polling, StartError};
 use crate::disk::{Dir, Meta, clear_umask, reason};
 use crate::run::StateDir;
@@ -117,11 +118,9 @@ impl Mount {
         let listed = listed.map(|entry| place.entry.get_or_init(|| entry).clone());
 
         let notifier = session.notifier();
-        thread::Builder::new()
-            .name("invalidate".into())
-            .spawn(move || tell_kernel(&notifier, invalidations))?;
+        Background::start("invalidate", move || tell_kernel(&notifier, invalidations))?;
         let served = place.clone();
-        thread::Builder::new().name("session".into()).spawn(move || {
+        Background::start("session", move || {
             // After an error the mount is still there, and has to be detached.
             served.is_connected.store(session.run().is_err(), SeqCst);
             served.quit();

@@ -13,6 +13,7 @@ use fuser::{Errno, ReplyData, ReplyOpen, ReplyWrite};
 use parking_lot::{Condvar, Mutex};
 
 use super::replies::Answer;
+use crate::background::Background;
 use crate::daemon::{Listener, Run};
 use crate::view::{Caller, Opened, Stream};
 
@@ -99,7 +100,7 @@ impl WaitingRoom {
     pub fn open() -> io::Result<Arc<Self>> {
         let room = Arc::new(Self::default());
         let patrolled = room.clone();
-        thread::Builder::new().name("patrol".into()).spawn(move || patrolled.patrol())?;
+        Background::start("patrol", move || patrolled.patrol())?;
         Ok(room)
     }
 

@@ -4,16 +4,17 @@ mod capture;
 mod scratch;
 mod trial;
 
+use std::io;
 use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
-use std::{io, thread};
 
 use similar::TextDiff;
 
 use self::trial::Bench;
 use super::failure::{Doing, Failure, Result};
 use super::{print, shutdown};
+use crate::background::Background;
 use crate::catalog::{Address, Catalog};
 use crate::daemon::Capacity;
 use crate::disk::{Kind, reason, split};
@@ -103,7 +104,7 @@ fn title(prefix: &str, index: usize, case: &TestCase) -> String {
 fn stopped_by_signals() -> io::Result<Arc<Control>> {
     let (signals, control) = (shutdown::listen(), Arc::new(Control::default()));
     let stopped = control.clone();
-    thread::Builder::new().spawn(move || {
+    Background::start("signals", move || {
         signals.wait();
         stopped.halt(Halt::Stopped);
     })?;

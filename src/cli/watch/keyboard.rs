@@ -9,6 +9,7 @@ use rustix::event::{PollFd, PollFlags, poll};
 use rustix::io::Errno;
 
 use super::reporter::Reporter;
+use crate::background::Background;
 use crate::cli::print;
 use crate::disk::reason;
 use crate::source::Diagnostic;
@@ -34,9 +35,7 @@ pub fn connect(listener: impl Listener, reporter: Arc<Reporter>) -> io::Result<(
         print::aside(
             "typed lines go to the current program; Ctrl-D ends its input, or starts it afresh",
         );
-        thread::Builder::new()
-            .name("keyboard".into())
-            .spawn(move || pass_on(&listener, &reporter))?;
+        Background::start("keyboard", move || pass_on(&listener, &reporter))?;
     }
     Ok(())
 }

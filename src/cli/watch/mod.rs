@@ -6,10 +6,10 @@ mod mirror;
 mod reporter;
 mod serve;
 
+use std::fs;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, mpsc};
-use std::{fs, thread};
 
 use self::follow::{Feed, Out};
 use self::mirror::Mirror;
@@ -18,6 +18,7 @@ use super::failure::{Doing, Failure, Result};
 use super::mounts::{self, Health};
 use super::polling::Poll;
 use super::{print, shutdown};
+use crate::background::Background;
 use crate::daemon::{Overlap, Polling, StartError};
 use crate::source::Diagnostic;
 use crate::sys::Signals;
@@ -116,7 +117,7 @@ impl Watch {
             let _ = ends.send(feed.report_to(&reporter));
             shutdown::request();
         };
-        thread::Builder::new().name("follow".into()).spawn(report).doing("watch", &self.dir)?;
+        Background::start("follow", report).doing("watch", &self.dir)?;
         self.signals.wait();
         match end.try_recv() {
             Ok(error) if mounts::is_disconnected(&error) => print::aside("the mount has ended"),

@@ -2,13 +2,13 @@
 
 use std::collections::VecDeque;
 use std::path::PathBuf;
-use std::thread;
 use std::time::Duration;
 
 use lsp_server::{Connection, Message, Notification, Request, ResponseError};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
+use crate::background::Background;
 use crate::editor::serve;
 use crate::editor::uri::uri_of;
 
@@ -25,7 +25,7 @@ pub struct Client {
 impl Client {
     pub fn new() -> Self {
         let (connection, served) = Connection::memory();
-        thread::spawn(move || serve(served));
+        Background::start("server", move || _ = serve(served)).unwrap();
         let folder = tempfile::tempdir().unwrap();
         let mut client = Self { folder, connection, requests: 0, unread: VecDeque::new() };
         client.request("initialize", json!({"capabilities": {}})).unwrap();

@@ -1,0 +1,38 @@
+//! Starting threads.
+//!
+//! Dropping a `JoinHandle` can crash the process if its thread ends at that moment, since glibc's
+//! `pthread_detach` then reads a stack that the thread has freed. So every thread is detached
+//! before it begins its work, and clippy.toml allows no other way to start one.
+
+use std::convert::Infallible;
+use std::io;
+use std::sync::mpsc::{Receiver, channel};
+use std::thread::Builder;
+
+/// A thread, which goes on when this is dropped.
+pub struct Background(Receiver<Infallible>);
+
+impl Background {
+    pub fn start(name: &str, work: impl FnOnce() + Send + 'static) -> io::Result<Self> {
+        Self::start_with(Builder::new().name(name.into()), work)
+    }
+
+    #[expect(clippy::disallowed_methods)]
+    pub fn start_with(builder: Builder, work: impl FnOnce() + Send + 'static) -> io::Result<Self> {
+        // Nothing is sent. Each receiver wakes when its sender is dropped.
+        let (attached, detached) = channel::<Infallible>();
+        let (working, ended) = channel();
+        let handle = builder.spawn(move || {
+            let _working = working;
+            let _ = detached.recv();
+            work();
+        })?;
+        drop(handle);
+        drop(attached);
+        Ok(Self(ended))
+    }
+
+    pub fn wait_for_end(self) {
+        let _ = self.0.recv();
+    }
+}
