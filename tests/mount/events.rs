@@ -26,21 +26,29 @@ impl Watch {
         Self { inotify, heard: Vec::new() }
     }
 
-    fn count(&mut self, name: &str, kind: ReadFlags) -> usize {
+    fn kinds(&mut self, name: &str) -> Vec<ReadFlags> {
         let mut buffer = [MaybeUninit::uninit(); 4096];
         let mut events = inotify::Reader::new(&self.inotify, &mut buffer);
         while let Ok(event) = events.next() {
             let name = event.file_name().map_or("", |name| name.to_str().unwrap());
             self.heard.push((name.into(), event.events()));
         }
-        self.heard.iter().filter(|(heard, flags)| heard == name && flags.contains(kind)).count()
+        self.heard.iter().filter(|(heard, _)| heard == name).map(|&(_, kind)| kind).collect()
     }
 
-    /// Waits until the file has been modified and closed, and forgets all so far.
+    fn count(&mut self, name: &str, kind: ReadFlags) -> usize {
+        self.kinds(name).iter().filter(|heard| heard.contains(kind)).count()
+    }
+
+    /// Waits until the file has been modified and then closed, and forgets all so far.
     #[track_caller]
     fn hears_of(&mut self, name: &str) {
-        wait_until(|| self.count(name, ReadFlags::CLOSE_WRITE) > 0);
-        assert!(self.count(name, ReadFlags::MODIFY) > 0);
+        wait_until(|| {
+            let kinds = self.kinds(name);
+            // A close may be left over from an earlier pair.
+            let mut from_modify = kinds.iter().skip_while(|kind| !kind.contains(ReadFlags::MODIFY));
+            from_modify.any(|kind| kind.contains(ReadFlags::CLOSE_WRITE))
+        });
         self.heard.clear();
     }
 }
@@ -55,6 +63,8 @@ fn each_run_is_heard_on_the_file_and_on_its_folder_and_starts_nothing() {
     for round in 1..=3 {
         sandbox.sh(&format!("echo {round}a1o > a.naz"));
         watches.iter_mut().for_each(|(watch, name)| watch.hears_of(name));
+        // A slow run is heard twice, and then the next edit could overtake this one.
+        sandbox.sh(&format!("await '[ $(field runs) = {round} ]'"));
     }
     sandbox.prints(&with_helpers("settle; field runs"), "3\n");
 }
@@ -182,7 +192,7 @@ fn they_outlast_a_move_of_the_mount_and_a_killed_herald() {
     out.hears_of("stdout");
 
     let kill_and_edit = "
-        herald=$(cat /proc/$(pid moved/progs)/task/*/children)
+        herald=$(children $(pid moved/progs))
         kill -KILL $herald
         echo 2a1o > moved/progs/a.naz";
     sandbox.sh(&with_helpers(kill_and_edit));
@@ -204,7 +214,7 @@ fn a_killed_daemon_leaves_no_process() {
             esofsd mount progs 2> /dev/null
             daemon=$(pid progs)
             for out in progs/*.d/out; do echo run > $out/ctl; done
-            await 'herald=$(cat /proc/$daemon/task/*/children); [ "$herald" ]'
+            await 'herald=$(children $daemon); [ "$herald" ]'
             kill -KILL $daemon
             await "is_gone $daemon && is_gone $herald"
         done"#;

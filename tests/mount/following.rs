@@ -93,7 +93,7 @@ fn a_follower_and_a_waiting_run_wake_nobody() {
     let script = r#"
         cat out/stdout
         daemon=$(pid .)
-        herald=$(cat /proc/$daemon/task/*/children)
+        herald=$(children $daemon)
         await_idle $daemon $herald $watch
         field state"#;
     sandbox.prints(&with_helpers(&following(".", script)), "waiting\n");

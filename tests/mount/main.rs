@@ -73,6 +73,8 @@ settle() {
     rm -r $probe
 }
 settle_fully() { settle ${1:-.} 400; }
+# A thread may end before its file is read.
+children() { cat /proc/$1/task/*/children 2> /dev/null || true; }
 switches() { for process; do grep -h ctxt_switches /proc/$process/task/*/status; done; }
 # From /, since bash stats its folder when it looks for a command, which would wake the daemon.
 await_idle() (
