@@ -1,4 +1,6 @@
 //! Unmounting takes our own mount, or none.
+//!
+//! `umount` needs `-l` here. Other tests' commands ask every mount for its source, which makes it busy.
 
 use crate::support::Sandbox;
 use crate::{require, with_helpers};
@@ -29,7 +31,7 @@ fn a_mount_over_ours_or_inside_it_is_left_alone() {
         sandbox.fails("esofsd unmount top/m", 1, &[&obstacle, "unmount that one first"]);
         sandbox.sh("kill $(< pid); await 'grep -q \"stays mounted\" $XDG_STATE_HOME/esofsd/log'");
         sandbox.prints(&format!("cat {place}/f"), "precious\n");
-        sandbox.prints(&format!("umount {place}; cat top/m/sub/out/stdout"), "7");
+        sandbox.prints(&format!("umount -l {place}; cat top/m/sub/out/stdout"), "7");
         sandbox.prints(&format!("esofsd unmount top/m; {OURS}"), "0\n");
     }
 }
@@ -41,7 +43,7 @@ fn one_that_is_bound_over_itself_is_refused_with_the_true_cause() {
     let sandbox = mounted_below();
     sandbox.sh("mount --bind top/m top/m");
     sandbox.fails("timeout 10 esofsd unmount top/m", 1, &["lies over it"]);
-    sandbox.prints(&format!("umount top/m; esofsd unmount top/m; {OURS}"), "0\n");
+    sandbox.prints(&format!("umount -l top/m; esofsd unmount top/m; {OURS}"), "0\n");
 }
 
 #[test]
@@ -54,7 +56,7 @@ fn a_dead_mount_is_not_cleared_through_another() {
     sandbox.fails("esofsd unmount top/m", 1, &["a tmpfs"]);
     sandbox.fails("esofsd mount top/m", 2, &["already mounted"]);
     assert!(sandbox.sh("esofsd status | grep $PWD").contains("lies over it"));
-    sandbox.prints("cat top/m/f; umount top/m", "precious\n");
+    sandbox.prints("cat top/m/f; umount -l top/m", "precious\n");
 }
 
 #[test]
