@@ -49,7 +49,7 @@ fn a_cycle_ends_at_the_chain_limit_and_the_daemon_goes_idle() {
     // Two lines to begin with, one from the first run, and one from each of 32 links.
     sandbox.prints(&with_helpers("settle; cat a.txt b.txt | wc -l"), "35\n");
 
-    sandbox.sh(&with_helpers("await_idle $(pid .)"));
+    sandbox.sh(&with_helpers("daemon=$(pid .); await_idle $daemon"));
 
     sandbox.sh("echo 'limits: {chain: 2}' > esofs.yaml");
     sandbox.sh(r#"await 'grep -q "limit of 2 links" a.txt.d/out/stderr'"#);

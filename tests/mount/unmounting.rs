@@ -90,7 +90,7 @@ fn a_dead_mount_that_has_inherited_our_numbers_stays() {
         kill -KILL $(pid theirs)
         await '! stat theirs > /dev/null 2>&1'
 
-        kill -CONT $(cat /proc/$tracer/task/$tracer/children)
+        kill -CONT $(children $tracer)
         wait $tracer
         grep -c " $PWD/theirs " /proc/self/mounts"#;
     sandbox.prints(&with_helpers(script), "1\n");
