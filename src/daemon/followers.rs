@@ -68,7 +68,7 @@ impl Queue {
         for channel in [Channel::Stdout, Channel::Stderr] {
             loop {
                 let sent = self.sent.entry(run.id).or_default()[channel as usize];
-                let Poll::Ready(piece) = run.read(channel, sent, PIECE) else { break };
+                let Poll::Ready(piece) = run.read(channel, sent, 1..=PIECE) else { break };
                 if piece.is_empty() {
                     break;
                 }

@@ -1,6 +1,7 @@
 //! One run as its readers see it: output that grows, and an end.
 
 use std::collections::BTreeSet;
+use std::ops::RangeInclusive;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock, Weak};
 use std::task::Poll;
@@ -98,14 +99,19 @@ impl Run {
         listeners.push(listener);
     }
 
-    /// Up to `most` bytes from `offset` on. Empty only once the run has ended, or waits for input.
-    pub fn read(&self, channel: Channel, offset: u64, most: usize) -> Poll<Vec<u8>> {
+    /// The bytes from `offset` on. Fewer than `sizes` only once the run has ended, or waits for input.
+    pub fn read(
+        &self,
+        channel: Channel,
+        offset: u64,
+        sizes: RangeInclusive<usize>,
+    ) -> Poll<Vec<u8>> {
         let progress = self.progress.lock();
         let rest = progress.output[channel as usize].get(offset as usize..).unwrap_or_default();
-        match (rest, &progress.outcome) {
-            ([], None) if !self.is_waiting() => Poll::Pending,
-            _ => Poll::Ready(rest[..rest.len().min(most)].into()),
+        if rest.len() < *sizes.start() && progress.outcome.is_none() && !self.is_waiting() {
+            return Poll::Pending;
         }
+        Poll::Ready(rest[..rest.len().min(*sizes.end())].into())
     }
 
     /// All that it has printed so far.

@@ -87,7 +87,7 @@ fn wait_for<T>(mut found: impl FnMut() -> Option<T>) -> T {
 }
 
 fn printed(run: &Run, channel: Channel) -> Option<String> {
-    let Poll::Ready(bytes) = run.read(channel, 0, usize::MAX) else { return None };
+    let Poll::Ready(bytes) = run.read(channel, 0, 1..=usize::MAX) else { return None };
     String::from_utf8(bytes).ok()
 }
 

@@ -20,12 +20,14 @@ use rustix::fs::{self, Access, FallocateFlags, Gid, Mode, OFlags, Uid, XattrFlag
 use rustix::io::Errno;
 
 use super::convert;
+use super::page_cache::PageCache;
 use super::replies::{Answer, Outbox};
+use super::retry::{Leases, Retries};
 use super::rota::Rota;
-use super::waiting::{Reply, WaitingRoom};
+use super::waiting::{Read, ReadKind, Reply, WaitingRoom};
 use crate::disk::Kind;
 use crate::view::{
-    Caller, Changes, Error, HandleId, NewEntry, NewMode, NodeId, Opened, Reading, Region, Result,
+    Attributes, Caller, Changes, HandleId, NewEntry, NewMode, NodeId, Reading, Region, Result,
     View, Writing, Written,
 };
 
@@ -42,7 +44,9 @@ pub struct Adapter {
     view: Arc<View>,
     outbox: Arc<Outbox>,
     waiting: Arc<WaitingRoom>,
+    retries: Retries,
     rota: Arc<Rota>,
+    page_cache: Arc<PageCache>,
 }
 
 fn node(inode: INodeNo) -> NodeId {
@@ -70,40 +74,36 @@ fn sync(file: Option<&File>, data_only: bool) -> Result<()> {
 }
 
 impl Adapter {
-    pub fn new(view: Arc<View>, rota: Arc<Rota>) -> io::Result<Self> {
+    pub fn new(view: Arc<View>, rota: Arc<Rota>, page_cache: Arc<PageCache>) -> io::Result<Self> {
         let outbox = Arc::new(Outbox::new(view.daemon().log.clone()));
-        Ok(Self { view, outbox, waiting: WaitingRoom::open()?, rota })
+        let waiting = WaitingRoom::open()?;
+        let retries =
+            Retries { view: view.clone(), outbox: outbox.clone(), waiting: waiting.clone() };
+        Ok(Self { view, outbox, waiting, retries, rota, page_cache })
     }
 
     fn answer<T>(&self, reply: impl Answer<T>, call: impl FnOnce(&View) -> Result<T>) {
         self.rota.serve(|| self.outbox.send(reply, call(&self.view)));
     }
 
-    /// For a call that opens a file underneath. The view never waits for somebody's lease, so this
-    /// does, unless `flags` forbid it.
-    fn send_past_leases<T>(
+    /// For a call that may have to be tried again later.
+    fn answer_or_retry<T>(
         &self,
         reply: impl Answer<T> + Send + 'static,
-        (caller, flags): (Caller, OFlags),
-        first: Result<T>,
-        again: impl Fn(&View) -> Result<T> + Send + 'static,
+        (caller, leases): (Caller, Leases),
+        call: impl Fn(&View) -> Result<T> + Send + 'static,
     ) {
-        let is_leased =
-            |result: &Result<T>| matches!(result, Err(Error { errno: Errno::AGAIN, .. }));
-        if !is_leased(&first) || flags.contains(OFlags::NONBLOCK) {
-            return self.outbox.send(reply, first);
+        self.rota.serve(|| self.retries.send(reply, (caller, leases), call(&self.view), call));
+    }
+
+    fn stat(&self, inode: INodeNo, file: Option<FileHandle>, caller: Caller) -> Result<Attributes> {
+        let attributes = self.view.attributes(node(inode), file.map(handle), caller)?;
+        // A size of 0 may stand for one that is not known yet. A request with a handle is for
+        // `SEEK_END`, which uses the size that the kernel has.
+        if node(inode).is_private() && attributes.meta.stamp.size == 0 && file.is_none() {
+            self.page_cache.keep_size(node(inode));
         }
-        let (view, outbox, mut reply) = (self.view.clone(), self.outbox.clone(), Some(reply));
-        self.waiting.keep_trying(move || {
-            let result = match caller.is_interrupted() {
-                Some(true) => Err(Errno::INTR.into()),
-                _ => again(&view),
-            };
-            if let Some(reply) = reply.take_if(|_| !is_leased(&result)) {
-                outbox.send(reply, result);
-            }
-            reply.is_some()
-        });
+        Ok(attributes)
     }
 }
 
@@ -112,6 +112,8 @@ impl Filesystem for Adapter {
         for capability in CAPABILITIES {
             let _ = config.add_capabilities(capability);
         }
+        // Read-ahead that waits for a run takes one of these slots, and `close` needs one too.
+        let _ = config.set_max_background(u16::MAX);
         if config.add_capabilities(InitFlags::FUSE_DIRECT_IO_ALLOW_MMAP).is_ok() {
             self.view.note_uncached_files_can_be_mapped();
         }
@@ -133,7 +135,7 @@ impl Filesystem for Adapter {
         file: Option<FileHandle>,
         reply: ReplyAttr,
     ) {
-        self.answer(reply, |view| view.attributes(node(inode), file.map(handle), caller(request)));
+        self.answer(reply, |_| self.stat(inode, file, caller(request)));
     }
 
     fn statx(
@@ -145,7 +147,7 @@ impl Filesystem for Adapter {
         _: StatxMask,
         reply: ReplyStatx,
     ) {
-        self.answer(reply, |view| view.attributes(node(inode), file.map(handle), caller(request)));
+        self.answer(reply, |_| self.stat(inode, file, caller(request)));
     }
 
     fn setattr(
@@ -167,19 +169,17 @@ impl Filesystem for Adapter {
         _: bool,
         reply: ReplyAttr,
     ) {
-        self.rota.serve(|| {
-            let changes = Changes {
-                mode: mode.map(Mode::from_raw_mode),
-                owner: owner.map(Uid::from_raw),
-                group: group.map(Gid::from_raw),
-                size,
-                accessed: accessed.map(convert::time),
-                modified: modified.map(convert::time),
-            };
-            let caller = caller(request);
-            let change =
-                move |view: &View| view.change(node(inode), file.map(handle), changes, caller);
-            self.send_past_leases(reply, (caller, OFlags::empty()), change(&self.view), change);
+        let changes = Changes {
+            mode: mode.map(Mode::from_raw_mode),
+            owner: owner.map(Uid::from_raw),
+            group: group.map(Gid::from_raw),
+            size,
+            accessed: accessed.map(convert::time),
+            modified: modified.map(convert::time),
+        };
+        let caller = caller(request);
+        self.answer_or_retry(reply, (caller, Leases::Await), move |view| {
+            view.change(node(inode), file.map(handle), changes, caller)
         });
     }
 
@@ -200,7 +200,10 @@ impl Filesystem for Adapter {
     ) {
         let (kind, mode) = (Kind::from_raw_mode(mode), new_mode(mode, umask));
         let entry = NewEntry::Special { kind, mode, device: device.into() };
-        self.answer(reply, |view| view.make((node(parent), name), entry, caller(request)));
+        let (name, caller) = (name.to_owned(), caller(request));
+        self.answer_or_retry(reply, (caller, Leases::Await), move |view| {
+            view.make((node(parent), &name), entry, caller)
+        });
     }
 
     fn mkdir(
@@ -243,11 +246,17 @@ impl Filesystem for Adapter {
     }
 
     fn unlink(&self, request: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
-        self.answer(reply, |view| view.unlink((node(parent), name), caller(request)));
+        let (name, caller) = (name.to_owned(), caller(request));
+        self.answer_or_retry(reply, (caller, Leases::Await), move |view| {
+            view.unlink((node(parent), &name), caller)
+        });
     }
 
     fn rmdir(&self, request: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
-        self.answer(reply, |view| view.remove_folder((node(parent), name), caller(request)));
+        let (name, caller) = (name.to_owned(), caller(request));
+        self.answer_or_retry(reply, (caller, Leases::Await), move |view| {
+            view.remove_folder((node(parent), &name), caller)
+        });
     }
 
     fn rename(
@@ -261,9 +270,11 @@ impl Filesystem for Adapter {
         _: Option<Owner>,
         reply: ReplyEmpty,
     ) {
-        let (from, to) = ((node(parent), name), (node(new_parent), new_name));
+        let (name, new_name, caller) = (name.to_owned(), new_name.to_owned(), caller(request));
         let flags = fs::RenameFlags::from_bits_retain(flags.bits());
-        self.answer(reply, |view| view.rename(from, to, flags, caller(request)));
+        self.answer_or_retry(reply, (caller, Leases::Await), move |view| {
+            view.rename((node(parent), &name), (node(new_parent), &new_name), flags, caller)
+        });
     }
 
     fn create(
@@ -278,11 +289,10 @@ impl Filesystem for Adapter {
         _: Owner,
         reply: ReplyCreate,
     ) {
-        self.rota.serve(|| {
-            let (name, mode) = (name.to_owned(), new_mode(mode, umask));
-            let (caller, flags) = (caller(request), open_flags(flags));
-            let create = move |view: &View| view.create((node(parent), &name), mode, flags, caller);
-            self.send_past_leases(reply, (caller, flags), create(&self.view), create);
+        let (name, mode) = (name.to_owned(), new_mode(mode, umask));
+        let (caller, flags) = (caller(request), open_flags(flags));
+        self.answer_or_retry(reply, (caller, flags.into()), move |view| {
+            view.create((node(parent), &name), mode, flags, caller)
         });
     }
 
@@ -304,12 +314,19 @@ impl Filesystem for Adapter {
     fn open(&self, request: &Request, inode: INodeNo, flags: OpenFlags, _: bool, reply: ReplyOpen) {
         self.rota.serve(|| {
             let (caller, flags) = (caller(request), open_flags(flags.0));
-            let open = move |view: &View| view.open(node(inode), flags, caller);
+            let (node, page_cache) = (node(inode), self.page_cache.clone());
+            let open = move |view: &View| {
+                let opened = view.open(node, flags, caller)?;
+                if node.is_private() {
+                    page_cache.oversize(node);
+                }
+                Ok(opened)
+            };
             match open(&self.view) {
                 Ok(opened) if let Some(run) = opened.starting.clone() => {
                     self.waiting.send_when_ready(Reply::Open(reply, opened), run, caller);
                 }
-                first => self.send_past_leases::<Opened>(reply, (caller, flags), first, open),
+                first => self.retries.send(reply, (caller, flags.into()), first, open),
             }
         });
     }
@@ -322,7 +339,7 @@ impl Filesystem for Adapter {
         offset: u64,
         size: u32,
         _: OpenFlags,
-        _: Option<LockOwner>,
+        lock_owner: Option<LockOwner>,
         reply: ReplyData,
     ) {
         self.rota.serve(|| {
@@ -331,7 +348,9 @@ impl Filesystem for Adapter {
                 Ok(Reading::Bytes(bytes)) => reply.data(&bytes),
                 Ok(Reading::Awaited(stream)) => {
                     let run = stream.run().clone();
-                    let reply = Reply::Read(reply, stream, offset, size);
+                    // Only a direct read has a lock owner.
+                    let kind = lock_owner.map_or(ReadKind::Pages, |_| ReadKind::Direct);
+                    let reply = Reply::Read(reply, Read { stream, offset, size, kind });
                     self.waiting.send_when_ready(reply, run, caller(request));
                 }
                 Err(error) => self.outbox.refuse(reply, error),
@@ -410,14 +429,14 @@ impl Filesystem for Adapter {
     fn release(
         &self,
         _: &Request,
-        _: INodeNo,
+        inode: INodeNo,
         file: FileHandle,
         _: OpenFlags,
         _: Option<LockOwner>,
         _: bool,
         reply: ReplyEmpty,
     ) {
-        self.answer(reply, |view| view.release(handle(file)));
+        self.answer(reply, |view| view.release(node(inode), handle(file)));
     }
 
     fn fsync(&self, _: &Request, _: INodeNo, file: FileHandle, data_only: bool, reply: ReplyEmpty) {

@@ -43,7 +43,7 @@ impl Outbox {
     }
 
     /// Logs the cause, unless it was also the last one.
-    pub fn refuse(&self, reply: impl Refusal, Error { errno, cause }: Error) {
+    pub fn refuse(&self, reply: impl Refusal, Error { errno, cause, .. }: Error) {
         if let Some(cause) = cause
             && std::mem::replace(&mut *self.last_cause.lock(), cause.clone()) != cause
         {

@@ -12,6 +12,7 @@ use fuser::{Config, INodeNo, MountOption, Notifier, Session};
 use super::detach::{DetachError, Obstacle, detach};
 use super::filesystem::Adapter;
 use super::herald::Herald;
+use super::page_cache::PageCache;
 use super::rota::{Rota, THREADS};
 use super::table::{MountEntry, NAME, mounts};
 use crate::background::Background;
@@ -110,13 +111,14 @@ impl Mount {
         config.mount_options =
             vec![MountOption::FSName(NAME.into()), MountOption::Subtype(NAME.into())];
         config.n_threads = Some(THREADS);
-        let rota = Arc::new(Rota::default());
-        let adapter = Adapter::new(view.clone(), rota.clone())?;
+        let (rota, page_cache) = (Arc::new(Rota::default()), Arc::new(PageCache::default()));
+        let adapter = Adapter::new(view.clone(), rota.clone(), page_cache.clone())?;
         let session = Session::new(adapter, mountpoint, &config).map_err(MountError::of_session)?;
         rota.start(session.as_fd().try_clone_to_owned()?)?;
         let listed = mounts()?.into_iter().rfind(|mount| mount.mountpoint == mountpoint);
         let listed = listed.map(|entry| place.entry.get_or_init(|| entry).clone());
 
+        page_cache.connect(session.notifier());
         let notifier = session.notifier();
         Background::start("invalidate", move || tell_kernel(&notifier, invalidations))?;
         let served = place.clone();

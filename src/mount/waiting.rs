@@ -1,4 +1,4 @@
-//! Replies that wait, for a run or for a lease. No FUSE thread waits with them: the run's own
+//! Replies that wait, for a run, a lease or a writer. No FUSE thread waits with them: the run's own
 //! thread answers when it has something.
 //!
 //! fuser does not pass interrupts on, and the kernel will not even kill a process
@@ -26,18 +26,50 @@ const UNSEEN_READER_WAITS: Duration = Duration::from_secs(1);
 
 pub enum Reply {
     Open(ReplyOpen, Opened),
-    Read(ReplyData, Arc<dyn Stream>, u64, usize),
+    Read(ReplyData, Read),
     Command(ReplyWrite, u32),
+}
+
+pub struct Read {
+    pub stream: Arc<dyn Stream>,
+    pub offset: u64,
+    pub size: usize,
+    pub kind: ReadKind,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum ReadKind {
+    /// For `read`, which takes whatever there is.
+    Direct,
+    /// For the page cache, which takes a short reply for the end of the file.
+    Pages,
+    /// The same, once it has had to wait. The kernel would pad a short reply with zeros if anybody
+    /// had asked for the attributes meanwhile. It gets `EINTR` instead, and asks again.
+    DelayedPages,
+}
+
+impl Read {
+    fn try_send(self, reply: ReplyData) -> Option<Reply> {
+        let (least, later) = match self.kind {
+            ReadKind::Direct => (1, ReadKind::Direct),
+            ReadKind::Pages | ReadKind::DelayedPages => (self.size, ReadKind::DelayedPages),
+        };
+        match self.stream.poll(self.offset, least..=self.size) {
+            Poll::Pending => return Some(Reply::Read(reply, Self { kind: later, ..self })),
+            Poll::Ready(bytes) if self.kind == ReadKind::DelayedPages && bytes.len() < least => {
+                reply.error(Errno::EINTR);
+            }
+            Poll::Ready(bytes) => reply.data(&bytes),
+        }
+        None
+    }
 }
 
 impl Reply {
     /// Gives itself back if there is nothing to say yet.
     fn try_send(self, run: &Run) -> Option<Self> {
         match self {
-            Self::Read(reply, stream, offset, size) => match stream.poll(offset, size) {
-                Poll::Ready(bytes) => reply.data(&bytes),
-                Poll::Pending => return Some(Self::Read(reply, stream, offset, size)),
-            },
+            Self::Read(reply, read) => return read.try_send(reply),
             _ if run.is_at_rest() => self.give_up(),
             _ => return Some(self),
         }

@@ -11,17 +11,29 @@ pub struct Error {
     pub errno: Errno,
     /// For the log, where the number alone would leave the user guessing.
     pub cause: Option<String>,
+    pub persistence: Persistence,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Persistence {
+    Lasting,
+    /// The cause is likely to pass in a moment. The view never sleeps, so its caller tries again.
+    Transient,
 }
 
 impl Error {
     pub fn because(errno: Errno, cause: impl ToString) -> Self {
-        Self { errno, cause: Some(cause.to_string()) }
+        Self { cause: Some(cause.to_string()), ..errno.into() }
+    }
+
+    pub fn transient(self) -> Self {
+        Self { persistence: Persistence::Transient, ..self }
     }
 }
 
 impl From<Errno> for Error {
     fn from(errno: Errno) -> Self {
-        Self { errno, cause: None }
+        Self { errno, cause: None, persistence: Persistence::Lasting }
     }
 }
 

@@ -105,7 +105,7 @@ pub enum Generated {
     /// `out` in `NAME.d/`. As a link, it does not stop `rm *` or make `grep -r` wait.
     OutLink(Scope),
     Out(Scope),
-    /// The number rises when a new run needs a new inode, because the old one is still open.
+    /// The number rises when a new run needs a new inode number, because the old run is still open.
     OutFile(Scope, OutFile, u64),
     MountInfo,
     Programs(NodeId),
@@ -142,6 +142,21 @@ impl Generated {
             Self::Link(scope) => Some(scope.link_target()),
             Self::OutLink(_) => Some(HIDDEN_OUT.into()),
             _ => None,
+        }
+    }
+
+    /// Whether each lookup gets a node of its own. Files that users write share one, so that their
+    /// locks and inotify events work as usual.
+    pub fn has_private_nodes(&self) -> bool {
+        self.kind() == Kind::RegularFile
+            && !matches!(self, Self::Line(..) | Self::OutFile(_, OutFile::Stdin | OutFile::Ctl, _))
+    }
+
+    /// The same file, whichever inode number it has now.
+    pub fn first_epoch(&self) -> Self {
+        match self {
+            Self::OutFile(scope, file, _) => Self::OutFile(scope.clone(), *file, 0),
+            other => other.clone(),
         }
     }
 

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::fs::File;
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::task::Poll;
@@ -16,7 +17,8 @@ use crate::daemon::{Run, Waker};
 pub trait Stream: Send + Sync {
     fn run(&self) -> &Arc<Run>;
 
-    fn poll(&self, offset: u64, size: usize) -> Poll<Vec<u8>>;
+    /// Pending until it has as many bytes as `sizes` asks for, or has come to its end.
+    fn poll(&self, offset: u64, sizes: RangeInclusive<usize>) -> Poll<Vec<u8>>;
 }
 
 pub enum Reading {
@@ -52,6 +54,11 @@ pub trait Handle: Send + Sync {
         Err(Errno::INVAL.into())
     }
 
+    /// The size of a text that this handle alone has.
+    fn size(&self) -> Option<usize> {
+        None
+    }
+
     /// Whether a read is worth trying, as it always is on a plain file. If not, the waker is called
     /// once it is.
     fn is_readable(&self, _: Waker) -> bool {
@@ -78,6 +85,10 @@ pub(super) struct Text(pub Vec<u8>);
 impl Handle for Text {
     fn read(self: Arc<Self>, offset: u64, size: usize) -> Result<Reading> {
         Ok(Reading::Bytes(slice(&self.0, offset, size)))
+    }
+
+    fn size(&self) -> Option<usize> {
+        Some(self.0.len())
     }
 }
 

@@ -27,7 +27,7 @@ mod router;
 mod tests;
 
 pub use caller::Caller;
-pub use error::{Error, Result};
+pub use error::{Error, Persistence, Result};
 pub use events::{Alerts, CacheKeeper, HERALDS_PROOF, Knock};
 pub use generated::{FOLLOW_FILE, HIDDEN_FOLDER, MOUNT_FILE, OUT, PROGRAMS_FILE};
 pub use handles::{Reading, Stream, Writing, Written};

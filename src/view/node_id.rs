@@ -6,4 +6,15 @@ pub struct NodeId(pub u64);
 
 impl NodeId {
     pub const ROOT: Self = Self(1);
+    /// Above all real and generated nodes.
+    const FIRST_PRIVATE: u64 = 3 << 62;
+
+    pub(super) fn private(serial: u64) -> Self {
+        Self(Self::FIRST_PRIVATE + serial)
+    }
+
+    /// Whether it is one reader's own node for a generated file. Users see another number for it.
+    pub fn is_private(self) -> bool {
+        self.0 >= Self::FIRST_PRIVATE
+    }
 }

@@ -40,7 +40,7 @@ enum Route {
 pub struct View {
     backing: Arc<Backing>,
     real: RealEntries,
-    out: Arc<OutFolders>,
+    out: OutFolders,
     lines: LineFolders,
     links: Links,
     hidden: HiddenFolders,
@@ -58,17 +58,16 @@ impl View {
     ) -> io::Result<Self> {
         let template = Template::beside(Meta::of(&daemon.catalog.root)?);
         let backing = Arc::new(Backing { daemon, nodes, can_map_uncached: false.into() });
-        let out = Arc::new(OutFolders::new(backing.clone()));
         Ok(Self {
             real: RealEntries::new(&backing),
             lines: LineFolders::new(backing.clone()),
             links: Links(backing.clone()),
             hidden: HiddenFolders { backing: backing.clone(), housing: mount },
-            knocks: Knocks::new(backing.clone(), out.clone()),
+            knocks: Knocks::new(backing.clone()),
             files: Handles::new(),
             folders: Handles::new(),
+            out: OutFolders::new(backing.clone()),
             backing,
-            out,
             template,
         })
     }
@@ -99,12 +98,19 @@ impl View {
         if is_there { Ok(route) } else { Err(Errno::STALE.into()) }
     }
 
-    fn found(&self, generated: Generated) -> Found {
-        let id = self.backing.nodes.id_of_generated(&generated);
-        let attributes = Attributes { id, meta: generated.meta(self.template) };
+    fn found(&self, generated: Generated, caller: Caller) -> Found {
+        let shared = self.backing.nodes.id_of_generated(&generated);
+        let is_private = generated.has_private_nodes() && !self.knocks.is_herald(caller);
+        // `sendfile` stops at the size that a shared node was last given.
+        let meta = match generated.has_private_nodes() {
+            true => generated.meta(self.template),
+            false => self.generated_attributes(shared, &generated).meta,
+        };
         let is_cacheable = generated.kind() != Kind::RegularFile;
-        self.backing.nodes.lock().remember_generated(id, generated);
-        Found { attributes, generation: 0, is_cacheable }
+        let mut table = self.backing.nodes.lock();
+        let id = if is_private { table.private.allocate(&generated) } else { shared };
+        table.remember_generated(id, generated);
+        Found { attributes: Attributes { id, meta }, generation: 0, is_cacheable }
     }
 }
 
@@ -131,7 +137,7 @@ impl View {
                 }
             }
             Made(Hidden(NodeId::ROOT)) if let Some(id) = self.knocks.aliased(name, caller) => {
-                let attributes = self.knocked_on(id)?;
+                let attributes = Attributes { id, ..self.knocked_on(id)? };
                 let generation =
                     self.backing.nodes.lock().remember_again(id).ok_or(Errno::NOENT)?;
                 return Ok(Found { attributes, generation, is_cacheable: false });
@@ -141,7 +147,7 @@ impl View {
             Made(Out(scope)) => self.out.child(scope, name)?,
             Made(_) => return Err(Errno::NOTDIR.into()),
         };
-        Ok(self.found(generated.ok_or(Errno::NOENT)?))
+        Ok(self.found(generated.ok_or(Errno::NOENT)?, caller))
     }
 
     pub fn forget(&self, id: NodeId, lookups: u64) {
@@ -224,20 +230,30 @@ impl View {
                 Meta::of(file)?
             }
             Real => self.real.entries.meta(id, caller)?,
-            Made(generated) => {
-                let mut meta = generated.meta(self.template);
-                if let Generated::OutFile(scope, file, _) = &generated
-                    && let Some((size, time)) = self.out.size_and_time(id, scope, *file)
-                {
-                    let time = time.unwrap_or(meta.stamp.modified);
-                    meta.stamp = Stamp { size, modified: time, changed: time, ..meta.stamp };
-                    // With fewer blocks than bytes, `cp` and `tar` would take it for a sparse file.
-                    meta.blocks = size.div_ceil(512);
-                }
-                meta
-            }
+            Made(generated) => return Ok(self.generated_attributes(id, &generated)),
         };
         Ok(Attributes { id, meta })
+    }
+
+    /// All private nodes of a file show one inode number, or `cp` would think it had been replaced.
+    fn generated_attributes(&self, node: NodeId, generated: &Generated) -> Attributes {
+        let id = self.backing.nodes.id_of_generated(generated);
+        let mut meta = generated.meta(self.template);
+        if let Generated::OutFile(scope, file, _) = generated
+            && let Some((size, time)) = self.out.size_and_time(id, scope, *file)
+        {
+            let time = time.unwrap_or(meta.stamp.modified);
+            meta.stamp = Stamp { size, modified: time, changed: time, ..meta.stamp };
+        }
+        let handle = self.backing.nodes.lock().private.handle(node);
+        if let Some(size) = handle.and_then(|handle| self.files.get(handle).ok()?.size()) {
+            meta.stamp.size = size as u64;
+        }
+        if meta.kind == Kind::RegularFile {
+            // With fewer blocks than bytes, `cp` and `tar` would take it for a sparse file.
+            meta.blocks = meta.stamp.size.div_ceil(512);
+        }
+        Attributes { id, meta }
     }
 
     /// A file that is only watched has gone from the disk, and any attributes will do.
@@ -332,19 +348,28 @@ impl View {
 impl View {
     pub fn open(&self, id: NodeId, flags: OFlags, caller: Caller) -> Result<Opened> {
         let opening = match self.route(id)? {
-            _ if self.knocks.is_herald(caller) => Opening::uncached(Arc::new(Text(Vec::new()))),
+            _ if self.knocks.is_herald(caller) => {
+                return Ok(self.files.admit(Opening::uncached(Arc::new(Text(Vec::new())))));
+            }
             Real => self.real.files.open(id, flags, caller)?,
             Made(generated) if is_for_writing(flags) && !generated.is_writable() => {
                 return Err(Errno::ACCESS.into());
             }
-            Made(Generated::OutFile(scope, file, _)) => self.out.open(id, &scope, file)?,
+            Made(ref generated @ Generated::OutFile(ref scope, file, _)) => {
+                self.out.open(self.backing.nodes.id_of_generated(generated), scope, file)?
+            }
             Made(Line(..)) => LineFolders::open(),
             Made(MountInfo) => self.hidden.open_mount_info(),
             Made(Programs(folder)) => self.hidden.open_programs(folder)?,
             Made(Follow(folder)) => self.hidden.open_bulletins(folder)?,
             Made(_) => return Err(Errno::ISDIR.into()),
         };
-        Ok(self.files.admit(opening))
+        let opened = self.files.admit(opening);
+        if id.is_private() && !self.backing.nodes.lock().private.try_open(id, opened.handle) {
+            self.release(id, opened.handle)?;
+            return Err(Error::from(Errno::STALE).transient());
+        }
+        Ok(opened)
     }
 
     pub fn file(&self, handle: HandleId) -> Result<Arc<dyn Handle>> {
@@ -363,7 +388,10 @@ impl View {
         }
     }
 
-    pub fn release(&self, handle: HandleId) -> Result<()> {
+    pub fn release(&self, id: NodeId, handle: HandleId) -> Result<()> {
+        if id.is_private() {
+            self.backing.nodes.lock().private.close(id, handle);
+        }
         self.files.remove(handle).map(|file| file.release())
     }
 }
@@ -374,7 +402,7 @@ impl View {
         let folder = match (self.route(parent)?, entry) {
             (Real, _) => self.backing.folder(parent)?,
             (Made(Lines(scope)), NewEntry::Special { kind: Kind::RegularFile, .. }) => {
-                return Ok(self.found(self.lines.make(scope, name, caller)?));
+                return Ok(self.found(self.lines.make(scope, name, caller)?, caller));
             }
             (Made(_), _) => return Err(Errno::PERM.into()),
         };
@@ -393,7 +421,7 @@ impl View {
         };
         let Some(link) = link else { return self.real.names.make(&folder, name, entry, caller) };
         self.links.make(&link, caller);
-        Ok(self.found(Link(link)))
+        Ok(self.found(Link(link), caller))
     }
 
     pub fn create(
@@ -408,7 +436,7 @@ impl View {
                 self.real.names.create(&self.backing.folder(parent)?, name, mode, flags, caller)?
             }
             Made(Lines(scope)) => {
-                (self.found(self.lines.make(scope, name, caller)?), LineFolders::open())
+                (self.found(self.lines.make(scope, name, caller)?, caller), LineFolders::open())
             }
             // The kernel starts again, and then creates the file in the link's place.
             Made(Hidden(folder))

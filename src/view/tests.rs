@@ -84,9 +84,9 @@ impl Rig {
     }
 
     fn touch(&self, folder: NodeId, name: &str) -> Result<()> {
-        let (_, opened) =
+        let (found, opened) =
             self.view.create((folder, OsStr::new(name)), MODE, OFlags::WRONLY, SOMEONE)?;
-        self.view.release(opened.handle)
+        self.view.release(found.attributes.id, opened.handle)
     }
 }
 

@@ -24,6 +24,7 @@ mod passthrough;
 mod pipelines;
 mod polling;
 mod random;
+mod reading;
 mod readme;
 mod settings;
 mod slips;

@@ -15,7 +15,6 @@ use crate::catalog::Address;
 use crate::disk::{Kind, split};
 use crate::view::backing::Backing;
 use crate::view::generated::{Generated, HIDDEN_FOLDER, HIDDEN_OUT, OUT, OutFile, Scope};
-use crate::view::out::OutFolders;
 use crate::view::{Caller, Invalidation, NodeId};
 
 /// An extended attribute that only the herald finds, and only here. It makes sure of that first, since
@@ -28,7 +27,7 @@ const ALIAS: &str = ".node-";
 pub enum Knock {
     /// From the root. The watchers of its folder hear it too.
     Path(PathBuf),
-    /// A file that has lost its name, and may still be open or watched.
+    /// A file that has lost its name, or a private node. It may still be watched.
     Nameless(NodeId),
 }
 
@@ -47,13 +46,12 @@ fn alias(node: NodeId) -> OsString {
 
 pub struct Knocks {
     backing: Arc<Backing>,
-    out: Arc<OutFolders>,
     herald: Mutex<Option<Caller>>,
 }
 
 impl Knocks {
-    pub(in crate::view) fn new(backing: Arc<Backing>, out: Arc<OutFolders>) -> Self {
-        Self { backing, out, herald: Mutex::default() }
+    pub(in crate::view) fn new(backing: Arc<Backing>) -> Self {
+        Self { backing, herald: Mutex::default() }
     }
 
     pub fn appoint_herald(&self, process: Option<u32>) {
@@ -95,7 +93,9 @@ impl Knocks {
         let hidden = self.backing.nodes.id_of_generated(&Generated::Hidden(NodeId::ROOT));
         for knock in knocks {
             if let Knock::Nameless(node) = knock {
-                self.backing.nodes.lock().invalidate(Invalidation::Name(hidden, alias(*node)));
+                let mut table = self.backing.nodes.lock();
+                table.private.end_notifying(*node);
+                table.invalidate(Invalidation::Name(hidden, alias(*node)));
             }
         }
     }
@@ -155,7 +155,9 @@ impl Knocks {
                     None => OUT.into(),
                 };
                 let path = program.folder.join(HIDDEN_FOLDER).join(out).join(file.name());
-                knocks.extend(self.out.former_nodes(scope, file).into_iter().map(Knock::Nameless));
+                let file = Generated::OutFile(scope.clone(), file, 0);
+                let watched = self.backing.nodes.lock().private.begin_notifying(&file);
+                knocks.extend(watched.into_iter().map(Knock::Nameless));
                 knocks.push(Knock::Path(path));
             }
         }
@@ -164,12 +166,10 @@ impl Knocks {
 
     /// A watch keeps its inode in the kernel, but not the folders above it.
     fn may_be_watched(&self, scope: &Scope) -> bool {
-        let mut table = self.backing.nodes.lock();
-        let Some(folder) = table.real(scope.folder) else { return false };
-        let has_epochs = folder.epochs.keys().any(|(other, _)| other == scope);
+        let (nodes, table) = (&self.backing.nodes, self.backing.nodes.lock());
         let files = OutFile::ALL.map(|(_, file)| Generated::OutFile(scope.clone(), file, 0));
-        let mut nodes = files.into_iter().chain([Generated::Out(scope.clone())]);
-        has_epochs
-            || nodes.any(|node| table.get(self.backing.nodes.id_of_generated(&node)).is_some())
+        files.into_iter().chain([Generated::Out(scope.clone())]).any(|entry| {
+            table.private.has_any(&entry) || table.get(nodes.id_of_generated(&entry)).is_some()
+        })
     }
 }

@@ -121,9 +121,9 @@ impl LineFolders {
         added: Option<&LineName>,
         caller: Caller,
     ) -> Result<()> {
-        ProgramFile::of(&self.backing, scope)?.await_writer()?;
         let mut sessions = self.sessions.lock();
         let file = ProgramFile::of(&self.backing, scope)?;
+        file.check_no_writer()?;
         if sessions.len() >= MOST_SESSIONS && !sessions.contains_key(&file.path) {
             sessions.retain(|_, session| {
                 session.last_edit.is_some_and(|(_, time, _)| time.elapsed() < BURST)

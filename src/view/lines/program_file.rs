@@ -8,9 +8,7 @@ use rustix::fs::{Access, AtFlags, Timespec, Timestamps, UTIME_NOW, accessat, uti
 use rustix::io::Errno;
 
 use crate::daemon::Act;
-use crate::disk::{
-    Fingerprint, Hindrance, Meta, Properties, Replacement, has_writer, patiently, unpaced,
-};
+use crate::disk::{Fingerprint, Hindrance, Meta, Properties, Replacement, has_writer, unpaced};
 use crate::run::history::{Cause, Loss};
 use crate::run::{Target, resolve};
 use crate::source::{Lines, MAX_SOURCE_BYTES};
@@ -36,12 +34,13 @@ impl<'a> ProgramFile<'a> {
         Ok(Self { backing, path, target, meta })
     }
 
-    /// The kernel tells of a `close` a moment after it has returned.
-    pub fn await_writer(&self) -> Result<()> {
+    /// The error is transient, since the kernel tells of a `close` a moment after it has returned.
+    pub fn check_no_writer(&self) -> Result<()> {
         let (file, _) = self.target.dir()?.open_regular(self.target.name())?;
-        let is_free =
-            || Ok(if has_writer(&file) == Some(true) { Err(Hindrance::InUse) } else { Ok(()) });
-        patiently(is_free)?.map_err(|hindrance| self.stays(Errno::BUSY, hindrance))
+        match has_writer(&file) {
+            Some(true) => Err(self.stays(Errno::BUSY, Hindrance::InUse).transient()),
+            _ => Ok(()),
+        }
     }
 
     pub fn read(&self) -> Result<(Vec<u8>, Lines)> {

@@ -2,6 +2,7 @@
 
 mod echoes;
 mod link_memory;
+mod private;
 mod record;
 mod table;
 

@@ -39,14 +39,6 @@ pub fn is_for_writing(flags: OFlags) -> bool {
     flags.intersects(OFlags::WRONLY | OFlags::RDWR)
 }
 
-/// The inodes that one file in `out/` has had.
-#[derive(Default)]
-pub struct Epochs {
-    pub latest: u64,
-    /// The earlier ones that the kernel may still know.
-    pub former: Vec<NodeId>,
-}
-
 pub struct Real {
     pub identity: Identity,
     pub kind: Kind,
@@ -63,7 +55,8 @@ pub struct Real {
     /// The file whose pages the kernel may be holding.
     pub cached: Option<Stamp>,
     pub links: LinkMemory,
-    pub epochs: HashMap<(Scope, OutFile), Epochs>,
+    /// How often each file in `out/` has got a new inode number.
+    pub epochs: HashMap<(Scope, OutFile), u64>,
     /// The program of whose run the watchers of `out` last heard.
     pub last_told: Option<Program>,
     /// The only name of a file that was replaced or removed without the kernel's knowledge.

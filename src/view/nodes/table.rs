@@ -9,6 +9,7 @@ use std::time::Instant;
 
 use rustix::fs::OFlags;
 
+use super::private::PrivateNodes;
 use super::record::{NAME_LASTS, Name, OpenFile, Real};
 use crate::disk::{Identity, Kind, Meta};
 use crate::view::NodeId;
@@ -37,6 +38,7 @@ pub enum Node {
 
 pub struct Table {
     nodes: HashMap<NodeId, (Node, u64)>,
+    pub private: PrivateNodes,
     children: HashMap<Name, NodeId>,
     /// The files that have lost each name.
     former: HashMap<Name, Vec<NodeId>>,
@@ -52,6 +54,7 @@ impl Table {
         let root = Node::Real(Real::new(root, Kind::Directory, 0).into());
         Self {
             nodes: HashMap::from([(NodeId::ROOT, (root, 1))]),
+            private: PrivateNodes::default(),
             children: HashMap::new(),
             former: HashMap::new(),
             held_files: VecDeque::new(),
@@ -172,7 +175,8 @@ impl Table {
     }
 
     pub fn remember_generated(&mut self, id: NodeId, generated: Generated) {
-        self.nodes.entry(id).or_insert((Node::Generated(generated), 0)).1 += 1;
+        let lookups = self.nodes.get(&id).map_or(0, |&(_, lookups)| lookups);
+        self.nodes.insert(id, (Node::Generated(generated), lookups + 1));
     }
 
     pub fn forget(&mut self, id: NodeId, lookups: u64) {
@@ -184,13 +188,17 @@ impl Table {
             return;
         }
         self.forget_former_name(id);
-        if let Some((Node::Real(real), _)) = self.nodes.remove(&id) {
-            for name in &real.names {
-                self.children.remove(name);
+        match self.nodes.remove(&id) {
+            Some((Node::Real(real), _)) => {
+                for name in &real.names {
+                    self.children.remove(name);
+                }
+                if real.held.is_some() {
+                    self.held_others.retain(|&other| other != id);
+                }
             }
-            if real.held.is_some() {
-                self.held_others.retain(|&other| other != id);
-            }
+            Some((Node::Generated(generated), _)) => self.private.forget(&generated, id),
+            None => {}
         }
     }
 

@@ -81,6 +81,10 @@ pub(super) fn edit_stdin(daemon: &Daemon, address: &Address, edit: StdinEdit) ->
     })
 }
 
+pub(super) fn ctl_text(daemon: &Daemon, address: &Address) -> String {
+    daemon.landings(address).into_iter().map(|line| line + "\n").collect()
+}
+
 pub(super) struct Ctl {
     inlet: Inlet,
     /// So that several reads see one text.
@@ -96,8 +100,8 @@ impl Ctl {
 impl Handle for Ctl {
     fn read(self: Arc<Self>, offset: u64, size: usize) -> Result<Reading> {
         let (daemon, address) = (&self.inlet.backing.daemon, self.inlet.address()?);
-        let lines = || daemon.landings(&address).into_iter().map(|line| line + "\n").collect();
-        Ok(Reading::Bytes(slice(self.landings.get_or_init(lines).as_bytes(), offset, size)))
+        let text = self.landings.get_or_init(|| ctl_text(daemon, &address));
+        Ok(Reading::Bytes(slice(text.as_bytes(), offset, size)))
     }
 
     /// All lines of one write are obeyed, or none.

@@ -40,10 +40,14 @@ impl Handle for LogFile {
         let (transcript, mut skipped) = (&self.program.transcript, self.skipped.lock());
         let position = offset.saturating_add(self.base + *skipped);
         let bytes = transcript.read(position, size).unwrap_or_else(|| {
-            let notice = slice(GAP.as_bytes(), 0, size);
+            let mut bytes = slice(GAP.as_bytes(), 0, size);
+            let after_notice = position + bytes.len() as u64;
             // An offset past the size would make `tail` start again.
-            *skipped += transcript.kept().start.saturating_sub(position + notice.len() as u64);
-            notice
+            let resumed = transcript.kept().start.max(after_notice);
+            *skipped += resumed - after_notice;
+            // The page cache would take a short read for the end of the file.
+            bytes.extend(transcript.read(resumed, size - bytes.len()).unwrap_or_default());
+            bytes
         });
         Ok(Reading::Bytes(bytes))
     }

@@ -12,7 +12,7 @@ use std::time::SystemTime;
 use parking_lot::Mutex;
 use rustix::io::Errno;
 
-use self::inlets::{Ctl, Inlet, Stdin, edit_stdin};
+use self::inlets::{Ctl, Inlet, Stdin, ctl_text, edit_stdin};
 use self::log::LogFile;
 use self::tap::{Tap, exit_text};
 use super::backing::Backing;
@@ -24,7 +24,7 @@ use crate::catalog::Address;
 use crate::daemon::StdinEdit;
 use crate::run::Channel;
 
-/// The handles of one kind, with the nodes that they are open on.
+/// The handles of one kind, with the inode numbers that they are open on.
 struct OpenOn<T>(Mutex<Vec<(NodeId, Weak<T>)>>);
 
 impl<T> OpenOn<T> {
@@ -81,39 +81,20 @@ impl OutFolders {
         }
     }
 
-    /// While an old run's file is open, a new run gets another inode. That is how `tail -F`
+    /// While an old run's file is open, a new run gets another inode number. That is how `tail -F`
     /// notices.
     fn node_for(&self, scope: Scope, file: OutFile) -> Result<Generated> {
         let (nodes, key) = (&self.backing.nodes, (scope.clone(), file));
-        let latest = |folder: &mut Real| Some(folder.epochs.get(&key)?.latest);
+        let latest = |folder: &mut Real| folder.epochs.get(&key).copied();
         let epoch = nodes.lock().real(scope.folder).and_then(latest).unwrap_or(0);
         let node = nodes.id_of_generated(&Generated::OutFile(scope.clone(), file, epoch));
         if !self.is_open_on_the_past(node, &scope)? {
             return Ok(Generated::OutFile(scope, file, epoch));
         }
         let mut table = nodes.lock();
-        let epochs = table.real(scope.folder).ok_or(Errno::STALE)?.epochs.entry(key).or_default();
-        if epochs.latest == epoch {
-            epochs.latest += 1;
-            epochs.former.push(node);
-        }
-        Ok(Generated::OutFile(scope, file, epochs.latest))
-    }
-
-    /// The earlier inodes of the file that somebody may still have open, or be watching.
-    pub fn former_nodes(&self, scope: &Scope, file: OutFile) -> Vec<NodeId> {
-        // The latest may be about to become one of them.
-        let _ = self.node_for(scope.clone(), file);
-        let (mut table, key) = (self.backing.nodes.lock(), (scope.clone(), file));
-        let listed = table.real(scope.folder).and_then(|folder| folder.epochs.get(&key));
-        let mut former = listed.map(|epochs| epochs.former.clone()).unwrap_or_default();
-        former.retain(|&node| table.get(node).is_some());
-        if let Some(epochs) =
-            table.real(scope.folder).and_then(|folder| folder.epochs.get_mut(&key))
-        {
-            epochs.former.clone_from(&former);
-        }
-        former
+        let latest = table.real(scope.folder).ok_or(Errno::STALE)?.epochs.entry(key).or_default();
+        *latest = (*latest).max(epoch + 1);
+        Ok(Generated::OutFile(scope, file, *latest))
     }
 
     /// Whether somebody has `node` open on other text than they would get by opening it now.
@@ -143,7 +124,7 @@ impl OutFolders {
         let (daemon, program) = (&self.backing.daemon, || self.program(scope).ok());
         let run = match (file, self.taps.on(id).as_slice()) {
             (OutFile::Stdin, _) => return Some((daemon.stdin(&program()?).len() as u64, None)),
-            (OutFile::Ctl, _) => return None,
+            (OutFile::Ctl, _) => return Some((ctl_text(daemon, &program()?).len() as u64, None)),
             (OutFile::Log, _) => {
                 let unopened = || self.log_file(&program()?).ok().map(Arc::new);
                 let (size, time) = self.logs.on(id).pop().or_else(unopened)?.size_and_time()?;

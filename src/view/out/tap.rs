@@ -1,5 +1,6 @@
 //! An open file of `out/` that stays with one run.
 
+use std::ops::RangeInclusive;
 use std::sync::{Arc, OnceLock};
 use std::task::Poll;
 
@@ -20,11 +21,22 @@ impl Tap {
     pub fn new(run: Arc<Run>, file: OutFile) -> Self {
         Self { run, file, variables: OnceLock::new() }
     }
+
+    fn variables(&self) -> Option<String> {
+        self.variables.get().cloned().or_else(|| {
+            let text = variables_yaml(&self.run.snapshot()?);
+            Some(self.variables.get_or_init(|| text).clone())
+        })
+    }
 }
 
 impl Handle for Tap {
     fn read(self: Arc<Self>, _: u64, _: usize) -> Result<Reading> {
         Ok(Reading::Awaited(self))
+    }
+
+    fn size(&self) -> Option<usize> {
+        (self.file == OutFile::Vars).then(|| self.variables()).flatten().map(|text| text.len())
     }
 }
 
@@ -33,17 +45,14 @@ impl Stream for Tap {
         &self.run
     }
 
-    fn poll(&self, offset: u64, size: usize) -> Poll<Vec<u8>> {
+    fn poll(&self, offset: u64, sizes: RangeInclusive<usize>) -> Poll<Vec<u8>> {
         let text = match self.file {
-            OutFile::Stdout => return self.run.read(Channel::Stdout, offset, size),
-            OutFile::Stderr => return self.run.read(Channel::Stderr, offset, size),
+            OutFile::Stdout => return self.run.read(Channel::Stdout, offset, sizes),
+            OutFile::Stderr => return self.run.read(Channel::Stderr, offset, sizes),
             OutFile::Exit => exit_text(&self.run),
-            _ => self.variables.get().cloned().or_else(|| {
-                let text = variables_yaml(&self.run.snapshot()?);
-                Some(self.variables.get_or_init(|| text).clone())
-            }),
+            _ => self.variables(),
         };
-        text.map_or(Poll::Pending, |text| Poll::Ready(slice(text.as_bytes(), offset, size)))
+        text.map_or(Poll::Pending, |text| Poll::Ready(slice(text.as_bytes(), offset, *sizes.end())))
     }
 }
 

@@ -10,11 +10,11 @@ use rustix::io::Errno;
 use super::entries::{Entries, Retention};
 use super::files::{Files, flags_for_disk};
 use crate::daemon::Act;
-use crate::disk::{Dir, Hindrance, Kind, Meta, is_scratch, lock_name, patiently, writer_came};
+use crate::disk::{Dir, Kind, Meta, is_scratch, lock_name, writer_came};
 use crate::view::backing::{Backing, Folder};
 use crate::view::handles::Opening;
 use crate::view::nodes::is_for_writing;
-use crate::view::{Caller, Found, NewEntry, NewMode, Result};
+use crate::view::{Caller, Error, Found, NewEntry, NewMode, Result};
 
 pub struct Names {
     backing: Arc<Backing>,
@@ -113,14 +113,15 @@ impl Names {
     }
 
     pub fn remove_folder(&self, folder: &Folder, name: &OsStr, caller: Caller) -> Result<()> {
-        let attempt = || match self.remove(folder, name, Kind::Directory, caller) {
-            // A run whose program has just gone may be in the middle of its last write.
-            Err(Errno::NOTEMPTY) if has_only_scratch(&folder.dir, name) => {
-                Ok(Err(Hindrance::InUse))
+        self.entries.removing(folder, name, || {
+            match self.remove(folder, name, Kind::Directory, caller) {
+                // A run whose program has just gone may be in the middle of its last write.
+                Err(Errno::NOTEMPTY) if has_only_scratch(&folder.dir, name) => {
+                    Err(Error::from(Errno::NOTEMPTY).transient())
+                }
+                removed => Ok(removed?),
             }
-            removed => Ok(Ok(removed?)),
-        };
-        self.entries.removing(folder, name, || Ok(patiently(attempt)?.or(Err(Errno::NOTEMPTY))?))
+        })
     }
 
     fn remove(

@@ -1,0 +1,99 @@
+//! Private nodes: a kernel inode of its own for each reader of a generated file.
+//!
+//! `sendfile`, `splice` and `copy_file_range` read through the inode's page cache, and stop at the
+//! inode's size. Readers who shared an inode would get each other's text, cut each other short with
+//! a `stat`, and block on each other's locked pages. So no two lookups get the same node at a time.
+
+use std::collections::{HashMap, HashSet};
+
+use crate::view::generated::Generated;
+use crate::view::{HandleId, NodeId};
+
+#[derive(Debug, PartialEq, Eq)]
+enum Usage {
+    /// It is about to be opened, or has an inotify watch, or was only looked at.
+    LookedUp,
+    /// The herald is raising events on it, which resets the size that the kernel has for it.
+    Notifying,
+    Open(Vec<HandleId>),
+    /// Its lookup led to an `open`, and the file is closed again. Another lookup may have it.
+    Closed,
+}
+
+/// The private nodes that the kernel knows. Calls about any other node do nothing.
+#[derive(Default)]
+pub struct PrivateNodes {
+    usages: HashMap<NodeId, Usage>,
+    /// The key is [`Generated::first_epoch`].
+    by_file: HashMap<Generated, HashSet<NodeId>>,
+    allocated: u64,
+}
+
+impl PrivateNodes {
+    /// A closed node is used again, which spares the kernel a second lookup.
+    pub fn allocate(&mut self, file: &Generated) -> NodeId {
+        let nodes = self.by_file.entry(file.first_epoch()).or_default();
+        let closed = nodes.iter().find(|id| self.usages.get(id) == Some(&Usage::Closed));
+        let id = closed.copied().unwrap_or_else(|| {
+            self.allocated += 1;
+            NodeId::private(self.allocated)
+        });
+        nodes.insert(id);
+        self.usages.insert(id, Usage::LookedUp);
+        id
+    }
+
+    pub(super) fn forget(&mut self, file: &Generated, id: NodeId) {
+        if self.usages.remove(&id).is_some()
+            && let Some(nodes) = self.by_file.get_mut(&file.first_epoch())
+        {
+            nodes.remove(&id);
+            if nodes.is_empty() {
+                self.by_file.remove(&file.first_epoch());
+            }
+        }
+    }
+
+    pub fn has_any(&self, file: &Generated) -> bool {
+        self.by_file.contains_key(file)
+    }
+
+    /// Records the handle, unless the herald is using the node. Returns whether the open may go on.
+    pub fn try_open(&mut self, id: NodeId, handle: HandleId) -> bool {
+        match self.usages.get_mut(&id) {
+            Some(Usage::Notifying) => return false,
+            Some(Usage::Open(handles)) => handles.push(handle),
+            Some(unopened) => *unopened = Usage::Open(vec![handle]),
+            None => {}
+        }
+        true
+    }
+
+    pub fn handle(&self, id: NodeId) -> Option<HandleId> {
+        let Usage::Open(handles) = self.usages.get(&id)? else { return None };
+        handles.last().copied()
+    }
+
+    pub fn close(&mut self, id: NodeId, handle: HandleId) {
+        if let Some(Usage::Open(handles)) = self.usages.get_mut(&id) {
+            handles.retain(|&other| other != handle);
+            if handles.is_empty() {
+                self.usages.insert(id, Usage::Closed);
+            }
+        }
+    }
+
+    /// The nodes of `file` that may have a watch. None can be opened until [`Self::end_notifying`].
+    pub fn begin_notifying(&mut self, file: &Generated) -> Vec<NodeId> {
+        let mut nodes = Vec::from_iter(self.by_file.get(file).into_iter().flatten().copied());
+        nodes.retain(|id| self.usages.get(id) == Some(&Usage::LookedUp));
+        self.usages.extend(nodes.iter().map(|&id| (id, Usage::Notifying)));
+        nodes
+    }
+
+    pub fn end_notifying(&mut self, id: NodeId) {
+        if let Some(usage @ Usage::Notifying) = self.usages.get_mut(&id) {
+            *usage = Usage::LookedUp;
+        }
+    }
+}

@@ -1,0 +1,118 @@
+//! Every way of reading a generated file gives the same bytes.
+
+use crate::support::Sandbox;
+use crate::{mounted, require};
+
+const METHODS: [&str; 4] = ["read", "sendfile", "splice", "copy_file_range"];
+const ENDLESS: &str = "\"a\"\nsleep 1000000";
+
+/// `by METHOD FILE...` prints the files. `blocked PID` returns once that process is in `sendfile`.
+fn with_readers(script: &str) -> String {
+    format!(
+        r#"by() {{ python3 "$REPO/tests/mount/reading.py" "$@"; }}
+        blocked() {{ await "grep -q '^{sendfile} ' /proc/$1/syscall"; }}
+        {script}"#,
+        sendfile = libc::SYS_sendfile
+    )
+}
+
+/// Has each method read `out/stdout` and `out/exit` after `prepare` has replaced the program's run.
+fn each_method_gives(sandbox: &Sandbox, prepare: &str, expected: &str) {
+    for method in METHODS {
+        let script = format!("{prepare}; by {method} out/stdout out/exit");
+        sandbox.prints(&with_readers(&script), expected);
+    }
+}
+
+#[test]
+fn every_file_of_a_finished_run() {
+    require!("fuse");
+    require!("python3");
+    let sandbox = mounted(&[("p.txt", "input a\nprint a\nendlf\nendl")]);
+    sandbox.sh("echo 7 > out/stdin; cat out/exit; echo 'break 3' > out/ctl");
+    for file in ["stdout", "stderr", "exit", "status", "stdin", "ctl", "vars", "log", "../.mount"] {
+        let expected = sandbox.sh(&format!("cat out/{file}"));
+        assert!(!expected.is_empty(), "{file}");
+        for method in METHODS {
+            sandbox.prints(&with_readers(&format!("by {method} out/{file}")), &expected);
+        }
+        let tools = format!(
+            "wc -c < out/{file}; cp out/{file} ../copy; cmp out/{file} ../copy; rm ../copy
+            tail -c 2 out/{file}; tail -n 1000 out/{file}"
+        );
+        let end = &expected[expected.len() - 2..];
+        sandbox.prints(&tools, &format!("{}\n{end}{expected}", expected.len()));
+    }
+}
+
+#[test]
+fn a_run_that_the_open_starts() {
+    require!("fuse");
+    require!("python3");
+    let sandbox = mounted(&[("esofs.yaml", "autorun: false")]);
+    each_method_gives(&sandbox, "echo 7a1o > p.naz", "70\n");
+}
+
+#[test]
+fn a_slow_run_of_many_pages() {
+    require!("fuse");
+    require!("python3");
+    let program = "again:\nprint a\nendl\nadd a 1\njl a 30000 again\nsleep 200\n\"end\"";
+    let sandbox = mounted(&[("p.txt", program)]);
+    let lines: String = (0..30_000).map(|number| format!("{number}\n")).collect();
+    each_method_gives(&sandbox, "echo run > out/ctl", &format!("{lines}end0\n"));
+    sandbox.prints("echo run > out/ctl; wc -c < out/stdout", &format!("{}\n", lines.len() + 3));
+    sandbox.prints("echo run > out/ctl; tail -n 2 out/stdout", "29999\nend");
+}
+
+#[test]
+fn a_run_that_waits_for_input() {
+    require!("fuse");
+    require!("python3");
+    let program = "sleep 100\n\"?\"\ninput a\nsleep 100\nprint a\ninput a";
+    let sandbox = mounted(&[("p.txt", program), ("esofs.yaml", "interactive: true")]);
+    each_method_gives(&sandbox, ": > out/stdin", "?");
+    each_method_gives(&sandbox, ": > out/stdin; cat out/exit; echo 5 >> out/stdin", "?5");
+}
+
+#[test]
+fn readers_that_wait_for_a_page_hold_nobody_up_and_nobody_disturbs_them() {
+    require!("fuse");
+    require!("busybox");
+    let sandbox = mounted(&[("p.txt", ENDLESS), ("large.dat", &"x".repeat(1 << 20))]);
+    let script = r#"for reader in {1..20}; do
+            busybox cat out/stdout > ../got-$reader & readers="${readers:-} $!"; blocked $!
+        done
+        for reader in $readers; do stat -L -c %s /proc/$reader/fd/3; done | uniq
+        stat -c %s out/stdout; head -c 1 out/stdout; wc -c < <(cat large.dat)
+        busybox cat out/stdout & blocked $!; kill $!; wait $! || echo $?
+        echo stop > out/ctl; wait $readers; cat ../got-*"#;
+    sandbox.prints(&with_readers(script), &format!("0\n0\na1048576\n143\n{}", "a".repeat(20)));
+}
+
+#[test]
+fn concurrent_readers_and_watchers_each_get_one_whole_text() {
+    require!("fuse");
+    require!("busybox");
+    require!("inotifywait");
+    let sandbox = mounted(&[("p.txt", "\"a\"\nsleep 5\n\"b\"\nendl")]);
+    let script = r#"inotifywait -qqm out/stdout out/status & watcher=$!
+        while [ ! -e ../done ]; do stat out/stdout out/status > /dev/null; done &
+        for reader in 1 2 3; do
+            for round in {1..60}; do busybox cat out/stdout out/status; done > ../got-$reader &
+            readers="${readers:-} $!"
+        done
+        for round in {1..60}; do touch p.txt; sleep 0.01; done
+        wait $readers; touch ../done; kill $watcher; wait
+        cat ../got-* | grep -acE '^(a|ab)?program: p.txt$|^error: null$'
+        ! grep -qa '[^[:print:]]' ../got-*"#;
+    // A reader whose run was cancelled has only what that run had printed.
+    sandbox.prints(script, "360\n");
+}
+
+#[test]
+fn an_open_file_has_the_inode_number_of_its_name() {
+    require!("fuse");
+    let sandbox = mounted(&[("p.naz", "1o")]);
+    sandbox.sh("exec 3< out/stdout 4< out/status; [ /dev/fd/3 -ef out/stdout -a /dev/fd/4 -ef out/status ]");
+}
