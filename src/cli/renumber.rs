@@ -108,8 +108,7 @@ fn plan(catalog: &Catalog, step: u32, dir: &Path) -> Result<Vec<Rename>> {
 fn write_journal(folder: &Dir, renames: &[Rename]) -> io::Result<()> {
     let mut journal = Replacement::new(folder, 0o600)?;
     journal.file.write_all(&serde_json::to_vec(renames)?)?;
-    journal.file.sync_data()?;
-    journal.commit(JOURNAL).map(drop)
+    journal.commit(JOURNAL).and_then(|_| folder.sync())
 }
 
 fn carry_out(folder: &Dir, renames: &[Rename]) -> io::Result<()> {
@@ -124,5 +123,7 @@ fn carry_out(folder: &Dir, renames: &[Rename]) -> io::Result<()> {
             renameat_with(folder, from, folder, to, RenameFlags::NOREPLACE)?;
         }
     }
+    // A power cut must not keep the removal and lose a rename.
+    folder.sync()?;
     folder.remove(JOURNAL)
 }

@@ -162,6 +162,12 @@ impl Dir {
         Ok(unlinkat(self, name.as_ref(), AtFlags::empty())?)
     }
 
+    /// Makes its entries outlast a power cut. Syncing a file does not do that for its name.
+    pub fn sync(&self) -> io::Result<()> {
+        let folder = self.open_file("", OFlags::RDONLY | OFlags::DIRECTORY, Mode::empty())?;
+        unless_unsupported(folder.sync_all())
+    }
+
     /// Shows `visit` each entry of the folder at `path`, until it has seen enough.
     pub fn scan(
         &self,
@@ -192,6 +198,18 @@ impl AsFd for Dir {
     fn as_fd(&self) -> BorrowedFd<'_> {
         self.0.as_fd()
     }
+}
+
+pub fn sync_data(file: &File) -> io::Result<()> {
+    unless_unsupported(file.sync_data())
+}
+
+/// A file system that cannot sync must still be usable.
+fn unless_unsupported(synced: io::Result<()>) -> io::Result<()> {
+    synced.or_else(|error| match error.kind() {
+        io::ErrorKind::InvalidInput | io::ErrorKind::Unsupported => Ok(()),
+        _ => Err(error),
+    })
 }
 
 /// As [`Dir::scan`], for a folder that is open for reading.

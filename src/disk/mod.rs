@@ -20,11 +20,13 @@ mod writers;
 pub use cache::StampCache;
 pub use contents::{Contents, Pace, unpaced};
 pub use digest::Digest;
-pub use dir::{Dir, Entry, is_hidden, magic_path, reason, rebased, scan_open, split};
+pub use dir::{Dir, Entry, is_hidden, magic_path, reason, rebased, scan_open, split, sync_data};
 pub use fingerprint::{Fingerprint, Scrutiny};
 pub use meta::{Identity, Kind, Meta, Stamp, file_clock};
 pub use properties::{LARGEST_ATTRIBUTE, Properties};
-pub use replace::{Hindrance, Replacement, Tried, clear_umask, lock_name, patiently, remove_seen};
+pub use replace::{
+    Durability, Hindrance, Replacement, Tried, clear_umask, lock_name, patiently, remove_seen,
+};
 pub use reserve::{keep_reserve, shortfall, within_reserve};
 pub use scratch::{is_scratch, remove_if_abandoned};
 pub use sharing::Sharing;

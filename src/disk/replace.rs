@@ -14,7 +14,9 @@ use rustix::process::umask;
 
 use super::scratch::scratch_name;
 use super::writers::expects_writer;
-use super::{Dir, Fingerprint, Meta, Properties, WRITER_PATIENCE, has_writer, magic_path, unpaced};
+use super::{
+    Dir, Fingerprint, Meta, Properties, WRITER_PATIENCE, has_writer, magic_path, sync_data, unpaced,
+};
 
 static CLEARED_UMASK: AtomicU32 = AtomicU32::new(0);
 
@@ -49,13 +51,23 @@ pub fn patiently<T>(mut attempt: impl FnMut() -> Tried<T>) -> Tried<T> {
     }
 }
 
+/// Whether a file's bytes must reach the disk before its name does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Durability {
+    Synced,
+    /// A power cut may leave the file empty, or full of zeros.
+    Unsynced,
+}
+
 /// The next version of a file. Until it is committed it has no name, where the
-/// file system allows that, so a crash leaves nothing behind.
+/// file system allows that, so a crash leaves nothing behind. A commit syncs it first, unless
+/// [`Self::prepare`] has said otherwise.
 pub struct Replacement<'a> {
     dir: &'a Dir,
     pub file: File,
     scratch: Option<String>,
     has_time: bool,
+    prepared: Option<Durability>,
 }
 
 impl<'a> Replacement<'a> {
@@ -63,11 +75,11 @@ impl<'a> Replacement<'a> {
         let umask = Mode::from_raw_mode(CLEARED_UMASK.load(Relaxed));
         let mode = dir.masked(Mode::from_raw_mode(permissions.into()), umask);
         if let Ok(file) = dir.open_file("", OFlags::WRONLY | OFlags::TMPFILE, mode) {
-            return Ok(Self { dir, file, scratch: None, has_time: false });
+            return Ok(Self { dir, file, scratch: None, has_time: false, prepared: None });
         }
         let name = scratch_name();
         let file = dir.open_file(&name, OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL, mode)?;
-        Ok(Self { dir, file, scratch: Some(name), has_time: false })
+        Ok(Self { dir, file, scratch: Some(name), has_time: false, prepared: None })
     }
 
     /// One with the properties of an old file, or those of a new one.
@@ -81,6 +93,15 @@ impl<'a> Replacement<'a> {
     pub fn set_time(&mut self, time: SystemTime) {
         let _ = self.file.set_modified(time);
         self.has_time = true;
+    }
+
+    /// Does the slow part of a commit now. Call this after the last write.
+    pub fn prepare(&mut self, durability: Durability) -> io::Result<()> {
+        if (self.prepared, durability) == (None, Durability::Synced) {
+            sync_data(&self.file)?;
+        }
+        self.prepared = Some(durability);
+        Ok(())
     }
 
     pub fn commit(mut self, name: impl AsRef<OsStr>) -> io::Result<Meta> {
@@ -142,8 +163,9 @@ impl<'a> Replacement<'a> {
         Meta::of(&self.file)
     }
 
-    /// Gives the file its time and a scratch name.
+    /// Syncs the file, and gives it its time and a scratch name.
     fn finish(&mut self) -> io::Result<String> {
+        self.prepare(Durability::Synced)?;
         if !self.has_time {
             // The kernel's clock is coarse. With this exact time, any later write gives another stamp.
             self.set_time(SystemTime::now());

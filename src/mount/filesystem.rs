@@ -27,8 +27,8 @@ use super::rota::Rota;
 use super::waiting::{Read, ReadKind, Reply, WaitingRoom};
 use crate::disk::Kind;
 use crate::view::{
-    Attributes, Caller, Changes, HandleId, NewEntry, NewMode, NodeId, Reading, Region, Result,
-    View, Writing, Written,
+    Attributes, Caller, Changes, HandleId, NewEntry, NewMode, NodeId, Region, Result, View,
+    Writing, Written,
 };
 
 /// A kernel may lack any of them. docs/mount.md says what follows from that.
@@ -98,8 +98,8 @@ impl Adapter {
 
     fn stat(&self, inode: INodeNo, file: Option<FileHandle>, caller: Caller) -> Result<Attributes> {
         let attributes = self.view.attributes(node(inode), file.map(handle), caller)?;
-        // A size of 0 may stand for one that is not known yet. A request with a handle is for
-        // `SEEK_END`, which uses the size that the kernel has.
+        // A size of 0 may stand for one that is not known yet. `SEEK_END`, which gives a handle,
+        // needs the kernel to take it all the same.
         if node(inode).is_private() && attributes.meta.stamp.size == 0 && file.is_none() {
             self.page_cache.keep_size(node(inode));
         }
@@ -135,7 +135,16 @@ impl Filesystem for Adapter {
         file: Option<FileHandle>,
         reply: ReplyAttr,
     ) {
-        self.answer(reply, |_| self.stat(inode, file, caller(request)));
+        let caller = caller(request);
+        let Some(stream) = file.and_then(|file| self.view.file(handle(file)).ok()?.stream()) else {
+            return self.answer(reply, |_| self.stat(inode, file, caller));
+        };
+        // Only `SEEK_END` gives a handle. GNU tail trusts its result, so it waits for the end.
+        self.rota.serve(|| {
+            let (view, run) = (self.view.clone(), stream.run().clone());
+            let attributes = Box::new(move || view.attributes(node(inode), None, caller));
+            self.waiting.send_when_ready(Reply::End(reply, stream, attributes), run, caller);
+        });
     }
 
     fn statx(
@@ -343,18 +352,15 @@ impl Filesystem for Adapter {
         reply: ReplyData,
     ) {
         self.rota.serve(|| {
-            let size = size as usize;
-            match self.view.file(handle(file)).and_then(|file| file.read(offset, size)) {
-                Ok(Reading::Bytes(bytes)) => reply.data(&bytes),
-                Ok(Reading::Awaited(stream)) => {
-                    let run = stream.run().clone();
-                    // Only a direct read has a lock owner.
-                    let kind = lock_owner.map_or(ReadKind::Pages, |_| ReadKind::Direct);
-                    let reply = Reply::Read(reply, Read { stream, offset, size, kind });
-                    self.waiting.send_when_ready(reply, run, caller(request));
-                }
-                Err(error) => self.outbox.refuse(reply, error),
-            }
+            let (file, size) = (self.view.file(handle(file)), size as usize);
+            let Some(stream) = file.as_ref().ok().and_then(|file| file.clone().stream()) else {
+                return self.outbox.send(reply, file.and_then(|file| file.read(offset, size)));
+            };
+            // Only a direct read has a lock owner.
+            let kind = lock_owner.map_or(ReadKind::Pages, |_| ReadKind::Direct);
+            let run = stream.run().clone();
+            let reply = Reply::Read(reply, Read { stream, offset, size, kind });
+            self.waiting.send_when_ready(reply, run, caller(request));
         });
     }
 

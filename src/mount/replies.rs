@@ -104,6 +104,12 @@ impl Answer<Attributes> for ReplyStatx {
     }
 }
 
+impl Answer<Vec<u8>> for ReplyData {
+    fn give(self, bytes: Vec<u8>) {
+        self.data(&bytes);
+    }
+}
+
 impl Answer<PathBuf> for ReplyData {
     fn give(self, target: PathBuf) {
         self.data(target.as_os_str().as_bytes());

@@ -9,13 +9,13 @@ use std::task::Poll;
 use std::time::{Duration, Instant};
 use std::{io, thread};
 
-use fuser::{Errno, ReplyData, ReplyOpen, ReplyWrite};
+use fuser::{Errno, ReplyAttr, ReplyData, ReplyOpen, ReplyWrite};
 use parking_lot::{Condvar, Mutex};
 
 use super::replies::Answer;
 use crate::background::Background;
 use crate::daemon::{Listener, Run};
-use crate::view::{Caller, Opened, Stream};
+use crate::view::{Attributes, Caller, Opened, Result, Stream};
 
 const PATROL: Duration = Duration::from_millis(25);
 /// How long an `open` waits for a quick run, so that the file has its size.
@@ -27,6 +27,8 @@ const UNSEEN_READER_WAITS: Duration = Duration::from_secs(1);
 pub enum Reply {
     Open(ReplyOpen, Opened),
     Read(ReplyData, Read),
+    /// The attributes, once the stream has come to its end.
+    End(ReplyAttr, Arc<dyn Stream>, Box<dyn Fn() -> Result<Attributes> + Send>),
     Command(ReplyWrite, u32),
 }
 
@@ -70,6 +72,13 @@ impl Reply {
     fn try_send(self, run: &Run) -> Option<Self> {
         match self {
             Self::Read(reply, read) => return read.try_send(reply),
+            Self::End(_, ref stream, _) if stream.poll(u64::MAX, 1..=1).is_pending() => {
+                return Some(self);
+            }
+            Self::End(reply, _, attributes) => match attributes() {
+                Ok(attributes) => reply.give(attributes),
+                Err(error) => reply.error(Errno::from_i32(error.errno.raw_os_error())),
+            },
             _ if run.is_at_rest() => self.give_up(),
             _ => return Some(self),
         }
@@ -81,6 +90,7 @@ impl Reply {
             Self::Open(reply, opened) => reply.give(opened),
             Self::Command(reply, count) => reply.written(count),
             Self::Read(reply, ..) => reply.error(Errno::EINTR),
+            Self::End(reply, ..) => reply.error(Errno::EINTR),
         }
     }
 }
@@ -108,7 +118,7 @@ impl Waiter {
         let is_over = |reply: &mut Reply| match reply {
             Reply::Open(..) => waited >= OPEN_WAITS,
             Reply::Command(..) => waited >= COMMAND_WAITS,
-            Reply::Read(..) => {
+            Reply::Read(..) | Reply::End(..) => {
                 self.caller.is_interrupted().unwrap_or(waited >= UNSEEN_READER_WAITS)
             }
         };

@@ -92,6 +92,7 @@ impl Files {
             Some((file, _)) if has_writer(file) == Some(true) => {
                 return Ok(Attempt::Hindered(Hindrance::InUse));
             }
+            _ if own.is_some() && self.extended.contains(&target.path) => Tenure::Extended,
             _ if own.is_some() => Tenure::Own,
             _ => Tenure::Foreign,
         };

@@ -6,8 +6,8 @@ use rustix::fs::{Mode, OFlags};
 
 use super::confine::Target;
 use crate::disk::{
-    Contents, Digest, Fingerprint, Hindrance, Meta, Pace, Properties, Replacement, Tried,
-    keep_reserve, remove_seen, signed_time, within_reserve,
+    Contents, Digest, Durability, Fingerprint, Hindrance, Meta, Pace, Properties, Replacement,
+    Tried, keep_reserve, remove_seen, signed_time, within_reserve,
 };
 
 /// The kernel copies a page at a time, and heeds SIGKILL only between pages.
@@ -27,6 +27,8 @@ pub enum Change<'a> {
 pub enum Tenure {
     /// This run has left it as it is.
     Own,
+    /// The same, but the run has only appended to it, so it still has somebody else's bytes.
+    Extended,
     Foreign,
     /// Somebody keeps it open for writing, so it must stay the same file.
     Shared,
@@ -83,6 +85,13 @@ impl<'a> Prepared<'a> {
             replacement.file.write_all(piece)?;
         }
         replacement.set_time(signed_time(digest));
+        // A loop must not sync on every round, so a run's own text is left to `UnsyncedFiles`.
+        replacement.prepare(match (tenure, change) {
+            (Tenure::Own, _) | (Tenure::Extended, Change::Replace(_)) => Durability::Unsynced,
+            _ => Durability::Synced,
+        })?;
+        // The run may have been halted during the sync.
+        pace(0)?;
         prepared(Method::Replace(replacement), digest)
     }
 
@@ -110,7 +119,9 @@ impl<'a> Prepared<'a> {
 fn suits_appending_in_place(file: &Meta, bytes: &[u8], tenure: Tenure) -> bool {
     let (size, added) = (file.stamp.size, bytes.len() as u64);
     let is_suited = match tenure {
-        Tenure::Own => size % PAGE + added <= PAGE || size > 256 * added.max(PAGE),
+        Tenure::Own | Tenure::Extended => {
+            size % PAGE + added <= PAGE || size > 256 * added.max(PAGE)
+        }
         Tenure::Foreign => false,
         Tenure::Shared => true,
     };

@@ -13,6 +13,7 @@ use super::journal::Journal;
 use super::meter::Meter;
 use super::obstacle::{Needs, Obstacle};
 use super::seen::Seen;
+use super::unsynced::UnsyncedFiles;
 use super::{Footprint, Job, Witness};
 use crate::disk::{Digest, Fingerprint, Meta, lock_name};
 use crate::lang::{Budget, Charge, Fault, Limit, Metered, Purpose};
@@ -45,6 +46,9 @@ pub struct Files {
     pub executed: HashSet<PathBuf>,
     /// The files that it appends to while somebody else keeps them open for writing.
     pub shared: HashSet<PathBuf>,
+    /// The files that had bytes before its appends, and that it has not rewritten since.
+    pub extended: HashSet<PathBuf>,
+    pub unsynced: UnsyncedFiles,
     pub has_history_failed: bool,
     announced: HashSet<PathBuf>,
     records: Charge,
@@ -63,6 +67,8 @@ impl Files {
             usage: Usage::default(),
             executed: HashSet::new(),
             shared: HashSet::new(),
+            extended: HashSet::new(),
+            unsynced: UnsyncedFiles::default(),
             own_texts,
             has_history_failed: false,
             announced: HashSet::new(),

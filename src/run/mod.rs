@@ -24,6 +24,7 @@ mod outcome;
 mod seen;
 mod state_dir;
 mod supervisor;
+mod unsynced;
 mod witness;
 mod writes;
 

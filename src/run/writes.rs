@@ -119,6 +119,14 @@ impl Files {
         if own.is_none() {
             self.journal.found(&self.job, &target.path, saved.map(Saved::kept), earlier);
         }
+        match change {
+            Change::Append(_) if saved.is_some() => drop(self.extended.insert(target.path.clone())),
+            Change::Append(_) => {}
+            Change::Replace(_) | Change::Remove => drop(self.extended.remove(&target.path)),
+        }
+        if tenure != Tenure::Foreign {
+            self.unsynced.add(&target.path);
+        }
         self.note_written(at_hand, change, found, left)?;
         Ok(Attempt::Done)
     }

@@ -21,11 +21,6 @@ pub trait Stream: Send + Sync {
     fn poll(&self, offset: u64, sizes: RangeInclusive<usize>) -> Poll<Vec<u8>>;
 }
 
-pub enum Reading {
-    Bytes(Vec<u8>),
-    Awaited(Arc<dyn Stream>),
-}
-
 #[derive(Clone, Copy)]
 pub struct Writing<'a> {
     /// `None` for an append.
@@ -46,8 +41,13 @@ impl Writing<'_> {
 }
 
 pub trait Handle: Send + Sync {
-    fn read(self: Arc<Self>, _offset: u64, _size: usize) -> Result<Reading> {
-        Ok(Reading::Bytes(Vec::new()))
+    fn read(&self, _offset: u64, _size: usize) -> Result<Vec<u8>> {
+        Ok(Vec::new())
+    }
+
+    /// For a file whose reads may have to wait. It takes the place of [`Self::read`].
+    fn stream(self: Arc<Self>) -> Option<Arc<dyn Stream>> {
+        None
     }
 
     fn write(&self, _: Writing) -> Result<Written> {
@@ -83,8 +83,8 @@ pub trait Handle: Send + Sync {
 pub(super) struct Text(pub Vec<u8>);
 
 impl Handle for Text {
-    fn read(self: Arc<Self>, offset: u64, size: usize) -> Result<Reading> {
-        Ok(Reading::Bytes(slice(&self.0, offset, size)))
+    fn read(&self, offset: u64, size: usize) -> Result<Vec<u8>> {
+        Ok(slice(&self.0, offset, size))
     }
 
     fn size(&self) -> Option<usize> {

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::backing::Backing;
 use super::generated::{FOLLOW_FILE, Generated, MOUNT_FILE, PROGRAMS_FILE, Scope};
 use super::handles::{Handle, Opening, Text, Written, slice};
-use super::{NodeId, Reading, Result, Writing};
+use super::{NodeId, Result, Writing};
 use crate::daemon::{Daemon, Follower, Waker};
 use crate::disk::StoredPath;
 
@@ -91,8 +91,8 @@ fn json(value: &impl Serialize) -> Vec<u8> {
 struct MountFile(Vec<u8>, Arc<dyn Housing>);
 
 impl Handle for MountFile {
-    fn read(self: Arc<Self>, offset: u64, size: usize) -> Result<Reading> {
-        Ok(Reading::Bytes(slice(&self.0, offset, size)))
+    fn read(&self, offset: u64, size: usize) -> Result<Vec<u8>> {
+        Ok(slice(&self.0, offset, size))
     }
 
     fn write(&self, writing: Writing) -> Result<Written> {
@@ -107,8 +107,8 @@ impl Handle for MountFile {
 struct Bulletins(Arc<Daemon>, Arc<Follower>);
 
 impl Handle for Bulletins {
-    fn read(self: Arc<Self>, _: u64, size: usize) -> Result<Reading> {
-        Ok(Reading::Bytes(self.0.bulletins(&self.1, size)))
+    fn read(&self, _: u64, size: usize) -> Result<Vec<u8>> {
+        Ok(self.0.bulletins(&self.1, size))
     }
 
     fn is_readable(&self, waker: Waker) -> bool {

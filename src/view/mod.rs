@@ -30,7 +30,7 @@ pub use caller::Caller;
 pub use error::{Error, Persistence, Result};
 pub use events::{Alerts, CacheKeeper, HERALDS_PROOF, Knock};
 pub use generated::{FOLLOW_FILE, HIDDEN_FOLDER, MOUNT_FILE, OUT, PROGRAMS_FILE};
-pub use handles::{Reading, Stream, Writing, Written};
+pub use handles::{Stream, Writing, Written};
 pub use hidden::{Housing, MountInfo};
 pub use lines::names as line_names;
 pub use node_id::NodeId;

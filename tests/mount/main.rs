@@ -23,6 +23,7 @@ mod out;
 mod passthrough;
 mod pipelines;
 mod polling;
+mod power_cuts;
 mod random;
 mod reading;
 mod readme;

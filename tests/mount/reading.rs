@@ -63,6 +63,8 @@ fn a_slow_run_of_many_pages() {
     each_method_gives(&sandbox, "echo run > out/ctl", &format!("{lines}end0\n"));
     sandbox.prints("echo run > out/ctl; wc -c < out/stdout", &format!("{}\n", lines.len() + 3));
     sandbox.prints("echo run > out/ctl; tail -n 2 out/stdout", "29999\nend");
+    let end = "python3 -c 'print(open(\"out/stdout\").seek(0, 2))'";
+    sandbox.prints(&format!("echo run > out/ctl; {end}"), &format!("{}\n", lines.len() + 3));
 }
 
 #[test]

@@ -10,7 +10,7 @@ use rustix::fs::{Mode, OFlags};
 use crate::catalog::Address;
 use crate::cli::failure::{Doing, Failure, Result};
 use crate::daemon::Account;
-use crate::disk::{Dir, Replacement};
+use crate::disk::{Dir, Durability, Replacement};
 use crate::run::Channel;
 
 /// Gives all that a run has printed so far.
@@ -79,6 +79,8 @@ fn write_all(dir: &Dir, files: &[(&str, Option<Vec<u8>>)]) -> io::Result<()> {
     for (name, bytes) in files.iter().filter_map(|(name, bytes)| Some((name, bytes.as_ref()?))) {
         let mut replacement = Replacement::like(dir, None)?;
         replacement.file.write_all(bytes)?;
+        // The next run writes it again, so it is not worth a sync.
+        replacement.prepare(Durability::Unsynced)?;
         replacement.commit(name)?;
     }
     Ok(())

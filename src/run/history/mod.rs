@@ -19,7 +19,7 @@ use std::time::SystemTime;
 use self::prune::{CAPACITY, Ledger};
 use self::store::{BLOCK, RUN_MADE, shelf_name, write_small};
 use super::StateDir;
-use crate::disk::{Digest, Dir, Pace, Stamp, StampCache, keep_reserve, reason};
+use crate::disk::{Digest, Dir, Durability, Pace, Stamp, StampCache, keep_reserve, reason};
 use crate::source::printable_path;
 
 pub use moves::Moves;
@@ -85,8 +85,13 @@ impl History {
         self.with_store(|store| keep_reserve(store, bytes))
     }
 
+    /// The version outlasts a power cut once this has returned.
     pub fn save(&self, loss: Loss, pace: Pace) -> Result<Saved, HistoryError> {
-        self.with_store(|store| loss.save(store, pace))
+        self.with_store(|store| {
+            let saved = loss.save(store, pace)?;
+            store.descend(shelf_name(loss.path))?.sync()?;
+            store.sync().map(|()| saved)
+        })
     }
 
     /// Every version, the oldest first.
@@ -107,7 +112,7 @@ impl History {
             let mut ledger = Ledger::lock(store)?;
             let shelf = store.ensure(&shelf_name(path))?;
             let added = shelf.find(RUN_MADE).map_or(2 * BLOCK, |_| 0);
-            write_small(&shelf, RUN_MADE, digest.to_string().as_bytes())?;
+            write_small(&shelf, RUN_MADE, digest.to_string().as_bytes(), Durability::Unsynced)?;
             ledger.add(added, CAPACITY);
             Ok(())
         });
@@ -118,6 +123,7 @@ impl History {
     }
 
     pub fn end_record(&self, recorder: Recorder) {
+        let _ = recorder.sync();
         let size = recorder.size.next_multiple_of(BLOCK);
         let _ =
             self.with_store(|store| Ledger::lock(store).map(|mut used| used.add(size, CAPACITY)));

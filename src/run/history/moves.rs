@@ -7,7 +7,7 @@ use std::time::SystemTime;
 use serde::{Deserialize, Serialize};
 
 use super::store::{append_line, json_line, read_lines, write_small};
-use crate::disk::{Dir, StoredPath, rebased};
+use crate::disk::{Dir, Durability, StoredPath, rebased};
 
 const FILE: &str = "moves";
 
@@ -74,6 +74,6 @@ impl Moves {
         }
         let kept = moves.0.iter().zip(is_needed).filter(|&(_, is_needed)| is_needed);
         let lines = kept.map(|(moved, _)| json_line(moved)).collect::<io::Result<Vec<_>>>()?;
-        write_small(store, FILE, &lines.concat())
+        write_small(store, FILE, &lines.concat(), Durability::Synced)
     }
 }

@@ -10,7 +10,7 @@ use std::time::SystemTime;
 use serde::{Deserialize, Serialize};
 
 use super::store::{append_line, read_lines};
-use crate::disk::{Digest, Dir, StoredPath, keep_reserve};
+use crate::disk::{Digest, Dir, StoredPath, keep_reserve, sync_data};
 
 pub(super) const FOLDER: &str = "runs";
 
@@ -129,6 +129,11 @@ impl Recorder {
     fn add(&mut self, line: &Line) -> Option<()> {
         self.size += append_line(&self.folder, &self.name, line).ok()?;
         Some(())
+    }
+
+    pub(super) fn sync(&self) -> io::Result<()> {
+        sync_data(&self.folder.open_regular(&self.name)?.0)?;
+        self.folder.sync()
     }
 
     /// For a run that has left everything as it found it.

@@ -13,7 +13,7 @@ use super::record::Kept;
 use super::store::{BLOCK, RUN_MADE, shelf_name};
 use super::version::{self, Author, Cause, Version};
 use crate::disk::{
-    Contents, Digest, Dir, Fingerprint, Meta, Pace, Properties, Replacement, is_signed,
+    Contents, Digest, Dir, Durability, Fingerprint, Meta, Pace, Properties, Replacement, is_signed,
     keep_reserve, shortfall, within_reserve,
 };
 
@@ -106,9 +106,7 @@ impl Loss<'_> {
         let contents = Contents::whole(file, meta.stamp.size);
         let digest =
             contents.copy_to(&copy.file, header.len() as u64, &mut within_reserve(store, pace))?;
-        if author == Author::Person {
-            copy.file.sync_data()?;
-        }
+        copy.prepare(Durability::Synced)?;
 
         let mut ledger = Ledger::lock(store)?;
         let shelf = shelf_name(path);

@@ -9,7 +9,7 @@ use rustix::fs::{Mode, OFlags};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::disk::{Digest, Dir, Replacement};
+use crate::disk::{Digest, Dir, Durability, Replacement};
 
 const FORMAT: &str = "1\n";
 const FORMAT_FILE: &str = "format";
@@ -20,13 +20,16 @@ pub const RUN_MADE: &str = "run-made";
 
 pub fn open(state: &Dir) -> io::Result<Dir> {
     let store = state.ensure("history")?;
-    match store.read(FORMAT_FILE, 64) {
-        Ok((format, _)) if format == FORMAT.as_bytes() => {}
-        Ok(_) => return Err(io::Error::other("it has the format of a newer esofsd")),
-        Err(error) if error.kind() == io::ErrorKind::NotFound => {
-            write_small(&store, FORMAT_FILE, FORMAT.as_bytes())?
-        }
-        Err(error) => return Err(error),
+    let format = match store.read(FORMAT_FILE, 64) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Vec::new(),
+        read => read?.0,
+    };
+    // Earlier releases did not sync this file, so a power cut may have left it blank.
+    if format.iter().all(|&byte| byte == 0) {
+        write_small(&store, FORMAT_FILE, FORMAT.as_bytes(), Durability::Synced)?;
+        state.sync()?;
+    } else if format != FORMAT.as_bytes() {
+        return Err(io::Error::other("it has the format of a newer esofsd"));
     }
     Ok(store)
 }
@@ -36,9 +39,10 @@ pub fn shelf_name(path: &Path) -> String {
     Digest::of(path.as_os_str().as_bytes()).to_string()
 }
 
-pub fn write_small(dir: &Dir, name: &str, bytes: &[u8]) -> io::Result<()> {
+pub fn write_small(dir: &Dir, name: &str, bytes: &[u8], durability: Durability) -> io::Result<()> {
     let mut replacement = Replacement::new(dir, 0o600)?;
     replacement.file.write_all(bytes)?;
+    replacement.prepare(durability)?;
     replacement.commit(name).map(drop)
 }
 

@@ -11,7 +11,7 @@ use crate::run::Command;
 use crate::source::quoted;
 use crate::view::backing::Backing;
 use crate::view::handles::{Handle, Written, slice};
-use crate::view::{Error, NodeId, Reading, Result, Writing};
+use crate::view::{Error, NodeId, Result, Writing};
 
 const LARGEST_STDIN: usize = 64 << 20;
 
@@ -45,9 +45,9 @@ impl Stdin {
 }
 
 impl Handle for Stdin {
-    fn read(self: Arc<Self>, offset: u64, size: usize) -> Result<Reading> {
+    fn read(&self, offset: u64, size: usize) -> Result<Vec<u8>> {
         let input = self.inlet.backing.daemon.stdin(&self.inlet.address()?);
-        Ok(Reading::Bytes(slice(&input, offset, size)))
+        Ok(slice(&input, offset, size))
     }
 
     fn write(&self, writing: Writing) -> Result<Written> {
@@ -98,10 +98,10 @@ impl Ctl {
 }
 
 impl Handle for Ctl {
-    fn read(self: Arc<Self>, offset: u64, size: usize) -> Result<Reading> {
+    fn read(&self, offset: u64, size: usize) -> Result<Vec<u8>> {
         let (daemon, address) = (&self.inlet.backing.daemon, self.inlet.address()?);
         let text = self.landings.get_or_init(|| ctl_text(daemon, &address));
-        Ok(Reading::Bytes(slice(text.as_bytes(), offset, size)))
+        Ok(slice(text.as_bytes(), offset, size))
     }
 
     /// All lines of one write are obeyed, or none.

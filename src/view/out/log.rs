@@ -6,8 +6,8 @@ use std::time::SystemTime;
 use parking_lot::Mutex;
 
 use crate::daemon::Dossier;
+use crate::view::Result;
 use crate::view::handles::{Handle, slice};
-use crate::view::{Reading, Result};
 
 const GAP: &str = "\n== the log has dropped what stood here before it was read\n";
 
@@ -36,7 +36,7 @@ impl LogFile {
 }
 
 impl Handle for LogFile {
-    fn read(self: Arc<Self>, offset: u64, size: usize) -> Result<Reading> {
+    fn read(&self, offset: u64, size: usize) -> Result<Vec<u8>> {
         let (transcript, mut skipped) = (&self.program.transcript, self.skipped.lock());
         let position = offset.saturating_add(self.base + *skipped);
         let bytes = transcript.read(position, size).unwrap_or_else(|| {
@@ -49,6 +49,6 @@ impl Handle for LogFile {
             bytes.extend(transcript.read(resumed, size - bytes.len()).unwrap_or_default());
             bytes
         });
-        Ok(Reading::Bytes(bytes))
+        Ok(bytes)
     }
 }

@@ -6,9 +6,9 @@ use std::task::Poll;
 
 use crate::daemon::{Run, variables_yaml};
 use crate::run::Channel;
+use crate::view::Stream;
 use crate::view::generated::OutFile;
 use crate::view::handles::{Handle, slice};
-use crate::view::{Reading, Result, Stream};
 
 pub(super) struct Tap {
     pub run: Arc<Run>,
@@ -31,8 +31,8 @@ impl Tap {
 }
 
 impl Handle for Tap {
-    fn read(self: Arc<Self>, _: u64, _: usize) -> Result<Reading> {
-        Ok(Reading::Awaited(self))
+    fn stream(self: Arc<Self>) -> Option<Arc<dyn Stream>> {
+        Some(self)
     }
 
     fn size(&self) -> Option<usize> {

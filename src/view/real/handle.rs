@@ -14,7 +14,7 @@ use crate::disk::Meta;
 use crate::view::backing::Backing;
 use crate::view::handles::{Handle, Written};
 use crate::view::nodes::OpenFile;
-use crate::view::{NodeId, Reading, Result, Writing};
+use crate::view::{NodeId, Result, Writing};
 
 pub(super) struct RealHandle {
     backing: Arc<Backing>,
@@ -36,7 +36,7 @@ impl RealHandle {
 
 impl Handle for RealHandle {
     /// The kernel takes a short read for the end of the file.
-    fn read(self: Arc<Self>, offset: u64, size: usize) -> Result<Reading> {
+    fn read(&self, offset: u64, size: usize) -> Result<Vec<u8>> {
         let mut bytes = Vec::with_capacity(size);
         while bytes.len() < size {
             let at = offset + bytes.len() as u64;
@@ -45,7 +45,7 @@ impl Handle for RealHandle {
             }
         }
         bytes.truncate(size);
-        Ok(Reading::Bytes(bytes))
+        Ok(bytes)
     }
 
     fn write(&self, Writing { offset, bytes }: Writing) -> Result<Written> {
