@@ -7,7 +7,8 @@ use std::time::Duration;
 use serde::{Deserialize, Deserializer};
 
 use super::ignore::Patterns;
-use super::scalar::Scalar;
+use super::programs::programs;
+use super::scalar::{Nullable, Scalar};
 use super::values;
 use crate::disk::Digest;
 use crate::lang::{Charge, Dialect, Language};
@@ -29,10 +30,15 @@ pub struct SettingsFile {
     pub stdin_from: Option<PathBuf>,
     #[serde(deserialize_with = "switch")]
     pub interactive: Option<bool>,
+    #[serde(deserialize_with = "null_as_default")]
     pub ignore: Patterns,
+    #[serde(deserialize_with = "null_as_default")]
     pub limits: LimitKeys,
+    #[serde(deserialize_with = "null_as_default")]
     pub ceiling: CeilingKeys,
+    #[serde(deserialize_with = "programs")]
     pub programs: BTreeMap<String, ProgramKeys>,
+    #[serde(deserialize_with = "null_as_default")]
     pub tests: Vec<TestCase>,
     #[serde(deserialize_with = "dialect")]
     pub dialect: Option<Dialect>,
@@ -129,6 +135,7 @@ pub struct ProgramKeys {
     pub stdin_from: Option<PathBuf>,
     #[serde(deserialize_with = "switch")]
     pub interactive: Option<bool>,
+    #[serde(deserialize_with = "null_as_default")]
     pub limits: LimitKeys,
 }
 
@@ -144,14 +151,22 @@ pub struct TestCase {
     pub program: Option<String>,
     pub stdin: Option<String>,
     pub stdout: Option<String>,
+    #[serde(deserialize_with = "null_as_default")]
     pub exit: u8,
+}
+
+/// In YAML, `~`, `null` and no value at all mean that a key is not set.
+fn null_as_default<'de, D: Deserializer<'de>, T: Default + Deserialize<'de>>(
+    reader: D,
+) -> Result<T, D::Error> {
+    Option::deserialize(reader).map(Option::unwrap_or_default)
 }
 
 /// serde wants a function for each kind of value.
 macro_rules! scalars {
     ($($kind:ident: $value:ty),*) => {$(
         fn $kind<'de, D: Deserializer<'de>>(reader: D) -> Result<Option<$value>, D::Error> {
-            reader.deserialize_str(Scalar(values::$kind)).map(Some)
+            reader.deserialize_option(Nullable(Scalar(values::$kind)))
         }
     )*};
 }

@@ -102,6 +102,11 @@ struct Line(String);
 impl Line {
     fn parse(text: &str) -> Parsed<Self> {
         let wrong = |why: &dyn fmt::Display| format!("{} is not a pattern: {why}", quoted(text));
+        if text.is_empty() {
+            return Err(
+                "this item is empty; put a pattern that starts with `#` or `!` in quotes".into()
+            );
+        }
         if text.len() > LONGEST {
             return Err(wrong(&format_args!("it can have {LONGEST} bytes")));
         }

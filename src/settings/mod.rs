@@ -4,6 +4,7 @@ mod file;
 mod ignore;
 mod inherit;
 mod plan;
+mod programs;
 mod scalar;
 #[cfg(test)]
 mod tests;

@@ -2,15 +2,15 @@
 
 use std::fmt;
 
-use serde::de::{self, Visitor};
+use serde::de::{self, DeserializeSeed, Deserializer, Visitor};
 
 use super::values::Parsed;
 
 /// Parses a scalar from its text while the YAML reader is still at it, so that an error gets its
 /// line.
-pub(super) struct Scalar<T>(pub fn(&str) -> Parsed<T>);
+pub(super) struct Scalar<F>(pub F);
 
-impl<T> Visitor<'_> for Scalar<T> {
+impl<T, F: FnOnce(&str) -> Parsed<T>> Visitor<'_> for Scalar<F> {
     type Value = T;
 
     fn expecting(&self, out: &mut fmt::Formatter) -> fmt::Result {
@@ -19,5 +19,32 @@ impl<T> Visitor<'_> for Scalar<T> {
 
     fn visit_str<E: de::Error>(self, text: &str) -> Result<T, E> {
         self.0(text).map_err(E::custom)
+    }
+}
+
+impl<'de, T, F: FnOnce(&str) -> Parsed<T>> DeserializeSeed<'de> for Scalar<F> {
+    type Value = T;
+
+    fn deserialize<D: Deserializer<'de>>(self, reader: D) -> Result<T, D::Error> {
+        reader.deserialize_str(self)
+    }
+}
+
+/// A value, or YAML's null.
+pub(super) struct Nullable<S>(pub S);
+
+impl<'de, S: DeserializeSeed<'de>> Visitor<'de> for Nullable<S> {
+    type Value = Option<S::Value>;
+
+    fn expecting(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str("a single value")
+    }
+
+    fn visit_none<E: de::Error>(self) -> Result<Self::Value, E> {
+        Ok(None)
+    }
+
+    fn visit_some<D: Deserializer<'de>>(self, reader: D) -> Result<Self::Value, D::Error> {
+        self.0.deserialize(reader).map(Some)
     }
 }

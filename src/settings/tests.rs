@@ -179,3 +179,43 @@ fn a_program_has_one_input() {
     let both = error(&format!("{text}  b.naz:\n    stdin: x\n    stdin_from: y"));
     assert!(both.contains("`b.naz` has both") && both.contains("esofs.yaml:6:5"), "{both}");
 }
+
+#[test]
+fn null_leaves_a_key_unset() {
+    let above = applied(Settings::default(), "autorun: false\nlimits: {files: 3}");
+    for null in ["~", "null", ""] {
+        let keys = [
+            "entry",
+            "autorun",
+            "debounce",
+            "stdin_from",
+            "ignore",
+            "limits",
+            "ceiling",
+            "programs",
+            "tests",
+        ];
+        let all = keys.map(|key| format!("{key}: {null}\n")).concat();
+        let nested =
+            format!("limits:\n  files: {null}\nprograms:\n  a.naz: {null}\ntests:\n- exit: {null}");
+        for text in [all, nested] {
+            let settings = applied(above.clone().enter(OsStr::new("sub")), &text);
+            assert_eq!(
+                (&settings.error, settings.entry(), settings.autorun()),
+                (&None, None, false)
+            );
+            assert_eq!(settings.plan(Some(OsStr::new("a.naz"))).limits.files, Some(3));
+        }
+    }
+    assert_eq!(applied(Settings::default(), "entry: 'null'").entry(), Some(OsStr::new("null")));
+}
+
+#[test]
+fn an_empty_pattern_and_a_repeated_program_are_errors_with_their_line() {
+    for item in ["", "#*#", "!keep.txt", "''"] {
+        let error = error(&format!("ignore:\n  - old/\n  - {item}\n"));
+        assert!(error.contains("is empty") && error.contains("esofs.yaml:3:"), "{error}");
+    }
+    let error = error("programs:\n  a.txt: {seed: 1}\n  b.txt: {}\n  a.txt: {seed: 2}");
+    assert!(error.contains("`a.txt` comes twice") && error.contains("esofs.yaml:4:3"), "{error}");
+}
