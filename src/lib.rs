@@ -9,6 +9,7 @@ mod cli;
 mod daemon;
 mod disk;
 mod editor;
+mod fatal;
 #[cfg(fuzzing)]
 pub mod fuzz;
 mod lang;

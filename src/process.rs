@@ -1,6 +1,23 @@
 //! What /proc tells about a process or a thread.
 
 use std::fs;
+use std::os::unix::fs::MetadataExt;
+
+/// The inode number of our own.
+pub fn pid_namespace() -> Option<u64> {
+    Some(fs::metadata("/proc/self/ns/pid").ok()?.ino())
+}
+
+/// The names of the processes that have an `flock` on a file with this inode number.
+pub fn flock_holders(inode: u64) -> Vec<String> {
+    let holder = |line: &str| match *line.split_whitespace().collect::<Vec<_>>() {
+        [_, "FLOCK", _, _, process, file, ..] if file.ends_with(&format!(":{inode}")) => {
+            Some(Status::of(process.parse().ok()?)?.name()?.into())
+        }
+        _ => None,
+    };
+    fs::read_to_string("/proc/locks").unwrap_or_default().lines().filter_map(holder).collect()
+}
 
 /// /proc/ID/status.
 pub struct Status(String);

@@ -44,6 +44,24 @@ pub fn is_ignored(signal: libc::c_int) -> bool {
     }
 }
 
+pub const COLOUR_RESET: &[u8] = b"\x1b[0m";
+
+/// Has the signals that end a command write [`COLOUR_RESET`] to standard output first.
+pub fn reset_colour_at_fatal_signals() {
+    extern "C" fn reset_and_end(signal: libc::c_int) {
+        // SAFETY: all three calls are allowed in a signal handler, and the bytes are static.
+        unsafe {
+            libc::signal(signal, libc::SIG_DFL);
+            libc::write(libc::STDOUT_FILENO, COLOUR_RESET.as_ptr().cast(), COLOUR_RESET.len());
+            libc::raise(signal);
+        }
+    }
+    for signal in [libc::SIGINT, libc::SIGTERM].into_iter().filter(|&signal| !is_ignored(signal)) {
+        // SAFETY: the handler has the type that `signal` expects, and is safe at any moment.
+        unsafe { libc::signal(signal, reset_and_end as *const () as libc::sighandler_t) };
+    }
+}
+
 /// `None` if the thread has gone, or the group has no leader in our PID namespace. The kernel then
 /// says 0, which rustix's own `getpgid` and `getsid` take to be impossible.
 pub fn group_of(thread: Pid) -> Option<Pid> {

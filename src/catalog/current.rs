@@ -2,11 +2,10 @@
 
 use std::collections::HashSet;
 use std::ffi::OsString;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use super::{Address, Catalog, Program};
 use crate::lang::Standing;
-use crate::run::{Limits, inspect};
 use crate::settings::Settings;
 
 impl Catalog {
@@ -49,6 +48,9 @@ impl Catalog {
     pub fn starts_on_change(&self, address: &Address, settings: &Settings) -> bool {
         if !settings.autorun() || !self.exists(address, settings) {
             return false;
+        }
+        if let Some(only) = self.only_program.get() {
+            return address == only;
         }
         match settings.entry() {
             Some(entry) => {
@@ -93,27 +95,15 @@ impl Catalog {
         });
         let mut written = HashSet::new();
         for writer in programs.iter().filter(|_| programs.len() > 1) {
-            written
-                .extend(self.files_written(writer, settings).filter(|path| *path != writer.path()));
+            written.extend(
+                self.files_written(writer, settings)
+                    .into_iter()
+                    .filter(|path| *path != writer.path()),
+            );
         }
         programs.into_iter().max_by_key(|address| {
             let path = address.path();
             (!written.contains(&path), self.root.find(path).map(|meta| meta.stamp.modified))
         })
-    }
-
-    fn files_written(
-        &self,
-        writer: &Address,
-        settings: &Settings,
-    ) -> impl Iterator<Item = PathBuf> {
-        let job = self.job(writer, &settings.plan(writer.program.file()), Limits::DAEMON).ok();
-        let names = job.and_then(|job| {
-            inspect(&job, 0, self.memory.clone(), |loaded, loader| {
-                Ok((loaded.language.load)(&loaded.source, loader)?.files_written())
-            })
-            .0
-        });
-        names.into_iter().flatten().map(|name| writer.folder.join(name.trim_start_matches("./")))
     }
 }

@@ -3,6 +3,7 @@
 
 mod address;
 mod current;
+mod named_files;
 mod settings_files;
 mod stdin_source;
 mod stored_copies;
@@ -13,7 +14,7 @@ use std::collections::BTreeSet;
 use std::io;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 
@@ -42,6 +43,8 @@ pub struct Catalog {
     surveys: StampCache<Arc<Survey>>,
     last_line_found: Mutex<Option<PathBuf>>,
     txt_kinds: TxtKinds,
+    /// If set, no change starts any other program.
+    pub only_program: OnceLock<Address>,
 }
 
 impl Catalog {
@@ -56,6 +59,7 @@ impl Catalog {
             surveys: StampCache::new(16_384),
             last_line_found: Mutex::default(),
             txt_kinds: TxtKinds::new(memory.clone()),
+            only_program: OnceLock::new(),
             memory,
         }
     }

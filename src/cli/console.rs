@@ -1,12 +1,12 @@
 //! Supervising a run on the real standard streams.
 
-use std::io::{self, BufRead, IsTerminal, Write};
+use std::io::{self, BufRead, IsTerminal};
 use std::sync::Arc;
 use std::time::Instant;
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
-use super::{print, target};
+use super::{colour, print, stdio, target};
 use crate::disk::reason;
 use crate::lang::{Fault, Stream};
 use crate::run::{Channel, Context, Control, Job, Outcome, Snapshot, Supervisor, execute};
@@ -32,15 +32,21 @@ pub struct Console<'a> {
 impl Console<'_> {
     pub fn run(&mut self, job: &Job, control: &Arc<Control>) -> Outcome {
         let (control, history) = (control.clone(), Arc::new(target::history(job)));
-        execute(job.clone(), Context { control, history, ..Context::default() }, self)
+        let outcome =
+            execute(job.clone(), Context { control, history, ..Context::default() }, self);
+        colour::reset();
+        outcome
     }
 }
 
 impl Supervisor for Console<'_> {
     fn write(&mut self, channel: Channel, bytes: &[u8]) -> Result<(), Fault> {
         let written = match channel {
-            Channel::Stdout => io::stdout().write_all(bytes).and_then(|()| io::stdout().flush()),
-            Channel::Stderr => io::stderr().write_all(bytes),
+            Channel::Stdout => {
+                colour::note(bytes);
+                stdio::write_stdout(bytes)
+            }
+            Channel::Stderr => stdio::write_stderr(bytes),
         };
         written.map_err(|error| match error.kind() {
             io::ErrorKind::BrokenPipe => Fault::PipeClosed,
@@ -51,8 +57,8 @@ impl Supervisor for Console<'_> {
     fn read(&mut self, buffer: &mut Vec<u8>, deadline: Option<Instant>) -> Result<(), Fault> {
         let read = match &mut self.input {
             Input::Standard if deadline.is_some_and(|deadline| !has_input_by(deadline)) => Ok(()),
-            Input::Standard => take_ready(&mut io::stdin().lock(), buffer, None),
-            Input::SharedWithPrompt => take_ready(&mut io::stdin().lock(), buffer, Some(b'\n')),
+            Input::Standard => take_ready(&mut stdio::stdin(), buffer, None),
+            Input::SharedWithPrompt => take_ready(&mut stdio::stdin(), buffer, Some(b'\n')),
             Input::Given(given) => take_ready(given, buffer, None),
         };
         read.map_err(|error| {

@@ -111,7 +111,7 @@ impl Debugger {
     }
 
     fn ask(&mut self, stay: Stay) -> Result<Choice> {
-        while let Some(line) = self.prompt.read() {
+        while let Some(line) = self.prompt.read()? {
             let (word, rest) = line.trim().split_once(' ').unwrap_or((line.trim(), ""));
             let word = match word {
                 "" | "s" => "step",

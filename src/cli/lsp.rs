@@ -4,6 +4,7 @@ use std::io::{self, BufReader, IsTerminal};
 use std::path::Path;
 
 use super::failure::{Doing, Failure, Result};
+use super::stdio::Blocking;
 use crate::editor::{self, Farewell};
 
 #[derive(clap::Args)]
@@ -20,8 +21,9 @@ pub fn main(_: Arguments) -> Result {
             "name it as the language server in your editor's settings, or use `esofsd check`",
         ));
     }
-    let served = editor::over_streams(BufReader::new(io::stdin()), io::stdout(), editor::serve);
-    match served.doing("start", Path::new("the language server"))? {
+    let (input, output) = (BufReader::new(Blocking(io::stdin())), Blocking(io::stdout()));
+    let served = editor::over_streams(input, output, editor::serve);
+    match served.doing("serve", Path::new("the editor"))? {
         Farewell::Orderly => Ok(()),
         // The protocol asks for this code.
         Farewell::Abrupt => Err(Failure::Silent(1)),

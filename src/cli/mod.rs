@@ -1,6 +1,7 @@
 //! Arguments, one file per command, and printing.
 
 mod check;
+mod colour;
 mod console;
 mod debug;
 mod examples;
@@ -20,6 +21,7 @@ mod run;
 mod shell;
 mod shutdown;
 mod status;
+mod stdio;
 mod target;
 mod test;
 mod unmount;

@@ -10,9 +10,10 @@ use super::mounts::{self, Health};
 use super::polling::Poll;
 use super::{examples, print, shutdown};
 use crate::daemon::{Polling, StartError};
+use crate::disk::overlap;
 use crate::mount::{Device, Mount, MountError, detach, serve_as_herald};
 use crate::source::Diagnostic;
-use crate::sys;
+use crate::{fatal, sys};
 
 const READY: &str = "ready";
 
@@ -53,6 +54,7 @@ pub fn main(arguments: Arguments) -> Result {
     let mountpoint =
         arguments.mountpoint.as_deref().map_or_else(|| Ok(source.clone()), mounts::real_path)?;
     prepare(&source, &mountpoint)?;
+    warn_of_covered_files(&source, &mountpoint);
     if arguments.examples {
         examples::add_to(&source)?;
     }
@@ -67,7 +69,7 @@ pub fn main(arguments: Arguments) -> Result {
 
 /// Refuses what would make the daemon call itself or another, and creates the folders.
 fn prepare(source: &Path, mountpoint: &Path) -> Result {
-    if source != mountpoint && (mountpoint.starts_with(source) || source.starts_with(mountpoint)) {
+    if source != mountpoint && overlap(source, mountpoint) {
         let message =
             format!("{} and {} lie one inside the other", mountpoint.display(), source.display());
         return Err(Failure::usage(
@@ -86,14 +88,24 @@ fn prepare(source: &Path, mountpoint: &Path) -> Result {
     Ok(())
 }
 
+/// Swapped arguments would otherwise look as if the programs had been deleted.
+fn warn_of_covered_files(source: &Path, mountpoint: &Path) {
+    if source != mountpoint && fs::read_dir(mountpoint).is_ok_and(|mut all| all.next().is_some()) {
+        let (source, mountpoint) = (source.display(), mountpoint.display());
+        let warning =
+            format!("{mountpoint} is not empty, and the view of {source} hides its files");
+        print::diagnostic(&Diagnostic::warning(warning).help(format!(
+            "`esofsd unmount {mountpoint}` shows them again; \
+             the folder of programs comes first, and then the mountpoint"
+        )));
+    }
+}
+
 /// Clears the dead mounts that overlap either folder, and refuses a live one.
 fn make_way(source: &Path, mountpoint: &Path) -> Result {
     for mount in mounts::all()?.into_iter().rev() {
         let other = &mount.mountpoint;
-        let Some(path) = [mountpoint, source]
-            .into_iter()
-            .find(|path| path.starts_with(other) || other.starts_with(path))
-        else {
+        let Some(path) = [mountpoint, source].into_iter().find(|path| overlap(path, other)) else {
             continue;
         };
         if let Health::Dead = mounts::health(other) {
@@ -123,6 +135,7 @@ fn serve(
     on_ready: impl FnOnce() -> Result,
 ) -> Result {
     let signals = shutdown::listen();
+    fatal::fail_at_panics();
     let mount = Mount::start(source, mountpoint, polling, shutdown::request)
         .map_err(|error| failure_to_mount(source, &error))?;
     for problem in mount.problems() {
@@ -201,4 +214,50 @@ fn serve_detached(source: &Path, mountpoint: &Path, polling: Polling) -> Result 
         let _ = rustix::stdio::dup2_stderr(&null).and_then(|()| rustix::stdio::dup2_stdout(&null));
         told
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use std::process::Command;
+    use std::{env, fs};
+
+    use super::{Path, Polling, mounts, serve};
+    use crate::background::Background;
+
+    const FOLDER: &str = "ESOFSD_TEST_FOLDER";
+
+    /// The test runs itself again as the daemon, since no input makes the real binary panic.
+    #[test]
+    fn a_panic_on_any_thread_is_logged_clears_the_mount_and_fails() {
+        if let Some(folder) = env::var_os(FOLDER) {
+            let start_thread = || {
+                Background::start("timer", || panic!("an injected fault")).unwrap();
+                Ok(())
+            };
+            return drop(serve(Path::new(&folder), Path::new(&folder), Polling::Off, start_thread));
+        }
+        let top = tempfile::tempdir().unwrap();
+        let folder = top.path().canonicalize().unwrap().join("progs");
+        fs::create_dir(&folder).unwrap();
+        let daemon = Command::new("timeout")
+            .args(["-s", "KILL", "60"])
+            .arg(env::current_exe().unwrap())
+            .args(["--nocapture", "a_panic_on_any_thread"])
+            .env(FOLDER, &folder)
+            .env("XDG_STATE_HOME", top.path())
+            .output()
+            .unwrap();
+        let left = mounts::all().ok().unwrap().into_iter().find(|mount| mount.mountpoint == folder);
+        left.iter().for_each(|mount| crate::mount::detach(mount).unwrap());
+
+        let log = fs::read_to_string(top.path().join("esofsd/log")).unwrap_or_default();
+        if !log.contains("mounted") && env::var_os("CI").is_none() {
+            return eprintln!("SKIPPED: it needs fuse");
+        }
+        assert_eq!((daemon.status.code(), left), (Some(1), None));
+        assert!(
+            log.contains("thread `timer` panicked") && log.contains("an injected fault"),
+            "{log}"
+        );
+    }
 }

@@ -45,6 +45,17 @@ pub fn health(mountpoint: &Path) -> Health {
     }
 }
 
+/// The same, with only the problems of `folder`. One that the mount does not show has none.
+pub fn health_at(folder: &Path, mountpoint: &Path) -> Health {
+    match (health(mountpoint), folder == mountpoint) {
+        (Health::Alive(info), false) => {
+            let own = read_json::<MountInfo>(info_file(folder));
+            Health::Alive(own.unwrap_or(MountInfo { problems: Vec::new(), ..info }))
+        }
+        (health, _) => health,
+    }
+}
+
 pub fn is_disconnected(error: &io::Error) -> bool {
     matches!(error.kind(), io::ErrorKind::NotConnected | io::ErrorKind::ConnectionAborted)
 }

@@ -1,17 +1,27 @@
-//! Writing to the standard streams. A closed pipe is success, and never a panic.
+//! Writing to the standard streams. A closed pipe is no error, so a command still finishes its work
+//! and gives its own exit code.
 
 use std::env;
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, IsTerminal};
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use serde::Serialize;
 use unicode_width::UnicodeWidthStr;
 
 use super::failure::{Doing, Failure, Result};
+use super::stdio;
 use crate::source::{Diagnostic, Palette, is_unsafe, printable};
 
 /// A longer cell pushes the rest of its own row aside, and no other.
 const WIDEST_COLUMN: usize = 80;
+
+static HAS_READER_GONE: AtomicBool = AtomicBool::new(false);
+
+/// Whether standard output was found closed. A command with no end of its own stops then.
+pub fn has_reader_gone() -> bool {
+    HAS_READER_GONE.load(Relaxed)
+}
 
 pub fn palette() -> Palette {
     let is_unwanted = env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty())
@@ -20,7 +30,7 @@ pub fn palette() -> Palette {
 }
 
 pub fn diagnostic(diagnostic: &Diagnostic) {
-    let _ = io::stderr().write_all(diagnostic.render(palette()).as_bytes());
+    let _ = stdio::write_stderr(diagnostic.render(palette()).as_bytes());
 }
 
 /// Gives the exit code.
@@ -36,13 +46,15 @@ pub fn failure(failure: Failure) -> u8 {
 
 /// A line on standard error.
 pub fn aside(text: &str) {
-    let _ = writeln!(io::stderr(), "{}", printable(text));
+    let _ = stdio::write_stderr(format!("{}\n", printable(text)).as_bytes());
 }
 
 pub fn bytes(bytes: impl AsRef<[u8]>) -> Result {
-    let mut stdout = io::stdout().lock();
-    match stdout.write_all(bytes.as_ref()).and_then(|()| stdout.flush()) {
-        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Err(Failure::Silent(0)),
+    match stdio::write_stdout(bytes.as_ref()) {
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => {
+            HAS_READER_GONE.store(true, Relaxed);
+            Ok(())
+        }
         written => written.doing("write to", Path::new("standard output")),
     }
 }

@@ -1,6 +1,7 @@
 //! Reading commands with line editing, and passing Ctrl-C on to a run.
 
-use std::io::{self, IsTerminal};
+use std::env;
+use std::io::{self, BufRead, IsTerminal, Read};
 use std::path::Path;
 use std::sync::{Arc, Weak};
 
@@ -8,10 +9,13 @@ use parking_lot::Mutex;
 use rustyline::DefaultEditor;
 use rustyline::error::ReadlineError;
 
-use super::failure::{Doing, Result};
+use super::failure::{Doing, Failure, Result};
+use super::{print, stdio};
 use crate::background::Background;
 use crate::run::{Command, Control};
 use crate::sys::Signals;
+
+const LONGEST_LINE: usize = 64 << 10;
 
 pub struct Prompt {
     editor: DefaultEditor,
@@ -43,17 +47,39 @@ impl Prompt {
         *self.running.lock() = Arc::downgrade(control);
     }
 
-    /// `None` at the end of the input.
-    pub fn read(&mut self) -> Option<String> {
+    /// `None` at the end of the input, or once nobody reads the answers.
+    pub fn read(&mut self) -> Result<Option<String>> {
+        if print::has_reader_gone() {
+            return Ok(None);
+        }
+        if !io::stdin().is_terminal() {
+            return self.read_piped();
+        }
         loop {
             match self.editor.readline(self.text) {
                 Ok(line) => {
                     let _ = self.editor.add_history_entry(&line);
-                    return Some(line);
+                    return Ok(Some(line));
                 }
                 Err(ReadlineError::Interrupted) => {}
-                Err(_) => return None,
+                Err(_) => return Ok(None),
             }
         }
+    }
+
+    /// rustyline would read a line of any length.
+    fn read_piped(&self) -> Result<Option<String>> {
+        // An editor's terminal may be a pair of pipes, and its user still needs the prompt.
+        if env::var("TERM").is_ok_and(|term| ["dumb", "emacs", "cons25"].contains(&&*term)) {
+            print::bytes(self.text)?;
+        }
+        let mut line = Vec::new();
+        let read = stdio::stdin().take(LONGEST_LINE as u64 + 1).read_until(b'\n', &mut line);
+        if read.doing("read", Path::new("standard input"))? > LONGEST_LINE {
+            let message = "standard input has a line of more than 64 KiB";
+            return Err(Failure::usage(message, "give one command on each line"));
+        }
+        let text = String::from_utf8_lossy(&line);
+        Ok((!line.is_empty()).then(|| text.trim_start_matches('\u{feff}').into()))
     }
 }

@@ -19,7 +19,7 @@ const COMMANDS: &str = "the commands are `open NAME`, `debug NAME [DELAY MS]`, `
 
 pub fn main() -> Result {
     let mut prompt = Prompt::new(">>> ", Command::Stop)?;
-    while let Some(line) = prompt.read() {
+    while let Some(line) = prompt.read()? {
         let result = match *line.split_whitespace().collect::<Vec<_>>() {
             [] => Ok(()),
             ["exit"] => break,

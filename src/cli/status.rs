@@ -56,10 +56,13 @@ pub fn main(Arguments { dir, json }: Arguments) -> Result {
     }
 }
 
-fn describe(mount: &MountEntry) -> MountRow {
+/// The problems are those of `folder`, which lies in the mount.
+fn describe(mount: &MountEntry, folder: &Path) -> MountRow {
     let mountpoint = &mount.mountpoint;
-    let (state, source, pid, mut problems) = match mounts::health(mountpoint) {
-        Health::Alive(info) => (MountState::Live, Some(info.source), Some(info.pid), info.problems),
+    let (state, pid, source, mut problems) = match mounts::health_at(folder, mountpoint) {
+        Health::Alive(info) => {
+            (MountState::Live, info.local_pid(), Some(info.source), info.problems)
+        }
         Health::Dead => (
             MountState::Dead,
             None,
@@ -77,7 +80,8 @@ fn describe(mount: &MountEntry) -> MountRow {
 }
 
 fn list_mounts(json: bool) -> Result {
-    let rows: Vec<_> = mounts::own()?.iter().map(describe).collect();
+    let rows: Vec<_> =
+        mounts::own()?.iter().map(|mount| describe(mount, &mount.mountpoint)).collect();
     if json {
         return print::json(&rows);
     }
@@ -106,7 +110,7 @@ fn programs(dir: &Path, json: bool) -> Result {
     };
     let (mountpoint, shown) = mounts::showing(&mounts::real_path(dir)?)?.ok_or_else(not_mounted)?;
     let mount = mounts::own()?.into_iter().rfind(|mount| mount.mountpoint == mountpoint);
-    for problem in mount.iter().flat_map(|mount| describe(mount).problems) {
+    for problem in mount.iter().flat_map(|mount| describe(mount, &shown).problems) {
         print::diagnostic(&Diagnostic::warning(problem));
     }
     let programs: Vec<Status> = mounts::read_json(shown.join(HIDDEN_FOLDER).join(PROGRAMS_FILE))

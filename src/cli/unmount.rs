@@ -31,11 +31,16 @@ pub fn main(Arguments { dir }: Arguments) -> Result {
     // could. The daemon may end before it has answered.
     let _ = fs::write(mounts::info_file(&mount.mountpoint), "unmount");
     let deadline = Instant::now() + PATIENCE;
-    while is_running(info.pid) {
+    let still_answers = || {
+        let health = mounts::health(&mount.mountpoint);
+        matches!(health, Health::Alive(now) if now.pid_namespace == info.pid_namespace)
+    };
+    while info.local_pid().map_or_else(still_answers, is_running) {
         if Instant::now() > deadline {
             check_way()?;
             let error = format!("the daemon of {} has not ended", mount.mountpoint.display());
-            let remedy = format!("end process {}, and unmount again", info.pid);
+            let place = if info.local_pid().is_some() { "" } else { " in its own PID namespace" };
+            let remedy = format!("end process {}{place}, and unmount again", info.pid);
             return Err(Failure::failed(Diagnostic::error(error).help(remedy)));
         }
         std::thread::sleep(Duration::from_millis(2));

@@ -2,12 +2,11 @@
 
 use std::collections::HashSet;
 use std::fs::{self, File};
-use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::failure::{Doing, Failure, Result};
-use super::{print, target};
+use super::{print, stdio, target};
 use crate::lang::Limit;
 use crate::lang::rtzbf::names;
 use crate::run::Ending;
@@ -68,7 +67,7 @@ pub fn main(Arguments { file, dir }: Arguments) -> Result {
 fn read_listing(file: &Path) -> Result<Arc<Source>> {
     let (name, bytes) = if file == Path::new("-") {
         let name = "standard input";
-        (name.into(), target::take_source(io::stdin()).doing("read", Path::new(name))?)
+        (name.into(), target::take_source(stdio::stdin()).doing("read", Path::new(name))?)
     } else {
         (file.to_string_lossy(), target::read_source(file)?)
     };

@@ -13,6 +13,7 @@ use std::{io, process, thread};
 use rustix::fs::{Mode, OFlags};
 
 use crate::disk::{Dir, Kind};
+use crate::process::flock_holders;
 use crate::sys::{has_mark, set_mark};
 
 /// Bytes of a folder that nobody else has a reason to lock.
@@ -52,8 +53,13 @@ impl Claim {
 
     /// Marks come before the last look, so of two daemons at least one sees the other.
     fn try_stake(folder: File, root: &Dir, location: &Path) -> Result<Self, Overlap> {
-        // Any other error is a file system with no locks.
-        if let Err(TryLockError::WouldBlock) = folder.try_lock() {
+        // The first release sets no marks, and takes only this lock. Any other program's is no
+        // reason to refuse, and any other error is a file system with no locks.
+        if let Err(TryLockError::WouldBlock) = folder.try_lock()
+            && root
+                .identity()
+                .is_some_and(|id| flock_holders(id.inode.inode).contains(&"esofsd".into()))
+        {
             return Err(Overlap::Same);
         }
         // Nobody with our rights could serve a folder that we cannot read.
@@ -70,6 +76,9 @@ impl Claim {
     }
 
     fn check(&self, root: &Dir, location: &Path) -> Result<(), Overlap> {
+        if has_mark(self.folder.as_fd(), SERVED) {
+            return Err(Overlap::Same);
+        }
         if let Some((path, _)) =
             self.above.iter().find(|(_, holder)| has_mark(holder.as_fd(), SERVED))
         {

@@ -15,6 +15,14 @@ pub enum CtlLine {
 impl CtlLine {
     pub const KNOWN: &str =
         "run, stop, pause, step, continue, break [FILE:]LINE[:COLUMN], clear, interactive or eof";
+
+    /// Whether more text could make `start` a line that parses.
+    pub fn may_start_with(start: &str) -> bool {
+        const WORDS: [&str; 9] =
+            ["run", "stop", "pause", "step", "continue", "break", "clear", "interactive", "eof"];
+        let start = start.trim_start();
+        start.starts_with("break ") || WORDS.iter().any(|word| word.starts_with(start))
+    }
 }
 
 impl FromStr for CtlLine {

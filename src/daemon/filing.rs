@@ -7,9 +7,9 @@ use std::time::SystemTime;
 
 use parking_lot::Mutex;
 
-use super::whereabouts::{Birthmark, Move, Step, Whereabouts};
+use super::whereabouts::{Move, Step, Whereabouts};
 use crate::catalog::Catalog;
-use crate::disk::Meta;
+use crate::disk::{FolderId, Meta};
 use crate::run::history::History;
 
 const MOST_TOLD: usize = 64;
@@ -70,10 +70,10 @@ impl Filing {
     /// Makes up for the moves that the watcher cannot pair: into a folder that has no watch yet,
     /// or with either name used again before it has looked.
     pub fn found(&self, catalog: &Catalog, path: &Path, folder: &Meta) {
-        let Some(mark) = Birthmark::of(folder) else { return };
+        let Some(mark) = folder.born.map(|_| FolderId::from(folder)) else { return };
         let folders = &mut self.folders.lock();
         let is_at = |path: &Path| {
-            catalog.root.find(path).is_some_and(|entry| Birthmark::of(&entry) == Some(mark))
+            catalog.root.find(path).is_some_and(|entry| FolderId::from(&entry) == mark)
         };
         // It may have moved on since it was found, and a bind mount is in two places.
         match folders.whereabouts.path_of(mark) {

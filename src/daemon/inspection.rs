@@ -13,7 +13,7 @@ use super::problems::Problems;
 use super::provenance::{Evidence, Inquiry};
 use super::run::Setting;
 use super::watcher::{WatchLimit, Watcher};
-use crate::catalog::{Address, Catalog, Guide};
+use crate::catalog::{Address, Catalog, Guide, Program};
 use crate::disk::{
     Dir, Entry, Kind, Meta, Scrutiny, has_writer, is_hidden, is_scratch, remove_if_abandoned,
 };
@@ -57,7 +57,7 @@ impl Inspection<'_> {
         };
         let is_ours = folder.as_os_str().is_empty() || !is_served(dir);
         if !is_ours {
-            self.problems.add(&overlap());
+            self.problems.add(folder, &overlap());
         } else if !self.problems.is_empty() {
             self.problems.remove(&overlap());
         }
@@ -89,7 +89,7 @@ impl Inspection<'_> {
         let folders: Vec<_> = folders.collect();
         match (self.watcher.watch(folders.iter().cloned()), self.poller) {
             (_, Some(poller)) => folders.iter().for_each(|folder| poller.add(folder)),
-            (Err(WatchLimit), None) => self.problems.add(WATCH_LIMIT),
+            (Err(WatchLimit), None) => self.problems.add(Path::new(""), WATCH_LIMIT),
             (Ok(()), None) => {}
         }
     }
@@ -105,7 +105,7 @@ impl Inspection<'_> {
         if self.poller.is_none()
             && let Some(warning) = self.pitfalls.silent_disk(dir, device, path)
         {
-            self.problems.add(&warning);
+            self.problems.add(folder, &warning);
         }
     }
 
@@ -137,13 +137,14 @@ impl Inspector for Inspection<'_> {
         if search.needs_watch {
             self.watch([folder.into()].into_iter());
         }
-        let (Ok(meta), Ok(entries)) = (Meta::of(&dir), dir.entries("")) else {
+        let (Ok(meta), Some(identity), Ok(entries)) =
+            (Meta::of(&dir), dir.identity(), dir.entries(""))
+        else {
             return Err(Unlisted::Closed);
         };
-        let identity = meta.stamp.identity;
         self.filing.found(self.catalog, folder, &meta);
         let settings = self.catalog.with_own_file(inherited, folder);
-        self.look_for_silent_disk(folder, &dir, identity.device);
+        self.look_for_silent_disk(folder, &dir, identity.inode.device);
         self.look_for_stored_copy(folder);
         for entry in entries.iter().filter(|entry| is_scratch(&entry.name)) {
             remove_if_abandoned(&dir, &entry.name);
@@ -235,6 +236,10 @@ impl Inspector for Inspection<'_> {
             }
             Some(_) => Readiness::Doubtful,
         }
+    }
+
+    fn named_inputs(&self, folder: &Path) -> Vec<(PathBuf, Program)> {
+        self.catalog.named_inputs(folder)
     }
 
     fn provenance(&self, path: &Path, folder: &Path) -> Provenance {

@@ -9,7 +9,7 @@ use super::run::Setting;
 use super::stdin::{Conversation, Supply};
 use super::streams::Streams;
 use crate::catalog::{Address, Guide, StdinSource};
-use crate::disk::{Identity, Scrutiny, reason};
+use crate::disk::{FolderId, Scrutiny, reason};
 use crate::lang::{Budget, Metered};
 use crate::planner::{Answer, Autorun, Delivery, Report, Request};
 use crate::run::{
@@ -119,7 +119,7 @@ impl Launch {
 pub struct Entry {
     plan: Plan,
     pub job: io::Result<Job>,
-    folder: Option<Identity>,
+    folder: Option<FolderId>,
     source: Result<Option<StdinSource>, Box<Diagnostic>>,
 }
 

@@ -54,6 +54,7 @@ use self::watcher::{Sighting, Watcher};
 use crate::background::Background;
 use crate::catalog::{Catalog, marked_by};
 use crate::disk::{Dir, reason};
+use crate::fatal;
 use crate::lang::Budget;
 use crate::planner::{Event, Happening, Planner};
 use crate::run::StateDir;
@@ -106,9 +107,11 @@ pub fn start(
 
     let root = Dir::open(&location)?;
     let claim = Claim::stake(&root, &location)??;
-    let watcher = Watcher::start(&root, capacity.watches)?;
     let memory = Budget::shared(capacity.memory);
     let (history, log) = (Arc::new(History::within(&state)), Log::new(state.ok()));
+    let failure_log = log.clone();
+    fatal::on_failure(move |message| failure_log.write(message));
+    let watcher = Watcher::start(&root, capacity.watches, log.clone())?;
     let planner = Planner::new(capacity.room, capacity.retained, Instant::now());
     let chores = Chores::new(observer.clone(), memory.clone());
     let daemon = Arc::new_cyclic(|daemon: &Weak<Daemon>| {

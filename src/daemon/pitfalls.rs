@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use parking_lot::Mutex;
 
 use crate::catalog::{Catalog, stored_copy_warning};
-use crate::disk::{Dir, Sharing};
+use crate::disk::{Dir, Sharing, overlap};
 use crate::source::printable_path;
 
 const MOST_NAMED: usize = 10;
@@ -41,9 +41,10 @@ impl Pitfalls {
         is_new.then(|| warning(catalog, &copy))
     }
 
-    /// Warnings for those that are still there.
-    pub fn stored_copies(&self, catalog: &Catalog) -> Vec<String> {
-        let known = self.stored_copies.lock().clone();
+    /// Warnings for those in or above `top` that are still there.
+    pub fn stored_copies(&self, catalog: &Catalog, top: &Path) -> Vec<String> {
+        let mut known = self.stored_copies.lock().clone();
+        known.retain(|copy| overlap(copy, top));
         let (there, gone): (Vec<_>, Vec<_>) =
             known.into_iter().partition(|copy| catalog.stored_copy_at(copy).as_ref() == Some(copy));
         self.stored_copies.lock().retain(|copy| gone.binary_search(copy).is_err());

@@ -13,7 +13,7 @@ use parking_lot::Mutex;
 use super::DiskChange;
 use super::watcher::Sighting;
 use super::whereabouts::Move;
-use crate::disk::{Dir, Identity, Kind, Meta, Stamp, is_hidden, split};
+use crate::disk::{Dir, FolderId, Kind, Meta, Stamp, is_hidden, split};
 use crate::planner::Happening;
 
 /// A new folder's entries count as new if they have changed since the last round. Times may be this
@@ -28,13 +28,17 @@ pub enum Polling {
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Shape {
-    Folder(Identity),
+    Folder(FolderId),
     File(Stamp),
 }
 
 impl From<Meta> for Shape {
-    fn from(Meta { kind, stamp, .. }: Meta) -> Self {
-        if kind == Kind::Directory { Self::Folder(stamp.identity) } else { Self::File(stamp) }
+    fn from(meta: Meta) -> Self {
+        if meta.kind == Kind::Directory {
+            Self::Folder((&meta).into())
+        } else {
+            Self::File(meta.stamp)
+        }
     }
 }
 
@@ -61,7 +65,7 @@ pub enum Origin {
 }
 
 struct Picture {
-    identity: Identity,
+    identity: FolderId,
     entries: HashMap<OsString, (Shape, Origin)>,
 }
 
@@ -119,7 +123,7 @@ impl Poller {
     /// As with a watch, changes count from now on.
     pub fn add(&self, folder: &Path) {
         let known = self.state.lock().pictures.get(folder).map(|picture| picture.identity);
-        let identity = self.root.find(folder).map(|meta| meta.stamp.identity);
+        let identity = self.root.find(folder).map(|meta| FolderId::from(&meta));
         if known != identity
             && let Some(picture) = self.picture(folder, self.origin(folder))
         {
@@ -184,7 +188,7 @@ impl Poller {
             let meta = dir.meta(&entry.name).ok()?;
             entries.extend(meta.map(|meta| (entry.name, (meta.into(), origin))));
         }
-        Some(Picture { identity: dir.identity()?, entries })
+        Some(Picture { identity: FolderId::from(&Meta::of(&dir).ok()?), entries })
     }
 
     fn compare(&self, folder: &Path) -> Vec<Difference> {

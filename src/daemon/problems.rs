@@ -1,11 +1,15 @@
 //! What is wrong with the daemon itself, each with its remedy.
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
 
 use parking_lot::Mutex;
 
+use crate::disk::overlap;
+
 pub struct Problems {
-    known: Mutex<BTreeSet<String>>,
+    /// Each with the folder that it is about, from the root.
+    known: Mutex<BTreeMap<String, PathBuf>>,
     announce: Box<dyn Fn(&str) + Send + Sync>,
 }
 
@@ -15,8 +19,8 @@ impl Problems {
     }
 
     /// Each is announced once.
-    pub fn add(&self, problem: &str) {
-        let is_new = self.known.lock().insert(problem.into());
+    pub fn add(&self, folder: &Path, problem: &str) {
+        let is_new = self.known.lock().insert(problem.into(), folder.into()).is_none();
         if is_new {
             (self.announce)(problem);
         }
@@ -35,7 +39,9 @@ impl Problems {
         self.known.lock().is_empty()
     }
 
-    pub fn all(&self) -> Vec<String> {
-        self.known.lock().iter().cloned().collect()
+    pub fn affecting(&self, top: &Path) -> Vec<String> {
+        let known = self.known.lock();
+        let relevant = known.iter().filter(|(_, folder)| overlap(folder, top));
+        relevant.map(|(problem, _)| problem.clone()).collect()
     }
 }

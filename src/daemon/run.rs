@@ -11,7 +11,7 @@ use parking_lot::{Mutex, MutexGuard};
 
 use super::dossier::Dossier;
 use crate::catalog::{Address, StdinSource};
-use crate::disk::Identity;
+use crate::disk::FolderId;
 use crate::lang::{Budget, Limit, Metered, Value};
 use crate::planner::{RunId, Trigger};
 use crate::run::{Breakpoint, Channel, Control, Ending, Footprint, Outcome, Snapshot};
@@ -46,7 +46,7 @@ pub(super) struct Setting {
     pub plan: PlanMark,
     pub source: Result<Option<StdinSource>, Box<Diagnostic>>,
     /// `None` if it could not be opened.
-    pub folder: Option<Identity>,
+    pub folder: Option<FolderId>,
 }
 
 struct Progress {

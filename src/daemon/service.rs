@@ -165,11 +165,11 @@ impl Daemon {
         None
     }
 
-    /// Where each of the program's breakpoints lands, a line each. Starts nothing.
-    pub fn landings(&self, address: &Address) -> Vec<String> {
+    /// Starts nothing.
+    pub fn breakpoints(&self, address: &Address) -> BTreeSet<Breakpoint> {
         match self.ask(Request::Breakpoints(address.clone())).answer {
-            Answer::Breakpoints(breakpoints) => self.catalog.landings(address, &breakpoints),
-            _ => Vec::new(),
+            Answer::Breakpoints(breakpoints) => breakpoints,
+            _ => BTreeSet::new(),
         }
     }
 
@@ -284,13 +284,13 @@ impl Daemon {
     }
 
     pub fn add_problem(&self, problem: &str) {
-        self.problems.add(problem);
+        self.problems.add(Path::new(""), problem);
     }
 
-    /// What is wrong with the daemon or its folder, each with its remedy.
-    pub fn problems(&self) -> Vec<String> {
-        let mut problems = self.problems.all();
-        problems.extend(self.pitfalls.stored_copies(&self.catalog));
+    /// What is wrong with the daemon, or in or above the folder `top`, each with its remedy.
+    pub fn problems(&self, top: &Path) -> Vec<String> {
+        let mut problems = self.problems.affecting(top);
+        problems.extend(self.pitfalls.stored_copies(&self.catalog, top));
         if Meta::of(&self.catalog.root).is_ok_and(|root| root.links == 0) {
             problems.push("the source folder has been removed; unmount, and mount another".into());
         }

@@ -110,7 +110,7 @@ fn at_the_watch_limit_output_is_still_fresh() {
         Capacity { watches: 1, ..Capacity::default() },
         &[("sub/p.txt", "open q"), ("sub/q.txt", "\"0\"")],
     );
-    assert!(rig.1.problems()[0].contains("fs.inotify.max_user_watches"));
+    assert!(rig.1.problems(Path::new(""))[0].contains("fs.inotify.max_user_watches"));
     for round in 0..200 {
         fs::write(rig.0.path().join("progs/sub/q.txt"), format!("\"{}\"", round % 10)).unwrap();
         assert_eq!(result(&rig.demand("sub/p.txt"), Channel::Stdout).1, (round % 10).to_string());

@@ -5,6 +5,7 @@ use std::ffi::{OsStr, OsString};
 use std::os::fd::OwnedFd;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, SystemTime};
 
@@ -16,14 +17,18 @@ use notify::{
 use parking_lot::{Condvar, Mutex, RwLock};
 use rustix::fs::{MemfdFlags, Mode, fchmod, memfd_create};
 
-use super::DiskChange;
 use super::whereabouts::Move;
+use super::{DiskChange, Log};
 use crate::disk::{Dir, Kind, file_clock, is_hidden, magic_path, split};
+use crate::fatal;
 use crate::linger::Linger;
 use crate::planner::Happening;
 
 const MOST_NAMES: usize = 64;
-const LONGEST_BARRIER: Duration = Duration::from_secs(2);
+/// A barrier counts its wait in rounds, so that a process which was stopped loses only one.
+const BARRIER_ROUND: Duration = Duration::from_secs(2);
+/// After so many rounds in which the watcher's thread has handled no event, the daemon ends.
+const MOST_STALLED_ROUNDS: u64 = 15;
 
 pub struct WatchLimit;
 
@@ -43,6 +48,7 @@ type Recipient = Box<dyn Fn(Sighting) + Send + Sync>;
 #[derive(Default)]
 struct Shared {
     recipient: OnceLock<Recipient>,
+    events_seen: AtomicU64,
     markers_seen: Mutex<u64>,
     marker_came: Condvar,
     /// By inode number, the latest files that may be waiting for their close.
@@ -60,10 +66,11 @@ pub struct Watcher {
     /// event.
     marker: Mutex<OwnedFd>,
     linger: Linger,
+    log: Log,
 }
 
 impl Watcher {
-    pub fn start(root: &Dir, most_watches: usize) -> notify::Result<Self> {
+    pub fn start(root: &Dir, most_watches: usize, log: Log) -> notify::Result<Self> {
         let marker =
             memfd_create("esofsd-marker", MemfdFlags::CLOEXEC).map_err(std::io::Error::from)?;
         let shared = Arc::new(Shared::default());
@@ -82,7 +89,7 @@ impl Watcher {
         inotify.watch(&magic_path(&marker), RecursiveMode::NonRecursive)?;
         let (inotify, marker) = (Mutex::new((inotify, most_watches)), Mutex::new(marker));
         let (hush, linger) = Default::default();
-        Ok(Self { shared, root: magic_path(root), inotify, hush, marker, linger })
+        Ok(Self { shared, root: magic_path(root), inotify, hush, marker, linger, log })
     }
 
     /// Call this once, before any folder is watched.
@@ -130,17 +137,35 @@ impl Watcher {
 
     /// Returns once every change made before the call has been delivered. inotify keeps
     /// its events in order, so this causes one more and waits for it to come through.
+    ///
+    /// It never gives up, since its caller would then give stale output.
     pub fn barrier(&self) {
         let marker = self.marker.lock();
-        let seen = *self.shared.markers_seen.lock();
-        if fchmod(&*marker, Mode::RUSR).is_ok() {
-            self.linger.until(|| *self.shared.markers_seen.lock() != seen);
-            let markers_seen = &mut self.shared.markers_seen.lock();
-            self.shared.marker_came.wait_while_for(
-                markers_seen,
-                |now| *now == seen,
-                LONGEST_BARRIER,
+        let Shared { events_seen, markers_seen, marker_came, .. } = &*self.shared;
+        let seen = *markers_seen.lock();
+        if let Err(error) = fchmod(&*marker, Mode::RUSR) {
+            fatal::fail(&format!("it cannot raise an inotify event: {error}"));
+        }
+        self.linger.until(|| *markers_seen.lock() != seen);
+        let mut stalled_rounds = 0;
+        loop {
+            let (events, mut markers) = (events_seen.load(Relaxed), markers_seen.lock());
+            marker_came.wait_while_for(&mut markers, |now| *now == seen, BARRIER_ROUND);
+            if *markers != seen {
+                return;
+            }
+            drop(markers);
+            stalled_rounds =
+                if events_seen.load(Relaxed) == events { stalled_rounds + 1 } else { 0 };
+            let stall = format!(
+                "no file event has been handled for {} s; look for a share in the folder that hangs",
+                BARRIER_ROUND.as_secs() * stalled_rounds
             );
+            match stalled_rounds {
+                1 => self.log.write(&format!("readers of output wait, because {stall}")),
+                MOST_STALLED_ROUNDS => fatal::fail(&stall),
+                _ => {}
+            }
         }
     }
 }
@@ -158,6 +183,7 @@ struct Relay {
 
 impl Relay {
     fn pass_on(&mut self, event: notify::Result<notify::Event>) {
+        self.shared.events_seen.fetch_add(1, Relaxed);
         match event {
             Ok(event)
                 if event.paths.first().is_some_and(|path| path.as_os_str() == self.marker_path) => {

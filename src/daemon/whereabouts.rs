@@ -6,19 +6,9 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use crate::disk::{Identity, Meta, rebased};
+use crate::disk::{FolderId, rebased};
 
 const MOST_DISPLACED: usize = 64;
-
-/// An inode's number alone would not do, since a new folder may get that of a removed one.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Birthmark(Identity, SystemTime);
-
-impl Birthmark {
-    pub fn of(folder: &Meta) -> Option<Self> {
-        Some(Self(folder.stamp.identity, folder.born?))
-    }
-}
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Move {
@@ -32,8 +22,8 @@ pub type Step = (Move, SystemTime);
 #[derive(Default)]
 pub struct Whereabouts {
     /// These two are each other's inverse.
-    marks: BTreeMap<Arc<Path>, Birthmark>,
-    paths: HashMap<Birthmark, Arc<Path>>,
+    marks: BTreeMap<Arc<Path>, FolderId>,
+    paths: HashMap<FolderId, Arc<Path>>,
     /// Folders whose path another has taken, each moved to a siding. They may be gone for good, and
     /// then their versions stay with the path. So the history hears of this only if they turn up.
     displaced: VecDeque<Step>,
@@ -41,7 +31,7 @@ pub struct Whereabouts {
 }
 
 impl Whereabouts {
-    pub fn path_of(&self, mark: Birthmark) -> Option<Arc<Path>> {
+    pub fn path_of(&self, mark: FolderId) -> Option<Arc<Path>> {
         self.paths.get(&mark).cloned()
     }
 
@@ -56,7 +46,7 @@ impl Whereabouts {
     }
 
     /// The folder is at `path`, wherever it was before.
-    pub fn found(&mut self, mark: Birthmark, path: &Path) -> Vec<Step> {
+    pub fn found(&mut self, mark: FolderId, path: &Path) -> Vec<Step> {
         self.displace(path);
         let Some(former) = self.path_of(mark) else {
             self.put(mark, path);
@@ -117,13 +107,13 @@ impl Whereabouts {
         (moved, SystemTime::now())
     }
 
-    fn within(&self, top: &Path) -> Vec<(Arc<Path>, Birthmark)> {
+    fn within(&self, top: &Path) -> Vec<(Arc<Path>, FolderId)> {
         let onward = self.marks.range::<Path, _>((Included(top), Unbounded));
         let within = onward.take_while(|(path, _)| path.starts_with(top));
         within.map(|(path, &mark)| (path.clone(), mark)).collect()
     }
 
-    fn put(&mut self, mark: Birthmark, path: &Path) {
+    fn put(&mut self, mark: FolderId, path: &Path) {
         self.forget(path);
         let path: Arc<Path> = path.into();
         self.paths.insert(mark, path.clone());
@@ -137,8 +127,8 @@ mod tests {
 
     const FOLDERS: [&str; 4] = ["a", "a b", "a/k", "b"];
 
-    fn mark(inode: usize) -> Birthmark {
-        Birthmark(Identity { device: 1, inode: inode as u64 }, SystemTime::UNIX_EPOCH)
+    fn mark(inode: usize) -> FolderId {
+        FolderId { inode: crate::disk::Identity { device: 1, inode: inode as u64 }, born: None }
     }
 
     /// Where the steps that `act` gives take the versions of each of the `FOLDERS`.

@@ -1,6 +1,5 @@
 //! Executing one run, in stretches between its sleeps.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -8,6 +7,7 @@ use super::attendant::Attendant;
 use super::launch::{Launch, Setback, enter};
 use super::streams::Streams;
 use crate::catalog::{Address, Program};
+use crate::fatal;
 use crate::lang::{Budget, Limit};
 use crate::planner::{Answer, Chain, ChainEnd, Conclusion, Grounds, Report, Request};
 use crate::run::{Ending, Execution, Job, Limits, Outcome, Sleep};
@@ -39,7 +39,7 @@ impl Work {
     /// `None` once the run has ended. A panic ends that run alone.
     pub fn advance(mut self) -> Option<(Self, Sleep)> {
         let stage = std::mem::replace(&mut self.stage, Stage::New);
-        let stretch = catch_unwind(AssertUnwindSafe(|| self.go_on(stage)));
+        let stretch = fatal::contain(|| self.go_on(stage));
         let outcome = match stretch {
             Ok(Ok(Stretch::Sleeps(stage, sleep))) => return Some((Self { stage, ..self }, sleep)),
             Ok(Ok(Stretch::Ends(outcome))) => *outcome,

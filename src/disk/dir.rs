@@ -11,12 +11,12 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use rustix::fs::{
-    AtFlags, Mode, OFlags, RawDir, ResolveFlags, getxattr, mkdirat, openat, openat2, readlinkat,
-    unlinkat,
+    AtFlags, FsWord, Mode, OFlags, RawDir, ResolveFlags, fstatfs, getxattr, major, mkdirat, openat,
+    openat2, readlinkat, unlinkat,
 };
 use rustix::io::Errno;
 
-use super::{Identity, Kind, Meta, open_between_probes};
+use super::{FolderId, Kind, Meta, open_between_probes};
 use crate::source::printable;
 
 const FOLDER: OFlags = OFlags::PATH.union(OFlags::DIRECTORY).union(OFlags::CLOEXEC);
@@ -122,8 +122,12 @@ impl Dir {
         if mode.intersects(umask) && has_default_acl() { mode } else { mode - umask }
     }
 
-    pub fn identity(&self) -> Option<Identity> {
-        Some(Meta::of(self).ok()?.stamp.identity)
+    pub fn identity(&self) -> Option<FolderId> {
+        let id = FolderId::from(&Meta::of(self).ok()?);
+        // overlayfs gives a folder a new birth time when it is first written. It has no block device.
+        let is_overlay = major(id.inode.device) == 0
+            && fstatfs(self).is_ok_and(|disk| disk.f_type == libc::OVERLAYFS_SUPER_MAGIC as FsWord);
+        Some(FolderId { born: id.born.filter(|_| !is_overlay), ..id })
     }
 
     /// Never follows a symlink, and never waits for a FIFO.
@@ -251,6 +255,11 @@ pub fn split(path: &Path) -> (&Path, &OsStr) {
 /// Where `path` is once the folder `from` above it has become `to`.
 pub fn rebased(path: &Path, from: &Path, to: &Path) -> PathBuf {
     to.iter().chain(path.iter().skip(from.iter().count())).collect()
+}
+
+/// Whether one of the paths is the other, or lies below it.
+pub fn overlap(left: &Path, right: &Path) -> bool {
+    left.starts_with(right) || right.starts_with(left)
 }
 
 pub fn is_hidden(name: &OsStr) -> bool {

@@ -15,6 +15,19 @@ pub struct Identity {
     pub inode: u64,
 }
 
+/// Tells one folder from another over time. A new folder may get a removed one's inode number at once.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct FolderId {
+    pub inode: Identity,
+    pub born: Option<SystemTime>,
+}
+
+impl From<&Meta> for FolderId {
+    fn from(folder: &Meta) -> Self {
+        Self { inode: folder.stamp.identity, born: folder.born }
+    }
+}
+
 /// Enough to notice that an entry has changed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Stamp {

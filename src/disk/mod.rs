@@ -15,14 +15,17 @@ mod sharing;
 mod signature;
 mod spelling;
 mod stored_path;
+mod symlinks;
 mod writers;
 
 pub use cache::StampCache;
 pub use contents::{Contents, Pace, unpaced};
 pub use digest::Digest;
-pub use dir::{Dir, Entry, is_hidden, magic_path, reason, rebased, scan_open, split, sync_data};
+pub use dir::{
+    Dir, Entry, is_hidden, magic_path, overlap, reason, rebased, scan_open, split, sync_data,
+};
 pub use fingerprint::{Fingerprint, Scrutiny};
-pub use meta::{Identity, Kind, Meta, Stamp, file_clock};
+pub use meta::{FolderId, Identity, Kind, Meta, Stamp, file_clock};
 pub use properties::{LARGEST_ATTRIBUTE, Properties};
 pub use replace::{
     Durability, Hindrance, Replacement, Tried, clear_umask, lock_name, patiently, remove_seen,

@@ -4,6 +4,7 @@ use std::ffi::OsStr;
 use std::fs::File;
 use std::io;
 use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::FileExt;
 
 use rustix::buffer::spare_capacity;
 use rustix::fs::{
@@ -12,7 +13,7 @@ use rustix::fs::{
 use rustix::io::Errno;
 use serde::{Deserialize, Serialize};
 
-use super::Meta;
+use super::{Kind, Meta, StoredPath};
 
 const ACL: &str = "system.posix_acl_access";
 /// The kernel's limit for a value, and for the list of names.
@@ -29,6 +30,9 @@ pub struct Properties {
     /// Names and values, the ACL among them.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     attributes: Vec<(Vec<u8>, Vec<u8>)>,
+    /// Only a symlink has one, and its bytes are the same path.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub link_target: Option<StoredPath>,
 }
 
 impl Properties {
@@ -51,7 +55,13 @@ impl Properties {
             }
         }
         let (owner, group) = (Some(meta.owner), Some(meta.group));
-        Ok(Self { mode: meta.permissions, owner, group, attributes })
+        let mut link_target = None;
+        if meta.kind == Kind::Symlink {
+            let mut target = vec![0; meta.stamp.size as usize];
+            file.read_exact_at(&mut target, 0)?;
+            link_target = Some(StoredPath(OsStr::from_bytes(&target).into()));
+        }
+        Ok(Self { mode: meta.permissions, owner, group, attributes, link_target })
     }
 
     /// `file` is new and private. It fails rather than let anybody in who was kept out.

@@ -3,19 +3,23 @@
 use std::ffi::OsStr;
 use std::fs::File;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+use std::path::Path;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::time::{Duration, Instant, SystemTime};
 use std::{io, thread};
 
 use parking_lot::{Mutex, MutexGuard};
-use rustix::fs::{AtFlags, CWD, Mode, OFlags, RenameFlags, linkat, renameat, renameat_with};
+use rustix::fs::{
+    AtFlags, CWD, Mode, OFlags, RenameFlags, linkat, renameat, renameat_with, symlinkat,
+};
 use rustix::io::Errno;
 use rustix::process::umask;
 
 use super::scratch::scratch_name;
 use super::writers::expects_writer;
 use super::{
-    Dir, Fingerprint, Meta, Properties, WRITER_PATIENCE, has_writer, magic_path, sync_data, unpaced,
+    Dir, Fingerprint, Kind, Meta, Properties, WRITER_PATIENCE, has_writer, magic_path, sync_data,
+    unpaced,
 };
 
 static CLEARED_UMASK: AtomicU32 = AtomicU32::new(0);
@@ -87,6 +91,15 @@ impl<'a> Replacement<'a> {
         let Some(old) = old else { return Self::new(dir, 0o666) };
         let replacement = Self::new(dir, 0o600)?;
         old.give_to(&replacement.file).map(|()| replacement)
+    }
+
+    /// A symlink, which takes no writes.
+    pub fn symlink(dir: &'a Dir, target: &Path) -> io::Result<Self> {
+        let name = scratch_name();
+        symlinkat(target, dir, &name)?;
+        let file = dir.open_file(&name, OFlags::PATH, Mode::empty())?;
+        let prepared = Some(Durability::Synced);
+        Ok(Self { dir, file, scratch: Some(name), has_time: true, prepared })
     }
 
     /// Call this after the last write. Some file systems take no time.
@@ -189,13 +202,17 @@ impl Drop for Replacement<'_> {
 
 /// A file that is about to lose its name.
 struct Doomed<'a> {
-    file: File,
+    /// `None` for a symlink, which nobody can write.
+    file: Option<File>,
     seen: &'a Fingerprint,
 }
 
 impl<'a> Doomed<'a> {
     fn examine(dir: &Dir, name: &OsStr, seen: &'a Fingerprint) -> Tried<Self> {
-        let file = match dir.open_regular(name) {
+        let file = match dir.open_regular_or_link(name) {
+            Ok((_, meta)) if meta.stamp == seen.stamp && meta.kind == Kind::Symlink => {
+                return Ok(Ok(Self { file: None, seen }));
+            }
             Ok((file, meta)) if meta.stamp == seen.stamp => file,
             Err(error) if dir.find(name).is_some_and(|now| now.stamp == seen.stamp) => {
                 return Err(error);
@@ -205,7 +222,7 @@ impl<'a> Doomed<'a> {
         Ok(if expects_writer(name) || has_writer(&file) == Some(true) {
             Err(Hindrance::InUse)
         } else if seen.describes(&file, &mut unpaced)? {
-            Ok(Self { file, seen })
+            Ok(Self { file: Some(file), seen })
         } else {
             Err(Hindrance::Overtaken)
         })
@@ -216,8 +233,10 @@ impl<'a> Doomed<'a> {
         let moved = dir.find(scratch).map(|moved| moved.stamp.of_contents());
         // A writer who closes between the two questions has left a trace for the second.
         moved == Some(self.seen.stamp.of_contents())
-            && has_writer(&self.file) != Some(true)
-            && self.seen.describes(&self.file, &mut unpaced).unwrap_or(false)
+            && self.file.as_ref().is_none_or(|file| {
+                has_writer(file) != Some(true)
+                    && self.seen.describes(file, &mut unpaced).unwrap_or(false)
+            })
     }
 }
 

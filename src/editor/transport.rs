@@ -2,20 +2,29 @@
 //! UTF-8, and editors pass such bytes on from a buffer.
 
 use std::io::{self, BufRead, Read, Write};
+use std::sync::mpsc;
 
 use lsp_server::{Connection, Message};
 
 use crate::background::Background;
 
-/// Returns once `serve` has, and all that it has sent is written.
+const LONGEST_HEADER: u64 = 8 << 10;
+/// Room for the largest source file, with much of it escaped.
+const LARGEST_BODY: u64 = 128 << 20;
+
+/// Returns once `serve` has, and all that it has sent is written. A message that is too large ends
+/// the input, and is the error.
 pub fn over_streams<T>(
     mut input: impl BufRead + Send + 'static,
     mut output: impl Write + Send + 'static,
     serve: impl FnOnce(Connection) -> T,
 ) -> io::Result<T> {
     let (Connection { sender, receiver }, served) = Connection::memory();
+    let (failures, failure) = mpsc::channel();
     Background::start("read", move || {
-        while let Ok(Some(body)) = read_body(&mut input) {
+        let mut read =
+            || read_body(&mut input).or_else(|error| failures.send(error).map(|()| None));
+        while let Ok(Some(body)) = read() {
             match parse(&body) {
                 Ok(message) => drop(sender.send(message)),
                 Err(error) => drop(writeln!(io::stderr(), "a message is skipped: {error}")),
@@ -28,7 +37,7 @@ pub fn over_streams<T>(
     })?;
     let result = serve(served);
     writer.wait_for_end();
-    Ok(result)
+    failure.try_recv().map_or(Ok(result), Err)
 }
 
 /// `None` at the end of the input.
@@ -36,8 +45,12 @@ fn read_body(input: &mut impl BufRead) -> io::Result<Option<Vec<u8>>> {
     let mut length = None;
     let length = loop {
         let mut header = Vec::new();
-        if input.read_until(b'\n', &mut header)? == 0 {
-            return Ok(None);
+        match input.take(LONGEST_HEADER).read_until(b'\n', &mut header)? as u64 {
+            0 => return Ok(None),
+            LONGEST_HEADER => {
+                return Err(io::Error::other("it has sent a header line of 8 KiB or more"));
+            }
+            _ => {}
         }
         let header = String::from_utf8_lossy(&header);
         match (header.split_once(':'), length) {
@@ -48,6 +61,9 @@ fn read_body(input: &mut impl BufRead) -> io::Result<Option<Vec<u8>>> {
             _ => {}
         }
     };
+    if length > LARGEST_BODY {
+        return Err(io::Error::other("it has announced a message of more than 128 MiB"));
+    }
     let mut body = Vec::new();
     input.take(length).read_to_end(&mut body)?;
     Ok(Some(body))

@@ -40,6 +40,9 @@ pub trait Host {
 
     fn consume(&mut self, bytes: usize);
 
+    /// How many bytes have been consumed.
+    fn input_position(&self) -> usize;
+
     /// Tells where the input comes from, for a run that has used it up.
     fn input_remedy(&self) -> &'static str;
 

@@ -3,11 +3,17 @@
 use super::{Fault, Host};
 use crate::source::{Diagnostic, quoted};
 
+/// In UTF-8. Only those who read bytes or characters get one that starts the input.
+pub const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
+
 pub trait Input {
     /// The bytes that are ready. Empty at the end.
     fn ready(&mut self) -> Result<&[u8], Fault>;
 
     fn advance(&mut self, bytes: usize);
+
+    /// Whether nothing has been read yet.
+    fn is_at_start(&self) -> bool;
 
     /// How to get more of it.
     fn remedy(&self) -> &'static str;
@@ -27,9 +33,27 @@ pub trait Input {
         Ok(())
     }
 
+    /// Skips whitespace, and a byte-order mark at the start.
+    fn skip_to_word(&mut self) -> Result<(), Fault> {
+        if self.is_at_start() {
+            match self.ready()? {
+                // Asking a terminal again would wait for a second Ctrl-D.
+                [] => return Ok(()),
+                // The rest of the mark may have yet to come.
+                ready if ready.iter().zip(BYTE_ORDER_MARK).all(|(left, right)| left == right) => {
+                    for &part in BYTE_ORDER_MARK {
+                        self.next_if(|byte| byte == part)?;
+                    }
+                }
+                _ => {}
+            }
+        }
+        self.skip_whitespace()
+    }
+
     /// A signed decimal integer after any whitespace, up to the first non-digit. It wraps.
     fn integer(&mut self) -> Result<i64, Fault> {
-        self.skip_whitespace()?;
+        self.skip_to_word()?;
         let sign = self.next_if(|byte| byte == b'-' || byte == b'+')?;
         let mut number = None;
         while let Some(digit) = self.next_if(|byte| byte.is_ascii_digit())? {
@@ -76,6 +100,10 @@ impl Input for dyn Host + '_ {
 
     fn advance(&mut self, bytes: usize) {
         self.consume(bytes);
+    }
+
+    fn is_at_start(&self) -> bool {
+        self.input_position() == 0
     }
 
     fn remedy(&self) -> &'static str {

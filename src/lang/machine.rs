@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{Budget, Fault, Host};
+use super::{Budget, Fault, Host, Purpose};
 use crate::source::{Diagnostic, Place, Report, Span};
 
 /// Another reading of a language's rules. Each language defines its own.
@@ -126,6 +126,11 @@ pub trait Machine: Send {
     /// Where the call at `level` was made. The outermost is 0.
     fn call_site(&self, _level: usize) -> Option<Place<'_>> {
         None
+    }
+
+    /// The files that the program's text says it may read or look for.
+    fn files_read(&self) -> Vec<(String, Purpose)> {
+        Vec::new()
     }
 
     /// The files that the program's text says it may write.

@@ -26,6 +26,7 @@ pub enum End {
 /// A program's surroundings, and afterwards what it did to them.
 pub struct Trial {
     pub input: Vec<u8>,
+    pub consumed: usize,
     pub options: Options,
     pub files: BTreeMap<String, Vec<u8>>,
     pub step_limit: i64,
@@ -45,6 +46,7 @@ impl Default for Trial {
     fn default() -> Self {
         Self {
             input: Vec::new(),
+            consumed: 0,
             options: Options::default(),
             files: BTreeMap::new(),
             step_limit: STEP_LIMIT,
@@ -209,6 +211,11 @@ impl Host for Trial {
 
     fn consume(&mut self, bytes: usize) {
         self.input.drain(..bytes);
+        self.consumed += bytes;
+    }
+
+    fn input_position(&self) -> usize {
+        self.consumed
     }
 
     fn input_remedy(&self) -> &'static str {

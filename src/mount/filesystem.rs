@@ -382,7 +382,7 @@ impl Filesystem for Adapter {
             match self
                 .view
                 .file(handle(file))
-                .and_then(|file| file.write(Writing { offset, bytes }))
+                .and_then(|file| file.write(Writing { offset, bytes, caller: caller(request) }))
             {
                 Ok(Written { count, resting: None }) => reply.written(count as u32),
                 Ok(Written { count, resting: Some(run) }) => {
@@ -428,8 +428,15 @@ impl Filesystem for Adapter {
         });
     }
 
-    fn flush(&self, _: &Request, _: INodeNo, file: FileHandle, _: LockOwner, reply: ReplyEmpty) {
-        self.answer(reply, |view| view.file(handle(file))?.flush());
+    fn flush(
+        &self,
+        request: &Request,
+        _: INodeNo,
+        file: FileHandle,
+        _: LockOwner,
+        reply: ReplyEmpty,
+    ) {
+        self.answer(reply, |view| view.file(handle(file))?.flush(caller(request)));
     }
 
     fn release(

@@ -3,26 +3,32 @@
 use std::io;
 use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::mpsc::{self, Receiver};
 use std::sync::{Arc, OnceLock};
+use std::thread::sleep;
+use std::time::Duration;
 
 use fuser::{Config, INodeNo, MountOption, Notifier, Session};
+use rustix::fs::statfs;
+use rustix::io::Errno;
 
 use super::detach::{DetachError, Obstacle, detach};
 use super::filesystem::Adapter;
 use super::herald::Herald;
 use super::page_cache::PageCache;
 use super::rota::{Rota, THREADS};
-use super::table::{MountEntry, NAME, mounts};
+use super::table::{MountEntry, NAME, mounts, source_field};
 use crate::background::Background;
 use crate::daemon::{self, Capacity, Daemon, Polling, StartError};
 use crate::disk::{Dir, Meta, clear_umask, reason};
+use crate::fatal;
 use crate::run::StateDir;
 use crate::source::printable;
 use crate::view::{Alerts, CacheKeeper, Housing, Invalidation, Nodes, View};
 
 const DEVICE: &str = "/dev/fuse";
+/// From the abort of an `umount -f` that succeeds, until the mount has left the table.
+const UNMOUNT_TAKES: Duration = Duration::from_millis(100);
 
 #[derive(Debug, thiserror::Error)]
 pub enum MountError {
@@ -57,14 +63,43 @@ impl MountError {
 struct Place {
     first_path: PathBuf,
     entry: OnceLock<MountEntry>,
-    /// After somebody else's `umount`, its numbers may belong to another mount.
-    is_connected: AtomicBool,
+    /// Set when the session ends. After somebody else's `umount`, the entry's numbers may belong to
+    /// another mount.
+    end: OnceLock<SessionEnd>,
     quit: fn(),
+}
+
+enum SessionEnd {
+    Unmounted,
+    /// The mount is still listed, but dead.
+    Broken(String),
 }
 
 impl Place {
     fn entry(&self) -> Option<MountEntry> {
-        self.entry.get().filter(|_| self.is_connected.load(SeqCst))?.refreshed()
+        let is_ours = !matches!(self.end.get(), Some(SessionEnd::Unmounted));
+        self.entry.get().filter(|_| is_ours)?.refreshed()
+    }
+
+    fn detach(&self) -> Result<(), DetachError> {
+        self.entry().map_or(Ok(()), |entry| detach(&entry))
+    }
+
+    /// `umount -f` aborts the connection before it unmounts, and leaves a busy mount dead. fuser
+    /// reports that as a normal end.
+    fn classify(&self, result: io::Result<()>) -> SessionEnd {
+        let is_dead = || {
+            self.entry().is_some_and(|entry| statfs(entry.mountpoint).err() == Some(Errno::NOTCONN))
+        };
+        match result {
+            Err(error) => {
+                SessionEnd::Broken(format!("reading {DEVICE} failed: {}", reason(&error)))
+            }
+            Ok(()) if self.entry().inspect(|_| sleep(UNMOUNT_TAKES)).is_some() && is_dead() => {
+                SessionEnd::Broken("its connection was aborted, as by `umount -f`".into())
+            }
+            Ok(()) => SessionEnd::Unmounted,
+        }
     }
 }
 
@@ -103,13 +138,13 @@ impl Mount {
         let alerts = Arc::new(Alerts::default());
         let keeper = Arc::new(CacheKeeper { nodes: nodes.clone(), alerts: alerts.clone() });
         let daemon = daemon::start(source.into(), state, Capacity::default(), polling, keeper)?;
-        let (first_path, is_connected) = (mountpoint.into(), AtomicBool::new(true));
-        let place = Arc::new(Place { first_path, entry: OnceLock::new(), is_connected, quit });
+        let (entry, end) = Default::default();
+        let place = Arc::new(Place { first_path: mountpoint.into(), entry, end, quit });
         let view = Arc::new(View::new(daemon.clone(), nodes, place.clone())?);
 
         let mut config = Config::default();
         config.mount_options =
-            vec![MountOption::FSName(NAME.into()), MountOption::Subtype(NAME.into())];
+            vec![MountOption::FSName(source_field(source)), MountOption::Subtype(NAME.into())];
         config.n_threads = Some(THREADS);
         let (rota, page_cache) = (Arc::new(Rota::default()), Arc::new(PageCache::default()));
         let adapter = Adapter::new(view.clone(), rota.clone(), page_cache.clone())?;
@@ -118,13 +153,17 @@ impl Mount {
         let listed = mounts()?.into_iter().rfind(|mount| mount.mountpoint == mountpoint);
         let listed = listed.map(|entry| place.entry.get_or_init(|| entry).clone());
 
+        let failed = place.clone();
+        fatal::on_failure(move |_| drop(failed.detach()));
+
         page_cache.connect(session.notifier());
         let notifier = session.notifier();
         Background::start("invalidate", move || tell_kernel(&notifier, invalidations))?;
         let served = place.clone();
         Background::start("session", move || {
-            // After an error the mount is still there, and has to be detached.
-            served.is_connected.store(session.run().is_err(), SeqCst);
+            let end = served.classify(session.run());
+            served.end.get_or_init(|| end);
+            fatal::block_if_failing();
             served.quit();
         })?;
         let herald = listed.map(|mount| Herald::start(view, alerts, mount)).transpose()?;
@@ -133,24 +172,29 @@ impl Mount {
     }
 
     pub fn problems(&self) -> Vec<String> {
-        self.daemon.problems()
+        self.daemon.problems(Path::new(""))
     }
 
     /// Why it has to go on for now, if it has. The log says so too.
     pub fn reason_to_stay(&self) -> Option<String> {
-        let entry = self.place.entry()?;
+        let entry = self.place.entry().filter(|_| self.place.end.get().is_none())?;
         let (place, obstacle) = (entry.mountpoint.display(), Obstacle::to(&entry)?);
         let reason = format!("{place} stays mounted, because {obstacle}; {}", Obstacle::REMEDY);
         self.daemon.log.write(&reason);
         Some(reason)
     }
 
-    /// Whoever is still inside loses the connection when the process ends.
+    /// Whoever is still inside loses the connection when the process ends. If the mount has died,
+    /// this clears it and exits with code 1.
     pub fn stop(self) -> Result<(), DetachError> {
         self.herald.iter().for_each(|herald| herald.stop());
         self.daemon.shut_down();
-        self.daemon.log.write(&format!("unmounted {}", self.place.mountpoint().display()));
-        self.place.entry().map_or(Ok(()), |entry| detach(&entry))
+        let mountpoint = self.place.mountpoint();
+        if let Some(SessionEnd::Broken(cause)) = self.place.end.get() {
+            fatal::fail(&format!("the mount at {} is dead: {cause}", mountpoint.display()));
+        }
+        self.daemon.log.write(&format!("unmounted {}", mountpoint.display()));
+        self.place.detach()
     }
 }
 

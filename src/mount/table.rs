@@ -3,12 +3,23 @@
 use std::ffi::OsString;
 use std::num::ParseIntError;
 use std::os::unix::ffi::OsStringExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::str::FromStr;
 use std::{fmt, fs, io};
 
-/// The source and subtype under which our mounts are listed.
+use crate::source::printable_path;
+
+/// The subtype under which our mounts are listed.
 pub(super) const NAME: &str = "esofsd";
+/// fusermount3 refuses longer options.
+const LONGEST_SOURCE: usize = 1024;
+
+/// What `df` and `findmnt` show as the source. The name comes first, since a mount by root has no
+/// subtype.
+pub(super) fn source_field(folder: &Path) -> String {
+    let field = format!("{NAME}:{}", printable_path(folder));
+    field[..field.floor_char_boundary(LONGEST_SOURCE)].into()
+}
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct MountEntry {
@@ -35,7 +46,8 @@ impl MountEntry {
     }
 
     fn is_ours(&self) -> bool {
-        self.source.as_os_str() == NAME && self.kind.starts_with("fuse")
+        self.source.to_string_lossy().split(':').next() == Some(NAME)
+            && self.kind.starts_with("fuse")
     }
 }
 
@@ -115,6 +127,7 @@ mod tests {
         assert_eq!((entry.mountpoint.to_str().unwrap(), entry.owner), (r"/a b\c", Some(7)));
         assert_eq!(entry.device.to_string(), "0:52");
         assert!(entry.is_ours());
+        assert!(parse(b"9 1 0:52 / /a rw - fuse esofsd:/b rw").unwrap().is_ours());
         assert!(!parse(b"9 1 0:52 / /a rw - fuse.sshfs sshfs rw").unwrap().is_ours());
     }
 }

@@ -9,9 +9,11 @@ use super::agenda::{Agenda, Settled, Ticket};
 use super::ids::{ProgramId, RunId};
 use super::lifecycle::Lifecycle;
 use super::look::{Aspect, Doubt, Look, Question};
+use super::named_inputs::NamedInputs;
 use super::program::{Record, State};
 use super::tree::{Affected, Tree, is_parked};
 use super::trigger::Trigger;
+use crate::catalog::Program;
 use crate::disk::{Scrutiny, rebased, split};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,7 +38,7 @@ pub struct Changes {
 impl Changes {
     /// A person has changed `path`.
     pub fn made(&mut self, programs: &mut Lifecycle, path: &Path, writing: Writing) {
-        programs.tree.introduce(path);
+        self.introduce(&mut programs.tree, path);
         for Affected { program, path: input } in programs.tree.affected_by(path) {
             let open_file = (writing == Writing::MayBeOpen).then_some(input);
             self.edit(programs, program, path.into(), open_file);
@@ -45,10 +47,31 @@ impl Changes {
 
     /// The same, but the news may be so late that runs have seen it.
     pub fn found(&mut self, programs: &mut Lifecycle, path: &Path) {
-        programs.tree.introduce(path);
+        self.introduce(&mut programs.tree, path);
         for Affected { program, path: input } in programs.tree.affected_by(path) {
             if !self.suspect(programs, program, Aspect::Input(input.clone())) {
                 self.edit(programs, program, path.into(), Some(input));
+            }
+        }
+    }
+
+    /// Adds the programs that `path` may be the text or an input of, and that have not run yet.
+    fn introduce(&mut self, tree: &mut Tree, path: &Path) {
+        tree.introduce(path);
+        for folder in tree.add_named_input(path) {
+            self.doubts.raise(Doubt::NamedInputs(folder));
+        }
+    }
+
+    pub fn learn_named_inputs(
+        &mut self,
+        programs: &mut Lifecycle,
+        folder: &Path,
+        inputs: Vec<(PathBuf, Program)>,
+    ) {
+        for (program, input) in programs.tree.learn_named_inputs(folder, inputs) {
+            if let State::Idle = programs.state(program) {
+                self.edit(programs, program, folder.join(&input), Some(input));
             }
         }
     }
@@ -131,12 +154,13 @@ impl Changes {
             tree.program(program).is_some_and(|record| record.address.folder.starts_with(to))
         };
         let moved = self.doubts.take(|doubt| match doubt {
-            Doubt::Author(path) => path.starts_with(from),
+            Doubt::Author(path) | Doubt::NamedInputs(path) => path.starts_with(from),
             Doubt::Result(RunId { program, .. }, _) | Doubt::Start(program) => has_moved(*program),
         });
         for (doubt, ()) in moved {
             self.doubts.restart(match doubt {
                 Doubt::Author(path) => Doubt::Author(rebased(&path, from, to)),
+                Doubt::NamedInputs(path) => Doubt::NamedInputs(rebased(&path, from, to)),
                 other => other,
             });
         }
@@ -145,7 +169,7 @@ impl Changes {
     /// Call this once the parked folder `top` has been removed from the tree.
     pub fn follow_removal(&mut self, tree: &Tree, top: &Path) {
         self.doubts.take(|doubt| match doubt {
-            Doubt::Author(path) => path.starts_with(top),
+            Doubt::Author(path) | Doubt::NamedInputs(path) => path.starts_with(top),
             Doubt::Result(RunId { program, .. }, _) | Doubt::Start(program) => {
                 tree.program(*program).is_none()
             }
@@ -195,6 +219,7 @@ impl Changes {
         let place = match &question {
             Question::Folder { path, .. }
             | Question::Author { path, .. }
+            | Question::NamedInputs(path)
             | Question::Sweep { path, .. } => path,
             Question::Result { address, .. } | Question::Start { address, .. } => &address.folder,
         };
@@ -220,6 +245,10 @@ fn question(programs: &Lifecycle, doubt: &Doubt) -> Option<Question> {
     let tree = &programs.tree;
     Some(match doubt.clone() {
         Doubt::Author(path) => Question::Author { claimants: tree.claimants(&path), path },
+        Doubt::NamedInputs(folder) => {
+            let NamedInputs::Unknown(_) = tree.folder(&folder)?.named_inputs else { return None };
+            Question::NamedInputs(folder)
+        }
         Doubt::Result(run, aspect) => {
             let record = tree.program(run.program)?;
             record.state.started().filter(|latest| latest.id == run)?;

@@ -9,7 +9,7 @@ use super::ids::RunId;
 use super::intent::Provenance;
 use super::program::Need;
 use crate::catalog::{Address, Program, StdinSource};
-use crate::disk::{Identity, Scrutiny};
+use crate::disk::{FolderId, Scrutiny};
 use crate::run::Likeness;
 
 /// The shell's side of a look. The planner itself never calls this.
@@ -31,6 +31,9 @@ pub trait Inspector {
 
     /// `open_files` are paths from the program's folder.
     fn judge(&self, address: &Address, open_files: &[PathBuf], need: Need) -> Readiness;
+
+    /// What the programs in `folder` would look at, going by their text. Paths are from there.
+    fn named_inputs(&self, folder: &Path) -> Vec<(PathBuf, Program)>;
 
     /// Of the entry at `path`, for a program in `folder`.
     fn provenance(&self, path: &Path, folder: &Path) -> Provenance;
@@ -89,7 +92,7 @@ pub enum Unlisted {
 
 #[derive(Debug)]
 pub struct Listing {
-    pub identity: Identity,
+    pub identity: FolderId,
     pub rules: Rules,
     /// Without those that are ignored, or another daemon's.
     pub subfolders: Vec<OsString>,

@@ -18,7 +18,7 @@ use super::program::Demand;
 use super::tree::{Tree, is_parked};
 use super::trigger::Trigger;
 use crate::catalog::Address;
-use crate::disk::{Identity, rebased, split};
+use crate::disk::{FolderId, rebased, split};
 use crate::run::SETTINGS_FILE;
 
 /// The two halves of a rename arrive within microseconds, but as two events.
@@ -126,7 +126,7 @@ impl Folders {
     }
 
     /// A run that nobody asked for must not go on in a folder that has just displaced its own.
-    pub fn entered(&mut self, programs: &mut Lifecycle, run: RunId, folder: Identity) {
+    pub fn entered(&mut self, programs: &mut Lifecycle, run: RunId, folder: FolderId) {
         programs.entered(run, folder);
         let Some(record) = programs.tree.program(run.program) else { return };
         let own = record.state.started().filter(|own| own.id == run);
@@ -243,7 +243,7 @@ impl Folders {
         }
     }
 
-    fn unpark(&mut self, tree: &Tree, identity: Identity) -> Option<PathBuf> {
+    fn unpark(&mut self, tree: &Tree, identity: FolderId) -> Option<PathBuf> {
         let is_same = |(_, parked): &(Instant, PathBuf)| {
             tree.folder(parked).is_some_and(|folder| folder.identity == Some(identity))
         };

@@ -7,8 +7,8 @@ use super::facts::{Inspector, Listing, Readiness, Search, Unlisted};
 use super::ids::{ProgramId, RunId};
 use super::intent::{Cause, Hold, Permit};
 use super::program::Need;
-use crate::catalog::Address;
-use crate::disk::{Identity, Scrutiny};
+use crate::catalog::{Address, Program};
+use crate::disk::{FolderId, Scrutiny};
 
 /// The part of a run's result that may no longer hold.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -30,13 +30,15 @@ pub enum Doubt {
     Result(RunId, Aspect),
     /// Should the program's change start a run?
     Start(ProgramId),
+    /// Which files do the programs in this folder name?
+    NamedInputs(PathBuf),
 }
 
 #[derive(Debug)]
 pub(super) enum Question {
     Folder {
         path: PathBuf,
-        known: Option<Identity>,
+        known: Option<FolderId>,
         search: Search,
     },
     Author {
@@ -56,6 +58,7 @@ pub(super) enum Question {
         cause: Cause,
         need: Need,
     },
+    NamedInputs(PathBuf),
     Sweep {
         path: PathBuf,
         folder: PathBuf,
@@ -81,6 +84,7 @@ pub(super) enum Fact {
     /// With the path from the root that the run has missed a change to, if any.
     Result(RunId, Aspect, Option<PathBuf>),
     Start(ProgramId, Verdict),
+    NamedInputs(PathBuf, Vec<(PathBuf, Program)>),
     Swept(bool),
 }
 
@@ -146,6 +150,11 @@ impl Question {
                 let readiness = inspector.judge(&address, &open_files, need);
                 let verdict = verdict(inspector, &address, readiness, cause);
                 (Fact::Start(program, verdict), !matches!(verdict, Verdict::Start(_)))
+            }
+            Self::NamedInputs(folder) => {
+                let inputs = inspector.named_inputs(&folder);
+                // The folder may have moved, and then this is about another.
+                (Fact::NamedInputs(folder, inputs), true)
             }
             Self::Sweep { path, folder } => {
                 let is_swept = inspector.is_being_swept(&path, &folder);

@@ -13,6 +13,7 @@ mod ids;
 mod intent;
 mod lifecycle;
 mod look;
+mod named_inputs;
 mod orders;
 mod places;
 mod program;
@@ -34,6 +35,7 @@ use self::folders::Folders;
 use self::intent::Permit;
 use self::lifecycle::Lifecycle;
 use self::look::{Aspect, Doubt, Fact};
+use self::named_inputs::NamedInputs;
 use self::program::State;
 use crate::catalog::Address;
 use crate::disk::{is_hidden, split};
@@ -166,6 +168,10 @@ impl Planner {
             Happening::FolderCreated(born) => {
                 let search = Search { changed_from: Some(born), ..Search::default() };
                 folders.rescan(&mut programs.tree, path, search);
+                if !is_known_folder {
+                    // Each of its programs is a change, and so has a run to report its inputs.
+                    programs.tree.add_folder(path).named_inputs = NamedInputs::Known([].into());
+                }
             }
             Happening::FolderMovedIn(time) => {
                 let search = Search { written_after: Some(time), ..Search::default() };
@@ -254,6 +260,9 @@ impl Planner {
                     }
                 })
             }
+            Fact::NamedInputs(folder, inputs) => changes
+                .settle(Doubt::NamedInputs(folder.clone()), ticket)
+                .then(|()| changes.learn_named_inputs(programs, &folder, inputs)),
             Fact::Swept(_) => Settled::Closed,
             Fact::Start(program, verdict) => {
                 changes.settle(Doubt::Start(program), ticket).then(|()| {

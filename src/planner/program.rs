@@ -8,7 +8,7 @@ use super::ids::{ProgramId, RunId};
 use super::intent::{Motive, Permit};
 use super::trigger::Trigger;
 use crate::catalog::Address;
-use crate::disk::Identity;
+use crate::disk::FolderId;
 use crate::run::Breakpoint;
 
 #[derive(Debug, Default)]
@@ -71,7 +71,7 @@ pub struct Run {
     pub demand: Demand,
     pub permit: Permit,
     /// The folder that it found at its address.
-    pub entered: Option<Identity>,
+    pub entered: Option<FolderId>,
     /// It was stopped, refused or evicted.
     pub is_cut_short: bool,
 }

@@ -8,7 +8,7 @@ use super::ids::{ProgramId, RunId};
 use super::look::{Finding, Look};
 use super::orders::Order;
 use crate::catalog::Address;
-use crate::disk::Identity;
+use crate::disk::FolderId;
 use crate::run::Sleep;
 
 #[derive(Debug)]
@@ -59,7 +59,7 @@ pub enum Happening {
 #[derive(Debug)]
 pub enum Report {
     /// It has opened this folder at its address.
-    Entered(Identity),
+    Entered(FolderId),
     /// It is about to look at this entry, and its result will depend on it.
     Reads(PathBuf),
     /// It is about to write this file for the first time.

@@ -9,9 +9,10 @@ use std::time::Duration;
 
 use super::facts::Rules;
 use super::ids::{ProgramId, RunId};
+use super::named_inputs::NamedInputs;
 use super::program::{Record, Upstream};
 use crate::catalog::{Address, CURRENT_PROGRAM, Program};
-use crate::disk::{Identity, is_hidden, rebased, split};
+use crate::disk::{FolderId, is_hidden, rebased, split};
 use crate::lang::Language;
 use crate::lang::rtzbf::names;
 use crate::settings::Settings;
@@ -21,13 +22,14 @@ const MOST_EDITED: usize = 32;
 
 #[derive(Debug, Default)]
 pub struct Folder {
-    pub identity: Option<Identity>,
+    pub identity: Option<FolderId>,
     /// `None` while its settings are being read. Until then any file may be a program.
     pub rules: Option<Rules>,
     /// Rises with each change to an entry.
     pub revision: u64,
     /// The programs that a person has changed, the latest last.
     pub edited: Vec<OsString>,
+    pub named_inputs: NamedInputs,
     programs: BTreeMap<Program, ProgramId>,
     /// Those that have inputs or claims.
     involved: BTreeSet<ProgramId>,

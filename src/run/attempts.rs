@@ -5,12 +5,12 @@ use std::path::Path;
 use std::time::Instant;
 
 use super::commit::Tenure;
-use super::confine::{Refusal, Target};
+use super::confine::{Refusal, Target, symlink_at};
 use super::files::{Files, refused};
 use super::meter::Meter;
 use super::writes::{Attempt, Edit, FileAtHand, stays};
 use super::{Clearance, SETTINGS_FILE};
-use crate::disk::{Hindrance, WRITER_PATIENCE, has_writer};
+use crate::disk::{Hindrance, Kind, WRITER_PATIENCE, has_writer};
 use crate::lang::Fault;
 
 /// An edit on its way, through as many attempts as it takes.
@@ -55,10 +55,12 @@ impl Files {
     fn attempt(&mut self, effort: &Effort, meter: &mut Meter) -> Result<Attempt, Fault> {
         let Effort { name, edit, .. } = *effort;
         self.witness.iter().for_each(|witness| witness.give_way());
-        let target = &self.locate(name)?;
+        let target = self.locate(name)?;
         if target.name().eq_ignore_ascii_case(SETTINGS_FILE) {
             return Err(refused("write", name, Refusal::Settings));
         }
+        let link = matches!(edit, Edit::Remove).then(|| symlink_at(&self.job.folder, name));
+        let target = &link.flatten().unwrap_or(target);
         let earlier = self.footprint.writes().get(&target.path).copied();
         let own = earlier
             .filter(|written| !effort.was_overtaken && written.is_untouched(target.meta.as_ref()));
@@ -89,7 +91,9 @@ impl Files {
         }
         let tenure = match &old {
             _ if edit.appends() && self.shared.contains(&target.path) => Tenure::Shared,
-            Some((file, _)) if has_writer(file) == Some(true) => {
+            Some((file, meta))
+                if meta.kind == Kind::RegularFile && has_writer(file) == Some(true) =>
+            {
                 return Ok(Attempt::Hindered(Hindrance::InUse));
             }
             _ if own.is_some() && self.extended.contains(&target.path) => Tenure::Extended,

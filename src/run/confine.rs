@@ -31,7 +31,7 @@ pub enum Refusal {
     Io(#[from] io::Error),
 }
 
-/// A regular file, or a place where there is nothing.
+/// A regular file, a symlink that is to be removed, or a place where there is nothing.
 pub struct Target {
     /// From the program's folder, through no symlink.
     pub path: PathBuf,
@@ -74,6 +74,25 @@ impl Sight {
 
 pub fn resolve(folder: &Dir, name: &Path) -> Result<Target, Refusal> {
     resolve_with(folder, name, |dir, _, name| Sight::take(dir, name))
+}
+
+/// The path of each entry that [`resolve`] looks at.
+pub fn entries_on_the_way(folder: &Dir, name: &Path) -> Vec<PathBuf> {
+    let mut entries = Vec::new();
+    let _ = resolve_with(folder, name, |dir, path, name| {
+        entries.push(path.into());
+        Sight::take(dir, name)
+    });
+    entries
+}
+
+/// The symlink that `name` itself names, if it is one. [`resolve`] must have accepted `name`.
+pub(super) fn symlink_at(folder: &Dir, name: &Path) -> Option<Target> {
+    let (above, last) = split(name);
+    let above = resolve_folder(folder, above, &|_| ())?;
+    let dir = folder.descend(&above).ok()?;
+    let meta = dir.find(last).filter(|meta| meta.kind == Kind::Symlink)?;
+    Some(Target { path: above.join(last), dir: Some(dir), meta: Some(meta) })
 }
 
 /// The path, through no symlink, of the folder `name`. `will_look` hears of each entry on the way.

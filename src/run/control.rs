@@ -17,6 +17,8 @@ pub enum Command {
     Step(u64),
     Continue,
     Break(Breakpoint),
+    /// Takes one breakpoint back. No line parses as this.
+    Delete(Breakpoint),
     Clear,
 }
 
@@ -43,6 +45,7 @@ impl Command {
     pub fn edit_breakpoints(&self, breakpoints: &mut BTreeSet<Breakpoint>) {
         match self {
             Self::Break(breakpoint) => drop(breakpoints.insert(breakpoint.clone())),
+            Self::Delete(breakpoint) => drop(breakpoints.remove(breakpoint)),
             Self::Clear => breakpoints.clear(),
             _ => {}
         }
@@ -113,7 +116,9 @@ impl Control {
                 state.steps_allowed = Some(state.steps_allowed.unwrap_or(0).saturating_add(count))
             }
             Command::Continue => state.steps_allowed = None,
-            Command::Break(_) | Command::Clear => command.edit_breakpoints(&mut state.breakpoints),
+            Command::Break(_) | Command::Delete(_) | Command::Clear => {
+                command.edit_breakpoints(&mut state.breakpoints)
+            }
         }
         state.is_paused &= state.steps_allowed == Some(0);
         self.changed.notify_all();

@@ -39,6 +39,8 @@ pub struct RunHost<S> {
     consumed: usize,
     /// By the read that is under way.
     taken: usize,
+    /// By all reads before that one.
+    taken_before: usize,
     reported: HashSet<Option<Site>>,
     random_state: u64,
 }
@@ -58,6 +60,7 @@ impl<S: DerefMut<Target: Supervisor>> RunHost<S> {
             input: Vec::new(),
             consumed: 0,
             taken: 0,
+            taken_before: 0,
             reported: HashSet::new(),
         };
         host.count_as_printed(0);
@@ -179,7 +182,7 @@ impl<S: DerefMut<Target: Supervisor>> Host for RunHost<S> {
     }
 
     fn start_read(&mut self) {
-        self.taken = 0;
+        self.taken_before += std::mem::take(&mut self.taken);
     }
 
     fn input(&mut self) -> Result<&[u8], Fault> {
@@ -196,6 +199,10 @@ impl<S: DerefMut<Target: Supervisor>> Host for RunHost<S> {
     fn consume(&mut self, bytes: usize) {
         self.consumed += bytes;
         self.taken += bytes;
+    }
+
+    fn input_position(&self) -> usize {
+        self.taken_before + self.taken
     }
 
     fn input_remedy(&self) -> &'static str {

@@ -29,7 +29,7 @@ mod witness;
 mod writes;
 
 pub use breakpoint::Breakpoint;
-pub use confine::{SETTINGS_FILE, Target, resolve, resolve_folder};
+pub use confine::{SETTINGS_FILE, Target, entries_on_the_way, resolve, resolve_folder};
 pub use control::{Command, Control, Halt};
 pub use execution::{Context, Execution, Sleep, execute};
 pub use footprint::{FileChange, Footprint};

@@ -15,7 +15,7 @@ use super::footprint::Written;
 use super::history::{Culprit, HistoryError, Saved};
 use super::meter::Meter;
 use super::seen::Seen;
-use crate::disk::{Digest, Fingerprint, Hindrance, Meta, Tried};
+use crate::disk::{Digest, Fingerprint, Hindrance, Kind, Meta, Tried};
 use crate::lang::{Fault, Limit};
 use crate::source::{Diagnostic, Format, quoted};
 
@@ -147,8 +147,12 @@ impl Files {
             (written.left, written.format) = (left, format);
             // An input follows the run's own writes, but nobody else's.
             if let Some(seen) = inputs.entries.get_mut(&target.path) {
-                let [found, left] =
-                    [found, left].map(|file| file.map_or(Seen::Absent, Seen::Contents));
+                let is_link = target.meta.is_some_and(|meta| meta.kind == Kind::Symlink);
+                let found = found.map_or(Seen::Absent, |found| match is_link {
+                    true => Seen::Link(found.digest),
+                    false => Seen::Contents(found),
+                });
+                let left = left.map_or(Seen::Absent, Seen::Contents);
                 *seen = if seen.agrees_with(found) { left } else { Seen::Overtaken };
             }
         }))
@@ -236,7 +240,9 @@ impl Files {
         let may_write = || -> io::Result<()> {
             Ok(accessat(target.dir()?, target.name(), Access::WRITE_OK, AtFlags::empty())?)
         };
-        may_write().map_err(|error| refused("write", name, error))?;
+        if old.1.kind != Kind::Symlink {
+            may_write().map_err(|error| refused("write", name, error))?;
+        }
         let is_executed = self.executed.contains(&target.path);
         let culprit = if is_executed { Culprit::Itself } else { Culprit::Another };
         let pace = &mut |_| meter.pace();
@@ -251,8 +257,11 @@ impl Files {
 impl FileAtHand<'_> {
     /// The file, if there is one whose bytes are not the run's own.
     pub fn open_foreign(&self) -> io::Result<Option<(File, Meta)>> {
-        let is_foreign = self.own.is_none() && self.target.meta.is_some();
-        is_foreign.then(|| self.target.dir()?.open_regular(self.target.name())).transpose()
+        let open = |meta: Meta| match meta.kind {
+            Kind::Symlink => self.target.dir()?.open_regular_or_link(self.target.name()),
+            _ => self.target.dir()?.open_regular(self.target.name()),
+        };
+        self.target.meta.filter(|_| self.own.is_none()).map(open).transpose()
     }
 
     fn count(&self, usage: Usage, change: Change) -> Usage {

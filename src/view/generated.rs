@@ -107,7 +107,7 @@ pub enum Generated {
     Out(Scope),
     /// The number rises when a new run needs a new inode number, because the old run is still open.
     OutFile(Scope, OutFile, u64),
-    MountInfo,
+    MountInfo(NodeId),
     Programs(NodeId),
     Follow(NodeId),
 }
@@ -119,7 +119,7 @@ impl Generated {
             Self::Hidden(_) | Self::Lines(_) | Self::Out(_) => Kind::Directory,
             Self::Line(..)
             | Self::OutFile(..)
-            | Self::MountInfo
+            | Self::MountInfo(_)
             | Self::Programs(_)
             | Self::Follow(_) => Kind::RegularFile,
         }
@@ -132,7 +132,7 @@ impl Generated {
             Self::Hidden(_) | Self::Out(_) => 0o555,
             Self::Line(..)
             | Self::OutFile(_, OutFile::Stdin | OutFile::Ctl, _)
-            | Self::MountInfo => 0o644,
+            | Self::MountInfo(_) => 0o644,
             Self::OutFile(..) | Self::Programs(_) | Self::Follow(_) => 0o444,
         }
     }

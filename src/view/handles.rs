@@ -10,7 +10,7 @@ use std::task::Poll;
 use parking_lot::Mutex;
 use rustix::io::Errno;
 
-use super::{Caching, HandleId, Opened, Result};
+use super::{Caching, Caller, HandleId, Opened, Result};
 use crate::daemon::{Run, Waker};
 
 /// Bytes that a run has yet to give.
@@ -26,6 +26,7 @@ pub struct Writing<'a> {
     /// `None` for an append.
     pub offset: Option<u64>,
     pub bytes: &'a [u8],
+    pub caller: Caller,
 }
 
 pub struct Written {
@@ -66,7 +67,7 @@ pub trait Handle: Send + Sync {
     }
 
     /// Comes with every `close`, and before it returns, if it was asked for.
-    fn flush(&self) -> Result<()> {
+    fn flush(&self, _: Caller) -> Result<()> {
         Ok(())
     }
 

@@ -13,6 +13,7 @@ use super::handles::{Handle, Opening, Text, Written, slice};
 use super::{NodeId, Result, Writing};
 use crate::daemon::{Daemon, Follower, Waker};
 use crate::disk::StoredPath;
+use crate::process::pid_namespace;
 
 /// The mount that shows the view.
 pub trait Housing: Send + Sync {
@@ -29,9 +30,19 @@ pub struct MountInfo {
     pub mountpoint: String,
     pub source: String,
     pub pid: u32,
+    /// The one in which `pid` counts. An older daemon does not say.
+    pub pid_namespace: Option<u64>,
+    /// Those that bear on the folder in which it was asked.
     pub problems: Vec<String>,
     /// The folder of its history. An older daemon does not say.
     pub state: Option<StoredPath>,
+}
+
+impl MountInfo {
+    /// `None` if the number means another process here.
+    pub fn local_pid(&self) -> Option<u32> {
+        self.pid_namespace.is_none_or(|its| Some(its) == pid_namespace()).then_some(self.pid)
+    }
 }
 
 pub(super) struct HiddenFolders {
@@ -42,7 +53,7 @@ pub(super) struct HiddenFolders {
 impl HiddenFolders {
     pub fn child(&self, folder: NodeId, name: &OsStr) -> Result<Option<Generated>> {
         Ok(match name.to_str() {
-            Some(MOUNT_FILE) => Some(Generated::MountInfo),
+            Some(MOUNT_FILE) => Some(Generated::MountInfo(folder)),
             Some(PROGRAMS_FILE) => Some(Generated::Programs(folder)),
             Some(FOLLOW_FILE) => Some(Generated::Follow(folder)),
             _ => {
@@ -57,7 +68,7 @@ impl HiddenFolders {
         Ok(scopes.map(|scope| (scope.target_name().into(), scope.target())).collect())
     }
 
-    pub fn open_mount_info(&self) -> Opening {
+    pub fn open_mount_info(&self, folder: NodeId) -> Result<Opening> {
         let daemon = &self.backing.daemon;
         // So that the history has heard of every move before a command turns to it.
         daemon.catch_up();
@@ -65,10 +76,11 @@ impl HiddenFolders {
             mountpoint: self.housing.mountpoint().to_string_lossy().into(),
             source: daemon.location().to_string_lossy().into(),
             pid: std::process::id(),
-            problems: daemon.problems(),
+            pid_namespace: pid_namespace(),
+            problems: daemon.problems(&self.backing.folder(folder)?.path),
             state: Some(StoredPath(daemon.history.place())),
         };
-        Opening::uncached(Arc::new(MountFile(json(&info), self.housing.clone())))
+        Ok(Opening::uncached(Arc::new(MountFile(json(&info), self.housing.clone()))))
     }
 
     pub fn open_programs(&self, folder: NodeId) -> Result<Opening> {
@@ -93,6 +105,10 @@ struct MountFile(Vec<u8>, Arc<dyn Housing>);
 impl Handle for MountFile {
     fn read(&self, offset: u64, size: usize) -> Result<Vec<u8>> {
         Ok(slice(&self.0, offset, size))
+    }
+
+    fn size(&self) -> Option<usize> {
+        Some(self.0.len())
     }
 
     fn write(&self, writing: Writing) -> Result<Written> {

@@ -359,7 +359,7 @@ impl View {
                 self.out.open(self.backing.nodes.id_of_generated(generated), scope, file)?
             }
             Made(Line(..)) => LineFolders::open(),
-            Made(MountInfo) => self.hidden.open_mount_info(),
+            Made(MountInfo(folder)) => self.hidden.open_mount_info(folder)?,
             Made(Programs(folder)) => self.hidden.open_programs(folder)?,
             Made(Follow(folder)) => self.hidden.open_bulletins(folder)?,
             Made(_) => return Err(Errno::ISDIR.into()),

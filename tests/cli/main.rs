@@ -12,6 +12,7 @@ mod listings;
 mod manual;
 mod released;
 mod run;
+mod streams;
 #[path = "../support/mod.rs"]
 mod support;
 mod terminal;

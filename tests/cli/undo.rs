@@ -109,3 +109,22 @@ fn a_diff_shows_what_a_restore_would_change() {
     sandbox.sh("esofsd restore a.txt");
     sandbox.prints("esofsd history --diff a.txt 1 2>&1", "a.txt is the same as version 1\n");
 }
+
+#[test]
+fn removing_a_symlink_takes_only_the_link_and_can_be_undone() {
+    let program = "remove latest\nremove sub/dangling";
+    let sandbox = Sandbox::with(&[("p.txt", program), ("notes.txt", "mine\n"), ("sub/x", "")]);
+    sandbox.sh("ln -s notes.txt latest.txt; ln -s ../nothing.txt sub/dangling.txt");
+    let links = "find . -type l -printf '%p %l\\n' | sort; cat notes.txt";
+    let before = sandbox.sh(links);
+    sandbox.prints(&format!("esofsd run p.txt; {links}"), "mine\n");
+    sandbox.prints("esofsd undo", "restored latest.txt\nrestored sub/dangling.txt\n");
+    sandbox.prints(links, &before);
+    sandbox.prints(&format!("esofsd undo > /dev/null; {links}"), "mine\n");
+
+    sandbox
+        .sh("echo other > latest.txt; esofsd restore latest.txt; esofsd restore sub/dangling.txt");
+    sandbox.prints(links, &before);
+    sandbox
+        .prints("rm latest.txt; esofsd restore latest.txt > /dev/null; cat latest.txt", "other\n");
+}

@@ -119,3 +119,48 @@ fn a_pipeline_runs_in_its_order() {
 ";
     assert_eq!(watching("", script), expected);
 }
+
+#[test]
+fn it_ends_with_an_error_when_its_folder_is_removed() {
+    let said = watching("", "rm -r progs; mkdir progs; wait $daemon || echo $?; cat said");
+    assert!(said.starts_with("1\n") && said.contains("progs has been removed"), "{said}");
+}
+
+#[test]
+fn it_says_when_its_folder_is_swapped_and_follows_the_old_one() {
+    let script = "mv progs old; mkdir progs; await 'grep -q \"no longer at .*progs.*/old$\" said'
+        echo 7a1o > old/p.naz; await 'grep -q ok printed'
+        rm -r old; wait $daemon || echo $?";
+    assert_eq!(watching("", script), "1\n");
+}
+
+#[test]
+fn it_says_when_a_folder_above_moves_or_a_symlink_leads_elsewhere() {
+    for (path, change) in [("a/progs", "mv a b"), ("link/progs", "ln -sfn a/progs link")] {
+        let script = format!(
+            "mkdir -p a/progs; ln -s a link; touch said; esofsd watch {path} 2> said & daemon=$!
+            trap 'kill $daemon' EXIT
+            await 'grep -q watching said'; {change}; await 'grep -q \"no longer\" said'"
+        );
+        Sandbox::new().sh(&script);
+    }
+}
+
+#[test]
+fn a_file_means_that_program_alone_even_beside_a_main() {
+    let sandbox = Sandbox::with(&[("main.txt", ""), ("a.txt", ""), ("notes.md", "")]);
+    let script = r#"touch ../said; esofsd watch a.txt > ../printed 2> ../said & daemon=$!
+        await 'grep -q "watching ./a.txt" ../said'
+        echo 'rewrite made start x end write' > main.txt; printf 'sleep 300\n"mine"' > a.txt
+        await 'grep -q ok ../printed'; kill $daemon; wait $daemon
+        cut -d , -f 1 ../printed; [ ! -e made.txt ]"#;
+    sandbox.prints(script, "== a.txt: change to a.txt\nmine\n== a.txt: ok\n");
+    sandbox.fails("esofsd watch notes.md", 2, &["notes.md: it is no program"]);
+}
+
+#[test]
+fn output_that_cannot_be_written_is_a_failure() {
+    let script = "touch said; esofsd watch progs > /dev/full 2> said & daemon=$!
+        await 'grep -q watching said'; echo 1o > progs/p.naz; wait $daemon || echo $?";
+    Sandbox::new().prints(script, "1\n");
+}

@@ -100,3 +100,29 @@ fn a_breakpoint_in_an_opened_file() {
     sandbox.sh("echo run > out/ctl");
     sandbox.prints("grep -e ^file -e '  a:' out/vars", "file: part.txt\n  a: 4\n");
 }
+
+#[test]
+fn a_line_may_come_in_pieces() {
+    require!("fuse");
+    let sandbox = mounted(&[("p.txt", &"add a 1\n".repeat(30))]);
+    let steps = "grep ^steps out/vars";
+    let bytewise = |text| format!("printf '{text}' | dd bs=1 of=out/ctl status=none");
+    sandbox.prints(&format!("{}; {steps}", bytewise("pause\\nstep 12\\n")), "steps: 12\n");
+    sandbox
+        .prints(&format!("(printf st; sleep 0; printf 'ep\\n') > out/ctl; {steps}"), "steps: 13\n");
+
+    // Line 2 had its breakpoint before, and line 1 was only passed on the way to line 15.
+    let script = "echo break 2 > out/ctl; exec 3> out/ctl
+        printf 'break 1' >&3; printf '5\\nbreak 2' >&3; printf 7 >&3; grep -o '^breakpoint [0-9]*' out/ctl";
+    sandbox.prints(script, "breakpoint 2\nbreakpoint 15\nbreakpoint 27\n");
+}
+
+#[test]
+fn commands_on_one_descriptor_need_no_line_ends() {
+    require!("fuse");
+    let sandbox = mounted(&[("p.txt", &"add a 1\n".repeat(30))]);
+    let script = "exec 3> out/ctl; for command in pause step step 'break 9' continue; do
+            printf \"$command\" >&3; grep ^line out/vars
+        done";
+    sandbox.prints(script, "line: 1\nline: 2\nline: 3\nline: 3\nline: 9\n");
+}

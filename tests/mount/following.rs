@@ -107,3 +107,23 @@ fn a_generated_folder_cannot_be_watched() {
         sandbox.fails(&format!("esofsd watch {folder}"), 2, &["it is a generated folder"]);
     }
 }
+
+#[test]
+fn a_file_means_that_program() {
+    require!("fuse");
+    let sandbox = crate::mounted(&[("a.naz", ""), ("b.naz", "")]);
+    let script = "touch ../said; esofsd watch a.naz > ../printed 2> ../said & watcher=$!
+        await 'grep -q watching ../said'
+        echo 2a1o > b.naz; cat b.naz.d/out/stdout > /dev/null; echo 1a1o > a.naz
+        await 'grep -q ok ../printed'; kill $watcher; wait $watcher; cut -d , -f 1 ../printed";
+    sandbox.prints(script, "== a.naz: change to a.naz\n1\n== a.naz: ok\n");
+}
+
+#[test]
+fn it_ends_when_the_source_of_its_mount_is_removed() {
+    require!("fuse");
+    let script = "touch said; esofsd watch view 2> said & watcher=$!
+        await 'grep -q watching said'; rmdir source; wait $watcher || { cat said >&2; exit 7; }";
+    let sandbox = crate::mounted_beside(&[]);
+    sandbox.fails(script, 7, &["source has been removed"]);
+}

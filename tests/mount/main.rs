@@ -3,12 +3,15 @@
 mod chains;
 mod costs;
 mod ctl;
+mod daemon_failures;
 mod events;
 mod faults;
+mod first_save;
 mod following;
 mod freshness;
 mod held;
 mod history;
+mod identity;
 mod inputs;
 mod lifecycle;
 mod likeness;

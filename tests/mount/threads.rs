@@ -22,3 +22,17 @@ fn requests_that_hang_on_another_file_system_hold_nobody_up() {
         "8text\n",
     );
 }
+
+#[test]
+fn line_edits_that_wait_for_a_writer_hold_nobody_up() {
+    require!("fuse");
+    let sandbox = crate::mounted(&[("note.md", "free\n")]);
+    // Each edit fails after two seconds. It succeeds only if the `cat` and the closes come sooner.
+    let script = r#"for n in {10..21}; do mkdir $n; echo 1a > $n/p.naz; eval "exec $n>> $n/p.naz"; done
+        close_all() { for fd in {10..21}; do eval "exec $fd>&-"; done; }
+        for n in {10..21}; do (close_all; exec touch $n/p.naz.d/0002•1o) & edits="${edits:-} $!"; done
+        for edit in $edits; do await "grep -q '(touch) [SD]' /proc/$edit/stat"; done
+        cat note.md; close_all
+        for edit in $edits; do wait $edit; done; cat */p.naz | grep -c 1o"#;
+    sandbox.prints(script, "free\n12\n");
+}

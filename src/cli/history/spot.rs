@@ -31,7 +31,7 @@ impl<'a> Spot<'a> {
     pub fn secure(history: &'a History, shown: &'a Path, dir: Dir, path: &Path) -> Result<Self> {
         let name = dir.spelling(split(path).1);
         let path = path.with_file_name(&name);
-        let (present, properties) = match dir.open_regular(&name) {
+        let (present, properties) = match dir.open_regular_or_link(&name) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => (None, None),
             opened => {
                 let (file, meta) = &opened.doing("replace", shown)?;
@@ -46,8 +46,16 @@ impl<'a> Spot<'a> {
     /// A file that is there keeps its properties. Gives the digest of the text.
     pub fn put(&self, text: &Text, author: Author, rerun: Rerun) -> Result<Digest> {
         let prepare = || -> io::Result<_> {
-            let properties = self.properties.as_ref().unwrap_or(&text.properties);
-            let mut replacement = Replacement::like(&self.dir, Some(properties))?;
+            if let Some(target) = &text.properties.link_target {
+                let link = Replacement::symlink(&self.dir, &target.0)?;
+                return Ok((
+                    Meta::of(&link.file)?.stamp,
+                    link,
+                    text.contents().digest(&mut unpaced)?,
+                ));
+            }
+            let present = self.properties.as_ref().filter(|present| present.link_target.is_none());
+            let mut replacement = Replacement::like(&self.dir, present.or(Some(&text.properties)))?;
             let digest = text.contents().copy_to(&replacement.file, 0, &mut unpaced)?;
             replacement.set_time(match author {
                 Author::Run => signed_time(digest),
@@ -93,7 +101,7 @@ impl<'a> Spot<'a> {
     }
 
     fn if_unchanged(&self, digest: Digest) -> Option<Fingerprint> {
-        let (file, meta) = self.dir.open_regular(&self.name).ok()?;
+        let (file, meta) = self.dir.open_regular_or_link(&self.name).ok()?;
         let now = Fingerprint::read(&file, meta.stamp, &mut unpaced).ok()?;
         (now.digest == digest && Properties::of(&file, &meta).ok() == self.properties)
             .then_some(now)

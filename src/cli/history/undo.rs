@@ -1,5 +1,6 @@
 //! `esofsd undo`
 
+use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
@@ -10,7 +11,7 @@ use super::reversal::Reversal;
 use super::spot::Spot;
 use crate::cli::failure::{Doing, Failure, Result};
 use crate::cli::print;
-use crate::disk::{Dir, Fingerprint, Hindrance, StoredPath, split, unpaced};
+use crate::disk::{Dir, Fingerprint, Hindrance, Meta, StoredPath, split, unpaced};
 use crate::run::Ending;
 use crate::run::history::{ChainName, Doer, Heading, Kept, Recorder, Rerun, Step, Text, Version};
 
@@ -50,7 +51,7 @@ pub fn main(Arguments { dir, dry_run }: Arguments) -> Result {
     undo.introduce();
     let mut has_failed = false;
     for (path, steps) in files {
-        // A reader that has gone must not leave the work half done.
+        // Output that cannot be written must not leave the work half done.
         match undo.take_back(&path, &steps) {
             Ok(done) => drop(print::line(&done)),
             Err(failure) => has_failed |= print::failure(failure) != 0,
@@ -91,7 +92,8 @@ impl Undo {
         // No symlink is followed, since nobody has named where it leads.
         let root = Dir::open(Path::new("/")).doing("open", Path::new("/"))?;
         let from_root = path.strip_prefix("/").unwrap_or(path);
-        let now = match Fingerprint::at(&root, from_root) {
+        let read = |(file, meta): (File, Meta)| Fingerprint::read(&file, meta.stamp, &mut unpaced);
+        let now = match root.open_regular_or_link(from_root).and_then(read) {
             Ok(now) => Some(now),
             Err(error) if error.kind() == io::ErrorKind::NotFound => None,
             Err(error) if error.kind() == io::ErrorKind::PermissionDenied => {

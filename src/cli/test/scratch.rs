@@ -8,7 +8,7 @@ use std::path::PathBuf;
 use rustix::fs::{Mode, OFlags, symlinkat};
 use tempfile::TempDir;
 
-use crate::disk::{Contents, Dir, Identity, Kind, Pace, is_hidden, within_reserve};
+use crate::disk::{Contents, Dir, FolderId, Kind, Pace, is_hidden, within_reserve};
 
 pub struct Scratch {
     top: TempDir,
@@ -33,7 +33,7 @@ impl Scratch {
 }
 
 /// Leaves out what no program can reach, and the scratch folder itself if it lies in there.
-fn copy_tree(from: &Dir, to: &Dir, scratch: Option<Identity>, pace: Pace) -> io::Result<()> {
+fn copy_tree(from: &Dir, to: &Dir, scratch: Option<FolderId>, pace: Pace) -> io::Result<()> {
     let mut ahead = vec![PathBuf::new()];
     while let Some(folder) = ahead.pop() {
         let from = from.descend(&folder)?;

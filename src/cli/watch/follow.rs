@@ -89,13 +89,14 @@ fn report_next(
     Ok(())
 }
 
-/// A mounted folder's `out/`.
+/// The `out/` of a mounted folder, or of one program in it.
 pub struct Out(PathBuf);
 
 impl Out {
     /// By the way that a real entry named `out` does not hide.
-    pub fn of(folder: &Path) -> Self {
-        Self(folder.join(HIDDEN_FOLDER).join(OUT))
+    pub fn of(folder: &Path, program: Option<&Address>) -> Self {
+        let file = program.map(Address::path).unwrap_or_default();
+        Self(folder.join(HIDDEN_FOLDER).join(file).join(OUT))
     }
 }
 

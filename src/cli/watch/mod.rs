@@ -4,29 +4,34 @@ mod follow;
 mod keyboard;
 mod mirror;
 mod reporter;
+mod root_monitor;
 mod serve;
 
 use std::fs;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, mpsc};
+use std::sync::Arc;
 
 use self::follow::{Feed, Out};
 use self::mirror::Mirror;
 use self::reporter::{Reporter, Style};
+use self::root_monitor::RootMonitor;
 use super::failure::{Doing, Failure, Result};
 use super::mounts::{self, Health};
 use super::polling::Poll;
 use super::{print, shutdown};
 use crate::background::Background;
+use crate::catalog::{Address, Catalog};
 use crate::daemon::{Overlap, Polling, StartError};
+use crate::disk::{overlap, split};
+use crate::fatal;
 use crate::source::Diagnostic;
 use crate::sys::Signals;
-use crate::view::HIDDEN_FOLDER;
+use crate::view::{HIDDEN_FOLDER, MountInfo};
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// The folder of programs, in a mount or not. It is created if it is missing
+    /// The folder of programs, in a mount or not, or one program's file. A missing folder is created
     dir: PathBuf,
     /// Print one line of JSON for each run, when it ends
     #[arg(long)]
@@ -44,22 +49,25 @@ pub struct Arguments {
 struct Watch {
     /// As the user has named it.
     dir: PathBuf,
+    /// From `dir`, if the user has named one.
+    program: Option<Address>,
     reporter: Arc<Reporter>,
     signals: Signals,
 }
 
 pub fn main(Arguments { dir, json, clear, out, poll }: Arguments) -> Result {
     let signals = shutdown::listen();
+    fatal::fail_at_panics();
+    let (dir, program) = folder_and_program(dir)?;
     let source = mounts::real_path(&dir)?;
     let mount = mounts::showing(&source)?;
-    let overlaps =
-        |mountpoint: &Path| source.starts_with(mountpoint) || mountpoint.starts_with(&source);
-    if mount.is_none() && mounts::all()?.iter().any(|mount| overlaps(&mount.mountpoint)) {
+    if mount.is_none() && mounts::all()?.iter().any(|mount| overlap(&source, &mount.mountpoint)) {
         return Err(taken(&dir, &Overlap::Same));
     }
-    if let Some((mountpoint, _)) = &mount {
-        check_health(&dir, mountpoint)?;
-    }
+    let mount = match mount {
+        Some((mountpoint, shown)) => Some((check_health(&dir, &shown, &mountpoint)?, shown)),
+        None => None,
+    };
     for folder in [&dir].into_iter().chain(&out) {
         fs::create_dir_all(folder).doing("create", folder)?;
     }
@@ -68,12 +76,17 @@ pub fn main(Arguments { dir, json, clear, out, poll }: Arguments) -> Result {
         (_, true) => Style::Clearing,
         _ => Style::Scrolling,
     };
-    let watch = Watch { dir, reporter: Arc::new(Reporter::new(style, out.map(Mirror))), signals };
+    let reporter = Arc::new(Reporter::new(style, out.map(Mirror), program.clone()));
+    let watch = Watch { dir, program, reporter, signals };
     match mount {
-        Some((_, shown)) => {
+        Some((info, shown)) => {
             if poll.polling() != Polling::Off {
                 let warning = Diagnostic::warning("`--poll` does nothing in a mount");
                 print::diagnostic(&warning.help("give it to `esofsd mount`"));
+            }
+            // A folder that is mounted over itself cannot be removed or moved.
+            if info.source != info.mountpoint {
+                watch.monitor(Path::new(&info.source))?;
             }
             watch.follow(&shown)
         }
@@ -81,7 +94,29 @@ pub fn main(Arguments { dir, json, clear, out, poll }: Arguments) -> Result {
     }
 }
 
+fn folder_and_program(path: PathBuf) -> Result<(PathBuf, Option<Address>)> {
+    if !path.is_file() {
+        return Ok((path, None));
+    }
+    let (here, (folder, name)) = (Path::new(""), split(&path));
+    let folder = if folder == here { Path::new(".") } else { folder };
+    let (catalog, program) =
+        (Catalog::around(folder).doing("open", folder)?, Address::file(here, name));
+    if !catalog.exists(&program, &catalog.settings(here)) {
+        let message = format!("cannot watch {}: it is no program, or is ignored", path.display());
+        return Err(Failure::usage(message, "name a .txt, .naz, .yate or .ftw file, or a folder"));
+    }
+    Ok((folder.into(), Some(program)))
+}
+
 impl Watch {
+    fn monitor(&self, root: &Path) -> Result {
+        let (monitor, reporter) =
+            (RootMonitor::new(root).doing("watch", root)?, self.reporter.clone());
+        let work = move || reporter.end(Err(monitor.run()));
+        Background::start("monitor", work).map(drop).doing("watch", root)
+    }
+
     fn serve(self, source: PathBuf, polling: Polling) -> Result {
         let daemon =
             serve::start(source, polling, self.reporter.clone()).map_err(|error| match error {
@@ -91,10 +126,14 @@ impl Watch {
                     self.dir.display()
                 ))),
             })?;
+        if let Some(program) = &self.program {
+            daemon.catalog.only_program.get_or_init(|| program.clone());
+        }
+        self.monitor(&self.dir)?;
         self.greet(serve::Root(daemon.clone()))?;
         self.signals.wait();
         daemon.shut_down();
-        Ok(())
+        self.reporter.result()
     }
 
     fn follow(self, shown: &Path) -> Result {
@@ -111,24 +150,23 @@ impl Watch {
             }
             feed => feed.doing("watch", &self.dir)?,
         };
-        self.greet(Out::of(shown))?;
-        let (reporter, (ends, end)) = (self.reporter.clone(), mpsc::channel());
-        let report = move || {
-            let _ = ends.send(feed.report_to(&reporter));
-            shutdown::request();
+        self.greet(Out::of(shown, self.program.as_ref()))?;
+        let (reporter, dir) = (self.reporter.clone(), self.dir.clone());
+        let report = move || match feed.report_to(&reporter) {
+            error if mounts::is_disconnected(&error) => {
+                print::aside("the mount has ended");
+                reporter.end(Ok(()));
+            }
+            error => reporter.end(Err(error).doing("watch", &dir)),
         };
         Background::start("follow", report).doing("watch", &self.dir)?;
         self.signals.wait();
-        match end.try_recv() {
-            Ok(error) if mounts::is_disconnected(&error) => print::aside("the mount has ended"),
-            Ok(error) => return Err(error).doing("watch", &self.dir),
-            Err(_) => {}
-        }
-        Ok(())
+        self.reporter.result()
     }
 
     fn greet(&self, listener: impl keyboard::Listener) -> Result {
-        let dir = self.dir.display();
+        let file = self.program.as_ref().map(|program| self.dir.join(program.path()));
+        let dir = file.as_ref().unwrap_or(&self.dir).display();
         print::aside(&format!(
             "watching {dir}; a program runs when it changes, and Ctrl-C ends this"
         ));
@@ -136,13 +174,13 @@ impl Watch {
     }
 }
 
-fn check_health(dir: &Path, mountpoint: &Path) -> Result {
-    match mounts::health(mountpoint) {
+fn check_health(dir: &Path, shown: &Path, mountpoint: &Path) -> Result<MountInfo> {
+    match mounts::health_at(shown, mountpoint) {
         Health::Alive(info) => {
             info.problems
                 .iter()
                 .for_each(|problem| print::diagnostic(&Diagnostic::warning(problem)));
-            Ok(())
+            Ok(info)
         }
         Health::Dead => Err(Failure::usage(
             format!("cannot watch {}: the daemon of its mount has died", dir.display()),

@@ -1,14 +1,12 @@
 //! Printing runs as they happen.
 
-use std::io::{self, Write};
-
 use parking_lot::Mutex;
 use serde::Serialize;
 
 use super::mirror::{Mirror, Output};
 use crate::catalog::Address;
 use crate::cli::failure::Result;
-use crate::cli::{print, shutdown};
+use crate::cli::{colour, print, shutdown, stdio};
 use crate::daemon::{Account, Status};
 use crate::run::Channel;
 
@@ -38,6 +36,7 @@ struct Screen {
 
 impl Screen {
     fn heading(&mut self, text: &str) -> Result {
+        colour::reset();
         if std::mem::take(&mut self.is_mid_line) {
             print::bytes("\n")?;
         }
@@ -49,11 +48,25 @@ pub struct Reporter {
     style: Style,
     screen: Mutex<Screen>,
     mirror: Option<Mirror>,
+    /// If set, other programs' runs are left out.
+    only: Option<Address>,
+    result: Mutex<Option<Result>>,
 }
 
 impl Reporter {
-    pub fn new(style: Style, mirror: Option<Mirror>) -> Self {
-        Self { style, screen: Mutex::default(), mirror }
+    pub fn new(style: Style, mirror: Option<Mirror>, only: Option<Address>) -> Self {
+        Self { style, screen: Mutex::default(), mirror, only, result: Mutex::default() }
+    }
+
+    /// Ends the command. The first result stands.
+    pub fn end(&self, result: Result) {
+        self.result.lock().get_or_insert(result);
+        shutdown::request();
+    }
+
+    pub fn result(&self) -> Result {
+        colour::reset();
+        self.result.lock().take().unwrap_or(Ok(()))
     }
 
     /// Whether it ever asks for a run's whole output.
@@ -62,8 +75,8 @@ impl Reporter {
     }
 
     pub fn started(&self, account: &Account) {
-        self.mirror(|mirror| mirror.update(account, &|_| Vec::new()));
-        self.show(|screen| {
+        self.mirror(&account.program, |mirror| mirror.update(account, &|_| Vec::new()));
+        self.show(&account.program, |screen| {
             if self.style == Style::Clearing {
                 screen.is_mid_line = false;
                 print::bytes(CLEAR_SCREEN)?;
@@ -74,33 +87,38 @@ impl Reporter {
     }
 
     pub fn printed(&self, program: &Address, channel: Channel, bytes: &[u8]) {
-        self.mirror(|mirror| mirror.append(program, channel, bytes));
-        self.show(|screen| {
+        self.mirror(program, |mirror| mirror.append(program, channel, bytes));
+        self.show(program, |screen| {
             if screen.speaker.replace(program.clone()).as_ref() != Some(program) {
                 screen.heading(&format!("{program}, continued"))?;
             }
             match channel {
                 Channel::Stdout => {
+                    colour::note(bytes);
                     print::bytes(bytes).map(|()| screen.is_mid_line = !bytes.ends_with(b"\n"))
                 }
-                Channel::Stderr => io::stderr().write_all(bytes).or(Ok(())),
+                Channel::Stderr => stdio::write_stderr(bytes).or(Ok(())),
             }
         });
     }
 
     /// The screen is left at the program's prompt.
     pub fn waits(&self, account: &Account, output: Output) {
-        self.mirror(|mirror| mirror.update(account, output));
+        self.mirror(&account.program, |mirror| mirror.update(account, output));
     }
 
     pub fn ended(&self, account: &Account, output: Output) {
-        self.mirror(|mirror| mirror.update(account, output));
-        if self.style == Style::Json {
+        self.mirror(&account.program, |mirror| mirror.update(account, output));
+        if self.style == Style::Json && self.includes(&account.program) {
             let [stdout, stderr] = [Channel::Stdout, Channel::Stderr]
                 .map(|channel| String::from_utf8_lossy(&output(channel)).into());
-            end_unless_printed(print::json(&Record { status: &account.status, stdout, stderr }));
+            self.end_unless_printed(print::json(&Record {
+                status: &account.status,
+                stdout,
+                stderr,
+            }));
         }
-        self.show(|screen| {
+        self.show(&account.program, |screen| {
             screen.speaker = None;
             screen.heading(&account.status.closing())
         });
@@ -111,23 +129,28 @@ impl Reporter {
         self.screen.lock().is_mid_line = false;
     }
 
-    fn show(&self, draw: impl FnOnce(&mut Screen) -> Result) {
-        if self.style != Style::Json {
-            end_unless_printed(draw(&mut self.screen.lock()));
+    fn includes(&self, program: &Address) -> bool {
+        self.only.as_ref().is_none_or(|only| only == program)
+    }
+
+    fn show(&self, program: &Address, draw: impl FnOnce(&mut Screen) -> Result) {
+        if self.style != Style::Json && self.includes(program) {
+            self.end_unless_printed(draw(&mut self.screen.lock()));
         }
     }
 
-    fn mirror(&self, keep: impl FnOnce(&Mirror) -> Result) {
-        if let Some(Err(failure)) = self.mirror.as_ref().map(keep) {
+    fn mirror(&self, program: &Address, keep: impl FnOnce(&Mirror) -> Result) {
+        if let Some(Err(failure)) =
+            self.mirror.as_ref().filter(|_| self.includes(program)).map(keep)
+        {
             print::failure(failure);
         }
     }
-}
 
-/// With nobody reading, there is no point in going on.
-fn end_unless_printed(printed: Result) {
-    if let Err(failure) = printed {
-        print::failure(failure);
-        shutdown::request();
+    /// With nobody reading, there is no point in going on.
+    fn end_unless_printed(&self, printed: Result) {
+        if printed.is_err() || print::has_reader_gone() {
+            self.end(printed);
+        }
     }
 }

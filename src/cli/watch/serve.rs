@@ -54,7 +54,8 @@ pub struct Root(pub Arc<Daemon>);
 impl Root {
     fn current(&self) -> io::Result<Address> {
         self.0.catch_up();
-        self.0.current(Path::new("")).ok_or_else(|| io::ErrorKind::NotFound.into())
+        let only = self.0.catalog.only_program.get().cloned();
+        only.or_else(|| self.0.current(Path::new(""))).ok_or_else(|| io::ErrorKind::NotFound.into())
     }
 
     fn edit_stdin(&self, edit: StdinEdit) -> io::Result<()> {

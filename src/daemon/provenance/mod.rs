@@ -135,8 +135,9 @@ impl Inquiry<'_> {
             return Finding::Entry(meta, self.evidence.deeds.lock().of_entry(meta.stamp));
         }
         let went = self.evidence.departures.lock().time_of(path);
-        let gap =
-            dir.identity().and_then(|folder| self.evidence.deeds.lock().of_gap((folder, name)));
+        let gap = dir
+            .identity()
+            .and_then(|folder| self.evidence.deeds.lock().of_gap((folder.inode, name)));
         Finding::Gap(went, gap.filter(|&(_, time)| follows(went, time)).map(|(deed, _)| deed))
     }
 

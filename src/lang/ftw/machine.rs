@@ -132,7 +132,10 @@ fn fill_temporaries(nested: &[(Operation, u16)], slots: &mut Slots) -> Option<()
 
 fn input(kind: Type, host: &mut dyn Host) -> Result<i32, Fault> {
     host.start_read();
-    host.skip_whitespace()?;
+    match kind {
+        Type::Character => host.skip_whitespace()?,
+        Type::Integer | Type::Boolean => host.skip_to_word()?,
+    }
     let (byte, expected) = match kind {
         Type::Integer => return Ok(host.integer()? as i32),
         Type::Character => (host.next_if(|_| true)?, "a character"),

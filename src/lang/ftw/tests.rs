@@ -87,6 +87,8 @@ fn input_takes_no_more_than_its_type_needs() {
         |kind, name| format!("0001 {kind} 0 {name:08b} 0011 {name:08b} 0010 01 {name:08b}\n");
     let text = [read("10", 1), read("11", 2), read("10", 3), read("01", 4), read("01", 5)].concat();
     assert_eq!(Trial::with_input(" -12*+30\n10").run(&LANGUAGE, &text).clean(), "-12*30truefalse");
+    let marked = Trial::with_input("\u{feff} -12*+30\n10");
+    assert_eq!(marked.run(&LANGUAGE, &text).clean(), "-12*30truefalse");
 }
 
 #[test]

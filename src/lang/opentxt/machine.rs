@@ -211,7 +211,7 @@ impl Interpreter {
 
     fn input(&self, host: &mut dyn Host) -> Result<i32, Fault> {
         host.start_read();
-        host.skip_whitespace()?;
+        host.skip_to_word()?;
         let mut word = Metered::new(&self.memory);
         while let Some(byte) = host.next_if(|byte| !is_whitespace(byte))? {
             word.push(byte)?;
@@ -349,6 +349,17 @@ impl Machine for Interpreter {
     fn call_site(&self, level: usize) -> Option<Place<'_>> {
         let caller = self.callers.get(level)?;
         Some(Place { source: &caller.unit.source, span: caller.unit.spans[caller.open] })
+    }
+
+    fn files_read(&self) -> Vec<(String, Purpose)> {
+        let read = self.unit.actions.iter().filter_map(|action| match action {
+            Action::Open { file, .. } => Some((file, Purpose::Execute)),
+            Action::Jump { test: Test::Exists(file) | Test::Missing(file), .. } => {
+                Some((file, Purpose::Data))
+            }
+            _ => None,
+        });
+        read.flat_map(|(file, purpose)| file.spellings().map(move |name| (name, purpose))).collect()
     }
 
     fn files_written(&self) -> Vec<String> {

@@ -11,6 +11,7 @@ use super::number::{Number, Operator, format_real};
 use super::parse::{Op, Program, Slot};
 use super::quick::{NEAR, Near, Operands, Quick, quicken};
 use super::value::Content;
+use crate::lang::input::BYTE_ORDER_MARK;
 use crate::lang::spin::{Flow, spin};
 use crate::lang::{
     Budget, Fault, Host, Limit, Loader, Machine, Metered, Printout, Value, Variable, Yield,
@@ -171,6 +172,7 @@ impl Interpreter {
     fn read_input(&self, host: &mut dyn Host) -> Result<Content, Fault> {
         let mut text = Metered::new(&self.memory);
         host.start_read();
+        let is_first = host.input_position() == 0;
         loop {
             let ready = host.input()?;
             let line_end = match self.is_original {
@@ -182,6 +184,9 @@ impl Interpreter {
             host.consume(taken);
             if taken == 0 || (line_end.is_some() && !self.is_original) {
                 text.truncate(text.len() - usize::from(text.ends_with(b"\r")));
+                if is_first && text.starts_with(BYTE_ORDER_MARK) {
+                    text.drop_first(BYTE_ORDER_MARK.len());
+                }
                 return Ok(Content::new(text));
             }
         }

@@ -147,6 +147,13 @@ impl Input for Reader<'_> {
         }
     }
 
+    fn is_at_start(&self) -> bool {
+        match self {
+            Self::Standard(host) => host.input_position() == 0,
+            Self::File { offset, .. } => **offset == 0,
+        }
+    }
+
     fn remedy(&self) -> &'static str {
         match self {
             Self::Standard(host) => host.input_remedy(),

@@ -9,7 +9,9 @@ use crate::lang::calls::Calls;
 use crate::lang::decimal::Decimal;
 use crate::lang::input::Input;
 use crate::lang::spin::{Flow, spin};
-use crate::lang::{Budget, Fault, Host, Limit, Machine, Metered, Printout, Value, Variable, Yield};
+use crate::lang::{
+    Budget, Fault, Host, Limit, Machine, Metered, Printout, Purpose, Value, Variable, Yield,
+};
 use crate::source::{Diagnostic, Place, Span};
 
 /// The length that `H` gives a new array: enough for any number.
@@ -261,15 +263,31 @@ impl Machine for Interpreter {
         Some(self.program.place(self.calls.site(level)?))
     }
 
+    fn files_read(&self) -> Vec<(String, Purpose)> {
+        let names = self.files_used_by(|op| match *op {
+            Op::Read(_, name, _) | Op::ReadNumber(name, _) => Some(name),
+            _ => None,
+        });
+        names.into_iter().map(|name| (name, Purpose::Data)).collect()
+    }
+
     fn files_written(&self) -> Vec<String> {
-        let mut is_written = [false; Letter::COUNT];
-        for op in self.program.ops.iter() {
-            if let Op::Write(name, _) | Op::WriteByte(name, _) = op {
-                is_written[name.index()] = true;
-            }
+        self.files_used_by(|op| match *op {
+            Op::Write(name, _) | Op::WriteByte(name, _) => Some(name),
+            _ => None,
+        })
+    }
+}
+
+impl Interpreter {
+    /// The paths that are opened under a letter which `letter_of` gives for any instruction.
+    fn files_used_by(&self, letter_of: fn(&Op) -> Option<Letter>) -> Vec<String> {
+        let mut is_used = [false; Letter::COUNT];
+        for name in self.program.ops.iter().filter_map(letter_of) {
+            is_used[name.index()] = true;
         }
         let paths = self.program.ops.iter().filter_map(|op| match *op {
-            Op::Open(name, Destination::Path(path)) if is_written[name.index()] => {
+            Op::Open(name, Destination::Path(path)) if is_used[name.index()] => {
                 Some(self.program.text(path).to_owned())
             }
             _ => None,

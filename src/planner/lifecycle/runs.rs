@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::path::Path;
 
 use super::Lifecycle;
-use crate::disk::Identity;
+use crate::disk::FolderId;
 use crate::lang::Limit;
 use crate::planner::ids::{ProgramId, RunId};
 use crate::planner::intent::{Hold, Permit};
@@ -165,7 +165,7 @@ impl Lifecycle {
         });
     }
 
-    pub fn entered(&mut self, id: RunId, folder: Identity) {
+    pub fn entered(&mut self, id: RunId, folder: FolderId) {
         if let Some(run) = self.running(id) {
             run.entered = Some(folder);
         }

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
 use super::dice::Dice;
-use crate::disk::{Identity, rebased, split};
+use crate::disk::{FolderId, Identity, rebased, split};
 use crate::planner::{Event, Happening};
 use crate::run::SETTINGS_FILE;
 
@@ -41,7 +41,7 @@ impl Entry {
 }
 
 pub struct Folder {
-    pub identity: Identity,
+    pub identity: FolderId,
     pub files: BTreeMap<OsString, File>,
     pub arrived: Tick,
     pub is_watched: bool,
@@ -81,12 +81,12 @@ impl Disk {
         }
     }
 
-    pub fn identity(&self, folder: &Path) -> Option<Identity> {
+    pub fn identity(&self, folder: &Path) -> Option<FolderId> {
         Some(self.folders.get(folder)?.identity)
     }
 
     /// Where an open folder is now.
-    pub fn path_of(&self, identity: Identity) -> Option<PathBuf> {
+    pub fn path_of(&self, identity: FolderId) -> Option<PathBuf> {
         self.folders
             .iter()
             .find(|(_, folder)| folder.identity == identity)
@@ -155,7 +155,7 @@ impl Disk {
 
     pub fn make_folder(&mut self, path: &Path) {
         let arrived = self.next_tick();
-        let identity = Identity { device: 0, inode: arrived };
+        let identity = FolderId { inode: Identity { device: 0, inode: arrived }, born: None };
         self.raise(path, Happening::FolderCreated(time(arrived)));
         self.folders.insert(
             path.into(),

@@ -8,7 +8,7 @@ use std::time::Duration;
 use super::disk::{Disk, Entry, Tick, time};
 use super::wiring::Wiring;
 use crate::catalog::{Address, Program};
-use crate::disk::{Identity, Scrutiny};
+use crate::disk::{FolderId, Scrutiny};
 use crate::lang::Language;
 use crate::planner::{
     Inspector, Listing, Need, Progress, Provenance, Readiness, Rules, RunId, Search, Trigger,
@@ -27,7 +27,7 @@ pub enum Phase {
 /// What a run found as it set out.
 #[derive(Debug)]
 pub struct Setting {
-    folder: Option<Identity>,
+    folder: Option<FolderId>,
     /// The texts of the esofs.yaml files that applied.
     settings: Vec<u64>,
 }
@@ -84,7 +84,7 @@ impl Run {
         }
     }
 
-    pub fn enter(&mut self, disk: &Disk, address: &Address) -> Option<Identity> {
+    pub fn enter(&mut self, disk: &Disk, address: &Address) -> Option<FolderId> {
         self.path = address.path();
         let folder = disk.identity(&address.folder);
         self.setting = Some(Setting { folder, settings: disk.settings(&address.folder) });
@@ -219,6 +219,12 @@ impl Inspector for Inspection<'_> {
             Entry::File(_) => Readiness::Ready,
             _ => Readiness::Gone,
         }
+    }
+
+    /// A text may name a file that its run never comes to.
+    fn named_inputs(&self, folder: &Path) -> Vec<(PathBuf, Program)> {
+        let is_there = matches!(self.disk.borrow().entry(&folder.join("p.txt")), Entry::File(_));
+        Vec::from_iter(is_there.then(|| ("data".into(), Program::File("p.txt".into()))))
     }
 
     fn provenance(&self, path: &Path, _: &Path) -> Provenance {

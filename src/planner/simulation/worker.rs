@@ -8,7 +8,7 @@ use super::disk::{Entry, File};
 use super::runs::Phase;
 use super::world::{Chore, RETAINED_BYTES, Shell, World};
 use crate::catalog::Address;
-use crate::disk::Identity;
+use crate::disk::FolderId;
 use crate::planner::program::Intake;
 use crate::planner::{
     Answer, Autorun, Conclusion, Delivery, Event, Happening, Refusal, Report, Request, RunId,
@@ -77,7 +77,7 @@ fn are_names_free(world: &World) -> bool {
 struct Worker {
     shell: Shell,
     id: RunId,
-    folder: Identity,
+    folder: FolderId,
 }
 
 impl Worker {

@@ -140,7 +140,10 @@ impl World {
                 claimants.iter().any(|(run, _)| self.runs[run].is_committing)
             }
             Question::Result { run, .. } => self.runs[run].is_committing,
-            Question::Folder { .. } | Question::Start { .. } | Question::Sweep { .. } => false,
+            Question::Folder { .. }
+            | Question::Start { .. }
+            | Question::NamedInputs(_)
+            | Question::Sweep { .. } => false,
         }
     }
 }

@@ -1,30 +1,39 @@
-//! An open `out/stdin` or `out/ctl`.
+//! An open `out/stdin`, and what it shares with `out/ctl`.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, OnceLock};
 
 use rustix::io::Errno;
 
 use crate::catalog::{Address, Program};
-use crate::daemon::{CtlLine, Daemon, StdinEdit};
-use crate::run::Command;
-use crate::source::quoted;
+use crate::daemon::{Daemon, StdinEdit};
+use crate::disk::FolderId;
 use crate::view::backing::Backing;
 use crate::view::handles::{Handle, Written, slice};
-use crate::view::{Error, NodeId, Result, Writing};
+use crate::view::{Caller, Error, NodeId, Result, Writing};
 
 const LARGEST_STDIN: usize = 64 << 20;
 
 /// It stays with its program, even if the folder moves.
 pub(super) struct Inlet {
     pub backing: Arc<Backing>,
-    pub folder: NodeId,
-    pub program: Program,
+    folder: NodeId,
+    /// A folder that is made after this one was removed may get its node.
+    identity: Option<FolderId>,
+    program: Program,
 }
 
 impl Inlet {
-    fn address(&self) -> Result<Address> {
-        Ok(Address::new(&self.backing.folder(self.folder)?.path, self.program.clone()))
+    pub fn new(backing: Arc<Backing>, folder: NodeId, program: Program) -> Result<Self> {
+        Ok(Self { identity: backing.folder(folder)?.dir.identity(), backing, folder, program })
+    }
+
+    pub fn address(&self) -> Result<Address> {
+        let folder = self.backing.folder(self.folder)?;
+        if folder.dir.identity() != self.identity {
+            return Err(Errno::STALE.into());
+        }
+        Ok(Address::new(&folder.path, self.program.clone()))
     }
 }
 
@@ -58,7 +67,7 @@ impl Handle for Stdin {
         Ok(writing.whole())
     }
 
-    fn flush(&self) -> Result<()> {
+    fn flush(&self, _: Caller) -> Result<()> {
         if self.was_written.swap(false, Relaxed) { self.close() } else { Ok(()) }
     }
 
@@ -79,51 +88,4 @@ pub(super) fn edit_stdin(daemon: &Daemon, address: &Address, edit: StdinEdit) ->
         let cause = format!("out/stdin cannot grow, because {cause}; empty another");
         Error::because(Errno::NOSPC, cause)
     })
-}
-
-pub(super) fn ctl_text(daemon: &Daemon, address: &Address) -> String {
-    daemon.landings(address).into_iter().map(|line| line + "\n").collect()
-}
-
-pub(super) struct Ctl {
-    inlet: Inlet,
-    /// So that several reads see one text.
-    landings: OnceLock<String>,
-}
-
-impl Ctl {
-    pub fn new(inlet: Inlet) -> Self {
-        Self { inlet, landings: OnceLock::new() }
-    }
-}
-
-impl Handle for Ctl {
-    fn read(&self, offset: u64, size: usize) -> Result<Vec<u8>> {
-        let (daemon, address) = (&self.inlet.backing.daemon, self.inlet.address()?);
-        let text = self.landings.get_or_init(|| ctl_text(daemon, &address));
-        Ok(slice(text.as_bytes(), offset, size))
-    }
-
-    /// All lines of one write are obeyed, or none.
-    fn write(&self, writing: Writing) -> Result<Written> {
-        let refuse = |line: &str| {
-            let cause = format!("out/ctl takes {}, and not {}", CtlLine::KNOWN, quoted(line));
-            Error::because(Errno::INVAL, cause)
-        };
-        let text = String::from_utf8_lossy(writing.bytes);
-        let lines = text.lines().filter(|line| !line.trim().is_empty());
-        let requests = lines
-            .map(|line| line.parse().map_err(|()| refuse(line)))
-            .collect::<Result<Vec<CtlLine>>>()?;
-        let daemon = &self.inlet.backing.daemon;
-        daemon.catch_up();
-        let address = self.inlet.address()?;
-        let breakpoints = requests.iter().filter_map(|request| match request {
-            CtlLine::Command(Command::Break(breakpoint)) => Some(breakpoint.clone()),
-            _ => None,
-        });
-        daemon.confirm(&address, &breakpoints.collect());
-        let resting = requests.into_iter().fold(None, |_, request| daemon.obey(&address, request));
-        Ok(Written { resting, ..writing.whole() })
-    }
 }

@@ -1,5 +1,6 @@
 //! The files in `out/`.
 
+mod ctl;
 mod inlets;
 mod log;
 mod tap;
@@ -12,7 +13,8 @@ use std::time::SystemTime;
 use parking_lot::Mutex;
 use rustix::io::Errno;
 
-use self::inlets::{Ctl, Inlet, Stdin, ctl_text, edit_stdin};
+use self::ctl::{Ctl, ctl_text};
+use self::inlets::{Inlet, Stdin, edit_stdin};
 use self::log::LogFile;
 use self::tap::{Tap, exit_text};
 use super::backing::Backing;
@@ -146,16 +148,18 @@ impl OutFolders {
 
     pub fn open(&self, id: NodeId, scope: &Scope, file: OutFile) -> Result<Opening> {
         let (daemon, address) = (&self.backing.daemon, self.program(scope)?);
-        let inlet =
-            |program| Inlet { backing: self.backing.clone(), folder: scope.folder, program };
+        let inlet = |program| Inlet::new(self.backing.clone(), scope.folder, program);
         Ok(match file {
             OutFile::Status => {
                 Opening::uncached(Arc::new(Text(daemon.status(&address).to_yaml().into())))
             }
             OutFile::Log => Opening::uncached(self.logs.add(id, self.log_file(&address)?)),
-            OutFile::Ctl => Opening::uncached(Arc::new(Ctl::new(inlet(address.program)))),
+            OutFile::Ctl => {
+                let ctl = Arc::new(Ctl::new(inlet(address.program)?));
+                Opening { wants_flush: true, ..Opening::uncached(ctl) }
+            }
             OutFile::Stdin => {
-                let stdin = self.stdins.add(id, Stdin::new(inlet(address.program)));
+                let stdin = self.stdins.add(id, Stdin::new(inlet(address.program)?));
                 Opening { wants_flush: true, ..Opening::uncached(stdin) }
             }
             OutFile::Stdout | OutFile::Stderr | OutFile::Exit | OutFile::Vars => {

@@ -46,7 +46,10 @@ impl Entries {
     pub fn lookup(&self, folder: &Folder, name: &OsStr, seeker: Seeker) -> Result<Option<Found>> {
         let Some(meta) = folder.dir.meta(name)? else {
             if folder.id == NodeId::ROOT && Meta::of(&folder.dir)?.links == 0 {
-                return Err(Error::because(Errno::NOENT, self.0.daemon.problems().join("; ")));
+                return Err(Error::because(
+                    Errno::NOENT,
+                    self.0.daemon.problems(&folder.path).join("; "),
+                ));
             }
             return Ok(None);
         };

@@ -1,0 +1,27 @@
+//! Taking back the colour that a program has set at the terminal.
+
+use std::io::{self, IsTerminal};
+use std::sync::Once;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use super::stdio;
+use crate::sys;
+
+const ESCAPE: u8 = 0x1b;
+
+static MAY_BE_SET: AtomicBool = AtomicBool::new(false);
+
+/// Call this before a program's `output` goes to standard output.
+pub fn note(output: &[u8]) {
+    static HANDLERS: Once = Once::new();
+    if memchr::memchr(ESCAPE, output).is_some() && io::stdout().is_terminal() {
+        MAY_BE_SET.store(true, Relaxed);
+        HANDLERS.call_once(sys::reset_colour_at_fatal_signals);
+    }
+}
+
+pub fn reset() {
+    if MAY_BE_SET.swap(false, Relaxed) {
+        let _ = stdio::write_stdout(sys::COLOUR_RESET);
+    }
+}

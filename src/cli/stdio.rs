@@ -1,0 +1,71 @@
+//! The standard streams, which a parent process may have made non-blocking.
+
+use std::io::{self, BufRead, Read, Write};
+use std::os::fd::AsFd;
+
+use rustix::event::{PollFd, PollFlags, poll};
+use rustix::io::retry_on_intr;
+
+/// Waits where the stream would fail with `EAGAIN`. Clearing the flag instead would clear it for
+/// the parent too.
+pub struct Blocking<T>(pub T);
+
+impl<T: AsFd> Blocking<T> {
+    fn retry<R>(
+        &mut self,
+        readiness: PollFlags,
+        mut call: impl FnMut(&mut T) -> io::Result<R>,
+    ) -> io::Result<R> {
+        loop {
+            match call(&mut self.0) {
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
+                    retry_on_intr(|| poll(&mut [PollFd::new(&self.0, readiness)], None))?;
+                }
+                done => return done,
+            }
+        }
+    }
+}
+
+impl<T: AsFd + Write> Write for Blocking<T> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.retry(PollFlags::OUT, |stream| stream.write(bytes))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.retry(PollFlags::OUT, Write::flush)
+    }
+}
+
+impl<T: AsFd + Read> Read for Blocking<T> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.retry(PollFlags::IN, |stream| stream.read(buffer))
+    }
+}
+
+impl<T: AsFd + BufRead> BufRead for Blocking<T> {
+    fn fill_buf(&mut self) -> io::Result<&[u8]> {
+        // Asking a terminal again after the end of its input would wait for more.
+        match self.retry(PollFlags::IN, |stream| stream.fill_buf().map(<[u8]>::len))? {
+            0 => Ok(&[]),
+            _ => self.0.fill_buf(),
+        }
+    }
+
+    fn consume(&mut self, bytes: usize) {
+        self.0.consume(bytes);
+    }
+}
+
+pub fn stdin() -> impl BufRead {
+    Blocking(io::stdin().lock())
+}
+
+pub fn write_stdout(bytes: &[u8]) -> io::Result<()> {
+    let mut stdout = Blocking(io::stdout().lock());
+    stdout.write_all(bytes).and_then(|()| stdout.flush())
+}
+
+pub fn write_stderr(bytes: &[u8]) -> io::Result<()> {
+    Blocking(io::stderr().lock()).write_all(bytes)
+}

@@ -1,0 +1,73 @@
+//! Noticing that the watched folder has been removed, or is no longer at its path.
+//!
+//! A daemon keeps its folder open, and so would wait in silence beside a new one of the same name.
+
+use std::io;
+use std::mem::MaybeUninit;
+use std::os::fd::OwnedFd;
+use std::path::{Path, PathBuf};
+
+use rustix::fs::inotify::{self, CreateFlags, WatchFlags};
+use rustix::io::retry_on_intr;
+
+use crate::cli::failure::{Doing, Failure};
+use crate::cli::print;
+use crate::disk::Dir;
+use crate::source::Diagnostic;
+
+const REMEDY: &str = "start `esofsd watch` again to follow the folder that has the path now";
+
+pub struct RootMonitor {
+    /// Absolute, with the symlinks that the user has named.
+    path: PathBuf,
+    root: Dir,
+    inotify: OwnedFd,
+}
+
+impl RootMonitor {
+    pub fn new(path: &Path) -> io::Result<Self> {
+        let (path, inotify) = (std::path::absolute(path)?, inotify::init(CreateFlags::CLOEXEC)?);
+        Ok(Self { root: Dir::open(&path)?, path, inotify })
+    }
+
+    /// Warns of each move, and returns once the folder has been removed.
+    pub fn run(self) -> Failure {
+        let (shown, mut warned_of) = (self.path.display(), None);
+        while let Some(location) = self.root.location() {
+            self.watch_way_to(&self.path);
+            self.watch_way_to(&location);
+            // It may have moved on before the watches were in place.
+            if self.root.location().as_ref() != Some(&location) {
+                continue;
+            }
+            let at_path = Dir::open(&self.path).ok().and_then(|dir| dir.identity());
+            if at_path != self.root.identity() && warned_of.as_ref() != Some(&location) {
+                let message = format!(
+                    "the watched folder is no longer at {shown}, and is followed at {}",
+                    location.display()
+                );
+                print::diagnostic(&Diagnostic::warning(message).help(REMEDY));
+                warned_of = Some(location);
+            }
+            let mut buffer = [MaybeUninit::uninit(); 4096];
+            let mut events = inotify::Reader::new(&self.inotify, &mut buffer);
+            if let Err(failure) =
+                retry_on_intr(|| events.next().map(drop)).doing("watch", &self.path)
+            {
+                return failure;
+            }
+        }
+        let message = format!("the watched folder {shown} has been removed");
+        Failure::failed(Diagnostic::error(message).help(REMEDY))
+    }
+
+    /// Only its parent hears of an open folder's removal. A folder that we may not read is left out.
+    fn watch_way_to(&self, path: &Path) {
+        let itself = WatchFlags::MOVE_SELF | WatchFlags::DELETE_SELF | WatchFlags::DONT_FOLLOW;
+        let entries = WatchFlags::DELETE | WatchFlags::MOVED_TO;
+        let watches = path.ancestors().map(|above| (above, itself));
+        for (path, kinds) in watches.chain(path.parent().map(|parent| (parent, entries))) {
+            let _ = inotify::add_watch(&self.inotify, path, kinds | WatchFlags::MASK_ADD);
+        }
+    }
+}

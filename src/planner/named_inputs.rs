@@ -1,0 +1,84 @@
+//! The inputs of programs that have not run since the daemon started.
+//!
+//! A run reports what it reads. Before its first run, a program's inputs are taken from its text.
+//! Reading all programs would slow mounting down, so a folder's are read at the first change in or
+//! below it.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::{Path, PathBuf};
+
+use super::ids::ProgramId;
+use super::tree::Tree;
+use crate::catalog::{Address, Program};
+
+/// For one folder. Paths are from there.
+#[derive(Debug)]
+pub enum NamedInputs {
+    /// With the entries that have changed meanwhile.
+    Unknown(BTreeSet<PathBuf>),
+    Known(BTreeMap<PathBuf, Vec<Program>>),
+}
+
+impl Default for NamedInputs {
+    fn default() -> Self {
+        Self::Unknown(BTreeSet::new())
+    }
+}
+
+impl Tree {
+    /// A person has changed `path`, so it becomes an input of the programs that name it. Gives the
+    /// folders whose programs must be read first.
+    pub fn add_named_input(&mut self, path: &Path) -> Vec<PathBuf> {
+        let mut unknown = Vec::new();
+        for above in path.ancestors().skip(1) {
+            let Some((folder, input)) = self.folder_mut(above).zip(path.strip_prefix(above).ok())
+            else {
+                continue;
+            };
+            if let NamedInputs::Unknown(changed) = &mut folder.named_inputs {
+                changed.insert(input.into());
+                unknown.push(above.into());
+            } else {
+                self.add_readers(above, input);
+            }
+        }
+        unknown
+    }
+
+    /// Gives the programs that name an entry which has changed meanwhile, each with that entry.
+    pub fn learn_named_inputs(
+        &mut self,
+        folder: &Path,
+        inputs: Vec<(PathBuf, Program)>,
+    ) -> Vec<(ProgramId, PathBuf)> {
+        let Some(record) = self.folder_mut(folder) else { return Vec::new() };
+        let NamedInputs::Unknown(changed) = &mut record.named_inputs else { return Vec::new() };
+        let (changed, mut known) = (std::mem::take(changed), BTreeMap::<_, Vec<_>>::new());
+        inputs.into_iter().for_each(|(path, program)| known.entry(path).or_default().push(program));
+        record.named_inputs = NamedInputs::Known(known);
+        let readers = |input: PathBuf| {
+            self.add_readers(folder, &input)
+                .into_iter()
+                .map(move |program| (program, input.clone()))
+        };
+        changed.into_iter().flat_map(readers).collect()
+    }
+
+    /// Gives those of the programs that name `input` which have never run.
+    fn add_readers(&mut self, folder: &Path, input: &Path) -> Vec<ProgramId> {
+        let Some(NamedInputs::Known(known)) =
+            self.folder(folder).map(|folder| &folder.named_inputs)
+        else {
+            return Vec::new();
+        };
+        let mut readers = Vec::new();
+        for program in known.get(input).cloned().unwrap_or_default() {
+            let id = self.add_program(&Address::new(folder, program));
+            if self.program(id).is_some_and(|record| record.runs == 0) {
+                self.involve(id, |record| record.inputs.extend([input.into()]));
+                readers.push(id);
+            }
+        }
+        readers
+    }
+}

@@ -1,0 +1,64 @@
+//! On a new mount, saving what a program reads starts it, though it has never run.
+
+use crate::support::Sandbox;
+use crate::{mounted, require, with_helpers};
+
+/// `status` starts nothing, so a state of `ok` shows that the change has.
+#[track_caller]
+fn starts(sandbox: &Sandbox, change: &str, out: &str, expected: &str) {
+    let script = format!(
+        "{change}; await '[ $(field state {out}) = ok ]'; field runs {out}; cat {out}/stdout"
+    );
+    sandbox.prints(&script, &format!("1\n{expected}"));
+}
+
+#[test]
+fn a_file_that_main_opens_however_indirectly() {
+    require!("fuse");
+    let files =
+        [("main.txt", "open part"), ("part.TXT", "open lib/deep"), ("lib/deep.txt", "\"old\"")];
+    starts(&mounted(&files), r#"echo '"new"' > part.TXT"#, "out", "new");
+    starts(&mounted(&files), r#"echo '"new"' > lib/deep.txt"#, "out", "new");
+}
+
+#[test]
+fn a_file_that_it_looks_for_or_reads_as_data() {
+    require!("fuse");
+    let sandbox = mounted(&[
+        ("a/main.txt", "jex flag end\n\"none\"\nend:"),
+        ("b/p.yate", "ofan.dat- n a b"),
+        ("b/n.dat", "1"),
+    ]);
+    starts(&sandbox, "touch a/flag.txt", "a/out", "");
+    starts(&sandbox, "echo 42 > b/n.dat", "b/out", "");
+}
+
+#[test]
+fn the_target_of_a_symlinked_program() {
+    require!("fuse");
+    let sandbox = Sandbox::with(&[("versions/2.src", "1a1o")]);
+    sandbox.sh("ln -s versions/2.src p.naz; esofsd mount .");
+    starts(&sandbox, "echo 2a1o > versions/2.src", "out", "2");
+}
+
+#[test]
+fn a_file_that_it_writes_or_does_not_name_starts_nothing() {
+    require!("fuse");
+    let sandbox = mounted(&[("main.txt", "rewrite part start endl end write\nopen part")]);
+    let script =
+        "echo mine > part.txt; echo endl > other.txt; settle_fully; field runs; cat part.txt";
+    sandbox.prints(&with_helpers(script), "0\nmine\n");
+}
+
+#[test]
+fn a_part_that_a_tool_brings_starts_a_held_run() {
+    require!("fuse");
+    let sandbox = mounted(&[
+        ("main.txt", "open part\nremove data"),
+        ("data.txt", "mine\n"),
+        ("../gift/part.txt", "endl"),
+    ]);
+    let script = "tar -C ../gift -cf ../gift.tar --mtime=2001-01-01 part.txt; tar -xf ../gift.tar
+        await '[ $(field state) = held ]'; cat data.txt";
+    sandbox.prints(script, "mine\n");
+}
