@@ -136,10 +136,12 @@ impl Filesystem for Adapter {
         reply: ReplyAttr,
     ) {
         let caller = caller(request);
-        let Some(stream) = file.and_then(|file| self.view.file(handle(file)).ok()?.stream()) else {
+        // Only `SEEK_END` gives a handle. GNU tail trusts the result of its first, so that waits for
+        // the end. Java seeks there between reads, and must still get the output as it comes.
+        let stream = file.and_then(|file| self.view.file(handle(file)).ok()?.stream());
+        let Some(stream) = stream.filter(|stream| !stream.was_read()) else {
             return self.answer(reply, |_| self.stat(inode, file, caller));
         };
-        // Only `SEEK_END` gives a handle. GNU tail trusts its result, so it waits for the end.
         self.rota.serve(|| {
             let (view, run) = (self.view.clone(), stream.run().clone());
             let attributes = Box::new(move || view.attributes(node(inode), None, caller));
@@ -343,7 +345,7 @@ impl Filesystem for Adapter {
     fn read(
         &self,
         request: &Request,
-        _: INodeNo,
+        inode: INodeNo,
         file: FileHandle,
         offset: u64,
         size: u32,
@@ -353,11 +355,13 @@ impl Filesystem for Adapter {
     ) {
         self.rota.serve(|| {
             let (file, size) = (self.view.file(handle(file)), size as usize);
+            let kind = ReadKind::of(lock_owner, offset, size);
             let Some(stream) = file.as_ref().ok().and_then(|file| file.clone().stream()) else {
-                return self.outbox.send(reply, file.and_then(|file| file.read(offset, size)));
+                return match file.and_then(|file| file.read(offset, size)) {
+                    Ok(bytes) if node(inode).is_private() => kind.send(reply, &bytes, size),
+                    result => self.outbox.send(reply, result),
+                };
             };
-            // Only a direct read has a lock owner.
-            let kind = lock_owner.map_or(ReadKind::Pages, |_| ReadKind::Direct);
             let run = stream.run().clone();
             let reply = Reply::Read(reply, Read { stream, offset, size, kind });
             self.waiting.send_when_ready(reply, run, caller(request));

@@ -9,7 +9,7 @@ use std::task::Poll;
 use std::time::{Duration, Instant};
 use std::{io, thread};
 
-use fuser::{Errno, ReplyAttr, ReplyData, ReplyOpen, ReplyWrite};
+use fuser::{Errno, LockOwner, ReplyAttr, ReplyData, ReplyOpen, ReplyWrite};
 use parking_lot::{Condvar, Mutex};
 
 use super::replies::Answer;
@@ -45,24 +45,40 @@ pub enum ReadKind {
     Direct,
     /// For the page cache, which takes a short reply for the end of the file.
     Pages,
-    /// The same, once it has had to wait. The kernel would pad a short reply with zeros if anybody
-    /// had asked for the attributes meanwhile. It gets `EINTR` instead, and asks again.
-    DelayedPages,
+    /// The same, when the kernel might ignore that end and pad the reply with zeros. It does so if
+    /// another read or a `stat` has overtaken this one. So a short reply becomes `EINTR`, and the
+    /// kernel asks again for one page at a time.
+    FullPages,
+}
+
+impl ReadKind {
+    /// Only a direct read has a lock owner. Later blocks of read-ahead are in flight together.
+    pub fn of(lock_owner: Option<LockOwner>, offset: u64, size: usize) -> Self {
+        match lock_owner {
+            Some(_) => Self::Direct,
+            None if offset == 0 || size <= rustix::param::page_size() => Self::Pages,
+            None => Self::FullPages,
+        }
+    }
+
+    pub fn send(self, reply: ReplyData, bytes: &[u8], size: usize) {
+        match self {
+            Self::FullPages if bytes.len() < size => reply.error(Errno::EINTR),
+            _ => reply.data(bytes),
+        }
+    }
 }
 
 impl Read {
     fn try_send(self, reply: ReplyData) -> Option<Reply> {
         let (least, later) = match self.kind {
             ReadKind::Direct => (1, ReadKind::Direct),
-            ReadKind::Pages | ReadKind::DelayedPages => (self.size, ReadKind::DelayedPages),
+            ReadKind::Pages | ReadKind::FullPages => (self.size, ReadKind::FullPages),
         };
-        match self.stream.poll(self.offset, least..=self.size) {
-            Poll::Pending => return Some(Reply::Read(reply, Self { kind: later, ..self })),
-            Poll::Ready(bytes) if self.kind == ReadKind::DelayedPages && bytes.len() < least => {
-                reply.error(Errno::EINTR);
-            }
-            Poll::Ready(bytes) => reply.data(&bytes),
-        }
+        let Poll::Ready(bytes) = self.stream.poll(self.offset, least..=self.size) else {
+            return Some(Reply::Read(reply, Self { kind: later, ..self }));
+        };
+        self.kind.send(reply, &bytes, self.size);
         None
     }
 }
@@ -72,7 +88,7 @@ impl Reply {
     fn try_send(self, run: &Run) -> Option<Self> {
         match self {
             Self::Read(reply, read) => return read.try_send(reply),
-            Self::End(_, ref stream, _) if stream.poll(u64::MAX, 1..=1).is_pending() => {
+            Self::End(_, ref stream, _) if !stream.has_end() => {
                 return Some(self);
             }
             Self::End(reply, _, attributes) => match attributes() {

@@ -19,6 +19,11 @@ pub trait Stream: Send + Sync {
 
     /// Pending until it has as many bytes as `sizes` asks for, or has come to its end.
     fn poll(&self, offset: u64, sizes: RangeInclusive<usize>) -> Poll<Vec<u8>>;
+
+    /// Whether a reader would come to an end without waiting.
+    fn has_end(&self) -> bool;
+
+    fn was_read(&self) -> bool;
 }
 
 #[derive(Clone, Copy)]

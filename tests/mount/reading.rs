@@ -68,6 +68,43 @@ fn a_slow_run_of_many_pages() {
 }
 
 #[test]
+fn a_seek_to_the_end_between_reads_does_not_wait() {
+    require!("fuse");
+    require!("python3");
+    let script = "python3 -c 'import os
+out = os.open(\"out/stdout\", os.O_RDONLY)
+print(os.read(out, 9).decode(), os.lseek(out, 0, os.SEEK_END))'";
+    mounted(&[("p.txt", ENDLESS)]).prints(script, "a 0\n");
+}
+
+#[test]
+fn read_ahead_past_the_end_adds_no_zeros() {
+    require!("fuse");
+    require!("python3");
+    let sandbox = mounted(&[("p.txt", "x:\n\"1234567\"\nendl\nadd a 1\njl a 20000 x")]);
+    let script = r#"cat out/exit; python3 -c 'import os, sys
+from concurrent.futures import ThreadPoolExecutor
+sink = os.open("/dev/null", os.O_WRONLY)
+def excess(name):
+    with open(name) as file:
+        sent = sum(iter(lambda: os.sendfile(sink, file.fileno(), None, 1 << 24), 0))
+    return sent - os.stat(name).st_size
+print(set(ThreadPoolExecutor(6).map(excess, ["out/stdout", "out/log"] * 1000)))'"#;
+    sandbox.prints(script, "0\n{0}\n");
+}
+
+#[test]
+fn sendfile_goes_on_past_an_earlier_end_after_a_stat() {
+    require!("fuse");
+    require!("busybox");
+    let program = "more:\n\"?\"\ninput a\nprint a\njmp more";
+    let sandbox = mounted(&[("p.txt", program), ("esofs.yaml", "interactive: true")]);
+    let script = "exec 3< out/stdout; busybox cat <&3
+        echo 5 >> out/stdin; cat out/exit; stat - <&3 > /dev/null; busybox cat <&3";
+    sandbox.prints(script, "?5?");
+}
+
+#[test]
 fn a_run_that_waits_for_input() {
     require!("fuse");
     require!("python3");

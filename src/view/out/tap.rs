@@ -1,6 +1,7 @@
 //! An open file of `out/` that stays with one run.
 
 use std::ops::RangeInclusive;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 use std::task::Poll;
 
@@ -15,11 +16,22 @@ pub(super) struct Tap {
     file: OutFile,
     /// So that several reads see one text, even if the run is stepped in between.
     variables: OnceLock<String>,
+    was_read: AtomicBool,
 }
 
 impl Tap {
     pub fn new(run: Arc<Run>, file: OutFile) -> Self {
-        Self { run, file, variables: OnceLock::new() }
+        Self { run, file, variables: OnceLock::new(), was_read: AtomicBool::new(false) }
+    }
+
+    fn bytes_at(&self, offset: u64, sizes: RangeInclusive<usize>) -> Poll<Vec<u8>> {
+        let text = match self.file {
+            OutFile::Stdout => return self.run.read(Channel::Stdout, offset, sizes),
+            OutFile::Stderr => return self.run.read(Channel::Stderr, offset, sizes),
+            OutFile::Exit => exit_text(&self.run),
+            _ => self.variables(),
+        };
+        text.map_or(Poll::Pending, |text| Poll::Ready(slice(text.as_bytes(), offset, *sizes.end())))
     }
 
     fn variables(&self) -> Option<String> {
@@ -46,13 +58,16 @@ impl Stream for Tap {
     }
 
     fn poll(&self, offset: u64, sizes: RangeInclusive<usize>) -> Poll<Vec<u8>> {
-        let text = match self.file {
-            OutFile::Stdout => return self.run.read(Channel::Stdout, offset, sizes),
-            OutFile::Stderr => return self.run.read(Channel::Stderr, offset, sizes),
-            OutFile::Exit => exit_text(&self.run),
-            _ => self.variables(),
-        };
-        text.map_or(Poll::Pending, |text| Poll::Ready(slice(text.as_bytes(), offset, *sizes.end())))
+        self.was_read.store(true, Relaxed);
+        self.bytes_at(offset, sizes)
+    }
+
+    fn has_end(&self) -> bool {
+        self.bytes_at(u64::MAX, 1..=1).is_ready()
+    }
+
+    fn was_read(&self) -> bool {
+        self.was_read.load(Relaxed)
     }
 }
 
