@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
 
 use super::{Address, Catalog, Program};
 use crate::lang::{Machine, Purpose, opentxt};
@@ -10,34 +11,46 @@ use crate::settings::Settings;
 
 /// For one program, with the files that it opens. Each OpenTxT name has eight spellings.
 const MOST_NAMES: usize = 2048;
+/// These two bound the memory and the time that a stranger's folder can cost.
+const MOST_NAMES_IN_FOLDER: usize = 8 * MOST_NAMES;
+const FOLDER_TIME: Duration = Duration::from_secs(2);
 
 impl Catalog {
     /// What the programs that a change can start would look at beside their own text, by path from
     /// `folder`.
     pub fn named_inputs(&self, folder: &Path) -> Vec<(PathBuf, Program)> {
         let settings = self.settings(folder);
-        let mut inputs = Vec::new();
+        let (mut inputs, deadline) = (Vec::new(), Instant::now() + FOLDER_TIME);
         for program in self.candidates(folder, &settings) {
+            if inputs.len() >= MOST_NAMES_IN_FOLDER || Instant::now() >= deadline {
+                break;
+            }
             let address = Address::new(folder, program);
             if self.starts_on_change(&address, &settings) {
-                let paths = self.inputs_of(&address, &settings).unwrap_or_default();
+                let paths = self.inputs_of(&address, &settings, deadline).unwrap_or_default();
                 inputs.extend(paths.into_iter().map(|path| (path, address.program.clone())));
             }
         }
         inputs
     }
 
-    /// A file that the program may write is left out, or saving it could overwrite that save.
-    fn inputs_of(&self, address: &Address, settings: &Settings) -> Option<BTreeSet<PathBuf>> {
+    /// A file that the program may write is left out, since it is no input after a run either.
+    fn inputs_of(
+        &self,
+        address: &Address,
+        settings: &Settings,
+        deadline: Instant,
+    ) -> Option<BTreeSet<PathBuf>> {
         let (own, mut job) =
             (Path::new(address.program.file()?), self.plain_job(address, settings)?);
         let uses_files = self.kind(address, settings)?.language.changes_files;
         let (mut read, mut written) = (BTreeSet::from([own.to_owned()]), Vec::new());
         let mut unparsed = Vec::from_iter(uses_files.then(|| own.to_owned()));
-        while let Some(file) = unparsed.pop() {
+        while let Some(file) = unparsed.pop().filter(|_| Instant::now() < deadline) {
             job.origin = Origin::File(file.into());
-            let names =
-                self.ask_parsed(&job, |machine| (machine.files_read(), machine.files_written()));
+            let names = self.ask_parsed(&job, |machine| {
+                (machine.files_read(MOST_NAMES), machine.files_written())
+            });
             let (reads, writes) = names.unwrap_or_default();
             written.extend(writes.into_iter().take(MOST_NAMES));
             for (name, purpose) in reads {

@@ -128,8 +128,8 @@ pub trait Machine: Send {
         None
     }
 
-    /// The files that the program's text says it may read or look for.
-    fn files_read(&self) -> Vec<(String, Purpose)> {
+    /// The files that the program's text says it may read or look for, up to `_most` of them.
+    fn files_read(&self, _most: usize) -> Vec<(String, Purpose)> {
         Vec::new()
     }
 

@@ -70,9 +70,7 @@ impl Changes {
         inputs: Vec<(PathBuf, Program)>,
     ) {
         for (program, input) in programs.tree.learn_named_inputs(folder, inputs) {
-            if let State::Idle = programs.state(program) {
-                self.edit(programs, program, folder.join(&input), Some(input));
-            }
+            self.edit(programs, program, folder.join(&input), Some(input));
         }
     }
 

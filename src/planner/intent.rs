@@ -29,6 +29,8 @@ pub enum Hold {
     DoubtfulText,
     /// It has not changed itself, and nobody waits for the program that needs its output.
     Pipeline,
+    /// Its text names the changed file, but no run has read it.
+    UnreadInput,
 }
 
 impl fmt::Display for Hold {
@@ -40,6 +42,7 @@ impl fmt::Display for Hold {
             Self::Restore => "it was started by a restore",
             Self::DoubtfulText => "its text may be notes and no program",
             Self::Pipeline => "it was started only to feed another program",
+            Self::UnreadInput => "it was started by a file that it has not read yet",
         })
     }
 }

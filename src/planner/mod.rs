@@ -213,7 +213,10 @@ impl Planner {
         match report {
             Report::Entered(folder) => self.folders.entered(programs, run, folder),
             Report::Reads(path) => {
-                programs.tree.involve(run.program, |record| record.inputs.extend([path]));
+                programs.tree.involve(run.program, |record| {
+                    record.unconfirmed_input.take_if(|input| *input == path);
+                    record.inputs.insert(path);
+                });
             }
             Report::Claims(path) => {
                 programs.note_feedback(run, &path);

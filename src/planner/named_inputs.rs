@@ -2,12 +2,13 @@
 //!
 //! A run reports what it reads. Before its first run, a program's inputs are taken from its text.
 //! Reading all programs would slow mounting down, so a folder's are read at the first change in or
-//! below it.
+//! below it. The text may name a file that the run never reads, so it may write only after reading.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use super::ids::ProgramId;
+use super::program::{Record, State};
 use super::tree::Tree;
 use crate::catalog::{Address, Program};
 
@@ -64,7 +65,7 @@ impl Tree {
         changed.into_iter().flat_map(readers).collect()
     }
 
-    /// Gives those of the programs that name `input` which have never run.
+    /// Gives those of the programs that name `input` which have neither run nor changed.
     fn add_readers(&mut self, folder: &Path, input: &Path) -> Vec<ProgramId> {
         let Some(NamedInputs::Known(known)) =
             self.folder(folder).map(|folder| &folder.named_inputs)
@@ -74,8 +75,12 @@ impl Tree {
         let mut readers = Vec::new();
         for program in known.get(input).cloned().unwrap_or_default() {
             let id = self.add_program(&Address::new(folder, program));
-            if self.program(id).is_some_and(|record| record.runs == 0) {
-                self.involve(id, |record| record.inputs.extend([input.into()]));
+            let is_untouched = |record: &Record| matches!(record.state, State::Idle);
+            if self.program(id).is_some_and(|record| record.runs == 0 && is_untouched(record)) {
+                self.involve(id, |record| {
+                    record.inputs.insert(input.into());
+                    record.unconfirmed_input = Some(input.into());
+                });
                 readers.push(id);
             }
         }

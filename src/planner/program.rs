@@ -160,6 +160,8 @@ pub struct Record {
     pub runs: u64,
     /// What its last run looked at beside its own text, from its folder.
     pub inputs: BTreeSet<PathBuf>,
+    /// The file that has started it only because its text names it, until a run has read that file.
+    pub unconfirmed_input: Option<PathBuf>,
     pub upstream: Option<Upstream>,
     /// The programs that have this one as their upstream.
     pub downstream: BTreeSet<ProgramId>,
@@ -176,6 +178,7 @@ impl Record {
             execution: None,
             runs: 0,
             inputs: BTreeSet::new(),
+            unconfirmed_input: None,
             upstream: None,
             downstream: BTreeSet::new(),
             breakpoints: BTreeSet::new(),

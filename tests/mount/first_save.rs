@@ -62,3 +62,38 @@ fn a_part_that_a_tool_brings_starts_a_held_run() {
         await '[ $(field state) = held ]'; cat data.txt";
     sandbox.prints(script, "mine\n");
 }
+
+#[test]
+fn a_run_may_write_only_once_it_has_read_the_saved_file() {
+    require!("fuse");
+    let overwrites =
+        "rewrite gen\nrewrite part start \"x\" end$ write\nend write\nopen gen\nopen part";
+    let skips = "jmp end\nopen part\nend:\nremove data";
+    let reads = "open part\nremove data";
+    for (main, state, kept) in [(overwrites, "held", 2), (skips, "held", 2), (reads, "ok", 1)] {
+        let sandbox = mounted(&[("main.txt", main), ("part.txt", ""), ("data.txt", "endl\n")]);
+        let script = format!(
+            "echo endl > part.txt; await '[ $(field state) = {state} ]'; grep -lx endl *.txt | wc -l"
+        );
+        sandbox.prints(&script, &format!("{kept}\n"));
+    }
+}
+
+#[test]
+fn a_save_of_the_program_lets_it_write_though_a_part_is_saved_next() {
+    require!("fuse");
+    let sandbox = mounted(&[
+        ("main.txt", "remove data\nopen part"),
+        ("data.txt", ""),
+        ("esofs.yaml", "debounce: 500ms"),
+    ]);
+    starts(&sandbox, r#"echo >> main.txt; echo '"new"' > part.txt"#, "out", "new");
+}
+
+#[test]
+fn a_symlinked_program_may_write_when_its_target_is_saved() {
+    require!("fuse");
+    let sandbox = Sandbox::with(&[("versions/2.src", "endl"), ("data.txt", "")]);
+    sandbox.sh("ln -s versions/2.src p.txt; esofsd mount .");
+    starts(&sandbox, "echo remove data > versions/2.src", "out", "");
+}

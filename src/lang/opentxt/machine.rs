@@ -351,7 +351,7 @@ impl Machine for Interpreter {
         Some(Place { source: &caller.unit.source, span: caller.unit.spans[caller.open] })
     }
 
-    fn files_read(&self) -> Vec<(String, Purpose)> {
+    fn files_read(&self, most: usize) -> Vec<(String, Purpose)> {
         let read = self.unit.actions.iter().filter_map(|action| match action {
             Action::Open { file, .. } => Some((file, Purpose::Execute)),
             Action::Jump { test: Test::Exists(file) | Test::Missing(file), .. } => {
@@ -359,7 +359,9 @@ impl Machine for Interpreter {
             }
             _ => None,
         });
-        read.flat_map(|(file, purpose)| file.spellings().map(move |name| (name, purpose))).collect()
+        read.flat_map(|(file, purpose)| file.spellings().map(move |name| (name, purpose)))
+            .take(most)
+            .collect()
     }
 
     fn files_written(&self) -> Vec<String> {

@@ -263,12 +263,12 @@ impl Machine for Interpreter {
         Some(self.program.place(self.calls.site(level)?))
     }
 
-    fn files_read(&self) -> Vec<(String, Purpose)> {
+    fn files_read(&self, most: usize) -> Vec<(String, Purpose)> {
         let names = self.files_used_by(|op| match *op {
             Op::Read(_, name, _) | Op::ReadNumber(name, _) => Some(name),
             _ => None,
         });
-        names.into_iter().map(|name| (name, Purpose::Data)).collect()
+        names.into_iter().take(most).map(|name| (name, Purpose::Data)).collect()
     }
 
     fn files_written(&self) -> Vec<String> {

@@ -178,7 +178,15 @@ impl Lifecycle {
 
     /// The run is about to write. If it may not, this ends it and gives the reason.
     pub fn hold_unless_permitted(&mut self, id: RunId) -> Option<Hold> {
-        let Permit::Withheld(hold) = self.running(id)?.permit else { return None };
+        let record = self.tree.program_mut(id.program)?;
+        let run = record.state.running_mut(id)?;
+        if let (Some(input), Trigger::Change(path)) = (&record.unconfirmed_input, &run.trigger)
+            && path.ends_with(input)
+            && (run.demand, run.permit) == (Demand::Unasked, Permit::Write)
+        {
+            run.permit = Permit::Withheld(Hold::UnreadInput);
+        }
+        let Permit::Withheld(hold) = run.permit else { return None };
         self.hold(id);
         Some(hold)
     }
