@@ -96,11 +96,6 @@ impl<S: DerefMut<Target: Supervisor>> Execution<S> {
         }
         let driven = self.drive(&mut program);
         if let Ok(Some(sleep)) = driven {
-            let Files { unsynced, job, .. } = &mut self.host.files;
-            match sleep {
-                Sleep::Until(Some(end)) => unsynced.sync_if_due(&job.folder, || end),
-                Sleep::Until(None) | Sleep::ForInput => unsynced.sync(&job.folder),
-            }
             self.host.meter.leave_thread();
             self.program = Some(program);
             return Some(sleep);
@@ -116,8 +111,8 @@ impl<S: DerefMut<Target: Supervisor>> Execution<S> {
     }
 
     pub fn finish(self) -> Outcome {
-        let Files { journal, job, footprint, mut unsynced, .. } = self.host.files;
-        unsynced.sync(&job.folder);
+        let Files { journal, job, footprint, unsynced, .. } = self.host.files;
+        unsynced.sync();
         // The history is slow, and others may be waiting for the lock.
         let writes = footprint.writes().clone();
         journal.close(&job, writes);

@@ -48,7 +48,7 @@ pub struct Files {
     pub shared: HashSet<PathBuf>,
     /// The files that had bytes before its appends, and that it has not rewritten since.
     pub extended: HashSet<PathBuf>,
-    pub unsynced: UnsyncedFiles,
+    pub unsynced: Arc<UnsyncedFiles>,
     pub has_history_failed: bool,
     announced: HashSet<PathBuf>,
     records: Charge,
@@ -59,6 +59,7 @@ impl Files {
     pub fn new(job: Job, footprint: Arc<Footprint>, journal: Journal, memory: Budget) -> Self {
         let (records, own_texts, kept) = (memory.nothing(), HashMap::new(), HashMap::new());
         Self {
+            unsynced: UnsyncedFiles::new(job.folder.clone()),
             job,
             footprint,
             journal,
@@ -68,7 +69,6 @@ impl Files {
             executed: HashSet::new(),
             shared: HashSet::new(),
             extended: HashSet::new(),
-            unsynced: UnsyncedFiles::default(),
             own_texts,
             has_history_failed: false,
             announced: HashSet::new(),

@@ -5,7 +5,7 @@ use std::hash::{BuildHasher, RandomState};
 use std::ops::DerefMut;
 use std::path::Path;
 use std::sync::Arc;
-use std::time::{Instant, SystemTime};
+use std::time::SystemTime;
 
 use super::backlog::Backlog;
 use super::files::Files;
@@ -99,7 +99,6 @@ impl<S: DerefMut<Target: Supervisor>> RunHost<S> {
 
     pub fn checkpoint(&mut self) -> Result<(), Fault> {
         self.flush()?;
-        self.files.unsynced.sync_if_due(&self.files.job.folder, Instant::now);
         self.meter.check()
     }
 

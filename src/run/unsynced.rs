@@ -1,40 +1,58 @@
 //! The files whose latest write may not have reached the disk.
 //!
 //! A run syncs its first write to a file at once. Later ones are synced together after a while, so
-//! that a loop does not wait for the disk on every round.
+//! that a loop does not wait for the disk on every round. One thread does that for all runs, since
+//! a run may be paused, or blocked on a pipe, for any length of time.
 
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
+use std::sync::mpsc::{Sender, channel};
+use std::sync::{Arc, LazyLock, Weak};
+use std::thread;
 use std::time::{Duration, Instant};
 
+use parking_lot::Mutex;
+
+use crate::background::Background;
 use crate::disk::{Dir, sync_data};
 
 const DELAY: Duration = Duration::from_secs(1);
 
-/// Paths are from the program's folder.
-#[derive(Default)]
+/// If its thread cannot be started, files are synced only when their run ends.
+static SYNC_QUEUE: LazyLock<Sender<(Instant, Weak<UnsyncedFiles>)>> = LazyLock::new(|| {
+    let (sender, queue) = channel::<(Instant, Weak<UnsyncedFiles>)>();
+    let _ = Background::start("sync", move || {
+        for (due, files) in queue {
+            thread::sleep(due.saturating_duration_since(Instant::now()));
+            files.upgrade().inspect(|files| files.sync());
+        }
+    });
+    sender
+});
+
 pub struct UnsyncedFiles {
-    paths: HashSet<PathBuf>,
-    due: Option<Instant>,
+    folder: Dir,
+    /// From `folder`.
+    paths: Mutex<HashSet<PathBuf>>,
 }
 
 impl UnsyncedFiles {
-    pub fn add(&mut self, path: &Path) {
-        self.due.get_or_insert_with(|| Instant::now() + DELAY);
-        self.paths.insert(path.into());
+    pub fn new(folder: Dir) -> Arc<Self> {
+        Arc::new(Self { folder, paths: Mutex::default() })
     }
 
-    /// `next_call` gives the earliest time at which this can be called again.
-    pub fn sync_if_due(&mut self, folder: &Dir, next_call: impl FnOnce() -> Instant) {
-        if self.due.is_some_and(|due| due <= next_call()) {
-            self.sync(folder);
+    pub fn add(self: &Arc<Self>, path: &Path) {
+        let mut paths = self.paths.lock();
+        if paths.is_empty() {
+            let _ = SYNC_QUEUE.send((Instant::now() + DELAY, Arc::downgrade(self)));
         }
+        paths.insert(path.into());
     }
 
-    /// A file that has gone meanwhile needs no sync.
-    pub fn sync(&mut self, folder: &Dir) {
-        for path in std::mem::take(self).paths {
-            let _ = folder.open_regular(path).and_then(|(file, _)| sync_data(&file));
+    /// It also waits for a sync that is under way. A file that has gone meanwhile needs none.
+    pub fn sync(&self) {
+        for path in self.paths.lock().drain() {
+            let _ = self.folder.open_regular(path).and_then(|(file, _)| sync_data(&file));
         }
     }
 }

@@ -78,15 +78,19 @@ fn a_run_that_is_still_going_has_not_put_a_persons_text_at_risk() {
 }
 
 #[test]
-fn a_run_syncs_its_files_before_a_long_sleep() {
+fn a_run_that_sleeps_or_is_blocked_has_its_files_synced() {
     require_loop_device!();
     require!("strace");
-    let program = "rewrite a start 1 end write\nrewrite a start 2 end write\nsleep 100000";
-    let sandbox = on_loop_device(&[("p.txt", program)]);
-    let script = "strace -y -o $work/../calls -e fdatasync esofsd run --wall 20s p.txt & tracer=$!
-        await 'grep -qs \"a.txt>) *= 0\" $work/../calls'
-        cut; kill $(cat /proc/$tracer/task/$tracer/children); wait; reboot; cat a.txt";
-    sandbox.prints(&format!("{CUT}{script}"), "2\n");
+    for wait in ["sleep 100000", "input a", "again:\n\"fills the pipe\"\njmp again"] {
+        let program = format!("rewrite a start 1 end write\nrewrite a start 2 end write\n{wait}");
+        let sandbox = on_loop_device(&[("p.txt", &program)]);
+        let script = "mkfifo $work/../{in,out}
+            strace -fy -o $work/../calls -e fdatasync esofsd run --wall 20s p.txt \\
+                <> $work/../in 1<> $work/../out & tracer=$!
+            await 'grep -qs \"a.txt>) *= 0\" $work/../calls'
+            cut; kill $(cat /proc/$tracer/task/$tracer/children); wait; reboot; cat a.txt";
+        sandbox.prints(&format!("{CUT}{script}"), "2\n");
+    }
 }
 
 #[test]
@@ -116,7 +120,7 @@ fn a_loop_that_writes_one_file_does_not_sync_on_every_round() {
             "again:\n{write} a start 1 end write\n{write} a start 2 end write\nadd a 1\njl a 500 again"
         );
         let sandbox = Sandbox::with(&[("a.txt", "mine\n"), ("p.txt", &program)]);
-        let script = "strace -o ../calls -e fsync,fdatasync,sync_file_range esofsd run p.txt
+        let script = "strace -f -o ../calls -e fsync,fdatasync,sync_file_range esofsd run p.txt
             grep -c sync ../calls";
         let syncs: u32 = sandbox.sh(script).trim().parse().unwrap();
         assert!((1..50).contains(&syncs), "{syncs} syncs for 1,000 times `{write}`");
