@@ -46,20 +46,27 @@ pub fn is_ignored(signal: libc::c_int) -> bool {
 
 pub const COLOUR_RESET: &[u8] = b"\x1b[0m";
 
-/// Has the signals that end a command write [`COLOUR_RESET`] to standard output first.
-pub fn reset_colour_at_fatal_signals() {
-    extern "C" fn reset_and_end(signal: libc::c_int) {
-        // SAFETY: all three calls are allowed in a signal handler, and the bytes are static.
+/// Has the signals that end or suspend a command write [`COLOUR_RESET`] to standard output first.
+pub fn reset_colour_at_signals() {
+    fn install(signal: libc::c_int) {
+        // SAFETY: the handler has the type that `signal` expects, and is safe at any moment.
+        unsafe { libc::signal(signal, reset_and_obey as *const () as libc::sighandler_t) };
+    }
+    extern "C" fn reset_and_obey(signal: libc::c_int) {
+        // SAFETY: all these calls are allowed in a signal handler, and get valid pointers.
         unsafe {
             libc::signal(signal, libc::SIG_DFL);
             libc::write(libc::STDOUT_FILENO, COLOUR_RESET.as_ptr().cast(), COLOUR_RESET.len());
+            let mut own = std::mem::zeroed();
+            libc::sigaddset(&mut own, signal);
+            libc::pthread_sigmask(libc::SIG_UNBLOCK, &own, std::ptr::null_mut());
             libc::raise(signal);
         }
+        // Only a suspended command gets here, once it is continued.
+        install(signal);
     }
-    for signal in [libc::SIGINT, libc::SIGTERM].into_iter().filter(|&signal| !is_ignored(signal)) {
-        // SAFETY: the handler has the type that `signal` expects, and is safe at any moment.
-        unsafe { libc::signal(signal, reset_and_end as *const () as libc::sighandler_t) };
-    }
+    let signals = [libc::SIGINT, libc::SIGTERM, libc::SIGQUIT, libc::SIGTSTP];
+    signals.into_iter().filter(|&signal| !is_ignored(signal)).for_each(install);
 }
 
 /// `None` if the thread has gone, or the group has no leader in our PID namespace. The kernel then

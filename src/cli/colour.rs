@@ -16,7 +16,7 @@ pub fn note(output: &[u8]) {
     static HANDLERS: Once = Once::new();
     if memchr::memchr(ESCAPE, output).is_some() && io::stdout().is_terminal() {
         MAY_BE_SET.store(true, Relaxed);
-        HANDLERS.call_once(sys::reset_colour_at_fatal_signals);
+        HANDLERS.call_once(sys::reset_colour_at_signals);
     }
 }
 

@@ -102,6 +102,25 @@ sys.stdout.buffer.write(shown); print(os.waitstatus_to_exitcode(os.wait()[1]))
 }
 
 #[test]
+fn a_colour_is_reset_each_time_that_the_run_is_suspended() {
+    require!("python3");
+    let sandbox = Sandbox::with(&[("p.yate", "c r- r- r- wodark- n i a")]);
+    let script = r#"python3 -c '
+import os, pty, signal, subprocess
+terminal, screen = pty.openpty()
+run = subprocess.Popen(["esofsd", "run", "p.yate"], stdin=screen, stdout=screen, preexec_fn=os.setpgrp)
+while b"dark" not in os.read(terminal, 4096): pass
+for round in 1, 2:
+    run.send_signal(signal.SIGTSTP)
+    print(os.WIFSTOPPED(os.waitpid(run.pid, os.WUNTRACED)[1]), os.read(terminal, 4096))
+    run.send_signal(signal.SIGCONT)
+    is_caught = lambda line: line.startswith("SigCgt") and int(line[8:], 16) >> signal.SIGTSTP - 1 & 1
+    while not any(map(is_caught, open(f"/proc/{run.pid}/status"))): pass
+os.write(terminal, b"1\n"); print(run.wait())'"#;
+    sandbox.prints(script, "True b'\\x1b[0m'\nTrue b'\\x1b[0m'\n0\n");
+}
+
+#[test]
 fn only_byte_readers_get_a_byte_order_mark() {
     let sandbox = Sandbox::with(&[
         ("number.txt", "input a\nprint a"),
