@@ -125,6 +125,7 @@ fn removing_a_symlink_takes_only_the_link_and_can_be_undone() {
     sandbox
         .sh("echo other > latest.txt; esofsd restore latest.txt; esofsd restore sub/dangling.txt");
     sandbox.prints(links, &before);
+    sandbox.prints("esofsd history latest.txt | grep -o '[a-z]*.txt$' | uniq", "latest.txt\n");
     sandbox
-        .prints("rm latest.txt; esofsd restore latest.txt > /dev/null; cat latest.txt", "other\n");
+        .prints("esofsd restore latest.txt > /dev/null; cat latest.txt notes.txt", "other\nmine\n");
 }

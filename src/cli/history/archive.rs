@@ -30,11 +30,20 @@ pub struct Filing {
 }
 
 impl Archive {
+    /// A symlink stands for its target, unless the history has a symlink of that name.
     pub fn of(path: &Path) -> Result<Self> {
+        let absolute = std::path::absolute(path).doing("find", path)?;
+        if absolute.is_symlink() {
+            let (folder, name) = split(&absolute);
+            let seen = Seen::at(real_path(folder)?.join(name));
+            let mut link = Self::new(seen.history(), seen, None)?;
+            if link.has_symlink()? {
+                return Ok(link);
+            }
+        }
         let seen = Seen::at(real_path(path)?);
-        let written = std::path::absolute(path).doing("find", path)?;
-        let is_plain = written.components().all(|part| part != Component::ParentDir);
-        let as_written = (is_plain && written != seen.path).then(|| Seen::at(written).behind());
+        let is_plain = absolute.components().all(|part| part != Component::ParentDir);
+        let as_written = (is_plain && absolute != seen.path).then(|| Seen::at(absolute).behind());
         Self::new(seen.history(), seen, as_written)
     }
 
@@ -47,6 +56,14 @@ impl Archive {
     fn new(history: History, seen: Seen, as_written: Option<PathBuf>) -> Result<Self> {
         let (moves, real) = (history.moves()?, seen.behind());
         Ok(Self { history, seen, real, as_written, moves, real_folders: HashMap::new() })
+    }
+
+    fn has_symlink(&mut self) -> Result<bool> {
+        Ok(self.filings()?.iter().any(|Filing { path, version, .. }| {
+            let text = || self.history.open(&version.path, version.number);
+            *path == self.real
+                && text().is_ok_and(|(_, text)| text.properties.link_target.is_some())
+        }))
     }
 
     /// Where what was filed under `path` at that time is now. A symlink counts only if it leads here.
