@@ -120,6 +120,20 @@ fn a_file_means_that_program() {
 }
 
 #[test]
+fn it_warns_of_a_file_that_no_save_starts() {
+    require!("fuse");
+    let sandbox = crate::mounted(&[("a.naz", "1o"), ("main.naz", "1o")]);
+    let warnings = |file| {
+        format!(
+            ": > ../said; esofsd watch {file} 2> ../said & await 'grep -q watching ../said'; kill $!; wait
+            grep -c 'does not start it' ../said || true"
+        )
+    };
+    sandbox.prints(&warnings("a.naz"), "1\n");
+    sandbox.prints(&warnings("main.naz"), "0\n");
+}
+
+#[test]
 fn it_ends_when_the_source_of_its_mount_is_removed() {
     require!("fuse");
     let script = "touch said; esofsd watch view 2> said & watcher=$!

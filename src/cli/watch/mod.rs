@@ -86,8 +86,9 @@ pub fn main(Arguments { dir, json, clear, out, poll }: Arguments) -> Result {
             }
             // A folder that is mounted over itself cannot be removed or moved.
             if info.source != info.mountpoint {
-                watch.monitor(Path::new(&info.source))?;
+                watch.monitor(Path::new(&info.source));
             }
+            watch.warn_if_passive();
             watch.follow(&shown)
         }
         None => watch.serve(source, poll.polling()),
@@ -110,11 +111,29 @@ fn folder_and_program(path: PathBuf) -> Result<(PathBuf, Option<Address>)> {
 }
 
 impl Watch {
-    fn monitor(&self, root: &Path) -> Result {
-        let (monitor, reporter) =
-            (RootMonitor::new(root).doing("watch", root)?, self.reporter.clone());
-        let work = move || reporter.end(Err(monitor.run()));
-        Background::start("monitor", work).map(drop).doing("watch", root)
+    /// Programs still run without the monitor, as when the user's inotify instances are used up.
+    fn monitor(&self, root: &Path) {
+        let reporter = self.reporter.clone();
+        let _ = RootMonitor::new(root).and_then(|monitor| {
+            Background::start("monitor", move || reporter.end(Err(monitor.run())))
+        });
+    }
+
+    /// In a mount, the daemon decides which programs a change starts.
+    fn warn_if_passive(&self) {
+        if let Some(program) = &self.program
+            && let Ok(catalog) = Catalog::around(&self.dir)
+            && !catalog.starts_on_change(program, &catalog.settings(&program.folder))
+        {
+            let file = self.dir.join(program.path());
+            let file = file.display();
+            let message = format!(
+                "saving {file} does not start it in this mount, \
+                 as happens beside a main program or an `entry:`, or with `autorun: false`"
+            );
+            let remedy = format!("open {file}.d/out/stdout to run it");
+            print::diagnostic(&Diagnostic::warning(message).help(remedy));
+        }
     }
 
     fn serve(self, source: PathBuf, polling: Polling) -> Result {
@@ -129,7 +148,7 @@ impl Watch {
         if let Some(program) = &self.program {
             daemon.catalog.only_program.get_or_init(|| program.clone());
         }
-        self.monitor(&self.dir)?;
+        self.monitor(&self.dir);
         self.greet(serve::Root(daemon.clone()))?;
         self.signals.wait();
         daemon.shut_down();

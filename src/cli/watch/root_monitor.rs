@@ -33,15 +33,14 @@ impl RootMonitor {
     /// Warns of each move, and returns once the folder has been removed.
     pub fn run(self) -> Failure {
         let (shown, mut warned_of) = (self.path.display(), None);
-        while let Some(location) = self.root.location() {
+        while let Some(location) = self.location() {
             self.watch_way_to(&self.path);
             self.watch_way_to(&location);
             // It may have moved on before the watches were in place.
-            if self.root.location().as_ref() != Some(&location) {
+            if self.location().as_ref() != Some(&location) {
                 continue;
             }
-            let at_path = Dir::open(&self.path).ok().and_then(|dir| dir.identity());
-            if at_path != self.root.identity() && warned_of.as_ref() != Some(&location) {
+            if !self.is_at_path() && warned_of.as_ref() != Some(&location) {
                 let message = format!(
                     "the watched folder is no longer at {shown}, and is followed at {}",
                     location.display()
@@ -59,6 +58,15 @@ impl RootMonitor {
         }
         let message = format!("the watched folder {shown} has been removed");
         Failure::failed(Diagnostic::error(message).help(REMEDY))
+    }
+
+    /// `None` once it has been removed. Some file systems give no folder a link count.
+    fn location(&self) -> Option<PathBuf> {
+        self.root.location().or_else(|| self.is_at_path().then(|| self.path.clone()))
+    }
+
+    fn is_at_path(&self) -> bool {
+        Dir::open(&self.path).ok().and_then(|dir| dir.identity()) == self.root.identity()
     }
 
     /// Only its parent hears of an open folder's removal. A folder that we may not read is left out.
