@@ -386,7 +386,7 @@ impl Filesystem for Adapter {
             match self
                 .view
                 .file(handle(file))
-                .and_then(|file| file.write(Writing { offset, bytes, caller: caller(request) }))
+                .and_then(|file| file.write(Writing { offset, bytes }))
             {
                 Ok(Written { count, resting: None }) => reply.written(count as u32),
                 Ok(Written { count, resting: Some(run) }) => {

@@ -11,7 +11,7 @@ use crate::source::printable_path;
 
 /// The subtype under which our mounts are listed.
 pub(super) const NAME: &str = "esofsd";
-/// fusermount3 refuses longer options.
+/// The kernel takes no source longer than `PATH_MAX`, and escaping makes it longer.
 const LONGEST_SOURCE: usize = 1024;
 
 /// What `df` and `findmnt` show as the source. The name comes first, since a mount by root has no

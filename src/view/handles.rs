@@ -31,7 +31,6 @@ pub struct Writing<'a> {
     /// `None` for an append.
     pub offset: Option<u64>,
     pub bytes: &'a [u8],
-    pub caller: Caller,
 }
 
 pub struct Written {

@@ -356,7 +356,7 @@ impl View {
                 return Err(Errno::ACCESS.into());
             }
             Made(ref generated @ Generated::OutFile(ref scope, file, _)) => {
-                self.out.open(self.backing.nodes.id_of_generated(generated), scope, file)?
+                self.out.open(self.backing.nodes.id_of_generated(generated), scope, file, caller)?
             }
             Made(Line(..)) => LineFolders::open(),
             Made(MountInfo(folder)) => self.hidden.open_mount_info(folder)?,

@@ -126,3 +126,13 @@ fn commands_on_one_descriptor_need_no_line_ends() {
         done";
     sandbox.prints(script, "line: 1\nline: 2\nline: 3\nline: 3\nline: 9\n");
 }
+
+#[test]
+fn the_pieces_of_a_line_may_come_from_several_processes() {
+    require!("fuse");
+    let sandbox = mounted(&[("p.txt", &"add a 1\n".repeat(30))]);
+    let script =
+        "{ env echo -n 'break ' && env echo 9; } > out/ctl; grep -o '^breakpoint [0-9]*' out/ctl";
+    sandbox.prints(script, "breakpoint 9\n");
+    sandbox.fails("env echo -n 'break ' > out/ctl", 1, &["Invalid argument"]);
+}

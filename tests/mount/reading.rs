@@ -82,15 +82,15 @@ fn read_ahead_past_the_end_adds_no_zeros() {
     require!("fuse");
     require!("python3");
     let sandbox = mounted(&[("p.txt", "x:\n\"1234567\"\nendl\nadd a 1\njl a 20000 x")]);
-    let script = r#"cat out/exit; python3 -c 'import os, sys
-from concurrent.futures import ThreadPoolExecutor
-sink = os.open("/dev/null", os.O_WRONLY)
-def excess(name):
-    with open(name) as file:
-        sent = sum(iter(lambda: os.sendfile(sink, file.fileno(), None, 1 << 24), 0))
-    return sent - os.stat(name).st_size
-print(set(ThreadPoolExecutor(6).map(excess, ["out/stdout", "out/log"] * 1000)))'"#;
-    sandbox.prints(script, "0\n{0}\n");
+    let script = r#"cat out/exit; for name in out/{stdout,log}{,,}; do python3 -c 'import os, sys
+sink, size = os.open("/dev/null", os.O_WRONLY), os.stat(sys.argv[1]).st_size
+for round in range(500):
+    file = os.open(sys.argv[1], os.O_RDONLY)
+    sent = sum(iter(lambda: os.sendfile(sink, file, None, 1 << 24), 0))
+    os.close(file)
+    assert sent == size, sent
+print("right")' $name > ../got-$BASHPID & done; wait; cat ../got-*"#;
+    sandbox.prints(script, &format!("0\n{}", "right\n".repeat(6)));
 }
 
 #[test]

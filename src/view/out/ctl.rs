@@ -29,20 +29,21 @@ struct PartialLine {
     bytes: Vec<u8>,
     /// What has been done for it so far.
     obeyed: Option<CtlLine>,
-    /// The thread that wrote it, while it is no command.
-    pending_from: Option<Caller>,
+    /// It is the start of a command, and no command yet.
+    is_pending: bool,
 }
 
 pub(super) struct Ctl {
     inlet: Inlet,
+    opener: Caller,
     /// So that several reads see one text.
     text: OnceLock<String>,
     partial: Mutex<PartialLine>,
 }
 
 impl Ctl {
-    pub fn new(inlet: Inlet) -> Self {
-        Self { inlet, text: OnceLock::new(), partial: Mutex::default() }
+    pub fn new(inlet: Inlet, opener: Caller) -> Self {
+        Self { inlet, opener, text: OnceLock::new(), partial: Mutex::default() }
     }
 }
 
@@ -57,9 +58,9 @@ impl Handle for Ctl {
         let daemon = &self.inlet.backing.daemon;
         daemon.catch_up();
         let (address, mut partial) = (self.inlet.address()?, self.partial.lock());
-        let PartialLine { mut bytes, mut obeyed, pending_from } = std::mem::take(&mut *partial);
+        let PartialLine { mut bytes, mut obeyed, is_pending } = std::mem::take(&mut *partial);
         let first = writing.bytes.split(|&byte| byte == b'\n').next().unwrap_or_default();
-        if pending_from.is_none() && parse(first).is_ok() {
+        if !is_pending && parse(first).is_ok() {
             (bytes, obeyed) = (Vec::new(), None);
         }
         bytes.extend(writing.bytes);
@@ -67,18 +68,18 @@ impl Handle for Ctl {
         let (mut requests, mut rest) = (Vec::new(), PartialLine::default());
         for line in bytes.split_inclusive(|&byte| byte == b'\n') {
             let (earlier, is_whole) = (obeyed.take(), line.ends_with(b"\n"));
-            let (obeyed, pending_from) = match parse(line) {
+            let (obeyed, is_pending) = match parse(line) {
                 Ok(request) => {
                     let is_undoable = !is_whole && !is_known_breakpoint(daemon, &address, &request);
                     requests.extend(remainder(earlier, request.clone()));
-                    (is_undoable.then_some(request), None)
+                    (is_undoable.then_some(request), false)
                 }
                 Err(_) if is_whole && line.trim_ascii().is_empty() => continue,
-                Err(_) if !is_whole && may_become_command(line) => (earlier, Some(writing.caller)),
+                Err(_) if !is_whole && may_become_command(line) => (earlier, true),
                 Err(refusal) => return Err(refusal),
             };
             if !is_whole {
-                rest = PartialLine { bytes: line.into(), obeyed, pending_from };
+                rest = PartialLine { bytes: line.into(), obeyed, is_pending };
             }
         }
         *partial = rest;
@@ -92,10 +93,11 @@ impl Handle for Ctl {
         Ok(Written { resting, ..writing.whole() })
     }
 
-    /// The line is kept, since a shell closes a copy of the descriptor after each command.
+    /// The line is kept, since a shell closes a copy of the descriptor after each command. For
+    /// the same reason only the opener is told that it is cut off.
     fn flush(&self, caller: Caller) -> Result<()> {
         let partial = self.partial.lock();
-        let is_cut_off = partial.pending_from == Some(caller) && !partial.is_blank();
+        let is_cut_off = caller == self.opener && partial.is_pending && !partial.is_blank();
         if is_cut_off { Err(Errno::INVAL.into()) } else { Ok(()) }
     }
 

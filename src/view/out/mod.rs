@@ -21,7 +21,7 @@ use super::backing::Backing;
 use super::generated::{Generated, OutFile, Scope};
 use super::handles::{Opening, Text};
 use super::nodes::Real;
-use super::{NodeId, Result};
+use super::{Caller, NodeId, Result};
 use crate::catalog::Address;
 use crate::daemon::StdinEdit;
 use crate::run::Channel;
@@ -146,7 +146,13 @@ impl OutFolders {
         Some((size.unwrap_or(0), Some(run.modified())))
     }
 
-    pub fn open(&self, id: NodeId, scope: &Scope, file: OutFile) -> Result<Opening> {
+    pub fn open(
+        &self,
+        id: NodeId,
+        scope: &Scope,
+        file: OutFile,
+        caller: Caller,
+    ) -> Result<Opening> {
         let (daemon, address) = (&self.backing.daemon, self.program(scope)?);
         let inlet = |program| Inlet::new(self.backing.clone(), scope.folder, program);
         Ok(match file {
@@ -155,7 +161,7 @@ impl OutFolders {
             }
             OutFile::Log => Opening::uncached(self.logs.add(id, self.log_file(&address)?)),
             OutFile::Ctl => {
-                let ctl = Arc::new(Ctl::new(inlet(address.program)?));
+                let ctl = Arc::new(Ctl::new(inlet(address.program)?, caller));
                 Opening { wants_flush: true, ..Opening::uncached(ctl) }
             }
             OutFile::Stdin => {

@@ -48,7 +48,7 @@ impl Handle for RealHandle {
         Ok(bytes)
     }
 
-    fn write(&self, Writing { offset, bytes, .. }: Writing) -> Result<Written> {
+    fn write(&self, Writing { offset, bytes }: Writing) -> Result<Written> {
         let (mut file, mut appends) = (&self.open.file, self.appends.lock());
         if *appends != offset.is_none() {
             fcntl_setfl(file, fcntl_getfl(file)? ^ OFlags::APPEND)?;
