@@ -159,6 +159,14 @@ fn a_file_means_that_program_alone_even_beside_a_main() {
 }
 
 #[test]
+fn a_file_that_could_never_run_is_refused() {
+    let sandbox = Sandbox::with(&[("a/p.txt", ""), ("b/keep", "")]);
+    sandbox.fails("ln -s ../a/p.txt b/up.txt; esofsd watch b/up.txt", 2, &["lies outside"]);
+    sandbox.fails("esofsd watch a/new.naz", 2, &["a/new.naz: there is no such file"]);
+    sandbox.prints("ls a", "p.txt\n");
+}
+
+#[test]
 fn output_that_cannot_be_written_is_a_failure() {
     let script = "touch said; esofsd watch progs > /dev/full 2> said & daemon=$!
         await 'grep -q watching said'; echo 1o > progs/p.naz; wait $daemon || echo $?";

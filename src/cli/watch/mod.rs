@@ -25,6 +25,8 @@ use crate::catalog::{Address, Catalog};
 use crate::daemon::{Overlap, Polling, StartError};
 use crate::disk::{overlap, split};
 use crate::fatal;
+use crate::lang::Language;
+use crate::run::resolve;
 use crate::source::Diagnostic;
 use crate::sys::Signals;
 use crate::view::{HIDDEN_FOLDER, MountInfo};
@@ -96,6 +98,12 @@ pub fn main(Arguments { dir, json, clear, out, poll }: Arguments) -> Result {
 }
 
 fn folder_and_program(path: PathBuf) -> Result<(PathBuf, Option<Address>)> {
+    let refuse = |reason: &str, remedy: &str| {
+        Err(Failure::usage(format!("cannot watch {}: {reason}", path.display()), remedy))
+    };
+    if !path.exists() && Language::for_file(&path).is_some() {
+        return refuse("there is no such file", "create it first, or watch its folder");
+    }
     if !path.is_file() {
         return Ok((path, None));
     }
@@ -104,8 +112,11 @@ fn folder_and_program(path: PathBuf) -> Result<(PathBuf, Option<Address>)> {
     let (catalog, program) =
         (Catalog::around(folder).doing("open", folder)?, Address::file(here, name));
     if !catalog.exists(&program, &catalog.settings(here)) {
-        let message = format!("cannot watch {}: it is no program, or is ignored", path.display());
-        return Err(Failure::usage(message, "name a .txt, .naz, .yate or .ftw file, or a folder"));
+        let remedy = "name a .txt, .naz, .yate or .ftw file, or a folder";
+        return refuse("it is no program, or is ignored", remedy);
+    }
+    if let Err(refusal) = resolve(&catalog.root, Path::new(name)) {
+        return refuse(&refusal.to_string(), "watch the file that the symlink leads to");
     }
     Ok((folder.into(), Some(program)))
 }
