@@ -3,24 +3,21 @@
 //! The product is the `esofsd` command, and this library offers nothing but its
 //! entry point. docs/architecture.md explains the layers.
 
-mod background;
 mod catalog;
 mod cli;
 mod daemon;
 mod disk;
 mod editor;
-mod fatal;
 #[cfg(fuzzing)]
 pub mod fuzz;
+mod history;
 mod lang;
-mod linger;
 mod mount;
+mod os;
 mod planner;
-mod process;
 mod run;
 mod settings;
 mod source;
-mod sys;
 mod view;
 
 pub use cli::main;

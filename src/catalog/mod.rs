@@ -1,13 +1,13 @@
 //! Which programs a tree holds, and which is each folder's current one.
 //! Every answer is checked against the disk, so none depends on a watcher.
 
-mod address;
 mod current;
 mod named_files;
+mod program_path;
+mod scan;
 mod settings_files;
 mod stdin_source;
 mod stored_copies;
-mod survey;
 mod txt_kinds;
 
 use std::collections::BTreeSet;
@@ -18,18 +18,18 @@ use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 
+use self::scan::Survey;
 use self::settings_files::SettingsFiles;
-use self::survey::Survey;
 use self::txt_kinds::TxtKinds;
 use crate::disk::{Dir, Kind, Scrutiny, StampCache};
 use crate::lang::{Budget, Language, Standing, TxtKind, opentxt, rtzbf};
 use crate::run::{Breakpoint, Job, Landings, Limits, Location, Origin, SETTINGS_FILE};
 use crate::settings::{Plan, Settings};
 
-pub use address::{Address, Program};
+pub use program_path::{Address, Program};
+pub use scan::may_make_program;
 pub use stdin_source::{CURRENT_PROGRAM, Guide, LONGEST_PIPELINE, StdinSource};
 pub use stored_copies::{marked_by, stored_copy_warning};
-pub use survey::may_make_program;
 
 pub struct Catalog {
     pub root: Dir,

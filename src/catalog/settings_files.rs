@@ -13,9 +13,9 @@ use rustix::io::Errno;
 
 use crate::disk::{Digest, Dir, Fingerprint, Scrutiny, Stamp, reason};
 use crate::lang::Budget;
+use crate::os::sys;
 use crate::settings::{self, MAX_SETTINGS_BYTES, SettingsFile};
 use crate::source::Diagnostic;
-use crate::sys;
 
 /// A file that weighs less is quick to parse again, and is never refused.
 const HEAVY: usize = 64 << 10;

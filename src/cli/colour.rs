@@ -5,7 +5,7 @@ use std::sync::Once;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::stdio;
-use crate::sys;
+use crate::os::sys;
 
 const ESCAPE: u8 = 0x1b;
 

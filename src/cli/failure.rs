@@ -4,9 +4,9 @@ use std::io;
 use std::path::Path;
 
 use crate::disk::reason;
+use crate::history::HistoryError;
 use crate::mount::{DetachError, Obstacle};
 use crate::run::Ending;
-use crate::run::history::HistoryError;
 use crate::source::Diagnostic;
 
 pub type Result<T = ()> = std::result::Result<T, Failure>;

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::failure::{Doing, Failure, Result};
 use super::stdio::Blocking;
-use crate::editor::{self, Farewell};
+use crate::editor::lsp::{self, Farewell};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -22,7 +22,7 @@ pub fn main(_: Arguments) -> Result {
         ));
     }
     let (input, output) = (BufReader::new(Blocking(io::stdin())), Blocking(io::stdout()));
-    let served = editor::over_streams(input, output, editor::serve);
+    let served = lsp::over_streams(input, output, lsp::serve);
     match served.doing("serve", Path::new("the editor"))? {
         Farewell::Orderly => Ok(()),
         // The protocol asks for this code.

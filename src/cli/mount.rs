@@ -11,9 +11,10 @@ use super::polling::Poll;
 use super::{examples, print, shutdown};
 use crate::daemon::{Polling, StartError};
 use crate::disk::overlap;
-use crate::mount::{Device, Mount, MountError, detach, serve_as_herald};
+use crate::mount::{Mount, MountError, detach, serve_as_herald};
+use crate::os::mount_table::Device;
+use crate::os::{fatal, sys};
 use crate::source::Diagnostic;
-use crate::{fatal, sys};
 
 const READY: &str = "ready";
 
@@ -222,7 +223,7 @@ mod tests {
     use std::{env, fs};
 
     use super::{Path, Polling, mounts, serve};
-    use crate::background::Background;
+    use crate::os::background::Background;
 
     const FOLDER: &str = "ESOFSD_TEST_FOLDER";
 

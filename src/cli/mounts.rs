@@ -8,10 +8,10 @@ use std::{fs, io};
 use serde::de::DeserializeOwned;
 
 use super::failure::{Doing, Result};
-use crate::background::Background;
 use crate::disk::{Dir, rebased};
-use crate::mount::{MountEntry, mounts};
-use crate::run::history::History;
+use crate::history::History;
+use crate::os::background::Background;
+use crate::os::mount_table::{MountEntry, mounts};
 use crate::view::{HIDDEN_FOLDER, MOUNT_FILE, MountInfo};
 
 const PATIENCE: Duration = Duration::from_secs(10);

@@ -11,9 +11,9 @@ use rustyline::error::ReadlineError;
 
 use super::failure::{Doing, Failure, Result};
 use super::{print, stdio};
-use crate::background::Background;
+use crate::os::background::Background;
+use crate::os::sys::Signals;
 use crate::run::{Command, Control};
-use crate::sys::Signals;
 
 const LONGEST_LINE: usize = 64 << 10;
 

@@ -2,7 +2,7 @@
 
 use rustix::process::{Signal, getpid, kill_process};
 
-use crate::sys::{self, Signals};
+use crate::os::sys::{self, Signals};
 
 /// Call this before any thread starts.
 pub fn listen() -> Signals {

@@ -9,7 +9,8 @@ use super::mounts::{self, Health};
 use super::print;
 use crate::daemon::Status;
 use crate::disk::reason;
-use crate::mount::{MountEntry, Obstacle};
+use crate::mount::Obstacle;
+use crate::os::mount_table::MountEntry;
 use crate::source::Diagnostic;
 use crate::view::{HIDDEN_FOLDER, PROGRAMS_FILE};
 

@@ -6,8 +6,9 @@ use std::time::{Duration, Instant};
 
 use super::failure::{Failure, Result};
 use super::mounts::{self, Health};
-use crate::mount::{MountEntry, Obstacle, detach};
-use crate::process::Activity;
+use crate::mount::{Obstacle, detach};
+use crate::os::mount_table::MountEntry;
+use crate::os::process::Activity;
 use crate::source::Diagnostic;
 
 const PATIENCE: Duration = Duration::from_secs(15);

@@ -7,10 +7,10 @@ use std::time::SystemTime;
 
 use parking_lot::Mutex;
 
-use super::whereabouts::{Move, Step, Whereabouts};
 use crate::catalog::Catalog;
 use crate::disk::{FolderId, Meta};
-use crate::run::history::History;
+use crate::history::History;
+use crate::history::folder_index::{Move, Step, Whereabouts};
 
 const MOST_TOLD: usize = 64;
 

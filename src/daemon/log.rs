@@ -5,7 +5,7 @@ use std::time::SystemTime;
 
 use rustix::fs::{Mode, OFlags, renameat};
 
-use crate::run::StateDir;
+use crate::history::StateDir;
 use crate::source::printable;
 
 const LARGEST: u64 = 4 << 20;

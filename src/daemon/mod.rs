@@ -3,37 +3,20 @@
 //! Threads give the planner their events at the [`Desk`], and do its chores once they have left.
 //! A thread may come there holding a run's locks, so none but a run's `Control` is taken there.
 
-mod attendant;
-mod bulletin;
 mod capacity;
-mod chores;
-mod claim;
-mod crew;
-mod ctl;
-mod desk;
-mod dossier;
+mod effects;
 mod filing;
-mod followers;
-mod inspection;
-mod launch;
+mod instance_lock;
 mod log;
-mod observer;
-mod pitfalls;
-mod poller;
-mod problems;
 mod provenance;
-mod run;
+mod report;
+mod runs;
 mod service;
-mod status;
-mod stdin;
-mod streams;
+mod shared_planner;
 #[cfg(test)]
 mod tests;
-mod transcript;
-mod watcher;
-mod whereabouts;
-mod worker;
-mod yaml;
+mod thread_pool;
+mod watch;
 
 use std::path::PathBuf;
 use std::sync::{Arc, Weak};
@@ -42,40 +25,38 @@ use std::{io, thread};
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
-use self::chores::Chores;
-use self::claim::Claim;
-use self::desk::Desk;
+use self::effects::Chores;
 use self::filing::Filing;
-use self::followers::Followers;
-use self::pitfalls::Pitfalls;
-use self::poller::Poller;
-use self::problems::Problems;
-use self::watcher::{Sighting, Watcher};
-use crate::background::Background;
+use self::instance_lock::Claim;
+use self::report::folder_warnings::Pitfalls;
+use self::report::problems::Problems;
+use self::report::subscribers::Followers;
+use self::shared_planner::Desk;
+use self::watch::inotify::{Sighting, Watcher};
+use self::watch::poller::Poller;
 use crate::catalog::{Catalog, marked_by};
 use crate::disk::{Dir, reason};
-use crate::fatal;
+use crate::history::{ChainName, History, StateDir};
 use crate::lang::Budget;
+use crate::os::background::Background;
+use crate::os::fatal;
 use crate::planner::{Event, Happening, Planner};
-use crate::run::StateDir;
-use crate::run::history::{ChainName, History};
 
-pub use bulletin::{Account, Bulletin};
 pub use capacity::Capacity;
-pub use claim::Overlap;
-pub use ctl::CtlLine;
-pub use dossier::Dossier;
-pub use followers::{Follower, Waker};
+pub use instance_lock::Overlap;
 pub use log::Log;
-pub use observer::{DiskChange, News, Observer};
-pub use poller::Polling;
 pub use provenance::{Act, Evidence};
-pub use run::{Listener, Run};
+pub use report::observer::{DiskChange, News, Observer};
+pub use report::status::{RunState, Status};
+pub use report::subscribers::{Follower, Waker};
+pub use report::watch_event::{Account, Bulletin};
+pub use report::yaml::variables as variables_yaml;
+pub use runs::ctl::CtlLine;
+pub use runs::program_io::Dossier;
+pub use runs::stdin::StdinEdit;
+pub use runs::{Listener, Run};
 pub use service::Daemon;
-pub use status::{RunState, Status};
-pub use stdin::StdinEdit;
-pub use whereabouts::Move;
-pub use yaml::variables as variables_yaml;
+pub use watch::poller::Polling;
 
 const OVERFLOW: &str =
     "inotify's queue overflowed, so all folders are read again (see fs.inotify.max_queued_events)";

@@ -7,25 +7,25 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use super::claim::Claim;
-use super::desk::{Chore, Desk, Named, Response};
-use super::dossier::Dossier;
 use super::filing::Filing;
-use super::followers::{Follower, Followers};
-use super::inspection::Inspection;
-use super::pitfalls::Pitfalls;
-use super::poller::Poller;
-use super::problems::Problems;
-use super::stdin::{Inbox, Input, Sequel, StdinEdit};
-use super::watcher::Watcher;
-use super::whereabouts::Move;
+use super::instance_lock::Claim;
+use super::report::folder_warnings::Pitfalls;
+use super::report::problems::Problems;
+use super::report::subscribers::{Follower, Followers};
+use super::runs::program_io::Dossier;
+use super::runs::stdin::{Inbox, Input, Sequel, StdinEdit};
+use super::shared_planner::{Chore, Desk, Named, Response};
+use super::watch::disk_queries::Inspection;
+use super::watch::inotify::Watcher;
+use super::watch::poller::Poller;
 use super::{CtlLine, Evidence, Log, News, Run, Status};
 use crate::catalog::{Address, Catalog};
 use crate::disk::{Meta, Scrutiny};
+use crate::history::folder_index::Move;
+use crate::history::{ChainName, History};
 use crate::lang::Limit;
 use crate::planner::{Answer, Event, Happening, Reply, Request};
 use crate::run::Breakpoint;
-use crate::run::history::{ChainName, History};
 use crate::settings::Plan;
 
 pub struct Daemon {

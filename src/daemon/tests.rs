@@ -13,9 +13,10 @@ use tempfile::TempDir;
 use super::{Capacity, Daemon, News, Observer, Run, StdinEdit, start};
 use crate::catalog::Address;
 use crate::disk::Dir;
+use crate::history::StateDir;
 use crate::lang::Limit;
 use crate::planner::Room;
-use crate::run::{Channel, Ending, StateDir};
+use crate::run::{Channel, Ending};
 
 /// It also counts the runs that are going.
 #[derive(Default)]

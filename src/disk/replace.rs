@@ -15,7 +15,7 @@ use rustix::fs::{
 use rustix::io::Errno;
 use rustix::process::umask;
 
-use super::scratch::scratch_name;
+use super::temp_names::scratch_name;
 use super::writers::expects_writer;
 use super::{
     Dir, Fingerprint, Kind, Meta, Properties, WRITER_PATIENCE, has_writer, magic_path, sync_data,

@@ -9,7 +9,7 @@ use parking_lot::{Mutex, RwLock};
 use rustix::io::Errno;
 
 use super::Sharing;
-use crate::sys;
+use crate::os::sys;
 
 /// Read-locked for as long as a probe holds its lease.
 static PROBES: RwLock<()> = RwLock::new(());

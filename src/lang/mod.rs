@@ -3,6 +3,9 @@
 
 mod calls;
 mod decimal;
+#[cfg(test)]
+mod diagnostic_tests;
+mod fast_loop;
 mod fault;
 mod ftw;
 mod host;
@@ -13,14 +16,11 @@ mod memory;
 mod naz;
 pub mod opentxt;
 mod outline;
-mod printout;
+mod output_buffer;
 #[cfg(test)]
-pub mod properties;
+pub mod property_tests;
 mod registry;
 pub mod rtzbf;
-#[cfg(test)]
-mod slips;
-mod spin;
 #[cfg(any(test, fuzzing))]
 #[cfg_attr(fuzzing, expect(dead_code, reason = "only tests make assertions"))]
 pub mod testing;
@@ -33,5 +33,5 @@ pub use language::Language;
 pub use machine::{Dialect, Intent, Loader, Machine, Options, Value, Variable, Yield};
 pub use memory::{Budget, Charge, Metered};
 pub use outline::{Destination, Explained, Outline, Part, Role};
-pub use printout::Printout;
+pub use output_buffer::Printout;
 pub use txt::{Standing, TxtKind};

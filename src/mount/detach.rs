@@ -10,8 +10,8 @@ use std::process::Command;
 use rustix::io::Errno;
 use rustix::mount::{UnmountFlags, unmount};
 
-use super::table::{MountEntry, all_mounts};
 use crate::disk::reason;
+use crate::os::mount_table::{MountEntry, all_mounts};
 use crate::source::printable_path;
 
 /// Another mount, which would be lost.
@@ -81,7 +81,7 @@ fn detach_by_helper(mountpoint: &Path) -> io::Result<()> {
 #[cfg(test)]
 mod tests {
     use super::Obstacle;
-    use crate::mount::table::parse;
+    use crate::os::mount_table::parse;
 
     fn is_in_the_way(parent: u32, mountpoint: &str) -> bool {
         let table = [(1, 0, "/"), (2, 1, "/home"), (3, 2, "/home/a/m"), (4, parent, mountpoint)];

@@ -21,10 +21,10 @@ use rustix::io::Errno;
 
 use super::convert;
 use super::page_cache::PageCache;
+use super::pending_replies::{Read, ReadKind, Reply, WaitingRoom};
 use super::replies::{Answer, Outbox};
 use super::retry::{Leases, Retries};
-use super::rota::Rota;
-use super::waiting::{Read, ReadKind, Reply, WaitingRoom};
+use super::worker_pool::Rota;
 use crate::disk::Kind;
 use crate::view::{
     Attributes, Caller, Changes, HandleId, NewEntry, NewMode, NodeId, Region, Result, View,

@@ -3,17 +3,14 @@
 mod convert;
 mod detach;
 mod filesystem;
-mod herald;
-mod knocking;
+mod notify;
 mod page_cache;
+mod pending_replies;
 mod replies;
 mod retry;
-mod rota;
 mod session;
-mod table;
-mod waiting;
+mod worker_pool;
 
 pub use detach::{DetachError, Obstacle, detach};
-pub use knocking::serve_as_herald;
+pub use notify::helper_process::serve_as_herald;
 pub use session::{Mount, MountError};
-pub use table::{Device, MountEntry, mounts};

@@ -7,8 +7,8 @@ use std::time::Instant;
 use rustix::fs::OFlags;
 use rustix::io::Errno;
 
+use super::pending_replies::WaitingRoom;
 use super::replies::{Answer, Outbox};
-use super::waiting::WaitingRoom;
 use crate::disk::WRITER_PATIENCE;
 use crate::view::{Caller, Error, Persistence, Result, View};
 

@@ -14,15 +14,15 @@ use rustix::io::Errno;
 
 use super::detach::{DetachError, Obstacle, detach};
 use super::filesystem::Adapter;
-use super::herald::Herald;
+use super::notify::Herald;
 use super::page_cache::PageCache;
-use super::rota::{Rota, THREADS};
-use super::table::{MountEntry, NAME, mounts, source_field};
-use crate::background::Background;
+use super::worker_pool::{Rota, THREADS};
 use crate::daemon::{self, Capacity, Daemon, Polling, StartError};
 use crate::disk::{Dir, Meta, clear_umask, reason};
-use crate::fatal;
-use crate::run::StateDir;
+use crate::history::StateDir;
+use crate::os::background::Background;
+use crate::os::fatal;
+use crate::os::mount_table::{MountEntry, NAME, mounts, source_field};
 use crate::source::printable;
 use crate::view::{Alerts, CacheKeeper, Housing, Invalidation, Nodes, View};
 

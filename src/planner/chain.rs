@@ -4,12 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
 use super::ids::{ProgramId, RunId};
-use super::intent::{Cause, Permit};
 use super::lifecycle::Lifecycle;
-use super::look::{Aspect, Fact, Question, Verdict};
 use super::program::{Need, State};
+use super::queries::{Aspect, Fact, Question, Verdict};
 use super::tree::Affected;
 use super::trigger::{Chain, Trigger};
+use super::write_policy::{Cause, Permit};
 use crate::catalog::Address;
 use crate::disk::Scrutiny;
 use crate::run::FileChange;

@@ -5,12 +5,12 @@
 
 use std::path::{Path, PathBuf};
 
-use super::agenda::{Agenda, Settled, Ticket};
 use super::ids::{ProgramId, RunId};
 use super::lifecycle::Lifecycle;
-use super::look::{Aspect, Doubt, Look, Question};
 use super::named_inputs::NamedInputs;
 use super::program::{Record, State};
+use super::queries::queue::{Agenda, Settled, Ticket};
+use super::queries::{Aspect, Doubt, Look, Question};
 use super::tree::{Affected, Tree, is_parked};
 use super::trigger::Trigger;
 use crate::catalog::Program;

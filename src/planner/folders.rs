@@ -8,13 +8,13 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use super::agenda::{Agenda, Settled, Ticket};
 use super::changes::{Changes, Timing};
-use super::facts::{Listing, Search};
 use super::ids::{ProgramId, RunId};
 use super::lifecycle::Lifecycle;
-use super::look::{Aspect, Look, Question};
 use super::program::Demand;
+use super::queries::disk::{Listing, Search};
+use super::queries::queue::{Agenda, Settled, Ticket};
+use super::queries::{Aspect, Look, Question};
 use super::tree::{Tree, is_parked};
 use super::trigger::Trigger;
 use crate::catalog::Address;

@@ -3,56 +3,54 @@
 //! The planner takes an event and the time, and gives actions. It has no disk, clock, thread or
 //! lock, so a seed replays any interleaving. What it needs to know, it asks for as a [`Look`].
 
-mod agenda;
 mod chain;
 mod changes;
-mod errand;
-mod facts;
 mod folders;
 mod ids;
-mod intent;
 mod lifecycle;
-mod look;
 mod named_inputs;
 mod orders;
-mod places;
 mod program;
 mod protocol;
-mod results;
+mod queries;
+mod requests;
+mod retained_runs;
+mod scheduler;
 #[cfg(test)]
 mod simulation;
 mod tree;
 mod trigger;
+mod write_policy;
 
 use std::collections::BTreeSet;
 use std::path::Path;
 use std::time::Instant;
 
-use self::agenda::{Settled, Ticket};
 use self::changes::{Changes, Timing, Writing};
-use self::errand::Errand;
 use self::folders::Folders;
-use self::intent::Permit;
 use self::lifecycle::Lifecycle;
-use self::look::{Aspect, Doubt, Fact};
 use self::named_inputs::NamedInputs;
 use self::program::State;
+use self::queries::queue::{Settled, Ticket};
+use self::queries::{Aspect, Doubt, Fact};
+use self::requests::Errand;
+use self::write_policy::Permit;
 use crate::catalog::Address;
 use crate::disk::{is_hidden, split};
 use crate::run::SETTINGS_FILE;
 
 pub use chain::{ChainEnd, Conclusion};
-pub use errand::{Answer, Reply, Request};
-pub use facts::{Feed, Inspector, Listing, Readiness, Rules, Search, Unlisted};
 pub use ids::{ProgramId, RunId};
-pub use intent::{Hold, Progress, Provenance, Work};
 pub use lifecycle::{Autorun, Delivery};
-pub use look::{Finding, Look};
 pub use orders::{Grounds, Order, Refusal};
-pub use places::Room;
 pub use program::Need;
 pub use protocol::{Action, Event, Happening, Lane, Report};
+pub use queries::disk::{Feed, Inspector, Listing, Readiness, Rules, Search, Unlisted};
+pub use queries::{Finding, Look};
+pub use requests::{Answer, Reply, Request};
+pub use scheduler::Room;
 pub use trigger::{Chain, Trigger};
+pub use write_policy::{Hold, Progress, Provenance, Work};
 
 #[derive(Debug)]
 pub struct Planner {

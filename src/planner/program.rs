@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use super::ids::{ProgramId, RunId};
-use super::intent::{Motive, Permit};
 use super::trigger::Trigger;
+use super::write_policy::{Motive, Permit};
 use crate::catalog::Address;
 use crate::disk::FolderId;
 use crate::run::Breakpoint;

@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 use std::time::{Instant, SystemTime};
 
-use super::errand::{Errand, Reply, Request};
 use super::ids::{ProgramId, RunId};
-use super::look::{Finding, Look};
 use super::orders::Order;
+use super::queries::{Finding, Look};
+use super::requests::{Errand, Reply, Request};
 use crate::catalog::Address;
 use crate::disk::FolderId;
 use crate::run::Sleep;

@@ -7,10 +7,10 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use super::facts::Rules;
 use super::ids::{ProgramId, RunId};
 use super::named_inputs::NamedInputs;
 use super::program::{Record, Upstream};
+use super::queries::disk::Rules;
 use crate::catalog::{Address, CURRENT_PROGRAM, Program};
 use crate::disk::{FolderId, is_hidden, rebased, split};
 use crate::lang::Language;

@@ -5,14 +5,14 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::control::Gait;
+use super::debug::matcher::Lookout;
 use super::files::Files;
-use super::history::{ChainName, History};
+use super::files::journal::Journal;
 use super::host::{MOST_WARNINGS, RunHost};
-use super::journal::Journal;
 use super::load::{LoadError, Loaded, load};
-use super::lookout::Lookout;
-use super::meter::Meter;
+use super::time_limits::Meter;
 use super::{Control, Ending, Footprint, Job, Outcome, Snapshot, Supervisor, Witness};
+use crate::history::{ChainName, History};
 use crate::lang::{Budget, Fault, Host, Intent, Loader, Machine, Purpose, Yield};
 use crate::source::{Diagnostic, Place, Report, Severity, quoted};
 

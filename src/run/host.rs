@@ -7,10 +7,10 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use super::backlog::Backlog;
 use super::files::Files;
-use super::meter::Meter;
-use super::writes::Edit;
+use super::files::append_buffer::Backlog;
+use super::files::writes::Edit;
+use super::time_limits::Meter;
 use super::{Channel, Supervisor};
 use crate::lang::{Fault, Host, Limit, Metered, Printout, Purpose, Stream};
 use crate::source::{Diagnostic, Place, Severity, Site};

@@ -4,16 +4,17 @@ use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::deps::failed_access::{Needs, Obstacle};
+use super::deps::listing::SeenLines;
 use super::files::Files;
-use super::history::ChainName;
-use super::journal::Journal;
-use super::listing::SeenLines;
-use super::obstacle::{Needs, Obstacle};
+use super::files::journal::Journal;
 use super::{Job, Origin};
 use crate::disk::reason;
+use crate::history::ChainName;
+use crate::lang::rtzbf;
 use crate::lang::rtzbf::names::{self, MAX_LINES};
 use crate::lang::{
-    Budget, Charge, Fault, Intent, Language, Limit, Loader, Purpose, TxtKind, opentxt, rtzbf,
+    Budget, Charge, Fault, Intent, Language, Limit, Loader, Purpose, TxtKind, opentxt,
 };
 use crate::source::{Diagnostic, MAX_SOURCE_BYTES, MOST_DECODED_PER_BYTE, Report, Source, decode};
 

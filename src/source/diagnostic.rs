@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::Serialize;
 
-use super::wording::{odd_space_name, shortened, shortened_in_front};
+use super::quoting::{odd_space_name, shortened, shortened_in_front};
 use super::{Span, printable};
 
 /// Characters of a line that are shown on each side of the marked part.

@@ -2,8 +2,8 @@
 
 use unicode_width::UnicodeWidthStr;
 
+use super::quoting::{shortened, shortened_in_front};
 use super::render::on_screen;
-use super::wording::{shortened, shortened_in_front};
 use super::{Place, Source, Span};
 
 const LINES_ON_EACH_SIDE: usize = 5;

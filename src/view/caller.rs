@@ -7,8 +7,8 @@ use rustix::io::Errno;
 use rustix::process::{Pid, test_kill_process_group};
 
 use super::NodeId;
-use crate::process::Status;
-use crate::sys;
+use crate::os::process::Status;
+use crate::os::sys;
 
 /// The system calls that make an entry, and would fail at a link of that name.
 const CREATING: &[libc::c_long] = &[

@@ -13,7 +13,7 @@ use super::handles::{Handle, Opening, Text, Written, slice};
 use super::{NodeId, Result, Writing};
 use crate::daemon::{Daemon, Follower, Waker};
 use crate::disk::StoredPath;
-use crate::process::pid_namespace;
+use crate::os::process::pid_namespace;
 
 /// The mount that shows the view.
 pub trait Housing: Send + Sync {

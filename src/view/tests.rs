@@ -21,8 +21,8 @@ use super::{
 };
 use crate::daemon::{self, Capacity, Polling};
 use crate::disk::{Dir, Meta};
+use crate::history::StateDir;
 use crate::lang::testing::seeded;
-use crate::run::StateDir;
 
 const SOMEONE: Caller = Caller::UNSEEN;
 const MODE: NewMode = NewMode { wanted: Mode::RWXU, umask: Mode::empty() };

@@ -8,7 +8,7 @@ use std::time::SystemTime;
 use crate::cli::failure::{Doing, Failure, Result};
 use crate::cli::mounts::{Seen, real_path};
 use crate::disk::{Dir, differ_only_in_case, rebased, split};
-use crate::run::history::{History, Moves, Version};
+use crate::history::{History, Moves, Version};
 
 /// The history, as it bears on one path and all below it.
 pub struct Archive {

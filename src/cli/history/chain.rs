@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use super::archive::Archive;
 use crate::cli::failure::{Failure, Result};
 use crate::disk::{rebased, split};
-use crate::run::history::{ChainName, Doer, Heading, Left, Record, Step};
+use crate::history::{ChainName, Doer, Heading, Left, Record, Step};
 use crate::view::HIDDEN_FOLDER;
 
 /// Paths are real, and as they are now.

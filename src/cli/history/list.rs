@@ -6,7 +6,7 @@ use super::archive::{Archive, Filing};
 use super::diff;
 use crate::cli::failure::Result;
 use crate::cli::print;
-use crate::run::history::{Author, Cause};
+use crate::history::{Author, Cause};
 
 #[derive(clap::Args)]
 pub struct Arguments {

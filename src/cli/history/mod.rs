@@ -5,6 +5,5 @@ mod chain;
 mod diff;
 pub mod list;
 pub mod restore;
-mod reversal;
 mod spot;
 pub mod undo;

@@ -10,7 +10,7 @@ use crate::disk::{
     Digest, Dir, Fingerprint, Hindrance, Meta, Properties, Replacement, Tried, patiently,
     remove_seen, signed_time, split, unpaced,
 };
-use crate::run::history::{Author, Cause, History, Loss, Notice, Rerun, Saved, Text};
+use crate::history::{Author, Cause, History, Loss, Notice, Rerun, Saved, Text};
 use crate::source::Diagnostic;
 
 pub struct Spot<'a> {

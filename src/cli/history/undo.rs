@@ -7,13 +7,13 @@ use std::time::SystemTime;
 
 use super::archive::Archive;
 use super::chain::Chain;
-use super::reversal::Reversal;
 use super::spot::Spot;
 use crate::cli::failure::{Doing, Failure, Result};
 use crate::cli::print;
 use crate::disk::{Dir, Fingerprint, Hindrance, Meta, StoredPath, split, unpaced};
+use crate::history::undo_action::Reversal;
+use crate::history::{ChainName, Doer, Heading, Kept, Recorder, Rerun, Step, Text, Version};
 use crate::run::Ending;
-use crate::run::history::{ChainName, Doer, Heading, Kept, Recorder, Rerun, Step, Text, Version};
 
 #[derive(clap::Args)]
 pub struct Arguments {

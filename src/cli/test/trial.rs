@@ -9,11 +9,11 @@ use super::capture::Capture;
 use super::scratch::Scratch;
 use crate::catalog::{Address, Catalog, StdinSource};
 use crate::disk::Scrutiny;
+use crate::history::{History, StateDir};
 use crate::lang::Budget;
-use crate::run::history::History;
 use crate::run::{
-    Context, Control, Ending, Job, Limits, Location, Outcome, Pieces, StateDir, Supervisor,
-    execute, upstream_failure,
+    Context, Control, Ending, Job, Limits, Location, Outcome, Pieces, Supervisor, execute,
+    upstream_failure,
 };
 use crate::source::Diagnostic;
 

@@ -9,11 +9,11 @@ use rustix::event::{PollFd, PollFlags, poll};
 use rustix::io::Errno;
 
 use super::reporter::Reporter;
-use crate::background::Background;
 use crate::cli::print;
 use crate::disk::reason;
+use crate::os::background::Background;
+use crate::os::sys::Signals;
 use crate::source::Diagnostic;
-use crate::sys::Signals;
 
 /// While another job has the terminal and leaves input unread.
 const IN_THE_BACKGROUND: Duration = Duration::from_millis(200);

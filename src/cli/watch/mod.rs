@@ -20,15 +20,15 @@ use super::failure::{Doing, Failure, Result};
 use super::mounts::{self, Health};
 use super::polling::Poll;
 use super::{print, shutdown};
-use crate::background::Background;
 use crate::catalog::{Address, Catalog};
 use crate::daemon::{Overlap, Polling, StartError};
 use crate::disk::{overlap, split};
-use crate::fatal;
 use crate::lang::Language;
+use crate::os::background::Background;
+use crate::os::fatal;
+use crate::os::sys::Signals;
 use crate::run::resolve;
 use crate::source::Diagnostic;
-use crate::sys::Signals;
 use crate::view::{HIDDEN_FOLDER, MountInfo};
 
 #[derive(clap::Args)]

@@ -12,7 +12,8 @@ use crate::daemon::{
     self, Account, Capacity, CtlLine, Daemon, News, Observer, Polling, RunState, StartError,
     StdinEdit,
 };
-use crate::run::{Channel, StateDir};
+use crate::history::StateDir;
+use crate::run::Channel;
 use crate::source::Diagnostic;
 
 pub fn start(

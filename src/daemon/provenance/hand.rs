@@ -7,7 +7,7 @@ use super::recent::Recent;
 use super::streak::Streak;
 use super::tool::{Nameplate, Tool};
 use crate::disk::{Identity, Kind, is_hidden};
-use crate::process::Status;
+use crate::os::process::Status;
 
 /// So many entries are an arrival.
 const SEVERAL: usize = 2;

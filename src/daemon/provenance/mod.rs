@@ -23,11 +23,11 @@ use self::departures::Departures;
 use self::hand::Deed;
 use self::recent::Recent;
 use self::streak::{LULL, PAUSE};
-use super::poller::Origin;
+use super::watch::poller::Origin;
 use crate::catalog::Catalog;
 use crate::disk::{Dir, Identity, Kind, Meta, file_clock, is_hidden, lock_name, split};
+use crate::history::{History, Notice};
 use crate::planner::{Happening, Progress, Provenance, Work};
-use crate::run::history::{History, Notice};
 
 pub use deeds::Act;
 

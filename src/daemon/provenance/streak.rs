@@ -5,8 +5,8 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 
 use super::tool::Tool;
+use crate::os::process::Activity;
 use crate::planner::{Progress, Work};
-use crate::process::Activity;
 
 /// A process that lives on, such as an editor, has finished once it has been quiet for this long.
 pub const LULL: Duration = Duration::from_millis(200);

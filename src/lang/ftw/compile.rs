@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::advice;
 use super::decode::{Decoded, Name, Statement, Term, Type, decode, error_in, undeclared};
+use super::lints;
 use super::operator::Operator;
 use crate::lang::fault::MAX_NESTING;
 use crate::lang::{Fault, Limit, Loader, Metered};
@@ -106,9 +106,9 @@ struct Compiler<'a> {
 pub fn compile(source: &Arc<Source>, loader: &mut Loader) -> Result<Program, Fault> {
     let program = translate(source, loader);
     if matches!(program, Err(Fault::Error(_))) || loader.report.has_errors() {
-        advice::warn_of_cause(source, loader);
+        lints::warn_of_cause(source, loader);
     } else {
-        advice::advise(source, loader);
+        lints::advise(source, loader);
     }
     program
 }

@@ -2,10 +2,10 @@
 
 use super::compile::{Expression, Op, Operation, Program, Slots};
 use super::decode::Type;
-use super::quick::{Quick, quicken};
+use super::fast_path::{Quick, quicken};
 use crate::lang::decimal::Decimal;
+use crate::lang::fast_loop::{Flow, spin};
 use crate::lang::input::Input;
-use crate::lang::spin::{Flow, spin};
 use crate::lang::{Budget, Fault, Host, Limit, Machine, Metered, Printout, Value, Variable, Yield};
 use crate::source::{Place, Span};
 

@@ -1,14 +1,14 @@
 //! For The Worthy: only the characters `0` and `1` count.
 
-mod advice;
 mod bits;
 mod compile;
 mod decode;
 mod explain;
+mod fast_path;
 mod field;
+mod lints;
 mod machine;
 mod operator;
-mod quick;
 #[cfg(test)]
 mod tests;
 

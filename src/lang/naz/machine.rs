@@ -7,8 +7,8 @@ use super::compile::{Condition, Op, Program};
 use super::errors::{declared_twice, undeclared_function, unset_variable};
 use super::register::Number;
 use crate::lang::calls::Calls;
+use crate::lang::fast_loop::{Flow, spin};
 use crate::lang::input::Input;
-use crate::lang::spin::{Flow, spin};
 use crate::lang::{Charge, Fault, Host, Loader, Machine, Printout, Variable, Yield};
 use crate::source::{Diagnostic, Place, Span};
 

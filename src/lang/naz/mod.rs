@@ -1,10 +1,10 @@
 //! naz: one register, ten variables, ten functions, and two characters per instruction.
 
 mod additions;
-mod advice;
 mod compile;
 mod errors;
 mod explain;
+mod lints;
 mod machine;
 mod register;
 mod scan;
@@ -50,7 +50,7 @@ fn parse(source: &Arc<Source>, loader: &mut Loader) -> Result<(Program, Metered<
     let program = compile::compile(source, &tokens, loader)?;
     // After a bad character the rest of its line is missing, which would cause false alarms.
     if loader.wants_advice() && !loader.report.has_errors() {
-        advice::advise(&program, loader);
+        lints::advise(&program, loader);
     }
     Ok((program, tokens))
 }

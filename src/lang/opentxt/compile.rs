@@ -3,9 +3,9 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::advice::advise;
 use super::file_name::FileName;
 use super::lines::lines;
+use super::lints::advise;
 use super::operand::{Interval, Operand, Register};
 use super::syntax::{Arithmetic, Comparison, Condition, Statement, WriteMode};
 use super::template::{Piece, template};

@@ -10,9 +10,9 @@ use super::operand::{Literal, Register, Registers};
 use super::syntax::{Comparison, WriteMode};
 use super::template::Piece;
 use crate::lang::decimal::Decimal;
+use crate::lang::fast_loop::{Flow, spin};
 use crate::lang::fault::MAX_CALL_DEPTH;
 use crate::lang::input::{Input, is_whitespace};
-use crate::lang::spin::{Flow, spin};
 use crate::lang::{
     Budget, Fault, Host, Limit, Loader, Machine, Metered, Printout, Purpose, Stream, Value,
     Variable, Yield,

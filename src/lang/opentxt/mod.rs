@@ -1,12 +1,12 @@
 //! OpenTxT: an assembly language whose `.txt` files open, write and remove each other.
 
-mod advice;
 mod compile;
 mod explain;
 mod file_name;
 mod flaws;
 mod library;
 mod lines;
+mod lints;
 mod machine;
 mod operand;
 mod syntax;

@@ -6,13 +6,13 @@ use std::sync::Arc;
 use memchr::memmem::Finder;
 
 use super::ORIGINAL;
-use super::advice::never_set;
+use super::fast_path::{NEAR, Near, Operands, Quick, quicken};
+use super::lints::never_set;
 use super::number::{Number, Operator, format_real};
 use super::parse::{Op, Program, Slot};
-use super::quick::{NEAR, Near, Operands, Quick, quicken};
 use super::value::Content;
+use crate::lang::fast_loop::{Flow, spin};
 use crate::lang::input::BYTE_ORDER_MARK;
-use crate::lang::spin::{Flow, spin};
 use crate::lang::{
     Budget, Fault, Host, Limit, Loader, Machine, Metered, Printout, Value, Variable, Yield,
 };

@@ -1,13 +1,13 @@
 //! rtzbf: the names of a folder's entries are the program.
 
-mod advice;
 mod explain;
+mod fast_path;
+mod lints;
 mod machine;
 pub mod names;
 mod near_miss;
 mod number;
 mod parse;
-mod quick;
 mod renumber;
 #[cfg(test)]
 mod tests;
@@ -42,7 +42,7 @@ fn parse(source: &Arc<Source>, loader: &mut Loader) -> Result<Program, Fault> {
     let program = parse::parse(source, loader)?;
     // A line with an error is missing, which would cause false alarms.
     if loader.wants_advice() && !loader.report.has_errors() {
-        advice::advise(&program, loader);
+        lints::advise(&program, loader);
     }
     Ok(program)
 }

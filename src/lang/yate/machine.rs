@@ -1,14 +1,14 @@
 //! Executing YATE.
 
+use super::fast_path::{Quick, quicken};
 use super::files::{Handle, Handles};
 use super::heap::{CELLS, Heap};
 use super::ops::{Array, Destination, Letter, Op, Operand, Program, Slot, Slots, Text};
 use super::parse::bad_landing;
-use super::quick::{Quick, quicken};
 use crate::lang::calls::Calls;
 use crate::lang::decimal::Decimal;
+use crate::lang::fast_loop::{Flow, spin};
 use crate::lang::input::Input;
-use crate::lang::spin::{Flow, spin};
 use crate::lang::{
     Budget, Fault, Host, Limit, Machine, Metered, Printout, Purpose, Value, Variable, Yield,
 };

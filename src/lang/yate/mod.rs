@@ -1,18 +1,18 @@
 //! YATE: one letter per command, and numbers in backward octal letters.
 
-mod advice;
 mod cursor;
 mod expected;
 mod explain;
 mod failures;
+mod fast_path;
 mod files;
 mod heap;
+mod lints;
 mod literal;
 mod machine;
 mod operands;
 mod ops;
 mod parse;
-mod quick;
 mod readings;
 #[cfg(test)]
 mod tests;

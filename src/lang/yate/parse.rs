@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use super::ROTATING;
-use super::advice::Adviser;
 use super::cursor::{Mismatch, Parsed};
 use super::expected::Expected;
 use super::failures::foresee_failures;
+use super::lints::Adviser;
 use super::literal::Alphabet;
 use super::operands::{Arrays, Operands};
 use super::ops::{Landing, Letter, Op, Operand, Program, Target};

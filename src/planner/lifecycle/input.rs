@@ -2,10 +2,10 @@
 
 use super::Lifecycle;
 use crate::planner::ids::ProgramId;
-use crate::planner::intent::Permit;
 use crate::planner::orders::Order;
 use crate::planner::program::State;
 use crate::planner::trigger::Trigger;
+use crate::planner::write_policy::Permit;
 
 impl Lifecycle {
     pub fn stdin_edited(&mut self, id: ProgramId) {

@@ -1,8 +1,8 @@
 //! Every change of a program's state. This file has a change on its way to a run.
 
-mod going;
 mod input;
 mod pipelines;
+mod removal;
 mod runs;
 
 pub use pipelines::{Autorun, Delivery};
@@ -12,14 +12,14 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use super::ids::{ProgramId, RunId};
-use super::intent::{Motive, Permit};
-use super::look::Verdict;
 use super::orders::{Grounds, Order};
-use super::places::{Places, Room};
 use super::program::{Change, Demand, Run, State};
-use super::results::Results;
+use super::queries::Verdict;
+use super::retained_runs::Results;
+use super::scheduler::{Places, Room};
 use super::tree::Tree;
 use super::trigger::Trigger;
+use super::write_policy::{Motive, Permit};
 use crate::run::Halt;
 
 /// Between two looks at a command that is still at work.

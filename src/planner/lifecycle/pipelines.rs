@@ -10,11 +10,11 @@ use std::path::Path;
 
 use super::Lifecycle;
 use crate::catalog::{Address, LONGEST_PIPELINE, StdinSource};
-use crate::planner::facts::Feed;
 use crate::planner::ids::{ProgramId, RunId};
-use crate::planner::intent::{Hold, Permit};
 use crate::planner::program::{Change, Demand, Intake, Need, Record, Run, State, Upstream};
+use crate::planner::queries::disk::Feed;
 use crate::planner::trigger::Trigger;
+use crate::planner::write_policy::{Hold, Permit};
 
 /// What a run gets that asks for its upstream's output.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -7,12 +7,12 @@ use super::Lifecycle;
 use crate::disk::FolderId;
 use crate::lang::Limit;
 use crate::planner::ids::{ProgramId, RunId};
-use crate::planner::intent::{Hold, Permit};
 use crate::planner::orders::{Grounds, Order, Refusal};
-use crate::planner::places::Turn;
 use crate::planner::program::{Demand, Execution, Run, State};
+use crate::planner::scheduler::Turn;
 use crate::planner::tree::is_parked;
 use crate::planner::trigger::Trigger;
+use crate::planner::write_policy::{Hold, Permit};
 use crate::run::{Command, Halt};
 
 impl Lifecycle {

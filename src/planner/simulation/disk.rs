@@ -5,7 +5,7 @@ use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
-use super::dice::Dice;
+use super::rng::Dice;
 use crate::disk::{FolderId, Identity, rebased, split};
 use crate::planner::{Event, Happening};
 use crate::run::SETTINGS_FILE;

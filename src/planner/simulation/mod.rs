@@ -2,12 +2,12 @@
 //!
 //! `ESOFSD_SEEDS=N` tries N seeds. `ESOFSD_SEED=N` replays one, and prints all that happens.
 
-mod audit;
-mod dice;
 mod disk;
-mod person;
+mod invariants;
+mod pipeline;
+mod rng;
 mod runs;
-mod wiring;
+mod user;
 mod worker;
 mod world;
 
@@ -21,12 +21,12 @@ use std::task::{Context, Waker};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use self::audit::Audit;
-use self::dice::Dice;
 use self::disk::Disk;
-use self::person::Deed;
+use self::invariants::Audit;
+use self::pipeline::Wiring;
+use self::rng::Dice;
 use self::runs::Phase;
-use self::wiring::Wiring;
+use self::user::Deed;
 use self::world::{RETAINED_BYTES, Shell, World};
 use super::{Event, Planner, Room};
 
@@ -83,11 +83,11 @@ impl Simulation {
         let habits = self.shell.at_once(|world| habits(&mut world.dice, world.is_input_open));
         let people = 1 + self.roll(|dice| dice.below(2));
         for _ in 0..people {
-            let life = person::live(self.shell.clone(), habits.clone(), DEEDS / people);
+            let life = user::live(self.shell.clone(), habits.clone(), DEEDS / people);
             self.tasks.push((1, Box::pin(life)));
         }
         self.go_quiet();
-        self.shell.at_once(person::end_all_input);
+        self.shell.at_once(user::end_all_input);
         self.go_quiet();
         self.shell
             .at_once(|world| world.audit.all_is_over(&world.planner, &world.disk, &world.runs));

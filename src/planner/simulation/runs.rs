@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::disk::{Disk, Entry, Tick, time};
-use super::wiring::Wiring;
+use super::pipeline::Wiring;
 use crate::catalog::{Address, Program};
 use crate::disk::{FolderId, Scrutiny};
 use crate::lang::Language;

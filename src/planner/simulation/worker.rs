@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use super::dice::Dice;
 use super::disk::{Entry, File};
+use super::rng::Dice;
 use super::runs::Phase;
 use super::world::{Chore, RETAINED_BYTES, Shell, World};
 use crate::catalog::Address;

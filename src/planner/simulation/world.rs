@@ -9,12 +9,12 @@ use std::rc::Rc;
 use std::task::Poll;
 use std::time::Instant;
 
-use super::audit::Audit;
-use super::dice::Dice;
 use super::disk::Disk;
+use super::invariants::Audit;
+use super::rng::Dice;
 use super::runs::{Inspection, Phase, Run};
 use crate::catalog::Address;
-use crate::planner::look::Question;
+use crate::planner::queries::Question;
 use crate::planner::{
     Action, Answer, Event, Finding, Lane, Look, Order, Planner, ProgramId, Refusal, Reply, Request,
     Room, RunId,

@@ -9,7 +9,7 @@ use rustix::io::Errno;
 
 use crate::daemon::Act;
 use crate::disk::{Fingerprint, Hindrance, Meta, Properties, Replacement, has_writer, unpaced};
-use crate::run::history::{Cause, Loss};
+use crate::history::{Cause, Loss};
 use crate::run::{Target, resolve};
 use crate::source::{Lines, MAX_SOURCE_BYTES};
 use crate::view::backing::Backing;

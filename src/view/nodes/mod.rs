@@ -1,7 +1,7 @@
 //! The numbers by which the kernel knows entries, and the table of those that it remembers.
 
-mod echoes;
-mod link_memory;
+mod link_visibility;
+mod own_changes;
 mod private;
 mod record;
 mod table;
@@ -12,13 +12,13 @@ use std::sync::mpsc::Sender;
 
 use parking_lot::{Mutex, MutexGuard, RwLock};
 
-use self::echoes::Echoes;
+use self::own_changes::Echoes;
 use self::table::Table;
 use super::NodeId;
 use super::generated::Generated;
 use crate::disk::Identity;
 
-pub(super) use link_memory::{LinkMemory, Purpose, Removal};
+pub(super) use link_visibility::{LinkMemory, Purpose, Removal};
 pub use record::NAME_LASTS;
 pub(super) use record::{Name, OpenFile, Real, is_for_writing};
 pub use table::Invalidation;

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use rustix::fs::OFlags;
 
-use super::link_memory::LinkMemory;
+use super::link_visibility::LinkMemory;
 use crate::catalog::Program;
 use crate::disk::{Identity, Kind, Stamp};
 use crate::view::NodeId;

@@ -8,7 +8,7 @@ use std::sync::OnceLock;
 use parking_lot::Mutex;
 use rustix::io::Errno;
 
-use super::inlets::Inlet;
+use super::stdin::Inlet;
 use crate::catalog::Address;
 use crate::daemon::{CtlLine, Daemon};
 use crate::run::Command;

@@ -1,9 +1,9 @@
 //! The files in `out/`.
 
 mod ctl;
-mod inlets;
 mod log;
-mod tap;
+mod output;
+mod stdin;
 
 use std::ffi::{OsStr, OsString};
 use std::sync::atomic::Ordering::Relaxed;
@@ -14,9 +14,9 @@ use parking_lot::Mutex;
 use rustix::io::Errno;
 
 use self::ctl::{Ctl, ctl_text};
-use self::inlets::{Inlet, Stdin, edit_stdin};
 use self::log::LogFile;
-use self::tap::{Tap, exit_text};
+use self::output::{Tap, exit_text};
+use self::stdin::{Inlet, Stdin, edit_stdin};
 use super::backing::Backing;
 use super::generated::{Generated, OutFile, Scope};
 use super::handles::{Opening, Text};

@@ -6,8 +6,9 @@ use std::sync::Arc;
 use rustix::fs::{RenameFlags, renameat_with};
 
 use super::entries::Entries;
-use crate::daemon::{Act, Move};
+use crate::daemon::Act;
 use crate::disk::{Kind, lock_name};
+use crate::history::folder_index::Move;
 use crate::lang::rtzbf::names;
 use crate::view::backing::{Backing, Folder};
 use crate::view::protocol::Slot;

@@ -1,0 +1,117 @@
+//! Keeping two daemons from serving the same files, which would run everything twice.
+//!
+//! A daemon marks its folder as served, and each folder above as holding one that is. The marks
+//! are locks, so they end with the process.
+
+use std::collections::VecDeque;
+use std::fs::{File, TryLockError};
+use std::os::fd::AsFd;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+use std::{io, process, thread};
+
+use rustix::fs::{Mode, OFlags};
+
+use crate::disk::{Dir, Kind};
+use crate::os::process::flock_holders;
+use crate::os::sys::{has_mark, set_mark};
+
+/// Bytes of a folder that nobody else has a reason to lock.
+const SERVED: u32 = 0x6573_6f66;
+const HOLDS_SERVED: u32 = SERVED + 2;
+const PATIENCE: Duration = Duration::from_secs(1);
+
+#[derive(Debug, thiserror::Error)]
+pub enum Overlap {
+    #[error("another esofsd is serving it already")]
+    Same,
+    #[error("it lies in {}, which another esofsd is serving already", .0.display())]
+    Inside(PathBuf),
+    #[error("it holds {}, which another esofsd is serving already", .0.display())]
+    Around(PathBuf),
+}
+
+pub struct Claim {
+    folder: File,
+    above: Vec<(PathBuf, File)>,
+}
+
+impl Claim {
+    /// `location` is the absolute path of `root`.
+    pub fn stake(root: &Dir, location: &Path) -> io::Result<Result<Self, Overlap>> {
+        // A daemon that was just killed holds its claim for a moment after its mount has died. Two
+        // that start together both step back, each for its own time.
+        let pause = Duration::from_micros(7000 + u64::from(process::id() % 16) * 400);
+        let deadline = Instant::now() + PATIENCE;
+        loop {
+            match Self::try_stake(open(root)?, root, location) {
+                Err(_) if Instant::now() < deadline => thread::sleep(pause),
+                staked => return Ok(staked),
+            }
+        }
+    }
+
+    /// Marks come before the last look, so of two daemons at least one sees the other.
+    fn try_stake(folder: File, root: &Dir, location: &Path) -> Result<Self, Overlap> {
+        // The first release sets no marks, and takes only this lock. Any other program's is no
+        // reason to refuse, and any other error is a file system with no locks.
+        if let Err(TryLockError::WouldBlock) = folder.try_lock()
+            && root
+                .identity()
+                .is_some_and(|id| flock_holders(id.inode.inode).contains(&"esofsd".into()))
+        {
+            return Err(Overlap::Same);
+        }
+        // Nobody with our rights could serve a folder that we cannot read.
+        let above = location
+            .ancestors()
+            .skip(1)
+            .filter_map(|path| Some((path.into(), File::open(path).ok()?)));
+        let claim = Self { folder, above: above.collect() };
+        // A daemon above must not meet a mark that is about to be taken back.
+        claim.check(root, location)?;
+        set_mark(claim.folder.as_fd(), SERVED);
+        claim.above.iter().for_each(|(_, holder)| set_mark(holder.as_fd(), HOLDS_SERVED));
+        claim.check(root, location).map(|()| claim)
+    }
+
+    fn check(&self, root: &Dir, location: &Path) -> Result<(), Overlap> {
+        if has_mark(self.folder.as_fd(), SERVED) {
+            return Err(Overlap::Same);
+        }
+        if let Some((path, _)) =
+            self.above.iter().find(|(_, holder)| has_mark(holder.as_fd(), SERVED))
+        {
+            return Err(Overlap::Inside(path.clone()));
+        }
+        // That mark stays behind when the served folder is moved away, so it only calls for a search.
+        match has_mark(self.folder.as_fd(), HOLDS_SERVED).then(|| find_served(root)).flatten() {
+            Some(inner) => Err(Overlap::Around(location.join(inner))),
+            None => Ok(()),
+        }
+    }
+}
+
+fn find_served(root: &Dir) -> Option<PathBuf> {
+    let mut ahead = VecDeque::from([PathBuf::new()]);
+    loop {
+        let above = ahead.pop_front()?;
+        let entries = root.entries(&above).unwrap_or_default();
+        for entry in entries.into_iter().filter(|entry| entry.kind == Kind::Directory) {
+            let path = above.join(entry.name);
+            if root.descend(&path).is_ok_and(|folder| is_served(&folder)) {
+                return Some(path);
+            }
+            ahead.push_back(path);
+        }
+    }
+}
+
+/// For a folder that may have been moved or mounted into ours after both daemons had started.
+pub fn is_served(folder: &Dir) -> bool {
+    open(folder).is_ok_and(|folder| has_mark(folder.as_fd(), SERVED))
+}
+
+fn open(folder: &Dir) -> io::Result<File> {
+    folder.open_file("", OFlags::RDONLY | OFlags::DIRECTORY, Mode::empty())
+}

@@ -1,0 +1,124 @@
+//! A program's state, as `out/status`, `esofsd status` and `esofsd watch` give it.
+
+use std::fmt;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use crate::catalog::Address;
+use crate::daemon::Run;
+use crate::run::{Ending, Outcome};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum RunState {
+    /// No run has seen the program as it is now.
+    Idle,
+    Running,
+    Paused,
+    /// For input.
+    Waiting,
+    Ok,
+    Error,
+    Limit,
+    Stopped,
+    /// It was about to write, and nobody had meant it to run.
+    Held,
+}
+
+impl fmt::Display for RunState {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.pad(match self {
+            Self::Idle => "idle",
+            Self::Running => "running",
+            Self::Paused => "paused",
+            Self::Waiting => "waiting",
+            Self::Ok => "ok",
+            Self::Error => "error",
+            Self::Limit => "limit",
+            Self::Stopped => "stopped",
+            Self::Held => "held",
+        })
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Status {
+    pub program: String,
+    pub language: Option<String>,
+    pub state: RunState,
+    pub runs: u64,
+    pub trigger: Option<String>,
+    pub steps: u64,
+    pub duration_ms: f64,
+    pub exit: Option<u8>,
+    pub error: Option<String>,
+}
+
+impl Status {
+    pub(in crate::daemon) fn idle(address: &Address, language: Option<&str>, runs: u64) -> Self {
+        let (program, language) = (address.to_string(), language.map(String::from));
+        Self {
+            program,
+            language,
+            state: RunState::Idle,
+            runs,
+            trigger: None,
+            steps: 0,
+            duration_ms: 0.0,
+            exit: None,
+            error: None,
+        }
+    }
+
+    pub(in crate::daemon) fn of(address: &Address, language: Option<&str>, run: &Run) -> Self {
+        let going = Self {
+            trigger: Some(run.trigger.to_string()),
+            state: match (run.control.is_paused(), run.is_waiting()) {
+                (true, _) => RunState::Paused,
+                (_, true) => RunState::Waiting,
+                _ => RunState::Running,
+            },
+            steps: run.steps.load(Relaxed),
+            duration_ms: milliseconds(run.created.elapsed()),
+            ..Self::idle(address, language, run.id.number)
+        };
+        run.with_outcome(|outcome| going.clone().after(outcome)).unwrap_or(going)
+    }
+
+    pub(in crate::daemon) fn after(self, outcome: &Outcome) -> Self {
+        Self {
+            state: match outcome.ending {
+                Ending::Finished => RunState::Ok,
+                Ending::Failed | Ending::Misconfigured => RunState::Error,
+                Ending::LimitReached => RunState::Limit,
+                Ending::Stopped => RunState::Stopped,
+                Ending::Held => RunState::Held,
+            },
+            steps: outcome.steps,
+            duration_ms: milliseconds(outcome.duration),
+            exit: outcome.exit_code(),
+            error: outcome.error.clone(),
+            ..self
+        }
+    }
+
+    /// The heading before a run's output.
+    pub fn opening(&self) -> String {
+        format!("{}: {}", self.program, self.trigger.as_deref().unwrap_or_default())
+    }
+
+    /// The one after it.
+    pub fn closing(&self) -> String {
+        let Self { program, state, exit, duration_ms, error, .. } = self;
+        match exit {
+            Some(exit) => format!("{program}: {state}, exit {exit}, {duration_ms:.1} ms"),
+            None => format!("{program}: {state}: {}", error.as_deref().unwrap_or_default()),
+        }
+    }
+}
+
+fn milliseconds(time: Duration) -> f64 {
+    time.as_micros() as f64 / 1000.0
+}

@@ -1,0 +1,132 @@
+//! Writing `out/status` and `out/vars`. A user's text is quoted unless every
+//! YAML reader, of version 1.1 or 1.2, is sure to take it for that same text.
+
+use crate::daemon::Status;
+use crate::lang::{Value, Variable};
+use crate::run::{Instruction, Snapshot};
+use crate::source::is_unsafe;
+
+/// YAML wants a mark before a longer one.
+const LONGEST_SIMPLE_KEY: usize = 1000;
+const NOT_TEXT: [&str; 9] = ["y", "n", "yes", "no", "on", "off", "true", "false", "null"];
+
+fn text(text: &str) -> String {
+    let is_plain = text.starts_with(|first: char| first.is_ascii_alphabetic())
+        && !text.ends_with(' ')
+        && text
+            .chars()
+            .all(|character| character.is_ascii_alphanumeric() || " ._/-".contains(character))
+        && !NOT_TEXT.iter().any(|word| text.eq_ignore_ascii_case(word));
+    if is_plain {
+        return text.into();
+    }
+    let escaped = text.chars().map(|character| match character {
+        '"' | '\\' | '\n' | '\t' => character.escape_default().to_string(),
+        _ if is_unsafe(character) => format!("\\u{:04x}", u32::from(character)),
+        _ => character.into(),
+    });
+    format!("\"{}\"", escaped.collect::<String>())
+}
+
+fn or_null(value: Option<String>) -> String {
+    value.unwrap_or_else(|| "null".into())
+}
+
+impl Status {
+    pub fn to_yaml(&self) -> String {
+        let optional = |value: &Option<String>| or_null(value.as_deref().map(text));
+        let fields = [
+            ("program", text(&self.program)),
+            ("language", optional(&self.language)),
+            ("state", self.state.to_string()),
+            ("runs", self.runs.to_string()),
+            ("trigger", optional(&self.trigger)),
+            ("steps", self.steps.to_string()),
+            ("duration_ms", self.duration_ms.to_string()),
+            ("exit", or_null(self.exit.map(|code| code.to_string()))),
+            ("error", optional(&self.error)),
+        ];
+        fields.map(|(key, value)| format!("{key}: {value}\n")).concat()
+    }
+}
+
+pub fn variables(snapshot: &Snapshot) -> String {
+    let next = snapshot.next.as_ref();
+    let lines = [
+        format!("line: {}", or_null(next.map(|next| next.site.line.to_string()))),
+        format!("column: {}", or_null(next.map(|next| next.site.column.to_string()))),
+        format!("file: {}", or_null(next.map(|next| text(&next.site.file)))),
+        format!("instruction: {}", or_null(next.map(|next| text(&next.text)))),
+        format!("depth: {}", snapshot.depth),
+        format!("steps: {}", snapshot.steps),
+        format!("calls:{}", sequence(&snapshot.calls)),
+        format!("variables:{}", mapping(&snapshot.variables)),
+        format!("flags:{}", mapping(&snapshot.flags)),
+    ];
+    lines.join("\n") + "\n"
+}
+
+fn sequence(calls: &[Instruction]) -> String {
+    let items = calls.iter().map(|Instruction { site, text: instruction }| {
+        let (line, column, file, instruction) =
+            (site.line, site.column, text(&site.file), text(instruction));
+        format!(
+            "\n  - {{line: {line}, column: {column}, file: {file}, instruction: {instruction}}}"
+        )
+    });
+    if calls.is_empty() { " []".into() } else { items.collect() }
+}
+
+fn mapping(variables: &[Variable]) -> String {
+    let entries = variables.iter().map(|Variable { name, value }| {
+        let value = match value {
+            Value::Integer(digits) => digits.clone(),
+            Value::Text(value) => text(value),
+            Value::Flag(raised) => raised.to_string(),
+        };
+        match text(name) {
+            key if key.len() > LONGEST_SIMPLE_KEY => format!("\n  ? {key}\n  : {value}"),
+            key => format!("\n  {key}: {value}"),
+        }
+    });
+    if variables.is_empty() { " {}".into() } else { entries.collect() }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+
+    use proptest::prelude::{any, prop_assert_eq, proptest};
+
+    use super::{Value, Variable, mapping, text};
+
+    #[test]
+    fn words_that_older_readers_take_for_other_types_are_quoted() {
+        for word in ["no", "On", "null", "1_000", "12:30", "2026-01-01", "~", "", ".inf"] {
+            assert_eq!(text(word), format!("\"{word}\""));
+        }
+        assert_eq!(text("golf/rot13.naz"), "golf/rot13.naz");
+    }
+
+    #[test]
+    fn a_name_of_any_length_is_a_key() {
+        for length in [1, 166, 167, 171, 240] {
+            let name = "\u{1}".repeat(length);
+            let variables = [&name, "after"].map(|name| Variable::new(name, Value::integer(7)));
+            let yaml = mapping(&variables);
+            let read: BTreeMap<String, u8> = serde_yaml::from_str(&yaml).unwrap();
+            assert_eq!(read, [(name, 7), ("after".into(), 7)].into());
+        }
+    }
+
+    proptest! {
+        #![proptest_config(crate::lang::testing::seeded(512))]
+
+        #[test]
+        fn any_text_reads_back(characters in proptest::collection::vec(any::<char>(), 0..12)) {
+            let original: String = characters.into_iter().collect();
+            let settings = crate::settings::parse("test", format!("stdin: {}", text(&original)).as_bytes());
+            prop_assert_eq!(settings.unwrap().stdin, Some(original));
+        }
+    }
+}

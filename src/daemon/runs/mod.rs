@@ -1,0 +1,245 @@
+//! One run as its readers see it: output that grows, and an end.
+
+pub mod context;
+pub mod ctl;
+pub mod launch;
+pub mod program_io;
+pub mod run_log;
+pub mod stdin;
+pub mod streams;
+pub mod worker;
+
+use std::collections::BTreeSet;
+use std::ops::RangeInclusive;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock, Weak};
+use std::task::Poll;
+use std::time::{Instant, SystemTime};
+
+use parking_lot::{Mutex, MutexGuard};
+
+use self::program_io::Dossier;
+use crate::catalog::{Address, StdinSource};
+use crate::disk::FolderId;
+use crate::lang::{Budget, Limit, Metered, Value};
+use crate::planner::{RunId, Trigger};
+use crate::run::{Breakpoint, Channel, Control, Ending, Footprint, Outcome, Snapshot};
+use crate::settings::PlanMark;
+use crate::source::Diagnostic;
+
+/// Told once, the next time that a run prints or comes to rest.
+pub trait Listener: Send + Sync {
+    fn progressed(self: Arc<Self>);
+}
+
+pub struct Run {
+    pub id: RunId,
+    pub trigger: Trigger,
+    pub(super) program: Arc<Dossier>,
+    /// Its program's, from when its start was announced.
+    pub(super) address: OnceLock<Address>,
+    pub(super) was_opened: AtomicBool,
+    /// `None` until it has started.
+    pub(super) setting: Mutex<Option<Setting>>,
+    pub(super) control: Arc<Control>,
+    pub(super) footprint: Arc<Footprint>,
+    pub(super) has_claims: AtomicBool,
+    pub(super) held_because: OnceLock<String>,
+    pub(super) steps: AtomicU64,
+    pub(super) created: Instant,
+    progress: Mutex<Progress>,
+}
+
+/// What a run found when it started.
+pub(super) struct Setting {
+    pub plan: PlanMark,
+    pub source: Result<Option<StdinSource>, Box<Diagnostic>>,
+    /// `None` if it could not be opened.
+    pub folder: Option<FolderId>,
+}
+
+struct Progress {
+    /// By [`Channel`].
+    output: [Metered<u8>; 2],
+    modified: SystemTime,
+    /// From its last pause or wait.
+    pause: Snapshot,
+    outcome: Option<Outcome>,
+    listeners: Vec<Weak<dyn Listener>>,
+}
+
+impl Run {
+    pub(super) fn new(
+        id: RunId,
+        program: Arc<Dossier>,
+        trigger: Trigger,
+        breakpoints: BTreeSet<Breakpoint>,
+        shared: &Budget,
+    ) -> Self {
+        let memory = Budget::for_run(u64::MAX, Some(shared.clone()));
+        let progress = Progress {
+            output: [Metered::new(&memory), Metered::new(&memory)],
+            modified: SystemTime::now(),
+            pause: Snapshot::default(),
+            outcome: None,
+            listeners: Vec::new(),
+        };
+        Self {
+            id,
+            trigger,
+            program,
+            address: OnceLock::new(),
+            was_opened: AtomicBool::new(false),
+            setting: Mutex::default(),
+            control: Arc::new(Control::with_breakpoints(breakpoints)),
+            footprint: Arc::default(),
+            has_claims: AtomicBool::new(false),
+            held_because: OnceLock::new(),
+            steps: AtomicU64::new(0),
+            created: Instant::now(),
+            progress: Mutex::new(progress),
+        }
+    }
+
+    /// Register before looking, so that nothing can happen in between.
+    pub fn listen(&self, listener: Weak<dyn Listener>) {
+        let listeners = &mut self.progress.lock().listeners;
+        listeners.retain(|known| known.strong_count() > 0 && !known.ptr_eq(&listener));
+        listeners.push(listener);
+    }
+
+    /// The bytes from `offset` on. Fewer than `sizes` only once the run has ended, or waits for input.
+    pub fn read(
+        &self,
+        channel: Channel,
+        offset: u64,
+        sizes: RangeInclusive<usize>,
+    ) -> Poll<Vec<u8>> {
+        let progress = self.progress.lock();
+        let rest = progress.output[channel as usize].get(offset as usize..).unwrap_or_default();
+        if rest.len() < *sizes.start() && progress.outcome.is_none() && !self.is_waiting() {
+            return Poll::Pending;
+        }
+        Poll::Ready(rest[..rest.len().min(*sizes.end())].into())
+    }
+
+    /// All that it has printed so far.
+    pub fn output(&self, channel: Channel) -> Vec<u8> {
+        self.progress.lock().output[channel as usize].to_vec()
+    }
+
+    /// The same, at `memory`'s cost.
+    pub(super) fn copy_of(&self, channel: Channel, memory: &Budget) -> Result<Metered<u8>, Limit> {
+        let mut copy = Metered::new(memory);
+        copy.extend(&self.progress.lock().output[channel as usize]).map(|()| copy)
+    }
+
+    /// Once a reader would come to an end. A held run has none, since a reader would get another.
+    pub fn size(&self, channel: Channel) -> Option<u64> {
+        let progress = self.progress.lock();
+        let has_end = match &progress.outcome {
+            Some(outcome) => outcome.ending != Ending::Held,
+            None => self.is_waiting(),
+        };
+        has_end.then(|| progress.output[channel as usize].len() as u64)
+    }
+
+    pub fn modified(&self) -> SystemTime {
+        self.progress.lock().modified
+    }
+
+    pub fn ending(&self) -> Option<Ending> {
+        self.with_outcome(|outcome| outcome.ending)
+    }
+
+    pub fn exit_code(&self) -> Option<u8> {
+        self.with_outcome(Outcome::exit_code)?
+    }
+
+    pub(super) fn with_outcome<T>(&self, look: impl FnOnce(&Outcome) -> T) -> Option<T> {
+        self.progress.lock().outcome.as_ref().map(look)
+    }
+
+    /// Whether somebody has opened its output.
+    pub fn was_opened(&self) -> bool {
+        self.was_opened.load(Relaxed)
+    }
+
+    /// Whether a reader would get something from it now.
+    pub fn has_result(&self) -> bool {
+        let has_printed = self.progress.lock().output.iter().any(|bytes| !bytes.is_empty());
+        self.ending() != Some(Ending::Held) && (has_printed || self.is_at_rest())
+    }
+
+    /// For input.
+    pub fn is_waiting(&self) -> bool {
+        self.control.is_waiting()
+    }
+
+    pub fn is_at_rest(&self) -> bool {
+        self.is_paused_or_waiting() || self.ending().is_some()
+    }
+
+    fn is_paused_or_waiting(&self) -> bool {
+        self.control.is_paused() || self.is_waiting()
+    }
+
+    /// Its variables, if it is at rest.
+    pub fn snapshot(&self) -> Option<Snapshot> {
+        let progress = self.progress.lock();
+        let at_end = progress.outcome.as_ref().map(|outcome| &outcome.snapshot);
+        at_end.or_else(|| self.is_paused_or_waiting().then_some(&progress.pause)).cloned()
+    }
+
+    /// About how much memory it holds once it has ended.
+    pub(super) fn retained_bytes(&self) -> usize {
+        let files = self.footprint.file_count();
+        let progress = self.progress.lock();
+        let variables = progress.outcome.iter().flat_map(|outcome| &outcome.snapshot.variables);
+        let sizes = variables.map(|variable| match &variable.value {
+            Value::Integer(text) | Value::Text(text) => 128 + text.len(),
+            Value::Flag(_) => 128,
+        });
+        let calls = progress.outcome.as_ref().map_or(0, |outcome| outcome.snapshot.calls.len());
+        progress.output.iter().map(|bytes| bytes.len()).sum::<usize>()
+            + sizes.sum::<usize>()
+            + (files + calls) * 512
+    }
+
+    pub(super) fn append(&self, channel: Channel, bytes: &[u8]) -> Result<(), Limit> {
+        let mut progress = self.progress.lock();
+        progress.output[channel as usize].extend(bytes)?;
+        Self::announce(progress);
+        Ok(())
+    }
+
+    pub(super) fn pause(&self, snapshot: Snapshot) {
+        self.come_to_rest(snapshot, Control::confirm_pause);
+    }
+
+    pub(super) fn wait(&self, snapshot: Snapshot) {
+        self.come_to_rest(snapshot, Control::confirm_wait);
+    }
+
+    fn come_to_rest(&self, snapshot: Snapshot, confirm: fn(&Control)) {
+        let mut progress = self.progress.lock();
+        self.steps.store(snapshot.steps, Relaxed);
+        progress.pause = snapshot;
+        confirm(&self.control);
+        Self::announce(progress);
+    }
+
+    pub(super) fn finish(&self, outcome: Outcome) {
+        let mut progress = self.progress.lock();
+        progress.outcome.get_or_insert(outcome);
+        progress.pause = Snapshot::default();
+        Self::announce(progress);
+    }
+
+    fn announce(mut progress: MutexGuard<Progress>) {
+        progress.modified = SystemTime::now();
+        let listeners = std::mem::take(&mut progress.listeners);
+        drop(progress);
+        listeners.iter().filter_map(Weak::upgrade).for_each(Listener::progressed);
+    }
+}

@@ -1,0 +1,290 @@
+//! inotify, through `notify`: events in their order, and a way to know that all have come.
+
+use std::collections::VecDeque;
+use std::ffi::{OsStr, OsString};
+use std::os::fd::OwnedFd;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
+use std::time::{Duration, SystemTime};
+
+use notify::event::{AccessKind, CreateKind, ModifyKind, RemoveKind, RenameMode};
+use notify::{
+    Config, ErrorKind, EventKind, EventKindMask, INotifyWatcher, PathOp, RecursiveMode,
+    Watcher as _,
+};
+use parking_lot::{Condvar, Mutex, RwLock};
+use rustix::fs::{MemfdFlags, Mode, fchmod, memfd_create};
+
+use crate::daemon::{DiskChange, Log};
+use crate::disk::{Dir, Kind, file_clock, is_hidden, magic_path, split};
+use crate::history::folder_index::Move;
+use crate::os::fatal;
+use crate::os::spin_wait::Linger;
+use crate::planner::Happening;
+
+const MOST_NAMES: usize = 64;
+/// A barrier counts its wait in rounds, so that a process which was stopped loses only one.
+const BARRIER_ROUND: Duration = Duration::from_secs(2);
+/// After so many rounds in which the watcher's thread has handled no event, the daemon ends.
+const MOST_STALLED_ROUNDS: u64 = 15;
+
+pub struct WatchLimit;
+
+/// Paths are from the root.
+pub enum Sighting {
+    /// With what it does to the path's entry.
+    Entry(PathBuf, Happening, Option<DiskChange>),
+    /// As far as can be told, at once. Each half of each move is told as an entry too.
+    FoldersMoved(Vec<Move>),
+    /// Some events from this time on were lost.
+    Overflow(SystemTime),
+}
+
+/// Is called on the watcher's own thread.
+type Recipient = Box<dyn Fn(Sighting) + Send + Sync>;
+
+#[derive(Default)]
+struct Shared {
+    recipient: OnceLock<Recipient>,
+    events_seen: AtomicU64,
+    markers_seen: Mutex<u64>,
+    marker_came: Condvar,
+    /// By inode number, the latest files that may be waiting for their close.
+    names: Mutex<VecDeque<(u64, PathBuf)>>,
+}
+
+pub struct Watcher {
+    shared: Arc<Shared>,
+    root: PathBuf,
+    /// With the number of watches that it may still add.
+    inotify: Mutex<(INotifyWatcher, usize)>,
+    /// Write-locked while watches are being added.
+    hush: RwLock<()>,
+    /// A watched file that only we can reach. The lock keeps two markers from merging into one
+    /// event.
+    marker: Mutex<OwnedFd>,
+    linger: Linger,
+    log: Log,
+}
+
+impl Watcher {
+    pub fn start(root: &Dir, most_watches: usize, log: Log) -> notify::Result<Self> {
+        let marker =
+            memfd_create("esofsd-marker", MemfdFlags::CLOEXEC).map_err(std::io::Error::from)?;
+        let shared = Arc::new(Shared::default());
+        let mut relay = Relay {
+            shared: shared.clone(),
+            root: root.clone(),
+            root_path: magic_path(root),
+            marker_path: magic_path(&marker).into(),
+            complete_until: file_clock(),
+            last: None,
+        };
+        // Reads are masked, or the daemon's own would be events.
+        let config =
+            Config::default().with_event_kinds(EventKindMask::CORE | EventKindMask::ACCESS_CLOSE);
+        let mut inotify = INotifyWatcher::new(move |event| relay.pass_on(event), config)?;
+        inotify.watch(&magic_path(&marker), RecursiveMode::NonRecursive)?;
+        let (inotify, marker) = (Mutex::new((inotify, most_watches)), Mutex::new(marker));
+        let (hush, linger) = Default::default();
+        Ok(Self { shared, root: magic_path(root), inotify, hush, marker, linger, log })
+    }
+
+    /// Call this once, before any folder is watched.
+    pub fn deliver_to(&self, recipient: impl Fn(Sighting) + Send + Sync + 'static) {
+        self.shared.recipient.get_or_init(|| Box::new(recipient));
+    }
+
+    /// Watches each folder by itself. `notify` drops a watch when its folder is moved or removed.
+    /// Every call waits for the watcher's thread, so it pays to give many.
+    pub fn watch(&self, folders: impl Iterator<Item = PathBuf>) -> Result<(), WatchLimit> {
+        let (inotify, allowed) = &mut *self.inotify.lock();
+        let mut wanted: Vec<_> =
+            folders.map(|folder| PathOp::watch_non_recursive(self.root.join(folder))).collect();
+        let outcome = if wanted.len() > *allowed { Err(WatchLimit) } else { Ok(()) };
+        wanted.truncate(*allowed);
+        *allowed -= wanted.len();
+        let _hush = (!wanted.is_empty()).then(|| self.hush.write());
+        while !wanted.is_empty()
+            && let Err(failure) = inotify.update_paths(wanted)
+        {
+            match failure.source.kind {
+                ErrorKind::MaxFilesWatch => return Err(WatchLimit),
+                _ if failure.origin.is_none() => break,
+                // It has gone again, or we may not read it. Either way it has no programs to run.
+                _ => wanted = failure.remaining,
+            }
+        }
+        outcome
+    }
+
+    /// The close of a file that was opened with `O_TMPFILE` comes under its inode number, as `#123`.
+    /// From now on it is told under `path`.
+    pub fn note_name(&self, inode: u64, path: &Path) {
+        let mut names = self.shared.names.lock();
+        names.retain(|&(known, _)| known != inode);
+        names.push_front((inode, path.into()));
+        names.truncate(MOST_NAMES);
+    }
+
+    /// For a run that is about to write. The watcher's thread adds watches only once it has run out
+    /// of events, which a loop of writes would never let it.
+    pub fn give_way(&self) {
+        drop(self.hush.read());
+    }
+
+    /// Returns once every change made before the call has been delivered. inotify keeps
+    /// its events in order, so this causes one more and waits for it to come through.
+    ///
+    /// It never gives up, since its caller would then give stale output.
+    pub fn barrier(&self) {
+        let marker = self.marker.lock();
+        let Shared { events_seen, markers_seen, marker_came, .. } = &*self.shared;
+        let seen = *markers_seen.lock();
+        if let Err(error) = fchmod(&*marker, Mode::RUSR) {
+            fatal::fail(&format!("it cannot raise an inotify event: {error}"));
+        }
+        self.linger.until(|| *markers_seen.lock() != seen);
+        let mut stalled_rounds = 0;
+        loop {
+            let (events, mut markers) = (events_seen.load(Relaxed), markers_seen.lock());
+            marker_came.wait_while_for(&mut markers, |now| *now == seen, BARRIER_ROUND);
+            if *markers != seen {
+                return;
+            }
+            drop(markers);
+            stalled_rounds =
+                if events_seen.load(Relaxed) == events { stalled_rounds + 1 } else { 0 };
+            let stall = format!(
+                "no file event has been handled for {} s; look for a share in the folder that hangs",
+                BARRIER_ROUND.as_secs() * stalled_rounds
+            );
+            match stalled_rounds {
+                1 => self.log.write(&format!("readers of output wait, because {stall}")),
+                MOST_STALLED_ROUNDS => fatal::fail(&stall),
+                _ => {}
+            }
+        }
+    }
+}
+
+/// What the watcher's thread works with.
+struct Relay {
+    shared: Arc<Shared>,
+    root: Dir,
+    root_path: PathBuf,
+    marker_path: OsString,
+    /// No event before this time was lost without an overflow being told.
+    complete_until: SystemTime,
+    last: Option<Happening>,
+}
+
+impl Relay {
+    fn pass_on(&mut self, event: notify::Result<notify::Event>) {
+        self.shared.events_seen.fetch_add(1, Relaxed);
+        match event {
+            Ok(event)
+                if event.paths.first().is_some_and(|path| path.as_os_str() == self.marker_path) => {
+            }
+            Ok(event) if !event.need_rescan() => {
+                if let Some((path, happening)) = self.translate(&event) {
+                    self.last = Some(happening);
+                    self.deliver(Sighting::Entry(path, happening, effect(event.kind)));
+                } else if let Some(moved) = self.folder_move(&event) {
+                    self.deliver(moved);
+                }
+                return;
+            }
+            // It may have swallowed a marker too.
+            _ => {
+                let since = std::mem::replace(&mut self.complete_until, file_clock());
+                self.deliver(Sighting::Overflow(since));
+            }
+        }
+        *self.shared.markers_seen.lock() += 1;
+        self.shared.marker_came.notify_all();
+    }
+
+    fn deliver(&self, sighting: Sighting) {
+        if let Some(recipient) = self.shared.recipient.get() {
+            recipient(sighting);
+        }
+    }
+
+    /// By bytes, since comparing paths takes them apart, and this is done for every event.
+    fn within_root<'a>(&self, path: &'a Path) -> Option<&'a Path> {
+        let below =
+            path.as_os_str().as_bytes().strip_prefix(self.root_path.as_os_str().as_bytes())?;
+        Some(Path::new(OsStr::from_bytes(below.strip_prefix(b"/")?)))
+    }
+
+    /// The event with both paths comes straight after the arrival. Half of an exchange is no move.
+    fn folder_move(&self, event: &notify::Event) -> Option<Sighting> {
+        let (Some(Happening::FolderMovedIn(_)), [from, to]) = (self.last, &*event.paths) else {
+            return None;
+        };
+        let [from, to] = [from, to].map(|path| self.within_root(path));
+        let moved = Move { from: from?.into(), to: to?.into() };
+        self.root.find(&moved.from).is_none().then(|| Sighting::FoldersMoved(vec![moved]))
+    }
+
+    fn noted_name(&self, name: &OsStr) -> Option<PathBuf> {
+        let inode: u64 = name.to_str()?.strip_prefix('#')?.parse().ok()?;
+        let mut names = self.shared.names.lock();
+        let index = names.iter().position(|&(known, _)| known == inode)?;
+        names.remove(index).map(|(_, path)| path)
+    }
+
+    /// inotify tells neither a moved folder from a file nor a `touch` from a `chmod`, so those take
+    /// a look at the entry.
+    fn translate(&self, event: &notify::Event) -> Option<(PathBuf, Happening)> {
+        let path = self.within_root(event.paths.first()?)?;
+        let (above, name) = split(path);
+        let meta = || (!is_hidden(name)).then(|| self.root.find(path)).flatten();
+        let happening = match event.kind {
+            EventKind::Create(CreateKind::Folder) => Happening::FolderCreated(
+                meta().and_then(|meta| meta.born).unwrap_or(SystemTime::UNIX_EPOCH),
+            ),
+            EventKind::Create(_) | EventKind::Modify(ModifyKind::Data(_)) => Happening::Written,
+            EventKind::Remove(RemoveKind::Folder) => Happening::FolderRemoved,
+            EventKind::Remove(_) => Happening::Removed,
+            // Without a tracker it is a watched folder telling of its own move, as its parent has
+            // already.
+            EventKind::Modify(ModifyKind::Name(RenameMode::From)) => {
+                event.tracker().map(|_| Happening::MovedOut)?
+            }
+            EventKind::Modify(ModifyKind::Name(RenameMode::To)) => match meta() {
+                // The move has set both times, and later changes may have raised either.
+                Some(folder) if folder.kind == Kind::Directory => {
+                    let listed = self.root.find(above).unwrap_or(folder).stamp.changed;
+                    Happening::FolderMovedIn(folder.stamp.changed.min(listed))
+                }
+                _ => Happening::MovedIn,
+            },
+            EventKind::Modify(ModifyKind::Metadata(_)) => match meta() {
+                Some(folder) if folder.kind == Kind::Directory => {
+                    Happening::FolderAttributesChanged
+                }
+                Some(file) if file.stamp.shows_a_touch() => Happening::Touched,
+                _ => Happening::AttributesChanged,
+            },
+            EventKind::Access(AccessKind::Close(_)) => match self.noted_name(name) {
+                Some(path) => return Some((path, Happening::Closed)),
+                None => Happening::Closed,
+            },
+            _ => return None,
+        };
+        (!name.is_empty()).then(|| (path.into(), happening))
+    }
+}
+
+fn effect(kind: EventKind) -> Option<DiskChange> {
+    match kind {
+        EventKind::Modify(ModifyKind::Data(_)) => Some(DiskChange::Contents),
+        EventKind::Modify(ModifyKind::Metadata(_)) | EventKind::Access(_) => None,
+        EventKind::Modify(ModifyKind::Name(RenameMode::From)) => Some(DiskChange::Gone),
+        _ => Some(DiskChange::Name),
+    }
+}

@@ -1,0 +1,18 @@
+//! The language server. All that it says comes from the parsers behind `check` and `explain`.
+
+mod analysis;
+mod definition;
+mod diagnostics;
+mod document;
+mod hover;
+mod positions;
+mod semantic_tokens;
+mod server;
+#[cfg(test)]
+mod tests;
+mod transport;
+mod uri;
+mod workspace;
+
+pub use server::{Farewell, serve};
+pub use transport::over_streams;

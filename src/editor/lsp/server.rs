@@ -1,0 +1,197 @@
+//! Takes the editor's messages, and hands each to its document. Nothing slow happens here.
+
+use std::collections::HashMap;
+
+use lsp_server::{Connection, ErrorCode, Message, Notification, Request, RequestId, Response};
+use lsp_types::notification::{
+    DidChangeTextDocument, DidCloseTextDocument, DidOpenTextDocument, DidSaveTextDocument, Exit,
+    Notification as _,
+};
+use lsp_types::request::{
+    CodeActionRequest, GotoDefinition, HoverRequest, InlayHintRequest, Request as _,
+    SemanticTokensFullRequest, SemanticTokensRangeRequest, Shutdown,
+};
+use lsp_types::{
+    InitializeResult, OneOf, Position, Range, SemanticTokensFullOptions, SemanticTokensOptions,
+    ServerCapabilities, ServerInfo, TextDocumentIdentifier, TextDocumentPositionParams,
+    TextDocumentSyncKind, TextDocumentSyncOptions,
+};
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use serde_json::{Value, from_value};
+
+use super::document::{Document, Question};
+use super::workspace::Workspace;
+use super::{semantic_tokens, uri};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Farewell {
+    /// The editor has asked for the end, or has gone.
+    Orderly,
+    /// It has said `exit` with no `shutdown`.
+    Abrupt,
+}
+
+struct Server {
+    workspace: Workspace,
+    /// By URI.
+    documents: HashMap<String, Document>,
+    is_shut_down: bool,
+}
+
+/// What a message is about: a document, or a range in it.
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Subject {
+    text_document: TextDocumentIdentifier,
+    range: Option<Range>,
+}
+
+pub fn serve(connection: Connection) -> Farewell {
+    // It needs nothing from the editor's own capabilities, since UTF-16 and plain text are in all.
+    let Ok((id, _)) = connection.initialize_start() else { return Farewell::Orderly };
+    let mut server = Server {
+        workspace: Workspace::new(move |message| drop(connection.sender.send(message))),
+        documents: HashMap::new(),
+        is_shut_down: false,
+    };
+    server.workspace.send(Response::new_ok(id, introduction()));
+    for message in connection.receiver {
+        match message {
+            Message::Request(request) => server.request(request),
+            Message::Notification(Notification { method, .. }) if method == Exit::METHOD => {
+                return if server.is_shut_down { Farewell::Orderly } else { Farewell::Abrupt };
+            }
+            Message::Notification(notification) => {
+                if let Err(error) = server.notification(notification) {
+                    server.workspace.log(format!("a notification is skipped: {error}"));
+                }
+            }
+            Message::Response(_) => {}
+        }
+    }
+    Farewell::Orderly
+}
+
+fn introduction() -> InitializeResult {
+    let sync = TextDocumentSyncOptions {
+        open_close: Some(true),
+        change: Some(TextDocumentSyncKind::FULL),
+        save: Some(lsp_types::TextDocumentSyncSaveOptions::Supported(true)),
+        ..Default::default()
+    };
+    let tokens = SemanticTokensOptions {
+        legend: semantic_tokens::legend(),
+        range: Some(true),
+        full: Some(SemanticTokensFullOptions::Bool(true)),
+        ..Default::default()
+    };
+    let capabilities = ServerCapabilities {
+        text_document_sync: Some(sync.into()),
+        hover_provider: Some(true.into()),
+        definition_provider: Some(OneOf::Left(true)),
+        code_action_provider: Some(true.into()),
+        inlay_hint_provider: Some(OneOf::Left(true)),
+        semantic_tokens_provider: Some(tokens.into()),
+        ..Default::default()
+    };
+    let version = Some(env!("CARGO_PKG_VERSION").into());
+    InitializeResult {
+        capabilities,
+        server_info: Some(ServerInfo { name: "esofsd".into(), version }),
+    }
+}
+
+impl Server {
+    fn request(&mut self, Request { id, method, params }: Request) {
+        if self.is_shut_down {
+            return self.refuse(id, ErrorCode::InvalidRequest, "the server is shut down".into());
+        }
+        if method == Shutdown::METHOD {
+            self.is_shut_down = true;
+            self.documents.drain().for_each(|(_, document)| document.finish());
+            return self.workspace.send(Response::new_ok(id, ()));
+        }
+        match question(&method, params) {
+            None => {
+                self.refuse(id, ErrorCode::MethodNotFound, format!("there is no method {method}"))
+            }
+            Some(Err(error)) => self.refuse(id, ErrorCode::InvalidParams, error.to_string()),
+            Some(Ok((about, question))) => match self.documents.get(about.uri.as_str()) {
+                Some(document) => document.ask(id, question),
+                None => self.workspace.send(Response::new_ok(id, ())),
+            },
+        }
+    }
+
+    fn refuse(&self, id: RequestId, code: ErrorCode, message: String) {
+        self.workspace.send(Response::new_err(id, code as i32, message));
+    }
+
+    fn notification(
+        &mut self,
+        Notification { method, params }: Notification,
+    ) -> std::io::Result<()> {
+        match method.as_str() {
+            DidOpenTextDocument::METHOD => {
+                let opened: lsp_types::DidOpenTextDocumentParams = parse(params)?;
+                let key = opened.text_document.uri.as_str().to_owned();
+                self.documents.insert(key, Document::open(opened.text_document, &self.workspace)?);
+            }
+            DidChangeTextDocument::METHOD => {
+                let mut changed: lsp_types::DidChangeTextDocumentParams = parse(params)?;
+                if let Some(document) = self.documents.get(changed.text_document.uri.as_str())
+                    && let Some(whole) = changed.content_changes.pop()
+                {
+                    document.change(whole.text, changed.text_document.version);
+                }
+            }
+            DidSaveTextDocument::METHOD => {
+                let Subject { text_document, .. } = parse(params)?;
+                self.documents
+                    .get(text_document.uri.as_str())
+                    .inspect(|document| document.review());
+            }
+            DidCloseTextDocument::METHOD => {
+                let Subject { text_document, .. } = parse(params)?;
+                self.documents.remove(text_document.uri.as_str());
+                self.workspace.close(text_document.uri);
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+}
+
+/// `None` for an unknown method.
+fn question(
+    method: &str,
+    params: Value,
+) -> Option<serde_json::Result<(TextDocumentIdentifier, Question)>> {
+    let at_position = |params, question: fn(Position) -> Question| {
+        let TextDocumentPositionParams { text_document, position } = parse(params)?;
+        Ok((text_document, question(position)))
+    };
+    let in_range = |params, question: fn(Range) -> Question| {
+        let Subject { text_document, range } = parse(params)?;
+        let everything = Range::new(Position::new(0, 0), Position::new(u32::MAX, 0));
+        Ok((text_document, question(range.unwrap_or(everything))))
+    };
+    Some(match method {
+        HoverRequest::METHOD => at_position(params, Question::Meaning),
+        GotoDefinition::METHOD => at_position(params, Question::Definition),
+        CodeActionRequest::METHOD => in_range(params, Question::Fixes),
+        InlayHintRequest::METHOD => in_range(params, Question::Hints),
+        SemanticTokensFullRequest::METHOD | SemanticTokensRangeRequest::METHOD => {
+            in_range(params, Question::Colours)
+        }
+        _ => return None,
+    })
+}
+
+fn parse<T: DeserializeOwned>(mut params: Value) -> serde_json::Result<T> {
+    if let Some(Value::String(uri)) = params.pointer_mut("/textDocument/uri") {
+        *uri = uri::mended(uri);
+    }
+    from_value(params)
+}

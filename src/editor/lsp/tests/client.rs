@@ -1,0 +1,139 @@
+//! An editor for tests, which talks to a server in this process.
+
+use std::collections::VecDeque;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use lsp_server::{Connection, Message, Notification, Request, ResponseError};
+use serde_json::{Value, json};
+use tempfile::TempDir;
+
+use crate::editor::lsp::serve;
+use crate::editor::lsp::uri::uri_of;
+use crate::os::background::Background;
+
+const DEADLINE: Duration = Duration::from_secs(120);
+
+pub struct Client {
+    pub folder: TempDir,
+    connection: Connection,
+    requests: i32,
+    /// Those that came while it waited for something else.
+    unread: VecDeque<Message>,
+}
+
+impl Client {
+    pub fn new() -> Self {
+        let (connection, served) = Connection::memory();
+        Background::start("server", move || _ = serve(served)).unwrap();
+        let folder = tempfile::tempdir().unwrap();
+        let mut client = Self { folder, connection, requests: 0, unread: VecDeque::new() };
+        client.request("initialize", json!({"capabilities": {}})).unwrap();
+        client
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.folder.path().join(name)
+    }
+
+    pub fn uri(&self, name: &str) -> String {
+        uri_of(&self.path(name)).unwrap().as_str().into()
+    }
+
+    pub fn notify(&self, method: &str, params: Value) {
+        self.connection.sender.send(Notification::new(method.into(), params).into()).unwrap();
+    }
+
+    pub fn request(&mut self, method: &str, params: Value) -> Result<Value, ResponseError> {
+        self.requests += 1;
+        let request = Request::new(self.requests.into(), method.into(), params);
+        self.connection.sender.send(request.into()).unwrap();
+        let Message::Response(response) =
+            self.next(|message| matches!(message, Message::Response(_)))
+        else {
+            unreachable!()
+        };
+        assert_eq!(response.id, self.requests.into());
+        response.response_result
+    }
+
+    fn next(&mut self, is_wanted: impl Fn(&Message) -> bool) -> Message {
+        loop {
+            if let Some(index) = self.unread.iter().position(&is_wanted) {
+                return self.unread.remove(index).unwrap();
+            }
+            self.unread.push_back(self.connection.receiver.recv_timeout(DEADLINE).unwrap());
+        }
+    }
+
+    /// The next that are published for `uri`.
+    pub fn diagnostics(&mut self, uri: &str) -> Vec<Value> {
+        let is_about = |message: &Message| match message {
+            Message::Notification(notice) => notice.params["uri"] == uri,
+            _ => false,
+        };
+        let Message::Notification(mut notice) = self.next(is_about) else { unreachable!() };
+        serde_json::from_value(notice.params["diagnostics"].take()).unwrap()
+    }
+
+    pub fn last_unread(&mut self) -> Notification {
+        let Some(Message::Notification(notice)) = self.unread.pop_back() else { panic!() };
+        notice
+    }
+
+    pub fn start_opening(&self, uri: &str, language: &str, text: &str) {
+        let document = json!({"uri": uri, "languageId": language, "version": 0, "text": text});
+        self.notify("textDocument/didOpen", json!({"textDocument": document}));
+    }
+
+    /// Gives the diagnostics, as does `change`.
+    pub fn open(&mut self, name: &str, text: &str) -> Vec<Value> {
+        self.start_opening(&self.uri(name), "text", text);
+        self.diagnostics(&self.uri(name))
+    }
+
+    pub fn change(&mut self, name: &str, text: &str) -> Vec<Value> {
+        let document = json!({"uri": self.uri(name), "version": 1});
+        self.notify(
+            "textDocument/didChange",
+            json!({"textDocument": document, "contentChanges": [{"text": text}]}),
+        );
+        self.diagnostics(&self.uri(name))
+    }
+
+    /// About a position, or the range from there on.
+    pub fn ask(&mut self, method: &str, name: &str, [line, character]: [u32; 2]) -> Value {
+        let position = json!({"line": line, "character": character});
+        let end = if method == "codeAction" {
+            position.clone()
+        } else {
+            json!({"line": u32::MAX, "character": 0})
+        };
+        let params = json!({
+            "textDocument": {"uri": self.uri(name)},
+            "position": position,
+            "range": {"start": position, "end": end},
+        });
+        self.request(&format!("textDocument/{method}"), params).unwrap()
+    }
+
+    /// Each token as its line, its range of columns, and the first letter of its type.
+    pub fn tokens(&mut self, name: &str) -> Vec<(usize, std::ops::Range<usize>, char)> {
+        let data = self.ask("semanticTokens/full", name, [0, 0])["data"].take();
+        let data: Option<Vec<usize>> = serde_json::from_value(data).unwrap();
+        let types = crate::editor::lsp::semantic_tokens::legend().token_types;
+        let (mut line, mut start) = (0, 0);
+        let decode = |token: &[usize]| {
+            (line, start) = (line + token[0], token[1] + if token[0] == 0 { start } else { 0 });
+            (line, start..start + token[2], types[token[3]].as_str().chars().next().unwrap())
+        };
+        data.unwrap_or_default().chunks(5).map(decode).collect()
+    }
+}
+
+/// As the start's line and column, and the end's.
+pub fn range_of(item: &Value) -> [u64; 4] {
+    let range = &item["range"];
+    [("start", "line"), ("start", "character"), ("end", "line"), ("end", "character")]
+        .map(|(end, key)| range[end][key].as_u64().unwrap())
+}

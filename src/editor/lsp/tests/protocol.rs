@@ -1,0 +1,79 @@
+//! Odd messages, and the end.
+
+use std::io::{self, Cursor, Read};
+
+use lsp_server::{ErrorCode, Message};
+use serde_json::json;
+
+use super::client::Client;
+use crate::editor::lsp::{Farewell, over_streams, serve};
+
+fn framed(body: &[u8]) -> Vec<u8> {
+    [format!("Content-Length: {}\r\n\r\n", body.len()).as_bytes(), body].concat()
+}
+
+/// Gives what the server writes after its introduction.
+fn converse(bodies: &[&[u8]]) -> (Farewell, Vec<String>) {
+    let start: &[u8] = br#"{"id":0,"method":"initialize","params":{}}"#;
+    let input: Vec<u8> = [&[start], bodies].concat().into_iter().flat_map(framed).collect();
+    let (mut reader, writer) = io::pipe().unwrap();
+    let farewell = over_streams(Cursor::new(input), writer, serve).unwrap();
+    let mut output = Vec::new();
+    reader.read_to_end(&mut output).unwrap();
+    let mut output = output.as_slice();
+    let messages = std::iter::from_fn(|| Message::read(&mut output).unwrap());
+    (farewell, messages.skip(1).map(|message| serde_json::to_string(&message).unwrap()).collect())
+}
+
+const SHUTDOWN: &[u8] = br#"{"id":9,"method":"shutdown"}"#;
+const EXIT: &[u8] = br#"{"method":"exit"}"#;
+
+#[test]
+fn bad_bytes_half_pairs_and_broken_json_end_nothing() {
+    let open = [
+        br#"{"method":"textDocument/didOpen","params":{"textDocument":{"uri":"untitled:1","#
+            .as_slice(),
+        br#""languageId":"yate","version":0,"text":"wo"#,
+        b"\xff\xe6\x97",
+        br#"\ud83d \ud83d\ude00\\ud83d- ?"}}}"#,
+    ];
+    let (farewell, said) = converse(&[b"{oops", &open.concat(), SHUTDOWN, EXIT]);
+    assert!(said[0].contains(r#""start":{"character":17,"line":0}"#), "{said:?}");
+    assert_eq!((farewell, said[1].as_str()), (Farewell::Orderly, r#"{"id":9,"result":null}"#));
+}
+
+#[test]
+fn only_an_exit_with_no_shutdown_is_abrupt() {
+    assert_eq!(converse(&[EXIT]).0, Farewell::Abrupt);
+    assert_eq!(converse(&[]).0, Farewell::Orderly);
+}
+
+#[test]
+fn a_request_that_makes_no_sense_gets_an_error() {
+    let mut client = Client::new();
+    client.notify("textDocument/didOpen", json!(7));
+    client.notify("$/unknown", json!({}));
+    assert_eq!(client.ask("hover", "never-opened.naz", [0, 0]), json!(null));
+    let mut code = |method| client.request(method, json!({})).map_err(|error| error.code);
+    assert_eq!(code("textDocument/rename"), Err(ErrorCode::MethodNotFound as i32));
+    assert_eq!(code("textDocument/hover"), Err(ErrorCode::InvalidParams as i32));
+    assert_eq!(code("shutdown"), Ok(json!(null)));
+    assert_eq!(code("textDocument/hover"), Err(ErrorCode::InvalidRequest as i32));
+}
+
+#[test]
+fn the_last_diagnostics_are_those_of_the_last_text() {
+    let mut client = Client::new();
+    let uri = client.uri("p.naz");
+    client.start_opening(&uri, "naz", "1a");
+    for version in 1..=200 {
+        let changes = json!([{"text": "?\n".repeat(version % 101)}]);
+        let document = json!({"uri": uri, "version": version});
+        client.notify(
+            "textDocument/didChange",
+            json!({"textDocument": document, "contentChanges": changes}),
+        );
+    }
+    client.request("shutdown", json!(null)).unwrap();
+    assert_eq!(client.last_unread().params["diagnostics"].as_array().unwrap().len(), 99);
+}

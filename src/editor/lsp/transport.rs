@@ -1,0 +1,103 @@
+//! Messages on a pair of streams. lsp-server's own reader would end at the first byte that is no
+//! UTF-8, and editors pass such bytes on from a buffer.
+
+use std::io::{self, BufRead, Read, Write};
+use std::sync::mpsc;
+
+use lsp_server::{Connection, Message};
+
+use crate::os::background::Background;
+
+const LONGEST_HEADER: u64 = 8 << 10;
+/// Room for the largest source file, with much of it escaped.
+const LARGEST_BODY: u64 = 128 << 20;
+
+/// Returns once `serve` has, and all that it has sent is written. A message that is too large ends
+/// the input, and is the error.
+pub fn over_streams<T>(
+    mut input: impl BufRead + Send + 'static,
+    mut output: impl Write + Send + 'static,
+    serve: impl FnOnce(Connection) -> T,
+) -> io::Result<T> {
+    let (Connection { sender, receiver }, served) = Connection::memory();
+    let (failures, failure) = mpsc::channel();
+    Background::start("read", move || {
+        let mut read =
+            || read_body(&mut input).or_else(|error| failures.send(error).map(|()| None));
+        while let Ok(Some(body)) = read() {
+            match parse(&body) {
+                Ok(message) => drop(sender.send(message)),
+                Err(error) => drop(writeln!(io::stderr(), "a message is skipped: {error}")),
+            }
+        }
+    })?;
+    let writer = Background::start("write", move || {
+        // An editor that has stopped reading has no use for an error.
+        let _ = receiver.iter().try_for_each(|message| message.write(&mut output));
+    })?;
+    let result = serve(served);
+    writer.wait_for_end();
+    failure.try_recv().map_or(Ok(result), Err)
+}
+
+/// `None` at the end of the input.
+fn read_body(input: &mut impl BufRead) -> io::Result<Option<Vec<u8>>> {
+    let mut length = None;
+    let length = loop {
+        let mut header = Vec::new();
+        match input.take(LONGEST_HEADER).read_until(b'\n', &mut header)? as u64 {
+            0 => return Ok(None),
+            LONGEST_HEADER => {
+                return Err(io::Error::other("it has sent a header line of 8 KiB or more"));
+            }
+            _ => {}
+        }
+        let header = String::from_utf8_lossy(&header);
+        match (header.split_once(':'), length) {
+            (Some((name, value)), _) if name.eq_ignore_ascii_case("Content-Length") => {
+                length = value.trim().parse().ok();
+            }
+            (None, Some(length)) => break length,
+            _ => {}
+        }
+    };
+    if length > LARGEST_BODY {
+        return Err(io::Error::other("it has announced a message of more than 128 MiB"));
+    }
+    let mut body = Vec::new();
+    input.take(length).read_to_end(&mut body)?;
+    Ok(Some(body))
+}
+
+fn parse(body: &[u8]) -> serde_json::Result<Message> {
+    serde_json::from_slice(body).or_else(|_| serde_json::from_str(&mend_escapes(&mend_bytes(body))))
+}
+
+/// One character for each bad byte, which is how editors count them.
+fn mend_bytes(body: &[u8]) -> String {
+    let mut text = String::with_capacity(body.len());
+    for chunk in body.utf8_chunks() {
+        text += chunk.valid();
+        text.extend(chunk.invalid().iter().map(|_| char::REPLACEMENT_CHARACTER));
+    }
+    text
+}
+
+/// Replaces each escape that is only half of a UTF-16 pair.
+fn mend_escapes(mut json: &str) -> String {
+    const ESCAPE: usize = r"\u0000".len();
+    let unit = |text: &str| u16::from_str_radix(text.get(..ESCAPE)?.strip_prefix(r"\u")?, 16).ok();
+    let mut mended = String::with_capacity(json.len());
+    while let Some(backslash) = json.find('\\') {
+        let (before, escape) = json.split_at(backslash);
+        let (length, replacement) = match (unit(escape), escape.get(ESCAPE..).and_then(unit)) {
+            (Some(0xd800..0xdc00), Some(0xdc00..0xe000)) => (2 * ESCAPE, None),
+            (Some(0xd800..0xe000), _) => (ESCAPE, Some(r"\ufffd")),
+            _ if escape.starts_with(r"\\") => (2, None),
+            _ => (1, None),
+        };
+        mended.extend([before, replacement.unwrap_or(&escape[..length])]);
+        json = &escape[length..];
+    }
+    mended + json
+}

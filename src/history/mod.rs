@@ -1,0 +1,174 @@
+//! The bytes that runs, line edits and restores have destroyed, and what each run did.
+//! docs/history.md describes the format on disk.
+
+pub mod folder_index;
+mod moves;
+mod prune;
+mod record;
+mod restored;
+mod save;
+mod state_dir;
+mod store;
+#[cfg(test)]
+mod tests;
+pub mod undo_action;
+mod version;
+
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
+use std::time::SystemTime;
+
+use self::prune::{CAPACITY, Ledger};
+use self::store::{BLOCK, RUN_MADE, shelf_name, write_small};
+use crate::disk::{Digest, Dir, Durability, Pace, Stamp, StampCache, keep_reserve, reason};
+use crate::source::printable_path;
+
+pub use moves::Moves;
+pub use record::{ChainName, Doer, Heading, Kept, Left, Record, Recorder, Records, Step};
+pub use restored::{Notice, Rerun};
+pub use save::{Loss, Saved};
+pub use state_dir::StateDir;
+pub use version::{Author, Cause, Culprit, Text, Version};
+
+#[derive(Debug, thiserror::Error)]
+#[error("the history in {} cannot be used: {reason}", printable_path(place))]
+pub struct HistoryError {
+    place: PathBuf,
+    reason: String,
+}
+
+impl HistoryError {
+    pub const REMEDY: &str =
+        "make that folder writable and leave it some room, or point XDG_STATE_HOME at another";
+}
+
+pub struct History {
+    /// `None` is the user's own.
+    place: Option<PathBuf>,
+    state: OnceLock<Result<StateDir, String>>,
+    notices: StampCache<Arc<Vec<Notice>>>,
+}
+
+/// The user's own store, which is opened when it is first needed.
+impl Default for History {
+    fn default() -> Self {
+        Self { place: None, state: OnceLock::new(), notices: StampCache::new(1) }
+    }
+}
+
+impl History {
+    /// The one in another state folder.
+    pub fn at(place: PathBuf) -> Self {
+        Self { place: Some(place), ..Self::default() }
+    }
+
+    /// For a daemon, which must open the folder before its mount can cover it.
+    pub fn within(state: &io::Result<StateDir>) -> Self {
+        Self { state: OnceLock::from(state.as_ref().cloned().map_err(reason)), ..Self::default() }
+    }
+
+    /// The state folder, wherever it has got to.
+    pub fn place(&self) -> PathBuf {
+        let opened = self.state.get().and_then(|state| state.as_ref().ok()?.dir.location());
+        self.place.clone().or(opened).unwrap_or_else(StateDir::path)
+    }
+
+    fn with_store<T>(&self, work: impl FnOnce(&Dir) -> io::Result<T>) -> Result<T, HistoryError> {
+        let open = || StateDir::open_at(&self.place()).map_err(|error| reason(&error));
+        let state = self.state.get_or_init(open).as_ref().map_err(String::clone);
+        let done = state.and_then(|state| {
+            store::open(&state.dir).and_then(|store| work(&store)).map_err(|error| reason(&error))
+        });
+        done.map_err(|reason| HistoryError { place: self.place(), reason })
+    }
+
+    /// Whether it could take this many bytes.
+    pub fn check(&self, bytes: u64) -> Result<(), HistoryError> {
+        self.with_store(|store| keep_reserve(store, bytes))
+    }
+
+    /// The version outlasts a power cut once this has returned.
+    pub fn save(&self, loss: Loss, pace: Pace) -> Result<Saved, HistoryError> {
+        self.with_store(|store| {
+            let saved = loss.save(store, pace)?;
+            store.descend(shelf_name(loss.path))?.sync()?;
+            store.sync().map(|()| saved)
+        })
+    }
+
+    /// Every version, the oldest first.
+    pub fn versions(&self) -> Result<Vec<Version>, HistoryError> {
+        self.with_store(version::all)
+    }
+
+    /// `path` is the one that it was filed under.
+    pub fn open(&self, path: &Path, number: u64) -> Result<(Version, Text), HistoryError> {
+        self.with_store(|store| Version::open(&store.descend(shelf_name(path))?, number))
+    }
+
+    /// Marks the text at `path` as a run's, for when its time does not or no longer says so. If this
+    /// fails, the text counts as a person's and is only kept longer.
+    pub fn note_made_by_run(&self, path: &Path, digest: Digest) {
+        let _ = self.with_store(|store| {
+            keep_reserve(store, 2 * BLOCK)?;
+            let mut ledger = Ledger::lock(store)?;
+            let shelf = store.ensure(&shelf_name(path))?;
+            let added = shelf.find(RUN_MADE).map_or(2 * BLOCK, |_| 0);
+            write_small(&shelf, RUN_MADE, digest.to_string().as_bytes(), Durability::Unsynced)?;
+            ledger.add(added, CAPACITY);
+            Ok(())
+        });
+    }
+
+    pub fn begin_record(&self, heading: Heading) -> Result<Recorder, HistoryError> {
+        self.with_store(|store| Recorder::begin(store, heading))
+    }
+
+    pub fn end_record(&self, recorder: Recorder) {
+        let _ = recorder.sync();
+        let size = recorder.size.next_multiple_of(BLOCK);
+        let _ =
+            self.with_store(|store| Ledger::lock(store).map(|mut used| used.add(size, CAPACITY)));
+    }
+
+    pub fn records(&self) -> Result<Records, HistoryError> {
+        self.with_store(Records::list)
+    }
+
+    /// Both paths are absolute, and `time` may be past. If this fails, the old path still works.
+    pub fn note_move(&self, from: &Path, to: &Path, time: SystemTime) {
+        let _ = self.with_store(|store| {
+            // With nothing filed yet, there is nothing to follow.
+            if [prune::LEDGER, record::FOLDER].iter().any(|name| store.find(name).is_some()) {
+                Moves::note(store, from, to, time)?;
+            }
+            Ok(())
+        });
+    }
+
+    pub fn moves(&self) -> Result<Moves, HistoryError> {
+        self.with_store(|store| Ok(Moves::read(store)))
+    }
+
+    pub fn post(&self, notice: &Notice) -> Result<(), HistoryError> {
+        self.with_store(|store| notice.post(store))
+    }
+
+    /// The latest by which a restore has left an entry as it is `now`. `path` gives the entry's
+    /// absolute path, and is asked only if there may be one.
+    pub fn notice(&self, now: Option<Stamp>, path: impl FnOnce() -> PathBuf) -> Option<Notice> {
+        let notices = self.notices();
+        let mut alike = notices.iter().rev().filter(|notice| notice.describes(now)).peekable();
+        let path = alike.peek().map(|_| path())?;
+        alike.find(|notice| notice.path.0 == path).cloned()
+    }
+
+    fn notices(&self) -> Arc<Vec<Notice>> {
+        let read = |store: &Dir| {
+            let read = || Arc::new(restored::read(store));
+            Ok(restored::stamp(store).map(|stamp| self.notices.get(stamp, read)))
+        };
+        self.with_store(read).ok().flatten().unwrap_or_default()
+    }
+}

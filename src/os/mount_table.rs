@@ -1,0 +1,133 @@
+//! The system's table of mounts.
+
+use std::ffi::OsString;
+use std::num::ParseIntError;
+use std::os::unix::ffi::OsStringExt;
+use std::path::{Path, PathBuf};
+use std::str::FromStr;
+use std::{fmt, fs, io};
+
+use crate::source::printable_path;
+
+/// The subtype under which our mounts are listed.
+pub const NAME: &str = "esofsd";
+/// The kernel takes no source longer than `PATH_MAX`, and escaping makes it longer.
+const LONGEST_SOURCE: usize = 1024;
+
+/// What `df` and `findmnt` show as the source. The name comes first, since a mount by root has no
+/// subtype.
+pub fn source_field(folder: &Path) -> String {
+    let field = format!("{NAME}:{}", printable_path(folder));
+    field[..field.floor_char_boundary(LONGEST_SOURCE)].into()
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct MountEntry {
+    pub mountpoint: PathBuf,
+    /// The user who mounted it, and who alone can enter.
+    pub owner: Option<u32>,
+    pub device: Device,
+    pub id: u32,
+    /// The mount that it lies on.
+    pub parent: u32,
+    /// The name of its file system.
+    pub kind: String,
+    source: PathBuf,
+}
+
+impl MountEntry {
+    /// As it is now, since a folder above may have been renamed. `None` once it has gone.
+    pub fn refreshed(&self) -> Option<Self> {
+        all_mounts().ok()?.into_iter().find(|other| other.is(self))
+    }
+
+    pub fn is(&self, other: &Self) -> bool {
+        (self.id, self.device) == (other.id, other.device) && self.kind == other.kind
+    }
+
+    fn is_ours(&self) -> bool {
+        self.source.to_string_lossy().split(':').next() == Some(NAME)
+            && self.kind.starts_with("fuse")
+    }
+}
+
+/// Written as `MAJOR:MINOR`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Device(pub u32, pub u32);
+
+impl FromStr for Device {
+    type Err = ParseIntError;
+
+    fn from_str(text: &str) -> Result<Self, ParseIntError> {
+        let (major, minor) = text.split_once(':').unwrap_or_default();
+        Ok(Self(major.parse()?, minor.parse()?))
+    }
+}
+
+impl fmt::Display for Device {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        write!(out, "{}:{}", self.0, self.1)
+    }
+}
+
+/// All of esofsd's mounts, dead or alive. This touches none of them.
+pub fn mounts() -> io::Result<Vec<MountEntry>> {
+    Ok(all_mounts()?.into_iter().filter(MountEntry::is_ours).collect())
+}
+
+/// Of any file system.
+pub fn all_mounts() -> io::Result<Vec<MountEntry>> {
+    Ok(fs::read("/proc/self/mountinfo")?.split(|&byte| byte == b'\n').filter_map(parse).collect())
+}
+
+pub fn parse(line: &[u8]) -> Option<MountEntry> {
+    let fields: Vec<_> = line.split(|&byte| byte == b' ').collect();
+    let [id, parent, device, _, mountpoint, .., b"-", kind, source, options] = *fields else {
+        return None;
+    };
+    let mut options = options.split(|&byte| byte == b',');
+    Some(MountEntry {
+        id: value(id)?,
+        parent: value(parent)?,
+        device: value(device)?,
+        mountpoint: unescape(mountpoint),
+        owner: options.find_map(|option| value(option.strip_prefix(b"user_id=")?)),
+        kind: value(kind)?,
+        source: unescape(source),
+    })
+}
+
+fn value<T: FromStr>(field: &[u8]) -> Option<T> {
+    String::from_utf8_lossy(field).parse().ok()
+}
+
+/// The kernel writes blanks and backslashes in octal, as `\040`.
+fn unescape(mut field: &[u8]) -> PathBuf {
+    let mut path = Vec::new();
+    while let Some((&first, rest)) = field.split_first() {
+        let octal = rest
+            .get(..3)
+            .filter(|_| first == b'\\')
+            .and_then(|digits| u8::from_str_radix(str::from_utf8(digits).ok()?, 8).ok());
+        path.push(octal.unwrap_or(first));
+        field = &rest[if octal.is_some() { 3 } else { 0 }..];
+    }
+    OsString::from_vec(path).into()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::parse;
+
+    #[test]
+    fn only_our_mounts_are_read_and_their_paths_are_unescaped() {
+        let entry =
+            parse(br"9 1 0:52 / /a\040b\134c rw shared:3 - fuse.esofsd esofsd rw,user_id=7")
+                .unwrap();
+        assert_eq!((entry.mountpoint.to_str().unwrap(), entry.owner), (r"/a b\c", Some(7)));
+        assert_eq!(entry.device.to_string(), "0:52");
+        assert!(entry.is_ours());
+        assert!(parse(b"9 1 0:52 / /a rw - fuse esofsd:/b rw").unwrap().is_ours());
+        assert!(!parse(b"9 1 0:52 / /a rw - fuse.sshfs sshfs rw").unwrap().is_ours());
+    }
+}

@@ -1,0 +1,327 @@
+//! A request on its way to its answer.
+//!
+//! Whoever asks takes the looks that the answer depends on, and no others. So no request waits
+//! for another, or for work in the background.
+
+use std::collections::BTreeSet;
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+
+use super::chain::{ChainEnd, Conclusion};
+use super::changes::Changes;
+use super::folders::Folders;
+use super::ids::{ProgramId, RunId};
+use super::lifecycle::{Autorun, Delivery, Lifecycle};
+use super::queries::{Aspect, Fact, Look, Question};
+use super::tree::{Tree, is_parked};
+use super::write_policy::Hold;
+use crate::catalog::Address;
+use crate::disk::{Scrutiny, split};
+use crate::run::{Breakpoint, Command, SETTINGS_FILE};
+
+/// Only folders that keep moving under a request use these up, and then any answer is a true one.
+const MOST_RESTARTS: u8 = 8;
+
+/// The events of all earlier changes must have been handled first.
+#[derive(Debug)]
+pub enum Request {
+    /// The run whose output is up to date, started now if need be.
+    Output(Address),
+    /// That run if there is one. Starts nothing and cancels nothing.
+    Peek(Address),
+    /// Replaces whatever the program has with a new run.
+    Run(Address),
+    /// Gives the run that the command should bring to rest, if any.
+    Steer(Address, Command),
+    Identify(Address),
+    Breakpoints(Address),
+    /// The programs in the folder that a person has changed, the latest last.
+    Edited(PathBuf),
+    /// The run's input is the output of this program, which is given from the run's folder.
+    Upstream(RunId, Address, Autorun),
+    /// The run is about to write this file in its folder, which is not as it left it. If a person
+    /// has just saved one of its inputs, it is halted before the answer.
+    BeforeWrite(RunId, PathBuf),
+    Conclude(Conclusion),
+}
+
+/// What a request is about.
+enum Topic<'a> {
+    Program(&'a Address),
+    Folder(&'a Path),
+    Run(RunId),
+}
+
+impl Request {
+    fn topic(&self) -> Topic<'_> {
+        match self {
+            Self::Output(address)
+            | Self::Peek(address)
+            | Self::Run(address)
+            | Self::Steer(address, _)
+            | Self::Identify(address)
+            | Self::Breakpoints(address) => Topic::Program(address),
+            Self::Edited(folder) => Topic::Folder(folder),
+            Self::Upstream(run, ..)
+            | Self::BeforeWrite(run, _)
+            | Self::Conclude(Conclusion { run, .. }) => Topic::Run(*run),
+        }
+    }
+}
+
+#[derive(Debug)]
+pub enum Answer {
+    Run(RunId),
+    /// The program has had this many runs.
+    NoRun(u64),
+    Program(ProgramId),
+    Breakpoints(BTreeSet<Breakpoint>),
+    Edited(Vec<OsString>),
+    Delivery(Delivery),
+    Proceed,
+    /// The file has just been swept away, and the program may be next.
+    NotYet,
+    /// The run has been halted.
+    Held(Hold),
+    /// The run was the last link.
+    ChainEnd(ChainEnd),
+}
+
+#[derive(Debug)]
+pub enum Reply {
+    /// Take these, and come back with the findings.
+    LookFirst(Errand, Vec<Look>),
+    Answer(Answer),
+}
+
+/// Each stage may raise doubts for those after it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Stage {
+    /// The scans on the way to the folder, or to the file that is to be written, from this depth on.
+    Folders(usize),
+    /// Whose the events on the files in it were.
+    Authors,
+    /// The doubts about the program's run, and those upstream of it.
+    Doubts,
+    /// What only this request needs to know.
+    Evidence,
+    Answer,
+}
+
+#[derive(Debug)]
+pub struct Errand {
+    request: Request,
+    stage: Stage,
+    restarts: u8,
+    evidence: Vec<Fact>,
+    /// Where a run that asks for its upstream was at the last look.
+    asked_from: Option<PathBuf>,
+}
+
+impl Errand {
+    pub(super) fn new(request: Request) -> Self {
+        Self {
+            request,
+            stage: Stage::Folders(0),
+            restarts: 0,
+            evidence: Vec::new(),
+            asked_from: None,
+        }
+    }
+
+    pub(super) fn note(&mut self, fact: Fact) {
+        self.evidence.push(fact);
+    }
+
+    /// One of its looks was overtaken, so that question is still open.
+    pub(super) fn restart(&mut self) {
+        if self.restarts < MOST_RESTARTS {
+            (self.stage, self.restarts) = (Stage::Folders(0), self.restarts + 1);
+        }
+    }
+
+    pub(super) fn advance(
+        mut self,
+        programs: &mut Lifecycle,
+        folders: &Folders,
+        changes: &mut Changes,
+    ) -> Reply {
+        self.connect(programs);
+        let folder = self.folder(&programs.tree).map(PathBuf::from).unwrap_or_default();
+        let way = match &self.request {
+            Request::BeforeWrite(_, name) => folder.join(split(name).0),
+            _ => self.farthest_folder(programs).unwrap_or_else(|| folder.clone()),
+        };
+        let is_about_files = self.is_about_files(&programs.tree);
+        loop {
+            let looks;
+            (looks, self.stage) = match self.stage {
+                Stage::Folders(depth) if depth <= way.iter().count() => {
+                    let scan = folders.look_at(&programs.tree, way.iter().take(depth).collect());
+                    (Vec::from_iter(scan), Stage::Folders(depth + 1))
+                }
+                Stage::Folders(_) if is_about_files => (Vec::new(), Stage::Authors),
+                Stage::Folders(_) => (Vec::new(), Stage::Answer),
+                Stage::Authors => (changes.authors_below(programs, &folder), Stage::Doubts),
+                Stage::Doubts => {
+                    let runs = self.pipeline(programs).into_iter();
+                    let doubts = runs.flat_map(|run| changes.doubts_about(programs, run));
+                    (doubts.collect(), Stage::Evidence)
+                }
+                Stage::Evidence => {
+                    let questions = self.questions(programs).into_iter();
+                    (
+                        questions.map(|question| Look { question, ticket: None }).collect(),
+                        Stage::Answer,
+                    )
+                }
+                Stage::Answer => return Reply::Answer(self.answer(programs)),
+            };
+            if !looks.is_empty() {
+                return Reply::LookFirst(self, looks);
+            }
+        }
+    }
+
+    fn connect(&mut self, programs: &mut Lifecycle) {
+        let Request::Upstream(run, upstream, _) = &self.request else { return };
+        let Some(folder) = self.folder(&programs.tree).map(PathBuf::from) else { return };
+        let upstream = programs.tree.add_program(&upstream.within(&folder));
+        programs.connect(*run, upstream);
+        // What was found at the old place says nothing about the programs that have moved.
+        if self.asked_from.replace(folder.clone()).is_some_and(|earlier| earlier != folder) {
+            self.evidence.clear();
+            self.restart();
+        }
+    }
+
+    /// A pipeline only leads down, so all its folders are on the way there.
+    fn farthest_folder(&self, programs: &Lifecycle) -> Option<PathBuf> {
+        let tree = &programs.tree;
+        let last = tree.program(self.pipeline(programs).last()?.program)?;
+        let first = last.upstream.and_then(|above| tree.program(above.program)).unwrap_or(last);
+        let own = self.folder(tree)?;
+        first.address.folder.starts_with(own).then(|| first.address.folder.clone())
+    }
+
+    fn folder<'a>(&'a self, tree: &'a Tree) -> Option<&'a Path> {
+        match self.request.topic() {
+            Topic::Program(address) => Some(&address.folder),
+            Topic::Folder(folder) => Some(folder),
+            Topic::Run(run) => Some(&tree.program(run.program)?.address.folder),
+        }
+    }
+
+    fn program(&self, tree: &Tree) -> Option<ProgramId> {
+        match self.request.topic() {
+            Topic::Program(address) => tree.id_of(address),
+            Topic::Folder(_) => None,
+            Topic::Run(run) => Some(run.program),
+        }
+    }
+
+    /// Whether the answer can depend on who changed a file, or on what it holds.
+    fn is_about_files(&self, tree: &Tree) -> bool {
+        match self.request {
+            Request::Identify(_) | Request::Breakpoints(_) => false,
+            Request::Conclude(_) => {
+                let execution = || tree.program(self.program(tree)?)?.execution.as_ref();
+                execution().is_some_and(|execution| !execution.claims.is_empty())
+            }
+            _ => true,
+        }
+    }
+
+    fn pipeline(&self, programs: &Lifecycle) -> Vec<RunId> {
+        self.program(&programs.tree).map(|program| programs.pipeline(program)).unwrap_or_default()
+    }
+
+    fn questions(&self, programs: &mut Lifecycle) -> Vec<Question> {
+        let (scrutiny, askers) = match &self.request {
+            Request::Conclude(conclusion) => return conclusion.questions(programs),
+            Request::BeforeWrite(_, name) => {
+                let folder = self.folder(&programs.tree).filter(|folder| !is_parked(folder));
+                let sweep = |folder: &Path| Question::Sweep {
+                    path: folder.join(name),
+                    folder: folder.into(),
+                };
+                return Vec::from_iter(folder.map(sweep));
+            }
+            Request::Output(_) => (Scrutiny::Bytes, 0),
+            Request::Upstream(..) => (Scrutiny::Bytes, 1),
+            Request::Peek(_) => (Scrutiny::Times, 0),
+            _ => return Vec::new(),
+        };
+        // Not every change raises an event, so nobody gets a result that was not compared.
+        let mut questions = Vec::new();
+        for run in self.pipeline(programs).into_iter().skip(askers) {
+            let address = programs.tree.program(run.program).map(|record| &record.address);
+            let Some(address) = address.filter(|address| !is_parked(&address.folder)) else {
+                break;
+            };
+            let question =
+                |aspect| Question::Result { run, address: address.clone(), aspect, scrutiny };
+            questions.extend([Aspect::Settings(SETTINGS_FILE.into()), Aspect::Files].map(question));
+        }
+        questions
+    }
+
+    fn answer(self, programs: &mut Lifecycle) -> Answer {
+        let missed = BTreeSet::from_iter(self.evidence.iter().filter_map(|fact| match fact {
+            Fact::Result(run, _, Some(_)) => Some(*run),
+            _ => None,
+        }));
+        let known = self.program(&programs.tree);
+        let stale = known.and_then(|program| programs.stale_run(program, &missed));
+        let run = match self.request {
+            Request::Output(address) => {
+                let program = programs.tree.add_program(&address);
+                programs.drop_stale_upstream(program, &missed);
+                programs.want(program, stale)
+            }
+            Request::Upstream(run, _, autorun) => {
+                return Answer::Delivery(programs.deliver(run, autorun, &missed));
+            }
+            Request::Peek(_) => {
+                let latest = known.and_then(|program| programs.state(program).run());
+                latest.map(|run| run.id).filter(|&run| Some(run) != stale)
+            }
+            Request::Run(address) => {
+                let program = programs.tree.add_program(&address);
+                programs.run_again(program)
+            }
+            Request::Steer(address, command) => {
+                let program = programs.tree.add_program(&address);
+                programs.obey(program, command)
+            }
+            Request::Identify(address) => {
+                return Answer::Program(programs.tree.add_program(&address));
+            }
+            Request::Breakpoints(address) => {
+                let record = programs.tree.id_of(&address).and_then(|id| programs.tree.program(id));
+                let breakpoints = record.map(|record| record.breakpoints.clone());
+                return Answer::Breakpoints(breakpoints.unwrap_or_default());
+            }
+            Request::Edited(folder) => {
+                let edited = programs.tree.folder(&folder).map(|folder| folder.edited.clone());
+                return Answer::Edited(edited.unwrap_or_default());
+            }
+            Request::BeforeWrite(run, _) => {
+                return match (programs.hold_unless_permitted(run), self.evidence.last()) {
+                    (Some(hold), _) => Answer::Held(hold),
+                    (None, Some(Fact::Swept(true))) => Answer::NotYet,
+                    (None, _) => Answer::Proceed,
+                };
+            }
+            Request::Conclude(conclusion) => {
+                let end = conclusion.pass_on(programs, &self.evidence);
+                programs.concluded(conclusion.run);
+                return end.map_or(Answer::Proceed, Answer::ChainEnd);
+            }
+        };
+        let runs = known
+            .and_then(|program| programs.tree.program(program))
+            .map_or(0, |record| record.runs);
+        run.map_or(Answer::NoRun(runs), Answer::Run)
+    }
+}

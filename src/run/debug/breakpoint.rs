@@ -1,0 +1,115 @@
+//! A place in a program as a person names it, and the instruction that it stands for.
+
+use std::fmt;
+use std::path::{Component, Path, PathBuf};
+use std::str::FromStr;
+
+use crate::lang::Machine;
+use crate::source::{Site, Source, Span, printable};
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Breakpoint {
+    /// `None` for the program's own.
+    pub file: Option<String>,
+    pub line: u64,
+    pub column: Option<u64>,
+}
+
+impl FromStr for Breakpoint {
+    type Err = ();
+
+    /// `[FILE:]LINE[:COLUMN]`
+    fn from_str(text: &str) -> Result<Self, ()> {
+        let (front, last) = split_number(text).ok_or(())?;
+        let (file, line, column) = match front.and_then(split_number) {
+            Some((file, line)) => (file, line, Some(last)),
+            None => (front, last, None),
+        };
+        if file == Some("") {
+            return Err(());
+        }
+        Ok(Self { file: file.map(String::from), line, column })
+    }
+}
+
+/// The number that `text` ends in, and what stands before its colon.
+fn split_number(text: &str) -> Option<(Option<&str>, u64)> {
+    match text.rsplit_once(':') {
+        Some((front, number)) => Some((Some(front), number.parse().ok()?)),
+        None => Some((None, text.parse().ok()?)),
+    }
+}
+
+impl fmt::Display for Breakpoint {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        let file = self.file.as_ref().map(|file| format!("{}:", printable(file)));
+        let column = self.column.map(|column| format!(":{column}"));
+        write!(out, "{}{}{}", file.unwrap_or_default(), self.line, column.unwrap_or_default())
+    }
+}
+
+impl Breakpoint {
+    pub fn at(site: &Site) -> Self {
+        let file = (!site.is_entry).then(|| site.file.clone());
+        Self { file, line: site.line, column: Some(site.column) }
+    }
+
+    pub fn offset_in(&self, source: &Source) -> usize {
+        source.offset_of(self.line, self.column.unwrap_or(1))
+    }
+
+    /// The instruction at its column, or else the first that starts there or later. `machine` must
+    /// be executing `source`.
+    pub(in crate::run) fn landing(&self, source: &Source, machine: &dyn Machine) -> Option<Span> {
+        let offset = self.offset_in(source);
+        let may_land = |span: &Span| match self.column {
+            Some(_) => span.end() > offset,
+            None => span.start() >= offset,
+        };
+        machine.spans().filter(may_land).min_by_key(|span| span.start())
+    }
+}
+
+/// Equal for all ways to name one file: from the program's folder or as messages do, and with or
+/// without `.txt`.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct FileKey(pub(in crate::run) PathBuf);
+
+impl FileKey {
+    /// `prefix` is the job's.
+    pub fn of(name: &str, prefix: &str) -> Self {
+        let plain = |name: &str| -> PathBuf {
+            Path::new(name).components().filter(|&part| part != Component::CurDir).collect()
+        };
+        let path = plain(name);
+        let mut path = path.strip_prefix(plain(prefix)).unwrap_or(&path).to_owned();
+        if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("txt")) {
+            path.set_extension("");
+        }
+        Self(path)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Breakpoint, FileKey};
+
+    #[test]
+    fn each_form_reads_back() {
+        for text in ["7", "7:3", "part.txt:7", "my part:7:3", "a:b.txt:7"] {
+            assert_eq!(text.parse::<Breakpoint>().unwrap().to_string(), text);
+        }
+        let parsed = "7:3".parse();
+        assert_eq!(parsed, Ok(Breakpoint { file: None, line: 7, column: Some(3) }));
+        for text in ["", "x", ":7", "7:", "part.txt:", "-1", "7 3"] {
+            assert_eq!(text.parse::<Breakpoint>(), Err(()), "{text}");
+        }
+    }
+
+    #[test]
+    fn a_file_has_one_key() {
+        let keys = ["part", "./part.TXT", "game/part.txt"].map(|name| FileKey::of(name, "./game/"));
+        assert!(keys.iter().all(|key| *key == keys[0]), "{keys:?}");
+        assert_ne!(FileKey::of("sub/part", ""), keys[0]);
+    }
+}

@@ -1,0 +1,58 @@
+//! The files whose latest write may not have reached the disk.
+//!
+//! A run syncs its first write to a file at once. Later ones are synced together after a while, so
+//! that a loop does not wait for the disk on every round. One thread does that for all runs, since
+//! a run may be paused, or blocked on a pipe, for any length of time.
+
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+use std::sync::mpsc::{Sender, channel};
+use std::sync::{Arc, LazyLock, Weak};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
+
+use crate::disk::{Dir, sync_data};
+use crate::os::background::Background;
+
+const DELAY: Duration = Duration::from_secs(1);
+
+/// If its thread cannot be started, files are synced only when their run ends.
+static SYNC_QUEUE: LazyLock<Sender<(Instant, Weak<UnsyncedFiles>)>> = LazyLock::new(|| {
+    let (sender, queue) = channel::<(Instant, Weak<UnsyncedFiles>)>();
+    let _ = Background::start("sync", move || {
+        for (due, files) in queue {
+            thread::sleep(due.saturating_duration_since(Instant::now()));
+            files.upgrade().inspect(|files| files.sync());
+        }
+    });
+    sender
+});
+
+pub struct UnsyncedFiles {
+    folder: Dir,
+    /// From `folder`.
+    paths: Mutex<HashSet<PathBuf>>,
+}
+
+impl UnsyncedFiles {
+    pub fn new(folder: Dir) -> Arc<Self> {
+        Arc::new(Self { folder, paths: Mutex::default() })
+    }
+
+    pub fn add(self: &Arc<Self>, path: &Path) {
+        let mut paths = self.paths.lock();
+        if paths.is_empty() {
+            let _ = SYNC_QUEUE.send((Instant::now() + DELAY, Arc::downgrade(self)));
+        }
+        paths.insert(path.into());
+    }
+
+    /// It also waits for a sync that is under way. A file that has gone meanwhile needs none.
+    pub fn sync(&self) {
+        for path in self.paths.lock().drain() {
+            let _ = self.folder.open_regular(path).and_then(|(file, _)| sync_data(&file));
+        }
+    }
+}
