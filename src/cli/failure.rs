@@ -36,6 +36,17 @@ impl Failure {
         Self::Error(error.into(), Ending::Failed)
     }
 
+    pub fn of_io(error: io::Error, verb: &str, path: &Path) -> Self {
+        use io::ErrorKind::{IsADirectory, NotADirectory, NotConnected, NotFound};
+        let message = format!("cannot {verb} {}: {}", path.display(), reason(&error));
+        let remedy = match error.kind() {
+            NotFound | NotADirectory | IsADirectory => "check the path",
+            NotConnected => "the mount is dead; `esofsd mount` or `esofsd unmount` clears it",
+            _ => return Self::failed(Diagnostic::error(message)),
+        };
+        Self::usage(message, remedy)
+    }
+
     pub fn of_detach(error: DetachError, verb: &str, mountpoint: &Path) -> Self {
         let failure = Diagnostic::error(format!("cannot {verb} {}: {error}", mountpoint.display()));
         Self::failed(match error {
@@ -62,19 +73,6 @@ pub trait Doing<T> {
 
 impl<T, E: Into<io::Error>> Doing<T> for std::result::Result<T, E> {
     fn doing(self, verb: &str, path: &Path) -> Result<T> {
-        self.map_err(|error| {
-            let error = error.into();
-            let message = format!("cannot {verb} {}: {}", path.display(), reason(&error));
-            match error.kind() {
-                io::ErrorKind::NotFound
-                | io::ErrorKind::NotADirectory
-                | io::ErrorKind::IsADirectory => Failure::usage(message, "check the path"),
-                io::ErrorKind::NotConnected => Failure::usage(
-                    message,
-                    "the mount is dead; `esofsd mount` or `esofsd unmount` clears it",
-                ),
-                _ => Failure::failed(Diagnostic::error(message)),
-            }
-        })
+        self.map_err(|error| Failure::of_io(error.into(), verb, path))
     }
 }

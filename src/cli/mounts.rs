@@ -11,7 +11,7 @@ use super::failure::{Doing, Result};
 use crate::disk::{Dir, rebased};
 use crate::history::History;
 use crate::os::background::Background;
-use crate::os::mount_table::{MountEntry, mounts};
+use crate::os::mount_table::{MountEntry, mounts, resolve_symlinks};
 use crate::view::{HIDDEN_FOLDER, MOUNT_FILE, MountInfo};
 
 const PATIENCE: Duration = Duration::from_secs(10);
@@ -70,19 +70,8 @@ pub fn read_json<T: DeserializeOwned>(path: PathBuf) -> io::Result<T> {
     Ok(serde_json::from_slice(&bytes)?)
 }
 
-/// Absolute, and without symlinks as far as it exists. A dead mount does not get in the way.
 pub fn real_path(path: &Path) -> Result<PathBuf> {
-    let absolute = std::path::absolute(path).doing("find", path)?;
-    let is_mountpoint = |above: &Path| {
-        mounts().is_ok_and(|mounts| mounts.iter().any(|mount| mount.mountpoint == above))
-    };
-    if is_mountpoint(&absolute) {
-        return Ok(absolute.components().collect());
-    }
-    let resolve = |above: &Path| {
-        Some(above.canonicalize().ok()?.iter().chain(absolute.strip_prefix(above).ok()?).collect())
-    };
-    Ok(absolute.ancestors().find_map(resolve).unwrap_or(absolute))
+    Ok(resolve_symlinks(std::path::absolute(path).doing("find", path)?))
 }
 
 /// A quick test that spares most commands the table of mounts.

@@ -5,7 +5,6 @@
 
 mod capacity;
 mod effects;
-mod filing;
 mod instance_lock;
 mod log;
 mod provenance;
@@ -26,7 +25,6 @@ use std::{io, thread};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 use self::effects::Chores;
-use self::filing::Filing;
 use self::instance_lock::Claim;
 use self::report::folder_warnings::Pitfalls;
 use self::report::problems::Problems;
@@ -36,6 +34,7 @@ use self::watch::inotify::{Sighting, Watcher};
 use self::watch::poller::Poller;
 use crate::catalog::{Catalog, marked_by};
 use crate::disk::{Dir, reason};
+use crate::history::rename_tracker::Filing;
 use crate::history::{ChainName, History, StateDir};
 use crate::lang::Budget;
 use crate::os::background::Background;
@@ -98,7 +97,7 @@ pub fn start(
     let daemon = Arc::new_cyclic(|daemon: &Weak<Daemon>| {
         let daemon = daemon.clone();
         Daemon {
-            filing: Filing::new(history.clone(), location.clone()),
+            filing: Filing::new(history.clone(), root.clone(), location.clone()),
             evidence: Evidence::new(),
             chains: ChainName::new(),
             poller: (polling != Polling::Off).then(|| Poller::new(root.clone())),
@@ -182,7 +181,7 @@ fn pass_on(
             daemon.evidence.happened(&path, happening);
             daemon.tell(event(path, happening));
         }
-        Sighting::FoldersMoved(moves) => daemon.filing.saw_moves(&daemon.catalog, moves),
+        Sighting::FoldersMoved(moves) => daemon.filing.saw_moves(moves),
         Sighting::Overflow(since) => {
             daemon.log.write(OVERFLOW);
             daemon.tell(Event::Overflow(since));

@@ -7,7 +7,6 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use super::filing::Filing;
 use super::instance_lock::Claim;
 use super::report::folder_warnings::Pitfalls;
 use super::report::problems::Problems;
@@ -22,6 +21,7 @@ use super::{CtlLine, Evidence, Log, News, Run, Status};
 use crate::catalog::{Address, Catalog};
 use crate::disk::{Meta, Scrutiny};
 use crate::history::folder_index::Move;
+use crate::history::rename_tracker::Filing;
 use crate::history::{ChainName, History};
 use crate::lang::Limit;
 use crate::planner::{Answer, Event, Happening, Reply, Request};
@@ -97,12 +97,12 @@ impl Daemon {
 
     /// The root's absolute path now.
     pub fn location(&self) -> PathBuf {
-        self.filing.follow_root(&self.catalog)
+        self.filing.follow_root()
     }
 
     /// Has the history follow folders that the view has moved at once. Paths are from the root.
     pub fn folders_moved(&self, moves: &[Move]) {
-        self.filing.told_of_moves(&self.catalog, moves);
+        self.filing.told_of_moves(moves);
     }
 
     /// The view has touched the file at `path`. A share may take its two times from different

@@ -1,10 +1,14 @@
 //! The bytes that runs, line edits and restores have destroyed, and what each run did.
 //! docs/history.md describes the format on disk.
 
+pub mod chain;
 pub mod folder_index;
 mod moves;
+pub mod path_history;
 mod prune;
 mod record;
+pub mod rename_tracker;
+pub mod restore_target;
 mod restored;
 mod save;
 mod state_dir;
@@ -37,6 +41,8 @@ pub struct HistoryError {
     place: PathBuf,
     reason: String,
 }
+
+type Result<T, E = HistoryError> = std::result::Result<T, E>;
 
 impl HistoryError {
     pub const REMEDY: &str =
@@ -74,7 +80,7 @@ impl History {
         self.place.clone().or(opened).unwrap_or_else(StateDir::path)
     }
 
-    fn with_store<T>(&self, work: impl FnOnce(&Dir) -> io::Result<T>) -> Result<T, HistoryError> {
+    fn with_store<T>(&self, work: impl FnOnce(&Dir) -> io::Result<T>) -> Result<T> {
         let open = || StateDir::open_at(&self.place()).map_err(|error| reason(&error));
         let state = self.state.get_or_init(open).as_ref().map_err(String::clone);
         let done = state.and_then(|state| {
@@ -84,12 +90,12 @@ impl History {
     }
 
     /// Whether it could take this many bytes.
-    pub fn check(&self, bytes: u64) -> Result<(), HistoryError> {
+    pub fn check(&self, bytes: u64) -> Result<()> {
         self.with_store(|store| keep_reserve(store, bytes))
     }
 
     /// The version outlasts a power cut once this has returned.
-    pub fn save(&self, loss: Loss, pace: Pace) -> Result<Saved, HistoryError> {
+    pub fn save(&self, loss: Loss, pace: Pace) -> Result<Saved> {
         self.with_store(|store| {
             let saved = loss.save(store, pace)?;
             store.descend(shelf_name(loss.path))?.sync()?;
@@ -98,12 +104,12 @@ impl History {
     }
 
     /// Every version, the oldest first.
-    pub fn versions(&self) -> Result<Vec<Version>, HistoryError> {
+    pub fn versions(&self) -> Result<Vec<Version>> {
         self.with_store(version::all)
     }
 
     /// `path` is the one that it was filed under.
-    pub fn open(&self, path: &Path, number: u64) -> Result<(Version, Text), HistoryError> {
+    pub fn open(&self, path: &Path, number: u64) -> Result<(Version, Text)> {
         self.with_store(|store| Version::open(&store.descend(shelf_name(path))?, number))
     }
 
@@ -121,7 +127,7 @@ impl History {
         });
     }
 
-    pub fn begin_record(&self, heading: Heading) -> Result<Recorder, HistoryError> {
+    pub fn begin_record(&self, heading: Heading) -> Result<Recorder> {
         self.with_store(|store| Recorder::begin(store, heading))
     }
 
@@ -132,7 +138,7 @@ impl History {
             self.with_store(|store| Ledger::lock(store).map(|mut used| used.add(size, CAPACITY)));
     }
 
-    pub fn records(&self) -> Result<Records, HistoryError> {
+    pub fn records(&self) -> Result<Records> {
         self.with_store(Records::list)
     }
 
@@ -147,11 +153,11 @@ impl History {
         });
     }
 
-    pub fn moves(&self) -> Result<Moves, HistoryError> {
+    pub fn moves(&self) -> Result<Moves> {
         self.with_store(|store| Ok(Moves::read(store)))
     }
 
-    pub fn post(&self, notice: &Notice) -> Result<(), HistoryError> {
+    pub fn post(&self, notice: &Notice) -> Result<()> {
         self.with_store(|store| notice.post(store))
     }
 

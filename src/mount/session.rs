@@ -15,6 +15,8 @@ use rustix::io::Errno;
 use super::detach::{DetachError, Obstacle, detach};
 use super::filesystem::Adapter;
 use super::notify::Herald;
+use super::notify::cache_invalidator::CacheKeeper;
+use super::notify::queue::Alerts;
 use super::page_cache::PageCache;
 use super::worker_pool::{Rota, THREADS};
 use crate::daemon::{self, Capacity, Daemon, Polling, StartError};
@@ -24,7 +26,7 @@ use crate::os::background::Background;
 use crate::os::fatal;
 use crate::os::mount_table::{MountEntry, NAME, mounts, source_field};
 use crate::source::printable;
-use crate::view::{Alerts, CacheKeeper, Housing, Invalidation, Nodes, View};
+use crate::view::{Housing, Invalidation, Nodes, View};
 
 const DEVICE: &str = "/dev/fuse";
 /// From the abort of an `umount -f` that succeeds, until the mount has left the table.

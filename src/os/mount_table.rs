@@ -115,6 +115,17 @@ fn unescape(mut field: &[u8]) -> PathBuf {
     OsString::from_vec(path).into()
 }
 
+/// Resolves the part of `absolute` that exists. Also works for the mount point of a dead mount.
+pub fn resolve_symlinks(absolute: PathBuf) -> PathBuf {
+    if mounts().is_ok_and(|mounts| mounts.iter().any(|mount| mount.mountpoint == absolute)) {
+        return absolute.components().collect();
+    }
+    let resolve = |above: &Path| {
+        Some(above.canonicalize().ok()?.iter().chain(absolute.strip_prefix(above).ok()?).collect())
+    };
+    absolute.ancestors().find_map(resolve).unwrap_or(absolute)
+}
+
 #[cfg(test)]
 mod tests {
     use super::parse;

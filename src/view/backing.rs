@@ -16,7 +16,7 @@ use crate::daemon::{Act, Daemon};
 use crate::disk::{Dir, Identity, Kind, Meta};
 
 #[derive(Clone)]
-pub(super) struct Folder {
+pub struct Folder {
     pub id: NodeId,
     pub dir: Dir,
     pub identity: Identity,
@@ -24,14 +24,14 @@ pub(super) struct Folder {
     pub path: PathBuf,
 }
 
-pub(super) enum Whereabouts {
+pub enum Whereabouts {
     /// The empty name stands for `dir` itself.
     Named { dir: Dir, name: OsString, meta: Meta },
     /// It has no name that we know, but it is open.
     Open(Arc<OpenFile>),
 }
 
-pub(super) struct Backing {
+pub struct Backing {
     pub daemon: Arc<Daemon>,
     pub nodes: Arc<Nodes>,
     /// Whether the kernel can map a file that was opened with no cache.

@@ -40,7 +40,7 @@ pub struct Caller(pub u32);
 /// A command line, or a script, and the terminal that it was started from. Each is `None` if it
 /// cannot be seen.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Job {
+pub struct Job {
     group: Option<Pid>,
     pub session: Option<Pid>,
 }

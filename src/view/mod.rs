@@ -7,11 +7,10 @@
 //! So every operation ends up here, checks the name against the disk, and answers
 //! `ESTALE` if it is out of date. The kernel then looks the path up again.
 
-mod backing;
+pub mod backing;
 mod caller;
 mod error;
-mod events;
-mod generated;
+pub mod generated;
 mod handles;
 mod hidden;
 mod lines;
@@ -19,22 +18,22 @@ mod links;
 mod listing;
 mod node_id;
 mod nodes;
+pub mod notify_access;
 mod out;
 mod protocol;
 mod real;
 mod router;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 
 pub use caller::Caller;
 pub use error::{Error, Persistence, Result};
-pub use events::{Alerts, CacheKeeper, HERALDS_PROOF, Knock};
 pub use generated::{FOLLOW_FILE, HIDDEN_FOLDER, MOUNT_FILE, OUT, PROGRAMS_FILE};
 pub use handles::{Stream, Writing, Written};
 pub use hidden::{Housing, MountInfo};
 pub use lines::names as line_names;
 pub use node_id::NodeId;
-pub use nodes::{Invalidation, NAME_LASTS, Nodes};
+pub use nodes::{Invalidation, NAME_LASTS, Name, Nodes};
 pub use protocol::{
     Attributes, Caching, Changes, Found, HandleId, NewEntry, NewMode, Opened, Region, Time,
 };

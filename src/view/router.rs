@@ -11,7 +11,6 @@ use rustix::io::Errno;
 
 use self::Route::{Made, Real};
 use super::backing::Backing;
-use super::events::{HERALDS_PROOF, Knocks};
 use super::generated::Generated::{
     self, Follow, Hidden, Line, Lines, Link, MountInfo, Out, Programs,
 };
@@ -22,6 +21,7 @@ use super::lines::LineFolders;
 use super::links::Links;
 use super::listing::Listing;
 use super::nodes::{Node, is_for_writing};
+use super::notify_access::{HERALDS_PROOF, NotifyAccess};
 use super::out::OutFolders;
 use super::protocol::Slot;
 use super::real::{RealEntries, Seeker};
@@ -38,13 +38,13 @@ enum Route {
 }
 
 pub struct View {
-    backing: Arc<Backing>,
+    pub backing: Arc<Backing>,
     real: RealEntries,
     out: OutFolders,
     lines: LineFolders,
     links: Links,
     hidden: HiddenFolders,
-    pub knocks: Knocks,
+    pub notify: NotifyAccess,
     files: Handles<dyn Handle>,
     folders: Handles<Listing>,
     template: Template,
@@ -63,7 +63,7 @@ impl View {
             lines: LineFolders::new(backing.clone()),
             links: Links(backing.clone()),
             hidden: HiddenFolders { backing: backing.clone(), housing: mount },
-            knocks: Knocks::new(backing.clone()),
+            notify: NotifyAccess::default(),
             files: Handles::new(),
             folders: Handles::new(),
             out: OutFolders::new(backing.clone()),
@@ -100,7 +100,7 @@ impl View {
 
     fn found(&self, generated: Generated, caller: Caller) -> Found {
         let shared = self.backing.nodes.id_of_generated(&generated);
-        let is_private = generated.has_private_nodes() && !self.knocks.is_herald(caller);
+        let is_private = generated.has_private_nodes() && !self.notify.is_helper(caller);
         // `sendfile` stops at the size that a shared node was last given.
         let meta = match generated.has_private_nodes() {
             true => generated.meta(self.template),
@@ -127,7 +127,7 @@ impl View {
             Real => {
                 let folder = self.backing.folder(parent)?;
                 let seeker =
-                    if self.knocks.is_herald(caller) { Seeker::Herald } else { Seeker::User };
+                    if self.notify.is_helper(caller) { Seeker::Herald } else { Seeker::User };
                 match self.real.entries.lookup(&folder, name, seeker)? {
                     Some(found) => return Ok(found),
                     None if name == HIDDEN_FOLDER => Some(Hidden(parent)),
@@ -136,7 +136,7 @@ impl View {
                         .map(Link),
                 }
             }
-            Made(Hidden(NodeId::ROOT)) if let Some(id) = self.knocks.aliased(name, caller) => {
+            Made(Hidden(NodeId::ROOT)) if let Some(id) = self.notify.aliased(name, caller) => {
                 let attributes = Attributes { id, ..self.knocked_on(id)? };
                 let generation =
                     self.backing.nodes.lock().remember_again(id).ok_or(Errno::NOENT)?;
@@ -273,7 +273,7 @@ impl View {
         caller: Caller,
     ) -> Result<Attributes> {
         match (self.route(id)?, changes.size) {
-            _ if self.knocks.is_herald(caller) => return self.knocked_on(id),
+            _ if self.notify.is_helper(caller) => return self.knocked_on(id),
             (Real, _) => {
                 let open = handle.and_then(|handle| self.files.get(handle).ok());
                 let file = open.as_ref().and_then(|open| open.on_disk());
@@ -316,7 +316,7 @@ impl View {
     /// With no `name` it lists the names.
     pub fn extended(&self, id: NodeId, name: Option<&OsStr>, caller: Caller) -> Result<Vec<u8>> {
         match (self.route(id)?, name) {
-            (_, Some(name)) if name == HERALDS_PROOF && self.knocks.is_herald(caller) => {
+            (_, Some(name)) if name == HERALDS_PROOF && self.notify.is_helper(caller) => {
                 Ok(Vec::new())
             }
             (Real, _) => self.real.entries.pin(id, caller)?.extended(name),
@@ -348,7 +348,7 @@ impl View {
 impl View {
     pub fn open(&self, id: NodeId, flags: OFlags, caller: Caller) -> Result<Opened> {
         let opening = match self.route(id)? {
-            _ if self.knocks.is_herald(caller) => {
+            _ if self.notify.is_helper(caller) => {
                 return Ok(self.files.admit(Opening::uncached(Arc::new(Text(Vec::new())))));
             }
             Real => self.real.files.open(id, flags, caller)?,

@@ -14,12 +14,9 @@ use rustix::fs::{Mode, OFlags, RenameFlags};
 use rustix::io::Errno;
 use tempfile::TempDir;
 
-use super::events::{Knock, Subject};
 use super::line_names::{LONGEST_NAME, LineName, split};
-use super::{
-    CacheKeeper, Caller, Housing, Invalidation, NewEntry, NewMode, NodeId, Nodes, Result, View,
-};
-use crate::daemon::{self, Capacity, Polling};
+use super::{Caller, Housing, Invalidation, NewEntry, NewMode, NodeId, Nodes, Result, View};
+use crate::daemon::{self, Capacity, Observer, Polling};
 use crate::disk::{Dir, Meta};
 use crate::history::StateDir;
 use crate::lang::testing::seeded;
@@ -37,15 +34,23 @@ impl Housing for Unmounted {
     fn quit(&self) {}
 }
 
-struct Rig {
+struct NoObserver;
+
+impl Observer for NoObserver {}
+
+pub struct Rig {
     folder: TempDir,
-    view: View,
+    pub view: View,
     nodes: Arc<Nodes>,
     invalidations: Receiver<Invalidation>,
 }
 
 impl Rig {
     fn new() -> Self {
+        Self::observed_by(|_| Arc::new(NoObserver))
+    }
+
+    pub fn observed_by(observer: fn(Arc<Nodes>) -> Arc<dyn Observer>) -> Self {
         let folder = tempfile::tempdir().unwrap();
         let source = folder.path().join("progs");
         fs::create_dir(&source).unwrap();
@@ -54,23 +59,17 @@ impl Rig {
         let nodes =
             Nodes::new(Meta::of(Dir::open(&source).unwrap()).unwrap().stamp.identity, sender);
         let state = Dir::open(folder.path()).map(|dir| StateDir { dir });
-        let daemon = daemon::start(
-            source,
-            state,
-            Capacity::default(),
-            Polling::Off,
-            Arc::new(CacheKeeper { nodes: nodes.clone(), alerts: Arc::default() }),
-        )
-        .unwrap();
+        let (capacity, observer) = (Capacity::default(), observer(nodes.clone()));
+        let daemon = daemon::start(source, state, capacity, Polling::Off, observer).unwrap();
         let view = View::new(daemon, nodes.clone(), Arc::new(Unmounted)).unwrap();
         Self { folder, view, nodes, invalidations }
     }
 
-    fn path(&self, name: &str) -> PathBuf {
+    pub fn path(&self, name: &str) -> PathBuf {
         self.folder.path().join("progs").join(name)
     }
 
-    fn find(&self, path: &str) -> Result<NodeId> {
+    pub fn find(&self, path: &str) -> Result<NodeId> {
         path.split('/').try_fold(NodeId::ROOT, |parent, name| {
             Ok(self.view.lookup((parent, OsStr::new(name)), SOMEONE)?.attributes.id)
         })
@@ -137,28 +136,11 @@ fn a_late_look_at_the_disk_does_not_undo_a_lookup() {
 #[test]
 fn the_herald_finds_only_folders_that_the_kernel_knows() {
     let (rig, herald) = (Rig::new(), Caller(u32::MAX));
-    rig.view.knocks.appoint_herald(Some(herald.0));
+    rig.view.notify.set_helper(Some(herald.0));
     fs::create_dir(rig.path("d")).unwrap();
     let seek = || rig.view.lookup((NodeId::ROOT, OsStr::new("d")), herald);
     assert_eq!(seek().err().unwrap().errno, Errno::NOENT);
     assert_eq!(rig.find("d").unwrap(), seek().unwrap().attributes.id);
-}
-
-#[test]
-fn all_replaced_files_are_knocked_on_before_any_name() {
-    use Knock::{Nameless, Path};
-    let (rig, names) = (Rig::new(), ["a", "b"]);
-    for name in names {
-        fs::write(rig.path(name), "old").unwrap();
-        fs::write(rig.path(name).with_extension("new"), "new").unwrap();
-        rig.find(name).unwrap();
-    }
-    for name in names {
-        fs::rename(rig.path(name).with_extension("new"), rig.path(name)).unwrap();
-    }
-    rig.view.daemon().catch_up();
-    let knocks = rig.view.knocks.knocks_for(&names.map(|name| Subject::Entry(name.into())));
-    assert!(matches!(knocks[..], [Nameless(_), Nameless(_), Path(_), Path(_)]), "{knocks:?}");
 }
 
 #[test]

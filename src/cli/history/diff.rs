@@ -7,15 +7,16 @@ use std::time::Duration;
 
 use similar::TextDiff;
 
-use super::archive::{Archive, Filing};
+use super::{choose, history_of};
 use crate::cli::failure::{Doing, Result};
 use crate::cli::print;
 use crate::disk::{Contents, Dir, split, unpaced};
+use crate::history::path_history::Filing;
 use crate::source::{MAX_SOURCE_BYTES, decode, printable};
 
 pub fn show(path: &Path, number: Option<u64>) -> Result {
-    let mut archive = Archive::of(path)?;
-    let Filing { number, version, .. } = archive.choose(path, number)?;
+    let (mut archive, _) = history_of(path)?;
+    let Filing { number, version, .. } = choose(&mut archive, path, number)?;
     let (_, saved) = archive.history.open(&version.path, version.number)?;
     let (folder, name) = split(&archive.real);
     let present = match Dir::open(folder).and_then(|dir| dir.open_regular(name)) {

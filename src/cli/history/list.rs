@@ -2,10 +2,11 @@
 
 use std::path::PathBuf;
 
-use super::archive::{Archive, Filing};
-use super::diff;
+use super::{diff, history_of};
 use crate::cli::failure::Result;
+use crate::cli::mounts::Seen;
 use crate::cli::print;
+use crate::history::path_history::{Archive, Filing};
 use crate::history::{Author, Cause};
 
 #[derive(clap::Args)]
@@ -21,14 +22,17 @@ pub struct Arguments {
 }
 
 pub fn main(Arguments { path, version, diff }: Arguments) -> Result {
-    let mut archive = match &path {
+    let (mut archive, seen) = match &path {
         Some(path) if diff => return diff::show(path, version),
-        Some(path) => Archive::of(path)?,
-        None => Archive::whole()?,
+        Some(path) => history_of(path)?,
+        None => {
+            let history = Seen::at(std::env::current_dir().unwrap_or_default()).history();
+            (Archive::new(history, "/".into(), None)?, Seen::at("/".into()))
+        }
     };
     let filings = archive.filings()?;
     if filings.is_empty() {
-        let top = archive.seen.path.display();
+        let top = seen.path.display();
         print::aside(&format!("nothing at or below {top} has been overwritten or removed"));
         return Ok(());
     }

@@ -3,11 +3,12 @@
 use std::fs;
 use std::path::PathBuf;
 
-use super::archive::{Archive, Filing};
-use super::spot::Spot;
+use super::{choose, history_of, restore_failure};
 use crate::cli::failure::{Doing, Failure, Result};
 use crate::cli::print;
 use crate::disk::{Dir, split};
+use crate::history::path_history::{Archive, Filing};
+use crate::history::restore_target::Spot;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -18,8 +19,8 @@ pub struct Arguments {
 }
 
 pub fn main(Arguments { path, version }: Arguments) -> Result {
-    let mut archive = Archive::of(&path)?;
-    let Filing { number, version, .. } = archive.choose(&path, version)?;
+    let (mut archive, _) = history_of(&path)?;
+    let Filing { number, version, .. } = choose(&mut archive, &path, version)?;
     let Archive { history, real, .. } = &archive;
     if path.is_symlink() && version.path.file_name() != real.file_name() {
         let message = format!("{} is a symlink now, and leads to another file", path.display());
@@ -31,8 +32,9 @@ pub fn main(Arguments { path, version }: Arguments) -> Result {
     let (folder, _) = split(real);
     let dir =
         fs::create_dir_all(folder).and_then(|()| Dir::open(folder)).doing("create", folder)?;
-    let spot = Spot::secure(history, &path, dir, real)?;
-    spot.put(&text, version.author, version.cause.rerun())?;
+    let failure = |error| restore_failure(error, &path);
+    let spot = Spot::secure(history, dir, real).map_err(failure)?;
+    spot.put(&text, version.author, version.cause.rerun()).map_err(failure)?;
     let undo = if spot.present.is_some() { "; restoring it again undoes this" } else { "" };
     print::line(&format!("restored version {number} of {}{undo}", path.display()))
 }

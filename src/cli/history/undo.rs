@@ -1,19 +1,21 @@
 //! `esofsd undo`
 
 use std::fs::File;
-use std::io;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
-use super::archive::Archive;
-use super::chain::Chain;
-use super::spot::Spot;
+use super::{history_of, restore_failure};
 use crate::cli::failure::{Doing, Failure, Result};
 use crate::cli::print;
-use crate::disk::{Dir, Fingerprint, Hindrance, Meta, StoredPath, split, unpaced};
+use crate::disk::{Dir, Fingerprint, Hindrance, Meta, StoredPath, rebased, split, unpaced};
+use crate::history::chain::Chain;
+use crate::history::path_history::Archive;
+use crate::history::restore_target::{RestoreError, Spot};
 use crate::history::undo_action::Reversal;
 use crate::history::{ChainName, Doer, Heading, Kept, Recorder, Rerun, Step, Text, Version};
 use crate::run::Ending;
+use crate::view::HIDDEN_FOLDER;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -41,10 +43,20 @@ pub fn main(Arguments { dir, dry_run }: Arguments) -> Result {
         let message = format!("{} is not a folder", dir.display());
         return Err(Failure::usage(message, "`esofsd restore` brings back one file"));
     }
-    let mut archive = Archive::of(&dir)?;
-    let chain = Chain::newest(&mut archive, &dir)?;
-    let Chain { doer, program, programs, files, .. } =
-        if dry_run { chain } else { chain.stopped(&mut archive)? };
+    let (mut archive, seen) = history_of(&dir)?;
+    // A folder's old path stands for it only until another folder has taken that.
+    let mut chain = Chain::newest(&mut archive, !dir.exists())?.ok_or_else(|| {
+        let message =
+            format!("no run at or below {} is on record as changing a file", dir.display());
+        Failure::usage(message, "`esofsd history` lists what `esofsd restore` can bring back")
+    })?;
+    if !dry_run && !chain.unfinished.is_empty() && seen.is_in_mount() {
+        for program in chain.unfinished.iter().filter(|path| path.starts_with(&archive.real)) {
+            stop_run(&rebased(program, &archive.real, &seen.path));
+        }
+        chain = chain.reload(&mut archive)?;
+    }
+    let Chain { doer, program, programs, files, .. } = chain;
     let (chain, program, time) = (ChainName::new(), StoredPath(program), SystemTime::now());
     let heading = (!dry_run).then_some(Heading { doer: Doer::Undo, chain, program, time });
     let mut undo = Undo { dir, archive, programs, doer, heading, recorder: None };
@@ -62,6 +74,13 @@ pub fn main(Arguments { dir, dry_run }: Arguments) -> Result {
         print::aside("undoing again takes this back");
     }
     Failure::unless_finished(if has_failed { Ending::Failed } else { Ending::Finished })
+}
+
+/// Errors are ignored, because a run also ends when it reaches a file that has been restored.
+fn stop_run(program: &Path) {
+    let (folder, name) = split(program);
+    let ctl = folder.join(HIDDEN_FOLDER).join(name).join("out/ctl");
+    let _ = File::options().write(true).open(ctl).and_then(|mut ctl| ctl.write_all(b"stop\n"));
 }
 
 impl Undo {
@@ -117,19 +136,22 @@ impl Undo {
 
         let history = &self.archive.history;
         let dir = root.make_way(split(from_root).0).doing("make the folder of", shown)?;
-        let spot = Spot::secure(history, shown, dir, path)?;
+        let failure = |error| restore_failure(error, shown);
+        let spot = Spot::secure(history, dir, path).map_err(failure)?;
         let saved = spot.present;
         if saved.map(|saved| saved.fingerprint.digest) != now.map(|now| now.digest) {
-            return Err(spot.stays(Hindrance::Overtaken));
+            return Err(failure(RestoreError::Conflict(Hindrance::Overtaken)));
         }
         let (left, verb) = match (&earlier, saved) {
             (Some((version, text)), _) => {
                 let is_bystander =
                     self.doer == Doer::Run && !self.programs.iter().any(|program| program == path);
                 let rerun = if is_bystander { version.cause.rerun() } else { Rerun::Held };
-                (Some(spot.put(text, version.author, rerun)?), "restored")
+                (Some(spot.put(text, version.author, rerun).map_err(failure)?), "restored")
             }
-            (None, Some(saved)) => spot.remove(saved).map(|()| (None, "removed"))?,
+            (None, Some(saved)) => {
+                spot.remove(saved).map(|()| (None, "removed")).map_err(failure)?
+            }
             (None, None) => return leave("it is as it was before"),
         };
         if self.recorder.is_none() {

@@ -7,7 +7,6 @@ use std::path::{Path, PathBuf};
 use super::inotify::{WatchLimit, Watcher};
 use super::poller::{Origin, Poller};
 use crate::catalog::{Address, Catalog, Guide, Program};
-use crate::daemon::filing::Filing;
 use crate::daemon::instance_lock::is_served;
 use crate::daemon::provenance::{Evidence, Inquiry};
 use crate::daemon::report::folder_warnings::Pitfalls;
@@ -18,6 +17,7 @@ use crate::disk::{
     Dir, Entry, Kind, Meta, Scrutiny, has_writer, is_hidden, is_scratch, remove_if_abandoned,
 };
 use crate::history::History;
+use crate::history::rename_tracker::Filing;
 use crate::lang::{Standing, TxtKind};
 use crate::planner::{
     Feed, Inspector, Listing, Need, Provenance, Readiness, Rules, RunId, Search, Unlisted,
@@ -142,7 +142,7 @@ impl Inspector for Inspection<'_> {
         else {
             return Err(Unlisted::Closed);
         };
-        self.filing.found(self.catalog, folder, &meta);
+        self.filing.found(folder, &meta);
         let settings = self.catalog.with_own_file(inherited, folder);
         self.look_for_silent_disk(folder, &dir, identity.inode.device);
         self.look_for_stored_copy(folder);

@@ -15,7 +15,7 @@ use rustix::mount::{OpenTreeFlags, open_tree};
 
 use crate::disk::{Kind, magic_path};
 use crate::os::mount_table::{Device, mounts};
-use crate::view::HERALDS_PROOF;
+use crate::view::notify_access::HERALDS_PROOF;
 
 const PIN: OFlags = OFlags::PATH.union(OFlags::NOFOLLOW).union(OFlags::CLOEXEC);
 

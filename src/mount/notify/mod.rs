@@ -3,7 +3,10 @@
 //! A thread of our own cannot do that. If the daemon were killed while that thread waited for our
 //! answer, it would keep /dev/fuse open, and so wait for ever.
 
+pub mod cache_invalidator;
 pub mod helper_process;
+pub mod queue;
+mod targets;
 
 use std::io::{self, Read, Write};
 use std::os::unix::ffi::OsStrExt;
@@ -14,10 +17,12 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use self::helper_process::can_knock;
+use self::queue::Alerts;
+use self::targets::{Knock, Knocks};
 use crate::disk::reason;
 use crate::os::background::Background;
 use crate::os::mount_table::{MountEntry, NAME};
-use crate::view::{Alerts, Knock, View};
+use crate::view::View;
 
 /// The ends of its pipes. It gets paths that end in NUL, and answers an empty one with a byte.
 struct Line(ChildStdin, ChildStdout);
@@ -55,9 +60,10 @@ impl Herald {
 
     fn pass_on(&self, alerts: &Alerts) {
         let mut line = self.appoint();
+        let targets = Knocks { backing: self.view.backing.clone() };
         let mut has_complained = false;
         loop {
-            let knocks = self.view.knocks.knocks_for(&alerts.wait());
+            let knocks = targets.knocks_for(&alerts.wait());
             if knocks.is_empty() {
                 continue;
             }
@@ -65,7 +71,7 @@ impl Herald {
             line = line
                 .and_then(|line| line.knock(&knocks))
                 .or_else(|_| self.appoint()?.knock(&knocks));
-            self.view.knocks.knocked(&knocks);
+            targets.knocked(&knocks);
             if let Err(error) = &line
                 && !matches!(*self.post.lock(), Post::Abolished)
                 && !std::mem::replace(&mut has_complained, true)
@@ -105,7 +111,7 @@ impl Herald {
         if let Post::Taken(mut process) = leaving {
             let _ = process.kill().and_then(|()| process.wait());
         }
-        self.view.knocks.appoint_herald(if let Post::Taken(process) = &*post {
+        self.view.notify.set_helper(if let Post::Taken(process) = &*post {
             Some(process.id())
         } else {
             None

@@ -18,23 +18,23 @@ use super::NodeId;
 use super::generated::Generated;
 use crate::disk::Identity;
 
-pub(super) use link_visibility::{LinkMemory, Purpose, Removal};
+pub use link_visibility::{LinkMemory, Purpose, Removal};
 pub use record::NAME_LASTS;
-pub(super) use record::{Name, OpenFile, Real, is_for_writing};
+pub use record::{Name, OpenFile, Real, is_for_writing};
 pub use table::Invalidation;
-pub(super) use table::Node;
+pub use table::Node;
 
 const GENERATED: u64 = 1 << 63;
 const FOREIGN: u64 = 1 << 62;
 
 pub struct Nodes {
-    pub(super) root: Identity,
+    pub root: Identity,
     hasher: RandomState,
     table: Mutex<Table>,
-    pub(super) echoes: Echoes,
+    pub echoes: Echoes,
     /// Held for writing across a rename, so that nobody meets a path that only half the world has
     /// changed.
-    pub(super) renames: RwLock<()>,
+    pub renames: RwLock<()>,
 }
 
 impl Nodes {
@@ -44,11 +44,11 @@ impl Nodes {
         Arc::new(Self { root, hasher, table, echoes, renames })
     }
 
-    pub(super) fn lock(&self) -> MutexGuard<'_, Table> {
+    pub fn lock(&self) -> MutexGuard<'_, Table> {
         self.table.lock()
     }
 
-    pub(super) fn id_of(&self, identity: Identity) -> NodeId {
+    pub fn id_of(&self, identity: Identity) -> NodeId {
         match identity {
             _ if identity == self.root => NodeId::ROOT,
             Identity { device, inode: inode @ 2..FOREIGN } if device == self.root.device => {
@@ -58,7 +58,7 @@ impl Nodes {
         }
     }
 
-    pub(super) fn id_of_generated(&self, generated: &Generated) -> NodeId {
+    pub fn id_of_generated(&self, generated: &Generated) -> NodeId {
         self.hashed(generated, GENERATED)
     }
 

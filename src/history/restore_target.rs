@@ -5,18 +5,27 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
-use crate::cli::failure::{Doing, Failure, Result};
+use super::{Author, Cause, History, HistoryError, Loss, Notice, Rerun, Saved, Text};
 use crate::disk::{
     Digest, Dir, Fingerprint, Hindrance, Meta, Properties, Replacement, Tried, patiently,
     remove_seen, signed_time, split, unpaced,
 };
-use crate::history::{Author, Cause, History, Loss, Notice, Rerun, Saved, Text};
-use crate::source::Diagnostic;
+
+pub enum RestoreError {
+    /// With the verb for the operation that failed.
+    Io(&'static str, io::Error),
+    Conflict(Hindrance),
+    History(HistoryError),
+}
+
+type Result<T = ()> = std::result::Result<T, RestoreError>;
+
+fn cannot(verb: &'static str) -> impl Fn(io::Error) -> RestoreError {
+    move |error| RestoreError::Io(verb, error)
+}
 
 pub struct Spot<'a> {
     history: &'a History,
-    /// As the user would write it.
-    shown: &'a Path,
     /// As the history has it.
     pub path: PathBuf,
     dir: Dir,
@@ -28,19 +37,20 @@ pub struct Spot<'a> {
 
 impl<'a> Spot<'a> {
     /// Saves the file at `path`, if there is one. `dir` is its folder.
-    pub fn secure(history: &'a History, shown: &'a Path, dir: Dir, path: &Path) -> Result<Self> {
+    pub fn secure(history: &'a History, dir: Dir, path: &Path) -> Result<Self> {
         let name = dir.spelling(split(path).1);
         let path = path.with_file_name(&name);
         let (present, properties) = match dir.open_regular_or_link(&name) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => (None, None),
             opened => {
-                let (file, meta) = &opened.doing("replace", shown)?;
+                let (file, meta) = &opened.map_err(cannot("replace"))?;
                 let loss = Loss { path: &path, file, meta, cause: Cause::Restore };
-                let properties = Properties::of(file, meta).doing("read", shown)?;
-                (Some(history.save(loss, &mut unpaced)?), Some(properties))
+                let properties = Properties::of(file, meta).map_err(cannot("read"))?;
+                let saved = history.save(loss, &mut unpaced).map_err(RestoreError::History)?;
+                (Some(saved), Some(properties))
             }
         };
-        Ok(Self { history, shown, path, dir, name, present, properties })
+        Ok(Self { history, path, dir, name, present, properties })
     }
 
     /// A file that is there keeps its properties. Gives the digest of the text.
@@ -63,7 +73,7 @@ impl<'a> Spot<'a> {
             });
             Ok((Meta::of(&replacement.file)?.stamp, replacement, digest))
         };
-        let (stamp, mut replacement, digest) = prepare().doing("write", self.shown)?;
+        let (stamp, mut replacement, digest) = prepare().map_err(cannot("write"))?;
         self.give_notice(Notice::new(&self.path, Some(stamp), rerun));
         let committed = match self.present {
             Some(saved) => {
@@ -71,7 +81,7 @@ impl<'a> Spot<'a> {
             }
             None => replacement.commit_over(&self.name, None),
         };
-        committed.doing("write", self.shown)?.map_err(|why| self.stays(why))?;
+        committed.map_err(cannot("write"))?.map_err(RestoreError::Conflict)?;
         if author == Author::Run {
             self.history.note_made_by_run(&self.path, digest);
         }
@@ -83,7 +93,7 @@ impl<'a> Spot<'a> {
             self.give_notice(Notice::new(&self.path, None, Rerun::Held));
             remove_seen(&self.dir, &self.name, seen)
         });
-        removed.doing("remove", self.shown)?.map_err(|why| self.stays(why))
+        removed.map_err(cannot("remove"))?.map_err(RestoreError::Conflict)
     }
 
     /// Outwaits those who open or touch the file and leave it as it was saved. A mount does so
@@ -110,13 +120,5 @@ impl<'a> Spot<'a> {
     /// A store that can only be read must still give its files back.
     fn give_notice(&self, notice: Notice) {
         let _ = self.history.post(&notice);
-    }
-
-    pub fn stays(&self, why: Hindrance) -> Failure {
-        let message = format!("{} stays as it is, because {why}", self.shown.display());
-        Failure::failed(Diagnostic::error(message).help(match why {
-            Hindrance::Overtaken => "look at it, and try again",
-            Hindrance::InUse => "close it there, and try again",
-        }))
     }
 }

@@ -2,18 +2,17 @@
 
 use std::collections::HashMap;
 use std::iter::zip;
-use std::path::{Component, Path, PathBuf};
+use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
-use crate::cli::failure::{Doing, Failure, Result};
-use crate::cli::mounts::{Seen, real_path};
+use super::Result;
+use super::{History, Moves, Version};
 use crate::disk::{Dir, differ_only_in_case, rebased, split};
-use crate::history::{History, Moves, Version};
+use crate::os::mount_table::resolve_symlinks;
 
 /// The history, as it bears on one path and all below it.
 pub struct Archive {
     pub history: History,
-    pub seen: Seen,
     /// The path in a mount's source, through no symlink.
     pub real: PathBuf,
     /// The same through the symlinks that it has now, and may not have had then.
@@ -30,35 +29,12 @@ pub struct Filing {
 }
 
 impl Archive {
-    /// A symlink stands for its target, unless the history has a symlink of that name.
-    pub fn of(path: &Path) -> Result<Self> {
-        let absolute = std::path::absolute(path).doing("find", path)?;
-        if absolute.is_symlink() {
-            let (folder, name) = split(&absolute);
-            let seen = Seen::at(real_path(folder)?.join(name));
-            let mut link = Self::new(seen.history(), seen, None)?;
-            if link.has_symlink()? {
-                return Ok(link);
-            }
-        }
-        let seen = Seen::at(real_path(path)?);
-        let is_plain = absolute.components().all(|part| part != Component::ParentDir);
-        let as_written = (is_plain && absolute != seen.path).then(|| Seen::at(absolute).behind());
-        Self::new(seen.history(), seen, as_written)
+    pub fn new(history: History, real: PathBuf, as_written: Option<PathBuf>) -> Result<Self> {
+        let moves = history.moves()?;
+        Ok(Self { history, real, as_written, moves, real_folders: HashMap::new() })
     }
 
-    /// All of the store that applies here.
-    pub fn whole() -> Result<Self> {
-        let history = Seen::at(std::env::current_dir().unwrap_or_default()).history();
-        Self::new(history, Seen::at("/".into()), None)
-    }
-
-    fn new(history: History, seen: Seen, as_written: Option<PathBuf>) -> Result<Self> {
-        let (moves, real) = (history.moves()?, seen.behind());
-        Ok(Self { history, seen, real, as_written, moves, real_folders: HashMap::new() })
-    }
-
-    fn has_symlink(&mut self) -> Result<bool> {
+    pub fn has_symlink(&mut self) -> Result<bool> {
         Ok(self.filings()?.iter().any(|Filing { path, version, .. }| {
             let text = || self.history.open(&version.path, version.number);
             *path == self.real
@@ -76,7 +52,7 @@ impl Archive {
     pub fn place(&mut self, path: &Path, time: SystemTime) -> Option<PathBuf> {
         let mut places = self.moves.places(path, time);
         let (folder, name) = split(places.last()?);
-        let resolve = || real_path(folder).unwrap_or_else(|_| folder.into());
+        let resolve = || resolve_symlinks(folder.into());
         let resolved = self.real_folders.entry(folder.into()).or_insert_with(resolve).join(name);
         places.push(resolved);
         let tops = || [&self.real].into_iter().chain(&self.as_written);
@@ -105,21 +81,6 @@ impl Archive {
             *highest = (*highest).max(*number);
         }
         Ok(filings)
-    }
-
-    /// A version of the file itself, which the user calls `shown`. The newest by default.
-    pub fn choose(&mut self, shown: &Path, number: Option<u64>) -> Result<Filing> {
-        let filings = self.filings()?.into_iter().filter(|filing| filing.path == self.real);
-        let chosen = filings
-            .filter(|filing| number.is_none_or(|number| filing.number == number))
-            .max_by_key(|filing| filing.number);
-        chosen.ok_or_else(|| {
-            let which =
-                number.map_or_else(|| "saved version".into(), |number| format!("version {number}"));
-            let remedy = "`esofsd history` lists what there is, \
-                each under the last path that esofsd saw it at";
-            Failure::usage(format!("there is no {which} of {}", shown.display()), remedy)
-        })
     }
 }
 

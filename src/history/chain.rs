@@ -1,15 +1,10 @@
 //! Finding the runs that `undo` is to take back.
 
 use std::collections::BTreeMap;
-use std::fs::File;
-use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use super::archive::Archive;
-use crate::cli::failure::{Failure, Result};
-use crate::disk::{rebased, split};
-use crate::history::{ChainName, Doer, Heading, Left, Record, Step};
-use crate::view::HIDDEN_FOLDER;
+use super::path_history::Archive;
+use super::{ChainName, Doer, Heading, Left, Record, Result, Step};
 
 /// Paths are real, and as they are now.
 pub struct Chain {
@@ -20,17 +15,15 @@ pub struct Chain {
     /// Of each run, in order.
     pub programs: Vec<PathBuf>,
     /// The programs whose runs have not been seen to end.
-    unfinished: Vec<PathBuf>,
+    pub unfinished: Vec<PathBuf>,
     /// Each with its steps in order.
     pub files: BTreeMap<PathBuf, Vec<Step>>,
 }
 
 impl Chain {
-    /// That of the newest run at or below `dir` that changed files.
-    pub fn newest(archive: &mut Archive, dir: &Path) -> Result<Self> {
+    /// That of the newest run at or below the path that changed files.
+    pub fn newest(archive: &mut Archive, takes_old_paths: bool) -> Result<Option<Self>> {
         let records = archive.history.records()?;
-        // A folder's old path stands for it only until another folder has taken that.
-        let takes_old_paths = !dir.exists();
         let is_ours = |heading: &Heading| {
             let program = archive.whereabouts(&heading.program.0, heading.time);
             program.starts_with(&archive.real)
@@ -38,13 +31,9 @@ impl Chain {
         };
         let newest =
             records.names.iter().rev().filter_map(|name| records.heading(name)).find(is_ours);
-        let Heading { doer, chain, program, time } = newest.ok_or_else(|| {
-            let message =
-                format!("no run at or below {} is on record as changing a file", dir.display());
-            Failure::usage(message, "`esofsd history` lists what `esofsd restore` can bring back")
-        })?;
+        let Some(Heading { doer, chain, program, time }) = newest else { return Ok(None) };
         let program = archive.whereabouts(&program.0, time);
-        Self::read(archive, chain, doer, program)
+        Self::read(archive, chain, doer, program).map(Some)
     }
 
     fn read(archive: &mut Archive, name: ChainName, doer: Doer, program: PathBuf) -> Result<Self> {
@@ -69,19 +58,7 @@ impl Chain {
         Ok(Self { name, doer, program, programs, unfinished, files })
     }
 
-    /// Stops those of its runs that a mount still has going, and gives it as they have left it.
-    pub fn stopped(self, archive: &mut Archive) -> Result<Self> {
-        if self.unfinished.is_empty() || !archive.seen.is_in_mount() {
-            return Ok(self);
-        }
-        for program in self.unfinished.iter().filter(|program| program.starts_with(&archive.real)) {
-            let shown = rebased(program, &archive.real, &archive.seen.path);
-            let (folder, name) = split(&shown);
-            let ctl = folder.join(HIDDEN_FOLDER).join(name).join("out/ctl");
-            // One that cannot be stopped ends when it comes to a file that has been restored.
-            let _ =
-                File::options().write(true).open(ctl).and_then(|mut ctl| ctl.write_all(b"stop\n"));
-        }
+    pub fn reload(self, archive: &mut Archive) -> Result<Self> {
         Self::read(archive, self.name, self.doer, self.program)
     }
 }

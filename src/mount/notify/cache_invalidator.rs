@@ -4,14 +4,13 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::alerts::{Alerts, Subject, Urgency};
+use super::queue::{Alerts, Subject, Urgency};
 use crate::daemon::{DiskChange, News, Observer};
 use crate::disk::{Dir, Kind, Meta, is_scratch, split};
 use crate::lang::Language;
 use crate::lang::rtzbf::names;
 use crate::run::Channel;
-use crate::view::nodes::Name;
-use crate::view::{Invalidation, Nodes};
+use crate::view::{Invalidation, Name, Nodes};
 
 pub struct CacheKeeper {
     pub nodes: Arc<Nodes>,

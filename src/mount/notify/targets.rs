@@ -3,25 +3,17 @@
 //! So a process of ours, the herald, *knocks*: it sets an entry's time, and opens and closes it for
 //! writing. The view knows that process, and answers such calls without doing anything.
 
-use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use parking_lot::Mutex;
-
-use super::alerts::Subject;
+use super::queue::Subject;
 use crate::catalog::Address;
 use crate::disk::{Kind, split};
 use crate::view::backing::Backing;
 use crate::view::generated::{Generated, HIDDEN_FOLDER, HIDDEN_OUT, OUT, OutFile, Scope};
-use crate::view::{Caller, Invalidation, NodeId};
-
-/// An extended attribute that only the herald finds, and only here. It makes sure of that first, since
-/// anywhere else its knocks would change files.
-pub const HERALDS_PROOF: &str = "user.esofsd.herald";
-/// With a node's number, this is a name in the root's hidden folder that only the herald finds.
-const ALIAS: &str = ".node-";
+use crate::view::notify_access::alias;
+use crate::view::{Invalidation, NodeId};
 
 #[derive(Debug, PartialEq, Eq)]
 pub enum Knock {
@@ -40,34 +32,11 @@ impl Knock {
     }
 }
 
-fn alias(node: NodeId) -> OsString {
-    format!("{ALIAS}{}", node.0).into()
-}
-
 pub struct Knocks {
-    backing: Arc<Backing>,
-    herald: Mutex<Option<Caller>>,
+    pub backing: Arc<Backing>,
 }
 
 impl Knocks {
-    pub(in crate::view) fn new(backing: Arc<Backing>) -> Self {
-        Self { backing, herald: Mutex::default() }
-    }
-
-    pub fn appoint_herald(&self, process: Option<u32>) {
-        *self.herald.lock() = process.map(Caller);
-    }
-
-    pub fn is_herald(&self, caller: Caller) -> bool {
-        *self.herald.lock() == Some(caller)
-    }
-
-    /// The node that the herald means by `name` in the root's hidden folder.
-    pub(in crate::view) fn aliased(&self, name: &OsStr, caller: Caller) -> Option<NodeId> {
-        let node = NodeId(name.to_str()?.strip_prefix(ALIAS)?.parse().ok()?);
-        self.is_herald(caller).then_some(node)
-    }
-
     /// Names come last. The kernel lets go of an old file when a lookup finds its name on another,
     /// or its inode number.
     pub fn knocks_for(&self, subjects: &[Subject]) -> Vec<Knock> {
@@ -171,5 +140,33 @@ impl Knocks {
         files.into_iter().chain([Generated::Out(scope.clone())]).any(|entry| {
             table.private.has_any(&entry) || table.get(nodes.id_of_generated(&entry)).is_some()
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::fs;
+
+    use super::*;
+    use crate::mount::notify::cache_invalidator::CacheKeeper;
+    use crate::view::tests::Rig;
+
+    #[test]
+    fn all_replaced_files_are_knocked_on_before_any_name() {
+        use Knock::{Nameless, Path};
+        let rig = Rig::observed_by(|nodes| Arc::new(CacheKeeper { nodes, alerts: Arc::default() }));
+        let names = ["a", "b"];
+        for name in names {
+            fs::write(rig.path(name), "old").unwrap();
+            fs::write(rig.path(name).with_extension("new"), "new").unwrap();
+            rig.find(name).unwrap();
+        }
+        for name in names {
+            fs::rename(rig.path(name).with_extension("new"), rig.path(name)).unwrap();
+        }
+        rig.view.daemon().catch_up();
+        let targets = Knocks { backing: rig.view.backing.clone() };
+        let knocks = targets.knocks_for(&names.map(|name| Subject::Entry(name.into())));
+        assert!(matches!(knocks[..], [Nameless(_), Nameless(_), Path(_), Path(_)]), "{knocks:?}");
     }
 }
