@@ -156,7 +156,7 @@ fn failure_to_mount(source: &Path, error: &MountError) -> Failure {
     const CONTAINER: &str = "a container also needs `--device /dev/fuse --cap-add SYS_ADMIN`";
     let message = format!("cannot mount {}: {error}", source.display());
     let remedy = match error {
-        MountError::Start(StartError::Taken(_)) => {
+        MountError::Start(StartError::Overlap(_)) => {
             let remedy = "`esofsd status` lists the mounts; or end the `esofsd watch` there";
             return Failure::usage(message, remedy);
         }

@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::failure::{Doing, Failure, Result};
 use super::mounts::{self, Health};
 use super::print;
-use crate::daemon::Status;
+use crate::daemon::ProgramStatus;
 use crate::disk::reason;
 use crate::mount::Obstacle;
 use crate::os::mount_table::MountEntry;
@@ -114,8 +114,9 @@ fn programs(dir: &Path, json: bool) -> Result {
     for problem in mount.iter().flat_map(|mount| describe(mount, &shown).problems) {
         print::diagnostic(&Diagnostic::warning(problem));
     }
-    let programs: Vec<Status> = mounts::read_json(shown.join(HIDDEN_FOLDER).join(PROGRAMS_FILE))
-        .doing("list the programs in", dir)?;
+    let programs: Vec<ProgramStatus> =
+        mounts::read_json(shown.join(HIDDEN_FOLDER).join(PROGRAMS_FILE))
+            .doing("list the programs in", dir)?;
     if json {
         return print::json(&programs);
     }

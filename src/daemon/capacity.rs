@@ -2,19 +2,19 @@
 
 use rustix::process::{Resource, getrlimit};
 
-use crate::planner::Room;
+use crate::planner::ConcurrencyLimits;
 
 #[derive(Clone, Copy, Debug)]
-pub struct Capacity {
+pub struct DaemonLimits {
     /// For runs, their input and output, and settings.
     pub memory: u64,
     /// For the output and variables of finished runs.
     pub retained: usize,
-    pub room: Room,
+    pub concurrency: ConcurrencyLimits,
     pub watches: usize,
 }
 
-impl Default for Capacity {
+impl Default for DaemonLimits {
     fn default() -> Self {
         let machine = rustix::system::sysinfo();
         let memory = (machine.totalram as u64 * u64::from(machine.mem_unit) / 4)
@@ -22,7 +22,11 @@ impl Default for Capacity {
             .next_multiple_of(1 << 20);
         // Each run holds its folder open, and users need descriptors too.
         let descriptors = getrlimit(Resource::Nofile).maximum.unwrap_or(u64::MAX);
-        let room = Room { runs: (descriptors / 2).min(4096) as usize, awake: 256, unasked: 192 };
-        Self { memory, retained: 128 << 20, room, watches: usize::MAX }
+        let concurrency = ConcurrencyLimits {
+            runs: (descriptors / 2).min(4096) as usize,
+            awake: 256,
+            background: 192,
+        };
+        Self { memory, retained: 128 << 20, concurrency, watches: usize::MAX }
     }
 }

@@ -17,42 +17,42 @@ use crate::os::process::flock_holders;
 use crate::os::sys::{has_mark, set_mark};
 
 /// Bytes of a folder that nobody else has a reason to lock.
-const SERVED: u32 = 0x6573_6f66;
-const HOLDS_SERVED: u32 = SERVED + 2;
-const PATIENCE: Duration = Duration::from_secs(1);
+const SERVED_BYTE: u32 = 0x6573_6f66;
+const ANCESTOR_BYTE: u32 = SERVED_BYTE + 2;
+const TIMEOUT: Duration = Duration::from_secs(1);
 
 #[derive(Debug, thiserror::Error)]
-pub enum Overlap {
+pub enum OverlapError {
     #[error("another esofsd is serving it already")]
     Same,
     #[error("it lies in {}, which another esofsd is serving already", .0.display())]
     Inside(PathBuf),
     #[error("it holds {}, which another esofsd is serving already", .0.display())]
-    Around(PathBuf),
+    Contains(PathBuf),
 }
 
-pub struct Claim {
+pub struct InstanceLock {
     folder: File,
-    above: Vec<(PathBuf, File)>,
+    ancestors: Vec<(PathBuf, File)>,
 }
 
-impl Claim {
+impl InstanceLock {
     /// `location` is the absolute path of `root`.
-    pub fn stake(root: &Dir, location: &Path) -> io::Result<Result<Self, Overlap>> {
+    pub fn acquire(root: &Dir, location: &Path) -> io::Result<Result<Self, OverlapError>> {
         // A daemon that was just killed holds its claim for a moment after its mount has died. Two
         // that start together both step back, each for its own time.
         let pause = Duration::from_micros(7000 + u64::from(process::id() % 16) * 400);
-        let deadline = Instant::now() + PATIENCE;
+        let deadline = Instant::now() + TIMEOUT;
         loop {
-            match Self::try_stake(open(root)?, root, location) {
+            match Self::try_acquire(open(root)?, root, location) {
                 Err(_) if Instant::now() < deadline => thread::sleep(pause),
-                staked => return Ok(staked),
+                acquired => return Ok(acquired),
             }
         }
     }
 
     /// Marks come before the last look, so of two daemons at least one sees the other.
-    fn try_stake(folder: File, root: &Dir, location: &Path) -> Result<Self, Overlap> {
+    fn try_acquire(folder: File, root: &Dir, location: &Path) -> Result<Self, OverlapError> {
         // The first release sets no marks, and takes only this lock. Any other program's is no
         // reason to refuse, and any other error is a file system with no locks.
         if let Err(TryLockError::WouldBlock) = folder.try_lock()
@@ -60,56 +60,56 @@ impl Claim {
                 .identity()
                 .is_some_and(|id| flock_holders(id.inode.inode).contains(&"esofsd".into()))
         {
-            return Err(Overlap::Same);
+            return Err(OverlapError::Same);
         }
         // Nobody with our rights could serve a folder that we cannot read.
         let above = location
             .ancestors()
             .skip(1)
             .filter_map(|path| Some((path.into(), File::open(path).ok()?)));
-        let claim = Self { folder, above: above.collect() };
+        let lock = Self { folder, ancestors: above.collect() };
         // A daemon above must not meet a mark that is about to be taken back.
-        claim.check(root, location)?;
-        set_mark(claim.folder.as_fd(), SERVED);
-        claim.above.iter().for_each(|(_, holder)| set_mark(holder.as_fd(), HOLDS_SERVED));
-        claim.check(root, location).map(|()| claim)
+        lock.check(root, location)?;
+        set_mark(lock.folder.as_fd(), SERVED_BYTE);
+        lock.ancestors.iter().for_each(|(_, ancestor)| set_mark(ancestor.as_fd(), ANCESTOR_BYTE));
+        lock.check(root, location).map(|()| lock)
     }
 
-    fn check(&self, root: &Dir, location: &Path) -> Result<(), Overlap> {
-        if has_mark(self.folder.as_fd(), SERVED) {
-            return Err(Overlap::Same);
+    fn check(&self, root: &Dir, location: &Path) -> Result<(), OverlapError> {
+        if has_mark(self.folder.as_fd(), SERVED_BYTE) {
+            return Err(OverlapError::Same);
         }
         if let Some((path, _)) =
-            self.above.iter().find(|(_, holder)| has_mark(holder.as_fd(), SERVED))
+            self.ancestors.iter().find(|(_, ancestor)| has_mark(ancestor.as_fd(), SERVED_BYTE))
         {
-            return Err(Overlap::Inside(path.clone()));
+            return Err(OverlapError::Inside(path.clone()));
         }
         // That mark stays behind when the served folder is moved away, so it only calls for a search.
-        match has_mark(self.folder.as_fd(), HOLDS_SERVED).then(|| find_served(root)).flatten() {
-            Some(inner) => Err(Overlap::Around(location.join(inner))),
+        match has_mark(self.folder.as_fd(), ANCESTOR_BYTE).then(|| find_served(root)).flatten() {
+            Some(inner) => Err(OverlapError::Contains(location.join(inner))),
             None => Ok(()),
         }
     }
 }
 
 fn find_served(root: &Dir) -> Option<PathBuf> {
-    let mut ahead = VecDeque::from([PathBuf::new()]);
+    let mut queue = VecDeque::from([PathBuf::new()]);
     loop {
-        let above = ahead.pop_front()?;
+        let above = queue.pop_front()?;
         let entries = root.entries(&above).unwrap_or_default();
         for entry in entries.into_iter().filter(|entry| entry.kind == Kind::Directory) {
             let path = above.join(entry.name);
             if root.descend(&path).is_ok_and(|folder| is_served(&folder)) {
                 return Some(path);
             }
-            ahead.push_back(path);
+            queue.push_back(path);
         }
     }
 }
 
 /// For a folder that may have been moved or mounted into ours after both daemons had started.
 pub fn is_served(folder: &Dir) -> bool {
-    open(folder).is_ok_and(|folder| has_mark(folder.as_fd(), SERVED))
+    open(folder).is_ok_and(|folder| has_mark(folder.as_fd(), SERVED_BYTE))
 }
 
 fn open(folder: &Dir) -> io::Result<File> {

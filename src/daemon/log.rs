@@ -8,12 +8,12 @@ use rustix::fs::{Mode, OFlags, renameat};
 use crate::history::StateDir;
 use crate::source::printable;
 
-const LARGEST: u64 = 4 << 20;
+const MAX_BYTES: u64 = 4 << 20;
 
 #[derive(Clone)]
-pub struct Log(Option<StateDir>);
+pub struct DaemonLog(Option<StateDir>);
 
-impl Log {
+impl DaemonLog {
     pub const FILE: &str = "log";
 
     pub(super) fn new(state: Option<StateDir>) -> Self {
@@ -30,11 +30,11 @@ impl Log {
 
 /// Opens the file each time, since all of a user's daemons share it and any may rotate it.
 fn append(StateDir { dir }: &StateDir, message: &str) -> io::Result<()> {
-    if dir.find(Log::FILE).is_some_and(|log| log.stamp.size > LARGEST) {
-        renameat(dir, Log::FILE, dir, "log.old")?;
+    if dir.find(DaemonLog::FILE).is_some_and(|log| log.stamp.size > MAX_BYTES) {
+        renameat(dir, DaemonLog::FILE, dir, "log.old")?;
     }
     let line =
         format!("{} {}\n", humantime::format_rfc3339_millis(SystemTime::now()), printable(message));
     let flags = OFlags::WRONLY | OFlags::CREATE | OFlags::APPEND;
-    dir.open_file(Log::FILE, flags, Mode::RUSR | Mode::WUSR)?.write_all(line.as_bytes())
+    dir.open_file(DaemonLog::FILE, flags, Mode::RUSR | Mode::WUSR)?.write_all(line.as_bytes())
 }

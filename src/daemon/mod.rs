@@ -25,35 +25,35 @@ use std::{io, thread};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 use self::effects::Chores;
-use self::instance_lock::Claim;
-use self::report::folder_warnings::Pitfalls;
-use self::report::problems::Problems;
-use self::report::subscribers::Followers;
-use self::shared_planner::Desk;
+use self::instance_lock::InstanceLock;
+use self::report::folder_warnings::FolderWarnings;
+use self::report::problems::DaemonProblems;
+use self::report::subscribers::Subscribers;
+use self::shared_planner::SharedPlanner;
 use self::watch::inotify::{Sighting, Watcher};
 use self::watch::poller::Poller;
 use crate::catalog::{Catalog, marked_by};
 use crate::disk::{Dir, reason};
-use crate::history::rename_tracker::Filing;
+use crate::history::rename_tracker::RenameTracker;
 use crate::history::{ChainName, History, StateDir};
 use crate::lang::Budget;
 use crate::os::background::Background;
 use crate::os::fatal;
-use crate::planner::{Event, Happening, Planner};
+use crate::planner::{Event, FsEventKind, Planner};
 
-pub use capacity::Capacity;
-pub use instance_lock::Overlap;
-pub use log::Log;
+pub use capacity::DaemonLimits;
+pub use instance_lock::OverlapError;
+pub use log::DaemonLog;
 pub use provenance::{Act, Evidence};
-pub use report::observer::{DiskChange, News, Observer};
-pub use report::status::{RunState, Status};
-pub use report::subscribers::{Follower, Waker};
-pub use report::watch_event::{Account, Bulletin};
+pub use report::observer::{DaemonObserver, DiskChange, RunEvent};
+pub use report::status::{ProgramStatus, RunState};
+pub use report::subscribers::{Subscriber, Waker};
+pub use report::watch_event::{RunSummary, WatchEvent};
 pub use report::yaml::variables as variables_yaml;
 pub use runs::ctl::CtlLine;
-pub use runs::program_io::Dossier;
+pub use runs::program_io::ProgramIo;
 pub use runs::stdin::StdinEdit;
-pub use runs::{Listener, Run};
+pub use runs::{Run, RunListener};
 pub use service::Daemon;
 pub use watch::poller::Polling;
 
@@ -63,7 +63,7 @@ const OVERFLOW: &str =
 #[derive(Debug, thiserror::Error)]
 pub enum StartError {
     #[error(transparent)]
-    Taken(#[from] Overlap),
+    Overlap(#[from] OverlapError),
     #[error(
         "inotify is not available ({0}); raise fs.inotify.max_user_instances or max_user_watches"
     )]
@@ -77,34 +77,34 @@ pub enum StartError {
 pub fn start(
     location: PathBuf,
     state: io::Result<StateDir>,
-    capacity: Capacity,
+    limits: DaemonLimits,
     polling: Polling,
-    observer: Arc<dyn Observer>,
+    observer: Arc<dyn DaemonObserver>,
 ) -> Result<Arc<Daemon>, StartError> {
     // Each run holds a descriptor, and so does each file that a user has open in a mount.
     let descriptors = getrlimit(Resource::Nofile);
     let _ = setrlimit(Resource::Nofile, Rlimit { current: descriptors.maximum, ..descriptors });
 
     let root = Dir::open(&location)?;
-    let claim = Claim::stake(&root, &location)??;
-    let memory = Budget::shared(capacity.memory);
-    let (history, log) = (Arc::new(History::within(&state)), Log::new(state.ok()));
+    let lock = InstanceLock::acquire(&root, &location)??;
+    let memory = Budget::shared(limits.memory);
+    let (history, log) = (Arc::new(History::within(&state)), DaemonLog::new(state.ok()));
     let failure_log = log.clone();
     fatal::on_failure(move |message| failure_log.write(message));
-    let watcher = Watcher::start(&root, capacity.watches, log.clone())?;
-    let planner = Planner::new(capacity.room, capacity.retained, Instant::now());
+    let watcher = Watcher::start(&root, limits.watches, log.clone())?;
+    let planner = Planner::new(limits.concurrency, limits.retained, Instant::now());
     let chores = Chores::new(observer.clone(), memory.clone());
     let daemon = Arc::new_cyclic(|daemon: &Weak<Daemon>| {
         let daemon = daemon.clone();
         Daemon {
-            filing: Filing::new(history.clone(), root.clone(), location.clone()),
+            renames: RenameTracker::new(history.clone(), root.clone(), location.clone()),
             evidence: Evidence::new(),
             chains: ChainName::new(),
             poller: (polling != Polling::Off).then(|| Poller::new(root.clone())),
-            pitfalls: Pitfalls::default(),
+            warnings: FolderWarnings::default(),
             catalog: Catalog::new(root, location, Some(memory.clone())),
-            followers: Followers::new(memory.clone()),
-            desk: Desk::new(planner, memory),
+            subscribers: Subscribers::new(memory.clone()),
+            planner: SharedPlanner::new(planner, memory),
             problems: problems(log.clone(), observer.clone()),
             see_to: Box::new(move |chore| {
                 if let Some(daemon) = daemon.upgrade() {
@@ -114,7 +114,7 @@ pub fn start(
             history,
             log,
             watcher,
-            _claim: claim,
+            _lock: lock,
         }
     });
     relay_events(&daemon, observer.clone());
@@ -122,39 +122,39 @@ pub fn start(
         keep_polling(Arc::downgrade(&daemon), observer, interval)?;
     }
     keep_time(daemon.clone())?;
-    daemon.tell(Event::Opening);
-    daemon.desk.wait_for_first_scan();
+    daemon.send(Event::Start);
+    daemon.planner.wait_for_first_scan();
     Ok(daemon)
 }
 
-fn problems(log: Log, observer: Arc<dyn Observer>) -> Problems {
-    Problems::new(move |problem| {
+fn problems(log: DaemonLog, observer: Arc<dyn DaemonObserver>) -> DaemonProblems {
+    DaemonProblems::new(move |problem| {
         log.write(problem);
         observer.problem(problem);
     })
 }
 
-fn relay_events(daemon: &Arc<Daemon>, observer: Arc<dyn Observer>) {
+fn relay_events(daemon: &Arc<Daemon>, observer: Arc<dyn DaemonObserver>) {
     let recipient = Arc::downgrade(daemon);
-    daemon.watcher.deliver_to(move |sighting| {
+    daemon.watcher.set_handler(move |event| {
         let Some(daemon) = recipient.upgrade() else { return };
-        if let (Some(poller), Sighting::Entry(path, ..)) = (&daemon.poller, &sighting) {
-            poller.heard_of(path);
+        if let (Some(poller), Sighting::Entry(path, ..)) = (&daemon.poller, &event) {
+            poller.record_event(path);
         }
-        pass_on(sighting, Event::Disk, &daemon, &*observer);
+        pass_on(event, Event::Disk, &daemon, &*observer);
     });
 }
 
 fn keep_polling(
     daemon: Weak<Daemon>,
-    observer: Arc<dyn Observer>,
+    observer: Arc<dyn DaemonObserver>,
     interval: Duration,
 ) -> io::Result<()> {
     let round = move || {
         thread::sleep(interval);
         let daemon = daemon.upgrade()?;
-        for sighting in daemon.poller.as_ref()?.round(|| daemon.catch_up()) {
-            pass_on(sighting, Event::Polled, &daemon, &*observer);
+        for event in daemon.poller.as_ref()?.poll(|| daemon.sync_events()) {
+            pass_on(event, Event::Polled, &daemon, &*observer);
         }
         Some(())
     };
@@ -163,36 +163,36 @@ fn keep_polling(
 
 fn pass_on(
     sighting: Sighting,
-    event: fn(PathBuf, Happening) -> Event,
+    event: fn(PathBuf, FsEventKind) -> Event,
     daemon: &Daemon,
-    observer: &dyn Observer,
+    observer: &dyn DaemonObserver,
 ) {
     match sighting {
-        Sighting::Entry(path, happening, change) => {
+        Sighting::Entry(path, kind, change) => {
             if let Some(change) = change {
                 observer.disk_changed(&daemon.catalog.root, &path, change);
             }
             if let Some(folder) = marked_by(&path) {
-                daemon.inspection().look_for_stored_copy(folder);
+                daemon.inspection().warn_of_stored_copy(folder);
             }
-            if happening == Happening::FolderRemoved {
-                daemon.filing.saw_removal(&path);
+            if kind == FsEventKind::FolderRemoved {
+                daemon.renames.removed_on_disk(&path);
             }
-            daemon.evidence.happened(&path, happening);
-            daemon.tell(event(path, happening));
+            daemon.evidence.happened(&path, kind);
+            daemon.send(event(path, kind));
         }
-        Sighting::FoldersMoved(moves) => daemon.filing.saw_moves(moves),
+        Sighting::FoldersMoved(moves) => daemon.renames.moved_on_disk(moves),
         Sighting::Overflow(since) => {
             daemon.log.write(OVERFLOW);
-            daemon.tell(Event::Overflow(since));
+            daemon.send(Event::Overflow(since));
         }
     }
 }
 
 fn keep_time(daemon: Arc<Daemon>) -> io::Result<()> {
     let ring = move || {
-        while daemon.desk.wait_for_alarm().is_some() {
-            daemon.tell(Event::TimeUp);
+        while daemon.planner.wait_for_alarm().is_some() {
+            daemon.send(Event::TimerExpired);
         }
     };
     Background::start("timer", ring).map(drop)

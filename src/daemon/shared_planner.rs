@@ -8,29 +8,30 @@ use std::time::{Duration, Instant};
 use parking_lot::{Condvar, Mutex};
 
 use super::Run;
-use super::runs::program_io::Dossier;
-use super::runs::run_log::Transcripts;
+use super::runs::program_io::ProgramIo;
+use super::runs::run_log::RunLogStore;
 use crate::catalog::Address;
 use crate::lang::Budget;
 use crate::planner::{
-    Action, Answer, Delivery, Event, Lane, Look, Order, Planner, ProgramId, Refusal, Reply, RunId,
+    Action, Answer, Event, Look, Order, Planner, ProgramId, QueryQueueId, RejectedRun, Reply,
+    RunId, UpstreamReply,
 };
 
-pub enum Chore {
+pub enum Effect {
     Start(Arc<Run>, Address),
     Resume(RunId),
-    Refuse(Arc<Run>, Refusal),
+    Refuse(Arc<Run>, RejectedRun),
     Abandon(Arc<Run>),
     /// Freeing its output takes a while.
     Discard(Arc<Run>),
-    Forget(Arc<Dossier>),
-    Look(Lane, Look),
+    Forget(Arc<ProgramIo>),
+    Look(QueryQueueId, Look),
 }
 
 /// What has come of one event.
 #[derive(Default)]
 pub struct Response {
-    pub chores: Vec<Chore>,
+    pub chores: Vec<Effect>,
     pub reply: Option<Reply>,
     pub named: Named,
 }
@@ -39,28 +40,28 @@ pub struct Response {
 #[derive(Default)]
 pub struct Named {
     pub run: Option<Arc<Run>>,
-    pub program: Option<Arc<Dossier>>,
+    pub program: Option<Arc<ProgramIo>>,
 }
 
 struct State {
     planner: Planner,
     runs: HashMap<RunId, Arc<Run>>,
-    programs: HashMap<ProgramId, Arc<Dossier>>,
+    programs: HashMap<ProgramId, Arc<ProgramIo>>,
     alarm: Option<Instant>,
     has_scanned_once: bool,
     is_closed: bool,
 }
 
-pub struct Desk {
+pub struct SharedPlanner {
     state: Mutex<State>,
     memory: Budget,
-    transcripts: Arc<Transcripts>,
+    transcripts: Arc<RunLogStore>,
     alarm_set: Condvar,
     /// The first scan is over, or the last run.
     calmed: Condvar,
 }
 
-impl Desk {
+impl SharedPlanner {
     pub fn new(planner: Planner, memory: Budget) -> Self {
         let state = State {
             planner,
@@ -72,7 +73,7 @@ impl Desk {
         };
         Self {
             state: Mutex::new(state),
-            transcripts: Transcripts::new(&memory),
+            transcripts: RunLogStore::new(&memory),
             memory,
             alarm_set: Condvar::new(),
             calmed: Condvar::new(),
@@ -86,15 +87,15 @@ impl Desk {
         for action in state.planner.handle(event, Instant::now()) {
             match action {
                 Action::Order(order) => response.chores.extend(self.follow(state, order)),
-                Action::Look(lane, look) => response.chores.push(Chore::Look(lane, look)),
-                Action::WakeAt(time) => {
+                Action::Query(lane, look) => response.chores.push(Effect::Look(lane, look)),
+                Action::SetTimer(time) => {
                     state.alarm = Some(time);
                     self.alarm_set.notify_one();
                 }
                 Action::Reply(reply) => {
                     match reply {
                         Reply::Answer(
-                            Answer::Run(run) | Answer::Delivery(Delivery::Output(run)),
+                            Answer::Run(run) | Answer::Delivery(UpstreamReply::Output(run)),
                         ) => {
                             response.named.run = state.runs.get(&run).cloned();
                         }
@@ -117,7 +118,7 @@ impl Desk {
 
     /// Orders for one run must take effect in the order in which they were given, so this is done
     /// under the lock.
-    fn follow(&self, state: &mut State, order: Order) -> Option<Chore> {
+    fn follow(&self, state: &mut State, order: Order) -> Option<Effect> {
         let State { runs, programs, .. } = state;
         match order {
             Order::Create { run, trigger, breakpoints } => {
@@ -125,25 +126,29 @@ impl Desk {
                 let created = Run::new(run, program, trigger, breakpoints, &self.memory);
                 runs.insert(run, Arc::new(created));
             }
-            Order::Steer(run, command) => runs.get(&run)?.control.apply(command),
+            Order::Command(run, command) => runs.get(&run)?.control.apply(command),
             Order::Feed(run) => runs.get(&run)?.control.feed(),
             Order::Halt(run, reason) => runs.get(&run)?.control.halt(reason),
             Order::Start(run, address) => {
-                return Some(Chore::Start(runs.get(&run)?.clone(), address));
+                return Some(Effect::Start(runs.get(&run)?.clone(), address));
             }
-            Order::Resume(run) => return Some(Chore::Resume(run)),
-            Order::Refuse(refusal) => {
-                return Some(Chore::Refuse(runs.get(&refusal.run)?.clone(), refusal));
+            Order::Resume(run) => return Some(Effect::Resume(run)),
+            Order::Reject(refusal) => {
+                return Some(Effect::Refuse(runs.get(&refusal.run)?.clone(), refusal));
             }
-            Order::Abandon(run) => return runs.get(&run).cloned().map(Chore::Abandon),
-            Order::Discard(run) => return runs.remove(&run).map(Chore::Discard),
-            Order::Forget(program) => return programs.remove(&program).map(Chore::Forget),
+            Order::Cancel(run) => return runs.get(&run).cloned().map(Effect::Abandon),
+            Order::Discard(run) => return runs.remove(&run).map(Effect::Discard),
+            Order::RemoveProgram(program) => return programs.remove(&program).map(Effect::Forget),
         }
         None
     }
 
-    fn dossier(&self, known: &mut HashMap<ProgramId, Arc<Dossier>>, id: ProgramId) -> Arc<Dossier> {
-        let new = || Arc::new(Dossier::new(id, self.memory.clone(), self.transcripts.clone()));
+    fn dossier(
+        &self,
+        known: &mut HashMap<ProgramId, Arc<ProgramIo>>,
+        id: ProgramId,
+    ) -> Arc<ProgramIo> {
+        let new = || Arc::new(ProgramIo::new(id, self.memory.clone(), self.transcripts.clone()));
         known.entry(id).or_insert_with(new).clone()
     }
 
@@ -156,7 +161,7 @@ impl Desk {
     }
 
     pub fn is_withheld(&self, run: RunId) -> bool {
-        self.state.lock().planner.is_withheld(run)
+        self.state.lock().planner.is_write_denied(run)
     }
 
     pub fn revision(&self, folder: &Path) -> u64 {
@@ -188,7 +193,7 @@ impl Desk {
     pub fn wait_for_runs(&self, longest: Duration) {
         self.calmed.wait_while_for(
             &mut self.state.lock(),
-            |state| state.planner.has_runs_going(),
+            |state| state.planner.has_active_runs(),
             longest,
         );
     }

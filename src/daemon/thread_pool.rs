@@ -8,57 +8,57 @@ use parking_lot::{Condvar, Mutex, MutexGuard};
 
 use crate::os::background::Background;
 
-const MOST_IDLE: usize = 2;
+const MAX_IDLE_THREADS: usize = 2;
 /// Room for the parsers' deepest recursion, even unoptimised. Untouched pages cost nothing.
-const STACK: usize = 8 << 20;
+const STACK_BYTES: usize = 8 << 20;
 
 type Task = Box<dyn FnOnce() + Send>;
 
 #[derive(Default)]
-struct Board {
+struct PoolQueue {
     tasks: VecDeque<Task>,
     idle: usize,
-    is_dismissed: bool,
+    is_closed: bool,
 }
 
 #[derive(Default)]
-struct Shared {
-    board: Mutex<Board>,
-    task_posted: Condvar,
+struct PoolShared {
+    queue: Mutex<PoolQueue>,
+    task_added: Condvar,
 }
 
 #[derive(Default)]
-pub struct Crew(Arc<Shared>);
+pub struct ThreadPool(Arc<PoolShared>);
 
-impl Crew {
-    pub fn post(&self, task: impl FnOnce() + Send + 'static) {
-        self.0.board.lock().tasks.push_back(Box::new(task));
-        if !self.0.task_posted.notify_one() {
+impl ThreadPool {
+    pub fn spawn(&self, task: impl FnOnce() + Send + 'static) {
+        self.0.queue.lock().tasks.push_back(Box::new(task));
+        if !self.0.task_added.notify_one() {
             let shared = self.0.clone();
-            let worker = Builder::new().name("worker".into()).stack_size(STACK);
+            let worker = Builder::new().name("worker".into()).stack_size(STACK_BYTES);
             // With no thread to be had, the task waits for one that is busy now.
-            let _ = Background::start_with(worker, move || work(&shared));
+            let _ = Background::start_with(worker, move || run_tasks(&shared));
         }
     }
 }
 
-impl Drop for Crew {
+impl Drop for ThreadPool {
     fn drop(&mut self) {
-        self.0.board.lock().is_dismissed = true;
-        self.0.task_posted.notify_all();
+        self.0.queue.lock().is_closed = true;
+        self.0.task_added.notify_all();
     }
 }
 
-fn work(Shared { board, task_posted }: &Shared) {
-    let mut board = board.lock();
+fn run_tasks(PoolShared { queue, task_added }: &PoolShared) {
+    let mut board = queue.lock();
     loop {
         if let Some(task) = board.tasks.pop_front() {
             MutexGuard::unlocked(&mut board, task);
-        } else if board.idle == MOST_IDLE || board.is_dismissed {
+        } else if board.idle == MAX_IDLE_THREADS || board.is_closed {
             return;
         } else {
             board.idle += 1;
-            task_posted.wait(&mut board);
+            task_added.wait(&mut board);
             board.idle -= 1;
         }
     }

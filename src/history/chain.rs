@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use super::path_history::Archive;
+use super::path_history::PathHistory;
 use super::{ChainName, Doer, Heading, Left, Record, Result, Step};
 
 /// Paths are real, and as they are now.
-pub struct Chain {
+pub struct RecordedChain {
     name: ChainName,
     pub doer: Doer,
     /// The one by which it was found.
@@ -20,23 +20,28 @@ pub struct Chain {
     pub files: BTreeMap<PathBuf, Vec<Step>>,
 }
 
-impl Chain {
+impl RecordedChain {
     /// That of the newest run at or below the path that changed files.
-    pub fn newest(archive: &mut Archive, takes_old_paths: bool) -> Result<Option<Self>> {
+    pub fn newest(archive: &mut PathHistory, takes_old_paths: bool) -> Result<Option<Self>> {
         let records = archive.history.records()?;
         let is_ours = |heading: &Heading| {
-            let program = archive.whereabouts(&heading.program.0, heading.time);
+            let program = archive.current_path(&heading.program.0, heading.time);
             program.starts_with(&archive.real)
                 || (takes_old_paths && archive.place(&heading.program.0, heading.time).is_some())
         };
         let newest =
             records.names.iter().rev().filter_map(|name| records.heading(name)).find(is_ours);
         let Some(Heading { doer, chain, program, time }) = newest else { return Ok(None) };
-        let program = archive.whereabouts(&program.0, time);
+        let program = archive.current_path(&program.0, time);
         Self::read(archive, chain, doer, program).map(Some)
     }
 
-    fn read(archive: &mut Archive, name: ChainName, doer: Doer, program: PathBuf) -> Result<Self> {
+    fn read(
+        archive: &mut PathHistory,
+        name: ChainName,
+        doer: Doer,
+        program: PathBuf,
+    ) -> Result<Self> {
         let records = archive.history.records()?;
         let is_member =
             |record: &&String| records.heading(record).is_some_and(|heading| heading.chain == name);
@@ -45,20 +50,20 @@ impl Chain {
         let (mut programs, mut unfinished) = (Vec::new(), Vec::new());
         let mut files: BTreeMap<PathBuf, Vec<Step>> = BTreeMap::new();
         for Record { heading, steps } in members {
-            let program = archive.whereabouts(&heading.program.0, heading.time);
+            let program = archive.current_path(&heading.program.0, heading.time);
             if steps.iter().any(|step| step.left == Left::Unknown) {
                 unfinished.push(program.clone());
             }
             programs.push(program);
             for step in steps {
-                files.entry(archive.whereabouts(&step.path, step.time)).or_default().push(step);
+                files.entry(archive.current_path(&step.path, step.time)).or_default().push(step);
             }
         }
         files.values_mut().for_each(|steps| steps.sort_by_key(|step| step.time));
         Ok(Self { name, doer, program, programs, unfinished, files })
     }
 
-    pub fn reload(self, archive: &mut Archive) -> Result<Self> {
+    pub fn reload(self, archive: &mut PathHistory) -> Result<Self> {
         Self::read(archive, self.name, self.doer, self.program)
     }
 }

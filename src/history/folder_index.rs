@@ -8,67 +8,67 @@ use std::time::SystemTime;
 
 use crate::disk::{FolderId, rebased};
 
-const MOST_DISPLACED: usize = 64;
+const MAX_DISPLACED: usize = 64;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Move {
+pub struct FolderMove {
     pub from: PathBuf,
     pub to: PathBuf,
 }
 
 /// A move, and the time before which a version must have been filed to go along.
-pub type Step = (Move, SystemTime);
+pub type TimedMove = (FolderMove, SystemTime);
 
 #[derive(Default)]
-pub struct Whereabouts {
+pub struct FolderIndex {
     /// These two are each other's inverse.
-    marks: BTreeMap<Arc<Path>, FolderId>,
+    ids: BTreeMap<Arc<Path>, FolderId>,
     paths: HashMap<FolderId, Arc<Path>>,
     /// Folders whose path another has taken, each moved to a siding. They may be gone for good, and
     /// then their versions stay with the path. So the history hears of this only if they turn up.
-    displaced: VecDeque<Step>,
-    sidings: u64,
+    displaced: VecDeque<TimedMove>,
+    temp_paths: u64,
 }
 
-impl Whereabouts {
-    pub fn path_of(&self, mark: FolderId) -> Option<Arc<Path>> {
-        self.paths.get(&mark).cloned()
+impl FolderIndex {
+    pub fn path_of(&self, id: FolderId) -> Option<Arc<Path>> {
+        self.paths.get(&id).cloned()
     }
 
     pub fn is_taken(&self, path: &Path) -> bool {
-        self.marks.contains_key(path)
+        self.ids.contains_key(path)
     }
 
     pub fn forget(&mut self, path: &Path) {
-        if let Some(mark) = self.marks.remove(path) {
-            self.paths.remove(&mark);
+        if let Some(id) = self.ids.remove(path) {
+            self.paths.remove(&id);
         }
     }
 
     /// The folder is at `path`, wherever it was before.
-    pub fn found(&mut self, mark: FolderId, path: &Path) -> Vec<Step> {
+    pub fn found(&mut self, id: FolderId, path: &Path) -> Vec<TimedMove> {
         self.displace(path);
-        let Some(former) = self.path_of(mark) else {
-            self.put(mark, path);
+        let Some(former) = self.path_of(id) else {
+            self.put(id, path);
             return Vec::new();
         };
         let departure = self.displaced.iter().find(|(aside, _)| former.starts_with(&aside.to));
         let departure = departure.map(|(aside, time)| {
             let from = rebased(&former, &aside.to, &aside.from);
-            (Move { from, to: former.to_path_buf() }, *time)
+            (FolderMove { from, to: former.to_path_buf() }, *time)
         });
-        let arrival = self.shift(Move { from: former.to_path_buf(), to: path.into() });
+        let arrival = self.shift(FolderMove { from: former.to_path_buf(), to: path.into() });
         departure.into_iter().chain([arrival]).collect()
     }
 
     /// Several go by way of sidings, since one may end where another starts.
-    pub fn moved_at_once(&mut self, moves: &[Move]) -> Vec<Step> {
+    pub fn moved_at_once(&mut self, moves: &[FolderMove]) -> Vec<TimedMove> {
         let (mut steps, mut arrivals) = (Vec::new(), moves.to_vec());
         if moves.len() > 1 {
             for arrival in &mut arrivals {
-                let siding = self.new_siding();
-                let from = std::mem::replace(&mut arrival.from, siding.clone());
-                steps.push(self.shift(Move { from, to: siding }));
+                let temp = self.new_temp_path();
+                let from = std::mem::replace(&mut arrival.from, temp.clone());
+                steps.push(self.shift(FolderMove { from, to: temp }));
             }
         }
         for arrival in arrivals {
@@ -79,19 +79,19 @@ impl Whereabouts {
     }
 
     /// A path that no real folder has.
-    fn new_siding(&mut self) -> PathBuf {
-        self.sidings += 1;
-        format!("\0{}", self.sidings).into()
+    fn new_temp_path(&mut self) -> PathBuf {
+        self.temp_paths += 1;
+        format!("\0{}", self.temp_paths).into()
     }
 
     fn displace(&mut self, path: &Path) {
         if !self.is_taken(path) {
             return;
         }
-        let to = self.new_siding();
-        let step = self.shift(Move { from: path.into(), to });
+        let to = self.new_temp_path();
+        let step = self.shift(FolderMove { from: path.into(), to });
         self.displaced.push_back(step);
-        if self.displaced.len() > MOST_DISPLACED
+        if self.displaced.len() > MAX_DISPLACED
             && let Some((oldest, _)) = self.displaced.pop_front()
         {
             self.within(&oldest.to).iter().for_each(|(path, _)| self.forget(path));
@@ -99,25 +99,25 @@ impl Whereabouts {
     }
 
     /// The folders below go along.
-    fn shift(&mut self, moved: Move) -> Step {
-        for (path, mark) in self.within(&moved.from) {
+    fn shift(&mut self, moved: FolderMove) -> TimedMove {
+        for (path, id) in self.within(&moved.from) {
             self.forget(&path);
-            self.put(mark, &rebased(&path, &moved.from, &moved.to));
+            self.put(id, &rebased(&path, &moved.from, &moved.to));
         }
         (moved, SystemTime::now())
     }
 
     fn within(&self, top: &Path) -> Vec<(Arc<Path>, FolderId)> {
-        let onward = self.marks.range::<Path, _>((Included(top), Unbounded));
+        let onward = self.ids.range::<Path, _>((Included(top), Unbounded));
         let within = onward.take_while(|(path, _)| path.starts_with(top));
-        within.map(|(path, &mark)| (path.clone(), mark)).collect()
+        within.map(|(path, &id)| (path.clone(), id)).collect()
     }
 
-    fn put(&mut self, mark: FolderId, path: &Path) {
+    fn put(&mut self, id: FolderId, path: &Path) {
         self.forget(path);
         let path: Arc<Path> = path.into();
-        self.paths.insert(mark, path.clone());
-        self.marks.insert(path, mark);
+        self.paths.insert(id, path.clone());
+        self.ids.insert(path, id);
     }
 }
 
@@ -127,20 +127,20 @@ mod tests {
 
     const FOLDERS: [&str; 4] = ["a", "a b", "a/k", "b"];
 
-    fn mark(inode: usize) -> FolderId {
+    fn folder_id(inode: usize) -> FolderId {
         FolderId { inode: crate::disk::Identity { device: 1, inode: inode as u64 }, born: None }
     }
 
     /// Where the steps that `act` gives take the versions of each of the `FOLDERS`.
-    fn followed(act: impl FnOnce(&mut Whereabouts) -> Vec<Step>) -> [PathBuf; 4] {
-        let mut known = Whereabouts::default();
+    fn followed(act: impl FnOnce(&mut FolderIndex) -> Vec<TimedMove>) -> [PathBuf; 4] {
+        let mut known = FolderIndex::default();
         for (inode, path) in FOLDERS.iter().enumerate() {
-            assert_eq!(known.found(mark(inode), Path::new(path)), []);
+            assert_eq!(known.found(folder_id(inode), Path::new(path)), []);
         }
         let mut steps = act(&mut known);
-        assert_eq!(known.marks.len(), known.paths.len());
+        assert_eq!(known.ids.len(), known.paths.len());
         steps.sort_by_key(|&(_, time)| time);
-        let follow = |path: PathBuf, (Move { from, to }, _): &Step| {
+        let follow = |path: PathBuf, (FolderMove { from, to }, _): &TimedMove| {
             if path.starts_with(from) { rebased(&path, from, to) } else { path }
         };
         FOLDERS.map(|path| steps.iter().fold(path.into(), follow))
@@ -157,8 +157,8 @@ mod tests {
             (&[(2, "a")], ["a", "a b", "a", "b"]),
             (&[(9, "a")], FOLDERS),
         ] {
-            let find = |known: &mut Whereabouts| {
-                let steps = |&(inode, path)| known.found(mark(inode), Path::new::<str>(path));
+            let find = |known: &mut FolderIndex| {
+                let steps = |&(inode, path)| known.found(folder_id(inode), Path::new::<str>(path));
                 sightings.iter().flat_map(steps).collect()
             };
             assert_eq!(followed(find), places.map(PathBuf::from), "{sightings:?}");
@@ -167,18 +167,18 @@ mod tests {
 
     #[test]
     fn moves_made_at_once_do_not_run_into_each_other() {
-        let moves =
-            [("a", "b"), ("b", "c")].map(|(from, to)| Move { from: from.into(), to: to.into() });
+        let moves = [("a", "b"), ("b", "c")]
+            .map(|(from, to)| FolderMove { from: from.into(), to: to.into() });
         let places = followed(|known| known.moved_at_once(&moves));
         assert_eq!(places, ["b", "a b", "b/k", "c"].map(PathBuf::from));
     }
 
     #[test]
     fn only_the_latest_displaced_folders_are_remembered() {
-        let mut known = Whereabouts::default();
+        let mut known = FolderIndex::default();
         for inode in 0..1000 {
-            known.found(mark(inode), Path::new("a"));
+            known.found(folder_id(inode), Path::new("a"));
         }
-        assert_eq!(known.paths.len(), MOST_DISPLACED + 1);
+        assert_eq!(known.paths.len(), MAX_DISPLACED + 1);
     }
 }

@@ -11,7 +11,7 @@ use crate::disk::{Dir, differ_only_in_case, rebased, split};
 use crate::os::mount_table::resolve_symlinks;
 
 /// The history, as it bears on one path and all below it.
-pub struct Archive {
+pub struct PathHistory {
     pub history: History,
     /// The path in a mount's source, through no symlink.
     pub real: PathBuf,
@@ -22,20 +22,20 @@ pub struct Archive {
 }
 
 /// A version under the path and number by which it is found now.
-pub struct Filing {
+pub struct NumberedVersion {
     pub path: PathBuf,
     pub number: u64,
     pub version: Version,
 }
 
-impl Archive {
+impl PathHistory {
     pub fn new(history: History, real: PathBuf, as_written: Option<PathBuf>) -> Result<Self> {
         let moves = history.moves()?;
         Ok(Self { history, real, as_written, moves, real_folders: HashMap::new() })
     }
 
     pub fn has_symlink(&mut self) -> Result<bool> {
-        Ok(self.filings()?.iter().any(|Filing { path, version, .. }| {
+        Ok(self.versions()?.iter().any(|NumberedVersion { path, version, .. }| {
             let text = || self.history.open(&version.path, version.number);
             *path == self.real
                 && text().is_ok_and(|(_, text)| text.properties.link_target.is_some())
@@ -43,7 +43,7 @@ impl Archive {
     }
 
     /// Where what was filed under `path` at that time is now. A symlink counts only if it leads here.
-    pub fn whereabouts(&mut self, path: &Path, time: SystemTime) -> PathBuf {
+    pub fn current_path(&mut self, path: &Path, time: SystemTime) -> PathBuf {
         let moved = self.moves.follow(path, time);
         self.place(&moved, SystemTime::now()).unwrap_or(moved)
     }
@@ -62,16 +62,16 @@ impl Archive {
     }
 
     /// The oldest first.
-    pub fn filings(&mut self) -> Result<Vec<Filing>> {
-        let mut filings = Vec::new();
+    pub fn versions(&mut self) -> Result<Vec<NumberedVersion>> {
+        let mut versions = Vec::new();
         for version in self.history.versions()? {
             if let Some(path) = self.place(&version.path, version.saved) {
-                filings.push(Filing { path, number: version.number, version });
+                versions.push(NumberedVersion { path, number: version.number, version });
             }
         }
         // Versions that have come together from several paths must not share a number.
         let mut last: HashMap<PathBuf, (u64, PathBuf, bool)> = HashMap::new();
-        for Filing { path, number, version } in &mut filings {
+        for NumberedVersion { path, number, version } in &mut versions {
             let (highest, first_filed, is_mixed) =
                 last.entry(path.clone()).or_insert_with(|| (0, version.path.clone(), false));
             *is_mixed |= version.path != *first_filed;
@@ -80,7 +80,7 @@ impl Archive {
             }
             *highest = (*highest).max(*number);
         }
-        Ok(filings)
+        Ok(versions)
     }
 }
 

@@ -8,29 +8,29 @@ use std::time::SystemTime;
 use parking_lot::Mutex;
 
 use super::History;
-use super::folder_index::{Move, Step, Whereabouts};
+use super::folder_index::{FolderIndex, FolderMove, TimedMove};
 use crate::disk::{Dir, FolderId, Meta};
 
-const MOST_TOLD: usize = 64;
+const MAX_EXPECTED_MOVES: usize = 64;
 
 /// Paths are from the root of the daemon.
-pub struct Filing {
+pub struct RenameTracker {
     history: Arc<History>,
     root: Dir,
     first_location: PathBuf,
     /// Where the history takes the root to be.
     location: Mutex<PathBuf>,
-    folders: Mutex<Folders>,
+    folders: Mutex<TrackedFolders>,
 }
 
 #[derive(Default)]
-struct Folders {
-    whereabouts: Whereabouts,
+struct TrackedFolders {
+    index: FolderIndex,
     /// The moves that the history has had and the watcher has yet to see, the latest first.
-    told: VecDeque<Move>,
+    expected: VecDeque<FolderMove>,
 }
 
-impl Filing {
+impl RenameTracker {
     pub fn new(history: Arc<History>, root: Dir, first_location: PathBuf) -> Self {
         let location = Mutex::new(first_location.clone());
         Self { history, root, first_location, location, folders: Mutex::default() }
@@ -48,57 +48,57 @@ impl Filing {
     }
 
     /// The view has made these, in one call.
-    pub fn told_of_moves(&self, moves: &[Move]) {
+    pub fn moved_by_view(&self, moves: &[FolderMove]) {
         let folders = &mut self.folders.lock();
-        self.note(&self.follow_root(), folders.whereabouts.moved_at_once(moves));
+        self.record(&self.follow_root(), folders.index.moved_at_once(moves));
         if let [only] = moves {
             folders.expect(only.clone());
         }
     }
 
-    pub fn saw_moves(&self, mut moves: Vec<Move>) {
+    pub fn moved_on_disk(&self, mut moves: Vec<FolderMove>) {
         let folders = &mut self.folders.lock();
         moves.retain(|seen| {
-            let told = folders.told.iter().position(|told| told == seen);
-            told.and_then(|index| folders.told.remove(index)).is_none()
+            let expected = folders.expected.iter().position(|expected| expected == seen);
+            expected.and_then(|index| folders.expected.remove(index)).is_none()
         });
-        self.note(&self.follow_root(), folders.whereabouts.moved_at_once(&moves));
+        self.record(&self.follow_root(), folders.index.moved_at_once(&moves));
     }
 
-    pub fn saw_removal(&self, path: &Path) {
-        self.folders.lock().whereabouts.forget(path);
+    pub fn removed_on_disk(&self, path: &Path) {
+        self.folders.lock().index.forget(path);
     }
 
     /// Makes up for the moves that the watcher cannot pair: into a folder that has no watch yet,
     /// or with either name used again before it has looked.
     pub fn found(&self, path: &Path, folder: &Meta) {
-        let Some(mark) = folder.born.map(|_| FolderId::from(folder)) else { return };
+        let Some(id) = folder.born.map(|_| FolderId::from(folder)) else { return };
         let folders = &mut self.folders.lock();
         let is_at =
-            |path: &Path| self.root.find(path).is_some_and(|entry| FolderId::from(&entry) == mark);
+            |path: &Path| self.root.find(path).is_some_and(|entry| FolderId::from(&entry) == id);
         // It may have moved on since it was found, and a bind mount is in two places.
-        match folders.whereabouts.path_of(mark) {
+        match folders.index.path_of(id) {
             Some(former) if *former != *path && is_at(path) && !is_at(&former) => {
-                self.note(&self.follow_root(), folders.whereabouts.found(mark, path));
-                folders.expect(Move { from: former.to_path_buf(), to: path.into() });
+                self.record(&self.follow_root(), folders.index.found(id, path));
+                folders.expect(FolderMove { from: former.to_path_buf(), to: path.into() });
             }
-            None if !folders.whereabouts.is_taken(path) || is_at(path) => {
-                folders.whereabouts.found(mark, path);
+            None if !folders.index.is_taken(path) || is_at(path) => {
+                folders.index.found(id, path);
             }
             _ => {}
         }
     }
 
-    fn note(&self, location: &Path, steps: Vec<Step>) {
-        for (Move { from, to }, time) in steps {
+    fn record(&self, location: &Path, steps: Vec<TimedMove>) {
+        for (FolderMove { from, to }, time) in steps {
             self.history.note_move(&location.join(from), &location.join(to), time);
         }
     }
 }
 
-impl Folders {
-    fn expect(&mut self, told: Move) {
-        self.told.push_front(told);
-        self.told.truncate(MOST_TOLD);
+impl TrackedFolders {
+    fn expect(&mut self, expected: FolderMove) {
+        self.expected.push_front(expected);
+        self.expected.truncate(MAX_EXPECTED_MOVES);
     }
 }

@@ -24,7 +24,7 @@ fn cannot(verb: &'static str) -> impl Fn(io::Error) -> RestoreError {
     move |error| RestoreError::Io(verb, error)
 }
 
-pub struct Spot<'a> {
+pub struct RestoreTarget<'a> {
     history: &'a History,
     /// As the history has it.
     pub path: PathBuf,
@@ -35,9 +35,9 @@ pub struct Spot<'a> {
     properties: Option<Properties>,
 }
 
-impl<'a> Spot<'a> {
+impl<'a> RestoreTarget<'a> {
     /// Saves the file at `path`, if there is one. `dir` is its folder.
-    pub fn secure(history: &'a History, dir: Dir, path: &Path) -> Result<Self> {
+    pub fn open_and_save(history: &'a History, dir: Dir, path: &Path) -> Result<Self> {
         let name = dir.spelling(split(path).1);
         let path = path.with_file_name(&name);
         let (present, properties) = match dir.open_regular_or_link(&name) {

@@ -3,19 +3,19 @@
 use super::{Left, Step};
 use crate::disk::{Digest, Fingerprint, is_signed};
 
-pub enum Reversal<'a> {
+pub enum UndoAction<'a> {
     /// To what this step found.
-    GoBack(&'a Step),
-    AsItWas,
+    Revert(&'a Step),
+    Unchanged,
     ChangedSince,
 }
 
-impl<'a> Reversal<'a> {
+impl<'a> UndoAction<'a> {
     /// `steps` are in order. `now` is the file, if there is one.
     pub fn of(steps: &'a [Step], now: Option<Fingerprint>) -> Self {
         let found = |step: &Step| step.found.map(|kept| kept.digest);
         let digest: Option<Digest> = now.map(|now| now.digest);
-        let Some((last, earlier)) = steps.split_last() else { return Self::AsItWas };
+        let Some((last, earlier)) = steps.split_last() else { return Self::Unchanged };
         // Where a step found another text than the one before had left, a person came between, and
         // that text is the one to go back to.
         let mut first = last;
@@ -30,8 +30,8 @@ impl<'a> Reversal<'a> {
             Left::Unknown => now.is_none_or(|now| is_signed(now.stamp, now.digest)),
         };
         match is_as_left {
-            _ if found(first) == digest => Self::AsItWas,
-            true => Self::GoBack(first),
+            _ if found(first) == digest => Self::Unchanged,
+            true => Self::Revert(first),
             false => Self::ChangedSince,
         }
     }

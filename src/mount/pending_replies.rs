@@ -13,7 +13,7 @@ use fuser::{Errno, LockOwner, ReplyAttr, ReplyData, ReplyOpen, ReplyWrite};
 use parking_lot::{Condvar, Mutex};
 
 use super::replies::Answer;
-use crate::daemon::{Listener, Run};
+use crate::daemon::{Run, RunListener};
 use crate::os::background::Background;
 use crate::view::{Attributes, Caller, Opened, Result, Stream};
 
@@ -95,7 +95,7 @@ impl Reply {
                 Ok(attributes) => reply.give(attributes),
                 Err(error) => reply.error(Errno::from_i32(error.errno.raw_os_error())),
             },
-            _ if run.is_at_rest() => self.give_up(),
+            _ if run.is_suspended_or_ended() => self.give_up(),
             _ => return Some(self),
         }
         None
@@ -118,9 +118,9 @@ struct Waiter {
     reply: Mutex<Option<Reply>>,
 }
 
-impl Listener for Waiter {
+impl RunListener for Waiter {
     fn progressed(self: Arc<Self>) {
-        self.run.listen(Arc::downgrade(&self) as Weak<dyn Listener>);
+        self.run.listen(Arc::downgrade(&self) as Weak<dyn RunListener>);
         let mut reply = self.reply.lock();
         *reply = reply.take().and_then(|reply| reply.try_send(&self.run));
     }

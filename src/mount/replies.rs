@@ -13,7 +13,7 @@ use parking_lot::Mutex;
 use rustix::fs::StatVfs;
 
 use super::convert::{self, ATTRIBUTES_LAST, file_attr, name_lasts};
-use crate::daemon::Log;
+use crate::daemon::DaemonLog;
 use crate::disk::Entry;
 use crate::view::{Attributes, Error, Found, HandleId, Opened, Result};
 
@@ -26,12 +26,12 @@ pub trait Answer<T>: Refusal {
 }
 
 pub struct Outbox {
-    log: Log,
+    log: DaemonLog,
     last_cause: Mutex<String>,
 }
 
 impl Outbox {
-    pub fn new(log: Log) -> Self {
+    pub fn new(log: DaemonLog) -> Self {
         Self { log, last_cause: Mutex::default() }
     }
 

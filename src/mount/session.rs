@@ -19,7 +19,7 @@ use super::notify::cache_invalidator::CacheKeeper;
 use super::notify::queue::Alerts;
 use super::page_cache::PageCache;
 use super::worker_pool::{Rota, THREADS};
-use crate::daemon::{self, Capacity, Daemon, Polling, StartError};
+use crate::daemon::{self, Daemon, DaemonLimits, Polling, StartError};
 use crate::disk::{Dir, Meta, clear_umask, reason};
 use crate::history::StateDir;
 use crate::os::background::Background;
@@ -139,7 +139,7 @@ impl Mount {
         let nodes = Nodes::new(Meta::of(Dir::open(source)?)?.stamp.identity, invalidate);
         let alerts = Arc::new(Alerts::default());
         let keeper = Arc::new(CacheKeeper { nodes: nodes.clone(), alerts: alerts.clone() });
-        let daemon = daemon::start(source.into(), state, Capacity::default(), polling, keeper)?;
+        let daemon = daemon::start(source.into(), state, DaemonLimits::default(), polling, keeper)?;
         let (entry, end) = Default::default();
         let place = Arc::new(Place { first_path: mountpoint.into(), entry, end, quit });
         let view = Arc::new(View::new(daemon.clone(), nodes, place.clone())?);

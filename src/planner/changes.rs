@@ -8,167 +8,176 @@ use std::path::{Path, PathBuf};
 use super::ids::{ProgramId, RunId};
 use super::lifecycle::Lifecycle;
 use super::named_inputs::NamedInputs;
-use super::program::{Record, State};
-use super::queries::queue::{Agenda, Settled, Ticket};
-use super::queries::{Aspect, Doubt, Look, Question};
-use super::tree::{Affected, Tree, is_parked};
+use super::program::{ProgramRecord, ProgramState};
+use super::queries::queue::{Generation, QueryQueue, Validity};
+use super::queries::{CheckScope, DiskQuery, Look, PendingCheck};
+use super::tree::{AffectedProgram, ProgramTree, is_detached};
 use super::trigger::Trigger;
 use crate::catalog::Program;
 use crate::disk::{Scrutiny, rebased, split};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Writing {
+pub enum WriteState {
     Complete,
     MayBeOpen,
 }
 
 /// Of the news of a change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Timing {
+pub enum EventSource {
     /// No run has started since.
-    Prompt,
-    Late,
+    Inotify,
+    Poller,
 }
 
 #[derive(Debug, Default)]
-pub struct Changes {
-    doubts: Agenda<Doubt, ()>,
+pub struct ChangeTracker {
+    checks: QueryQueue<PendingCheck, ()>,
 }
 
-impl Changes {
+impl ChangeTracker {
     /// A person has changed `path`.
-    pub fn made(&mut self, programs: &mut Lifecycle, path: &Path, writing: Writing) {
-        self.introduce(&mut programs.tree, path);
-        for Affected { program, path: input } in programs.tree.affected_by(path) {
-            let open_file = (writing == Writing::MayBeOpen).then_some(input);
-            self.edit(programs, program, path.into(), open_file);
+    pub fn file_changed(&mut self, programs: &mut Lifecycle, path: &Path, writing: WriteState) {
+        self.add_candidates(&mut programs.tree, path);
+        for AffectedProgram { program, path: input } in programs.tree.affected_by(path) {
+            let open_file = (writing == WriteState::MayBeOpen).then_some(input);
+            self.record_edit(programs, program, path.into(), open_file);
         }
     }
 
     /// The same, but the news may be so late that runs have seen it.
-    pub fn found(&mut self, programs: &mut Lifecycle, path: &Path) {
-        self.introduce(&mut programs.tree, path);
-        for Affected { program, path: input } in programs.tree.affected_by(path) {
-            if !self.suspect(programs, program, Aspect::Input(input.clone())) {
-                self.edit(programs, program, path.into(), Some(input));
+    pub fn file_changed_earlier(&mut self, programs: &mut Lifecycle, path: &Path) {
+        self.add_candidates(&mut programs.tree, path);
+        for AffectedProgram { program, path: input } in programs.tree.affected_by(path) {
+            if !self.check_staleness(programs, program, CheckScope::Input(input.clone())) {
+                self.record_edit(programs, program, path.into(), Some(input));
             }
         }
     }
 
     /// Adds the programs that `path` may be the text or an input of, and that have not run yet.
-    fn introduce(&mut self, tree: &mut Tree, path: &Path) {
-        tree.introduce(path);
+    fn add_candidates(&mut self, tree: &mut ProgramTree, path: &Path) {
+        tree.add_candidates(path);
         for folder in tree.add_named_input(path) {
-            self.doubts.raise(Doubt::NamedInputs(folder));
+            self.checks.push(PendingCheck::NamedInputs(folder));
         }
     }
 
-    pub fn learn_named_inputs(
+    pub fn set_named_inputs(
         &mut self,
         programs: &mut Lifecycle,
         folder: &Path,
         inputs: Vec<(PathBuf, Program)>,
     ) {
-        for (program, input) in programs.tree.learn_named_inputs(folder, inputs) {
-            self.edit(programs, program, folder.join(&input), Some(input));
+        for (program, input) in programs.tree.set_named_inputs(folder, inputs) {
+            self.record_edit(programs, program, folder.join(&input), Some(input));
         }
     }
 
     /// Closing is no change in itself, but writes through a memory map raise no other event.
-    pub fn closed(&mut self, programs: &mut Lifecycle, path: &Path) {
-        for Affected { program, path: input } in programs.tree.affected_by(path) {
-            programs.closed(program, Some(&input));
-            self.suspect(programs, program, Aspect::Input(input));
+    pub fn file_closed(&mut self, programs: &mut Lifecycle, path: &Path) {
+        for AffectedProgram { program, path: input } in programs.tree.affected_by(path) {
+            programs.file_closed(program, Some(&input));
+            self.check_staleness(programs, program, CheckScope::Input(input));
         }
     }
 
     /// A `chmod` is no change, unless it lets a run do what it was refused.
     pub fn attributes_changed(&mut self, programs: &Lifecycle, path: &Path) {
         let tree = &programs.tree;
-        for Affected { program, path } in
-            tree.affected_by(path).into_iter().chain(tree.refused_by(path))
+        for AffectedProgram { program, path } in
+            tree.affected_by(path).into_iter().chain(tree.denied_by(path))
         {
-            self.suspect(programs, program, Aspect::Input(path));
+            self.check_staleness(programs, program, CheckScope::Input(path));
         }
     }
 
     /// A person's change to `path`, which makes the program current if that is its own file.
-    fn edit(
+    fn record_edit(
         &mut self,
         programs: &mut Lifecycle,
         program: ProgramId,
         path: PathBuf,
         open_file: Option<PathBuf>,
     ) {
-        let Some(Record { address, .. }) = programs.tree.program(program) else { return };
-        let choosers = programs.tree.choosers_in(&address.folder);
+        let Some(ProgramRecord { address, .. }) = programs.tree.program(program) else { return };
+        let readers = programs.tree.readers_of_current(&address.folder);
         if address.program.file().is_some() && address.path() == path {
             let (folder, name) = split(&path);
-            programs.tree.add_folder(folder).note_edit(name);
+            programs.tree.add_folder(folder).record_edit(name);
         }
         programs.change(program, Trigger::Change(path.clone()), open_file);
-        for chooser in choosers {
-            self.suspect(programs, chooser, Aspect::Settings(path.clone()));
+        for reader in readers {
+            self.check_staleness(programs, reader, CheckScope::Settings(path.clone()));
         }
     }
 
     /// Whether the program has a run that could have missed something.
-    pub fn suspect(&mut self, programs: &Lifecycle, program: ProgramId, aspect: Aspect) -> bool {
+    pub fn check_staleness(
+        &mut self,
+        programs: &Lifecycle,
+        program: ProgramId,
+        scope: CheckScope,
+    ) -> bool {
         let run = programs.state(program).started();
-        run.map(|run| self.doubts.raise(Doubt::Result(run.id, aspect))).is_some()
+        run.map(|run| self.checks.push(PendingCheck::Staleness(run.id, scope))).is_some()
     }
 
     /// Whether runs are writing `path`, so that only a look can tell whose the event was.
-    pub fn dispute(&mut self, tree: &Tree, path: &Path) -> bool {
-        let is_claimed = !tree.claimants(path).is_empty();
-        if is_claimed {
-            self.doubts.raise(Doubt::Author(path.into()));
+    pub fn check_author(&mut self, tree: &ProgramTree, path: &Path) -> bool {
+        let has_writers = !tree.writers(path).is_empty();
+        if has_writers {
+            self.checks.push(PendingCheck::Author(path.into()));
         }
-        is_claimed
+        has_writers
     }
 
-    pub fn claim(&mut self, tree: &mut Tree, run: RunId, name: PathBuf) {
+    pub fn record_write(&mut self, tree: &mut ProgramTree, run: RunId, name: PathBuf) {
         let Some(record) = tree.program(run.program) else { return };
         // A look that is under way would take this run's write for a person's.
-        let doubt = Doubt::Author(record.address.folder.join(&name));
-        if self.doubts.ticket(&doubt).is_some() {
-            self.doubts.restart(doubt);
+        let check = PendingCheck::Author(record.address.folder.join(&name));
+        if self.checks.get(&check).is_some() {
+            self.checks.restart(check);
         }
-        tree.involve(run.program, |record| {
-            if let Some(execution) = &mut record.execution {
-                execution.claims.insert(name);
+        tree.update_files(run.program, |record| {
+            if let Some(active) = &mut record.active_run {
+                active.writes.insert(name);
             }
         });
     }
 
-    pub fn check(&mut self, programs: &mut Lifecycle, program: ProgramId) {
-        programs.check(program);
-        self.doubts.restart(Doubt::Start(program));
+    pub fn check_start(&mut self, programs: &mut Lifecycle, program: ProgramId) {
+        programs.begin_check(program);
+        self.checks.restart(PendingCheck::Start(program));
     }
 
     /// Call this once the tree itself has moved.
-    pub fn follow_move(&mut self, tree: &Tree, from: &Path, to: &Path) {
+    pub fn follow_move(&mut self, tree: &ProgramTree, from: &Path, to: &Path) {
         let has_moved = |program| {
             tree.program(program).is_some_and(|record| record.address.folder.starts_with(to))
         };
-        let moved = self.doubts.take(|doubt| match doubt {
-            Doubt::Author(path) | Doubt::NamedInputs(path) => path.starts_with(from),
-            Doubt::Result(RunId { program, .. }, _) | Doubt::Start(program) => has_moved(*program),
+        let moved = self.checks.extract_if(|check| match check {
+            PendingCheck::Author(path) | PendingCheck::NamedInputs(path) => path.starts_with(from),
+            PendingCheck::Staleness(RunId { program, .. }, _) | PendingCheck::Start(program) => {
+                has_moved(*program)
+            }
         });
-        for (doubt, ()) in moved {
-            self.doubts.restart(match doubt {
-                Doubt::Author(path) => Doubt::Author(rebased(&path, from, to)),
-                Doubt::NamedInputs(path) => Doubt::NamedInputs(rebased(&path, from, to)),
+        for (check, ()) in moved {
+            self.checks.restart(match check {
+                PendingCheck::Author(path) => PendingCheck::Author(rebased(&path, from, to)),
+                PendingCheck::NamedInputs(path) => {
+                    PendingCheck::NamedInputs(rebased(&path, from, to))
+                }
                 other => other,
             });
         }
     }
 
     /// Call this once the parked folder `top` has been removed from the tree.
-    pub fn follow_removal(&mut self, tree: &Tree, top: &Path) {
-        self.doubts.take(|doubt| match doubt {
-            Doubt::Author(path) | Doubt::NamedInputs(path) => path.starts_with(top),
-            Doubt::Result(RunId { program, .. }, _) | Doubt::Start(program) => {
+    pub fn follow_removal(&mut self, tree: &ProgramTree, dir: &Path) {
+        self.checks.extract_if(|check| match check {
+            PendingCheck::Author(path) | PendingCheck::NamedInputs(path) => path.starts_with(dir),
+            PendingCheck::Staleness(RunId { program, .. }, _) | PendingCheck::Start(program) => {
                 tree.program(*program).is_none()
             }
         });
@@ -176,94 +185,99 @@ impl Changes {
 }
 
 /// Doubts out, and findings in.
-impl Changes {
+impl ChangeTracker {
     #[cfg(test)]
-    pub fn is_quiet(&self) -> bool {
-        self.doubts.is_empty()
+    pub fn is_idle(&self) -> bool {
+        self.checks.is_empty()
     }
 
-    pub fn next_look(&mut self, programs: &Lifecycle) -> Option<Look> {
+    pub fn next_query(&mut self, programs: &Lifecycle) -> Option<Look> {
         loop {
-            let doubt = self.doubts.next()?;
-            if let Some(look) = self.look_into(programs, doubt) {
+            let check = self.checks.pop()?;
+            if let Some(look) = self.query_for(programs, check) {
                 return Some(look);
             }
         }
     }
 
-    pub fn authors_below(&mut self, programs: &Lifecycle, folder: &Path) -> Vec<Look> {
-        let is_below =
-            |doubt: &&Doubt| matches!(doubt, Doubt::Author(path) if path.starts_with(folder));
-        let doubts = self.doubts.open_from(Doubt::Author(folder.into())).take_while(is_below);
-        self.look_into_all(programs, doubts.cloned().collect())
+    pub fn author_queries(&mut self, programs: &Lifecycle, folder: &Path) -> Vec<Look> {
+        let is_below = |check: &&PendingCheck| matches!(check, PendingCheck::Author(path) if path.starts_with(folder));
+        let checks =
+            self.checks.keys_from(PendingCheck::Author(folder.into())).take_while(is_below);
+        self.queries_for(programs, checks.cloned().collect())
     }
 
-    pub fn doubts_about(&mut self, programs: &Lifecycle, run: RunId) -> Vec<Look> {
-        let is_about = |doubt: &&Doubt| matches!(doubt, Doubt::Result(other, _) if *other == run);
-        let doubts = self.doubts.open_from(Doubt::Result(run, Aspect::Files)).take_while(is_about);
-        self.look_into_all(programs, doubts.cloned().collect())
+    pub fn staleness_queries(&mut self, programs: &Lifecycle, run: RunId) -> Vec<Look> {
+        let is_about = |check: &&PendingCheck| matches!(check, PendingCheck::Staleness(other, _) if *other == run);
+        let checks = self
+            .checks
+            .keys_from(PendingCheck::Staleness(run, CheckScope::AllInputs))
+            .take_while(is_about);
+        self.queries_for(programs, checks.cloned().collect())
     }
 
-    fn look_into_all(&mut self, programs: &Lifecycle, doubts: Vec<Doubt>) -> Vec<Look> {
-        doubts.into_iter().filter_map(|doubt| self.look_into(programs, doubt)).collect()
+    fn queries_for(&mut self, programs: &Lifecycle, checks: Vec<PendingCheck>) -> Vec<Look> {
+        checks.into_iter().filter_map(|check| self.query_for(programs, check)).collect()
     }
 
     /// `None` if it no longer matters, or cannot be looked at before its folder turns up.
-    fn look_into(&mut self, programs: &Lifecycle, doubt: Doubt) -> Option<Look> {
-        let Some(question) = question(programs, &doubt) else {
-            self.doubts.close(&doubt);
+    fn query_for(&mut self, programs: &Lifecycle, check: PendingCheck) -> Option<Look> {
+        let Some(query) = build_query(programs, &check) else {
+            self.checks.close(&check);
             return None;
         };
-        let place = match &question {
-            Question::Folder { path, .. }
-            | Question::Author { path, .. }
-            | Question::NamedInputs(path)
-            | Question::Sweep { path, .. } => path,
-            Question::Result { address, .. } | Question::Start { address, .. } => &address.folder,
+        let place = match &query {
+            DiskQuery::Folder { path, .. }
+            | DiskQuery::Author { path, .. }
+            | DiskQuery::NamedInputs(path)
+            | DiskQuery::BulkDelete { path, .. } => path,
+            DiskQuery::Staleness { address, .. } | DiskQuery::Start { address, .. } => {
+                &address.folder
+            }
         };
-        let (ticket, ()) = self.doubts.ticket(&doubt).filter(|_| !is_parked(place))?;
-        Some(Look { question, ticket: Some(ticket) })
+        let (generation, ()) = self.checks.get(&check).filter(|_| !is_detached(place))?;
+        Some(Look { question: query, ticket: Some(generation) })
     }
 
-    pub fn settle(&mut self, doubt: Doubt, ticket: Ticket) -> Settled<()> {
-        self.doubts.settle(&doubt, ticket)
+    pub fn complete(&mut self, check: PendingCheck, generation: Generation) -> Validity<()> {
+        self.checks.complete(&check, generation)
     }
 
     /// The run has missed a change to `path`.
-    pub fn missed(&mut self, programs: &mut Lifecycle, run: RunId, path: PathBuf) {
+    pub fn run_missed_change(&mut self, programs: &mut Lifecycle, run: RunId, path: PathBuf) {
         let Some(record) = programs.tree.program(run.program) else { return };
         if record.state.started().is_some_and(|latest| latest.id == run) {
             let open_file = path.strip_prefix(&record.address.folder).ok().map(PathBuf::from);
-            self.edit(programs, run.program, path, open_file);
+            self.record_edit(programs, run.program, path, open_file);
         }
     }
 }
 
-fn question(programs: &Lifecycle, doubt: &Doubt) -> Option<Question> {
+fn build_query(programs: &Lifecycle, check: &PendingCheck) -> Option<DiskQuery> {
     let tree = &programs.tree;
-    Some(match doubt.clone() {
-        Doubt::Author(path) => Question::Author { claimants: tree.claimants(&path), path },
-        Doubt::NamedInputs(folder) => {
+    Some(match check.clone() {
+        PendingCheck::Author(path) => DiskQuery::Author { writers: tree.writers(&path), path },
+        PendingCheck::NamedInputs(folder) => {
             let NamedInputs::Unknown(_) = tree.folder(&folder)?.named_inputs else { return None };
-            Question::NamedInputs(folder)
+            DiskQuery::NamedInputs(folder)
         }
-        Doubt::Result(run, aspect) => {
+        PendingCheck::Staleness(run, scope) => {
             let record = tree.program(run.program)?;
             record.state.started().filter(|latest| latest.id == run)?;
-            Question::Result {
+            DiskQuery::Staleness {
                 run,
                 address: record.address.clone(),
-                aspect,
-                scrutiny: Scrutiny::Bytes,
+                scope,
+                compare_by: Scrutiny::Bytes,
             }
         }
-        Doubt::Start(program) => {
+        PendingCheck::Start(program) => {
             let record = tree.program(program)?;
-            let State::Checking(change) = &record.state else { return None };
+            let ProgramState::Checking(change) = &record.state else { return None };
             let open_files = change.open_files.iter().cloned().collect();
-            let cause = change.motive.locate(&record.address);
-            let (address, need) = (record.address.clone(), change.need);
-            Question::Start { program, address, open_files, cause, need }
+            let origin = change.cause.resolve(&record.address);
+            let (address, start_reason) = (record.address.clone(), change.start_reason);
+            DiskQuery::Start { program, address, open_files, origin, start_reason }
         }
     })
 }

@@ -26,67 +26,71 @@ use std::collections::BTreeSet;
 use std::path::Path;
 use std::time::Instant;
 
-use self::changes::{Changes, Timing, Writing};
-use self::folders::Folders;
+use self::changes::{ChangeTracker, EventSource, WriteState};
+use self::folders::FolderTracker;
 use self::lifecycle::Lifecycle;
 use self::named_inputs::NamedInputs;
-use self::program::State;
-use self::queries::queue::{Settled, Ticket};
-use self::queries::{Aspect, Doubt, Fact};
-use self::requests::Errand;
-use self::write_policy::Permit;
+use self::program::ProgramState;
+use self::queries::queue::{Generation, Validity};
+use self::queries::{CheckScope, PendingCheck, QueryResult};
+use self::requests::PendingRequest;
+use self::write_policy::WritePermission;
 use crate::catalog::Address;
 use crate::disk::{is_hidden, split};
 use crate::run::SETTINGS_FILE;
 
-pub use chain::{ChainEnd, Conclusion};
+pub use chain::{ChainLimitHit, FinishedRun};
 pub use ids::{ProgramId, RunId};
-pub use lifecycle::{Autorun, Delivery};
-pub use orders::{Grounds, Order, Refusal};
-pub use program::Need;
-pub use protocol::{Action, Event, Happening, Lane, Report};
-pub use queries::disk::{Feed, Inspector, Listing, Readiness, Rules, Search, Unlisted};
+pub use lifecycle::{Autorun, UpstreamReply};
+pub use orders::{Order, RejectReason, RejectedRun};
+pub use program::StartReason;
+pub use protocol::{Action, Event, FsEventKind, QueryQueueId, RunReport};
+pub use queries::disk::{
+    Disk, ScanError, ScanOptions, ScanResult, StartReadiness, StdinLink, WatchSettings,
+};
 pub use queries::{Finding, Look};
 pub use requests::{Answer, Reply, Request};
-pub use scheduler::Room;
-pub use trigger::{Chain, Trigger};
-pub use write_policy::{Hold, Progress, Provenance, Work};
+pub use scheduler::ConcurrencyLimits;
+pub use trigger::{Trigger, WriteChain};
+pub use write_policy::{BatchProgress, BatchState, HoldReason, Provenance};
 
 #[derive(Debug)]
 pub struct Planner {
     programs: Lifecycle,
-    folders: Folders,
-    changes: Changes,
-    busy_lanes: BTreeSet<Lane>,
+    folders: FolderTracker,
+    changes: ChangeTracker,
+    in_flight: BTreeSet<QueryQueueId>,
     /// When the shell will say that time is up.
-    alarm: Option<Instant>,
+    timer: Option<Instant>,
 }
 
 impl Planner {
     /// Finished runs may hold `retained_bytes` together.
-    pub fn new(room: Room, retained_bytes: usize, now: Instant) -> Self {
+    pub fn new(limits: ConcurrencyLimits, retained_bytes: usize, now: Instant) -> Self {
         Self {
-            programs: Lifecycle::new(room, retained_bytes, now),
-            folders: Folders::default(),
-            changes: Changes::default(),
-            busy_lanes: BTreeSet::new(),
-            alarm: None,
+            programs: Lifecycle::new(limits, retained_bytes, now),
+            folders: FolderTracker::default(),
+            changes: ChangeTracker::default(),
+            in_flight: BTreeSet::new(),
+            timer: None,
         }
     }
 
     pub fn handle(&mut self, event: Event, now: Instant) -> Vec<Action> {
         self.programs.now = now;
-        let errand = self.apply(event);
-        let reply = errand
-            .map(|errand| errand.advance(&mut self.programs, &self.folders, &mut self.changes));
-        self.heed_time();
-        self.programs.take_turns();
+        let request = self.apply(event);
+        let reply = request
+            .map(|request| request.advance(&mut self.programs, &self.folders, &mut self.changes));
+        self.expire_timers();
+        self.programs.schedule();
 
-        let mut actions: Vec<_> = self.programs.orders.drain(..).map(Action::Order).collect();
+        let mut actions: Vec<_> = self.programs.actions.drain(..).map(Action::Order).collect();
         actions.extend(
-            [Lane::Folders, Lane::Programs].into_iter().filter_map(|lane| self.next_look(lane)),
+            [QueryQueueId::Folders, QueryQueueId::Programs]
+                .into_iter()
+                .filter_map(|queue| self.next_query(queue)),
         );
-        actions.extend(self.earlier_alarm().map(Action::WakeAt));
+        actions.extend(self.earlier_timer().map(Action::SetTimer));
         actions.extend(reply.map(Action::Reply));
         actions
     }
@@ -96,16 +100,18 @@ impl Planner {
         self.folders.is_scanned()
     }
 
-    pub fn has_runs_going(&self) -> bool {
-        !self.programs.places.is_empty()
+    pub fn has_active_runs(&self) -> bool {
+        !self.programs.scheduler.is_empty()
     }
 
     /// Whether opening the run's output would let its program write what it now may not.
-    pub fn is_withheld(&self, run: RunId) -> bool {
+    pub fn is_write_denied(&self, run: RunId) -> bool {
         match self.programs.state(run.program) {
-            State::Running(latest) => latest.id == run && latest.permit != Permit::Write,
+            ProgramState::Running(latest) => {
+                latest.id == run && latest.permission != WritePermission::Allowed
+            }
             // Its worker may have yet to hear of that.
-            State::Held(latest) => latest.id == run,
+            ProgramState::Held(latest) => latest.id == run,
             _ => false,
         }
     }
@@ -116,42 +122,42 @@ impl Planner {
     }
 
     /// Gives the request that the event belongs to, if any.
-    fn apply(&mut self, event: Event) -> Option<Errand> {
+    fn apply(&mut self, event: Event) -> Option<PendingRequest> {
         let root = Path::new("");
         match event {
-            Event::Asked(request) => return Some(Errand::new(request)),
-            Event::Returned(errand, findings) => return Some(self.returned(errand, findings)),
-            Event::Opening => self.folders.open(),
-            Event::Disk(path, happening) => self.happened(&path, happening, Timing::Prompt),
-            Event::Polled(path, happening) => self.happened(&path, happening, Timing::Late),
+            Event::Asked(request) => return Some(PendingRequest::new(request)),
+            Event::Returned(request, findings) => return Some(self.returned(request, findings)),
+            Event::Start => self.folders.scan_root(),
+            Event::Disk(path, kind) => self.handle_fs_event(&path, kind, EventSource::Inotify),
+            Event::Polled(path, kind) => self.handle_fs_event(&path, kind, EventSource::Poller),
             Event::Overflow(since) => {
-                let search = Search { changed_from: Some(since), ..Search::default() };
-                self.folders.rescan(&mut self.programs.tree, root, search);
+                let options = ScanOptions { changed_from: Some(since), ..ScanOptions::default() };
+                self.folders.rescan(&mut self.programs.tree, root, options);
                 for program in self.programs.tree.programs_below(root) {
-                    self.changes.suspect(&self.programs, program, Aspect::Files);
-                    self.changes.suspect(
+                    self.changes.check_staleness(&self.programs, program, CheckScope::AllInputs);
+                    self.changes.check_staleness(
                         &self.programs,
                         program,
-                        Aspect::Settings(SETTINGS_FILE.into()),
+                        CheckScope::Settings(SETTINGS_FILE.into()),
                     );
                 }
             }
-            Event::Looked(lane, Finding { fact, ticket }) => {
-                self.busy_lanes.remove(&lane);
-                self.learn(fact, ticket?);
+            Event::QueryDone(queue, Finding { fact: result, ticket: generation }) => {
+                self.in_flight.remove(&queue);
+                self.apply_result(result, generation?);
             }
-            Event::Run(run, report) => self.reported(run, report),
+            Event::Run(run, report) => self.handle_report(run, report),
             Event::StdinEdited(program) => self.programs.stdin_edited(program),
-            Event::StdinFed(program) => self.programs.feed(program),
-            Event::StdinClosed(program) => self.programs.closed(program, None),
-            Event::Chosen(address) => self.keep_current(&address),
-            Event::TimeUp => self.alarm = None,
-            Event::Closing => self.programs.close(),
+            Event::StdinAppended(program) => self.programs.stdin_appended(program),
+            Event::StdinClosed(program) => self.programs.file_closed(program, None),
+            Event::ShownAsCurrent(address) => self.keep_current(&address),
+            Event::TimerExpired => self.timer = None,
+            Event::Shutdown => self.programs.shut_down(),
         }
         None
     }
 
-    fn happened(&mut self, path: &Path, happening: Happening, timing: Timing) {
+    fn handle_fs_event(&mut self, path: &Path, kind: FsEventKind, source: EventSource) {
         let Self { programs, folders, changes, .. } = self;
         let (folder, name) = split(path);
         if is_hidden(name) {
@@ -162,120 +168,126 @@ impl Planner {
         }
         let is_known_folder = programs.tree.folder(path).is_some();
         let is_listed = programs.tree.folder(path).is_some_and(|folder| folder.identity.is_some());
-        match happening {
-            Happening::FolderCreated(born) => {
-                let search = Search { changed_from: Some(born), ..Search::default() };
-                folders.rescan(&mut programs.tree, path, search);
+        match kind {
+            FsEventKind::FolderCreated(born) => {
+                let options = ScanOptions { changed_from: Some(born), ..ScanOptions::default() };
+                folders.rescan(&mut programs.tree, path, options);
                 if !is_known_folder {
                     // Each of its programs is a change, and so has a run to report its inputs.
                     programs.tree.add_folder(path).named_inputs = NamedInputs::Known([].into());
                 }
             }
-            Happening::FolderMovedIn(time) => {
-                let search = Search { written_after: Some(time), ..Search::default() };
-                folders.rescan(&mut programs.tree, path, search);
+            FsEventKind::FolderMovedIn(time) => {
+                let options = ScanOptions { written_after: Some(time), ..ScanOptions::default() };
+                folders.rescan(&mut programs.tree, path, options);
             }
-            Happening::MovedOut if is_known_folder => folders.moved_out(programs, changes, path),
+            FsEventKind::MovedOut if is_known_folder => folders.moved_out(programs, changes, path),
             // One that a rename has replaced reports its end after its successor has arrived.
-            Happening::FolderRemoved if is_known_folder => {
-                folders.rescan(&mut programs.tree, path, Search::default());
+            FsEventKind::FolderRemoved if is_known_folder => {
+                folders.rescan(&mut programs.tree, path, ScanOptions::default());
             }
             // It may have been closed to us until now.
-            Happening::FolderAttributesChanged if !is_listed => {
-                folders.rescan(&mut programs.tree, path, Search::default());
+            FsEventKind::FolderAttributesChanged if !is_listed => {
+                folders.rescan(&mut programs.tree, path, ScanOptions::default());
             }
             _ => {}
         }
-        if changes.dispute(&programs.tree, path) {
+        if changes.check_author(&programs.tree, path) {
             return;
         }
-        match happening {
-            Happening::Closed => return changes.closed(programs, path),
-            Happening::AttributesChanged | Happening::FolderAttributesChanged => {
+        match kind {
+            FsEventKind::Closed => return changes.file_closed(programs, path),
+            FsEventKind::AttributesChanged | FsEventKind::FolderAttributesChanged => {
                 return changes.attributes_changed(programs, path);
             }
-            Happening::FolderRemoved => changes.found(programs, path),
+            FsEventKind::FolderRemoved => changes.file_changed_earlier(programs, path),
             // It makes no output stale, so no reader has had a run for it.
-            Happening::Touched => changes.made(programs, path, Writing::Complete),
-            _ if timing == Timing::Late => changes.found(programs, path),
-            Happening::Written => changes.made(programs, path, Writing::MayBeOpen),
-            _ => changes.made(programs, path, Writing::Complete),
+            FsEventKind::Touched => changes.file_changed(programs, path, WriteState::Complete),
+            _ if source == EventSource::Poller => changes.file_changed_earlier(programs, path),
+            FsEventKind::Written => changes.file_changed(programs, path, WriteState::MayBeOpen),
+            _ => changes.file_changed(programs, path, WriteState::Complete),
         }
         if name == SETTINGS_FILE {
-            folders.settings_changed(programs, folder, path, timing);
+            folders.settings_changed(programs, folder, path, source);
         }
     }
 
-    fn reported(&mut self, run: RunId, report: Report) {
+    fn handle_report(&mut self, run: RunId, report: RunReport) {
         let programs = &mut self.programs;
         match report {
-            Report::Entered(folder) => self.folders.entered(programs, run, folder),
-            Report::Reads(path) => {
-                programs.tree.involve(run.program, |record| {
+            RunReport::OpenedFolder(folder) => {
+                self.folders.run_opened_folder(programs, run, folder)
+            }
+            RunReport::WillRead(path) => {
+                programs.tree.update_files(run.program, |record| {
                     record.unconfirmed_input.take_if(|input| *input == path);
                     record.inputs.insert(path);
                 });
             }
-            Report::Claims(path) => {
-                programs.note_feedback(run, &path);
-                self.changes.claim(&mut programs.tree, run, path);
+            RunReport::WillWrite(path) => {
+                programs.detect_feedback(run, &path);
+                self.changes.record_write(&mut programs.tree, run, path);
             }
-            Report::Sleeps(sleep) => programs.places.sleep(run, sleep),
-            Report::Vacated(bytes) => programs.vacated(run, bytes),
+            RunReport::Sleeping(sleep) => programs.scheduler.sleep(run, sleep),
+            RunReport::Released(bytes) => programs.release_slot(run, bytes),
         }
     }
 
-    fn returned(&mut self, mut errand: Errand, findings: Vec<Finding>) -> Errand {
+    fn returned(&mut self, mut request: PendingRequest, findings: Vec<Finding>) -> PendingRequest {
         let mut was_overtaken = false;
-        for Finding { fact, ticket } in findings {
-            match ticket {
-                Some(ticket) => was_overtaken |= self.learn(fact, ticket) == Settled::Void,
-                None => errand.note(fact),
+        for Finding { fact: result, ticket: generation } in findings {
+            match generation {
+                Some(generation) => {
+                    was_overtaken |= self.apply_result(result, generation) == Validity::Superseded
+                }
+                None => request.note(result),
             }
         }
         if was_overtaken {
-            errand.restart();
+            request.restart();
         }
-        errand
+        request
     }
 
     /// Acts on an answer, unless its question has been closed or overtaken.
-    fn learn(&mut self, fact: Fact, ticket: Ticket) -> Settled<()> {
+    fn apply_result(&mut self, result: QueryResult, generation: Generation) -> Validity<()> {
         let Self { programs, folders, changes, .. } = self;
-        match fact {
-            Fact::Folder(path, listing) => {
-                folders.settle(&path, ticket).then(|search| match listing {
-                    Ok(listing) => folders.listed(programs, changes, &path, search, listing),
-                    Err(Unlisted::Gone) => programs.remove_tree(&path),
-                    Err(Unlisted::Closed) => programs.close_tree(&path),
+        match result {
+            QueryResult::Folder(path, scan) => {
+                folders.complete(&path, generation).if_valid(|options| match scan {
+                    Ok(scan) => folders.apply_scan(programs, changes, &path, options, scan),
+                    Err(ScanError::Gone) => programs.remove_tree(&path),
+                    Err(ScanError::Excluded) => programs.exclude_tree(&path),
                 })
             }
-            Fact::WrittenByRun(path) => changes.settle(Doubt::Author(path), ticket),
-            Fact::WrittenByPerson(path) => changes
-                .settle(Doubt::Author(path.clone()), ticket)
-                .then(|()| changes.found(programs, &path)),
-            Fact::Result(run, aspect, missed) => {
-                changes.settle(Doubt::Result(run, aspect), ticket).then(|()| {
+            QueryResult::WrittenByRun(path) => {
+                changes.complete(PendingCheck::Author(path), generation)
+            }
+            QueryResult::WrittenByUser(path) => changes
+                .complete(PendingCheck::Author(path.clone()), generation)
+                .if_valid(|()| changes.file_changed_earlier(programs, &path)),
+            QueryResult::Staleness(run, scope, missed) => {
+                changes.complete(PendingCheck::Staleness(run, scope), generation).if_valid(|()| {
                     if let Some(path) = missed {
-                        changes.missed(programs, run, path);
+                        changes.run_missed_change(programs, run, path);
                     }
                 })
             }
-            Fact::NamedInputs(folder, inputs) => changes
-                .settle(Doubt::NamedInputs(folder.clone()), ticket)
-                .then(|()| changes.learn_named_inputs(programs, &folder, inputs)),
-            Fact::Swept(_) => Settled::Closed,
-            Fact::Start(program, verdict) => {
-                changes.settle(Doubt::Start(program), ticket).then(|()| {
-                    match programs.state(program) {
-                        State::Checking(_) if folders.knows_folder_of(&programs.tree, program) => {
-                            programs.checked(program, verdict);
-                        }
-                        State::Checking(_) => programs.defer(program),
-                        _ => {}
+            QueryResult::NamedInputs(folder, inputs) => changes
+                .complete(PendingCheck::NamedInputs(folder.clone()), generation)
+                .if_valid(|()| changes.set_named_inputs(programs, &folder, inputs)),
+            QueryResult::BulkDelete(_) => Validity::Closed,
+            QueryResult::Start(program, decision) => changes
+                .complete(PendingCheck::Start(program), generation)
+                .if_valid(|()| match programs.state(program) {
+                    ProgramState::Checking(_)
+                        if folders.knows_folder_of(&programs.tree, program) =>
+                    {
+                        programs.apply_decision(program, decision);
                     }
-                })
-            }
+                    ProgramState::Checking(_) => programs.debounce_again(program),
+                    _ => {}
+                }),
         }
     }
 
@@ -289,30 +301,30 @@ impl Planner {
         }
     }
 
-    fn heed_time(&mut self) {
-        self.folders.give_up_parked(&mut self.programs, &mut self.changes);
-        while let Some(program) = self.programs.next_settled() {
+    fn expire_timers(&mut self) {
+        self.folders.expire_renames(&mut self.programs, &mut self.changes);
+        while let Some(program) = self.programs.next_debounced() {
             if self.folders.knows_folder_of(&self.programs.tree, program) {
-                self.changes.check(&mut self.programs, program);
+                self.changes.check_start(&mut self.programs, program);
             }
         }
     }
 
-    fn next_look(&mut self, lane: Lane) -> Option<Action> {
-        let look = match lane {
-            _ if self.busy_lanes.contains(&lane) => None,
-            Lane::Folders => self.folders.next_look(&self.programs.tree),
-            Lane::Programs => self.changes.next_look(&self.programs),
+    fn next_query(&mut self, queue: QueryQueueId) -> Option<Action> {
+        let look = match queue {
+            _ if self.in_flight.contains(&queue) => None,
+            QueryQueueId::Folders => self.folders.next_query(&self.programs.tree),
+            QueryQueueId::Programs => self.changes.next_query(&self.programs),
         }?;
-        self.busy_lanes.insert(lane);
-        Some(Action::Look(lane, look))
+        self.in_flight.insert(queue);
+        Some(Action::Query(queue, look))
     }
 
     /// An alarm that is no longer needed is left to ring, which is cheaper than moving it for each
     /// edit.
-    fn earlier_alarm(&mut self) -> Option<Instant> {
+    fn earlier_timer(&mut self) -> Option<Instant> {
         let needed =
-            self.programs.next_alarm().into_iter().chain(self.folders.next_alarm()).min()?;
-        self.alarm.is_none_or(|alarm| needed < alarm).then(|| *self.alarm.insert(needed))
+            self.programs.next_deadline().into_iter().chain(self.folders.next_deadline()).min()?;
+        self.timer.is_none_or(|timer| needed < timer).then(|| *self.timer.insert(needed))
     }
 }

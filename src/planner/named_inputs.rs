@@ -8,8 +8,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use super::ids::ProgramId;
-use super::program::{Record, State};
-use super::tree::Tree;
+use super::program::{ProgramRecord, ProgramState};
+use super::tree::ProgramTree;
 use crate::catalog::{Address, Program};
 
 /// For one folder. Paths are from there.
@@ -26,7 +26,7 @@ impl Default for NamedInputs {
     }
 }
 
-impl Tree {
+impl ProgramTree {
     /// A person has changed `path`, so it becomes an input of the programs that name it. Gives the
     /// folders whose programs must be read first.
     pub fn add_named_input(&mut self, path: &Path) -> Vec<PathBuf> {
@@ -47,7 +47,7 @@ impl Tree {
     }
 
     /// Gives the programs that name an entry which has changed meanwhile, each with that entry.
-    pub fn learn_named_inputs(
+    pub fn set_named_inputs(
         &mut self,
         folder: &Path,
         inputs: Vec<(PathBuf, Program)>,
@@ -75,9 +75,9 @@ impl Tree {
         let mut readers = Vec::new();
         for program in known.get(input).cloned().unwrap_or_default() {
             let id = self.add_program(&Address::new(folder, program));
-            let is_untouched = |record: &Record| matches!(record.state, State::Idle);
+            let is_untouched = |record: &ProgramRecord| matches!(record.state, ProgramState::Idle);
             if self.program(id).is_some_and(|record| record.runs == 0 && is_untouched(record)) {
-                self.involve(id, |record| {
+                self.update_files(id, |record| {
                     record.inputs.insert(input.into());
                     record.unconfirmed_input = Some(input.into());
                 });

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 use super::ids::{ProgramId, RunId};
-use super::trigger::{Chain, Trigger};
+use super::trigger::{Trigger, WriteChain};
 use crate::catalog::Address;
 use crate::run::{Breakpoint, Command, Halt};
 
@@ -20,30 +20,30 @@ pub enum Order {
     Start(RunId, Address),
     /// The same, for one that has slept.
     Resume(RunId),
-    Steer(RunId, Command),
+    Command(RunId, Command),
     /// From now on it does not count as waiting, until it has looked at its input again.
     Feed(RunId),
     Halt(RunId, Halt),
     /// End it unstarted, as the program's result.
-    Refuse(Refusal),
+    Reject(RejectedRun),
     /// End it unstarted, as stopped. Only those who have it already will see that.
-    Abandon(RunId),
+    Cancel(RunId),
     Discard(RunId),
     /// The program has gone, with its `stdin` and its log.
-    Forget(ProgramId),
+    RemoveProgram(ProgramId),
 }
 
 #[derive(Debug)]
-pub struct Refusal {
+pub struct RejectedRun {
     pub run: RunId,
     pub address: Address,
     /// The refusal holds while these and the program's text stay as they are now.
     pub inputs: Vec<PathBuf>,
-    pub grounds: Grounds,
+    pub reason: RejectReason,
 }
 
 #[derive(Debug)]
-pub enum Grounds {
+pub enum RejectReason {
     Stopped,
-    ChainTooLong(Chain),
+    ChainTooLong(WriteChain),
 }

@@ -6,86 +6,92 @@ use std::time::Instant;
 
 use super::ids::{ProgramId, RunId};
 use super::trigger::Trigger;
-use super::write_policy::{Motive, Permit};
+use super::write_policy::{RunCause, WritePermission};
 use crate::catalog::Address;
 use crate::disk::FolderId;
 use crate::run::Breakpoint;
 
 #[derive(Debug, Default)]
-pub enum State {
+pub enum ProgramState {
     /// It has no result, and has not changed.
     #[default]
     Idle,
     /// It has changed, and waits for things to be quiet.
-    Settling {
-        change: Change,
+    Debouncing {
+        change: PendingChange,
         due: Instant,
     },
     /// Things are quiet, and the disk is being asked whether it should start.
-    Checking(Change),
+    Checking(PendingChange),
     /// It has changed, but only a reader or another change will start it.
-    Stale(Change),
+    Stale(PendingChange),
     /// Its run waits for a place, or for the run before it to end. It has read nothing yet.
-    Queued(Run),
-    Running(Run),
-    Ended(Run),
+    Queued(RunInfo),
+    Running(RunInfo),
+    Ended(RunInfo),
     /// Its run was about to write, and may not. There is no output that a reader could get.
-    Held(Run),
+    Held(RunInfo),
 }
 
 /// What no run has seen yet.
 #[derive(Debug)]
-pub struct Change {
+pub struct PendingChange {
     pub trigger: Trigger,
-    pub motive: Motive,
+    pub cause: RunCause,
     pub at: Instant,
     /// Changed files that may still be open for writing, from the program's folder.
     pub open_files: BTreeSet<PathBuf>,
-    pub need: Need,
+    pub start_reason: StartReason,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Need {
+pub enum StartReason {
     /// It starts if its settings let a change start it.
-    Own,
+    OwnChange,
     /// The same change has started a program that waits for its output.
     Downstream,
 }
 
-impl Change {
-    pub fn new(trigger: Trigger, motive: Motive, at: Instant) -> Self {
-        Self { trigger, motive, at, open_files: BTreeSet::new(), need: Need::Own }
+impl PendingChange {
+    pub fn new(trigger: Trigger, cause: RunCause, at: Instant) -> Self {
+        Self {
+            trigger,
+            cause,
+            at,
+            open_files: BTreeSet::new(),
+            start_reason: StartReason::OwnChange,
+        }
     }
 
     pub fn followed_by(self, later: Self) -> Self {
-        let (trigger, motive) =
-            (self.trigger.followed_by(later.trigger), self.motive.followed_by(later.motive));
-        Self { open_files: self.open_files, ..Self::new(trigger, motive, later.at) }
+        let (trigger, cause) =
+            (self.trigger.followed_by(later.trigger), self.cause.followed_by(later.cause));
+        Self { open_files: self.open_files, ..Self::new(trigger, cause, later.at) }
     }
 }
 
 #[derive(Clone, Debug)]
-pub struct Run {
+pub struct RunInfo {
     pub id: RunId,
     pub trigger: Trigger,
-    pub demand: Demand,
-    pub permit: Permit,
+    pub priority: RunPriority,
+    pub permission: WritePermission,
     /// The folder that it found at its address.
-    pub entered: Option<FolderId>,
+    pub folder_id: Option<FolderId>,
     /// It was stopped, refused or evicted.
-    pub is_cut_short: bool,
+    pub is_aborted: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Demand {
+pub enum RunPriority {
     /// Somebody has opened its output, or written to its `ctl`.
-    Wanted,
-    Unasked,
+    Requested,
+    Background,
 }
 
-impl State {
+impl ProgramState {
     /// The latest run, unless something has changed since.
-    pub fn run(&self) -> Option<&Run> {
+    pub fn run(&self) -> Option<&RunInfo> {
         match self {
             Self::Queued(run) | Self::Running(run) | Self::Ended(run) | Self::Held(run) => {
                 Some(run)
@@ -94,7 +100,7 @@ impl State {
         }
     }
 
-    pub fn running_mut(&mut self, id: RunId) -> Option<&mut Run> {
+    pub fn running_mut(&mut self, id: RunId) -> Option<&mut RunInfo> {
         match self {
             Self::Running(run) if run.id == id => Some(run),
             _ => None,
@@ -102,16 +108,16 @@ impl State {
     }
 
     /// The latest run, if it may have looked at the disk.
-    pub fn started(&self) -> Option<&Run> {
+    pub fn started(&self) -> Option<&RunInfo> {
         match self {
             Self::Running(run) | Self::Ended(run) | Self::Held(run) => Some(run),
             _ => None,
         }
     }
 
-    pub fn change(&self) -> Option<&Change> {
+    pub fn change(&self) -> Option<&PendingChange> {
         match self {
-            Self::Settling { change, .. } | Self::Checking(change) | Self::Stale(change) => {
+            Self::Debouncing { change, .. } | Self::Checking(change) | Self::Stale(change) => {
                 Some(change)
             }
             _ => None,
@@ -121,48 +127,48 @@ impl State {
 
 /// A run that holds a place. It may have been cancelled, and the program moved on without it.
 #[derive(Debug)]
-pub struct Execution {
+pub struct ActiveRun {
     pub run: RunId,
     pub trigger: Trigger,
     /// The files that it writes, from the program's folder.
-    pub claims: BTreeSet<PathBuf>,
+    pub writes: BTreeSet<PathBuf>,
 }
 
 /// The program whose output the latest run to start has asked for.
 #[derive(Clone, Copy, Debug)]
-pub struct Upstream {
+pub struct UpstreamLink {
     pub program: ProgramId,
-    pub intake: Intake,
+    pub state: UpstreamState,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Intake {
-    Asking,
+pub enum UpstreamState {
+    Unresolved,
     /// As for a reader that has opened it, this run is good enough whatever it goes on to miss.
     /// Otherwise a program that spoils its own input would be run again for ever.
-    Awaits(RunId),
-    Took(RunId),
+    WaitingFor(RunId),
+    Consumed(RunId),
     /// It has gone on to write what upstream reads, and its own writes never make a run stale.
-    FedBack,
+    Feedback,
 }
 
-impl Upstream {
-    pub fn taken(self) -> Option<RunId> {
-        if let Intake::Took(run) = self.intake { Some(run) } else { None }
+impl UpstreamLink {
+    pub fn consumed(self) -> Option<RunId> {
+        if let UpstreamState::Consumed(run) = self.state { Some(run) } else { None }
     }
 }
 
 #[derive(Debug)]
-pub struct Record {
+pub struct ProgramRecord {
     pub address: Address,
-    pub state: State,
-    pub execution: Option<Execution>,
+    pub state: ProgramState,
+    pub active_run: Option<ActiveRun>,
     pub runs: u64,
     /// What its last run looked at beside its own text, from its folder.
     pub inputs: BTreeSet<PathBuf>,
     /// The file that has started it only because its text names it, until a run has read that file.
     pub unconfirmed_input: Option<PathBuf>,
-    pub upstream: Option<Upstream>,
+    pub upstream: Option<UpstreamLink>,
     /// The programs that have this one as their upstream.
     pub downstream: BTreeSet<ProgramId>,
     pub breakpoints: BTreeSet<Breakpoint>,
@@ -170,12 +176,12 @@ pub struct Record {
     pub has_stdin: bool,
 }
 
-impl Record {
+impl ProgramRecord {
     pub fn new(address: Address) -> Self {
         Self {
             address,
-            state: State::Idle,
-            execution: None,
+            state: ProgramState::Idle,
+            active_run: None,
             runs: 0,
             inputs: BTreeSet::new(),
             unconfirmed_input: None,
@@ -187,11 +193,11 @@ impl Record {
     }
 
     pub fn is_executing(&self, run: RunId) -> bool {
-        self.execution.as_ref().is_some_and(|execution| execution.run == run)
+        self.active_run.as_ref().is_some_and(|active| active.run == run)
     }
 
     /// Whether nobody could tell it from a new one, given that it is idle.
-    pub fn is_blank(&self) -> bool {
+    pub fn is_unused(&self) -> bool {
         self.runs == 0
             && !self.has_stdin
             && self.breakpoints.is_empty()

@@ -6,7 +6,7 @@ use std::time::{Instant, SystemTime};
 use super::ids::{ProgramId, RunId};
 use super::orders::Order;
 use super::queries::{Finding, Look};
-use super::requests::{Errand, Reply, Request};
+use super::requests::{PendingRequest, Reply, Request};
 use crate::catalog::Address;
 use crate::disk::FolderId;
 use crate::run::Sleep;
@@ -14,31 +14,31 @@ use crate::run::Sleep;
 #[derive(Debug)]
 pub enum Event {
     /// The daemon has started, and knows no folder yet.
-    Opening,
+    Start,
     /// The path is from the root.
-    Disk(PathBuf, Happening),
+    Disk(PathBuf, FsEventKind),
     /// The same, but found some time after. A reader may have had its run meanwhile.
-    Polled(PathBuf, Happening),
+    Polled(PathBuf, FsEventKind),
     /// Some events from this time on were lost.
     Overflow(SystemTime),
     /// This and the next always get one [`Action::Reply`].
     Asked(Request),
-    Returned(Errand, Vec<Finding>),
-    Looked(Lane, Finding),
-    Run(RunId, Report),
+    Returned(PendingRequest, Vec<Finding>),
+    QueryDone(QueryQueueId, Finding),
+    Run(RunId, RunReport),
     /// The output is out of date at once, but no run starts before the file is closed.
     StdinEdited(ProgramId),
     /// There is more input for a run that can wait for it, or its end.
-    StdinFed(ProgramId),
+    StdinAppended(ProgramId),
     StdinClosed(ProgramId),
     /// With no edit to go by, this has been shown as its folder's current program.
-    Chosen(Address),
-    TimeUp,
-    Closing,
+    ShownAsCurrent(Address),
+    TimerExpired,
+    Shutdown,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Happening {
+pub enum FsEventKind {
     /// A file was created or written, and may still be open.
     Written,
     Touched,
@@ -57,22 +57,22 @@ pub enum Happening {
 
 /// What a run tells of itself. Paths are from the program's folder.
 #[derive(Debug)]
-pub enum Report {
+pub enum RunReport {
     /// It has opened this folder at its address.
-    Entered(FolderId),
+    OpenedFolder(FolderId),
     /// It is about to look at this entry, and its result will depend on it.
-    Reads(PathBuf),
+    WillRead(PathBuf),
     /// It is about to write this file for the first time.
-    Claims(PathBuf),
+    WillWrite(PathBuf),
     /// It has given up its thread.
-    Sleeps(Sleep),
+    Sleeping(Sleep),
     /// After its conclusion, it has given up its place, and holds this many bytes.
-    Vacated(usize),
+    Released(usize),
 }
 
 /// Each lane takes one look at a time, so that a large tree does not delay a save.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Lane {
+pub enum QueryQueueId {
     Folders,
     Programs,
 }
@@ -81,9 +81,9 @@ pub enum Lane {
 pub enum Action {
     Order(Order),
     /// In the background, and answered with [`Event::Looked`].
-    Look(Lane, Look),
+    Query(QueryQueueId, Look),
     /// Replaces the earlier time for [`Event::TimeUp`].
-    WakeAt(Instant),
+    SetTimer(Instant),
     /// For whoever gave the event.
     Reply(Reply),
 }

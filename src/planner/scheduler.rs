@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
 use super::ids::RunId;
-use super::program::Demand;
+use super::program::RunPriority;
 use crate::run::Sleep;
 
 /// A run that will have taken this long when it wakes gives way even to one that nobody asked for.
@@ -12,16 +12,16 @@ const LONG_SLEEP: Duration = Duration::from_secs(10);
 
 /// How many runs there may be at one time.
 #[derive(Clone, Copy, Debug)]
-pub struct Room {
+pub struct ConcurrencyLimits {
     /// Awake or asleep.
     pub runs: usize,
     pub awake: usize,
     /// Awake, before one that nobody asked for has to queue.
-    pub unasked: usize,
+    pub background: usize,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Turn {
+pub enum SchedulerDecision {
     Start(RunId),
     Resume(RunId),
     /// The run must end, because this limit has been reached and another is waiting.
@@ -29,223 +29,239 @@ pub enum Turn {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Queue {
+enum ReadyQueue {
     /// Halted in their sleep. They need a thread only to end.
     Ending,
-    WantedStart,
-    WantedResume,
+    RequestedStart,
+    RequestedResume,
     Start,
     Resume,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Phase {
+enum SlotState {
     Awake,
     /// Awake, with news that it may not notice before it falls asleep.
-    Roused,
+    WakePending,
     Asleep(Sleep),
     /// In a queue, to be resumed.
     Waking,
 }
 
 #[derive(Debug)]
-struct Place {
+struct RunSlot {
     started: Instant,
-    demand: Demand,
-    phase: Phase,
+    priority: RunPriority,
+    state: SlotState,
     is_halted: bool,
 }
 
-impl Place {
+impl RunSlot {
     fn has_thread(&self) -> bool {
-        matches!(self.phase, Phase::Awake | Phase::Roused)
+        matches!(self.state, SlotState::Awake | SlotState::WakePending)
     }
 
     fn sleeps_long(&self) -> bool {
-        match self.phase {
-            Phase::Asleep(Sleep::Until(Some(time))) => {
+        match self.state {
+            SlotState::Asleep(Sleep::Until(Some(time))) => {
                 time.duration_since(self.started) >= LONG_SLEEP
             }
-            phase => matches!(phase, Phase::Asleep(_)),
+            state => matches!(state, SlotState::Asleep(_)),
         }
     }
 }
 
 #[derive(Debug)]
-pub struct Places {
-    room: Room,
-    taken: BTreeMap<RunId, Place>,
+pub struct Scheduler {
+    limits: ConcurrencyLimits,
+    slots: BTreeMap<RunId, RunSlot>,
     awake: usize,
-    alarms: BTreeSet<(Instant, RunId)>,
+    timers: BTreeSet<(Instant, RunId)>,
     /// By queue, and by order of arrival.
-    waiting: BTreeMap<(Queue, u64), RunId>,
-    positions: BTreeMap<RunId, (Queue, u64)>,
-    arrivals: u64,
+    ready: BTreeMap<(ReadyQueue, u64), RunId>,
+    positions: BTreeMap<RunId, (ReadyQueue, u64)>,
+    last_sequence: u64,
 }
 
-impl Places {
-    pub fn new(room: Room) -> Self {
-        let (taken, alarms, waiting, positions) = Default::default();
-        Self { room, taken, awake: 0, alarms, waiting, positions, arrivals: 0 }
+impl Scheduler {
+    pub fn new(limits: ConcurrencyLimits) -> Self {
+        let (slots, timers, ready, positions) = Default::default();
+        Self { limits, slots, awake: 0, timers, ready, positions, last_sequence: 0 }
     }
 
     pub fn is_empty(&self) -> bool {
-        self.taken.is_empty()
+        self.slots.is_empty()
     }
 
     /// Whether the run has used up its input, and has had no news since.
-    pub fn is_waiting(&self, run: RunId) -> bool {
-        self.taken.get(&run).is_some_and(|place| place.phase == Phase::Asleep(Sleep::ForInput))
+    pub fn is_waiting_for_input(&self, run: RunId) -> bool {
+        self.slots.get(&run).is_some_and(|slot| slot.state == SlotState::Asleep(Sleep::ForInput))
     }
 
-    pub fn apply_for(&mut self, run: RunId, demand: Demand) {
-        self.join(run, if demand == Demand::Wanted { Queue::WantedStart } else { Queue::Start });
+    pub fn request_slot(&mut self, run: RunId, priority: RunPriority) {
+        self.enqueue(
+            run,
+            if priority == RunPriority::Requested {
+                ReadyQueue::RequestedStart
+            } else {
+                ReadyQueue::Start
+            },
+        );
     }
 
-    pub fn withdraw(&mut self, run: RunId) {
+    pub fn dequeue(&mut self, run: RunId) {
         if let Some(position) = self.positions.remove(&run) {
-            self.waiting.remove(&position);
+            self.ready.remove(&position);
         }
     }
 
     /// Somebody now waits for this run, which has its place already.
-    pub fn favour(&mut self, run: RunId) {
-        let Some(place) = self.taken.get_mut(&run) else { return };
-        place.demand = Demand::Wanted;
-        if place.phase == Phase::Waking {
+    pub fn prioritise(&mut self, run: RunId) {
+        let Some(slot) = self.slots.get_mut(&run) else { return };
+        slot.priority = RunPriority::Requested;
+        if slot.state == SlotState::Waking {
             self.queue_to_resume(run);
         }
     }
 
-    pub fn note_halt(&mut self, run: RunId) {
-        if let Some(place) = self.taken.get_mut(&run) {
-            place.is_halted = true;
+    pub fn mark_halted(&mut self, run: RunId) {
+        if let Some(slot) = self.slots.get_mut(&run) {
+            slot.is_halted = true;
         }
-        self.rouse(run);
+        self.wake(run);
     }
 
     /// Cuts the run's sleep short, or its next one if it is awake.
-    pub fn rouse(&mut self, run: RunId) {
-        let Some(place) = self.taken.get_mut(&run) else { return };
-        if place.has_thread() {
-            place.phase = Phase::Roused;
+    pub fn wake(&mut self, run: RunId) {
+        let Some(slot) = self.slots.get_mut(&run) else { return };
+        if slot.has_thread() {
+            slot.state = SlotState::WakePending;
         } else {
             self.queue_to_resume(run);
         }
     }
 
     pub fn sleep(&mut self, run: RunId, sleep: Sleep) {
-        let Some(place) = self.taken.get_mut(&run) else { return };
+        let Some(slot) = self.slots.get_mut(&run) else { return };
         self.awake -= 1;
-        if place.phase == Phase::Roused || place.is_halted {
+        if slot.state == SlotState::WakePending || slot.is_halted {
             return self.queue_to_resume(run);
         }
-        place.phase = Phase::Asleep(sleep);
+        slot.state = SlotState::Asleep(sleep);
         if let Sleep::Until(Some(time)) = sleep {
-            self.alarms.insert((time, run));
+            self.timers.insert((time, run));
         }
     }
 
     /// The run is awake, and has ended.
-    pub fn vacate(&mut self, run: RunId) {
-        if self.taken.remove(&run).is_some() {
+    pub fn release(&mut self, run: RunId) {
+        if self.slots.remove(&run).is_some() {
             self.awake -= 1;
         }
     }
 
-    pub fn next_alarm(&self) -> Option<Instant> {
-        self.alarms.first().map(|&(time, _)| time)
+    pub fn next_deadline(&self) -> Option<Instant> {
+        self.timers.first().map(|&(time, _)| time)
     }
 
     /// Call this until it gives `None`.
-    pub fn next_turn(&mut self, now: Instant) -> Option<Turn> {
-        while let Some(&(_, run)) = self.alarms.first().filter(|&&(time, _)| time <= now) {
+    pub fn next_decision(&mut self, now: Instant) -> Option<SchedulerDecision> {
+        while let Some(&(_, run)) = self.timers.first().filter(|&&(time, _)| time <= now) {
             self.queue_to_resume(run);
         }
-        if self.waiting.is_empty() {
+        if self.ready.is_empty() {
             return None;
         }
-        let Some((queue, run)) = self.first_with_room() else { return self.eviction() };
-        self.withdraw(run);
+        let Some((queue, run)) = self.first_runnable() else { return self.eviction() };
+        self.dequeue(run);
         self.awake += 1;
-        if let Some(place) = self.taken.get_mut(&run) {
-            place.phase = Phase::Awake;
-            return Some(Turn::Resume(run));
+        if let Some(slot) = self.slots.get_mut(&run) {
+            slot.state = SlotState::Awake;
+            return Some(SchedulerDecision::Resume(run));
         }
-        let demand = if queue == Queue::WantedStart { Demand::Wanted } else { Demand::Unasked };
-        self.taken
-            .insert(run, Place { started: now, demand, phase: Phase::Awake, is_halted: false });
-        Some(Turn::Start(run))
+        let priority = if queue == ReadyQueue::RequestedStart {
+            RunPriority::Requested
+        } else {
+            RunPriority::Background
+        };
+        self.slots.insert(
+            run,
+            RunSlot { started: now, priority, state: SlotState::Awake, is_halted: false },
+        );
+        Some(SchedulerDecision::Start(run))
     }
 
-    fn first_with_room(&self) -> Option<(Queue, RunId)> {
-        let has_place = self.taken.len() < self.room.runs;
+    fn first_runnable(&self) -> Option<(ReadyQueue, RunId)> {
+        let has_slot = self.slots.len() < self.limits.runs;
         let first = |queue| {
-            let needs_place = matches!(queue, Queue::WantedStart | Queue::Start);
-            self.first(queue).filter(|_| has_place || !needs_place)
+            let needs_slot = matches!(queue, ReadyQueue::RequestedStart | ReadyQueue::Start);
+            self.first(queue).filter(|_| has_slot || !needs_slot)
         };
-        let urgent =
-            [Queue::Ending, Queue::WantedStart, Queue::WantedResume].into_iter().find_map(first);
-        let unasked = [Queue::Start, Queue::Resume]
+        let urgent = [ReadyQueue::Ending, ReadyQueue::RequestedStart, ReadyQueue::RequestedResume]
+            .into_iter()
+            .find_map(first);
+        let background = [ReadyQueue::Start, ReadyQueue::Resume]
             .into_iter()
             .filter_map(first)
-            .min_by_key(|&((_, arrival), _)| arrival)
-            .filter(|_| self.awake < self.room.unasked);
-        let ((queue, _), run) = urgent.or(unasked).filter(|_| self.awake < self.room.awake)?;
+            .min_by_key(|&((_, sequence), _)| sequence)
+            .filter(|_| self.awake < self.limits.background);
+        let ((queue, _), run) = urgent.or(background).filter(|_| self.awake < self.limits.awake)?;
         Some((queue, run))
     }
 
-    fn eviction(&self) -> Option<Turn> {
+    fn eviction(&self) -> Option<SchedulerDecision> {
         let waits = |queue| self.first(queue).is_some();
-        if self.awake >= self.room.awake && (waits(Queue::WantedStart) || waits(Queue::Ending)) {
-            let victim = self.oldest(Place::has_thread)?;
-            return Some(Turn::Evict(victim, self.room.awake));
+        if self.awake >= self.limits.awake
+            && (waits(ReadyQueue::RequestedStart) || waits(ReadyQueue::Ending))
+        {
+            let victim = self.oldest(RunSlot::has_thread)?;
+            return Some(SchedulerDecision::Evict(victim, self.limits.awake));
         }
-        let victim = if self.taken.len() < self.room.runs {
+        let victim = if self.slots.len() < self.limits.runs {
             None
-        } else if waits(Queue::WantedStart) {
+        } else if waits(ReadyQueue::RequestedStart) {
             self.oldest(|_| true)
-        } else if waits(Queue::Start) {
-            self.oldest(|place| place.is_halted || place.sleeps_long())
+        } else if waits(ReadyQueue::Start) {
+            self.oldest(|slot| slot.is_halted || slot.sleeps_long())
         } else {
             None
         };
-        Some(Turn::Evict(victim?, self.room.runs))
+        Some(SchedulerDecision::Evict(victim?, self.limits.runs))
     }
 
     /// `None` if one of them is ending already, and so will make room.
-    fn oldest(&self, is_eligible: fn(&Place) -> bool) -> Option<RunId> {
-        let eligible = self.taken.iter().filter(|(_, place)| is_eligible(place));
-        let (&run, place) = eligible.min_by_key(|(_, place)| (!place.is_halted, place.started))?;
-        (!place.is_halted).then_some(run)
+    fn oldest(&self, is_eligible: fn(&RunSlot) -> bool) -> Option<RunId> {
+        let eligible = self.slots.iter().filter(|(_, slot)| is_eligible(slot));
+        let (&run, slot) = eligible.min_by_key(|(_, slot)| (!slot.is_halted, slot.started))?;
+        (!slot.is_halted).then_some(run)
     }
 
-    fn first(&self, queue: Queue) -> Option<((Queue, u64), RunId)> {
-        let (&position, &run) = self.waiting.range((queue, 0)..=(queue, u64::MAX)).next()?;
+    fn first(&self, queue: ReadyQueue) -> Option<((ReadyQueue, u64), RunId)> {
+        let (&position, &run) = self.ready.range((queue, 0)..=(queue, u64::MAX)).next()?;
         Some((position, run))
     }
 
     fn queue_to_resume(&mut self, run: RunId) {
-        let Some(place) = self.taken.get_mut(&run) else { return };
-        let earlier = std::mem::replace(&mut place.phase, Phase::Waking);
-        if let Phase::Asleep(Sleep::Until(Some(time))) = earlier {
-            self.alarms.remove(&(time, run));
+        let Some(slot) = self.slots.get_mut(&run) else { return };
+        let earlier = std::mem::replace(&mut slot.state, SlotState::Waking);
+        if let SlotState::Asleep(Sleep::Until(Some(time))) = earlier {
+            self.timers.remove(&(time, run));
         }
-        let queue = match place.demand {
-            _ if place.is_halted => Queue::Ending,
-            Demand::Wanted => Queue::WantedResume,
-            Demand::Unasked => Queue::Resume,
+        let queue = match slot.priority {
+            _ if slot.is_halted => ReadyQueue::Ending,
+            RunPriority::Requested => ReadyQueue::RequestedResume,
+            RunPriority::Background => ReadyQueue::Resume,
         };
-        self.join(run, queue);
+        self.enqueue(run, queue);
     }
 
-    fn join(&mut self, run: RunId, queue: Queue) {
-        if self.positions.get(&run).is_some_and(|&(joined, _)| joined == queue) {
+    fn enqueue(&mut self, run: RunId, queue: ReadyQueue) {
+        if self.positions.get(&run).is_some_and(|&(current, _)| current == queue) {
             return;
         }
-        self.withdraw(run);
-        self.arrivals += 1;
-        self.positions.insert(run, (queue, self.arrivals));
-        self.waiting.insert((queue, self.arrivals), run);
+        self.dequeue(run);
+        self.last_sequence += 1;
+        self.positions.insert(run, (queue, self.last_sequence));
+        self.ready.insert((queue, self.last_sequence), run);
     }
 }

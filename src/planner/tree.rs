@@ -9,8 +9,8 @@ use std::time::Duration;
 
 use super::ids::{ProgramId, RunId};
 use super::named_inputs::NamedInputs;
-use super::program::{Record, Upstream};
-use super::queries::disk::Rules;
+use super::program::{ProgramRecord, UpstreamLink};
+use super::queries::disk::WatchSettings;
 use crate::catalog::{Address, CURRENT_PROGRAM, Program};
 use crate::disk::{FolderId, is_hidden, rebased, split};
 use crate::lang::Language;
@@ -18,13 +18,13 @@ use crate::lang::rtzbf::names;
 use crate::settings::Settings;
 use crate::source::decode_name;
 
-const MOST_EDITED: usize = 32;
+const MAX_EDITED: usize = 32;
 
 #[derive(Debug, Default)]
-pub struct Folder {
+pub struct FolderRecord {
     pub identity: Option<FolderId>,
     /// `None` while its settings are being read. Until then any file may be a program.
-    pub rules: Option<Rules>,
+    pub settings: Option<WatchSettings>,
     /// Rises with each change to an entry.
     pub revision: u64,
     /// The programs that a person has changed, the latest last.
@@ -32,14 +32,14 @@ pub struct Folder {
     pub named_inputs: NamedInputs,
     programs: BTreeMap<Program, ProgramId>,
     /// Those that have inputs or claims.
-    involved: BTreeSet<ProgramId>,
+    file_users: BTreeSet<ProgramId>,
 }
 
-impl Folder {
-    pub fn note_edit(&mut self, name: &OsStr) {
+impl FolderRecord {
+    pub fn record_edit(&mut self, name: &OsStr) {
         self.edited.retain(|earlier| earlier != name);
         self.edited.push(name.into());
-        self.edited.drain(..self.edited.len().saturating_sub(MOST_EDITED));
+        self.edited.drain(..self.edited.len().saturating_sub(MAX_EDITED));
     }
 
     pub fn programs(&self) -> Vec<ProgramId> {
@@ -48,13 +48,13 @@ impl Folder {
 
     fn may_be_program(&self, name: &OsStr) -> bool {
         Language::for_file(Path::new(name)).is_some()
-            || self.rules.as_ref().is_none_or(|rules| rules.named.contains(name))
+            || self.settings.as_ref().is_none_or(|settings| settings.named_programs.contains(name))
     }
 }
 
 /// A program that a path matters to.
 #[derive(Debug)]
-pub struct Affected {
+pub struct AffectedProgram {
     pub program: ProgramId,
     /// From the program's folder.
     pub path: PathBuf,
@@ -62,41 +62,41 @@ pub struct Affected {
 
 /// Paths are from the root. A folder's record implies those of the folders above it.
 #[derive(Debug, Default)]
-pub struct Tree {
-    folders: BTreeMap<PathBuf, Folder>,
-    programs: BTreeMap<ProgramId, Record>,
+pub struct ProgramTree {
+    folders: BTreeMap<PathBuf, FolderRecord>,
+    programs: BTreeMap<ProgramId, ProgramRecord>,
     last_id: u64,
 }
 
-impl Tree {
-    pub fn folder(&self, path: &Path) -> Option<&Folder> {
+impl ProgramTree {
+    pub fn folder(&self, path: &Path) -> Option<&FolderRecord> {
         self.folders.get(path)
     }
 
-    pub fn folder_mut(&mut self, path: &Path) -> Option<&mut Folder> {
+    pub fn folder_mut(&mut self, path: &Path) -> Option<&mut FolderRecord> {
         self.folders.get_mut(path)
     }
 
-    pub fn add_folder(&mut self, path: &Path) -> &mut Folder {
+    pub fn add_folder(&mut self, path: &Path) -> &mut FolderRecord {
         for above in path.ancestors().skip(1) {
             if self.folders.contains_key(above) {
                 break;
             }
-            self.folders.insert(above.into(), Folder::default());
+            self.folders.insert(above.into(), FolderRecord::default());
         }
         self.folders.entry(path.into()).or_default()
     }
 
     pub fn debounce(&self, folder: &Path) -> Duration {
-        let rules = self.folder(folder).and_then(|folder| folder.rules.as_ref());
-        rules.map_or(Settings::default().debounce, |rules| rules.debounce)
+        let settings = self.folder(folder).and_then(|folder| folder.settings.as_ref());
+        settings.map_or(Settings::default().debounce, |settings| settings.debounce)
     }
 
-    pub fn program(&self, id: ProgramId) -> Option<&Record> {
+    pub fn program(&self, id: ProgramId) -> Option<&ProgramRecord> {
         self.programs.get(&id)
     }
 
-    pub fn program_mut(&mut self, id: ProgramId) -> Option<&mut Record> {
+    pub fn program_mut(&mut self, id: ProgramId) -> Option<&mut ProgramRecord> {
         self.programs.get_mut(&id)
     }
 
@@ -109,22 +109,22 @@ impl Tree {
             self.last_id += 1;
             let id = ProgramId(self.last_id);
             self.add_folder(&address.folder).programs.insert(address.program.clone(), id);
-            self.programs.insert(id, Record::new(address.clone()));
+            self.programs.insert(id, ProgramRecord::new(address.clone()));
             id
         })
     }
 
-    pub fn remove_program(&mut self, id: ProgramId) -> Option<Record> {
+    pub fn remove_program(&mut self, id: ProgramId) -> Option<ProgramRecord> {
         self.set_upstream(id, None);
         let record = self.programs.remove(&id)?;
         if let Some(folder) = self.folders.get_mut(&record.address.folder) {
             folder.programs.remove(&record.address.program);
-            folder.involved.remove(&id);
+            folder.file_users.remove(&id);
         }
         Some(record)
     }
 
-    pub fn set_upstream(&mut self, id: ProgramId, upstream: Option<Upstream>) {
+    pub fn set_upstream(&mut self, id: ProgramId, upstream: Option<UpstreamLink>) {
         let Some(record) = self.programs.get_mut(&id) else { return };
         let earlier = std::mem::replace(&mut record.upstream, upstream);
         if let Some(earlier) = earlier.and_then(|earlier| self.programs.get_mut(&earlier.program)) {
@@ -138,20 +138,20 @@ impl Tree {
     }
 
     /// Changes the program's inputs or claims.
-    pub fn involve(&mut self, id: ProgramId, edit: impl FnOnce(&mut Record)) {
+    pub fn update_files(&mut self, id: ProgramId, edit: impl FnOnce(&mut ProgramRecord)) {
         let Some(record) = self.programs.get_mut(&id) else { return };
         edit(record);
         let Some(folder) = self.folders.get_mut(&record.address.folder) else { return };
-        let has_claims = record.execution.as_ref().is_some_and(|run| !run.claims.is_empty());
-        if has_claims || !record.inputs.is_empty() {
-            folder.involved.insert(id);
+        let has_writes = record.active_run.as_ref().is_some_and(|run| !run.writes.is_empty());
+        if has_writes || !record.inputs.is_empty() {
+            folder.file_users.insert(id);
         } else {
-            folder.involved.remove(&id);
+            folder.file_users.remove(&id);
         }
     }
 
     /// Adds the programs whose text the entry at `path` may be, going by its name.
-    pub fn introduce(&mut self, path: &Path) {
+    pub fn add_candidates(&mut self, path: &Path) {
         let (folder, name) = split(path);
         let Some(known) = self.folder(folder) else { return };
         let starts_lines = !known.programs.contains_key(&Program::Lines) && is_line(name);
@@ -164,87 +164,89 @@ impl Tree {
     }
 
     /// The known programs that have the entry at `path` as their text or as an input.
-    pub fn affected_by(&self, path: &Path) -> Vec<Affected> {
+    pub fn affected_by(&self, path: &Path) -> Vec<AffectedProgram> {
         let (folder, name) = split(path);
-        let beside = self.folder(folder);
-        let known = |program| beside?.programs.get(&program).copied();
+        let parent = self.folder(folder);
+        let known = |program| parent?.programs.get(&program).copied();
         let own = known(Program::File(name.into()));
         let lines = known(Program::Lines).filter(|_| is_line(name));
-        let texts =
-            own.into_iter().chain(lines).map(|program| Affected { program, path: name.into() });
+        let texts = own
+            .into_iter()
+            .chain(lines)
+            .map(|program| AffectedProgram { program, path: name.into() });
         let readers = self
-            .involved_above(path)
+            .file_users_above(path)
             .filter(|&(id, record, input)| Some(id) != own && record.inputs.contains(input))
-            .map(|(program, _, input)| Affected { program, path: input.into() });
+            .map(|(program, _, input)| AffectedProgram { program, path: input.into() });
         texts.chain(readers).collect()
     }
 
     /// The programs whose `stdin_from` depends on which programs `folder` has.
-    pub fn choosers_in(&self, folder: &Path) -> Vec<ProgramId> {
+    pub fn readers_of_current(&self, folder: &Path) -> Vec<ProgramId> {
         let choice = folder.join(CURRENT_PROGRAM);
-        let involved = self.involved_above(&choice);
-        involved
+        let users = self.file_users_above(&choice);
+        users
             .filter(|(_, record, input)| record.inputs.contains(*input))
             .map(|(id, ..)| id)
             .collect()
     }
 
     /// The programs in `folder` that were refused something by the folder itself.
-    pub fn refused_by(&self, folder: &Path) -> Vec<Affected> {
-        let involved = self.folder(folder).into_iter().flat_map(|folder| &folder.involved);
-        involved
+    pub fn denied_by(&self, folder: &Path) -> Vec<AffectedProgram> {
+        let users = self.folder(folder).into_iter().flat_map(|folder| &folder.file_users);
+        users
             .filter(|id| self.programs[id].inputs.contains(Path::new("")))
-            .map(|&program| Affected { program, path: PathBuf::new() })
+            .map(|&program| AffectedProgram { program, path: PathBuf::new() })
             .collect()
     }
 
     /// The runs that are writing `path`, in order, each with its own name for it.
-    pub fn claimants(&self, path: &Path) -> Vec<(RunId, PathBuf)> {
-        let claims = self.involved_above(path).filter_map(|(_, record, name)| {
-            let execution = record.execution.as_ref()?;
-            execution.claims.contains(name).then(|| (execution.run, name.into()))
+    pub fn writers(&self, path: &Path) -> Vec<(RunId, PathBuf)> {
+        let runs = self.file_users_above(path).filter_map(|(_, record, name)| {
+            let active = record.active_run.as_ref()?;
+            active.writes.contains(name).then(|| (active.run, name.into()))
         });
-        let mut claimants: Vec<_> = claims.collect();
-        claimants.sort();
-        claimants
+        let mut writers: Vec<_> = runs.collect();
+        writers.sort();
+        writers
     }
 
     /// Each comes with `path` as seen from its folder.
-    fn involved_above<'a>(
+    fn file_users_above<'a>(
         &'a self,
         path: &'a Path,
-    ) -> impl Iterator<Item = (ProgramId, &'a Record, &'a Path)> {
+    ) -> impl Iterator<Item = (ProgramId, &'a ProgramRecord, &'a Path)> {
         let folders = path.ancestors().skip(1).filter_map(move |above| {
-            let folder = self.folder(above).filter(|folder| !folder.involved.is_empty())?;
+            let folder = self.folder(above).filter(|folder| !folder.file_users.is_empty())?;
             Some((folder, path.strip_prefix(above).ok()?))
         });
         folders.flat_map(move |(folder, name)| {
-            folder.involved.iter().map(move |id| (*id, &self.programs[id], name))
+            folder.file_users.iter().map(move |id| (*id, &self.programs[id], name))
         })
     }
 
     /// `top` and the folders below it.
-    pub fn subtree(&self, top: &Path) -> Vec<PathBuf> {
-        self.below(top).map(|(path, _)| path.clone()).collect()
+    pub fn subtree(&self, dir: &Path) -> Vec<PathBuf> {
+        self.below(dir).map(|(path, _)| path.clone()).collect()
     }
 
-    pub fn subfolders(&self, top: &Path) -> Vec<PathBuf> {
-        let paths = self.below(top).map(|(path, _)| path);
-        paths.filter(|path| path.parent() == Some(top) && !is_parked(path)).cloned().collect()
+    pub fn subfolders(&self, dir: &Path) -> Vec<PathBuf> {
+        let paths = self.below(dir).map(|(path, _)| path);
+        paths.filter(|path| path.parent() == Some(dir) && !is_detached(path)).cloned().collect()
     }
 
-    pub fn programs_below(&self, top: &Path) -> Vec<ProgramId> {
-        self.below(top).flat_map(|(_, folder)| folder.programs.values().copied()).collect()
+    pub fn programs_below(&self, dir: &Path) -> Vec<ProgramId> {
+        self.below(dir).flat_map(|(_, folder)| folder.programs.values().copied()).collect()
     }
 
-    fn below<'a>(&'a self, top: &'a Path) -> impl Iterator<Item = (&'a PathBuf, &'a Folder)> {
-        let from_top = self.folders.range::<Path, _>((Bound::Included(top), Bound::Unbounded));
-        from_top.take_while(move |(path, _)| path.starts_with(top))
+    fn below<'a>(&'a self, dir: &'a Path) -> impl Iterator<Item = (&'a PathBuf, &'a FolderRecord)> {
+        let range = self.folders.range::<Path, _>((Bound::Included(dir), Bound::Unbounded));
+        range.take_while(move |(path, _)| path.starts_with(dir))
     }
 
     /// Their programs must have been removed.
-    pub fn remove_folders(&mut self, top: &Path) {
-        for path in self.subtree(top) {
+    pub fn remove_folders(&mut self, dir: &Path) {
+        for path in self.subtree(dir) {
             self.folders.remove(&path);
         }
     }
@@ -265,13 +267,13 @@ impl Tree {
 
     /// Where a folder that was moved away is kept until it turns up. No real folder has programs
     /// under a hidden name.
-    pub fn parking_place(&mut self) -> PathBuf {
+    pub fn new_detached_path(&mut self) -> PathBuf {
         self.last_id += 1;
         format!(".moved-{}", self.last_id).into()
     }
 }
 
-pub fn is_parked(path: &Path) -> bool {
+pub fn is_detached(path: &Path) -> bool {
     path.iter().next().is_some_and(is_hidden)
 }
 

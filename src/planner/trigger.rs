@@ -7,7 +7,7 @@ use super::ids::RunId;
 use crate::catalog::Address;
 
 /// Enough to name any cycle that a person could follow.
-const LONGEST_TRAIL: usize = 64;
+const MAX_WRITERS: usize = 64;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Trigger {
@@ -18,44 +18,44 @@ pub enum Trigger {
     Ctl,
     Written {
         path: PathBuf,
-        chain: Chain,
+        chain: WriteChain,
     },
 }
 
 /// The runs that led to one, each by writing a file.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Chain {
+pub struct WriteChain {
     pub first: RunId,
     pub links: u64,
     /// The limit that the last writer was given.
-    pub most_links: u64,
+    pub max_links: u64,
     /// The latest of them, in order.
-    trail: Vec<Address>,
+    writers: Vec<Address>,
 }
 
 impl Trigger {
-    pub fn chain(&self) -> Option<&Chain> {
+    pub fn chain(&self) -> Option<&WriteChain> {
         if let Self::Written { chain, .. } = self { Some(chain) } else { None }
     }
 
     /// The program whose run has made the change, if any has.
     pub fn writer(&self) -> Option<&Address> {
-        self.chain()?.trail.last()
+        self.chain()?.writers.last()
     }
 
     /// With the paths at or below `folder` given from there.
-    pub fn seen_from(&self, folder: &Path) -> Self {
+    pub fn relative_to(&self, folder: &Path) -> Self {
         let shorten = |path: &PathBuf| path.strip_prefix(folder).unwrap_or(path).to_owned();
         match self {
             Self::Change(path) => Self::Change(shorten(path)),
             Self::Written { path, chain } => {
-                let trail = chain
-                    .trail
+                let writers = chain
+                    .writers
                     .iter()
                     .map(|link| link.seen_from(folder).unwrap_or_else(|| link.clone()));
                 Self::Written {
                     path: shorten(path),
-                    chain: Chain { trail: trail.collect(), ..*chain },
+                    chain: WriteChain { writers: writers.collect(), ..*chain },
                 }
             }
             Self::Read | Self::Stdin | Self::Ctl => self.clone(),
@@ -72,28 +72,29 @@ impl Trigger {
     }
 
     /// The chain behind whatever `run` of `writer`, started by this, sets off.
-    pub(super) fn extended_by(&self, run: RunId, writer: &Address, most_links: u64) -> Chain {
-        let none = || Chain { first: run, links: 0, most_links, trail: Vec::new() };
-        let Chain { first, links, mut trail, .. } = self.chain().cloned().unwrap_or_else(none);
-        trail.push(writer.clone());
-        trail.drain(..trail.len().saturating_sub(LONGEST_TRAIL));
-        Chain { first, links: links + 1, most_links, trail }
+    pub(super) fn extended_by(&self, run: RunId, writer: &Address, max_links: u64) -> WriteChain {
+        let none = || WriteChain { first: run, links: 0, max_links, writers: Vec::new() };
+        let WriteChain { first, links, mut writers, .. } =
+            self.chain().cloned().unwrap_or_else(none);
+        writers.push(writer.clone());
+        writers.drain(..writers.len().saturating_sub(MAX_WRITERS));
+        WriteChain { first, links: links + 1, max_links, writers }
     }
 }
 
-impl Chain {
+impl WriteChain {
     pub fn is_too_long(&self) -> bool {
-        self.links > self.most_links
+        self.links > self.max_links
     }
 
     /// The loop that starting `next` would close, or else the last few links.
     pub fn describe(&self, next: &Address) -> String {
-        let (words, start) = match self.trail.iter().rposition(|earlier| earlier == next) {
+        let (words, start) = match self.writers.iter().rposition(|earlier| earlier == next) {
             Some(start) => ("these programs keep rewriting each other:", start),
-            None => ("the chain ends with", self.trail.len().saturating_sub(4)),
+            None => ("the chain ends with", self.writers.len().saturating_sub(4)),
         };
         let names: Vec<_> =
-            self.trail[start..].iter().chain([next]).map(Address::to_string).collect();
+            self.writers[start..].iter().chain([next]).map(Address::to_string).collect();
         format!("{words} {}", names.join(" -> "))
     }
 }

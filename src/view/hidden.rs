@@ -11,7 +11,7 @@ use super::backing::Backing;
 use super::generated::{FOLLOW_FILE, Generated, MOUNT_FILE, PROGRAMS_FILE, Scope};
 use super::handles::{Handle, Opening, Text, Written, slice};
 use super::{NodeId, Result, Writing};
-use crate::daemon::{Daemon, Follower, Waker};
+use crate::daemon::{Daemon, Subscriber, Waker};
 use crate::disk::StoredPath;
 use crate::os::process::pid_namespace;
 
@@ -71,7 +71,7 @@ impl HiddenFolders {
     pub fn open_mount_info(&self, folder: NodeId) -> Result<Opening> {
         let daemon = &self.backing.daemon;
         // So that the history has heard of every move before a command turns to it.
-        daemon.catch_up();
+        daemon.sync_events();
         let info = MountInfo {
             mountpoint: self.housing.mountpoint().to_string_lossy().into(),
             source: daemon.location().to_string_lossy().into(),
@@ -84,14 +84,14 @@ impl HiddenFolders {
     }
 
     pub fn open_programs(&self, folder: NodeId) -> Result<Opening> {
-        self.backing.daemon.catch_up();
+        self.backing.daemon.sync_events();
         let statuses = self.backing.daemon.statuses(&self.backing.folder(folder)?.path);
         Ok(Opening::uncached(Arc::new(Text(json(&statuses)))))
     }
 
     pub fn open_bulletins(&self, folder: NodeId) -> Result<Opening> {
         let daemon = self.backing.daemon.clone();
-        let follower = daemon.follow(self.backing.folder(folder)?.path);
+        let follower = daemon.subscribe(self.backing.folder(folder)?.path);
         Ok(Opening::uncached(Arc::new(Bulletins(daemon, follower))))
     }
 }
@@ -120,11 +120,11 @@ impl Handle for MountFile {
     }
 }
 
-struct Bulletins(Arc<Daemon>, Arc<Follower>);
+struct Bulletins(Arc<Daemon>, Arc<Subscriber>);
 
 impl Handle for Bulletins {
     fn read(&self, _: u64, size: usize) -> Result<Vec<u8>> {
-        Ok(self.0.bulletins(&self.1, size))
+        Ok(self.0.read_watch_events(&self.1, size))
     }
 
     fn is_readable(&self, waker: Waker) -> bool {

@@ -124,7 +124,7 @@ impl Links {
     }
 
     fn revision(&self, folder: &Folder) -> u64 {
-        self.0.daemon.catch_up();
+        self.0.daemon.sync_events();
         self.0.daemon.revision(&folder.path)
     }
 

@@ -16,7 +16,7 @@ use tempfile::TempDir;
 
 use super::line_names::{LONGEST_NAME, LineName, split};
 use super::{Caller, Housing, Invalidation, NewEntry, NewMode, NodeId, Nodes, Result, View};
-use crate::daemon::{self, Capacity, Observer, Polling};
+use crate::daemon::{self, DaemonLimits, DaemonObserver, Polling};
 use crate::disk::{Dir, Meta};
 use crate::history::StateDir;
 use crate::lang::testing::seeded;
@@ -36,7 +36,7 @@ impl Housing for Unmounted {
 
 struct NoObserver;
 
-impl Observer for NoObserver {}
+impl DaemonObserver for NoObserver {}
 
 pub struct Rig {
     folder: TempDir,
@@ -50,7 +50,7 @@ impl Rig {
         Self::observed_by(|_| Arc::new(NoObserver))
     }
 
-    pub fn observed_by(observer: fn(Arc<Nodes>) -> Arc<dyn Observer>) -> Self {
+    pub fn observed_by(observer: fn(Arc<Nodes>) -> Arc<dyn DaemonObserver>) -> Self {
         let folder = tempfile::tempdir().unwrap();
         let source = folder.path().join("progs");
         fs::create_dir(&source).unwrap();
@@ -59,7 +59,7 @@ impl Rig {
         let nodes =
             Nodes::new(Meta::of(Dir::open(&source).unwrap()).unwrap().stamp.identity, sender);
         let state = Dir::open(folder.path()).map(|dir| StateDir { dir });
-        let (capacity, observer) = (Capacity::default(), observer(nodes.clone()));
+        let (capacity, observer) = (DaemonLimits::default(), observer(nodes.clone()));
         let daemon = daemon::start(source, state, capacity, Polling::Off, observer).unwrap();
         let view = View::new(daemon, nodes.clone(), Arc::new(Unmounted)).unwrap();
         Self { folder, view, nodes, invalidations }
@@ -122,7 +122,7 @@ fn a_name_that_changed_behind_the_view_is_stale_and_the_kernel_is_told() {
 fn a_late_look_at_the_disk_does_not_undo_a_lookup() {
     let rig = Rig::new();
     fs::create_dir(rig.path("d")).unwrap();
-    rig.view.daemon().catch_up();
+    rig.view.daemon().sync_events();
     let looked = Instant::now();
     let folder = rig.find("d").unwrap();
     let mut table = rig.nodes.lock();

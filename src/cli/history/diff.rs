@@ -11,12 +11,12 @@ use super::{choose, history_of};
 use crate::cli::failure::{Doing, Result};
 use crate::cli::print;
 use crate::disk::{Contents, Dir, split, unpaced};
-use crate::history::path_history::Filing;
+use crate::history::path_history::NumberedVersion;
 use crate::source::{MAX_SOURCE_BYTES, decode, printable};
 
 pub fn show(path: &Path, number: Option<u64>) -> Result {
     let (mut archive, _) = history_of(path)?;
-    let Filing { number, version, .. } = choose(&mut archive, path, number)?;
+    let NumberedVersion { number, version, .. } = choose(&mut archive, path, number)?;
     let (_, saved) = archive.history.open(&version.path, version.number)?;
     let (folder, name) = split(&archive.real);
     let present = match Dir::open(folder).and_then(|dir| dir.open_regular(name)) {

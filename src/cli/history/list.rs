@@ -6,7 +6,7 @@ use super::{diff, history_of};
 use crate::cli::failure::Result;
 use crate::cli::mounts::Seen;
 use crate::cli::print;
-use crate::history::path_history::{Archive, Filing};
+use crate::history::path_history::{NumberedVersion, PathHistory};
 use crate::history::{Author, Cause};
 
 #[derive(clap::Args)]
@@ -27,16 +27,16 @@ pub fn main(Arguments { path, version, diff }: Arguments) -> Result {
         Some(path) => history_of(path)?,
         None => {
             let history = Seen::at(std::env::current_dir().unwrap_or_default()).history();
-            (Archive::new(history, "/".into(), None)?, Seen::at("/".into()))
+            (PathHistory::new(history, "/".into(), None)?, Seen::at("/".into()))
         }
     };
-    let filings = archive.filings()?;
+    let filings = archive.versions()?;
     if filings.is_empty() {
         let top = seen.path.display();
         print::aside(&format!("nothing at or below {top} has been overwritten or removed"));
         return Ok(());
     }
-    let rows = filings.iter().map(|Filing { path, number, version }| {
+    let rows = filings.iter().map(|NumberedVersion { path, number, version }| {
         let author = match version.author {
             Author::Person => "a person",
             Author::Run => "a run",

@@ -10,17 +10,17 @@ use std::path::{Component, Path};
 use super::failure::{Doing, Failure, Result};
 use super::mounts::{Seen, real_path};
 use crate::disk::{Hindrance, split};
-use crate::history::path_history::{Archive, Filing};
+use crate::history::path_history::{NumberedVersion, PathHistory};
 use crate::history::restore_target::RestoreError;
 use crate::source::Diagnostic;
 
 /// A symlink stands for its target, unless the history has a symlink of that name.
-fn history_of(path: &Path) -> Result<(Archive, Seen)> {
+fn history_of(path: &Path) -> Result<(PathHistory, Seen)> {
     let absolute = std::path::absolute(path).doing("find", path)?;
     if absolute.is_symlink() {
         let (folder, name) = split(&absolute);
         let seen = Seen::at(real_path(folder)?.join(name));
-        let mut link = Archive::new(seen.history(), seen.behind(), None)?;
+        let mut link = PathHistory::new(seen.history(), seen.behind(), None)?;
         if link.has_symlink()? {
             return Ok((link, seen));
         }
@@ -28,12 +28,12 @@ fn history_of(path: &Path) -> Result<(Archive, Seen)> {
     let seen = Seen::at(real_path(path)?);
     let is_plain = absolute.components().all(|part| part != Component::ParentDir);
     let as_written = (is_plain && absolute != seen.path).then(|| Seen::at(absolute).behind());
-    Ok((Archive::new(seen.history(), seen.behind(), as_written)?, seen))
+    Ok((PathHistory::new(seen.history(), seen.behind(), as_written)?, seen))
 }
 
 /// A version of the file itself, which the user calls `shown`. The newest by default.
-fn choose(archive: &mut Archive, shown: &Path, number: Option<u64>) -> Result<Filing> {
-    let filings = archive.filings()?.into_iter().filter(|filing| filing.path == archive.real);
+fn choose(archive: &mut PathHistory, shown: &Path, number: Option<u64>) -> Result<NumberedVersion> {
+    let filings = archive.versions()?.into_iter().filter(|filing| filing.path == archive.real);
     let chosen = filings
         .filter(|filing| number.is_none_or(|number| filing.number == number))
         .max_by_key(|filing| filing.number);

@@ -9,10 +9,10 @@ use super::{history_of, restore_failure};
 use crate::cli::failure::{Doing, Failure, Result};
 use crate::cli::print;
 use crate::disk::{Dir, Fingerprint, Hindrance, Meta, StoredPath, rebased, split, unpaced};
-use crate::history::chain::Chain;
-use crate::history::path_history::Archive;
-use crate::history::restore_target::{RestoreError, Spot};
-use crate::history::undo_action::Reversal;
+use crate::history::chain::RecordedChain;
+use crate::history::path_history::PathHistory;
+use crate::history::restore_target::{RestoreError, RestoreTarget};
+use crate::history::undo_action::UndoAction;
 use crate::history::{ChainName, Doer, Heading, Kept, Recorder, Rerun, Step, Text, Version};
 use crate::run::Ending;
 use crate::view::HIDDEN_FOLDER;
@@ -29,7 +29,7 @@ pub struct Arguments {
 
 struct Undo {
     dir: PathBuf,
-    archive: Archive,
+    archive: PathHistory,
     /// Those of the chain. None of them may start afresh.
     programs: Vec<PathBuf>,
     doer: Doer,
@@ -45,7 +45,7 @@ pub fn main(Arguments { dir, dry_run }: Arguments) -> Result {
     }
     let (mut archive, seen) = history_of(&dir)?;
     // A folder's old path stands for it only until another folder has taken that.
-    let mut chain = Chain::newest(&mut archive, !dir.exists())?.ok_or_else(|| {
+    let mut chain = RecordedChain::newest(&mut archive, !dir.exists())?.ok_or_else(|| {
         let message =
             format!("no run at or below {} is on record as changing a file", dir.display());
         Failure::usage(message, "`esofsd history` lists what `esofsd restore` can bring back")
@@ -56,7 +56,7 @@ pub fn main(Arguments { dir, dry_run }: Arguments) -> Result {
         }
         chain = chain.reload(&mut archive)?;
     }
-    let Chain { doer, program, programs, files, .. } = chain;
+    let RecordedChain { doer, program, programs, files, .. } = chain;
     let (chain, program, time) = (ChainName::new(), StoredPath(program), SystemTime::now());
     let heading = (!dry_run).then_some(Heading { doer: Doer::Undo, chain, program, time });
     let mut undo = Undo { dir, archive, programs, doer, heading, recorder: None };
@@ -120,10 +120,10 @@ impl Undo {
             }
             Err(_) => return leave("something else has taken its place, or its folder's"),
         };
-        let step = match Reversal::of(steps, now) {
-            Reversal::GoBack(step) => step,
-            Reversal::AsItWas => return leave("it is as it was before"),
-            Reversal::ChangedSince => return leave("it has been changed since"),
+        let step = match UndoAction::of(steps, now) {
+            UndoAction::Revert(step) => step,
+            UndoAction::Unchanged => return leave("it is as it was before"),
+            UndoAction::ChangedSince => return leave("it has been changed since"),
         };
         let earlier = match step.found.map(|kept| self.open_kept(step, kept)) {
             Some(None) => return leave("its earlier text is no longer in the history"),
@@ -137,7 +137,7 @@ impl Undo {
         let history = &self.archive.history;
         let dir = root.make_way(split(from_root).0).doing("make the folder of", shown)?;
         let failure = |error| restore_failure(error, shown);
-        let spot = Spot::secure(history, dir, path).map_err(failure)?;
+        let spot = RestoreTarget::open_and_save(history, dir, path).map_err(failure)?;
         let saved = spot.present;
         if saved.map(|saved| saved.fingerprint.digest) != now.map(|now| now.digest) {
             return Err(failure(RestoreError::Conflict(Hindrance::Overtaken)));

@@ -15,7 +15,7 @@ use self::trial::Bench;
 use super::failure::{Doing, Failure, Result};
 use super::{print, shutdown};
 use crate::catalog::{Address, Catalog};
-use crate::daemon::Capacity;
+use crate::daemon::DaemonLimits;
 use crate::disk::{Kind, reason, split};
 use crate::lang::Budget;
 use crate::os::background::Background;
@@ -34,7 +34,7 @@ pub struct Arguments {
 }
 
 pub fn main(Arguments { dir }: Arguments) -> Result {
-    let memory = Budget::shared(Capacity::default().memory);
+    let memory = Budget::shared(DaemonLimits::default().memory);
     let catalog = Catalog::around_within(&dir, Some(memory.clone())).doing("open", &dir)?;
     let bench = Bench { memory, control: stopped_by_signals().doing("start testing", &dir)? };
     let mut tally = Tally::default();

@@ -11,7 +11,7 @@ use super::keyboard::Listener;
 use super::reporter::Reporter;
 use crate::catalog::Address;
 use crate::cli::print;
-use crate::daemon::{Bulletin, RunState};
+use crate::daemon::{RunState, WatchEvent};
 use crate::run::Channel;
 use crate::source::Diagnostic;
 use crate::view::{FOLLOW_FILE, HIDDEN_FOLDER, OUT};
@@ -58,11 +58,11 @@ fn report_next(
     let mut line = Vec::new();
     feed.read_until(b'\n', &mut line)?;
     match serde_json::from_slice(&line)? {
-        Bulletin::Started(account) => {
+        WatchEvent::Started(account) => {
             outputs.remove(&account.program);
             reporter.started(&account);
         }
-        Bulletin::Printed { program, channel, length } => {
+        WatchEvent::Printed { program, channel, length } => {
             let mut bytes = vec![0; length];
             feed.read_exact(&mut bytes)?;
             reporter.printed(&program, channel, &bytes);
@@ -70,15 +70,15 @@ fn report_next(
                 outputs.entry(program).or_default()[channel as usize].extend(bytes);
             }
         }
-        Bulletin::Waits(account) => {
+        WatchEvent::Waits(account) => {
             let output = outputs.entry(account.program.clone()).or_default();
             reporter.waits(&account, &|channel: Channel| output[channel as usize].clone());
         }
-        Bulletin::Ended(account) => {
+        WatchEvent::Ended(account) => {
             let output = outputs.remove(&account.program).unwrap_or_default();
             reporter.ended(&account, &|channel: Channel| output[channel as usize].clone());
         }
-        Bulletin::Missed(runs) => {
+        WatchEvent::Missed(runs) => {
             let runs = print::count(runs as usize, "run");
             let warning = format!("this fell behind, and has missed all or part of {runs}");
             print::diagnostic(

@@ -9,7 +9,7 @@ use rustix::fs::{Mode, OFlags};
 
 use crate::catalog::Address;
 use crate::cli::failure::{Doing, Failure, Result};
-use crate::daemon::Account;
+use crate::daemon::RunSummary;
 use crate::disk::{Dir, Durability, Replacement};
 use crate::run::Channel;
 
@@ -38,8 +38,8 @@ impl Mirror {
     }
 
     /// At the start of a run, and whenever it comes to rest.
-    pub fn update(&self, account: &Account, output: Output) -> Result {
-        let Account { program, status, is_current, vars } = account;
+    pub fn update(&self, account: &RunSummary, output: Output) -> Result {
+        let RunSummary { program, status, is_current, vars } = account;
         let of_folder =
             (program.program.file().is_some() && *is_current).then(|| program.folder.join("out"));
         // `exit` comes last, so that whoever waits for it finds the rest.

@@ -21,7 +21,7 @@ use super::mounts::{self, Health};
 use super::polling::Poll;
 use super::{print, shutdown};
 use crate::catalog::{Address, Catalog};
-use crate::daemon::{Overlap, Polling, StartError};
+use crate::daemon::{OverlapError, Polling, StartError};
 use crate::disk::{overlap, split};
 use crate::lang::Language;
 use crate::os::background::Background;
@@ -64,7 +64,7 @@ pub fn main(Arguments { dir, json, clear, out, poll }: Arguments) -> Result {
     let source = mounts::real_path(&dir)?;
     let mount = mounts::showing(&source)?;
     if mount.is_none() && mounts::all()?.iter().any(|mount| overlap(&source, &mount.mountpoint)) {
-        return Err(taken(&dir, &Overlap::Same));
+        return Err(taken(&dir, &OverlapError::Same));
     }
     let mount = match mount {
         Some((mountpoint, shown)) => Some((check_health(&dir, &shown, &mountpoint)?, shown)),
@@ -150,7 +150,7 @@ impl Watch {
     fn serve(self, source: PathBuf, polling: Polling) -> Result {
         let daemon =
             serve::start(source, polling, self.reporter.clone()).map_err(|error| match error {
-                StartError::Taken(overlap) => taken(&self.dir, &overlap),
+                StartError::Overlap(overlap) => taken(&self.dir, &overlap),
                 _ => Failure::failed(Diagnostic::error(format!(
                     "cannot watch {}: {error}",
                     self.dir.display()
@@ -220,7 +220,7 @@ fn check_health(dir: &Path, shown: &Path, mountpoint: &Path) -> Result<MountInfo
     }
 }
 
-fn taken(dir: &Path, overlap: &Overlap) -> Failure {
+fn taken(dir: &Path, overlap: &OverlapError) -> Failure {
     Failure::usage(
         format!("cannot watch {}: {overlap}", dir.display()),
         "watch a folder in one of the mounts that `esofsd status` lists; or end the `esofsd watch` there",

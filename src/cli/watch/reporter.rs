@@ -7,7 +7,7 @@ use super::mirror::{Mirror, Output};
 use crate::catalog::Address;
 use crate::cli::failure::Result;
 use crate::cli::{colour, print, shutdown, stdio};
-use crate::daemon::{Account, Status};
+use crate::daemon::{ProgramStatus, RunSummary};
 use crate::run::Channel;
 
 const CLEAR_SCREEN: &str = "\x1b[H\x1b[2J";
@@ -23,7 +23,7 @@ pub enum Style {
 #[derive(Serialize)]
 struct Record<'a> {
     #[serde(flatten)]
-    status: &'a Status,
+    status: &'a ProgramStatus,
     stdout: String,
     stderr: String,
 }
@@ -74,7 +74,7 @@ impl Reporter {
         self.style == Style::Json || self.mirror.is_some()
     }
 
-    pub fn started(&self, account: &Account) {
+    pub fn started(&self, account: &RunSummary) {
         self.mirror(&account.program, |mirror| mirror.update(account, &|_| Vec::new()));
         self.show(&account.program, |screen| {
             if self.style == Style::Clearing {
@@ -82,7 +82,7 @@ impl Reporter {
                 print::bytes(CLEAR_SCREEN)?;
             }
             screen.speaker = Some(account.program.clone());
-            screen.heading(&account.status.opening())
+            screen.heading(&account.status.start_heading())
         });
     }
 
@@ -103,11 +103,11 @@ impl Reporter {
     }
 
     /// The screen is left at the program's prompt.
-    pub fn waits(&self, account: &Account, output: Output) {
+    pub fn waits(&self, account: &RunSummary, output: Output) {
         self.mirror(&account.program, |mirror| mirror.update(account, output));
     }
 
-    pub fn ended(&self, account: &Account, output: Output) {
+    pub fn ended(&self, account: &RunSummary, output: Output) {
         self.mirror(&account.program, |mirror| mirror.update(account, output));
         if self.style == Style::Json && self.includes(&account.program) {
             let [stdout, stderr] = [Channel::Stdout, Channel::Stderr]
@@ -120,7 +120,7 @@ impl Reporter {
         }
         self.show(&account.program, |screen| {
             screen.speaker = None;
-            screen.heading(&account.status.closing())
+            screen.heading(&account.status.end_heading())
         });
     }
 

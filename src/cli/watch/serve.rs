@@ -9,8 +9,8 @@ use super::reporter::Reporter;
 use crate::catalog::Address;
 use crate::cli::print;
 use crate::daemon::{
-    self, Account, Capacity, CtlLine, Daemon, News, Observer, Polling, RunState, StartError,
-    StdinEdit,
+    self, CtlLine, Daemon, DaemonLimits, DaemonObserver, Polling, RunEvent, RunState, RunSummary,
+    StartError, StdinEdit,
 };
 use crate::history::StateDir;
 use crate::run::Channel;
@@ -21,27 +21,27 @@ pub fn start(
     polling: Polling,
     reporter: Arc<Reporter>,
 ) -> Result<Arc<Daemon>, StartError> {
-    daemon::start(source, StateDir::open(), Capacity::default(), polling, reporter)
+    daemon::start(source, StateDir::open(), DaemonLimits::default(), polling, reporter)
 }
 
-fn account(news: &News) -> Account {
-    Account::of(news, Path::new(""))
+fn account(news: &RunEvent) -> RunSummary {
+    RunSummary::of(news, Path::new(""))
 }
 
-impl Observer for Reporter {
-    fn started(&self, news: &News) {
+impl DaemonObserver for Reporter {
+    fn started(&self, news: &RunEvent) {
         self.started(&account(news));
     }
 
-    fn printed(&self, news: &News, channel: Channel, bytes: &[u8]) {
+    fn printed(&self, news: &RunEvent, channel: Channel, bytes: &[u8]) {
         self.printed(news.program, channel, bytes);
     }
 
-    fn waits(&self, news: &News) {
+    fn waiting(&self, news: &RunEvent) {
         self.waits(&account(news), &|channel| news.run.output(channel));
     }
 
-    fn ended(&self, news: &News) {
+    fn ended(&self, news: &RunEvent) {
         self.ended(&account(news), &|channel| news.run.output(channel));
     }
 
@@ -54,7 +54,7 @@ pub struct Root(pub Arc<Daemon>);
 
 impl Root {
     fn current(&self) -> io::Result<Address> {
-        self.0.catch_up();
+        self.0.sync_events();
         let only = self.0.catalog.only_program.get().cloned();
         only.or_else(|| self.0.current(Path::new(""))).ok_or_else(|| io::ErrorKind::NotFound.into())
     }
@@ -77,7 +77,7 @@ impl Listener for Root {
     }
 
     fn end_input(&self) -> io::Result<()> {
-        self.0.obey(&self.current()?, CtlLine::Eof);
+        self.0.apply_ctl(&self.current()?, CtlLine::Eof);
         Ok(())
     }
 

@@ -7,7 +7,7 @@ use std::time::SystemTime;
 
 use super::recent::Recent;
 use crate::disk::{is_scratch, split};
-use crate::planner::Happening;
+use crate::planner::FsEventKind;
 
 const MOST_REMOVALS: usize = 256;
 
@@ -16,7 +16,7 @@ pub struct Departures {
     /// Removed or moved away.
     times: Recent<OsString, SystemTime, 1024>,
     /// The oldest first.
-    removals: VecDeque<(SystemTime, PathBuf, Happening)>,
+    removals: VecDeque<(SystemTime, PathBuf, FsEventKind)>,
 }
 
 /// The removals in a folder and below, since some time.
@@ -27,9 +27,9 @@ pub struct Toll {
 }
 
 impl Departures {
-    pub fn note(&mut self, path: &Path, happening: Happening) {
-        let is_removal = matches!(happening, Happening::Removed | Happening::FolderRemoved);
-        if (!is_removal && happening != Happening::MovedOut) || is_scratch(split(path).1) {
+    pub fn note(&mut self, path: &Path, happening: FsEventKind) {
+        let is_removal = matches!(happening, FsEventKind::Removed | FsEventKind::FolderRemoved);
+        if (!is_removal && happening != FsEventKind::MovedOut) || is_scratch(split(path).1) {
             return;
         }
         let now = *self.times.insert(path.into(), SystemTime::now());
@@ -50,7 +50,7 @@ impl Departures {
             .filter(|(time, path, _)| *time > after && path.starts_with(folder));
         Toll {
             entries: since.clone().count(),
-            has_taken_folder: since.clone().any(|&(.., how)| how == Happening::FolderRemoved),
+            has_taken_folder: since.clone().any(|&(.., how)| how == FsEventKind::FolderRemoved),
             latest: since.map(|&(time, ..)| time).next_back(),
         }
     }

@@ -23,11 +23,11 @@ use self::departures::Departures;
 use self::hand::Deed;
 use self::recent::Recent;
 use self::streak::{LULL, PAUSE};
-use super::watch::poller::Origin;
+use super::watch::poller::ChangeOrigin;
 use crate::catalog::Catalog;
 use crate::disk::{Dir, Identity, Kind, Meta, file_clock, is_hidden, lock_name, split};
 use crate::history::{History, Notice};
-use crate::planner::{Happening, Progress, Provenance, Work};
+use crate::planner::{BatchProgress, BatchState, FsEventKind, Provenance};
 
 pub use deeds::Act;
 
@@ -67,7 +67,7 @@ impl Evidence {
         self.deeds.lock().hands.is_filling(thread, folder)
     }
 
-    pub(super) fn happened(&self, path: &Path, happening: Happening) {
+    pub(super) fn happened(&self, path: &Path, happening: FsEventKind) {
         self.departures.lock().note(path, happening);
     }
 }
@@ -78,7 +78,7 @@ pub(super) struct Inquiry<'a> {
     pub catalog: &'a Catalog,
     pub history: &'a History,
     pub path: &'a Path,
-    pub origin: Origin,
+    pub origin: ChangeOrigin,
     pub folder: &'a Path,
 }
 
@@ -107,7 +107,7 @@ impl Inquiry<'_> {
             Finding::Gap(went, Some(deed)) => self.told_by(deed, went),
             Finding::Entry(meta, None) => match self.guess_at_entry(&meta) {
                 Provenance::Git => Provenance::Git,
-                _ if self.origin == Origin::MadeElsewhere => Provenance::Unpacked,
+                _ if self.origin == ChangeOrigin::CreatedElsewhere => Provenance::Unpacked,
                 guess => guess,
             },
             Finding::Gap(went, None) => self.guess_at_gap(went),
@@ -120,7 +120,7 @@ impl Inquiry<'_> {
             Finding::Gap(Some(went), None) => Provenance::Removed(self.guess_at_removal(went)),
             _ => return false,
         };
-        matches!(removal, Provenance::Removed(Progress { work: Work::Going, .. }))
+        matches!(removal, Provenance::Removed(BatchProgress { state: BatchState::Active, .. }))
     }
 
     fn find(&self) -> Finding {
@@ -160,7 +160,7 @@ impl Inquiry<'_> {
                 if let Some(later) = later.filter(|later| later.entries >= removal.entries) {
                     removal.entries = later.entries + 1;
                     if later.latest.is_some_and(is_fresh) {
-                        removal.work = Work::Going;
+                        removal.state = BatchState::Active;
                     }
                 }
                 Provenance::Removed(removal)
@@ -186,7 +186,7 @@ impl Inquiry<'_> {
         }
         match crowd::company(root, self.path, entry) {
             Company::Crowd if self.is_first_sight(time) => Provenance::Unpacked,
-            Company::Few if is_fresh(time) => Provenance::Added(Progress::BEGUN),
+            Company::Few if is_fresh(time) => Provenance::Added(BatchProgress::STARTED),
             _ => Provenance::Saved,
         }
     }
@@ -211,7 +211,7 @@ impl Inquiry<'_> {
         went.map_or(Provenance::Saved, |went| Provenance::Removed(self.guess_at_removal(went)))
     }
 
-    fn guess_at_removal(&self, went: SystemTime) -> Progress {
+    fn guess_at_removal(&self, went: SystemTime) -> BatchProgress {
         let toll = self.evidence.departures.lock().toll(self.folder, went - LULL);
         let is_going = is_fresh(toll.latest.unwrap_or(went))
             || self
@@ -219,12 +219,12 @@ impl Inquiry<'_> {
                 .root
                 .descend(self.folder)
                 .is_ok_and(|dir| has_stirring_dot_folder(&dir));
-        let work = match went.elapsed() {
-            _ if !is_going => Work::Over,
-            Ok(age) if age > PAUSE && !toll.latest.is_some_and(is_fresh) => Work::Stalled,
-            _ => Work::Going,
+        let state = match went.elapsed() {
+            _ if !is_going => BatchState::Finished,
+            Ok(age) if age > PAUSE && !toll.latest.is_some_and(is_fresh) => BatchState::Stalled,
+            _ => BatchState::Active,
         };
-        Progress { entries: toll.entries, has_taken_folder: toll.has_taken_folder, work }
+        BatchProgress { entries: toll.entries, has_removed_folder: toll.has_taken_folder, state }
     }
 }
 

@@ -6,7 +6,7 @@ use parking_lot::Mutex;
 
 use super::tool::Tool;
 use crate::os::process::Activity;
-use crate::planner::{Progress, Work};
+use crate::planner::{BatchProgress, BatchState};
 
 /// A process that lives on, such as an editor, has finished once it has been quiet for this long.
 pub const LULL: Duration = Duration::from_millis(200);
@@ -49,17 +49,17 @@ impl Streak {
     }
 
     /// The work is asked after first, so that one that is over comes with its whole count.
-    pub fn progress(&self) -> Progress {
+    pub fn progress(&self) -> BatchProgress {
         let quiet = self.tally.lock().last.elapsed();
-        let work = match Activity::of(self.process) {
-            Activity::Ended => Work::Over,
-            _ if self.ends_with_process() && quiet < PAUSE => Work::Going,
-            _ if self.ends_with_process() => Work::Stalled,
-            Activity::Busy if quiet < BUSY_LULL => Work::Going,
-            Activity::Asleep if quiet < LULL => Work::Going,
-            _ => Work::Over,
+        let state = match Activity::of(self.process) {
+            Activity::Ended => BatchState::Finished,
+            _ if self.ends_with_process() && quiet < PAUSE => BatchState::Active,
+            _ if self.ends_with_process() => BatchState::Stalled,
+            Activity::Busy if quiet < BUSY_LULL => BatchState::Active,
+            Activity::Asleep if quiet < LULL => BatchState::Active,
+            _ => BatchState::Finished,
         };
-        let Tally { entries, has_taken_folder, .. } = *self.tally.lock();
-        Progress { entries, has_taken_folder, work }
+        let Tally { entries, has_taken_folder: has_removed_folder, .. } = *self.tally.lock();
+        BatchProgress { entries, has_removed_folder, state }
     }
 }

@@ -9,23 +9,23 @@ use crate::catalog::{Catalog, stored_copy_warning};
 use crate::disk::{Dir, Sharing, overlap};
 use crate::source::printable_path;
 
-const MOST_NAMED: usize = 10;
+const MAX_LISTED: usize = 10;
 
 #[derive(Default)]
-pub struct Pitfalls {
-    judged_devices: Mutex<HashSet<u64>>,
+pub struct FolderWarnings {
+    checked_devices: Mutex<HashSet<u64>>,
     stored_copies: Mutex<BTreeSet<PathBuf>>,
 }
 
-impl Pitfalls {
+impl FolderWarnings {
     /// A warning, for the first folder of each disk that tells of no changes.
-    pub fn silent_disk(
+    pub fn network_fs(
         &self,
         dir: &Dir,
         device: u64,
         path: impl FnOnce() -> PathBuf,
     ) -> Option<String> {
-        let is_new = self.judged_devices.lock().insert(device);
+        let is_new = self.checked_devices.lock().insert(device);
         let sharing = is_new.then(|| Sharing::of(dir)).flatten()?;
         Some(format!(
             "{} is on {sharing}, so a change made elsewhere starts no run \
@@ -42,15 +42,15 @@ impl Pitfalls {
     }
 
     /// Warnings for those in or above `top` that are still there.
-    pub fn stored_copies(&self, catalog: &Catalog, top: &Path) -> Vec<String> {
+    pub fn stored_copies(&self, catalog: &Catalog, dir: &Path) -> Vec<String> {
         let mut known = self.stored_copies.lock().clone();
-        known.retain(|copy| overlap(copy, top));
-        let (there, gone): (Vec<_>, Vec<_>) =
+        known.retain(|copy| overlap(copy, dir));
+        let (existing, gone): (Vec<_>, Vec<_>) =
             known.into_iter().partition(|copy| catalog.stored_copy_at(copy).as_ref() == Some(copy));
         self.stored_copies.lock().retain(|copy| gone.binary_search(copy).is_err());
-        let more = there.len().checked_sub(MOST_NAMED).filter(|&more| more > 0);
+        let more = existing.len().checked_sub(MAX_LISTED).filter(|&more| more > 0);
         let more = more.map(|more| format!("`esofsd check` lists {more} more stored copies"));
-        there.iter().take(MOST_NAMED).map(|copy| warning(catalog, copy)).chain(more).collect()
+        existing.iter().take(MAX_LISTED).map(|copy| warning(catalog, copy)).chain(more).collect()
     }
 }
 

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use crate::catalog::Address;
-use crate::daemon::{Run, Status};
+use crate::daemon::{ProgramStatus, Run};
 use crate::disk::Dir;
 use crate::run::Channel;
 
@@ -17,29 +17,29 @@ pub enum DiskChange {
 }
 
 /// A run that has just done something. The rest takes a look at the disk, so it comes on demand.
-pub struct News<'a> {
+pub struct RunEvent<'a> {
     pub program: &'a Address,
     pub run: &'a Run,
-    pub status: &'a dyn Fn() -> Status,
+    pub status: &'a dyn Fn() -> ProgramStatus,
     /// Whether it is its folder's current program.
     pub is_current: &'a dyn Fn() -> bool,
 }
 
 /// The planner's lock is never held during these calls.
-pub trait Observer: Send + Sync {
+pub trait DaemonObserver: Send + Sync {
     /// All later events wait for this, so it must be quick.
     fn disk_changed(&self, _root: &Dir, _path: &Path, _change: DiskChange) {}
 
-    fn started(&self, _news: &News) {}
+    fn started(&self, _event: &RunEvent) {}
 
-    fn printed(&self, _news: &News, _channel: Channel, _bytes: &[u8]) {}
+    fn printed(&self, _event: &RunEvent, _channel: Channel, _bytes: &[u8]) {}
 
     /// It has used up its input.
-    fn waits(&self, _news: &News) {}
+    fn waiting(&self, _event: &RunEvent) {}
 
-    fn paused(&self, _news: &News) {}
+    fn paused(&self, _event: &RunEvent) {}
 
-    fn ended(&self, _news: &News) {}
+    fn ended(&self, _event: &RunEvent) {}
 
     fn problem(&self, _problem: &str) {}
 }

@@ -7,13 +7,13 @@ use parking_lot::Mutex;
 
 use crate::disk::overlap;
 
-pub struct Problems {
+pub struct DaemonProblems {
     /// Each with the folder that it is about, from the root.
     known: Mutex<BTreeMap<String, PathBuf>>,
     announce: Box<dyn Fn(&str) + Send + Sync>,
 }
 
-impl Problems {
+impl DaemonProblems {
     pub fn new(announce: impl Fn(&str) + Send + Sync + 'static) -> Self {
         Self { known: Mutex::default(), announce: Box::new(announce) }
     }
@@ -39,9 +39,9 @@ impl Problems {
         self.known.lock().is_empty()
     }
 
-    pub fn affecting(&self, top: &Path) -> Vec<String> {
+    pub fn affecting(&self, dir: &Path) -> Vec<String> {
         let known = self.known.lock();
-        let relevant = known.iter().filter(|(_, folder)| overlap(folder, top));
+        let relevant = known.iter().filter(|(_, folder)| overlap(folder, dir));
         relevant.map(|(problem, _)| problem.clone()).collect()
     }
 }

@@ -44,7 +44,7 @@ impl fmt::Display for RunState {
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Status {
+pub struct ProgramStatus {
     pub program: String,
     pub language: Option<String>,
     pub state: RunState,
@@ -56,7 +56,7 @@ pub struct Status {
     pub error: Option<String>,
 }
 
-impl Status {
+impl ProgramStatus {
     pub(in crate::daemon) fn idle(address: &Address, language: Option<&str>, runs: u64) -> Self {
         let (program, language) = (address.to_string(), language.map(String::from));
         Self {
@@ -73,7 +73,7 @@ impl Status {
     }
 
     pub(in crate::daemon) fn of(address: &Address, language: Option<&str>, run: &Run) -> Self {
-        let going = Self {
+        let running = Self {
             trigger: Some(run.trigger.to_string()),
             state: match (run.control.is_paused(), run.is_waiting()) {
                 (true, _) => RunState::Paused,
@@ -84,10 +84,10 @@ impl Status {
             duration_ms: milliseconds(run.created.elapsed()),
             ..Self::idle(address, language, run.id.number)
         };
-        run.with_outcome(|outcome| going.clone().after(outcome)).unwrap_or(going)
+        run.with_outcome(|outcome| running.clone().with_outcome(outcome)).unwrap_or(running)
     }
 
-    pub(in crate::daemon) fn after(self, outcome: &Outcome) -> Self {
+    pub(in crate::daemon) fn with_outcome(self, outcome: &Outcome) -> Self {
         Self {
             state: match outcome.ending {
                 Ending::Finished => RunState::Ok,
@@ -105,12 +105,12 @@ impl Status {
     }
 
     /// The heading before a run's output.
-    pub fn opening(&self) -> String {
+    pub fn start_heading(&self) -> String {
         format!("{}: {}", self.program, self.trigger.as_deref().unwrap_or_default())
     }
 
     /// The one after it.
-    pub fn closing(&self) -> String {
+    pub fn end_heading(&self) -> String {
         let Self { program, state, exit, duration_ms, error, .. } = self;
         match exit {
             Some(exit) => format!("{program}: {state}, exit {exit}, {duration_ms:.1} ms"),

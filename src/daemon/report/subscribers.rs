@@ -8,29 +8,29 @@ use std::task::Poll;
 
 use parking_lot::Mutex;
 
-use super::watch_event::{Account, Bulletin};
+use super::watch_event::{RunSummary, WatchEvent};
 use crate::catalog::Address;
-use crate::daemon::{News, Observer, Run};
+use crate::daemon::{DaemonObserver, Run, RunEvent};
 use crate::lang::{Budget, Charge};
 use crate::planner::RunId;
 use crate::run::Channel;
 
-const LONGEST_QUEUE: usize = 8 << 20;
-const PIECE: usize = 64 << 10;
+const MAX_QUEUE_BYTES: usize = 8 << 20;
+const CHUNK_BYTES: usize = 64 << 10;
 
 pub type Waker = Box<dyn FnOnce() + Send>;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Moment {
-    Going,
+enum RunPhase {
+    Running,
     Waiting,
     Ended,
 }
 
 /// There was no room.
-struct Full;
+struct QueueFull;
 
-struct Queue {
+struct SubscriberQueue {
     bytes: VecDeque<u8>,
     charge: Charge,
     /// How much output has been queued, by channel, of each run whose start has.
@@ -40,14 +40,14 @@ struct Queue {
     waker: Option<Waker>,
 }
 
-impl Queue {
-    fn push(&mut self, bulletin: &Bulletin, printed: &[u8]) -> Result<(), Full> {
+impl SubscriberQueue {
+    fn push(&mut self, event: &WatchEvent, printed: &[u8]) -> Result<(), QueueFull> {
         // What comes after a gap must not be read before the word of it.
-        if self.is_behind || self.bytes.len() > LONGEST_QUEUE {
-            return Err(Full);
+        if self.is_behind || self.bytes.len() > MAX_QUEUE_BYTES {
+            return Err(QueueFull);
         }
-        let line = serde_json::to_vec(bulletin).or(Err(Full))?;
-        self.charge.add(line.len() + 1 + printed.len()).or(Err(Full))?;
+        let line = serde_json::to_vec(event).or(Err(QueueFull))?;
+        self.charge.add(line.len() + 1 + printed.len()).or(Err(QueueFull))?;
         for part in [&line[..], b"\n", printed] {
             self.bytes.extend(part);
         }
@@ -55,49 +55,49 @@ impl Queue {
     }
 
     /// Queues whatever the follower has yet to hear of the run.
-    fn bring_up_to_date(
+    fn push_updates(
         &mut self,
         run: &Run,
         program: &Address,
-        account: Option<Account>,
-        moment: Moment,
-    ) -> Result<(), Full> {
+        summary: Option<RunSummary>,
+        phase: RunPhase,
+    ) -> Result<(), QueueFull> {
         if !self.sent.contains_key(&run.id) {
-            self.push(&Bulletin::Started(account.clone().ok_or(Full)?), &[])?;
+            self.push(&WatchEvent::Started(summary.clone().ok_or(QueueFull)?), &[])?;
         }
         for channel in [Channel::Stdout, Channel::Stderr] {
             loop {
                 let sent = self.sent.entry(run.id).or_default()[channel as usize];
-                let Poll::Ready(piece) = run.read(channel, sent, 1..=PIECE) else { break };
-                if piece.is_empty() {
+                let Poll::Ready(chunk) = run.read(channel, sent, 1..=CHUNK_BYTES) else { break };
+                if chunk.is_empty() {
                     break;
                 }
-                let (program, length) = (program.clone(), piece.len());
-                self.push(&Bulletin::Printed { program, channel, length }, &piece)?;
+                let (program, length) = (program.clone(), chunk.len());
+                self.push(&WatchEvent::Printed { program, channel, length }, &chunk)?;
                 self.sent.entry(run.id).or_default()[channel as usize] += length as u64;
             }
         }
-        match (moment, account) {
-            (Moment::Waiting, Some(account)) => self.push(&Bulletin::Waits(account), &[]),
-            (Moment::Ended, Some(account)) => self.push(&Bulletin::Ended(account), &[]),
+        match (phase, summary) {
+            (RunPhase::Waiting, Some(summary)) => self.push(&WatchEvent::Waits(summary), &[]),
+            (RunPhase::Ended, Some(summary)) => self.push(&WatchEvent::Ended(summary), &[]),
             _ => Ok(()),
         }
     }
 }
 
 /// Dropping it ends the following.
-pub struct Follower {
-    top: PathBuf,
-    queue: Mutex<Queue>,
+pub struct Subscriber {
+    dir: PathBuf,
+    queue: Mutex<SubscriberQueue>,
 }
 
-impl Follower {
+impl Subscriber {
     /// Up to `most` bytes of bulletins, or none if there are none now.
-    pub(in crate::daemon) fn take(&self, most: usize) -> Vec<u8> {
-        let Queue { bytes, charge, .. } = &mut *self.queue.lock();
-        let taken = bytes.drain(..most.min(bytes.len())).collect();
+    pub(in crate::daemon) fn take(&self, max_len: usize) -> Vec<u8> {
+        let SubscriberQueue { bytes, charge, .. } = &mut *self.queue.lock();
+        let taken = bytes.drain(..max_len.min(bytes.len())).collect();
         if bytes.is_empty() {
-            bytes.shrink_to(PIECE);
+            bytes.shrink_to(CHUNK_BYTES);
         }
         // Paying less cannot fail.
         let _ = charge.resize(bytes.len());
@@ -111,7 +111,7 @@ impl Follower {
         if !queue.bytes.is_empty() || !std::mem::take(&mut queue.is_behind) {
             return false;
         }
-        if queue.missed > 0 && queue.push(&Bulletin::Missed(queue.missed), &[]).is_ok() {
+        if queue.missed > 0 && queue.push(&WatchEvent::Missed(queue.missed), &[]).is_ok() {
             queue.missed = 0;
         }
         true
@@ -125,28 +125,31 @@ impl Follower {
     }
 
     /// For a run that was under way when the follower came, or while it was behind.
-    pub(in crate::daemon) fn tell_of(&self, news: &News) {
-        self.tell(news, if news.run.is_waiting() { Moment::Waiting } else { Moment::Going });
+    pub(in crate::daemon) fn send_active_run(&self, event: &RunEvent) {
+        self.send(
+            event,
+            if event.run.is_waiting() { RunPhase::Waiting } else { RunPhase::Running },
+        );
     }
 
-    fn tell(&self, news: &News, moment: Moment) {
-        let (run, Some(program)) = (news.run, news.program.seen_from(&self.top)) else { return };
+    fn send(&self, event: &RunEvent, phase: RunPhase) {
+        let (run, Some(program)) = (event.run, event.program.seen_from(&self.dir)) else { return };
         let queue = self.queue.lock();
         let is_new = !queue.sent.contains_key(&run.id);
-        let needs_account = !queue.is_behind && (is_new || moment != Moment::Going);
+        let needs_summary = !queue.is_behind && (is_new || phase != RunPhase::Running);
         drop(queue);
         // That takes a look at the disk, so it is done with no lock held.
-        let account = needs_account.then(|| Account::of(news, &self.top));
+        let summary = needs_summary.then(|| RunSummary::of(event, &self.dir));
         let mut queue = self.queue.lock();
-        if moment != Moment::Ended && run.ending().is_some() {
+        if phase != RunPhase::Ended && run.ending().is_some() {
             return;
         }
-        let can_be_told = account.is_some() || moment == Moment::Going;
-        let is_told = can_be_told && queue.bring_up_to_date(run, &program, account, moment).is_ok();
-        queue.is_behind |= !is_told;
-        if moment == Moment::Ended {
+        let can_send = summary.is_some() || phase == RunPhase::Running;
+        let is_sent = can_send && queue.push_updates(run, &program, summary, phase).is_ok();
+        queue.is_behind |= !is_sent;
+        if phase == RunPhase::Ended {
             queue.sent.remove(&run.id);
-            queue.missed += u64::from(!is_told);
+            queue.missed += u64::from(!is_sent);
         }
         let waker = queue.waker.take();
         drop(queue);
@@ -154,19 +157,19 @@ impl Follower {
     }
 }
 
-pub struct Followers {
+pub struct Subscribers {
     memory: Budget,
-    all: Mutex<Vec<Weak<Follower>>>,
+    all: Mutex<Vec<Weak<Subscriber>>>,
 }
 
-impl Followers {
+impl Subscribers {
     pub fn new(memory: Budget) -> Self {
         Self { memory, all: Mutex::default() }
     }
 
     /// Of the programs at or below `top`.
-    pub fn add(&self, top: PathBuf) -> Arc<Follower> {
-        let queue = Queue {
+    pub fn add(&self, dir: PathBuf) -> Arc<Subscriber> {
+        let queue = SubscriberQueue {
             bytes: VecDeque::new(),
             charge: self.memory.nothing(),
             sent: HashMap::new(),
@@ -174,33 +177,33 @@ impl Followers {
             is_behind: false,
             waker: None,
         };
-        let follower = Arc::new(Follower { top, queue: Mutex::new(queue) });
+        let subscriber = Arc::new(Subscriber { dir, queue: Mutex::new(queue) });
         let mut all = self.all.lock();
         all.retain(|other| other.strong_count() > 0);
-        all.push(Arc::downgrade(&follower));
-        follower
+        all.push(Arc::downgrade(&subscriber));
+        subscriber
     }
 
-    fn tell(&self, news: &News, moment: Moment) {
+    fn send(&self, event: &RunEvent, phase: RunPhase) {
         let all: Vec<_> = self.all.lock().iter().filter_map(Weak::upgrade).collect();
-        all.iter().for_each(|follower| follower.tell(news, moment));
+        all.iter().for_each(|subscriber| subscriber.send(event, phase));
     }
 }
 
-impl Observer for Followers {
-    fn started(&self, news: &News) {
-        self.tell(news, Moment::Going);
+impl DaemonObserver for Subscribers {
+    fn started(&self, event: &RunEvent) {
+        self.send(event, RunPhase::Running);
     }
 
-    fn printed(&self, news: &News, _: Channel, _: &[u8]) {
-        self.tell(news, Moment::Going);
+    fn printed(&self, event: &RunEvent, _: Channel, _: &[u8]) {
+        self.send(event, RunPhase::Running);
     }
 
-    fn waits(&self, news: &News) {
-        self.tell(news, Moment::Waiting);
+    fn waiting(&self, event: &RunEvent) {
+        self.send(event, RunPhase::Waiting);
     }
 
-    fn ended(&self, news: &News) {
-        self.tell(news, Moment::Ended);
+    fn ended(&self, event: &RunEvent) {
+        self.send(event, RunPhase::Ended);
     }
 }

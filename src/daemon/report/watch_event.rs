@@ -7,44 +7,44 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use crate::catalog::Address;
-use crate::daemon::{News, Status, variables_yaml};
+use crate::daemon::{ProgramStatus, RunEvent, variables_yaml};
 use crate::run::Channel;
 
 #[derive(Debug, Serialize, Deserialize)]
-pub enum Bulletin {
-    Started(Account),
+pub enum WatchEvent {
+    Started(RunSummary),
     Printed {
         program: Address,
         channel: Channel,
         length: usize,
     },
-    Waits(Account),
-    Ended(Account),
+    Waits(RunSummary),
+    Ended(RunSummary),
     /// So many runs have ended that were told of in part, or not at all.
     Missed(u64),
 }
 
 /// How a run stands, without its output.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Account {
+pub struct RunSummary {
     pub program: Address,
-    pub status: Status,
+    pub status: ProgramStatus,
     /// Whether it is its folder's current program.
     pub is_current: bool,
     /// As `out/vars`, if the run is at rest.
     pub vars: Option<String>,
 }
 
-impl Account {
+impl RunSummary {
     /// Paths are given from `top`, where that is possible.
-    pub fn of(news: &News, top: &Path) -> Self {
-        let program = news.program.seen_from(top).unwrap_or_else(|| news.program.clone());
-        let trigger = Some(news.run.trigger.seen_from(top).to_string());
+    pub fn of(event: &RunEvent, dir: &Path) -> Self {
+        let program = event.program.seen_from(dir).unwrap_or_else(|| event.program.clone());
+        let trigger = Some(event.run.trigger.relative_to(dir).to_string());
         Self {
-            status: Status { program: program.to_string(), trigger, ..(news.status)() },
+            status: ProgramStatus { program: program.to_string(), trigger, ..(event.status)() },
             program,
-            is_current: (news.is_current)(),
-            vars: news.run.snapshot().map(|snapshot| variables_yaml(&snapshot)),
+            is_current: (event.is_current)(),
+            vars: event.run.snapshot().map(|snapshot| variables_yaml(&snapshot)),
         }
     }
 }

@@ -1,13 +1,13 @@
 //! Writing `out/status` and `out/vars`. A user's text is quoted unless every
 //! YAML reader, of version 1.1 or 1.2, is sure to take it for that same text.
 
-use crate::daemon::Status;
+use crate::daemon::ProgramStatus;
 use crate::lang::{Value, Variable};
 use crate::run::{Instruction, Snapshot};
 use crate::source::is_unsafe;
 
 /// YAML wants a mark before a longer one.
-const LONGEST_SIMPLE_KEY: usize = 1000;
+const MAX_SIMPLE_KEY_LEN: usize = 1000;
 const NOT_TEXT: [&str; 9] = ["y", "n", "yes", "no", "on", "off", "true", "false", "null"];
 
 fn text(text: &str) -> String {
@@ -32,7 +32,7 @@ fn or_null(value: Option<String>) -> String {
     value.unwrap_or_else(|| "null".into())
 }
 
-impl Status {
+impl ProgramStatus {
     pub fn to_yaml(&self) -> String {
         let optional = |value: &Option<String>| or_null(value.as_deref().map(text));
         let fields = [
@@ -85,7 +85,7 @@ fn mapping(variables: &[Variable]) -> String {
             Value::Flag(raised) => raised.to_string(),
         };
         match text(name) {
-            key if key.len() > LONGEST_SIMPLE_KEY => format!("\n  ? {key}\n  : {value}"),
+            key if key.len() > MAX_SIMPLE_KEY_LEN => format!("\n  ? {key}\n  : {value}"),
             key => format!("\n  {key}: {value}"),
         }
     });

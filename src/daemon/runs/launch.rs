@@ -4,14 +4,14 @@ use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::Setting;
-use super::context::Attendant;
-use super::stdin::{Conversation, Supply};
-use super::streams::Streams;
+use super::StartConditions;
+use super::context::RunContext;
+use super::stdin::{InputMode, InputSession};
+use super::streams::DaemonRunIo;
 use crate::catalog::{Address, Guide, StdinSource};
 use crate::disk::{FolderId, Scrutiny, reason};
 use crate::lang::{Budget, Metered};
-use crate::planner::{Answer, Autorun, Delivery, Report, Request};
+use crate::planner::{Answer, Autorun, Request, RunReport, UpstreamReply};
 use crate::run::{
     Channel, Context, Ending, Execution, Job, Limits, Outcome, Supervisor, upstream_failure,
 };
@@ -19,16 +19,16 @@ use crate::settings::Plan;
 use crate::source::Diagnostic;
 
 /// Why a run ends before it has begun, with the error to show for it.
-pub struct Setback(pub Ending, pub Option<Box<Diagnostic>>);
+pub struct LaunchError(pub Ending, pub Option<Box<Diagnostic>>);
 
-impl Setback {
+impl LaunchError {
     fn new(ending: Ending, error: Diagnostic) -> Self {
         Self(ending, Some(error.into()))
     }
 }
 
 pub struct Launch {
-    plan: Plan,
+    settings: Plan,
     pub job: Job,
     /// From the program's folder, until its output is in.
     upstream: Option<Address>,
@@ -36,53 +36,57 @@ pub struct Launch {
 }
 
 impl Launch {
-    pub fn prepare(attendant: &Attendant) -> Result<Self, Setback> {
-        let Entry { plan, job, folder, source } = enter(attendant);
+    pub fn prepare(context: &RunContext) -> Result<Self, LaunchError> {
+        let LaunchInputs { settings: run_settings, job, folder, source } = read_inputs(context);
         if let Some(folder) = folder {
-            attendant.report(Report::Entered(folder));
+            context.report(RunReport::OpenedFolder(folder));
         }
-        if let Some(error) = &plan.error {
-            return Err(Setback::new(Ending::Misconfigured, (**error).clone()));
+        if let Some(error) = &run_settings.error {
+            return Err(LaunchError::new(Ending::Misconfigured, (**error).clone()));
         }
         let mut job = job.map_err(|error| {
             let message = format!("cannot open the folder: {}", reason(&error));
-            Setback::new(Ending::Failed, Diagnostic::error(message))
+            LaunchError::new(Ending::Failed, Diagnostic::error(message))
         })?;
-        let source = source.map_err(|error| Setback(Ending::Misconfigured, Some(error)))?;
+        let source = source.map_err(|error| LaunchError(Ending::Misconfigured, Some(error)))?;
         let mut upstream = None;
-        match source.filter(|_| !attendant.run.program.inbox.is_overwritten()) {
+        match source.filter(|_| !context.run.program.stdin.is_overwritten()) {
             Some(StdinSource::File(path)) => job.input_file = Some(path),
             Some(StdinSource::Output(address)) => upstream = Some(address),
             None => {}
         }
-        Ok(Self { plan, job, upstream, upstream_output: None })
+        Ok(Self { settings: run_settings, job, upstream, upstream_output: None })
     }
 
     /// Whether the input is in. If not, the planner resumes the run when it may be.
-    pub fn fetch_input(&mut self, attendant: &Attendant, memory: &Budget) -> Result<bool, Setback> {
+    pub fn fetch_input(
+        &mut self,
+        context: &RunContext,
+        memory: &Budget,
+    ) -> Result<bool, LaunchError> {
         let Some(upstream) = &self.upstream else { return Ok(true) };
-        let Attendant { daemon, run, address, .. } = attendant;
-        daemon.catch_up();
+        let RunContext { daemon, run, address, .. } = context;
+        daemon.sync_events();
         let settings = daemon.catalog.settings(&upstream.within(&address.folder).folder);
         let autorun = if settings.autorun() { Autorun::On } else { Autorun::Off };
         let answered = daemon.ask(Request::Upstream(run.id, upstream.clone(), autorun));
         match (answered.answer, answered.run) {
-            (Answer::Delivery(Delivery::NotYet), _) => return Ok(false),
-            (Answer::Delivery(Delivery::Held), _) => {
+            (Answer::Delivery(UpstreamReply::NotYet), _) => return Ok(false),
+            (Answer::Delivery(UpstreamReply::Held), _) => {
                 let remedy = "open the output of this one to let both";
                 let why = if settings.autorun() { "is held" } else { "has `autorun: false`" };
-                attendant
-                    .note_held(format!("its input comes from {upstream}, which {why}; {remedy}"));
-                return Err(Setback(Ending::Held, None));
+                context
+                    .mark_held(format!("its input comes from {upstream}, which {why}; {remedy}"));
+                return Err(LaunchError(Ending::Held, None));
             }
             (_, Some(source)) => {
                 let failure = |outcome: &Outcome| upstream_failure(upstream, outcome);
                 if let Some((ending, error)) = source.with_outcome(failure).flatten() {
-                    return Err(Setback::new(ending, error));
+                    return Err(LaunchError::new(ending, error));
                 }
-                let output = source.copy_of(Channel::Stdout, memory);
+                let output = source.copy_output(Channel::Stdout, memory);
                 let output = output
-                    .map_err(|limit| Setback::new(Ending::LimitReached, limit.diagnostic()))?;
+                    .map_err(|limit| LaunchError::new(Ending::LimitReached, limit.diagnostic()))?;
                 self.upstream_output = Some(Arc::new(output));
             }
             // The run has been halted, and will say why at its first step.
@@ -92,49 +96,50 @@ impl Launch {
         Ok(true)
     }
 
-    pub fn load(self, attendant: &Attendant, memory: Budget) -> Execution<Box<Streams>> {
-        let Self { plan, mut job, upstream_output, .. } = self;
-        let Attendant { daemon, run, .. } = attendant;
-        let context = Context {
+    pub fn load(self, context: &RunContext, memory: Budget) -> Execution<Box<DaemonRunIo>> {
+        let Self { settings: run_settings, mut job, upstream_output, .. } = self;
+        let RunContext { daemon, run, .. } = context;
+        let shared = Context {
             control: run.control.clone(),
-            footprint: run.footprint.clone(),
+            footprint: run.deps.clone(),
             history: daemon.history.clone(),
             chain: daemon.chains.and(run.trigger.chain().map_or(run.id, |chain| chain.first)),
             shared_memory: Some(memory),
-            witness: Some(Box::new(attendant.clone())),
+            witness: Some(Box::new(context.clone())),
         };
-        let supply = run.program.inbox.supply(&plan);
-        if let Supply::AsTyped(Conversation(seed)) = supply {
+        let mode = run.program.stdin.mode(&run_settings);
+        if let InputMode::Interactive(InputSession(seed)) = mode {
             job.tuning.seed.get_or_insert(seed);
         }
-        let mut streams = Box::new(Streams::new(attendant.clone(), supply, plan.stdin));
+        let mut streams = Box::new(DaemonRunIo::new(context.clone(), mode, run_settings.stdin));
         if let Some(output) = upstream_output {
             streams.begin_with(output);
         }
-        Execution::load(job, context, streams)
+        Execution::load(job, shared, streams)
     }
 }
 
 /// What a run finds at its address.
-pub struct Entry {
-    plan: Plan,
+pub struct LaunchInputs {
+    settings: Plan,
     pub job: io::Result<Job>,
     folder: Option<FolderId>,
     source: Result<Option<StdinSource>, Box<Diagnostic>>,
 }
 
 /// Reads the settings and opens the folder. Whoever compares the run with the disk meanwhile waits.
-pub fn enter(attendant: &Attendant) -> Entry {
-    let Attendant { daemon, run, address, .. } = attendant;
-    let mut setting = run.setting.lock();
-    let plan = daemon.catalog.plan(address, Scrutiny::Bytes);
-    let job = daemon.catalog.job(address, &plan, Limits::DAEMON);
+pub fn read_inputs(context: &RunContext) -> LaunchInputs {
+    let RunContext { daemon, run, address, .. } = context;
+    let mut conditions = run.start_conditions.lock();
+    let run_settings = daemon.catalog.plan(address, Scrutiny::Bytes);
+    let job = daemon.catalog.job(address, &run_settings, Limits::DAEMON);
     let folder = job.as_ref().ok().and_then(|job| job.folder.identity());
-    let guide = Guide {
+    let resolver = Guide {
         current: &|folder| daemon.current(folder),
-        will_look: &|path: &Path| attendant.report(Report::Reads(path.into())),
+        will_look: &|path: &Path| context.report(RunReport::WillRead(path.into())),
     };
-    let source = daemon.catalog.stdin_source(address, &plan, &guide);
-    *setting = Some(Setting { plan: plan.mark(), source: source.clone(), folder });
-    Entry { plan, job, folder, source }
+    let source = daemon.catalog.stdin_source(address, &run_settings, &resolver);
+    *conditions =
+        Some(StartConditions { settings: run_settings.mark(), source: source.clone(), folder });
+    LaunchInputs { settings: run_settings, job, folder, source }
 }

@@ -18,7 +18,7 @@ use std::time::{Instant, SystemTime};
 
 use parking_lot::{Mutex, MutexGuard};
 
-use self::program_io::Dossier;
+use self::program_io::ProgramIo;
 use crate::catalog::{Address, StdinSource};
 use crate::disk::FolderId;
 use crate::lang::{Budget, Limit, Metered, Value};
@@ -28,59 +28,59 @@ use crate::settings::PlanMark;
 use crate::source::Diagnostic;
 
 /// Told once, the next time that a run prints or comes to rest.
-pub trait Listener: Send + Sync {
+pub trait RunListener: Send + Sync {
     fn progressed(self: Arc<Self>);
 }
 
 pub struct Run {
     pub id: RunId,
     pub trigger: Trigger,
-    pub(super) program: Arc<Dossier>,
+    pub(super) program: Arc<ProgramIo>,
     /// Its program's, from when its start was announced.
     pub(super) address: OnceLock<Address>,
     pub(super) was_opened: AtomicBool,
     /// `None` until it has started.
-    pub(super) setting: Mutex<Option<Setting>>,
+    pub(super) start_conditions: Mutex<Option<StartConditions>>,
     pub(super) control: Arc<Control>,
-    pub(super) footprint: Arc<Footprint>,
-    pub(super) has_claims: AtomicBool,
-    pub(super) held_because: OnceLock<String>,
+    pub(super) deps: Arc<Footprint>,
+    pub(super) has_written: AtomicBool,
+    pub(super) hold_reason: OnceLock<String>,
     pub(super) steps: AtomicU64,
     pub(super) created: Instant,
-    progress: Mutex<Progress>,
+    progress: Mutex<RunProgress>,
 }
 
 /// What a run found when it started.
-pub(super) struct Setting {
-    pub plan: PlanMark,
+pub(super) struct StartConditions {
+    pub settings: PlanMark,
     pub source: Result<Option<StdinSource>, Box<Diagnostic>>,
     /// `None` if it could not be opened.
     pub folder: Option<FolderId>,
 }
 
-struct Progress {
+struct RunProgress {
     /// By [`Channel`].
     output: [Metered<u8>; 2],
     modified: SystemTime,
     /// From its last pause or wait.
-    pause: Snapshot,
+    snapshot: Snapshot,
     outcome: Option<Outcome>,
-    listeners: Vec<Weak<dyn Listener>>,
+    listeners: Vec<Weak<dyn RunListener>>,
 }
 
 impl Run {
     pub(super) fn new(
         id: RunId,
-        program: Arc<Dossier>,
+        program: Arc<ProgramIo>,
         trigger: Trigger,
         breakpoints: BTreeSet<Breakpoint>,
         shared: &Budget,
     ) -> Self {
         let memory = Budget::for_run(u64::MAX, Some(shared.clone()));
-        let progress = Progress {
+        let progress = RunProgress {
             output: [Metered::new(&memory), Metered::new(&memory)],
             modified: SystemTime::now(),
-            pause: Snapshot::default(),
+            snapshot: Snapshot::default(),
             outcome: None,
             listeners: Vec::new(),
         };
@@ -90,11 +90,11 @@ impl Run {
             program,
             address: OnceLock::new(),
             was_opened: AtomicBool::new(false),
-            setting: Mutex::default(),
+            start_conditions: Mutex::default(),
             control: Arc::new(Control::with_breakpoints(breakpoints)),
-            footprint: Arc::default(),
-            has_claims: AtomicBool::new(false),
-            held_because: OnceLock::new(),
+            deps: Arc::default(),
+            has_written: AtomicBool::new(false),
+            hold_reason: OnceLock::new(),
             steps: AtomicU64::new(0),
             created: Instant::now(),
             progress: Mutex::new(progress),
@@ -102,7 +102,7 @@ impl Run {
     }
 
     /// Register before looking, so that nothing can happen in between.
-    pub fn listen(&self, listener: Weak<dyn Listener>) {
+    pub fn listen(&self, listener: Weak<dyn RunListener>) {
         let listeners = &mut self.progress.lock().listeners;
         listeners.retain(|known| known.strong_count() > 0 && !known.ptr_eq(&listener));
         listeners.push(listener);
@@ -129,7 +129,11 @@ impl Run {
     }
 
     /// The same, at `memory`'s cost.
-    pub(super) fn copy_of(&self, channel: Channel, memory: &Budget) -> Result<Metered<u8>, Limit> {
+    pub(super) fn copy_output(
+        &self,
+        channel: Channel,
+        memory: &Budget,
+    ) -> Result<Metered<u8>, Limit> {
         let mut copy = Metered::new(memory);
         copy.extend(&self.progress.lock().output[channel as usize]).map(|()| copy)
     }
@@ -156,8 +160,8 @@ impl Run {
         self.with_outcome(Outcome::exit_code)?
     }
 
-    pub(super) fn with_outcome<T>(&self, look: impl FnOnce(&Outcome) -> T) -> Option<T> {
-        self.progress.lock().outcome.as_ref().map(look)
+    pub(super) fn with_outcome<T>(&self, read: impl FnOnce(&Outcome) -> T) -> Option<T> {
+        self.progress.lock().outcome.as_ref().map(read)
     }
 
     /// Whether somebody has opened its output.
@@ -168,7 +172,7 @@ impl Run {
     /// Whether a reader would get something from it now.
     pub fn has_result(&self) -> bool {
         let has_printed = self.progress.lock().output.iter().any(|bytes| !bytes.is_empty());
-        self.ending() != Some(Ending::Held) && (has_printed || self.is_at_rest())
+        self.ending() != Some(Ending::Held) && (has_printed || self.is_suspended_or_ended())
     }
 
     /// For input.
@@ -176,11 +180,11 @@ impl Run {
         self.control.is_waiting()
     }
 
-    pub fn is_at_rest(&self) -> bool {
-        self.is_paused_or_waiting() || self.ending().is_some()
+    pub fn is_suspended_or_ended(&self) -> bool {
+        self.is_suspended() || self.ending().is_some()
     }
 
-    fn is_paused_or_waiting(&self) -> bool {
+    fn is_suspended(&self) -> bool {
         self.control.is_paused() || self.is_waiting()
     }
 
@@ -188,12 +192,12 @@ impl Run {
     pub fn snapshot(&self) -> Option<Snapshot> {
         let progress = self.progress.lock();
         let at_end = progress.outcome.as_ref().map(|outcome| &outcome.snapshot);
-        at_end.or_else(|| self.is_paused_or_waiting().then_some(&progress.pause)).cloned()
+        at_end.or_else(|| self.is_suspended().then_some(&progress.snapshot)).cloned()
     }
 
     /// About how much memory it holds once it has ended.
     pub(super) fn retained_bytes(&self) -> usize {
-        let files = self.footprint.file_count();
+        let files = self.deps.file_count();
         let progress = self.progress.lock();
         let variables = progress.outcome.iter().flat_map(|outcome| &outcome.snapshot.variables);
         let sizes = variables.map(|variable| match &variable.value {
@@ -209,7 +213,7 @@ impl Run {
     pub(super) fn append(&self, channel: Channel, bytes: &[u8]) -> Result<(), Limit> {
         let mut progress = self.progress.lock();
         progress.output[channel as usize].extend(bytes)?;
-        Self::announce(progress);
+        Self::notify_listeners(progress);
         Ok(())
     }
 
@@ -224,22 +228,22 @@ impl Run {
     fn come_to_rest(&self, snapshot: Snapshot, confirm: fn(&Control)) {
         let mut progress = self.progress.lock();
         self.steps.store(snapshot.steps, Relaxed);
-        progress.pause = snapshot;
+        progress.snapshot = snapshot;
         confirm(&self.control);
-        Self::announce(progress);
+        Self::notify_listeners(progress);
     }
 
     pub(super) fn finish(&self, outcome: Outcome) {
         let mut progress = self.progress.lock();
         progress.outcome.get_or_insert(outcome);
-        progress.pause = Snapshot::default();
-        Self::announce(progress);
+        progress.snapshot = Snapshot::default();
+        Self::notify_listeners(progress);
     }
 
-    fn announce(mut progress: MutexGuard<Progress>) {
+    fn notify_listeners(mut progress: MutexGuard<RunProgress>) {
         progress.modified = SystemTime::now();
         let listeners = std::mem::take(&mut progress.listeners);
         drop(progress);
-        listeners.iter().filter_map(Weak::upgrade).for_each(Listener::progressed);
+        listeners.iter().filter_map(Weak::upgrade).for_each(RunListener::progressed);
     }
 }

@@ -2,23 +2,19 @@
 
 use std::sync::Arc;
 
-use super::run_log::{Transcript, Transcripts};
-use super::stdin::Inbox;
+use super::run_log::{RunLog, RunLogStore};
+use super::stdin::StdinBuffer;
 use crate::lang::Budget;
 use crate::planner::ProgramId;
 
-pub struct Dossier {
+pub struct ProgramIo {
     pub id: ProgramId,
-    pub transcript: Transcript,
-    pub(in crate::daemon) inbox: Inbox,
+    pub log: RunLog,
+    pub(in crate::daemon) stdin: StdinBuffer,
 }
 
-impl Dossier {
-    pub(in crate::daemon) fn new(
-        id: ProgramId,
-        memory: Budget,
-        transcripts: Arc<Transcripts>,
-    ) -> Self {
-        Self { id, transcript: Transcript::new(transcripts, id), inbox: Inbox::new(memory) }
+impl ProgramIo {
+    pub(in crate::daemon) fn new(id: ProgramId, memory: Budget, logs: Arc<RunLogStore>) -> Self {
+        Self { id, log: RunLog::new(logs, id), stdin: StdinBuffer::new(memory) }
     }
 }

@@ -15,19 +15,19 @@ use crate::planner::ProgramId;
 use crate::source::printable;
 
 /// A log that would pass this loses its older half.
-const LONGEST: usize = 2 << 20;
+const MAX_LOG_BYTES: usize = 2 << 20;
 /// Beyond this, the longest does.
-const ALL_TOGETHER: u64 = 64 << 20;
+const MAX_TOTAL_BYTES: u64 = 64 << 20;
 
-struct Text {
+struct LogBuffer {
     /// The position of the first byte that is kept.
     start: u64,
     bytes: Metered<u8>,
     modified: SystemTime,
 }
 
-impl Text {
-    fn kept(&self) -> Range<u64> {
+impl LogBuffer {
+    fn range(&self) -> Range<u64> {
         self.start..self.start + self.bytes.len() as u64
     }
 
@@ -42,23 +42,23 @@ impl Text {
 }
 
 /// All programs' logs.
-pub struct Transcripts {
+pub struct RunLogStore {
     memory: Budget,
-    texts: Mutex<HashMap<ProgramId, Text>>,
+    buffers: Mutex<HashMap<ProgramId, LogBuffer>>,
 }
 
-impl Transcripts {
+impl RunLogStore {
     pub fn new(shared: &Budget) -> Arc<Self> {
-        let memory = Budget::for_run(ALL_TOGETHER, Some(shared.clone()));
-        Arc::new(Self { memory, texts: Mutex::default() })
+        let memory = Budget::for_run(MAX_TOTAL_BYTES, Some(shared.clone()));
+        Arc::new(Self { memory, buffers: Mutex::default() })
     }
 
     fn append(&self, program: ProgramId, bytes: &[u8]) {
-        let texts = &mut *self.texts.lock();
-        for piece in bytes.chunks(LONGEST / 4) {
-            while self.try_append(texts, program, piece).is_err() {
-                let longest = texts.values_mut().max_by_key(|text| text.bytes.len());
-                match longest.filter(|text| !text.bytes.is_empty()) {
+        let buffers = &mut *self.buffers.lock();
+        for chunk in bytes.chunks(MAX_LOG_BYTES / 4) {
+            while self.try_append(buffers, program, chunk).is_err() {
+                let longest = buffers.values_mut().max_by_key(|buffer| buffer.bytes.len());
+                match longest.filter(|buffer| !buffer.bytes.is_empty()) {
                     Some(longest) => longest.halve(),
                     // Runs have taken all memory, and they matter more.
                     None => return,
@@ -69,68 +69,68 @@ impl Transcripts {
 
     fn try_append(
         &self,
-        texts: &mut HashMap<ProgramId, Text>,
+        buffers: &mut HashMap<ProgramId, LogBuffer>,
         program: ProgramId,
         bytes: &[u8],
     ) -> Result<(), Limit> {
         let modified = SystemTime::now();
-        let empty = || Text { start: 0, bytes: Metered::new(&self.memory), modified };
-        let text = texts.entry(program).or_insert_with(empty);
-        if text.bytes.len() + bytes.len() > LONGEST {
-            text.halve();
+        let empty = || LogBuffer { start: 0, bytes: Metered::new(&self.memory), modified };
+        let buffer = buffers.entry(program).or_insert_with(empty);
+        if buffer.bytes.len() + bytes.len() > MAX_LOG_BYTES {
+            buffer.halve();
         }
-        text.modified = modified;
-        text.bytes.extend(bytes)
+        buffer.modified = modified;
+        buffer.bytes.extend(bytes)
     }
 }
 
 /// One program's log, which goes with this.
-pub struct Transcript {
-    all: Arc<Transcripts>,
+pub struct RunLog {
+    store: Arc<RunLogStore>,
     program: ProgramId,
 }
 
-impl Transcript {
-    pub(in crate::daemon) fn new(all: Arc<Transcripts>, program: ProgramId) -> Self {
-        Self { all, program }
+impl RunLog {
+    pub(in crate::daemon) fn new(store: Arc<RunLogStore>, program: ProgramId) -> Self {
+        Self { store, program }
     }
 
     pub(in crate::daemon) fn append(&self, bytes: &[u8]) {
-        self.all.append(self.program, bytes);
+        self.store.append(self.program, bytes);
     }
 
     /// On a line of its own.
     pub(in crate::daemon) fn heading(&self, heading: &str) {
-        let last = self.look(|text| text.bytes.last().copied()).flatten();
+        let last = self.with_buffer(|buffer| buffer.bytes.last().copied()).flatten();
         let gap = if last.is_some_and(|byte| byte != b'\n') { "\n" } else { "" };
         self.append(format!("{gap}== {}\n", printable(heading)).as_bytes());
     }
 
     /// The positions that can still be read.
-    pub fn kept(&self) -> Range<u64> {
-        self.look(Text::kept).unwrap_or_default()
+    pub fn range(&self) -> Range<u64> {
+        self.with_buffer(LogBuffer::range).unwrap_or_default()
     }
 
     pub fn modified(&self) -> Option<SystemTime> {
-        self.look(|text| text.modified)
+        self.with_buffer(|buffer| buffer.modified)
     }
 
     /// Up to `most` bytes. `None` if `position` has been dropped.
-    pub fn read(&self, position: u64, most: usize) -> Option<Vec<u8>> {
-        let read = self.look(|text| {
-            let rest = text.bytes.get(position.checked_sub(text.start)? as usize..);
-            Some(rest.map_or(Vec::new(), |rest| rest[..rest.len().min(most)].into()))
+    pub fn read(&self, position: u64, max_len: usize) -> Option<Vec<u8>> {
+        let read = self.with_buffer(|buffer| {
+            let rest = buffer.bytes.get(position.checked_sub(buffer.start)? as usize..);
+            Some(rest.map_or(Vec::new(), |rest| rest[..rest.len().min(max_len)].into()))
         });
         read.unwrap_or(Some(Vec::new()))
     }
 
-    fn look<T>(&self, look: impl FnOnce(&Text) -> T) -> Option<T> {
-        self.all.texts.lock().get(&self.program).map(look)
+    fn with_buffer<T>(&self, read: impl FnOnce(&LogBuffer) -> T) -> Option<T> {
+        self.store.buffers.lock().get(&self.program).map(read)
     }
 }
 
-impl Drop for Transcript {
+impl Drop for RunLog {
     fn drop(&mut self) {
-        self.all.texts.lock().remove(&self.program);
+        self.store.buffers.lock().remove(&self.program);
     }
 }

@@ -12,12 +12,12 @@ use crate::settings::{Plan, Stdin};
 
 /// Cheap to clone, and never changes.
 #[derive(Clone)]
-pub enum Input {
+pub enum StdinContents {
     Settings(Stdin),
     Written(Arc<Metered<u8>>),
 }
 
-impl Deref for Input {
+impl Deref for StdinContents {
     type Target = [u8];
 
     fn deref(&self) -> &[u8] {
@@ -48,30 +48,30 @@ impl StdinEdit<'_> {
 
 /// What a change to the input means for a run that has read some of it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Sequel {
-    GoesOn,
-    StartsOver,
+pub enum StdinChange {
+    Continue,
+    Restart,
 }
 
 /// The input from one overwrite to the next. It is also the seed of all runs in it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Conversation(pub u64);
+pub struct InputSession(pub u64);
 
-impl Conversation {
+impl InputSession {
     fn new() -> Self {
         Self(RandomState::new().hash_one(()))
     }
 }
 
 /// How a new run gets its input.
-pub enum Supply {
-    Whole(Input),
-    AsTyped(Conversation),
+pub enum InputMode {
+    Fixed(StdinContents),
+    Interactive(InputSession),
 }
 
-struct State {
+struct StdinState {
     written: Option<Arc<Metered<u8>>>,
-    conversation: Conversation,
+    session: InputSession,
     /// By `out/ctl`, whatever the settings say.
     was_made_interactive: bool,
     has_ended: bool,
@@ -79,13 +79,15 @@ struct State {
     is_overwritten: bool,
 }
 
-impl State {
-    fn input(&self, settings: &Stdin) -> Input {
-        self.written.clone().map_or_else(|| Input::Settings(settings.clone()), Input::Written)
+impl StdinState {
+    fn input(&self, settings: &Stdin) -> StdinContents {
+        self.written
+            .clone()
+            .map_or_else(|| StdinContents::Settings(settings.clone()), StdinContents::Written)
     }
 
-    fn is_interactive(&self, plan: &Plan) -> bool {
-        self.was_made_interactive || plan.is_interactive
+    fn is_interactive(&self, run_settings: &Plan) -> bool {
+        self.was_made_interactive || run_settings.is_interactive
     }
 
     fn write(&mut self, settings: &Stdin, edit: StdinEdit, memory: &Budget) -> Result<(), Limit> {
@@ -112,16 +114,16 @@ impl State {
 }
 
 /// One program's.
-pub struct Inbox {
+pub struct StdinBuffer {
     memory: Budget,
-    state: Mutex<State>,
+    state: Mutex<StdinState>,
 }
 
-impl Inbox {
+impl StdinBuffer {
     pub fn new(memory: Budget) -> Self {
-        let state = State {
+        let state = StdinState {
             written: None,
-            conversation: Conversation::new(),
+            session: InputSession::new(),
             was_made_interactive: false,
             has_ended: false,
             is_overwritten: false,
@@ -129,69 +131,69 @@ impl Inbox {
         Self { memory, state: Mutex::new(state) }
     }
 
-    pub fn input(&self, plan: &Plan) -> Input {
-        self.state.lock().input(&plan.stdin)
+    pub fn input(&self, run_settings: &Plan) -> StdinContents {
+        self.state.lock().input(&run_settings.stdin)
     }
 
     pub fn is_overwritten(&self) -> bool {
         self.state.lock().is_overwritten
     }
 
-    pub fn supply(&self, plan: &Plan) -> Supply {
+    pub fn mode(&self, run_settings: &Plan) -> InputMode {
         let state = self.state.lock();
-        match state.is_interactive(plan) {
-            true => Supply::AsTyped(state.conversation),
-            false => Supply::Whole(state.input(&plan.stdin)),
+        match state.is_interactive(run_settings) {
+            true => InputMode::Interactive(state.session),
+            false => InputMode::Fixed(state.input(&run_settings.stdin)),
         }
     }
 
     /// Has `take` look at the input from `offset` on, which is empty only at its end. `None` while
     /// there is neither more nor an end, and once the conversation is over.
-    pub fn typed<T>(
+    pub fn read_interactive<T>(
         &self,
-        conversation: Conversation,
+        session: InputSession,
         settings: &Stdin,
         offset: usize,
         take: impl FnOnce(&[u8]) -> T,
     ) -> Option<T> {
         let state = self.state.lock();
         let input = state.input(settings);
-        let rest = input.get(offset..).filter(|_| state.conversation == conversation)?;
+        let rest = input.get(offset..).filter(|_| state.session == session)?;
         (state.has_ended || !rest.is_empty()).then(|| take(rest))
     }
 
     /// An edit that fails changes nothing.
-    pub fn edit(&self, plan: &Plan, edit: StdinEdit) -> Result<Sequel, Limit> {
+    pub fn edit(&self, run_settings: &Plan, edit: StdinEdit) -> Result<StdinChange, Limit> {
         let state = &mut *self.state.lock();
-        let length = state.input(&plan.stdin).len();
-        state.write(&plan.stdin, edit, &self.memory)?;
+        let length = state.input(&run_settings.stdin).len();
+        state.write(&run_settings.stdin, edit, &self.memory)?;
         let appends = match edit {
             StdinEdit::Write(None, _) => true,
             StdinEdit::Write(Some(offset), _) => offset == length && length > 0,
             StdinEdit::Resize(_) => false,
         };
         if !appends {
-            state.conversation = Conversation::new();
+            state.session = InputSession::new();
             state.is_overwritten = edit.length_after(length) > 0;
         }
         let had_ended = std::mem::take(&mut state.has_ended);
-        let goes_on = appends && !had_ended && state.is_interactive(plan);
-        Ok(if goes_on { Sequel::GoesOn } else { Sequel::StartsOver })
+        let continues = appends && !had_ended && state.is_interactive(run_settings);
+        Ok(if continues { StdinChange::Continue } else { StdinChange::Restart })
     }
 
     /// From now on a run waits for more. `None` if it did so already.
-    pub fn open(&self, plan: &Plan) -> Option<Sequel> {
+    pub fn make_interactive(&self, run_settings: &Plan) -> Option<StdinChange> {
         let state = &mut *self.state.lock();
-        let was_open = state.is_interactive(plan) && !state.has_ended;
+        let was_open = state.is_interactive(run_settings) && !state.has_ended;
         (state.was_made_interactive, state.has_ended) = (true, false);
-        (!was_open).then_some(Sequel::StartsOver)
+        (!was_open).then_some(StdinChange::Restart)
     }
 
     /// `None` if the input had its end already.
-    pub fn end(&self, plan: &Plan) -> Option<Sequel> {
+    pub fn send_eof(&self, run_settings: &Plan) -> Option<StdinChange> {
         let state = &mut *self.state.lock();
-        let was_open = state.is_interactive(plan) && !state.has_ended;
+        let was_open = state.is_interactive(run_settings) && !state.has_ended;
         state.has_ended |= was_open;
-        was_open.then_some(Sequel::GoesOn)
+        was_open.then_some(StdinChange::Continue)
     }
 }

@@ -3,74 +3,81 @@
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::context::Attendant;
-use super::launch::{Launch, Setback, enter};
-use super::streams::Streams;
+use super::context::RunContext;
+use super::launch::{Launch, LaunchError, read_inputs};
+use super::streams::DaemonRunIo;
 use crate::catalog::{Address, Program};
 use crate::lang::{Budget, Limit};
 use crate::os::fatal;
-use crate::planner::{Answer, Chain, ChainEnd, Conclusion, Grounds, Report, Request};
+use crate::planner::{
+    Answer, ChainLimitHit, FinishedRun, RejectReason, Request, RunReport, WriteChain,
+};
 use crate::run::{Ending, Execution, Job, Limits, Outcome, Sleep};
 use crate::source::Diagnostic;
 
-pub struct Work {
-    pub attendant: Attendant,
+pub struct RunWorker {
+    pub context: RunContext,
     memory: Budget,
-    most_links: u64,
-    stage: Stage,
+    max_links: u64,
+    stage: WorkerStage,
 }
 
-enum Stage {
+enum WorkerStage {
     New,
     Launching(Box<Launch>),
-    Executing(Box<Execution<Box<Streams>>>),
+    Executing(Box<Execution<Box<DaemonRunIo>>>),
 }
 
-enum Stretch {
-    Sleeps(Stage, Sleep),
+enum WorkerStep {
+    Sleeps(WorkerStage, Sleep),
     Ends(Box<Outcome>),
 }
 
-impl Work {
-    pub fn new(attendant: Attendant, memory: Budget) -> Self {
-        Self { attendant, memory, most_links: Limits::DAEMON.chain, stage: Stage::New }
+impl RunWorker {
+    pub fn new(context: RunContext, memory: Budget) -> Self {
+        Self { context, memory, max_links: Limits::DAEMON.chain, stage: WorkerStage::New }
     }
 
     /// `None` once the run has ended. A panic ends that run alone.
     pub fn advance(mut self) -> Option<(Self, Sleep)> {
-        let stage = std::mem::replace(&mut self.stage, Stage::New);
-        let stretch = fatal::contain(|| self.go_on(stage));
-        let outcome = match stretch {
-            Ok(Ok(Stretch::Sleeps(stage, sleep))) => return Some((Self { stage, ..self }, sleep)),
-            Ok(Ok(Stretch::Ends(outcome))) => *outcome,
-            Ok(Err(Setback(ending, error))) => {
-                self.attendant.begin();
-                let unexplained = || Outcome::unrun(ending, None);
-                error.map_or_else(unexplained, |error| self.attendant.refuse(ending, &error))
+        let stage = std::mem::replace(&mut self.stage, WorkerStage::New);
+        let step = fatal::contain(|| self.step(stage));
+        let outcome = match step {
+            Ok(Ok(WorkerStep::Sleeps(stage, sleep))) => {
+                return Some((Self { stage, ..self }, sleep));
             }
-            Err(_) => panicked(&self.attendant),
+            Ok(Ok(WorkerStep::Ends(outcome))) => *outcome,
+            Ok(Err(LaunchError(ending, error))) => {
+                self.context.begin();
+                let unexplained = || Outcome::unrun(ending, None);
+                error.map_or_else(unexplained, |error| self.context.fail_unstarted(ending, &error))
+            }
+            Err(_) => panicked(&self.context),
         };
-        conclude(&self.attendant, outcome, self.most_links);
+        finish(&self.context, outcome, self.max_links);
         None
     }
 
-    fn go_on(&mut self, mut stage: Stage) -> Result<Stretch, Setback> {
+    fn step(&mut self, mut stage: WorkerStage) -> Result<WorkerStep, LaunchError> {
         loop {
             stage = match stage {
-                Stage::New => Stage::Launching(Launch::prepare(&self.attendant)?.into()),
-                Stage::Launching(mut launch) => {
-                    if !launch.fetch_input(&self.attendant, &self.memory)? {
-                        return Ok(Stretch::Sleeps(Stage::Launching(launch), Sleep::Until(None)));
+                WorkerStage::New => WorkerStage::Launching(Launch::prepare(&self.context)?.into()),
+                WorkerStage::Launching(mut launch) => {
+                    if !launch.fetch_input(&self.context, &self.memory)? {
+                        return Ok(WorkerStep::Sleeps(
+                            WorkerStage::Launching(launch),
+                            Sleep::Until(None),
+                        ));
                     }
-                    self.most_links = launch.job.limits.chain;
+                    self.max_links = launch.job.limits.chain;
                     // Only now, so that a pipeline's runs are told of in their order.
-                    self.attendant.begin();
-                    Stage::Executing(launch.load(&self.attendant, self.memory.clone()).into())
+                    self.context.begin();
+                    WorkerStage::Executing(launch.load(&self.context, self.memory.clone()).into())
                 }
-                Stage::Executing(mut execution) => {
+                WorkerStage::Executing(mut execution) => {
                     return Ok(match execution.advance() {
-                        Some(sleep) => Stretch::Sleeps(Stage::Executing(execution), sleep),
-                        None => Stretch::Ends(execution.finish().into()),
+                        Some(sleep) => WorkerStep::Sleeps(WorkerStage::Executing(execution), sleep),
+                        None => WorkerStep::Ends(execution.finish().into()),
                     });
                 }
             }
@@ -79,52 +86,53 @@ impl Work {
 }
 
 /// Gives a run that never starts its result, which holds while `inputs` stay as they are now.
-pub fn refuse(attendant: &Attendant, inputs: &[PathBuf], grounds: Grounds) {
-    let Attendant { run, address, .. } = attendant;
-    if let Ok(Job { folder, ignored, .. }) = enter(attendant).job {
+pub fn reject(context: &RunContext, inputs: &[PathBuf], reason: RejectReason) {
+    let RunContext { run, address, .. } = context;
+    if let Ok(Job { folder, ignored, .. }) = read_inputs(context).job {
         let own = address.program.file().map(Path::new);
-        run.footprint.assume_files(&folder, inputs.iter().map(PathBuf::as_path).chain(own));
+        run.deps.assume_files(&folder, inputs.iter().map(PathBuf::as_path).chain(own));
         if address.program == Program::Lines {
-            run.footprint.assume_lines(&folder, &ignored);
+            run.deps.assume_lines(&folder, &ignored);
         }
     }
-    match grounds {
-        Grounds::Stopped => run.finish(Outcome::unrun(Ending::Stopped, None)),
-        Grounds::ChainTooLong(chain) => {
-            attendant.begin();
-            attendant.end(attendant.refuse(Ending::LimitReached, &chain_error(&chain, address)));
+    match reason {
+        RejectReason::Stopped => run.finish(Outcome::unrun(Ending::Stopped, None)),
+        RejectReason::ChainTooLong(chain) => {
+            context.begin();
+            context
+                .end(context.fail_unstarted(Ending::LimitReached, &chain_error(&chain, address)));
         }
     }
 }
 
-fn panicked(attendant: &Attendant) -> Outcome {
-    attendant.daemon.log.write(&format!("{}: the run panicked", attendant.address));
+fn panicked(context: &RunContext) -> Outcome {
+    context.daemon.log.write(&format!("{}: the run panicked", context.address));
     let error = Diagnostic::error("esofsd failed in this run; other programs are not affected");
-    attendant.refuse(Ending::Failed, &error.help("please report it, with the program"))
+    context.fail_unstarted(Ending::Failed, &error.help("please report it, with the program"))
 }
 
 /// Readers see the end only when the planner has, so what they do next comes after it.
-fn conclude(attendant: &Attendant, mut outcome: Outcome, most_links: u64) {
-    let Attendant { daemon, run, .. } = attendant;
-    if run.has_claims.load(Relaxed) {
+fn finish(context: &RunContext, mut outcome: Outcome, max_links: u64) {
+    let RunContext { daemon, run, .. } = context;
+    if run.has_written.load(Relaxed) {
         // The events of its writes must be in while it still claims those files.
-        daemon.catch_up();
+        daemon.sync_events();
     }
-    let conclusion = Conclusion { run: run.id, writes: run.footprint.changes(), most_links };
-    if let Answer::ChainEnd(ChainEnd { chain, next }) =
-        daemon.ask(Request::Conclude(conclusion)).answer
+    let finished = FinishedRun { run: run.id, writes: run.deps.changes(), max_links };
+    if let Answer::ChainEnd(ChainLimitHit { chain, next }) =
+        daemon.ask(Request::Conclude(finished)).answer
         && outcome.ending == Ending::Finished
     {
-        outcome = attendant.blame(outcome, Ending::LimitReached, &chain_error(&chain, &next));
+        outcome = context.with_error(outcome, Ending::LimitReached, &chain_error(&chain, &next));
     }
-    if let Some(reason) = run.held_because.get() {
+    if let Some(reason) = run.hold_reason.get() {
         outcome = Outcome { ending: Ending::Held, error: Some(reason.clone()), ..outcome };
     }
-    attendant.end(outcome);
-    attendant.report(Report::Vacated(run.retained_bytes()));
+    context.end(outcome);
+    context.report(RunReport::Released(run.retained_bytes()));
 }
 
-fn chain_error(chain: &Chain, next: &Address) -> Diagnostic {
-    let error = Limit::Chain(chain.most_links).diagnostic();
+fn chain_error(chain: &WriteChain, next: &Address) -> Diagnostic {
+    let error = Limit::Chain(chain.max_links).diagnostic();
     Diagnostic { message: format!("{}; {}", error.message, chain.describe(next)), ..error }
 }

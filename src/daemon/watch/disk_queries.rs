@@ -4,23 +4,24 @@ use std::ffi::OsString;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
-use super::inotify::{WatchLimit, Watcher};
-use super::poller::{Origin, Poller};
+use super::inotify::{WatchLimitReached, Watcher};
+use super::poller::{ChangeOrigin, Poller};
 use crate::catalog::{Address, Catalog, Guide, Program};
 use crate::daemon::instance_lock::is_served;
 use crate::daemon::provenance::{Evidence, Inquiry};
-use crate::daemon::report::folder_warnings::Pitfalls;
-use crate::daemon::report::problems::Problems;
-use crate::daemon::runs::Setting;
-use crate::daemon::shared_planner::Desk;
+use crate::daemon::report::folder_warnings::FolderWarnings;
+use crate::daemon::report::problems::DaemonProblems;
+use crate::daemon::runs::StartConditions;
+use crate::daemon::shared_planner::SharedPlanner;
 use crate::disk::{
     Dir, Entry, Kind, Meta, Scrutiny, has_writer, is_hidden, is_scratch, remove_if_abandoned,
 };
 use crate::history::History;
-use crate::history::rename_tracker::Filing;
+use crate::history::rename_tracker::RenameTracker;
 use crate::lang::{Standing, TxtKind};
 use crate::planner::{
-    Feed, Inspector, Listing, Need, Provenance, Readiness, Rules, RunId, Search, Unlisted,
+    Disk, Provenance, RunId, ScanError, ScanOptions, ScanResult, StartReadiness, StartReason,
+    StdinLink, WatchSettings,
 };
 use crate::run::{Footprint, Likeness, SETTINGS_FILE};
 use crate::settings::Settings;
@@ -34,20 +35,20 @@ pub type Current<'a> = Box<dyn Fn(&Path) -> Option<Address> + 'a>;
 
 pub struct Inspection<'a> {
     pub catalog: &'a Catalog,
-    pub desk: &'a Desk,
+    pub desk: &'a SharedPlanner,
     pub watcher: &'a Watcher,
     pub poller: Option<&'a Poller>,
-    pub pitfalls: &'a Pitfalls,
-    pub problems: &'a Problems,
+    pub pitfalls: &'a FolderWarnings,
+    pub problems: &'a DaemonProblems,
     pub evidence: &'a Evidence,
     pub history: &'a History,
-    pub filing: &'a Filing,
+    pub filing: &'a RenameTracker,
     pub current: Current<'a>,
 }
 
 impl Inspection<'_> {
     /// Whether the folder is ours to serve.
-    fn admits(&self, folder: &Path, dir: &Dir) -> bool {
+    fn can_serve(&self, folder: &Path, dir: &Dir) -> bool {
         let overlap = || {
             format!(
                 "another esofsd is serving {}, so no change there starts a run here; \
@@ -64,16 +65,16 @@ impl Inspection<'_> {
         is_ours
     }
 
-    fn feeds(&self, folder: &Path, settings: &Settings) -> Vec<Feed> {
+    fn stdin_links(&self, folder: &Path, settings: &Settings) -> Vec<StdinLink> {
         if !settings.has_stdin_from() {
             return Vec::new();
         }
-        let feed = |reader: Address| {
-            let plan = settings.plan(reader.program.file());
-            let source = self.catalog.stdin_source_at_rest(&reader, &plan).ok()??;
-            Some(Feed { reader: reader.program, source })
+        let link = |reader: Address| {
+            let run_settings = settings.plan(reader.program.file());
+            let source = self.catalog.stdin_source_at_rest(&reader, &run_settings).ok()??;
+            Some(StdinLink { reader: reader.program, source })
         };
-        self.catalog.programs(folder, settings).into_iter().filter_map(feed).collect()
+        self.catalog.programs(folder, settings).into_iter().filter_map(link).collect()
     }
 
     fn inquiry<'a>(&'a self, path: &'a Path, folder: &'a Path) -> Inquiry<'a> {
@@ -81,29 +82,29 @@ impl Inspection<'_> {
         Inquiry { evidence, catalog, history, path, origin: self.origin(path), folder }
     }
 
-    fn origin(&self, path: &Path) -> Origin {
-        self.poller.map_or(Origin::ThisMachine, |poller| poller.origin(path))
+    fn origin(&self, path: &Path) -> ChangeOrigin {
+        self.poller.map_or(ChangeOrigin::ThisMachine, |poller| poller.origin(path))
     }
 
     fn watch(&self, folders: impl Iterator<Item = PathBuf>) {
         let folders: Vec<_> = folders.collect();
         match (self.watcher.watch(folders.iter().cloned()), self.poller) {
             (_, Some(poller)) => folders.iter().for_each(|folder| poller.add(folder)),
-            (Err(WatchLimit), None) => self.problems.add(Path::new(""), WATCH_LIMIT),
+            (Err(WatchLimitReached), None) => self.problems.add(Path::new(""), WATCH_LIMIT),
             (Ok(()), None) => {}
         }
     }
 
-    pub fn look_for_stored_copy(&self, folder: &Path) {
+    pub fn warn_of_stored_copy(&self, folder: &Path) {
         if let Some(warning) = self.pitfalls.stored_copy(self.catalog, folder) {
             self.problems.announce(&warning);
         }
     }
 
-    fn look_for_silent_disk(&self, folder: &Path, dir: &Dir, device: u64) {
+    fn warn_of_network_fs(&self, folder: &Path, dir: &Dir, device: u64) {
         let path = || self.catalog.location().iter().chain(folder).collect();
         if self.poller.is_none()
-            && let Some(warning) = self.pitfalls.silent_disk(dir, device, path)
+            && let Some(warning) = self.pitfalls.network_fs(dir, device, path)
         {
             self.problems.add(folder, &warning);
         }
@@ -112,47 +113,47 @@ impl Inspection<'_> {
     /// A link or a `truncate` looks like the start of a write, but no close will follow. Nor will
     /// one from another machine.
     fn is_being_written(&self, path: &Path) -> bool {
-        if self.origin(path) != Origin::ThisMachine {
+        if self.origin(path) != ChangeOrigin::ThisMachine {
             return false;
         }
         let root = &self.catalog.root;
         let Some(meta) = root.find(path).filter(|meta| meta.kind == Kind::RegularFile) else {
             return false;
         };
-        self.watcher.note_name(meta.stamp.identity.inode, path);
+        self.watcher.record_tmpfile_name(meta.stamp.identity.inode, path);
         root.open_regular(path).is_ok_and(|(file, _)| has_writer(&file).unwrap_or(true))
     }
 }
 
-impl Inspector for Inspection<'_> {
-    fn list(&self, folder: &Path, search: &Search) -> Result<Listing, Unlisted> {
+impl Disk for Inspection<'_> {
+    fn scan(&self, folder: &Path, options: &ScanOptions) -> Result<ScanResult, ScanError> {
         let dir = self.catalog.root.descend(folder).map_err(|error| match error.kind() {
-            ErrorKind::NotFound | ErrorKind::NotADirectory => Unlisted::Gone,
-            _ => Unlisted::Closed,
+            ErrorKind::NotFound | ErrorKind::NotADirectory => ScanError::Gone,
+            _ => ScanError::Excluded,
         })?;
         let inherited = self.catalog.inherited(folder);
-        if inherited.is_ignored || (search.needs_watch && !self.admits(folder, &dir)) {
-            return Err(Unlisted::Closed);
+        if inherited.is_ignored || (options.needs_watch && !self.can_serve(folder, &dir)) {
+            return Err(ScanError::Excluded);
         }
-        if search.needs_watch {
+        if options.needs_watch {
             self.watch([folder.into()].into_iter());
         }
         let (Ok(meta), Some(identity), Ok(entries)) =
             (Meta::of(&dir), dir.identity(), dir.entries(""))
         else {
-            return Err(Unlisted::Closed);
+            return Err(ScanError::Excluded);
         };
         self.filing.found(folder, &meta);
         let settings = self.catalog.with_own_file(inherited, folder);
-        self.look_for_silent_disk(folder, &dir, identity.inode.device);
-        self.look_for_stored_copy(folder);
+        self.warn_of_network_fs(folder, &dir, identity.inode.device);
+        self.warn_of_stored_copy(folder);
         for entry in entries.iter().filter(|entry| is_scratch(&entry.name)) {
             remove_if_abandoned(&dir, &entry.name);
         }
 
-        let found = find(&dir, &entries, search);
+        let changed = changed_entries(&dir, &entries, options);
         let has_new_settings =
-            search.settings.is_some() || found.iter().any(|name| name == SETTINGS_FILE);
+            options.settings.is_some() || changed.iter().any(|name| name == SETTINGS_FILE);
         let programs =
             if has_new_settings { self.catalog.candidates(folder, &settings) } else { Vec::new() };
         let subfolders: Vec<_> = entries
@@ -162,79 +163,86 @@ impl Inspector for Inspection<'_> {
             })
             .map(|entry| entry.name)
             .filter(|name| {
-                dir.descend(name).is_ok_and(|below| self.admits(&folder.join(name), &below))
+                dir.descend(name).is_ok_and(|below| self.can_serve(&folder.join(name), &below))
             })
             .collect();
         self.watch(subfolders.iter().map(|name| folder.join(name)));
-        let named = settings.named_programs().map(OsString::from).collect();
-        let rules = Rules { debounce: settings.debounce, named };
-        Ok(Listing {
+        let named_programs = settings.named_programs().map(OsString::from).collect();
+        let rules = WatchSettings { debounce: settings.debounce, named_programs };
+        Ok(ScanResult {
             identity,
-            rules,
+            settings: rules,
             subfolders,
-            found,
+            changed,
             programs,
-            feeds: self.feeds(folder, &settings),
+            stdin_links: self.stdin_links(folder, &settings),
         })
     }
 
-    fn is_left_by(&self, path: &Path, claimants: &[(RunId, PathBuf)]) -> bool {
+    fn is_written_by(&self, path: &Path, writers: &[(RunId, PathBuf)]) -> bool {
         let runs: Vec<_> =
-            claimants.iter().filter_map(|(id, name)| Some((self.desk.run(*id)?, name))).collect();
-        let footprints: Vec<_> =
-            runs.iter().map(|(run, name)| (&*run.footprint, name.as_path())).collect();
-        Footprint::is_left_by(&footprints, &self.catalog.root, path)
+            writers.iter().filter_map(|(id, name)| Some((self.desk.run(*id)?, name))).collect();
+        let deps: Vec<_> = runs.iter().map(|(run, name)| (&*run.deps, name.as_path())).collect();
+        Footprint::is_left_by(&deps, &self.catalog.root, path)
     }
 
     fn compare(&self, run: RunId, address: &Address, input: &Path) -> Likeness {
         match (self.desk.run(run), self.catalog.root.descend(&address.folder)) {
-            (Some(run), Ok(folder)) => run.footprint.compare(&folder, input),
+            (Some(run), Ok(folder)) => run.deps.compare(&folder, input),
             _ => Likeness::Different,
         }
     }
 
-    fn stale_input(&self, run: RunId, address: &Address, scrutiny: Scrutiny) -> Option<PathBuf> {
+    fn stale_input(&self, run: RunId, address: &Address, compare_by: Scrutiny) -> Option<PathBuf> {
         let Some(run) = self.desk.run(run) else { return Some(PathBuf::new()) };
-        let entered = run.setting.lock().as_ref()?.folder;
+        let folder_id = run.start_conditions.lock().as_ref()?.folder;
         let folder = self.catalog.root.descend(&address.folder).ok();
-        if folder.as_ref().and_then(Dir::identity) != entered {
+        if folder.as_ref().and_then(Dir::identity) != folder_id {
             return Some(PathBuf::new());
         }
-        run.footprint.stale_input(&folder?, scrutiny)
+        run.deps.stale_input(&folder?, compare_by)
     }
 
-    fn has_other_settings(&self, run: RunId, address: &Address, scrutiny: Scrutiny) -> bool {
-        let plan = self.catalog.plan(address, scrutiny);
-        let guide = Guide { current: &self.current, will_look: &|_| () };
-        let source = self.catalog.stdin_source(address, &plan, &guide);
-        let differs = |then: &Setting| then.plan != plan.mark() || then.source != source;
-        self.desk.run(run).is_none_or(|run| run.setting.lock().as_ref().is_some_and(differs))
+    fn settings_changed(&self, run: RunId, address: &Address, compare_by: Scrutiny) -> bool {
+        let run_settings = self.catalog.plan(address, compare_by);
+        let resolver = Guide { current: &self.current, will_look: &|_| () };
+        let source = self.catalog.stdin_source(address, &run_settings, &resolver);
+        let differs =
+            |then: &StartConditions| then.settings != run_settings.mark() || then.source != source;
+        self.desk
+            .run(run)
+            .is_none_or(|run| run.start_conditions.lock().as_ref().is_some_and(differs))
     }
 
-    fn judge(&self, address: &Address, open_files: &[PathBuf], need: Need) -> Readiness {
+    fn readiness(
+        &self,
+        address: &Address,
+        open_files: &[PathBuf],
+        start_reason: StartReason,
+    ) -> StartReadiness {
         let settings = self.catalog.settings(&address.folder);
         let is_open = |file| self.is_being_written(&address.folder.join(file));
         if !self.catalog.exists(address, &settings) {
-            return Readiness::Gone;
+            return StartReadiness::Gone;
         }
         if open_files.iter().any(is_open) {
-            return Readiness::BeingWritten;
+            return StartReadiness::BeingWritten;
         }
-        let may_start = match need {
-            Need::Own => self.catalog.starts_on_change(address, &settings),
-            Need::Downstream => settings.autorun(),
+        let may_start = match start_reason {
+            StartReason::OwnChange => self.catalog.starts_on_change(address, &settings),
+            StartReason::Downstream => settings.autorun(),
         };
         if !may_start {
-            return Readiness::Passive;
+            return StartReadiness::Passive;
         }
         match self.catalog.kind(address, &settings) {
-            Some(TxtKind { language, .. }) if !language.changes_files => Readiness::Harmless,
-            Some(TxtKind { standing: Standing::Program, .. }) | None => Readiness::Ready,
+            Some(TxtKind { language, .. }) if !language.changes_files => StartReadiness::ReadOnly,
+            Some(TxtKind { standing: Standing::Program, .. }) | None => StartReadiness::Ready,
             // `entry:` starts a file even if it looks like data.
             Some(TxtKind { standing: Standing::Data, .. }) if settings.entry().is_some() => {
-                Readiness::Ready
+                StartReadiness::Ready
             }
-            Some(_) => Readiness::Doubtful,
+            Some(_) => StartReadiness::MayBeNotes,
         }
     }
 
@@ -246,21 +254,21 @@ impl Inspector for Inspection<'_> {
         self.inquiry(path, folder).provenance()
     }
 
-    fn is_being_swept(&self, path: &Path, folder: &Path) -> bool {
+    fn is_bulk_deleting(&self, path: &Path, folder: &Path) -> bool {
         self.inquiry(path, folder).is_being_swept()
     }
 
-    fn catch_up(&self) {
-        self.watcher.barrier();
+    fn sync_events(&self) {
+        self.watcher.sync();
     }
 }
 
 /// The names of the entries that `search` is after, the oldest first.
-fn find(dir: &Dir, entries: &[Entry], search: &Search) -> Vec<OsString> {
-    let visible = entries.iter().filter(|entry| search.has_times() && !is_hidden(&entry.name));
+fn changed_entries(dir: &Dir, entries: &[Entry], options: &ScanOptions) -> Vec<OsString> {
+    let visible = entries.iter().filter(|entry| options.has_times() && !is_hidden(&entry.name));
     let stamped = visible.filter_map(|entry| Some((dir.find(&entry.name)?.stamp, &entry.name)));
     let mut found: Vec<_> =
-        stamped.filter(|(stamp, _)| search.finds(stamp.modified, stamp.changed)).collect();
+        stamped.filter(|(stamp, _)| options.matches(stamp.modified, stamp.changed)).collect();
     found.sort_by_key(|&(stamp, name)| (stamp.changed, name));
     found.into_iter().map(|(_, name)| name.clone()).collect()
 }

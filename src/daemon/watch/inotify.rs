@@ -17,101 +17,101 @@ use notify::{
 use parking_lot::{Condvar, Mutex, RwLock};
 use rustix::fs::{MemfdFlags, Mode, fchmod, memfd_create};
 
-use crate::daemon::{DiskChange, Log};
+use crate::daemon::{DaemonLog, DiskChange};
 use crate::disk::{Dir, Kind, file_clock, is_hidden, magic_path, split};
-use crate::history::folder_index::Move;
+use crate::history::folder_index::FolderMove;
 use crate::os::fatal;
 use crate::os::spin_wait::Linger;
-use crate::planner::Happening;
+use crate::planner::FsEventKind;
 
-const MOST_NAMES: usize = 64;
+const MAX_TMPFILE_NAMES: usize = 64;
 /// A barrier counts its wait in rounds, so that a process which was stopped loses only one.
-const BARRIER_ROUND: Duration = Duration::from_secs(2);
+const SYNC_ROUND: Duration = Duration::from_secs(2);
 /// After so many rounds in which the watcher's thread has handled no event, the daemon ends.
-const MOST_STALLED_ROUNDS: u64 = 15;
+const MAX_STALLED_ROUNDS: u64 = 15;
 
-pub struct WatchLimit;
+pub struct WatchLimitReached;
 
 /// Paths are from the root.
 pub enum Sighting {
     /// With what it does to the path's entry.
-    Entry(PathBuf, Happening, Option<DiskChange>),
+    Entry(PathBuf, FsEventKind, Option<DiskChange>),
     /// As far as can be told, at once. Each half of each move is told as an entry too.
-    FoldersMoved(Vec<Move>),
+    FoldersMoved(Vec<FolderMove>),
     /// Some events from this time on were lost.
     Overflow(SystemTime),
 }
 
 /// Is called on the watcher's own thread.
-type Recipient = Box<dyn Fn(Sighting) + Send + Sync>;
+type FsEventHandler = Box<dyn Fn(Sighting) + Send + Sync>;
 
 #[derive(Default)]
-struct Shared {
-    recipient: OnceLock<Recipient>,
+struct WatcherShared {
+    handler: OnceLock<FsEventHandler>,
     events_seen: AtomicU64,
-    markers_seen: Mutex<u64>,
-    marker_came: Condvar,
+    cookies_seen: Mutex<u64>,
+    cookie_arrived: Condvar,
     /// By inode number, the latest files that may be waiting for their close.
-    names: Mutex<VecDeque<(u64, PathBuf)>>,
+    tmpfile_names: Mutex<VecDeque<(u64, PathBuf)>>,
 }
 
 pub struct Watcher {
-    shared: Arc<Shared>,
+    shared: Arc<WatcherShared>,
     root: PathBuf,
     /// With the number of watches that it may still add.
     inotify: Mutex<(INotifyWatcher, usize)>,
     /// Write-locked while watches are being added.
-    hush: RwLock<()>,
+    watch_lock: RwLock<()>,
     /// A watched file that only we can reach. The lock keeps two markers from merging into one
     /// event.
-    marker: Mutex<OwnedFd>,
-    linger: Linger,
-    log: Log,
+    cookie: Mutex<OwnedFd>,
+    spin: Linger,
+    log: DaemonLog,
 }
 
 impl Watcher {
-    pub fn start(root: &Dir, most_watches: usize, log: Log) -> notify::Result<Self> {
-        let marker =
+    pub fn start(root: &Dir, max_watches: usize, log: DaemonLog) -> notify::Result<Self> {
+        let cookie =
             memfd_create("esofsd-marker", MemfdFlags::CLOEXEC).map_err(std::io::Error::from)?;
-        let shared = Arc::new(Shared::default());
-        let mut relay = Relay {
+        let shared = Arc::new(WatcherShared::default());
+        let mut translator = EventTranslator {
             shared: shared.clone(),
             root: root.clone(),
             root_path: magic_path(root),
-            marker_path: magic_path(&marker).into(),
+            cookie_path: magic_path(&cookie).into(),
             complete_until: file_clock(),
             last: None,
         };
         // Reads are masked, or the daemon's own would be events.
         let config =
             Config::default().with_event_kinds(EventKindMask::CORE | EventKindMask::ACCESS_CLOSE);
-        let mut inotify = INotifyWatcher::new(move |event| relay.pass_on(event), config)?;
-        inotify.watch(&magic_path(&marker), RecursiveMode::NonRecursive)?;
-        let (inotify, marker) = (Mutex::new((inotify, most_watches)), Mutex::new(marker));
-        let (hush, linger) = Default::default();
-        Ok(Self { shared, root: magic_path(root), inotify, hush, marker, linger, log })
+        let mut inotify = INotifyWatcher::new(move |event| translator.handle(event), config)?;
+        inotify.watch(&magic_path(&cookie), RecursiveMode::NonRecursive)?;
+        let (inotify, cookie) = (Mutex::new((inotify, max_watches)), Mutex::new(cookie));
+        let (watch_lock, spin) = Default::default();
+        Ok(Self { shared, root: magic_path(root), inotify, watch_lock, cookie, spin, log })
     }
 
     /// Call this once, before any folder is watched.
-    pub fn deliver_to(&self, recipient: impl Fn(Sighting) + Send + Sync + 'static) {
-        self.shared.recipient.get_or_init(|| Box::new(recipient));
+    pub fn set_handler(&self, handler: impl Fn(Sighting) + Send + Sync + 'static) {
+        self.shared.handler.get_or_init(|| Box::new(handler));
     }
 
     /// Watches each folder by itself. `notify` drops a watch when its folder is moved or removed.
     /// Every call waits for the watcher's thread, so it pays to give many.
-    pub fn watch(&self, folders: impl Iterator<Item = PathBuf>) -> Result<(), WatchLimit> {
+    pub fn watch(&self, folders: impl Iterator<Item = PathBuf>) -> Result<(), WatchLimitReached> {
         let (inotify, allowed) = &mut *self.inotify.lock();
         let mut wanted: Vec<_> =
             folders.map(|folder| PathOp::watch_non_recursive(self.root.join(folder))).collect();
-        let outcome = if wanted.len() > *allowed { Err(WatchLimit) } else { Ok(()) };
+        let outcome = if wanted.len() > *allowed { Err(WatchLimitReached) } else { Ok(()) };
         wanted.truncate(*allowed);
         *allowed -= wanted.len();
-        let _hush = (!wanted.is_empty()).then(|| self.hush.write());
+        let _guard = (!wanted.is_empty()).then(|| self.watch_lock.write());
         while !wanted.is_empty()
             && let Err(failure) = inotify.update_paths(wanted)
         {
             match failure.source.kind {
-                ErrorKind::MaxFilesWatch => return Err(WatchLimit),
+                ErrorKind::MaxFilesWatch => return Err(WatchLimitReached),
                 _ if failure.origin.is_none() => break,
                 // It has gone again, or we may not read it. Either way it has no programs to run.
                 _ => wanted = failure.remaining,
@@ -122,48 +122,48 @@ impl Watcher {
 
     /// The close of a file that was opened with `O_TMPFILE` comes under its inode number, as `#123`.
     /// From now on it is told under `path`.
-    pub fn note_name(&self, inode: u64, path: &Path) {
-        let mut names = self.shared.names.lock();
+    pub fn record_tmpfile_name(&self, inode: u64, path: &Path) {
+        let mut names = self.shared.tmpfile_names.lock();
         names.retain(|&(known, _)| known != inode);
         names.push_front((inode, path.into()));
-        names.truncate(MOST_NAMES);
+        names.truncate(MAX_TMPFILE_NAMES);
     }
 
     /// For a run that is about to write. The watcher's thread adds watches only once it has run out
     /// of events, which a loop of writes would never let it.
-    pub fn give_way(&self) {
-        drop(self.hush.read());
+    pub fn wait_for_watches(&self) {
+        drop(self.watch_lock.read());
     }
 
     /// Returns once every change made before the call has been delivered. inotify keeps
     /// its events in order, so this causes one more and waits for it to come through.
     ///
     /// It never gives up, since its caller would then give stale output.
-    pub fn barrier(&self) {
-        let marker = self.marker.lock();
-        let Shared { events_seen, markers_seen, marker_came, .. } = &*self.shared;
-        let seen = *markers_seen.lock();
-        if let Err(error) = fchmod(&*marker, Mode::RUSR) {
+    pub fn sync(&self) {
+        let cookie = self.cookie.lock();
+        let WatcherShared { events_seen, cookies_seen, cookie_arrived, .. } = &*self.shared;
+        let seen = *cookies_seen.lock();
+        if let Err(error) = fchmod(&*cookie, Mode::RUSR) {
             fatal::fail(&format!("it cannot raise an inotify event: {error}"));
         }
-        self.linger.until(|| *markers_seen.lock() != seen);
+        self.spin.until(|| *cookies_seen.lock() != seen);
         let mut stalled_rounds = 0;
         loop {
-            let (events, mut markers) = (events_seen.load(Relaxed), markers_seen.lock());
-            marker_came.wait_while_for(&mut markers, |now| *now == seen, BARRIER_ROUND);
-            if *markers != seen {
+            let (events, mut cookies) = (events_seen.load(Relaxed), cookies_seen.lock());
+            cookie_arrived.wait_while_for(&mut cookies, |now| *now == seen, SYNC_ROUND);
+            if *cookies != seen {
                 return;
             }
-            drop(markers);
+            drop(cookies);
             stalled_rounds =
                 if events_seen.load(Relaxed) == events { stalled_rounds + 1 } else { 0 };
             let stall = format!(
                 "no file event has been handled for {} s; look for a share in the folder that hangs",
-                BARRIER_ROUND.as_secs() * stalled_rounds
+                SYNC_ROUND.as_secs() * stalled_rounds
             );
             match stalled_rounds {
                 1 => self.log.write(&format!("readers of output wait, because {stall}")),
-                MOST_STALLED_ROUNDS => fatal::fail(&stall),
+                MAX_STALLED_ROUNDS => fatal::fail(&stall),
                 _ => {}
             }
         }
@@ -171,27 +171,27 @@ impl Watcher {
 }
 
 /// What the watcher's thread works with.
-struct Relay {
-    shared: Arc<Shared>,
+struct EventTranslator {
+    shared: Arc<WatcherShared>,
     root: Dir,
     root_path: PathBuf,
-    marker_path: OsString,
+    cookie_path: OsString,
     /// No event before this time was lost without an overflow being told.
     complete_until: SystemTime,
-    last: Option<Happening>,
+    last: Option<FsEventKind>,
 }
 
-impl Relay {
-    fn pass_on(&mut self, event: notify::Result<notify::Event>) {
+impl EventTranslator {
+    fn handle(&mut self, event: notify::Result<notify::Event>) {
         self.shared.events_seen.fetch_add(1, Relaxed);
         match event {
             Ok(event)
-                if event.paths.first().is_some_and(|path| path.as_os_str() == self.marker_path) => {
+                if event.paths.first().is_some_and(|path| path.as_os_str() == self.cookie_path) => {
             }
             Ok(event) if !event.need_rescan() => {
-                if let Some((path, happening)) = self.translate(&event) {
-                    self.last = Some(happening);
-                    self.deliver(Sighting::Entry(path, happening, effect(event.kind)));
+                if let Some((path, kind)) = self.translate(&event) {
+                    self.last = Some(kind);
+                    self.deliver(Sighting::Entry(path, kind, effect(event.kind)));
                 } else if let Some(moved) = self.folder_move(&event) {
                     self.deliver(moved);
                 }
@@ -203,13 +203,13 @@ impl Relay {
                 self.deliver(Sighting::Overflow(since));
             }
         }
-        *self.shared.markers_seen.lock() += 1;
-        self.shared.marker_came.notify_all();
+        *self.shared.cookies_seen.lock() += 1;
+        self.shared.cookie_arrived.notify_all();
     }
 
-    fn deliver(&self, sighting: Sighting) {
-        if let Some(recipient) = self.shared.recipient.get() {
-            recipient(sighting);
+    fn deliver(&self, event: Sighting) {
+        if let Some(handler) = self.shared.handler.get() {
+            handler(event);
         }
     }
 
@@ -222,61 +222,61 @@ impl Relay {
 
     /// The event with both paths comes straight after the arrival. Half of an exchange is no move.
     fn folder_move(&self, event: &notify::Event) -> Option<Sighting> {
-        let (Some(Happening::FolderMovedIn(_)), [from, to]) = (self.last, &*event.paths) else {
+        let (Some(FsEventKind::FolderMovedIn(_)), [from, to]) = (self.last, &*event.paths) else {
             return None;
         };
         let [from, to] = [from, to].map(|path| self.within_root(path));
-        let moved = Move { from: from?.into(), to: to?.into() };
+        let moved = FolderMove { from: from?.into(), to: to?.into() };
         self.root.find(&moved.from).is_none().then(|| Sighting::FoldersMoved(vec![moved]))
     }
 
-    fn noted_name(&self, name: &OsStr) -> Option<PathBuf> {
+    fn take_tmpfile_name(&self, name: &OsStr) -> Option<PathBuf> {
         let inode: u64 = name.to_str()?.strip_prefix('#')?.parse().ok()?;
-        let mut names = self.shared.names.lock();
+        let mut names = self.shared.tmpfile_names.lock();
         let index = names.iter().position(|&(known, _)| known == inode)?;
         names.remove(index).map(|(_, path)| path)
     }
 
     /// inotify tells neither a moved folder from a file nor a `touch` from a `chmod`, so those take
     /// a look at the entry.
-    fn translate(&self, event: &notify::Event) -> Option<(PathBuf, Happening)> {
+    fn translate(&self, event: &notify::Event) -> Option<(PathBuf, FsEventKind)> {
         let path = self.within_root(event.paths.first()?)?;
         let (above, name) = split(path);
         let meta = || (!is_hidden(name)).then(|| self.root.find(path)).flatten();
-        let happening = match event.kind {
-            EventKind::Create(CreateKind::Folder) => Happening::FolderCreated(
+        let kind = match event.kind {
+            EventKind::Create(CreateKind::Folder) => FsEventKind::FolderCreated(
                 meta().and_then(|meta| meta.born).unwrap_or(SystemTime::UNIX_EPOCH),
             ),
-            EventKind::Create(_) | EventKind::Modify(ModifyKind::Data(_)) => Happening::Written,
-            EventKind::Remove(RemoveKind::Folder) => Happening::FolderRemoved,
-            EventKind::Remove(_) => Happening::Removed,
+            EventKind::Create(_) | EventKind::Modify(ModifyKind::Data(_)) => FsEventKind::Written,
+            EventKind::Remove(RemoveKind::Folder) => FsEventKind::FolderRemoved,
+            EventKind::Remove(_) => FsEventKind::Removed,
             // Without a tracker it is a watched folder telling of its own move, as its parent has
             // already.
             EventKind::Modify(ModifyKind::Name(RenameMode::From)) => {
-                event.tracker().map(|_| Happening::MovedOut)?
+                event.tracker().map(|_| FsEventKind::MovedOut)?
             }
             EventKind::Modify(ModifyKind::Name(RenameMode::To)) => match meta() {
                 // The move has set both times, and later changes may have raised either.
                 Some(folder) if folder.kind == Kind::Directory => {
                     let listed = self.root.find(above).unwrap_or(folder).stamp.changed;
-                    Happening::FolderMovedIn(folder.stamp.changed.min(listed))
+                    FsEventKind::FolderMovedIn(folder.stamp.changed.min(listed))
                 }
-                _ => Happening::MovedIn,
+                _ => FsEventKind::MovedIn,
             },
             EventKind::Modify(ModifyKind::Metadata(_)) => match meta() {
                 Some(folder) if folder.kind == Kind::Directory => {
-                    Happening::FolderAttributesChanged
+                    FsEventKind::FolderAttributesChanged
                 }
-                Some(file) if file.stamp.shows_a_touch() => Happening::Touched,
-                _ => Happening::AttributesChanged,
+                Some(file) if file.stamp.shows_a_touch() => FsEventKind::Touched,
+                _ => FsEventKind::AttributesChanged,
             },
-            EventKind::Access(AccessKind::Close(_)) => match self.noted_name(name) {
-                Some(path) => return Some((path, Happening::Closed)),
-                None => Happening::Closed,
+            EventKind::Access(AccessKind::Close(_)) => match self.take_tmpfile_name(name) {
+                Some(path) => return Some((path, FsEventKind::Closed)),
+                None => FsEventKind::Closed,
             },
             _ => return None,
         };
-        (!name.is_empty()).then(|| (path.into(), happening))
+        (!name.is_empty()).then(|| (path.into(), kind))
     }
 }
 

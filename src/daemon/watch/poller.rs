@@ -13,12 +13,12 @@ use parking_lot::Mutex;
 use super::inotify::Sighting;
 use crate::daemon::DiskChange;
 use crate::disk::{Dir, FolderId, Kind, Meta, Stamp, is_hidden, split};
-use crate::history::folder_index::Move;
-use crate::planner::Happening;
+use crate::history::folder_index::FolderMove;
+use crate::planner::FsEventKind;
 
 /// A new folder's entries count as new if they have changed since the last round. Times may be this
 /// coarse.
-const SLACK: Duration = Duration::from_secs(2);
+const TIMESTAMP_GRANULARITY: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Polling {
@@ -27,12 +27,12 @@ pub enum Polling {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Shape {
+enum EntryState {
     Folder(FolderId),
     File(Stamp),
 }
 
-impl From<Meta> for Shape {
+impl From<Meta> for EntryState {
     fn from(meta: Meta) -> Self {
         if meta.kind == Kind::Directory {
             Self::Folder((&meta).into())
@@ -42,9 +42,9 @@ impl From<Meta> for Shape {
     }
 }
 
-impl Shape {
+impl EntryState {
     /// sshfs and others give a file a new number whenever the kernel has forgotten it.
-    fn is_like(self, other: Self) -> bool {
+    fn is_equivalent(self, other: Self) -> bool {
         match (self, other) {
             (Self::File(own), Self::File(other)) => {
                 own == Stamp { identity: own.identity, ..other }
@@ -56,53 +56,53 @@ impl Shape {
 
 /// Of an entry's latest change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Origin {
+pub enum ChangeOrigin {
     /// Or from before we began.
     ThisMachine,
     EditedElsewhere,
     /// It has appeared, or its folder has. Nothing shows whether a person or a tool is behind that.
-    MadeElsewhere,
+    CreatedElsewhere,
 }
 
-struct Picture {
+struct FolderSnapshot {
     identity: FolderId,
-    entries: HashMap<OsString, (Shape, Origin)>,
+    entries: HashMap<OsString, (EntryState, ChangeOrigin)>,
 }
 
-impl Picture {
-    fn shape(&self, name: &OsStr) -> Option<Shape> {
-        self.entries.get(name).map(|&(shape, _)| shape)
+impl FolderSnapshot {
+    fn entry_state(&self, name: &OsStr) -> Option<EntryState> {
+        self.entries.get(name).map(|&(entry_state, _)| entry_state)
     }
 }
 
 /// `None` is an entry that is not there.
-struct Difference {
+struct EntryDiff {
     path: PathBuf,
-    before: Option<Shape>,
-    now: Option<Shape>,
+    before: Option<EntryState>,
+    now: Option<EntryState>,
 }
 
-struct State {
-    pictures: HashMap<PathBuf, Picture>,
+struct PollerState {
+    snapshots: HashMap<PathBuf, FolderSnapshot>,
     /// The entries that have had events in this round.
-    heard: HashSet<PathBuf>,
+    notified: HashSet<PathBuf>,
     /// The files that the last round found changed, but too lately to be sure of their stamps.
     unsettled: HashMap<PathBuf, Stamp>,
-    last_round: SystemTime,
+    last_poll: SystemTime,
 }
 
-impl State {
-    fn origin(&self, path: &Path) -> Origin {
+impl PollerState {
+    fn origin(&self, path: &Path) -> ChangeOrigin {
         let (folder, name) = split(path);
-        let entry = self.pictures.get(folder).and_then(|picture| picture.entries.get(name));
-        entry.map_or(Origin::ThisMachine, |&(_, origin)| origin)
+        let entry = self.snapshots.get(folder).and_then(|snapshot| snapshot.entries.get(name));
+        entry.map_or(ChangeOrigin::ThisMachine, |&(_, origin)| origin)
     }
 
-    fn record(&mut self, path: &Path, shape: Option<Shape>, origin: Origin) {
+    fn record(&mut self, path: &Path, entry_state: Option<EntryState>, origin: ChangeOrigin) {
         let (folder, name) = split(path);
-        let Some(Picture { entries, .. }) = self.pictures.get_mut(folder) else { return };
-        match shape {
-            Some(shape) => entries.insert(name.into(), (shape, origin)),
+        let Some(FolderSnapshot { entries, .. }) = self.snapshots.get_mut(folder) else { return };
+        match entry_state {
+            Some(entry_state) => entries.insert(name.into(), (entry_state, origin)),
             None => entries.remove(name),
         };
     }
@@ -110,59 +110,60 @@ impl State {
 
 pub struct Poller {
     root: Dir,
-    state: Mutex<State>,
+    state: Mutex<PollerState>,
 }
 
 impl Poller {
     pub fn new(root: Dir) -> Self {
-        let (pictures, heard, unsettled) = Default::default();
-        let state = State { pictures, heard, unsettled, last_round: SystemTime::now() };
+        let (snapshots, notified, unsettled) = Default::default();
+        let state = PollerState { snapshots, notified, unsettled, last_poll: SystemTime::now() };
         Self { root, state: Mutex::new(state) }
     }
 
     /// As with a watch, changes count from now on.
     pub fn add(&self, folder: &Path) {
-        let known = self.state.lock().pictures.get(folder).map(|picture| picture.identity);
+        let known = self.state.lock().snapshots.get(folder).map(|snapshot| snapshot.identity);
         let identity = self.root.find(folder).map(|meta| FolderId::from(&meta));
         if known != identity
-            && let Some(picture) = self.picture(folder, self.origin(folder))
+            && let Some(snapshot) = self.snapshot(folder, self.origin(folder))
         {
-            self.state.lock().pictures.insert(folder.into(), picture);
+            self.state.lock().snapshots.insert(folder.into(), snapshot);
         }
     }
 
-    pub fn origin(&self, path: &Path) -> Origin {
+    pub fn origin(&self, path: &Path) -> ChangeOrigin {
         self.state.lock().origin(path)
     }
 
     /// Call this before the event is passed on.
-    pub fn heard_of(&self, path: &Path) {
+    pub fn record_event(&self, path: &Path) {
         if !is_hidden(split(path).1) {
-            let shape = self.root.find(path).map(Shape::from);
+            let entry_state = self.root.find(path).map(EntryState::from);
             let state = &mut self.state.lock();
-            state.record(path, shape, Origin::ThisMachine);
-            state.heard.insert(path.into());
+            state.record(path, entry_state, ChangeOrigin::ThisMachine);
+            state.notified.insert(path.into());
         }
     }
 
     /// `catch_up` returns once all events so far have been heard of.
-    pub fn round(&self, catch_up: impl FnOnce()) -> Vec<Sighting> {
+    pub fn poll(&self, sync_events: impl FnOnce()) -> Vec<Sighting> {
         let mut state = self.state.lock();
-        state.heard.clear();
-        let since = std::mem::replace(&mut state.last_round, SystemTime::now()) - SLACK;
-        let folders: Vec<_> = state.pictures.keys().cloned().collect();
+        state.notified.clear();
+        let since =
+            std::mem::replace(&mut state.last_poll, SystemTime::now()) - TIMESTAMP_GRANULARITY;
+        let folders: Vec<_> = state.snapshots.keys().cloned().collect();
         drop(state);
-        let mut differences: Vec<_> = folders.iter().flat_map(|path| self.compare(path)).collect();
-        if differences.is_empty() {
+        let mut diffs: Vec<_> = folders.iter().flat_map(|path| self.compare(path)).collect();
+        if diffs.is_empty() {
             return Vec::new();
         }
-        catch_up();
+        sync_events();
 
         let state = &mut *self.state.lock();
         let earlier = std::mem::take(&mut state.unsettled);
-        differences.retain(|Difference { path, now, .. }| match *now {
-            _ if state.heard.contains(path) => false,
-            Some(Shape::File(stamp))
+        diffs.retain(|EntryDiff { path, now, .. }| match *now {
+            _ if state.notified.contains(path) => false,
+            Some(EntryState::File(stamp))
                 if !stamp.is_settled() && earlier.get(path) != Some(&stamp) =>
             {
                 state.unsettled.insert(path.clone(), stamp);
@@ -170,45 +171,48 @@ impl Poller {
             }
             _ => true,
         });
-        for Difference { path, before, now } in &differences {
+        for EntryDiff { path, before, now } in &diffs {
             let origin = match (before, now) {
-                (Some(Shape::File(_)), Some(Shape::File(_))) => Origin::EditedElsewhere,
-                _ => Origin::MadeElsewhere,
+                (Some(EntryState::File(_)), Some(EntryState::File(_))) => {
+                    ChangeOrigin::EditedElsewhere
+                }
+                _ => ChangeOrigin::CreatedElsewhere,
             };
             state.record(path, *now, origin);
         }
-        sightings(differences, since)
+        events(diffs, since)
     }
 
     /// `None` if any part cannot be read, since a lost connection has removed nothing.
-    fn picture(&self, folder: &Path, origin: Origin) -> Option<Picture> {
+    fn snapshot(&self, folder: &Path, origin: ChangeOrigin) -> Option<FolderSnapshot> {
         let dir = self.root.descend(folder).ok()?;
         let mut entries = HashMap::new();
         for entry in dir.entries("").ok()?.into_iter().filter(|entry| !is_hidden(&entry.name)) {
             let meta = dir.meta(&entry.name).ok()?;
             entries.extend(meta.map(|meta| (entry.name, (meta.into(), origin))));
         }
-        Some(Picture { identity: FolderId::from(&Meta::of(&dir).ok()?), entries })
+        Some(FolderSnapshot { identity: FolderId::from(&Meta::of(&dir).ok()?), entries })
     }
 
-    fn compare(&self, folder: &Path) -> Vec<Difference> {
-        let now = self.picture(folder, Origin::ThisMachine);
+    fn compare(&self, folder: &Path) -> Vec<EntryDiff> {
+        let now = self.snapshot(folder, ChangeOrigin::ThisMachine);
         let has_gone = now.is_none() && matches!(self.root.meta(folder), Ok(None));
-        let pictures = &mut self.state.lock().pictures;
-        match (pictures.get(folder), now) {
+        let snapshots = &mut self.state.lock().snapshots;
+        match (snapshots.get(folder), now) {
             (Some(before), Some(now)) if before.identity == now.identity => {
                 let new_names =
                     now.entries.keys().filter(|name| !before.entries.contains_key(*name));
-                let difference = |name: &OsString| {
-                    let [before, now] = [before, &now].map(|picture| picture.shape(name));
-                    let is_same = before.zip(now).is_some_and(|(before, now)| before.is_like(now));
-                    (!is_same).then(|| Difference { path: folder.join(name), before, now })
+                let diff = |name: &OsString| {
+                    let [before, now] = [before, &now].map(|snapshot| snapshot.entry_state(name));
+                    let is_same =
+                        before.zip(now).is_some_and(|(before, now)| before.is_equivalent(now));
+                    (!is_same).then(|| EntryDiff { path: folder.join(name), before, now })
                 };
-                return before.entries.keys().chain(new_names).filter_map(difference).collect();
+                return before.entries.keys().chain(new_names).filter_map(diff).collect();
             }
             // The folder above tells of it.
-            (_, Some(_)) => drop(pictures.remove(folder)),
-            (_, None) if has_gone => drop(pictures.remove(folder)),
+            (_, Some(_)) => drop(snapshots.remove(folder)),
+            (_, None) if has_gone => drop(snapshots.remove(folder)),
             (_, None) => {}
         }
         Vec::new()
@@ -216,48 +220,51 @@ impl Poller {
 }
 
 /// All that has gone comes before the rest, as in a move. Of the rest, the latest edit comes last.
-fn sightings(mut differences: Vec<Difference>, since: SystemTime) -> Vec<Sighting> {
-    differences.sort_by_key(|difference| match difference.now {
-        Some(Shape::File(stamp)) => Some(stamp.changed),
+fn events(mut diffs: Vec<EntryDiff>, since: SystemTime) -> Vec<Sighting> {
+    diffs.sort_by_key(|diff| match diff.now {
+        Some(EntryState::File(stamp)) => Some(stamp.changed),
         _ => None,
     });
-    let new_places: HashMap<_, _> = differences
+    let new_paths: HashMap<_, _> = diffs
         .iter()
-        .filter_map(|difference| match difference.now? {
-            Shape::Folder(identity) => Some((identity, &difference.path)),
-            Shape::File(_) => None,
+        .filter_map(|diff| match diff.now? {
+            EntryState::Folder(identity) => Some((identity, &diff.path)),
+            EntryState::File(_) => None,
         })
         .collect();
-    let (mut departures, mut rest, mut moves) = (Vec::new(), Vec::new(), Vec::new());
-    for Difference { path, before, now } in &differences {
-        let sighting = |happening, change| Sighting::Entry(path.clone(), happening, change);
-        let of_name = |happening| sighting(happening, Some(DiskChange::Name));
+    let (mut removals, mut rest, mut moves) = (Vec::new(), Vec::new(), Vec::new());
+    for EntryDiff { path, before, now } in &diffs {
+        let event = |kind, change| Sighting::Entry(path.clone(), kind, change);
+        let of_name = |kind| event(kind, Some(DiskChange::Name));
         match (*before, *now) {
-            (Some(Shape::Folder(identity)), _) if let Some(&to) = new_places.get(&identity) => {
-                departures.push(of_name(Happening::MovedOut));
-                moves.push(Move { from: path.clone(), to: to.clone() });
+            (Some(EntryState::Folder(identity)), _) if let Some(&to) = new_paths.get(&identity) => {
+                removals.push(of_name(FsEventKind::MovedOut));
+                moves.push(FolderMove { from: path.clone(), to: to.clone() });
             }
-            (Some(Shape::Folder(_)), _) => departures.push(of_name(Happening::FolderRemoved)),
-            (Some(Shape::File(_)), None) => departures.push(of_name(Happening::Removed)),
+            (Some(EntryState::Folder(_)), _) => removals.push(of_name(FsEventKind::FolderRemoved)),
+            (Some(EntryState::File(_)), None) => removals.push(of_name(FsEventKind::Removed)),
             _ => {}
         }
         // No close will be told, so a file is told of as one that has been moved in whole.
         rest.extend(now.map(|now| match (*before, now) {
-            (_, Shape::Folder(_)) => of_name(Happening::FolderCreated(since)),
-            (Some(Shape::File(old)), Shape::File(new))
+            (_, EntryState::Folder(_)) => of_name(FsEventKind::FolderCreated(since)),
+            (Some(EntryState::File(old)), EntryState::File(new))
                 if (old.size, old.modified) == (new.size, new.modified) =>
             {
-                sighting(Happening::AttributesChanged, None)
+                event(FsEventKind::AttributesChanged, None)
             }
-            (Some(Shape::File(Stamp { size: 0, .. })), Shape::File(Stamp { size: 0, .. })) => {
-                sighting(Happening::Touched, None)
+            (
+                Some(EntryState::File(Stamp { size: 0, .. })),
+                EntryState::File(Stamp { size: 0, .. }),
+            ) => event(FsEventKind::Touched, None),
+            (Some(EntryState::File(old)), EntryState::File(new))
+                if old.identity == new.identity =>
+            {
+                event(FsEventKind::MovedIn, Some(DiskChange::Contents))
             }
-            (Some(Shape::File(old)), Shape::File(new)) if old.identity == new.identity => {
-                sighting(Happening::MovedIn, Some(DiskChange::Contents))
-            }
-            (_, Shape::File(_)) => of_name(Happening::MovedIn),
+            (_, EntryState::File(_)) => of_name(FsEventKind::MovedIn),
         }));
     }
     let moves = (!moves.is_empty()).then_some(Sighting::FoldersMoved(moves));
-    moves.into_iter().chain(departures).chain(rest).collect()
+    moves.into_iter().chain(removals).chain(rest).collect()
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::queue::{Alerts, Subject, Urgency};
-use crate::daemon::{DiskChange, News, Observer};
+use crate::daemon::{DaemonObserver, DiskChange, RunEvent};
 use crate::disk::{Dir, Kind, Meta, is_scratch, split};
 use crate::lang::Language;
 use crate::lang::rtzbf::names;
@@ -18,7 +18,7 @@ pub struct CacheKeeper {
 }
 
 impl CacheKeeper {
-    fn alert(&self, news: &News, urgency: Urgency) {
+    fn alert(&self, news: &RunEvent, urgency: Urgency) {
         self.alerts.raise(Subject::Out(news.program.clone()), urgency);
     }
 
@@ -47,25 +47,25 @@ impl CacheKeeper {
     }
 }
 
-impl Observer for CacheKeeper {
-    fn started(&self, news: &News) {
+impl DaemonObserver for CacheKeeper {
+    fn started(&self, news: &RunEvent) {
         self.alert(news, Urgency::Soon);
     }
 
-    fn printed(&self, news: &News, _: Channel, _: &[u8]) {
+    fn printed(&self, news: &RunEvent, _: Channel, _: &[u8]) {
         self.alert(news, Urgency::Soon);
     }
 
-    fn waits(&self, news: &News) {
+    fn waiting(&self, news: &RunEvent) {
         self.ended(news);
     }
 
-    fn paused(&self, news: &News) {
+    fn paused(&self, news: &RunEvent) {
         self.ended(news);
     }
 
     /// A reader goes first. Knocks would slow it down, and make the mount busy if it unmounts next.
-    fn ended(&self, news: &News) {
+    fn ended(&self, news: &RunEvent) {
         self.alert(news, if news.run.was_opened() { Urgency::Soon } else { Urgency::Now });
     }
 

@@ -164,7 +164,7 @@ mod tests {
         for name in names {
             fs::rename(rig.path(name).with_extension("new"), rig.path(name)).unwrap();
         }
-        rig.view.daemon().catch_up();
+        rig.view.daemon().sync_events();
         let targets = Knocks { backing: rig.view.backing.clone() };
         let knocks = targets.knocks_for(&names.map(|name| Subject::Entry(name.into())));
         assert!(matches!(knocks[..], [Nameless(_), Nameless(_), Path(_), Path(_)]), "{knocks:?}");

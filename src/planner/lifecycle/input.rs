@@ -3,31 +3,31 @@
 use super::Lifecycle;
 use crate::planner::ids::ProgramId;
 use crate::planner::orders::Order;
-use crate::planner::program::State;
+use crate::planner::program::ProgramState;
 use crate::planner::trigger::Trigger;
-use crate::planner::write_policy::Permit;
+use crate::planner::write_policy::WritePermission;
 
 impl Lifecycle {
     pub fn stdin_edited(&mut self, id: ProgramId) {
         let Some(record) = self.tree.program_mut(id) else { return };
         record.has_stdin = true;
-        self.outdate(id, Trigger::Stdin);
+        self.mark_stale(id, Trigger::Stdin);
     }
 
     /// The input has only grown, so a run that was left to itself would go just the same again.
-    pub fn feed(&mut self, id: ProgramId) {
+    pub fn stdin_appended(&mut self, id: ProgramId) {
         let Some(record) = self.tree.program_mut(id) else { return };
         record.has_stdin = true;
         match &mut record.state {
-            State::Queued(run) => run.permit = Permit::Write,
-            State::Running(run) if !run.is_cut_short => {
-                run.permit = Permit::Write;
-                self.orders.push(Order::Feed(run.id));
-                self.places.rouse(run.id);
-                self.pass_downstream(id, &Trigger::Stdin);
+            ProgramState::Queued(run) => run.permission = WritePermission::Allowed,
+            ProgramState::Running(run) if !run.is_aborted => {
+                run.permission = WritePermission::Allowed;
+                self.actions.push(Order::Feed(run.id));
+                self.scheduler.wake(run.id);
+                self.propagate_downstream(id, &Trigger::Stdin);
             }
-            State::Ended(run) if !run.is_cut_short => {}
-            _ => self.outdate(id, Trigger::Stdin),
+            ProgramState::Ended(run) if !run.is_aborted => {}
+            _ => self.mark_stale(id, Trigger::Stdin),
         }
     }
 }

@@ -11,14 +11,17 @@ use std::path::Path;
 use super::Lifecycle;
 use crate::catalog::{Address, LONGEST_PIPELINE, StdinSource};
 use crate::planner::ids::{ProgramId, RunId};
-use crate::planner::program::{Change, Demand, Intake, Need, Record, Run, State, Upstream};
-use crate::planner::queries::disk::Feed;
+use crate::planner::program::{
+    PendingChange, ProgramRecord, ProgramState, RunInfo, RunPriority, StartReason, UpstreamLink,
+    UpstreamState,
+};
+use crate::planner::queries::disk::StdinLink;
 use crate::planner::trigger::Trigger;
-use crate::planner::write_policy::{Hold, Permit};
+use crate::planner::write_policy::{HoldReason, WritePermission};
 
 /// What a run gets that asks for its upstream's output.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Delivery {
+pub enum UpstreamReply {
     /// This run has ended, or waits for input.
     Output(RunId),
     /// Sleep, and ask again when resumed.
@@ -37,16 +40,21 @@ pub enum Autorun {
 
 impl Lifecycle {
     /// Until a program has run, only its settings tell which changes matter to it.
-    pub fn declare(&mut self, folder: &Path, Feed { reader, source }: Feed) {
+    pub fn add_stdin_link(&mut self, folder: &Path, StdinLink { reader, source }: StdinLink) {
         let id = self.tree.add_program(&Address::new(folder, reader));
         if self.tree.program(id).is_none_or(|record| record.runs > 0) {
             return;
         }
         match source {
-            StdinSource::File(path) => self.tree.involve(id, |record| record.inputs.extend([path])),
+            StdinSource::File(path) => {
+                self.tree.update_files(id, |record| record.inputs.extend([path]))
+            }
             StdinSource::Output(upstream) => {
                 let program = self.tree.add_program(&upstream.within(folder));
-                self.tree.set_upstream(id, Some(Upstream { program, intake: Intake::Asking }));
+                self.tree.set_upstream(
+                    id,
+                    Some(UpstreamLink { program, state: UpstreamState::Unresolved }),
+                );
             }
         }
     }
@@ -55,14 +63,15 @@ impl Lifecycle {
     pub fn connect(&mut self, run: RunId, upstream: ProgramId) {
         let is_new = self.upstream(run.program).is_none_or(|known| known.program != upstream);
         if is_new && self.running(run).is_some() {
-            let intake = Intake::Asking;
-            self.tree.set_upstream(run.program, Some(Upstream { program: upstream, intake }));
+            let state = UpstreamState::Unresolved;
+            self.tree.set_upstream(run.program, Some(UpstreamLink { program: upstream, state }));
         }
     }
 
     /// The run is about to write the file `name` in its folder.
-    pub fn note_feedback(&mut self, run: RunId, name: &Path) {
-        let Some(Record { address, upstream: Some(upstream), .. }) = self.tree.program(run.program)
+    pub fn detect_feedback(&mut self, run: RunId, name: &Path) {
+        let Some(ProgramRecord { address, upstream: Some(upstream), .. }) =
+            self.tree.program(run.program)
         else {
             return;
         };
@@ -70,8 +79,8 @@ impl Lifecycle {
         let above = |id: &ProgramId| Some(self.upstream(*id)?.program);
         let mut sources = successors(Some(upstream.program), above).take(LONGEST_PIPELINE);
         if sources.any(|source| affected.iter().any(|next| next.program == source)) {
-            let fed_back = Upstream { intake: Intake::FedBack, ..*upstream };
-            self.tree.set_upstream(run.program, Some(fed_back));
+            let feedback = UpstreamLink { state: UpstreamState::Feedback, ..*upstream };
+            self.tree.set_upstream(run.program, Some(feedback));
         }
     }
 
@@ -80,7 +89,9 @@ impl Lifecycle {
         let started = |id| Some(self.state(id).started()?.id);
         let above = |run: &RunId| {
             started(
-                self.upstream(run.program).filter(|above| above.intake != Intake::FedBack)?.program,
+                self.upstream(run.program)
+                    .filter(|above| above.state != UpstreamState::Feedback)?
+                    .program,
             )
         };
         successors(started(id), above).take(LONGEST_PIPELINE).collect()
@@ -89,10 +100,10 @@ impl Lifecycle {
     /// The program's run, if it is `missed` or has read the output of one that is missed or gone.
     pub fn stale_run(&self, id: ProgramId, missed: &BTreeSet<RunId>) -> Option<RunId> {
         let own = self.state(id).started()?.id;
-        let taken = |run: &RunId| self.upstream(run.program)?.taken();
+        let consumed = |run: &RunId| self.upstream(run.program)?.consumed();
         let is_gone =
             |run: RunId| self.state(run.program).started().is_none_or(|now| now.id != run);
-        let mut sources = successors(Some(own), taken).take(LONGEST_PIPELINE);
+        let mut sources = successors(Some(own), consumed).take(LONGEST_PIPELINE);
         sources.any(|run| missed.contains(&run) || is_gone(run)).then_some(own)
     }
 
@@ -106,57 +117,74 @@ impl Lifecycle {
     }
 
     /// The run must be connected.
-    pub fn deliver(&mut self, id: RunId, autorun: Autorun, missed: &BTreeSet<RunId>) -> Delivery {
-        let run = self.running(id).filter(|run| !run.is_cut_short).cloned();
-        let Some((run, Upstream { program, intake })) = run.zip(self.upstream(id.program)) else {
-            return Delivery::Halted;
+    pub fn poll_upstream(
+        &mut self,
+        id: RunId,
+        autorun: Autorun,
+        missed: &BTreeSet<RunId>,
+    ) -> UpstreamReply {
+        let run = self.running(id).filter(|run| !run.is_aborted).cloned();
+        let Some((run, UpstreamLink { program, state })) = run.zip(self.upstream(id.program))
+        else {
+            return UpstreamReply::Halted;
         };
-        if self.state(program).run().is_none_or(|source| intake != Intake::Awaits(source.id)) {
+        if self
+            .state(program)
+            .run()
+            .is_none_or(|source| state != UpstreamState::WaitingFor(source.id))
+        {
             self.drop_stale_upstream(id.program, missed);
         }
-        match (run.demand, autorun) {
-            (Demand::Wanted, _) => drop(self.want(program, None)),
-            (Demand::Unasked, Autorun::On) => self.need(program, &run.trigger),
-            (Demand::Unasked, Autorun::Off) => {}
+        match (run.priority, autorun) {
+            (RunPriority::Requested, _) => drop(self.request_run(program, None)),
+            (RunPriority::Background, Autorun::On) => self.start_upstream(program, &run.trigger),
+            (RunPriority::Background, Autorun::Off) => {}
         }
-        let (intake, delivery) = match self.state(program) {
-            State::Held(_) => (Intake::Asking, Delivery::Held),
-            State::Idle | State::Stale(_) if autorun == Autorun::Off => {
-                (Intake::Asking, Delivery::Held)
+        let (intake, reply) = match self.state(program) {
+            ProgramState::Held(_) => (UpstreamState::Unresolved, UpstreamReply::Held),
+            ProgramState::Idle | ProgramState::Stale(_) if autorun == Autorun::Off => {
+                (UpstreamState::Unresolved, UpstreamReply::Held)
             }
-            State::Running(source) | State::Ended(source) if !self.is_busy(program, &run) => {
-                (Intake::Took(source.id), Delivery::Output(source.id))
+            ProgramState::Running(source) | ProgramState::Ended(source)
+                if !self.is_busy(program, &run) =>
+            {
+                (UpstreamState::Consumed(source.id), UpstreamReply::Output(source.id))
             }
             state => (
-                state.run().map_or(Intake::Asking, |source| Intake::Awaits(source.id)),
-                Delivery::NotYet,
+                state.run().map_or(UpstreamState::Unresolved, |source| {
+                    UpstreamState::WaitingFor(source.id)
+                }),
+                UpstreamReply::NotYet,
             ),
         };
-        self.tree.set_upstream(id.program, Some(Upstream { program, intake }));
-        match delivery {
-            Delivery::Held => self.hold(id),
-            Delivery::NotYet => drop(self.awaiting.insert(id)),
-            Delivery::Output(_) | Delivery::Halted => {}
+        self.tree.set_upstream(id.program, Some(UpstreamLink { program, state: intake }));
+        match reply {
+            UpstreamReply::Held => self.hold(id),
+            UpstreamReply::NotYet => drop(self.awaiting_upstream.insert(id)),
+            UpstreamReply::Output(_) | UpstreamReply::Halted => {}
         }
-        delivery
+        reply
     }
 
     /// A run that nobody has asked for needs the program's output. That lets nothing write, unless
     /// `trigger` has changed this program too.
-    fn need(&mut self, id: ProgramId, trigger: &Trigger) {
+    fn start_upstream(&mut self, id: ProgramId, trigger: &Trigger) {
         match self.state(id) {
-            State::Stale(change) if !change.open_files.is_empty() => {}
-            State::Stale(change) if change.trigger == *trigger => {
+            ProgramState::Stale(change) if !change.open_files.is_empty() => {}
+            ProgramState::Stale(change) if change.trigger == *trigger => {
                 if let Some(change) = self.take_change(id) {
-                    self.settle(id, Change { need: Need::Downstream, ..change });
+                    self.debounce(
+                        id,
+                        PendingChange { start_reason: StartReason::Downstream, ..change },
+                    );
                 }
             }
-            State::Idle | State::Stale(_) => {
+            ProgramState::Idle | ProgramState::Stale(_) => {
                 self.create_run(
                     id,
                     Trigger::Read,
-                    Demand::Unasked,
-                    Permit::Withheld(Hold::Pipeline),
+                    RunPriority::Background,
+                    WritePermission::Denied(HoldReason::Pipeline),
                 );
             }
             _ => {}
@@ -164,46 +192,46 @@ impl Lifecycle {
     }
 
     /// Whether the program is on its way to an output for `taker`, with no further request.
-    fn is_busy(&self, id: ProgramId, taker: &Run) -> bool {
+    fn is_busy(&self, id: ProgramId, consumer: &RunInfo) -> bool {
         let Some(record) = self.tree.program(id) else { return false };
-        let is_patient = taker.demand == Demand::Unasked;
+        let is_background = consumer.priority == RunPriority::Background;
         match &record.state {
-            State::Idle | State::Held(_) => false,
-            State::Settling { .. } | State::Checking(_) => is_patient,
-            State::Stale(change) => is_patient && !change.open_files.is_empty(),
-            State::Queued(_) => true,
-            State::Running(run) => !self.places.is_waiting(run.id),
-            State::Ended(run) => record.is_executing(run.id),
+            ProgramState::Idle | ProgramState::Held(_) => false,
+            ProgramState::Debouncing { .. } | ProgramState::Checking(_) => is_background,
+            ProgramState::Stale(change) => is_background && !change.open_files.is_empty(),
+            ProgramState::Queued(_) => true,
+            ProgramState::Running(run) => !self.scheduler.is_waiting_for_input(run.id),
+            ProgramState::Ended(run) => record.is_executing(run.id),
         }
     }
 
-    pub(super) fn rouse_downstream(&mut self) {
-        let has_news = |id: &&RunId| {
-            let taker = self.state(id.program).run().zip(self.upstream(id.program));
-            taker.is_none_or(|(taker, upstream)| !self.is_busy(upstream.program, taker))
+    pub(super) fn wake_downstream(&mut self) {
+        let can_proceed = |id: &&RunId| {
+            let consumer = self.state(id.program).run().zip(self.upstream(id.program));
+            consumer.is_none_or(|(consumer, upstream)| !self.is_busy(upstream.program, consumer))
         };
-        for run in self.awaiting.iter().filter(has_news).copied().collect::<Vec<_>>() {
+        for run in self.awaiting_upstream.iter().filter(can_proceed).copied().collect::<Vec<_>>() {
             self.stop_awaiting(run);
         }
     }
 
     pub(super) fn stop_awaiting(&mut self, run: RunId) {
-        if self.awaiting.remove(&run) {
-            self.places.rouse(run);
+        if self.awaiting_upstream.remove(&run) {
+            self.scheduler.wake(run);
         }
     }
 
     /// Makes the program's change one to all programs downstream. As ever, a program's own writes
     /// do not start it.
-    pub(super) fn pass_downstream(&mut self, id: ProgramId, trigger: &Trigger) {
+    pub(super) fn propagate_downstream(&mut self, id: ProgramId, trigger: &Trigger) {
         // Settings that have changed since can leave the links in a ring.
         let mut reached = BTreeSet::new();
-        let mut ahead = self.readers_of(id);
-        while let Some(reader) = ahead.pop() {
+        let mut stack = self.readers_of(id);
+        while let Some(reader) = stack.pop() {
             let address = self.tree.program(reader).map(|record| &record.address);
             if reader != id && address != trigger.writer() && reached.insert(reader) {
-                ahead.extend(self.readers_of(reader));
-                if !self.has_yet_to_take_for_a_reader(reader) {
+                stack.extend(self.readers_of(reader));
+                if !self.will_fetch_upstream(reader) {
                     self.change_alone(reader, trigger.clone(), None);
                 }
             }
@@ -212,7 +240,7 @@ impl Lifecycle {
 
     /// A pipeline only leads down, so a link is void once the program has moved out from below its reader.
     fn readers_of(&self, id: ProgramId) -> Vec<ProgramId> {
-        let Some(Record { address, downstream, .. }) = self.tree.program(id) else {
+        let Some(ProgramRecord { address, downstream, .. }) = self.tree.program(id) else {
             return Vec::new();
         };
         let is_above = |reader: &ProgramId| {
@@ -222,16 +250,21 @@ impl Lifecycle {
         downstream.iter().copied().filter(is_above).collect()
     }
 
-    fn has_yet_to_take_for_a_reader(&self, id: ProgramId) -> bool {
-        let is_wanted = matches!(
+    fn will_fetch_upstream(&self, id: ProgramId) -> bool {
+        let is_requested = matches!(
             self.state(id),
-            State::Running(Run { demand: Demand::Wanted, is_cut_short: false, .. })
+            ProgramState::Running(RunInfo {
+                priority: RunPriority::Requested,
+                is_aborted: false,
+                ..
+            })
         );
-        let intake = self.upstream(id).map(|upstream| upstream.intake);
-        is_wanted && matches!(intake, Some(Intake::Asking | Intake::Awaits(_)))
+        let state = self.upstream(id).map(|upstream| upstream.state);
+        is_requested
+            && matches!(state, Some(UpstreamState::Unresolved | UpstreamState::WaitingFor(_)))
     }
 
-    fn upstream(&self, id: ProgramId) -> Option<Upstream> {
+    fn upstream(&self, id: ProgramId) -> Option<UpstreamLink> {
         self.tree.program(id)?.upstream
     }
 }

@@ -5,60 +5,60 @@ use std::path::Path;
 use super::Lifecycle;
 use crate::planner::ids::ProgramId;
 use crate::planner::orders::Order;
-use crate::planner::program::State;
+use crate::planner::program::ProgramState;
 
 /// An editor's save can remove a file for a moment, so the last few that vanished keep their
 /// counts.
-const MOST_VANISHED: usize = 64;
+const MAX_VANISHED: usize = 64;
 
 impl Lifecycle {
     pub(super) fn make_idle(&mut self, id: ProgramId) {
-        self.leave(id);
-        self.tree.involve(id, |record| record.inputs.clear());
+        self.leave_state(id);
+        self.tree.update_files(id, |record| record.inputs.clear());
     }
 
-    pub(super) fn note_vanished(&mut self, id: ProgramId) {
+    pub(super) fn mark_vanished(&mut self, id: ProgramId) {
         self.make_idle(id);
         let Some(record) = self.tree.program(id) else { return };
-        let (address, is_blank) = (record.address.clone(), record.is_blank());
+        let (address, is_unused) = (record.address.clone(), record.is_unused());
         if let Some(folder) = self.tree.folder_mut(&address.folder) {
             folder.edited.retain(|name| Some(name.as_os_str()) != address.program.file());
         }
-        if is_blank {
+        if is_unused {
             return self.remove_program(id);
         }
         self.vanished.retain(|&earlier| earlier != id);
         self.vanished.push_back(id);
-        if self.vanished.len() > MOST_VANISHED
+        if self.vanished.len() > MAX_VANISHED
             && let Some(oldest) = self.vanished.pop_front()
             && let Some(record) = self.tree.program(oldest)
-            && let (State::Idle, None) = (&record.state, &record.execution)
+            && let (ProgramState::Idle, None) = (&record.state, &record.active_run)
         {
             self.remove_program(oldest);
         }
     }
 
     fn remove_program(&mut self, id: ProgramId) {
-        self.leave(id);
+        self.leave_state(id);
         self.tree.remove_program(id);
-        self.orders.push(Order::Forget(id));
+        self.actions.push(Order::RemoveProgram(id));
     }
 
-    pub fn remove_tree(&mut self, top: &Path) {
-        for id in self.tree.programs_below(top) {
+    pub fn remove_tree(&mut self, dir: &Path) {
+        for id in self.tree.programs_below(dir) {
             self.remove_program(id);
         }
-        self.tree.remove_folders(top);
+        self.tree.remove_folders(dir);
     }
 
     /// No scan will reach these folders for now. Their programs keep their `stdin` and their counts.
-    pub fn close_tree(&mut self, top: &Path) {
-        if self.tree.programs_below(top).is_empty() {
-            return self.tree.remove_folders(top);
+    pub fn exclude_tree(&mut self, dir: &Path) {
+        if self.tree.programs_below(dir).is_empty() {
+            return self.tree.remove_folders(dir);
         }
-        for path in self.tree.subtree(top) {
+        for path in self.tree.subtree(dir) {
             self.tree.add_folder(&path).identity = None;
-            self.resettle(&path);
+            self.reset_timers(&path);
         }
     }
 
@@ -66,7 +66,7 @@ impl Lifecycle {
     pub fn move_tree(&mut self, from: &Path, to: &Path) {
         self.tree.move_folders(from, to);
         for id in self.tree.programs_below(to) {
-            self.apply_for_place(id);
+            self.request_slot(id);
         }
     }
 }

@@ -8,29 +8,34 @@ use std::time::{Duration, SystemTime};
 use crate::catalog::{Address, Program, StdinSource};
 use crate::disk::{FolderId, Scrutiny};
 use crate::planner::ids::RunId;
-use crate::planner::program::Need;
+use crate::planner::program::StartReason;
 use crate::planner::write_policy::Provenance;
 use crate::run::Likeness;
 
 /// The shell's side of a look. The planner itself never calls this.
-pub trait Inspector {
+pub trait Disk {
     /// Watches the folder if the search says so, reads it, and watches the subfolders that it gives.
-    fn list(&self, folder: &Path, search: &Search) -> Result<Listing, Unlisted>;
+    fn scan(&self, folder: &Path, options: &ScanOptions) -> Result<ScanResult, ScanError>;
 
     /// Whether the file at `path` is just as one of the runs has left it. Each comes with its own
     /// name for the file.
-    fn is_left_by(&self, path: &Path, claimants: &[(RunId, PathBuf)]) -> bool;
+    fn is_written_by(&self, path: &Path, writers: &[(RunId, PathBuf)]) -> bool;
 
     /// `input` is a path from the program's folder.
     fn compare(&self, run: RunId, address: &Address, input: &Path) -> Likeness;
 
     /// Something that the run has looked at and would now find different, from its folder.
-    fn stale_input(&self, run: RunId, address: &Address, scrutiny: Scrutiny) -> Option<PathBuf>;
+    fn stale_input(&self, run: RunId, address: &Address, compare_by: Scrutiny) -> Option<PathBuf>;
 
-    fn has_other_settings(&self, run: RunId, address: &Address, scrutiny: Scrutiny) -> bool;
+    fn settings_changed(&self, run: RunId, address: &Address, compare_by: Scrutiny) -> bool;
 
     /// `open_files` are paths from the program's folder.
-    fn judge(&self, address: &Address, open_files: &[PathBuf], need: Need) -> Readiness;
+    fn readiness(
+        &self,
+        address: &Address,
+        open_files: &[PathBuf],
+        start_reason: StartReason,
+    ) -> StartReadiness;
 
     /// What the programs in `folder` would look at, going by their text. Paths are from there.
     fn named_inputs(&self, folder: &Path) -> Vec<(PathBuf, Program)>;
@@ -39,15 +44,15 @@ pub trait Inspector {
     fn provenance(&self, path: &Path, folder: &Path) -> Provenance;
 
     /// Whether the command that has removed `path` is still at work.
-    fn is_being_swept(&self, path: &Path, folder: &Path) -> bool;
+    fn is_bulk_deleting(&self, path: &Path, folder: &Path) -> bool;
 
     /// Returns once the planner has had the event of every change so far.
-    fn catch_up(&self);
+    fn sync_events(&self);
 }
 
 /// What to look for in a folder and below, because its events may be missing.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Search {
+pub struct ScanOptions {
     /// Entries that were made, moved or written at this time or later.
     pub changed_from: Option<SystemTime>,
     /// Entries that were written later than this.
@@ -60,8 +65,8 @@ pub struct Search {
     pub needs_watch: bool,
 }
 
-impl Search {
-    pub(in crate::planner) fn widen(&mut self, other: Self) {
+impl ScanOptions {
+    pub(in crate::planner) fn merge(&mut self, other: Self) {
         let earlier = |left: Option<SystemTime>, right| left.into_iter().chain(right).min();
         self.changed_from = earlier(self.changed_from, other.changed_from);
         self.written_after = earlier(self.written_after, other.written_after);
@@ -75,7 +80,7 @@ impl Search {
     }
 
     /// Whether it is after an entry with these times.
-    pub fn finds(&self, modified: SystemTime, changed: SystemTime) -> bool {
+    pub fn matches(&self, modified: SystemTime, changed: SystemTime) -> bool {
         // Anybody can set a modification time to the future.
         let written = modified.min(changed);
         self.changed_from.is_some_and(|time| changed >= time)
@@ -84,48 +89,48 @@ impl Search {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Unlisted {
+pub enum ScanError {
     Gone,
     /// It is ignored, unreadable or another daemon's, and that may pass.
-    Closed,
+    Excluded,
 }
 
 #[derive(Debug)]
-pub struct Listing {
+pub struct ScanResult {
     pub identity: FolderId,
-    pub rules: Rules,
+    pub settings: WatchSettings,
     /// Without those that are ignored, or another daemon's.
     pub subfolders: Vec<OsString>,
     /// The entries that the search has found, the oldest first.
-    pub found: Vec<OsString>,
+    pub changed: Vec<OsString>,
     /// All that may be programs, if the search was for them or has found an esofs.yaml.
     pub programs: Vec<Program>,
-    pub feeds: Vec<Feed>,
+    pub stdin_links: Vec<StdinLink>,
 }
 
 /// A program's `stdin_from`.
 #[derive(Debug)]
-pub struct Feed {
+pub struct StdinLink {
     pub reader: Program,
     pub source: StdinSource,
 }
 
 /// The part of a folder's settings that tells what an event there means.
 #[derive(Clone, Debug)]
-pub struct Rules {
+pub struct WatchSettings {
     pub debounce: Duration,
     /// Files that are programs though their names have no language's extension.
-    pub named: BTreeSet<OsString>,
+    pub named_programs: BTreeSet<OsString>,
 }
 
 /// How a program stands once things are quiet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Readiness {
+pub enum StartReadiness {
     Ready,
     /// Ready, in a language that cannot change files.
-    Harmless,
+    ReadOnly,
     /// Ready, though it may be a person's notes.
-    Doubtful,
+    MayBeNotes,
     BeingWritten,
     /// It is data, or runs only when it is asked to.
     Passive,

@@ -5,19 +5,19 @@ pub mod queue;
 
 use std::path::PathBuf;
 
-use self::disk::{Inspector, Listing, Readiness, Search, Unlisted};
-use self::queue::Ticket;
+use self::disk::{Disk, ScanError, ScanOptions, ScanResult, StartReadiness};
+use self::queue::Generation;
 use super::ids::{ProgramId, RunId};
-use super::program::Need;
-use super::write_policy::{Cause, Hold, Permit};
+use super::program::StartReason;
+use super::write_policy::{HoldReason, ResolvedCause, WritePermission};
 use crate::catalog::{Address, Program};
 use crate::disk::{FolderId, Scrutiny};
 
 /// The part of a run's result that may no longer hold.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Aspect {
+pub enum CheckScope {
     /// The bytes of all that it looked at.
-    Files,
+    AllInputs,
     /// The bytes and the time of one entry, from the program's folder.
     Input(PathBuf),
     /// What this esofs.yaml and the others say of it.
@@ -26,11 +26,11 @@ pub enum Aspect {
 
 /// Something that the planner cannot tell from events alone.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Doubt {
+pub enum PendingCheck {
     /// Was the event on this file, which runs are writing, theirs or a person's?
     Author(PathBuf),
     /// Has the run missed a change?
-    Result(RunId, Aspect),
+    Staleness(RunId, CheckScope),
     /// Should the program's change start a run?
     Start(ProgramId),
     /// Which files do the programs in this folder name?
@@ -38,31 +38,31 @@ pub enum Doubt {
 }
 
 #[derive(Debug)]
-pub(super) enum Question {
+pub(super) enum DiskQuery {
     Folder {
         path: PathBuf,
-        known: Option<FolderId>,
-        search: Search,
+        known_id: Option<FolderId>,
+        options: ScanOptions,
     },
     Author {
         path: PathBuf,
-        claimants: Vec<(RunId, PathBuf)>,
+        writers: Vec<(RunId, PathBuf)>,
     },
-    Result {
+    Staleness {
         run: RunId,
         address: Address,
-        aspect: Aspect,
-        scrutiny: Scrutiny,
+        scope: CheckScope,
+        compare_by: Scrutiny,
     },
     Start {
         program: ProgramId,
         address: Address,
         open_files: Vec<PathBuf>,
-        cause: Cause,
-        need: Need,
+        origin: ResolvedCause,
+        start_reason: StartReason,
     },
     NamedInputs(PathBuf),
-    Sweep {
+    BulkDelete {
         path: PathBuf,
         folder: PathBuf,
     },
@@ -70,125 +70,135 @@ pub(super) enum Question {
 
 /// What becomes of a change once things are quiet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Verdict {
-    Start(Permit),
+pub enum StartDecision {
+    Start(WritePermission),
     /// The command that made it has yet to show what it is.
     Undecided,
     BeingWritten,
-    Wait,
+    Passive,
     Gone,
 }
 
 #[derive(Debug)]
-pub(super) enum Fact {
-    Folder(PathBuf, Result<Listing, Unlisted>),
+pub(super) enum QueryResult {
+    Folder(PathBuf, Result<ScanResult, ScanError>),
     WrittenByRun(PathBuf),
-    WrittenByPerson(PathBuf),
+    WrittenByUser(PathBuf),
     /// With the path from the root that the run has missed a change to, if any.
-    Result(RunId, Aspect, Option<PathBuf>),
-    Start(ProgramId, Verdict),
+    Staleness(RunId, CheckScope, Option<PathBuf>),
+    Start(ProgramId, StartDecision),
     NamedInputs(PathBuf, Vec<(PathBuf, Program)>),
-    Swept(bool),
+    BulkDelete(bool),
 }
 
 #[derive(Debug)]
 pub struct Look {
-    pub(super) question: Question,
+    pub(super) question: DiskQuery,
     /// `None` if the answer is for one request alone.
-    pub(super) ticket: Option<Ticket>,
+    pub(super) ticket: Option<Generation>,
 }
 
 #[derive(Debug)]
 pub struct Finding {
-    pub(super) fact: Fact,
-    pub(super) ticket: Option<Ticket>,
+    pub(super) fact: QueryResult,
+    pub(super) ticket: Option<Generation>,
 }
 
 impl Look {
     /// The shell calls this, with no lock held.
-    pub fn take(self, inspector: &impl Inspector) -> Finding {
-        let (fact, is_news) = self.question.put_to(inspector);
+    pub fn take(self, disk: &impl Disk) -> Finding {
+        let (result, is_news) = self.question.put_to(disk);
         // Events go first. One that came after its finding would run the same change again.
         if is_news {
-            inspector.catch_up();
+            disk.sync_events();
         }
-        Finding { fact, ticket: self.ticket }
+        Finding { fact: result, ticket: self.ticket }
     }
 }
 
-impl Question {
+impl DiskQuery {
     /// Also tells whether the answer shows a change whose event may still be on its way.
-    fn put_to(self, inspector: &impl Inspector) -> (Fact, bool) {
+    fn put_to(self, disk: &impl Disk) -> (QueryResult, bool) {
         match self {
-            Self::Folder { path, known, search } => {
-                let listing = inspector.list(&path, &search);
-                let is_expected = listing.as_ref().is_ok_and(|listing| {
-                    let is_first_scan = known.is_none() && !search.follows_event;
-                    listing.found.is_empty() && (is_first_scan || known == Some(listing.identity))
+            Self::Folder { path, known_id, options } => {
+                let scan = disk.scan(&path, &options);
+                let is_expected = scan.as_ref().is_ok_and(|scan| {
+                    let is_first_scan = known_id.is_none() && !options.follows_event;
+                    scan.changed.is_empty() && (is_first_scan || known_id == Some(scan.identity))
                 });
-                (Fact::Folder(path, listing), !is_expected)
+                (QueryResult::Folder(path, scan), !is_expected)
             }
-            Self::Author { path, claimants } if inspector.is_left_by(&path, &claimants) => {
-                (Fact::WrittenByRun(path), false)
+            Self::Author { path, writers } if disk.is_written_by(&path, &writers) => {
+                (QueryResult::WrittenByRun(path), false)
             }
-            Self::Author { path, .. } => (Fact::WrittenByPerson(path), true),
-            Self::Result { run, address, aspect, scrutiny } => {
+            Self::Author { path, .. } => (QueryResult::WrittenByUser(path), true),
+            Self::Staleness { run, address, scope, compare_by } => {
                 let from_root = |input: &PathBuf| address.folder.iter().chain(input).collect();
-                let missed = match &aspect {
-                    Aspect::Files => {
-                        inspector.stale_input(run, &address, scrutiny).as_ref().map(from_root)
+                let missed = match &scope {
+                    CheckScope::AllInputs => {
+                        disk.stale_input(run, &address, compare_by).as_ref().map(from_root)
                     }
-                    Aspect::Input(input) => inspector
-                        .compare(run, &address, input)
-                        .is_change()
-                        .then(|| from_root(input)),
-                    Aspect::Settings(file) => {
-                        inspector.has_other_settings(run, &address, scrutiny).then(|| file.clone())
+                    CheckScope::Input(input) => {
+                        disk.compare(run, &address, input).is_change().then(|| from_root(input))
+                    }
+                    CheckScope::Settings(file) => {
+                        disk.settings_changed(run, &address, compare_by).then(|| file.clone())
                     }
                 };
                 let is_news = missed.is_some();
-                (Fact::Result(run, aspect, missed), is_news)
+                (QueryResult::Staleness(run, scope, missed), is_news)
             }
-            Self::Start { program, address, open_files, cause, need } => {
-                let readiness = inspector.judge(&address, &open_files, need);
-                let verdict = verdict(inspector, &address, readiness, cause);
-                (Fact::Start(program, verdict), !matches!(verdict, Verdict::Start(_)))
+            Self::Start { program, address, open_files, origin, start_reason } => {
+                let readiness = disk.readiness(&address, &open_files, start_reason);
+                let decision = decide_start(disk, &address, readiness, origin);
+                (
+                    QueryResult::Start(program, decision),
+                    !matches!(decision, StartDecision::Start(_)),
+                )
             }
             Self::NamedInputs(folder) => {
-                let inputs = inspector.named_inputs(&folder);
+                let inputs = disk.named_inputs(&folder);
                 // The folder may have moved, and then this is about another.
-                (Fact::NamedInputs(folder, inputs), true)
+                (QueryResult::NamedInputs(folder, inputs), true)
             }
-            Self::Sweep { path, folder } => {
-                let is_swept = inspector.is_being_swept(&path, &folder);
+            Self::BulkDelete { path, folder } => {
+                let is_in_progress = disk.is_bulk_deleting(&path, &folder);
                 // A sweep that has just ended may have taken the program too.
-                (Fact::Swept(is_swept), !is_swept)
+                (QueryResult::BulkDelete(is_in_progress), !is_in_progress)
             }
         }
     }
 }
 
-fn verdict(
-    inspector: &impl Inspector,
+fn decide_start(
+    disk: &impl Disk,
     address: &Address,
-    readiness: Readiness,
-    cause: Cause,
-) -> Verdict {
+    readiness: StartReadiness,
+    cause: ResolvedCause,
+) -> StartDecision {
     match (readiness, cause) {
-        (Readiness::Gone, _) => Verdict::Gone,
-        (Readiness::BeingWritten, _) => Verdict::BeingWritten,
-        (Readiness::Passive, _) => Verdict::Wait,
-        (Readiness::Harmless, _) => Verdict::Start(Permit::Write),
-        (Readiness::Doubtful, _) => Verdict::Start(Permit::Withheld(Hold::DoubtfulText)),
-        (Readiness::Ready, Cause::Settled(permit)) => Verdict::Start(permit),
-        (Readiness::Ready, Cause::Entries(paths)) => {
-            let permit_for = |path: &PathBuf| {
-                inspector.provenance(path, &address.folder).permit(*path == address.path())
+        (StartReadiness::Gone, _) => StartDecision::Gone,
+        (StartReadiness::BeingWritten, _) => StartDecision::BeingWritten,
+        (StartReadiness::Passive, _) => StartDecision::Passive,
+        (StartReadiness::ReadOnly, _) => StartDecision::Start(WritePermission::Allowed),
+        (StartReadiness::MayBeNotes, _) => {
+            StartDecision::Start(WritePermission::Denied(HoldReason::MayBeNotes))
+        }
+        (StartReadiness::Ready, ResolvedCause::Decided(permission)) => {
+            StartDecision::Start(permission)
+        }
+        (StartReadiness::Ready, ResolvedCause::Entries(paths)) => {
+            let permission_for = |path: &PathBuf| {
+                disk.provenance(path, &address.folder).permission(*path == address.path())
             };
-            match paths.iter().map(permit_for).find(|permit| *permit != Some(Permit::Write)) {
-                None => Verdict::Start(Permit::Write),
-                Some(Some(withheld)) => Verdict::Start(withheld),
-                Some(None) => Verdict::Undecided,
+            match paths
+                .iter()
+                .map(permission_for)
+                .find(|permission| *permission != Some(WritePermission::Allowed))
+            {
+                None => StartDecision::Start(WritePermission::Allowed),
+                Some(Some(denied)) => StartDecision::Start(denied),
+                Some(None) => StartDecision::Undecided,
             }
         }
     }

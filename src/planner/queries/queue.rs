@@ -6,120 +6,124 @@
 use std::collections::{BTreeMap, VecDeque};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Ticket(u64);
+pub struct Generation(u64);
 
 #[derive(Debug)]
-struct Item<Detail> {
+struct OpenQuery<Detail> {
     /// An answer to an earlier ticket is void.
-    valid_from: Ticket,
+    valid_from: Generation,
     /// Only the answer to this one closes the question.
-    latest: Ticket,
+    latest: Generation,
     is_queued: bool,
     detail: Detail,
 }
 
 #[derive(Debug, PartialEq, Eq)]
-pub enum Settled<Detail> {
+pub enum Validity<Detail> {
     Valid(Detail),
     /// The question is still open, and this answer says nothing about it.
-    Void,
+    Superseded,
     /// Somebody else has answered it.
     Closed,
 }
 
-impl<Detail> Settled<Detail> {
+impl<Detail> Validity<Detail> {
     /// Acts on a valid answer.
-    pub fn then(self, act: impl FnOnce(Detail)) -> Settled<()> {
+    pub fn if_valid(self, act: impl FnOnce(Detail)) -> Validity<()> {
         match self {
             Self::Valid(detail) => {
                 act(detail);
-                Settled::Valid(())
+                Validity::Valid(())
             }
-            Self::Void => Settled::Void,
-            Self::Closed => Settled::Closed,
+            Self::Superseded => Validity::Superseded,
+            Self::Closed => Validity::Closed,
         }
     }
 }
 
 #[derive(Debug)]
-pub struct Agenda<Subject, Detail> {
-    open: BTreeMap<Subject, Item<Detail>>,
-    queue: VecDeque<Subject>,
-    tickets: u64,
+pub struct QueryQueue<Key, Detail> {
+    open: BTreeMap<Key, OpenQuery<Detail>>,
+    queue: VecDeque<Key>,
+    last_generation: u64,
 }
 
-impl<Subject, Detail> Default for Agenda<Subject, Detail> {
+impl<Key, Detail> Default for QueryQueue<Key, Detail> {
     fn default() -> Self {
-        Self { open: BTreeMap::new(), queue: VecDeque::new(), tickets: 0 }
+        Self { open: BTreeMap::new(), queue: VecDeque::new(), last_generation: 0 }
     }
 }
 
-impl<Subject: Clone + Ord, Detail: Clone + Default> Agenda<Subject, Detail> {
+impl<Key: Clone + Ord, Detail: Clone + Default> QueryQueue<Key, Detail> {
     pub fn is_empty(&self) -> bool {
         self.open.is_empty()
     }
 
     /// Asks for one more look. Those under way stay of use, so a flood cannot starve the answer.
-    pub fn raise(&mut self, subject: Subject) -> &mut Detail {
-        &mut self.renew(subject).detail
+    pub fn push(&mut self, key: Key) -> &mut Detail {
+        &mut self.renew(key).detail
     }
 
     /// The same, but looks that are under way are about something else now.
-    pub fn restart(&mut self, subject: Subject) -> &mut Detail {
-        let item = self.renew(subject);
+    pub fn restart(&mut self, key: Key) -> &mut Detail {
+        let item = self.renew(key);
         item.valid_from = item.latest;
         &mut item.detail
     }
 
-    fn renew(&mut self, subject: Subject) -> &mut Item<Detail> {
-        self.tickets += 1;
-        let latest = Ticket(self.tickets);
-        let new =
-            || Item { valid_from: latest, latest, is_queued: false, detail: Detail::default() };
-        let item = self.open.entry(subject.clone()).or_insert_with(new);
+    fn renew(&mut self, key: Key) -> &mut OpenQuery<Detail> {
+        self.last_generation += 1;
+        let latest = Generation(self.last_generation);
+        let new = || OpenQuery {
+            valid_from: latest,
+            latest,
+            is_queued: false,
+            detail: Detail::default(),
+        };
+        let item = self.open.entry(key.clone()).or_insert_with(new);
         item.latest = latest;
         if !std::mem::replace(&mut item.is_queued, true) {
-            self.queue.push_back(subject);
+            self.queue.push_back(key);
         }
         item
     }
 
     /// The question that has waited longest. It stays open.
-    pub fn next(&mut self) -> Option<Subject> {
+    pub fn pop(&mut self) -> Option<Key> {
         loop {
-            let subject = self.queue.pop_front()?;
-            if self.open.get_mut(&subject).is_some_and(|item| std::mem::take(&mut item.is_queued)) {
-                return Some(subject);
+            let key = self.queue.pop_front()?;
+            if self.open.get_mut(&key).is_some_and(|item| std::mem::take(&mut item.is_queued)) {
+                return Some(key);
             }
         }
     }
 
     /// For a look that starts now.
-    pub fn ticket(&self, subject: &Subject) -> Option<(Ticket, &Detail)> {
-        self.open.get(subject).map(|item| (item.latest, &item.detail))
+    pub fn get(&self, key: &Key) -> Option<(Generation, &Detail)> {
+        self.open.get(key).map(|item| (item.latest, &item.detail))
     }
 
     /// The open questions in order, from `first` on.
-    pub fn open_from(&self, first: Subject) -> impl Iterator<Item = &Subject> {
-        self.open.range(first..).map(|(subject, _)| subject)
+    pub fn keys_from(&self, first: Key) -> impl Iterator<Item = &Key> {
+        self.open.range(first..).map(|(key, _)| key)
     }
 
-    pub fn settle(&mut self, subject: &Subject, ticket: Ticket) -> Settled<Detail> {
-        match self.open.get(subject) {
-            None => Settled::Closed,
-            Some(item) if ticket < item.valid_from => Settled::Void,
-            Some(item) if ticket < item.latest => Settled::Valid(item.detail.clone()),
-            Some(_) => Settled::Valid(self.close(subject).unwrap_or_default()),
+    pub fn complete(&mut self, key: &Key, generation: Generation) -> Validity<Detail> {
+        match self.open.get(key) {
+            None => Validity::Closed,
+            Some(item) if generation < item.valid_from => Validity::Superseded,
+            Some(item) if generation < item.latest => Validity::Valid(item.detail.clone()),
+            Some(_) => Validity::Valid(self.close(key).unwrap_or_default()),
         }
     }
 
-    pub fn close(&mut self, subject: &Subject) -> Option<Detail> {
-        self.open.remove(subject).map(|item| item.detail)
+    pub fn close(&mut self, key: &Key) -> Option<Detail> {
+        self.open.remove(key).map(|item| item.detail)
     }
 
     /// Closes the questions that `picks` chooses, and gives them.
-    pub fn take(&mut self, picks: impl Fn(&Subject) -> bool) -> Vec<(Subject, Detail)> {
-        let taken = self.open.extract_if(.., |subject, _| picks(subject));
-        taken.map(|(subject, item)| (subject, item.detail)).collect()
+    pub fn extract_if(&mut self, is_match: impl Fn(&Key) -> bool) -> Vec<(Key, Detail)> {
+        let taken = self.open.extract_if(.., |key, _| is_match(key));
+        taken.map(|(key, item)| (key, item.detail)).collect()
     }
 }

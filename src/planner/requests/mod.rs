@@ -7,14 +7,14 @@ use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
-use super::chain::{ChainEnd, Conclusion};
-use super::changes::Changes;
-use super::folders::Folders;
+use super::chain::{ChainLimitHit, FinishedRun};
+use super::changes::ChangeTracker;
+use super::folders::FolderTracker;
 use super::ids::{ProgramId, RunId};
-use super::lifecycle::{Autorun, Delivery, Lifecycle};
-use super::queries::{Aspect, Fact, Look, Question};
-use super::tree::{Tree, is_parked};
-use super::write_policy::Hold;
+use super::lifecycle::{Autorun, Lifecycle, UpstreamReply};
+use super::queries::{CheckScope, DiskQuery, Look, QueryResult};
+use super::tree::{ProgramTree, is_detached};
+use super::write_policy::HoldReason;
 use crate::catalog::Address;
 use crate::disk::{Scrutiny, split};
 use crate::run::{Breakpoint, Command, SETTINGS_FILE};
@@ -42,7 +42,7 @@ pub enum Request {
     /// The run is about to write this file in its folder, which is not as it left it. If a person
     /// has just saved one of its inputs, it is halted before the answer.
     BeforeWrite(RunId, PathBuf),
-    Conclude(Conclusion),
+    Conclude(FinishedRun),
 }
 
 /// What a request is about.
@@ -64,7 +64,7 @@ impl Request {
             Self::Edited(folder) => Topic::Folder(folder),
             Self::Upstream(run, ..)
             | Self::BeforeWrite(run, _)
-            | Self::Conclude(Conclusion { run, .. }) => Topic::Run(*run),
+            | Self::Conclude(FinishedRun { run, .. }) => Topic::Run(*run),
         }
     }
 }
@@ -77,20 +77,20 @@ pub enum Answer {
     Program(ProgramId),
     Breakpoints(BTreeSet<Breakpoint>),
     Edited(Vec<OsString>),
-    Delivery(Delivery),
+    Delivery(UpstreamReply),
     Proceed,
     /// The file has just been swept away, and the program may be next.
     NotYet,
     /// The run has been halted.
-    Held(Hold),
+    Held(HoldReason),
     /// The run was the last link.
-    ChainEnd(ChainEnd),
+    ChainEnd(ChainLimitHit),
 }
 
 #[derive(Debug)]
 pub enum Reply {
     /// Take these, and come back with the findings.
-    LookFirst(Errand, Vec<Look>),
+    LookFirst(PendingRequest, Vec<Look>),
     Answer(Answer),
 }
 
@@ -109,16 +109,16 @@ enum Stage {
 }
 
 #[derive(Debug)]
-pub struct Errand {
+pub struct PendingRequest {
     request: Request,
     stage: Stage,
     restarts: u8,
-    evidence: Vec<Fact>,
+    evidence: Vec<QueryResult>,
     /// Where a run that asks for its upstream was at the last look.
     asked_from: Option<PathBuf>,
 }
 
-impl Errand {
+impl PendingRequest {
     pub(super) fn new(request: Request) -> Self {
         Self {
             request,
@@ -129,8 +129,8 @@ impl Errand {
         }
     }
 
-    pub(super) fn note(&mut self, fact: Fact) {
-        self.evidence.push(fact);
+    pub(super) fn note(&mut self, result: QueryResult) {
+        self.evidence.push(result);
     }
 
     /// One of its looks was overtaken, so that question is still open.
@@ -143,8 +143,8 @@ impl Errand {
     pub(super) fn advance(
         mut self,
         programs: &mut Lifecycle,
-        folders: &Folders,
-        changes: &mut Changes,
+        folders: &FolderTracker,
+        changes: &mut ChangeTracker,
     ) -> Reply {
         self.connect(programs);
         let folder = self.folder(&programs.tree).map(PathBuf::from).unwrap_or_default();
@@ -157,21 +157,21 @@ impl Errand {
             let looks;
             (looks, self.stage) = match self.stage {
                 Stage::Folders(depth) if depth <= way.iter().count() => {
-                    let scan = folders.look_at(&programs.tree, way.iter().take(depth).collect());
+                    let scan = folders.scan_query(&programs.tree, way.iter().take(depth).collect());
                     (Vec::from_iter(scan), Stage::Folders(depth + 1))
                 }
                 Stage::Folders(_) if is_about_files => (Vec::new(), Stage::Authors),
                 Stage::Folders(_) => (Vec::new(), Stage::Answer),
-                Stage::Authors => (changes.authors_below(programs, &folder), Stage::Doubts),
+                Stage::Authors => (changes.author_queries(programs, &folder), Stage::Doubts),
                 Stage::Doubts => {
                     let runs = self.pipeline(programs).into_iter();
-                    let doubts = runs.flat_map(|run| changes.doubts_about(programs, run));
-                    (doubts.collect(), Stage::Evidence)
+                    let checks = runs.flat_map(|run| changes.staleness_queries(programs, run));
+                    (checks.collect(), Stage::Evidence)
                 }
                 Stage::Evidence => {
-                    let questions = self.questions(programs).into_iter();
+                    let queries = self.questions(programs).into_iter();
                     (
-                        questions.map(|question| Look { question, ticket: None }).collect(),
+                        queries.map(|query| Look { question: query, ticket: None }).collect(),
                         Stage::Answer,
                     )
                 }
@@ -204,7 +204,7 @@ impl Errand {
         first.address.folder.starts_with(own).then(|| first.address.folder.clone())
     }
 
-    fn folder<'a>(&'a self, tree: &'a Tree) -> Option<&'a Path> {
+    fn folder<'a>(&'a self, tree: &'a ProgramTree) -> Option<&'a Path> {
         match self.request.topic() {
             Topic::Program(address) => Some(&address.folder),
             Topic::Folder(folder) => Some(folder),
@@ -212,7 +212,7 @@ impl Errand {
         }
     }
 
-    fn program(&self, tree: &Tree) -> Option<ProgramId> {
+    fn program(&self, tree: &ProgramTree) -> Option<ProgramId> {
         match self.request.topic() {
             Topic::Program(address) => tree.id_of(address),
             Topic::Folder(_) => None,
@@ -221,12 +221,12 @@ impl Errand {
     }
 
     /// Whether the answer can depend on who changed a file, or on what it holds.
-    fn is_about_files(&self, tree: &Tree) -> bool {
+    fn is_about_files(&self, tree: &ProgramTree) -> bool {
         match self.request {
             Request::Identify(_) | Request::Breakpoints(_) => false,
             Request::Conclude(_) => {
-                let execution = || tree.program(self.program(tree)?)?.execution.as_ref();
-                execution().is_some_and(|execution| !execution.claims.is_empty())
+                let active = || tree.program(self.program(tree)?)?.active_run.as_ref();
+                active().is_some_and(|active| !active.writes.is_empty())
             }
             _ => true,
         }
@@ -236,12 +236,12 @@ impl Errand {
         self.program(&programs.tree).map(|program| programs.pipeline(program)).unwrap_or_default()
     }
 
-    fn questions(&self, programs: &mut Lifecycle) -> Vec<Question> {
-        let (scrutiny, askers) = match &self.request {
-            Request::Conclude(conclusion) => return conclusion.questions(programs),
+    fn questions(&self, programs: &mut Lifecycle) -> Vec<DiskQuery> {
+        let (compare_by, askers) = match &self.request {
+            Request::Conclude(conclusion) => return conclusion.queries(programs),
             Request::BeforeWrite(_, name) => {
-                let folder = self.folder(&programs.tree).filter(|folder| !is_parked(folder));
-                let sweep = |folder: &Path| Question::Sweep {
+                let folder = self.folder(&programs.tree).filter(|folder| !is_detached(folder));
+                let sweep = |folder: &Path| DiskQuery::BulkDelete {
                     path: folder.join(name),
                     folder: folder.into(),
                 };
@@ -253,22 +253,24 @@ impl Errand {
             _ => return Vec::new(),
         };
         // Not every change raises an event, so nobody gets a result that was not compared.
-        let mut questions = Vec::new();
+        let mut queries = Vec::new();
         for run in self.pipeline(programs).into_iter().skip(askers) {
             let address = programs.tree.program(run.program).map(|record| &record.address);
-            let Some(address) = address.filter(|address| !is_parked(&address.folder)) else {
+            let Some(address) = address.filter(|address| !is_detached(&address.folder)) else {
                 break;
             };
-            let question =
-                |aspect| Question::Result { run, address: address.clone(), aspect, scrutiny };
-            questions.extend([Aspect::Settings(SETTINGS_FILE.into()), Aspect::Files].map(question));
+            let query =
+                |scope| DiskQuery::Staleness { run, address: address.clone(), scope, compare_by };
+            queries.extend(
+                [CheckScope::Settings(SETTINGS_FILE.into()), CheckScope::AllInputs].map(query),
+            );
         }
-        questions
+        queries
     }
 
     fn answer(self, programs: &mut Lifecycle) -> Answer {
-        let missed = BTreeSet::from_iter(self.evidence.iter().filter_map(|fact| match fact {
-            Fact::Result(run, _, Some(_)) => Some(*run),
+        let missed = BTreeSet::from_iter(self.evidence.iter().filter_map(|result| match result {
+            QueryResult::Staleness(run, _, Some(_)) => Some(*run),
             _ => None,
         }));
         let known = self.program(&programs.tree);
@@ -277,10 +279,10 @@ impl Errand {
             Request::Output(address) => {
                 let program = programs.tree.add_program(&address);
                 programs.drop_stale_upstream(program, &missed);
-                programs.want(program, stale)
+                programs.request_run(program, stale)
             }
             Request::Upstream(run, _, autorun) => {
-                return Answer::Delivery(programs.deliver(run, autorun, &missed));
+                return Answer::Delivery(programs.poll_upstream(run, autorun, &missed));
             }
             Request::Peek(_) => {
                 let latest = known.and_then(|program| programs.state(program).run());
@@ -292,7 +294,7 @@ impl Errand {
             }
             Request::Steer(address, command) => {
                 let program = programs.tree.add_program(&address);
-                programs.obey(program, command)
+                programs.apply_command(program, command)
             }
             Request::Identify(address) => {
                 return Answer::Program(programs.tree.add_program(&address));
@@ -308,14 +310,14 @@ impl Errand {
             }
             Request::BeforeWrite(run, _) => {
                 return match (programs.hold_unless_permitted(run), self.evidence.last()) {
-                    (Some(hold), _) => Answer::Held(hold),
-                    (None, Some(Fact::Swept(true))) => Answer::NotYet,
+                    (Some(reason), _) => Answer::Held(reason),
+                    (None, Some(QueryResult::BulkDelete(true))) => Answer::NotYet,
                     (None, _) => Answer::Proceed,
                 };
             }
             Request::Conclude(conclusion) => {
-                let end = conclusion.pass_on(programs, &self.evidence);
-                programs.concluded(conclusion.run);
+                let end = conclusion.propagate_writes(programs, &self.evidence);
+                programs.mark_ended(conclusion.run);
                 return end.map_or(Answer::Proceed, Answer::ChainEnd);
             }
         };

@@ -5,9 +5,9 @@ use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
-use super::rng::Dice;
+use super::rng::Rng;
 use crate::disk::{FolderId, Identity, rebased, split};
-use crate::planner::{Event, Happening};
+use crate::planner::{Event, FsEventKind};
 use crate::run::SETTINGS_FILE;
 
 /// Rises with everything that happens, and serves as the disk's clock.
@@ -18,66 +18,66 @@ pub fn time(tick: Tick) -> SystemTime {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct File {
+pub struct SimFile {
     /// No two writes give the same.
     pub text: u64,
     pub modified: Tick,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Entry {
+pub enum SimEntry {
     Absent,
-    Folder,
-    File(File),
+    SimFolder,
+    SimFile(SimFile),
 }
 
-impl Entry {
+impl SimEntry {
     pub fn has_bytes_of(self, other: Self) -> bool {
         match (self, other) {
-            (Self::File(left), Self::File(right)) => left.text == right.text,
+            (Self::SimFile(left), Self::SimFile(right)) => left.text == right.text,
             _ => self == other,
         }
     }
 }
 
-pub struct Folder {
+pub struct SimFolder {
     pub identity: FolderId,
-    pub files: BTreeMap<OsString, File>,
+    pub files: BTreeMap<OsString, SimFile>,
     pub arrived: Tick,
     pub is_watched: bool,
 }
 
 #[derive(Default)]
-pub struct Disk {
+pub struct SimDisk {
     pub tick: Tick,
-    pub folders: BTreeMap<PathBuf, Folder>,
+    pub folders: BTreeMap<PathBuf, SimFolder>,
     /// Each with the tick at which it was raised.
     pub events: VecDeque<(Tick, Event)>,
     pub complete_until: Tick,
     /// The programs' texts that were there when a change was judged.
-    pub judged: BTreeSet<u64>,
+    pub checked: BTreeSet<u64>,
     /// The texts that people have saved or touched.
     pub saves: BTreeSet<u64>,
     /// The texts that tools have brought, and no person has touched since.
-    pub arrivals: BTreeSet<u64>,
+    pub bulk_copies: BTreeSet<u64>,
     /// Those of them whose tool has yet to show what it is.
     pub unclear: BTreeSet<u64>,
     /// The paths that a command has removed which is still at work.
-    pub swept: BTreeSet<PathBuf>,
+    pub bulk_deletes: BTreeSet<PathBuf>,
 }
 
-impl Disk {
+impl SimDisk {
     pub fn next_tick(&mut self) -> Tick {
         self.tick += 1;
         self.tick
     }
 
-    pub fn entry(&self, path: &Path) -> Entry {
+    pub fn entry(&self, path: &Path) -> SimEntry {
         let (folder, name) = split(path);
         match self.folders.get(folder).and_then(|folder| folder.files.get(name)) {
-            Some(file) => Entry::File(*file),
-            None if self.folders.contains_key(path) => Entry::Folder,
-            None => Entry::Absent,
+            Some(file) => SimEntry::SimFile(*file),
+            None if self.folders.contains_key(path) => SimEntry::SimFolder,
+            None => SimEntry::Absent,
         }
     }
 
@@ -105,9 +105,9 @@ impl Disk {
         self.folders.get(folder).is_some_and(|folder| folder.is_watched)
     }
 
-    pub fn raise(&mut self, path: &Path, happening: Happening) {
+    pub fn raise(&mut self, path: &Path, kind: FsEventKind) {
         if self.is_watched(split(path).0) && !self.is_losing_events() {
-            self.events.push_back((self.tick, Event::Disk(path.into(), happening)));
+            self.events.push_back((self.tick, Event::Disk(path.into(), kind)));
         }
     }
 
@@ -131,22 +131,22 @@ impl Disk {
     }
 
     /// The text's high bits are random, and the tick in its low bits makes it unique.
-    pub fn new_file(&mut self, dice: &mut Dice) -> File {
+    pub fn new_file(&mut self, rng: &mut Rng) -> SimFile {
         const BITS: u32 = 20;
-        let salt = dice.below(1 << BITS) as u64;
+        let salt = rng.below(1 << BITS) as u64;
         let modified = self.next_tick();
-        File { text: salt << BITS | modified, modified }
+        SimFile { text: salt << BITS | modified, modified }
     }
 
     /// Does nothing if the folder is missing.
-    pub fn set(&mut self, path: &Path, file: Option<File>, happenings: &[Happening]) {
+    pub fn set(&mut self, path: &Path, file: Option<SimFile>, kinds: &[FsEventKind]) {
         let (folder, name) = split(path);
         let Some(folder) = self.folders.get_mut(folder) else { return };
         match file {
             Some(file) => folder.files.insert(name.into(), file),
             None => folder.files.remove(name),
         };
-        happenings.iter().for_each(|&happening| self.raise(path, happening));
+        kinds.iter().for_each(|&kind| self.raise(path, kind));
     }
 
     pub fn can_make_folder(&self, path: &Path) -> bool {
@@ -156,21 +156,21 @@ impl Disk {
     pub fn make_folder(&mut self, path: &Path) {
         let arrived = self.next_tick();
         let identity = FolderId { inode: Identity { device: 0, inode: arrived }, born: None };
-        self.raise(path, Happening::FolderCreated(time(arrived)));
+        self.raise(path, FsEventKind::FolderCreated(time(arrived)));
         self.folders.insert(
             path.into(),
-            Folder { identity, files: BTreeMap::new(), arrived, is_watched: false },
+            SimFolder { identity, files: BTreeMap::new(), arrived, is_watched: false },
         );
     }
 
-    pub fn remove_tree(&mut self, top: &Path) {
+    pub fn remove_tree(&mut self, dir: &Path) {
         self.next_tick();
-        for path in self.subtree(top).into_iter().rev() {
+        for path in self.subtree(dir).into_iter().rev() {
             for name in self.folders[&path].files.clone().into_keys() {
-                self.set(&path.join(name), None, &[Happening::Removed]);
+                self.set(&path.join(name), None, &[FsEventKind::Removed]);
             }
             self.folders.remove(&path);
-            self.raise(&path, Happening::FolderRemoved);
+            self.raise(&path, FsEventKind::FolderRemoved);
         }
     }
 
@@ -180,20 +180,20 @@ impl Disk {
         let mut moved = Vec::new();
         for (from, to) in [(from, to), (to, from)] {
             if self.folders.contains_key(from) {
-                self.raise(from, Happening::MovedOut);
-                self.raise(to, Happening::FolderMovedIn(time(now)));
+                self.raise(from, FsEventKind::MovedOut);
+                self.raise(to, FsEventKind::FolderMovedIn(time(now)));
             }
             for path in self.subtree(from) {
                 let folder = self.folders.remove(&path).unwrap();
                 let arrived = if path == from { now } else { folder.arrived };
-                let folder = Folder { arrived, is_watched: false, ..folder };
+                let folder = SimFolder { arrived, is_watched: false, ..folder };
                 moved.push((rebased(&path, from, to), folder));
             }
         }
         self.folders.extend(moved);
     }
 
-    fn subtree(&self, top: &Path) -> Vec<PathBuf> {
-        self.folders.keys().filter(|path| path.starts_with(top)).cloned().collect()
+    fn subtree(&self, dir: &Path) -> Vec<PathBuf> {
+        self.folders.keys().filter(|path| path.starts_with(dir)).cloned().collect()
     }
 }

@@ -21,120 +21,130 @@ use std::task::{Context, Waker};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use self::disk::Disk;
-use self::invariants::Audit;
-use self::pipeline::Wiring;
-use self::rng::Dice;
-use self::runs::Phase;
-use self::user::Deed;
-use self::world::{RETAINED_BYTES, Shell, World};
-use super::{Event, Planner, Room};
+use self::disk::SimDisk;
+use self::invariants::InvariantChecker;
+use self::pipeline::PipelineSetup;
+use self::rng::Rng;
+use self::runs::SimRunState;
+use self::user::UserOperation;
+use self::world::{RETAINED_BYTES, SharedWorld, SimWorld};
+use super::{ConcurrencyLimits, Event, Planner};
 
 const SEEDS: u64 = 4000;
 /// How many failing seeds a thread finds before it stops.
-const MOST_SHOWN: usize = 8;
+const MAX_FAILURES: usize = 8;
 /// The people of a seed share them.
-const DEEDS: usize = 12;
+const OPERATIONS: usize = 12;
 /// Far more than any seed takes that goes quiet.
-const MOST_STEPS: usize = 200_000;
+const MAX_STEPS: usize = 200_000;
 
-type Task = Pin<Box<dyn Future<Output = ()>>>;
+type SimTask = Pin<Box<dyn Future<Output = ()>>>;
 
 struct Simulation {
-    shell: Shell,
+    shared: SharedWorld,
     /// Each with how unlikely it is to be given a turn.
-    tasks: Vec<(usize, Task)>,
-    watcher_sloth: usize,
+    tasks: Vec<(usize, SimTask)>,
+    watcher_delay: usize,
 }
 
 impl Simulation {
-    fn new(seed: u64, transcript: Option<Vec<String>>) -> Self {
-        let mut dice = Dice(seed);
-        let room = dice.pick(&[
-            Room { runs: 3, awake: 2, unasked: 1 },
-            Room { runs: 9, awake: 9, unasked: 9 },
+    fn new(seed: u64, trace: Option<Vec<String>>) -> Self {
+        let mut rng = Rng(seed);
+        let limits = rng.pick(&[
+            ConcurrencyLimits { runs: 3, awake: 2, background: 1 },
+            ConcurrencyLimits { runs: 9, awake: 9, background: 9 },
         ]);
-        let wiring =
-            dice.pick(&[Wiring::None, Wiring::None, Wiring::Pipeline, Wiring::PassivePipeline]);
+        let pipeline = rng.pick(&[
+            PipelineSetup::None,
+            PipelineSetup::None,
+            PipelineSetup::Pipeline,
+            PipelineSetup::PassivePipeline,
+        ]);
         let now = Instant::now();
-        let world = World {
-            planner: Planner::new(room, RETAINED_BYTES, now),
-            disk: first_disk(&mut dice),
-            alarm: None,
+        let world = SimWorld {
+            planner: Planner::new(limits, RETAINED_BYTES, now),
+            disk: first_disk(&mut rng),
+            timer: None,
             open_files: Default::default(),
             runs: Default::default(),
-            chores: Vec::new(),
-            audit: Audit::new(wiring),
+            effects: Vec::new(),
+            checker: InvariantChecker::new(pipeline),
             typed: Default::default(),
-            is_input_open: dice.one_in(3),
-            has_moved: false,
-            room,
+            is_input_open: rng.one_in(3),
+            has_progressed: false,
+            limits,
             now,
-            dice,
-            transcript,
+            rng,
+            trace,
         };
-        Self { shell: Shell(Rc::new(RefCell::new(world))), tasks: Vec::new(), watcher_sloth: 1 }
-    }
-
-    fn play(&mut self) {
-        self.shell.at_once(|world| world.tell(Event::Opening));
-        self.go_quiet();
-        self.watcher_sloth = self.roll(|dice| dice.pick(&[1, 3, 20]));
-        let habits = self.shell.at_once(|world| habits(&mut world.dice, world.is_input_open));
-        let people = 1 + self.roll(|dice| dice.below(2));
-        for _ in 0..people {
-            let life = user::live(self.shell.clone(), habits.clone(), DEEDS / people);
-            self.tasks.push((1, Box::pin(life)));
+        Self {
+            shared: SharedWorld(Rc::new(RefCell::new(world))),
+            tasks: Vec::new(),
+            watcher_delay: 1,
         }
-        self.go_quiet();
-        self.shell.at_once(user::end_all_input);
-        self.go_quiet();
-        self.shell
-            .at_once(|world| world.audit.all_is_over(&world.planner, &world.disk, &world.runs));
     }
 
-    fn go_quiet(&mut self) {
-        for _ in 0..MOST_STEPS {
-            for chore in self.shell.at_once(|world| std::mem::take(&mut world.chores)) {
-                let sloth = self.roll(|dice| dice.pick(&[1, 1, 2, 10]));
-                self.tasks.push((sloth, Box::pin(worker::see_to(self.shell.clone(), chore))));
+    fn run(&mut self) {
+        self.shared.atomically(|world| world.send(Event::Start));
+        self.run_until_idle();
+        self.watcher_delay = self.with_rng(|rng| rng.pick(&[1, 3, 20]));
+        let mix =
+            self.shared.atomically(|world| operation_mix(&mut world.rng, world.is_input_open));
+        let users = 1 + self.with_rng(|rng| rng.below(2));
+        for _ in 0..users {
+            let user = user::run(self.shared.clone(), mix.clone(), OPERATIONS / users);
+            self.tasks.push((1, Box::pin(user)));
+        }
+        self.run_until_idle();
+        self.shared.atomically(user::end_all_input);
+        self.run_until_idle();
+        self.shared.atomically(|world| {
+            world.checker.check_final_state(&world.planner, &world.disk, &world.runs)
+        });
+    }
+
+    fn run_until_idle(&mut self) {
+        for _ in 0..MAX_STEPS {
+            for effect in self.shared.atomically(|world| std::mem::take(&mut world.effects)) {
+                let delay = self.with_rng(|rng| rng.pick(&[1, 1, 2, 10]));
+                self.tasks.push((delay, Box::pin(worker::run_effect(self.shared.clone(), effect))));
             }
             if !self.random_step() && !self.any_step() && !self.pass_time(Duration::MAX) {
-                return self.check_who_is_left();
+                return self.check_remaining_tasks();
             }
         }
         panic!("it never goes quiet");
     }
 
     /// The only tasks that may be left are runs that have read all input so far.
-    fn check_who_is_left(&self) {
-        let world = self.shell.0.borrow();
+    fn check_remaining_tasks(&self) {
+        let world = self.shared.0.borrow();
         let waiting =
-            world.runs.iter().filter(|(_, run)| run.is_waiting && run.phase == Phase::Asleep);
-        let sated = waiting
+            world.runs.iter().filter(|(_, run)| run.is_waiting && run.phase == SimRunState::Asleep);
+        let blocked = waiting
             .filter(|(id, run)| !run.is_halted && run.lines_read == world.lines_for(id.program));
-        assert_eq!(self.tasks.len(), sated.count(), "some tasks wait for ever");
+        assert_eq!(self.tasks.len(), blocked.count(), "some tasks wait for ever");
     }
 
-    fn roll<T>(&self, roll: impl FnOnce(&mut Dice) -> T) -> T {
-        roll(&mut self.shell.0.borrow_mut().dice)
+    fn with_rng<T>(&self, draw: impl FnOnce(&mut Rng) -> T) -> T {
+        draw(&mut self.shared.0.borrow_mut().rng)
     }
 
     /// Whether anything was possible. It may have been put off.
     fn random_step(&mut self) -> bool {
-        let choice = self.roll(|dice| dice.below(self.tasks.len() + 2));
-        if let Some(&(sloth, _)) = self.tasks.get(choice) {
-            self.puts_off(sloth) || self.poll(choice)
+        let choice = self.with_rng(|rng| rng.below(self.tasks.len() + 2));
+        if let Some(&(delay, _)) = self.tasks.get(choice) {
+            self.skips_turn(delay) || self.poll(choice)
         } else if choice == self.tasks.len() {
-            self.puts_off(self.watcher_sloth) || self.deliver()
+            self.skips_turn(self.watcher_delay) || self.deliver()
         } else {
-            let milliseconds = self.roll(|dice| dice.pick(&[0, 1, 5, 30]));
+            let milliseconds = self.with_rng(|rng| rng.pick(&[0, 1, 5, 30]));
             self.pass_time(Duration::from_millis(milliseconds))
         }
     }
 
-    fn puts_off(&self, sloth: usize) -> bool {
-        !self.roll(|dice| dice.one_in(sloth))
+    fn skips_turn(&self, delay: usize) -> bool {
+        !self.with_rng(|rng| rng.one_in(delay))
     }
 
     fn any_step(&mut self) -> bool {
@@ -142,43 +152,43 @@ impl Simulation {
     }
 
     fn poll(&mut self, index: usize) -> bool {
-        self.shell.0.borrow_mut().has_moved = false;
+        self.shared.0.borrow_mut().has_progressed = false;
         let (_, task) = &mut self.tasks[index];
         let is_over = task.as_mut().poll(&mut Context::from_waker(Waker::noop())).is_ready();
         if is_over {
             drop(self.tasks.remove(index));
         }
-        is_over || self.shell.0.borrow().has_moved
+        is_over || self.shared.0.borrow().has_progressed
     }
 
     /// Tells the planner of the disk's next event, if there is one.
     fn deliver(&self) -> bool {
-        self.shell.at_once(|world| {
+        self.shared.atomically(|world| {
             let Some(event) = world.disk.next_event() else { return false };
-            world.tell(event);
+            world.send(event);
             true
         })
     }
 
     /// Up to the alarm, if one is set.
-    fn pass_time(&self, most: Duration) -> bool {
-        self.shell.at_once(|world| {
-            let Some(alarm) = world.alarm else { return false };
-            world.now += most.min(alarm.saturating_duration_since(world.now));
-            if world.alarm.take_if(|alarm| *alarm <= world.now).is_some() {
-                world.tell(Event::TimeUp);
+    fn pass_time(&self, max: Duration) -> bool {
+        self.shared.atomically(|world| {
+            let Some(timer) = world.timer else { return false };
+            world.now += max.min(timer.saturating_duration_since(world.now));
+            if world.timer.take_if(|timer| *timer <= world.now).is_some() {
+                world.send(Event::TimerExpired);
             }
             true
         })
     }
 }
 
-fn first_disk(dice: &mut Dice) -> Disk {
-    let mut disk = Disk::default();
-    for folder in ["", "a"].into_iter().take(1 + dice.below(2)).map(Path::new) {
+fn first_disk(rng: &mut Rng) -> SimDisk {
+    let mut disk = SimDisk::default();
+    for folder in ["", "a"].into_iter().take(1 + rng.below(2)).map(Path::new) {
         disk.make_folder(folder);
         for name in ["p.txt", "q.txt"] {
-            let file = disk.new_file(dice);
+            let file = disk.new_file(rng);
             disk.set(&folder.join(name), Some(file), &[]);
         }
     }
@@ -187,43 +197,54 @@ fn first_disk(dice: &mut Dice) -> Disk {
 }
 
 /// Each seed has only some kinds of trouble, so that one does not excuse what another causes.
-fn habits(dice: &mut Dice, is_input_open: bool) -> Vec<Deed> {
-    if dice.one_in(20) {
-        return vec![Deed::Arrive, Deed::Arrive, Deed::Peek];
+fn operation_mix(rng: &mut Rng, is_input_open: bool) -> Vec<UserOperation> {
+    if rng.one_in(20) {
+        return vec![UserOperation::BulkCopy, UserOperation::BulkCopy, UserOperation::Peek];
     }
-    let kinds: [&[Deed]; 8] = [
-        &[Deed::Arrive, Deed::Arrive, Deed::Arrive, Deed::Sweep],
-        &[Deed::SlowSave, Deed::Touch, Deed::Chmod, Deed::Remove],
-        &[Deed::Run, Deed::Stop, Deed::Stdin],
-        &[Deed::MakeFolder, Deed::MoveFolder, Deed::MoveFolder],
-        &[Deed::MakeFolder, Deed::RemoveFolder],
-        &[Deed::Overflow],
-        &[Deed::SilentSave, Deed::SilentSave],
-        &[Deed::Peek],
+    let kinds: [&[UserOperation]; 8] = [
+        &[
+            UserOperation::BulkCopy,
+            UserOperation::BulkCopy,
+            UserOperation::BulkCopy,
+            UserOperation::BulkDelete,
+        ],
+        &[
+            UserOperation::SlowSave,
+            UserOperation::Touch,
+            UserOperation::Chmod,
+            UserOperation::Remove,
+        ],
+        &[UserOperation::Run, UserOperation::Stop, UserOperation::Stdin],
+        &[UserOperation::MakeFolder, UserOperation::MoveFolder, UserOperation::MoveFolder],
+        &[UserOperation::MakeFolder, UserOperation::RemoveFolder],
+        &[UserOperation::Overflow],
+        &[UserOperation::SilentSave, UserOperation::SilentSave],
+        &[UserOperation::Peek],
     ];
-    let mut habits = vec![Deed::Save, Deed::Save, Deed::Read, Deed::Read];
+    let mut mix =
+        vec![UserOperation::Save, UserOperation::Save, UserOperation::Read, UserOperation::Read];
     for kind in kinds {
-        if dice.one_in(3) {
-            habits.extend(kind);
+        if rng.one_in(3) {
+            mix.extend(kind);
         }
     }
     if is_input_open {
-        habits.extend([Deed::Type; 3]);
+        mix.extend([UserOperation::Type; 3]);
     }
-    habits
+    mix
 }
 
-fn passes(seed: u64, transcript: Option<Vec<String>>) -> bool {
-    let mut simulation = Simulation::new(seed, transcript);
-    let passed = catch_unwind(AssertUnwindSafe(|| simulation.play())).is_ok();
-    for line in simulation.shell.0.borrow().transcript.iter().flatten() {
+fn passes(seed: u64, trace: Option<Vec<String>>) -> bool {
+    let mut simulation = Simulation::new(seed, trace);
+    let passed = catch_unwind(AssertUnwindSafe(|| simulation.run())).is_ok();
+    for line in simulation.shared.0.borrow().trace.iter().flatten() {
         println!("{line}");
     }
     passed
 }
 
 fn failing_among(seeds: impl Iterator<Item = u64>) -> Vec<u64> {
-    seeds.filter(|&seed| !passes(seed, None)).take(MOST_SHOWN).collect()
+    seeds.filter(|&seed| !passes(seed, None)).take(MAX_FAILURES).collect()
 }
 
 #[test]

@@ -5,7 +5,7 @@ use std::path::Path;
 use crate::catalog::Address;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Wiring {
+pub enum PipelineSetup {
     #[default]
     None,
     /// p.txt reads q.txt, which reads a/q.txt if there is such a folder.
@@ -14,7 +14,7 @@ pub enum Wiring {
     PassivePipeline,
 }
 
-impl Wiring {
+impl PipelineSetup {
     /// From the program's folder.
     pub fn upstream_of(self, name: &Path) -> Option<Address> {
         let folder = if name == Path::new("p.txt") { "" } else { "a" };

@@ -1,8 +1,8 @@
 //! The simulation's only source of chance.
 
-pub struct Dice(pub u64);
+pub struct Rng(pub u64);
 
-impl Dice {
+impl Rng {
     pub fn below(&mut self, bound: usize) -> usize {
         // Knuth's linear congruential generator, mixed so that neighbouring seeds differ at once.
         self.0 =

@@ -5,51 +5,51 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use super::disk::{Disk, Entry, Tick, time};
-use super::pipeline::Wiring;
+use super::disk::{SimDisk, SimEntry, Tick, time};
+use super::pipeline::PipelineSetup;
 use crate::catalog::{Address, Program};
 use crate::disk::{FolderId, Scrutiny};
 use crate::lang::Language;
 use crate::planner::{
-    Inspector, Listing, Need, Progress, Provenance, Readiness, Rules, RunId, Search, Trigger,
-    Unlisted,
+    BatchProgress, Disk, Provenance, RunId, ScanError, ScanOptions, ScanResult, StartReadiness,
+    StartReason, Trigger, WatchSettings,
 };
 use crate::run::{Likeness, SETTINGS_FILE};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Phase {
+pub enum SimRunState {
     Created,
     Awake,
     Asleep,
-    Over,
+    Ended,
 }
 
 /// What a run found as it set out.
 #[derive(Debug)]
-pub struct Setting {
+pub struct SimStartConditions {
     folder: Option<FolderId>,
     /// The texts of the esofs.yaml files that applied.
     settings: Vec<u64>,
 }
 
 #[derive(Debug)]
-pub struct Run {
+pub struct SimRun {
     pub trigger: Trigger,
-    pub phase: Phase,
+    pub phase: SimRunState,
     /// When it was started.
     pub started: Option<Tick>,
     /// Where it was sent.
     pub path: PathBuf,
-    pub setting: Option<Setting>,
+    pub start_conditions: Option<SimStartConditions>,
     /// `None` is an input that changed under it.
-    pub inputs: BTreeMap<PathBuf, Option<Entry>>,
-    pub writes: BTreeMap<PathBuf, Entry>,
+    pub inputs: BTreeMap<PathBuf, Option<SimEntry>>,
+    pub writes: BTreeMap<PathBuf, SimEntry>,
     /// It holds its footprint's locks.
     pub is_committing: bool,
     /// The text that it runs.
     pub text: Option<u64>,
     /// The run whose output it has read, and that one's folder from its own.
-    pub taken: Option<(RunId, PathBuf)>,
+    pub consumed: Option<(RunId, PathBuf)>,
     /// It writes what that run has read.
     pub feeds_back: bool,
     pub lines_read: usize,
@@ -61,19 +61,19 @@ pub struct Run {
     pub is_discarded: bool,
 }
 
-impl Run {
+impl SimRun {
     pub fn new(trigger: Trigger) -> Self {
         Self {
             trigger,
-            phase: Phase::Created,
+            phase: SimRunState::Created,
             started: None,
             path: PathBuf::new(),
-            setting: None,
+            start_conditions: None,
             inputs: BTreeMap::new(),
             writes: BTreeMap::new(),
             is_committing: false,
             text: None,
-            taken: None,
+            consumed: None,
             feeds_back: false,
             lines_read: 0,
             is_waiting: false,
@@ -84,51 +84,52 @@ impl Run {
         }
     }
 
-    pub fn enter(&mut self, disk: &Disk, address: &Address) -> Option<FolderId> {
+    pub fn open_folder(&mut self, disk: &SimDisk, address: &Address) -> Option<FolderId> {
         self.path = address.path();
         let folder = disk.identity(&address.folder);
-        self.setting = Some(Setting { folder, settings: disk.settings(&address.folder) });
+        self.start_conditions =
+            Some(SimStartConditions { folder, settings: disk.settings(&address.folder) });
         folder
     }
 
     /// `entry` stood at `path` when the run looked, and it leaves `left` there.
-    pub fn note(&mut self, path: &Path, entry: Entry, left: Entry) {
+    pub fn record_input(&mut self, path: &Path, entry: SimEntry, left: SimEntry) {
         let seen = self.inputs.entry(path.into()).or_insert(Some(entry));
         let is_unchanged = seen.is_some_and(|seen| seen.has_bytes_of(entry));
         *seen = is_unchanged.then_some(left);
     }
 
-    pub fn stale_input(&self, disk: &Disk, folder: &Path) -> Option<PathBuf> {
-        if self.setting.as_ref()?.folder != disk.identity(folder) {
+    pub fn stale_input(&self, disk: &SimDisk, folder: &Path) -> Option<PathBuf> {
+        if self.start_conditions.as_ref()?.folder != disk.identity(folder) {
             return Some(PathBuf::new());
         }
         self.inputs.keys().find(|path| self.compare(disk, folder, path).is_stale()).cloned()
     }
 
-    pub fn has_other_settings(&self, disk: &Disk, folder: &Path) -> bool {
-        self.setting.as_ref().is_some_and(|found| found.settings != disk.settings(folder))
+    pub fn settings_changed(&self, disk: &SimDisk, folder: &Path) -> bool {
+        self.start_conditions.as_ref().is_some_and(|found| found.settings != disk.settings(folder))
     }
 
-    pub fn holds(&self, disk: &Disk, runs: &BTreeMap<RunId, Run>, folder: &Path) -> bool {
-        let source_holds = |(source, below): &(RunId, PathBuf)| {
-            runs[source].holds(disk, runs, &folder.iter().chain(below).collect::<PathBuf>())
+    pub fn is_fresh(&self, disk: &SimDisk, runs: &BTreeMap<RunId, SimRun>, folder: &Path) -> bool {
+        let is_source_fresh = |(source, below): &(RunId, PathBuf)| {
+            runs[source].is_fresh(disk, runs, &folder.iter().chain(below).collect::<PathBuf>())
         };
         self.stale_input(disk, folder).is_none()
-            && !self.has_other_settings(disk, folder)
+            && !self.settings_changed(disk, folder)
             && !self.has_outdated_input
-            && (self.feeds_back || self.taken.as_ref().is_none_or(source_holds))
+            && (self.feeds_back || self.consumed.as_ref().is_none_or(is_source_fresh))
     }
 
     /// Whether it or a run upstream was halted before it took its input, or has fed back. A change
     /// from further up is then news to it, even an old one.
-    pub fn has_loose_link(&self, runs: &BTreeMap<RunId, Run>) -> bool {
-        match &self.taken {
+    pub fn has_untracked_upstream(&self, runs: &BTreeMap<RunId, SimRun>) -> bool {
+        match &self.consumed {
             None => self.is_halted,
-            Some((source, _)) => self.feeds_back || runs[source].has_loose_link(runs),
+            Some((source, _)) => self.feeds_back || runs[source].has_untracked_upstream(runs),
         }
     }
 
-    fn compare(&self, disk: &Disk, folder: &Path, path: &Path) -> Likeness {
+    fn compare(&self, disk: &SimDisk, folder: &Path, path: &Path) -> Likeness {
         let Some(seen) = self.inputs.get(path) else { return Likeness::Same };
         match (*seen, disk.entry(&folder.join(path))) {
             (Some(seen), now) if seen == now => Likeness::Same,
@@ -138,19 +139,19 @@ impl Run {
     }
 }
 
-pub struct Inspection<'a> {
-    pub disk: RefCell<&'a mut Disk>,
-    pub runs: &'a BTreeMap<RunId, Run>,
+pub struct SimDiskReader<'a> {
+    pub disk: RefCell<&'a mut SimDisk>,
+    pub runs: &'a BTreeMap<RunId, SimRun>,
     pub open_files: &'a BTreeSet<PathBuf>,
-    pub wiring: Wiring,
+    pub pipeline: PipelineSetup,
     /// The look cannot wait here, so its task does once it has returned.
-    pub must_catch_up: Cell<bool>,
+    pub must_sync: Cell<bool>,
 }
 
-impl Inspector for Inspection<'_> {
-    fn list(&self, path: &Path, search: &Search) -> Result<Listing, Unlisted> {
+impl Disk for SimDiskReader<'_> {
+    fn scan(&self, path: &Path, options: &ScanOptions) -> Result<ScanResult, ScanError> {
         let disk = &mut **self.disk.borrow_mut();
-        disk.folders.get_mut(path).ok_or(Unlisted::Gone)?.is_watched |= search.needs_watch;
+        disk.folders.get_mut(path).ok_or(ScanError::Gone)?.is_watched |= options.needs_watch;
         let mut subfolders = Vec::new();
         for (below, folder) in &mut disk.folders {
             if below.parent() == Some(path) {
@@ -161,12 +162,12 @@ impl Inspector for Inspection<'_> {
         let folder = &disk.folders[path];
         let files = folder.files.iter().map(|(name, file)| (name.clone(), file.modified));
         let entries = files.chain(subfolders.clone());
-        let found: Vec<_> = entries
-            .filter(|&(_, tick)| search.finds(time(tick), time(tick)))
+        let changed: Vec<_> = entries
+            .filter(|&(_, tick)| options.matches(time(tick), time(tick)))
             .map(|(name, _)| name)
             .collect();
         let has_new_settings =
-            search.settings.is_some() || found.iter().any(|name| name == SETTINGS_FILE);
+            options.settings.is_some() || changed.iter().any(|name| name == SETTINGS_FILE);
         let programs = folder
             .files
             .keys()
@@ -176,19 +177,22 @@ impl Inspector for Inspection<'_> {
             Some(&text) => [0, 20, 300][text as usize % 3],
             None => 20,
         };
-        Ok(Listing {
+        Ok(ScanResult {
             identity: folder.identity,
-            rules: Rules { debounce: Duration::from_millis(debounce), named: BTreeSet::new() },
+            settings: WatchSettings {
+                debounce: Duration::from_millis(debounce),
+                named_programs: BTreeSet::new(),
+            },
             subfolders: subfolders.into_iter().map(|(name, _)| name).collect(),
-            found,
+            changed,
             programs: programs.cloned().map(Program::File).collect(),
-            feeds: Vec::new(),
+            stdin_links: Vec::new(),
         })
     }
 
-    fn is_left_by(&self, path: &Path, claimants: &[(RunId, PathBuf)]) -> bool {
+    fn is_written_by(&self, path: &Path, writers: &[(RunId, PathBuf)]) -> bool {
         let now = self.disk.borrow().entry(path);
-        claimants.iter().any(|(run, name)| self.runs[run].writes.get(name) == Some(&now))
+        writers.iter().any(|(run, name)| self.runs[run].writes.get(name) == Some(&now))
     }
 
     fn compare(&self, run: RunId, address: &Address, input: &Path) -> Likeness {
@@ -199,51 +203,63 @@ impl Inspector for Inspection<'_> {
         self.runs[&run].stale_input(&self.disk.borrow(), &address.folder)
     }
 
-    fn has_other_settings(&self, run: RunId, address: &Address, _: Scrutiny) -> bool {
-        self.runs[&run].has_other_settings(&self.disk.borrow(), &address.folder)
+    fn settings_changed(&self, run: RunId, address: &Address, _: Scrutiny) -> bool {
+        self.runs[&run].settings_changed(&self.disk.borrow(), &address.folder)
     }
 
-    fn judge(&self, address: &Address, open_files: &[PathBuf], need: Need) -> Readiness {
+    fn readiness(
+        &self,
+        address: &Address,
+        open_files: &[PathBuf],
+        start_reason: StartReason,
+    ) -> StartReadiness {
         let path = address.path();
         let is_open = |file| self.open_files.contains(&address.folder.join(file));
         let entry = self.disk.borrow().entry(&path);
-        if let Entry::File(file) = entry {
-            self.disk.borrow_mut().judged.insert(file.text);
+        if let SimEntry::SimFile(file) = entry {
+            self.disk.borrow_mut().checked.insert(file.text);
         }
         match entry {
-            Entry::File(_) if Language::for_file(&path).is_none() => Readiness::Gone,
-            Entry::File(_) if open_files.iter().any(is_open) => Readiness::BeingWritten,
-            Entry::File(_) if need == Need::Own && self.wiring.is_passive(&path) => {
-                Readiness::Passive
+            SimEntry::SimFile(_) if Language::for_file(&path).is_none() => StartReadiness::Gone,
+            SimEntry::SimFile(_) if open_files.iter().any(is_open) => StartReadiness::BeingWritten,
+            SimEntry::SimFile(_)
+                if start_reason == StartReason::OwnChange && self.pipeline.is_passive(&path) =>
+            {
+                StartReadiness::Passive
             }
-            Entry::File(_) => Readiness::Ready,
-            _ => Readiness::Gone,
+            SimEntry::SimFile(_) => StartReadiness::Ready,
+            _ => StartReadiness::Gone,
         }
     }
 
     /// A text may name a file that its run never comes to.
     fn named_inputs(&self, folder: &Path) -> Vec<(PathBuf, Program)> {
-        let is_there = matches!(self.disk.borrow().entry(&folder.join("p.txt")), Entry::File(_));
+        let is_there =
+            matches!(self.disk.borrow().entry(&folder.join("p.txt")), SimEntry::SimFile(_));
         Vec::from_iter(is_there.then(|| ("data".into(), Program::File("p.txt".into()))))
     }
 
     fn provenance(&self, path: &Path, _: &Path) -> Provenance {
         let disk = self.disk.borrow();
         match disk.entry(path) {
-            Entry::File(file) if disk.unclear.contains(&file.text) => {
-                Provenance::Added(Progress::BEGUN)
+            SimEntry::SimFile(file) if disk.unclear.contains(&file.text) => {
+                Provenance::Added(BatchProgress::STARTED)
             }
-            Entry::File(file) if disk.arrivals.contains(&file.text) => Provenance::Unpacked,
-            Entry::Absent if disk.swept.contains(path) => Provenance::Removed(Progress::BEGUN),
+            SimEntry::SimFile(file) if disk.bulk_copies.contains(&file.text) => {
+                Provenance::Unpacked
+            }
+            SimEntry::Absent if disk.bulk_deletes.contains(path) => {
+                Provenance::Removed(BatchProgress::STARTED)
+            }
             _ => Provenance::Saved,
         }
     }
 
-    fn is_being_swept(&self, path: &Path, _: &Path) -> bool {
-        self.disk.borrow().swept.contains(path)
+    fn is_bulk_deleting(&self, path: &Path, _: &Path) -> bool {
+        self.disk.borrow().bulk_deletes.contains(path)
     }
 
-    fn catch_up(&self) {
-        self.must_catch_up.set(true);
+    fn sync_events(&self) {
+        self.must_sync.set(true);
     }
 }

@@ -2,12 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
-use super::disk::{Entry, File};
-use super::runs::Run;
-use super::world::{Shell, World};
+use super::disk::{SimEntry, SimFile};
+use super::runs::SimRun;
+use super::world::{SharedWorld, SimWorld};
 use crate::catalog::Address;
 use crate::disk::split;
-use crate::planner::{Answer, Event, Happening, ProgramId, Request, RunId};
+use crate::planner::{Answer, Event, FsEventKind, ProgramId, Request, RunId};
 use crate::run::{Command, SETTINGS_FILE};
 
 const PROGRAMS: [&str; 2] = ["p.txt", "q.txt"];
@@ -16,7 +16,7 @@ const FILES: [&str; 8] =
 const FOLDERS: [&str; 4] = ["a", "b", "a/a", "b/a"];
 
 #[derive(Clone, Copy, Debug)]
-pub enum Deed {
+pub enum UserOperation {
     Save,
     /// Written in place, and closed some time later.
     SlowSave,
@@ -37,207 +37,220 @@ pub enum Deed {
     /// A save that raises no event.
     SilentSave,
     /// A tool brings a file, and takes a while to show that it is no editor.
-    Arrive,
+    BulkCopy,
     /// A removal by a command that goes on for a while.
-    Sweep,
+    BulkDelete,
 }
 
-pub async fn live(shell: Shell, habits: Vec<Deed>, deeds: usize) {
-    for _ in 0..deeds {
-        let turns = shell.at_once(|world| world.dice.pick(&[0, 0, 3, 10, 40]));
-        pause(&shell, turns).await;
-        let deed = shell.then(|world| world.dice.pick(&habits)).await;
-        let (address, path) = shell.at_once(|world| {
-            let folder = world.dice.pick(&Vec::from_iter(world.disk.folders.keys())).clone();
-            let address = Address::file(&folder, world.dice.pick(&PROGRAMS).as_ref());
-            let path = folder.join(world.dice.pick(&FILES));
-            world.note(|| format!("PERSON: {deed:?} {address} or {path:?}"));
-            world.audit.has_person_acted |= !matches!(deed, Deed::Arrive | Deed::Peek);
+pub async fn run(shared: SharedWorld, mix: Vec<UserOperation>, count: usize) {
+    for _ in 0..count {
+        let turns = shared.atomically(|world| world.rng.pick(&[0, 0, 3, 10, 40]));
+        pause(&shared, turns).await;
+        let operation = shared.then(|world| world.rng.pick(&mix)).await;
+        let (address, path) = shared.atomically(|world| {
+            let folder = world.rng.pick(&Vec::from_iter(world.disk.folders.keys())).clone();
+            let address = Address::file(&folder, world.rng.pick(&PROGRAMS).as_ref());
+            let path = folder.join(world.rng.pick(&FILES));
+            world.log(|| format!("PERSON: {operation:?} {address} or {path:?}"));
+            world.checker.has_user_acted |=
+                !matches!(operation, UserOperation::BulkCopy | UserOperation::Peek);
             (address, path)
         });
-        match deed {
-            Deed::Read => read(&shell, address, Request::Output).await,
-            Deed::Peek => read(&shell, address, Request::Peek).await,
-            Deed::Run => control(&shell, Request::Run(address)).await,
-            Deed::Stop => control(&shell, Request::Steer(address, Command::Stop)).await,
-            Deed::Stdin => control(&shell, Request::Identify(address)).await,
-            Deed::Type => type_line(&shell, address).await,
-            Deed::SlowSave => save_slowly(&shell, &path).await,
-            Deed::Arrive => arrive(&shell, &path).await,
-            Deed::Sweep => sweep(&shell, &path).await,
-            Deed::MakeFolder | Deed::MoveFolder | Deed::RemoveFolder | Deed::Overflow => {
-                shell.at_once(|world| rearrange(world, deed));
+        match operation {
+            UserOperation::Read => read(&shared, address, Request::Output).await,
+            UserOperation::Peek => read(&shared, address, Request::Peek).await,
+            UserOperation::Run => control(&shared, Request::Run(address)).await,
+            UserOperation::Stop => control(&shared, Request::Steer(address, Command::Stop)).await,
+            UserOperation::Stdin => control(&shared, Request::Identify(address)).await,
+            UserOperation::Type => type_line(&shared, address).await,
+            UserOperation::SlowSave => save_slowly(&shared, &path).await,
+            UserOperation::BulkCopy => bulk_copy(&shared, &path).await,
+            UserOperation::BulkDelete => bulk_delete(&shared, &path).await,
+            UserOperation::MakeFolder
+            | UserOperation::MoveFolder
+            | UserOperation::RemoveFolder
+            | UserOperation::Overflow => {
+                shared.atomically(|world| rearrange(world, operation));
             }
-            _ => shell.at_once(|world| edit(world, deed, &path)),
+            _ => shared.atomically(|world| edit(world, operation, &path)),
         }
     }
 }
 
-async fn read(shell: &Shell, address: Address, request: fn(Address) -> Request) {
-    let came = shell
-        .at_once(|world| world.audit.reader_came(&mut world.disk, &world.runs, address.clone()));
-    shell.catch_up().await;
+async fn read(shared: &SharedWorld, address: Address, request: fn(Address) -> Request) {
+    let arrived = shared.atomically(|world| {
+        world.checker.reader_arrived(&mut world.disk, &world.runs, address.clone())
+    });
+    shared.sync_events().await;
     let request = request(address);
     let waits = matches!(request, Request::Output(_));
-    let run = if let Answer::Run(run) = shell.ask(request).await { Some(run) } else { None };
-    shell.at_once(|world| {
-        world.audit.reader_got(came, run);
+    let run = if let Answer::Run(run) = shared.ask(request).await { Some(run) } else { None };
+    shared.atomically(|world| {
+        world.checker.reader_got(arrived, run);
         if waits {
-            world.audit.reader_waits(came, run.unwrap(), &world.runs);
+            world.checker.reader_waits(arrived, run.unwrap(), &world.runs);
         }
     });
 }
 
-async fn control(shell: &Shell, request: Request) {
+async fn control(shared: &SharedWorld, request: Request) {
     let is_stop = matches!(request, Request::Steer(..));
-    shell.at_once(|world| world.audit.controls += 1);
-    shell.catch_up().await;
-    if let Answer::Program(program) = shell.ask(request).await {
-        shell.then(|world| world.tell(Event::StdinEdited(program))).await;
-        shell.then(|world| world.tell(Event::StdinClosed(program))).await;
+    shared.atomically(|world| world.checker.controls += 1);
+    shared.sync_events().await;
+    if let Answer::Program(program) = shared.ask(request).await {
+        shared.then(|world| world.send(Event::StdinEdited(program))).await;
+        shared.then(|world| world.send(Event::StdinClosed(program))).await;
     }
-    shell.at_once(|world| {
-        world.audit.controls -= 1;
-        world.audit.note_cause(&mut world.disk, None, None);
+    shared.atomically(|world| {
+        world.checker.controls -= 1;
+        world.checker.record_cause(&mut world.disk, None, None);
         if is_stop {
-            world.audit.unread.clear();
+            world.checker.unread.clear();
         }
     });
 }
 
-async fn type_line(shell: &Shell, address: Address) {
-    shell.at_once(|world| world.audit.controls += 1);
-    shell.catch_up().await;
-    let Answer::Program(program) = shell.ask(Request::Identify(address)).await else { panic!() };
-    shell.then(|world| *world.typed.entry(program).or_default() += 1).await;
-    shell.then(|world| feed(world, program)).await;
-    shell.then(|world| world.tell(Event::StdinClosed(program))).await;
-    shell.at_once(|world| {
-        world.audit.controls -= 1;
-        world.audit.note_cause(&mut world.disk, None, None);
+async fn type_line(shared: &SharedWorld, address: Address) {
+    shared.atomically(|world| world.checker.controls += 1);
+    shared.sync_events().await;
+    let Answer::Program(program) = shared.ask(Request::Identify(address)).await else { panic!() };
+    shared.then(|world| *world.typed.entry(program).or_default() += 1).await;
+    shared.then(|world| append_stdin(world, program)).await;
+    shared.then(|world| world.send(Event::StdinClosed(program))).await;
+    shared.atomically(|world| {
+        world.checker.controls -= 1;
+        world.checker.record_cause(&mut world.disk, None, None);
     });
 }
 
-fn feed(world: &mut World, program: ProgramId) {
-    let is_fed = |id: &RunId, run: &Run| id.program == program && run.is_waiting && !run.is_halted;
+fn append_stdin(world: &mut SimWorld, program: ProgramId) {
+    let is_fed =
+        |id: &RunId, run: &SimRun| id.program == program && run.is_waiting && !run.is_halted;
     let fed = world.runs.iter().find(|(id, run)| is_fed(id, run)).map(|(id, _)| *id);
     if let Some(fed) = fed {
         for run in world.runs.values_mut() {
-            run.has_outdated_input |= run.taken.as_ref().is_some_and(|(source, _)| *source == fed);
+            run.has_outdated_input |=
+                run.consumed.as_ref().is_some_and(|(source, _)| *source == fed);
         }
     }
-    world.audit.has_person_acted = true;
+    world.checker.has_user_acted = true;
     let latest = world.planner.programs.state(program).run();
-    world.audit.asked_for.extend(latest.map(|run| run.id));
-    world.tell(Event::StdinFed(program));
+    world.checker.requested.extend(latest.map(|run| run.id));
+    world.send(Event::StdinAppended(program));
 }
 
 /// As `eof` for each program that waits.
-pub fn end_all_input(world: &mut World) {
+pub fn end_all_input(world: &mut SimWorld) {
     world.is_input_open = false;
-    world.audit.controls += 1;
+    world.checker.controls += 1;
     let waiting = world.runs.iter().filter(|(_, run)| run.is_waiting);
     for program in waiting.map(|(id, _)| id.program).collect::<Vec<_>>() {
-        feed(world, program);
+        append_stdin(world, program);
     }
 }
 
-async fn save_slowly(shell: &Shell, path: &Path) {
-    shell.at_once(|world| {
+async fn save_slowly(shared: &SharedWorld, path: &Path) {
+    shared.atomically(|world| {
         world.open_files.insert(path.into());
-        edit(world, Deed::SlowSave, path);
+        edit(world, UserOperation::SlowSave, path);
     });
-    dawdle(shell).await;
-    shell.at_once(|world| {
+    random_pause(shared).await;
+    shared.atomically(|world| {
         world.open_files.remove(path);
-        world.disk.raise(path, Happening::Closed);
+        world.disk.raise(path, FsEventKind::Closed);
     });
 }
 
-async fn arrive(shell: &Shell, path: &Path) {
-    let text = shell.at_once(|world| {
-        edit(world, Deed::Save, path);
-        let Entry::File(File { text, .. }) = world.disk.entry(path) else { unreachable!() };
+async fn bulk_copy(shared: &SharedWorld, path: &Path) {
+    let text = shared.atomically(|world| {
+        edit(world, UserOperation::Save, path);
+        let SimEntry::SimFile(SimFile { text, .. }) = world.disk.entry(path) else {
+            unreachable!()
+        };
         world.disk.saves.remove(&text);
-        world.disk.arrivals.insert(text);
+        world.disk.bulk_copies.insert(text);
         world.disk.unclear.insert(text);
         text
     });
-    dawdle(shell).await;
-    shell.at_once(|world| world.disk.unclear.remove(&text));
+    random_pause(shared).await;
+    shared.atomically(|world| world.disk.unclear.remove(&text));
 }
 
-async fn sweep(shell: &Shell, path: &Path) {
-    shell.at_once(|world| {
-        edit(world, Deed::Remove, path);
-        world.disk.swept.insert(path.into());
+async fn bulk_delete(shared: &SharedWorld, path: &Path) {
+    shared.atomically(|world| {
+        edit(world, UserOperation::Remove, path);
+        world.disk.bulk_deletes.insert(path.into());
     });
-    dawdle(shell).await;
-    shell.at_once(|world| world.disk.swept.remove(path));
+    random_pause(shared).await;
+    shared.atomically(|world| world.disk.bulk_deletes.remove(path));
 }
 
-async fn dawdle(shell: &Shell) {
-    let turns = shell.at_once(|world| world.dice.below(30));
-    pause(shell, turns).await;
+async fn random_pause(shared: &SharedWorld) {
+    let turns = shared.atomically(|world| world.rng.below(30));
+    pause(shared, turns).await;
 }
 
-async fn pause(shell: &Shell, turns: usize) {
+async fn pause(shared: &SharedWorld, turns: usize) {
     for _ in 0..turns {
-        shell.then(|_| ()).await;
+        shared.then(|_| ()).await;
     }
 }
 
-fn edit(world: &mut World, deed: Deed, path: &Path) {
-    let World { disk, audit, dice, .. } = world;
-    let new = disk.new_file(dice);
+fn edit(world: &mut SimWorld, operation: UserOperation, path: &Path) {
+    let SimWorld { disk, checker, rng, .. } = world;
+    let new = disk.new_file(rng);
     disk.saves.insert(new.text);
-    match (deed, disk.entry(path)) {
-        (Deed::Save, _) => disk.set(path, Some(new), &[Happening::MovedIn]),
-        (Deed::SlowSave, _) => disk.set(path, Some(new), &[Happening::Written]),
-        (Deed::SilentSave, _) => {
+    match (operation, disk.entry(path)) {
+        (UserOperation::Save, _) => disk.set(path, Some(new), &[FsEventKind::MovedIn]),
+        (UserOperation::SlowSave, _) => disk.set(path, Some(new), &[FsEventKind::Written]),
+        (UserOperation::SilentSave, _) => {
             disk.set(path, Some(new), &[]);
-            audit.has_blind_spots = true;
+            checker.has_silent_saves = true;
         }
-        (Deed::Touch, Entry::File(old)) => {
+        (UserOperation::Touch, SimEntry::SimFile(old)) => {
             disk.saves.insert(old.text);
-            disk.arrivals.remove(&old.text);
+            disk.bulk_copies.remove(&old.text);
             disk.unclear.remove(&old.text);
-            let touched = File { modified: new.modified, ..old };
-            disk.set(path, Some(touched), &[Happening::Touched, Happening::Closed]);
+            let touched = SimFile { modified: new.modified, ..old };
+            disk.set(path, Some(touched), &[FsEventKind::Touched, FsEventKind::Closed]);
         }
-        (Deed::Remove, Entry::File(_)) => disk.set(path, None, &[Happening::Removed]),
-        (Deed::Chmod, Entry::File(_)) => return disk.raise(path, Happening::AttributesChanged),
+        (UserOperation::Remove, SimEntry::SimFile(_)) => {
+            disk.set(path, None, &[FsEventKind::Removed])
+        }
+        (UserOperation::Chmod, SimEntry::SimFile(_)) => {
+            return disk.raise(path, FsEventKind::AttributesChanged);
+        }
         _ => return,
     }
-    if PROGRAMS.iter().any(|name| path.ends_with(name)) && !audit.wiring.is_passive(path) {
-        audit.unread.insert(new.text);
+    if PROGRAMS.iter().any(|name| path.ends_with(name)) && !checker.pipeline.is_passive(path) {
+        checker.unread.insert(new.text);
     }
-    audit.note_cause(disk, path.file_name(), None);
+    checker.record_cause(disk, path.file_name(), None);
 }
 
-fn rearrange(world: &mut World, deed: Deed) {
-    let [from, to] = [(); 2].map(|()| PathBuf::from(world.dice.pick(&FOLDERS)));
-    world.note(|| format!("        {from:?} {to:?}"));
+fn rearrange(world: &mut SimWorld, operation: UserOperation) {
+    let [from, to] = [(); 2].map(|()| PathBuf::from(world.rng.pick(&FOLDERS)));
+    world.log(|| format!("        {from:?} {to:?}"));
     let disk = &mut world.disk;
     let exists = |path| disk.folders.contains_key(path);
     let are_apart = !from.starts_with(&to) && !to.starts_with(&from);
     let can_move = are_apart && exists(&from) && (exists(&to) || disk.can_make_folder(&to));
-    match deed {
-        Deed::MakeFolder if disk.can_make_folder(&to) => disk.make_folder(&to),
-        Deed::MoveFolder if can_move => {
+    match operation {
+        UserOperation::MakeFolder if disk.can_make_folder(&to) => disk.make_folder(&to),
+        UserOperation::MoveFolder if can_move => {
             let is_followed =
                 |folder: &Path| disk.is_watched(folder) && world.planner.folders.is_known(folder);
             let mut left = [&from, &to].into_iter().filter(|path| exists(path));
             // A folder that leaves unseen counts as an arrival, so its saves wait for a reader.
             if disk.is_losing_events() || !left.all(|path| is_followed(split(path).0)) {
-                world.audit.unread.clear();
+                world.checker.unread.clear();
             }
             disk.move_tree(&from, &to);
         }
-        Deed::RemoveFolder if exists(&from) => disk.remove_tree(&from),
-        Deed::Overflow => disk.overflow(),
+        UserOperation::RemoveFolder if exists(&from) => disk.remove_tree(&from),
+        UserOperation::Overflow => disk.overflow(),
         _ => return,
     }
-    world.audit.has_late_news = true;
-    world.audit.note_cause(disk, None, None);
+    world.checker.has_scanned_changes = true;
+    world.checker.record_cause(disk, None, None);
 }

@@ -9,15 +9,15 @@ use std::rc::Rc;
 use std::task::Poll;
 use std::time::Instant;
 
-use super::disk::Disk;
-use super::invariants::Audit;
-use super::rng::Dice;
-use super::runs::{Inspection, Phase, Run};
+use super::disk::SimDisk;
+use super::invariants::InvariantChecker;
+use super::rng::Rng;
+use super::runs::{SimDiskReader, SimRun, SimRunState};
 use crate::catalog::Address;
-use crate::planner::queries::Question;
+use crate::planner::queries::DiskQuery;
 use crate::planner::{
-    Action, Answer, Event, Finding, Lane, Look, Order, Planner, ProgramId, Refusal, Reply, Request,
-    Room, RunId,
+    Action, Answer, ConcurrencyLimits, Event, Finding, Look, Order, Planner, ProgramId,
+    QueryQueueId, RejectedRun, Reply, Request, RunId,
 };
 use crate::run::Halt;
 
@@ -25,41 +25,41 @@ use crate::run::Halt;
 pub const RETAINED_BYTES: usize = 1 << 20;
 
 /// Work that needs a task.
-pub enum Chore {
+pub enum SimEffect {
     Execute(RunId, Address),
-    Refuse(Refusal),
-    Look(Lane, Look),
+    Reject(RejectedRun),
+    Query(QueryQueueId, Look),
 }
 
-pub struct World {
+pub struct SimWorld {
     pub planner: Planner,
-    pub room: Room,
+    pub limits: ConcurrencyLimits,
     pub now: Instant,
-    pub alarm: Option<Instant>,
-    pub disk: Disk,
+    pub timer: Option<Instant>,
+    pub disk: SimDisk,
     pub open_files: BTreeSet<PathBuf>,
-    pub runs: BTreeMap<RunId, Run>,
+    pub runs: BTreeMap<RunId, SimRun>,
     /// The lines in each `out/stdin`.
     pub typed: BTreeMap<ProgramId, usize>,
     /// Whether a run that has used up its input waits for more.
     pub is_input_open: bool,
-    pub chores: Vec<Chore>,
-    pub audit: Audit,
-    pub dice: Dice,
+    pub effects: Vec<SimEffect>,
+    pub checker: InvariantChecker,
+    pub rng: Rng,
     /// Whether a task has got further.
-    pub has_moved: bool,
+    pub has_progressed: bool,
     /// All that the planner was told and has said, if that is wanted.
-    pub transcript: Option<Vec<String>>,
+    pub trace: Option<Vec<String>>,
 }
 
-impl World {
-    pub fn note(&mut self, line: impl FnOnce() -> String) {
-        if let Some(transcript) = &mut self.transcript {
-            transcript.push(format!("{:>4} {}", self.disk.tick, line()));
+impl SimWorld {
+    pub fn log(&mut self, line: impl FnOnce() -> String) {
+        if let Some(trace) = &mut self.trace {
+            trace.push(format!("{:>4} {}", self.disk.tick, line()));
         }
     }
 
-    pub fn run(&mut self, id: RunId) -> &mut Run {
+    pub fn run(&mut self, id: RunId) -> &mut SimRun {
         self.runs.get_mut(&id).unwrap()
     }
 
@@ -67,108 +67,110 @@ impl World {
         self.typed.get(&program).copied().unwrap_or_default()
     }
 
-    pub fn tell(&mut self, event: Event) -> Option<Reply> {
-        self.note(|| format!("{event:?}"));
+    pub fn send(&mut self, event: Event) -> Option<Reply> {
+        self.log(|| format!("{event:?}"));
         let mut reply = None;
         for action in self.planner.handle(event, self.now) {
-            self.note(|| format!("    -> {action:?}"));
+            self.log(|| format!("    -> {action:?}"));
             match action {
-                Action::Order(order) => self.follow(order),
-                Action::Look(lane, look) => self.chores.push(Chore::Look(lane, look)),
-                Action::WakeAt(time) => self.alarm = Some(time),
+                Action::Order(order) => self.apply(order),
+                Action::Query(queue, look) => self.effects.push(SimEffect::Query(queue, look)),
+                Action::SetTimer(time) => self.timer = Some(time),
                 Action::Reply(given) => reply = Some(given),
             }
         }
         reply
     }
 
-    fn follow(&mut self, order: Order) {
+    fn apply(&mut self, order: Order) {
         match order {
             Order::Create { run, trigger, .. } => {
-                assert!(self.runs.insert(run, Run::new(trigger)).is_none());
+                assert!(self.runs.insert(run, SimRun::new(trigger)).is_none());
             }
             Order::Start(run, address) => {
-                self.audit.run_is_due(&self.runs, run, &address);
-                self.audit.run_started(run, &self.runs[&run].trigger);
-                self.pass(run, Phase::Created, Phase::Awake);
+                self.checker.check_run_has_cause(&self.runs, run, &address);
+                self.checker.run_started(run, &self.runs[&run].trigger);
+                self.transition(run, SimRunState::Created, SimRunState::Awake);
                 self.run(run).started = Some(self.disk.next_tick());
-                self.chores.push(Chore::Execute(run, address));
+                self.effects.push(SimEffect::Execute(run, address));
             }
-            Order::Resume(run) => self.pass(run, Phase::Asleep, Phase::Awake),
+            Order::Resume(run) => self.transition(run, SimRunState::Asleep, SimRunState::Awake),
             Order::Halt(run, reason) => {
                 if let Halt::Stopped = reason {
-                    self.audit.run_cancelled(run, &self.runs);
+                    self.checker.run_cancelled(run, &self.runs);
                 }
                 self.run(run).is_halted = true;
             }
-            Order::Refuse(refusal) => {
-                self.pass(refusal.run, Phase::Created, Phase::Over);
-                self.chores.push(Chore::Refuse(refusal));
+            Order::Reject(rejection) => {
+                self.transition(rejection.run, SimRunState::Created, SimRunState::Ended);
+                self.effects.push(SimEffect::Reject(rejection));
             }
-            Order::Abandon(run) => {
-                self.audit.run_cancelled(run, &self.runs);
-                self.pass(run, Phase::Created, Phase::Over);
+            Order::Cancel(run) => {
+                self.checker.run_cancelled(run, &self.runs);
+                self.transition(run, SimRunState::Created, SimRunState::Ended);
             }
             Order::Discard(run) => {
                 let run = self.run(run);
-                assert_eq!(run.phase, Phase::Over);
+                assert_eq!(run.phase, SimRunState::Ended);
                 assert!(!run.is_discarded);
                 run.is_discarded = true;
             }
             Order::Feed(run) => self.run(run).is_waiting = false,
-            Order::Steer(..) | Order::Forget(_) => {}
+            Order::Command(..) | Order::RemoveProgram(_) => {}
         }
     }
 
     /// Also checks that the runs keep to their room, and that no program has two going.
-    pub fn pass(&mut self, run: RunId, from: Phase, to: Phase) {
+    pub fn transition(&mut self, run: RunId, from: SimRunState, to: SimRunState) {
         assert_eq!(self.run(run).phase, from, "{run:?}");
         self.run(run).phase = to;
-        let going =
-            self.runs.iter().filter(|(_, run)| matches!(run.phase, Phase::Awake | Phase::Asleep));
-        let going: Vec<_> = going.map(|(id, run)| (id.program, run.phase)).collect();
-        let awake = going.iter().filter(|(_, phase)| *phase == Phase::Awake).count();
-        let programs: BTreeSet<_> = going.iter().map(|(program, _)| program).collect();
-        assert!(going.len() <= self.room.runs && awake <= self.room.awake);
-        assert_eq!(programs.len(), going.len(), "a program has two runs going");
+        let active = self
+            .runs
+            .iter()
+            .filter(|(_, run)| matches!(run.phase, SimRunState::Awake | SimRunState::Asleep));
+        let active: Vec<_> = active.map(|(id, run)| (id.program, run.phase)).collect();
+        let awake = active.iter().filter(|(_, phase)| *phase == SimRunState::Awake).count();
+        let programs: BTreeSet<_> = active.iter().map(|(program, _)| program).collect();
+        assert!(active.len() <= self.limits.runs && awake <= self.limits.awake);
+        assert_eq!(programs.len(), active.len(), "a program has two runs going");
     }
 
     /// Whether a run holds a lock that the look needs.
     fn blocks(&self, look: &Look) -> bool {
         match &look.question {
-            Question::Author { claimants, .. } => {
-                claimants.iter().any(|(run, _)| self.runs[run].is_committing)
+            DiskQuery::Author { writers, .. } => {
+                writers.iter().any(|(run, _)| self.runs[run].is_committing)
             }
-            Question::Result { run, .. } => self.runs[run].is_committing,
-            Question::Folder { .. }
-            | Question::Start { .. }
-            | Question::NamedInputs(_)
-            | Question::Sweep { .. } => false,
+            DiskQuery::Staleness { run, .. } => self.runs[run].is_committing,
+            DiskQuery::Folder { .. }
+            | DiskQuery::Start { .. }
+            | DiskQuery::NamedInputs(_)
+            | DiskQuery::BulkDelete { .. } => false,
         }
     }
 }
 
 /// A task's way to the world.
 #[derive(Clone)]
-pub struct Shell(pub Rc<RefCell<World>>);
+pub struct SharedWorld(pub Rc<RefCell<SimWorld>>);
 
-impl Shell {
+impl SharedWorld {
     /// One step that nothing can interrupt.
-    pub fn at_once<T>(&self, step: impl FnOnce(&mut World) -> T) -> T {
+    pub fn atomically<T>(&self, step: impl FnOnce(&mut SimWorld) -> T) -> T {
         let world = &mut *self.0.borrow_mut();
         let result = step(world);
-        world.has_moved = true;
-        world.audit.follow(&world.disk, &world.runs);
+        world.has_progressed = true;
+        world.checker.after_step(&world.disk, &world.runs);
         result
     }
 
     /// Lets others go first, and then does the step as soon as it is ready.
     pub async fn when<T>(
         &self,
-        is_ready: impl Fn(&World) -> bool,
-        step: impl FnOnce(&mut World) -> T,
+        is_ready: impl Fn(&SimWorld) -> bool,
+        step: impl FnOnce(&mut SimWorld) -> T,
     ) -> T {
-        self.0.borrow_mut().has_moved = true;
+        self.0.borrow_mut().has_progressed = true;
         let mut has_yielded = false;
         poll_fn(|_| {
             let may_go = has_yielded && is_ready(&self.0.borrow());
@@ -176,38 +178,38 @@ impl Shell {
             if may_go { Poll::Ready(()) } else { Poll::Pending }
         })
         .await;
-        self.at_once(step)
+        self.atomically(step)
     }
 
-    pub async fn then<T>(&self, step: impl FnOnce(&mut World) -> T) -> T {
+    pub async fn then<T>(&self, step: impl FnOnce(&mut SimWorld) -> T) -> T {
         self.when(|_| true, step).await
     }
 
-    pub async fn catch_up(&self) {
-        let now = self.at_once(|world| world.disk.next_tick());
+    pub async fn sync_events(&self) {
+        let now = self.atomically(|world| world.disk.next_tick());
         let has_caught_up =
-            |world: &World| world.disk.events.front().is_none_or(|&(raised, _)| raised >= now);
+            |world: &SimWorld| world.disk.events.front().is_none_or(|&(raised, _)| raised >= now);
         self.when(has_caught_up, |_| ()).await;
     }
 
-    pub async fn take(&self, look: Look) -> Finding {
+    pub async fn run_query(&self, look: Look) -> Finding {
         self.when(|world| !world.blocks(&look), |_| ()).await;
-        let (finding, must_catch_up) = self.at_once(|world| {
-            let World { disk, runs, open_files, audit, .. } = world;
-            let inspection = Inspection {
+        let (finding, must_sync) = self.atomically(|world| {
+            let SimWorld { disk, runs, open_files, checker, .. } = world;
+            let reader = SimDiskReader {
                 disk: RefCell::new(disk),
                 runs,
                 open_files,
-                wiring: audit.wiring,
-                must_catch_up: Cell::new(false),
+                pipeline: checker.pipeline,
+                must_sync: Cell::new(false),
             };
-            let finding = look.take(&inspection);
-            let must_catch_up = inspection.must_catch_up.get();
-            world.note(|| format!("looked: {finding:?}"));
-            (finding, must_catch_up)
+            let finding = look.take(&reader);
+            let must_sync = reader.must_sync.get();
+            world.log(|| format!("looked: {finding:?}"));
+            (finding, must_sync)
         });
-        if must_catch_up {
-            self.catch_up().await;
+        if must_sync {
+            self.sync_events().await;
         }
         finding
     }
@@ -215,14 +217,14 @@ impl Shell {
     pub async fn ask(&self, request: Request) -> Answer {
         let mut event = Event::Asked(request);
         loop {
-            match self.then(|world| world.tell(event)).await.unwrap() {
+            match self.then(|world| world.send(event)).await.unwrap() {
                 Reply::Answer(answer) => return answer,
-                Reply::LookFirst(errand, looks) => {
+                Reply::LookFirst(request, looks) => {
                     let mut findings = Vec::new();
                     for look in looks {
-                        findings.push(self.take(look).await);
+                        findings.push(self.run_query(look).await);
                     }
-                    event = Event::Returned(errand, findings);
+                    event = Event::Returned(request, findings);
                 }
             }
         }

@@ -10,37 +10,37 @@ use crate::history::Rerun;
 use crate::run::SETTINGS_FILE;
 
 /// One more than this, and a command is clearing a folder rather than changing a program's inputs.
-const FEW_REMOVALS: usize = 8;
+const MAX_ORDINARY_REMOVALS: usize = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Permit {
-    Write,
+pub enum WritePermission {
+    Allowed,
     /// The run is put aside at its first write, unless somebody has asked for it by then.
-    Withheld(Hold),
+    Denied(HoldReason),
 }
 
 /// Why a run may not write.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Hold {
-    Arrival,
+pub enum HoldReason {
+    BulkCopy,
     Git,
-    Sweep,
+    BulkDelete,
     Restore,
-    DoubtfulText,
+    MayBeNotes,
     /// It has not changed itself, and nobody waits for the program that needs its output.
     Pipeline,
     /// Its text names the changed file, but no run has read it.
     UnreadInput,
 }
 
-impl fmt::Display for Hold {
+impl fmt::Display for HoldReason {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         out.write_str(match self {
-            Self::Arrival => "it was started by files being copied or unpacked",
+            Self::BulkCopy => "it was started by files being copied or unpacked",
             Self::Git => "it was started by git",
-            Self::Sweep => "it was started by files being swept away",
+            Self::BulkDelete => "it was started by files being swept away",
             Self::Restore => "it was started by a restore",
-            Self::DoubtfulText => "its text may be notes and no program",
+            Self::MayBeNotes => "its text may be notes and no program",
             Self::Pipeline => "it was started only to feed another program",
             Self::UnreadInput => "it was started by a file that it has not read yet",
         })
@@ -49,56 +49,60 @@ impl fmt::Display for Hold {
 
 /// What is known of a change before the disk has been asked.
 #[derive(Clone, Debug)]
-pub enum Motive {
-    Settled(Permit),
+pub enum RunCause {
+    Decided(WritePermission),
     /// It depends on who changed this entry, from the program's folder.
     Entry(PathBuf),
     /// The esofs.yaml this many folders up has changed. Whoever edits the settings of a whole tree
     /// does not mean to let loose all that has arrived in it.
-    OuterSettings(usize, Repute),
+    ParentSettings(usize, WriteHistory),
 }
 
 /// Of a program whose settings change from above.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Repute {
+pub enum WriteHistory {
     /// Its last run could write.
-    Trusted,
+    WasAllowed,
     /// It depends on who brought the program, too.
-    Untried,
+    Unknown,
 }
 
-impl Motive {
+impl RunCause {
     /// No path from the root is kept, so that it survives a move.
     pub fn of(trigger: &Trigger, folder: &Path) -> Self {
-        let Trigger::Change(path) = trigger else { return Self::Settled(Permit::Write) };
+        let Trigger::Change(path) = trigger else { return Self::Decided(WritePermission::Allowed) };
         if let Ok(entry) = path.strip_prefix(folder) {
             return Self::Entry(entry.into());
         }
         let up = folder.iter().count().saturating_sub(split(path).0.iter().count());
-        Self::OuterSettings(up, Repute::Untried)
+        Self::ParentSettings(up, WriteHistory::Unknown)
     }
 
     /// The later change counts, unless it is to the settings above.
     pub fn followed_by(self, later: Self) -> Self {
-        let Self::OuterSettings(up, _) = later else { return later };
+        let Self::ParentSettings(up, _) = later else { return later };
         match self {
-            Self::Settled(Permit::Withheld(_)) => self,
-            Self::Settled(Permit::Write) => Self::OuterSettings(up, Repute::Trusted),
-            Self::OuterSettings(_, repute) => Self::OuterSettings(up, repute),
+            Self::Decided(WritePermission::Denied(_)) => self,
+            Self::Decided(WritePermission::Allowed) => {
+                Self::ParentSettings(up, WriteHistory::WasAllowed)
+            }
+            Self::ParentSettings(_, history) => Self::ParentSettings(up, history),
             Self::Entry(_) => later,
         }
     }
 
-    pub fn locate(&self, program: &Address) -> Cause {
+    pub fn resolve(&self, program: &Address) -> ResolvedCause {
         match self {
-            Self::Settled(permit) => Cause::Settled(*permit),
+            Self::Decided(permission) => ResolvedCause::Decided(*permission),
             Self::Entry(entry) => {
-                Cause::Entries(vec![program.folder.iter().chain(entry).collect()])
+                ResolvedCause::Entries(vec![program.folder.iter().chain(entry).collect()])
             }
-            Self::OuterSettings(up, repute) => {
+            Self::ParentSettings(up, history) => {
                 let above = program.folder.ancestors().nth(*up).unwrap_or(Path::new(""));
-                let own_file = (*repute == Repute::Untried).then(|| program.path());
-                Cause::Entries([above.join(SETTINGS_FILE)].into_iter().chain(own_file).collect())
+                let own_file = (*history == WriteHistory::Unknown).then(|| program.path());
+                ResolvedCause::Entries(
+                    [above.join(SETTINGS_FILE)].into_iter().chain(own_file).collect(),
+                )
             }
         }
     }
@@ -106,8 +110,8 @@ impl Motive {
 
 /// A [`Motive`] with its paths from the root.
 #[derive(Debug)]
-pub enum Cause {
-    Settled(Permit),
+pub enum ResolvedCause {
+    Decided(WritePermission),
     /// The run may write if a person is behind each of them.
     Entries(Vec<PathBuf>),
 }
@@ -122,62 +126,65 @@ pub enum Provenance {
     Unpacked,
     Restored(Rerun),
     /// By a copier, or by a process that fills new folders.
-    Added(Progress),
-    Removed(Progress),
+    Added(BatchProgress),
+    Removed(BatchProgress),
     /// git is at work, and it will show whether it was then.
     Unclear,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Progress {
+pub struct BatchProgress {
     /// All that the command has added, or removed.
     pub entries: usize,
-    pub has_taken_folder: bool,
-    pub work: Work,
+    pub has_removed_folder: bool,
+    pub state: BatchState,
 }
 
-impl Progress {
+impl BatchProgress {
     /// With one entry, and perhaps more to come.
-    pub const BEGUN: Self = Self { entries: 1, has_taken_folder: false, work: Work::Going };
+    pub const STARTED: Self =
+        Self { entries: 1, has_removed_folder: false, state: BatchState::Active };
 
     /// One entry, or a few files.
-    fn is_slight(self) -> bool {
-        self.entries <= if self.has_taken_folder { 1 } else { FEW_REMOVALS }
+    fn is_small(self) -> bool {
+        self.entries <= if self.has_removed_folder { 1 } else { MAX_ORDINARY_REMOVALS }
     }
 }
 
 /// How far a command has got.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Work {
-    Going,
+pub enum BatchState {
+    Active,
     /// It has neither gone on nor ended, for longer than is worth waiting.
     Stalled,
-    Over,
+    Finished,
 }
 
 impl Provenance {
     /// `None` while the command may still show itself as one or the other.
-    pub fn permit(self, is_programs_own_file: bool) -> Option<Permit> {
-        let unless_over = |work, hold| match work {
-            Work::Going => None,
-            Work::Stalled => Some(Permit::Withheld(hold)),
-            Work::Over => Some(Permit::Write),
+    pub fn permission(self, is_programs_own_file: bool) -> Option<WritePermission> {
+        let unless_finished = |state, reason| match state {
+            BatchState::Active => None,
+            BatchState::Stalled => Some(WritePermission::Denied(reason)),
+            BatchState::Finished => Some(WritePermission::Allowed),
         };
-        let hold = match self {
+        let reason = match self {
             Self::Unclear => return None,
-            Self::Saved => return Some(Permit::Write),
-            Self::Restored(Rerun::InFull) if is_programs_own_file => return Some(Permit::Write),
-            Self::Added(Progress { entries: ..=1, work, .. }) => {
-                return unless_over(work, Hold::Arrival);
+            Self::Saved => return Some(WritePermission::Allowed),
+            Self::Restored(Rerun::InFull) if is_programs_own_file => {
+                return Some(WritePermission::Allowed);
             }
-            Self::Removed(removal) if removal.is_slight() => {
-                return unless_over(removal.work, Hold::Sweep);
+            Self::Added(BatchProgress { entries: ..=1, state, .. }) => {
+                return unless_finished(state, HoldReason::BulkCopy);
             }
-            Self::Git => Hold::Git,
-            Self::Unpacked | Self::Added(_) => Hold::Arrival,
-            Self::Restored(_) => Hold::Restore,
-            Self::Removed(_) => Hold::Sweep,
+            Self::Removed(removal) if removal.is_small() => {
+                return unless_finished(removal.state, HoldReason::BulkDelete);
+            }
+            Self::Git => HoldReason::Git,
+            Self::Unpacked | Self::Added(_) => HoldReason::BulkCopy,
+            Self::Restored(_) => HoldReason::Restore,
+            Self::Removed(_) => HoldReason::BulkDelete,
         };
-        Some(Permit::Withheld(hold))
+        Some(WritePermission::Denied(reason))
     }
 }

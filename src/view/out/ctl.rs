@@ -56,7 +56,7 @@ impl Handle for Ctl {
     /// All lines of one write are obeyed, or none.
     fn write(&self, writing: Writing) -> Result<Written> {
         let daemon = &self.inlet.backing.daemon;
-        daemon.catch_up();
+        daemon.sync_events();
         let (address, mut partial) = (self.inlet.address()?, self.partial.lock());
         let PartialLine { mut bytes, mut obeyed, is_pending } = std::mem::take(&mut *partial);
         let first = writing.bytes.split(|&byte| byte == b'\n').next().unwrap_or_default();
@@ -88,8 +88,9 @@ impl Handle for Ctl {
             CtlLine::Command(Command::Break(breakpoint)) => Some(breakpoint.clone()),
             _ => None,
         });
-        daemon.confirm(&address, &breakpoints.collect());
-        let resting = requests.into_iter().fold(None, |_, request| daemon.obey(&address, request));
+        daemon.log_breakpoints(&address, &breakpoints.collect());
+        let resting =
+            requests.into_iter().fold(None, |_, request| daemon.apply_ctl(&address, request));
         Ok(Written { resting, ..writing.whole() })
     }
 

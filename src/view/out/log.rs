@@ -5,14 +5,14 @@ use std::time::SystemTime;
 
 use parking_lot::Mutex;
 
-use crate::daemon::Dossier;
+use crate::daemon::ProgramIo;
 use crate::view::Result;
 use crate::view::handles::{Handle, slice};
 
 const GAP: &str = "\n== the log has dropped what stood here before it was read\n";
 
 pub(super) struct LogFile {
-    program: Arc<Dossier>,
+    program: Arc<ProgramIo>,
     /// The log's position for offset 0.
     base: u64,
     /// How much this reader has missed.
@@ -20,8 +20,8 @@ pub(super) struct LogFile {
 }
 
 impl LogFile {
-    pub fn new(program: Arc<Dossier>) -> Self {
-        Self { base: program.transcript.kept().start, program, skipped: Mutex::new(0) }
+    pub fn new(program: Arc<ProgramIo>) -> Self {
+        Self { base: program.log.range().start, program, skipped: Mutex::new(0) }
     }
 
     /// Whether they can share an inode, and so a size.
@@ -30,20 +30,20 @@ impl LogFile {
     }
 
     pub fn size_and_time(&self) -> Option<(u64, SystemTime)> {
-        let transcript = &self.program.transcript;
-        Some((transcript.kept().end - self.base, transcript.modified()?))
+        let transcript = &self.program.log;
+        Some((transcript.range().end - self.base, transcript.modified()?))
     }
 }
 
 impl Handle for LogFile {
     fn read(&self, offset: u64, size: usize) -> Result<Vec<u8>> {
-        let (transcript, mut skipped) = (&self.program.transcript, self.skipped.lock());
+        let (transcript, mut skipped) = (&self.program.log, self.skipped.lock());
         let position = offset.saturating_add(self.base + *skipped);
         let bytes = transcript.read(position, size).unwrap_or_else(|| {
             let mut bytes = slice(GAP.as_bytes(), 0, size);
             let after_notice = position + bytes.len() as u64;
             // An offset past the size would make `tail` start again.
-            let resumed = transcript.kept().start.max(after_notice);
+            let resumed = transcript.range().start.max(after_notice);
             *skipped += resumed - after_notice;
             // The page cache would take a short read for the end of the file.
             bytes.extend(transcript.read(resumed, size - bytes.len()).unwrap_or_default());

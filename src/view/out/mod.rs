@@ -75,7 +75,7 @@ impl OutFolders {
     /// With all changes so far taken into account.
     fn program(&self, scope: &Scope) -> Result<Address> {
         let daemon = &self.backing.daemon;
-        daemon.catch_up();
+        daemon.sync_events();
         let folder = self.backing.folder(scope.folder)?.path;
         match &scope.file {
             Some(file) => Ok(Address::file(&folder, file)),
@@ -113,7 +113,7 @@ impl OutFolders {
     }
 
     fn log_file(&self, address: &Address) -> Result<LogFile> {
-        Ok(LogFile::new(self.backing.daemon.dossier(address).ok_or(Errno::NOTCONN)?))
+        Ok(LogFile::new(self.backing.daemon.program_io(address).ok_or(Errno::NOTCONN)?))
     }
 
     /// A size of 0 makes tools read to the end, so it stands for all that is not known yet.
@@ -169,7 +169,7 @@ impl OutFolders {
                 Opening { wants_flush: true, ..Opening::uncached(stdin) }
             }
             OutFile::Stdout | OutFile::Stderr | OutFile::Exit | OutFile::Vars => {
-                let run = daemon.demand(&address).ok_or(Errno::NOTCONN)?;
+                let run = daemon.request_output(&address).ok_or(Errno::NOTCONN)?;
                 let tap = self.taps.add(id, Tap::new(run.clone(), file));
                 Opening { starting: Some(run), ..Opening::uncached(tap) }
             }

@@ -8,7 +8,7 @@ use rustix::fs::{RenameFlags, renameat_with};
 use super::entries::Entries;
 use crate::daemon::Act;
 use crate::disk::{Kind, lock_name};
-use crate::history::folder_index::Move;
+use crate::history::folder_index::FolderMove;
 use crate::lang::rtzbf::names;
 use crate::view::backing::{Backing, Folder};
 use crate::view::protocol::Slot;
@@ -75,9 +75,9 @@ impl Renames {
             return;
         }
         let [old, new] = [from, to].map(|(folder, name)| folder.path.join(name));
-        let mut moves = vec![Move { from: old.clone(), to: new.clone() }];
+        let mut moves = vec![FolderMove { from: old.clone(), to: new.clone() }];
         let is_exchange = from.0.dir.find(from.1).is_some();
-        moves.extend(is_exchange.then_some(Move { from: new, to: old }));
+        moves.extend(is_exchange.then_some(FolderMove { from: new, to: old }));
         self.backing.daemon.folders_moved(&moves);
     }
 }
