@@ -4,32 +4,37 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 
 use crate::lang::testing::exercise;
-use crate::lang::{Language, Options};
-use crate::source::{Lines, Palette};
-use crate::view::line_names::{LONGEST_NAME, LineName, split};
+use crate::lang::{Language, LanguageOptions};
+use crate::source::{ColourMode, TextLines};
+use crate::view::line_names::{LineName, MAX_NAME_LEN, split};
 
 pub fn language(name: &str, bytes: &[u8]) {
-    let language = Language::named(name).unwrap();
-    let is_other = bytes.len() % 2 == 1;
-    let dialect = language.dialects.first().copied().filter(|_| is_other);
-    exercise(language, bytes, Options { dialect, unlimited: is_other, null_byte: is_other });
+    let language = Language::from_name(name).unwrap();
+    let use_variant = bytes.len() % 2 == 1;
+    let dialect = language.dialects.first().copied().filter(|_| use_variant);
+    exercise(
+        language,
+        bytes,
+        LanguageOptions { dialect, unlimited: use_variant, null_byte: use_variant },
+    );
 }
 
 /// Takes `bytes` as a name, and as a file whose lines become names and are edited.
 pub fn line_names(bytes: &[u8]) {
     let _ = LineName::parse(OsStr::from_bytes(bytes));
-    let Some(lines) = Lines::parse(bytes) else { return };
+    let Some(lines) = TextLines::parse(bytes) else { return };
     assert_eq!(lines.to_bytes().as_deref(), Ok(bytes));
     for number in 1..=lines.count().min(8) {
-        let names = split(number, lines.get(number), 4).into_iter().map(|file| file.spell(4));
+        let names =
+            split(number, lines.get(number), 4).into_iter().map(|file| file.to_file_name(4));
         let parsed = names.map(|name| {
-            assert!(name.len() <= LONGEST_NAME && !name.contains(['/', '\0']));
+            assert!(name.len() <= MAX_NAME_LEN && !name.contains(['/', '\0']));
             LineName::parse(OsStr::new(&name)).unwrap().text
         });
         assert_eq!(parsed.collect::<String>(), lines.get(number));
 
         if let Ok(edited) = lines.with_line(number, "").and_then(|edited| edited.to_bytes()) {
-            let edited = Lines::parse(&edited).unwrap();
+            let edited = TextLines::parse(&edited).unwrap();
             assert!(
                 (1..=lines.count()).all(|other| edited.get(other)
                     == if other == number { "" } else { lines.get(other) })
@@ -40,6 +45,6 @@ pub fn line_names(bytes: &[u8]) {
 
 pub fn settings(bytes: &[u8]) {
     if let Err(error) = crate::settings::parse("esofs.yaml", bytes) {
-        assert!(!error.render(Palette::Plain).contains('\x1b'));
+        assert!(!error.render(ColourMode::Plain).contains('\x1b'));
     }
 }

@@ -5,24 +5,24 @@ use std::time::Duration;
 
 use rustix::fs::inotify::{self, CreateFlags, WatchFlags};
 
-use crate::rig::{Scratch, Server, Times};
+use crate::rig::{FuseServer, ScratchDir, Timings};
 
 const DEBOUNCE_MS: f64 = 20.0;
 /// Longer than the daemon leaves between two events on one file.
 const PAUSE: Duration = Duration::from_millis(130);
 
 pub fn main() {
-    let scratch = Scratch::new();
+    let scratch = ScratchDir::new();
     fs::write(scratch.folder("ours").join("p.txt"), "endl").unwrap();
-    let mount = scratch.mount("ours", Server::Esofsd);
-    let stdout = mount.view.join("out/stdout");
-    let mut times = Times::default();
+    let mount = scratch.mount("ours", FuseServer::Esofsd);
+    let stdout = mount.mountpoint.join("out/stdout");
+    let mut times = Timings::default();
     for round in 0..100 {
         std::thread::sleep(PAUSE);
         let watch = inotify::init(CreateFlags::CLOEXEC).unwrap();
         inotify::add_watch(&watch, &stdout, WatchFlags::MODIFY).unwrap();
-        times.take(|| {
-            fs::write(mount.view.join("p.txt"), format!("\"{round}\"")).unwrap();
+        times.measure(|| {
+            fs::write(mount.mountpoint.join("p.txt"), format!("\"{round}\"")).unwrap();
             rustix::io::read(&watch, &mut [0; 256]).unwrap();
         });
         assert_eq!(fs::read_to_string(&stdout).unwrap(), round.to_string());

@@ -3,13 +3,13 @@
 use std::path::Path;
 use std::time::Duration;
 
-use crate::rig::{Mounted, Scratch, Server, Times, has, succeed};
+use crate::rig::{BenchMount, FuseServer, ScratchDir, Timings, has_tool, run_checked};
 
-const TURNS: usize = 5;
+const ROUNDS: usize = 5;
 /// Past what either server lets the kernel remember of names.
 const PAUSE: Duration = Duration::from_millis(1100);
 
-const FILL: &str = "cp -r /usr/include tree && tar cf tree.tar tree && cd tree && git init -q \
+const SETUP_SCRIPT: &str = "cp -r /usr/include tree && tar cf tree.tar tree && cd tree && git init -q \
     && git add . && git -c user.name=bench -c user.email=bench@example.org commit -qm all \
     && cd .. && mv tree/.git git && head -c 256M /dev/zero > large";
 
@@ -27,54 +27,55 @@ const JOBS: [(&str, &str); 8] = [
 
 /// Of one job on one mount.
 #[derive(Default)]
-struct Cost {
-    times: Times,
+struct JobCost {
+    times: Timings,
     server_cpu: Duration,
 }
 
 pub fn main() {
-    if !has("bindfs") || !has("git") {
+    if !has_tool("bindfs") || !has_tool("git") {
         return;
     }
-    let scratch = Scratch::new();
-    let mounts = [("ours", Server::Esofsd), ("theirs", Server::Bindfs)].map(|(name, server)| {
-        sh(&scratch, &scratch.folder(name), FILL);
-        let mount = scratch.mount(name, server);
-        // The first one through a mount rewrites the index, if inode numbers differ there.
-        sh(&scratch, &mount.view, "git --git-dir=git --work-tree=tree status");
-        mount
-    });
-    let mut costs: [[Cost; 2]; JOBS.len()] = Default::default();
-    for _ in 0..TURNS {
+    let scratch = ScratchDir::new();
+    let mounts =
+        [("ours", FuseServer::Esofsd), ("theirs", FuseServer::Bindfs)].map(|(name, server)| {
+            sh(&scratch, &scratch.folder(name), SETUP_SCRIPT);
+            let mount = scratch.mount(name, server);
+            // The first one through a mount rewrites the index, if inode numbers differ there.
+            sh(&scratch, &mount.mountpoint, "git --git-dir=git --work-tree=tree status");
+            mount
+        });
+    let mut costs: [[JobCost; 2]; JOBS.len()] = Default::default();
+    for _ in 0..ROUNDS {
         for ((_, script), costs) in JOBS.iter().zip(&mut costs) {
             for (mount, cost) in mounts.iter().zip(costs) {
-                cost.add(&scratch, mount, script);
+                cost.measure(&scratch, mount, script);
             }
         }
     }
-    for ((name, _), [ours, theirs]) in JOBS.iter().zip(costs) {
-        let ratio = ours.times.median() / theirs.times.median();
-        println!("{name:12} esofsd {ours}; bindfs {theirs}; {ratio:.2} times");
+    for ((name, _), [esofsd, bindfs]) in JOBS.iter().zip(costs) {
+        let ratio = esofsd.times.median() / bindfs.times.median();
+        println!("{name:12} esofsd {esofsd}; bindfs {bindfs}; {ratio:.2} times");
     }
 }
 
-impl Cost {
-    fn add(&mut self, scratch: &Scratch, mount: &Mounted, script: &str) {
+impl JobCost {
+    fn measure(&mut self, scratch: &ScratchDir, mount: &BenchMount, script: &str) {
         rustix::fs::sync();
         std::thread::sleep(PAUSE);
         let before = mount.cpu_time();
-        self.times.take(|| sh(scratch, &mount.view, script));
+        self.times.measure(|| sh(scratch, &mount.mountpoint, script));
         self.server_cpu += mount.cpu_time() - before;
     }
 }
 
-impl std::fmt::Display for Cost {
+impl std::fmt::Display for JobCost {
     fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
-        let cpu = self.server_cpu.as_millis() / TURNS as u128;
+        let cpu = self.server_cpu.as_millis() / ROUNDS as u128;
         write!(out, "{:5.0} ms ({cpu:4} ms of its CPU)", self.times.median())
     }
 }
 
-fn sh(scratch: &Scratch, folder: &Path, script: &str) {
-    succeed(scratch.command("sh").args(["-c", script]).current_dir(folder));
+fn sh(scratch: &ScratchDir, folder: &Path, script: &str) {
+    run_checked(scratch.command("sh").args(["-c", script]).current_dir(folder));
 }

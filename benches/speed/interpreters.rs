@@ -3,12 +3,12 @@
 use std::fs;
 use std::process::Stdio;
 
-use crate::rig::{ESOFSD, Scratch, Server, Times, has, succeed};
-use crate::workloads::{APPENDING, COUNTING, OTHERS, Workload};
+use crate::rig::{ESOFSD, FuseServer, ScratchDir, Timings, has_tool, run_checked};
+use crate::workloads::{APPEND_WORKLOAD, COUNT_WORKLOADS, OTHER_WORKLOADS, Workload};
 
 /// Machine instructions in user space, which unlike times do not vary from run to run.
-fn counted(workload: &Workload, rounds: usize) -> f64 {
-    let scratch = Scratch::new();
+fn count_instructions(workload: &Workload, rounds: usize) -> f64 {
+    let scratch = ScratchDir::new();
     let program = workload.write(&scratch.folder("p"), rounds);
     let mut valgrind = scratch.command("valgrind");
     valgrind.args([
@@ -28,46 +28,48 @@ fn counted(workload: &Workload, rounds: usize) -> f64 {
 }
 
 pub fn instructions() {
-    if !has("valgrind") {
+    if !has_tool("valgrind") {
         return;
     }
-    for workload in COUNTING.iter().chain(&OTHERS) {
+    for workload in COUNT_WORKLOADS.iter().chain(&OTHER_WORKLOADS) {
         let rounds = if workload.name.contains("rewrite") { 2000 } else { 100_000 };
-        let per_round = (counted(workload, 2 * rounds) - counted(workload, rounds)) / rounds as f64;
+        let per_round = (count_instructions(workload, 2 * rounds)
+            - count_instructions(workload, rounds))
+            / rounds as f64;
         println!("{:26} {per_round:7.1} instructions per round", workload.name);
     }
 }
 
 pub fn appends() {
     const ROUNDS: usize = 20_000;
-    if !has("strace") {
+    if !has_tool("strace") {
         return;
     }
     let system_calls = |rounds| {
-        let scratch = Scratch::new();
-        let program = APPENDING.write(&scratch.folder("p"), rounds);
+        let scratch = ScratchDir::new();
+        let program = APPEND_WORKLOAD.write(&scratch.folder("p"), rounds);
         let trace = scratch.folder("trace").join("calls");
         let mut strace = scratch.command("strace");
-        succeed(strace.args(["-f", "-o"]).arg(&trace).args([ESOFSD, "run"]).arg(program));
+        run_checked(strace.args(["-f", "-o"]).arg(&trace).args([ESOFSD, "run"]).arg(program));
         fs::read_to_string(trace).unwrap().lines().count() as f64
     };
     let per_round = (system_calls(2 * ROUNDS) - system_calls(ROUNDS)) / ROUNDS as f64;
-    println!("{:26} {per_round:7.2} system calls per round", APPENDING.name);
+    println!("{:26} {per_round:7.2} system calls per round", APPEND_WORKLOAD.name);
 }
 
-pub fn in_the_daemon() {
-    for workload in COUNTING.iter().chain(&OTHERS[..1]) {
-        let scratch = Scratch::new();
+pub fn daemon_overhead() {
+    for workload in COUNT_WORKLOADS.iter().chain(&OTHER_WORKLOADS[..1]) {
+        let scratch = ScratchDir::new();
         let rounds = if workload.name.starts_with("naz") { 1_200_000 } else { 10_000_000 };
         let program = workload.write(&scratch.folder("p"), rounds);
         fs::write(scratch.folder("p").join("esofs.yaml"), "limits: {output: 1GiB}").unwrap();
-        let mount = scratch.mount("p", Server::Esofsd);
-        let (mut direct, mut mounted) = (Times::default(), Times::default());
+        let mount = scratch.mount("p", FuseServer::Esofsd);
+        let (mut direct, mut mounted) = (Timings::default(), Timings::default());
         for _ in 0..7 {
-            direct.take(|| succeed(scratch.command(ESOFSD).arg("run").arg(&program)));
-            mounted.take(|| {
-                fs::write(mount.view.join("out/ctl"), "run").unwrap();
-                assert_eq!(fs::read(mount.view.join("out/exit")).unwrap(), b"0\n");
+            direct.measure(|| run_checked(scratch.command(ESOFSD).arg("run").arg(&program)));
+            mounted.measure(|| {
+                fs::write(mount.mountpoint.join("out/ctl"), "run").unwrap();
+                assert_eq!(fs::read(mount.mountpoint.join("out/exit")).unwrap(), b"0\n");
             });
         }
         println!(
@@ -79,9 +81,9 @@ pub fn in_the_daemon() {
     }
 }
 
-pub fn start_up() {
-    let scratch = Scratch::new();
-    let (mut nothing, mut hello) = (Times::default(), Times::default());
+pub fn startup() {
+    let scratch = ScratchDir::new();
+    let (mut baseline, mut hello) = (Timings::default(), Timings::default());
     let program = scratch.folder("p").join("hello.yate");
     fs::write(&program, "woHello, World!- uo ls-").unwrap();
     // Cargo's library path would slow the loader down for both.
@@ -91,11 +93,11 @@ pub fn start_up() {
         command
     };
     for _ in 0..2000 {
-        nothing.take(|| succeed(&mut run("/bin/true")));
-        hello.take(|| succeed(run(ESOFSD).arg("run").arg(&program)));
+        baseline.measure(|| run_checked(&mut run("/bin/true")));
+        hello.measure(|| run_checked(run(ESOFSD).arg("run").arg(&program)));
     }
     println!(
-        "/bin/true:  {nothing}\nesofsd run: {hello}\nratio {:.2}",
-        hello.median() / nothing.median()
+        "/bin/true:  {baseline}\nesofsd run: {hello}\nratio {:.2}",
+        hello.median() / baseline.median()
     );
 }

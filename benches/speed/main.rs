@@ -14,8 +14,8 @@ fn main() {
     let sections: [(&str, fn()); 11] = [
         ("instructions", interpreters::instructions),
         ("appends", interpreters::appends),
-        ("daemon", interpreters::in_the_daemon),
-        ("start", interpreters::start_up),
+        ("daemon", interpreters::daemon_overhead),
+        ("start", interpreters::startup),
         ("latency", latency::main),
         ("pinned", latency::pinned),
         ("entr", latency::entr),

@@ -9,9 +9,9 @@ use tempfile::TempDir;
 
 pub const ESOFSD: &str = env!("CARGO_BIN_EXE_esofsd");
 
-pub struct Scratch(TempDir);
+pub struct ScratchDir(TempDir);
 
-impl Scratch {
+impl ScratchDir {
     pub fn new() -> Self {
         Self(tempfile::tempdir().unwrap())
     }
@@ -32,34 +32,35 @@ impl Scratch {
     }
 
     /// Mounts `NAME` at `NAME-view`.
-    pub fn mount(&self, name: &str, server: Server) -> Mounted {
-        let (source, view) = (self.folder(name), self.folder(&format!("{name}-view")));
+    pub fn mount(&self, name: &str, server: FuseServer) -> BenchMount {
+        let (source, mountpoint) = (self.folder(name), self.folder(&format!("{name}-view")));
         let mut command = match server {
-            Server::Esofsd => self.command(ESOFSD),
-            Server::Bindfs => self.command("bindfs"),
+            FuseServer::Esofsd => self.command(ESOFSD),
+            FuseServer::Bindfs => self.command("bindfs"),
         };
         command
-            .args((server == Server::Esofsd).then_some("mount"))
+            .args((server == FuseServer::Esofsd).then_some("mount"))
             .arg("-f")
-            .args([&source, &view]);
-        let process = Process(command.spawn().unwrap());
+            .args([&source, &mountpoint]);
+        let process = ChildGuard(command.spawn().unwrap());
         wait_until(|| {
-            rustix::fs::statfs(&view).is_ok_and(|found| found.f_type == libc::FUSE_SUPER_MAGIC)
+            rustix::fs::statfs(&mountpoint)
+                .is_ok_and(|stats| stats.f_type == libc::FUSE_SUPER_MAGIC)
         });
-        Mounted { view, process }
+        BenchMount { mountpoint, process }
     }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Server {
+pub enum FuseServer {
     Esofsd,
     Bindfs,
 }
 
 /// Ends with its owner. Both servers unmount on SIGTERM.
-pub struct Process(pub Child);
+pub struct ChildGuard(pub Child);
 
-impl Drop for Process {
+impl Drop for ChildGuard {
     fn drop(&mut self) {
         let _ = rustix::process::kill_process(
             rustix::process::Pid::from_child(&self.0),
@@ -69,31 +70,31 @@ impl Drop for Process {
     }
 }
 
-pub struct Mounted {
-    pub view: PathBuf,
-    process: Process,
+pub struct BenchMount {
+    pub mountpoint: PathBuf,
+    process: ChildGuard,
 }
 
-impl Mounted {
+impl BenchMount {
     /// The sum of a field of `status` over the process itself, or over each of its threads.
-    fn total(&self, paths: impl Iterator<Item = PathBuf>, field: &str) -> u64 {
+    fn sum_status_field(&self, paths: impl Iterator<Item = PathBuf>, field: &str) -> u64 {
         let texts: Vec<_> =
             paths.filter_map(|path| fs::read_to_string(path.join("status")).ok()).collect();
         let lines = texts.iter().flat_map(|text| text.lines()).filter(|line| line.contains(field));
         lines.map(|line| line.split_whitespace().nth(1).unwrap().parse::<u64>().unwrap()).sum()
     }
 
-    fn in_proc(&self) -> PathBuf {
+    fn proc_dir(&self) -> PathBuf {
         Path::new("/proc").join(self.process.0.id().to_string())
     }
 
-    pub fn megabytes(&self) -> f64 {
-        self.total([self.in_proc()].into_iter(), "VmRSS") as f64 * 1024.0 / 1e6
+    pub fn rss_megabytes(&self) -> f64 {
+        self.sum_status_field([self.proc_dir()].into_iter(), "VmRSS") as f64 * 1024.0 / 1e6
     }
 
-    pub fn wake_ups(&self) -> u64 {
-        self.total(
-            fs::read_dir(self.in_proc().join("task")).unwrap().map(|task| task.unwrap().path()),
+    pub fn context_switches(&self) -> u64 {
+        self.sum_status_field(
+            fs::read_dir(self.proc_dir().join("task")).unwrap().map(|task| task.unwrap().path()),
             "ctxt_switches",
         )
     }
@@ -101,46 +102,46 @@ impl Mounted {
     /// In user space and in the kernel, to a tick of the clock.
     pub fn cpu_time(&self) -> Duration {
         const TICK: Duration = Duration::from_millis(10);
-        let stat = fs::read_to_string(self.in_proc().join("stat")).unwrap();
+        let stat = fs::read_to_string(self.proc_dir().join("stat")).unwrap();
         let after_name = stat.rsplit_once(')').unwrap().1.split_whitespace();
         let utime_and_stime = after_name.skip(11).take(2);
         TICK * utime_and_stime.map(|ticks| ticks.parse::<u32>().unwrap()).sum::<u32>()
     }
 
     /// `fd` or `task`.
-    pub fn count(&self, what: &str) -> usize {
-        fs::read_dir(self.in_proc().join(what)).unwrap().count()
+    pub fn count_proc_entries(&self, subfolder: &str) -> usize {
+        fs::read_dir(self.proc_dir().join(subfolder)).unwrap().count()
     }
 }
 
-pub fn succeed(command: &mut Command) {
+pub fn run_checked(command: &mut Command) {
     assert!(command.status().unwrap().success(), "{command:?}");
 }
 
-pub fn wait_until(mut holds: impl FnMut() -> bool) {
+pub fn wait_until(mut condition: impl FnMut() -> bool) {
     let deadline = Instant::now() + Duration::from_secs(60);
-    while !holds() {
+    while !condition() {
         assert!(Instant::now() < deadline, "timed out");
         std::thread::sleep(Duration::from_millis(1));
     }
 }
 
 /// Says so if `tool` is missing.
-pub fn has(tool: &str) -> bool {
-    let is_there = std::env::split_paths(&std::env::var_os("PATH").unwrap())
+pub fn has_tool(tool: &str) -> bool {
+    let is_installed = std::env::split_paths(&std::env::var_os("PATH").unwrap())
         .any(|folder| folder.join(tool).exists());
-    if !is_there {
+    if !is_installed {
         println!("skipped: install {tool}");
     }
-    is_there
+    is_installed
 }
 
 /// Times in milliseconds.
 #[derive(Default)]
-pub struct Times(Vec<f64>);
+pub struct Timings(Vec<f64>);
 
-impl Times {
-    pub fn take(&mut self, work: impl FnOnce()) {
+impl Timings {
+    pub fn measure(&mut self, work: impl FnOnce()) {
         let start = Instant::now();
         work();
         self.0.push(start.elapsed().as_secs_f64() * 1000.0);
@@ -157,39 +158,42 @@ impl Times {
     }
 }
 
-impl std::fmt::Display for Times {
+impl std::fmt::Display for Timings {
     fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
         write!(out, "median {:.3} ms, 99th percentile {:.3} ms", self.median(), self.percentile(99))
     }
 }
 
 /// An rtzbf program in `folder` whose first line is renamed for each round.
-pub struct Edited {
+pub struct EditedProgram {
     folder: PathBuf,
-    round: usize,
+    edit_and_check: usize,
 }
 
-impl Edited {
+impl EditedProgram {
     pub fn create(source: &Path) {
         for name in ["1•inv•x•0", "2•out•x"] {
             fs::write(source.join(name), "").unwrap();
         }
     }
 
-    pub fn at(folder: PathBuf) -> Self {
-        Self { folder, round: 0 }
+    pub fn new(folder: PathBuf) -> Self {
+        Self { folder, edit_and_check: 0 }
     }
 
     /// Renames, and then opens, reads and closes `out/stdout`. Gives what it held and what a run
     /// would print.
     pub fn edit_and_read(&mut self) -> (String, String) {
         let line = |round| self.folder.join(format!("1•inv•x•{round}"));
-        fs::rename(line(self.round), line(self.round + 1)).unwrap();
-        self.round += 1;
-        (fs::read_to_string(self.folder.join("out/stdout")).unwrap(), format!("{}\n", self.round))
+        fs::rename(line(self.edit_and_check), line(self.edit_and_check + 1)).unwrap();
+        self.edit_and_check += 1;
+        (
+            fs::read_to_string(self.folder.join("out/stdout")).unwrap(),
+            format!("{}\n", self.edit_and_check),
+        )
     }
 
-    pub fn round(&mut self) {
+    pub fn edit_and_check(&mut self) {
         let (read, expected) = self.edit_and_read();
         assert_eq!(read, expected);
     }

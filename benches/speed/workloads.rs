@@ -67,7 +67,7 @@ fn ftw(rounds: usize, body: &str) -> String {
     )
 }
 
-pub const COUNTING: [Workload; 5] = [
+pub const COUNT_WORKLOADS: [Workload; 5] = [
     Workload { name: "OpenTxT count", file: "p.txt", text: |rounds| opentxt(rounds, "add b d") },
     Workload { name: "naz count", file: "p.naz", text: |rounds| naz(rounds, "") },
     Workload { name: "YATE count", file: "p.yate", text: |rounds| yate(rounds, "ab vn") },
@@ -75,7 +75,7 @@ pub const COUNTING: [Workload; 5] = [
     Workload { name: "rtzbf count", file: "", text: |rounds| rtzbf(rounds, "") },
 ];
 
-pub const OTHERS: [Workload; 10] = [
+pub const OTHER_WORKLOADS: [Workload; 10] = [
     Workload {
         name: "OpenTxT print",
         file: "p.txt",
@@ -100,7 +100,7 @@ pub const OTHERS: [Workload; 10] = [
     },
 ];
 
-pub const APPENDING: Workload = Workload {
+pub const APPEND_WORKLOAD: Workload = Workload {
     name: "OpenTxT append",
     file: "p.txt",
     text: |rounds| opentxt(rounds, "write log start line $d end write"),

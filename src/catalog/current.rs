@@ -4,8 +4,8 @@ use std::collections::HashSet;
 use std::ffi::OsString;
 use std::path::Path;
 
-use super::{Address, Catalog, Program};
-use crate::lang::Standing;
+use super::{Catalog, ProgramName, ProgramPath};
+use crate::lang::TxtClass;
 use crate::settings::Settings;
 
 impl Catalog {
@@ -15,83 +15,99 @@ impl Catalog {
         folder: &Path,
         settings: &Settings,
         edited: impl FnOnce() -> Vec<OsString>,
-    ) -> Option<Address> {
-        self.leader(folder, settings).or_else(|| {
+    ) -> Option<ProgramPath> {
+        self.fixed_current(folder, settings).or_else(|| {
             let mut latest_first =
-                edited().into_iter().rev().map(|name| Address::file(folder, &name));
+                edited().into_iter().rev().map(|name| ProgramPath::file(folder, &name));
             latest_first
-                .find(|address| self.may_be_current(address, settings))
-                .or_else(|| self.newest(folder, settings))
-                .or_else(|| self.near_misses(folder, settings))
+                .find(|program_path| self.may_be_current(program_path, settings))
+                .or_else(|| self.newest_program(folder, settings))
+                .or_else(|| self.near_miss_program(folder, settings))
         })
     }
 
     /// Whether [`Self::current`] would give one.
     pub fn has_current(&self, folder: &Path, settings: &Settings) -> bool {
-        let will_do = |address: &Address| self.may_be_current(address, settings);
-        self.leader(folder, settings).is_some()
-            || self.survey(folder).files.iter().any(|name| will_do(&Address::file(folder, name)))
-            || settings.named_programs().any(|name| will_do(&Address::file(folder, name)))
-            || self.near_misses(folder, settings).is_some()
+        let is_eligible = |program_path: &ProgramPath| self.may_be_current(program_path, settings);
+        self.fixed_current(folder, settings).is_some()
+            || self
+                .scan_folder(folder)
+                .files
+                .iter()
+                .any(|name| is_eligible(&ProgramPath::file(folder, name)))
+            || settings
+                .declared_programs()
+                .any(|name| is_eligible(&ProgramPath::file(folder, name)))
+            || self.near_miss_program(folder, settings).is_some()
     }
 
     /// For a folder with no lines.
-    fn near_misses(&self, folder: &Path, settings: &Settings) -> Option<Address> {
-        let address = Address::new(folder, Program::Lines);
-        (self.survey(folder).has_attempts() && self.exists(&address, settings)).then_some(address)
+    fn near_miss_program(&self, folder: &Path, settings: &Settings) -> Option<ProgramPath> {
+        let program_path = ProgramPath::new(folder, ProgramName::Lines);
+        (self.scan_folder(folder).has_line_candidates() && self.exists(&program_path, settings))
+            .then_some(program_path)
     }
 
-    fn may_be_current(&self, address: &Address, settings: &Settings) -> bool {
-        matches!(self.standing(address, settings), Standing::Program | Standing::FlawedWrite)
+    fn may_be_current(&self, program_path: &ProgramPath, settings: &Settings) -> bool {
+        matches!(
+            self.standing(program_path, settings),
+            TxtClass::Program | TxtClass::MalformedWrite
+        )
     }
 
-    pub fn starts_on_change(&self, address: &Address, settings: &Settings) -> bool {
-        if !settings.autorun() || !self.exists(address, settings) {
+    pub fn starts_on_change(&self, program_path: &ProgramPath, settings: &Settings) -> bool {
+        if !settings.autorun() || !self.exists(program_path, settings) {
             return false;
         }
         if let Some(only) = self.only_program.get() {
-            return address == only;
+            return program_path == only;
         }
         match settings.entry() {
             Some(entry) => {
-                address.program.file() == Some(entry) && self.root.find(address.path()).is_some()
+                program_path.program.file() == Some(entry)
+                    && self.root.stat(program_path.path()).is_some()
             }
             None => {
-                let is_part = || {
-                    self.main(&address.folder, settings).is_some_and(|main| main != *address)
-                        && self.leader(&address.folder, settings).as_ref() != Some(address)
+                let is_secondary = || {
+                    self.main_program(&program_path.folder, settings)
+                        .is_some_and(|main| main != *program_path)
+                        && self.fixed_current(&program_path.folder, settings).as_ref()
+                            != Some(program_path)
                 };
-                !is_part() && self.is_program(address, settings)
+                !is_secondary() && self.is_program(program_path, settings)
             }
         }
     }
 
     /// The program that is current whatever was edited last.
-    pub fn leader(&self, folder: &Path, settings: &Settings) -> Option<Address> {
+    pub fn fixed_current(&self, folder: &Path, settings: &Settings) -> Option<ProgramPath> {
         match settings.entry() {
             _ if settings.is_ignored => None,
-            Some(entry) => Some(Address::file(folder, entry)),
-            None if self.has_lines(folder, settings) => Some(Address::new(folder, Program::Lines)),
-            None => self.main(folder, settings),
+            Some(entry) => Some(ProgramPath::file(folder, entry)),
+            None if self.has_lines(folder, settings) => {
+                Some(ProgramPath::new(folder, ProgramName::Lines))
+            }
+            None => self.main_program(folder, settings),
         }
     }
 
-    fn main(&self, folder: &Path, settings: &Settings) -> Option<Address> {
-        let survey = self.survey(folder);
-        let first = survey.files.partition_point(|name| name.as_os_str() < "main.");
-        let mains = survey.files[first..]
+    fn main_program(&self, folder: &Path, settings: &Settings) -> Option<ProgramPath> {
+        let scan = self.scan_folder(folder);
+        let first = scan.files.partition_point(|name| name.as_os_str() < "main.");
+        let mains = scan.files[first..]
             .iter()
             .take_while(|name| name.as_encoded_bytes().starts_with(b"main."));
         let mut mains =
             mains.filter(|name| Path::new(name).file_stem().is_some_and(|stem| stem == "main"));
-        mains.find(|name| settings.may_be_program(name)).map(|name| Address::file(folder, name))
+        mains.find(|name| settings.may_be_program(name)).map(|name| ProgramPath::file(folder, name))
     }
 
     /// The newest text program that no other there writes, or else the newest.
-    fn newest(&self, folder: &Path, settings: &Settings) -> Option<Address> {
+    fn newest_program(&self, folder: &Path, settings: &Settings) -> Option<ProgramPath> {
         let mut programs = self.programs(folder, settings);
-        programs.retain(|address| {
-            address.program != Program::Lines && self.may_be_current(address, settings)
+        programs.retain(|program_path| {
+            program_path.program != ProgramName::Lines
+                && self.may_be_current(program_path, settings)
         });
         let mut written = HashSet::new();
         for writer in programs.iter().filter(|_| programs.len() > 1) {
@@ -101,9 +117,9 @@ impl Catalog {
                     .filter(|path| *path != writer.path()),
             );
         }
-        programs.into_iter().max_by_key(|address| {
-            let path = address.path();
-            (!written.contains(&path), self.root.find(path).map(|meta| meta.stamp.modified))
+        programs.into_iter().max_by_key(|program_path| {
+            let path = program_path.path();
+            (!written.contains(&path), self.root.stat(path).map(|meta| meta.stamp.mtime))
         })
     }
 }

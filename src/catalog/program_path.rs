@@ -10,13 +10,13 @@ use crate::disk::StoredPath;
 
 /// One of a folder's programs.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub enum Program {
+pub enum ProgramName {
     /// The folder's own entries.
     Lines,
     File(OsString),
 }
 
-impl Program {
+impl ProgramName {
     pub fn file(&self) -> Option<&OsStr> {
         match self {
             Self::Lines => None,
@@ -26,29 +26,29 @@ impl Program {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(from = "StoredAddress", into = "StoredAddress")]
-pub struct Address {
+#[serde(from = "StoredProgramPath", into = "StoredProgramPath")]
+pub struct ProgramPath {
     /// From the root.
     pub folder: PathBuf,
-    pub program: Program,
+    pub program: ProgramName,
 }
 
-impl Address {
-    pub fn new(folder: &Path, program: Program) -> Self {
+impl ProgramPath {
+    pub fn new(folder: &Path, program: ProgramName) -> Self {
         Self { folder: folder.into(), program }
     }
 
     pub fn file(folder: &Path, name: &OsStr) -> Self {
-        Self::new(folder, Program::File(name.into()))
+        Self::new(folder, ProgramName::File(name.into()))
     }
 
     /// This one is given from `folder`.
-    pub fn within(&self, folder: &Path) -> Self {
+    pub fn prefixed_with(&self, folder: &Path) -> Self {
         Self { folder: folder.iter().chain(&self.folder).collect(), program: self.program.clone() }
     }
 
     /// The other way round. `None` if it is not at or below `folder`.
-    pub fn seen_from(&self, folder: &Path) -> Option<Self> {
+    pub fn relative_to(&self, folder: &Path) -> Option<Self> {
         Some(Self::new(self.folder.strip_prefix(folder).ok()?, self.program.clone()))
     }
 
@@ -58,7 +58,7 @@ impl Address {
     }
 }
 
-impl fmt::Display for Address {
+impl fmt::Display for ProgramPath {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         let path = self.path();
         out.pad(&if path.as_os_str().is_empty() { ".".into() } else { path.to_string_lossy() })
@@ -66,17 +66,17 @@ impl fmt::Display for Address {
 }
 
 /// The folder, and the file if there is one.
-type StoredAddress = (StoredPath, Option<StoredPath>);
+type StoredProgramPath = (StoredPath, Option<StoredPath>);
 
-impl From<StoredAddress> for Address {
-    fn from((folder, file): StoredAddress) -> Self {
-        let program = file.map_or(Program::Lines, |file| Program::File(file.0.into()));
+impl From<StoredProgramPath> for ProgramPath {
+    fn from((folder, file): StoredProgramPath) -> Self {
+        let program = file.map_or(ProgramName::Lines, |file| ProgramName::File(file.0.into()));
         Self { folder: folder.0, program }
     }
 }
 
-impl From<Address> for StoredAddress {
-    fn from(Address { folder, program }: Address) -> Self {
+impl From<ProgramPath> for StoredProgramPath {
+    fn from(ProgramPath { folder, program }: ProgramPath) -> Self {
         (StoredPath(folder), program.file().map(|file| StoredPath(file.into())))
     }
 }

@@ -7,29 +7,29 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::{Address, Catalog, Program};
-use crate::disk::{Entry, Kind, split};
+use super::{Catalog, ProgramName, ProgramPath};
+use crate::disk::{DirEntry, Kind, split_path};
 use crate::lang::Language;
-use crate::lang::rtzbf::names::{self, Evidence};
+use crate::lang::rtzbf::names::{self, ProgramEvidence};
 use crate::run::{SETTINGS_FILE, line_names};
 use crate::settings::Settings;
 use crate::source::decode_name;
 
 /// What the names in a folder tell.
 #[derive(Default)]
-pub(super) struct Survey {
+pub(super) struct FolderScan {
     has_lines: bool,
-    evidence: Evidence,
+    evidence: ProgramEvidence,
     /// Those with the extension of a language, in order.
     pub files: Vec<OsString>,
 }
 
-impl Survey {
-    fn add(&mut self, entry: Entry) {
+impl FolderScan {
+    fn add(&mut self, entry: DirEntry) {
         if !self.has_lines {
             let name = decode_name(entry.name.as_bytes());
             self.has_lines = names::is_line(&name);
-            self.evidence = self.evidence.and(&name);
+            self.evidence = self.evidence.with_name(&name);
         }
         if entry.kind != Kind::Directory && Language::for_file(Path::new(&entry.name)).is_some() {
             self.files.push(entry.name);
@@ -37,110 +37,118 @@ impl Survey {
     }
 
     /// Lines, or names that were meant as lines.
-    pub fn has_attempts(&self) -> bool {
-        self.evidence == Evidence::Enough
+    pub fn has_line_candidates(&self) -> bool {
+        self.evidence == ProgramEvidence::Sufficient
     }
 }
 
 /// A folder with no such entry has no programs, whatever the settings above it say.
-pub fn may_make_program(name: &OsStr) -> bool {
+pub fn may_define_program(name: &OsStr) -> bool {
     name.eq_ignore_ascii_case(SETTINGS_FILE)
         || Language::for_file(Path::new(name)).is_some()
         || names::is_relevant(&decode_name(name.as_bytes()))
 }
 
 impl Catalog {
-    pub(super) fn survey(&self, folder: &Path) -> Arc<Survey> {
-        let Some(meta) = self.root.find(folder) else { return Arc::default() };
-        self.surveys.get(meta.stamp, || {
-            let mut survey = Survey::default();
+    pub(super) fn scan_folder(&self, folder: &Path) -> Arc<FolderScan> {
+        let Some(meta) = self.root.stat(folder) else { return Arc::default() };
+        self.scans.get(meta.stamp, || {
+            let mut scan = FolderScan::default();
             // A folder that cannot be listed has no programs.
             let _ = self.root.scan(folder, |entry| {
-                survey.add(entry);
+                scan.add(entry);
                 ControlFlow::Continue(())
             });
-            survey.files.sort();
-            Arc::new(survey)
+            scan.files.sort();
+            Arc::new(scan)
         })
     }
 
     /// One line is enough, so a program that is being edited is not listed for every request.
     pub(super) fn has_lines(&self, folder: &Path, settings: &Settings) -> bool {
-        if self.is_stored_lines(folder) {
+        if self.is_stored_line_folder(folder) {
             return false;
         }
-        let counts = |name: &OsStr, kind| !settings.has_patterns() || !settings.ignores(name, kind);
-        let is_there = |line: &Path| {
-            let (above, name) = split(line);
-            above == folder && self.root.find(line).is_some_and(|meta| counts(name, meta.kind))
+        let is_included =
+            |name: &OsStr, kind| !settings.has_ignore_patterns() || !settings.ignores(name, kind);
+        let line_exists = |line: &Path| {
+            let (parent, name) = split_path(line);
+            parent == folder
+                && self.root.stat(line).is_some_and(|meta| is_included(name, meta.kind))
         };
-        let last = self.last_line_found.lock().clone();
-        if last.is_some_and(|line| is_there(&line)) {
+        let last = self.last_line_path.lock().clone();
+        if last.is_some_and(|line| line_exists(&line)) {
             return true;
         }
-        let Some(meta) = self.root.find(folder) else { return false };
-        match meta.stamp.is_settled().then(|| self.survey(folder).has_lines) {
-            Some(has_lines) if !has_lines || !settings.has_patterns() => return has_lines,
+        let Some(meta) = self.root.stat(folder) else { return false };
+        match meta.stamp.is_stable().then(|| self.scan_folder(folder).has_lines) {
+            Some(has_lines) if !has_lines || !settings.has_ignore_patterns() => return has_lines,
             _ => {}
         }
         let mut line = None;
         let _ = self.root.scan(folder, |entry| {
             let is_line = names::is_line(&decode_name(entry.name.as_bytes()));
-            if !is_line || !counts(&entry.name, entry.kind) {
+            if !is_line || !is_included(&entry.name, entry.kind) {
                 return ControlFlow::Continue(());
             }
             line = Some(folder.join(entry.name));
             ControlFlow::Break(())
         });
-        line.map(|line| *self.last_line_found.lock() = Some(line)).is_some()
+        line.map(|line| *self.last_line_path.lock() = Some(line)).is_some()
     }
 
     /// Near misses alone make a program too, so that there is an `out/` to tell of them.
     pub(super) fn has_lines_or_near_misses(&self, folder: &Path, settings: &Settings) -> bool {
-        let lists_any = || {
-            let names =
-                self.root.descend(folder).and_then(|dir| line_names(&dir, &settings.ignored()));
+        let has_line_names = || {
+            let names = self
+                .root
+                .open_dir(folder)
+                .and_then(|dir| line_names(&dir, &settings.ignore_filter()));
             names.is_ok_and(|names| !names.is_empty())
         };
         !settings.is_ignored
             && (self.has_lines(folder, settings)
-                || (self.survey(folder).has_attempts()
-                    && !self.is_stored_lines(folder)
-                    && lists_any()))
+                || (self.scan_folder(folder).has_line_candidates()
+                    && !self.is_stored_line_folder(folder)
+                    && has_line_names()))
     }
 
     /// All that may be programs, going by their names and the settings.
-    pub fn candidates(&self, folder: &Path, settings: &Settings) -> Vec<Program> {
+    pub fn candidates(&self, folder: &Path, settings: &Settings) -> Vec<ProgramName> {
         if settings.is_ignored {
             return Vec::new();
         }
-        let survey = self.survey(folder);
-        let named = BTreeSet::from_iter(settings.named_programs()).into_iter().map(OsString::from);
-        let files = survey.files.iter().cloned().chain(named).map(Program::File);
-        let has_lines = survey.has_attempts() && self.has_lines_or_near_misses(folder, settings);
-        has_lines.then_some(Program::Lines).into_iter().chain(files).collect()
+        let scan = self.scan_folder(folder);
+        let named =
+            BTreeSet::from_iter(settings.declared_programs()).into_iter().map(OsString::from);
+        let files = scan.files.iter().cloned().chain(named).map(ProgramName::File);
+        let has_lines =
+            scan.has_line_candidates() && self.has_lines_or_near_misses(folder, settings);
+        has_lines.then_some(ProgramName::Lines).into_iter().chain(files).collect()
     }
 
     /// The folder's programs, without its data files.
-    pub fn programs(&self, folder: &Path, settings: &Settings) -> Vec<Address> {
+    pub fn programs(&self, folder: &Path, settings: &Settings) -> Vec<ProgramPath> {
         let candidates = self.candidates(folder, settings).into_iter();
-        let addresses = candidates.map(|program| Address::new(folder, program));
-        addresses
-            .filter(|address| {
-                address.program == Program::Lines || self.is_program(address, settings)
+        let program_paths = candidates.map(|program| ProgramPath::new(folder, program));
+        program_paths
+            .filter(|program_path| {
+                program_path.program == ProgramName::Lines
+                    || self.is_program(program_path, settings)
             })
             .collect()
     }
 
     /// `top` and all folders below it that are not ignored, in order.
-    pub fn folders(&self, top: &Path) -> Vec<(PathBuf, Settings)> {
-        let (mut found, mut ahead) = (Vec::new(), vec![(top.to_owned(), self.settings(top))]);
-        while let Some((folder, settings)) = ahead.pop() {
+    pub fn folders(&self, root: &Path) -> Vec<(PathBuf, Settings)> {
+        let (mut found, mut pending) = (Vec::new(), vec![(root.to_owned(), self.settings(root))]);
+        while let Some((folder, settings)) = pending.pop() {
             for entry in self.root.entries(&folder).unwrap_or_default() {
                 if entry.kind == Kind::Directory && !settings.ignores(&entry.name, entry.kind) {
                     let path = folder.join(&entry.name);
-                    let inner = self.with_own_file(settings.clone().enter(&entry.name), &path);
-                    ahead.push((path, inner));
+                    let child_settings = self
+                        .with_local_settings(settings.clone().for_subfolder(&entry.name), &path);
+                    pending.push((path, child_settings));
                 }
             }
             found.push((folder, settings));

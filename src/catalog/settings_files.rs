@@ -11,69 +11,76 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use rustix::io::Errno;
 
-use crate::disk::{Digest, Dir, Fingerprint, Scrutiny, Stamp, reason};
+use crate::disk::{CompareBy, Digest, Dir, FileStamp, Fingerprint, error_text};
 use crate::lang::Budget;
 use crate::os::sys;
 use crate::settings::{self, MAX_SETTINGS_BYTES, SettingsFile};
 use crate::source::Diagnostic;
 
 /// A file that weighs less is quick to parse again, and is never refused.
-const HEAVY: usize = 64 << 10;
-const LEAST_WEIGHT: usize = 4 << 10;
+const LARGE_FILE_BYTES: usize = 64 << 10;
+const MIN_ENTRY_BYTES: usize = 4 << 10;
 /// Files are swept out once this much more has been kept.
-const SWEEP_AFTER: usize = 16 << 20;
+const EVICT_AFTER_BYTES: usize = 16 << 20;
 /// About what the YAML reader holds at its peak, for each byte of a file.
-const PARSING_PER_BYTE: usize = 32;
+const PARSER_MEMORY_FACTOR: usize = 32;
 
-pub type Parsed = Result<Arc<SettingsFile>, Arc<Diagnostic>>;
+pub type ParsedSettings = Result<Arc<SettingsFile>, Arc<Diagnostic>>;
 
 #[derive(Clone)]
-enum Contents {
-    Parsed(Parsed),
+enum CacheEntry {
+    Parsed(ParsedSettings),
     /// It needs this many bytes, which were not to be had.
-    Refused(usize),
+    OutOfMemory(usize),
 }
 
-impl Contents {
-    fn weight(&self) -> usize {
-        let Self::Parsed(Ok(file)) = self else { return LEAST_WEIGHT };
-        file.weight().max(LEAST_WEIGHT)
+impl CacheEntry {
+    fn memory_size(&self) -> usize {
+        let Self::Parsed(Ok(file)) = self else { return MIN_ENTRY_BYTES };
+        file.memory_size().max(MIN_ENTRY_BYTES)
     }
 }
 
 #[derive(Default)]
-struct Kept {
-    files: HashMap<PathBuf, (Fingerprint, Contents)>,
-    weight_since_sweep: usize,
+struct CachedSettings {
+    files: HashMap<PathBuf, (Fingerprint, CacheEntry)>,
+    bytes_since_eviction: usize,
 }
 
-pub struct SettingsFiles {
+pub struct SettingsCache {
     root: Dir,
     /// For the heavy ones.
     memory: Budget,
     /// The lock is never held while a file is read or parsed.
-    kept: Mutex<Kept>,
+    cached: Mutex<CachedSettings>,
 }
 
-impl SettingsFiles {
+impl SettingsCache {
     pub fn new(root: Dir, shared_memory: Option<&Budget>) -> Self {
         let memory =
-            shared_memory.map_or_else(|| Budget::shared(u64::MAX), |shared| shared.share(4));
-        Self { root, memory, kept: Mutex::default() }
+            shared_memory.map_or_else(|| Budget::shared(u64::MAX), |shared| shared.fraction(4));
+        Self { root, memory, cached: Mutex::default() }
     }
 
     /// The file has `stamp` now. Messages call it `prefix` and then `path`.
-    pub fn get(&self, path: &Path, stamp: Stamp, scrutiny: Scrutiny, prefix: &str) -> Parsed {
-        let shown = || format!("{prefix}{}", path.display());
-        let contents = match self.unchanged(path, stamp, scrutiny) {
-            Some(Contents::Refused(needed)) if self.make_room(needed) => {
-                self.read(path, &shown())?
+    pub fn get(
+        &self,
+        path: &Path,
+        stamp: FileStamp,
+        compare_by: CompareBy,
+        prefix: &str,
+    ) -> ParsedSettings {
+        let display_path = || format!("{prefix}{}", path.display());
+        let entry = match self.get_if_unchanged(path, stamp, compare_by) {
+            Some(CacheEntry::OutOfMemory(needed)) if self.evict_to_fit(needed) => {
+                self.read(path, &display_path())?
             }
-            Some(contents) => contents,
-            None => self.read(path, &shown())?,
+            Some(entry) => entry,
+            None => self.read(path, &display_path())?,
         };
-        let Contents::Parsed(parsed) = contents else {
-            let error = Diagnostic::error(format!("there is no memory left for {}", shown()));
+        let CacheEntry::Parsed(parsed) = entry else {
+            let error =
+                Diagnostic::error(format!("there is no memory left for {}", display_path()));
             return Err(error
                 .help("remove other large settings files, or stop other programs")
                 .into());
@@ -81,83 +88,94 @@ impl SettingsFiles {
         parsed
     }
 
-    fn unchanged(&self, path: &Path, stamp: Stamp, scrutiny: Scrutiny) -> Option<Contents> {
-        let (known, contents) = self.kept.lock().files.get(path).cloned()?;
-        if scrutiny == Scrutiny::Times && known.is_settled_at(stamp) {
-            return Some(contents);
+    fn get_if_unchanged(
+        &self,
+        path: &Path,
+        stamp: FileStamp,
+        compare_by: CompareBy,
+    ) -> Option<CacheEntry> {
+        let (fingerprint, entry) = self.cached.lock().files.get(path).cloned()?;
+        if compare_by == CompareBy::Stamp && fingerprint.is_unchanged_at(stamp) {
+            return Some(entry);
         }
-        let now = known.confirm(&self.root, path).ok()??;
-        if let Some((kept, _)) = self.kept.lock().files.get_mut(path)
-            && kept.digest == now.digest
+        let current = fingerprint.revalidate(&self.root, path).ok()??;
+        if let Some((cached, _)) = self.cached.lock().files.get_mut(path)
+            && cached.digest == current.digest
         {
-            *kept = now;
+            *cached = current;
         }
-        Some(contents)
+        Some(entry)
     }
 
-    fn read(&self, path: &Path, shown: &str) -> Result<Contents, Arc<Diagnostic>> {
-        let earlier = self.kept.lock().files.remove(path);
-        drop(earlier);
-        let (bytes, fingerprint) = bytes_of(&self.root, path).map_err(|error| {
-            Diagnostic::error(format!("cannot read {shown}: {}", reason(&error)))
+    fn read(&self, path: &Path, display_path: &str) -> Result<CacheEntry, Arc<Diagnostic>> {
+        let previous = self.cached.lock().files.remove(path);
+        drop(previous);
+        let (bytes, fingerprint) = read_with_fingerprint(&self.root, path).map_err(|error| {
+            Diagnostic::error(format!("cannot read {display_path}: {}", error_text(&error)))
                 .help("it must be a regular file of at most 1 MiB, and no symlink")
         })?;
-        let contents = match self.parse(shown, &bytes) {
-            Contents::Refused(needed) if self.make_room(needed) => self.parse(shown, &bytes),
-            contents => contents,
-        };
-        if self.kept.lock().weight_since_sweep > SWEEP_AFTER {
-            self.sweep();
-        }
-        let kept = &mut *self.kept.lock();
-        kept.weight_since_sweep += contents.weight();
-        kept.files.insert(path.into(), (fingerprint, contents.clone()));
-        Ok(contents)
-    }
-
-    fn parse(&self, shown: &str, bytes: &[u8]) -> Contents {
-        let mut charge = self.memory.nothing();
-        let mut can_hold =
-            |bytes: usize| charge.resize(if bytes < HEAVY { 0 } else { bytes }).is_ok();
-        if !can_hold(bytes.len() * PARSING_PER_BYTE) {
-            return Contents::Refused(bytes.len() * PARSING_PER_BYTE);
-        }
-        match settings::parse(shown, bytes) {
-            Ok(file) if !can_hold(file.weight()) => Contents::Refused(file.weight()),
-            Ok(file) => {
-                Contents::Parsed(Ok(Arc::new(SettingsFile { charge: Some(charge), ..file })))
+        let entry = match self.parse(display_path, &bytes) {
+            CacheEntry::OutOfMemory(needed) if self.evict_to_fit(needed) => {
+                self.parse(display_path, &bytes)
             }
-            Err(error) => Contents::Parsed(Err(error.into())),
+            entry => entry,
+        };
+        if self.cached.lock().bytes_since_eviction > EVICT_AFTER_BYTES {
+            self.evict();
+        }
+        let cached = &mut *self.cached.lock();
+        cached.bytes_since_eviction += entry.memory_size();
+        cached.files.insert(path.into(), (fingerprint, entry.clone()));
+        Ok(entry)
+    }
+
+    fn parse(&self, display_path: &str, bytes: &[u8]) -> CacheEntry {
+        let mut charge = self.memory.empty_charge();
+        let mut try_reserve =
+            |bytes: usize| charge.resize(if bytes < LARGE_FILE_BYTES { 0 } else { bytes }).is_ok();
+        if !try_reserve(bytes.len() * PARSER_MEMORY_FACTOR) {
+            return CacheEntry::OutOfMemory(bytes.len() * PARSER_MEMORY_FACTOR);
+        }
+        match settings::parse(display_path, bytes) {
+            Ok(file) if !try_reserve(file.memory_size()) => {
+                CacheEntry::OutOfMemory(file.memory_size())
+            }
+            Ok(file) => {
+                CacheEntry::Parsed(Ok(Arc::new(SettingsFile { charge: Some(charge), ..file })))
+            }
+            Err(error) => CacheEntry::Parsed(Err(error.into())),
         }
     }
 
-    fn make_room(&self, needed: usize) -> bool {
-        self.sweep();
+    fn evict_to_fit(&self, needed: usize) -> bool {
+        self.evict();
         self.memory.charge(needed).is_ok()
     }
 
     /// Forgets the light files, and the heavy ones that are no longer there.
-    fn sweep(&self) {
-        let mut kept = self.kept.lock();
-        kept.weight_since_sweep = 0;
-        let files = kept.files.clone();
-        drop(kept);
+    fn evict(&self) {
+        let mut cached = self.cached.lock();
+        cached.bytes_since_eviction = 0;
+        let files = cached.files.clone();
+        drop(cached);
         let mut freed = 0;
-        for (path, (fingerprint, contents)) in files {
-            let bulk = contents.weight().max(fingerprint.stamp.size as usize);
-            let is_light = matches!(contents, Contents::Parsed(_)) && bulk < HEAVY;
-            if is_light || self.root.find(&path).is_none_or(|now| now.stamp != fingerprint.stamp) {
-                freed += contents.weight();
-                self.kept.lock().files.remove(&path);
+        for (path, (fingerprint, entry)) in files {
+            let size = entry.memory_size().max(fingerprint.stamp.size as usize);
+            let is_small = matches!(entry, CacheEntry::Parsed(_)) && size < LARGE_FILE_BYTES;
+            if is_small
+                || self.root.stat(&path).is_none_or(|current| current.stamp != fingerprint.stamp)
+            {
+                freed += entry.memory_size();
+                self.cached.lock().files.remove(&path);
             }
         }
-        if freed > SWEEP_AFTER {
+        if freed > EVICT_AFTER_BYTES {
             sys::release_free_memory();
         }
     }
 }
 
-fn bytes_of(root: &Dir, path: &Path) -> io::Result<(Vec<u8>, Fingerprint)> {
+fn read_with_fingerprint(root: &Dir, path: &Path) -> io::Result<(Vec<u8>, Fingerprint)> {
     let (file, meta) = root.open_regular(path)?;
     if meta.stamp.size > MAX_SETTINGS_BYTES {
         return Err(Errno::FBIG.into());
@@ -165,6 +183,6 @@ fn bytes_of(root: &Dir, path: &Path) -> io::Result<(Vec<u8>, Fingerprint)> {
     let mut bytes = Vec::with_capacity(meta.stamp.size as usize + 1);
     let read =
         || (&file).take(MAX_SETTINGS_BYTES).read_to_end(&mut bytes).map(|_| Digest::of(&bytes));
-    let fingerprint = Fingerprint::take(&file, meta.stamp, read)?;
+    let fingerprint = Fingerprint::read_with(&file, meta.stamp, read)?;
     Ok((bytes, fingerprint))
 }

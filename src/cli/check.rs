@@ -5,16 +5,16 @@ use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 
-use super::failure::{Doing, Failure, Result};
+use super::failure::{ErrorContext, Failure, Result};
 use super::{print, target};
 use crate::catalog::{Catalog, stored_copy_warning};
-use crate::run::{Ending, Job, Limits, SETTINGS_FILE, inspect};
+use crate::run::{EndReason, Job, Limits, SETTINGS_FILE, inspect};
 use crate::settings;
 use crate::source::{Diagnostic, Severity};
 
 /// Of errors, and of warnings, for each file.
-const MOST_SHOWN: usize = 100;
-const MOST_IN_JSON: usize = 10_000;
+const MAX_DIAGNOSTICS: usize = 100;
+const MAX_JSON_DIAGNOSTICS: usize = 10_000;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -27,7 +27,7 @@ pub struct Arguments {
 }
 
 #[derive(Serialize)]
-struct Finding {
+struct JsonDiagnostic {
     severity: Severity,
     file: String,
     line: Option<u64>,
@@ -40,8 +40,8 @@ struct Finding {
 
 struct Checker {
     is_json: bool,
-    findings: Vec<Finding>,
-    programs: usize,
+    diagnostics: Vec<JsonDiagnostic>,
+    program_count: usize,
     /// One bad esofs.yaml applies to many folders.
     settings_errors: HashSet<String>,
 }
@@ -49,98 +49,101 @@ struct Checker {
 pub fn main(Arguments { paths, json }: Arguments) -> Result {
     let mut checker = Checker {
         is_json: json,
-        findings: Vec::new(),
-        programs: 0,
+        diagnostics: Vec::new(),
+        program_count: 0,
         settings_errors: HashSet::new(),
     };
     for path in &paths {
-        if let Err(Failure::Error(error, _)) = checker.path(path) {
-            checker.misconfigured(&error, &path.to_string_lossy());
+        if let Err(Failure::Error(error, _)) = checker.check_path(path) {
+            checker.add_settings_error(&error, &path.to_string_lossy());
         }
     }
     let count =
-        |severity| checker.findings.iter().filter(|finding| finding.severity == severity).count();
+        |severity| checker.diagnostics.iter().filter(|entry| entry.severity == severity).count();
     let (errors, warnings) = (count(Severity::Error), count(Severity::Warning));
     if json {
-        print::json(&checker.findings)?;
+        print::json(&checker.diagnostics)?;
     } else {
-        let counts = [(checker.programs, "program"), (errors, "error"), (warnings, "warning")];
-        let [programs, errors, warnings] = counts.map(|(number, noun)| print::count(number, noun));
-        print::aside(&format!("checked {programs}: {errors}, {warnings}"));
+        let counts = [(checker.program_count, "program"), (errors, "error"), (warnings, "warning")];
+        let [programs, errors, warnings] =
+            counts.map(|(number, noun)| print::pluralize(number, noun));
+        print::info(&format!("checked {programs}: {errors}, {warnings}"));
     }
     Failure::unless_finished(match errors {
-        0 => Ending::Finished,
-        _ if errors == checker.settings_errors.len() => Ending::Misconfigured,
-        _ => Ending::Failed,
+        0 => EndReason::Finished,
+        _ if errors == checker.settings_errors.len() => EndReason::Misconfigured,
+        _ => EndReason::Failed,
     })
 }
 
 impl Checker {
-    fn path(&mut self, path: &Path) -> Result {
-        let shown = path.to_string_lossy();
+    fn check_path(&mut self, path: &Path) -> Result {
+        let label = path.to_string_lossy();
         if path.is_dir() {
-            self.tree(&Catalog::around(path).doing("open", path)?)
+            self.check_tree(&Catalog::open(path).context("open", path)?)
         } else if path.ends_with(SETTINGS_FILE) {
-            settings::parse(&shown, &target::read_source(path)?)
+            settings::parse(&label, &target::read_source(path)?)
                 .map(drop)
                 .map_err(|error| Failure::misconfigured(*error))
         } else {
-            target::job(path, None).map(|job| self.program(&job, &shown))
+            target::job(path, None).map(|job| self.check_program(&job, &label))
         }
     }
 
-    fn tree(&mut self, catalog: &Catalog) -> Result {
+    fn check_tree(&mut self, catalog: &Catalog) -> Result {
         for (folder, settings) in catalog.folders(Path::new("")) {
-            let prefix = catalog.shown(&folder);
+            let prefix = catalog.display_folder(&folder);
             if let Some(error) = &settings.error {
-                self.misconfigured(error, &format!("{prefix}{SETTINGS_FILE}"));
+                self.add_settings_error(error, &format!("{prefix}{SETTINGS_FILE}"));
             }
             if let Some(copy) = catalog.stored_copy_at(&folder) {
                 if copy == folder {
-                    let shown = prefix.trim_end_matches('/');
-                    let shown = if shown.is_empty() { "." } else { shown };
-                    self.add(stored_copy_warning(shown), shown);
+                    let label = prefix.trim_end_matches('/');
+                    let label = if label.is_empty() { "." } else { label };
+                    self.add(stored_copy_warning(label), label);
                 }
                 continue;
             }
             let mut programs = catalog.programs(&folder, &settings);
             // This one may be so broken that it no longer looks like a program.
-            programs.extend(catalog.leader(&folder, &settings));
+            programs.extend(catalog.fixed_current(&folder, &settings));
             programs.sort();
             programs.dedup();
-            for address in programs {
-                let plan = settings.plan(address.program.file());
-                if let Err(error) = catalog.stdin_source_at_rest(&address, &plan) {
+            for program in programs {
+                let run_settings = settings.run_settings(program.program.file());
+                if let Err(error) = catalog.stdin_source_from_disk(&program, &run_settings) {
                     let file = format!("{prefix}{SETTINGS_FILE}");
-                    self.misconfigured(
+                    self.add_settings_error(
                         &Diagnostic { notes: vec![format!("in {file}")], ..*error },
                         &file,
                     );
                 }
-                let job = catalog.job(&address, &plan, Limits::DIRECT).doing("open", &folder)?;
-                let shown =
-                    format!("{prefix}{}", address.program.file().unwrap_or_default().display());
-                self.program(&Job { prefix: prefix.clone(), ..job }, &shown);
+                let job = catalog
+                    .job(&program, &run_settings, Limits::DIRECT)
+                    .context("open", &folder)?;
+                let label =
+                    format!("{prefix}{}", program.program.file().unwrap_or_default().display());
+                self.check_program(&Job { prefix: prefix.clone(), ..job }, &label);
             }
         }
         Ok(())
     }
 
-    fn program(&mut self, job: &Job, shown: &str) {
-        self.programs += 1;
-        let capacity = if self.is_json { MOST_IN_JSON } else { MOST_SHOWN };
+    fn check_program(&mut self, job: &Job, label: &str) {
+        self.program_count += 1;
+        let capacity = if self.is_json { MAX_JSON_DIAGNOSTICS } else { MAX_DIAGNOSTICS };
         let (_, diagnostics) = inspect(job, capacity, None, |loaded, loader| {
             (loaded.language.load)(&loaded.source, loader)
         });
         for mut diagnostic in diagnostics {
-            if diagnostic.site.is_none() && !diagnostic.message.contains(shown) {
-                diagnostic.notes.push(format!("in {shown}"));
+            if diagnostic.location.is_none() && !diagnostic.message.contains(label) {
+                diagnostic.notes.push(format!("in {label}"));
             }
-            self.add(diagnostic, shown);
+            self.add(diagnostic, label);
         }
     }
 
-    fn misconfigured(&mut self, error: &Diagnostic, file: &str) {
+    fn add_settings_error(&mut self, error: &Diagnostic, file: &str) {
         if self.settings_errors.insert(error.summary()) {
             self.add(error.clone(), file);
         }
@@ -150,10 +153,10 @@ impl Checker {
         if !self.is_json {
             print::diagnostic(&diagnostic);
         }
-        let Diagnostic { severity, message, site, expected, help, notes, .. } = diagnostic;
-        let (line, column) = site.as_ref().map(|site| (site.line, site.column)).unzip();
-        let file = site.map_or_else(|| file.into(), |site| site.file);
-        self.findings.push(Finding {
+        let Diagnostic { severity, message, location, expected, help, notes, .. } = diagnostic;
+        let (line, column) = location.as_ref().map(|site| (site.line, site.column)).unzip();
+        let file = location.map_or_else(|| file.into(), |site| site.file);
+        self.diagnostics.push(JsonDiagnostic {
             severity,
             file,
             line,

@@ -9,19 +9,19 @@ use crate::os::sys;
 
 const ESCAPE: u8 = 0x1b;
 
-static MAY_BE_SET: AtomicBool = AtomicBool::new(false);
+static NEEDS_RESET: AtomicBool = AtomicBool::new(false);
 
 /// Call this before a program's `output` goes to standard output.
-pub fn note(output: &[u8]) {
+pub fn track(output: &[u8]) {
     static HANDLERS: Once = Once::new();
     if memchr::memchr(ESCAPE, output).is_some() && io::stdout().is_terminal() {
-        MAY_BE_SET.store(true, Relaxed);
-        HANDLERS.call_once(sys::reset_colour_at_signals);
+        NEEDS_RESET.store(true, Relaxed);
+        HANDLERS.call_once(sys::reset_colour_on_signals);
     }
 }
 
 pub fn reset() {
-    if MAY_BE_SET.swap(false, Relaxed) {
+    if NEEDS_RESET.swap(false, Relaxed) {
         let _ = stdio::write_stdout(sys::COLOUR_RESET);
     }
 }

@@ -7,62 +7,73 @@ use std::time::Instant;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 use super::{colour, print, stdio, target};
-use crate::disk::reason;
-use crate::lang::{Fault, Stream};
-use crate::run::{Channel, Context, Control, Job, Outcome, Snapshot, Supervisor, execute};
-use crate::source::{Diagnostic, Palette, Place, printable};
+use crate::disk::error_text;
+use crate::lang::{Fault, StdStream};
+use crate::run::{
+    ExecutionContext, Job, MachineSnapshot, Outcome, OutputChannel, RunControl, RunIo, execute,
+};
+use crate::source::{ColourMode, Diagnostic, SourceSpan, printable};
 
-const LONGEST_TRACED: usize = 200;
+const MAX_TRACE_LEN: usize = 200;
 
-pub enum Input {
-    Standard,
+pub enum ConsoleInput {
+    Stdin,
     /// A line at a time, since a prompt reads its commands from the same stream.
     SharedWithPrompt,
-    Given(Box<dyn BufRead>),
+    Reader(Box<dyn BufRead>),
 }
 
-type OnPause<'a> = dyn FnMut(Snapshot, Place) + 'a;
+type OnPause<'a> = dyn FnMut(MachineSnapshot, SourceSpan) + 'a;
 
 pub struct Console<'a> {
-    pub input: Input,
-    pub trace: Option<Channel>,
+    pub input: ConsoleInput,
+    pub trace: Option<OutputChannel>,
     pub on_pause: Option<&'a mut OnPause<'a>>,
 }
 
 impl Console<'_> {
-    pub fn run(&mut self, job: &Job, control: &Arc<Control>) -> Outcome {
+    pub fn run(&mut self, job: &Job, control: &Arc<RunControl>) -> Outcome {
         let (control, history) = (control.clone(), Arc::new(target::history(job)));
-        let outcome =
-            execute(job.clone(), Context { control, history, ..Context::default() }, self);
+        let outcome = execute(
+            job.clone(),
+            ExecutionContext { control, history, ..ExecutionContext::default() },
+            self,
+        );
         colour::reset();
         outcome
     }
 }
 
-impl Supervisor for Console<'_> {
-    fn write(&mut self, channel: Channel, bytes: &[u8]) -> Result<(), Fault> {
+impl RunIo for Console<'_> {
+    fn write(&mut self, channel: OutputChannel, bytes: &[u8]) -> Result<(), Fault> {
         let written = match channel {
-            Channel::Stdout => {
-                colour::note(bytes);
+            OutputChannel::Stdout => {
+                colour::track(bytes);
                 stdio::write_stdout(bytes)
             }
-            Channel::Stderr => stdio::write_stderr(bytes),
+            OutputChannel::Stderr => stdio::write_stderr(bytes),
         };
         written.map_err(|error| match error.kind() {
             io::ErrorKind::BrokenPipe => Fault::PipeClosed,
-            _ => Diagnostic::error(format!("cannot write the output: {}", reason(&error))).into(),
+            _ => {
+                Diagnostic::error(format!("cannot write the output: {}", error_text(&error))).into()
+            }
         })
     }
 
     fn read(&mut self, buffer: &mut Vec<u8>, deadline: Option<Instant>) -> Result<(), Fault> {
         let read = match &mut self.input {
-            Input::Standard if deadline.is_some_and(|deadline| !has_input_by(deadline)) => Ok(()),
-            Input::Standard => take_ready(&mut stdio::stdin(), buffer, None),
-            Input::SharedWithPrompt => take_ready(&mut stdio::stdin(), buffer, Some(b'\n')),
-            Input::Given(given) => take_ready(given, buffer, None),
+            ConsoleInput::Stdin if deadline.is_some_and(|deadline| !poll_stdin_until(deadline)) => {
+                Ok(())
+            }
+            ConsoleInput::Stdin => read_available(&mut stdio::stdin(), buffer, None),
+            ConsoleInput::SharedWithPrompt => {
+                read_available(&mut stdio::stdin(), buffer, Some(b'\n'))
+            }
+            ConsoleInput::Reader(reader) => read_available(reader, buffer, None),
         };
         read.map_err(|error| {
-            Diagnostic::error(format!("cannot read the input: {}", reason(&error))).into()
+            Diagnostic::error(format!("cannot read the input: {}", error_text(&error))).into()
         })
     }
 
@@ -70,14 +81,16 @@ impl Supervisor for Console<'_> {
         "give it on standard input, or with `--input TEXT` or `--file PATH`"
     }
 
-    fn is_terminal(&self, stream: Stream) -> bool {
+    fn is_terminal(&self, stream: StdStream) -> bool {
         match stream {
-            Stream::Input => !matches!(self.input, Input::Given(_)) && io::stdin().is_terminal(),
-            Stream::Output => io::stdout().is_terminal(),
+            StdStream::Input => {
+                !matches!(self.input, ConsoleInput::Reader(_)) && io::stdin().is_terminal()
+            }
+            StdStream::Output => io::stdout().is_terminal(),
         }
     }
 
-    fn palette(&self) -> Palette {
+    fn palette(&self) -> ColourMode {
         print::palette()
     }
 
@@ -85,16 +98,16 @@ impl Supervisor for Console<'_> {
         self.trace.is_some()
     }
 
-    fn trace(&mut self, depth: usize, place: Place) -> Result<(), Fault> {
+    fn trace(&mut self, depth: usize, place: SourceSpan) -> Result<(), Fault> {
         let Some(channel) = self.trace else { return Ok(()) };
-        let text: String = place.text().chars().take(LONGEST_TRACED).collect();
+        let text: String = place.text().chars().take(MAX_TRACE_LEN).collect();
         self.write(
             channel,
             format!("{}|{}> {}\n", depth + 1, place.line(), printable(&text)).as_bytes(),
         )
     }
 
-    fn paused(&mut self, snapshot: Snapshot, place: Place, control: &Control) {
+    fn on_pause(&mut self, snapshot: MachineSnapshot, place: SourceSpan, control: &RunControl) {
         match &mut self.on_pause {
             Some(on_pause) => on_pause(snapshot, place),
             None => control.wait_while_paused(),
@@ -102,20 +115,26 @@ impl Supervisor for Console<'_> {
     }
 }
 
-fn take_ready(reader: &mut dyn BufRead, buffer: &mut Vec<u8>, up_to: Option<u8>) -> io::Result<()> {
-    let ready = loop {
+fn read_available(
+    reader: &mut dyn BufRead,
+    buffer: &mut Vec<u8>,
+    delimiter: Option<u8>,
+) -> io::Result<()> {
+    let available = loop {
         match reader.fill_buf() {
             Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-            ready => break ready?,
+            available => break available?,
         }
     };
-    let length = up_to.and_then(|end| memchr::memchr(end, ready)).map_or(ready.len(), |at| at + 1);
-    buffer.extend_from_slice(&ready[..length]);
+    let length = delimiter
+        .and_then(|end| memchr::memchr(end, available))
+        .map_or(available.len(), |at| at + 1);
+    buffer.extend_from_slice(&available[..length]);
     reader.consume(length);
     Ok(())
 }
 
-fn has_input_by(deadline: Instant) -> bool {
-    let patience = Timespec::try_from(deadline.saturating_duration_since(Instant::now())).ok();
-    poll(&mut [PollFd::new(&io::stdin(), PollFlags::IN)], patience.as_ref()) != Ok(0)
+fn poll_stdin_until(deadline: Instant) -> bool {
+    let timeout = Timespec::try_from(deadline.saturating_duration_since(Instant::now())).ok();
+    poll(&mut [PollFd::new(&io::stdin(), PollFlags::IN)], timeout.as_ref()) != Ok(0)
 }

@@ -3,14 +3,16 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::console::{Console, Input};
+use super::console::{Console, ConsoleInput};
 use super::failure::{Failure, Result};
 use super::print;
 use super::prompt::Prompt;
-use super::run::Setup;
+use super::run::RunArguments;
 use crate::daemon::variables_yaml;
-use crate::run::{Breakpoint, Command, Control, Ending, Job, Landings, Snapshot};
-use crate::source::{Place, Span, quoted};
+use crate::run::{
+    Breakpoint, BreakpointResolver, ControlCommand, EndReason, Job, MachineSnapshot, RunControl,
+};
+use crate::source::{SourceSpan, Span, quoted};
 
 const HELP: &str = "\
 step [N]      run one instruction, or N (s, or an empty line)
@@ -29,24 +31,24 @@ A PLACE is LINE, LINE:COLUMN, FILE:LINE or FILE:LINE:COLUMN.
 #[derive(clap::Args)]
 pub struct Arguments {
     #[command(flatten)]
-    setup: Setup,
+    setup: RunArguments,
 }
 
 /// What ends a stay at the prompt.
-enum Choice {
-    Resume(Command),
+enum PromptAction {
+    Resume(ControlCommand),
     Restart,
     Quit,
 }
 
 /// A run that is paused or over.
 #[derive(Clone, Copy)]
-struct Stay<'a> {
+struct StoppedRun<'a> {
     job: &'a Job,
-    control: &'a Control,
-    snapshot: &'a Snapshot,
+    control: &'a RunControl,
+    snapshot: &'a MachineSnapshot,
     /// In the text as the run has it, which it may have rewritten since.
-    place: Option<Place<'a>>,
+    place: Option<SourceSpan<'a>>,
 }
 
 struct Debugger {
@@ -56,62 +58,65 @@ struct Debugger {
 
 pub fn main(Arguments { setup }: Arguments) -> Result {
     let mut debugger = Debugger {
-        prompt: Prompt::new("(esofsd) ", Command::Pause)?,
+        prompt: Prompt::new("(esofsd) ", ControlCommand::Pause)?,
         breakpoints: BTreeSet::new(),
     };
-    let mut first_command = Command::Pause;
+    let mut first_command = ControlCommand::Pause;
     loop {
         let job = &setup.job()?;
-        let control = &Arc::new(Control::with_breakpoints(debugger.breakpoints.clone()));
+        let control = &Arc::new(RunControl::with_breakpoints(debugger.breakpoints.clone()));
         control.apply(first_command);
-        debugger.prompt.attend(control);
-        let mut left_by = None;
-        let mut on_pause = |snapshot, place: Place| match debugger.at_pause(Stay {
+        debugger.prompt.attach(control);
+        let mut exit_action = None;
+        let mut on_pause = |snapshot, place: SourceSpan| match debugger.on_pause(StoppedRun {
             job,
             control,
             snapshot: &snapshot,
             place: Some(place),
         }) {
-            Ok(Choice::Resume(command)) => control.apply(command),
-            choice => {
-                left_by = Some(choice);
-                control.apply(Command::Stop);
+            Ok(PromptAction::Resume(command)) => control.apply(command),
+            action => {
+                exit_action = Some(action);
+                control.apply(ControlCommand::Stop);
             }
         };
-        let input = setup.input_or(Input::SharedWithPrompt)?;
+        let input = setup.input_or(ConsoleInput::SharedWithPrompt)?;
         let outcome =
             Console { input, trace: None, on_pause: Some(&mut on_pause) }.run(job, control);
-        let at_end = Stay { job, control, snapshot: &outcome.snapshot, place: None };
-        let choice = left_by.unwrap_or_else(|| debugger.at_end(outcome.ending, at_end))?;
-        match (choice, outcome.ending) {
-            (Choice::Restart, _) => first_command = Command::Continue,
-            (_, Ending::Stopped) => return Ok(()),
+        let ended_run = StoppedRun { job, control, snapshot: &outcome.snapshot, place: None };
+        let action =
+            exit_action.unwrap_or_else(|| debugger.on_end(outcome.end_reason, ended_run))?;
+        match (action, outcome.end_reason) {
+            (PromptAction::Restart, _) => first_command = ControlCommand::Continue,
+            (_, EndReason::Stopped) => return Ok(()),
             (_, ending) => return Failure::unless_finished(ending),
         }
     }
 }
 
 impl Debugger {
-    fn at_pause(&mut self, stay: Stay) -> Result<Choice> {
-        if let Some(next) = &stay.snapshot.next {
+    fn on_pause(&mut self, run: StoppedRun) -> Result<PromptAction> {
+        if let Some(next) = &run.snapshot.next {
             print::line(&next.to_string())?;
         }
-        self.ask(stay)
+        self.read_commands(run)
     }
 
-    fn at_end(&mut self, ending: Ending, stay: Stay) -> Result<Choice> {
-        let (code, steps) = (ending.exit_code(), stay.snapshot.steps);
+    fn on_end(&mut self, ending: EndReason, run: StoppedRun) -> Result<PromptAction> {
+        let (code, steps) = (ending.exit_code(), run.snapshot.steps);
         print::bytes(format!("\nended with exit code {code} after {steps} step(s)\n"))?;
         loop {
-            match self.ask(stay)? {
-                Choice::Resume(_) => print::line("the program has ended; `run` starts it again")?,
-                choice => return Ok(choice),
+            match self.read_commands(run)? {
+                PromptAction::Resume(_) => {
+                    print::line("the program has ended; `run` starts it again")?
+                }
+                action => return Ok(action),
             }
         }
     }
 
-    fn ask(&mut self, stay: Stay) -> Result<Choice> {
-        while let Some(line) = self.prompt.read()? {
+    fn read_commands(&mut self, run: StoppedRun) -> Result<PromptAction> {
+        while let Some(line) = self.prompt.read_line()? {
             let (word, rest) = line.trim().split_once(' ').unwrap_or((line.trim(), ""));
             let word = match word {
                 "" | "s" => "step",
@@ -121,50 +126,48 @@ impl Debugger {
             };
             let rest = rest.trim();
             match (word, format!("{word} {rest}").parse()) {
-                ("run" | "r", _) => return Ok(Choice::Restart),
+                ("run" | "r", _) => return Ok(PromptAction::Restart),
                 ("quit" | "q" | "exit" | "stop", _) => break,
-                ("variables" | "vars" | "v", _) => print::bytes(variables_yaml(stay.snapshot))?,
-                ("backtrace" | "bt", _) => stay.backtrace()?,
-                ("list" | "l", _) => stay.list(rest)?,
+                ("variables" | "vars" | "v", _) => print::bytes(variables_yaml(run.snapshot))?,
+                ("backtrace" | "bt", _) => run.backtrace()?,
+                ("list" | "l", _) => run.list(rest)?,
                 ("help" | "h" | "?", _) => print::bytes(HELP)?,
-                ("break", _) if rest.is_empty() => stay.confirm(&self.breakpoints),
-                ("break", Err(())) => not_a_place(rest),
-                ("step", Err(())) => {
-                    print::aside(&format!("{} is no count of steps", quoted(rest)))
-                }
+                ("break", _) if rest.is_empty() => run.print_breakpoints(&self.breakpoints),
+                ("break", Err(())) => report_bad_location(rest),
+                ("step", Err(())) => print::info(&format!("{} is no count of steps", quoted(rest))),
                 ("clear" | "continue", Err(())) => {
-                    print::aside(&format!("`{word}` takes nothing after it"));
+                    print::info(&format!("`{word}` takes nothing after it"));
                 }
-                (_, Ok(command @ (Command::Break(_) | Command::Clear))) => {
-                    if let Command::Break(breakpoint) = &command {
-                        stay.confirm([breakpoint]);
+                (_, Ok(command @ (ControlCommand::Break(_) | ControlCommand::Clear))) => {
+                    if let ControlCommand::Break(breakpoint) = &command {
+                        run.print_breakpoints([breakpoint]);
                     }
-                    command.edit_breakpoints(&mut self.breakpoints);
-                    stay.control.apply(command);
+                    command.update_breakpoints(&mut self.breakpoints);
+                    run.control.apply(command);
                 }
-                (_, Ok(command)) => return Ok(Choice::Resume(command)),
-                (_, Err(())) => print::aside(&format!(
+                (_, Ok(command)) => return Ok(PromptAction::Resume(command)),
+                (_, Err(())) => print::info(&format!(
                     "{} is no command; `help` lists them",
                     quoted(line.trim())
                 )),
             }
         }
-        Ok(Choice::Quit)
+        Ok(PromptAction::Quit)
     }
 }
 
-impl Stay<'_> {
+impl StoppedRun<'_> {
     /// On standard error, so that what scripts read from the debugger stays as it is.
-    fn confirm<'b>(self, breakpoints: impl IntoIterator<Item = &'b Breakpoint>) {
-        let landings = Landings::of(self.job, None).describe(breakpoints);
-        if landings.is_empty() {
-            print::aside("there are no breakpoints");
+    fn print_breakpoints<'b>(self, breakpoints: impl IntoIterator<Item = &'b Breakpoint>) {
+        let descriptions = BreakpointResolver::new(self.job, None).describe(breakpoints);
+        if descriptions.is_empty() {
+            print::info("there are no breakpoints");
         }
-        landings.iter().for_each(|landing| print::aside(landing));
+        descriptions.iter().for_each(|description| print::info(description));
     }
 
     fn backtrace(self) -> Result {
-        let Snapshot { next: Some(next), calls, depth, .. } = self.snapshot else {
+        let MachineSnapshot { next: Some(next), calls, depth, .. } = self.snapshot else {
             return print::line("no call is in progress");
         };
         for (level, instruction) in std::iter::once(next).chain(calls).enumerate() {
@@ -172,29 +175,33 @@ impl Stay<'_> {
         }
         match depth - calls.len() {
             0 => Ok(()),
-            more => print::line(&format!("and {}", print::count(more, "more call"))),
+            more => print::line(&format!("and {}", print::pluralize(more, "more call"))),
         }
     }
 
-    fn list(self, named: &str) -> Result {
-        let spot = match (named, self.place, &self.snapshot.next) {
+    fn list(self, argument: &str) -> Result {
+        let location = match (argument, self.place, &self.snapshot.next) {
             ("", Some(place), _) => return print::bytes(place.listing()),
             ("", None, Some(failed)) => Ok(Breakpoint::at(&failed.site)),
             ("", None, None) => "1".parse(),
-            _ => named.parse(),
+            _ => argument.parse(),
         };
-        match spot.map(|spot| (Landings::of(self.job, None).source(&spot), spot)) {
-            Err(()) => not_a_place(named),
-            Ok((None, _)) => print::aside("the program has no such file"),
-            Ok((Some(source), spot)) => {
-                let offset = spot.offset_in(&source);
-                print::bytes(Place { source: &source, span: Span::new(offset, offset) }.listing())?
+        match location
+            .map(|location| (BreakpointResolver::new(self.job, None).source(&location), location))
+        {
+            Err(()) => report_bad_location(argument),
+            Ok((None, _)) => print::info("the program has no such file"),
+            Ok((Some(source), location)) => {
+                let offset = location.offset_in(&source);
+                print::bytes(
+                    SourceSpan { source: &source, span: Span::new(offset, offset) }.listing(),
+                )?
             }
         }
         Ok(())
     }
 }
 
-fn not_a_place(text: &str) {
-    print::aside(&format!("{} is no place; write LINE, LINE:COLUMN or FILE:LINE", quoted(text)));
+fn report_bad_location(text: &str) {
+    print::info(&format!("{} is no place; write LINE, LINE:COLUMN or FILE:LINE", quoted(text)));
 }

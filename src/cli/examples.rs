@@ -6,26 +6,26 @@ use std::path::Path;
 
 use include_dir::{Dir, include_dir};
 
-use super::failure::{Doing, Result};
+use super::failure::{ErrorContext, Result};
 
 static EXAMPLES: Dir = include_dir!("$CARGO_MANIFEST_DIR/examples");
 
 pub fn add_to(folder: &Path) -> Result {
-    let top = folder.join("examples");
-    copy(&EXAMPLES, &top).doing("add the examples to", &top)
+    let root = folder.join("examples");
+    copy(&EXAMPLES, &root).context("add the examples to", &root)
 }
 
 /// A folder that exists gets no files, since a line that the user has renamed would come back
 /// beside it.
-fn copy(examples: &Dir, top: &Path) -> io::Result<()> {
-    match fs::create_dir(top.join(examples.path())) {
+fn copy(examples: &Dir, root: &Path) -> io::Result<()> {
+    match fs::create_dir(root.join(examples.path())) {
         Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
         created => {
             created?;
             for file in examples.files() {
-                fs::File::create_new(top.join(file.path()))?.write_all(file.contents())?;
+                fs::File::create_new(root.join(file.path()))?.write_all(file.contents())?;
             }
         }
     }
-    examples.dirs().try_for_each(|inner| copy(inner, top))
+    examples.dirs().try_for_each(|subfolder| copy(subfolder, root))
 }

@@ -3,16 +3,16 @@
 use std::io;
 use std::path::Path;
 
-use crate::disk::reason;
+use crate::disk::error_text;
 use crate::history::HistoryError;
-use crate::mount::{DetachError, Obstacle};
-use crate::run::Ending;
+use crate::mount::{BlockingMount, DetachError};
+use crate::run::EndReason;
 use crate::source::Diagnostic;
 
 pub type Result<T = ()> = std::result::Result<T, Failure>;
 
 pub enum Failure {
-    Error(Box<Diagnostic>, Ending),
+    Error(Box<Diagnostic>, EndReason),
     /// All has been said, and only the exit code is left.
     Silent(u8),
 }
@@ -29,16 +29,16 @@ impl Failure {
     }
 
     pub fn misconfigured(error: Diagnostic) -> Self {
-        Self::Error(error.into(), Ending::Misconfigured)
+        Self::Error(error.into(), EndReason::Misconfigured)
     }
 
     pub fn failed(error: Diagnostic) -> Self {
-        Self::Error(error.into(), Ending::Failed)
+        Self::Error(error.into(), EndReason::Failed)
     }
 
-    pub fn of_io(error: io::Error, verb: &str, path: &Path) -> Self {
+    pub fn from_io(error: io::Error, verb: &str, path: &Path) -> Self {
         use io::ErrorKind::{IsADirectory, NotADirectory, NotConnected, NotFound};
-        let message = format!("cannot {verb} {}: {}", path.display(), reason(&error));
+        let message = format!("cannot {verb} {}: {}", path.display(), error_text(&error));
         let remedy = match error.kind() {
             NotFound | NotADirectory | IsADirectory => "check the path",
             NotConnected => "the mount is dead; `esofsd mount` or `esofsd unmount` clears it",
@@ -47,16 +47,16 @@ impl Failure {
         Self::usage(message, remedy)
     }
 
-    pub fn of_detach(error: DetachError, verb: &str, mountpoint: &Path) -> Self {
+    pub fn from_detach(error: DetachError, verb: &str, mountpoint: &Path) -> Self {
         let failure = Diagnostic::error(format!("cannot {verb} {}: {error}", mountpoint.display()));
         Self::failed(match error {
-            DetachError::Obstacle(_) => failure.help(Obstacle::REMEDY),
+            DetachError::Blocked(_) => failure.help(BlockingMount::REMEDY),
             DetachError::Io(_) => failure,
         })
     }
 
-    pub fn unless_finished(ending: Ending) -> Result {
-        if ending == Ending::Finished { Ok(()) } else { Err(Self::Silent(ending.exit_code())) }
+    pub fn unless_finished(ending: EndReason) -> Result {
+        if ending == EndReason::Finished { Ok(()) } else { Err(Self::Silent(ending.exit_code())) }
     }
 }
 
@@ -66,13 +66,13 @@ impl From<HistoryError> for Failure {
     }
 }
 
-pub trait Doing<T> {
+pub trait ErrorContext<T> {
     /// Words an error as "cannot `verb` `path`".
-    fn doing(self, verb: &str, path: &Path) -> Result<T>;
+    fn context(self, verb: &str, path: &Path) -> Result<T>;
 }
 
-impl<T, E: Into<io::Error>> Doing<T> for std::result::Result<T, E> {
-    fn doing(self, verb: &str, path: &Path) -> Result<T> {
-        self.map_err(|error| Failure::of_io(error.into(), verb, path))
+impl<T, E: Into<io::Error>> ErrorContext<T> for std::result::Result<T, E> {
+    fn context(self, verb: &str, path: &Path) -> Result<T> {
+        self.map_err(|error| Failure::from_io(error.into(), verb, path))
     }
 }

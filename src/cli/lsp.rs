@@ -3,9 +3,9 @@
 use std::io::{self, BufReader, IsTerminal};
 use std::path::Path;
 
-use super::failure::{Doing, Failure, Result};
-use super::stdio::Blocking;
-use crate::editor::lsp::{self, Farewell};
+use super::failure::{ErrorContext, Failure, Result};
+use super::stdio::BlockingStream;
+use crate::editor::lsp::{self, ServerExit};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -21,11 +21,12 @@ pub fn main(_: Arguments) -> Result {
             "name it as the language server in your editor's settings, or use `esofsd check`",
         ));
     }
-    let (input, output) = (BufReader::new(Blocking(io::stdin())), Blocking(io::stdout()));
-    let served = lsp::over_streams(input, output, lsp::serve);
-    match served.doing("serve", Path::new("the editor"))? {
-        Farewell::Orderly => Ok(()),
+    let (input, output) =
+        (BufReader::new(BlockingStream(io::stdin())), BlockingStream(io::stdout()));
+    let result = lsp::over_streams(input, output, lsp::serve);
+    match result.context("serve", Path::new("the editor"))? {
+        ServerExit::Clean => Ok(()),
         // The protocol asks for this code.
-        Farewell::Abrupt => Err(Failure::Silent(1)),
+        ServerExit::WithoutShutdown => Err(Failure::Silent(1)),
     }
 }

@@ -7,7 +7,7 @@ use clap::CommandFactory;
 use clap_complete::Shell;
 use clap_mangen::Man;
 
-use super::failure::{Doing, Result};
+use super::failure::{ErrorContext, Result};
 use super::{Cli, print};
 
 pub fn completions(shell: Shell) -> Result {
@@ -17,20 +17,20 @@ pub fn completions(shell: Shell) -> Result {
 }
 
 pub fn man() -> Result {
-    print::bytes(page().doing("write", Path::new("the manual"))?)
+    print::bytes(render_page().context("write", Path::new("the manual"))?)
 }
 
 /// One page, with a section for each command.
-fn page() -> io::Result<String> {
+fn render_page() -> io::Result<String> {
     let mut command = Cli::command().disable_help_subcommand(true);
     command.build();
     let mut head = Vec::new();
-    let top = Man::new(command.clone());
-    top.render_title(&mut head)?;
-    top.render_name_section(&mut head)?;
-    top.render_synopsis_section(&mut head)?;
-    top.render_description_section(&mut head)?;
-    let mut page = String::from_utf8_lossy(&head).into_owned() + &verbatim(&command);
+    let main_page = Man::new(command.clone());
+    main_page.render_title(&mut head)?;
+    main_page.render_name_section(&mut head)?;
+    main_page.render_synopsis_section(&mut head)?;
+    main_page.render_description_section(&mut head)?;
+    let mut page = String::from_utf8_lossy(&head).into_owned() + &example_section(&command);
 
     for subcommand in command.get_subcommands() {
         let (man, mut body) = (Man::new(subcommand.clone()), Vec::new());
@@ -44,14 +44,14 @@ fn page() -> io::Result<String> {
         page += &format!(
             ".SH \"ESOFSD {}\"\n{body}{}",
             subcommand.get_name().to_uppercase(),
-            verbatim(subcommand)
+            example_section(subcommand)
         );
     }
     Ok(page.replace('•', "\\(bu"))
 }
 
 /// A command's example, with its lines kept.
-fn verbatim(command: &clap::Command) -> String {
+fn example_section(command: &clap::Command) -> String {
     let text = command.get_after_help().map(ToString::to_string).unwrap_or_default();
     format!(".PP\n.nf\n{}\n.fi\n", text.replace('-', "\\-").replace('\'', "\\(aq"))
 }

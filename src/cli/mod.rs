@@ -119,8 +119,8 @@ enum Command {
 
 /// Does what the process's arguments say.
 pub fn main() -> ExitCode {
-    let Cli { command } = Cli::parse_from(polling::spell_out(std::env::args_os()));
-    check_kernel().and_then(|()| obey(command)).err().map_or(0, print::failure).into()
+    let Cli { command } = Cli::parse_from(polling::expand_bare_flag(std::env::args_os()));
+    check_kernel().and_then(|()| dispatch(command)).err().map_or(0, print::failure).into()
 }
 
 /// Without statx every file would seem to be missing.
@@ -135,7 +135,7 @@ fn check_kernel() -> Result {
     }
 }
 
-fn obey(command: Command) -> Result {
+fn dispatch(command: Command) -> Result {
     match command {
         Command::Mount(arguments) => mount::main(arguments),
         Command::Unmount(arguments) => unmount::main(arguments),

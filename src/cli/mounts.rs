@@ -7,16 +7,16 @@ use std::{fs, io};
 
 use serde::de::DeserializeOwned;
 
-use super::failure::{Doing, Result};
-use crate::disk::{Dir, rebased};
+use super::failure::{ErrorContext, Result};
+use crate::disk::{Dir, rebase_path};
 use crate::history::History;
-use crate::os::background::Background;
-use crate::os::mount_table::{MountEntry, mounts, resolve_symlinks};
+use crate::os::background::DetachedThread;
+use crate::os::mount_table::{MountEntry, esofsd_mounts, resolve_symlinks};
 use crate::view::{HIDDEN_FOLDER, MOUNT_FILE, MountInfo};
 
-const PATIENCE: Duration = Duration::from_secs(10);
+const PROBE_TIMEOUT: Duration = Duration::from_secs(10);
 
-pub enum Health {
+pub enum MountHealth {
     Alive(MountInfo),
     /// Its daemon has died.
     Dead,
@@ -24,11 +24,11 @@ pub enum Health {
 }
 
 pub fn all() -> Result<Vec<MountEntry>> {
-    mounts().doing("read", Path::new("/proc/self/mountinfo"))
+    esofsd_mounts().context("read", Path::new("/proc/self/mountinfo"))
 }
 
 /// The user's own mounts. Nobody can enter another's.
-pub fn own() -> Result<Vec<MountEntry>> {
+pub fn owned_by_user() -> Result<Vec<MountEntry>> {
     let user = rustix::process::geteuid().as_raw();
     Ok(all()?.into_iter().filter(|mount| mount.owner == Some(user)).collect())
 }
@@ -37,20 +37,20 @@ pub fn info_file(mountpoint: &Path) -> PathBuf {
     mountpoint.join(HIDDEN_FOLDER).join(MOUNT_FILE)
 }
 
-pub fn health(mountpoint: &Path) -> Health {
+pub fn health(mountpoint: &Path) -> MountHealth {
     match read_json(info_file(mountpoint)) {
-        Ok(info) => Health::Alive(info),
-        Err(error) if is_disconnected(&error) => Health::Dead,
-        Err(error) => Health::Unreachable(error),
+        Ok(info) => MountHealth::Alive(info),
+        Err(error) if is_disconnected(&error) => MountHealth::Dead,
+        Err(error) => MountHealth::Unreachable(error),
     }
 }
 
 /// The same, with only the problems of `folder`. One that the mount does not show has none.
-pub fn health_at(folder: &Path, mountpoint: &Path) -> Health {
+pub fn health_at(folder: &Path, mountpoint: &Path) -> MountHealth {
     match (health(mountpoint), folder == mountpoint) {
-        (Health::Alive(info), false) => {
-            let own = read_json::<MountInfo>(info_file(folder));
-            Health::Alive(own.unwrap_or(MountInfo { problems: Vec::new(), ..info }))
+        (MountHealth::Alive(info), false) => {
+            let folder_info = read_json::<MountInfo>(info_file(folder));
+            MountHealth::Alive(folder_info.unwrap_or(MountInfo { problems: Vec::new(), ..info }))
         }
         (health, _) => health,
     }
@@ -63,47 +63,53 @@ pub fn is_disconnected(error: &io::Error) -> bool {
 /// Gives up on a daemon that has been stopped.
 pub fn read_json<T: DeserializeOwned>(path: PathBuf) -> io::Result<T> {
     let (sender, receiver) = mpsc::channel();
-    Background::start("probe", move || drop(sender.send(fs::read(path))))?;
+    DetachedThread::spawn("probe", move || drop(sender.send(fs::read(path))))?;
     let bytes = receiver
-        .recv_timeout(PATIENCE)
+        .recv_timeout(PROBE_TIMEOUT)
         .map_err(|_| io::Error::new(io::ErrorKind::TimedOut, "its daemon does not answer"))??;
     Ok(serde_json::from_slice(&bytes)?)
 }
 
 pub fn real_path(path: &Path) -> Result<PathBuf> {
-    Ok(resolve_symlinks(std::path::absolute(path).doing("find", path)?))
+    Ok(resolve_symlinks(std::path::absolute(path).context("find", path)?))
 }
 
 /// A quick test that spares most commands the table of mounts.
 pub fn may_be_mounted(folder: &Dir) -> bool {
     rustix::fs::fstatfs(folder)
-        .is_ok_and(|found| found.f_type == libc::FUSE_SUPER_MAGIC as rustix::fs::FsWord)
+        .is_ok_and(|stats| stats.f_type == libc::FUSE_SUPER_MAGIC as rustix::fs::FsWord)
 }
 
 /// A real path, and the mount that it lies in, if any.
-pub struct Seen {
+pub struct MountAwarePath {
     pub path: PathBuf,
     mount: Option<(PathBuf, MountInfo)>,
 }
 
-impl Seen {
-    pub fn at(path: PathBuf) -> Self {
-        let holds = |MountEntry { mountpoint, .. }| {
-            let Health::Alive(info) = path.starts_with(&mountpoint).then(|| health(&mountpoint))?
+impl MountAwarePath {
+    pub fn new(path: PathBuf) -> Self {
+        let if_containing = |MountEntry { mountpoint, .. }| {
+            let MountHealth::Alive(info) =
+                path.starts_with(&mountpoint).then(|| health(&mountpoint))?
             else {
                 return None;
             };
             Some((mountpoint, info))
         };
-        Self { mount: own().ok().and_then(|mounts| mounts.into_iter().find_map(holds)), path }
+        Self {
+            mount: owned_by_user()
+                .ok()
+                .and_then(|mounts| mounts.into_iter().find_map(if_containing)),
+            path,
+        }
     }
 
     /// Where it lies in the mount's source.
-    pub fn behind(&self) -> PathBuf {
+    pub fn source_path(&self) -> PathBuf {
         match &self.mount {
             // A mount over its own source needs no mapping, and JSON could not spell every path.
             Some((mountpoint, info)) if mountpoint.to_string_lossy() != info.source => {
-                rebased(&self.path, mountpoint, Path::new(&info.source))
+                rebase_path(&self.path, mountpoint, Path::new(&info.source))
             }
             _ => self.path.clone(),
         }
@@ -121,23 +127,23 @@ impl Seen {
 }
 
 /// The mount that shows the real `path`, and where it shows it.
-pub fn showing(path: &Path) -> Result<Option<(PathBuf, PathBuf)>> {
-    let mounts = own()?;
+pub fn find_view_path(path: &Path) -> Result<Option<(PathBuf, PathBuf)>> {
+    let mounts = owned_by_user()?;
     if let Some(mount) = mounts.iter().rfind(|mount| path.starts_with(&mount.mountpoint)) {
         return Ok(Some((mount.mountpoint.clone(), path.into())));
     }
     Ok(mounts.into_iter().find_map(|MountEntry { mountpoint, .. }| {
-        let Health::Alive(info) = health(&mountpoint) else { return None };
-        let shown = mountpoint.iter().chain(path.strip_prefix(info.source).ok()?).collect();
-        Some((mountpoint, shown))
+        let MountHealth::Alive(info) = health(&mountpoint) else { return None };
+        let view_path = mountpoint.iter().chain(path.strip_prefix(info.source).ok()?).collect();
+        Some((mountpoint, view_path))
     }))
 }
 
 /// Whether our caller's shell entered `mountpoint` before the mount covered it.
-pub fn is_caller_underneath(mountpoint: &Path) -> bool {
-    let is_inside = std::env::current_dir().is_ok_and(|here| here.starts_with(mountpoint));
-    is_inside && Dir::open(Path::new(".")).is_ok_and(|here| !may_be_mounted(&here))
+pub fn is_cwd_shadowed(mountpoint: &Path) -> bool {
+    let is_inside = std::env::current_dir().is_ok_and(|cwd| cwd.starts_with(mountpoint));
+    is_inside && Dir::open(Path::new(".")).is_ok_and(|cwd| !may_be_mounted(&cwd))
 }
 
-pub const UNDERNEATH: &str =
+pub const CWD_SHADOWED_HINT: &str =
     "this shell is still underneath the mount, where there is no `out`; run `cd .` to enter it";

@@ -3,7 +3,7 @@
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 
-use super::failure::{Doing, Failure, Result};
+use super::failure::{ErrorContext, Failure, Result};
 use super::print;
 use crate::catalog::Catalog;
 use crate::lang::rtzbf::names;
@@ -17,9 +17,10 @@ pub struct Arguments {
 }
 
 pub fn main(Arguments { dir }: Arguments) -> Result {
-    let lines_of =
-        |catalog: Catalog| line_names(&catalog.root, &catalog.settings(Path::new("")).ignored());
-    let all = Catalog::around(&dir).and_then(lines_of).doing("list", &dir)?;
+    let list_lines = |catalog: Catalog| {
+        line_names(&catalog.root, &catalog.settings(Path::new("")).ignore_filter())
+    };
+    let all = Catalog::open(&dir).and_then(list_lines).context("list", &dir)?;
     let (lines, near_misses): (Vec<_>, Vec<_>) =
         all.into_iter().partition(|name| names::is_line(name));
     for name in near_misses {
@@ -38,9 +39,9 @@ pub fn main(Arguments { dir }: Arguments) -> Result {
         ));
         return Err(Failure::failed(error.help("rename it, or share the folder with tar")));
     }
-    let is_shown = io::stdout().is_terminal();
+    let is_terminal = io::stdout().is_terminal();
     let listing = lines
         .iter()
-        .map(|name| if is_shown { printable(name) + "\n" } else { format!("{name}\n").into() });
+        .map(|name| if is_terminal { printable(name) + "\n" } else { format!("{name}\n").into() });
     print::bytes(listing.collect::<String>())
 }

@@ -6,42 +6,43 @@ use std::time::Duration;
 use crate::daemon::Polling;
 use crate::settings::values::interval;
 
-const FLAG: &str = "--poll";
-const USUAL: &str = "1s";
-const SHORTEST: Duration = Duration::from_millis(10);
+const POLL_FLAG: &str = "--poll";
+const DEFAULT_INTERVAL: &str = "1s";
+const MIN_INTERVAL: Duration = Duration::from_millis(10);
 
 #[derive(clap::Args)]
-pub struct Poll {
+pub struct PollArguments {
     /// Also look for changes this often, on a disk that tells of none, such as NFS [default: 1s]
-    #[arg(long, value_name = "INTERVAL", num_args = 0..=1, default_missing_value = USUAL)]
-    #[arg(value_parser = parse)]
+    #[arg(long, value_name = "INTERVAL", num_args = 0..=1, default_missing_value = DEFAULT_INTERVAL)]
+    #[arg(value_parser = parse_interval)]
     poll: Option<Duration>,
 }
 
-impl Poll {
+impl PollArguments {
     pub fn polling(&self) -> Polling {
         self.poll.map_or(Polling::Off, Polling::Every)
     }
 
     /// To be handed on to another esofsd.
-    pub fn argument(&self) -> Option<String> {
-        self.poll.map(|time| format!("{FLAG}={}", time.as_millis()))
+    pub fn to_argument(&self) -> Option<String> {
+        self.poll.map(|time| format!("{POLL_FLAG}={}", time.as_millis()))
     }
 }
 
-fn parse(text: &str) -> Result<Duration, String> {
-    Some(interval(text)?).filter(|&time| time >= SHORTEST).ok_or("the shortest is 10ms".into())
+fn parse_interval(text: &str) -> Result<Duration, String> {
+    Some(interval(text)?).filter(|&time| time >= MIN_INTERVAL).ok_or("the shortest is 10ms".into())
 }
 
 /// So that `mount --poll DIR` does not take DIR for the interval.
-pub fn spell_out(arguments: impl Iterator<Item = OsString>) -> Vec<OsString> {
+pub fn expand_bare_flag(arguments: impl Iterator<Item = OsString>) -> Vec<OsString> {
     let mut arguments: Vec<_> = arguments.collect();
-    let takes_it = arguments.get(1).is_some_and(|command| command == "mount" || command == "watch");
+    let accepts_poll =
+        arguments.get(1).is_some_and(|command| command == "mount" || command == "watch");
     let mut flags = arguments.iter().take_while(|argument| *argument != "--");
-    if takes_it && let Some(flag) = flags.position(|argument| argument == FLAG) {
+    if accepts_poll && let Some(flag) = flags.position(|argument| argument == POLL_FLAG) {
         let next = arguments.get(flag + 1).and_then(|next| next.to_str());
         if !next.is_some_and(|next| next.starts_with(|first: char| first.is_ascii_digit())) {
-            arguments[flag] = format!("{FLAG}={USUAL}").into();
+            arguments[flag] = format!("{POLL_FLAG}={DEFAULT_INTERVAL}").into();
         }
     }
     arguments

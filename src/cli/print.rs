@@ -9,24 +9,24 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use serde::Serialize;
 use unicode_width::UnicodeWidthStr;
 
-use super::failure::{Doing, Failure, Result};
+use super::failure::{ErrorContext, Failure, Result};
 use super::stdio;
-use crate::source::{Diagnostic, Palette, is_unsafe, printable};
+use crate::source::{ColourMode, Diagnostic, is_unprintable, printable};
 
 /// A longer cell pushes the rest of its own row aside, and no other.
-const WIDEST_COLUMN: usize = 80;
+const MAX_COLUMN_WIDTH: usize = 80;
 
-static HAS_READER_GONE: AtomicBool = AtomicBool::new(false);
+static STDOUT_CLOSED: AtomicBool = AtomicBool::new(false);
 
 /// Whether standard output was found closed. A command with no end of its own stops then.
-pub fn has_reader_gone() -> bool {
-    HAS_READER_GONE.load(Relaxed)
+pub fn is_stdout_closed() -> bool {
+    STDOUT_CLOSED.load(Relaxed)
 }
 
-pub fn palette() -> Palette {
-    let is_unwanted = env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty())
+pub fn palette() -> ColourMode {
+    let is_disabled = env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty())
         || env::var_os("TERM").is_some_and(|term| term == "dumb");
-    if io::stderr().is_terminal() && !is_unwanted { Palette::Colour } else { Palette::Plain }
+    if io::stderr().is_terminal() && !is_disabled { ColourMode::Colour } else { ColourMode::Plain }
 }
 
 pub fn diagnostic(diagnostic: &Diagnostic) {
@@ -45,17 +45,17 @@ pub fn failure(failure: Failure) -> u8 {
 }
 
 /// A line on standard error.
-pub fn aside(text: &str) {
+pub fn info(text: &str) {
     let _ = stdio::write_stderr(format!("{}\n", printable(text)).as_bytes());
 }
 
 pub fn bytes(bytes: impl AsRef<[u8]>) -> Result {
     match stdio::write_stdout(bytes.as_ref()) {
         Err(error) if error.kind() == io::ErrorKind::BrokenPipe => {
-            HAS_READER_GONE.store(true, Relaxed);
+            STDOUT_CLOSED.store(true, Relaxed);
             Ok(())
         }
-        written => written.doing("write to", Path::new("standard output")),
+        written => written.context("write to", Path::new("standard output")),
     }
 }
 
@@ -66,15 +66,15 @@ pub fn line(text: &str) -> Result {
 
 /// One line of JSON that is also safe to show on a terminal.
 pub fn json(value: &impl Serialize) -> Result {
-    let text = serde_json::to_string(value).doing("write", Path::new("JSON"))?;
-    let mut safe = String::with_capacity(text.len() + 1);
+    let text = serde_json::to_string(value).context("write", Path::new("JSON"))?;
+    let mut escaped = String::with_capacity(text.len() + 1);
     for character in text.chars() {
-        match is_unsafe(character) {
-            true => safe.push_str(&format!("\\u{:04x}", u32::from(character))),
-            false => safe.push(character),
+        match is_unprintable(character) {
+            true => escaped.push_str(&format!("\\u{:04x}", u32::from(character))),
+            false => escaped.push(character),
         }
     }
-    bytes(safe + "\n")
+    bytes(escaped + "\n")
 }
 
 /// A column with nothing in it is left out.
@@ -91,7 +91,7 @@ pub fn table<const COLUMNS: usize>(
         let line: String = cells
             .map(|(cell, width)| {
                 cell.clone()
-                    + &" ".repeat(width.min(WIDEST_COLUMN).saturating_sub(cell.width()) + 2)
+                    + &" ".repeat(width.min(MAX_COLUMN_WIDTH).saturating_sub(cell.width()) + 2)
             })
             .collect();
         line.trim_end().to_owned() + "\n"
@@ -100,6 +100,6 @@ pub fn table<const COLUMNS: usize>(
 }
 
 /// As in "1 error" and "2 errors".
-pub fn count(number: usize, noun: &str) -> String {
+pub fn pluralize(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }

@@ -9,47 +9,52 @@ use parking_lot::Mutex;
 use rustyline::DefaultEditor;
 use rustyline::error::ReadlineError;
 
-use super::failure::{Doing, Failure, Result};
+use super::failure::{ErrorContext, Failure, Result};
 use super::{print, stdio};
-use crate::os::background::Background;
-use crate::os::sys::Signals;
-use crate::run::{Command, Control};
+use crate::os::background::DetachedThread;
+use crate::os::sys::BlockedSignals;
+use crate::run::{ControlCommand, RunControl};
 
-const LONGEST_LINE: usize = 64 << 10;
+const MAX_LINE_BYTES: usize = 64 << 10;
 
 pub struct Prompt {
     editor: DefaultEditor,
     text: &'static str,
-    running: Arc<Mutex<Weak<Control>>>,
+    active_run: Arc<Mutex<Weak<RunControl>>>,
 }
 
 impl Prompt {
     /// At a terminal, Ctrl-C gives `on_interrupt` to the run in progress.
-    pub fn new(text: &'static str, on_interrupt: Command) -> Result<Self> {
-        let running = Arc::new(Mutex::new(Weak::<Control>::new()));
+    pub fn new(text: &'static str, on_interrupt: ControlCommand) -> Result<Self> {
+        let active_run = Arc::new(Mutex::new(Weak::<RunControl>::new()));
         if io::stdin().is_terminal() {
-            let (interrupts, running) = (Signals::block(&[libc::SIGINT]), running.clone());
+            let (interrupts, active_run) =
+                (BlockedSignals::block(&[libc::SIGINT]), active_run.clone());
             let forward = move || {
                 loop {
                     interrupts.wait();
-                    running.lock().upgrade().inspect(|control| control.apply(on_interrupt.clone()));
+                    active_run
+                        .lock()
+                        .upgrade()
+                        .inspect(|control| control.apply(on_interrupt.clone()));
                 }
             };
-            Background::start("signals", forward).doing("watch", Path::new("the terminal"))?;
+            DetachedThread::spawn("signals", forward)
+                .context("watch", Path::new("the terminal"))?;
         }
         let editor = DefaultEditor::new()
             .map_err(io::Error::other)
-            .doing("use", Path::new("the terminal"))?;
-        Ok(Self { editor, text, running })
+            .context("use", Path::new("the terminal"))?;
+        Ok(Self { editor, text, active_run })
     }
 
-    pub fn attend(&self, control: &Arc<Control>) {
-        *self.running.lock() = Arc::downgrade(control);
+    pub fn attach(&self, control: &Arc<RunControl>) {
+        *self.active_run.lock() = Arc::downgrade(control);
     }
 
     /// `None` at the end of the input, or once nobody reads the answers.
-    pub fn read(&mut self) -> Result<Option<String>> {
-        if print::has_reader_gone() {
+    pub fn read_line(&mut self) -> Result<Option<String>> {
+        if print::is_stdout_closed() {
             return Ok(None);
         }
         if !io::stdin().is_terminal() {
@@ -74,8 +79,8 @@ impl Prompt {
             print::bytes(self.text)?;
         }
         let mut line = Vec::new();
-        let read = stdio::stdin().take(LONGEST_LINE as u64 + 1).read_until(b'\n', &mut line);
-        if read.doing("read", Path::new("standard input"))? > LONGEST_LINE {
+        let read = stdio::stdin().take(MAX_LINE_BYTES as u64 + 1).read_until(b'\n', &mut line);
+        if read.context("read", Path::new("standard input"))? > MAX_LINE_BYTES {
             let message = "standard input has a line of more than 64 KiB";
             return Err(Failure::usage(message, "give one command on each line"));
         }

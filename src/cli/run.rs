@@ -8,16 +8,16 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::console::{Console, Input};
-use super::failure::{Doing, Failure, Result};
-use super::target::Selection;
-use crate::run::{Channel, Job, LimitOverrides};
+use super::console::{Console, ConsoleInput};
+use super::failure::{ErrorContext, Failure, Result};
+use super::target::ProgramArguments;
+use crate::run::{Job, LimitOverrides, OutputChannel};
 use crate::settings::values;
 
 #[derive(clap::Args)]
 pub struct Arguments {
     #[command(flatten)]
-    setup: Setup,
+    setup: RunArguments,
     /// Show each step on standard error, as `depth|line> instruction`
     #[arg(long)]
     trace: bool,
@@ -25,9 +25,9 @@ pub struct Arguments {
 
 // What `run` and `debug` have in common.
 #[derive(clap::Args)]
-pub struct Setup {
+pub struct RunArguments {
     #[command(flatten)]
-    selection: Selection,
+    selection: ProgramArguments,
     /// Make random numbers repeatable
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
@@ -66,26 +66,35 @@ pub struct Setup {
     disk: Option<u64>,
 }
 
-impl Setup {
+impl RunArguments {
     pub fn job(&self) -> Result<Job> {
         let Self { cpu, wall, output, memory, files, disk, .. } = *self;
         let mut job = self.selection.job()?;
-        job.limits =
-            job.limits.with(LimitOverrides { cpu, wall, output, memory, files, disk, chain: None });
-        job.tuning.seed = self.seed.or(job.tuning.seed);
-        job.tuning.delay = self.delay.unwrap_or(job.tuning.delay);
-        job.tuning.options.null_byte |= self.null;
-        job.tuning.options.unlimited |= self.unlimited;
+        job.limits = job.limits.with_overrides(LimitOverrides {
+            cpu,
+            wall,
+            output,
+            memory,
+            files,
+            disk,
+            chain: None,
+        });
+        job.options.seed = self.seed.or(job.options.seed);
+        job.options.delay = self.delay.unwrap_or(job.options.delay);
+        job.options.lang_options.null_byte |= self.null;
+        job.options.lang_options.unlimited |= self.unlimited;
         Ok(job)
     }
 
-    pub fn input_or(&self, standard: Input) -> Result<Input> {
+    pub fn input_or(&self, default: ConsoleInput) -> Result<ConsoleInput> {
         Ok(match (&self.file, &self.input) {
-            (Some(path), _) => {
-                Input::Given(Box::new(BufReader::new(File::open(path).doing("read", path)?)))
+            (Some(path), _) => ConsoleInput::Reader(Box::new(BufReader::new(
+                File::open(path).context("read", path)?,
+            ))),
+            (None, Some(text)) => {
+                ConsoleInput::Reader(Box::new(Cursor::new(text.clone().into_vec())))
             }
-            (None, Some(text)) => Input::Given(Box::new(Cursor::new(text.clone().into_vec()))),
-            (None, None) => standard,
+            (None, None) => default,
         })
     }
 }
@@ -93,9 +102,9 @@ impl Setup {
 pub fn main(Arguments { setup, trace }: Arguments) -> Result {
     let job = setup.job()?;
     let mut console = Console {
-        input: setup.input_or(Input::Standard)?,
-        trace: trace.then_some(Channel::Stderr),
+        input: setup.input_or(ConsoleInput::Stdin)?,
+        trace: trace.then_some(OutputChannel::Stderr),
         on_pause: None,
     };
-    Failure::unless_finished(console.run(&job, &Arc::default()).ending)
+    Failure::unless_finished(console.run(&job, &Arc::default()).end_reason)
 }

@@ -2,13 +2,13 @@
 
 use rustix::process::{Signal, getpid, kill_process};
 
-use crate::os::sys::{self, Signals};
+use crate::os::sys::{self, BlockedSignals};
 
 /// Call this before any thread starts.
-pub fn listen() -> Signals {
-    match sys::is_ignored(libc::SIGHUP) {
-        true => Signals::block(&[libc::SIGINT, libc::SIGTERM]),
-        false => Signals::block(&[libc::SIGINT, libc::SIGTERM, libc::SIGHUP]),
+pub fn block_signals() -> BlockedSignals {
+    match sys::is_signal_ignored(libc::SIGHUP) {
+        true => BlockedSignals::block(&[libc::SIGINT, libc::SIGTERM]),
+        false => BlockedSignals::block(&[libc::SIGINT, libc::SIGTERM, libc::SIGHUP]),
     }
 }
 

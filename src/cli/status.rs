@@ -4,12 +4,12 @@ use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 
-use super::failure::{Doing, Failure, Result};
-use super::mounts::{self, Health};
+use super::failure::{ErrorContext, Failure, Result};
+use super::mounts::{self, MountHealth};
 use super::print;
 use crate::daemon::ProgramStatus;
-use crate::disk::reason;
-use crate::mount::Obstacle;
+use crate::disk::error_text;
+use crate::mount::BlockingMount;
 use crate::os::mount_table::MountEntry;
 use crate::source::Diagnostic;
 use crate::view::{HIDDEN_FOLDER, PROGRAMS_FILE};
@@ -52,37 +52,37 @@ struct MountRow {
 
 pub fn main(Arguments { dir, json }: Arguments) -> Result {
     match dir {
-        Some(dir) => programs(&dir, json),
+        Some(dir) => list_programs(&dir, json),
         None => list_mounts(json),
     }
 }
 
 /// The problems are those of `folder`, which lies in the mount.
-fn describe(mount: &MountEntry, folder: &Path) -> MountRow {
+fn mount_row(mount: &MountEntry, folder: &Path) -> MountRow {
     let mountpoint = &mount.mountpoint;
     let (state, pid, source, mut problems) = match mounts::health_at(folder, mountpoint) {
-        Health::Alive(info) => {
+        MountHealth::Alive(info) => {
             (MountState::Live, info.local_pid(), Some(info.source), info.problems)
         }
-        Health::Dead => (
+        MountHealth::Dead => (
             MountState::Dead,
             None,
             None,
             vec!["its daemon has died; mount or unmount it again".into()],
         ),
-        Health::Unreachable(error) => {
-            let cause =
-                Obstacle::to(mount).map_or_else(|| reason(&error), |other| other.to_string());
+        MountHealth::Unreachable(error) => {
+            let cause = BlockingMount::find(mount)
+                .map_or_else(|| error_text(&error), |other| other.to_string());
             (MountState::Unreachable, None, None, vec![cause])
         }
     };
-    problems.extend(mounts::is_caller_underneath(mountpoint).then(|| mounts::UNDERNEATH.into()));
+    problems.extend(mounts::is_cwd_shadowed(mountpoint).then(|| mounts::CWD_SHADOWED_HINT.into()));
     MountRow { mountpoint: mountpoint.to_string_lossy().into(), state, source, pid, problems }
 }
 
 fn list_mounts(json: bool) -> Result {
     let rows: Vec<_> =
-        mounts::own()?.iter().map(|mount| describe(mount, &mount.mountpoint)).collect();
+        mounts::owned_by_user()?.iter().map(|mount| mount_row(mount, &mount.mountpoint)).collect();
     if json {
         return print::json(&rows);
     }
@@ -102,21 +102,22 @@ fn list_mounts(json: bool) -> Result {
     print::table(["MOUNTPOINT", "SOURCE", "STATE", "PID", ""], rows)
 }
 
-fn programs(dir: &Path, json: bool) -> Result {
+fn list_programs(dir: &Path, json: bool) -> Result {
     let not_mounted = || {
         Failure::usage(
             format!("{} is not mounted", dir.display()),
             format!("run `esofsd mount {}`", dir.display()),
         )
     };
-    let (mountpoint, shown) = mounts::showing(&mounts::real_path(dir)?)?.ok_or_else(not_mounted)?;
-    let mount = mounts::own()?.into_iter().rfind(|mount| mount.mountpoint == mountpoint);
-    for problem in mount.iter().flat_map(|mount| describe(mount, &shown).problems) {
+    let (mountpoint, view_path) =
+        mounts::find_view_path(&mounts::real_path(dir)?)?.ok_or_else(not_mounted)?;
+    let mount = mounts::owned_by_user()?.into_iter().rfind(|mount| mount.mountpoint == mountpoint);
+    for problem in mount.iter().flat_map(|mount| mount_row(mount, &view_path).problems) {
         print::diagnostic(&Diagnostic::warning(problem));
     }
     let programs: Vec<ProgramStatus> =
-        mounts::read_json(shown.join(HIDDEN_FOLDER).join(PROGRAMS_FILE))
-            .doing("list the programs in", dir)?;
+        mounts::read_json(view_path.join(HIDDEN_FOLDER).join(PROGRAMS_FILE))
+            .context("list the programs in", dir)?;
     if json {
         return print::json(&programs);
     }

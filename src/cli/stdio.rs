@@ -8,9 +8,9 @@ use rustix::io::retry_on_intr;
 
 /// Waits where the stream would fail with `EAGAIN`. Clearing the flag instead would clear it for
 /// the parent too.
-pub struct Blocking<T>(pub T);
+pub struct BlockingStream<T>(pub T);
 
-impl<T: AsFd> Blocking<T> {
+impl<T: AsFd> BlockingStream<T> {
     fn retry<R>(
         &mut self,
         readiness: PollFlags,
@@ -21,13 +21,13 @@ impl<T: AsFd> Blocking<T> {
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
                     retry_on_intr(|| poll(&mut [PollFd::new(&self.0, readiness)], None))?;
                 }
-                done => return done,
+                result => return result,
             }
         }
     }
 }
 
-impl<T: AsFd + Write> Write for Blocking<T> {
+impl<T: AsFd + Write> Write for BlockingStream<T> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.retry(PollFlags::OUT, |stream| stream.write(bytes))
     }
@@ -37,13 +37,13 @@ impl<T: AsFd + Write> Write for Blocking<T> {
     }
 }
 
-impl<T: AsFd + Read> Read for Blocking<T> {
+impl<T: AsFd + Read> Read for BlockingStream<T> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.retry(PollFlags::IN, |stream| stream.read(buffer))
     }
 }
 
-impl<T: AsFd + BufRead> BufRead for Blocking<T> {
+impl<T: AsFd + BufRead> BufRead for BlockingStream<T> {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
         // Asking a terminal again after the end of its input would wait for more.
         match self.retry(PollFlags::IN, |stream| stream.fill_buf().map(<[u8]>::len))? {
@@ -58,14 +58,14 @@ impl<T: AsFd + BufRead> BufRead for Blocking<T> {
 }
 
 pub fn stdin() -> impl BufRead {
-    Blocking(io::stdin().lock())
+    BlockingStream(io::stdin().lock())
 }
 
 pub fn write_stdout(bytes: &[u8]) -> io::Result<()> {
-    let mut stdout = Blocking(io::stdout().lock());
+    let mut stdout = BlockingStream(io::stdout().lock());
     stdout.write_all(bytes).and_then(|()| stdout.flush())
 }
 
 pub fn write_stderr(bytes: &[u8]) -> io::Result<()> {
-    Blocking(io::stderr().lock()).write_all(bytes)
+    BlockingStream(io::stderr().lock()).write_all(bytes)
 }

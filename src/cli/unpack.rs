@@ -5,15 +5,15 @@ use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::failure::{Doing, Failure, Result};
+use super::failure::{ErrorContext, Failure, Result};
 use super::{print, stdio, target};
 use crate::lang::Limit;
 use crate::lang::rtzbf::names;
-use crate::run::Ending;
-use crate::source::{Diagnostic, MAX_SOURCE_BYTES, Report, Source, decode};
-use crate::view::line_names::LONGEST_NAME;
+use crate::run::EndReason;
+use crate::source::{Diagnostic, DiagnosticReport, MAX_SOURCE_BYTES, Source, decode};
+use crate::view::line_names::MAX_NAME_LEN;
 
-const MOST_PROBLEMS: usize = 20;
+const MAX_DIAGNOSTICS: usize = 20;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -33,7 +33,7 @@ pub fn main(Arguments { file, dir }: Arguments) -> Result {
             Diagnostic::error(format!("{} is empty", source.name())).expected("one name per line"),
         ));
     }
-    let (mut report, mut seen) = (Report::new(MOST_PROBLEMS), HashSet::new());
+    let (mut report, mut seen) = (DiagnosticReport::new(MAX_DIAGNOSTICS), HashSet::new());
     for &name in &lines {
         let (message, expected) = match name {
             _ if name.contains(['/', '\0']) => {
@@ -42,7 +42,7 @@ pub fn main(Arguments { file, dir }: Arguments) -> Result {
             _ if !names::is_line(name) => {
                 ("this is not the name of a line", "digits and `•` (U+2022) at its start")
             }
-            _ if name.len() > LONGEST_NAME => ("this name is too long", "at most 255 bytes"),
+            _ if name.len() > MAX_NAME_LEN => ("this name is too long", "at most 255 bytes"),
             _ if !seen.insert(name) => ("this name comes twice", "each name once"),
             _ if dir.join(name).symlink_metadata().is_ok() => {
                 ("this name exists already", "a folder without it")
@@ -50,30 +50,30 @@ pub fn main(Arguments { file, dir }: Arguments) -> Result {
             _ => continue,
         };
         report.error(|| {
-            Diagnostic::error(message).expected(expected).at(source.site(source.span_of(name)))
+            Diagnostic::error(message).expected(expected).at(source.location(source.span_of(name)))
         });
     }
     if report.has_errors() {
         report.into_diagnostics().iter().for_each(print::diagnostic);
-        return Failure::unless_finished(Ending::Failed);
+        return Failure::unless_finished(EndReason::Failed);
     }
-    fs::create_dir_all(&dir).doing("create", &dir)?;
+    fs::create_dir_all(&dir).context("create", &dir)?;
     lines
         .iter()
         .map(|name| dir.join(name))
-        .try_for_each(|path| File::create_new(&path).map(drop).doing("create", &path))
+        .try_for_each(|path| File::create_new(&path).map(drop).context("create", &path))
 }
 
 fn read_listing(file: &Path) -> Result<Arc<Source>> {
     let (name, bytes) = if file == Path::new("-") {
         let name = "standard input";
-        (name.into(), target::take_source(stdio::stdin()).doing("read", Path::new(name))?)
+        (name.into(), target::read_bounded(stdio::stdin()).context("read", Path::new(name))?)
     } else {
         (file.to_string_lossy(), target::read_source(file)?)
     };
     if bytes.len() as u64 > MAX_SOURCE_BYTES {
-        return Err(Failure::Error(Limit::SourceSize.diagnostic().into(), Ending::LimitReached));
+        return Err(Failure::Error(Limit::SourceSize.diagnostic().into(), EndReason::LimitReached));
     }
-    let text = decode(&name, &bytes).map_err(|error| Failure::Error(error, Ending::Failed))?;
+    let text = decode(&name, &bytes).map_err(|error| Failure::Error(error, EndReason::Failed))?;
     Ok(Source::file(name, text))
 }

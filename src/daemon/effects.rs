@@ -12,7 +12,7 @@ use super::thread_pool::ThreadPool;
 use super::{Daemon, DaemonObserver};
 use crate::lang::Budget;
 use crate::planner::{Event, Look, QueryQueueId, RejectedRun, RunId, RunReport};
-use crate::run::{Ending, Outcome};
+use crate::run::{EndReason, Outcome};
 
 pub struct Chores {
     observer: Arc<dyn DaemonObserver>,
@@ -42,7 +42,7 @@ impl Chores {
             Effect::Refuse(run, RejectedRun { address, inputs, reason, .. }) => {
                 worker::reject(&RunContext { daemon, observer, run, address }, &inputs, reason);
             }
-            Effect::Abandon(run) => run.finish(Outcome::unrun(Ending::Stopped, None)),
+            Effect::Abandon(run) => run.finish(Outcome::not_started(EndReason::Stopped, None)),
             Effect::Discard(run) => drop(run),
             Effect::Forget(program) => drop(program),
         }

@@ -14,7 +14,7 @@ use rustix::fs::{Mode, OFlags};
 
 use crate::disk::{Dir, Kind};
 use crate::os::process::flock_holders;
-use crate::os::sys::{has_mark, set_mark};
+use crate::os::sys::{has_marker_lock, set_marker_lock};
 
 /// Bytes of a folder that nobody else has a reason to lock.
 const SERVED_BYTE: u32 = 0x6573_6f66;
@@ -56,9 +56,7 @@ impl InstanceLock {
         // The first release sets no marks, and takes only this lock. Any other program's is no
         // reason to refuse, and any other error is a file system with no locks.
         if let Err(TryLockError::WouldBlock) = folder.try_lock()
-            && root
-                .identity()
-                .is_some_and(|id| flock_holders(id.inode.inode).contains(&"esofsd".into()))
+            && root.id().is_some_and(|id| flock_holders(id.inode.inode).contains(&"esofsd".into()))
         {
             return Err(OverlapError::Same);
         }
@@ -70,22 +68,29 @@ impl InstanceLock {
         let lock = Self { folder, ancestors: above.collect() };
         // A daemon above must not meet a mark that is about to be taken back.
         lock.check(root, location)?;
-        set_mark(lock.folder.as_fd(), SERVED_BYTE);
-        lock.ancestors.iter().for_each(|(_, ancestor)| set_mark(ancestor.as_fd(), ANCESTOR_BYTE));
+        set_marker_lock(lock.folder.as_fd(), SERVED_BYTE);
+        lock.ancestors
+            .iter()
+            .for_each(|(_, ancestor)| set_marker_lock(ancestor.as_fd(), ANCESTOR_BYTE));
         lock.check(root, location).map(|()| lock)
     }
 
     fn check(&self, root: &Dir, location: &Path) -> Result<(), OverlapError> {
-        if has_mark(self.folder.as_fd(), SERVED_BYTE) {
+        if has_marker_lock(self.folder.as_fd(), SERVED_BYTE) {
             return Err(OverlapError::Same);
         }
-        if let Some((path, _)) =
-            self.ancestors.iter().find(|(_, ancestor)| has_mark(ancestor.as_fd(), SERVED_BYTE))
+        if let Some((path, _)) = self
+            .ancestors
+            .iter()
+            .find(|(_, ancestor)| has_marker_lock(ancestor.as_fd(), SERVED_BYTE))
         {
             return Err(OverlapError::Inside(path.clone()));
         }
         // That mark stays behind when the served folder is moved away, so it only calls for a search.
-        match has_mark(self.folder.as_fd(), ANCESTOR_BYTE).then(|| find_served(root)).flatten() {
+        match has_marker_lock(self.folder.as_fd(), ANCESTOR_BYTE)
+            .then(|| find_served(root))
+            .flatten()
+        {
             Some(inner) => Err(OverlapError::Contains(location.join(inner))),
             None => Ok(()),
         }
@@ -99,7 +104,7 @@ fn find_served(root: &Dir) -> Option<PathBuf> {
         let entries = root.entries(&above).unwrap_or_default();
         for entry in entries.into_iter().filter(|entry| entry.kind == Kind::Directory) {
             let path = above.join(entry.name);
-            if root.descend(&path).is_ok_and(|folder| is_served(&folder)) {
+            if root.open_dir(&path).is_ok_and(|folder| is_served(&folder)) {
                 return Some(path);
             }
             queue.push_back(path);
@@ -109,7 +114,7 @@ fn find_served(root: &Dir) -> Option<PathBuf> {
 
 /// For a folder that may have been moved or mounted into ours after both daemons had started.
 pub fn is_served(folder: &Dir) -> bool {
-    open(folder).is_ok_and(|folder| has_mark(folder.as_fd(), SERVED_BYTE))
+    open(folder).is_ok_and(|folder| has_marker_lock(folder.as_fd(), SERVED_BYTE))
 }
 
 fn open(folder: &Dir) -> io::Result<File> {

@@ -30,7 +30,7 @@ impl DaemonLog {
 
 /// Opens the file each time, since all of a user's daemons share it and any may rotate it.
 fn append(StateDir { dir }: &StateDir, message: &str) -> io::Result<()> {
-    if dir.find(DaemonLog::FILE).is_some_and(|log| log.stamp.size > MAX_BYTES) {
+    if dir.stat(DaemonLog::FILE).is_some_and(|log| log.stamp.size > MAX_BYTES) {
         renameat(dir, DaemonLog::FILE, dir, "log.old")?;
     }
     let line =

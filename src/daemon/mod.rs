@@ -32,12 +32,12 @@ use self::report::subscribers::Subscribers;
 use self::shared_planner::SharedPlanner;
 use self::watch::inotify::{Sighting, Watcher};
 use self::watch::poller::Poller;
-use crate::catalog::{Catalog, marked_by};
-use crate::disk::{Dir, reason};
+use crate::catalog::{Catalog, stored_copy_candidate};
+use crate::disk::{Dir, error_text};
 use crate::history::rename_tracker::RenameTracker;
 use crate::history::{ChainName, History, StateDir};
 use crate::lang::Budget;
-use crate::os::background::Background;
+use crate::os::background::DetachedThread;
 use crate::os::fatal;
 use crate::planner::{Event, FsEventKind, Planner};
 
@@ -68,7 +68,7 @@ pub enum StartError {
         "inotify is not available ({0}); raise fs.inotify.max_user_instances or max_user_watches"
     )]
     Watcher(#[from] notify::Error),
-    #[error("{}", reason(.0))]
+    #[error("{}", error_text(.0))]
     Io(#[from] io::Error),
 }
 
@@ -158,7 +158,7 @@ fn keep_polling(
         }
         Some(())
     };
-    Background::start("poll", move || while round().is_some() {}).map(drop)
+    DetachedThread::spawn("poll", move || while round().is_some() {}).map(drop)
 }
 
 fn pass_on(
@@ -172,7 +172,7 @@ fn pass_on(
             if let Some(change) = change {
                 observer.disk_changed(&daemon.catalog.root, &path, change);
             }
-            if let Some(folder) = marked_by(&path) {
+            if let Some(folder) = stored_copy_candidate(&path) {
                 daemon.inspection().warn_of_stored_copy(folder);
             }
             if kind == FsEventKind::FolderRemoved {
@@ -195,5 +195,5 @@ fn keep_time(daemon: Arc<Daemon>) -> io::Result<()> {
             daemon.send(Event::TimerExpired);
         }
     };
-    Background::start("timer", ring).map(drop)
+    DetachedThread::spawn("timer", ring).map(drop)
 }

@@ -18,15 +18,15 @@ use super::watch::disk_queries::Inspection;
 use super::watch::inotify::Watcher;
 use super::watch::poller::Poller;
 use super::{CtlLine, DaemonLog, Evidence, ProgramStatus, Run, RunEvent};
-use crate::catalog::{Address, Catalog};
-use crate::disk::{Meta, Scrutiny};
+use crate::catalog::{Catalog, ProgramPath};
+use crate::disk::{CompareBy, Meta};
 use crate::history::folder_index::FolderMove;
 use crate::history::rename_tracker::RenameTracker;
 use crate::history::{ChainName, History};
 use crate::lang::Limit;
 use crate::planner::{Answer, Event, FsEventKind, Reply, Request};
 use crate::run::Breakpoint;
-use crate::settings::Plan;
+use crate::settings::RunSettings;
 
 pub struct Daemon {
     pub catalog: Catalog,
@@ -110,7 +110,7 @@ impl Daemon {
     /// The view has touched the file at `path`. A share may take its two times from different
     /// clocks, and then the watcher sees only a `chmod`.
     pub fn file_touched(&self, path: &Path, file: &Meta) {
-        if !file.stamp.shows_a_touch() {
+        if !file.stamp.looks_touched() {
             self.send(Event::Disk(path.into(), FsEventKind::Touched));
         }
     }
@@ -120,7 +120,7 @@ impl Daemon {
         self.watcher.sync();
     }
 
-    pub fn current(&self, folder: &Path) -> Option<Address> {
+    pub fn current(&self, folder: &Path) -> Option<ProgramPath> {
         let edited = LazyCell::new(|| match self.ask(Request::Edited(folder.into())).answer {
             Answer::Edited(edited) => edited,
             _ => Vec::new(),
@@ -139,23 +139,23 @@ impl Daemon {
     }
 
     /// The run whose output is up to date, if there is one. Starts nothing.
-    pub fn peek(&self, address: &Address) -> Option<Arc<Run>> {
+    pub fn peek(&self, address: &ProgramPath) -> Option<Arc<Run>> {
         self.ask(Request::Peek(address.clone())).run
     }
 
     /// Whether a reader would get something at once, and nothing would start or write for that.
-    pub fn is_safe_to_reload(&self, address: &Address) -> bool {
+    pub fn is_safe_to_reload(&self, address: &ProgramPath) -> bool {
         self.peek(address).is_some_and(|run| run.has_result() && !self.planner.is_withheld(run.id))
     }
 
     /// The run whose output is up to date, started now if need be. `None` once the daemon is ending.
-    pub fn request_output(&self, address: &Address) -> Option<Arc<Run>> {
+    pub fn request_output(&self, address: &ProgramPath) -> Option<Arc<Run>> {
         let run = self.ask(Request::Output(address.clone())).run;
         run.inspect(|run| run.was_opened.store(true, Relaxed))
     }
 
     /// Gives the run that the line should bring to rest, if any.
-    pub fn apply_ctl(&self, address: &Address, line: CtlLine) -> Option<Arc<Run>> {
+    pub fn apply_ctl(&self, address: &ProgramPath, line: CtlLine) -> Option<Arc<Run>> {
         match line {
             CtlLine::Command(command) => {
                 return self.ask(Request::Steer(address.clone(), command)).run;
@@ -168,7 +168,7 @@ impl Daemon {
     }
 
     /// Starts nothing.
-    pub fn breakpoints(&self, address: &Address) -> BTreeSet<Breakpoint> {
+    pub fn breakpoints(&self, address: &ProgramPath) -> BTreeSet<Breakpoint> {
         match self.ask(Request::Breakpoints(address.clone())).answer {
             Answer::Breakpoints(breakpoints) => breakpoints,
             _ => BTreeSet::new(),
@@ -176,8 +176,8 @@ impl Daemon {
     }
 
     /// Tells the program's log where new `breakpoints` land.
-    pub fn log_breakpoints(&self, address: &Address, breakpoints: &BTreeSet<Breakpoint>) {
-        let locations = self.catalog.landings(address, breakpoints);
+    pub fn log_breakpoints(&self, address: &ProgramPath, breakpoints: &BTreeSet<Breakpoint>) {
+        let locations = self.catalog.describe_breakpoints(address, breakpoints);
         if !locations.is_empty()
             && let Some(program) = self.program_io(address)
         {
@@ -186,12 +186,12 @@ impl Daemon {
     }
 
     /// Starts nothing.
-    pub fn program_io(&self, address: &Address) -> Option<Arc<ProgramIo>> {
+    pub fn program_io(&self, address: &ProgramPath) -> Option<Arc<ProgramIo>> {
         self.ask(Request::Identify(address.clone())).program
     }
 
-    pub fn stdin(&self, address: &Address) -> StdinContents {
-        let run_settings = self.catalog.plan(address, Scrutiny::Times);
+    pub fn stdin(&self, address: &ProgramPath) -> StdinContents {
+        let run_settings = self.catalog.run_settings(address, CompareBy::Stamp);
         match self.program_io(address) {
             Some(program) => program.stdin.input(&run_settings),
             None => StdinContents::Settings(run_settings.stdin),
@@ -199,14 +199,15 @@ impl Daemon {
     }
 
     /// The output is out of date at once, but no new run starts before [`Self::stdin_closed`].
-    pub fn edit_stdin(&self, address: &Address, edit: StdinEdit) -> Result<(), Limit> {
+    pub fn edit_stdin(&self, address: &ProgramPath, edit: StdinEdit) -> Result<(), Limit> {
         let Some(program) = self.program_io(address) else { return Ok(()) };
-        let change = program.stdin.edit(&self.catalog.plan(address, Scrutiny::Times), edit)?;
+        let change =
+            program.stdin.edit(&self.catalog.run_settings(address, CompareBy::Stamp), edit)?;
         self.send_stdin_change(&program, change);
         Ok(())
     }
 
-    pub fn stdin_closed(&self, address: &Address) {
+    pub fn stdin_closed(&self, address: &ProgramPath) {
         if let Some(program) = self.program_io(address) {
             self.send(Event::StdinClosed(program.id));
         }
@@ -214,11 +215,12 @@ impl Daemon {
 
     fn set_input_mode(
         &self,
-        address: &Address,
-        set: fn(&StdinBuffer, &Plan) -> Option<StdinChange>,
+        address: &ProgramPath,
+        set: fn(&StdinBuffer, &RunSettings) -> Option<StdinChange>,
     ) {
         if let Some(program) = self.program_io(address)
-            && let Some(change) = set(&program.stdin, &self.catalog.plan(address, Scrutiny::Times))
+            && let Some(change) =
+                set(&program.stdin, &self.catalog.run_settings(address, CompareBy::Stamp))
         {
             self.send_stdin_change(&program, change);
             self.send(Event::StdinClosed(program.id));
@@ -232,7 +234,7 @@ impl Daemon {
         });
     }
 
-    pub fn status(&self, address: &Address) -> ProgramStatus {
+    pub fn status(&self, address: &ProgramPath) -> ProgramStatus {
         match self.ask(Request::Peek(address.clone())) {
             Answered { run: Some(run), .. } => self.status_of(address, &run),
             Answered { answer: Answer::NoRun(runs), .. } => {
@@ -242,7 +244,12 @@ impl Daemon {
         }
     }
 
-    pub(super) fn with_event(&self, program: &Address, run: &Run, notify: impl FnOnce(&RunEvent)) {
+    pub(super) fn with_event(
+        &self,
+        program: &ProgramPath,
+        run: &Run,
+        notify: impl FnOnce(&RunEvent),
+    ) {
         let status = &|| self.status_of(program, run);
         let is_current = &|| self.current(&program.folder).as_ref() == Some(program);
         notify(&RunEvent { program, run, status, is_current });
@@ -271,13 +278,13 @@ impl Daemon {
         }
     }
 
-    fn status_of(&self, address: &Address, run: &Run) -> ProgramStatus {
+    fn status_of(&self, address: &ProgramPath, run: &Run) -> ProgramStatus {
         let language =
             run.with_outcome(|outcome| outcome.language).flatten().map(|language| language.name);
         ProgramStatus::of(address, language.or_else(|| self.language(address)), run)
     }
 
-    fn language(&self, address: &Address) -> Option<&'static str> {
+    fn language(&self, address: &ProgramPath) -> Option<&'static str> {
         Some(self.catalog.kind(address, &self.catalog.settings(&address.folder))?.language.name)
     }
 

@@ -10,7 +10,7 @@ use parking_lot::{Condvar, Mutex};
 use super::Run;
 use super::runs::program_io::ProgramIo;
 use super::runs::run_log::RunLogStore;
-use crate::catalog::Address;
+use crate::catalog::ProgramPath;
 use crate::lang::Budget;
 use crate::planner::{
     Action, Answer, Event, Look, Order, Planner, ProgramId, QueryQueueId, RejectedRun, Reply,
@@ -18,7 +18,7 @@ use crate::planner::{
 };
 
 pub enum Effect {
-    Start(Arc<Run>, Address),
+    Start(Arc<Run>, ProgramPath),
     Resume(RunId),
     Refuse(Arc<Run>, RejectedRun),
     Abandon(Arc<Run>),

@@ -11,12 +11,12 @@ use std::time::{Duration, Instant};
 use tempfile::TempDir;
 
 use super::{Daemon, DaemonLimits, DaemonObserver, Run, RunEvent, StdinEdit, start};
-use crate::catalog::Address;
+use crate::catalog::ProgramPath;
 use crate::disk::Dir;
 use crate::history::StateDir;
 use crate::lang::Limit;
 use crate::planner::ConcurrencyLimits;
-use crate::run::{Channel, Ending};
+use crate::run::{EndReason, OutputChannel};
 
 /// It also counts the runs that are going.
 #[derive(Default)]
@@ -31,7 +31,7 @@ impl DaemonObserver for PanicsOnBoom {
         self.0.fetch_sub(1, SeqCst);
     }
 
-    fn printed(&self, _: &RunEvent, _: Channel, bytes: &[u8]) {
+    fn printed(&self, _: &RunEvent, _: OutputChannel, bytes: &[u8]) {
         assert_ne!(bytes, b"boom", "an injected fault");
     }
 }
@@ -71,9 +71,9 @@ impl Drop for DaemonFixture {
     }
 }
 
-fn address(path: &str) -> Address {
+fn address(path: &str) -> ProgramPath {
     let (folder, name) = path.rsplit_once('/').unwrap_or(("", path));
-    Address::file(Path::new(folder), OsStr::new(name))
+    ProgramPath::file(Path::new(folder), OsStr::new(name))
 }
 
 fn wait_for<T>(mut found: impl FnMut() -> Option<T>) -> T {
@@ -87,12 +87,12 @@ fn wait_for<T>(mut found: impl FnMut() -> Option<T>) -> T {
     }
 }
 
-fn printed(run: &Run, channel: Channel) -> Option<String> {
+fn printed(run: &Run, channel: OutputChannel) -> Option<String> {
     let Poll::Ready(bytes) = run.read(channel, 0, 1..=usize::MAX) else { return None };
     String::from_utf8(bytes).ok()
 }
 
-fn result(run: &Run, channel: Channel) -> (Ending, String) {
+fn result(run: &Run, channel: OutputChannel) -> (EndReason, String) {
     (wait_for(|| run.ending()), printed(run, channel).unwrap())
 }
 
@@ -102,12 +102,12 @@ fn a_panic_ends_one_run_only() {
         DaemonLimits::default(),
         &[("bad.txt", "\"boom\""), ("good.txt", "\"fine\"")],
     );
-    let (ending, stderr) = result(&fixture.request_output("bad.txt"), Channel::Stderr);
-    assert_eq!(ending, Ending::Failed);
+    let (ending, stderr) = result(&fixture.request_output("bad.txt"), OutputChannel::Stderr);
+    assert_eq!(ending, EndReason::Failed);
     assert!(stderr.contains("esofsd failed in this run"), "{stderr}");
     assert_eq!(
-        result(&fixture.request_output("good.txt"), Channel::Stdout),
-        (Ending::Finished, "fine".into())
+        result(&fixture.request_output("good.txt"), OutputChannel::Stdout),
+        (EndReason::Finished, "fine".into())
     );
 }
 
@@ -121,7 +121,7 @@ fn at_the_watch_limit_output_is_still_fresh() {
     for round in 0..200 {
         fs::write(fixture.0.path().join("progs/sub/q.txt"), format!("\"{}\"", round % 10)).unwrap();
         assert_eq!(
-            result(&fixture.request_output("sub/p.txt"), Channel::Stdout).1,
+            result(&fixture.request_output("sub/p.txt"), OutputChannel::Stdout).1,
             (round % 10).to_string()
         );
     }
@@ -140,12 +140,12 @@ fn a_reader_evicts_the_oldest_run_when_all_slots_are_taken() {
     );
     let [oldest, newer] = ["a.txt", "b.txt"].map(|name| {
         let run = fixture.request_output(name);
-        wait_for(|| printed(&run, Channel::Stdout));
+        wait_for(|| printed(&run, OutputChannel::Stdout));
         run
     });
-    assert_eq!(result(&fixture.request_output("c.txt"), Channel::Stdout).1, "c");
-    let (ending, stderr) = result(&oldest, Channel::Stderr);
-    assert_eq!((ending, newer.ending()), (Ending::LimitReached, None));
+    assert_eq!(result(&fixture.request_output("c.txt"), OutputChannel::Stdout).1, "c");
+    let (ending, stderr) = result(&oldest, OutputChannel::Stderr);
+    assert_eq!((ending, newer.ending()), (EndReason::LimitReached, None));
     assert!(stderr.contains("2 runs at a time"), "{stderr}");
 }
 
@@ -175,10 +175,10 @@ fn all_runs_share_one_amount_of_memory() {
         DaemonLimits { memory: 4 << 20, ..DaemonLimits::default() },
         &[("hog.txt", "a:\njmp a t"), ("small.txt", "\"ok\"")],
     );
-    let (ending, stderr) = result(&fixture.request_output("hog.txt"), Channel::Stderr);
-    assert_eq!(ending, Ending::LimitReached);
+    let (ending, stderr) = result(&fixture.request_output("hog.txt"), OutputChannel::Stderr);
+    assert_eq!(ending, EndReason::LimitReached);
     assert!(stderr.contains("4 MiB of memory for all runs together"), "{stderr}");
-    assert_eq!(result(&fixture.request_output("small.txt"), Channel::Stdout).1, "ok");
+    assert_eq!(result(&fixture.request_output("small.txt"), OutputChannel::Stdout).1, "ok");
 }
 
 #[test]
@@ -189,7 +189,7 @@ fn the_oldest_large_output_is_dropped_and_made_again_on_demand() {
         &[("a.txt", endless), ("b.txt", endless)],
     );
     for name in ["a.txt", "b.txt"] {
-        assert_eq!(result(&fixture.request_output(name), Channel::Stdout).1.len(), 1 << 20);
+        assert_eq!(result(&fixture.request_output(name), OutputChannel::Stdout).1.len(), 1 << 20);
         fixture.1.planner.wait_for_runs(Duration::from_secs(30));
     }
     assert_eq!(
@@ -225,13 +225,13 @@ fn heavy_settings_are_refused_until_there_is_room() {
             ("p.txt", "input a\nprint a"),
         ],
     );
-    let (ending, stderr) = result(&fixture.request_output("a/b/p.txt"), Channel::Stderr);
-    assert_eq!(ending, Ending::Misconfigured);
+    let (ending, stderr) = result(&fixture.request_output("a/b/p.txt"), OutputChannel::Stderr);
+    assert_eq!(ending, EndReason::Misconfigured);
     assert!(stderr.contains("no memory left for a/b/esofs.yaml"), "{stderr}");
-    assert_eq!(result(&fixture.request_output("p.txt"), Channel::Stdout).1, "7");
+    assert_eq!(result(&fixture.request_output("p.txt"), OutputChannel::Stdout).1, "7");
 
     fs::remove_file(fixture.0.path().join("progs/a/esofs.yaml")).unwrap();
-    assert_eq!(result(&fixture.request_output("a/b/p.txt"), Channel::Stdout).1, "heavy");
+    assert_eq!(result(&fixture.request_output("a/b/p.txt"), OutputChannel::Stdout).1, "heavy");
 }
 
 #[test]
@@ -244,7 +244,7 @@ fn a_save_evicts_a_long_sleeping_run_at_the_run_limit() {
     let sleeper = fixture.request_output("a.txt");
     fs::write(fixture.0.path().join("progs/b.txt"), "endl").unwrap();
     wait_for(|| fixture.1.status(&address("b.txt")).exit);
-    assert_eq!(sleeper.ending(), Some(Ending::LimitReached));
+    assert_eq!(sleeper.ending(), Some(EndReason::LimitReached));
 }
 
 #[test]
@@ -260,7 +260,7 @@ fn a_blocked_request_does_not_block_others() {
         let reading_settings = slow.start_conditions.lock();
         let blocked = scope.spawn(|| fixture.request_output("slow.txt"));
 
-        assert_eq!(result(&fixture.request_output("quick.txt"), Channel::Stdout).1, "quick");
+        assert_eq!(result(&fixture.request_output("quick.txt"), OutputChannel::Stdout).1, "quick");
         fs::write(fixture.0.path().join("progs/saved.txt"), "endl").unwrap();
         wait_for(|| fixture.1.status(&address("saved.txt")).exit);
 
@@ -284,10 +284,10 @@ fn a_run_evicted_while_waiting_for_input_is_replayed() {
 
     fs::write(fixture.0.path().join("progs/b.txt"), "endl").unwrap();
     wait_for(|| fixture.1.status(&address("b.txt")).exit);
-    assert_eq!(waiting.ending(), Some(Ending::LimitReached));
+    assert_eq!(waiting.ending(), Some(EndReason::LimitReached));
 
     type_in(b"2\n");
-    assert_eq!(result(&fixture.request_output("a/p.txt"), Channel::Stdout).1, "3");
+    assert_eq!(result(&fixture.request_output("a/p.txt"), OutputChannel::Stdout).1, "3");
 }
 
 #[test]

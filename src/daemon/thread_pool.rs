@@ -6,7 +6,7 @@ use std::thread::Builder;
 
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
-use crate::os::background::Background;
+use crate::os::background::DetachedThread;
 
 const MAX_IDLE_THREADS: usize = 2;
 /// Room for the parsers' deepest recursion, even unoptimised. Untouched pages cost nothing.
@@ -37,7 +37,7 @@ impl ThreadPool {
             let shared = self.0.clone();
             let worker = Builder::new().name("worker".into()).stack_size(STACK_BYTES);
             // With no thread to be had, the task waits for one that is busy now.
-            let _ = Background::start_with(worker, move || run_tasks(&shared));
+            let _ = DetachedThread::spawn_with(worker, move || run_tasks(&shared));
         }
     }
 }

@@ -5,12 +5,12 @@ use std::convert::Infallible;
 
 use parking_lot::Mutex;
 
-use super::{Identity, Stamp};
+use super::{FileId, FileStamp};
 
 /// It relies on no notification, so it is right even where nothing is watched.
 pub struct StampCache<T> {
     capacity: usize,
-    entries: Mutex<HashMap<Identity, (Stamp, T)>>,
+    entries: Mutex<HashMap<FileId, (FileStamp, T)>>,
 }
 
 impl<T: Clone> StampCache<T> {
@@ -19,30 +19,30 @@ impl<T: Clone> StampCache<T> {
     }
 
     /// The result for the file that has `stamp` now.
-    pub fn get(&self, stamp: Stamp, work_out: impl FnOnce() -> T) -> T {
-        let Ok(value) = self.try_get(stamp, || Ok::<T, Infallible>(work_out()));
+    pub fn get(&self, stamp: FileStamp, compute: impl FnOnce() -> T) -> T {
+        let Ok(value) = self.try_get(stamp, || Ok::<T, Infallible>(compute()));
         value
     }
 
     /// The same, for work that can fail for reasons other than the file. No failure is kept.
     pub fn try_get<E>(
         &self,
-        stamp: Stamp,
-        work_out: impl FnOnce() -> Result<T, E>,
+        stamp: FileStamp,
+        compute: impl FnOnce() -> Result<T, E>,
     ) -> Result<T, E> {
-        if let Some((known, value)) = self.entries.lock().get(&stamp.identity)
-            && *known == stamp
+        if let Some((cached, value)) = self.entries.lock().get(&stamp.id)
+            && *cached == stamp
         {
             return Ok(value.clone());
         }
-        let is_settled = stamp.is_settled();
-        let value = work_out()?;
-        if is_settled {
+        let is_stable = stamp.is_stable();
+        let value = compute()?;
+        if is_stable {
             let mut entries = self.entries.lock();
             if entries.len() >= self.capacity {
                 entries.clear();
             }
-            entries.insert(stamp.identity, (stamp, value.clone()));
+            entries.insert(stamp.id, (stamp, value.clone()));
         }
         Ok(value)
     }

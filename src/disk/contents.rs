@@ -9,64 +9,67 @@ use rustix::io::Errno;
 
 use super::Digest;
 
-const PIECE: u64 = 256 << 10;
-const BLOCK: usize = 4096;
+const CHUNK_BYTES: u64 = 256 << 10;
+const BLOCK_SIZE: usize = 4096;
 
 /// Is asked before each piece, with the number of bytes that are about to be stored. An error ends
 /// the work.
-pub type Pace<'a> = &'a mut dyn FnMut(u64) -> io::Result<()>;
+pub type ProgressFn<'a> = &'a mut dyn FnMut(u64) -> io::Result<()>;
 
-pub fn unpaced(_: u64) -> io::Result<()> {
+pub fn no_progress(_: u64) -> io::Result<()> {
     Ok(())
 }
 
 /// The bytes of `file` from `start` to `end`.
 #[derive(Clone, Copy)]
-pub struct Contents<'a> {
+pub struct FileRange<'a> {
     pub file: &'a File,
     pub start: u64,
     pub end: u64,
 }
 
-impl<'a> Contents<'a> {
+impl<'a> FileRange<'a> {
     pub fn whole(file: &'a File, size: u64) -> Self {
         Self { file, start: 0, end: size }
     }
 
-    pub fn digest(self, pace: Pace) -> io::Result<Digest> {
-        self.visit(|_, _| pace(0))
+    pub fn digest(self, progress: ProgressFn) -> io::Result<Digest> {
+        self.for_each_chunk(|_, _| progress(0))
     }
 
     /// Makes them the end of `target`, from `offset` on.
-    pub fn copy_to(self, target: &File, offset: u64, pace: Pace) -> io::Result<Digest> {
-        let digest = self.visit(|at, piece| {
-            pace(piece.len() as u64)?;
-            write_around_zeros(target, offset + at, piece)
+    pub fn copy_to(self, target: &File, offset: u64, progress: ProgressFn) -> io::Result<Digest> {
+        let digest = self.for_each_chunk(|at, chunk| {
+            progress(chunk.len() as u64)?;
+            write_sparse(target, offset + at, chunk)
         })?;
         target.set_len(offset + self.end - self.start).map(|()| digest)
     }
 
     /// Shows `see` each piece that is no hole, with its distance from the start. If the file has
     /// shrunk, the rest counts as zeros.
-    fn visit(self, mut see: impl FnMut(u64, &[u8]) -> io::Result<()>) -> io::Result<Digest> {
+    fn for_each_chunk(
+        self,
+        mut visit: impl FnMut(u64, &[u8]) -> io::Result<()>,
+    ) -> io::Result<Digest> {
         let (mut digest, mut at) = (Digest::EMPTY, self.start);
-        let mut buffer = vec![0; PIECE.min(self.end - at) as usize];
+        let mut buffer = vec![0; CHUNK_BYTES.min(self.end - at) as usize];
         while at < self.end {
             let data = self.next_data(at);
-            let wanted = PIECE.min(self.end - data) as usize;
+            let wanted = CHUNK_BYTES.min(self.end - data) as usize;
             let length = self.file.read_at(&mut buffer[..wanted], data)?;
             if length == 0 {
                 break;
             }
-            see(data - self.start, &buffer[..length])?;
-            digest = digest.then_zeros(data - at).then(&buffer[..length]);
+            visit(data - self.start, &buffer[..length])?;
+            digest = digest.update_zeros(data - at).update(&buffer[..length]);
             at = data + length as u64;
         }
-        Ok(digest.then_zeros(self.end - at))
+        Ok(digest.update_zeros(self.end - at))
     }
 
     fn next_data(self, from: u64) -> u64 {
-        if self.end - from <= PIECE {
+        if self.end - from <= CHUNK_BYTES {
             return from;
         }
         match seek(self.file, SeekFrom::Data(from)) {
@@ -78,13 +81,15 @@ impl<'a> Contents<'a> {
 }
 
 /// Not every file system tells where its holes are, so any block of zeros is left as one.
-fn write_around_zeros(target: &File, mut offset: u64, mut bytes: &[u8]) -> io::Result<()> {
-    let is_blank = |block: &[u8]| block.iter().all(|&byte| byte == 0);
+fn write_sparse(target: &File, mut offset: u64, mut bytes: &[u8]) -> io::Result<()> {
+    let is_zero = |block: &[u8]| block.iter().all(|&byte| byte == 0);
     while !bytes.is_empty() {
-        let (first, rest) = bytes.split_at(bytes.len().min(BLOCK - offset as usize % BLOCK));
-        let alike = rest.chunks(BLOCK).take_while(|block| is_blank(block) == is_blank(first));
-        let length = first.len() + alike.map(<[u8]>::len).sum::<usize>();
-        if !is_blank(first) {
+        let (first, rest) =
+            bytes.split_at(bytes.len().min(BLOCK_SIZE - offset as usize % BLOCK_SIZE));
+        let same_kind =
+            rest.chunks(BLOCK_SIZE).take_while(|block| is_zero(block) == is_zero(first));
+        let length = first.len() + same_kind.map(<[u8]>::len).sum::<usize>();
+        if !is_zero(first) {
             target.write_all_at(&bytes[..length], offset)?;
         }
         (offset, bytes) = (offset + length as u64, &bytes[length..]);
@@ -100,10 +105,10 @@ mod tests {
     use proptest::collection::vec;
     use proptest::prelude::{prop_assert, prop_assert_eq, proptest};
 
-    use super::{Contents, Digest, unpaced};
+    use super::{Digest, FileRange, no_progress};
 
     proptest! {
-        #![proptest_config(crate::lang::testing::seeded(40))]
+        #![proptest_config(crate::lang::testing::seeded_config(40))]
 
         #[test]
         fn a_copy_has_the_same_bytes_and_digest(
@@ -120,8 +125,8 @@ mod tests {
             let [mut original, mut copy] = [Vec::new(), Vec::new()];
             (&source).read_to_end(&mut original).unwrap();
 
-            let contents = Contents { file: &source, start, end };
-            let digest = contents.copy_to(&target, offset, &mut unpaced).unwrap();
+            let contents = FileRange { file: &source, start, end };
+            let digest = contents.copy_to(&target, offset, &mut no_progress).unwrap();
             (&target).read_to_end(&mut copy).unwrap();
             prop_assert!(copy[offset as usize..] == original[start as usize..]);
             prop_assert_eq!(digest, Digest::of(&original[start as usize..]));

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-const PRIME: u64 = 0x100_0000_01b3;
+const FNV_PRIME: u64 = 0x100_0000_01b3;
 
 /// 64-bit FNV-1a. The history stores these, so the function cannot change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -14,28 +14,32 @@ impl Digest {
     pub const EMPTY: Self = Self(0xcbf2_9ce4_8422_2325);
 
     pub fn of(bytes: &[u8]) -> Self {
-        Self::EMPTY.then(bytes)
+        Self::EMPTY.update(bytes)
     }
 
     /// The digest of the same contents with `bytes` appended.
-    pub fn then(self, bytes: &[u8]) -> Self {
-        Self(bytes.iter().fold(self.0, |sum, &byte| (sum ^ u64::from(byte)).wrapping_mul(PRIME)))
+    pub fn update(self, bytes: &[u8]) -> Self {
+        Self(
+            bytes
+                .iter()
+                .fold(self.0, |hash, &byte| (hash ^ u64::from(byte)).wrapping_mul(FNV_PRIME)),
+        )
     }
 
     /// The same for `count` zeros, each of which only multiplies.
-    pub(super) fn then_zeros(self, mut count: u64) -> Self {
-        let (mut sum, mut factor) = (self.0, PRIME);
+    pub(super) fn update_zeros(self, mut count: u64) -> Self {
+        let (mut hash, mut factor) = (self.0, FNV_PRIME);
         while count > 0 {
             if count % 2 == 1 {
-                sum = sum.wrapping_mul(factor);
+                hash = hash.wrapping_mul(factor);
             }
             (factor, count) = (factor.wrapping_mul(factor), count / 2);
         }
-        Self(sum)
+        Self(hash)
     }
 
     /// A number below `bound` that depends on all of it.
-    pub(super) fn below(self, bound: u64) -> u64 {
+    pub(super) fn modulo(self, bound: u64) -> u64 {
         self.0 % bound
     }
 }

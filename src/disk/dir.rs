@@ -19,13 +19,13 @@ use rustix::io::Errno;
 use super::{FolderId, Kind, Meta, open_between_probes};
 use crate::source::printable;
 
-const FOLDER: OFlags = OFlags::PATH.union(OFlags::DIRECTORY).union(OFlags::CLOEXEC);
+const DIR_FLAGS: OFlags = OFlags::PATH.union(OFlags::DIRECTORY).union(OFlags::CLOEXEC);
 
 #[derive(Clone, Debug)]
 pub struct Dir(Arc<OwnedFd>);
 
 #[derive(Clone, Debug)]
-pub struct Entry {
+pub struct DirEntry {
     pub name: OsString,
     pub kind: Kind,
     pub inode: u64,
@@ -35,11 +35,11 @@ impl Dir {
     /// The one call that resolves a path in the usual way.
     pub fn open(path: &Path) -> io::Result<Self> {
         let path = if path.as_os_str().is_empty() { Path::new(".") } else { path };
-        Ok(Self(Arc::new(rustix::fs::open(path, FOLDER, Mode::empty())?)))
+        Ok(Self(Arc::new(rustix::fs::open(path, DIR_FLAGS, Mode::empty())?)))
     }
 
     /// The folder at `path`, which has only plain names and no symlinks.
-    pub fn descend(&self, path: impl AsRef<Path>) -> io::Result<Self> {
+    pub fn open_dir(&self, path: impl AsRef<Path>) -> io::Result<Self> {
         let path = path.as_ref();
         if path.as_os_str().is_empty() {
             return Ok(self.clone());
@@ -47,7 +47,7 @@ impl Dir {
         match openat2(
             self,
             path,
-            FOLDER,
+            DIR_FLAGS,
             Mode::empty(),
             ResolveFlags::BENEATH | ResolveFlags::NO_SYMLINKS,
         ) {
@@ -57,7 +57,7 @@ impl Dir {
                     Ok(Self(Arc::new(openat(
                         &dir,
                         name,
-                        FOLDER | OFlags::NOFOLLOW,
+                        DIR_FLAGS | OFlags::NOFOLLOW,
                         Mode::empty(),
                     )?)))
                 })
@@ -68,33 +68,33 @@ impl Dir {
     }
 
     /// The private subfolder `name`, made if it is missing.
-    pub fn ensure(&self, name: &str) -> io::Result<Self> {
+    pub fn ensure_private_dir(&self, name: &str) -> io::Result<Self> {
         match mkdirat(self, name, Mode::RWXU) {
-            Ok(()) | Err(Errno::EXIST) => self.descend(name),
+            Ok(()) | Err(Errno::EXIST) => self.open_dir(name),
             Err(error) => Err(error.into()),
         }
     }
 
     /// As [`Self::descend`], but it makes the folders that are missing.
-    pub fn make_way(&self, path: &Path) -> io::Result<Self> {
+    pub fn create_dir_all(&self, path: &Path) -> io::Result<Self> {
         path.iter().try_fold(self.clone(), |dir, name| {
             match mkdirat(&dir, name, Mode::from_raw_mode(0o777)) {
-                Err(error) if dir.find(name).is_none() => Err(error.into()),
-                _ => dir.descend(name),
+                Err(error) if dir.stat(name).is_none() => Err(error.into()),
+                _ => dir.open_dir(name),
             }
         })
     }
 
     /// Its absolute path now, however it has been moved. `None` once it has been removed.
-    pub fn location(&self) -> Option<PathBuf> {
-        let path = std::fs::read_link(magic_path(self)).ok().filter(|path| path.is_absolute())?;
+    pub fn current_path(&self) -> Option<PathBuf> {
+        let path = std::fs::read_link(proc_fd_path(self)).ok().filter(|path| path.is_absolute())?;
         (Meta::of(self).ok()?.links > 0).then_some(path)
     }
 
     /// `None` if there is nothing at `path`. The empty path is this folder.
-    pub fn meta(&self, path: impl AsRef<Path>) -> io::Result<Option<Meta>> {
-        let (folder, name) = split(path.as_ref());
-        match self.descend(folder).and_then(|dir| Meta::at(&dir, name)) {
+    pub fn try_stat(&self, path: impl AsRef<Path>) -> io::Result<Option<Meta>> {
+        let (folder, name) = split_path(path.as_ref());
+        match self.open_dir(folder).and_then(|dir| Meta::at(&dir, name)) {
             Err(error)
                 if matches!(
                     error.kind(),
@@ -108,35 +108,35 @@ impl Dir {
     }
 
     /// As [`Self::meta`], for callers to whom an entry that cannot be reached is not there.
-    pub fn find(&self, path: impl AsRef<Path>) -> Option<Meta> {
-        self.meta(path).ok().flatten()
+    pub fn stat(&self, path: impl AsRef<Path>) -> Option<Meta> {
+        self.try_stat(path).ok().flatten()
     }
 
     /// The mode to make an entry here with. A default ACL takes the place of the umask.
-    pub fn masked(&self, mode: Mode, umask: Mode) -> Mode {
+    pub fn apply_umask(&self, mode: Mode, umask: Mode) -> Mode {
         let has_default_acl = || {
             // Any ACL is too long for this, but has been found then.
-            let asked = getxattr(magic_path(self), "system.posix_acl_default", &mut [0]);
-            asked == Err(Errno::RANGE)
+            let result = getxattr(proc_fd_path(self), "system.posix_acl_default", &mut [0]);
+            result == Err(Errno::RANGE)
         };
         if mode.intersects(umask) && has_default_acl() { mode } else { mode - umask }
     }
 
-    pub fn identity(&self) -> Option<FolderId> {
+    pub fn id(&self) -> Option<FolderId> {
         let id = FolderId::from(&Meta::of(self).ok()?);
         // overlayfs gives a folder a new birth time when it is first written. It has no block device.
         let is_overlay = major(id.inode.device) == 0
             && fstatfs(self).is_ok_and(|disk| disk.f_type == libc::OVERLAYFS_SUPER_MAGIC as FsWord);
-        Some(FolderId { born: id.born.filter(|_| !is_overlay), ..id })
+        Some(FolderId { btime: id.btime.filter(|_| !is_overlay), ..id })
     }
 
     /// Never follows a symlink, and never waits for a FIFO.
     pub fn open_file(&self, path: impl AsRef<Path>, flags: OFlags, mode: Mode) -> io::Result<File> {
-        let (folder, name) = split(path.as_ref());
+        let (folder, name) = split_path(path.as_ref());
         let name = if name.is_empty() { OsStr::new(".") } else { name };
-        let always = OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::NOCTTY | OFlags::CLOEXEC;
-        let folder = self.descend(folder)?;
-        Ok(open_between_probes(|| openat(&folder, name, flags | always, mode))?.into())
+        let base_flags = OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::NOCTTY | OFlags::CLOEXEC;
+        let folder = self.open_dir(folder)?;
+        Ok(open_between_probes(|| openat(&folder, name, flags | base_flags, mode))?.into())
     }
 
     pub fn open_regular(&self, path: impl AsRef<Path>) -> io::Result<(File, Meta)> {
@@ -148,13 +148,13 @@ impl Dir {
         Ok((file, meta))
     }
 
-    pub fn read(&self, path: impl AsRef<Path>, most: u64) -> io::Result<(Vec<u8>, Meta)> {
+    pub fn read(&self, path: impl AsRef<Path>, max_len: u64) -> io::Result<(Vec<u8>, Meta)> {
         let (file, meta) = self.open_regular(path)?;
-        if meta.stamp.size > most {
+        if meta.stamp.size > max_len {
             return Err(Errno::FBIG.into());
         }
         let mut bytes = Vec::with_capacity(meta.stamp.size as usize + 1);
-        file.take(most).read_to_end(&mut bytes)?;
+        file.take(max_len).read_to_end(&mut bytes)?;
         Ok((bytes, meta))
     }
 
@@ -169,20 +169,20 @@ impl Dir {
     /// Makes its entries outlast a power cut. Syncing a file does not do that for its name.
     pub fn sync(&self) -> io::Result<()> {
         let folder = self.open_file("", OFlags::RDONLY | OFlags::DIRECTORY, Mode::empty())?;
-        unless_unsupported(folder.sync_all())
+        ignore_unsupported(folder.sync_all())
     }
 
     /// Shows `visit` each entry of the folder at `path`, until it has seen enough.
     pub fn scan(
         &self,
         path: impl AsRef<Path>,
-        visit: impl FnMut(Entry) -> ControlFlow<()>,
+        visit: impl FnMut(DirEntry) -> ControlFlow<()>,
     ) -> io::Result<()> {
         let folder = self.open_file(path, OFlags::RDONLY | OFlags::DIRECTORY, Mode::empty())?;
-        scan_open(&folder, visit)
+        scan_fd(&folder, visit)
     }
 
-    pub fn entries(&self, path: impl AsRef<Path>) -> io::Result<Vec<Entry>> {
+    pub fn entries(&self, path: impl AsRef<Path>) -> io::Result<Vec<DirEntry>> {
         let mut entries = Vec::new();
         self.scan(path, |entry| {
             entries.push(entry);
@@ -205,11 +205,11 @@ impl AsFd for Dir {
 }
 
 pub fn sync_data(file: &File) -> io::Result<()> {
-    unless_unsupported(file.sync_data())
+    ignore_unsupported(file.sync_data())
 }
 
 /// A file system that cannot sync must still be usable.
-fn unless_unsupported(synced: io::Result<()>) -> io::Result<()> {
+fn ignore_unsupported(synced: io::Result<()>) -> io::Result<()> {
     synced.or_else(|error| match error.kind() {
         io::ErrorKind::InvalidInput | io::ErrorKind::Unsupported => Ok(()),
         _ => Err(error),
@@ -217,7 +217,10 @@ fn unless_unsupported(synced: io::Result<()>) -> io::Result<()> {
 }
 
 /// As [`Dir::scan`], for a folder that is open for reading.
-pub fn scan_open(folder: &File, mut visit: impl FnMut(Entry) -> ControlFlow<()>) -> io::Result<()> {
+pub fn scan_fd(
+    folder: &File,
+    mut visit: impl FnMut(DirEntry) -> ControlFlow<()>,
+) -> io::Result<()> {
     let mut buffer = [MaybeUninit::uninit(); 8192];
     let mut entries = RawDir::new(folder, &mut buffer);
     while let Some(entry) = entries.next().transpose()? {
@@ -228,7 +231,7 @@ pub fn scan_open(folder: &File, mut visit: impl FnMut(Entry) -> ControlFlow<()>)
         };
         if name != "."
             && name != ".."
-            && visit(Entry { name: name.into(), kind, inode: entry.ino() }).is_break()
+            && visit(DirEntry { name: name.into(), kind, inode: entry.ino() }).is_break()
         {
             break;
         }
@@ -238,12 +241,12 @@ pub fn scan_open(folder: &File, mut visit: impl FnMut(Entry) -> ControlFlow<()>)
 
 /// A path to this very entry, even if it has lost its name or something is mounted over it.
 /// Never canonicalize it.
-pub fn magic_path(open: &impl AsFd) -> PathBuf {
-    format!("/proc/self/fd/{}", open.as_fd().as_raw_fd()).into()
+pub fn proc_fd_path(fd: &impl AsFd) -> PathBuf {
+    format!("/proc/self/fd/{}", fd.as_fd().as_raw_fd()).into()
 }
 
 /// A relative path's folder and last name. Either may be empty.
-pub fn split(path: &Path) -> (&Path, &OsStr) {
+pub fn split_path(path: &Path) -> (&Path, &OsStr) {
     // Most are one plain name, which needs no parsing.
     let bytes = path.as_os_str().as_bytes();
     if !bytes.contains(&b'/') && !bytes.starts_with(b".") {
@@ -253,12 +256,12 @@ pub fn split(path: &Path) -> (&Path, &OsStr) {
 }
 
 /// Where `path` is once the folder `from` above it has become `to`.
-pub fn rebased(path: &Path, from: &Path, to: &Path) -> PathBuf {
+pub fn rebase_path(path: &Path, from: &Path, to: &Path) -> PathBuf {
     to.iter().chain(path.iter().skip(from.iter().count())).collect()
 }
 
 /// Whether one of the paths is the other, or lies below it.
-pub fn overlap(left: &Path, right: &Path) -> bool {
+pub fn paths_overlap(left: &Path, right: &Path) -> bool {
     left.starts_with(right) || right.starts_with(left)
 }
 
@@ -267,7 +270,7 @@ pub fn is_hidden(name: &OsStr) -> bool {
 }
 
 /// An error in words, without the number that means nothing to a user.
-pub fn reason(error: &io::Error) -> String {
+pub fn error_text(error: &io::Error) -> String {
     let text = error.to_string();
     printable(text.split(" (os error").next().unwrap_or(&text)).into_owned()
 }

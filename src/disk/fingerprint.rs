@@ -8,106 +8,110 @@ use std::fs::File;
 use std::io;
 use std::path::Path;
 
-use super::{Contents, Digest, Dir, Meta, Pace, Stamp, has_writer, is_signed, unpaced};
+use super::{
+    Digest, Dir, FileRange, FileStamp, Meta, ProgressFn, has_mtime_tag, has_writer, no_progress,
+};
 
 /// Up to this size a file is simply read, since asking for its writers can disturb one of them.
-const ALWAYS_READ: u64 = 256 << 10;
+const MAX_ALWAYS_READ_BYTES: u64 = 256 << 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Scrutiny {
+pub enum CompareBy {
     /// Enough for a listing or a status. It misses only writes through a map.
-    Times,
+    Stamp,
     /// For output.
-    Bytes,
+    Contents,
 }
 
 #[derive(Clone, Copy, Debug)]
 pub struct Fingerprint {
-    pub stamp: Stamp,
+    pub stamp: FileStamp,
     pub digest: Digest,
-    trust: Trust,
+    trust: StampTrust,
 }
 
 /// What the stamp says about later writes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Trust {
-    Nothing,
+enum StampTrust {
+    Untrusted,
     /// Any but those through a map will change it.
-    Settled,
+    Stable,
     /// The file is large, and had no map either.
-    AtRest,
+    StableNoWriters,
 }
 
-impl Trust {
+impl StampTrust {
     /// A shared map counts as a writer, even once its descriptor is closed.
-    fn of(file: &File, stamp: Stamp) -> Self {
-        if !stamp.is_settled() {
-            Self::Nothing
-        } else if stamp.size > ALWAYS_READ && has_writer(file) == Some(false) {
-            Self::AtRest
+    fn of(file: &File, stamp: FileStamp) -> Self {
+        if !stamp.is_stable() {
+            Self::Untrusted
+        } else if stamp.size > MAX_ALWAYS_READ_BYTES && has_writer(file) == Some(false) {
+            Self::StableNoWriters
         } else {
-            Self::Settled
+            Self::Stable
         }
     }
 }
 
 impl Fingerprint {
     /// Of a file that has just been written.
-    pub fn new(stamp: Stamp, digest: Digest) -> Self {
-        Self { stamp, digest, trust: Trust::Nothing }
+    pub fn new(stamp: FileStamp, digest: Digest) -> Self {
+        Self { stamp, digest, trust: StampTrust::Untrusted }
     }
 
-    pub fn at(dir: &Dir, path: impl AsRef<Path>) -> io::Result<Self> {
+    pub fn of_path(dir: &Dir, path: impl AsRef<Path>) -> io::Result<Self> {
         let (file, meta) = dir.open_regular(path)?;
-        Self::read(&file, meta.stamp, &mut unpaced)
+        Self::read(&file, meta.stamp, &mut no_progress)
     }
 
     /// Of `file`, which has `stamp`, and which `read` reads whole.
-    pub fn take<E>(
+    pub fn read_with<E>(
         file: &File,
-        stamp: Stamp,
+        stamp: FileStamp,
         read: impl FnOnce() -> Result<Digest, E>,
     ) -> Result<Self, E> {
-        let trust = Trust::of(file, stamp);
+        let trust = StampTrust::of(file, stamp);
         Ok(Self { stamp, digest: read()?, trust })
     }
 
     /// Reads the whole file.
-    pub fn read(file: &File, stamp: Stamp, pace: Pace) -> io::Result<Self> {
-        Self::take(file, stamp, || Contents::whole(file, stamp.size).digest(pace))
+    pub fn read(file: &File, stamp: FileStamp, progress: ProgressFn) -> io::Result<Self> {
+        Self::read_with(file, stamp, || FileRange::whole(file, stamp.size).digest(progress))
     }
 
     /// Whether `file` still has these bytes, for one who is about to destroy it. They are read only
     /// if a write could have left its time as it was.
-    pub fn describes(&self, file: &File, pace: Pace) -> io::Result<bool> {
+    pub fn matches(&self, file: &File, progress: ProgressFn) -> io::Result<bool> {
         let now = Meta::of(file)?.stamp;
-        if now.of_contents() != self.stamp.of_contents() {
+        if now.without_ctime() != self.stamp.without_ctime() {
             return Ok(false);
         }
-        let has_telling_time = self.trust != Trust::Nothing || is_signed(now, self.digest);
-        Ok(has_telling_time || Contents::whole(file, now.size).digest(pace)? == self.digest)
+        let is_mtime_reliable =
+            self.trust != StampTrust::Untrusted || has_mtime_tag(now, self.digest);
+        Ok(is_mtime_reliable || FileRange::whole(file, now.size).digest(progress)? == self.digest)
     }
 
     /// Whether a file with `stamp` is unchanged, unless it was written through a map.
-    pub fn is_settled_at(&self, stamp: Stamp) -> bool {
-        self.trust != Trust::Nothing && self.stamp == stamp
+    pub fn is_unchanged_at(&self, stamp: FileStamp) -> bool {
+        self.trust != StampTrust::Untrusted && self.stamp == stamp
     }
 
     /// Makes the next comparison read the bytes.
-    pub fn distrust(&mut self) {
-        self.trust = Trust::Nothing;
+    pub fn distrust_stamp(&mut self) {
+        self.trust = StampTrust::Untrusted;
     }
 
     /// The file's present fingerprint, if it has the same bytes.
-    pub fn confirm(&self, dir: &Dir, path: &Path) -> io::Result<Option<Self>> {
+    pub fn revalidate(&self, dir: &Dir, path: &Path) -> io::Result<Option<Self>> {
         let (file, Meta { stamp, .. }) = dir.open_regular(path)?;
         if stamp.size != self.stamp.size {
             return Ok(None);
         }
-        let trust = Trust::of(&file, stamp);
-        let is_untouched = stamp == self.stamp && [trust, self.trust] == [Trust::AtRest; 2];
-        let is_same =
-            is_untouched || Contents::whole(&file, stamp.size).digest(&mut unpaced)? == self.digest;
+        let trust = StampTrust::of(&file, stamp);
+        let is_untouched =
+            stamp == self.stamp && [trust, self.trust] == [StampTrust::StableNoWriters; 2];
+        let is_same = is_untouched
+            || FileRange::whole(&file, stamp.size).digest(&mut no_progress)? == self.digest;
         Ok(is_same.then_some(Self { stamp, trust, ..*self }))
     }
 }

@@ -13,26 +13,28 @@ pub fn differ_only_in_case(left: &OsStr, right: &OsStr) -> bool {
 
 impl Dir {
     /// The name that the entry `name` is listed by.
-    pub fn spelling(&self, name: &OsStr) -> OsString {
-        let mut spelling = name.to_owned();
-        if self.answers_to_other_case(name) {
+    pub fn actual_name(&self, name: &OsStr) -> OsString {
+        let mut actual_name = name.to_owned();
+        if self.exists_in_other_case(name) {
             let _ = self.scan("", |entry| {
                 if differ_only_in_case(&entry.name, name) {
-                    spelling = entry.name;
-                    if spelling == name {
+                    actual_name = entry.name;
+                    if actual_name == name {
                         return ControlFlow::Break(());
                     }
                 }
                 ControlFlow::Continue(())
             });
         }
-        spelling
+        actual_name
     }
 
     /// The same, for each name on the way.
-    pub fn spelling_of_path(&self, path: &Path) -> PathBuf {
-        path.iter().fold(PathBuf::new(), |above, name| {
-            above.join(self.descend(&above).map_or_else(|_| name.into(), |dir| dir.spelling(name)))
+    pub fn actual_path(&self, path: &Path) -> PathBuf {
+        path.iter().fold(PathBuf::new(), |parent, name| {
+            parent.join(
+                self.open_dir(&parent).map_or_else(|_| name.into(), |dir| dir.actual_name(name)),
+            )
         })
     }
 
@@ -40,11 +42,11 @@ impl Dir {
     pub fn ignores_case(&self) -> Option<bool> {
         let entries = self.entries("").ok()?;
         let other = entries.iter().find_map(|entry| in_other_case(&entry.name))?;
-        Some(self.find(&other).is_some() && entries.iter().all(|entry| entry.name != *other))
+        Some(self.stat(&other).is_some() && entries.iter().all(|entry| entry.name != *other))
     }
 
-    fn answers_to_other_case(&self, name: &OsStr) -> bool {
-        in_other_case(name).is_some_and(|other| self.find(other).is_some())
+    fn exists_in_other_case(&self, name: &OsStr) -> bool {
+        in_other_case(name).is_some_and(|other| self.stat(other).is_some())
     }
 }
 

@@ -10,7 +10,7 @@ use rustix::time::{ClockId, clock_gettime};
 pub use rustix::fs::FileType as Kind;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Identity {
+pub struct FileId {
     pub device: u64,
     pub inode: u64,
 }
@@ -18,61 +18,61 @@ pub struct Identity {
 /// Tells one folder from another over time. A new folder may get a removed one's inode number at once.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct FolderId {
-    pub inode: Identity,
-    pub born: Option<SystemTime>,
+    pub inode: FileId,
+    pub btime: Option<SystemTime>,
 }
 
 impl From<&Meta> for FolderId {
     fn from(folder: &Meta) -> Self {
-        Self { inode: folder.stamp.identity, born: folder.born }
+        Self { inode: folder.stamp.id, btime: folder.btime }
     }
 }
 
 /// Enough to notice that an entry has changed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Stamp {
-    pub identity: Identity,
+pub struct FileStamp {
+    pub id: FileId,
     pub size: u64,
-    pub modified: SystemTime,
-    pub changed: SystemTime,
+    pub mtime: SystemTime,
+    pub ctime: SystemTime,
 }
 
-impl Stamp {
+impl FileStamp {
     /// A `touch` sets both times at once, and a `chmod` only one.
-    pub fn shows_a_touch(&self) -> bool {
-        self.modified == self.changed
+    pub fn looks_touched(&self) -> bool {
+        self.mtime == self.ctime
     }
 
     /// Without the time that a `chmod`, a new link or a rename alters.
-    pub fn of_contents(self) -> Self {
-        Self { changed: self.modified, ..self }
+    pub fn without_ctime(self) -> Self {
+        Self { ctime: self.mtime, ..self }
     }
 
     /// Whether any later change is sure to give another stamp. One within the same
     /// tick of the file system's clock would not. Ask this before reading the contents.
-    pub fn is_settled(&self) -> bool {
+    pub fn is_stable(&self) -> bool {
         let has_whole_seconds = self
-            .changed
+            .ctime
             .duration_since(SystemTime::UNIX_EPOCH)
             .is_ok_and(|time| time.subsec_nanos() == 0);
         let tick = Duration::from_millis(if has_whole_seconds { 2000 } else { 20 });
-        self.changed.elapsed().is_ok_and(|age| age > tick)
+        self.ctime.elapsed().is_ok_and(|age| age > tick)
     }
 }
 
 #[derive(Clone, Copy, Debug)]
 pub struct Meta {
-    pub stamp: Stamp,
+    pub stamp: FileStamp,
     pub kind: Kind,
     pub permissions: u16,
     pub links: u32,
     pub owner: u32,
     pub group: u32,
-    pub device_number: u64,
+    pub rdev: u64,
     pub blocks: u64,
     pub block_size: u32,
-    pub accessed: SystemTime,
-    pub born: Option<SystemTime>,
+    pub atime: SystemTime,
+    pub btime: Option<SystemTime>,
 }
 
 impl Meta {
@@ -81,7 +81,7 @@ impl Meta {
     }
 
     /// The bytes that it takes to copy, which are fewer than its size if it has holes.
-    pub fn bulk(&self) -> u64 {
+    pub fn allocated_bytes(&self) -> u64 {
         self.stamp.size.min(self.blocks.saturating_mul(512))
     }
 
@@ -92,39 +92,38 @@ impl Meta {
 }
 
 impl From<Statx> for Meta {
-    fn from(found: Statx) -> Self {
-        let identity = Identity {
-            device: makedev(found.stx_dev_major, found.stx_dev_minor),
-            inode: found.stx_ino,
-        };
+    fn from(stat: Statx) -> Self {
+        let id =
+            FileId { device: makedev(stat.stx_dev_major, stat.stx_dev_minor), inode: stat.stx_ino };
         Self {
-            stamp: Stamp {
-                identity,
-                size: found.stx_size,
-                modified: time(found.stx_mtime),
-                changed: time(found.stx_ctime),
+            stamp: FileStamp {
+                id,
+                size: stat.stx_size,
+                mtime: to_system_time(stat.stx_mtime),
+                ctime: to_system_time(stat.stx_ctime),
             },
-            kind: Kind::from_raw_mode(found.stx_mode.into()),
-            permissions: found.stx_mode & 0o7777,
-            links: found.stx_nlink,
-            owner: found.stx_uid,
-            group: found.stx_gid,
-            device_number: makedev(found.stx_rdev_major, found.stx_rdev_minor),
-            blocks: found.stx_blocks,
-            block_size: found.stx_blksize,
-            accessed: time(found.stx_atime),
-            born: (found.stx_mask & StatxFlags::BTIME.bits() != 0).then(|| time(found.stx_btime)),
+            kind: Kind::from_raw_mode(stat.stx_mode.into()),
+            permissions: stat.stx_mode & 0o7777,
+            links: stat.stx_nlink,
+            owner: stat.stx_uid,
+            group: stat.stx_gid,
+            rdev: makedev(stat.stx_rdev_major, stat.stx_rdev_minor),
+            blocks: stat.stx_blocks,
+            block_size: stat.stx_blksize,
+            atime: to_system_time(stat.stx_atime),
+            btime: (stat.stx_mask & StatxFlags::BTIME.bits() != 0)
+                .then(|| to_system_time(stat.stx_btime)),
         }
     }
 }
 
 /// Now, by the coarse clock that file times come from. No later change has an earlier time.
-pub fn file_clock() -> SystemTime {
+pub fn coarse_now() -> SystemTime {
     SystemTime::UNIX_EPOCH
         + clock_gettime(ClockId::RealtimeCoarse).try_into().unwrap_or(Duration::ZERO)
 }
 
-fn time(stamp: StatxTimestamp) -> SystemTime {
+fn to_system_time(stamp: StatxTimestamp) -> SystemTime {
     let seconds = Duration::from_secs(stamp.tv_sec.unsigned_abs());
     let epoch = SystemTime::UNIX_EPOCH;
     let whole =

@@ -19,21 +19,25 @@ mod temp_names;
 mod writers;
 
 pub use cache::StampCache;
-pub use contents::{Contents, Pace, unpaced};
+pub use contents::{FileRange, ProgressFn, no_progress};
 pub use digest::Digest;
 pub use dir::{
-    Dir, Entry, is_hidden, magic_path, overlap, reason, rebased, scan_open, split, sync_data,
+    Dir, DirEntry, error_text, is_hidden, paths_overlap, proc_fd_path, rebase_path, scan_fd,
+    split_path, sync_data,
 };
-pub use fingerprint::{Fingerprint, Scrutiny};
-pub use free_space::{keep_reserve, shortfall, within_reserve};
+pub use fingerprint::{CompareBy, Fingerprint};
+pub use free_space::{check_free_space, space_shortfall, with_space_check};
 pub use letter_case::differ_only_in_case;
-pub use meta::{FolderId, Identity, Kind, Meta, Stamp, file_clock};
-pub use mtime_tag::{is_signed, signed_time};
-pub use properties::{LARGEST_ATTRIBUTE, Properties};
+pub use meta::{FileId, FileStamp, FolderId, Kind, Meta, coarse_now};
+pub use mtime_tag::{has_mtime_tag, tagged_mtime};
+pub use properties::{FileProperties, MAX_XATTR_BYTES};
 pub use replace::{
-    Durability, Hindrance, Replacement, Tried, clear_umask, lock_name, patiently, remove_seen,
+    AtomicFile, Conflict, ConflictResult, Durability, clear_umask, lock_name, remove_if_unchanged,
+    retry_while_in_use,
 };
-pub use sharing::Sharing;
+pub use sharing::RemoteFs;
 pub use stored_path::StoredPath;
-pub use temp_names::{is_scratch, remove_if_abandoned};
-pub use writers::{WRITER_PATIENCE, expect_writer, has_writer, open_between_probes, writer_came};
+pub use temp_names::{is_temp_name, remove_if_abandoned};
+pub use writers::{
+    WRITER_TIMEOUT, clear_expected_writer, expect_writer, has_writer, open_between_probes,
+};

@@ -6,24 +6,24 @@
 
 use std::time::{Duration, SystemTime};
 
-use super::{Digest, Stamp};
+use super::{Digest, FileStamp};
 
 const NANOSECONDS_PER_MILLISECOND: u64 = 1_000_000;
 
 /// Now, to within a millisecond, for a file with these bytes.
-pub fn signed_time(digest: Digest) -> SystemTime {
-    sign(SystemTime::now(), digest)
+pub fn tagged_mtime(digest: Digest) -> SystemTime {
+    tag_time(SystemTime::now(), digest)
 }
 
-pub fn is_signed(stamp: Stamp, digest: Digest) -> bool {
-    stamp.modified == sign(stamp.modified, digest)
+pub fn has_mtime_tag(stamp: FileStamp, digest: Digest) -> bool {
+    stamp.mtime == tag_time(stamp.mtime, digest)
 }
 
-fn sign(time: SystemTime, digest: Digest) -> SystemTime {
+fn tag_time(time: SystemTime, digest: Digest) -> SystemTime {
     let since_epoch = time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
     let milliseconds = since_epoch.as_millis() as u64;
     // Never 0, which a coarse clock gives to every file.
     let digits =
-        1 + digest.then(&milliseconds.to_le_bytes()).below(NANOSECONDS_PER_MILLISECOND - 1);
+        1 + digest.update(&milliseconds.to_le_bytes()).modulo(NANOSECONDS_PER_MILLISECOND - 1);
     SystemTime::UNIX_EPOCH + Duration::from_millis(milliseconds) + Duration::from_nanos(digits)
 }

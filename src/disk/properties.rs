@@ -15,15 +15,15 @@ use serde::{Deserialize, Serialize};
 
 use super::{Kind, Meta, StoredPath};
 
-const ACL: &str = "system.posix_acl_access";
+const ACL_XATTR: &str = "system.posix_acl_access";
 /// The kernel's limit for a value, and for the list of names.
-pub const LARGEST_ATTRIBUTE: usize = 64 << 10;
+pub const MAX_XATTR_BYTES: usize = 64 << 10;
 /// These vouch for the old bytes, and a write would drop them too.
-const NOT_KEPT: [&[u8]; 3] = [b"security.capability", b"security.evm", b"security.ima"];
+const DROPPED_XATTRS: [&[u8]; 3] = [b"security.capability", b"security.evm", b"security.ima"];
 
 /// The history stores these, and its first versions have only `mode`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Properties {
+pub struct FileProperties {
     mode: u16,
     owner: Option<u32>,
     group: Option<u32>,
@@ -35,19 +35,19 @@ pub struct Properties {
     pub link_target: Option<StoredPath>,
 }
 
-impl Properties {
-    pub fn of(file: &File, meta: &Meta) -> io::Result<Self> {
-        let mut names = Vec::with_capacity(LARGEST_ATTRIBUTE);
+impl FileProperties {
+    pub fn read(file: &File, meta: &Meta) -> io::Result<Self> {
+        let mut names = Vec::with_capacity(MAX_XATTR_BYTES);
         match flistxattr(file, spare_capacity(&mut names)) {
             Ok(_) | Err(Errno::NOTSUP) => {}
             Err(error) => return Err(error.into()),
         }
         let mut attributes = Vec::new();
         for name in names.split(|&byte| byte == 0) {
-            if name.is_empty() || NOT_KEPT.contains(&name) {
+            if name.is_empty() || DROPPED_XATTRS.contains(&name) {
                 continue;
             }
-            let mut value = Vec::with_capacity(LARGEST_ATTRIBUTE);
+            let mut value = Vec::with_capacity(MAX_XATTR_BYTES);
             match fgetxattr(file, OsStr::from_bytes(name), spare_capacity(&mut value)) {
                 Ok(_) => attributes.push((name.into(), value.as_slice().into())),
                 Err(Errno::NODATA) => {}
@@ -65,7 +65,7 @@ impl Properties {
     }
 
     /// `file` is new and private. It fails rather than let anybody in who was kept out.
-    pub fn give_to(&self, file: &File) -> io::Result<()> {
+    pub fn apply_to(&self, file: &File) -> io::Result<()> {
         // Only root can give a file away, but anybody can choose among their own groups.
         let group = self.group.map(Gid::from_raw);
         let has_group = fchown(file, self.owner.map(Uid::from_raw), group)
@@ -73,23 +73,23 @@ impl Properties {
             .is_ok()
             || Some(Meta::of(file)?.group) == self.group;
         // The folder's default may have given it one.
-        let _ = fremovexattr(file, ACL);
+        let _ = fremovexattr(file, ACL_XATTR);
         let (acl, others) =
-            self.attributes.iter().partition::<Vec<_>, _>(|(name, _)| name == ACL.as_bytes());
+            self.attributes.iter().partition::<Vec<_>, _>(|(name, _)| name == ACL_XATTR.as_bytes());
         // The ACL comes last, since it may take away our own right to set the others.
         for (name, value) in others.into_iter().chain(acl) {
             match fsetxattr(file, OsStr::from_bytes(name), value, XattrFlags::empty()) {
                 // Labels are the system's business, and it has given the new file its own.
                 Err(_) if name.starts_with(b"security.") => {}
                 // A version may come back to another kind of disk.
-                Err(Errno::NOTSUP) if name != ACL.as_bytes() => {}
+                Err(Errno::NOTSUP) if name != ACL_XATTR.as_bytes() => {}
                 set => set?,
             }
         }
         let mode = u32::from(self.mode) & 0o777;
-        let as_for_others = mode & (0o707 | (mode & 0o7) << 3);
+        let restricted_mode = mode & (0o707 | (mode & 0o7) << 3);
         // Some file systems have no modes.
-        let _ = fchmod(file, Mode::from_raw_mode(if has_group { mode } else { as_for_others }));
+        let _ = fchmod(file, Mode::from_raw_mode(if has_group { mode } else { restricted_mode }));
         Ok(())
     }
 }

@@ -15,42 +15,42 @@ use rustix::fs::{
 use rustix::io::Errno;
 use rustix::process::umask;
 
-use super::temp_names::scratch_name;
-use super::writers::expects_writer;
+use super::temp_names::temp_name;
+use super::writers::is_writer_expected;
 use super::{
-    Dir, Fingerprint, Kind, Meta, Properties, WRITER_PATIENCE, has_writer, magic_path, sync_data,
-    unpaced,
+    Dir, FileProperties, Fingerprint, Kind, Meta, WRITER_TIMEOUT, has_writer, no_progress,
+    proc_fd_path, sync_data,
 };
 
-static CLEARED_UMASK: AtomicU32 = AtomicU32::new(0);
+static ORIGINAL_UMASK: AtomicU32 = AtomicU32::new(0);
 
 /// Lets each entry that is made through the mount have its maker's mask alone.
 /// Files that programs create still get the mask that the process started with.
 pub fn clear_umask() {
-    CLEARED_UMASK.fetch_or(umask(Mode::empty()).bits(), Relaxed);
+    ORIGINAL_UMASK.fetch_or(umask(Mode::empty()).bits(), Relaxed);
 }
 
 /// Why a file stays as it is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum Hindrance {
+pub enum Conflict {
     #[error("it has just been changed")]
-    Overtaken,
+    Modified,
     /// Whatever they wrote next would go to a file with no name.
     #[error("another process has it open for writing")]
     InUse,
 }
 
-pub type Tried<T> = io::Result<Result<T, Hindrance>>;
+pub type ConflictResult<T> = io::Result<Result<T, Conflict>>;
 
 /// Gives a writer some time to finish.
-pub fn patiently<T>(mut attempt: impl FnMut() -> Tried<T>) -> Tried<T> {
-    let deadline = Instant::now() + WRITER_PATIENCE;
+pub fn retry_while_in_use<T>(mut attempt: impl FnMut() -> ConflictResult<T>) -> ConflictResult<T> {
+    let deadline = Instant::now() + WRITER_TIMEOUT;
     loop {
         match attempt()? {
-            Err(Hindrance::InUse) if Instant::now() < deadline => {
+            Err(Conflict::InUse) if Instant::now() < deadline => {
                 thread::sleep(Duration::from_millis(2));
             }
-            tried => return Ok(tried),
+            result => return Ok(result),
         }
     }
 }
@@ -66,46 +66,46 @@ pub enum Durability {
 /// The next version of a file. Until it is committed it has no name, where the
 /// file system allows that, so a crash leaves nothing behind. A commit syncs it first, unless
 /// [`Self::prepare`] has said otherwise.
-pub struct Replacement<'a> {
+pub struct AtomicFile<'a> {
     dir: &'a Dir,
     pub file: File,
-    scratch: Option<String>,
-    has_time: bool,
+    temp: Option<String>,
+    has_mtime: bool,
     prepared: Option<Durability>,
 }
 
-impl<'a> Replacement<'a> {
+impl<'a> AtomicFile<'a> {
     pub fn new(dir: &'a Dir, permissions: u16) -> io::Result<Self> {
-        let umask = Mode::from_raw_mode(CLEARED_UMASK.load(Relaxed));
-        let mode = dir.masked(Mode::from_raw_mode(permissions.into()), umask);
+        let umask = Mode::from_raw_mode(ORIGINAL_UMASK.load(Relaxed));
+        let mode = dir.apply_umask(Mode::from_raw_mode(permissions.into()), umask);
         if let Ok(file) = dir.open_file("", OFlags::WRONLY | OFlags::TMPFILE, mode) {
-            return Ok(Self { dir, file, scratch: None, has_time: false, prepared: None });
+            return Ok(Self { dir, file, temp: None, has_mtime: false, prepared: None });
         }
-        let name = scratch_name();
+        let name = temp_name();
         let file = dir.open_file(&name, OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL, mode)?;
-        Ok(Self { dir, file, scratch: Some(name), has_time: false, prepared: None })
+        Ok(Self { dir, file, temp: Some(name), has_mtime: false, prepared: None })
     }
 
     /// One with the properties of an old file, or those of a new one.
-    pub fn like(dir: &'a Dir, old: Option<&Properties>) -> io::Result<Self> {
+    pub fn with_properties(dir: &'a Dir, old: Option<&FileProperties>) -> io::Result<Self> {
         let Some(old) = old else { return Self::new(dir, 0o666) };
         let replacement = Self::new(dir, 0o600)?;
-        old.give_to(&replacement.file).map(|()| replacement)
+        old.apply_to(&replacement.file).map(|()| replacement)
     }
 
     /// A symlink, which takes no writes.
     pub fn symlink(dir: &'a Dir, target: &Path) -> io::Result<Self> {
-        let name = scratch_name();
+        let name = temp_name();
         symlinkat(target, dir, &name)?;
         let file = dir.open_file(&name, OFlags::PATH, Mode::empty())?;
         let prepared = Some(Durability::Synced);
-        Ok(Self { dir, file, scratch: Some(name), has_time: true, prepared })
+        Ok(Self { dir, file, temp: Some(name), has_mtime: true, prepared })
     }
 
     /// Call this after the last write. Some file systems take no time.
-    pub fn set_time(&mut self, time: SystemTime) {
+    pub fn set_mtime(&mut self, time: SystemTime) {
         let _ = self.file.set_modified(time);
-        self.has_time = true;
+        self.has_mtime = true;
     }
 
     /// Does the slow part of a commit now. Call this after the last write.
@@ -123,138 +123,142 @@ impl<'a> Replacement<'a> {
 
     /// Commits only over the very file that the caller has seen, or over none if it saw none.
     /// After [`Hindrance::InUse`] it may be tried again.
-    pub fn commit_over(&mut self, name: &OsStr, seen: Option<&Fingerprint>) -> Tried<Meta> {
-        let (dir, scratch) = (self.dir, self.finish()?);
-        let Some(seen) = seen else { return self.commit_new(&scratch, name) };
-        let spelling = dir.spelling(name);
-        let _turn = lock_name(name);
-        let doomed = match Doomed::examine(dir, name, seen)? {
-            Ok(doomed) => doomed,
-            Err(hindrance) => return Ok(Err(hindrance)),
+    pub fn commit_if_unchanged(
+        &mut self,
+        name: &OsStr,
+        expected: Option<&Fingerprint>,
+    ) -> ConflictResult<Meta> {
+        let (dir, temp) = (self.dir, self.link_temp()?);
+        let Some(expected) = expected else { return self.commit_new(&temp, name) };
+        let actual_name = dir.actual_name(name);
+        let _guard = lock_name(name);
+        let old = match OldFile::verify(dir, name, expected)? {
+            Ok(old) => old,
+            Err(conflict) => return Ok(Err(conflict)),
         };
         // Another process can still save after that look. An exchange keeps its file, to be looked
         // at and put back.
         let ours = Meta::of(&self.file)?;
-        match renameat_with(dir, &scratch, dir, &spelling, RenameFlags::EXCHANGE) {
-            Err(Errno::NOENT) => return Ok(Err(Hindrance::Overtaken)),
+        match renameat_with(dir, &temp, dir, &actual_name, RenameFlags::EXCHANGE) {
+            Err(Errno::NOENT) => return Ok(Err(Conflict::Modified)),
             Err(Errno::INVAL | Errno::NOSYS) => {
                 // The driver for exFAT in user space dies if an open file is replaced.
-                drop(doomed);
-                return self.rename_to(&spelling).map(Ok);
+                drop(old);
+                return self.rename_to(&actual_name).map(Ok);
             }
             renamed => renamed?,
         }
-        if !doomed.is_still(dir, &scratch) {
+        if !old.is_unchanged_at(dir, &temp) {
             // If that fails, the save is better left under its scratch name than removed.
-            put_back(dir, &scratch, &spelling, ours).inspect_err(|_| self.scratch = None)?;
-            return Ok(Err(Hindrance::Overtaken));
+            swap_back(dir, &temp, &actual_name, ours).inspect_err(|_| self.temp = None)?;
+            return Ok(Err(Conflict::Modified));
         }
         Meta::of(&self.file).map(Ok)
     }
 
-    fn commit_new(&mut self, scratch: &str, name: &OsStr) -> Tried<Meta> {
-        let _turn = lock_name(name);
-        match renameat_with(self.dir, scratch, self.dir, name, RenameFlags::NOREPLACE) {
-            Err(Errno::INVAL | Errno::NOSYS) if self.dir.find(name).is_none() => {
+    fn commit_new(&mut self, temp: &str, name: &OsStr) -> ConflictResult<Meta> {
+        let _guard = lock_name(name);
+        match renameat_with(self.dir, temp, self.dir, name, RenameFlags::NOREPLACE) {
+            Err(Errno::INVAL | Errno::NOSYS) if self.dir.stat(name).is_none() => {
                 self.rename_to(name).map(Ok)
             }
             Err(Errno::EXIST | Errno::NOENT | Errno::INVAL | Errno::NOSYS) => {
-                Ok(Err(Hindrance::Overtaken))
+                Ok(Err(Conflict::Modified))
             }
             renamed => {
                 renamed?;
-                self.scratch = None;
+                self.temp = None;
                 Meta::of(&self.file).map(Ok)
             }
         }
     }
 
     fn rename_to(&mut self, name: &OsStr) -> io::Result<Meta> {
-        let scratch = self.finish()?;
-        renameat(self.dir, scratch, self.dir, name)?;
-        self.scratch = None;
+        let temp = self.link_temp()?;
+        renameat(self.dir, temp, self.dir, name)?;
+        self.temp = None;
         Meta::of(&self.file)
     }
 
     /// Syncs the file, and gives it its time and a scratch name.
-    fn finish(&mut self) -> io::Result<String> {
+    fn link_temp(&mut self) -> io::Result<String> {
         self.prepare(Durability::Synced)?;
-        if !self.has_time {
+        if !self.has_mtime {
             // The kernel's clock is coarse. With this exact time, any later write gives another stamp.
-            self.set_time(SystemTime::now());
+            self.set_mtime(SystemTime::now());
         }
-        if let Some(scratch) = &self.scratch {
-            return Ok(scratch.clone());
+        if let Some(temp) = &self.temp {
+            return Ok(temp.clone());
         }
-        let (unnamed, scratch) = (magic_path(&self.file), scratch_name());
-        linkat(CWD, unnamed, self.dir, &scratch, AtFlags::SYMLINK_FOLLOW)?;
-        Ok(self.scratch.insert(scratch).clone())
+        let (unnamed, temp) = (proc_fd_path(&self.file), temp_name());
+        linkat(CWD, unnamed, self.dir, &temp, AtFlags::SYMLINK_FOLLOW)?;
+        Ok(self.temp.insert(temp).clone())
     }
 }
 
-impl Drop for Replacement<'_> {
+impl Drop for AtomicFile<'_> {
     fn drop(&mut self) {
-        if let Some(scratch) = &self.scratch {
-            let _ = self.dir.remove(scratch);
+        if let Some(temp) = &self.temp {
+            let _ = self.dir.remove(temp);
         }
     }
 }
 
 /// A file that is about to lose its name.
-struct Doomed<'a> {
+struct OldFile<'a> {
     /// `None` for a symlink, which nobody can write.
     file: Option<File>,
-    seen: &'a Fingerprint,
+    expected: &'a Fingerprint,
 }
 
-impl<'a> Doomed<'a> {
-    fn examine(dir: &Dir, name: &OsStr, seen: &'a Fingerprint) -> Tried<Self> {
+impl<'a> OldFile<'a> {
+    fn verify(dir: &Dir, name: &OsStr, expected: &'a Fingerprint) -> ConflictResult<Self> {
         let file = match dir.open_regular_or_link(name) {
-            Ok((_, meta)) if meta.stamp == seen.stamp && meta.kind == Kind::Symlink => {
-                return Ok(Ok(Self { file: None, seen }));
+            Ok((_, meta)) if meta.stamp == expected.stamp && meta.kind == Kind::Symlink => {
+                return Ok(Ok(Self { file: None, expected }));
             }
-            Ok((file, meta)) if meta.stamp == seen.stamp => file,
-            Err(error) if dir.find(name).is_some_and(|now| now.stamp == seen.stamp) => {
+            Ok((file, meta)) if meta.stamp == expected.stamp => file,
+            Err(error) if dir.stat(name).is_some_and(|now| now.stamp == expected.stamp) => {
                 return Err(error);
             }
-            _ => return Ok(Err(Hindrance::Overtaken)),
+            _ => return Ok(Err(Conflict::Modified)),
         };
-        Ok(if expects_writer(name) || has_writer(&file) == Some(true) {
-            Err(Hindrance::InUse)
-        } else if seen.describes(&file, &mut unpaced)? {
-            Ok(Self { file: Some(file), seen })
+        Ok(if is_writer_expected(name) || has_writer(&file) == Some(true) {
+            Err(Conflict::InUse)
+        } else if expected.matches(&file, &mut no_progress)? {
+            Ok(Self { file: Some(file), expected })
         } else {
-            Err(Hindrance::Overtaken)
+            Err(Conflict::Modified)
         })
     }
 
     /// Whether this is what a rename has put at `scratch`, and nobody got to it just before.
-    fn is_still(&self, dir: &Dir, scratch: &str) -> bool {
-        let moved = dir.find(scratch).map(|moved| moved.stamp.of_contents());
+    fn is_unchanged_at(&self, dir: &Dir, temp: &str) -> bool {
+        let moved = dir.stat(temp).map(|moved| moved.stamp.without_ctime());
         // A writer who closes between the two questions has left a trace for the second.
-        moved == Some(self.seen.stamp.of_contents())
+        moved == Some(self.expected.stamp.without_ctime())
             && self.file.as_ref().is_none_or(|file| {
                 has_writer(file) != Some(true)
-                    && self.seen.describes(file, &mut unpaced).unwrap_or(false)
+                    && self.expected.matches(file, &mut no_progress).unwrap_or(false)
             })
     }
 }
 
 /// Swaps the save at `scratch` for `usurper` at `name`. If that turns up a later save instead, the
 /// later one goes back in its turn.
-fn put_back(dir: &Dir, scratch: &str, name: &OsStr, mut usurper: Meta) -> io::Result<()> {
+fn swap_back(dir: &Dir, temp: &str, name: &OsStr, mut replacement: Meta) -> io::Result<()> {
     loop {
-        let save = dir.meta(scratch)?.ok_or(Errno::NOENT)?;
-        match renameat_with(dir, scratch, dir, name, RenameFlags::EXCHANGE) {
+        let displaced = dir.try_stat(temp)?.ok_or(Errno::NOENT)?;
+        match renameat_with(dir, temp, dir, name, RenameFlags::EXCHANGE) {
             // Whoever has removed the name meanwhile meant to remove the save.
             Err(Errno::NOENT) => return Ok(()),
             exchanged => exchanged?,
         }
-        let turned_up = dir.find(scratch).map(|now| now.stamp.of_contents());
-        if turned_up == Some(usurper.stamp.of_contents()) {
+        let swapped_out = dir.stat(temp).map(|now| now.stamp.without_ctime());
+        if swapped_out == Some(replacement.stamp.without_ctime()) {
             return Ok(());
         }
-        usurper = save;
+        replacement = displaced;
     }
 }
 
@@ -268,32 +272,32 @@ pub fn lock_name(name: &OsStr) -> MutexGuard<'static, ()> {
 }
 
 /// Removes `name` only if it is still the file that the caller has seen.
-pub fn remove_seen(dir: &Dir, name: &OsStr, seen: &Fingerprint) -> Tried<()> {
-    let spelling = dir.spelling(name);
-    let _turn = lock_name(name);
-    let doomed = match Doomed::examine(dir, name, seen)? {
-        Ok(doomed) => doomed,
-        Err(hindrance) => return Ok(Err(hindrance)),
+pub fn remove_if_unchanged(dir: &Dir, name: &OsStr, expected: &Fingerprint) -> ConflictResult<()> {
+    let actual_name = dir.actual_name(name);
+    let _guard = lock_name(name);
+    let old = match OldFile::verify(dir, name, expected)? {
+        Ok(old) => old,
+        Err(conflict) => return Ok(Err(conflict)),
     };
-    let scratch = scratch_name();
-    match renameat(dir, name, dir, &scratch) {
-        Err(Errno::NOENT) => return Ok(Err(Hindrance::Overtaken)),
+    let temp = temp_name();
+    match renameat(dir, name, dir, &temp) {
+        Err(Errno::NOENT) => return Ok(Err(Conflict::Modified)),
         // A full disk may have no room for another name, and removing is how to get some.
         Err(Errno::NOSPC | Errno::DQUOT) => return dir.remove(name).map(Ok),
         renamed => renamed?,
     }
-    if doomed.is_still(dir, &scratch) {
+    if old.is_unchanged_at(dir, &temp) {
         // Some file systems keep an open file under yet another name.
-        drop(doomed);
-        return dir.remove(scratch).map(Ok);
+        drop(old);
+        return dir.remove(temp).map(Ok);
     }
-    match renameat_with(dir, &scratch, dir, &spelling, RenameFlags::NOREPLACE) {
+    match renameat_with(dir, &temp, dir, &actual_name, RenameFlags::NOREPLACE) {
         // A later save has come already.
-        Err(Errno::EXIST) => dir.remove(scratch)?,
-        Err(Errno::INVAL | Errno::NOSYS) => renameat(dir, &scratch, dir, &spelling)?,
+        Err(Errno::EXIST) => dir.remove(temp)?,
+        Err(Errno::INVAL | Errno::NOSYS) => renameat(dir, &temp, dir, &actual_name)?,
         renamed => renamed?,
     }
-    Ok(Err(Hindrance::Overtaken))
+    Ok(Err(Conflict::Modified))
 }
 
 #[cfg(test)]
@@ -301,56 +305,60 @@ mod tests {
     use std::ffi::OsStr;
     use std::fs::{self, File};
 
-    use super::Hindrance::{InUse, Overtaken};
-    use super::{Dir, Fingerprint, Replacement, put_back, remove_seen};
+    use super::Conflict::{InUse, Modified};
+    use super::{AtomicFile, Dir, Fingerprint, remove_if_unchanged, swap_back};
 
     fn fingerprint(dir: &Dir) -> Fingerprint {
-        Fingerprint::at(dir, "f").unwrap()
+        Fingerprint::of_path(dir, "f").unwrap()
     }
 
-    fn replace(dir: &Dir, seen: Option<&Fingerprint>) -> Result<(), super::Hindrance> {
-        Replacement::like(dir, None).unwrap().commit_over(OsStr::new("f"), seen).unwrap().map(drop)
+    fn replace(dir: &Dir, expected: Option<&Fingerprint>) -> Result<(), super::Conflict> {
+        AtomicFile::with_properties(dir, None)
+            .unwrap()
+            .commit_if_unchanged(OsStr::new("f"), expected)
+            .unwrap()
+            .map(drop)
     }
 
     #[test]
-    fn a_file_that_was_saved_meanwhile_stays() {
+    fn a_concurrently_modified_file_is_not_replaced_or_removed() {
         let folder = tempfile::tempdir().unwrap();
         let (dir, name) = (Dir::open(folder.path()).unwrap(), OsStr::new("f"));
         replace(&dir, None).unwrap();
         let first = fingerprint(&dir);
         fs::write(folder.path().join(name), "mine").unwrap();
-        assert_eq!([replace(&dir, None), replace(&dir, Some(&first))], [Err(Overtaken); 2]);
-        assert_eq!(remove_seen(&dir, name, &first).unwrap(), Err(Overtaken));
+        assert_eq!([replace(&dir, None), replace(&dir, Some(&first))], [Err(Modified); 2]);
+        assert_eq!(remove_if_unchanged(&dir, name, &first).unwrap(), Err(Modified));
         assert_eq!(fs::read_to_string(folder.path().join(name)).unwrap(), "mine");
 
         replace(&dir, Some(&fingerprint(&dir))).unwrap();
-        remove_seen(&dir, name, &fingerprint(&dir)).unwrap().unwrap();
+        remove_if_unchanged(&dir, name, &fingerprint(&dir)).unwrap().unwrap();
         assert!(dir.entries("").unwrap().is_empty());
     }
 
     #[test]
-    fn a_file_that_is_open_for_writing_stays() {
+    fn a_file_open_for_writing_is_not_replaced_or_removed() {
         let folder = tempfile::tempdir().unwrap();
         let dir = Dir::open(folder.path()).unwrap();
         let writer = File::create(folder.path().join("f")).unwrap();
-        let seen = fingerprint(&dir);
-        assert_eq!(replace(&dir, Some(&seen)), Err(InUse));
-        assert_eq!(remove_seen(&dir, OsStr::new("f"), &seen).unwrap(), Err(InUse));
+        let expected = fingerprint(&dir);
+        assert_eq!(replace(&dir, Some(&expected)), Err(InUse));
+        assert_eq!(remove_if_unchanged(&dir, OsStr::new("f"), &expected).unwrap(), Err(InUse));
         drop(writer);
-        assert_eq!(replace(&dir, Some(&seen)), Ok(()));
+        assert_eq!(replace(&dir, Some(&expected)), Ok(()));
     }
 
     #[test]
-    fn putting_a_save_back_keeps_a_later_one() {
+    fn swap_back_keeps_the_latest_save() {
         let folder = tempfile::tempdir().unwrap();
         let dir = Dir::open(folder.path()).unwrap();
-        let [file, scratch] = ["f", "scratch"].map(|name| folder.path().join(name));
+        let [file, temp] = ["f", "scratch"].map(|name| folder.path().join(name));
         fs::write(&file, "the run's").unwrap();
-        let usurper = dir.find("f").unwrap();
-        fs::write(&scratch, "first save").unwrap();
+        let replacement = dir.stat("f").unwrap();
+        fs::write(&temp, "first save").unwrap();
         fs::write(&file, "second save").unwrap();
 
-        put_back(&dir, "scratch", OsStr::new("f"), usurper).unwrap();
+        swap_back(&dir, "scratch", OsStr::new("f"), replacement).unwrap();
         assert_eq!(fs::read_to_string(file).unwrap(), "second save");
     }
 }

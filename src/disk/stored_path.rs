@@ -7,26 +7,26 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(from = "Spelled", into = "Spelled")]
+#[serde(from = "PathRepr", into = "PathRepr")]
 pub struct StoredPath(pub PathBuf);
 
 #[derive(Serialize, Deserialize)]
 #[serde(untagged)]
-enum Spelled {
+enum PathRepr {
     Text(String),
     Bytes(Vec<u8>),
 }
 
-impl From<Spelled> for StoredPath {
-    fn from(spelled: Spelled) -> Self {
-        Self(match spelled {
-            Spelled::Text(text) => text.into(),
-            Spelled::Bytes(bytes) => OsString::from_vec(bytes).into(),
+impl From<PathRepr> for StoredPath {
+    fn from(repr: PathRepr) -> Self {
+        Self(match repr {
+            PathRepr::Text(text) => text.into(),
+            PathRepr::Bytes(bytes) => OsString::from_vec(bytes).into(),
         })
     }
 }
 
-impl From<StoredPath> for Spelled {
+impl From<StoredPath> for PathRepr {
     fn from(StoredPath(path): StoredPath) -> Self {
         let text = path.into_os_string().into_string();
         text.map_or_else(|bytes| Self::Bytes(bytes.into_vec()), Self::Text)

@@ -8,22 +8,23 @@ use super::Dir;
 
 const PREFIX: &str = ".esofs-tmp-";
 
-pub(super) fn scratch_name() -> String {
+pub(super) fn temp_name() -> String {
     static COUNT: AtomicU64 = AtomicU64::new(0);
     format!("{PREFIX}{}-{}", std::process::id(), COUNT.fetch_add(1, Relaxed))
 }
 
-pub fn is_scratch(name: &OsStr) -> bool {
+pub fn is_temp_name(name: &OsStr) -> bool {
     name.as_bytes().starts_with(PREFIX.as_bytes())
 }
 
 /// Removes the scratch file `name` if the process that made it has died.
 pub fn remove_if_abandoned(dir: &Dir, name: &OsStr) {
-    let maker = || name.to_str()?.strip_prefix(PREFIX)?.split_once('-')?.0.parse::<u32>().ok();
+    let creator_pid =
+        || name.to_str()?.strip_prefix(PREFIX)?.split_once('-')?.0.parse::<u32>().ok();
     // One that has died but is not yet reaped has an empty command line.
     let has_died =
         |pid| std::fs::read(format!("/proc/{pid}/cmdline")).unwrap_or_default().is_empty();
-    if maker().is_some_and(has_died) {
+    if creator_pid().is_some_and(has_died) {
         let _ = dir.remove(name);
     }
 }

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use crate::disk::{FolderId, rebased};
+use crate::disk::{FolderId, rebase_path};
 
 const MAX_DISPLACED: usize = 64;
 
@@ -54,7 +54,7 @@ impl FolderIndex {
         };
         let departure = self.displaced.iter().find(|(aside, _)| former.starts_with(&aside.to));
         let departure = departure.map(|(aside, time)| {
-            let from = rebased(&former, &aside.to, &aside.from);
+            let from = rebase_path(&former, &aside.to, &aside.from);
             (FolderMove { from, to: former.to_path_buf() }, *time)
         });
         let arrival = self.shift(FolderMove { from: former.to_path_buf(), to: path.into() });
@@ -102,7 +102,7 @@ impl FolderIndex {
     fn shift(&mut self, moved: FolderMove) -> TimedMove {
         for (path, id) in self.within(&moved.from) {
             self.forget(&path);
-            self.put(id, &rebased(&path, &moved.from, &moved.to));
+            self.put(id, &rebase_path(&path, &moved.from, &moved.to));
         }
         (moved, SystemTime::now())
     }
@@ -128,7 +128,7 @@ mod tests {
     const FOLDERS: [&str; 4] = ["a", "a b", "a/k", "b"];
 
     fn folder_id(inode: usize) -> FolderId {
-        FolderId { inode: crate::disk::Identity { device: 1, inode: inode as u64 }, born: None }
+        FolderId { inode: crate::disk::FileId { device: 1, inode: inode as u64 }, btime: None }
     }
 
     /// Where the steps that `act` gives take the versions of each of the `FOLDERS`.
@@ -141,7 +141,7 @@ mod tests {
         assert_eq!(known.ids.len(), known.paths.len());
         steps.sort_by_key(|&(_, time)| time);
         let follow = |path: PathBuf, (FolderMove { from, to }, _): &TimedMove| {
-            if path.starts_with(from) { rebased(&path, from, to) } else { path }
+            if path.starts_with(from) { rebase_path(&path, from, to) } else { path }
         };
         FOLDERS.map(|path| steps.iter().fold(path.into(), follow))
     }

@@ -25,7 +25,9 @@ use std::time::SystemTime;
 
 use self::prune::{CAPACITY, Ledger};
 use self::store::{BLOCK, RUN_MADE, shelf_name, write_small};
-use crate::disk::{Digest, Dir, Durability, Pace, Stamp, StampCache, keep_reserve, reason};
+use crate::disk::{
+    Digest, Dir, Durability, FileStamp, ProgressFn, StampCache, check_free_space, error_text,
+};
 use crate::source::printable_path;
 
 pub use moves::Moves;
@@ -71,34 +73,39 @@ impl History {
 
     /// For a daemon, which must open the folder before its mount can cover it.
     pub fn within(state: &io::Result<StateDir>) -> Self {
-        Self { state: OnceLock::from(state.as_ref().cloned().map_err(reason)), ..Self::default() }
+        Self {
+            state: OnceLock::from(state.as_ref().cloned().map_err(error_text)),
+            ..Self::default()
+        }
     }
 
     /// The state folder, wherever it has got to.
     pub fn place(&self) -> PathBuf {
-        let opened = self.state.get().and_then(|state| state.as_ref().ok()?.dir.location());
+        let opened = self.state.get().and_then(|state| state.as_ref().ok()?.dir.current_path());
         self.place.clone().or(opened).unwrap_or_else(StateDir::path)
     }
 
     fn with_store<T>(&self, work: impl FnOnce(&Dir) -> io::Result<T>) -> Result<T> {
-        let open = || StateDir::open_at(&self.place()).map_err(|error| reason(&error));
+        let open = || StateDir::open_at(&self.place()).map_err(|error| error_text(&error));
         let state = self.state.get_or_init(open).as_ref().map_err(String::clone);
         let done = state.and_then(|state| {
-            store::open(&state.dir).and_then(|store| work(&store)).map_err(|error| reason(&error))
+            store::open(&state.dir)
+                .and_then(|store| work(&store))
+                .map_err(|error| error_text(&error))
         });
         done.map_err(|reason| HistoryError { place: self.place(), reason })
     }
 
     /// Whether it could take this many bytes.
     pub fn check(&self, bytes: u64) -> Result<()> {
-        self.with_store(|store| keep_reserve(store, bytes))
+        self.with_store(|store| check_free_space(store, bytes))
     }
 
     /// The version outlasts a power cut once this has returned.
-    pub fn save(&self, loss: Loss, pace: Pace) -> Result<Saved> {
+    pub fn save(&self, loss: Loss, pace: ProgressFn) -> Result<Saved> {
         self.with_store(|store| {
             let saved = loss.save(store, pace)?;
-            store.descend(shelf_name(loss.path))?.sync()?;
+            store.open_dir(shelf_name(loss.path))?.sync()?;
             store.sync().map(|()| saved)
         })
     }
@@ -110,17 +117,17 @@ impl History {
 
     /// `path` is the one that it was filed under.
     pub fn open(&self, path: &Path, number: u64) -> Result<(Version, Text)> {
-        self.with_store(|store| Version::open(&store.descend(shelf_name(path))?, number))
+        self.with_store(|store| Version::open(&store.open_dir(shelf_name(path))?, number))
     }
 
     /// Marks the text at `path` as a run's, for when its time does not or no longer says so. If this
     /// fails, the text counts as a person's and is only kept longer.
     pub fn note_made_by_run(&self, path: &Path, digest: Digest) {
         let _ = self.with_store(|store| {
-            keep_reserve(store, 2 * BLOCK)?;
+            check_free_space(store, 2 * BLOCK)?;
             let mut ledger = Ledger::lock(store)?;
-            let shelf = store.ensure(&shelf_name(path))?;
-            let added = shelf.find(RUN_MADE).map_or(2 * BLOCK, |_| 0);
+            let shelf = store.ensure_private_dir(&shelf_name(path))?;
+            let added = shelf.stat(RUN_MADE).map_or(2 * BLOCK, |_| 0);
             write_small(&shelf, RUN_MADE, digest.to_string().as_bytes(), Durability::Unsynced)?;
             ledger.add(added, CAPACITY);
             Ok(())
@@ -146,7 +153,7 @@ impl History {
     pub fn note_move(&self, from: &Path, to: &Path, time: SystemTime) {
         let _ = self.with_store(|store| {
             // With nothing filed yet, there is nothing to follow.
-            if [prune::LEDGER, record::FOLDER].iter().any(|name| store.find(name).is_some()) {
+            if [prune::LEDGER, record::FOLDER].iter().any(|name| store.stat(name).is_some()) {
                 Moves::note(store, from, to, time)?;
             }
             Ok(())
@@ -163,7 +170,7 @@ impl History {
 
     /// The latest by which a restore has left an entry as it is `now`. `path` gives the entry's
     /// absolute path, and is asked only if there may be one.
-    pub fn notice(&self, now: Option<Stamp>, path: impl FnOnce() -> PathBuf) -> Option<Notice> {
+    pub fn notice(&self, now: Option<FileStamp>, path: impl FnOnce() -> PathBuf) -> Option<Notice> {
         let notices = self.notices();
         let mut alike = notices.iter().rev().filter(|notice| notice.describes(now)).peekable();
         let path = alike.peek().map(|_| path())?;

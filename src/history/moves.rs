@@ -7,7 +7,7 @@ use std::time::SystemTime;
 use serde::{Deserialize, Serialize};
 
 use super::store::{append_line, json_line, read_lines, write_small};
-use crate::disk::{Dir, Durability, StoredPath, rebased};
+use crate::disk::{Dir, Durability, StoredPath, rebase_path};
 
 const FILE: &str = "moves";
 
@@ -30,7 +30,7 @@ impl Moves {
     }
 
     pub(super) fn size(store: &Dir) -> u64 {
-        store.find(FILE).map_or(0, |meta| meta.stamp.size)
+        store.stat(FILE).map_or(0, |meta| meta.stamp.size)
     }
 
     /// It takes no lock, since a rename must not wait for the store to be pruned.
@@ -54,7 +54,7 @@ impl Moves {
         let mut place = path.to_owned();
         let later = self.0.iter().enumerate().filter(move |(_, moved)| moved.time >= time);
         later.filter_map(move |(index, Move { from, to, .. })| {
-            place = place.starts_with(&from.0).then(|| rebased(&place, &from.0, &to.0))?;
+            place = place.starts_with(&from.0).then(|| rebase_path(&place, &from.0, &to.0))?;
             Some((index, place.clone()))
         })
     }

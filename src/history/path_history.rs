@@ -7,7 +7,7 @@ use std::time::SystemTime;
 
 use super::Result;
 use super::{History, Moves, Version};
-use crate::disk::{Dir, differ_only_in_case, rebased, split};
+use crate::disk::{Dir, differ_only_in_case, rebase_path, split_path};
 use crate::os::mount_table::resolve_symlinks;
 
 /// The history, as it bears on one path and all below it.
@@ -51,13 +51,13 @@ impl PathHistory {
     /// The latest of the paths that it has had at or below ours, as a real path.
     pub fn place(&mut self, path: &Path, time: SystemTime) -> Option<PathBuf> {
         let mut places = self.moves.places(path, time);
-        let (folder, name) = split(places.last()?);
+        let (folder, name) = split_path(places.last()?);
         let resolve = || resolve_symlinks(folder.into());
         let resolved = self.real_folders.entry(folder.into()).or_insert_with(resolve).join(name);
         places.push(resolved);
         let tops = || [&self.real].into_iter().chain(&self.as_written);
         places.iter().rev().find_map(|place| {
-            tops().find(|top| lies_in(place, top)).map(|top| rebased(place, top, &self.real))
+            tops().find(|top| lies_in(place, top)).map(|top| rebase_path(place, top, &self.real))
         })
     }
 

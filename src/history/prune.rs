@@ -101,7 +101,7 @@ fn drop_versions(store: &Dir, versions: &mut Vec<Version>, wanted: u64) -> io::R
             break;
         }
         let name = shelf_name(&version.path);
-        store.descend(&name)?.remove(version.number.to_string())?;
+        store.open_dir(&name)?.remove(version.number.to_string())?;
         // It stays if it holds anything else.
         let _ = unlinkat(store, name, AtFlags::REMOVEDIR);
         (freed, dropped) = (freed + version.footprint, dropped + 1);
@@ -115,7 +115,7 @@ fn drop_versions(store: &Dir, versions: &mut Vec<Version>, wanted: u64) -> io::R
 fn prune_records(Records { folder, names }: &Records, room: u64) -> u64 {
     let mut used = 0;
     for name in names.iter().rev() {
-        match folder.find(name) {
+        match folder.stat(name) {
             Some(meta) if used < room => used += footprint(&meta),
             _ => drop(folder.remove(name)),
         }
@@ -127,8 +127,8 @@ fn prune_records(Records { folder, names }: &Records, room: u64) -> u64 {
 fn prune_marks(store: &Dir, room: u64) -> io::Result<u64> {
     let (mut bare, mut used) = (Vec::new(), 0);
     for name in version::shelves(store)? {
-        let Ok(shelf) = store.descend(&name) else { continue };
-        let marked = shelf.find(RUN_MADE).map(|mark| mark.stamp.modified);
+        let Ok(shelf) = store.open_dir(&name) else { continue };
+        let marked = shelf.stat(RUN_MADE).map(|mark| mark.stamp.mtime);
         used += BLOCK + marked.map_or(0, |_| BLOCK);
         if let Some(marked) = marked
             && version::numbers(&shelf)?.is_empty()
@@ -138,7 +138,7 @@ fn prune_marks(store: &Dir, room: u64) -> io::Result<u64> {
     }
     bare.sort_unstable();
     for (_, name) in bare.iter().rev().skip((room / (2 * BLOCK)) as usize) {
-        store.descend(name)?.remove(RUN_MADE)?;
+        store.open_dir(name)?.remove(RUN_MADE)?;
         let _ = unlinkat(store, name, AtFlags::REMOVEDIR);
         used -= 2 * BLOCK;
     }

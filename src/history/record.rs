@@ -10,7 +10,7 @@ use std::time::SystemTime;
 use serde::{Deserialize, Serialize};
 
 use super::store::{append_line, read_lines};
-use crate::disk::{Digest, Dir, StoredPath, keep_reserve, sync_data};
+use crate::disk::{Digest, Dir, StoredPath, check_free_space, sync_data};
 
 pub(super) const FOLDER: &str = "runs";
 
@@ -109,8 +109,8 @@ pub struct Recorder {
 
 impl Recorder {
     pub(super) fn begin(store: &Dir, heading: Heading) -> io::Result<Self> {
-        keep_reserve(store, 0)?;
-        let (folder, ChainName(name)) = (store.ensure(FOLDER)?, ChainName::new());
+        check_free_space(store, 0)?;
+        let (folder, ChainName(name)) = (store.ensure_private_dir(FOLDER)?, ChainName::new());
         let size = append_line(&folder, &name, &Line::Began(heading))?;
         Ok(Self { folder, name, steps: 0, size })
     }
@@ -151,7 +151,7 @@ pub struct Records {
 
 impl Records {
     pub(super) fn list(store: &Dir) -> io::Result<Self> {
-        let folder = store.ensure(FOLDER)?;
+        let folder = store.ensure_private_dir(FOLDER)?;
         let entries = folder.entries("")?.into_iter();
         let mut names: Vec<_> = entries.filter_map(|entry| entry.name.into_string().ok()).collect();
         names.sort_unstable();

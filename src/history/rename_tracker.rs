@@ -38,7 +38,7 @@ impl RenameTracker {
 
     /// The root's absolute path. No event tells of a move above it, so this passes one on.
     pub fn follow_root(&self) -> PathBuf {
-        let now = self.root.location().unwrap_or_else(|| self.first_location.clone());
+        let now = self.root.current_path().unwrap_or_else(|| self.first_location.clone());
         let mut filed = self.location.lock();
         if now != *filed {
             let former = std::mem::replace(&mut *filed, now.clone());
@@ -72,10 +72,10 @@ impl RenameTracker {
     /// Makes up for the moves that the watcher cannot pair: into a folder that has no watch yet,
     /// or with either name used again before it has looked.
     pub fn found(&self, path: &Path, folder: &Meta) {
-        let Some(id) = folder.born.map(|_| FolderId::from(folder)) else { return };
+        let Some(id) = folder.btime.map(|_| FolderId::from(folder)) else { return };
         let folders = &mut self.folders.lock();
         let is_at =
-            |path: &Path| self.root.find(path).is_some_and(|entry| FolderId::from(&entry) == id);
+            |path: &Path| self.root.stat(path).is_some_and(|entry| FolderId::from(&entry) == id);
         // It may have moved on since it was found, and a bind mount is in two places.
         match folders.index.path_of(id) {
             Some(former) if *former != *path && is_at(path) && !is_at(&former) => {

@@ -7,14 +7,14 @@ use std::time::SystemTime;
 
 use super::{Author, Cause, History, HistoryError, Loss, Notice, Rerun, Saved, Text};
 use crate::disk::{
-    Digest, Dir, Fingerprint, Hindrance, Meta, Properties, Replacement, Tried, patiently,
-    remove_seen, signed_time, split, unpaced,
+    AtomicFile, Conflict, ConflictResult, Digest, Dir, FileProperties, Fingerprint, Meta,
+    no_progress, remove_if_unchanged, retry_while_in_use, split_path, tagged_mtime,
 };
 
 pub enum RestoreError {
     /// With the verb for the operation that failed.
     Io(&'static str, io::Error),
-    Conflict(Hindrance),
+    Conflict(Conflict),
     History(HistoryError),
 }
 
@@ -32,21 +32,21 @@ pub struct RestoreTarget<'a> {
     name: OsString,
     /// What was there, and has been saved.
     pub present: Option<Saved>,
-    properties: Option<Properties>,
+    properties: Option<FileProperties>,
 }
 
 impl<'a> RestoreTarget<'a> {
     /// Saves the file at `path`, if there is one. `dir` is its folder.
     pub fn open_and_save(history: &'a History, dir: Dir, path: &Path) -> Result<Self> {
-        let name = dir.spelling(split(path).1);
+        let name = dir.actual_name(split_path(path).1);
         let path = path.with_file_name(&name);
         let (present, properties) = match dir.open_regular_or_link(&name) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => (None, None),
             opened => {
                 let (file, meta) = &opened.map_err(cannot("replace"))?;
                 let loss = Loss { path: &path, file, meta, cause: Cause::Restore };
-                let properties = Properties::of(file, meta).map_err(cannot("read"))?;
-                let saved = history.save(loss, &mut unpaced).map_err(RestoreError::History)?;
+                let properties = FileProperties::read(file, meta).map_err(cannot("read"))?;
+                let saved = history.save(loss, &mut no_progress).map_err(RestoreError::History)?;
                 (Some(saved), Some(properties))
             }
         };
@@ -57,18 +57,19 @@ impl<'a> RestoreTarget<'a> {
     pub fn put(&self, text: &Text, author: Author, rerun: Rerun) -> Result<Digest> {
         let prepare = || -> io::Result<_> {
             if let Some(target) = &text.properties.link_target {
-                let link = Replacement::symlink(&self.dir, &target.0)?;
+                let link = AtomicFile::symlink(&self.dir, &target.0)?;
                 return Ok((
                     Meta::of(&link.file)?.stamp,
                     link,
-                    text.contents().digest(&mut unpaced)?,
+                    text.contents().digest(&mut no_progress)?,
                 ));
             }
             let present = self.properties.as_ref().filter(|present| present.link_target.is_none());
-            let mut replacement = Replacement::like(&self.dir, present.or(Some(&text.properties)))?;
-            let digest = text.contents().copy_to(&replacement.file, 0, &mut unpaced)?;
-            replacement.set_time(match author {
-                Author::Run => signed_time(digest),
+            let mut replacement =
+                AtomicFile::with_properties(&self.dir, present.or(Some(&text.properties)))?;
+            let digest = text.contents().copy_to(&replacement.file, 0, &mut no_progress)?;
+            replacement.set_mtime(match author {
+                Author::Run => tagged_mtime(digest),
                 Author::Person => SystemTime::now(),
             });
             Ok((Meta::of(&replacement.file)?.stamp, replacement, digest))
@@ -77,9 +78,9 @@ impl<'a> RestoreTarget<'a> {
         self.give_notice(Notice::new(&self.path, Some(stamp), rerun));
         let committed = match self.present {
             Some(saved) => {
-                self.destroy(saved, |seen| replacement.commit_over(&self.name, Some(seen)))
+                self.destroy(saved, |seen| replacement.commit_if_unchanged(&self.name, Some(seen)))
             }
-            None => replacement.commit_over(&self.name, None),
+            None => replacement.commit_if_unchanged(&self.name, None),
         };
         committed.map_err(cannot("write"))?.map_err(RestoreError::Conflict)?;
         if author == Author::Run {
@@ -91,7 +92,7 @@ impl<'a> RestoreTarget<'a> {
     pub fn remove(&self, saved: Saved) -> Result {
         let removed = self.destroy(saved, |seen| {
             self.give_notice(Notice::new(&self.path, None, Rerun::Held));
-            remove_seen(&self.dir, &self.name, seen)
+            remove_if_unchanged(&self.dir, &self.name, seen)
         });
         removed.map_err(cannot("remove"))?.map_err(RestoreError::Conflict)
     }
@@ -101,19 +102,19 @@ impl<'a> RestoreTarget<'a> {
     fn destroy<T>(
         &self,
         saved: Saved,
-        mut attempt: impl FnMut(&Fingerprint) -> Tried<T>,
-    ) -> Tried<T> {
-        patiently(|| match self.if_unchanged(saved.fingerprint.digest) {
+        mut attempt: impl FnMut(&Fingerprint) -> ConflictResult<T>,
+    ) -> ConflictResult<T> {
+        retry_while_in_use(|| match self.if_unchanged(saved.fingerprint.digest) {
             // The next look tells whether what hindered it was a change.
-            Some(now) => Ok(attempt(&now)?.or(Err(Hindrance::InUse))),
-            None => Ok(Err(Hindrance::Overtaken)),
+            Some(now) => Ok(attempt(&now)?.or(Err(Conflict::InUse))),
+            None => Ok(Err(Conflict::Modified)),
         })
     }
 
     fn if_unchanged(&self, digest: Digest) -> Option<Fingerprint> {
         let (file, meta) = self.dir.open_regular_or_link(&self.name).ok()?;
-        let now = Fingerprint::read(&file, meta.stamp, &mut unpaced).ok()?;
-        (now.digest == digest && Properties::of(&file, &meta).ok() == self.properties)
+        let now = Fingerprint::read(&file, meta.stamp, &mut no_progress).ok()?;
+        (now.digest == digest && FileProperties::read(&file, &meta).ok() == self.properties)
             .then_some(now)
     }
 

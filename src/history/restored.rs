@@ -7,7 +7,7 @@ use std::time::{Duration, SystemTime};
 use serde::{Deserialize, Serialize};
 
 use super::store::{append_line, read_lines};
-use crate::disk::{Dir, Stamp, StoredPath};
+use crate::disk::{Dir, FileStamp, StoredPath};
 
 const FILE: &str = "restored";
 /// A daemon reads a notice as soon as its folder is quiet.
@@ -32,18 +32,18 @@ pub struct Notice {
 }
 
 impl Notice {
-    pub fn new(path: &Path, file: Option<Stamp>, rerun: Rerun) -> Self {
-        let file = file.map(|stamp| (stamp.size, stamp.modified));
+    pub fn new(path: &Path, file: Option<FileStamp>, rerun: Rerun) -> Self {
+        let file = file.map(|stamp| (stamp.size, stamp.mtime));
         Self { path: StoredPath(path.into()), time: SystemTime::now(), file, rerun }
     }
 
     /// Whether this is how the restore has left its path.
-    pub fn describes(&self, now: Option<Stamp>) -> bool {
-        self.file == now.map(|stamp| (stamp.size, stamp.modified))
+    pub fn describes(&self, now: Option<FileStamp>) -> bool {
+        self.file == now.map(|stamp| (stamp.size, stamp.mtime))
     }
 
     pub(super) fn post(&self, store: &Dir) -> io::Result<()> {
-        let is_over = |stamp: Stamp| stamp.modified.elapsed().is_ok_and(|age| age > NOTICE_LASTS);
+        let is_over = |stamp: FileStamp| stamp.mtime.elapsed().is_ok_and(|age| age > NOTICE_LASTS);
         if stamp(store).is_some_and(is_over) {
             store.remove(FILE)?;
         }
@@ -52,8 +52,8 @@ impl Notice {
 }
 
 /// It changes with each new notice.
-pub(super) fn stamp(store: &Dir) -> Option<Stamp> {
-    store.find(FILE).map(|meta| meta.stamp)
+pub(super) fn stamp(store: &Dir) -> Option<FileStamp> {
+    store.stat(FILE).map(|meta| meta.stamp)
 }
 
 /// The oldest first.

@@ -13,8 +13,8 @@ use super::record::Kept;
 use super::store::{BLOCK, RUN_MADE, shelf_name};
 use super::version::{self, Author, Cause, Version};
 use crate::disk::{
-    Contents, Digest, Dir, Durability, Fingerprint, Meta, Pace, Properties, Replacement, is_signed,
-    keep_reserve, shortfall, within_reserve,
+    AtomicFile, Digest, Dir, Durability, FileProperties, FileRange, Fingerprint, Meta, ProgressFn,
+    check_free_space, has_mtime_tag, space_shortfall, with_space_check,
 };
 
 /// A shelf, a first line, and the last block.
@@ -44,13 +44,13 @@ impl Saved {
 }
 
 impl Loss<'_> {
-    pub(super) fn save(self, store: &Dir, pace: Pace) -> io::Result<Saved> {
+    pub(super) fn save(self, store: &Dir, pace: ProgressFn) -> io::Result<Saved> {
         let fingerprint = Fingerprint::read(self.file, self.meta.stamp, pace)?;
         let author = self.author(store, fingerprint.digest);
         if let Some(version) = self.renew_twin(store, author, fingerprint.digest, pace)? {
             return Ok(Saved { version, fingerprint });
         }
-        if let Some(shortfall) = shortfall(store, self.meta.bulk() + OVERHEAD) {
+        if let Some(shortfall) = space_shortfall(store, self.meta.allocated_bytes() + OVERHEAD) {
             Ledger::lock(store)?.make_room(shortfall);
         }
         let (version, digest) = self.copy(store, author, pace)?;
@@ -65,7 +65,11 @@ impl Loss<'_> {
     fn author(self, store: &Dir, digest: Digest) -> Author {
         let mark = || store.read(Path::new(&shelf_name(self.path)).join(RUN_MADE), 64);
         let is_marked = || mark().is_ok_and(|(known, _)| known == digest.to_string().as_bytes());
-        if is_signed(self.meta.stamp, digest) || is_marked() { Author::Run } else { Author::Person }
+        if has_mtime_tag(self.meta.stamp, digest) || is_marked() {
+            Author::Run
+        } else {
+            Author::Person
+        }
     }
 
     /// If the newest version has the same bytes and properties, that counts as saved now. Gives its number.
@@ -74,10 +78,10 @@ impl Loss<'_> {
         store: &Dir,
         author: Author,
         digest: Digest,
-        pace: Pace,
+        pace: ProgressFn,
     ) -> io::Result<Option<u64>> {
         let newest = || {
-            let shelf = store.descend(shelf_name(self.path)).ok()?;
+            let shelf = store.open_dir(shelf_name(self.path)).ok()?;
             let opened = Version::open(&shelf, version::numbers(&shelf).ok()?.pop()?).ok()?;
             Some((shelf, opened))
         };
@@ -85,7 +89,7 @@ impl Loss<'_> {
         let is_twin = newest.path == self.path
             && newest.size == self.meta.stamp.size
             && newest.serves_for(author, self.cause)
-            && text.properties == Properties::of(self.file, self.meta)?
+            && text.properties == FileProperties::read(self.file, self.meta)?
             && text.contents().digest(pace)? == digest
             && Moves::read(store).follow(&newest.path, newest.saved) == self.path;
         if !is_twin {
@@ -97,20 +101,23 @@ impl Loss<'_> {
         Ok(renewed.is_ok().then_some(newest.number))
     }
 
-    fn copy(self, store: &Dir, author: Author, pace: Pace) -> io::Result<(u64, Digest)> {
+    fn copy(self, store: &Dir, author: Author, pace: ProgressFn) -> io::Result<(u64, Digest)> {
         let Self { path, file, meta, cause } = self;
-        keep_reserve(store, meta.bulk() + OVERHEAD)?;
-        let header = version::header(path, author, cause, Properties::of(file, meta)?)?;
-        let mut copy = Replacement::new(store, 0o600)?;
+        check_free_space(store, meta.allocated_bytes() + OVERHEAD)?;
+        let header = version::header(path, author, cause, FileProperties::read(file, meta)?)?;
+        let mut copy = AtomicFile::new(store, 0o600)?;
         copy.file.write_all(&header)?;
-        let contents = Contents::whole(file, meta.stamp.size);
-        let digest =
-            contents.copy_to(&copy.file, header.len() as u64, &mut within_reserve(store, pace))?;
+        let contents = FileRange::whole(file, meta.stamp.size);
+        let digest = contents.copy_to(
+            &copy.file,
+            header.len() as u64,
+            &mut with_space_check(store, pace),
+        )?;
         copy.prepare(Durability::Synced)?;
 
         let mut ledger = Ledger::lock(store)?;
         let shelf = shelf_name(path);
-        let last = version::numbers(&store.ensure(&shelf)?)?.pop();
+        let last = version::numbers(&store.ensure_private_dir(&shelf)?)?.pop();
         let number = last.unwrap_or(0) + 1;
         let stored = copy.commit(Path::new(&shelf).join(number.to_string()))?;
         ledger.add(version::footprint(&stored) + last.map_or(BLOCK, |_| 0), CAPACITY);

@@ -9,7 +9,7 @@ use rustix::fs::{Mode, OFlags};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::disk::{Digest, Dir, Durability, Replacement};
+use crate::disk::{AtomicFile, Digest, Dir, Durability};
 
 const FORMAT: &str = "1\n";
 const FORMAT_FILE: &str = "format";
@@ -19,7 +19,7 @@ pub const BLOCK: u64 = 4096;
 pub const RUN_MADE: &str = "run-made";
 
 pub fn open(state: &Dir) -> io::Result<Dir> {
-    let store = state.ensure("history")?;
+    let store = state.ensure_private_dir("history")?;
     let format = match store.read(FORMAT_FILE, 64) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => Vec::new(),
         read => read?.0,
@@ -40,7 +40,7 @@ pub fn shelf_name(path: &Path) -> String {
 }
 
 pub fn write_small(dir: &Dir, name: &str, bytes: &[u8], durability: Durability) -> io::Result<()> {
-    let mut replacement = Replacement::new(dir, 0o600)?;
+    let mut replacement = AtomicFile::new(dir, 0o600)?;
     replacement.file.write_all(bytes)?;
     replacement.prepare(durability)?;
     replacement.commit(name).map(drop)

@@ -8,7 +8,7 @@ use tempfile::TempDir;
 use super::prune::Ledger;
 use super::store::shelf_name;
 use super::{Author, Cause, ChainName, Culprit, Doer, Heading, History, Loss, StateDir, Version};
-use crate::disk::{Contents, Digest, Dir, Meta, StoredPath, signed_time, unpaced};
+use crate::disk::{Digest, Dir, FileRange, Meta, StoredPath, no_progress, tagged_mtime};
 
 struct Store(TempDir, History);
 
@@ -24,7 +24,7 @@ impl Store {
     }
 
     fn save_as_run_made(&self, path: &str, text: &str) {
-        self.save_dated(path, text, signed_time(Digest::of(text.as_bytes())));
+        self.save_dated(path, text, tagged_mtime(Digest::of(text.as_bytes())));
     }
 
     fn save_dated(&self, path: &str, text: &str, time: SystemTime) {
@@ -33,13 +33,13 @@ impl Store {
         let file = &File::open(scratch).unwrap();
         file.set_modified(time).unwrap();
         let (meta, cause) = (&Meta::of(file).unwrap(), Cause::Run(Culprit::Another));
-        self.1.save(Loss { path: Path::new(path), file, meta, cause }, &mut unpaced).unwrap();
+        self.1.save(Loss { path: Path::new(path), file, meta, cause }, &mut no_progress).unwrap();
     }
 
     fn texts(&self, path: &str) -> Vec<String> {
         let read = |version: Version| {
             let (_, text) = self.1.open(&version.path, version.number).unwrap();
-            let Contents { file, start, end } = text.contents();
+            let FileRange { file, start, end } = text.contents();
             let mut bytes = vec![0; (end - start) as usize];
             file.read_exact_at(&mut bytes, start).unwrap();
             String::from_utf8(bytes).unwrap()

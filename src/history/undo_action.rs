@@ -1,7 +1,7 @@
 //! What it takes to undo all that a chain of runs did to one file.
 
 use super::{Left, Step};
-use crate::disk::{Digest, Fingerprint, is_signed};
+use crate::disk::{Digest, Fingerprint, has_mtime_tag};
 
 pub enum UndoAction<'a> {
     /// To what this step found.
@@ -27,7 +27,7 @@ impl<'a> UndoAction<'a> {
         }
         let is_as_left = match last.left {
             Left::Known(left) => left == digest,
-            Left::Unknown => now.is_none_or(|now| is_signed(now.stamp, now.digest)),
+            Left::Unknown => now.is_none_or(|now| has_mtime_tag(now.stamp, now.digest)),
         };
         match is_as_left {
             _ if found(first) == digest => Self::Unchanged,

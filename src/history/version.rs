@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::restored::Rerun;
 use super::store::{BLOCK, json_line};
-use crate::disk::{Contents, Dir, Kind, Meta, Properties, StoredPath};
+use crate::disk::{Dir, FileProperties, FileRange, Kind, Meta, StoredPath};
 
 /// Who wrote the saved text.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -60,7 +60,7 @@ struct Header {
     #[serde(skip_serializing_if = "Option::is_none")]
     culprit: Option<Culprit>,
     #[serde(flatten)]
-    properties: Properties,
+    properties: FileProperties,
 }
 
 #[derive(Clone, Debug)]
@@ -78,15 +78,15 @@ pub struct Version {
 
 /// A version's bytes and properties. They last while this does, even if the version is pruned.
 pub struct Text {
-    pub properties: Properties,
+    pub properties: FileProperties,
     file: File,
     start: u64,
     end: u64,
 }
 
 impl Text {
-    pub fn contents(&self) -> Contents<'_> {
-        Contents { file: &self.file, start: self.start, end: self.end }
+    pub fn contents(&self) -> FileRange<'_> {
+        FileRange { file: &self.file, start: self.start, end: self.end }
     }
 }
 
@@ -103,7 +103,7 @@ impl Version {
         };
         let start = line.len() as u64;
         let (saved, end, footprint) =
-            (meta.stamp.modified, meta.stamp.size.max(start), footprint(&meta));
+            (meta.stamp.mtime, meta.stamp.size.max(start), footprint(&meta));
         let version =
             Self { path: path.0, number, saved, size: end - start, author, cause, footprint };
         Ok((version, Text { properties, file, start, end }))
@@ -121,7 +121,7 @@ pub(super) fn header(
     path: &Path,
     author: Author,
     cause: Cause,
-    properties: Properties,
+    properties: FileProperties,
 ) -> io::Result<Vec<u8>> {
     let (cause, culprit) = match cause {
         Cause::Run(culprit) => (StoredCause::Run, Some(culprit)),
@@ -149,7 +149,7 @@ pub(super) fn shelves(store: &Dir) -> io::Result<Vec<String>> {
 /// Every readable version in the store, the oldest first.
 pub(super) fn all(store: &Dir) -> io::Result<Vec<Version>> {
     let mut versions = Vec::new();
-    for shelf in shelves(store)?.iter().filter_map(|name| store.descend(name).ok()) {
+    for shelf in shelves(store)?.iter().filter_map(|name| store.open_dir(name).ok()) {
         let numbers = numbers(&shelf).unwrap_or_default().into_iter();
         let opened = numbers.filter_map(|number| Version::open(&shelf, number).ok());
         versions.extend(opened.map(|(version, _)| version));
@@ -160,5 +160,5 @@ pub(super) fn all(store: &Dir) -> io::Result<Vec<Version>> {
 
 /// The room that a file takes, in whole blocks.
 pub(super) fn footprint(stored: &Meta) -> u64 {
-    stored.bulk().max(1).next_multiple_of(BLOCK)
+    stored.allocated_bytes().max(1).next_multiple_of(BLOCK)
 }

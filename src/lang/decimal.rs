@@ -1,7 +1,7 @@
 //! Printing numbers.
 
 /// From `00` to `99`. Two digits at a time take half the divisions.
-const PAIRS: [[u8; 2]; 100] = {
+const DIGIT_PAIRS: [[u8; 2]; 100] = {
     let (mut pairs, mut number) = ([[0; 2]; 100], 0);
     while number < 100 {
         pairs[number as usize] = [b'0' + number / 10, b'0' + number % 10];
@@ -26,11 +26,11 @@ impl Decimal {
                 start = 2 * index + 1;
                 break;
             } else if rest < 100 {
-                *pair = PAIRS[rest as usize];
+                *pair = DIGIT_PAIRS[rest as usize];
                 start = 2 * index;
                 break;
             }
-            *pair = PAIRS[(rest % 100) as usize];
+            *pair = DIGIT_PAIRS[(rest % 100) as usize];
             rest /= 100;
         }
         Self { pairs, start: start - usize::from(number < 0) }
@@ -46,7 +46,7 @@ impl Decimal {
 pub struct ShortDecimal {
     /// The digits come first.
     pub padded: [u8; 8],
-    pub length: usize,
+    pub len: usize,
 }
 
 impl ShortDecimal {
@@ -54,23 +54,23 @@ impl ShortDecimal {
     pub fn new(number: i64) -> Option<Self> {
         let number = u64::try_from(number).ok().filter(|&number| number < 100_000_000)?;
         // Each round splits every lane in two. Multiplying and shifting divides all lanes at once.
-        let halve = |lanes: u64, quotients: u64, divisor: u64, bits: u32| {
+        let split_lanes = |lanes: u64, quotients: u64, divisor: u64, bits: u32| {
             quotients | (lanes - quotients * divisor) << bits
         };
-        let fours = halve(number, number / 10_000, 10_000, 32);
-        let twos = halve(fours, (fours * 10_486) >> 20 & 0x7f_0000_007f, 100, 16);
-        let ones = halve(twos, (twos * 103) >> 10 & 0xf_000f_000f_000f, 10, 8);
+        let fours = split_lanes(number, number / 10_000, 10_000, 32);
+        let twos = split_lanes(fours, (fours * 10_486) >> 20 & 0x7f_0000_007f, 100, 16);
+        let ones = split_lanes(twos, (twos * 103) >> 10 & 0xf_000f_000f_000f, 10, 8);
         // The last digit stays, even if it is 0.
         let leading_zeros = (ones | 1 << 56).trailing_zeros() as usize / 8;
         let text = (ones | u64::from_le_bytes([b'0'; 8])) >> (8 * leading_zeros);
-        Some(Self { padded: text.to_le_bytes(), length: 8 - leading_zeros })
+        Some(Self { padded: text.to_le_bytes(), len: 8 - leading_zeros })
     }
 }
 
 #[cfg(test)]
 mod tests {
     #[test]
-    fn it_agrees_with_the_standard_library_at_each_length() {
+    fn decimal_matches_to_string_at_every_length() {
         let powers = (0..19).map(|zeros| 10_i64.pow(zeros));
         let edges = powers.flat_map(|power| [power - 1, power, 1 - power, -power]);
         for number in edges.chain([i64::MIN, i64::MAX]) {
@@ -79,11 +79,11 @@ mod tests {
     }
 
     #[test]
-    fn each_half_of_a_short_number_is_right_with_any_four_digits() {
+    fn short_decimal_matches_to_string_for_all_four_digit_halves() {
         let numbers = (0..10_000).flat_map(|four| [four, four * 10_000, four * 10_000 + 9999]);
         for number in numbers {
-            let super::ShortDecimal { padded, length } = super::ShortDecimal::new(number).unwrap();
-            assert_eq!(&padded[..length], number.to_string().as_bytes());
+            let super::ShortDecimal { padded, len } = super::ShortDecimal::new(number).unwrap();
+            assert_eq!(&padded[..len], number.to_string().as_bytes());
         }
         assert!([-1, 100_000_000].map(super::ShortDecimal::new).iter().all(Option::is_none));
     }

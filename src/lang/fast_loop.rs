@@ -6,24 +6,24 @@ pub enum Flow {
     Jump(u32),
     /// As `Next`, and those that follow only choose the way to `target`. They are `further` steps,
     /// but need no dispatch.
-    Shortcut {
-        further: u64,
+    Fused {
+        extra_steps: u64,
         target: u32,
     },
     /// Nothing, since it needs the host or would fail. The caller takes it from here.
-    Declined,
+    SlowPath,
 }
 
 impl Flow {
     #[inline(always)]
-    pub fn next_if_ok<E>(tried: Result<(), E>) -> Self {
-        if tried.is_ok() { Self::Next } else { Self::Declined }
+    pub fn next_if_ok<E>(result: Result<(), E>) -> Self {
+        if result.is_ok() { Self::Next } else { Self::SlowPath }
     }
 
     /// The next instruction is a plain jump.
     #[inline(always)]
     pub fn next_and_jump(target: u32) -> Self {
-        Self::Shortcut { further: 1, target }
+        Self::Fused { extra_steps: 1, target }
     }
 }
 
@@ -32,32 +32,37 @@ impl Flow {
 ///
 /// This walks an iterator because an index costs more machine instructions a step.
 #[inline(always)]
-pub fn spin<Op>(ops: &[Op], next: &mut usize, fuel: i64, mut step: impl FnMut(&Op) -> Flow) -> i64 {
-    let Some(rest) = ops.get(*next..).filter(|_| fuel > 0) else { return fuel };
+pub fn fast_loop<Op>(
+    ops: &[Op],
+    pc: &mut usize,
+    fuel: i64,
+    mut step: impl FnMut(&Op) -> Flow,
+) -> i64 {
+    let Some(rest) = ops.get(*pc..).filter(|_| fuel > 0) else { return fuel };
     // Unsigned, the count ends in one decrement and one branch.
     let mut fuel = fuel.cast_unsigned();
-    let mut ahead = rest.iter();
-    while let Some(op) = ahead.as_slice().first() {
+    let mut remaining = rest.iter();
+    while let Some(op) = remaining.as_slice().first() {
         match step(op) {
-            Flow::Shortcut { further, target } if fuel > further => {
+            Flow::Fused { extra_steps, target } if fuel > extra_steps => {
                 let Some(rest) = ops.get(target as usize..) else { break };
-                ahead = rest.iter();
-                fuel -= further;
+                remaining = rest.iter();
+                fuel -= extra_steps;
             }
-            Flow::Next | Flow::Shortcut { .. } => {
-                ahead.next();
+            Flow::Next | Flow::Fused { .. } => {
+                remaining.next();
             }
             Flow::Jump(target) => {
                 let Some(rest) = ops.get(target as usize..) else { break };
-                ahead = rest.iter();
+                remaining = rest.iter();
             }
-            Flow::Declined => break,
+            Flow::SlowPath => break,
         }
         fuel -= 1;
         if fuel == 0 {
             break;
         }
     }
-    *next = ops.len() - ahead.len();
+    *pc = ops.len() - remaining.len();
     fuel.cast_signed()
 }

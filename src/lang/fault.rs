@@ -18,7 +18,7 @@ pub enum Fault {
     /// Nobody reads the output any more.
     PipeClosed,
     /// More input may come. The instruction has done nothing, and is to be tried again then.
-    Starved,
+    WouldBlock,
 }
 
 impl From<Diagnostic> for Fault {
@@ -35,10 +35,10 @@ impl From<Limit> for Fault {
 
 impl Fault {
     pub fn division_by_zero() -> Self {
-        Self::zero_divisor().into()
+        Self::division_by_zero_diagnostic().into()
     }
 
-    pub(super) fn zero_divisor() -> Diagnostic {
+    pub(super) fn division_by_zero_diagnostic() -> Diagnostic {
         Diagnostic::error("division by zero").expected("a divisor other than 0")
     }
 }
@@ -61,12 +61,12 @@ pub enum Limit {
     /// The memory of all of a daemon's runs together.
     SharedMemory(u64),
     /// The number of a daemon's runs at one time.
-    Crowded(usize),
+    ConcurrentRuns(usize),
 }
 
 impl Limit {
     pub fn diagnostic(self) -> Diagnostic {
-        let settable = |key: &str, value: String| {
+        let configurable = |key: &str, value: String| {
             let flag = format!(", or with `esofsd run --{key}`");
             let flag = if matches!(self, Self::Chain(_)) { "" } else { &flag };
             Diagnostic::error(format!("the {key} limit of {value} was reached"))
@@ -76,19 +76,19 @@ impl Limit {
             Diagnostic::error(format!("the limit of {what} was reached")).help(remedy)
         };
         match self {
-            Self::Cpu(time) => settable("cpu", format_duration(time).to_string()),
-            Self::Wall(time) => settable("wall", format_duration(time).to_string()),
-            Self::Output(bytes) => settable("output", size(bytes)),
-            Self::Memory(bytes) => settable("memory", size(bytes)),
-            Self::Files(count) => settable("files", format!("{count} new files")),
+            Self::Cpu(time) => configurable("cpu", format_duration(time).to_string()),
+            Self::Wall(time) => configurable("wall", format_duration(time).to_string()),
+            Self::Output(bytes) => configurable("output", format_size(bytes)),
+            Self::Memory(bytes) => configurable("memory", format_size(bytes)),
+            Self::Files(count) => configurable("files", format!("{count} new files")),
             Self::Disk(bytes) => Diagnostic {
                 notes: vec![
                     "a file that is replaced or removed counts too, since the history keeps it"
                         .into(),
                 ],
-                ..settable("disk", size(bytes))
+                ..configurable("disk", format_size(bytes))
             },
-            Self::Chain(links) => settable("chain", format!("{links} links")),
+            Self::Chain(links) => configurable("chain", format!("{links} links")),
             Self::Nesting => fixed(format!("{MAX_NESTING} levels of nesting"), "nest less deeply"),
             Self::CallDepth => fixed(
                 format!("{MAX_CALL_DEPTH} in call depth"),
@@ -98,10 +98,10 @@ impl Limit {
             Self::SourceSize => fixed("16 MiB for a source file".into(), "split the program"),
             Self::FolderLines(count) => fixed(format!("{count} lines"), "use fewer lines"),
             Self::SharedMemory(bytes) => fixed(
-                format!("{} of memory for all runs together", size(bytes)),
+                format!("{} of memory for all runs together", format_size(bytes)),
                 "stop other programs, then write `run` to out/ctl",
             ),
-            Self::Crowded(count) => fixed(
+            Self::ConcurrentRuns(count) => fixed(
                 format!("{count} runs at a time"),
                 "this was the oldest; stop other programs, then write `run` to out/ctl",
             ),
@@ -110,7 +110,7 @@ impl Limit {
 }
 
 /// In the largest unit that is exact. `ByteSize` would round, and make every start load libm.
-fn size(bytes: u64) -> String {
+fn format_size(bytes: u64) -> String {
     let power = (bytes.trailing_zeros() / 10).min(4) * u32::from(bytes > 0);
     format!("{} {}", bytes >> (10 * power), ["B", "KiB", "MiB", "GiB", "TiB"][power as usize])
 }

@@ -6,11 +6,11 @@ use crate::source::{Diagnostic, quoted};
 /// In UTF-8. Only those who read bytes or characters get one that starts the input.
 pub const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 
-pub trait Input {
+pub trait ByteReader {
     /// The bytes that are ready. Empty at the end.
-    fn ready(&mut self) -> Result<&[u8], Fault>;
+    fn fill_buf(&mut self) -> Result<&[u8], Fault>;
 
-    fn advance(&mut self, bytes: usize);
+    fn consume(&mut self, bytes: usize);
 
     /// Whether nothing has been read yet.
     fn is_at_start(&self) -> bool;
@@ -19,12 +19,12 @@ pub trait Input {
     fn remedy(&self) -> &'static str;
 
     fn peek(&mut self) -> Result<Option<u8>, Fault> {
-        Ok(self.ready()?.first().copied())
+        Ok(self.fill_buf()?.first().copied())
     }
 
-    fn next_if(&mut self, wanted: impl Fn(u8) -> bool) -> Result<Option<u8>, Fault> {
-        let byte = self.peek()?.filter(|&byte| wanted(byte));
-        self.advance(usize::from(byte.is_some()));
+    fn next_if(&mut self, predicate: impl Fn(u8) -> bool) -> Result<Option<u8>, Fault> {
+        let byte = self.peek()?.filter(|&byte| predicate(byte));
+        self.consume(usize::from(byte.is_some()));
         Ok(byte)
     }
 
@@ -36,11 +36,13 @@ pub trait Input {
     /// Skips whitespace, and a byte-order mark at the start.
     fn skip_to_word(&mut self) -> Result<(), Fault> {
         if self.is_at_start() {
-            match self.ready()? {
+            match self.fill_buf()? {
                 // Asking a terminal again would wait for a second Ctrl-D.
                 [] => return Ok(()),
                 // The rest of the mark may have yet to come.
-                ready if ready.iter().zip(BYTE_ORDER_MARK).all(|(left, right)| left == right) => {
+                buffered
+                    if buffered.iter().zip(BYTE_ORDER_MARK).all(|(left, right)| left == right) =>
+                {
                     for &part in BYTE_ORDER_MARK {
                         self.next_if(|byte| byte == part)?;
                     }
@@ -52,7 +54,7 @@ pub trait Input {
     }
 
     /// A signed decimal integer after any whitespace, up to the first non-digit. It wraps.
-    fn integer(&mut self) -> Result<i64, Fault> {
+    fn read_integer(&mut self) -> Result<i64, Fault> {
         self.skip_to_word()?;
         let sign = self.next_if(|byte| byte == b'-' || byte == b'+')?;
         let mut number = None;
@@ -63,20 +65,20 @@ pub trait Input {
         match number {
             Some(number) if sign == Some(b'-') => Ok(number.wrapping_neg()),
             Some(number) => Ok(number),
-            None => Err(self.unexpected("a decimal number")),
+            None => Err(self.unexpected_input_error("a decimal number")),
         }
     }
 
     /// The error for input that has ended before `expected`.
-    fn exhausted(&self, expected: &str) -> Fault {
+    fn eof_error(&self, expected: &str) -> Fault {
         Diagnostic::error("the input has run out").expected(expected).help(self.remedy()).into()
     }
 
     /// The error for input that does not go on with `expected`.
-    fn unexpected(&mut self, expected: &str) -> Fault {
-        match self.ready() {
+    fn unexpected_input_error(&mut self, expected: &str) -> Fault {
+        match self.fill_buf() {
             Err(fault) => fault,
-            Ok([]) => self.exhausted(expected),
+            Ok([]) => self.eof_error(expected),
             Ok(rest) => {
                 let word = rest.split(|&byte| is_whitespace(byte)).next().unwrap_or_default();
                 let word = quoted(&String::from_utf8_lossy(word));
@@ -93,13 +95,13 @@ pub fn is_whitespace(byte: u8) -> bool {
     byte.is_ascii_whitespace() || byte == 0x0b
 }
 
-impl Input for dyn Host + '_ {
-    fn ready(&mut self) -> Result<&[u8], Fault> {
-        self.input()
+impl ByteReader for dyn Host + '_ {
+    fn fill_buf(&mut self) -> Result<&[u8], Fault> {
+        self.fill_input()
     }
 
-    fn advance(&mut self, bytes: usize) {
-        self.consume(bytes);
+    fn consume(&mut self, bytes: usize) {
+        self.consume_input(bytes);
     }
 
     fn is_at_start(&self) -> bool {

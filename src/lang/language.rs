@@ -6,8 +6,8 @@ use std::sync::Arc;
 use super::{Dialect, Fault, Loader, Machine, Outline};
 use crate::source::Source;
 
-type Load = fn(&Arc<Source>, &mut Loader) -> Result<Box<dyn Machine>, Fault>;
-type Explain = fn(&Arc<Source>, &mut Loader, &mut Outline) -> Result<(), Fault>;
+type LoadFn = fn(&Arc<Source>, &mut Loader) -> Result<Box<dyn Machine>, Fault>;
+type ExplainFn = fn(&Arc<Source>, &mut Loader, &mut Outline) -> Result<(), Fault>;
 
 pub struct Language {
     /// As `--lang` and esofs.yaml spell it.
@@ -18,9 +18,9 @@ pub struct Language {
     /// Whether its programs can write or remove files.
     pub changes_files: bool,
     pub dialects: &'static [Dialect],
-    pub load: Load,
+    pub load: LoadFn,
     /// It reports all that `load` does.
-    pub explain: Explain,
+    pub explain: ExplainFn,
 }
 
 impl PartialEq for Language {

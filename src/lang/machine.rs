@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use super::{Budget, Fault, Host, Purpose};
-use crate::source::{Diagnostic, Place, Report, Span};
+use super::{AccessPurpose, Budget, Fault, Host};
+use crate::source::{Diagnostic, DiagnosticReport, SourceSpan, Span};
 
 /// Another reading of a language's rules. Each language defines its own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -13,7 +13,7 @@ pub struct Dialect {
 
 /// Choices that change what a program means.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Options {
+pub struct LanguageOptions {
     pub dialect: Option<Dialect>,
     /// naz: integers of any size.
     pub unlimited: bool,
@@ -23,34 +23,34 @@ pub struct Options {
 
 /// What a parser works with. A program whose report has errors is never run.
 pub struct Loader {
-    pub options: Options,
+    pub options: LanguageOptions,
     pub memory: Budget,
-    pub report: Report,
-    pub intent: Intent,
+    pub report: DiagnosticReport,
+    pub mode: LoadMode,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Intent {
+pub enum LoadMode {
     Run,
     Inspect,
 }
 
 impl Loader {
-    pub(super) fn wants_advice(&self) -> bool {
-        self.intent == Intent::Inspect
+    pub(super) fn wants_lints(&self) -> bool {
+        self.mode == LoadMode::Inspect
     }
 
     /// Warns of what is legal and sometimes meant, and so is no business of a run.
-    pub(super) fn advise(&mut self, describe: impl FnOnce() -> Diagnostic) {
-        if self.wants_advice() {
+    pub(super) fn lint(&mut self, describe: impl FnOnce() -> Diagnostic) {
+        if self.wants_lints() {
             self.report.warn(describe);
         }
     }
 
     /// Warns of an instruction that fails if it is reached. A run says so itself when it gets
     /// there.
-    pub(super) fn foresee(&mut self, describe: impl FnOnce() -> Diagnostic) {
-        self.advise(|| Diagnostic {
+    pub(super) fn lint_runtime_error(&mut self, describe: impl FnOnce() -> Diagnostic) {
+        self.lint(|| Diagnostic {
             notes: vec!["a run fails if it gets here".into()],
             ..describe()
         });
@@ -66,35 +66,35 @@ pub enum Yield {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Value {
+pub enum DebugValue {
     /// In decimal, since it may be of any size.
     Integer(String),
     Text(String),
     Flag(bool),
 }
 
-impl Value {
+impl DebugValue {
     /// A variable can hold hundreds of megabytes, and is shown only up to this length.
-    pub const LONGEST: usize = 4096;
+    pub const MAX_LEN: usize = 4096;
 
     pub fn integer(number: impl Into<i64>) -> Self {
         Self::Integer(number.into().to_string())
     }
 
     pub fn text(bytes: &[u8]) -> Self {
-        let shown = String::from_utf8_lossy(&bytes[..bytes.len().min(Self::LONGEST)]);
-        Self::Text(if bytes.len() > Self::LONGEST { format!("{shown}…") } else { shown.into() })
+        let shown = String::from_utf8_lossy(&bytes[..bytes.len().min(Self::MAX_LEN)]);
+        Self::Text(if bytes.len() > Self::MAX_LEN { format!("{shown}…") } else { shown.into() })
     }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Variable {
+pub struct DebugVariable {
     pub name: String,
-    pub value: Value,
+    pub value: DebugValue,
 }
 
-impl Variable {
-    pub fn new(name: impl ToString, value: Value) -> Self {
+impl DebugVariable {
+    pub fn new(name: impl ToString, value: DebugValue) -> Self {
         Self { name: name.to_string(), value }
     }
 }
@@ -107,29 +107,29 @@ pub trait Machine: Send {
     fn run(&mut self, host: &mut dyn Host, fuel: &mut i64) -> Result<Yield, Fault>;
 
     /// The instruction that runs next, if any.
-    fn place(&self) -> Option<Place<'_>>;
+    fn current_span(&self) -> Option<SourceSpan<'_>>;
 
     /// All instructions of the text that it is executing now.
     fn spans(&self) -> Box<dyn Iterator<Item = Span> + '_>;
 
-    fn variables(&self) -> Vec<Variable>;
+    fn variables(&self) -> Vec<DebugVariable>;
 
-    fn flags(&self) -> Vec<Variable> {
+    fn flags(&self) -> Vec<DebugVariable> {
         Vec::new()
     }
 
     /// How many calls are in progress.
-    fn depth(&self) -> usize {
+    fn call_depth(&self) -> usize {
         0
     }
 
     /// Where the call at `level` was made. The outermost is 0.
-    fn call_site(&self, _level: usize) -> Option<Place<'_>> {
+    fn call_site(&self, _level: usize) -> Option<SourceSpan<'_>> {
         None
     }
 
     /// The files that the program's text says it may read or look for, up to `_most` of them.
-    fn files_read(&self, _most: usize) -> Vec<(String, Purpose)> {
+    fn files_read(&self, _max: usize) -> Vec<(String, AccessPurpose)> {
         Vec::new()
     }
 

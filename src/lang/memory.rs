@@ -7,70 +7,76 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use super::Limit;
 
 /// A run draws on the shared budget in steps of this size, so that threads seldom meet there.
-const SHARED_STEP: u64 = 64 << 10;
+const SHARED_CHUNK_BYTES: u64 = 64 << 10;
 
 /// An amount of memory that [`Charge`]s draw on.
 #[derive(Clone, Debug)]
-pub struct Budget(Arc<Account>);
+pub struct Budget(Arc<BudgetInner>);
 
 #[derive(Debug)]
-struct Account {
+struct BudgetInner {
     used: AtomicU64,
-    most: u64,
-    exceeded: Limit,
-    shared: Option<Budget>,
+    max_bytes: u64,
+    limit_error: Limit,
+    parent: Option<Budget>,
 }
 
 impl Budget {
     /// The budget of one run, which may in turn draw on a shared one.
-    pub fn for_run(most: u64, shared: Option<Budget>) -> Self {
-        Self(Arc::new(Account { used: 0.into(), most, exceeded: Limit::Memory(most), shared }))
+    pub fn for_run(max_bytes: u64, parent: Option<Budget>) -> Self {
+        Self(Arc::new(BudgetInner {
+            used: 0.into(),
+            max_bytes,
+            limit_error: Limit::Memory(max_bytes),
+            parent,
+        }))
     }
 
-    pub fn shared(most: u64) -> Self {
-        let exceeded = Limit::SharedMemory(most);
-        Self(Arc::new(Account { used: 0.into(), most, exceeded, shared: None }))
+    pub fn shared(max_bytes: u64) -> Self {
+        let limit_error = Limit::SharedMemory(max_bytes);
+        Self(Arc::new(BudgetInner { used: 0.into(), max_bytes, limit_error, parent: None }))
     }
 
     /// A budget that draws on this one, for no more than one of so many `parts` of it.
-    pub fn share(&self, parts: u64) -> Self {
-        Self::for_run(self.0.most / parts, Some(self.clone()))
+    pub fn fraction(&self, divisor: u64) -> Self {
+        Self::for_run(self.0.max_bytes / divisor, Some(self.clone()))
     }
 
     pub fn charge(&self, bytes: usize) -> Result<Charge, Limit> {
-        let mut charge = self.nothing();
+        let mut charge = self.empty_charge();
         charge.resize(bytes)?;
         Ok(charge)
     }
 
-    pub fn nothing(&self) -> Charge {
+    pub fn empty_charge(&self) -> Charge {
         Charge { budget: self.clone(), bytes: 0 }
     }
 
-    fn take(&self, bytes: u64) -> Result<(), Limit> {
-        let account = &*self.0;
-        let grown = |used: u64| used.checked_add(bytes).filter(|&sum| sum <= account.most);
+    fn acquire(&self, bytes: u64) -> Result<(), Limit> {
+        let inner = &*self.0;
+        let try_add = |used: u64| used.checked_add(bytes).filter(|&sum| sum <= inner.max_bytes);
         let before =
-            account.used.fetch_update(Relaxed, Relaxed, grown).or(Err(account.exceeded))?;
-        match (&account.shared, steps_between(before, before + bytes)) {
-            (Some(shared), more @ 1..) => shared.take(more).inspect_err(|_| {
-                account.used.fetch_sub(bytes, Relaxed);
+            inner.used.fetch_update(Relaxed, Relaxed, try_add).or(Err(inner.limit_error))?;
+        match (&inner.parent, chunk_bytes_between(before, before + bytes)) {
+            (Some(shared), more @ 1..) => shared.acquire(more).inspect_err(|_| {
+                inner.used.fetch_sub(bytes, Relaxed);
             }),
             _ => Ok(()),
         }
     }
 
-    fn give_back(&self, bytes: u64) {
+    fn release(&self, bytes: u64) {
         let before = self.0.used.fetch_sub(bytes, Relaxed);
-        if let (Some(shared), less @ 1..) = (&self.0.shared, steps_between(before - bytes, before))
+        if let (Some(shared), less @ 1..) =
+            (&self.0.parent, chunk_bytes_between(before - bytes, before))
         {
-            shared.give_back(less);
+            shared.release(less);
         }
     }
 }
 
-fn steps_between(low: u64, high: u64) -> u64 {
-    (high / SHARED_STEP - low / SHARED_STEP) * SHARED_STEP
+fn chunk_bytes_between(low: u64, high: u64) -> u64 {
+    (high / SHARED_CHUNK_BYTES - low / SHARED_CHUNK_BYTES) * SHARED_CHUNK_BYTES
 }
 
 /// The right to hold some memory, given back when it is dropped.
@@ -83,9 +89,9 @@ pub struct Charge {
 impl Charge {
     pub fn resize(&mut self, bytes: usize) -> Result<(), Limit> {
         if bytes > self.bytes {
-            self.budget.take((bytes - self.bytes) as u64)?;
+            self.budget.acquire((bytes - self.bytes) as u64)?;
         } else {
-            self.budget.give_back((self.bytes - bytes) as u64);
+            self.budget.release((self.bytes - bytes) as u64);
         }
         self.bytes = bytes;
         Ok(())
@@ -98,48 +104,52 @@ impl Charge {
 
 impl Drop for Charge {
     fn drop(&mut self) {
-        self.budget.give_back(self.bytes as u64);
+        self.budget.release(self.bytes as u64);
     }
 }
 
 /// A `Vec` that pays for its capacity before it grows.
 #[derive(Debug)]
-pub struct Metered<T> {
+pub struct MeteredVec<T> {
     items: Vec<T>,
     charge: Charge,
 }
 
-impl<T> Metered<T> {
+impl<T> MeteredVec<T> {
     pub fn new(budget: &Budget) -> Self {
-        Self { items: Vec::new(), charge: budget.nothing() }
+        Self { items: Vec::new(), charge: budget.empty_charge() }
     }
 
     pub fn collect(
         items: impl ExactSizeIterator<Item = T>,
         budget: &Budget,
     ) -> Result<Self, Limit> {
-        let mut all = Self::new(budget);
-        all.reserve(items.len())?;
-        all.items.extend(items);
-        Ok(all)
+        let mut vec = Self::new(budget);
+        vec.reserve(items.len())?;
+        vec.items.extend(items);
+        Ok(vec)
     }
 
     #[inline]
-    pub fn reserve(&mut self, more: usize) -> Result<(), Limit> {
-        if more > self.items.capacity() - self.items.len() { self.grow(more) } else { Ok(()) }
+    pub fn reserve(&mut self, additional: usize) -> Result<(), Limit> {
+        if additional > self.items.capacity() - self.items.len() {
+            self.grow(additional)
+        } else {
+            Ok(())
+        }
     }
 
     #[cold]
-    fn grow(&mut self, more: usize) -> Result<(), Limit> {
-        let needed = self.items.len().saturating_add(more);
-        let mut pay_for = |capacity: usize| {
+    fn grow(&mut self, additional: usize) -> Result<(), Limit> {
+        let needed = self.items.len().saturating_add(additional);
+        let mut charge_for = |capacity: usize| {
             self.charge.resize(capacity.saturating_mul(size_of::<T>())).map(|()| capacity)
         };
         // Near the limit a smaller step may still fit where doubling does not.
-        let capacity = pay_for(needed.max(self.items.len() * 2).max(8))
-            .or_else(|_| pay_for(needed.max(self.items.len() + self.items.len() / 16)))?;
-        let more = capacity - self.items.len();
-        self.items.try_reserve_exact(more).or(Err(self.charge.budget.0.exceeded))
+        let capacity = charge_for(needed.max(self.items.len() * 2).max(8))
+            .or_else(|_| charge_for(needed.max(self.items.len() + self.items.len() / 16)))?;
+        let additional = capacity - self.items.len();
+        self.items.try_reserve_exact(additional).or(Err(self.charge.budget.0.limit_error))
     }
 
     #[inline]
@@ -169,7 +179,7 @@ impl<T> Metered<T> {
     }
 
     /// Also gives back all room to grow.
-    pub fn drop_first(&mut self, count: usize) {
+    pub fn remove_prefix(&mut self, count: usize) {
         self.items.drain(..count);
         self.items.shrink_to_fit();
         // Paying less cannot fail.
@@ -177,22 +187,22 @@ impl<T> Metered<T> {
     }
 }
 
-impl<T: Clone> Metered<T> {
+impl<T: Clone> MeteredVec<T> {
     #[inline]
-    pub fn extend(&mut self, items: &[T]) -> Result<(), Limit> {
+    pub fn extend_from_slice(&mut self, items: &[T]) -> Result<(), Limit> {
         self.reserve(items.len())?;
         self.items.extend_from_slice(items);
         Ok(())
     }
 
-    pub fn lengthen(&mut self, length: usize, filler: T) -> Result<(), Limit> {
+    pub fn grow_to(&mut self, length: usize, value: T) -> Result<(), Limit> {
         self.reserve(length.saturating_sub(self.items.len()))?;
-        self.items.resize(length.max(self.items.len()), filler);
+        self.items.resize(length.max(self.items.len()), value);
         Ok(())
     }
 }
 
-impl<T> Deref for Metered<T> {
+impl<T> Deref for MeteredVec<T> {
     type Target = [T];
 
     fn deref(&self) -> &[T] {
@@ -200,7 +210,7 @@ impl<T> Deref for Metered<T> {
     }
 }
 
-impl<T> DerefMut for Metered<T> {
+impl<T> DerefMut for MeteredVec<T> {
     fn deref_mut(&mut self) -> &mut [T] {
         &mut self.items
     }
@@ -208,30 +218,30 @@ impl<T> DerefMut for Metered<T> {
 
 #[cfg(test)]
 mod tests {
-    use super::{Budget, Limit, Metered};
+    use super::{Budget, Limit, MeteredVec};
 
     #[test]
-    fn a_dropped_charge_is_available_again() {
+    fn dropping_a_charge_releases_its_memory() {
         let budget = Budget::for_run(100, None);
-        let held = budget.charge(60).unwrap();
+        let charge = budget.charge(60).unwrap();
         assert_eq!(budget.charge(60).unwrap_err(), Limit::Memory(100));
-        drop(held);
+        drop(charge);
         assert!(budget.charge(100).is_ok());
     }
 
     #[test]
-    fn runs_share_one_total() {
+    fn runs_are_limited_by_their_shared_budget() {
         let shared = Budget::shared(1 << 20);
         let run = || Budget::for_run(1 << 20, Some(shared.clone()));
-        let held = run().charge(700_000).unwrap();
+        let charge = run().charge(700_000).unwrap();
         assert_eq!(run().charge(700_000).unwrap_err(), Limit::SharedMemory(1 << 20));
-        drop(held);
+        drop(charge);
         assert!(run().charge(1 << 20).is_ok());
     }
 
     #[test]
-    fn a_list_fills_most_of_its_budget_and_no_more() {
-        let mut list = Metered::new(&Budget::for_run(3000, None));
+    fn a_metered_vec_nearly_fills_its_budget_without_exceeding_it() {
+        let mut list = MeteredVec::new(&Budget::for_run(3000, None));
         while list.push(0_u8).is_ok() {}
         assert!((2800..=3000).contains(&list.len()), "{}", list.len());
     }

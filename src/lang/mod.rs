@@ -28,10 +28,12 @@ mod txt;
 mod yate;
 
 pub use fault::{Fault, Limit};
-pub use host::{Host, Purpose, Stream};
+pub use host::{AccessPurpose, Host, StdStream};
 pub use language::Language;
-pub use machine::{Dialect, Intent, Loader, Machine, Options, Value, Variable, Yield};
-pub use memory::{Budget, Charge, Metered};
-pub use outline::{Destination, Explained, Outline, Part, Role};
-pub use output_buffer::Printout;
-pub use txt::{Standing, TxtKind};
+pub use machine::{
+    DebugValue, DebugVariable, Dialect, LanguageOptions, LoadMode, Loader, Machine, Yield,
+};
+pub use memory::{Budget, Charge, MeteredVec};
+pub use outline::{ExplainedOp, LinkTarget, Outline, SyntaxKind, SyntaxToken};
+pub use output_buffer::OutputBuffer;
+pub use txt::{TxtClass, TxtKind};

@@ -2,27 +2,27 @@
 
 use std::ops::Range;
 
-use super::opentxt::FileName;
+use super::opentxt::TxtFileName;
 use crate::source::Span;
 
 /// One instruction in words.
 #[derive(Debug)]
-pub struct Explained {
+pub struct ExplainedOp {
     pub span: Span,
     /// The number by which a jump would name it, in a language that has one.
     pub address: Option<usize>,
     pub depth: usize,
-    pub meaning: String,
+    pub description: String,
 }
 
-impl Explained {
-    pub fn new(span: Span, meaning: String) -> Self {
-        Self { span, address: None, depth: 0, meaning }
+impl ExplainedOp {
+    pub fn new(span: Span, description: String) -> Self {
+        Self { span, address: None, depth: 0, description }
     }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Role {
+pub enum SyntaxKind {
     Keyword,
     Operator,
     Type,
@@ -36,35 +36,35 @@ pub enum Role {
 
 /// A part of an instruction, or a comment.
 #[derive(Clone, Copy, Debug)]
-pub struct Part {
+pub struct SyntaxToken {
     pub span: Span,
-    pub role: Role,
+    pub kind: SyntaxKind,
     /// What it is, where the text does not show that.
     pub title: Option<&'static str>,
 }
 
 #[derive(Debug)]
-pub enum Destination {
-    Here(Span),
+pub enum LinkTarget {
+    Local(Span),
     /// An OpenTxT file. The span has the name of a label there.
-    Program(FileName, Option<Span>),
+    Program(TxtFileName, Option<Span>),
     /// The span has its path.
     File(Span),
 }
 
 #[derive(Debug)]
-pub struct Link {
+pub struct OutlineLink {
     pub from: Span,
-    pub to: Destination,
+    pub to: LinkTarget,
 }
 
 /// It is filled as far as the text makes sense, so a half-typed program has one too.
 #[derive(Debug, Default)]
 pub struct Outline {
     /// In order.
-    pub instructions: Vec<Explained>,
-    pub parts: Vec<Part>,
-    pub links: Vec<Link>,
+    pub instructions: Vec<ExplainedOp>,
+    pub tokens: Vec<SyntaxToken>,
+    pub links: Vec<OutlineLink>,
     /// The bytes whose instructions are wanted, and those whose parts and links are.
     instruction_window: Range<usize>,
     detail_window: Range<usize>,
@@ -72,36 +72,36 @@ pub struct Outline {
 
 impl Outline {
     /// For all instructions, and nothing else.
-    pub fn listing() -> Self {
+    pub fn instructions_only() -> Self {
         Self { instruction_window: 0..usize::MAX, ..Self::default() }
     }
 
     /// For everything that touches the bytes in `window`.
-    pub fn of(window: Range<usize>) -> Self {
+    pub fn for_range(window: Range<usize>) -> Self {
         Self { instruction_window: window.clone(), detail_window: window, ..Self::default() }
     }
 
     pub(super) fn wants(&self, span: Span) -> bool {
-        touches(&self.instruction_window, span)
+        overlaps(&self.instruction_window, span)
     }
 
-    pub(super) fn part(&mut self, span: Span, role: Role) {
-        self.add_part(Part { span, role, title: None });
+    pub(super) fn add_token(&mut self, span: Span, kind: SyntaxKind) {
+        self.push_token(SyntaxToken { span, kind, title: None });
     }
 
-    pub(super) fn add_part(&mut self, part: Part) {
-        if touches(&self.detail_window, part.span) && !part.span.range().is_empty() {
-            self.parts.push(part);
+    pub(super) fn push_token(&mut self, token: SyntaxToken) {
+        if overlaps(&self.detail_window, token.span) && !token.span.range().is_empty() {
+            self.tokens.push(token);
         }
     }
 
-    pub(super) fn link(&mut self, from: Span, to: Destination) {
-        if touches(&self.detail_window, from) {
-            self.links.push(Link { from, to });
+    pub(super) fn add_link(&mut self, from: Span, to: LinkTarget) {
+        if overlaps(&self.detail_window, from) {
+            self.links.push(OutlineLink { from, to });
         }
     }
 }
 
-fn touches(window: &Range<usize>, span: Span) -> bool {
+fn overlaps(window: &Range<usize>, span: Span) -> bool {
     span.start() < window.end && span.end() >= window.start
 }

@@ -3,74 +3,74 @@
 use super::decimal::{Decimal, ShortDecimal};
 
 #[derive(Default)]
-pub struct Printout {
+pub struct OutputBuffer {
     /// It grows only in [`Self::add`], so the other ways in have one bound to check.
-    room: Vec<u8>,
-    filled: usize,
-    most: usize,
+    buffer: Vec<u8>,
+    len: usize,
+    max_len: usize,
 }
 
 /// Nothing has been added, and the text must go to [`super::Host::print`].
-pub struct Full;
+pub struct BufferFull;
 
-impl Printout {
+impl OutputBuffer {
     pub fn bytes(&self) -> &[u8] {
-        &self.room[..self.filled]
+        &self.buffer[..self.len]
     }
 
     /// Empties it, to hold up to `most` bytes from now on.
-    pub fn renew(&mut self, most: usize) {
-        self.room.truncate(most);
-        (self.filled, self.most) = (0, most);
+    pub fn reset(&mut self, max_len: usize) {
+        self.buffer.truncate(max_len);
+        (self.len, self.max_len) = (0, max_len);
     }
 
-    pub fn add(&mut self, text: &[u8]) -> Result<(), Full> {
-        let ample = 2 * (self.filled + text.len());
-        if ample > self.room.len() {
-            self.room.resize(ample.min(self.most), 0);
+    pub fn put_growing(&mut self, text: &[u8]) -> Result<(), BufferFull> {
+        let capacity = 2 * (self.len + text.len());
+        if capacity > self.buffer.len() {
+            self.buffer.resize(capacity.min(self.max_len), 0);
         }
         self.put(text)
     }
 
     #[inline(always)]
-    pub(super) fn put_byte(&mut self, byte: u8) -> Result<(), Full> {
-        *self.room.get_mut(self.filled).ok_or(Full)? = byte;
-        self.filled += 1;
+    pub(super) fn put_byte(&mut self, byte: u8) -> Result<(), BufferFull> {
+        *self.buffer.get_mut(self.len).ok_or(BufferFull)? = byte;
+        self.len += 1;
         Ok(())
     }
 
     #[inline(never)]
-    pub(super) fn put(&mut self, text: &[u8]) -> Result<(), Full> {
-        self.take_room(text.len())?.copy_from_slice(text);
+    pub(super) fn put(&mut self, text: &[u8]) -> Result<(), BufferFull> {
+        self.advance(text.len())?.copy_from_slice(text);
         Ok(())
     }
 
     #[inline(never)]
-    pub(super) fn put_line(&mut self, text: &[u8]) -> Result<(), Full> {
-        let (end, line) = self.take_room(text.len() + 1)?.split_last_mut().ok_or(Full)?;
+    pub(super) fn put_line(&mut self, text: &[u8]) -> Result<(), BufferFull> {
+        let (end, line) = self.advance(text.len() + 1)?.split_last_mut().ok_or(BufferFull)?;
         *end = b'\n';
         line.copy_from_slice(text);
         Ok(())
     }
 
     #[inline(never)]
-    pub(super) fn put_number(&mut self, number: i64) -> Result<(), Full> {
+    pub(super) fn put_number(&mut self, number: i64) -> Result<(), BufferFull> {
         let Some(short) = ShortDecimal::new(number) else { return self.put_long_number(number) };
-        let rest = self.room.get_mut(self.filled..).ok_or(Full)?;
-        *rest.first_chunk_mut().ok_or(Full)? = short.padded;
-        self.filled += short.length;
+        let rest = self.buffer.get_mut(self.len..).ok_or(BufferFull)?;
+        *rest.first_chunk_mut().ok_or(BufferFull)? = short.padded;
+        self.len += short.len;
         Ok(())
     }
 
     #[inline(never)]
-    fn put_long_number(&mut self, number: i64) -> Result<(), Full> {
+    fn put_long_number(&mut self, number: i64) -> Result<(), BufferFull> {
         self.put(Decimal::new(number).bytes())
     }
 
     #[inline(always)]
-    fn take_room(&mut self, length: usize) -> Result<&mut [u8], Full> {
-        let taken = self.room.get_mut(self.filled..self.filled + length).ok_or(Full)?;
-        self.filled += length;
+    fn advance(&mut self, length: usize) -> Result<&mut [u8], BufferFull> {
+        let taken = self.buffer.get_mut(self.len..self.len + length).ok_or(BufferFull)?;
+        self.len += length;
         Ok(taken)
     }
 }

@@ -7,34 +7,39 @@ use proptest::collection::vec;
 use proptest::prelude::{Strategy, any, proptest};
 use proptest::sample::Index;
 
-use super::testing::{End, Trial, exercise, seeded};
-use super::{Language, Options};
+use super::testing::{TestOutcome, TestRun, exercise, seeded_config};
+use super::{Language, LanguageOptions};
 
-fn in_every_mode(language: &Language, bytes: &[u8]) {
-    exercise(language, bytes, Options::default());
+fn exercise_all_options(language: &Language, bytes: &[u8]) {
+    exercise(language, bytes, LanguageOptions::default());
     exercise(
         language,
         bytes,
-        Options { dialect: language.dialects.first().copied(), unlimited: true, null_byte: true },
+        LanguageOptions {
+            dialect: language.dialects.first().copied(),
+            unlimited: true,
+            null_byte: true,
+        },
     );
 }
 
 /// A free run takes short cuts, which must not show.
 fn assert_stepping_changes_nothing(language: &Language, text: &str) {
     const STEPS: i64 = 3000;
-    let [free, stepped] = [STEPS, 1].map(|slice| {
-        let trial = Trial { step_limit: STEPS, slice, ..Trial::with_input("12 -7 x\n1 é\n") };
-        trial.run(language, text)
+    let [unstepped, stepped] = [STEPS, 1].map(|fuel_per_call| {
+        let result =
+            TestRun { step_limit: STEPS, fuel_per_call, ..TestRun::with_input("12 -7 x\n1 é\n") };
+        result.run(language, text)
     });
-    assert_eq!(free.text(), stepped.text(), "{text}");
-    assert_eq!((free.steps, &free.files), (stepped.steps, &stepped.files), "{text}");
-    if free.end != End::OutOfSteps {
-        assert_eq!(free.end, stepped.end, "{text}");
+    assert_eq!(unstepped.output_text(), stepped.output_text(), "{text}");
+    assert_eq!((unstepped.steps, &unstepped.files), (stepped.steps, &stepped.files), "{text}");
+    if unstepped.outcome != TestOutcome::OutOfSteps {
+        assert_eq!(unstepped.outcome, stepped.outcome, "{text}");
     }
 }
 
 #[test]
-fn stepping_changes_nothing_in_the_examples() {
+fn single_stepping_does_not_change_the_result_of_examples() {
     for language in Language::all() {
         for example in examples(language) {
             assert_stepping_changes_nothing(language, &String::from_utf8_lossy(&example));
@@ -90,24 +95,24 @@ pub fn mutated(mut bytes: Vec<u8>, mutations: &[Mutation]) -> Vec<u8> {
 }
 
 proptest! {
-    #![proptest_config(seeded(600))]
+    #![proptest_config(seeded_config(600))]
 
     #[test]
-    fn arbitrary_bytes_are_harmless(bytes in vec(any::<u8>(), 0..200)) {
-        Language::all().for_each(|language| in_every_mode(language, &bytes));
+    fn arbitrary_bytes_do_not_panic_or_exceed_the_step_limit(bytes in vec(any::<u8>(), 0..200)) {
+        Language::all().for_each(|language| exercise_all_options(language, &bytes));
     }
 
     #[test]
-    fn mutated_examples_are_harmless(which: Index, edits in mutations()) {
+    fn mutated_examples_do_not_panic_or_exceed_the_step_limit(index: Index, edits in mutations()) {
         for language in Language::all() {
-            in_every_mode(language, &mutated(which.get(&examples(language)).clone(), &edits));
+            exercise_all_options(language, &mutated(index.get(&examples(language)).clone(), &edits));
         }
     }
 
     #[test]
-    fn stepping_changes_nothing_in_mutated_examples(which: Index, edits in mutations()) {
+    fn single_stepping_does_not_change_the_result_of_mutated_examples(index: Index, edits in mutations()) {
         for language in Language::all() {
-            let bytes = mutated(which.get(&examples(language)).clone(), &edits);
+            let bytes = mutated(index.get(&examples(language)).clone(), &edits);
             assert_stepping_changes_nothing(language, &String::from_utf8_lossy(&bytes));
         }
     }

@@ -12,7 +12,7 @@ impl Language {
         LANGUAGES.iter().copied()
     }
 
-    pub fn named(name: &str) -> Option<&'static Self> {
+    pub fn from_name(name: &str) -> Option<&'static Self> {
         Self::all().find(|language| language.name.eq_ignore_ascii_case(name))
     }
 
@@ -20,7 +20,7 @@ impl Language {
     pub fn for_file(name: &Path) -> Option<&'static Self> {
         let extension = name.extension()?;
         Self::all().find(|language| {
-            language.extension.is_some_and(|own| extension.eq_ignore_ascii_case(own))
+            language.extension.is_some_and(|candidate| extension.eq_ignore_ascii_case(candidate))
         })
     }
 }
@@ -30,7 +30,7 @@ impl Dialect {
         Language::all().flat_map(|language| language.dialects).copied()
     }
 
-    pub fn named(name: &str) -> Option<Self> {
+    pub fn from_name(name: &str) -> Option<Self> {
         Self::all().find(|dialect| dialect.name.eq_ignore_ascii_case(name))
     }
 }

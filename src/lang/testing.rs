@@ -6,16 +6,16 @@ use std::time::Duration;
 
 use super::rtzbf::names;
 use super::{
-    Budget, Dialect, Fault, Host, Intent, Language, Limit, Loader, Metered, Options, Outline,
-    Printout, Purpose, Stream, Yield,
+    AccessPurpose, Budget, Dialect, Fault, Host, Language, LanguageOptions, Limit, LoadMode,
+    Loader, MeteredVec, Outline, OutputBuffer, StdStream, Yield,
 };
-use crate::source::{Diagnostic, Place, Report, Severity, Source};
+use crate::source::{Diagnostic, DiagnosticReport, Severity, Source, SourceSpan};
 
 const STEP_LIMIT: i64 = 5_000_000;
 const OUTPUT_LIMIT: usize = 1 << 20;
 
 #[derive(Debug, PartialEq, Eq)]
-pub enum End {
+pub enum TestOutcome {
     Finished,
     /// As `file:line:column: message`.
     Error(String),
@@ -24,56 +24,56 @@ pub enum End {
 }
 
 /// A program's surroundings, and afterwards what it did to them.
-pub struct Trial {
+pub struct TestRun {
     pub input: Vec<u8>,
     pub consumed: usize,
-    pub options: Options,
+    pub options: LanguageOptions,
     pub files: BTreeMap<String, Vec<u8>>,
     pub step_limit: i64,
     /// The most fuel that the machine gets at a time.
-    pub slice: i64,
+    pub fuel_per_call: i64,
     pub memory: Budget,
     pub output: Vec<u8>,
     pub warnings: Vec<String>,
     pub slept: Duration,
     pub steps: i64,
-    pub end: End,
-    pub work: usize,
-    pub printout: Printout,
+    pub outcome: TestOutcome,
+    pub work_charged: usize,
+    pub output_buffer: OutputBuffer,
 }
 
-impl Default for Trial {
+impl Default for TestRun {
     fn default() -> Self {
         Self {
             input: Vec::new(),
             consumed: 0,
-            options: Options::default(),
+            options: LanguageOptions::default(),
             files: BTreeMap::new(),
             step_limit: STEP_LIMIT,
-            slice: STEP_LIMIT,
+            fuel_per_call: STEP_LIMIT,
             memory: Budget::for_run(128 << 20, None),
             output: Vec::new(),
             warnings: Vec::new(),
             slept: Duration::ZERO,
             steps: 0,
-            end: End::Finished,
-            work: 0,
-            printout: Printout::default(),
+            outcome: TestOutcome::Finished,
+            work_charged: 0,
+            output_buffer: OutputBuffer::default(),
         }
     }
 }
 
-impl Trial {
+impl TestRun {
     pub fn with_input(input: &str) -> Self {
         Self { input: input.into(), ..Self::default() }
     }
 
-    pub fn dialect(mut self, dialect: Dialect) -> Self {
+    pub fn with_dialect(mut self, dialect: Dialect) -> Self {
         self.options.dialect = Some(dialect);
         self
     }
 
-    pub fn file(mut self, name: &str, text: &str) -> Self {
+    pub fn with_file(mut self, name: &str, text: &str) -> Self {
         self.files.insert(name.into(), text.into());
         self
     }
@@ -84,32 +84,32 @@ impl Trial {
         let mut loader = Loader {
             options: self.options,
             memory: self.memory.clone(),
-            report: Report::new(20),
-            intent: Intent::Run,
+            report: DiagnosticReport::new(20),
+            mode: LoadMode::Run,
         };
         let machine = (language.load)(&source, &mut loader);
         let diagnostics = loader.report.into_diagnostics().into_iter();
         let (errors, others): (Vec<_>, _) =
-            diagnostics.partition(|found| found.severity == Severity::Error);
+            diagnostics.partition(|diagnostic| diagnostic.severity == Severity::Error);
         others.into_iter().for_each(|diagnostic| self.report(diagnostic));
-        self.end = match machine {
-            Err(fault) => end_of(fault, None),
+        self.outcome = match machine {
+            Err(fault) => outcome_of(fault, None),
             Ok(_) if !errors.is_empty() => {
-                End::Error(errors.iter().map(in_full).collect::<Vec<_>>().join("\n"))
+                TestOutcome::Error(errors.iter().map(full_message).collect::<Vec<_>>().join("\n"))
             }
             Ok(mut machine) => loop {
-                let given = self.slice.min(self.step_limit - self.steps);
-                let mut fuel = given;
+                let initial_fuel = self.fuel_per_call.min(self.step_limit - self.steps);
+                let mut fuel = initial_fuel;
                 let yielded = machine.run(&mut self, &mut fuel);
                 self.flush();
-                self.steps += given - fuel;
+                self.steps += initial_fuel - fuel;
                 machine.variables();
                 match yielded {
-                    Ok(Yield::Finished) => break End::Finished,
+                    Ok(Yield::Finished) => break TestOutcome::Finished,
                     Ok(Yield::OutOfFuel) if self.steps < self.step_limit => {}
-                    Ok(Yield::OutOfFuel) => break End::OutOfSteps,
+                    Ok(Yield::OutOfFuel) => break TestOutcome::OutOfSteps,
                     Ok(Yield::Sleep(time)) => self.slept = self.slept.saturating_add(time),
-                    Err(fault) => break end_of(fault, machine.place()),
+                    Err(fault) => break outcome_of(fault, machine.current_span()),
                 }
             },
         };
@@ -118,37 +118,37 @@ impl Trial {
 
     /// The printout is small, so that programs often find it full.
     fn flush(&mut self) {
-        self.output.extend_from_slice(self.printout.bytes());
-        self.printout.renew(20);
+        self.output.extend_from_slice(self.output_buffer.bytes());
+        self.output_buffer.reset(20);
     }
 
-    pub fn text(&self) -> String {
+    pub fn output_text(&self) -> String {
         String::from_utf8_lossy(&self.output).into()
     }
 
     /// The output of a run that must have finished with no warning.
     #[track_caller]
-    pub fn clean(&self) -> String {
-        assert_eq!((&self.end, &self.warnings), (&End::Finished, &Vec::new()));
-        self.text()
+    pub fn clean_output(&self) -> String {
+        assert_eq!((&self.outcome, &self.warnings), (&TestOutcome::Finished, &Vec::new()));
+        self.output_text()
     }
 
     #[track_caller]
-    pub fn fails(&self, place: &str, words: &str) {
+    pub fn assert_error(&self, location: &str, message: &str) {
         assert!(
-            matches!(&self.end, End::Error(error) if error.starts_with(place) && error.contains(words)),
+            matches!(&self.outcome, TestOutcome::Error(error) if error.starts_with(location) && error.contains(message)),
             "{:?}",
-            self.end
+            self.outcome
         );
     }
 
     #[track_caller]
-    pub fn warns(&self, place: &str, words: &str) {
-        assert_eq!(self.end, End::Finished);
+    pub fn assert_warning(&self, location: &str, message: &str) {
+        assert_eq!(self.outcome, TestOutcome::Finished);
         assert!(
             self.warnings
                 .iter()
-                .any(|warning| warning.starts_with(place) && warning.contains(words)),
+                .any(|warning| warning.starts_with(location) && warning.contains(message)),
             "{:?}",
             self.warnings
         );
@@ -165,26 +165,26 @@ pub fn source_of(language: &Language, text: &str) -> Arc<Source> {
     Source::entries("", &lines)
 }
 
-pub fn in_full(diagnostic: &Diagnostic) -> String {
+pub fn full_message(diagnostic: &Diagnostic) -> String {
     let extras = diagnostic.expected.iter().chain(&diagnostic.help);
     extras.fold(diagnostic.summary(), |text, extra| format!("{text}; {extra}"))
 }
 
-fn end_of(fault: Fault, place: Option<Place>) -> End {
+fn outcome_of(fault: Fault, location: Option<SourceSpan>) -> TestOutcome {
     match fault {
         Fault::Error(mut error) => {
-            error.site = error.site.or(place.map(|place| place.site()));
-            End::Error(in_full(&error))
+            error.location = error.location.or(location.map(|location| location.location()));
+            TestOutcome::Error(full_message(&error))
         }
-        Fault::Limit(limit) => End::Limit(limit),
-        Fault::Stopped | Fault::PipeClosed | Fault::Starved => End::OutOfSteps,
+        Fault::Limit(limit) => TestOutcome::Limit(limit),
+        Fault::Stopped | Fault::PipeClosed | Fault::WouldBlock => TestOutcome::OutOfSteps,
     }
 }
 
-impl Host for Trial {
+impl Host for TestRun {
     fn print(&mut self, bytes: &[u8]) -> Result<(), Fault> {
         self.flush();
-        if self.printout.add(bytes).is_err() {
+        if self.output_buffer.put_growing(bytes).is_err() {
             self.output.extend_from_slice(bytes);
         }
         if self.output.len() > OUTPUT_LIMIT {
@@ -194,22 +194,22 @@ impl Host for Trial {
         }
     }
 
-    fn printout(&mut self) -> &mut Printout {
-        &mut self.printout
+    fn output_buffer(&mut self) -> &mut OutputBuffer {
+        &mut self.output_buffer
     }
 
     fn report(&mut self, diagnostic: Diagnostic) {
-        self.warnings.push(in_full(&diagnostic));
+        self.warnings.push(full_message(&diagnostic));
     }
 
     fn start_read(&mut self) {}
 
     /// Two bytes at a time, so that no reader can count on a whole line.
-    fn input(&mut self) -> Result<&[u8], Fault> {
+    fn fill_input(&mut self) -> Result<&[u8], Fault> {
         Ok(&self.input[..self.input.len().min(2)])
     }
 
-    fn consume(&mut self, bytes: usize) {
+    fn consume_input(&mut self, bytes: usize) {
         self.input.drain(..bytes);
         self.consumed += bytes;
     }
@@ -222,13 +222,17 @@ impl Host for Trial {
         "give more input"
     }
 
-    fn is_terminal(&self, _: Stream) -> bool {
+    fn is_terminal(&self, _: StdStream) -> bool {
         false
     }
 
-    fn work(&mut self, bytes: usize) -> Result<(), Fault> {
-        self.work += bytes;
-        if self.work > self.step_limit as usize * 256 { Err(Fault::Stopped) } else { Ok(()) }
+    fn charge_work(&mut self, bytes: usize) -> Result<(), Fault> {
+        self.work_charged += bytes;
+        if self.work_charged > self.step_limit as usize * 256 {
+            Err(Fault::Stopped)
+        } else {
+            Ok(())
+        }
     }
 
     fn random(&mut self) -> u64 {
@@ -243,28 +247,32 @@ impl Host for Trial {
         ""
     }
 
-    fn file_exists(&mut self, name: &str, _: Purpose) -> Result<bool, Fault> {
+    fn file_exists(&mut self, name: &str, _: AccessPurpose) -> Result<bool, Fault> {
         Ok(self.files.contains_key(name))
     }
 
-    fn read_file(&mut self, name: &str, _: Purpose) -> Result<Option<Arc<Metered<u8>>>, Fault> {
+    fn read_file(
+        &mut self,
+        name: &str,
+        _: AccessPurpose,
+    ) -> Result<Option<Arc<MeteredVec<u8>>>, Fault> {
         let Some(bytes) = self.files.get(name) else { return Ok(None) };
-        let mut copy = Metered::new(&self.memory);
-        copy.extend(bytes)?;
+        let mut copy = MeteredVec::new(&self.memory);
+        copy.extend_from_slice(bytes)?;
         Ok(Some(Arc::new(copy)))
     }
 
     fn replace_file(&mut self, name: &str, bytes: &[u8]) -> Result<(), Fault> {
         self.files.insert(name.into(), bytes.into());
-        self.work(bytes.len())
+        self.charge_work(bytes.len())
     }
 
-    fn append_bytes(&mut self, name: &str, bytes: &[u8], _: Place) -> Result<(), Fault> {
+    fn append_bytes(&mut self, name: &str, bytes: &[u8], _: SourceSpan) -> Result<(), Fault> {
         self.files.entry(name.into()).or_default().extend_from_slice(bytes);
-        self.work(bytes.len())
+        self.charge_work(bytes.len())
     }
 
-    fn append_lines(&mut self, name: &str, lines: &str, at: Place) -> Result<(), Fault> {
+    fn append_lines(&mut self, name: &str, lines: &str, at: SourceSpan) -> Result<(), Fault> {
         self.append_bytes(name, lines.as_bytes(), at)
     }
 
@@ -276,7 +284,7 @@ impl Host for Trial {
 
 /// The same cases on every run, and no files left behind.
 #[cfg(test)]
-pub fn seeded(cases: u32) -> proptest::test_runner::Config {
+pub fn seeded_config(cases: u32) -> proptest::test_runner::Config {
     let rng_seed = proptest::test_runner::RngSeed::Fixed(0xe50f5d);
     proptest::test_runner::Config {
         cases,
@@ -287,24 +295,24 @@ pub fn seeded(cases: u32) -> proptest::test_runner::Config {
 }
 
 /// Takes `bytes` through decoding, explaining and a short run, none of which may panic.
-pub fn exercise(language: &Language, bytes: &[u8], options: Options) {
+pub fn exercise(language: &Language, bytes: &[u8], options: LanguageOptions) {
     const STEPS: i64 = 2000;
     let Ok(text) = crate::source::decode("p", bytes) else { return };
     let memory = Budget::for_run(8 << 20, None);
     let source = source_of(language, &text);
-    super::TxtKind::of(&source, &memory);
+    super::TxtKind::detect(&source, &memory);
     let mut loader = Loader {
         options,
         memory: memory.clone(),
-        report: Report::new(20),
-        intent: Intent::Inspect,
+        report: DiagnosticReport::new(20),
+        mode: LoadMode::Inspect,
     };
-    let _ = (language.explain)(&source, &mut loader, &mut Outline::of(0..usize::MAX));
+    let _ = (language.explain)(&source, &mut loader, &mut Outline::for_range(0..usize::MAX));
     for diagnostic in loader.report.into_diagnostics() {
-        assert!(!diagnostic.render(crate::source::Palette::Plain).contains('\x1b'));
+        assert!(!diagnostic.render(crate::source::ColourMode::Plain).contains('\x1b'));
     }
-    let trial =
-        Trial { options, step_limit: STEPS, memory, ..Trial::with_input("12 -7 x\n1 é\n") };
+    let result =
+        TestRun { options, step_limit: STEPS, memory, ..TestRun::with_input("12 -7 x\n1 é\n") };
     // One instruction of naz is up to three steps.
-    assert!(trial.file("p.txt", &text).run(language, &text).steps <= STEPS + 2);
+    assert!(result.with_file("p.txt", &text).run(language, &text).steps <= STEPS + 2);
 }

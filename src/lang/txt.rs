@@ -9,51 +9,54 @@ use crate::source::Source;
 pub struct TxtKind {
     /// For data, the language whose errors would help most if it is run all the same.
     pub language: &'static Language,
-    pub standing: Standing,
+    pub class: TxtClass,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Standing {
+pub enum TxtClass {
     Data,
     /// It passes for a program only through labels that nothing jumps to.
-    Headings,
+    LikelyNotes,
     /// A program with a line that changes a file and draws a warning.
-    FlawedWrite,
+    MalformedWrite,
     Program,
 }
 
 impl TxtKind {
     pub fn program(language: &'static Language) -> Self {
-        Self { language, standing: Standing::Program }
+        Self { language, class: TxtClass::Program }
     }
 
-    pub fn of(source: &Arc<Source>, memory: &Budget) -> Self {
+    pub fn detect(source: &Arc<Source>, memory: &Budget) -> Self {
         if opentxt::is_mostly_well_formed(source) {
-            let standing = if !opentxt::is_well_formed_without_headings(source) {
-                Standing::Headings
-            } else if opentxt::has_flawed_write(source) {
-                Standing::FlawedWrite
+            let class = if !opentxt::is_well_formed_without_unused_labels(source) {
+                TxtClass::LikelyNotes
+            } else if opentxt::has_malformed_write(source) {
+                TxtClass::MalformedWrite
             } else {
-                Standing::Program
+                TxtClass::Program
             };
-            return Self { language: &opentxt::LANGUAGE, standing };
+            return Self { language: &opentxt::LANGUAGE, class };
         }
-        if ftw::decodes_whole(source, memory) {
+        if ftw::decodes_completely(source, memory) {
             return Self::program(&ftw::LANGUAGE);
         }
         Self::data(source)
     }
 
     /// The same language, at less cost.
-    pub fn language_of(source: &Arc<Source>, memory: &Budget) -> &'static Language {
+    pub fn detect_language(source: &Arc<Source>, memory: &Budget) -> &'static Language {
         if opentxt::is_mostly_well_formed(source) {
             return &opentxt::LANGUAGE;
         }
-        Self::of(source, memory).language
+        Self::detect(source, memory).language
     }
 
     /// What a long file is, if its start, middle and end show that it is data.
-    pub fn of_samples(samples @ [start, ..]: &[Arc<Source>; 3], memory: &Budget) -> Option<Self> {
+    pub fn detect_from_samples(
+        samples @ [start, ..]: &[Arc<Source>; 3],
+        memory: &Budget,
+    ) -> Option<Self> {
         let may_be_program =
             samples.iter().any(|sample| opentxt::may_be_part_of_program(sample.text()))
                 || ftw::may_start_program(start, memory);
@@ -65,35 +68,35 @@ impl TxtKind {
         let bits = visible().filter(|character| matches!(character, '0' | '1')).count();
         let language =
             if bits * 2 > visible().count() { &ftw::LANGUAGE } else { &opentxt::LANGUAGE };
-        Self { language, standing: Standing::Data }
+        Self { language, class: TxtClass::Data }
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::{Budget, Source, Standing, TxtKind};
+    use super::{Budget, Source, TxtClass, TxtKind};
 
     fn classify(text: &str) -> TxtKind {
-        TxtKind::of(&Source::file("p.txt", text.into()), &Budget::for_run(1 << 20, None))
+        TxtKind::detect(&Source::file("p.txt", text.into()), &Budget::for_run(1 << 20, None))
     }
 
     fn kind(text: &str) -> (&'static str, bool) {
-        (classify(text).language.name, classify(text).standing != Standing::Data)
+        (classify(text).language.name, classify(text).class != TxtClass::Data)
     }
 
     #[test]
-    fn notes_that_pass_for_programs_are_doubtful() {
+    fn notes_that_parse_as_programs_are_not_classed_as_programs() {
         let cases = [
-            ("TODO:\nremove passwords from the repo", Standing::Headings),
-            ("Monday:\nremove essay\nTuesday:\ncall mum", Standing::Headings),
-            ("sleep 8\nremove stains today", Standing::FlawedWrite),
-            ("print a\nrewrite essay\nendl", Standing::FlawedWrite),
-            ("again:\njmp again\na remark\nand another", Standing::Program),
-            ("start:\nremove part\nprint a b\nendl", Standing::Program),
-            ("rewrite notes\nremove this and that\nend write", Standing::Program),
+            ("TODO:\nremove passwords from the repo", TxtClass::LikelyNotes),
+            ("Monday:\nremove essay\nTuesday:\ncall mum", TxtClass::LikelyNotes),
+            ("sleep 8\nremove stains today", TxtClass::MalformedWrite),
+            ("print a\nrewrite essay\nendl", TxtClass::MalformedWrite),
+            ("again:\njmp again\na remark\nand another", TxtClass::Program),
+            ("start:\nremove part\nprint a b\nendl", TxtClass::Program),
+            ("rewrite notes\nremove this and that\nend write", TxtClass::Program),
         ];
-        for (text, standing) in cases {
-            assert_eq!(classify(text).standing, standing, "{text}");
+        for (text, class) in cases {
+            assert_eq!(classify(text).class, class, "{text}");
         }
     }
 
@@ -114,11 +117,11 @@ mod tests {
     }
 
     #[test]
-    fn samples_are_data_only_if_no_program_would_have_them() {
+    fn samples_are_data_only_if_they_cannot_be_part_of_a_program() {
         let log = "17 GET index 200\n".repeat(100);
         let is_data = |start: &str, end: &str| {
             let samples = [start, &log, end].map(|text| Source::file("p.txt", text.into()));
-            TxtKind::of_samples(&samples, &Budget::for_run(1 << 20, None)).is_some()
+            TxtKind::detect_from_samples(&samples, &Budget::for_run(1 << 20, None)).is_some()
         };
         assert!(is_data(&log, &log));
         assert!(is_data(&format!("write failed\n{log}"), &log));
@@ -129,7 +132,7 @@ mod tests {
     }
 
     #[test]
-    fn bits_with_a_typo_get_their_own_errors() {
+    fn bits_with_a_typo_are_data_with_ftw_as_their_language() {
         assert_eq!(kind("0010 00 00000001 0100000"), ("ftw", false));
     }
 }

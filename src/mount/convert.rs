@@ -5,13 +5,13 @@ use std::time::Duration;
 use fuser::{FileAttr, FileType, FopenFlags, INodeNo, TimeOrNow};
 
 use crate::disk::Kind;
-use crate::view::{Attributes, Caching, Found, NAME_LASTS, Opened, Time};
+use crate::view::{Attributes, CacheMode, ENTRY_TTL, LookupEntry, OpenedHandle, SetTime};
 
 /// Attributes are never cached, so a change behind the mount shows at once.
-pub const ATTRIBUTES_LAST: Duration = Duration::ZERO;
+pub const ATTR_TTL: Duration = Duration::ZERO;
 
-pub fn name_lasts(found: &Found) -> Duration {
-    if found.is_cacheable { NAME_LASTS } else { Duration::ZERO }
+pub fn entry_ttl(entry: &LookupEntry) -> Duration {
+    if entry.is_cacheable { ENTRY_TTL } else { Duration::ZERO }
 }
 
 pub fn file_type(kind: Kind) -> FileType {
@@ -31,33 +31,33 @@ pub fn file_attr(Attributes { id, meta }: &Attributes) -> FileAttr {
         ino: INodeNo(id.0),
         size: meta.stamp.size,
         blocks: meta.blocks,
-        atime: meta.accessed,
-        mtime: meta.stamp.modified,
-        ctime: meta.stamp.changed,
-        crtime: meta.born.unwrap_or(meta.stamp.changed),
+        atime: meta.atime,
+        mtime: meta.stamp.mtime,
+        ctime: meta.stamp.ctime,
+        crtime: meta.btime.unwrap_or(meta.stamp.ctime),
         kind: file_type(meta.kind),
         perm: meta.permissions,
         nlink: meta.links,
         uid: meta.owner,
         gid: meta.group,
-        rdev: meta.device_number as u32,
+        rdev: meta.rdev as u32,
         blksize: meta.block_size,
         flags: 0,
     }
 }
 
-pub fn open_flags(opened: &Opened) -> FopenFlags {
-    let caching = match opened.caching {
-        Caching::None => FopenFlags::FOPEN_DIRECT_IO,
-        Caching::FromNowOn => FopenFlags::empty(),
-        Caching::KeepPages => FopenFlags::FOPEN_KEEP_CACHE,
+pub fn open_flags(opened: &OpenedHandle) -> FopenFlags {
+    let caching = match opened.cache_mode {
+        CacheMode::Direct => FopenFlags::FOPEN_DIRECT_IO,
+        CacheMode::DropPages => FopenFlags::empty(),
+        CacheMode::KeepPages => FopenFlags::FOPEN_KEEP_CACHE,
     };
     if opened.wants_flush { caching } else { caching | FopenFlags::FOPEN_NOFLUSH }
 }
 
-pub fn time(time: TimeOrNow) -> Time {
+pub fn time(time: TimeOrNow) -> SetTime {
     match time {
-        TimeOrNow::Now => Time::Now,
-        TimeOrNow::SpecificTime(time) => Time::At(time),
+        TimeOrNow::Now => SetTime::Now,
+        TimeOrNow::SpecificTime(time) => SetTime::At(time),
     }
 }

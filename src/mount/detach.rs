@@ -10,28 +10,28 @@ use std::process::Command;
 use rustix::io::Errno;
 use rustix::mount::{UnmountFlags, unmount};
 
-use crate::disk::reason;
+use crate::disk::error_text;
 use crate::os::mount_table::{MountEntry, all_mounts};
 use crate::source::printable_path;
 
 /// Another mount, which would be lost.
 #[derive(Debug, thiserror::Error)]
-#[error("a {} at {} lies over it or inside it", .0.kind, printable_path(&.0.mountpoint))]
-pub struct Obstacle(MountEntry);
+#[error("a {} at {} lies over it or inside it", .0.fs_type, printable_path(&.0.mountpoint))]
+pub struct BlockingMount(MountEntry);
 
-impl Obstacle {
+impl BlockingMount {
     pub const REMEDY: &str = "unmount that one first";
 
-    pub fn to(mount: &MountEntry) -> Option<Self> {
-        Self::among(mount, &all_mounts().ok()?)
+    pub fn find(mount: &MountEntry) -> Option<Self> {
+        Self::find_in(mount, &all_mounts().ok()?)
     }
 
-    fn among(mount: &MountEntry, all: &[MountEntry]) -> Option<Self> {
-        let own = all.iter().find(|other| other.is(mount))?;
-        let beneath = |upper: &&MountEntry| {
+    fn find_in(mount: &MountEntry, all: &[MountEntry]) -> Option<Self> {
+        let own = all.iter().find(|other| other.is_same_mount(mount))?;
+        let parent_of = |upper: &&MountEntry| {
             all.iter().find(|lower| lower.id == upper.parent && lower.id != upper.id)
         };
-        let stack: Vec<_> = successors(Some(own), beneath).take(all.len()).collect();
+        let stack: Vec<_> = successors(Some(own), parent_of).take(all.len()).collect();
         // Paths start at the process's own root, whatever has been mounted over that since.
         let hides = |other: &MountEntry, hidden: &MountEntry| {
             other.parent == hidden.parent
@@ -39,34 +39,34 @@ impl Obstacle {
                 && other.mountpoint != hidden.mountpoint
                 && hidden.mountpoint.starts_with(&other.mountpoint)
         };
-        let is_in_the_way = |other: &&MountEntry| {
+        let is_blocking = |other: &&MountEntry| {
             other.parent == own.id || stack.iter().any(|hidden| hides(other, hidden))
         };
-        all.iter().find(is_in_the_way).cloned().map(Self)
+        all.iter().find(is_blocking).cloned().map(Self)
     }
 }
 
 #[derive(Debug, thiserror::Error)]
 pub enum DetachError {
     #[error(transparent)]
-    Obstacle(#[from] Obstacle),
-    #[error("{}", reason(.0))]
+    Blocked(#[from] BlockingMount),
+    #[error("{}", error_text(.0))]
     Io(#[from] io::Error),
 }
 
 /// At once, even if it is dead or somebody is inside. One that has gone already is no error.
 pub fn detach(mount: &MountEntry) -> Result<(), DetachError> {
     let Some(mount) = mount.refreshed() else { return Ok(()) };
-    if let Some(obstacle) = Obstacle::to(&mount) {
-        return Err(obstacle.into());
+    if let Some(blocker) = BlockingMount::find(&mount) {
+        return Err(blocker.into());
     }
     match unmount(&mount.mountpoint, UnmountFlags::DETACH | UnmountFlags::NOFOLLOW) {
-        Err(Errno::PERM) => Ok(detach_by_helper(&mount.mountpoint)?),
+        Err(Errno::PERM) => Ok(detach_with_fusermount(&mount.mountpoint)?),
         result => Ok(result.map_err(io::Error::from)?),
     }
 }
 
-fn detach_by_helper(mountpoint: &Path) -> io::Result<()> {
+fn detach_with_fusermount(mountpoint: &Path) -> io::Result<()> {
     let run = |helper| Command::new(helper).args(["-u", "-z", "--"]).arg(mountpoint).output();
     let output = run("fusermount3")
         .or_else(|_| run("fusermount"))
@@ -80,25 +80,25 @@ fn detach_by_helper(mountpoint: &Path) -> io::Result<()> {
 
 #[cfg(test)]
 mod tests {
-    use super::Obstacle;
+    use super::BlockingMount;
     use crate::os::mount_table::parse;
 
-    fn is_in_the_way(parent: u32, mountpoint: &str) -> bool {
+    fn is_blocking(parent: u32, mountpoint: &str) -> bool {
         let table = [(1, 0, "/"), (2, 1, "/home"), (3, 2, "/home/a/m"), (4, parent, mountpoint)];
         let all = table.map(|(id, parent, path)| {
             parse(format!("{id} {parent} 0:{id} / {path} rw - fs none rw").as_bytes()).unwrap()
         });
-        Obstacle::among(&all[2], &all).is_some()
+        BlockingMount::find_in(&all[2], &all).is_some()
     }
 
     #[test]
-    fn only_what_covers_a_mount_or_lies_in_it_is_in_the_way() {
+    fn only_a_covering_or_nested_mount_blocks_an_unmount() {
         for (parent, path) in [(3, "/home/a/m"), (3, "/home/a/m/sub"), (2, "/home/a"), (2, "/home")]
         {
-            assert!(is_in_the_way(parent, path), "{path}");
+            assert!(is_blocking(parent, path), "{path}");
         }
         for (parent, path) in [(2, "/home/a/other"), (1, "/home/a"), (1, "/mnt"), (1, "/")] {
-            assert!(!is_in_the_way(parent, path), "{path}");
+            assert!(!is_blocking(parent, path), "{path}");
         }
     }
 }

@@ -21,14 +21,14 @@ use rustix::io::Errno;
 
 use super::convert;
 use super::page_cache::PageCache;
-use super::pending_replies::{Read, ReadKind, Reply, WaitingRoom};
-use super::replies::{Answer, Outbox};
-use super::retry::{Leases, Retries};
-use super::worker_pool::Rota;
+use super::pending_replies::{PendingRead, PendingReplies, PendingReply, ReadKind};
+use super::replies::{ReplySender, ValueReply};
+use super::retry::{LeasePolicy, Retrier};
+use super::worker_pool::FuseWorkerPool;
 use crate::disk::Kind;
 use crate::view::{
-    Attributes, Caller, Changes, HandleId, NewEntry, NewMode, NodeId, Region, Result, View,
-    Writing, Written,
+    AttrChanges, Attributes, Caller, HandleId, NewEntry, NewMode, NodeId, Result, SeekRegion, View,
+    WriteRequest, WriteResponse,
 };
 
 /// A kernel may lack any of them. docs/mount.md says what follows from that.
@@ -40,12 +40,12 @@ const CAPABILITIES: [InitFlags; 3] = [
     InitFlags::FUSE_AUTO_INVAL_DATA,
 ];
 
-pub struct Adapter {
+pub struct FuseAdapter {
     view: Arc<View>,
-    outbox: Arc<Outbox>,
-    waiting: Arc<WaitingRoom>,
-    retries: Retries,
-    rota: Arc<Rota>,
+    sender: Arc<ReplySender>,
+    pending: Arc<PendingReplies>,
+    retrier: Retrier,
+    pool: Arc<FuseWorkerPool>,
     page_cache: Arc<PageCache>,
 }
 
@@ -66,34 +66,38 @@ fn open_flags(flags: i32) -> OFlags {
 }
 
 fn new_mode(mode: u32, umask: u32) -> NewMode {
-    NewMode { wanted: Mode::from_raw_mode(mode), umask: Mode::from_raw_mode(umask) }
+    NewMode { requested: Mode::from_raw_mode(mode), umask: Mode::from_raw_mode(umask) }
 }
 
 fn sync(file: Option<&File>, data_only: bool) -> Result<()> {
     Ok(file.map_or(Ok(()), if data_only { File::sync_data } else { File::sync_all })?)
 }
 
-impl Adapter {
-    pub fn new(view: Arc<View>, rota: Arc<Rota>, page_cache: Arc<PageCache>) -> io::Result<Self> {
-        let outbox = Arc::new(Outbox::new(view.daemon().log.clone()));
-        let waiting = WaitingRoom::open()?;
-        let retries =
-            Retries { view: view.clone(), outbox: outbox.clone(), waiting: waiting.clone() };
-        Ok(Self { view, outbox, waiting, retries, rota, page_cache })
+impl FuseAdapter {
+    pub fn new(
+        view: Arc<View>,
+        pool: Arc<FuseWorkerPool>,
+        page_cache: Arc<PageCache>,
+    ) -> io::Result<Self> {
+        let sender = Arc::new(ReplySender::new(view.daemon().log.clone()));
+        let pending = PendingReplies::start()?;
+        let retrier =
+            Retrier { view: view.clone(), sender: sender.clone(), pending: pending.clone() };
+        Ok(Self { view, sender, pending, retrier, pool, page_cache })
     }
 
-    fn answer<T>(&self, reply: impl Answer<T>, call: impl FnOnce(&View) -> Result<T>) {
-        self.rota.serve(|| self.outbox.send(reply, call(&self.view)));
+    fn respond<T>(&self, reply: impl ValueReply<T>, call: impl FnOnce(&View) -> Result<T>) {
+        self.pool.serve(|| self.sender.send(reply, call(&self.view)));
     }
 
     /// For a call that may have to be tried again later.
-    fn answer_or_retry<T>(
+    fn respond_or_retry<T>(
         &self,
-        reply: impl Answer<T> + Send + 'static,
-        (caller, leases): (Caller, Leases),
+        reply: impl ValueReply<T> + Send + 'static,
+        (caller, on_lease): (Caller, LeasePolicy),
         call: impl Fn(&View) -> Result<T> + Send + 'static,
     ) {
-        self.rota.serve(|| self.retries.send(reply, (caller, leases), call(&self.view), call));
+        self.pool.serve(|| self.retrier.send(reply, (caller, on_lease), call(&self.view), call));
     }
 
     fn stat(&self, inode: INodeNo, file: Option<FileHandle>, caller: Caller) -> Result<Attributes> {
@@ -107,7 +111,7 @@ impl Adapter {
     }
 }
 
-impl Filesystem for Adapter {
+impl Filesystem for FuseAdapter {
     fn init(&mut self, _: &Request, config: &mut KernelConfig) -> io::Result<()> {
         for capability in CAPABILITIES {
             let _ = config.add_capabilities(capability);
@@ -115,13 +119,13 @@ impl Filesystem for Adapter {
         // Read-ahead that waits for a run takes one of these slots, and `close` needs one too.
         let _ = config.set_max_background(u16::MAX);
         if config.add_capabilities(InitFlags::FUSE_DIRECT_IO_ALLOW_MMAP).is_ok() {
-            self.view.note_uncached_files_can_be_mapped();
+            self.view.enable_uncached_mmap();
         }
         Ok(())
     }
 
     fn lookup(&self, request: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
-        self.answer(reply, |view| view.lookup((node(parent), name), caller(request)));
+        self.respond(reply, |view| view.lookup((node(parent), name), caller(request)));
     }
 
     fn forget(&self, _: &Request, inode: INodeNo, lookups: u64) {
@@ -138,14 +142,18 @@ impl Filesystem for Adapter {
         let caller = caller(request);
         // Only `SEEK_END` gives a handle. GNU tail trusts the result of its first, so that waits for
         // the end. Java seeks there between reads, and must still get the output as it comes.
-        let stream = file.and_then(|file| self.view.file(handle(file)).ok()?.stream());
+        let stream = file.and_then(|file| self.view.file_handle(handle(file)).ok()?.stream());
         let Some(stream) = stream.filter(|stream| !stream.was_read()) else {
-            return self.answer(reply, |_| self.stat(inode, file, caller));
+            return self.respond(reply, |_| self.stat(inode, file, caller));
         };
-        self.rota.serve(|| {
+        self.pool.serve(|| {
             let (view, run) = (self.view.clone(), stream.run().clone());
             let attributes = Box::new(move || view.attributes(node(inode), None, caller));
-            self.waiting.send_when_ready(Reply::End(reply, stream, attributes), run, caller);
+            self.pending.send_when_ready(
+                PendingReply::SeekEnd(reply, stream, attributes),
+                run,
+                caller,
+            );
         });
     }
 
@@ -158,7 +166,7 @@ impl Filesystem for Adapter {
         _: StatxMask,
         reply: ReplyStatx,
     ) {
-        self.answer(reply, |_| self.stat(inode, file, caller(request)));
+        self.respond(reply, |_| self.stat(inode, file, caller(request)));
     }
 
     fn setattr(
@@ -180,7 +188,7 @@ impl Filesystem for Adapter {
         _: bool,
         reply: ReplyAttr,
     ) {
-        let changes = Changes {
+        let changes = AttrChanges {
             mode: mode.map(Mode::from_raw_mode),
             owner: owner.map(Uid::from_raw),
             group: group.map(Gid::from_raw),
@@ -189,13 +197,13 @@ impl Filesystem for Adapter {
             modified: modified.map(convert::time),
         };
         let caller = caller(request);
-        self.answer_or_retry(reply, (caller, Leases::Await), move |view| {
-            view.change(node(inode), file.map(handle), changes, caller)
+        self.respond_or_retry(reply, (caller, LeasePolicy::Wait), move |view| {
+            view.set_attributes(node(inode), file.map(handle), changes, caller)
         });
     }
 
     fn readlink(&self, request: &Request, inode: INodeNo, reply: ReplyData) {
-        self.answer(reply, |view| view.read_link(node(inode), caller(request)));
+        self.respond(reply, |view| view.read_link(node(inode), caller(request)));
     }
 
     fn mknod(
@@ -212,8 +220,8 @@ impl Filesystem for Adapter {
         let (kind, mode) = (Kind::from_raw_mode(mode), new_mode(mode, umask));
         let entry = NewEntry::Special { kind, mode, device: device.into() };
         let (name, caller) = (name.to_owned(), caller(request));
-        self.answer_or_retry(reply, (caller, Leases::Await), move |view| {
-            view.make((node(parent), &name), entry, caller)
+        self.respond_or_retry(reply, (caller, LeasePolicy::Wait), move |view| {
+            view.make_entry((node(parent), &name), entry, caller)
         });
     }
 
@@ -228,7 +236,7 @@ impl Filesystem for Adapter {
         reply: ReplyEntry,
     ) {
         let entry = NewEntry::Folder(new_mode(mode, umask));
-        self.answer(reply, |view| view.make((node(parent), name), entry, caller(request)));
+        self.respond(reply, |view| view.make_entry((node(parent), name), entry, caller(request)));
     }
 
     fn symlink(
@@ -241,7 +249,7 @@ impl Filesystem for Adapter {
         reply: ReplyEntry,
     ) {
         let entry = NewEntry::Symlink(target);
-        self.answer(reply, |view| view.make((node(parent), name), entry, caller(request)));
+        self.respond(reply, |view| view.make_entry((node(parent), name), entry, caller(request)));
     }
 
     fn link(
@@ -253,19 +261,19 @@ impl Filesystem for Adapter {
         reply: ReplyEntry,
     ) {
         let entry = NewEntry::HardLink(node(inode));
-        self.answer(reply, |view| view.make((node(parent), name), entry, caller(request)));
+        self.respond(reply, |view| view.make_entry((node(parent), name), entry, caller(request)));
     }
 
     fn unlink(&self, request: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
         let (name, caller) = (name.to_owned(), caller(request));
-        self.answer_or_retry(reply, (caller, Leases::Await), move |view| {
+        self.respond_or_retry(reply, (caller, LeasePolicy::Wait), move |view| {
             view.unlink((node(parent), &name), caller)
         });
     }
 
     fn rmdir(&self, request: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
         let (name, caller) = (name.to_owned(), caller(request));
-        self.answer_or_retry(reply, (caller, Leases::Await), move |view| {
+        self.respond_or_retry(reply, (caller, LeasePolicy::Wait), move |view| {
             view.remove_folder((node(parent), &name), caller)
         });
     }
@@ -283,7 +291,7 @@ impl Filesystem for Adapter {
     ) {
         let (name, new_name, caller) = (name.to_owned(), new_name.to_owned(), caller(request));
         let flags = fs::RenameFlags::from_bits_retain(flags.bits());
-        self.answer_or_retry(reply, (caller, Leases::Await), move |view| {
+        self.respond_or_retry(reply, (caller, LeasePolicy::Wait), move |view| {
             view.rename((node(parent), &name), (node(new_parent), &new_name), flags, caller)
         });
     }
@@ -302,7 +310,7 @@ impl Filesystem for Adapter {
     ) {
         let (name, mode) = (name.to_owned(), new_mode(mode, umask));
         let (caller, flags) = (caller(request), open_flags(flags));
-        self.answer_or_retry(reply, (caller, flags.into()), move |view| {
+        self.respond_or_retry(reply, (caller, flags.into()), move |view| {
             view.create((node(parent), &name), mode, flags, caller)
         });
     }
@@ -319,25 +327,25 @@ impl Filesystem for Adapter {
         reply: ReplyCreate,
     ) {
         let (mode, flags) = (new_mode(mode, umask), open_flags(flags));
-        self.answer(reply, |view| view.create_nameless(node(parent), mode, flags));
+        self.respond(reply, |view| view.create_tmpfile(node(parent), mode, flags));
     }
 
     fn open(&self, request: &Request, inode: INodeNo, flags: OpenFlags, _: bool, reply: ReplyOpen) {
-        self.rota.serve(|| {
+        self.pool.serve(|| {
             let (caller, flags) = (caller(request), open_flags(flags.0));
             let (node, page_cache) = (node(inode), self.page_cache.clone());
             let open = move |view: &View| {
                 let opened = view.open(node, flags, caller)?;
                 if node.is_private() {
-                    page_cache.oversize(node);
+                    page_cache.inflate_size(node);
                 }
                 Ok(opened)
             };
             match open(&self.view) {
-                Ok(opened) if let Some(run) = opened.starting.clone() => {
-                    self.waiting.send_when_ready(Reply::Open(reply, opened), run, caller);
+                Ok(opened) if let Some(run) = opened.pending_run.clone() => {
+                    self.pending.send_when_ready(PendingReply::Open(reply, opened), run, caller);
                 }
-                first => self.retries.send(reply, (caller, flags.into()), first, open),
+                first => self.retrier.send(reply, (caller, flags.into()), first, open),
             }
         });
     }
@@ -353,18 +361,18 @@ impl Filesystem for Adapter {
         lock_owner: Option<LockOwner>,
         reply: ReplyData,
     ) {
-        self.rota.serve(|| {
-            let (file, size) = (self.view.file(handle(file)), size as usize);
+        self.pool.serve(|| {
+            let (file, size) = (self.view.file_handle(handle(file)), size as usize);
             let kind = ReadKind::of(lock_owner, offset, size);
             let Some(stream) = file.as_ref().ok().and_then(|file| file.clone().stream()) else {
                 return match file.and_then(|file| file.read(offset, size)) {
                     Ok(bytes) if node(inode).is_private() => kind.send(reply, &bytes, size),
-                    result => self.outbox.send(reply, result),
+                    result => self.sender.send(reply, result),
                 };
             };
             let run = stream.run().clone();
-            let reply = Reply::Read(reply, Read { stream, offset, size, kind });
-            self.waiting.send_when_ready(reply, run, caller(request));
+            let reply = PendingReply::Read(reply, PendingRead { stream, offset, size, kind });
+            self.pending.send_when_ready(reply, run, caller(request));
         });
     }
 
@@ -380,20 +388,20 @@ impl Filesystem for Adapter {
         _: Option<LockOwner>,
         reply: ReplyWrite,
     ) {
-        self.rota.serve(|| {
+        self.pool.serve(|| {
             // These are the flags that the file has now. The pages of a map come with none.
             let offset = (!open_flags(flags.0).contains(OFlags::APPEND)).then_some(offset);
             match self
                 .view
-                .file(handle(file))
-                .and_then(|file| file.write(Writing { offset, bytes }))
+                .file_handle(handle(file))
+                .and_then(|file| file.write(WriteRequest { offset, bytes }))
             {
-                Ok(Written { count, resting: None }) => reply.written(count as u32),
-                Ok(Written { count, resting: Some(run) }) => {
-                    let reply = Reply::Command(reply, count as u32);
-                    self.waiting.send_when_ready(reply, run, caller(request));
+                Ok(WriteResponse { count, pending_run: None }) => reply.written(count as u32),
+                Ok(WriteResponse { count, pending_run: Some(run) }) => {
+                    let reply = PendingReply::Command(reply, count as u32);
+                    self.pending.send_when_ready(reply, run, caller(request));
                 }
-                Err(error) => self.outbox.refuse(reply, error),
+                Err(error) => self.sender.send_error(reply, error),
             }
         });
     }
@@ -408,8 +416,8 @@ impl Filesystem for Adapter {
         reply: ReplyLseek,
     ) {
         // The kernel sees to the other kinds itself.
-        let region = if whence == libc::SEEK_DATA { Region::Data } else { Region::Hole };
-        self.answer(reply, |view| view.seek(node(inode), handle(file), offset as u64, region));
+        let region = if whence == libc::SEEK_DATA { SeekRegion::Data } else { SeekRegion::Hole };
+        self.respond(reply, |view| view.seek(node(inode), handle(file), offset as u64, region));
     }
 
     fn poll(
@@ -422,10 +430,10 @@ impl Filesystem for Adapter {
         _: PollFlags,
         reply: ReplyPoll,
     ) {
-        self.rota.serve(|| {
+        self.pool.serve(|| {
             let mut ready = PollEvents::POLLOUT | PollEvents::POLLWRNORM;
             let waker = Box::new(move || drop(notifier.notify()));
-            if self.view.file(handle(file)).ok().is_none_or(|file| file.is_readable(waker)) {
+            if self.view.file_handle(handle(file)).ok().is_none_or(|file| file.is_readable(waker)) {
                 ready |= PollEvents::POLLIN | PollEvents::POLLRDNORM;
             }
             reply.poll(ready);
@@ -440,7 +448,7 @@ impl Filesystem for Adapter {
         _: LockOwner,
         reply: ReplyEmpty,
     ) {
-        self.answer(reply, |view| view.file(handle(file))?.flush(caller(request)));
+        self.respond(reply, |view| view.file_handle(handle(file))?.flush(caller(request)));
     }
 
     fn release(
@@ -453,11 +461,11 @@ impl Filesystem for Adapter {
         _: bool,
         reply: ReplyEmpty,
     ) {
-        self.answer(reply, |view| view.release(node(inode), handle(file)));
+        self.respond(reply, |view| view.release(node(inode), handle(file)));
     }
 
     fn fsync(&self, _: &Request, _: INodeNo, file: FileHandle, data_only: bool, reply: ReplyEmpty) {
-        self.answer(reply, |view| sync(view.file(handle(file))?.on_disk(), data_only));
+        self.respond(reply, |view| sync(view.file_handle(handle(file))?.backing_file(), data_only));
     }
 
     fn fallocate(
@@ -471,14 +479,14 @@ impl Filesystem for Adapter {
         reply: ReplyEmpty,
     ) {
         let flags = FallocateFlags::from_bits_retain(mode as u32);
-        self.answer(reply, |view| {
-            let file = view.file(handle(file))?;
-            Ok(fs::fallocate(file.on_disk().ok_or(Errno::NOTSUP)?, flags, offset, length)?)
+        self.respond(reply, |view| {
+            let file = view.file_handle(handle(file))?;
+            Ok(fs::fallocate(file.backing_file().ok_or(Errno::NOTSUP)?, flags, offset, length)?)
         });
     }
 
     fn opendir(&self, request: &Request, inode: INodeNo, _: OpenFlags, reply: ReplyOpen) {
-        self.answer(reply, |view| view.open_folder(node(inode), caller(request)));
+        self.respond(reply, |view| view.open_folder(node(inode), caller(request)));
     }
 
     fn readdir(
@@ -489,7 +497,7 @@ impl Filesystem for Adapter {
         offset: u64,
         reply: ReplyDirectory,
     ) {
-        self.answer(reply, |view| {
+        self.respond(reply, |view| {
             let entries = view.read_folder(node(inode), handle(file), offset, caller(request))?;
             Ok((entries, offset))
         });
@@ -503,7 +511,7 @@ impl Filesystem for Adapter {
         _: OpenFlags,
         reply: ReplyEmpty,
     ) {
-        self.answer(reply, |view| view.release_folder(handle(file)));
+        self.respond(reply, |view| view.release_folder(handle(file)));
     }
 
     fn fsyncdir(
@@ -514,16 +522,18 @@ impl Filesystem for Adapter {
         data_only: bool,
         reply: ReplyEmpty,
     ) {
-        self.answer(reply, |view| sync(view.folder(handle(file))?.on_disk(), data_only));
+        self.respond(reply, |view| {
+            sync(view.folder_handle(handle(file))?.backing_file(), data_only)
+        });
     }
 
     fn statfs(&self, _: &Request, _: INodeNo, reply: ReplyStatfs) {
-        self.answer(reply, |view| view.file_system());
+        self.respond(reply, |view| view.statfs());
     }
 
     fn access(&self, request: &Request, inode: INodeNo, mask: AccessFlags, reply: ReplyEmpty) {
         let access = Access::from_bits_truncate(mask.bits() as _);
-        self.answer(reply, |view| view.check_access(node(inode), access, caller(request)));
+        self.respond(reply, |view| view.check_access(node(inode), access, caller(request)));
     }
 
     fn getxattr(
@@ -531,16 +541,18 @@ impl Filesystem for Adapter {
         request: &Request,
         inode: INodeNo,
         name: &OsStr,
-        room: u32,
+        capacity: u32,
         reply: ReplyXattr,
     ) {
-        self.answer(reply, |view| {
-            Ok((view.extended(node(inode), Some(name), caller(request))?, room))
+        self.respond(reply, |view| {
+            Ok((view.get_xattr(node(inode), Some(name), caller(request))?, capacity))
         });
     }
 
-    fn listxattr(&self, request: &Request, inode: INodeNo, room: u32, reply: ReplyXattr) {
-        self.answer(reply, |view| Ok((view.extended(node(inode), None, caller(request))?, room)));
+    fn listxattr(&self, request: &Request, inode: INodeNo, capacity: u32, reply: ReplyXattr) {
+        self.respond(reply, |view| {
+            Ok((view.get_xattr(node(inode), None, caller(request))?, capacity))
+        });
     }
 
     fn setxattr(
@@ -554,10 +566,10 @@ impl Filesystem for Adapter {
         reply: ReplyEmpty,
     ) {
         let value = Some((value, XattrFlags::from_bits_retain(flags as u32)));
-        self.answer(reply, |view| view.set_extended(node(inode), name, value, caller(request)));
+        self.respond(reply, |view| view.set_xattr(node(inode), name, value, caller(request)));
     }
 
     fn removexattr(&self, request: &Request, inode: INodeNo, name: &OsStr, reply: ReplyEmpty) {
-        self.answer(reply, |view| view.set_extended(node(inode), name, None, caller(request)));
+        self.respond(reply, |view| view.set_xattr(node(inode), name, None, caller(request)));
     }
 }

@@ -10,7 +10,7 @@ use fuser::{INodeNo, Notifier};
 
 use crate::view::NodeId;
 
-const OVERSIZE: u64 = 1 << 40;
+const INFLATED_SIZE: u64 = 1 << 40;
 
 /// These calls take no lock that a request could hold, so a FUSE thread may make them.
 #[derive(Default)]
@@ -23,8 +23,8 @@ impl PageCache {
 
     /// Call this before the reply to an `open`. Storing a byte extends the size, and the `open`
     /// then drops that byte's page.
-    pub fn oversize(&self, node: NodeId) {
-        let _ = self.0.get().map(|kernel| kernel.store(INodeNo(node.0), OVERSIZE, &[0]));
+    pub fn inflate_size(&self, node: NodeId) {
+        let _ = self.0.get().map(|kernel| kernel.store(INodeNo(node.0), INFLATED_SIZE, &[0]));
     }
 
     /// Call this before the reply to a `stat`. The kernel then passes the attributes to the caller,

@@ -12,28 +12,28 @@ use std::{io, thread};
 use fuser::{Errno, LockOwner, ReplyAttr, ReplyData, ReplyOpen, ReplyWrite};
 use parking_lot::{Condvar, Mutex};
 
-use super::replies::Answer;
+use super::replies::ValueReply;
 use crate::daemon::{Run, RunListener};
-use crate::os::background::Background;
-use crate::view::{Attributes, Caller, Opened, Result, Stream};
+use crate::os::background::DetachedThread;
+use crate::view::{Attributes, Caller, OpenedHandle, OutputStream, Result};
 
-const PATROL: Duration = Duration::from_millis(25);
+const POLL_INTERVAL: Duration = Duration::from_millis(25);
 /// How long an `open` waits for a quick run, so that the file has its size.
-const OPEN_WAITS: Duration = Duration::from_millis(20);
-const COMMAND_WAITS: Duration = Duration::from_secs(1);
+const OPEN_TIMEOUT: Duration = Duration::from_millis(20);
+const COMMAND_TIMEOUT: Duration = Duration::from_secs(1);
 /// A reader whose signals we cannot see is interrupted this often. Most tools just read again.
-const UNSEEN_READER_WAITS: Duration = Duration::from_secs(1);
+const UNKNOWN_READER_TIMEOUT: Duration = Duration::from_secs(1);
 
-pub enum Reply {
-    Open(ReplyOpen, Opened),
-    Read(ReplyData, Read),
+pub enum PendingReply {
+    Open(ReplyOpen, OpenedHandle),
+    Read(ReplyData, PendingRead),
     /// The attributes, once the stream has come to its end.
-    End(ReplyAttr, Arc<dyn Stream>, Box<dyn Fn() -> Result<Attributes> + Send>),
+    SeekEnd(ReplyAttr, Arc<dyn OutputStream>, Box<dyn Fn() -> Result<Attributes> + Send>),
     Command(ReplyWrite, u32),
 }
 
-pub struct Read {
-    pub stream: Arc<dyn Stream>,
+pub struct PendingRead {
+    pub stream: Arc<dyn OutputStream>,
     pub offset: u64,
     pub size: usize,
     pub kind: ReadKind,
@@ -69,56 +69,56 @@ impl ReadKind {
     }
 }
 
-impl Read {
-    fn try_send(self, reply: ReplyData) -> Option<Reply> {
-        let (least, later) = match self.kind {
+impl PendingRead {
+    fn try_send(self, reply: ReplyData) -> Option<PendingReply> {
+        let (min_len, retry_kind) = match self.kind {
             ReadKind::Direct => (1, ReadKind::Direct),
             ReadKind::Pages | ReadKind::FullPages => (self.size, ReadKind::FullPages),
         };
-        let Poll::Ready(bytes) = self.stream.poll(self.offset, least..=self.size) else {
-            return Some(Reply::Read(reply, Self { kind: later, ..self }));
+        let Poll::Ready(bytes) = self.stream.poll(self.offset, min_len..=self.size) else {
+            return Some(PendingReply::Read(reply, Self { kind: retry_kind, ..self }));
         };
         self.kind.send(reply, &bytes, self.size);
         None
     }
 }
 
-impl Reply {
+impl PendingReply {
     /// Gives itself back if there is nothing to say yet.
     fn try_send(self, run: &Run) -> Option<Self> {
         match self {
             Self::Read(reply, read) => return read.try_send(reply),
-            Self::End(_, ref stream, _) if !stream.has_end() => {
+            Self::SeekEnd(_, ref stream, _) if !stream.is_complete() => {
                 return Some(self);
             }
-            Self::End(reply, _, attributes) => match attributes() {
-                Ok(attributes) => reply.give(attributes),
+            Self::SeekEnd(reply, _, attributes) => match attributes() {
+                Ok(attributes) => reply.send_value(attributes),
                 Err(error) => reply.error(Errno::from_i32(error.errno.raw_os_error())),
             },
-            _ if run.is_suspended_or_ended() => self.give_up(),
+            _ if run.is_suspended_or_ended() => self.stop_waiting(),
             _ => return Some(self),
         }
         None
     }
 
-    fn give_up(self) {
+    fn stop_waiting(self) {
         match self {
-            Self::Open(reply, opened) => reply.give(opened),
+            Self::Open(reply, opened) => reply.send_value(opened),
             Self::Command(reply, count) => reply.written(count),
             Self::Read(reply, ..) => reply.error(Errno::EINTR),
-            Self::End(reply, ..) => reply.error(Errno::EINTR),
+            Self::SeekEnd(reply, ..) => reply.error(Errno::EINTR),
         }
     }
 }
 
-struct Waiter {
+struct RunWaiter {
     run: Arc<Run>,
     caller: Caller,
     since: Instant,
-    reply: Mutex<Option<Reply>>,
+    reply: Mutex<Option<PendingReply>>,
 }
 
-impl RunListener for Waiter {
+impl RunListener for RunWaiter {
     fn progressed(self: Arc<Self>) {
         self.run.listen(Arc::downgrade(&self) as Weak<dyn RunListener>);
         let mut reply = self.reply.lock();
@@ -126,63 +126,67 @@ impl RunListener for Waiter {
     }
 }
 
-impl Waiter {
+impl RunWaiter {
     /// Whether it still waits.
-    fn patrol(&self) -> bool {
+    fn poll(&self) -> bool {
         let waited = self.since.elapsed();
         let mut reply = self.reply.lock();
-        let is_over = |reply: &mut Reply| match reply {
-            Reply::Open(..) => waited >= OPEN_WAITS,
-            Reply::Command(..) => waited >= COMMAND_WAITS,
-            Reply::Read(..) | Reply::End(..) => {
-                self.caller.is_interrupted().unwrap_or(waited >= UNSEEN_READER_WAITS)
+        let should_stop = |reply: &mut PendingReply| match reply {
+            PendingReply::Open(..) => waited >= OPEN_TIMEOUT,
+            PendingReply::Command(..) => waited >= COMMAND_TIMEOUT,
+            PendingReply::Read(..) | PendingReply::SeekEnd(..) => {
+                self.caller.is_interrupted().unwrap_or(waited >= UNKNOWN_READER_TIMEOUT)
             }
         };
-        if let Some(reply) = reply.take_if(is_over) {
-            reply.give_up();
+        if let Some(reply) = reply.take_if(should_stop) {
+            reply.stop_waiting();
         }
         reply.is_some()
     }
 }
 
 /// Is called on each round, and gives whether it still waits.
-type Attempt = Box<dyn FnMut() -> bool + Send>;
+type PollFn = Box<dyn FnMut() -> bool + Send>;
 
 #[derive(Default)]
-pub struct WaitingRoom {
-    waiters: Mutex<Vec<Attempt>>,
-    occupied: Condvar,
+pub struct PendingReplies {
+    polls: Mutex<Vec<PollFn>>,
+    not_empty: Condvar,
 }
 
-impl WaitingRoom {
-    pub fn open() -> io::Result<Arc<Self>> {
-        let room = Arc::new(Self::default());
-        let patrolled = room.clone();
-        Background::start("patrol", move || patrolled.patrol())?;
-        Ok(room)
+impl PendingReplies {
+    pub fn start() -> io::Result<Arc<Self>> {
+        let pending = Arc::new(Self::default());
+        let poller = pending.clone();
+        DetachedThread::spawn("reply-poller", move || poller.poll_loop())?;
+        Ok(pending)
     }
 
-    pub fn send_when_ready(&self, reply: Reply, run: Arc<Run>, caller: Caller) {
+    pub fn send_when_ready(&self, reply: PendingReply, run: Arc<Run>, caller: Caller) {
         let Some(reply) = reply.try_send(&run) else { return };
-        let waiter =
-            Arc::new(Waiter { run, caller, since: Instant::now(), reply: Mutex::new(Some(reply)) });
+        let waiter = Arc::new(RunWaiter {
+            run,
+            caller,
+            since: Instant::now(),
+            reply: Mutex::new(Some(reply)),
+        });
         waiter.clone().progressed();
-        self.keep_trying(move || waiter.patrol());
+        self.poll_until_done(move || waiter.poll());
     }
 
     /// Until it gives false.
-    pub fn keep_trying(&self, attempt: impl FnMut() -> bool + Send + 'static) {
-        self.waiters.lock().push(Box::new(attempt));
-        self.occupied.notify_one();
+    pub fn poll_until_done(&self, poll: impl FnMut() -> bool + Send + 'static) {
+        self.polls.lock().push(Box::new(poll));
+        self.not_empty.notify_one();
     }
 
-    fn patrol(&self) {
+    fn poll_loop(&self) {
         loop {
-            self.occupied.wait_while(&mut self.waiters.lock(), |waiters| waiters.is_empty());
-            thread::sleep(PATROL);
-            let mut waiters = std::mem::take(&mut *self.waiters.lock());
-            waiters.retain_mut(|attempt| attempt());
-            self.waiters.lock().extend(waiters);
+            self.not_empty.wait_while(&mut self.polls.lock(), |polls| polls.is_empty());
+            thread::sleep(POLL_INTERVAL);
+            let mut polls = std::mem::take(&mut *self.polls.lock());
+            polls.retain_mut(|poll| poll());
+            self.polls.lock().extend(polls);
         }
     }
 }

@@ -7,59 +7,57 @@ use std::time::Instant;
 use rustix::fs::OFlags;
 use rustix::io::Errno;
 
-use super::pending_replies::WaitingRoom;
-use super::replies::{Answer, Outbox};
-use crate::disk::WRITER_PATIENCE;
-use crate::view::{Caller, Error, Persistence, Result, View};
+use super::pending_replies::PendingReplies;
+use super::replies::{ReplySender, ValueReply};
+use crate::disk::WRITER_TIMEOUT;
+use crate::view::{Caller, Error, ErrorClass, Result, View};
 
 /// What a request does when somebody has a lease on its file.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Leases {
-    Await,
+pub enum LeasePolicy {
+    Wait,
     Fail,
 }
 
-impl From<OFlags> for Leases {
+impl From<OFlags> for LeasePolicy {
     fn from(flags: OFlags) -> Self {
-        if flags.contains(OFlags::NONBLOCK) { Self::Fail } else { Self::Await }
+        if flags.contains(OFlags::NONBLOCK) { Self::Fail } else { Self::Wait }
     }
 }
 
-pub struct Retries {
+pub struct Retrier {
     pub view: Arc<View>,
-    pub outbox: Arc<Outbox>,
-    pub waiting: Arc<WaitingRoom>,
+    pub sender: Arc<ReplySender>,
+    pub pending: Arc<PendingReplies>,
 }
 
-impl Retries {
+impl Retrier {
     /// Sends `first`, unless it is a lease or a transient error. Then it sends the first result of
     /// `again` that is neither. The kernel limits how long a lease lasts.
     pub fn send<T>(
         &self,
-        reply: impl Answer<T> + Send + 'static,
-        (caller, leases): (Caller, Leases),
+        reply: impl ValueReply<T> + Send + 'static,
+        (caller, on_lease): (Caller, LeasePolicy),
         first: Result<T>,
-        again: impl Fn(&View) -> Result<T> + Send + 'static,
+        retry: impl Fn(&View) -> Result<T> + Send + 'static,
     ) {
-        let since = Instant::now();
+        let start = Instant::now();
         let is_final = move |result: &Result<T>| match result {
-            Err(Error { errno: Errno::AGAIN, .. }) => leases == Leases::Fail,
-            Err(Error { persistence: Persistence::Transient, .. }) => {
-                since.elapsed() >= WRITER_PATIENCE
-            }
+            Err(Error { errno: Errno::AGAIN, .. }) => on_lease == LeasePolicy::Fail,
+            Err(Error { class: ErrorClass::Transient, .. }) => start.elapsed() >= WRITER_TIMEOUT,
             _ => true,
         };
         if is_final(&first) {
-            return self.outbox.send(reply, first);
+            return self.sender.send(reply, first);
         }
-        let (view, outbox, mut reply) = (self.view.clone(), self.outbox.clone(), Some(reply));
-        self.waiting.keep_trying(move || {
+        let (view, sender, mut reply) = (self.view.clone(), self.sender.clone(), Some(reply));
+        self.pending.poll_until_done(move || {
             let result = match caller.is_interrupted() {
                 Some(true) => Err(Errno::INTR.into()),
-                _ => again(&view),
+                _ => retry(&view),
             };
             if let Some(reply) = reply.take_if(|_| is_final(&result)) {
-                outbox.send(reply, result);
+                sender.send(reply, result);
             }
             reply.is_some()
         });

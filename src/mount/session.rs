@@ -12,25 +12,25 @@ use fuser::{Config, INodeNo, MountOption, Notifier, Session};
 use rustix::fs::statfs;
 use rustix::io::Errno;
 
-use super::detach::{DetachError, Obstacle, detach};
-use super::filesystem::Adapter;
-use super::notify::Herald;
-use super::notify::cache_invalidator::CacheKeeper;
-use super::notify::queue::Alerts;
+use super::detach::{BlockingMount, DetachError, detach};
+use super::filesystem::FuseAdapter;
+use super::notify::NotifyHelper;
+use super::notify::cache_invalidator::CacheInvalidator;
+use super::notify::queue::NotificationQueue;
 use super::page_cache::PageCache;
-use super::worker_pool::{Rota, THREADS};
+use super::worker_pool::{FuseWorkerPool, THREADS};
 use crate::daemon::{self, Daemon, DaemonLimits, Polling, StartError};
-use crate::disk::{Dir, Meta, clear_umask, reason};
+use crate::disk::{Dir, Meta, clear_umask, error_text};
 use crate::history::StateDir;
-use crate::os::background::Background;
+use crate::os::background::DetachedThread;
 use crate::os::fatal;
-use crate::os::mount_table::{MountEntry, NAME, mounts, source_field};
+use crate::os::mount_table::{FS_SUBTYPE, MountEntry, esofsd_mounts, source_field};
 use crate::source::printable;
-use crate::view::{Housing, Invalidation, Nodes, View};
+use crate::view::{Invalidation, MountControl, Nodes, View};
 
-const DEVICE: &str = "/dev/fuse";
+const FUSE_DEVICE: &str = "/dev/fuse";
 /// From the abort of an `umount -f` that succeeds, until the mount has left the table.
-const UNMOUNT_TAKES: Duration = Duration::from_millis(100);
+const UNMOUNT_DELAY: Duration = Duration::from_millis(100);
 
 #[derive(Debug, thiserror::Error)]
 pub enum MountError {
@@ -41,29 +41,29 @@ pub enum MountError {
     /// In fusermount3's own words.
     #[error("{0}")]
     Refused(String),
-    #[error("{}", reason(.0))]
+    #[error("{}", error_text(.0))]
     Io(#[from] io::Error),
 }
 
 impl MountError {
-    fn of_session(error: io::Error) -> Self {
+    fn from_session_error(error: io::Error) -> Self {
         match error.kind() {
             _ if error.raw_os_error().is_some() => Self::Io(error),
             io::ErrorKind::NotFound => {
                 Self::NoFuse("mounting needs root or fusermount3, which is missing".into())
             }
             _ => {
-                let words = error.to_string().lines().collect::<Vec<_>>().join("; ");
-                let words = if words.is_empty() { "fusermount3 has failed" } else { &words };
-                Self::Refused(printable(words).into())
+                let message = error.to_string().lines().collect::<Vec<_>>().join("; ");
+                let message = if message.is_empty() { "fusermount3 has failed" } else { &message };
+                Self::Refused(printable(message).into())
             }
         }
     }
 }
 
 /// Where the mount is. Its path changes when a folder above is renamed.
-struct Place {
-    first_path: PathBuf,
+struct MountTracker {
+    initial_path: PathBuf,
     entry: OnceLock<MountEntry>,
     /// Set when the session ends. After somebody else's `umount`, the entry's numbers may belong to
     /// another mount.
@@ -77,7 +77,7 @@ enum SessionEnd {
     Broken(String),
 }
 
-impl Place {
+impl MountTracker {
     fn entry(&self) -> Option<MountEntry> {
         let is_ours = !matches!(self.end.get(), Some(SessionEnd::Unmounted));
         self.entry.get().filter(|_| is_ours)?.refreshed()
@@ -95,9 +95,9 @@ impl Place {
         };
         match result {
             Err(error) => {
-                SessionEnd::Broken(format!("reading {DEVICE} failed: {}", reason(&error)))
+                SessionEnd::Broken(format!("reading {FUSE_DEVICE} failed: {}", error_text(&error)))
             }
-            Ok(()) if self.entry().inspect(|_| sleep(UNMOUNT_TAKES)).is_some() && is_dead() => {
+            Ok(()) if self.entry().inspect(|_| sleep(UNMOUNT_DELAY)).is_some() && is_dead() => {
                 SessionEnd::Broken("its connection was aborted, as by `umount -f`".into())
             }
             Ok(()) => SessionEnd::Unmounted,
@@ -105,9 +105,9 @@ impl Place {
     }
 }
 
-impl Housing for Place {
+impl MountControl for MountTracker {
     fn mountpoint(&self) -> PathBuf {
-        self.entry().map_or_else(|| self.first_path.clone(), |entry| entry.mountpoint)
+        self.entry().map_or_else(|| self.initial_path.clone(), |entry| entry.mountpoint)
     }
 
     fn quit(&self) {
@@ -117,8 +117,8 @@ impl Housing for Place {
 
 pub struct Mount {
     daemon: Arc<Daemon>,
-    herald: Option<Arc<Herald>>,
-    place: Arc<Place>,
+    notify_helper: Option<Arc<NotifyHelper>>,
+    tracker: Arc<MountTracker>,
 }
 
 impl Mount {
@@ -129,48 +129,55 @@ impl Mount {
         polling: Polling,
         quit: fn(),
     ) -> Result<Self, MountError> {
-        let unusable =
-            |error| MountError::NoFuse(format!("cannot open {DEVICE}: {}", reason(&error)));
-        std::fs::File::options().read(true).write(true).open(DEVICE).map_err(unusable)?;
+        let no_fuse = |error| {
+            MountError::NoFuse(format!("cannot open {FUSE_DEVICE}: {}", error_text(&error)))
+        };
+        std::fs::File::options().read(true).write(true).open(FUSE_DEVICE).map_err(no_fuse)?;
         let state = StateDir::open();
         clear_umask();
 
         let (invalidate, invalidations) = mpsc::channel();
-        let nodes = Nodes::new(Meta::of(Dir::open(source)?)?.stamp.identity, invalidate);
-        let alerts = Arc::new(Alerts::default());
-        let keeper = Arc::new(CacheKeeper { nodes: nodes.clone(), alerts: alerts.clone() });
-        let daemon = daemon::start(source.into(), state, DaemonLimits::default(), polling, keeper)?;
+        let nodes = Nodes::new(Meta::of(Dir::open(source)?)?.stamp.id, invalidate);
+        let queue = Arc::new(NotificationQueue::default());
+        let invalidator = Arc::new(CacheInvalidator { nodes: nodes.clone(), queue: queue.clone() });
+        let daemon =
+            daemon::start(source.into(), state, DaemonLimits::default(), polling, invalidator)?;
         let (entry, end) = Default::default();
-        let place = Arc::new(Place { first_path: mountpoint.into(), entry, end, quit });
-        let view = Arc::new(View::new(daemon.clone(), nodes, place.clone())?);
+        let tracker = Arc::new(MountTracker { initial_path: mountpoint.into(), entry, end, quit });
+        let view = Arc::new(View::new(daemon.clone(), nodes, tracker.clone())?);
 
         let mut config = Config::default();
-        config.mount_options =
-            vec![MountOption::FSName(source_field(source)), MountOption::Subtype(NAME.into())];
+        config.mount_options = vec![
+            MountOption::FSName(source_field(source)),
+            MountOption::Subtype(FS_SUBTYPE.into()),
+        ];
         config.n_threads = Some(THREADS);
-        let (rota, page_cache) = (Arc::new(Rota::default()), Arc::new(PageCache::default()));
-        let adapter = Adapter::new(view.clone(), rota.clone(), page_cache.clone())?;
-        let session = Session::new(adapter, mountpoint, &config).map_err(MountError::of_session)?;
-        rota.start(session.as_fd().try_clone_to_owned()?)?;
-        let listed = mounts()?.into_iter().rfind(|mount| mount.mountpoint == mountpoint);
-        let listed = listed.map(|entry| place.entry.get_or_init(|| entry).clone());
+        let (pool, page_cache) =
+            (Arc::new(FuseWorkerPool::default()), Arc::new(PageCache::default()));
+        let adapter = FuseAdapter::new(view.clone(), pool.clone(), page_cache.clone())?;
+        let session =
+            Session::new(adapter, mountpoint, &config).map_err(MountError::from_session_error)?;
+        pool.start(session.as_fd().try_clone_to_owned()?)?;
+        let listed = esofsd_mounts()?.into_iter().rfind(|mount| mount.mountpoint == mountpoint);
+        let listed = listed.map(|entry| tracker.entry.get_or_init(|| entry).clone());
 
-        let failed = place.clone();
-        fatal::on_failure(move |_| drop(failed.detach()));
+        let fatal_tracker = tracker.clone();
+        fatal::on_failure(move |_| drop(fatal_tracker.detach()));
 
         page_cache.connect(session.notifier());
         let notifier = session.notifier();
-        Background::start("invalidate", move || tell_kernel(&notifier, invalidations))?;
-        let served = place.clone();
-        Background::start("session", move || {
-            let end = served.classify(session.run());
-            served.end.get_or_init(|| end);
+        DetachedThread::spawn("invalidate", move || send_invalidations(&notifier, invalidations))?;
+        let session_tracker = tracker.clone();
+        DetachedThread::spawn("session", move || {
+            let end = session_tracker.classify(session.run());
+            session_tracker.end.get_or_init(|| end);
             fatal::block_if_failing();
-            served.quit();
+            session_tracker.quit();
         })?;
-        let herald = listed.map(|mount| Herald::start(view, alerts, mount)).transpose()?;
+        let notify_helper =
+            listed.map(|mount| NotifyHelper::start(view, queue, mount)).transpose()?;
         daemon.log.write(&format!("mounted {} at {}", source.display(), mountpoint.display()));
-        Ok(Self { daemon, herald, place })
+        Ok(Self { daemon, notify_helper, tracker })
     }
 
     pub fn problems(&self) -> Vec<String> {
@@ -178,10 +185,10 @@ impl Mount {
     }
 
     /// Why it has to go on for now, if it has. The log says so too.
-    pub fn reason_to_stay(&self) -> Option<String> {
-        let entry = self.place.entry().filter(|_| self.place.end.get().is_none())?;
-        let (place, obstacle) = (entry.mountpoint.display(), Obstacle::to(&entry)?);
-        let reason = format!("{place} stays mounted, because {obstacle}; {}", Obstacle::REMEDY);
+    pub fn unmount_blocker(&self) -> Option<String> {
+        let entry = self.tracker.entry().filter(|_| self.tracker.end.get().is_none())?;
+        let (path, blocker) = (entry.mountpoint.display(), BlockingMount::find(&entry)?);
+        let reason = format!("{path} stays mounted, because {blocker}; {}", BlockingMount::REMEDY);
         self.daemon.log.write(&reason);
         Some(reason)
     }
@@ -189,20 +196,20 @@ impl Mount {
     /// Whoever is still inside loses the connection when the process ends. If the mount has died,
     /// this clears it and exits with code 1.
     pub fn stop(self) -> Result<(), DetachError> {
-        self.herald.iter().for_each(|herald| herald.stop());
+        self.notify_helper.iter().for_each(|helper| helper.stop());
         self.daemon.shut_down();
-        let mountpoint = self.place.mountpoint();
-        if let Some(SessionEnd::Broken(cause)) = self.place.end.get() {
+        let mountpoint = self.tracker.mountpoint();
+        if let Some(SessionEnd::Broken(cause)) = self.tracker.end.get() {
             fatal::fail(&format!("the mount at {} is dead: {cause}", mountpoint.display()));
         }
         self.daemon.log.write(&format!("unmounted {}", mountpoint.display()));
-        self.place.detach()
+        self.tracker.detach()
     }
 }
 
 /// On a thread of its own, since the kernel may hold a lock for a request that we have yet to
 /// answer.
-fn tell_kernel(notifier: &Notifier, invalidations: Receiver<Invalidation>) {
+fn send_invalidations(notifier: &Notifier, invalidations: Receiver<Invalidation>) {
     for invalidation in invalidations {
         // The kernel may have dropped it already.
         let _ = match invalidation {

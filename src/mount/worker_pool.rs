@@ -13,89 +13,89 @@ use std::{io, thread};
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
-use crate::os::background::Background;
-use crate::os::spin_wait::{Linger, has_company};
+use crate::os::background::DetachedThread;
+use crate::os::spin_wait::{SpinWait, is_multicore};
 
 /// So many requests can be slow at once.
 pub const THREADS: usize = 8;
-const ROUND: Duration = Duration::from_millis(1);
+const WATCHDOG_INTERVAL: Duration = Duration::from_millis(1);
 
 thread_local! {
-    static MEMBERSHIP: OnceCell<Membership> = const { OnceCell::new() };
+    static WORKER_GUARD: OnceCell<WorkerGuard> = const { OnceCell::new() };
 }
 
 /// A thread joins with its first request. fuser does not say when one ends, but this is dropped then.
-struct Membership(Arc<Rota>);
+struct WorkerGuard(Arc<FuseWorkerPool>);
 
-impl Drop for Membership {
+impl Drop for WorkerGuard {
     /// The others have to find out for themselves that the mount has gone.
     fn drop(&mut self) {
-        self.0.state.lock().is_over = true;
-        self.0.called.notify_all();
-        self.0.work_began.notify_all();
+        self.0.state.lock().is_shut_down = true;
+        self.0.unpark.notify_all();
+        self.0.request_started.notify_all();
     }
 }
 
 /// It counts only members.
 #[derive(Default)]
-struct State {
+struct PoolState {
     listening: usize,
-    standing_by: usize,
+    parked: usize,
     /// Since the foreman's last round.
-    has_had_request: bool,
-    is_over: bool,
+    saw_request: bool,
+    is_shut_down: bool,
 }
 
-impl State {
+impl PoolState {
     fn needs_listener(&self) -> bool {
-        self.listening == 0 && self.standing_by > 0
+        self.listening == 0 && self.parked > 0
     }
 }
 
 #[derive(Default)]
-pub struct Rota {
+pub struct FuseWorkerPool {
     device: OnceLock<OwnedFd>,
-    state: Mutex<State>,
-    called: Condvar,
-    work_began: Condvar,
-    linger: Linger,
+    state: Mutex<PoolState>,
+    unpark: Condvar,
+    request_started: Condvar,
+    spin_wait: SpinWait,
 }
 
-impl Rota {
+impl FuseWorkerPool {
     /// `device` is the session's /dev/fuse.
     pub fn start(self: &Arc<Self>, device: OwnedFd) -> io::Result<()> {
         self.device.get_or_init(|| device);
-        let rota = self.clone();
-        Background::start("foreman", move || rota.make_rounds()).map(drop)
+        let pool = self.clone();
+        DetachedThread::spawn("watchdog", move || pool.run_watchdog()).map(drop)
     }
 
     /// `work` must send its reply or hand it on, since this may not return for a long time.
     pub fn serve(self: &Arc<Self>, work: impl FnOnce()) {
         self.stop_listening();
         work();
-        self.wait_for_turn();
+        self.listen_or_park();
         // A caller who has just had an answer mostly has another question.
-        self.linger.until(|| self.has_request());
+        self.spin_wait.spin_until(|| self.has_request());
     }
 
     fn stop_listening(self: &Arc<Self>) {
-        let was_member = MEMBERSHIP.with(|membership| {
-            let was_member = membership.get().is_some();
-            membership.get_or_init(|| Membership(self.clone()));
-            was_member
+        let was_registered = WORKER_GUARD.with(|guard| {
+            let was_registered = guard.get().is_some();
+            guard.get_or_init(|| WorkerGuard(self.clone()));
+            was_registered
         });
         let mut state = self.state.lock();
-        state.listening = state.listening.saturating_sub(was_member.into());
-        state.has_had_request = true;
-        self.work_began.notify_one();
+        state.listening = state.listening.saturating_sub(was_registered.into());
+        state.saw_request = true;
+        self.request_started.notify_one();
     }
 
-    fn wait_for_turn(&self) {
+    fn listen_or_park(&self) {
         let mut state = self.state.lock();
-        if state.listening > 0 && !state.is_over && !self.has_work_for_another() {
-            state.standing_by += 1;
+        if state.listening > 0 && !state.is_shut_down && !self.has_work_for_another() {
+            state.parked += 1;
             // Whoever calls it counts it as listening.
-            self.called.wait(&mut state);
+            self.unpark.wait(&mut state);
         } else {
             state.listening += 1;
         }
@@ -103,30 +103,30 @@ impl Rota {
 
     /// On one processor, a second thread would only take turns with the first.
     fn has_work_for_another(&self) -> bool {
-        has_company() && self.has_request()
+        is_multicore() && self.has_request()
     }
 
     fn has_request(&self) -> bool {
         self.device.get().is_some_and(|device| {
-            let at_once = Timespec::default();
-            poll(&mut [PollFd::new(device, PollFlags::IN)], Some(&at_once)) != Ok(0)
+            let no_wait = Timespec::default();
+            poll(&mut [PollFd::new(device, PollFlags::IN)], Some(&no_wait)) != Ok(0)
         })
     }
 
     /// While no requests come, it sleeps without a timer.
-    fn make_rounds(&self) {
+    fn run_watchdog(&self) {
         let mut state = self.state.lock();
-        while !state.is_over {
-            if !std::mem::take(&mut state.has_had_request) && !state.needs_listener() {
-                self.work_began.wait(&mut state);
+        while !state.is_shut_down {
+            if !std::mem::take(&mut state.saw_request) && !state.needs_listener() {
+                self.request_started.wait(&mut state);
                 continue;
             }
-            MutexGuard::unlocked(&mut state, || thread::sleep(ROUND));
-            let is_stuck = !state.has_had_request;
+            MutexGuard::unlocked(&mut state, || thread::sleep(WATCHDOG_INTERVAL));
+            let is_stuck = !state.saw_request;
             if state.needs_listener() && (is_stuck || self.has_work_for_another()) {
-                state.standing_by -= 1;
+                state.parked -= 1;
                 state.listening += 1;
-                self.called.notify_one();
+                self.unpark.notify_one();
             }
         }
     }

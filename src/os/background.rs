@@ -10,15 +10,15 @@ use std::sync::mpsc::{Receiver, channel};
 use std::thread::Builder;
 
 /// A thread, which goes on when this is dropped.
-pub struct Background(Receiver<Infallible>);
+pub struct DetachedThread(Receiver<Infallible>);
 
-impl Background {
-    pub fn start(name: &str, work: impl FnOnce() + Send + 'static) -> io::Result<Self> {
-        Self::start_with(Builder::new().name(name.into()), work)
+impl DetachedThread {
+    pub fn spawn(name: &str, work: impl FnOnce() + Send + 'static) -> io::Result<Self> {
+        Self::spawn_with(Builder::new().name(name.into()), work)
     }
 
     #[expect(clippy::disallowed_methods)]
-    pub fn start_with(builder: Builder, work: impl FnOnce() + Send + 'static) -> io::Result<Self> {
+    pub fn spawn_with(builder: Builder, work: impl FnOnce() + Send + 'static) -> io::Result<Self> {
         // Nothing is sent. Each receiver wakes when its sender is dropped.
         let (attached, detached) = channel::<Infallible>();
         let (working, ended) = channel();
@@ -32,7 +32,7 @@ impl Background {
         Ok(Self(ended))
     }
 
-    pub fn wait_for_end(self) {
+    pub fn join(self) {
         let _ = self.0.recv();
     }
 }

@@ -9,12 +9,12 @@ use parking_lot::Mutex;
 
 use crate::source::printable;
 
-type Handler = Box<dyn Fn(&str) + Send>;
+type FailureHandler = Box<dyn Fn(&str) + Send>;
 
-static HANDLERS: Mutex<Vec<Handler>> = Mutex::new(Vec::new());
+static HANDLERS: Mutex<Vec<FailureHandler>> = Mutex::new(Vec::new());
 
 thread_local! {
-    static IS_CONTAINED: Cell<bool> = const { Cell::new(false) };
+    static IS_CATCHING: Cell<bool> = const { Cell::new(false) };
 }
 
 /// `handler` gets the message, on the thread that has failed. That thread may hold any lock, so the
@@ -39,10 +39,10 @@ pub fn block_if_failing() {
 }
 
 /// On any thread, also those that libraries start, but not within [`contain`].
-pub fn fail_at_panics() {
-    let report = panic::take_hook();
-    panic::set_hook(Box::new(move |panic| match IS_CONTAINED.get() {
-        true => report(panic),
+pub fn install_panic_hook() {
+    let default_hook = panic::take_hook();
+    panic::set_hook(Box::new(move |panic| match IS_CATCHING.get() {
+        true => default_hook(panic),
         false => {
             let thread = thread::current();
             let (name, panic) =
@@ -53,9 +53,9 @@ pub fn fail_at_panics() {
 }
 
 /// Catches a panic in `work`, which then does not end the daemon.
-pub fn contain<T>(work: impl FnOnce() -> T) -> thread::Result<T> {
-    let was_contained = IS_CONTAINED.replace(true);
+pub fn catch_panic<T>(work: impl FnOnce() -> T) -> thread::Result<T> {
+    let was_catching = IS_CATCHING.replace(true);
     let result = panic::catch_unwind(AssertUnwindSafe(work));
-    IS_CONTAINED.set(was_contained);
+    IS_CATCHING.set(was_catching);
     result
 }

@@ -10,15 +10,15 @@ use std::{fmt, fs, io};
 use crate::source::printable_path;
 
 /// The subtype under which our mounts are listed.
-pub const NAME: &str = "esofsd";
+pub const FS_SUBTYPE: &str = "esofsd";
 /// The kernel takes no source longer than `PATH_MAX`, and escaping makes it longer.
-const LONGEST_SOURCE: usize = 1024;
+const MAX_SOURCE_LEN: usize = 1024;
 
 /// What `df` and `findmnt` show as the source. The name comes first, since a mount by root has no
 /// subtype.
 pub fn source_field(folder: &Path) -> String {
-    let field = format!("{NAME}:{}", printable_path(folder));
-    field[..field.floor_char_boundary(LONGEST_SOURCE)].into()
+    let field = format!("{FS_SUBTYPE}:{}", printable_path(folder));
+    field[..field.floor_char_boundary(MAX_SOURCE_LEN)].into()
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -26,36 +26,36 @@ pub struct MountEntry {
     pub mountpoint: PathBuf,
     /// The user who mounted it, and who alone can enter.
     pub owner: Option<u32>,
-    pub device: Device,
+    pub device: DeviceNumber,
     pub id: u32,
     /// The mount that it lies on.
     pub parent: u32,
     /// The name of its file system.
-    pub kind: String,
+    pub fs_type: String,
     source: PathBuf,
 }
 
 impl MountEntry {
     /// As it is now, since a folder above may have been renamed. `None` once it has gone.
     pub fn refreshed(&self) -> Option<Self> {
-        all_mounts().ok()?.into_iter().find(|other| other.is(self))
+        all_mounts().ok()?.into_iter().find(|other| other.is_same_mount(self))
     }
 
-    pub fn is(&self, other: &Self) -> bool {
-        (self.id, self.device) == (other.id, other.device) && self.kind == other.kind
+    pub fn is_same_mount(&self, other: &Self) -> bool {
+        (self.id, self.device) == (other.id, other.device) && self.fs_type == other.fs_type
     }
 
     fn is_ours(&self) -> bool {
-        self.source.to_string_lossy().split(':').next() == Some(NAME)
-            && self.kind.starts_with("fuse")
+        self.source.to_string_lossy().split(':').next() == Some(FS_SUBTYPE)
+            && self.fs_type.starts_with("fuse")
     }
 }
 
 /// Written as `MAJOR:MINOR`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Device(pub u32, pub u32);
+pub struct DeviceNumber(pub u32, pub u32);
 
-impl FromStr for Device {
+impl FromStr for DeviceNumber {
     type Err = ParseIntError;
 
     fn from_str(text: &str) -> Result<Self, ParseIntError> {
@@ -64,14 +64,14 @@ impl FromStr for Device {
     }
 }
 
-impl fmt::Display for Device {
+impl fmt::Display for DeviceNumber {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         write!(out, "{}:{}", self.0, self.1)
     }
 }
 
 /// All of esofsd's mounts, dead or alive. This touches none of them.
-pub fn mounts() -> io::Result<Vec<MountEntry>> {
+pub fn esofsd_mounts() -> io::Result<Vec<MountEntry>> {
     Ok(all_mounts()?.into_iter().filter(MountEntry::is_ours).collect())
 }
 
@@ -87,17 +87,17 @@ pub fn parse(line: &[u8]) -> Option<MountEntry> {
     };
     let mut options = options.split(|&byte| byte == b',');
     Some(MountEntry {
-        id: value(id)?,
-        parent: value(parent)?,
-        device: value(device)?,
+        id: parse_field(id)?,
+        parent: parse_field(parent)?,
+        device: parse_field(device)?,
         mountpoint: unescape(mountpoint),
-        owner: options.find_map(|option| value(option.strip_prefix(b"user_id=")?)),
-        kind: value(kind)?,
+        owner: options.find_map(|option| parse_field(option.strip_prefix(b"user_id=")?)),
+        fs_type: parse_field(kind)?,
         source: unescape(source),
     })
 }
 
-fn value<T: FromStr>(field: &[u8]) -> Option<T> {
+fn parse_field<T: FromStr>(field: &[u8]) -> Option<T> {
     String::from_utf8_lossy(field).parse().ok()
 }
 
@@ -117,11 +117,18 @@ fn unescape(mut field: &[u8]) -> PathBuf {
 
 /// Resolves the part of `absolute` that exists. Also works for the mount point of a dead mount.
 pub fn resolve_symlinks(absolute: PathBuf) -> PathBuf {
-    if mounts().is_ok_and(|mounts| mounts.iter().any(|mount| mount.mountpoint == absolute)) {
+    if esofsd_mounts().is_ok_and(|mounts| mounts.iter().any(|mount| mount.mountpoint == absolute)) {
         return absolute.components().collect();
     }
-    let resolve = |above: &Path| {
-        Some(above.canonicalize().ok()?.iter().chain(absolute.strip_prefix(above).ok()?).collect())
+    let resolve = |ancestor: &Path| {
+        Some(
+            ancestor
+                .canonicalize()
+                .ok()?
+                .iter()
+                .chain(absolute.strip_prefix(ancestor).ok()?)
+                .collect(),
+        )
     };
     absolute.ancestors().find_map(resolve).unwrap_or(absolute)
 }
@@ -131,7 +138,7 @@ mod tests {
     use super::parse;
 
     #[test]
-    fn only_our_mounts_are_read_and_their_paths_are_unescaped() {
+    fn parse_recognises_esofsd_mounts_and_unescapes_paths() {
         let entry =
             parse(br"9 1 0:52 / /a\040b\134c rw shared:3 - fuse.esofsd esofsd rw,user_id=7")
                 .unwrap();

@@ -11,8 +11,8 @@ pub fn pid_namespace() -> Option<u64> {
 /// The names of the processes that have an `flock` on a file with this inode number.
 pub fn flock_holders(inode: u64) -> Vec<String> {
     let holder = |line: &str| match *line.split_whitespace().collect::<Vec<_>>() {
-        [_, "FLOCK", _, _, process, file, ..] if file.ends_with(&format!(":{inode}")) => {
-            Some(Status::of(process.parse().ok()?)?.name()?.into())
+        [_, "FLOCK", _, _, pid, file, ..] if file.ends_with(&format!(":{inode}")) => {
+            Some(ProcStatus::read(pid.parse().ok()?)?.name()?.into())
         }
         _ => None,
     };
@@ -20,11 +20,11 @@ pub fn flock_holders(inode: u64) -> Vec<String> {
 }
 
 /// /proc/ID/status.
-pub struct Status(String);
+pub struct ProcStatus(String);
 
-impl Status {
+impl ProcStatus {
     /// `None` if it has gone, or cannot be seen.
-    pub fn of(id: u32) -> Option<Self> {
+    pub fn read(id: u32) -> Option<Self> {
         Some(Self(String::from_utf8_lossy(&fs::read(format!("/proc/{id}/status")).ok()?).into()))
     }
 
@@ -33,11 +33,11 @@ impl Status {
     }
 
     /// The one that a thread belongs to.
-    pub fn process(&self) -> Option<u32> {
+    pub fn tgid(&self) -> Option<u32> {
         self.field("Tgid:")?.parse().ok()
     }
 
-    pub fn parent(&self) -> Option<u32> {
+    pub fn ppid(&self) -> Option<u32> {
         self.field("PPid:")?.parse().ok()
     }
 
@@ -53,22 +53,22 @@ impl Status {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Activity {
+pub enum ProcessState {
     /// It waits for a processor or for the disk, if for anything.
     Busy,
-    Asleep,
-    Ended,
+    Sleeping,
+    Exited,
 }
 
-impl Activity {
+impl ProcessState {
     /// Of the process's first thread.
-    pub fn of(process: u32) -> Self {
-        let stat = fs::read(format!("/proc/{process}/stat")).unwrap_or_default();
+    pub fn read(pid: u32) -> Self {
+        let stat = fs::read(format!("/proc/{pid}/stat")).unwrap_or_default();
         // The state follows the name, which may itself hold a bracket.
         match stat.iter().rposition(|&byte| byte == b')').and_then(|end| stat.get(end + 2)) {
-            None | Some(b'Z' | b'X') => Self::Ended,
+            None | Some(b'Z' | b'X') => Self::Exited,
             Some(b'R' | b'D') => Self::Busy,
-            Some(_) => Self::Asleep,
+            Some(_) => Self::Sleeping,
         }
     }
 }

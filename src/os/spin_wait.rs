@@ -8,11 +8,11 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::thread::available_parallelism;
 use std::time::{Duration, Instant};
 
-const LONGEST: Duration = Duration::from_micros(100);
-const MOST_SKIPPED: u32 = 255;
+const MAX_SPIN: Duration = Duration::from_micros(100);
+const MAX_SKIPPED: u32 = 255;
 
 /// Whether another thread can run while this one does.
-pub fn has_company() -> bool {
+pub fn is_multicore() -> bool {
     static PROCESSORS: LazyLock<usize> =
         LazyLock::new(|| available_parallelism().map_or(1, usize::from));
     *PROCESSORS > 1
@@ -20,21 +20,21 @@ pub fn has_company() -> bool {
 
 /// For one kind of news. A race between threads costs no more than a wrong guess.
 #[derive(Default)]
-pub struct Linger {
+pub struct SpinWait {
     /// How many waits the next failure skips. Failures double it, and successes halve it.
     penalty: AtomicU32,
     to_skip: AtomicU32,
 }
 
-impl Linger {
+impl SpinWait {
     /// It may return before the news `has_come`, so the caller goes on to wait as usual.
-    pub fn until(&self, has_come: impl Fn() -> bool) {
+    pub fn spin_until(&self, is_ready: impl Fn() -> bool) {
         let skip_one = |left: u32| left.checked_sub(1);
-        if !has_company() || self.to_skip.try_update(Relaxed, Relaxed, skip_one).is_ok() {
+        if !is_multicore() || self.to_skip.try_update(Relaxed, Relaxed, skip_one).is_ok() {
             return;
         }
-        let deadline = Instant::now() + LONGEST;
-        while !has_come() && Instant::now() < deadline {
+        let deadline = Instant::now() + MAX_SPIN;
+        while !is_ready() && Instant::now() < deadline {
             std::hint::spin_loop();
         }
         // News that came while this thread was put aside would have woken it sooner.
@@ -43,7 +43,7 @@ impl Linger {
             self.penalty.store(penalty / 2, Relaxed);
         } else {
             self.to_skip.store(penalty, Relaxed);
-            self.penalty.store((2 * penalty + 1).min(MOST_SKIPPED), Relaxed);
+            self.penalty.store((2 * penalty + 1).min(MAX_SKIPPED), Relaxed);
         }
     }
 }

@@ -10,9 +10,9 @@ use rustix::process::Pid;
 
 /// Signals that are blocked, so that a thread can wait for them.
 #[derive(Clone, Copy)]
-pub struct Signals(libc::sigset_t);
+pub struct BlockedSignals(libc::sigset_t);
 
-impl Signals {
+impl BlockedSignals {
     /// For this thread, and those that it starts from now on.
     pub fn block(signals: &[libc::c_int]) -> Self {
         let mut set = MaybeUninit::uninit();
@@ -35,7 +35,7 @@ impl Signals {
 }
 
 /// As `nohup` leaves SIGHUP.
-pub fn is_ignored(signal: libc::c_int) -> bool {
+pub fn is_signal_ignored(signal: libc::c_int) -> bool {
     let mut action = MaybeUninit::<libc::sigaction>::zeroed();
     // SAFETY: with no new action this only fills in the old one, and all zeros is a valid value.
     unsafe {
@@ -47,31 +47,31 @@ pub fn is_ignored(signal: libc::c_int) -> bool {
 pub const COLOUR_RESET: &[u8] = b"\x1b[0m";
 
 /// Has the signals that end or suspend a command write [`COLOUR_RESET`] to standard output first.
-pub fn reset_colour_at_signals() {
+pub fn reset_colour_on_signals() {
     fn install(signal: libc::c_int) {
         // SAFETY: the handler has the type that `signal` expects, and is safe at any moment.
-        unsafe { libc::signal(signal, reset_and_obey as *const () as libc::sighandler_t) };
+        unsafe { libc::signal(signal, reset_and_reraise as *const () as libc::sighandler_t) };
     }
-    extern "C" fn reset_and_obey(signal: libc::c_int) {
+    extern "C" fn reset_and_reraise(signal: libc::c_int) {
         // SAFETY: all these calls are allowed in a signal handler, and get valid pointers.
         unsafe {
             libc::signal(signal, libc::SIG_DFL);
             libc::write(libc::STDOUT_FILENO, COLOUR_RESET.as_ptr().cast(), COLOUR_RESET.len());
-            let mut own = std::mem::zeroed();
-            libc::sigaddset(&mut own, signal);
-            libc::pthread_sigmask(libc::SIG_UNBLOCK, &own, std::ptr::null_mut());
+            let mut set = std::mem::zeroed();
+            libc::sigaddset(&mut set, signal);
+            libc::pthread_sigmask(libc::SIG_UNBLOCK, &set, std::ptr::null_mut());
             libc::raise(signal);
         }
         // Only a suspended command gets here, once it is continued.
         install(signal);
     }
     let signals = [libc::SIGINT, libc::SIGTERM, libc::SIGQUIT, libc::SIGTSTP];
-    signals.into_iter().filter(|&signal| !is_ignored(signal)).for_each(install);
+    signals.into_iter().filter(|&signal| !is_signal_ignored(signal)).for_each(install);
 }
 
 /// `None` if the thread has gone, or the group has no leader in our PID namespace. The kernel then
 /// says 0, which rustix's own `getpgid` and `getsid` take to be impossible.
-pub fn group_of(thread: Pid) -> Option<Pid> {
+pub fn process_group_of(thread: Pid) -> Option<Pid> {
     // SAFETY: it takes an integer, and touches no memory of ours.
     Pid::from_raw(unsafe { libc::getpgid(thread.as_raw_pid()) }.max(0))
 }
@@ -87,13 +87,13 @@ pub fn session_of(thread: Pid) -> Option<Pid> {
 pub fn has_writer(file: BorrowedFd) -> Option<bool> {
     const F_SETSIG: libc::c_int = 10;
     // SAFETY: these commands take an integer, and touch no memory of ours.
-    let control = |command, argument: libc::c_int| unsafe {
+    let fcntl = |command, argument: libc::c_int| unsafe {
         libc::fcntl(file.as_raw_fd(), command, argument)
     };
     // A writer that arrives while we hold the lease raises a signal, so pick a harmless one.
-    control(F_SETSIG, libc::SIGURG);
-    if control(libc::F_SETLEASE, libc::F_RDLCK) == 0 {
-        control(libc::F_SETLEASE, libc::F_UNLCK);
+    fcntl(F_SETSIG, libc::SIGURG);
+    if fcntl(libc::F_SETLEASE, libc::F_RDLCK) == 0 {
+        fcntl(libc::F_SETLEASE, libc::F_UNLCK);
         return Some(false);
     }
     (io::Error::last_os_error().kind() == io::ErrorKind::WouldBlock).then_some(true)
@@ -101,12 +101,12 @@ pub fn has_writer(file: BorrowedFd) -> Option<bool> {
 
 /// Puts a shared lock on one byte of `file`, until it is closed. A folder cannot be locked for
 /// writing, so there this is a mark that holds nobody up. Some file systems take none.
-pub fn set_mark(file: BorrowedFd, byte: u32) {
+pub fn set_marker_lock(file: BorrowedFd, byte: u32) {
     lock_byte(file, libc::F_OFD_SETLK, libc::F_RDLCK, byte);
 }
 
 /// Whether somebody has set the mark through another open file.
-pub fn has_mark(file: BorrowedFd, byte: u32) -> bool {
+pub fn has_marker_lock(file: BorrowedFd, byte: u32) -> bool {
     // A lock on more than this byte is somebody else's business.
     lock_byte(file, libc::F_OFD_GETLK, libc::F_WRLCK, byte)
         .is_some_and(|lock| libc::c_int::from(lock.l_type) == libc::F_RDLCK && lock.l_len == 1)

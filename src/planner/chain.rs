@@ -10,8 +10,8 @@ use super::queries::{CheckScope, DiskQuery, QueryResult, StartDecision};
 use super::tree::AffectedProgram;
 use super::trigger::{Trigger, WriteChain};
 use super::write_policy::{ResolvedCause, WritePermission};
-use crate::catalog::Address;
-use crate::disk::Scrutiny;
+use crate::catalog::ProgramPath;
+use crate::disk::CompareBy;
 use crate::run::FileChange;
 
 /// A run that will read and write nothing more.
@@ -27,7 +27,7 @@ pub struct FinishedRun {
 #[derive(Debug)]
 pub struct ChainLimitHit {
     pub chain: WriteChain,
-    pub next: Address,
+    pub next: ProgramPath,
 }
 
 /// One written file, and one other program that it matters to.
@@ -52,7 +52,7 @@ impl FinishedRun {
                     run: run.id,
                     address,
                     scope,
-                    compare_by: Scrutiny::Bytes,
+                    compare_by: CompareBy::Contents,
                 });
             }
             if chain.is_too_long() {

@@ -13,8 +13,8 @@ use super::queries::queue::{Generation, QueryQueue, Validity};
 use super::queries::{CheckScope, DiskQuery, Look, PendingCheck};
 use super::tree::{AffectedProgram, ProgramTree, is_detached};
 use super::trigger::Trigger;
-use crate::catalog::Program;
-use crate::disk::{Scrutiny, rebased, split};
+use crate::catalog::ProgramName;
+use crate::disk::{CompareBy, rebase_path, split_path};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum WriteState {
@@ -67,7 +67,7 @@ impl ChangeTracker {
         &mut self,
         programs: &mut Lifecycle,
         folder: &Path,
-        inputs: Vec<(PathBuf, Program)>,
+        inputs: Vec<(PathBuf, ProgramName)>,
     ) {
         for (program, input) in programs.tree.set_named_inputs(folder, inputs) {
             self.record_edit(programs, program, folder.join(&input), Some(input));
@@ -103,7 +103,7 @@ impl ChangeTracker {
         let Some(ProgramRecord { address, .. }) = programs.tree.program(program) else { return };
         let readers = programs.tree.readers_of_current(&address.folder);
         if address.program.file().is_some() && address.path() == path {
-            let (folder, name) = split(&path);
+            let (folder, name) = split_path(&path);
             programs.tree.add_folder(folder).record_edit(name);
         }
         programs.change(program, Trigger::Change(path.clone()), open_file);
@@ -164,9 +164,9 @@ impl ChangeTracker {
         });
         for (check, ()) in moved {
             self.checks.restart(match check {
-                PendingCheck::Author(path) => PendingCheck::Author(rebased(&path, from, to)),
+                PendingCheck::Author(path) => PendingCheck::Author(rebase_path(&path, from, to)),
                 PendingCheck::NamedInputs(path) => {
-                    PendingCheck::NamedInputs(rebased(&path, from, to))
+                    PendingCheck::NamedInputs(rebase_path(&path, from, to))
                 }
                 other => other,
             });
@@ -268,7 +268,7 @@ fn build_query(programs: &Lifecycle, check: &PendingCheck) -> Option<DiskQuery> 
                 run,
                 address: record.address.clone(),
                 scope,
-                compare_by: Scrutiny::Bytes,
+                compare_by: CompareBy::Contents,
             }
         }
         PendingCheck::Start(program) => {

@@ -17,8 +17,8 @@ use super::queries::queue::{Generation, QueryQueue, Validity};
 use super::queries::{CheckScope, DiskQuery, Look};
 use super::tree::{ProgramTree, is_detached};
 use super::trigger::Trigger;
-use crate::catalog::Address;
-use crate::disk::{FolderId, rebased, split};
+use crate::catalog::ProgramPath;
+use crate::disk::{FolderId, rebase_path, split_path};
 use crate::run::SETTINGS_FILE;
 
 /// The two halves of a rename arrive within microseconds, but as two events.
@@ -134,7 +134,7 @@ impl FolderTracker {
         programs.move_tree(from, to);
         changes.follow_move(&programs.tree, from, to);
         for (path, options) in self.scans.extract_if(|path| path.starts_with(from)) {
-            self.scans.restart(rebased(&path, from, to)).merge(options);
+            self.scans.restart(rebase_path(&path, from, to)).merge(options);
         }
     }
 
@@ -234,7 +234,7 @@ impl FolderTracker {
         }
         if let Some(file) = &options.settings {
             for program in scan.programs {
-                let program = programs.tree.add_program(&Address::new(path, program));
+                let program = programs.tree.add_program(&ProgramPath::new(path, program));
                 let has_change = programs.state(program).change().is_some();
                 if !has_change
                     && !changes.check_staleness(
@@ -252,7 +252,7 @@ impl FolderTracker {
         // Those that are no longer listed find out why by their own scans.
         let listed: BTreeSet<_> = scan.subfolders.iter().map(OsString::as_os_str).collect();
         let mut unlisted = programs.tree.subfolders(path);
-        unlisted.retain(|known| !listed.contains(split(known).1));
+        unlisted.retain(|known| !listed.contains(split_path(known).1));
         for subfolder in unlisted {
             self.scans.push(subfolder).merge(ScanOptions { needs_watch: true, ..options.clone() });
         }
@@ -280,7 +280,7 @@ impl FolderTracker {
         path: &Path,
     ) {
         self.move_tree(programs, changes, detached, path);
-        if !self.is_known(split(path).0) {
+        if !self.is_known(split_path(path).0) {
             self.found_early.insert(path.into());
         }
         for program in programs.tree.programs_below(path) {

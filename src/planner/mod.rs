@@ -35,8 +35,8 @@ use self::queries::queue::{Generation, Validity};
 use self::queries::{CheckScope, PendingCheck, QueryResult};
 use self::requests::PendingRequest;
 use self::write_policy::WritePermission;
-use crate::catalog::Address;
-use crate::disk::{is_hidden, split};
+use crate::catalog::ProgramPath;
+use crate::disk::{is_hidden, split_path};
 use crate::run::SETTINGS_FILE;
 
 pub use chain::{ChainLimitHit, FinishedRun};
@@ -159,7 +159,7 @@ impl Planner {
 
     fn handle_fs_event(&mut self, path: &Path, kind: FsEventKind, source: EventSource) {
         let Self { programs, folders, changes, .. } = self;
-        let (folder, name) = split(path);
+        let (folder, name) = split_path(path);
         if is_hidden(name) {
             return;
         }
@@ -292,7 +292,7 @@ impl Planner {
     }
 
     /// The choice must last, even though runs go on to write newer files.
-    fn keep_current(&mut self, address: &Address) {
+    fn keep_current(&mut self, address: &ProgramPath) {
         let edited = &mut self.programs.tree.add_folder(&address.folder).edited;
         if let Some(name) = address.program.file()
             && !edited.iter().any(|known| known == name)

@@ -10,14 +10,14 @@ use std::path::{Path, PathBuf};
 use super::ids::ProgramId;
 use super::program::{ProgramRecord, ProgramState};
 use super::tree::ProgramTree;
-use crate::catalog::{Address, Program};
+use crate::catalog::{ProgramName, ProgramPath};
 
 /// For one folder. Paths are from there.
 #[derive(Debug)]
 pub enum NamedInputs {
     /// With the entries that have changed meanwhile.
     Unknown(BTreeSet<PathBuf>),
-    Known(BTreeMap<PathBuf, Vec<Program>>),
+    Known(BTreeMap<PathBuf, Vec<ProgramName>>),
 }
 
 impl Default for NamedInputs {
@@ -50,7 +50,7 @@ impl ProgramTree {
     pub fn set_named_inputs(
         &mut self,
         folder: &Path,
-        inputs: Vec<(PathBuf, Program)>,
+        inputs: Vec<(PathBuf, ProgramName)>,
     ) -> Vec<(ProgramId, PathBuf)> {
         let Some(record) = self.folder_mut(folder) else { return Vec::new() };
         let NamedInputs::Unknown(changed) = &mut record.named_inputs else { return Vec::new() };
@@ -74,7 +74,7 @@ impl ProgramTree {
         };
         let mut readers = Vec::new();
         for program in known.get(input).cloned().unwrap_or_default() {
-            let id = self.add_program(&Address::new(folder, program));
+            let id = self.add_program(&ProgramPath::new(folder, program));
             let is_untouched = |record: &ProgramRecord| matches!(record.state, ProgramState::Idle);
             if self.program(id).is_some_and(|record| record.runs == 0 && is_untouched(record)) {
                 self.update_files(id, |record| {

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 
 use super::ids::{ProgramId, RunId};
 use super::trigger::{Trigger, WriteChain};
-use crate::catalog::Address;
-use crate::run::{Breakpoint, Command, Halt};
+use crate::catalog::ProgramPath;
+use crate::run::{Breakpoint, ControlCommand, HaltReason};
 
 /// Every run is created first and discarded last. In between it is started, refused or abandoned.
 #[derive(Debug)]
@@ -17,13 +17,13 @@ pub enum Order {
         breakpoints: BTreeSet<Breakpoint>,
     },
     /// Give it a thread, until it sleeps or ends.
-    Start(RunId, Address),
+    Start(RunId, ProgramPath),
     /// The same, for one that has slept.
     Resume(RunId),
-    Command(RunId, Command),
+    Command(RunId, ControlCommand),
     /// From now on it does not count as waiting, until it has looked at its input again.
     Feed(RunId),
-    Halt(RunId, Halt),
+    Halt(RunId, HaltReason),
     /// End it unstarted, as the program's result.
     Reject(RejectedRun),
     /// End it unstarted, as stopped. Only those who have it already will see that.
@@ -36,7 +36,7 @@ pub enum Order {
 #[derive(Debug)]
 pub struct RejectedRun {
     pub run: RunId,
-    pub address: Address,
+    pub address: ProgramPath,
     /// The refusal holds while these and the program's text stay as they are now.
     pub inputs: Vec<PathBuf>,
     pub reason: RejectReason,

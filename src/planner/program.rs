@@ -7,7 +7,7 @@ use std::time::Instant;
 use super::ids::{ProgramId, RunId};
 use super::trigger::Trigger;
 use super::write_policy::{RunCause, WritePermission};
-use crate::catalog::Address;
+use crate::catalog::ProgramPath;
 use crate::disk::FolderId;
 use crate::run::Breakpoint;
 
@@ -160,7 +160,7 @@ impl UpstreamLink {
 
 #[derive(Debug)]
 pub struct ProgramRecord {
-    pub address: Address,
+    pub address: ProgramPath,
     pub state: ProgramState,
     pub active_run: Option<ActiveRun>,
     pub runs: u64,
@@ -177,7 +177,7 @@ pub struct ProgramRecord {
 }
 
 impl ProgramRecord {
-    pub fn new(address: Address) -> Self {
+    pub fn new(address: ProgramPath) -> Self {
         Self {
             address,
             state: ProgramState::Idle,

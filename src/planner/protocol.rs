@@ -7,7 +7,7 @@ use super::ids::{ProgramId, RunId};
 use super::orders::Order;
 use super::queries::{Finding, Look};
 use super::requests::{PendingRequest, Reply, Request};
-use crate::catalog::Address;
+use crate::catalog::ProgramPath;
 use crate::disk::FolderId;
 use crate::run::Sleep;
 
@@ -32,7 +32,7 @@ pub enum Event {
     StdinAppended(ProgramId),
     StdinClosed(ProgramId),
     /// With no edit to go by, this has been shown as its folder's current program.
-    ShownAsCurrent(Address),
+    ShownAsCurrent(ProgramPath),
     TimerExpired,
     Shutdown,
 }

@@ -11,8 +11,8 @@ use super::ids::{ProgramId, RunId};
 use super::named_inputs::NamedInputs;
 use super::program::{ProgramRecord, UpstreamLink};
 use super::queries::disk::WatchSettings;
-use crate::catalog::{Address, CURRENT_PROGRAM, Program};
-use crate::disk::{FolderId, is_hidden, rebased, split};
+use crate::catalog::{CURRENT_PROGRAM_MARKER, ProgramName, ProgramPath};
+use crate::disk::{FolderId, is_hidden, rebase_path, split_path};
 use crate::lang::Language;
 use crate::lang::rtzbf::names;
 use crate::settings::Settings;
@@ -30,7 +30,7 @@ pub struct FolderRecord {
     /// The programs that a person has changed, the latest last.
     pub edited: Vec<OsString>,
     pub named_inputs: NamedInputs,
-    programs: BTreeMap<Program, ProgramId>,
+    programs: BTreeMap<ProgramName, ProgramId>,
     /// Those that have inputs or claims.
     file_users: BTreeSet<ProgramId>,
 }
@@ -100,11 +100,11 @@ impl ProgramTree {
         self.programs.get_mut(&id)
     }
 
-    pub fn id_of(&self, address: &Address) -> Option<ProgramId> {
+    pub fn id_of(&self, address: &ProgramPath) -> Option<ProgramId> {
         self.folder(&address.folder)?.programs.get(&address.program).copied()
     }
 
-    pub fn add_program(&mut self, address: &Address) -> ProgramId {
+    pub fn add_program(&mut self, address: &ProgramPath) -> ProgramId {
         self.id_of(address).unwrap_or_else(|| {
             self.last_id += 1;
             let id = ProgramId(self.last_id);
@@ -152,24 +152,24 @@ impl ProgramTree {
 
     /// Adds the programs whose text the entry at `path` may be, going by its name.
     pub fn add_candidates(&mut self, path: &Path) {
-        let (folder, name) = split(path);
+        let (folder, name) = split_path(path);
         let Some(known) = self.folder(folder) else { return };
-        let starts_lines = !known.programs.contains_key(&Program::Lines) && is_line(name);
+        let starts_lines = !known.programs.contains_key(&ProgramName::Lines) && is_line(name);
         if known.may_be_program(name) {
-            self.add_program(&Address::file(folder, name));
+            self.add_program(&ProgramPath::file(folder, name));
         }
         if starts_lines {
-            self.add_program(&Address::new(folder, Program::Lines));
+            self.add_program(&ProgramPath::new(folder, ProgramName::Lines));
         }
     }
 
     /// The known programs that have the entry at `path` as their text or as an input.
     pub fn affected_by(&self, path: &Path) -> Vec<AffectedProgram> {
-        let (folder, name) = split(path);
+        let (folder, name) = split_path(path);
         let parent = self.folder(folder);
         let known = |program| parent?.programs.get(&program).copied();
-        let own = known(Program::File(name.into()));
-        let lines = known(Program::Lines).filter(|_| is_line(name));
+        let own = known(ProgramName::File(name.into()));
+        let lines = known(ProgramName::Lines).filter(|_| is_line(name));
         let texts = own
             .into_iter()
             .chain(lines)
@@ -183,7 +183,7 @@ impl ProgramTree {
 
     /// The programs whose `stdin_from` depends on which programs `folder` has.
     pub fn readers_of_current(&self, folder: &Path) -> Vec<ProgramId> {
-        let choice = folder.join(CURRENT_PROGRAM);
+        let choice = folder.join(CURRENT_PROGRAM_MARKER);
         let users = self.file_users_above(&choice);
         users
             .filter(|(_, record, input)| record.inputs.contains(*input))
@@ -255,7 +255,7 @@ impl ProgramTree {
     pub fn move_folders(&mut self, from: &Path, to: &Path) {
         for path in self.subtree(from) {
             let folder = self.folders.remove(&path).unwrap_or_default();
-            let moved = rebased(&path, from, to);
+            let moved = rebase_path(&path, from, to);
             for id in folder.programs.values() {
                 if let Some(record) = self.programs.get_mut(id) {
                     record.address.folder.clone_from(&moved);

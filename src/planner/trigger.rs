@@ -4,7 +4,7 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 
 use super::ids::RunId;
-use crate::catalog::Address;
+use crate::catalog::ProgramPath;
 
 /// Enough to name any cycle that a person could follow.
 const MAX_WRITERS: usize = 64;
@@ -30,7 +30,7 @@ pub struct WriteChain {
     /// The limit that the last writer was given.
     pub max_links: u64,
     /// The latest of them, in order.
-    writers: Vec<Address>,
+    writers: Vec<ProgramPath>,
 }
 
 impl Trigger {
@@ -39,7 +39,7 @@ impl Trigger {
     }
 
     /// The program whose run has made the change, if any has.
-    pub fn writer(&self) -> Option<&Address> {
+    pub fn writer(&self) -> Option<&ProgramPath> {
         self.chain()?.writers.last()
     }
 
@@ -52,7 +52,7 @@ impl Trigger {
                 let writers = chain
                     .writers
                     .iter()
-                    .map(|link| link.seen_from(folder).unwrap_or_else(|| link.clone()));
+                    .map(|link| link.relative_to(folder).unwrap_or_else(|| link.clone()));
                 Self::Written {
                     path: shorten(path),
                     chain: WriteChain { writers: writers.collect(), ..*chain },
@@ -72,7 +72,12 @@ impl Trigger {
     }
 
     /// The chain behind whatever `run` of `writer`, started by this, sets off.
-    pub(super) fn extended_by(&self, run: RunId, writer: &Address, max_links: u64) -> WriteChain {
+    pub(super) fn extended_by(
+        &self,
+        run: RunId,
+        writer: &ProgramPath,
+        max_links: u64,
+    ) -> WriteChain {
         let none = || WriteChain { first: run, links: 0, max_links, writers: Vec::new() };
         let WriteChain { first, links, mut writers, .. } =
             self.chain().cloned().unwrap_or_else(none);
@@ -88,13 +93,13 @@ impl WriteChain {
     }
 
     /// The loop that starting `next` would close, or else the last few links.
-    pub fn describe(&self, next: &Address) -> String {
+    pub fn describe(&self, next: &ProgramPath) -> String {
         let (words, start) = match self.writers.iter().rposition(|earlier| earlier == next) {
             Some(start) => ("these programs keep rewriting each other:", start),
             None => ("the chain ends with", self.writers.len().saturating_sub(4)),
         };
         let names: Vec<_> =
-            self.writers[start..].iter().chain([next]).map(Address::to_string).collect();
+            self.writers[start..].iter().chain([next]).map(ProgramPath::to_string).collect();
         format!("{words} {}", names.join(" -> "))
     }
 }
@@ -108,7 +113,7 @@ impl fmt::Display for Trigger {
             Self::Stdin => out.write_str("change to stdin"),
             Self::Ctl => out.write_str("ctl"),
             Self::Written { path, .. } => {
-                let writer = self.writer().map(Address::to_string).unwrap_or_default();
+                let writer = self.writer().map(ProgramPath::to_string).unwrap_or_default();
                 write!(out, "{writer} wrote {}", path.display())
             }
         }

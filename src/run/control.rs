@@ -11,7 +11,7 @@ use super::Breakpoint;
 use crate::lang::{Fault, Limit};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Command {
+pub enum ControlCommand {
     Stop,
     Pause,
     Step(u64),
@@ -22,7 +22,7 @@ pub enum Command {
     Clear,
 }
 
-impl FromStr for Command {
+impl FromStr for ControlCommand {
     type Err = ();
 
     fn from_str(line: &str) -> Result<Self, ()> {
@@ -41,8 +41,8 @@ impl FromStr for Command {
     }
 }
 
-impl Command {
-    pub fn edit_breakpoints(&self, breakpoints: &mut BTreeSet<Breakpoint>) {
+impl ControlCommand {
+    pub fn update_breakpoints(&self, breakpoints: &mut BTreeSet<Breakpoint>) {
         match self {
             Self::Break(breakpoint) => drop(breakpoints.insert(breakpoint.clone())),
             Self::Delete(breakpoint) => drop(breakpoints.remove(breakpoint)),
@@ -54,16 +54,16 @@ impl Command {
 
 /// Why a run must end.
 #[derive(Clone, Copy, Debug)]
-pub enum Halt {
+pub enum HaltReason {
     Stopped,
     Limit(Limit),
 }
 
 /// What a run may do next.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Gait {
-    Free,
-    OneStep,
+pub(super) enum StepMode {
+    Run,
+    SingleStep,
     Pause,
 }
 
@@ -77,8 +77,8 @@ enum Appetite {
 }
 
 #[derive(Default)]
-struct State {
-    halt: Option<Halt>,
+struct ControlState {
+    halt: Option<HaltReason>,
     /// `None` while it runs freely.
     steps_allowed: Option<u64>,
     breakpoints: BTreeSet<Breakpoint>,
@@ -86,38 +86,41 @@ struct State {
     appetite: Appetite,
 }
 
-impl State {
-    fn is_left_alone(&self) -> bool {
+impl ControlState {
+    fn is_free_running(&self) -> bool {
         self.steps_allowed.is_none() && self.halt.is_none()
     }
 }
 
 #[derive(Default)]
-pub struct Control {
-    state: Mutex<State>,
+pub struct RunControl {
+    state: Mutex<ControlState>,
     changed: Condvar,
     is_halted: AtomicBool,
 }
 
-impl Control {
+impl RunControl {
     pub fn with_breakpoints(breakpoints: BTreeSet<Breakpoint>) -> Self {
-        Self { state: Mutex::new(State { breakpoints, ..State::default() }), ..Self::default() }
+        Self {
+            state: Mutex::new(ControlState { breakpoints, ..ControlState::default() }),
+            ..Self::default()
+        }
     }
 
-    pub fn apply(&self, command: Command) {
+    pub fn apply(&self, command: ControlCommand) {
         let mut state = self.state.lock();
         match command {
-            Command::Stop => {
+            ControlCommand::Stop => {
                 drop(state);
-                return self.halt(Halt::Stopped);
+                return self.halt(HaltReason::Stopped);
             }
-            Command::Pause => state.steps_allowed = Some(0),
-            Command::Step(count) => {
+            ControlCommand::Pause => state.steps_allowed = Some(0),
+            ControlCommand::Step(count) => {
                 state.steps_allowed = Some(state.steps_allowed.unwrap_or(0).saturating_add(count))
             }
-            Command::Continue => state.steps_allowed = None,
-            Command::Break(_) | Command::Delete(_) | Command::Clear => {
-                command.edit_breakpoints(&mut state.breakpoints)
+            ControlCommand::Continue => state.steps_allowed = None,
+            ControlCommand::Break(_) | ControlCommand::Delete(_) | ControlCommand::Clear => {
+                command.update_breakpoints(&mut state.breakpoints)
             }
         }
         state.is_paused &= state.steps_allowed == Some(0);
@@ -125,7 +128,7 @@ impl Control {
     }
 
     /// The first reason stands.
-    pub fn halt(&self, reason: Halt) {
+    pub fn halt(&self, reason: HaltReason) {
         let mut state = self.state.lock();
         state.halt.get_or_insert(reason);
         state.is_paused = false;
@@ -174,47 +177,48 @@ impl Control {
     pub(super) fn check(&self) -> Result<(), Fault> {
         match self.is_halted().then(|| self.state.lock().halt).flatten() {
             None => Ok(()),
-            Some(Halt::Stopped) => Err(Fault::Stopped),
-            Some(Halt::Limit(limit)) => Err(limit.into()),
+            Some(HaltReason::Stopped) => Err(Fault::Stopped),
+            Some(HaltReason::Limit(limit)) => Err(limit.into()),
         }
     }
 
     /// Asked once before each stretch of work. `hits` tells whether it starts at one of the
     /// breakpoints.
-    pub(super) fn gait(&self, hits: impl FnOnce(&BTreeSet<Breakpoint>) -> bool) -> Gait {
+    pub(super) fn step_mode(&self, is_hit: impl FnOnce(&BTreeSet<Breakpoint>) -> bool) -> StepMode {
         let mut state = self.state.lock();
-        if !state.breakpoints.is_empty() && hits(&state.breakpoints) {
+        if !state.breakpoints.is_empty() && is_hit(&state.breakpoints) {
             state.steps_allowed = Some(0);
         }
         match state.steps_allowed {
-            Some(0) => Gait::Pause,
+            Some(0) => StepMode::Pause,
             Some(count) => {
                 state.steps_allowed = Some(count - 1);
-                Gait::OneStep
+                StepMode::SingleStep
             }
-            None if state.breakpoints.is_empty() => Gait::Free,
-            None => Gait::OneStep,
+            None if state.breakpoints.is_empty() => StepMode::Run,
+            None => StepMode::SingleStep,
         }
     }
 
     pub fn wait_while_paused(&self) {
-        let is_held = |state: &mut State| state.steps_allowed == Some(0) && state.halt.is_none();
-        self.changed.wait_while(&mut self.state.lock(), is_held);
+        let is_paused =
+            |state: &mut ControlState| state.steps_allowed == Some(0) && state.halt.is_none();
+        self.changed.wait_while(&mut self.state.lock(), is_paused);
     }
 
     /// Whether it is neither halted nor in the debugger's hands.
-    pub(super) fn is_left_alone(&self) -> bool {
-        self.state.lock().is_left_alone()
+    pub(super) fn is_free_running(&self) -> bool {
+        self.state.lock().is_free_running()
     }
 
     /// Sleeps until `deadline`, or for ever, but no longer than the run is left to itself.
     pub(super) fn sleep_until(&self, deadline: Option<Instant>) {
-        let is_left_alone = |state: &mut State| state.is_left_alone();
+        let is_free_running = |state: &mut ControlState| state.is_free_running();
         match deadline {
             Some(deadline) => {
-                self.changed.wait_while_until(&mut self.state.lock(), is_left_alone, deadline);
+                self.changed.wait_while_until(&mut self.state.lock(), is_free_running, deadline);
             }
-            None => self.changed.wait_while(&mut self.state.lock(), is_left_alone),
+            None => self.changed.wait_while(&mut self.state.lock(), is_free_running),
         }
     }
 }

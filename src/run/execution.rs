@@ -4,38 +4,38 @@ use std::ops::DerefMut;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::control::Gait;
-use super::debug::matcher::Lookout;
-use super::files::Files;
-use super::files::journal::Journal;
-use super::host::{MOST_WARNINGS, RunHost};
-use super::load::{LoadError, Loaded, load};
-use super::time_limits::Meter;
-use super::{Control, Ending, Footprint, Job, Outcome, Snapshot, Supervisor, Witness};
+use super::control::StepMode;
+use super::debug::matcher::BreakpointMatcher;
+use super::files::RunFiles;
+use super::files::journal::HistoryJournal;
+use super::host::{MAX_WARNINGS, RunHost};
+use super::load::{LoadError, LoadedSource, load};
+use super::time_limits::TimeLimits;
+use super::{Dependencies, EndReason, FileHooks, Job, MachineSnapshot, Outcome, RunControl, RunIo};
 use crate::history::{ChainName, History};
-use crate::lang::{Budget, Fault, Host, Intent, Loader, Machine, Purpose, Yield};
-use crate::source::{Diagnostic, Place, Report, Severity, quoted};
+use crate::lang::{AccessPurpose, Budget, Fault, Host, LoadMode, Loader, Machine, Yield};
+use crate::source::{Diagnostic, DiagnosticReport, Severity, SourceSpan, quoted};
 
 /// Steps between two looks at the clock and the control: a fraction of a millisecond.
-const SLICE: i64 = 1 << 16;
-const MOST_CALLS_SHOWN: usize = 8;
+const FUEL_PER_SLICE: i64 = 1 << 16;
+const MAX_CALLS_SHOWN: usize = 8;
 
 /// What a run shares with others.
 #[derive(Default)]
-pub struct Context {
-    pub control: Arc<Control>,
-    pub footprint: Arc<Footprint>,
+pub struct ExecutionContext {
+    pub control: Arc<RunControl>,
+    pub deps: Arc<Dependencies>,
     pub history: Arc<History>,
     /// What `esofsd undo` takes back together.
     pub chain: ChainName,
     pub shared_memory: Option<Budget>,
-    pub witness: Option<Box<dyn Witness>>,
+    pub hooks: Option<Box<dyn FileHooks>>,
 }
 
 /// Executes `job` to its end, on this thread. `supervisor` must not let it starve.
-pub fn execute(job: Job, context: Context, supervisor: &mut dyn Supervisor) -> Outcome {
+pub fn execute(job: Job, context: ExecutionContext, io: &mut dyn RunIo) -> Outcome {
     let control = context.control.clone();
-    let mut execution = Execution::load(job, context, supervisor);
+    let mut execution = Execution::load(job, context, io);
     while let Some(Sleep::Until(time)) = execution.advance() {
         control.sleep_until(time);
     }
@@ -53,33 +53,33 @@ pub enum Sleep {
 pub struct Execution<S> {
     host: RunHost<S>,
     /// `None` once it has ended.
-    program: Option<Program>,
+    program: Option<RunningProgram>,
     /// With the time at which it began.
     sleep: Option<(Sleep, Instant)>,
     outcome: Outcome,
 }
 
-struct Program {
+struct RunningProgram {
     machine: Box<dyn Machine>,
-    lookout: Lookout,
-    _loaded: Loaded,
+    matcher: BreakpointMatcher,
+    _loaded: LoadedSource,
 }
 
-impl<S: DerefMut<Target: Supervisor>> Execution<S> {
-    pub fn load(job: Job, context: Context, supervisor: S) -> Self {
-        let meter = Meter::start(context.control, job.limits);
+impl<S: DerefMut<Target: RunIo>> Execution<S> {
+    pub fn load(job: Job, context: ExecutionContext, io: S) -> Self {
+        let clock = TimeLimits::start(context.control, job.limits);
         let memory = Budget::for_run(job.limits.memory, context.shared_memory);
-        let journal = Journal::new(context.history, context.chain);
-        let mut files = Files::new(job, context.footprint, journal, memory);
-        files.witness = context.witness;
+        let journal = HistoryJournal::new(context.history, context.chain);
+        let mut files = RunFiles::new(job, context.deps, journal, memory);
+        files.hooks = context.hooks;
         let (host, outcome) =
-            (RunHost::new(meter, files, supervisor), Outcome::unrun(Ending::Finished, None));
+            (RunHost::new(clock, files, io), Outcome::not_started(EndReason::Finished, None));
         let mut execution = Self { host, program: None, sleep: None, outcome };
-        let mut report = Report::new(MOST_WARNINGS);
+        let mut report = DiagnosticReport::new(MAX_WARNINGS);
         match load(&mut execution.host.files, &mut report) {
             Ok(loaded) => execution.parse(loaded, report),
             Err(LoadError::Program(fault)) => execution.fail(fault, None),
-            Err(LoadError::Usage(error)) => execution.end_with(Ending::Misconfigured, &error),
+            Err(LoadError::Usage(error)) => execution.end_with(EndReason::Misconfigured, &error),
         }
         if execution.program.is_some() {
             execution.read_input_file();
@@ -92,17 +92,17 @@ impl<S: DerefMut<Target: Supervisor>> Execution<S> {
     pub fn advance(&mut self) -> Option<Sleep> {
         let mut program = self.program.take()?;
         if self.sleep.is_some() {
-            self.host.meter.enter_thread();
+            self.host.clock.enter_thread();
         }
-        let driven = self.drive(&mut program);
-        if let Ok(Some(sleep)) = driven {
-            self.host.meter.leave_thread();
+        let polled = self.drive(&mut program);
+        if let Ok(Some(sleep)) = polled {
+            self.host.clock.leave_thread();
             self.program = Some(program);
             return Some(sleep);
         }
         // The appends came before whatever has ended the run, and so does their failure.
-        let result = self.host.write_backlog().and(driven).and(self.host.flush());
-        self.outcome.snapshot = Snapshot::of(&*program.machine, self.outcome.steps);
+        let result = self.host.flush_appends().and(polled).and(self.host.flush());
+        self.outcome.snapshot = MachineSnapshot::capture(&*program.machine, self.outcome.steps);
         match result {
             Ok(()) => self.outcome.snapshot.next = None,
             Err(fault) => self.fail(fault, Some(&*program.machine)),
@@ -111,26 +111,26 @@ impl<S: DerefMut<Target: Supervisor>> Execution<S> {
     }
 
     pub fn finish(self) -> Outcome {
-        let Files { journal, job, footprint, unsynced, .. } = self.host.files;
+        let RunFiles { journal, job, deps, unsynced, .. } = self.host.files;
         unsynced.sync();
         // The history is slow, and others may be waiting for the lock.
-        let writes = footprint.writes().clone();
+        let writes = deps.writes().clone();
         journal.close(&job, writes);
-        Outcome { duration: self.host.meter.elapsed(), ..self.outcome }
+        Outcome { duration: self.host.clock.elapsed(), ..self.outcome }
     }
 
-    fn parse(&mut self, loaded: Loaded, report: Report) {
+    fn parse(&mut self, loaded: LoadedSource, report: DiagnosticReport) {
         self.outcome.language = Some(loaded.language);
         let mut loader = Loader {
-            options: self.host.files.job.tuning.options,
+            options: self.host.files.job.options.lang_options,
             memory: self.host.files.memory.clone(),
             report,
-            intent: Intent::Run,
+            mode: LoadMode::Run,
         };
         let machine = (loaded.language.load)(&loaded.source, &mut loader);
         for diagnostic in loader.report.into_diagnostics() {
             match diagnostic.severity {
-                Severity::Error => self.end_with(Ending::Failed, &diagnostic),
+                Severity::Error => self.end_with(EndReason::Failed, &diagnostic),
                 Severity::Warning => self.host.report(diagnostic),
                 Severity::Note => self.host.show(&diagnostic),
             }
@@ -139,16 +139,17 @@ impl<S: DerefMut<Target: Supervisor>> Execution<S> {
             Err(fault) => self.fail(fault, None),
             Ok(_) if self.outcome.error.is_some() => {}
             Ok(machine) => {
-                let lookout = Lookout::new(loaded.source.name(), &self.host.files.job.prefix);
-                self.program = Some(Program { machine, lookout, _loaded: loaded });
+                let matcher =
+                    BreakpointMatcher::new(loaded.source.name(), &self.host.files.job.prefix);
+                self.program = Some(RunningProgram { machine, matcher, _loaded: loaded });
             }
         }
     }
 
     fn read_input_file(&mut self) {
         let Some(path) = self.host.files.job.input_file.clone() else { return };
-        match self.host.files.read(&path, Purpose::Data) {
-            Ok(Some(bytes)) => return self.host.supervisor.begin_with(bytes),
+        match self.host.files.read(&path, AccessPurpose::Data) {
+            Ok(Some(bytes)) => return self.host.io.set_initial_input(bytes),
             Ok(None) => {
                 let message =
                     format!("there is no file {} to read", quoted(&path.to_string_lossy()));
@@ -158,19 +159,19 @@ impl<S: DerefMut<Target: Supervisor>> Execution<S> {
                          no other generated file will do, and no symlink to one",
                     )
                     .help("create it, or correct `stdin_from:` in esofs.yaml");
-                self.end_with(Ending::Misconfigured, &error);
+                self.end_with(EndReason::Misconfigured, &error);
             }
             Err(Fault::Error(error)) => {
                 let error = error.help("it is the `stdin_from:` of esofs.yaml");
-                self.end_with(Ending::Misconfigured, &error);
+                self.end_with(EndReason::Misconfigured, &error);
             }
             Err(fault) => self.fail(fault, None),
         }
         self.program = None;
     }
 
-    fn drive(&mut self, program: &mut Program) -> Result<Option<Sleep>, Fault> {
-        let delay = self.host.files.job.tuning.delay;
+    fn drive(&mut self, program: &mut RunningProgram) -> Result<Option<Sleep>, Fault> {
+        let delay = self.host.files.job.options.delay;
         loop {
             let ended_sleep = self.wake_if_due();
             self.host.checkpoint()?;
@@ -178,18 +179,18 @@ impl<S: DerefMut<Target: Supervisor>> Execution<S> {
                 return Ok(Some(sleep));
             }
             // A starved instruction has been past the debugger already.
-            let given =
-                if ended_sleep == Some(Sleep::ForInput) { 1 } else { self.allot_fuel(program)? };
-            let mut fuel = given;
+            let granted =
+                if ended_sleep == Some(Sleep::ForInput) { 1 } else { self.next_fuel(program)? };
+            let mut fuel = granted;
             let yielded = program.machine.run(&mut self.host, &mut fuel);
-            self.outcome.steps += (given - fuel) as u64;
-            self.host.supervisor.progressed(self.outcome.steps);
+            self.outcome.steps += (granted - fuel) as u64;
+            self.host.io.on_progress(self.outcome.steps);
             match yielded {
                 Ok(Yield::Finished) => return Ok(None),
-                Ok(Yield::OutOfFuel) if delay.is_zero() || given == 0 => {}
-                Ok(Yield::OutOfFuel) => self.fall_asleep(delay),
-                Ok(Yield::Sleep(time)) => self.fall_asleep(time.saturating_add(delay)),
-                Err(Fault::Starved) => return Ok(Some(self.wait_for_input(&*program.machine))),
+                Ok(Yield::OutOfFuel) if delay.is_zero() || granted == 0 => {}
+                Ok(Yield::OutOfFuel) => self.start_sleep(delay),
+                Ok(Yield::Sleep(time)) => self.start_sleep(time.saturating_add(delay)),
+                Err(Fault::WouldBlock) => return Ok(Some(self.wait_for_input(&*program.machine))),
                 Err(fault) => return Err(fault),
             }
         }
@@ -197,96 +198,102 @@ impl<S: DerefMut<Target: Supervisor>> Execution<S> {
 
     /// Gives the sleep that this has ended, if any.
     fn wake_if_due(&mut self) -> Option<Sleep> {
-        let meter = &mut self.host.meter;
+        let clock = &mut self.host.clock;
         let (sleep, since) = self.sleep.take_if(|(sleep, _)| match *sleep {
             Sleep::ForInput => true,
             Sleep::Until(time) => {
-                !meter.control.is_left_alone() || time.is_some_and(|time| time <= Instant::now())
+                !clock.control.is_free_running() || time.is_some_and(|time| time <= Instant::now())
             }
         })?;
         if sleep == Sleep::ForInput {
-            meter.leave_out(since.elapsed());
+            clock.exclude_pause(since.elapsed());
         }
         Some(sleep)
     }
 
     /// How many steps the machine may take next. The debugger may pause it first.
-    fn allot_fuel(&mut self, program: &mut Program) -> Result<i64, Fault> {
-        let (machine, lookout) = (&*program.machine, &mut program.lookout);
+    fn next_fuel(&mut self, program: &mut RunningProgram) -> Result<i64, Fault> {
+        let (machine, matcher) = (&*program.machine, &mut program.matcher);
         // With no current instruction, the machine only has to find its way out of a file.
-        let Some(place) = machine.place() else { return Ok(0) };
-        let mut gait =
-            self.host.meter.control.gait(|breakpoints| lookout.is_hit(breakpoints, machine));
-        while gait == Gait::Pause {
+        let Some(place) = machine.current_span() else { return Ok(0) };
+        let mut mode =
+            self.host.clock.control.step_mode(|breakpoints| matcher.is_hit(breakpoints, machine));
+        while mode == StepMode::Pause {
             self.pause(machine, place)?;
-            gait = self.host.meter.control.gait(|breakpoints| lookout.leave(breakpoints, machine));
+            mode = self
+                .host
+                .clock
+                .control
+                .step_mode(|breakpoints| matcher.skip_current(breakpoints, machine));
         }
-        let is_watched =
-            self.host.supervisor.is_tracing() || !self.host.files.job.tuning.delay.is_zero();
-        if is_watched {
-            self.host.supervisor.trace(machine.depth(), place)?;
+        let is_traced = self.host.io.is_tracing() || !self.host.files.job.options.delay.is_zero();
+        if is_traced {
+            self.host.io.trace(machine.call_depth(), place)?;
         }
-        Ok(if is_watched || gait == Gait::OneStep { 1 } else { SLICE })
+        Ok(if is_traced || mode == StepMode::SingleStep { 1 } else { FUEL_PER_SLICE })
     }
 
-    fn pause(&mut self, machine: &dyn Machine, place: Place) -> Result<(), Fault> {
+    fn pause(&mut self, machine: &dyn Machine, place: SourceSpan) -> Result<(), Fault> {
         let since = Instant::now();
-        let snapshot = Snapshot::of(machine, self.outcome.steps);
-        self.host.supervisor.paused(snapshot, place, &self.host.meter.control);
-        self.host.meter.leave_out(since.elapsed());
-        self.host.meter.control.check()
+        let snapshot = MachineSnapshot::capture(machine, self.outcome.steps);
+        self.host.io.on_pause(snapshot, place, &self.host.clock.control);
+        self.host.clock.exclude_pause(since.elapsed());
+        self.host.clock.control.check()
     }
 
-    fn fall_asleep(&mut self, time: Duration) {
+    fn start_sleep(&mut self, time: Duration) {
         let now = Instant::now();
-        let until = now.checked_add(time).into_iter().chain(self.host.meter.deadline()).min();
+        let until = now.checked_add(time).into_iter().chain(self.host.clock.deadline()).min();
         self.sleep = Some((Sleep::Until(until), now));
     }
 
     fn wait_for_input(&mut self, machine: &dyn Machine) -> Sleep {
         // The instruction counts when it gets its input.
         self.outcome.steps -= 1;
-        self.host.take_read_back();
-        self.host.supervisor.starved(Snapshot::of(machine, self.outcome.steps));
+        self.host.undo_read();
+        self.host.io.on_input_wait(MachineSnapshot::capture(machine, self.outcome.steps));
         self.sleep.insert((Sleep::ForInput, Instant::now())).0
     }
 
     fn fail(&mut self, fault: Fault, machine: Option<&dyn Machine>) {
-        let (ending, mut error) = match fault {
+        let (end_reason, mut error) = match fault {
             Fault::PipeClosed => return,
-            Fault::Stopped | Fault::Starved => return self.outcome.ending = Ending::Stopped,
+            Fault::Stopped | Fault::WouldBlock => {
+                return self.outcome.end_reason = EndReason::Stopped;
+            }
             Fault::Limit(limit) if self.host.files.job.ceiling.imposes(limit) => {
                 let remedy = "a `ceiling:` sets it, in an esofs.yaml here or above";
-                (Ending::LimitReached, limit.diagnostic().help(remedy))
+                (EndReason::LimitReached, limit.diagnostic().help(remedy))
             }
-            Fault::Limit(limit) => (Ending::LimitReached, limit.diagnostic()),
-            Fault::Error(error) => (Ending::Failed, *error),
+            Fault::Limit(limit) => (EndReason::LimitReached, limit.diagnostic()),
+            Fault::Error(error) => (EndReason::Failed, *error),
         };
         if let Some(machine) = machine {
-            error.site = error.site.or_else(|| machine.place().map(|place| place.site()));
-            error.notes.extend(calls(machine));
+            error.location =
+                error.location.or_else(|| machine.current_span().map(|place| place.location()));
+            error.notes.extend(backtrace_notes(machine));
         }
-        self.end_with(ending, &error);
+        self.end_with(end_reason, &error);
     }
 
-    fn end_with(&mut self, ending: Ending, error: &Diagnostic) {
+    fn end_with(&mut self, end_reason: EndReason, error: &Diagnostic) {
         self.host.show(error);
-        self.outcome.ending = ending;
+        self.outcome.end_reason = end_reason;
         self.outcome.error.get_or_insert_with(|| error.summary());
     }
 }
 
 /// The calls that led to the current instruction, the latest first.
-fn calls(machine: &dyn Machine) -> Vec<String> {
-    let sites = (0..machine.depth())
+fn backtrace_notes(machine: &dyn Machine) -> Vec<String> {
+    let sites = (0..machine.call_depth())
         .rev()
-        .take(MOST_CALLS_SHOWN)
+        .take(MAX_CALLS_SHOWN)
         .filter_map(|level| machine.call_site(level));
     let mut notes: Vec<_> = sites
-        .map(|place| format!("called by {} at {}", quoted(place.text()), place.site()))
+        .map(|place| format!("called by {} at {}", quoted(place.text()), place.location()))
         .collect();
     notes.dedup();
-    match machine.depth() - notes.len() {
+    match machine.call_depth() - notes.len() {
         0 => {}
         more => notes.push(format!("and by {more} more call(s)")),
     }

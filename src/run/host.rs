@@ -7,30 +7,30 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use super::files::Files;
-use super::files::append_buffer::Backlog;
-use super::files::writes::Edit;
-use super::time_limits::Meter;
-use super::{Channel, Supervisor};
-use crate::lang::{Fault, Host, Limit, Metered, Printout, Purpose, Stream};
-use crate::source::{Diagnostic, Place, Severity, Site};
+use super::files::RunFiles;
+use super::files::append_buffer::AppendBuffer;
+use super::files::writes::FileEdit;
+use super::time_limits::TimeLimits;
+use super::{OutputChannel, RunIo};
+use crate::lang::{AccessPurpose, Fault, Host, Limit, MeteredVec, OutputBuffer, StdStream};
+use crate::source::{Diagnostic, Severity, SourceLocation, SourceSpan};
 
-const OUTPUT_BUFFER: u64 = 32 << 10;
-pub const MOST_WARNINGS: usize = 20;
+const OUTPUT_BUFFER_BYTES: u64 = 32 << 10;
+pub const MAX_WARNINGS: usize = 20;
 
 /// A system call, measured as bytes handled.
-const FILE_WORK: usize = 4096;
+const SYSCALL_COST: usize = 4096;
 
 /// `S` points to the run's [`Supervisor`].
 pub struct RunHost<S> {
-    pub meter: Meter,
-    pub files: Files,
-    pub supervisor: S,
+    pub clock: TimeLimits,
+    pub files: RunFiles,
+    pub io: S,
     /// All in it came before the printout.
-    backlog: Option<Backlog>,
+    appends: Option<AppendBuffer>,
     /// From a call that cannot fail, for the next one that can.
-    backlog_failure: Option<Fault>,
-    printout: Printout,
+    append_error: Option<Fault>,
+    output: OutputBuffer,
     /// For the printout, and all after it.
     stdout_left: u64,
     /// `None` once a warning has been left out.
@@ -38,74 +38,74 @@ pub struct RunHost<S> {
     input: Vec<u8>,
     consumed: usize,
     /// By the read that is under way.
-    taken: usize,
+    current_read_len: usize,
     /// By all reads before that one.
-    taken_before: usize,
-    reported: HashSet<Option<Site>>,
+    current_read_start: usize,
+    reported: HashSet<Option<SourceLocation>>,
     random_state: u64,
 }
 
-impl<S: DerefMut<Target: Supervisor>> RunHost<S> {
-    pub fn new(meter: Meter, files: Files, supervisor: S) -> Self {
+impl<S: DerefMut<Target: RunIo>> RunHost<S> {
+    pub fn new(clock: TimeLimits, files: RunFiles, io: S) -> Self {
         let mut host = Self {
-            stdout_left: meter.limits.output,
-            stderr_left: Some(meter.limits.output),
-            random_state: files.job.tuning.seed.unwrap_or_else(|| RandomState::new().hash_one(())),
-            meter,
+            stdout_left: clock.limits.output,
+            stderr_left: Some(clock.limits.output),
+            random_state: files.job.options.seed.unwrap_or_else(|| RandomState::new().hash_one(())),
+            clock,
             files,
-            supervisor,
-            backlog: None,
-            backlog_failure: None,
-            printout: Printout::default(),
+            io,
+            appends: None,
+            append_error: None,
+            output: OutputBuffer::default(),
             input: Vec::new(),
             consumed: 0,
-            taken: 0,
-            taken_before: 0,
+            current_read_len: 0,
+            current_read_start: 0,
             reported: HashSet::new(),
         };
-        host.count_as_printed(0);
+        host.record_printed(0);
         host
     }
 
     pub fn flush(&mut self) -> Result<(), Fault> {
-        self.write_backlog()?;
-        self.write_printout()
+        self.flush_appends()?;
+        self.flush_output()
     }
 
     /// If it fails, the run should never have got to what it has printed since.
-    pub fn write_backlog(&mut self) -> Result<(), Fault> {
-        let written = match (self.backlog_failure.take(), self.backlog.take()) {
+    pub fn flush_appends(&mut self) -> Result<(), Fault> {
+        let written = match (self.append_error.take(), self.appends.take()) {
             (Some(failure), _) => Err(failure),
-            (None, Some(backlog)) => backlog.write(&mut self.files, &mut self.meter),
+            (None, Some(appends)) => appends.flush(&mut self.files, &mut self.clock),
             (None, None) => Ok(()),
         };
-        written.inspect_err(|_| self.count_as_printed(0))
+        written.inspect_err(|_| self.record_printed(0))
     }
 
-    fn write_printout(&mut self) -> Result<(), Fault> {
-        let waiting = self.printout.bytes();
-        if waiting.is_empty() {
+    fn flush_output(&mut self) -> Result<(), Fault> {
+        let pending = self.output.bytes();
+        if pending.is_empty() {
             return Ok(());
         }
-        let written = self.supervisor.write(Channel::Stdout, waiting);
-        self.count_as_printed(waiting.len());
+        let written = self.io.write(OutputChannel::Stdout, pending);
+        self.record_printed(pending.len());
         written
     }
 
-    fn count_as_printed(&mut self, bytes: usize) {
+    fn record_printed(&mut self, bytes: usize) {
         self.stdout_left -= bytes as u64;
-        self.printout.renew(self.stdout_left.min(OUTPUT_BUFFER) as usize);
+        self.output.reset(self.stdout_left.min(OUTPUT_BUFFER_BYTES) as usize);
     }
 
     pub fn checkpoint(&mut self) -> Result<(), Fault> {
         self.flush()?;
-        self.meter.check()
+        self.clock.check()
     }
 
     /// An error is always shown. Anything else only within the output limit, and a note tells
     /// where that ends.
     pub fn show(&mut self, diagnostic: &Diagnostic) {
-        let palette = self.supervisor.palette();
+        let palette = self.io.palette();
         let mut text = diagnostic.render(palette);
         if diagnostic.severity != Severity::Error {
             let Some(left) = self.stderr_left else { return };
@@ -117,61 +117,61 @@ impl<S: DerefMut<Target: Supervisor>> RunHost<S> {
                 text = note.help("`esofsd check` lists them").render(palette);
             }
         }
-        if let Err(failure) = self.write_backlog() {
-            self.backlog_failure = Some(failure);
+        if let Err(failure) = self.flush_appends() {
+            self.append_error = Some(failure);
             return;
         }
         // A broken stream is reported by the next print, and a warning must not end a run.
-        let _ = self.write_printout();
-        let _ = self.supervisor.write(Channel::Stderr, text.as_bytes());
+        let _ = self.flush_output();
+        let _ = self.io.write(OutputChannel::Stderr, text.as_bytes());
     }
 
     /// For a read that has starved.
-    pub fn take_read_back(&mut self) {
-        self.supervisor.unread(std::mem::take(&mut self.taken));
+    pub fn undo_read(&mut self) {
+        self.io.unread(std::mem::take(&mut self.current_read_len));
     }
 
     #[cold]
-    fn print_past_buffer(&mut self, bytes: &[u8]) -> Result<(), Fault> {
+    fn print_unbuffered(&mut self, bytes: &[u8]) -> Result<(), Fault> {
         self.flush()?;
         let allowed = bytes.len().min(self.stdout_left.try_into().unwrap_or(usize::MAX));
-        self.count_as_printed(allowed);
-        self.supervisor.write(Channel::Stdout, &bytes[..allowed])?;
+        self.record_printed(allowed);
+        self.io.write(OutputChannel::Stdout, &bytes[..allowed])?;
         if allowed < bytes.len() {
-            return Err(Limit::Output(self.meter.limits.output).into());
+            return Err(Limit::Output(self.clock.limits.output).into());
         }
-        self.meter.check()
+        self.clock.check()
     }
 
-    fn append(&mut self, name: &str, edit: Edit, at: Place) -> Result<(), Fault> {
-        let is_gathered = self.printout.bytes().is_empty()
-            && self.backlog.as_mut().is_some_and(|backlog| backlog.gather(name, edit, at));
-        if is_gathered { Ok(()) } else { self.edit(name, edit) }
+    fn append(&mut self, name: &str, edit: FileEdit, at: SourceSpan) -> Result<(), Fault> {
+        let is_buffered = self.output.bytes().is_empty()
+            && self.appends.as_mut().is_some_and(|appends| appends.try_push(name, edit, at));
+        if is_buffered { Ok(()) } else { self.edit(name, edit) }
     }
 
-    fn edit(&mut self, name: &str, edit: Edit) -> Result<(), Fault> {
+    fn edit(&mut self, name: &str, edit: FileEdit) -> Result<(), Fault> {
         self.flush()?;
-        self.files.edit(Path::new(name), edit, &mut self.meter)?;
-        self.backlog = Backlog::after(edit, name, &self.files);
+        self.files.edit(Path::new(name), edit, &mut self.clock)?;
+        self.appends = AppendBuffer::after(edit, name, &self.files);
         Ok(())
     }
 }
 
-impl<S: DerefMut<Target: Supervisor>> Host for RunHost<S> {
+impl<S: DerefMut<Target: RunIo>> Host for RunHost<S> {
     fn print(&mut self, bytes: &[u8]) -> Result<(), Fault> {
-        self.printout.add(bytes).or_else(|_| self.print_past_buffer(bytes))
+        self.output.put_growing(bytes).or_else(|_| self.print_unbuffered(bytes))
     }
 
-    fn printout(&mut self) -> &mut Printout {
-        &mut self.printout
+    fn output_buffer(&mut self) -> &mut OutputBuffer {
+        &mut self.output
     }
 
     fn report(&mut self, diagnostic: Diagnostic) {
-        let place = diagnostic.site.clone().map(Site::without_span);
-        if self.reported.len() > MOST_WARNINGS || !self.reported.insert(place) {
+        let place = diagnostic.location.clone().map(SourceLocation::without_span);
+        if self.reported.len() > MAX_WARNINGS || !self.reported.insert(place) {
             return;
         }
-        match self.reported.len() > MOST_WARNINGS {
+        match self.reported.len() > MAX_WARNINGS {
             true => self.show(
                 &Diagnostic::note("further warnings are not shown")
                     .help("`esofsd check` lists them"),
@@ -181,39 +181,39 @@ impl<S: DerefMut<Target: Supervisor>> Host for RunHost<S> {
     }
 
     fn start_read(&mut self) {
-        self.taken_before += std::mem::take(&mut self.taken);
+        self.current_read_start += std::mem::take(&mut self.current_read_len);
     }
 
-    fn input(&mut self) -> Result<&[u8], Fault> {
+    fn fill_input(&mut self) -> Result<&[u8], Fault> {
         if self.consumed == self.input.len() {
             self.flush()?;
             self.input.clear();
             self.consumed = 0;
-            self.supervisor.read(&mut self.input, self.meter.deadline())?;
-            self.meter.check()?;
+            self.io.read(&mut self.input, self.clock.deadline())?;
+            self.clock.check()?;
         }
         Ok(&self.input[self.consumed..])
     }
 
-    fn consume(&mut self, bytes: usize) {
+    fn consume_input(&mut self, bytes: usize) {
         self.consumed += bytes;
-        self.taken += bytes;
+        self.current_read_len += bytes;
     }
 
     fn input_position(&self) -> usize {
-        self.taken_before + self.taken
+        self.current_read_start + self.current_read_len
     }
 
     fn input_remedy(&self) -> &'static str {
-        self.supervisor.input_remedy()
+        self.io.input_remedy()
     }
 
-    fn is_terminal(&self, stream: Stream) -> bool {
-        self.supervisor.is_terminal(stream)
+    fn is_terminal(&self, stream: StdStream) -> bool {
+        self.io.is_terminal(stream)
     }
 
-    fn work(&mut self, bytes: usize) -> Result<(), Fault> {
-        if self.meter.is_due_after(bytes) { self.checkpoint() } else { Ok(()) }
+    fn charge_work(&mut self, bytes: usize) -> Result<(), Fault> {
+        if self.clock.add_work(bytes) { self.checkpoint() } else { Ok(()) }
     }
 
     /// SplitMix64. What a seed gives must not change between releases.
@@ -233,10 +233,10 @@ impl<S: DerefMut<Target: Supervisor>> Host for RunHost<S> {
         &self.files.job.prefix
     }
 
-    fn file_exists(&mut self, name: &str, purpose: Purpose) -> Result<bool, Fault> {
-        self.work(FILE_WORK)?;
-        let has_backlog = self.backlog.as_ref().is_some_and(|backlog| backlog.name == name);
-        if has_backlog && purpose == Purpose::Write {
+    fn file_exists(&mut self, name: &str, purpose: AccessPurpose) -> Result<bool, Fault> {
+        self.charge_work(SYSCALL_COST)?;
+        let has_appends = self.appends.as_ref().is_some_and(|appends| appends.name == name);
+        if has_appends && purpose == AccessPurpose::Write {
             return Ok(true);
         }
         self.files.exists(Path::new(name), purpose)
@@ -245,27 +245,27 @@ impl<S: DerefMut<Target: Supervisor>> Host for RunHost<S> {
     fn read_file(
         &mut self,
         name: &str,
-        purpose: Purpose,
-    ) -> Result<Option<Arc<Metered<u8>>>, Fault> {
-        self.write_backlog()?;
+        purpose: AccessPurpose,
+    ) -> Result<Option<Arc<MeteredVec<u8>>>, Fault> {
+        self.flush_appends()?;
         let bytes = self.files.read(Path::new(name), purpose)?;
-        self.work(FILE_WORK + bytes.as_ref().map_or(0, |bytes| bytes.len()))?;
+        self.charge_work(SYSCALL_COST + bytes.as_ref().map_or(0, |bytes| bytes.len()))?;
         Ok(bytes)
     }
 
     fn replace_file(&mut self, name: &str, bytes: &[u8]) -> Result<(), Fault> {
-        self.edit(name, Edit::Replace(bytes))
+        self.edit(name, FileEdit::Replace(bytes))
     }
 
-    fn append_bytes(&mut self, name: &str, bytes: &[u8], at: Place) -> Result<(), Fault> {
-        self.append(name, Edit::Append(bytes), at)
+    fn append_bytes(&mut self, name: &str, bytes: &[u8], at: SourceSpan) -> Result<(), Fault> {
+        self.append(name, FileEdit::Append(bytes), at)
     }
 
-    fn append_lines(&mut self, name: &str, lines: &str, at: Place) -> Result<(), Fault> {
-        self.append(name, Edit::AppendLines(lines), at)
+    fn append_lines(&mut self, name: &str, lines: &str, at: SourceSpan) -> Result<(), Fault> {
+        self.append(name, FileEdit::AppendLines(lines), at)
     }
 
     fn remove_file(&mut self, name: &str) -> Result<(), Fault> {
-        self.edit(name, Edit::Remove)
+        self.edit(name, FileEdit::Remove)
     }
 }

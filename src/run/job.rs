@@ -5,69 +5,71 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{Ignored, resolve};
+use super::{IgnoreFilter, resolve};
 use crate::disk::Dir;
-use crate::lang::{Language, Limit, Options};
+use crate::lang::{Language, LanguageOptions, Limit};
 
 #[derive(Clone)]
 pub struct Job {
     /// The program reaches nothing outside this.
     pub folder: Dir,
-    pub location: Location,
+    pub location: FolderLocation,
     /// What goes before a file's name in messages.
     pub prefix: String,
-    pub origin: Origin,
-    pub tuning: Tuning,
+    pub origin: ProgramOrigin,
+    pub options: JobOptions,
     pub limits: Limits,
     /// It has lowered `limits` already.
     pub ceiling: LimitOverrides,
-    pub ignored: Ignored,
+    pub ignored: IgnoreFilter,
     /// From `folder`. The input begins with its bytes.
     pub input_file: Option<PathBuf>,
 }
 
 /// The folder's absolute path, under which the history files its versions.
 #[derive(Clone)]
-pub enum Location {
+pub enum FolderLocation {
     /// It is here now, and may move.
-    Own(PathBuf),
+    Direct(PathBuf),
     /// The folder is seen through a mount, whose source has it here.
     BehindMount(PathBuf),
 }
 
 impl Job {
     /// The file that the program would reach by `name`, if there is one.
-    pub fn existing(&self, name: &str) -> Option<PathBuf> {
+    pub fn find_file(&self, name: &str) -> Option<PathBuf> {
         let target = resolve(&self.folder, Path::new(name)).ok()?;
         target.meta.is_some().then_some(target.path)
     }
 
     /// The history's name for the file at `path` in the folder.
-    pub fn filed(&self, path: &Path) -> PathBuf {
+    pub fn history_path(&self, path: &Path) -> PathBuf {
         let folder = match &self.location {
-            Location::Own(first) => self.folder.location().unwrap_or_else(|| first.clone()),
-            Location::BehindMount(source) => source.clone(),
+            FolderLocation::Direct(initial) => {
+                self.folder.current_path().unwrap_or_else(|| initial.clone())
+            }
+            FolderLocation::BehindMount(source) => source.clone(),
         };
-        folder.iter().chain(&self.folder.spelling_of_path(path)).collect()
+        folder.iter().chain(&self.folder.actual_path(path)).collect()
     }
 }
 
 #[derive(Clone)]
-pub enum Origin {
+pub enum ProgramOrigin {
     /// The folder's own entries.
-    Lines,
+    Folder,
     File(OsString),
     /// A file that the user named, and that was read without confinement.
-    Given {
+    Preloaded {
         name: OsString,
         bytes: Arc<Vec<u8>>,
     },
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Tuning {
+pub struct JobOptions {
     pub language: Option<&'static Language>,
-    pub options: Options,
+    pub lang_options: LanguageOptions,
     pub seed: Option<u64>,
     pub delay: Duration,
 }
@@ -98,14 +100,16 @@ impl Limits {
     /// At a terminal, Ctrl-C and a closed pipe do the job of these two.
     pub const DIRECT: Self = Self { cpu: Duration::MAX, output: u64::MAX, ..Self::DAEMON };
 
-    pub fn under(self, ceiling: LimitOverrides) -> Self {
+    pub fn capped_by(self, ceiling: LimitOverrides) -> Self {
         let Self { cpu, wall, output, memory, files, disk, chain } = self;
         let (cpu, wall) = (Some(cpu), Some(wall));
         let [output, memory, files, disk, chain] = [output, memory, files, disk, chain].map(Some);
-        self.with(LimitOverrides { cpu, wall, output, memory, files, disk, chain }.lowest(ceiling))
+        self.with_overrides(
+            LimitOverrides { cpu, wall, output, memory, files, disk, chain }.min(ceiling),
+        )
     }
 
-    pub fn with(self, overrides: LimitOverrides) -> Self {
+    pub fn with_overrides(self, overrides: LimitOverrides) -> Self {
         Self {
             cpu: overrides.cpu.unwrap_or(self.cpu),
             wall: overrides.wall.unwrap_or(self.wall),
@@ -131,7 +135,7 @@ pub struct LimitOverrides {
 
 impl LimitOverrides {
     /// For each limit the lower, of those that give one.
-    pub fn lowest(self, other: Self) -> Self {
+    pub fn min(self, other: Self) -> Self {
         fn lower<T: Ord>(left: Option<T>, right: Option<T>) -> Option<T> {
             left.into_iter().chain(right).min()
         }
@@ -160,15 +164,15 @@ impl LimitOverrides {
     }
 
     /// These, and `weaker` where these say nothing.
-    pub fn over(self, weaker: Self) -> Self {
+    pub fn or(self, fallback: Self) -> Self {
         Self {
-            cpu: self.cpu.or(weaker.cpu),
-            wall: self.wall.or(weaker.wall),
-            output: self.output.or(weaker.output),
-            memory: self.memory.or(weaker.memory),
-            files: self.files.or(weaker.files),
-            disk: self.disk.or(weaker.disk),
-            chain: self.chain.or(weaker.chain),
+            cpu: self.cpu.or(fallback.cpu),
+            wall: self.wall.or(fallback.wall),
+            output: self.output.or(fallback.output),
+            memory: self.memory.or(fallback.memory),
+            files: self.files.or(fallback.files),
+            disk: self.disk.or(fallback.disk),
+            chain: self.chain.or(fallback.chain),
         }
     }
 }

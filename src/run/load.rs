@@ -4,24 +4,26 @@ use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::deps::failed_access::{Needs, Obstacle};
-use super::deps::listing::SeenLines;
-use super::files::Files;
-use super::files::journal::Journal;
-use super::{Job, Origin};
-use crate::disk::reason;
+use super::deps::failed_access::{AccessNeeds, FailedAccess};
+use super::deps::listing::ListingState;
+use super::files::RunFiles;
+use super::files::journal::HistoryJournal;
+use super::{Job, ProgramOrigin};
+use crate::disk::error_text;
 use crate::history::ChainName;
 use crate::lang::rtzbf;
 use crate::lang::rtzbf::names::{self, MAX_LINES};
 use crate::lang::{
-    Budget, Charge, Fault, Intent, Language, Limit, Loader, Purpose, TxtKind, opentxt,
+    AccessPurpose, Budget, Charge, Fault, Language, Limit, LoadMode, Loader, TxtKind, opentxt,
 };
-use crate::source::{Diagnostic, MAX_SOURCE_BYTES, MOST_DECODED_PER_BYTE, Report, Source, decode};
+use crate::source::{
+    Diagnostic, DiagnosticReport, MAX_DECODED_PER_BYTE, MAX_SOURCE_BYTES, Source, decode,
+};
 
-pub struct Loaded {
+pub struct LoadedSource {
     pub source: Arc<Source>,
     pub language: &'static Language,
-    _text: Charge,
+    _text_charge: Charge,
 }
 
 pub enum LoadError {
@@ -36,64 +38,75 @@ impl<T: Into<Fault>> From<T> for LoadError {
     }
 }
 
-pub fn load(files: &mut Files, report: &mut Report) -> Result<Loaded, LoadError> {
+pub fn load(
+    files: &mut RunFiles,
+    report: &mut DiagnosticReport,
+) -> Result<LoadedSource, LoadError> {
     let job = files.job.clone();
     let (source, language) = match &job.origin {
-        Origin::Lines => {
-            (read_lines(files, report)?, job.tuning.language.unwrap_or(&rtzbf::LANGUAGE))
+        ProgramOrigin::Folder => {
+            (read_lines(files, report)?, job.options.language.unwrap_or(&rtzbf::LANGUAGE))
         }
-        Origin::Given { name, bytes } => {
+        ProgramOrigin::Preloaded { name, bytes } => {
             files.executed.insert(name.into());
             read_text(files, name, bytes)?
         }
-        Origin::File(name) => {
+        ProgramOrigin::File(name) => {
             let missing = || {
                 Diagnostic::error(format!("there is no file {}{}", job.prefix, name.display()))
                     .help("create it, or correct `entry:` in esofs.yaml")
             };
-            let bytes = files.read(Path::new(name), Purpose::Execute)?;
+            let bytes = files.read(Path::new(name), AccessPurpose::Execute)?;
             read_text(files, name, &bytes.ok_or_else(|| LoadError::Usage(missing().into()))?)?
         }
     };
-    let usage = |message: String, help: &str| {
+    let usage_error = |message: String, help: &str| {
         Err(LoadError::Usage(Diagnostic::error(message).help(help).into()))
     };
-    match (&job.origin, language.extension, job.tuning.options.dialect) {
-        (Origin::Lines, Some(_), _) => {
-            usage(format!("a {} program is a file, not a folder", language.title), "name the file")
-        }
-        (Origin::File(_) | Origin::Given { .. }, None, _) => usage(
+    match (&job.origin, language.extension, job.options.lang_options.dialect) {
+        (ProgramOrigin::Folder, Some(_), _) => usage_error(
+            format!("a {} program is a file, not a folder", language.title),
+            "name the file",
+        ),
+        (ProgramOrigin::File(_) | ProgramOrigin::Preloaded { .. }, None, _) => usage_error(
             format!("an {} program is a folder, not a file", language.title),
             "`esofsd unpack` makes one from a listing",
         ),
-        (.., Some(dialect)) if !language.dialects.contains(&dialect) => usage(
+        (.., Some(dialect)) if !language.dialects.contains(&dialect) => usage_error(
             format!("{} has no dialect `{}`", language.title, dialect.name),
             "leave the dialect out",
         ),
-        _ => Ok(Loaded { _text: files.memory.charge(source.text().len())?, source, language }),
+        _ => Ok(LoadedSource {
+            _text_charge: files.memory.charge(source.text().len())?,
+            source,
+            language,
+        }),
     }
 }
 
-fn read_lines(files: &mut Files, report: &mut Report) -> Result<Arc<Source>, Fault> {
+fn read_lines(files: &mut RunFiles, report: &mut DiagnosticReport) -> Result<Arc<Source>, Fault> {
     let Job { folder, prefix, ignored, .. } = &files.job.clone();
-    let footprint = files.footprint.clone();
-    let mut inputs = footprint.inputs();
-    let listed = SeenLines::take(folder, ignored).or_else(|_| {
-        files.announce(Path::new(""));
-        inputs.obstacle =
-            Some(Obstacle::survey(folder, Needs { path: PathBuf::new(), room: 0, history: None }));
-        SeenLines::take(folder, ignored).inspect(|_| inputs.obstacle = None)
+    let deps = files.deps.clone();
+    let mut inputs = deps.inputs();
+    let listed = ListingState::capture(folder, ignored).or_else(|_| {
+        files.announce_read(Path::new(""));
+        inputs.failed_access = Some(FailedAccess::capture(
+            folder,
+            AccessNeeds { path: PathBuf::new(), space: 0, history: None },
+        ));
+        ListingState::capture(folder, ignored).inspect(|_| inputs.failed_access = None)
     });
-    let (seen, lines) = listed.map_err(|error| {
-        Diagnostic::error(format!("cannot list the folder: {}", reason(&error)))
+    let (listing, lines) = listed.map_err(|error| {
+        Diagnostic::error(format!("cannot list the folder: {}", error_text(&error)))
     })?;
-    inputs.lines = Some(seen);
+    inputs.listing = Some(listing);
     drop(inputs);
     if lines.len() > MAX_LINES {
         return Err(Limit::FolderLines(MAX_LINES).into());
     }
     if !lines.iter().any(|name| names::has_instruction(name))
-        && let Some(warning) = folder.location().and_then(|path| hand_made_line_folder(&path))
+        && let Some(warning) =
+            folder.current_path().and_then(|path| manual_line_folder_warning(&path))
     {
         report.warn(|| warning);
     }
@@ -101,7 +114,7 @@ fn read_lines(files: &mut Files, report: &mut Report) -> Result<Arc<Source>, Fau
 }
 
 /// If `folder` is named like the `NAME.d` of a text program.
-fn hand_made_line_folder(folder: &Path) -> Option<Diagnostic> {
+fn manual_line_folder_warning(folder: &Path) -> Option<Diagnostic> {
     let file = folder.file_name()?.to_str()?.strip_suffix(".d")?;
     Language::for_file(Path::new(file))?;
     let message = format!("`{file}.d` is an ordinary folder, so its names are read as rtzbf");
@@ -111,26 +124,26 @@ fn hand_made_line_folder(folder: &Path) -> Option<Diagnostic> {
 }
 
 fn read_text(
-    files: &Files,
+    files: &RunFiles,
     name: &OsStr,
     bytes: &[u8],
 ) -> Result<(Arc<Source>, &'static Language), LoadError> {
     if bytes.len() as u64 > MAX_SOURCE_BYTES {
         return Err(Limit::SourceSize.into());
     }
-    let shown = format!("{}{}", files.job.prefix, name.display());
-    let chosen = files.job.tuning.language;
+    let display_name = format!("{}{}", files.job.prefix, name.display());
+    let chosen = files.job.options.language;
     let Some(language) = chosen.or_else(|| Language::for_file(Path::new(name))) else {
-        let error = Diagnostic::error(format!("cannot tell the language of {shown}")).help(
+        let error = Diagnostic::error(format!("cannot tell the language of {display_name}")).help(
             "name it .txt, .naz, .yate or .ftw, or give `--lang`, or `language:` in esofs.yaml",
         );
         return Err(LoadError::Usage(error.into()));
     };
-    let _decoding = files.memory.charge(bytes.len() * MOST_DECODED_PER_BYTE)?;
-    let source = Source::file(&shown, decode(&shown, bytes).map_err(Fault::Error)?);
+    let _decoding = files.memory.charge(bytes.len() * MAX_DECODED_PER_BYTE)?;
+    let source = Source::file(&display_name, decode(&display_name, bytes).map_err(Fault::Error)?);
     let is_ambiguous = chosen.is_none() && *language == opentxt::LANGUAGE;
     let language =
-        if is_ambiguous { TxtKind::language_of(&source, &files.memory) } else { language };
+        if is_ambiguous { TxtKind::detect_language(&source, &files.memory) } else { language };
     Ok((source, language))
 }
 
@@ -138,18 +151,18 @@ fn read_text(
 /// result if there was no error, and up to `capacity` errors and warnings.
 pub fn inspect<T>(
     job: &Job,
-    capacity: usize,
+    max_diagnostics: usize,
     shared_memory: Option<Budget>,
-    parse: impl FnOnce(&Loaded, &mut Loader) -> Result<T, Fault>,
+    parse: impl FnOnce(&LoadedSource, &mut Loader) -> Result<T, Fault>,
 ) -> (Option<T>, Vec<Diagnostic>) {
     let memory = Budget::for_run(job.limits.memory, shared_memory);
-    let journal = Journal::new(Arc::default(), ChainName::new());
-    let mut files = Files::new(job.clone(), Arc::default(), journal, memory.clone());
+    let journal = HistoryJournal::new(Arc::default(), ChainName::new());
+    let mut files = RunFiles::new(job.clone(), Arc::default(), journal, memory.clone());
     let mut loader = Loader {
-        options: job.tuning.options,
+        options: job.options.lang_options,
         memory,
-        report: Report::new(capacity),
-        intent: Intent::Inspect,
+        report: DiagnosticReport::new(max_diagnostics),
+        mode: LoadMode::Inspect,
     };
     let loaded = load(&mut files, &mut loader.report);
     let parsed = match loaded.and_then(|loaded| Ok(parse(&loaded, &mut loader)?)) {
@@ -162,7 +175,7 @@ pub fn inspect<T>(
             loader.report.error(|| limit.diagnostic());
             None
         }
-        Err(LoadError::Program(Fault::Stopped | Fault::PipeClosed | Fault::Starved)) => None,
+        Err(LoadError::Program(Fault::Stopped | Fault::PipeClosed | Fault::WouldBlock)) => None,
     };
     (parsed.filter(|_| !loader.report.has_errors()), loader.report.into_diagnostics())
 }

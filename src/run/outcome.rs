@@ -3,14 +3,14 @@
 use std::fmt::{self, Display};
 use std::time::Duration;
 
-use crate::lang::{Language, Machine, Variable};
-use crate::source::{Diagnostic, Place, Site, printable};
+use crate::lang::{DebugVariable, Language, Machine};
+use crate::source::{Diagnostic, SourceLocation, SourceSpan, printable};
 
-const LONGEST_INSTRUCTION: usize = 200;
-const MOST_CALLS: usize = 100;
+const MAX_INSTRUCTION_CHARS: usize = 200;
+const MAX_CALLS: usize = 100;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Ending {
+pub enum EndReason {
     Finished,
     /// The program is at fault.
     Failed,
@@ -22,7 +22,7 @@ pub enum Ending {
     Held,
 }
 
-impl Ending {
+impl EndReason {
     pub fn exit_code(self) -> u8 {
         match self {
             Self::Finished => 0,
@@ -36,30 +36,30 @@ impl Ending {
 
 #[derive(Clone, Debug)]
 pub struct Outcome {
-    pub ending: Ending,
+    pub end_reason: EndReason,
     pub language: Option<&'static Language>,
     pub steps: u64,
     pub duration: Duration,
     /// The first error, on one line.
     pub error: Option<String>,
-    pub snapshot: Snapshot,
+    pub snapshot: MachineSnapshot,
 }
 
 impl Outcome {
     /// A held run has none, since it is not over.
     pub fn exit_code(&self) -> Option<u8> {
-        (self.ending != Ending::Held).then(|| self.ending.exit_code())
+        (self.end_reason != EndReason::Held).then(|| self.end_reason.exit_code())
     }
 
     /// Of a run that ended before it began.
-    pub fn unrun(ending: Ending, error: Option<String>) -> Self {
+    pub fn not_started(end_reason: EndReason, error: Option<String>) -> Self {
         Self {
-            ending,
+            end_reason,
             language: None,
             steps: 0,
             duration: Duration::ZERO,
             error,
-            snapshot: Snapshot::default(),
+            snapshot: MachineSnapshot::default(),
         }
     }
 }
@@ -68,9 +68,9 @@ impl Outcome {
 pub fn upstream_failure(
     upstream: &impl Display,
     outcome: &Outcome,
-) -> Option<(Ending, Diagnostic)> {
-    let error = match (outcome.ending, &outcome.error) {
-        (Ending::Finished, _) => return None,
+) -> Option<(EndReason, Diagnostic)> {
+    let error = match (outcome.end_reason, &outcome.error) {
+        (EndReason::Finished, _) => return None,
         (_, Some(error)) => {
             Diagnostic::error(format!("the input comes from {upstream}, which failed: {error}"))
                 .help("mend that program, and this one runs again")
@@ -80,18 +80,21 @@ pub fn upstream_failure(
                 .help("write `run` to its out/ctl")
         }
     };
-    Some((outcome.ending, error))
+    Some((outcome.end_reason, error))
 }
 
 #[derive(Clone, Debug)]
 pub struct Instruction {
-    pub site: Site,
+    pub site: SourceLocation,
     pub text: String,
 }
 
 impl Instruction {
-    pub(super) fn at(place: Place) -> Self {
-        Self { site: place.site(), text: place.text().chars().take(LONGEST_INSTRUCTION).collect() }
+    pub(super) fn at(place: SourceSpan) -> Self {
+        Self {
+            site: place.location(),
+            text: place.text().chars().take(MAX_INSTRUCTION_CHARS).collect(),
+        }
     }
 }
 
@@ -102,27 +105,27 @@ impl Display for Instruction {
 }
 
 #[derive(Clone, Debug, Default)]
-pub struct Snapshot {
+pub struct MachineSnapshot {
     /// The one that runs next, or that has failed.
     pub next: Option<Instruction>,
     /// The innermost of the calls in progress, from the inside out.
     pub calls: Vec<Instruction>,
     pub depth: usize,
     pub steps: u64,
-    pub variables: Vec<Variable>,
-    pub flags: Vec<Variable>,
+    pub variables: Vec<DebugVariable>,
+    pub flags: Vec<DebugVariable>,
 }
 
-impl Snapshot {
-    pub(super) fn of(machine: &dyn Machine, steps: u64) -> Self {
-        let levels = (0..machine.depth()).rev().take(MOST_CALLS);
+impl MachineSnapshot {
+    pub(super) fn capture(machine: &dyn Machine, steps: u64) -> Self {
+        let levels = (0..machine.call_depth()).rev().take(MAX_CALLS);
         Self {
-            next: machine.place().map(Instruction::at),
+            next: machine.current_span().map(Instruction::at),
             calls: levels
                 .filter_map(|level| machine.call_site(level))
                 .map(Instruction::at)
                 .collect(),
-            depth: machine.depth(),
+            depth: machine.call_depth(),
             steps,
             variables: machine.variables(),
             flags: machine.flags(),

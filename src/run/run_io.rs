@@ -5,30 +5,30 @@ use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Control, Snapshot};
-use crate::lang::{Fault, Metered, Stream};
-use crate::source::{Palette, Place};
+use super::{MachineSnapshot, RunControl};
+use crate::lang::{Fault, MeteredVec, StdStream};
+use crate::source::{ColourMode, SourceSpan};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Channel {
+pub enum OutputChannel {
     Stdout,
     Stderr,
 }
 
 /// How input that is there already is handed to a run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Pieces {
+pub enum InputChunking {
     Blocks,
     /// As from a terminal, so that a conversation goes the same way when it is played again.
     Lines,
 }
 
-impl Pieces {
-    pub fn is_terminal(self, stream: Stream) -> bool {
-        (self, stream) == (Self::Lines, Stream::Input)
+impl InputChunking {
+    pub fn is_terminal(self, stream: StdStream) -> bool {
+        (self, stream) == (Self::Lines, StdStream::Input)
     }
 
-    pub fn first_of(self, input: &[u8]) -> &[u8] {
+    pub fn first_chunk(self, input: &[u8]) -> &[u8] {
         let block = &input[..input.len().min(16 << 10)];
         match (self, memchr::memchr(b'\n', block)) {
             (Self::Lines, Some(end)) => &block[..=end],
@@ -37,8 +37,8 @@ impl Pieces {
     }
 }
 
-pub trait Supervisor {
-    fn write(&mut self, channel: Channel, bytes: &[u8]) -> Result<(), Fault>;
+pub trait RunIo {
+    fn write(&mut self, channel: OutputChannel, bytes: &[u8]) -> Result<(), Fault>;
 
     /// Appends some input to `buffer`, or nothing at its end or once `deadline` has passed. It
     /// gives [`Fault::Starved`] rather than keep a thread waiting.
@@ -48,17 +48,17 @@ pub trait Supervisor {
     fn input_remedy(&self) -> &'static str;
 
     /// Comes before any read, with the bytes of the job's input file.
-    fn begin_with(&mut self, _input: Arc<Metered<u8>>) {}
+    fn set_initial_input(&mut self, _input: Arc<MeteredVec<u8>>) {}
 
     /// After a starved read, the last `bytes` must come again.
     fn unread(&mut self, _bytes: usize) {}
 
-    fn is_terminal(&self, _stream: Stream) -> bool {
+    fn is_terminal(&self, _stream: StdStream) -> bool {
         false
     }
 
-    fn palette(&self) -> Palette {
-        Palette::Plain
+    fn palette(&self) -> ColourMode {
+        ColourMode::Plain
     }
 
     /// Whether [`Self::trace`] wants to see every step.
@@ -66,17 +66,17 @@ pub trait Supervisor {
         false
     }
 
-    fn trace(&mut self, _depth: usize, _place: Place) -> Result<(), Fault> {
+    fn trace(&mut self, _depth: usize, _place: SourceSpan) -> Result<(), Fault> {
         Ok(())
     }
 
     /// Returns once `control` has had a command. If the run is still paused, this is called again.
-    fn paused(&mut self, _snapshot: Snapshot, _place: Place, control: &Control) {
+    fn on_pause(&mut self, _snapshot: MachineSnapshot, _place: SourceSpan, control: &RunControl) {
         control.wait_while_paused();
     }
 
     /// The run is about to sleep until there is more input.
-    fn starved(&mut self, _snapshot: Snapshot) {}
+    fn on_input_wait(&mut self, _snapshot: MachineSnapshot) {}
 
-    fn progressed(&mut self, _steps: u64) {}
+    fn on_progress(&mut self, _steps: u64) {}
 }

@@ -6,16 +6,16 @@ use std::time::{Duration, Instant};
 
 use rustix::time::{ClockId, clock_gettime};
 
-use super::{Control, Limits};
+use super::{Limits, RunControl};
 use crate::lang::{Fault, Limit};
 
 /// About a fifth of a millisecond's worth, in bytes handled.
 const WORK_PER_CHECK: usize = 1 << 18;
 
-const NAP: Duration = Duration::from_millis(5);
+const BACKOFF: Duration = Duration::from_millis(5);
 
-pub struct Meter {
-    pub control: Arc<Control>,
+pub struct TimeLimits {
+    pub control: Arc<RunControl>,
     pub limits: Limits,
     started: Instant,
     paused: Duration,
@@ -26,9 +26,9 @@ pub struct Meter {
     unchecked_work: usize,
 }
 
-impl Meter {
-    pub fn start(control: Arc<Control>, limits: Limits) -> Self {
-        let (paused, cpu_used, cpu_at_entry) = (Duration::ZERO, Duration::ZERO, thread_cpu());
+impl TimeLimits {
+    pub fn start(control: Arc<RunControl>, limits: Limits) -> Self {
+        let (paused, cpu_used, cpu_at_entry) = (Duration::ZERO, Duration::ZERO, thread_cpu_time());
         Self {
             control,
             limits,
@@ -41,15 +41,15 @@ impl Meter {
     }
 
     pub fn enter_thread(&mut self) {
-        self.cpu_at_entry = thread_cpu();
+        self.cpu_at_entry = thread_cpu_time();
     }
 
     pub fn leave_thread(&mut self) {
-        self.cpu_used = self.cpu();
+        self.cpu_used = self.cpu_time();
     }
 
-    fn cpu(&self) -> Duration {
-        self.cpu_used + thread_cpu().saturating_sub(self.cpu_at_entry)
+    fn cpu_time(&self) -> Duration {
+        self.cpu_used + thread_cpu_time().saturating_sub(self.cpu_at_entry)
     }
 
     /// The time since the start, without pauses and waits for input.
@@ -57,7 +57,7 @@ impl Meter {
         self.started.elapsed().saturating_sub(self.paused)
     }
 
-    pub fn leave_out(&mut self, pause: Duration) {
+    pub fn exclude_pause(&mut self, pause: Duration) {
         self.paused += pause;
     }
 
@@ -67,19 +67,19 @@ impl Meter {
 
     /// Whether enough work has piled up for a [`Self::check`].
     #[inline]
-    pub fn is_due_after(&mut self, work: usize) -> bool {
+    pub fn add_work(&mut self, work: usize) -> bool {
         self.unchecked_work = self.unchecked_work.saturating_add(work);
         self.unchecked_work >= WORK_PER_CHECK
     }
 
     /// As [`Self::check`], for work on the disk. After it has failed, that gives the reason.
-    pub fn pace(&mut self) -> io::Result<()> {
+    pub fn check_io(&mut self) -> io::Result<()> {
         self.check().map_err(|_| io::Error::other("the run has ended"))
     }
 
     /// Waits a moment for somebody else to finish.
-    pub fn nap(&self) {
-        std::thread::sleep(NAP);
+    pub fn back_off(&self) {
+        std::thread::sleep(BACKOFF);
     }
 
     pub fn check(&mut self) -> Result<(), Fault> {
@@ -90,13 +90,13 @@ impl Meter {
             return Err(Limit::Wall(self.limits.wall).into());
         }
         // The CPU clock costs a system call, and cannot be ahead of the wall clock.
-        if elapsed >= self.limits.cpu && self.cpu() >= self.limits.cpu {
+        if elapsed >= self.limits.cpu && self.cpu_time() >= self.limits.cpu {
             return Err(Limit::Cpu(self.limits.cpu).into());
         }
         Ok(())
     }
 }
 
-fn thread_cpu() -> Duration {
+fn thread_cpu_time() -> Duration {
     clock_gettime(ClockId::ThreadCPUTime).try_into().unwrap_or_default()
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Deserializer};
 
-use super::ignore::Patterns;
+use super::ignore::IgnorePatterns;
 use super::programs::programs;
 use super::scalar::{Nullable, Scalar};
 use super::values;
@@ -31,7 +31,7 @@ pub struct SettingsFile {
     #[serde(deserialize_with = "switch")]
     pub interactive: Option<bool>,
     #[serde(deserialize_with = "null_as_default")]
-    pub ignore: Patterns,
+    pub ignore: IgnorePatterns,
     #[serde(deserialize_with = "null_as_default")]
     pub limits: LimitKeys,
     #[serde(deserialize_with = "null_as_default")]
@@ -54,19 +54,23 @@ pub struct SettingsFile {
 
 impl SettingsFile {
     /// About how much memory it takes. Aliases can make that far more than its size.
-    pub fn weight(&self) -> usize {
+    pub fn memory_size(&self) -> usize {
         let length = |text: &Option<String>| text.as_ref().map_or(0, String::len);
-        let program = |(name, keys): (&String, &ProgramKeys)| {
-            let source = keys.stdin_from.as_ref().map_or(0, |path| path.as_os_str().len());
-            size_of::<ProgramKeys>() + name.len() + length(&keys.stdin) + source
+        let program_size = |(name, keys): (&String, &ProgramKeys)| {
+            let path_len = keys.stdin_from.as_ref().map_or(0, |path| path.as_os_str().len());
+            size_of::<ProgramKeys>() + name.len() + length(&keys.stdin) + path_len
         };
-        let test = |test: &TestCase| {
-            let texts = [&test.name, &test.program, &test.stdin, &test.stdout];
+        let test_size = |test_size: &TestCase| {
+            let texts = [&test_size.name, &test_size.program, &test_size.stdin, &test_size.stdout];
             size_of::<TestCase>() + texts.into_iter().map(length).sum::<usize>()
         };
-        let lists: usize =
-            self.programs.iter().map(program).chain(self.tests.iter().map(test)).sum();
-        size_of::<Self>() + length(&self.entry) + length(&self.stdin) + self.ignore.weight() + lists
+        let lists_size: usize =
+            self.programs.iter().map(program_size).chain(self.tests.iter().map(test_size)).sum();
+        size_of::<Self>()
+            + length(&self.entry)
+            + length(&self.stdin)
+            + self.ignore.memory_size()
+            + lists_size
     }
 }
 
@@ -157,9 +161,9 @@ pub struct TestCase {
 
 /// In YAML, `~`, `null` and no value at all mean that a key is not set.
 fn null_as_default<'de, D: Deserializer<'de>, T: Default + Deserialize<'de>>(
-    reader: D,
+    deserializer: D,
 ) -> Result<T, D::Error> {
-    Option::deserialize(reader).map(Option::unwrap_or_default)
+    Option::deserialize(deserializer).map(Option::unwrap_or_default)
 }
 
 /// serde wants a function for each kind of value.

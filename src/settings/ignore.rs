@@ -11,40 +11,40 @@ use serde::de::{Error, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 
 use super::scalar::Scalar;
-use super::values::Parsed;
+use super::values::ParseResult;
 use crate::disk::Kind;
 use crate::source::quoted;
 
 /// They are compiled, so a stranger's file must not bring too much of this.
-const LONGEST: usize = 256;
-const MOST_PATTERNS: usize = 1000;
+const MAX_PATTERN_LEN: usize = 256;
+const MAX_PATTERNS: usize = 1000;
 /// Patterns take less memory compiled together, and less time if only those needed are.
 const PATTERNS_PER_SET: usize = 16;
 /// About what a pattern with wildcards takes once it is compiled.
-const COMPILED_BASE: usize = 4096;
-const COMPILED_PER_BYTE: usize = 160;
+const COMPILED_BASE_BYTES: usize = 4096;
+const COMPILED_SIZE_FACTOR: usize = 160;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Ruling {
+pub enum IgnoreMatch {
     Ignored,
     /// By a pattern with `!`.
-    Kept,
+    Included,
 }
 
 #[derive(Debug, Default)]
-pub struct Patterns(Vec<Set>);
+pub struct IgnorePatterns(Vec<PatternSet>);
 
 #[derive(Debug)]
-struct Set {
+struct PatternSet {
     /// As a .gitignore would have them.
     lines: Vec<String>,
     /// Made when a path first comes near one of them.
     compiled: OnceLock<Option<Gitignore>>,
 }
 
-impl Patterns {
+impl IgnorePatterns {
     fn new(lines: &[String]) -> Self {
-        let set = |lines: &[String]| Set { lines: lines.into(), compiled: OnceLock::new() };
+        let set = |lines: &[String]| PatternSet { lines: lines.into(), compiled: OnceLock::new() };
         Self(lines.chunks(PATTERNS_PER_SET).map(set).collect())
     }
 
@@ -53,23 +53,23 @@ impl Patterns {
     }
 
     /// About how much memory they may come to take.
-    pub fn weight(&self) -> usize {
-        let weight = |line: &String| match line.contains(['*', '?', '[', '{']) {
-            true => COMPILED_BASE + line.len() * COMPILED_PER_BYTE,
+    pub fn memory_size(&self) -> usize {
+        let line_size = |line: &String| match line.contains(['*', '?', '[', '{']) {
+            true => COMPILED_BASE_BYTES + line.len() * COMPILED_SIZE_FACTOR,
             false => line.len() * 8,
         };
-        self.0.iter().flat_map(|set| &set.lines).map(weight).sum()
+        self.0.iter().flat_map(|set| &set.lines).map(line_size).sum()
     }
 
     /// That of the last pattern that matches. `path` is relative to the folder of the esofs.yaml.
-    pub fn ruling(&self, path: &Path, kind: Kind) -> Option<Ruling> {
-        let is_near = |set: &&Set| set.lines.iter().any(|line| comes_near(line, path));
-        self.0.iter().rev().filter(is_near).find_map(|set| {
+    pub fn last_match(&self, path: &Path, kind: Kind) -> Option<IgnoreMatch> {
+        let is_candidate = |set: &&PatternSet| set.lines.iter().any(|line| may_match(line, path));
+        self.0.iter().rev().filter(is_candidate).find_map(|set| {
             let compiled = set.compiled.get_or_init(|| compile(&set.lines)).as_ref()?;
             match compiled.matched(path, kind == Kind::Directory) {
                 Match::None => None,
-                Match::Ignore(_) => Some(Ruling::Ignored),
-                Match::Whitelist(_) => Some(Ruling::Kept),
+                Match::Ignore(_) => Some(IgnoreMatch::Ignored),
+                Match::Whitelist(_) => Some(IgnoreMatch::Included),
             }
         })
     }
@@ -77,7 +77,7 @@ impl Patterns {
 
 /// Whether `path` has the plain characters that `line` starts with, in their order. No other path
 /// can match, so most patterns are never compiled.
-fn comes_near(line: &str, path: &Path) -> bool {
+fn may_match(line: &str, path: &Path) -> bool {
     let mut rest = path.as_os_str().as_encoded_bytes().iter();
     let start =
         line.strip_prefix('!').unwrap_or(line).bytes().take_while(|byte| !b"[{".contains(byte));
@@ -97,33 +97,34 @@ fn builder(lines: &[String]) -> Result<GitignoreBuilder, ignore::Error> {
     Ok(builder)
 }
 
-struct Line(String);
+struct PatternLine(String);
 
-impl Line {
-    fn parse(text: &str) -> Parsed<Self> {
-        let wrong = |why: &dyn fmt::Display| format!("{} is not a pattern: {why}", quoted(text));
+impl PatternLine {
+    fn parse(text: &str) -> ParseResult<Self> {
+        let invalid =
+            |reason: &dyn fmt::Display| format!("{} is not a pattern: {reason}", quoted(text));
         if text.is_empty() {
             return Err(
                 "this item is empty; put a pattern that starts with `#` or `!` in quotes".into()
             );
         }
-        if text.len() > LONGEST {
-            return Err(wrong(&format_args!("it can have {LONGEST} bytes")));
+        if text.len() > MAX_PATTERN_LEN {
+            return Err(invalid(&format_args!("it can have {MAX_PATTERN_LEN} bytes")));
         }
         let line = match text.strip_prefix('!') {
-            Some("") => return Err(wrong(&"nothing follows the `!`")),
-            Some(kept) => format!("!{}", Self::spell(kept)),
-            None => Self::spell(text),
+            Some("") => return Err(invalid(&"nothing follows the `!`")),
+            Some(negated) => format!("!{}", Self::to_gitignore(negated)),
+            None => Self::to_gitignore(text),
         };
         match builder(std::slice::from_ref(&line)) {
             Ok(_) => Ok(Self(line)),
-            Err(ignore::Error::Glob { err, .. }) => Err(wrong(&err)),
-            Err(error) => Err(wrong(&error)),
+            Err(ignore::Error::Glob { err, .. }) => Err(invalid(&err)),
+            Err(error) => Err(invalid(&error)),
         }
     }
 
     /// YAML has its own comments and quotes, so a `#` or a last space here is part of the name.
-    fn spell(text: &str) -> String {
+    fn to_gitignore(text: &str) -> String {
         let body = text.trim_end_matches('/');
         let mut line = match body {
             "" => "*".into(),
@@ -142,34 +143,34 @@ impl Line {
     }
 }
 
-impl<'de> Deserialize<'de> for Line {
-    fn deserialize<D: Deserializer<'de>>(reader: D) -> Result<Self, D::Error> {
-        reader.deserialize_str(Scalar(Self::parse))
+impl<'de> Deserialize<'de> for PatternLine {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_str(Scalar(Self::parse))
     }
 }
 
-impl<'de> Deserialize<'de> for Patterns {
-    fn deserialize<D: Deserializer<'de>>(reader: D) -> Result<Self, D::Error> {
-        reader.deserialize_seq(List)
+impl<'de> Deserialize<'de> for IgnorePatterns {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_seq(PatternsVisitor)
     }
 }
 
-struct List;
+struct PatternsVisitor;
 
-impl<'de> Visitor<'de> for List {
-    type Value = Patterns;
+impl<'de> Visitor<'de> for PatternsVisitor {
+    type Value = IgnorePatterns;
 
     fn expecting(&self, out: &mut fmt::Formatter) -> fmt::Result {
         out.write_str("a list such as `[drafts/]`")
     }
 
-    fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<Patterns, A::Error> {
+    fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<IgnorePatterns, A::Error> {
         let mut lines = Vec::new();
         for count in 0.. {
-            let Some(Line(line)) = list.next_element()? else { break };
-            if count == MOST_PATTERNS {
+            let Some(PatternLine(line)) = list.next_element()? else { break };
+            if count == MAX_PATTERNS {
                 return Err(A::Error::custom(format!(
-                    "at most {MOST_PATTERNS} patterns are allowed"
+                    "at most {MAX_PATTERNS} patterns are allowed"
                 )));
             }
             lines.push(line);
@@ -179,7 +180,7 @@ impl<'de> Visitor<'de> for List {
         let mut lines: Vec<_> =
             lines.into_iter().rev().filter(|line| seen.insert(line.clone())).collect();
         lines.reverse();
-        Ok(Patterns::new(&lines))
+        Ok(IgnorePatterns::new(&lines))
     }
 }
 
@@ -189,20 +190,20 @@ mod tests {
 
     use proptest::prelude::{prop_assert, proptest};
 
-    use super::{Line, comes_near, compile};
+    use super::{PatternLine, compile, may_match};
 
     proptest! {
-        #![proptest_config(crate::lang::testing::seeded(2000))]
+        #![proptest_config(crate::lang::testing::seeded_config(2000))]
 
         #[test]
-        fn every_path_that_matches_comes_near(
+        fn may_match_accepts_every_matching_path(
             pattern in r"!?([ab*?/ #\\]|\*\*|\[ab\]|\{a,b\}){1,4}",
             path in "[ab #]{1,2}(/[ab]){0,2}",
         ) {
-            if let Ok(Line(line)) = Line::parse(&pattern) {
+            if let Ok(PatternLine(line)) = PatternLine::parse(&pattern) {
                 let patterns = compile(std::slice::from_ref(&line)).unwrap();
                 let matches = !patterns.matched(&path, true).is_none();
-                prop_assert!(!matches || comes_near(&line, Path::new(&path)));
+                prop_assert!(!matches || may_match(&line, Path::new(&path)));
             }
         }
     }

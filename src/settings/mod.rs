@@ -13,5 +13,5 @@ mod yaml;
 
 pub use file::{SettingsFile, TestCase};
 pub use inherit::Settings;
-pub use plan::{Plan, PlanMark, Stdin};
+pub use plan::{InlineStdin, RunSettings, SettingsFingerprint};
 pub use yaml::{MAX_SETTINGS_BYTES, parse};

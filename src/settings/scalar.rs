@@ -4,13 +4,13 @@ use std::fmt;
 
 use serde::de::{self, DeserializeSeed, Deserializer, Visitor};
 
-use super::values::Parsed;
+use super::values::ParseResult;
 
 /// Parses a scalar from its text while the YAML reader is still at it, so that an error gets its
 /// line.
 pub(super) struct Scalar<F>(pub F);
 
-impl<T, F: FnOnce(&str) -> Parsed<T>> Visitor<'_> for Scalar<F> {
+impl<T, F: FnOnce(&str) -> ParseResult<T>> Visitor<'_> for Scalar<F> {
     type Value = T;
 
     fn expecting(&self, out: &mut fmt::Formatter) -> fmt::Result {
@@ -22,11 +22,11 @@ impl<T, F: FnOnce(&str) -> Parsed<T>> Visitor<'_> for Scalar<F> {
     }
 }
 
-impl<'de, T, F: FnOnce(&str) -> Parsed<T>> DeserializeSeed<'de> for Scalar<F> {
+impl<'de, T, F: FnOnce(&str) -> ParseResult<T>> DeserializeSeed<'de> for Scalar<F> {
     type Value = T;
 
-    fn deserialize<D: Deserializer<'de>>(self, reader: D) -> Result<T, D::Error> {
-        reader.deserialize_str(self)
+    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<T, D::Error> {
+        deserializer.deserialize_str(self)
     }
 }
 
@@ -44,7 +44,7 @@ impl<'de, S: DeserializeSeed<'de>> Visitor<'de> for Nullable<S> {
         Ok(None)
     }
 
-    fn visit_some<D: Deserializer<'de>>(self, reader: D) -> Result<Self::Value, D::Error> {
-        self.0.deserialize(reader).map(Some)
+    fn visit_some<D: Deserializer<'de>>(self, deserializer: D) -> Result<Self::Value, D::Error> {
+        self.0.deserialize(deserializer).map(Some)
     }
 }

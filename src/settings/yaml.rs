@@ -2,45 +2,45 @@
 
 use super::SettingsFile;
 use crate::disk::Digest;
-use crate::source::{Diagnostic, Source, Span, decode, nearest, quoted};
+use crate::source::{Diagnostic, Source, Span, closest_match, decode, quoted};
 
 pub const MAX_SETTINGS_BYTES: u64 = 1 << 20;
 
 /// The parser's time grows with the square of the depth of brackets.
-const MOST_BRACKETS: usize = 4096;
+const MAX_BRACKETS: usize = 4096;
 /// Each alias may repeat nearly the whole file.
-const MOST_EXPANSION: usize = 64 << 20;
+const MAX_EXPANSION_BYTES: usize = 64 << 20;
 
 /// `name` is what messages call the file.
 pub fn parse(name: &str, bytes: &[u8]) -> Result<SettingsFile, Box<Diagnostic>> {
-    let too_much = |what: &str| {
+    let limit_error = |what: &str| {
         Err(Diagnostic::error(format!("{name} {what}")).help("split it among subfolders").into())
     };
     if bytes.len() as u64 > MAX_SETTINGS_BYTES {
-        return too_much("is larger than 1 MiB");
+        return limit_error("is larger than 1 MiB");
     }
     let source = Source::file(name, decode(name, bytes)?);
     let text = source.text();
-    if text.matches(['[', '{']).count() > MOST_BRACKETS {
-        return too_much(&format!("has more than {MOST_BRACKETS} opening brackets"));
+    if text.matches(['[', '{']).count() > MAX_BRACKETS {
+        return limit_error(&format!("has more than {MAX_BRACKETS} opening brackets"));
     }
-    if text.contains('&') && text.matches('*').count() * text.len() > MOST_EXPANSION {
-        return too_much("has too many aliases");
+    if text.contains('&') && text.matches('*').count() * text.len() > MAX_EXPANSION_BYTES {
+        return limit_error("has too many aliases");
     }
     match serde_yaml::from_str::<Option<SettingsFile>>(text) {
         Ok(file) => {
             let file = SettingsFile { digest: Some(Digest::of(bytes)), ..file.unwrap_or_default() };
-            two_inputs(&file, &source).map_or(Ok(file), |error| Err(error.into()))
+            stdin_conflict(&file, &source).map_or(Ok(file), |error| Err(error.into()))
         }
-        Err(error) => Err(describe(&error, &source).into()),
+        Err(error) => Err(to_diagnostic(&error, &source).into()),
     }
 }
 
 /// The YAML reader keeps no places, so the key is looked for in the text.
-fn two_inputs(file: &SettingsFile, source: &Source) -> Option<Diagnostic> {
+fn stdin_conflict(file: &SettingsFile, source: &Source) -> Option<Diagnostic> {
     const KEY: &str = "stdin_from";
     let text = source.text();
-    let (whose, start) = if file.stdin.is_some() && file.stdin_from.is_some() {
+    let (owner, start) = if file.stdin.is_some() && file.stdin_from.is_some() {
         ("this folder".into(), text.find(&format!("\n{KEY}")))
     } else {
         let mut programs = file.programs.iter();
@@ -50,11 +50,11 @@ fn two_inputs(file: &SettingsFile, source: &Source) -> Option<Diagnostic> {
     };
     let rest = &text[start.unwrap_or(0)..];
     let key = rest.find(KEY).map_or(&rest[..0], |at| &rest[at..at + KEY.len()]);
-    let error = Diagnostic::error(format!("{whose} has both `stdin` and `{KEY}`"));
-    Some(error.at(source.site(source.span_of(key))).help("remove one of them"))
+    let error = Diagnostic::error(format!("{owner} has both `stdin` and `{KEY}`"));
+    Some(error.at(source.location(source.span_of(key))).help("remove one of them"))
 }
 
-fn describe(error: &serde_yaml::Error, source: &Source) -> Diagnostic {
+fn to_diagnostic(error: &serde_yaml::Error, source: &Source) -> Diagnostic {
     let full = error.to_string();
     let message = match (error.location(), full.rfind(" at line ")) {
         (Some(at), Some(_)) => {
@@ -68,18 +68,18 @@ fn describe(error: &serde_yaml::Error, source: &Source) -> Diagnostic {
     } else {
         source.span_of(word)
     };
-    let site = source.site(span);
+    let location = source.location(span);
     if let Some((_, rest)) = message.split_once("unknown field `")
         && let Some((key, known)) = rest.rsplit_once("`, expected ")
     {
         let known: Vec<&str> = known.split('`').skip(1).step_by(2).collect();
         return Diagnostic::error(format!("there is no key {} here", quoted(key)))
-            .at(site)
+            .at(location)
             .expected("a known key")
             .help(format!("the keys here are {}", known.join(", ")))
-            .suggest(nearest(key, known));
+            .suggest(closest_match(key, known));
     }
-    let error = Diagnostic::error(message.chars().take(300).collect::<String>()).at(site);
+    let error = Diagnostic::error(message.chars().take(300).collect::<String>()).at(location);
     match source.text()[span.start()..].chars().next() {
         Some('\t') => error.help("YAML is indented with spaces, not tabs"),
         Some('`') => error.help("remove the Markdown fence"),

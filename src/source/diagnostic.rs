@@ -4,11 +4,11 @@ use std::fmt;
 
 use serde::Serialize;
 
-use super::quoting::{odd_space_name, shortened, shortened_in_front};
+use super::quoting::{truncate_end, truncate_start, unusual_space_name};
 use super::{Span, printable};
 
 /// Characters of a line that are shown on each side of the marked part.
-const CONTEXT: usize = 40;
+const CONTEXT_CHARS: usize = 40;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -20,7 +20,7 @@ pub enum Severity {
 
 /// Where a diagnostic points, with enough of the line to show it.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Site {
+pub struct SourceLocation {
     pub file: String,
     pub line: u64,
     pub column: u64,
@@ -32,7 +32,7 @@ pub struct Site {
     pub is_entry: bool,
 }
 
-impl Site {
+impl SourceLocation {
     pub(super) fn new(
         file: String,
         line: u64,
@@ -42,10 +42,11 @@ impl Site {
     ) -> Self {
         let [before, marked, after] = parts;
         let column = before.chars().count() as u64 + 1;
-        let is_cut = marked.chars().nth(CONTEXT).is_some();
-        let before = shortened_in_front(before, CONTEXT).into();
-        let after = if is_cut { String::new() } else { shortened(after, CONTEXT).into() };
-        let marked = shortened(marked, CONTEXT).into();
+        let is_truncated = marked.chars().nth(CONTEXT_CHARS).is_some();
+        let before = truncate_start(before, CONTEXT_CHARS).into();
+        let after =
+            if is_truncated { String::new() } else { truncate_end(after, CONTEXT_CHARS).into() };
+        let marked = truncate_end(marked, CONTEXT_CHARS).into();
         Self { file, line, column, span, excerpt: [before, marked, after], is_entry }
     }
 
@@ -55,7 +56,7 @@ impl Site {
     }
 }
 
-impl fmt::Display for Site {
+impl fmt::Display for SourceLocation {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         out.write_str(&printable(&self.file))?;
         if self.is_entry { Ok(()) } else { write!(out, ":{}:{}", self.line, self.column) }
@@ -66,7 +67,7 @@ impl fmt::Display for Site {
 pub struct Diagnostic {
     pub severity: Severity,
     pub message: String,
-    pub site: Option<Site>,
+    pub location: Option<SourceLocation>,
     pub expected: Option<String>,
     pub help: Option<String>,
     /// What `help` would put in place of the marked part.
@@ -76,8 +77,8 @@ pub struct Diagnostic {
 
 impl Diagnostic {
     fn new(severity: Severity, message: String) -> Self {
-        let (site, expected, help, replacement, notes) = Default::default();
-        Self { severity, message, site, expected, help, replacement, notes }
+        let (location, expected, help, replacement, notes) = Default::default();
+        Self { severity, message, location, expected, help, replacement, notes }
     }
 
     pub fn error(message: impl Into<String>) -> Self {
@@ -92,8 +93,8 @@ impl Diagnostic {
         Self::new(Severity::Note, message.into())
     }
 
-    pub fn at(self, site: Site) -> Self {
-        Self { site: Some(site), ..self }
+    pub fn at(self, location: SourceLocation) -> Self {
+        Self { location: Some(location), ..self }
     }
 
     pub fn expected(self, what: impl Into<String>) -> Self {
@@ -117,20 +118,21 @@ impl Diagnostic {
     }
 
     /// If the `marked` part has a character that passes for a space, that is the likeliest cause.
-    pub fn blame_odd_spaces(self, marked: &str) -> Self {
-        let is_odd = |character| odd_space_name(character).is_some();
-        let Some(name) = marked.chars().find_map(odd_space_name) else { return self };
-        let visible = marked.replace(|odd: char| is_odd(odd) && !odd.is_whitespace(), "");
+    pub fn hint_unusual_spaces(self, marked: &str) -> Self {
+        let is_unusual = |character| unusual_space_name(character).is_some();
+        let Some(name) = marked.chars().find_map(unusual_space_name) else { return self };
+        let visible = marked
+            .replace(|character: char| is_unusual(character) && !character.is_whitespace(), "");
         self.fix(
             format!("replace the {name}, which is no plain space"),
-            visible.replace(is_odd, " "),
+            visible.replace(is_unusual, " "),
         )
     }
 
     /// The place and the message on one line.
     pub fn summary(&self) -> String {
-        match &self.site {
-            Some(site) => format!("{site}: {}", printable(&self.message)),
+        match &self.location {
+            Some(location) => format!("{location}: {}", printable(&self.message)),
             None => printable(&self.message).into_owned(),
         }
     }
@@ -139,14 +141,14 @@ impl Diagnostic {
 /// The diagnostics of one load. Past its capacity it only counts, so that a
 /// file of a million bad lines costs no more than reading it.
 #[derive(Debug, Default)]
-pub struct Report {
+pub struct DiagnosticReport {
     capacity: usize,
-    kept: Vec<Diagnostic>,
+    diagnostics: Vec<Diagnostic>,
     errors: usize,
     warnings: usize,
 }
 
-impl Report {
+impl DiagnosticReport {
     /// Keeps up to `capacity` errors and as many warnings.
     pub fn new(capacity: usize) -> Self {
         Self { capacity, ..Self::default() }
@@ -155,14 +157,14 @@ impl Report {
     pub fn error(&mut self, describe: impl FnOnce() -> Diagnostic) {
         self.errors += 1;
         if self.errors <= self.capacity {
-            self.kept.push(Diagnostic { severity: Severity::Error, ..describe() });
+            self.diagnostics.push(Diagnostic { severity: Severity::Error, ..describe() });
         }
     }
 
     pub fn warn(&mut self, describe: impl FnOnce() -> Diagnostic) {
         self.warnings += 1;
         if self.warnings <= self.capacity {
-            self.kept.push(Diagnostic { severity: Severity::Warning, ..describe() });
+            self.diagnostics.push(Diagnostic { severity: Severity::Warning, ..describe() });
         }
     }
 
@@ -172,9 +174,11 @@ impl Report {
 
     /// In the order of the text, with a last note on what was left out.
     pub fn into_diagnostics(self) -> Vec<Diagnostic> {
-        let mut all = self.kept;
+        let mut all = self.diagnostics;
         let omitted = self.errors + self.warnings - all.len();
-        all.sort_by_key(|found| found.site.as_ref().map(|site| (site.line, site.column)));
+        all.sort_by_key(|diagnostic| {
+            diagnostic.location.as_ref().map(|location| (location.line, location.column))
+        });
         if omitted > 0 {
             all.push(Diagnostic::note(format!("{omitted} more problems are not shown")));
         }

@@ -7,21 +7,21 @@ use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
 use super::Diagnostic;
 
 /// One byte of Windows-1252 can be three of UTF-8.
-pub const MOST_DECODED_PER_BYTE: usize = 3;
+pub const MAX_DECODED_PER_BYTE: usize = 3;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Encoding {
     Utf8,
-    Utf8WithMark,
+    Utf8WithBom,
     Utf16Le,
     Utf16Be,
     Windows1252,
 }
 
 impl Encoding {
-    pub fn of(bytes: &[u8]) -> Self {
-        let marked = [Self::Utf8WithMark, Self::Utf16Le, Self::Utf16Be];
-        match marked.into_iter().find(|encoding| bytes.starts_with(encoding.mark())) {
+    pub fn detect(bytes: &[u8]) -> Self {
+        let with_bom = [Self::Utf8WithBom, Self::Utf16Le, Self::Utf16Be];
+        match with_bom.into_iter().find(|encoding| bytes.starts_with(encoding.bom())) {
             Some(encoding) => encoding,
             None if str::from_utf8(bytes).is_ok() => Self::Utf8,
             None => Self::Windows1252,
@@ -30,16 +30,16 @@ impl Encoding {
 
     pub fn name(self) -> &'static str {
         match self {
-            Self::Utf8 | Self::Utf8WithMark => "UTF-8",
+            Self::Utf8 | Self::Utf8WithBom => "UTF-8",
             Self::Utf16Le | Self::Utf16Be => "UTF-16",
             Self::Windows1252 => "Windows-1252",
         }
     }
 
-    pub(super) fn mark(self) -> &'static [u8] {
+    pub(super) fn bom(self) -> &'static [u8] {
         match self {
             Self::Utf8 | Self::Windows1252 => b"",
-            Self::Utf8WithMark => b"\xef\xbb\xbf",
+            Self::Utf8WithBom => b"\xef\xbb\xbf",
             Self::Utf16Le => b"\xff\xfe",
             Self::Utf16Be => b"\xfe\xff",
         }
@@ -47,9 +47,9 @@ impl Encoding {
 
     /// The text of a whole file. Encoding it again gives the same bytes.
     pub(super) fn decode(self, bytes: &[u8]) -> Option<Cow<'_, str>> {
-        let body = bytes.strip_prefix(self.mark())?;
+        let body = bytes.strip_prefix(self.bom())?;
         let decoder = match self {
-            Self::Utf8 | Self::Utf8WithMark => return str::from_utf8(body).ok().map(Cow::from),
+            Self::Utf8 | Self::Utf8WithBom => return str::from_utf8(body).ok().map(Cow::from),
             Self::Utf16Le => UTF_16LE,
             Self::Utf16Be => UTF_16BE,
             Self::Windows1252 => WINDOWS_1252,
@@ -60,7 +60,7 @@ impl Encoding {
     /// Without a byte-order mark. `None` if the encoding lacks one of the characters.
     pub(super) fn encode(self, text: &str) -> Option<Vec<u8>> {
         match self {
-            Self::Utf8 | Self::Utf8WithMark => Some(text.into()),
+            Self::Utf8 | Self::Utf8WithBom => Some(text.into()),
             Self::Utf16Le => Some(text.encode_utf16().flat_map(u16::to_le_bytes).collect()),
             Self::Utf16Be => Some(text.encode_utf16().flat_map(u16::to_be_bytes).collect()),
             Self::Windows1252 => match WINDOWS_1252.encode(text) {
@@ -72,7 +72,7 @@ impl Encoding {
 }
 
 /// The first line end in `text`, or LF if it has none.
-pub(super) fn line_end_of(text: &str) -> &'static str {
+pub(super) fn detect_line_end(text: &str) -> &'static str {
     match text.find(['\r', '\n']).map(|at| &text.as_bytes()[at..]) {
         Some([b'\r', b'\n', ..]) => "\r\n",
         Some([b'\r', ..]) => "\r",
@@ -82,40 +82,40 @@ pub(super) fn line_end_of(text: &str) -> &'static str {
 
 /// What it takes to add lines to a file in its own manner.
 #[derive(Clone, Copy, Debug)]
-pub struct Format {
+pub struct TextFormat {
     pub encoding: Encoding,
     line_end: &'static str,
-    last_line_is_open: bool,
+    lacks_final_newline: bool,
 }
 
-impl Format {
-    pub fn of(bytes: &[u8]) -> Self {
-        let encoding = Encoding::of(bytes);
+impl TextFormat {
+    pub fn detect(bytes: &[u8]) -> Self {
+        let encoding = Encoding::detect(bytes);
         let text = encoding.decode(bytes).unwrap_or_else(|| String::from_utf8_lossy(bytes));
-        let last_line_is_open = !text.is_empty() && !text.ends_with(['\r', '\n']);
-        Self { encoding, line_end: line_end_of(&text), last_line_is_open }
+        let lacks_final_newline = !text.is_empty() && !text.ends_with(['\r', '\n']);
+        Self { encoding, line_end: detect_line_end(&text), lacks_final_newline }
     }
 
     /// The bytes that append `lines`, which end with LF, and the format afterwards.
-    pub fn continuation(self, lines: &str) -> Option<(Vec<u8>, Self)> {
-        let opening = if self.last_line_is_open { "\n" } else { "" };
-        let text = [opening, lines].concat().replace('\n', self.line_end);
-        Some((self.encoding.encode(&text)?, Self { last_line_is_open: false, ..self }))
+    pub fn encode_append(self, lines: &str) -> Option<(Vec<u8>, Self)> {
+        let separator = if self.lacks_final_newline { "\n" } else { "" };
+        let text = [separator, lines].concat().replace('\n', self.line_end);
+        Some((self.encoding.encode(&text)?, Self { lacks_final_newline: false, ..self }))
     }
 }
 
 /// The text of the file `name`, with LF line ends.
 pub fn decode(name: &str, bytes: &[u8]) -> Result<String, Box<Diagnostic>> {
-    let refuse = |cause: &str| {
+    let error = |cause: &str| {
         Box::new(Diagnostic::error(format!("{name} {cause}")).help("save it as UTF-8 text"))
     };
-    if let Some(cause) = foreign_format(bytes) {
-        return Err(refuse(cause));
+    if let Some(cause) = unsupported_format(bytes) {
+        return Err(error(cause));
     }
-    let encoding = Encoding::of(bytes);
+    let encoding = Encoding::detect(bytes);
     let Some(text) = encoding.decode(bytes) else {
         let name = encoding.name();
-        return Err(refuse(&format!("has the byte-order mark of {name}, but is not valid {name}")));
+        return Err(error(&format!("has the byte-order mark of {name}, but is not valid {name}")));
     };
     // Joining marked files leaves more than one mark, and DOS ends a file with Ctrl-Z.
     let text = text.trim_start_matches('\u{feff}');
@@ -128,7 +128,7 @@ pub fn decode(name: &str, bytes: &[u8]) -> Result<String, Box<Diagnostic>> {
 }
 
 /// Ways of saving that would otherwise end in a puzzling syntax error.
-fn foreign_format(bytes: &[u8]) -> Option<&'static str> {
+fn unsupported_format(bytes: &[u8]) -> Option<&'static str> {
     let start = &bytes[..bytes.len().min(256)];
     let zeros_at = |parity| start.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count();
     let is_wide = start.len() >= 4 && zeros_at(0).max(zeros_at(1)) * 5 >= start.len() * 2;
@@ -153,10 +153,10 @@ pub fn decode_name(name: &[u8]) -> Cow<'_, str> {
 
 #[cfg(test)]
 mod tests {
-    use super::{Format, decode, decode_name};
+    use super::{TextFormat, decode, decode_name};
 
     #[test]
-    fn every_way_of_saving_gives_the_same_text() {
+    fn all_encodings_and_line_ends_decode_to_the_same_text() {
         let saved: [&[u8]; 7] = [
             b"\xc3\xa9\nb\n",
             b"\xc3\xa9\r\nb\r\n\x1a",
@@ -172,7 +172,7 @@ mod tests {
     }
 
     #[test]
-    fn other_formats_are_named() {
+    fn errors_name_the_unsupported_format() {
         let saved: [(&[u8], _); 4] = [
             (b"a\0b\0c\0", "without a byte-order mark"),
             (b"\xff\xfe\0\0a\0\0\0", "UTF-32"),
@@ -185,17 +185,18 @@ mod tests {
     }
 
     #[test]
-    fn appending_follows_the_file() {
-        let added =
-            |file: &[u8], lines| Format::of(file).continuation(lines).map(|(bytes, _)| bytes);
-        assert_eq!(added(b"a\r\nb", "c\n").unwrap(), b"\r\nc\r\n");
-        assert_eq!(added(b"\xff\xfea\0\n\0", "c\n").unwrap(), b"c\0\n\0");
-        assert_eq!(added(b"\xe9\n", "è\n").unwrap(), b"\xe8\n");
-        assert_eq!(added(b"\xe9\n", "日\n"), None);
+    fn appending_keeps_the_encoding_and_line_ends() {
+        let appended = |file: &[u8], lines| {
+            TextFormat::detect(file).encode_append(lines).map(|(bytes, _)| bytes)
+        };
+        assert_eq!(appended(b"a\r\nb", "c\n").unwrap(), b"\r\nc\r\n");
+        assert_eq!(appended(b"\xff\xfea\0\n\0", "c\n").unwrap(), b"c\0\n\0");
+        assert_eq!(appended(b"\xe9\n", "è\n").unwrap(), b"\xe8\n");
+        assert_eq!(appended(b"\xe9\n", "日\n"), None);
     }
 
     #[test]
-    fn a_windows_name_has_its_bullet() {
+    fn a_windows_1252_name_decodes_its_bullet() {
         assert_eq!(decode_name(b"1\x95rip"), "1•rip");
     }
 }

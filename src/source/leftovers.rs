@@ -1,7 +1,7 @@
 //! The files that other tools leave beside a person's own.
 
 /// Syncthing's, Dropbox's and Nextcloud's conflict copies, and Windows' marks on downloads.
-pub fn is_left_by_tool(name: &str) -> bool {
+pub fn is_tool_artifact(name: &str) -> bool {
     let is_conflicted_copy = || {
         let (_, bracketed) = name.split_once(" (")?;
         bracketed.split_once("conflicted copy")?.1.find(')')
@@ -17,18 +17,19 @@ pub fn is_left_by_tool(name: &str) -> bool {
 
 #[cfg(test)]
 mod tests {
-    use super::is_left_by_tool;
+    use super::is_tool_artifact;
 
     #[test]
-    fn only_the_tools_own_names_count() {
-        let left = [
+    fn only_conflict_copies_and_zone_identifiers_are_artifacts() {
+        let artifacts = [
             "app.sync-conflict-20261221-101500-ABCDEFG.txt",
             "app (Ann's conflicted copy 2026-12-21).txt",
             "app (conflicted copy 2026-12-21 101500).txt",
             "2•out•x:Zone.Identifier",
         ];
-        assert_eq!(left.map(is_left_by_tool), [true; 4]);
-        let own = ["sync-conflict.txt", "conflicted copy (2).txt", "1•inv•x•Zone.Identifier"];
-        assert_eq!(own.map(is_left_by_tool), [false; 3]);
+        assert_eq!(artifacts.map(is_tool_artifact), [true; 4]);
+        let user_files =
+            ["sync-conflict.txt", "conflicted copy (2).txt", "1•inv•x•Zone.Identifier"];
+        assert_eq!(user_files.map(is_tool_artifact), [false; 3]);
     }
 }

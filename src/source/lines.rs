@@ -2,13 +2,13 @@
 
 use std::ops::Range;
 
-use super::encoding::line_end_of;
+use super::encoding::detect_line_end;
 use super::{Encoding, MAX_SOURCE_BYTES};
 
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
-pub enum EditError {
+pub enum LineEditError {
     #[error("a line cannot hold a line end")]
-    LineEnd,
+    ContainsLineEnd,
     #[error("the file's encoding cannot hold that text")]
     Unencodable,
     #[error("the file would grow past 16 MiB")]
@@ -17,16 +17,16 @@ pub enum EditError {
 
 /// A file's text with its own line ends, so that an edit leaves all other bytes alone.
 #[derive(Clone, Debug)]
-pub struct Lines {
+pub struct TextLines {
     encoding: Encoding,
     text: String,
     starts: Vec<u32>,
 }
 
-impl Lines {
+impl TextLines {
     /// `None` if the bytes contradict their byte-order mark.
     pub fn parse(bytes: &[u8]) -> Option<Self> {
-        let encoding = Encoding::of(bytes);
+        let encoding = Encoding::detect(bytes);
         Some(Self::new(encoding, encoding.decode(bytes)?.into_owned()))
     }
 
@@ -55,19 +55,21 @@ impl Lines {
     }
 
     /// The same file with line `number` set, and blank lines added to reach it.
-    pub fn with_line(&self, number: usize, line: &str) -> Result<Self, EditError> {
+    pub fn with_line(&self, number: usize, line: &str) -> Result<Self, LineEditError> {
         if line.contains(['\r', '\n']) {
-            return Err(EditError::LineEnd);
+            return Err(LineEditError::ContainsLineEnd);
         }
         if number as u64 > MAX_SOURCE_BYTES {
-            return Err(EditError::TooLarge);
+            return Err(LineEditError::TooLarge);
         }
         let (before, middle, after) = match self.range(number) {
             Some(range) => (&self.text[..range.start], line.to_owned(), &self.text[range.end..]),
             None => {
-                let end = line_end_of(&self.text);
-                let is_open = !self.text.is_empty() && !self.text.ends_with(['\r', '\n']);
-                let missing = number.saturating_sub(self.count() + 1) + usize::from(is_open);
+                let end = detect_line_end(&self.text);
+                let lacks_final_newline =
+                    !self.text.is_empty() && !self.text.ends_with(['\r', '\n']);
+                let missing =
+                    number.saturating_sub(self.count() + 1) + usize::from(lacks_final_newline);
                 (self.text.as_str(), end.repeat(missing) + line + end, "")
             }
         };
@@ -77,26 +79,26 @@ impl Lines {
         Ok(Self::new(self.encoding, [before, guard, &rest].concat()))
     }
 
-    pub fn to_bytes(&self) -> Result<Vec<u8>, EditError> {
-        let body = self.encoding.encode(&self.text).ok_or(EditError::Unencodable)?;
-        let bytes = [self.encoding.mark(), &body].concat();
+    pub fn to_bytes(&self) -> Result<Vec<u8>, LineEditError> {
+        let body = self.encoding.encode(&self.text).ok_or(LineEditError::Unencodable)?;
+        let bytes = [self.encoding.bom(), &body].concat();
         if bytes.len() as u64 > MAX_SOURCE_BYTES {
-            return Err(EditError::TooLarge);
+            return Err(LineEditError::TooLarge);
         }
         // The new bytes could pass for another encoding, which would change other lines.
-        match Encoding::of(&bytes).decode(&bytes) {
+        match Encoding::detect(&bytes).decode(&bytes) {
             Some(text) if text == self.text => Ok(bytes),
-            _ => Err(EditError::Unencodable),
+            _ => Err(LineEditError::Unencodable),
         }
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::{EditError, Lines};
+    use super::{LineEditError, TextLines};
 
-    fn edit(file: &[u8], number: usize, line: &str) -> Result<Vec<u8>, EditError> {
-        Lines::parse(file).unwrap().with_line(number, line)?.to_bytes()
+    fn edit(file: &[u8], number: usize, line: &str) -> Result<Vec<u8>, LineEditError> {
+        TextLines::parse(file).unwrap().with_line(number, line)?.to_bytes()
     }
 
     #[test]
@@ -113,14 +115,14 @@ mod tests {
     }
 
     #[test]
-    fn blanking_a_line_between_mixed_line_ends_moves_no_other() {
-        assert_eq!(Lines::parse(&edit(b"a\rb\nc", 2, "").unwrap()).unwrap().get(3), "c");
+    fn blanking_a_line_between_mixed_line_ends_keeps_line_numbers() {
+        assert_eq!(TextLines::parse(&edit(b"a\rb\nc", 2, "").unwrap()).unwrap().get(3), "c");
     }
 
     #[test]
     fn impossible_edits_are_refused() {
-        assert_eq!(edit(b"a", 1, "x\ny"), Err(EditError::LineEnd));
-        assert_eq!(edit(b"\xe9\n", 2, "日"), Err(EditError::Unencodable));
-        assert_eq!(edit(b"a", usize::MAX, "x"), Err(EditError::TooLarge));
+        assert_eq!(edit(b"a", 1, "x\ny"), Err(LineEditError::ContainsLineEnd));
+        assert_eq!(edit(b"\xe9\n", 2, "日"), Err(LineEditError::Unencodable));
+        assert_eq!(edit(b"a", usize::MAX, "x"), Err(LineEditError::TooLarge));
     }
 }

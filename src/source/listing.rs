@@ -2,31 +2,37 @@
 
 use unicode_width::UnicodeWidthStr;
 
-use super::quoting::{shortened, shortened_in_front};
-use super::render::on_screen;
-use super::{Place, Source, Span};
+use super::quoting::{truncate_end, truncate_start};
+use super::render::display_text;
+use super::{Source, SourceSpan, Span};
 
-const LINES_ON_EACH_SIDE: usize = 5;
+const CONTEXT_LINES: usize = 5;
 /// In characters.
-const LONGEST_LINE: usize = 100;
-const LONGEST_LEAD: usize = 60;
+const MAX_LINE_CHARS: usize = 100;
+const MAX_PREFIX_CHARS: usize = 60;
 
-impl Place<'_> {
+impl SourceSpan<'_> {
     /// A long line is shown from shortly before the place, and a span that is not empty is marked.
     pub fn listing(self) -> String {
         let Self { source, span } = self;
-        let lines = source.lines_around(span, LINES_ON_EACH_SIDE);
+        let lines = source.lines_around(span, CONTEXT_LINES);
         let width = lines.last().map_or(0, |(number, _)| number.to_string().len());
         let mut listing = String::new();
         for (number, line) in lines {
             let Some([before, marked, after]) = split_around(source, line, span) else {
-                listing += &format!("{number:width$} | {}\n", head(line, LONGEST_LINE));
+                listing +=
+                    &format!("{number:width$} | {}\n", display_truncated(line, MAX_LINE_CHARS));
                 continue;
             };
-            let (before, marked) =
-                (on_screen(&shortened_in_front(before, LONGEST_LEAD)), head(marked, LONGEST_LINE));
-            let room = LONGEST_LINE.saturating_sub(before.width() + marked.width());
-            listing += &format!("{number:width$} | {before}{marked}{}\n", head(after, room));
+            let (before, marked) = (
+                display_text(&truncate_start(before, MAX_PREFIX_CHARS)),
+                display_truncated(marked, MAX_LINE_CHARS),
+            );
+            let remaining = MAX_LINE_CHARS.saturating_sub(before.width() + marked.width());
+            listing += &format!(
+                "{number:width$} | {before}{marked}{}\n",
+                display_truncated(after, remaining)
+            );
             if !marked.is_empty() {
                 let (indent, carets) = (" ".repeat(before.width()), "^".repeat(marked.width()));
                 listing += &format!("{:width$} | {indent}{carets}\n", "");
@@ -44,6 +50,6 @@ fn split_around<'a>(source: &Source, line: &'a str, span: Span) -> Option<[&'a s
     Some([before, marked, after])
 }
 
-fn head(text: &str, characters: usize) -> String {
-    on_screen(&shortened(text, characters))
+fn display_truncated(text: &str, max_chars: usize) -> String {
+    display_text(&truncate_end(text, max_chars))
 }

@@ -9,10 +9,10 @@ mod quoting;
 mod render;
 mod text;
 
-pub use diagnostic::{Diagnostic, Report, Severity, Site};
-pub use encoding::{Encoding, Format, MOST_DECODED_PER_BYTE, decode, decode_name};
-pub use leftovers::is_left_by_tool;
-pub use lines::{EditError, Lines};
-pub use quoting::{is_unsafe, nearest, printable, printable_path, quoted, shortened};
-pub use render::Palette;
-pub use text::{MAX_SOURCE_BYTES, Place, Source, Span};
+pub use diagnostic::{Diagnostic, DiagnosticReport, Severity, SourceLocation};
+pub use encoding::{Encoding, MAX_DECODED_PER_BYTE, TextFormat, decode, decode_name};
+pub use leftovers::is_tool_artifact;
+pub use lines::{LineEditError, TextLines};
+pub use quoting::{closest_match, is_unprintable, printable, printable_path, quoted, truncate_end};
+pub use render::ColourMode;
+pub use text::{MAX_SOURCE_BYTES, Source, SourceSpan, Span};

@@ -5,15 +5,15 @@ use unicode_width::UnicodeWidthStr;
 use super::{Diagnostic, Severity, printable};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Palette {
+pub enum ColourMode {
     Plain,
     Colour,
 }
 
-const BOLD: &str = "1";
-const MARGIN: &str = "1;34";
+const BOLD_STYLE: &str = "1";
+const MARGIN_STYLE: &str = "1;34";
 
-impl Palette {
+impl ColourMode {
     fn paint(self, style: &str, text: &str) -> String {
         match self {
             Self::Plain => text.to_owned(),
@@ -23,40 +23,42 @@ impl Palette {
 }
 
 /// A part of a line, in a form whose width is known.
-pub(super) fn on_screen(text: &str) -> String {
+pub(super) fn display_text(text: &str) -> String {
     printable(&text.replace('\t', "    ")).into_owned()
 }
 
 impl Diagnostic {
-    pub fn render(&self, palette: Palette) -> String {
-        let (word, style) = match self.severity {
+    pub fn render(&self, mode: ColourMode) -> String {
+        let (label, style) = match self.severity {
             Severity::Error => ("error", "1;31"),
             Severity::Warning => ("warning", "1;33"),
             Severity::Note => ("note", "1;32"),
         };
-        let title = palette.paint(BOLD, &format!(": {}", printable(&self.message)));
-        let mut lines = vec![palette.paint(style, word) + &title];
-        let number = self.site.as_ref().map(|site| site.line.to_string()).unwrap_or_default();
-        let gap = " ".repeat(number.len());
-        let margin = |left: &str, mark: &str| palette.paint(MARGIN, &format!("{left}{mark}"));
+        let title = mode.paint(BOLD_STYLE, &format!(": {}", printable(&self.message)));
+        let mut lines = vec![mode.paint(style, label) + &title];
+        let number =
+            self.location.as_ref().map(|location| location.line.to_string()).unwrap_or_default();
+        let padding = " ".repeat(number.len());
+        let margin = |left: &str, mark: &str| mode.paint(MARGIN_STYLE, &format!("{left}{mark}"));
         let expected = self.expected.as_ref().map(|what| format!("expected {}", printable(what)));
 
-        if let Some(site) = &self.site {
-            let [before, marked, after] = site.excerpt.each_ref().map(|part| on_screen(part));
+        if let Some(location) = &self.location {
+            let [before, marked, after] =
+                location.excerpt.each_ref().map(|part| display_text(part));
             let mut caret = "^".repeat(marked.width().max(1));
             caret.extend(expected.map(|expected| format!(" {expected}")));
             let indent = " ".repeat(before.width());
-            lines.push(format!("{} {site}", margin(&gap, "-->")));
-            lines.push(margin(&gap, " |"));
+            lines.push(format!("{} {location}", margin(&padding, "-->")));
+            lines.push(margin(&padding, " |"));
             lines.push(format!("{} {before}{marked}{after}", margin(&number, " |")));
-            lines.push(format!("{} {indent}{}", margin(&gap, " |"), palette.paint(style, &caret)));
+            lines.push(format!("{} {indent}{}", margin(&padding, " |"), mode.paint(style, &caret)));
         } else if let Some(expected) = expected {
-            lines.push(format!("{} {expected}", margin(&gap, " =")));
+            lines.push(format!("{} {expected}", margin(&padding, " =")));
         }
         let notes = self.notes.iter().map(|note| ("note", note));
         for (kind, text) in notes.chain(self.help.iter().map(|help| ("help", help))) {
-            let kind = palette.paint(BOLD, kind);
-            lines.push(format!("{} {kind}: {}", margin(&gap, " ="), printable(text)));
+            let kind = mode.paint(BOLD_STYLE, kind);
+            lines.push(format!("{} {kind}: {}", margin(&padding, " ="), printable(text)));
         }
         lines.join("\n") + "\n"
     }
@@ -64,11 +66,15 @@ impl Diagnostic {
 
 #[cfg(test)]
 mod tests {
-    use crate::source::{Diagnostic, Palette, Source, Span};
+    use crate::source::{ColourMode, Diagnostic, Source, Span};
 
     fn render(text: &str, start: usize, end: usize) -> String {
-        let site = Source::file("p.txt", text.into()).site(Span::new(start, end));
-        Diagnostic::error("bad").at(site).expected("good").suggest(Some("x")).render(Palette::Plain)
+        let location = Source::file("p.txt", text.into()).location(Span::new(start, end));
+        Diagnostic::error("bad")
+            .at(location)
+            .expected("good")
+            .suggest(Some("x"))
+            .render(ColourMode::Plain)
     }
 
     #[test]
@@ -80,9 +86,9 @@ mod tests {
     }
 
     #[test]
-    fn a_long_line_shows_a_window() {
-        let shown = render(&format!("{0}X{0}", "a".repeat(5000)), 5000, 5001);
-        let lines: Vec<_> = shown.lines().collect();
+    fn a_long_line_is_truncated_around_the_span() {
+        let rendered = render(&format!("{0}X{0}", "a".repeat(5000)), 5000, 5001);
+        let lines: Vec<_> = rendered.lines().collect();
         assert_eq!(lines[1], " --> p.txt:1:5001");
         assert!(lines[3].chars().count() < 100);
         let column = |line: &str, mark| line.chars().position(|character| character == mark);

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
-use super::Site;
+use super::SourceLocation;
 
 /// The largest file that is read as a program.
 pub const MAX_SOURCE_BYTES: u64 = 16 << 20;
@@ -39,7 +39,7 @@ impl Span {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Layout {
+enum SourceLayout {
     File,
     /// Each line is the name of a folder entry, and carries its own number.
     Entries,
@@ -50,14 +50,14 @@ enum Layout {
 pub struct Source {
     name: String,
     text: String,
-    layout: Layout,
+    layout: SourceLayout,
     line_starts: OnceLock<Vec<u32>>,
 }
 
 impl Source {
     pub fn file(name: impl Into<String>, text: String) -> Arc<Self> {
         let line_starts = OnceLock::new();
-        Arc::new(Self { name: name.into(), text, layout: Layout::File, line_starts })
+        Arc::new(Self { name: name.into(), text, layout: SourceLayout::File, line_starts })
     }
 
     /// A source whose lines are `entries`. `prefix` goes before a name in messages.
@@ -70,7 +70,7 @@ impl Source {
             starts.push(text.len() as u32);
         }
         let line_starts = OnceLock::from(starts);
-        Arc::new(Self { name: prefix.into(), text, layout: Layout::Entries, line_starts })
+        Arc::new(Self { name: prefix.into(), text, layout: SourceLayout::Entries, line_starts })
     }
 
     pub fn name(&self) -> &str {
@@ -99,18 +99,18 @@ impl Source {
         &self.text[span.range()]
     }
 
-    pub fn site(&self, span: Span) -> Site {
+    pub fn location(&self, span: Span) -> SourceLocation {
         let index = self.line_index(span);
         let line = self.line_range(index);
         let start = span.start().min(line.end);
         let end = span.end().clamp(start, line.end);
         let file = match self.layout {
-            Layout::File => self.name.clone(),
-            Layout::Entries => format!("{}{}", self.name, &self.text[line.clone()]),
+            SourceLayout::File => self.name.clone(),
+            SourceLayout::Entries => format!("{}{}", self.name, &self.text[line.clone()]),
         };
         let parts = [line.start..start, start..end, end..line.end].map(|part| &self.text[part]);
-        let is_entry = self.layout == Layout::Entries;
-        Site::new(file, self.line_number(index), Span::new(start, end), parts, is_entry)
+        let is_entry = self.layout == SourceLayout::Entries;
+        SourceLocation::new(file, self.line_number(index), Span::new(start, end), parts, is_entry)
     }
 
     /// Where a person's line and column lie. Past the end of a line that is its end, and a line
@@ -127,15 +127,15 @@ impl Source {
         }
         let range = self.line_range(index);
         let skipped = if self.line_number(index) == line { column.saturating_sub(1) } else { 0 };
-        let within = self.text[range.clone()].char_indices().nth(skipped as usize);
-        within.map_or(range.end, |(offset, _)| range.start + offset)
+        let found = self.text[range.clone()].char_indices().nth(skipped as usize);
+        found.map_or(range.end, |(offset, _)| range.start + offset)
     }
 
     /// The line that `span` starts in and up to `reach` on each side, with their numbers.
-    pub(super) fn lines_around(&self, span: Span, reach: usize) -> Vec<(u64, &str)> {
+    pub(super) fn lines_around(&self, span: Span, radius: usize) -> Vec<(u64, &str)> {
         let middle = self.line_index(span);
         let indices =
-            middle.saturating_sub(reach)..self.line_starts().len().min(middle + reach + 1);
+            middle.saturating_sub(radius)..self.line_starts().len().min(middle + radius + 1);
         let lines = indices.map(|index| (self.line_number(index), self.line_range(index)));
         let lines = lines.filter(|(_, range)| range.start < self.text.len());
         lines.map(|(number, range)| (number, &self.text[range])).collect()
@@ -160,8 +160,8 @@ impl Source {
 
     fn line_number(&self, index: usize) -> u64 {
         match self.layout {
-            Layout::File => index as u64 + 1,
-            Layout::Entries => self.text[self.line_range(index)]
+            SourceLayout::File => index as u64 + 1,
+            SourceLayout::Entries => self.text[self.line_range(index)]
                 .bytes()
                 .take_while(u8::is_ascii_digit)
                 .fold(0, |number: u64, digit| {
@@ -173,12 +173,12 @@ impl Source {
 
 /// A span together with its source.
 #[derive(Clone, Copy)]
-pub struct Place<'a> {
+pub struct SourceSpan<'a> {
     pub source: &'a Arc<Source>,
     pub span: Span,
 }
 
-impl<'a> Place<'a> {
+impl<'a> SourceSpan<'a> {
     /// The number that a person would call this line by.
     pub fn line(self) -> u64 {
         self.source.line_number(self.source.line_index(self.span))
@@ -188,7 +188,7 @@ impl<'a> Place<'a> {
         self.source.slice(self.span)
     }
 
-    pub fn site(self) -> Site {
-        self.source.site(self.span)
+    pub fn location(self) -> SourceLocation {
+        self.source.location(self.span)
     }
 }

@@ -11,34 +11,34 @@ pub struct Error {
     pub errno: Errno,
     /// For the log, where the number alone would leave the user guessing.
     pub cause: Option<String>,
-    pub persistence: Persistence,
+    pub class: ErrorClass,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Persistence {
-    Lasting,
+pub enum ErrorClass {
+    Permanent,
     /// The cause is likely to pass in a moment. The view never sleeps, so its caller tries again.
     Transient,
 }
 
 impl Error {
-    pub fn because(errno: Errno, cause: impl ToString) -> Self {
+    pub fn with_cause(errno: Errno, cause: impl ToString) -> Self {
         Self { cause: Some(cause.to_string()), ..errno.into() }
     }
 
     pub fn transient(self) -> Self {
-        Self { persistence: Persistence::Transient, ..self }
+        Self { class: ErrorClass::Transient, ..self }
     }
 }
 
 impl From<Errno> for Error {
     fn from(errno: Errno) -> Self {
-        Self { errno, cause: None, persistence: Persistence::Lasting }
+        Self { errno, cause: None, class: ErrorClass::Permanent }
     }
 }
 
 impl From<io::Error> for Error {
     fn from(error: io::Error) -> Self {
-        Errno::from_io_error(&error).map_or_else(|| Self::because(Errno::IO, error), Self::from)
+        Errno::from_io_error(&error).map_or_else(|| Self::with_cause(Errno::IO, error), Self::from)
     }
 }

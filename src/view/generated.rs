@@ -7,7 +7,7 @@ use std::time::SystemTime;
 
 use super::NodeId;
 use super::line_names::LineName;
-use crate::disk::{Kind, Meta, Stamp};
+use crate::disk::{FileStamp, Kind, Meta};
 
 pub const HIDDEN_FOLDER: &str = ".esofs";
 pub const OUT: &str = "out";
@@ -21,14 +21,14 @@ pub const FOLLOW_FILE: &str = ".follow";
 
 /// A text program, or with no file, a folder's current program.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Scope {
+pub struct ProgramScope {
     pub folder: NodeId,
     pub file: Option<OsString>,
 }
 
-impl Scope {
+impl ProgramScope {
     /// What a link of this name in `folder` would stand for.
-    pub fn of_link(folder: NodeId, name: &OsStr) -> Option<Self> {
+    pub fn from_link_name(folder: NodeId, name: &OsStr) -> Option<Self> {
         let file = match name.as_bytes().strip_suffix(b".d") {
             _ if name == OUT => None,
             None | Some([]) => return None,
@@ -38,7 +38,7 @@ impl Scope {
     }
 
     /// What this name in the hidden folder of `folder` would stand for.
-    pub fn of_target(folder: NodeId, name: &OsStr) -> Self {
+    pub fn from_target_name(folder: NodeId, name: &OsStr) -> Self {
         Self { folder, file: (name != OUT).then(|| name.into()) }
     }
 
@@ -58,8 +58,8 @@ impl Scope {
     }
 
     /// The folder that its link leads to.
-    pub fn target(self) -> Generated {
-        if self.file.is_some() { Generated::Lines(self) } else { Generated::Out(self) }
+    pub fn target(self) -> GeneratedNode {
+        if self.file.is_some() { GeneratedNode::Lines(self) } else { GeneratedNode::Out(self) }
     }
 }
 
@@ -91,28 +91,28 @@ impl OutFile {
         Self::ALL.into_iter().find(|&(_, file)| file == self).map_or("", |(name, _)| name)
     }
 
-    pub fn named(name: &OsStr) -> Option<Self> {
+    pub fn from_name(name: &OsStr) -> Option<Self> {
         Self::ALL.into_iter().find(|(known, _)| name == *known).map(|(_, file)| file)
     }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub enum Generated {
-    Link(Scope),
+pub enum GeneratedNode {
+    Link(ProgramScope),
     Hidden(NodeId),
-    Lines(Scope),
-    Line(Scope, LineName),
+    Lines(ProgramScope),
+    Line(ProgramScope, LineName),
     /// `out` in `NAME.d/`. As a link, it does not stop `rm *` or make `grep -r` wait.
-    OutLink(Scope),
-    Out(Scope),
+    OutLink(ProgramScope),
+    Out(ProgramScope),
     /// The number rises when a new run needs a new inode number, because the old run is still open.
-    OutFile(Scope, OutFile, u64),
+    OutFile(ProgramScope, OutFile, u64),
     MountInfo(NodeId),
     Programs(NodeId),
     Follow(NodeId),
 }
 
-impl Generated {
+impl GeneratedNode {
     pub fn kind(&self) -> Kind {
         match self {
             Self::Link(_) | Self::OutLink(_) => Kind::Symlink,
@@ -165,32 +165,32 @@ impl Generated {
     }
 
     /// Without the size and time of a file in `out/`, which take a look at the run.
-    pub fn meta(&self, Template(template): Template) -> Meta {
+    pub fn meta(&self, DefaultAttrs(defaults): DefaultAttrs) -> Meta {
         let size = self.link_target().map_or(0, |target| target.as_os_str().len());
         Meta {
-            stamp: Stamp { size: size as u64, ..template.stamp },
+            stamp: FileStamp { size: size as u64, ..defaults.stamp },
             kind: self.kind(),
             permissions: self.permissions(),
-            ..template
+            ..defaults
         }
     }
 }
 
 /// What all generated entries have in common.
 #[derive(Clone, Copy)]
-pub struct Template(pub Meta);
+pub struct DefaultAttrs(pub Meta);
 
-impl Template {
-    pub fn beside(root: Meta) -> Self {
+impl DefaultAttrs {
+    pub fn from_root(root: Meta) -> Self {
         let now = SystemTime::now();
         Self(Meta {
-            stamp: Stamp { size: 0, modified: now, changed: now, ..root.stamp },
+            stamp: FileStamp { size: 0, mtime: now, ctime: now, ..root.stamp },
             links: 1,
             owner: rustix::process::geteuid().as_raw(),
             group: rustix::process::getegid().as_raw(),
             blocks: 0,
-            accessed: now,
-            born: Some(now),
+            atime: now,
+            btime: Some(now),
             ..root
         })
     }

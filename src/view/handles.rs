@@ -10,38 +10,38 @@ use std::task::Poll;
 use parking_lot::Mutex;
 use rustix::io::Errno;
 
-use super::{Caching, Caller, HandleId, Opened, Result};
+use super::{CacheMode, Caller, HandleId, OpenedHandle, Result};
 use crate::daemon::{Run, Waker};
 
 /// Bytes that a run has yet to give.
-pub trait Stream: Send + Sync {
+pub trait OutputStream: Send + Sync {
     fn run(&self) -> &Arc<Run>;
 
     /// Pending until it has as many bytes as `sizes` asks for, or has come to its end.
     fn poll(&self, offset: u64, sizes: RangeInclusive<usize>) -> Poll<Vec<u8>>;
 
     /// Whether a reader would come to an end without waiting.
-    fn has_end(&self) -> bool;
+    fn is_complete(&self) -> bool;
 
     fn was_read(&self) -> bool;
 }
 
 #[derive(Clone, Copy)]
-pub struct Writing<'a> {
+pub struct WriteRequest<'a> {
     /// `None` for an append.
     pub offset: Option<u64>,
     pub bytes: &'a [u8],
 }
 
-pub struct Written {
+pub struct WriteResponse {
     pub count: usize,
     /// A run that the write should bring to rest.
-    pub resting: Option<Arc<Run>>,
+    pub pending_run: Option<Arc<Run>>,
 }
 
-impl Writing<'_> {
-    pub(super) fn whole(self) -> Written {
-        Written { count: self.bytes.len(), resting: None }
+impl WriteRequest<'_> {
+    pub(super) fn accept_all(self) -> WriteResponse {
+        WriteResponse { count: self.bytes.len(), pending_run: None }
     }
 }
 
@@ -51,11 +51,11 @@ pub trait Handle: Send + Sync {
     }
 
     /// For a file whose reads may have to wait. It takes the place of [`Self::read`].
-    fn stream(self: Arc<Self>) -> Option<Arc<dyn Stream>> {
+    fn stream(self: Arc<Self>) -> Option<Arc<dyn OutputStream>> {
         None
     }
 
-    fn write(&self, _: Writing) -> Result<Written> {
+    fn write(&self, _: WriteRequest) -> Result<WriteResponse> {
         Err(Errno::INVAL.into())
     }
 
@@ -79,17 +79,17 @@ pub trait Handle: Send + Sync {
     fn release(&self) {}
 
     /// The file or folder underneath.
-    fn on_disk(&self) -> Option<&File> {
+    fn backing_file(&self) -> Option<&File> {
         None
     }
 }
 
 /// A text that is settled when it is opened.
-pub(super) struct Text(pub Vec<u8>);
+pub(super) struct TextHandle(pub Vec<u8>);
 
-impl Handle for Text {
+impl Handle for TextHandle {
     fn read(&self, offset: u64, size: usize) -> Result<Vec<u8>> {
-        Ok(slice(&self.0, offset, size))
+        Ok(read_at(&self.0, offset, size))
     }
 
     fn size(&self) -> Option<usize> {
@@ -97,38 +97,38 @@ impl Handle for Text {
     }
 }
 
-pub(super) fn slice(bytes: &[u8], offset: u64, size: usize) -> Vec<u8> {
+pub(super) fn read_at(bytes: &[u8], offset: u64, size: usize) -> Vec<u8> {
     let rest = bytes.get(offset as usize..).unwrap_or_default();
     rest[..rest.len().min(size)].into()
 }
 
 /// What a room gives for an `open`. It becomes [`Opened`] when the handle has its number.
-pub(super) struct Opening {
+pub(super) struct NewHandle {
     pub handle: Arc<dyn Handle>,
-    pub caching: Caching,
+    pub cache_mode: CacheMode,
     pub wants_flush: bool,
-    pub starting: Option<Arc<Run>>,
+    pub pending_run: Option<Arc<Run>>,
 }
 
-impl Opening {
+impl NewHandle {
     pub fn uncached(handle: Arc<dyn Handle>) -> Self {
-        Self { handle, caching: Caching::None, wants_flush: false, starting: None }
+        Self { handle, cache_mode: CacheMode::Direct, wants_flush: false, pending_run: None }
     }
 }
 
 /// Numbers whatever is open.
-pub(super) struct Handles<T: ?Sized> {
-    last: AtomicU64,
+pub(super) struct HandleTable<T: ?Sized> {
+    last_id: AtomicU64,
     open: Mutex<HashMap<HandleId, Arc<T>>>,
 }
 
-impl<T: ?Sized> Handles<T> {
+impl<T: ?Sized> HandleTable<T> {
     pub fn new() -> Self {
-        Self { last: AtomicU64::new(0), open: Mutex::default() }
+        Self { last_id: AtomicU64::new(0), open: Mutex::default() }
     }
 
     pub fn add(&self, handle: Arc<T>) -> HandleId {
-        let id = HandleId(self.last.fetch_add(1, Relaxed) + 1);
+        let id = HandleId(self.last_id.fetch_add(1, Relaxed) + 1);
         self.open.lock().insert(id, handle);
         id
     }
@@ -142,8 +142,11 @@ impl<T: ?Sized> Handles<T> {
     }
 }
 
-impl Handles<dyn Handle> {
-    pub fn admit(&self, Opening { handle, caching, wants_flush, starting }: Opening) -> Opened {
-        Opened { handle: self.add(handle), caching, wants_flush, starting }
+impl HandleTable<dyn Handle> {
+    pub fn register(
+        &self,
+        NewHandle { handle, cache_mode, wants_flush, pending_run }: NewHandle,
+    ) -> OpenedHandle {
+        OpenedHandle { handle: self.add(handle), cache_mode, wants_flush, pending_run }
     }
 }

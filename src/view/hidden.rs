@@ -7,16 +7,16 @@ use std::sync::Arc;
 use rustix::io::Errno;
 use serde::{Deserialize, Serialize};
 
-use super::backing::Backing;
-use super::generated::{FOLLOW_FILE, Generated, MOUNT_FILE, PROGRAMS_FILE, Scope};
-use super::handles::{Handle, Opening, Text, Written, slice};
-use super::{NodeId, Result, Writing};
+use super::backing::BackingTree;
+use super::generated::{FOLLOW_FILE, GeneratedNode, MOUNT_FILE, PROGRAMS_FILE, ProgramScope};
+use super::handles::{Handle, NewHandle, TextHandle, WriteResponse, read_at};
+use super::{NodeId, Result, WriteRequest};
 use crate::daemon::{Daemon, Subscriber, Waker};
 use crate::disk::StoredPath;
 use crate::os::process::pid_namespace;
 
 /// The mount that shows the view.
-pub trait Housing: Send + Sync {
+pub trait MountControl: Send + Sync {
     /// Where it is now.
     fn mountpoint(&self) -> PathBuf;
 
@@ -41,88 +41,90 @@ pub struct MountInfo {
 impl MountInfo {
     /// `None` if the number means another process here.
     pub fn local_pid(&self) -> Option<u32> {
-        self.pid_namespace.is_none_or(|its| Some(its) == pid_namespace()).then_some(self.pid)
+        self.pid_namespace
+            .is_none_or(|namespace| Some(namespace) == pid_namespace())
+            .then_some(self.pid)
     }
 }
 
 pub(super) struct HiddenFolders {
-    pub backing: Arc<Backing>,
-    pub housing: Arc<dyn Housing>,
+    pub backing: Arc<BackingTree>,
+    pub mount: Arc<dyn MountControl>,
 }
 
 impl HiddenFolders {
-    pub fn child(&self, folder: NodeId, name: &OsStr) -> Result<Option<Generated>> {
+    pub fn child(&self, folder: NodeId, name: &OsStr) -> Result<Option<GeneratedNode>> {
         Ok(match name.to_str() {
-            Some(MOUNT_FILE) => Some(Generated::MountInfo(folder)),
-            Some(PROGRAMS_FILE) => Some(Generated::Programs(folder)),
-            Some(FOLLOW_FILE) => Some(Generated::Follow(folder)),
+            Some(MOUNT_FILE) => Some(GeneratedNode::MountInfo(folder)),
+            Some(PROGRAMS_FILE) => Some(GeneratedNode::Programs(folder)),
+            Some(FOLLOW_FILE) => Some(GeneratedNode::Follow(folder)),
             _ => {
-                let scope = Scope::of_target(folder, name);
-                self.backing.is_there(&scope)?.then(|| scope.target())
+                let scope = ProgramScope::from_target_name(folder, name);
+                self.backing.scope_exists(&scope)?.then(|| scope.target())
             }
         })
     }
 
-    pub fn children(&self, folder: NodeId) -> Result<Vec<(OsString, Generated)>> {
+    pub fn children(&self, folder: NodeId) -> Result<Vec<(OsString, GeneratedNode)>> {
         let scopes = self.backing.scopes(&self.backing.folder(folder)?).into_iter();
         Ok(scopes.map(|scope| (scope.target_name().into(), scope.target())).collect())
     }
 
-    pub fn open_mount_info(&self, folder: NodeId) -> Result<Opening> {
+    pub fn open_mount_info(&self, folder: NodeId) -> Result<NewHandle> {
         let daemon = &self.backing.daemon;
         // So that the history has heard of every move before a command turns to it.
         daemon.sync_events();
         let info = MountInfo {
-            mountpoint: self.housing.mountpoint().to_string_lossy().into(),
+            mountpoint: self.mount.mountpoint().to_string_lossy().into(),
             source: daemon.location().to_string_lossy().into(),
             pid: std::process::id(),
             pid_namespace: pid_namespace(),
             problems: daemon.problems(&self.backing.folder(folder)?.path),
             state: Some(StoredPath(daemon.history.place())),
         };
-        Ok(Opening::uncached(Arc::new(MountFile(json(&info), self.housing.clone()))))
+        Ok(NewHandle::uncached(Arc::new(MountInfoHandle(to_json(&info), self.mount.clone()))))
     }
 
-    pub fn open_programs(&self, folder: NodeId) -> Result<Opening> {
+    pub fn open_programs(&self, folder: NodeId) -> Result<NewHandle> {
         self.backing.daemon.sync_events();
         let statuses = self.backing.daemon.statuses(&self.backing.folder(folder)?.path);
-        Ok(Opening::uncached(Arc::new(Text(json(&statuses)))))
+        Ok(NewHandle::uncached(Arc::new(TextHandle(to_json(&statuses)))))
     }
 
-    pub fn open_bulletins(&self, folder: NodeId) -> Result<Opening> {
+    pub fn open_watch_events(&self, folder: NodeId) -> Result<NewHandle> {
         let daemon = self.backing.daemon.clone();
-        let follower = daemon.subscribe(self.backing.folder(folder)?.path);
-        Ok(Opening::uncached(Arc::new(Bulletins(daemon, follower))))
+        let subscriber = daemon.subscribe(self.backing.folder(folder)?.path);
+        Ok(NewHandle::uncached(Arc::new(WatchHandle(daemon, subscriber))))
     }
 }
 
-fn json(value: &impl Serialize) -> Vec<u8> {
+fn to_json(value: &impl Serialize) -> Vec<u8> {
     serde_json::to_vec(value).unwrap_or_default()
 }
 
-struct MountFile(Vec<u8>, Arc<dyn Housing>);
+struct MountInfoHandle(Vec<u8>, Arc<dyn MountControl>);
 
-impl Handle for MountFile {
+impl Handle for MountInfoHandle {
     fn read(&self, offset: u64, size: usize) -> Result<Vec<u8>> {
-        Ok(slice(&self.0, offset, size))
+        Ok(read_at(&self.0, offset, size))
     }
 
     fn size(&self) -> Option<usize> {
         Some(self.0.len())
     }
 
-    fn write(&self, writing: Writing) -> Result<Written> {
-        if writing.bytes.trim_ascii() != b"unmount" {
+    fn write(&self, request: WriteRequest) -> Result<WriteResponse> {
+        if request.bytes.trim_ascii() != b"unmount" {
             return Err(Errno::INVAL.into());
         }
         self.1.quit();
-        Ok(writing.whole())
+        Ok(request.accept_all())
     }
 }
 
-struct Bulletins(Arc<Daemon>, Arc<Subscriber>);
+struct WatchHandle(Arc<Daemon>, Arc<Subscriber>);
 
-impl Handle for Bulletins {
+impl Handle for WatchHandle {
     fn read(&self, _: u64, size: usize) -> Result<Vec<u8>> {
         Ok(self.0.read_watch_events(&self.1, size))
     }

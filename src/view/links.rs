@@ -9,61 +9,66 @@ use std::time::{Duration, Instant};
 
 use rustix::io::Errno;
 
-use super::backing::{Backing, Folder};
-use super::generated::Scope;
-use super::line_names::LONGEST_NAME;
-use super::nodes::{LinkMemory, Purpose, Removal};
+use super::backing::{BackingTree, ResolvedFolder};
+use super::generated::ProgramScope;
+use super::line_names::MAX_NAME_LEN;
+use super::nodes::{LinkRemoval, LinkVisibility, RemovalKind};
 use super::{Caller, NodeId, Result};
-use crate::catalog::may_make_program;
-use crate::disk::{Entry, Kind};
+use crate::catalog::may_define_program;
+use crate::disk::{DirEntry, Kind};
 
 /// At most. A lookup does not say whether it is for `echo > out` or for `cat out/stdout`, so nothing
 /// tells us that no real entry is going to come.
-const STAYS_AWAY: Duration = Duration::from_secs(2);
+const REMOVAL_TTL: Duration = Duration::from_secs(2);
 /// GNU cp and rm go by inode number, and must come to the links before the programs.
 const LISTED_INODE: u64 = 1;
 
-pub(super) struct Links(pub Arc<Backing>);
+pub(super) struct GeneratedLinks(pub Arc<BackingTree>);
 
-impl Links {
+impl GeneratedLinks {
     /// Given that no real entry has its name.
-    pub fn exists(&self, link: &Scope, folder: &Folder, caller: Caller) -> bool {
-        !self.is_away(link, folder, caller)
-            && (self.0.has_program(link, &folder.path) || self.is_promised(link, caller))
+    pub fn exists(&self, link: &ProgramScope, folder: &ResolvedFolder, caller: Caller) -> bool {
+        !self.is_removed(link, folder, caller)
+            && (self.0.has_program(link, &folder.path) || self.is_listed_for(link, caller))
     }
 
     /// Not to one who may be about to make a real entry of that name. unzip looks before it does.
-    pub fn shows(&self, link: &Scope, folder: &Folder, caller: Caller) -> bool {
-        let is_unasked_for = || {
+    pub fn is_visible(&self, link: &ProgramScope, folder: &ResolvedFolder, caller: Caller) -> bool {
+        let is_unlisted_in_copy = || {
             self.0.daemon.evidence.is_filling(caller.0, folder.identity)
-                && !self.is_promised(link, caller)
+                && !self.is_listed_for(link, caller)
         };
-        self.exists(link, folder, caller) && !is_unasked_for() && !caller.is_creating()
+        self.exists(link, folder, caller) && !is_unlisted_in_copy() && !caller.is_creating()
     }
 
     /// For one whose name the kernel has remembered.
-    pub fn is_still_there(&self, link: &Scope, caller: Caller) -> Result<bool> {
+    pub fn revalidate(&self, link: &ProgramScope, caller: Caller) -> Result<bool> {
         let folder = self.0.folder(link.folder)?;
-        Ok(folder.dir.meta(link.link_name())?.is_none() && self.exists(link, &folder, caller))
+        Ok(folder.dir.try_stat(link.link_name())?.is_none() && self.exists(link, &folder, caller))
     }
 
     /// Those whose names none of the `real` entries has.
-    pub fn list(&self, folder: &Folder, real: &[Entry], caller: Caller) -> Vec<Entry> {
-        let are_listed = real.iter().any(|entry| may_make_program(&entry.name))
+    pub fn list(
+        &self,
+        folder: &ResolvedFolder,
+        real: &[DirEntry],
+        caller: Caller,
+    ) -> Vec<DirEntry> {
+        let are_listed = real.iter().any(|entry| may_define_program(&entry.name))
             && self.0.daemon.catalog.settings(&folder.path).links;
         let mut links = if are_listed { self.0.scopes(folder) } else { Vec::new() };
         if !links.is_empty() {
             let taken: HashSet<_> = real.iter().map(|entry| &entry.name).collect();
             links.retain(|link| {
                 let name = link.link_name();
-                name.len() <= LONGEST_NAME
+                name.len() <= MAX_NAME_LEN
                     && !taken.contains(&name)
-                    && !self.is_away(link, folder, caller)
+                    && !self.is_removed(link, folder, caller)
             });
         }
         let (job, shown) = (caller.job(), links.iter().map(|link| link.file.clone()).collect());
-        self.recall(folder.id, |memory| memory.listed(caller, job, shown));
-        let entry = |link: &Scope| Entry {
+        self.with_visibility(folder.id, |state| state.record_listing(caller, job, shown));
+        let entry = |link: &ProgramScope| DirEntry {
             name: link.link_name(),
             kind: Kind::Symlink,
             inode: LISTED_INODE,
@@ -71,64 +76,76 @@ impl Links {
         links.iter().map(entry).collect()
     }
 
-    pub fn remove(&self, link: &Scope, folder: &Folder, caller: Caller) -> Result<()> {
+    pub fn remove(
+        &self,
+        link: &ProgramScope,
+        folder: &ResolvedFolder,
+        caller: Caller,
+    ) -> Result<()> {
         if !self.exists(link, folder, caller) {
             return Err(Errno::NOENT.into());
         }
-        let (by, revision) = (caller.process(), self.revision(folder));
-        let listers = self.recall(folder.id, |memory| memory.listers());
-        let has_found_it =
-            listers.iter().any(|lister| lister.process() == by) || caller.is_handed_names();
-        self.recall(folder.id, |memory| {
-            memory.withdraw(&link.file);
-            memory.removals.retain(|_, earlier| earlier.time.elapsed() < STAYS_AWAY);
-            memory.removals.remove(&link.file);
+        let (pid, revision) = (caller.pid(), self.revision(folder));
+        let listers = self.with_visibility(folder.id, |state| state.listers());
+        let was_discovered =
+            listers.iter().any(|lister| lister.pid() == pid) || caller.is_run_by_find_or_xargs();
+        self.with_visibility(folder.id, |state| {
+            state.unlist(&link.file);
+            state.removals.retain(|_, earlier| earlier.time.elapsed() < REMOVAL_TTL);
+            state.removals.remove(&link.file);
             // Nobody makes room for several at once.
-            let mut purpose = if has_found_it { Purpose::Sweep } else { Purpose::MakingRoom };
-            for earlier in memory.removals.values_mut().filter(|earlier| earlier.by == by) {
-                (earlier.purpose, purpose) = (Purpose::Sweep, Purpose::Sweep);
+            let mut kind =
+                if was_discovered { RemovalKind::BulkDelete } else { RemovalKind::Replace };
+            for earlier in state.removals.values_mut().filter(|earlier| earlier.pid == pid) {
+                (earlier.kind, kind) = (RemovalKind::BulkDelete, RemovalKind::BulkDelete);
             }
-            let removal = Removal { by, purpose, revision, time: Instant::now() };
-            memory.removals.insert(link.file.clone(), removal);
+            let removal = LinkRemoval { pid, kind, revision, time: Instant::now() };
+            state.removals.insert(link.file.clone(), removal);
         });
         Ok(())
     }
 
     /// As a copier does, which may bring the program only later.
-    pub fn make(&self, link: &Scope, caller: Caller) {
+    pub fn make(&self, link: &ProgramScope, caller: Caller) {
         let job = caller.job();
-        self.recall(link.folder, |memory| memory.made(job, link.file.clone()));
+        self.with_visibility(link.folder, |state| state.record_creation(job, link.file.clone()));
     }
 
     /// Somebody is creating a file where the link leads. If that is only because the link has
     /// outlived its program, it goes, and this is true.
-    pub fn give_way(&self, link: &Scope, caller: Caller) -> bool {
-        let is_in_the_way = self.is_promised(link, caller);
-        self.recall(link.folder, |memory| memory.withdraw(&link.file));
-        is_in_the_way
+    pub fn remove_if_orphaned(&self, link: &ProgramScope, caller: Caller) -> bool {
+        let is_orphaned = self.is_listed_for(link, caller);
+        self.with_visibility(link.folder, |state| state.unlist(&link.file));
+        is_orphaned
     }
 
     /// A sweep has taken it away only from the sweeper.
-    fn is_away(&self, link: &Scope, folder: &Folder, caller: Caller) -> bool {
-        let removal = self.recall(folder.id, |memory| memory.removals.get(&link.file).copied());
-        let Some(Removal { by, purpose, revision, time }) = removal else { return false };
-        time.elapsed() < STAYS_AWAY
-            && (purpose == Purpose::MakingRoom || by.is_none_or(|sweeper| caller.acts_for(sweeper)))
+    fn is_removed(&self, link: &ProgramScope, folder: &ResolvedFolder, caller: Caller) -> bool {
+        let removal =
+            self.with_visibility(folder.id, |state| state.removals.get(&link.file).copied());
+        let Some(LinkRemoval { pid, kind, revision, time }) = removal else { return false };
+        time.elapsed() < REMOVAL_TTL
+            && (kind == RemovalKind::Replace
+                || pid.is_none_or(|remover| caller.descends_from(remover)))
             && self.revision(folder) == revision
     }
 
     /// In `rm *` the shell lists and another process acts, so a promise holds for the whole session.
-    fn is_promised(&self, link: &Scope, caller: Caller) -> bool {
-        let jobs = self.recall(link.folder, |memory| memory.promisees(&link.file));
-        jobs.iter().any(|job| job.session == caller.job().session && !job.is_over())
+    fn is_listed_for(&self, link: &ProgramScope, caller: Caller) -> bool {
+        let jobs = self.with_visibility(link.folder, |state| state.jobs_listing(&link.file));
+        jobs.iter().any(|job| job.session == caller.job().session && !job.has_exited())
     }
 
-    fn revision(&self, folder: &Folder) -> u64 {
+    fn revision(&self, folder: &ResolvedFolder) -> u64 {
         self.0.daemon.sync_events();
         self.0.daemon.revision(&folder.path)
     }
 
-    fn recall<T: Default>(&self, folder: NodeId, visit: impl FnOnce(&mut LinkMemory) -> T) -> T {
+    fn with_visibility<T: Default>(
+        &self,
+        folder: NodeId,
+        visit: impl FnOnce(&mut LinkVisibility) -> T,
+    ) -> T {
         self.0.nodes.lock().real(folder).map(|real| visit(&mut real.links)).unwrap_or_default()
     }
 }

@@ -7,15 +7,15 @@ use parking_lot::Mutex;
 
 use super::Result;
 use super::handles::Handle;
-use crate::disk::Entry;
+use crate::disk::DirEntry;
 
-pub(super) struct Listing {
+pub(super) struct FolderHandle {
     /// `None` for a generated folder.
     real: Option<Arc<dyn Handle>>,
-    snapshot: Mutex<Option<Arc<[Entry]>>>,
+    snapshot: Mutex<Option<Arc<[DirEntry]>>>,
 }
 
-impl Listing {
+impl FolderHandle {
     pub fn new(real: Option<Arc<dyn Handle>>) -> Self {
         Self { real, snapshot: Mutex::default() }
     }
@@ -24,8 +24,8 @@ impl Listing {
     pub fn entries(
         &self,
         offset: u64,
-        list: impl FnOnce() -> Result<Vec<Entry>>,
-    ) -> Result<Arc<[Entry]>> {
+        list: impl FnOnce() -> Result<Vec<DirEntry>>,
+    ) -> Result<Arc<[DirEntry]>> {
         let snapshot = &mut *self.snapshot.lock();
         match snapshot {
             Some(entries) if offset > 0 => Ok(entries.clone()),
@@ -34,12 +34,12 @@ impl Listing {
     }
 }
 
-impl Handle for Listing {
+impl Handle for FolderHandle {
     fn release(&self) {
         self.real.iter().for_each(|real| real.release());
     }
 
-    fn on_disk(&self) -> Option<&File> {
-        self.real.as_ref()?.on_disk()
+    fn backing_file(&self) -> Option<&File> {
+        self.real.as_ref()?.backing_file()
     }
 }

@@ -27,14 +27,15 @@ mod router;
 pub mod tests;
 
 pub use caller::Caller;
-pub use error::{Error, Persistence, Result};
+pub use error::{Error, ErrorClass, Result};
 pub use generated::{FOLLOW_FILE, HIDDEN_FOLDER, MOUNT_FILE, OUT, PROGRAMS_FILE};
-pub use handles::{Stream, Writing, Written};
-pub use hidden::{Housing, MountInfo};
+pub use handles::{OutputStream, WriteRequest, WriteResponse};
+pub use hidden::{MountControl, MountInfo};
 pub use lines::names as line_names;
 pub use node_id::NodeId;
-pub use nodes::{Invalidation, NAME_LASTS, Name, Nodes};
+pub use nodes::{ENTRY_TTL, EntryName, Invalidation, Nodes};
 pub use protocol::{
-    Attributes, Caching, Changes, Found, HandleId, NewEntry, NewMode, Opened, Region, Time,
+    AttrChanges, Attributes, CacheMode, HandleId, LookupEntry, NewEntry, NewMode, OpenedHandle,
+    SeekRegion, SetTime,
 };
 pub use router::View;

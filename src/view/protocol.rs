@@ -15,7 +15,7 @@ use crate::disk::{Kind, Meta};
 pub struct HandleId(pub u64);
 
 /// A name in a folder.
-pub type Slot<'a> = (NodeId, &'a OsStr);
+pub type EntryRef<'a> = (NodeId, &'a OsStr);
 
 pub struct Attributes {
     pub id: NodeId,
@@ -23,7 +23,7 @@ pub struct Attributes {
 }
 
 /// Each one that is handed out counts as a lookup, until it is forgotten.
-pub struct Found {
+pub struct LookupEntry {
     pub attributes: Attributes,
     pub generation: u64,
     /// Whether the kernel may remember the name for a while.
@@ -31,25 +31,25 @@ pub struct Found {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub enum Time {
+pub enum SetTime {
     Now,
     At(SystemTime),
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Changes {
+pub struct AttrChanges {
     pub mode: Option<Mode>,
     pub owner: Option<Uid>,
     pub group: Option<Gid>,
     pub size: Option<u64>,
-    pub accessed: Option<Time>,
-    pub modified: Option<Time>,
+    pub accessed: Option<SetTime>,
+    pub modified: Option<SetTime>,
 }
 
 /// The mask is apart, since it does not count in a folder with a default ACL.
 #[derive(Clone, Copy, Debug)]
 pub struct NewMode {
-    pub wanted: Mode,
+    pub requested: Mode,
     pub umask: Mode,
 }
 
@@ -63,25 +63,25 @@ pub enum NewEntry<'a> {
 
 /// What a seek is after.
 #[derive(Clone, Copy, Debug)]
-pub enum Region {
+pub enum SeekRegion {
     Data,
     Hole,
 }
 
 /// What the kernel may do with a file's pages.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Caching {
+pub enum CacheMode {
     /// Every read and write comes to us, whatever the size says.
-    None,
-    FromNowOn,
+    Direct,
+    DropPages,
     /// The file is as it was when it was last opened.
     KeepPages,
 }
 
-pub struct Opened {
+pub struct OpenedHandle {
     pub handle: HandleId,
-    pub caching: Caching,
+    pub cache_mode: CacheMode,
     pub wants_flush: bool,
     /// A run that is worth a moment's wait, since the file's size is known once it ends.
-    pub starting: Option<Arc<Run>>,
+    pub pending_run: Option<Arc<Run>>,
 }

@@ -2,9 +2,9 @@
 
 use std::path::PathBuf;
 
-use super::{diff, history_of};
+use super::{diff, open_history};
 use crate::cli::failure::Result;
-use crate::cli::mounts::Seen;
+use crate::cli::mounts::MountAwarePath;
 use crate::cli::print;
 use crate::history::path_history::{NumberedVersion, PathHistory};
 use crate::history::{Author, Cause};
@@ -22,18 +22,19 @@ pub struct Arguments {
 }
 
 pub fn main(Arguments { path, version, diff }: Arguments) -> Result {
-    let (mut archive, seen) = match &path {
+    let (mut archive, resolved) = match &path {
         Some(path) if diff => return diff::show(path, version),
-        Some(path) => history_of(path)?,
+        Some(path) => open_history(path)?,
         None => {
-            let history = Seen::at(std::env::current_dir().unwrap_or_default()).history();
-            (PathHistory::new(history, "/".into(), None)?, Seen::at("/".into()))
+            let history =
+                MountAwarePath::new(std::env::current_dir().unwrap_or_default()).history();
+            (PathHistory::new(history, "/".into(), None)?, MountAwarePath::new("/".into()))
         }
     };
     let filings = archive.versions()?;
     if filings.is_empty() {
-        let top = seen.path.display();
-        print::aside(&format!("nothing at or below {top} has been overwritten or removed"));
+        let root = resolved.path.display();
+        print::info(&format!("nothing at or below {root} has been overwritten or removed"));
         return Ok(());
     }
     let rows = filings.iter().map(|NumberedVersion { path, number, version }| {

@@ -3,10 +3,10 @@
 use std::fs;
 use std::path::PathBuf;
 
-use super::{choose, history_of, restore_failure};
-use crate::cli::failure::{Doing, Failure, Result};
+use super::{open_history, restore_failure, select_version};
+use crate::cli::failure::{ErrorContext, Failure, Result};
 use crate::cli::print;
-use crate::disk::{Dir, split};
+use crate::disk::{Dir, split_path};
 use crate::history::path_history::{NumberedVersion, PathHistory};
 use crate::history::restore_target::RestoreTarget;
 
@@ -19,8 +19,8 @@ pub struct Arguments {
 }
 
 pub fn main(Arguments { path, version }: Arguments) -> Result {
-    let (mut archive, _) = history_of(&path)?;
-    let NumberedVersion { number, version, .. } = choose(&mut archive, &path, version)?;
+    let (mut archive, _) = open_history(&path)?;
+    let NumberedVersion { number, version, .. } = select_version(&mut archive, &path, version)?;
     let PathHistory { history, real, .. } = &archive;
     if path.is_symlink() && version.path.file_name() != real.file_name() {
         let message = format!("{} is a symlink now, and leads to another file", path.display());
@@ -29,12 +29,12 @@ pub fn main(Arguments { path, version }: Arguments) -> Result {
     // Opened first, since saving the present bytes may prune it.
     let (_, text) = history.open(&version.path, version.number)?;
 
-    let (folder, _) = split(real);
+    let (folder, _) = split_path(real);
     let dir =
-        fs::create_dir_all(folder).and_then(|()| Dir::open(folder)).doing("create", folder)?;
+        fs::create_dir_all(folder).and_then(|()| Dir::open(folder)).context("create", folder)?;
     let failure = |error| restore_failure(error, &path);
-    let spot = RestoreTarget::open_and_save(history, dir, real).map_err(failure)?;
-    spot.put(&text, version.author, version.cause.rerun()).map_err(failure)?;
-    let undo = if spot.present.is_some() { "; restoring it again undoes this" } else { "" };
+    let target = RestoreTarget::open_and_save(history, dir, real).map_err(failure)?;
+    target.put(&text, version.author, version.cause.rerun()).map_err(failure)?;
+    let undo = if target.present.is_some() { "; restoring it again undoes this" } else { "" };
     print::line(&format!("restored version {number} of {}{undo}", path.display()))
 }

@@ -5,16 +5,18 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
-use super::{history_of, restore_failure};
-use crate::cli::failure::{Doing, Failure, Result};
+use super::{open_history, restore_failure};
+use crate::cli::failure::{ErrorContext, Failure, Result};
 use crate::cli::print;
-use crate::disk::{Dir, Fingerprint, Hindrance, Meta, StoredPath, rebased, split, unpaced};
+use crate::disk::{
+    Conflict, Dir, Fingerprint, Meta, StoredPath, no_progress, rebase_path, split_path,
+};
 use crate::history::chain::RecordedChain;
 use crate::history::path_history::PathHistory;
 use crate::history::restore_target::{RestoreError, RestoreTarget};
 use crate::history::undo_action::UndoAction;
 use crate::history::{ChainName, Doer, Heading, Kept, Recorder, Rerun, Step, Text, Version};
-use crate::run::Ending;
+use crate::run::EndReason;
 use crate::view::HIDDEN_FOLDER;
 
 #[derive(clap::Args)]
@@ -32,7 +34,7 @@ struct Undo {
     archive: PathHistory,
     /// Those of the chain. None of them may start afresh.
     programs: Vec<PathBuf>,
-    doer: Doer,
+    actor: Doer,
     /// `None` for a dry run.
     heading: Option<Heading>,
     recorder: Option<Recorder>,
@@ -43,51 +45,53 @@ pub fn main(Arguments { dir, dry_run }: Arguments) -> Result {
         let message = format!("{} is not a folder", dir.display());
         return Err(Failure::usage(message, "`esofsd restore` brings back one file"));
     }
-    let (mut archive, seen) = history_of(&dir)?;
+    let (mut archive, resolved) = open_history(&dir)?;
     // A folder's old path stands for it only until another folder has taken that.
     let mut chain = RecordedChain::newest(&mut archive, !dir.exists())?.ok_or_else(|| {
         let message =
             format!("no run at or below {} is on record as changing a file", dir.display());
         Failure::usage(message, "`esofsd history` lists what `esofsd restore` can bring back")
     })?;
-    if !dry_run && !chain.unfinished.is_empty() && seen.is_in_mount() {
+    if !dry_run && !chain.unfinished.is_empty() && resolved.is_in_mount() {
         for program in chain.unfinished.iter().filter(|path| path.starts_with(&archive.real)) {
-            stop_run(&rebased(program, &archive.real, &seen.path));
+            stop_run(&rebase_path(program, &archive.real, &resolved.path));
         }
         chain = chain.reload(&mut archive)?;
     }
-    let RecordedChain { doer, program, programs, files, .. } = chain;
+    let RecordedChain { doer: actor, program, programs, files, .. } = chain;
     let (chain, program, time) = (ChainName::new(), StoredPath(program), SystemTime::now());
     let heading = (!dry_run).then_some(Heading { doer: Doer::Undo, chain, program, time });
-    let mut undo = Undo { dir, archive, programs, doer, heading, recorder: None };
-    undo.introduce();
+    let mut undo = Undo { dir, archive, programs, actor, heading, recorder: None };
+    undo.print_intro();
     let mut has_failed = false;
     for (path, steps) in files {
         // Output that cannot be written must not leave the work half done.
-        match undo.take_back(&path, &steps) {
-            Ok(done) => drop(print::line(&done)),
+        match undo.undo_file(&path, &steps) {
+            Ok(message) => drop(print::line(&message)),
             Err(failure) => has_failed |= print::failure(failure) != 0,
         }
     }
     if let Some(recorder) = undo.recorder {
         undo.archive.history.end_record(recorder);
-        print::aside("undoing again takes this back");
+        print::info("undoing again takes this back");
     }
-    Failure::unless_finished(if has_failed { Ending::Failed } else { Ending::Finished })
+    Failure::unless_finished(if has_failed { EndReason::Failed } else { EndReason::Finished })
 }
 
 /// Errors are ignored, because a run also ends when it reaches a file that has been restored.
 fn stop_run(program: &Path) {
-    let (folder, name) = split(program);
+    let (folder, name) = split_path(program);
     let ctl = folder.join(HIDDEN_FOLDER).join(name).join("out/ctl");
     let _ = File::options().write(true).open(ctl).and_then(|mut ctl| ctl.write_all(b"stop\n"));
 }
 
 impl Undo {
-    fn introduce(&self) {
-        let Some(first) = self.programs.first().map(|first| self.shown(first)) else { return };
+    fn print_intro(&self) {
+        let Some(first) = self.programs.first().map(|first| self.display_path(first)) else {
+            return;
+        };
         let first = first.display();
-        print::aside(&match (self.doer, self.programs.len() - 1) {
+        print::info(&match (self.actor, self.programs.len() - 1) {
             (Doer::Undo, _) => "the newest change here is an undo".into(),
             (Doer::Run, 0) => format!("the newest change here is a run of {first}"),
             (Doer::Run, more) => format!(
@@ -96,79 +100,81 @@ impl Undo {
         });
     }
 
-    fn shown(&self, path: &Path) -> PathBuf {
+    fn display_path(&self, path: &Path) -> PathBuf {
         match path.strip_prefix(&self.archive.real) {
-            Ok(below) if self.dir == Path::new(".") => below.into(),
-            Ok(below) => self.dir.join(below),
+            Ok(relative) if self.dir == Path::new(".") => relative.into(),
+            Ok(relative) => self.dir.join(relative),
             Err(_) => path.into(),
         }
     }
 
     /// Says what it has done with the file at `path`.
-    fn take_back(&mut self, path: &Path, steps: &[Step]) -> Result<String> {
-        let shown = &self.shown(path);
-        let leave = |why: &str| Ok(format!("left alone {}: {why}", shown.display()));
+    fn undo_file(&mut self, path: &Path, steps: &[Step]) -> Result<String> {
+        let label = &self.display_path(path);
+        let skip = |reason: &str| Ok(format!("left alone {}: {reason}", label.display()));
         // No symlink is followed, since nobody has named where it leads.
-        let root = Dir::open(Path::new("/")).doing("open", Path::new("/"))?;
+        let root = Dir::open(Path::new("/")).context("open", Path::new("/"))?;
         let from_root = path.strip_prefix("/").unwrap_or(path);
-        let read = |(file, meta): (File, Meta)| Fingerprint::read(&file, meta.stamp, &mut unpaced);
-        let now = match root.open_regular_or_link(from_root).and_then(read) {
-            Ok(now) => Some(now),
+        let read =
+            |(file, meta): (File, Meta)| Fingerprint::read(&file, meta.stamp, &mut no_progress);
+        let current = match root.open_regular_or_link(from_root).and_then(read) {
+            Ok(current) => Some(current),
             Err(error) if error.kind() == io::ErrorKind::NotFound => None,
             Err(error) if error.kind() == io::ErrorKind::PermissionDenied => {
-                return Err(error).doing("read", shown);
+                return Err(error).context("read", label);
             }
-            Err(_) => return leave("something else has taken its place, or its folder's"),
+            Err(_) => return skip("something else has taken its place, or its folder's"),
         };
-        let step = match UndoAction::of(steps, now) {
+        let step = match UndoAction::of(steps, current) {
             UndoAction::Revert(step) => step,
-            UndoAction::Unchanged => return leave("it is as it was before"),
-            UndoAction::ChangedSince => return leave("it has been changed since"),
+            UndoAction::Unchanged => return skip("it is as it was before"),
+            UndoAction::ChangedSince => return skip("it has been changed since"),
         };
-        let earlier = match step.found.map(|kept| self.open_kept(step, kept)) {
-            Some(None) => return leave("its earlier text is no longer in the history"),
+        let earlier = match step.found.map(|kept| self.open_saved(step, kept)) {
+            Some(None) => return skip("its earlier text is no longer in the history"),
             earlier => earlier.flatten(),
         };
         let Some(heading) = &self.heading else {
             let verb = if earlier.is_some() { "restore" } else { "remove" };
-            return Ok(format!("would {verb} {}", shown.display()));
+            return Ok(format!("would {verb} {}", label.display()));
         };
 
         let history = &self.archive.history;
-        let dir = root.make_way(split(from_root).0).doing("make the folder of", shown)?;
-        let failure = |error| restore_failure(error, shown);
-        let spot = RestoreTarget::open_and_save(history, dir, path).map_err(failure)?;
-        let saved = spot.present;
-        if saved.map(|saved| saved.fingerprint.digest) != now.map(|now| now.digest) {
-            return Err(failure(RestoreError::Conflict(Hindrance::Overtaken)));
+        let dir =
+            root.create_dir_all(split_path(from_root).0).context("make the folder of", label)?;
+        let failure = |error| restore_failure(error, label);
+        let target = RestoreTarget::open_and_save(history, dir, path).map_err(failure)?;
+        let saved = target.present;
+        if saved.map(|saved| saved.fingerprint.digest) != current.map(|current| current.digest) {
+            return Err(failure(RestoreError::Conflict(Conflict::Modified)));
         }
-        let (left, verb) = match (&earlier, saved) {
+        let (written, verb) = match (&earlier, saved) {
             (Some((version, text)), _) => {
-                let is_bystander =
-                    self.doer == Doer::Run && !self.programs.iter().any(|program| program == path);
-                let rerun = if is_bystander { version.cause.rerun() } else { Rerun::Held };
-                (Some(spot.put(text, version.author, rerun).map_err(failure)?), "restored")
+                let is_outside_chain =
+                    self.actor == Doer::Run && !self.programs.iter().any(|program| program == path);
+                let rerun = if is_outside_chain { version.cause.rerun() } else { Rerun::Held };
+                (Some(target.put(text, version.author, rerun).map_err(failure)?), "restored")
             }
             (None, Some(saved)) => {
-                spot.remove(saved).map(|()| (None, "removed")).map_err(failure)?
+                target.remove(saved).map(|()| (None, "removed")).map_err(failure)?
             }
-            (None, None) => return leave("it is as it was before"),
+            (None, None) => return skip("it is as it was before"),
         };
         if self.recorder.is_none() {
             self.recorder = history.begin_record(heading.clone()).ok();
         }
         if let Some(recorder) = &mut self.recorder
             && let Some(step) =
-                recorder.found(&spot.path, SystemTime::now(), saved.map(|saved| saved.kept()))
+                recorder.found(&target.path, SystemTime::now(), saved.map(|saved| saved.kept()))
         {
-            recorder.left(step, left);
+            recorder.left(step, written);
         }
-        Ok(format!("{verb} {}", shown.display()))
+        Ok(format!("{verb} {}", label.display()))
     }
 
     /// Its number may have gone to another text, once it was pruned.
-    fn open_kept(&self, step: &Step, kept: Kept) -> Option<(Version, Text)> {
+    fn open_saved(&self, step: &Step, kept: Kept) -> Option<(Version, Text)> {
         let (version, text) = self.archive.history.open(&step.path, kept.version).ok()?;
-        (text.contents().digest(&mut unpaced).ok()? == kept.digest).then_some((version, text))
+        (text.contents().digest(&mut no_progress).ok()? == kept.digest).then_some((version, text))
     }
 }

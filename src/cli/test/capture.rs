@@ -4,34 +4,35 @@ use std::ops::Deref;
 use std::sync::Arc;
 use std::time::Instant;
 
-use crate::lang::{Budget, Fault, Metered, Stream};
-use crate::run::{Channel, Pieces, Supervisor};
+use crate::lang::{Budget, Fault, MeteredVec, StdStream};
+use crate::run::{InputChunking, OutputChannel, RunIo};
 
-pub struct Capture {
+pub struct CapturedIo {
     stdin: Arc<dyn Deref<Target = [u8]>>,
     consumed: usize,
-    pieces: Pieces,
-    pub stdout: Metered<u8>,
-    pub stderr: Metered<u8>,
+    pieces: InputChunking,
+    pub stdout: MeteredVec<u8>,
+    pub stderr: MeteredVec<u8>,
 }
 
-impl Capture {
+impl CapturedIo {
     /// The output counts against `shared`, as in a daemon.
-    pub fn new(stdin: &[u8], pieces: Pieces, shared: &Budget) -> Self {
+    pub fn new(stdin: &[u8], pieces: InputChunking, shared: &Budget) -> Self {
         let memory = Budget::for_run(u64::MAX, Some(shared.clone()));
-        let [stdout, stderr] = [(); 2].map(|()| Metered::new(&memory));
+        let [stdout, stderr] = [(); 2].map(|()| MeteredVec::new(&memory));
         Self { stdin: Arc::new(stdin.to_vec()), consumed: 0, pieces, stdout, stderr }
     }
 }
 
-impl Supervisor for Capture {
-    fn write(&mut self, channel: Channel, bytes: &[u8]) -> Result<(), Fault> {
-        let stream = if channel == Channel::Stdout { &mut self.stdout } else { &mut self.stderr };
-        Ok(stream.extend(bytes)?)
+impl RunIo for CapturedIo {
+    fn write(&mut self, channel: OutputChannel, bytes: &[u8]) -> Result<(), Fault> {
+        let stream =
+            if channel == OutputChannel::Stdout { &mut self.stdout } else { &mut self.stderr };
+        Ok(stream.extend_from_slice(bytes)?)
     }
 
     fn read(&mut self, buffer: &mut Vec<u8>, _: Option<Instant>) -> Result<(), Fault> {
-        buffer.extend_from_slice(self.pieces.first_of(&self.stdin[self.consumed..]));
+        buffer.extend_from_slice(self.pieces.first_chunk(&self.stdin[self.consumed..]));
         self.consumed += buffer.len();
         Ok(())
     }
@@ -40,24 +41,24 @@ impl Supervisor for Capture {
         "give it as the test's `stdin:` in esofs.yaml"
     }
 
-    fn begin_with(&mut self, input: Arc<Metered<u8>>) {
+    fn set_initial_input(&mut self, input: Arc<MeteredVec<u8>>) {
         self.stdin = input;
     }
 
-    fn is_terminal(&self, stream: Stream) -> bool {
+    fn is_terminal(&self, stream: StdStream) -> bool {
         self.pieces.is_terminal(stream)
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::{Budget, Capture, Channel, Fault, Pieces, Supervisor};
+    use super::{Budget, CapturedIo, Fault, InputChunking, OutputChannel, RunIo};
     use crate::lang::Limit;
 
     #[test]
-    fn output_ends_at_the_total() {
-        let mut capture = Capture::new(b"", Pieces::Blocks, &Budget::shared(1 << 20));
-        let fault = (0..1000).find_map(|_| capture.write(Channel::Stdout, &[0; 4096]).err());
+    fn captured_output_is_limited_by_the_shared_memory_budget() {
+        let mut capture = CapturedIo::new(b"", InputChunking::Blocks, &Budget::shared(1 << 20));
+        let fault = (0..1000).find_map(|_| capture.write(OutputChannel::Stdout, &[0; 4096]).err());
         assert!(matches!(fault, Some(Fault::Limit(Limit::SharedMemory(_)))));
     }
 }

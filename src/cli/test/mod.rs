@@ -11,21 +11,21 @@ use std::time::Duration;
 
 use similar::TextDiff;
 
-use self::trial::Bench;
-use super::failure::{Doing, Failure, Result};
+use self::trial::TestRunner;
+use super::failure::{ErrorContext, Failure, Result};
 use super::{print, shutdown};
-use crate::catalog::{Address, Catalog};
+use crate::catalog::{Catalog, ProgramPath};
 use crate::daemon::DaemonLimits;
-use crate::disk::{Kind, reason, split};
+use crate::disk::{Kind, error_text, split_path};
 use crate::lang::Budget;
-use crate::os::background::Background;
-use crate::run::{Control, Ending, Halt, SETTINGS_FILE};
+use crate::os::background::DetachedThread;
+use crate::run::{EndReason, HaltReason, RunControl, SETTINGS_FILE};
 use crate::settings::TestCase;
-use crate::source::Palette;
+use crate::source::ColourMode;
 
-const MOST_DIFF_LINES: usize = 60;
+const MAX_DIFF_LINES: usize = 60;
 /// Of a stream, beyond the length of what was expected.
-const MOST_SHOWN: usize = 64 << 10;
+const MAX_SHOWN_BYTES: usize = 64 << 10;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -35,58 +35,59 @@ pub struct Arguments {
 
 pub fn main(Arguments { dir }: Arguments) -> Result {
     let memory = Budget::shared(DaemonLimits::default().memory);
-    let catalog = Catalog::around_within(&dir, Some(memory.clone())).doing("open", &dir)?;
-    let bench = Bench { memory, control: stopped_by_signals().doing("start testing", &dir)? };
-    let mut tally = Tally::default();
+    let catalog = Catalog::open_with_budget(&dir, Some(memory.clone())).context("open", &dir)?;
+    let runner = TestRunner { memory, control: halt_on_signal().context("start testing", &dir)? };
+    let mut totals = TestTotals::default();
     let mut last_error = None;
     for (folder, settings) in catalog.folders(Path::new("")) {
-        let prefix = catalog.shown(&folder);
+        let prefix = catalog.display_folder(&folder);
         // One bad file applies to all the folders below it.
         if let Some(error) = &settings.error
             && last_error.as_ref() != Some(error)
         {
-            tally.report(&format!("{prefix}{SETTINGS_FILE}"), &[error.render(Palette::Plain)])?;
+            totals
+                .report(&format!("{prefix}{SETTINGS_FILE}"), &[error.render(ColourMode::Plain)])?;
             last_error = Some(error.clone());
         }
-        for (index, case) in settings.own.iter().flat_map(|own| &own.tests).enumerate() {
-            let complaints = run_case(&bench, &catalog, &folder, case);
-            if bench.control.is_halted() {
-                return Failure::unless_finished(Ending::Stopped);
+        for (index, case) in settings.local_file.iter().flat_map(|own| &own.tests).enumerate() {
+            let failures = run_case(&runner, &catalog, &folder, case);
+            if runner.control.is_halted() {
+                return Failure::unless_finished(EndReason::Stopped);
             }
-            let complaints = complaints.unwrap_or_else(|error| vec![reason(&error)]);
-            tally.report(&title(&prefix, index, case), &complaints)?;
+            let failures = failures.unwrap_or_else(|error| vec![error_text(&error)]);
+            totals.report(&title(&prefix, index, case), &failures)?;
         }
     }
-    tally.sum_up()
+    totals.print_summary()
 }
 
 #[derive(Default)]
-struct Tally {
+struct TestTotals {
     passed: usize,
     failed: usize,
 }
 
-impl Tally {
-    fn report(&mut self, title: &str, complaints: &[String]) -> Result {
-        if complaints.is_empty() {
+impl TestTotals {
+    fn report(&mut self, title: &str, failures: &[String]) -> Result {
+        if failures.is_empty() {
             self.passed += 1;
             return print::line(&format!("ok   {title}"));
         }
         self.failed += 1;
         print::line(&format!("FAIL {title}"))?;
-        for complaint in complaints {
-            for line in complaint.split_terminator('\n').take(MOST_DIFF_LINES) {
+        for failure in failures {
+            for line in failure.split_terminator('\n').take(MAX_DIFF_LINES) {
                 print::line(&format!("     {line}"))?;
             }
         }
         Ok(())
     }
 
-    fn sum_up(self) -> Result {
+    fn print_summary(self) -> Result {
         let Self { passed, failed } = self;
         let hint = if passed + failed == 0 { "; no esofs.yaml there has `tests:`" } else { "" };
         print::line(&format!("{passed} passed, {failed} failed{hint}"))?;
-        Failure::unless_finished(if failed == 0 { Ending::Finished } else { Ending::Failed })
+        Failure::unless_finished(if failed == 0 { EndReason::Finished } else { EndReason::Failed })
     }
 }
 
@@ -101,67 +102,67 @@ fn title(prefix: &str, index: usize, case: &TestCase) -> String {
 }
 
 /// So that Ctrl-C leaves no copy behind.
-fn stopped_by_signals() -> io::Result<Arc<Control>> {
-    let (signals, control) = (shutdown::listen(), Arc::new(Control::default()));
-    let stopped = control.clone();
-    Background::start("signals", move || {
+fn halt_on_signal() -> io::Result<Arc<RunControl>> {
+    let (signals, control) = (shutdown::block_signals(), Arc::new(RunControl::default()));
+    let handle = control.clone();
+    DetachedThread::spawn("signals", move || {
         signals.wait();
-        stopped.halt(Halt::Stopped);
+        handle.halt(HaltReason::Stopped);
     })?;
     Ok(control)
 }
 
 /// Gives what went wrong, if anything.
 fn run_case(
-    bench: &Bench,
+    runner: &TestRunner,
     catalog: &Catalog,
     folder: &Path,
     case: &TestCase,
 ) -> io::Result<Vec<String>> {
-    let address =
+    let program =
         find_program(catalog, folder, Path::new(case.program.as_deref().unwrap_or_default()))?;
-    let plan = catalog.settings(&address.folder).plan(address.program.file());
-    if let Some(error) = &plan.error {
+    let settings = catalog.settings(&program.folder).run_settings(program.program.file());
+    if let Some(error) = &settings.error {
         return Ok(vec![error.summary()]);
     }
-    let (outcome, capture) = bench.run(catalog, &address, case.stdin.as_deref())?;
-    let exit = outcome.ending.exit_code();
+    let (outcome, capture) = runner.run(catalog, &program, case.stdin.as_deref())?;
+    let exit = outcome.end_reason.exit_code();
 
-    let mut complaints = Vec::new();
-    let start = |stream: &[u8], most: usize| {
-        String::from_utf8_lossy(&stream[..stream.len().min(most)]).into_owned()
+    let mut failures = Vec::new();
+    let head = |stream: &[u8], max_len: usize| {
+        String::from_utf8_lossy(&stream[..stream.len().min(max_len)]).into_owned()
     };
     if let Some(expected) =
         case.stdout.as_ref().filter(|expected| *expected.as_bytes() != *capture.stdout)
     {
-        let actual = start(&capture.stdout, expected.len() + MOST_SHOWN);
+        let actual = head(&capture.stdout, expected.len() + MAX_SHOWN_BYTES);
         let diff = TextDiff::configure()
             .timeout(Duration::from_secs(1))
             .diff_lines(expected.as_str(), &*actual);
-        complaints.push(diff.unified_diff().header("expected", "actual").to_string());
+        failures.push(diff.unified_diff().header("expected", "actual").to_string());
     }
     if exit != case.exit {
-        complaints.push(format!("exit code {exit}, but {} was expected", case.exit));
+        failures.push(format!("exit code {exit}, but {} was expected", case.exit));
         // A run that never began has printed no error, and nor has one that was out of memory.
-        let stderr = (!capture.stderr.is_empty()).then(|| start(&capture.stderr, MOST_SHOWN));
-        complaints.extend(stderr.or(outcome.error));
+        let stderr = (!capture.stderr.is_empty()).then(|| head(&capture.stderr, MAX_SHOWN_BYTES));
+        failures.extend(stderr.or(outcome.error));
     }
-    Ok(complaints)
+    Ok(failures)
 }
 
-fn find_program(catalog: &Catalog, folder: &Path, named: &Path) -> io::Result<Address> {
+fn find_program(catalog: &Catalog, folder: &Path, relative: &Path) -> io::Result<ProgramPath> {
     let mut path = folder.to_owned();
-    for part in named.components().filter(|part| *part != Component::CurDir) {
+    for part in relative.components().filter(|part| *part != Component::CurDir) {
         let Component::Normal(name) = part else {
             return Err(io::Error::other("`program:` must lie at or below this folder"));
         };
         path.push(name);
     }
-    let address = match catalog.root.find(&path) {
+    let program = match catalog.root.stat(&path) {
         Some(meta) if meta.kind == Kind::Directory => {
             catalog.current(&path, &catalog.settings(&path), Vec::new)
         }
-        found => found.map(|_| Address::file(split(&path).0, split(&path).1)),
+        found => found.map(|_| ProgramPath::file(split_path(&path).0, split_path(&path).1)),
     };
-    address.ok_or_else(|| io::Error::other("there is no such program; correct `program:`"))
+    program.ok_or_else(|| io::Error::other("there is no such program; correct `program:`"))
 }

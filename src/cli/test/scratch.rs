@@ -8,49 +8,57 @@ use std::path::PathBuf;
 use rustix::fs::{Mode, OFlags, symlinkat};
 use tempfile::TempDir;
 
-use crate::disk::{Contents, Dir, FolderId, Kind, Pace, is_hidden, within_reserve};
+use crate::disk::{Dir, FileRange, FolderId, Kind, ProgressFn, is_hidden, with_space_check};
 
-pub struct Scratch {
-    top: TempDir,
+pub struct ScratchCopy {
+    temp_dir: TempDir,
     /// It holds the copy, and has room for a history beside it.
     pub dir: Dir,
     pub copy: Dir,
 }
 
-impl Scratch {
-    pub fn of(folder: &Dir, pace: Pace) -> io::Result<Self> {
+impl ScratchCopy {
+    pub fn new(folder: &Dir, progress: ProgressFn) -> io::Result<Self> {
         let private = Permissions::from_mode(0o700);
-        let top = tempfile::Builder::new().prefix("esofsd-test-").permissions(private).tempdir()?;
-        let dir = Dir::open(top.path())?;
-        let copy = dir.ensure("copy")?;
-        copy_tree(folder, &copy, dir.identity(), &mut within_reserve(&dir, pace))?;
-        Ok(Self { top, dir, copy })
+        let temp_dir =
+            tempfile::Builder::new().prefix("esofsd-test-").permissions(private).tempdir()?;
+        let dir = Dir::open(temp_dir.path())?;
+        let copy = dir.ensure_private_dir("copy")?;
+        copy_tree(folder, &copy, dir.id(), &mut with_space_check(&dir, progress))?;
+        Ok(Self { temp_dir, dir, copy })
     }
 
     pub fn location(&self) -> PathBuf {
-        fs::canonicalize(self.top.path()).unwrap_or_else(|_| self.top.path().into()).join("copy")
+        fs::canonicalize(self.temp_dir.path())
+            .unwrap_or_else(|_| self.temp_dir.path().into())
+            .join("copy")
     }
 }
 
 /// Leaves out what no program can reach, and the scratch folder itself if it lies in there.
-fn copy_tree(from: &Dir, to: &Dir, scratch: Option<FolderId>, pace: Pace) -> io::Result<()> {
-    let mut ahead = vec![PathBuf::new()];
-    while let Some(folder) = ahead.pop() {
-        let from = from.descend(&folder)?;
-        if from.identity() == scratch {
+fn copy_tree(
+    from: &Dir,
+    to: &Dir,
+    scratch: Option<FolderId>,
+    progress: ProgressFn,
+) -> io::Result<()> {
+    let mut pending = vec![PathBuf::new()];
+    while let Some(folder) = pending.pop() {
+        let from = from.open_dir(&folder)?;
+        if from.id() == scratch {
             continue;
         }
-        let to = to.make_way(&folder)?;
+        let to = to.create_dir_all(&folder)?;
         for entry in from.entries("")?.into_iter().filter(|entry| !is_hidden(&entry.name)) {
-            pace(0)?;
+            progress(0)?;
             match entry.kind {
-                Kind::Directory => ahead.push(folder.join(entry.name)),
+                Kind::Directory => pending.push(folder.join(entry.name)),
                 Kind::Symlink => symlinkat(from.read_link(&entry.name)?, &to, &entry.name)?,
                 Kind::RegularFile => {
                     let (file, meta) = from.open_regular(&entry.name)?;
                     let flags = OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL;
                     let copy = to.open_file(&entry.name, flags, Mode::RUSR | Mode::WUSR)?;
-                    Contents::whole(&file, meta.stamp.size).copy_to(&copy, 0, pace)?;
+                    FileRange::whole(&file, meta.stamp.size).copy_to(&copy, 0, progress)?;
                 }
                 _ => {}
             }

@@ -5,15 +5,15 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::capture::Capture;
-use super::scratch::Scratch;
-use crate::catalog::{Address, Catalog, StdinSource};
-use crate::disk::Scrutiny;
+use super::capture::CapturedIo;
+use super::scratch::ScratchCopy;
+use crate::catalog::{Catalog, ProgramPath, StdinSource};
+use crate::disk::CompareBy;
 use crate::history::{History, StateDir};
 use crate::lang::Budget;
 use crate::run::{
-    Context, Control, Ending, Job, Limits, Location, Outcome, Pieces, Supervisor, execute,
-    upstream_failure,
+    EndReason, ExecutionContext, FolderLocation, InputChunking, Job, Limits, Outcome, RunControl,
+    RunIo, execute, upstream_failure,
 };
 use crate::source::Diagnostic;
 
@@ -21,70 +21,74 @@ use crate::source::Diagnostic;
 const LIMITS: Limits = Limits { wall: Duration::from_secs(60), ..Limits::DAEMON };
 
 /// What all tests share.
-pub struct Bench {
+pub struct TestRunner {
     /// A daemon's total.
     pub memory: Budget,
-    pub control: Arc<Control>,
+    pub control: Arc<RunControl>,
 }
 
-struct Trial<'a> {
-    bench: &'a Bench,
+struct TestCaseRun<'a> {
+    runner: &'a TestRunner,
     catalog: &'a Catalog,
     /// The folder that `scratch` is a copy of.
-    top: &'a Path,
-    scratch: Scratch,
+    folder: &'a Path,
+    scratch: ScratchCopy,
 }
 
-impl Bench {
+impl TestRunner {
     /// `stdin` stands in place of the input that the settings give.
     pub fn run(
         &self,
         catalog: &Catalog,
-        address: &Address,
+        program: &ProgramPath,
         stdin: Option<&str>,
-    ) -> io::Result<(Outcome, Capture)> {
-        let mut unless_stopped =
+    ) -> io::Result<(Outcome, CapturedIo)> {
+        let mut check_stopped =
             |_| if self.control.is_halted() { Err(io::Error::other("stopped")) } else { Ok(()) };
-        let scratch = Scratch::of(&catalog.root.descend(&address.folder)?, &mut unless_stopped)?;
-        Trial { bench: self, catalog, top: &address.folder, scratch }.run(address, stdin)
+        let scratch =
+            ScratchCopy::new(&catalog.root.open_dir(&program.folder)?, &mut check_stopped)?;
+        TestCaseRun { runner: self, catalog, folder: &program.folder, scratch }.run(program, stdin)
     }
 }
 
-impl Trial<'_> {
-    fn run(&self, address: &Address, stdin: Option<&str>) -> io::Result<(Outcome, Capture)> {
-        let plan = self.catalog.plan(address, Scrutiny::Times);
-        let pieces = if plan.is_interactive { Pieces::Lines } else { Pieces::Blocks };
-        let text = stdin.map_or(plan.stdin.as_slice(), str::as_bytes);
-        let mut capture = Capture::new(text, pieces, &self.bench.memory);
-        let unrun = |ending, error: &Diagnostic| Outcome::unrun(ending, Some(error.summary()));
-        if let Some(error) = &plan.error {
-            return Ok((unrun(Ending::Misconfigured, error), capture));
+impl TestCaseRun<'_> {
+    fn run(&self, program: &ProgramPath, stdin: Option<&str>) -> io::Result<(Outcome, CapturedIo)> {
+        let settings = self.catalog.run_settings(program, CompareBy::Stamp);
+        let pieces =
+            if settings.is_interactive { InputChunking::Lines } else { InputChunking::Blocks };
+        let text = stdin.map_or(settings.stdin.as_slice(), str::as_bytes);
+        let mut capture = CapturedIo::new(text, pieces, &self.runner.memory);
+        let not_started =
+            |ending, error: &Diagnostic| Outcome::not_started(ending, Some(error.summary()));
+        if let Some(error) = &settings.error {
+            return Ok((not_started(EndReason::Misconfigured, error), capture));
         }
-        let mut job = self.in_copy(address, self.catalog.job(address, &plan, LIMITS)?)?;
-        match self.catalog.stdin_source_at_rest(address, &plan) {
-            Err(error) => return Ok((unrun(Ending::Misconfigured, &error), capture)),
+        let mut job =
+            self.move_to_scratch(program, self.catalog.job(program, &settings, LIMITS)?)?;
+        match self.catalog.stdin_source_from_disk(program, &settings) {
+            Err(error) => return Ok((not_started(EndReason::Misconfigured, &error), capture)),
             Ok(Some(StdinSource::File(path))) if stdin.is_none() => job.input_file = Some(path),
             Ok(Some(StdinSource::Output(upstream))) if stdin.is_none() => {
-                let (outcome, source) = self.run(&upstream.within(&address.folder), None)?;
+                let (outcome, source) = self.run(&upstream.prefixed_with(&program.folder), None)?;
                 if let Some((ending, error)) = upstream_failure(&upstream, &outcome) {
-                    return Ok((unrun(ending, &error), capture));
+                    return Ok((not_started(ending, &error), capture));
                 }
-                capture.begin_with(Arc::new(source.stdout));
+                capture.set_initial_input(Arc::new(source.stdout));
             }
             Ok(_) => {}
         }
-        let context = Context {
-            control: self.bench.control.clone(),
+        let context = ExecutionContext {
+            control: self.runner.control.clone(),
             history: Arc::new(History::within(&Ok(StateDir { dir: self.scratch.dir.clone() }))),
-            shared_memory: Some(self.bench.memory.clone()),
-            ..Context::default()
+            shared_memory: Some(self.runner.memory.clone()),
+            ..ExecutionContext::default()
         };
         Ok((execute(job, context, &mut capture), capture))
     }
 
-    fn in_copy(&self, address: &Address, job: Job) -> io::Result<Job> {
-        let below = address.folder.strip_prefix(self.top).map_err(io::Error::other)?;
-        let location = Location::Own(self.scratch.location().join(below));
-        Ok(Job { folder: self.scratch.copy.descend(below)?, location, ..job })
+    fn move_to_scratch(&self, program: &ProgramPath, job: Job) -> io::Result<Job> {
+        let relative = program.folder.strip_prefix(self.folder).map_err(io::Error::other)?;
+        let location = FolderLocation::Direct(self.scratch.location().join(relative));
+        Ok(Job { folder: self.scratch.copy.open_dir(relative)?, location, ..job })
     }
 }

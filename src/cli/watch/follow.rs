@@ -7,36 +7,36 @@ use std::path::{Path, PathBuf};
 
 use rustix::event::{PollFd, PollFlags, poll};
 
-use super::keyboard::Listener;
-use super::reporter::Reporter;
-use crate::catalog::Address;
+use super::keyboard::InputSink;
+use super::reporter::RunReporter;
+use crate::catalog::ProgramPath;
 use crate::cli::print;
 use crate::daemon::{RunState, WatchEvent};
-use crate::run::Channel;
+use crate::run::OutputChannel;
 use crate::source::Diagnostic;
 use crate::view::{FOLLOW_FILE, HIDDEN_FOLDER, OUT};
 
 /// The daemon's bulletins, with no end but the mount's.
-pub struct Feed(File);
+pub struct WatchEventStream(File);
 
-impl Feed {
+impl WatchEventStream {
     pub fn open(folder: &Path) -> io::Result<Self> {
         File::open(folder.join(HIDDEN_FOLDER).join(FOLLOW_FILE)).map(Self)
     }
 
     /// Gives the error that has ended it.
-    pub fn report_to(self, reporter: &Reporter) -> io::Error {
-        let mut feed = BufReader::with_capacity(128 << 10, self);
-        let mut outputs = Outputs::new();
+    pub fn report_to(self, reporter: &RunReporter) -> io::Error {
+        let mut events = BufReader::with_capacity(128 << 10, self);
+        let mut outputs = OutputsByProgram::new();
         loop {
-            if let Err(error) = report_next(&mut feed, &mut outputs, reporter) {
+            if let Err(error) = report_next(&mut events, &mut outputs, reporter) {
                 return error;
             }
         }
     }
 }
 
-impl Read for Feed {
+impl Read for WatchEventStream {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         loop {
             match self.0.read(buffer)? {
@@ -48,38 +48,38 @@ impl Read for Feed {
 }
 
 /// What each run under way has printed, by channel.
-type Outputs = HashMap<Address, [Vec<u8>; 2]>;
+type OutputsByProgram = HashMap<ProgramPath, [Vec<u8>; 2]>;
 
 fn report_next(
-    feed: &mut impl BufRead,
-    outputs: &mut Outputs,
-    reporter: &Reporter,
+    events: &mut impl BufRead,
+    outputs: &mut OutputsByProgram,
+    reporter: &RunReporter,
 ) -> io::Result<()> {
     let mut line = Vec::new();
-    feed.read_until(b'\n', &mut line)?;
+    events.read_until(b'\n', &mut line)?;
     match serde_json::from_slice(&line)? {
-        WatchEvent::Started(account) => {
-            outputs.remove(&account.program);
-            reporter.started(&account);
+        WatchEvent::Started(summary) => {
+            outputs.remove(&summary.program);
+            reporter.on_start(&summary);
         }
         WatchEvent::Printed { program, channel, length } => {
             let mut bytes = vec![0; length];
-            feed.read_exact(&mut bytes)?;
-            reporter.printed(&program, channel, &bytes);
+            events.read_exact(&mut bytes)?;
+            reporter.on_output(&program, channel, &bytes);
             if reporter.needs_output() {
                 outputs.entry(program).or_default()[channel as usize].extend(bytes);
             }
         }
-        WatchEvent::Waits(account) => {
-            let output = outputs.entry(account.program.clone()).or_default();
-            reporter.waits(&account, &|channel: Channel| output[channel as usize].clone());
+        WatchEvent::Waits(summary) => {
+            let output = outputs.entry(summary.program.clone()).or_default();
+            reporter.on_wait(&summary, &|channel: OutputChannel| output[channel as usize].clone());
         }
-        WatchEvent::Ended(account) => {
-            let output = outputs.remove(&account.program).unwrap_or_default();
-            reporter.ended(&account, &|channel: Channel| output[channel as usize].clone());
+        WatchEvent::Ended(summary) => {
+            let output = outputs.remove(&summary.program).unwrap_or_default();
+            reporter.on_end(&summary, &|channel: OutputChannel| output[channel as usize].clone());
         }
         WatchEvent::Missed(runs) => {
-            let runs = print::count(runs as usize, "run");
+            let runs = print::pluralize(runs as usize, "run");
             let warning = format!("this fell behind, and has missed all or part of {runs}");
             print::diagnostic(
                 &Diagnostic::warning(warning).help("each program's out/log has its latest runs"),
@@ -90,17 +90,17 @@ fn report_next(
 }
 
 /// The `out/` of a mounted folder, or of one program in it.
-pub struct Out(PathBuf);
+pub struct MountedInput(PathBuf);
 
-impl Out {
+impl MountedInput {
     /// By the way that a real entry named `out` does not hide.
-    pub fn of(folder: &Path, program: Option<&Address>) -> Self {
-        let file = program.map(Address::path).unwrap_or_default();
+    pub fn new(folder: &Path, program: Option<&ProgramPath>) -> Self {
+        let file = program.map(ProgramPath::path).unwrap_or_default();
         Self(folder.join(HIDDEN_FOLDER).join(file).join(OUT))
     }
 }
 
-impl Listener for Out {
+impl InputSink for MountedInput {
     fn append(&self, bytes: &[u8]) -> io::Result<()> {
         File::options().append(true).open(self.0.join("stdin"))?.write_all(bytes)
     }
@@ -114,7 +114,7 @@ impl Listener for Out {
         fs::write(self.0.join("ctl"), "eof")
     }
 
-    fn start_afresh(&self) -> io::Result<()> {
+    fn reset_input(&self) -> io::Result<()> {
         fs::write(self.0.join("stdin"), "")
     }
 }

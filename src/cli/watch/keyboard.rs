@@ -8,77 +8,78 @@ use std::time::Duration;
 use rustix::event::{PollFd, PollFlags, poll};
 use rustix::io::Errno;
 
-use super::reporter::Reporter;
+use super::reporter::RunReporter;
 use crate::cli::print;
-use crate::disk::reason;
-use crate::os::background::Background;
-use crate::os::sys::Signals;
+use crate::disk::error_text;
+use crate::os::background::DetachedThread;
+use crate::os::sys::BlockedSignals;
 use crate::source::Diagnostic;
 
 /// While another job has the terminal and leaves input unread.
-const IN_THE_BACKGROUND: Duration = Duration::from_millis(200);
+const BACKGROUND_RETRY_DELAY: Duration = Duration::from_millis(200);
 
 /// The folder's current program, whichever that is at each call. `NotFound` if there is none.
-pub trait Listener: Send + 'static {
+pub trait InputSink: Send + 'static {
     fn append(&self, bytes: &[u8]) -> io::Result<()>;
 
     fn is_waiting(&self) -> io::Result<bool>;
 
     fn end_input(&self) -> io::Result<()>;
 
-    fn start_afresh(&self) -> io::Result<()>;
+    fn reset_input(&self) -> io::Result<()>;
 }
 
 /// Does nothing unless standard input is a terminal.
-pub fn connect(listener: impl Listener, reporter: Arc<Reporter>) -> io::Result<()> {
+pub fn connect(sink: impl InputSink, reporter: Arc<RunReporter>) -> io::Result<()> {
     if io::stdin().is_terminal() {
-        print::aside(
+        print::info(
             "typed lines go to the current program; Ctrl-D ends its input, or starts it afresh",
         );
-        Background::start("keyboard", move || pass_on(&listener, &reporter))?;
+        DetachedThread::spawn("keyboard", move || forward_input(&sink, &reporter))?;
     }
     Ok(())
 }
 
-fn pass_on(listener: &impl Listener, reporter: &Reporter) {
+fn forward_input(sink: &impl InputSink, reporter: &RunReporter) {
     // A job in the background then gets an error for its read, and is not stopped.
-    Signals::block(&[libc::SIGTTIN]);
+    BlockedSignals::block(&[libc::SIGTTIN]);
     let mut line = [0; 4096];
-    while is_connected_and_ready() {
-        let passed = match rustix::io::read(io::stdin(), &mut line) {
-            Ok(0) => listener.is_waiting().and_then(|is_waiting| match is_waiting {
-                true => listener.end_input(),
-                false => listener.start_afresh(),
+    while wait_for_input() {
+        let result = match rustix::io::read(io::stdin(), &mut line) {
+            Ok(0) => sink.is_waiting().and_then(|is_waiting| match is_waiting {
+                true => sink.end_input(),
+                false => sink.reset_input(),
             }),
             Ok(length) => {
-                reporter.typed();
-                listener.append(&line[..length])
+                reporter.on_typed_line();
+                sink.append(&line[..length])
             }
             Err(Errno::IO | Errno::INTR | Errno::AGAIN) => {
-                thread::sleep(IN_THE_BACKGROUND);
+                thread::sleep(BACKGROUND_RETRY_DELAY);
                 continue;
             }
             Err(_) => return,
         };
-        passed.unwrap_or_else(|error| print::diagnostic(&unheard(&error)));
+        result.unwrap_or_else(|error| print::diagnostic(&delivery_warning(&error)));
     }
 }
 
-fn is_connected_and_ready() -> bool {
+fn wait_for_input() -> bool {
     let stdin = io::stdin();
     let mut terminal = [PollFd::new(&stdin, PollFlags::IN)];
     rustix::io::retry_on_intr(|| poll(&mut terminal, None)).is_ok()
         && terminal[0].revents() == PollFlags::IN
 }
 
-fn unheard(error: &io::Error) -> Diagnostic {
+fn delivery_warning(error: &io::Error) -> Diagnostic {
     match error.kind() {
         io::ErrorKind::NotFound => {
             Diagnostic::warning("this folder has no program to take what you type")
                 .help("save one here, or watch the folder that has it")
         }
-        _ => {
-            Diagnostic::warning(format!("the program cannot take what you type: {}", reason(error)))
-        }
+        _ => Diagnostic::warning(format!(
+            "the program cannot take what you type: {}",
+            error_text(error)
+        )),
     }
 }

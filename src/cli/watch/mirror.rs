@@ -7,24 +7,25 @@ use std::path::{Path, PathBuf};
 
 use rustix::fs::{Mode, OFlags};
 
-use crate::catalog::Address;
-use crate::cli::failure::{Doing, Failure, Result};
+use crate::catalog::ProgramPath;
+use crate::cli::failure::{ErrorContext, Failure, Result};
 use crate::daemon::RunSummary;
-use crate::disk::{Dir, Durability, Replacement};
-use crate::run::Channel;
+use crate::disk::{AtomicFile, Dir, Durability};
+use crate::run::OutputChannel;
 
 /// Gives all that a run has printed so far.
-pub type Output<'a> = &'a dyn Fn(Channel) -> Vec<u8>;
+pub type OutputFn<'a> = &'a dyn Fn(OutputChannel) -> Vec<u8>;
 
-pub struct Mirror(pub PathBuf);
+pub struct OutMirror(pub PathBuf);
 
-impl Mirror {
+impl OutMirror {
     /// Below the folder that the user has named it follows no symlink, since one may have come with
     /// a stranger's programs.
-    fn within(&self, folder: &Path, work: impl FnOnce(Dir) -> io::Result<()>) -> Result {
-        let top = Dir::open(&self.0)
+    fn with_dir(&self, folder: &Path, write: impl FnOnce(Dir) -> io::Result<()>) -> Result {
+        let root = Dir::open(&self.0)
             .or_else(|_| fs::create_dir_all(&self.0).and_then(|()| Dir::open(&self.0)));
-        let dir = top.and_then(|top| top.descend(folder).or_else(|_| top.make_way(folder)));
+        let dir =
+            root.and_then(|root| root.open_dir(folder).or_else(|_| root.create_dir_all(folder)));
         match dir {
             Err(error) if error.kind() == io::ErrorKind::NotADirectory => Err(Failure::usage(
                 format!(
@@ -33,51 +34,51 @@ impl Mirror {
                 ),
                 "remove that, or choose another folder for --out",
             )),
-            dir => dir.and_then(work).doing("write to", &self.0.join(folder)),
+            dir => dir.and_then(write).context("write to", &self.0.join(folder)),
         }
     }
 
     /// At the start of a run, and whenever it comes to rest.
-    pub fn update(&self, account: &RunSummary, output: Output) -> Result {
-        let RunSummary { program, status, is_current, vars } = account;
-        let of_folder =
+    pub fn update(&self, summary: &RunSummary, output: OutputFn) -> Result {
+        let RunSummary { program, status, is_current, vars } = summary;
+        let folder_out =
             (program.program.file().is_some() && *is_current).then(|| program.folder.join("out"));
         // `exit` comes last, so that whoever waits for it finds the rest.
         let files = [
-            ("stdout", Some(output(Channel::Stdout))),
-            ("stderr", Some(output(Channel::Stderr))),
+            ("stdout", Some(output(OutputChannel::Stdout))),
+            ("stderr", Some(output(OutputChannel::Stderr))),
             ("vars", vars.clone().map(Vec::from)),
             ("status", Some(status.to_yaml().into())),
             ("exit", status.exit.map(|code| format!("{code}\n").into())),
         ];
-        let folders = [own_folder(program)].into_iter().chain(of_folder);
+        let folders = [out_folder(program)].into_iter().chain(folder_out);
         folders
             .into_iter()
-            .try_for_each(|folder| self.within(&folder, |dir| write_all(&dir, &files)))
+            .try_for_each(|folder| self.with_dir(&folder, |dir| write_files(&dir, &files)))
     }
 
-    pub fn append(&self, program: &Address, channel: Channel, bytes: &[u8]) -> Result {
-        let name = if channel == Channel::Stdout { "stdout" } else { "stderr" };
+    pub fn append(&self, program: &ProgramPath, channel: OutputChannel, bytes: &[u8]) -> Result {
+        let name = if channel == OutputChannel::Stdout { "stdout" } else { "stderr" };
         let flags = OFlags::WRONLY | OFlags::APPEND;
-        self.within(&own_folder(program), |dir| {
+        self.with_dir(&out_folder(program), |dir| {
             dir.open_file(name, flags, Mode::empty())?.write_all(bytes)
         })
     }
 }
 
-fn own_folder(program: &Address) -> PathBuf {
+fn out_folder(program: &ProgramPath) -> PathBuf {
     let lines = program.program.file().map(|file| OsString::from_iter([file, ".d".as_ref()]));
     program.folder.join(lines.unwrap_or_default()).join("out")
 }
 
-fn write_all(dir: &Dir, files: &[(&str, Option<Vec<u8>>)]) -> io::Result<()> {
+fn write_files(dir: &Dir, files: &[(&str, Option<Vec<u8>>)]) -> io::Result<()> {
     for (name, _) in
-        files.iter().filter(|(name, bytes)| bytes.is_none() && dir.find(name).is_some())
+        files.iter().filter(|(name, bytes)| bytes.is_none() && dir.stat(name).is_some())
     {
         dir.remove(name)?;
     }
     for (name, bytes) in files.iter().filter_map(|(name, bytes)| Some((name, bytes.as_ref()?))) {
-        let mut replacement = Replacement::like(dir, None)?;
+        let mut replacement = AtomicFile::with_properties(dir, None)?;
         replacement.file.write_all(bytes)?;
         // The next run writes it again, so it is not worth a sync.
         replacement.prepare(Durability::Unsynced)?;

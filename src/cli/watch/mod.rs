@@ -12,21 +12,21 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use self::follow::{Feed, Out};
-use self::mirror::Mirror;
-use self::reporter::{Reporter, Style};
+use self::follow::{MountedInput, WatchEventStream};
+use self::mirror::OutMirror;
+use self::reporter::{OutputStyle, RunReporter};
 use self::root_monitor::RootMonitor;
-use super::failure::{Doing, Failure, Result};
-use super::mounts::{self, Health};
-use super::polling::Poll;
+use super::failure::{ErrorContext, Failure, Result};
+use super::mounts::{self, MountHealth};
+use super::polling::PollArguments;
 use super::{print, shutdown};
-use crate::catalog::{Address, Catalog};
+use crate::catalog::{Catalog, ProgramPath};
 use crate::daemon::{OverlapError, Polling, StartError};
-use crate::disk::{overlap, split};
+use crate::disk::{paths_overlap, split_path};
 use crate::lang::Language;
-use crate::os::background::Background;
+use crate::os::background::DetachedThread;
 use crate::os::fatal;
-use crate::os::sys::Signals;
+use crate::os::sys::BlockedSignals;
 use crate::run::resolve;
 use crate::source::Diagnostic;
 use crate::view::{HIDDEN_FOLDER, MountInfo};
@@ -45,59 +45,63 @@ pub struct Arguments {
     #[arg(long, value_name = "DIR2")]
     out: Option<PathBuf>,
     #[command(flatten)]
-    poll: Poll,
+    poll: PollArguments,
 }
 
-struct Watch {
+struct WatchCommand {
     /// As the user has named it.
     dir: PathBuf,
     /// From `dir`, if the user has named one.
-    program: Option<Address>,
-    reporter: Arc<Reporter>,
-    signals: Signals,
+    program: Option<ProgramPath>,
+    reporter: Arc<RunReporter>,
+    signals: BlockedSignals,
 }
 
 pub fn main(Arguments { dir, json, clear, out, poll }: Arguments) -> Result {
-    let signals = shutdown::listen();
-    fatal::fail_at_panics();
+    let signals = shutdown::block_signals();
+    fatal::install_panic_hook();
     let (dir, program) = folder_and_program(dir)?;
     let source = mounts::real_path(&dir)?;
-    let mount = mounts::showing(&source)?;
-    if mount.is_none() && mounts::all()?.iter().any(|mount| overlap(&source, &mount.mountpoint)) {
-        return Err(taken(&dir, &OverlapError::Same));
+    let mount = mounts::find_view_path(&source)?;
+    if mount.is_none()
+        && mounts::all()?.iter().any(|mount| paths_overlap(&source, &mount.mountpoint))
+    {
+        return Err(overlap_failure(&dir, &OverlapError::Same));
     }
     let mount = match mount {
-        Some((mountpoint, shown)) => Some((check_health(&dir, &shown, &mountpoint)?, shown)),
+        Some((mountpoint, view_path)) => {
+            Some((check_health(&dir, &view_path, &mountpoint)?, view_path))
+        }
         None => None,
     };
     for folder in [&dir].into_iter().chain(&out) {
-        fs::create_dir_all(folder).doing("create", folder)?;
+        fs::create_dir_all(folder).context("create", folder)?;
     }
     let style = match (json, clear) {
-        (true, _) => Style::Json,
-        (_, true) => Style::Clearing,
-        _ => Style::Scrolling,
+        (true, _) => OutputStyle::Json,
+        (_, true) => OutputStyle::Clearing,
+        _ => OutputStyle::Scrolling,
     };
-    let reporter = Arc::new(Reporter::new(style, out.map(Mirror), program.clone()));
-    let watch = Watch { dir, program, reporter, signals };
+    let reporter = Arc::new(RunReporter::new(style, out.map(OutMirror), program.clone()));
+    let watch = WatchCommand { dir, program, reporter, signals };
     match mount {
-        Some((info, shown)) => {
+        Some((info, view_path)) => {
             if poll.polling() != Polling::Off {
                 let warning = Diagnostic::warning("`--poll` does nothing in a mount");
                 print::diagnostic(&warning.help("give it to `esofsd mount`"));
             }
             // A folder that is mounted over itself cannot be removed or moved.
             if info.source != info.mountpoint {
-                watch.monitor(Path::new(&info.source));
+                watch.monitor_root(Path::new(&info.source));
             }
-            watch.warn_if_passive();
-            watch.follow(&shown)
+            watch.warn_if_no_autorun();
+            watch.follow(&view_path)
         }
         None => watch.serve(source, poll.polling()),
     }
 }
 
-fn folder_and_program(path: PathBuf) -> Result<(PathBuf, Option<Address>)> {
+fn folder_and_program(path: PathBuf) -> Result<(PathBuf, Option<ProgramPath>)> {
     let refuse = |reason: &str, remedy: &str| {
         Err(Failure::usage(format!("cannot watch {}: {reason}", path.display()), remedy))
     };
@@ -107,33 +111,33 @@ fn folder_and_program(path: PathBuf) -> Result<(PathBuf, Option<Address>)> {
     if !path.is_file() {
         return Ok((path, None));
     }
-    let (here, (folder, name)) = (Path::new(""), split(&path));
-    let folder = if folder == here { Path::new(".") } else { folder };
+    let (root, (folder, name)) = (Path::new(""), split_path(&path));
+    let folder = if folder == root { Path::new(".") } else { folder };
     let (catalog, program) =
-        (Catalog::around(folder).doing("open", folder)?, Address::file(here, name));
-    if !catalog.exists(&program, &catalog.settings(here)) {
+        (Catalog::open(folder).context("open", folder)?, ProgramPath::file(root, name));
+    if !catalog.exists(&program, &catalog.settings(root)) {
         let remedy = "name a .txt, .naz, .yate or .ftw file, or a folder";
         return refuse("it is no program, or is ignored", remedy);
     }
-    if let Err(refusal) = resolve(&catalog.root, Path::new(name)) {
-        return refuse(&refusal.to_string(), "watch the file that the symlink leads to");
+    if let Err(error) = resolve(&catalog.root, Path::new(name)) {
+        return refuse(&error.to_string(), "watch the file that the symlink leads to");
     }
     Ok((folder.into(), Some(program)))
 }
 
-impl Watch {
+impl WatchCommand {
     /// Programs still run without the monitor, as when the user's inotify instances are used up.
-    fn monitor(&self, root: &Path) {
+    fn monitor_root(&self, root: &Path) {
         let reporter = self.reporter.clone();
         let _ = RootMonitor::new(root).and_then(|monitor| {
-            Background::start("monitor", move || reporter.end(Err(monitor.run())))
+            DetachedThread::spawn("monitor", move || reporter.finish(Err(monitor.run())))
         });
     }
 
     /// In a mount, the daemon decides which programs a change starts.
-    fn warn_if_passive(&self) {
+    fn warn_if_no_autorun(&self) {
         if let Some(program) = &self.program
-            && let Ok(catalog) = Catalog::around(&self.dir)
+            && let Ok(catalog) = Catalog::open(&self.dir)
             && !catalog.starts_on_change(program, &catalog.settings(&program.folder))
         {
             let file = self.dir.join(program.path());
@@ -150,7 +154,7 @@ impl Watch {
     fn serve(self, source: PathBuf, polling: Polling) -> Result {
         let daemon =
             serve::start(source, polling, self.reporter.clone()).map_err(|error| match error {
-                StartError::Overlap(overlap) => taken(&self.dir, &overlap),
+                StartError::Overlap(overlap) => overlap_failure(&self.dir, &overlap),
                 _ => Failure::failed(Diagnostic::error(format!(
                     "cannot watch {}: {error}",
                     self.dir.display()
@@ -159,16 +163,16 @@ impl Watch {
         if let Some(program) = &self.program {
             daemon.catalog.only_program.get_or_init(|| program.clone());
         }
-        self.monitor(&self.dir);
-        self.greet(serve::Root(daemon.clone()))?;
+        self.monitor_root(&self.dir);
+        self.start_console(serve::DaemonInput(daemon.clone()))?;
         self.signals.wait();
         daemon.shut_down();
         self.reporter.result()
     }
 
-    fn follow(self, shown: &Path) -> Result {
-        let feed = match Feed::open(shown) {
-            Err(_) if shown.iter().any(|name| name == HIDDEN_FOLDER) => {
+    fn follow(self, view_path: &Path) -> Result {
+        let events = match WatchEventStream::open(view_path) {
+            Err(_) if view_path.iter().any(|name| name == HIDDEN_FOLDER) => {
                 let message =
                     format!("cannot watch {}: it is a generated folder", self.dir.display());
                 return Err(Failure::usage(message, "watch the folder that holds the program"));
@@ -178,49 +182,49 @@ impl Watch {
                     format!("cannot watch {}: an older esofsd has mounted it", self.dir.display());
                 return Err(Failure::usage(message, "unmount it, and mount it again"));
             }
-            feed => feed.doing("watch", &self.dir)?,
+            events => events.context("watch", &self.dir)?,
         };
-        self.greet(Out::of(shown, self.program.as_ref()))?;
+        self.start_console(MountedInput::new(view_path, self.program.as_ref()))?;
         let (reporter, dir) = (self.reporter.clone(), self.dir.clone());
-        let report = move || match feed.report_to(&reporter) {
+        let report = move || match events.report_to(&reporter) {
             error if mounts::is_disconnected(&error) => {
-                print::aside("the mount has ended");
-                reporter.end(Ok(()));
+                print::info("the mount has ended");
+                reporter.finish(Ok(()));
             }
-            error => reporter.end(Err(error).doing("watch", &dir)),
+            error => reporter.finish(Err(error).context("watch", &dir)),
         };
-        Background::start("follow", report).doing("watch", &self.dir)?;
+        DetachedThread::spawn("follow", report).context("watch", &self.dir)?;
         self.signals.wait();
         self.reporter.result()
     }
 
-    fn greet(&self, listener: impl keyboard::Listener) -> Result {
+    fn start_console(&self, sink: impl keyboard::InputSink) -> Result {
         let file = self.program.as_ref().map(|program| self.dir.join(program.path()));
         let dir = file.as_ref().unwrap_or(&self.dir).display();
-        print::aside(&format!(
+        print::info(&format!(
             "watching {dir}; a program runs when it changes, and Ctrl-C ends this"
         ));
-        keyboard::connect(listener, self.reporter.clone()).doing("watch", &self.dir)
+        keyboard::connect(sink, self.reporter.clone()).context("watch", &self.dir)
     }
 }
 
-fn check_health(dir: &Path, shown: &Path, mountpoint: &Path) -> Result<MountInfo> {
-    match mounts::health_at(shown, mountpoint) {
-        Health::Alive(info) => {
+fn check_health(dir: &Path, view_path: &Path, mountpoint: &Path) -> Result<MountInfo> {
+    match mounts::health_at(view_path, mountpoint) {
+        MountHealth::Alive(info) => {
             info.problems
                 .iter()
                 .for_each(|problem| print::diagnostic(&Diagnostic::warning(problem)));
             Ok(info)
         }
-        Health::Dead => Err(Failure::usage(
+        MountHealth::Dead => Err(Failure::usage(
             format!("cannot watch {}: the daemon of its mount has died", dir.display()),
             format!("run `esofsd unmount {}`, or mount it again", mountpoint.display()),
         )),
-        Health::Unreachable(error) => Err(error).doing("watch", dir),
+        MountHealth::Unreachable(error) => Err(error).context("watch", dir),
     }
 }
 
-fn taken(dir: &Path, overlap: &OverlapError) -> Failure {
+fn overlap_failure(dir: &Path, overlap: &OverlapError) -> Failure {
     Failure::usage(
         format!("cannot watch {}: {overlap}", dir.display()),
         "watch a folder in one of the mounts that `esofsd status` lists; or end the `esofsd watch` there",

@@ -3,17 +3,17 @@
 use parking_lot::Mutex;
 use serde::Serialize;
 
-use super::mirror::{Mirror, Output};
-use crate::catalog::Address;
+use super::mirror::{OutMirror, OutputFn};
+use crate::catalog::ProgramPath;
 use crate::cli::failure::Result;
 use crate::cli::{colour, print, shutdown, stdio};
 use crate::daemon::{ProgramStatus, RunSummary};
-use crate::run::Channel;
+use crate::run::OutputChannel;
 
 const CLEAR_SCREEN: &str = "\x1b[H\x1b[2J";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Style {
+pub enum OutputStyle {
     Scrolling,
     /// Each run starts on an empty screen.
     Clearing,
@@ -21,7 +21,7 @@ pub enum Style {
 }
 
 #[derive(Serialize)]
-struct Record<'a> {
+struct JsonRun<'a> {
     #[serde(flatten)]
     status: &'a ProgramStatus,
     stdout: String,
@@ -29,13 +29,13 @@ struct Record<'a> {
 }
 
 #[derive(Default)]
-struct Screen {
-    speaker: Option<Address>,
+struct ScreenState {
+    last_program: Option<ProgramPath>,
     is_mid_line: bool,
 }
 
-impl Screen {
-    fn heading(&mut self, text: &str) -> Result {
+impl ScreenState {
+    fn print_heading(&mut self, text: &str) -> Result {
         colour::reset();
         if std::mem::take(&mut self.is_mid_line) {
             print::bytes("\n")?;
@@ -44,22 +44,26 @@ impl Screen {
     }
 }
 
-pub struct Reporter {
-    style: Style,
-    screen: Mutex<Screen>,
-    mirror: Option<Mirror>,
+pub struct RunReporter {
+    style: OutputStyle,
+    screen: Mutex<ScreenState>,
+    mirror: Option<OutMirror>,
     /// If set, other programs' runs are left out.
-    only: Option<Address>,
+    only_program: Option<ProgramPath>,
     result: Mutex<Option<Result>>,
 }
 
-impl Reporter {
-    pub fn new(style: Style, mirror: Option<Mirror>, only: Option<Address>) -> Self {
-        Self { style, screen: Mutex::default(), mirror, only, result: Mutex::default() }
+impl RunReporter {
+    pub fn new(
+        style: OutputStyle,
+        mirror: Option<OutMirror>,
+        only_program: Option<ProgramPath>,
+    ) -> Self {
+        Self { style, screen: Mutex::default(), mirror, only_program, result: Mutex::default() }
     }
 
     /// Ends the command. The first result stands.
-    pub fn end(&self, result: Result) {
+    pub fn finish(&self, result: Result) {
         self.result.lock().get_or_insert(result);
         shutdown::request();
     }
@@ -71,86 +75,86 @@ impl Reporter {
 
     /// Whether it ever asks for a run's whole output.
     pub fn needs_output(&self) -> bool {
-        self.style == Style::Json || self.mirror.is_some()
+        self.style == OutputStyle::Json || self.mirror.is_some()
     }
 
-    pub fn started(&self, account: &RunSummary) {
-        self.mirror(&account.program, |mirror| mirror.update(account, &|_| Vec::new()));
-        self.show(&account.program, |screen| {
-            if self.style == Style::Clearing {
+    pub fn on_start(&self, summary: &RunSummary) {
+        self.mirror(&summary.program, |mirror| mirror.update(summary, &|_| Vec::new()));
+        self.show(&summary.program, |screen| {
+            if self.style == OutputStyle::Clearing {
                 screen.is_mid_line = false;
                 print::bytes(CLEAR_SCREEN)?;
             }
-            screen.speaker = Some(account.program.clone());
-            screen.heading(&account.status.start_heading())
+            screen.last_program = Some(summary.program.clone());
+            screen.print_heading(&summary.status.start_heading())
         });
     }
 
-    pub fn printed(&self, program: &Address, channel: Channel, bytes: &[u8]) {
+    pub fn on_output(&self, program: &ProgramPath, channel: OutputChannel, bytes: &[u8]) {
         self.mirror(program, |mirror| mirror.append(program, channel, bytes));
         self.show(program, |screen| {
-            if screen.speaker.replace(program.clone()).as_ref() != Some(program) {
-                screen.heading(&format!("{program}, continued"))?;
+            if screen.last_program.replace(program.clone()).as_ref() != Some(program) {
+                screen.print_heading(&format!("{program}, continued"))?;
             }
             match channel {
-                Channel::Stdout => {
-                    colour::note(bytes);
+                OutputChannel::Stdout => {
+                    colour::track(bytes);
                     print::bytes(bytes).map(|()| screen.is_mid_line = !bytes.ends_with(b"\n"))
                 }
-                Channel::Stderr => stdio::write_stderr(bytes).or(Ok(())),
+                OutputChannel::Stderr => stdio::write_stderr(bytes).or(Ok(())),
             }
         });
     }
 
     /// The screen is left at the program's prompt.
-    pub fn waits(&self, account: &RunSummary, output: Output) {
-        self.mirror(&account.program, |mirror| mirror.update(account, output));
+    pub fn on_wait(&self, summary: &RunSummary, output: OutputFn) {
+        self.mirror(&summary.program, |mirror| mirror.update(summary, output));
     }
 
-    pub fn ended(&self, account: &RunSummary, output: Output) {
-        self.mirror(&account.program, |mirror| mirror.update(account, output));
-        if self.style == Style::Json && self.includes(&account.program) {
-            let [stdout, stderr] = [Channel::Stdout, Channel::Stderr]
+    pub fn on_end(&self, summary: &RunSummary, output: OutputFn) {
+        self.mirror(&summary.program, |mirror| mirror.update(summary, output));
+        if self.style == OutputStyle::Json && self.includes(&summary.program) {
+            let [stdout, stderr] = [OutputChannel::Stdout, OutputChannel::Stderr]
                 .map(|channel| String::from_utf8_lossy(&output(channel)).into());
-            self.end_unless_printed(print::json(&Record {
-                status: &account.status,
+            self.finish_if_print_failed(print::json(&JsonRun {
+                status: &summary.status,
                 stdout,
                 stderr,
             }));
         }
-        self.show(&account.program, |screen| {
-            screen.speaker = None;
-            screen.heading(&account.status.end_heading())
+        self.show(&summary.program, |screen| {
+            screen.last_program = None;
+            screen.print_heading(&summary.status.end_heading())
         });
     }
 
     /// The terminal has echoed a typed line.
-    pub fn typed(&self) {
+    pub fn on_typed_line(&self) {
         self.screen.lock().is_mid_line = false;
     }
 
-    fn includes(&self, program: &Address) -> bool {
-        self.only.as_ref().is_none_or(|only| only == program)
+    fn includes(&self, program: &ProgramPath) -> bool {
+        self.only_program.as_ref().is_none_or(|only| only == program)
     }
 
-    fn show(&self, program: &Address, draw: impl FnOnce(&mut Screen) -> Result) {
-        if self.style != Style::Json && self.includes(program) {
-            self.end_unless_printed(draw(&mut self.screen.lock()));
+    fn show(&self, program: &ProgramPath, draw: impl FnOnce(&mut ScreenState) -> Result) {
+        if self.style != OutputStyle::Json && self.includes(program) {
+            self.finish_if_print_failed(draw(&mut self.screen.lock()));
         }
     }
 
-    fn mirror(&self, program: &Address, keep: impl FnOnce(&Mirror) -> Result) {
+    fn mirror(&self, program: &ProgramPath, write: impl FnOnce(&OutMirror) -> Result) {
         if let Some(Err(failure)) =
-            self.mirror.as_ref().filter(|_| self.includes(program)).map(keep)
+            self.mirror.as_ref().filter(|_| self.includes(program)).map(write)
         {
             print::failure(failure);
         }
     }
 
     /// With nobody reading, there is no point in going on.
-    fn end_unless_printed(&self, printed: Result) {
-        if printed.is_err() || print::has_reader_gone() {
-            self.end(printed);
+    fn finish_if_print_failed(&self, printed: Result) {
+        if printed.is_err() || print::is_stdout_closed() {
+            self.finish(printed);
         }
     }
 }

@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use rustix::fs::inotify::{self, CreateFlags, WatchFlags};
 use rustix::io::retry_on_intr;
 
-use crate::cli::failure::{Doing, Failure};
+use crate::cli::failure::{ErrorContext, Failure};
 use crate::cli::print;
 use crate::disk::Dir;
 use crate::source::Diagnostic;
@@ -32,50 +32,50 @@ impl RootMonitor {
 
     /// Warns of each move, and returns once the folder has been removed.
     pub fn run(self) -> Failure {
-        let (shown, mut warned_of) = (self.path.display(), None);
+        let (label, mut last_warned) = (self.path.display(), None);
         while let Some(location) = self.location() {
-            self.watch_way_to(&self.path);
-            self.watch_way_to(&location);
+            self.watch_ancestors(&self.path);
+            self.watch_ancestors(&location);
             // It may have moved on before the watches were in place.
             if self.location().as_ref() != Some(&location) {
                 continue;
             }
-            if !self.is_at_path() && warned_of.as_ref() != Some(&location) {
+            if !self.is_at_path() && last_warned.as_ref() != Some(&location) {
                 let message = format!(
-                    "the watched folder is no longer at {shown}, and is followed at {}",
+                    "the watched folder is no longer at {label}, and is followed at {}",
                     location.display()
                 );
                 print::diagnostic(&Diagnostic::warning(message).help(REMEDY));
-                warned_of = Some(location);
+                last_warned = Some(location);
             }
             let mut buffer = [MaybeUninit::uninit(); 4096];
             let mut events = inotify::Reader::new(&self.inotify, &mut buffer);
             if let Err(failure) =
-                retry_on_intr(|| events.next().map(drop)).doing("watch", &self.path)
+                retry_on_intr(|| events.next().map(drop)).context("watch", &self.path)
             {
                 return failure;
             }
         }
-        let message = format!("the watched folder {shown} has been removed");
+        let message = format!("the watched folder {label} has been removed");
         Failure::failed(Diagnostic::error(message).help(REMEDY))
     }
 
     /// `None` once it has been removed. Some file systems give no folder a link count.
     fn location(&self) -> Option<PathBuf> {
-        self.root.location().or_else(|| self.is_at_path().then(|| self.path.clone()))
+        self.root.current_path().or_else(|| self.is_at_path().then(|| self.path.clone()))
     }
 
     fn is_at_path(&self) -> bool {
-        Dir::open(&self.path).ok().and_then(|dir| dir.identity()) == self.root.identity()
+        Dir::open(&self.path).ok().and_then(|dir| dir.id()) == self.root.id()
     }
 
     /// Only its parent hears of an open folder's removal. A folder that we may not read is left out.
-    fn watch_way_to(&self, path: &Path) {
-        let itself = WatchFlags::MOVE_SELF | WatchFlags::DELETE_SELF | WatchFlags::DONT_FOLLOW;
-        let entries = WatchFlags::DELETE | WatchFlags::MOVED_TO;
-        let watches = path.ancestors().map(|above| (above, itself));
-        for (path, kinds) in watches.chain(path.parent().map(|parent| (parent, entries))) {
-            let _ = inotify::add_watch(&self.inotify, path, kinds | WatchFlags::MASK_ADD);
+    fn watch_ancestors(&self, path: &Path) {
+        let self_events = WatchFlags::MOVE_SELF | WatchFlags::DELETE_SELF | WatchFlags::DONT_FOLLOW;
+        let entry_events = WatchFlags::DELETE | WatchFlags::MOVED_TO;
+        let watches = path.ancestors().map(|ancestor| (ancestor, self_events));
+        for (path, mask) in watches.chain(path.parent().map(|parent| (parent, entry_events))) {
+            let _ = inotify::add_watch(&self.inotify, path, mask | WatchFlags::MASK_ADD);
         }
     }
 }

@@ -4,45 +4,45 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::keyboard::Listener;
-use super::reporter::Reporter;
-use crate::catalog::Address;
+use super::keyboard::InputSink;
+use super::reporter::RunReporter;
+use crate::catalog::ProgramPath;
 use crate::cli::print;
 use crate::daemon::{
     self, CtlLine, Daemon, DaemonLimits, DaemonObserver, Polling, RunEvent, RunState, RunSummary,
     StartError, StdinEdit,
 };
 use crate::history::StateDir;
-use crate::run::Channel;
+use crate::run::OutputChannel;
 use crate::source::Diagnostic;
 
 pub fn start(
     source: PathBuf,
     polling: Polling,
-    reporter: Arc<Reporter>,
+    reporter: Arc<RunReporter>,
 ) -> Result<Arc<Daemon>, StartError> {
     daemon::start(source, StateDir::open(), DaemonLimits::default(), polling, reporter)
 }
 
-fn account(news: &RunEvent) -> RunSummary {
-    RunSummary::of(news, Path::new(""))
+fn summarize(event: &RunEvent) -> RunSummary {
+    RunSummary::of(event, Path::new(""))
 }
 
-impl DaemonObserver for Reporter {
-    fn started(&self, news: &RunEvent) {
-        self.started(&account(news));
+impl DaemonObserver for RunReporter {
+    fn started(&self, event: &RunEvent) {
+        self.on_start(&summarize(event));
     }
 
-    fn printed(&self, news: &RunEvent, channel: Channel, bytes: &[u8]) {
-        self.printed(news.program, channel, bytes);
+    fn printed(&self, event: &RunEvent, channel: OutputChannel, bytes: &[u8]) {
+        self.on_output(event.program, channel, bytes);
     }
 
-    fn waiting(&self, news: &RunEvent) {
-        self.waits(&account(news), &|channel| news.run.output(channel));
+    fn waiting(&self, event: &RunEvent) {
+        self.on_wait(&summarize(event), &|channel| event.run.output(channel));
     }
 
-    fn ended(&self, news: &RunEvent) {
-        self.ended(&account(news), &|channel| news.run.output(channel));
+    fn ended(&self, event: &RunEvent) {
+        self.on_end(&summarize(event), &|channel| event.run.output(channel));
     }
 
     fn problem(&self, problem: &str) {
@@ -50,10 +50,10 @@ impl DaemonObserver for Reporter {
     }
 }
 
-pub struct Root(pub Arc<Daemon>);
+pub struct DaemonInput(pub Arc<Daemon>);
 
-impl Root {
-    fn current(&self) -> io::Result<Address> {
+impl DaemonInput {
+    fn current(&self) -> io::Result<ProgramPath> {
         self.0.sync_events();
         let only = self.0.catalog.only_program.get().cloned();
         only.or_else(|| self.0.current(Path::new(""))).ok_or_else(|| io::ErrorKind::NotFound.into())
@@ -67,7 +67,7 @@ impl Root {
     }
 }
 
-impl Listener for Root {
+impl InputSink for DaemonInput {
     fn append(&self, bytes: &[u8]) -> io::Result<()> {
         self.edit_stdin(StdinEdit::Write(None, bytes))
     }
@@ -81,7 +81,7 @@ impl Listener for Root {
         Ok(())
     }
 
-    fn start_afresh(&self) -> io::Result<()> {
+    fn reset_input(&self) -> io::Result<()> {
         self.edit_stdin(StdinEdit::Resize(0))
     }
 }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
 use super::streak::LULL;
-use crate::disk::{Dir, Fingerprint, Kind, Meta, is_hidden, is_signed, split};
+use crate::disk::{Dir, Fingerprint, Kind, Meta, has_mtime_tag, is_hidden, split_path};
 
 /// Two files in a new folder are as likely to be a script's.
 const CROWD: usize = 3;
@@ -27,17 +27,17 @@ pub enum Company {
 
 /// Whether it was written before it was made, as tar, unzip and `rsync -a` would have it.
 pub fn is_backdated(file: &Meta) -> bool {
-    file.born.is_some_and(|born| file.stamp.modified + TICK < born)
+    file.btime.is_some_and(|born| file.stamp.mtime + TICK < born)
 }
 
 pub fn company(root: &Dir, path: &Path, file: &Meta) -> Company {
-    let time = file.stamp.changed;
+    let time = file.stamp.ctime;
     let is_young = |folder: &&Path| {
-        let born = root.find(folder).and_then(|folder| folder.born);
+        let born = root.stat(folder).and_then(|folder| folder.btime);
         !folder.as_os_str().is_empty() && born.is_some_and(|born| born + YOUNG >= time)
     };
-    let top = split(path).0.ancestors().take_while(is_young).last();
-    match top.filter(|_| file.born.is_some_and(|born| born + LULL >= time)) {
+    let top = split_path(path).0.ancestors().take_while(is_young).last();
+    match top.filter(|_| file.btime.is_some_and(|born| born + LULL >= time)) {
         None => Company::Settled,
         Some(top) if has_crowd(root, top, time) => Company::Crowd,
         Some(_) => Company::Few,
@@ -49,12 +49,12 @@ fn has_crowd(root: &Dir, top: &Path, time: SystemTime) -> bool {
     let is_near = |other: SystemTime| other + LULL >= time && other <= time + LULL;
     let (mut ahead, mut examined, mut found) = (vec![PathBuf::from(top)], 0, 0);
     while let Some(folder) = ahead.pop() {
-        let Ok(dir) = root.descend(&folder) else { continue };
+        let Ok(dir) = root.open_dir(&folder) else { continue };
         let _ = dir.scan("", |entry| {
             examined += 1;
-            match dir.find(&entry.name).filter(|_| !is_hidden(&entry.name)) {
+            match dir.stat(&entry.name).filter(|_| !is_hidden(&entry.name)) {
                 Some(meta) if meta.kind == Kind::Directory => ahead.push(folder.join(&entry.name)),
-                Some(meta) if is_near(meta.stamp.changed) || meta.born.is_some_and(is_near) => {
+                Some(meta) if is_near(meta.stamp.ctime) || meta.btime.is_some_and(is_near) => {
                     found += usize::from(!is_made_by_run(&dir, entry.name.as_ref(), &meta));
                 }
                 _ => {}
@@ -75,5 +75,5 @@ fn has_crowd(root: &Dir, top: &Path, time: SystemTime) -> bool {
 fn is_made_by_run(dir: &Dir, path: &Path, meta: &Meta) -> bool {
     meta.kind == Kind::RegularFile
         && meta.stamp.size <= LARGEST_READ
-        && Fingerprint::at(dir, path).is_ok_and(|read| is_signed(read.stamp, read.digest))
+        && Fingerprint::of_path(dir, path).is_ok_and(|read| has_mtime_tag(read.stamp, read.digest))
 }

@@ -5,7 +5,7 @@ use std::time::SystemTime;
 
 use super::hand::{Deed, Hand, Hands, Slot};
 use super::recent::Recent;
-use crate::disk::{Identity, Kind, Meta, Stamp};
+use crate::disk::{FileId, FileStamp, Kind, Meta};
 
 /// A deed is needed only until its folder has been quiet for a moment.
 const MOST_KEPT: usize = 16_384;
@@ -16,12 +16,12 @@ const GIT_LOCK: &str = "index.lock";
 #[derive(Clone, Copy)]
 pub enum Act<'a> {
     /// It opens the file for writing, truncates it or touches it.
-    Writes(Identity),
+    Writes(FileId),
     /// It gives the entry a time of its own choosing, as a copier does at the end.
-    Dates(Identity),
+    Dates(FileId),
     Made(Slot<'a>, &'a Meta),
     /// The file that it has just made was to be its alone.
-    Locks(&'a OsStr, Identity),
+    Locks(&'a OsStr, FileId),
     Removed(Slot<'a>, Kind),
     Moved {
         from: Slot<'a>,
@@ -37,14 +37,14 @@ struct Imprint {
     /// The process has made it, and given it no time yet.
     is_new: bool,
     /// How the deed has left the file. `None` while it may still be writing, and for a folder.
-    left: Option<Stamp>,
+    left: Option<FileStamp>,
 }
 
 #[derive(Default)]
 pub struct Deeds {
     pub hands: Hands,
-    entries: Recent<Identity, Imprint, MOST_KEPT>,
-    gaps: Recent<(Identity, OsString), (Deed, SystemTime), MOST_KEPT>,
+    entries: Recent<FileId, Imprint, MOST_KEPT>,
+    gaps: Recent<(FileId, OsString), (Deed, SystemTime), MOST_KEPT>,
 }
 
 impl Deeds {
@@ -72,7 +72,7 @@ impl Deeds {
                 return;
             }
             Act::Made(slot, entry) => {
-                let identity = entry.stamp.identity;
+                let identity = entry.stamp.id;
                 let folder = (entry.kind == Kind::Directory).then_some(identity);
                 (identity, hand.makes(slot, folder), None)
             }
@@ -80,8 +80,8 @@ impl Deeds {
             Act::Moved { from, to, entry, has_replaced } => {
                 leave_gap(from, hand.moves_away(from));
                 let deed = if has_replaced { hand.edits() } else { hand.adds(to) };
-                let left = (entry.kind != Kind::Directory).then(|| entry.stamp.of_contents());
-                (entry.stamp.identity, deed, left)
+                let left = (entry.kind != Kind::Directory).then(|| entry.stamp.without_ctime());
+                (entry.stamp.id, deed, left)
             }
         };
         let is_new = matches!(act, Act::Made(_, entry) if entry.kind == Kind::RegularFile);
@@ -90,17 +90,17 @@ impl Deeds {
 
     /// Whoever was changing the entry has finished, so any further change is somebody else's.
     pub fn finished(&mut self, entry: &Meta) {
-        if let Some(imprint) = self.entries.get(&entry.stamp.identity) {
-            imprint.left = (entry.kind != Kind::Directory).then(|| entry.stamp.of_contents());
+        if let Some(imprint) = self.entries.get(&entry.stamp.id) {
+            imprint.left = (entry.kind != Kind::Directory).then(|| entry.stamp.without_ctime());
             Hand::goes_on(&imprint.deed);
-            self.hands.let_go(imprint.process, entry.stamp.identity);
+            self.hands.let_go(imprint.process, entry.stamp.id);
         }
     }
 
     /// `None` if it was last changed behind the mount.
-    pub fn of_entry(&mut self, now: Stamp) -> Option<Deed> {
-        let imprint = self.entries.get(&now.identity)?;
-        imprint.left.is_none_or(|left| left == now.of_contents()).then(|| imprint.deed.clone())
+    pub fn of_entry(&mut self, now: FileStamp) -> Option<Deed> {
+        let imprint = self.entries.get(&now.id)?;
+        imprint.left.is_none_or(|left| left == now.without_ctime()).then(|| imprint.deed.clone())
     }
 
     /// The last removal of this name, and its time.

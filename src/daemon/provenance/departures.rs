@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use super::recent::Recent;
-use crate::disk::{is_scratch, split};
+use crate::disk::{is_temp_name, split_path};
 use crate::planner::FsEventKind;
 
 const MOST_REMOVALS: usize = 256;
@@ -29,7 +29,7 @@ pub struct Toll {
 impl Departures {
     pub fn note(&mut self, path: &Path, happening: FsEventKind) {
         let is_removal = matches!(happening, FsEventKind::Removed | FsEventKind::FolderRemoved);
-        if (!is_removal && happening != FsEventKind::MovedOut) || is_scratch(split(path).1) {
+        if (!is_removal && happening != FsEventKind::MovedOut) || is_temp_name(split_path(path).1) {
             return;
         }
         let now = *self.times.insert(path.into(), SystemTime::now());

@@ -25,8 +25,8 @@ pub fn guess(
     when: RangeInclusive<SystemTime>,
 ) -> Option<Provenance> {
     let (repository, (earliest, latest)) = (repository(catalog, folder)?, when.into_inner());
-    let began_before = |meta: &Meta| meta.born.unwrap_or(meta.stamp.changed) <= latest;
-    let spans = |meta: Meta| began_before(&meta) && meta.stamp.changed >= earliest;
+    let began_before = |meta: &Meta| meta.btime.unwrap_or(meta.stamp.ctime) <= latest;
+    let spans = |meta: Meta| began_before(&meta) && meta.stamp.ctime >= earliest;
     if let Ok((lock, meta)) = repository.open_regular("index.lock") {
         let is_held = has_writer(&lock) == Some(true);
         if (is_held && began_before(&meta)) || (meta.stamp.size > 0 && spans(meta)) {
@@ -36,12 +36,12 @@ pub fn guess(
             return Some(Provenance::Unclear);
         }
     }
-    let came_soon = |meta: Meta| (earliest..=latest + LONGEST_MOVE).contains(&meta.stamp.changed);
+    let came_soon = |meta: Meta| (earliest..=latest + LONGEST_MOVE).contains(&meta.stamp.ctime);
     let has_moved =
-        || MARKS_OF_A_MOVE.iter().any(|mark| repository.find(mark).is_some_and(came_soon));
+        || MARKS_OF_A_MOVE.iter().any(|mark| repository.stat(mark).is_some_and(came_soon));
     // With no birth time, only its end tells when git was at work.
-    let covers = |index: Meta| spans(index) || (index.born.is_none() && came_soon(index));
-    (repository.find("index").is_some_and(covers) || has_moved()).then_some(Provenance::Git)
+    let covers = |index: Meta| spans(index) || (index.btime.is_none() && came_soon(index));
+    (repository.stat("index").is_some_and(covers) || has_moved()).then_some(Provenance::Git)
 }
 
 /// git's own folder, for the tree that holds `folder`. That may start above the root.
@@ -49,18 +49,18 @@ fn repository(catalog: &Catalog, folder: &Path) -> Option<Dir> {
     let root = &catalog.root;
     for above in folder.ancestors() {
         let path = above.join(".git");
-        match root.find(&path).map(|meta| meta.kind) {
-            Some(Kind::Directory) => return root.descend(path).ok(),
-            Some(_) => return root.descend(pointed_to(catalog, above)?).ok(),
+        match root.stat(&path).map(|meta| meta.kind) {
+            Some(Kind::Directory) => return root.open_dir(path).ok(),
+            Some(_) => return root.open_dir(pointed_to(catalog, above)?).ok(),
             None => {}
         }
     }
     let parent = |dir: &Dir| {
         let flags = OFlags::PATH | OFlags::DIRECTORY | OFlags::CLOEXEC;
         let parent = Dir::from(rustix::fs::openat(dir, "..", flags, Mode::empty()).ok()?);
-        (parent.identity()? != dir.identity()?).then_some(parent)
+        (parent.id()? != dir.id()?).then_some(parent)
     };
-    std::iter::successors(parent(root), parent).find_map(|above| above.descend(".git").ok())
+    std::iter::successors(parent(root), parent).find_map(|above| above.open_dir(".git").ok())
 }
 
 /// In a submodule or a second work tree, `.git` is a file that names the folder. One outside the

@@ -6,14 +6,14 @@ use std::sync::Arc;
 use super::recent::Recent;
 use super::streak::Streak;
 use super::tool::{Nameplate, Tool};
-use crate::disk::{Identity, Kind, is_hidden};
-use crate::os::process::Status;
+use crate::disk::{FileId, Kind, is_hidden};
+use crate::os::process::ProcStatus;
 
 /// So many entries are an arrival.
 const SEVERAL: usize = 2;
 
 /// An entry by its folder and its name there.
-pub type Slot<'a> = (Identity, &'a OsStr);
+pub type Slot<'a> = (FileId, &'a OsStr);
 
 #[derive(Clone)]
 pub enum Deed {
@@ -38,11 +38,11 @@ pub struct Hand {
     pub process: u32,
     nameplate: Nameplate,
     tool: Tool,
-    own_folders: Recent<Identity, Counted, 16_384>,
+    own_folders: Recent<FileId, Counted, 16_384>,
     adding: Arc<Streak>,
     removing: Option<Arc<Streak>>,
     /// The `index.lock` that it has open, as an editor with git built in does.
-    pub git_lock: Option<Identity>,
+    pub git_lock: Option<FileId>,
 }
 
 impl Hand {
@@ -98,7 +98,7 @@ impl Hand {
         }
     }
 
-    pub fn makes(&mut self, slot: Slot, folder: Option<Identity>) -> Deed {
+    pub fn makes(&mut self, slot: Slot, folder: Option<FileId>) -> Deed {
         self.removing = None;
         let deed = self.adds(slot);
         if let Some(folder) = folder {
@@ -190,13 +190,13 @@ impl Hands {
     }
 
     /// It has closed this file.
-    pub fn let_go(&mut self, process: u32, file: Identity) {
+    pub fn let_go(&mut self, process: u32, file: FileId) {
         if let Some(hand) = self.hands.get(&process) {
             hand.git_lock.take_if(|lock| *lock == file);
         }
     }
 
-    pub fn is_filling(&mut self, process: u32, folder: Identity) -> bool {
+    pub fn is_filling(&mut self, process: u32, folder: FileId) -> bool {
         self.hands.get(&process).is_some_and(|hand| {
             matches!(hand.tool, Tool::Git | Tool::Unpacker | Tool::Copier)
                 && hand.own_folders.get(&folder).is_some()
@@ -214,7 +214,7 @@ impl Hands {
         {
             return Some(*process);
         }
-        let process = Status::of(thread)?.process()?;
+        let process = ProcStatus::read(thread)?.tgid()?;
         if process != thread {
             self.threads.insert(thread, (Nameplate::of(thread)?, process));
         }

@@ -25,7 +25,7 @@ use self::recent::Recent;
 use self::streak::{LULL, PAUSE};
 use super::watch::poller::ChangeOrigin;
 use crate::catalog::Catalog;
-use crate::disk::{Dir, Identity, Kind, Meta, file_clock, is_hidden, lock_name, split};
+use crate::disk::{Dir, FileId, Kind, Meta, coarse_now, is_hidden, lock_name, split_path};
 use crate::history::{History, Notice};
 use crate::planner::{BatchProgress, BatchState, FsEventKind, Provenance};
 
@@ -35,7 +35,7 @@ pub use deeds::Act;
 const EVENT_DELAY: Duration = Duration::from_secs(2);
 
 /// A name in one folder. The folder's birth tells it from an earlier one with its inode.
-type Berth = (Identity, Option<SystemTime>, OsString);
+type Berth = (FileId, Option<SystemTime>, OsString);
 
 pub struct Evidence {
     /// Of what came before, nothing is guessed.
@@ -49,7 +49,7 @@ pub struct Evidence {
 impl Evidence {
     pub(super) fn new() -> Self {
         let (deeds, departures, arrivals) = Default::default();
-        Self { since: file_clock(), deeds, departures, arrivals }
+        Self { since: coarse_now(), deeds, departures, arrivals }
     }
 
     /// `thread` is as FUSE gives it.
@@ -63,7 +63,7 @@ impl Evidence {
     }
 
     /// Whether `thread` is a tool that brings files, and has made this folder for them.
-    pub fn is_filling(&self, thread: u32, folder: Identity) -> bool {
+    pub fn is_filling(&self, thread: u32, folder: FileId) -> bool {
         self.deeds.lock().hands.is_filling(thread, folder)
     }
 
@@ -126,18 +126,17 @@ impl Inquiry<'_> {
     fn find(&self) -> Finding {
         // If its folder has gone too, the folder's removal stands for both.
         let reachable = self.path.ancestors().find_map(|path| {
-            let (folder, name) = split(path);
-            Some((path, self.catalog.root.descend(folder).ok()?, name))
+            let (folder, name) = split_path(path);
+            Some((path, self.catalog.root.open_dir(folder).ok()?, name))
         });
         let Some((path, dir, name)) = reachable else { return Finding::Gap(None, None) };
         let _turn = lock_name(name);
-        if let Some(meta) = dir.find(name) {
+        if let Some(meta) = dir.stat(name) {
             return Finding::Entry(meta, self.evidence.deeds.lock().of_entry(meta.stamp));
         }
         let went = self.evidence.departures.lock().time_of(path);
-        let gap = dir
-            .identity()
-            .and_then(|folder| self.evidence.deeds.lock().of_gap((folder.inode, name)));
+        let gap =
+            dir.id().and_then(|folder| self.evidence.deeds.lock().of_gap((folder.inode, name)));
         Finding::Gap(went, gap.filter(|&(_, time)| follows(went, time)).map(|(deed, _)| deed))
     }
 
@@ -169,13 +168,15 @@ impl Inquiry<'_> {
     }
 
     fn guess_at_entry(&self, entry: &Meta) -> Provenance {
-        let (root, time) = (&self.catalog.root, entry.stamp.changed);
+        let (root, time) = (&self.catalog.root, entry.stamp.ctime);
         if time < self.evidence.since {
             return Provenance::Saved;
         }
         // git never writes in place.
-        let is_new = entry.born.is_none_or(|born| born + LULL >= time);
-        if is_new && let Some(by_git) = git::guess(self.catalog, split(self.path).0, time..=time) {
+        let is_new = entry.btime.is_none_or(|born| born + LULL >= time);
+        if is_new
+            && let Some(by_git) = git::guess(self.catalog, split_path(self.path).0, time..=time)
+        {
             return by_git;
         }
         if entry.kind == Kind::Directory {
@@ -193,9 +194,9 @@ impl Inquiry<'_> {
 
     /// A file arrives only once, so a second change is an edit however soon it comes.
     fn is_first_sight(&self, changed: SystemTime) -> bool {
-        let (folder, name) = split(self.path);
-        let Some(folder) = self.catalog.root.find(folder) else { return true };
-        let berth = (folder.stamp.identity, folder.born, name.into());
+        let (folder, name) = split_path(self.path);
+        let Some(folder) = self.catalog.root.stat(folder) else { return true };
+        let berth = (folder.stamp.id, folder.btime, name.into());
         let arrivals = &mut self.evidence.arrivals.lock();
         let first = arrivals.remove(&berth).unwrap_or(changed);
         *arrivals.insert(berth, first) == changed
@@ -204,7 +205,8 @@ impl Inquiry<'_> {
     fn guess_at_gap(&self, went: Option<SystemTime>) -> Provenance {
         // The event comes a little after the change, and git's traces may come in between.
         let time = went.unwrap_or_else(SystemTime::now);
-        if let Some(by_git) = git::guess(self.catalog, split(self.path).0, time - LULL / 10..=time)
+        if let Some(by_git) =
+            git::guess(self.catalog, split_path(self.path).0, time - LULL / 10..=time)
         {
             return by_git;
         }
@@ -217,7 +219,7 @@ impl Inquiry<'_> {
             || self
                 .catalog
                 .root
-                .descend(self.folder)
+                .open_dir(self.folder)
                 .is_ok_and(|dir| has_stirring_dot_folder(&dir));
         let state = match went.elapsed() {
             _ if !is_going => BatchState::Finished,
@@ -242,5 +244,5 @@ fn has_stirring_dot_folder(dir: &Dir) -> bool {
     let entries = dir.entries("").unwrap_or_default().into_iter();
     let dot_folders =
         entries.filter(|entry| entry.kind == Kind::Directory && is_hidden(&entry.name));
-    dot_folders.filter_map(|entry| dir.find(entry.name)).any(|meta| is_fresh(meta.stamp.changed))
+    dot_folders.filter_map(|entry| dir.stat(entry.name)).any(|meta| is_fresh(meta.stamp.ctime))
 }

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 
 use super::tool::Tool;
-use crate::os::process::Activity;
+use crate::os::process::ProcessState;
 use crate::planner::{BatchProgress, BatchState};
 
 /// A process that lives on, such as an editor, has finished once it has been quiet for this long.
@@ -51,12 +51,12 @@ impl Streak {
     /// The work is asked after first, so that one that is over comes with its whole count.
     pub fn progress(&self) -> BatchProgress {
         let quiet = self.tally.lock().last.elapsed();
-        let state = match Activity::of(self.process) {
-            Activity::Ended => BatchState::Finished,
+        let state = match ProcessState::read(self.process) {
+            ProcessState::Exited => BatchState::Finished,
             _ if self.ends_with_process() && quiet < PAUSE => BatchState::Active,
             _ if self.ends_with_process() => BatchState::Stalled,
-            Activity::Busy if quiet < BUSY_LULL => BatchState::Active,
-            Activity::Asleep if quiet < LULL => BatchState::Active,
+            ProcessState::Busy if quiet < BUSY_LULL => BatchState::Active,
+            ProcessState::Sleeping if quiet < LULL => BatchState::Active,
             _ => BatchState::Finished,
         };
         let Tally { entries, has_taken_folder: has_removed_folder, .. } = *self.tally.lock();

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use parking_lot::Mutex;
 
 use crate::catalog::{Catalog, stored_copy_warning};
-use crate::disk::{Dir, Sharing, overlap};
+use crate::disk::{Dir, RemoteFs, paths_overlap};
 use crate::source::printable_path;
 
 const MAX_LISTED: usize = 10;
@@ -26,7 +26,7 @@ impl FolderWarnings {
         path: impl FnOnce() -> PathBuf,
     ) -> Option<String> {
         let is_new = self.checked_devices.lock().insert(device);
-        let sharing = is_new.then(|| Sharing::of(dir)).flatten()?;
+        let sharing = is_new.then(|| RemoteFs::detect(dir)).flatten()?;
         Some(format!(
             "{} is on {sharing}, so a change made elsewhere starts no run \
              until its output is opened; add `--poll`",
@@ -44,7 +44,7 @@ impl FolderWarnings {
     /// Warnings for those in or above `top` that are still there.
     pub fn stored_copies(&self, catalog: &Catalog, dir: &Path) -> Vec<String> {
         let mut known = self.stored_copies.lock().clone();
-        known.retain(|copy| overlap(copy, dir));
+        known.retain(|copy| paths_overlap(copy, dir));
         let (existing, gone): (Vec<_>, Vec<_>) =
             known.into_iter().partition(|copy| catalog.stored_copy_at(copy).as_ref() == Some(copy));
         self.stored_copies.lock().retain(|copy| gone.binary_search(copy).is_err());

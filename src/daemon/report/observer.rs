@@ -2,10 +2,10 @@
 
 use std::path::Path;
 
-use crate::catalog::Address;
+use crate::catalog::ProgramPath;
 use crate::daemon::{ProgramStatus, Run};
 use crate::disk::Dir;
-use crate::run::Channel;
+use crate::run::OutputChannel;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum DiskChange {
@@ -18,7 +18,7 @@ pub enum DiskChange {
 
 /// A run that has just done something. The rest takes a look at the disk, so it comes on demand.
 pub struct RunEvent<'a> {
-    pub program: &'a Address,
+    pub program: &'a ProgramPath,
     pub run: &'a Run,
     pub status: &'a dyn Fn() -> ProgramStatus,
     /// Whether it is its folder's current program.
@@ -32,7 +32,7 @@ pub trait DaemonObserver: Send + Sync {
 
     fn started(&self, _event: &RunEvent) {}
 
-    fn printed(&self, _event: &RunEvent, _channel: Channel, _bytes: &[u8]) {}
+    fn printed(&self, _event: &RunEvent, _channel: OutputChannel, _bytes: &[u8]) {}
 
     /// It has used up its input.
     fn waiting(&self, _event: &RunEvent) {}

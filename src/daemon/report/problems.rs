@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use parking_lot::Mutex;
 
-use crate::disk::overlap;
+use crate::disk::paths_overlap;
 
 pub struct DaemonProblems {
     /// Each with the folder that it is about, from the root.
@@ -41,7 +41,7 @@ impl DaemonProblems {
 
     pub fn affecting(&self, dir: &Path) -> Vec<String> {
         let known = self.known.lock();
-        let relevant = known.iter().filter(|(_, folder)| overlap(folder, dir));
+        let relevant = known.iter().filter(|(_, folder)| paths_overlap(folder, dir));
         relevant.map(|(problem, _)| problem.clone()).collect()
     }
 }

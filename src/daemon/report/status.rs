@@ -6,9 +6,9 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::catalog::Address;
+use crate::catalog::ProgramPath;
 use crate::daemon::Run;
-use crate::run::{Ending, Outcome};
+use crate::run::{EndReason, Outcome};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -57,7 +57,11 @@ pub struct ProgramStatus {
 }
 
 impl ProgramStatus {
-    pub(in crate::daemon) fn idle(address: &Address, language: Option<&str>, runs: u64) -> Self {
+    pub(in crate::daemon) fn idle(
+        address: &ProgramPath,
+        language: Option<&str>,
+        runs: u64,
+    ) -> Self {
         let (program, language) = (address.to_string(), language.map(String::from));
         Self {
             program,
@@ -72,7 +76,7 @@ impl ProgramStatus {
         }
     }
 
-    pub(in crate::daemon) fn of(address: &Address, language: Option<&str>, run: &Run) -> Self {
+    pub(in crate::daemon) fn of(address: &ProgramPath, language: Option<&str>, run: &Run) -> Self {
         let running = Self {
             trigger: Some(run.trigger.to_string()),
             state: match (run.control.is_paused(), run.is_waiting()) {
@@ -89,12 +93,12 @@ impl ProgramStatus {
 
     pub(in crate::daemon) fn with_outcome(self, outcome: &Outcome) -> Self {
         Self {
-            state: match outcome.ending {
-                Ending::Finished => RunState::Ok,
-                Ending::Failed | Ending::Misconfigured => RunState::Error,
-                Ending::LimitReached => RunState::Limit,
-                Ending::Stopped => RunState::Stopped,
-                Ending::Held => RunState::Held,
+            state: match outcome.end_reason {
+                EndReason::Finished => RunState::Ok,
+                EndReason::Failed | EndReason::Misconfigured => RunState::Error,
+                EndReason::LimitReached => RunState::Limit,
+                EndReason::Stopped => RunState::Stopped,
+                EndReason::Held => RunState::Held,
             },
             steps: outcome.steps,
             duration_ms: milliseconds(outcome.duration),

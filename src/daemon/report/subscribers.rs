@@ -9,11 +9,11 @@ use std::task::Poll;
 use parking_lot::Mutex;
 
 use super::watch_event::{RunSummary, WatchEvent};
-use crate::catalog::Address;
+use crate::catalog::ProgramPath;
 use crate::daemon::{DaemonObserver, Run, RunEvent};
 use crate::lang::{Budget, Charge};
 use crate::planner::RunId;
-use crate::run::Channel;
+use crate::run::OutputChannel;
 
 const MAX_QUEUE_BYTES: usize = 8 << 20;
 const CHUNK_BYTES: usize = 64 << 10;
@@ -58,14 +58,14 @@ impl SubscriberQueue {
     fn push_updates(
         &mut self,
         run: &Run,
-        program: &Address,
+        program: &ProgramPath,
         summary: Option<RunSummary>,
         phase: RunPhase,
     ) -> Result<(), QueueFull> {
         if !self.sent.contains_key(&run.id) {
             self.push(&WatchEvent::Started(summary.clone().ok_or(QueueFull)?), &[])?;
         }
-        for channel in [Channel::Stdout, Channel::Stderr] {
+        for channel in [OutputChannel::Stdout, OutputChannel::Stderr] {
             loop {
                 let sent = self.sent.entry(run.id).or_default()[channel as usize];
                 let Poll::Ready(chunk) = run.read(channel, sent, 1..=CHUNK_BYTES) else { break };
@@ -133,7 +133,9 @@ impl Subscriber {
     }
 
     fn send(&self, event: &RunEvent, phase: RunPhase) {
-        let (run, Some(program)) = (event.run, event.program.seen_from(&self.dir)) else { return };
+        let (run, Some(program)) = (event.run, event.program.relative_to(&self.dir)) else {
+            return;
+        };
         let queue = self.queue.lock();
         let is_new = !queue.sent.contains_key(&run.id);
         let needs_summary = !queue.is_behind && (is_new || phase != RunPhase::Running);
@@ -171,7 +173,7 @@ impl Subscribers {
     pub fn add(&self, dir: PathBuf) -> Arc<Subscriber> {
         let queue = SubscriberQueue {
             bytes: VecDeque::new(),
-            charge: self.memory.nothing(),
+            charge: self.memory.empty_charge(),
             sent: HashMap::new(),
             missed: 0,
             is_behind: false,
@@ -195,7 +197,7 @@ impl DaemonObserver for Subscribers {
         self.send(event, RunPhase::Running);
     }
 
-    fn printed(&self, event: &RunEvent, _: Channel, _: &[u8]) {
+    fn printed(&self, event: &RunEvent, _: OutputChannel, _: &[u8]) {
         self.send(event, RunPhase::Running);
     }
 

@@ -6,16 +6,16 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use crate::catalog::Address;
+use crate::catalog::ProgramPath;
 use crate::daemon::{ProgramStatus, RunEvent, variables_yaml};
-use crate::run::Channel;
+use crate::run::OutputChannel;
 
 #[derive(Debug, Serialize, Deserialize)]
 pub enum WatchEvent {
     Started(RunSummary),
     Printed {
-        program: Address,
-        channel: Channel,
+        program: ProgramPath,
+        channel: OutputChannel,
         length: usize,
     },
     Waits(RunSummary),
@@ -27,7 +27,7 @@ pub enum WatchEvent {
 /// How a run stands, without its output.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct RunSummary {
-    pub program: Address,
+    pub program: ProgramPath,
     pub status: ProgramStatus,
     /// Whether it is its folder's current program.
     pub is_current: bool,
@@ -38,7 +38,7 @@ pub struct RunSummary {
 impl RunSummary {
     /// Paths are given from `top`, where that is possible.
     pub fn of(event: &RunEvent, dir: &Path) -> Self {
-        let program = event.program.seen_from(dir).unwrap_or_else(|| event.program.clone());
+        let program = event.program.relative_to(dir).unwrap_or_else(|| event.program.clone());
         let trigger = Some(event.run.trigger.relative_to(dir).to_string());
         Self {
             status: ProgramStatus { program: program.to_string(), trigger, ..(event.status)() },

@@ -2,9 +2,9 @@
 //! YAML reader, of version 1.1 or 1.2, is sure to take it for that same text.
 
 use crate::daemon::ProgramStatus;
-use crate::lang::{Value, Variable};
-use crate::run::{Instruction, Snapshot};
-use crate::source::is_unsafe;
+use crate::lang::{DebugValue, DebugVariable};
+use crate::run::{Instruction, MachineSnapshot};
+use crate::source::is_unprintable;
 
 /// YAML wants a mark before a longer one.
 const MAX_SIMPLE_KEY_LEN: usize = 1000;
@@ -22,7 +22,7 @@ fn text(text: &str) -> String {
     }
     let escaped = text.chars().map(|character| match character {
         '"' | '\\' | '\n' | '\t' => character.escape_default().to_string(),
-        _ if is_unsafe(character) => format!("\\u{:04x}", u32::from(character)),
+        _ if is_unprintable(character) => format!("\\u{:04x}", u32::from(character)),
         _ => character.into(),
     });
     format!("\"{}\"", escaped.collect::<String>())
@@ -50,7 +50,7 @@ impl ProgramStatus {
     }
 }
 
-pub fn variables(snapshot: &Snapshot) -> String {
+pub fn variables(snapshot: &MachineSnapshot) -> String {
     let next = snapshot.next.as_ref();
     let lines = [
         format!("line: {}", or_null(next.map(|next| next.site.line.to_string()))),
@@ -77,12 +77,12 @@ fn sequence(calls: &[Instruction]) -> String {
     if calls.is_empty() { " []".into() } else { items.collect() }
 }
 
-fn mapping(variables: &[Variable]) -> String {
-    let entries = variables.iter().map(|Variable { name, value }| {
+fn mapping(variables: &[DebugVariable]) -> String {
+    let entries = variables.iter().map(|DebugVariable { name, value }| {
         let value = match value {
-            Value::Integer(digits) => digits.clone(),
-            Value::Text(value) => text(value),
-            Value::Flag(raised) => raised.to_string(),
+            DebugValue::Integer(digits) => digits.clone(),
+            DebugValue::Text(value) => text(value),
+            DebugValue::Flag(raised) => raised.to_string(),
         };
         match text(name) {
             key if key.len() > MAX_SIMPLE_KEY_LEN => format!("\n  ? {key}\n  : {value}"),
@@ -98,7 +98,7 @@ mod tests {
 
     use proptest::prelude::{any, prop_assert_eq, proptest};
 
-    use super::{Value, Variable, mapping, text};
+    use super::{DebugValue, DebugVariable, mapping, text};
 
     #[test]
     fn words_that_older_readers_take_for_other_types_are_quoted() {
@@ -112,7 +112,8 @@ mod tests {
     fn a_name_of_any_length_is_a_key() {
         for length in [1, 166, 167, 171, 240] {
             let name = "\u{1}".repeat(length);
-            let variables = [&name, "after"].map(|name| Variable::new(name, Value::integer(7)));
+            let variables =
+                [&name, "after"].map(|name| DebugVariable::new(name, DebugValue::integer(7)));
             let yaml = mapping(&variables);
             let read: BTreeMap<String, u8> = serde_yaml::from_str(&yaml).unwrap();
             assert_eq!(read, [(name, 7), ("after".into(), 7)].into());
@@ -120,7 +121,7 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(crate::lang::testing::seeded(512))]
+        #![proptest_config(crate::lang::testing::seeded_config(512))]
 
         #[test]
         fn any_text_reads_back(characters in proptest::collection::vec(any::<char>(), 0..12)) {

@@ -4,12 +4,14 @@ use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use crate::catalog::Address;
+use crate::catalog::ProgramPath;
 use crate::daemon::{Daemon, DaemonObserver, ProgramStatus, Run, RunEvent};
 use crate::lang::Limit;
 use crate::planner::{Answer, Event, HoldReason, Request, RunReport};
-use crate::run::{Channel, Clearance, Destruction, Ending, Outcome, Snapshot, Witness};
-use crate::source::{Diagnostic, Palette, quoted};
+use crate::run::{
+    DestructiveOp, EndReason, FileHooks, MachineSnapshot, Outcome, OutputChannel, WriteDecision,
+};
+use crate::source::{ColourMode, Diagnostic, quoted};
 
 #[derive(Clone)]
 pub struct RunContext {
@@ -17,7 +19,7 @@ pub struct RunContext {
     pub observer: Arc<dyn DaemonObserver>,
     pub run: Arc<Run>,
     /// As it was at the start.
-    pub address: Address,
+    pub address: ProgramPath,
 }
 
 impl RunContext {
@@ -34,21 +36,21 @@ impl RunContext {
         self.publish(|observer, event| observer.started(event));
     }
 
-    pub fn print(&self, channel: Channel, bytes: &[u8]) -> Result<(), Limit> {
+    pub fn print(&self, channel: OutputChannel, bytes: &[u8]) -> Result<(), Limit> {
         self.run.append(channel, bytes).map(|()| self.log_and_publish(channel, bytes))
     }
 
-    fn log_and_publish(&self, channel: Channel, bytes: &[u8]) {
+    fn log_and_publish(&self, channel: OutputChannel, bytes: &[u8]) {
         self.run.program.log.append(bytes);
         self.publish(|observer, event| observer.printed(event, channel, bytes));
     }
 
-    pub fn pause(&self, snapshot: Snapshot) {
+    pub fn pause(&self, snapshot: MachineSnapshot) {
         self.run.pause(snapshot);
         self.publish(|observer, event| observer.paused(event));
     }
 
-    pub fn wait(&self, snapshot: Snapshot) {
+    pub fn wait(&self, snapshot: MachineSnapshot) {
         self.run.wait(snapshot);
         self.publish(|observer, event| observer.waiting(event));
     }
@@ -69,16 +71,21 @@ impl RunContext {
     }
 
     /// Shows `error` on the run's standard error, and makes it the outcome.
-    pub fn with_error(&self, outcome: Outcome, ending: Ending, error: &Diagnostic) -> Outcome {
-        let text = error.render(Palette::Plain);
+    pub fn with_error(
+        &self,
+        outcome: Outcome,
+        end_reason: EndReason,
+        error: &Diagnostic,
+    ) -> Outcome {
+        let text = error.render(ColourMode::Plain);
         // Out of shared memory, `status` still has the error.
-        let _ = self.run.append(Channel::Stderr, text.as_bytes());
-        self.log_and_publish(Channel::Stderr, text.as_bytes());
-        Outcome { ending, error: Some(error.summary()), ..outcome }
+        let _ = self.run.append(OutputChannel::Stderr, text.as_bytes());
+        self.log_and_publish(OutputChannel::Stderr, text.as_bytes());
+        Outcome { end_reason, error: Some(error.summary()), ..outcome }
     }
 
-    pub fn fail_unstarted(&self, ending: Ending, error: &Diagnostic) -> Outcome {
-        self.with_error(Outcome::unrun(ending, None), ending, error)
+    pub fn fail_unstarted(&self, ending: EndReason, error: &Diagnostic) -> Outcome {
+        self.with_error(Outcome::not_started(ending, None), ending, error)
     }
 
     /// The planner has put the run aside.
@@ -87,10 +94,10 @@ impl RunContext {
         self.run.hold_reason.get_or_init(|| reason);
     }
 
-    fn explain_hold(&self, path: &Path, how: Destruction, reason: HoldReason) {
+    fn explain_hold(&self, path: &Path, how: DestructiveOp, reason: HoldReason) {
         let verb = match how {
-            Destruction::Replaced => "write",
-            Destruction::Removed => "remove",
+            DestructiveOp::Replaced => "write",
+            DestructiveOp::Removed => "remove",
         };
         let remedy = match reason {
             HoldReason::MayBeNotes => "open its output or use `esofsd run` to let it",
@@ -101,7 +108,7 @@ impl RunContext {
     }
 }
 
-impl Witness for RunContext {
+impl FileHooks for RunContext {
     fn will_read(&self, path: &Path) {
         // The planner knows that a program depends on its own file.
         if self.address.program.file() != Some(path.as_os_str()) {
@@ -109,18 +116,18 @@ impl Witness for RunContext {
         }
     }
 
-    fn give_way(&self) {
+    fn throttle_write(&self) {
         self.daemon.watcher.wait_for_watches();
     }
 
-    fn before_write(&self, path: &Path, how: Destruction) -> Clearance {
+    fn check_write(&self, path: &Path, how: DestructiveOp) -> WriteDecision {
         self.daemon.sync_events();
         match self.daemon.ask(Request::BeforeWrite(self.run.id, path.into())).answer {
-            Answer::NotYet => return Clearance::NotYet,
+            Answer::NotYet => return WriteDecision::RetryLater,
             Answer::Held(reason) => self.explain_hold(path, how, reason),
             _ => {}
         }
-        Clearance::Go
+        WriteDecision::Proceed
     }
 
     fn will_write(&self, path: &Path) {
@@ -128,10 +135,10 @@ impl Witness for RunContext {
         self.report(RunReport::WillWrite(path.into()));
     }
 
-    fn destroyed(&self, path: &Path, how: Destruction) {
+    fn on_destroyed(&self, path: &Path, how: DestructiveOp) {
         let verb = match how {
-            Destruction::Replaced => "replaced",
-            Destruction::Removed => "removed",
+            DestructiveOp::Replaced => "replaced",
+            DestructiveOp::Removed => "removed",
         };
         let path = self.daemon.location().join(&self.address.folder).join(path);
         self.daemon.log.write(&format!("{} {verb} {}", self.address, path.display()));

@@ -2,14 +2,14 @@
 
 use std::str::FromStr;
 
-use crate::run::Command;
+use crate::run::ControlCommand;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum CtlLine {
     Run,
     Interactive,
     Eof,
-    Command(Command),
+    Command(ControlCommand),
 }
 
 impl CtlLine {

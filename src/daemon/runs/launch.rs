@@ -8,31 +8,32 @@ use super::StartConditions;
 use super::context::RunContext;
 use super::stdin::{InputMode, InputSession};
 use super::streams::DaemonRunIo;
-use crate::catalog::{Address, Guide, StdinSource};
-use crate::disk::{FolderId, Scrutiny, reason};
-use crate::lang::{Budget, Metered};
+use crate::catalog::{ProgramPath, ResolveContext, StdinSource};
+use crate::disk::{CompareBy, FolderId, error_text};
+use crate::lang::{Budget, MeteredVec};
 use crate::planner::{Answer, Autorun, Request, RunReport, UpstreamReply};
 use crate::run::{
-    Channel, Context, Ending, Execution, Job, Limits, Outcome, Supervisor, upstream_failure,
+    EndReason, Execution, ExecutionContext, Job, Limits, Outcome, OutputChannel, RunIo,
+    upstream_failure,
 };
-use crate::settings::Plan;
+use crate::settings::RunSettings;
 use crate::source::Diagnostic;
 
 /// Why a run ends before it has begun, with the error to show for it.
-pub struct LaunchError(pub Ending, pub Option<Box<Diagnostic>>);
+pub struct LaunchError(pub EndReason, pub Option<Box<Diagnostic>>);
 
 impl LaunchError {
-    fn new(ending: Ending, error: Diagnostic) -> Self {
+    fn new(ending: EndReason, error: Diagnostic) -> Self {
         Self(ending, Some(error.into()))
     }
 }
 
 pub struct Launch {
-    settings: Plan,
+    settings: RunSettings,
     pub job: Job,
     /// From the program's folder, until its output is in.
-    upstream: Option<Address>,
-    upstream_output: Option<Arc<Metered<u8>>>,
+    upstream: Option<ProgramPath>,
+    upstream_output: Option<Arc<MeteredVec<u8>>>,
 }
 
 impl Launch {
@@ -42,13 +43,13 @@ impl Launch {
             context.report(RunReport::OpenedFolder(folder));
         }
         if let Some(error) = &run_settings.error {
-            return Err(LaunchError::new(Ending::Misconfigured, (**error).clone()));
+            return Err(LaunchError::new(EndReason::Misconfigured, (**error).clone()));
         }
         let mut job = job.map_err(|error| {
-            let message = format!("cannot open the folder: {}", reason(&error));
-            LaunchError::new(Ending::Failed, Diagnostic::error(message))
+            let message = format!("cannot open the folder: {}", error_text(&error));
+            LaunchError::new(EndReason::Failed, Diagnostic::error(message))
         })?;
-        let source = source.map_err(|error| LaunchError(Ending::Misconfigured, Some(error)))?;
+        let source = source.map_err(|error| LaunchError(EndReason::Misconfigured, Some(error)))?;
         let mut upstream = None;
         match source.filter(|_| !context.run.program.stdin.is_overwritten()) {
             Some(StdinSource::File(path)) => job.input_file = Some(path),
@@ -67,7 +68,7 @@ impl Launch {
         let Some(upstream) = &self.upstream else { return Ok(true) };
         let RunContext { daemon, run, address, .. } = context;
         daemon.sync_events();
-        let settings = daemon.catalog.settings(&upstream.within(&address.folder).folder);
+        let settings = daemon.catalog.settings(&upstream.prefixed_with(&address.folder).folder);
         let autorun = if settings.autorun() { Autorun::On } else { Autorun::Off };
         let answered = daemon.ask(Request::Upstream(run.id, upstream.clone(), autorun));
         match (answered.answer, answered.run) {
@@ -77,16 +78,17 @@ impl Launch {
                 let why = if settings.autorun() { "is held" } else { "has `autorun: false`" };
                 context
                     .mark_held(format!("its input comes from {upstream}, which {why}; {remedy}"));
-                return Err(LaunchError(Ending::Held, None));
+                return Err(LaunchError(EndReason::Held, None));
             }
             (_, Some(source)) => {
                 let failure = |outcome: &Outcome| upstream_failure(upstream, outcome);
                 if let Some((ending, error)) = source.with_outcome(failure).flatten() {
                     return Err(LaunchError::new(ending, error));
                 }
-                let output = source.copy_output(Channel::Stdout, memory);
-                let output = output
-                    .map_err(|limit| LaunchError::new(Ending::LimitReached, limit.diagnostic()))?;
+                let output = source.copy_output(OutputChannel::Stdout, memory);
+                let output = output.map_err(|limit| {
+                    LaunchError::new(EndReason::LimitReached, limit.diagnostic())
+                })?;
                 self.upstream_output = Some(Arc::new(output));
             }
             // The run has been halted, and will say why at its first step.
@@ -99,21 +101,21 @@ impl Launch {
     pub fn load(self, context: &RunContext, memory: Budget) -> Execution<Box<DaemonRunIo>> {
         let Self { settings: run_settings, mut job, upstream_output, .. } = self;
         let RunContext { daemon, run, .. } = context;
-        let shared = Context {
+        let shared = ExecutionContext {
             control: run.control.clone(),
-            footprint: run.deps.clone(),
+            deps: run.deps.clone(),
             history: daemon.history.clone(),
             chain: daemon.chains.and(run.trigger.chain().map_or(run.id, |chain| chain.first)),
             shared_memory: Some(memory),
-            witness: Some(Box::new(context.clone())),
+            hooks: Some(Box::new(context.clone())),
         };
         let mode = run.program.stdin.mode(&run_settings);
         if let InputMode::Interactive(InputSession(seed)) = mode {
-            job.tuning.seed.get_or_insert(seed);
+            job.options.seed.get_or_insert(seed);
         }
         let mut streams = Box::new(DaemonRunIo::new(context.clone(), mode, run_settings.stdin));
         if let Some(output) = upstream_output {
-            streams.begin_with(output);
+            streams.set_initial_input(output);
         }
         Execution::load(job, shared, streams)
     }
@@ -121,7 +123,7 @@ impl Launch {
 
 /// What a run finds at its address.
 pub struct LaunchInputs {
-    settings: Plan,
+    settings: RunSettings,
     pub job: io::Result<Job>,
     folder: Option<FolderId>,
     source: Result<Option<StdinSource>, Box<Diagnostic>>,
@@ -131,15 +133,18 @@ pub struct LaunchInputs {
 pub fn read_inputs(context: &RunContext) -> LaunchInputs {
     let RunContext { daemon, run, address, .. } = context;
     let mut conditions = run.start_conditions.lock();
-    let run_settings = daemon.catalog.plan(address, Scrutiny::Bytes);
+    let run_settings = daemon.catalog.run_settings(address, CompareBy::Contents);
     let job = daemon.catalog.job(address, &run_settings, Limits::DAEMON);
-    let folder = job.as_ref().ok().and_then(|job| job.folder.identity());
-    let resolver = Guide {
+    let folder = job.as_ref().ok().and_then(|job| job.folder.id());
+    let resolver = ResolveContext {
         current: &|folder| daemon.current(folder),
-        will_look: &|path: &Path| context.report(RunReport::WillRead(path.into())),
+        before_lookup: &|path: &Path| context.report(RunReport::WillRead(path.into())),
     };
     let source = daemon.catalog.stdin_source(address, &run_settings, &resolver);
-    *conditions =
-        Some(StartConditions { settings: run_settings.mark(), source: source.clone(), folder });
+    *conditions = Some(StartConditions {
+        settings: run_settings.fingerprint(),
+        source: source.clone(),
+        folder,
+    });
     LaunchInputs { settings: run_settings, job, folder, source }
 }

@@ -19,12 +19,14 @@ use std::time::{Instant, SystemTime};
 use parking_lot::{Mutex, MutexGuard};
 
 use self::program_io::ProgramIo;
-use crate::catalog::{Address, StdinSource};
+use crate::catalog::{ProgramPath, StdinSource};
 use crate::disk::FolderId;
-use crate::lang::{Budget, Limit, Metered, Value};
+use crate::lang::{Budget, DebugValue, Limit, MeteredVec};
 use crate::planner::{RunId, Trigger};
-use crate::run::{Breakpoint, Channel, Control, Ending, Footprint, Outcome, Snapshot};
-use crate::settings::PlanMark;
+use crate::run::{
+    Breakpoint, Dependencies, EndReason, MachineSnapshot, Outcome, OutputChannel, RunControl,
+};
+use crate::settings::SettingsFingerprint;
 use crate::source::Diagnostic;
 
 /// Told once, the next time that a run prints or comes to rest.
@@ -37,12 +39,12 @@ pub struct Run {
     pub trigger: Trigger,
     pub(super) program: Arc<ProgramIo>,
     /// Its program's, from when its start was announced.
-    pub(super) address: OnceLock<Address>,
+    pub(super) address: OnceLock<ProgramPath>,
     pub(super) was_opened: AtomicBool,
     /// `None` until it has started.
     pub(super) start_conditions: Mutex<Option<StartConditions>>,
-    pub(super) control: Arc<Control>,
-    pub(super) deps: Arc<Footprint>,
+    pub(super) control: Arc<RunControl>,
+    pub(super) deps: Arc<Dependencies>,
     pub(super) has_written: AtomicBool,
     pub(super) hold_reason: OnceLock<String>,
     pub(super) steps: AtomicU64,
@@ -52,7 +54,7 @@ pub struct Run {
 
 /// What a run found when it started.
 pub(super) struct StartConditions {
-    pub settings: PlanMark,
+    pub settings: SettingsFingerprint,
     pub source: Result<Option<StdinSource>, Box<Diagnostic>>,
     /// `None` if it could not be opened.
     pub folder: Option<FolderId>,
@@ -60,10 +62,10 @@ pub(super) struct StartConditions {
 
 struct RunProgress {
     /// By [`Channel`].
-    output: [Metered<u8>; 2],
+    output: [MeteredVec<u8>; 2],
     modified: SystemTime,
     /// From its last pause or wait.
-    snapshot: Snapshot,
+    snapshot: MachineSnapshot,
     outcome: Option<Outcome>,
     listeners: Vec<Weak<dyn RunListener>>,
 }
@@ -78,9 +80,9 @@ impl Run {
     ) -> Self {
         let memory = Budget::for_run(u64::MAX, Some(shared.clone()));
         let progress = RunProgress {
-            output: [Metered::new(&memory), Metered::new(&memory)],
+            output: [MeteredVec::new(&memory), MeteredVec::new(&memory)],
             modified: SystemTime::now(),
-            snapshot: Snapshot::default(),
+            snapshot: MachineSnapshot::default(),
             outcome: None,
             listeners: Vec::new(),
         };
@@ -91,7 +93,7 @@ impl Run {
             address: OnceLock::new(),
             was_opened: AtomicBool::new(false),
             start_conditions: Mutex::default(),
-            control: Arc::new(Control::with_breakpoints(breakpoints)),
+            control: Arc::new(RunControl::with_breakpoints(breakpoints)),
             deps: Arc::default(),
             has_written: AtomicBool::new(false),
             hold_reason: OnceLock::new(),
@@ -111,7 +113,7 @@ impl Run {
     /// The bytes from `offset` on. Fewer than `sizes` only once the run has ended, or waits for input.
     pub fn read(
         &self,
-        channel: Channel,
+        channel: OutputChannel,
         offset: u64,
         sizes: RangeInclusive<usize>,
     ) -> Poll<Vec<u8>> {
@@ -124,25 +126,25 @@ impl Run {
     }
 
     /// All that it has printed so far.
-    pub fn output(&self, channel: Channel) -> Vec<u8> {
+    pub fn output(&self, channel: OutputChannel) -> Vec<u8> {
         self.progress.lock().output[channel as usize].to_vec()
     }
 
     /// The same, at `memory`'s cost.
     pub(super) fn copy_output(
         &self,
-        channel: Channel,
+        channel: OutputChannel,
         memory: &Budget,
-    ) -> Result<Metered<u8>, Limit> {
-        let mut copy = Metered::new(memory);
-        copy.extend(&self.progress.lock().output[channel as usize]).map(|()| copy)
+    ) -> Result<MeteredVec<u8>, Limit> {
+        let mut copy = MeteredVec::new(memory);
+        copy.extend_from_slice(&self.progress.lock().output[channel as usize]).map(|()| copy)
     }
 
     /// Once a reader would come to an end. A held run has none, since a reader would get another.
-    pub fn size(&self, channel: Channel) -> Option<u64> {
+    pub fn size(&self, channel: OutputChannel) -> Option<u64> {
         let progress = self.progress.lock();
         let has_end = match &progress.outcome {
-            Some(outcome) => outcome.ending != Ending::Held,
+            Some(outcome) => outcome.end_reason != EndReason::Held,
             None => self.is_waiting(),
         };
         has_end.then(|| progress.output[channel as usize].len() as u64)
@@ -152,8 +154,8 @@ impl Run {
         self.progress.lock().modified
     }
 
-    pub fn ending(&self) -> Option<Ending> {
-        self.with_outcome(|outcome| outcome.ending)
+    pub fn ending(&self) -> Option<EndReason> {
+        self.with_outcome(|outcome| outcome.end_reason)
     }
 
     pub fn exit_code(&self) -> Option<u8> {
@@ -172,7 +174,7 @@ impl Run {
     /// Whether a reader would get something from it now.
     pub fn has_result(&self) -> bool {
         let has_printed = self.progress.lock().output.iter().any(|bytes| !bytes.is_empty());
-        self.ending() != Some(Ending::Held) && (has_printed || self.is_suspended_or_ended())
+        self.ending() != Some(EndReason::Held) && (has_printed || self.is_suspended_or_ended())
     }
 
     /// For input.
@@ -189,7 +191,7 @@ impl Run {
     }
 
     /// Its variables, if it is at rest.
-    pub fn snapshot(&self) -> Option<Snapshot> {
+    pub fn snapshot(&self) -> Option<MachineSnapshot> {
         let progress = self.progress.lock();
         let at_end = progress.outcome.as_ref().map(|outcome| &outcome.snapshot);
         at_end.or_else(|| self.is_suspended().then_some(&progress.snapshot)).cloned()
@@ -201,8 +203,8 @@ impl Run {
         let progress = self.progress.lock();
         let variables = progress.outcome.iter().flat_map(|outcome| &outcome.snapshot.variables);
         let sizes = variables.map(|variable| match &variable.value {
-            Value::Integer(text) | Value::Text(text) => 128 + text.len(),
-            Value::Flag(_) => 128,
+            DebugValue::Integer(text) | DebugValue::Text(text) => 128 + text.len(),
+            DebugValue::Flag(_) => 128,
         });
         let calls = progress.outcome.as_ref().map_or(0, |outcome| outcome.snapshot.calls.len());
         progress.output.iter().map(|bytes| bytes.len()).sum::<usize>()
@@ -210,22 +212,22 @@ impl Run {
             + (files + calls) * 512
     }
 
-    pub(super) fn append(&self, channel: Channel, bytes: &[u8]) -> Result<(), Limit> {
+    pub(super) fn append(&self, channel: OutputChannel, bytes: &[u8]) -> Result<(), Limit> {
         let mut progress = self.progress.lock();
-        progress.output[channel as usize].extend(bytes)?;
+        progress.output[channel as usize].extend_from_slice(bytes)?;
         Self::notify_listeners(progress);
         Ok(())
     }
 
-    pub(super) fn pause(&self, snapshot: Snapshot) {
-        self.come_to_rest(snapshot, Control::confirm_pause);
+    pub(super) fn pause(&self, snapshot: MachineSnapshot) {
+        self.come_to_rest(snapshot, RunControl::confirm_pause);
     }
 
-    pub(super) fn wait(&self, snapshot: Snapshot) {
-        self.come_to_rest(snapshot, Control::confirm_wait);
+    pub(super) fn wait(&self, snapshot: MachineSnapshot) {
+        self.come_to_rest(snapshot, RunControl::confirm_wait);
     }
 
-    fn come_to_rest(&self, snapshot: Snapshot, confirm: fn(&Control)) {
+    fn come_to_rest(&self, snapshot: MachineSnapshot, confirm: fn(&RunControl)) {
         let mut progress = self.progress.lock();
         self.steps.store(snapshot.steps, Relaxed);
         progress.snapshot = snapshot;
@@ -236,7 +238,7 @@ impl Run {
     pub(super) fn finish(&self, outcome: Outcome) {
         let mut progress = self.progress.lock();
         progress.outcome.get_or_insert(outcome);
-        progress.snapshot = Snapshot::default();
+        progress.snapshot = MachineSnapshot::default();
         Self::notify_listeners(progress);
     }
 

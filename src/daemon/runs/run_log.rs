@@ -10,7 +10,7 @@ use std::time::SystemTime;
 
 use parking_lot::Mutex;
 
-use crate::lang::{Budget, Limit, Metered};
+use crate::lang::{Budget, Limit, MeteredVec};
 use crate::planner::ProgramId;
 use crate::source::printable;
 
@@ -22,7 +22,7 @@ const MAX_TOTAL_BYTES: u64 = 64 << 20;
 struct LogBuffer {
     /// The position of the first byte that is kept.
     start: u64,
-    bytes: Metered<u8>,
+    bytes: MeteredVec<u8>,
     modified: SystemTime,
 }
 
@@ -36,7 +36,7 @@ impl LogBuffer {
         let middle = self.bytes.len().div_ceil(2);
         let line_end = memchr::memchr(b'\n', &self.bytes[middle..]).filter(|&end| end < middle / 2);
         let dropped = middle + line_end.map_or(0, |end| end + 1);
-        self.bytes.drop_first(dropped);
+        self.bytes.remove_prefix(dropped);
         self.start += dropped as u64;
     }
 }
@@ -74,13 +74,13 @@ impl RunLogStore {
         bytes: &[u8],
     ) -> Result<(), Limit> {
         let modified = SystemTime::now();
-        let empty = || LogBuffer { start: 0, bytes: Metered::new(&self.memory), modified };
+        let empty = || LogBuffer { start: 0, bytes: MeteredVec::new(&self.memory), modified };
         let buffer = buffers.entry(program).or_insert_with(empty);
         if buffer.bytes.len() + bytes.len() > MAX_LOG_BYTES {
             buffer.halve();
         }
         buffer.modified = modified;
-        buffer.bytes.extend(bytes)
+        buffer.bytes.extend_from_slice(bytes)
     }
 }
 

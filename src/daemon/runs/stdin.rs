@@ -7,14 +7,14 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use crate::lang::{Budget, Limit, Metered};
-use crate::settings::{Plan, Stdin};
+use crate::lang::{Budget, Limit, MeteredVec};
+use crate::settings::{InlineStdin, RunSettings};
 
 /// Cheap to clone, and never changes.
 #[derive(Clone)]
 pub enum StdinContents {
-    Settings(Stdin),
-    Written(Arc<Metered<u8>>),
+    Settings(InlineStdin),
+    Written(Arc<MeteredVec<u8>>),
 }
 
 impl Deref for StdinContents {
@@ -70,7 +70,7 @@ pub enum InputMode {
 }
 
 struct StdinState {
-    written: Option<Arc<Metered<u8>>>,
+    written: Option<Arc<MeteredVec<u8>>>,
     session: InputSession,
     /// By `out/ctl`, whatever the settings say.
     was_made_interactive: bool,
@@ -80,21 +80,26 @@ struct StdinState {
 }
 
 impl StdinState {
-    fn input(&self, settings: &Stdin) -> StdinContents {
+    fn input(&self, settings: &InlineStdin) -> StdinContents {
         self.written
             .clone()
             .map_or_else(|| StdinContents::Settings(settings.clone()), StdinContents::Written)
     }
 
-    fn is_interactive(&self, run_settings: &Plan) -> bool {
+    fn is_interactive(&self, run_settings: &RunSettings) -> bool {
         self.was_made_interactive || run_settings.is_interactive
     }
 
-    fn write(&mut self, settings: &Stdin, edit: StdinEdit, memory: &Budget) -> Result<(), Limit> {
+    fn write(
+        &mut self,
+        settings: &InlineStdin,
+        edit: StdinEdit,
+        memory: &Budget,
+    ) -> Result<(), Limit> {
         let old_length = self.input(settings).len();
         let length = edit.length_after(old_length);
-        let apply = |bytes: &mut Metered<u8>| {
-            bytes.lengthen(length, 0)?;
+        let apply = |bytes: &mut MeteredVec<u8>| {
+            bytes.grow_to(length, 0)?;
             if let StdinEdit::Write(offset, new) = edit {
                 bytes[offset.unwrap_or(old_length)..][..new.len()].copy_from_slice(new);
             }
@@ -105,8 +110,8 @@ impl StdinState {
         {
             return apply(unshared);
         }
-        let mut copy = Metered::new(memory);
-        copy.extend(&self.input(settings)[..length.min(old_length)])?;
+        let mut copy = MeteredVec::new(memory);
+        copy.extend_from_slice(&self.input(settings)[..length.min(old_length)])?;
         apply(&mut copy)?;
         self.written = Some(Arc::new(copy));
         Ok(())
@@ -131,7 +136,7 @@ impl StdinBuffer {
         Self { memory, state: Mutex::new(state) }
     }
 
-    pub fn input(&self, run_settings: &Plan) -> StdinContents {
+    pub fn input(&self, run_settings: &RunSettings) -> StdinContents {
         self.state.lock().input(&run_settings.stdin)
     }
 
@@ -139,7 +144,7 @@ impl StdinBuffer {
         self.state.lock().is_overwritten
     }
 
-    pub fn mode(&self, run_settings: &Plan) -> InputMode {
+    pub fn mode(&self, run_settings: &RunSettings) -> InputMode {
         let state = self.state.lock();
         match state.is_interactive(run_settings) {
             true => InputMode::Interactive(state.session),
@@ -152,7 +157,7 @@ impl StdinBuffer {
     pub fn read_interactive<T>(
         &self,
         session: InputSession,
-        settings: &Stdin,
+        settings: &InlineStdin,
         offset: usize,
         take: impl FnOnce(&[u8]) -> T,
     ) -> Option<T> {
@@ -163,7 +168,7 @@ impl StdinBuffer {
     }
 
     /// An edit that fails changes nothing.
-    pub fn edit(&self, run_settings: &Plan, edit: StdinEdit) -> Result<StdinChange, Limit> {
+    pub fn edit(&self, run_settings: &RunSettings, edit: StdinEdit) -> Result<StdinChange, Limit> {
         let state = &mut *self.state.lock();
         let length = state.input(&run_settings.stdin).len();
         state.write(&run_settings.stdin, edit, &self.memory)?;
@@ -182,7 +187,7 @@ impl StdinBuffer {
     }
 
     /// From now on a run waits for more. `None` if it did so already.
-    pub fn make_interactive(&self, run_settings: &Plan) -> Option<StdinChange> {
+    pub fn make_interactive(&self, run_settings: &RunSettings) -> Option<StdinChange> {
         let state = &mut *self.state.lock();
         let was_open = state.is_interactive(run_settings) && !state.has_ended;
         (state.was_made_interactive, state.has_ended) = (true, false);
@@ -190,7 +195,7 @@ impl StdinBuffer {
     }
 
     /// `None` if the input had its end already.
-    pub fn send_eof(&self, run_settings: &Plan) -> Option<StdinChange> {
+    pub fn send_eof(&self, run_settings: &RunSettings) -> Option<StdinChange> {
         let state = &mut *self.state.lock();
         let was_open = state.is_interactive(run_settings) && !state.has_ended;
         state.has_ended |= was_open;

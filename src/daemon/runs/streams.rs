@@ -6,41 +6,41 @@ use std::time::Instant;
 
 use super::context::RunContext;
 use super::stdin::InputMode;
-use crate::lang::{Fault, Metered, Stream};
-use crate::run::{Channel, Control, Pieces, Snapshot, Supervisor};
-use crate::settings::Stdin;
-use crate::source::Place;
+use crate::lang::{Fault, MeteredVec, StdStream};
+use crate::run::{InputChunking, MachineSnapshot, OutputChannel, RunControl, RunIo};
+use crate::settings::InlineStdin;
+use crate::source::SourceSpan;
 
 pub struct DaemonRunIo {
     context: RunContext,
     /// What `stdin_from` has given. The supply comes after it.
-    prefix: Option<Arc<Metered<u8>>>,
+    prefix: Option<Arc<MeteredVec<u8>>>,
     mode: InputMode,
-    settings: Stdin,
+    settings: InlineStdin,
     consumed: usize,
 }
 
 impl DaemonRunIo {
-    pub fn new(context: RunContext, mode: InputMode, settings: Stdin) -> Self {
+    pub fn new(context: RunContext, mode: InputMode, settings: InlineStdin) -> Self {
         Self { context, prefix: None, mode, settings, consumed: 0 }
     }
 
-    fn chunking(&self) -> Pieces {
+    fn chunking(&self) -> InputChunking {
         match self.mode {
-            InputMode::Fixed(_) => Pieces::Blocks,
-            InputMode::Interactive(_) => Pieces::Lines,
+            InputMode::Fixed(_) => InputChunking::Blocks,
+            InputMode::Interactive(_) => InputChunking::Lines,
         }
     }
 }
 
-impl Supervisor for DaemonRunIo {
-    fn write(&mut self, channel: Channel, bytes: &[u8]) -> Result<(), Fault> {
+impl RunIo for DaemonRunIo {
+    fn write(&mut self, channel: OutputChannel, bytes: &[u8]) -> Result<(), Fault> {
         Ok(self.context.print(channel, bytes)?)
     }
 
     fn read(&mut self, buffer: &mut Vec<u8>, _: Option<Instant>) -> Result<(), Fault> {
         let (run, chunking) = (&self.context.run, self.chunking());
-        let mut take = |rest: &[u8]| buffer.extend_from_slice(chunking.first_of(rest));
+        let mut take = |rest: &[u8]| buffer.extend_from_slice(chunking.first_chunk(rest));
         let prefix = self.prefix.as_ref().map_or(&[][..], |bytes| bytes);
         match (self.consumed.checked_sub(prefix.len()), &self.mode) {
             (None, _) => take(&prefix[self.consumed..]),
@@ -50,7 +50,7 @@ impl Supervisor for DaemonRunIo {
                 let stdin = &run.program.stdin;
                 stdin
                     .read_interactive(session, &self.settings, offset, take)
-                    .ok_or(Fault::Starved)?
+                    .ok_or(Fault::WouldBlock)?
             }
         }
         self.consumed += buffer.len();
@@ -64,7 +64,7 @@ impl Supervisor for DaemonRunIo {
         }
     }
 
-    fn begin_with(&mut self, input: Arc<Metered<u8>>) {
+    fn set_initial_input(&mut self, input: Arc<MeteredVec<u8>>) {
         self.prefix = Some(input);
     }
 
@@ -72,20 +72,20 @@ impl Supervisor for DaemonRunIo {
         self.consumed -= bytes;
     }
 
-    fn is_terminal(&self, stream: Stream) -> bool {
+    fn is_terminal(&self, stream: StdStream) -> bool {
         self.chunking().is_terminal(stream)
     }
 
-    fn paused(&mut self, snapshot: Snapshot, _: Place, control: &Control) {
+    fn on_pause(&mut self, snapshot: MachineSnapshot, _: SourceSpan, control: &RunControl) {
         self.context.pause(snapshot);
         control.wait_while_paused();
     }
 
-    fn starved(&mut self, snapshot: Snapshot) {
+    fn on_input_wait(&mut self, snapshot: MachineSnapshot) {
         self.context.wait(snapshot);
     }
 
-    fn progressed(&mut self, steps: u64) {
+    fn on_progress(&mut self, steps: u64) {
         self.context.run.steps.store(steps, Relaxed);
     }
 }

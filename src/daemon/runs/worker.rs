@@ -6,13 +6,13 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::context::RunContext;
 use super::launch::{Launch, LaunchError, read_inputs};
 use super::streams::DaemonRunIo;
-use crate::catalog::{Address, Program};
+use crate::catalog::{ProgramName, ProgramPath};
 use crate::lang::{Budget, Limit};
 use crate::os::fatal;
 use crate::planner::{
     Answer, ChainLimitHit, FinishedRun, RejectReason, Request, RunReport, WriteChain,
 };
-use crate::run::{Ending, Execution, Job, Limits, Outcome, Sleep};
+use crate::run::{EndReason, Execution, Job, Limits, Outcome, Sleep};
 use crate::source::Diagnostic;
 
 pub struct RunWorker {
@@ -41,7 +41,7 @@ impl RunWorker {
     /// `None` once the run has ended. A panic ends that run alone.
     pub fn advance(mut self) -> Option<(Self, Sleep)> {
         let stage = std::mem::replace(&mut self.stage, WorkerStage::New);
-        let step = fatal::contain(|| self.step(stage));
+        let step = fatal::catch_panic(|| self.step(stage));
         let outcome = match step {
             Ok(Ok(WorkerStep::Sleeps(stage, sleep))) => {
                 return Some((Self { stage, ..self }, sleep));
@@ -49,7 +49,7 @@ impl RunWorker {
             Ok(Ok(WorkerStep::Ends(outcome))) => *outcome,
             Ok(Err(LaunchError(ending, error))) => {
                 self.context.begin();
-                let unexplained = || Outcome::unrun(ending, None);
+                let unexplained = || Outcome::not_started(ending, None);
                 error.map_or_else(unexplained, |error| self.context.fail_unstarted(ending, &error))
             }
             Err(_) => panicked(&self.context),
@@ -90,17 +90,18 @@ pub fn reject(context: &RunContext, inputs: &[PathBuf], reason: RejectReason) {
     let RunContext { run, address, .. } = context;
     if let Ok(Job { folder, ignored, .. }) = read_inputs(context).job {
         let own = address.program.file().map(Path::new);
-        run.deps.assume_files(&folder, inputs.iter().map(PathBuf::as_path).chain(own));
-        if address.program == Program::Lines {
-            run.deps.assume_lines(&folder, &ignored);
+        run.deps.record_files(&folder, inputs.iter().map(PathBuf::as_path).chain(own));
+        if address.program == ProgramName::Lines {
+            run.deps.record_listing(&folder, &ignored);
         }
     }
     match reason {
-        RejectReason::Stopped => run.finish(Outcome::unrun(Ending::Stopped, None)),
+        RejectReason::Stopped => run.finish(Outcome::not_started(EndReason::Stopped, None)),
         RejectReason::ChainTooLong(chain) => {
             context.begin();
-            context
-                .end(context.fail_unstarted(Ending::LimitReached, &chain_error(&chain, address)));
+            context.end(
+                context.fail_unstarted(EndReason::LimitReached, &chain_error(&chain, address)),
+            );
         }
     }
 }
@@ -108,7 +109,7 @@ pub fn reject(context: &RunContext, inputs: &[PathBuf], reason: RejectReason) {
 fn panicked(context: &RunContext) -> Outcome {
     context.daemon.log.write(&format!("{}: the run panicked", context.address));
     let error = Diagnostic::error("esofsd failed in this run; other programs are not affected");
-    context.fail_unstarted(Ending::Failed, &error.help("please report it, with the program"))
+    context.fail_unstarted(EndReason::Failed, &error.help("please report it, with the program"))
 }
 
 /// Readers see the end only when the planner has, so what they do next comes after it.
@@ -121,18 +122,18 @@ fn finish(context: &RunContext, mut outcome: Outcome, max_links: u64) {
     let finished = FinishedRun { run: run.id, writes: run.deps.changes(), max_links };
     if let Answer::ChainEnd(ChainLimitHit { chain, next }) =
         daemon.ask(Request::Conclude(finished)).answer
-        && outcome.ending == Ending::Finished
+        && outcome.end_reason == EndReason::Finished
     {
-        outcome = context.with_error(outcome, Ending::LimitReached, &chain_error(&chain, &next));
+        outcome = context.with_error(outcome, EndReason::LimitReached, &chain_error(&chain, &next));
     }
     if let Some(reason) = run.hold_reason.get() {
-        outcome = Outcome { ending: Ending::Held, error: Some(reason.clone()), ..outcome };
+        outcome = Outcome { end_reason: EndReason::Held, error: Some(reason.clone()), ..outcome };
     }
     context.end(outcome);
     context.report(RunReport::Released(run.retained_bytes()));
 }
 
-fn chain_error(chain: &WriteChain, next: &Address) -> Diagnostic {
+fn chain_error(chain: &WriteChain, next: &ProgramPath) -> Diagnostic {
     let error = Limit::Chain(chain.max_links).diagnostic();
     Diagnostic { message: format!("{}; {}", error.message, chain.describe(next)), ..error }
 }

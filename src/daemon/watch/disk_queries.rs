@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::inotify::{WatchLimitReached, Watcher};
 use super::poller::{ChangeOrigin, Poller};
-use crate::catalog::{Address, Catalog, Guide, Program};
+use crate::catalog::{Catalog, ProgramName, ProgramPath, ResolveContext};
 use crate::daemon::instance_lock::is_served;
 use crate::daemon::provenance::{Evidence, Inquiry};
 use crate::daemon::report::folder_warnings::FolderWarnings;
@@ -14,16 +14,16 @@ use crate::daemon::report::problems::DaemonProblems;
 use crate::daemon::runs::StartConditions;
 use crate::daemon::shared_planner::SharedPlanner;
 use crate::disk::{
-    Dir, Entry, Kind, Meta, Scrutiny, has_writer, is_hidden, is_scratch, remove_if_abandoned,
+    CompareBy, Dir, DirEntry, Kind, Meta, has_writer, is_hidden, is_temp_name, remove_if_abandoned,
 };
 use crate::history::History;
 use crate::history::rename_tracker::RenameTracker;
-use crate::lang::{Standing, TxtKind};
+use crate::lang::{TxtClass, TxtKind};
 use crate::planner::{
     Disk, Provenance, RunId, ScanError, ScanOptions, ScanResult, StartReadiness, StartReason,
     StdinLink, WatchSettings,
 };
-use crate::run::{Footprint, Likeness, SETTINGS_FILE};
+use crate::run::{Dependencies, FileComparison, SETTINGS_FILE};
 use crate::settings::Settings;
 use crate::source::printable_path;
 
@@ -31,7 +31,7 @@ const WATCH_LIMIT: &str = "some folders are not watched, so their programs run o
     raise fs.inotify.max_user_watches, or list large folders under `ignore:`";
 
 /// Gives a folder's current program.
-pub type Current<'a> = Box<dyn Fn(&Path) -> Option<Address> + 'a>;
+pub type Current<'a> = Box<dyn Fn(&Path) -> Option<ProgramPath> + 'a>;
 
 pub struct Inspection<'a> {
     pub catalog: &'a Catalog,
@@ -69,9 +69,9 @@ impl Inspection<'_> {
         if !settings.has_stdin_from() {
             return Vec::new();
         }
-        let link = |reader: Address| {
-            let run_settings = settings.plan(reader.program.file());
-            let source = self.catalog.stdin_source_at_rest(&reader, &run_settings).ok()??;
+        let link = |reader: ProgramPath| {
+            let run_settings = settings.run_settings(reader.program.file());
+            let source = self.catalog.stdin_source_from_disk(&reader, &run_settings).ok()??;
             Some(StdinLink { reader: reader.program, source })
         };
         self.catalog.programs(folder, settings).into_iter().filter_map(link).collect()
@@ -117,37 +117,36 @@ impl Inspection<'_> {
             return false;
         }
         let root = &self.catalog.root;
-        let Some(meta) = root.find(path).filter(|meta| meta.kind == Kind::RegularFile) else {
+        let Some(meta) = root.stat(path).filter(|meta| meta.kind == Kind::RegularFile) else {
             return false;
         };
-        self.watcher.record_tmpfile_name(meta.stamp.identity.inode, path);
+        self.watcher.record_tmpfile_name(meta.stamp.id.inode, path);
         root.open_regular(path).is_ok_and(|(file, _)| has_writer(&file).unwrap_or(true))
     }
 }
 
 impl Disk for Inspection<'_> {
     fn scan(&self, folder: &Path, options: &ScanOptions) -> Result<ScanResult, ScanError> {
-        let dir = self.catalog.root.descend(folder).map_err(|error| match error.kind() {
+        let dir = self.catalog.root.open_dir(folder).map_err(|error| match error.kind() {
             ErrorKind::NotFound | ErrorKind::NotADirectory => ScanError::Gone,
             _ => ScanError::Excluded,
         })?;
-        let inherited = self.catalog.inherited(folder);
+        let inherited = self.catalog.inherited_settings(folder);
         if inherited.is_ignored || (options.needs_watch && !self.can_serve(folder, &dir)) {
             return Err(ScanError::Excluded);
         }
         if options.needs_watch {
             self.watch([folder.into()].into_iter());
         }
-        let (Ok(meta), Some(identity), Ok(entries)) =
-            (Meta::of(&dir), dir.identity(), dir.entries(""))
+        let (Ok(meta), Some(identity), Ok(entries)) = (Meta::of(&dir), dir.id(), dir.entries(""))
         else {
             return Err(ScanError::Excluded);
         };
         self.filing.found(folder, &meta);
-        let settings = self.catalog.with_own_file(inherited, folder);
+        let settings = self.catalog.with_local_settings(inherited, folder);
         self.warn_of_network_fs(folder, &dir, identity.inode.device);
         self.warn_of_stored_copy(folder);
-        for entry in entries.iter().filter(|entry| is_scratch(&entry.name)) {
+        for entry in entries.iter().filter(|entry| is_temp_name(&entry.name)) {
             remove_if_abandoned(&dir, &entry.name);
         }
 
@@ -163,11 +162,11 @@ impl Disk for Inspection<'_> {
             })
             .map(|entry| entry.name)
             .filter(|name| {
-                dir.descend(name).is_ok_and(|below| self.can_serve(&folder.join(name), &below))
+                dir.open_dir(name).is_ok_and(|below| self.can_serve(&folder.join(name), &below))
             })
             .collect();
         self.watch(subfolders.iter().map(|name| folder.join(name)));
-        let named_programs = settings.named_programs().map(OsString::from).collect();
+        let named_programs = settings.declared_programs().map(OsString::from).collect();
         let rules = WatchSettings { debounce: settings.debounce, named_programs };
         Ok(ScanResult {
             identity,
@@ -183,32 +182,38 @@ impl Disk for Inspection<'_> {
         let runs: Vec<_> =
             writers.iter().filter_map(|(id, name)| Some((self.desk.run(*id)?, name))).collect();
         let deps: Vec<_> = runs.iter().map(|(run, name)| (&*run.deps, name.as_path())).collect();
-        Footprint::is_left_by(&deps, &self.catalog.root, path)
+        Dependencies::was_written_by(&deps, &self.catalog.root, path)
     }
 
-    fn compare(&self, run: RunId, address: &Address, input: &Path) -> Likeness {
-        match (self.desk.run(run), self.catalog.root.descend(&address.folder)) {
+    fn compare(&self, run: RunId, address: &ProgramPath, input: &Path) -> FileComparison {
+        match (self.desk.run(run), self.catalog.root.open_dir(&address.folder)) {
             (Some(run), Ok(folder)) => run.deps.compare(&folder, input),
-            _ => Likeness::Different,
+            _ => FileComparison::Different,
         }
     }
 
-    fn stale_input(&self, run: RunId, address: &Address, compare_by: Scrutiny) -> Option<PathBuf> {
+    fn stale_input(
+        &self,
+        run: RunId,
+        address: &ProgramPath,
+        compare_by: CompareBy,
+    ) -> Option<PathBuf> {
         let Some(run) = self.desk.run(run) else { return Some(PathBuf::new()) };
         let folder_id = run.start_conditions.lock().as_ref()?.folder;
-        let folder = self.catalog.root.descend(&address.folder).ok();
-        if folder.as_ref().and_then(Dir::identity) != folder_id {
+        let folder = self.catalog.root.open_dir(&address.folder).ok();
+        if folder.as_ref().and_then(Dir::id) != folder_id {
             return Some(PathBuf::new());
         }
-        run.deps.stale_input(&folder?, compare_by)
+        run.deps.find_stale_input(&folder?, compare_by)
     }
 
-    fn settings_changed(&self, run: RunId, address: &Address, compare_by: Scrutiny) -> bool {
-        let run_settings = self.catalog.plan(address, compare_by);
-        let resolver = Guide { current: &self.current, will_look: &|_| () };
+    fn settings_changed(&self, run: RunId, address: &ProgramPath, compare_by: CompareBy) -> bool {
+        let run_settings = self.catalog.run_settings(address, compare_by);
+        let resolver = ResolveContext { current: &self.current, before_lookup: &|_| () };
         let source = self.catalog.stdin_source(address, &run_settings, &resolver);
-        let differs =
-            |then: &StartConditions| then.settings != run_settings.mark() || then.source != source;
+        let differs = |then: &StartConditions| {
+            then.settings != run_settings.fingerprint() || then.source != source
+        };
         self.desk
             .run(run)
             .is_none_or(|run| run.start_conditions.lock().as_ref().is_some_and(differs))
@@ -216,7 +221,7 @@ impl Disk for Inspection<'_> {
 
     fn readiness(
         &self,
-        address: &Address,
+        address: &ProgramPath,
         open_files: &[PathBuf],
         start_reason: StartReason,
     ) -> StartReadiness {
@@ -237,17 +242,17 @@ impl Disk for Inspection<'_> {
         }
         match self.catalog.kind(address, &settings) {
             Some(TxtKind { language, .. }) if !language.changes_files => StartReadiness::ReadOnly,
-            Some(TxtKind { standing: Standing::Program, .. }) | None => StartReadiness::Ready,
+            Some(TxtKind { class: TxtClass::Program, .. }) | None => StartReadiness::Ready,
             // `entry:` starts a file even if it looks like data.
-            Some(TxtKind { standing: Standing::Data, .. }) if settings.entry().is_some() => {
+            Some(TxtKind { class: TxtClass::Data, .. }) if settings.entry().is_some() => {
                 StartReadiness::Ready
             }
             Some(_) => StartReadiness::MayBeNotes,
         }
     }
 
-    fn named_inputs(&self, folder: &Path) -> Vec<(PathBuf, Program)> {
-        self.catalog.named_inputs(folder)
+    fn named_inputs(&self, folder: &Path) -> Vec<(PathBuf, ProgramName)> {
+        self.catalog.static_inputs(folder)
     }
 
     fn provenance(&self, path: &Path, folder: &Path) -> Provenance {
@@ -264,11 +269,11 @@ impl Disk for Inspection<'_> {
 }
 
 /// The names of the entries that `search` is after, the oldest first.
-fn changed_entries(dir: &Dir, entries: &[Entry], options: &ScanOptions) -> Vec<OsString> {
+fn changed_entries(dir: &Dir, entries: &[DirEntry], options: &ScanOptions) -> Vec<OsString> {
     let visible = entries.iter().filter(|entry| options.has_times() && !is_hidden(&entry.name));
-    let stamped = visible.filter_map(|entry| Some((dir.find(&entry.name)?.stamp, &entry.name)));
+    let stamped = visible.filter_map(|entry| Some((dir.stat(&entry.name)?.stamp, &entry.name)));
     let mut found: Vec<_> =
-        stamped.filter(|(stamp, _)| options.matches(stamp.modified, stamp.changed)).collect();
-    found.sort_by_key(|&(stamp, name)| (stamp.changed, name));
+        stamped.filter(|(stamp, _)| options.matches(stamp.mtime, stamp.ctime)).collect();
+    found.sort_by_key(|&(stamp, name)| (stamp.ctime, name));
     found.into_iter().map(|(_, name)| name.clone()).collect()
 }

@@ -18,10 +18,10 @@ use parking_lot::{Condvar, Mutex, RwLock};
 use rustix::fs::{MemfdFlags, Mode, fchmod, memfd_create};
 
 use crate::daemon::{DaemonLog, DiskChange};
-use crate::disk::{Dir, Kind, file_clock, is_hidden, magic_path, split};
+use crate::disk::{Dir, Kind, coarse_now, is_hidden, proc_fd_path, split_path};
 use crate::history::folder_index::FolderMove;
 use crate::os::fatal;
-use crate::os::spin_wait::Linger;
+use crate::os::spin_wait::SpinWait;
 use crate::planner::FsEventKind;
 
 const MAX_TMPFILE_NAMES: usize = 64;
@@ -65,7 +65,7 @@ pub struct Watcher {
     /// A watched file that only we can reach. The lock keeps two markers from merging into one
     /// event.
     cookie: Mutex<OwnedFd>,
-    spin: Linger,
+    spin: SpinWait,
     log: DaemonLog,
 }
 
@@ -77,19 +77,19 @@ impl Watcher {
         let mut translator = EventTranslator {
             shared: shared.clone(),
             root: root.clone(),
-            root_path: magic_path(root),
-            cookie_path: magic_path(&cookie).into(),
-            complete_until: file_clock(),
+            root_path: proc_fd_path(root),
+            cookie_path: proc_fd_path(&cookie).into(),
+            complete_until: coarse_now(),
             last: None,
         };
         // Reads are masked, or the daemon's own would be events.
         let config =
             Config::default().with_event_kinds(EventKindMask::CORE | EventKindMask::ACCESS_CLOSE);
         let mut inotify = INotifyWatcher::new(move |event| translator.handle(event), config)?;
-        inotify.watch(&magic_path(&cookie), RecursiveMode::NonRecursive)?;
+        inotify.watch(&proc_fd_path(&cookie), RecursiveMode::NonRecursive)?;
         let (inotify, cookie) = (Mutex::new((inotify, max_watches)), Mutex::new(cookie));
         let (watch_lock, spin) = Default::default();
-        Ok(Self { shared, root: magic_path(root), inotify, watch_lock, cookie, spin, log })
+        Ok(Self { shared, root: proc_fd_path(root), inotify, watch_lock, cookie, spin, log })
     }
 
     /// Call this once, before any folder is watched.
@@ -146,7 +146,7 @@ impl Watcher {
         if let Err(error) = fchmod(&*cookie, Mode::RUSR) {
             fatal::fail(&format!("it cannot raise an inotify event: {error}"));
         }
-        self.spin.until(|| *cookies_seen.lock() != seen);
+        self.spin.spin_until(|| *cookies_seen.lock() != seen);
         let mut stalled_rounds = 0;
         loop {
             let (events, mut cookies) = (events_seen.load(Relaxed), cookies_seen.lock());
@@ -199,7 +199,7 @@ impl EventTranslator {
             }
             // It may have swallowed a marker too.
             _ => {
-                let since = std::mem::replace(&mut self.complete_until, file_clock());
+                let since = std::mem::replace(&mut self.complete_until, coarse_now());
                 self.deliver(Sighting::Overflow(since));
             }
         }
@@ -227,7 +227,7 @@ impl EventTranslator {
         };
         let [from, to] = [from, to].map(|path| self.within_root(path));
         let moved = FolderMove { from: from?.into(), to: to?.into() };
-        self.root.find(&moved.from).is_none().then(|| Sighting::FoldersMoved(vec![moved]))
+        self.root.stat(&moved.from).is_none().then(|| Sighting::FoldersMoved(vec![moved]))
     }
 
     fn take_tmpfile_name(&self, name: &OsStr) -> Option<PathBuf> {
@@ -241,11 +241,11 @@ impl EventTranslator {
     /// a look at the entry.
     fn translate(&self, event: &notify::Event) -> Option<(PathBuf, FsEventKind)> {
         let path = self.within_root(event.paths.first()?)?;
-        let (above, name) = split(path);
-        let meta = || (!is_hidden(name)).then(|| self.root.find(path)).flatten();
+        let (above, name) = split_path(path);
+        let meta = || (!is_hidden(name)).then(|| self.root.stat(path)).flatten();
         let kind = match event.kind {
             EventKind::Create(CreateKind::Folder) => FsEventKind::FolderCreated(
-                meta().and_then(|meta| meta.born).unwrap_or(SystemTime::UNIX_EPOCH),
+                meta().and_then(|meta| meta.btime).unwrap_or(SystemTime::UNIX_EPOCH),
             ),
             EventKind::Create(_) | EventKind::Modify(ModifyKind::Data(_)) => FsEventKind::Written,
             EventKind::Remove(RemoveKind::Folder) => FsEventKind::FolderRemoved,
@@ -258,8 +258,8 @@ impl EventTranslator {
             EventKind::Modify(ModifyKind::Name(RenameMode::To)) => match meta() {
                 // The move has set both times, and later changes may have raised either.
                 Some(folder) if folder.kind == Kind::Directory => {
-                    let listed = self.root.find(above).unwrap_or(folder).stamp.changed;
-                    FsEventKind::FolderMovedIn(folder.stamp.changed.min(listed))
+                    let listed = self.root.stat(above).unwrap_or(folder).stamp.ctime;
+                    FsEventKind::FolderMovedIn(folder.stamp.ctime.min(listed))
                 }
                 _ => FsEventKind::MovedIn,
             },
@@ -267,7 +267,7 @@ impl EventTranslator {
                 Some(folder) if folder.kind == Kind::Directory => {
                     FsEventKind::FolderAttributesChanged
                 }
-                Some(file) if file.stamp.shows_a_touch() => FsEventKind::Touched,
+                Some(file) if file.stamp.looks_touched() => FsEventKind::Touched,
                 _ => FsEventKind::AttributesChanged,
             },
             EventKind::Access(AccessKind::Close(_)) => match self.take_tmpfile_name(name) {

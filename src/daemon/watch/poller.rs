@@ -12,7 +12,7 @@ use parking_lot::Mutex;
 
 use super::inotify::Sighting;
 use crate::daemon::DiskChange;
-use crate::disk::{Dir, FolderId, Kind, Meta, Stamp, is_hidden, split};
+use crate::disk::{Dir, FileStamp, FolderId, Kind, Meta, is_hidden, split_path};
 use crate::history::folder_index::FolderMove;
 use crate::planner::FsEventKind;
 
@@ -29,7 +29,7 @@ pub enum Polling {
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum EntryState {
     Folder(FolderId),
-    File(Stamp),
+    File(FileStamp),
 }
 
 impl From<Meta> for EntryState {
@@ -46,9 +46,7 @@ impl EntryState {
     /// sshfs and others give a file a new number whenever the kernel has forgotten it.
     fn is_equivalent(self, other: Self) -> bool {
         match (self, other) {
-            (Self::File(own), Self::File(other)) => {
-                own == Stamp { identity: own.identity, ..other }
-            }
+            (Self::File(own), Self::File(other)) => own == FileStamp { id: own.id, ..other },
             _ => self == other,
         }
     }
@@ -87,19 +85,19 @@ struct PollerState {
     /// The entries that have had events in this round.
     notified: HashSet<PathBuf>,
     /// The files that the last round found changed, but too lately to be sure of their stamps.
-    unsettled: HashMap<PathBuf, Stamp>,
+    unsettled: HashMap<PathBuf, FileStamp>,
     last_poll: SystemTime,
 }
 
 impl PollerState {
     fn origin(&self, path: &Path) -> ChangeOrigin {
-        let (folder, name) = split(path);
+        let (folder, name) = split_path(path);
         let entry = self.snapshots.get(folder).and_then(|snapshot| snapshot.entries.get(name));
         entry.map_or(ChangeOrigin::ThisMachine, |&(_, origin)| origin)
     }
 
     fn record(&mut self, path: &Path, entry_state: Option<EntryState>, origin: ChangeOrigin) {
-        let (folder, name) = split(path);
+        let (folder, name) = split_path(path);
         let Some(FolderSnapshot { entries, .. }) = self.snapshots.get_mut(folder) else { return };
         match entry_state {
             Some(entry_state) => entries.insert(name.into(), (entry_state, origin)),
@@ -123,7 +121,7 @@ impl Poller {
     /// As with a watch, changes count from now on.
     pub fn add(&self, folder: &Path) {
         let known = self.state.lock().snapshots.get(folder).map(|snapshot| snapshot.identity);
-        let identity = self.root.find(folder).map(|meta| FolderId::from(&meta));
+        let identity = self.root.stat(folder).map(|meta| FolderId::from(&meta));
         if known != identity
             && let Some(snapshot) = self.snapshot(folder, self.origin(folder))
         {
@@ -137,8 +135,8 @@ impl Poller {
 
     /// Call this before the event is passed on.
     pub fn record_event(&self, path: &Path) {
-        if !is_hidden(split(path).1) {
-            let entry_state = self.root.find(path).map(EntryState::from);
+        if !is_hidden(split_path(path).1) {
+            let entry_state = self.root.stat(path).map(EntryState::from);
             let state = &mut self.state.lock();
             state.record(path, entry_state, ChangeOrigin::ThisMachine);
             state.notified.insert(path.into());
@@ -164,7 +162,7 @@ impl Poller {
         diffs.retain(|EntryDiff { path, now, .. }| match *now {
             _ if state.notified.contains(path) => false,
             Some(EntryState::File(stamp))
-                if !stamp.is_settled() && earlier.get(path) != Some(&stamp) =>
+                if !stamp.is_stable() && earlier.get(path) != Some(&stamp) =>
             {
                 state.unsettled.insert(path.clone(), stamp);
                 false
@@ -185,10 +183,10 @@ impl Poller {
 
     /// `None` if any part cannot be read, since a lost connection has removed nothing.
     fn snapshot(&self, folder: &Path, origin: ChangeOrigin) -> Option<FolderSnapshot> {
-        let dir = self.root.descend(folder).ok()?;
+        let dir = self.root.open_dir(folder).ok()?;
         let mut entries = HashMap::new();
         for entry in dir.entries("").ok()?.into_iter().filter(|entry| !is_hidden(&entry.name)) {
-            let meta = dir.meta(&entry.name).ok()?;
+            let meta = dir.try_stat(&entry.name).ok()?;
             entries.extend(meta.map(|meta| (entry.name, (meta.into(), origin))));
         }
         Some(FolderSnapshot { identity: FolderId::from(&Meta::of(&dir).ok()?), entries })
@@ -196,7 +194,7 @@ impl Poller {
 
     fn compare(&self, folder: &Path) -> Vec<EntryDiff> {
         let now = self.snapshot(folder, ChangeOrigin::ThisMachine);
-        let has_gone = now.is_none() && matches!(self.root.meta(folder), Ok(None));
+        let has_gone = now.is_none() && matches!(self.root.try_stat(folder), Ok(None));
         let snapshots = &mut self.state.lock().snapshots;
         match (snapshots.get(folder), now) {
             (Some(before), Some(now)) if before.identity == now.identity => {
@@ -222,7 +220,7 @@ impl Poller {
 /// All that has gone comes before the rest, as in a move. Of the rest, the latest edit comes last.
 fn events(mut diffs: Vec<EntryDiff>, since: SystemTime) -> Vec<Sighting> {
     diffs.sort_by_key(|diff| match diff.now {
-        Some(EntryState::File(stamp)) => Some(stamp.changed),
+        Some(EntryState::File(stamp)) => Some(stamp.ctime),
         _ => None,
     });
     let new_paths: HashMap<_, _> = diffs
@@ -249,17 +247,15 @@ fn events(mut diffs: Vec<EntryDiff>, since: SystemTime) -> Vec<Sighting> {
         rest.extend(now.map(|now| match (*before, now) {
             (_, EntryState::Folder(_)) => of_name(FsEventKind::FolderCreated(since)),
             (Some(EntryState::File(old)), EntryState::File(new))
-                if (old.size, old.modified) == (new.size, new.modified) =>
+                if (old.size, old.mtime) == (new.size, new.mtime) =>
             {
                 event(FsEventKind::AttributesChanged, None)
             }
             (
-                Some(EntryState::File(Stamp { size: 0, .. })),
-                EntryState::File(Stamp { size: 0, .. }),
+                Some(EntryState::File(FileStamp { size: 0, .. })),
+                EntryState::File(FileStamp { size: 0, .. }),
             ) => event(FsEventKind::Touched, None),
-            (Some(EntryState::File(old)), EntryState::File(new))
-                if old.identity == new.identity =>
-            {
+            (Some(EntryState::File(old)), EntryState::File(new)) if old.id == new.id => {
                 event(FsEventKind::MovedIn, Some(DiskChange::Contents))
             }
             (_, EntryState::File(_)) => of_name(FsEventKind::MovedIn),

@@ -3,11 +3,11 @@
 use lsp_types::{Location, Position, Range};
 
 use super::analysis::Analysis;
-use super::positions::Positions;
+use super::positions::LineIndex;
 use super::uri::uri_of;
 use super::workspace::Workspace;
-use crate::lang::{Destination, opentxt};
-use crate::run::{Job, Origin, inspect};
+use crate::lang::{LinkTarget, opentxt};
+use crate::run::{Job, ProgramOrigin, inspect};
 
 pub fn find(
     analysis: &mut Analysis,
@@ -15,7 +15,7 @@ pub fn find(
     workspace: &Workspace,
 ) -> Option<Location> {
     let offset = analysis.positions.offset(position);
-    analysis.focus_on(offset..offset);
+    analysis.ensure_outlined(offset..offset);
     let Analysis { job, outline, positions, .. } = &*analysis;
     // A cursor just after a word counts too, unless another starts there.
     let under_cursor =
@@ -23,19 +23,21 @@ pub fn find(
     let link =
         under_cursor.min_by_key(|link| (link.from.end() == offset, link.from.range().len()))?;
     let (file, label) = match &link.to {
-        &Destination::Here(span) => {
+        &LinkTarget::Local(span) => {
             return Some(Location::new(analysis.uri.clone(), positions.range(span)));
         }
-        &Destination::File(path) => (job.existing(positions.source.slice(path))?, None),
-        Destination::Program(file, label) => {
-            (file.spellings().find_map(|name| job.existing(&name))?, *label)
+        &LinkTarget::File(path) => (job.find_file(positions.source.slice(path))?, None),
+        LinkTarget::Program(file, label) => {
+            (file.case_variants().find_map(|name| job.find_file(&name))?, *label)
         }
     };
     let path = analysis.path.with_file_name(&file);
     let open = workspace.latest_at(&path);
     let origin = match &open {
-        Some(revision) => Origin::Given { name: file.into(), bytes: revision.bytes.clone() },
-        None => Origin::File(file.into()),
+        Some(revision) => {
+            ProgramOrigin::Preloaded { name: file.into(), bytes: revision.bytes.clone() }
+        }
+        None => ProgramOrigin::File(file.into()),
     };
     let range = label.and_then(|label| {
         find_label(&Job { origin, ..job.clone() }, positions.source.slice(label))
@@ -47,7 +49,10 @@ pub fn find(
 fn find_label(job: &Job, name: &str) -> Option<Range> {
     let source = inspect(job, 0, None, |loaded, _| Ok(loaded.source.clone())).0?;
     let span = source.span_of(opentxt::labels(source.text()).find(|&label| label == name)?);
-    let original =
-        if let Origin::Given { bytes, .. } = &job.origin { bytes.as_slice() } else { &[] };
-    Some(Positions::new(source, original).range(span))
+    let original = if let ProgramOrigin::Preloaded { bytes, .. } = &job.origin {
+        bytes.as_slice()
+    } else {
+        &[]
+    };
+    Some(LineIndex::new(source, original).range(span))
 }

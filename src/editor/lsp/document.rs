@@ -7,68 +7,68 @@ use std::sync::{Arc, Weak};
 use lsp_server::{ErrorCode, RequestId, Response};
 use lsp_types::{Position, Range, TextDocumentItem, Uri};
 
-use super::analysis::{Analysis, Analyst};
+use super::analysis::{Analyser, Analysis};
 use super::workspace::{Revision, Workspace};
 use super::{definition, diagnostics, hover, semantic_tokens};
-use crate::os::background::Background;
+use crate::os::background::DetachedThread;
 
 #[derive(Clone, Copy, Debug)]
-pub enum Question {
-    Meaning(Position),
+pub enum DocumentQuery {
+    Hover(Position),
     Definition(Position),
-    Fixes(Range),
-    Hints(Range),
-    Colours(Range),
+    CodeActions(Range),
+    InlayHints(Range),
+    SemanticTokens(Range),
 }
 
-enum Task {
+enum DocumentTask {
     /// A revision that a later one has replaced is gone, and so is skipped.
     Analyse(Weak<Revision>),
-    Answer(RequestId, Question),
+    Query(RequestId, DocumentQuery),
 }
 
-enum State {
+enum AnalysisState {
     Analysed(Box<Analysis>),
-    NoProgram,
-    Overtaken,
+    NotAProgram,
+    Superseded,
 }
 
 pub struct Document {
     uri: Uri,
     workspace: Workspace,
-    tasks: Sender<Task>,
-    thread: Background,
+    tasks: Sender<DocumentTask>,
+    thread: DetachedThread,
 }
 
 impl Document {
     pub fn open(item: TextDocumentItem, workspace: &Workspace) -> io::Result<Self> {
         let TextDocumentItem { uri, language_id, version, text } = item;
-        let first = workspace.revise(&uri, text, version);
+        let first = workspace.update(&uri, text, version);
         let ((tasks, queue), shared) = (channel(), workspace.clone());
-        let thread = Background::start("document", move || {
-            let analyst = Analyst::new(&first, &language_id);
+        let thread = DetachedThread::spawn("document", move || {
+            let analyser = Analyser::new(&first, &language_id);
             drop(first);
-            work(analyst, queue, &shared);
+            run_tasks(analyser, queue, &shared);
         })?;
         let document = Self { uri, workspace: workspace.clone(), tasks, thread };
-        document.review();
+        document.queue_analysis();
         Ok(document)
     }
 
     pub fn change(&self, text: String, version: i32) {
-        self.workspace.revise(&self.uri, text, version);
-        self.review();
+        self.workspace.update(&self.uri, text, version);
+        self.queue_analysis();
     }
 
     /// Reads the text and its settings again.
-    pub fn review(&self) {
+    pub fn queue_analysis(&self) {
         if let Some(revision) = self.workspace.latest(&self.uri) {
-            let _ = self.tasks.send(Task::Analyse(Arc::downgrade(&revision)));
+            let _ = self.tasks.send(DocumentTask::Analyse(Arc::downgrade(&revision)));
         }
     }
 
-    pub fn ask(&self, id: RequestId, question: Question) {
-        if self.tasks.send(Task::Answer(id.clone(), question)).is_err() {
+    pub fn queue_query(&self, id: RequestId, query: DocumentQuery) {
+        if self.tasks.send(DocumentTask::Query(id.clone(), query)).is_err() {
             let message = "close this file and open it again".into();
             self.workspace.send(Response::new_err(id, ErrorCode::InternalError as i32, message));
         }
@@ -77,28 +77,30 @@ impl Document {
     /// Returns once all questions have their answers.
     pub fn finish(self) {
         drop(self.tasks);
-        self.thread.wait_for_end();
+        self.thread.join();
     }
 }
 
-fn work(mut analyst: Analyst, queue: Receiver<Task>, workspace: &Workspace) {
-    let mut state = State::Overtaken;
+fn run_tasks(mut analyser: Analyser, queue: Receiver<DocumentTask>, workspace: &Workspace) {
+    let mut state = AnalysisState::Superseded;
     for task in queue {
         match task {
-            Task::Analyse(revision) => {
-                state = revision.upgrade().map_or(State::Overtaken, |revision| {
-                    let analysis = analyst.analyse(&revision);
+            DocumentTask::Analyse(revision) => {
+                state = revision.upgrade().map_or(AnalysisState::Superseded, |revision| {
+                    let analysis = analyser.analyse(&revision);
                     workspace.publish(
                         &revision,
                         analysis.as_ref().map(diagnostics::all).unwrap_or_default(),
                     );
-                    analysis.map_or(State::NoProgram, |analysis| State::Analysed(analysis.into()))
+                    analysis.map_or(AnalysisState::NotAProgram, |analysis| {
+                        AnalysisState::Analysed(analysis.into())
+                    })
                 });
             }
-            Task::Answer(id, question) => workspace.send(match &mut state {
-                State::Analysed(analysis) => answer(id, question, analysis, workspace),
-                State::NoProgram => Response::new_ok(id, ()),
-                State::Overtaken => Response::new_err(
+            DocumentTask::Query(id, query) => workspace.send(match &mut state {
+                AnalysisState::Analysed(analysis) => respond(id, query, analysis, workspace),
+                AnalysisState::NotAProgram => Response::new_ok(id, ()),
+                AnalysisState::Superseded => Response::new_err(
                     id,
                     ErrorCode::ContentModified as i32,
                     "the text has changed".into(),
@@ -108,19 +110,23 @@ fn work(mut analyst: Analyst, queue: Receiver<Task>, workspace: &Workspace) {
     }
 }
 
-fn answer(
+fn respond(
     id: RequestId,
-    question: Question,
+    query: DocumentQuery,
     analysis: &mut Analysis,
     workspace: &Workspace,
 ) -> Response {
-    match question {
-        Question::Meaning(position) => Response::new_ok(id, hover::hover(analysis, position)),
-        Question::Definition(position) => {
+    match query {
+        DocumentQuery::Hover(position) => Response::new_ok(id, hover::hover(analysis, position)),
+        DocumentQuery::Definition(position) => {
             Response::new_ok(id, definition::find(analysis, position, workspace))
         }
-        Question::Fixes(range) => Response::new_ok(id, diagnostics::fixes(analysis, range)),
-        Question::Hints(range) => Response::new_ok(id, hover::hints(analysis, range)),
-        Question::Colours(range) => Response::new_ok(id, semantic_tokens::tokens(analysis, range)),
+        DocumentQuery::CodeActions(range) => {
+            Response::new_ok(id, diagnostics::fixes(analysis, range))
+        }
+        DocumentQuery::InlayHints(range) => Response::new_ok(id, hover::hints(analysis, range)),
+        DocumentQuery::SemanticTokens(range) => {
+            Response::new_ok(id, semantic_tokens::tokens(analysis, range))
+        }
     }
 }

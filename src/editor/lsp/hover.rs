@@ -5,27 +5,26 @@ use lsp_types::{
 };
 
 use super::analysis::Analysis;
-use crate::lang::Explained;
-use crate::source::{printable, quoted, shortened};
+use crate::lang::ExplainedOp;
+use crate::source::{printable, quoted, truncate_end};
 
 /// In characters.
-const LONGEST_HOVER: usize = 2000;
-const LONGEST_HINT: usize = 60;
-const MOST_HINTS: usize = 10_000;
+const MAX_HOVER_LEN: usize = 2000;
+const MAX_HINT_LEN: usize = 60;
+const MAX_HINTS: usize = 10_000;
 
 pub fn hover(analysis: &mut Analysis, position: Position) -> Option<Hover> {
     let offset = analysis.positions.offset(position);
-    analysis.focus_on(offset..offset);
+    analysis.ensure_outlined(offset..offset);
     let Analysis { outline, positions, .. } = analysis;
-    let instruction =
-        outline.instructions.iter().find(|found| found.span.range().contains(&offset));
+    let instruction = outline.instructions.iter().find(|item| item.span.range().contains(&offset));
     let part = outline
-        .parts
+        .tokens
         .iter()
         .find(|part| part.title.is_some() && part.span.range().contains(&offset));
 
     let mut lines =
-        Vec::from_iter(instruction.map(|instruction| words(instruction, LONGEST_HOVER)));
+        Vec::from_iter(instruction.map(|instruction| describe(instruction, MAX_HOVER_LEN)));
     lines.extend(part.and_then(|part| {
         Some(format!("{}: {}", quoted(positions.source.slice(part.span)), part.title?))
     }));
@@ -37,18 +36,18 @@ pub fn hover(analysis: &mut Analysis, position: Position) -> Option<Hover> {
 /// One after each instruction whose words say more than its text.
 pub fn hints(analysis: &mut Analysis, range: Range) -> Vec<InlayHint> {
     let wanted = analysis.positions.offsets(range);
-    analysis.focus_on(wanted.clone());
+    analysis.ensure_outlined(wanted.clone());
     let Analysis { outline, positions, .. } = analysis;
-    let is_wanted = |found: &&Explained| {
-        let text = positions.source.slice(found.span);
-        let says_more = !text.is_empty()
-            && found.meaning.strip_prefix("print ") != Some(text)
-            && found.meaning != text;
-        says_more && (wanted.start..=wanted.end).contains(&found.span.end())
+    let is_wanted = |item: &&ExplainedOp| {
+        let text = positions.source.slice(item.span);
+        let is_informative = !text.is_empty()
+            && item.description.strip_prefix("print ") != Some(text)
+            && item.description != text;
+        is_informative && (wanted.start..=wanted.end).contains(&item.span.end())
     };
-    let hint = |found: &Explained| InlayHint {
-        position: positions.position(found.span.end()),
-        label: InlayHintLabel::String(words(found, LONGEST_HINT)),
+    let hint = |item: &ExplainedOp| InlayHint {
+        position: positions.position(item.span.end()),
+        label: InlayHintLabel::String(describe(item, MAX_HINT_LEN)),
         padding_left: Some(true),
         padding_right: Some(true),
         kind: None,
@@ -56,10 +55,10 @@ pub fn hints(analysis: &mut Analysis, range: Range) -> Vec<InlayHint> {
         tooltip: None,
         data: None,
     };
-    outline.instructions.iter().filter(is_wanted).take(MOST_HINTS).map(hint).collect()
+    outline.instructions.iter().filter(is_wanted).take(MAX_HINTS).map(hint).collect()
 }
 
-fn words(instruction: &Explained, longest: usize) -> String {
+fn describe(instruction: &ExplainedOp, max_len: usize) -> String {
     let address = instruction.address.map(|address| format!("{address}: ")).unwrap_or_default();
-    address + &printable(&shortened(&instruction.meaning, longest))
+    address + &printable(&truncate_end(&instruction.description, max_len))
 }

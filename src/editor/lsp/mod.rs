@@ -14,5 +14,5 @@ mod transport;
 mod uri;
 mod workspace;
 
-pub use server::{Farewell, serve};
+pub use server::{ServerExit, serve};
 pub use transport::over_streams;

@@ -7,52 +7,52 @@ use lsp_types::{Position, Range};
 
 use crate::source::{Source, Span};
 
-const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
+const BOM: &[u8] = "\u{feff}".as_bytes();
 /// In bytes. No conversion reads further than this, however long the line.
-const STRIDE: usize = 64;
+const CHECKPOINT_INTERVAL: usize = 64;
 
 /// A place, counted both ways from the start of the text.
 #[derive(Clone, Copy)]
-struct Milestone {
+struct Utf16Checkpoint {
     offset: u32,
     units: u32,
 }
 
-pub struct Positions {
+pub struct LineIndex {
     pub source: Arc<Source>,
     /// As the editor has it.
     pub line_end: &'static str,
     /// The byte-order marks that the editor has before the source's first character.
-    margin: u32,
+    bom_count: u32,
     line_starts: Vec<u32>,
-    milestones: Vec<Milestone>,
+    checkpoints: Vec<Utf16Checkpoint>,
 }
 
-impl Positions {
+impl LineIndex {
     /// `source` has been decoded from `original`.
     pub fn new(source: Arc<Source>, original: &[u8]) -> Self {
-        let (mut line_starts, mut milestones) = (vec![0], vec![Milestone { offset: 0, units: 0 }]);
+        let (mut line_starts, mut checkpoints) =
+            (vec![0], vec![Utf16Checkpoint { offset: 0, units: 0 }]);
         let mut units = 0;
         for (offset, character) in source.text().char_indices() {
-            if offset >= milestones.len() * STRIDE {
-                milestones.push(Milestone { offset: offset as u32, units });
+            if offset >= checkpoints.len() * CHECKPOINT_INTERVAL {
+                checkpoints.push(Utf16Checkpoint { offset: offset as u32, units });
             }
             if character == '\n' {
                 line_starts.push(offset as u32 + 1);
             }
             units += character.len_utf16() as u32;
         }
-        let marks =
-            original.chunks(BYTE_ORDER_MARK.len()).take_while(|&mark| mark == BYTE_ORDER_MARK);
+        let boms = original.chunks(BOM.len()).take_while(|&chunk| chunk == BOM);
         let line_end =
             if memchr::memmem::find(original, b"\r\n").is_some() { "\r\n" } else { "\n" };
-        Self { source, line_end, margin: marks.count() as u32, line_starts, milestones }
+        Self { source, line_end, bom_count: boms.count() as u32, line_starts, checkpoints }
     }
 
     pub fn position(&self, offset: usize) -> Position {
         let line = self.line_starts.partition_point(|&start| start as usize <= offset) - 1;
         let column = self.units_before(offset) - self.units_before(self.line_starts[line] as usize);
-        Position::new(line as u32, column + self.margin_of(line))
+        Position::new(line as u32, column + self.bom_units(line))
     }
 
     pub fn range(&self, span: Span) -> Range {
@@ -64,16 +64,16 @@ impl Positions {
         let (text, line) = (self.source.text(), position.line as usize);
         let Some(&start) = self.line_starts.get(line) else { return text.len() };
         let end = self.line_starts.get(line + 1).map_or(text.len(), |&next| next as usize - 1);
-        let column = position.character.saturating_sub(self.margin_of(line));
+        let column = position.character.saturating_sub(self.bom_units(line));
         let wanted = self.units_before(start as usize).saturating_add(column);
 
-        let passed = self.milestones.partition_point(|milestone| milestone.units <= wanted);
-        let Milestone { offset, mut units } = self.milestones[passed - 1];
+        let index = self.checkpoints.partition_point(|checkpoint| checkpoint.units <= wanted);
+        let Utf16Checkpoint { offset, mut units } = self.checkpoints[index - 1];
         let found = text[offset as usize..].char_indices().find(|(_, character)| {
             units += character.len_utf16() as u32;
             units > wanted
         });
-        found.map_or(end, |(further, _)| end.min(offset as usize + further))
+        found.map_or(end, |(delta, _)| end.min(offset as usize + delta))
     }
 
     pub fn offsets(&self, range: Range) -> ops::Range<usize> {
@@ -81,14 +81,14 @@ impl Positions {
     }
 
     fn units_before(&self, offset: usize) -> u32 {
-        let passed =
-            self.milestones.partition_point(|milestone| milestone.offset as usize <= offset);
-        let milestone = self.milestones[passed - 1];
-        let rest = &self.source.text()[milestone.offset as usize..offset];
-        milestone.units + rest.encode_utf16().count() as u32
+        let index =
+            self.checkpoints.partition_point(|checkpoint| checkpoint.offset as usize <= offset);
+        let checkpoint = self.checkpoints[index - 1];
+        let rest = &self.source.text()[checkpoint.offset as usize..offset];
+        checkpoint.units + rest.encode_utf16().count() as u32
     }
 
-    fn margin_of(&self, line: usize) -> u32 {
-        if line == 0 { self.margin } else { 0 }
+    fn bom_units(&self, line: usize) -> u32 {
+        if line == 0 { self.bom_count } else { 0 }
     }
 }

@@ -5,45 +5,46 @@ use lsp_types::{
 };
 
 use super::analysis::Analysis;
-use crate::lang::Role;
+use crate::lang::SyntaxKind;
 
 /// Only the protocol's own types, so that every theme has a colour for them.
-const TYPES: [(Role, SemanticTokenType); 8] = [
-    (Role::Keyword, SemanticTokenType::KEYWORD),
-    (Role::Operator, SemanticTokenType::OPERATOR),
-    (Role::Type, SemanticTokenType::TYPE),
-    (Role::Label, SemanticTokenType::FUNCTION),
-    (Role::Variable, SemanticTokenType::VARIABLE),
-    (Role::Number, SemanticTokenType::NUMBER),
-    (Role::Text, SemanticTokenType::STRING),
-    (Role::Comment, SemanticTokenType::COMMENT),
+const TOKEN_TYPES: [(SyntaxKind, SemanticTokenType); 8] = [
+    (SyntaxKind::Keyword, SemanticTokenType::KEYWORD),
+    (SyntaxKind::Operator, SemanticTokenType::OPERATOR),
+    (SyntaxKind::Type, SemanticTokenType::TYPE),
+    (SyntaxKind::Label, SemanticTokenType::FUNCTION),
+    (SyntaxKind::Variable, SemanticTokenType::VARIABLE),
+    (SyntaxKind::Number, SemanticTokenType::NUMBER),
+    (SyntaxKind::Text, SemanticTokenType::STRING),
+    (SyntaxKind::Comment, SemanticTokenType::COMMENT),
 ];
 
 pub fn legend() -> SemanticTokensLegend {
     SemanticTokensLegend {
-        token_types: TYPES.map(|(_, name)| name).into(),
+        token_types: TOKEN_TYPES.map(|(_, name)| name).into(),
         token_modifiers: Vec::new(),
     }
 }
 
 pub fn tokens(analysis: &mut Analysis, range: Range) -> SemanticTokens {
     let wanted = analysis.positions.offsets(range);
-    analysis.focus_on(wanted.clone());
+    analysis.ensure_outlined(wanted.clone());
     let Analysis { outline, positions, .. } = analysis;
-    outline.parts.sort_by_key(|part| part.span.start());
+    outline.tokens.sort_by_key(|part| part.span.start());
 
     let mut data = Vec::new();
-    let (mut previous, mut covered) = (Position::default(), 0);
-    for part in &outline.parts {
+    let (mut previous, mut last_end) = (Position::default(), 0);
+    for part in &outline.tokens {
         // The bits of one field may have a comment between them, and tokens must not overlap.
-        if part.span.start() < covered
+        if part.span.start() < last_end
             || part.span.end() <= wanted.start
             || part.span.start() >= wanted.end
         {
             continue;
         }
-        covered = part.span.end();
-        let token_type = TYPES.iter().take_while(|(role, _)| *role != part.role).count() as u32;
+        last_end = part.span.end();
+        let token_type =
+            TOKEN_TYPES.iter().take_while(|(role, _)| *role != part.kind).count() as u32;
         // Nor may one go over a line end.
         for line in positions.source.slice(part.span).split('\n').filter(|line| !line.is_empty()) {
             let Range { start, end } = positions.range(positions.source.span_of(line));

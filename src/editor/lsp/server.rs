@@ -20,16 +20,16 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, from_value};
 
-use super::document::{Document, Question};
+use super::document::{Document, DocumentQuery};
 use super::workspace::Workspace;
 use super::{semantic_tokens, uri};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Farewell {
+pub enum ServerExit {
     /// The editor has asked for the end, or has gone.
-    Orderly,
+    Clean,
     /// It has said `exit` with no `shutdown`.
-    Abrupt,
+    WithoutShutdown,
 }
 
 struct Server {
@@ -42,38 +42,42 @@ struct Server {
 /// What a message is about: a document, or a range in it.
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
-struct Subject {
+struct DocumentParams {
     text_document: TextDocumentIdentifier,
     range: Option<Range>,
 }
 
-pub fn serve(connection: Connection) -> Farewell {
+pub fn serve(connection: Connection) -> ServerExit {
     // It needs nothing from the editor's own capabilities, since UTF-16 and plain text are in all.
-    let Ok((id, _)) = connection.initialize_start() else { return Farewell::Orderly };
+    let Ok((id, _)) = connection.initialize_start() else { return ServerExit::Clean };
     let mut server = Server {
         workspace: Workspace::new(move |message| drop(connection.sender.send(message))),
         documents: HashMap::new(),
         is_shut_down: false,
     };
-    server.workspace.send(Response::new_ok(id, introduction()));
+    server.workspace.send(Response::new_ok(id, initialize_result()));
     for message in connection.receiver {
         match message {
-            Message::Request(request) => server.request(request),
+            Message::Request(request) => server.handle_request(request),
             Message::Notification(Notification { method, .. }) if method == Exit::METHOD => {
-                return if server.is_shut_down { Farewell::Orderly } else { Farewell::Abrupt };
+                return if server.is_shut_down {
+                    ServerExit::Clean
+                } else {
+                    ServerExit::WithoutShutdown
+                };
             }
             Message::Notification(notification) => {
-                if let Err(error) = server.notification(notification) {
+                if let Err(error) = server.handle_notification(notification) {
                     server.workspace.log(format!("a notification is skipped: {error}"));
                 }
             }
             Message::Response(_) => {}
         }
     }
-    Farewell::Orderly
+    ServerExit::Clean
 }
 
-fn introduction() -> InitializeResult {
+fn initialize_result() -> InitializeResult {
     let sync = TextDocumentSyncOptions {
         open_close: Some(true),
         change: Some(TextDocumentSyncKind::FULL),
@@ -103,57 +107,63 @@ fn introduction() -> InitializeResult {
 }
 
 impl Server {
-    fn request(&mut self, Request { id, method, params }: Request) {
+    fn handle_request(&mut self, Request { id, method, params }: Request) {
         if self.is_shut_down {
-            return self.refuse(id, ErrorCode::InvalidRequest, "the server is shut down".into());
+            return self.send_error(
+                id,
+                ErrorCode::InvalidRequest,
+                "the server is shut down".into(),
+            );
         }
         if method == Shutdown::METHOD {
             self.is_shut_down = true;
             self.documents.drain().for_each(|(_, document)| document.finish());
             return self.workspace.send(Response::new_ok(id, ()));
         }
-        match question(&method, params) {
-            None => {
-                self.refuse(id, ErrorCode::MethodNotFound, format!("there is no method {method}"))
-            }
-            Some(Err(error)) => self.refuse(id, ErrorCode::InvalidParams, error.to_string()),
-            Some(Ok((about, question))) => match self.documents.get(about.uri.as_str()) {
-                Some(document) => document.ask(id, question),
+        match parse_query(&method, params) {
+            None => self.send_error(
+                id,
+                ErrorCode::MethodNotFound,
+                format!("there is no method {method}"),
+            ),
+            Some(Err(error)) => self.send_error(id, ErrorCode::InvalidParams, error.to_string()),
+            Some(Ok((target, query))) => match self.documents.get(target.uri.as_str()) {
+                Some(document) => document.queue_query(id, query),
                 None => self.workspace.send(Response::new_ok(id, ())),
             },
         }
     }
 
-    fn refuse(&self, id: RequestId, code: ErrorCode, message: String) {
+    fn send_error(&self, id: RequestId, code: ErrorCode, message: String) {
         self.workspace.send(Response::new_err(id, code as i32, message));
     }
 
-    fn notification(
+    fn handle_notification(
         &mut self,
         Notification { method, params }: Notification,
     ) -> std::io::Result<()> {
         match method.as_str() {
             DidOpenTextDocument::METHOD => {
-                let opened: lsp_types::DidOpenTextDocumentParams = parse(params)?;
+                let opened: lsp_types::DidOpenTextDocumentParams = parse_params(params)?;
                 let key = opened.text_document.uri.as_str().to_owned();
                 self.documents.insert(key, Document::open(opened.text_document, &self.workspace)?);
             }
             DidChangeTextDocument::METHOD => {
-                let mut changed: lsp_types::DidChangeTextDocumentParams = parse(params)?;
+                let mut changed: lsp_types::DidChangeTextDocumentParams = parse_params(params)?;
                 if let Some(document) = self.documents.get(changed.text_document.uri.as_str())
-                    && let Some(whole) = changed.content_changes.pop()
+                    && let Some(change) = changed.content_changes.pop()
                 {
-                    document.change(whole.text, changed.text_document.version);
+                    document.change(change.text, changed.text_document.version);
                 }
             }
             DidSaveTextDocument::METHOD => {
-                let Subject { text_document, .. } = parse(params)?;
+                let DocumentParams { text_document, .. } = parse_params(params)?;
                 self.documents
                     .get(text_document.uri.as_str())
-                    .inspect(|document| document.review());
+                    .inspect(|document| document.queue_analysis());
             }
             DidCloseTextDocument::METHOD => {
-                let Subject { text_document, .. } = parse(params)?;
+                let DocumentParams { text_document, .. } = parse_params(params)?;
                 self.documents.remove(text_document.uri.as_str());
                 self.workspace.close(text_document.uri);
             }
@@ -164,34 +174,34 @@ impl Server {
 }
 
 /// `None` for an unknown method.
-fn question(
+fn parse_query(
     method: &str,
     params: Value,
-) -> Option<serde_json::Result<(TextDocumentIdentifier, Question)>> {
-    let at_position = |params, question: fn(Position) -> Question| {
-        let TextDocumentPositionParams { text_document, position } = parse(params)?;
-        Ok((text_document, question(position)))
+) -> Option<serde_json::Result<(TextDocumentIdentifier, DocumentQuery)>> {
+    let at_position = |params, query: fn(Position) -> DocumentQuery| {
+        let TextDocumentPositionParams { text_document, position } = parse_params(params)?;
+        Ok((text_document, query(position)))
     };
-    let in_range = |params, question: fn(Range) -> Question| {
-        let Subject { text_document, range } = parse(params)?;
-        let everything = Range::new(Position::new(0, 0), Position::new(u32::MAX, 0));
-        Ok((text_document, question(range.unwrap_or(everything))))
+    let in_range = |params, query: fn(Range) -> DocumentQuery| {
+        let DocumentParams { text_document, range } = parse_params(params)?;
+        let full_range = Range::new(Position::new(0, 0), Position::new(u32::MAX, 0));
+        Ok((text_document, query(range.unwrap_or(full_range))))
     };
     Some(match method {
-        HoverRequest::METHOD => at_position(params, Question::Meaning),
-        GotoDefinition::METHOD => at_position(params, Question::Definition),
-        CodeActionRequest::METHOD => in_range(params, Question::Fixes),
-        InlayHintRequest::METHOD => in_range(params, Question::Hints),
+        HoverRequest::METHOD => at_position(params, DocumentQuery::Hover),
+        GotoDefinition::METHOD => at_position(params, DocumentQuery::Definition),
+        CodeActionRequest::METHOD => in_range(params, DocumentQuery::CodeActions),
+        InlayHintRequest::METHOD => in_range(params, DocumentQuery::InlayHints),
         SemanticTokensFullRequest::METHOD | SemanticTokensRangeRequest::METHOD => {
-            in_range(params, Question::Colours)
+            in_range(params, DocumentQuery::SemanticTokens)
         }
         _ => return None,
     })
 }
 
-fn parse<T: DeserializeOwned>(mut params: Value) -> serde_json::Result<T> {
+fn parse_params<T: DeserializeOwned>(mut params: Value) -> serde_json::Result<T> {
     if let Some(Value::String(uri)) = params.pointer_mut("/textDocument/uri") {
-        *uri = uri::mended(uri);
+        *uri = uri::escape_invalid(uri);
     }
     from_value(params)
 }

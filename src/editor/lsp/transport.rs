@@ -6,11 +6,11 @@ use std::sync::mpsc;
 
 use lsp_server::{Connection, Message};
 
-use crate::os::background::Background;
+use crate::os::background::DetachedThread;
 
-const LONGEST_HEADER: u64 = 8 << 10;
+const MAX_HEADER_BYTES: u64 = 8 << 10;
 /// Room for the largest source file, with much of it escaped.
-const LARGEST_BODY: u64 = 128 << 20;
+const MAX_BODY_BYTES: u64 = 128 << 20;
 
 /// Returns once `serve` has, and all that it has sent is written. A message that is too large ends
 /// the input, and is the error.
@@ -19,11 +19,11 @@ pub fn over_streams<T>(
     mut output: impl Write + Send + 'static,
     serve: impl FnOnce(Connection) -> T,
 ) -> io::Result<T> {
-    let (Connection { sender, receiver }, served) = Connection::memory();
-    let (failures, failure) = mpsc::channel();
-    Background::start("read", move || {
+    let (Connection { sender, receiver }, server_end) = Connection::memory();
+    let (error_sender, error_receiver) = mpsc::channel();
+    DetachedThread::spawn("read", move || {
         let mut read =
-            || read_body(&mut input).or_else(|error| failures.send(error).map(|()| None));
+            || read_body(&mut input).or_else(|error| error_sender.send(error).map(|()| None));
         while let Ok(Some(body)) = read() {
             match parse(&body) {
                 Ok(message) => drop(sender.send(message)),
@@ -31,13 +31,13 @@ pub fn over_streams<T>(
             }
         }
     })?;
-    let writer = Background::start("write", move || {
+    let writer = DetachedThread::spawn("write", move || {
         // An editor that has stopped reading has no use for an error.
         let _ = receiver.iter().try_for_each(|message| message.write(&mut output));
     })?;
-    let result = serve(served);
-    writer.wait_for_end();
-    failure.try_recv().map_or(Ok(result), Err)
+    let result = serve(server_end);
+    writer.join();
+    error_receiver.try_recv().map_or(Ok(result), Err)
 }
 
 /// `None` at the end of the input.
@@ -45,9 +45,9 @@ fn read_body(input: &mut impl BufRead) -> io::Result<Option<Vec<u8>>> {
     let mut length = None;
     let length = loop {
         let mut header = Vec::new();
-        match input.take(LONGEST_HEADER).read_until(b'\n', &mut header)? as u64 {
+        match input.take(MAX_HEADER_BYTES).read_until(b'\n', &mut header)? as u64 {
             0 => return Ok(None),
-            LONGEST_HEADER => {
+            MAX_HEADER_BYTES => {
                 return Err(io::Error::other("it has sent a header line of 8 KiB or more"));
             }
             _ => {}
@@ -61,7 +61,7 @@ fn read_body(input: &mut impl BufRead) -> io::Result<Option<Vec<u8>>> {
             _ => {}
         }
     };
-    if length > LARGEST_BODY {
+    if length > MAX_BODY_BYTES {
         return Err(io::Error::other("it has announced a message of more than 128 MiB"));
     }
     let mut body = Vec::new();
@@ -70,11 +70,12 @@ fn read_body(input: &mut impl BufRead) -> io::Result<Option<Vec<u8>>> {
 }
 
 fn parse(body: &[u8]) -> serde_json::Result<Message> {
-    serde_json::from_slice(body).or_else(|_| serde_json::from_str(&mend_escapes(&mend_bytes(body))))
+    serde_json::from_slice(body)
+        .or_else(|_| serde_json::from_str(&replace_lone_surrogates(&replace_invalid_utf8(body))))
 }
 
 /// One character for each bad byte, which is how editors count them.
-fn mend_bytes(body: &[u8]) -> String {
+fn replace_invalid_utf8(body: &[u8]) -> String {
     let mut text = String::with_capacity(body.len());
     for chunk in body.utf8_chunks() {
         text += chunk.valid();
@@ -84,20 +85,21 @@ fn mend_bytes(body: &[u8]) -> String {
 }
 
 /// Replaces each escape that is only half of a UTF-16 pair.
-fn mend_escapes(mut json: &str) -> String {
-    const ESCAPE: usize = r"\u0000".len();
-    let unit = |text: &str| u16::from_str_radix(text.get(..ESCAPE)?.strip_prefix(r"\u")?, 16).ok();
-    let mut mended = String::with_capacity(json.len());
+fn replace_lone_surrogates(mut json: &str) -> String {
+    const ESCAPE_LEN: usize = r"\u0000".len();
+    let unit =
+        |text: &str| u16::from_str_radix(text.get(..ESCAPE_LEN)?.strip_prefix(r"\u")?, 16).ok();
+    let mut repaired = String::with_capacity(json.len());
     while let Some(backslash) = json.find('\\') {
         let (before, escape) = json.split_at(backslash);
-        let (length, replacement) = match (unit(escape), escape.get(ESCAPE..).and_then(unit)) {
-            (Some(0xd800..0xdc00), Some(0xdc00..0xe000)) => (2 * ESCAPE, None),
-            (Some(0xd800..0xe000), _) => (ESCAPE, Some(r"\ufffd")),
+        let (length, replacement) = match (unit(escape), escape.get(ESCAPE_LEN..).and_then(unit)) {
+            (Some(0xd800..0xdc00), Some(0xdc00..0xe000)) => (2 * ESCAPE_LEN, None),
+            (Some(0xd800..0xe000), _) => (ESCAPE_LEN, Some(r"\ufffd")),
             _ if escape.starts_with(r"\\") => (2, None),
             _ => (1, None),
         };
-        mended.extend([before, replacement.unwrap_or(&escape[..length])]);
+        repaired.extend([before, replacement.unwrap_or(&escape[..length])]);
         json = &escape[length..];
     }
-    mended + json
+    repaired + json
 }

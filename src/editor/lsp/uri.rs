@@ -14,18 +14,18 @@ pub fn path_of(uri: &Uri) -> Option<PathBuf> {
 }
 
 pub fn uri_of(path: &Path) -> Option<Uri> {
-    format!("file://{}", escaped(path.as_os_str().as_bytes(), b"/-._~")).parse().ok()
+    format!("file://{}", percent_encode(path.as_os_str().as_bytes(), b"/-._~")).parse().ok()
 }
 
 /// Some editors leave brackets or other letters as they are, which no URI may have.
-pub fn mended(uri: &str) -> String {
-    escaped(uri.as_bytes(), b"/-._~%:?#@!$&'()*+,;=")
+pub fn escape_invalid(uri: &str) -> String {
+    percent_encode(uri.as_bytes(), b"/-._~%:?#@!$&'()*+,;=")
 }
 
-fn escaped(bytes: &[u8], allowed_marks: &[u8]) -> String {
+fn percent_encode(bytes: &[u8], allowed: &[u8]) -> String {
     let mut text = String::new();
     for &byte in bytes {
-        if byte.is_ascii_alphanumeric() || allowed_marks.contains(&byte) {
+        if byte.is_ascii_alphanumeric() || allowed.contains(&byte) {
             text.push(byte.into());
         } else {
             text += &format!("%{byte:02X}");

@@ -39,7 +39,7 @@ impl Workspace {
         self.send(Notification::new(LogMessage::METHOD.into(), params));
     }
 
-    pub fn revise(&self, uri: &Uri, text: String, version: i32) -> Arc<Revision> {
+    pub fn update(&self, uri: &Uri, text: String, version: i32) -> Arc<Revision> {
         let revision =
             Arc::new(Revision { uri: uri.clone(), version, bytes: Arc::new(text.into()) });
         self.latest.lock().insert(uri.as_str().into(), revision.clone());
@@ -48,7 +48,7 @@ impl Workspace {
 
     pub fn close(&self, uri: Uri) {
         self.latest.lock().remove(uri.as_str());
-        self.send(notice(PublishDiagnosticsParams::new(uri, Vec::new(), None)));
+        self.send(diagnostics_notification(PublishDiagnosticsParams::new(uri, Vec::new(), None)));
     }
 
     pub fn latest(&self, uri: &Uri) -> Option<Arc<Revision>> {
@@ -57,24 +57,27 @@ impl Workspace {
 
     /// Editors differ in how they spell a path as a URI.
     pub fn latest_at(&self, path: &Path) -> Option<Arc<Revision>> {
-        let is_there =
-            |revision: &&Arc<Revision>| path_of(&revision.uri).is_some_and(|own| own == path);
-        self.latest.lock().values().find(is_there).cloned()
+        let has_path =
+            |revision: &&Arc<Revision>| path_of(&revision.uri).is_some_and(|other| other == path);
+        self.latest.lock().values().find(has_path).cloned()
     }
 
     /// Unless the document has changed or been closed meanwhile.
     pub fn publish(&self, revision: &Arc<Revision>, diagnostics: Vec<Diagnostic>) {
         let Revision { uri, version, .. } = &**revision;
-        let notice =
-            notice(PublishDiagnosticsParams::new(uri.clone(), diagnostics, Some(*version)));
+        let notification = diagnostics_notification(PublishDiagnosticsParams::new(
+            uri.clone(),
+            diagnostics,
+            Some(*version),
+        ));
         // It is held while sending, so that this cannot overtake the notice of a close.
-        let all = self.latest.lock();
-        if all.get(uri.as_str()).is_some_and(|latest| Arc::ptr_eq(latest, revision)) {
-            self.send(notice);
+        let revisions = self.latest.lock();
+        if revisions.get(uri.as_str()).is_some_and(|latest| Arc::ptr_eq(latest, revision)) {
+            self.send(notification);
         }
     }
 }
 
-fn notice(params: PublishDiagnosticsParams) -> Notification {
+fn diagnostics_notification(params: PublishDiagnosticsParams) -> Notification {
     Notification::new(PublishDiagnostics::METHOD.into(), params)
 }

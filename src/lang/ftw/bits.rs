@@ -2,12 +2,12 @@
 
 use crate::source::Span;
 
-pub struct Bits<'a> {
+pub struct BitReader<'a> {
     text: &'a [u8],
     offset: usize,
 }
 
-impl<'a> Bits<'a> {
+impl<'a> BitReader<'a> {
     pub fn new(text: &'a str) -> Self {
         Self { text: text.as_bytes(), offset: 0 }
     }

@@ -2,16 +2,18 @@
 
 use std::sync::Arc;
 
-use super::decode::{Decoded, Name, Statement, Term, Type, decode, error_in, undeclared};
+use super::decode::{
+    DecodedProgram, Statement, Term, ValueType, VariableId, decode, instruction_error, undeclared,
+};
 use super::lints;
 use super::operator::Operator;
 use crate::lang::fault::MAX_NESTING;
-use crate::lang::{Fault, Limit, Loader, Metered};
+use crate::lang::{Fault, Limit, Loader, MeteredVec};
 use crate::source::{Diagnostic, Source, Span};
 
 /// The 256 variables, a slot that stays 0, and one temporary for each level of nesting.
 pub type Slots = [i32; 2048];
-const ZERO: u16 = 256;
+const ZERO_SLOT: u16 = 256;
 const FIRST_TEMPORARY: u16 = 257;
 
 /// A slot plus a constant, so that reading an operand needs no branch.
@@ -27,12 +29,12 @@ impl Operand {
     }
 
     fn literal(constant: i32) -> Self {
-        Self { slot: ZERO, constant }
+        Self { slot: ZERO_SLOT, constant }
     }
 
     /// Only a literal can be.
     pub fn negated(self) -> Option<Self> {
-        (self.slot == ZERO).then(|| Self::literal(self.constant.wrapping_neg()))
+        (self.slot == ZERO_SLOT).then(|| Self::literal(self.constant.wrapping_neg()))
     }
 
     #[inline]
@@ -42,13 +44,13 @@ impl Operand {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Operation {
+pub struct BinaryOp {
     pub operator: Operator,
     pub left: Operand,
     pub right: Operand,
 }
 
-impl Operation {
+impl BinaryOp {
     fn literal(value: i32) -> Self {
         Self { operator: Operator::Add, left: Operand::literal(value), right: Operand::literal(0) }
     }
@@ -59,8 +61,8 @@ impl Operation {
         self.operator.apply(self.left.value(slots), self.right.value(slots))
     }
 
-    fn folded(self) -> Option<i32> {
-        let is_constant = self.left.slot == ZERO && self.right.slot == ZERO;
+    fn constant_value(self) -> Option<i32> {
+        let is_constant = self.left.slot == ZERO_SLOT && self.right.slot == ZERO_SLOT;
         is_constant.then(|| self.operator.apply(self.left.constant, self.right.constant))?
     }
 }
@@ -69,31 +71,31 @@ impl Operation {
 pub struct Expression {
     /// The part of [`Program::inner`] that fills the temporaries.
     pub inner: Span,
-    pub outer: Operation,
+    pub outer: BinaryOp,
 }
 
 /// One for each statement, so that a goto's number is an index.
 #[derive(Clone, Copy, Debug)]
 #[repr(u8)]
 pub enum Op {
-    Assign(Name, Type, Expression),
+    Assign(VariableId, ValueType, Expression),
     /// Goes on if the expression holds, and otherwise to the index.
     If(Expression, u32),
     Goto(u32),
-    Declare(Name, Option<i32>),
+    Declare(VariableId, Option<i32>),
     PrintText(Span),
-    PrintVariable(Name, Type),
+    PrintVariable(VariableId, ValueType),
     PrintExpression(Expression),
-    Input(Name, Type),
+    Input(VariableId, ValueType),
 }
 
 pub struct Program {
     pub source: Arc<Source>,
-    pub decoded: Decoded,
-    pub ops: Metered<Op>,
+    pub decoded: DecodedProgram,
+    pub ops: MeteredVec<Op>,
     /// Nested operations, each with the slot for its result.
-    pub inner: Metered<(Operation, u16)>,
-    pub types: [Option<Type>; 256],
+    pub inner: MeteredVec<(BinaryOp, u16)>,
+    pub types: [Option<ValueType>; 256],
 }
 
 struct Compiler<'a> {
@@ -106,9 +108,9 @@ struct Compiler<'a> {
 pub fn compile(source: &Arc<Source>, loader: &mut Loader) -> Result<Program, Fault> {
     let program = translate(source, loader);
     if matches!(program, Err(Fault::Error(_))) || loader.report.has_errors() {
-        lints::warn_of_cause(source, loader);
+        lints::report_likely_cause(source, loader);
     } else {
-        lints::advise(source, loader);
+        lints::lint(source, loader);
     }
     program
 }
@@ -117,8 +119,8 @@ fn translate(source: &Arc<Source>, loader: &mut Loader) -> Result<Program, Fault
     let program = Program {
         source: source.clone(),
         decoded: decode(source, &loader.memory)?,
-        ops: Metered::new(&loader.memory),
-        inner: Metered::new(&loader.memory),
+        ops: MeteredVec::new(&loader.memory),
+        inner: MeteredVec::new(&loader.memory),
         types: [None; 256],
     };
     let mut compiler = Compiler { program, loader, blocks: Vec::new() };
@@ -128,7 +130,7 @@ fn translate(source: &Arc<Source>, loader: &mut Loader) -> Result<Program, Fault
         compiler.program.ops.push(op)?;
     }
     while let Some(opener) = compiler.blocks.pop() {
-        compiler.aim(opener, count);
+        compiler.patch_jump(opener, count);
     }
     Ok(compiler.program)
 }
@@ -142,7 +144,8 @@ impl Compiler<'_> {
                 if first != kind {
                     let problem = format!("declares variable {name:08b} again, with another type");
                     self.error(|| {
-                        error_in(index, &problem).expected(format!("the type {}", first.word()))
+                        instruction_error(index, &problem)
+                            .expected(format!("the type {}", first.name()))
                     });
                 }
                 Op::Declare(name, value)
@@ -157,7 +160,7 @@ impl Compiler<'_> {
             Statement::AssignLiteral(name, kind, value) => Op::Assign(
                 name,
                 kind,
-                Expression { inner: Span::default(), outer: Operation::literal(value) },
+                Expression { inner: Span::default(), outer: BinaryOp::literal(value) },
             ),
             Statement::If(_) if self.blocks.len() == MAX_NESTING => return Err(Limit::Nesting),
             Statement::If(terms) => {
@@ -167,20 +170,21 @@ impl Compiler<'_> {
             Statement::Else => {
                 match self.blocks.pop_if(|opener| matches!(self.program.ops[*opener], Op::If(..))) {
                     Some(opener) => {
-                        self.aim(opener, index + 1);
+                        self.patch_jump(opener, index + 1);
                         self.blocks.push(index);
                     }
                     None => self.error(|| {
-                        error_in(index, "is an else without an if").expected("an open `0100` above")
+                        instruction_error(index, "is an else without an if")
+                            .expected("an open `0100` above")
                     }),
                 }
                 next
             }
             Statement::EndIf => {
                 match self.blocks.pop() {
-                    Some(opener) => self.aim(opener, index),
+                    Some(opener) => self.patch_jump(opener, index),
                     None => self.error(|| {
-                        error_in(index, "is an end-if without an if")
+                        instruction_error(index, "is an end-if without an if")
                             .expected("an open `0100` above")
                     }),
                 }
@@ -191,7 +195,8 @@ impl Compiler<'_> {
                 if !(1..=last).contains(&number.into()) {
                     let problem = format!("goes to instruction {number}, which does not exist");
                     self.error(|| {
-                        error_in(index, &problem).expected(format!("a number from 1 to {last}"))
+                        instruction_error(index, &problem)
+                            .expected(format!("a number from 1 to {last}"))
                     });
                 }
                 Op::Goto(number.saturating_sub(1).into())
@@ -199,7 +204,7 @@ impl Compiler<'_> {
         })
     }
 
-    fn aim(&mut self, opener: usize, at: usize) {
+    fn patch_jump(&mut self, opener: usize, at: usize) {
         if let Op::If(_, target) | Op::Goto(target) = &mut self.program.ops[opener] {
             *target = at as u32;
         }
@@ -208,7 +213,7 @@ impl Compiler<'_> {
     fn expression(&mut self, terms: Span) -> Result<Expression, Limit> {
         let start = self.program.inner.len();
         let mut stack = Vec::new();
-        let mut outer = Operation::literal(0);
+        let mut outer = BinaryOp::literal(0);
         for index in terms.range() {
             let operand = match self.program.decoded.terms[index] {
                 Term::Literal(_, value) => Operand::literal(value),
@@ -218,9 +223,9 @@ impl Compiler<'_> {
                 }
                 Term::Operator(operator) => {
                     let (Some(right), Some(left)) = (stack.pop(), stack.pop()) else { break };
-                    outer = Operation { operator, left, right };
+                    outer = BinaryOp { operator, left, right };
                     let temporary = FIRST_TEMPORARY + stack.len() as u16;
-                    match outer.folded() {
+                    match outer.constant_value() {
                         _ if index + 1 == terms.range().end => break,
                         Some(value) => Operand::literal(value),
                         None => self
@@ -236,16 +241,18 @@ impl Compiler<'_> {
         Ok(Expression { inner: Span::new(start, self.program.inner.len()), outer })
     }
 
-    fn type_of(&mut self, name: Name) -> Type {
+    fn type_of(&mut self, name: VariableId) -> ValueType {
         let (index, known) = (self.program.ops.len(), self.program.types[usize::from(name)]);
         if known.is_none() {
             self.error(|| undeclared(index, name));
         }
-        known.unwrap_or(Type::Integer)
+        known.unwrap_or(ValueType::Integer)
     }
 
     fn error(&mut self, describe: impl FnOnce() -> Diagnostic) {
         let Program { source, decoded, ops, .. } = &self.program;
-        self.loader.report.error(|| describe().at(source.site(decoded.statements[ops.len()].1)));
+        self.loader
+            .report
+            .error(|| describe().at(source.location(decoded.statements[ops.len()].1)));
     }
 }

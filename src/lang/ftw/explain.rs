@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use super::compile::compile;
-use super::decode::{Decoded, Statement, Term, Type, decode_start};
-use super::field::Field;
-use crate::lang::{Destination, Explained, Fault, Loader, Outline, Part, Role};
+use super::decode::{DecodedProgram, Statement, Term, ValueType, decode_until_error};
+use super::field::BitField;
+use crate::lang::{ExplainedOp, Fault, LinkTarget, Loader, Outline, SyntaxKind, SyntaxToken};
 use crate::source::{Source, Span};
 
 pub fn explain(
@@ -13,24 +13,26 @@ pub fn explain(
     loader: &mut Loader,
     outline: &mut Outline,
 ) -> Result<(), Fault> {
-    let verdict = compile(source, loader).map(drop);
+    let result = compile(source, loader).map(drop);
     // A declaration comes before all uses, so a name's first mention is that.
     let mut declarations = [None; 256];
-    let decoded = decode_start(source, &loader.memory, |field, span, value| {
-        outline.add_part(Part { span, role: field.role(), title: Some(field.title()) });
-        if field == Field::Name {
-            outline
-                .link(span, Destination::Here(*declarations[value as usize].get_or_insert(span)));
+    let decoded = decode_until_error(source, &loader.memory, |field, span, value| {
+        outline.push_token(SyntaxToken { span, kind: field.role(), title: Some(field.title()) });
+        if field == BitField::Name {
+            outline.add_link(
+                span,
+                LinkTarget::Local(*declarations[value as usize].get_or_insert(span)),
+            );
         }
     });
     list_statements(&decoded, outline);
     for comment in source.text().lines().filter(|line| line.starts_with('#')) {
-        outline.part(source.span_of(comment), Role::Comment);
+        outline.add_token(source.span_of(comment), SyntaxKind::Comment);
     }
-    verdict
+    result
 }
 
-fn list_statements(decoded: &Decoded, outline: &mut Outline) {
+fn list_statements(decoded: &DecodedProgram, outline: &mut Outline) {
     let mut open_blocks = 0_usize;
     for (index, &(statement, span)) in decoded.statements.iter().enumerate() {
         let closes = matches!(statement, Statement::Else | Statement::EndIf);
@@ -40,21 +42,26 @@ fn list_statements(decoded: &Decoded, outline: &mut Outline) {
         if !outline.wants(span) {
             continue;
         }
-        let meaning = describe(statement, decoded);
-        outline.instructions.push(Explained { span, address: Some(index + 1), depth, meaning });
+        let description = describe(statement, decoded);
+        outline.instructions.push(ExplainedOp {
+            span,
+            address: Some(index + 1),
+            depth,
+            description,
+        });
         if let Statement::Goto(number @ 1..) = statement
             && let Some(&(_, target)) = decoded.statements.get(usize::from(number) - 1)
         {
-            outline.link(span, Destination::Here(target));
+            outline.add_link(span, LinkTarget::Local(target));
         }
     }
 }
 
-fn describe(statement: Statement, decoded: &Decoded) -> String {
+fn describe(statement: Statement, decoded: &DecodedProgram) -> String {
     match statement {
-        Statement::Declare(name, kind, None) => format!("{} v{name}", kind.word()),
+        Statement::Declare(name, kind, None) => format!("{} v{name}", kind.name()),
         Statement::Declare(name, kind, Some(value)) => {
-            format!("{} v{name} = {}", kind.word(), literal(kind, value))
+            format!("{} v{name} = {}", kind.name(), literal(kind, value))
         }
         Statement::PrintText(text) => {
             format!("print \"{}\"", decoded.texts[text.range()].escape_ascii())
@@ -73,15 +80,15 @@ fn describe(statement: Statement, decoded: &Decoded) -> String {
     }
 }
 
-fn literal(kind: Type, value: i32) -> String {
+fn literal(kind: ValueType, value: i32) -> String {
     match kind {
-        Type::Boolean => (value != 0).to_string(),
-        Type::Integer => value.to_string(),
-        Type::Character => format!("'{}'", (value as u8).escape_ascii()),
+        ValueType::Boolean => (value != 0).to_string(),
+        ValueType::Integer => value.to_string(),
+        ValueType::Character => format!("'{}'", (value as u8).escape_ascii()),
     }
 }
 
-fn expression(terms: Span, decoded: &Decoded) -> String {
+fn expression(terms: Span, decoded: &DecodedProgram) -> String {
     let mut stack: Vec<String> = Vec::new();
     for &term in &decoded.terms[terms.range()] {
         let text = match term {
@@ -95,6 +102,6 @@ fn expression(terms: Span, decoded: &Decoded) -> String {
         };
         stack.push(text);
     }
-    let whole = stack.concat();
-    whole[1..whole.len() - 1].to_owned()
+    let parenthesised = stack.concat();
+    parenthesised[1..parenthesised.len() - 1].to_owned()
 }

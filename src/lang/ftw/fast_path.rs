@@ -1,95 +1,97 @@
 //! The instructions that loops are made of, in the form that is quickest to execute.
 
-use super::compile::{Expression, Op, Operand, Operation, Slots};
-use super::decode::{Name, Type};
+use super::compile::{BinaryOp, Expression, Op, Operand, Slots};
+use super::decode::{ValueType, VariableId};
 use super::operator::Operator;
-use crate::lang::{Budget, Limit, Metered};
+use crate::lang::{Budget, Limit, MeteredVec};
 use crate::source::Span;
 
 /// One for each [`Op`], at the same index.
 #[derive(Clone, Copy, Debug)]
 #[repr(u8)]
-pub enum Quick {
+pub enum FastOp {
     /// Into an integer.
-    Sum(Name, Operand, Operand),
+    Add(VariableId, Operand, Operand),
     /// These two go on if the comparison holds, and otherwise to the index.
-    If(Comparison, u32),
+    If(RangeTest, u32),
     /// Its block starts with a jump to `target`.
     JumpIf {
-        test: Comparison,
+        test: RangeTest,
         otherwise: u32,
         target: u32,
     },
     Goto(u32),
-    Assign(Name, Type, Expression),
+    Assign(VariableId, ValueType, Expression),
     IfTrue(Expression, u32),
     PrintText(Span),
-    PrintInteger(Name),
-    PrintCharacter(Name),
-    Other,
+    PrintInteger(VariableId),
+    PrintCharacter(VariableId),
+    SlowPath,
 }
 
 /// Any of the six, as a range for the difference of two slots.
 #[derive(Clone, Copy, Debug)]
-pub struct Comparison {
+pub struct RangeTest {
     left: u16,
     right: u16,
-    lowest: i64,
+    min: i64,
     /// The range wraps, so it can also hold all but one value.
     width: u64,
 }
 
-impl Comparison {
-    fn of(Operation { operator, left, right }: Operation) -> Option<Self> {
-        const FAR: i64 = 1 << 40;
-        let (lowest, highest): (i64, i64) = match operator {
+impl RangeTest {
+    fn from_binary_op(BinaryOp { operator, left, right }: BinaryOp) -> Option<Self> {
+        const UNBOUNDED: i64 = 1 << 40;
+        let (min, max): (i64, i64) = match operator {
             Operator::Equal => (0, 0),
-            Operator::Unequal => (1, -1),
-            Operator::Greater => (1, FAR),
-            Operator::Less => (-FAR, -1),
-            Operator::AtLeast => (0, FAR),
-            Operator::AtMost => (-FAR, 0),
+            Operator::NotEqual => (1, -1),
+            Operator::Greater => (1, UNBOUNDED),
+            Operator::Less => (-UNBOUNDED, -1),
+            Operator::GreaterOrEqual => (0, UNBOUNDED),
+            Operator::LessOrEqual => (-UNBOUNDED, 0),
             _ => return None,
         };
         let constants = i64::from(left.constant) - i64::from(right.constant);
-        let width = (highest - lowest).cast_unsigned();
-        Some(Self { left: left.slot, right: right.slot, lowest: lowest - constants, width })
+        let width = (max - min).cast_unsigned();
+        Some(Self { left: left.slot, right: right.slot, min: min - constants, width })
     }
 
     #[inline(always)]
     pub fn holds(&self, slots: &Slots) -> bool {
         let value = |slot: u16| i64::from(slots[usize::from(slot) % slots.len()]);
-        (value(self.left) - value(self.right) - self.lowest).cast_unsigned() <= self.width
+        (value(self.left) - value(self.right) - self.min).cast_unsigned() <= self.width
     }
 }
 
-pub fn quicken(ops: &[Op], memory: &Budget) -> Result<Metered<Quick>, Limit> {
-    let forms = ops.iter().enumerate().map(|(index, &op)| quick_form(op, ops.get(index + 1)));
-    Metered::collect(forms, memory)
+pub fn to_fast_ops(ops: &[Op], memory: &Budget) -> Result<MeteredVec<FastOp>, Limit> {
+    let fast_ops = ops.iter().enumerate().map(|(index, &op)| to_fast_op(op, ops.get(index + 1)));
+    MeteredVec::collect(fast_ops, memory)
 }
 
-fn quick_form(op: Op, following: Option<&Op>) -> Quick {
+fn to_fast_op(op: Op, next_op: Option<&Op>) -> FastOp {
     match op {
-        Op::Assign(name, Type::Integer, value) if let Some((left, right)) = terms(value) => {
-            Quick::Sum(name, left, right)
+        Op::Assign(name, ValueType::Integer, value) if let Some((left, right)) = as_sum(value) => {
+            FastOp::Add(name, left, right)
         }
-        Op::Assign(name, kind, value) => Quick::Assign(name, kind, value),
-        Op::If(value, otherwise) => match (flat(value).and_then(Comparison::of), following) {
-            (Some(test), Some(&Op::Goto(target))) => Quick::JumpIf { test, otherwise, target },
-            (Some(test), _) => Quick::If(test, otherwise),
-            (None, _) => Quick::IfTrue(value, otherwise),
-        },
-        Op::Goto(target) => Quick::Goto(target),
-        Op::PrintText(text) => Quick::PrintText(text),
-        Op::PrintVariable(name, Type::Integer) => Quick::PrintInteger(name),
-        Op::PrintVariable(name, Type::Character) => Quick::PrintCharacter(name),
-        _ => Quick::Other,
+        Op::Assign(name, kind, value) => FastOp::Assign(name, kind, value),
+        Op::If(value, otherwise) => {
+            match (as_single_op(value).and_then(RangeTest::from_binary_op), next_op) {
+                (Some(test), Some(&Op::Goto(target))) => FastOp::JumpIf { test, otherwise, target },
+                (Some(test), _) => FastOp::If(test, otherwise),
+                (None, _) => FastOp::IfTrue(value, otherwise),
+            }
+        }
+        Op::Goto(target) => FastOp::Goto(target),
+        Op::PrintText(text) => FastOp::PrintText(text),
+        Op::PrintVariable(name, ValueType::Integer) => FastOp::PrintInteger(name),
+        Op::PrintVariable(name, ValueType::Character) => FastOp::PrintCharacter(name),
+        _ => FastOp::SlowPath,
     }
 }
 
 /// The two operands whose sum it is.
-fn terms(expression: Expression) -> Option<(Operand, Operand)> {
-    let Operation { operator, left, right } = flat(expression)?;
+fn as_sum(expression: Expression) -> Option<(Operand, Operand)> {
+    let BinaryOp { operator, left, right } = as_single_op(expression)?;
     match operator {
         Operator::Add => Some((left, right)),
         Operator::Subtract => Some((left, right.negated()?)),
@@ -97,6 +99,6 @@ fn terms(expression: Expression) -> Option<(Operand, Operand)> {
     }
 }
 
-fn flat(expression: Expression) -> Option<Operation> {
+fn as_single_op(expression: Expression) -> Option<BinaryOp> {
     expression.inner.range().is_empty().then_some(expression.outer)
 }

@@ -1,17 +1,17 @@
 //! The runs of bits that instructions are made of.
 
-use crate::lang::Role;
+use crate::lang::SyntaxKind;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Field {
-    Code,
+pub enum BitField {
+    Opcode,
     Type,
     HasValue,
-    Printed,
+    PrintKind,
     Length,
     IsLiteral,
     Target,
-    Argument,
+    ArgumentType,
     Operation,
     Name,
     Boolean,
@@ -19,13 +19,13 @@ pub enum Field {
     Integer,
 }
 
-impl Field {
+impl BitField {
     pub fn width(self) -> u32 {
         match self {
             Self::HasValue | Self::IsLiteral | Self::Boolean => 1,
-            Self::Type | Self::Printed => 2,
-            Self::Argument => 3,
-            Self::Code | Self::Operation => 4,
+            Self::Type | Self::PrintKind => 2,
+            Self::ArgumentType => 3,
+            Self::Opcode | Self::Operation => 4,
             Self::Length | Self::Name | Self::Character => 8,
             Self::Target => 16,
             Self::Integer => 17,
@@ -34,14 +34,14 @@ impl Field {
 
     pub fn title(self) -> &'static str {
         match self {
-            Self::Code => "an instruction code",
+            Self::Opcode => "an instruction code",
             Self::Type => "a type",
             Self::HasValue => "whether a value follows",
-            Self::Printed => "what to print",
+            Self::PrintKind => "what to print",
             Self::Length => "a text's length",
             Self::IsLiteral => "whether a literal follows",
             Self::Target => "an instruction's number",
-            Self::Argument => "an argument's type",
+            Self::ArgumentType => "an argument's type",
             Self::Operation => "an operation",
             Self::Name => "a variable's name",
             Self::Boolean => "a boolean",
@@ -55,17 +55,19 @@ impl Field {
         format!("{} bit(s) for {}", self.width(), self.title())
     }
 
-    pub fn role(self) -> Role {
+    pub fn role(self) -> SyntaxKind {
         match self {
-            Self::Code => Role::Keyword,
-            Self::Type | Self::HasValue | Self::Printed | Self::IsLiteral | Self::Argument => {
-                Role::Type
-            }
-            Self::Length | Self::Boolean | Self::Integer => Role::Number,
-            Self::Target => Role::Label,
-            Self::Operation => Role::Operator,
-            Self::Name => Role::Variable,
-            Self::Character => Role::Text,
+            Self::Opcode => SyntaxKind::Keyword,
+            Self::Type
+            | Self::HasValue
+            | Self::PrintKind
+            | Self::IsLiteral
+            | Self::ArgumentType => SyntaxKind::Type,
+            Self::Length | Self::Boolean | Self::Integer => SyntaxKind::Number,
+            Self::Target => SyntaxKind::Label,
+            Self::Operation => SyntaxKind::Operator,
+            Self::Name => SyntaxKind::Variable,
+            Self::Character => SyntaxKind::Text,
         }
     }
 }

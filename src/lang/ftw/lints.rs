@@ -1,36 +1,37 @@
 //! Finding where the bits have slipped, since the error comes only later.
 
-use super::decode::{decode, decode_start};
-use super::field::Field;
+use super::decode::{decode, decode_until_error};
+use super::field::BitField;
 use crate::lang::{Budget, Loader};
 use crate::source::{Diagnostic, Source, Span};
 
 const BITS: [char; 2] = ['0', '1'];
 
 /// For a program that has no error.
-pub fn advise(source: &Source, loader: &mut Loader) {
-    if loader.wants_advice() && !needs_false_comments(source, &loader.memory) {
-        for comment in false_comments(source) {
-            loader.advise(|| comment.describe(source));
+pub fn lint(source: &Source, loader: &mut Loader) {
+    if loader.wants_lints() && !needs_inline_comment_bits(source, &loader.memory) {
+        for comment in inline_comments(source) {
+            loader.lint(|| comment.describe(source));
         }
     }
 }
 
 /// Whether the program would break without their bits, which must then be meant.
-fn needs_false_comments(source: &Source, memory: &Budget) -> bool {
-    let (mut without, mut kept_to) = (String::new(), 0);
-    for FalseComment { line, mark } in false_comments(source) {
-        let comment = source.span_of(&line[mark..]);
-        without += &source.text()[kept_to..comment.start()];
-        kept_to = comment.end();
+fn needs_inline_comment_bits(source: &Source, memory: &Budget) -> bool {
+    let (mut stripped, mut copied_to) = (String::new(), 0);
+    for InlineComment { line, hash_offset } in inline_comments(source) {
+        let comment = source.span_of(&line[hash_offset..]);
+        stripped += &source.text()[copied_to..comment.start()];
+        copied_to = comment.end();
     }
-    kept_to > 0 && decode(&Source::file("", without + &source.text()[kept_to..]), memory).is_err()
+    copied_to > 0
+        && decode(&Source::file("", stripped + &source.text()[copied_to..]), memory).is_err()
 }
 
 /// For one that has.
-pub fn warn_of_cause(source: &Source, loader: &mut Loader) {
-    let first_comment = false_comments(source).next().map(|comment| source.span_of(comment.line));
-    for comment in false_comments(source) {
+pub fn report_likely_cause(source: &Source, loader: &mut Loader) {
+    let first_comment = inline_comments(source).next().map(|comment| source.span_of(comment.line));
+    for comment in inline_comments(source) {
         loader.report.warn(|| comment.describe(source));
     }
     if let Some(group) = first_short_group(source, &loader.memory)
@@ -41,24 +42,26 @@ pub fn warn_of_cause(source: &Source, loader: &mut Loader) {
 }
 
 /// A `#` that does not start its line, and has bits after it.
-struct FalseComment<'a> {
+struct InlineComment<'a> {
     line: &'a str,
-    mark: usize,
+    hash_offset: usize,
 }
 
-fn false_comments(source: &Source) -> impl Iterator<Item = FalseComment<'_>> {
+fn inline_comments(source: &Source) -> impl Iterator<Item = InlineComment<'_>> {
     source.text().lines().filter_map(|line| {
-        let mark = line.find('#').filter(|&mark| mark > 0 && line[mark..].contains(BITS))?;
-        Some(FalseComment { line, mark })
+        let hash_offset = line
+            .find('#')
+            .filter(|&hash_offset| hash_offset > 0 && line[hash_offset..].contains(BITS))?;
+        Some(InlineComment { line, hash_offset })
     })
 }
 
-impl FalseComment<'_> {
+impl InlineComment<'_> {
     fn describe(&self, source: &Source) -> Diagnostic {
-        let (before, comment) = self.line.split_at(self.mark);
+        let (before, comment) = self.line.split_at(self.hash_offset);
         let warning = Diagnostic::warning("each 0 and 1 in this comment counts as a bit")
             .expected("`#` in the first column");
-        let site = |part| source.site(source.span_of(part));
+        let site = |part| source.location(source.span_of(part));
         if before.trim().is_empty() {
             warning.at(site(self.line)).fix("remove the space before the `#`", comment)
         } else {
@@ -68,37 +71,41 @@ impl FalseComment<'_> {
 }
 
 /// Bits that are set apart, though their field has to go on into the middle of the next group.
-struct ShortGroup {
-    field: Field,
+struct ShortBitGroup {
+    field: BitField,
     span: Span,
     missing: usize,
 }
 
-fn first_short_group(source: &Source, memory: &Budget) -> Option<ShortGroup> {
+fn first_short_group(source: &Source, memory: &Budget) -> Option<ShortBitGroup> {
     let mut found = None;
     // In text that is wrapped anywhere, gaps say nothing.
-    let mut has_kept_to_a_gap = false;
-    decode_start(source, memory, |field, span, _| {
+    let mut has_aligned_field = false;
+    decode_until_error(source, memory, |field, span, _| {
         let text = source.slice(span);
         let before_last_gap = text.trim_end_matches(BITS);
         if !source.text()[span.end()..].starts_with(BITS) {
-            has_kept_to_a_gap = true;
+            has_aligned_field = true;
         } else if !before_last_gap.is_empty() {
             let group = before_last_gap.trim_end_matches(|last| !BITS.contains(&last));
             let (span, missing) = (source.span_of(group), text.len() - before_last_gap.len());
-            found.get_or_insert(has_kept_to_a_gap.then_some(ShortGroup { field, span, missing }));
+            found.get_or_insert(has_aligned_field.then_some(ShortBitGroup {
+                field,
+                span,
+                missing,
+            }));
         }
     });
     found.flatten()
 }
 
-impl ShortGroup {
+impl ShortBitGroup {
     fn describe(&self, source: &Source) -> Diagnostic {
         let Self { field, span, missing } = *self;
         let message =
             format!("this takes {missing} bit(s) from the next group, so the slip may be here");
         Diagnostic::warning(message)
-            .at(source.site(span))
+            .at(source.location(span))
             .expected(field.expectation())
             .help("look for a missing or stray bit, a wrong length, or a 0 or 1 in a remark")
     }

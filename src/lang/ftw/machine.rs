@@ -1,71 +1,73 @@
 //! Executing For The Worthy.
 
-use super::compile::{Expression, Op, Operation, Program, Slots};
-use super::decode::Type;
-use super::fast_path::{Quick, quicken};
+use super::compile::{BinaryOp, Expression, Op, Program, Slots};
+use super::decode::ValueType;
+use super::fast_path::{FastOp, to_fast_ops};
 use crate::lang::decimal::Decimal;
-use crate::lang::fast_loop::{Flow, spin};
-use crate::lang::input::Input;
-use crate::lang::{Budget, Fault, Host, Limit, Machine, Metered, Printout, Value, Variable, Yield};
-use crate::source::{Place, Span};
+use crate::lang::fast_loop::{Flow, fast_loop};
+use crate::lang::input::ByteReader;
+use crate::lang::{
+    Budget, DebugValue, DebugVariable, Fault, Host, Limit, Machine, MeteredVec, OutputBuffer, Yield,
+};
+use crate::source::{SourceSpan, Span};
 
 /// An expression with more nested operations than this has its work declared to the host.
-const SHORT: usize = 32;
+const MAX_FAST_NESTED_OPS: usize = 32;
 
 pub struct Interpreter {
     program: Program,
-    quick: Metered<Quick>,
-    next: usize,
+    fast_ops: MeteredVec<FastOp>,
+    pc: usize,
     slots: Slots,
     declared: [bool; 256],
 }
 
 impl Interpreter {
     pub fn new(program: Program, memory: &Budget) -> Result<Self, Limit> {
-        let quick = quicken(&program.ops, memory)?;
-        Ok(Self { program, quick, next: 0, slots: [0; _], declared: [false; _] })
+        let fast_ops = to_fast_ops(&program.ops, memory)?;
+        Ok(Self { program, fast_ops, pc: 0, slots: [0; _], declared: [false; _] })
     }
 
     /// Executes the [`Quick`] instructions. It stops at more than `longest` nested operations, at a
     /// division by zero, and when the printout is full.
     #[inline(never)]
-    fn spin(&mut self, fuel: i64, longest: usize, printout: &mut Printout) -> i64 {
-        let Self { program, quick, next, slots, .. } = self;
-        spin(quick, next, fuel, |op| match *op {
-            Quick::Sum(name, left, right) => {
+    fn fast_loop(&mut self, fuel: i64, max_nested: usize, output: &mut OutputBuffer) -> i64 {
+        let Self { program, fast_ops, pc, slots, .. } = self;
+        fast_loop(fast_ops, pc, fuel, |op| match *op {
+            FastOp::Add(name, left, right) => {
                 slots[usize::from(name)] = left.value(slots).wrapping_add(right.value(slots));
                 Flow::Next
             }
-            Quick::If(ref test, _) if test.holds(slots) => Flow::Next,
-            Quick::JumpIf { ref test, target, .. } if test.holds(slots) => {
+            FastOp::If(ref test, _) if test.holds(slots) => Flow::Next,
+            FastOp::JumpIf { ref test, target, .. } if test.holds(slots) => {
                 Flow::next_and_jump(target)
             }
-            Quick::If(_, otherwise) | Quick::JumpIf { otherwise, .. } => Flow::Jump(otherwise),
-            Quick::Goto(target) => Flow::Jump(target),
-            Quick::Assign(name, kind, ref expression) => {
-                let Some(value) = evaluate(expression, &program.inner, slots, longest) else {
-                    return Flow::Declined;
+            FastOp::If(_, otherwise) | FastOp::JumpIf { otherwise, .. } => Flow::Jump(otherwise),
+            FastOp::Goto(target) => Flow::Jump(target),
+            FastOp::Assign(name, kind, ref expression) => {
+                let Some(value) = evaluate(expression, &program.inner, slots, max_nested) else {
+                    return Flow::SlowPath;
                 };
                 slots[usize::from(name)] = kind.narrow(value);
                 Flow::Next
             }
-            Quick::IfTrue(ref expression, otherwise) => {
-                match evaluate(expression, &program.inner, slots, longest) {
-                    None => Flow::Declined,
+            FastOp::IfTrue(ref expression, otherwise) => {
+                match evaluate(expression, &program.inner, slots, max_nested) {
+                    None => Flow::SlowPath,
                     Some(0) => Flow::Jump(otherwise),
                     Some(_) => Flow::Next,
                 }
             }
-            Quick::PrintText(text) => {
-                Flow::next_if_ok(printout.put(&program.decoded.texts[text.range()]))
+            FastOp::PrintText(text) => {
+                Flow::next_if_ok(output.put(&program.decoded.texts[text.range()]))
             }
-            Quick::PrintInteger(name) => {
-                Flow::next_if_ok(printout.put_number(slots[usize::from(name)].into()))
+            FastOp::PrintInteger(name) => {
+                Flow::next_if_ok(output.put_number(slots[usize::from(name)].into()))
             }
-            Quick::PrintCharacter(name) => {
-                Flow::next_if_ok(printout.put_byte(slots[usize::from(name)] as u8))
+            FastOp::PrintCharacter(name) => {
+                Flow::next_if_ok(output.put_byte(slots[usize::from(name)] as u8))
             }
-            Quick::Other => Flow::Declined,
+            FastOp::SlowPath => Flow::SlowPath,
         })
     }
 
@@ -73,8 +75,8 @@ impl Interpreter {
     fn execute(&mut self, op: Op, host: &mut dyn Host) -> Result<(), Fault> {
         match op {
             Op::Assign(.., expression) | Op::If(expression, _) => {
-                host.work(expression.inner.range().len() * 16)?;
-                return if self.spin(1, usize::MAX, host.printout()) == 0 {
+                host.charge_work(expression.inner.range().len() * 16)?;
+                return if self.fast_loop(1, usize::MAX, host.output_buffer()) == 0 {
                     Ok(())
                 } else {
                     Err(Fault::division_by_zero())
@@ -88,22 +90,22 @@ impl Interpreter {
             }
             Op::PrintText(text) => host.print(&self.program.decoded.texts[text.range()])?,
             Op::PrintVariable(name, kind) => match (kind, self.slots[usize::from(name)]) {
-                (Type::Boolean, 0) => host.print(b"false")?,
-                (Type::Boolean, _) => host.print(b"true")?,
-                (Type::Character, byte) => host.print(&[byte as u8])?,
-                (Type::Integer, value) => host.print(Decimal::new(value.into()).bytes())?,
+                (ValueType::Boolean, 0) => host.print(b"false")?,
+                (ValueType::Boolean, _) => host.print(b"true")?,
+                (ValueType::Character, byte) => host.print(&[byte as u8])?,
+                (ValueType::Integer, value) => host.print(Decimal::new(value.into()).bytes())?,
             },
             Op::PrintExpression(expression) => {
-                host.work(expression.inner.range().len() * 16)?;
+                host.charge_work(expression.inner.range().len() * 16)?;
                 let value = evaluate(&expression, &self.program.inner, &mut self.slots, usize::MAX);
                 host.print(
                     Decimal::new(value.ok_or_else(Fault::division_by_zero)?.into()).bytes(),
                 )?;
             }
-            Op::Input(name, kind) => self.slots[usize::from(name)] = input(kind, host)?,
+            Op::Input(name, kind) => self.slots[usize::from(name)] = read_input(kind, host)?,
             Op::Goto(_) => {}
         }
-        self.next += 1;
+        self.pc += 1;
         Ok(())
     }
 }
@@ -111,47 +113,47 @@ impl Interpreter {
 #[inline(always)]
 fn evaluate(
     expression: &Expression,
-    inner: &[(Operation, u16)],
+    inner: &[(BinaryOp, u16)],
     slots: &mut Slots,
-    longest: usize,
+    max_nested: usize,
 ) -> Option<i32> {
     let nested = expression.inner.range();
     if !nested.is_empty() {
-        fill_temporaries(inner.get(nested).filter(|nested| nested.len() <= longest)?, slots)?;
+        fill_temporaries(inner.get(nested).filter(|nested| nested.len() <= max_nested)?, slots)?;
     }
     expression.outer.value(slots)
 }
 
 #[inline(never)]
-fn fill_temporaries(nested: &[(Operation, u16)], slots: &mut Slots) -> Option<()> {
+fn fill_temporaries(nested: &[(BinaryOp, u16)], slots: &mut Slots) -> Option<()> {
     for (operation, slot) in nested {
         slots[usize::from(*slot) % slots.len()] = operation.value(slots)?;
     }
     Some(())
 }
 
-fn input(kind: Type, host: &mut dyn Host) -> Result<i32, Fault> {
+fn read_input(kind: ValueType, host: &mut dyn Host) -> Result<i32, Fault> {
     host.start_read();
     match kind {
-        Type::Character => host.skip_whitespace()?,
-        Type::Integer | Type::Boolean => host.skip_to_word()?,
+        ValueType::Character => host.skip_whitespace()?,
+        ValueType::Integer | ValueType::Boolean => host.skip_to_word()?,
     }
     let (byte, expected) = match kind {
-        Type::Integer => return Ok(host.integer()? as i32),
-        Type::Character => (host.next_if(|_| true)?, "a character"),
-        Type::Boolean => (
+        ValueType::Integer => return Ok(host.read_integer()? as i32),
+        ValueType::Character => (host.next_if(|_| true)?, "a character"),
+        ValueType::Boolean => (
             host.next_if(|byte| matches!(byte, b'0' | b'1'))?.map(|digit| digit - b'0'),
             "`0` or `1`",
         ),
     };
-    byte.map(i32::from).ok_or_else(|| host.unexpected(expected))
+    byte.map(i32::from).ok_or_else(|| host.unexpected_input_error(expected))
 }
 
 impl Machine for Interpreter {
     fn run(&mut self, host: &mut dyn Host, fuel: &mut i64) -> Result<Yield, Fault> {
         loop {
-            *fuel = self.spin(*fuel, SHORT, host.printout());
-            let Some(&op) = self.program.ops.get(self.next) else { return Ok(Yield::Finished) };
+            *fuel = self.fast_loop(*fuel, MAX_FAST_NESTED_OPS, host.output_buffer());
+            let Some(&op) = self.program.ops.get(self.pc) else { return Ok(Yield::Finished) };
             if *fuel <= 0 {
                 return Ok(Yield::OutOfFuel);
             }
@@ -160,10 +162,10 @@ impl Machine for Interpreter {
         }
     }
 
-    fn place(&self) -> Option<Place<'_>> {
-        Some(Place {
+    fn current_span(&self) -> Option<SourceSpan<'_>> {
+        Some(SourceSpan {
             source: &self.program.source,
-            span: self.program.decoded.statements.get(self.next)?.1,
+            span: self.program.decoded.statements.get(self.pc)?.1,
         })
     }
 
@@ -171,15 +173,15 @@ impl Machine for Interpreter {
         Box::new(self.program.decoded.statements.iter().map(|&(_, span)| span))
     }
 
-    fn variables(&self) -> Vec<Variable> {
+    fn variables(&self) -> Vec<DebugVariable> {
         let declared = self.program.types.iter().zip(self.slots).enumerate();
         let variables = declared.filter_map(|(name, (kind, value))| {
             let value = match (*kind)? {
-                Type::Boolean => Value::Flag(value != 0),
-                Type::Integer => Value::integer(value),
-                Type::Character => Value::Text(char::from(value as u8).into()),
+                ValueType::Boolean => DebugValue::Flag(value != 0),
+                ValueType::Integer => DebugValue::integer(value),
+                ValueType::Character => DebugValue::Text(char::from(value as u8).into()),
             };
-            Some(Variable::new(format!("v{name}"), value))
+            Some(DebugVariable::new(format!("v{name}"), value))
         });
         variables.collect()
     }

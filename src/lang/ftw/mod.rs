@@ -30,6 +30,6 @@ pub static LANGUAGE: Language = Language {
 };
 
 /// Whether `source` has bits, and all of them make whole instructions.
-pub fn decodes_whole(source: &Source, memory: &Budget) -> bool {
+pub fn decodes_completely(source: &Source, memory: &Budget) -> bool {
     decode::decode(source, memory).is_ok_and(|decoded| !decoded.statements.is_empty())
 }

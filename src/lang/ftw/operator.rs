@@ -11,11 +11,11 @@ pub enum Operator {
     Or,
     Xor,
     Equal,
-    Unequal,
+    NotEqual,
     Greater,
     Less,
-    AtLeast,
-    AtMost,
+    GreaterOrEqual,
+    LessOrEqual,
 }
 
 /// In the order of their codes.
@@ -29,11 +29,11 @@ const OPERATORS: [(Operator, &str); 14] = [
     (Operator::Or, "or"),
     (Operator::Xor, "xor"),
     (Operator::Equal, "=="),
-    (Operator::Unequal, "!="),
+    (Operator::NotEqual, "!="),
     (Operator::Greater, ">"),
     (Operator::Less, "<"),
-    (Operator::AtLeast, ">="),
-    (Operator::AtMost, "<="),
+    (Operator::GreaterOrEqual, ">="),
+    (Operator::LessOrEqual, "<="),
 ];
 
 impl Operator {
@@ -59,11 +59,11 @@ impl Operator {
             Self::Or => (left != 0 || right != 0).into(),
             Self::Xor => ((left != 0) != (right != 0)).into(),
             Self::Equal => (left == right).into(),
-            Self::Unequal => (left != right).into(),
+            Self::NotEqual => (left != right).into(),
             Self::Greater => (left > right).into(),
             Self::Less => (left < right).into(),
-            Self::AtLeast => (left >= right).into(),
-            Self::AtMost => (left <= right).into(),
+            Self::GreaterOrEqual => (left >= right).into(),
+            Self::LessOrEqual => (left <= right).into(),
         })
     }
 }

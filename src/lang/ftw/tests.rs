@@ -1,6 +1,6 @@
 use super::LANGUAGE;
 use crate::lang::Limit;
-use crate::lang::testing::{End, Trial};
+use crate::lang::testing::{TestOutcome, TestRun};
 
 const INTEGER_A: &str = "0001 10 0 00000001\n";
 const PRINT_A: &str = "0010 01 00000001\n";
@@ -8,15 +8,15 @@ const A: &str = "001 00000001";
 const IF_TRUE: &str = "0100 010 1 0101 010 1\n";
 const IF_FALSE: &str = "0100 010 0 0101 010 1\n";
 
-fn run(text: &str) -> Trial {
-    Trial::default().run(&LANGUAGE, text)
+fn run(text: &str) -> TestRun {
+    TestRun::default().run(&LANGUAGE, text)
 }
 
 fn int(value: i32) -> String {
     format!("011 {}{:016b}", u8::from(value < 0), value.abs())
 }
 
-fn say(character: char) -> String {
+fn print_char(character: char) -> String {
     format!("0010 00 00000001 {:08b}\n", character as u8)
 }
 
@@ -26,11 +26,14 @@ fn goto(number: u16) -> String {
 
 #[test]
 fn only_bits_outside_comment_lines_count() {
-    assert_eq!(run("#0101\nsay 0010 00 0000 # 0010\n# 1\n01001000, 01101001.").clean(), "Hi");
+    assert_eq!(
+        run("#0101\nsay 0010 00 0000 # 0010\n# 1\n01001000, 01101001.").clean_output(),
+        "Hi"
+    );
 }
 
 #[test]
-fn every_operation() {
+fn every_operator_gives_the_same_result_folded_or_computed() {
     let results = [-5, -9, -14, -3, -1, 1, 1, 0, 0, 1, 0, 1, 0, 1];
     for (code, expected) in results.into_iter().enumerate() {
         let folded = format!("0010 10 000 {} {code:04b} {} 0000 010 0", int(-7), int(2));
@@ -39,7 +42,7 @@ fn every_operation() {
             int(2)
         );
         assert_eq!(
-            [run(&folded).clean(), run(&computed).clean()],
+            [run(&folded).clean_output(), run(&computed).clean_output()],
             [expected.to_string(), expected.to_string()],
             "{code:04b}"
         );
@@ -48,16 +51,16 @@ fn every_operation() {
 
 #[test]
 fn arithmetic_is_32_bit_and_wraps() {
-    assert_eq!(run(&format!("0010 10 {0} 0010 {0}", int(65535))).clean(), "-131071");
+    assert_eq!(run(&format!("0010 10 {0} 0010 {0}", int(65535))).clean_output(), "-131071");
 }
 
 #[test]
-fn nested_and_long_expressions_keep_their_operands_apart() {
+fn deeply_nested_expressions_do_not_overwrite_their_temporaries() {
     let sum = (0..100)
         .fold(format!("{A} 0000 {A}"), |inner, _| format!("000 {A} 0010 010 1 0000 000 {inner}"));
     assert_eq!(
         run(&format!("0001 10 1 00000001 00000000000000010 1000 00000001 0 {sum}\n{PRINT_A}"))
-            .clean(),
+            .clean_output(),
         "204"
     );
 }
@@ -70,38 +73,41 @@ fn each_type_narrows_and_prints_in_its_own_way() {
                 "0001 {kind} 0 00000001\n{PRINT_A}1000 00000001 0 {} 0000 010 0\n{PRINT_A}",
                 int(322)
             ))
-            .clean(),
+            .clean_output(),
             printed
         );
     }
     assert_eq!(
         run(&format!("0001 11 1 00000001 01000001\n{PRINT_A}1000 00000001 1 01000010\n{PRINT_A}"))
-            .clean(),
+            .clean_output(),
         "AB"
     );
 }
 
 #[test]
-fn input_takes_no_more_than_its_type_needs() {
+fn input_consumes_only_what_its_type_needs() {
     let read =
         |kind, name| format!("0001 {kind} 0 {name:08b} 0011 {name:08b} 0010 01 {name:08b}\n");
     let text = [read("10", 1), read("11", 2), read("10", 3), read("01", 4), read("01", 5)].concat();
-    assert_eq!(Trial::with_input(" -12*+30\n10").run(&LANGUAGE, &text).clean(), "-12*30truefalse");
-    let marked = Trial::with_input("\u{feff} -12*+30\n10");
-    assert_eq!(marked.run(&LANGUAGE, &text).clean(), "-12*30truefalse");
+    assert_eq!(
+        TestRun::with_input(" -12*+30\n10").run(&LANGUAGE, &text).clean_output(),
+        "-12*30truefalse"
+    );
+    let with_bom = TestRun::with_input("\u{feff} -12*+30\n10");
+    assert_eq!(with_bom.run(&LANGUAGE, &text).clean_output(), "-12*30truefalse");
 }
 
 #[test]
-fn blocks_nest_and_may_stay_open() {
+fn blocks_nest_and_need_no_final_end_if() {
     assert_eq!(
         run(&format!(
             "{IF_TRUE}{IF_FALSE}{}0110\n{}0101\n0110\n{}0101\n{IF_FALSE}{}",
-            say('a'),
-            say('b'),
-            say('c'),
-            say('d')
+            print_char('a'),
+            print_char('b'),
+            print_char('c'),
+            print_char('d')
         ))
-        .clean(),
+        .clean_output(),
         "b"
     );
 }
@@ -112,29 +118,29 @@ fn goto_is_a_plain_jump() {
         run(&format!(
             "{}{IF_FALSE}{}0110\n{}0101\n{}{}",
             goto(3),
-            say('a'),
-            say('b'),
+            print_char('a'),
+            print_char('b'),
             goto(9),
-            say('c')
+            print_char('c')
         ))
-        .clean(),
+        .clean_output(),
         "a"
     );
 }
 
 #[test]
-fn declaring_again_changes_nothing() {
+fn redeclaring_a_variable_keeps_its_value() {
     assert_eq!(
         run(&format!(
             "0001 10 1 00000001 00000000000000001 0001 10 1 00000001 00000000000000010\n{PRINT_A}"
         ))
-        .clean(),
+        .clean_output(),
         "1"
     );
 }
 
 #[test]
-fn load_errors_give_the_place_and_the_number() {
+fn load_errors_give_the_location_and_instruction_number() {
     let errors = [
         ("0010 01 0000", "p:2:1", "is cut off"),
         ("1111", "p:2:1", "an instruction code"),
@@ -151,18 +157,21 @@ fn load_errors_give_the_place_and_the_number() {
         (&goto(0), "p:2:1", "from 1 to 3"),
         (&goto(4), "p:2:1", "from 1 to 3"),
     ];
-    for (text, place, words) in errors {
-        let trial = run(&format!("{INTEGER_A}{text}"));
-        trial.fails(place, words);
-        trial.fails(place, "instruction 2 ");
+    for (text, location, message) in errors {
+        let result = run(&format!("{INTEGER_A}{text}"));
+        result.assert_error(location, message);
+        result.assert_error(location, "instruction 2 ");
     }
-    run(&format!("{IF_TRUE}0110\n0110")).fails("p:3:1", "else without an if");
+    run(&format!("{IF_TRUE}0110\n0110")).assert_error("p:3:1", "else without an if");
 }
 
 #[test]
 fn nesting_is_limited() {
-    assert_eq!(run(&IF_TRUE.repeat(1001)).end, End::Limit(Limit::Nesting));
-    assert_eq!(run(&format!("0100{}", "000".repeat(1001))).end, End::Limit(Limit::Nesting));
+    assert_eq!(run(&IF_TRUE.repeat(1001)).outcome, TestOutcome::Limit(Limit::Nesting));
+    assert_eq!(
+        run(&format!("0100{}", "000".repeat(1001))).outcome,
+        TestOutcome::Limit(Limit::Nesting)
+    );
 }
 
 #[test]
@@ -170,14 +179,15 @@ fn run_time_errors_point_at_their_instruction() {
     for statement in ["0010 10", "0100", "1000 00000001 0"] {
         // Both sides are evaluated, even though the left one decides.
         run(&format!("{INTEGER_A}{statement} 010 0 0101 000 010 1 0011 {A}"))
-            .fails("p:2:1", "division by zero");
-        run(&format!("{INTEGER_A}{statement} 010 1 0100 010 0")).fails("p:2:1", "division by zero");
+            .assert_error("p:2:1", "division by zero");
+        run(&format!("{INTEGER_A}{statement} 010 1 0100 010 0"))
+            .assert_error("p:2:1", "division by zero");
     }
-    run(&format!("{INTEGER_A}0011 00000001")).fails("p:2:1", "input has run out");
-    Trial::with_input("x")
+    run(&format!("{INTEGER_A}0011 00000001")).assert_error("p:2:1", "input has run out");
+    TestRun::with_input("x")
         .run(&LANGUAGE, &format!("{INTEGER_A}0011 00000001"))
-        .fails("p:2:1", "a decimal number");
-    Trial::with_input("2")
+        .assert_error("p:2:1", "a decimal number");
+    TestRun::with_input("2")
         .run(&LANGUAGE, "0001 01 0 00000001\n0011 00000001")
-        .fails("p:2:1", "`0` or `1`");
+        .assert_error("p:2:1", "`0` or `1`");
 }

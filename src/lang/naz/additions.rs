@@ -1,24 +1,27 @@
 //! In the classic dialect, a further declaration of a function adds to it.
 
-use crate::lang::{Budget, Limit, Metered};
+use crate::lang::{Budget, Limit, MeteredVec};
 
 /// A call that has gone on into an addition.
 #[derive(Clone, Copy)]
-struct Progress {
+struct ExtensionCursor {
     depth: usize,
-    additions_entered: usize,
+    entered: usize,
 }
 
-pub struct Additions {
+pub struct FunctionExtensions {
     /// Where each addition starts, by function.
-    starts: [Metered<u32>; 10],
+    starts: [MeteredVec<u32>; 10],
     /// The innermost last.
-    calls: Metered<Progress>,
+    cursors: MeteredVec<ExtensionCursor>,
 }
 
-impl Additions {
+impl FunctionExtensions {
     pub fn new(memory: &Budget) -> Self {
-        Self { starts: std::array::from_fn(|_| Metered::new(memory)), calls: Metered::new(memory) }
+        Self {
+            starts: std::array::from_fn(|_| MeteredVec::new(memory)),
+            cursors: MeteredVec::new(memory),
+        }
     }
 
     pub fn add(&mut self, function: u8, start: u32) -> Result<(), Limit> {
@@ -31,18 +34,18 @@ impl Additions {
     }
 
     /// That call has come to the end of a body. Gives the next, if there is one.
-    pub fn go_on(&mut self, function: u8, depth: usize) -> Result<Option<u32>, Limit> {
+    pub fn advance(&mut self, function: u8, depth: usize) -> Result<Option<u32>, Limit> {
         let entered = self.entered(depth);
-        self.calls.truncate(self.calls.len() - usize::from(entered > 0));
+        self.cursors.truncate(self.cursors.len() - usize::from(entered > 0));
         let start = self.starts[usize::from(function)].get(entered).copied();
         if start.is_some() {
-            self.calls.push(Progress { depth, additions_entered: entered + 1 })?;
+            self.cursors.push(ExtensionCursor { depth, entered: entered + 1 })?;
         }
         Ok(start)
     }
 
     fn entered(&self, depth: usize) -> usize {
-        let own = self.calls.last().filter(|call| call.depth == depth);
-        own.map_or(0, |call| call.additions_entered)
+        let current = self.cursors.last().filter(|cursor| cursor.depth == depth);
+        current.map_or(0, |cursor| cursor.entered)
     }
 }

@@ -5,10 +5,10 @@ use std::cmp::Ordering;
 use std::sync::Arc;
 
 use super::CLASSIC;
-use super::errors::Misuse;
+use super::errors::InvalidOp;
 use super::scan::Token;
 use crate::lang::fault::MAX_NESTING;
-use crate::lang::{Limit, Loader, Metered};
+use crate::lang::{Limit, Loader, MeteredVec};
 use crate::source::{Source, Span};
 
 #[derive(Clone, Copy, Debug)]
@@ -27,7 +27,7 @@ pub enum Op {
     /// `here` is its own index.
     Call {
         function: u8,
-        here: u32,
+        call_site: u32,
     },
     /// A call that ends a body, in a function that may have been added to.
     LastCall(u8),
@@ -43,11 +43,11 @@ pub enum Op {
     /// The end of a body. It is no step of its own.
     Return,
     /// The same, for a function that may have been added to.
-    GoOn(u8),
+    EndSegment(u8),
     Halt,
-    Nothing,
+    Nop,
     /// An error only if it is reached, as in the original.
-    Fail(Misuse),
+    Fail(InvalidOp),
 }
 
 impl Op {
@@ -80,16 +80,16 @@ pub struct Condition {
 
 pub struct Program {
     pub source: Arc<Source>,
-    pub ops: Metered<Op>,
-    pub spans: Metered<Span>,
+    pub ops: MeteredVec<Op>,
+    pub spans: MeteredVec<Span>,
     pub is_classic: bool,
     /// How many declarations the text has of each function.
-    declarations: [usize; 10],
+    declaration_counts: [usize; 10],
 }
 
 /// What a sequence of instructions lies in.
 #[derive(Clone, Copy)]
-struct Body {
+struct BodyContext {
     /// The number of declarations around it.
     depth: usize,
     /// Whether its function is sure to end with it.
@@ -99,25 +99,25 @@ struct Body {
 pub fn compile(source: &Arc<Source>, tokens: &[Token], loader: &Loader) -> Result<Program, Limit> {
     let mut program = Program {
         source: source.clone(),
-        ops: Metered::new(&loader.memory),
-        spans: Metered::new(&loader.memory),
+        ops: MeteredVec::new(&loader.memory),
+        spans: MeteredVec::new(&loader.memory),
         is_classic: loader.options.dialect == Some(CLASSIC),
-        declarations: count_declarations(tokens),
+        declaration_counts: count_declarations(tokens),
     };
-    program.sequence(tokens, Body { depth: 0, is_final: false })?;
+    program.compile_sequence(tokens, BodyContext { depth: 0, is_final: false })?;
     Ok(program)
 }
 
 fn count_declarations(tokens: &[Token]) -> [usize; 10] {
     let mut counts = [0; 10];
-    for name in tokens.windows(2).filter_map(declared) {
+    for name in tokens.windows(2).filter_map(declared_function) {
         counts[usize::from(name.digit)] += 1;
     }
     counts
 }
 
 /// The function whose declaration `tokens` start with.
-fn declared(tokens: &[Token]) -> Option<Token> {
+fn declared_function(tokens: &[Token]) -> Option<Token> {
     match *tokens {
         [Token { digit: 1, letter: b'x', .. }, name @ Token { letter: b'f', .. }, ..] => Some(name),
         _ => None,
@@ -137,17 +137,19 @@ impl Program {
     }
 
     pub fn definitions(&self) -> Definitions {
-        let mut found = Definitions::default();
+        let mut definitions = Definitions::default();
         for (op, span) in self.instructions() {
             match op {
                 Op::Declare { function, .. } => {
-                    found.functions[usize::from(function)].get_or_insert(span)
+                    definitions.functions[usize::from(function)].get_or_insert(span)
                 }
-                Op::Store(variable) => found.variables[usize::from(variable)].get_or_insert(span),
+                Op::Store(variable) => {
+                    definitions.variables[usize::from(variable)].get_or_insert(span)
+                }
                 _ => continue,
             };
         }
-        found
+        definitions
     }
 
     fn emit(&mut self, op: Op, span: Span) -> Result<(), Limit> {
@@ -155,10 +157,14 @@ impl Program {
         self.spans.push(span)
     }
 
-    fn sequence(&mut self, mut tokens: &[Token], within: Body) -> Result<(), Limit> {
-        let depth = within.depth;
+    fn compile_sequence(
+        &mut self,
+        mut tokens: &[Token],
+        context: BodyContext,
+    ) -> Result<(), Limit> {
+        let depth = context.depth;
         while let Some(first) = tokens.first() {
-            if let Some(name) = declared(tokens) {
+            if let Some(name) = declared_function(tokens) {
                 let rest = &tokens[2..];
                 let (body, rest) = match depth {
                     // What is left of a body holds no end of one.
@@ -166,14 +172,19 @@ impl Program {
                     0 if name.ends_line => rest.split_at(0),
                     0 => split_body(rest),
                 };
-                self.declaration(name.digit, first.span().to(name.span()), body, depth + 1)?;
+                self.compile_declaration(
+                    name.digit,
+                    first.span().to(name.span()),
+                    body,
+                    depth + 1,
+                )?;
                 tokens = rest;
                 continue;
             }
-            let (op, length) = instruction(tokens, self.ops.len() as u32);
+            let (op, length) = decode_instruction(tokens, self.ops.len() as u32);
             let last = tokens[length - 1].span();
             tokens = &tokens[length..];
-            let is_tail = within.is_final && tokens.is_empty();
+            let is_tail = context.is_final && tokens.is_empty();
             match op {
                 Op::Fail(_) => self.emit(op, last)?,
                 Op::Call { function, .. } if is_tail => self.emit(Op::Goto(function), last)?,
@@ -189,7 +200,7 @@ impl Program {
         Ok(())
     }
 
-    fn declaration(
+    fn compile_declaration(
         &mut self,
         function: u8,
         span: Span,
@@ -200,12 +211,12 @@ impl Program {
             return Err(Limit::Nesting);
         }
         let start = self.ops.len();
-        self.emit(Op::Nothing, span)?;
+        self.emit(Op::Nop, span)?;
         // One inside another function may be reached more than once.
-        let may_grow =
-            self.is_classic && (self.declarations[usize::from(function)] > 1 || depth > 1);
-        self.sequence(body, Body { depth, is_final: !may_grow })?;
-        self.emit(if may_grow { Op::GoOn(function) } else { Op::Return }, span)?;
+        let is_extensible =
+            self.is_classic && (self.declaration_counts[usize::from(function)] > 1 || depth > 1);
+        self.compile_sequence(body, BodyContext { depth, is_final: !is_extensible })?;
+        self.emit(if is_extensible { Op::EndSegment(function) } else { Op::Return }, span)?;
         self.ops[start] = Op::Declare { function, end: self.ops.len() as u32 };
         Ok(())
     }
@@ -213,38 +224,40 @@ impl Program {
 
 /// A body runs to `0x` or to the end of its line.
 fn split_body(tokens: &[Token]) -> (&[Token], &[Token]) {
-    let is_closer = |token: &Token| (token.digit, token.letter) == (0, b'x');
-    match tokens.iter().position(|token| token.ends_line || is_closer(token)) {
-        Some(at) if is_closer(&tokens[at]) => (&tokens[..at], &tokens[at + 1..]),
+    let is_terminator = |token: &Token| (token.digit, token.letter) == (0, b'x');
+    match tokens.iter().position(|token| token.ends_line || is_terminator(token)) {
+        Some(at) if is_terminator(&tokens[at]) => (&tokens[..at], &tokens[at + 1..]),
         Some(at) => tokens.split_at(at + 1),
         None => (tokens, &[]),
     }
 }
 
 /// The instruction that `tokens` start with, and how many it takes.
-fn instruction(tokens: &[Token], here: u32) -> (Op, usize) {
+fn decode_instruction(tokens: &[Token], call_site: u32) -> (Op, usize) {
     let at = |index: usize| tokens.get(index).map(|token| (token.digit, token.letter));
-    let fail_at = |index: usize, misuse| (Op::Fail(misuse), (index + 1).min(tokens.len()));
+    let fail_at = |index: usize, error| (Op::Fail(error), (index + 1).min(tokens.len()));
     let op = match (tokens[0].digit, tokens[0].letter) {
-        (1, b'x') => return fail_at(1, Misuse::AfterOpcode1),
+        (1, b'x') => return fail_at(1, InvalidOp::ExpectedFunction),
         (2, b'x') => match at(1) {
             Some((variable, b'v')) => return (Op::Store(variable), 2),
-            _ => return fail_at(1, Misuse::AfterOpcode2),
+            _ => return fail_at(1, InvalidOp::ExpectedStoreVariable),
         },
         (3, b'x') => {
-            let Some((variable, b'v')) = at(1) else { return fail_at(1, Misuse::AfterOpcode3) };
+            let Some((variable, b'v')) = at(1) else {
+                return fail_at(1, InvalidOp::ExpectedCompareVariable);
+            };
             let (function, order) = match at(2) {
                 Some((function, b'l')) => (function, Ordering::Less),
                 Some((function, b'e')) => (function, Ordering::Equal),
                 Some((function, b'g')) => (function, Ordering::Greater),
-                _ => return fail_at(2, Misuse::NoComparison),
+                _ => return fail_at(2, InvalidOp::ExpectedComparison),
             };
             return (Op::CallIf(Condition { order, variable }, function), 3);
         }
-        (0, b'x') => Op::Nothing,
-        (_, b'x') => Op::Fail(Misuse::UnknownOpcode),
-        (0, b'd' | b'p') => Op::Fail(Misuse::ZeroDivisor),
-        (0, b'r') => Op::Fail(Misuse::ZerothCharacter),
+        (0, b'x') => Op::Nop,
+        (_, b'x') => Op::Fail(InvalidOp::UnknownOpcode),
+        (0, b'd' | b'p') => Op::Fail(InvalidOp::DivisionByZero),
+        (0, b'r') => Op::Fail(InvalidOp::ReadPositionZero),
         (digit, b'a') => Op::Add(digit),
         (digit, b's') => Op::Subtract(digit),
         (digit, b'm') => Op::Multiply(digit),
@@ -254,9 +267,9 @@ fn instruction(tokens: &[Token], here: u32) -> (Op, usize) {
         (digit, b'v') => Op::Load(digit),
         (digit, b'n') => Op::Negate(digit),
         (digit, b'r') => Op::Read(digit),
-        (function, b'f') => Op::Call { function, here },
+        (function, b'f') => Op::Call { function, call_site },
         (_, b'h') => Op::Halt,
-        _ => Op::Fail(Misuse::StrayComparison),
+        _ => Op::Fail(InvalidOp::StrayComparison),
     };
     (op, 1)
 }

@@ -3,38 +3,38 @@
 use crate::source::Diagnostic;
 
 #[derive(Clone, Copy, Debug)]
-pub enum Misuse {
-    AfterOpcode1,
-    AfterOpcode2,
-    AfterOpcode3,
-    NoComparison,
+pub enum InvalidOp {
+    ExpectedFunction,
+    ExpectedStoreVariable,
+    ExpectedCompareVariable,
+    ExpectedComparison,
     StrayComparison,
     UnknownOpcode,
-    ZeroDivisor,
-    ZerothCharacter,
+    DivisionByZero,
+    ReadPositionZero,
 }
 
-impl Misuse {
-    pub fn describe(self) -> Diagnostic {
+impl InvalidOp {
+    pub fn diagnostic(self) -> Diagnostic {
         let (message, expected) = match self {
-            Self::AfterOpcode1 => {
+            Self::ExpectedFunction => {
                 ("`1x` must be followed by `f`", "the function to declare, as in `1x1f`")
             }
-            Self::AfterOpcode2 => {
+            Self::ExpectedStoreVariable => {
                 ("`2x` must be followed by `v`", "the variable to store, as in `2x1v`")
             }
-            Self::AfterOpcode3 => {
+            Self::ExpectedCompareVariable => {
                 ("`3x` must be followed by `v`", "the variable to compare, as in `3x1v2e`")
             }
-            Self::NoComparison => {
+            Self::ExpectedComparison => {
                 ("`3x` and its `v` must be followed by a comparison", "`l`, `e` or `g`")
             }
             Self::StrayComparison => {
                 ("a comparison needs opcode 3", "`3x` and a `v` before it, as in `3x1v2e`")
             }
             Self::UnknownOpcode => ("there is no such opcode", "`0x`, `1x`, `2x` or `3x`"),
-            Self::ZeroDivisor => ("division by zero", "a digit from 1 to 9"),
-            Self::ZerothCharacter => {
+            Self::DivisionByZero => ("division by zero", "a digit from 1 to 9"),
+            Self::ReadPositionZero => {
                 ("there is no character 0 in the input", "a digit from 1 to 9")
             }
         };

@@ -4,50 +4,56 @@ use std::cmp::Ordering;
 
 use super::compile::{Condition, Op, Program};
 use super::scan::Token;
-use crate::lang::{Destination, Explained, Outline, Role};
+use crate::lang::{ExplainedOp, LinkTarget, Outline, SyntaxKind};
 use crate::source::Span;
 
 pub fn explain(program: &Program, tokens: &[Token], outline: &mut Outline) {
-    let defined = program.definitions();
+    let definitions = program.definitions();
     let mut depth = 0;
     for (op, span) in program.instructions() {
-        let own_depth = depth;
+        let op_depth = depth;
         match op {
             Op::Declare { .. } => depth += 1,
-            Op::Return | Op::GoOn(_) => depth -= 1,
+            Op::Return | Op::EndSegment(_) => depth -= 1,
             _ => {}
         }
-        let Some(meaning) = outline.wants(span).then(|| describe(op)).flatten() else { continue };
-        outline.instructions.push(Explained { depth: own_depth, ..Explained::new(span, meaning) });
+        let Some(description) = outline.wants(span).then(|| describe(op)).flatten() else {
+            continue;
+        };
+        outline
+            .instructions
+            .push(ExplainedOp { depth: op_depth, ..ExplainedOp::new(span, description) });
         let definition = match (op.callee(), op.variable_read()) {
-            (Some(function), _) => defined.functions[usize::from(function)],
-            (None, variable) => variable.and_then(|digit| defined.variables[usize::from(digit)]),
+            (Some(function), _) => definitions.functions[usize::from(function)],
+            (None, variable) => {
+                variable.and_then(|digit| definitions.variables[usize::from(digit)])
+            }
         };
         if let Some(definition) = definition {
-            outline.link(span, Destination::Here(definition));
+            outline.add_link(span, LinkTarget::Local(definition));
         }
     }
-    tokens.iter().for_each(|&token| add_parts(token, outline));
+    tokens.iter().for_each(|&token| add_tokens(token, outline));
     for line in program.source.text().lines() {
-        if let Some(mark) = line.find('#') {
-            outline.part(program.source.span_of(&line[mark..]), Role::Comment);
+        if let Some(comment_start) = line.find('#') {
+            outline.add_token(program.source.span_of(&line[comment_start..]), SyntaxKind::Comment);
         }
     }
 }
 
-fn add_parts(token: Token, outline: &mut Outline) {
-    let (digit_role, letter_role) = match token.letter {
-        b'f' => (Role::Label, Role::Label),
-        b'v' => (Role::Variable, Role::Variable),
-        b'x' => (Role::Keyword, Role::Keyword),
-        b'l' | b'e' | b'g' => (Role::Label, Role::Operator),
-        b'n' => (Role::Variable, Role::Operator),
-        b'o' | b'r' | b'h' => (Role::Number, Role::Keyword),
-        _ => (Role::Number, Role::Operator),
+fn add_tokens(token: Token, outline: &mut Outline) {
+    let (digit_kind, letter_kind) = match token.letter {
+        b'f' => (SyntaxKind::Label, SyntaxKind::Label),
+        b'v' => (SyntaxKind::Variable, SyntaxKind::Variable),
+        b'x' => (SyntaxKind::Keyword, SyntaxKind::Keyword),
+        b'l' | b'e' | b'g' => (SyntaxKind::Label, SyntaxKind::Operator),
+        b'n' => (SyntaxKind::Variable, SyntaxKind::Operator),
+        b'o' | b'r' | b'h' => (SyntaxKind::Number, SyntaxKind::Keyword),
+        _ => (SyntaxKind::Number, SyntaxKind::Operator),
     };
     let start = token.span().start();
-    outline.part(Span::new(start, start + 1), digit_role);
-    outline.part(Span::new(start + 1, start + 2), letter_role);
+    outline.add_token(Span::new(start, start + 1), digit_kind);
+    outline.add_token(Span::new(start + 1, start + 2), letter_kind);
 }
 
 /// `None` for the end of a function, which has no text.
@@ -75,8 +81,8 @@ fn describe(op: Op) -> Option<String> {
         Op::GotoIf(condition, function) => format!("{} go to function {function}", test(condition)),
         Op::Declare { function, .. } => format!("function {function}:"),
         Op::Halt => "halt".into(),
-        Op::Nothing => "do nothing".into(),
-        Op::Fail(misuse) => format!("fail: {}", misuse.describe().message),
-        Op::Return | Op::GoOn(_) => return None,
+        Op::Nop => "do nothing".into(),
+        Op::Fail(error) => format!("fail: {}", error.diagnostic().message),
+        Op::Return | Op::EndSegment(_) => return None,
     })
 }

@@ -2,65 +2,65 @@
 
 use std::collections::VecDeque;
 
-use super::additions::Additions;
+use super::additions::FunctionExtensions;
 use super::compile::{Condition, Op, Program};
 use super::errors::{declared_twice, undeclared_function, unset_variable};
-use super::register::Number;
-use crate::lang::calls::Calls;
-use crate::lang::fast_loop::{Flow, spin};
-use crate::lang::input::Input;
-use crate::lang::{Charge, Fault, Host, Loader, Machine, Printout, Variable, Yield};
-use crate::source::{Diagnostic, Place, Span};
+use super::register::RegisterValue;
+use crate::lang::calls::CallStack;
+use crate::lang::fast_loop::{Flow, fast_loop};
+use crate::lang::input::ByteReader;
+use crate::lang::{Charge, DebugVariable, Fault, Host, Loader, Machine, OutputBuffer, Yield};
+use crate::source::{Diagnostic, SourceSpan, Span};
 
 /// Variables and functions are named by a digit. With room for every `u8`, no access needs a check.
 const SLOTS: usize = 256;
 
 /// The register, ten variables and a temporary, each of which may have doubled its capacity.
-const COPIES_OF_A_NUMBER: usize = 24;
+const MAX_NUMBER_COPIES: usize = 24;
 
 pub struct Interpreter<N> {
     program: Program,
-    next: usize,
+    pc: usize,
     register: N,
     variables: [Option<N>; SLOTS],
     functions: [Option<u32>; SLOTS],
-    additions: Additions,
-    calls: Calls,
+    extensions: FunctionExtensions,
+    calls: CallStack,
     /// Characters that have been read, but that `r` has skipped.
     lookahead: VecDeque<char>,
-    owes_null: bool,
-    largest_number: usize,
-    numbers: Charge,
+    null_pending: bool,
+    max_number_bytes: usize,
+    number_charge: Charge,
 }
 
-impl<N: Number> Interpreter<N> {
+impl<N: RegisterValue> Interpreter<N> {
     pub fn new(program: Program, loader: &Loader) -> Self {
         Self {
             program,
-            next: 0,
+            pc: 0,
             register: N::default(),
             variables: [const { None }; SLOTS],
             functions: [None; SLOTS],
-            additions: Additions::new(&loader.memory),
-            calls: Calls::new(&loader.memory),
+            extensions: FunctionExtensions::new(&loader.memory),
+            calls: CallStack::new(&loader.memory),
             lookahead: VecDeque::new(),
-            owes_null: loader.options.null_byte,
-            largest_number: 0,
-            numbers: loader.memory.nothing(),
+            null_pending: loader.options.null_byte,
+            max_number_bytes: 0,
+            number_charge: loader.memory.empty_charge(),
         }
     }
 
     /// Executes what needs neither room nor the host, and tells whether it stopped at
     /// anything else or at an error. An instruction takes one step for each of its letters.
     #[inline(never)]
-    fn spin(&mut self, instructions: i64, fuel: &mut i64, printout: &mut Printout) -> bool {
-        let Self { program, next, register, variables, functions, calls, .. } = self;
-        let mut further_letters = 0;
-        let left = spin(&program.ops, next, instructions, |op| {
+    fn fast_loop(&mut self, max_ops: i64, fuel: &mut i64, output: &mut OutputBuffer) -> bool {
+        let Self { program, pc, register, variables, functions, calls, .. } = self;
+        let mut extra_steps = 0;
+        let remaining = fast_loop(&program.ops, pc, max_ops, |op| {
             match *op {
-                Op::Add(term) if register.scale_and_add(1, term.into()).is_ok() => {}
-                Op::Subtract(term) if register.scale_and_add(1, -i32::from(term)).is_ok() => {}
-                Op::Multiply(factor) if register.scale_and_add(factor.into(), 0).is_ok() => {}
+                Op::Add(term) if register.mul_add(1, term.into()).is_ok() => {}
+                Op::Subtract(term) if register.mul_add(1, -i32::from(term)).is_ok() => {}
+                Op::Multiply(factor) if register.mul_add(factor.into(), 0).is_ok() => {}
                 Op::Divide(divisor) => register.divide(divisor.into()),
                 Op::Remainder(divisor) => register.remainder(divisor.into()),
                 Op::Load(variable) if let Some(value) = &variables[usize::from(variable)] => {
@@ -71,7 +71,7 @@ impl<N: Number> Interpreter<N> {
                 }
                 Op::Store(variable) => {
                     variables[usize::from(variable)] = Some(register.clone());
-                    further_letters += 1;
+                    extra_steps += 1;
                 }
                 Op::Goto(function) if let Some(start) = functions[usize::from(function)] => {
                     return Flow::Jump(start);
@@ -80,50 +80,50 @@ impl<N: Number> Interpreter<N> {
                     if let (Some(value), Some(start)) =
                         (&variables[usize::from(variable)], functions[usize::from(function)]) =>
                 {
-                    further_letters += 2;
+                    extra_steps += 2;
                     if N::cmp(register, value) == order {
                         return Flow::Jump(start);
                     }
                 }
-                Op::Call { function, here }
+                Op::Call { function, call_site }
                     if let Some(start) = functions[usize::from(function)]
-                        && calls.enter_within_room(here) =>
+                        && calls.push_within_capacity(call_site) =>
                 {
                     return Flow::Jump(start);
                 }
-                Op::Return if let Some(after_call) = calls.leave() => {
-                    further_letters -= 1;
+                Op::Return if let Some(after_call) = calls.pop() => {
+                    extra_steps -= 1;
                     return Flow::Jump(after_call);
                 }
-                Op::Print(1) if let Some(byte) = register.small().and_then(ascii) => {
-                    return Flow::next_if_ok(printout.put_byte(byte));
+                Op::Print(1) if let Some(byte) = register.to_i32().and_then(ascii) => {
+                    return Flow::next_if_ok(output.put_byte(byte));
                 }
-                Op::Nothing => {}
+                Op::Nop => {}
                 // Spelled out, since a wildcard would cost each step a range check.
                 Op::Add(_) | Op::Subtract(_) | Op::Multiply(_) | Op::Load(_) | Op::Negate(_) => {
-                    return Flow::Declined;
+                    return Flow::SlowPath;
                 }
                 Op::Goto(_)
                 | Op::GotoIf(..)
                 | Op::Call { .. }
                 | Op::LastCall(_)
                 | Op::CallIf(..) => {
-                    return Flow::Declined;
+                    return Flow::SlowPath;
                 }
-                Op::Return | Op::GoOn(_) => return Flow::Declined,
+                Op::Return | Op::EndSegment(_) => return Flow::SlowPath,
                 Op::Print(_) | Op::Read(_) | Op::Declare { .. } | Op::Halt | Op::Fail(_) => {
-                    return Flow::Declined;
+                    return Flow::SlowPath;
                 }
             }
             Flow::Next
         });
-        *fuel -= instructions - left + further_letters;
-        left > 0
+        *fuel -= max_ops - remaining + extra_steps;
+        remaining > 0
     }
 
     /// Executes an instruction that `spin` stopped at.
     fn execute(&mut self, op: Op, host: &mut dyn Host, fuel: &mut i64) -> Result<(), Fault> {
-        let mut next = self.next + 1;
+        let mut next_pc = self.pc + 1;
         match op {
             Op::Add(term) => self.calculate(1, term.into())?,
             Op::Subtract(term) => self.calculate(1, -i32::from(term))?,
@@ -134,7 +134,7 @@ impl<N: Number> Interpreter<N> {
             Op::Print(times) => self.print(times, host)?,
             Op::Read(position) => self.register = N::from(self.read(position.into(), host)? as i32),
             Op::Call { function, .. } | Op::LastCall(function) | Op::Goto(function) => {
-                next = self.call(function)?
+                next_pc = self.call(function)?
             }
             Op::CallIf(Condition { order, variable }, function)
             | Op::GotoIf(Condition { order, variable }, function) => {
@@ -142,30 +142,30 @@ impl<N: Number> Interpreter<N> {
                     .as_ref()
                     .ok_or_else(|| unset_variable(variable))?;
                 if self.register.cmp(value) == order {
-                    next = self.call(function)?;
+                    next_pc = self.call(function)?;
                 }
                 *fuel -= 2;
             }
             Op::Declare { function, end } => {
-                self.declare(function, next as u32, end)?;
-                next = end as usize;
+                self.declare(function, next_pc as u32, end)?;
+                next_pc = end as usize;
                 *fuel -= 1;
             }
             Op::Halt => {
-                let site = self.program.source.site(self.program.spans[self.next]);
+                let site = self.program.source.location(self.program.spans[self.pc]);
                 host.report(Diagnostic::note("the program halted").at(site));
-                next = self.program.ops.len();
+                next_pc = self.program.ops.len();
             }
-            Op::Fail(misuse) => return Err(misuse.describe().into()),
-            Op::Divide(_) | Op::Remainder(_) | Op::Store(_) | Op::Nothing => {}
-            Op::Return | Op::GoOn(_) => {}
+            Op::Fail(error) => return Err(error.diagnostic().into()),
+            Op::Divide(_) | Op::Remainder(_) | Op::Store(_) | Op::Nop => {}
+            Op::Return | Op::EndSegment(_) => {}
         }
-        self.next = next;
+        self.pc = next_pc;
         Ok(())
     }
 
     fn calculate(&mut self, factor: i32, term: i32) -> Result<(), Fault> {
-        self.register.scale_and_add(factor, term).map_err(|result| {
+        self.register.mul_add(factor, term).map_err(|result| {
             Diagnostic::error(format!("the register would be {result}"))
                 .expected("a result from -127 to 127")
                 .help("`--unlimited`, or `unlimited: true` in esofs.yaml, allows any size")
@@ -179,7 +179,7 @@ impl<N: Number> Interpreter<N> {
             Some(_) if !self.program.is_classic => return Err(declared_twice(function).into()),
             // Empty additions would take time, and no fuel.
             Some(_) if start + 1 == end => {}
-            Some(_) => self.additions.add(function, start)?,
+            Some(_) => self.extensions.add(function, start)?,
         }
         Ok(())
     }
@@ -187,31 +187,33 @@ impl<N: Number> Interpreter<N> {
     fn call(&mut self, function: u8) -> Result<usize, Fault> {
         let start =
             self.functions[usize::from(function)].ok_or_else(|| undeclared_function(function))?;
-        if let Some(&Op::GoOn(current)) = self.program.ops.get(self.next + 1)
-            && !self.additions.has_more(current, self.calls.depth())
+        if let Some(&Op::EndSegment(current)) = self.program.ops.get(self.pc + 1)
+            && !self.extensions.has_more(current, self.calls.depth())
         {
             // Nothing of the current function is left, so this one takes its place.
-            self.additions.go_on(current, self.calls.depth())?;
+            self.extensions.advance(current, self.calls.depth())?;
             return Ok(start as usize);
         }
-        self.calls.enter(self.next)?;
+        self.calls.push(self.pc)?;
         Ok(start as usize)
     }
 
     /// Gives the instruction after the call.
     fn leave_function(&mut self) -> usize {
-        self.calls.leave().map_or(self.next + 1, |after_call| after_call as usize)
+        self.calls.pop().map_or(self.pc + 1, |after_call| after_call as usize)
     }
 
     fn print(&self, times: u8, host: &mut dyn Host) -> Result<(), Fault> {
-        let character = match self.register.small() {
+        let character = match self.register.to_i32() {
             Some(code) if let Some(byte) = ascii(code) => Some(byte.into()),
             Some(code @ 0..) if N::IS_UNLIMITED => char::from_u32(code as u32),
             _ => None,
         };
         let Some(character) = character else {
-            let value =
-                self.register.small().map_or("so large a number".into(), |small| small.to_string());
+            let value = self
+                .register
+                .to_i32()
+                .map_or("so large a number".into(), |small| small.to_string());
             let expected =
                 if N::IS_UNLIMITED { "a Unicode code point" } else { "0 to 10, or 32 to 126" };
             return Err(Diagnostic::error(format!("cannot print {value}"))
@@ -226,22 +228,22 @@ impl<N: Number> Interpreter<N> {
     fn read(&mut self, position: usize, host: &mut dyn Host) -> Result<char, Fault> {
         while self.lookahead.len() < position {
             let next = next_character(host)?
-                .or_else(|| std::mem::take(&mut self.owes_null).then_some('\0'));
+                .or_else(|| std::mem::take(&mut self.null_pending).then_some('\0'));
             let Some(character) = next else { break };
             self.lookahead.push_back(character);
         }
-        let wanted = || host.exhausted(&format!("{position} more character(s) of input"));
-        self.lookahead.remove(position - 1).ok_or_else(wanted)
+        let eof_error = || host.eof_error(&format!("{position} more character(s) of input"));
+        self.lookahead.remove(position - 1).ok_or_else(eof_error)
     }
 
     /// Pays for the numbers before they grow, and for the time that large ones take.
-    fn pay_for_numbers(&mut self, host: &mut dyn Host) -> Result<(), Fault> {
-        let needed = self.register.bytes() + 16;
-        if needed > self.largest_number {
-            self.largest_number = needed + needed / 8;
-            self.numbers.resize(self.largest_number * COPIES_OF_A_NUMBER)?;
+    fn charge_for_numbers(&mut self, host: &mut dyn Host) -> Result<(), Fault> {
+        let needed = self.register.heap_bytes() + 16;
+        if needed > self.max_number_bytes {
+            self.max_number_bytes = needed + needed / 8;
+            self.number_charge.resize(self.max_number_bytes * MAX_NUMBER_COPIES)?;
         }
-        host.work(self.largest_number)
+        host.charge_work(self.max_number_bytes)
     }
 }
 
@@ -266,28 +268,28 @@ fn next_character(host: &mut dyn Host) -> Result<Option<char>, Fault> {
     Ok(String::from_utf8_lossy(&bytes).chars().next())
 }
 
-impl<N: Number> Machine for Interpreter<N> {
+impl<N: RegisterValue> Machine for Interpreter<N> {
     fn run(&mut self, host: &mut dyn Host, fuel: &mut i64) -> Result<Yield, Fault> {
         loop {
-            let mut instructions = (*fuel + 2) / 3;
+            let mut max_ops = (*fuel + 2) / 3;
             if N::IS_UNLIMITED {
                 // A number grows by four bits a step at most, so a short burst stays within what is
                 // paid.
-                self.pay_for_numbers(host)?;
-                instructions = instructions.min(8);
+                self.charge_for_numbers(host)?;
+                max_ops = max_ops.min(8);
             }
-            let has_stopped = self.spin(instructions, fuel, host.printout());
-            match self.program.ops.get(self.next) {
+            let needs_slow_path = self.fast_loop(max_ops, fuel, host.output_buffer());
+            match self.program.ops.get(self.pc) {
                 None => return Ok(Yield::Finished),
-                Some(Op::Return) => self.next = self.leave_function(),
-                Some(&Op::GoOn(function)) => {
-                    self.next = match self.additions.go_on(function, self.calls.depth())? {
+                Some(Op::Return) => self.pc = self.leave_function(),
+                Some(&Op::EndSegment(function)) => {
+                    self.pc = match self.extensions.advance(function, self.calls.depth())? {
                         Some(start) => start as usize,
                         None => self.leave_function(),
                     }
                 }
                 Some(_) if *fuel <= 0 => return Ok(Yield::OutOfFuel),
-                Some(_) if !has_stopped => {}
+                Some(_) if !needs_slow_path => {}
                 Some(&op) => {
                     *fuel -= 1;
                     self.execute(op, host, fuel)?;
@@ -296,28 +298,30 @@ impl<N: Number> Machine for Interpreter<N> {
         }
     }
 
-    fn place(&self) -> Option<Place<'_>> {
-        Some(Place { source: &self.program.source, span: *self.program.spans.get(self.next)? })
+    fn current_span(&self) -> Option<SourceSpan<'_>> {
+        Some(SourceSpan { source: &self.program.source, span: *self.program.spans.get(self.pc)? })
     }
 
     fn spans(&self) -> Box<dyn Iterator<Item = Span> + '_> {
         Box::new(self.program.spans.iter().copied())
     }
 
-    fn variables(&self) -> Vec<Variable> {
+    fn variables(&self) -> Vec<DebugVariable> {
         let numbered = self.variables.iter().enumerate();
         let set = numbered.filter_map(|(digit, number)| {
-            Some(Variable::new(format!("v{digit}"), number.as_ref()?.value()))
+            Some(DebugVariable::new(format!("v{digit}"), number.as_ref()?.debug_value()))
         });
-        std::iter::once(Variable::new("register", self.register.value())).chain(set).collect()
+        std::iter::once(DebugVariable::new("register", self.register.debug_value()))
+            .chain(set)
+            .collect()
     }
 
-    fn depth(&self) -> usize {
+    fn call_depth(&self) -> usize {
         self.calls.depth()
     }
 
-    fn call_site(&self, level: usize) -> Option<Place<'_>> {
+    fn call_site(&self, level: usize) -> Option<SourceSpan<'_>> {
         let span = self.program.spans[self.calls.site(level)?];
-        Some(Place { source: &self.program.source, span })
+        Some(SourceSpan { source: &self.program.source, span })
     }
 }

@@ -18,7 +18,7 @@ use num_bigint::BigInt;
 use self::compile::Program;
 use self::machine::Interpreter;
 use self::scan::Token;
-use super::{Dialect, Language, Limit, Loader, Metered};
+use super::{Dialect, Language, Limit, Loader, MeteredVec};
 use crate::source::Source;
 
 /// The 2019 reading, in which a comparison that holds calls its function, and a second declaration
@@ -45,12 +45,12 @@ pub static LANGUAGE: Language = Language {
     },
 };
 
-fn parse(source: &Arc<Source>, loader: &mut Loader) -> Result<(Program, Metered<Token>), Limit> {
+fn parse(source: &Arc<Source>, loader: &mut Loader) -> Result<(Program, MeteredVec<Token>), Limit> {
     let tokens = scan::scan(source, loader)?;
     let program = compile::compile(source, &tokens, loader)?;
     // After a bad character the rest of its line is missing, which would cause false alarms.
-    if loader.wants_advice() && !loader.report.has_errors() {
-        lints::advise(&program, loader);
+    if loader.wants_lints() && !loader.report.has_errors() {
+        lints::lint(&program, loader);
     }
     Ok((program, tokens))
 }

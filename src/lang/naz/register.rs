@@ -3,27 +3,27 @@
 use num_bigint::BigInt;
 use num_integer::Integer;
 
-use crate::lang::Value;
+use crate::lang::DebugValue;
 
-pub trait Number: Send + Clone + Default + Ord + From<i32> {
+pub trait RegisterValue: Send + Clone + Default + Ord + From<i32> {
     const IS_UNLIMITED: bool;
 
     /// Sets this to `self * factor + term`, or gives the result that is out of range.
-    fn scale_and_add(&mut self, factor: i32, term: i32) -> Result<(), i32>;
+    fn mul_add(&mut self, factor: i32, term: i32) -> Result<(), i32>;
     fn divide(&mut self, divisor: i32);
     fn remainder(&mut self, divisor: i32);
     fn negate(&mut self);
-    fn small(&self) -> Option<i32>;
+    fn to_i32(&self) -> Option<i32>;
     /// The memory that it holds outside itself.
-    fn bytes(&self) -> usize;
-    fn value(&self) -> Value;
+    fn heap_bytes(&self) -> usize;
+    fn debug_value(&self) -> DebugValue;
 }
 
-impl Number for i32 {
+impl RegisterValue for i32 {
     const IS_UNLIMITED: bool = false;
 
     #[inline]
-    fn scale_and_add(&mut self, factor: i32, term: i32) -> Result<(), i32> {
+    fn mul_add(&mut self, factor: i32, term: i32) -> Result<(), i32> {
         match *self * factor + term {
             result @ -127..=127 => *self = result,
             result => return Err(result),
@@ -45,23 +45,23 @@ impl Number for i32 {
     }
 
     #[inline]
-    fn small(&self) -> Option<i32> {
+    fn to_i32(&self) -> Option<i32> {
         Some(*self)
     }
 
-    fn bytes(&self) -> usize {
+    fn heap_bytes(&self) -> usize {
         0
     }
 
-    fn value(&self) -> Value {
-        Value::integer(*self)
+    fn debug_value(&self) -> DebugValue {
+        DebugValue::integer(*self)
     }
 }
 
-impl Number for BigInt {
+impl RegisterValue for BigInt {
     const IS_UNLIMITED: bool = true;
 
-    fn scale_and_add(&mut self, factor: i32, term: i32) -> Result<(), i32> {
+    fn mul_add(&mut self, factor: i32, term: i32) -> Result<(), i32> {
         if factor != 1 {
             *self *= factor;
         }
@@ -81,18 +81,18 @@ impl Number for BigInt {
         *self = -std::mem::take(self);
     }
 
-    fn small(&self) -> Option<i32> {
+    fn to_i32(&self) -> Option<i32> {
         self.try_into().ok()
     }
 
-    fn bytes(&self) -> usize {
+    fn heap_bytes(&self) -> usize {
         self.bits() as usize / 8
     }
 
-    fn value(&self) -> Value {
-        match self.bytes() {
-            ..=Value::LONGEST => Value::Integer(self.to_string()),
-            _ => Value::Text(format!("a number of {} bits", self.bits())),
+    fn debug_value(&self) -> DebugValue {
+        match self.heap_bytes() {
+            ..=DebugValue::MAX_LEN => DebugValue::Integer(self.to_string()),
+            _ => DebugValue::Text(format!("a number of {} bits", self.bits())),
         }
     }
 }

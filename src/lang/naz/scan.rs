@@ -1,9 +1,9 @@
 //! From text to pairs of a digit and a letter.
 
-use crate::lang::{Limit, Loader, Metered};
+use crate::lang::{Limit, Loader, MeteredVec};
 use crate::source::{Diagnostic, Source, Span, quoted};
 
-const LETTERS: &str = "adefghlmnoprsvx";
+const INSTRUCTION_LETTERS: &str = "adefghlmnoprsvx";
 
 #[derive(Clone, Copy, Debug)]
 pub struct Token {
@@ -20,15 +20,17 @@ impl Token {
 }
 
 /// Reports the first bad character of each line.
-pub fn scan(source: &Source, loader: &mut Loader) -> Result<Metered<Token>, Limit> {
-    let mut tokens = Metered::new(&loader.memory);
+pub fn scan(source: &Source, loader: &mut Loader) -> Result<MeteredVec<Token>, Limit> {
+    let mut tokens = MeteredVec::new(&loader.memory);
     for line in source.text().split('\n') {
         let mut rest = line;
         loop {
             rest = rest.trim_start_matches([' ', '\t']);
             match *rest.as_bytes() {
                 [] | [b'#', ..] => break,
-                [digit @ b'0'..=b'9', letter, ..] if LETTERS.as_bytes().contains(&letter) => {
+                [digit @ b'0'..=b'9', letter, ..]
+                    if INSTRUCTION_LETTERS.as_bytes().contains(&letter) =>
+                {
                     let start = source.span_of(rest).start() as u32;
                     tokens.push(Token { start, digit: digit - b'0', letter, ends_line: false })?;
                     rest = &rest[2..];
@@ -54,9 +56,9 @@ fn bad_instruction(source: &Source, rest: &str) -> Diagnostic {
         "" => Diagnostic::error("the line ends inside an instruction"),
         _ => Diagnostic::error(format!("unexpected {}", quoted(found))),
     };
-    let error = error.at(source.site(source.span_of(found)));
+    let error = error.at(source.location(source.span_of(found)));
     let lower = found.to_lowercase();
-    let is_letter = !found.is_empty() && LETTERS.contains(&lower);
+    let is_letter = !found.is_empty() && INSTRUCTION_LETTERS.contains(&lower);
     if after_digit.is_none() {
         let error = error.expected("a digit");
         return match found {
@@ -66,13 +68,13 @@ fn bad_instruction(source: &Source, rest: &str) -> Diagnostic {
             _ if found.starts_with(char::is_numeric) => {
                 error.help("only the plain `0` to `9` are digits")
             }
-            _ => error.help("a comment starts with `#`").blame_odd_spaces(found),
+            _ => error.help("a comment starts with `#`").hint_unusual_spaces(found),
         };
     }
-    let error = error.expected(format!("one of the letters {LETTERS}"));
+    let error = error.expected(format!("one of the letters {INSTRUCTION_LETTERS}"));
     match found.as_bytes() {
         [b'0'..=b'9'] => error.help("a number is one digit; build larger ones, as in `9a3a`"),
-        [b' ' | b'\t'] if from[1..].starts_with(|next| LETTERS.contains(next)) => {
+        [b' ' | b'\t'] if from[1..].starts_with(|next| INSTRUCTION_LETTERS.contains(next)) => {
             error.fix("a digit and its letter have no space between them", "")
         }
         [b' ' | b'\t'] => error.help("each digit needs one letter straight after it"),

@@ -1,20 +1,23 @@
 use super::{CLASSIC, LANGUAGE};
-use crate::lang::testing::{End, Trial};
-use crate::lang::{Budget, Limit, Options};
+use crate::lang::testing::{TestOutcome, TestRun};
+use crate::lang::{Budget, LanguageOptions, Limit};
 
-fn run(text: &str) -> Trial {
-    Trial::default().run(&LANGUAGE, text)
+fn run(text: &str) -> TestRun {
+    TestRun::default().run(&LANGUAGE, text)
 }
 
-fn unlimited() -> Trial {
-    Trial { options: Options { unlimited: true, ..Options::default() }, ..Trial::default() }
+fn unlimited() -> TestRun {
+    TestRun {
+        options: LanguageOptions { unlimited: true, ..LanguageOptions::default() },
+        ..TestRun::default()
+    }
 }
 
 #[test]
 fn arithmetic_rounds_down_and_keeps_the_sign_of_a_remainder() {
-    for trial in [Trial::default, unlimited] {
+    for result in [TestRun::default, unlimited] {
         assert_eq!(
-            trial().run(&LANGUAGE, "4a 2m\t3s 1o # five\n0m7s2d9a1o 0m7s2p9a1o").clean(),
+            result().run(&LANGUAGE, "4a 2m\t3s 1o # five\n0m7s2d9a1o 0m7s2p9a1o").clean_output(),
             "558"
         );
     }
@@ -22,74 +25,75 @@ fn arithmetic_rounds_down_and_keeps_the_sign_of_a_remainder() {
 
 #[test]
 fn o_prints_digits_newlines_and_ascii() {
-    assert_eq!(run("3o0o9a1a1o7m2o").clean(), "000\nFF");
+    assert_eq!(run("3o0o9a1a1o7m2o").clean_output(), "000\nFF");
 }
 
 #[test]
 fn variables_store_load_and_negate() {
-    assert_eq!(run("4s2x9v0m9n9v1o").clean(), "4");
+    assert_eq!(run("4s2x9v0m9n9v1o").clean_output(), "4");
 }
 
 #[test]
-fn r_takes_the_nth_character_out() {
-    let trial = Trial {
-        options: Options { null_byte: true, unlimited: true, dialect: None },
-        ..Trial::with_input("aé日")
+fn r_consumes_the_nth_input_character() {
+    let result = TestRun {
+        options: LanguageOptions { null_byte: true, unlimited: true, dialect: None },
+        ..TestRun::with_input("aé日")
     };
-    assert_eq!(trial.run(&LANGUAGE, "3r1o3r1o2r1o1r1o").clean(), "日0éa");
+    assert_eq!(result.run(&LANGUAGE, "3r1o3r1o2r1o1r1o").clean_output(), "日0éa");
 }
 
 #[test]
 fn a_declaration_ends_with_its_line_or_at_0x() {
-    assert_eq!(run("1x1f1a1o\n1x2f1f1f0x2f0x1x3f\n3f2f").clean(), "1234");
-    assert_eq!(run("1x1f1x2f7a1o\n1f2f").clean(), "7");
+    assert_eq!(run("1x1f1a1o\n1x2f1f1f0x2f0x1x3f\n3f2f").clean_output(), "1234");
+    assert_eq!(run("1x1f1x2f7a1o\n1f2f").clean_output(), "7");
 }
 
 #[test]
-fn each_comparison_calls_when_it_holds() {
+fn each_comparison_calls_only_when_true() {
     for (letter, printed) in [('l', "4"), ('e', "5"), ('g', "6")] {
         assert_eq!(
-            run(&format!("5a2x0v1x1f1o\n1s3x0v1{letter}1a3x0v1{letter}1a3x0v1{letter}")).clean(),
+            run(&format!("5a2x0v1x1f1o\n1s3x0v1{letter}1a3x0v1{letter}1a3x0v1{letter}"))
+                .clean_output(),
             printed
         );
     }
 }
 
 #[test]
-fn a_comparison_replaces_its_function_except_in_the_classic_dialect() {
+fn a_comparison_is_a_tail_call_except_in_the_classic_dialect() {
     let text = "2x0v1x1f2a1o\n1x2f3x0v1e1a1o\n2f1o";
-    assert_eq!(run(text).clean(), "22");
-    assert_eq!(Trial::default().dialect(CLASSIC).run(&LANGUAGE, text).clean(), "233");
+    assert_eq!(run(text).clean_output(), "22");
+    assert_eq!(TestRun::default().with_dialect(CLASSIC).run(&LANGUAGE, text).clean_output(), "233");
 }
 
 #[test]
 fn loops_use_no_stack_and_recursion_is_limited() {
-    assert_eq!(run("1x1f1f\n1f").end, End::OutOfSteps);
-    assert_eq!(run("2x0v1x1f3x0v1e1a\n1f").end, End::OutOfSteps);
-    assert_eq!(run("1x1f1f1a\n1f").end, End::Limit(Limit::CallDepth));
-    assert_eq!(run(&"1x1f".repeat(1001)).end, End::Limit(Limit::Nesting));
+    assert_eq!(run("1x1f1f\n1f").outcome, TestOutcome::OutOfSteps);
+    assert_eq!(run("2x0v1x1f3x0v1e1a\n1f").outcome, TestOutcome::OutOfSteps);
+    assert_eq!(run("1x1f1f1a\n1f").outcome, TestOutcome::Limit(Limit::CallDepth));
+    assert_eq!(run(&"1x1f".repeat(1001)).outcome, TestOutcome::Limit(Limit::Nesting));
 }
 
 #[test]
-fn h_stops_with_a_note() {
-    let trial = run("1x1f1o1h1o\n1f1o");
-    trial.warns("p:1:7", "halted");
-    assert_eq!(trial.text(), "0");
+fn h_halts_with_a_note() {
+    let result = run("1x1f1o1h1o\n1f1o");
+    result.assert_warning("p:1:7", "halted");
+    assert_eq!(result.output_text(), "0");
 }
 
 #[test]
 fn load_errors_point_at_the_offending_character() {
-    run("1a1q").fails("p:1:4", "unexpected `q`");
-    run("1A").fails("p:1:2", "did you mean `a`?");
-    run("12a").fails("p:1:2", "one digit");
-    run("1a\na").fails("p:2:1", "needs one digit");
-    run("1 a").fails("p:1:2", "one of the letters");
-    run("1a1").fails("p:1:4", "ends inside an instruction");
-    run("1a é").fails("p:1:4", "a comment starts with `#`");
+    run("1a1q").assert_error("p:1:4", "unexpected `q`");
+    run("1A").assert_error("p:1:2", "did you mean `a`?");
+    run("12a").assert_error("p:1:2", "one digit");
+    run("1a\na").assert_error("p:2:1", "needs one digit");
+    run("1 a").assert_error("p:1:2", "one of the letters");
+    run("1a1").assert_error("p:1:4", "ends inside an instruction");
+    run("1a é").assert_error("p:1:4", "a comment starts with `#`");
 }
 
 #[test]
-fn run_time_errors_keep_what_was_printed() {
+fn run_time_errors_keep_earlier_output() {
     let errors = [
         ("9a9m2m", 5, "would be 162"),
         ("9s9m9s9s9s9s9s2s", 15, "would be -128"),
@@ -111,35 +115,38 @@ fn run_time_errors_keep_what_was_printed() {
         ("1g", 1, "needs opcode 3"),
         ("4x", 1, "no such opcode"),
     ];
-    for (text, column, words) in errors {
-        let trial = run(&format!("1o\n{text}"));
-        trial.fails(&format!("p:2:{column}:"), words);
-        assert_eq!(trial.text(), "0");
+    for (text, column, message) in errors {
+        let result = run(&format!("1o\n{text}"));
+        result.assert_error(&format!("p:2:{column}:"), message);
+        assert_eq!(result.output_text(), "0");
     }
 }
 
 #[test]
-fn unlimited_numbers_are_exact_and_paid_for() {
+fn unlimited_numbers_are_exact_and_count_against_the_memory_limit() {
     assert_eq!(
         unlimited()
             .run(&LANGUAGE, &format!("1a{}5a{}1o", "7m".repeat(90), "7d".repeat(89)))
-            .clean(),
+            .clean_output(),
         "7"
     );
-    unlimited().run(&LANGUAGE, "1s1o").fails("p:1:3", "a Unicode code point");
-    let small = Trial { memory: Budget::for_run(1 << 16, None), ..unlimited() };
-    assert_eq!(small.run(&LANGUAGE, "1x1f9m1f\n1a1f").end, End::Limit(Limit::Memory(1 << 16)));
+    unlimited().run(&LANGUAGE, "1s1o").assert_error("p:1:3", "a Unicode code point");
+    let small = TestRun { memory: Budget::for_run(1 << 16, None), ..unlimited() };
+    assert_eq!(
+        small.run(&LANGUAGE, "1x1f9m1f\n1a1f").outcome,
+        TestOutcome::Limit(Limit::Memory(1 << 16))
+    );
 }
 
 #[test]
-fn in_the_classic_dialect_a_second_declaration_adds() {
-    let classic = |text: &str| Trial::default().dialect(CLASSIC).run(&LANGUAGE, text);
-    assert_eq!(classic("1x1f5a\n1f1o\n1x1f\n1x1f1s\n1x1f1o\n1f").clean(), "59");
+fn a_second_declaration_extends_the_function_in_the_classic_dialect() {
+    let classic = |text: &str| TestRun::default().with_dialect(CLASSIC).run(&LANGUAGE, text);
+    assert_eq!(classic("1x1f5a\n1f1o\n1x1f\n1x1f1s\n1x1f1o\n1f").clean_output(), "59");
     // A call at the end of the first body comes back for the second, in recursion too.
-    assert_eq!(classic("1x2f1a\n1x1f2f\n1x1f1o\n1f1f").clean(), "12");
-    assert_eq!(classic("3a2x1v0m\n1x1f1a3x1v1l\n1x1f1o1s\n1f").clean(), "321");
+    assert_eq!(classic("1x2f1a\n1x1f2f\n1x1f1o\n1f1f").clean_output(), "12");
+    assert_eq!(classic("3a2x1v0m\n1x1f1a3x1v1l\n1x1f1o1s\n1f").clean_output(), "321");
     // One declaration that is reached twice.
-    assert_eq!(classic("1x1f1x2f1a\n1f1f2f1o").clean(), "2");
+    assert_eq!(classic("1x1f1x2f1a\n1f1f2f1o").clean_output(), "2");
     // The last body still loops with no stack.
-    assert_eq!(classic("1x1f1a\n1x1f1s1f\n1f").end, End::OutOfSteps);
+    assert_eq!(classic("1x1f1a\n1x1f1s1f\n1f").outcome, TestOutcome::OutOfSteps);
 }

@@ -3,20 +3,20 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::file_name::FileName;
+use super::file_name::TxtFileName;
 use super::lines::lines;
-use super::lints::advise;
+use super::lints::lint;
 use super::operand::{Interval, Operand, Register};
 use super::syntax::{Arithmetic, Comparison, Condition, Statement, WriteMode};
-use super::template::{Piece, template};
-use crate::lang::{Budget, Charge, Limit, Loader, Metered};
-use crate::source::{Diagnostic, Report, Source, Span, nearest, quoted};
+use super::template::{TemplateSegment, parse_template};
+use crate::lang::{Budget, Charge, Limit, Loader, MeteredVec};
+use crate::source::{Diagnostic, DiagnosticReport, Source, Span, closest_match, quoted};
 
 /// An allowance for a small allocation or a table entry, beside its text.
 const ITEM_OVERHEAD: usize = 64;
 
 /// The index of an instruction.
-pub type Target = u32;
+pub type OpIndex = u32;
 
 /// All that a loop is likely to do has a variant, so that a step is one dispatch.
 #[derive(Clone, Copy, Debug)]
@@ -28,18 +28,18 @@ pub enum Op {
     Subtract(Register, Operand),
     Multiply(Register, Operand),
     Divide(Register, Operand),
-    Jump(Target),
+    Jump(OpIndex),
     /// Any comparison with a literal.
-    JumpIfWithin(Register, Interval, Target),
-    JumpIfEqual(Register, Operand, Target),
-    JumpIfGreater(Register, Operand, Target),
-    JumpIfAtLeast(Register, Operand, Target),
-    JumpIfLess(Register, Operand, Target),
-    JumpIfAtMost(Register, Operand, Target),
+    JumpIfInRange(Register, Interval, OpIndex),
+    JumpIfEqual(Register, Operand, OpIndex),
+    JumpIfGreater(Register, Operand, OpIndex),
+    JumpIfGreaterOrEqual(Register, Operand, OpIndex),
+    JumpIfLess(Register, Operand, OpIndex),
+    JumpIfLessOrEqual(Register, Operand, OpIndex),
     /// A jump that always leaves a token, which is the instruction after it.
     Call {
-        target: Target,
-        token: Target,
+        target: OpIndex,
+        token: OpIndex,
     },
     JumpToToken,
     Print(Register),
@@ -47,124 +47,128 @@ pub enum Op {
     /// An index into [`Unit::texts`].
     PrintText(u32),
     /// An index into [`Unit::actions`].
-    Act(u32),
+    SlowPath(u32),
 }
 
 /// An instruction that needs more than the registers.
 #[derive(Debug)]
-pub enum Action {
+pub enum SlowOp {
     Clear,
     Random(Register),
     Input(Register),
     Sleep(Operand),
-    Jump { test: Test, target: Target, leaves_token: bool },
+    Jump { condition: JumpCondition, target: OpIndex, pushes_token: bool },
     Return,
-    Open { file: FileName, label: Option<Box<str>> },
-    Remove(FileName),
-    Write { mode: WriteMode, file: FileName, template: Vec<Piece> },
+    Open { file: TxtFileName, label: Option<Box<str>> },
+    Remove(TxtFileName),
+    Write { mode: WriteMode, file: TxtFileName, template: Vec<TemplateSegment> },
 }
 
 #[derive(Debug)]
-pub enum Test {
+pub enum JumpCondition {
     Compare(Comparison, Register, Operand),
-    Exists(FileName),
-    Missing(FileName),
+    Exists(TxtFileName),
+    Missing(TxtFileName),
 }
 
 /// One version of one file, ready to run.
-pub struct Unit {
+pub struct CompiledFile {
     pub source: Arc<Source>,
-    pub ops: Metered<Op>,
-    pub spans: Metered<Span>,
-    pub actions: Metered<Action>,
-    pub texts: Metered<Box<[u8]>>,
-    pub labels: HashMap<Box<str>, Target>,
+    pub ops: MeteredVec<Op>,
+    pub spans: MeteredVec<Span>,
+    pub slow_ops: MeteredVec<SlowOp>,
+    pub texts: MeteredVec<Box<[u8]>>,
+    pub labels: HashMap<Box<str>, OpIndex>,
     overhead: Charge,
 }
 
 /// For the file that a program starts with.
-pub fn compile_main(source: &Arc<Source>, loader: &mut Loader) -> Result<Unit, Limit> {
-    let unit = compile(source, &loader.memory, &mut loader.report)?;
-    if loader.wants_advice() {
-        advise(source, loader);
+pub fn compile_main(source: &Arc<Source>, loader: &mut Loader) -> Result<CompiledFile, Limit> {
+    let compiled = compile(source, &loader.memory, &mut loader.report)?;
+    if loader.wants_lints() {
+        lint(source, loader);
     }
-    Ok(unit)
+    Ok(compiled)
 }
 
-pub fn compile(source: &Arc<Source>, memory: &Budget, report: &mut Report) -> Result<Unit, Limit> {
-    let mut unit = Unit {
+pub fn compile(
+    source: &Arc<Source>,
+    memory: &Budget,
+    report: &mut DiagnosticReport,
+) -> Result<CompiledFile, Limit> {
+    let mut compiled = CompiledFile {
         source: source.clone(),
-        ops: Metered::new(memory),
-        spans: Metered::new(memory),
-        actions: Metered::new(memory),
-        texts: Metered::new(memory),
+        ops: MeteredVec::new(memory),
+        spans: MeteredVec::new(memory),
+        slow_ops: MeteredVec::new(memory),
+        texts: MeteredVec::new(memory),
         labels: HashMap::new(),
         // The text itself, and the pieces of it that instructions keep.
         overhead: memory.charge(source.text().len() * 2)?,
     };
-    let site = |part: &str| source.site(source.span_of(part));
-    let mut jumps = Metered::new(memory);
+    let site = |part: &str| source.location(source.span_of(part));
+    let mut jumps = MeteredVec::new(memory);
     for line in lines(source.text()) {
-        if let Some(problem) = line.problem {
-            report.warn(|| problem.describe().at(site(problem.at)));
+        if let Some(issue) = line.issue {
+            report.warn(|| issue.diagnostic().at(site(issue.at)));
         }
         let Some(statement) = line.statement else { continue };
         if let Statement::Jump { label, .. } = statement {
-            jumps.push((unit.ops.len(), label))?;
+            jumps.push((compiled.ops.len(), label))?;
         }
-        if let Some(op) = unit.lower(statement)? {
-            unit.ops.push(op)?;
-            unit.spans.push(source.span_of(line.text))?;
+        if let Some(op) = compiled.lower(statement)? {
+            compiled.ops.push(op)?;
+            compiled.spans.push(source.span_of(line.text))?;
         }
     }
     for &(index, label) in jumps.iter() {
-        if let Some(&target) = unit.labels.get(label) {
-            unit.aim(index, target);
+        if let Some(&target) = compiled.labels.get(label) {
+            compiled.patch_jump(index, target);
         } else {
-            report.warn(|| unit.unknown_label(label).at(site(label)));
-            unit.ops[index] = Op::Jump(index as Target + 1);
+            report.warn(|| compiled.unknown_label(label).at(site(label)));
+            compiled.ops[index] = Op::Jump(index as OpIndex + 1);
         }
     }
-    Ok(unit)
+    Ok(compiled)
 }
 
-impl Unit {
+impl CompiledFile {
     pub fn unknown_label(&self, label: &str) -> Diagnostic {
         let known = self.labels.keys().map(|known| &**known);
         Diagnostic::warning(format!("there is no label {}, so the line is skipped", quoted(label)))
             .expected(format!("a label of {}", self.source.name()))
             .help(format!("a label is a line of its own, such as {}", quoted(&format!("{label}:"))))
-            .suggest(nearest(label, known).filter(|_| label.len() > 1))
-            .blame_odd_spaces(label)
+            .suggest(closest_match(label, known).filter(|_| label.len() > 1))
+            .hint_unusual_spaces(label)
     }
 
     fn lower(&mut self, statement: Statement) -> Result<Option<Op>, Limit> {
-        let action = match statement {
+        let slow_op = match statement {
             Statement::Label { name, .. } => {
                 self.overhead.add(ITEM_OVERHEAD)?;
-                self.labels.entry(name.into()).or_insert(self.ops.len() as Target);
+                self.labels.entry(name.into()).or_insert(self.ops.len() as OpIndex);
                 return Ok(None);
             }
             Statement::Calculate(arithmetic, register, operand) => {
-                return Ok(Some(calculation(arithmetic, register, operand)));
+                return Ok(Some(arithmetic_op(arithmetic, register, operand)));
             }
-            Statement::Jump { condition, leaves_token, .. } => {
-                let test = match (condition, leaves_token) {
+            Statement::Jump { condition, pushes_token, .. } => {
+                let test = match (condition, pushes_token) {
                     (Condition::Always, false) => return Ok(Some(Op::Jump(0))),
                     (Condition::Compare(comparison, left, right), false) => {
                         return Ok(Some(conditional_jump(comparison, left, right)));
                     }
                     (Condition::Always, true) => {
-                        let token = self.ops.len() as Target + 1;
+                        let token = self.ops.len() as OpIndex + 1;
                         return Ok(Some(Op::Call { target: 0, token }));
                     }
                     (Condition::Compare(comparison, left, right), true) => {
-                        Test::Compare(comparison, left, right)
+                        JumpCondition::Compare(comparison, left, right)
                     }
-                    (Condition::Exists(file), _) => Test::Exists(FileName::new(file)),
-                    (Condition::Missing(file), _) => Test::Missing(FileName::new(file)),
+                    (Condition::Exists(file), _) => JumpCondition::Exists(TxtFileName::new(file)),
+                    (Condition::Missing(file), _) => JumpCondition::Missing(TxtFileName::new(file)),
                 };
-                Action::Jump { test, target: 0, leaves_token }
+                SlowOp::Jump { condition: test, target: 0, pushes_token }
             }
             Statement::Text(text) if let [byte] = *text.as_bytes() => {
                 return Ok(Some(Op::PrintByte(byte)));
@@ -174,41 +178,45 @@ impl Unit {
                 self.texts.push(text.as_bytes().into())?;
                 return Ok(Some(Op::PrintText(self.texts.len() as u32 - 1)));
             }
-            Statement::Clear => Action::Clear,
-            Statement::Random(register) => Action::Random(register),
+            Statement::Clear => SlowOp::Clear,
+            Statement::Random(register) => SlowOp::Random(register),
             Statement::Print(register) => return Ok(Some(Op::Print(register))),
-            Statement::Input(register) => Action::Input(register),
-            Statement::Sleep(operand) => Action::Sleep(operand),
+            Statement::Input(register) => SlowOp::Input(register),
+            Statement::Sleep(operand) => SlowOp::Sleep(operand),
             Statement::JumpToToken => return Ok(Some(Op::JumpToToken)),
-            Statement::Return => Action::Return,
+            Statement::Return => SlowOp::Return,
             Statement::Open { file, label } => {
-                Action::Open { file: FileName::new(file), label: label.map(Box::from) }
+                SlowOp::Open { file: TxtFileName::new(file), label: label.map(Box::from) }
             }
-            Statement::Remove(file) => Action::Remove(FileName::new(file)),
+            Statement::Remove(file) => SlowOp::Remove(TxtFileName::new(file)),
             Statement::Write { mode, file, inline, block } => {
                 let lines = (!inline.is_empty()).then_some(inline).into_iter().chain(block.lines());
                 let text: String = lines.flat_map(|line| [line, "\n"]).collect();
                 self.overhead.add(text.matches('$').count() * ITEM_OVERHEAD)?;
-                Action::Write { mode, file: FileName::new(file), template: template(&text) }
+                SlowOp::Write {
+                    mode,
+                    file: TxtFileName::new(file),
+                    template: parse_template(&text),
+                }
             }
         };
         self.overhead.add(ITEM_OVERHEAD / 2)?;
-        self.actions.push(action)?;
-        Ok(Some(Op::Act(self.actions.len() as u32 - 1)))
+        self.slow_ops.push(slow_op)?;
+        Ok(Some(Op::SlowPath(self.slow_ops.len() as u32 - 1)))
     }
 
-    fn aim(&mut self, jump: usize, at: Target) {
+    fn patch_jump(&mut self, jump: usize, at: OpIndex) {
         match &mut self.ops[jump] {
             Op::Jump(target)
             | Op::Call { target, .. }
-            | Op::JumpIfWithin(.., target)
+            | Op::JumpIfInRange(.., target)
             | Op::JumpIfEqual(.., target)
             | Op::JumpIfGreater(.., target)
-            | Op::JumpIfAtLeast(.., target)
+            | Op::JumpIfGreaterOrEqual(.., target)
             | Op::JumpIfLess(.., target)
-            | Op::JumpIfAtMost(.., target) => *target = at,
-            Op::Act(action) => {
-                if let Action::Jump { target, .. } = &mut self.actions[*action as usize] {
+            | Op::JumpIfLessOrEqual(.., target) => *target = at,
+            Op::SlowPath(slow_op) => {
+                if let SlowOp::Jump { target, .. } = &mut self.slow_ops[*slow_op as usize] {
                     *target = at;
                 }
             }
@@ -217,7 +225,7 @@ impl Unit {
     }
 }
 
-fn calculation(arithmetic: Arithmetic, register: Register, operand: Operand) -> Op {
+fn arithmetic_op(arithmetic: Arithmetic, register: Register, operand: Operand) -> Op {
     match (arithmetic, operand.as_literal()) {
         (Arithmetic::Add, Some(literal)) => Op::AddLiteral(register, literal),
         (Arithmetic::Subtract, Some(literal)) => Op::AddLiteral(register, literal.wrapping_neg()),
@@ -231,19 +239,19 @@ fn calculation(arithmetic: Arithmetic, register: Register, operand: Operand) -> 
 
 /// Its target is filled in later.
 fn conditional_jump(comparison: Comparison, left: Register, right: Operand) -> Op {
-    let holding = right.as_literal().and_then(|literal| match comparison {
+    let range = right.as_literal().and_then(|literal| match comparison {
         Comparison::Equal => Some(Interval::new(literal, literal)),
         Comparison::Greater => Some(Interval::new(literal.checked_add(1)?, i32::MAX)),
-        Comparison::AtLeast => Some(Interval::new(literal, i32::MAX)),
+        Comparison::GreaterOrEqual => Some(Interval::new(literal, i32::MAX)),
         Comparison::Less => Some(Interval::new(i32::MIN, literal.checked_sub(1)?)),
-        Comparison::AtMost => Some(Interval::new(i32::MIN, literal)),
+        Comparison::LessOrEqual => Some(Interval::new(i32::MIN, literal)),
     });
-    match (holding, comparison) {
-        (Some(interval), _) => Op::JumpIfWithin(left, interval, 0),
+    match (range, comparison) {
+        (Some(interval), _) => Op::JumpIfInRange(left, interval, 0),
         (None, Comparison::Equal) => Op::JumpIfEqual(left, right, 0),
         (None, Comparison::Greater) => Op::JumpIfGreater(left, right, 0),
-        (None, Comparison::AtLeast) => Op::JumpIfAtLeast(left, right, 0),
+        (None, Comparison::GreaterOrEqual) => Op::JumpIfGreaterOrEqual(left, right, 0),
         (None, Comparison::Less) => Op::JumpIfLess(left, right, 0),
-        (None, Comparison::AtMost) => Op::JumpIfAtMost(left, right, 0),
+        (None, Comparison::LessOrEqual) => Op::JumpIfLessOrEqual(left, right, 0),
     }
 }

@@ -4,12 +4,12 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::compile::compile_main;
-use super::file_name::FileName;
-use super::lines::{Line, labels, lines};
+use super::file_name::TxtFileName;
+use super::lines::{ParsedLine, labels, lines};
 use super::operand::Register;
 use super::syntax::{Arithmetic, BLANKS, Comparison, Condition, Statement, WriteMode, split_word};
-use super::template::split_at_name;
-use crate::lang::{Destination, Explained, Fault, Loader, Outline, Role};
+use super::template::split_at_placeholder;
+use crate::lang::{ExplainedOp, Fault, LinkTarget, Loader, Outline, SyntaxKind};
 use crate::source::Source;
 
 pub fn explain(
@@ -24,76 +24,82 @@ pub fn explain(
     }
     for line in lines(source.text()) {
         let span = source.span_of(line.text);
-        if !outline.wants(source.span_of(line.extent)) {
+        if !outline.wants(source.span_of(line.full_text)) {
             continue;
         }
-        let meaning = line.statement.map_or_else(|| "(skipped)".into(), describe);
-        outline.instructions.push(Explained::new(span, meaning));
+        let description = line.statement.map_or_else(|| "(skipped)".into(), describe);
+        outline.instructions.push(ExplainedOp::new(span, description));
         let Some(statement) = line.statement else { continue };
-        list_parts(&line, statement, &mut |part, role| outline.part(source.span_of(part), role));
+        emit_tokens(&line, statement, &mut |token, kind| {
+            outline.add_token(source.span_of(token), kind)
+        });
 
-        let program = |file, label| Destination::Program(FileName::new(file), label);
+        let program = |file, label| LinkTarget::Program(TxtFileName::new(file), label);
         if let Statement::Open { file, label } = statement {
-            outline.link(span, program(file, label.map(|label| source.span_of(label))));
+            outline.add_link(span, program(file, label.map(|label| source.span_of(label))));
         } else if let Some(&label) = statement.label().and_then(|name| first_labels.get(name)) {
-            outline.link(span, Destination::Here(label));
+            outline.add_link(span, LinkTarget::Local(label));
         }
         if let Some(file) = statement.file() {
-            outline.link(source.span_of(file), program(file, None));
+            outline.add_link(source.span_of(file), program(file, None));
         }
     }
     Ok(())
 }
 
-fn list_parts(line: &Line, statement: Statement, found: &mut dyn FnMut(&str, Role)) {
+fn emit_tokens(line: &ParsedLine, statement: Statement, emit: &mut dyn FnMut(&str, SyntaxKind)) {
     match statement {
-        Statement::Label { name, remark } => {
-            found(name, Role::Label);
-            found(remark, Role::Comment);
+        Statement::Label { name, comment } => {
+            emit(name, SyntaxKind::Label);
+            emit(comment, SyntaxKind::Comment);
         }
-        Statement::Text(_) if line.text.starts_with('"') => found(line.text, Role::Text),
+        Statement::Text(_) if line.text.starts_with('"') => emit(line.text, SyntaxKind::Text),
         Statement::Write { file, inline, block, .. } => {
             let written = [inline, block].into_iter().filter(|text| !text.is_empty());
             let is_written = |word: &str| {
                 written.clone().any(|text| text.as_bytes().as_ptr_range().contains(&word.as_ptr()))
             };
-            for word in line.extent.split([' ', '\t', '\n']).filter(|word| !is_written(word)) {
-                found(word, if std::ptr::eq(word, file) { Role::Text } else { Role::Keyword });
+            for word in line.full_text.split([' ', '\t', '\n']).filter(|word| !is_written(word)) {
+                emit(
+                    word,
+                    if std::ptr::eq(word, file) { SyntaxKind::Text } else { SyntaxKind::Keyword },
+                );
             }
-            written.for_each(|text| list_written_parts(text, found));
+            written.for_each(|text| emit_template_tokens(text, emit));
         }
         _ => {
             let (instruction, operands) = split_word(line.text);
-            found(instruction, Role::Keyword);
+            emit(instruction, SyntaxKind::Keyword);
             for word in operands.split(BLANKS) {
-                found(word, operand_role(word, statement));
+                emit(word, operand_kind(word, statement));
             }
         }
     }
 }
 
-fn list_written_parts(mut text: &str, found: &mut dyn FnMut(&str, Role)) {
-    while let Some((before, _, rest)) = split_at_name(text) {
-        found(before, Role::Text);
-        found(&text[before.len()..text.len() - rest.len()], Role::Variable);
+fn emit_template_tokens(mut text: &str, emit: &mut dyn FnMut(&str, SyntaxKind)) {
+    while let Some((before, _, rest)) = split_at_placeholder(text) {
+        emit(before, SyntaxKind::Text);
+        emit(&text[before.len()..text.len() - rest.len()], SyntaxKind::Variable);
         text = rest;
     }
-    found(text, Role::Text);
+    emit(text, SyntaxKind::Text);
 }
 
-fn operand_role(word: &str, statement: Statement) -> Role {
-    let is = |operand: Option<&str>| operand.is_some_and(|operand| std::ptr::eq(operand, word));
+fn operand_kind(word: &str, statement: Statement) -> SyntaxKind {
+    let is_same =
+        |operand: Option<&str>| operand.is_some_and(|operand| std::ptr::eq(operand, word));
     match word {
-        _ if is(statement.file()) => Role::Text,
-        _ if is(statement.label()) => Role::Label,
-        _ if Register::parse(word).is_some() => Role::Variable,
-        "t" | "token" => Role::Keyword,
-        _ => Role::Number,
+        _ if is_same(statement.file()) => SyntaxKind::Text,
+        _ if is_same(statement.label()) => SyntaxKind::Label,
+        _ if Register::parse(word).is_some() => SyntaxKind::Variable,
+        "t" | "token" => SyntaxKind::Keyword,
+        _ => SyntaxKind::Number,
     }
 }
 
 fn describe(statement: Statement) -> String {
-    let path = |file| FileName::new(file).as_str().to_owned();
+    let path = |file| TxtFileName::new(file).as_str().to_owned();
     match statement {
         Statement::Label { name, .. } => format!("{name}:"),
         Statement::Text(text) => format!("print {text:?}"),
@@ -112,7 +118,7 @@ fn describe(statement: Statement) -> String {
         Statement::Print(register) => format!("print {register}"),
         Statement::Input(register) => format!("{register} = a number from the input"),
         Statement::Sleep(operand) => format!("sleep {operand} ms"),
-        Statement::Jump { condition, label, leaves_token } => {
+        Statement::Jump { condition, label, pushes_token } => {
             let condition = match condition {
                 Condition::Always => String::new(),
                 Condition::Compare(comparison, left, right) => {
@@ -123,7 +129,7 @@ fn describe(statement: Statement) -> String {
             };
             format!(
                 "{condition}go to {label}{}",
-                if leaves_token { ", leaving a token" } else { "" }
+                if pushes_token { ", leaving a token" } else { "" }
             )
         }
         Statement::JumpToToken => "go back to the last token".into(),
@@ -145,8 +151,8 @@ fn symbol(comparison: Comparison) -> &'static str {
     match comparison {
         Comparison::Equal => "==",
         Comparison::Greater => ">",
-        Comparison::AtLeast => ">=",
+        Comparison::GreaterOrEqual => ">=",
         Comparison::Less => "<",
-        Comparison::AtMost => "<=",
+        Comparison::LessOrEqual => "<=",
     }
 }

@@ -1,14 +1,14 @@
 //! The files that a program names.
 
-use crate::lang::{Fault, Host, Purpose};
+use crate::lang::{AccessPurpose, Fault, Host};
 
 const EXTENSIONS: [&str; 8] = ["txt", "TXT", "Txt", "tXt", "txT", "TXt", "TxT", "tXT"];
 
 /// A relative path that ends in `.txt`.
 #[derive(Debug)]
-pub struct FileName(Box<str>);
+pub struct TxtFileName(Box<str>);
 
-impl FileName {
+impl TxtFileName {
     pub fn new(word: &str) -> Self {
         Self(format!("{}.txt", word.replace('\\', "/")).into())
     }
@@ -18,8 +18,12 @@ impl FileName {
     }
 
     /// The name as the disk has it.
-    pub fn existing(&self, purpose: Purpose, host: &mut dyn Host) -> Result<Option<String>, Fault> {
-        for name in self.spellings() {
+    pub fn find_existing(
+        &self,
+        purpose: AccessPurpose,
+        host: &mut dyn Host,
+    ) -> Result<Option<String>, Fault> {
+        for name in self.case_variants() {
             if host.file_exists(&name, purpose)? {
                 return Ok(Some(name));
             }
@@ -28,7 +32,7 @@ impl FileName {
     }
 
     /// The extension may be in any letter case.
-    pub fn spellings(&self) -> impl Iterator<Item = String> {
+    pub fn case_variants(&self) -> impl Iterator<Item = String> {
         let stem = &self.0[..self.0.len() - "txt".len()];
         EXTENSIONS.into_iter().map(move |extension| [stem, extension].concat())
     }

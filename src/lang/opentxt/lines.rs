@@ -2,25 +2,25 @@
 
 use std::collections::HashSet;
 
-use super::syntax::{BLANKS, Flaw, Problem, Statement, parse_line, split_word};
+use super::syntax::{BLANKS, Statement, SyntaxIssue, SyntaxIssueKind, parse_line, split_word};
 use crate::source::Source;
 
-pub struct Line<'a> {
+pub struct ParsedLine<'a> {
     pub text: &'a str,
     pub statement: Option<Statement<'a>>,
-    pub problem: Option<Problem<'a>>,
+    pub issue: Option<SyntaxIssue<'a>>,
     /// The line together with its block, if it has one.
-    pub extent: &'a str,
+    pub full_text: &'a str,
 }
 
 /// The lines of `text` that are not blank.
-pub fn lines(text: &str) -> impl Iterator<Item = Line<'_>> {
-    let (mut rest, mut blocks) = (text, Blocks::default());
+pub fn lines(text: &str) -> impl Iterator<Item = ParsedLine<'_>> {
+    let (mut rest, mut blocks) = (text, BlockScanner::default());
     std::iter::from_fn(move || {
         rest = rest.trim_start_matches([' ', '\t', '\n']);
         let start = rest;
         let text = take_line(&mut rest)?;
-        let (mut statement, mut problem) = parse_line(text);
+        let (mut statement, mut issue) = parse_line(text);
         if let Some(Statement::Write { inline, block, .. }) = &mut statement {
             if let Some(whole) = before_end_write(inline) {
                 *inline = whole;
@@ -28,10 +28,10 @@ pub fn lines(text: &str) -> impl Iterator<Item = Line<'_>> {
                 *block = closed;
             } else {
                 *block = std::mem::take(&mut rest);
-                problem = Some(Problem { flaw: Flaw::UnclosedBlock, at: text });
+                issue = Some(SyntaxIssue { kind: SyntaxIssueKind::UnclosedBlock, at: text });
             }
         }
-        Some(Line { text, statement, problem, extent: &start[..start.len() - rest.len()] })
+        Some(ParsedLine { text, statement, issue, full_text: &start[..start.len() - rest.len()] })
     })
 }
 
@@ -42,12 +42,12 @@ fn take_line<'a>(rest: &mut &'a str) -> Option<&'a str> {
 }
 
 #[derive(Default)]
-struct Blocks {
+struct BlockScanner {
     /// So that the rest of a file is searched for one in vain only once.
     has_no_closing_line: bool,
 }
 
-impl Blocks {
+impl BlockScanner {
     /// Up to a line `end write`. Only where there is none does `end write` after text count.
     fn take<'a>(&mut self, rest: &mut &'a str) -> Option<&'a str> {
         if !self.has_no_closing_line {
@@ -62,14 +62,14 @@ impl Blocks {
 
 /// The text before the first `end write` that has what `may_precede` it on its line.
 fn take_until_end<'a>(rest: &mut &'a str, may_precede: fn(&str) -> bool) -> Option<&'a str> {
-    let mut ahead = *rest;
+    let mut remaining = *rest;
     loop {
-        let line_start = rest.len() - ahead.len();
-        let indent = ahead.len() - ahead.trim_start_matches(BLANKS).len();
-        let last = before_end_write(take_line(&mut ahead)?);
+        let line_start = rest.len() - remaining.len();
+        let indent = remaining.len() - remaining.trim_start_matches(BLANKS).len();
+        let last = before_end_write(take_line(&mut remaining)?);
         if let Some(last) = last.filter(|last| may_precede(last)) {
             let length = line_start + if last.is_empty() { 0 } else { indent + last.len() };
-            return Some(&std::mem::replace(rest, ahead)[..length]);
+            return Some(&std::mem::replace(rest, remaining)[..length]);
         }
     }
 }
@@ -92,55 +92,56 @@ pub fn labels(text: &str) -> impl Iterator<Item = &str> {
 
 /// Whether a long file with this piece in it is worth reading whole. The piece may be cut anywhere,
 /// even out of a block.
-pub fn may_be_part_of_program(piece: &str) -> bool {
+pub fn may_be_part_of_program(sample: &str) -> bool {
     let ends_block = |line: &str| before_end_write(line.trim_matches(BLANKS)).is_some();
-    let whole_lines = piece.split_once('\n').and_then(|(_, rest)| rest.rsplit_once('\n'));
+    let whole_lines = sample.split_once('\n').and_then(|(_, rest)| rest.rsplit_once('\n'));
     is_partly_well_formed(whole_lines.map_or("", |(lines, _)| lines))
-        || piece.lines().any(ends_block)
+        || sample.lines().any(ends_block)
 }
 
 /// Whether at least an eighth of the lines that are not blank are sound OpenTxT.
 pub fn is_partly_well_formed(text: &str) -> bool {
-    let (sound, all) = count_sound_lines(text, |_| true);
-    sound * 8 >= all
+    let (valid, total) = count_valid_lines(text, |_| true);
+    valid * 8 >= total
 }
 
 /// Whether at least half of the lines that are not blank are sound OpenTxT.
 pub fn is_mostly_well_formed(source: &Source) -> bool {
-    let (sound, all) = count_sound_lines(source.text(), |_| true);
-    sound * 2 >= all
+    let (valid, total) = count_valid_lines(source.text(), |_| true);
+    valid * 2 >= total
 }
 
 /// The same, without the labels that nothing jumps to. In prose those are headings.
-pub fn is_well_formed_without_headings(source: &Source) -> bool {
-    let jumped_to: HashSet<_> =
+pub fn is_well_formed_without_unused_labels(source: &Source) -> bool {
+    let used_labels: HashSet<_> =
         lines(source.text()).filter_map(|line| line.statement?.label()).collect();
-    let (sound, all) = count_sound_lines(source.text(), |label| jumped_to.contains(label));
-    sound * 2 >= all
+    let (valid, total) = count_valid_lines(source.text(), |label| used_labels.contains(label));
+    valid * 2 >= total
 }
 
 /// Whether a line that would change a file draws a warning.
-pub fn has_flawed_write(source: &Source) -> bool {
+pub fn has_malformed_write(source: &Source) -> bool {
     let changes_file =
-        |line: &Line| matches!(split_word(line.text).0, "write" | "rewrite" | "remove");
-    lines(source.text()).any(|line| line.problem.is_some() && changes_file(&line))
+        |line: &ParsedLine| matches!(split_word(line.text).0, "write" | "rewrite" | "remove");
+    lines(source.text()).any(|line| line.issue.is_some() && changes_file(&line))
 }
 
 /// And all lines that are not blank.
-fn count_sound_lines(text: &str, label_counts: impl Fn(&str) -> bool) -> (usize, usize) {
+fn count_valid_lines(text: &str, is_label_counted: impl Fn(&str) -> bool) -> (usize, usize) {
     let count =
         |text: &str| text.lines().filter(|line| !line.trim_matches(BLANKS).is_empty()).count();
-    let is_sound = |line: &Line| match line.statement {
-        Some(Statement::Label { name, remark }) => remark.is_empty() && label_counts(name),
-        _ => line.problem.is_none(),
+    let is_valid = |line: &ParsedLine| match line.statement {
+        Some(Statement::Label { name, comment }) => comment.is_empty() && is_label_counted(name),
+        _ => line.issue.is_none(),
     };
-    let sound_lines = |line: Line| match (line.statement, line.problem) {
+    let valid_lines = |line: ParsedLine| match (line.statement, line.issue) {
         // A to-do list that starts with "write report" must not become one long block.
-        (Some(Statement::Write { block, .. }), Some(Problem { flaw: Flaw::UnclosedBlock, .. })) => {
-            block.lines().flat_map(lines).filter(is_sound).count()
-        }
-        (Some(Statement::Write { .. }), _) => count(line.extent),
-        _ => usize::from(is_sound(&line)),
+        (
+            Some(Statement::Write { block, .. }),
+            Some(SyntaxIssue { kind: SyntaxIssueKind::UnclosedBlock, .. }),
+        ) => block.lines().flat_map(lines).filter(is_valid).count(),
+        (Some(Statement::Write { .. }), _) => count(line.full_text),
+        _ => usize::from(is_valid(&line)),
     };
-    (lines(text).map(sound_lines).sum(), count(text))
+    (lines(text).map(valid_lines).sum(), count(text))
 }

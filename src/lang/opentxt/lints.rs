@@ -4,66 +4,66 @@ use std::collections::HashSet;
 
 use super::lines::{before_end_write, lines};
 use super::operand::Register;
-use super::syntax::{Arithmetic, BLANKS, Statement, as_instruction};
-use super::template::split_at_name;
+use super::syntax::{Arithmetic, BLANKS, Statement, parse_valid_instruction};
+use super::template::split_at_placeholder;
 use crate::lang::{Fault, Loader};
 use crate::source::{Diagnostic, Source, quoted};
 
-struct Adviser<'a> {
+struct Linter<'a> {
     source: &'a Source,
     loader: &'a mut Loader,
     labels: HashSet<&'a str>,
-    jumped_to: HashSet<&'a str>,
+    used_labels: HashSet<&'a str>,
 }
 
-pub fn advise(source: &Source, loader: &mut Loader) {
+pub fn lint(source: &Source, loader: &mut Loader) {
     let jumped_to = lines(source.text()).filter_map(|line| match line.statement? {
         Statement::Jump { label, .. } => Some(label),
         _ => None,
     });
-    let mut adviser =
-        Adviser { source, loader, labels: HashSet::new(), jumped_to: jumped_to.collect() };
+    let mut linter =
+        Linter { source, loader, labels: HashSet::new(), used_labels: jumped_to.collect() };
     for line in lines(source.text()) {
-        if let (Some(statement), None) = (line.statement, line.problem) {
-            adviser.statement(statement, line.text);
+        if let (Some(statement), None) = (line.statement, line.issue) {
+            linter.check_statement(statement, line.text);
         }
     }
 }
 
-impl<'a> Adviser<'a> {
-    fn statement(&mut self, statement: Statement<'a>, line: &'a str) {
+impl<'a> Linter<'a> {
+    fn check_statement(&mut self, statement: Statement<'a>, line: &'a str) {
         if let Some(file) = statement.file() {
-            self.file(file);
+            self.check_file_name(file);
         }
         match statement {
-            Statement::Label { name, remark } => self.label(name, remark),
-            Statement::Text(text) if line.starts_with('"') => self.text(text),
+            Statement::Label { name, comment } => self.check_label(name, comment),
+            Statement::Text(text) if line.starts_with('"') => self.check_text(text),
             Statement::Write { inline, block, .. } => {
-                self.written(inline);
-                block.lines().for_each(|line| self.block_line(line));
+                self.check_placeholders(inline);
+                block.lines().for_each(|line| self.check_block_line(line));
             }
             Statement::Calculate(Arithmetic::Divide, _, divisor)
                 if divisor.as_literal() == Some(0) =>
             {
-                let site = || self.source.site(self.source.span_of(line));
-                self.loader.foresee(|| Fault::zero_divisor().at(site()));
+                let site = || self.source.location(self.source.span_of(line));
+                self.loader.lint_runtime_error(|| Fault::division_by_zero_diagnostic().at(site()));
             }
             _ => {}
         }
     }
 
-    fn label(&mut self, name: &'a str, remark: &str) {
+    fn check_label(&mut self, name: &'a str, comment: &str) {
         // Words such as `todo: remove this` are sound too, and must not be made to run.
-        let is_meant =
-            |statement: Statement| statement.file().is_none() || self.jumped_to.contains(name);
-        if as_instruction(remark).is_some_and(is_meant) {
-            self.warn(remark, || {
-                Diagnostic::warning(format!("{} follows a label, and is not run", quoted(remark)))
-                    .fix("move it to the next line", format!("\n{remark}"))
+        let is_intended =
+            |statement: Statement| statement.file().is_none() || self.used_labels.contains(name);
+        if parse_valid_instruction(comment).is_some_and(is_intended) {
+            self.warn(comment, || {
+                Diagnostic::warning(format!("{} follows a label, and is not run", quoted(comment)))
+                    .fix("move it to the next line", format!("\n{comment}"))
             });
         }
         // With a remark it may only be there to make that a comment.
-        if !self.labels.insert(name) && remark.is_empty() {
+        if !self.labels.insert(name) && comment.is_empty() {
             self.warn(name, || {
                 Diagnostic::warning(format!("there is a label {} above", quoted(name)))
                     .help("jumps go to that one, so give this one another name")
@@ -71,13 +71,13 @@ impl<'a> Adviser<'a> {
         }
     }
 
-    fn text(&mut self, text: &str) {
+    fn check_text(&mut self, text: &str) {
         if let Some(at) = text.find("\\n") {
             self.warn(&text[at..at + 2], || {
                 Diagnostic::warning("`\\n` is printed as it stands").help("`endl` prints a newline")
             });
         }
-        if let Some((_, name, _)) = split_at_name(text)
+        if let Some((_, name, _)) = split_at_placeholder(text)
             && Register::parse(name).is_some()
         {
             self.warn(name, || {
@@ -86,7 +86,7 @@ impl<'a> Adviser<'a> {
             });
         }
         let mut between_texts = text.split('"').skip(1).step_by(2).map(str::trim);
-        if let Some(words) = between_texts.find(|words| as_instruction(words).is_some()) {
+        if let Some(words) = between_texts.find(|words| parse_valid_instruction(words).is_some()) {
             self.warn(words, || {
                 Diagnostic::warning(format!("{} is printed as part of the text", quoted(words)))
                     .help("give each text and each instruction a line of its own")
@@ -94,22 +94,23 @@ impl<'a> Adviser<'a> {
         }
     }
 
-    fn file(&mut self, name: &str) {
+    fn check_file_name(&mut self, name: &str) {
         let Some((stem, extension)) = name.rsplit_once('.') else { return };
         if extension.eq_ignore_ascii_case("txt") {
             self.warn(name, || {
-                let meant = quoted(&format!("{name}.txt"));
-                Diagnostic::warning(format!("this names the file {meant}"))
+                let actual_name = quoted(&format!("{name}.txt"));
+                Diagnostic::warning(format!("this names the file {actual_name}"))
                     .fix("leave the extension out", stem)
             });
         }
     }
 
-    fn block_line(&mut self, line: &str) {
-        self.written(line);
+    fn check_block_line(&mut self, line: &str) {
+        self.check_placeholders(line);
         let line = line.trim_matches(BLANKS);
-        let is_own_block = matches!(as_instruction(line), Some(Statement::Write { .. }));
-        if let Some(text) = before_end_write(line).filter(|_| !is_own_block) {
+        let is_nested_block =
+            matches!(parse_valid_instruction(line), Some(Statement::Write { .. }));
+        if let Some(text) = before_end_write(line).filter(|_| !is_nested_block) {
             self.warn(line[text.len()..].trim_start_matches(BLANKS), || {
                 Diagnostic::warning("this is written as text, since a line below closes the block")
                     .fix("to close it here, move this to a line of its own", "\nend write")
@@ -117,21 +118,21 @@ impl<'a> Adviser<'a> {
         }
     }
 
-    fn written(&mut self, mut text: &str) {
-        while let Some((_, name, rest)) = split_at_name(text) {
+    fn check_placeholders(&mut self, mut text: &str) {
+        while let Some((_, name, rest)) = split_at_placeholder(text) {
             if !name.is_empty() && Register::parse(name).is_none() {
-                self.warn(name, || swallowed(name));
+                self.warn(name, || unknown_placeholder(name));
             }
             text = rest;
         }
     }
 
     fn warn(&mut self, at: &str, describe: impl FnOnce() -> Diagnostic) {
-        self.loader.advise(|| describe().at(self.source.site(self.source.span_of(at))));
+        self.loader.lint(|| describe().at(self.source.location(self.source.span_of(at))));
     }
 }
 
-fn swallowed(name: &str) -> Diagnostic {
+fn unknown_placeholder(name: &str) -> Diagnostic {
     let shown = quoted(&format!("${name}"));
     let warning =
         Diagnostic::warning(format!("{shown} is no register, so nothing is written for it"))

@@ -3,69 +3,69 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::compile::{Action, Op, Test, Unit, compile_main};
-use super::file_name::FileName;
-use super::library::Library;
+use super::compile::{CompiledFile, JumpCondition, Op, SlowOp, compile_main};
+use super::file_name::TxtFileName;
+use super::library::CompileCache;
 use super::operand::{Literal, Register, Registers};
 use super::syntax::{Comparison, WriteMode};
-use super::template::Piece;
+use super::template::TemplateSegment;
 use crate::lang::decimal::Decimal;
-use crate::lang::fast_loop::{Flow, spin};
+use crate::lang::fast_loop::{Flow, fast_loop};
 use crate::lang::fault::MAX_CALL_DEPTH;
-use crate::lang::input::{Input, is_whitespace};
+use crate::lang::input::{ByteReader, is_whitespace};
 use crate::lang::{
-    Budget, Fault, Host, Limit, Loader, Machine, Metered, Printout, Purpose, Stream, Value,
-    Variable, Yield,
+    AccessPurpose, Budget, DebugValue, DebugVariable, Fault, Host, Limit, Loader, Machine,
+    MeteredVec, OutputBuffer, StdStream, Yield,
 };
-use crate::source::{Diagnostic, Place, Source, Span, quoted};
+use crate::source::{Diagnostic, Source, SourceSpan, Span, quoted};
 
 pub const CLEAR_SCREEN: &[u8] = b"\x1b[2J\x1b[H";
 
 /// A file that waits for one that it opened.
-struct Caller {
-    unit: Arc<Unit>,
-    open: usize,
+struct CallFrame {
+    compiled: Arc<CompiledFile>,
+    call_site: usize,
     registers: [i32; 4],
     first_token: usize,
 }
 
 /// Where to go after an action.
-enum Course {
+enum NextStep {
     Next,
     Goto(usize),
     Sleep(Duration),
 }
 
 pub struct Interpreter {
-    unit: Arc<Unit>,
-    next: usize,
+    compiled: Arc<CompiledFile>,
+    pc: usize,
     registers: Registers,
-    callers: Metered<Caller>,
+    frames: MeteredVec<CallFrame>,
     /// The tokens of all open files. The current file's start at `first_token`.
-    tokens: Metered<u32>,
+    tokens: MeteredVec<u32>,
     first_token: usize,
-    library: Library,
+    cache: CompileCache,
     memory: Budget,
 }
 
 impl Interpreter {
     pub fn load(source: &Arc<Source>, loader: &mut Loader) -> Result<Self, Fault> {
         Ok(Self {
-            unit: Arc::new(compile_main(source, loader)?),
-            next: 0,
+            compiled: Arc::new(compile_main(source, loader)?),
+            pc: 0,
             registers: Registers::default(),
-            callers: Metered::new(&loader.memory),
-            tokens: Metered::new(&loader.memory),
+            frames: MeteredVec::new(&loader.memory),
+            tokens: MeteredVec::new(&loader.memory),
             first_token: 0,
-            library: Library::default(),
+            cache: CompileCache::default(),
             memory: loader.memory.clone(),
         })
     }
 
     /// Executes arithmetic, jumps and printing, for as long as they need neither room nor the host.
     #[inline(never)]
-    fn spin(&mut self, fuel: i64, printout: &mut Printout) -> i64 {
-        let Self { unit, next, registers, tokens, first_token, .. } = self;
+    fn fast_loop(&mut self, fuel: i64, output: &mut OutputBuffer) -> i64 {
+        let Self { compiled, pc, registers, tokens, first_token, .. } = self;
         macro_rules! calculate {
             ($register:ident . $operation:ident ($value:expr)) => {
                 registers[$register as usize] = registers[$register as usize].$operation($value)
@@ -78,7 +78,7 @@ impl Interpreter {
                 }
             };
         }
-        spin(&unit.ops, next, fuel, |op| {
+        fast_loop(&compiled.ops, pc, fuel, |op| {
             match *op {
                 Op::Set(register, operand) => {
                     registers[register as usize] = operand.value(registers)
@@ -93,24 +93,24 @@ impl Interpreter {
                 Op::Multiply(register, operand) => {
                     calculate!(register.wrapping_mul(operand.value(registers)))
                 }
-                Op::Divide(_, operand) if operand.value(registers) == 0 => return Flow::Declined,
+                Op::Divide(_, operand) if operand.value(registers) == 0 => return Flow::SlowPath,
                 Op::Divide(register, operand) => {
                     calculate!(register.wrapping_div(operand.value(registers)))
                 }
                 Op::Jump(target) => return Flow::Jump(target),
-                Op::JumpIfWithin(register, range, target) => {
+                Op::JumpIfInRange(register, range, target) => {
                     if range.contains(registers[register as usize]) {
                         return Flow::Jump(target);
                     }
                 }
                 Op::JumpIfEqual(left, right, target) => jump_if!(left == right, target),
                 Op::JumpIfGreater(left, right, target) => jump_if!(left > right, target),
-                Op::JumpIfAtLeast(left, right, target) => jump_if!(left >= right, target),
+                Op::JumpIfGreaterOrEqual(left, right, target) => jump_if!(left >= right, target),
                 Op::JumpIfLess(left, right, target) => jump_if!(left < right, target),
-                Op::JumpIfAtMost(left, right, target) => jump_if!(left <= right, target),
+                Op::JumpIfLessOrEqual(left, right, target) => jump_if!(left <= right, target),
                 Op::Call { target, token } => {
                     if tokens.push_within_capacity(token).is_err() {
-                        return Flow::Declined;
+                        return Flow::SlowPath;
                     }
                     return Flow::Jump(target);
                 }
@@ -123,101 +123,114 @@ impl Interpreter {
                 }
                 Op::Print(register) => {
                     let number = registers[register as usize].into();
-                    return Flow::next_if_ok(printout.put_number(number));
+                    return Flow::next_if_ok(output.put_number(number));
                 }
-                Op::PrintByte(byte) => return Flow::next_if_ok(printout.put_byte(byte)),
+                Op::PrintByte(byte) => return Flow::next_if_ok(output.put_byte(byte)),
                 Op::PrintText(text) => {
-                    return Flow::next_if_ok(printout.put(&unit.texts[text as usize]));
+                    return Flow::next_if_ok(output.put(&compiled.texts[text as usize]));
                 }
-                Op::Act(_) => return Flow::Declined,
+                Op::SlowPath(_) => return Flow::SlowPath,
             }
             Flow::Next
         })
     }
 
     /// Executes an instruction that `spin` stopped at.
-    fn execute(&mut self, op: Op, host: &mut dyn Host) -> Result<Course, Fault> {
+    fn execute(&mut self, op: Op, host: &mut dyn Host) -> Result<NextStep, Fault> {
         match op {
-            Op::Act(action) => return self.act(&self.unit.clone().actions[action as usize], host),
+            Op::SlowPath(slow_op) => {
+                return self
+                    .execute_slow_op(&self.compiled.clone().slow_ops[slow_op as usize], host);
+            }
             Op::Call { target, token } => {
                 self.tokens.push(token)?;
-                return Ok(Course::Goto(target as usize));
+                return Ok(NextStep::Goto(target as usize));
             }
             Op::Print(register) => host.print(self.decimal(register).bytes())?,
             Op::PrintByte(byte) => host.print(&[byte])?,
-            Op::PrintText(text) => host.print(&self.unit.texts[text as usize])?,
+            Op::PrintText(text) => host.print(&self.compiled.texts[text as usize])?,
             // It stops at nothing else.
             _ => return Err(Fault::division_by_zero()),
         }
-        Ok(Course::Next)
+        Ok(NextStep::Next)
     }
 
-    fn act(&mut self, action: &Action, host: &mut dyn Host) -> Result<Course, Fault> {
-        match *action {
-            Action::Clear if host.is_terminal(Stream::Output) => host.print(CLEAR_SCREEN)?,
-            Action::Clear => {}
-            Action::Random(register) => {
+    fn execute_slow_op(
+        &mut self,
+        slow_op: &SlowOp,
+        host: &mut dyn Host,
+    ) -> Result<NextStep, Fault> {
+        match *slow_op {
+            SlowOp::Clear if host.is_terminal(StdStream::Output) => host.print(CLEAR_SCREEN)?,
+            SlowOp::Clear => {}
+            SlowOp::Random(register) => {
                 self.registers[register as usize] = (host.random() % 32768) as i32
             }
-            Action::Input(register) => self.registers[register as usize] = self.input(host)?,
-            Action::Sleep(operand) => {
-                let milliseconds = operand.value(&self.registers).try_into().unwrap_or(0);
-                return Ok(Course::Sleep(Duration::from_millis(milliseconds)));
+            SlowOp::Input(register) => {
+                self.registers[register as usize] = self.read_number(host)?
             }
-            Action::Jump { ref test, target, leaves_token } => {
-                if self.holds(test, host)? {
-                    if leaves_token {
-                        self.tokens.push(self.next as u32 + 1)?;
+            SlowOp::Sleep(operand) => {
+                let milliseconds = operand.value(&self.registers).try_into().unwrap_or(0);
+                return Ok(NextStep::Sleep(Duration::from_millis(milliseconds)));
+            }
+            SlowOp::Jump { ref condition, target, pushes_token } => {
+                if self.evaluate(condition, host)? {
+                    if pushes_token {
+                        self.tokens.push(self.pc as u32 + 1)?;
                     }
-                    return Ok(Course::Goto(target as usize));
+                    return Ok(NextStep::Goto(target as usize));
                 }
             }
-            Action::Return => {
+            SlowOp::Return => {
                 self.registers.copy_within(..4, Register::E as usize);
-                return Ok(Course::Goto(self.unit.ops.len()));
+                return Ok(NextStep::Goto(self.compiled.ops.len()));
             }
-            Action::Open { ref file, ref label } => return self.open(file, label.as_deref(), host),
-            Action::Remove(ref file) => {
-                let existing = file.existing(Purpose::Write, host)?;
+            SlowOp::Open { ref file, ref label } => return self.open(file, label.as_deref(), host),
+            SlowOp::Remove(ref file) => {
+                let existing = file.find_existing(AccessPurpose::Write, host)?;
                 host.remove_file(existing.as_deref().unwrap_or(file.as_str()))?
             }
-            Action::Write { mode, ref file, ref template } => {
+            SlowOp::Write { mode, ref file, ref template } => {
                 self.write(mode, file, template, host)?
             }
         }
-        Ok(Course::Next)
+        Ok(NextStep::Next)
     }
 
     fn decimal(&self, register: Register) -> Decimal {
         Decimal::new(self.registers[register as usize].into())
     }
 
-    fn holds(&self, test: &Test, host: &mut dyn Host) -> Result<bool, Fault> {
-        Ok(match *test {
-            Test::Exists(ref file) => file.existing(Purpose::Data, host)?.is_some(),
-            Test::Missing(ref file) => file.existing(Purpose::Data, host)?.is_none(),
-            Test::Compare(comparison, left, right) => {
+    fn evaluate(&self, condition: &JumpCondition, host: &mut dyn Host) -> Result<bool, Fault> {
+        Ok(match *condition {
+            JumpCondition::Exists(ref file) => {
+                file.find_existing(AccessPurpose::Data, host)?.is_some()
+            }
+            JumpCondition::Missing(ref file) => {
+                file.find_existing(AccessPurpose::Data, host)?.is_none()
+            }
+            JumpCondition::Compare(comparison, left, right) => {
                 let order = self.registers[left as usize].cmp(&right.value(&self.registers));
                 match comparison {
                     Comparison::Equal => order.is_eq(),
                     Comparison::Greater => order.is_gt(),
-                    Comparison::AtLeast => order.is_ge(),
+                    Comparison::GreaterOrEqual => order.is_ge(),
                     Comparison::Less => order.is_lt(),
-                    Comparison::AtMost => order.is_le(),
+                    Comparison::LessOrEqual => order.is_le(),
                 }
             }
         })
     }
 
-    fn input(&self, host: &mut dyn Host) -> Result<i32, Fault> {
+    fn read_number(&self, host: &mut dyn Host) -> Result<i32, Fault> {
         host.start_read();
         host.skip_to_word()?;
-        let mut word = Metered::new(&self.memory);
+        let mut word = MeteredVec::new(&self.memory);
         while let Some(byte) = host.next_if(|byte| !is_whitespace(byte))? {
             word.push(byte)?;
         }
         if word.is_empty() {
-            return Err(host.exhausted("a number"));
+            return Err(host.eof_error("a number"));
         }
         let word = String::from_utf8_lossy(&word);
         let Literal { value, is_exact } = Literal::parse(&word);
@@ -231,64 +244,64 @@ impl Interpreter {
 
     fn open(
         &mut self,
-        file: &FileName,
+        file: &TxtFileName,
         label: Option<&str>,
         host: &mut dyn Host,
-    ) -> Result<Course, Fault> {
-        let Some(unit) = self.library.open(file, host, &self.memory)? else {
+    ) -> Result<NextStep, Fault> {
+        let Some(compiled) = self.cache.open(file, host, &self.memory)? else {
             let message =
                 format!("there is no file {}, so the line is skipped", quoted(file.as_str()));
             let warning =
                 Diagnostic::warning(message).expected("the name of a file, without `.txt`");
-            return self.warn(warning, host).map(|()| Course::Next);
+            return self.warn(warning, host).map(|()| NextStep::Next);
         };
-        let start = match label.map(|label| (label, unit.labels.get(label))) {
+        let start = match label.map(|label| (label, compiled.labels.get(label))) {
             None => 0,
             Some((_, Some(&target))) => target as usize,
             Some((label, None)) => {
-                return self.warn(unit.unknown_label(label), host).map(|()| Course::Next);
+                return self.warn(compiled.unknown_label(label), host).map(|()| NextStep::Next);
             }
         };
-        if self.callers.len() == MAX_CALL_DEPTH {
+        if self.frames.len() == MAX_CALL_DEPTH {
             return Err(Limit::CallDepth.into());
         }
-        self.callers.push(Caller {
-            unit: self.unit.clone(),
-            open: self.next,
-            registers: Register::OWN.map(|register| self.registers[register as usize]),
+        self.frames.push(CallFrame {
+            compiled: self.compiled.clone(),
+            call_site: self.pc,
+            registers: Register::LOCAL.map(|register| self.registers[register as usize]),
             first_token: self.first_token,
         })?;
-        self.unit = unit;
+        self.compiled = compiled;
         self.first_token = self.tokens.len();
         self.registers[..4].fill(0);
-        Ok(Course::Goto(start))
+        Ok(NextStep::Goto(start))
     }
 
-    fn resume(&mut self, caller: Caller) {
+    fn return_to(&mut self, frame: CallFrame) {
         self.tokens.truncate(self.first_token);
-        self.first_token = caller.first_token;
-        self.registers[..4].copy_from_slice(&caller.registers);
-        self.unit = caller.unit;
-        self.next = caller.open + 1;
+        self.first_token = frame.first_token;
+        self.registers[..4].copy_from_slice(&frame.registers);
+        self.compiled = frame.compiled;
+        self.pc = frame.call_site + 1;
     }
 
     fn write(
         &self,
         mode: WriteMode,
-        file: &FileName,
-        template: &[Piece],
+        file: &TxtFileName,
+        template: &[TemplateSegment],
         host: &mut dyn Host,
     ) -> Result<(), Fault> {
-        let mut text = Metered::new(&self.memory);
-        for piece in template {
-            text.extend(piece.text.as_bytes())?;
-            if let Some(register) = piece.register {
-                text.extend(self.decimal(register).bytes())?;
+        let mut text = MeteredVec::new(&self.memory);
+        for segment in template {
+            text.extend_from_slice(segment.text.as_bytes())?;
+            if let Some(register) = segment.register {
+                text.extend_from_slice(self.decimal(register).bytes())?;
             }
         }
-        let existing = file.existing(Purpose::Write, host)?;
+        let existing = file.find_existing(AccessPurpose::Write, host)?;
         let name = existing.as_deref().unwrap_or(file.as_str());
-        let at = Place { source: &self.unit.source, span: self.unit.spans[self.next] };
+        let at = SourceSpan { source: &self.compiled.source, span: self.compiled.spans[self.pc] };
         match mode {
             WriteMode::Append => host.append_lines(name, &String::from_utf8_lossy(&text), at),
             WriteMode::Replace => host.replace_file(name, &text),
@@ -296,19 +309,19 @@ impl Interpreter {
     }
 
     fn warn(&self, warning: Diagnostic, host: &mut dyn Host) -> Result<(), Fault> {
-        let span = self.unit.spans[self.next];
-        host.report(warning.at(self.unit.source.site(span)));
-        host.work(1 << 16)
+        let span = self.compiled.spans[self.pc];
+        host.report(warning.at(self.compiled.source.location(span)));
+        host.charge_work(1 << 16)
     }
 }
 
 impl Machine for Interpreter {
     fn run(&mut self, host: &mut dyn Host, fuel: &mut i64) -> Result<Yield, Fault> {
         loop {
-            *fuel = self.spin(*fuel, host.printout());
-            let Some(&op) = self.unit.ops.get(self.next) else {
-                let Some(caller) = self.callers.pop() else { return Ok(Yield::Finished) };
-                self.resume(caller);
+            *fuel = self.fast_loop(*fuel, host.output_buffer());
+            let Some(&op) = self.compiled.ops.get(self.pc) else {
+                let Some(frame) = self.frames.pop() else { return Ok(Yield::Finished) };
+                self.return_to(frame);
                 continue;
             };
             if *fuel <= 0 {
@@ -316,57 +329,61 @@ impl Machine for Interpreter {
             }
             *fuel -= 1;
             match self.execute(op, host)? {
-                Course::Next => self.next += 1,
-                Course::Goto(target) => self.next = target,
-                Course::Sleep(time) => {
-                    self.next += 1;
+                NextStep::Next => self.pc += 1,
+                NextStep::Goto(target) => self.pc = target,
+                NextStep::Sleep(time) => {
+                    self.pc += 1;
                     return Ok(Yield::Sleep(time));
                 }
             }
         }
     }
 
-    fn place(&self) -> Option<Place<'_>> {
-        Some(Place { source: &self.unit.source, span: *self.unit.spans.get(self.next)? })
+    fn current_span(&self) -> Option<SourceSpan<'_>> {
+        Some(SourceSpan { source: &self.compiled.source, span: *self.compiled.spans.get(self.pc)? })
     }
 
-    fn variables(&self) -> Vec<Variable> {
-        let all = Register::OWN.into_iter().chain(Register::SHARED);
+    fn variables(&self) -> Vec<DebugVariable> {
+        let all = Register::LOCAL.into_iter().chain(Register::SHARED);
         all.map(|register| {
-            Variable::new(register, Value::integer(self.registers[register as usize]))
+            DebugVariable::new(register, DebugValue::integer(self.registers[register as usize]))
         })
         .collect()
     }
 
     fn spans(&self) -> Box<dyn Iterator<Item = Span> + '_> {
-        Box::new(self.unit.spans.iter().copied())
+        Box::new(self.compiled.spans.iter().copied())
     }
 
-    fn depth(&self) -> usize {
-        self.callers.len()
+    fn call_depth(&self) -> usize {
+        self.frames.len()
     }
 
-    fn call_site(&self, level: usize) -> Option<Place<'_>> {
-        let caller = self.callers.get(level)?;
-        Some(Place { source: &caller.unit.source, span: caller.unit.spans[caller.open] })
+    fn call_site(&self, level: usize) -> Option<SourceSpan<'_>> {
+        let frame = self.frames.get(level)?;
+        Some(SourceSpan {
+            source: &frame.compiled.source,
+            span: frame.compiled.spans[frame.call_site],
+        })
     }
 
-    fn files_read(&self, most: usize) -> Vec<(String, Purpose)> {
-        let read = self.unit.actions.iter().filter_map(|action| match action {
-            Action::Open { file, .. } => Some((file, Purpose::Execute)),
-            Action::Jump { test: Test::Exists(file) | Test::Missing(file), .. } => {
-                Some((file, Purpose::Data))
-            }
+    fn files_read(&self, max: usize) -> Vec<(String, AccessPurpose)> {
+        let read = self.compiled.slow_ops.iter().filter_map(|slow_op| match slow_op {
+            SlowOp::Open { file, .. } => Some((file, AccessPurpose::Execute)),
+            SlowOp::Jump {
+                condition: JumpCondition::Exists(file) | JumpCondition::Missing(file),
+                ..
+            } => Some((file, AccessPurpose::Data)),
             _ => None,
         });
-        read.flat_map(|(file, purpose)| file.spellings().map(move |name| (name, purpose)))
-            .take(most)
+        read.flat_map(|(file, purpose)| file.case_variants().map(move |name| (name, purpose)))
+            .take(max)
             .collect()
     }
 
     fn files_written(&self) -> Vec<String> {
-        let written = self.unit.actions.iter().filter_map(|action| match action {
-            Action::Write { file, .. } => Some(file.as_str().to_owned()),
+        let written = self.compiled.slow_ops.iter().filter_map(|slow_op| match slow_op {
+            SlowOp::Write { file, .. } => Some(file.as_str().to_owned()),
             _ => None,
         });
         written.collect()

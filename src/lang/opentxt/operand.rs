@@ -20,16 +20,16 @@ pub enum Register {
 pub type Registers = [i32; 9];
 
 impl Register {
-    pub const OWN: [Self; 4] = [Self::A, Self::B, Self::C, Self::D];
+    pub const LOCAL: [Self; 4] = [Self::A, Self::B, Self::C, Self::D];
     pub const SHARED: [Self; 4] = [Self::E, Self::F, Self::G, Self::H];
 
     pub fn parse(word: &str) -> Option<Self> {
         let (bank, index) = match word.as_bytes() {
             &[letter] => match letter.to_ascii_lowercase() {
-                letter @ b'a'..=b'd' => (Self::OWN, letter - b'a'),
+                letter @ b'a'..=b'd' => (Self::LOCAL, letter - b'a'),
                 letter => (Self::SHARED, letter.checked_sub(b'e')?),
             },
-            [b'r', digit] | [b'r', b'e', b'g', digit] => (Self::OWN, digit.checked_sub(b'1')?),
+            [b'r', digit] | [b'r', b'e', b'g', digit] => (Self::LOCAL, digit.checked_sub(b'1')?),
             [b's', b'r', digit] | [b's', b'r', b'e', b'g', digit] => {
                 (Self::SHARED, digit.checked_sub(b'1')?)
             }
@@ -82,18 +82,18 @@ impl fmt::Display for Operand {
 /// A range of values that one comparison can test for.
 #[derive(Clone, Copy, Debug)]
 pub struct Interval {
-    lowest: i32,
+    min: i32,
     width: u32,
 }
 
 impl Interval {
-    pub fn new(lowest: i32, highest: i32) -> Self {
-        Self { lowest, width: highest.abs_diff(lowest) }
+    pub fn new(min: i32, max: i32) -> Self {
+        Self { min, width: max.abs_diff(min) }
     }
 
     #[inline]
     pub fn contains(self, value: i32) -> bool {
-        value.wrapping_sub(self.lowest).cast_unsigned() <= self.width
+        value.wrapping_sub(self.min).cast_unsigned() <= self.width
     }
 }
 

@@ -3,7 +3,7 @@
 use super::operand::{Literal, Operand, Register};
 
 pub const BLANKS: [char; 2] = [' ', '\t'];
-pub const A_REGISTER: &str = "a register, such as `a`";
+pub const EXPECTED_REGISTER: &str = "a register, such as `a`";
 /// The straight one, and those that get typed or pasted for it.
 pub const QUOTES: [char; 9] = ['"', '\'', '“', '”', '„', '‘', '’', '«', '»'];
 
@@ -20,9 +20,9 @@ pub enum Arithmetic {
 pub enum Comparison {
     Equal,
     Greater,
-    AtLeast,
+    GreaterOrEqual,
     Less,
-    AtMost,
+    LessOrEqual,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -44,7 +44,7 @@ pub enum Statement<'a> {
     /// The `remark` is the rest of its line, which is not run.
     Label {
         name: &'a str,
-        remark: &'a str,
+        comment: &'a str,
     },
     Text(&'a str),
     Clear,
@@ -56,7 +56,7 @@ pub enum Statement<'a> {
     Jump {
         condition: Condition<'a>,
         label: &'a str,
-        leaves_token: bool,
+        pushes_token: bool,
     },
     JumpToToken,
     Return,
@@ -99,16 +99,16 @@ impl<'a> Statement<'a> {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub enum Flaw {
-    UnknownWord,
-    Missing(&'static str),
-    NoRegister,
-    ReadOnly,
+pub enum SyntaxIssueKind {
+    UnknownInstruction,
+    MissingOperand(&'static str),
+    NotARegister,
+    ReadOnlyRegister,
     InexactLiteral(i32),
     ExtraWords,
     /// Text that does not both start and end its line with `"`.
     BadQuotes,
-    PrintedText,
+    PrintWithText,
     /// As in `:name` and `name :`.
     MisplacedColon,
     UnclosedBlock,
@@ -117,8 +117,8 @@ pub enum Flaw {
 
 /// A flaw, and the part of the line that has it.
 #[derive(Clone, Copy, Debug)]
-pub struct Problem<'a> {
-    pub flaw: Flaw,
+pub struct SyntaxIssue<'a> {
+    pub kind: SyntaxIssueKind,
     pub at: &'a str,
 }
 
@@ -129,35 +129,35 @@ pub fn split_word(text: &str) -> (&str, &str) {
 }
 
 /// Parses a trimmed line that is not blank. A line with a problem may still have a statement.
-pub fn parse_line(line: &str) -> (Option<Statement<'_>>, Option<Problem<'_>>) {
-    let mut words = Words { rest: line, problem: None };
+pub fn parse_line(line: &str) -> (Option<Statement<'_>>, Option<SyntaxIssue<'_>>) {
+    let mut words = LineParser { rest: line, issue: None };
     match words.statement() {
         Ok(statement) => {
             let extra = (!words.rest.is_empty())
-                .then_some(Problem { flaw: Flaw::ExtraWords, at: words.rest });
-            (Some(statement), words.problem.or(extra))
+                .then_some(SyntaxIssue { kind: SyntaxIssueKind::ExtraWords, at: words.rest });
+            (Some(statement), words.issue.or(extra))
         }
-        Err(problem) => (None, Some(problem)),
+        Err(issue) => (None, Some(issue)),
     }
 }
 
 /// The instruction that `line` would be on its own, if it is a sound one.
-pub fn as_instruction(line: &str) -> Option<Statement<'_>> {
+pub fn parse_valid_instruction(line: &str) -> Option<Statement<'_>> {
     match parse_line(line) {
         (Some(Statement::Label { .. }), _) | (_, Some(_)) => None,
         (statement, None) => statement,
     }
 }
 
-struct Words<'a> {
+struct LineParser<'a> {
     rest: &'a str,
-    problem: Option<Problem<'a>>,
+    issue: Option<SyntaxIssue<'a>>,
 }
 
-type Parsed<'a, T> = Result<T, Problem<'a>>;
+type ParseResult<'a, T> = Result<T, SyntaxIssue<'a>>;
 
-impl<'a> Words<'a> {
-    fn statement(&mut self) -> Parsed<'a, Statement<'a>> {
+impl<'a> LineParser<'a> {
+    fn statement(&mut self) -> ParseResult<'a, Statement<'a>> {
         let line = self.rest;
         if let Some(text) = line.strip_prefix('"').and_then(|open| open.strip_suffix('"')) {
             self.take_rest();
@@ -177,22 +177,22 @@ impl<'a> Words<'a> {
             "div" => self.calculate(Arithmetic::Divide)?,
             "neg" => Statement::Calculate(
                 Arithmetic::Multiply,
-                self.own_register()?,
+                self.local_register()?,
                 Operand::literal(-1),
             ),
-            "rand" => Statement::Random(self.own_register()?),
+            "rand" => Statement::Random(self.local_register()?),
             "print" if self.rest.starts_with(QUOTES) => {
-                return Err(Problem { flaw: Flaw::PrintedText, at: line });
+                return Err(SyntaxIssue { kind: SyntaxIssueKind::PrintWithText, at: line });
             }
             "print" => Statement::Print(self.register()?.0),
-            "input" => Statement::Input(self.own_register()?),
+            "input" => Statement::Input(self.local_register()?),
             "sleep" => Statement::Sleep(self.operand()?),
             "jmp" => self.jump(Condition::Always)?,
             "je" => self.compare(Comparison::Equal)?,
             "jg" => self.compare(Comparison::Greater)?,
-            "jge" => self.compare(Comparison::AtLeast)?,
+            "jge" => self.compare(Comparison::GreaterOrEqual)?,
             "jl" => self.compare(Comparison::Less)?,
-            "jle" => self.compare(Comparison::AtMost)?,
+            "jle" => self.compare(Comparison::LessOrEqual)?,
             "jex" => self.file().and_then(|file| self.jump(Condition::Exists(file)))?,
             "jnex" => self.file().and_then(|file| self.jump(Condition::Missing(file)))?,
             "jmpt" => Statement::JumpToToken,
@@ -202,98 +202,102 @@ impl<'a> Words<'a> {
             "write" => self.write(WriteMode::Append)?,
             "rewrite" => self.write(WriteMode::Replace)?,
             "end" if self.rest == "write" => {
-                return Err(Problem { flaw: Flaw::StrayEnd, at: line });
+                return Err(SyntaxIssue { kind: SyntaxIssueKind::StrayEnd, at: line });
             }
             _ if word.starts_with(QUOTES) => {
-                return Err(Problem { flaw: Flaw::BadQuotes, at: line });
+                return Err(SyntaxIssue { kind: SyntaxIssueKind::BadQuotes, at: line });
             }
-            _ if self.rest == ":" => return Err(Problem { flaw: Flaw::MisplacedColon, at: line }),
-            _ => return Err(Problem { flaw: Flaw::UnknownWord, at: word }),
+            _ if self.rest == ":" => {
+                return Err(SyntaxIssue { kind: SyntaxIssueKind::MisplacedColon, at: line });
+            }
+            _ => return Err(SyntaxIssue { kind: SyntaxIssueKind::UnknownInstruction, at: word }),
         })
     }
 
     fn label(&mut self, line: &'a str, colon: usize) -> Statement<'a> {
         self.take_rest();
-        let (name, remark) = (&line[..colon], &line[colon + 1..]);
-        let flaw = match name {
-            "" if remark.starts_with(char::is_alphanumeric) && !remark.contains(BLANKS) => {
-                Some(Flaw::MisplacedColon)
+        let (name, comment) = (&line[..colon], &line[colon + 1..]);
+        let kind = match name {
+            "" if comment.starts_with(char::is_alphanumeric) && !comment.contains(BLANKS) => {
+                Some(SyntaxIssueKind::MisplacedColon)
             }
-            _ => name.starts_with(['"', '“', '„']).then_some(Flaw::BadQuotes),
+            _ => name.starts_with(['"', '“', '„']).then_some(SyntaxIssueKind::BadQuotes),
         };
-        self.problem = flaw.map(|flaw| Problem { flaw, at: line });
-        Statement::Label { name, remark: remark.trim_start_matches(BLANKS) }
+        self.issue = kind.map(|kind| SyntaxIssue { kind, at: line });
+        Statement::Label { name, comment: comment.trim_start_matches(BLANKS) }
     }
 
-    fn word(&mut self, expected: &'static str) -> Parsed<'a, &'a str> {
+    fn word(&mut self, expected: &'static str) -> ParseResult<'a, &'a str> {
         let (word, rest) = split_word(self.rest);
         self.rest = rest;
         if word.is_empty() {
-            Err(Problem { flaw: Flaw::Missing(expected), at: word })
+            Err(SyntaxIssue { kind: SyntaxIssueKind::MissingOperand(expected), at: word })
         } else {
             Ok(word)
         }
     }
 
-    fn skip_any(&mut self, wanted: &[&str]) -> bool {
+    fn eat_any(&mut self, keywords: &[&str]) -> bool {
         let (word, rest) = split_word(self.rest);
-        let is_wanted = wanted.contains(&word);
-        if is_wanted {
+        let is_match = keywords.contains(&word);
+        if is_match {
             self.rest = rest;
         }
-        is_wanted
+        is_match
     }
 
     fn take_rest(&mut self) -> &'a str {
         std::mem::take(&mut self.rest)
     }
 
-    fn file(&mut self) -> Parsed<'a, &'a str> {
+    fn file(&mut self) -> ParseResult<'a, &'a str> {
         self.word("a file name without `.txt`")
     }
 
-    fn register(&mut self) -> Parsed<'a, (Register, &'a str)> {
-        let word = self.word(A_REGISTER)?;
-        let register = Register::parse(word).ok_or(Problem { flaw: Flaw::NoRegister, at: word })?;
+    fn register(&mut self) -> ParseResult<'a, (Register, &'a str)> {
+        let word = self.word(EXPECTED_REGISTER)?;
+        let register = Register::parse(word)
+            .ok_or(SyntaxIssue { kind: SyntaxIssueKind::NotARegister, at: word })?;
         Ok((register, word))
     }
 
-    fn own_register(&mut self) -> Parsed<'a, Register> {
+    fn local_register(&mut self) -> ParseResult<'a, Register> {
         match self.register()? {
-            (register, _) if Register::OWN.contains(&register) => Ok(register),
-            (_, word) => Err(Problem { flaw: Flaw::ReadOnly, at: word }),
+            (register, _) if Register::LOCAL.contains(&register) => Ok(register),
+            (_, word) => Err(SyntaxIssue { kind: SyntaxIssueKind::ReadOnlyRegister, at: word }),
         }
     }
 
-    fn operand(&mut self) -> Parsed<'a, Operand> {
+    fn operand(&mut self) -> ParseResult<'a, Operand> {
         let word = self.word("a register or an integer")?;
         if let Some(register) = Register::parse(word) {
             return Ok(Operand::register(register));
         }
         let Literal { value, is_exact } = Literal::parse(word);
         if !is_exact {
-            self.problem = Some(Problem { flaw: Flaw::InexactLiteral(value), at: word });
+            self.issue =
+                Some(SyntaxIssue { kind: SyntaxIssueKind::InexactLiteral(value), at: word });
         }
         Ok(Operand::literal(value))
     }
 
-    fn calculate(&mut self, arithmetic: Arithmetic) -> Parsed<'a, Statement<'a>> {
-        Ok(Statement::Calculate(arithmetic, self.own_register()?, self.operand()?))
+    fn calculate(&mut self, arithmetic: Arithmetic) -> ParseResult<'a, Statement<'a>> {
+        Ok(Statement::Calculate(arithmetic, self.local_register()?, self.operand()?))
     }
 
-    fn compare(&mut self, comparison: Comparison) -> Parsed<'a, Statement<'a>> {
+    fn compare(&mut self, comparison: Comparison) -> ParseResult<'a, Statement<'a>> {
         let condition = Condition::Compare(comparison, self.register()?.0, self.operand()?);
         self.jump(condition)
     }
 
-    fn jump(&mut self, condition: Condition<'a>) -> Parsed<'a, Statement<'a>> {
+    fn jump(&mut self, condition: Condition<'a>) -> ParseResult<'a, Statement<'a>> {
         let label = self.word("a label")?;
-        Ok(Statement::Jump { condition, label, leaves_token: self.skip_any(&["t", "token"]) })
+        Ok(Statement::Jump { condition, label, pushes_token: self.eat_any(&["t", "token"]) })
     }
 
-    fn write(&mut self, mode: WriteMode) -> Parsed<'a, Statement<'a>> {
+    fn write(&mut self, mode: WriteMode) -> ParseResult<'a, Statement<'a>> {
         let file = self.file()?;
-        let inline = if self.skip_any(&["start"]) { self.take_rest() } else { "" };
+        let inline = if self.eat_any(&["start"]) { self.take_rest() } else { "" };
         Ok(Statement::Write { mode, file, inline, block: "" })
     }
 }

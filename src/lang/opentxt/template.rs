@@ -4,24 +4,24 @@ use super::operand::Register;
 
 /// Text to write, and the register whose value follows it.
 #[derive(Debug)]
-pub struct Piece {
+pub struct TemplateSegment {
     pub text: Box<str>,
     pub register: Option<Register>,
 }
 
 /// What comes before the first `$`, the name after it, and the rest.
-pub fn split_at_name(text: &str) -> Option<(&str, &str, &str)> {
+pub fn split_at_placeholder(text: &str) -> Option<(&str, &str, &str)> {
     let (before, rest) = text.split_once('$')?;
     let (name, rest) = rest.split_at(rest.find([' ', '"', '\n']).unwrap_or(rest.len()));
     Some((before, name, rest))
 }
 
-pub fn template(mut text: &str) -> Vec<Piece> {
-    let mut pieces = Vec::new();
-    while let Some((before, name, rest)) = split_at_name(text) {
-        pieces.push(Piece { text: before.into(), register: Register::parse(name) });
+pub fn parse_template(mut text: &str) -> Vec<TemplateSegment> {
+    let mut segments = Vec::new();
+    while let Some((before, name, rest)) = split_at_placeholder(text) {
+        segments.push(TemplateSegment { text: before.into(), register: Register::parse(name) });
         text = rest;
     }
-    pieces.push(Piece { text: text.into(), register: None });
-    pieces
+    segments.push(TemplateSegment { text: text.into(), register: None });
+    segments
 }

@@ -2,43 +2,52 @@ use std::time::Duration;
 
 use super::LANGUAGE;
 use crate::lang::Limit;
-use crate::lang::testing::{End, Trial};
+use crate::lang::testing::{TestOutcome, TestRun};
 
 /// `;` stands for a line end.
-fn run_in(trial: Trial, lines: &str) -> Trial {
-    trial.run(&LANGUAGE, &lines.replace(';', "\n"))
+fn run_with(result: TestRun, lines: &str) -> TestRun {
+    result.run(&LANGUAGE, &lines.replace(';', "\n"))
 }
 
-fn run(lines: &str) -> Trial {
-    run_in(Trial::default(), lines)
+fn run(lines: &str) -> TestRun {
+    run_with(TestRun::default(), lines)
 }
 
-fn written(lines: &str) -> String {
+fn written_file(lines: &str) -> String {
     String::from_utf8(run(lines).files["f.txt"].clone()).unwrap()
 }
 
 #[test]
-fn text_prints_as_it_stands() {
-    assert_eq!(run("  \"a \"b\" \\n\"\t;endl;clear;\"\";\"c:\"").clean(), "a \"b\" \\n\nc:");
+fn text_is_printed_verbatim() {
+    assert_eq!(run("  \"a \"b\" \\n\"\t;endl;clear;\"\";\"c:\"").clean_output(), "a \"b\" \\n\nc:");
 }
 
 #[test]
 fn arithmetic_wraps_and_truncates() {
-    assert_eq!(run("set a 7;add a 3;sub A 17;mul r1 3;div reg1 2;neg a;print a").clean(), "10");
-    assert_eq!(run("set d 2147483647;add d 1;neg d;div d -1;print r4").clean(), "-2147483648");
+    assert_eq!(
+        run("set a 7;add a 3;sub A 17;mul r1 3;div reg1 2;neg a;print a").clean_output(),
+        "10"
+    );
+    assert_eq!(
+        run("set d 2147483647;add d 1;neg d;div d -1;print r4").clean_output(),
+        "-2147483648"
+    );
 }
 
 #[test]
-fn rand_input_and_sleep() {
-    let trial = run_in(
-        Trial::with_input(" 12\n-3 "),
+fn rand_input_and_sleep_use_the_host() {
+    let result = run_with(
+        TestRun::with_input(" 12\n-3 "),
         "rand a;print a;input b;input c;add b c;print b;sleep b;sleep c",
     );
-    assert_eq!((trial.clean().as_str(), trial.slept), ("327679", Duration::from_millis(9)));
+    assert_eq!(
+        (result.clean_output().as_str(), result.slept),
+        ("327679", Duration::from_millis(9))
+    );
 }
 
 #[test]
-fn each_comparison_jumps_when_it_holds() {
+fn each_comparison_jumps_only_when_true() {
     for (word, taken) in
         [("je", "010"), ("jg", "001"), ("jge", "011"), ("jl", "100"), ("jle", "110")]
     {
@@ -47,7 +56,7 @@ fn each_comparison_jumps_when_it_holds() {
                 run(&format!(
                     "set b 5;set a {value};{word} a {right} yes{token};\"0\";return;yes:;\"1\""
                 ))
-                .clean()
+                .clean_output()
             };
             assert_eq!([4, 5, 6].map(jumps).concat(), taken, "{word}{token}");
         }
@@ -55,9 +64,9 @@ fn each_comparison_jumps_when_it_holds() {
 }
 
 #[test]
-fn comparisons_hold_at_the_ends_of_the_range() {
+fn comparisons_are_correct_at_the_integer_limits() {
     let jumps = |value: i32, test: &str| {
-        run(&format!("set a {value};{test} yes;\"0\";return;yes:;\"1\"")).clean()
+        run(&format!("set a {value};{test} yes;\"0\";return;yes:;\"1\"")).clean_output()
     };
     let tests = ["jl a -2147483648", "jle a -2147483648", "jg a 2147483647", "jge a -2147483648"];
     assert_eq!(
@@ -70,53 +79,57 @@ fn comparisons_hold_at_the_ends_of_the_range() {
 fn tokens_nest_and_belong_to_one_file() {
     assert_eq!(
         run("jmpt;jmp a t;\"3\";return;a: not run;jmp b token;\"2\";jmpt;b:;\"1\";jmpt;b:;\"x\"")
-            .clean(),
+            .clean_output(),
         "123"
     );
     assert_eq!(
-        run_in(
-            Trial::default().file("q.txt", "jmpt\n\"q\""),
+        run_with(
+            TestRun::default().with_file("q.txt", "jmpt\n\"q\""),
             "jmp a t;\"!\";return;a:;open q;jmpt"
         )
-        .clean(),
+        .clean_output(),
         "q!"
     );
 }
 
 #[test]
-fn file_tests_jump_and_extensions_ignore_case() {
-    let trial = Trial::default().file("sub/q.TXT", "\"q\"");
+fn jex_and_jnex_find_files_with_any_extension_case() {
+    let result = TestRun::default().with_file("sub/q.TXT", "\"q\"");
     let program = "jnex sub/q end;jex nope end;open sub\\q;\
         remove sub/q;remove sub/q;jnex sub/q end;\"x\";end:";
-    assert_eq!(run_in(trial, program).clean(), "q");
+    assert_eq!(run_with(result, program).clean_output(), "q");
 }
 
 #[test]
 fn only_return_sets_the_shared_registers() {
-    let trial =
-        Trial::default().file("q.txt", "set a 9\nfrom:\nadd d 4\nreturn").file("r.txt", "set d 7");
+    let result = TestRun::default()
+        .with_file("q.txt", "set a 9\nfrom:\nadd d 4\nreturn")
+        .with_file("r.txt", "set d 7");
     assert_eq!(
-        run_in(trial, "set d 1;open q from;open r;print e;print sreg4;print d").clean(),
+        run_with(result, "set d 1;open q from;open r;print e;print sreg4;print d").clean_output(),
         "041"
     );
 }
 
 #[test]
-fn a_file_is_read_as_it_is_at_each_open() {
-    assert_eq!(run("again:;add a 1;rewrite q;\"$a\";end write;open q;jl a 3 again").clean(), "123");
+fn each_open_reads_the_current_contents_of_the_file() {
+    assert_eq!(
+        run("again:;add a 1;rewrite q;\"$a\";end write;open q;jl a 3 again").clean_output(),
+        "123"
+    );
 }
 
 #[test]
-fn all_forms_of_a_block_write() {
+fn every_form_of_write_block_writes_its_text() {
     assert_eq!(
-        written(
+        written_file(
             "write f;  one;x:;end  write;write f start two end write;write f start three;four;end write"
         ),
         "  one\nx:\ntwo\nthree\nfour\n"
     );
-    assert_eq!(written("write f start a end write;rewrite f start end write"), "");
+    assert_eq!(written_file("write f start a end write;rewrite f start end write"), "");
     assert_eq!(
-        written("set b -2;rewrite f;$b \"$r2\" $bad.x end$ write $;end write"),
+        written_file("set b -2;rewrite f;$b \"$r2\" $bad.x end$ write $;end write"),
         "-2 \"-2\"  end write \n"
     );
 }
@@ -136,21 +149,21 @@ fn bad_lines_warn_and_are_skipped() {
         ("open nope", "p:1:1", "no file `nope.txt`"),
         ("rewrite q;x:;end write;open q y", "p:4:1", "no label `y`"),
     ];
-    for (lines, place, words) in warnings {
-        let trial = run(&format!("{lines};\"on\""));
-        trial.warns(place, words);
-        assert_eq!(trial.text(), "on");
+    for (lines, location, message) in warnings {
+        let result = run(&format!("{lines};\"on\""));
+        result.assert_warning(location, message);
+        assert_eq!(result.output_text(), "on");
     }
 }
 
 #[test]
-fn doubtful_lines_warn_and_run() {
-    let trial = run_in(
-        Trial::with_input("4x"),
+fn suspicious_lines_warn_and_still_run() {
+    let result = run_with(
+        TestRun::with_input("4x"),
         "set a 12abc;add a abc;add a 4294967297;input b;add a b;print a // sum;write f;text",
     );
-    assert_eq!((trial.text().as_str(), &*trial.files["f.txt"]), ("17", &b"text\n"[..]));
-    for (place, words) in [
+    assert_eq!((result.output_text().as_str(), &*result.files["f.txt"]), ("17", &b"text\n"[..]));
+    for (location, message) in [
         ("p:1:7", "read as 12"),
         ("p:2:7", "read as 0"),
         ("p:3:7", "read as 1"),
@@ -158,41 +171,48 @@ fn doubtful_lines_warn_and_run() {
         ("p:6:9", "ignored"),
         ("p:7:1", "never closed"),
     ] {
-        trial.warns(place, words);
+        result.assert_warning(location, message);
     }
 }
 
 #[test]
 fn run_time_errors_point_at_their_instruction() {
-    run("set a 1;  div a b").fails("p:2:3", "division by zero");
-    run("input a").fails("p:1:1", "input has run out");
-    run_in(Trial::default().file("q.txt", "\ndiv a 0"), "open q")
-        .fails("q.txt:2:1", "division by zero");
-    run_in(Trial::default().file("q.txt", "a\0b\0c\0"), "open q").fails("p:1:1", "UTF-16");
+    run("set a 1;  div a b").assert_error("p:2:3", "division by zero");
+    run("input a").assert_error("p:1:1", "input has run out");
+    run_with(TestRun::default().with_file("q.txt", "\ndiv a 0"), "open q")
+        .assert_error("q.txt:2:1", "division by zero");
+    run_with(TestRun::default().with_file("q.txt", "a\0b\0c\0"), "open q")
+        .assert_error("p:1:1", "UTF-16");
 }
 
 #[test]
-fn a_file_that_opens_itself_reaches_the_call_depth() {
+fn a_file_that_opens_itself_hits_the_call_depth_limit() {
     assert_eq!(
-        run_in(Trial::default().file("q.txt", "open q"), "open q").end,
-        End::Limit(Limit::CallDepth)
+        run_with(TestRun::default().with_file("q.txt", "open q"), "open q").outcome,
+        TestOutcome::Limit(Limit::CallDepth)
     );
 }
 
 #[test]
 fn a_label_ends_at_the_first_colon_of_the_first_word() {
-    assert_eq!(run("jmp x;\"skipped\";x:note:more;\"here\"").clean(), "here");
+    assert_eq!(run("jmp x;\"skipped\";x:note:more;\"here\"").clean_output(), "here");
 }
 
 #[test]
 fn end_write_after_text_closes_a_block_that_nothing_else_closes() {
-    let trial = run("write f start a;  b  end write;\"after\";write f;c end write");
-    assert_eq!((trial.clean().as_str(), &*trial.files["f.txt"]), ("after", &b"a\n  b\nc\n"[..]));
-    assert_eq!(written("write f;b end write;c;end write"), "b end write\nc\n");
+    let result = run("write f start a;  b  end write;\"after\";write f;c end write");
+    assert_eq!(
+        (result.clean_output().as_str(), &*result.files["f.txt"]),
+        ("after", &b"a\n  b\nc\n"[..])
+    );
+    assert_eq!(written_file("write f;b end write;c;end write"), "b end write\nc\n");
 }
 
 #[test]
-fn many_such_blocks_do_not_each_search_the_whole_file() {
+fn blocks_closed_after_text_are_parsed_in_linear_time() {
     // The square of this would outlast any test.
-    assert_eq!(run(&format!("return;{}", "write f;x end write;".repeat(200_000))).clean(), "");
+    assert_eq!(
+        run(&format!("return;{}", "write f;x end write;".repeat(200_000))).clean_output(),
+        ""
+    );
 }

@@ -2,74 +2,75 @@
 
 use super::number::Operator;
 use super::parse::{Flag, Op, Slot};
-use super::value::Content;
-use crate::lang::{Budget, Limit, Metered};
+use super::value::VariableValue;
+use crate::lang::{Budget, Limit, MeteredVec};
 
 /// The variables that a `u8` can name, so that no access needs a check. Any others take the slow path.
-pub type Near = [Content; NEAR];
-pub const NEAR: usize = 256;
+pub type FastSlots = [VariableValue; FAST_SLOTS];
+pub const FAST_SLOTS: usize = 256;
 
 /// One for each [`Op`], at the same index.
 #[derive(Clone, Copy, Debug)]
 #[repr(u8)]
-pub enum Quick {
-    Add(Operands, u8),
-    Subtract(Operands, u8),
-    Multiply(Operands, u8),
-    Divide(Operands, u8),
-    Compare(Operands, Flag),
+pub enum FastOp {
+    Add(SlotPair, u8),
+    Subtract(SlotPair, u8),
+    Multiply(SlotPair, u8),
+    Divide(SlotPair, u8),
+    Compare(SlotPair, Flag),
     /// A comparison, a jump on its flag and a jump on the other. That is how `if` and `else` are
     /// written, since nothing jumps on a lowered flag.
     Branch {
-        operands: Operands,
+        operands: SlotPair,
         flag: Flag,
         then: u32,
         otherwise: u32,
     },
     Jump(Flag, u32),
-    Lower(Flag),
+    ClearFlag(Flag),
     Print(u8),
-    Other,
+    SlowPath,
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Operands(u8, u8);
+pub struct SlotPair(u8, u8);
 
-impl Operands {
-    fn of(left: Slot, right: Slot) -> Option<Self> {
-        Some(Self(near(left)?, near(right)?))
+impl SlotPair {
+    fn new(left: Slot, right: Slot) -> Option<Self> {
+        Some(Self(fast_slot(left)?, fast_slot(right)?))
     }
 
     /// `None` unless both are whole numbers.
     #[inline(always)]
-    pub fn wholes(self, contents: &Near) -> Option<(i64, i64)> {
-        match (&contents[usize::from(self.0)], &contents[usize::from(self.1)]) {
-            (&Content::Whole(left), &Content::Whole(right)) => Some((left, right)),
+    pub fn integers(self, values: &FastSlots) -> Option<(i64, i64)> {
+        match (&values[usize::from(self.0)], &values[usize::from(self.1)]) {
+            (&VariableValue::Integer(left), &VariableValue::Integer(right)) => Some((left, right)),
             _ => None,
         }
     }
 }
 
-fn near(slot: Slot) -> Option<u8> {
+fn fast_slot(slot: Slot) -> Option<u8> {
     slot.try_into().ok()
 }
 
-pub fn quicken(ops: &[Op], memory: &Budget) -> Result<Metered<Quick>, Limit> {
-    let forms = (0..ops.len()).map(|index| quick_form(&ops[index..]).unwrap_or(Quick::Other));
-    Metered::collect(forms, memory)
+pub fn to_fast_ops(ops: &[Op], memory: &Budget) -> Result<MeteredVec<FastOp>, Limit> {
+    let fast_ops =
+        (0..ops.len()).map(|index| to_fast_op(&ops[index..]).unwrap_or(FastOp::SlowPath));
+    MeteredVec::collect(fast_ops, memory)
 }
 
 /// Of the first of `ops`.
-fn quick_form(ops: &[Op]) -> Option<Quick> {
+fn to_fast_op(ops: &[Op]) -> Option<FastOp> {
     Some(match *ops {
         [Op::Math { operator, left, right, result }, ..] => {
             let variant = match operator {
-                Operator::Add => Quick::Add,
-                Operator::Subtract => Quick::Subtract,
-                Operator::Multiply => Quick::Multiply,
-                Operator::Divide => Quick::Divide,
+                Operator::Add => FastOp::Add,
+                Operator::Subtract => FastOp::Subtract,
+                Operator::Multiply => FastOp::Multiply,
+                Operator::Divide => FastOp::Divide,
             };
-            variant(Operands::of(left, right)?, near(result)?)
+            variant(SlotPair::new(left, right)?, fast_slot(result)?)
         }
         [
             Op::Compare(left, right, flag),
@@ -77,12 +78,12 @@ fn quick_form(ops: &[Op]) -> Option<Quick> {
             Op::Jump(second, otherwise),
             ..,
         ] if first == flag && second != flag => {
-            Quick::Branch { operands: Operands::of(left, right)?, flag, then, otherwise }
+            FastOp::Branch { operands: SlotPair::new(left, right)?, flag, then, otherwise }
         }
-        [Op::Compare(left, right, flag), ..] => Quick::Compare(Operands::of(left, right)?, flag),
-        [Op::Jump(flag, target), ..] => Quick::Jump(flag, target),
-        [Op::Lower(flag), ..] => Quick::Lower(flag),
-        [Op::Print(slot), ..] => Quick::Print(near(slot)?),
+        [Op::Compare(left, right, flag), ..] => FastOp::Compare(SlotPair::new(left, right)?, flag),
+        [Op::Jump(flag, target), ..] => FastOp::Jump(flag, target),
+        [Op::ClearFlag(flag), ..] => FastOp::ClearFlag(flag),
+        [Op::Print(slot), ..] => FastOp::Print(fast_slot(slot)?),
         _ => return None,
     })
 }

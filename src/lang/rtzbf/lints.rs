@@ -4,16 +4,16 @@ use std::collections::HashSet;
 
 use super::names::{self, BULLET};
 use super::number::Number;
-use super::parse::{IS_A_COMMENT, Op, Program};
-use super::words::Word;
+use super::parse::{COMMENT_WARNING, Op, Program};
+use super::words::Opcode;
 use crate::lang::Loader;
-use crate::source::{Diagnostic, nearest, quoted};
+use crate::source::{Diagnostic, closest_match, quoted};
 
-const MOST_COMPARED: usize = 1000;
+const MAX_CANDIDATES: usize = 1000;
 
-pub fn advise(program: &Program, loader: &mut Loader) {
+pub fn lint(program: &Program, loader: &mut Loader) {
     let source = &program.source;
-    let site = |part| source.site(source.span_of(part));
+    let site = |part| source.location(source.span_of(part));
     let assigned: HashSet<_> = program.ops.iter().filter_map(Op::result).collect();
     let name = |slot| program.variables[slot as usize].as_str();
     let assigned_names: HashSet<_> = assigned.iter().map(|&slot| name(slot)).collect();
@@ -29,12 +29,13 @@ pub fn advise(program: &Program, loader: &mut Loader) {
         if let Some(slot) =
             op.operands().into_iter().flatten().find(|slot| !assigned.contains(slot))
         {
-            loader.advise(|| never_set(name(slot), assigned_names.iter().copied()).at(site(body)));
+            loader
+                .lint(|| unset_warning(name(slot), assigned_names.iter().copied()).at(site(body)));
         }
         if let Op::Jump(flag, _) = *op
             && !is_raised[flag as usize]
         {
-            loader.advise(|| {
+            loader.lint(|| {
                 Diagnostic::warning(format!("nothing raises {flag:?}, so this never jumps"))
                     .at(site(body))
                     .help(format!(
@@ -45,7 +46,7 @@ pub fn advise(program: &Program, loader: &mut Loader) {
         }
         if let Some(extra) = first_extra_field(body).filter(|field| assigned_names.contains(field))
         {
-            loader.advise(|| {
+            loader.lint(|| {
                 Diagnostic::warning(format!(
                     "{} is one field too many, and is ignored",
                     quoted(extra)
@@ -55,17 +56,17 @@ pub fn advise(program: &Program, loader: &mut Loader) {
         }
     }
     for (_, body) in source.lines().filter_map(names::split_line) {
-        if let Some(meant) = with_bullets(body) {
-            let remedy = format!("for an instruction, write it as {meant}");
-            loader.advise(|| Diagnostic::warning(IS_A_COMMENT).at(site(body)).help(remedy));
+        if let Some(intended) = with_bullets(body) {
+            let remedy = format!("for an instruction, write it as {intended}");
+            loader.lint(|| Diagnostic::warning(COMMENT_WARNING).at(site(body)).help(remedy));
         }
     }
 }
 
 /// `assigned` are the variables that it may be a slip for.
-pub fn never_set<'a>(name: &str, assigned: impl Iterator<Item = &'a str>) -> Diagnostic {
+pub fn unset_warning<'a>(name: &str, assigned: impl Iterator<Item = &'a str>) -> Diagnostic {
     let warning = Diagnostic::warning(format!("{} was never set, so it is empty", quoted(name)));
-    let assigned: Vec<_> = assigned.take(MOST_COMPARED).collect();
+    let assigned: Vec<_> = assigned.take(MAX_CANDIDATES).collect();
     let with_text = assigned.iter().find(|other| other.split(' ').next() == Some(name));
     let is_value = Number::parse(name.as_bytes()).is_some() || name.trim().contains([' ', '!']);
     if let Some(other) = with_text {
@@ -79,27 +80,27 @@ pub fn never_set<'a>(name: &str, assigned: impl Iterator<Item = &'a str>) -> Dia
     } else {
         warning
             .help(format!("set the variable first, as in inv•{name}•text"))
-            .suggest(nearest(name, assigned).filter(|_| name.len() > 1))
+            .suggest(closest_match(name, assigned).filter(|_| name.len() > 1))
     }
 }
 
 /// `inv` has none, since names that end in a dot or a space need one on Windows.
 fn first_extra_field(body: &str) -> Option<&str> {
     let mut fields = body.split(BULLET);
-    let word = Word::parse(fields.next()?)?;
-    fields.nth(word.fields().len()).filter(|_| word != Word::Inv)
+    let opcode = Opcode::parse(fields.next()?)?;
+    fields.nth(opcode.fields().len()).filter(|_| opcode != Opcode::Inv)
 }
 
 /// The instruction that a comment would be, if it had bullets for its spaces.
 fn with_bullets(comment: &str) -> Option<String> {
     let words: Vec<_> = comment.split_whitespace().collect();
-    let word = Word::parse(words.first()?)?;
-    if comment.contains(BULLET) || Word::parse(comment).is_some() {
+    let opcode = Opcode::parse(words.first()?)?;
+    if comment.contains(BULLET) || Opcode::parse(comment).is_some() {
         return None;
     }
-    match (word, &words[1..]) {
-        (Word::Inv, [variable, text @ ..]) => Some(format!("inv•{variable}•{}", text.join(" "))),
-        (_, fields) if word.fits(fields) => Some(words.join("•")),
+    match (opcode, &words[1..]) {
+        (Opcode::Inv, [variable, text @ ..]) => Some(format!("inv•{variable}•{}", text.join(" "))),
+        (_, fields) if opcode.accepts(fields) => Some(words.join("•")),
         _ => None,
     }
 }

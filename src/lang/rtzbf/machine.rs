@@ -6,23 +6,24 @@ use std::sync::Arc;
 use memchr::memmem::Finder;
 
 use super::ORIGINAL;
-use super::fast_path::{NEAR, Near, Operands, Quick, quicken};
-use super::lints::never_set;
-use super::number::{Number, Operator, format_real};
+use super::fast_path::{FAST_SLOTS, FastOp, FastSlots, SlotPair, to_fast_ops};
+use super::lints::unset_warning;
+use super::number::{Number, Operator, format_float};
 use super::parse::{Op, Program, Slot};
-use super::value::Content;
-use crate::lang::fast_loop::{Flow, spin};
+use super::value::VariableValue;
+use crate::lang::fast_loop::{Flow, fast_loop};
 use crate::lang::input::BYTE_ORDER_MARK;
 use crate::lang::{
-    Budget, Fault, Host, Limit, Loader, Machine, Metered, Printout, Value, Variable, Yield,
+    Budget, DebugValue, DebugVariable, Fault, Host, Limit, Loader, Machine, MeteredVec,
+    OutputBuffer, Yield,
 };
-use crate::source::{Diagnostic, Place, Span, quoted};
+use crate::source::{Diagnostic, SourceSpan, Span, quoted};
 
 pub struct Interpreter {
     program: Arc<Program>,
-    quick: Metered<Quick>,
-    next: usize,
-    contents: Vec<Content>,
+    fast_ops: MeteredVec<FastOp>,
+    pc: usize,
+    values: Vec<VariableValue>,
     flags: [bool; 2],
     is_original: bool,
     memory: Budget,
@@ -32,10 +33,10 @@ pub struct Interpreter {
 impl Interpreter {
     pub fn new(program: Program, loader: &Loader) -> Result<Self, Limit> {
         Ok(Self {
-            quick: quicken(&program.ops, &loader.memory)?,
-            contents: vec![Content::Unset; program.variables.len().max(NEAR)],
+            fast_ops: to_fast_ops(&program.ops, &loader.memory)?,
+            values: vec![VariableValue::Unset; program.variables.len().max(FAST_SLOTS)],
             program: Arc::new(program),
-            next: 0,
+            pc: 0,
             flags: [false; 2],
             is_original: loader.options.dialect == Some(ORIGINAL),
             memory: loader.memory.clone(),
@@ -45,108 +46,108 @@ impl Interpreter {
 
     /// Executes flags, jumps, printing and work on whole numbers, and stops at anything else.
     #[inline(never)]
-    fn spin(&mut self, fuel: i64, printout: &mut Printout) -> i64 {
-        let Some(contents) = self.contents.first_chunk_mut() else { return fuel };
+    fn fast_loop(&mut self, fuel: i64, output: &mut OutputBuffer) -> i64 {
+        let Some(values) = self.values.first_chunk_mut() else { return fuel };
         let flags = &mut self.flags;
-        spin(&self.quick, &mut self.next, fuel, |op| match *op {
-            Quick::Add(operands, result) => exactly(Operator::Add, operands, result, contents),
-            Quick::Subtract(operands, result) => {
-                exactly(Operator::Subtract, operands, result, contents)
+        fast_loop(&self.fast_ops, &mut self.pc, fuel, |op| match *op {
+            FastOp::Add(operands, result) => fast_math(Operator::Add, operands, result, values),
+            FastOp::Subtract(operands, result) => {
+                fast_math(Operator::Subtract, operands, result, values)
             }
-            Quick::Multiply(operands, result) => {
-                exactly(Operator::Multiply, operands, result, contents)
+            FastOp::Multiply(operands, result) => {
+                fast_math(Operator::Multiply, operands, result, values)
             }
-            Quick::Divide(operands, result) => {
-                exactly(Operator::Divide, operands, result, contents)
+            FastOp::Divide(operands, result) => {
+                fast_math(Operator::Divide, operands, result, values)
             }
-            Quick::Compare(operands, flag) => {
-                let Some((left, right)) = operands.wholes(contents) else { return Flow::Declined };
+            FastOp::Compare(operands, flag) => {
+                let Some((left, right)) = operands.integers(values) else { return Flow::SlowPath };
                 if left == right {
                     flags[flag as usize] = true;
                 }
                 Flow::Next
             }
-            Quick::Branch { operands, flag, then, otherwise } => {
-                let Some((left, right)) = operands.wholes(contents) else { return Flow::Declined };
+            FastOp::Branch { operands, flag, then, otherwise } => {
+                let Some((left, right)) = operands.integers(values) else { return Flow::SlowPath };
                 if left == right || flags[flag as usize] {
                     flags[flag as usize] = true;
                     Flow::next_and_jump(then)
                 } else if *flags != [false; 2] {
-                    Flow::Shortcut { further: 2, target: otherwise }
+                    Flow::Fused { extra_steps: 2, target: otherwise }
                 } else {
                     Flow::Next
                 }
             }
-            Quick::Jump(flag, target) if flags[flag as usize] => Flow::Jump(target),
-            Quick::Jump(..) => Flow::Next,
-            Quick::Lower(flag) => {
+            FastOp::Jump(flag, target) if flags[flag as usize] => Flow::Jump(target),
+            FastOp::Jump(..) => Flow::Next,
+            FastOp::ClearFlag(flag) => {
                 flags[flag as usize] = false;
                 Flow::Next
             }
-            Quick::Print(slot) => match &contents[usize::from(slot)] {
-                Content::Unset => Flow::Declined,
-                content => Flow::next_if_ok(content.with_text(|text| printout.put_line(text))),
+            FastOp::Print(slot) => match &values[usize::from(slot)] {
+                VariableValue::Unset => Flow::SlowPath,
+                value => Flow::next_if_ok(value.with_text(|text| output.put_line(text))),
             },
-            Quick::Other => Flow::Declined,
+            FastOp::SlowPath => Flow::SlowPath,
         })
     }
 
     fn execute(&mut self, op: &Op, host: &mut dyn Host) -> Result<Option<Yield>, Fault> {
         match *op {
-            Op::Store(slot, ref content) => self.contents[slot as usize] = content.clone(),
+            Op::Store(slot, ref value) => self.values[slot as usize] = value.clone(),
             Op::Print(slot) => {
                 self.read(slot, host)?.with_text(|text| host.print(text))?;
                 host.print(b"\n")?;
             }
             Op::Replace { source, ref needle, with, result } => {
                 let (source, with) = (self.read(source, host)?, self.read(with, host)?);
-                self.contents[result as usize] = match needle.needle() {
-                    [] => source.with_text(|text| Content::copy_of(text, &self.memory))?,
+                self.values[result as usize] = match needle.needle() {
+                    [] => source.with_text(|text| VariableValue::from_bytes(text, &self.memory))?,
                     _ => source.with_text(|text| {
                         with.with_text(|with| self.replace(text, needle, with, host))
                     })?,
                 };
             }
             Op::Sleep(time) => return Ok(Some(Yield::Sleep(time))),
-            Op::Read(slot) => self.contents[slot as usize] = self.read_input(host)?,
+            Op::Read(slot) => self.values[slot as usize] = self.read_input(host)?,
             Op::Compare(left, right, flag) => {
                 let (left, right) = (self.read(left, host)?, self.read(right, host)?);
                 self.flags[flag as usize] |=
                     left.with_text(|left| right.with_text(|right| left == right));
             }
             Op::Math { operator, left, right, result } => {
-                self.contents[result as usize] = self.calculate(operator, left, right, host)?;
+                self.values[result as usize] = self.calculate(operator, left, right, host)?;
             }
             Op::Finish => return Ok(Some(Yield::Finished)),
             // `spin` never stops at these.
-            Op::Jump(..) | Op::Lower(_) => {}
+            Op::Jump(..) | Op::ClearFlag(_) => {}
         }
         Ok(None)
     }
 
-    fn read(&mut self, slot: Slot, host: &mut dyn Host) -> Result<Content, Fault> {
-        let content = self.contents[slot as usize].clone();
-        match &content {
-            Content::Text(text) => host.work(text.len())?,
-            Content::Unset if self.warned.insert((self.next, slot)) => {
+    fn read(&mut self, slot: Slot, host: &mut dyn Host) -> Result<VariableValue, Fault> {
+        let value = self.values[slot as usize].clone();
+        match &value {
+            VariableValue::Text(text) => host.charge_work(text.len())?,
+            VariableValue::Unset if self.warned.insert((self.pc, slot)) => {
                 self.warn_unset(slot, host)?
             }
             _ => {}
         }
-        Ok(content)
+        Ok(value)
     }
 
     fn warn_unset(&self, slot: Slot, host: &mut dyn Host) -> Result<(), Fault> {
         let name = &self.program.variables[slot as usize];
         let set = self.assigned().map(|(name, _)| name);
-        let warning = never_set(name, set);
-        host.report(warning.at(self.program.source.site(self.program.spans[self.next])));
-        host.work(self.contents.len().max(1 << 16))
+        let warning = unset_warning(name, set);
+        host.report(warning.at(self.program.source.location(self.program.spans[self.pc])));
+        host.charge_work(self.values.len().max(1 << 16))
     }
 
-    fn assigned(&self) -> impl Iterator<Item = (&str, &Content)> {
+    fn assigned(&self) -> impl Iterator<Item = (&str, &VariableValue)> {
         let names = self.program.variables.iter().map(String::as_str);
-        names.zip(&self.contents).filter(|(_, content)| !matches!(content, Content::Unset))
+        names.zip(&self.values).filter(|(_, value)| !matches!(value, VariableValue::Unset))
     }
 
     fn replace(
@@ -155,39 +156,39 @@ impl Interpreter {
         needle: &Finder,
         with: &[u8],
         host: &mut dyn Host,
-    ) -> Result<Content, Fault> {
-        let mut result = Metered::new(&self.memory);
+    ) -> Result<VariableValue, Fault> {
+        let mut result = MeteredVec::new(&self.memory);
         result.reserve(text.len())?;
         let mut rest = text;
         while let Some(found) = needle.find(rest) {
-            host.work(found + with.len() + 16)?;
-            result.extend(&rest[..found])?;
-            result.extend(with)?;
+            host.charge_work(found + with.len() + 16)?;
+            result.extend_from_slice(&rest[..found])?;
+            result.extend_from_slice(with)?;
             rest = &rest[found + needle.needle().len()..];
         }
-        result.extend(rest)?;
-        Ok(Content::new(result))
+        result.extend_from_slice(rest)?;
+        Ok(VariableValue::new(result))
     }
 
-    fn read_input(&self, host: &mut dyn Host) -> Result<Content, Fault> {
-        let mut text = Metered::new(&self.memory);
+    fn read_input(&self, host: &mut dyn Host) -> Result<VariableValue, Fault> {
+        let mut text = MeteredVec::new(&self.memory);
         host.start_read();
         let is_first = host.input_position() == 0;
         loop {
-            let ready = host.input()?;
+            let ready = host.fill_input()?;
             let line_end = match self.is_original {
                 true => memchr::memchr2(b'\n', b'\r', ready),
                 false => memchr::memchr(b'\n', ready),
             };
-            text.extend(&ready[..line_end.unwrap_or(ready.len())])?;
+            text.extend_from_slice(&ready[..line_end.unwrap_or(ready.len())])?;
             let taken = line_end.map_or(ready.len(), |end| end + 1);
-            host.consume(taken);
+            host.consume_input(taken);
             if taken == 0 || (line_end.is_some() && !self.is_original) {
                 text.truncate(text.len() - usize::from(text.ends_with(b"\r")));
                 if is_first && text.starts_with(BYTE_ORDER_MARK) {
-                    text.drop_first(BYTE_ORDER_MARK.len());
+                    text.remove_prefix(BYTE_ORDER_MARK.len());
                 }
-                return Ok(Content::new(text));
+                return Ok(VariableValue::new(text));
             }
         }
     }
@@ -198,23 +199,25 @@ impl Interpreter {
         left: Slot,
         right: Slot,
         host: &mut dyn Host,
-    ) -> Result<Content, Fault> {
+    ) -> Result<VariableValue, Fault> {
         let (left, right) = (self.number(left, host)?, self.number(right, host)?);
         Ok(match operator.apply(left, right).ok_or_else(Fault::division_by_zero)? {
-            Number::Whole(whole) => Content::Whole(whole),
-            Number::Real(real) => Content::copy_of(format_real(real).as_bytes(), &self.memory)?,
+            Number::Integer(integer) => VariableValue::Integer(integer),
+            Number::Float(float) => {
+                VariableValue::from_bytes(format_float(float).as_bytes(), &self.memory)?
+            }
         })
     }
 
     fn number(&mut self, slot: Slot, host: &mut dyn Host) -> Result<Number, Fault> {
         match self.read(slot, host)? {
-            Content::Unset => Ok(Number::Whole(0)),
-            Content::Whole(whole) => Ok(Number::Whole(whole)),
-            Content::Text(text) if self.is_original => Ok(Number::leading(&text)),
-            Content::Text(text) => Number::parse(&text).ok_or_else(|| {
+            VariableValue::Unset => Ok(Number::Integer(0)),
+            VariableValue::Integer(integer) => Ok(Number::Integer(integer)),
+            VariableValue::Text(text) if self.is_original => Ok(Number::parse_prefix(&text)),
+            VariableValue::Text(text) => Number::parse(&text).ok_or_else(|| {
                 let name = quoted(&self.program.variables[slot as usize]);
                 let shown =
-                    quoted(&String::from_utf8_lossy(&text[..text.len().min(Value::LONGEST)]));
+                    quoted(&String::from_utf8_lossy(&text[..text.len().min(DebugValue::MAX_LEN)]));
                 Diagnostic::error(format!("{name} holds {shown}, which is not a number"))
                     .expected("a number such as 12, -0.5 or 1e3")
                     .into()
@@ -225,51 +228,53 @@ impl Interpreter {
 
 /// Calculates, if all three variables hold whole numbers before and after.
 #[inline(always)]
-fn exactly(operator: Operator, operands: Operands, result: u8, contents: &mut Near) -> Flow {
-    if let Some((left, right)) = operands.wholes(contents)
-        && let Some(exact) = operator.exact(left, right)
-        && let Content::Whole(result) = &mut contents[usize::from(result)]
+fn fast_math(operator: Operator, operands: SlotPair, result: u8, values: &mut FastSlots) -> Flow {
+    if let Some((left, right)) = operands.integers(values)
+        && let Some(exact) = operator.apply_exact(left, right)
+        && let VariableValue::Integer(result) = &mut values[usize::from(result)]
     {
         *result = exact;
         return Flow::Next;
     }
-    Flow::Declined
+    Flow::SlowPath
 }
 
 impl Machine for Interpreter {
     fn run(&mut self, host: &mut dyn Host, fuel: &mut i64) -> Result<Yield, Fault> {
         let program = self.program.clone();
         loop {
-            *fuel = self.spin(*fuel, host.printout());
-            let Some(op) = program.ops.get(self.next) else { return Ok(Yield::Finished) };
+            *fuel = self.fast_loop(*fuel, host.output_buffer());
+            let Some(op) = program.ops.get(self.pc) else { return Ok(Yield::Finished) };
             if *fuel <= 0 {
                 return Ok(Yield::OutOfFuel);
             }
             *fuel -= 1;
-            let interruption = self.execute(op, host)?;
-            self.next += 1;
-            if let Some(interruption) = interruption {
-                return Ok(interruption);
+            let yielded = self.execute(op, host)?;
+            self.pc += 1;
+            if let Some(yielded) = yielded {
+                return Ok(yielded);
             }
         }
     }
 
-    fn place(&self) -> Option<Place<'_>> {
-        Some(Place { source: &self.program.source, span: *self.program.spans.get(self.next)? })
+    fn current_span(&self) -> Option<SourceSpan<'_>> {
+        Some(SourceSpan { source: &self.program.source, span: *self.program.spans.get(self.pc)? })
     }
 
     fn spans(&self) -> Box<dyn Iterator<Item = Span> + '_> {
         Box::new(self.program.spans.iter().copied())
     }
 
-    fn variables(&self) -> Vec<Variable> {
+    fn variables(&self) -> Vec<DebugVariable> {
         // A million variables may share one long text, and each copy here would be real.
         let shown = self.assigned().take(1000);
-        shown.map(|(name, content)| Variable::new(name, content.with_text(Value::text))).collect()
+        shown
+            .map(|(name, value)| DebugVariable::new(name, value.with_text(DebugValue::text)))
+            .collect()
     }
 
-    fn flags(&self) -> Vec<Variable> {
+    fn flags(&self) -> Vec<DebugVariable> {
         let flags = ["A", "B"].into_iter().zip(self.flags);
-        flags.map(|(name, raised)| Variable::new(name, Value::Flag(raised))).collect()
+        flags.map(|(name, is_set)| DebugVariable::new(name, DebugValue::Flag(is_set))).collect()
     }
 }

@@ -41,8 +41,8 @@ pub static LANGUAGE: Language = Language {
 fn parse(source: &Arc<Source>, loader: &mut Loader) -> Result<Program, Fault> {
     let program = parse::parse(source, loader)?;
     // A line with an error is missing, which would cause false alarms.
-    if loader.wants_advice() && !loader.report.has_errors() {
-        lints::advise(&program, loader);
+    if loader.wants_lints() && !loader.report.has_errors() {
+        lints::lint(&program, loader);
     }
     Ok(program)
 }

@@ -2,10 +2,10 @@
 
 use std::cmp::Ordering;
 
-use super::near_miss::NearMiss;
+use super::near_miss::MalformedLine;
 pub use super::words::BULLET;
-use super::words::Word;
-use crate::source::is_left_by_tool;
+use super::words::Opcode;
+use crate::source::is_tool_artifact;
 
 pub const MAX_LINES: usize = 1_000_000;
 
@@ -20,7 +20,7 @@ impl<'a> LineNumber<'a> {
         is_number.then(|| Self(digits.trim_start_matches('0')))
     }
 
-    pub fn saturating(self) -> usize {
+    pub fn saturating_usize(self) -> usize {
         if self.0.is_empty() { 0 } else { self.0.parse().unwrap_or(usize::MAX) }
     }
 }
@@ -49,49 +49,49 @@ pub fn split_line(name: &str) -> Option<(LineNumber<'_>, &str)> {
 }
 
 pub fn is_line(name: &str) -> bool {
-    split_line(name).is_some() && !is_left_by_tool(name)
+    split_line(name).is_some() && !is_tool_artifact(name)
 }
 
 /// For a name that is no line.
-pub(super) fn near_miss(name: &str) -> Option<NearMiss<'_>> {
+pub(super) fn malformed_line(name: &str) -> Option<MalformedLine<'_>> {
     let (digits, rest) = split_digits(name);
-    NearMiss::of(digits, rest).filter(|_| !is_left_by_tool(name))
+    MalformedLine::from_name(digits, rest).filter(|_| !is_tool_artifact(name))
 }
 
 /// Whether `name` is a line that is no comment.
 pub fn has_instruction(name: &str) -> bool {
-    split_line(name).and_then(|(_, body)| Word::parse(body.split(BULLET).next()?)).is_some()
+    split_line(name).and_then(|(_, body)| Opcode::parse(body.split(BULLET).next()?)).is_some()
 }
 
 /// Whether `name` has any bearing on the folder's program.
 pub fn is_relevant(name: &str) -> bool {
-    is_line(name) || near_miss(name).is_some()
+    is_line(name) || malformed_line(name).is_some()
 }
 
 /// Whether a folder is meant as a program, if only one that needs mending.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub enum Evidence {
+pub enum ProgramEvidence {
     #[default]
     None,
     /// Ordinary names such as `2024-inv-acme` may look like one instruction, but hardly like two.
-    Slight(Word),
-    Enough,
+    Weak(Opcode),
+    Sufficient,
 }
 
-impl Evidence {
+impl ProgramEvidence {
     /// With one more of the folder's names.
-    pub fn and(self, name: &str) -> Self {
-        if self == Self::Enough || is_line(name) {
-            return Self::Enough;
+    pub fn with_name(self, name: &str) -> Self {
+        if self == Self::Sufficient || is_line(name) {
+            return Self::Sufficient;
         }
-        match near_miss(name) {
+        match malformed_line(name) {
             None => self,
-            Some(NearMiss::Punctuation(_, word))
-                if [Self::None, Self::Slight(word)].contains(&self) =>
+            Some(MalformedLine::Punctuation(_, opcode))
+                if [Self::None, Self::Weak(opcode)].contains(&self) =>
             {
-                Self::Slight(word)
+                Self::Weak(opcode)
             }
-            Some(_) => Self::Enough,
+            Some(_) => Self::Sufficient,
         }
     }
 }

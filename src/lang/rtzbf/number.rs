@@ -2,8 +2,8 @@
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Number {
-    Whole(i64),
-    Real(f64),
+    Integer(i64),
+    Float(f64),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -17,7 +17,7 @@ pub enum Operator {
 impl Operator {
     /// `None` unless the result is a whole number within 64 bits.
     #[inline]
-    pub fn exact(self, left: i64, right: i64) -> Option<i64> {
+    pub fn apply_exact(self, left: i64, right: i64) -> Option<i64> {
         match self {
             Self::Add => left.checked_add(right),
             Self::Subtract => left.checked_sub(right),
@@ -28,13 +28,13 @@ impl Operator {
 
     /// `None` for a division by zero.
     pub fn apply(self, left: Number, right: Number) -> Option<Number> {
-        if let (Number::Whole(left), Number::Whole(right)) = (left, right)
-            && let Some(result) = self.exact(left, right)
+        if let (Number::Integer(left), Number::Integer(right)) = (left, right)
+            && let Some(result) = self.apply_exact(left, right)
         {
-            return Some(Number::Whole(result));
+            return Some(Number::Integer(result));
         }
-        let (left, right) = (left.real(), right.real());
-        Some(Number::Real(match self {
+        let (left, right) = (left.to_f64(), right.to_f64());
+        Some(Number::Float(match self {
             Self::Add => left + right,
             Self::Subtract => left - right,
             Self::Multiply => left * right,
@@ -57,25 +57,25 @@ impl Number {
     /// All of `text` as a number. Empty is 0.
     pub fn parse(text: &[u8]) -> Option<Self> {
         let text = text.trim_ascii();
-        (number_length(text) == text.len()).then(|| Self::leading(text))
+        (number_length(text) == text.len()).then(|| Self::parse_prefix(text))
     }
 
     /// The number that `text` starts with, or 0.
-    pub fn leading(text: &[u8]) -> Self {
+    pub fn parse_prefix(text: &[u8]) -> Self {
         let text = text.trim_ascii_start();
         let text = str::from_utf8(&text[..number_length(text)]).unwrap_or_default();
-        if let Ok(whole) = text.parse() {
-            return Self::Whole(whole);
+        if let Ok(integer) = text.parse() {
+            return Self::Integer(integer);
         }
-        let real: f64 = text.parse().unwrap_or(0.0);
-        let is_whole = real.fract() == 0.0 && real.abs() < i64::MAX as f64;
-        if is_whole { Self::Whole(real as i64) } else { Self::Real(real) }
+        let float: f64 = text.parse().unwrap_or(0.0);
+        let is_whole = float.fract() == 0.0 && float.abs() < i64::MAX as f64;
+        if is_whole { Self::Integer(float as i64) } else { Self::Float(float) }
     }
 
-    pub fn real(self) -> f64 {
+    pub fn to_f64(self) -> f64 {
         match self {
-            Self::Whole(whole) => whole as f64,
-            Self::Real(real) => real,
+            Self::Integer(integer) => integer as f64,
+            Self::Float(float) => float,
         }
     }
 }
@@ -84,11 +84,11 @@ impl Number {
 fn number_length(text: &[u8]) -> usize {
     let sign = |at: usize| usize::from(matches!(text.get(at), Some(b'+' | b'-')));
     let digits = |at: usize| text.iter().skip(at).take_while(|byte| byte.is_ascii_digit()).count();
-    let whole = digits(sign(0));
-    let mut end = sign(0) + whole;
+    let integer = digits(sign(0));
+    let mut end = sign(0) + integer;
     let has_point = text.get(end) == Some(&b'.');
     let fraction = if has_point { digits(end + 1) } else { 0 };
-    if whole + fraction == 0 {
+    if integer + fraction == 0 {
         return 0;
     }
     end += usize::from(has_point) + fraction;
@@ -98,8 +98,8 @@ fn number_length(text: &[u8]) -> usize {
 }
 
 /// As C's `%.15g`.
-pub fn format_real(real: f64) -> String {
-    let scientific = format!("{real:.14e}");
+pub fn format_float(float: f64) -> String {
+    let scientific = format!("{float:.14e}");
     let Some((mantissa, exponent)) = scientific.split_once('e') else {
         return scientific.to_lowercase();
     };
@@ -108,7 +108,7 @@ pub fn format_real(real: f64) -> String {
         false => digits.to_owned(),
     };
     match exponent.parse::<i32>().unwrap_or(0) {
-        exponent @ -4..15 => trimmed(&format!("{real:.*}", (14 - exponent) as usize)),
+        exponent @ -4..15 => trimmed(&format!("{float:.*}", (14 - exponent) as usize)),
         exponent => format!("{}e{exponent:+03}", trimmed(mantissa)),
     }
 }

@@ -8,17 +8,17 @@ use memchr::memmem::Finder;
 
 use super::ORIGINAL;
 use super::names::{self, BULLET, LineNumber};
-use super::near_miss::NearMiss;
+use super::near_miss::MalformedLine;
 use super::number::{Number, Operator};
-use super::value::Content;
-use super::words::{WORDS, Word};
-use crate::lang::{Charge, Fault, Limit, Loader, Metered};
-use crate::source::{Diagnostic, Source, Span, nearest, quoted};
+use super::value::VariableValue;
+use super::words::{OPCODES, Opcode};
+use crate::lang::{Charge, Fault, Limit, Loader, MeteredVec};
+use crate::source::{Diagnostic, Source, Span, closest_match, quoted};
 
 /// An allowance for what a line owns beside its instruction: names, a constant, a searcher.
 const LINE_OVERHEAD: usize = 128;
 
-pub const IS_A_COMMENT: &str = "this line is a comment, and does nothing";
+pub const COMMENT_WARNING: &str = "this line is a comment, and does nothing";
 
 /// A variable's index.
 pub type Slot = u32;
@@ -32,14 +32,14 @@ pub enum Flag {
 #[derive(Debug)]
 #[repr(u8)]
 pub enum Op {
-    Store(Slot, Content),
+    Store(Slot, VariableValue),
     Print(Slot),
     Replace { source: Slot, needle: Box<Finder<'static>>, with: Slot, result: Slot },
     Sleep(Duration),
     Read(Slot),
     Compare(Slot, Slot, Flag),
     Jump(Flag, u32),
-    Lower(Flag),
+    ClearFlag(Flag),
     Finish,
     Math { operator: Operator, left: Slot, right: Slot, result: Slot },
 }
@@ -68,8 +68,8 @@ impl Op {
 
 pub struct Program {
     pub source: Arc<Source>,
-    pub ops: Metered<Op>,
-    pub spans: Metered<Span>,
+    pub ops: MeteredVec<Op>,
+    pub spans: MeteredVec<Span>,
     /// As first spelled, by slot.
     pub variables: Vec<String>,
     _overhead: Charge,
@@ -83,20 +83,20 @@ struct Parser<'a> {
     /// Each line's number, and the first instruction at or after it.
     lines: Vec<(LineNumber<'a>, u32)>,
     /// The names so far that have the last line's number, in order.
-    namesakes: Vec<&'a str>,
+    same_number_names: Vec<&'a str>,
     jumps: Vec<(usize, LineNumber<'a>)>,
 }
 
 pub fn parse(source: &Arc<Source>, loader: &mut Loader) -> Result<Program, Fault> {
     let program = Program {
         source: source.clone(),
-        ops: Metered::new(&loader.memory),
-        spans: Metered::new(&loader.memory),
+        ops: MeteredVec::new(&loader.memory),
+        spans: MeteredVec::new(&loader.memory),
         variables: Vec::new(),
         _overhead: loader.memory.charge(source.lines().count() * LINE_OVERHEAD)?,
     };
-    let (slots, lines, namesakes, jumps) = Default::default();
-    let mut parser = Parser { source, loader, program, slots, lines, namesakes, jumps };
+    let (slots, lines, same_number_names, jumps) = Default::default();
+    let mut parser = Parser { source, loader, program, slots, lines, same_number_names, jumps };
     for name in source.lines() {
         parser.entry(name)?;
     }
@@ -107,49 +107,49 @@ pub fn parse(source: &Arc<Source>, loader: &mut Loader) -> Result<Program, Fault
 impl<'a> Parser<'a> {
     fn entry(&mut self, name: &'a str) -> Result<(), Limit> {
         let Some((number, body)) = names::split_line(name) else {
-            if let Some(miss) = names::near_miss(name) {
-                self.warn(miss.culprit(name), || {
-                    miss.describe("this name is not a line, and is ignored")
+            if let Some(malformed) = names::malformed_line(name) {
+                self.warn(malformed.offending_part(name), || {
+                    malformed.describe("this name is not a line, and is ignored")
                 });
             }
             return Ok(());
         };
         if self.lines.last().is_none_or(|&(previous, _)| previous != number) {
-            self.namesakes.clear();
+            self.same_number_names.clear();
         }
         if name
             .strip_suffix('~')
-            .is_some_and(|original| self.namesakes.binary_search(&original).is_ok())
+            .is_some_and(|original| self.same_number_names.binary_search(&original).is_ok())
         {
             self.warn(&name[name.len() - 1..], || {
                 Diagnostic::warning("this looks like an editor's backup of a line; both run")
                     .help("remove it, or put `ignore: ['*~']` in esofs.yaml")
             });
-        } else if !self.namesakes.is_empty() {
+        } else if !self.same_number_names.is_empty() {
             self.warn(names::split_digits(name).0, || {
                 Diagnostic::warning("two lines have this number; both run, in order of name")
                     .help("give one another number, or use `esofsd renumber`")
             });
         }
-        self.namesakes.push(name);
+        self.same_number_names.push(name);
         self.lines.push((number, self.program.ops.len() as u32));
 
         let mut fields = body.split(BULLET);
         let first = fields.next().unwrap_or_default();
         let operands: Vec<&str> = fields.take(4).collect();
-        let known = WORDS.iter().find(|(word, ..)| word.eq_ignore_ascii_case(first));
+        let known = OPCODES.iter().find(|(opcode, ..)| opcode.eq_ignore_ascii_case(first));
         match known {
-            None => self.comment(first, &operands),
-            Some((word, _, needed)) if operands.len() < needed.len() => {
+            None => self.check_comment(first, &operands),
+            Some((opcode, _, required)) if operands.len() < required.len() => {
                 self.error(&name[name.len()..], || {
-                    let titles = Vec::from_iter(needed.iter().map(|field| field.title()));
-                    Diagnostic::error(format!("`{word}` has too few fields"))
+                    let titles = Vec::from_iter(required.iter().map(|field| field.title()));
+                    Diagnostic::error(format!("`{opcode}` has too few fields"))
                         .expected(format!("`•` and the {}", titles[operands.len()]))
-                        .help(format!("write it as {word}•{}", titles.join("•")))
+                        .help(format!("write it as {opcode}•{}", titles.join("•")))
                 });
             }
-            Some(&(_, word, _)) => {
-                let op = self.instruction(word, &operands)?;
+            Some(&(_, opcode, _)) => {
+                let op = self.instruction(opcode, &operands)?;
                 self.program.ops.push(op)?;
                 self.program.spans.push(self.source.span_of(body))?;
             }
@@ -157,9 +157,9 @@ impl<'a> Parser<'a> {
         Ok(())
     }
 
-    fn comment(&mut self, first: &str, rest: &[&str]) {
-        if let Some(miss) = NearMiss::in_field(first) {
-            self.warn(miss.culprit(first), || miss.describe(IS_A_COMMENT));
+    fn check_comment(&mut self, first: &str, rest: &[&str]) {
+        if let Some(malformed) = MalformedLine::from_field(first) {
+            self.warn(malformed.offending_part(first), || malformed.describe(COMMENT_WARNING));
         } else if !rest.is_empty() {
             self.warn(first, || {
                 Diagnostic::warning(format!(
@@ -167,41 +167,44 @@ impl<'a> Parser<'a> {
                     quoted(first)
                 ))
                 .expected("an instruction")
-                .help(format!("there are {}", WORDS.map(|(word, ..)| word).join(", ")))
-                .suggest(nearest(first.trim(), WORDS.map(|(word, ..)| word)))
-                .blame_odd_spaces(first)
+                .help(format!("there are {}", OPCODES.map(|(opcode, ..)| opcode).join(", ")))
+                .suggest(closest_match(first.trim(), OPCODES.map(|(opcode, ..)| opcode)))
+                .hint_unusual_spaces(first)
             });
         }
     }
 
-    fn instruction(&mut self, word: Word, fields: &[&'a str]) -> Result<Op, Limit> {
-        Ok(match word {
-            Word::Inv => {
+    fn instruction(&mut self, opcode: Opcode, fields: &[&'a str]) -> Result<Op, Limit> {
+        Ok(match opcode {
+            Opcode::Inv => {
                 let text = fields.get(1).unwrap_or(&"").as_bytes();
-                Op::Store(self.slot(fields[0]), Content::copy_of(text, &self.loader.memory)?)
+                Op::Store(
+                    self.slot(fields[0]),
+                    VariableValue::from_bytes(text, &self.loader.memory)?,
+                )
             }
-            Word::Out => Op::Print(self.slot(fields[0])),
-            Word::Rep => Op::Replace {
+            Opcode::Out => Op::Print(self.slot(fields[0])),
+            Opcode::Rep => Op::Replace {
                 source: self.slot(fields[0]),
                 needle: Box::new(Finder::new(fields[1]).into_owned()),
                 with: self.slot(fields[2]),
                 result: self.slot(fields[3]),
             },
-            Word::Fee => Op::Sleep(self.duration(fields[0])),
-            Word::Rad => Op::Read(self.slot(fields[0])),
-            Word::Coe => {
+            Opcode::Fee => Op::Sleep(self.duration(fields[0])),
+            Opcode::Rad => Op::Read(self.slot(fields[0])),
+            Opcode::Coe => {
                 Op::Compare(self.slot(fields[0]), self.slot(fields[1]), self.flag(fields[2]))
             }
-            Word::Jmp => {
+            Opcode::Jmp => {
                 match LineNumber::parse(fields[0]) {
                     Some(target) => self.jumps.push((self.program.ops.len(), target)),
                     None => self.bad_field(fields[0], "a line number"),
                 }
                 Op::Jump(self.flag(fields[1]), 0)
             }
-            Word::Set => Op::Lower(self.flag(fields[0])),
-            Word::Rip => Op::Finish,
-            Word::Math(operator) => Op::Math {
+            Opcode::Set => Op::ClearFlag(self.flag(fields[0])),
+            Opcode::Rip => Op::Finish,
+            Opcode::Math(operator) => Op::Math {
                 operator,
                 left: self.slot(fields[0]),
                 right: self.slot(fields[1]),
@@ -226,13 +229,13 @@ impl<'a> Parser<'a> {
 
     fn duration(&mut self, field: &str) -> Duration {
         let number = match self.is_original() {
-            true => Some(Number::leading(field.as_bytes())),
+            true => Some(Number::parse_prefix(field.as_bytes())),
             false => Number::parse(field.as_bytes()),
         };
         if number.is_none() {
             self.bad_field(field, "a number of milliseconds");
         }
-        let microseconds = number.map_or(0.0, Number::real) * 1000.0;
+        let microseconds = number.map_or(0.0, Number::to_f64) * 1000.0;
         Duration::from_micros(microseconds as u64)
     }
 
@@ -240,7 +243,7 @@ impl<'a> Parser<'a> {
         let end = self.program.ops.len() as u32;
         for &(jump, number) in &self.jumps {
             let line = match self.is_original() {
-                true => number.saturating(),
+                true => number.saturating_usize(),
                 false => self.lines.partition_point(|&(line, _)| line < number),
             };
             if let Op::Jump(_, target) = &mut self.program.ops[jump] {
@@ -260,10 +263,10 @@ impl<'a> Parser<'a> {
     }
 
     fn error(&mut self, at: &str, describe: impl FnOnce() -> Diagnostic) {
-        self.loader.report.error(|| describe().at(self.source.site(self.source.span_of(at))));
+        self.loader.report.error(|| describe().at(self.source.location(self.source.span_of(at))));
     }
 
     fn warn(&mut self, at: &str, describe: impl FnOnce() -> Diagnostic) {
-        self.loader.report.warn(|| describe().at(self.source.site(self.source.span_of(at))));
+        self.loader.report.warn(|| describe().at(self.source.location(self.source.span_of(at))));
     }
 }

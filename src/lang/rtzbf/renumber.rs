@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use super::ORIGINAL;
 use super::names::{BULLET, LineNumber, split_line};
-use super::words::Word;
+use super::words::Opcode;
 use crate::lang::Dialect;
 
 /// `lines` are in running order. Gives each line's index and new name, in an order of
@@ -20,7 +20,7 @@ pub fn renumber(lines: &[&str], step: u32, dialect: Option<Dialect>) -> Vec<(usi
             let mut fields: Vec<String> = body.split(BULLET).map(String::from).collect();
             // The original's jumps count places in the listing, which stay as they are.
             if dialect != Some(ORIGINAL)
-                && Word::parse(&fields[0]) == Some(Word::Jmp)
+                && Opcode::parse(&fields[0]) == Some(Opcode::Jmp)
                 && let Some(target) = fields.get(1).and_then(|field| LineNumber::parse(field))
             {
                 fields[1] = number(lines.partition_point(|&(line, _)| line < target)).to_string();

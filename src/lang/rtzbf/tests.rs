@@ -1,10 +1,10 @@
 use std::time::Duration;
 
-use super::number::format_real;
+use super::number::format_float;
 use super::{LANGUAGE, ORIGINAL, renumber};
-use crate::lang::testing::{End, Trial, source_of};
-use crate::lang::{Budget, Intent, Limit, Loader, Options, Outline};
-use crate::source::Report;
+use crate::lang::testing::{TestOutcome, TestRun, source_of};
+use crate::lang::{Budget, LanguageOptions, Limit, LoadMode, Loader, Outline};
+use crate::source::DiagnosticReport;
 
 /// `lines` are separated by `;`, use `,` for the bullet, and get the numbers 1, 2, 3.
 fn numbered(lines: &str) -> String {
@@ -15,32 +15,35 @@ fn numbered(lines: &str) -> String {
         .collect()
 }
 
-fn run(lines: &str) -> Trial {
-    Trial::default().run(&LANGUAGE, &numbered(lines))
+fn run(lines: &str) -> TestRun {
+    TestRun::default().run(&LANGUAGE, &numbered(lines))
 }
 
-fn calculate(left: &str, word: &str, right: &str) -> String {
-    run(&format!("inv,a,{left};inv,b,{right};{word},a,b,r;out,r")).clean().trim_end().into()
+fn calculate(left: &str, opcode: &str, right: &str) -> String {
+    run(&format!("inv,a,{left};inv,b,{right};{opcode},a,b,r;out,r"))
+        .clean_output()
+        .trim_end()
+        .into()
 }
 
 #[test]
 fn inv_stores_text_and_ignores_further_fields() {
-    assert_eq!(run("INV,Name,Done.,more;out,NAME;inv,e;out,e").clean(), "Done.\n\n");
+    assert_eq!(run("INV,Name,Done.,more;out,NAME;inv,e;out,e").clean_output(), "Done.\n\n");
 }
 
 #[test]
-fn lines_run_by_number_of_any_size() {
+fn lines_run_in_numeric_order_for_numbers_of_any_size() {
     let lines = "10•out•x\n9•inv•x•a\n99999999999999999999999•out•x\n011•inv•x•b";
-    assert_eq!(Trial::default().run(&LANGUAGE, lines).clean(), "a\nb\n");
+    assert_eq!(TestRun::default().run(&LANGUAGE, lines).clean_output(), "a\nb\n");
 }
 
 #[test]
 fn rep_replaces_every_literal_needle() {
     assert_eq!(
-        run("inv,s,a.b.;inv,w,..;rep,s,.,w,t;out,t;rep,s,,w,t;out,t").clean(),
+        run("inv,s,a.b.;inv,w,..;rep,s,.,w,t;out,t;rep,s,,w,t;out,t").clean_output(),
         "a..b..\na.b.\n"
     );
-    assert_eq!(run("inv,s,121;inv,w,3;rep,s,1,w,s;mad,s,w,s;out,s").clean(), "326\n");
+    assert_eq!(run("inv,s,121;inv,w,3;rep,s,1,w,s;mad,s,w,s;out,s").clean_output(), "326\n");
 }
 
 #[test]
@@ -49,24 +52,30 @@ fn fee_sleeps() {
 }
 
 #[test]
-fn rad_takes_a_line() {
+fn rad_reads_one_line_of_input() {
     let lines = numbered("rad,a;rad,b;rad,c;out,b;out,a;out,c");
-    assert_eq!(Trial::with_input("one\r\ntwo").run(&LANGUAGE, &lines).clean(), "two\none\n\n");
     assert_eq!(
-        Trial::with_input("one\r\ntwo").dialect(ORIGINAL).run(&LANGUAGE, &lines).clean(),
+        TestRun::with_input("one\r\ntwo").run(&LANGUAGE, &lines).clean_output(),
+        "two\none\n\n"
+    );
+    assert_eq!(
+        TestRun::with_input("one\r\ntwo")
+            .with_dialect(ORIGINAL)
+            .run(&LANGUAGE, &lines)
+            .clean_output(),
         "\nonetwo\n\n"
     );
 }
 
 #[test]
-fn flags_stay_raised_until_set() {
+fn flags_stay_raised_until_the_set_instruction_clears_them() {
     let program = "inv,a,x;inv,b,y;coe,a,a,b;coe,a,b,B;jmp,7,B;out,a;\
         set,B;jmp,99,B;jmp,99,A;out,b;rip;out,a";
-    assert_eq!(run(program).clean(), "y\n");
+    assert_eq!(run(program).clean_output(), "y\n");
 }
 
 #[test]
-fn comparison_is_by_text() {
+fn coe_compares_values_as_text() {
     for (left, right, is_same) in [
         ("1", "1", true),
         ("1", "1.0", false),
@@ -75,21 +84,26 @@ fn comparison_is_by_text() {
         ("a", "A", false),
     ] {
         assert_eq!(
-            run(&format!("inv,a,{left};inv,b,{right};coe,a,b,A;jmp,9,A;out,a")).clean().is_empty(),
+            run(&format!("inv,a,{left};inv,b,{right};coe,a,b,A;jmp,9,A;out,a"))
+                .clean_output()
+                .is_empty(),
             is_same
         );
     }
 }
 
 #[test]
-fn the_original_jumps_past_its_target_and_reads_leading_numbers() {
+fn the_original_dialect_jumps_past_its_target_and_parses_number_prefixes() {
     let lines = numbered("inv,a,4x;coe,a,a,A;jmp,4,A;rip;mad,a,a,a;out,a");
-    assert_eq!(Trial::default().dialect(ORIGINAL).run(&LANGUAGE, &lines).clean(), "8\n");
-    assert_eq!(Trial::default().run(&LANGUAGE, &lines).clean(), "");
+    assert_eq!(
+        TestRun::default().with_dialect(ORIGINAL).run(&LANGUAGE, &lines).clean_output(),
+        "8\n"
+    );
+    assert_eq!(TestRun::default().run(&LANGUAGE, &lines).clean_output(), "");
 }
 
 #[test]
-fn arithmetic_is_exact_as_far_as_it_can_be() {
+fn arithmetic_is_exact_for_integers_and_falls_back_to_floats() {
     assert_eq!(calculate("9007199254740993", "mad", "2"), "9007199254740995");
     assert_eq!(calculate(" +5 ", "mst", ""), "5");
     assert_eq!(calculate("1e15", "mad", "1"), "1000000000000001");
@@ -100,10 +114,10 @@ fn arithmetic_is_exact_as_far_as_it_can_be() {
 }
 
 #[test]
-fn reals_print_as_in_c() {
+fn floats_print_as_in_c() {
     let printed =
         [0.0001, 0.00001234, 123456789012345.6, 1e15, 999999999999999.9, -2.5, f64::INFINITY]
-            .map(format_real);
+            .map(format_float);
     assert_eq!(
         printed,
         ["0.0001", "1.234e-05", "123456789012346", "1e+15", "1e+15", "-2.5", "inf"]
@@ -112,43 +126,45 @@ fn reals_print_as_in_c() {
 
 #[test]
 fn run_time_errors_name_their_line() {
-    run("inv,a,1e;mad,a,a,a").fails("2•mad•a•a•a", "`1e`, which is not a number");
-    run("inv,a,inf;mad,a,a,a").fails("2•mad", "not a number");
-    run("inv,a,1;inv,z,0.0;mdi,a,z,a").fails("3•mdi", "division by zero");
+    run("inv,a,1e;mad,a,a,a").assert_error("2•mad•a•a•a", "`1e`, which is not a number");
+    run("inv,a,inf;mad,a,a,a").assert_error("2•mad", "not a number");
+    run("inv,a,1;inv,z,0.0;mdi,a,z,a").assert_error("3•mdi", "division by zero");
 }
 
 #[test]
 fn load_errors_say_what_was_expected() {
-    run("out").fails("1•out", "too few fields; `•` and the variable");
-    run("rep,a,b,c").fails("1•rep", "the result");
-    run("set,C").fails("1•set", "the flag `A` or `B`");
-    run("jmp,x,A").fails("1•jmp", "a line number");
-    run("fee,soon").fails("1•fee", "milliseconds");
+    run("out").assert_error("1•out", "too few fields; `•` and the variable");
+    run("rep,a,b,c").assert_error("1•rep", "the result");
+    run("set,C").assert_error("1•set", "the flag `A` or `B`");
+    run("jmp,x,A").assert_error("1•jmp", "a line number");
+    run("fee,soon").assert_error("1•fee", "milliseconds");
 }
 
 #[test]
-fn likely_slips_warn() {
-    run("inv,name,x;out,nmae").warns("2•out•nmae", "did you mean `name`?");
-    run("otu,x").warns("1•otu", "did you mean `out`?");
-    run("out·x").warns("1•out·x", "write `•` in place of `·`");
-    Trial::default().run(&LANGUAGE, "1,rip").warns("1,rip", "U+2022");
-    Trial::default().run(&LANGUAGE, "1•a\n01•b").warns("1•a", "two lines have this number");
-    assert_eq!(run("Just a comment;").clean(), "");
+fn likely_typos_produce_warnings() {
+    run("inv,name,x;out,nmae").assert_warning("2•out•nmae", "did you mean `name`?");
+    run("otu,x").assert_warning("1•otu", "did you mean `out`?");
+    run("out·x").assert_warning("1•out·x", "write `•` in place of `·`");
+    TestRun::default().run(&LANGUAGE, "1,rip").assert_warning("1,rip", "U+2022");
+    TestRun::default()
+        .run(&LANGUAGE, "1•a\n01•b")
+        .assert_warning("1•a", "two lines have this number");
+    assert_eq!(run("Just a comment;").clean_output(), "");
 }
 
 #[test]
-fn an_unset_variable_warns_once_for_each_place() {
-    let trial = run(
+fn an_unset_variable_warns_once_per_instruction() {
+    let result = run(
         "inv,n,0;inv,one,1;inv,two,2;out,x;mad,n,one,n;coe,n,one,A;coe,n,two,B;jmp,99,B;jmp,4,A",
     );
-    assert_eq!((trial.text().as_str(), trial.warnings.len()), ("\n\n", 1));
+    assert_eq!((result.output_text().as_str(), result.warnings.len()), ("\n\n", 1));
 }
 
 #[test]
 fn a_string_that_squares_itself_reaches_the_memory_limit() {
-    let trial = Trial { memory: Budget::for_run(1 << 20, None), ..Trial::default() };
+    let result = TestRun { memory: Budget::for_run(1 << 20, None), ..TestRun::default() };
     let lines = numbered("inv,s,aa;coe,s,s,A;rep,s,a,s,s;jmp,3,A");
-    assert_eq!(trial.run(&LANGUAGE, &lines).end, End::Limit(Limit::Memory(1 << 20)));
+    assert_eq!(result.run(&LANGUAGE, &lines).outcome, TestOutcome::Limit(Limit::Memory(1 << 20)));
 }
 
 #[test]
@@ -165,12 +181,15 @@ fn renumbering_fixes_jumps_and_never_needs_a_taken_name() {
 fn explain_says_why_a_jump_goes_to_another_line() {
     let jump = |target: u32, dialect| {
         let source = source_of(&LANGUAGE, &format!("1•jmp•{target}•A\n8•a remark\n9•rip"));
-        let (options, memory) =
-            (Options { dialect, ..Options::default() }, Budget::for_run(1 << 20, None));
-        let mut loader = Loader { options, memory, report: Report::new(0), intent: Intent::Run };
-        let mut outline = Outline::listing();
+        let (options, memory) = (
+            LanguageOptions { dialect, ..LanguageOptions::default() },
+            Budget::for_run(1 << 20, None),
+        );
+        let mut loader =
+            Loader { options, memory, report: DiagnosticReport::new(0), mode: LoadMode::Run };
+        let mut outline = Outline::instructions_only();
         (LANGUAGE.explain)(&source, &mut loader, &mut outline).unwrap();
-        outline.instructions.remove(0).meaning
+        outline.instructions.remove(0).description
     };
     assert_eq!(jump(9, None), "if A go to line 9");
     assert_eq!(jump(8, None), "if A go to line 9, the first instruction from line 8 on");
@@ -180,25 +199,26 @@ fn explain_says_why_a_jump_goes_to_another_line() {
 }
 
 #[test]
-fn a_loop_works_alike_however_many_variables_come_before_its_own() {
+fn a_loop_behaves_the_same_in_fast_and_slow_slots() {
     for others in [0, 252, 253, 254, 255, 256, 300] {
         let padding: String = (0..others).map(|number| format!("inv,v{number},7;")).collect();
-        let top = others + 5;
+        let loop_start = others + 5;
         let count_down = format!(
-            "inv,n,3;inv,one,1;inv,end,0;coe,n,n,A;out,n;mst,n,one,n;coe,n,end,B;jmp,999,B;jmp,{top},A"
+            "inv,n,3;inv,one,1;inv,end,0;coe,n,n,A;out,n;mst,n,one,n;coe,n,end,B;jmp,999,B;jmp,{loop_start},A"
         );
-        assert_eq!(run(&(padding + &count_down)).clean(), "3\n2\n1\n", "after {others}");
+        assert_eq!(run(&(padding + &count_down)).clean_output(), "3\n2\n1\n", "after {others}");
     }
 }
 
 #[test]
-fn two_jumps_after_a_comparison_each_go_by_their_own_flag() {
-    let choice = |other_flag: &str, right: &str| {
+fn two_jumps_after_a_comparison_each_test_their_own_flag() {
+    let run_branch = |other_flag: &str, right: &str| {
         let branch = "coe,a,b,A;jmp,9,A;jmp,8,B";
-        run(&format!("inv,a,1;inv,b,{right};{other_flag};{branch};out,b;out,b;out,a")).clean()
+        run(&format!("inv,a,1;inv,b,{right};{other_flag};{branch};out,b;out,b;out,a"))
+            .clean_output()
     };
     let (raised, lowered) = ("coe,a,a,B", "set,B");
-    assert_eq!([choice(raised, "1"), choice(lowered, "1")], ["1\n", "1\n"]);
-    assert_eq!(choice(raised, "2"), "2\n1\n");
-    assert_eq!(choice(lowered, "2"), "2\n2\n1\n");
+    assert_eq!([run_branch(raised, "1"), run_branch(lowered, "1")], ["1\n", "1\n"]);
+    assert_eq!(run_branch(raised, "2"), "2\n1\n");
+    assert_eq!(run_branch(lowered, "2"), "2\n2\n1\n");
 }

@@ -4,39 +4,39 @@
 use std::sync::Arc;
 
 use crate::lang::decimal::Decimal;
-use crate::lang::{Budget, Limit, Metered};
+use crate::lang::{Budget, Limit, MeteredVec};
 
 #[derive(Clone, Debug)]
-pub enum Content {
+pub enum VariableValue {
     Unset,
-    Whole(i64),
-    Text(Arc<Metered<u8>>),
+    Integer(i64),
+    Text(Arc<MeteredVec<u8>>),
 }
 
-impl Content {
-    pub fn new(text: Metered<u8>) -> Self {
-        plain_whole(&text).map_or_else(|| Self::Text(Arc::new(text)), Self::Whole)
+impl VariableValue {
+    pub fn new(text: MeteredVec<u8>) -> Self {
+        canonical_integer(&text).map_or_else(|| Self::Text(Arc::new(text)), Self::Integer)
     }
 
-    pub fn copy_of(text: &[u8], memory: &Budget) -> Result<Self, Limit> {
-        let mut copy = Metered::new(memory);
-        copy.extend(text)?;
+    pub fn from_bytes(text: &[u8], memory: &Budget) -> Result<Self, Limit> {
+        let mut copy = MeteredVec::new(memory);
+        copy.extend_from_slice(text)?;
         Ok(Self::new(copy))
     }
 
     pub fn with_text<T>(&self, use_text: impl FnOnce(&[u8]) -> T) -> T {
         match self {
             Self::Unset => use_text(b""),
-            Self::Whole(whole) => use_text(Decimal::new(*whole).bytes()),
+            Self::Integer(integer) => use_text(Decimal::new(*integer).bytes()),
             Self::Text(text) => use_text(text),
         }
     }
 }
 
-fn plain_whole(text: &[u8]) -> Option<i64> {
+fn canonical_integer(text: &[u8]) -> Option<i64> {
     if text.len() > 20 || !text.last()?.is_ascii_digit() {
         return None;
     }
-    let whole = str::from_utf8(text).ok()?.parse().ok()?;
-    (Decimal::new(whole).bytes() == text).then_some(whole)
+    let integer = str::from_utf8(text).ok()?.parse().ok()?;
+    (Decimal::new(integer).bytes() == text).then_some(integer)
 }

@@ -5,7 +5,7 @@ use super::number::Operator;
 pub const BULLET: char = '•';
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Word {
+pub enum Opcode {
     Inv,
     Out,
     Rep,
@@ -19,7 +19,7 @@ pub enum Word {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Field {
+pub enum OperandField {
     Variable,
     Source,
     Needle,
@@ -32,46 +32,61 @@ pub enum Field {
     Line,
 }
 
-const ARITHMETIC: &[Field] = &[Field::Left, Field::Right, Field::Result];
+const ARITHMETIC_FIELDS: &[OperandField] =
+    &[OperandField::Left, OperandField::Right, OperandField::Result];
 
 /// Each instruction, with the fields that it needs.
-pub const WORDS: [(&str, Word, &[Field]); 13] = [
-    ("inv", Word::Inv, &[Field::Variable]),
-    ("out", Word::Out, &[Field::Variable]),
-    ("rep", Word::Rep, &[Field::Source, Field::Needle, Field::Replacement, Field::Result]),
-    ("fee", Word::Fee, &[Field::Milliseconds]),
-    ("rad", Word::Rad, &[Field::Variable]),
-    ("coe", Word::Coe, &[Field::Left, Field::Right, Field::Flag]),
-    ("jmp", Word::Jmp, &[Field::Line, Field::Flag]),
-    ("set", Word::Set, &[Field::Flag]),
-    ("rip", Word::Rip, &[]),
-    ("mad", Word::Math(Operator::Add), ARITHMETIC),
-    ("mst", Word::Math(Operator::Subtract), ARITHMETIC),
-    ("mmu", Word::Math(Operator::Multiply), ARITHMETIC),
-    ("mdi", Word::Math(Operator::Divide), ARITHMETIC),
+pub const OPCODES: [(&str, Opcode, &[OperandField]); 13] = [
+    ("inv", Opcode::Inv, &[OperandField::Variable]),
+    ("out", Opcode::Out, &[OperandField::Variable]),
+    (
+        "rep",
+        Opcode::Rep,
+        &[
+            OperandField::Source,
+            OperandField::Needle,
+            OperandField::Replacement,
+            OperandField::Result,
+        ],
+    ),
+    ("fee", Opcode::Fee, &[OperandField::Milliseconds]),
+    ("rad", Opcode::Rad, &[OperandField::Variable]),
+    ("coe", Opcode::Coe, &[OperandField::Left, OperandField::Right, OperandField::Flag]),
+    ("jmp", Opcode::Jmp, &[OperandField::Line, OperandField::Flag]),
+    ("set", Opcode::Set, &[OperandField::Flag]),
+    ("rip", Opcode::Rip, &[]),
+    ("mad", Opcode::Math(Operator::Add), ARITHMETIC_FIELDS),
+    ("mst", Opcode::Math(Operator::Subtract), ARITHMETIC_FIELDS),
+    ("mmu", Opcode::Math(Operator::Multiply), ARITHMETIC_FIELDS),
+    ("mdi", Opcode::Math(Operator::Divide), ARITHMETIC_FIELDS),
 ];
 
-impl Word {
+impl Opcode {
     pub fn parse(field: &str) -> Option<Self> {
-        WORDS.iter().find(|(name, ..)| name.eq_ignore_ascii_case(field)).map(|&(_, word, _)| word)
+        OPCODES
+            .iter()
+            .find(|(name, ..)| name.eq_ignore_ascii_case(field))
+            .map(|&(_, opcode, _)| opcode)
     }
 
     /// Whether these could be its fields, going by their number and their look.
-    pub fn fits(self, fields: &[&str]) -> bool {
-        let fits = |(text, field): (&&str, &Field)| field.could_be(text);
+    pub fn accepts(self, fields: &[&str]) -> bool {
+        let accepts = |(text, field): (&&str, &OperandField)| field.accepts(text);
         match self {
             Self::Inv => !fields.is_empty(),
-            _ => fields.len() == self.fields().len() && fields.iter().zip(self.fields()).all(fits),
+            _ => {
+                fields.len() == self.fields().len() && fields.iter().zip(self.fields()).all(accepts)
+            }
         }
     }
 
     /// Those that it needs.
-    pub fn fields(self) -> &'static [Field] {
-        WORDS.iter().find(|&&(_, word, _)| word == self).map_or(&[], |&(.., fields)| fields)
+    pub fn fields(self) -> &'static [OperandField] {
+        OPCODES.iter().find(|&&(_, opcode, _)| opcode == self).map_or(&[], |&(.., fields)| fields)
     }
 }
 
-impl Field {
+impl OperandField {
     pub fn title(self) -> &'static str {
         match self {
             Self::Variable => "variable",
@@ -87,7 +102,7 @@ impl Field {
         }
     }
 
-    fn could_be(self, text: &str) -> bool {
+    fn accepts(self, text: &str) -> bool {
         match self {
             Self::Flag => matches!(text, "A" | "a" | "B" | "b"),
             Self::Line | Self::Milliseconds => {

@@ -6,12 +6,12 @@ use crate::source::Span;
 
 /// What was expected, and what stands there instead.
 #[derive(Clone, Copy, Debug)]
-pub struct Mismatch {
+pub struct SyntaxError {
     pub at: Span,
     pub expected: Expected,
 }
 
-pub type Parsed<T> = Result<T, Mismatch>;
+pub type ParseResult<T> = Result<T, SyntaxError>;
 
 #[derive(Clone, Copy)]
 pub struct Cursor<'a> {
@@ -41,9 +41,9 @@ impl<'a> Cursor<'a> {
     }
 
     pub fn eat(&mut self, wanted: u8) -> bool {
-        let is_next = self.peek() == Some(wanted);
-        self.advance(usize::from(is_next));
-        is_next
+        let is_match = self.peek() == Some(wanted);
+        self.advance(usize::from(is_match));
+        is_match
     }
 
     pub fn letter(&mut self) -> Option<Letter> {
@@ -53,8 +53,11 @@ impl<'a> Cursor<'a> {
     }
 
     /// Whether a name ends here: at whitespace, at one of `marks`, or with the text.
-    pub fn is_at_boundary(&self, marks: &str) -> bool {
-        self.rest().chars().next().is_none_or(|next| next.is_whitespace() || marks.contains(next))
+    pub fn is_at_boundary(&self, delimiters: &str) -> bool {
+        self.rest()
+            .chars()
+            .next()
+            .is_none_or(|next| next.is_whitespace() || delimiters.contains(next))
     }
 
     pub fn skip_whitespace(&mut self) {
@@ -62,28 +65,28 @@ impl<'a> Cursor<'a> {
     }
 
     /// Skips whitespace and comments.
-    pub fn skip_filler(&mut self) -> Parsed<()> {
+    pub fn skip_trivia(&mut self) -> ParseResult<()> {
         loop {
             self.skip_whitespace();
             let Some(comment) = self.rest().strip_prefix('*') else { return Ok(()) };
-            let end = comment.find('*').ok_or_else(|| self.mismatch(Expected::EndOfComment))?;
+            let end = comment.find('*').ok_or_else(|| self.error(Expected::EndOfComment))?;
             self.offset += end + 2;
         }
     }
 
     /// The text up to the next `-`, which is consumed too.
-    pub fn until_hyphen(&mut self) -> Parsed<Span> {
-        let length = self.rest().find('-').ok_or_else(|| self.mismatch(Expected::EndOfString))?;
+    pub fn until_hyphen(&mut self) -> ParseResult<Span> {
+        let length = self.rest().find('-').ok_or_else(|| self.error(Expected::EndOfString))?;
         let span = self.advance(length);
         self.advance(1);
         Ok(span)
     }
 
     /// Keeps the progress of `parse` only if it succeeds.
-    pub fn attempt<T>(&mut self, parse: impl FnOnce(&mut Self) -> Option<T>) -> Option<T> {
-        let mut trial = *self;
-        let parsed = parse(&mut trial)?;
-        *self = trial;
+    pub fn try_parse<T>(&mut self, parse: impl FnOnce(&mut Self) -> Option<T>) -> Option<T> {
+        let mut lookahead = *self;
+        let parsed = parse(&mut lookahead)?;
+        *self = lookahead;
         Some(parsed)
     }
 
@@ -92,13 +95,13 @@ impl<'a> Cursor<'a> {
         &mut self,
         expected: Expected,
         parse: impl FnOnce(&mut Self) -> Option<T>,
-    ) -> Parsed<T> {
+    ) -> ParseResult<T> {
         self.skip_whitespace();
-        self.attempt(parse).ok_or_else(|| self.mismatch(expected))
+        self.try_parse(parse).ok_or_else(|| self.error(expected))
     }
 
-    pub fn mismatch(&self, expected: Expected) -> Mismatch {
+    pub fn error(&self, expected: Expected) -> SyntaxError {
         let length = self.rest().chars().next().map_or(0, char::len_utf8);
-        Mismatch { at: Span::new(self.offset, self.offset + length), expected }
+        SyntaxError { at: Span::new(self.offset, self.offset + length), expected }
     }
 }

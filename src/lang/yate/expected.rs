@@ -18,11 +18,11 @@ pub enum Expected {
 
 impl Expected {
     /// Such a thing is missing further on, and the mismatch points at what it should close.
-    pub fn is_an_end(self) -> bool {
+    pub fn is_terminator(self) -> bool {
         matches!(self, Self::EndOfComment | Self::EndOfString | Self::EndOfBlock)
     }
 
-    pub fn is_a_number(self) -> bool {
+    pub fn is_number(self) -> bool {
         matches!(self, Self::Number | Self::NumberToStore)
     }
 

@@ -1,72 +1,75 @@
 //! YATE's commands in words, with numbers and positions in decimal, and their parts.
 
-use super::ops::{Destination, Landing, Op, Program, Target, Text};
-use super::readings::{ReadAs, Readings};
-use crate::lang::{self, Explained, Outline, Role};
+use super::ops::{JumpTarget, Op, OpIndex, OpenTarget, Program, StringOperand};
+use super::readings::{OperandKind, OperandTokens};
+use crate::lang::{self, ExplainedOp, Outline, SyntaxKind};
 use crate::source::Span;
 
 impl Program {
-    pub fn explain(&self, readings: &Readings, outline: &mut Outline) {
+    pub fn explain(&self, tokens: &OperandTokens, outline: &mut Outline) {
         let mut previous_end = 0;
-        for landing in self.landings.iter() {
-            let span = landing.span;
+        for jump_target in self.jump_targets.iter() {
+            let span = jump_target.span;
             // Only whitespace and comments lie between commands.
-            let filler = self.text(Span::new(previous_end, span.start())).trim();
-            outline.part(self.source.span_of(filler), Role::Comment);
+            let trivia = self.text(Span::new(previous_end, span.start())).trim();
+            outline.add_token(self.source.span_of(trivia), SyntaxKind::Comment);
             previous_end = span.end();
             if !outline.wants(span) {
                 continue;
             }
-            outline.instructions.push(Explained {
-                address: Some(landing.position as usize),
-                depth: landing.depth.into(),
-                ..Explained::new(span, self.describe(landing))
+            outline.instructions.push(ExplainedOp {
+                address: Some(jump_target.position as usize),
+                depth: jump_target.depth.into(),
+                ..ExplainedOp::new(span, self.describe(jump_target))
             });
             if self
                 .text(span)
                 .starts_with(|first: char| first.is_ascii_alphabetic() || first == '.')
             {
-                outline.part(Span::new(span.start(), span.start() + 1), Role::Keyword);
+                outline.add_token(Span::new(span.start(), span.start() + 1), SyntaxKind::Keyword);
             }
-            if let Some(destination) = self.destination(landing) {
-                outline.link(span, destination);
+            if let Some(destination) = self.destination(jump_target) {
+                outline.add_link(span, destination);
             }
         }
-        for reading in &readings.all {
-            let role = match reading.read_as {
-                ReadAs::Literal(_) => Role::Number,
-                ReadAs::Value(_) | ReadAs::Target(_) | ReadAs::Name => Role::Variable,
-                ReadAs::Function => Role::Label,
-                ReadAs::String | ReadAs::StoredString => Role::Text,
+        for token in &tokens.all {
+            let role = match token.kind {
+                OperandKind::Literal(_) => SyntaxKind::Number,
+                OperandKind::Value(_) | OperandKind::Target(_) | OperandKind::Name => {
+                    SyntaxKind::Variable
+                }
+                OperandKind::Function => SyntaxKind::Label,
+                OperandKind::String | OperandKind::StoredString => SyntaxKind::Text,
             };
-            outline.part(reading.span, role);
+            outline.add_token(token.span, role);
         }
     }
 
-    fn own_op(&self, landing: &Landing) -> Option<Op> {
-        let index = landing.op as usize;
-        self.ops.get(index).copied().filter(|_| self.spans[index] == landing.span)
+    fn op_at(&self, jump_target: &JumpTarget) -> Option<Op> {
+        let index = jump_target.op as usize;
+        self.ops.get(index).copied().filter(|_| self.spans[index] == jump_target.span)
     }
 
     /// Landings with no instruction of their own share one with the last of them.
-    fn landing_of(&self, target: Target) -> &Landing {
-        &self.landings[self.landings.partition_point(|landing| landing.op <= target) - 1]
+    fn jump_target_of(&self, target: OpIndex) -> &JumpTarget {
+        &self.jump_targets
+            [self.jump_targets.partition_point(|jump_target| jump_target.op <= target) - 1]
     }
 
-    fn destination(&self, landing: &Landing) -> Option<lang::Destination> {
-        let is_jump = self.text(landing.span).starts_with(['j', 'J', 'k', 'K']);
-        let target = match self.own_op(landing)? {
-            Op::Goto(target) if is_jump => self.landing_of(target).span,
+    fn destination(&self, jump_target: &JumpTarget) -> Option<lang::LinkTarget> {
+        let is_jump = self.text(jump_target.span).starts_with(['j', 'J', 'k', 'K']);
+        let target = match self.op_at(jump_target)? {
+            Op::Goto(target) if is_jump => self.jump_target_of(target).span,
             Op::Call(name) => *self.spans.get(self.functions[name.index()]? as usize - 1)?,
-            Op::Open(_, Destination::Path(path)) => return Some(lang::Destination::File(path)),
+            Op::Open(_, OpenTarget::Path(path)) => return Some(lang::LinkTarget::File(path)),
             _ => return None,
         };
-        Some(lang::Destination::Here(target))
+        Some(lang::LinkTarget::Local(target))
     }
 
-    fn describe(&self, landing: &Landing) -> String {
-        let text = self.text(landing.span).to_lowercase();
-        match (text.as_bytes(), self.own_op(landing)) {
+    fn describe(&self, jump_target: &JumpTarget) -> String {
+        let text = self.text(jump_target.span).to_lowercase();
+        match (text.as_bytes(), self.op_at(jump_target)) {
             ([], _) => "end".into(),
             ([b')'], _) => "}".into(),
             ([b')', ..], _) => "} else {".into(),
@@ -81,9 +84,9 @@ impl Program {
 
     fn describe_op(&self, op: Op) -> String {
         let text = |text| match text {
-            Text::Literal(span) => format!("{:?}", self.text(span)),
-            Text::Decimal(number) => format!("decimal({number})"),
-            Text::Array(name) => format!("l{name}"),
+            StringOperand::Literal(span) => format!("{:?}", self.text(span)),
+            StringOperand::Decimal(number) => format!("decimal({number})"),
+            StringOperand::Array(name) => format!("l{name}"),
         };
         match op {
             Op::Set(slot, value) => format!("{slot} = {value}"),
@@ -94,7 +97,7 @@ impl Program {
             Op::IfEqual(left, right, _) => format!("if {left} == {right} {{"),
             Op::IfGreater(left, right, _) => format!("if {left} > {right} {{"),
             Op::IfLess(left, right, _) => format!("if {left} < {right} {{"),
-            Op::Goto(target) => format!("jump to {}", self.landing_of(target).position),
+            Op::Goto(target) => format!("jump to {}", self.jump_target_of(target).position),
             Op::Jump { base: 0, offset } => format!("jump to {offset}"),
             Op::Jump { base, offset } => format!("jump to {base} + {offset}"),
             Op::Call(name) => format!("call {name}"),
@@ -103,9 +106,9 @@ impl Program {
             Op::Stringify(number, array) => format!("{array} = decimal({number})"),
             Op::Index(array, index, slot) => format!("{slot} = {array}[{index}]"),
             Op::Address(array, slot) => format!("{slot} = address({array})"),
-            Op::Open(name, Destination::Input) => format!("f{name} = standard input"),
-            Op::Open(name, Destination::Output) => format!("f{name} = standard output"),
-            Op::Open(name, Destination::Path(path)) => {
+            Op::Open(name, OpenTarget::Stdin) => format!("f{name} = standard input"),
+            Op::Open(name, OpenTarget::Stdout) => format!("f{name} = standard output"),
+            Op::Open(name, OpenTarget::Path(path)) => {
                 format!("f{name} = open {:?}", self.text(path))
             }
             Op::Read(count, name, array) => format!("{array} = up to {count} byte(s) from f{name}"),

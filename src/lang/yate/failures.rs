@@ -4,7 +4,7 @@ use super::files::not_open;
 use super::ops::{Letter, Op, Program};
 use crate::lang::{Fault, Loader};
 
-pub fn foresee_failures(program: &Program, loader: &mut Loader) {
+pub fn predict_failures(program: &Program, loader: &mut Loader) {
     let mut is_opened = [false; Letter::COUNT];
     for op in program.ops.iter() {
         if let Op::Open(file, _) = op {
@@ -13,16 +13,16 @@ pub fn foresee_failures(program: &Program, loader: &mut Loader) {
     }
     let is_closed = |file: Letter, standard| file.byte() != standard && !is_opened[file.index()];
     for (&op, &span) in program.ops.iter().zip(program.spans.iter()) {
-        let site = || program.source.site(span);
+        let site = || program.source.location(span);
         match op {
             Op::Write(file, _) | Op::WriteByte(file, _) if is_closed(file, b'o') => {
-                loader.foresee(|| not_open(file, "writing").at(site()));
+                loader.lint_runtime_error(|| not_open(file, "writing").at(site()));
             }
             Op::Read(_, file, _) | Op::ReadNumber(file, _) if is_closed(file, b'i') => {
-                loader.foresee(|| not_open(file, "reading").at(site()));
+                loader.lint_runtime_error(|| not_open(file, "reading").at(site()));
             }
             Op::Divide(_, divisor) if divisor.as_literal() == Some(0) => {
-                loader.foresee(|| Fault::zero_divisor().at(site()));
+                loader.lint_runtime_error(|| Fault::division_by_zero_diagnostic().at(site()));
             }
             _ => {}
         }

@@ -3,74 +3,79 @@
 use std::sync::Arc;
 
 use super::ops::Letter;
-use crate::lang::input::Input;
-use crate::lang::{Fault, Host, Metered, Purpose, Stream};
-use crate::source::{Diagnostic, Place, quoted};
+use crate::lang::input::ByteReader;
+use crate::lang::{AccessPurpose, Fault, Host, MeteredVec, StdStream};
+use crate::source::{Diagnostic, SourceSpan, quoted};
 
 #[derive(Default)]
 #[repr(u8)]
-pub enum Handle {
+pub enum FileVar {
     #[default]
     Closed,
-    Input,
-    Output,
-    File(File),
+    Stdin,
+    Stdout,
+    File(DiskFile),
 }
 
-pub struct File {
+pub struct DiskFile {
     path: String,
     has_written: bool,
     /// Fetched at the first read, and again after this program has written a file.
-    contents: Option<Arc<Metered<u8>>>,
+    contents: Option<Arc<MeteredVec<u8>>>,
     offset: usize,
 }
 
-impl Handle {
+impl FileVar {
     pub fn file(path: &str, host: &mut dyn Host) -> Result<Self, Fault> {
         // A path that is out of bounds fails here, and not at its first use.
-        host.file_exists(path, Purpose::Write)?;
-        Ok(Self::File(File { path: path.into(), has_written: false, contents: None, offset: 0 }))
+        host.file_exists(path, AccessPurpose::Write)?;
+        Ok(Self::File(DiskFile {
+            path: path.into(),
+            has_written: false,
+            contents: None,
+            offset: 0,
+        }))
     }
 }
 
-pub struct Handles([Handle; Letter::COUNT]);
+pub struct FileVars([FileVar; Letter::COUNT]);
 
-impl Handles {
+impl FileVars {
     pub fn new() -> Self {
         Self(std::array::from_fn(|index| match b'a' + index as u8 {
-            b'i' => Handle::Input,
-            b'o' => Handle::Output,
-            _ => Handle::Closed,
+            b'i' => FileVar::Stdin,
+            b'o' => FileVar::Stdout,
+            _ => FileVar::Closed,
         }))
     }
 
-    pub fn open(&mut self, name: Letter, handle: Handle) {
-        self.0[name.index()] = handle;
+    pub fn open(&mut self, name: Letter, var: FileVar) {
+        self.0[name.index()] = var;
     }
 
     #[inline]
-    pub fn is_output(&self, name: Letter) -> bool {
-        matches!(self.0.get(name.index()), Some(Handle::Output))
+    pub fn is_stdout(&self, name: Letter) -> bool {
+        matches!(self.0.get(name.index()), Some(FileVar::Stdout))
     }
 
     pub fn write(
         &mut self,
         name: Letter,
         bytes: &[u8],
-        at: Place,
+        at: SourceSpan,
         host: &mut dyn Host,
     ) -> Result<(), Fault> {
         match &mut self.0[name.index()] {
-            Handle::Output => return host.print(bytes),
-            Handle::File(file) if file.has_written => host.append_bytes(&file.path, bytes, at)?,
-            Handle::File(file) => {
+            FileVar::Stdout => return host.print(bytes),
+            FileVar::File(file) if file.has_written => host.append_bytes(&file.path, bytes, at)?,
+            FileVar::File(file) => {
                 host.replace_file(&file.path, bytes)?;
                 file.has_written = true;
             }
-            Handle::Closed | Handle::Input => return Err(not_open(name, "writing").into()),
+            FileVar::Closed | FileVar::Stdin => return Err(not_open(name, "writing").into()),
         }
-        for handle in &mut self.0 {
-            if let Handle::File(file) = handle {
+        for var in &mut self.0 {
+            if let FileVar::File(file) = var {
                 file.contents = None;
             }
         }
@@ -81,23 +86,27 @@ impl Handles {
         &'a mut self,
         name: Letter,
         host: &'a mut dyn Host,
-    ) -> Result<Reader<'a>, Fault> {
+    ) -> Result<FileVarReader<'a>, Fault> {
         match &mut self.0[name.index()] {
-            Handle::Input => {
+            FileVar::Stdin => {
                 host.start_read();
-                Ok(Reader::Standard(host))
+                Ok(FileVarReader::Stdin(host))
             }
-            Handle::File(File { path, contents, offset, .. }) => {
+            FileVar::File(DiskFile { path, contents, offset, .. }) => {
                 if contents.is_none() {
-                    *contents = host.read_file(path, Purpose::Data)?;
+                    *contents = host.read_file(path, AccessPurpose::Data)?;
                 }
                 let missing = || {
                     Diagnostic::error(format!("there is no file {}", quoted(path)))
                         .expected("a file to read")
                 };
-                Ok(Reader::File { bytes: contents.as_ref().ok_or_else(missing)?, offset, host })
+                Ok(FileVarReader::File {
+                    bytes: contents.as_ref().ok_or_else(missing)?,
+                    offset,
+                    host,
+                })
             }
-            Handle::Closed | Handle::Output => Err(not_open(name, "reading").into()),
+            FileVar::Closed | FileVar::Stdout => Err(not_open(name, "reading").into()),
         }
     }
 }
@@ -108,55 +117,55 @@ pub fn not_open(name: Letter, purpose: &str) -> Diagnostic {
         .help("standard input is `i` and standard output is `o`, as in `woHi-`")
 }
 
-pub enum Reader<'a> {
-    Standard(&'a mut dyn Host),
+pub enum FileVarReader<'a> {
+    Stdin(&'a mut dyn Host),
     File { bytes: &'a [u8], offset: &'a mut usize, host: &'a mut dyn Host },
 }
 
-impl Reader<'_> {
+impl FileVarReader<'_> {
     /// Reads `most` bytes, or fewer at the end of the input or of a line typed at a terminal.
-    pub fn read(&mut self, most: usize, into: &mut Vec<u8>) -> Result<(), Fault> {
-        let is_typed = matches!(self, Self::Standard(host) if host.is_terminal(Stream::Input));
-        while into.len() < most && !(is_typed && into.ends_with(b"\n")) {
-            let ready = self.ready()?;
-            let taken = ready.len().min(most - into.len());
+    pub fn read(&mut self, max: usize, buffer: &mut Vec<u8>) -> Result<(), Fault> {
+        let is_terminal = matches!(self, Self::Stdin(host) if host.is_terminal(StdStream::Input));
+        while buffer.len() < max && !(is_terminal && buffer.ends_with(b"\n")) {
+            let ready = self.fill_buf()?;
+            let taken = ready.len().min(max - buffer.len());
             if taken == 0 {
                 break;
             }
-            into.extend_from_slice(&ready[..taken]);
-            self.advance(taken);
+            buffer.extend_from_slice(&ready[..taken]);
+            self.consume(taken);
         }
         Ok(())
     }
 }
 
-impl Input for Reader<'_> {
-    fn ready(&mut self) -> Result<&[u8], Fault> {
+impl ByteReader for FileVarReader<'_> {
+    fn fill_buf(&mut self) -> Result<&[u8], Fault> {
         match self {
-            Self::Standard(host) => host.input(),
+            Self::Stdin(host) => host.fill_input(),
             Self::File { bytes, offset, host } => {
-                host.work(16).map(|()| bytes.get(**offset..).unwrap_or_default())
+                host.charge_work(16).map(|()| bytes.get(**offset..).unwrap_or_default())
             }
         }
     }
 
-    fn advance(&mut self, bytes: usize) {
+    fn consume(&mut self, bytes: usize) {
         match self {
-            Self::Standard(host) => host.consume(bytes),
+            Self::Stdin(host) => host.consume_input(bytes),
             Self::File { offset, .. } => **offset += bytes,
         }
     }
 
     fn is_at_start(&self) -> bool {
         match self {
-            Self::Standard(host) => host.input_position() == 0,
+            Self::Stdin(host) => host.input_position() == 0,
             Self::File { offset, .. } => **offset == 0,
         }
     }
 
     fn remedy(&self) -> &'static str {
         match self {
-            Self::Standard(host) => host.input_remedy(),
+            Self::Stdin(host) => host.input_remedy(),
             Self::File { .. } => "it comes from the file that `O` has opened, so add to that",
         }
     }

@@ -3,29 +3,29 @@
 use std::ops::Range;
 
 use super::ops::{Array, Letter, Slot, Slots};
-use crate::lang::{Budget, Fault, Limit, Metered};
+use crate::lang::{Budget, Fault, Limit, MeteredVec};
 use crate::source::Diagnostic;
 
 /// 4 MiB of 32-bit cells.
-pub const CELLS: usize = 1 << 20;
+pub const HEAP_CELLS: usize = 1 << 20;
 
 #[derive(Clone, Copy)]
 struct Allocation {
     start: usize,
     length: usize,
-    filled: usize,
+    stored_len: usize,
 }
 
 pub struct Heap {
     /// No command can store more than a byte in a cell. Cells past the end of this are 0.
-    cells: Metered<u8>,
+    cells: MeteredVec<u8>,
     allocated: usize,
     arrays: [Option<Allocation>; Letter::COUNT],
 }
 
 impl Heap {
     pub fn new(memory: &Budget) -> Self {
-        Self { cells: Metered::new(memory), allocated: 0, arrays: Default::default() }
+        Self { cells: MeteredVec::new(memory), allocated: 0, arrays: Default::default() }
     }
 
     /// Gives `array` its length, unless it has one already.
@@ -38,11 +38,11 @@ impl Heap {
         if let Array::Named(name) = array
             && self.arrays[name.index()].is_none()
         {
-            if length > CELLS - self.allocated {
+            if length > HEAP_CELLS - self.allocated {
                 return Err(Limit::Heap);
             }
             self.arrays[name.index()] =
-                Some(Allocation { start: self.allocated, length, filled: 0 });
+                Some(Allocation { start: self.allocated, length, stored_len: 0 });
             self.allocated += length;
             slots[Slot::length(name).index()] = length as i64;
         }
@@ -50,26 +50,26 @@ impl Heap {
     }
 
     pub fn store(&mut self, array: Array, bytes: &[u8], slots: &Slots) -> Result<(), Fault> {
-        let room = self.extent(array, slots)?;
-        if bytes.len() > room.len() {
+        let range = self.cell_range(array, slots)?;
+        if bytes.len() > range.len() {
             let error = Diagnostic::error(format!("{} cells do not fit into {array}", bytes.len()))
-                .expected(format!("at most {}", room.len()))
+                .expected(format!("at most {}", range.len()))
                 .help("the first store into an array fixes its length");
             return Err(error.into());
         }
-        let end = room.start + bytes.len();
-        self.cells.lengthen(end, 0)?;
-        self.cells[room.start..end].copy_from_slice(bytes);
+        let end = range.start + bytes.len();
+        self.cells.grow_to(end, 0)?;
+        self.cells[range.start..end].copy_from_slice(bytes);
         if let Array::Named(name) = array
             && let Some(allocation) = &mut self.arrays[name.index()]
         {
-            allocation.filled = bytes.len();
+            allocation.stored_len = bytes.len();
         }
         Ok(())
     }
 
     pub fn element(&self, array: Array, index: i64, slots: &Slots) -> Result<u8, Fault> {
-        let mut cells = self.extent(array, slots)?;
+        let mut cells = self.cell_range(array, slots)?;
         let length = cells.len();
         let cell =
             usize::try_from(index).ok().and_then(|index| cells.nth(index)).ok_or_else(|| {
@@ -80,12 +80,12 @@ impl Heap {
     }
 
     /// The cells that the last store filled.
-    pub fn filled(&self, name: Letter) -> Option<&[u8]> {
-        let Allocation { start, filled, .. } = self.arrays[name.index()]?;
-        Some(self.cells.get(start..start + filled).unwrap_or_default())
+    pub fn stored_bytes(&self, name: Letter) -> Option<&[u8]> {
+        let Allocation { start, stored_len, .. } = self.arrays[name.index()]?;
+        Some(self.cells.get(start..start + stored_len).unwrap_or_default())
     }
 
-    pub fn extent(&self, array: Array, slots: &Slots) -> Result<Range<usize>, Fault> {
+    pub fn cell_range(&self, array: Array, slots: &Slots) -> Result<Range<usize>, Fault> {
         let error = match array {
             Array::Named(name) => match self.arrays[name.index()] {
                 Some(Allocation { start, length, .. }) => return Ok(start..start + length),
@@ -93,12 +93,12 @@ impl Heap {
                     .expected("an earlier `V`, `R` or `H` into it"),
             },
             Array::Heap(name) => match slots[Slot::pointer(name).index()] {
-                address if (0..CELLS as i64).contains(&address) => {
-                    return Ok(address as usize..CELLS);
+                address if (0..HEAP_CELLS as i64).contains(&address) => {
+                    return Ok(address as usize..HEAP_CELLS);
                 }
                 address => {
                     Diagnostic::error(format!("p{name} holds {address}, which is outside the heap"))
-                        .expected(format!("an address from 0, below {CELLS}"))
+                        .expected(format!("an address from 0, below {HEAP_CELLS}"))
                 }
             },
         };

@@ -16,12 +16,12 @@ impl Alphabet {
         if self == Self::Rotating && place % 2 == 1 { digit ^ 4 } else { digit }
     }
 
-    pub fn read(self, cursor: &mut Cursor) -> Option<i64> {
+    pub fn parse(self, cursor: &mut Cursor) -> Option<i64> {
         // No number needs more, and without a cap a long run of these letters is read again and again.
-        const MOST_DIGITS: usize = 64;
+        const MAX_DIGITS: usize = 64;
         let sign = if cursor.eat(b'-') { -1 } else { 1 };
         let (mut value, mut weight) = (0_i64, sign);
-        for place in 0..MOST_DIGITS {
+        for place in 0..MAX_DIGITS {
             let digit = self.rotate(DIGITS.iter().position(|&digit| cursor.eat(digit))?, place);
             value = value.wrapping_add((digit as i64).wrapping_mul(weight));
             weight = weight.wrapping_mul(8);
@@ -32,7 +32,7 @@ impl Alphabet {
         None
     }
 
-    pub fn write(self, number: i64) -> String {
+    pub fn format(self, number: i64) -> String {
         let octal = format!("{:o}", number.unsigned_abs());
         let digits = octal.bytes().rev().map(|digit| usize::from(digit - b'0'));
         let letters = digits.enumerate().map(|(place, digit)| DIGITS[self.rotate(digit, place)]);

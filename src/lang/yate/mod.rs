@@ -33,8 +33,8 @@ pub static LANGUAGE: Language = Language {
         Ok(Box::new(machine::Interpreter::new(program, &loader.memory)?))
     },
     explain: |source, loader, outline| {
-        let (program, readings) = parse::parse(source, loader)?;
-        program.explain(&readings, outline);
+        let (program, tokens) = parse::parse(source, loader)?;
+        program.explain(&tokens, outline);
         Ok(())
     },
 };

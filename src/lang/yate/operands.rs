@@ -1,20 +1,20 @@
 //! Parsing the commands that have no block, and their operands.
 
-use super::cursor::{Cursor, Parsed};
+use super::cursor::{Cursor, ParseResult};
 use super::expected::Expected;
 use super::literal::Alphabet;
-use super::ops::{Array, Destination, Letter, Op, Operand, Slot, Text};
-use super::readings::{ReadAs, Readings};
+use super::ops::{Array, Letter, Op, OpenTarget, Operand, Slot, StringOperand};
+use super::readings::{OperandKind, OperandTokens};
 use crate::source::Span;
 
 #[derive(Clone, Copy)]
-enum Variable {
+enum VariableRef {
     Number(Letter),
     Pointer(Letter),
     Array(Letter),
 }
 
-impl Variable {
+impl VariableRef {
     fn parse(cursor: &mut Cursor) -> Option<Self> {
         let first = cursor.letter()?;
         match first.byte() {
@@ -39,25 +39,36 @@ impl Variable {
 }
 
 /// A set of arrays, by name.
-pub type Arrays = [bool; Letter::COUNT];
+pub type ArraySet = [bool; Letter::COUNT];
 
-pub struct Operands<'a> {
+pub struct OperandParser<'a> {
     pub cursor: Cursor<'a>,
     alphabet: Alphabet,
     /// The arrays whose bare name counts as a variable where a string is expected.
-    assumed: Arrays,
+    assumed_arrays: ArraySet,
     /// Each array that was read in that way, the latest last.
-    pub named_bare: Vec<Letter>,
-    pub readings: Readings,
+    pub bare_arrays: Vec<Letter>,
+    pub tokens: OperandTokens,
 }
 
-impl<'a> Operands<'a> {
-    pub fn new(text: &'a str, alphabet: Alphabet, assumed: Arrays, readings: Readings) -> Self {
-        Self { cursor: Cursor::new(text), alphabet, assumed, named_bare: Vec::new(), readings }
+impl<'a> OperandParser<'a> {
+    pub fn new(
+        text: &'a str,
+        alphabet: Alphabet,
+        assumed_arrays: ArraySet,
+        tokens: OperandTokens,
+    ) -> Self {
+        Self {
+            cursor: Cursor::new(text),
+            alphabet,
+            assumed_arrays,
+            bare_arrays: Vec::new(),
+            tokens,
+        }
     }
 
     /// The rest of the command `letter`, which stands at `position`. `None` if it takes a block.
-    pub fn command(&mut self, letter: Letter, position: u32) -> Parsed<Option<Op>> {
+    pub fn command(&mut self, letter: Letter, position: u32) -> ParseResult<Option<Op>> {
         Ok(Some(match letter.byte() {
             b'x' => Op::Set(self.target()?, self.number()?),
             b'a' => Op::Add(self.target()?, self.number()?),
@@ -71,11 +82,11 @@ impl<'a> Operands<'a> {
             b'h' => Op::Stringify(self.number()?, self.stored_array()?),
             b'i' => Op::Index(self.array()?, self.number()?, self.target()?),
             b'p' => Op::Address(self.array()?, self.target()?),
-            b'o' => Op::Open(self.file()?, self.destination()?),
+            b'o' => Op::Open(self.file()?, self.open_target()?),
             b'r' => Op::Read(self.number()?, self.file()?, self.stored_array()?),
             b'n' => Op::ReadNumber(self.file()?, self.target()?),
             b'w' => Op::Write(self.file()?, self.string()?),
-            b'z' => Op::Write(self.file()?, Text::Decimal(self.number()?)),
+            b'z' => Op::Write(self.file()?, StringOperand::Decimal(self.number()?)),
             b'u' => Op::WriteByte(self.file()?, self.number()?),
             b'c' => Op::Colour([self.number()?, self.number()?, self.number()?]),
             b't' => Op::Time(self.target()?),
@@ -88,104 +99,106 @@ impl<'a> Operands<'a> {
     fn expect<T: Copy>(
         &mut self,
         expected: Expected,
-        read_as: fn(T) -> ReadAs,
+        kind: fn(T) -> OperandKind,
         parse: impl FnOnce(&mut Cursor<'a>) -> Option<T>,
-    ) -> Parsed<T> {
+    ) -> ParseResult<T> {
         self.cursor.skip_whitespace();
         let start = self.cursor.offset;
         let operand = self.cursor.expect(expected, parse)?;
-        self.readings.note(Span::new(start, self.cursor.offset), read_as(operand));
+        self.tokens.record(Span::new(start, self.cursor.offset), kind(operand));
         Ok(operand)
     }
 
-    pub fn function(&mut self) -> Parsed<Letter> {
-        self.expect(Expected::Function, |_| ReadAs::Function, Cursor::letter)
+    pub fn function(&mut self) -> ParseResult<Letter> {
+        self.expect(Expected::Function, |_| OperandKind::Function, Cursor::letter)
     }
 
-    pub fn number(&mut self) -> Parsed<Operand> {
+    pub fn number(&mut self) -> ParseResult<Operand> {
         let alphabet = self.alphabet;
-        self.expect(Expected::Number, read_as, |cursor| number(cursor, alphabet))
+        self.expect(Expected::Number, number_kind, |cursor| number(cursor, alphabet))
     }
 
-    fn target(&mut self) -> Parsed<Slot> {
-        self.expect(Expected::Target, ReadAs::Target, |cursor| match Variable::parse(cursor)? {
-            Variable::Array(_) => None,
-            variable => Some(variable.slot()),
+    fn target(&mut self) -> ParseResult<Slot> {
+        self.expect(Expected::Target, OperandKind::Target, |cursor| {
+            match VariableRef::parse(cursor)? {
+                VariableRef::Array(_) => None,
+                variable => Some(variable.slot()),
+            }
         })
     }
 
-    fn file(&mut self) -> Parsed<Letter> {
+    fn file(&mut self) -> ParseResult<Letter> {
         let parse = |cursor: &mut Cursor| prefixed(cursor, b'f').or_else(|| cursor.letter());
-        self.expect(Expected::File, |_| ReadAs::Name, parse)
+        self.expect(Expected::File, |_| OperandKind::Name, parse)
     }
 
-    fn array(&mut self) -> Parsed<Array> {
+    fn array(&mut self) -> ParseResult<Array> {
         let parse = |cursor: &mut Cursor| match prefixed(cursor, b'p') {
             Some(name) => Some(Array::Heap(name)),
             None => prefixed(cursor, b'l').or_else(|| cursor.letter()).map(Array::Named),
         };
-        self.expect(Expected::Array, |_| ReadAs::Name, parse)
+        self.expect(Expected::Array, |_| OperandKind::Name, parse)
     }
 
-    fn stored_array(&mut self) -> Parsed<Array> {
+    fn stored_array(&mut self) -> ParseResult<Array> {
         let array = self.array()?;
         if let Array::Named(name) = array {
-            self.readings.note_stored(name);
+            self.tokens.record_store(name);
         }
         Ok(array)
     }
 
-    fn destination(&mut self) -> Parsed<Destination> {
+    fn open_target(&mut self) -> ParseResult<OpenTarget> {
         self.cursor.skip_whitespace();
-        let standard = self.cursor.attempt(|cursor| match cursor.letter()?.byte() {
+        let standard = self.cursor.try_parse(|cursor| match cursor.letter()?.byte() {
             _ if !cursor.is_at_boundary("-)") => None,
-            b'i' => Some(Destination::Input),
-            b'o' => Some(Destination::Output),
+            b'i' => Some(OpenTarget::Stdin),
+            b'o' => Some(OpenTarget::Stdout),
             _ => None,
         });
         let Some(standard) = standard else {
-            return self.plain_string(ReadAs::String).map(Destination::Path);
+            return self.plain_string(OperandKind::String).map(OpenTarget::Path);
         };
         self.cursor.eat(b'-');
         Ok(standard)
     }
 
-    fn string(&mut self) -> Parsed<Text> {
+    fn string(&mut self) -> ParseResult<StringOperand> {
         match self.string_variable(|cursor| cursor.is_at_boundary("-).")) {
             Some(variable) => Ok(variable),
-            None => self.plain_string(ReadAs::String).map(Text::Literal),
+            None => self.plain_string(OperandKind::String).map(StringOperand::Literal),
         }
     }
 
-    fn plain_string(&mut self, read_as: ReadAs) -> Parsed<Span> {
+    fn plain_string(&mut self, kind: OperandKind) -> ParseResult<Span> {
         self.cursor.eat(b'"');
-        self.cursor.until_hyphen().inspect(|&span| self.readings.note(span, read_as))
+        self.cursor.until_hyphen().inspect(|&span| self.tokens.record(span, kind))
     }
 
     /// A variable where a string is expected, with its closing `-` if it has one.
-    fn string_variable(&mut self, ends_here: fn(&Cursor) -> bool) -> Option<Text> {
+    fn string_variable(&mut self, ends_here: fn(&Cursor) -> bool) -> Option<StringOperand> {
         let mut cursor = self.cursor;
         let is_bare = !cursor.eat(b'v');
-        let variable = Variable::parse(&mut cursor).filter(|_| ends_here(&cursor))?;
+        let variable = VariableRef::parse(&mut cursor).filter(|_| ends_here(&cursor))?;
         let text = match variable {
-            Variable::Array(name) if !is_bare => Text::Array(name),
-            Variable::Array(name) if self.assumed[name.index()] => {
-                self.named_bare.retain(|&earlier| earlier != name);
-                self.named_bare.push(name);
-                Text::Array(name)
+            VariableRef::Array(name) if !is_bare => StringOperand::Array(name),
+            VariableRef::Array(name) if self.assumed_arrays[name.index()] => {
+                self.bare_arrays.retain(|&earlier| earlier != name);
+                self.bare_arrays.push(name);
+                StringOperand::Array(name)
             }
             _ if is_bare => return None,
-            _ => Text::Decimal(variable.operand()),
+            _ => StringOperand::Decimal(variable.operand()),
         };
         cursor.eat(b'-');
         let span = Span::new(self.cursor.offset, cursor.offset);
-        self.readings.note(span, ReadAs::Value(variable.slot()));
+        self.tokens.record(span, OperandKind::Value(variable.slot()));
         self.cursor = cursor;
         Some(text)
     }
 
     /// `V`, whose string is a number if what follows it is a number variable.
-    fn assignment(&mut self) -> Parsed<Op> {
+    fn assignment(&mut self) -> ParseResult<Op> {
         if self.is_numeric_assignment() {
             let value = self.number()?;
             // A bare variable has left its hyphen.
@@ -195,11 +208,11 @@ impl<'a> Operands<'a> {
         let start = self.cursor;
         let text = match self.string_variable(|cursor| cursor.peek() == Some(b'-')) {
             Some(variable) => variable,
-            None => Text::Literal(self.plain_string(ReadAs::StoredString)?),
+            None => StringOperand::Literal(self.plain_string(OperandKind::StoredString)?),
         };
-        let mut ahead = self.cursor;
-        match ahead.expect(Expected::Variable, Variable::parse)? {
-            Variable::Number(_) => Err(start.mismatch(Expected::NumberToStore)),
+        let mut lookahead = self.cursor;
+        match lookahead.expect(Expected::Variable, VariableRef::parse)? {
+            VariableRef::Number(_) => Err(start.error(Expected::NumberToStore)),
             _ => Ok(Op::Store(text, self.stored_array()?)),
         }
     }
@@ -212,28 +225,28 @@ impl<'a> Operands<'a> {
         if number(&mut cursor, self.alphabet).is_none() {
             return false;
         }
-        let written = &start[..start.len() - cursor.rest().len()];
-        let is_closed = written.ends_with('-') || cursor.eat(b'-');
+        let number_text = &start[..start.len() - cursor.rest().len()];
+        let is_closed = number_text.ends_with('-') || cursor.eat(b'-');
         cursor.skip_whitespace();
-        is_closed && matches!(Variable::parse(&mut cursor), Some(Variable::Number(_)))
+        is_closed && matches!(VariableRef::parse(&mut cursor), Some(VariableRef::Number(_)))
     }
 }
 
-fn read_as(number: Operand) -> ReadAs {
-    number.as_literal().map_or(ReadAs::Value(number.slot), ReadAs::Literal)
+fn number_kind(number: Operand) -> OperandKind {
+    number.as_literal().map_or(OperandKind::Value(number.slot), OperandKind::Literal)
 }
 
 fn prefixed(cursor: &mut Cursor, prefix: u8) -> Option<Letter> {
-    cursor.attempt(|cursor| cursor.eat(prefix).then(|| cursor.letter())?)
+    cursor.try_parse(|cursor| cursor.eat(prefix).then(|| cursor.letter())?)
 }
 
 fn number(cursor: &mut Cursor, alphabet: Alphabet) -> Option<Operand> {
     if let Some(variable) =
-        cursor.attempt(|cursor| cursor.eat(b'v').then(|| Variable::parse(cursor))?)
+        cursor.try_parse(|cursor| cursor.eat(b'v').then(|| VariableRef::parse(cursor))?)
     {
         cursor.eat(b'-');
         return Some(variable.operand());
     }
-    let literal = cursor.attempt(|cursor| alphabet.read(cursor));
-    literal.map(Operand::literal).or_else(|| Variable::parse(cursor).map(Variable::operand))
+    let literal = cursor.try_parse(|cursor| alphabet.parse(cursor));
+    literal.map(Operand::literal).or_else(|| VariableRef::parse(cursor).map(VariableRef::operand))
 }

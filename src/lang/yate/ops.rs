@@ -3,8 +3,8 @@
 use std::fmt;
 use std::sync::Arc;
 
-use crate::lang::Metered;
-use crate::source::{Place, Source, Span};
+use crate::lang::MeteredVec;
+use crate::source::{Source, SourceSpan, Span};
 
 /// A name: 0 for `a`, up to 25 for `z`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -134,21 +134,21 @@ impl fmt::Display for Array {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub enum Text {
+pub enum StringOperand {
     Literal(Span),
     Decimal(Operand),
     Array(Letter),
 }
 
 #[derive(Clone, Copy, Debug)]
-pub enum Destination {
-    Input,
-    Output,
+pub enum OpenTarget {
+    Stdin,
+    Stdout,
     Path(Span),
 }
 
 /// The index of an instruction.
-pub type Target = u32;
+pub type OpIndex = u32;
 
 #[derive(Clone, Copy, Debug)]
 #[repr(u8)]
@@ -159,10 +159,10 @@ pub enum Op {
     Multiply(Slot, Operand),
     Divide(Slot, Operand),
     /// These three go on into their block, or else to the target.
-    IfEqual(Operand, Operand, Target),
-    IfGreater(Operand, Operand, Target),
-    IfLess(Operand, Operand, Target),
-    Goto(Target),
+    IfEqual(Operand, Operand, OpIndex),
+    IfGreater(Operand, Operand, OpIndex),
+    IfLess(Operand, Operand, OpIndex),
+    Goto(OpIndex),
     /// To the position `base + offset`. One with a literal becomes a `Goto` at load.
     Jump {
         base: u32,
@@ -170,14 +170,14 @@ pub enum Op {
     },
     Call(Letter),
     Return,
-    Store(Text, Array),
+    Store(StringOperand, Array),
     Stringify(Operand, Array),
     Index(Array, Operand, Slot),
     Address(Array, Slot),
-    Open(Letter, Destination),
+    Open(Letter, OpenTarget),
     Read(Operand, Letter, Array),
     ReadNumber(Letter, Slot),
-    Write(Letter, Text),
+    Write(Letter, StringOperand),
     WriteByte(Letter, Operand),
     Colour([Operand; 3]),
     Time(Slot),
@@ -187,9 +187,9 @@ pub enum Op {
 
 /// A position that a jump may land on.
 #[derive(Clone, Copy, Debug)]
-pub struct Landing {
+pub struct JumpTarget {
     pub position: u32,
-    pub op: Target,
+    pub op: OpIndex,
     pub span: Span,
     /// The number of blocks that it lies in.
     pub depth: u16,
@@ -197,21 +197,22 @@ pub struct Landing {
 
 pub struct Program {
     pub source: Arc<Source>,
-    pub ops: Metered<Op>,
-    pub spans: Metered<Span>,
-    pub landings: Metered<Landing>,
-    pub functions: [Option<Target>; Letter::COUNT],
+    pub ops: MeteredVec<Op>,
+    pub spans: MeteredVec<Span>,
+    pub jump_targets: MeteredVec<JumpTarget>,
+    pub functions: [Option<OpIndex>; Letter::COUNT],
 }
 
 impl Program {
-    pub fn landing(&self, position: i64) -> Option<&Landing> {
-        let found =
-            self.landings.binary_search_by_key(&position, |landing| landing.position.into());
-        Some(&self.landings[found.ok()?])
+    pub fn jump_target(&self, position: i64) -> Option<&JumpTarget> {
+        let found = self
+            .jump_targets
+            .binary_search_by_key(&position, |jump_target| jump_target.position.into());
+        Some(&self.jump_targets[found.ok()?])
     }
 
-    pub fn place(&self, index: usize) -> Place<'_> {
-        Place { source: &self.source, span: self.spans[index] }
+    pub fn place(&self, index: usize) -> SourceSpan<'_> {
+        SourceSpan { source: &self.source, span: self.spans[index] }
     }
 
     pub fn text(&self, span: Span) -> &str {

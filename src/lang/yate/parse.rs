@@ -3,16 +3,16 @@
 use std::sync::Arc;
 
 use super::ROTATING;
-use super::cursor::{Mismatch, Parsed};
+use super::cursor::{ParseResult, SyntaxError};
 use super::expected::Expected;
-use super::failures::foresee_failures;
-use super::lints::Adviser;
+use super::failures::predict_failures;
+use super::lints::Linter;
 use super::literal::Alphabet;
-use super::operands::{Arrays, Operands};
-use super::ops::{Landing, Letter, Op, Operand, Program, Target};
-use super::readings::Readings;
+use super::operands::{ArraySet, OperandParser};
+use super::ops::{JumpTarget, Letter, Op, OpIndex, Operand, Program};
+use super::readings::OperandTokens;
 use crate::lang::fault::MAX_NESTING;
-use crate::lang::{Limit, Loader, Metered};
+use crate::lang::{Limit, Loader, MeteredVec};
 use crate::source::{Diagnostic, Source, Span};
 
 #[derive(Clone, Copy)]
@@ -24,55 +24,56 @@ enum Block {
     Function(usize),
 }
 
-enum Failure {
-    Syntax(Mismatch),
+enum ParseError {
+    Syntax(SyntaxError),
     Limit(Limit),
 }
 
-impl From<Mismatch> for Failure {
-    fn from(mismatch: Mismatch) -> Self {
-        Self::Syntax(mismatch)
+impl From<SyntaxError> for ParseError {
+    fn from(error: SyntaxError) -> Self {
+        Self::Syntax(error)
     }
 }
 
-impl From<Limit> for Failure {
+impl From<Limit> for ParseError {
     fn from(limit: Limit) -> Self {
         Self::Limit(limit)
     }
 }
 
 struct Parser<'a> {
-    operands: Operands<'a>,
+    operands: OperandParser<'a>,
     program: Program,
     /// The open blocks, each with its `(`.
     blocks: Vec<(Block, Span)>,
-    stray_assignments: Metered<Span>,
-    redefinitions: Metered<Span>,
+    stray_assignments: MeteredVec<Span>,
+    redefinitions: MeteredVec<Span>,
 }
 
 /// After a syntax error, which is reported, the program has the commands before it.
-pub fn parse(source: &Arc<Source>, loader: &mut Loader) -> Result<(Program, Readings), Limit> {
-    let readings = if loader.wants_advice() { Readings::kept } else { Readings::dropped };
-    let (mut parser, mut mismatch) = settle(source, loader, readings)?;
-    if mismatch.is_some() && !loader.wants_advice() {
+pub fn parse(source: &Arc<Source>, loader: &mut Loader) -> Result<(Program, OperandTokens), Limit> {
+    let tokens =
+        if loader.wants_lints() { OperandTokens::recording } else { OperandTokens::usage_only };
+    let (mut parser, mut error) = parse_to_fixpoint(source, loader, tokens)?;
+    if error.is_some() && !loader.wants_lints() {
         // The readings may show the cause.
         drop(parser);
-        (parser, mismatch) = settle(source, loader, Readings::kept)?;
+        (parser, error) = parse_to_fixpoint(source, loader, OperandTokens::recording)?;
     }
-    if mismatch.is_none() {
+    if error.is_none() {
         parser.link(loader);
     }
-    let (program, readings) = (parser.program, parser.operands.readings);
-    let adviser = Adviser { program: &program, readings: &readings, alphabet: alphabet(loader) };
-    match mismatch {
-        Some(mismatch) => adviser.explain_failure(mismatch, &mut loader.report),
-        None if loader.wants_advice() => {
-            adviser.advise(&mut loader.report);
-            foresee_failures(&program, loader);
+    let (program, tokens) = (parser.program, parser.operands.tokens);
+    let linter = Linter { program: &program, tokens: &tokens, alphabet: alphabet(loader) };
+    match error {
+        Some(error) => linter.report_syntax_error(error, &mut loader.report),
+        None if loader.wants_lints() => {
+            linter.lint(&mut loader.report);
+            predict_failures(&program, loader);
         }
         None => {}
     }
-    Ok((program, readings))
+    Ok((program, tokens))
 }
 
 fn alphabet(loader: &Loader) -> Alphabet {
@@ -81,58 +82,63 @@ fn alphabet(loader: &Loader) -> Alphabet {
 
 /// Bare `lx` is a variable only if the program stores into `lx`, which depends on
 /// how it parses. So every array is assumed at first, and wrong guesses are dropped.
-fn settle<'a>(
+fn parse_to_fixpoint<'a>(
     source: &'a Arc<Source>,
     loader: &Loader,
-    readings: fn() -> Readings,
-) -> Result<(Parser<'a>, Option<Mismatch>), Limit> {
-    let mut assumed: Arrays = [true; Letter::COUNT];
-    let mut furthest: Option<Mismatch> = None;
+    tokens: fn() -> OperandTokens,
+) -> Result<(Parser<'a>, Option<SyntaxError>), Limit> {
+    let mut assumed_arrays: ArraySet = [true; Letter::COUNT];
+    let mut furthest: Option<SyntaxError> = None;
     loop {
-        let mut parser = Parser::new(source, loader, assumed, readings());
-        let mismatch = match parser.commands() {
+        let mut parser = Parser::new(source, loader, assumed_arrays, tokens());
+        let error = match parser.commands() {
             Ok(()) => None,
-            Err(Failure::Syntax(mismatch)) => Some(mismatch),
-            Err(Failure::Limit(limit)) => return Err(limit),
+            Err(ParseError::Syntax(error)) => Some(error),
+            Err(ParseError::Limit(limit)) => return Err(limit),
         };
-        furthest = mismatch.into_iter().chain(furthest).max_by_key(|mismatch| mismatch.at.start());
-        let Operands { named_bare, readings, .. } = &parser.operands;
-        if let Some(wrong) = named_bare.iter().rfind(|&&name| !readings.is_stored(name)) {
-            assumed[wrong.index()] = false;
+        furthest = error.into_iter().chain(furthest).max_by_key(|error| error.at.start());
+        let OperandParser { bare_arrays, tokens, .. } = &parser.operands;
+        if let Some(wrong) = bare_arrays.iter().rfind(|&&name| !tokens.is_stored(name)) {
+            assumed_arrays[wrong.index()] = false;
             continue;
         }
-        let dropped_a_variable =
-            Letter::all().any(|name| readings.is_stored(name) && !assumed[name.index()]);
-        return Ok((parser, furthest.filter(|_| mismatch.is_some() || dropped_a_variable)));
+        let dropped_stored_array =
+            Letter::all().any(|name| tokens.is_stored(name) && !assumed_arrays[name.index()]);
+        return Ok((parser, furthest.filter(|_| error.is_some() || dropped_stored_array)));
     }
 }
 
 impl<'a> Parser<'a> {
-    fn new(source: &'a Arc<Source>, loader: &Loader, assumed: Arrays, readings: Readings) -> Self {
+    fn new(
+        source: &'a Arc<Source>,
+        loader: &Loader,
+        assumed_arrays: ArraySet,
+        tokens: OperandTokens,
+    ) -> Self {
         let memory = &loader.memory;
         Self {
-            operands: Operands::new(source.text(), alphabet(loader), assumed, readings),
+            operands: OperandParser::new(source.text(), alphabet(loader), assumed_arrays, tokens),
             program: Program {
                 source: source.clone(),
-                ops: Metered::new(memory),
-                spans: Metered::new(memory),
-                landings: Metered::new(memory),
+                ops: MeteredVec::new(memory),
+                spans: MeteredVec::new(memory),
+                jump_targets: MeteredVec::new(memory),
                 functions: Default::default(),
             },
             blocks: Vec::new(),
-            stray_assignments: Metered::new(memory),
-            redefinitions: Metered::new(memory),
+            stray_assignments: MeteredVec::new(memory),
+            redefinitions: MeteredVec::new(memory),
         }
     }
 
-    fn commands(&mut self) -> Result<(), Failure> {
+    fn commands(&mut self) -> Result<(), ParseError> {
         loop {
-            self.operands.cursor.skip_filler()?;
-            let (start, depth, op) = (self.operands.cursor, self.blocks.len(), self.end());
+            self.operands.cursor.skip_trivia()?;
+            let (start, depth, op) = (self.operands.cursor, self.blocks.len(), self.next_index());
             let instruction = if start.peek().is_some() { self.command()? } else { None };
             let span = Span::new(start.offset, self.operands.cursor.offset);
             let depth = depth - usize::from(start.peek() == Some(b')'));
-            self.program.landings.push(Landing {
+            self.program.jump_targets.push(JumpTarget {
                 position: start.position,
                 op,
                 span,
@@ -148,7 +154,7 @@ impl<'a> Parser<'a> {
                 }
                 (Some(_), _) => {}
                 (None, Some(&(_, at))) => {
-                    return Err(Mismatch { at, expected: Expected::EndOfBlock }.into());
+                    return Err(SyntaxError { at, expected: Expected::EndOfBlock }.into());
                 }
                 (None, None) => return Ok(()),
             }
@@ -156,7 +162,7 @@ impl<'a> Parser<'a> {
     }
 
     /// The instruction that the next command needs, if any.
-    fn command(&mut self) -> Result<Option<Op>, Failure> {
+    fn command(&mut self) -> Result<Option<Op>, ParseError> {
         let start = self.operands.cursor;
         if self.operands.cursor.eat(b'.') {
             return Ok(Some(Op::Finish));
@@ -165,7 +171,7 @@ impl<'a> Parser<'a> {
             && let Some((block, _)) = self.blocks.pop()
         {
             self.operands.cursor.advance(1);
-            return Ok(self.close(block)?);
+            return Ok(self.close_block(block)?);
         }
         let letter = self.operands.cursor.expect(Expected::Command, |cursor| cursor.letter())?;
         if letter.byte() == b'v'
@@ -187,7 +193,7 @@ impl<'a> Parser<'a> {
             b'l' => (Some(self.comparison(Op::IfLess)?), Block::Then(here)),
             b'f' => {
                 let name = self.operands.function()?;
-                if self.program.functions[name.index()].replace(here as Target + 1).is_some() {
+                if self.program.functions[name.index()].replace(here as OpIndex + 1).is_some() {
                     self.redefinitions
                         .push(Span::new(start.offset, self.operands.cursor.offset))?;
                 }
@@ -195,17 +201,17 @@ impl<'a> Parser<'a> {
             }
             _ => (None, Block::Plain),
         };
-        self.open(block)?;
+        self.open_block(block)?;
         Ok(op)
     }
 
-    fn comparison(&mut self, build: fn(Operand, Operand, Target) -> Op) -> Parsed<Op> {
+    fn comparison(&mut self, build: fn(Operand, Operand, OpIndex) -> Op) -> ParseResult<Op> {
         Ok(build(self.operands.number()?, self.operands.number()?, 0))
     }
 
-    fn open(&mut self, block: Block) -> Parsed<()> {
+    fn open_block(&mut self, block: Block) -> ParseResult<()> {
         let cursor = &mut self.operands.cursor;
-        cursor.skip_filler()?;
+        cursor.skip_trivia()?;
         let bracket = cursor.expect(Expected::Block, |cursor| {
             (cursor.peek() == Some(b'(')).then(|| cursor.advance(1))
         })?;
@@ -214,19 +220,19 @@ impl<'a> Parser<'a> {
     }
 
     /// The instruction that a block's `)` needs, if any.
-    fn close(&mut self, block: Block) -> Parsed<Option<Op>> {
-        let mut ahead = self.operands.cursor;
-        let has_else = ahead.skip_filler().is_ok() && ahead.peek() == Some(b'(');
+    fn close_block(&mut self, block: Block) -> ParseResult<Option<Op>> {
+        let mut lookahead = self.operands.cursor;
+        let has_else = lookahead.skip_trivia().is_ok() && lookahead.peek() == Some(b'(');
         let (jump, op) = match block {
             Block::Plain => return Ok(None),
             Block::Then(jump) if has_else => {
-                self.open(Block::Else(self.program.ops.len()))?;
+                self.open_block(Block::Else(self.program.ops.len()))?;
                 (jump, Some(Op::Goto(0)))
             }
             Block::Then(jump) | Block::Else(jump) => (jump, None),
             Block::Function(jump) => (jump, Some(Op::Return)),
         };
-        let after = self.end() + Target::from(op.is_some());
+        let after = self.next_index() + OpIndex::from(op.is_some());
         if let Op::Goto(target)
         | Op::IfEqual(.., target)
         | Op::IfGreater(.., target)
@@ -237,8 +243,8 @@ impl<'a> Parser<'a> {
         Ok(op)
     }
 
-    fn end(&self) -> Target {
-        self.program.ops.len() as Target
+    fn next_index(&self) -> OpIndex {
+        self.program.ops.len() as OpIndex
     }
 
     fn link(&mut self, loader: &mut Loader) {
@@ -246,7 +252,8 @@ impl<'a> Parser<'a> {
         let source = program.source.clone();
         for &span in self.stray_assignments.iter() {
             let warning = || {
-                Diagnostic::warning("this `V` has no value, and is skipped").at(source.site(span))
+                Diagnostic::warning("this `V` has no value, and is skipped")
+                    .at(source.location(span))
             };
             loader
                 .report
@@ -254,7 +261,7 @@ impl<'a> Parser<'a> {
         }
         for &span in self.redefinitions.iter() {
             let error =
-                || Diagnostic::error("this function is defined twice").at(source.site(span));
+                || Diagnostic::error("this function is defined twice").at(source.location(span));
             loader.report.error(|| error().expected("a letter that no other `F` has"));
         }
         for index in 0..program.ops.len() {
@@ -263,15 +270,17 @@ impl<'a> Parser<'a> {
                 Op::Call(name) if program.functions[name.index()].is_none() => {
                     loader.report.error(|| {
                         Diagnostic::error(format!("function `{name}` is not defined"))
-                            .at(source.site(span))
+                            .at(source.location(span))
                             .expected(format!("`f{name}(…)` somewhere in the program"))
                     })
                 }
                 Op::Jump { base, offset } if let Some(offset) = offset.as_literal() => {
                     let position = offset.wrapping_add(base.into());
-                    match program.landing(position) {
-                        Some(&Landing { op, .. }) => program.ops[index] = Op::Goto(op),
-                        None => loader.foresee(|| bad_landing(position).at(source.site(span))),
+                    match program.jump_target(position) {
+                        Some(&JumpTarget { op, .. }) => program.ops[index] = Op::Goto(op),
+                        None => loader.lint_runtime_error(|| {
+                            invalid_jump(position).at(source.location(span))
+                        }),
                     }
                 }
                 _ => {}
@@ -280,7 +289,7 @@ impl<'a> Parser<'a> {
     }
 }
 
-pub fn bad_landing(position: i64) -> Diagnostic {
+pub fn invalid_jump(position: i64) -> Diagnostic {
     Diagnostic::error(format!("a jump cannot land on position {position}"))
         .expected("the position of a command, a `)` or the end")
         .help("`esofsd explain` lists the positions")

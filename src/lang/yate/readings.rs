@@ -4,10 +4,10 @@ use super::ops::{Letter, Slot};
 use crate::source::Span;
 
 /// Beyond this, only which variables are used is noted.
-const MOST_KEPT: usize = 1 << 20;
+const MAX_TOKENS: usize = 1 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum ReadAs {
+pub enum OperandKind {
     Literal(i64),
     Value(Slot),
     Target(Slot),
@@ -20,39 +20,39 @@ pub enum ReadAs {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Reading {
+pub struct OperandToken {
     pub span: Span,
-    pub read_as: ReadAs,
+    pub kind: OperandKind,
 }
 
-pub struct Readings {
-    pub all: Vec<Reading>,
+pub struct OperandTokens {
+    pub all: Vec<OperandToken>,
     capacity: usize,
     is_set: [bool; 256],
     is_read: [bool; 256],
 }
 
-impl Readings {
-    pub fn kept() -> Self {
-        Self { capacity: MOST_KEPT, ..Self::dropped() }
+impl OperandTokens {
+    pub fn recording() -> Self {
+        Self { capacity: MAX_TOKENS, ..Self::usage_only() }
     }
 
-    pub fn dropped() -> Self {
+    pub fn usage_only() -> Self {
         Self { all: Vec::new(), capacity: 0, is_set: [false; _], is_read: [false; _] }
     }
 
-    pub fn note(&mut self, span: Span, read_as: ReadAs) {
-        match read_as {
-            ReadAs::Value(slot) => self.is_read[slot.index()] = true,
-            ReadAs::Target(slot) => self.is_set[slot.index()] = true,
+    pub fn record(&mut self, span: Span, kind: OperandKind) {
+        match kind {
+            OperandKind::Value(slot) => self.is_read[slot.index()] = true,
+            OperandKind::Target(slot) => self.is_set[slot.index()] = true,
             _ => {}
         }
         if self.all.len() < self.capacity {
-            self.all.push(Reading { span, read_as });
+            self.all.push(OperandToken { span, kind });
         }
     }
 
-    pub fn note_stored(&mut self, array: Letter) {
+    pub fn record_store(&mut self, array: Letter) {
         self.is_set[Slot::length(array).index()] = true;
     }
 

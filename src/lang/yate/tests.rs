@@ -1,98 +1,104 @@
 use super::{LANGUAGE, ROTATING};
 use crate::lang::Limit;
-use crate::lang::testing::{End, Trial};
+use crate::lang::testing::{TestOutcome, TestRun};
 
-fn run(text: &str) -> Trial {
-    Trial::default().run(&LANGUAGE, text)
+fn run(text: &str) -> TestRun {
+    TestRun::default().run(&LANGUAGE, text)
 }
 
 #[test]
 fn numbers_are_backward_octal() {
-    assert_eq!(run("zo rrs- wo - ZO -ZL- wo - xb l- zob zo vb- zob-").clean(), "64 -23 225");
-    assert_eq!(Trial::default().dialect(ROTATING).run(&LANGUAGE, "zo sbs-").clean(), "73");
+    assert_eq!(run("zo rrs- wo - ZO -ZL- wo - xb l- zob zo vb- zob-").clean_output(), "64 -23 225");
+    assert_eq!(
+        TestRun::default().with_dialect(ROTATING).run(&LANGUAGE, "zo sbs-").clean_output(),
+        "73"
+    );
 }
 
 #[test]
 fn arithmetic_wraps_and_truncates() {
-    assert_eq!(run("xa z- aa s- ma -u- sa s- da l- zo va").clean(), "-12");
-    assert_eq!(run("xa rrrrrrrrrrrrrrrrrrrrrs- da -s- sa s- zo va").clean(), i64::MAX.to_string());
+    assert_eq!(run("xa z- aa s- ma -u- sa s- da l- zo va").clean_output(), "-12");
+    assert_eq!(
+        run("xa rrrrrrrrrrrrrrrrrrrrrs- da -s- sa s- zo va").clean_output(),
+        i64::MAX.to_string()
+    );
 }
 
 #[test]
 fn comparisons_choose_a_block() {
     for (letter, chosen) in [('l', "ynn"), ('e', "nyn"), ('g', "nny")] {
         let outputs = ["s-", "l-", "u-"]
-            .map(|left| run(&format!("{letter} {left} l-(woy-) *or* (won-)")).clean());
+            .map(|left| run(&format!("{letter} {left} l-(woy-) *or* (won-)")).clean_output());
         assert_eq!(outputs.concat(), chosen);
     }
-    assert_eq!(run("e r- s-(wox-) b(b(wo1-)wo2-).wo3-").clean(), "12");
+    assert_eq!(run("e r- s-(wox-) b(b(wo1-)wo2-).wo3-").clean_output(), "12");
 }
 
 #[test]
-fn functions_hold_from_the_start() {
-    assert_eq!(run("xa l- qf wo.- ff(zo va sa s- g va r-(qf) wo!-)").clean(), "21!!.");
-    assert_eq!(run("fa(qa) qa").end, End::Limit(Limit::CallDepth));
+fn functions_can_be_called_before_their_definition() {
+    assert_eq!(run("xa l- qf wo.- ff(zo va sa s- g va r-(qf) wo!-)").clean_output(), "21!!.");
+    assert_eq!(run("fa(qa) qa").outcome, TestOutcome::Limit(Limit::CallDepth));
 }
 
 #[test]
-fn positions_leave_out_comments_and_outer_whitespace() {
-    assert_eq!(run("*é* k ss- wo é- woa-").clean(), "a");
-    assert_eq!(run("xa z- j va wox- wob-").clean(), "b");
-    assert_eq!(run("e r- r-(k ls- ) (wox-) wo!-").clean(), "!");
+fn jump_positions_exclude_comments_and_outer_whitespace() {
+    assert_eq!(run("*é* k ss- wo é- woa-").clean_output(), "a");
+    assert_eq!(run("xa z- j va wox- wob-").clean_output(), "b");
+    assert_eq!(run("e r- r-(k ls- ) (wox-) wo!-").clean_output(), "!");
 }
 
 #[test]
 fn strings_may_be_variables() {
     assert_eq!(
-        run("xa u- vhi-la wova wovla wola-wo\"la-wolo and behold-wovase-wola.").clean(),
+        run("xa u- vhi-la wova wovla wola-wo\"la-wolo and behold-wovase-wola.").clean_output(),
         "3hihilalo and beholdvasehi"
     );
-    assert_eq!(run("fa(wolb) v?-lb qa").clean(), "?");
+    assert_eq!(run("fa(wolb) v?-lb qa").clean_output(), "?");
 }
 
 #[test]
-fn v_stores_numbers_text_and_copies() {
-    assert_eq!(run("v-ls-a vva-b vvb-la vla-lb v-lc wolb zo vlb zo vlc").clean(), "-1030");
-    let trial = run("va\nwo1-");
-    trial.warns("p:1:1", "no value");
-    assert_eq!(trial.text(), "1");
+fn the_v_command_stores_numbers_text_and_copies() {
+    assert_eq!(run("v-ls-a vva-b vvb-la vla-lb v-lc wolb zo vlb zo vlc").clean_output(), "-1030");
+    let result = run("va\nwo1-");
+    result.assert_warning("p:1:1", "no value");
+    assert_eq!(result.output_text(), "1");
 }
 
 #[test]
 fn arrays_keep_their_first_length() {
-    assert_eq!(run("h uns- a wola zo vla vx-la wola i a s- c uo vc").clean(), "9920x9");
+    assert_eq!(run("h uns- a wola zo vla vx-la wola i a s- c uo vc").clean_output(), "9920x9");
 }
 
 #[test]
-fn pointers_reach_the_heap() {
+fn pointers_read_and_write_the_heap() {
     assert_eq!(
-        run("vab-la vcd-lb p lb pz zo vpz spz s- vXY-pz wola wolb i pz ls- c zo vc").clean(),
+        run("vab-la vcd-lb p lb pz zo vpz spz s- vXY-pz wola wolb i pz ls- c zo vc").clean_output(),
         "2aXYd0"
     );
 }
 
 #[test]
-fn reading_past_the_end_finishes() {
+fn reading_past_the_end_of_input_finishes_the_program() {
     assert_eq!(
-        Trial::with_input("-12 abcde")
+        TestRun::with_input("-12 abcde")
             .run(&LANGUAGE, "n i a zo va r n- i la wola wo|- r n- i la wola r s- i la wo!-")
-            .clean(),
+            .clean_output(),
         "-12 abc|de"
     );
 }
 
 #[test]
 fn the_first_write_empties_a_file_and_reads_start_at_its_beginning() {
-    let trial = Trial::default()
-        .file("f", "old")
+    let result = TestRun::default()
+        .with_file("f", "old")
         .run(&LANGUAGE, "ofaf- r s- a la wola wanew- za s- ua ls- ofb\"f- r z- b lb ofc o wclb");
-    assert_eq!((trial.clean().as_str(), &*trial.files["f"]), ("onew1\n", &b"new1\n"[..]));
+    assert_eq!((result.clean_output().as_str(), &*result.files["f"]), ("onew1\n", &b"new1\n"[..]));
 }
 
 #[test]
-fn colour_time_and_random() {
+fn the_colour_time_and_random_commands_use_the_host() {
     assert_eq!(
-        run("c -s- ls- rrrs- t a zo va wo - y pa zo vpa").clean(),
+        run("c -s- ls- rrrs- t a zo va wo - y pa zo vpa").clean_output(),
         "\x1b[38;2;0;10;255m1000000 16777215"
     );
 }
@@ -116,10 +122,10 @@ fn load_errors_point_at_the_offending_character() {
         ("fa() fa()", 6, "defined twice"),
         ("wolo and- ?", 11, "a command"),
     ];
-    for (text, column, words) in errors {
-        run(text).fails(&format!("p:1:{column}:"), words);
+    for (text, column, message) in errors {
+        run(text).assert_error(&format!("p:1:{column}:"), message);
     }
-    assert_eq!(run(&"b(".repeat(1001)).end, End::Limit(Limit::Nesting));
+    assert_eq!(run(&"b(".repeat(1001)).outcome, TestOutcome::Limit(Limit::Nesting));
 }
 
 #[test]
@@ -141,15 +147,15 @@ fn run_time_errors_point_at_their_command() {
         ("n c a", "no file `nope`"),
         ("r -s- i lb", "cannot read -1 bytes"),
     ];
-    for (text, words) in errors {
-        run(&format!("vab-la spb s- xz u- ofcnope-\n{text}")).fails("p:2:", words);
+    for (text, message) in errors {
+        run(&format!("vab-la spb s- xz u- ofcnope-\n{text}")).assert_error("p:2:", message);
     }
-    Trial::with_input("x1").run(&LANGUAGE, "n i a").fails("p:1:1", "goes on with `x1`");
-    assert_eq!(run("r srrrrrn- i la").end, End::Limit(Limit::Heap));
+    TestRun::with_input("x1").run(&LANGUAGE, "n i a").assert_error("p:1:1", "goes on with `x1`");
+    assert_eq!(run("r srrrrrn- i la").outcome, TestOutcome::Limit(Limit::Heap));
 }
 
 #[test]
-fn comparisons_with_a_literal_hold_to_the_ends_of_the_range() {
+fn comparisons_with_a_literal_are_correct_at_the_i64_limits() {
     let edges = [i64::MIN, i64::MIN + 1, -1, 0, 1, i64::MAX - 1, i64::MAX];
     let literal = |number: i64| {
         let octal = format!("{:o}", number.unsigned_abs());
@@ -165,7 +171,7 @@ fn comparisons_with_a_literal_hold_to_the_ends_of_the_range() {
                 format!("xa {second} {letter} {first} va(woy-)(won-)"),
             ];
             for text in texts {
-                assert_eq!(run(&text).text(), if holds { "y" } else { "n" }, "{text}");
+                assert_eq!(run(&text).output_text(), if holds { "y" } else { "n" }, "{text}");
             }
         }
     }

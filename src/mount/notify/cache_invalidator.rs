@@ -4,25 +4,25 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::queue::{Alerts, Subject, Urgency};
+use super::queue::{NotificationQueue, NotifyTarget, Urgency};
 use crate::daemon::{DaemonObserver, DiskChange, RunEvent};
-use crate::disk::{Dir, Kind, Meta, is_scratch, split};
+use crate::disk::{Dir, Kind, Meta, is_temp_name, split_path};
 use crate::lang::Language;
 use crate::lang::rtzbf::names;
-use crate::run::Channel;
-use crate::view::{Invalidation, Name, Nodes};
+use crate::run::OutputChannel;
+use crate::view::{EntryName, Invalidation, Nodes};
 
-pub struct CacheKeeper {
+pub struct CacheInvalidator {
     pub nodes: Arc<Nodes>,
-    pub alerts: Arc<Alerts>,
+    pub queue: Arc<NotificationQueue>,
 }
 
-impl CacheKeeper {
-    fn alert(&self, news: &RunEvent, urgency: Urgency) {
-        self.alerts.raise(Subject::Out(news.program.clone()), urgency);
+impl CacheInvalidator {
+    fn notify_out(&self, event: &RunEvent, urgency: Urgency) {
+        self.queue.push(NotifyTarget::Out(event.program.clone()), urgency);
     }
 
-    fn drop_pages(&self, (parent, name): &Name) {
+    fn drop_pages(&self, (parent, name): &EntryName) {
         let mut table = self.nodes.lock();
         let Some(id) = table.child(*parent, name) else { return };
         // A file that is closed is checked when it is opened, and a writer is likely the cause.
@@ -32,67 +32,67 @@ impl CacheKeeper {
     }
 
     /// `entry` is what a look at the disk has found there, which began at `looked`.
-    fn correct_name(&self, name: &Name, entry: Option<&Meta>, looked: Instant) {
-        let now = entry.map(|meta| (self.nodes.id_of(meta.stamp.identity), meta.kind));
+    fn revalidate_name(&self, name: &EntryName, entry: Option<&Meta>, checked_at: Instant) {
+        let on_disk = entry.map(|meta| (self.nodes.id_of(meta.stamp.id), meta.kind));
         let mut table = self.nodes.lock();
-        let now_known =
-            now.filter(|&(id, kind)| table.real(id).is_some_and(|real| real.kind == kind));
-        if table.child(name.0, &name.1) != now_known.map(|(id, _)| id) {
-            table.drop_stale_name(name.clone(), looked);
+        let known =
+            on_disk.filter(|&(id, kind)| table.real(id).is_some_and(|real| real.kind == kind));
+        if table.child(name.0, &name.1) != known.map(|(id, _)| id) {
+            table.drop_stale_name(name.clone(), checked_at);
         }
         // A shell inside a moved folder comes to work again.
-        if let Some((id, Kind::Directory)) = now_known {
-            table.note_moved(id, name.clone(), looked);
+        if let Some((id, Kind::Directory)) = known {
+            table.record_move(id, name.clone(), checked_at);
         }
     }
 }
 
-impl DaemonObserver for CacheKeeper {
-    fn started(&self, news: &RunEvent) {
-        self.alert(news, Urgency::Soon);
+impl DaemonObserver for CacheInvalidator {
+    fn started(&self, event: &RunEvent) {
+        self.notify_out(event, Urgency::Soon);
     }
 
-    fn printed(&self, news: &RunEvent, _: Channel, _: &[u8]) {
-        self.alert(news, Urgency::Soon);
+    fn printed(&self, event: &RunEvent, _: OutputChannel, _: &[u8]) {
+        self.notify_out(event, Urgency::Soon);
     }
 
-    fn waiting(&self, news: &RunEvent) {
-        self.ended(news);
+    fn waiting(&self, event: &RunEvent) {
+        self.ended(event);
     }
 
-    fn paused(&self, news: &RunEvent) {
-        self.ended(news);
+    fn paused(&self, event: &RunEvent) {
+        self.ended(event);
     }
 
     /// A reader goes first. Knocks would slow it down, and make the mount busy if it unmounts next.
-    fn ended(&self, news: &RunEvent) {
-        self.alert(news, if news.run.was_opened() { Urgency::Soon } else { Urgency::Now });
+    fn ended(&self, event: &RunEvent) {
+        self.notify_out(event, if event.run.was_opened() { Urgency::Soon } else { Urgency::Now });
     }
 
     fn disk_changed(&self, root: &Dir, path: &Path, change: DiskChange) {
-        let (folder, name) = split(path);
-        let _renames = self.nodes.renames.read();
-        let looked = Instant::now();
+        let (folder, name) = split_path(path);
+        let _rename_lock = self.nodes.rename_lock.read();
+        let checked_at = Instant::now();
         let Some(parent) = self.nodes.lock().at_path(folder) else { return };
-        let slot = (parent, name.to_owned());
-        let is_echo = match change {
+        let entry_name = (parent, name.to_owned());
+        let is_own_change = match change {
             DiskChange::Contents => {
-                self.drop_pages(&slot);
+                self.drop_pages(&entry_name);
                 false
             }
             DiskChange::Name | DiskChange::Gone => {
-                let needs_look =
+                let needs_stat =
                     change == DiskChange::Name || self.nodes.lock().child(parent, name).is_some();
-                let entry = needs_look.then(|| root.find(path)).flatten();
-                self.correct_name(&slot, entry.as_ref(), looked);
-                self.nodes.echoes.has(&slot, entry.as_ref())
+                let entry = needs_stat.then(|| root.stat(path)).flatten();
+                self.revalidate_name(&entry_name, entry.as_ref(), checked_at);
+                self.nodes.own_changes.contains(&entry_name, entry.as_ref())
             }
         };
-        if !is_echo && !is_scratch(name) {
-            self.alerts.raise(Subject::Entry(path.into()), Urgency::NextTick);
+        if !is_own_change && !is_temp_name(name) {
+            self.queue.push(NotifyTarget::Entry(path.into()), Urgency::NextTick);
         }
         if Language::for_file(path).is_some() || name.to_str().is_some_and(names::is_relevant) {
-            self.alerts.raise(Subject::Current(folder.into()), Urgency::NextTick);
+            self.queue.push(NotifyTarget::CurrentProgram(folder.into()), Urgency::NextTick);
         }
     }
 }

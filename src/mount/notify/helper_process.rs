@@ -13,17 +13,17 @@ use rustix::fs::{
 };
 use rustix::mount::{OpenTreeFlags, open_tree};
 
-use crate::disk::{Kind, magic_path};
-use crate::os::mount_table::{Device, mounts};
-use crate::view::notify_access::HERALDS_PROOF;
+use crate::disk::{Kind, proc_fd_path};
+use crate::os::mount_table::{DeviceNumber, esofsd_mounts};
+use crate::view::notify_access::HELPER_XATTR;
 
-const PIN: OFlags = OFlags::PATH.union(OFlags::NOFOLLOW).union(OFlags::CLOEXEC);
+const PATH_FLAGS: OFlags = OFlags::PATH.union(OFlags::NOFOLLOW).union(OFlags::CLOEXEC);
 
-pub fn can_knock() -> bool {
-    openat2(CWD, "/", PIN, Mode::empty(), ResolveFlags::empty()).is_ok()
+pub fn is_supported() -> bool {
+    openat2(CWD, "/", PATH_FLAGS, Mode::empty(), ResolveFlags::empty()).is_ok()
 }
 
-pub fn serve_as_herald(device: Device, mut mountpoint: PathBuf) -> io::Result<()> {
+pub fn run_notify_helper(device: DeviceNumber, mut mountpoint: PathBuf) -> io::Result<()> {
     let _ = fs::write("/proc/self/comm", "esofsd-herald");
     let mut root = None;
     for path in io::stdin().lock().split(0) {
@@ -34,40 +34,41 @@ pub fn serve_as_herald(device: Device, mut mountpoint: PathBuf) -> io::Result<()
             io::stdout().write_all(&[0]).and_then(|()| io::stdout().flush())?;
         } else if let Some(root) = root.get_or_insert_with(|| find_root(device, &mut mountpoint)) {
             // It may have gone, or be closed to us.
-            let _ = knock(root, Path::new(OsStr::from_bytes(&path)));
+            let _ = touch(root, Path::new(OsStr::from_bytes(&path)));
         }
     }
     Ok(())
 }
 
-fn find_root(device: Device, mountpoint: &mut PathBuf) -> Option<OwnedFd> {
-    enter(device, mountpoint).or_else(|| {
-        *mountpoint = mounts().ok()?.into_iter().find(|mount| mount.device == device)?.mountpoint;
-        enter(device, mountpoint)
+fn find_root(device: DeviceNumber, mountpoint: &mut PathBuf) -> Option<OwnedFd> {
+    open_mount(device, mountpoint).or_else(|| {
+        *mountpoint =
+            esofsd_mounts().ok()?.into_iter().find(|mount| mount.device == device)?.mountpoint;
+        open_mount(device, mountpoint)
     })
 }
 
 /// `None` unless it is our daemon's mount.
-fn enter(device: Device, mountpoint: &Path) -> Option<OwnedFd> {
+fn open_mount(device: DeviceNumber, mountpoint: &Path) -> Option<OwnedFd> {
     // Where we may have a copy of the mount, the user's is never busy on our account.
     let root = open_tree(
         CWD,
         mountpoint,
         OpenTreeFlags::OPEN_TREE_CLONE | OpenTreeFlags::OPEN_TREE_CLOEXEC,
     )
-    .or_else(|_| open(mountpoint, PIN, Mode::empty()))
+    .or_else(|_| open(mountpoint, PATH_FLAGS, Mode::empty()))
     .ok()?;
-    let found = last_known(&root).ok()?;
-    let is_ours = Device(found.stx_dev_major, found.stx_dev_minor) == device
-        && getxattr(magic_path(&root), HERALDS_PROOF, &mut [0]).is_ok();
+    let stat = cached_statx(&root).ok()?;
+    let is_ours = DeviceNumber(stat.stx_dev_major, stat.stx_dev_minor) == device
+        && getxattr(proc_fd_path(&root), HELPER_XATTR, &mut [0]).is_ok();
     is_ours.then_some(root)
 }
 
 /// Raises `IN_MODIFY`, and on a file `IN_CLOSE_WRITE`.
-fn knock(root: &OwnedFd, path: &Path) -> io::Result<()> {
+fn touch(root: &OwnedFd, path: &Path) -> io::Result<()> {
     let within_mount = ResolveFlags::BENEATH | ResolveFlags::NO_XDEV | ResolveFlags::NO_SYMLINKS;
-    let entry = openat2(root, path, PIN, Mode::empty(), within_mount)?;
-    let mode = u32::from(last_known(&entry)?.stx_mode);
+    let entry = openat2(root, path, PATH_FLAGS, Mode::empty(), within_mount)?;
+    let mode = u32::from(cached_statx(&entry)?.stx_mode);
     let kind = Kind::from_raw_mode(mode);
     if matches!(kind, Kind::RegularFile | Kind::Directory) {
         // With both times it would be `IN_ATTRIB`.
@@ -75,7 +76,7 @@ fn knock(root: &OwnedFd, path: &Path) -> io::Result<()> {
             [UTIME_OMIT, UTIME_NOW].map(|tv_nsec| Timespec { tv_sec: 0, tv_nsec });
         utimensat(
             CWD,
-            magic_path(&entry),
+            proc_fd_path(&entry),
             &Timestamps { last_access, last_modification },
             AtFlags::empty(),
         )?;
@@ -83,7 +84,7 @@ fn knock(root: &OwnedFd, path: &Path) -> io::Result<()> {
     // Nobody could execute a file while we had it open for writing.
     if kind == Kind::RegularFile && mode & 0o111 == 0 {
         open(
-            magic_path(&entry),
+            proc_fd_path(&entry),
             OFlags::WRONLY | OFlags::NONBLOCK | OFlags::CLOEXEC,
             Mode::empty(),
         )?;
@@ -92,7 +93,7 @@ fn knock(root: &OwnedFd, path: &Path) -> io::Result<()> {
 }
 
 /// With no request to the file system.
-fn last_known(entry: &OwnedFd) -> rustix::io::Result<Statx> {
+fn cached_statx(entry: &OwnedFd) -> rustix::io::Result<Statx> {
     statx(
         entry,
         "",

@@ -16,67 +16,71 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use self::helper_process::can_knock;
-use self::queue::Alerts;
-use self::targets::{Knock, Knocks};
-use crate::disk::reason;
-use crate::os::background::Background;
-use crate::os::mount_table::{MountEntry, NAME};
+use self::helper_process::is_supported;
+use self::queue::NotificationQueue;
+use self::targets::{NotifyTouch, TouchResolver};
+use crate::disk::error_text;
+use crate::os::background::DetachedThread;
+use crate::os::mount_table::{FS_SUBTYPE, MountEntry};
 use crate::view::View;
 
 /// The ends of its pipes. It gets paths that end in NUL, and answers an empty one with a byte.
-struct Line(ChildStdin, ChildStdout);
+struct HelperPipes(ChildStdin, ChildStdout);
 
-enum Post {
-    Vacant,
-    Taken(Child),
-    Abolished,
+enum ChildState {
+    NotStarted,
+    Running(Child),
+    Stopped,
 }
 
-pub struct Herald {
+pub struct NotifyHelper {
     view: Arc<View>,
     mount: MountEntry,
-    post: Mutex<Post>,
+    child: Mutex<ChildState>,
 }
 
-impl Herald {
-    pub fn start(view: Arc<View>, alerts: Arc<Alerts>, mount: MountEntry) -> io::Result<Arc<Self>> {
-        if !can_knock() {
+impl NotifyHelper {
+    pub fn start(
+        view: Arc<View>,
+        queue: Arc<NotificationQueue>,
+        mount: MountEntry,
+    ) -> io::Result<Arc<Self>> {
+        if !is_supported() {
             view.daemon().add_problem(
                 "editors are not told of runs, because openat2 is missing; \
                  that needs Linux 5.6 or later",
             );
         }
-        let herald = Arc::new(Self { view, mount, post: Mutex::new(Post::Vacant) });
-        let served = herald.clone();
-        Background::start("alerts", move || served.pass_on(&alerts))?;
-        Ok(herald)
+        let helper = Arc::new(Self { view, mount, child: Mutex::new(ChildState::NotStarted) });
+        let worker = helper.clone();
+        DetachedThread::spawn("notify", move || worker.run(&queue))?;
+        Ok(helper)
     }
 
     /// It would end with the daemon anyway, but then nobody might reap it.
     pub fn stop(&self) {
-        self.replace(Post::Abolished);
+        self.replace_child(ChildState::Stopped);
     }
 
-    fn pass_on(&self, alerts: &Alerts) {
-        let mut line = self.appoint();
-        let targets = Knocks { backing: self.view.backing.clone() };
-        let mut has_complained = false;
+    fn run(&self, queue: &NotificationQueue) {
+        let mut pipes = self.spawn();
+        let resolver = TouchResolver { backing: self.view.backing.clone() };
+        let mut has_logged = false;
         loop {
-            let knocks = targets.knocks_for(&alerts.wait());
-            if knocks.is_empty() {
+            let touches = resolver.resolve_all(&queue.wait());
+            if touches.is_empty() {
                 continue;
             }
             // Somebody may have killed it.
-            line = line
-                .and_then(|line| line.knock(&knocks))
-                .or_else(|_| self.appoint()?.knock(&knocks));
-            targets.knocked(&knocks);
-            if let Err(error) = &line
-                && !matches!(*self.post.lock(), Post::Abolished)
-                && !std::mem::replace(&mut has_complained, true)
+            pipes = pipes
+                .and_then(|pipes| pipes.send(&touches))
+                .or_else(|_| self.spawn()?.send(&touches));
+            resolver.finish(&touches);
+            if let Err(error) = &pipes
+                && !matches!(*self.child.lock(), ChildState::Stopped)
+                && !std::mem::replace(&mut has_logged, true)
             {
-                let cause = reason(error);
+                let cause = error_text(error);
                 self.view.daemon().log.write(&format!(
                     "editors may miss changes, \
                      because the process that tells them has failed: {cause}"
@@ -85,33 +89,35 @@ impl Herald {
         }
     }
 
-    fn appoint(&self) -> io::Result<Line> {
+    fn spawn(&self) -> io::Result<HelperPipes> {
         // This still leads to our own code after an upgrade has replaced the file.
         let mut command = Command::new("/proc/self/exe");
         command
-            .arg0(NAME)
+            .arg0(FS_SUBTYPE)
             .args(["mount", "--herald", &self.mount.device.to_string()])
             .arg(&self.mount.mountpoint);
         // A group of its own keeps Ctrl-C and Ctrl-Z away from it.
         command.current_dir("/").process_group(0);
         let mut process =
             command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null()).spawn()?;
-        let pipes = process.stdin.take().zip(process.stdout.take());
-        self.replace(Post::Taken(process));
-        pipes.map(|(to, from)| Line(to, from)).ok_or_else(|| io::ErrorKind::BrokenPipe.into())
+        let stdio = process.stdin.take().zip(process.stdout.take());
+        self.replace_child(ChildState::Running(process));
+        stdio
+            .map(|(to, from)| HelperPipes(to, from))
+            .ok_or_else(|| io::ErrorKind::BrokenPipe.into())
     }
 
-    fn replace(&self, next: Post) {
-        let mut post = self.post.lock();
-        let leaving = match *post {
-            Post::Abolished => next,
-            _ => std::mem::replace(&mut *post, next),
+    fn replace_child(&self, next: ChildState) {
+        let mut child = self.child.lock();
+        let previous = match *child {
+            ChildState::Stopped => next,
+            _ => std::mem::replace(&mut *child, next),
         };
         // A last knock must still be known for one, so the process goes before the view hears of it.
-        if let Post::Taken(mut process) = leaving {
+        if let ChildState::Running(mut process) = previous {
             let _ = process.kill().and_then(|()| process.wait());
         }
-        self.view.notify.set_helper(if let Post::Taken(process) = &*post {
+        self.view.notify.set_helper(if let ChildState::Running(process) = &*child {
             Some(process.id())
         } else {
             None
@@ -119,12 +125,12 @@ impl Herald {
     }
 }
 
-impl Line {
+impl HelperPipes {
     /// Returns once they are all done.
-    fn knock(mut self, knocks: &[Knock]) -> io::Result<Self> {
+    fn send(mut self, touches: &[NotifyTouch]) -> io::Result<Self> {
         let mut message = Vec::new();
-        for knock in knocks {
-            message.extend(knock.path().as_os_str().as_bytes());
+        for touch in touches {
+            message.extend(touch.path().as_os_str().as_bytes());
             message.push(0);
         }
         message.push(0);

@@ -6,24 +6,24 @@ use std::time::{Duration, Instant};
 
 use parking_lot::{Condvar, Mutex};
 
-use crate::catalog::Address;
-use crate::disk::split;
+use crate::catalog::ProgramPath;
+use crate::disk::split_path;
 
 /// Between two alerts about one subject.
-const GAP: Duration = Duration::from_millis(100);
+const MIN_INTERVAL: Duration = Duration::from_millis(100);
 const TICK: Duration = Duration::from_millis(10);
 /// After this many at once, the rest wait for `BREATHER`.
-const MOST_AT_ONCE: usize = 64;
-const BREATHER: Duration = Duration::from_millis(50);
+const MAX_BATCH: usize = 64;
+const BACKOFF: Duration = Duration::from_millis(50);
 /// Beyond this, an entry's folder stands for it.
-const MOST_PENDING: usize = 4096;
+const MAX_PENDING: usize = 4096;
 
 /// Paths are from the root.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub enum Subject {
-    Out(Address),
+pub enum NotifyTarget {
+    Out(ProgramPath),
     /// Which program a folder's `out` stands for.
-    Current(PathBuf),
+    CurrentProgram(PathBuf),
     Entry(PathBuf),
     Folder(PathBuf),
 }
@@ -37,97 +37,100 @@ pub enum Urgency {
     Soon,
 }
 
-struct Schedule {
+struct NotifySchedule {
     start: Instant,
-    due: HashMap<Subject, Instant>,
-    queue: BTreeSet<(Instant, Subject)>,
+    due: HashMap<NotifyTarget, Instant>,
+    queue: BTreeSet<(Instant, NotifyTarget)>,
     /// Those within the last `GAP`, at least.
-    given: HashMap<Subject, Instant>,
-    rests_until: Instant,
+    last_sent: HashMap<NotifyTarget, Instant>,
+    backoff_until: Instant,
 }
 
-impl Schedule {
+impl NotifySchedule {
     fn new(now: Instant) -> Self {
-        let (due, queue, given) = Default::default();
-        Self { start: now, due, queue, given, rests_until: now }
+        let (due, queue, sent) = Default::default();
+        Self { start: now, due, queue, last_sent: sent, backoff_until: now }
     }
 
-    fn add(&mut self, subject: Subject, urgency: Urgency, now: Instant) {
-        let subject = match subject {
-            Subject::Entry(path) if self.due.len() >= MOST_PENDING => {
-                Subject::Folder(split(&path).0.into())
+    fn add(&mut self, target: NotifyTarget, urgency: Urgency, now: Instant) {
+        let target = match target {
+            NotifyTarget::Entry(path) if self.due.len() >= MAX_PENDING => {
+                NotifyTarget::Folder(split_path(&path).0.into())
             }
-            subject => subject,
+            target => target,
         };
         let into_tick = (now - self.start).as_nanos() % TICK.as_nanos();
-        let wanted = match urgency {
+        let requested = match urgency {
             Urgency::Now => now,
             Urgency::NextTick => now + 2 * TICK - Duration::from_nanos(into_tick as u64),
-            Urgency::Soon => now + GAP / 2,
+            Urgency::Soon => now + MIN_INTERVAL / 2,
         };
-        let due = self.given.get(&subject).map_or(wanted, |&last| wanted.max(last + GAP));
-        if self.due.get(&subject).is_some_and(|&earlier| earlier <= due) {
+        let due = self
+            .last_sent
+            .get(&target)
+            .map_or(requested, |&last| requested.max(last + MIN_INTERVAL));
+        if self.due.get(&target).is_some_and(|&earlier| earlier <= due) {
             return;
         }
-        if let Some(later) = self.due.insert(subject.clone(), due) {
-            self.queue.remove(&(later, subject.clone()));
+        if let Some(later) = self.due.insert(target.clone(), due) {
+            self.queue.remove(&(later, target.clone()));
         }
-        self.queue.insert((due, subject));
+        self.queue.insert((due, target));
     }
 
     fn next_due(&self) -> Option<Instant> {
-        self.queue.first().map(|&(due, _)| due.max(self.rests_until))
+        self.queue.first().map(|&(due, _)| due.max(self.backoff_until))
     }
 
-    fn take(&mut self, now: Instant) -> Vec<Subject> {
-        self.given.retain(|_, last| *last + GAP > now);
+    fn take_due(&mut self, now: Instant) -> Vec<NotifyTarget> {
+        self.last_sent.retain(|_, last| *last + MIN_INTERVAL > now);
         let mut taken = Vec::new();
         while self.next_due().is_some_and(|due| due <= now)
-            && let Some((_, subject)) = self.queue.pop_first()
+            && let Some((_, target)) = self.queue.pop_first()
         {
-            self.due.remove(&subject);
-            self.given.insert(subject.clone(), now);
-            taken.push(subject);
-            if taken.len() == MOST_AT_ONCE {
-                self.rests_until = now + BREATHER;
+            self.due.remove(&target);
+            self.last_sent.insert(target.clone(), now);
+            taken.push(target);
+            if taken.len() == MAX_BATCH {
+                self.backoff_until = now + BACKOFF;
             }
         }
         taken
     }
 }
 
-pub struct Alerts {
-    schedule: Mutex<Schedule>,
-    brought_forward: Condvar,
+pub struct NotificationQueue {
+    schedule: Mutex<NotifySchedule>,
+    due_changed: Condvar,
 }
 
-impl Default for Alerts {
+impl Default for NotificationQueue {
     fn default() -> Self {
         Self {
-            schedule: Mutex::new(Schedule::new(Instant::now())),
-            brought_forward: Condvar::new(),
+            schedule: Mutex::new(NotifySchedule::new(Instant::now())),
+            due_changed: Condvar::new(),
         }
     }
 }
 
-impl Alerts {
-    pub(super) fn raise(&self, subject: Subject, urgency: Urgency) {
+impl NotificationQueue {
+    pub(super) fn push(&self, target: NotifyTarget, urgency: Urgency) {
         let mut schedule = self.schedule.lock();
         let before = schedule.next_due();
-        schedule.add(subject, urgency, Instant::now());
+        schedule.add(target, urgency, Instant::now());
         if schedule.next_due() != before {
-            self.brought_forward.notify_one();
+            self.due_changed.notify_one();
         }
     }
 
     /// Gives those that are due, once there are any. With none raised it sleeps without a timer.
-    pub fn wait(&self) -> Vec<Subject> {
+    pub fn wait(&self) -> Vec<NotifyTarget> {
         let mut schedule = self.schedule.lock();
         loop {
             match schedule.next_due() {
-                Some(due) if due <= Instant::now() => return schedule.take(Instant::now()),
-                Some(due) => drop(self.brought_forward.wait_until(&mut schedule, due)),
-                None => self.brought_forward.wait(&mut schedule),
+                Some(due) if due <= Instant::now() => return schedule.take_due(Instant::now()),
+                Some(due) => drop(self.due_changed.wait_until(&mut schedule, due)),
+                None => self.due_changed.wait(&mut schedule),
             }
         }
     }
@@ -137,36 +140,38 @@ impl Alerts {
 mod tests {
     use std::time::{Duration, Instant};
 
-    use super::{MOST_PENDING, Schedule, Subject, Urgency};
+    use super::{MAX_PENDING, NotifySchedule, NotifyTarget, Urgency};
 
     /// Raises what `flood` gives in each of 1,000 milliseconds, and gives all alerts that come.
-    fn second_of(flood: impl Fn(u64) -> Vec<String>) -> (Vec<Subject>, Schedule) {
+    fn simulate_one_second(
+        names_at: impl Fn(u64) -> Vec<String>,
+    ) -> (Vec<NotifyTarget>, NotifySchedule) {
         let start = Instant::now();
-        let mut schedule = Schedule::new(start);
-        let mut given = Vec::new();
+        let mut schedule = NotifySchedule::new(start);
+        let mut sent = Vec::new();
         for millisecond in 0..1000 {
             let now = start + Duration::from_millis(millisecond);
-            for name in flood(millisecond) {
-                schedule.add(Subject::Entry(name.into()), Urgency::Now, now);
+            for name in names_at(millisecond) {
+                schedule.add(NotifyTarget::Entry(name.into()), Urgency::Now, now);
             }
-            given.extend(schedule.take(now));
+            sent.extend(schedule.take_due(now));
         }
-        (given, schedule)
+        (sent, schedule)
     }
 
     #[test]
-    fn one_subject_comes_ten_times_a_second_and_its_last_change_is_still_due() {
-        let (given, schedule) = second_of(|_| vec!["file".into()]);
-        assert_eq!((given.len(), schedule.due.len()), (10, 1));
+    fn a_target_is_notified_ten_times_a_second_and_its_last_change_stays_queued() {
+        let (sent, schedule) = simulate_one_second(|_| vec!["file".into()]);
+        assert_eq!((sent.len(), schedule.due.len()), (10, 1));
     }
 
     #[test]
     fn a_flood_of_names_has_a_bounded_rate_and_size() {
         let names =
             |millisecond| (0..100).map(|index| format!("d/{millisecond}-{index}")).collect();
-        let (given, schedule) = second_of(names);
-        assert_eq!(given.len(), 20 * 64);
-        assert!(schedule.due.len() <= MOST_PENDING + 1);
-        assert!(schedule.due.contains_key(&Subject::Folder("d".into())));
+        let (sent, schedule) = simulate_one_second(names);
+        assert_eq!(sent.len(), 20 * 64);
+        assert!(schedule.due.len() <= MAX_PENDING + 1);
+        assert!(schedule.due.contains_key(&NotifyTarget::Folder("d".into())));
     }
 }

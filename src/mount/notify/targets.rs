@@ -7,61 +7,62 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::queue::Subject;
-use crate::catalog::Address;
-use crate::disk::{Kind, split};
-use crate::view::backing::Backing;
-use crate::view::generated::{Generated, HIDDEN_FOLDER, HIDDEN_OUT, OUT, OutFile, Scope};
+use super::queue::NotifyTarget;
+use crate::catalog::ProgramPath;
+use crate::disk::{Kind, split_path};
+use crate::view::backing::BackingTree;
+use crate::view::generated::{
+    GeneratedNode, HIDDEN_FOLDER, HIDDEN_OUT, OUT, OutFile, ProgramScope,
+};
 use crate::view::notify_access::alias;
 use crate::view::{Invalidation, NodeId};
 
 #[derive(Debug, PartialEq, Eq)]
-pub enum Knock {
+pub enum NotifyTouch {
     /// From the root. The watchers of its folder hear it too.
     Path(PathBuf),
     /// A file that has lost its name, or a private node. It may still be watched.
-    Nameless(NodeId),
+    Node(NodeId),
 }
 
-impl Knock {
+impl NotifyTouch {
     pub fn path(&self) -> PathBuf {
         match self {
             Self::Path(path) => Path::new(".").join(path),
-            Self::Nameless(node) => Path::new(HIDDEN_FOLDER).join(alias(*node)),
+            Self::Node(node) => Path::new(HIDDEN_FOLDER).join(alias(*node)),
         }
     }
 }
 
-pub struct Knocks {
-    pub backing: Arc<Backing>,
+pub struct TouchResolver {
+    pub backing: Arc<BackingTree>,
 }
 
-impl Knocks {
+impl TouchResolver {
     /// Names come last. The kernel lets go of an old file when a lookup finds its name on another,
     /// or its inode number.
-    pub fn knocks_for(&self, subjects: &[Subject]) -> Vec<Knock> {
-        let mut knocks: Vec<_> =
-            subjects.iter().flat_map(|subject| self.knocks_on(subject)).collect();
-        knocks.sort_by_key(|knock| matches!(knock, Knock::Path(_)));
-        knocks
+    pub fn resolve_all(&self, targets: &[NotifyTarget]) -> Vec<NotifyTouch> {
+        let mut touches: Vec<_> = targets.iter().flat_map(|target| self.resolve(target)).collect();
+        touches.sort_by_key(|touch| matches!(touch, NotifyTouch::Path(_)));
+        touches
     }
 
     /// None if nobody can be watching, or they have heard already.
-    fn knocks_on(&self, subject: &Subject) -> Vec<Knock> {
-        match subject {
-            Subject::Out(program) => self.knocks_on_out(program),
-            Subject::Current(folder) => self.knocks_on_new_current(folder),
-            Subject::Entry(path) => self.knocks_on_entry(path),
-            Subject::Folder(path) => Some(vec![Knock::Path(path.clone())]),
+    fn resolve(&self, target: &NotifyTarget) -> Vec<NotifyTouch> {
+        match target {
+            NotifyTarget::Out(program) => self.resolve_out(program),
+            NotifyTarget::CurrentProgram(folder) => self.resolve_current(folder),
+            NotifyTarget::Entry(path) => self.resolve_entry(path),
+            NotifyTarget::Folder(path) => Some(vec![NotifyTouch::Path(path.clone())]),
         }
         .unwrap_or_default()
     }
 
     /// The kernel would keep a node for as long as it remembers its alias.
-    pub fn knocked(&self, knocks: &[Knock]) {
-        let hidden = self.backing.nodes.id_of_generated(&Generated::Hidden(NodeId::ROOT));
-        for knock in knocks {
-            if let Knock::Nameless(node) = knock {
+    pub fn finish(&self, touches: &[NotifyTouch]) {
+        let hidden = self.backing.nodes.id_of_generated(&GeneratedNode::Hidden(NodeId::ROOT));
+        for touch in touches {
+            if let NotifyTouch::Node(node) = touch {
                 let mut table = self.backing.nodes.lock();
                 table.private.end_notifying(*node);
                 table.invalidate(Invalidation::Name(hidden, alias(*node)));
@@ -69,54 +70,58 @@ impl Knocks {
         }
     }
 
-    fn knocks_on_entry(&self, path: &Path) -> Option<Vec<Knock>> {
-        let (folder, name) = split(path);
+    fn resolve_entry(&self, path: &Path) -> Option<Vec<NotifyTouch>> {
+        let (folder, name) = split_path(path);
         let name = (self.backing.nodes.lock().at_path(folder)?, name.to_owned());
-        let entry = self.backing.daemon.catalog.root.find(path);
-        let is_echo = self.backing.nodes.echoes.note(name.clone(), entry.as_ref());
+        let entry = self.backing.daemon.catalog.root.stat(path);
+        let is_own_change = self.backing.nodes.own_changes.record(name.clone(), entry.as_ref());
         let mut table = self.backing.nodes.lock();
         let real = table.child(name.0, &name.1).and_then(|known| table.real(known));
-        let mut is_heard = is_echo;
+        let mut is_notified = is_own_change;
         for open in real.iter().flat_map(|real| &real.open) {
-            is_heard |= open.has_written.swap(false, Relaxed);
+            is_notified |= open.has_written.swap(false, Relaxed);
         }
-        if is_heard {
+        if is_notified {
             return None;
         }
-        let former = table.former_files(&name).into_iter().map(Knock::Nameless);
+        let former = table.former_files(&name).into_iter().map(NotifyTouch::Node);
         let is_file = entry.is_some_and(|entry| entry.kind == Kind::RegularFile);
-        Some(former.chain([Knock::Path(if is_file { path } else { folder }.into())]).collect())
+        Some(
+            former.chain([NotifyTouch::Path(if is_file { path } else { folder }.into())]).collect(),
+        )
     }
 
     /// When a program goes, `out` may come to stand for another, with no run to tell of it.
-    fn knocks_on_new_current(&self, path: &Path) -> Option<Vec<Knock>> {
+    fn resolve_current(&self, path: &Path) -> Option<Vec<NotifyTouch>> {
         let folder = self.backing.nodes.lock().at_path(path)?;
-        if !self.may_be_watched(&Scope { folder, file: None }) {
+        if !self.may_be_watched(&ProgramScope { folder, file: None }) {
             return None;
         }
         let current = self.backing.daemon.current(path)?;
-        let is_known =
-            self.backing.nodes.lock().real(folder)?.last_told.as_ref() == Some(&current.program);
-        if is_known { None } else { self.knocks_on_out(&current) }
+        let is_known = self.backing.nodes.lock().real(folder)?.last_notified.as_ref()
+            == Some(&current.program);
+        if is_known { None } else { self.resolve_out(&current) }
     }
 
-    fn knocks_on_out(&self, program: &Address) -> Option<Vec<Knock>> {
+    fn resolve_out(&self, program: &ProgramPath) -> Option<Vec<NotifyTouch>> {
         let folder = self.backing.nodes.lock().at_path(&program.folder)?;
-        let own = program.program.file().map(|file| Scope { folder, file: Some(file.into()) });
-        let mut scopes: Vec<_> = [Scope { folder, file: None }].into_iter().chain(own).collect();
+        let file_scope =
+            program.program.file().map(|file| ProgramScope { folder, file: Some(file.into()) });
+        let mut scopes: Vec<_> =
+            [ProgramScope { folder, file: None }].into_iter().chain(file_scope).collect();
         scopes.retain(|scope| self.may_be_watched(scope));
         scopes.retain(|scope| {
             scope.file.is_some()
                 || self.backing.daemon.current(&program.folder).as_ref() == Some(program)
         });
         if scopes.first()?.file.is_none() {
-            self.backing.nodes.lock().real(folder)?.last_told = Some(program.program.clone());
+            self.backing.nodes.lock().real(folder)?.last_notified = Some(program.program.clone());
         }
         // A watcher opens what has changed, which counts as asking for it.
         let has_result = self.backing.daemon.is_safe_to_reload(program);
         let files = [OutFile::Stdout, OutFile::Stderr, OutFile::Exit, OutFile::Vars];
         let files = files.into_iter().filter(|_| has_result).chain([OutFile::Status, OutFile::Log]);
-        let mut knocks = Vec::new();
+        let mut touches = Vec::new();
         for file in files {
             for scope in &scopes {
                 let out = match &scope.file {
@@ -124,20 +129,20 @@ impl Knocks {
                     None => OUT.into(),
                 };
                 let path = program.folder.join(HIDDEN_FOLDER).join(out).join(file.name());
-                let file = Generated::OutFile(scope.clone(), file, 0);
+                let file = GeneratedNode::OutFile(scope.clone(), file, 0);
                 let watched = self.backing.nodes.lock().private.begin_notifying(&file);
-                knocks.extend(watched.into_iter().map(Knock::Nameless));
-                knocks.push(Knock::Path(path));
+                touches.extend(watched.into_iter().map(NotifyTouch::Node));
+                touches.push(NotifyTouch::Path(path));
             }
         }
-        Some(knocks)
+        Some(touches)
     }
 
     /// A watch keeps its inode in the kernel, but not the folders above it.
-    fn may_be_watched(&self, scope: &Scope) -> bool {
+    fn may_be_watched(&self, scope: &ProgramScope) -> bool {
         let (nodes, table) = (&self.backing.nodes, self.backing.nodes.lock());
-        let files = OutFile::ALL.map(|(_, file)| Generated::OutFile(scope.clone(), file, 0));
-        files.into_iter().chain([Generated::Out(scope.clone())]).any(|entry| {
+        let files = OutFile::ALL.map(|(_, file)| GeneratedNode::OutFile(scope.clone(), file, 0));
+        files.into_iter().chain([GeneratedNode::Out(scope.clone())]).any(|entry| {
             table.private.has_any(&entry) || table.get(nodes.id_of_generated(&entry)).is_some()
         })
     }
@@ -148,25 +153,27 @@ mod tests {
     use std::fs;
 
     use super::*;
-    use crate::mount::notify::cache_invalidator::CacheKeeper;
-    use crate::view::tests::Rig;
+    use crate::mount::notify::cache_invalidator::CacheInvalidator;
+    use crate::view::tests::Fixture;
 
     #[test]
-    fn all_replaced_files_are_knocked_on_before_any_name() {
-        use Knock::{Nameless, Path};
-        let rig = Rig::observed_by(|nodes| Arc::new(CacheKeeper { nodes, alerts: Arc::default() }));
+    fn replaced_files_are_touched_before_any_path() {
+        use NotifyTouch::{Node, Path};
+        let fixture = Fixture::with_observer(|nodes| {
+            Arc::new(CacheInvalidator { nodes, queue: Arc::default() })
+        });
         let names = ["a", "b"];
         for name in names {
-            fs::write(rig.path(name), "old").unwrap();
-            fs::write(rig.path(name).with_extension("new"), "new").unwrap();
-            rig.find(name).unwrap();
+            fs::write(fixture.path(name), "old").unwrap();
+            fs::write(fixture.path(name).with_extension("new"), "new").unwrap();
+            fixture.lookup(name).unwrap();
         }
         for name in names {
-            fs::rename(rig.path(name).with_extension("new"), rig.path(name)).unwrap();
+            fs::rename(fixture.path(name).with_extension("new"), fixture.path(name)).unwrap();
         }
-        rig.view.daemon().sync_events();
-        let targets = Knocks { backing: rig.view.backing.clone() };
-        let knocks = targets.knocks_for(&names.map(|name| Subject::Entry(name.into())));
-        assert!(matches!(knocks[..], [Nameless(_), Nameless(_), Path(_), Path(_)]), "{knocks:?}");
+        fixture.view.daemon().sync_events();
+        let resolver = TouchResolver { backing: fixture.view.backing.clone() };
+        let touches = resolver.resolve_all(&names.map(|name| NotifyTarget::Entry(name.into())));
+        assert!(matches!(touches[..], [Node(_), Node(_), Path(_), Path(_)]), "{touches:?}");
     }
 }

@@ -20,7 +20,7 @@ use super::scheduler::{ConcurrencyLimits, Scheduler};
 use super::tree::ProgramTree;
 use super::trigger::Trigger;
 use super::write_policy::{RunCause, WritePermission};
-use crate::run::Halt;
+use crate::run::HaltReason;
 
 /// Between two looks at a command that is still at work.
 const RECHECK_DELAY: Duration = Duration::from_millis(10);
@@ -242,7 +242,7 @@ impl Lifecycle {
                 self.scheduler.dequeue(run.id);
                 self.actions.extend([Order::Cancel(run.id), Order::Discard(run.id)]);
             }
-            ProgramState::Running(run) => self.halt(run.id, Halt::Stopped),
+            ProgramState::Running(run) => self.halt(run.id, HaltReason::Stopped),
             ProgramState::Ended(run) | ProgramState::Held(run) if record.is_executing(run.id) => {}
             ProgramState::Ended(run) | ProgramState::Held(run) => {
                 self.retained.remove(run.id);

@@ -9,7 +9,7 @@ use std::iter::successors;
 use std::path::Path;
 
 use super::Lifecycle;
-use crate::catalog::{Address, LONGEST_PIPELINE, StdinSource};
+use crate::catalog::{MAX_PIPELINE_LEN, ProgramPath, StdinSource};
 use crate::planner::ids::{ProgramId, RunId};
 use crate::planner::program::{
     PendingChange, ProgramRecord, ProgramState, RunInfo, RunPriority, StartReason, UpstreamLink,
@@ -41,7 +41,7 @@ pub enum Autorun {
 impl Lifecycle {
     /// Until a program has run, only its settings tell which changes matter to it.
     pub fn add_stdin_link(&mut self, folder: &Path, StdinLink { reader, source }: StdinLink) {
-        let id = self.tree.add_program(&Address::new(folder, reader));
+        let id = self.tree.add_program(&ProgramPath::new(folder, reader));
         if self.tree.program(id).is_none_or(|record| record.runs > 0) {
             return;
         }
@@ -50,7 +50,7 @@ impl Lifecycle {
                 self.tree.update_files(id, |record| record.inputs.extend([path]))
             }
             StdinSource::Output(upstream) => {
-                let program = self.tree.add_program(&upstream.within(folder));
+                let program = self.tree.add_program(&upstream.prefixed_with(folder));
                 self.tree.set_upstream(
                     id,
                     Some(UpstreamLink { program, state: UpstreamState::Unresolved }),
@@ -77,7 +77,7 @@ impl Lifecycle {
         };
         let affected = self.tree.affected_by(&address.folder.join(name));
         let above = |id: &ProgramId| Some(self.upstream(*id)?.program);
-        let mut sources = successors(Some(upstream.program), above).take(LONGEST_PIPELINE);
+        let mut sources = successors(Some(upstream.program), above).take(MAX_PIPELINE_LEN);
         if sources.any(|source| affected.iter().any(|next| next.program == source)) {
             let feedback = UpstreamLink { state: UpstreamState::Feedback, ..*upstream };
             self.tree.set_upstream(run.program, Some(feedback));
@@ -94,7 +94,7 @@ impl Lifecycle {
                     .program,
             )
         };
-        successors(started(id), above).take(LONGEST_PIPELINE).collect()
+        successors(started(id), above).take(MAX_PIPELINE_LEN).collect()
     }
 
     /// The program's run, if it is `missed` or has read the output of one that is missed or gone.
@@ -103,7 +103,7 @@ impl Lifecycle {
         let consumed = |run: &RunId| self.upstream(run.program)?.consumed();
         let is_gone =
             |run: RunId| self.state(run.program).started().is_none_or(|now| now.id != run);
-        let mut sources = successors(Some(own), consumed).take(LONGEST_PIPELINE);
+        let mut sources = successors(Some(own), consumed).take(MAX_PIPELINE_LEN);
         sources.any(|run| missed.contains(&run) || is_gone(run)).then_some(own)
     }
 

@@ -13,7 +13,7 @@ use crate::planner::scheduler::SchedulerDecision;
 use crate::planner::tree::is_detached;
 use crate::planner::trigger::Trigger;
 use crate::planner::write_policy::{HoldReason, WritePermission};
-use crate::run::{Command, Halt};
+use crate::run::{ControlCommand, HaltReason};
 
 impl Lifecycle {
     /// The program's run, made now if it has none, a held one or only `stale`.
@@ -103,8 +103,8 @@ impl Lifecycle {
     }
 
     /// Gives the run that the command should bring to rest, if any.
-    pub fn apply_command(&mut self, id: ProgramId, command: Command) -> Option<RunId> {
-        if command == Command::Stop {
+    pub fn apply_command(&mut self, id: ProgramId, command: ControlCommand) -> Option<RunId> {
+        if command == ControlCommand::Stop {
             // While it waited for input, they have taken its output for good.
             if self.state(id).run().is_some_and(|run| self.scheduler.is_waiting_for_input(run.id)) {
                 self.propagate_downstream(id, &Trigger::Ctl);
@@ -112,8 +112,8 @@ impl Lifecycle {
             return self.stop(id);
         }
         let record = self.tree.program_mut(id)?;
-        command.edit_breakpoints(&mut record.breakpoints);
-        let pauses = matches!(command, Command::Pause | Command::Step(_));
+        command.update_breakpoints(&mut record.breakpoints);
+        let pauses = matches!(command, ControlCommand::Pause | ControlCommand::Step(_));
         let run = match record.state {
             ProgramState::Queued(_) | ProgramState::Running(_) => self.request_run(id, None)?,
             _ if pauses => self.launch(id, Trigger::Ctl)?,
@@ -129,13 +129,13 @@ impl Lifecycle {
     fn stop(&mut self, id: ProgramId) -> Option<RunId> {
         match self.state(id) {
             ProgramState::Queued(_) => self.reject(id, RejectReason::Stopped),
-            ProgramState::Running(run) => self.halt(run.id, Halt::Stopped),
+            ProgramState::Running(run) => self.halt(run.id, HaltReason::Stopped),
             _ => self.mark_passive(id),
         }
         Some(self.tree.program(id)?.active_run.as_ref()?.run)
     }
 
-    pub(super) fn halt(&mut self, run: RunId, reason: Halt) {
+    pub(super) fn halt(&mut self, run: RunId, reason: HaltReason) {
         self.actions.push(Order::Halt(run, reason));
         self.scheduler.mark_halted(run);
         if let Some(running) = self.running(run) {
@@ -151,7 +151,7 @@ impl Lifecycle {
                 SchedulerDecision::Start(run) => self.start(run),
                 SchedulerDecision::Resume(run) => self.actions.push(Order::Resume(run)),
                 SchedulerDecision::Evict(run, limit) => {
-                    self.halt(run, Halt::Limit(Limit::Crowded(limit)))
+                    self.halt(run, HaltReason::Limit(Limit::ConcurrentRuns(limit)))
                 }
             }
         }
@@ -203,7 +203,7 @@ impl Lifecycle {
     pub(super) fn hold(&mut self, id: RunId) {
         if let Some(run) = self.running(id).cloned() {
             self.set_state(id.program, ProgramState::Held(run));
-            self.halt(id, Halt::Stopped);
+            self.halt(id, HaltReason::Stopped);
         }
     }
 
@@ -238,7 +238,7 @@ impl Lifecycle {
         self.is_shutting_down = true;
         for id in self.tree.programs_below(Path::new("")) {
             match self.state(id) {
-                ProgramState::Running(run) => self.halt(run.id, Halt::Stopped),
+                ProgramState::Running(run) => self.halt(run.id, HaltReason::Stopped),
                 ProgramState::Ended(_) | ProgramState::Held(_) => {}
                 _ => self.make_idle(id),
             }

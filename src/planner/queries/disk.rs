@@ -5,12 +5,12 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
-use crate::catalog::{Address, Program, StdinSource};
-use crate::disk::{FolderId, Scrutiny};
+use crate::catalog::{ProgramName, ProgramPath, StdinSource};
+use crate::disk::{CompareBy, FolderId};
 use crate::planner::ids::RunId;
 use crate::planner::program::StartReason;
 use crate::planner::write_policy::Provenance;
-use crate::run::Likeness;
+use crate::run::FileComparison;
 
 /// The shell's side of a look. The planner itself never calls this.
 pub trait Disk {
@@ -22,23 +22,28 @@ pub trait Disk {
     fn is_written_by(&self, path: &Path, writers: &[(RunId, PathBuf)]) -> bool;
 
     /// `input` is a path from the program's folder.
-    fn compare(&self, run: RunId, address: &Address, input: &Path) -> Likeness;
+    fn compare(&self, run: RunId, address: &ProgramPath, input: &Path) -> FileComparison;
 
     /// Something that the run has looked at and would now find different, from its folder.
-    fn stale_input(&self, run: RunId, address: &Address, compare_by: Scrutiny) -> Option<PathBuf>;
+    fn stale_input(
+        &self,
+        run: RunId,
+        address: &ProgramPath,
+        compare_by: CompareBy,
+    ) -> Option<PathBuf>;
 
-    fn settings_changed(&self, run: RunId, address: &Address, compare_by: Scrutiny) -> bool;
+    fn settings_changed(&self, run: RunId, address: &ProgramPath, compare_by: CompareBy) -> bool;
 
     /// `open_files` are paths from the program's folder.
     fn readiness(
         &self,
-        address: &Address,
+        address: &ProgramPath,
         open_files: &[PathBuf],
         start_reason: StartReason,
     ) -> StartReadiness;
 
     /// What the programs in `folder` would look at, going by their text. Paths are from there.
-    fn named_inputs(&self, folder: &Path) -> Vec<(PathBuf, Program)>;
+    fn named_inputs(&self, folder: &Path) -> Vec<(PathBuf, ProgramName)>;
 
     /// Of the entry at `path`, for a program in `folder`.
     fn provenance(&self, path: &Path, folder: &Path) -> Provenance;
@@ -104,14 +109,14 @@ pub struct ScanResult {
     /// The entries that the search has found, the oldest first.
     pub changed: Vec<OsString>,
     /// All that may be programs, if the search was for them or has found an esofs.yaml.
-    pub programs: Vec<Program>,
+    pub programs: Vec<ProgramName>,
     pub stdin_links: Vec<StdinLink>,
 }
 
 /// A program's `stdin_from`.
 #[derive(Debug)]
 pub struct StdinLink {
-    pub reader: Program,
+    pub reader: ProgramName,
     pub source: StdinSource,
 }
 

@@ -10,8 +10,8 @@ use self::queue::Generation;
 use super::ids::{ProgramId, RunId};
 use super::program::StartReason;
 use super::write_policy::{HoldReason, ResolvedCause, WritePermission};
-use crate::catalog::{Address, Program};
-use crate::disk::{FolderId, Scrutiny};
+use crate::catalog::{ProgramName, ProgramPath};
+use crate::disk::{CompareBy, FolderId};
 
 /// The part of a run's result that may no longer hold.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -50,13 +50,13 @@ pub(super) enum DiskQuery {
     },
     Staleness {
         run: RunId,
-        address: Address,
+        address: ProgramPath,
         scope: CheckScope,
-        compare_by: Scrutiny,
+        compare_by: CompareBy,
     },
     Start {
         program: ProgramId,
-        address: Address,
+        address: ProgramPath,
         open_files: Vec<PathBuf>,
         origin: ResolvedCause,
         start_reason: StartReason,
@@ -87,7 +87,7 @@ pub(super) enum QueryResult {
     /// With the path from the root that the run has missed a change to, if any.
     Staleness(RunId, CheckScope, Option<PathBuf>),
     Start(ProgramId, StartDecision),
-    NamedInputs(PathBuf, Vec<(PathBuf, Program)>),
+    NamedInputs(PathBuf, Vec<(PathBuf, ProgramName)>),
     BulkDelete(bool),
 }
 
@@ -172,7 +172,7 @@ impl DiskQuery {
 
 fn decide_start(
     disk: &impl Disk,
-    address: &Address,
+    address: &ProgramPath,
     readiness: StartReadiness,
     cause: ResolvedCause,
 ) -> StartDecision {

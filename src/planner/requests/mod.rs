@@ -15,9 +15,9 @@ use super::lifecycle::{Autorun, Lifecycle, UpstreamReply};
 use super::queries::{CheckScope, DiskQuery, Look, QueryResult};
 use super::tree::{ProgramTree, is_detached};
 use super::write_policy::HoldReason;
-use crate::catalog::Address;
-use crate::disk::{Scrutiny, split};
-use crate::run::{Breakpoint, Command, SETTINGS_FILE};
+use crate::catalog::ProgramPath;
+use crate::disk::{CompareBy, split_path};
+use crate::run::{Breakpoint, ControlCommand, SETTINGS_FILE};
 
 /// Only folders that keep moving under a request use these up, and then any answer is a true one.
 const MOST_RESTARTS: u8 = 8;
@@ -26,19 +26,19 @@ const MOST_RESTARTS: u8 = 8;
 #[derive(Debug)]
 pub enum Request {
     /// The run whose output is up to date, started now if need be.
-    Output(Address),
+    Output(ProgramPath),
     /// That run if there is one. Starts nothing and cancels nothing.
-    Peek(Address),
+    Peek(ProgramPath),
     /// Replaces whatever the program has with a new run.
-    Run(Address),
+    Run(ProgramPath),
     /// Gives the run that the command should bring to rest, if any.
-    Steer(Address, Command),
-    Identify(Address),
-    Breakpoints(Address),
+    Steer(ProgramPath, ControlCommand),
+    Identify(ProgramPath),
+    Breakpoints(ProgramPath),
     /// The programs in the folder that a person has changed, the latest last.
     Edited(PathBuf),
     /// The run's input is the output of this program, which is given from the run's folder.
-    Upstream(RunId, Address, Autorun),
+    Upstream(RunId, ProgramPath, Autorun),
     /// The run is about to write this file in its folder, which is not as it left it. If a person
     /// has just saved one of its inputs, it is halted before the answer.
     BeforeWrite(RunId, PathBuf),
@@ -47,7 +47,7 @@ pub enum Request {
 
 /// What a request is about.
 enum Topic<'a> {
-    Program(&'a Address),
+    Program(&'a ProgramPath),
     Folder(&'a Path),
     Run(RunId),
 }
@@ -149,7 +149,7 @@ impl PendingRequest {
         self.connect(programs);
         let folder = self.folder(&programs.tree).map(PathBuf::from).unwrap_or_default();
         let way = match &self.request {
-            Request::BeforeWrite(_, name) => folder.join(split(name).0),
+            Request::BeforeWrite(_, name) => folder.join(split_path(name).0),
             _ => self.farthest_folder(programs).unwrap_or_else(|| folder.clone()),
         };
         let is_about_files = self.is_about_files(&programs.tree);
@@ -186,7 +186,7 @@ impl PendingRequest {
     fn connect(&mut self, programs: &mut Lifecycle) {
         let Request::Upstream(run, upstream, _) = &self.request else { return };
         let Some(folder) = self.folder(&programs.tree).map(PathBuf::from) else { return };
-        let upstream = programs.tree.add_program(&upstream.within(&folder));
+        let upstream = programs.tree.add_program(&upstream.prefixed_with(&folder));
         programs.connect(*run, upstream);
         // What was found at the old place says nothing about the programs that have moved.
         if self.asked_from.replace(folder.clone()).is_some_and(|earlier| earlier != folder) {
@@ -247,9 +247,9 @@ impl PendingRequest {
                 };
                 return Vec::from_iter(folder.map(sweep));
             }
-            Request::Output(_) => (Scrutiny::Bytes, 0),
-            Request::Upstream(..) => (Scrutiny::Bytes, 1),
-            Request::Peek(_) => (Scrutiny::Times, 0),
+            Request::Output(_) => (CompareBy::Contents, 0),
+            Request::Upstream(..) => (CompareBy::Contents, 1),
+            Request::Peek(_) => (CompareBy::Stamp, 0),
             _ => return Vec::new(),
         };
         // Not every change raises an event, so nobody gets a result that was not compared.

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
 use super::rng::Rng;
-use crate::disk::{FolderId, Identity, rebased, split};
+use crate::disk::{FileId, FolderId, rebase_path, split_path};
 use crate::planner::{Event, FsEventKind};
 use crate::run::SETTINGS_FILE;
 
@@ -73,7 +73,7 @@ impl SimDisk {
     }
 
     pub fn entry(&self, path: &Path) -> SimEntry {
-        let (folder, name) = split(path);
+        let (folder, name) = split_path(path);
         match self.folders.get(folder).and_then(|folder| folder.files.get(name)) {
             Some(file) => SimEntry::SimFile(*file),
             None if self.folders.contains_key(path) => SimEntry::SimFolder,
@@ -106,7 +106,7 @@ impl SimDisk {
     }
 
     pub fn raise(&mut self, path: &Path, kind: FsEventKind) {
-        if self.is_watched(split(path).0) && !self.is_losing_events() {
+        if self.is_watched(split_path(path).0) && !self.is_losing_events() {
             self.events.push_back((self.tick, Event::Disk(path.into(), kind)));
         }
     }
@@ -140,7 +140,7 @@ impl SimDisk {
 
     /// Does nothing if the folder is missing.
     pub fn set(&mut self, path: &Path, file: Option<SimFile>, kinds: &[FsEventKind]) {
-        let (folder, name) = split(path);
+        let (folder, name) = split_path(path);
         let Some(folder) = self.folders.get_mut(folder) else { return };
         match file {
             Some(file) => folder.files.insert(name.into(), file),
@@ -150,12 +150,12 @@ impl SimDisk {
     }
 
     pub fn can_make_folder(&self, path: &Path) -> bool {
-        !self.folders.contains_key(path) && self.folders.contains_key(split(path).0)
+        !self.folders.contains_key(path) && self.folders.contains_key(split_path(path).0)
     }
 
     pub fn make_folder(&mut self, path: &Path) {
         let arrived = self.next_tick();
-        let identity = FolderId { inode: Identity { device: 0, inode: arrived }, born: None };
+        let identity = FolderId { inode: FileId { device: 0, inode: arrived }, btime: None };
         self.raise(path, FsEventKind::FolderCreated(time(arrived)));
         self.folders.insert(
             path.into(),
@@ -187,7 +187,7 @@ impl SimDisk {
                 let folder = self.folders.remove(&path).unwrap();
                 let arrived = if path == from { now } else { folder.arrived };
                 let folder = SimFolder { arrived, is_watched: false, ..folder };
-                moved.push((rebased(&path, from, to), folder));
+                moved.push((rebase_path(&path, from, to), folder));
             }
         }
         self.folders.extend(moved);

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use super::disk::{SimDisk, Tick};
 use super::pipeline::PipelineSetup;
 use super::runs::{SimRun, SimRunState};
-use crate::catalog::Address;
+use crate::catalog::ProgramPath;
 use crate::planner::program::{ProgramState, RunPriority};
 use crate::planner::{Planner, ProgramId, RunId, Trigger, UpstreamReply};
 use crate::run::SETTINGS_FILE;
@@ -25,7 +25,7 @@ struct PossibleCause {
 }
 
 struct PendingReader {
-    address: Address,
+    address: ProgramPath,
     /// The runs that have not matched the disk at any time since it came.
     stale: BTreeSet<RunId>,
 }
@@ -89,7 +89,7 @@ impl InvariantChecker {
         &mut self,
         disk: &mut SimDisk,
         runs: &BTreeMap<RunId, SimRun>,
-        address: Address,
+        address: ProgramPath,
     ) -> Tick {
         let stale = runs
             .iter()
@@ -169,7 +169,7 @@ impl InvariantChecker {
         &mut self,
         runs: &BTreeMap<RunId, SimRun>,
         id: RunId,
-        address: &Address,
+        address: &ProgramPath,
     ) {
         let trigger = &runs[&id].trigger;
         let earlier = runs.range(RunId { number: 0, ..id }..id).map(|(_, run)| run);
@@ -285,7 +285,7 @@ impl InvariantChecker {
     }
 
     /// A program's last run has missed nothing, and is not held if a save started it.
-    fn check_last_run(&self, disk: &SimDisk, address: &Address, run: &SimRun) {
+    fn check_last_run(&self, disk: &SimDisk, address: &ProgramPath, run: &SimRun) {
         let is_saved = self.starting_text(disk, run).is_some_and(|text| disk.saves.contains(&text));
         assert!(!is_saved || !run.is_held, "the save of {address} is held");
         let missed = run.stale_input(disk, &address.folder);

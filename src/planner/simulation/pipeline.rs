@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::catalog::Address;
+use crate::catalog::ProgramPath;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum PipelineSetup {
@@ -16,9 +16,9 @@ pub enum PipelineSetup {
 
 impl PipelineSetup {
     /// From the program's folder.
-    pub fn upstream_of(self, name: &Path) -> Option<Address> {
+    pub fn upstream_of(self, name: &Path) -> Option<ProgramPath> {
         let folder = if name == Path::new("p.txt") { "" } else { "a" };
-        (self != Self::None).then(|| Address::file(Path::new(folder), "q.txt".as_ref()))
+        (self != Self::None).then(|| ProgramPath::file(Path::new(folder), "q.txt".as_ref()))
     }
 
     pub fn is_passive(self, path: &Path) -> bool {

@@ -7,14 +7,14 @@ use std::time::Duration;
 
 use super::disk::{SimDisk, SimEntry, Tick, time};
 use super::pipeline::PipelineSetup;
-use crate::catalog::{Address, Program};
-use crate::disk::{FolderId, Scrutiny};
+use crate::catalog::{ProgramName, ProgramPath};
+use crate::disk::{CompareBy, FolderId};
 use crate::lang::Language;
 use crate::planner::{
     BatchProgress, Disk, Provenance, RunId, ScanError, ScanOptions, ScanResult, StartReadiness,
     StartReason, Trigger, WatchSettings,
 };
-use crate::run::{Likeness, SETTINGS_FILE};
+use crate::run::{FileComparison, SETTINGS_FILE};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum SimRunState {
@@ -84,7 +84,7 @@ impl SimRun {
         }
     }
 
-    pub fn open_folder(&mut self, disk: &SimDisk, address: &Address) -> Option<FolderId> {
+    pub fn open_folder(&mut self, disk: &SimDisk, address: &ProgramPath) -> Option<FolderId> {
         self.path = address.path();
         let folder = disk.identity(&address.folder);
         self.start_conditions =
@@ -129,12 +129,12 @@ impl SimRun {
         }
     }
 
-    fn compare(&self, disk: &SimDisk, folder: &Path, path: &Path) -> Likeness {
-        let Some(seen) = self.inputs.get(path) else { return Likeness::Same };
+    fn compare(&self, disk: &SimDisk, folder: &Path, path: &Path) -> FileComparison {
+        let Some(seen) = self.inputs.get(path) else { return FileComparison::Same };
         match (*seen, disk.entry(&folder.join(path))) {
-            (Some(seen), now) if seen == now => Likeness::Same,
-            (Some(seen), now) if seen.has_bytes_of(now) => Likeness::Touched,
-            _ => Likeness::Different,
+            (Some(seen), now) if seen == now => FileComparison::Same,
+            (Some(seen), now) if seen.has_bytes_of(now) => FileComparison::Touched,
+            _ => FileComparison::Different,
         }
     }
 }
@@ -185,7 +185,7 @@ impl Disk for SimDiskReader<'_> {
             },
             subfolders: subfolders.into_iter().map(|(name, _)| name).collect(),
             changed,
-            programs: programs.cloned().map(Program::File).collect(),
+            programs: programs.cloned().map(ProgramName::File).collect(),
             stdin_links: Vec::new(),
         })
     }
@@ -195,21 +195,21 @@ impl Disk for SimDiskReader<'_> {
         writers.iter().any(|(run, name)| self.runs[run].writes.get(name) == Some(&now))
     }
 
-    fn compare(&self, run: RunId, address: &Address, input: &Path) -> Likeness {
+    fn compare(&self, run: RunId, address: &ProgramPath, input: &Path) -> FileComparison {
         self.runs[&run].compare(&self.disk.borrow(), &address.folder, input)
     }
 
-    fn stale_input(&self, run: RunId, address: &Address, _: Scrutiny) -> Option<PathBuf> {
+    fn stale_input(&self, run: RunId, address: &ProgramPath, _: CompareBy) -> Option<PathBuf> {
         self.runs[&run].stale_input(&self.disk.borrow(), &address.folder)
     }
 
-    fn settings_changed(&self, run: RunId, address: &Address, _: Scrutiny) -> bool {
+    fn settings_changed(&self, run: RunId, address: &ProgramPath, _: CompareBy) -> bool {
         self.runs[&run].settings_changed(&self.disk.borrow(), &address.folder)
     }
 
     fn readiness(
         &self,
-        address: &Address,
+        address: &ProgramPath,
         open_files: &[PathBuf],
         start_reason: StartReason,
     ) -> StartReadiness {
@@ -233,10 +233,10 @@ impl Disk for SimDiskReader<'_> {
     }
 
     /// A text may name a file that its run never comes to.
-    fn named_inputs(&self, folder: &Path) -> Vec<(PathBuf, Program)> {
+    fn named_inputs(&self, folder: &Path) -> Vec<(PathBuf, ProgramName)> {
         let is_there =
             matches!(self.disk.borrow().entry(&folder.join("p.txt")), SimEntry::SimFile(_));
-        Vec::from_iter(is_there.then(|| ("data".into(), Program::File("p.txt".into()))))
+        Vec::from_iter(is_there.then(|| ("data".into(), ProgramName::File("p.txt".into()))))
     }
 
     fn provenance(&self, path: &Path, _: &Path) -> Provenance {

@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 use super::disk::{SimEntry, SimFile};
 use super::runs::SimRun;
 use super::world::{SharedWorld, SimWorld};
-use crate::catalog::Address;
-use crate::disk::split;
+use crate::catalog::ProgramPath;
+use crate::disk::split_path;
 use crate::planner::{Answer, Event, FsEventKind, ProgramId, Request, RunId};
-use crate::run::{Command, SETTINGS_FILE};
+use crate::run::{ControlCommand, SETTINGS_FILE};
 
 const PROGRAMS: [&str; 2] = ["p.txt", "q.txt"];
 const FILES: [&str; 8] =
@@ -49,7 +49,7 @@ pub async fn run(shared: SharedWorld, mix: Vec<UserOperation>, count: usize) {
         let operation = shared.then(|world| world.rng.pick(&mix)).await;
         let (address, path) = shared.atomically(|world| {
             let folder = world.rng.pick(&Vec::from_iter(world.disk.folders.keys())).clone();
-            let address = Address::file(&folder, world.rng.pick(&PROGRAMS).as_ref());
+            let address = ProgramPath::file(&folder, world.rng.pick(&PROGRAMS).as_ref());
             let path = folder.join(world.rng.pick(&FILES));
             world.log(|| format!("PERSON: {operation:?} {address} or {path:?}"));
             world.checker.has_user_acted |=
@@ -60,7 +60,9 @@ pub async fn run(shared: SharedWorld, mix: Vec<UserOperation>, count: usize) {
             UserOperation::Read => read(&shared, address, Request::Output).await,
             UserOperation::Peek => read(&shared, address, Request::Peek).await,
             UserOperation::Run => control(&shared, Request::Run(address)).await,
-            UserOperation::Stop => control(&shared, Request::Steer(address, Command::Stop)).await,
+            UserOperation::Stop => {
+                control(&shared, Request::Steer(address, ControlCommand::Stop)).await
+            }
             UserOperation::Stdin => control(&shared, Request::Identify(address)).await,
             UserOperation::Type => type_line(&shared, address).await,
             UserOperation::SlowSave => save_slowly(&shared, &path).await,
@@ -77,7 +79,7 @@ pub async fn run(shared: SharedWorld, mix: Vec<UserOperation>, count: usize) {
     }
 }
 
-async fn read(shared: &SharedWorld, address: Address, request: fn(Address) -> Request) {
+async fn read(shared: &SharedWorld, address: ProgramPath, request: fn(ProgramPath) -> Request) {
     let arrived = shared.atomically(|world| {
         world.checker.reader_arrived(&mut world.disk, &world.runs, address.clone())
     });
@@ -110,7 +112,7 @@ async fn control(shared: &SharedWorld, request: Request) {
     });
 }
 
-async fn type_line(shared: &SharedWorld, address: Address) {
+async fn type_line(shared: &SharedWorld, address: ProgramPath) {
     shared.atomically(|world| world.checker.controls += 1);
     shared.sync_events().await;
     let Answer::Program(program) = shared.ask(Request::Identify(address)).await else { panic!() };
@@ -242,7 +244,7 @@ fn rearrange(world: &mut SimWorld, operation: UserOperation) {
                 |folder: &Path| disk.is_watched(folder) && world.planner.folders.is_known(folder);
             let mut left = [&from, &to].into_iter().filter(|path| exists(path));
             // A folder that leaves unseen counts as an arrival, so its saves wait for a reader.
-            if disk.is_losing_events() || !left.all(|path| is_followed(split(path).0)) {
+            if disk.is_losing_events() || !left.all(|path| is_followed(split_path(path).0)) {
                 world.checker.unread.clear();
             }
             disk.move_tree(&from, &to);

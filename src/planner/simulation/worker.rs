@@ -7,7 +7,7 @@ use super::disk::{SimEntry, SimFile};
 use super::rng::Rng;
 use super::runs::SimRunState;
 use super::world::{RETAINED_BYTES, SharedWorld, SimEffect, SimWorld};
-use crate::catalog::Address;
+use crate::catalog::ProgramPath;
 use crate::disk::FolderId;
 use crate::planner::program::UpstreamState;
 use crate::planner::{
@@ -43,7 +43,7 @@ fn reject(world: &mut SimWorld, RejectedRun { run, address, inputs, .. }: Reject
     }
 }
 
-async fn execute(shared: SharedWorld, id: RunId, address: Address) {
+async fn execute(shared: SharedWorld, id: RunId, address: ProgramPath) {
     let entered = shared
         .then(|world| world.runs.get_mut(&id).unwrap().open_folder(&world.disk, &address))
         .await;

@@ -13,20 +13,20 @@ use super::disk::SimDisk;
 use super::invariants::InvariantChecker;
 use super::rng::Rng;
 use super::runs::{SimDiskReader, SimRun, SimRunState};
-use crate::catalog::Address;
+use crate::catalog::ProgramPath;
 use crate::planner::queries::DiskQuery;
 use crate::planner::{
     Action, Answer, ConcurrencyLimits, Event, Finding, Look, Order, Planner, ProgramId,
     QueryQueueId, RejectedRun, Reply, Request, RunId,
 };
-use crate::run::Halt;
+use crate::run::HaltReason;
 
 /// The planner's room for the results of runs that have ended.
 pub const RETAINED_BYTES: usize = 1 << 20;
 
 /// Work that needs a task.
 pub enum SimEffect {
-    Execute(RunId, Address),
+    Execute(RunId, ProgramPath),
     Reject(RejectedRun),
     Query(QueryQueueId, Look),
 }
@@ -96,7 +96,7 @@ impl SimWorld {
             }
             Order::Resume(run) => self.transition(run, SimRunState::Asleep, SimRunState::Awake),
             Order::Halt(run, reason) => {
-                if let Halt::Stopped = reason {
+                if let HaltReason::Stopped = reason {
                     self.checker.run_cancelled(run, &self.runs);
                 }
                 self.run(run).is_halted = true;

@@ -4,8 +4,8 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 
 use super::trigger::Trigger;
-use crate::catalog::Address;
-use crate::disk::split;
+use crate::catalog::ProgramPath;
+use crate::disk::split_path;
 use crate::history::Rerun;
 use crate::run::SETTINGS_FILE;
 
@@ -74,7 +74,7 @@ impl RunCause {
         if let Ok(entry) = path.strip_prefix(folder) {
             return Self::Entry(entry.into());
         }
-        let up = folder.iter().count().saturating_sub(split(path).0.iter().count());
+        let up = folder.iter().count().saturating_sub(split_path(path).0.iter().count());
         Self::ParentSettings(up, WriteHistory::Unknown)
     }
 
@@ -91,7 +91,7 @@ impl RunCause {
         }
     }
 
-    pub fn resolve(&self, program: &Address) -> ResolvedCause {
+    pub fn resolve(&self, program: &ProgramPath) -> ResolvedCause {
         match self {
             Self::Decided(permission) => ResolvedCause::Decided(*permission),
             Self::Entry(entry) => {

@@ -5,7 +5,7 @@ use std::path::{Component, Path, PathBuf};
 use std::str::FromStr;
 
 use crate::lang::Machine;
-use crate::source::{Site, Source, Span, printable};
+use crate::source::{Source, SourceLocation, Span, printable};
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Breakpoint {
@@ -20,10 +20,10 @@ impl FromStr for Breakpoint {
 
     /// `[FILE:]LINE[:COLUMN]`
     fn from_str(text: &str) -> Result<Self, ()> {
-        let (front, last) = split_number(text).ok_or(())?;
-        let (file, line, column) = match front.and_then(split_number) {
+        let (prefix, last) = split_number(text).ok_or(())?;
+        let (file, line, column) = match prefix.and_then(split_number) {
             Some((file, line)) => (file, line, Some(last)),
-            None => (front, last, None),
+            None => (prefix, last, None),
         };
         if file == Some("") {
             return Err(());
@@ -35,7 +35,7 @@ impl FromStr for Breakpoint {
 /// The number that `text` ends in, and what stands before its colon.
 fn split_number(text: &str) -> Option<(Option<&str>, u64)> {
     match text.rsplit_once(':') {
-        Some((front, number)) => Some((Some(front), number.parse().ok()?)),
+        Some((prefix, number)) => Some((Some(prefix), number.parse().ok()?)),
         None => Some((None, text.parse().ok()?)),
     }
 }
@@ -49,7 +49,7 @@ impl fmt::Display for Breakpoint {
 }
 
 impl Breakpoint {
-    pub fn at(site: &Site) -> Self {
+    pub fn at(site: &SourceLocation) -> Self {
         let file = (!site.is_entry).then(|| site.file.clone());
         Self { file, line: site.line, column: Some(site.column) }
     }
@@ -60,13 +60,13 @@ impl Breakpoint {
 
     /// The instruction at its column, or else the first that starts there or later. `machine` must
     /// be executing `source`.
-    pub(in crate::run) fn landing(&self, source: &Source, machine: &dyn Machine) -> Option<Span> {
+    pub(in crate::run) fn resolve(&self, source: &Source, machine: &dyn Machine) -> Option<Span> {
         let offset = self.offset_in(source);
-        let may_land = |span: &Span| match self.column {
+        let is_candidate = |span: &Span| match self.column {
             Some(_) => span.end() > offset,
             None => span.start() >= offset,
         };
-        machine.spans().filter(may_land).min_by_key(|span| span.start())
+        machine.spans().filter(is_candidate).min_by_key(|span| span.start())
     }
 }
 
@@ -77,12 +77,12 @@ pub struct FileKey(pub(in crate::run) PathBuf);
 
 impl FileKey {
     /// `prefix` is the job's.
-    pub fn of(name: &str, prefix: &str) -> Self {
-        let plain = |name: &str| -> PathBuf {
+    pub fn new(name: &str, prefix: &str) -> Self {
+        let normalize = |name: &str| -> PathBuf {
             Path::new(name).components().filter(|&part| part != Component::CurDir).collect()
         };
-        let path = plain(name);
-        let mut path = path.strip_prefix(plain(prefix)).unwrap_or(&path).to_owned();
+        let path = normalize(name);
+        let mut path = path.strip_prefix(normalize(prefix)).unwrap_or(&path).to_owned();
         if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("txt")) {
             path.set_extension("");
         }
@@ -95,7 +95,7 @@ mod tests {
     use super::{Breakpoint, FileKey};
 
     #[test]
-    fn each_form_reads_back() {
+    fn every_breakpoint_syntax_round_trips() {
         for text in ["7", "7:3", "part.txt:7", "my part:7:3", "a:b.txt:7"] {
             assert_eq!(text.parse::<Breakpoint>().unwrap().to_string(), text);
         }
@@ -107,9 +107,10 @@ mod tests {
     }
 
     #[test]
-    fn a_file_has_one_key() {
-        let keys = ["part", "./part.TXT", "game/part.txt"].map(|name| FileKey::of(name, "./game/"));
+    fn equivalent_file_names_have_the_same_key() {
+        let keys =
+            ["part", "./part.TXT", "game/part.txt"].map(|name| FileKey::new(name, "./game/"));
         assert!(keys.iter().all(|key| *key == keys[0]), "{keys:?}");
-        assert_ne!(FileKey::of("sub/part", ""), keys[0]);
+        assert_ne!(FileKey::new("sub/part", ""), keys[0]);
     }
 }

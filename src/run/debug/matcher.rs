@@ -5,87 +5,109 @@ use std::sync::{Arc, Weak};
 
 use super::breakpoint::{Breakpoint, FileKey};
 use crate::lang::Machine;
-use crate::source::{Place, Source, Span};
+use crate::source::{Source, SourceSpan, Span};
 
 /// Where the breakpoints have landed in one version of one file.
-struct Stops {
+struct ResolvedBreakpoints {
     source: Weak<Source>,
     lines: HashSet<u64>,
     instructions: HashSet<Span>,
 }
 
 /// An instruction that has had its turn.
-struct Visit {
+struct StepLocation {
     source: Weak<Source>,
     line: u64,
     span: Span,
 }
 
-pub struct Lookout {
+pub struct BreakpointMatcher {
     prefix: String,
-    own_name: String,
-    asked: BTreeSet<Breakpoint>,
+    entry_name: String,
+    breakpoints: BTreeSet<Breakpoint>,
     /// By the file's name.
-    stops: HashMap<String, Stops>,
-    previous: Option<Visit>,
+    resolved: HashMap<String, ResolvedBreakpoints>,
+    previous: Option<StepLocation>,
 }
 
-impl Lookout {
-    pub fn new(own_name: &str, prefix: &str) -> Self {
-        let (asked, stops, previous) = Default::default();
-        Self { prefix: prefix.into(), own_name: own_name.into(), asked, stops, previous }
+impl BreakpointMatcher {
+    pub fn new(entry_name: &str, prefix: &str) -> Self {
+        let (breakpoints, resolved, previous) = Default::default();
+        Self {
+            prefix: prefix.into(),
+            entry_name: entry_name.into(),
+            breakpoints,
+            resolved,
+            previous,
+        }
     }
 
     /// Notes the place that a pause was at. That is never a hit, or the run could not leave it.
-    pub fn leave(&mut self, breakpoints: &BTreeSet<Breakpoint>, machine: &dyn Machine) -> bool {
+    pub fn skip_current(
+        &mut self,
+        breakpoints: &BTreeSet<Breakpoint>,
+        machine: &dyn Machine,
+    ) -> bool {
         self.is_hit(breakpoints, machine);
         false
     }
 
     /// Call this once before each step.
     pub fn is_hit(&mut self, breakpoints: &BTreeSet<Breakpoint>, machine: &dyn Machine) -> bool {
-        if *breakpoints != self.asked {
-            self.asked.clone_from(breakpoints);
-            self.stops.clear();
+        if *breakpoints != self.breakpoints {
+            self.breakpoints.clone_from(breakpoints);
+            self.resolved.clear();
         }
-        let Some(place) = machine.place() else { return false };
+        let Some(place) = machine.current_span() else { return false };
         let (line, span) = (place.line(), place.span);
-        let previous =
-            self.previous.replace(Visit { source: Arc::downgrade(place.source), line, span });
-        let goes_on_along_line = previous.is_some_and(|previous| {
-            is_same(&previous.source, place.source)
+        let previous = self.previous.replace(StepLocation {
+            source: Arc::downgrade(place.source),
+            line,
+            span,
+        });
+        let continues_line = previous.is_some_and(|previous| {
+            is_same_source(&previous.source, place.source)
                 && previous.line == line
                 && previous.span.start() < span.start()
         });
-        let stops = self.stops_in(place.source, machine);
-        stops.instructions.contains(&span) || (stops.lines.contains(&line) && !goes_on_along_line)
+        let resolved = self.resolved_for(place.source, machine);
+        resolved.instructions.contains(&span) || (resolved.lines.contains(&line) && !continues_line)
     }
 
-    fn stops_in(&mut self, source: &Arc<Source>, machine: &dyn Machine) -> &Stops {
-        if !self.stops.get(source.name()).is_some_and(|known| is_same(&known.source, source)) {
-            self.stops.insert(source.name().into(), self.land(source, machine));
+    fn resolved_for(
+        &mut self,
+        source: &Arc<Source>,
+        machine: &dyn Machine,
+    ) -> &ResolvedBreakpoints {
+        if !self
+            .resolved
+            .get(source.name())
+            .is_some_and(|cached| is_same_source(&cached.source, source))
+        {
+            self.resolved.insert(source.name().into(), self.resolve(source, machine));
         }
-        &self.stops[source.name()]
+        &self.resolved[source.name()]
     }
 
-    fn land(&self, source: &Arc<Source>, machine: &dyn Machine) -> Stops {
-        let key = |name: &str| FileKey::of(name, &self.prefix);
+    fn resolve(&self, source: &Arc<Source>, machine: &dyn Machine) -> ResolvedBreakpoints {
+        let key = |name: &str| FileKey::new(name, &self.prefix);
         let (lines, instructions) = Default::default();
-        let mut stops = Stops { source: Arc::downgrade(source), lines, instructions };
-        for breakpoint in &self.asked {
-            if key(breakpoint.file.as_ref().unwrap_or(&self.own_name)) == key(source.name())
-                && let Some(span) = breakpoint.landing(source, machine)
+        let mut resolved =
+            ResolvedBreakpoints { source: Arc::downgrade(source), lines, instructions };
+        for breakpoint in &self.breakpoints {
+            if key(breakpoint.file.as_ref().unwrap_or(&self.entry_name)) == key(source.name())
+                && let Some(span) = breakpoint.resolve(source, machine)
             {
                 match breakpoint.column {
-                    Some(_) => stops.instructions.insert(span),
-                    None => stops.lines.insert(Place { source, span }.line()),
+                    Some(_) => resolved.instructions.insert(span),
+                    None => resolved.lines.insert(SourceSpan { source, span }.line()),
                 };
             }
         }
-        stops
+        resolved
     }
 }
 
-fn is_same(known: &Weak<Source>, source: &Arc<Source>) -> bool {
-    known.as_ptr() == Arc::as_ptr(source)
+fn is_same_source(cached: &Weak<Source>, source: &Arc<Source>) -> bool {
+    cached.as_ptr() == Arc::as_ptr(source)
 }

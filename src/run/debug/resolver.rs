@@ -4,27 +4,27 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::breakpoint::{Breakpoint, FileKey};
-use crate::lang::opentxt::{self, FileName};
+use crate::lang::opentxt::{self, TxtFileName};
 use crate::lang::{Budget, Language, Machine};
-use crate::run::{Instruction, Job, Origin, Tuning, inspect};
-use crate::source::{Place, Source};
+use crate::run::{Instruction, Job, JobOptions, ProgramOrigin, inspect};
+use crate::source::{Source, SourceSpan};
 
-struct Text {
+struct ParsedFile {
     language: &'static Language,
     source: Arc<Source>,
     /// `None` if it has errors.
     machine: Option<Box<dyn Machine>>,
 }
 
-pub struct Landings<'a> {
+pub struct BreakpointResolver<'a> {
     job: &'a Job,
     shared_memory: Option<Budget>,
-    own: Option<Text>,
+    entry: Option<ParsedFile>,
 }
 
-impl<'a> Landings<'a> {
-    pub fn of(job: &'a Job, shared_memory: Option<Budget>) -> Self {
-        Self { own: load(job, &shared_memory), job, shared_memory }
+impl<'a> BreakpointResolver<'a> {
+    pub fn new(job: &'a Job, shared_memory: Option<Budget>) -> Self {
+        Self { entry: load(job, &shared_memory), job, shared_memory }
     }
 
     /// One line for each breakpoint. Each file is loaded once.
@@ -37,8 +37,10 @@ impl<'a> Landings<'a> {
             by_file.entry(self.other_file(breakpoint)).or_default().push(breakpoint);
         }
         let lines = by_file.into_iter().flat_map(|(file, breakpoints)| {
-            self.with_text(file, |text| {
-                Vec::from_iter(breakpoints.into_iter().map(|breakpoint| describe(breakpoint, text)))
+            self.with_parsed(file, |parsed| {
+                Vec::from_iter(
+                    breakpoints.into_iter().map(|breakpoint| describe(breakpoint, parsed)),
+                )
             })
         });
         lines.collect()
@@ -46,61 +48,61 @@ impl<'a> Landings<'a> {
 
     /// The file that `breakpoint` lies in.
     pub fn source(&self, breakpoint: &Breakpoint) -> Option<Arc<Source>> {
-        self.with_text(self.other_file(breakpoint), |text| Some(text?.source.clone()))
+        self.with_parsed(self.other_file(breakpoint), |parsed| Some(parsed?.source.clone()))
     }
 
     fn other_file(&self, breakpoint: &Breakpoint) -> Option<FileKey> {
-        let key = |name| FileKey::of(name, &self.job.prefix);
-        let own = self.own.as_ref().map(|own| key(own.source.name()));
-        breakpoint.file.as_deref().map(key).filter(|file| Some(file) != own.as_ref())
+        let key = |name| FileKey::new(name, &self.job.prefix);
+        let entry = self.entry.as_ref().map(|entry| key(entry.source.name()));
+        breakpoint.file.as_deref().map(key).filter(|file| Some(file) != entry.as_ref())
     }
 
-    fn with_text<T>(
+    fn with_parsed<T>(
         &self,
         other_file: Option<FileKey>,
-        look: impl FnOnce(Option<&Text>) -> T,
+        f: impl FnOnce(Option<&ParsedFile>) -> T,
     ) -> T {
         match other_file {
-            None => look(self.own.as_ref()),
-            Some(file) => look(self.open(&file).as_ref()),
+            None => f(self.entry.as_ref()),
+            Some(file) => f(self.open(&file).as_ref()),
         }
     }
 
-    fn open(&self, file: &FileKey) -> Option<Text> {
-        let exists = |name: &String| self.job.existing(name).is_some();
+    fn open(&self, file: &FileKey) -> Option<ParsedFile> {
+        let exists = |name: &String| self.job.find_file(name).is_some();
         let language =
-            Some(self.own.as_ref()?.language).filter(|&own| *own == opentxt::LANGUAGE)?;
-        let file = FileName::new(file.0.to_str()?);
-        let origin = Origin::File(file.spellings().find(exists)?.into());
-        let tuning = Tuning { language: Some(language), ..self.job.tuning };
-        load(&Job { origin, tuning, ..self.job.clone() }, &self.shared_memory)
+            Some(self.entry.as_ref()?.language).filter(|&entry| *entry == opentxt::LANGUAGE)?;
+        let file = TxtFileName::new(file.0.to_str()?);
+        let origin = ProgramOrigin::File(file.case_variants().find(exists)?.into());
+        let options = JobOptions { language: Some(language), ..self.job.options };
+        load(&Job { origin, options, ..self.job.clone() }, &self.shared_memory)
     }
 }
 
-fn load(job: &Job, shared_memory: &Option<Budget>) -> Option<Text> {
+fn load(job: &Job, shared_memory: &Option<Budget>) -> Option<ParsedFile> {
     let mut found = None;
     let (machine, _) = inspect(job, 0, shared_memory.clone(), |loaded, loader| {
         found = Some((loaded.language, loaded.source.clone()));
         (loaded.language.load)(&loaded.source, loader)
     });
-    found.map(|(language, source)| Text { language, source, machine })
+    found.map(|(language, source)| ParsedFile { language, source, machine })
 }
 
-fn describe(breakpoint: &Breakpoint, text: Option<&Text>) -> String {
-    let obstacle = match text {
+fn describe(breakpoint: &Breakpoint, parsed: Option<&ParsedFile>) -> String {
+    let reason = match parsed {
         None => "the program has no such file",
-        Some(Text { machine: None, .. }) => "the program has errors",
-        Some(Text { source, machine: Some(machine), .. }) => {
-            match breakpoint.landing(source, &**machine) {
+        Some(ParsedFile { machine: None, .. }) => "the program has errors",
+        Some(ParsedFile { source, machine: Some(machine), .. }) => {
+            match breakpoint.resolve(source, &**machine) {
                 Some(span) => {
                     return format!(
                         "breakpoint {breakpoint} is at {}",
-                        Instruction::at(Place { source, span })
+                        Instruction::at(SourceSpan { source, span })
                     );
                 }
                 None => "no instruction is there or after it",
             }
         }
     };
-    format!("breakpoint {breakpoint} is kept for later: {obstacle}")
+    format!("breakpoint {breakpoint} is kept for later: {reason}")
 }

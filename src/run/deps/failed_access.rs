@@ -5,66 +5,69 @@ use std::sync::Arc;
 
 use rustix::fs::{Access, AtFlags, accessat};
 
-use super::file_state::Likeness;
-use crate::disk::{Dir, Kind, Stamp, has_writer, keep_reserve, split};
+use super::file_state::FileComparison;
+use crate::disk::{Dir, FileStamp, Kind, check_free_space, has_writer, split_path};
 use crate::history::History;
 
 /// What the operation needed.
-pub(in crate::run) struct Needs {
+pub(in crate::run) struct AccessNeeds {
     pub path: PathBuf,
-    pub room: u64,
+    pub space: u64,
     /// Only if saving the old text has failed.
     pub history: Option<Arc<History>>,
 }
 
-pub(in crate::run) struct Obstacle {
-    needs: Needs,
-    conditions: Option<Conditions>,
+pub(in crate::run) struct FailedAccess {
+    needs: AccessNeeds,
+    conditions: Option<AccessConditions>,
 }
 
 #[derive(PartialEq, Eq)]
-struct Conditions {
-    file: Option<Stamp>,
+struct AccessConditions {
+    file: Option<FileStamp>,
     may_read: bool,
     may_write: bool,
     may_write_folder: bool,
     is_in_use: bool,
-    has_room: bool,
-    has_history: bool,
+    has_space: bool,
+    can_save_history: bool,
 }
 
-impl Obstacle {
-    pub fn survey(folder: &Dir, needs: Needs) -> Self {
-        Self { conditions: needs.conditions(folder), needs }
+impl FailedAccess {
+    pub fn capture(folder: &Dir, needs: AccessNeeds) -> Self {
+        Self { conditions: needs.probe(folder), needs }
     }
 
     pub fn path(&self) -> &Path {
         &self.needs.path
     }
 
-    pub fn compare(&self, folder: &Dir) -> Likeness {
-        Likeness::same_if(self.needs.conditions(folder) == self.conditions)
+    pub fn compare(&self, folder: &Dir) -> FileComparison {
+        FileComparison::same_if(self.needs.probe(folder) == self.conditions)
     }
 }
 
-impl Needs {
-    fn conditions(&self, folder: &Dir) -> Option<Conditions> {
-        let (above, name) = split(&self.path);
+impl AccessNeeds {
+    fn probe(&self, folder: &Dir) -> Option<AccessConditions> {
+        let (parent, name) = split_path(&self.path);
         let name = if name.is_empty() { ".".as_ref() } else { name };
-        let dir = folder.descend(above).ok()?;
-        let may = |name, access| accessat(&dir, name, access, AtFlags::empty()).is_ok();
-        let file = dir.find(name);
+        let dir = folder.open_dir(parent).ok()?;
+        let can_access = |name, access| accessat(&dir, name, access, AtFlags::empty()).is_ok();
+        let file = dir.stat(name);
         let regular = file.filter(|meta| meta.kind == Kind::RegularFile);
         let opened = regular.and_then(|_| dir.open_regular(name).ok());
-        let to_save = regular.map_or(0, |meta| meta.bulk());
-        Some(Conditions {
-            file: file.map(|meta| meta.stamp.of_contents()),
-            may_read: may(name, Access::READ_OK),
-            may_write: may(name, Access::WRITE_OK),
-            may_write_folder: may(".".as_ref(), Access::WRITE_OK),
+        let to_save = regular.map_or(0, |meta| meta.allocated_bytes());
+        Some(AccessConditions {
+            file: file.map(|meta| meta.stamp.without_ctime()),
+            may_read: can_access(name, Access::READ_OK),
+            may_write: can_access(name, Access::WRITE_OK),
+            may_write_folder: can_access(".".as_ref(), Access::WRITE_OK),
             is_in_use: opened.is_some_and(|(file, _)| has_writer(&file) == Some(true)),
-            has_room: keep_reserve(&dir, self.room).is_ok(),
-            has_history: self.history.as_ref().is_none_or(|history| history.check(to_save).is_ok()),
+            has_space: check_free_space(&dir, self.space).is_ok(),
+            can_save_history: self
+                .history
+                .as_ref()
+                .is_none_or(|history| history.check(to_save).is_ok()),
         })
     }
 }

@@ -3,11 +3,11 @@
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
-use crate::disk::{Digest, Dir, Fingerprint, Scrutiny, Stamp};
-use crate::run::files::confine::Sight;
+use crate::disk::{CompareBy, Digest, Dir, FileStamp, Fingerprint};
+use crate::run::files::confine::EntryStat;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Likeness {
+pub enum FileComparison {
     Same,
     /// The run's own copy cannot be compared, because the file may no longer be read.
     Unreadable,
@@ -16,7 +16,7 @@ pub enum Likeness {
     Different,
 }
 
-impl Likeness {
+impl FileComparison {
     /// Whether this starts a run by itself.
     pub fn is_change(self) -> bool {
         self >= Self::Touched
@@ -31,16 +31,16 @@ impl Likeness {
         if is_same { Self::Same } else { Self::Different }
     }
 
-    fn of_times(then: Stamp, now: Stamp) -> Self {
-        if then.modified == now.modified { Self::Same } else { Self::Touched }
+    fn from_mtimes(recorded: FileStamp, now: FileStamp) -> Self {
+        if recorded.mtime == now.mtime { Self::Same } else { Self::Touched }
     }
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(in crate::run) enum Seen {
+pub(in crate::run) enum FileState {
     Absent,
     /// A file that was tested for, but not read.
-    Present(Stamp),
+    Present(FileStamp),
     Contents(Fingerprint),
     Folder,
     /// With the digest of its target.
@@ -49,33 +49,33 @@ pub(in crate::run) enum Seen {
     /// A folder on the way could not be searched.
     Unreachable,
     /// It changed under the run, so no state of the disk would give this result again.
-    Overtaken,
+    ChangedDuringRun,
 }
 
-impl Seen {
+impl FileState {
     /// `None` is a look that failed.
-    pub fn of(sight: Option<&Sight>) -> Self {
-        match sight {
+    pub fn from_entry(entry: Option<&EntryStat>) -> Self {
+        match entry {
             None => Self::Unreachable,
-            Some(Sight::Absent) => Self::Absent,
-            Some(Sight::File(meta)) => Self::Present(meta.stamp),
-            Some(Sight::Folder) => Self::Folder,
-            Some(Sight::Link(target)) => Self::Link(Digest::of(target.as_os_str().as_bytes())),
-            Some(Sight::Special) => Self::Special,
+            Some(EntryStat::Absent) => Self::Absent,
+            Some(EntryStat::File(meta)) => Self::Present(meta.stamp),
+            Some(EntryStat::Folder) => Self::Folder,
+            Some(EntryStat::Link(target)) => Self::Link(Digest::of(target.as_os_str().as_bytes())),
+            Some(EntryStat::Special) => Self::Special,
         }
     }
 
     /// What the run has seen, after a second look.
-    pub fn then(self, later: Self) -> Self {
+    pub fn merge(self, later: Self) -> Self {
         match (self, later) {
-            _ if !self.agrees_with(later) => Self::Overtaken,
+            _ if !self.is_consistent_with(later) => Self::ChangedDuringRun,
             (_, Self::Contents(_)) => later,
             _ => self,
         }
     }
 
     /// Whether both could be sights of one unchanged entry.
-    pub fn agrees_with(self, other: Self) -> bool {
+    pub fn is_consistent_with(self, other: Self) -> bool {
         match (self, other) {
             (Self::Contents(left), Self::Contents(right)) => left.digest == right.digest,
             (Self::Present(_) | Self::Contents(_), Self::Present(_) | Self::Contents(_)) => true,
@@ -88,36 +88,39 @@ impl Seen {
         }
     }
 
-    pub fn compare(&mut self, folder: &Dir, path: &Path, scrutiny: Scrutiny) -> Likeness {
-        let now = || Self::of(Sight::take(folder, path).ok().as_ref());
-        let is_settled =
-            |then: Fingerprint| folder.find(path).is_some_and(|now| then.is_settled_at(now.stamp));
+    pub fn compare(&mut self, folder: &Dir, path: &Path, compare_by: CompareBy) -> FileComparison {
+        let now = || Self::from_entry(EntryStat::stat(folder, path).ok().as_ref());
+        let is_unchanged = |recorded: Fingerprint| {
+            folder.stat(path).is_some_and(|now| recorded.is_unchanged_at(now.stamp))
+        };
         match *self {
-            Self::Contents(then) if scrutiny == Scrutiny::Times && is_settled(then) => {
-                Likeness::Same
+            Self::Contents(recorded)
+                if compare_by == CompareBy::Stamp && is_unchanged(recorded) =>
+            {
+                FileComparison::Same
             }
-            Self::Contents(then) => match then.confirm(folder, path) {
+            Self::Contents(recorded) => match recorded.revalidate(folder, path) {
                 Ok(Some(now)) => {
-                    let likeness = Likeness::of_times(then.stamp, now.stamp);
+                    let comparison = FileComparison::from_mtimes(recorded.stamp, now.stamp);
                     // After a `touch` the old time stays, until that has had its run.
-                    if likeness == Likeness::Same {
+                    if comparison == FileComparison::Same {
                         *self = Self::Contents(now);
                     }
-                    likeness
+                    comparison
                 }
-                Ok(None) => Likeness::Different,
+                Ok(None) => FileComparison::Different,
                 Err(_) => match now() {
-                    Self::Present(now) if now.modified == then.stamp.modified => {
-                        Likeness::Unreadable
+                    Self::Present(now) if now.mtime == recorded.stamp.mtime => {
+                        FileComparison::Unreadable
                     }
-                    _ => Likeness::Different,
+                    _ => FileComparison::Different,
                 },
             },
-            Self::Present(then) => match now() {
-                Self::Present(now) => Likeness::of_times(then, now),
-                _ => Likeness::Different,
+            Self::Present(recorded) => match now() {
+                Self::Present(now) => FileComparison::from_mtimes(recorded, now),
+                _ => FileComparison::Different,
             },
-            then => Likeness::same_if(then.agrees_with(now())),
+            recorded => FileComparison::same_if(recorded.is_consistent_with(now())),
         }
     }
 }

@@ -6,17 +6,17 @@ use std::ops::ControlFlow;
 use std::os::unix::ffi::OsStrExt;
 use std::sync::Arc;
 
-use super::file_state::Likeness;
-use crate::disk::{Digest, Dir, Kind, Meta, Stamp};
-use crate::lang::rtzbf::names::{self, Evidence, MAX_LINES};
+use super::file_state::FileComparison;
+use crate::disk::{Digest, Dir, FileStamp, Kind, Meta};
+use crate::lang::rtzbf::names::{self, MAX_LINES, ProgramEvidence};
 use crate::source::decode_name;
 
 /// Whether the settings leave an entry of the folder out.
-pub type Ignored = Arc<dyn Fn(&OsStr, Kind) -> bool + Send + Sync>;
+pub type IgnoreFilter = Arc<dyn Fn(&OsStr, Kind) -> bool + Send + Sync>;
 
 /// The folder's lines and near misses, in the order in which they run.
 /// It stops reading at one more than a program may have.
-pub fn line_names(folder: &Dir, ignored: &Ignored) -> io::Result<Vec<String>> {
+pub fn line_names(folder: &Dir, ignored: &IgnoreFilter) -> io::Result<Vec<String>> {
     let mut lines = Vec::new();
     folder.scan("", |entry| {
         let name = decode_name(entry.name.as_bytes());
@@ -25,7 +25,9 @@ pub fn line_names(folder: &Dir, ignored: &Ignored) -> io::Result<Vec<String>> {
         }
         if lines.len() > MAX_LINES { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     })?;
-    if lines.iter().fold(Evidence::None, |so_far, name| so_far.and(name)) != Evidence::Enough {
+    if lines.iter().fold(ProgramEvidence::None, |so_far, name| so_far.with_name(name))
+        != ProgramEvidence::Sufficient
+    {
         lines.clear();
     }
     lines.sort_unstable_by(|left, right| names::compare(left, right));
@@ -33,34 +35,34 @@ pub fn line_names(folder: &Dir, ignored: &Ignored) -> io::Result<Vec<String>> {
 }
 
 /// The folder's lines as a run saw them.
-pub(in crate::run) struct SeenLines {
-    ignored: Ignored,
+pub(in crate::run) struct ListingState {
+    ignored: IgnoreFilter,
     /// The folder's stamp, if any later change is sure to give another.
-    settled: Option<Stamp>,
+    stable_stamp: Option<FileStamp>,
     digest: Digest,
 }
 
-impl SeenLines {
-    pub fn take(folder: &Dir, ignored: &Ignored) -> io::Result<(Self, Vec<String>)> {
-        let settled = Some(Meta::of(folder)?.stamp).filter(Stamp::is_settled);
+impl ListingState {
+    pub fn capture(folder: &Dir, ignored: &IgnoreFilter) -> io::Result<(Self, Vec<String>)> {
+        let stable_stamp = Some(Meta::of(folder)?.stamp).filter(FileStamp::is_stable);
         let lines = line_names(folder, ignored)?;
         let digest = lines
             .iter()
-            .fold(Digest::EMPTY, |digest, line| digest.then(line.as_bytes()).then(b"/"));
-        Ok((Self { ignored: ignored.clone(), settled, digest }, lines))
+            .fold(Digest::EMPTY, |digest, line| digest.update(line.as_bytes()).update(b"/"));
+        Ok((Self { ignored: ignored.clone(), stable_stamp, digest }, lines))
     }
 
-    pub fn compare(&mut self, folder: &Dir) -> Likeness {
-        if Meta::of(folder).is_ok_and(|now| Some(now.stamp) == self.settled) {
-            return Likeness::Same;
+    pub fn compare(&mut self, folder: &Dir) -> FileComparison {
+        if Meta::of(folder).is_ok_and(|now| Some(now.stamp) == self.stable_stamp) {
+            return FileComparison::Same;
         }
-        match Self::take(folder, &self.ignored) {
+        match Self::capture(folder, &self.ignored) {
             Ok((now, _)) if now.digest == self.digest => {
                 *self = now;
-                Likeness::Same
+                FileComparison::Same
             }
-            Ok(_) => Likeness::Different,
-            Err(_) => Likeness::Unreadable,
+            Ok(_) => FileComparison::Different,
+            Err(_) => FileComparison::Unreadable,
         }
     }
 }

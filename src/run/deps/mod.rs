@@ -11,44 +11,44 @@ use std::path::{Path, PathBuf};
 
 use parking_lot::{Mutex, MutexGuard};
 
-use self::failed_access::Obstacle;
-use self::file_state::{Likeness, Seen};
-use self::listing::{Ignored, SeenLines};
-use super::files::confine::{Sight, resolve_with};
-use crate::disk::{Digest, Dir, Fingerprint, Meta, Scrutiny, unpaced};
-use crate::source::Format;
+use self::failed_access::FailedAccess;
+use self::file_state::{FileComparison, FileState};
+use self::listing::{IgnoreFilter, ListingState};
+use super::files::confine::{EntryStat, resolve_with};
+use crate::disk::{CompareBy, Digest, Dir, Fingerprint, Meta, no_progress};
+use crate::source::TextFormat;
 
 #[derive(Default)]
-pub(super) struct Inputs {
-    pub entries: BTreeMap<PathBuf, Seen>,
-    pub lines: Option<SeenLines>,
+pub(super) struct ReadSet {
+    pub entries: BTreeMap<PathBuf, FileState>,
+    pub listing: Option<ListingState>,
     /// What ended the run, if a file did.
-    pub obstacle: Option<Obstacle>,
+    pub failed_access: Option<FailedAccess>,
 }
 
-impl Inputs {
-    pub fn note(&mut self, path: &Path, seen: Seen) {
+impl ReadSet {
+    pub fn record(&mut self, path: &Path, state: FileState) {
         match self.entries.get_mut(path) {
-            Some(earlier) => *earlier = earlier.then(seen),
-            None => drop(self.entries.insert(path.into(), seen)),
+            Some(earlier) => *earlier = earlier.merge(state),
+            None => drop(self.entries.insert(path.into(), state)),
         }
     }
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Written {
+pub(super) struct WriteRecord {
     /// The file before the run first touched it, if there was one.
     pub original: Option<(Digest, u64)>,
     /// `None` if the run has removed it.
-    pub left: Option<Fingerprint>,
-    pub format: Option<Format>,
+    pub after: Option<Fingerprint>,
+    pub format: Option<TextFormat>,
     /// The last text of it that the run has executed.
     pub executed: Option<Digest>,
 }
 
-impl Written {
+impl WriteRecord {
     pub fn digest(&self) -> Option<Digest> {
-        self.left.map(|left| left.digest)
+        self.after.map(|after| after.digest)
     }
 
     pub fn is_change(&self) -> bool {
@@ -57,7 +57,7 @@ impl Written {
 
     /// As far as its stamp tells.
     pub fn is_untouched(&self, now: Option<&Meta>) -> bool {
-        self.left.map(|left| left.stamp) == now.map(|meta| meta.stamp)
+        self.after.map(|after| after.stamp) == now.map(|meta| meta.stamp)
     }
 }
 
@@ -74,18 +74,18 @@ pub struct FileChange {
 /// The run holds `inputs` across each look, and both locks across the moment in which a write takes
 /// effect. So no other thread meets a file that the run has used and not yet recorded.
 #[derive(Default)]
-pub struct Footprint {
-    inputs: Mutex<Inputs>,
-    writes: Mutex<BTreeMap<PathBuf, Written>>,
+pub struct Dependencies {
+    inputs: Mutex<ReadSet>,
+    writes: Mutex<BTreeMap<PathBuf, WriteRecord>>,
 }
 
-impl Footprint {
-    pub(super) fn inputs(&self) -> MutexGuard<'_, Inputs> {
+impl Dependencies {
+    pub(super) fn inputs(&self) -> MutexGuard<'_, ReadSet> {
         self.inputs.lock()
     }
 
     /// Never lock `inputs` while holding this.
-    pub(super) fn writes(&self) -> MutexGuard<'_, BTreeMap<PathBuf, Written>> {
+    pub(super) fn writes(&self) -> MutexGuard<'_, BTreeMap<PathBuf, WriteRecord>> {
         self.writes.lock()
     }
 
@@ -95,85 +95,94 @@ impl Footprint {
     }
 
     /// For a run that never starts: depends on the entries at `paths` as they are now.
-    pub fn assume_files<'a>(&self, folder: &Dir, paths: impl Iterator<Item = &'a Path>) {
+    pub fn record_files<'a>(&self, folder: &Dir, paths: impl Iterator<Item = &'a Path>) {
         let mut inputs = self.inputs();
         for path in paths {
             let _ = resolve_with(folder, path, |dir, path, name| {
-                let sight = Sight::take(dir, name);
-                let contents = || Fingerprint::at(dir, name);
-                let read = matches!(sight, Ok(Sight::File(_))).then(contents).and_then(Result::ok);
-                inputs.note(path, read.map_or(Seen::of(sight.as_ref().ok()), Seen::Contents));
-                sight
+                let entry = EntryStat::stat(dir, name);
+                let contents = || Fingerprint::of_path(dir, name);
+                let read =
+                    matches!(entry, Ok(EntryStat::File(_))).then(contents).and_then(Result::ok);
+                inputs.record(
+                    path,
+                    read.map_or(FileState::from_entry(entry.as_ref().ok()), FileState::Contents),
+                );
+                entry
             });
         }
     }
 
     /// The same, for the folder's lines.
-    pub fn assume_lines(&self, folder: &Dir, ignored: &Ignored) {
+    pub fn record_listing(&self, folder: &Dir, ignored: &IgnoreFilter) {
         let mut inputs = self.inputs();
-        inputs.lines = SeenLines::take(folder, ignored).ok().map(|(seen, _)| seen);
+        inputs.listing = ListingState::capture(folder, ignored).ok().map(|(state, _)| state);
     }
 
     /// Whether the file at `path` holds what one of the runs wrote. Each comes with its own name
     /// for the file. Callers must agree on the order of the runs.
-    pub fn is_left_by(runs: &[(&Self, &Path)], root: &Dir, path: &Path) -> bool {
-        let locked: Vec<_> =
-            runs.iter().map(|(footprint, name)| (footprint.writes(), name)).collect();
+    pub fn was_written_by(runs: &[(&Self, &Path)], root: &Dir, path: &Path) -> bool {
+        let locked: Vec<_> = runs.iter().map(|(deps, name)| (deps.writes(), name)).collect();
         let now = root.open_regular(path).ok();
         let mut records = locked.iter().filter_map(|(writes, name)| writes.get(**name));
-        records.any(|written| match (written.left, &now) {
-            (Some(left), Some((file, _))) => left.describes(file, &mut unpaced).unwrap_or(false),
-            (left, _) => {
-                left.map(|left| left.stamp.of_contents())
-                    == root.find(path).map(|meta| meta.stamp.of_contents())
+        records.any(|record| match (record.after, &now) {
+            (Some(after), Some((file, _))) => {
+                after.matches(file, &mut no_progress).unwrap_or(false)
+            }
+            (after, _) => {
+                after.map(|after| after.stamp.without_ctime())
+                    == root.stat(path).map(|meta| meta.stamp.without_ctime())
             }
         })
     }
 
     /// How an event has left the entry at `path`, and the way through it. Whatever the times say,
     /// its bytes are read.
-    pub fn compare(&self, folder: &Dir, path: &Path) -> Likeness {
+    pub fn compare(&self, folder: &Dir, path: &Path) -> FileComparison {
         let inputs = &mut *self.inputs();
-        let entry = inputs.entries.get_mut(path).map(|seen| {
-            if let Seen::Contents(fingerprint) = seen {
-                fingerprint.distrust();
+        let entry = inputs.entries.get_mut(path).map(|state| {
+            if let FileState::Contents(fingerprint) = state {
+                fingerprint.distrust_stamp();
             }
-            seen.compare(folder, path, Scrutiny::Bytes)
+            state.compare(folder, path, CompareBy::Contents)
         });
         let after = inputs.entries.range_mut::<Path, _>((Bound::Excluded(path), Bound::Unbounded));
-        let unreached = after
-            .take_while(|(below, _)| below.starts_with(path))
-            .filter(|(_, seen)| matches!(seen, Seen::Unreachable))
-            .map(|(below, seen)| seen.compare(folder, below, Scrutiny::Bytes))
+        let unreachable = after
+            .take_while(|(descendant, _)| descendant.starts_with(path))
+            .filter(|(_, state)| matches!(state, FileState::Unreachable))
+            .map(|(descendant, state)| state.compare(folder, descendant, CompareBy::Contents))
             .max();
-        let lines = inputs.lines.as_mut().map(|lines| lines.compare(folder));
-        let obstacle = inputs.obstacle.as_ref().map(|obstacle| obstacle.compare(folder));
-        [entry, unreached, lines, obstacle].into_iter().flatten().max().unwrap_or(Likeness::Same)
+        let listing = inputs.listing.as_mut().map(|listing| listing.compare(folder));
+        let failed = inputs.failed_access.as_ref().map(|failed| failed.compare(folder));
+        [entry, unreachable, listing, failed]
+            .into_iter()
+            .flatten()
+            .max()
+            .unwrap_or(FileComparison::Same)
     }
 
     /// Something that a new run would find different. The empty path stands for the folder's lines.
-    pub fn stale_input(&self, folder: &Dir, scrutiny: Scrutiny) -> Option<PathBuf> {
+    pub fn find_stale_input(&self, folder: &Dir, compare_by: CompareBy) -> Option<PathBuf> {
         let inputs = &mut *self.inputs();
-        if inputs.lines.as_mut().is_some_and(|lines| lines.compare(folder).is_stale()) {
+        if inputs.listing.as_mut().is_some_and(|listing| listing.compare(folder).is_stale()) {
             return Some(PathBuf::new());
         }
-        if let Some(obstacle) = &inputs.obstacle
-            && obstacle.compare(folder).is_stale()
+        if let Some(failed) = &inputs.failed_access
+            && failed.compare(folder).is_stale()
         {
-            return Some(obstacle.path().into());
+            return Some(failed.path().into());
         }
         let mut entries = inputs.entries.iter_mut();
-        entries.find_map(|(path, seen)| {
-            seen.compare(folder, path, scrutiny).is_stale().then(|| path.clone())
+        entries.find_map(|(path, state)| {
+            state.compare(folder, path, compare_by).is_stale().then(|| path.clone())
         })
     }
 
     pub fn changes(&self) -> Vec<FileChange> {
         let writes = self.writes();
-        let changed = writes.iter().filter(|(_, written)| written.is_change());
-        let change = |(path, written): (&PathBuf, &Written)| FileChange {
+        let changed = writes.iter().filter(|(_, record)| record.is_change());
+        let change = |(path, record): (&PathBuf, &WriteRecord)| FileChange {
             path: path.clone(),
-            was_executed: written.executed.is_some() && written.executed == written.digest(),
+            was_executed: record.executed.is_some() && record.executed == record.digest(),
         };
         changed.map(change).collect()
     }

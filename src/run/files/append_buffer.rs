@@ -7,73 +7,74 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use super::Files;
-use super::commit::PAGE;
-use super::writes::Edit;
+use super::RunFiles;
+use super::commit::PAGE_SIZE;
+use super::writes::FileEdit;
 use crate::lang::Fault;
-use crate::run::time_limits::Meter;
-use crate::source::{Format, Place, Source, Span};
+use crate::run::time_limits::TimeLimits;
+use crate::source::{Source, SourceSpan, Span, TextFormat};
 
 /// For the file that the run has just appended to.
-pub struct Backlog {
+pub struct AppendBuffer {
     pub name: String,
-    gathered: Gathered,
+    pending: PendingAppend,
     /// The instruction of the first that it has gathered.
-    first: Option<(Arc<Source>, Span)>,
+    first_site: Option<(Arc<Source>, Span)>,
     /// In bytes on the disk.
-    room: u64,
+    space_left: u64,
 }
 
-enum Gathered {
+enum PendingAppend {
     Bytes(Vec<u8>),
-    Lines(String, Format),
+    Lines(String, TextFormat),
 }
 
-impl Backlog {
+impl AppendBuffer {
     /// `None` unless `edit`, which has just been made, was an append.
-    pub fn after(edit: Edit, name: &str, files: &Files) -> Option<Self> {
-        let written = *files.footprint.writes().get(Path::new(name))?;
-        let gathered = match edit {
-            Edit::Append(_) => Gathered::Bytes(Vec::new()),
-            Edit::AppendLines(_) => Gathered::Lines(String::new(), written.format?),
-            Edit::Replace(_) | Edit::Remove => return None,
+    pub fn after(edit: FileEdit, name: &str, files: &RunFiles) -> Option<Self> {
+        let record = *files.deps.writes().get(Path::new(name))?;
+        let pending = match edit {
+            FileEdit::Append(_) => PendingAppend::Bytes(Vec::new()),
+            FileEdit::AppendLines(_) => PendingAppend::Lines(String::new(), record.format?),
+            FileEdit::Replace(_) | FileEdit::Remove => return None,
         };
-        let size = written.left?.stamp.size;
-        let room = (size.next_multiple_of(PAGE) - size).min(files.usage.spare(files.job.limits));
-        Some(Self { name: name.into(), gathered, first: None, room })
+        let size = record.after?.stamp.size;
+        let space_left = (size.next_multiple_of(PAGE_SIZE) - size)
+            .min(files.usage.remaining_bytes(files.job.limits));
+        Some(Self { name: name.into(), pending, first_site: None, space_left })
     }
 
     /// Whether it has taken the edit.
-    pub fn gather(&mut self, name: &str, edit: Edit, at: Place) -> bool {
-        let mut take_room = |bytes: usize| {
-            let left = self.room.checked_sub(bytes as u64).filter(|_| name == self.name);
-            left.map(|left| self.room = left).is_some()
+    pub fn try_push(&mut self, name: &str, edit: FileEdit, at: SourceSpan) -> bool {
+        let mut reserve = |bytes: usize| {
+            let left = self.space_left.checked_sub(bytes as u64).filter(|_| name == self.name);
+            left.map(|left| self.space_left = left).is_some()
         };
-        match (&mut self.gathered, edit) {
-            (Gathered::Bytes(bytes), Edit::Append(more)) if take_room(more.len()) => {
+        match (&mut self.pending, edit) {
+            (PendingAppend::Bytes(bytes), FileEdit::Append(more)) if reserve(more.len()) => {
                 bytes.extend_from_slice(more);
             }
-            (Gathered::Lines(lines, format), Edit::AppendLines(more))
-                if more.len() as u64 <= PAGE
-                    && let Some((encoded, _)) = format.continuation(more)
-                    && take_room(encoded.len()) =>
+            (PendingAppend::Lines(lines, format), FileEdit::AppendLines(more))
+                if more.len() as u64 <= PAGE_SIZE
+                    && let Some((encoded, _)) = format.encode_append(more)
+                    && reserve(encoded.len()) =>
             {
                 lines.push_str(more);
             }
             _ => return false,
         }
-        self.first.get_or_insert_with(|| (at.source.clone(), at.span));
+        self.first_site.get_or_insert_with(|| (at.source.clone(), at.span));
         true
     }
 
-    pub fn write(self, files: &mut Files, meter: &mut Meter) -> Result<(), Fault> {
-        let Some((source, span)) = self.first else { return Ok(()) };
-        let edit = match &self.gathered {
-            Gathered::Bytes(bytes) => Edit::Append(bytes),
-            Gathered::Lines(lines, _) => Edit::AppendLines(lines),
+    pub fn flush(self, files: &mut RunFiles, clock: &mut TimeLimits) -> Result<(), Fault> {
+        let Some((source, span)) = self.first_site else { return Ok(()) };
+        let edit = match &self.pending {
+            PendingAppend::Bytes(bytes) => FileEdit::Append(bytes),
+            PendingAppend::Lines(lines, _) => FileEdit::AppendLines(lines),
         };
-        files.edit(Path::new(&self.name), edit, meter).map_err(|fault| match fault {
-            Fault::Error(error) => error.at(source.site(span)).into(),
+        files.edit(Path::new(&self.name), edit, clock).map_err(|fault| match fault {
+            Fault::Error(error) => error.at(source.location(span)).into(),
             other => other,
         })
     }

@@ -4,19 +4,20 @@ use std::io::{self, Write};
 
 use rustix::fs::{Mode, OFlags};
 
-use super::confine::Target;
+use super::confine::ConfinedPath;
 use crate::disk::{
-    Contents, Digest, Durability, Fingerprint, Hindrance, Meta, Pace, Properties, Replacement,
-    Tried, keep_reserve, remove_seen, signed_time, within_reserve,
+    AtomicFile, Conflict, ConflictResult, Digest, Durability, FileProperties, FileRange,
+    Fingerprint, Meta, ProgressFn, check_free_space, remove_if_unchanged, tagged_mtime,
+    with_space_check,
 };
 
 /// The kernel copies a page at a time, and heeds SIGKILL only between pages.
-pub const PAGE: u64 = 4096;
-const PIECE: usize = 1 << 20;
+pub const PAGE_SIZE: u64 = 4096;
+const CHUNK_BYTES: usize = 1 << 20;
 
 /// A write with its text encoded for the file.
 #[derive(Clone, Copy)]
-pub enum Change<'a> {
+pub enum WriteOp<'a> {
     Replace(&'a [u8]),
     Append(&'a [u8]),
     Remove,
@@ -24,7 +25,7 @@ pub enum Change<'a> {
 
 /// Whose the file is, which decides how an append is done.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Tenure {
+pub enum Ownership {
     /// This run has left it as it is.
     Own,
     /// The same, but the run has only appended to it, so it still has somebody else's bytes.
@@ -34,79 +35,83 @@ pub enum Tenure {
     Shared,
 }
 
-enum Method<'a> {
+enum CommitMethod<'a> {
     Remove,
     AppendInPlace(&'a [u8]),
-    Replace(Replacement<'a>),
+    Replace(AtomicFile<'a>),
 }
 
-pub struct Prepared<'a> {
-    target: &'a Target,
+pub struct PreparedWrite<'a> {
+    target: &'a ConfinedPath,
     /// `None` if there is no file.
-    found: Option<Fingerprint>,
-    method: Method<'a>,
+    before: Option<Fingerprint>,
+    method: CommitMethod<'a>,
     digest: Digest,
 }
 
-impl<'a> Prepared<'a> {
+impl<'a> PreparedWrite<'a> {
     pub fn new(
-        target: &'a Target,
-        found: Option<Fingerprint>,
-        change: Change<'a>,
-        tenure: Tenure,
-        pace: Pace,
+        target: &'a ConfinedPath,
+        before: Option<Fingerprint>,
+        change: WriteOp<'a>,
+        ownership: Ownership,
+        progress: ProgressFn,
     ) -> io::Result<Self> {
-        let prepared = |method, digest| Ok(Self { target, found, method, digest });
-        let (kept, bytes) = match change {
-            Change::Remove => return prepared(Method::Remove, Digest::EMPTY),
-            Change::Replace(bytes) => (None, bytes),
-            Change::Append(bytes) => (found, bytes),
+        let prepared = |method, digest| Ok(Self { target, before, method, digest });
+        let (base, bytes) = match change {
+            WriteOp::Remove => return prepared(CommitMethod::Remove, Digest::EMPTY),
+            WriteOp::Replace(bytes) => (None, bytes),
+            WriteOp::Append(bytes) => (before, bytes),
         };
-        let digest = kept.map_or(Digest::EMPTY, |kept| kept.digest).then(bytes);
-        if kept.and(target.meta).is_some_and(|meta| suits_appending_in_place(&meta, bytes, tenure))
-        {
-            return prepared(Method::AppendInPlace(bytes), digest);
+        let digest = base.map_or(Digest::EMPTY, |base| base.digest).update(bytes);
+        if base.and(target.meta).is_some_and(|meta| can_append_in_place(&meta, bytes, ownership)) {
+            return prepared(CommitMethod::AppendInPlace(bytes), digest);
         }
 
         let dir = target.dir()?;
-        let mut pace = within_reserve(dir, pace);
+        let mut progress = with_space_check(dir, progress);
         // If it has gone meanwhile, the commit finds that out.
-        let old = found.and_then(|_| dir.open_regular(target.name()).ok());
-        let properties = old.as_ref().map(|(file, meta)| Properties::of(file, meta)).transpose()?;
-        pace(0)?;
-        let mut replacement = Replacement::like(dir, properties.as_ref())?;
-        if let Some((kept, (old, _))) = kept.zip(old) {
-            let contents = Contents::whole(&old, kept.stamp.size);
-            contents.copy_to(&replacement.file, 0, &mut pace)?;
+        let old = before.and_then(|_| dir.open_regular(target.name()).ok());
+        let properties =
+            old.as_ref().map(|(file, meta)| FileProperties::read(file, meta)).transpose()?;
+        progress(0)?;
+        let mut replacement = AtomicFile::with_properties(dir, properties.as_ref())?;
+        if let Some((base, (old, _))) = base.zip(old) {
+            let contents = FileRange::whole(&old, base.stamp.size);
+            contents.copy_to(&replacement.file, 0, &mut progress)?;
             io::Seek::seek(&mut replacement.file, io::SeekFrom::End(0))?;
         }
-        for piece in bytes.chunks(PIECE) {
-            pace(piece.len() as u64)?;
-            replacement.file.write_all(piece)?;
+        for chunk in bytes.chunks(CHUNK_BYTES) {
+            progress(chunk.len() as u64)?;
+            replacement.file.write_all(chunk)?;
         }
-        replacement.set_time(signed_time(digest));
+        replacement.set_mtime(tagged_mtime(digest));
         // A loop must not sync on every round, so a run's own text is left to `UnsyncedFiles`.
-        replacement.prepare(match (tenure, change) {
-            (Tenure::Own, _) | (Tenure::Extended, Change::Replace(_)) => Durability::Unsynced,
+        replacement.prepare(match (ownership, change) {
+            (Ownership::Own, _) | (Ownership::Extended, WriteOp::Replace(_)) => {
+                Durability::Unsynced
+            }
             _ => Durability::Synced,
         })?;
         // The run may have been halted during the sync.
-        pace(0)?;
-        prepared(Method::Replace(replacement), digest)
+        progress(0)?;
+        prepared(CommitMethod::Replace(replacement), digest)
     }
 
     /// Gives what it has left, which is `None` for a removal.
-    pub fn commit(self) -> Tried<Option<Fingerprint>> {
-        let Self { target, found, method, digest } = self;
-        let written = match (method, found) {
-            (Method::Replace(mut replacement), _) => {
-                replacement.commit_over(target.name(), found.as_ref())?
+    pub fn commit(self) -> ConflictResult<Option<Fingerprint>> {
+        let Self { target, before, method, digest } = self;
+        let written = match (method, before) {
+            (CommitMethod::Replace(mut replacement), _) => {
+                replacement.commit_if_unchanged(target.name(), before.as_ref())?
             }
-            (Method::AppendInPlace(bytes), Some(found)) => {
-                append_in_place(target, found, bytes, digest)?
+            (CommitMethod::AppendInPlace(bytes), Some(before)) => {
+                append_in_place(target, before, bytes, digest)?
             }
-            (Method::Remove, Some(found)) => {
-                return Ok(remove_seen(target.dir()?, target.name(), &found)?.map(|()| None));
+            (CommitMethod::Remove, Some(before)) => {
+                return Ok(
+                    remove_if_unchanged(target.dir()?, target.name(), &before)?.map(|()| None)
+                );
             }
             (_, None) => return Ok(Ok(None)),
         };
@@ -116,44 +121,44 @@ impl<'a> Prepared<'a> {
 
 /// Within one page an append cannot be torn. Beyond that it is done on a copy,
 /// unless the file is so much larger that a loop of appends would crawl.
-fn suits_appending_in_place(file: &Meta, bytes: &[u8], tenure: Tenure) -> bool {
+fn can_append_in_place(file: &Meta, bytes: &[u8], ownership: Ownership) -> bool {
     let (size, added) = (file.stamp.size, bytes.len() as u64);
-    let is_suited = match tenure {
-        Tenure::Own | Tenure::Extended => {
-            size % PAGE + added <= PAGE || size > 256 * added.max(PAGE)
+    let is_allowed = match ownership {
+        Ownership::Own | Ownership::Extended => {
+            size % PAGE_SIZE + added <= PAGE_SIZE || size > 256 * added.max(PAGE_SIZE)
         }
-        Tenure::Foreign => false,
-        Tenure::Shared => true,
+        Ownership::Foreign => false,
+        Ownership::Shared => true,
     };
-    is_suited && file.links == 1
+    is_allowed && file.links == 1
 }
 
 fn append_in_place(
-    target: &Target,
-    found: Fingerprint,
+    target: &ConfinedPath,
+    before: Fingerprint,
     bytes: &[u8],
     digest: Digest,
-) -> Tried<Meta> {
+) -> ConflictResult<Meta> {
     let opened =
         target.dir()?.open_file(target.name(), OFlags::WRONLY | OFlags::APPEND, Mode::empty());
     let mut file = match opened {
         Err(error) if error.kind() == io::ErrorKind::NotFound => {
-            return Ok(Err(Hindrance::Overtaken));
+            return Ok(Err(Conflict::Modified));
         }
         opened => opened?,
     };
-    if Meta::of(&file)?.stamp != found.stamp {
-        return Ok(Err(Hindrance::Overtaken));
+    if Meta::of(&file)?.stamp != before.stamp {
+        return Ok(Err(Conflict::Modified));
     }
-    let (old_size, size) = (found.stamp.size, found.stamp.size + bytes.len() as u64);
-    if size.div_ceil(PAGE) > old_size.div_ceil(PAGE) {
-        keep_reserve(&file, bytes.len() as u64)?;
+    let (old_size, size) = (before.stamp.size, before.stamp.size + bytes.len() as u64);
+    if size.div_ceil(PAGE_SIZE) > old_size.div_ceil(PAGE_SIZE) {
+        check_free_space(&file, bytes.len() as u64)?;
     }
     if let Err(error) = file.write_all(bytes) {
         let _ = file.set_len(old_size);
         return Err(error);
     }
-    let _ = file.set_modified(signed_time(digest));
+    let _ = file.set_modified(tagged_mtime(digest));
     let mut meta = Meta::of(&file)?;
     // If somebody else has written too, this keeps the run from taking the file for its own.
     meta.stamp.size = size;

@@ -10,15 +10,15 @@ use std::path::{Component, Path, PathBuf};
 
 use rustix::io::Errno;
 
-use crate::disk::{Dir, Kind, Meta, is_hidden, reason, split};
+use crate::disk::{Dir, Kind, Meta, error_text, is_hidden, split_path};
 
 pub const SETTINGS_FILE: &str = "esofs.yaml";
 
-const MOST_LINKS: usize = 40;
-const LONGEST_NAME: usize = 4096;
+const MAX_SYMLINKS: usize = 40;
+const MAX_PATH_LEN: usize = 4096;
 
 #[derive(Debug, thiserror::Error)]
-pub enum Refusal {
+pub enum AccessError {
     #[error("it lies outside the program's folder")]
     Outside,
     #[error("a name that starts with a dot is out of bounds")]
@@ -27,12 +27,12 @@ pub enum Refusal {
     NotRegular,
     #[error("a program cannot change {SETTINGS_FILE}")]
     Settings,
-    #[error("{}", reason(.0))]
+    #[error("{}", error_text(.0))]
     Io(#[from] io::Error),
 }
 
 /// A regular file, a symlink that is to be removed, or a place where there is nothing.
-pub struct Target {
+pub struct ConfinedPath {
     /// From the program's folder, through no symlink.
     pub path: PathBuf,
     /// `None` if a folder on the way is missing.
@@ -40,7 +40,7 @@ pub struct Target {
     pub meta: Option<Meta>,
 }
 
-impl Target {
+impl ConfinedPath {
     pub fn name(&self) -> &OsStr {
         self.path.file_name().unwrap_or_default()
     }
@@ -51,7 +51,7 @@ impl Target {
 }
 
 /// What one look at an entry shows.
-pub enum Sight {
+pub enum EntryStat {
     Absent,
     File(Meta),
     Folder,
@@ -59,54 +59,57 @@ pub enum Sight {
     Special,
 }
 
-impl Sight {
-    pub fn take(dir: &Dir, path: &Path) -> io::Result<Self> {
-        let Some(meta) = dir.meta(path)? else { return Ok(Self::Absent) };
-        let (folder, name) = split(path);
+impl EntryStat {
+    pub fn stat(dir: &Dir, path: &Path) -> io::Result<Self> {
+        let Some(meta) = dir.try_stat(path)? else { return Ok(Self::Absent) };
+        let (folder, name) = split_path(path);
         Ok(match meta.kind {
             Kind::RegularFile => Self::File(meta),
             Kind::Directory => Self::Folder,
-            Kind::Symlink => Self::Link(dir.descend(folder)?.read_link(name)?),
+            Kind::Symlink => Self::Link(dir.open_dir(folder)?.read_link(name)?),
             _ => Self::Special,
         })
     }
 }
 
-pub fn resolve(folder: &Dir, name: &Path) -> Result<Target, Refusal> {
-    resolve_with(folder, name, |dir, _, name| Sight::take(dir, name))
+pub fn resolve(folder: &Dir, name: &Path) -> Result<ConfinedPath, AccessError> {
+    resolve_with(folder, name, |dir, _, name| EntryStat::stat(dir, name))
 }
 
 /// The path of each entry that [`resolve`] looks at.
-pub fn entries_on_the_way(folder: &Dir, name: &Path) -> Vec<PathBuf> {
+pub fn traversed_paths(folder: &Dir, name: &Path) -> Vec<PathBuf> {
     let mut entries = Vec::new();
     let _ = resolve_with(folder, name, |dir, path, name| {
         entries.push(path.into());
-        Sight::take(dir, name)
+        EntryStat::stat(dir, name)
     });
     entries
 }
 
 /// The symlink that `name` itself names, if it is one. [`resolve`] must have accepted `name`.
-pub(in crate::run) fn symlink_at(folder: &Dir, name: &Path) -> Option<Target> {
-    let (above, last) = split(name);
-    let above = resolve_folder(folder, above, &|_| ())?;
-    let dir = folder.descend(&above).ok()?;
-    let meta = dir.find(last).filter(|meta| meta.kind == Kind::Symlink)?;
-    Some(Target { path: above.join(last), dir: Some(dir), meta: Some(meta) })
+pub(in crate::run) fn symlink_at(folder: &Dir, name: &Path) -> Option<ConfinedPath> {
+    let (parent, last) = split_path(name);
+    let parent = resolve_folder(folder, parent, &|_| ())?;
+    let dir = folder.open_dir(&parent).ok()?;
+    let meta = dir.stat(last).filter(|meta| meta.kind == Kind::Symlink)?;
+    Some(ConfinedPath { path: parent.join(last), dir: Some(dir), meta: Some(meta) })
 }
 
 /// The path, through no symlink, of the folder `name`. `will_look` hears of each entry on the way.
-pub fn resolve_folder(folder: &Dir, name: &Path, will_look: &dyn Fn(&Path)) -> Option<PathBuf> {
+pub fn resolve_folder(folder: &Dir, name: &Path, before_stat: &dyn Fn(&Path)) -> Option<PathBuf> {
     // No entry has this name, so the way ends just inside.
-    let inside = Path::new("\0");
-    let target = resolve_with(folder, &name.join(inside), |dir, path, name| {
-        if name == inside {
-            return Ok(Sight::Absent);
+    let sentinel = Path::new("\0");
+    let target = resolve_with(folder, &name.join(sentinel), |dir, path, name| {
+        if name == sentinel {
+            return Ok(EntryStat::Absent);
         }
-        will_look(path);
-        Sight::take(dir, name)
+        before_stat(path);
+        EntryStat::stat(dir, name)
     });
-    target.ok().filter(|target| target.dir.is_some()).map(|target| split(&target.path).0.into())
+    target
+        .ok()
+        .filter(|target| target.dir.is_some())
+        .map(|target| split_path(&target.path).0.into())
 }
 
 /// `look` takes every look on which the answer depends. It is given the folder that holds the
@@ -114,52 +117,60 @@ pub fn resolve_folder(folder: &Dir, name: &Path, will_look: &dyn Fn(&Path)) -> O
 pub(in crate::run) fn resolve_with(
     folder: &Dir,
     name: &Path,
-    mut look: impl FnMut(&Dir, &Path, &Path) -> io::Result<Sight>,
-) -> Result<Target, Refusal> {
-    if name.as_os_str().len() > LONGEST_NAME {
+    mut stat: impl FnMut(&Dir, &Path, &Path) -> io::Result<EntryStat>,
+) -> Result<ConfinedPath, AccessError> {
+    if name.as_os_str().len() > MAX_PATH_LEN {
         return Err(io::Error::from(Errno::NAMETOOLONG).into());
     }
     if name.components().any(|part| part == Component::ParentDir) {
-        return Err(Refusal::Outside);
+        return Err(AccessError::Outside);
     }
-    let mut ahead = Vec::new();
-    push_reversed(&mut ahead, name)?;
+    let mut remaining = Vec::new();
+    push_reversed(&mut remaining, name)?;
     let (mut dir, mut path, mut links) = (folder.clone(), PathBuf::new(), 0);
-    while let Some(name) = ahead.pop() {
+    while let Some(name) = remaining.pop() {
         if name == ".." {
-            dir = if path.pop() { folder.descend(&path)? } else { return Err(Refusal::Outside) };
+            dir = if path.pop() {
+                folder.open_dir(&path)?
+            } else {
+                return Err(AccessError::Outside);
+            };
             continue;
         }
         path.push(&name);
-        match look(&dir, &path, Path::new(&name))? {
-            Sight::Absent => {
-                return Ok(Target { path, dir: ahead.is_empty().then_some(dir), meta: None });
+        match stat(&dir, &path, Path::new(&name))? {
+            EntryStat::Absent => {
+                return Ok(ConfinedPath {
+                    path,
+                    dir: remaining.is_empty().then_some(dir),
+                    meta: None,
+                });
             }
-            Sight::File(meta) if ahead.is_empty() => {
-                return Ok(Target { path, dir: Some(dir), meta: Some(meta) });
+            EntryStat::File(meta) if remaining.is_empty() => {
+                return Ok(ConfinedPath { path, dir: Some(dir), meta: Some(meta) });
             }
-            Sight::Folder if !ahead.is_empty() => dir = dir.descend(&name)?,
-            Sight::Link(_) if links == MOST_LINKS => {
+            EntryStat::Folder if !remaining.is_empty() => dir = dir.open_dir(&name)?,
+            EntryStat::Link(_) if links == MAX_SYMLINKS => {
                 return Err(io::Error::from(Errno::LOOP).into());
             }
-            Sight::Link(target) => {
+            EntryStat::Link(target) => {
                 links += 1;
-                push_reversed(&mut ahead, &target)?;
+                push_reversed(&mut remaining, &target)?;
                 path.pop();
             }
-            Sight::File(_) | Sight::Folder | Sight::Special => break,
+            EntryStat::File(_) | EntryStat::Folder | EntryStat::Special => break,
         }
     }
-    Err(Refusal::NotRegular)
+    Err(AccessError::NotRegular)
 }
 
-fn push_reversed(ahead: &mut Vec<OsString>, path: &Path) -> Result<(), Refusal> {
+fn push_reversed(remaining: &mut Vec<OsString>, path: &Path) -> Result<(), AccessError> {
     for part in path.components().rev() {
         match part {
-            Component::RootDir | Component::Prefix(_) => return Err(Refusal::Outside),
+            Component::RootDir | Component::Prefix(_) => return Err(AccessError::Outside),
             Component::CurDir => {}
-            Component::Normal(name) if is_hidden(name) => return Err(Refusal::Hidden),
-            Component::Normal(_) | Component::ParentDir => ahead.push(part.as_os_str().into()),
+            Component::Normal(name) if is_hidden(name) => return Err(AccessError::Hidden),
+            Component::Normal(_) | Component::ParentDir => remaining.push(part.as_os_str().into()),
         }
     }
     Ok(())

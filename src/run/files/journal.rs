@@ -6,38 +6,38 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use crate::disk::{Digest, Meta, Pace, StoredPath, is_signed};
+use crate::disk::{Digest, Meta, ProgressFn, StoredPath, has_mtime_tag};
 use crate::history::{
     Cause, ChainName, Culprit, Doer, Heading, History, HistoryError, Kept, Loss, Recorder, Saved,
 };
-use crate::run::deps::Written;
-use crate::run::{Job, Origin};
+use crate::run::deps::WriteRecord;
+use crate::run::{Job, ProgramOrigin};
 
 /// A mark outlasts a `touch`, but takes time and room. Further files have only their signed times.
-const MOST_MARKED: usize = 100;
+const MAX_MARKED_FILES: usize = 100;
 
 /// Paths are from the program's folder. A record that cannot be written stops nothing, since the
 /// bytes are safe without it.
-pub struct Journal {
+pub struct HistoryJournal {
     pub history: Arc<History>,
     chain: ChainName,
-    began: SystemTime,
+    started: SystemTime,
     recorder: Option<Recorder>,
     /// Where the latest save was filed, and when. Once a file has gone, nobody can spell it.
-    saved_as: Option<(PathBuf, SystemTime)>,
+    last_saved: Option<(PathBuf, SystemTime)>,
     /// The latest step of each file.
     steps: HashMap<PathBuf, usize>,
     has_changed_files: bool,
 }
 
-impl Journal {
+impl HistoryJournal {
     pub fn new(history: Arc<History>, chain: ChainName) -> Self {
         Self {
             history,
             chain,
-            began: SystemTime::now(),
+            started: SystemTime::now(),
             recorder: None,
-            saved_as: None,
+            last_saved: None,
             steps: HashMap::new(),
             has_changed_files: false,
         }
@@ -45,8 +45,8 @@ impl Journal {
 
     /// Whether a restore has left the entry as it is `now`, since this run began.
     pub fn was_restored(&self, job: &Job, path: &Path, now: Option<Meta>) -> bool {
-        let notice = self.history.notice(now.map(|meta| meta.stamp), || job.filed(path));
-        notice.is_some_and(|notice| notice.time > self.began)
+        let notice = self.history.notice(now.map(|meta| meta.stamp), || job.history_path(path));
+        notice.is_some_and(|notice| notice.time > self.started)
     }
 
     pub fn save(
@@ -55,47 +55,57 @@ impl Journal {
         path: &Path,
         (file, meta): &(File, Meta),
         culprit: Culprit,
-        pace: Pace,
+        progress: ProgressFn,
     ) -> Result<Saved, HistoryError> {
-        let (path, _) = self.saved_as.insert((job.filed(path), SystemTime::now()));
-        self.history.save(Loss { path, file, meta, cause: Cause::Run(culprit) }, pace)
+        let (path, _) = self.last_saved.insert((job.history_path(path), SystemTime::now()));
+        self.history.save(Loss { path, file, meta, cause: Cause::Run(culprit) }, progress)
     }
 
     /// The run has written over a file that was not as it left it. `earlier` is how it had.
-    pub fn found(&mut self, job: &Job, path: &Path, text: Option<Kept>, earlier: Option<Written>) {
-        if let Some(earlier) = earlier {
-            self.left(path, earlier.digest());
+    pub fn record_before(
+        &mut self,
+        job: &Job,
+        path: &Path,
+        text: Option<Kept>,
+        previous: Option<WriteRecord>,
+    ) {
+        if let Some(previous) = previous {
+            self.record_after(path, previous.digest());
             self.has_changed_files = true;
         }
         if self.recorder.is_none() {
-            let own_file = match &job.origin {
-                Origin::File(name) | Origin::Given { name, .. } => Path::new(name),
-                Origin::Lines => Path::new(""),
+            let entry_file = match &job.origin {
+                ProgramOrigin::File(name) | ProgramOrigin::Preloaded { name, .. } => {
+                    Path::new(name)
+                }
+                ProgramOrigin::Folder => Path::new(""),
             };
-            let (program, time) = (StoredPath(job.filed(own_file)), SystemTime::now());
+            let (program, time) = (StoredPath(job.history_path(entry_file)), SystemTime::now());
             let heading = Heading { doer: Doer::Run, chain: self.chain.clone(), program, time };
             self.recorder = self.history.begin_record(heading).ok();
         }
-        let saved_as = self.saved_as.take().filter(|_| text.is_some());
-        let (filed, time) = saved_as.unwrap_or_else(|| (job.filed(path), SystemTime::now()));
-        let step = self.recorder.as_mut().and_then(|record| record.found(&filed, time, text));
+        let last_saved = self.last_saved.take().filter(|_| text.is_some());
+        let (history_path, time) =
+            last_saved.unwrap_or_else(|| (job.history_path(path), SystemTime::now()));
+        let step =
+            self.recorder.as_mut().and_then(|record| record.found(&history_path, time, text));
         self.steps.extend(step.map(|step| (path.into(), step)));
     }
 
-    fn left(&mut self, path: &Path, text: Option<Digest>) {
+    fn record_after(&mut self, path: &Path, text: Option<Digest>) {
         if let Some((recorder, step)) = self.recorder.as_mut().zip(self.steps.remove(path)) {
             recorder.left(step, text);
         }
     }
 
-    pub fn close(mut self, job: &Job, writes: impl IntoIterator<Item = (PathBuf, Written)>) {
-        for (index, (path, written)) in writes.into_iter().enumerate() {
-            self.left(&path, written.digest());
-            self.has_changed_files |= written.is_change();
-            if let Some(left) = written.left
-                && (index < MOST_MARKED || !is_signed(left.stamp, left.digest))
+    pub fn close(mut self, job: &Job, writes: impl IntoIterator<Item = (PathBuf, WriteRecord)>) {
+        for (index, (path, record)) in writes.into_iter().enumerate() {
+            self.record_after(&path, record.digest());
+            self.has_changed_files |= record.is_change();
+            if let Some(after) = record.after
+                && (index < MAX_MARKED_FILES || !has_mtime_tag(after.stamp, after.digest))
             {
-                self.history.note_made_by_run(&job.filed(&path), left.digest);
+                self.history.note_made_by_run(&job.history_path(&path), after.digest);
             }
         }
         match self.recorder {

@@ -16,81 +16,84 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use self::confine::{Refusal, Sight, Target, resolve_with};
-use self::journal::Journal;
-use self::quota::Usage;
+use self::confine::{AccessError, ConfinedPath, EntryStat, resolve_with};
+use self::journal::HistoryJournal;
+use self::quota::QuotaUsage;
 use self::unsynced::UnsyncedFiles;
-use super::deps::Inputs;
-use super::deps::failed_access::{Needs, Obstacle};
-use super::deps::file_state::Seen;
-use super::time_limits::Meter;
-use super::{Footprint, Job, Witness};
+use super::deps::ReadSet;
+use super::deps::failed_access::{AccessNeeds, FailedAccess};
+use super::deps::file_state::FileState;
+use super::time_limits::TimeLimits;
+use super::{Dependencies, FileHooks, Job};
 use crate::disk::{Digest, Fingerprint, Meta, lock_name};
-use crate::lang::{Budget, Charge, Fault, Limit, Metered, Purpose};
+use crate::lang::{AccessPurpose, Budget, Charge, Fault, Limit, MeteredVec};
 use crate::source::{Diagnostic, MAX_SOURCE_BYTES, quoted};
 
 /// Small files are kept, so that opening one in a loop costs a `stat` and no more.
-const LARGEST_KEPT: usize = 16 << 10;
-const MOST_KEPT: usize = 32;
-const PIECE: usize = 1 << 20;
+const MAX_CACHED_BYTES: usize = 16 << 10;
+const MAX_CACHED_FILES: usize = 32;
+const CHUNK_BYTES: usize = 1 << 20;
 /// About what the footprint and the daemon need for each path, beside its bytes.
 const RECORD_SIZE: usize = 384;
 
 #[derive(Clone)]
-struct Fetched {
+struct LoadedFile {
     fingerprint: Fingerprint,
-    bytes: Arc<Metered<u8>>,
+    bytes: Arc<MeteredVec<u8>>,
 }
 
-pub struct Files {
+pub struct RunFiles {
     pub job: Job,
-    pub footprint: Arc<Footprint>,
-    pub journal: Journal,
-    pub witness: Option<Box<dyn Witness>>,
+    pub deps: Arc<Dependencies>,
+    pub journal: HistoryJournal,
+    pub hooks: Option<Box<dyn FileHooks>>,
     pub memory: Budget,
-    pub usage: Usage,
+    pub usage: QuotaUsage,
     /// The files that the run has written whole or removed before it read them, and what they hold.
     /// While they stay like that they are its output, and no input.
-    pub own_texts: HashMap<PathBuf, Option<Digest>>,
+    pub own_outputs: HashMap<PathBuf, Option<Digest>>,
     /// The files whose text it has run.
     pub executed: HashSet<PathBuf>,
     /// The files that it appends to while somebody else keeps them open for writing.
-    pub shared: HashSet<PathBuf>,
+    pub shared_appends: HashSet<PathBuf>,
     /// The files that had bytes before its appends, and that it has not rewritten since.
     pub extended: HashSet<PathBuf>,
     pub unsynced: Arc<UnsyncedFiles>,
     pub has_history_failed: bool,
     announced: HashSet<PathBuf>,
-    records: Charge,
-    kept: HashMap<PathBuf, Fetched>,
+    records_charge: Charge,
+    cache: HashMap<PathBuf, LoadedFile>,
 }
 
-impl Files {
-    pub fn new(job: Job, footprint: Arc<Footprint>, journal: Journal, memory: Budget) -> Self {
-        let (records, own_texts, kept) = (memory.nothing(), HashMap::new(), HashMap::new());
+impl RunFiles {
+    pub fn new(job: Job, deps: Arc<Dependencies>, journal: HistoryJournal, memory: Budget) -> Self {
+        let (records_charge, own_outputs, cache) =
+            (memory.empty_charge(), HashMap::new(), HashMap::new());
         Self {
             unsynced: UnsyncedFiles::new(job.folder.clone()),
             job,
-            footprint,
+            deps,
             journal,
-            witness: None,
+            hooks: None,
             memory,
-            usage: Usage::default(),
+            usage: QuotaUsage::default(),
             executed: HashSet::new(),
-            shared: HashSet::new(),
+            shared_appends: HashSet::new(),
             extended: HashSet::new(),
-            own_texts,
+            own_outputs,
             has_history_failed: false,
             announced: HashSet::new(),
-            records,
-            kept,
+            records_charge,
+            cache,
         }
     }
 
-    pub fn exists(&mut self, name: &Path, purpose: Purpose) -> Result<bool, Fault> {
+    pub fn exists(&mut self, name: &Path, purpose: AccessPurpose) -> Result<bool, Fault> {
         let target = match purpose {
-            Purpose::Write => self.insist(name, |_| 0, |files| files.locate(name)),
-            _ => self.look_up(&mut self.footprint.clone().inputs(), name),
+            AccessPurpose::Write => {
+                self.track_failure(name, |_| 0, |files| files.resolve_for_write(name))
+            }
+            _ => self.resolve_for_read(&mut self.deps.clone().inputs(), name),
         };
         Ok(target?.meta.is_some())
     }
@@ -98,18 +101,18 @@ impl Files {
     pub fn read(
         &mut self,
         name: &Path,
-        purpose: Purpose,
-    ) -> Result<Option<Arc<Metered<u8>>>, Fault> {
-        self.insist(name, |_| 0, |files| files.read_once(name, purpose))
+        purpose: AccessPurpose,
+    ) -> Result<Option<Arc<MeteredVec<u8>>>, Fault> {
+        self.track_failure(name, |_| 0, |files| files.read_once(name, purpose))
     }
 
     /// Does `operation` on the file `name`. If that fails, the result depends on all that may have
     /// been the reason. This is recorded, and the operation gets another try, since the reason may
     /// have gone before it was recorded. `room_needed` is given the file's size.
-    pub fn insist<T>(
+    pub fn track_failure<T>(
         &mut self,
         name: &Path,
-        room_needed: impl FnOnce(u64) -> u64,
+        space_needed: impl FnOnce(u64) -> u64,
         mut operation: impl FnMut(&mut Self) -> Result<T, Fault>,
     ) -> Result<T, Fault> {
         use Limit::{Disk, Files, Memory, SourceSize};
@@ -118,105 +121,112 @@ impl Files {
             Err(Fault::Limit(Memory(_) | SourceSize | Files(_) | Disk(_))) => true,
             done => return done,
         };
-        let footprint = self.footprint.clone();
+        let deps = self.deps.clone();
         // Whoever removes a file that the run has filled does not want it filled again.
-        let filled =
-            self.locate(name).ok().filter(|target| footprint.writes().contains_key(&target.path));
-        let mut inputs = footprint.inputs();
-        let target = match filled {
+        let written = self
+            .resolve_for_write(name)
+            .ok()
+            .filter(|target| deps.writes().contains_key(&target.path));
+        let mut inputs = deps.inputs();
+        let target = match written {
             Some(target) => Some(target).filter(|_| !is_limit),
-            None => self.look_up(&mut inputs, name).ok().inspect(|target| {
-                self.announce(Path::new(""));
-                self.announce(&target.path);
+            None => self.resolve_for_read(&mut inputs, name).ok().inspect(|target| {
+                self.announce_read(Path::new(""));
+                self.announce_read(&target.path);
             }),
         };
-        inputs.obstacle = target.map(|Target { path, meta, .. }| {
-            let room = room_needed(meta.map_or(0, |meta| meta.stamp.size));
+        inputs.failed_access = target.map(|ConfinedPath { path, meta, .. }| {
+            let space = space_needed(meta.map_or(0, |meta| meta.stamp.size));
             let history = self.has_history_failed.then(|| self.journal.history.clone());
-            Obstacle::survey(&self.job.folder, Needs { path, room, history })
+            FailedAccess::capture(&self.job.folder, AccessNeeds { path, space, history })
         });
         drop(inputs);
-        operation(self).inspect(|_| footprint.inputs().obstacle = None)
+        operation(self).inspect(|_| deps.inputs().failed_access = None)
     }
 
     /// For a write. The result depends on the way there, but a change to that starts no run, or
     /// the program would refill each folder that is made anew.
-    pub fn locate(&self, name: &Path) -> Result<Target, Fault> {
-        let mut inputs = self.footprint.inputs();
+    pub fn resolve_for_write(&self, name: &Path) -> Result<ConfinedPath, Fault> {
+        let mut inputs = self.deps.inputs();
         let found = resolve_with(&self.job.folder, name, |dir, path, name| {
-            Sight::take(dir, name).inspect(|sight| {
-                if let Sight::Folder | Sight::Link(_) = sight {
-                    inputs.note(path, Seen::of(Some(sight)));
+            EntryStat::stat(dir, name).inspect(|entry| {
+                if let EntryStat::Folder | EntryStat::Link(_) = entry {
+                    inputs.record(path, FileState::from_entry(Some(entry)));
                 }
             })
         });
-        found.map_err(|refusal| refused("use", name, refusal))
+        found.map_err(|error| access_fault("use", name, error))
     }
 
     /// For a read. Each entry on the way is an input, and so is the last.
-    fn look_up(&mut self, inputs: &mut Inputs, name: &Path) -> Result<Target, Fault> {
-        let (folder, mut paid) = (self.job.folder.clone(), Ok(()));
+    fn resolve_for_read(
+        &mut self,
+        inputs: &mut ReadSet,
+        name: &Path,
+    ) -> Result<ConfinedPath, Fault> {
+        let (folder, mut charged) = (self.job.folder.clone(), Ok(()));
         let found = resolve_with(&folder, name, |dir, path, name| {
-            if let Some(text) = self.own_texts.get(path) {
-                match (text, Sight::take(dir, name)) {
-                    (Some(_), sight @ Ok(Sight::File(_))) | (None, sight @ Ok(Sight::Absent)) => {
-                        return sight;
+            if let Some(digest) = self.own_outputs.get(path) {
+                match (digest, EntryStat::stat(dir, name)) {
+                    (Some(_), entry @ Ok(EntryStat::File(_)))
+                    | (None, entry @ Ok(EntryStat::Absent)) => {
+                        return entry;
                     }
-                    _ => self.own_texts.remove(path),
+                    _ => self.own_outputs.remove(path),
                 };
             }
             if !self.announced.contains(path) {
-                paid = paid.and_then(|()| self.pay_for_record(path));
-                self.announce(path);
+                charged = charged.and_then(|()| self.charge_for_record(path));
+                self.announce_read(path);
             }
-            let sight = Sight::take(dir, name);
-            inputs.note(path, Seen::of(sight.as_ref().ok()));
-            sight
+            let entry = EntryStat::stat(dir, name);
+            inputs.record(path, FileState::from_entry(entry.as_ref().ok()));
+            entry
         });
-        paid?;
-        found.map_err(|refusal| refused("use", name, refusal))
+        charged?;
+        found.map_err(|error| access_fault("use", name, error))
     }
 
-    pub fn announce(&mut self, path: &Path) {
+    pub fn announce_read(&mut self, path: &Path) {
         if self.announced.insert(path.into())
-            && let Some(witness) = &self.witness
+            && let Some(hooks) = &self.hooks
         {
-            witness.will_read(path);
+            hooks.will_read(path);
         }
     }
 
-    pub fn pay_for_record(&mut self, path: &Path) -> Result<(), Limit> {
-        self.records.add(RECORD_SIZE + 3 * path.as_os_str().len())
+    pub fn charge_for_record(&mut self, path: &Path) -> Result<(), Limit> {
+        self.records_charge.add(RECORD_SIZE + 3 * path.as_os_str().len())
     }
 
     fn read_once(
         &mut self,
         name: &Path,
-        purpose: Purpose,
-    ) -> Result<Option<Arc<Metered<u8>>>, Fault> {
-        let footprint = self.footprint.clone();
-        let mut inputs = footprint.inputs();
+        purpose: AccessPurpose,
+    ) -> Result<Option<Arc<MeteredVec<u8>>>, Fault> {
+        let deps = self.deps.clone();
+        let mut inputs = deps.inputs();
         loop {
-            let target = self.look_up(&mut inputs, name)?;
+            let target = self.resolve_for_read(&mut inputs, name)?;
             let Some(meta) = target.meta else { return Ok(None) };
-            if purpose == Purpose::Execute && meta.stamp.size > MAX_SOURCE_BYTES {
+            if purpose == AccessPurpose::Execute && meta.stamp.size > MAX_SOURCE_BYTES {
                 return Err(Limit::SourceSize.into());
             }
-            let Fetched { fingerprint, bytes } = match self.kept.get(&target.path) {
-                Some(kept) if kept.fingerprint.is_settled_at(meta.stamp) => kept.clone(),
-                _ => self.fetch_and_keep(&target, name)?,
+            let LoadedFile { fingerprint, bytes } = match self.cache.get(&target.path) {
+                Some(cached) if cached.fingerprint.is_unchanged_at(meta.stamp) => cached.clone(),
+                _ => self.load_and_cache(&target, name)?,
             };
-            match self.own_texts.get(&target.path) {
-                None => inputs.note(&target.path, Seen::Contents(fingerprint)),
-                Some(&text) if text == Some(fingerprint.digest) => {}
+            match self.own_outputs.get(&target.path) {
+                None => inputs.record(&target.path, FileState::Contents(fingerprint)),
+                Some(&digest) if digest == Some(fingerprint.digest) => {}
                 // Somebody has changed it, so it is an input after all.
                 Some(_) => {
-                    self.own_texts.remove(&target.path);
+                    self.own_outputs.remove(&target.path);
                     continue;
                 }
             }
-            if purpose == Purpose::Execute {
-                if let Some(written) = footprint.writes().get_mut(&target.path) {
+            if purpose == AccessPurpose::Execute {
+                if let Some(written) = deps.writes().get_mut(&target.path) {
                     written.executed = Some(fingerprint.digest);
                 }
                 self.executed.insert(target.path);
@@ -225,63 +235,66 @@ impl Files {
         }
     }
 
-    fn fetch_and_keep(&mut self, target: &Target, name: &Path) -> Result<Fetched, Fault> {
-        let fetched = self.fetch(target, name)?;
-        let is_settled = fetched.fingerprint.is_settled_at(fetched.fingerprint.stamp);
-        if is_settled && fetched.bytes.len() <= LARGEST_KEPT && self.kept.len() < MOST_KEPT {
-            self.kept.insert(target.path.clone(), fetched.clone());
+    fn load_and_cache(&mut self, target: &ConfinedPath, name: &Path) -> Result<LoadedFile, Fault> {
+        let loaded = self.load(target, name)?;
+        let is_stable = loaded.fingerprint.is_unchanged_at(loaded.fingerprint.stamp);
+        if is_stable
+            && loaded.bytes.len() <= MAX_CACHED_BYTES
+            && self.cache.len() < MAX_CACHED_FILES
+        {
+            self.cache.insert(target.path.clone(), loaded.clone());
         }
-        Ok(fetched)
+        Ok(loaded)
     }
 
-    fn fetch(&self, target: &Target, name: &Path) -> Result<Fetched, Fault> {
-        let unreadable = |error: io::Error| refused("read", name, error);
+    fn load(&self, target: &ConfinedPath, name: &Path) -> Result<LoadedFile, Fault> {
+        let unreadable = |error: io::Error| access_fault("read", name, error);
         let (file, meta) = open(target).map_err(unreadable)?;
-        let mut bytes = Metered::new(&self.memory);
-        bytes.lengthen(meta.stamp.size.try_into().unwrap_or(usize::MAX), 0)?;
-        let fingerprint = Fingerprint::take(&file, meta.stamp, || {
+        let mut bytes = MeteredVec::new(&self.memory);
+        bytes.grow_to(meta.stamp.size.try_into().unwrap_or(usize::MAX), 0)?;
+        let fingerprint = Fingerprint::read_with(&file, meta.stamp, || {
             let length = io::copy(&mut (&file).take(meta.stamp.size), &mut &mut *bytes)?;
             bytes.truncate(length as usize);
             Ok(Digest::of(&bytes))
         });
-        Ok(Fetched { fingerprint: fingerprint.map_err(unreadable)?, bytes: Arc::new(bytes) })
+        Ok(LoadedFile { fingerprint: fingerprint.map_err(unreadable)?, bytes: Arc::new(bytes) })
     }
 
     /// For a write that has to know them. They are no input.
-    pub fn contents(
+    pub fn read_untracked(
         &self,
-        target: &Target,
+        target: &ConfinedPath,
         name: &Path,
-        meter: &mut Meter,
-    ) -> Result<Metered<u8>, Fault> {
-        let unreadable = |error: io::Error| refused("read", name, error);
+        clock: &mut TimeLimits,
+    ) -> Result<MeteredVec<u8>, Fault> {
+        let unreadable = |error: io::Error| access_fault("read", name, error);
         let (mut file, meta) = open(target).map_err(unreadable)?;
         let size = meta.stamp.size.try_into().unwrap_or(usize::MAX);
-        let mut bytes = Metered::new(&self.memory);
+        let mut bytes = MeteredVec::new(&self.memory);
         bytes.reserve(size)?;
-        let mut piece = vec![0; size.min(PIECE)];
+        let mut chunk = vec![0; size.min(CHUNK_BYTES)];
         while bytes.len() < size {
-            meter.check()?;
-            match file.read(&mut piece).map_err(unreadable)? {
+            clock.check()?;
+            match file.read(&mut chunk).map_err(unreadable)? {
                 0 => break,
-                length => bytes.extend(&piece[..length])?,
+                length => bytes.extend_from_slice(&chunk[..length])?,
             }
         }
         Ok(bytes)
     }
 }
 
-fn open(target: &Target) -> io::Result<(File, Meta)> {
-    let _turn = lock_name(target.name());
+fn open(target: &ConfinedPath) -> io::Result<(File, Meta)> {
+    let _guard = lock_name(target.name());
     target.dir()?.open_regular(target.name())
 }
 
-pub fn refused(verb: &str, name: &Path, why: impl Into<Refusal>) -> Fault {
-    let why = why.into();
+pub fn access_fault(verb: &str, name: &Path, cause: impl Into<AccessError>) -> Fault {
+    let cause = cause.into();
     let error =
-        Diagnostic::error(format!("cannot {verb} {}: {why}", quoted(&name.to_string_lossy())));
-    match why {
-        Refusal::Io(_) => error.into(),
+        Diagnostic::error(format!("cannot {verb} {}: {cause}", quoted(&name.to_string_lossy())));
+    match cause {
+        AccessError::Io(_) => error.into(),
         _ => error.expected("a regular file at or below the program's folder").into(),
     }
 }

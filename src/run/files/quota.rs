@@ -4,7 +4,7 @@ use crate::lang::Limit;
 use crate::run::Limits;
 
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Usage {
+pub struct QuotaUsage {
     created: u64,
     growth: u64,
     /// What it has made the history keep.
@@ -13,34 +13,34 @@ pub struct Usage {
 
 /// A file's sizes, each `None` where there is no file.
 #[derive(Clone, Copy)]
-pub struct Sizes {
+pub struct FileSizes {
     /// Before the run first wrote it.
-    pub first: Option<u64>,
+    pub original: Option<u64>,
     pub old: Option<u64>,
     pub new: Option<u64>,
 }
 
-impl Usage {
+impl QuotaUsage {
     pub fn with_new_file(self) -> Self {
         Self { created: self.created + 1, ..self }
     }
 
-    pub fn with_write(self, Sizes { first, old, new }: Sizes) -> Self {
+    pub fn with_write(self, FileSizes { original, old, new }: FileSizes) -> Self {
         let [old, new] =
-            [old, new].map(|size| size.unwrap_or(0).saturating_sub(first.unwrap_or(0)));
+            [old, new].map(|size| size.unwrap_or(0).saturating_sub(original.unwrap_or(0)));
         Self { growth: self.growth.saturating_sub(old) + new, ..self }
     }
 
-    pub fn with_saving(self, bytes: u64) -> Self {
+    pub fn with_saved_bytes(self, bytes: u64) -> Self {
         Self { saved: self.saved.saturating_add(bytes), ..self }
     }
 
     /// The bytes that files may still grow by.
-    pub fn spare(self, limits: Limits) -> u64 {
+    pub fn remaining_bytes(self, limits: Limits) -> u64 {
         limits.disk.saturating_sub(self.growth.saturating_add(self.saved))
     }
 
-    pub fn within(self, limits: Limits) -> Result<Self, Limit> {
+    pub fn check(self, limits: Limits) -> Result<Self, Limit> {
         if self.created > limits.files {
             Err(Limit::Files(limits.files))
         } else if self.growth.saturating_add(self.saved) > limits.disk {

@@ -4,108 +4,132 @@ use std::io;
 use std::path::Path;
 use std::time::Instant;
 
-use super::commit::Tenure;
-use super::confine::{Refusal, Target, symlink_at};
-use super::writes::{Attempt, Edit, FileAtHand, stays};
-use super::{Files, refused};
-use crate::disk::{Hindrance, Kind, WRITER_PATIENCE, has_writer};
+use super::commit::Ownership;
+use super::confine::{AccessError, ConfinedPath, symlink_at};
+use super::writes::{AttemptOutcome, FileEdit, WriteTarget, not_written_error};
+use super::{RunFiles, access_fault};
+use crate::disk::{Conflict, Kind, WRITER_TIMEOUT, has_writer};
 use crate::lang::Fault;
-use crate::run::time_limits::Meter;
-use crate::run::{Clearance, SETTINGS_FILE};
+use crate::run::time_limits::TimeLimits;
+use crate::run::{SETTINGS_FILE, WriteDecision};
 
 /// An edit on its way, through as many attempts as it takes.
-struct Effort<'a> {
+struct WriteRetry<'a> {
     name: &'a Path,
-    edit: Edit<'a>,
+    edit: FileEdit<'a>,
     /// Then the file may not be the run's own, even if its time says so.
-    was_overtaken: bool,
+    saw_change: bool,
     in_use_since: Option<Instant>,
 }
 
-impl Effort<'_> {
-    fn has_lost_patience(&self) -> bool {
-        self.in_use_since.is_some_and(|since| since.elapsed() >= WRITER_PATIENCE)
+impl WriteRetry<'_> {
+    fn has_timed_out(&self) -> bool {
+        self.in_use_since.is_some_and(|since| since.elapsed() >= WRITER_TIMEOUT)
     }
 }
 
-impl Files {
-    pub fn edit(&mut self, name: &Path, edit: Edit, meter: &mut Meter) -> Result<(), Fault> {
-        let mut effort = Effort { name, edit, was_overtaken: false, in_use_since: None };
-        self.insist(name, |size| edit.room_needed(size), |files| files.persist(&mut effort, meter))
+impl RunFiles {
+    pub fn edit(
+        &mut self,
+        name: &Path,
+        edit: FileEdit,
+        clock: &mut TimeLimits,
+    ) -> Result<(), Fault> {
+        let mut retry = WriteRetry { name, edit, saw_change: false, in_use_since: None };
+        self.track_failure(
+            name,
+            |size| edit.space_needed(size),
+            |files| files.write_with_retry(&mut retry, clock),
+        )
     }
 
-    fn persist(&mut self, effort: &mut Effort, meter: &mut Meter) -> Result<(), Fault> {
+    fn write_with_retry(
+        &mut self,
+        retry: &mut WriteRetry,
+        clock: &mut TimeLimits,
+    ) -> Result<(), Fault> {
         loop {
-            let is_last_try = effort.has_lost_patience();
-            match self.attempt(effort, meter)? {
-                Attempt::Done => return Ok(()),
-                Attempt::NotYet => meter.nap(),
-                Attempt::Hindered(Hindrance::Overtaken) => effort.was_overtaken = true,
-                Attempt::Hindered(hindrance) if is_last_try => {
-                    return Err(stays(effort.name, hindrance).help("close it there").into());
+            let is_last_try = retry.has_timed_out();
+            match self.try_write(retry, clock)? {
+                AttemptOutcome::Done => return Ok(()),
+                AttemptOutcome::RetryLater => clock.back_off(),
+                AttemptOutcome::Conflict(Conflict::Modified) => retry.saw_change = true,
+                AttemptOutcome::Conflict(conflict) if is_last_try => {
+                    return Err(not_written_error(retry.name, conflict)
+                        .help("close it there")
+                        .into());
                 }
-                Attempt::Hindered(Hindrance::InUse) => {
-                    effort.in_use_since.get_or_insert_with(Instant::now);
-                    meter.nap();
+                AttemptOutcome::Conflict(Conflict::InUse) => {
+                    retry.in_use_since.get_or_insert_with(Instant::now);
+                    clock.back_off();
                 }
             }
         }
     }
 
-    fn attempt(&mut self, effort: &Effort, meter: &mut Meter) -> Result<Attempt, Fault> {
-        let Effort { name, edit, .. } = *effort;
-        self.witness.iter().for_each(|witness| witness.give_way());
-        let target = self.locate(name)?;
+    fn try_write(
+        &mut self,
+        retry: &WriteRetry,
+        clock: &mut TimeLimits,
+    ) -> Result<AttemptOutcome, Fault> {
+        let WriteRetry { name, edit, .. } = *retry;
+        self.hooks.iter().for_each(|hooks| hooks.throttle_write());
+        let target = self.resolve_for_write(name)?;
         if target.name().eq_ignore_ascii_case(SETTINGS_FILE) {
-            return Err(refused("write", name, Refusal::Settings));
+            return Err(access_fault("write", name, AccessError::Settings));
         }
-        let link = matches!(edit, Edit::Remove).then(|| symlink_at(&self.job.folder, name));
+        let link = matches!(edit, FileEdit::Remove).then(|| symlink_at(&self.job.folder, name));
         let target = &link.flatten().unwrap_or(target);
-        let earlier = self.footprint.writes().get(&target.path).copied();
-        let own = earlier
-            .filter(|written| !effort.was_overtaken && written.is_untouched(target.meta.as_ref()));
-        let at_hand = FileAtHand { name, target, earlier, own };
-        let is_first = own.is_none() && !self.removes_nothing_again(target, edit);
-        let clearance = match &self.witness {
-            Some(witness) if is_first => witness.before_write(&target.path, edit.destruction()),
-            _ => Clearance::Go,
+        let last_write = self.deps.writes().get(&target.path).copied();
+        let intact_write = last_write
+            .filter(|written| !retry.saw_change && written.is_untouched(target.meta.as_ref()));
+        let dest = WriteTarget { name, target, last_write, intact_write };
+        let is_first = intact_write.is_none() && !self.is_repeated_removal(target, edit);
+        let decision = match &self.hooks {
+            Some(hooks) if is_first => hooks.check_write(&target.path, edit.destructive_op()),
+            _ => WriteDecision::Proceed,
         };
-        meter.check()?;
-        if clearance == Clearance::NotYet {
-            return Ok(Attempt::NotYet);
+        clock.check()?;
+        if decision == WriteDecision::RetryLater {
+            return Ok(AttemptOutcome::RetryLater);
         }
         if is_first && self.journal.was_restored(&self.job, &target.path, target.meta) {
-            let error = stays(name, "it was restored while this run was going");
+            let error = not_written_error(name, "it was restored while this run was going");
             return Err(error.help("start the program again to let it write").into());
         }
 
-        let old = match at_hand.open_foreign() {
+        let old = match dest.open_foreign() {
             Err(error) if error.kind() == io::ErrorKind::NotFound => {
-                return Ok(Attempt::Hindered(Hindrance::Overtaken));
+                return Ok(AttemptOutcome::Conflict(Conflict::Modified));
             }
-            opened => opened.map_err(|error| refused("write", name, error))?,
+            opened => opened.map_err(|error| access_fault("write", name, error))?,
         };
-        if edit.appends() && effort.has_lost_patience() && !self.shared.contains(&target.path) {
-            self.pay_for_record(&target.path)?;
-            self.shared.insert(target.path.clone());
+        if edit.is_append() && retry.has_timed_out() && !self.shared_appends.contains(&target.path)
+        {
+            self.charge_for_record(&target.path)?;
+            self.shared_appends.insert(target.path.clone());
         }
-        let tenure = match &old {
-            _ if edit.appends() && self.shared.contains(&target.path) => Tenure::Shared,
+        let ownership = match &old {
+            _ if edit.is_append() && self.shared_appends.contains(&target.path) => {
+                Ownership::Shared
+            }
             Some((file, meta))
                 if meta.kind == Kind::RegularFile && has_writer(file) == Some(true) =>
             {
-                return Ok(Attempt::Hindered(Hindrance::InUse));
+                return Ok(AttemptOutcome::Conflict(Conflict::InUse));
             }
-            _ if own.is_some() && self.extended.contains(&target.path) => Tenure::Extended,
-            _ if own.is_some() => Tenure::Own,
-            _ => Tenure::Foreign,
+            _ if intact_write.is_some() && self.extended.contains(&target.path) => {
+                Ownership::Extended
+            }
+            _ if intact_write.is_some() => Ownership::Own,
+            _ => Ownership::Foreign,
         };
-        self.write(&at_hand, edit, old, tenure, meter)
+        self.write(&dest, edit, old, ownership, clock)
     }
 
     /// Then a loop of removals need not ask the witness each time.
-    fn removes_nothing_again(&self, target: &Target, edit: Edit) -> bool {
-        matches!((edit, target.meta), (Edit::Remove, None))
-            && self.own_texts.get(&target.path) == Some(&None)
+    fn is_repeated_removal(&self, target: &ConfinedPath, edit: FileEdit) -> bool {
+        matches!((edit, target.meta), (FileEdit::Remove, None))
+            && self.own_outputs.get(&target.path) == Some(&None)
     }
 }

@@ -14,14 +14,14 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 
 use crate::disk::{Dir, sync_data};
-use crate::os::background::Background;
+use crate::os::background::DetachedThread;
 
-const DELAY: Duration = Duration::from_secs(1);
+const SYNC_DELAY: Duration = Duration::from_secs(1);
 
 /// If its thread cannot be started, files are synced only when their run ends.
 static SYNC_QUEUE: LazyLock<Sender<(Instant, Weak<UnsyncedFiles>)>> = LazyLock::new(|| {
     let (sender, queue) = channel::<(Instant, Weak<UnsyncedFiles>)>();
-    let _ = Background::start("sync", move || {
+    let _ = DetachedThread::spawn("sync", move || {
         for (due, files) in queue {
             thread::sleep(due.saturating_duration_since(Instant::now()));
             files.upgrade().inspect(|files| files.sync());
@@ -44,7 +44,7 @@ impl UnsyncedFiles {
     pub fn add(self: &Arc<Self>, path: &Path) {
         let mut paths = self.paths.lock();
         if paths.is_empty() {
-            let _ = SYNC_QUEUE.send((Instant::now() + DELAY, Arc::downgrade(self)));
+            let _ = SYNC_QUEUE.send((Instant::now() + SYNC_DELAY, Arc::downgrade(self)));
         }
         paths.insert(path.into());
     }

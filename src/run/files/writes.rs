@@ -6,30 +6,30 @@ use std::path::Path;
 
 use rustix::fs::{Access, AtFlags, accessat};
 
-use super::commit::{Change, Prepared, Tenure};
-use super::confine::Target;
-use super::quota::{Sizes, Usage};
-use super::{Files, refused};
-use crate::disk::{Digest, Fingerprint, Hindrance, Kind, Meta, Tried};
+use super::commit::{Ownership, PreparedWrite, WriteOp};
+use super::confine::ConfinedPath;
+use super::quota::{FileSizes, QuotaUsage};
+use super::{RunFiles, access_fault};
+use crate::disk::{Conflict, ConflictResult, Digest, Fingerprint, Kind, Meta};
 use crate::history::{Culprit, HistoryError, Saved};
 use crate::lang::{Fault, Limit};
-use crate::run::Destruction;
-use crate::run::deps::Written;
-use crate::run::deps::file_state::Seen;
-use crate::run::time_limits::Meter;
-use crate::source::{Diagnostic, Format, quoted};
+use crate::run::DestructiveOp;
+use crate::run::deps::WriteRecord;
+use crate::run::deps::file_state::FileState;
+use crate::run::time_limits::TimeLimits;
+use crate::source::{Diagnostic, TextFormat, quoted};
 
 #[derive(Clone, Copy)]
-pub enum Edit<'a> {
+pub enum FileEdit<'a> {
     Replace(&'a [u8]),
     Append(&'a [u8]),
     AppendLines(&'a str),
     Remove,
 }
 
-impl Edit<'_> {
+impl FileEdit<'_> {
     /// The most that it takes on the disk, given the file's size.
-    pub fn room_needed(self, size: u64) -> u64 {
+    pub fn space_needed(self, size: u64) -> u64 {
         match self {
             Self::Replace(bytes) => bytes.len() as u64,
             Self::Append(bytes) => size + bytes.len() as u64,
@@ -38,174 +38,184 @@ impl Edit<'_> {
         }
     }
 
-    pub fn destruction(self) -> Destruction {
-        if let Self::Remove = self { Destruction::Removed } else { Destruction::Replaced }
+    pub fn destructive_op(self) -> DestructiveOp {
+        if let Self::Remove = self { DestructiveOp::Removed } else { DestructiveOp::Replaced }
     }
 
-    pub fn appends(self) -> bool {
+    pub fn is_append(self) -> bool {
         matches!(self, Self::Append(_) | Self::AppendLines(_))
     }
 }
 
-pub enum Attempt {
+pub enum AttemptOutcome {
     Done,
-    Hindered(Hindrance),
+    Conflict(Conflict),
     /// The witness says so.
-    NotYet,
+    RetryLater,
 }
 
 /// The file that a write is for, and what the run knows of it.
-pub struct FileAtHand<'a> {
+pub struct WriteTarget<'a> {
     pub name: &'a Path,
-    pub target: &'a Target,
+    pub target: &'a ConfinedPath,
     /// How the run has left it, if it has written it before.
-    pub earlier: Option<Written>,
+    pub last_write: Option<WriteRecord>,
     /// The same, if nobody has changed it since.
-    pub own: Option<Written>,
+    pub intact_write: Option<WriteRecord>,
 }
 
-impl Files {
+impl RunFiles {
     /// `old` is the file, if it has bytes that are not the run's own.
     pub fn write(
         &mut self,
-        at_hand: &FileAtHand,
-        edit: Edit,
+        dest: &WriteTarget,
+        edit: FileEdit,
         old: Option<(File, Meta)>,
-        tenure: Tenure,
-        meter: &mut Meter,
-    ) -> Result<Attempt, Fault> {
-        let FileAtHand { name, target, earlier, own } = *at_hand;
-        let with_saving = self.usage.with_saving(old.as_ref().map_or(0, |(_, meta)| meta.bulk()));
+        ownership: Ownership,
+        clock: &mut TimeLimits,
+    ) -> Result<AttemptOutcome, Fault> {
+        let WriteTarget { name, target, last_write, intact_write } = *dest;
+        let usage_with_save =
+            self.usage.with_saved_bytes(old.as_ref().map_or(0, |(_, meta)| meta.allocated_bytes()));
         let encoded;
         let (change, format) = match edit {
-            Edit::Replace(bytes) => (Change::Replace(bytes), None),
-            Edit::Append(bytes) => (Change::Append(bytes), None),
-            Edit::AppendLines(lines) => {
+            FileEdit::Replace(bytes) => (WriteOp::Replace(bytes), None),
+            FileEdit::Append(bytes) => (WriteOp::Append(bytes), None),
+            FileEdit::AppendLines(lines) => {
                 // Encoding reads the whole file, which is in vain if it cannot be saved.
                 if !lines.is_empty() {
-                    with_saving.within(self.job.limits)?;
+                    usage_with_save.check(self.job.limits)?;
                 }
-                encoded = self.encode(at_hand, lines, meter)?;
-                (Change::Append(&encoded.0), Some(encoded.1))
+                encoded = self.encode(dest, lines, clock)?;
+                (WriteOp::Append(&encoded.0), Some(encoded.1))
             }
-            Edit::Remove => (Change::Remove, None),
+            FileEdit::Remove => (WriteOp::Remove, None),
         };
-        if self.changes_nothing(at_hand, change, meter)? {
+        if self.is_noop(dest, change, clock)? {
             match change {
-                Change::Replace(bytes) => self.note_own_text(target, Some(Digest::of(bytes)))?,
-                Change::Remove => self.note_own_text(target, None)?,
-                Change::Append(_) => {}
+                WriteOp::Replace(bytes) => {
+                    self.record_own_output(target, Some(Digest::of(bytes)))?
+                }
+                WriteOp::Remove => self.record_own_output(target, None)?,
+                WriteOp::Append(_) => {}
             }
-            return Ok(Attempt::Done);
+            return Ok(AttemptOutcome::Done);
         }
-        let usage = at_hand.count(with_saving, change).within(self.job.limits)?;
-        let saved = old.map(|old| self.save(at_hand, &old, meter)).transpose()?;
-        self.usage = with_saving;
-        if earlier.is_none() {
-            self.pay_for_record(&target.path)?;
-            self.witness.iter().for_each(|witness| witness.will_write(&target.path));
+        let usage = dest.usage_after(usage_with_save, change).check(self.job.limits)?;
+        let saved = old.map(|old| self.save_to_history(dest, &old, clock)).transpose()?;
+        self.usage = usage_with_save;
+        if last_write.is_none() {
+            self.charge_for_record(&target.path)?;
+            self.hooks.iter().for_each(|hooks| hooks.will_write(&target.path));
         }
 
-        let own_text = own.and_then(|own| own.left);
-        let found = saved.map(|saved| saved.fingerprint).or(own_text);
-        let prepared = Prepared::new(target, found, change, tenure, &mut |_| meter.pace());
-        let committed = prepared.and_then(|prepared| self.commit(prepared, target, found, format));
-        let left = match committed {
-            Ok(Ok(left)) => left,
-            Ok(Err(hindrance)) => return Ok(Attempt::Hindered(hindrance)),
-            Err(error) => return meter.check().and(Err(refused("write", name, error))),
+        let own_contents = intact_write.and_then(|own| own.after);
+        let before = saved.map(|saved| saved.fingerprint).or(own_contents);
+        let prepared =
+            PreparedWrite::new(target, before, change, ownership, &mut |_| clock.check_io());
+        let committed = prepared.and_then(|prepared| self.commit(prepared, target, before, format));
+        let after = match committed {
+            Ok(Ok(after)) => after,
+            Ok(Err(conflict)) => return Ok(AttemptOutcome::Conflict(conflict)),
+            Err(error) => return clock.check().and(Err(access_fault("write", name, error))),
         };
         self.usage = usage;
-        if own.is_none() {
-            self.journal.found(&self.job, &target.path, saved.map(Saved::kept), earlier);
+        if intact_write.is_none() {
+            self.journal.record_before(&self.job, &target.path, saved.map(Saved::kept), last_write);
         }
         match change {
-            Change::Append(_) if saved.is_some() => drop(self.extended.insert(target.path.clone())),
-            Change::Append(_) => {}
-            Change::Replace(_) | Change::Remove => drop(self.extended.remove(&target.path)),
+            WriteOp::Append(_) if saved.is_some() => _ = self.extended.insert(target.path.clone()),
+            WriteOp::Append(_) => {}
+            WriteOp::Replace(_) | WriteOp::Remove => drop(self.extended.remove(&target.path)),
         }
-        if tenure != Tenure::Foreign {
+        if ownership != Ownership::Foreign {
             self.unsynced.add(&target.path);
         }
-        self.note_written(at_hand, change, found, left)?;
-        Ok(Attempt::Done)
+        self.record_write(dest, change, before, after)?;
+        Ok(AttemptOutcome::Done)
     }
 
     /// Puts the write in place of `found` and records it, as one step for all other threads.
     fn commit(
         &self,
-        prepared: Prepared,
-        target: &Target,
-        found: Option<Fingerprint>,
-        format: Option<Format>,
-    ) -> Tried<Option<Fingerprint>> {
-        let (mut inputs, mut writes) = (self.footprint.inputs(), self.footprint.writes());
-        Ok(prepared.commit()?.inspect(|&left| {
-            let original = found.map(|found| (found.digest, found.stamp.size));
-            let first = Written { original, left, format, executed: None };
+        prepared: PreparedWrite,
+        target: &ConfinedPath,
+        before: Option<Fingerprint>,
+        format: Option<TextFormat>,
+    ) -> ConflictResult<Option<Fingerprint>> {
+        let (mut inputs, mut writes) = (self.deps.inputs(), self.deps.writes());
+        Ok(prepared.commit()?.inspect(|&after| {
+            let original = before.map(|before| (before.digest, before.stamp.size));
+            let first = WriteRecord { original, after, format, executed: None };
             let written = writes.entry(target.path.clone()).or_insert(first);
-            (written.left, written.format) = (left, format);
+            (written.after, written.format) = (after, format);
             // An input follows the run's own writes, but nobody else's.
-            if let Some(seen) = inputs.entries.get_mut(&target.path) {
+            if let Some(state) = inputs.entries.get_mut(&target.path) {
                 let is_link = target.meta.is_some_and(|meta| meta.kind == Kind::Symlink);
-                let found = found.map_or(Seen::Absent, |found| match is_link {
-                    true => Seen::Link(found.digest),
-                    false => Seen::Contents(found),
+                let before = before.map_or(FileState::Absent, |before| match is_link {
+                    true => FileState::Link(before.digest),
+                    false => FileState::Contents(before),
                 });
-                let left = left.map_or(Seen::Absent, Seen::Contents);
-                *seen = if seen.agrees_with(found) { left } else { Seen::Overtaken };
+                let after = after.map_or(FileState::Absent, FileState::Contents);
+                *state = if state.is_consistent_with(before) {
+                    after
+                } else {
+                    FileState::ChangedDuringRun
+                };
             }
         }))
     }
 
-    fn note_written(
+    fn record_write(
         &mut self,
-        &FileAtHand { target, own, .. }: &FileAtHand,
-        change: Change,
-        found: Option<Fingerprint>,
-        left: Option<Fingerprint>,
+        &WriteTarget { target, intact_write, .. }: &WriteTarget,
+        change: WriteOp,
+        before: Option<Fingerprint>,
+        after: Option<Fingerprint>,
     ) -> Result<(), Limit> {
-        let destruction = match change {
-            Change::Remove => {
-                own.is_none_or(|own| own.original.is_some()).then_some(Destruction::Removed)
-            }
-            _ => (own.is_none() && found.is_some()).then_some(Destruction::Replaced),
+        let destructive_op = match change {
+            WriteOp::Remove => intact_write
+                .is_none_or(|own| own.original.is_some())
+                .then_some(DestructiveOp::Removed),
+            _ => (intact_write.is_none() && before.is_some()).then_some(DestructiveOp::Replaced),
         };
-        if let Some((witness, how)) = self.witness.as_ref().zip(destruction) {
-            witness.destroyed(&target.path, how);
+        if let Some((hooks, op)) = self.hooks.as_ref().zip(destructive_op) {
+            hooks.on_destroyed(&target.path, op);
         }
-        let [found, left] = [found, left].map(|file| file.map(|file| file.digest));
+        let [before, after] = [before, after].map(|file| file.map(|file| file.digest));
         match change {
-            Change::Append(_) if self.own_texts.get(&target.path) != Some(&found) => Ok(()),
-            _ => self.note_own_text(target, left),
+            WriteOp::Append(_) if self.own_outputs.get(&target.path) != Some(&before) => Ok(()),
+            _ => self.record_own_output(target, after),
         }
     }
 
     /// The run alone has decided what the file holds, or that there is none.
-    fn note_own_text(&mut self, target: &Target, text: Option<Digest>) -> Result<(), Limit> {
-        if let Some(known) = self.own_texts.get_mut(&target.path) {
-            *known = text;
-        } else if target.dir.is_some()
-            && !self.footprint.inputs().entries.contains_key(&target.path)
-        {
-            self.pay_for_record(&target.path)?;
-            self.own_texts.insert(target.path.clone(), text);
+    fn record_own_output(
+        &mut self,
+        target: &ConfinedPath,
+        digest: Option<Digest>,
+    ) -> Result<(), Limit> {
+        if let Some(known) = self.own_outputs.get_mut(&target.path) {
+            *known = digest;
+        } else if target.dir.is_some() && !self.deps.inputs().entries.contains_key(&target.path) {
+            self.charge_for_record(&target.path)?;
+            self.own_outputs.insert(target.path.clone(), digest);
         }
         Ok(())
     }
 
     fn encode(
         &self,
-        &FileAtHand { name, target, own, .. }: &FileAtHand,
+        &WriteTarget { name, target, intact_write, .. }: &WriteTarget,
         lines: &str,
-        meter: &mut Meter,
-    ) -> Result<(Vec<u8>, Format), Fault> {
-        let format = match (own.and_then(|own| own.format), &target.meta) {
+        clock: &mut TimeLimits,
+    ) -> Result<(Vec<u8>, TextFormat), Fault> {
+        let format = match (intact_write.and_then(|own| own.format), &target.meta) {
             (Some(format), _) => format,
-            (None, Some(_)) => Format::of(&self.contents(target, name, meter)?),
-            (None, None) => Format::of(b""),
+            (None, Some(_)) => TextFormat::detect(&self.read_untracked(target, name, clock)?),
+            (None, None) => TextFormat::detect(b""),
         };
-        format.continuation(lines).ok_or_else(|| {
+        format.encode_append(lines).ok_or_else(|| {
             let (name, encoding) = (quoted(&name.to_string_lossy()), format.encoding.name());
             Diagnostic::error(format!("{name} is saved as {encoding}, which cannot hold this text"))
                 .help("save it as UTF-8")
@@ -213,71 +223,72 @@ impl Files {
         })
     }
 
-    fn changes_nothing(
+    fn is_noop(
         &self,
-        &FileAtHand { name, target, own, .. }: &FileAtHand,
-        change: Change,
-        meter: &mut Meter,
+        &WriteTarget { name, target, intact_write, .. }: &WriteTarget,
+        change: WriteOp,
+        clock: &mut TimeLimits,
     ) -> Result<bool, Fault> {
         Ok(match (change, &target.meta) {
-            (Change::Remove, None) | (Change::Append([]), Some(_)) => true,
-            (Change::Replace(bytes), Some(meta)) if meta.stamp.size == bytes.len() as u64 => {
-                own.is_none_or(|own| own.digest() == Some(Digest::of(bytes)))
-                    && *self.contents(target, name, meter)? == *bytes
+            (WriteOp::Remove, None) | (WriteOp::Append([]), Some(_)) => true,
+            (WriteOp::Replace(bytes), Some(meta)) if meta.stamp.size == bytes.len() as u64 => {
+                intact_write.is_none_or(|own| own.digest() == Some(Digest::of(bytes)))
+                    && *self.read_untracked(target, name, clock)? == *bytes
             }
             _ => false,
         })
     }
 
-    fn save(
+    fn save_to_history(
         &mut self,
-        at_hand: &FileAtHand,
+        dest: &WriteTarget,
         old: &(File, Meta),
-        meter: &mut Meter,
+        clock: &mut TimeLimits,
     ) -> Result<Saved, Fault> {
-        let FileAtHand { name, target, .. } = *at_hand;
+        let WriteTarget { name, target, .. } = *dest;
         // Replacing needs only the folder's permission, but a read-only file should stay.
         let may_write = || -> io::Result<()> {
             Ok(accessat(target.dir()?, target.name(), Access::WRITE_OK, AtFlags::empty())?)
         };
         if old.1.kind != Kind::Symlink {
-            may_write().map_err(|error| refused("write", name, error))?;
+            may_write().map_err(|error| access_fault("write", name, error))?;
         }
         let is_executed = self.executed.contains(&target.path);
         let culprit = if is_executed { Culprit::Itself } else { Culprit::Another };
-        let pace = &mut |_| meter.pace();
-        self.journal.save(&self.job, &target.path, old, culprit, pace).or_else(|error| {
-            meter.check()?;
+        let progress = &mut |_| clock.check_io();
+        self.journal.save(&self.job, &target.path, old, culprit, progress).or_else(|error| {
+            clock.check()?;
             self.has_history_failed = true;
-            Err(stays(name, error).help(HistoryError::REMEDY).into())
+            Err(not_written_error(name, error).help(HistoryError::REMEDY).into())
         })
     }
 }
 
-impl FileAtHand<'_> {
+impl WriteTarget<'_> {
     /// The file, if there is one whose bytes are not the run's own.
     pub fn open_foreign(&self) -> io::Result<Option<(File, Meta)>> {
         let open = |meta: Meta| match meta.kind {
             Kind::Symlink => self.target.dir()?.open_regular_or_link(self.target.name()),
             _ => self.target.dir()?.open_regular(self.target.name()),
         };
-        self.target.meta.filter(|_| self.own.is_none()).map(open).transpose()
+        self.target.meta.filter(|_| self.intact_write.is_none()).map(open).transpose()
     }
 
-    fn count(&self, usage: Usage, change: Change) -> Usage {
+    fn usage_after(&self, usage: QuotaUsage, change: WriteOp) -> QuotaUsage {
         let old = self.target.meta.map(|meta| meta.stamp.size);
         let new = match change {
-            Change::Replace(bytes) => Some(bytes.len() as u64),
-            Change::Append(bytes) => Some(old.unwrap_or(0) + bytes.len() as u64),
-            Change::Remove => None,
+            WriteOp::Replace(bytes) => Some(bytes.len() as u64),
+            WriteOp::Append(bytes) => Some(old.unwrap_or(0) + bytes.len() as u64),
+            WriteOp::Remove => None,
         };
-        let first = self.earlier.map_or(old, |earlier| earlier.original.map(|(_, size)| size));
-        let usage = usage.with_write(Sizes { first, old, new });
-        if old.is_none() && self.earlier.is_none() { usage.with_new_file() } else { usage }
+        let original =
+            self.last_write.map_or(old, |earlier| earlier.original.map(|(_, size)| size));
+        let usage = usage.with_write(FileSizes { original, old, new });
+        if old.is_none() && self.last_write.is_none() { usage.with_new_file() } else { usage }
     }
 }
 
-pub fn stays(name: &Path, cause: impl std::fmt::Display) -> Diagnostic {
+pub fn not_written_error(name: &Path, cause: impl std::fmt::Display) -> Diagnostic {
     Diagnostic::error(format!(
         "{} stays as it is, because {cause}",
         quoted(&name.to_string_lossy())

@@ -16,76 +16,80 @@ use rustix::io::Errno;
 
 use self::names::LineName;
 use self::program_file::ProgramFile;
-use self::session::Session;
-use super::backing::Backing;
-use super::generated::{Generated, HIDDEN_OUT, OUT, Scope};
-use super::handles::{Handle, Opening, Written};
-use super::{Caller, Error, Result, Writing};
+use self::session::EditSession;
+use super::backing::BackingTree;
+use super::generated::{GeneratedNode, HIDDEN_OUT, OUT, ProgramScope};
+use super::handles::{Handle, NewHandle, WriteResponse};
+use super::{Caller, Error, Result, WriteRequest};
 use crate::disk::{Digest, Fingerprint, StampCache};
-use crate::source::{EditError, Lines};
+use crate::source::{LineEditError, TextLines};
 
 /// Edits by one process that follow each other this closely are one version in the history.
-const BURST: Duration = Duration::from_secs(5);
-const MOST_SESSIONS: usize = 64;
+const BURST_WINDOW: Duration = Duration::from_secs(5);
+const MAX_SESSIONS: usize = 64;
 
 pub(super) struct LineFolders {
-    backing: Arc<Backing>,
-    texts: StampCache<Option<Arc<Lines>>>,
+    backing: Arc<BackingTree>,
+    line_cache: StampCache<Option<Arc<TextLines>>>,
     /// By the file's path from the root. The lock also keeps two edits apart.
-    sessions: Mutex<HashMap<PathBuf, Session>>,
+    sessions: Mutex<HashMap<PathBuf, EditSession>>,
 }
 
 impl LineFolders {
-    pub fn new(backing: Arc<Backing>) -> Self {
-        Self { backing, texts: StampCache::new(4), sessions: Mutex::default() }
+    pub fn new(backing: Arc<BackingTree>) -> Self {
+        Self { backing, line_cache: StampCache::new(4), sessions: Mutex::default() }
     }
 
-    pub fn child(&self, scope: Scope, name: &OsStr) -> Result<Option<Generated>> {
-        let has = |line: &LineName| {
-            self.look(&scope, |lines, session| session.files_of(lines, line.number).contains(line))
+    pub fn child(&self, scope: ProgramScope, name: &OsStr) -> Result<Option<GeneratedNode>> {
+        let exists = |line: &LineName| {
+            self.with_lines(&scope, |lines, session| {
+                session.line_names(lines, line.number).contains(line)
+            })
         };
         Ok(match LineName::parse(name) {
-            Some(line) if has(&line)? => Some(Generated::Line(scope, line)),
-            _ if name == OUT => Some(Generated::OutLink(scope)),
-            _ if name == HIDDEN_OUT => Some(Generated::Out(scope)),
+            Some(line) if exists(&line)? => Some(GeneratedNode::Line(scope, line)),
+            _ if name == OUT => Some(GeneratedNode::OutLink(scope)),
+            _ if name == HIDDEN_OUT => Some(GeneratedNode::Out(scope)),
             _ => None,
         })
     }
 
-    pub fn children(&self, scope: &Scope) -> Result<Vec<(OsString, Generated)>> {
-        let mut children: Vec<_> = self.look(scope, |lines, session| {
-            let width = names::width(lines.count());
-            let files = (1..=lines.count()).flat_map(|number| session.files_of(lines, number));
+    pub fn children(&self, scope: &ProgramScope) -> Result<Vec<(OsString, GeneratedNode)>> {
+        let mut children: Vec<_> = self.with_lines(scope, |lines, session| {
+            let width = names::number_width(lines.count());
+            let files = (1..=lines.count()).flat_map(|number| session.line_names(lines, number));
             files
-                .map(|line| (line.spell(width).into(), Generated::Line(scope.clone(), line)))
+                .map(|line| {
+                    (line.to_file_name(width).into(), GeneratedNode::Line(scope.clone(), line))
+                })
                 .collect()
         })?;
-        children.push((OUT.into(), Generated::OutLink(scope.clone())));
+        children.push((OUT.into(), GeneratedNode::OutLink(scope.clone())));
         Ok(children)
     }
 
-    pub fn open() -> Opening {
-        Opening::uncached(Arc::new(EmptyFile))
+    pub fn open() -> NewHandle {
+        NewHandle::uncached(Arc::new(LineHandle))
     }
 
-    pub fn touch(&self, scope: &Scope, caller: Caller) -> Result<()> {
+    pub fn touch(&self, scope: &ProgramScope, caller: Caller) -> Result<()> {
         ProgramFile::of(&self.backing, scope)?.touch(caller)
     }
 
-    pub fn make(&self, scope: Scope, name: &OsStr, caller: Caller) -> Result<Generated> {
+    pub fn make(&self, scope: ProgramScope, name: &OsStr, caller: Caller) -> Result<GeneratedNode> {
         let line = parse(name)?;
         self.edit(&scope, None, Some(&line), caller)?;
-        Ok(Generated::Line(scope, line))
+        Ok(GeneratedNode::Line(scope, line))
     }
 
     /// `out` stays, but `rm *` must not fail at it.
-    pub fn remove(&self, scope: &Scope, name: &OsStr, caller: Caller) -> Result<()> {
+    pub fn remove(&self, scope: &ProgramScope, name: &OsStr, caller: Caller) -> Result<()> {
         if name == OUT { Ok(()) } else { self.edit(scope, Some(&parse(name)?), None, caller) }
     }
 
     pub fn rename(
         &self,
-        scope: &Scope,
+        scope: &ProgramScope,
         [from, to]: [&OsStr; 2],
         flags: RenameFlags,
         caller: Caller,
@@ -97,26 +101,26 @@ impl LineFolders {
     }
 
     /// A file that cannot be shown has no lines, so that its `out/` can still say why.
-    fn look<T: Default>(
+    fn with_lines<T: Default>(
         &self,
-        scope: &Scope,
-        look: impl FnOnce(&Lines, &Session) -> T,
+        scope: &ProgramScope,
+        visit: impl FnOnce(&TextLines, &EditSession) -> T,
     ) -> Result<T> {
         let file = match ProgramFile::of(&self.backing, scope) {
             Err(Error { errno: Errno::PERM, .. }) => return Ok(T::default()),
             file => file?,
         };
-        let lines = self.texts.get(file.meta.stamp, || Some(Arc::new(file.read().ok()?.1)));
+        let lines = self.line_cache.get(file.meta.stamp, || Some(Arc::new(file.read().ok()?.1)));
         let sessions = self.sessions.lock();
         Ok(lines
-            .map(|lines| look(&lines, sessions.get(&file.path).unwrap_or(&Session::default())))
+            .map(|lines| visit(&lines, sessions.get(&file.path).unwrap_or(&EditSession::default())))
             .unwrap_or_default())
     }
 
     /// Blanks `removed` and sets `added`, in one replacement of the file.
     fn edit(
         &self,
-        scope: &Scope,
+        scope: &ProgramScope,
         removed: Option<&LineName>,
         added: Option<&LineName>,
         caller: Caller,
@@ -124,31 +128,31 @@ impl LineFolders {
         let mut sessions = self.sessions.lock();
         let file = ProgramFile::of(&self.backing, scope)?;
         file.check_no_writer()?;
-        if sessions.len() >= MOST_SESSIONS && !sessions.contains_key(&file.path) {
+        if sessions.len() >= MAX_SESSIONS && !sessions.contains_key(&file.path) {
             sessions.retain(|_, session| {
-                session.last_edit.is_some_and(|(_, time, _)| time.elapsed() < BURST)
+                session.last_edit.is_some_and(|(_, time, _)| time.elapsed() < BURST_WINDOW)
             });
         }
         let session = sessions.entry(file.path.clone()).or_default();
-        let refuse = |error: EditError| {
-            let errno = if error == EditError::TooLarge { Errno::FBIG } else { Errno::INVAL };
-            Error::because(errno, format!("{}: {error}", file.path.display()))
+        let to_error = |error: LineEditError| {
+            let errno = if error == LineEditError::TooLarge { Errno::FBIG } else { Errno::INVAL };
+            Error::with_cause(errno, format!("{}: {error}", file.path.display()))
         };
         let (old_bytes, mut lines) = file.read()?;
         if let Some(removed) = removed {
-            if !session.files_of(&lines, removed.number).contains(removed) {
+            if !session.line_names(&lines, removed.number).contains(removed) {
                 return Err(Errno::NOENT.into());
             }
-            lines = session.set(&lines, removed, "").map_err(refuse)?;
+            lines = session.set(&lines, removed, "").map_err(to_error)?;
         }
         if let Some(added) = added {
-            lines = session.set(&lines, added, &added.text).map_err(refuse)?;
+            lines = session.set(&lines, added, &added.text).map_err(to_error)?;
         }
-        let new_bytes = lines.to_bytes().map_err(refuse)?;
+        let new_bytes = lines.to_bytes().map_err(to_error)?;
 
-        let seen = Fingerprint::new(file.meta.stamp, Digest::of(&old_bytes));
-        let continues_burst = session.last_edit.is_some_and(|(editor, time, left)| {
-            editor == caller && time.elapsed() < BURST && left == seen.digest
+        let expected = Fingerprint::new(file.meta.stamp, Digest::of(&old_bytes));
+        let continues_burst = session.last_edit.is_some_and(|(editor, time, digest)| {
+            editor == caller && time.elapsed() < BURST_WINDOW && digest == expected.digest
         });
         let destroys_unsaved =
             removed.into_iter().chain(added).any(|name| session.unsaved.contains(&name.number));
@@ -157,7 +161,7 @@ impl LineFolders {
         if !is_saved && !old_bytes.is_empty() {
             file.save_to_history()?;
         }
-        file.replace(&seen, &new_bytes, caller)?;
+        file.replace(&expected, &new_bytes, caller)?;
         if !is_saved {
             session.unsaved.clear();
         }
@@ -169,13 +173,13 @@ impl LineFolders {
 
 fn parse(name: &OsStr) -> Result<LineName> {
     let cause = || format!("{} is not the name of a line; write it as 0001•text", name.display());
-    LineName::parse(name).ok_or_else(|| Error::because(Errno::INVAL, cause()))
+    LineName::parse(name).ok_or_else(|| Error::with_cause(Errno::INVAL, cause()))
 }
 
-struct EmptyFile;
+struct LineHandle;
 
-impl Handle for EmptyFile {
-    fn write(&self, _: Writing) -> Result<Written> {
-        Err(Error::because(Errno::PERM, "a line file stays empty; its name is its text"))
+impl Handle for LineHandle {
+    fn write(&self, _: WriteRequest) -> Result<WriteResponse> {
+        Err(Error::with_cause(Errno::PERM, "a line file stays empty; its name is its text"))
     }
 }

@@ -4,7 +4,7 @@ use std::ffi::OsStr;
 
 use crate::lang::rtzbf::names::BULLET;
 
-pub const LONGEST_NAME: usize = 255;
+pub const MAX_NAME_LEN: usize = 255;
 
 const ESCAPES: [(char, &str); 3] = [('/', "%2F"), ('\0', "%00"), ('%', "%25")];
 
@@ -21,18 +21,18 @@ impl LineName {
     /// The numbers may be padded in any way.
     pub fn parse(name: &OsStr) -> Option<Self> {
         let (numbers, text) =
-            name.to_str().filter(|name| name.len() <= LONGEST_NAME)?.split_once(BULLET)?;
+            name.to_str().filter(|name| name.len() <= MAX_NAME_LEN)?.split_once(BULLET)?;
         let (number, part) =
             numbers.split_once('.').map_or((numbers, None), |(number, part)| (number, Some(part)));
         let part = match part {
-            Some(part) => Some(positive(part)?),
+            Some(part) => Some(parse_positive(part)?),
             None => None,
         };
-        Some(Self { number: positive(number)? as usize, part, text: unescape(text) })
+        Some(Self { number: parse_positive(number)? as usize, part, text: unescape(text) })
     }
 
     /// `width` is the number of digits of the line number.
-    pub fn spell(&self, width: usize) -> String {
+    pub fn to_file_name(&self, width: usize) -> String {
         let part = self.part.map(|part| format!(".{part:03}")).unwrap_or_default();
         let mut name = format!("{:0width$}{part}{BULLET}", self.number);
         for (at, character) in self.text.char_indices() {
@@ -45,12 +45,12 @@ impl LineName {
     }
 }
 
-fn positive(digits: &str) -> Option<u32> {
+fn parse_positive(digits: &str) -> Option<u32> {
     digits.parse().ok().filter(|&number| number > 0 && !digits.starts_with('+'))
 }
 
 /// How many digits the names of a file with `count` lines have.
-pub fn width(count: usize) -> usize {
+pub fn number_width(count: usize) -> usize {
     count.to_string().len().max(4)
 }
 
@@ -78,10 +78,10 @@ fn unescape(mut name: &str) -> String {
 pub fn split(number: usize, line: &str, width: usize) -> Vec<LineName> {
     let take = |part: Option<u32>, rest: &str| {
         let mut name = LineName { number, part, text: String::new() };
-        let mut length = name.spell(width).len();
+        let mut length = name.to_file_name(width).len();
         let overflow = rest.char_indices().find(|&(at, character)| {
             length += escape(&rest[at..]).map_or(character.len_utf8(), str::len);
-            length > LONGEST_NAME
+            length > MAX_NAME_LEN
         });
         name.text = rest[..overflow.map_or(rest.len(), |(at, _)| at)].into();
         name

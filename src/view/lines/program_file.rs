@@ -8,27 +8,29 @@ use rustix::fs::{Access, AtFlags, Timespec, Timestamps, UTIME_NOW, accessat, uti
 use rustix::io::Errno;
 
 use crate::daemon::Act;
-use crate::disk::{Fingerprint, Hindrance, Meta, Properties, Replacement, has_writer, unpaced};
+use crate::disk::{
+    AtomicFile, Conflict, FileProperties, Fingerprint, Meta, has_writer, no_progress,
+};
 use crate::history::{Cause, Loss};
-use crate::run::{Target, resolve};
-use crate::source::{Lines, MAX_SOURCE_BYTES};
-use crate::view::backing::Backing;
-use crate::view::generated::Scope;
+use crate::run::{ConfinedPath, resolve};
+use crate::source::{MAX_SOURCE_BYTES, TextLines};
+use crate::view::backing::BackingTree;
+use crate::view::generated::ProgramScope;
 use crate::view::{Caller, Error, Result};
 
 pub struct ProgramFile<'a> {
-    backing: &'a Backing,
+    backing: &'a BackingTree,
     /// From the root.
     pub path: PathBuf,
-    target: Target,
+    target: ConfinedPath,
     pub meta: Meta,
 }
 
 impl<'a> ProgramFile<'a> {
-    pub fn of(backing: &'a Backing, scope: &Scope) -> Result<Self> {
+    pub fn of(backing: &'a BackingTree, scope: &ProgramScope) -> Result<Self> {
         let folder = backing.folder(scope.folder)?;
-        let target = resolve(&folder.dir, Path::new(scope.target_name())).map_err(|refusal| {
-            Error::because(Errno::PERM, format!("{}: {refusal}", scope.target_name().display()))
+        let target = resolve(&folder.dir, Path::new(scope.target_name())).map_err(|error| {
+            Error::with_cause(Errno::PERM, format!("{}: {error}", scope.target_name().display()))
         })?;
         let (path, meta) = (folder.path.join(&target.path), target.meta.ok_or(Errno::NOENT)?);
         Ok(Self { backing, path, target, meta })
@@ -38,18 +40,18 @@ impl<'a> ProgramFile<'a> {
     pub fn check_no_writer(&self) -> Result<()> {
         let (file, _) = self.target.dir()?.open_regular(self.target.name())?;
         match has_writer(&file) {
-            Some(true) => Err(self.stays(Errno::BUSY, Hindrance::InUse).transient()),
+            Some(true) => Err(self.unchanged_error(Errno::BUSY, Conflict::InUse).transient()),
             _ => Ok(()),
         }
     }
 
-    pub fn read(&self) -> Result<(Vec<u8>, Lines)> {
+    pub fn read(&self) -> Result<(Vec<u8>, TextLines)> {
         let (bytes, _) = self.target.dir()?.read(self.target.name(), MAX_SOURCE_BYTES)?;
-        let broken = || {
+        let bad_encoding = || {
             let cause = format!("{} contradicts its byte-order mark", self.path.display());
-            Error::because(Errno::ILSEQ, cause)
+            Error::with_cause(Errno::ILSEQ, cause)
         };
-        let lines = Lines::parse(&bytes).ok_or_else(broken)?;
+        let lines = TextLines::parse(&bytes).ok_or_else(bad_encoding)?;
         Ok((bytes, lines))
     }
 
@@ -59,9 +61,10 @@ impl<'a> ProgramFile<'a> {
         let touch = || {
             let times = Timestamps { last_access: now, last_modification: now };
             utimensat(dir, name, &times, AtFlags::SYMLINK_NOFOLLOW)?;
-            Ok(dir.find(name).unwrap_or(self.meta))
+            Ok(dir.stat(name).unwrap_or(self.meta))
         };
-        let touched = self.backing.noting(caller, Act::Writes(self.meta.stamp.identity), touch)?;
+        let touched =
+            self.backing.with_recorded_op(caller, Act::Writes(self.meta.stamp.id), touch)?;
         self.backing.daemon.file_touched(&self.path, &touched);
         Ok(())
     }
@@ -73,28 +76,29 @@ impl<'a> ProgramFile<'a> {
     pub fn save_to_history(&self) -> Result<()> {
         let daemon = &self.backing.daemon;
         let (file, meta) = &self.target.dir()?.open_regular(self.target.name())?;
-        let path = &daemon.location().join(daemon.catalog.root.spelling_of_path(&self.path));
-        let loss = Loss { path, file, meta, cause: Cause::LineEdit };
-        let saved = daemon.history.save(loss, &mut unpaced);
-        saved.map(drop).map_err(|error| self.stays(Errno::IO, error))
+        let path = &daemon.location().join(daemon.catalog.root.actual_path(&self.path));
+        let old_version = Loss { path, file, meta, cause: Cause::LineEdit };
+        let saved = daemon.history.save(old_version, &mut no_progress);
+        saved.map(drop).map_err(|error| self.unchanged_error(Errno::IO, error))
     }
 
-    pub fn replace(&self, seen: &Fingerprint, bytes: &[u8], caller: Caller) -> Result<()> {
+    pub fn replace(&self, expected: &Fingerprint, bytes: &[u8], caller: Caller) -> Result<()> {
         let (dir, name) = (self.target.dir()?, self.target.name());
         let properties =
-            dir.open_regular(name).and_then(|(old, meta)| Properties::of(&old, &meta))?;
-        let mut replacement = Replacement::like(dir, Some(&properties))?;
+            dir.open_regular(name).and_then(|(old, meta)| FileProperties::read(&old, &meta))?;
+        let mut replacement = AtomicFile::with_properties(dir, Some(&properties))?;
         replacement.file.write_all(bytes)?;
-        let act = Act::Writes(Meta::of(&replacement.file)?.stamp.identity);
+        let op = Act::Writes(Meta::of(&replacement.file)?.stamp.id);
         let commit = || {
-            let committed = replacement.commit_over(name, Some(seen))?;
-            committed
-                .map_err(|hindrance| self.stays(Errno::BUSY, format!("{hindrance}; try again")))
+            let committed = replacement.commit_if_unchanged(name, Some(expected))?;
+            committed.map_err(|conflict| {
+                self.unchanged_error(Errno::BUSY, format!("{conflict}; try again"))
+            })
         };
-        self.backing.noting(caller, act, commit).map(drop)
+        self.backing.with_recorded_op(caller, op, commit).map(drop)
     }
 
-    fn stays(&self, errno: Errno, cause: impl Display) -> Error {
-        Error::because(errno, format!("{} stays as it is, because {cause}", self.path.display()))
+    fn unchanged_error(&self, errno: Errno, cause: impl Display) -> Error {
+        Error::with_cause(errno, format!("{} stays as it is, because {cause}", self.path.display()))
     }
 }

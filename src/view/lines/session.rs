@@ -5,12 +5,12 @@ use std::time::Instant;
 
 use super::names::{self, LineName};
 use crate::disk::Digest;
-use crate::source::{EditError, Lines};
+use crate::source::{LineEditError, TextLines};
 use crate::view::Caller;
 
 /// What is remembered of the latest edits to one file.
 #[derive(Default)]
-pub struct Session {
+pub struct EditSession {
     /// The process, the time, and the file as it was left.
     pub last_edit: Option<(Caller, Instant, Digest)>,
     /// Lines whose text is in no saved version.
@@ -19,8 +19,8 @@ pub struct Session {
     parts: HashMap<usize, BTreeMap<u32, String>>,
 }
 
-impl Session {
-    pub fn files_of(&self, lines: &Lines, number: usize) -> Vec<LineName> {
+impl EditSession {
+    pub fn line_names(&self, lines: &TextLines, number: usize) -> Vec<LineName> {
         let line = lines.get(number);
         match self
             .parts
@@ -31,17 +31,22 @@ impl Session {
                 .iter()
                 .map(|(&part, text)| LineName { number, part: Some(part), text: text.clone() })
                 .collect(),
-            None => names::split(number, line, names::width(lines.count())),
+            None => names::split(number, line, names::number_width(lines.count())),
         }
     }
 
     /// `lines` with the place that `name` stands for set to `text`.
-    pub fn set(&mut self, lines: &Lines, name: &LineName, text: &str) -> Result<Lines, EditError> {
+    pub fn set(
+        &mut self,
+        lines: &TextLines,
+        name: &LineName,
+        text: &str,
+    ) -> Result<TextLines, LineEditError> {
         let Some(part) = name.part else {
             self.parts.remove(&name.number);
             return lines.with_line(name.number, text);
         };
-        let files = self.files_of(lines, name.number).into_iter();
+        let files = self.line_names(lines, name.number).into_iter();
         let mut parts: BTreeMap<_, _> =
             files.map(|file| (file.part.unwrap_or(1), file.text)).collect();
         parts.insert(part, text.into());

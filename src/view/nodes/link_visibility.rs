@@ -5,85 +5,86 @@ use std::ffi::OsString;
 use std::time::Instant;
 
 use crate::view::Caller;
-use crate::view::caller::Job;
+use crate::view::caller::ShellJob;
 
-const MOST_PROMISES: usize = 8;
+const MAX_SESSIONS: usize = 8;
 
 /// The name of a link's program. `None` for `out`.
-pub type Link = Option<OsString>;
+pub type LinkKey = Option<OsString>;
 
 /// The links that a job has listed or made. There is one for each session.
-struct Promise {
-    job: Job,
+struct ListedLinks {
+    job: ShellJob,
     lister: Option<Caller>,
-    links: HashSet<Link>,
+    links: HashSet<LinkKey>,
 }
 
 #[derive(Clone, Copy)]
-pub struct Removal {
+pub struct LinkRemoval {
     /// The process.
-    pub by: Option<u32>,
-    pub purpose: Purpose,
+    pub pid: Option<u32>,
+    pub kind: RemovalKind,
     /// The folder's, then.
     pub revision: u64,
     pub time: Instant,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Purpose {
+pub enum RemovalKind {
     /// The link went with whatever else was found there.
-    Sweep,
+    BulkDelete,
     /// It was named, so a real entry is likely to follow.
-    MakingRoom,
+    Replace,
 }
 
 #[derive(Default)]
-pub struct LinkMemory {
+pub struct LinkVisibility {
     /// The latest first.
-    promises: VecDeque<Promise>,
-    pub removals: HashMap<Link, Removal>,
+    listings: VecDeque<ListedLinks>,
+    pub removals: HashMap<LinkKey, LinkRemoval>,
 }
 
-impl LinkMemory {
+impl LinkVisibility {
     /// This takes the place of all that its session was shown before.
-    pub fn listed(&mut self, lister: Caller, job: Job, links: HashSet<Link>) {
-        self.take_promise(job);
+    pub fn record_listing(&mut self, lister: Caller, job: ShellJob, links: HashSet<LinkKey>) {
+        self.take_listing(job);
         if !links.is_empty() {
-            self.keep(Promise { job, lister: Some(lister), links });
+            self.push_listing(ListedLinks { job, lister: Some(lister), links });
         }
     }
 
-    pub fn made(&mut self, job: Job, link: Link) {
+    pub fn record_creation(&mut self, job: ShellJob, link: LinkKey) {
         self.removals.remove(&link);
-        let earlier = self.take_promise(job).filter(|earlier| !earlier.job.is_over());
-        let mut promise = earlier.unwrap_or(Promise { job, lister: None, links: HashSet::new() });
-        promise.links.insert(link);
-        self.keep(promise);
+        let earlier = self.take_listing(job).filter(|earlier| !earlier.job.has_exited());
+        let mut listing =
+            earlier.unwrap_or(ListedLinks { job, lister: None, links: HashSet::new() });
+        listing.links.insert(link);
+        self.push_listing(listing);
     }
 
-    pub fn withdraw(&mut self, link: &Link) {
-        for promise in &mut self.promises {
-            promise.links.remove(link);
+    pub fn unlist(&mut self, link: &LinkKey) {
+        for listing in &mut self.listings {
+            listing.links.remove(link);
         }
     }
 
     /// The jobs that count on the link.
-    pub fn promisees(&self, link: &Link) -> Vec<Job> {
-        let promises = self.promises.iter().filter(|promise| promise.links.contains(link));
-        promises.map(|promise| promise.job).collect()
+    pub fn jobs_listing(&self, link: &LinkKey) -> Vec<ShellJob> {
+        let listings = self.listings.iter().filter(|listing| listing.links.contains(link));
+        listings.map(|listing| listing.job).collect()
     }
 
     pub fn listers(&self) -> Vec<Caller> {
-        self.promises.iter().filter_map(|promise| promise.lister).collect()
+        self.listings.iter().filter_map(|listing| listing.lister).collect()
     }
 
-    fn take_promise(&mut self, job: Job) -> Option<Promise> {
-        let index = self.promises.iter().position(|promise| promise.job.session == job.session)?;
-        self.promises.remove(index)
+    fn take_listing(&mut self, job: ShellJob) -> Option<ListedLinks> {
+        let index = self.listings.iter().position(|listing| listing.job.session == job.session)?;
+        self.listings.remove(index)
     }
 
-    fn keep(&mut self, promise: Promise) {
-        self.promises.push_front(promise);
-        self.promises.truncate(MOST_PROMISES);
+    fn push_listing(&mut self, listing: ListedLinks) {
+        self.listings.push_front(listing);
+        self.listings.truncate(MAX_SESSIONS);
     }
 }

@@ -12,57 +12,57 @@ use std::sync::mpsc::Sender;
 
 use parking_lot::{Mutex, MutexGuard, RwLock};
 
-use self::own_changes::Echoes;
-use self::table::Table;
+use self::own_changes::OwnChanges;
+use self::table::NodeTable;
 use super::NodeId;
-use super::generated::Generated;
-use crate::disk::Identity;
+use super::generated::GeneratedNode;
+use crate::disk::FileId;
 
-pub use link_visibility::{LinkMemory, Purpose, Removal};
-pub use record::NAME_LASTS;
-pub use record::{Name, OpenFile, Real, is_for_writing};
+pub use link_visibility::{LinkRemoval, LinkVisibility, RemovalKind};
+pub use record::ENTRY_TTL;
+pub use record::{EntryName, OpenFile, RealNode, is_for_writing};
 pub use table::Invalidation;
 pub use table::Node;
 
-const GENERATED: u64 = 1 << 63;
-const FOREIGN: u64 = 1 << 62;
+const GENERATED_BASE: u64 = 1 << 63;
+const FOREIGN_BASE: u64 = 1 << 62;
 
 pub struct Nodes {
-    pub root: Identity,
+    pub root: FileId,
     hasher: RandomState,
-    table: Mutex<Table>,
-    pub echoes: Echoes,
+    table: Mutex<NodeTable>,
+    pub own_changes: OwnChanges,
     /// Held for writing across a rename, so that nobody meets a path that only half the world has
     /// changed.
-    pub renames: RwLock<()>,
+    pub rename_lock: RwLock<()>,
 }
 
 impl Nodes {
-    pub fn new(root: Identity, invalidations: Sender<Invalidation>) -> Arc<Self> {
-        let table = Mutex::new(Table::new(root, invalidations));
-        let (hasher, echoes, renames) = Default::default();
-        Arc::new(Self { root, hasher, table, echoes, renames })
+    pub fn new(root: FileId, invalidations: Sender<Invalidation>) -> Arc<Self> {
+        let table = Mutex::new(NodeTable::new(root, invalidations));
+        let (hasher, own_changes, rename_lock) = Default::default();
+        Arc::new(Self { root, hasher, table, own_changes, rename_lock })
     }
 
-    pub fn lock(&self) -> MutexGuard<'_, Table> {
+    pub fn lock(&self) -> MutexGuard<'_, NodeTable> {
         self.table.lock()
     }
 
-    pub fn id_of(&self, identity: Identity) -> NodeId {
+    pub fn id_of(&self, identity: FileId) -> NodeId {
         match identity {
             _ if identity == self.root => NodeId::ROOT,
-            Identity { device, inode: inode @ 2..FOREIGN } if device == self.root.device => {
+            FileId { device, inode: inode @ 2..FOREIGN_BASE } if device == self.root.device => {
                 NodeId(inode)
             }
-            _ => self.hashed(identity, FOREIGN),
+            _ => self.hashed_id(identity, FOREIGN_BASE),
         }
     }
 
-    pub fn id_of_generated(&self, generated: &Generated) -> NodeId {
-        self.hashed(generated, GENERATED)
+    pub fn id_of_generated(&self, generated: &GeneratedNode) -> NodeId {
+        self.hashed_id(generated, GENERATED_BASE)
     }
 
-    fn hashed(&self, key: impl Hash, range: u64) -> NodeId {
-        NodeId(range | (self.hasher.hash_one(key) % FOREIGN))
+    fn hashed_id(&self, key: impl Hash, base: u64) -> NodeId {
+        NodeId(base | (self.hasher.hash_one(key) % FOREIGN_BASE))
     }
 }

@@ -5,47 +5,47 @@ use std::collections::HashMap;
 
 use parking_lot::Mutex;
 
-use super::record::Name;
-use crate::disk::{Identity, Kind, Meta, Stamp};
+use super::record::EntryName;
+use crate::disk::{FileId, FileStamp, Kind, Meta};
 
 /// An echo comes within moments. Forgetting one costs its watchers no more than a second event.
-const MOST_RECENT: usize = 2048;
+const MAX_RECENT: usize = 2048;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Shape {
+enum EntryState {
     Absent,
-    File(Stamp),
-    Other(Identity),
+    File(FileStamp),
+    Other(FileId),
 }
 
-impl Shape {
+impl EntryState {
     fn of(entry: Option<&Meta>) -> Self {
         match entry {
             None => Self::Absent,
-            Some(file) if file.kind == Kind::RegularFile => Self::File(file.stamp.of_contents()),
-            Some(other) => Self::Other(other.stamp.identity),
+            Some(file) if file.kind == Kind::RegularFile => Self::File(file.stamp.without_ctime()),
+            Some(other) => Self::Other(other.stamp.id),
         }
     }
 }
 
 /// The recent ones, and those before them.
 #[derive(Default)]
-pub struct Echoes(Mutex<[HashMap<Name, Shape>; 2]>);
+pub struct OwnChanges(Mutex<[HashMap<EntryName, EntryState>; 2]>);
 
-impl Echoes {
+impl OwnChanges {
     /// Whether the entry's watchers have lately come to know it as `entry`.
-    pub fn has(&self, name: &Name, entry: Option<&Meta>) -> bool {
-        self.0.lock().iter().find_map(|notes| notes.get(name)) == Some(&Shape::of(entry))
+    pub fn contains(&self, name: &EntryName, entry: Option<&Meta>) -> bool {
+        self.0.lock().iter().find_map(|states| states.get(name)) == Some(&EntryState::of(entry))
     }
 
     /// The entry's watchers know it as `entry`. Gives whether they did so before.
-    pub fn note(&self, name: Name, entry: Option<&Meta>) -> bool {
+    pub fn record(&self, name: EntryName, entry: Option<&Meta>) -> bool {
         let [recent, older] = &mut *self.0.lock();
-        if recent.len() == MOST_RECENT {
+        if recent.len() == MAX_RECENT {
             *older = std::mem::take(recent);
         }
-        let (shape, long_ago) = (Shape::of(entry), older.remove(&name));
-        let lately = recent.insert(name, shape);
-        lately.or(long_ago) == Some(shape)
+        let (state, older_state) = (EntryState::of(entry), older.remove(&name));
+        let recent_state = recent.insert(name, state);
+        recent_state.or(older_state) == Some(state)
     }
 }

@@ -6,11 +6,11 @@
 
 use std::collections::{HashMap, HashSet};
 
-use crate::view::generated::Generated;
+use crate::view::generated::GeneratedNode;
 use crate::view::{HandleId, NodeId};
 
 #[derive(Debug, PartialEq, Eq)]
-enum Usage {
+enum PrivateNodeState {
     /// It is about to be opened, or has an inotify watch, or was only looked at.
     LookedUp,
     /// The herald is raising events on it, which resets the size that the kernel has for it.
@@ -23,28 +23,28 @@ enum Usage {
 /// The private nodes that the kernel knows. Calls about any other node do nothing.
 #[derive(Default)]
 pub struct PrivateNodes {
-    usages: HashMap<NodeId, Usage>,
+    states: HashMap<NodeId, PrivateNodeState>,
     /// The key is [`Generated::first_epoch`].
-    by_file: HashMap<Generated, HashSet<NodeId>>,
+    by_file: HashMap<GeneratedNode, HashSet<NodeId>>,
     allocated: u64,
 }
 
 impl PrivateNodes {
     /// A closed node is used again, which spares the kernel a second lookup.
-    pub fn allocate(&mut self, file: &Generated) -> NodeId {
+    pub fn allocate(&mut self, file: &GeneratedNode) -> NodeId {
         let nodes = self.by_file.entry(file.first_epoch()).or_default();
-        let closed = nodes.iter().find(|id| self.usages.get(id) == Some(&Usage::Closed));
+        let closed = nodes.iter().find(|id| self.states.get(id) == Some(&PrivateNodeState::Closed));
         let id = closed.copied().unwrap_or_else(|| {
             self.allocated += 1;
             NodeId::private(self.allocated)
         });
         nodes.insert(id);
-        self.usages.insert(id, Usage::LookedUp);
+        self.states.insert(id, PrivateNodeState::LookedUp);
         id
     }
 
-    pub(super) fn forget(&mut self, file: &Generated, id: NodeId) {
-        if self.usages.remove(&id).is_some()
+    pub(super) fn forget(&mut self, file: &GeneratedNode, id: NodeId) {
+        if self.states.remove(&id).is_some()
             && let Some(nodes) = self.by_file.get_mut(&file.first_epoch())
         {
             nodes.remove(&id);
@@ -54,46 +54,46 @@ impl PrivateNodes {
         }
     }
 
-    pub fn has_any(&self, file: &Generated) -> bool {
+    pub fn has_any(&self, file: &GeneratedNode) -> bool {
         self.by_file.contains_key(file)
     }
 
     /// Records the handle, unless the herald is using the node. Returns whether the open may go on.
     pub fn try_open(&mut self, id: NodeId, handle: HandleId) -> bool {
-        match self.usages.get_mut(&id) {
-            Some(Usage::Notifying) => return false,
-            Some(Usage::Open(handles)) => handles.push(handle),
-            Some(unopened) => *unopened = Usage::Open(vec![handle]),
+        match self.states.get_mut(&id) {
+            Some(PrivateNodeState::Notifying) => return false,
+            Some(PrivateNodeState::Open(handles)) => handles.push(handle),
+            Some(unopened) => *unopened = PrivateNodeState::Open(vec![handle]),
             None => {}
         }
         true
     }
 
     pub fn handle(&self, id: NodeId) -> Option<HandleId> {
-        let Usage::Open(handles) = self.usages.get(&id)? else { return None };
+        let PrivateNodeState::Open(handles) = self.states.get(&id)? else { return None };
         handles.last().copied()
     }
 
     pub fn close(&mut self, id: NodeId, handle: HandleId) {
-        if let Some(Usage::Open(handles)) = self.usages.get_mut(&id) {
+        if let Some(PrivateNodeState::Open(handles)) = self.states.get_mut(&id) {
             handles.retain(|&other| other != handle);
             if handles.is_empty() {
-                self.usages.insert(id, Usage::Closed);
+                self.states.insert(id, PrivateNodeState::Closed);
             }
         }
     }
 
     /// The nodes of `file` that may have a watch. None can be opened until [`Self::end_notifying`].
-    pub fn begin_notifying(&mut self, file: &Generated) -> Vec<NodeId> {
+    pub fn begin_notifying(&mut self, file: &GeneratedNode) -> Vec<NodeId> {
         let mut nodes = Vec::from_iter(self.by_file.get(file).into_iter().flatten().copied());
-        nodes.retain(|id| self.usages.get(id) == Some(&Usage::LookedUp));
-        self.usages.extend(nodes.iter().map(|&id| (id, Usage::Notifying)));
+        nodes.retain(|id| self.states.get(id) == Some(&PrivateNodeState::LookedUp));
+        self.states.extend(nodes.iter().map(|&id| (id, PrivateNodeState::Notifying)));
         nodes
     }
 
     pub fn end_notifying(&mut self, id: NodeId) {
-        if let Some(usage @ Usage::Notifying) = self.usages.get_mut(&id) {
-            *usage = Usage::LookedUp;
+        if let Some(state @ PrivateNodeState::Notifying) = self.states.get_mut(&id) {
+            *state = PrivateNodeState::LookedUp;
         }
     }
 }

@@ -9,17 +9,17 @@ use std::time::{Duration, Instant};
 
 use rustix::fs::OFlags;
 
-use super::link_visibility::LinkMemory;
-use crate::catalog::Program;
-use crate::disk::{Identity, Kind, Stamp};
+use super::link_visibility::LinkVisibility;
+use crate::catalog::ProgramName;
+use crate::disk::{FileId, FileStamp, Kind};
 use crate::view::NodeId;
-use crate::view::generated::{OutFile, Scope};
+use crate::view::generated::{OutFile, ProgramScope};
 
 /// How long the kernel may remember a name. A folder that was moved behind the mount is
 /// followed only after that, when no call can still be coming by its old name.
-pub const NAME_LASTS: Duration = Duration::from_secs(1);
+pub const ENTRY_TTL: Duration = Duration::from_secs(1);
 
-pub type Name = (NodeId, OsString);
+pub type EntryName = (NodeId, OsString);
 
 pub struct OpenFile {
     pub file: File,
@@ -39,43 +39,43 @@ pub fn is_for_writing(flags: OFlags) -> bool {
     flags.intersects(OFlags::WRONLY | OFlags::RDWR)
 }
 
-pub struct Real {
-    pub identity: Identity,
+pub struct RealNode {
+    pub identity: FileId,
     pub kind: Kind,
-    pub names: Vec<Name>,
+    pub names: Vec<EntryName>,
     /// The latest of them, even once it has lost that.
     pub last_name: OsString,
     /// These reach the file even when it has no name left.
     pub open: Vec<Arc<OpenFile>>,
     /// Keeps an entry within reach whose users we do not hear of: a FIFO, a socket, a removed folder,
     /// or a file that may be replaced between its lookup and the call that follows.
-    pub held: Option<Arc<OpenFile>>,
+    pub pinned: Option<Arc<OpenFile>>,
     /// Whether the kernel may come by a name that it has not just looked up.
     pub is_name_cached: bool,
     /// The file whose pages the kernel may be holding.
-    pub cached: Option<Stamp>,
-    pub links: LinkMemory,
+    pub cached_stamp: Option<FileStamp>,
+    pub links: LinkVisibility,
     /// How often each file in `out/` has got a new inode number.
-    pub epochs: HashMap<(Scope, OutFile), u64>,
+    pub epochs: HashMap<(ProgramScope, OutFile), u64>,
     /// The program of whose run the watchers of `out` last heard.
-    pub last_told: Option<Program>,
+    pub last_notified: Option<ProgramName>,
     /// The only name of a file that was replaced or removed without the kernel's knowledge.
-    pub(super) former_name: Option<Name>,
+    pub(super) former_name: Option<EntryName>,
     /// When it last lost one in that way.
-    pub(super) lost_a_name: Option<Instant>,
+    pub(super) name_lost_at: Option<Instant>,
     /// When the kernel was last given it.
-    pub(super) found: Instant,
+    pub(super) looked_up_at: Instant,
     /// The kernel's inode must not serve again.
     pub(super) is_retired: bool,
     /// Where a folder was seen to go behind the mount.
-    pub(super) moved_to: Option<(Name, Instant)>,
-    has_refused: bool,
+    pub(super) moved_to: Option<(EntryName, Instant)>,
+    sent_estale: bool,
     /// Tells the kernel that the disk has given an inode number to something new.
     pub(super) generation: u64,
 }
 
-impl Real {
-    pub(super) fn new(identity: Identity, kind: Kind, generation: u64) -> Self {
+impl RealNode {
+    pub(super) fn new(identity: FileId, kind: Kind, generation: u64) -> Self {
         let (names, open, links, epochs) = Default::default();
         Self {
             identity,
@@ -83,18 +83,18 @@ impl Real {
             names,
             last_name: OsString::new(),
             open,
-            cached: None,
+            cached_stamp: None,
             links,
             epochs,
-            last_told: None,
-            held: None,
+            last_notified: None,
+            pinned: None,
             is_name_cached: false,
             former_name: None,
-            lost_a_name: None,
-            found: Instant::now(),
+            name_lost_at: None,
+            looked_up_at: Instant::now(),
             is_retired: false,
             moved_to: None,
-            has_refused: false,
+            sent_estale: false,
             generation,
         }
     }
@@ -104,14 +104,14 @@ impl Real {
     }
 
     /// Whether the kernel may still take it for the bearer of a name that it has lost.
-    pub fn may_be_mistaken(&self) -> bool {
-        self.is_name_cached && self.lost_a_name.is_some_and(|time| time.elapsed() < NAME_LASTS)
+    pub fn may_have_stale_name(&self) -> bool {
+        self.is_name_cached && self.name_lost_at.is_some_and(|time| time.elapsed() < ENTRY_TTL)
     }
 
     /// Whether to send a caller back to look its name up again. True at most every
     /// other time, since the kernel retries a call only once after `ESTALE`.
-    pub fn take_turn_to_refuse(&mut self) -> bool {
-        self.has_refused = !self.has_refused;
-        self.has_refused
+    pub fn should_send_estale(&mut self) -> bool {
+        self.sent_estale = !self.sent_estale;
+        self.sent_estale
     }
 }

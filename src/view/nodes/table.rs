@@ -10,17 +10,17 @@ use std::time::Instant;
 use rustix::fs::OFlags;
 
 use super::private::PrivateNodes;
-use super::record::{NAME_LASTS, Name, OpenFile, Real};
-use crate::disk::{Identity, Kind, Meta};
+use super::record::{ENTRY_TTL, EntryName, OpenFile, RealNode};
+use crate::disk::{FileId, Kind, Meta};
 use crate::view::NodeId;
-use crate::view::generated::Generated;
+use crate::view::generated::GeneratedNode;
 
 /// A name that is dropped to keep to this is only looked up again.
-const MOST_NAMES: usize = 16;
+const MAX_NAMES: usize = 16;
 /// The hold on a file has only to last from a lookup to the call that follows it.
-const MOST_HELD_FILES: usize = 16;
+const MAX_PINNED_FILES: usize = 16;
 /// That on anything else lasts until the kernel forgets it.
-const MOST_HELD_OTHERS: usize = 1024;
+const MAX_PINNED_OTHERS: usize = 1024;
 
 /// Something that the kernel should stop remembering.
 #[derive(Debug, PartialEq, Eq)]
@@ -32,34 +32,34 @@ pub enum Invalidation {
 }
 
 pub enum Node {
-    Real(Box<Real>),
-    Generated(Generated),
+    Real(Box<RealNode>),
+    Generated(GeneratedNode),
 }
 
-pub struct Table {
+pub struct NodeTable {
     nodes: HashMap<NodeId, (Node, u64)>,
     pub private: PrivateNodes,
-    children: HashMap<Name, NodeId>,
+    children: HashMap<EntryName, NodeId>,
     /// The files that have lost each name.
-    former: HashMap<Name, Vec<NodeId>>,
-    held_files: VecDeque<NodeId>,
-    held_others: VecDeque<NodeId>,
+    by_former_name: HashMap<EntryName, Vec<NodeId>>,
+    pinned_files: VecDeque<NodeId>,
+    pinned_others: VecDeque<NodeId>,
     /// The files' names that last went stale, and so may well be replaced again.
-    contested: VecDeque<(Name, Instant)>,
+    recently_stale: VecDeque<(EntryName, Instant)>,
     invalidations: Sender<Invalidation>,
 }
 
-impl Table {
-    pub(super) fn new(root: Identity, invalidations: Sender<Invalidation>) -> Self {
-        let root = Node::Real(Real::new(root, Kind::Directory, 0).into());
+impl NodeTable {
+    pub(super) fn new(root: FileId, invalidations: Sender<Invalidation>) -> Self {
+        let root = Node::Real(RealNode::new(root, Kind::Directory, 0).into());
         Self {
             nodes: HashMap::from([(NodeId::ROOT, (root, 1))]),
             private: PrivateNodes::default(),
             children: HashMap::new(),
-            former: HashMap::new(),
-            held_files: VecDeque::new(),
-            held_others: VecDeque::new(),
-            contested: VecDeque::new(),
+            by_former_name: HashMap::new(),
+            pinned_files: VecDeque::new(),
+            pinned_others: VecDeque::new(),
+            recently_stale: VecDeque::new(),
             invalidations,
         }
     }
@@ -68,7 +68,7 @@ impl Table {
         self.nodes.get(&id).map(|(node, _)| node)
     }
 
-    pub fn real(&mut self, id: NodeId) -> Option<&mut Real> {
+    pub fn real(&mut self, id: NodeId) -> Option<&mut RealNode> {
         match self.nodes.get_mut(&id)? {
             (Node::Real(real), _) => Some(real),
             (Node::Generated(_), _) => None,
@@ -89,7 +89,7 @@ impl Table {
         // Moves behind the mount can leave the remembered names in a ring.
         while folder != NodeId::ROOT && names.len() < self.nodes.len() {
             let Node::Real(real) = self.get(folder)? else { return None };
-            let moved_to = real.moved_to.as_ref().filter(|(_, since)| since.elapsed() > NAME_LASTS);
+            let moved_to = real.moved_to.as_ref().filter(|(_, since)| since.elapsed() > ENTRY_TTL);
             let (parent, name) = real.names.first().or(moved_to.map(|(name, _)| name))?;
             names.push(name);
             folder = *parent;
@@ -98,83 +98,90 @@ impl Table {
     }
 
     /// Counts one lookup of a real entry, and gives its generation. A temporary file has no name.
-    pub fn remember(&mut self, id: NodeId, name: Option<Name>, meta: &Meta, is_new: bool) -> u64 {
-        let fresh =
-            |generation| Node::Real(Real::new(meta.stamp.identity, meta.kind, generation).into());
+    pub fn record_lookup(
+        &mut self,
+        id: NodeId,
+        name: Option<EntryName>,
+        meta: &Meta,
+        is_new: bool,
+    ) -> u64 {
+        let new_node =
+            |generation| Node::Real(RealNode::new(meta.stamp.id, meta.kind, generation).into());
         // A program that keeps replacing a file gets its old number back, and a watch on that lives on.
-        let is_back = self.forget_former_name(id).is_some_and(|former| Some(former) == name);
+        let has_former_name =
+            self.forget_former_name(id).is_some_and(|former| Some(former) == name);
         let reused = self.real(id).filter(|real| {
-            let is_retired = real.is_retired && !is_back;
+            let is_retired = real.is_retired && !has_former_name;
             real.open.is_empty() && (is_new || is_retired || real.kind != meta.kind)
         });
         let reused = reused.map(|real| (real.generation + 1, real.names.clone()));
         for old in reused.iter().flat_map(|(_, names)| names) {
             self.children.remove(old);
         }
-        let (node, lookups) = self.nodes.entry(id).or_insert_with(|| (fresh(0), 0));
+        let (node, lookups) = self.nodes.entry(id).or_insert_with(|| (new_node(0), 0));
         *lookups += 1;
         if let Some((generation, _)) = reused {
-            *node = fresh(generation);
+            *node = new_node(generation);
         }
         name.into_iter().for_each(|name| self.add_name(id, name));
         self.real(id).map_or(0, |real| {
-            (real.is_retired, real.found) = (false, Instant::now());
+            (real.is_retired, real.looked_up_at) = (false, Instant::now());
             real.generation
         })
     }
 
     /// Counts one more lookup of a known file, by no name of its own, and gives its generation.
-    pub fn remember_again(&mut self, id: NodeId) -> Option<u64> {
+    pub fn record_alias_lookup(&mut self, id: NodeId) -> Option<u64> {
         self.nodes.get_mut(&id)?.1 += 1;
         Some(self.real(id).map_or(0, |real| real.generation))
     }
 
-    pub fn former_files(&self, name: &Name) -> Vec<NodeId> {
-        self.former.get(name).cloned().unwrap_or_default()
+    pub fn former_files(&self, name: &EntryName) -> Vec<NodeId> {
+        self.by_former_name.get(name).cloned().unwrap_or_default()
     }
 
-    fn note_former_name(&mut self, id: NodeId, name: &Name) {
+    fn record_former_name(&mut self, id: NodeId, name: &EntryName) {
         let is_nameless_file =
-            |real: &&mut Real| real.kind == Kind::RegularFile && real.names.is_empty();
+            |real: &&mut RealNode| real.kind == Kind::RegularFile && real.names.is_empty();
         if let Some(real) = self.real(id).filter(is_nameless_file) {
             real.former_name = Some(name.clone());
-            self.former.entry(name.clone()).or_default().push(id);
+            self.by_former_name.entry(name.clone()).or_default().push(id);
         }
     }
 
-    fn forget_former_name(&mut self, id: NodeId) -> Option<Name> {
+    fn forget_former_name(&mut self, id: NodeId) -> Option<EntryName> {
         let name = self.real(id)?.former_name.take()?;
-        let files = self.former.get_mut(&name)?;
+        let files = self.by_former_name.get_mut(&name)?;
         files.retain(|&other| other != id);
         if files.is_empty() {
-            self.former.remove(&name);
+            self.by_former_name.remove(&name);
         }
         Some(name)
     }
 
-    pub fn is_contested(&self, parent: NodeId, name: &OsStr) -> bool {
-        self.contested.iter().any(|((folder, known), since)| {
-            *folder == parent && known == name && since.elapsed() < NAME_LASTS
+    pub fn was_recently_stale(&self, parent: NodeId, name: &OsStr) -> bool {
+        self.recently_stale.iter().any(|((folder, known), since)| {
+            *folder == parent && known == name && since.elapsed() < ENTRY_TTL
         })
     }
 
-    pub fn hold(&mut self, id: NodeId, file: File) {
+    pub fn pin(&mut self, id: NodeId, file: File) {
         let Some(real) = self.real(id) else { return };
-        real.held = Some(OpenFile::new(file, OFlags::PATH));
-        let (queue, most) = match real.kind {
-            Kind::RegularFile => (&mut self.held_files, MOST_HELD_FILES),
-            _ => (&mut self.held_others, MOST_HELD_OTHERS),
+        real.pinned = Some(OpenFile::new(file, OFlags::PATH));
+        let (queue, max) = match real.kind {
+            Kind::RegularFile => (&mut self.pinned_files, MAX_PINNED_FILES),
+            _ => (&mut self.pinned_others, MAX_PINNED_OTHERS),
         };
         queue.retain(|&other| other != id);
         queue.push_back(id);
-        if queue.len() > most
+        if queue.len() > max
             && let Some(real) = queue.pop_front().and_then(|oldest| self.real(oldest))
         {
-            real.held = None;
+            real.pinned = None;
         }
     }
 
-    pub fn remember_generated(&mut self, id: NodeId, generated: Generated) {
+    pub fn record_generated_lookup(&mut self, id: NodeId, generated: GeneratedNode) {
         let lookups = self.nodes.get(&id).map_or(0, |&(_, lookups)| lookups);
         self.nodes.insert(id, (Node::Generated(generated), lookups + 1));
     }
@@ -193,8 +200,8 @@ impl Table {
                 for name in &real.names {
                     self.children.remove(name);
                 }
-                if real.held.is_some() {
-                    self.held_others.retain(|&other| other != id);
+                if real.pinned.is_some() {
+                    self.pinned_others.retain(|&other| other != id);
                 }
             }
             Some((Node::Generated(generated), _)) => self.private.forget(&generated, id),
@@ -202,11 +209,11 @@ impl Table {
         }
     }
 
-    pub fn add_name(&mut self, id: NodeId, name: Name) {
+    pub fn add_name(&mut self, id: NodeId, name: EntryName) {
         if self.children.get(&name) == Some(&id) {
             return;
         }
-        if let Some(displaced) = self.lose_name(&name) {
+        if let Some(displaced) = self.remove_name_externally(&name) {
             displaced.is_retired |= displaced.kind != Kind::Directory
                 && displaced.is_name_cached
                 && displaced.names.is_empty();
@@ -220,30 +227,30 @@ impl Table {
         // The kernel itself keeps only one name for a folder.
         if real.kind == Kind::Directory && count > 1 {
             self.remove_name(&oldest);
-        } else if count > MOST_NAMES {
+        } else if count > MAX_NAMES {
             self.remove_name(&oldest);
             self.invalidate(Invalidation::Name(oldest.0, oldest.1));
         }
         self.children.insert(name, id);
     }
 
-    pub fn remove_name(&mut self, name: &Name) -> Option<NodeId> {
+    pub fn remove_name(&mut self, name: &EntryName) -> Option<NodeId> {
         let id = self.children.remove(name)?;
         self.real(id)?.names.retain(|known| known != name);
         Some(id)
     }
 
     /// The same, when the kernel has had no part in it.
-    fn lose_name(&mut self, name: &Name) -> Option<&mut Real> {
+    fn remove_name_externally(&mut self, name: &EntryName) -> Option<&mut RealNode> {
         let id = self.remove_name(name)?;
-        self.note_former_name(id, name);
+        self.record_former_name(id, name);
         let real = self.real(id)?;
-        real.lost_a_name = Some(Instant::now());
+        real.name_lost_at = Some(Instant::now());
         Some(real)
     }
 
     /// `id` was deleted through the mount. The kernel never revives such a folder.
-    pub fn note_deleted(&mut self, id: NodeId, name: &Name) {
+    pub fn record_deletion(&mut self, id: NodeId, name: &EntryName) {
         // The event may have come first, and have taken the name already.
         self.remove_name(name);
         if let Some(real) = self.real(id) {
@@ -254,25 +261,30 @@ impl Table {
 
     /// A lookup that has overtaken a look at the disk knows better. It may be the kernel's one retry
     /// after `ESTALE`, so what it has found must stand.
-    fn was_found_since(&mut self, id: NodeId, looked: Instant) -> bool {
-        self.real(id).is_some_and(|real| real.found > looked)
+    fn was_looked_up_since(&mut self, id: NodeId, checked_at: Instant) -> bool {
+        self.real(id).is_some_and(|real| real.looked_up_at > checked_at)
     }
 
     /// A look that began at `looked` has shown that the name changed without the kernel's knowledge.
     /// Telling it takes a moment, and until then a call may still come by that name. So a file loses
     /// its other names as well.
-    pub fn drop_stale_name(&mut self, name: Name, looked: Instant) {
-        if self.children.get(&name).copied().is_some_and(|id| self.was_found_since(id, looked)) {
+    pub fn drop_stale_name(&mut self, name: EntryName, checked_at: Instant) {
+        if self
+            .children
+            .get(&name)
+            .copied()
+            .is_some_and(|id| self.was_looked_up_since(id, checked_at))
+        {
             return;
         }
-        let Some(real) = self.lose_name(&name) else { return };
+        let Some(real) = self.remove_name_externally(&name) else { return };
         if real.kind == Kind::Directory {
             return self.invalidate(Invalidation::FolderName(name.0, name.1));
         }
         real.is_retired = real.is_name_cached;
         let others = std::mem::take(&mut real.names);
-        self.contested.push_front((name.clone(), Instant::now()));
-        self.contested.truncate(MOST_HELD_FILES);
+        self.recently_stale.push_front((name.clone(), Instant::now()));
+        self.recently_stale.truncate(MAX_PINNED_FILES);
         for name in others.into_iter().chain([name]) {
             self.children.remove(&name);
             self.invalidate(Invalidation::Name(name.0, name.1));
@@ -280,19 +292,19 @@ impl Table {
     }
 
     /// A known folder has turned up under `name`, in a look that began at `looked`.
-    pub fn note_moved(&mut self, folder: NodeId, name: Name, looked: Instant) {
+    pub fn record_move(&mut self, folder: NodeId, name: EntryName, checked_at: Instant) {
         let old = self.real(folder).and_then(|real| real.names.first().cloned());
-        if old.as_ref() == Some(&name) || self.was_found_since(folder, looked) {
+        if old.as_ref() == Some(&name) || self.was_looked_up_since(folder, checked_at) {
             return;
         }
-        old.into_iter().for_each(|old| self.drop_stale_name(old, looked));
+        old.into_iter().for_each(|old| self.drop_stale_name(old, checked_at));
         if let Some(real) = self.real(folder) {
             real.moved_to = Some((name, Instant::now()));
         }
     }
 
-    pub fn invalidate(&self, what: Invalidation) {
+    pub fn invalidate(&self, invalidation: Invalidation) {
         // Without a receiver there is no kernel to tell.
-        let _ = self.invalidations.send(what);
+        let _ = self.invalidations.send(invalidation);
     }
 }

@@ -7,46 +7,46 @@ use parking_lot::Mutex;
 
 use crate::daemon::ProgramIo;
 use crate::view::Result;
-use crate::view::handles::{Handle, slice};
+use crate::view::handles::{Handle, read_at};
 
-const GAP: &str = "\n== the log has dropped what stood here before it was read\n";
+const GAP_NOTICE: &str = "\n== the log has dropped what stood here before it was read\n";
 
-pub(super) struct LogFile {
-    program: Arc<ProgramIo>,
+pub(super) struct LogHandle {
+    io: Arc<ProgramIo>,
     /// The log's position for offset 0.
     base: u64,
     /// How much this reader has missed.
     skipped: Mutex<u64>,
 }
 
-impl LogFile {
-    pub fn new(program: Arc<ProgramIo>) -> Self {
-        Self { base: program.log.range().start, program, skipped: Mutex::new(0) }
+impl LogHandle {
+    pub fn new(io: Arc<ProgramIo>) -> Self {
+        Self { base: io.log.range().start, io, skipped: Mutex::new(0) }
     }
 
     /// Whether they can share an inode, and so a size.
-    pub fn is_like(&self, other: &Self) -> bool {
-        (self.program.id, self.base) == (other.program.id, other.base)
+    pub fn can_share_inode(&self, other: &Self) -> bool {
+        (self.io.id, self.base) == (other.io.id, other.base)
     }
 
     pub fn size_and_time(&self) -> Option<(u64, SystemTime)> {
-        let transcript = &self.program.log;
-        Some((transcript.range().end - self.base, transcript.modified()?))
+        let log = &self.io.log;
+        Some((log.range().end - self.base, log.modified()?))
     }
 }
 
-impl Handle for LogFile {
+impl Handle for LogHandle {
     fn read(&self, offset: u64, size: usize) -> Result<Vec<u8>> {
-        let (transcript, mut skipped) = (&self.program.log, self.skipped.lock());
+        let (log, mut skipped) = (&self.io.log, self.skipped.lock());
         let position = offset.saturating_add(self.base + *skipped);
-        let bytes = transcript.read(position, size).unwrap_or_else(|| {
-            let mut bytes = slice(GAP.as_bytes(), 0, size);
+        let bytes = log.read(position, size).unwrap_or_else(|| {
+            let mut bytes = read_at(GAP_NOTICE.as_bytes(), 0, size);
             let after_notice = position + bytes.len() as u64;
             // An offset past the size would make `tail` start again.
-            let resumed = transcript.range().start.max(after_notice);
+            let resumed = log.range().start.max(after_notice);
             *skipped += resumed - after_notice;
             // The page cache would take a short read for the end of the file.
-            bytes.extend(transcript.read(resumed, size - bytes.len()).unwrap_or_default());
+            bytes.extend(log.read(resumed, size - bytes.len()).unwrap_or_default());
             bytes
         });
         Ok(bytes)

@@ -13,23 +13,23 @@ use std::time::SystemTime;
 use parking_lot::Mutex;
 use rustix::io::Errno;
 
-use self::ctl::{Ctl, ctl_text};
-use self::log::LogFile;
-use self::output::{Tap, exit_text};
-use self::stdin::{Inlet, Stdin, edit_stdin};
-use super::backing::Backing;
-use super::generated::{Generated, OutFile, Scope};
-use super::handles::{Opening, Text};
-use super::nodes::Real;
+use self::ctl::{CtlHandle, ctl_text};
+use self::log::LogHandle;
+use self::output::{OutputHandle, exit_text};
+use self::stdin::{InputTarget, StdinHandle, edit_stdin};
+use super::backing::BackingTree;
+use super::generated::{GeneratedNode, OutFile, ProgramScope};
+use super::handles::{NewHandle, TextHandle};
+use super::nodes::RealNode;
 use super::{Caller, NodeId, Result};
-use crate::catalog::Address;
+use crate::catalog::ProgramPath;
 use crate::daemon::StdinEdit;
-use crate::run::Channel;
+use crate::run::OutputChannel;
 
 /// The handles of one kind, with the inode numbers that they are open on.
-struct OpenOn<T>(Mutex<Vec<(NodeId, Weak<T>)>>);
+struct HandlesByNode<T>(Mutex<Vec<(NodeId, Weak<T>)>>);
 
-impl<T> OpenOn<T> {
+impl<T> HandlesByNode<T> {
     fn new() -> Self {
         Self(Mutex::default())
     }
@@ -41,105 +41,113 @@ impl<T> OpenOn<T> {
         handle
     }
 
-    fn on(&self, node: NodeId) -> Vec<Arc<T>> {
+    fn get(&self, node: NodeId) -> Vec<Arc<T>> {
         let all = self.0.lock();
         all.iter().filter(|(id, _)| *id == node).filter_map(|(_, open)| open.upgrade()).collect()
     }
 }
 
 pub(super) struct OutFolders {
-    backing: Arc<Backing>,
-    taps: OpenOn<Tap>,
-    logs: OpenOn<LogFile>,
-    stdins: OpenOn<Stdin>,
+    backing: Arc<BackingTree>,
+    outputs: HandlesByNode<OutputHandle>,
+    logs: HandlesByNode<LogHandle>,
+    stdins: HandlesByNode<StdinHandle>,
 }
 
 impl OutFolders {
-    pub fn new(backing: Arc<Backing>) -> Self {
-        Self { backing, taps: OpenOn::new(), logs: OpenOn::new(), stdins: OpenOn::new() }
+    pub fn new(backing: Arc<BackingTree>) -> Self {
+        Self {
+            backing,
+            outputs: HandlesByNode::new(),
+            logs: HandlesByNode::new(),
+            stdins: HandlesByNode::new(),
+        }
     }
 
-    pub fn child(&self, scope: Scope, name: &OsStr) -> Result<Option<Generated>> {
-        match OutFile::named(name) {
-            Some(file) if self.backing.is_there(&scope)? => self.node_for(scope, file).map(Some),
+    pub fn child(&self, scope: ProgramScope, name: &OsStr) -> Result<Option<GeneratedNode>> {
+        match OutFile::from_name(name) {
+            Some(file) if self.backing.scope_exists(&scope)? => {
+                self.node_for(scope, file).map(Some)
+            }
             _ => Ok(None),
         }
     }
 
-    pub fn children(scope: &Scope) -> Vec<(OsString, Generated)> {
+    pub fn children(scope: &ProgramScope) -> Vec<(OsString, GeneratedNode)> {
         let child =
-            |(name, file): (&str, _)| (name.into(), Generated::OutFile(scope.clone(), file, 0));
+            |(name, file): (&str, _)| (name.into(), GeneratedNode::OutFile(scope.clone(), file, 0));
         OutFile::ALL.map(child).into()
     }
 
     /// With all changes so far taken into account.
-    fn program(&self, scope: &Scope) -> Result<Address> {
+    fn program(&self, scope: &ProgramScope) -> Result<ProgramPath> {
         let daemon = &self.backing.daemon;
         daemon.sync_events();
         let folder = self.backing.folder(scope.folder)?.path;
         match &scope.file {
-            Some(file) => Ok(Address::file(&folder, file)),
+            Some(file) => Ok(ProgramPath::file(&folder, file)),
             None => Ok(daemon.current(&folder).ok_or(Errno::NOENT)?),
         }
     }
 
     /// While an old run's file is open, a new run gets another inode number. That is how `tail -F`
     /// notices.
-    fn node_for(&self, scope: Scope, file: OutFile) -> Result<Generated> {
+    fn node_for(&self, scope: ProgramScope, file: OutFile) -> Result<GeneratedNode> {
         let (nodes, key) = (&self.backing.nodes, (scope.clone(), file));
-        let latest = |folder: &mut Real| folder.epochs.get(&key).copied();
+        let latest = |folder: &mut RealNode| folder.epochs.get(&key).copied();
         let epoch = nodes.lock().real(scope.folder).and_then(latest).unwrap_or(0);
-        let node = nodes.id_of_generated(&Generated::OutFile(scope.clone(), file, epoch));
-        if !self.is_open_on_the_past(node, &scope)? {
-            return Ok(Generated::OutFile(scope, file, epoch));
+        let node = nodes.id_of_generated(&GeneratedNode::OutFile(scope.clone(), file, epoch));
+        if !self.has_outdated_handle(node, &scope)? {
+            return Ok(GeneratedNode::OutFile(scope, file, epoch));
         }
         let mut table = nodes.lock();
         let latest = table.real(scope.folder).ok_or(Errno::STALE)?.epochs.entry(key).or_default();
         *latest = (*latest).max(epoch + 1);
-        Ok(Generated::OutFile(scope, file, *latest))
+        Ok(GeneratedNode::OutFile(scope, file, *latest))
     }
 
     /// Whether somebody has `node` open on other text than they would get by opening it now.
-    fn is_open_on_the_past(&self, node: NodeId, scope: &Scope) -> Result<bool> {
-        if let Some(open) = self.logs.on(node).first() {
-            return Ok(!open.is_like(&self.log_file(&self.program(scope)?)?));
+    fn has_outdated_handle(&self, node: NodeId, scope: &ProgramScope) -> Result<bool> {
+        if let Some(open) = self.logs.get(node).first() {
+            return Ok(!open.can_share_inode(&self.log_handle(&self.program(scope)?)?));
         }
-        let taps = self.taps.on(node);
-        if taps.is_empty() {
+        let outputs = self.outputs.get(node);
+        if outputs.is_empty() {
             return Ok(false);
         }
-        let fresh = self.backing.daemon.peek(&self.program(scope)?).map(|run| run.id);
-        Ok(taps.iter().any(|tap| Some(tap.run.id) != fresh))
+        let current_run = self.backing.daemon.peek(&self.program(scope)?).map(|run| run.id);
+        Ok(outputs.iter().any(|output| Some(output.run.id) != current_run))
     }
 
-    fn log_file(&self, address: &Address) -> Result<LogFile> {
-        Ok(LogFile::new(self.backing.daemon.program_io(address).ok_or(Errno::NOTCONN)?))
+    fn log_handle(&self, path: &ProgramPath) -> Result<LogHandle> {
+        Ok(LogHandle::new(self.backing.daemon.program_io(path).ok_or(Errno::NOTCONN)?))
     }
 
     /// A size of 0 makes tools read to the end, so it stands for all that is not known yet.
     pub fn size_and_time(
         &self,
         id: NodeId,
-        scope: &Scope,
+        scope: &ProgramScope,
         file: OutFile,
     ) -> Option<(u64, Option<SystemTime>)> {
         let (daemon, program) = (&self.backing.daemon, || self.program(scope).ok());
-        let run = match (file, self.taps.on(id).as_slice()) {
+        let run = match (file, self.outputs.get(id).as_slice()) {
             (OutFile::Stdin, _) => return Some((daemon.stdin(&program()?).len() as u64, None)),
             (OutFile::Ctl, _) => return Some((ctl_text(daemon, &program()?).len() as u64, None)),
             (OutFile::Log, _) => {
-                let unopened = || self.log_file(&program()?).ok().map(Arc::new);
-                let (size, time) = self.logs.on(id).pop().or_else(unopened)?.size_and_time()?;
+                let unopened = || self.log_handle(&program()?).ok().map(Arc::new);
+                let (size, time) = self.logs.get(id).pop().or_else(unopened)?.size_and_time()?;
                 return Some((size, Some(time)));
             }
             (_, []) => daemon.peek(&program()?)?,
-            (_, [first, rest @ ..]) => {
-                rest.iter().all(|tap| tap.run.id == first.run.id).then(|| first.run.clone())?
-            }
+            (_, [first, rest @ ..]) => rest
+                .iter()
+                .all(|output| output.run.id == first.run.id)
+                .then(|| first.run.clone())?,
         };
         let size = match file {
-            OutFile::Stdout => run.size(Channel::Stdout),
-            OutFile::Stderr => run.size(Channel::Stderr),
+            OutFile::Stdout => run.size(OutputChannel::Stdout),
+            OutFile::Stderr => run.size(OutputChannel::Stderr),
             OutFile::Exit => exit_text(&run).map(|text| text.len() as u64),
             _ => None,
         };
@@ -149,42 +157,42 @@ impl OutFolders {
     pub fn open(
         &self,
         id: NodeId,
-        scope: &Scope,
+        scope: &ProgramScope,
         file: OutFile,
         caller: Caller,
-    ) -> Result<Opening> {
-        let (daemon, address) = (&self.backing.daemon, self.program(scope)?);
-        let inlet = |program| Inlet::new(self.backing.clone(), scope.folder, program);
+    ) -> Result<NewHandle> {
+        let (daemon, path) = (&self.backing.daemon, self.program(scope)?);
+        let target = |program| InputTarget::new(self.backing.clone(), scope.folder, program);
         Ok(match file {
             OutFile::Status => {
-                Opening::uncached(Arc::new(Text(daemon.status(&address).to_yaml().into())))
+                NewHandle::uncached(Arc::new(TextHandle(daemon.status(&path).to_yaml().into())))
             }
-            OutFile::Log => Opening::uncached(self.logs.add(id, self.log_file(&address)?)),
+            OutFile::Log => NewHandle::uncached(self.logs.add(id, self.log_handle(&path)?)),
             OutFile::Ctl => {
-                let ctl = Arc::new(Ctl::new(inlet(address.program)?, caller));
-                Opening { wants_flush: true, ..Opening::uncached(ctl) }
+                let ctl = Arc::new(CtlHandle::new(target(path.program)?, caller));
+                NewHandle { wants_flush: true, ..NewHandle::uncached(ctl) }
             }
             OutFile::Stdin => {
-                let stdin = self.stdins.add(id, Stdin::new(inlet(address.program)?));
-                Opening { wants_flush: true, ..Opening::uncached(stdin) }
+                let stdin = self.stdins.add(id, StdinHandle::new(target(path.program)?));
+                NewHandle { wants_flush: true, ..NewHandle::uncached(stdin) }
             }
             OutFile::Stdout | OutFile::Stderr | OutFile::Exit | OutFile::Vars => {
-                let run = daemon.request_output(&address).ok_or(Errno::NOTCONN)?;
-                let tap = self.taps.add(id, Tap::new(run.clone(), file));
-                Opening { starting: Some(run), ..Opening::uncached(tap) }
+                let run = daemon.request_output(&path).ok_or(Errno::NOTCONN)?;
+                let output = self.outputs.add(id, OutputHandle::new(run.clone(), file));
+                NewHandle { pending_run: Some(run), ..NewHandle::uncached(output) }
             }
         })
     }
 
-    pub fn resize_stdin(&self, id: NodeId, scope: &Scope, size: u64) -> Result<()> {
-        let (daemon, address) = (&self.backing.daemon, self.program(scope)?);
-        edit_stdin(daemon, &address, StdinEdit::Resize(size.try_into().unwrap_or(usize::MAX)))?;
+    pub fn resize_stdin(&self, id: NodeId, scope: &ProgramScope, size: u64) -> Result<()> {
+        let (daemon, path) = (&self.backing.daemon, self.program(scope)?);
+        edit_stdin(daemon, &path, StdinEdit::Resize(size.try_into().unwrap_or(usize::MAX)))?;
         // A shell closes one copy of the descriptor between truncating and writing, and that is not
         // the end.
-        let open = self.stdins.on(id);
+        let open = self.stdins.get(id);
         open.iter().for_each(|stdin| stdin.was_resized.store(true, Relaxed));
         if open.is_empty() {
-            daemon.stdin_closed(&address);
+            daemon.stdin_closed(&path);
         }
         Ok(())
     }

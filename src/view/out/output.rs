@@ -6,12 +6,12 @@ use std::sync::{Arc, OnceLock};
 use std::task::Poll;
 
 use crate::daemon::{Run, variables_yaml};
-use crate::run::Channel;
-use crate::view::Stream;
+use crate::run::OutputChannel;
+use crate::view::OutputStream;
 use crate::view::generated::OutFile;
-use crate::view::handles::{Handle, slice};
+use crate::view::handles::{Handle, read_at};
 
-pub(super) struct Tap {
+pub(super) struct OutputHandle {
     pub run: Arc<Run>,
     file: OutFile,
     /// So that several reads see one text, even if the run is stepped in between.
@@ -19,19 +19,21 @@ pub(super) struct Tap {
     was_read: AtomicBool,
 }
 
-impl Tap {
+impl OutputHandle {
     pub fn new(run: Arc<Run>, file: OutFile) -> Self {
         Self { run, file, variables: OnceLock::new(), was_read: AtomicBool::new(false) }
     }
 
     fn bytes_at(&self, offset: u64, sizes: RangeInclusive<usize>) -> Poll<Vec<u8>> {
         let text = match self.file {
-            OutFile::Stdout => return self.run.read(Channel::Stdout, offset, sizes),
-            OutFile::Stderr => return self.run.read(Channel::Stderr, offset, sizes),
+            OutFile::Stdout => return self.run.read(OutputChannel::Stdout, offset, sizes),
+            OutFile::Stderr => return self.run.read(OutputChannel::Stderr, offset, sizes),
             OutFile::Exit => exit_text(&self.run),
             _ => self.variables(),
         };
-        text.map_or(Poll::Pending, |text| Poll::Ready(slice(text.as_bytes(), offset, *sizes.end())))
+        text.map_or(Poll::Pending, |text| {
+            Poll::Ready(read_at(text.as_bytes(), offset, *sizes.end()))
+        })
     }
 
     fn variables(&self) -> Option<String> {
@@ -42,8 +44,8 @@ impl Tap {
     }
 }
 
-impl Handle for Tap {
-    fn stream(self: Arc<Self>) -> Option<Arc<dyn Stream>> {
+impl Handle for OutputHandle {
+    fn stream(self: Arc<Self>) -> Option<Arc<dyn OutputStream>> {
         Some(self)
     }
 
@@ -52,7 +54,7 @@ impl Handle for Tap {
     }
 }
 
-impl Stream for Tap {
+impl OutputStream for OutputHandle {
     fn run(&self) -> &Arc<Run> {
         &self.run
     }
@@ -62,7 +64,7 @@ impl Stream for Tap {
         self.bytes_at(offset, sizes)
     }
 
-    fn has_end(&self) -> bool {
+    fn is_complete(&self) -> bool {
         self.bytes_at(u64::MAX, 1..=1).is_ready()
     }
 

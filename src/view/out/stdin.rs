@@ -5,66 +5,66 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use rustix::io::Errno;
 
-use crate::catalog::{Address, Program};
+use crate::catalog::{ProgramName, ProgramPath};
 use crate::daemon::{Daemon, StdinEdit};
 use crate::disk::FolderId;
-use crate::view::backing::Backing;
-use crate::view::handles::{Handle, Written, slice};
-use crate::view::{Caller, Error, NodeId, Result, Writing};
+use crate::view::backing::BackingTree;
+use crate::view::handles::{Handle, WriteResponse, read_at};
+use crate::view::{Caller, Error, NodeId, Result, WriteRequest};
 
-const LARGEST_STDIN: usize = 64 << 20;
+const MAX_STDIN_BYTES: usize = 64 << 20;
 
 /// It stays with its program, even if the folder moves.
-pub(super) struct Inlet {
-    pub backing: Arc<Backing>,
+pub(super) struct InputTarget {
+    pub backing: Arc<BackingTree>,
     folder: NodeId,
     /// A folder that is made after this one was removed may get its node.
     identity: Option<FolderId>,
-    program: Program,
+    program: ProgramName,
 }
 
-impl Inlet {
-    pub fn new(backing: Arc<Backing>, folder: NodeId, program: Program) -> Result<Self> {
-        Ok(Self { identity: backing.folder(folder)?.dir.identity(), backing, folder, program })
+impl InputTarget {
+    pub fn new(backing: Arc<BackingTree>, folder: NodeId, program: ProgramName) -> Result<Self> {
+        Ok(Self { identity: backing.folder(folder)?.dir.id(), backing, folder, program })
     }
 
-    pub fn address(&self) -> Result<Address> {
+    pub fn program_path(&self) -> Result<ProgramPath> {
         let folder = self.backing.folder(self.folder)?;
-        if folder.dir.identity() != self.identity {
+        if folder.dir.id() != self.identity {
             return Err(Errno::STALE.into());
         }
-        Ok(Address::new(&folder.path, self.program.clone()))
+        Ok(ProgramPath::new(&folder.path, self.program.clone()))
     }
 }
 
-pub(super) struct Stdin {
-    inlet: Inlet,
+pub(super) struct StdinHandle {
+    target: InputTarget,
     was_written: AtomicBool,
     pub was_resized: AtomicBool,
 }
 
-impl Stdin {
-    pub fn new(inlet: Inlet) -> Self {
-        Self { inlet, was_written: false.into(), was_resized: false.into() }
+impl StdinHandle {
+    pub fn new(target: InputTarget) -> Self {
+        Self { target, was_written: false.into(), was_resized: false.into() }
     }
 
     fn close(&self) -> Result<()> {
-        self.inlet.address().map(|address| self.inlet.backing.daemon.stdin_closed(&address))
+        self.target.program_path().map(|program| self.target.backing.daemon.stdin_closed(&program))
     }
 }
 
-impl Handle for Stdin {
+impl Handle for StdinHandle {
     fn read(&self, offset: u64, size: usize) -> Result<Vec<u8>> {
-        let input = self.inlet.backing.daemon.stdin(&self.inlet.address()?);
-        Ok(slice(&input, offset, size))
+        let input = self.target.backing.daemon.stdin(&self.target.program_path()?);
+        Ok(read_at(&input, offset, size))
     }
 
-    fn write(&self, writing: Writing) -> Result<Written> {
-        let offset = writing.offset.map(|offset| offset.try_into().unwrap_or(usize::MAX));
-        let edit = StdinEdit::Write(offset, writing.bytes);
-        edit_stdin(&self.inlet.backing.daemon, &self.inlet.address()?, edit)?;
+    fn write(&self, request: WriteRequest) -> Result<WriteResponse> {
+        let offset = request.offset.map(|offset| offset.try_into().unwrap_or(usize::MAX));
+        let edit = StdinEdit::Write(offset, request.bytes);
+        edit_stdin(&self.target.backing.daemon, &self.target.program_path()?, edit)?;
         self.was_written.store(true, Relaxed);
-        Ok(writing.whole())
+        Ok(request.accept_all())
     }
 
     fn flush(&self, _: Caller) -> Result<()> {
@@ -79,13 +79,13 @@ impl Handle for Stdin {
     }
 }
 
-pub(super) fn edit_stdin(daemon: &Daemon, address: &Address, edit: StdinEdit) -> Result<()> {
-    if edit.length_after(daemon.stdin(address).len()) > LARGEST_STDIN {
-        return Err(Error::because(Errno::FBIG, "out/stdin holds at most 64 MiB"));
+pub(super) fn edit_stdin(daemon: &Daemon, program: &ProgramPath, edit: StdinEdit) -> Result<()> {
+    if edit.length_after(daemon.stdin(program).len()) > MAX_STDIN_BYTES {
+        return Err(Error::with_cause(Errno::FBIG, "out/stdin holds at most 64 MiB"));
     }
-    daemon.edit_stdin(address, edit).map_err(|limit| {
+    daemon.edit_stdin(program, edit).map_err(|limit| {
         let cause = limit.diagnostic().message;
         let cause = format!("out/stdin cannot grow, because {cause}; empty another");
-        Error::because(Errno::NOSPC, cause)
+        Error::with_cause(Errno::NOSPC, cause)
     })
 }

@@ -11,110 +11,119 @@ use std::time::Duration;
 use rustix::fs::{Mode, OFlags};
 use rustix::io::Errno;
 
-use super::pinned::Pinned;
+use super::pinned::PinnedEntry;
 use crate::daemon::Act;
-use crate::disk::{Entry, Identity, Kind, Meta, is_scratch, scan_open};
-use crate::view::backing::{Backing, Folder, Whereabouts};
-use crate::view::nodes::Name;
-use crate::view::protocol::Slot;
-use crate::view::{Attributes, Caller, Changes, Error, Found, NodeId, Result, Time};
+use crate::disk::{DirEntry, FileId, Kind, Meta, is_temp_name, scan_fd};
+use crate::view::backing::{BackingTree, EntryLocation, ResolvedFolder};
+use crate::view::nodes::EntryName;
+use crate::view::protocol::EntryRef;
+use crate::view::{AttrChanges, Attributes, Caller, Error, LookupEntry, NodeId, Result, SetTime};
 
 /// A file that was written this recently may be one that a program replaces in a loop.
-const RESTLESS: Duration = Duration::from_millis(20);
+const VOLATILE_AGE: Duration = Duration::from_millis(20);
 
 /// Whether the kernel may hold on to a name.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Retention {
+pub(super) enum NameCaching {
     Cacheable,
     Uncached,
     /// Whatever had its inode number before has gone.
-    JustMade,
+    Created,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Seeker {
+pub enum LookupOrigin {
     User,
     /// It finds no folder that the kernel does not know by that name, and so nobody can be watching.
     /// A new one may have the number of an old one, which it would move under a user's feet.
-    Herald,
+    NotifyHelper,
 }
 
 #[derive(Clone)]
-pub struct Entries(pub(super) Arc<Backing>);
+pub struct EntryOps(pub(super) Arc<BackingTree>);
 
-impl Entries {
-    pub fn lookup(&self, folder: &Folder, name: &OsStr, seeker: Seeker) -> Result<Option<Found>> {
-        let Some(meta) = folder.dir.meta(name)? else {
+impl EntryOps {
+    pub fn lookup(
+        &self,
+        folder: &ResolvedFolder,
+        name: &OsStr,
+        origin: LookupOrigin,
+    ) -> Result<Option<LookupEntry>> {
+        let Some(meta) = folder.dir.try_stat(name)? else {
             if folder.id == NodeId::ROOT && Meta::of(&folder.dir)?.links == 0 {
-                return Err(Error::because(
+                return Err(Error::with_cause(
                     Errno::NOENT,
                     self.0.daemon.problems(&folder.path).join("; "),
                 ));
             }
             return Ok(None);
         };
-        if (seeker, meta.kind) == (Seeker::Herald, Kind::Directory)
-            && self.0.nodes.lock().child(folder.id, name)
-                != Some(self.0.nodes.id_of(meta.stamp.identity))
+        if (origin, meta.kind) == (LookupOrigin::NotifyHelper, Kind::Directory)
+            && self.0.nodes.lock().child(folder.id, name) != Some(self.0.nodes.id_of(meta.stamp.id))
         {
             return Err(Errno::NOENT.into());
         }
         self.check_other_names((folder.id, name), &meta);
         // The kernel retries only once after `ESTALE`, which a restless file could outrun.
         // So that one's name is not cached, and the version that was found is held.
-        let is_fresh = meta.stamp.modified.elapsed().is_ok_and(|age| age < RESTLESS);
-        let is_restless = meta.kind == Kind::RegularFile
-            && (is_fresh || self.0.nodes.lock().is_contested(folder.id, name));
-        let retention = if is_restless { Retention::Uncached } else { Retention::Cacheable };
-        self.found_in(folder, name, meta, retention).map(Some)
+        let is_fresh = meta.stamp.mtime.elapsed().is_ok_and(|age| age < VOLATILE_AGE);
+        let is_volatile = meta.kind == Kind::RegularFile
+            && (is_fresh || self.0.nodes.lock().was_recently_stale(folder.id, name));
+        let caching = if is_volatile { NameCaching::Uncached } else { NameCaching::Cacheable };
+        self.register_in(folder, name, meta, caching).map(Some)
     }
 
     /// A stale one would cost the next call an `ESTALE`, and this lookup may be its one retry.
-    fn check_other_names(&self, slot: Slot, entry: &Meta) {
-        let id = self.0.nodes.id_of(entry.stamp.identity);
-        let is_other = |(folder, name): &Name| (*folder, name.as_os_str()) != slot;
+    fn check_other_names(&self, entry_ref: EntryRef, entry: &Meta) {
+        let id = self.0.nodes.id_of(entry.stamp.id);
+        let is_other = |(folder, name): &EntryName| (*folder, name.as_os_str()) != entry_ref;
         let has_others =
             self.0.nodes.lock().real(id).is_some_and(|real| real.names.iter().any(is_other));
         if has_others && entry.kind != Kind::Directory {
             // It drops those that it finds stale.
-            let _ = self.0.by_name(id);
+            let _ = self.0.locate_by_name(id);
         }
     }
 
     /// The kernel opens FIFOs and sockets without asking, so those are held from the start.
-    pub(super) fn found_in(
+    pub(super) fn register_in(
         &self,
-        folder: &Folder,
+        folder: &ResolvedFolder,
         name: &OsStr,
         meta: Meta,
-        retention: Retention,
-    ) -> Result<Found> {
-        let slot = Some((folder.id, name));
-        if retention != Retention::Uncached && !matches!(meta.kind, Kind::Fifo | Kind::Socket) {
-            return Ok(self.found(slot, meta, retention));
+        caching: NameCaching,
+    ) -> Result<LookupEntry> {
+        let entry_ref = Some((folder.id, name));
+        if caching != NameCaching::Uncached && !matches!(meta.kind, Kind::Fifo | Kind::Socket) {
+            return Ok(self.register(entry_ref, meta, caching));
         }
         let entry = folder.dir.open_file(name, OFlags::PATH, Mode::empty())?;
-        let found = self.found(slot, Meta::of(&entry)?, Retention::Uncached);
-        self.0.nodes.lock().hold(found.attributes.id, entry);
-        Ok(found)
+        let lookup = self.register(entry_ref, Meta::of(&entry)?, NameCaching::Uncached);
+        self.0.nodes.lock().pin(lookup.attributes.id, entry);
+        Ok(lookup)
     }
 
-    pub(super) fn found(&self, slot: Option<Slot>, meta: Meta, retention: Retention) -> Found {
-        let id = self.0.nodes.id_of(meta.stamp.identity);
-        let name = slot.map(|(folder, name)| (folder, name.into()));
-        let is_cacheable = retention != Retention::Uncached;
+    pub(super) fn register(
+        &self,
+        entry_ref: Option<EntryRef>,
+        meta: Meta,
+        caching: NameCaching,
+    ) -> LookupEntry {
+        let id = self.0.nodes.id_of(meta.stamp.id);
+        let name = entry_ref.map(|(folder, name)| (folder, name.into()));
+        let is_cacheable = caching != NameCaching::Uncached;
         let mut table = self.0.nodes.lock();
-        let generation = table.remember(id, name, &meta, retention == Retention::JustMade);
+        let generation = table.record_lookup(id, name, &meta, caching == NameCaching::Created);
         if let Some(real) = table.real(id) {
             real.is_name_cached |= is_cacheable;
         }
-        Found { attributes: Attributes { id, meta }, generation, is_cacheable }
+        LookupEntry { attributes: Attributes { id, meta }, generation, is_cacheable }
     }
 
     /// Has `remove` take the name away. If that is a folder's, a shell may be inside, so it is held.
-    pub(super) fn removing(
+    pub(super) fn with_removal(
         &self,
-        folder: &Folder,
+        folder: &ResolvedFolder,
         name: &OsStr,
         remove: impl FnOnce() -> Result<()>,
     ) -> Result<()> {
@@ -127,53 +136,53 @@ impl Entries {
         let pinned = subfolder.and_then(pin);
         remove()?;
         let mut table = self.0.nodes.lock();
-        pinned.into_iter().for_each(|(id, entry)| table.hold(id, entry));
-        known.into_iter().for_each(|id| table.note_deleted(id, &(folder.id, name.into())));
+        pinned.into_iter().for_each(|(id, entry)| table.pin(id, entry));
+        known.into_iter().for_each(|id| table.record_deletion(id, &(folder.id, name.into())));
         Ok(())
     }
 
     pub fn meta(&self, id: NodeId, caller: Caller) -> Result<Meta> {
         match self.0.locate(id, caller)? {
-            Whereabouts::Named { meta, .. } => Ok(meta),
-            Whereabouts::Open(open) => Ok(Meta::of(&open.file)?),
+            EntryLocation::Named { meta, .. } => Ok(meta),
+            EntryLocation::Open(open) => Ok(Meta::of(&open.file)?),
         }
     }
 
     pub fn read_link(&self, id: NodeId, caller: Caller) -> Result<PathBuf> {
         match self.0.locate(id, caller)? {
-            Whereabouts::Named { dir, name, .. } => Ok(dir.read_link(&name)?),
-            Whereabouts::Open(_) => Err(Errno::INVAL.into()),
+            EntryLocation::Named { dir, name, .. } => Ok(dir.read_link(&name)?),
+            EntryLocation::Open(_) => Err(Errno::INVAL.into()),
         }
     }
 
-    pub fn pin(&self, id: NodeId, caller: Caller) -> Result<Pinned> {
-        Pinned::of(&self.0, id, caller)
+    pub fn pin(&self, id: NodeId, caller: Caller) -> Result<PinnedEntry> {
+        PinnedEntry::of(&self.0, id, caller)
     }
 
     /// `open` is the file that the call was made on, if any.
-    pub fn change(
+    pub fn set_attributes(
         &self,
         id: NodeId,
         open: Option<&File>,
-        changes: Changes,
+        changes: AttrChanges,
         caller: Caller,
     ) -> Result<Meta> {
         let backing = &self.0;
         let entry = self.pin(id, caller)?;
         let identity = backing.nodes.lock().real(id).ok_or(Errno::STALE)?.identity;
-        let act = match (changes.size, changes.modified) {
-            (None, Some(Time::At(_))) => Some(Act::Dates(identity)),
+        let op = match (changes.size, changes.modified) {
+            (None, Some(SetTime::At(_))) => Some(Act::Dates(identity)),
             (None, None) => None,
             // Whoever has opened it for writing has been noted already.
             _ => (!backing.is_being_written(id)).then_some(Act::Writes(identity)),
         };
-        act.inspect(|&act| backing.note(caller, act));
-        let meta = entry.change(changes, open)?;
-        backing.note_echo(id, &meta);
-        if act.is_some() && !backing.is_being_written(id) {
+        op.inspect(|&op| backing.record_op(caller, op));
+        let meta = entry.set_attributes(changes, open)?;
+        backing.record_own_change(id, &meta);
+        if op.is_some() && !backing.is_being_written(id) {
             backing.daemon.evidence.finished(&meta);
         }
-        let is_touch = matches!((changes.size, changes.modified), (None, Some(Time::Now)));
+        let is_touch = matches!((changes.size, changes.modified), (None, Some(SetTime::Now)));
         if is_touch && meta.kind == Kind::RegularFile {
             let path = backing.nodes.lock().path(id);
             path.inspect(|path| backing.daemon.file_touched(path, &meta));
@@ -182,12 +191,12 @@ impl Entries {
     }
 
     /// With the inode numbers that the view gives.
-    pub fn list(&self, mut folder: &File) -> Result<Vec<Entry>> {
-        let (mut entries, device) = (Vec::new(), Meta::of(folder)?.stamp.identity.device);
+    pub fn list(&self, mut folder: &File) -> Result<Vec<DirEntry>> {
+        let (mut entries, device) = (Vec::new(), Meta::of(folder)?.stamp.id.device);
         folder.rewind()?;
-        scan_open(folder, |entry| {
-            let inode = self.0.nodes.id_of(Identity { device, inode: entry.inode }).0;
-            entries.extend((!is_scratch(&entry.name)).then_some(Entry { inode, ..entry }));
+        scan_fd(folder, |entry| {
+            let inode = self.0.nodes.id_of(FileId { device, inode: entry.inode }).0;
+            entries.extend((!is_temp_name(&entry.name)).then_some(DirEntry { inode, ..entry }));
             ControlFlow::Continue(())
         })?;
         Ok(entries)

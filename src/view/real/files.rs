@@ -9,39 +9,39 @@ use rustix::fs::OFlags;
 use rustix::io::Errno;
 
 use super::handle::RealHandle;
-use super::pinned::Pinned;
+use super::pinned::PinnedEntry;
 use crate::daemon::Act;
-use crate::disk::{Dir, Meta, expect_writer, lock_name, writer_came};
-use crate::view::backing::{Backing, Whereabouts};
-use crate::view::handles::{Handle, Opening};
+use crate::disk::{Dir, Meta, clear_expected_writer, expect_writer, lock_name};
+use crate::view::backing::{BackingTree, EntryLocation};
+use crate::view::handles::{Handle, NewHandle};
 use crate::view::nodes::is_for_writing;
-use crate::view::{Caching, Caller, Error, NodeId, Result};
+use crate::view::{CacheMode, Caller, Error, NodeId, Result};
 
 /// Most tools take so much in one read.
-const SMALL: u64 = 128 << 10;
+const SMALL_FILE_BYTES: u64 = 128 << 10;
 
 /// The kernel sees to the rest itself. It truncates through a change of size.
-pub(super) fn flags_for_disk(flags: OFlags) -> OFlags {
+pub(super) fn backing_flags(flags: OFlags) -> OFlags {
     flags & (OFlags::RWMODE | OFlags::APPEND | OFlags::SYNC | OFlags::DSYNC | OFlags::NOATIME)
 }
 
 #[derive(Clone)]
-pub struct Files(pub(super) Arc<Backing>);
+pub struct FileOps(pub(super) Arc<BackingTree>);
 
-impl Files {
-    pub fn open(&self, id: NodeId, flags: OFlags, caller: Caller) -> Result<Opening> {
+impl FileOps {
+    pub fn open(&self, id: NodeId, flags: OFlags, caller: Caller) -> Result<NewHandle> {
         let file = match self.open_entry(id, flags) {
             // Whoever has it open can open it again through /proc, though its folder is closed.
             Err(Error { errno: Errno::ACCESS, .. }) if caller.has_open(id) == Some(true) => {
-                Pinned::of(&self.0, id, caller)?.open(flags_for_disk(flags))?
+                PinnedEntry::of(&self.0, id, caller)?.open(backing_flags(flags))?
             }
             file => file?,
         };
         let meta = Meta::of(&file)?;
         if is_for_writing(flags) {
-            self.0.note(caller, Act::Writes(meta.stamp.identity));
+            self.0.record_op(caller, Act::Writes(meta.stamp.id));
         }
-        Ok(self.opened(id, file, &meta, flags))
+        Ok(self.new_handle(id, file, &meta, flags))
     }
 
     pub fn open_folder(&self, id: NodeId) -> Result<Arc<dyn Handle>> {
@@ -50,8 +50,8 @@ impl Files {
     }
 
     fn open_entry(&self, id: NodeId, flags: OFlags) -> Result<File> {
-        let named = match self.0.by_name(id)? {
-            Some(Whereabouts::Named { dir, name, .. }) => {
+        let named = match self.0.locate_by_name(id)? {
+            Some(EntryLocation::Named { dir, name, .. }) => {
                 self.open_named(id, &dir, &name, flags)?
             }
             _ => None,
@@ -68,11 +68,11 @@ impl Files {
         flags: OFlags,
     ) -> Result<Option<File>> {
         // A run that replaces the file then either comes first, or finds that it has a writer.
-        let turn = is_for_writing(flags).then(|| lock_name(name));
-        let Some(entry) = Pinned::named(&self.0, id, dir, name)? else { return Ok(None) };
-        let opened = entry.open(flags_for_disk(flags));
-        if turn.is_some() {
-            writer_came(name);
+        let name_lock = is_for_writing(flags).then(|| lock_name(name));
+        let Some(entry) = PinnedEntry::open_named(&self.0, id, dir, name)? else { return Ok(None) };
+        let opened = entry.open(backing_flags(flags));
+        if name_lock.is_some() {
+            clear_expected_writer(name);
         }
         opened.map(Some)
     }
@@ -83,42 +83,49 @@ impl Files {
         let mut table = self.0.nodes.lock();
         let real = table.real(id).ok_or(Errno::STALE)?;
         // A reader is as well off with the version that it found, but a writer's bytes would be lost.
-        if !(real.is_name_cached || is_for_writing(flags)) || !real.take_turn_to_refuse() {
+        if !(real.is_name_cached || is_for_writing(flags)) || !real.should_send_estale() {
             drop(table);
-            return Pinned::of(&self.0, id, Caller::UNSEEN)?.open(flags_for_disk(flags));
+            return PinnedEntry::of(&self.0, id, Caller::UNKNOWN)?.open(backing_flags(flags));
         }
         let name = real.last_name.clone();
         drop(table);
         if is_for_writing(flags) {
-            let _turn = lock_name(&name);
+            let _name_lock = lock_name(&name);
             expect_writer(&name);
         }
         Err(Errno::STALE.into())
     }
 
-    pub(super) fn opened(&self, id: NodeId, file: File, meta: &Meta, flags: OFlags) -> Opening {
-        let caching = self.caching(id, meta, flags);
+    pub(super) fn new_handle(
+        &self,
+        id: NodeId,
+        file: File,
+        meta: &Meta,
+        flags: OFlags,
+    ) -> NewHandle {
+        let cache_mode = self.cache_mode(id, meta, flags);
         // A flush is what writes the pages of a memory map back before `close` returns.
         let wants_flush = flags.contains(OFlags::RDWR);
         let handle = RealHandle::new(self.0.clone(), id, file, flags);
-        Opening { handle, caching, wants_flush, starting: None }
+        NewHandle { handle, cache_mode, wants_flush, pending_run: None }
     }
 
-    fn caching(&self, id: NodeId, meta: &Meta, flags: OFlags) -> Caching {
-        let goes_uncached = match is_for_writing(flags) {
+    fn cache_mode(&self, id: NodeId, meta: &Meta, flags: OFlags) -> CacheMode {
+        let is_direct = match is_for_writing(flags) {
             // The kernel's idea of the end of the file may be out of date, so it must not cache an
             // append.
             true => flags.intersects(OFlags::WRONLY | OFlags::APPEND),
             // Each read from the cache first asks for the file's time, which costs as much as asking
             // for a few bytes.
-            false => meta.stamp.size <= SMALL && self.0.can_map_uncached.load(Relaxed),
+            false => meta.stamp.size <= SMALL_FILE_BYTES && self.0.can_mmap_uncached.load(Relaxed),
         };
-        if goes_uncached {
-            return Caching::None;
+        if is_direct {
+            return CacheMode::Direct;
         }
-        let settled = Some(meta.stamp).filter(|stamp| stamp.is_settled());
+        let stable_stamp = Some(meta.stamp).filter(|stamp| stamp.is_stable());
         let mut table = self.0.nodes.lock();
-        let earlier = table.real(id).and_then(|real| std::mem::replace(&mut real.cached, settled));
-        if earlier == Some(meta.stamp) { Caching::KeepPages } else { Caching::FromNowOn }
+        let earlier =
+            table.real(id).and_then(|real| std::mem::replace(&mut real.cached_stamp, stable_stamp));
+        if earlier == Some(meta.stamp) { CacheMode::KeepPages } else { CacheMode::DropPages }
     }
 }

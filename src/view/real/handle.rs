@@ -11,26 +11,26 @@ use rustix::buffer::spare_capacity;
 use rustix::fs::{OFlags, fcntl_getfl, fcntl_setfl};
 
 use crate::disk::Meta;
-use crate::view::backing::Backing;
-use crate::view::handles::{Handle, Written};
+use crate::view::backing::BackingTree;
+use crate::view::handles::{Handle, WriteResponse};
 use crate::view::nodes::OpenFile;
-use crate::view::{NodeId, Result, Writing};
+use crate::view::{NodeId, Result, WriteRequest};
 
 pub(super) struct RealHandle {
-    backing: Arc<Backing>,
+    backing: Arc<BackingTree>,
     id: NodeId,
     open: Arc<OpenFile>,
     /// Whether our descriptor has `O_APPEND`. Only a write tells that the caller has changed theirs.
-    appends: Mutex<bool>,
+    is_append: Mutex<bool>,
 }
 
 impl RealHandle {
-    pub fn new(backing: Arc<Backing>, id: NodeId, file: File, flags: OFlags) -> Arc<Self> {
+    pub fn new(backing: Arc<BackingTree>, id: NodeId, file: File, flags: OFlags) -> Arc<Self> {
         let open = OpenFile::new(file, flags);
         if let Some(real) = backing.nodes.lock().real(id) {
             real.open.push(open.clone());
         }
-        Arc::new(Self { backing, id, open, appends: Mutex::new(flags.contains(OFlags::APPEND)) })
+        Arc::new(Self { backing, id, open, is_append: Mutex::new(flags.contains(OFlags::APPEND)) })
     }
 }
 
@@ -48,24 +48,24 @@ impl Handle for RealHandle {
         Ok(bytes)
     }
 
-    fn write(&self, Writing { offset, bytes }: Writing) -> Result<Written> {
-        let (mut file, mut appends) = (&self.open.file, self.appends.lock());
-        if *appends != offset.is_none() {
+    fn write(&self, WriteRequest { offset, bytes }: WriteRequest) -> Result<WriteResponse> {
+        let (mut file, mut is_append) = (&self.open.file, self.is_append.lock());
+        if *is_append != offset.is_none() {
             fcntl_setfl(file, fcntl_getfl(file)? ^ OFlags::APPEND)?;
-            *appends = offset.is_none();
+            *is_append = offset.is_none();
         }
         self.open.has_written.store(true, Relaxed);
         let count = match offset {
             Some(offset) => file.write_at(bytes, offset)?,
             None => file.write(bytes)?,
         };
-        Ok(Written { count, resting: None })
+        Ok(WriteResponse { count, pending_run: None })
     }
 
     fn release(&self) {
         let Self { backing, id, open, .. } = self;
         let written = open.is_writable.then(|| Meta::of(&open.file).ok()).flatten();
-        written.iter().for_each(|file| backing.note_echo(*id, file));
+        written.iter().for_each(|file| backing.record_own_change(*id, file));
         if let Some(real) = backing.nodes.lock().real(*id) {
             real.open.retain(|other| !Arc::ptr_eq(other, open));
         }
@@ -74,7 +74,7 @@ impl Handle for RealHandle {
         }
     }
 
-    fn on_disk(&self) -> Option<&File> {
+    fn backing_file(&self) -> Option<&File> {
         Some(&self.open.file)
     }
 }

@@ -9,26 +9,26 @@ mod renames;
 
 use std::sync::Arc;
 
-use self::entries::Entries;
-pub(super) use self::entries::Seeker;
-use self::files::Files;
-use self::names::Names;
-use self::renames::Renames;
-use super::backing::Backing;
+use self::entries::EntryOps;
+pub(super) use self::entries::LookupOrigin;
+use self::files::FileOps;
+use self::names::NameOps;
+use self::renames::RenameOps;
+use super::backing::BackingTree;
 
 pub(super) struct RealEntries {
-    pub entries: Entries,
-    pub files: Files,
-    pub names: Names,
-    pub renames: Renames,
+    pub entries: EntryOps,
+    pub files: FileOps,
+    pub names: NameOps,
+    pub renames: RenameOps,
 }
 
 impl RealEntries {
-    pub fn new(backing: &Arc<Backing>) -> Self {
-        let (entries, files) = (Entries(backing.clone()), Files(backing.clone()));
+    pub fn new(backing: &Arc<BackingTree>) -> Self {
+        let (entries, files) = (EntryOps(backing.clone()), FileOps(backing.clone()));
         Self {
-            names: Names::new(backing.clone(), entries.clone(), files.clone()),
-            renames: Renames::new(backing.clone(), entries.clone()),
+            names: NameOps::new(backing.clone(), entries.clone(), files.clone()),
+            renames: RenameOps::new(backing.clone(), entries.clone()),
             entries,
             files,
         }

@@ -7,116 +7,123 @@ use std::sync::Arc;
 use rustix::fs::{AtFlags, CWD, Mode, OFlags, linkat, mkdirat, mknodat, symlinkat, unlinkat};
 use rustix::io::Errno;
 
-use super::entries::{Entries, Retention};
-use super::files::{Files, flags_for_disk};
+use super::entries::{EntryOps, NameCaching};
+use super::files::{FileOps, backing_flags};
 use crate::daemon::Act;
-use crate::disk::{Dir, Kind, Meta, is_scratch, lock_name, writer_came};
-use crate::view::backing::{Backing, Folder};
-use crate::view::handles::Opening;
+use crate::disk::{Dir, Kind, Meta, clear_expected_writer, is_temp_name, lock_name};
+use crate::view::backing::{BackingTree, ResolvedFolder};
+use crate::view::handles::NewHandle;
 use crate::view::nodes::is_for_writing;
-use crate::view::{Caller, Error, Found, NewEntry, NewMode, Result};
+use crate::view::{Caller, Error, LookupEntry, NewEntry, NewMode, Result};
 
-pub struct Names {
-    backing: Arc<Backing>,
-    entries: Entries,
-    files: Files,
+pub struct NameOps {
+    backing: Arc<BackingTree>,
+    entries: EntryOps,
+    files: FileOps,
 }
 
-impl Names {
-    pub(super) fn new(backing: Arc<Backing>, entries: Entries, files: Files) -> Self {
+impl NameOps {
+    pub(super) fn new(backing: Arc<BackingTree>, entries: EntryOps, files: FileOps) -> Self {
         Self { backing, entries, files }
     }
 
     pub fn make(
         &self,
-        folder: &Folder,
+        folder: &ResolvedFolder,
         name: &OsStr,
         entry: NewEntry,
         caller: Caller,
-    ) -> Result<Found> {
+    ) -> Result<LookupEntry> {
         let dir = &folder.dir;
-        let made = |retention, make: &dyn Fn() -> rustix::io::Result<()>| {
-            let turn = lock_name(name);
+        let create_with = |caching, make: &dyn Fn() -> rustix::io::Result<()>| {
+            let name_lock = lock_name(name);
             make()?;
-            let meta = dir.meta(name)?.ok_or(Errno::NOENT)?;
-            self.note_made(folder, name, &meta, caller);
+            let meta = dir.try_stat(name)?.ok_or(Errno::NOENT)?;
+            self.record_creation(folder, name, &meta, caller);
             self.backing.daemon.evidence.finished(&meta);
-            drop(turn);
-            self.entries.found_in(folder, name, meta, retention)
+            drop(name_lock);
+            self.entries.register_in(folder, name, meta, caching)
         };
         match entry {
             NewEntry::Folder(mode) => {
-                made(Retention::JustMade, &|| mkdirat(dir, name, masked(mode, dir)))
+                create_with(NameCaching::Created, &|| mkdirat(dir, name, apply_umask(mode, dir)))
             }
-            NewEntry::Special { kind, mode, device } => {
-                made(Retention::JustMade, &|| mknodat(dir, name, kind, masked(mode, dir), device))
-            }
+            NewEntry::Special { kind, mode, device } => create_with(NameCaching::Created, &|| {
+                mknodat(dir, name, kind, apply_umask(mode, dir), device)
+            }),
             NewEntry::Symlink(target) => {
-                made(Retention::JustMade, &|| symlinkat(target, dir, name))
+                create_with(NameCaching::Created, &|| symlinkat(target, dir, name))
             }
             NewEntry::HardLink(original) => {
                 let original = self.entries.pin(original, caller)?;
                 let link = || linkat(CWD, original.path(), dir, name, AtFlags::SYMLINK_FOLLOW);
-                made(Retention::Cacheable, &link)
+                create_with(NameCaching::Cacheable, &link)
             }
         }
     }
 
     pub fn create(
         &self,
-        folder: &Folder,
+        folder: &ResolvedFolder,
         name: &OsStr,
         mode: NewMode,
         flags: OFlags,
         caller: Caller,
-    ) -> Result<(Found, Opening)> {
-        let creating = OFlags::CREATE | (flags & (OFlags::EXCL | OFlags::TRUNC));
-        let mode = masked(mode, &folder.dir);
-        let _turn = lock_name(name);
-        let file = folder.dir.open_file(name, flags_for_disk(flags) | creating, mode)?;
+    ) -> Result<(LookupEntry, NewHandle)> {
+        let create_flags = OFlags::CREATE | (flags & (OFlags::EXCL | OFlags::TRUNC));
+        let mode = apply_umask(mode, &folder.dir);
+        let _name_lock = lock_name(name);
+        let file = folder.dir.open_file(name, backing_flags(flags) | create_flags, mode)?;
         let meta = Meta::of(&file)?;
-        writer_came(name);
-        self.note_made(folder, name, &meta, caller);
+        clear_expected_writer(name);
+        self.record_creation(folder, name, &meta, caller);
         if flags.contains(OFlags::EXCL) {
-            self.backing.note(caller, Act::Locks(name, meta.stamp.identity));
+            self.backing.record_op(caller, Act::Locks(name, meta.stamp.id));
         }
         if !is_for_writing(flags) {
             self.backing.daemon.evidence.finished(&meta);
         }
-        let found = self.entries.found(Some((folder.id, name)), meta, Retention::Uncached);
-        let opening = self.files.opened(found.attributes.id, file, &meta, flags);
-        Ok((found, opening))
+        let entry = self.entries.register(Some((folder.id, name)), meta, NameCaching::Uncached);
+        let handle = self.files.new_handle(entry.attributes.id, file, &meta, flags);
+        Ok((entry, handle))
     }
 
     /// For `O_TMPFILE`.
-    pub fn create_nameless(
+    pub fn create_tmpfile(
         &self,
-        Folder { dir, .. }: &Folder,
+        ResolvedFolder { dir, .. }: &ResolvedFolder,
         mode: NewMode,
         flags: OFlags,
-    ) -> Result<(Found, Opening)> {
-        let file = dir.open_file("", flags_for_disk(flags) | OFlags::TMPFILE, masked(mode, dir))?;
+    ) -> Result<(LookupEntry, NewHandle)> {
+        let file =
+            dir.open_file("", backing_flags(flags) | OFlags::TMPFILE, apply_umask(mode, dir))?;
         let meta = Meta::of(&file)?;
-        let found = self.entries.found(None, meta, Retention::JustMade);
-        let opening = self.files.opened(found.attributes.id, file, &meta, flags);
-        Ok((found, opening))
+        let entry = self.entries.register(None, meta, NameCaching::Created);
+        let handle = self.files.new_handle(entry.attributes.id, file, &meta, flags);
+        Ok((entry, handle))
     }
 
-    fn note_made(&self, folder: &Folder, name: &OsStr, entry: &Meta, caller: Caller) {
-        self.backing.nodes.echoes.note((folder.id, name.into()), Some(entry));
-        self.backing.note(caller, Act::Made((folder.identity, name), entry));
+    fn record_creation(&self, folder: &ResolvedFolder, name: &OsStr, entry: &Meta, caller: Caller) {
+        self.backing.nodes.own_changes.record((folder.id, name.into()), Some(entry));
+        self.backing.record_op(caller, Act::Made((folder.identity, name), entry));
     }
 
-    pub fn unlink(&self, folder: &Folder, name: &OsStr, caller: Caller) -> Result<()> {
-        self.entries
-            .removing(folder, name, || Ok(self.remove(folder, name, Kind::RegularFile, caller)?))
+    pub fn unlink(&self, folder: &ResolvedFolder, name: &OsStr, caller: Caller) -> Result<()> {
+        self.entries.with_removal(folder, name, || {
+            Ok(self.remove(folder, name, Kind::RegularFile, caller)?)
+        })
     }
 
-    pub fn remove_folder(&self, folder: &Folder, name: &OsStr, caller: Caller) -> Result<()> {
-        self.entries.removing(folder, name, || {
+    pub fn remove_folder(
+        &self,
+        folder: &ResolvedFolder,
+        name: &OsStr,
+        caller: Caller,
+    ) -> Result<()> {
+        self.entries.with_removal(folder, name, || {
             match self.remove(folder, name, Kind::Directory, caller) {
                 // A run whose program has just gone may be in the middle of its last write.
-                Err(Errno::NOTEMPTY) if has_only_scratch(&folder.dir, name) => {
+                Err(Errno::NOTEMPTY) if has_only_temp_files(&folder.dir, name) => {
                     Err(Error::from(Errno::NOTEMPTY).transient())
                 }
                 removed => Ok(removed?),
@@ -126,29 +133,29 @@ impl Names {
 
     fn remove(
         &self,
-        folder: &Folder,
+        folder: &ResolvedFolder,
         name: &OsStr,
         kind: Kind,
         caller: Caller,
     ) -> rustix::io::Result<()> {
         let flags = if kind == Kind::Directory { AtFlags::REMOVEDIR } else { AtFlags::empty() };
-        let _turn = lock_name(name);
+        let _name_lock = lock_name(name);
         unlinkat(&folder.dir, name, flags)?;
-        self.backing.nodes.echoes.note((folder.id, name.into()), None);
-        self.backing.note(caller, Act::Removed((folder.identity, name), kind));
+        self.backing.nodes.own_changes.record((folder.id, name.into()), None);
+        self.backing.record_op(caller, Act::Removed((folder.identity, name), kind));
         Ok(())
     }
 }
 
-fn masked(NewMode { wanted, umask }: NewMode, dir: &Dir) -> Mode {
-    dir.masked(wanted, umask)
+fn apply_umask(NewMode { requested, umask }: NewMode, dir: &Dir) -> Mode {
+    dir.apply_umask(requested, umask)
 }
 
-fn has_only_scratch(dir: &Dir, subfolder: &OsStr) -> bool {
-    let mut has_own_entry = false;
+fn has_only_temp_files(dir: &Dir, subfolder: &OsStr) -> bool {
+    let mut has_user_entry = false;
     let scanned = dir.scan(subfolder, |entry| {
-        has_own_entry = !is_scratch(&entry.name);
-        if has_own_entry { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        has_user_entry = !is_temp_name(&entry.name);
+        if has_user_entry { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     });
-    scanned.is_ok() && !has_own_entry
+    scanned.is_ok() && !has_user_entry
 }

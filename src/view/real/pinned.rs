@@ -10,20 +10,22 @@ use rustix::buffer::spare_capacity;
 use rustix::fs::{self, Access, AtFlags, CWD, Mode, OFlags, Timespec, Timestamps, XattrFlags};
 use rustix::io::Errno;
 
-use crate::disk::{Dir, LARGEST_ATTRIBUTE, Meta, magic_path, open_between_probes};
-use crate::view::backing::{Backing, Whereabouts};
+use crate::disk::{Dir, MAX_XATTR_BYTES, Meta, open_between_probes, proc_fd_path};
+use crate::view::backing::{BackingTree, EntryLocation};
 use crate::view::nodes::is_for_writing;
-use crate::view::{Caller, Changes, NodeId, Result, Time};
+use crate::view::{AttrChanges, Caller, NodeId, Result, SetTime};
 
-pub struct Pinned(File);
+pub struct PinnedEntry(File);
 
-impl Pinned {
-    pub(super) fn of(backing: &Backing, id: NodeId, caller: Caller) -> Result<Self> {
+impl PinnedEntry {
+    pub(super) fn of(backing: &BackingTree, id: NodeId, caller: Caller) -> Result<Self> {
         // If the name is replaced between the two looks, the next round finds that out.
         for _ in 0..2 {
             let entry = match backing.locate(id, caller)? {
-                Whereabouts::Named { dir, name, .. } => Self::named(backing, id, &dir, &name)?,
-                Whereabouts::Open(open) => Some(Self(open.file.try_clone()?)),
+                EntryLocation::Named { dir, name, .. } => {
+                    Self::open_named(backing, id, &dir, &name)?
+                }
+                EntryLocation::Open(open) => Some(Self(open.file.try_clone()?)),
             };
             if let Some(entry) = entry {
                 return Ok(entry);
@@ -33,8 +35,8 @@ impl Pinned {
     }
 
     /// `None` if the name stands for something else by now.
-    pub(super) fn named(
-        backing: &Backing,
+    pub(super) fn open_named(
+        backing: &BackingTree,
         id: NodeId,
         dir: &Dir,
         name: &OsStr,
@@ -44,11 +46,11 @@ impl Pinned {
             return Ok(Some(Self(dir.as_fd().try_clone_to_owned()?.into())));
         }
         let Ok(file) = dir.open_file(name, OFlags::PATH, Mode::empty()) else { return Ok(None) };
-        Ok((backing.nodes.id_of(Meta::of(&file)?.stamp.identity) == id).then_some(Self(file)))
+        Ok((backing.nodes.id_of(Meta::of(&file)?.stamp.id) == id).then_some(Self(file)))
     }
 
     pub(super) fn path(&self) -> PathBuf {
-        magic_path(&self.0)
+        proc_fd_path(&self.0)
     }
 
     /// Fails with `EAGAIN` rather than wait for somebody's lease.
@@ -58,7 +60,7 @@ impl Pinned {
     }
 
     /// `open` is the caller's own file, through which it may truncate whatever the mode says now.
-    pub(super) fn change(&self, changes: Changes, open: Option<&File>) -> Result<Meta> {
+    pub(super) fn set_attributes(&self, changes: AttrChanges, open: Option<&File>) -> Result<Meta> {
         if changes.owner.is_some() || changes.group.is_some() {
             fs::chownat(&self.0, "", changes.owner, changes.group, AtFlags::EMPTY_PATH)?;
         }
@@ -73,8 +75,9 @@ impl Pinned {
             (None, _) => {}
         }
         // A truncation has set the time already, and may be allowed where setting it alone is not.
-        let modified =
-            changes.modified.filter(|time| changes.size.is_none() || matches!(time, Time::At(_)));
+        let modified = changes
+            .modified
+            .filter(|time| changes.size.is_none() || matches!(time, SetTime::At(_)));
         if changes.accessed.is_some() || modified.is_some() {
             let times = Timestamps {
                 last_access: timespec(changes.accessed),
@@ -90,9 +93,9 @@ impl Pinned {
     }
 
     /// An extended attribute. With no `name`, the names of all, each followed by NUL.
-    pub fn extended(&self, name: Option<&OsStr>) -> Result<Vec<u8>> {
-        let read = |room| {
-            let mut bytes = Vec::with_capacity(room);
+    pub fn get_xattr(&self, name: Option<&OsStr>) -> Result<Vec<u8>> {
+        let read = |capacity| {
+            let mut bytes = Vec::with_capacity(capacity);
             match name {
                 Some(name) => fs::getxattr(self.path(), name, spare_capacity(&mut bytes)),
                 None => fs::listxattr(self.path(), spare_capacity(&mut bytes)),
@@ -101,13 +104,13 @@ impl Pinned {
         };
         // The kernel clears as much as it is offered, and most are short or missing.
         match read(256) {
-            Err(Errno::RANGE) => Ok(read(LARGEST_ATTRIBUTE)?),
-            short => Ok(short?),
+            Err(Errno::RANGE) => Ok(read(MAX_XATTR_BYTES)?),
+            result => Ok(result?),
         }
     }
 
     /// With no `value` it removes the attribute.
-    pub fn set_extended(&self, name: &OsStr, value: Option<(&[u8], XattrFlags)>) -> Result<()> {
+    pub fn set_xattr(&self, name: &OsStr, value: Option<(&[u8], XattrFlags)>) -> Result<()> {
         Ok(match value {
             Some((value, flags)) => fs::setxattr(self.path(), name, value, flags),
             None => fs::removexattr(self.path(), name),
@@ -115,10 +118,10 @@ impl Pinned {
     }
 }
 
-fn timespec(time: Option<Time>) -> Timespec {
+fn timespec(time: Option<SetTime>) -> Timespec {
     let special = |tv_nsec| Timespec { tv_sec: 0, tv_nsec };
     let Some(time) = time else { return special(fs::UTIME_OMIT) };
-    let Time::At(time) = time else { return special(fs::UTIME_NOW) };
+    let SetTime::At(time) = time else { return special(fs::UTIME_NOW) };
     let nanoseconds = match time.duration_since(SystemTime::UNIX_EPOCH) {
         Ok(after) => after.as_nanos() as i128,
         Err(before) => -(before.duration().as_nanos() as i128),

@@ -5,34 +5,40 @@ use std::sync::Arc;
 
 use rustix::fs::{RenameFlags, renameat_with};
 
-use super::entries::Entries;
+use super::entries::EntryOps;
 use crate::daemon::Act;
 use crate::disk::{Kind, lock_name};
 use crate::history::folder_index::FolderMove;
 use crate::lang::rtzbf::names;
-use crate::view::backing::{Backing, Folder};
-use crate::view::protocol::Slot;
+use crate::view::backing::{BackingTree, ResolvedFolder};
+use crate::view::protocol::EntryRef;
 use crate::view::{Caller, Result};
 
-pub struct Renames {
-    backing: Arc<Backing>,
-    entries: Entries,
+pub struct RenameOps {
+    backing: Arc<BackingTree>,
+    entries: EntryOps,
 }
 
-impl Renames {
-    pub(super) fn new(backing: Arc<Backing>, entries: Entries) -> Self {
+impl RenameOps {
+    pub(super) fn new(backing: Arc<BackingTree>, entries: EntryOps) -> Self {
         Self { backing, entries }
     }
 
-    pub fn rename(&self, from: Slot, to: Slot, flags: RenameFlags, caller: Caller) -> Result<()> {
+    pub fn rename(
+        &self,
+        from: EntryRef,
+        to: EntryRef,
+        flags: RenameFlags,
+        caller: Caller,
+    ) -> Result<()> {
         let nodes = &self.backing.nodes;
-        let _renames = nodes.renames.write();
-        let source = self.backing.folder_while_locked(from.0)?;
+        let _rename_lock = nodes.rename_lock.write();
+        let source = self.backing.folder_locked(from.0)?;
         let target = match to.0 == from.0 {
             true => source.clone(),
-            false => self.backing.folder_while_locked(to.0)?,
+            false => self.backing.folder_locked(to.0)?,
         };
-        let _turn = lock_name(to.1);
+        let _name_lock = lock_name(to.1);
         let mut table = nodes.lock();
         // The kernel has looked both names up first.
         let has_replaced = table.child(to.0, to.1).is_some();
@@ -40,18 +46,18 @@ impl Renames {
         drop(table);
 
         let rename = || Ok(renameat_with(&source.dir, from.1, &target.dir, to.1, flags)?);
-        let left = if flags.contains(RenameFlags::EXCHANGE) {
-            rename().map(|()| source.dir.find(from.1))?
+        let swapped_in = if flags.contains(RenameFlags::EXCHANGE) {
+            rename().map(|()| source.dir.stat(from.1))?
         } else {
-            self.entries.removing(&target, to.1, rename).map(|()| None)?
+            self.entries.with_removal(&target, to.1, rename).map(|()| None)?
         };
         let (old, new) = ((from.0, from.1.to_owned()), (to.0, to.1.to_owned()));
-        nodes.echoes.note(old.clone(), left.as_ref());
-        nodes.echoes.note(new.clone(), target.dir.find(to.1).as_ref());
+        nodes.own_changes.record(old.clone(), swapped_in.as_ref());
+        nodes.own_changes.record(new.clone(), target.dir.stat(to.1).as_ref());
         // Renaming a line is the commonest edit, and rtzbf writes nothing whoever has done it.
         let is_line = |name: &OsStr| name.to_str().is_some_and(names::is_line);
         if kind != Some(Kind::RegularFile) || !is_line(from.1) || !is_line(to.1) {
-            self.note_move((&source, from.1), (&target, to.1), has_replaced, caller);
+            self.record_move((&source, from.1), (&target, to.1), has_replaced, caller);
         }
 
         let mut table = nodes.lock();
@@ -61,22 +67,22 @@ impl Renames {
         Ok(())
     }
 
-    fn note_move(
+    fn record_move(
         &self,
-        from: (&Folder, &OsStr),
-        to: (&Folder, &OsStr),
+        from: (&ResolvedFolder, &OsStr),
+        to: (&ResolvedFolder, &OsStr),
         has_replaced: bool,
         caller: Caller,
     ) {
-        let Some(entry) = &to.0.dir.find(to.1) else { return };
+        let Some(entry) = &to.0.dir.stat(to.1) else { return };
         let [old, new] = [from, to].map(|(folder, name)| (folder.identity, name));
-        self.backing.note(caller, Act::Moved { from: old, to: new, entry, has_replaced });
+        self.backing.record_op(caller, Act::Moved { from: old, to: new, entry, has_replaced });
         if entry.kind != Kind::Directory {
             return;
         }
         let [old, new] = [from, to].map(|(folder, name)| folder.path.join(name));
         let mut moves = vec![FolderMove { from: old.clone(), to: new.clone() }];
-        let is_exchange = from.0.dir.find(from.1).is_some();
+        let is_exchange = from.0.dir.stat(from.1).is_some();
         moves.extend(is_exchange.then_some(FolderMove { from: new, to: old }));
         self.backing.daemon.folders_moved(&moves);
     }

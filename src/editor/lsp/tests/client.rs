@@ -10,24 +10,24 @@ use tempfile::TempDir;
 
 use crate::editor::lsp::serve;
 use crate::editor::lsp::uri::uri_of;
-use crate::os::background::Background;
+use crate::os::background::DetachedThread;
 
-const DEADLINE: Duration = Duration::from_secs(120);
+const TIMEOUT: Duration = Duration::from_secs(120);
 
-pub struct Client {
+pub struct TestClient {
     pub folder: TempDir,
     connection: Connection,
-    requests: i32,
+    last_request_id: i32,
     /// Those that came while it waited for something else.
     unread: VecDeque<Message>,
 }
 
-impl Client {
+impl TestClient {
     pub fn new() -> Self {
-        let (connection, served) = Connection::memory();
-        Background::start("server", move || _ = serve(served)).unwrap();
+        let (connection, server_end) = Connection::memory();
+        DetachedThread::spawn("server", move || _ = serve(server_end)).unwrap();
         let folder = tempfile::tempdir().unwrap();
-        let mut client = Self { folder, connection, requests: 0, unread: VecDeque::new() };
+        let mut client = Self { folder, connection, last_request_id: 0, unread: VecDeque::new() };
         client.request("initialize", json!({"capabilities": {}})).unwrap();
         client
     }
@@ -45,50 +45,52 @@ impl Client {
     }
 
     pub fn request(&mut self, method: &str, params: Value) -> Result<Value, ResponseError> {
-        self.requests += 1;
-        let request = Request::new(self.requests.into(), method.into(), params);
+        self.last_request_id += 1;
+        let request = Request::new(self.last_request_id.into(), method.into(), params);
         self.connection.sender.send(request.into()).unwrap();
         let Message::Response(response) =
-            self.next(|message| matches!(message, Message::Response(_)))
+            self.next_matching(|message| matches!(message, Message::Response(_)))
         else {
             unreachable!()
         };
-        assert_eq!(response.id, self.requests.into());
+        assert_eq!(response.id, self.last_request_id.into());
         response.response_result
     }
 
-    fn next(&mut self, is_wanted: impl Fn(&Message) -> bool) -> Message {
+    fn next_matching(&mut self, is_wanted: impl Fn(&Message) -> bool) -> Message {
         loop {
             if let Some(index) = self.unread.iter().position(&is_wanted) {
                 return self.unread.remove(index).unwrap();
             }
-            self.unread.push_back(self.connection.receiver.recv_timeout(DEADLINE).unwrap());
+            self.unread.push_back(self.connection.receiver.recv_timeout(TIMEOUT).unwrap());
         }
     }
 
     /// The next that are published for `uri`.
     pub fn diagnostics(&mut self, uri: &str) -> Vec<Value> {
-        let is_about = |message: &Message| match message {
-            Message::Notification(notice) => notice.params["uri"] == uri,
+        let is_for_uri = |message: &Message| match message {
+            Message::Notification(notification) => notification.params["uri"] == uri,
             _ => false,
         };
-        let Message::Notification(mut notice) = self.next(is_about) else { unreachable!() };
-        serde_json::from_value(notice.params["diagnostics"].take()).unwrap()
+        let Message::Notification(mut notification) = self.next_matching(is_for_uri) else {
+            unreachable!()
+        };
+        serde_json::from_value(notification.params["diagnostics"].take()).unwrap()
     }
 
     pub fn last_unread(&mut self) -> Notification {
-        let Some(Message::Notification(notice)) = self.unread.pop_back() else { panic!() };
-        notice
+        let Some(Message::Notification(notification)) = self.unread.pop_back() else { panic!() };
+        notification
     }
 
-    pub fn start_opening(&self, uri: &str, language: &str, text: &str) {
+    pub fn send_open(&self, uri: &str, language: &str, text: &str) {
         let document = json!({"uri": uri, "languageId": language, "version": 0, "text": text});
         self.notify("textDocument/didOpen", json!({"textDocument": document}));
     }
 
     /// Gives the diagnostics, as does `change`.
     pub fn open(&mut self, name: &str, text: &str) -> Vec<Value> {
-        self.start_opening(&self.uri(name), "text", text);
+        self.send_open(&self.uri(name), "text", text);
         self.diagnostics(&self.uri(name))
     }
 
@@ -102,7 +104,7 @@ impl Client {
     }
 
     /// About a position, or the range from there on.
-    pub fn ask(&mut self, method: &str, name: &str, [line, character]: [u32; 2]) -> Value {
+    pub fn query(&mut self, method: &str, name: &str, [line, character]: [u32; 2]) -> Value {
         let position = json!({"line": line, "character": character});
         let end = if method == "codeAction" {
             position.clone()
@@ -119,7 +121,7 @@ impl Client {
 
     /// Each token as its line, its range of columns, and the first letter of its type.
     pub fn tokens(&mut self, name: &str) -> Vec<(usize, std::ops::Range<usize>, char)> {
-        let data = self.ask("semanticTokens/full", name, [0, 0])["data"].take();
+        let data = self.query("semanticTokens/full", name, [0, 0])["data"].take();
         let data: Option<Vec<usize>> = serde_json::from_value(data).unwrap();
         let types = crate::editor::lsp::semantic_tokens::legend().token_types;
         let (mut line, mut start) = (0, 0);

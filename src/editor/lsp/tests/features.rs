@@ -4,21 +4,21 @@ use std::fs;
 
 use serde_json::{Value, json};
 
-use super::client::{Client, range_of};
+use super::client::{TestClient, range_of};
 
 const PRINT_H: &str = "0010 00 00000001 01001000";
 
-fn hover(client: &mut Client, name: &str, position: [u32; 2]) -> String {
-    client.ask("hover", name, position)["contents"]["value"].as_str().unwrap_or_default().into()
+fn hover(client: &mut TestClient, name: &str, position: [u32; 2]) -> String {
+    client.query("hover", name, position)["contents"]["value"].as_str().unwrap_or_default().into()
 }
 
 #[test]
-fn diagnostics_follow_the_unsaved_text_and_go_with_a_close() {
-    let mut client = Client::new();
-    let found = client.open("p.txt", "print a\nendlf");
-    assert_eq!((range_of(&found[0]), &found[0]["severity"]), ([1, 0, 1, 5], &json!(2)));
+fn diagnostics_track_unsaved_text_and_are_cleared_on_close() {
+    let mut client = TestClient::new();
+    let diagnostics = client.open("p.txt", "print a\nendlf");
+    assert_eq!((range_of(&diagnostics[0]), &diagnostics[0]["severity"]), ([1, 0, 1, 5], &json!(2)));
     assert_eq!(
-        found[0]["message"],
+        diagnostics[0]["message"],
         "`endlf` is no instruction, so the line is skipped\n\
          expected an instruction, a label or quoted text\nhelp: did you mean `endl`?"
     );
@@ -29,32 +29,32 @@ fn diagnostics_follow_the_unsaved_text_and_go_with_a_close() {
 }
 
 #[test]
-fn columns_count_utf16_units_with_any_line_end_or_mark() {
-    let mut client = Client::new();
+fn columns_count_utf16_units_with_any_line_ending_or_bom() {
+    let mut client = TestClient::new();
     assert_eq!(range_of(&client.open("a.yate", "wo😀é日- ?")[0]), [0, 8, 0, 9]);
     assert_eq!(range_of(&client.open("b.naz", "\u{feff}1a😀")[0]), [0, 3, 0, 5]);
     assert_eq!(range_of(&client.open("c.naz", "1a\r\n1a\r1a\n1a?")[0]), [3, 2, 3, 3]);
     client.open("d.yate", &format!("*{}* zo s-", "😀".repeat(100)));
-    assert_eq!(range_of(&client.ask("hover", "d.yate", [0, 203])), [0, 203, 0, 208]);
+    assert_eq!(range_of(&client.query("hover", "d.yate", [0, 203])), [0, 203, 0, 208]);
 }
 
 #[test]
 fn a_fix_uses_the_documents_line_ends_and_the_nearest_comes_first() {
-    let mut client = Client::new();
+    let mut client = TestClient::new();
     client.open("p.txt", "endl\r\n\"Hi\" endl\r\n");
-    assert_eq!(client.ask("codeAction", "p.txt", [0, 0]), json!([]));
+    assert_eq!(client.query("codeAction", "p.txt", [0, 0]), json!([]));
     let edit =
-        &client.ask("codeAction", "p.txt", [1, 2])[0]["edit"]["changes"][client.uri("p.txt")][0];
+        &client.query("codeAction", "p.txt", [1, 2])[0]["edit"]["changes"][client.uri("p.txt")][0];
     assert_eq!((range_of(edit), &edit["newText"]), ([1, 0, 1, 9], &json!("\"Hi\"\r\nendl")));
 
     client.open("p.yate", "xa u xc z");
-    let first = &client.ask("codeAction", "p.yate", [0, 8])[0];
+    let first = &client.query("codeAction", "p.yate", [0, 8])[0];
     assert_eq!(first["edit"]["changes"][client.uri("p.yate")][0]["newText"], "z-");
 }
 
 #[test]
 fn hover_explains_each_language_even_before_an_error() {
-    let mut client = Client::new();
+    let mut client = TestClient::new();
     let cases = [
         ("p.txt", "jl a 3 x\nx:\nadd", [0, 3], "if a < 3 go to x"),
         ("p.naz", "9a7m\n?", [0, 3], "register *= 7"),
@@ -67,29 +67,29 @@ fn hover_explains_each_language_even_before_an_error() {
         ),
         ("q.ftw", "0001 10 1", [0, 5], "`10`: a type"),
     ];
-    for (name, text, position, words) in cases {
+    for (name, text, position, expected) in cases {
         assert_ne!(client.open(name, text).len(), 0, "{name}");
-        assert_eq!(hover(&mut client, name, position), words);
+        assert_eq!(hover(&mut client, name, position), expected);
     }
-    assert_eq!(client.ask("hover", "p.naz", [7, 7]), Value::Null);
+    assert_eq!(client.query("hover", "p.naz", [7, 7]), Value::Null);
 }
 
 #[test]
-fn hints_leave_out_what_the_text_says_itself() {
-    let mut client = Client::new();
+fn inlay_hints_that_repeat_the_source_are_omitted() {
+    let mut client = TestClient::new();
     client.open("p.txt", "x:\n\"Hi\"\nprint a\nadd a 1\njmp x");
-    let hints = client.ask("inlayHint", "p.txt", [0, 0]);
+    let hints = client.query("inlayHint", "p.txt", [0, 0]);
     let hint = |line, character, label| {
         let position = json!({"line": line, "character": character});
         json!({"position": position, "label": label, "paddingLeft": true, "paddingRight": true})
     };
     assert_eq!(hints, json!([hint(3, 7, "a += 1"), hint(4, 5, "go to x")]));
-    assert_eq!(client.ask("inlayHint", "p.txt", [4, 0]), json!([hint(4, 5, "go to x")]));
+    assert_eq!(client.query("inlayHint", "p.txt", [4, 0]), json!([hint(4, 5, "go to x")]));
 }
 
 #[test]
 fn jumps_calls_and_names_lead_to_their_definitions() {
-    let mut client = Client::new();
+    let mut client = TestClient::new();
     let ftw = "0001 10 0 00000101\n0010 01 00000101\n0111 0000000000000010";
     let cases = [
         ("p.txt", "jmp x\n  x: first\nx:", [0, 5], [1, 2, 1, 3]),
@@ -102,7 +102,7 @@ fn jumps_calls_and_names_lead_to_their_definitions() {
     ];
     for (name, text, position, range) in cases {
         client.open(name, text);
-        let location = client.ask("definition", name, position);
+        let location = client.query("definition", name, position);
         assert_eq!(
             (&location["uri"], range_of(&location)),
             (&json!(client.uri(name)), range),
@@ -112,29 +112,29 @@ fn jumps_calls_and_names_lead_to_their_definitions() {
 }
 
 #[test]
-fn an_opened_file_is_found_as_a_run_would_find_it() {
-    let mut client = Client::new();
+fn go_to_definition_resolves_file_names_as_a_run_does() {
+    let mut client = TestClient::new();
     fs::create_dir(client.path("my é")).unwrap();
     fs::write(client.path("my é/part.TXT"), "endl\nstart:").unwrap();
     fs::write(client.path("outside.txt"), "").unwrap();
     client.open("my é/p.txt", "open part start\nopen ../outside\nopen nope");
-    let location = client.ask("definition", "my é/p.txt", [0, 12]);
+    let location = client.query("definition", "my é/p.txt", [0, 12]);
     assert_eq!(
         (&location["uri"], range_of(&location)),
         (&json!(client.uri("my é/part.TXT")), [1, 0, 1, 5])
     );
     for line in [1, 2] {
-        assert_eq!(client.ask("definition", "my é/p.txt", [line, 6]), Value::Null);
+        assert_eq!(client.query("definition", "my é/p.txt", [line, 6]), Value::Null);
     }
 
     client.open("my é/part.TXT", "endl\nendl\nstart:");
-    assert_eq!(range_of(&client.ask("definition", "my é/p.txt", [0, 0])), [2, 0, 2, 5]);
+    assert_eq!(range_of(&client.query("definition", "my é/p.txt", [0, 0])), [2, 0, 2, 5]);
     client.open("p.yate", "ofa outside.txt-");
-    assert_eq!(client.ask("definition", "p.yate", [0, 6])["uri"], client.uri("outside.txt"));
+    assert_eq!(client.query("definition", "p.yate", [0, 6])["uri"], client.uri("outside.txt"));
 }
 
 #[test]
-fn colours_follow_the_parser() {
+fn semantic_tokens_match_the_parser() {
     // Under each character is the first letter of its type: `f` is for function, and `s` for string.
     let cases = [
         (
@@ -146,7 +146,7 @@ fn colours_follow_the_parser() {
         ("p.yate", "*hi* xa s- woa b- qc fc()", "cccc kv nn kvsss  kf kf  "),
         ("p.ftw", "#1\n0010 00 00000001 01001000", "cc\nkkkk tt nnnnnnnn ssssssss"),
     ];
-    let mut client = Client::new();
+    let mut client = TestClient::new();
     for (name, text, expected) in cases {
         client.open(name, text);
         let mut painted: Vec<_> = text.lines().map(|line| vec![' '; line.len()]).collect();
@@ -158,14 +158,14 @@ fn colours_follow_the_parser() {
 }
 
 #[test]
-fn prose_is_left_alone_unless_it_was_or_must_be_a_program() {
+fn prose_is_not_analysed_unless_it_was_a_program_or_is_the_entry_file() {
     const PROSE: &str = "milk\nremove stains\neggs";
-    let mut client = Client::new();
+    let mut client = TestClient::new();
     for (name, text) in
         [("list.txt", PROSE), ("todo.txt", "Monday:\ncall mum"), ("notes.md", "1a?")]
     {
         assert_eq!(client.open(name, text).len(), 0, "{name}");
-        assert_eq!(client.ask("hover", name, [1, 0]), Value::Null);
+        assert_eq!(client.query("hover", name, [1, 0]), Value::Null);
         assert_eq!(client.tokens(name), []);
     }
     client.open("new.txt", "");
@@ -178,8 +178,8 @@ fn prose_is_left_alone_unless_it_was_or_must_be_a_program() {
 }
 
 #[test]
-fn a_new_program_keeps_its_warnings_while_any_of_it_is_sound() {
-    let mut client = Client::new();
+fn a_new_program_keeps_its_warnings_while_part_of_it_is_valid() {
+    let mut client = TestClient::new();
     client.open("new.txt", "");
     client.change("new.txt", "\"Hi\"");
     assert_eq!(client.change("new.txt", "\"Hi\"\nprnt a\nEndl").len(), 2);
@@ -187,15 +187,15 @@ fn a_new_program_keeps_its_warnings_while_any_of_it_is_sound() {
 }
 
 #[test]
-fn a_uri_may_have_what_it_should_have_escaped() {
-    let mut client = Client::new();
-    client.start_opening("file:///a[1]/é.naz", "naz", "?");
+fn a_uri_with_unescaped_characters_is_accepted() {
+    let mut client = TestClient::new();
+    client.send_open("file:///a[1]/é.naz", "naz", "?");
     assert_eq!(client.diagnostics("file:///a%5B1%5D/%C3%A9.naz").len(), 1);
 }
 
 #[test]
-fn the_settings_apply_and_are_read_again_at_a_save() {
-    let mut client = Client::new();
+fn settings_apply_and_are_reloaded_on_save() {
+    let mut client = TestClient::new();
     assert_eq!(client.open("p.naz", "1x1f1a\n1x1f1o").len(), 1);
     let mut save_with = |settings| {
         fs::write(client.path("esofs.yaml"), settings).unwrap();
@@ -204,31 +204,34 @@ fn the_settings_apply_and_are_read_again_at_a_save() {
         client.diagnostics(&client.uri("p.naz"))
     };
     assert_eq!(save_with("programs: {p.naz: {dialect: classic}}").len(), 0);
-    let found = save_with("links: 3");
-    assert!(found[1]["message"].as_str().unwrap().contains("esofs.yaml:1:8"), "{found:?}");
+    let diagnostics = save_with("links: 3");
+    assert!(
+        diagnostics[1]["message"].as_str().unwrap().contains("esofs.yaml:1:8"),
+        "{diagnostics:?}"
+    );
 }
 
 #[test]
-fn a_document_needs_no_file_and_no_folder() {
-    let mut client = Client::new();
+fn a_document_that_is_not_on_disk_is_analysed() {
+    let mut client = TestClient::new();
     assert_eq!(client.open("not/yet/p.naz", "?").len(), 1);
-    client.start_opening("untitled:Untitled-1", "naz", "?");
+    client.send_open("untitled:Untitled-1", "naz", "?");
     assert_eq!(client.diagnostics("untitled:Untitled-1").len(), 1);
 }
 
 #[test]
 fn a_huge_file_is_explained_to_its_end_and_a_larger_one_is_refused() {
-    let mut client = Client::new();
-    let found =
+    let mut client = TestClient::new();
+    let diagnostics =
         client.open("p.naz", &format!("{}9m\n{}", "1a1s".repeat(500_000), "?\n".repeat(1000)));
     assert_eq!(
-        (found.len(), &found[100]["message"]),
+        (diagnostics.len(), &diagnostics[100]["message"]),
         (101, &json!("900 more problems are not shown"))
     );
     assert_eq!(hover(&mut client, "p.naz", [0, 2_000_001]), "register *= 9");
     assert_eq!(hover(&mut client, "p.naz", [0, 0]), "register += 1");
 
-    let found = client.change("p.naz", &" ".repeat(17 << 20));
-    assert!(found[0]["message"].as_str().unwrap().contains("16 MiB"), "{found:?}");
+    let diagnostics = client.change("p.naz", &" ".repeat(17 << 20));
+    assert!(diagnostics[0]["message"].as_str().unwrap().contains("16 MiB"), "{diagnostics:?}");
     assert_eq!(hover(&mut client, "p.naz", [0, 5]), "");
 }

@@ -6,17 +6,18 @@ use proptest::prelude::{any, proptest};
 use proptest::sample::{Index, select};
 use serde_json::Value;
 
-use super::client::Client;
-use crate::editor::lsp::positions::Positions;
+use super::client::TestClient;
+use crate::editor::lsp::positions::LineIndex;
 use crate::lang::Language;
 use crate::lang::property_tests::{examples, mutated, mutations};
-use crate::lang::testing::seeded;
+use crate::lang::testing::seeded_config;
 use crate::source::Source;
 
-const ODD: [&str; 9] = ["😀", "é", "日", "\u{a0}", "\u{feff}", "\r", "\r\n", "\u{2028}", "\x1a"];
+const UNUSUAL_TEXT: [&str; 9] =
+    ["😀", "é", "日", "\u{a0}", "\u{feff}", "\r", "\r\n", "\u{2028}", "\x1a"];
 
 /// As an editor has them.
-fn lines_in_units(text: &str) -> Vec<Vec<u16>> {
+fn utf16_lines(text: &str) -> Vec<Vec<u16>> {
     text.replace("\r\n", "\n")
         .split(['\n', '\r'])
         .map(|line| line.encode_utf16().collect())
@@ -24,34 +25,34 @@ fn lines_in_units(text: &str) -> Vec<Vec<u16>> {
 }
 
 #[track_caller]
-fn assert_is_between_characters(lines: &[Vec<u16>], line: usize, column: usize) {
+fn assert_char_boundary(lines: &[Vec<u16>], line: usize, column: usize) {
     assert!(String::from_utf16(&lines[line][..column]).is_ok());
 }
 
-fn assert_all_positions_are_in(lines: &[Vec<u16>], answer: &Value) {
+fn assert_positions_valid(lines: &[Vec<u16>], answer: &Value) {
     if let (Some(line), Some(column)) = (answer["line"].as_u64(), answer["character"].as_u64()) {
-        assert_is_between_characters(lines, line as usize, column as usize);
+        assert_char_boundary(lines, line as usize, column as usize);
     }
     let inner = answer
         .as_array()
         .into_iter()
         .flatten()
         .chain(answer.as_object().into_iter().flat_map(|map| map.values()));
-    inner.for_each(|inner| assert_all_positions_are_in(lines, inner));
+    inner.for_each(|inner| assert_positions_valid(lines, inner));
 }
 
 proptest! {
-    #![proptest_config(seeded(300))]
+    #![proptest_config(seeded_config(300))]
 
     #[test]
-    fn mutated_examples_get_sound_answers(
+    fn responses_for_mutated_examples_have_valid_positions(
         which: Index,
         edits in mutations(),
-        insertions in vec((any::<Index>(), select(&ODD)), 0..4),
+        insertions in vec((any::<Index>(), select(&UNUSUAL_TEXT)), 0..4),
         cut: Option<Index>,
         positions in vec((any::<Index>(), 0..90_u32), 4),
     ) {
-        let mut client = Client::new();
+        let mut client = TestClient::new();
         for language in Language::all() {
             let Some(name) = language.extension.map(|extension| format!("p.{extension}")) else { continue };
             let example = which.get(&examples(language)).clone();
@@ -64,33 +65,33 @@ proptest! {
             }
             bytes.truncate(cut.map_or(usize::MAX, |cut| cut.index(bytes.len())));
             let text = String::from_utf8_lossy(&bytes);
-            let lines = lines_in_units(&text);
+            let lines = utf16_lines(&text);
 
-            assert_all_positions_are_in(&lines, &client.change(&name, &text).into());
+            assert_positions_valid(&lines, &client.change(&name, &text).into());
             for (line, column) in &positions {
                 let position = [line.index(lines.len() + 1) as u32, *column];
                 for method in ["hover", "definition", "codeAction", "inlayHint"] {
-                    assert_all_positions_are_in(&lines, &client.ask(method, &name, position));
+                    assert_positions_valid(&lines, &client.query(method, &name, position));
                 }
             }
             let mut covered = (0, 0);
             for (line, columns, _) in client.tokens(&name) {
                 assert!(covered <= (line, columns.start) && !columns.is_empty());
-                assert_is_between_characters(&lines, line, columns.start);
-                assert_is_between_characters(&lines, line, columns.end);
+                assert_char_boundary(&lines, line, columns.start);
+                assert_char_boundary(&lines, line, columns.end);
                 covered = (line, columns.end);
             }
         }
     }
 
     #[test]
-    fn offsets_and_positions_agree_with_counting(
+    fn offset_and_position_conversions_match_a_naive_count(
         pieces in vec(select(&["a", "é", "日", "😀", "\n"]), 0..200),
     ) {
         let text = pieces.concat();
-        let positions = Positions::new(Source::file("p", text.clone()), text.as_bytes());
+        let positions = LineIndex::new(Source::file("p", text.clone()), text.as_bytes());
         for offset in (0..=text.len()).filter(|&offset| text.is_char_boundary(offset)) {
-            let before = lines_in_units(&text[..offset]);
+            let before = utf16_lines(&text[..offset]);
             let counted = Position::new(before.len() as u32 - 1, before[before.len() - 1].len() as u32);
             assert_eq!((positions.position(offset), positions.offset(counted)), (counted, offset));
         }
