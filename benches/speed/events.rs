@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use rustix::fs::inotify::{self, CreateFlags, WatchFlags};
 
-use crate::rig::{FuseServer, ScratchDir, Timings};
+use crate::fixture::{FuseServer, ScratchDir, Timings};
 
 const DEBOUNCE_MS: f64 = 20.0;
 /// Longer than the daemon leaves between two events on one file.

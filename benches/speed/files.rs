@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::time::Duration;
 
-use crate::rig::{BenchMount, FuseServer, ScratchDir, Timings, has_tool, run_checked};
+use crate::fixture::{BenchMount, FuseServer, ScratchDir, Timings, has_tool, run_checked};
 
 const ROUNDS: usize = 5;
 /// Past what either server lets the kernel remember of names.

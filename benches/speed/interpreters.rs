@@ -3,7 +3,7 @@
 use std::fs;
 use std::process::Stdio;
 
-use crate::rig::{ESOFSD, FuseServer, ScratchDir, Timings, has_tool, run_checked};
+use crate::fixture::{ESOFSD, FuseServer, ScratchDir, Timings, has_tool, run_checked};
 use crate::workloads::{APPEND_WORKLOAD, COUNT_WORKLOADS, OTHER_WORKLOADS, Workload};
 
 /// Machine instructions in user space, which unlike times do not vary from run to run.

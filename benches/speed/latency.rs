@@ -5,7 +5,7 @@ use std::io::{BufRead, BufReader, Write};
 use std::process::{Command, Stdio};
 use std::time::Duration;
 
-use crate::rig::{
+use crate::fixture::{
     ChildGuard, EditedProgram, FuseServer, ScratchDir, Timings, has_tool, run_checked,
 };
 

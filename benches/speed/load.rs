@@ -3,7 +3,7 @@
 use std::fs::{self, File};
 use std::io::Read;
 
-use crate::rig::{EditedProgram, FuseServer, ScratchDir, Timings};
+use crate::fixture::{EditedProgram, FuseServer, ScratchDir, Timings};
 
 pub fn main() {
     let scratch = ScratchDir::new();

@@ -3,10 +3,10 @@
 
 mod events;
 mod files;
+mod fixture;
 mod interpreters;
 mod latency;
 mod load;
-mod rig;
 mod scale;
 mod workloads;
 

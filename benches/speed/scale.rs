@@ -3,7 +3,7 @@
 use std::fs;
 use std::time::{Duration, Instant};
 
-use crate::rig::{BenchMount, EditedProgram, FuseServer, ScratchDir, Timings, run_checked};
+use crate::fixture::{BenchMount, EditedProgram, FuseServer, ScratchDir, Timings, run_checked};
 
 const SIZES: [usize; 3] = [1, 1000, 10_000];
 

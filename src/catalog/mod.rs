@@ -2,10 +2,10 @@
 //! Every answer is checked against the disk, so none depends on a watcher.
 
 mod current;
-mod named_files;
 mod program_path;
 mod scan;
-mod settings_files;
+mod settings_cache;
+mod static_inputs;
 mod stdin_source;
 mod stored_copies;
 mod txt_kinds;
@@ -19,7 +19,7 @@ use std::sync::{Arc, OnceLock};
 use parking_lot::Mutex;
 
 use self::scan::FolderScan;
-use self::settings_files::SettingsCache;
+use self::settings_cache::SettingsCache;
 use self::txt_kinds::TxtKindCache;
 use crate::disk::{CompareBy, Dir, Kind, StampCache};
 use crate::lang::{Budget, Language, TxtClass, TxtKind, opentxt, rtzbf};

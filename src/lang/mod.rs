@@ -1,7 +1,7 @@
 //! The languages. Each parses its text once into instructions, and executes
 //! them against a [`Host`]. None of them knows of disks, threads or FUSE.
 
-mod calls;
+mod call_stack;
 mod decimal;
 #[cfg(test)]
 mod diagnostic_tests;

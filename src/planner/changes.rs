@@ -7,10 +7,10 @@ use std::path::{Path, PathBuf};
 
 use super::ids::{ProgramId, RunId};
 use super::lifecycle::Lifecycle;
-use super::named_inputs::NamedInputs;
 use super::program::{ProgramRecord, ProgramState};
 use super::queries::queue::{Generation, QueryQueue, Validity};
 use super::queries::{CheckScope, DiskQuery, Look, PendingCheck};
+use super::static_inputs::StaticInputs;
 use super::tree::{AffectedProgram, ProgramTree, is_detached};
 use super::trigger::Trigger;
 use crate::catalog::ProgramName;
@@ -58,18 +58,18 @@ impl ChangeTracker {
     /// Adds the programs that `path` may be the text or an input of, and that have not run yet.
     fn add_candidates(&mut self, tree: &mut ProgramTree, path: &Path) {
         tree.add_candidates(path);
-        for folder in tree.add_named_input(path) {
-            self.checks.push(PendingCheck::NamedInputs(folder));
+        for folder in tree.add_static_input(path) {
+            self.checks.push(PendingCheck::StaticInputs(folder));
         }
     }
 
-    pub fn set_named_inputs(
+    pub fn set_static_inputs(
         &mut self,
         programs: &mut Lifecycle,
         folder: &Path,
         inputs: Vec<(PathBuf, ProgramName)>,
     ) {
-        for (program, input) in programs.tree.set_named_inputs(folder, inputs) {
+        for (program, input) in programs.tree.set_static_inputs(folder, inputs) {
             self.record_edit(programs, program, folder.join(&input), Some(input));
         }
     }
@@ -157,7 +157,7 @@ impl ChangeTracker {
             tree.program(program).is_some_and(|record| record.address.folder.starts_with(to))
         };
         let moved = self.checks.extract_if(|check| match check {
-            PendingCheck::Author(path) | PendingCheck::NamedInputs(path) => path.starts_with(from),
+            PendingCheck::Author(path) | PendingCheck::StaticInputs(path) => path.starts_with(from),
             PendingCheck::Staleness(RunId { program, .. }, _) | PendingCheck::Start(program) => {
                 has_moved(*program)
             }
@@ -165,8 +165,8 @@ impl ChangeTracker {
         for (check, ()) in moved {
             self.checks.restart(match check {
                 PendingCheck::Author(path) => PendingCheck::Author(rebase_path(&path, from, to)),
-                PendingCheck::NamedInputs(path) => {
-                    PendingCheck::NamedInputs(rebase_path(&path, from, to))
+                PendingCheck::StaticInputs(path) => {
+                    PendingCheck::StaticInputs(rebase_path(&path, from, to))
                 }
                 other => other,
             });
@@ -176,7 +176,7 @@ impl ChangeTracker {
     /// Call this once the parked folder `top` has been removed from the tree.
     pub fn follow_removal(&mut self, tree: &ProgramTree, dir: &Path) {
         self.checks.extract_if(|check| match check {
-            PendingCheck::Author(path) | PendingCheck::NamedInputs(path) => path.starts_with(dir),
+            PendingCheck::Author(path) | PendingCheck::StaticInputs(path) => path.starts_with(dir),
             PendingCheck::Staleness(RunId { program, .. }, _) | PendingCheck::Start(program) => {
                 tree.program(*program).is_none()
             }
@@ -229,7 +229,7 @@ impl ChangeTracker {
         let place = match &query {
             DiskQuery::Folder { path, .. }
             | DiskQuery::Author { path, .. }
-            | DiskQuery::NamedInputs(path)
+            | DiskQuery::StaticInputs(path)
             | DiskQuery::BulkDelete { path, .. } => path,
             DiskQuery::Staleness { address, .. } | DiskQuery::Start { address, .. } => {
                 &address.folder
@@ -257,9 +257,9 @@ fn build_query(programs: &Lifecycle, check: &PendingCheck) -> Option<DiskQuery> 
     let tree = &programs.tree;
     Some(match check.clone() {
         PendingCheck::Author(path) => DiskQuery::Author { writers: tree.writers(&path), path },
-        PendingCheck::NamedInputs(folder) => {
-            let NamedInputs::Unknown(_) = tree.folder(&folder)?.named_inputs else { return None };
-            DiskQuery::NamedInputs(folder)
+        PendingCheck::StaticInputs(folder) => {
+            let StaticInputs::Unknown(_) = tree.folder(&folder)?.static_inputs else { return None };
+            DiskQuery::StaticInputs(folder)
         }
         PendingCheck::Staleness(run, scope) => {
             let record = tree.program(run.program)?;

@@ -8,7 +8,6 @@ mod changes;
 mod folders;
 mod ids;
 mod lifecycle;
-mod named_inputs;
 mod orders;
 mod program;
 mod protocol;
@@ -18,6 +17,7 @@ mod retained_runs;
 mod scheduler;
 #[cfg(test)]
 mod simulation;
+mod static_inputs;
 mod tree;
 mod trigger;
 mod write_policy;
@@ -29,11 +29,11 @@ use std::time::Instant;
 use self::changes::{ChangeTracker, EventSource, WriteState};
 use self::folders::FolderTracker;
 use self::lifecycle::Lifecycle;
-use self::named_inputs::NamedInputs;
 use self::program::ProgramState;
 use self::queries::queue::{Generation, Validity};
 use self::queries::{CheckScope, PendingCheck, QueryResult};
 use self::requests::PendingRequest;
+use self::static_inputs::StaticInputs;
 use self::write_policy::WritePermission;
 use crate::catalog::ProgramPath;
 use crate::disk::{is_hidden, split_path};
@@ -174,7 +174,7 @@ impl Planner {
                 folders.rescan(&mut programs.tree, path, options);
                 if !is_known_folder {
                     // Each of its programs is a change, and so has a run to report its inputs.
-                    programs.tree.add_folder(path).named_inputs = NamedInputs::Known([].into());
+                    programs.tree.add_folder(path).static_inputs = StaticInputs::Known([].into());
                 }
             }
             FsEventKind::FolderMovedIn(time) => {
@@ -273,9 +273,9 @@ impl Planner {
                     }
                 })
             }
-            QueryResult::NamedInputs(folder, inputs) => changes
-                .complete(PendingCheck::NamedInputs(folder.clone()), generation)
-                .if_valid(|()| changes.set_named_inputs(programs, &folder, inputs)),
+            QueryResult::StaticInputs(folder, inputs) => changes
+                .complete(PendingCheck::StaticInputs(folder.clone()), generation)
+                .if_valid(|()| changes.set_static_inputs(programs, &folder, inputs)),
             QueryResult::BulkDelete(_) => Validity::Closed,
             QueryResult::Start(program, decision) => changes
                 .complete(PendingCheck::Start(program), generation)

@@ -8,9 +8,9 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::ids::{ProgramId, RunId};
-use super::named_inputs::NamedInputs;
 use super::program::{ProgramRecord, UpstreamLink};
 use super::queries::disk::WatchSettings;
+use super::static_inputs::StaticInputs;
 use crate::catalog::{CURRENT_PROGRAM_MARKER, ProgramName, ProgramPath};
 use crate::disk::{FolderId, is_hidden, rebase_path, split_path};
 use crate::lang::Language;
@@ -29,7 +29,7 @@ pub struct FolderRecord {
     pub revision: u64,
     /// The programs that a person has changed, the latest last.
     pub edited: Vec<OsString>,
-    pub named_inputs: NamedInputs,
+    pub static_inputs: StaticInputs,
     programs: BTreeMap<ProgramName, ProgramId>,
     /// Those that have inputs or claims.
     file_users: BTreeSet<ProgramId>,

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::file::ProgramKeys;
-use super::plan::IgnoreRules;
+use super::run_settings::IgnoreRules;
 use super::{InlineStdin, RunSettings, SettingsFile};
 use crate::disk::{Kind, is_hidden};
 use crate::lang::{Language, LanguageOptions};

@@ -3,8 +3,8 @@
 mod file;
 mod ignore;
 mod inherit;
-mod plan;
 mod programs;
+mod run_settings;
 mod scalar;
 #[cfg(test)]
 mod tests;
@@ -13,5 +13,5 @@ mod yaml;
 
 pub use file::{SettingsFile, TestCase};
 pub use inherit::Settings;
-pub use plan::{InlineStdin, RunSettings, SettingsFingerprint};
+pub use run_settings::{InlineStdin, RunSettings, SettingsFingerprint};
 pub use yaml::{MAX_SETTINGS_BYTES, parse};

@@ -1,8 +1,8 @@
 //! `esofsd test`
 
 mod capture;
+mod runner;
 mod scratch;
-mod trial;
 
 use std::io;
 use std::path::{Component, Path, PathBuf};
@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use similar::TextDiff;
 
-use self::trial::TestRunner;
+use self::runner::TestRunner;
 use super::failure::{ErrorContext, Failure, Result};
 use super::{print, shutdown};
 use crate::catalog::{Catalog, ProgramPath};

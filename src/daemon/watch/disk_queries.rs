@@ -251,7 +251,7 @@ impl Disk for Inspection<'_> {
         }
     }
 
-    fn named_inputs(&self, folder: &Path) -> Vec<(PathBuf, ProgramName)> {
+    fn static_inputs(&self, folder: &Path) -> Vec<(PathBuf, ProgramName)> {
         self.catalog.static_inputs(folder)
     }
 

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use lsp_types::Uri;
 
-use super::positions::LineIndex;
+use super::line_index::LineIndex;
 use super::uri::path_of;
 use super::workspace::Revision;
 use crate::catalog::{Catalog, ProgramPath};

@@ -3,7 +3,7 @@
 use lsp_types::{Location, Position, Range};
 
 use super::analysis::Analysis;
-use super::positions::LineIndex;
+use super::line_index::LineIndex;
 use super::uri::uri_of;
 use super::workspace::Workspace;
 use crate::lang::{LinkTarget, opentxt};

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use lsp_types::{CodeAction, CodeActionKind, DiagnosticSeverity, Range, TextEdit, WorkspaceEdit};
 
 use super::analysis::Analysis;
-use super::positions::LineIndex;
+use super::line_index::LineIndex;
 use crate::source::{Diagnostic, Severity, printable};
 
 pub fn all(analysis: &Analysis) -> Vec<lsp_types::Diagnostic> {

@@ -5,7 +5,7 @@ mod definition;
 mod diagnostics;
 mod document;
 mod hover;
-mod positions;
+mod line_index;
 mod semantic_tokens;
 mod server;
 #[cfg(test)]

@@ -2,11 +2,11 @@
 
 use std::collections::VecDeque;
 
-use super::additions::FunctionExtensions;
 use super::compile::{Condition, Op, Program};
 use super::errors::{declared_twice, undeclared_function, unset_variable};
+use super::extensions::FunctionExtensions;
 use super::register::RegisterValue;
-use crate::lang::calls::CallStack;
+use crate::lang::call_stack::CallStack;
 use crate::lang::fast_loop::{Flow, fast_loop};
 use crate::lang::input::ByteReader;
 use crate::lang::{Charge, DebugVariable, Fault, Host, Loader, Machine, OutputBuffer, Yield};

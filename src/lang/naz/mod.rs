@@ -1,9 +1,9 @@
 //! naz: one register, ten variables, ten functions, and two characters per instruction.
 
-mod additions;
 mod compile;
 mod errors;
 mod explain;
+mod extensions;
 mod lints;
 mod machine;
 mod register;

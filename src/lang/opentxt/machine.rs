@@ -4,8 +4,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::compile::{CompiledFile, JumpCondition, Op, SlowOp, compile_main};
+use super::compile_cache::CompileCache;
 use super::file_name::TxtFileName;
-use super::library::CompileCache;
 use super::operand::{Literal, Register, Registers};
 use super::syntax::{Comparison, WriteMode};
 use super::template::TemplateSegment;

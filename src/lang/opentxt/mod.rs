@@ -1,10 +1,10 @@
 //! OpenTxT: an assembly language whose `.txt` files open, write and remove each other.
 
 mod compile;
+mod compile_cache;
+mod diagnostics;
 mod explain;
 mod file_name;
-mod flaws;
-mod library;
 mod lines;
 mod lints;
 mod machine;

@@ -4,8 +4,8 @@ use std::collections::HashSet;
 
 use super::names::{self, BULLET};
 use super::number::Number;
+use super::opcodes::Opcode;
 use super::parse::{COMMENT_WARNING, Op, Program};
-use super::words::Opcode;
 use crate::lang::Loader;
 use crate::source::{Diagnostic, closest_match, quoted};
 

@@ -4,15 +4,15 @@ mod explain;
 mod fast_path;
 mod lints;
 mod machine;
+mod malformed;
 pub mod names;
-mod near_miss;
 mod number;
+mod opcodes;
 mod parse;
 mod renumber;
 #[cfg(test)]
 mod tests;
 mod value;
-mod words;
 
 use std::sync::Arc;
 

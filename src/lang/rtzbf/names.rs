@@ -2,9 +2,9 @@
 
 use std::cmp::Ordering;
 
-use super::near_miss::MalformedLine;
-pub use super::words::BULLET;
-use super::words::Opcode;
+use super::malformed::MalformedLine;
+pub use super::opcodes::BULLET;
+use super::opcodes::Opcode;
 use crate::source::is_tool_artifact;
 
 pub const MAX_LINES: usize = 1_000_000;

@@ -7,11 +7,11 @@ use std::time::Duration;
 use memchr::memmem::Finder;
 
 use super::ORIGINAL;
+use super::malformed::MalformedLine;
 use super::names::{self, BULLET, LineNumber};
-use super::near_miss::MalformedLine;
 use super::number::{Number, Operator};
+use super::opcodes::{OPCODES, Opcode};
 use super::value::VariableValue;
-use super::words::{OPCODES, Opcode};
 use crate::lang::{Charge, Fault, Limit, Loader, MeteredVec};
 use crate::source::{Diagnostic, Source, Span, closest_match, quoted};
 

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use super::ORIGINAL;
 use super::names::{BULLET, LineNumber, split_line};
-use super::words::Opcode;
+use super::opcodes::Opcode;
 use crate::lang::Dialect;
 
 /// `lines` are in running order. Gives each line's index and new name, in an order of

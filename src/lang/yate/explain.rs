@@ -1,7 +1,7 @@
 //! YATE's commands in words, with numbers and positions in decimal, and their parts.
 
 use super::ops::{JumpTarget, Op, OpIndex, OpenTarget, Program, StringOperand};
-use super::readings::{OperandKind, OperandTokens};
+use super::tokens::{OperandKind, OperandTokens};
 use crate::lang::{self, ExplainedOp, Outline, SyntaxKind};
 use crate::source::Span;
 

@@ -3,7 +3,7 @@
 use super::cursor::SyntaxError;
 use super::literal::{Alphabet, DIGITS};
 use super::ops::{Letter, Program, Slot};
-use super::readings::{OperandKind, OperandToken, OperandTokens};
+use super::tokens::{OperandKind, OperandToken, OperandTokens};
 use crate::source::{Diagnostic, DiagnosticReport, SourceLocation, Span, quoted};
 
 /// So many operands before a syntax error may have caused it.

@@ -5,7 +5,7 @@ use super::files::{FileVar, FileVars};
 use super::heap::{HEAP_CELLS, Heap};
 use super::ops::{Array, Letter, Op, OpenTarget, Operand, Program, Slot, Slots, StringOperand};
 use super::parse::invalid_jump;
-use crate::lang::calls::CallStack;
+use crate::lang::call_stack::CallStack;
 use crate::lang::decimal::Decimal;
 use crate::lang::fast_loop::{Flow, fast_loop};
 use crate::lang::input::ByteReader;

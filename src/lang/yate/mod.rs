@@ -13,9 +13,9 @@ mod machine;
 mod operands;
 mod ops;
 mod parse;
-mod readings;
 #[cfg(test)]
 mod tests;
+mod tokens;
 
 use super::{Dialect, Language};
 

@@ -4,7 +4,7 @@ use super::cursor::{Cursor, ParseResult};
 use super::expected::Expected;
 use super::literal::Alphabet;
 use super::ops::{Array, Letter, Op, OpenTarget, Operand, Slot, StringOperand};
-use super::readings::{OperandKind, OperandTokens};
+use super::tokens::{OperandKind, OperandTokens};
 use crate::source::Span;
 
 #[derive(Clone, Copy)]

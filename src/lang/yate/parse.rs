@@ -10,7 +10,7 @@ use super::lints::Linter;
 use super::literal::Alphabet;
 use super::operands::{ArraySet, OperandParser};
 use super::ops::{JumpTarget, Letter, Op, OpIndex, Operand, Program};
-use super::readings::OperandTokens;
+use super::tokens::OperandTokens;
 use crate::lang::fault::MAX_NESTING;
 use crate::lang::{Limit, Loader, MeteredVec};
 use crate::source::{Diagnostic, Source, Span};

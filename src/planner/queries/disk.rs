@@ -43,7 +43,7 @@ pub trait Disk {
     ) -> StartReadiness;
 
     /// What the programs in `folder` would look at, going by their text. Paths are from there.
-    fn named_inputs(&self, folder: &Path) -> Vec<(PathBuf, ProgramName)>;
+    fn static_inputs(&self, folder: &Path) -> Vec<(PathBuf, ProgramName)>;
 
     /// Of the entry at `path`, for a program in `folder`.
     fn provenance(&self, path: &Path, folder: &Path) -> Provenance;

@@ -34,7 +34,7 @@ pub enum PendingCheck {
     /// Should the program's change start a run?
     Start(ProgramId),
     /// Which files do the programs in this folder name?
-    NamedInputs(PathBuf),
+    StaticInputs(PathBuf),
 }
 
 #[derive(Debug)]
@@ -61,7 +61,7 @@ pub(super) enum DiskQuery {
         origin: ResolvedCause,
         start_reason: StartReason,
     },
-    NamedInputs(PathBuf),
+    StaticInputs(PathBuf),
     BulkDelete {
         path: PathBuf,
         folder: PathBuf,
@@ -87,7 +87,7 @@ pub(super) enum QueryResult {
     /// With the path from the root that the run has missed a change to, if any.
     Staleness(RunId, CheckScope, Option<PathBuf>),
     Start(ProgramId, StartDecision),
-    NamedInputs(PathBuf, Vec<(PathBuf, ProgramName)>),
+    StaticInputs(PathBuf, Vec<(PathBuf, ProgramName)>),
     BulkDelete(bool),
 }
 
@@ -156,10 +156,10 @@ impl DiskQuery {
                     !matches!(decision, StartDecision::Start(_)),
                 )
             }
-            Self::NamedInputs(folder) => {
-                let inputs = disk.named_inputs(&folder);
+            Self::StaticInputs(folder) => {
+                let inputs = disk.static_inputs(&folder);
                 // The folder may have moved, and then this is about another.
-                (QueryResult::NamedInputs(folder, inputs), true)
+                (QueryResult::StaticInputs(folder, inputs), true)
             }
             Self::BulkDelete { path, folder } => {
                 let is_in_progress = disk.is_bulk_deleting(&path, &folder);

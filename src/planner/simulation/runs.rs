@@ -233,7 +233,7 @@ impl Disk for SimDiskReader<'_> {
     }
 
     /// A text may name a file that its run never comes to.
-    fn named_inputs(&self, folder: &Path) -> Vec<(PathBuf, ProgramName)> {
+    fn static_inputs(&self, folder: &Path) -> Vec<(PathBuf, ProgramName)> {
         let is_there =
             matches!(self.disk.borrow().entry(&folder.join("p.txt")), SimEntry::SimFile(_));
         Vec::from_iter(is_there.then(|| ("data".into(), ProgramName::File("p.txt".into()))))

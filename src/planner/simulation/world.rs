@@ -144,7 +144,7 @@ impl SimWorld {
             DiskQuery::Staleness { run, .. } => self.runs[run].is_committing,
             DiskQuery::Folder { .. }
             | DiskQuery::Start { .. }
-            | DiskQuery::NamedInputs(_)
+            | DiskQuery::StaticInputs(_)
             | DiskQuery::BulkDelete { .. } => false,
         }
     }

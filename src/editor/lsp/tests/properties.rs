@@ -7,7 +7,7 @@ use proptest::sample::{Index, select};
 use serde_json::Value;
 
 use super::client::TestClient;
-use crate::editor::lsp::positions::LineIndex;
+use crate::editor::lsp::line_index::LineIndex;
 use crate::lang::Language;
 use crate::lang::property_tests::{examples, mutated, mutations};
 use crate::lang::testing::seeded_config;

@@ -14,13 +14,13 @@ use crate::catalog::{ProgramName, ProgramPath};
 
 /// For one folder. Paths are from there.
 #[derive(Debug)]
-pub enum NamedInputs {
+pub enum StaticInputs {
     /// With the entries that have changed meanwhile.
     Unknown(BTreeSet<PathBuf>),
     Known(BTreeMap<PathBuf, Vec<ProgramName>>),
 }
 
-impl Default for NamedInputs {
+impl Default for StaticInputs {
     fn default() -> Self {
         Self::Unknown(BTreeSet::new())
     }
@@ -29,14 +29,14 @@ impl Default for NamedInputs {
 impl ProgramTree {
     /// A person has changed `path`, so it becomes an input of the programs that name it. Gives the
     /// folders whose programs must be read first.
-    pub fn add_named_input(&mut self, path: &Path) -> Vec<PathBuf> {
+    pub fn add_static_input(&mut self, path: &Path) -> Vec<PathBuf> {
         let mut unknown = Vec::new();
         for above in path.ancestors().skip(1) {
             let Some((folder, input)) = self.folder_mut(above).zip(path.strip_prefix(above).ok())
             else {
                 continue;
             };
-            if let NamedInputs::Unknown(changed) = &mut folder.named_inputs {
+            if let StaticInputs::Unknown(changed) = &mut folder.static_inputs {
                 changed.insert(input.into());
                 unknown.push(above.into());
             } else {
@@ -47,16 +47,16 @@ impl ProgramTree {
     }
 
     /// Gives the programs that name an entry which has changed meanwhile, each with that entry.
-    pub fn set_named_inputs(
+    pub fn set_static_inputs(
         &mut self,
         folder: &Path,
         inputs: Vec<(PathBuf, ProgramName)>,
     ) -> Vec<(ProgramId, PathBuf)> {
         let Some(record) = self.folder_mut(folder) else { return Vec::new() };
-        let NamedInputs::Unknown(changed) = &mut record.named_inputs else { return Vec::new() };
+        let StaticInputs::Unknown(changed) = &mut record.static_inputs else { return Vec::new() };
         let (changed, mut known) = (std::mem::take(changed), BTreeMap::<_, Vec<_>>::new());
         inputs.into_iter().for_each(|(path, program)| known.entry(path).or_default().push(program));
-        record.named_inputs = NamedInputs::Known(known);
+        record.static_inputs = StaticInputs::Known(known);
         let readers = |input: PathBuf| {
             self.add_readers(folder, &input)
                 .into_iter()
@@ -67,8 +67,8 @@ impl ProgramTree {
 
     /// Gives those of the programs that name `input` which have neither run nor changed.
     fn add_readers(&mut self, folder: &Path, input: &Path) -> Vec<ProgramId> {
-        let Some(NamedInputs::Known(known)) =
-            self.folder(folder).map(|folder| &folder.named_inputs)
+        let Some(StaticInputs::Known(known)) =
+            self.folder(folder).map(|folder| &folder.static_inputs)
         else {
             return Vec::new();
         };

@@ -1,6 +1,6 @@
 //! Names that were most likely meant as lines.
 
-use super::words::{BULLET, Opcode};
+use super::opcodes::{BULLET, Opcode};
 use crate::source::{Diagnostic, quoted};
 
 /// What gets typed where a bullet was meant, and what other encodings make of one.
