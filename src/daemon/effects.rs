@@ -1,70 +1,93 @@
-//! Which thread does what the planner has decided.
+//! Calling the planner under its mutex, and executing the returned effects after unlocking.
 
-use std::collections::HashMap;
 use std::sync::Arc;
-
-use parking_lot::Mutex;
+use std::time::Instant;
 
 use super::runs::context::RunContext;
 use super::runs::worker::{self, RunWorker};
-use super::shared_planner::Effect;
-use super::thread_pool::ThreadPool;
-use super::{Daemon, DaemonObserver};
-use crate::lang::Budget;
-use crate::planner::{Event, Look, QueryQueueId, RejectedRun, RunId, RunReport};
+use super::shared_planner::PlannerState;
+use super::{Daemon, Run};
+use crate::catalog::ProgramPath;
+use crate::planner::requests::{PendingRequest, Request, Response};
+use crate::planner::{DiskQuery, Event, QueryQueueId, RejectedRun};
 use crate::run::{EndReason, Outcome};
 
-pub struct Chores {
-    observer: Arc<dyn DaemonObserver>,
-    memory: Budget,
-    crew: ThreadPool,
-    sleepers: Mutex<HashMap<RunId, RunWorker>>,
+/// An [`Action`](crate::planner::Action) that is too slow to apply under the planner's mutex.
+pub enum Effect {
+    Start(Arc<Run>, ProgramPath),
+    Resume(Arc<Run>),
+    Reject(Arc<Run>, RejectedRun),
+    Cancel(Arc<Run>),
+    /// Drops a run or a log, which may be large.
+    Free(Arc<dyn Send + Sync>),
+    Query(QueryQueueId, DiskQuery),
 }
 
-impl Chores {
-    pub fn new(observer: Arc<dyn DaemonObserver>, memory: Budget) -> Arc<Self> {
-        Arc::new(Self { observer, memory, crew: ThreadPool::default(), sleepers: Mutex::default() })
+impl Daemon {
+    pub(super) fn send(&self, event: Event) {
+        self.planner.handle(event).into_iter().for_each(|effect| self.execute(effect));
     }
 
-    pub fn see_to(self: &Arc<Self>, daemon: Arc<Daemon>, chore: Effect) {
-        let (chores, observer) = (self.clone(), self.observer.clone());
-        match chore {
-            Effect::Start(run, address) => self.crew.spawn(move || {
-                let context = RunContext { daemon, observer, run, address };
-                chores.advance(Some(RunWorker::new(context, chores.memory.clone())));
-            }),
-            Effect::Resume(run) => {
-                let work = self.sleepers.lock().remove(&run);
-                self.crew.spawn(move || chores.advance(work));
+    /// Runs the disk queries that the reply depends on, on the calling thread.
+    pub(super) fn ask<R: Request>(&self, request: R) -> R::Reply {
+        self.ask_then(request, |reply, _| reply)
+    }
+
+    /// Like [`Self::ask`], but calls `resolve` before unlocking, while the reply's IDs are valid.
+    pub(super) fn ask_then<R: Request, T>(
+        &self,
+        request: R,
+        resolve: impl FnOnce(R::Reply, &mut PlannerState) -> T,
+    ) -> T {
+        let mut request = PendingRequest::new(request);
+        loop {
+            let mut state = self.planner.lock();
+            let (response, actions) = state.planner.ask(request, Instant::now());
+            let effects = self.planner.apply(&mut state, actions);
+            let unlock = |state| {
+                drop(state);
+                effects.into_iter().for_each(|effect| self.execute(effect));
+            };
+            match response {
+                Response::Reply(reply) => {
+                    let resolved = resolve(reply, &mut state);
+                    unlock(state);
+                    return resolved;
+                }
+                Response::NeedsQueries(pending, queries) => {
+                    unlock(state);
+                    let results = queries.into_iter().map(|query| query.run(self));
+                    request = pending.with_results(results.collect());
+                }
             }
-            Effect::Look(lane, look) => self.crew.spawn(move || chores.look(&daemon, lane, look)),
-            // No event from the disk leads to a refusal, so the watcher never waits for one.
-            Effect::Refuse(run, RejectedRun { address, inputs, reason, .. }) => {
-                worker::reject(&RunContext { daemon, observer, run, address }, &inputs, reason);
-            }
-            Effect::Abandon(run) => run.finish(Outcome::not_started(EndReason::Stopped, None)),
-            Effect::Discard(run) => drop(run),
-            Effect::Forget(program) => drop(program),
         }
     }
 
-    fn advance(&self, work: Option<RunWorker>) {
-        if let Some((work, sleep)) = work.and_then(RunWorker::advance) {
-            let context = work.context.clone();
-            self.sleepers.lock().insert(context.run.id, work);
-            context.report(RunReport::Sleeping(sleep));
+    fn execute(&self, effect: Effect) {
+        let Some(daemon) = self.this.upgrade() else { return };
+        match effect {
+            Effect::Start(run, address) => {
+                self.pool.spawn(|| RunWorker::new(RunContext { daemon, run, address }).advance());
+            }
+            Effect::Resume(run) => self.pool.spawn(move || RunWorker::resume(&run)),
+            // No file event leads to a rejection, so the watcher's thread never waits for one.
+            Effect::Reject(run, RejectedRun { address, inputs, reason, .. }) => {
+                worker::reject(&RunContext { daemon, run, address }, &inputs, reason);
+            }
+            Effect::Cancel(run) => run.finish(Outcome::not_started(EndReason::Stopped, None)),
+            Effect::Free(value) => drop(value),
+            Effect::Query(queue, query) => self.pool.spawn(move || daemon.run_queue(queue, query)),
         }
     }
 
-    /// Keeps to this thread for as long as the lane has more.
-    fn look(self: &Arc<Self>, daemon: &Arc<Daemon>, lane: QueryQueueId, first: Look) {
+    /// Runs the queue's further queries on the same thread, to avoid waking another for each.
+    fn run_queue(&self, queue: QueryQueueId, first: DiskQuery) {
         let mut next = Some(first);
-        while let Some(look) = next.take() {
-            let finding = look.take(&daemon.inspection());
-            for chore in daemon.planner.handle(Event::QueryDone(lane, finding)).chores {
-                match chore {
-                    Effect::Look(other, look) if other == lane => next = Some(look),
-                    chore => self.see_to(daemon.clone(), chore),
+        while let Some(query) = next.take() {
+            for effect in self.planner.handle(Event::QueryDone(queue, query.run(self))) {
+                match effect {
+                    Effect::Query(other, query) if other == queue => next = Some(query),
+                    effect => self.execute(effect),
                 }
             }
         }

@@ -3,8 +3,8 @@
 use std::cell::LazyCell;
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use super::instance_lock::InstanceLock;
@@ -13,18 +13,18 @@ use super::report::problems::DaemonProblems;
 use super::report::subscribers::{Subscriber, Subscribers};
 use super::runs::program_io::ProgramIo;
 use super::runs::stdin::{StdinBuffer, StdinChange, StdinContents, StdinEdit};
-use super::shared_planner::{Effect, Named, Response, SharedPlanner};
-use super::watch::disk_queries::Inspection;
+use super::shared_planner::{PlannerState, SharedPlanner};
+use super::thread_pool::ThreadPool;
 use super::watch::inotify::Watcher;
 use super::watch::poller::Poller;
-use super::{CtlLine, DaemonLog, Evidence, ProgramStatus, Run, RunEvent};
+use super::{CtlLine, DaemonLog, DaemonObserver, Evidence, ProgramStatus, Run, RunEvent};
 use crate::catalog::{Catalog, ProgramPath};
 use crate::disk::{CompareBy, Meta};
 use crate::history::folder_index::FolderMove;
 use crate::history::rename_tracker::RenameTracker;
 use crate::history::{ChainName, History};
-use crate::lang::Limit;
-use crate::planner::{Answer, Event, FsEventKind, Reply, Request};
+use crate::lang::{Budget, Limit};
+use crate::planner::{Event, EventSource, FsEvent, FsEventKind, requests};
 use crate::run::Breakpoint;
 use crate::settings::RunSettings;
 
@@ -37,66 +37,19 @@ pub struct Daemon {
     pub(super) chains: ChainName,
     pub(super) renames: RenameTracker,
     pub(super) subscribers: Subscribers,
-    pub(super) planner: SharedPlanner,
+    pub(super) planner: Arc<SharedPlanner>,
     pub(super) watcher: Watcher,
     pub(super) poller: Option<Poller>,
     pub(super) warnings: FolderWarnings,
     pub(super) problems: DaemonProblems,
-    /// Does a chore at once, or has another thread do it.
-    pub(super) see_to: Box<dyn Fn(Effect) + Send + Sync>,
+    pub(super) observer: Arc<dyn DaemonObserver>,
+    pub(super) memory: Budget,
+    pub(super) pool: ThreadPool,
+    pub(super) this: Weak<Self>,
     pub(super) _lock: InstanceLock,
 }
 
-/// The planner's answer, with the run or the program that it names.
-pub(super) struct Answered {
-    pub answer: Answer,
-    pub run: Option<Arc<Run>>,
-    pub program: Option<Arc<ProgramIo>>,
-}
-
 impl Daemon {
-    pub(super) fn send(&self, event: Event) {
-        self.planner.handle(event).chores.into_iter().for_each(&self.see_to);
-    }
-
-    /// Takes the looks that the answer needs on this thread.
-    pub(super) fn ask(&self, request: Request) -> Answered {
-        let mut event = Event::Asked(request);
-        loop {
-            let Response { chores, reply, named: Named { run, program } } =
-                self.planner.handle(event);
-            chores.into_iter().for_each(&self.see_to);
-            match reply {
-                Some(Reply::LookFirst(errand, looks)) => {
-                    let findings = looks.into_iter().map(|look| look.take(&self.inspection()));
-                    event = Event::Returned(errand, findings.collect());
-                }
-                Some(Reply::Answer(answer)) => return Answered { answer, run, program },
-                None => return Answered { answer: Answer::Proceed, run, program },
-            }
-        }
-    }
-
-    pub(super) fn inspection(&self) -> Inspection<'_> {
-        let Self {
-            catalog, planner, watcher, warnings, problems, evidence, history, renames, ..
-        } = self;
-        let current = Box::new(|folder: &Path| self.current(folder));
-        let poller = self.poller.as_ref();
-        Inspection {
-            catalog,
-            desk: planner,
-            watcher,
-            poller,
-            pitfalls: warnings,
-            problems,
-            evidence,
-            history,
-            filing: renames,
-            current,
-        }
-    }
-
     /// The root's absolute path now.
     pub fn location(&self) -> PathBuf {
         self.renames.follow_root()
@@ -111,7 +64,8 @@ impl Daemon {
     /// clocks, and then the watcher sees only a `chmod`.
     pub fn file_touched(&self, path: &Path, file: &Meta) {
         if !file.stamp.looks_touched() {
-            self.send(Event::Disk(path.into(), FsEventKind::Touched));
+            let event = FsEvent::Entry(path.into(), FsEventKind::Touched);
+            self.send(Event::Fs(event, EventSource::Inotify));
         }
     }
 
@@ -121,10 +75,7 @@ impl Daemon {
     }
 
     pub fn current(&self, folder: &Path) -> Option<ProgramPath> {
-        let edited = LazyCell::new(|| match self.ask(Request::Edited(folder.into())).answer {
-            Answer::Edited(edited) => edited,
-            _ => Vec::new(),
-        });
+        let edited = LazyCell::new(|| self.ask(requests::GetEdited(folder.into())));
         let current =
             self.catalog.current(folder, &self.catalog.settings(folder), || edited.clone())?;
         if current.program.file().is_some_and(|name| !edited.iter().any(|edited| edited == name)) {
@@ -135,22 +86,23 @@ impl Daemon {
 
     /// Rises whenever an entry of the folder changes.
     pub fn revision(&self, folder: &Path) -> u64 {
-        self.planner.revision(folder)
+        self.planner.lock().planner.revision(folder)
     }
 
     /// The run whose output is up to date, if there is one. Starts nothing.
     pub fn peek(&self, address: &ProgramPath) -> Option<Arc<Run>> {
-        self.ask(Request::Peek(address.clone())).run
+        self.ask_then(requests::PeekOutput(address.clone()), |(run, _), state| state.run(run?))
     }
 
     /// Whether a reader would get something at once, and nothing would start or write for that.
     pub fn is_safe_to_reload(&self, address: &ProgramPath) -> bool {
-        self.peek(address).is_some_and(|run| run.has_result() && !self.planner.is_withheld(run.id))
+        let is_denied = |run: &Run| self.planner.lock().planner.is_write_denied(run.id);
+        self.peek(address).is_some_and(|run| run.has_result() && !is_denied(&run))
     }
 
     /// The run whose output is up to date, started now if need be. `None` once the daemon is ending.
     pub fn request_output(&self, address: &ProgramPath) -> Option<Arc<Run>> {
-        let run = self.ask(Request::Output(address.clone())).run;
+        let run = self.ask_then(requests::GetOutput(address.clone()), |run, state| state.run(run?));
         run.inspect(|run| run.was_opened.store(true, Relaxed))
     }
 
@@ -158,9 +110,10 @@ impl Daemon {
     pub fn apply_ctl(&self, address: &ProgramPath, line: CtlLine) -> Option<Arc<Run>> {
         match line {
             CtlLine::Command(command) => {
-                return self.ask(Request::Steer(address.clone(), command)).run;
+                let request = requests::SendCommand(address.clone(), command);
+                return self.ask_then(request, |run, state| state.run(run?));
             }
-            CtlLine::Run => drop(self.ask(Request::Run(address.clone()))),
+            CtlLine::Run => self.ask(requests::RunAgain(address.clone())),
             CtlLine::Interactive => self.set_input_mode(address, StdinBuffer::make_interactive),
             CtlLine::Eof => self.set_input_mode(address, StdinBuffer::send_eof),
         }
@@ -169,38 +122,28 @@ impl Daemon {
 
     /// Starts nothing.
     pub fn breakpoints(&self, address: &ProgramPath) -> BTreeSet<Breakpoint> {
-        match self.ask(Request::Breakpoints(address.clone())).answer {
-            Answer::Breakpoints(breakpoints) => breakpoints,
-            _ => BTreeSet::new(),
-        }
+        self.ask(requests::GetBreakpoints(address.clone()))
     }
 
     /// Tells the program's log where new `breakpoints` land.
     pub fn log_breakpoints(&self, address: &ProgramPath, breakpoints: &BTreeSet<Breakpoint>) {
         let locations = self.catalog.describe_breakpoints(address, breakpoints);
-        if !locations.is_empty()
-            && let Some(program) = self.program_io(address)
-        {
-            locations.iter().for_each(|location| program.log.heading(location));
-        }
+        locations.iter().for_each(|location| self.program_io(address).log.heading(location));
     }
 
     /// Starts nothing.
-    pub fn program_io(&self, address: &ProgramPath) -> Option<Arc<ProgramIo>> {
-        self.ask(Request::Identify(address.clone())).program
+    pub fn program_io(&self, address: &ProgramPath) -> Arc<ProgramIo> {
+        self.ask_then(requests::GetProgramId(address.clone()), |id, state| state.program_io(id))
     }
 
     pub fn stdin(&self, address: &ProgramPath) -> StdinContents {
         let run_settings = self.catalog.run_settings(address, CompareBy::Stamp);
-        match self.program_io(address) {
-            Some(program) => program.stdin.input(&run_settings),
-            None => StdinContents::Settings(run_settings.stdin),
-        }
+        self.program_io(address).stdin.input(&run_settings)
     }
 
     /// The output is out of date at once, but no new run starts before [`Self::stdin_closed`].
     pub fn edit_stdin(&self, address: &ProgramPath, edit: StdinEdit) -> Result<(), Limit> {
-        let Some(program) = self.program_io(address) else { return Ok(()) };
+        let program = self.program_io(address);
         let change =
             program.stdin.edit(&self.catalog.run_settings(address, CompareBy::Stamp), edit)?;
         self.send_stdin_change(&program, change);
@@ -208,9 +151,7 @@ impl Daemon {
     }
 
     pub fn stdin_closed(&self, address: &ProgramPath) {
-        if let Some(program) = self.program_io(address) {
-            self.send(Event::StdinClosed(program.id));
-        }
+        self.send(Event::StdinClosed(self.program_io(address).id));
     }
 
     fn set_input_mode(
@@ -218,10 +159,9 @@ impl Daemon {
         address: &ProgramPath,
         set: fn(&StdinBuffer, &RunSettings) -> Option<StdinChange>,
     ) {
-        if let Some(program) = self.program_io(address)
-            && let Some(change) =
-                set(&program.stdin, &self.catalog.run_settings(address, CompareBy::Stamp))
-        {
+        let program = self.program_io(address);
+        let settings = self.catalog.run_settings(address, CompareBy::Stamp);
+        if let Some(change) = set(&program.stdin, &settings) {
             self.send_stdin_change(&program, change);
             self.send(Event::StdinClosed(program.id));
         }
@@ -235,12 +175,12 @@ impl Daemon {
     }
 
     pub fn status(&self, address: &ProgramPath) -> ProgramStatus {
-        match self.ask(Request::Peek(address.clone())) {
-            Answered { run: Some(run), .. } => self.status_of(address, &run),
-            Answered { answer: Answer::NoRun(runs), .. } => {
-                ProgramStatus::idle(address, self.language(address), runs)
-            }
-            _ => ProgramStatus::idle(address, self.language(address), 0),
+        let resolve = |(run, count): (Option<_>, _), state: &mut PlannerState| {
+            run.and_then(|run| state.run(run)).ok_or(count)
+        };
+        match self.ask_then(requests::PeekOutput(address.clone()), resolve) {
+            Ok(run) => self.status_of(address, &run),
+            Err(count) => ProgramStatus::idle(address, self.language(address), count),
         }
     }
 
@@ -271,7 +211,8 @@ impl Daemon {
     }
 
     fn send_active_runs(&self, subscriber: &Subscriber) {
-        for run in self.planner.runs().iter().filter(|run| run.ending().is_none()) {
+        let runs: Vec<_> = self.planner.lock().runs.values().cloned().collect();
+        for run in runs.iter().filter(|run| run.ending().is_none()) {
             if let Some(address) = run.address.get() {
                 self.with_event(address, run, |event| subscriber.send_active_run(event));
             }

@@ -1,200 +1,135 @@
-//! The planner behind its lock. Only what is instant happens here, and the rest leaves as chores.
+//! The planner behind its mutex, with the tables of runs and programs.
 
 use std::collections::HashMap;
-use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use parking_lot::{Condvar, Mutex};
+use parking_lot::{Condvar, Mutex, MutexGuard};
 
-use super::Run;
-use super::runs::program_io::ProgramIo;
+use super::effects::Effect;
 use super::runs::run_log::RunLogStore;
-use crate::catalog::ProgramPath;
+use super::{ProgramIo, Run};
 use crate::lang::Budget;
-use crate::planner::{
-    Action, Answer, Event, Look, Order, Planner, ProgramId, QueryQueueId, RejectedRun, Reply,
-    RunId, UpstreamReply,
-};
+use crate::planner::{Action, Event, Planner, ProgramId, RunId};
 
-pub enum Effect {
-    Start(Arc<Run>, ProgramPath),
-    Resume(RunId),
-    Refuse(Arc<Run>, RejectedRun),
-    Abandon(Arc<Run>),
-    /// Freeing its output takes a while.
-    Discard(Arc<Run>),
-    Forget(Arc<ProgramIo>),
-    Look(QueryQueueId, Look),
-}
-
-/// What has come of one event.
-#[derive(Default)]
-pub struct Response {
-    pub chores: Vec<Effect>,
-    pub reply: Option<Reply>,
-    pub named: Named,
-}
-
-/// What a reply names.
-#[derive(Default)]
-pub struct Named {
-    pub run: Option<Arc<Run>>,
-    pub program: Option<Arc<ProgramIo>>,
-}
-
-struct State {
-    planner: Planner,
-    runs: HashMap<RunId, Arc<Run>>,
+pub struct PlannerState {
+    pub planner: Planner,
+    pub runs: HashMap<RunId, Arc<Run>>,
     programs: HashMap<ProgramId, Arc<ProgramIo>>,
-    alarm: Option<Instant>,
+    memory: Budget,
+    logs: Arc<RunLogStore>,
+    timer: Option<Instant>,
     has_scanned_once: bool,
     is_closed: bool,
 }
 
+impl PlannerState {
+    pub fn run(&self, id: RunId) -> Option<Arc<Run>> {
+        self.runs.get(&id).cloned()
+    }
+
+    pub fn program_io(&mut self, id: ProgramId) -> Arc<ProgramIo> {
+        let new = || Arc::new(ProgramIo::new(id, self.memory.clone(), self.logs.clone()));
+        self.programs.entry(id).or_insert_with(new).clone()
+    }
+}
+
 pub struct SharedPlanner {
-    state: Mutex<State>,
-    memory: Budget,
-    transcripts: Arc<RunLogStore>,
-    alarm_set: Condvar,
-    /// The first scan is over, or the last run.
-    calmed: Condvar,
+    state: Mutex<PlannerState>,
+    timer_set: Condvar,
+    /// Signalled after each call to the planner, once the first scan has finished.
+    state_changed: Condvar,
 }
 
 impl SharedPlanner {
-    pub fn new(planner: Planner, memory: Budget) -> Self {
-        let state = State {
+    pub fn new(planner: Planner, memory: Budget) -> Arc<Self> {
+        let (runs, programs, timer, has_scanned_once, is_closed) = Default::default();
+        let logs = RunLogStore::new(&memory);
+        let state = PlannerState {
             planner,
-            runs: HashMap::new(),
-            programs: HashMap::new(),
-            alarm: None,
-            has_scanned_once: false,
-            is_closed: false,
-        };
-        Self {
-            state: Mutex::new(state),
-            transcripts: RunLogStore::new(&memory),
+            runs,
+            programs,
             memory,
-            alarm_set: Condvar::new(),
-            calmed: Condvar::new(),
-        }
+            logs,
+            timer,
+            has_scanned_once,
+            is_closed,
+        };
+        Arc::new(Self {
+            state: state.into(),
+            timer_set: Condvar::new(),
+            state_changed: Condvar::new(),
+        })
     }
 
-    /// The only way in to the planner.
-    pub fn handle(&self, event: Event) -> Response {
-        let mut response = Response::default();
-        let state = &mut *self.state.lock();
-        for action in state.planner.handle(event, Instant::now()) {
-            match action {
-                Action::Order(order) => response.chores.extend(self.follow(state, order)),
-                Action::Query(lane, look) => response.chores.push(Effect::Look(lane, look)),
-                Action::SetTimer(time) => {
-                    state.alarm = Some(time);
-                    self.alarm_set.notify_one();
-                }
-                Action::Reply(reply) => {
-                    match reply {
-                        Reply::Answer(
-                            Answer::Run(run) | Answer::Delivery(UpstreamReply::Output(run)),
-                        ) => {
-                            response.named.run = state.runs.get(&run).cloned();
-                        }
-                        Reply::Answer(Answer::Program(program)) => {
-                            response.named.program =
-                                Some(self.dossier(&mut state.programs, program));
-                        }
-                        _ => {}
-                    }
-                    response.reply = Some(reply);
-                }
-            }
-        }
+    pub fn lock(&self) -> MutexGuard<'_, PlannerState> {
+        self.state.lock()
+    }
+
+    pub fn handle(self: &Arc<Self>, event: Event) -> Vec<Effect> {
+        let state = &mut *self.lock();
+        let actions = state.planner.handle(event, Instant::now());
+        self.apply(state, actions)
+    }
+
+    /// Applies the actions that take no time, so that they happen in the planner's order. Returns
+    /// the others, for the caller to execute after unlocking.
+    pub fn apply(self: &Arc<Self>, state: &mut PlannerState, actions: Vec<Action>) -> Vec<Effect> {
         state.has_scanned_once |= state.planner.has_scanned();
         if state.has_scanned_once {
-            self.calmed.notify_all();
+            self.state_changed.notify_all();
         }
-        response
+        actions.into_iter().filter_map(|action| self.apply_one(state, action)).collect()
     }
 
-    /// Orders for one run must take effect in the order in which they were given, so this is done
-    /// under the lock.
-    fn follow(&self, state: &mut State, order: Order) -> Option<Effect> {
-        let State { runs, programs, .. } = state;
-        match order {
-            Order::Create { run, trigger, breakpoints } => {
-                let program = self.dossier(programs, run.program);
-                let created = Run::new(run, program, trigger, breakpoints, &self.memory);
-                runs.insert(run, Arc::new(created));
+    fn apply_one(self: &Arc<Self>, state: &mut PlannerState, action: Action) -> Option<Effect> {
+        match action {
+            Action::Create(id, trigger, breakpoints) => {
+                let (io, planner) = (state.program_io(id.program), Arc::downgrade(self));
+                let run = Run::new(id, io, planner, trigger, breakpoints, &state.memory);
+                state.runs.insert(id, Arc::new(run));
             }
-            Order::Command(run, command) => runs.get(&run)?.control.apply(command),
-            Order::Feed(run) => runs.get(&run)?.control.feed(),
-            Order::Halt(run, reason) => runs.get(&run)?.control.halt(reason),
-            Order::Start(run, address) => {
-                return Some(Effect::Start(runs.get(&run)?.clone(), address));
+            Action::Command(id, command) => state.run(id)?.control.apply(command),
+            Action::Halt(id, reason) => state.run(id)?.control.halt(reason),
+            Action::SetTimer(time) => {
+                state.timer = Some(time);
+                self.timer_set.notify_one();
             }
-            Order::Resume(run) => return Some(Effect::Resume(run)),
-            Order::Reject(refusal) => {
-                return Some(Effect::Refuse(runs.get(&refusal.run)?.clone(), refusal));
-            }
-            Order::Cancel(run) => return runs.get(&run).cloned().map(Effect::Abandon),
-            Order::Discard(run) => return runs.remove(&run).map(Effect::Discard),
-            Order::RemoveProgram(program) => return programs.remove(&program).map(Effect::Forget),
+            Action::Start(id, program) => return Some(Effect::Start(state.run(id)?, program)),
+            Action::Resume(id) => return Some(Effect::Resume(state.run(id)?)),
+            Action::Reject(run) => return Some(Effect::Reject(state.run(run.run)?, run)),
+            Action::Cancel(id) => return Some(Effect::Cancel(state.run(id)?)),
+            Action::Discard(id) => return Some(Effect::Free(state.runs.remove(&id)?)),
+            Action::RemoveProgram(id) => return Some(Effect::Free(state.programs.remove(&id)?)),
+            Action::Query(queue, query) => return Some(Effect::Query(queue, query)),
         }
         None
     }
 
-    fn dossier(
-        &self,
-        known: &mut HashMap<ProgramId, Arc<ProgramIo>>,
-        id: ProgramId,
-    ) -> Arc<ProgramIo> {
-        let new = || Arc::new(ProgramIo::new(id, self.memory.clone(), self.transcripts.clone()));
-        known.entry(id).or_insert_with(new).clone()
-    }
-
-    pub fn run(&self, id: RunId) -> Option<Arc<Run>> {
-        self.state.lock().runs.get(&id).cloned()
-    }
-
-    pub fn runs(&self) -> Vec<Arc<Run>> {
-        self.state.lock().runs.values().cloned().collect()
-    }
-
-    pub fn is_withheld(&self, run: RunId) -> bool {
-        self.state.lock().planner.is_write_denied(run)
-    }
-
-    pub fn revision(&self, folder: &Path) -> u64 {
-        self.state.lock().planner.revision(folder)
-    }
-
-    /// With no alarm set, it sleeps without a timer. `None` once the daemon has ended.
-    pub fn wait_for_alarm(&self) -> Option<Instant> {
-        let mut state = self.state.lock();
+    /// Blocks until the planner's timer expires. Returns `None` once the daemon has ended.
+    pub fn wait_for_timer(&self) -> Option<Instant> {
+        let mut state = self.lock();
         while !state.is_closed {
-            match state.alarm {
-                Some(alarm) if alarm <= Instant::now() => return state.alarm.take(),
-                Some(alarm) => drop(self.alarm_set.wait_until(&mut state, alarm)),
-                None => self.alarm_set.wait(&mut state),
+            match state.timer {
+                Some(time) if time <= Instant::now() => return state.timer.take(),
+                Some(time) => drop(self.timer_set.wait_until(&mut state, time)),
+                None => self.timer_set.wait(&mut state),
             }
         }
         None
     }
 
     pub fn close(&self) {
-        self.state.lock().is_closed = true;
-        self.alarm_set.notify_one();
+        self.lock().is_closed = true;
+        self.timer_set.notify_one();
     }
 
     pub fn wait_for_first_scan(&self) {
-        self.calmed.wait_while(&mut self.state.lock(), |state| !state.has_scanned_once);
+        self.state_changed.wait_while(&mut self.lock(), |state| !state.has_scanned_once);
     }
 
-    pub fn wait_for_runs(&self, longest: Duration) {
-        self.calmed.wait_while_for(
-            &mut self.state.lock(),
-            |state| state.planner.has_active_runs(),
-            longest,
-        );
+    pub fn wait_for_runs(&self, timeout: Duration) {
+        let is_busy = |state: &mut PlannerState| state.planner.has_active_runs();
+        self.state_changed.wait_while_for(&mut self.lock(), is_busy, timeout);
     }
 }

@@ -296,8 +296,8 @@ fn the_longest_log_is_trimmed_when_shared_memory_runs_out() {
         DaemonLimits { memory: 4 << 20, ..DaemonLimits::default() },
         &[("keep", "")],
     );
-    let logs = ["a.txt", "b.txt", "c.txt", "small.txt"]
-        .map(|name| fixture.1.program_io(&address(name)).unwrap());
+    let logs =
+        ["a.txt", "b.txt", "c.txt", "small.txt"].map(|name| fixture.1.program_io(&address(name)));
     logs[3].log.append(b"small");
     for program in &logs[..3] {
         (0..100).for_each(|_| program.log.append(&[b'x'; 20_000]));

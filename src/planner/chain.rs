@@ -41,7 +41,7 @@ struct ChainLink {
 impl FinishedRun {
     /// Whether each program has seen the new bytes, as a reader may have had it do meanwhile. At
     /// the limit, also whether it would start.
-    pub(super) fn queries(&self, programs: &mut Lifecycle) -> Vec<DiskQuery> {
+    pub(super) fn chain_queries(&self, programs: &mut Lifecycle) -> Vec<DiskQuery> {
         let Some((chain, links)) = self.links(programs) else { return Vec::new() };
         let mut queries = Vec::new();
         for ChainLink { next: AffectedProgram { program, path }, .. } in links {
@@ -77,12 +77,12 @@ impl FinishedRun {
         results: &[QueryResult],
     ) -> Option<ChainLimitHit> {
         let (chain, links) = self.links(programs)?;
-        let evidence = Evidence::from(results);
+        let checked = ChainResults::from(results);
         let mut limit_hit = None;
         for ChainLink { path, next: AffectedProgram { program, path: input }, is_executed } in links
         {
             let state = programs.state(program);
-            if state.started().is_some_and(|run| !evidence.missed.contains(&(run.id, &input))) {
+            if state.started().is_some_and(|run| !checked.missed.contains(&(run.id, &input))) {
                 continue;
             }
             let starts_anyway = matches!(
@@ -97,7 +97,7 @@ impl FinishedRun {
                 continue;
             }
             programs.change(program, trigger, None);
-            if let Some(&permission) = evidence.starting.get(&program)
+            if let Some(&permission) = checked.starting.get(&program)
                 && programs.state(program).change().is_some()
             {
                 programs.start_or_reject(program, permission);
@@ -138,26 +138,26 @@ impl FinishedRun {
 }
 
 #[derive(Default)]
-struct Evidence<'a> {
+struct ChainResults<'a> {
     missed: BTreeSet<(RunId, &'a PathBuf)>,
     /// Known only at the limit.
     starting: BTreeMap<ProgramId, WritePermission>,
 }
 
-impl<'a> From<&'a [QueryResult]> for Evidence<'a> {
+impl<'a> From<&'a [QueryResult]> for ChainResults<'a> {
     fn from(results: &'a [QueryResult]) -> Self {
-        let mut evidence = Self::default();
+        let mut checked = Self::default();
         for result in results {
             match result {
                 QueryResult::Staleness(run, CheckScope::Input(input), Some(_)) => {
-                    evidence.missed.insert((*run, input));
+                    checked.missed.insert((*run, input));
                 }
                 QueryResult::Start(program, StartDecision::Start(permission)) => {
-                    evidence.starting.insert(*program, *permission);
+                    checked.starting.insert(*program, *permission);
                 }
                 _ => {}
             }
         }
-        evidence
+        checked
     }
 }

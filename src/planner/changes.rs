@@ -9,7 +9,7 @@ use super::ids::{ProgramId, RunId};
 use super::lifecycle::Lifecycle;
 use super::program::{ProgramRecord, ProgramState};
 use super::queries::queue::{Generation, QueryQueue, Validity};
-use super::queries::{CheckScope, DiskQuery, Look, PendingCheck};
+use super::queries::{CheckScope, DiskQuery};
 use super::static_inputs::StaticInputs;
 use super::tree::{AffectedProgram, ProgramTree, is_detached};
 use super::trigger::Trigger;
@@ -22,12 +22,14 @@ pub enum WriteState {
     MayBeOpen,
 }
 
-/// Of the news of a change.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum EventSource {
-    /// No run has started since.
-    Inotify,
-    Poller,
+/// The key of a [`DiskQuery`] that is waiting to be sent. The query is built only when it is sent,
+/// so that it has the latest paths.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum PendingCheck {
+    Author(PathBuf),
+    Staleness(RunId, CheckScope),
+    Start(ProgramId),
+    StaticInputs(PathBuf),
 }
 
 #[derive(Debug, Default)]
@@ -191,23 +193,31 @@ impl ChangeTracker {
         self.checks.is_empty()
     }
 
-    pub fn next_query(&mut self, programs: &Lifecycle) -> Option<Look> {
+    pub fn next_query(&mut self, programs: &Lifecycle) -> Option<(Generation, DiskQuery)> {
         loop {
             let check = self.checks.pop()?;
-            if let Some(look) = self.query_for(programs, check) {
-                return Some(look);
+            if let Some(query) = self.query_for(programs, check) {
+                return Some(query);
             }
         }
     }
 
-    pub fn author_queries(&mut self, programs: &Lifecycle, folder: &Path) -> Vec<Look> {
+    pub fn author_queries(
+        &mut self,
+        programs: &Lifecycle,
+        folder: &Path,
+    ) -> Vec<(Generation, DiskQuery)> {
         let is_below = |check: &&PendingCheck| matches!(check, PendingCheck::Author(path) if path.starts_with(folder));
         let checks =
             self.checks.keys_from(PendingCheck::Author(folder.into())).take_while(is_below);
         self.queries_for(programs, checks.cloned().collect())
     }
 
-    pub fn staleness_queries(&mut self, programs: &Lifecycle, run: RunId) -> Vec<Look> {
+    pub fn staleness_queries(
+        &mut self,
+        programs: &Lifecycle,
+        run: RunId,
+    ) -> Vec<(Generation, DiskQuery)> {
         let is_about = |check: &&PendingCheck| matches!(check, PendingCheck::Staleness(other, _) if *other == run);
         let checks = self
             .checks
@@ -216,12 +226,20 @@ impl ChangeTracker {
         self.queries_for(programs, checks.cloned().collect())
     }
 
-    fn queries_for(&mut self, programs: &Lifecycle, checks: Vec<PendingCheck>) -> Vec<Look> {
+    fn queries_for(
+        &mut self,
+        programs: &Lifecycle,
+        checks: Vec<PendingCheck>,
+    ) -> Vec<(Generation, DiskQuery)> {
         checks.into_iter().filter_map(|check| self.query_for(programs, check)).collect()
     }
 
     /// `None` if it no longer matters, or cannot be looked at before its folder turns up.
-    fn query_for(&mut self, programs: &Lifecycle, check: PendingCheck) -> Option<Look> {
+    fn query_for(
+        &mut self,
+        programs: &Lifecycle,
+        check: PendingCheck,
+    ) -> Option<(Generation, DiskQuery)> {
         let Some(query) = build_query(programs, &check) else {
             self.checks.close(&check);
             return None;
@@ -236,7 +254,7 @@ impl ChangeTracker {
             }
         };
         let (generation, ()) = self.checks.get(&check).filter(|_| !is_detached(place))?;
-        Some(Look { question: query, ticket: Some(generation) })
+        Some((generation, query))
     }
 
     pub fn complete(&mut self, check: PendingCheck, generation: Generation) -> Validity<()> {

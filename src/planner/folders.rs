@@ -8,13 +8,14 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use super::changes::{ChangeTracker, EventSource};
+use super::changes::ChangeTracker;
+use super::fs_event::EventSource;
 use super::ids::{ProgramId, RunId};
 use super::lifecycle::Lifecycle;
 use super::program::RunPriority;
 use super::queries::disk::{ScanOptions, ScanResult};
 use super::queries::queue::{Generation, QueryQueue, Validity};
-use super::queries::{CheckScope, DiskQuery, Look};
+use super::queries::{CheckScope, DiskQuery};
 use super::tree::{ProgramTree, is_detached};
 use super::trigger::Trigger;
 use crate::catalog::ProgramPath;
@@ -167,17 +168,17 @@ impl FolderTracker {
         }
     }
 
-    pub fn next_query(&mut self, tree: &ProgramTree) -> Option<Look> {
+    pub fn next_query(&mut self, tree: &ProgramTree) -> Option<(Generation, DiskQuery)> {
         loop {
             let path = self.scans.pop()?;
-            if let Some(look) = self.scan_query(tree, path) {
-                return Some(look);
+            if let Some(query) = self.scan_query(tree, path) {
+                return Some(query);
             }
         }
     }
 
     /// `None` if the folder needs no scan, or is parked.
-    pub fn scan_query(&self, tree: &ProgramTree, path: PathBuf) -> Option<Look> {
+    pub fn scan_query(&self, tree: &ProgramTree, path: PathBuf) -> Option<(Generation, DiskQuery)> {
         let (generation, options) = self.scans.get(&path).filter(|_| !is_detached(&path))?;
         let known_id = tree.folder(&path).and_then(|folder| folder.identity);
         let mut options = options.clone();
@@ -188,7 +189,7 @@ impl FolderTracker {
             options.merge(ScanOptions { settings: None, needs_watch: false, ..missed.clone() });
         }
         let query = DiskQuery::Folder { path, known_id, options };
-        Some(Look { question: query, ticket: Some(generation) })
+        Some((generation, query))
     }
 
     pub fn complete(&mut self, path: &PathBuf, generation: Generation) -> Validity<ScanOptions> {

@@ -1,18 +1,18 @@
 //! Everything that the daemon decides: what has changed, what is stale, what starts and what ends.
 //!
 //! The planner takes an event and the time, and gives actions. It has no disk, clock, thread or
-//! lock, so a seed replays any interleaving. What it needs to know, it asks for as a [`Look`].
+//! lock, so a seed replays any interleaving. What it needs to know, it asks for as a [`DiskQuery`].
 
 mod chain;
 mod changes;
 mod folders;
+mod fs_event;
 mod ids;
 mod lifecycle;
-mod orders;
 mod program;
 mod protocol;
 mod queries;
-mod requests;
+pub mod requests;
 mod retained_runs;
 mod scheduler;
 #[cfg(test)]
@@ -22,17 +22,17 @@ mod tree;
 mod trigger;
 mod write_policy;
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 use std::path::Path;
-use std::time::Instant;
+use std::time::{Instant, SystemTime};
 
-use self::changes::{ChangeTracker, EventSource, WriteState};
+use self::changes::{ChangeTracker, PendingCheck, WriteState};
 use self::folders::FolderTracker;
 use self::lifecycle::Lifecycle;
 use self::program::ProgramState;
+use self::queries::CheckScope;
 use self::queries::queue::{Generation, Validity};
-use self::queries::{CheckScope, PendingCheck, QueryResult};
-use self::requests::PendingRequest;
+use self::requests::{PendingRequest, Request, Response};
 use self::static_inputs::StaticInputs;
 use self::write_policy::WritePermission;
 use crate::catalog::ProgramPath;
@@ -40,16 +40,15 @@ use crate::disk::{is_hidden, split_path};
 use crate::run::SETTINGS_FILE;
 
 pub use chain::{ChainLimitHit, FinishedRun};
+pub use fs_event::{EventSource, FsEvent, FsEventKind};
 pub use ids::{ProgramId, RunId};
 pub use lifecycle::{Autorun, UpstreamReply};
-pub use orders::{Order, RejectReason, RejectedRun};
 pub use program::StartReason;
-pub use protocol::{Action, Event, FsEventKind, QueryQueueId, RunReport};
+pub use protocol::{Action, Event, QueryQueueId, RejectReason, RejectedRun, RunReport};
 pub use queries::disk::{
     Disk, ScanError, ScanOptions, ScanResult, StartReadiness, StdinLink, WatchSettings,
 };
-pub use queries::{Finding, Look};
-pub use requests::{Answer, Reply, Request};
+pub use queries::{DiskQuery, QueryResult};
 pub use scheduler::ConcurrencyLimits;
 pub use trigger::{Trigger, WriteChain};
 pub use write_policy::{BatchProgress, BatchState, HoldReason, Provenance};
@@ -59,7 +58,8 @@ pub struct Planner {
     programs: Lifecycle,
     folders: FolderTracker,
     changes: ChangeTracker,
-    in_flight: BTreeSet<QueryQueueId>,
+    /// The generation of the background query that each queue has sent.
+    in_flight: BTreeMap<QueryQueueId, Generation>,
     /// When the shell will say that time is up.
     timer: Option<Instant>,
 }
@@ -71,28 +71,58 @@ impl Planner {
             programs: Lifecycle::new(limits, retained_bytes, now),
             folders: FolderTracker::default(),
             changes: ChangeTracker::default(),
-            in_flight: BTreeSet::new(),
+            in_flight: BTreeMap::new(),
             timer: None,
         }
     }
 
     pub fn handle(&mut self, event: Event, now: Instant) -> Vec<Action> {
         self.programs.now = now;
-        let request = self.apply(event);
-        let reply = request
-            .map(|request| request.advance(&mut self.programs, &self.folders, &mut self.changes));
+        match event {
+            Event::Start => self.folders.scan_root(),
+            Event::Fs(FsEvent::Entry(path, kind), from) => self.handle_entry(&path, kind, from),
+            Event::Fs(FsEvent::Overflow(since), _) => self.rescan_all(since),
+            Event::Fs(FsEvent::FoldersMoved(_), _) => {}
+            Event::QueryDone(queue, result) => {
+                if let Some(generation) = self.in_flight.remove(&queue) {
+                    self.apply_result(result, generation);
+                }
+            }
+            Event::Run(run, report) => self.handle_report(run, report),
+            Event::StdinEdited(program) => self.programs.stdin_edited(program),
+            Event::StdinAppended(program) => self.programs.stdin_appended(program),
+            Event::StdinClosed(program) => self.programs.file_closed(program, None),
+            Event::ShownAsCurrent(address) => self.keep_current(&address),
+            Event::TimerExpired => self.timer = None,
+            Event::Shutdown => self.programs.shut_down(),
+        }
+        self.take_actions()
+    }
+
+    /// Takes a request one step further. The events of all earlier changes must have been handled.
+    pub fn ask<R: Request>(
+        &mut self,
+        request: PendingRequest<R>,
+        now: Instant,
+    ) -> (Response<R>, Vec<Action>) {
+        self.programs.now = now;
+        (request.advance(self), self.take_actions())
+    }
+
+    fn take_actions(&mut self) -> Vec<Action> {
         self.expire_timers();
         self.programs.schedule();
-
-        let mut actions: Vec<_> = self.programs.actions.drain(..).map(Action::Order).collect();
-        actions.extend(
-            [QueryQueueId::Folders, QueryQueueId::Programs]
-                .into_iter()
-                .filter_map(|queue| self.next_query(queue)),
-        );
+        let mut actions = std::mem::take(&mut self.programs.actions);
+        actions.extend(self.next_query(QueryQueueId::Folders));
+        actions.extend(self.next_query(QueryQueueId::Programs));
         actions.extend(self.earlier_timer().map(Action::SetTimer));
-        actions.extend(reply.map(Action::Reply));
         actions
+    }
+
+    /// Whether the run has used up its input and sleeps until there is more. Only the scheduler
+    /// records this, so new input and the run's report of its wait cannot overtake each other.
+    pub fn is_waiting_for_input(&self, run: RunId) -> bool {
+        self.programs.scheduler.is_waiting_for_input(run)
     }
 
     /// Whether every folder is watched, as far as it can be.
@@ -121,43 +151,18 @@ impl Planner {
         self.programs.tree.folder(folder).map_or(0, |folder| folder.revision)
     }
 
-    /// Gives the request that the event belongs to, if any.
-    fn apply(&mut self, event: Event) -> Option<PendingRequest> {
-        let root = Path::new("");
-        match event {
-            Event::Asked(request) => return Some(PendingRequest::new(request)),
-            Event::Returned(request, findings) => return Some(self.returned(request, findings)),
-            Event::Start => self.folders.scan_root(),
-            Event::Disk(path, kind) => self.handle_fs_event(&path, kind, EventSource::Inotify),
-            Event::Polled(path, kind) => self.handle_fs_event(&path, kind, EventSource::Poller),
-            Event::Overflow(since) => {
-                let options = ScanOptions { changed_from: Some(since), ..ScanOptions::default() };
-                self.folders.rescan(&mut self.programs.tree, root, options);
-                for program in self.programs.tree.programs_below(root) {
-                    self.changes.check_staleness(&self.programs, program, CheckScope::AllInputs);
-                    self.changes.check_staleness(
-                        &self.programs,
-                        program,
-                        CheckScope::Settings(SETTINGS_FILE.into()),
-                    );
-                }
+    fn rescan_all(&mut self, since: SystemTime) {
+        let options = ScanOptions { changed_from: Some(since), ..ScanOptions::default() };
+        self.folders.rescan(&mut self.programs.tree, Path::new(""), options);
+        for program in self.programs.tree.programs_below(Path::new("")) {
+            for scope in [CheckScope::AllInputs, CheckScope::Settings(SETTINGS_FILE.into())] {
+                self.changes.check_staleness(&self.programs, program, scope);
             }
-            Event::QueryDone(queue, Finding { fact: result, ticket: generation }) => {
-                self.in_flight.remove(&queue);
-                self.apply_result(result, generation?);
-            }
-            Event::Run(run, report) => self.handle_report(run, report),
-            Event::StdinEdited(program) => self.programs.stdin_edited(program),
-            Event::StdinAppended(program) => self.programs.stdin_appended(program),
-            Event::StdinClosed(program) => self.programs.file_closed(program, None),
-            Event::ShownAsCurrent(address) => self.keep_current(&address),
-            Event::TimerExpired => self.timer = None,
-            Event::Shutdown => self.programs.shut_down(),
         }
-        None
     }
 
-    fn handle_fs_event(&mut self, path: &Path, kind: FsEventKind, source: EventSource) {
+    fn handle_entry(&mut self, path: &Path, kind: FsEventKind, source: EventSource) {
+        use FsEventKind::*;
         let Self { programs, folders, changes, .. } = self;
         let (folder, name) = split_path(path);
         if is_hidden(name) {
@@ -169,7 +174,7 @@ impl Planner {
         let is_known_folder = programs.tree.folder(path).is_some();
         let is_listed = programs.tree.folder(path).is_some_and(|folder| folder.identity.is_some());
         match kind {
-            FsEventKind::FolderCreated(born) => {
+            FolderCreated(born) => {
                 let options = ScanOptions { changed_from: Some(born), ..ScanOptions::default() };
                 folders.rescan(&mut programs.tree, path, options);
                 if !is_known_folder {
@@ -177,17 +182,17 @@ impl Planner {
                     programs.tree.add_folder(path).static_inputs = StaticInputs::Known([].into());
                 }
             }
-            FsEventKind::FolderMovedIn(time) => {
+            FolderMovedIn(time) => {
                 let options = ScanOptions { written_after: Some(time), ..ScanOptions::default() };
                 folders.rescan(&mut programs.tree, path, options);
             }
-            FsEventKind::MovedOut if is_known_folder => folders.moved_out(programs, changes, path),
+            MovedOut if is_known_folder => folders.moved_out(programs, changes, path),
             // One that a rename has replaced reports its end after its successor has arrived.
-            FsEventKind::FolderRemoved if is_known_folder => {
+            FolderRemoved if is_known_folder => {
                 folders.rescan(&mut programs.tree, path, ScanOptions::default());
             }
             // It may have been closed to us until now.
-            FsEventKind::FolderAttributesChanged if !is_listed => {
+            FolderAttributesChanged if !is_listed => {
                 folders.rescan(&mut programs.tree, path, ScanOptions::default());
             }
             _ => {}
@@ -196,15 +201,15 @@ impl Planner {
             return;
         }
         match kind {
-            FsEventKind::Closed => return changes.file_closed(programs, path),
-            FsEventKind::AttributesChanged | FsEventKind::FolderAttributesChanged => {
+            Closed => return changes.file_closed(programs, path),
+            AttributesChanged | FolderAttributesChanged => {
                 return changes.attributes_changed(programs, path);
             }
-            FsEventKind::FolderRemoved => changes.file_changed_earlier(programs, path),
+            FolderRemoved => changes.file_changed_earlier(programs, path),
             // It makes no output stale, so no reader has had a run for it.
-            FsEventKind::Touched => changes.file_changed(programs, path, WriteState::Complete),
+            Touched => changes.file_changed(programs, path, WriteState::Complete),
             _ if source == EventSource::Poller => changes.file_changed_earlier(programs, path),
-            FsEventKind::Written => changes.file_changed(programs, path, WriteState::MayBeOpen),
+            Created | Written => changes.file_changed(programs, path, WriteState::MayBeOpen),
             _ => changes.file_changed(programs, path, WriteState::Complete),
         }
         if name == SETTINGS_FILE {
@@ -231,22 +236,6 @@ impl Planner {
             RunReport::Sleeping(sleep) => programs.scheduler.sleep(run, sleep),
             RunReport::Released(bytes) => programs.release_slot(run, bytes),
         }
-    }
-
-    fn returned(&mut self, mut request: PendingRequest, findings: Vec<Finding>) -> PendingRequest {
-        let mut was_overtaken = false;
-        for Finding { fact: result, ticket: generation } in findings {
-            match generation {
-                Some(generation) => {
-                    was_overtaken |= self.apply_result(result, generation) == Validity::Superseded
-                }
-                None => request.note(result),
-            }
-        }
-        if was_overtaken {
-            request.restart();
-        }
-        request
     }
 
     /// Acts on an answer, unless its question has been closed or overtaken.
@@ -311,13 +300,13 @@ impl Planner {
     }
 
     fn next_query(&mut self, queue: QueryQueueId) -> Option<Action> {
-        let look = match queue {
-            _ if self.in_flight.contains(&queue) => None,
+        let (generation, query) = match queue {
+            _ if self.in_flight.contains_key(&queue) => None,
             QueryQueueId::Folders => self.folders.next_query(&self.programs.tree),
             QueryQueueId::Programs => self.changes.next_query(&self.programs),
         }?;
-        self.in_flight.insert(queue);
-        Some(Action::Query(queue, look))
+        self.in_flight.insert(queue, generation);
+        Some(Action::Query(queue, query))
     }
 
     /// An alarm that is no longer needed is left to ring, which is cheaper than moving it for each

@@ -1,30 +1,23 @@
 //! What goes into the planner, and what comes out.
 
+use std::collections::BTreeSet;
 use std::path::PathBuf;
-use std::time::{Instant, SystemTime};
+use std::time::Instant;
 
+use super::fs_event::{EventSource, FsEvent};
 use super::ids::{ProgramId, RunId};
-use super::orders::Order;
-use super::queries::{Finding, Look};
-use super::requests::{PendingRequest, Reply, Request};
+use super::queries::{DiskQuery, QueryResult};
+use super::trigger::{Trigger, WriteChain};
 use crate::catalog::ProgramPath;
 use crate::disk::FolderId;
-use crate::run::Sleep;
+use crate::run::{Breakpoint, ControlCommand, HaltReason, Sleep};
 
 #[derive(Debug)]
 pub enum Event {
     /// The daemon has started, and knows no folder yet.
     Start,
-    /// The path is from the root.
-    Disk(PathBuf, FsEventKind),
-    /// The same, but found some time after. A reader may have had its run meanwhile.
-    Polled(PathBuf, FsEventKind),
-    /// Some events from this time on were lost.
-    Overflow(SystemTime),
-    /// This and the next always get one [`Action::Reply`].
-    Asked(Request),
-    Returned(PendingRequest, Vec<Finding>),
-    QueryDone(QueryQueueId, Finding),
+    Fs(FsEvent, EventSource),
+    QueryDone(QueryQueueId, QueryResult),
     Run(RunId, RunReport),
     /// The output is out of date at once, but no run starts before the file is closed.
     StdinEdited(ProgramId),
@@ -35,24 +28,6 @@ pub enum Event {
     ShownAsCurrent(ProgramPath),
     TimerExpired,
     Shutdown,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum FsEventKind {
-    /// A file was created or written, and may still be open.
-    Written,
-    Touched,
-    MovedIn,
-    /// A file or a folder.
-    MovedOut,
-    Removed,
-    /// By someone who had it open for writing.
-    Closed,
-    AttributesChanged,
-    FolderCreated(SystemTime),
-    FolderMovedIn(SystemTime),
-    FolderRemoved,
-    FolderAttributesChanged,
 }
 
 /// What a run tells of itself. Paths are from the program's folder.
@@ -77,13 +52,41 @@ pub enum QueryQueueId {
     Programs,
 }
 
+/// Every run is created first and discarded last. In between it is started, rejected or cancelled.
 #[derive(Debug)]
 pub enum Action {
-    Order(Order),
-    /// In the background, and answered with [`Event::Looked`].
-    Query(QueryQueueId, Look),
-    /// Replaces the earlier time for [`Event::TimeUp`].
+    Create(RunId, Trigger, BTreeSet<Breakpoint>),
+    /// Give the run a thread until it sleeps or ends.
+    Start(RunId, ProgramPath),
+    /// Give a sleeping run a thread again.
+    Resume(RunId),
+    Command(RunId, ControlCommand),
+    Halt(RunId, HaltReason),
+    /// End a run that has not started. It stays as the program's result.
+    Reject(RejectedRun),
+    /// End a run that has not started, as stopped. Only its existing readers see that.
+    Cancel(RunId),
+    /// Free the output of a run that has ended.
+    Discard(RunId),
+    /// Free the program's `out/stdin` and `out/log`.
+    RemoveProgram(ProgramId),
+    /// Run the query in the background, and send [`Event::QueryDone`] with its result.
+    Query(QueryQueueId, DiskQuery),
+    /// Send [`Event::TimerExpired`] at this time, instead of at any time set earlier.
     SetTimer(Instant),
-    /// For whoever gave the event.
-    Reply(Reply),
+}
+
+#[derive(Debug)]
+pub struct RejectedRun {
+    pub run: RunId,
+    pub address: ProgramPath,
+    /// The refusal holds while these and the program's text stay as they are now.
+    pub inputs: Vec<PathBuf>,
+    pub reason: RejectReason,
+}
+
+#[derive(Debug)]
+pub enum RejectReason {
+    Stopped,
+    ChainTooLong(WriteChain),
 }

@@ -1,4 +1,4 @@
-//! Stopping, pausing, stepping and feeding a run, from any thread.
+//! Stopping, pausing and stepping a run, from any thread.
 
 use std::collections::BTreeSet;
 use std::str::FromStr;
@@ -67,15 +67,6 @@ pub(super) enum StepMode {
     Pause,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-enum Appetite {
-    #[default]
-    Reading,
-    /// Input has come since the run last looked.
-    Fed,
-    Waiting,
-}
-
 #[derive(Default)]
 struct ControlState {
     halt: Option<HaltReason>,
@@ -83,7 +74,6 @@ struct ControlState {
     steps_allowed: Option<u64>,
     breakpoints: BTreeSet<Breakpoint>,
     is_paused: bool,
-    appetite: Appetite,
 }
 
 impl ControlState {
@@ -148,30 +138,6 @@ impl RunControl {
     pub fn confirm_pause(&self) {
         let mut state = self.state.lock();
         state.is_paused = state.steps_allowed == Some(0) && state.halt.is_none();
-    }
-
-    /// Whether it has used up all input so far, and printed all that follows from that.
-    pub fn is_waiting(&self) -> bool {
-        let state = self.state.lock();
-        state.appetite == Appetite::Waiting && state.halt.is_none()
-    }
-
-    /// Call this once there is more input.
-    pub fn feed(&self) {
-        self.state.lock().appetite = Appetite::Fed;
-    }
-
-    /// Call this before the run looks for input.
-    pub fn expect_input(&self) {
-        self.state.lock().appetite = Appetite::Reading;
-    }
-
-    /// Marks the run as waiting, unless it has been fed meanwhile.
-    pub fn confirm_wait(&self) {
-        let appetite = &mut self.state.lock().appetite;
-        if *appetite == Appetite::Reading {
-            *appetite = Appetite::Waiting;
-        }
     }
 
     pub(super) fn check(&self) -> Result<(), Fault> {

@@ -5,16 +5,8 @@ use std::path::Path;
 use crate::catalog::ProgramPath;
 use crate::daemon::{ProgramStatus, Run};
 use crate::disk::Dir;
+use crate::planner::FsEventKind;
 use crate::run::OutputChannel;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum DiskChange {
-    /// The name came, went, or stands for something else now.
-    Name,
-    /// The name was moved away. If it comes back, another change follows.
-    Gone,
-    Contents,
-}
 
 /// A run that has just done something. The rest takes a look at the disk, so it comes on demand.
 pub struct RunEvent<'a> {
@@ -28,7 +20,7 @@ pub struct RunEvent<'a> {
 /// The planner's lock is never held during these calls.
 pub trait DaemonObserver: Send + Sync {
     /// All later events wait for this, so it must be quick.
-    fn disk_changed(&self, _root: &Dir, _path: &Path, _change: DiskChange) {}
+    fn disk_changed(&self, _root: &Dir, _path: &Path, _kind: FsEventKind) {}
 
     fn started(&self, _event: &RunEvent) {}
 

@@ -7,7 +7,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use crate::catalog::ProgramPath;
 use crate::daemon::{Daemon, DaemonObserver, ProgramStatus, Run, RunEvent};
 use crate::lang::Limit;
-use crate::planner::{Answer, Event, HoldReason, Request, RunReport};
+use crate::planner::requests::CheckWrite;
+use crate::planner::{Event, HoldReason, RunReport};
 use crate::run::{
     DestructiveOp, EndReason, FileHooks, MachineSnapshot, Outcome, OutputChannel, WriteDecision,
 };
@@ -16,7 +17,6 @@ use crate::source::{ColourMode, Diagnostic, quoted};
 #[derive(Clone)]
 pub struct RunContext {
     pub daemon: Arc<Daemon>,
-    pub observer: Arc<dyn DaemonObserver>,
     pub run: Arc<Run>,
     /// As it was at the start.
     pub address: ProgramPath,
@@ -50,8 +50,8 @@ impl RunContext {
         self.publish(|observer, event| observer.paused(event));
     }
 
-    pub fn wait(&self, snapshot: MachineSnapshot) {
-        self.run.wait(snapshot);
+    pub fn publish_wait(&self) {
+        self.run.notify_wait();
         self.publish(|observer, event| observer.waiting(event));
     }
 
@@ -65,7 +65,7 @@ impl RunContext {
 
     fn publish(&self, notify: impl Fn(&dyn DaemonObserver, &RunEvent)) {
         self.daemon.with_event(&self.address, &self.run, |event| {
-            notify(&*self.observer, event);
+            notify(&*self.daemon.observer, event);
             notify(&self.daemon.subscribers, event);
         });
     }
@@ -122,12 +122,11 @@ impl FileHooks for RunContext {
 
     fn check_write(&self, path: &Path, how: DestructiveOp) -> WriteDecision {
         self.daemon.sync_events();
-        match self.daemon.ask(Request::BeforeWrite(self.run.id, path.into())).answer {
-            Answer::NotYet => return WriteDecision::RetryLater,
-            Answer::Held(reason) => self.explain_hold(path, how, reason),
-            _ => {}
-        }
-        WriteDecision::Proceed
+        self.daemon.ask(CheckWrite(self.run.id, path.into())).unwrap_or_else(|reason| {
+            self.explain_hold(path, how, reason);
+            // The planner has halted the run, which stops the write.
+            WriteDecision::Proceed
+        })
     }
 
     fn will_write(&self, path: &Path) {

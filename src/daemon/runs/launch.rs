@@ -10,8 +10,9 @@ use super::stdin::{InputMode, InputSession};
 use super::streams::DaemonRunIo;
 use crate::catalog::{ProgramPath, ResolveContext, StdinSource};
 use crate::disk::{CompareBy, FolderId, error_text};
-use crate::lang::{Budget, MeteredVec};
-use crate::planner::{Answer, Autorun, Request, RunReport, UpstreamReply};
+use crate::lang::MeteredVec;
+use crate::planner::requests::GetUpstream;
+use crate::planner::{Autorun, RunReport, UpstreamReply};
 use crate::run::{
     EndReason, Execution, ExecutionContext, Job, Limits, Outcome, OutputChannel, RunIo,
     upstream_failure,
@@ -60,45 +61,45 @@ impl Launch {
     }
 
     /// Whether the input is in. If not, the planner resumes the run when it may be.
-    pub fn fetch_input(
-        &mut self,
-        context: &RunContext,
-        memory: &Budget,
-    ) -> Result<bool, LaunchError> {
+    pub fn fetch_input(&mut self, context: &RunContext) -> Result<bool, LaunchError> {
         let Some(upstream) = &self.upstream else { return Ok(true) };
         let RunContext { daemon, run, address, .. } = context;
         daemon.sync_events();
         let settings = daemon.catalog.settings(&upstream.prefixed_with(&address.folder).folder);
         let autorun = if settings.autorun() { Autorun::On } else { Autorun::Off };
-        let answered = daemon.ask(Request::Upstream(run.id, upstream.clone(), autorun));
-        match (answered.answer, answered.run) {
-            (Answer::Delivery(UpstreamReply::NotYet), _) => return Ok(false),
-            (Answer::Delivery(UpstreamReply::Held), _) => {
+        let request = GetUpstream(run.id, upstream.clone(), autorun);
+        let reply = daemon.ask_then(request, |reply, state| match reply {
+            UpstreamReply::Output(source) => state.run(source).ok_or(reply),
+            _ => Err(reply),
+        });
+        match reply {
+            Err(UpstreamReply::NotYet) => return Ok(false),
+            Err(UpstreamReply::Held) => {
                 let remedy = "open the output of this one to let both";
                 let why = if settings.autorun() { "is held" } else { "has `autorun: false`" };
                 context
                     .mark_held(format!("its input comes from {upstream}, which {why}; {remedy}"));
                 return Err(LaunchError(EndReason::Held, None));
             }
-            (_, Some(source)) => {
+            Ok(source) => {
                 let failure = |outcome: &Outcome| upstream_failure(upstream, outcome);
                 if let Some((ending, error)) = source.with_outcome(failure).flatten() {
                     return Err(LaunchError::new(ending, error));
                 }
-                let output = source.copy_output(OutputChannel::Stdout, memory);
+                let output = source.copy_output(OutputChannel::Stdout, &daemon.memory);
                 let output = output.map_err(|limit| {
                     LaunchError::new(EndReason::LimitReached, limit.diagnostic())
                 })?;
                 self.upstream_output = Some(Arc::new(output));
             }
             // The run has been halted, and will say why at its first step.
-            _ => {}
+            Err(_) => {}
         }
         self.upstream = None;
         Ok(true)
     }
 
-    pub fn load(self, context: &RunContext, memory: Budget) -> Execution<Box<DaemonRunIo>> {
+    pub fn load(self, context: &RunContext) -> Execution<Box<DaemonRunIo>> {
         let Self { settings: run_settings, mut job, upstream_output, .. } = self;
         let RunContext { daemon, run, .. } = context;
         let shared = ExecutionContext {
@@ -106,7 +107,7 @@ impl Launch {
             deps: run.deps.clone(),
             history: daemon.history.clone(),
             chain: daemon.chains.and(run.trigger.chain().map_or(run.id, |chain| chain.first)),
-            shared_memory: Some(memory),
+            shared_memory: Some(daemon.memory.clone()),
             hooks: Some(Box::new(context.clone())),
         };
         let mode = run.program.stdin.mode(&run_settings);

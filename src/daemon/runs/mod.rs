@@ -19,6 +19,8 @@ use std::time::{Instant, SystemTime};
 use parking_lot::{Mutex, MutexGuard};
 
 use self::program_io::ProgramIo;
+use self::worker::RunWorker;
+use super::shared_planner::SharedPlanner;
 use crate::catalog::{ProgramPath, StdinSource};
 use crate::disk::FolderId;
 use crate::lang::{Budget, DebugValue, Limit, MeteredVec};
@@ -38,6 +40,9 @@ pub struct Run {
     pub id: RunId,
     pub trigger: Trigger,
     pub(super) program: Arc<ProgramIo>,
+    planner: Weak<SharedPlanner>,
+    /// Holds the worker while the run sleeps without a thread.
+    suspended: Mutex<Option<RunWorker>>,
     /// Its program's, from when its start was announced.
     pub(super) address: OnceLock<ProgramPath>,
     pub(super) was_opened: AtomicBool,
@@ -74,6 +79,7 @@ impl Run {
     pub(super) fn new(
         id: RunId,
         program: Arc<ProgramIo>,
+        planner: Weak<SharedPlanner>,
         trigger: Trigger,
         breakpoints: BTreeSet<Breakpoint>,
         shared: &Budget,
@@ -90,6 +96,8 @@ impl Run {
             id,
             trigger,
             program,
+            planner,
+            suspended: Mutex::default(),
             address: OnceLock::new(),
             was_opened: AtomicBool::new(false),
             start_conditions: Mutex::default(),
@@ -177,9 +185,11 @@ impl Run {
         self.ending() != Some(EndReason::Held) && (has_printed || self.is_suspended_or_ended())
     }
 
-    /// For input.
+    /// Whether the run has used up its input, and has printed all that follows from that.
     pub fn is_waiting(&self) -> bool {
-        self.control.is_waiting()
+        self.planner
+            .upgrade()
+            .is_some_and(|shared| shared.lock().planner.is_waiting_for_input(self.id))
     }
 
     pub fn is_suspended_or_ended(&self) -> bool {
@@ -215,35 +225,37 @@ impl Run {
     pub(super) fn append(&self, channel: OutputChannel, bytes: &[u8]) -> Result<(), Limit> {
         let mut progress = self.progress.lock();
         progress.output[channel as usize].extend_from_slice(bytes)?;
+        progress.modified = SystemTime::now();
         Self::notify_listeners(progress);
         Ok(())
     }
 
-    pub(super) fn pause(&self, snapshot: MachineSnapshot) {
-        self.come_to_rest(snapshot, RunControl::confirm_pause);
+    fn pause(&self, snapshot: MachineSnapshot) {
+        let progress = self.store_snapshot(snapshot);
+        self.control.confirm_pause();
+        Self::notify_listeners(progress);
     }
 
-    pub(super) fn wait(&self, snapshot: MachineSnapshot) {
-        self.come_to_rest(snapshot, RunControl::confirm_wait);
-    }
-
-    fn come_to_rest(&self, snapshot: MachineSnapshot, confirm: fn(&RunControl)) {
+    /// Call this before the run counts as paused or waiting, so that `out/vars` is ready by then.
+    fn store_snapshot(&self, snapshot: MachineSnapshot) -> MutexGuard<'_, RunProgress> {
         let mut progress = self.progress.lock();
         self.steps.store(snapshot.steps, Relaxed);
-        progress.snapshot = snapshot;
-        confirm(&self.control);
-        Self::notify_listeners(progress);
+        (progress.snapshot, progress.modified) = (snapshot, SystemTime::now());
+        progress
+    }
+
+    fn notify_wait(&self) {
+        Self::notify_listeners(self.progress.lock());
     }
 
     pub(super) fn finish(&self, outcome: Outcome) {
         let mut progress = self.progress.lock();
         progress.outcome.get_or_insert(outcome);
-        progress.snapshot = MachineSnapshot::default();
+        (progress.snapshot, progress.modified) = (MachineSnapshot::default(), SystemTime::now());
         Self::notify_listeners(progress);
     }
 
     fn notify_listeners(mut progress: MutexGuard<RunProgress>) {
-        progress.modified = SystemTime::now();
         let listeners = std::mem::take(&mut progress.listeners);
         drop(progress);
         listeners.iter().filter_map(Weak::upgrade).for_each(RunListener::progressed);

@@ -46,7 +46,6 @@ impl RunIo for DaemonRunIo {
             (None, _) => take(&prefix[self.consumed..]),
             (Some(offset), InputMode::Fixed(input)) => take(&input[offset..]),
             (Some(offset), &InputMode::Interactive(session)) => {
-                run.control.expect_input();
                 let stdin = &run.program.stdin;
                 stdin
                     .read_interactive(session, &self.settings, offset, take)
@@ -82,7 +81,7 @@ impl RunIo for DaemonRunIo {
     }
 
     fn on_input_wait(&mut self, snapshot: MachineSnapshot) {
-        self.context.wait(snapshot);
+        drop(self.context.run.store_snapshot(snapshot));
     }
 
     fn on_progress(&mut self, steps: u64) {

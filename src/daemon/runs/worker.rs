@@ -3,21 +3,19 @@
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering::Relaxed;
 
+use super::Run;
 use super::context::RunContext;
 use super::launch::{Launch, LaunchError, read_inputs};
 use super::streams::DaemonRunIo;
 use crate::catalog::{ProgramName, ProgramPath};
-use crate::lang::{Budget, Limit};
+use crate::lang::Limit;
 use crate::os::fatal;
-use crate::planner::{
-    Answer, ChainLimitHit, FinishedRun, RejectReason, Request, RunReport, WriteChain,
-};
+use crate::planner::{ChainLimitHit, FinishedRun, RejectReason, RunReport, WriteChain};
 use crate::run::{EndReason, Execution, Job, Limits, Outcome, Sleep};
 use crate::source::Diagnostic;
 
 pub struct RunWorker {
-    pub context: RunContext,
-    memory: Budget,
+    context: RunContext,
     max_links: u64,
     stage: WorkerStage,
 }
@@ -34,17 +32,22 @@ enum WorkerStep {
 }
 
 impl RunWorker {
-    pub fn new(context: RunContext, memory: Budget) -> Self {
-        Self { context, memory, max_links: Limits::DAEMON.chain, stage: WorkerStage::New }
+    pub fn new(context: RunContext) -> Self {
+        Self { context, max_links: Limits::DAEMON.chain, stage: WorkerStage::New }
     }
 
-    /// `None` once the run has ended. A panic ends that run alone.
-    pub fn advance(mut self) -> Option<(Self, Sleep)> {
+    pub fn resume(run: &Run) {
+        let worker = run.suspended.lock().take();
+        worker.into_iter().for_each(Self::advance);
+    }
+
+    /// Executes the run until it sleeps or ends. A panic ends only this run.
+    pub fn advance(mut self) {
         let stage = std::mem::replace(&mut self.stage, WorkerStage::New);
         let step = fatal::catch_panic(|| self.step(stage));
         let outcome = match step {
             Ok(Ok(WorkerStep::Sleeps(stage, sleep))) => {
-                return Some((Self { stage, ..self }, sleep));
+                return Self { stage, ..self }.suspend(sleep);
             }
             Ok(Ok(WorkerStep::Ends(outcome))) => *outcome,
             Ok(Err(LaunchError(ending, error))) => {
@@ -55,7 +58,17 @@ impl RunWorker {
             Err(_) => panicked(&self.context),
         };
         finish(&self.context, outcome, self.max_links);
-        None
+    }
+
+    fn suspend(self, sleep: Sleep) {
+        let context = self.context.clone();
+        // The guard delays a thread that resumes the run, so observers get its events in order.
+        let mut suspended = context.run.suspended.lock();
+        *suspended = Some(self);
+        context.report(RunReport::Sleeping(sleep));
+        if sleep == Sleep::ForInput && context.run.is_waiting() {
+            context.publish_wait();
+        }
     }
 
     fn step(&mut self, mut stage: WorkerStage) -> Result<WorkerStep, LaunchError> {
@@ -63,7 +76,7 @@ impl RunWorker {
             stage = match stage {
                 WorkerStage::New => WorkerStage::Launching(Launch::prepare(&self.context)?.into()),
                 WorkerStage::Launching(mut launch) => {
-                    if !launch.fetch_input(&self.context, &self.memory)? {
+                    if !launch.fetch_input(&self.context)? {
                         return Ok(WorkerStep::Sleeps(
                             WorkerStage::Launching(launch),
                             Sleep::Until(None),
@@ -72,7 +85,7 @@ impl RunWorker {
                     self.max_links = launch.job.limits.chain;
                     // Only now, so that a pipeline's runs are told of in their order.
                     self.context.begin();
-                    WorkerStage::Executing(launch.load(&self.context, self.memory.clone()).into())
+                    WorkerStage::Executing(launch.load(&self.context).into())
                 }
                 WorkerStage::Executing(mut execution) => {
                     return Ok(match execution.advance() {
@@ -120,8 +133,7 @@ fn finish(context: &RunContext, mut outcome: Outcome, max_links: u64) {
         daemon.sync_events();
     }
     let finished = FinishedRun { run: run.id, writes: run.deps.changes(), max_links };
-    if let Answer::ChainEnd(ChainLimitHit { chain, next }) =
-        daemon.ask(Request::Conclude(finished)).answer
+    if let Some(ChainLimitHit { chain, next }) = daemon.ask(finished)
         && outcome.end_reason == EndReason::Finished
     {
         outcome = context.with_error(outcome, EndReason::LimitReached, &chain_error(&chain, &next));

@@ -3,21 +3,18 @@
 use std::ffi::OsString;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use super::inotify::{WatchLimitReached, Watcher};
-use super::poller::{ChangeOrigin, Poller};
-use crate::catalog::{Catalog, ProgramName, ProgramPath, ResolveContext};
+use super::inotify::WatchLimitReached;
+use super::poller::ChangeOrigin;
+use crate::catalog::{ProgramName, ProgramPath, ResolveContext};
+use crate::daemon::Daemon;
 use crate::daemon::instance_lock::is_served;
-use crate::daemon::provenance::{Evidence, Inquiry};
-use crate::daemon::report::folder_warnings::FolderWarnings;
-use crate::daemon::report::problems::DaemonProblems;
-use crate::daemon::runs::StartConditions;
-use crate::daemon::shared_planner::SharedPlanner;
+use crate::daemon::provenance::Inquiry;
+use crate::daemon::runs::{Run, StartConditions};
 use crate::disk::{
     CompareBy, Dir, DirEntry, Kind, Meta, has_writer, is_hidden, is_temp_name, remove_if_abandoned,
 };
-use crate::history::History;
-use crate::history::rename_tracker::RenameTracker;
 use crate::lang::{TxtClass, TxtKind};
 use crate::planner::{
     Disk, Provenance, RunId, ScanError, ScanOptions, ScanResult, StartReadiness, StartReason,
@@ -30,23 +27,7 @@ use crate::source::printable_path;
 const WATCH_LIMIT: &str = "some folders are not watched, so their programs run only when their output is opened; \
     raise fs.inotify.max_user_watches, or list large folders under `ignore:`";
 
-/// Gives a folder's current program.
-pub type Current<'a> = Box<dyn Fn(&Path) -> Option<ProgramPath> + 'a>;
-
-pub struct Inspection<'a> {
-    pub catalog: &'a Catalog,
-    pub desk: &'a SharedPlanner,
-    pub watcher: &'a Watcher,
-    pub poller: Option<&'a Poller>,
-    pub pitfalls: &'a FolderWarnings,
-    pub problems: &'a DaemonProblems,
-    pub evidence: &'a Evidence,
-    pub history: &'a History,
-    pub filing: &'a RenameTracker,
-    pub current: Current<'a>,
-}
-
-impl Inspection<'_> {
+impl Daemon {
     /// Whether the folder is ours to serve.
     fn can_serve(&self, folder: &Path, dir: &Dir) -> bool {
         let overlap = || {
@@ -77,26 +58,30 @@ impl Inspection<'_> {
         self.catalog.programs(folder, settings).into_iter().filter_map(link).collect()
     }
 
+    fn run(&self, id: RunId) -> Option<Arc<Run>> {
+        self.planner.lock().run(id)
+    }
+
     fn inquiry<'a>(&'a self, path: &'a Path, folder: &'a Path) -> Inquiry<'a> {
-        let Self { evidence, catalog, history, .. } = *self;
+        let Self { evidence, catalog, history, .. } = self;
         Inquiry { evidence, catalog, history, path, origin: self.origin(path), folder }
     }
 
     fn origin(&self, path: &Path) -> ChangeOrigin {
-        self.poller.map_or(ChangeOrigin::ThisMachine, |poller| poller.origin(path))
+        self.poller.as_ref().map_or(ChangeOrigin::ThisMachine, |poller| poller.origin(path))
     }
 
     fn watch(&self, folders: impl Iterator<Item = PathBuf>) {
         let folders: Vec<_> = folders.collect();
-        match (self.watcher.watch(folders.iter().cloned()), self.poller) {
+        match (self.watcher.watch(folders.iter().cloned()), &self.poller) {
             (_, Some(poller)) => folders.iter().for_each(|folder| poller.add(folder)),
             (Err(WatchLimitReached), None) => self.problems.add(Path::new(""), WATCH_LIMIT),
             (Ok(()), None) => {}
         }
     }
 
-    pub fn warn_of_stored_copy(&self, folder: &Path) {
-        if let Some(warning) = self.pitfalls.stored_copy(self.catalog, folder) {
+    pub(super) fn warn_of_stored_copy(&self, folder: &Path) {
+        if let Some(warning) = self.warnings.stored_copy(&self.catalog, folder) {
             self.problems.announce(&warning);
         }
     }
@@ -104,7 +89,7 @@ impl Inspection<'_> {
     fn warn_of_network_fs(&self, folder: &Path, dir: &Dir, device: u64) {
         let path = || self.catalog.location().iter().chain(folder).collect();
         if self.poller.is_none()
-            && let Some(warning) = self.pitfalls.network_fs(dir, device, path)
+            && let Some(warning) = self.warnings.network_fs(dir, device, path)
         {
             self.problems.add(folder, &warning);
         }
@@ -125,7 +110,7 @@ impl Inspection<'_> {
     }
 }
 
-impl Disk for Inspection<'_> {
+impl Disk for Daemon {
     fn scan(&self, folder: &Path, options: &ScanOptions) -> Result<ScanResult, ScanError> {
         let dir = self.catalog.root.open_dir(folder).map_err(|error| match error.kind() {
             ErrorKind::NotFound | ErrorKind::NotADirectory => ScanError::Gone,
@@ -142,7 +127,7 @@ impl Disk for Inspection<'_> {
         else {
             return Err(ScanError::Excluded);
         };
-        self.filing.found(folder, &meta);
+        self.renames.found(folder, &meta);
         let settings = self.catalog.with_local_settings(inherited, folder);
         self.warn_of_network_fs(folder, &dir, identity.inode.device);
         self.warn_of_stored_copy(folder);
@@ -180,13 +165,13 @@ impl Disk for Inspection<'_> {
 
     fn is_written_by(&self, path: &Path, writers: &[(RunId, PathBuf)]) -> bool {
         let runs: Vec<_> =
-            writers.iter().filter_map(|(id, name)| Some((self.desk.run(*id)?, name))).collect();
+            writers.iter().filter_map(|(id, name)| Some((self.run(*id)?, name))).collect();
         let deps: Vec<_> = runs.iter().map(|(run, name)| (&*run.deps, name.as_path())).collect();
         Dependencies::was_written_by(&deps, &self.catalog.root, path)
     }
 
     fn compare(&self, run: RunId, address: &ProgramPath, input: &Path) -> FileComparison {
-        match (self.desk.run(run), self.catalog.root.open_dir(&address.folder)) {
+        match (self.run(run), self.catalog.root.open_dir(&address.folder)) {
             (Some(run), Ok(folder)) => run.deps.compare(&folder, input),
             _ => FileComparison::Different,
         }
@@ -198,7 +183,7 @@ impl Disk for Inspection<'_> {
         address: &ProgramPath,
         compare_by: CompareBy,
     ) -> Option<PathBuf> {
-        let Some(run) = self.desk.run(run) else { return Some(PathBuf::new()) };
+        let Some(run) = self.run(run) else { return Some(PathBuf::new()) };
         let folder_id = run.start_conditions.lock().as_ref()?.folder;
         let folder = self.catalog.root.open_dir(&address.folder).ok();
         if folder.as_ref().and_then(Dir::id) != folder_id {
@@ -209,14 +194,13 @@ impl Disk for Inspection<'_> {
 
     fn settings_changed(&self, run: RunId, address: &ProgramPath, compare_by: CompareBy) -> bool {
         let run_settings = self.catalog.run_settings(address, compare_by);
-        let resolver = ResolveContext { current: &self.current, before_lookup: &|_| () };
+        let resolver =
+            ResolveContext { current: &|folder| self.current(folder), before_lookup: &|_| () };
         let source = self.catalog.stdin_source(address, &run_settings, &resolver);
         let differs = |then: &StartConditions| {
             then.settings != run_settings.fingerprint() || then.source != source
         };
-        self.desk
-            .run(run)
-            .is_none_or(|run| run.start_conditions.lock().as_ref().is_some_and(differs))
+        self.run(run).is_none_or(|run| run.start_conditions.lock().as_ref().is_some_and(differs))
     }
 
     fn readiness(

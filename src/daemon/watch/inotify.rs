@@ -17,12 +17,12 @@ use notify::{
 use parking_lot::{Condvar, Mutex, RwLock};
 use rustix::fs::{MemfdFlags, Mode, fchmod, memfd_create};
 
-use crate::daemon::{DaemonLog, DiskChange};
+use crate::daemon::DaemonLog;
 use crate::disk::{Dir, Kind, coarse_now, is_hidden, proc_fd_path, split_path};
 use crate::history::folder_index::FolderMove;
 use crate::os::fatal;
 use crate::os::spin_wait::SpinWait;
-use crate::planner::FsEventKind;
+use crate::planner::{FsEvent, FsEventKind};
 
 const MAX_TMPFILE_NAMES: usize = 64;
 /// A barrier counts its wait in rounds, so that a process which was stopped loses only one.
@@ -32,18 +32,8 @@ const MAX_STALLED_ROUNDS: u64 = 15;
 
 pub struct WatchLimitReached;
 
-/// Paths are from the root.
-pub enum Sighting {
-    /// With what it does to the path's entry.
-    Entry(PathBuf, FsEventKind, Option<DiskChange>),
-    /// As far as can be told, at once. Each half of each move is told as an entry too.
-    FoldersMoved(Vec<FolderMove>),
-    /// Some events from this time on were lost.
-    Overflow(SystemTime),
-}
-
 /// Is called on the watcher's own thread.
-type FsEventHandler = Box<dyn Fn(Sighting) + Send + Sync>;
+type FsEventHandler = Box<dyn Fn(FsEvent) + Send + Sync>;
 
 #[derive(Default)]
 struct WatcherShared {
@@ -93,7 +83,7 @@ impl Watcher {
     }
 
     /// Call this once, before any folder is watched.
-    pub fn set_handler(&self, handler: impl Fn(Sighting) + Send + Sync + 'static) {
+    pub fn set_handler(&self, handler: impl Fn(FsEvent) + Send + Sync + 'static) {
         self.shared.handler.get_or_init(|| Box::new(handler));
     }
 
@@ -191,7 +181,7 @@ impl EventTranslator {
             Ok(event) if !event.need_rescan() => {
                 if let Some((path, kind)) = self.translate(&event) {
                     self.last = Some(kind);
-                    self.deliver(Sighting::Entry(path, kind, effect(event.kind)));
+                    self.deliver(FsEvent::Entry(path, kind));
                 } else if let Some(moved) = self.folder_move(&event) {
                     self.deliver(moved);
                 }
@@ -200,14 +190,14 @@ impl EventTranslator {
             // It may have swallowed a marker too.
             _ => {
                 let since = std::mem::replace(&mut self.complete_until, coarse_now());
-                self.deliver(Sighting::Overflow(since));
+                self.deliver(FsEvent::Overflow(since));
             }
         }
         *self.shared.cookies_seen.lock() += 1;
         self.shared.cookie_arrived.notify_all();
     }
 
-    fn deliver(&self, event: Sighting) {
+    fn deliver(&self, event: FsEvent) {
         if let Some(handler) = self.shared.handler.get() {
             handler(event);
         }
@@ -221,13 +211,13 @@ impl EventTranslator {
     }
 
     /// The event with both paths comes straight after the arrival. Half of an exchange is no move.
-    fn folder_move(&self, event: &notify::Event) -> Option<Sighting> {
+    fn folder_move(&self, event: &notify::Event) -> Option<FsEvent> {
         let (Some(FsEventKind::FolderMovedIn(_)), [from, to]) = (self.last, &*event.paths) else {
             return None;
         };
         let [from, to] = [from, to].map(|path| self.within_root(path));
         let moved = FolderMove { from: from?.into(), to: to?.into() };
-        self.root.stat(&moved.from).is_none().then(|| Sighting::FoldersMoved(vec![moved]))
+        self.root.stat(&moved.from).is_none().then(|| FsEvent::FoldersMoved(vec![moved]))
     }
 
     fn take_tmpfile_name(&self, name: &OsStr) -> Option<PathBuf> {
@@ -247,7 +237,8 @@ impl EventTranslator {
             EventKind::Create(CreateKind::Folder) => FsEventKind::FolderCreated(
                 meta().and_then(|meta| meta.btime).unwrap_or(SystemTime::UNIX_EPOCH),
             ),
-            EventKind::Create(_) | EventKind::Modify(ModifyKind::Data(_)) => FsEventKind::Written,
+            EventKind::Create(_) => FsEventKind::Created,
+            EventKind::Modify(ModifyKind::Data(_)) => FsEventKind::Written,
             EventKind::Remove(RemoveKind::Folder) => FsEventKind::FolderRemoved,
             EventKind::Remove(_) => FsEventKind::Removed,
             // Without a tracker it is a watched folder telling of its own move, as its parent has
@@ -277,14 +268,5 @@ impl EventTranslator {
             _ => return None,
         };
         (!name.is_empty()).then(|| (path.into(), kind))
-    }
-}
-
-fn effect(kind: EventKind) -> Option<DiskChange> {
-    match kind {
-        EventKind::Modify(ModifyKind::Data(_)) => Some(DiskChange::Contents),
-        EventKind::Modify(ModifyKind::Metadata(_)) | EventKind::Access(_) => None,
-        EventKind::Modify(ModifyKind::Name(RenameMode::From)) => Some(DiskChange::Gone),
-        _ => Some(DiskChange::Name),
     }
 }

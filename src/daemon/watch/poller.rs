@@ -10,11 +10,9 @@ use std::time::{Duration, SystemTime};
 
 use parking_lot::Mutex;
 
-use super::inotify::Sighting;
-use crate::daemon::DiskChange;
 use crate::disk::{Dir, FileStamp, FolderId, Kind, Meta, is_hidden, split_path};
 use crate::history::folder_index::FolderMove;
-use crate::planner::FsEventKind;
+use crate::planner::{FsEvent, FsEventKind};
 
 /// A new folder's entries count as new if they have changed since the last round. Times may be this
 /// coarse.
@@ -144,7 +142,7 @@ impl Poller {
     }
 
     /// `catch_up` returns once all events so far have been heard of.
-    pub fn poll(&self, sync_events: impl FnOnce()) -> Vec<Sighting> {
+    pub fn poll(&self, sync_events: impl FnOnce()) -> Vec<FsEvent> {
         let mut state = self.state.lock();
         state.notified.clear();
         let since =
@@ -218,7 +216,7 @@ impl Poller {
 }
 
 /// All that has gone comes before the rest, as in a move. Of the rest, the latest edit comes last.
-fn events(mut diffs: Vec<EntryDiff>, since: SystemTime) -> Vec<Sighting> {
+fn events(mut diffs: Vec<EntryDiff>, since: SystemTime) -> Vec<FsEvent> {
     diffs.sort_by_key(|diff| match diff.now {
         Some(EntryState::File(stamp)) => Some(stamp.ctime),
         _ => None,
@@ -232,35 +230,34 @@ fn events(mut diffs: Vec<EntryDiff>, since: SystemTime) -> Vec<Sighting> {
         .collect();
     let (mut removals, mut rest, mut moves) = (Vec::new(), Vec::new(), Vec::new());
     for EntryDiff { path, before, now } in &diffs {
-        let event = |kind, change| Sighting::Entry(path.clone(), kind, change);
-        let of_name = |kind| event(kind, Some(DiskChange::Name));
+        let event = |kind| FsEvent::Entry(path.clone(), kind);
         match (*before, *now) {
             (Some(EntryState::Folder(identity)), _) if let Some(&to) = new_paths.get(&identity) => {
-                removals.push(of_name(FsEventKind::MovedOut));
+                removals.push(event(FsEventKind::MovedOut));
                 moves.push(FolderMove { from: path.clone(), to: to.clone() });
             }
-            (Some(EntryState::Folder(_)), _) => removals.push(of_name(FsEventKind::FolderRemoved)),
-            (Some(EntryState::File(_)), None) => removals.push(of_name(FsEventKind::Removed)),
+            (Some(EntryState::Folder(_)), _) => removals.push(event(FsEventKind::FolderRemoved)),
+            (Some(EntryState::File(_)), None) => removals.push(event(FsEventKind::Removed)),
             _ => {}
         }
-        // No close will be told, so a file is told of as one that has been moved in whole.
+        // No close event will follow, so a new file is reported as moved in, which means complete.
         rest.extend(now.map(|now| match (*before, now) {
-            (_, EntryState::Folder(_)) => of_name(FsEventKind::FolderCreated(since)),
+            (_, EntryState::Folder(_)) => event(FsEventKind::FolderCreated(since)),
             (Some(EntryState::File(old)), EntryState::File(new))
                 if (old.size, old.mtime) == (new.size, new.mtime) =>
             {
-                event(FsEventKind::AttributesChanged, None)
+                event(FsEventKind::AttributesChanged)
             }
             (
                 Some(EntryState::File(FileStamp { size: 0, .. })),
                 EntryState::File(FileStamp { size: 0, .. }),
-            ) => event(FsEventKind::Touched, None),
+            ) => event(FsEventKind::Touched),
             (Some(EntryState::File(old)), EntryState::File(new)) if old.id == new.id => {
-                event(FsEventKind::MovedIn, Some(DiskChange::Contents))
+                event(FsEventKind::Written)
             }
-            (_, EntryState::File(_)) => of_name(FsEventKind::MovedIn),
+            (_, EntryState::File(_)) => event(FsEventKind::MovedIn),
         }));
     }
-    let moves = (!moves.is_empty()).then_some(Sighting::FoldersMoved(moves));
+    let moves = (!moves.is_empty()).then_some(FsEvent::FoldersMoved(moves));
     moves.into_iter().chain(removals).chain(rest).collect()
 }

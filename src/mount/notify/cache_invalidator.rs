@@ -5,10 +5,11 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::queue::{NotificationQueue, NotifyTarget, Urgency};
-use crate::daemon::{DaemonObserver, DiskChange, RunEvent};
+use crate::daemon::{DaemonObserver, RunEvent};
 use crate::disk::{Dir, Kind, Meta, is_temp_name, split_path};
 use crate::lang::Language;
 use crate::lang::rtzbf::names;
+use crate::planner::FsEventKind;
 use crate::run::OutputChannel;
 use crate::view::{EntryName, Invalidation, Nodes};
 
@@ -69,24 +70,25 @@ impl DaemonObserver for CacheInvalidator {
         self.notify_out(event, if event.run.was_opened() { Urgency::Soon } else { Urgency::Now });
     }
 
-    fn disk_changed(&self, root: &Dir, path: &Path, change: DiskChange) {
+    fn disk_changed(&self, root: &Dir, path: &Path, kind: FsEventKind) {
+        use FsEventKind::*;
+        if let Touched | Closed | AttributesChanged | FolderAttributesChanged = kind {
+            return;
+        }
         let (folder, name) = split_path(path);
         let _rename_lock = self.nodes.rename_lock.read();
         let checked_at = Instant::now();
         let Some(parent) = self.nodes.lock().at_path(folder) else { return };
         let entry_name = (parent, name.to_owned());
-        let is_own_change = match change {
-            DiskChange::Contents => {
-                self.drop_pages(&entry_name);
-                false
-            }
-            DiskChange::Name | DiskChange::Gone => {
-                let needs_stat =
-                    change == DiskChange::Name || self.nodes.lock().child(parent, name).is_some();
-                let entry = needs_stat.then(|| root.stat(path)).flatten();
-                self.revalidate_name(&entry_name, entry.as_ref(), checked_at);
-                self.nodes.own_changes.contains(&entry_name, entry.as_ref())
-            }
+        let is_own_change = if kind == Written {
+            self.drop_pages(&entry_name);
+            false
+        } else {
+            // If a name that was moved away comes back, another event follows.
+            let needs_stat = kind != MovedOut || self.nodes.lock().child(parent, name).is_some();
+            let entry = needs_stat.then(|| root.stat(path)).flatten();
+            self.revalidate_name(&entry_name, entry.as_ref(), checked_at);
+            self.nodes.own_changes.contains(&entry_name, entry.as_ref())
         };
         if !is_own_change && !is_temp_name(name) {
             self.queue.push(NotifyTarget::Entry(path.into()), Urgency::NextTick);

@@ -2,7 +2,6 @@
 
 use super::Lifecycle;
 use crate::planner::ids::ProgramId;
-use crate::planner::orders::Order;
 use crate::planner::program::ProgramState;
 use crate::planner::trigger::Trigger;
 use crate::planner::write_policy::WritePermission;
@@ -22,7 +21,6 @@ impl Lifecycle {
             ProgramState::Queued(run) => run.permission = WritePermission::Allowed,
             ProgramState::Running(run) if !run.is_aborted => {
                 run.permission = WritePermission::Allowed;
-                self.actions.push(Order::Feed(run.id));
                 self.scheduler.wake(run.id);
                 self.propagate_downstream(id, &Trigger::Stdin);
             }

@@ -12,8 +12,8 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use super::ids::{ProgramId, RunId};
-use super::orders::{Order, RejectReason};
 use super::program::{PendingChange, ProgramState, RunInfo, RunPriority};
+use super::protocol::{Action, RejectReason};
 use super::queries::StartDecision;
 use super::retained_runs::RetainedRuns;
 use super::scheduler::{ConcurrencyLimits, Scheduler};
@@ -32,7 +32,7 @@ pub struct Lifecycle {
     /// The time of the event that is being handled.
     pub now: Instant,
     /// Since they were last taken.
-    pub actions: Vec<Order>,
+    pub actions: Vec<Action>,
     retained: RetainedRuns,
     timers: BTreeSet<(Instant, ProgramId)>,
     /// The runs that sleep until their upstream has something for them.
@@ -240,13 +240,13 @@ impl Lifecycle {
             ProgramState::Debouncing { due, .. } => drop(self.timers.remove(&(*due, id))),
             ProgramState::Queued(run) => {
                 self.scheduler.dequeue(run.id);
-                self.actions.extend([Order::Cancel(run.id), Order::Discard(run.id)]);
+                self.actions.extend([Action::Cancel(run.id), Action::Discard(run.id)]);
             }
             ProgramState::Running(run) => self.halt(run.id, HaltReason::Stopped),
             ProgramState::Ended(run) | ProgramState::Held(run) if record.is_executing(run.id) => {}
             ProgramState::Ended(run) | ProgramState::Held(run) => {
                 self.retained.remove(run.id);
-                self.actions.push(Order::Discard(run.id));
+                self.actions.push(Action::Discard(run.id));
             }
         }
         state

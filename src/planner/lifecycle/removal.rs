@@ -4,8 +4,8 @@ use std::path::Path;
 
 use super::Lifecycle;
 use crate::planner::ids::ProgramId;
-use crate::planner::orders::Order;
 use crate::planner::program::ProgramState;
+use crate::planner::protocol::Action;
 
 /// An editor's save can remove a file for a moment, so the last few that vanished keep their
 /// counts.
@@ -41,7 +41,7 @@ impl Lifecycle {
     fn remove_program(&mut self, id: ProgramId) {
         self.leave_state(id);
         self.tree.remove_program(id);
-        self.actions.push(Order::RemoveProgram(id));
+        self.actions.push(Action::RemoveProgram(id));
     }
 
     pub fn remove_tree(&mut self, dir: &Path) {

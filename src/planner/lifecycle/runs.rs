@@ -7,8 +7,8 @@ use super::Lifecycle;
 use crate::disk::FolderId;
 use crate::lang::Limit;
 use crate::planner::ids::{ProgramId, RunId};
-use crate::planner::orders::{Order, RejectReason, RejectedRun};
 use crate::planner::program::{ActiveRun, ProgramState, RunInfo, RunPriority};
+use crate::planner::protocol::{Action, RejectReason, RejectedRun};
 use crate::planner::scheduler::SchedulerDecision;
 use crate::planner::tree::is_detached;
 use crate::planner::trigger::Trigger;
@@ -62,7 +62,7 @@ impl Lifecycle {
         record.runs += 1;
         let run = RunId { program: id, number: record.runs };
         let breakpoints = record.breakpoints.clone();
-        self.actions.push(Order::Create { run, trigger: trigger.clone(), breakpoints });
+        self.actions.push(Action::Create(run, trigger.clone(), breakpoints));
         let (folder_id, is_aborted) = (None, false);
         record.state = ProgramState::Queued(RunInfo {
             id: run,
@@ -98,7 +98,12 @@ impl Lifecycle {
             RunInfo { trigger: run.trigger.clone(), folder_id, is_aborted: true, ..*run };
         let (address, inputs) = (record.address.clone(), record.inputs.iter().cloned().collect());
         self.scheduler.dequeue(rejected.id);
-        self.actions.push(Order::Reject(RejectedRun { run: rejected.id, address, inputs, reason }));
+        self.actions.push(Action::Reject(RejectedRun {
+            run: rejected.id,
+            address,
+            inputs,
+            reason,
+        }));
         self.set_state(id, ProgramState::Ended(rejected));
     }
 
@@ -119,7 +124,7 @@ impl Lifecycle {
             _ if pauses => self.launch(id, Trigger::Ctl)?,
             _ => return None,
         };
-        self.actions.push(Order::Command(run, command));
+        self.actions.push(Action::Command(run, command));
         pauses.then(|| {
             self.scheduler.wake(run);
             run
@@ -136,7 +141,7 @@ impl Lifecycle {
     }
 
     pub(super) fn halt(&mut self, run: RunId, reason: HaltReason) {
-        self.actions.push(Order::Halt(run, reason));
+        self.actions.push(Action::Halt(run, reason));
         self.scheduler.mark_halted(run);
         if let Some(running) = self.running(run) {
             running.is_aborted = true;
@@ -149,7 +154,7 @@ impl Lifecycle {
         while let Some(decision) = self.scheduler.next_decision(self.now) {
             match decision {
                 SchedulerDecision::Start(run) => self.start(run),
-                SchedulerDecision::Resume(run) => self.actions.push(Order::Resume(run)),
+                SchedulerDecision::Resume(run) => self.actions.push(Action::Resume(run)),
                 SchedulerDecision::Evict(run, limit) => {
                     self.halt(run, HaltReason::Limit(Limit::ConcurrentRuns(limit)))
                 }
@@ -166,7 +171,7 @@ impl Lifecycle {
                     let (trigger, writes) = (run.trigger.clone(), BTreeSet::new());
                     record.active_run = Some(ActiveRun { run: id, trigger, writes });
                     record.inputs.clear();
-                    actions.push(Order::Start(id, record.address.clone()));
+                    actions.push(Action::Start(id, record.address.clone()));
                     ProgramState::Running(run)
                 }
                 other => other,
@@ -228,7 +233,7 @@ impl Lifecycle {
                 self.make_idle(dropped.program);
             }
         } else {
-            self.actions.push(Order::Discard(run));
+            self.actions.push(Action::Discard(run));
         }
         self.request_slot(run.program);
     }

@@ -6,7 +6,6 @@ pub mod queue;
 use std::path::PathBuf;
 
 use self::disk::{Disk, ScanError, ScanOptions, ScanResult, StartReadiness};
-use self::queue::Generation;
 use super::ids::{ProgramId, RunId};
 use super::program::StartReason;
 use super::write_policy::{HoldReason, ResolvedCause, WritePermission};
@@ -24,21 +23,8 @@ pub enum CheckScope {
     Settings(PathBuf),
 }
 
-/// Something that the planner cannot tell from events alone.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum PendingCheck {
-    /// Was the event on this file, which runs are writing, theirs or a person's?
-    Author(PathBuf),
-    /// Has the run missed a change?
-    Staleness(RunId, CheckScope),
-    /// Should the program's change start a run?
-    Start(ProgramId),
-    /// Which files do the programs in this folder name?
-    StaticInputs(PathBuf),
-}
-
 #[derive(Debug)]
-pub(super) enum DiskQuery {
+pub enum DiskQuery {
     Folder {
         path: PathBuf,
         known_id: Option<FolderId>,
@@ -80,7 +66,7 @@ pub enum StartDecision {
 }
 
 #[derive(Debug)]
-pub(super) enum QueryResult {
+pub enum QueryResult {
     Folder(PathBuf, Result<ScanResult, ScanError>),
     WrittenByRun(PathBuf),
     WrittenByUser(PathBuf),
@@ -91,34 +77,19 @@ pub(super) enum QueryResult {
     BulkDelete(bool),
 }
 
-#[derive(Debug)]
-pub struct Look {
-    pub(super) question: DiskQuery,
-    /// `None` if the answer is for one request alone.
-    pub(super) ticket: Option<Generation>,
-}
-
-#[derive(Debug)]
-pub struct Finding {
-    pub(super) fact: QueryResult,
-    pub(super) ticket: Option<Generation>,
-}
-
-impl Look {
-    /// The shell calls this, with no lock held.
-    pub fn take(self, disk: &impl Disk) -> Finding {
-        let (result, is_news) = self.question.put_to(disk);
-        // Events go first. One that came after its finding would run the same change again.
-        if is_news {
+impl DiskQuery {
+    /// The daemon calls this, without the planner's lock.
+    pub fn run(self, disk: &impl Disk) -> QueryResult {
+        let (result, shows_change) = self.evaluate(disk);
+        // The change's event must reach the planner first, or it would start a second run.
+        if shows_change {
             disk.sync_events();
         }
-        Finding { fact: result, ticket: self.ticket }
+        result
     }
-}
 
-impl DiskQuery {
     /// Also tells whether the answer shows a change whose event may still be on its way.
-    fn put_to(self, disk: &impl Disk) -> (QueryResult, bool) {
+    fn evaluate(self, disk: &impl Disk) -> (QueryResult, bool) {
         match self {
             Self::Folder { path, known_id, options } => {
                 let scan = disk.scan(&path, &options);

@@ -7,7 +7,7 @@ use std::time::{Duration, SystemTime};
 
 use super::rng::Rng;
 use crate::disk::{FileId, FolderId, rebase_path, split_path};
-use crate::planner::{Event, FsEventKind};
+use crate::planner::{FsEvent, FsEventKind};
 use crate::run::SETTINGS_FILE;
 
 /// Rises with everything that happens, and serves as the disk's clock.
@@ -52,7 +52,7 @@ pub struct SimDisk {
     pub tick: Tick,
     pub folders: BTreeMap<PathBuf, SimFolder>,
     /// Each with the tick at which it was raised.
-    pub events: VecDeque<(Tick, Event)>,
+    pub events: VecDeque<(Tick, FsEvent)>,
     pub complete_until: Tick,
     /// The programs' texts that were there when a change was judged.
     pub checked: BTreeSet<u64>,
@@ -107,27 +107,27 @@ impl SimDisk {
 
     pub fn raise(&mut self, path: &Path, kind: FsEventKind) {
         if self.is_watched(split_path(path).0) && !self.is_losing_events() {
-            self.events.push_back((self.tick, Event::Disk(path.into(), kind)));
+            self.events.push_back((self.tick, FsEvent::Entry(path.into(), kind)));
         }
     }
 
     pub fn is_losing_events(&self) -> bool {
-        matches!(self.events.back(), Some((_, Event::Overflow(_))))
+        matches!(self.events.back(), Some((_, FsEvent::Overflow(_))))
     }
 
     /// All events are lost until this one has been read.
     pub fn overflow(&mut self) {
         if !self.is_losing_events() {
-            self.events.push_back((self.tick, Event::Overflow(time(0))));
+            self.events.push_back((self.tick, FsEvent::Overflow(time(0))));
         }
     }
 
-    pub fn next_event(&mut self) -> Option<Event> {
+    pub fn next_event(&mut self) -> Option<FsEvent> {
         let now = self.next_tick();
         let (_, event) = self.events.pop_front()?;
-        let Event::Overflow(_) = event else { return Some(event) };
+        let FsEvent::Overflow(_) = event else { return Some(event) };
         let lost_since = std::mem::replace(&mut self.complete_until, now);
-        Some(Event::Overflow(time(lost_since)))
+        Some(FsEvent::Overflow(time(lost_since)))
     }
 
     /// The text's high bits are random, and the tick in its low bits makes it unique.

@@ -28,7 +28,7 @@ use self::rng::Rng;
 use self::runs::SimRunState;
 use self::user::UserOperation;
 use self::world::{RETAINED_BYTES, SharedWorld, SimWorld};
-use super::{ConcurrencyLimits, Event, Planner};
+use super::{ConcurrencyLimits, Event, EventSource, Planner};
 
 const SEEDS: u64 = 4000;
 /// How many failing seeds a thread finds before it stops.
@@ -123,6 +123,7 @@ impl Simulation {
             world.runs.iter().filter(|(_, run)| run.is_waiting && run.phase == SimRunState::Asleep);
         let blocked = waiting
             .filter(|(id, run)| !run.is_halted && run.lines_read == world.lines_for(id.program));
+        let blocked = blocked.filter(|(id, _)| world.planner.is_waiting_for_input(**id));
         assert_eq!(self.tasks.len(), blocked.count(), "some tasks wait for ever");
     }
 
@@ -165,7 +166,7 @@ impl Simulation {
     fn deliver(&self) -> bool {
         self.shared.atomically(|world| {
             let Some(event) = world.disk.next_event() else { return false };
-            world.send(event);
+            world.send(Event::Fs(event, EventSource::Inotify));
             true
         })
     }

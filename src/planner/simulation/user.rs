@@ -2,12 +2,14 @@
 
 use std::path::{Path, PathBuf};
 
+use self::UserOperation::*;
 use super::disk::{SimEntry, SimFile};
 use super::runs::SimRun;
 use super::world::{SharedWorld, SimWorld};
 use crate::catalog::ProgramPath;
 use crate::disk::split_path;
-use crate::planner::{Answer, Event, FsEventKind, ProgramId, Request, RunId};
+use crate::planner::requests::{GetOutput, GetProgramId, PeekOutput, RunAgain, SendCommand};
+use crate::planner::{Event, FsEventKind, ProgramId, RunId};
 use crate::run::{ControlCommand, SETTINGS_FILE};
 
 const PROGRAMS: [&str; 2] = ["p.txt", "q.txt"];
@@ -15,7 +17,7 @@ const FILES: [&str; 8] =
     ["p.txt", "p.txt", "p.txt", "q.txt", "q.txt", "q.txt", "data", SETTINGS_FILE];
 const FOLDERS: [&str; 4] = ["a", "b", "a/a", "b/a"];
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum UserOperation {
     Save,
     /// Written in place, and closed some time later.
@@ -51,27 +53,17 @@ pub async fn run(shared: SharedWorld, mix: Vec<UserOperation>, count: usize) {
             let folder = world.rng.pick(&Vec::from_iter(world.disk.folders.keys())).clone();
             let address = ProgramPath::file(&folder, world.rng.pick(&PROGRAMS).as_ref());
             let path = folder.join(world.rng.pick(&FILES));
-            world.log(|| format!("PERSON: {operation:?} {address} or {path:?}"));
-            world.checker.has_user_acted |=
-                !matches!(operation, UserOperation::BulkCopy | UserOperation::Peek);
+            world.log(|| format!("USER: {operation:?} {address} or {path:?}"));
+            world.checker.has_user_acted |= !matches!(operation, BulkCopy | Peek);
             (address, path)
         });
         match operation {
-            UserOperation::Read => read(&shared, address, Request::Output).await,
-            UserOperation::Peek => read(&shared, address, Request::Peek).await,
-            UserOperation::Run => control(&shared, Request::Run(address)).await,
-            UserOperation::Stop => {
-                control(&shared, Request::Steer(address, ControlCommand::Stop)).await
-            }
-            UserOperation::Stdin => control(&shared, Request::Identify(address)).await,
-            UserOperation::Type => type_line(&shared, address).await,
-            UserOperation::SlowSave => save_slowly(&shared, &path).await,
-            UserOperation::BulkCopy => bulk_copy(&shared, &path).await,
-            UserOperation::BulkDelete => bulk_delete(&shared, &path).await,
-            UserOperation::MakeFolder
-            | UserOperation::MoveFolder
-            | UserOperation::RemoveFolder
-            | UserOperation::Overflow => {
+            Read | Peek => read(&shared, operation, address).await,
+            Run | Stop | Stdin | Type => control(&shared, operation, address).await,
+            SlowSave => save_slowly(&shared, &path).await,
+            BulkCopy => bulk_copy(&shared, &path).await,
+            BulkDelete => bulk_delete(&shared, &path).await,
+            MakeFolder | MoveFolder | RemoveFolder | Overflow => {
                 shared.atomically(|world| rearrange(world, operation));
             }
             _ => shared.atomically(|world| edit(world, operation, &path)),
@@ -79,14 +71,16 @@ pub async fn run(shared: SharedWorld, mix: Vec<UserOperation>, count: usize) {
     }
 }
 
-async fn read(shared: &SharedWorld, address: ProgramPath, request: fn(ProgramPath) -> Request) {
+async fn read(shared: &SharedWorld, operation: UserOperation, address: ProgramPath) {
     let arrived = shared.atomically(|world| {
         world.checker.reader_arrived(&mut world.disk, &world.runs, address.clone())
     });
     shared.sync_events().await;
-    let request = request(address);
-    let waits = matches!(request, Request::Output(_));
-    let run = if let Answer::Run(run) = shared.ask(request).await { Some(run) } else { None };
+    let waits = operation == Read;
+    let run = match waits {
+        true => shared.ask(GetOutput(address)).await,
+        false => shared.ask(PeekOutput(address)).await.0,
+    };
     shared.atomically(|world| {
         world.checker.reader_got(arrived, run);
         if waits {
@@ -95,33 +89,29 @@ async fn read(shared: &SharedWorld, address: ProgramPath, request: fn(ProgramPat
     });
 }
 
-async fn control(shared: &SharedWorld, request: Request) {
-    let is_stop = matches!(request, Request::Steer(..));
+async fn control(shared: &SharedWorld, operation: UserOperation, address: ProgramPath) {
     shared.atomically(|world| world.checker.controls += 1);
     shared.sync_events().await;
-    if let Answer::Program(program) = shared.ask(request).await {
-        shared.then(|world| world.send(Event::StdinEdited(program))).await;
-        shared.then(|world| world.send(Event::StdinClosed(program))).await;
+    match operation {
+        Run => shared.ask(RunAgain(address)).await,
+        Stop => _ = shared.ask(SendCommand(address, ControlCommand::Stop)).await,
+        _ => {
+            let program = shared.ask(GetProgramId(address)).await;
+            if operation == Type {
+                shared.then(|world| *world.typed.entry(program).or_default() += 1).await;
+                shared.then(|world| append_stdin(world, program)).await;
+            } else {
+                shared.then(|world| world.send(Event::StdinEdited(program))).await;
+            }
+            shared.then(|world| world.send(Event::StdinClosed(program))).await;
+        }
     }
     shared.atomically(|world| {
         world.checker.controls -= 1;
         world.checker.record_cause(&mut world.disk, None, None);
-        if is_stop {
+        if operation == Stop {
             world.checker.unread.clear();
         }
-    });
-}
-
-async fn type_line(shared: &SharedWorld, address: ProgramPath) {
-    shared.atomically(|world| world.checker.controls += 1);
-    shared.sync_events().await;
-    let Answer::Program(program) = shared.ask(Request::Identify(address)).await else { panic!() };
-    shared.then(|world| *world.typed.entry(program).or_default() += 1).await;
-    shared.then(|world| append_stdin(world, program)).await;
-    shared.then(|world| world.send(Event::StdinClosed(program))).await;
-    shared.atomically(|world| {
-        world.checker.controls -= 1;
-        world.checker.record_cause(&mut world.disk, None, None);
     });
 }
 
@@ -139,6 +129,10 @@ fn append_stdin(world: &mut SimWorld, program: ProgramId) {
     let latest = world.planner.programs.state(program).run();
     world.checker.requested.extend(latest.map(|run| run.id));
     world.send(Event::StdinAppended(program));
+    if let Some(fed) = fed {
+        world.run(fed).is_waiting = false;
+        assert!(!world.planner.is_waiting_for_input(fed), "{fed:?} waits despite new input");
+    }
 }
 
 /// As `eof` for each program that waits.
@@ -154,7 +148,7 @@ pub fn end_all_input(world: &mut SimWorld) {
 async fn save_slowly(shared: &SharedWorld, path: &Path) {
     shared.atomically(|world| {
         world.open_files.insert(path.into());
-        edit(world, UserOperation::SlowSave, path);
+        edit(world, SlowSave, path);
     });
     random_pause(shared).await;
     shared.atomically(|world| {
@@ -165,7 +159,7 @@ async fn save_slowly(shared: &SharedWorld, path: &Path) {
 
 async fn bulk_copy(shared: &SharedWorld, path: &Path) {
     let text = shared.atomically(|world| {
-        edit(world, UserOperation::Save, path);
+        edit(world, Save, path);
         let SimEntry::SimFile(SimFile { text, .. }) = world.disk.entry(path) else {
             unreachable!()
         };
@@ -180,7 +174,7 @@ async fn bulk_copy(shared: &SharedWorld, path: &Path) {
 
 async fn bulk_delete(shared: &SharedWorld, path: &Path) {
     shared.atomically(|world| {
-        edit(world, UserOperation::Remove, path);
+        edit(world, Remove, path);
         world.disk.bulk_deletes.insert(path.into());
     });
     random_pause(shared).await;
@@ -203,23 +197,21 @@ fn edit(world: &mut SimWorld, operation: UserOperation, path: &Path) {
     let new = disk.new_file(rng);
     disk.saves.insert(new.text);
     match (operation, disk.entry(path)) {
-        (UserOperation::Save, _) => disk.set(path, Some(new), &[FsEventKind::MovedIn]),
-        (UserOperation::SlowSave, _) => disk.set(path, Some(new), &[FsEventKind::Written]),
-        (UserOperation::SilentSave, _) => {
+        (Save, _) => disk.set(path, Some(new), &[FsEventKind::MovedIn]),
+        (SlowSave, _) => disk.set(path, Some(new), &[FsEventKind::Written]),
+        (SilentSave, _) => {
             disk.set(path, Some(new), &[]);
             checker.has_silent_saves = true;
         }
-        (UserOperation::Touch, SimEntry::SimFile(old)) => {
+        (Touch, SimEntry::SimFile(old)) => {
             disk.saves.insert(old.text);
             disk.bulk_copies.remove(&old.text);
             disk.unclear.remove(&old.text);
             let touched = SimFile { modified: new.modified, ..old };
             disk.set(path, Some(touched), &[FsEventKind::Touched, FsEventKind::Closed]);
         }
-        (UserOperation::Remove, SimEntry::SimFile(_)) => {
-            disk.set(path, None, &[FsEventKind::Removed])
-        }
-        (UserOperation::Chmod, SimEntry::SimFile(_)) => {
+        (Remove, SimEntry::SimFile(_)) => disk.set(path, None, &[FsEventKind::Removed]),
+        (Chmod, SimEntry::SimFile(_)) => {
             return disk.raise(path, FsEventKind::AttributesChanged);
         }
         _ => return,
@@ -238,8 +230,8 @@ fn rearrange(world: &mut SimWorld, operation: UserOperation) {
     let are_apart = !from.starts_with(&to) && !to.starts_with(&from);
     let can_move = are_apart && exists(&from) && (exists(&to) || disk.can_make_folder(&to));
     match operation {
-        UserOperation::MakeFolder if disk.can_make_folder(&to) => disk.make_folder(&to),
-        UserOperation::MoveFolder if can_move => {
+        MakeFolder if disk.can_make_folder(&to) => disk.make_folder(&to),
+        MoveFolder if can_move => {
             let is_followed =
                 |folder: &Path| disk.is_watched(folder) && world.planner.folders.is_known(folder);
             let mut left = [&from, &to].into_iter().filter(|path| exists(path));
@@ -249,8 +241,8 @@ fn rearrange(world: &mut SimWorld, operation: UserOperation) {
             }
             disk.move_tree(&from, &to);
         }
-        UserOperation::RemoveFolder if exists(&from) => disk.remove_tree(&from),
-        UserOperation::Overflow => disk.overflow(),
+        RemoveFolder if exists(&from) => disk.remove_tree(&from),
+        Overflow => disk.overflow(),
         _ => return,
     }
     world.checker.has_scanned_changes = true;

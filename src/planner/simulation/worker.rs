@@ -10,11 +10,11 @@ use super::world::{RETAINED_BYTES, SharedWorld, SimEffect, SimWorld};
 use crate::catalog::ProgramPath;
 use crate::disk::FolderId;
 use crate::planner::program::UpstreamState;
+use crate::planner::requests::{CheckWrite, GetUpstream};
 use crate::planner::{
-    Answer, Autorun, Event, FinishedRun, FsEventKind, RejectedRun, Request, RunId, RunReport,
-    UpstreamReply,
+    Autorun, Event, FinishedRun, FsEventKind, RejectedRun, RunId, RunReport, UpstreamReply,
 };
-use crate::run::{FileChange, Sleep};
+use crate::run::{FileChange, Sleep, WriteDecision};
 
 const MAX_LINKS: u64 = 3;
 const NAMES: [&str; 4] = ["p.txt", "q.txt", "data", "a/q.txt"];
@@ -23,9 +23,9 @@ pub async fn run_effect(shared: SharedWorld, effect: SimEffect) {
     match effect {
         SimEffect::Execute(id, address) => execute(shared, id, address).await,
         SimEffect::Reject(rejection) => shared.then(|world| reject(world, rejection)).await,
-        SimEffect::Query(queue, look) => {
-            let finding = shared.run_query(look).await;
-            shared.then(|world| world.send(Event::QueryDone(queue, finding))).await;
+        SimEffect::Query(queue, query) => {
+            let result = shared.run_query(query).await;
+            shared.then(|world| world.send(Event::QueryDone(queue, result))).await;
         }
     }
 }
@@ -55,7 +55,7 @@ async fn execute(shared: SharedWorld, id: RunId, address: ProgramPath) {
     shared.sync_events().await;
     let writes = shared.atomically(|world| world.run(id).writes.clone());
     let writes = writes.into_keys().map(|path| FileChange { path, was_executed: false }).collect();
-    shared.ask(Request::Conclude(FinishedRun { run: id, writes, max_links: MAX_LINKS })).await;
+    shared.ask(FinishedRun { run: id, writes, max_links: MAX_LINKS }).await;
     shared.then(|world| release(world, id)).await;
 }
 
@@ -120,9 +120,7 @@ impl SimWorker {
         }
         loop {
             self.shared.sync_events().await;
-            let answer =
-                self.shared.ask(Request::Upstream(self.id, upstream.clone(), Autorun::On)).await;
-            let Answer::Delivery(reply) = answer else { panic!("{answer:?}") };
+            let reply = self.shared.ask(GetUpstream(self.id, upstream.clone(), Autorun::On)).await;
             self.shared.atomically(|world| {
                 world.checker.upstream_replied(self.id, reply, &world.runs, &world.planner);
                 let run = world.run(self.id);
@@ -207,9 +205,9 @@ impl SimWorker {
                 self.shared.atomically(|world| world.run(self.id).writes.get(name).copied());
             if earlier != Some(found) {
                 self.shared.sync_events().await;
-                match self.shared.ask(Request::BeforeWrite(self.id, name.into())).await {
-                    Answer::NotYet if !self.is_halted() => continue,
-                    Answer::Held(_) => self.shared.atomically(|world| {
+                match self.shared.ask(CheckWrite(self.id, name.into())).await {
+                    Ok(WriteDecision::RetryLater) if !self.is_halted() => continue,
+                    Err(_) => self.shared.atomically(|world| {
                         world.run(self.id).is_held = true;
                         world.checker.run_is_held(self.id, &world.runs[&self.id]);
                     }),

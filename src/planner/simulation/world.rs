@@ -14,10 +14,10 @@ use super::invariants::InvariantChecker;
 use super::rng::Rng;
 use super::runs::{SimDiskReader, SimRun, SimRunState};
 use crate::catalog::ProgramPath;
-use crate::planner::queries::DiskQuery;
+use crate::planner::requests::{PendingRequest, Request, Response};
 use crate::planner::{
-    Action, Answer, ConcurrencyLimits, Event, Finding, Look, Order, Planner, ProgramId,
-    QueryQueueId, RejectedRun, Reply, Request, RunId,
+    Action, ConcurrencyLimits, DiskQuery, Event, Planner, ProgramId, QueryQueueId, QueryResult,
+    RejectedRun, RunId,
 };
 use crate::run::HaltReason;
 
@@ -28,7 +28,7 @@ pub const RETAINED_BYTES: usize = 1 << 20;
 pub enum SimEffect {
     Execute(RunId, ProgramPath),
     Reject(RejectedRun),
-    Query(QueryQueueId, Look),
+    Query(QueryQueueId, DiskQuery),
 }
 
 pub struct SimWorld {
@@ -67,56 +67,58 @@ impl SimWorld {
         self.typed.get(&program).copied().unwrap_or_default()
     }
 
-    pub fn send(&mut self, event: Event) -> Option<Reply> {
+    pub fn send(&mut self, event: Event) {
         self.log(|| format!("{event:?}"));
-        let mut reply = None;
-        for action in self.planner.handle(event, self.now) {
-            self.log(|| format!("    -> {action:?}"));
-            match action {
-                Action::Order(order) => self.apply(order),
-                Action::Query(queue, look) => self.effects.push(SimEffect::Query(queue, look)),
-                Action::SetTimer(time) => self.timer = Some(time),
-                Action::Reply(given) => reply = Some(given),
-            }
-        }
-        reply
+        self.planner.handle(event, self.now).into_iter().for_each(|action| self.apply(action));
     }
 
-    fn apply(&mut self, order: Order) {
-        match order {
-            Order::Create { run, trigger, .. } => {
+    fn ask<R: Request>(&mut self, request: PendingRequest<R>) -> Response<R> {
+        self.log(|| format!("{request:?}"));
+        let (response, actions) = self.planner.ask(request, self.now);
+        actions.into_iter().for_each(|action| self.apply(action));
+        if let Response::Reply(reply) = &response {
+            self.log(|| format!("    -> {reply:?}"));
+        }
+        response
+    }
+
+    fn apply(&mut self, action: Action) {
+        self.log(|| format!("    -> {action:?}"));
+        match action {
+            Action::Create(run, trigger, _) => {
                 assert!(self.runs.insert(run, SimRun::new(trigger)).is_none());
             }
-            Order::Start(run, address) => {
+            Action::Start(run, address) => {
                 self.checker.check_run_has_cause(&self.runs, run, &address);
                 self.checker.run_started(run, &self.runs[&run].trigger);
                 self.transition(run, SimRunState::Created, SimRunState::Awake);
                 self.run(run).started = Some(self.disk.next_tick());
                 self.effects.push(SimEffect::Execute(run, address));
             }
-            Order::Resume(run) => self.transition(run, SimRunState::Asleep, SimRunState::Awake),
-            Order::Halt(run, reason) => {
+            Action::Resume(run) => self.transition(run, SimRunState::Asleep, SimRunState::Awake),
+            Action::Halt(run, reason) => {
                 if let HaltReason::Stopped = reason {
                     self.checker.run_cancelled(run, &self.runs);
                 }
                 self.run(run).is_halted = true;
             }
-            Order::Reject(rejection) => {
+            Action::Reject(rejection) => {
                 self.transition(rejection.run, SimRunState::Created, SimRunState::Ended);
                 self.effects.push(SimEffect::Reject(rejection));
             }
-            Order::Cancel(run) => {
+            Action::Cancel(run) => {
                 self.checker.run_cancelled(run, &self.runs);
                 self.transition(run, SimRunState::Created, SimRunState::Ended);
             }
-            Order::Discard(run) => {
+            Action::Discard(run) => {
                 let run = self.run(run);
                 assert_eq!(run.phase, SimRunState::Ended);
                 assert!(!run.is_discarded);
                 run.is_discarded = true;
             }
-            Order::Feed(run) => self.run(run).is_waiting = false,
-            Order::Command(..) | Order::RemoveProgram(_) => {}
+            Action::Query(queue, query) => self.effects.push(SimEffect::Query(queue, query)),
+            Action::SetTimer(time) => self.timer = Some(time),
+            Action::Command(..) | Action::RemoveProgram(_) => {}
         }
     }
 
@@ -136,8 +138,8 @@ impl SimWorld {
     }
 
     /// Whether a run holds a lock that the look needs.
-    fn blocks(&self, look: &Look) -> bool {
-        match &look.question {
+    fn blocks(&self, query: &DiskQuery) -> bool {
+        match query {
             DiskQuery::Author { writers, .. } => {
                 writers.iter().any(|(run, _)| self.runs[run].is_committing)
             }
@@ -192,9 +194,9 @@ impl SharedWorld {
         self.when(has_caught_up, |_| ()).await;
     }
 
-    pub async fn run_query(&self, look: Look) -> Finding {
-        self.when(|world| !world.blocks(&look), |_| ()).await;
-        let (finding, must_sync) = self.atomically(|world| {
+    pub async fn run_query(&self, query: DiskQuery) -> QueryResult {
+        self.when(|world| !world.blocks(&query), |_| ()).await;
+        let (result, must_sync) = self.atomically(|world| {
             let SimWorld { disk, runs, open_files, checker, .. } = world;
             let reader = SimDiskReader {
                 disk: RefCell::new(disk),
@@ -203,28 +205,28 @@ impl SharedWorld {
                 pipeline: checker.pipeline,
                 must_sync: Cell::new(false),
             };
-            let finding = look.take(&reader);
+            let result = query.run(&reader);
             let must_sync = reader.must_sync.get();
-            world.log(|| format!("looked: {finding:?}"));
-            (finding, must_sync)
+            world.log(|| format!("query result: {result:?}"));
+            (result, must_sync)
         });
         if must_sync {
             self.sync_events().await;
         }
-        finding
+        result
     }
 
-    pub async fn ask(&self, request: Request) -> Answer {
-        let mut event = Event::Asked(request);
+    pub async fn ask<R: Request>(&self, request: R) -> R::Reply {
+        let mut request = PendingRequest::new(request);
         loop {
-            match self.then(|world| world.send(event)).await.unwrap() {
-                Reply::Answer(answer) => return answer,
-                Reply::LookFirst(request, looks) => {
-                    let mut findings = Vec::new();
-                    for look in looks {
-                        findings.push(self.run_query(look).await);
+            match self.then(|world| world.ask(request)).await {
+                Response::Reply(reply) => return reply,
+                Response::NeedsQueries(pending, queries) => {
+                    let mut results = Vec::new();
+                    for query in queries {
+                        results.push(self.run_query(query).await);
                     }
-                    event = Event::Returned(request, findings);
+                    request = pending.with_results(results);
                 }
             }
         }

@@ -109,7 +109,7 @@ impl OutFolders {
     /// Whether somebody has `node` open on other text than they would get by opening it now.
     fn has_outdated_handle(&self, node: NodeId, scope: &ProgramScope) -> Result<bool> {
         if let Some(open) = self.logs.get(node).first() {
-            return Ok(!open.can_share_inode(&self.log_handle(&self.program(scope)?)?));
+            return Ok(!open.can_share_inode(&self.log_handle(&self.program(scope)?)));
         }
         let outputs = self.outputs.get(node);
         if outputs.is_empty() {
@@ -119,8 +119,8 @@ impl OutFolders {
         Ok(outputs.iter().any(|output| Some(output.run.id) != current_run))
     }
 
-    fn log_handle(&self, path: &ProgramPath) -> Result<LogHandle> {
-        Ok(LogHandle::new(self.backing.daemon.program_io(path).ok_or(Errno::NOTCONN)?))
+    fn log_handle(&self, path: &ProgramPath) -> LogHandle {
+        LogHandle::new(self.backing.daemon.program_io(path))
     }
 
     /// A size of 0 makes tools read to the end, so it stands for all that is not known yet.
@@ -135,7 +135,7 @@ impl OutFolders {
             (OutFile::Stdin, _) => return Some((daemon.stdin(&program()?).len() as u64, None)),
             (OutFile::Ctl, _) => return Some((ctl_text(daemon, &program()?).len() as u64, None)),
             (OutFile::Log, _) => {
-                let unopened = || self.log_handle(&program()?).ok().map(Arc::new);
+                let unopened = || Some(Arc::new(self.log_handle(&program()?)));
                 let (size, time) = self.logs.get(id).pop().or_else(unopened)?.size_and_time()?;
                 return Some((size, Some(time)));
             }
@@ -167,7 +167,7 @@ impl OutFolders {
             OutFile::Status => {
                 NewHandle::uncached(Arc::new(TextHandle(daemon.status(&path).to_yaml().into())))
             }
-            OutFile::Log => NewHandle::uncached(self.logs.add(id, self.log_handle(&path)?)),
+            OutFile::Log => NewHandle::uncached(self.logs.add(id, self.log_handle(&path))),
             OutFile::Ctl => {
                 let ctl = Arc::new(CtlHandle::new(target(path.program)?, caller));
                 NewHandle { wants_flush: true, ..NewHandle::uncached(ctl) }

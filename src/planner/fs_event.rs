@@ -1,0 +1,44 @@
+//! File events, as the watcher and the poller pass them to the planner and to observers.
+
+use std::path::PathBuf;
+use std::time::SystemTime;
+
+use crate::history::folder_index::FolderMove;
+
+/// Paths are relative to the root.
+#[derive(Debug)]
+pub enum FsEvent {
+    Entry(PathBuf, FsEventKind),
+    /// Simultaneous folder moves, for the history. Each half of a move is also an `Entry` event.
+    FoldersMoved(Vec<FolderMove>),
+    /// Events from this time on may have been lost.
+    Overflow(SystemTime),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FsEventKind {
+    /// A file was created, and may still be open.
+    Created,
+    /// A file was written in place, and may still be open.
+    Written,
+    Touched,
+    MovedIn,
+    /// A file or a folder was moved away.
+    MovedOut,
+    Removed,
+    /// A descriptor that was open for writing was closed.
+    Closed,
+    AttributesChanged,
+    FolderCreated(SystemTime),
+    FolderMovedIn(SystemTime),
+    FolderRemoved,
+    FolderAttributesChanged,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum EventSource {
+    /// The event arrives before any run that was requested after the change.
+    Inotify,
+    /// The event arrives late, so a run may already have seen the change.
+    Poller,
+}

@@ -1,0 +1,84 @@
+//! The requests that a run makes. Paths are relative to the run's folder.
+
+use std::path::{Path, PathBuf};
+
+use super::{Request, Subject, stale_runs, staleness_queries};
+use crate::catalog::ProgramPath;
+use crate::disk::CompareBy;
+use crate::planner::lifecycle::{Autorun, Lifecycle, UpstreamReply};
+use crate::planner::tree::{ProgramTree, is_detached};
+use crate::planner::{ChainLimitHit, DiskQuery, FinishedRun, HoldReason, QueryResult, RunId};
+use crate::run::WriteDecision;
+
+/// Asks for the output of the program that the run's `stdin_from` names.
+#[derive(Debug)]
+pub struct GetUpstream(pub RunId, pub ProgramPath, pub Autorun);
+
+impl Request for GetUpstream {
+    type Reply = UpstreamReply;
+
+    fn subject(&self) -> Subject<'_> {
+        Subject::Upstream(self.0, &self.1)
+    }
+
+    fn queries(&self, programs: &mut Lifecycle) -> Vec<DiskQuery> {
+        let pipeline = self.subject().pipeline(programs);
+        staleness_queries(programs, pipeline.get(1..).unwrap_or_default(), CompareBy::Contents)
+    }
+
+    fn reply(self, programs: &mut Lifecycle, results: &[QueryResult]) -> Self::Reply {
+        programs.poll_upstream(self.0, self.2, &stale_runs(results))
+    }
+}
+
+/// Precedes a write to a file that is not as the run left it. The run is halted before the reply
+/// if it is held, or if a user has just saved one of its inputs.
+#[derive(Debug)]
+pub struct CheckWrite(pub RunId, pub PathBuf);
+
+impl Request for CheckWrite {
+    type Reply = Result<WriteDecision, HoldReason>;
+
+    fn subject(&self) -> Subject<'_> {
+        Subject::Write(self.0, &self.1)
+    }
+
+    fn queries(&self, programs: &mut Lifecycle) -> Vec<DiskQuery> {
+        let folder = self.subject().folder(&programs.tree).filter(|folder| !is_detached(folder));
+        let query =
+            |dir: &Path| DiskQuery::BulkDelete { path: dir.join(&self.1), folder: dir.into() };
+        Vec::from_iter(folder.map(query))
+    }
+
+    fn reply(self, programs: &mut Lifecycle, results: &[QueryResult]) -> Self::Reply {
+        match (programs.hold_unless_permitted(self.0), results) {
+            (Some(reason), _) => Err(reason),
+            // A bulk delete has just removed the file, and may remove the program next.
+            (None, [QueryResult::BulkDelete(true)]) => Ok(WriteDecision::RetryLater),
+            (None, _) => Ok(WriteDecision::Proceed),
+        }
+    }
+}
+
+impl Request for FinishedRun {
+    type Reply = Option<ChainLimitHit>;
+
+    fn subject(&self) -> Subject<'_> {
+        Subject::Run(self.run)
+    }
+
+    fn depends_on_files(&self, tree: &ProgramTree) -> bool {
+        let active = tree.program(self.run.program).and_then(|record| record.active_run.as_ref());
+        active.is_some_and(|active| !active.writes.is_empty())
+    }
+
+    fn queries(&self, programs: &mut Lifecycle) -> Vec<DiskQuery> {
+        self.chain_queries(programs)
+    }
+
+    fn reply(self, programs: &mut Lifecycle, results: &[QueryResult]) -> Self::Reply {
+        let limit_hit = self.propagate_writes(programs, results);
+        programs.mark_ended(self.run);
+        limit_hit
+    }
+}
