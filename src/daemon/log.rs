@@ -2,8 +2,10 @@
 
 use std::io::{self, Write};
 use std::time::SystemTime;
+use std::{env, process};
 
 use rustix::fs::{Mode, OFlags, renameat};
+use tracing::level_filters::LevelFilter;
 
 use crate::history::StateDir;
 use crate::source::printable;
@@ -25,6 +27,34 @@ impl DaemonLog {
         if let Some(state) = &self.0 {
             let _ = append(state, message);
         }
+    }
+
+    /// Sends `tracing` events here if `ESOFSD_LOG` asks for them. The error is a warning to show.
+    pub(super) fn enable_tracing(&self) -> Result<(), String> {
+        let Some(value) = env::var_os("ESOFSD_LOG") else { return Ok(()) };
+        let level: LevelFilter = value.to_string_lossy().parse().map_err(|_| {
+            format!("ESOFSD_LOG={} is ignored; set it to `debug`, or unset it", value.display())
+        })?;
+        let log = self.clone();
+        let format = tracing_subscriber::fmt().without_time().with_target(false);
+        let subscriber = format.with_max_level(level).with_writer(move || TraceWriter(log.clone()));
+        // Only tests start a second daemon in one process.
+        let _ = tracing::subscriber::set_global_default(subscriber.finish());
+        Ok(())
+    }
+}
+
+/// Gets one `tracing` event in each write. It adds the process ID, since daemons share the log.
+struct TraceWriter(DaemonLog);
+
+impl Write for TraceWriter {
+    fn write(&mut self, event: &[u8]) -> io::Result<usize> {
+        self.0.write(&format!("[{}] {}", process::id(), String::from_utf8_lossy(event).trim()));
+        Ok(event.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
     }
 }
 

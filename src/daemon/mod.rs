@@ -107,6 +107,9 @@ pub fn start(
         watcher,
         _lock: lock,
     });
+    if let Err(warning) = daemon.log.enable_tracing() {
+        daemon.add_problem(&warning);
+    }
     watch::start(&daemon, polling)?;
     let timed = daemon.clone();
     DetachedThread::spawn("timer", move || {

@@ -4,6 +4,7 @@ mod chains;
 mod costs;
 mod ctl;
 mod daemon_failures;
+mod debug_log;
 mod events;
 mod faults;
 mod first_save;

@@ -59,6 +59,8 @@ impl RunContext {
     pub fn end(&self, outcome: Outcome) {
         let status = ProgramStatus::of(&self.address, None, &self.run).with_outcome(&outcome);
         self.run.program.log.heading(&status.end_heading());
+        let ProgramStatus { program, runs, state, exit, steps, error, .. } = &status;
+        tracing::debug!(program, run = runs, %state, exit, steps, error, "run ended");
         self.run.finish(outcome);
         self.publish(|observer, event| observer.ended(event));
     }

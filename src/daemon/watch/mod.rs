@@ -42,6 +42,10 @@ pub fn start(daemon: &Arc<Daemon>, polling: Polling) -> io::Result<()> {
 fn dispatch(daemon: &Daemon, event: FsEvent, source: EventSource) {
     match &event {
         FsEvent::Entry(path, kind) => {
+            // If the log is in the watched tree, logging its own events would never end.
+            if tracing::enabled!(tracing::Level::DEBUG) && !path.ends_with("esofsd/log") {
+                tracing::debug!(?path, ?kind, ?source, "file event");
+            }
             daemon.observer.disk_changed(&daemon.catalog.root, path, *kind);
             if let Some(folder) = stored_copy_candidate(path) {
                 daemon.warn_of_stored_copy(folder);

@@ -88,7 +88,9 @@ impl Lifecycle {
         {
             return None;
         }
-        let cause = RunCause::of(&trigger, &self.tree.program(id)?.address.folder);
+        let program = &self.tree.program(id)?.address;
+        tracing::debug!(%program, %trigger, "program changed");
+        let cause = RunCause::of(&trigger, &program.folder);
         let later = PendingChange::new(trigger, cause, self.now);
         Some(match self.leave_state(id) {
             ProgramState::Idle => later,
@@ -183,6 +185,8 @@ impl Lifecycle {
     }
 
     pub fn apply_decision(&mut self, id: ProgramId, decision: StartDecision) {
+        let Some(record) = self.tree.program(id) else { return };
+        tracing::debug!(program = %record.address, ?decision, "debounce ended");
         match decision {
             StartDecision::Start(permission) => self.start_or_reject(id, permission),
             StartDecision::Undecided => {

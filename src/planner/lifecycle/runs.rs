@@ -168,6 +168,8 @@ impl Lifecycle {
         self.tree.update_files(id.program, |record| {
             record.state = match std::mem::take(&mut record.state) {
                 ProgramState::Queued(run) => {
+let (program, RunInfo { trigger, priority, permission, .. }) = (&record.address, &run);
+tracing::debug!(%program, run = id.number, %trigger, ?priority, ?permission, "run started");
                     let (trigger, writes) = (run.trigger.clone(), BTreeSet::new());
                     record.active_run = Some(ActiveRun { run: id, trigger, writes });
                     record.inputs.clear();
