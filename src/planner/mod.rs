@@ -18,6 +18,8 @@ mod scheduler;
 #[cfg(test)]
 mod simulation;
 mod static_inputs;
+#[cfg(test)]
+mod tests;
 mod tree;
 mod trigger;
 mod write_policy;
