@@ -76,15 +76,18 @@ fn address(path: &str) -> ProgramPath {
     ProgramPath::file(Path::new(folder), OsStr::new(name))
 }
 
-fn wait_for<T>(mut found: impl FnMut() -> Option<T>) -> T {
-    let deadline = Instant::now() + Duration::from_secs(30);
-    loop {
-        match found() {
-            Some(found) => return found,
-            None => assert!(Instant::now() < deadline, "timed out"),
+/// Polls the expression until it is `Some`. Fails with its source text after 30 seconds.
+macro_rules! wait_for {
+    ($option:expr) => {{
+        let deadline = Instant::now() + Duration::from_secs(30);
+        loop {
+            match $option {
+                Some(value) => break value,
+                None => assert!(Instant::now() < deadline, "timed out: {}", stringify!($option)),
+            }
+            std::thread::sleep(Duration::from_millis(1));
         }
-        std::thread::sleep(Duration::from_millis(1));
-    }
+    }};
 }
 
 fn printed(run: &Run, channel: OutputChannel) -> Option<String> {
@@ -93,7 +96,7 @@ fn printed(run: &Run, channel: OutputChannel) -> Option<String> {
 }
 
 fn result(run: &Run, channel: OutputChannel) -> (EndReason, String) {
-    (wait_for(|| run.ending()), printed(run, channel).unwrap())
+    (wait_for!(run.ending()), printed(run, channel).unwrap())
 }
 
 #[test]
@@ -140,7 +143,7 @@ fn a_reader_evicts_the_oldest_run_when_all_slots_are_taken() {
     );
     let [oldest, newer] = ["a.txt", "b.txt"].map(|name| {
         let run = fixture.request_output(name);
-        wait_for(|| printed(&run, OutputChannel::Stdout));
+        wait_for!(printed(&run, OutputChannel::Stdout));
         run
     });
     assert_eq!(result(&fixture.request_output("c.txt"), OutputChannel::Stdout).1, "c");
@@ -161,7 +164,7 @@ fn background_runs_queue_and_all_finish() {
     for number in 0..30 {
         fs::write(fixture.0.path().join(format!("progs/{number}.txt")), "sleep 2").unwrap();
     }
-    wait_for(|| {
+    wait_for!({
         assert!(fixture.2.0.load(SeqCst) <= 2);
         (0..30)
             .all(|number| fixture.1.status(&address(&format!("{number}.txt"))).exit == Some(0))
@@ -243,7 +246,7 @@ fn a_save_evicts_a_long_sleeping_run_at_the_run_limit() {
     );
     let sleeper = fixture.request_output("a.txt");
     fs::write(fixture.0.path().join("progs/b.txt"), "endl").unwrap();
-    wait_for(|| fixture.1.status(&address("b.txt")).exit);
+    wait_for!(fixture.1.status(&address("b.txt")).exit);
     assert_eq!(sleeper.ending(), Some(EndReason::LimitReached));
 }
 
@@ -254,7 +257,7 @@ fn a_blocked_request_does_not_block_others() {
         &[("slow.txt", "endl"), ("quick.txt", "\"quick\"")],
     );
     let slow = fixture.request_output("slow.txt");
-    wait_for(|| slow.ending());
+    wait_for!(slow.ending());
     std::thread::scope(|scope| {
         // As while its settings are being parsed.
         let reading_settings = slow.start_conditions.lock();
@@ -262,7 +265,7 @@ fn a_blocked_request_does_not_block_others() {
 
         assert_eq!(result(&fixture.request_output("quick.txt"), OutputChannel::Stdout).1, "quick");
         fs::write(fixture.0.path().join("progs/saved.txt"), "endl").unwrap();
-        wait_for(|| fixture.1.status(&address("saved.txt")).exit);
+        wait_for!(fixture.1.status(&address("saved.txt")).exit);
 
         assert!(!blocked.is_finished());
         drop(reading_settings);
@@ -280,10 +283,10 @@ fn a_run_evicted_while_waiting_for_input_is_replayed() {
         |line| fixture.1.edit_stdin(&address("a/p.txt"), StdinEdit::Write(None, line)).unwrap();
     type_in(b"1\n");
     let waiting = fixture.request_output("a/p.txt");
-    wait_for(|| waiting.is_waiting().then_some(()));
+    wait_for!(waiting.is_waiting().then_some(()));
 
     fs::write(fixture.0.path().join("progs/b.txt"), "endl").unwrap();
-    wait_for(|| fixture.1.status(&address("b.txt")).exit);
+    wait_for!(fixture.1.status(&address("b.txt")).exit);
     assert_eq!(waiting.ending(), Some(EndReason::LimitReached));
 
     type_in(b"2\n");

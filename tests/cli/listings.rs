@@ -1,6 +1,7 @@
 //! `pack`, `unpack` and `renumber`.
 
-use crate::support::{Sandbox, wait_until};
+use crate::support::Sandbox;
+use crate::wait_until;
 
 #[test]
 fn a_listing_makes_the_same_program_again() {
@@ -56,7 +57,7 @@ fn an_interrupted_renumbering_loses_no_line_and_is_finished_by_the_next() {
     sandbox.sh("cp -r p whole; esofsd renumber whole");
     let mut renumbering = sandbox.command("esofsd").args(["renumber", "p"]).spawn().unwrap();
     let last_line = sandbox.work.join(lines.last().unwrap());
-    wait_until(|| !last_line.exists());
+    wait_until!(!last_line.exists());
     renumbering.kill().unwrap();
     renumbering.wait().unwrap();
     sandbox.prints("ls p | wc -l", "3000\n");

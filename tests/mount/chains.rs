@@ -3,8 +3,8 @@
 use std::fs;
 use std::path::Path;
 
-use crate::support::{Sandbox, wait_until};
-use crate::{mounted, mounted_beside, require, with_helpers};
+use crate::support::Sandbox;
+use crate::{mounted, mounted_beside, require, wait_until, with_helpers};
 
 #[test]
 fn a_write_starts_each_affected_program_once() {
@@ -131,7 +131,7 @@ fn save_while_rewritten(edited: &Path, shown: &Path) {
     for round in 0..100 {
         fs::write(&program, "a:\nadd a 1\nrewrite p start set a $a end write\njmp a").unwrap();
         fs::write(shown.join("out/ctl"), "run").unwrap();
-        wait_until(|| fs::read(&program).unwrap().starts_with(b"set"));
+        wait_until!(fs::read(&program).unwrap().starts_with(b"set"));
         fs::write(&saved, format!("\"{round}\"")).unwrap();
         fs::rename(&saved, &program).unwrap();
         assert_eq!(fs::read_to_string(shown.join("out/stdout")).unwrap(), round.to_string());

@@ -2,8 +2,8 @@
 
 use std::fs::{self, File};
 
-use crate::support::{Sandbox, wait_until};
-use crate::{mounted, require, with_helpers};
+use crate::support::Sandbox;
+use crate::{mounted, require, wait_until, with_helpers};
 
 /// A number from the daemon's folder in /proc.
 fn measure(sandbox: &Sandbox, file: &str, field: &str) -> u64 {
@@ -30,7 +30,7 @@ fn sleepers_hold_no_thread_and_keep_nobody_from_starting() {
             asleep() { esofsd status dorm --json | grep -o '"steps":[1-9]' | wc -l; }
             await '[ $(asleep) = 400 ]'"#);
         sandbox.sh("echo 7a1o > mine.naz; await '[ $(field state) = ok ]'");
-        wait_until(|| measure(&sandbox, "status", "Threads") < 20);
+        wait_until!(measure(&sandbox, "status", "Threads") < 20);
         sandbox.prints("esofsd status dorm | grep -c running", "400\n");
     }
 }
@@ -86,7 +86,7 @@ fn heavy_settings_on_one_path_are_not_parsed_again_and_again() {
     let sandbox =
         mounted(&[("esofs.yaml", &heavy), ("sub/esofs.yaml", &heavy), ("sub/p.naz", "7a1o")]);
     sandbox.prints("cat sub/out/stdout", "7");
-    wait_until(|| bytes_read(&sandbox, "ls sub; cat sub/out/status") < 100_000);
+    wait_until!(bytes_read(&sandbox, "ls sub; cat sub/out/status") < 100_000);
 }
 
 #[test]
@@ -96,7 +96,7 @@ fn a_status_does_not_read_a_large_input_that_is_open_for_writing() {
         mounted(&[("main.yate", "ofadata- rb-fala wovla"), ("data", &"x".repeat(5 << 20))]);
     sandbox.prints("cat out/exit", "0\n");
     let _writer = File::options().append(true).open(sandbox.work.join("data")).unwrap();
-    wait_until(|| bytes_read(&sandbox, "ls -l out/; cat out/status") < 100_000);
+    wait_until!(bytes_read(&sandbox, "ls -l out/; cat out/status") < 100_000);
 }
 
 #[test]

@@ -7,8 +7,8 @@ use std::time::Instant;
 
 use rustix::fs::inotify::{self, CreateFlags, ReadFlags, WatchFlags};
 
-use crate::support::{Sandbox, wait_until};
-use crate::{mounted, mounted_beside, require, with_helpers};
+use crate::support::Sandbox;
+use crate::{mounted, mounted_beside, require, wait_until, with_helpers};
 
 const SPINNER: &str = "again:\n\"x\"\nsleep 1\njmp again";
 
@@ -43,7 +43,7 @@ impl Watch {
     /// Waits until the file has been modified and then closed, and forgets all so far.
     #[track_caller]
     fn hears_of(&mut self, name: &str) {
-        wait_until(|| {
+        wait_until!({
             let kinds = self.kinds(name);
             // A close may be left over from an earlier pair.
             let mut from_modify = kinds.iter().skip_while(|kind| !kind.contains(ReadFlags::MODIFY));
@@ -88,7 +88,7 @@ fn a_run_that_prints_is_heard_about_ten_times_a_second() {
     let mut watch = Watch::on(&sandbox, "out");
     let start = Instant::now();
     sandbox.sh("echo run > out/ctl");
-    wait_until(|| watch.count("stdout", ReadFlags::CLOSE_WRITE) >= 8);
+    wait_until!(watch.count("stdout", ReadFlags::CLOSE_WRITE) >= 8);
     // Eight events have seven gaps of a tenth of a second.
     assert!(start.elapsed().as_millis() >= 700);
 }
@@ -124,7 +124,7 @@ fn a_name_that_comes_or_goes_is_heard_on_its_folder() {
     {
         let mut folder = Watch::on(&sandbox, "view/d");
         let before = sandbox.sh(&format!("{change}; stat -c %y source/d"));
-        wait_until(|| {
+        wait_until!({
             folder.count("", ReadFlags::MODIFY) + folder.count("new", ReadFlags::MODIFY) > 0
         });
         sandbox.prints("stat -c %y source/d", &before);
@@ -140,7 +140,7 @@ fn a_change_through_the_mount_is_not_told_twice() {
     fs::write(sandbox.work.join("view/new"), "text").unwrap();
     // Events come in order, so a second telling would be in before this one.
     sandbox.sh("touch source/last");
-    wait_until(|| folder.count("last", ReadFlags::CLOSE_WRITE) > 0);
+    wait_until!(folder.count("last", ReadFlags::CLOSE_WRITE) > 0);
     assert_eq!(["old", "new"].map(|name| folder.count(name, ReadFlags::CLOSE_WRITE)), [1, 1]);
 }
 
@@ -151,7 +151,7 @@ fn a_held_run_does_not_invite_an_editor_to_open_its_output() {
     let mut out = Watch::on(&sandbox, "out");
     sandbox.sh("touch -d yesterday ../gift");
     sandbox.sh("tar -C .. -c gift --transform s/gift/p.txt/ | tar -x");
-    wait_until(|| out.count("log", ReadFlags::CLOSE_WRITE) > 0);
+    wait_until!(out.count("log", ReadFlags::CLOSE_WRITE) > 0);
     sandbox.prints("await '[ $(field state) = held ]'; field runs", "1\n");
     assert_eq!(out.count("stdout", ReadFlags::MODIFY), 0);
 }
@@ -247,6 +247,6 @@ fn a_run_that_may_not_write_does_not_invite_a_reader() {
     sandbox.sh("git init -q; git add p.txt");
     sandbox.sh("rm p.txt; git checkout -q p.txt");
     sandbox.sh(&with_helpers("await '[ $(field state) = held ]'; settle_fully"));
-    wait_until(|| watch.count("status", ReadFlags::MODIFY) > 0);
+    wait_until!(watch.count("status", ReadFlags::MODIFY) > 0);
     assert_eq!(watch.count("stdout", ReadFlags::MODIFY), 0);
 }

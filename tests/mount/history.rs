@@ -216,7 +216,7 @@ fn a_run_that_is_still_going_does_not_write_over_a_restore() {
     for command in ["restore source/data.txt 1", "undo source"] {
         let sandbox = mounted_beside(&[("main.txt", program), ("data.txt", "my own words")]);
         sandbox.sh("echo run > view/out/ctl; await 'grep -q count source/data.txt'");
-        sandbox.sh(&format!("until esofsd {command}; do :; done"));
+        sandbox.sh(&format!("await 'esofsd {command}'"));
         sandbox.sh("await '[ $(field state view/out) = error ]'");
         sandbox.prints("field error view/out | grep -c 'was restored while'", "1\n");
         sandbox.prints("cat source/data.txt", "my own words");

@@ -5,8 +5,8 @@ use std::path::Path;
 
 use memmap2::MmapMut;
 
-use crate::support::{Sandbox, wait_until};
-use crate::{mounted, mounted_beside, require, with_helpers};
+use crate::support::Sandbox;
+use crate::{mounted, mounted_beside, require, wait_until, with_helpers};
 
 const WRITER: &str = "write sub/x start hi end write";
 
@@ -182,7 +182,7 @@ fn outputs_while_mapped(
     drop(file);
     let outputs = texts.map(|text| {
         map[offset..][..text.len()].copy_from_slice(text.as_bytes());
-        wait_until(|| is_old(&path));
+        wait_until!(is_old(&path));
         fs::read_to_string(sandbox.work.join("view/out/stdout")).unwrap()
     });
     (map, outputs.into())

@@ -2,8 +2,8 @@
 
 use std::fs;
 
-use crate::support::{Sandbox, wait_until};
-use crate::{mounted, mounted_beside, require, with_helpers};
+use crate::support::Sandbox;
+use crate::{mounted, mounted_beside, require, wait_until, with_helpers};
 
 #[test]
 fn a_small_program_answers_while_others_spin_and_readers_wait() {
@@ -41,7 +41,7 @@ fn ten_thousand_edits_leave_nothing_behind() {
     let (descriptors, threads) = (count("fd"), count("task"));
     (100..10_000).for_each(edit);
     // The edited file may be held, and one more worker may be standing by.
-    wait_until(|| count("fd") <= descriptors + 1 && count("task") <= threads + 1);
+    wait_until!(count("fd") <= descriptors + 1 && count("task") <= threads + 1);
 }
 
 #[test]

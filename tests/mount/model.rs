@@ -8,8 +8,8 @@ use rustix::fs::RenameFlags;
 
 use crate::operations::{Operation, Stored};
 use crate::random::{Random, rounds};
-use crate::support::{Sandbox, wait_until};
-use crate::{mounted_beside, require};
+use crate::support::Sandbox;
+use crate::{mounted_beside, require, wait_until};
 
 /// Few, so that they collide.
 const FOLDERS: [&str; 5] = ["", "", "a/", "b/", "a/b/"];
@@ -53,7 +53,7 @@ impl Walk {
         if side == &source && matches!(operation, Operation::Rename(RenameFlags::EXCHANGE)) {
             // Only this turns a file into a folder in one step, which the kernel must be told of.
             let stored = Stored::tree(&plain).unwrap();
-            wait_until(|| Stored::tree(&view).is_ok_and(|shown| shown == stored));
+            wait_until!(Stored::tree(&view).is_ok_and(|shown| shown == stored));
         }
         for path in [path, other] {
             let [shown, expected] = [&view, &plain].map(|top| Stored::at(&top.join(&path)).ok());

@@ -1,6 +1,6 @@
 //! Mounts through fusermount3, by a user with no privileges.
 
-use crate::support::{Ran, Sandbox};
+use crate::support::{PRELUDE, Ran, Sandbox};
 use crate::{require, with_git};
 
 /// Runs `script` as `nobody` (65534), who gets a /dev/fuse (device 10, 229) of their own.
@@ -38,7 +38,7 @@ const MOUNT: &str = r#"
 
 #[track_caller]
 fn prints(files: &[(&str, &str)], script: &str, expected: &str) {
-    let ran = as_nobody(files, &format!("{MOUNT}\n{script}"));
+    let ran = as_nobody(files, &format!("{PRELUDE}{MOUNT}\n{script}"));
     assert_eq!((ran.stdout.as_str(), ran.code), (expected, 0), "{}", ran.stderr);
 }
 
@@ -192,7 +192,7 @@ fn events_are_raised() {
     let script = "
         touch ../said
         inotifywait -e close_write --format heard out/stdout 2> ../said &
-        until grep -q established ../said; do sleep 0.005; done
+        await 'grep -q established ../said'
         echo 7a1o > a.naz
         wait $!";
     prints(&[("progs/a.naz", "1o")], script, "heard\n");

@@ -6,8 +6,7 @@ use std::os::unix::fs::MetadataExt;
 
 use rustix::fs::{XattrFlags, getxattr, listxattr, removexattr, setxattr};
 
-use crate::support::wait_until;
-use crate::{mounted, mounted_beside, require};
+use crate::{mounted, mounted_beside, require, wait_until};
 
 #[test]
 fn modes_times_links_and_special_files() {
@@ -84,7 +83,7 @@ fn an_open_file_comes_to_show_what_is_written_behind_it() {
     file.read_exact(&mut bytes).unwrap();
     let behind = sandbox.work.join("source/f");
     File::options().write(true).open(behind).unwrap().write_all(b"new").unwrap();
-    wait_until(|| {
+    wait_until!({
         file.rewind().and_then(|()| file.read_exact(&mut bytes)).is_ok() && bytes == *b"new"
     });
 }

@@ -2,8 +2,7 @@
 
 use std::fs;
 
-use crate::support::wait_until;
-use crate::{mounted, mounted_beside, require};
+use crate::{mounted, mounted_beside, require, wait_until};
 
 #[test]
 fn an_append_goes_into_the_file_that_is_open() {
@@ -57,7 +56,7 @@ fn a_save_in_place_is_never_lost_to_a_run_that_rewrites_the_file_without_pause()
     for round in 0..100 {
         fs::write(&program, "a:\nadd a 1\nrewrite p start set a $a end write\njmp a").unwrap();
         fs::write(sandbox.work.join("out/ctl"), "run").unwrap();
-        wait_until(|| fs::read(&program).unwrap().starts_with(b"set"));
+        wait_until!(fs::read(&program).unwrap().starts_with(b"set"));
         fs::write(&program, format!("\"{round}\"")).unwrap();
         assert_eq!(fs::read_to_string(sandbox.work.join("out/stdout")).unwrap(), round.to_string());
     }

@@ -13,10 +13,16 @@ pub const BINARY: &str = env!("CARGO_BIN_EXE_esofsd");
 const DEADLINE: Duration = Duration::from_secs(120);
 
 /// What every script can use.
-const PRELUDE: &str = r#"
+pub const PRELUDE: &str = r#"
 set -eu
-# Waits for a condition, up to the script's deadline.
-await() { until eval "$1"; do sleep 0.005; done; }
+# Waits up to a minute for a condition. Otherwise it names the condition and ends the script.
+await() {
+    local deadline=$((SECONDS + 60))
+    until eval "$1"; do
+        [ $SECONDS -lt $deadline ] || { echo "timed out waiting for: $1" >&2; exit 124; }
+        sleep 0.005
+    done
+}
 # A field of the status in `out`, or in the folder `$2`.
 field() { sed -n "s/^$1: //p" "${2:-out}/status"; }
 "#;
@@ -183,11 +189,19 @@ fn mountpoints_below(top: &Path) -> Vec<PathBuf> {
         .collect()
 }
 
+/// Polls the condition for up to a minute. Otherwise it fails with the condition's source text.
+#[macro_export]
+macro_rules! wait_until {
+    ($condition:expr) => {
+        $crate::support::poll(stringify!($condition), || $condition)
+    };
+}
+
 #[track_caller]
-pub fn wait_until(mut holds: impl FnMut() -> bool) {
-    let deadline = Instant::now() + DEADLINE;
+pub fn poll(condition: &str, mut holds: impl FnMut() -> bool) {
+    let deadline = Instant::now() + Duration::from_secs(60);
     while !holds() {
-        assert!(Instant::now() < deadline, "the condition never held");
+        assert!(Instant::now() < deadline, "timed out waiting for: {condition}");
         thread::sleep(Duration::from_millis(2));
     }
 }
