@@ -83,8 +83,8 @@ fn a_held_run_says_what_it_wanted_and_why() {
         await 'grep -q held printed'
         tail -n 1 printed";
     let expected = "== gift/p.txt: held: it would remove `data.txt`, \
-                    but it was started by files being copied or unpacked; \
-                    save it or open its output to let it\n";
+                    but it was started by a bulk copy or an unpacked archive. \
+                    To allow that, save the program or open its `out/stdout`\n";
     assert_eq!(watching("", script), expected);
 }
 

@@ -45,7 +45,7 @@ fn a_held_run_changes_nothing_and_says_why() {
     let sandbox = with_gift();
     ends_as(&sandbox, "cp -r gift view/", "held");
     sandbox.sh("diff -r gift source/gift");
-    let reason = "it would write `story.txt`, but it was started by files being copied";
+    let reason = "it would write `story.txt`, but it was started by a bulk copy";
     for telling in
         ["cat view/gift/out/status", "esofsd status view", "cat $XDG_STATE_HOME/esofsd/log"]
     {

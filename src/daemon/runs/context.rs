@@ -102,11 +102,11 @@ impl RunContext {
             DestructiveOp::Removed => "remove",
         };
         let remedy = match reason {
-            HoldReason::MayBeNotes => "open its output or use `esofsd run` to let it",
-            _ => "save it or open its output to let it",
+            HoldReason::MayBeNotes => "open its `out/stdout` or use `esofsd run`",
+            _ => "save the program or open its `out/stdout`",
         };
         let file = quoted(&path.to_string_lossy());
-        self.mark_held(format!("it would {verb} {file}, but {reason}; {remedy}"));
+        self.mark_held(format!("it would {verb} {file}, but {reason}. To allow that, {remedy}"));
     }
 }
 

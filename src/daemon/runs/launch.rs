@@ -75,10 +75,10 @@ impl Launch {
         match reply {
             Err(UpstreamReply::NotYet) => return Ok(false),
             Err(UpstreamReply::Held) => {
-                let remedy = "open the output of this one to let both";
+                let remedy = "To run both, open this program's `out/stdout`";
                 let why = if settings.autorun() { "is held" } else { "has `autorun: false`" };
                 context
-                    .mark_held(format!("its input comes from {upstream}, which {why}; {remedy}"));
+                    .mark_held(format!("its input comes from {upstream}, which {why}. {remedy}"));
                 return Err(LaunchError(EndReason::Held, None));
             }
             Ok(source) => {

@@ -36,13 +36,13 @@ pub enum HoldReason {
 impl fmt::Display for HoldReason {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         out.write_str(match self {
-            Self::BulkCopy => "it was started by files being copied or unpacked",
+            Self::BulkCopy => "it was started by a bulk copy or an unpacked archive",
             Self::Git => "it was started by git",
-            Self::BulkDelete => "it was started by files being swept away",
-            Self::Restore => "it was started by a restore",
-            Self::MayBeNotes => "its text may be notes and no program",
-            Self::Pipeline => "it was started only to feed another program",
-            Self::UnreadInput => "it was started by a file that it has not read yet",
+            Self::BulkDelete => "it was started by a bulk delete",
+            Self::Restore => "it was started by `esofsd restore` or `esofsd undo`",
+            Self::MayBeNotes => "its text may be notes rather than a program",
+            Self::Pipeline => "it was started only because another program reads its output",
+            Self::UnreadInput => "it was started by a change to a file that it has not read yet",
         })
     }
 }
