@@ -1,8 +1,8 @@
 //! Beginners' mistakes, and what each is told.
 
-use super::testing::{TestOutcome, TestRun, full_message, source_of};
-use super::{Budget, Fault, Language, LanguageOptions, LoadMode, Loader, Outline};
-use crate::source::{Diagnostic, DiagnosticReport};
+use super::testing::{TestOutcome, TestRun, full_message, new_loader, source_of};
+use super::{Budget, Fault, Language, LanguageOptions, LoadMode, Outline};
+use crate::source::Diagnostic;
 
 fn diagnose(
     language: &Language,
@@ -10,12 +10,9 @@ fn diagnose(
     mode: LoadMode,
     options: LanguageOptions,
 ) -> Vec<Diagnostic> {
-    let memory = Budget::for_run(1 << 24, None);
-    let mut loader = Loader { options, memory, report: DiagnosticReport::new(20), mode };
-    let source = source_of(language, text);
-    if let Err(Fault::Error(error)) =
-        (language.explain)(&source, &mut loader, &mut Outline::instructions_only())
-    {
+    let mut loader = new_loader(options, &Budget::for_run(1 << 24, None), mode);
+    let (source, mut outline) = (source_of(language, text), Outline::instructions_only());
+    if let Err(Fault::Error(error)) = (language.explain)(&source, &mut loader, &mut outline) {
         loader.report.error(|| *error);
     }
     loader.report.into_diagnostics()
@@ -70,12 +67,8 @@ impl CheckResult {
 
     #[track_caller]
     fn assert_clean(self) {
-        assert_eq!(
-            self.diagnostics.iter().map(full_message).collect::<Vec<_>>(),
-            [""; 0],
-            "{}",
-            self.text
-        );
+        let messages: Vec<_> = self.diagnostics.iter().map(full_message).collect();
+        assert!(messages.is_empty(), "{}: {messages:?}", self.text);
     }
 }
 
@@ -128,15 +121,10 @@ mod opentxt {
 
     #[test]
     fn malformed_labels_are_reported() {
-        check("loop;\njmp loop")
-            .assert_reports("p:1:1", "not a semicolon")
-            .assert_fix("loop:\njmp loop");
-        check(":loop\njmp loop")
-            .assert_reports("p:1:1", "directly follow")
-            .assert_fix("loop:\njmp loop");
-        check("loop :\njmp loop")
-            .assert_reports("p:1:1", "directly follow")
-            .assert_fix("loop:\njmp loop");
+        let fixed = "loop:\njmp loop";
+        check("loop;\njmp loop").assert_reports("p:1:1", "not a semicolon").assert_fix(fixed);
+        check(":loop\njmp loop").assert_reports("p:1:1", "directly follow").assert_fix(fixed);
+        check("loop :\njmp loop").assert_reports("p:1:1", "directly follow").assert_fix(fixed);
         check("jmp end").assert_reports("p:1:5", "such as `end:`");
         check("x: add a 1").assert_lints("p:1:4", "is not run").assert_fix("x: \nadd a 1");
         check("x:add a 1").assert_lints("p:1:3", "is not run").assert_fix("x:\nadd a 1");
@@ -311,10 +299,8 @@ mod yate {
         check("xn s- enr-(woa-)")
             .assert_reports("p:1:8", "not the variable `n`")
             .assert_fix("xn s- evnr-(woa-)");
-        for intentional in
-            ["xn u- zo vn zo ns-", "xs r- xa ss- zo va", "xn n-", "xs r- aa s- zo vs"]
-        {
-            check(intentional).assert_clean();
+        for text in ["xn u- zo vn zo ns-", "xs r- xa ss- zo va", "xn n-", "xs r- aa s- zo vs"] {
+            check(text).assert_clean();
         }
     }
 
@@ -353,9 +339,8 @@ mod yate {
         check("woHi\nxa s-").assert_lints("p:1:5", "takes in").assert_fix("woHi-\nxa s-");
         check("woHello,\nworld-").assert_clean();
         check("xa s- wo\nva-").assert_clean();
-        TestRun::default()
-            .run(&LANGUAGE, "wHello-")
-            .assert_error("p:1:1", "standard output is `o`");
+        let result = TestRun::default().run(&LANGUAGE, "wHello-");
+        result.assert_error("p:1:1", "standard output is `o`");
     }
 
     #[test]
@@ -364,9 +349,8 @@ mod yate {
         check("xa -5-").assert_reports("p:1:4", "-5 is written `-b-`").assert_fix("xa -b-");
         let options = LanguageOptions { dialect: Some(ROTATING), ..LanguageOptions::default() };
         let literal = diagnose(&LANGUAGE, "zo 1234", LoadMode::Run, options).remove(0).replacement;
-        let result = TestRun::default()
-            .with_dialect(ROTATING)
-            .run(&LANGUAGE, &format!("zo {}", literal.unwrap()));
+        let text = format!("zo {}", literal.unwrap());
+        let result = TestRun::default().with_dialect(ROTATING).run(&LANGUAGE, &text);
         assert_eq!(result.clean_output(), "1234");
     }
 }
@@ -428,15 +412,11 @@ fn an_end_of_input_error_names_the_input_source() {
         ("ftw", "0001 10 0 00000000 0011 00000000"),
     ];
     for (language, text) in readers {
-        let TestOutcome::Error(error) =
-            TestRun::default().run(Language::from_name(language).unwrap(), text).outcome
-        else {
-            panic!("{language}");
-        };
+        let result = TestRun::default().run(Language::from_name(language).unwrap(), text);
+        let TestOutcome::Error(error) = result.outcome else { panic!("{language}") };
         assert!(error.ends_with("give more input"), "{error}");
     }
-    let from_file = TestRun::default()
-        .with_file("data", "")
-        .run(Language::from_name("yate").unwrap(), "ofadata- nfab");
+    let yate = Language::from_name("yate").unwrap();
+    let from_file = TestRun::default().with_file("data", "").run(yate, "ofadata- nfab");
     from_file.assert_error("p:1:10", "the file that `O` has opened");
 }

@@ -81,13 +81,11 @@ impl Limit {
             Self::Output(bytes) => configurable("output", format_size(bytes)),
             Self::Memory(bytes) => configurable("memory", format_size(bytes)),
             Self::Files(count) => configurable("files", format!("{count} new files")),
-            Self::Disk(bytes) => Diagnostic {
-                notes: vec![
-                    "a file that is replaced or removed counts too, since the history keeps it"
-                        .into(),
-                ],
-                ..configurable("disk", format_size(bytes))
-            },
+            Self::Disk(bytes) => {
+                let note =
+                    "a file that is replaced or removed counts too, since the history keeps it";
+                Diagnostic { notes: vec![note.into()], ..configurable("disk", format_size(bytes)) }
+            }
             Self::Chain(links) => configurable("chain", format!("{links} links")),
             Self::Nesting => fixed(format!("{MAX_NESTING} levels of nesting"), "nest less deeply"),
             Self::CallDepth => fixed(

@@ -40,9 +40,7 @@ pub trait ByteReader {
                 // Asking a terminal again would wait for a second Ctrl-D.
                 [] => return Ok(()),
                 // The rest of the mark may have yet to come.
-                buffered
-                    if buffered.iter().zip(BYTE_ORDER_MARK).all(|(left, right)| left == right) =>
-                {
+                start if start.iter().zip(BYTE_ORDER_MARK).all(|(left, right)| left == right) => {
                     for &part in BYTE_ORDER_MARK {
                         self.next_if(|byte| byte == part)?;
                     }
@@ -82,9 +80,8 @@ pub trait ByteReader {
             Ok(rest) => {
                 let word = rest.split(|&byte| is_whitespace(byte)).next().unwrap_or_default();
                 let word = quoted(&String::from_utf8_lossy(word));
-                Diagnostic::error(format!("the input goes on with {word}"))
-                    .expected(expected)
-                    .into()
+                let message = format!("the input goes on with {word}");
+                Diagnostic::error(message).expected(expected).into()
             }
         }
     }

@@ -50,10 +50,8 @@ impl Loader {
     /// Warns of an instruction that fails if it is reached. A run says so itself when it gets
     /// there.
     pub(super) fn lint_runtime_error(&mut self, describe: impl FnOnce() -> Diagnostic) {
-        self.lint(|| Diagnostic {
-            notes: vec!["a run fails if it gets here".into()],
-            ..describe()
-        });
+        let note = "a run fails if it gets here";
+        self.lint(|| Diagnostic { notes: vec![note.into()], ..describe() });
     }
 }
 

@@ -24,12 +24,8 @@ struct BudgetInner {
 impl Budget {
     /// The budget of one run, which may in turn draw on a shared one.
     pub fn for_run(max_bytes: u64, parent: Option<Budget>) -> Self {
-        Self(Arc::new(BudgetInner {
-            used: 0.into(),
-            max_bytes,
-            limit_error: Limit::Memory(max_bytes),
-            parent,
-        }))
+        let limit_error = Limit::Memory(max_bytes);
+        Self(Arc::new(BudgetInner { used: 0.into(), max_bytes, limit_error, parent }))
     }
 
     pub fn shared(max_bytes: u64) -> Self {
@@ -53,13 +49,12 @@ impl Budget {
     }
 
     fn acquire(&self, bytes: u64) -> Result<(), Limit> {
-        let inner = &*self.0;
-        let try_add = |used: u64| used.checked_add(bytes).filter(|&sum| sum <= inner.max_bytes);
-        let before =
-            inner.used.fetch_update(Relaxed, Relaxed, try_add).or(Err(inner.limit_error))?;
-        match (&inner.parent, chunk_bytes_between(before, before + bytes)) {
-            (Some(shared), more @ 1..) => shared.acquire(more).inspect_err(|_| {
-                inner.used.fetch_sub(bytes, Relaxed);
+        let BudgetInner { used, max_bytes, limit_error, parent } = &*self.0;
+        let try_add = |used: u64| used.checked_add(bytes).filter(|sum| sum <= max_bytes);
+        let before = used.fetch_update(Relaxed, Relaxed, try_add).or(Err(*limit_error))?;
+        match (parent, chunk_bytes_between(before, before + bytes)) {
+            (Some(parent), more @ 1..) => parent.acquire(more).inspect_err(|_| {
+                used.fetch_sub(bytes, Relaxed);
             }),
             _ => Ok(()),
         }
@@ -67,10 +62,9 @@ impl Budget {
 
     fn release(&self, bytes: u64) {
         let before = self.0.used.fetch_sub(bytes, Relaxed);
-        if let (Some(shared), less @ 1..) =
-            (&self.0.parent, chunk_bytes_between(before - bytes, before))
-        {
-            shared.release(less);
+        let freed = chunk_bytes_between(before - bytes, before);
+        if let (Some(parent), 1..) = (&self.0.parent, freed) {
+            parent.release(freed);
         }
     }
 }
@@ -120,23 +114,17 @@ impl<T> MeteredVec<T> {
         Self { items: Vec::new(), charge: budget.empty_charge() }
     }
 
-    pub fn collect(
-        items: impl ExactSizeIterator<Item = T>,
-        budget: &Budget,
-    ) -> Result<Self, Limit> {
+    pub fn collect(iter: impl ExactSizeIterator<Item = T>, budget: &Budget) -> Result<Self, Limit> {
         let mut vec = Self::new(budget);
-        vec.reserve(items.len())?;
-        vec.items.extend(items);
+        vec.reserve(iter.len())?;
+        vec.items.extend(iter);
         Ok(vec)
     }
 
     #[inline]
     pub fn reserve(&mut self, additional: usize) -> Result<(), Limit> {
-        if additional > self.items.capacity() - self.items.len() {
-            self.grow(additional)
-        } else {
-            Ok(())
-        }
+        let spare = self.items.capacity() - self.items.len();
+        if additional > spare { self.grow(additional) } else { Ok(()) }
     }
 
     #[cold]

@@ -1,7 +1,7 @@
 //! No text may panic a language, outlive a step limit, or do something else when it is stepped.
 
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use proptest::collection::vec;
 use proptest::prelude::{Strategy, any, proptest};
@@ -12,24 +12,16 @@ use super::{Language, LanguageOptions};
 
 fn exercise_all_options(language: &Language, bytes: &[u8]) {
     exercise(language, bytes, LanguageOptions::default());
-    exercise(
-        language,
-        bytes,
-        LanguageOptions {
-            dialect: language.dialects.first().copied(),
-            unlimited: true,
-            null_byte: true,
-        },
-    );
+    let dialect = language.dialects.first().copied();
+    exercise(language, bytes, LanguageOptions { dialect, unlimited: true, null_byte: true });
 }
 
 /// A free run takes short cuts, which must not show.
 fn assert_stepping_changes_nothing(language: &Language, text: &str) {
     const STEPS: i64 = 3000;
     let [unstepped, stepped] = [STEPS, 1].map(|fuel_per_call| {
-        let result =
-            TestRun { step_limit: STEPS, fuel_per_call, ..TestRun::with_input("12 -7 x\n1 é\n") };
-        result.run(language, text)
+        let setup = TestRun::with_input("12 -7 x\n1 é\n");
+        TestRun { step_limit: STEPS, fuel_per_call, ..setup }.run(language, text)
     });
     assert_eq!(unstepped.output_text(), stepped.output_text(), "{text}");
     assert_eq!((unstepped.steps, &unstepped.files), (stepped.steps, &stepped.files), "{text}");
@@ -47,29 +39,22 @@ fn single_stepping_does_not_change_the_result_of_examples() {
     }
 }
 
+fn sorted_entries(folder: &Path) -> Vec<PathBuf> {
+    let mut paths: Vec<_> = folder.read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();
+    paths.sort();
+    paths
+}
+
+/// Returns the text of each program under `examples/`. For rtzbf, each entry's name is a line.
 pub fn examples(language: &Language) -> Vec<Vec<u8>> {
-    let entries = |folder: &Path| {
-        let mut paths: Vec<_> =
-            fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect();
-        paths.sort();
-        paths
-    };
-    let folders =
-        entries(&Path::new(env!("CARGO_MANIFEST_DIR")).join("examples").join(language.name));
-    let texts = folders.iter().flat_map(|folder| match language.extension {
-        None => vec![
-            entries(folder)
-                .iter()
-                .flat_map(|line| format!("{}\n", line.file_name().unwrap().display()).into_bytes())
-                .collect(),
-        ],
-        Some(_) => entries(folder)
-            .iter()
-            .filter(|file| !file.ends_with("esofs.yaml"))
-            .map(|file| fs::read(file).unwrap())
-            .collect(),
-    });
-    texts.collect()
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("examples").join(language.name);
+    let folders = sorted_entries(&root).into_iter().map(|folder| sorted_entries(&folder));
+    if language.extension.is_none() {
+        let line = |entry: &PathBuf| format!("{}\n", entry.file_name().unwrap().display());
+        return folders.map(|paths| paths.iter().map(line).collect::<String>().into()).collect();
+    }
+    let files = folders.flatten().filter(|file| !file.ends_with("esofs.yaml"));
+    files.map(|file| fs::read(file).unwrap()).collect()
 }
 
 pub type Mutation = (u8, Index, Index, u8);
@@ -105,12 +90,13 @@ proptest! {
     #[test]
     fn mutated_examples_do_not_panic_or_exceed_the_step_limit(index: Index, edits in mutations()) {
         for language in Language::all() {
-            exercise_all_options(language, &mutated(index.get(&examples(language)).clone(), &edits));
+            let bytes = mutated(index.get(&examples(language)).clone(), &edits);
+            exercise_all_options(language, &bytes);
         }
     }
 
     #[test]
-    fn single_stepping_does_not_change_the_result_of_mutated_examples(index: Index, edits in mutations()) {
+    fn stepping_does_not_change_the_result_of_mutated_examples(index: Index, edits in mutations()) {
         for language in Language::all() {
             let bytes = mutated(index.get(&examples(language)).clone(), &edits);
             assert_stepping_changes_nothing(language, &String::from_utf8_lossy(&bytes));

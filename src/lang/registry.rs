@@ -19,9 +19,8 @@ impl Language {
     /// The language of this file's extension. A `.txt` file needs a look inside as well.
     pub fn for_file(name: &Path) -> Option<&'static Self> {
         let extension = name.extension()?;
-        Self::all().find(|language| {
-            language.extension.is_some_and(|candidate| extension.eq_ignore_ascii_case(candidate))
-        })
+        let is_match = |candidate| extension.eq_ignore_ascii_case(candidate);
+        Self::all().find(|language| language.extension.is_some_and(is_match))
     }
 }
 

@@ -81,12 +81,7 @@ impl TestRun {
     /// For rtzbf, each line of `text` is a name.
     pub fn run(mut self, language: &Language, text: &str) -> Self {
         let source = source_of(language, text);
-        let mut loader = Loader {
-            options: self.options,
-            memory: self.memory.clone(),
-            report: DiagnosticReport::new(20),
-            mode: LoadMode::Run,
-        };
+        let mut loader = new_loader(self.options, &self.memory, LoadMode::Run);
         let machine = (language.load)(&source, &mut loader);
         let diagnostics = loader.report.into_diagnostics().into_iter();
         let (errors, others): (Vec<_>, _) =
@@ -135,24 +130,20 @@ impl TestRun {
 
     #[track_caller]
     pub fn assert_error(&self, location: &str, message: &str) {
-        assert!(
-            matches!(&self.outcome, TestOutcome::Error(error) if error.starts_with(location) && error.contains(message)),
-            "{:?}",
-            self.outcome
-        );
+        let TestOutcome::Error(error) = &self.outcome else { panic!("{:?}", self.outcome) };
+        assert!(error.starts_with(location) && error.contains(message), "{error}");
     }
 
     #[track_caller]
     pub fn assert_warning(&self, location: &str, message: &str) {
         assert_eq!(self.outcome, TestOutcome::Finished);
-        assert!(
-            self.warnings
-                .iter()
-                .any(|warning| warning.starts_with(location) && warning.contains(message)),
-            "{:?}",
-            self.warnings
-        );
+        let is_match = |text: &String| text.starts_with(location) && text.contains(message);
+        assert!(self.warnings.iter().any(is_match), "{:?}", self.warnings);
     }
+}
+
+pub fn new_loader(options: LanguageOptions, memory: &Budget, mode: LoadMode) -> Loader {
+    Loader { options, memory: memory.clone(), report: DiagnosticReport::new(20), mode }
 }
 
 pub fn source_of(language: &Language, text: &str) -> Arc<Source> {
@@ -188,10 +179,9 @@ impl Host for TestRun {
             self.output.extend_from_slice(bytes);
         }
         if self.output.len() > OUTPUT_LIMIT {
-            Err(Limit::Output(OUTPUT_LIMIT as u64).into())
-        } else {
-            Ok(())
+            return Err(Limit::Output(OUTPUT_LIMIT as u64).into());
         }
+        Ok(())
     }
 
     fn output_buffer(&mut self) -> &mut OutputBuffer {
@@ -228,11 +218,8 @@ impl Host for TestRun {
 
     fn charge_work(&mut self, bytes: usize) -> Result<(), Fault> {
         self.work_charged += bytes;
-        if self.work_charged > self.step_limit as usize * 256 {
-            Err(Fault::Stopped)
-        } else {
-            Ok(())
-        }
+        let max_work = self.step_limit as usize * 256;
+        if self.work_charged > max_work { Err(Fault::Stopped) } else { Ok(()) }
     }
 
     fn random(&mut self) -> u64 {
@@ -257,9 +244,7 @@ impl Host for TestRun {
         _: AccessPurpose,
     ) -> Result<Option<Arc<MeteredVec<u8>>>, Fault> {
         let Some(bytes) = self.files.get(name) else { return Ok(None) };
-        let mut copy = MeteredVec::new(&self.memory);
-        copy.extend_from_slice(bytes)?;
-        Ok(Some(Arc::new(copy)))
+        Ok(Some(Arc::new(MeteredVec::collect(bytes.iter().copied(), &self.memory)?)))
     }
 
     fn replace_file(&mut self, name: &str, bytes: &[u8]) -> Result<(), Fault> {
@@ -285,13 +270,9 @@ impl Host for TestRun {
 /// The same cases on every run, and no files left behind.
 #[cfg(test)]
 pub fn seeded_config(cases: u32) -> proptest::test_runner::Config {
-    let rng_seed = proptest::test_runner::RngSeed::Fixed(0xe50f5d);
-    proptest::test_runner::Config {
-        cases,
-        rng_seed,
-        failure_persistence: None,
-        ..Default::default()
-    }
+    use proptest::test_runner::{Config, RngSeed};
+    let rng_seed = RngSeed::Fixed(0xe50f5d);
+    Config { cases, rng_seed, failure_persistence: None, ..Config::default() }
 }
 
 /// Takes `bytes` through decoding, explaining and a short run, none of which may panic.
@@ -301,18 +282,13 @@ pub fn exercise(language: &Language, bytes: &[u8], options: LanguageOptions) {
     let memory = Budget::for_run(8 << 20, None);
     let source = source_of(language, &text);
     super::TxtKind::detect(&source, &memory);
-    let mut loader = Loader {
-        options,
-        memory: memory.clone(),
-        report: DiagnosticReport::new(20),
-        mode: LoadMode::Inspect,
-    };
+    let mut loader = new_loader(options, &memory, LoadMode::Inspect);
     let _ = (language.explain)(&source, &mut loader, &mut Outline::for_range(0..usize::MAX));
     for diagnostic in loader.report.into_diagnostics() {
         assert!(!diagnostic.render(crate::source::ColourMode::Plain).contains('\x1b'));
     }
-    let result =
+    let setup =
         TestRun { options, step_limit: STEPS, memory, ..TestRun::with_input("12 -7 x\n1 é\n") };
     // One instruction of naz is up to three steps.
-    assert!(result.with_file("p.txt", &text).run(language, &text).steps <= STEPS + 2);
+    assert!(setup.with_file("p.txt", &text).run(language, &text).steps <= STEPS + 2);
 }

@@ -66,8 +66,8 @@ impl TxtKind {
     fn data(source: &Source) -> Self {
         let visible = || source.text().chars().filter(|character| !character.is_whitespace());
         let bits = visible().filter(|character| matches!(character, '0' | '1')).count();
-        let language =
-            if bits * 2 > visible().count() { &ftw::LANGUAGE } else { &opentxt::LANGUAGE };
+        let is_mostly_bits = bits * 2 > visible().count();
+        let language = if is_mostly_bits { &ftw::LANGUAGE } else { &opentxt::LANGUAGE };
         Self { language, class: TxtClass::Data }
     }
 }

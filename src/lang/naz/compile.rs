@@ -54,9 +54,8 @@ impl Op {
     /// The function that it may call or go to.
     pub fn callee(self) -> Option<u8> {
         match self {
-            Self::Call { function, .. } | Self::LastCall(function) | Self::Goto(function) => {
-                Some(function)
-            }
+            Self::Call { function, .. } | Self::LastCall(function) => Some(function),
+            Self::Goto(function) => Some(function),
             Self::CallIf(_, function) | Self::GotoIf(_, function) => Some(function),
             _ => None,
         }
@@ -87,15 +86,6 @@ pub struct Program {
     declaration_counts: [usize; 10],
 }
 
-/// What a sequence of instructions lies in.
-#[derive(Clone, Copy)]
-struct BodyContext {
-    /// The number of declarations around it.
-    depth: usize,
-    /// Whether its function is sure to end with it.
-    is_final: bool,
-}
-
 pub fn compile(source: &Arc<Source>, tokens: &[Token], loader: &Loader) -> Result<Program, Limit> {
     let mut program = Program {
         source: source.clone(),
@@ -104,7 +94,7 @@ pub fn compile(source: &Arc<Source>, tokens: &[Token], loader: &Loader) -> Resul
         is_classic: loader.options.dialect == Some(CLASSIC),
         declaration_counts: count_declarations(tokens),
     };
-    program.compile_sequence(tokens, BodyContext { depth: 0, is_final: false })?;
+    program.compile_sequence(tokens, 0, false)?;
     Ok(program)
 }
 
@@ -139,15 +129,12 @@ impl Program {
     pub fn definitions(&self) -> Definitions {
         let mut definitions = Definitions::default();
         for (op, span) in self.instructions() {
-            match op {
-                Op::Declare { function, .. } => {
-                    definitions.functions[usize::from(function)].get_or_insert(span)
-                }
-                Op::Store(variable) => {
-                    definitions.variables[usize::from(variable)].get_or_insert(span)
-                }
+            let definition = match op {
+                Op::Declare { function, .. } => &mut definitions.functions[usize::from(function)],
+                Op::Store(variable) => &mut definitions.variables[usize::from(variable)],
                 _ => continue,
             };
+            definition.get_or_insert(span);
         }
         definitions
     }
@@ -157,12 +144,14 @@ impl Program {
         self.spans.push(span)
     }
 
+    /// Compiles the top level or a function body. `depth` is the number of enclosing declarations.
+    /// `is_final` means that the function always ends with this body, which allows tail calls.
     fn compile_sequence(
         &mut self,
         mut tokens: &[Token],
-        context: BodyContext,
+        depth: usize,
+        is_final: bool,
     ) -> Result<(), Limit> {
-        let depth = context.depth;
         while let Some(first) = tokens.first() {
             if let Some(name) = declared_function(tokens) {
                 let rest = &tokens[2..];
@@ -172,19 +161,15 @@ impl Program {
                     0 if name.ends_line => rest.split_at(0),
                     0 => split_body(rest),
                 };
-                self.compile_declaration(
-                    name.digit,
-                    first.span().to(name.span()),
-                    body,
-                    depth + 1,
-                )?;
+                let span = first.span().to(name.span());
+                self.compile_declaration(name.digit, span, body, depth + 1)?;
                 tokens = rest;
                 continue;
             }
             let (op, length) = decode_instruction(tokens, self.ops.len() as u32);
             let last = tokens[length - 1].span();
             tokens = &tokens[length..];
-            let is_tail = context.is_final && tokens.is_empty();
+            let is_tail = is_final && tokens.is_empty();
             match op {
                 Op::Fail(_) => self.emit(op, last)?,
                 Op::Call { function, .. } if is_tail => self.emit(Op::Goto(function), last)?,
@@ -215,7 +200,7 @@ impl Program {
         // One inside another function may be reached more than once.
         let is_extensible =
             self.is_classic && (self.declaration_counts[usize::from(function)] > 1 || depth > 1);
-        self.compile_sequence(body, BodyContext { depth, is_final: !is_extensible })?;
+        self.compile_sequence(body, depth, !is_extensible)?;
         self.emit(if is_extensible { Op::EndSegment(function) } else { Op::Return }, span)?;
         self.ops[start] = Op::Declare { function, end: self.ops.len() as u32 };
         Ok(())

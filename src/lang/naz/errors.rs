@@ -16,27 +16,26 @@ pub enum InvalidOp {
 
 impl InvalidOp {
     pub fn diagnostic(self) -> Diagnostic {
+        use InvalidOp::*;
         let (message, expected) = match self {
-            Self::ExpectedFunction => {
+            ExpectedFunction => {
                 ("`1x` must be followed by `f`", "the function to declare, as in `1x1f`")
             }
-            Self::ExpectedStoreVariable => {
+            ExpectedStoreVariable => {
                 ("`2x` must be followed by `v`", "the variable to store, as in `2x1v`")
             }
-            Self::ExpectedCompareVariable => {
+            ExpectedCompareVariable => {
                 ("`3x` must be followed by `v`", "the variable to compare, as in `3x1v2e`")
             }
-            Self::ExpectedComparison => {
+            ExpectedComparison => {
                 ("`3x` and its `v` must be followed by a comparison", "`l`, `e` or `g`")
             }
-            Self::StrayComparison => {
+            StrayComparison => {
                 ("a comparison needs opcode 3", "`3x` and a `v` before it, as in `3x1v2e`")
             }
-            Self::UnknownOpcode => ("there is no such opcode", "`0x`, `1x`, `2x` or `3x`"),
-            Self::DivisionByZero => ("division by zero", "a digit from 1 to 9"),
-            Self::ReadPositionZero => {
-                ("there is no character 0 in the input", "a digit from 1 to 9")
-            }
+            UnknownOpcode => ("there is no such opcode", "`0x`, `1x`, `2x` or `3x`"),
+            DivisionByZero => ("division by zero", "a digit from 1 to 9"),
+            ReadPositionZero => ("there is no character 0 in the input", "a digit from 1 to 9"),
         };
         Diagnostic::error(message).expected(expected)
     }

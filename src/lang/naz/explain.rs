@@ -17,17 +17,16 @@ pub fn explain(program: &Program, tokens: &[Token], outline: &mut Outline) {
             Op::Return | Op::EndSegment(_) => depth -= 1,
             _ => {}
         }
-        let Some(description) = outline.wants(span).then(|| describe(op)).flatten() else {
+        if !outline.wants(span) {
             continue;
-        };
-        outline
-            .instructions
-            .push(ExplainedOp { depth: op_depth, ..ExplainedOp::new(span, description) });
+        }
+        let Some(description) = describe(op) else { continue };
+        let explained = ExplainedOp { depth: op_depth, ..ExplainedOp::new(span, description) };
+        outline.instructions.push(explained);
         let definition = match (op.callee(), op.variable_read()) {
             (Some(function), _) => definitions.functions[usize::from(function)],
-            (None, variable) => {
-                variable.and_then(|digit| definitions.variables[usize::from(digit)])
-            }
+            (None, Some(variable)) => definitions.variables[usize::from(variable)],
+            (None, None) => None,
         };
         if let Some(definition) = definition {
             outline.add_link(span, LinkTarget::Local(definition));

@@ -18,10 +18,8 @@ pub struct FunctionExtensions {
 
 impl FunctionExtensions {
     pub fn new(memory: &Budget) -> Self {
-        Self {
-            starts: std::array::from_fn(|_| MeteredVec::new(memory)),
-            cursors: MeteredVec::new(memory),
-        }
+        let starts = std::array::from_fn(|_| MeteredVec::new(memory));
+        Self { starts, cursors: MeteredVec::new(memory) }
     }
 
     pub fn add(&mut self, function: u8, start: u32) -> Result<(), Limit> {

@@ -100,20 +100,11 @@ impl<N: RegisterValue> Interpreter<N> {
                 }
                 Op::Nop => {}
                 // Spelled out, since a wildcard would cost each step a range check.
-                Op::Add(_) | Op::Subtract(_) | Op::Multiply(_) | Op::Load(_) | Op::Negate(_) => {
-                    return Flow::SlowPath;
-                }
-                Op::Goto(_)
-                | Op::GotoIf(..)
-                | Op::Call { .. }
-                | Op::LastCall(_)
-                | Op::CallIf(..) => {
-                    return Flow::SlowPath;
-                }
-                Op::Return | Op::EndSegment(_) => return Flow::SlowPath,
-                Op::Print(_) | Op::Read(_) | Op::Declare { .. } | Op::Halt | Op::Fail(_) => {
-                    return Flow::SlowPath;
-                }
+                Op::Add(_) | Op::Subtract(_) | Op::Multiply(_) => return Flow::SlowPath,
+                Op::Load(_) | Op::Negate(_) | Op::Print(_) | Op::Read(_) => return Flow::SlowPath,
+                Op::Goto(_) | Op::GotoIf(..) | Op::Declare { .. } => return Flow::SlowPath,
+                Op::Call { .. } | Op::LastCall(_) | Op::CallIf(..) => return Flow::SlowPath,
+                Op::Return | Op::EndSegment(_) | Op::Halt | Op::Fail(_) => return Flow::SlowPath,
             }
             Flow::Next
         });
@@ -138,9 +129,8 @@ impl<N: RegisterValue> Interpreter<N> {
             }
             Op::CallIf(Condition { order, variable }, function)
             | Op::GotoIf(Condition { order, variable }, function) => {
-                let value = self.variables[usize::from(variable)]
-                    .as_ref()
-                    .ok_or_else(|| unset_variable(variable))?;
+                let value = self.variables[usize::from(variable)].as_ref();
+                let value = value.ok_or_else(|| unset_variable(variable))?;
                 if self.register.cmp(value) == order {
                     next_pc = self.call(function)?;
                 }
@@ -204,21 +194,18 @@ impl<N: RegisterValue> Interpreter<N> {
     }
 
     fn print(&self, times: u8, host: &mut dyn Host) -> Result<(), Fault> {
-        let character = match self.register.to_i32() {
+        let number = self.register.to_i32();
+        let character = match number {
             Some(code) if let Some(byte) = ascii(code) => Some(byte.into()),
             Some(code @ 0..) if N::IS_UNLIMITED => char::from_u32(code as u32),
             _ => None,
         };
         let Some(character) = character else {
-            let value = self
-                .register
-                .to_i32()
-                .map_or("so large a number".into(), |small| small.to_string());
+            let value = number.map_or("so large a number".into(), |small| small.to_string());
             let expected =
                 if N::IS_UNLIMITED { "a Unicode code point" } else { "0 to 10, or 32 to 126" };
-            return Err(Diagnostic::error(format!("cannot print {value}"))
-                .expected(expected)
-                .into());
+            let error = Diagnostic::error(format!("cannot print {value}")).expected(expected);
+            return Err(error.into());
         };
         let mut buffer = [0; 4];
         let bytes = character.encode_utf8(&mut buffer).as_bytes();
@@ -311,9 +298,8 @@ impl<N: RegisterValue> Machine for Interpreter<N> {
         let set = numbered.filter_map(|(digit, number)| {
             Some(DebugVariable::new(format!("v{digit}"), number.as_ref()?.debug_value()))
         });
-        std::iter::once(DebugVariable::new("register", self.register.debug_value()))
-            .chain(set)
-            .collect()
+        let register = DebugVariable::new("register", self.register.debug_value());
+        std::iter::once(register).chain(set).collect()
     }
 
     fn call_depth(&self) -> usize {

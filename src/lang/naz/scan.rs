@@ -21,6 +21,7 @@ impl Token {
 
 /// Reports the first bad character of each line.
 pub fn scan(source: &Source, loader: &mut Loader) -> Result<MeteredVec<Token>, Limit> {
+    let is_letter = |byte| INSTRUCTION_LETTERS.as_bytes().contains(&byte);
     let mut tokens = MeteredVec::new(&loader.memory);
     for line in source.text().split('\n') {
         let mut rest = line;
@@ -28,9 +29,7 @@ pub fn scan(source: &Source, loader: &mut Loader) -> Result<MeteredVec<Token>, L
             rest = rest.trim_start_matches([' ', '\t']);
             match *rest.as_bytes() {
                 [] | [b'#', ..] => break,
-                [digit @ b'0'..=b'9', letter, ..]
-                    if INSTRUCTION_LETTERS.as_bytes().contains(&letter) =>
-                {
+                [digit @ b'0'..=b'9', letter, ..] if is_letter(letter) => {
                     let start = source.span_of(rest).start() as u32;
                     tokens.push(Token { start, digit: digit - b'0', letter, ends_line: false })?;
                     rest = &rest[2..];

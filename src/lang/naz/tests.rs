@@ -6,20 +6,20 @@ fn run(text: &str) -> TestRun {
     TestRun::default().run(&LANGUAGE, text)
 }
 
+fn classic(text: &str) -> TestRun {
+    TestRun::default().with_dialect(CLASSIC).run(&LANGUAGE, text)
+}
+
 fn unlimited() -> TestRun {
-    TestRun {
-        options: LanguageOptions { unlimited: true, ..LanguageOptions::default() },
-        ..TestRun::default()
-    }
+    let options = LanguageOptions { unlimited: true, ..LanguageOptions::default() };
+    TestRun { options, ..TestRun::default() }
 }
 
 #[test]
 fn arithmetic_rounds_down_and_keeps_the_sign_of_a_remainder() {
-    for result in [TestRun::default, unlimited] {
-        assert_eq!(
-            result().run(&LANGUAGE, "4a 2m\t3s 1o # five\n0m7s2d9a1o 0m7s2p9a1o").clean_output(),
-            "558"
-        );
+    let text = "4a 2m\t3s 1o # five\n0m7s2d9a1o 0m7s2p9a1o";
+    for setup in [TestRun::default(), unlimited()] {
+        assert_eq!(setup.run(&LANGUAGE, text).clean_output(), "558");
     }
 }
 
@@ -35,11 +35,9 @@ fn variables_store_load_and_negate() {
 
 #[test]
 fn r_consumes_the_nth_input_character() {
-    let result = TestRun {
-        options: LanguageOptions { null_byte: true, unlimited: true, dialect: None },
-        ..TestRun::with_input("aé日")
-    };
-    assert_eq!(result.run(&LANGUAGE, "3r1o3r1o2r1o1r1o").clean_output(), "日0éa");
+    let options = LanguageOptions { null_byte: true, unlimited: true, dialect: None };
+    let setup = TestRun { options, ..TestRun::with_input("aé日") };
+    assert_eq!(setup.run(&LANGUAGE, "3r1o3r1o2r1o1r1o").clean_output(), "日0éa");
 }
 
 #[test]
@@ -51,11 +49,8 @@ fn a_declaration_ends_with_its_line_or_at_0x() {
 #[test]
 fn each_comparison_calls_only_when_true() {
     for (letter, printed) in [('l', "4"), ('e', "5"), ('g', "6")] {
-        assert_eq!(
-            run(&format!("5a2x0v1x1f1o\n1s3x0v1{letter}1a3x0v1{letter}1a3x0v1{letter}"))
-                .clean_output(),
-            printed
-        );
+        let text = format!("5a2x0v1x1f1o\n1s3x0v1{letter}1a3x0v1{letter}1a3x0v1{letter}");
+        assert_eq!(run(&text).clean_output(), printed);
     }
 }
 
@@ -63,7 +58,7 @@ fn each_comparison_calls_only_when_true() {
 fn a_comparison_is_a_tail_call_except_in_the_classic_dialect() {
     let text = "2x0v1x1f2a1o\n1x2f3x0v1e1a1o\n2f1o";
     assert_eq!(run(text).clean_output(), "22");
-    assert_eq!(TestRun::default().with_dialect(CLASSIC).run(&LANGUAGE, text).clean_output(), "233");
+    assert_eq!(classic(text).clean_output(), "233");
 }
 
 #[test]
@@ -124,23 +119,16 @@ fn run_time_errors_keep_earlier_output() {
 
 #[test]
 fn unlimited_numbers_are_exact_and_count_against_the_memory_limit() {
-    assert_eq!(
-        unlimited()
-            .run(&LANGUAGE, &format!("1a{}5a{}1o", "7m".repeat(90), "7d".repeat(89)))
-            .clean_output(),
-        "7"
-    );
+    let text = format!("1a{}5a{}1o", "7m".repeat(90), "7d".repeat(89));
+    assert_eq!(unlimited().run(&LANGUAGE, &text).clean_output(), "7");
     unlimited().run(&LANGUAGE, "1s1o").assert_error("p:1:3", "a Unicode code point");
     let small = TestRun { memory: Budget::for_run(1 << 16, None), ..unlimited() };
-    assert_eq!(
-        small.run(&LANGUAGE, "1x1f9m1f\n1a1f").outcome,
-        TestOutcome::Limit(Limit::Memory(1 << 16))
-    );
+    let result = small.run(&LANGUAGE, "1x1f9m1f\n1a1f");
+    assert_eq!(result.outcome, TestOutcome::Limit(Limit::Memory(1 << 16)));
 }
 
 #[test]
 fn a_second_declaration_extends_the_function_in_the_classic_dialect() {
-    let classic = |text: &str| TestRun::default().with_dialect(CLASSIC).run(&LANGUAGE, text);
     assert_eq!(classic("1x1f5a\n1f1o\n1x1f\n1x1f1s\n1x1f1o\n1f").clean_output(), "59");
     // A call at the end of the first body comes back for the second, in recursion too.
     assert_eq!(classic("1x2f1a\n1x1f2f\n1x1f1o\n1f1f").clean_output(), "12");

@@ -10,7 +10,9 @@ use super::operand::{Interval, Operand, Register};
 use super::syntax::{Arithmetic, Comparison, Condition, Statement, WriteMode};
 use super::template::{TemplateSegment, parse_template};
 use crate::lang::{Budget, Charge, Limit, Loader, MeteredVec};
-use crate::source::{Diagnostic, DiagnosticReport, Source, Span, closest_match, quoted};
+use crate::source::{
+    Diagnostic, DiagnosticReport, Source, SourceSpan, Span, closest_match, quoted,
+};
 
 /// An allowance for a small allocation or a table entry, beside its text.
 const ITEM_OVERHEAD: usize = 64;
@@ -133,6 +135,10 @@ pub fn compile(
 }
 
 impl CompiledFile {
+    pub fn span_at(&self, index: usize) -> SourceSpan<'_> {
+        SourceSpan { source: &self.source, span: self.spans[index] }
+    }
+
     pub fn unknown_label(&self, label: &str) -> Diagnostic {
         let known = self.labels.keys().map(|known| &**known);
         Diagnostic::warning(format!("there is no label {}, so the line is skipped", quoted(label)))
@@ -153,7 +159,7 @@ impl CompiledFile {
                 return Ok(Some(arithmetic_op(arithmetic, register, operand)));
             }
             Statement::Jump { condition, pushes_token, .. } => {
-                let test = match (condition, pushes_token) {
+                let condition = match (condition, pushes_token) {
                     (Condition::Always, false) => return Ok(Some(Op::Jump(0))),
                     (Condition::Compare(comparison, left, right), false) => {
                         return Ok(Some(conditional_jump(comparison, left, right)));
@@ -168,7 +174,7 @@ impl CompiledFile {
                     (Condition::Exists(file), _) => JumpCondition::Exists(TxtFileName::new(file)),
                     (Condition::Missing(file), _) => JumpCondition::Missing(TxtFileName::new(file)),
                 };
-                SlowOp::Jump { condition: test, target: 0, pushes_token }
+                SlowOp::Jump { condition, target: 0, pushes_token }
             }
             Statement::Text(text) if let [byte] = *text.as_bytes() => {
                 return Ok(Some(Op::PrintByte(byte)));
@@ -193,11 +199,8 @@ impl CompiledFile {
                 let lines = (!inline.is_empty()).then_some(inline).into_iter().chain(block.lines());
                 let text: String = lines.flat_map(|line| [line, "\n"]).collect();
                 self.overhead.add(text.matches('$').count() * ITEM_OVERHEAD)?;
-                SlowOp::Write {
-                    mode,
-                    file: TxtFileName::new(file),
-                    template: parse_template(&text),
-                }
+                let file = TxtFileName::new(file);
+                SlowOp::Write { mode, file, template: parse_template(&text) }
             }
         };
         self.overhead.add(ITEM_OVERHEAD / 2)?;

@@ -43,9 +43,9 @@ impl CompileCache {
         let _decode_charge = memory.charge(bytes.len() * MAX_DECODED_PER_BYTE)?;
         let text = decode(&name, &bytes).map_err(Fault::Error)?;
         let mut report = DiagnosticReport::new(MAX_WARNINGS_PER_FILE);
-        let unit = Arc::new(compile(&Source::file(name, text), memory, &mut report)?);
+        let compiled = Arc::new(compile(&Source::file(name, text), memory, &mut report)?);
         report.into_diagnostics().into_iter().for_each(|warning| host.report(warning));
-        self.0.insert(file.as_str().into(), CachedFile { bytes, compiled: unit.clone() });
-        Ok(Some(unit))
+        self.0.insert(file.as_str().into(), CachedFile { bytes, compiled: compiled.clone() });
+        Ok(Some(compiled))
     }
 }

@@ -40,25 +40,22 @@ const NO_COMMENTS_HINT: &str =
 
 impl SyntaxIssue<'_> {
     pub fn diagnostic(self) -> Diagnostic {
+        use SyntaxIssueKind::*;
         let Self { kind, at } = self;
         let word = quoted(at);
         match kind {
-            SyntaxIssueKind::UnknownInstruction => unknown_instruction(at).hint_unusual_spaces(at),
-            SyntaxIssueKind::MissingOperand(what) => {
-                line_skipped("an operand is missing").expected(what)
+            UnknownInstruction => unknown_instruction(at).hint_unusual_spaces(at),
+            MissingOperand(what) => line_skipped("an operand is missing").expected(what),
+            NotARegister => {
+                let warning = line_skipped(&format!("{word} does not fit here"))
+                    .expected(EXPECTED_REGISTER)
+                    .help("the only variables are the registers `a` to `d`");
+                suggest_operand_fix(warning, at)
             }
-            SyntaxIssueKind::NotARegister => {
-                let warning =
-                    line_skipped(&format!("{word} does not fit here")).expected(EXPECTED_REGISTER);
-                suggest_operand_fix(
-                    warning.help("the only variables are the registers `a` to `d`"),
-                    at,
-                )
-            }
-            SyntaxIssueKind::ReadOnlyRegister => line_skipped(&format!("{word} is read-only"))
+            ReadOnlyRegister => line_skipped(&format!("{word} is read-only"))
                 .expected("a register from `a` to `d`")
                 .help("`e` to `h` are set only by `return`"),
-            SyntaxIssueKind::InexactLiteral(value) => {
+            InexactLiteral(value) => {
                 let warning = Diagnostic::warning(format!("{word} is read as {value}"));
                 let warning = warning.expected("a register or a 32-bit integer");
                 match at.replace([',', '_'], "").parse::<i32>() {
@@ -68,18 +65,19 @@ impl SyntaxIssue<'_> {
                     _ => suggest_operand_fix(warning, at),
                 }
             }
-            SyntaxIssueKind::ExtraWords => extra_words(at),
-            SyntaxIssueKind::BadQuotes => bad_quotes(at),
-            SyntaxIssueKind::PrintWithText => print_with_text(split_word(at).1),
-            SyntaxIssueKind::MisplacedColon => {
-                line_skipped("a label's colon must directly follow its name")
-                    .suggest(Some(&format!("{}:", at.trim_matches([':', ' ', '\t']))))
+            ExtraWords => extra_words(at),
+            BadQuotes => bad_quotes(at),
+            PrintWithText => {
+                let warning = line_skipped("`print` takes no text").expected(EXPECTED_REGISTER);
+                suggest_straight_quotes(warning, TEXT_HINT, split_word(at).1)
             }
-            SyntaxIssueKind::UnclosedBlock => {
+            MisplacedColon => line_skipped("a label's colon must directly follow its name")
+                .suggest(Some(&format!("{}:", at.trim_matches([':', ' ', '\t'])))),
+            UnclosedBlock => {
                 Diagnostic::warning("this block is never closed, so it ends with the file")
                     .expected("a line `end write` below")
             }
-            SyntaxIssueKind::StrayEnd => {
+            StrayEnd => {
                 line_skipped("there is no block to end").expected("`write` or `rewrite` above")
             }
         }
@@ -162,14 +160,6 @@ fn bad_quotes(line: &str) -> Diagnostic {
     } else {
         warning.help(TEXT_HINT).hint_unusual_spaces(line)
     }
-}
-
-fn print_with_text(text: &str) -> Diagnostic {
-    suggest_straight_quotes(
-        line_skipped("`print` takes no text").expected(EXPECTED_REGISTER),
-        TEXT_HINT,
-        text,
-    )
 }
 
 /// Offers the `remedy` for a `line` that starts with a quote of any kind, as a fix where it is clear

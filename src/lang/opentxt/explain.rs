@@ -30,9 +30,8 @@ pub fn explain(
         let description = line.statement.map_or_else(|| "(skipped)".into(), describe);
         outline.instructions.push(ExplainedOp::new(span, description));
         let Some(statement) = line.statement else { continue };
-        emit_tokens(&line, statement, &mut |token, kind| {
-            outline.add_token(source.span_of(token), kind)
-        });
+        let mut emit = |token: &str, kind| outline.add_token(source.span_of(token), kind);
+        emit_tokens(&line, statement, &mut emit);
 
         let program = |file, label| LinkTarget::Program(TxtFileName::new(file), label);
         if let Statement::Open { file, label } = statement {
@@ -60,10 +59,8 @@ fn emit_tokens(line: &ParsedLine, statement: Statement, emit: &mut dyn FnMut(&st
                 written.clone().any(|text| text.as_bytes().as_ptr_range().contains(&word.as_ptr()))
             };
             for word in line.full_text.split([' ', '\t', '\n']).filter(|word| !is_written(word)) {
-                emit(
-                    word,
-                    if std::ptr::eq(word, file) { SyntaxKind::Text } else { SyntaxKind::Keyword },
-                );
+                let is_file = std::ptr::eq(word, file);
+                emit(word, if is_file { SyntaxKind::Text } else { SyntaxKind::Keyword });
             }
             written.for_each(|text| emit_template_tokens(text, emit));
         }
@@ -87,8 +84,7 @@ fn emit_template_tokens(mut text: &str, emit: &mut dyn FnMut(&str, SyntaxKind)) 
 }
 
 fn operand_kind(word: &str, statement: Statement) -> SyntaxKind {
-    let is_same =
-        |operand: Option<&str>| operand.is_some_and(|operand| std::ptr::eq(operand, word));
+    let is_same = |name: Option<&str>| name.is_some_and(|name| std::ptr::eq(name, word));
     match word {
         _ if is_same(statement.file()) => SyntaxKind::Text,
         _ if is_same(statement.label()) => SyntaxKind::Label,
@@ -127,10 +123,8 @@ fn describe(statement: Statement) -> String {
                 Condition::Exists(file) => format!("if {} exists ", path(file)),
                 Condition::Missing(file) => format!("if {} is missing ", path(file)),
             };
-            format!(
-                "{condition}go to {label}{}",
-                if pushes_token { ", leaving a token" } else { "" }
-            )
+            let token = if pushes_token { ", leaving a token" } else { "" };
+            format!("{condition}go to {label}{token}")
         }
         Statement::JumpToToken => "go back to the last token".into(),
         Statement::Return => "return a, b, c, d as e, f, g, h".into(),

@@ -2,7 +2,8 @@
 
 use std::collections::HashSet;
 
-use super::syntax::{BLANKS, Statement, SyntaxIssue, SyntaxIssueKind, parse_line, split_word};
+use super::syntax::SyntaxIssueKind::UnclosedBlock;
+use super::syntax::{BLANKS, Statement, SyntaxIssue, parse_line, split_word};
 use crate::source::Source;
 
 pub struct ParsedLine<'a> {
@@ -15,7 +16,7 @@ pub struct ParsedLine<'a> {
 
 /// The lines of `text` that are not blank.
 pub fn lines(text: &str) -> impl Iterator<Item = ParsedLine<'_>> {
-    let (mut rest, mut blocks) = (text, BlockScanner::default());
+    let (mut rest, mut may_have_end_line) = (text, true);
     std::iter::from_fn(move || {
         rest = rest.trim_start_matches([' ', '\t', '\n']);
         let start = rest;
@@ -24,11 +25,11 @@ pub fn lines(text: &str) -> impl Iterator<Item = ParsedLine<'_>> {
         if let Some(Statement::Write { inline, block, .. }) = &mut statement {
             if let Some(whole) = before_end_write(inline) {
                 *inline = whole;
-            } else if let Some(closed) = blocks.take(&mut rest) {
+            } else if let Some(closed) = take_block(&mut rest, &mut may_have_end_line) {
                 *block = closed;
             } else {
                 *block = std::mem::take(&mut rest);
-                issue = Some(SyntaxIssue { kind: SyntaxIssueKind::UnclosedBlock, at: text });
+                issue = Some(UnclosedBlock.at(text));
             }
         }
         Some(ParsedLine { text, statement, issue, full_text: &start[..start.len() - rest.len()] })
@@ -41,23 +42,14 @@ fn take_line<'a>(rest: &mut &'a str) -> Option<&'a str> {
     Some(line.trim_matches([' ', '\t', '\n']))
 }
 
-#[derive(Default)]
-struct BlockScanner {
-    /// So that the rest of a file is searched for one in vain only once.
-    has_no_closing_line: bool,
-}
-
-impl BlockScanner {
-    /// Up to a line `end write`. Only where there is none does `end write` after text count.
-    fn take<'a>(&mut self, rest: &mut &'a str) -> Option<&'a str> {
-        if !self.has_no_closing_line {
-            if let Some(block) = take_until_end(rest, str::is_empty) {
-                return Some(block);
-            }
-            self.has_no_closing_line = true;
-        }
-        take_until_end(rest, |_| true)
+/// Takes the text up to a line that is only `end write`. Without such a line, `end write` after
+/// text closes the block. `may_have_end_line` remembers a failed search, to keep parsing linear.
+fn take_block<'a>(rest: &mut &'a str, may_have_end_line: &mut bool) -> Option<&'a str> {
+    if *may_have_end_line && let Some(block) = take_until_end(rest, str::is_empty) {
+        return Some(block);
     }
+    *may_have_end_line = false;
+    take_until_end(rest, |_| true)
 }
 
 /// The text before the first `end write` that has what `may_precede` it on its line.
@@ -136,10 +128,9 @@ fn count_valid_lines(text: &str, is_label_counted: impl Fn(&str) -> bool) -> (us
     };
     let valid_lines = |line: ParsedLine| match (line.statement, line.issue) {
         // A to-do list that starts with "write report" must not become one long block.
-        (
-            Some(Statement::Write { block, .. }),
-            Some(SyntaxIssue { kind: SyntaxIssueKind::UnclosedBlock, .. }),
-        ) => block.lines().flat_map(lines).filter(is_valid).count(),
+        (Some(Statement::Write { block, .. }), Some(SyntaxIssue { kind: UnclosedBlock, .. })) => {
+            block.lines().flat_map(lines).filter(is_valid).count()
+        }
         (Some(Statement::Write { .. }), _) => count(line.full_text),
         _ => usize::from(is_valid(&line)),
     };

@@ -17,12 +17,12 @@ struct Linter<'a> {
 }
 
 pub fn lint(source: &Source, loader: &mut Loader) {
-    let jumped_to = lines(source.text()).filter_map(|line| match line.statement? {
+    let jump_targets = lines(source.text()).filter_map(|line| match line.statement? {
         Statement::Jump { label, .. } => Some(label),
         _ => None,
     });
-    let mut linter =
-        Linter { source, loader, labels: HashSet::new(), used_labels: jumped_to.collect() };
+    let used_labels = jump_targets.collect();
+    let mut linter = Linter { source, loader, labels: HashSet::new(), used_labels };
     for line in lines(source.text()) {
         if let (Some(statement), None) = (line.statement, line.issue) {
             linter.check_statement(statement, line.text);
@@ -42,9 +42,7 @@ impl<'a> Linter<'a> {
                 self.check_placeholders(inline);
                 block.lines().for_each(|line| self.check_block_line(line));
             }
-            Statement::Calculate(Arithmetic::Divide, _, divisor)
-                if divisor.as_literal() == Some(0) =>
-            {
+            Statement::Calculate(Arithmetic::Divide, _, right) if right.as_literal() == Some(0) => {
                 let site = || self.source.location(self.source.span_of(line));
                 self.loader.lint_runtime_error(|| Fault::division_by_zero_diagnostic().at(site()));
             }
@@ -108,9 +106,8 @@ impl<'a> Linter<'a> {
     fn check_block_line(&mut self, line: &str) {
         self.check_placeholders(line);
         let line = line.trim_matches(BLANKS);
-        let is_nested_block =
-            matches!(parse_valid_instruction(line), Some(Statement::Write { .. }));
-        if let Some(text) = before_end_write(line).filter(|_| !is_nested_block) {
+        let opens_block = matches!(parse_valid_instruction(line), Some(Statement::Write { .. }));
+        if let Some(text) = before_end_write(line).filter(|_| !opens_block) {
             self.warn(line[text.len()..].trim_start_matches(BLANKS), || {
                 Diagnostic::warning("this is written as text, since a line below closes the block")
                     .fix("to close it here, move this to a line of its own", "\nend write")

@@ -80,23 +80,15 @@ impl Interpreter {
         }
         fast_loop(&compiled.ops, pc, fuel, |op| {
             match *op {
-                Op::Set(register, operand) => {
-                    registers[register as usize] = operand.value(registers)
+                Op::Set(left, right) => registers[left as usize] = right.value(registers),
+                Op::AddLiteral(left, literal) => calculate!(left.wrapping_add(literal)),
+                Op::AddRegister(left, right) => {
+                    calculate!(left.wrapping_add(registers[right as usize]))
                 }
-                Op::AddLiteral(register, literal) => calculate!(register.wrapping_add(literal)),
-                Op::AddRegister(register, other) => {
-                    calculate!(register.wrapping_add(registers[other as usize]))
-                }
-                Op::Subtract(register, operand) => {
-                    calculate!(register.wrapping_sub(operand.value(registers)))
-                }
-                Op::Multiply(register, operand) => {
-                    calculate!(register.wrapping_mul(operand.value(registers)))
-                }
-                Op::Divide(_, operand) if operand.value(registers) == 0 => return Flow::SlowPath,
-                Op::Divide(register, operand) => {
-                    calculate!(register.wrapping_div(operand.value(registers)))
-                }
+                Op::Subtract(left, right) => calculate!(left.wrapping_sub(right.value(registers))),
+                Op::Multiply(left, right) => calculate!(left.wrapping_mul(right.value(registers))),
+                Op::Divide(_, right) if right.value(registers) == 0 => return Flow::SlowPath,
+                Op::Divide(left, right) => calculate!(left.wrapping_div(right.value(registers))),
                 Op::Jump(target) => return Flow::Jump(target),
                 Op::JumpIfInRange(register, range, target) => {
                     if range.contains(registers[register as usize]) {
@@ -138,9 +130,8 @@ impl Interpreter {
     /// Executes an instruction that `spin` stopped at.
     fn execute(&mut self, op: Op, host: &mut dyn Host) -> Result<NextStep, Fault> {
         match op {
-            Op::SlowPath(slow_op) => {
-                return self
-                    .execute_slow_op(&self.compiled.clone().slow_ops[slow_op as usize], host);
+            Op::SlowPath(index) => {
+                return self.execute_slow_op(&self.compiled.clone().slow_ops[index as usize], host);
             }
             Op::Call { target, token } => {
                 self.tokens.push(token)?;
@@ -155,20 +146,12 @@ impl Interpreter {
         Ok(NextStep::Next)
     }
 
-    fn execute_slow_op(
-        &mut self,
-        slow_op: &SlowOp,
-        host: &mut dyn Host,
-    ) -> Result<NextStep, Fault> {
-        match *slow_op {
+    fn execute_slow_op(&mut self, op: &SlowOp, host: &mut dyn Host) -> Result<NextStep, Fault> {
+        match *op {
             SlowOp::Clear if host.is_terminal(StdStream::Output) => host.print(CLEAR_SCREEN)?,
             SlowOp::Clear => {}
-            SlowOp::Random(register) => {
-                self.registers[register as usize] = (host.random() % 32768) as i32
-            }
-            SlowOp::Input(register) => {
-                self.registers[register as usize] = self.read_number(host)?
-            }
+            SlowOp::Random(dest) => self.registers[dest as usize] = (host.random() % 32768) as i32,
+            SlowOp::Input(dest) => self.registers[dest as usize] = self.read_number(host)?,
             SlowOp::Sleep(operand) => {
                 let milliseconds = operand.value(&self.registers).try_into().unwrap_or(0);
                 return Ok(NextStep::Sleep(Duration::from_millis(milliseconds)));
@@ -202,13 +185,10 @@ impl Interpreter {
     }
 
     fn evaluate(&self, condition: &JumpCondition, host: &mut dyn Host) -> Result<bool, Fault> {
+        let mut find = |file: &TxtFileName| file.find_existing(AccessPurpose::Data, host);
         Ok(match *condition {
-            JumpCondition::Exists(ref file) => {
-                file.find_existing(AccessPurpose::Data, host)?.is_some()
-            }
-            JumpCondition::Missing(ref file) => {
-                file.find_existing(AccessPurpose::Data, host)?.is_none()
-            }
+            JumpCondition::Exists(ref file) => find(file)?.is_some(),
+            JumpCondition::Missing(ref file) => find(file)?.is_none(),
             JumpCondition::Compare(comparison, left, right) => {
                 let order = self.registers[left as usize].cmp(&right.value(&self.registers));
                 match comparison {
@@ -249,8 +229,8 @@ impl Interpreter {
         host: &mut dyn Host,
     ) -> Result<NextStep, Fault> {
         let Some(compiled) = self.cache.open(file, host, &self.memory)? else {
-            let message =
-                format!("there is no file {}, so the line is skipped", quoted(file.as_str()));
+            let name = quoted(file.as_str());
+            let message = format!("there is no file {name}, so the line is skipped");
             let warning =
                 Diagnostic::warning(message).expected("the name of a file, without `.txt`");
             return self.warn(warning, host).map(|()| NextStep::Next);
@@ -301,7 +281,7 @@ impl Interpreter {
         }
         let existing = file.find_existing(AccessPurpose::Write, host)?;
         let name = existing.as_deref().unwrap_or(file.as_str());
-        let at = SourceSpan { source: &self.compiled.source, span: self.compiled.spans[self.pc] };
+        let at = self.compiled.span_at(self.pc);
         match mode {
             WriteMode::Append => host.append_lines(name, &String::from_utf8_lossy(&text), at),
             WriteMode::Replace => host.replace_file(name, &text),
@@ -309,8 +289,7 @@ impl Interpreter {
     }
 
     fn warn(&self, warning: Diagnostic, host: &mut dyn Host) -> Result<(), Fault> {
-        let span = self.compiled.spans[self.pc];
-        host.report(warning.at(self.compiled.source.location(span)));
+        host.report(warning.at(self.compiled.span_at(self.pc).location()));
         host.charge_work(1 << 16)
     }
 }
@@ -344,11 +323,9 @@ impl Machine for Interpreter {
     }
 
     fn variables(&self) -> Vec<DebugVariable> {
-        let all = Register::LOCAL.into_iter().chain(Register::SHARED);
-        all.map(|register| {
-            DebugVariable::new(register, DebugValue::integer(self.registers[register as usize]))
-        })
-        .collect()
+        let names = Register::LOCAL.into_iter().chain(Register::SHARED);
+        let values = self.registers.map(DebugValue::integer);
+        names.zip(values).map(|(name, value)| DebugVariable::new(name, value)).collect()
     }
 
     fn spans(&self) -> Box<dyn Iterator<Item = Span> + '_> {
@@ -360,20 +337,16 @@ impl Machine for Interpreter {
     }
 
     fn call_site(&self, level: usize) -> Option<SourceSpan<'_>> {
-        let frame = self.frames.get(level)?;
-        Some(SourceSpan {
-            source: &frame.compiled.source,
-            span: frame.compiled.spans[frame.call_site],
-        })
+        self.frames.get(level).map(|frame| frame.compiled.span_at(frame.call_site))
     }
 
     fn files_read(&self, max: usize) -> Vec<(String, AccessPurpose)> {
+        use JumpCondition::{Exists, Missing};
         let read = self.compiled.slow_ops.iter().filter_map(|slow_op| match slow_op {
             SlowOp::Open { file, .. } => Some((file, AccessPurpose::Execute)),
-            SlowOp::Jump {
-                condition: JumpCondition::Exists(file) | JumpCondition::Missing(file),
-                ..
-            } => Some((file, AccessPurpose::Data)),
+            SlowOp::Jump { condition: Exists(file) | Missing(file), .. } => {
+                Some((file, AccessPurpose::Data))
+            }
             _ => None,
         });
         read.flat_map(|(file, purpose)| file.case_variants().map(move |name| (name, purpose)))

@@ -1,5 +1,6 @@
 //! What one line says, and what is wrong with it.
 
+use self::SyntaxIssueKind::*;
 use super::operand::{Literal, Operand, Register};
 
 pub const BLANKS: [char; 2] = [' ', '\t'];
@@ -39,13 +40,11 @@ pub enum WriteMode {
     Replace,
 }
 
+/// A parsed line. A label's `comment` is the rest of its line, which is not run. A write's `inline`
+/// is the text after `start`, and its `block` is the lines below.
 #[derive(Clone, Copy, Debug)]
 pub enum Statement<'a> {
-    /// The `remark` is the rest of its line, which is not run.
-    Label {
-        name: &'a str,
-        comment: &'a str,
-    },
+    Label { name: &'a str, comment: &'a str },
     Text(&'a str),
     Clear,
     Calculate(Arithmetic, Register, Operand),
@@ -53,34 +52,20 @@ pub enum Statement<'a> {
     Print(Register),
     Input(Register),
     Sleep(Operand),
-    Jump {
-        condition: Condition<'a>,
-        label: &'a str,
-        pushes_token: bool,
-    },
+    Jump { condition: Condition<'a>, label: &'a str, pushes_token: bool },
     JumpToToken,
     Return,
-    Open {
-        file: &'a str,
-        label: Option<&'a str>,
-    },
+    Open { file: &'a str, label: Option<&'a str> },
     Remove(&'a str),
-    /// `inline` is the text after `start`, and `block` the lines below.
-    Write {
-        mode: WriteMode,
-        file: &'a str,
-        inline: &'a str,
-        block: &'a str,
-    },
+    Write { mode: WriteMode, file: &'a str, inline: &'a str, block: &'a str },
 }
 
 impl<'a> Statement<'a> {
     /// The file that it names.
     pub fn file(self) -> Option<&'a str> {
+        use Condition::{Exists, Missing};
         match self {
-            Self::Jump {
-                condition: Condition::Exists(file) | Condition::Missing(file), ..
-            }
+            Self::Jump { condition: Exists(file) | Missing(file), .. }
             | Self::Open { file, .. }
             | Self::Remove(file)
             | Self::Write { file, .. } => Some(file),
@@ -115,6 +100,12 @@ pub enum SyntaxIssueKind {
     StrayEnd,
 }
 
+impl SyntaxIssueKind {
+    pub fn at(self, at: &str) -> SyntaxIssue<'_> {
+        SyntaxIssue { kind: self, at }
+    }
+}
+
 /// A flaw, and the part of the line that has it.
 #[derive(Clone, Copy, Debug)]
 pub struct SyntaxIssue<'a> {
@@ -130,12 +121,11 @@ pub fn split_word(text: &str) -> (&str, &str) {
 
 /// Parses a trimmed line that is not blank. A line with a problem may still have a statement.
 pub fn parse_line(line: &str) -> (Option<Statement<'_>>, Option<SyntaxIssue<'_>>) {
-    let mut words = LineParser { rest: line, issue: None };
-    match words.statement() {
+    let mut parser = LineParser { rest: line, issue: None };
+    match parser.statement() {
         Ok(statement) => {
-            let extra = (!words.rest.is_empty())
-                .then_some(SyntaxIssue { kind: SyntaxIssueKind::ExtraWords, at: words.rest });
-            (Some(statement), words.issue.or(extra))
+            let extra = (!parser.rest.is_empty()).then_some(ExtraWords.at(parser.rest));
+            (Some(statement), parser.issue.or(extra))
         }
         Err(issue) => (None, Some(issue)),
     }
@@ -160,7 +150,7 @@ impl<'a> LineParser<'a> {
     fn statement(&mut self) -> ParseResult<'a, Statement<'a>> {
         let line = self.rest;
         if let Some(text) = line.strip_prefix('"').and_then(|open| open.strip_suffix('"')) {
-            self.take_rest();
+            self.rest = "";
             return Ok(Statement::Text(text));
         }
         let word = self.word("an instruction")?;
@@ -175,15 +165,12 @@ impl<'a> LineParser<'a> {
             "sub" => self.calculate(Arithmetic::Subtract)?,
             "mul" => self.calculate(Arithmetic::Multiply)?,
             "div" => self.calculate(Arithmetic::Divide)?,
-            "neg" => Statement::Calculate(
-                Arithmetic::Multiply,
-                self.local_register()?,
-                Operand::literal(-1),
-            ),
-            "rand" => Statement::Random(self.local_register()?),
-            "print" if self.rest.starts_with(QUOTES) => {
-                return Err(SyntaxIssue { kind: SyntaxIssueKind::PrintWithText, at: line });
+            "neg" => {
+                let register = self.local_register()?;
+                Statement::Calculate(Arithmetic::Multiply, register, Operand::literal(-1))
             }
+            "rand" => Statement::Random(self.local_register()?),
+            "print" if self.rest.starts_with(QUOTES) => return Err(PrintWithText.at(line)),
             "print" => Statement::Print(self.register()?.0),
             "input" => Statement::Input(self.local_register()?),
             "sleep" => Statement::Sleep(self.operand()?),
@@ -201,40 +188,29 @@ impl<'a> LineParser<'a> {
             "remove" => Statement::Remove(self.file()?),
             "write" => self.write(WriteMode::Append)?,
             "rewrite" => self.write(WriteMode::Replace)?,
-            "end" if self.rest == "write" => {
-                return Err(SyntaxIssue { kind: SyntaxIssueKind::StrayEnd, at: line });
-            }
-            _ if word.starts_with(QUOTES) => {
-                return Err(SyntaxIssue { kind: SyntaxIssueKind::BadQuotes, at: line });
-            }
-            _ if self.rest == ":" => {
-                return Err(SyntaxIssue { kind: SyntaxIssueKind::MisplacedColon, at: line });
-            }
-            _ => return Err(SyntaxIssue { kind: SyntaxIssueKind::UnknownInstruction, at: word }),
+            "end" if self.rest == "write" => return Err(StrayEnd.at(line)),
+            _ if word.starts_with(QUOTES) => return Err(BadQuotes.at(line)),
+            _ if self.rest == ":" => return Err(MisplacedColon.at(line)),
+            _ => return Err(UnknownInstruction.at(word)),
         })
     }
 
     fn label(&mut self, line: &'a str, colon: usize) -> Statement<'a> {
-        self.take_rest();
+        self.rest = "";
         let (name, comment) = (&line[..colon], &line[colon + 1..]);
+        let is_word = comment.starts_with(char::is_alphanumeric) && !comment.contains(BLANKS);
         let kind = match name {
-            "" if comment.starts_with(char::is_alphanumeric) && !comment.contains(BLANKS) => {
-                Some(SyntaxIssueKind::MisplacedColon)
-            }
-            _ => name.starts_with(['"', '“', '„']).then_some(SyntaxIssueKind::BadQuotes),
+            "" if is_word => Some(MisplacedColon),
+            _ => name.starts_with(['"', '“', '„']).then_some(BadQuotes),
         };
-        self.issue = kind.map(|kind| SyntaxIssue { kind, at: line });
+        self.issue = kind.map(|kind| kind.at(line));
         Statement::Label { name, comment: comment.trim_start_matches(BLANKS) }
     }
 
     fn word(&mut self, expected: &'static str) -> ParseResult<'a, &'a str> {
         let (word, rest) = split_word(self.rest);
         self.rest = rest;
-        if word.is_empty() {
-            Err(SyntaxIssue { kind: SyntaxIssueKind::MissingOperand(expected), at: word })
-        } else {
-            Ok(word)
-        }
+        if word.is_empty() { Err(MissingOperand(expected).at(word)) } else { Ok(word) }
     }
 
     fn eat_any(&mut self, keywords: &[&str]) -> bool {
@@ -246,25 +222,19 @@ impl<'a> LineParser<'a> {
         is_match
     }
 
-    fn take_rest(&mut self) -> &'a str {
-        std::mem::take(&mut self.rest)
-    }
-
     fn file(&mut self) -> ParseResult<'a, &'a str> {
         self.word("a file name without `.txt`")
     }
 
     fn register(&mut self) -> ParseResult<'a, (Register, &'a str)> {
         let word = self.word(EXPECTED_REGISTER)?;
-        let register = Register::parse(word)
-            .ok_or(SyntaxIssue { kind: SyntaxIssueKind::NotARegister, at: word })?;
-        Ok((register, word))
+        Ok((Register::parse(word).ok_or(NotARegister.at(word))?, word))
     }
 
     fn local_register(&mut self) -> ParseResult<'a, Register> {
         match self.register()? {
             (register, _) if Register::LOCAL.contains(&register) => Ok(register),
-            (_, word) => Err(SyntaxIssue { kind: SyntaxIssueKind::ReadOnlyRegister, at: word }),
+            (_, word) => Err(ReadOnlyRegister.at(word)),
         }
     }
 
@@ -275,8 +245,7 @@ impl<'a> LineParser<'a> {
         }
         let Literal { value, is_exact } = Literal::parse(word);
         if !is_exact {
-            self.issue =
-                Some(SyntaxIssue { kind: SyntaxIssueKind::InexactLiteral(value), at: word });
+            self.issue = Some(InexactLiteral(value).at(word));
         }
         Ok(Operand::literal(value))
     }
@@ -297,7 +266,7 @@ impl<'a> LineParser<'a> {
 
     fn write(&mut self, mode: WriteMode) -> ParseResult<'a, Statement<'a>> {
         let file = self.file()?;
-        let inline = if self.eat_any(&["start"]) { self.take_rest() } else { "" };
+        let inline = if self.eat_any(&["start"]) { std::mem::take(&mut self.rest) } else { "" };
         Ok(Statement::Write { mode, file, inline, block: "" })
     }
 }
