@@ -1,10 +1,10 @@
-//! The instructions whose calls are in progress.
+//! An interpreter's call stack, holding the instruction index of each call in progress.
 
 use super::fault::MAX_CALL_DEPTH;
 use super::{Budget, Limit, MeteredVec};
 
 pub struct CallStack {
-    /// Never longer than calls may be deep, so a call has one bound to check.
+    /// Never longer than `MAX_CALL_DEPTH`, so one bounds check also enforces the depth limit.
     sites: MeteredVec<u32>,
     depth: usize,
 }
@@ -18,7 +18,7 @@ impl CallStack {
         self.depth
     }
 
-    /// The outermost is at level 0.
+    /// Returns the index of the call instruction at `level`. The outermost call is level 0.
     pub fn site(&self, level: usize) -> Option<usize> {
         self.sites[..self.depth].get(level).map(|&site| site as usize)
     }
@@ -28,7 +28,7 @@ impl CallStack {
         if self.push_within_capacity(site as u32) { Ok(()) } else { Err(Limit::CallDepth) }
     }
 
-    /// False if calls have never been this deep.
+    /// Returns false if the stack would have to grow.
     #[inline(always)]
     pub fn push_within_capacity(&mut self, site: u32) -> bool {
         let Some(slot) = self.sites.get_mut(self.depth) else { return false };
@@ -37,7 +37,7 @@ impl CallStack {
         true
     }
 
-    /// Gives the instruction after the call, if there is a call.
+    /// Pops the innermost call and returns the index of the instruction after it.
     #[inline(always)]
     pub fn pop(&mut self) -> Option<u32> {
         let site = self.sites.get(self.depth.wrapping_sub(1))?;

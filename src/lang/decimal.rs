@@ -1,6 +1,6 @@
-//! Printing numbers.
+//! Fast decimal formatting of integers, without allocating.
 
-/// From `00` to `99`. Two digits at a time take half the divisions.
+/// `00` to `99`. Formatting two digits at a time halves the number of divisions.
 const DIGIT_PAIRS: [[u8; 2]; 100] = {
     let (mut pairs, mut number) = ([[0; 2]; 100], 0);
     while number < 100 {
@@ -10,7 +10,7 @@ const DIGIT_PAIRS: [[u8; 2]; 100] = {
     pairs
 };
 
-/// The decimal text of a number, without allocating.
+/// The decimal text of any `i64`.
 pub struct Decimal {
     pairs: [[u8; 2]; 10],
     start: usize,
@@ -42,9 +42,9 @@ impl Decimal {
     }
 }
 
-/// The same for a number from 0 to 99,999,999, whose digits are worked out side by side in one word.
+/// The decimal text of a number from 0 to 99,999,999, computed in parallel within one `u64`.
 pub struct ShortDecimal {
-    /// The digits come first.
+    /// `len` digits, followed by padding.
     pub padded: [u8; 8],
     pub len: usize,
 }
@@ -60,7 +60,7 @@ impl ShortDecimal {
         let fours = split_lanes(number, number / 10_000, 10_000, 32);
         let twos = split_lanes(fours, (fours * 10_486) >> 20 & 0x7f_0000_007f, 100, 16);
         let ones = split_lanes(twos, (twos * 103) >> 10 & 0xf_000f_000f_000f, 10, 8);
-        // The last digit stays, even if it is 0.
+        // The extra bit keeps the last digit, so that zero prints as `0`.
         let leading_zeros = (ones | 1 << 56).trailing_zeros() as usize / 8;
         let text = (ones | u64::from_le_bytes([b'0'; 8])) >> (8 * leading_zeros);
         Some(Self { padded: text.to_le_bytes(), len: 8 - leading_zeros })

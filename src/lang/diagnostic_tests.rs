@@ -1,4 +1,4 @@
-//! Beginners' mistakes, and what each is told.
+//! Tests of the diagnostics for common beginner mistakes.
 
 use super::testing::{TestOutcome, TestRun, full_message, new_loader, source_of};
 use super::{Budget, Fault, Language, LanguageOptions, LoadMode, Outline};
@@ -18,7 +18,7 @@ fn diagnose(
     loader.report.into_diagnostics()
 }
 
-/// What `check` says of a text.
+/// The diagnostics for a source, from `esofsd check` and from loading it for a run.
 struct CheckResult {
     language: &'static Language,
     text: String,
@@ -34,7 +34,7 @@ fn check(language: &str, text: &str) -> CheckResult {
 }
 
 impl CheckResult {
-    /// A run says so too.
+    /// Asserts the first diagnostic, and that loading for a run reports it too.
     #[track_caller]
     fn assert_reports(self, location: &str, message: &str) -> Self {
         let result = self.assert_first(location, message);
@@ -42,7 +42,7 @@ impl CheckResult {
         result
     }
 
-    /// A run does not.
+    /// Asserts the first diagnostic, and that loading for a run reports nothing.
     #[track_caller]
     fn assert_lints(self, location: &str, message: &str) -> Self {
         assert_eq!(self.run_diagnostics, []);
@@ -56,7 +56,7 @@ impl CheckResult {
         self
     }
 
-    /// The first finding's fix gives `mended`, in which nothing is found.
+    /// Asserts that the first diagnostic's fix produces `fixed`, which has no diagnostics.
     #[track_caller]
     fn assert_fix(mut self, fixed: &str) {
         let Diagnostic { location, replacement, .. } = self.diagnostics.remove(0);
@@ -356,7 +356,7 @@ mod yate {
 }
 
 mod rtzbf {
-    /// After a line that sets `x`.
+    /// Checks the entry `name`, preceded by a line that sets `x`.
     fn check(name: &str) -> super::CheckResult {
         super::check("rtzbf", &format!("1•inv•x•Hi\n{name}"))
     }

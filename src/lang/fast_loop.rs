@@ -1,16 +1,15 @@
 //! The inner loop that all interpreters share.
 
-/// What an instruction did.
+/// What [`fast_loop`] does after an instruction.
 pub enum Flow {
+    /// Continue with the following instruction.
     Next,
+    /// Continue at this instruction index.
     Jump(u32),
-    /// As `Next`, and those that follow only choose the way to `target`. They are `further` steps,
-    /// but need no dispatch.
-    Fused {
-        extra_steps: u64,
-        target: u32,
-    },
-    /// Nothing, since it needs the host or would fail. The caller takes it from here.
+    /// Like `Next`, but the following `extra_steps` instructions only lead to `target`. If there is
+    /// fuel for all of them, the loop counts them as steps without dispatching them.
+    Fused { extra_steps: u64, target: u32 },
+    /// The instruction did nothing, because it needs the host or would fail. The caller handles it.
     SlowPath,
 }
 
@@ -20,17 +19,16 @@ impl Flow {
         if result.is_ok() { Self::Next } else { Self::SlowPath }
     }
 
-    /// The next instruction is a plain jump.
+    /// For an instruction that is followed by an unconditional jump to `target`.
     #[inline(always)]
     pub fn next_and_jump(target: u32) -> Self {
         Self::Fused { extra_steps: 1, target }
     }
 }
 
-/// Executes `ops` from `next` until the fuel is used up, the end is reached or `step`
-/// declines, and gives the fuel that is left.
-///
-/// This walks an iterator because an index costs more machine instructions a step.
+/// Executes `ops` from `pc` until the fuel runs out, the end is reached or `step` returns
+/// [`Flow::SlowPath`]. Returns the remaining fuel. The loop uses an iterator because indexing costs
+/// more machine instructions per step.
 #[inline(always)]
 pub fn fast_loop<Op>(
     ops: &[Op],
@@ -39,7 +37,7 @@ pub fn fast_loop<Op>(
     mut step: impl FnMut(&Op) -> Flow,
 ) -> i64 {
     let Some(rest) = ops.get(*pc..).filter(|_| fuel > 0) else { return fuel };
-    // Unsigned, the count ends in one decrement and one branch.
+    // With an unsigned counter, the fuel check compiles to one decrement and one branch.
     let mut fuel = fuel.cast_unsigned();
     let mut remaining = rest.iter();
     while let Some(op) = remaining.as_slice().first() {

@@ -1,4 +1,4 @@
-//! The ways in which a run ends early.
+//! The errors and limits that interrupt a run.
 
 use std::time::Duration;
 
@@ -11,13 +11,13 @@ pub const MAX_CALL_DEPTH: usize = 1_000_000;
 
 #[derive(Debug)]
 pub enum Fault {
-    /// The program's own mistake. Without a site, it lies at the current instruction.
+    /// An error in the program. If it has no location, the current instruction is used.
     Error(Box<Diagnostic>),
     Limit(Limit),
     Stopped,
-    /// Nobody reads the output any more.
+    /// The reader of the output has closed it.
     PipeClosed,
-    /// More input may come. The instruction has done nothing, and is to be tried again then.
+    /// No input is available yet. The instruction had no effect and is retried when input arrives.
     WouldBlock,
 }
 
@@ -107,7 +107,7 @@ impl Limit {
     }
 }
 
-/// In the largest unit that is exact. `ByteSize` would round, and make every start load libm.
+/// Uses the largest exact unit. `ByteSize` would round, and would load libm at every startup.
 fn format_size(bytes: u64) -> String {
     let power = (bytes.trailing_zeros() / 10).min(4) * u32::from(bytes > 0);
     format!("{} {}", bytes >> (10 * power), ["B", "KiB", "MiB", "GiB", "TiB"][power as usize])

@@ -1,21 +1,20 @@
-//! Reading words and numbers from a stream of bytes, no further than needed.
+//! Reads words and numbers from a byte stream, consuming no more than needed.
 
 use super::{Fault, Host};
 use crate::source::{Diagnostic, quoted};
 
-/// In UTF-8. Only those who read bytes or characters get one that starts the input.
+/// The UTF-8 byte-order mark. At the start of the input, only byte and character reads see it.
 pub const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 
 pub trait ByteReader {
-    /// The bytes that are ready. Empty at the end.
+    /// Returns the buffered bytes. Empty at end of input.
     fn fill_buf(&mut self) -> Result<&[u8], Fault>;
 
     fn consume(&mut self, bytes: usize);
 
-    /// Whether nothing has been read yet.
     fn is_at_start(&self) -> bool;
 
-    /// How to get more of it.
+    /// Help text on how to supply more input.
     fn remedy(&self) -> &'static str;
 
     fn peek(&mut self) -> Result<Option<u8>, Fault> {
@@ -37,9 +36,9 @@ pub trait ByteReader {
     fn skip_to_word(&mut self) -> Result<(), Fault> {
         if self.is_at_start() {
             match self.fill_buf()? {
-                // Asking a terminal again would wait for a second Ctrl-D.
+                // Reading from a terminal again would wait for a second Ctrl-D.
                 [] => return Ok(()),
-                // The rest of the mark may have yet to come.
+                // Match a prefix, because the rest of the mark may not have arrived yet.
                 start if start.iter().zip(BYTE_ORDER_MARK).all(|(left, right)| left == right) => {
                     for &part in BYTE_ORDER_MARK {
                         self.next_if(|byte| byte == part)?;
@@ -51,7 +50,7 @@ pub trait ByteReader {
         self.skip_whitespace()
     }
 
-    /// A signed decimal integer after any whitespace, up to the first non-digit. It wraps.
+    /// Reads a signed decimal integer after any whitespace, up to a non-digit. Overflow wraps.
     fn read_integer(&mut self) -> Result<i64, Fault> {
         self.skip_to_word()?;
         let sign = self.next_if(|byte| byte == b'-' || byte == b'+')?;
@@ -67,12 +66,11 @@ pub trait ByteReader {
         }
     }
 
-    /// The error for input that has ended before `expected`.
     fn eof_error(&self, expected: &str) -> Fault {
         Diagnostic::error("the input has run out").expected(expected).help(self.remedy()).into()
     }
 
-    /// The error for input that does not go on with `expected`.
+    /// Returns the error for input that ends, or has something else, where `expected` should be.
     fn unexpected_input_error(&mut self, expected: &str) -> Fault {
         match self.fill_buf() {
             Err(fault) => fault,
@@ -87,7 +85,7 @@ pub trait ByteReader {
     }
 }
 
-/// As C's `isspace`.
+/// Matches C's `isspace`, which includes the vertical tab.
 pub fn is_whitespace(byte: u8) -> bool {
     byte.is_ascii_whitespace() || byte == 0x0b
 }

@@ -1,4 +1,4 @@
-//! What a language says of itself.
+//! A language's metadata and entry points.
 
 use std::fmt;
 use std::sync::Arc;
@@ -10,16 +10,16 @@ type LoadFn = fn(&Arc<Source>, &mut Loader) -> Result<Box<dyn Machine>, Fault>;
 type ExplainFn = fn(&Arc<Source>, &mut Loader, &mut Outline) -> Result<(), Fault>;
 
 pub struct Language {
-    /// As `--lang` and esofs.yaml spell it.
+    /// The name used by `--lang` and esofs.yaml.
     pub name: &'static str,
     pub title: &'static str,
     /// `None` for a language whose programs are folders.
     pub extension: Option<&'static str>,
-    /// Whether its programs can write or remove files.
+    /// Whether programs in this language can write or remove files.
     pub changes_files: bool,
     pub dialects: &'static [Dialect],
     pub load: LoadFn,
-    /// It reports all that `load` does.
+    /// Fills an outline, and reports every diagnostic that `load` would.
     pub explain: ExplainFn,
 }
 

@@ -1,27 +1,27 @@
-//! What every language gives to the code that runs it.
+//! The interface for loading, running and debugging a program in any language.
 
 use std::time::Duration;
 
 use super::{AccessPurpose, Budget, Fault, Host};
 use crate::source::{Diagnostic, DiagnosticReport, SourceSpan, Span};
 
-/// Another reading of a language's rules. Each language defines its own.
+/// A variant of a language's rules. Each language defines its own dialects.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Dialect {
     pub name: &'static str,
 }
 
-/// Choices that change what a program means.
+/// Options that change a program's meaning.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct LanguageOptions {
     pub dialect: Option<Dialect>,
-    /// naz: integers of any size.
+    /// naz only: allow integers of any size.
     pub unlimited: bool,
-    /// naz: U+0000 follows the input.
+    /// naz only: append U+0000 to the input.
     pub null_byte: bool,
 }
 
-/// What a parser works with. A program whose report has errors is never run.
+/// A parser's options, memory budget and diagnostics. A program with errors is never run.
 pub struct Loader {
     pub options: LanguageOptions,
     pub memory: Budget,
@@ -40,22 +40,21 @@ impl Loader {
         self.mode == LoadMode::Inspect
     }
 
-    /// Warns of what is legal and sometimes meant, and so is no business of a run.
+    /// Warns about legal code that may be intentional. Lints are skipped when loading for a run.
     pub(super) fn lint(&mut self, describe: impl FnOnce() -> Diagnostic) {
         if self.wants_lints() {
             self.report.warn(describe);
         }
     }
 
-    /// Warns of an instruction that fails if it is reached. A run says so itself when it gets
-    /// there.
+    /// Lints an instruction that fails if reached. A run reports the error only when it happens.
     pub(super) fn lint_runtime_error(&mut self, describe: impl FnOnce() -> Diagnostic) {
         let note = "a run fails if it gets here";
         self.lint(|| Diagnostic { notes: vec![note.into()], ..describe() });
     }
 }
 
-/// Why a machine has handed control back.
+/// Why [`Machine::run`] returned.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Yield {
     Finished,
@@ -65,14 +64,14 @@ pub enum Yield {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum DebugValue {
-    /// In decimal, since it may be of any size.
+    /// Decimal text, because the integer may be of any size.
     Integer(String),
     Text(String),
     Flag(bool),
 }
 
 impl DebugValue {
-    /// A variable can hold hundreds of megabytes, and is shown only up to this length.
+    /// The most bytes of a value to show. A variable can hold hundreds of megabytes.
     pub const MAX_LEN: usize = 4096;
 
     pub fn integer(number: impl Into<i64>) -> Self {
@@ -99,15 +98,15 @@ impl DebugVariable {
 
 /// A loaded program and its state.
 pub trait Machine: Send {
-    /// Executes until `fuel`, which each step lowers, is used up. Limits, cancellation
-    /// and the debugger all act between such calls, and so cost nothing inside one.
-    /// After a fault, the current instruction is the one that failed.
+    /// Executes until `fuel`, which each step decrements, runs out. Limits, cancellation and the
+    /// debugger all act between calls, so they cost nothing per step. After a fault, the current
+    /// instruction is the one that failed.
     fn run(&mut self, host: &mut dyn Host, fuel: &mut i64) -> Result<Yield, Fault>;
 
     /// The instruction that runs next, if any.
     fn current_span(&self) -> Option<SourceSpan<'_>>;
 
-    /// All instructions of the text that it is executing now.
+    /// The spans of all instructions in the source that is currently executing.
     fn spans(&self) -> Box<dyn Iterator<Item = Span> + '_>;
 
     fn variables(&self) -> Vec<DebugVariable>;
@@ -116,22 +115,21 @@ pub trait Machine: Send {
         Vec::new()
     }
 
-    /// How many calls are in progress.
     fn call_depth(&self) -> usize {
         0
     }
 
-    /// Where the call at `level` was made. The outermost is 0.
+    /// The location of the call at `level`. The outermost call is level 0.
     fn call_site(&self, _level: usize) -> Option<SourceSpan<'_>> {
         None
     }
 
-    /// The files that the program's text says it may read or look for, up to `_most` of them.
+    /// Up to `_max` files that the program may read or test for, judging by its source alone.
     fn files_read(&self, _max: usize) -> Vec<(String, AccessPurpose)> {
         Vec::new()
     }
 
-    /// The files that the program's text says it may write.
+    /// The files that the program may write, judging by its source alone.
     fn files_written(&self) -> Vec<String> {
         Vec::new()
     }

@@ -1,4 +1,4 @@
-//! Accounting for memory before it is allocated.
+//! Memory accounting. Memory is charged to a budget before it is allocated.
 
 use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
@@ -6,10 +6,10 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::Limit;
 
-/// A run draws on the shared budget in steps of this size, so that threads seldom meet there.
+/// A budget charges its parent in chunks of this size, to reduce contention between threads.
 const SHARED_CHUNK_BYTES: u64 = 64 << 10;
 
-/// An amount of memory that [`Charge`]s draw on.
+/// A memory limit that [`Charge`]s count against.
 #[derive(Clone, Debug)]
 pub struct Budget(Arc<BudgetInner>);
 
@@ -22,7 +22,7 @@ struct BudgetInner {
 }
 
 impl Budget {
-    /// The budget of one run, which may in turn draw on a shared one.
+    /// Creates the budget of one run. Its charges also count against `parent`.
     pub fn for_run(max_bytes: u64, parent: Option<Budget>) -> Self {
         let limit_error = Limit::Memory(max_bytes);
         Self(Arc::new(BudgetInner { used: 0.into(), max_bytes, limit_error, parent }))
@@ -33,7 +33,7 @@ impl Budget {
         Self(Arc::new(BudgetInner { used: 0.into(), max_bytes, limit_error, parent: None }))
     }
 
-    /// A budget that draws on this one, for no more than one of so many `parts` of it.
+    /// Creates a child budget that may use at most `1 / divisor` of this one.
     pub fn fraction(&self, divisor: u64) -> Self {
         Self::for_run(self.0.max_bytes / divisor, Some(self.clone()))
     }
@@ -73,7 +73,7 @@ fn chunk_bytes_between(low: u64, high: u64) -> u64 {
     (high / SHARED_CHUNK_BYTES - low / SHARED_CHUNK_BYTES) * SHARED_CHUNK_BYTES
 }
 
-/// The right to hold some memory, given back when it is dropped.
+/// A reservation of memory from a [`Budget`], released on drop.
 #[derive(Debug)]
 pub struct Charge {
     budget: Budget,
@@ -102,7 +102,7 @@ impl Drop for Charge {
     }
 }
 
-/// A `Vec` that pays for its capacity before it grows.
+/// A `Vec` that charges its capacity to a [`Budget`] before growing.
 #[derive(Debug)]
 pub struct MeteredVec<T> {
     items: Vec<T>,
@@ -133,7 +133,7 @@ impl<T> MeteredVec<T> {
         let mut charge_for = |capacity: usize| {
             self.charge.resize(capacity.saturating_mul(size_of::<T>())).map(|()| capacity)
         };
-        // Near the limit a smaller step may still fit where doubling does not.
+        // Near the limit, a smaller increase may fit where doubling does not.
         let capacity = charge_for(needed.max(self.items.len() * 2).max(8))
             .or_else(|_| charge_for(needed.max(self.items.len() + self.items.len() / 16)))?;
         let additional = capacity - self.items.len();
@@ -147,7 +147,7 @@ impl<T> MeteredVec<T> {
         Ok(())
     }
 
-    /// Gives the item back if it would have to grow.
+    /// Returns the item as the error if the vector would have to grow.
     #[inline(always)]
     pub fn push_within_capacity(&mut self, item: T) -> Result<(), T> {
         if self.items.len() == self.items.capacity() {
@@ -166,11 +166,11 @@ impl<T> MeteredVec<T> {
         self.items.truncate(length);
     }
 
-    /// Also gives back all room to grow.
+    /// Removes the first `count` items and releases all spare capacity.
     pub fn remove_prefix(&mut self, count: usize) {
         self.items.drain(..count);
         self.items.shrink_to_fit();
-        // Paying less cannot fail.
+        // Shrinking a charge cannot fail.
         let _ = self.charge.resize(self.items.capacity() * size_of::<T>());
     }
 }

@@ -1,15 +1,15 @@
-//! What a parser tells of a text, for `esofsd explain` and for editors.
+//! A parser's description of a source, for `esofsd explain` and for editors.
 
 use std::ops::Range;
 
 use super::opentxt::TxtFileName;
 use crate::source::Span;
 
-/// One instruction in words.
+/// One instruction, described in words.
 #[derive(Debug)]
 pub struct ExplainedOp {
     pub span: Span,
-    /// The number by which a jump would name it, in a language that has one.
+    /// The number that a jump uses to refer to this instruction, if the language has such jumps.
     pub address: Option<usize>,
     pub depth: usize,
     pub description: String,
@@ -26,7 +26,7 @@ pub enum SyntaxKind {
     Keyword,
     Operator,
     Type,
-    /// Or a function's name.
+    /// A label or a function name.
     Label,
     Variable,
     Number,
@@ -39,16 +39,16 @@ pub enum SyntaxKind {
 pub struct SyntaxToken {
     pub span: Span,
     pub kind: SyntaxKind,
-    /// What it is, where the text does not show that.
+    /// A description of the token, where its text is not self-explanatory.
     pub title: Option<&'static str>,
 }
 
 #[derive(Debug)]
 pub enum LinkTarget {
     Local(Span),
-    /// An OpenTxT file. The span has the name of a label there.
+    /// An OpenTxT file, and the span in this source that names a label in that file.
     Program(TxtFileName, Option<Span>),
-    /// The span has its path.
+    /// A file whose path is the text of the span.
     File(Span),
 }
 
@@ -58,25 +58,25 @@ pub struct OutlineLink {
     pub to: LinkTarget,
 }
 
-/// It is filled as far as the text makes sense, so a half-typed program has one too.
+/// Covers as much of the source as parses, so a half-typed program has an outline too.
 #[derive(Debug, Default)]
 pub struct Outline {
-    /// In order.
+    /// In source order.
     pub instructions: Vec<ExplainedOp>,
     pub tokens: Vec<SyntaxToken>,
     pub links: Vec<OutlineLink>,
-    /// The bytes whose instructions are wanted, and those whose parts and links are.
+    /// The byte range for which to collect instructions. `detail_window` is for tokens and links.
     instruction_window: Range<usize>,
     detail_window: Range<usize>,
 }
 
 impl Outline {
-    /// For all instructions, and nothing else.
+    /// Collects all instructions, but no tokens or links.
     pub fn instructions_only() -> Self {
         Self { instruction_window: 0..usize::MAX, ..Self::default() }
     }
 
-    /// For everything that touches the bytes in `window`.
+    /// Collects everything that overlaps the byte range `window`.
     pub fn for_range(window: Range<usize>) -> Self {
         Self { instruction_window: window.clone(), detail_window: window, ..Self::default() }
     }

@@ -1,16 +1,16 @@
-//! Output that waits for the host, so that a loop can print without calling it.
+//! Buffers a program's output, so that the fast loop can print without calling the host.
 
 use super::decimal::{Decimal, ShortDecimal};
 
 #[derive(Default)]
 pub struct OutputBuffer {
-    /// It grows only in [`Self::add`], so the other ways in have one bound to check.
+    /// Grows only in [`Self::put_growing`], so the other methods need just one bounds check.
     buffer: Vec<u8>,
     len: usize,
     max_len: usize,
 }
 
-/// Nothing has been added, and the text must go to [`super::Host::print`].
+/// Nothing was written. The caller must pass the text to [`super::Host::print`] instead.
 pub struct BufferFull;
 
 impl OutputBuffer {
@@ -18,7 +18,7 @@ impl OutputBuffer {
         &self.buffer[..self.len]
     }
 
-    /// Empties it, to hold up to `most` bytes from now on.
+    /// Empties the buffer and limits it to `max_len` bytes.
     pub fn reset(&mut self, max_len: usize) {
         self.buffer.truncate(max_len);
         (self.len, self.max_len) = (0, max_len);

@@ -1,4 +1,4 @@
-//! No text may panic a language, outlive a step limit, or do something else when it is stepped.
+//! Property tests: no source may cause a panic, exceed the step limit, or change when stepped.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -16,7 +16,7 @@ fn exercise_all_options(language: &Language, bytes: &[u8]) {
     exercise(language, bytes, LanguageOptions { dialect, unlimited: true, null_byte: true });
 }
 
-/// A free run takes short cuts, which must not show.
+/// An unstepped run uses fused instructions, which must not change the result.
 fn assert_stepping_changes_nothing(language: &Language, text: &str) {
     const STEPS: i64 = 3000;
     let [unstepped, stepped] = [STEPS, 1].map(|fuel_per_call| {

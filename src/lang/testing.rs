@@ -1,4 +1,4 @@
-//! Running a program in memory, for tests.
+//! A test harness that runs programs against an in-memory [`Host`].
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -17,20 +17,19 @@ const OUTPUT_LIMIT: usize = 1 << 20;
 #[derive(Debug, PartialEq, Eq)]
 pub enum TestOutcome {
     Finished,
-    /// As `file:line:column: message`.
+    /// Formatted as `file:line:column: message`.
     Error(String),
     Limit(Limit),
     OutOfSteps,
 }
 
-/// A program's surroundings, and afterwards what it did to them.
+/// The setup for a run and, after [`Self::run`], its results.
 pub struct TestRun {
     pub input: Vec<u8>,
     pub consumed: usize,
     pub options: LanguageOptions,
     pub files: BTreeMap<String, Vec<u8>>,
     pub step_limit: i64,
-    /// The most fuel that the machine gets at a time.
     pub fuel_per_call: i64,
     pub memory: Budget,
     pub output: Vec<u8>,
@@ -78,7 +77,7 @@ impl TestRun {
         self
     }
 
-    /// For rtzbf, each line of `text` is a name.
+    /// Loads and runs `text`. For rtzbf, each line of `text` is the name of a folder entry.
     pub fn run(mut self, language: &Language, text: &str) -> Self {
         let source = source_of(language, text);
         let mut loader = new_loader(self.options, &self.memory, LoadMode::Run);
@@ -111,7 +110,7 @@ impl TestRun {
         self
     }
 
-    /// The printout is small, so that programs often find it full.
+    /// Keeps the buffer small, so that tests often exercise the path for a full buffer.
     fn flush(&mut self) {
         self.output.extend_from_slice(self.output_buffer.bytes());
         self.output_buffer.reset(20);
@@ -121,7 +120,7 @@ impl TestRun {
         String::from_utf8_lossy(&self.output).into()
     }
 
-    /// The output of a run that must have finished with no warning.
+    /// Returns the output, asserting that the run finished without warnings.
     #[track_caller]
     pub fn clean_output(&self) -> String {
         assert_eq!((&self.outcome, &self.warnings), (&TestOutcome::Finished, &Vec::new()));
@@ -194,7 +193,7 @@ impl Host for TestRun {
 
     fn start_read(&mut self) {}
 
-    /// Two bytes at a time, so that no reader can count on a whole line.
+    /// Returns two bytes at a time, so that no reader can rely on getting a whole line.
     fn fill_input(&mut self) -> Result<&[u8], Fault> {
         Ok(&self.input[..self.input.len().min(2)])
     }
@@ -267,7 +266,7 @@ impl Host for TestRun {
     }
 }
 
-/// The same cases on every run, and no files left behind.
+/// A proptest config that generates the same cases every time and writes no regression files.
 #[cfg(test)]
 pub fn seeded_config(cases: u32) -> proptest::test_runner::Config {
     use proptest::test_runner::{Config, RngSeed};
@@ -275,7 +274,7 @@ pub fn seeded_config(cases: u32) -> proptest::test_runner::Config {
     Config { cases, rng_seed, failure_persistence: None, ..Config::default() }
 }
 
-/// Takes `bytes` through decoding, explaining and a short run, none of which may panic.
+/// Decodes, explains and briefly runs `bytes`, to check that nothing panics.
 pub fn exercise(language: &Language, bytes: &[u8], options: LanguageOptions) {
     const STEPS: i64 = 2000;
     let Ok(text) = crate::source::decode("p", bytes) else { return };
@@ -287,8 +286,8 @@ pub fn exercise(language: &Language, bytes: &[u8], options: LanguageOptions) {
     for diagnostic in loader.report.into_diagnostics() {
         assert!(!diagnostic.render(crate::source::ColourMode::Plain).contains('\x1b'));
     }
-    let setup =
-        TestRun { options, step_limit: STEPS, memory, ..TestRun::with_input("12 -7 x\n1 é\n") };
-    // One instruction of naz is up to three steps.
-    assert!(setup.with_file("p.txt", &text).run(language, &text).steps <= STEPS + 2);
+    let setup = TestRun::with_input("12 -7 x\n1 é\n").with_file("p.txt", &text);
+    let result = TestRun { options, step_limit: STEPS, memory, ..setup }.run(language, &text);
+    // A naz instruction takes up to three steps, so a run may exceed the limit by two.
+    assert!(result.steps <= STEPS + 2);
 }

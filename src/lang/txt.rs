@@ -1,4 +1,4 @@
-//! Telling OpenTxT, For The Worthy and prose apart in a `.txt` file.
+//! Detects whether a `.txt` file is OpenTxT, For The Worthy or data.
 
 use std::sync::Arc;
 
@@ -7,7 +7,7 @@ use crate::source::Source;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct TxtKind {
-    /// For data, the language whose errors would help most if it is run all the same.
+    /// For data, the language whose errors would help most if the user runs the file anyway.
     pub language: &'static Language,
     pub class: TxtClass,
 }
@@ -15,9 +15,9 @@ pub struct TxtKind {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum TxtClass {
     Data,
-    /// It passes for a program only through labels that nothing jumps to.
+    /// Counts as a program only because of labels that nothing jumps to, such as headings.
     LikelyNotes,
-    /// A program with a line that changes a file and draws a warning.
+    /// A program in which a `write`, `rewrite` or `remove` line has a warning.
     MalformedWrite,
     Program,
 }
@@ -44,7 +44,7 @@ impl TxtKind {
         Self::data(source)
     }
 
-    /// The same language, at less cost.
+    /// Returns the same language as [`Self::detect`], but skips classifying OpenTxT programs.
     pub fn detect_language(source: &Arc<Source>, memory: &Budget) -> &'static Language {
         if opentxt::is_mostly_well_formed(source) {
             return &opentxt::LANGUAGE;
@@ -52,15 +52,14 @@ impl TxtKind {
         Self::detect(source, memory).language
     }
 
-    /// What a long file is, if its start, middle and end show that it is data.
+    /// Classifies a long file from its start, middle and end. `None` if it may be a program.
     pub fn detect_from_samples(
         samples @ [start, ..]: &[Arc<Source>; 3],
         memory: &Budget,
     ) -> Option<Self> {
-        let may_be_program =
-            samples.iter().any(|sample| opentxt::may_be_part_of_program(sample.text()))
-                || ftw::may_start_program(start, memory);
-        (!may_be_program).then(|| Self::data(start))
+        let may_be_opentxt =
+            samples.iter().any(|part| opentxt::may_be_part_of_program(part.text()));
+        (!may_be_opentxt && !ftw::may_start_program(start, memory)).then(|| Self::data(start))
     }
 
     fn data(source: &Source) -> Self {

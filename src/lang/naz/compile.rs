@@ -1,5 +1,5 @@
-//! From tokens to instructions. An opcode and what must follow it become one
-//! instruction, so nothing tracks the opcode at run time.
+//! Compiles naz tokens to instructions. An opcode (`1x`, `2x` or `3x`) and the tokens that must
+//! follow it become one instruction, so the interpreter does not track the current opcode.
 
 use std::cmp::Ordering;
 use std::sync::Arc;
@@ -24,34 +24,34 @@ pub enum Op {
     Store(u8),
     Negate(u8),
     Read(u8),
-    /// `here` is its own index.
+    /// `call_site` is the index of this instruction.
     Call {
         function: u8,
         call_site: u32,
     },
-    /// A call that ends a body, in a function that may have been added to.
+    /// A call at the end of a body, in a function that may have been extended.
     LastCall(u8),
-    /// A call that replaces the current function.
+    /// A tail call, which replaces the current function.
     Goto(u8),
     CallIf(Condition, u8),
     GotoIf(Condition, u8),
-    /// The body follows, and ends before `end`.
+    /// The body starts at the next instruction and ends before index `end`.
     Declare {
         function: u8,
         end: u32,
     },
-    /// The end of a body. It is no step of its own.
+    /// The end of a body. Does not count as a step.
     Return,
-    /// The same, for a function that may have been added to.
+    /// Like `Return`, but continues in the function's next extension if there is one.
     EndSegment(u8),
     Halt,
     Nop,
-    /// An error only if it is reached, as in the original.
+    /// Fails only when reached, as in the original interpreter.
     Fail(InvalidOp),
 }
 
 impl Op {
-    /// The function that it may call or go to.
+    /// The function that this instruction may call or jump to.
     pub fn callee(self) -> Option<u8> {
         match self {
             Self::Call { function, .. } | Self::LastCall(function) => Some(function),
@@ -70,7 +70,7 @@ impl Op {
     }
 }
 
-/// Holds if the register compares to the variable in this way.
+/// True if comparing the register with `variable` results in `order`.
 #[derive(Clone, Copy, Debug)]
 pub struct Condition {
     pub order: Ordering,
@@ -82,7 +82,7 @@ pub struct Program {
     pub ops: MeteredVec<Op>,
     pub spans: MeteredVec<Span>,
     pub is_classic: bool,
-    /// How many declarations the text has of each function.
+    /// The number of declarations of each function in the source.
     declaration_counts: [usize; 10],
 }
 
@@ -106,7 +106,7 @@ fn count_declarations(tokens: &[Token]) -> [usize; 10] {
     counts
 }
 
-/// The function whose declaration `tokens` start with.
+/// If `tokens` start with a declaration, returns the token that names the function.
 fn declared_function(tokens: &[Token]) -> Option<Token> {
     match *tokens {
         [Token { digit: 1, letter: b'x', .. }, name @ Token { letter: b'f', .. }, ..] => Some(name),
@@ -156,7 +156,7 @@ impl Program {
             if let Some(name) = declared_function(tokens) {
                 let rest = &tokens[2..];
                 let (body, rest) = match depth {
-                    // What is left of a body holds no end of one.
+                    // The enclosing body contains no terminator, so a nested body takes the rest.
                     1.. => rest.split_at(rest.len()),
                     0 if name.ends_line => rest.split_at(0),
                     0 => split_body(rest),
@@ -197,7 +197,7 @@ impl Program {
         }
         let start = self.ops.len();
         self.emit(Op::Nop, span)?;
-        // One inside another function may be reached more than once.
+        // A nested declaration may be reached more than once, and so extend its own function.
         let is_extensible =
             self.is_classic && (self.declaration_counts[usize::from(function)] > 1 || depth > 1);
         self.compile_sequence(body, depth, !is_extensible)?;
@@ -207,7 +207,7 @@ impl Program {
     }
 }
 
-/// A body runs to `0x` or to the end of its line.
+/// Splits off a function body, which ends at `0x` or at the end of its line.
 fn split_body(tokens: &[Token]) -> (&[Token], &[Token]) {
     let is_terminator = |token: &Token| (token.digit, token.letter) == (0, b'x');
     match tokens.iter().position(|token| token.ends_line || is_terminator(token)) {
@@ -217,7 +217,7 @@ fn split_body(tokens: &[Token]) -> (&[Token], &[Token]) {
     }
 }
 
-/// The instruction that `tokens` start with, and how many it takes.
+/// Returns the first instruction in `tokens` and the number of tokens that it uses.
 fn decode_instruction(tokens: &[Token], call_site: u32) -> (Op, usize) {
     let at = |index: usize| tokens.get(index).map(|token| (token.digit, token.letter));
     let fail_at = |index: usize, error| (Op::Fail(error), (index + 1).min(tokens.len()));

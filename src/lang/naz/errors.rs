@@ -1,4 +1,4 @@
-//! What can go wrong once an instruction is reached.
+//! naz's run-time errors, shared by the interpreter and the lints.
 
 use crate::source::Diagnostic;
 

@@ -1,4 +1,4 @@
-//! naz's instructions in words, and their parts.
+//! Builds the outline of a naz program: descriptions, syntax tokens and links.
 
 use std::cmp::Ordering;
 
@@ -55,7 +55,7 @@ fn add_tokens(token: Token, outline: &mut Outline) {
     outline.add_token(Span::new(start + 1, start + 2), letter_kind);
 }
 
-/// `None` for the end of a function, which has no text.
+/// Returns `None` for the implicit return at the end of a function body.
 fn describe(op: Op) -> Option<String> {
     let test = |Condition { order, variable }| match order {
         Ordering::Less => format!("if register < v{variable}"),

@@ -1,8 +1,8 @@
-//! In the classic dialect, a further declaration of a function adds to it.
+//! Function extensions: in the classic dialect, declaring a function again appends to its body.
 
 use crate::lang::{Budget, Limit, MeteredVec};
 
-/// A call that has gone on into an addition.
+/// The number of extensions that the call at `depth` has entered.
 #[derive(Clone, Copy)]
 struct ExtensionCursor {
     depth: usize,
@@ -10,9 +10,9 @@ struct ExtensionCursor {
 }
 
 pub struct FunctionExtensions {
-    /// Where each addition starts, by function.
+    /// The first instruction of each extension, indexed by function.
     starts: [MeteredVec<u32>; 10],
-    /// The innermost last.
+    /// One cursor per call that is inside an extension, innermost last.
     cursors: MeteredVec<ExtensionCursor>,
 }
 
@@ -26,12 +26,12 @@ impl FunctionExtensions {
         self.starts[usize::from(function)].push(start)
     }
 
-    /// Whether the call of `function` at `depth` goes on after the body that it is in.
+    /// Whether the call of `function` at `depth` has an extension left to run.
     pub fn has_more(&self, function: u8, depth: usize) -> bool {
         self.entered(depth) < self.starts[usize::from(function)].len()
     }
 
-    /// That call has come to the end of a body. Gives the next, if there is one.
+    /// Moves the call at `depth` to the next extension of `function` and returns its start, if any.
     pub fn advance(&mut self, function: u8, depth: usize) -> Result<Option<u32>, Limit> {
         let entered = self.entered(depth);
         self.cursors.truncate(self.cursors.len() - usize::from(entered > 0));

@@ -1,4 +1,4 @@
-//! What is likely to go wrong in a run, as far as the text shows.
+//! Lints for naz code that is likely to fail at run time.
 
 use super::compile::{Op, Program};
 use super::errors::{declared_twice, undeclared_function, unset_variable};
@@ -19,7 +19,7 @@ pub fn lint(program: &Program, loader: &mut Loader) {
         {
             loader.lint_runtime_error(|| unset_variable(variable).at(site()));
         }
-        // Outside all functions, nothing further down has been reached.
+        // Top-level code runs before any later declaration has been reached.
         let is_declared_later =
             |declaration: Span| index >= body_end && declaration.start() > span.start();
         if let Some(function) = op.callee()
@@ -31,7 +31,7 @@ pub fn lint(program: &Program, loader: &mut Loader) {
         if end as usize == index + 2 {
             loader.lint(|| empty_function(function).at(site()));
         }
-        // Only those outside all functions are sure to be reached in turn.
+        // Only top-level declarations are certain to be reached in source order.
         if index >= body_end {
             body_end = end as usize;
             let is_duplicate = std::mem::replace(&mut is_declared[usize::from(function)], true);

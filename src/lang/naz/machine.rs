@@ -1,4 +1,4 @@
-//! Executing naz.
+//! The naz interpreter.
 
 use std::collections::VecDeque;
 
@@ -12,10 +12,10 @@ use crate::lang::input::ByteReader;
 use crate::lang::{Charge, DebugVariable, Fault, Host, Loader, Machine, OutputBuffer, Yield};
 use crate::source::{Diagnostic, SourceSpan, Span};
 
-/// Variables and functions are named by a digit. With room for every `u8`, no access needs a check.
+/// Variables and functions are numbered 0 to 9, but a slot for every `u8` avoids bounds checks.
 const SLOTS: usize = 256;
 
-/// The register, ten variables and a temporary, each of which may have doubled its capacity.
+/// The register, ten variables and a temporary, each with up to twice the capacity it needs.
 const MAX_NUMBER_COPIES: usize = 24;
 
 pub struct Interpreter<N> {
@@ -26,7 +26,7 @@ pub struct Interpreter<N> {
     functions: [Option<u32>; SLOTS],
     extensions: FunctionExtensions,
     calls: CallStack,
-    /// Characters that have been read, but that `r` has skipped.
+    /// Characters read from the input that `r` has skipped over.
     lookahead: VecDeque<char>,
     null_pending: bool,
     max_number_bytes: usize,
@@ -50,8 +50,8 @@ impl<N: RegisterValue> Interpreter<N> {
         }
     }
 
-    /// Executes what needs neither room nor the host, and tells whether it stopped at
-    /// anything else or at an error. An instruction takes one step for each of its letters.
+    /// Executes instructions that neither grow the stack nor call the host, at one step per letter.
+    /// Returns true if it stopped before `max_ops`, as it does for the slow path or an error.
     #[inline(never)]
     fn fast_loop(&mut self, max_ops: i64, fuel: &mut i64, output: &mut OutputBuffer) -> bool {
         let Self { program, pc, register, variables, functions, calls, .. } = self;
@@ -99,7 +99,7 @@ impl<N: RegisterValue> Interpreter<N> {
                     return Flow::next_if_ok(output.put_byte(byte));
                 }
                 Op::Nop => {}
-                // Spelled out, since a wildcard would cost each step a range check.
+                // Listed in full, because a wildcard would add a range check to every step.
                 Op::Add(_) | Op::Subtract(_) | Op::Multiply(_) => return Flow::SlowPath,
                 Op::Load(_) | Op::Negate(_) | Op::Print(_) | Op::Read(_) => return Flow::SlowPath,
                 Op::Goto(_) | Op::GotoIf(..) | Op::Declare { .. } => return Flow::SlowPath,
@@ -112,7 +112,7 @@ impl<N: RegisterValue> Interpreter<N> {
         remaining > 0
     }
 
-    /// Executes an instruction that `spin` stopped at.
+    /// Executes an instruction that [`Self::fast_loop`] left to the slow path.
     fn execute(&mut self, op: Op, host: &mut dyn Host, fuel: &mut i64) -> Result<(), Fault> {
         let mut next_pc = self.pc + 1;
         match op {
@@ -167,7 +167,7 @@ impl<N: RegisterValue> Interpreter<N> {
         match &mut self.functions[usize::from(function)] {
             first @ None => *first = Some(start),
             Some(_) if !self.program.is_classic => return Err(declared_twice(function).into()),
-            // Empty additions would take time, and no fuel.
+            // Skip empty extensions, which would take time to run but use no fuel.
             Some(_) if start + 1 == end => {}
             Some(_) => self.extensions.add(function, start)?,
         }
@@ -180,7 +180,7 @@ impl<N: RegisterValue> Interpreter<N> {
         if let Some(&Op::EndSegment(current)) = self.program.ops.get(self.pc + 1)
             && !self.extensions.has_more(current, self.calls.depth())
         {
-            // Nothing of the current function is left, so this one takes its place.
+            // The current function has nothing left to run, so this is a tail call.
             self.extensions.advance(current, self.calls.depth())?;
             return Ok(start as usize);
         }
@@ -188,7 +188,7 @@ impl<N: RegisterValue> Interpreter<N> {
         Ok(start as usize)
     }
 
-    /// Gives the instruction after the call.
+    /// Pops the current call and returns the index of the instruction after it.
     fn leave_function(&mut self) -> usize {
         self.calls.pop().map_or(self.pc + 1, |after_call| after_call as usize)
     }
@@ -223,7 +223,7 @@ impl<N: RegisterValue> Interpreter<N> {
         self.lookahead.remove(position - 1).ok_or_else(eof_error)
     }
 
-    /// Pays for the numbers before they grow, and for the time that large ones take.
+    /// Charges memory for the numbers before they grow, and work in proportion to their size.
     fn charge_for_numbers(&mut self, host: &mut dyn Host) -> Result<(), Fault> {
         let needed = self.register.heap_bytes() + 16;
         if needed > self.max_number_bytes {
@@ -234,7 +234,7 @@ impl<N: RegisterValue> Interpreter<N> {
     }
 }
 
-/// What `o` prints for `value`, if that is one of the usual characters.
+/// Returns the byte that `o` prints for `value`, unless it is outside the standard set.
 #[inline(always)]
 fn ascii(value: i32) -> Option<u8> {
     match value {
@@ -244,7 +244,7 @@ fn ascii(value: i32) -> Option<u8> {
     }
 }
 
-/// The input is UTF-8. A broken sequence is U+FFFD.
+/// Reads one UTF-8 character. An invalid sequence becomes U+FFFD.
 fn next_character(host: &mut dyn Host) -> Result<Option<char>, Fault> {
     host.start_read();
     let Some(first) = host.next_if(|_| true)? else { return Ok(None) };
@@ -260,8 +260,7 @@ impl<N: RegisterValue> Machine for Interpreter<N> {
         loop {
             let mut max_ops = (*fuel + 2) / 3;
             if N::IS_UNLIMITED {
-                // A number grows by four bits a step at most, so a short burst stays within what is
-                // paid.
+                // A number grows at most four bits per step, so eight steps stay within the charge.
                 self.charge_for_numbers(host)?;
                 max_ops = max_ops.min(8);
             }

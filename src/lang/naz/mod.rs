@@ -21,8 +21,8 @@ use self::scan::Token;
 use super::{Dialect, Language, Limit, Loader, MeteredVec};
 use crate::source::Source;
 
-/// The 2019 reading, in which a comparison that holds calls its function, and a second declaration
-/// adds to one.
+/// The 2019 rules: a true comparison calls its function instead of jumping to it, and declaring a
+/// function again extends it.
 pub const CLASSIC: Dialect = Dialect { name: "classic" };
 
 pub static LANGUAGE: Language = Language {
@@ -48,7 +48,7 @@ pub static LANGUAGE: Language = Language {
 fn parse(source: &Arc<Source>, loader: &mut Loader) -> Result<(Program, MeteredVec<Token>), Limit> {
     let tokens = scan::scan(source, loader)?;
     let program = compile::compile(source, &tokens, loader)?;
-    // After a bad character the rest of its line is missing, which would cause false alarms.
+    // The scanner drops the rest of a line after a bad character, which would cause false warnings.
     if loader.wants_lints() && !loader.report.has_errors() {
         lints::lint(&program, loader);
     }

@@ -1,4 +1,4 @@
-//! The two kinds of number: the usual small one, and `--unlimited`'s.
+//! naz's number types: `i32` limited to ±127 by default, and `BigInt` with `--unlimited`.
 
 use num_bigint::BigInt;
 use num_integer::Integer;
@@ -8,13 +8,12 @@ use crate::lang::DebugValue;
 pub trait RegisterValue: Send + Clone + Default + Ord + From<i32> {
     const IS_UNLIMITED: bool;
 
-    /// Sets this to `self * factor + term`, or gives the result that is out of range.
+    /// Sets `self` to `self * factor + term`. An out-of-range result is returned as the error.
     fn mul_add(&mut self, factor: i32, term: i32) -> Result<(), i32>;
     fn divide(&mut self, divisor: i32);
     fn remainder(&mut self, divisor: i32);
     fn negate(&mut self);
     fn to_i32(&self) -> Option<i32>;
-    /// The memory that it holds outside itself.
     fn heap_bytes(&self) -> usize;
     fn debug_value(&self) -> DebugValue;
 }

@@ -1,4 +1,4 @@
-//! From text to pairs of a digit and a letter.
+//! Splits naz source into tokens, each a digit and a letter.
 
 use crate::lang::{Limit, Loader, MeteredVec};
 use crate::source::{Diagnostic, Source, Span, quoted};
@@ -19,7 +19,7 @@ impl Token {
     }
 }
 
-/// Reports the first bad character of each line.
+/// Returns the tokens. Reports the first bad character of a line and skips the rest of that line.
 pub fn scan(source: &Source, loader: &mut Loader) -> Result<MeteredVec<Token>, Limit> {
     let is_letter = |byte| INSTRUCTION_LETTERS.as_bytes().contains(&byte);
     let mut tokens = MeteredVec::new(&loader.memory);

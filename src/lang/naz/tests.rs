@@ -1,3 +1,5 @@
+//! Tests that run naz programs in memory.
+
 use super::{CLASSIC, LANGUAGE};
 use crate::lang::testing::{TestOutcome, TestRun};
 use crate::lang::{Budget, LanguageOptions, Limit};

@@ -1,4 +1,4 @@
-//! From one file's statements to instructions, with labels resolved.
+//! Compiles one file's statements to instructions and resolves its labels.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -14,13 +14,12 @@ use crate::source::{
     Diagnostic, DiagnosticReport, Source, SourceSpan, Span, closest_match, quoted,
 };
 
-/// An allowance for a small allocation or a table entry, beside its text.
+/// The estimated bytes of a small allocation or a table entry, excluding its text.
 const ITEM_OVERHEAD: usize = 64;
 
-/// The index of an instruction.
 pub type OpIndex = u32;
 
-/// All that a loop is likely to do has a variant, so that a step is one dispatch.
+/// Each operation that is common in loops has its own variant, so that a step is one dispatch.
 #[derive(Clone, Copy, Debug)]
 #[repr(u8)]
 pub enum Op {
@@ -38,7 +37,7 @@ pub enum Op {
     JumpIfGreaterOrEqual(Register, Operand, OpIndex),
     JumpIfLess(Register, Operand, OpIndex),
     JumpIfLessOrEqual(Register, Operand, OpIndex),
-    /// A jump that always leaves a token, which is the instruction after it.
+    /// An unconditional jump that pushes `token`, the return address that `jmpt` pops.
     Call {
         target: OpIndex,
         token: OpIndex,
@@ -46,13 +45,13 @@ pub enum Op {
     JumpToToken,
     Print(Register),
     PrintByte(u8),
-    /// An index into [`Unit::texts`].
+    /// An index into [`CompiledFile::texts`].
     PrintText(u32),
-    /// An index into [`Unit::actions`].
+    /// An index into [`CompiledFile::slow_ops`].
     SlowPath(u32),
 }
 
-/// An instruction that needs more than the registers.
+/// An instruction that the fast loop never executes.
 #[derive(Debug)]
 pub enum SlowOp {
     Clear,
@@ -84,7 +83,7 @@ pub struct CompiledFile {
     overhead: Charge,
 }
 
-/// For the file that a program starts with.
+/// Compiles the file that a program starts in. Only this file is linted.
 pub fn compile_main(source: &Arc<Source>, loader: &mut Loader) -> Result<CompiledFile, Limit> {
     let compiled = compile(source, &loader.memory, &mut loader.report)?;
     if loader.wants_lints() {
@@ -105,7 +104,7 @@ pub fn compile(
         slow_ops: MeteredVec::new(memory),
         texts: MeteredVec::new(memory),
         labels: HashMap::new(),
-        // The text itself, and the pieces of it that instructions keep.
+        // Covers the source text and the copies of its parts that instructions hold.
         overhead: memory.charge(source.text().len() * 2)?,
     };
     let site = |part: &str| source.location(source.span_of(part));
@@ -240,7 +239,7 @@ fn arithmetic_op(arithmetic: Arithmetic, register: Register, operand: Operand) -
     }
 }
 
-/// Its target is filled in later.
+/// Returns a jump with a placeholder target, which `patch_jump` fills in.
 fn conditional_jump(comparison: Comparison, left: Register, right: Operand) -> Op {
     let range = right.as_literal().and_then(|literal| match comparison {
         Comparison::Equal => Some(Interval::new(literal, literal)),

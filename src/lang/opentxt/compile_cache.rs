@@ -1,4 +1,4 @@
-//! The files that a program has opened.
+//! Loads, compiles and caches the files that a program runs with `open`.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -15,7 +15,7 @@ struct CachedFile {
     compiled: Arc<CompiledFile>,
 }
 
-/// The last version of each opened file, so that it is compiled again only when it differs.
+/// The last version of each opened file, so that a file is recompiled only when it changes.
 #[derive(Default)]
 pub struct CompileCache(HashMap<Box<str>, CachedFile>);
 

@@ -1,4 +1,4 @@
-//! The warning for each flaw, with the likeliest remedy.
+//! Builds the warning for each syntax issue, with the most likely fix.
 
 use super::operand::Register;
 use super::syntax::{
@@ -7,10 +7,10 @@ use super::syntax::{
 };
 use crate::source::{Diagnostic, closest_match, quoted};
 
-const INSTRUCTIONS: &str = "add clear div endl input je jex jg jge jl jle jmp jmpt jnex mul neg open \
-    print rand remove return rewrite set sleep sub write";
+const INSTRUCTIONS: &str = "add clear div endl input je jex jg jge jl jle jmp jmpt jnex mul neg \
+    open print rand remove return rewrite set sleep sub write";
 
-/// Other languages' words for our instructions.
+/// Keywords from other languages, and their OpenTxT equivalents.
 const SYNONYMS: [(&[&str], &str); 6] = [
     (&["mov", "let", "load"], "set"),
     (&["goto", "jump"], "jmp"),
@@ -20,7 +20,7 @@ const SYNONYMS: [(&[&str], &str); 6] = [
     (&["endwrite"], "end write"),
 ];
 
-/// Those that no one word of ours can replace.
+/// Hints for keywords from other languages that have no direct equivalent.
 const UNSUPPORTED_HINTS: [(&[&str], &str); 6] = [
     (
         &["jne", "jnz", "bne"],
@@ -115,7 +115,7 @@ fn unknown_instruction(word: &str) -> Diagnostic {
     }
 }
 
-/// Helps with the punctuation that other languages put around operands.
+/// Suggests removing the punctuation that other languages put around operands.
 fn suggest_operand_fix(warning: Diagnostic, word: &str) -> Diagnostic {
     let spaced = word.replace([',', ';', '$', '='], " ");
     let is_operand = |word: &str| Register::parse(word).is_some() || word.parse::<i32>().is_ok();
@@ -162,8 +162,8 @@ fn bad_quotes(line: &str) -> Diagnostic {
     }
 }
 
-/// Offers the `remedy` for a `line` that starts with a quote of any kind, as a fix where it is clear
-/// where the text ends.
+/// Adds `remedy` to the warning for a `line` that starts with any kind of quote. Includes an
+/// automatic fix if it is clear where the quoted text ends.
 fn suggest_straight_quotes(warning: Diagnostic, remedy: &str, line: &str) -> Diagnostic {
     let after_quote = line.strip_prefix(QUOTES).unwrap_or(line);
     let is_apostrophe = |after: &str| after.starts_with(char::is_alphanumeric);

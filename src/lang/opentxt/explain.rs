@@ -1,4 +1,4 @@
-//! OpenTxT's statements in words, and their parts.
+//! Builds the outline of an OpenTxT file: descriptions, syntax tokens and links.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -23,10 +23,10 @@ pub fn explain(
         first_labels.entry(name).or_insert(source.span_of(name));
     }
     for line in lines(source.text()) {
-        let span = source.span_of(line.text);
         if !outline.wants(source.span_of(line.full_text)) {
             continue;
         }
+        let span = source.span_of(line.text);
         let description = line.statement.map_or_else(|| "(skipped)".into(), describe);
         outline.instructions.push(ExplainedOp::new(span, description));
         let Some(statement) = line.statement else { continue };

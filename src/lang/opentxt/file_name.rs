@@ -1,4 +1,4 @@
-//! The files that a program names.
+//! File names in OpenTxT programs, which omit the `.txt` extension.
 
 use crate::lang::{AccessPurpose, Fault, Host};
 
@@ -17,7 +17,7 @@ impl TxtFileName {
         &self.0
     }
 
-    /// The name as the disk has it.
+    /// Returns the first case variant of the name that exists on disk.
     pub fn find_existing(
         &self,
         purpose: AccessPurpose,
@@ -31,7 +31,7 @@ impl TxtFileName {
         Ok(None)
     }
 
-    /// The extension may be in any letter case.
+    /// Returns the name with the extension in every combination of upper and lower case.
     pub fn case_variants(&self) -> impl Iterator<Item = String> {
         let stem = &self.0[..self.0.len() - "txt".len()];
         EXTENSIONS.into_iter().map(move |extension| [stem, extension].concat())

@@ -1,4 +1,4 @@
-//! Walking a file line by line, with each write block joined to its first line.
+//! Splits a file into parsed lines and write blocks, and measures how much of it is valid OpenTxT.
 
 use std::collections::HashSet;
 
@@ -14,7 +14,7 @@ pub struct ParsedLine<'a> {
     pub full_text: &'a str,
 }
 
-/// The lines of `text` that are not blank.
+/// Parses the non-blank lines of `text`. A write block is returned with its first line.
 pub fn lines(text: &str) -> impl Iterator<Item = ParsedLine<'_>> {
     let (mut rest, mut may_have_end_line) = (text, true);
     std::iter::from_fn(move || {
@@ -52,7 +52,7 @@ fn take_block<'a>(rest: &mut &'a str, may_have_end_line: &mut bool) -> Option<&'
     take_until_end(rest, |_| true)
 }
 
-/// The text before the first `end write` that has what `may_precede` it on its line.
+/// Takes the text before the first `end write` whose line prefix satisfies `may_precede`.
 fn take_until_end<'a>(rest: &mut &'a str, may_precede: fn(&str) -> bool) -> Option<&'a str> {
     let mut remaining = *rest;
     loop {
@@ -74,7 +74,7 @@ pub fn before_end_write(text: &str) -> Option<&str> {
     before_word(before_word(text, "write")?, "end")
 }
 
-/// The names of the labels, as slices of `text`.
+/// Returns the label names, as slices of `text`.
 pub fn labels(text: &str) -> impl Iterator<Item = &str> {
     lines(text).filter_map(|line| match line.statement? {
         Statement::Label { name, .. } => Some(name),
@@ -82,8 +82,8 @@ pub fn labels(text: &str) -> impl Iterator<Item = &str> {
     })
 }
 
-/// Whether a long file with this piece in it is worth reading whole. The piece may be cut anywhere,
-/// even out of a block.
+/// Whether a long file that contains `sample` could be a program, and so must be read in full. The
+/// sample may start and end anywhere, even inside a write block.
 pub fn may_be_part_of_program(sample: &str) -> bool {
     let ends_block = |line: &str| before_end_write(line.trim_matches(BLANKS)).is_some();
     let whole_lines = sample.split_once('\n').and_then(|(_, rest)| rest.rsplit_once('\n'));
@@ -91,19 +91,19 @@ pub fn may_be_part_of_program(sample: &str) -> bool {
         || sample.lines().any(ends_block)
 }
 
-/// Whether at least an eighth of the lines that are not blank are sound OpenTxT.
+/// Whether at least an eighth of the non-blank lines are valid OpenTxT.
 pub fn is_partly_well_formed(text: &str) -> bool {
     let (valid, total) = count_valid_lines(text, |_| true);
     valid * 8 >= total
 }
 
-/// Whether at least half of the lines that are not blank are sound OpenTxT.
+/// Whether at least half of the non-blank lines are valid OpenTxT.
 pub fn is_mostly_well_formed(source: &Source) -> bool {
     let (valid, total) = count_valid_lines(source.text(), |_| true);
     valid * 2 >= total
 }
 
-/// The same, without the labels that nothing jumps to. In prose those are headings.
+/// Like [`is_mostly_well_formed`], but unused labels are invalid, since in prose they are headings.
 pub fn is_well_formed_without_unused_labels(source: &Source) -> bool {
     let used_labels: HashSet<_> =
         lines(source.text()).filter_map(|line| line.statement?.label()).collect();
@@ -111,14 +111,13 @@ pub fn is_well_formed_without_unused_labels(source: &Source) -> bool {
     valid * 2 >= total
 }
 
-/// Whether a line that would change a file draws a warning.
+/// Whether any line that would change a file has a warning.
 pub fn has_malformed_write(source: &Source) -> bool {
-    let changes_file =
-        |line: &ParsedLine| matches!(split_word(line.text).0, "write" | "rewrite" | "remove");
-    lines(source.text()).any(|line| line.issue.is_some() && changes_file(&line))
+    let changes_file = |text| matches!(split_word(text).0, "write" | "rewrite" | "remove");
+    lines(source.text()).any(|line| line.issue.is_some() && changes_file(line.text))
 }
 
-/// And all lines that are not blank.
+/// Returns the number of valid lines and the number of non-blank lines.
 fn count_valid_lines(text: &str, is_label_counted: impl Fn(&str) -> bool) -> (usize, usize) {
     let count =
         |text: &str| text.lines().filter(|line| !line.trim_matches(BLANKS).is_empty()).count();

@@ -1,4 +1,4 @@
-//! Sound lines that are more often a slip than meant.
+//! Lints for OpenTxT lines that are valid but probably mistakes.
 
 use std::collections::HashSet;
 
@@ -51,7 +51,7 @@ impl<'a> Linter<'a> {
     }
 
     fn check_label(&mut self, name: &'a str, comment: &str) {
-        // Words such as `todo: remove this` are sound too, and must not be made to run.
+        // Prose such as `todo: remove this` also parses, and a fix must not make it run.
         let is_intended =
             |statement: Statement| statement.file().is_none() || self.used_labels.contains(name);
         if parse_valid_instruction(comment).is_some_and(is_intended) {
@@ -60,7 +60,7 @@ impl<'a> Linter<'a> {
                     .fix("move it to the next line", format!("\n{comment}"))
             });
         }
-        // With a remark it may only be there to make that a comment.
+        // A duplicate label followed by text may exist only to make that text a comment.
         if !self.labels.insert(name) && comment.is_empty() {
             self.warn(name, || {
                 Diagnostic::warning(format!("there is a label {} above", quoted(name)))

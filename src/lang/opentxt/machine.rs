@@ -1,4 +1,4 @@
-//! Executing OpenTxT.
+//! The OpenTxT interpreter.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -21,7 +21,7 @@ use crate::source::{Diagnostic, Source, SourceSpan, Span, quoted};
 
 pub const CLEAR_SCREEN: &[u8] = b"\x1b[2J\x1b[H";
 
-/// A file that waits for one that it opened.
+/// The saved state of a file while a file that it opened is running.
 struct CallFrame {
     compiled: Arc<CompiledFile>,
     call_site: usize,
@@ -29,7 +29,7 @@ struct CallFrame {
     first_token: usize,
 }
 
-/// Where to go after an action.
+/// Where execution continues after a slow-path instruction.
 enum NextStep {
     Next,
     Goto(usize),
@@ -41,7 +41,7 @@ pub struct Interpreter {
     pc: usize,
     registers: Registers,
     frames: MeteredVec<CallFrame>,
-    /// The tokens of all open files. The current file's start at `first_token`.
+    /// The `jmpt` return addresses of all open files. The current file's start at `first_token`.
     tokens: MeteredVec<u32>,
     first_token: usize,
     cache: CompileCache,
@@ -62,7 +62,7 @@ impl Interpreter {
         })
     }
 
-    /// Executes arithmetic, jumps and printing, for as long as they need neither room nor the host.
+    /// Executes arithmetic, jumps and printing until an instruction must allocate or call the host.
     #[inline(never)]
     fn fast_loop(&mut self, fuel: i64, output: &mut OutputBuffer) -> i64 {
         let Self { compiled, pc, registers, tokens, first_token, .. } = self;
@@ -127,7 +127,7 @@ impl Interpreter {
         })
     }
 
-    /// Executes an instruction that `spin` stopped at.
+    /// Executes an instruction that [`Self::fast_loop`] left to the slow path.
     fn execute(&mut self, op: Op, host: &mut dyn Host) -> Result<NextStep, Fault> {
         match op {
             Op::SlowPath(index) => {
@@ -140,7 +140,7 @@ impl Interpreter {
             Op::Print(register) => host.print(self.decimal(register).bytes())?,
             Op::PrintByte(byte) => host.print(&[byte])?,
             Op::PrintText(text) => host.print(&self.compiled.texts[text as usize])?,
-            // It stops at nothing else.
+            // The only other instruction that leaves the fast loop is a division by zero.
             _ => return Err(Fault::division_by_zero()),
         }
         Ok(NextStep::Next)

@@ -1,4 +1,4 @@
-//! Registers and literals.
+//! OpenTxT's operands: registers and integer literals.
 
 use std::fmt;
 
@@ -12,11 +12,11 @@ pub enum Register {
     F,
     G,
     H,
-    /// Never written. A literal is this plus a constant, so operands need no branch.
+    /// Always 0. A literal is this register plus a constant, so reading an operand needs no branch.
     Zero,
 }
 
-/// The values of all registers, by [`Register`].
+/// The values of all registers, indexed by [`Register`].
 pub type Registers = [i32; 9];
 
 impl Register {
@@ -79,7 +79,7 @@ impl fmt::Display for Operand {
     }
 }
 
-/// A range of values that one comparison can test for.
+/// An inclusive range whose membership test is a single comparison.
 #[derive(Clone, Copy, Debug)]
 pub struct Interval {
     min: i32,
@@ -97,10 +97,10 @@ impl Interval {
     }
 }
 
-/// A word read as C's `atoi` reads it.
+/// A word parsed the way C's `atoi` parses it.
 pub struct Literal {
     pub value: i32,
-    /// Whether the whole word is a number that fits.
+    /// Whether the whole word is a number that fits in an `i32`.
     pub is_exact: bool,
 }
 

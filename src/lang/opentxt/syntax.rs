@@ -1,11 +1,11 @@
-//! What one line says, and what is wrong with it.
+//! Parses one line of OpenTxT into a statement and any syntax issue.
 
 use self::SyntaxIssueKind::*;
 use super::operand::{Literal, Operand, Register};
 
 pub const BLANKS: [char; 2] = [' ', '\t'];
 pub const EXPECTED_REGISTER: &str = "a register, such as `a`";
-/// The straight one, and those that get typed or pasted for it.
+/// The straight double quote, and the characters that users type or paste in its place.
 pub const QUOTES: [char; 9] = ['"', '\'', '“', '”', '„', '‘', '’', '«', '»'];
 
 #[derive(Clone, Copy, Debug)]
@@ -61,7 +61,6 @@ pub enum Statement<'a> {
 }
 
 impl<'a> Statement<'a> {
-    /// The file that it names.
     pub fn file(self) -> Option<&'a str> {
         use Condition::{Exists, Missing};
         match self {
@@ -73,7 +72,7 @@ impl<'a> Statement<'a> {
         }
     }
 
-    /// The label that it goes to.
+    /// The label that this statement jumps to, or at which it opens a file.
     pub fn label(self) -> Option<&'a str> {
         match self {
             Self::Jump { label, .. } => Some(label),
@@ -106,20 +105,20 @@ impl SyntaxIssueKind {
     }
 }
 
-/// A flaw, and the part of the line that has it.
+/// A syntax issue, with the part of the line that causes it.
 #[derive(Clone, Copy, Debug)]
 pub struct SyntaxIssue<'a> {
     pub kind: SyntaxIssueKind,
     pub at: &'a str,
 }
 
-/// The first word of `text`, and the rest without leading blanks.
+/// Returns the first word of `text`, and the rest without leading blanks.
 pub fn split_word(text: &str) -> (&str, &str) {
     let (word, rest) = text.split_at(text.find(BLANKS).unwrap_or(text.len()));
     (word, rest.trim_start_matches(BLANKS))
 }
 
-/// Parses a trimmed line that is not blank. A line with a problem may still have a statement.
+/// Parses a trimmed, non-blank line. A line with an issue may still have a statement.
 pub fn parse_line(line: &str) -> (Option<Statement<'_>>, Option<SyntaxIssue<'_>>) {
     let mut parser = LineParser { rest: line, issue: None };
     match parser.statement() {
@@ -131,7 +130,7 @@ pub fn parse_line(line: &str) -> (Option<Statement<'_>>, Option<SyntaxIssue<'_>>
     }
 }
 
-/// The instruction that `line` would be on its own, if it is a sound one.
+/// Parses `line` on its own. Returns `None` if it is a label or has a syntax issue.
 pub fn parse_valid_instruction(line: &str) -> Option<Statement<'_>> {
     match parse_line(line) {
         (Some(Statement::Label { .. }), _) | (_, Some(_)) => None,

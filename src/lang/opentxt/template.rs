@@ -1,4 +1,4 @@
-//! Written text, in which `$` starts the name of a register.
+//! The text of a write block, in which `$a` is a placeholder for the value of register `a`.
 
 use super::operand::Register;
 
@@ -9,7 +9,7 @@ pub struct TemplateSegment {
     pub register: Option<Register>,
 }
 
-/// What comes before the first `$`, the name after it, and the rest.
+/// Returns the text before the first `$`, the name after the `$`, and the rest.
 pub fn split_at_placeholder(text: &str) -> Option<(&str, &str, &str)> {
     let (before, rest) = text.split_once('$')?;
     let (name, rest) = rest.split_at(rest.find([' ', '"', '\n']).unwrap_or(rest.len()));

@@ -1,10 +1,12 @@
+//! Tests that run OpenTxT programs in memory.
+
 use std::time::Duration;
 
 use super::LANGUAGE;
 use crate::lang::Limit;
 use crate::lang::testing::{TestOutcome, TestRun};
 
-/// `;` stands for a line end.
+/// Runs `lines`, in which `;` stands for a newline.
 fn run_with(setup: TestRun, lines: &str) -> TestRun {
     setup.run(&LANGUAGE, &lines.replace(';', "\n"))
 }
@@ -175,6 +177,6 @@ fn end_write_after_text_closes_a_block_that_nothing_else_closes() {
 
 #[test]
 fn blocks_closed_after_text_are_parsed_in_linear_time() {
-    // The square of this would outlast any test.
+    // With quadratic parsing, this many blocks would make the test time out.
     assert_eq!(output(&format!("return;{}", "write f;x end write;".repeat(200_000))), "");
 }
