@@ -143,10 +143,7 @@ impl Compiler<'_> {
                 let first = *self.program.types[usize::from(name)].get_or_insert(kind);
                 if first != kind {
                     let problem = format!("declares variable {name:08b} again, with another type");
-                    self.error(|| {
-                        instruction_error(index, &problem)
-                            .expected(format!("the type {}", first.name()))
-                    });
+                    self.reject(&problem, &format!("the type {}", first.name()));
                 }
                 Op::Declare(name, value)
             }
@@ -157,11 +154,10 @@ impl Compiler<'_> {
             Statement::Assign(name, terms) => {
                 Op::Assign(name, self.type_of(name), self.expression(terms)?)
             }
-            Statement::AssignLiteral(name, kind, value) => Op::Assign(
-                name,
-                kind,
-                Expression { inner: Span::default(), outer: BinaryOp::literal(value) },
-            ),
+            Statement::AssignLiteral(name, kind, value) => {
+                let outer = BinaryOp::literal(value);
+                Op::Assign(name, kind, Expression { inner: Span::default(), outer })
+            }
             Statement::If(_) if self.blocks.len() == MAX_NESTING => return Err(Limit::Nesting),
             Statement::If(terms) => {
                 self.blocks.push(index);
@@ -173,20 +169,14 @@ impl Compiler<'_> {
                         self.patch_jump(opener, index + 1);
                         self.blocks.push(index);
                     }
-                    None => self.error(|| {
-                        instruction_error(index, "is an else without an if")
-                            .expected("an open `0100` above")
-                    }),
+                    None => self.reject("is an else without an if", "an open `0100` above"),
                 }
                 next
             }
             Statement::EndIf => {
                 match self.blocks.pop() {
                     Some(opener) => self.patch_jump(opener, index),
-                    None => self.error(|| {
-                        instruction_error(index, "is an end-if without an if")
-                            .expected("an open `0100` above")
-                    }),
+                    None => self.reject("is an end-if without an if", "an open `0100` above"),
                 }
                 next
             }
@@ -194,10 +184,7 @@ impl Compiler<'_> {
                 let last = self.program.decoded.statements.len() + 1;
                 if !(1..=last).contains(&number.into()) {
                     let problem = format!("goes to instruction {number}, which does not exist");
-                    self.error(|| {
-                        instruction_error(index, &problem)
-                            .expected(format!("a number from 1 to {last}"))
-                    });
+                    self.reject(&problem, &format!("a number from 1 to {last}"));
                 }
                 Op::Goto(number.saturating_sub(1).into())
             }
@@ -226,13 +213,12 @@ impl Compiler<'_> {
                     outer = BinaryOp { operator, left, right };
                     let temporary = FIRST_TEMPORARY + stack.len() as u16;
                     match outer.constant_value() {
-                        _ if index + 1 == terms.range().end => break,
+                        _ if index + 1 == terms.end() => break,
                         Some(value) => Operand::literal(value),
-                        None => self
-                            .program
-                            .inner
-                            .push((outer, temporary))
-                            .map(|()| Operand::slot(temporary))?,
+                        None => {
+                            self.program.inner.push((outer, temporary))?;
+                            Operand::slot(temporary)
+                        }
                     }
                 }
             };
@@ -249,10 +235,15 @@ impl Compiler<'_> {
         known.unwrap_or(ValueType::Integer)
     }
 
+    /// Reports that the statement being compiled is invalid.
+    fn reject(&mut self, problem: &str, expected: &str) {
+        let index = self.program.ops.len();
+        self.error(|| instruction_error(index, problem).expected(expected));
+    }
+
     fn error(&mut self, describe: impl FnOnce() -> Diagnostic) {
         let Program { source, decoded, ops, .. } = &self.program;
-        self.loader
-            .report
-            .error(|| describe().at(source.location(decoded.statements[ops.len()].1)));
+        let (_, span) = decoded.statements[ops.len()];
+        self.loader.report.error(|| describe().at(source.location(span)));
     }
 }

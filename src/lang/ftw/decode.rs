@@ -172,9 +172,8 @@ impl<'a, F: FnMut(BitField, Span, u32)> Decoder<'a, F> {
             (0b01, _) => Statement::PrintVariable(self.name()?),
             (0b10, _) => Statement::PrintExpression(self.expression()?),
             (_, at) => {
-                return Err(
-                    self.unknown_code(at, "00 for text, 01 for a variable or 10 for an expression")
-                );
+                let expected = "00 for text, 01 for a variable or 10 for an expression";
+                return Err(self.unknown_code(at, expected));
             }
         })
     }
@@ -185,7 +184,7 @@ impl<'a, F: FnMut(BitField, Span, u32)> Decoder<'a, F> {
             return Ok(Statement::Assign(name, self.expression()?));
         }
         let unknown_width =
-            || undeclared(self.decoded.statements.len(), name).at(self.site_so_far());
+            || undeclared(self.decoded.statements.len(), name).at(self.statement_location());
         let kind = self.types[usize::from(name)].ok_or_else(unknown_width)?;
         Ok(Statement::AssignLiteral(name, kind, self.literal(kind)?))
     }
@@ -238,7 +237,7 @@ impl<'a, F: FnMut(BitField, Span, u32)> Decoder<'a, F> {
     fn field(&mut self, field: BitField) -> Result<(u32, Span), Fault> {
         let (value, span) = self.bits.take(field.width()).ok_or_else(|| {
             instruction_error(self.decoded.statements.len(), "is cut off")
-                .at(self.site_so_far())
+                .at(self.statement_location())
                 .expected(field.expectation())
                 .help(MISALIGNED_HELP)
         })?;
@@ -254,7 +253,7 @@ impl<'a, F: FnMut(BitField, Span, u32)> Decoder<'a, F> {
             .into()
     }
 
-    fn site_so_far(&self) -> SourceLocation {
+    fn statement_location(&self) -> SourceLocation {
         self.source.location(Span::new(self.statement_start, self.bits.offset()))
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::compile::compile;
 use super::decode::{DecodedProgram, Statement, Term, ValueType, decode_until_error};
 use super::field::BitField;
-use crate::lang::{ExplainedOp, Fault, LinkTarget, Loader, Outline, SyntaxKind, SyntaxToken};
+use crate::lang::{ExplainedOp, Fault, LinkTarget, Loader, Outline, SyntaxKind};
 use crate::source::{Source, Span};
 
 pub fn explain(
@@ -17,12 +17,10 @@ pub fn explain(
     // A declaration comes before all uses, so a name's first mention is that.
     let mut declarations = [None; 256];
     let decoded = decode_until_error(source, &loader.memory, |field, span, value| {
-        outline.push_token(SyntaxToken { span, kind: field.role(), title: Some(field.title()) });
+        outline.push_token(field.token(span));
         if field == BitField::Name {
-            outline.add_link(
-                span,
-                LinkTarget::Local(*declarations[value as usize].get_or_insert(span)),
-            );
+            let declaration = *declarations[value as usize].get_or_insert(span);
+            outline.add_link(span, LinkTarget::Local(declaration));
         }
     });
     list_statements(&decoded, outline);
@@ -42,13 +40,8 @@ fn list_statements(decoded: &DecodedProgram, outline: &mut Outline) {
         if !outline.wants(span) {
             continue;
         }
-        let description = describe(statement, decoded);
-        outline.instructions.push(ExplainedOp {
-            span,
-            address: Some(index + 1),
-            depth,
-            description,
-        });
+        let (address, description) = (Some(index + 1), describe(statement, decoded));
+        outline.instructions.push(ExplainedOp { span, address, depth, description });
         if let Statement::Goto(number @ 1..) = statement
             && let Some(&(_, target)) = decoded.statements.get(usize::from(number) - 1)
         {
@@ -58,25 +51,22 @@ fn list_statements(decoded: &DecodedProgram, outline: &mut Outline) {
 }
 
 fn describe(statement: Statement, decoded: &DecodedProgram) -> String {
+    use Statement::*;
     match statement {
-        Statement::Declare(name, kind, None) => format!("{} v{name}", kind.name()),
-        Statement::Declare(name, kind, Some(value)) => {
+        Declare(name, kind, None) => format!("{} v{name}", kind.name()),
+        Declare(name, kind, Some(value)) => {
             format!("{} v{name} = {}", kind.name(), literal(kind, value))
         }
-        Statement::PrintText(text) => {
-            format!("print \"{}\"", decoded.texts[text.range()].escape_ascii())
-        }
-        Statement::PrintVariable(name) => format!("print v{name}"),
-        Statement::PrintExpression(terms) => format!("print {}", expression(terms, decoded)),
-        Statement::Input(name) => format!("input v{name}"),
-        Statement::If(terms) => format!("if {}", expression(terms, decoded)),
-        Statement::Else => "else".into(),
-        Statement::EndIf => "end if".into(),
-        Statement::Goto(number) => format!("goto {number}"),
-        Statement::AssignLiteral(name, kind, value) => {
-            format!("v{name} = {}", literal(kind, value))
-        }
-        Statement::Assign(name, terms) => format!("v{name} = {}", expression(terms, decoded)),
+        PrintText(text) => format!("print \"{}\"", decoded.texts[text.range()].escape_ascii()),
+        PrintVariable(name) => format!("print v{name}"),
+        PrintExpression(terms) => format!("print {}", expression(terms, decoded)),
+        Input(name) => format!("input v{name}"),
+        If(terms) => format!("if {}", expression(terms, decoded)),
+        Else => "else".into(),
+        EndIf => "end if".into(),
+        Goto(number) => format!("goto {number}"),
+        AssignLiteral(name, kind, value) => format!("v{name} = {}", literal(kind, value)),
+        Assign(name, terms) => format!("v{name} = {}", expression(terms, decoded)),
     }
 }
 
@@ -95,8 +85,8 @@ fn expression(terms: Span, decoded: &DecodedProgram) -> String {
             Term::Variable(name) => format!("v{name}"),
             Term::Literal(kind, value) => literal(kind, value),
             Term::Operator(operator) => {
-                let (right, left) =
-                    (stack.pop().unwrap_or_default(), stack.pop().unwrap_or_default());
+                let right = stack.pop().unwrap_or_default();
+                let left = stack.pop().unwrap_or_default();
                 format!("({left} {} {right})", operator.symbol())
             }
         };

@@ -6,20 +6,15 @@ use super::operator::Operator;
 use crate::lang::{Budget, Limit, MeteredVec};
 use crate::source::Span;
 
-/// One for each [`Op`], at the same index.
+/// The fast-path form of the [`Op`] at the same index. `Add` assigns to an integer variable. A test
+/// falls through if true, and otherwise jumps. `JumpIf` is fused with a jump to `target` that
+/// starts its block.
 #[derive(Clone, Copy, Debug)]
 #[repr(u8)]
 pub enum FastOp {
-    /// Into an integer.
     Add(VariableId, Operand, Operand),
-    /// These two go on if the comparison holds, and otherwise to the index.
     If(RangeTest, u32),
-    /// Its block starts with a jump to `target`.
-    JumpIf {
-        test: RangeTest,
-        otherwise: u32,
-        target: u32,
-    },
+    JumpIf { test: RangeTest, otherwise: u32, target: u32 },
     Goto(u32),
     Assign(VariableId, ValueType, Expression),
     IfTrue(Expression, u32),

@@ -1,6 +1,7 @@
 //! The runs of bits that instructions are made of.
 
-use crate::lang::SyntaxKind;
+use crate::lang::{SyntaxKind, SyntaxToken};
+use crate::source::Span;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum BitField {
@@ -20,54 +21,37 @@ pub enum BitField {
 }
 
 impl BitField {
-    pub fn width(self) -> u32 {
+    /// Returns the field's width, title and syntax kind.
+    fn properties(self) -> (u32, &'static str, SyntaxKind) {
         match self {
-            Self::HasValue | Self::IsLiteral | Self::Boolean => 1,
-            Self::Type | Self::PrintKind => 2,
-            Self::ArgumentType => 3,
-            Self::Opcode | Self::Operation => 4,
-            Self::Length | Self::Name | Self::Character => 8,
-            Self::Target => 16,
-            Self::Integer => 17,
+            Self::Opcode => (4, "an instruction code", SyntaxKind::Keyword),
+            Self::Type => (2, "a type", SyntaxKind::Type),
+            Self::HasValue => (1, "whether a value follows", SyntaxKind::Type),
+            Self::PrintKind => (2, "what to print", SyntaxKind::Type),
+            Self::Length => (8, "a text's length", SyntaxKind::Number),
+            Self::IsLiteral => (1, "whether a literal follows", SyntaxKind::Type),
+            Self::Target => (16, "an instruction's number", SyntaxKind::Label),
+            Self::ArgumentType => (3, "an argument's type", SyntaxKind::Type),
+            Self::Operation => (4, "an operation", SyntaxKind::Operator),
+            Self::Name => (8, "a variable's name", SyntaxKind::Variable),
+            Self::Boolean => (1, "a boolean", SyntaxKind::Number),
+            Self::Character => (8, "a character", SyntaxKind::Text),
+            Self::Integer => (17, "an integer", SyntaxKind::Number),
         }
     }
 
-    pub fn title(self) -> &'static str {
-        match self {
-            Self::Opcode => "an instruction code",
-            Self::Type => "a type",
-            Self::HasValue => "whether a value follows",
-            Self::PrintKind => "what to print",
-            Self::Length => "a text's length",
-            Self::IsLiteral => "whether a literal follows",
-            Self::Target => "an instruction's number",
-            Self::ArgumentType => "an argument's type",
-            Self::Operation => "an operation",
-            Self::Name => "a variable's name",
-            Self::Boolean => "a boolean",
-            Self::Character => "a character",
-            Self::Integer => "an integer",
-        }
+    pub fn width(self) -> u32 {
+        self.properties().0
     }
 
     /// What a diagnostic expects in its place.
     pub fn expectation(self) -> String {
-        format!("{} bit(s) for {}", self.width(), self.title())
+        let (width, title, _) = self.properties();
+        format!("{width} bit(s) for {title}")
     }
 
-    pub fn role(self) -> SyntaxKind {
-        match self {
-            Self::Opcode => SyntaxKind::Keyword,
-            Self::Type
-            | Self::HasValue
-            | Self::PrintKind
-            | Self::IsLiteral
-            | Self::ArgumentType => SyntaxKind::Type,
-            Self::Length | Self::Boolean | Self::Integer => SyntaxKind::Number,
-            Self::Target => SyntaxKind::Label,
-            Self::Operation => SyntaxKind::Operator,
-            Self::Name => SyntaxKind::Variable,
-            Self::Character => SyntaxKind::Text,
-        }
+    pub fn token(self, span: Span) -> SyntaxToken {
+        let (_, title, kind) = self.properties();
+        SyntaxToken { span, kind, title: Some(title) }
     }
 }

@@ -49,9 +49,7 @@ struct InlineComment<'a> {
 
 fn inline_comments(source: &Source) -> impl Iterator<Item = InlineComment<'_>> {
     source.text().lines().filter_map(|line| {
-        let hash_offset = line
-            .find('#')
-            .filter(|&hash_offset| hash_offset > 0 && line[hash_offset..].contains(BITS))?;
+        let hash_offset = line.find('#').filter(|&at| at > 0 && line[at..].contains(BITS))?;
         Some(InlineComment { line, hash_offset })
     })
 }
@@ -61,11 +59,11 @@ impl InlineComment<'_> {
         let (before, comment) = self.line.split_at(self.hash_offset);
         let warning = Diagnostic::warning("each 0 and 1 in this comment counts as a bit")
             .expected("`#` in the first column");
-        let site = |part| source.location(source.span_of(part));
+        let location = |part| source.location(source.span_of(part));
         if before.trim().is_empty() {
-            warning.at(site(self.line)).fix("remove the space before the `#`", comment)
+            warning.at(location(self.line)).fix("remove the space before the `#`", comment)
         } else {
-            warning.at(site(comment)).fix("give it a line of its own", format!("\n{comment}"))
+            warning.at(location(comment)).fix("give it a line of its own", format!("\n{comment}"))
         }
     }
 }
@@ -89,11 +87,8 @@ fn first_short_group(source: &Source, memory: &Budget) -> Option<ShortBitGroup> 
         } else if !before_last_gap.is_empty() {
             let group = before_last_gap.trim_end_matches(|last| !BITS.contains(&last));
             let (span, missing) = (source.span_of(group), text.len() - before_last_gap.len());
-            found.get_or_insert(has_aligned_field.then_some(ShortBitGroup {
-                field,
-                span,
-                missing,
-            }));
+            let short_group = ShortBitGroup { field, span, missing };
+            found.get_or_insert(has_aligned_field.then_some(short_group));
         }
     });
     found.flatten()

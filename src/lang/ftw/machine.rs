@@ -32,42 +32,39 @@ impl Interpreter {
     /// division by zero, and when the printout is full.
     #[inline(never)]
     fn fast_loop(&mut self, fuel: i64, max_nested: usize, output: &mut OutputBuffer) -> i64 {
+        use FastOp::*;
         let Self { program, fast_ops, pc, slots, .. } = self;
         fast_loop(fast_ops, pc, fuel, |op| match *op {
-            FastOp::Add(name, left, right) => {
+            Add(name, left, right) => {
                 slots[usize::from(name)] = left.value(slots).wrapping_add(right.value(slots));
                 Flow::Next
             }
-            FastOp::If(ref test, _) if test.holds(slots) => Flow::Next,
-            FastOp::JumpIf { ref test, target, .. } if test.holds(slots) => {
-                Flow::next_and_jump(target)
-            }
-            FastOp::If(_, otherwise) | FastOp::JumpIf { otherwise, .. } => Flow::Jump(otherwise),
-            FastOp::Goto(target) => Flow::Jump(target),
-            FastOp::Assign(name, kind, ref expression) => {
+            If(ref test, _) if test.holds(slots) => Flow::Next,
+            JumpIf { ref test, target, .. } if test.holds(slots) => Flow::next_and_jump(target),
+            If(_, otherwise) | JumpIf { otherwise, .. } => Flow::Jump(otherwise),
+            Goto(target) => Flow::Jump(target),
+            Assign(name, kind, ref expression) => {
                 let Some(value) = evaluate(expression, &program.inner, slots, max_nested) else {
                     return Flow::SlowPath;
                 };
                 slots[usize::from(name)] = kind.narrow(value);
                 Flow::Next
             }
-            FastOp::IfTrue(ref expression, otherwise) => {
+            IfTrue(ref expression, otherwise) => {
                 match evaluate(expression, &program.inner, slots, max_nested) {
                     None => Flow::SlowPath,
                     Some(0) => Flow::Jump(otherwise),
                     Some(_) => Flow::Next,
                 }
             }
-            FastOp::PrintText(text) => {
-                Flow::next_if_ok(output.put(&program.decoded.texts[text.range()]))
-            }
-            FastOp::PrintInteger(name) => {
+            PrintText(text) => Flow::next_if_ok(output.put(&program.decoded.texts[text.range()])),
+            PrintInteger(name) => {
                 Flow::next_if_ok(output.put_number(slots[usize::from(name)].into()))
             }
-            FastOp::PrintCharacter(name) => {
+            PrintCharacter(name) => {
                 Flow::next_if_ok(output.put_byte(slots[usize::from(name)] as u8))
             }
-            FastOp::SlowPath => Flow::SlowPath,
+            SlowPath => Flow::SlowPath,
         })
     }
 
@@ -76,11 +73,8 @@ impl Interpreter {
         match op {
             Op::Assign(.., expression) | Op::If(expression, _) => {
                 host.charge_work(expression.inner.range().len() * 16)?;
-                return if self.fast_loop(1, usize::MAX, host.output_buffer()) == 0 {
-                    Ok(())
-                } else {
-                    Err(Fault::division_by_zero())
-                };
+                let fuel_left = self.fast_loop(1, usize::MAX, host.output_buffer());
+                return if fuel_left == 0 { Ok(()) } else { Err(Fault::division_by_zero()) };
             }
             Op::Declare(name, value) => {
                 let is_first = !std::mem::replace(&mut self.declared[usize::from(name)], true);
@@ -98,9 +92,8 @@ impl Interpreter {
             Op::PrintExpression(expression) => {
                 host.charge_work(expression.inner.range().len() * 16)?;
                 let value = evaluate(&expression, &self.program.inner, &mut self.slots, usize::MAX);
-                host.print(
-                    Decimal::new(value.ok_or_else(Fault::division_by_zero)?.into()).bytes(),
-                )?;
+                let value = value.ok_or_else(Fault::division_by_zero)?;
+                host.print(Decimal::new(value.into()).bytes())?;
             }
             Op::Input(name, kind) => self.slots[usize::from(name)] = read_input(kind, host)?,
             Op::Goto(_) => {}
@@ -141,10 +134,10 @@ fn read_input(kind: ValueType, host: &mut dyn Host) -> Result<i32, Fault> {
     let (byte, expected) = match kind {
         ValueType::Integer => return Ok(host.read_integer()? as i32),
         ValueType::Character => (host.next_if(|_| true)?, "a character"),
-        ValueType::Boolean => (
-            host.next_if(|byte| matches!(byte, b'0' | b'1'))?.map(|digit| digit - b'0'),
-            "`0` or `1`",
-        ),
+        ValueType::Boolean => {
+            let digit = host.next_if(|byte| matches!(byte, b'0' | b'1'))?;
+            (digit.map(|digit| digit - b'0'), "`0` or `1`")
+        }
     };
     byte.map(i32::from).ok_or_else(|| host.unexpected_input_error(expected))
 }
@@ -163,10 +156,8 @@ impl Machine for Interpreter {
     }
 
     fn current_span(&self) -> Option<SourceSpan<'_>> {
-        Some(SourceSpan {
-            source: &self.program.source,
-            span: self.program.decoded.statements.get(self.pc)?.1,
-        })
+        let &(_, span) = self.program.decoded.statements.get(self.pc)?;
+        Some(SourceSpan { source: &self.program.source, span })
     }
 
     fn spans(&self) -> Box<dyn Iterator<Item = Span> + '_> {

@@ -12,6 +12,11 @@ fn run(text: &str) -> TestRun {
     TestRun::default().run(&LANGUAGE, text)
 }
 
+#[track_caller]
+fn output(text: &str) -> String {
+    run(text).clean_output()
+}
+
 fn int(value: i32) -> String {
     format!("011 {}{:016b}", u8::from(value < 0), value.abs())
 }
@@ -26,62 +31,47 @@ fn goto(number: u16) -> String {
 
 #[test]
 fn only_bits_outside_comment_lines_count() {
-    assert_eq!(
-        run("#0101\nsay 0010 00 0000 # 0010\n# 1\n01001000, 01101001.").clean_output(),
-        "Hi"
-    );
+    assert_eq!(output("#0101\nsay 0010 00 0000 # 0010\n# 1\n01001000, 01101001."), "Hi");
 }
 
 #[test]
 fn every_operator_gives_the_same_result_folded_or_computed() {
     let results = [-5, -9, -14, -3, -1, 1, 1, 0, 0, 1, 0, 1, 0, 1];
     for (code, expected) in results.into_iter().enumerate() {
-        let folded = format!("0010 10 000 {} {code:04b} {} 0000 010 0", int(-7), int(2));
+        let print = |left: &str| format!("0010 10 000 {left} {code:04b} {} 0000 010 0", int(2));
+        let folded = print(&int(-7));
+        let computed = format!("0001 10 1 00000001 10000000000000111 {}", print(A));
         let computed = format!(
             "0001 10 1 00000001 10000000000000111 0010 10 000 {A} {code:04b} {} 0000 010 0",
             int(2)
         );
-        assert_eq!(
-            [run(&folded).clean_output(), run(&computed).clean_output()],
-            [expected.to_string(), expected.to_string()],
-            "{code:04b}"
-        );
+        assert_eq!(output(&folded), expected.to_string(), "{code:04b}");
+        assert_eq!(output(&computed), expected.to_string(), "{code:04b}");
     }
 }
 
 #[test]
 fn arithmetic_is_32_bit_and_wraps() {
-    assert_eq!(run(&format!("0010 10 {0} 0010 {0}", int(65535))).clean_output(), "-131071");
+    assert_eq!(output(&format!("0010 10 {0} 0010 {0}", int(65535))), "-131071");
 }
 
 #[test]
 fn deeply_nested_expressions_do_not_overwrite_their_temporaries() {
     let sum = (0..100)
         .fold(format!("{A} 0000 {A}"), |inner, _| format!("000 {A} 0010 010 1 0000 000 {inner}"));
-    assert_eq!(
-        run(&format!("0001 10 1 00000001 00000000000000010 1000 00000001 0 {sum}\n{PRINT_A}"))
-            .clean_output(),
-        "204"
-    );
+    let text = format!("0001 10 1 00000001 00000000000000010 1000 00000001 0 {sum}\n{PRINT_A}");
+    assert_eq!(output(&text), "204");
 }
 
 #[test]
 fn each_type_narrows_and_prints_in_its_own_way() {
     for (kind, printed) in [("01", "falsetrue"), ("10", "0322"), ("11", "\0B")] {
-        assert_eq!(
-            run(&format!(
-                "0001 {kind} 0 00000001\n{PRINT_A}1000 00000001 0 {} 0000 010 0\n{PRINT_A}",
-                int(322)
-            ))
-            .clean_output(),
-            printed
-        );
+        let assignment = format!("1000 00000001 0 {} 0000 010 0", int(322));
+        let text = format!("0001 {kind} 0 00000001\n{PRINT_A}{assignment}\n{PRINT_A}");
+        assert_eq!(output(&text), printed);
     }
-    assert_eq!(
-        run(&format!("0001 11 1 00000001 01000001\n{PRINT_A}1000 00000001 1 01000010\n{PRINT_A}"))
-            .clean_output(),
-        "AB"
-    );
+    let text = format!("0001 11 1 00000001 01000001\n{PRINT_A}1000 00000001 1 01000010\n{PRINT_A}");
+    assert_eq!(output(&text), "AB");
 }
 
 #[test]
@@ -89,54 +79,30 @@ fn input_consumes_only_what_its_type_needs() {
     let read =
         |kind, name| format!("0001 {kind} 0 {name:08b} 0011 {name:08b} 0010 01 {name:08b}\n");
     let text = [read("10", 1), read("11", 2), read("10", 3), read("01", 4), read("01", 5)].concat();
-    assert_eq!(
-        TestRun::with_input(" -12*+30\n10").run(&LANGUAGE, &text).clean_output(),
-        "-12*30truefalse"
-    );
-    let with_bom = TestRun::with_input("\u{feff} -12*+30\n10");
-    assert_eq!(with_bom.run(&LANGUAGE, &text).clean_output(), "-12*30truefalse");
+    for input in [" -12*+30\n10", "\u{feff} -12*+30\n10"] {
+        let result = TestRun::with_input(input).run(&LANGUAGE, &text);
+        assert_eq!(result.clean_output(), "-12*30truefalse", "{input:?}");
+    }
 }
 
 #[test]
 fn blocks_nest_and_need_no_final_end_if() {
-    assert_eq!(
-        run(&format!(
-            "{IF_TRUE}{IF_FALSE}{}0110\n{}0101\n0110\n{}0101\n{IF_FALSE}{}",
-            print_char('a'),
-            print_char('b'),
-            print_char('c'),
-            print_char('d')
-        ))
-        .clean_output(),
-        "b"
-    );
+    let [a, b, c, d] = ['a', 'b', 'c', 'd'].map(print_char);
+    let text = format!("{IF_TRUE}{IF_FALSE}{a}0110\n{b}0101\n0110\n{c}0101\n{IF_FALSE}{d}");
+    assert_eq!(output(&text), "b");
 }
 
 #[test]
 fn goto_is_a_plain_jump() {
-    assert_eq!(
-        run(&format!(
-            "{}{IF_FALSE}{}0110\n{}0101\n{}{}",
-            goto(3),
-            print_char('a'),
-            print_char('b'),
-            goto(9),
-            print_char('c')
-        ))
-        .clean_output(),
-        "a"
-    );
+    let [a, b, c] = ['a', 'b', 'c'].map(print_char);
+    let text = format!("{}{IF_FALSE}{a}0110\n{b}0101\n{}{c}", goto(3), goto(9));
+    assert_eq!(output(&text), "a");
 }
 
 #[test]
 fn redeclaring_a_variable_keeps_its_value() {
-    assert_eq!(
-        run(&format!(
-            "0001 10 1 00000001 00000000000000001 0001 10 1 00000001 00000000000000010\n{PRINT_A}"
-        ))
-        .clean_output(),
-        "1"
-    );
+    let declare = |value: u16| format!("0001 10 1 00000001 {value:017b}");
+    assert_eq!(output(&format!("{} {}\n{PRINT_A}", declare(1), declare(2))), "1");
 }
 
 #[test]
@@ -168,10 +134,8 @@ fn load_errors_give_the_location_and_instruction_number() {
 #[test]
 fn nesting_is_limited() {
     assert_eq!(run(&IF_TRUE.repeat(1001)).outcome, TestOutcome::Limit(Limit::Nesting));
-    assert_eq!(
-        run(&format!("0100{}", "000".repeat(1001))).outcome,
-        TestOutcome::Limit(Limit::Nesting)
-    );
+    let deep_expression = format!("0100{}", "000".repeat(1001));
+    assert_eq!(run(&deep_expression).outcome, TestOutcome::Limit(Limit::Nesting));
 }
 
 #[test]
@@ -183,11 +147,10 @@ fn run_time_errors_point_at_their_instruction() {
         run(&format!("{INTEGER_A}{statement} 010 1 0100 010 0"))
             .assert_error("p:2:1", "division by zero");
     }
-    run(&format!("{INTEGER_A}0011 00000001")).assert_error("p:2:1", "input has run out");
-    TestRun::with_input("x")
-        .run(&LANGUAGE, &format!("{INTEGER_A}0011 00000001"))
-        .assert_error("p:2:1", "a decimal number");
-    TestRun::with_input("2")
-        .run(&LANGUAGE, "0001 01 0 00000001\n0011 00000001")
-        .assert_error("p:2:1", "`0` or `1`");
+    let read_integer = format!("{INTEGER_A}0011 00000001");
+    let read_boolean = "0001 01 0 00000001\n0011 00000001";
+    run(&read_integer).assert_error("p:2:1", "input has run out");
+    let not_a_number = TestRun::with_input("x").run(&LANGUAGE, &read_integer);
+    not_a_number.assert_error("p:2:1", "a decimal number");
+    TestRun::with_input("2").run(&LANGUAGE, read_boolean).assert_error("p:2:1", "`0` or `1`");
 }

@@ -20,17 +20,20 @@ impl Program {
         let &Op::Jump(_, target) = op else { return None };
         let named_line =
             LineNumber::parse(self.source.slice(span).split(BULLET).nth(1)?)?.saturating_usize();
-        match self.spans.get(target as usize).map(|&span| self.source.location(span).line) {
-            Some(line) if line == named_line as u64 => None,
-            Some(_) if dialect == Some(ORIGINAL) => {
-                Some(format!(", the first instruction after {named_line} name(s)"))
-            }
-            None if dialect == Some(ORIGINAL) => {
-                Some(format!(", as no instruction comes after {named_line} name(s)"))
-            }
-            Some(_) => Some(format!(", the first instruction from line {named_line} on")),
-            None => Some(format!(", as there is no instruction from line {named_line} on")),
+        let line = self.line_of(target);
+        if line == Some(named_line as u64) {
+            return None;
         }
+        Some(match (line, dialect == Some(ORIGINAL)) {
+            (Some(_), true) => format!(", the first instruction after {named_line} name(s)"),
+            (None, true) => format!(", as no instruction comes after {named_line} name(s)"),
+            (Some(_), false) => format!(", the first instruction from line {named_line} on"),
+            (None, false) => format!(", as there is no instruction from line {named_line} on"),
+        })
+    }
+
+    fn line_of(&self, index: u32) -> Option<u64> {
+        self.spans.get(index as usize).map(|&span| self.source.location(span).line)
     }
 
     fn describe(&self, op: &Op) -> String {
@@ -40,23 +43,16 @@ impl Program {
             Op::Store(slot, value) => format!("{} = {}", name(slot), value.with_text(text)),
             Op::Print(slot) => format!("print {}", name(slot)),
             Op::Replace { source, needle, with, result } => {
-                let needle = text(needle.needle());
-                format!(
-                    "{} = {} with {needle} replaced by {}",
-                    name(result),
-                    name(source),
-                    name(with)
-                )
+                let [source, with, result] = [source, with, result].map(name);
+                format!("{result} = {source} with {} replaced by {with}", text(needle.needle()))
             }
             Op::Sleep(time) => format!("sleep {time:?}"),
             Op::Read(slot) => format!("{} = a line of input", name(slot)),
             Op::Compare(left, right, flag) => {
                 format!("if {} == {} raise {flag:?}", name(left), name(right))
             }
-            Op::Jump(flag, target) => match self.spans.get(*target as usize) {
-                Some(&span) => {
-                    format!("if {flag:?} go to line {}", self.source.location(span).line)
-                }
+            Op::Jump(flag, target) => match self.line_of(*target) {
+                Some(line) => format!("if {flag:?} go to line {line}"),
                 None => format!("if {flag:?} finish"),
             },
             Op::ClearFlag(flag) => format!("lower {flag:?}"),

@@ -9,7 +9,9 @@ use crate::lang::{Budget, Limit, MeteredVec};
 pub type FastSlots = [VariableValue; FAST_SLOTS];
 pub const FAST_SLOTS: usize = 256;
 
-/// One for each [`Op`], at the same index.
+/// The fast-path form of the [`Op`] at the same index. `Branch` fuses a comparison, a jump on its
+/// flag and a jump on the other flag. Programs write `if`/`else` that way, because no instruction
+/// jumps on a cleared flag.
 #[derive(Clone, Copy, Debug)]
 #[repr(u8)]
 pub enum FastOp {
@@ -18,14 +20,7 @@ pub enum FastOp {
     Multiply(SlotPair, u8),
     Divide(SlotPair, u8),
     Compare(SlotPair, Flag),
-    /// A comparison, a jump on its flag and a jump on the other. That is how `if` and `else` are
-    /// written, since nothing jumps on a lowered flag.
-    Branch {
-        operands: SlotPair,
-        flag: Flag,
-        then: u32,
-        otherwise: u32,
-    },
+    Branch { operands: SlotPair, flag: Flag, then: u32, otherwise: u32 },
     Jump(Flag, u32),
     ClearFlag(Flag),
     Print(u8),
@@ -37,7 +32,7 @@ pub struct SlotPair(u8, u8);
 
 impl SlotPair {
     fn new(left: Slot, right: Slot) -> Option<Self> {
-        Some(Self(fast_slot(left)?, fast_slot(right)?))
+        Some(Self(left.try_into().ok()?, right.try_into().ok()?))
     }
 
     /// `None` unless both are whole numbers.
@@ -50,40 +45,33 @@ impl SlotPair {
     }
 }
 
-fn fast_slot(slot: Slot) -> Option<u8> {
-    slot.try_into().ok()
-}
-
 pub fn to_fast_ops(ops: &[Op], memory: &Budget) -> Result<MeteredVec<FastOp>, Limit> {
-    let fast_ops =
-        (0..ops.len()).map(|index| to_fast_op(&ops[index..]).unwrap_or(FastOp::SlowPath));
-    MeteredVec::collect(fast_ops, memory)
+    let convert = |index| to_fast_op(&ops[index..]).unwrap_or(FastOp::SlowPath);
+    MeteredVec::collect((0..ops.len()).map(convert), memory)
 }
 
 /// Of the first of `ops`.
 fn to_fast_op(ops: &[Op]) -> Option<FastOp> {
+    use Op::*;
     Some(match *ops {
-        [Op::Math { operator, left, right, result }, ..] => {
+        [Math { operator, left, right, result }, ..] => {
             let variant = match operator {
                 Operator::Add => FastOp::Add,
                 Operator::Subtract => FastOp::Subtract,
                 Operator::Multiply => FastOp::Multiply,
                 Operator::Divide => FastOp::Divide,
             };
-            variant(SlotPair::new(left, right)?, fast_slot(result)?)
+            variant(SlotPair::new(left, right)?, result.try_into().ok()?)
         }
-        [
-            Op::Compare(left, right, flag),
-            Op::Jump(first, then),
-            Op::Jump(second, otherwise),
-            ..,
-        ] if first == flag && second != flag => {
+        [Compare(left, right, flag), Jump(first, then), Jump(second, otherwise), ..]
+            if first == flag && second != flag =>
+        {
             FastOp::Branch { operands: SlotPair::new(left, right)?, flag, then, otherwise }
         }
-        [Op::Compare(left, right, flag), ..] => FastOp::Compare(SlotPair::new(left, right)?, flag),
-        [Op::Jump(flag, target), ..] => FastOp::Jump(flag, target),
-        [Op::ClearFlag(flag), ..] => FastOp::ClearFlag(flag),
-        [Op::Print(slot), ..] => FastOp::Print(fast_slot(slot)?),
+        [Compare(left, right, flag), ..] => FastOp::Compare(SlotPair::new(left, right)?, flag),
+        [Jump(flag, target), ..] => FastOp::Jump(flag, target),
+        [ClearFlag(flag), ..] => FastOp::ClearFlag(flag),
+        [Print(slot), ..] => FastOp::Print(slot.try_into().ok()?),
         _ => return None,
     })
 }

@@ -13,7 +13,7 @@ const MAX_CANDIDATES: usize = 1000;
 
 pub fn lint(program: &Program, loader: &mut Loader) {
     let source = &program.source;
-    let site = |part| source.location(source.span_of(part));
+    let locate = |part| source.location(source.span_of(part));
     let assigned: HashSet<_> = program.ops.iter().filter_map(Op::result).collect();
     let name = |slot| program.variables[slot as usize].as_str();
     let assigned_names: HashSet<_> = assigned.iter().map(|&slot| name(slot)).collect();
@@ -26,18 +26,17 @@ pub fn lint(program: &Program, loader: &mut Loader) {
 
     for (op, &span) in program.ops.iter().zip(program.spans.iter()) {
         let body = source.slice(span);
-        if let Some(slot) =
-            op.operands().into_iter().flatten().find(|slot| !assigned.contains(slot))
-        {
-            loader
-                .lint(|| unset_warning(name(slot), assigned_names.iter().copied()).at(site(body)));
+        let unset = op.operands().into_iter().flatten().find(|slot| !assigned.contains(slot));
+        if let Some(slot) = unset {
+            let candidates = assigned_names.iter().copied();
+            loader.lint(|| unset_warning(name(slot), candidates).at(locate(body)));
         }
         if let Op::Jump(flag, _) = *op
             && !is_raised[flag as usize]
         {
             loader.lint(|| {
                 Diagnostic::warning(format!("nothing raises {flag:?}, so this never jumps"))
-                    .at(site(body))
+                    .at(locate(body))
                     .help(format!(
                         "to jump every time, compare a variable with itself first, \
                          as in coe•x•x•{flag:?}"
@@ -47,18 +46,15 @@ pub fn lint(program: &Program, loader: &mut Loader) {
         if let Some(extra) = first_extra_field(body).filter(|field| assigned_names.contains(field))
         {
             loader.lint(|| {
-                Diagnostic::warning(format!(
-                    "{} is one field too many, and is ignored",
-                    quoted(extra)
-                ))
-                .at(site(extra))
+                let message = format!("{} is one field too many, and is ignored", quoted(extra));
+                Diagnostic::warning(message).at(locate(extra))
             });
         }
     }
     for (_, body) in source.lines().filter_map(names::split_line) {
         if let Some(intended) = with_bullets(body) {
-            let remedy = format!("for an instruction, write it as {intended}");
-            loader.lint(|| Diagnostic::warning(COMMENT_WARNING).at(site(body)).help(remedy));
+            let help = format!("for an instruction, write it as {intended}");
+            loader.lint(|| Diagnostic::warning(COMMENT_WARNING).at(locate(body)).help(help));
         }
     }
 }

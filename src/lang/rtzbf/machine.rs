@@ -8,7 +8,7 @@ use memchr::memmem::Finder;
 use super::ORIGINAL;
 use super::fast_path::{FAST_SLOTS, FastOp, FastSlots, SlotPair, to_fast_ops};
 use super::lints::unset_warning;
-use super::number::{Number, Operator, format_float};
+use super::number::{Number, Operator};
 use super::parse::{Op, Program, Slot};
 use super::value::VariableValue;
 use crate::lang::fast_loop::{Flow, fast_loop};
@@ -47,27 +47,22 @@ impl Interpreter {
     /// Executes flags, jumps, printing and work on whole numbers, and stops at anything else.
     #[inline(never)]
     fn fast_loop(&mut self, fuel: i64, output: &mut OutputBuffer) -> i64 {
+        use FastOp::*;
         let Some(values) = self.values.first_chunk_mut() else { return fuel };
         let flags = &mut self.flags;
         fast_loop(&self.fast_ops, &mut self.pc, fuel, |op| match *op {
-            FastOp::Add(operands, result) => fast_math(Operator::Add, operands, result, values),
-            FastOp::Subtract(operands, result) => {
-                fast_math(Operator::Subtract, operands, result, values)
-            }
-            FastOp::Multiply(operands, result) => {
-                fast_math(Operator::Multiply, operands, result, values)
-            }
-            FastOp::Divide(operands, result) => {
-                fast_math(Operator::Divide, operands, result, values)
-            }
-            FastOp::Compare(operands, flag) => {
+            Add(operands, result) => fast_math(Operator::Add, operands, result, values),
+            Subtract(operands, result) => fast_math(Operator::Subtract, operands, result, values),
+            Multiply(operands, result) => fast_math(Operator::Multiply, operands, result, values),
+            Divide(operands, result) => fast_math(Operator::Divide, operands, result, values),
+            Compare(operands, flag) => {
                 let Some((left, right)) = operands.integers(values) else { return Flow::SlowPath };
                 if left == right {
                     flags[flag as usize] = true;
                 }
                 Flow::Next
             }
-            FastOp::Branch { operands, flag, then, otherwise } => {
+            Branch { operands, flag, then, otherwise } => {
                 let Some((left, right)) = operands.integers(values) else { return Flow::SlowPath };
                 if left == right || flags[flag as usize] {
                     flags[flag as usize] = true;
@@ -78,17 +73,17 @@ impl Interpreter {
                     Flow::Next
                 }
             }
-            FastOp::Jump(flag, target) if flags[flag as usize] => Flow::Jump(target),
-            FastOp::Jump(..) => Flow::Next,
-            FastOp::ClearFlag(flag) => {
+            Jump(flag, target) if flags[flag as usize] => Flow::Jump(target),
+            Jump(..) => Flow::Next,
+            ClearFlag(flag) => {
                 flags[flag as usize] = false;
                 Flow::Next
             }
-            FastOp::Print(slot) => match &values[usize::from(slot)] {
+            Print(slot) => match &values[usize::from(slot)] {
                 VariableValue::Unset => Flow::SlowPath,
                 value => Flow::next_if_ok(value.with_text(|text| output.put_line(text))),
             },
-            FastOp::SlowPath => Flow::SlowPath,
+            SlowPath => Flow::SlowPath,
         })
     }
 
@@ -116,7 +111,9 @@ impl Interpreter {
                     left.with_text(|left| right.with_text(|right| left == right));
             }
             Op::Math { operator, left, right, result } => {
-                self.values[result as usize] = self.calculate(operator, left, right, host)?;
+                let (left, right) = (self.number(left, host)?, self.number(right, host)?);
+                let number = operator.apply(left, right).ok_or_else(Fault::division_by_zero)?;
+                self.values[result as usize] = VariableValue::from_number(number, &self.memory)?;
             }
             Op::Finish => return Ok(Some(Yield::Finished)),
             // `spin` never stops at these.
@@ -139,8 +136,7 @@ impl Interpreter {
 
     fn warn_unset(&self, slot: Slot, host: &mut dyn Host) -> Result<(), Fault> {
         let name = &self.program.variables[slot as usize];
-        let set = self.assigned().map(|(name, _)| name);
-        let warning = unset_warning(name, set);
+        let warning = unset_warning(name, self.assigned().map(|(name, _)| name));
         host.report(warning.at(self.program.source.location(self.program.spans[self.pc])));
         host.charge_work(self.values.len().max(1 << 16))
     }
@@ -193,22 +189,6 @@ impl Interpreter {
         }
     }
 
-    fn calculate(
-        &mut self,
-        operator: Operator,
-        left: Slot,
-        right: Slot,
-        host: &mut dyn Host,
-    ) -> Result<VariableValue, Fault> {
-        let (left, right) = (self.number(left, host)?, self.number(right, host)?);
-        Ok(match operator.apply(left, right).ok_or_else(Fault::division_by_zero)? {
-            Number::Integer(integer) => VariableValue::Integer(integer),
-            Number::Float(float) => {
-                VariableValue::from_bytes(format_float(float).as_bytes(), &self.memory)?
-            }
-        })
-    }
-
     fn number(&mut self, slot: Slot, host: &mut dyn Host) -> Result<Number, Fault> {
         match self.read(slot, host)? {
             VariableValue::Unset => Ok(Number::Integer(0)),
@@ -216,8 +196,8 @@ impl Interpreter {
             VariableValue::Text(text) if self.is_original => Ok(Number::parse_prefix(&text)),
             VariableValue::Text(text) => Number::parse(&text).ok_or_else(|| {
                 let name = quoted(&self.program.variables[slot as usize]);
-                let shown =
-                    quoted(&String::from_utf8_lossy(&text[..text.len().min(DebugValue::MAX_LEN)]));
+                let start = &text[..text.len().min(DebugValue::MAX_LEN)];
+                let shown = quoted(&String::from_utf8_lossy(start));
                 Diagnostic::error(format!("{name} holds {shown}, which is not a number"))
                     .expected("a number such as 12, -0.5 or 1e3")
                     .into()

@@ -39,7 +39,7 @@ impl<'a> MalformedLine<'a> {
         let (separator, body) = rest.split_at(first_letter);
         let (opcode, after) = split_instruction(body)?;
         let is_field_end = after.starts_with(BULLET)
-            || starts_with_lookalike(after).is_some()
+            || lookalike_prefix(after).is_some()
             || (after.is_empty() && opcode.accepts(&[]));
         if let Some((gap, _)) = separator.split_once(BULLET) {
             Some(Self::Gap(gap))
@@ -59,7 +59,7 @@ impl<'a> MalformedLine<'a> {
     pub fn from_field(field: &'a str) -> Option<Self> {
         match split_instruction(field)? {
             (Opcode::Rip, extension @ ".txt") => Some(Self::Extension(extension)),
-            (_, after) => starts_with_lookalike(after).map(Self::Lookalike),
+            (_, after) => lookalike_prefix(after).map(Self::Lookalike),
         }
     }
 
@@ -108,9 +108,7 @@ fn has_matching_fields(opcode: Opcode, separator: &str, after: &str) -> bool {
     }
 }
 
-fn starts_with_lookalike(text: &str) -> Option<&str> {
-    LOOKALIKES
-        .iter()
-        .find(|separator| text.starts_with(**separator))
-        .map(|separator| &text[..separator.len()])
+fn lookalike_prefix(text: &str) -> Option<&str> {
+    let separator = LOOKALIKES.into_iter().find(|separator| text.starts_with(separator))?;
+    Some(&text[..separator.len()])
 }

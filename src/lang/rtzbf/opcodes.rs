@@ -32,52 +32,39 @@ pub enum OperandField {
     Line,
 }
 
-const ARITHMETIC_FIELDS: &[OperandField] =
-    &[OperandField::Left, OperandField::Right, OperandField::Result];
-
 /// Each instruction, with the fields that it needs.
-pub const OPCODES: [(&str, Opcode, &[OperandField]); 13] = [
-    ("inv", Opcode::Inv, &[OperandField::Variable]),
-    ("out", Opcode::Out, &[OperandField::Variable]),
-    (
-        "rep",
-        Opcode::Rep,
-        &[
-            OperandField::Source,
-            OperandField::Needle,
-            OperandField::Replacement,
-            OperandField::Result,
-        ],
-    ),
-    ("fee", Opcode::Fee, &[OperandField::Milliseconds]),
-    ("rad", Opcode::Rad, &[OperandField::Variable]),
-    ("coe", Opcode::Coe, &[OperandField::Left, OperandField::Right, OperandField::Flag]),
-    ("jmp", Opcode::Jmp, &[OperandField::Line, OperandField::Flag]),
-    ("set", Opcode::Set, &[OperandField::Flag]),
-    ("rip", Opcode::Rip, &[]),
-    ("mad", Opcode::Math(Operator::Add), ARITHMETIC_FIELDS),
-    ("mst", Opcode::Math(Operator::Subtract), ARITHMETIC_FIELDS),
-    ("mmu", Opcode::Math(Operator::Multiply), ARITHMETIC_FIELDS),
-    ("mdi", Opcode::Math(Operator::Divide), ARITHMETIC_FIELDS),
-];
+pub const OPCODES: [(&str, Opcode, &[OperandField]); 13] = {
+    use OperandField::*;
+    [
+        ("inv", Opcode::Inv, &[Variable]),
+        ("out", Opcode::Out, &[Variable]),
+        ("rep", Opcode::Rep, &[Source, Needle, Replacement, Result]),
+        ("fee", Opcode::Fee, &[Milliseconds]),
+        ("rad", Opcode::Rad, &[Variable]),
+        ("coe", Opcode::Coe, &[Left, Right, Flag]),
+        ("jmp", Opcode::Jmp, &[Line, Flag]),
+        ("set", Opcode::Set, &[Flag]),
+        ("rip", Opcode::Rip, &[]),
+        ("mad", Opcode::Math(Operator::Add), &[Left, Right, Result]),
+        ("mst", Opcode::Math(Operator::Subtract), &[Left, Right, Result]),
+        ("mmu", Opcode::Math(Operator::Multiply), &[Left, Right, Result]),
+        ("mdi", Opcode::Math(Operator::Divide), &[Left, Right, Result]),
+    ]
+};
 
 impl Opcode {
     pub fn parse(field: &str) -> Option<Self> {
-        OPCODES
-            .iter()
-            .find(|(name, ..)| name.eq_ignore_ascii_case(field))
-            .map(|&(_, opcode, _)| opcode)
+        let entry = OPCODES.iter().find(|(name, ..)| name.eq_ignore_ascii_case(field));
+        entry.map(|&(_, opcode, _)| opcode)
     }
 
     /// Whether these could be its fields, going by their number and their look.
     pub fn accepts(self, fields: &[&str]) -> bool {
-        let accepts = |(text, field): (&&str, &OperandField)| field.accepts(text);
-        match self {
-            Self::Inv => !fields.is_empty(),
-            _ => {
-                fields.len() == self.fields().len() && fields.iter().zip(self.fields()).all(accepts)
-            }
+        if self == Self::Inv {
+            return !fields.is_empty();
         }
+        fields.len() == self.fields().len()
+            && self.fields().iter().zip(fields).all(|(field, text)| field.accepts(text))
     }
 
     /// Those that it needs.
@@ -105,9 +92,7 @@ impl OperandField {
     fn accepts(self, text: &str) -> bool {
         match self {
             Self::Flag => matches!(text, "A" | "a" | "B" | "b"),
-            Self::Line | Self::Milliseconds => {
-                text.starts_with(|first: char| first.is_ascii_digit())
-            }
+            Self::Line | Self::Milliseconds => text.starts_with(|c: char| c.is_ascii_digit()),
             _ => true,
         }
     }

@@ -117,10 +117,8 @@ impl<'a> Parser<'a> {
         if self.lines.last().is_none_or(|&(previous, _)| previous != number) {
             self.same_number_names.clear();
         }
-        if name
-            .strip_suffix('~')
-            .is_some_and(|original| self.same_number_names.binary_search(&original).is_ok())
-        {
+        let stem = name.strip_suffix('~');
+        if stem.is_some_and(|stem| self.same_number_names.binary_search(&stem).is_ok()) {
             self.warn(&name[name.len() - 1..], || {
                 Diagnostic::warning("this looks like an editor's backup of a line; both run")
                     .help("remove it, or put `ignore: ['*~']` in esofs.yaml")
@@ -137,8 +135,7 @@ impl<'a> Parser<'a> {
         let mut fields = body.split(BULLET);
         let first = fields.next().unwrap_or_default();
         let operands: Vec<&str> = fields.take(4).collect();
-        let known = OPCODES.iter().find(|(opcode, ..)| opcode.eq_ignore_ascii_case(first));
-        match known {
+        match OPCODES.iter().find(|(opcode, ..)| opcode.eq_ignore_ascii_case(first)) {
             None => self.check_comment(first, &operands),
             Some((opcode, _, required)) if operands.len() < required.len() => {
                 self.error(&name[name.len()..], || {
@@ -162,14 +159,12 @@ impl<'a> Parser<'a> {
             self.warn(malformed.offending_part(first), || malformed.describe(COMMENT_WARNING));
         } else if !rest.is_empty() {
             self.warn(first, || {
-                Diagnostic::warning(format!(
-                    "{} is no instruction, so this line is a comment",
-                    quoted(first)
-                ))
-                .expected("an instruction")
-                .help(format!("there are {}", OPCODES.map(|(opcode, ..)| opcode).join(", ")))
-                .suggest(closest_match(first.trim(), OPCODES.map(|(opcode, ..)| opcode)))
-                .hint_unusual_spaces(first)
+                let (word, names) = (quoted(first), OPCODES.map(|(name, ..)| name));
+                Diagnostic::warning(format!("{word} is no instruction, so this line is a comment"))
+                    .expected("an instruction")
+                    .help(format!("there are {}", names.join(", ")))
+                    .suggest(closest_match(first.trim(), names))
+                    .hint_unusual_spaces(first)
             });
         }
     }
@@ -178,10 +173,8 @@ impl<'a> Parser<'a> {
         Ok(match opcode {
             Opcode::Inv => {
                 let text = fields.get(1).unwrap_or(&"").as_bytes();
-                Op::Store(
-                    self.slot(fields[0]),
-                    VariableValue::from_bytes(text, &self.loader.memory)?,
-                )
+                let slot = self.slot(fields[0]);
+                Op::Store(slot, VariableValue::from_bytes(text, &self.loader.memory)?)
             }
             Opcode::Out => Op::Print(self.slot(fields[0])),
             Opcode::Rep => Op::Replace {

@@ -8,27 +8,26 @@ use crate::source::DiagnosticReport;
 
 /// `lines` are separated by `;`, use `,` for the bullet, and get the numbers 1, 2, 3.
 fn numbered(lines: &str) -> String {
-    lines
-        .split(';')
-        .zip(1..)
-        .map(|(line, number)| format!("{number}•{}\n", line.replace(',', "•")))
-        .collect()
+    let lines = lines.replace(',', "•");
+    lines.split(';').zip(1..).map(|(line, number)| format!("{number}•{line}\n")).collect()
 }
 
 fn run(lines: &str) -> TestRun {
     TestRun::default().run(&LANGUAGE, &numbered(lines))
 }
 
+#[track_caller]
+fn output(lines: &str) -> String {
+    run(lines).clean_output()
+}
+
 fn calculate(left: &str, opcode: &str, right: &str) -> String {
-    run(&format!("inv,a,{left};inv,b,{right};{opcode},a,b,r;out,r"))
-        .clean_output()
-        .trim_end()
-        .into()
+    output(&format!("inv,a,{left};inv,b,{right};{opcode},a,b,r;out,r")).trim_end().into()
 }
 
 #[test]
 fn inv_stores_text_and_ignores_further_fields() {
-    assert_eq!(run("INV,Name,Done.,more;out,NAME;inv,e;out,e").clean_output(), "Done.\n\n");
+    assert_eq!(output("INV,Name,Done.,more;out,NAME;inv,e;out,e"), "Done.\n\n");
 }
 
 #[test]
@@ -39,11 +38,8 @@ fn lines_run_in_numeric_order_for_numbers_of_any_size() {
 
 #[test]
 fn rep_replaces_every_literal_needle() {
-    assert_eq!(
-        run("inv,s,a.b.;inv,w,..;rep,s,.,w,t;out,t;rep,s,,w,t;out,t").clean_output(),
-        "a..b..\na.b.\n"
-    );
-    assert_eq!(run("inv,s,121;inv,w,3;rep,s,1,w,s;mad,s,w,s;out,s").clean_output(), "326\n");
+    assert_eq!(output("inv,s,a.b.;inv,w,..;rep,s,.,w,t;out,t;rep,s,,w,t;out,t"), "a..b..\na.b.\n");
+    assert_eq!(output("inv,s,121;inv,w,3;rep,s,1,w,s;mad,s,w,s;out,s"), "326\n");
 }
 
 #[test]
@@ -54,51 +50,35 @@ fn fee_sleeps() {
 #[test]
 fn rad_reads_one_line_of_input() {
     let lines = numbered("rad,a;rad,b;rad,c;out,b;out,a;out,c");
-    assert_eq!(
-        TestRun::with_input("one\r\ntwo").run(&LANGUAGE, &lines).clean_output(),
-        "two\none\n\n"
-    );
-    assert_eq!(
-        TestRun::with_input("one\r\ntwo")
-            .with_dialect(ORIGINAL)
-            .run(&LANGUAGE, &lines)
-            .clean_output(),
-        "\nonetwo\n\n"
-    );
+    let input = || TestRun::with_input("one\r\ntwo");
+    assert_eq!(input().run(&LANGUAGE, &lines).clean_output(), "two\none\n\n");
+    let original = input().with_dialect(ORIGINAL);
+    assert_eq!(original.run(&LANGUAGE, &lines).clean_output(), "\nonetwo\n\n");
 }
 
 #[test]
 fn flags_stay_raised_until_the_set_instruction_clears_them() {
     let program = "inv,a,x;inv,b,y;coe,a,a,b;coe,a,b,B;jmp,7,B;out,a;\
         set,B;jmp,99,B;jmp,99,A;out,b;rip;out,a";
-    assert_eq!(run(program).clean_output(), "y\n");
+    assert_eq!(output(program), "y\n");
 }
 
 #[test]
 fn coe_compares_values_as_text() {
-    for (left, right, is_same) in [
-        ("1", "1", true),
-        ("1", "1.0", false),
-        ("1", "01", false),
-        ("0", "-0", false),
-        ("a", "A", false),
-    ] {
-        assert_eq!(
-            run(&format!("inv,a,{left};inv,b,{right};coe,a,b,A;jmp,9,A;out,a"))
-                .clean_output()
-                .is_empty(),
-            is_same
-        );
+    let is_equal = |left: &str, right: &str| {
+        output(&format!("inv,a,{left};inv,b,{right};coe,a,b,A;jmp,9,A;out,a")).is_empty()
+    };
+    assert!(is_equal("1", "1"));
+    for (left, right) in [("1", "1.0"), ("1", "01"), ("0", "-0"), ("a", "A")] {
+        assert!(!is_equal(left, right), "{left} and {right}");
     }
 }
 
 #[test]
 fn the_original_dialect_jumps_past_its_target_and_parses_number_prefixes() {
     let lines = numbered("inv,a,4x;coe,a,a,A;jmp,4,A;rip;mad,a,a,a;out,a");
-    assert_eq!(
-        TestRun::default().with_dialect(ORIGINAL).run(&LANGUAGE, &lines).clean_output(),
-        "8\n"
-    );
+    let original = TestRun::default().with_dialect(ORIGINAL);
+    assert_eq!(original.run(&LANGUAGE, &lines).clean_output(), "8\n");
     assert_eq!(TestRun::default().run(&LANGUAGE, &lines).clean_output(), "");
 }
 
@@ -115,13 +95,10 @@ fn arithmetic_is_exact_for_integers_and_falls_back_to_floats() {
 
 #[test]
 fn floats_print_as_in_c() {
-    let printed =
-        [0.0001, 0.00001234, 123456789012345.6, 1e15, 999999999999999.9, -2.5, f64::INFINITY]
-            .map(format_float);
-    assert_eq!(
-        printed,
-        ["0.0001", "1.234e-05", "123456789012346", "1e+15", "1e+15", "-2.5", "inf"]
-    );
+    let floats =
+        [0.0001, 0.00001234, 123456789012345.6, 1e15, 999999999999999.9, -2.5, f64::INFINITY];
+    let printed = ["0.0001", "1.234e-05", "123456789012346", "1e+15", "1e+15", "-2.5", "inf"];
+    assert_eq!(floats.map(format_float), printed);
 }
 
 #[test]
@@ -146,10 +123,9 @@ fn likely_typos_produce_warnings() {
     run("otu,x").assert_warning("1•otu", "did you mean `out`?");
     run("out·x").assert_warning("1•out·x", "write `•` in place of `·`");
     TestRun::default().run(&LANGUAGE, "1,rip").assert_warning("1,rip", "U+2022");
-    TestRun::default()
-        .run(&LANGUAGE, "1•a\n01•b")
-        .assert_warning("1•a", "two lines have this number");
-    assert_eq!(run("Just a comment;").clean_output(), "");
+    let duplicate = TestRun::default().run(&LANGUAGE, "1•a\n01•b");
+    duplicate.assert_warning("1•a", "two lines have this number");
+    assert_eq!(output("Just a comment;"), "");
 }
 
 #[test]
@@ -162,9 +138,9 @@ fn an_unset_variable_warns_once_per_instruction() {
 
 #[test]
 fn a_string_that_squares_itself_reaches_the_memory_limit() {
-    let result = TestRun { memory: Budget::for_run(1 << 20, None), ..TestRun::default() };
+    let limited = TestRun { memory: Budget::for_run(1 << 20, None), ..TestRun::default() };
     let lines = numbered("inv,s,aa;coe,s,s,A;rep,s,a,s,s;jmp,3,A");
-    assert_eq!(result.run(&LANGUAGE, &lines).outcome, TestOutcome::Limit(Limit::Memory(1 << 20)));
+    assert_eq!(limited.run(&LANGUAGE, &lines).outcome, TestOutcome::Limit(Limit::Memory(1 << 20)));
 }
 
 #[test]
@@ -181,10 +157,8 @@ fn renumbering_fixes_jumps_and_never_needs_a_taken_name() {
 fn explain_says_why_a_jump_goes_to_another_line() {
     let jump = |target: u32, dialect| {
         let source = source_of(&LANGUAGE, &format!("1•jmp•{target}•A\n8•a remark\n9•rip"));
-        let (options, memory) = (
-            LanguageOptions { dialect, ..LanguageOptions::default() },
-            Budget::for_run(1 << 20, None),
-        );
+        let options = LanguageOptions { dialect, ..LanguageOptions::default() };
+        let memory = Budget::for_run(1 << 20, None);
         let mut loader =
             Loader { options, memory, report: DiagnosticReport::new(0), mode: LoadMode::Run };
         let mut outline = Outline::instructions_only();
@@ -206,7 +180,7 @@ fn a_loop_behaves_the_same_in_fast_and_slow_slots() {
         let count_down = format!(
             "inv,n,3;inv,one,1;inv,end,0;coe,n,n,A;out,n;mst,n,one,n;coe,n,end,B;jmp,999,B;jmp,{loop_start},A"
         );
-        assert_eq!(run(&(padding + &count_down)).clean_output(), "3\n2\n1\n", "after {others}");
+        assert_eq!(output(&(padding + &count_down)), "3\n2\n1\n", "after {others}");
     }
 }
 
@@ -214,8 +188,7 @@ fn a_loop_behaves_the_same_in_fast_and_slow_slots() {
 fn two_jumps_after_a_comparison_each_test_their_own_flag() {
     let run_branch = |other_flag: &str, right: &str| {
         let branch = "coe,a,b,A;jmp,9,A;jmp,8,B";
-        run(&format!("inv,a,1;inv,b,{right};{other_flag};{branch};out,b;out,b;out,a"))
-            .clean_output()
+        output(&format!("inv,a,1;inv,b,{right};{other_flag};{branch};out,b;out,b;out,a"))
     };
     let (raised, lowered) = ("coe,a,a,B", "set,B");
     assert_eq!([run_branch(raised, "1"), run_branch(lowered, "1")], ["1\n", "1\n"]);

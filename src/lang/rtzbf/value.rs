@@ -3,6 +3,7 @@
 
 use std::sync::Arc;
 
+use super::number::{Number, format_float};
 use crate::lang::decimal::Decimal;
 use crate::lang::{Budget, Limit, MeteredVec};
 
@@ -22,6 +23,13 @@ impl VariableValue {
         let mut copy = MeteredVec::new(memory);
         copy.extend_from_slice(text)?;
         Ok(Self::new(copy))
+    }
+
+    pub fn from_number(number: Number, memory: &Budget) -> Result<Self, Limit> {
+        match number {
+            Number::Integer(integer) => Ok(Self::Integer(integer)),
+            Number::Float(float) => Self::from_bytes(format_float(float).as_bytes(), memory),
+        }
     }
 
     pub fn with_text<T>(&self, use_text: impl FnOnce(&[u8]) -> T) -> T {

@@ -54,10 +54,8 @@ impl<'a> Cursor<'a> {
 
     /// Whether a name ends here: at whitespace, at one of `marks`, or with the text.
     pub fn is_at_boundary(&self, delimiters: &str) -> bool {
-        self.rest()
-            .chars()
-            .next()
-            .is_none_or(|next| next.is_whitespace() || delimiters.contains(next))
+        let next = self.rest().chars().next();
+        next.is_none_or(|next| next.is_whitespace() || delimiters.contains(next))
     }
 
     pub fn skip_whitespace(&mut self) {

@@ -1,15 +1,16 @@
 //! YATE's commands in words, with numbers and positions in decimal, and their parts.
 
-use super::ops::{JumpTarget, Op, OpIndex, OpenTarget, Program, StringOperand};
+use super::ops::OpenTarget::{Path, Stdin, Stdout};
+use super::ops::{JumpTarget, Op, OpIndex, Program, StringOperand};
 use super::tokens::{OperandKind, OperandTokens};
-use crate::lang::{self, ExplainedOp, Outline, SyntaxKind};
+use crate::lang::{ExplainedOp, LinkTarget, Outline, SyntaxKind};
 use crate::source::Span;
 
 impl Program {
     pub fn explain(&self, tokens: &OperandTokens, outline: &mut Outline) {
         let mut previous_end = 0;
-        for jump_target in self.jump_targets.iter() {
-            let span = jump_target.span;
+        for command in self.jump_targets.iter() {
+            let span = command.span;
             // Only whitespace and comments lie between commands.
             let trivia = self.text(Span::new(previous_end, span.start())).trim();
             outline.add_token(self.source.span_of(trivia), SyntaxKind::Comment);
@@ -18,58 +19,54 @@ impl Program {
                 continue;
             }
             outline.instructions.push(ExplainedOp {
-                address: Some(jump_target.position as usize),
-                depth: jump_target.depth.into(),
-                ..ExplainedOp::new(span, self.describe(jump_target))
+                address: Some(command.position as usize),
+                depth: command.depth.into(),
+                ..ExplainedOp::new(span, self.describe(command))
             });
-            if self
-                .text(span)
-                .starts_with(|first: char| first.is_ascii_alphabetic() || first == '.')
-            {
+            let is_keyword = |first: char| first.is_ascii_alphabetic() || first == '.';
+            if self.text(span).starts_with(is_keyword) {
                 outline.add_token(Span::new(span.start(), span.start() + 1), SyntaxKind::Keyword);
             }
-            if let Some(destination) = self.destination(jump_target) {
-                outline.add_link(span, destination);
+            if let Some(target) = self.link_target(command) {
+                outline.add_link(span, target);
             }
         }
         for token in &tokens.all {
-            let role = match token.kind {
-                OperandKind::Literal(_) => SyntaxKind::Number,
-                OperandKind::Value(_) | OperandKind::Target(_) | OperandKind::Name => {
-                    SyntaxKind::Variable
-                }
-                OperandKind::Function => SyntaxKind::Label,
-                OperandKind::String | OperandKind::StoredString => SyntaxKind::Text,
+            use OperandKind::*;
+            let kind = match token.kind {
+                Literal(_) => SyntaxKind::Number,
+                Value(_) | Target(_) | Name => SyntaxKind::Variable,
+                Function => SyntaxKind::Label,
+                String | StoredString => SyntaxKind::Text,
             };
-            outline.add_token(token.span, role);
+            outline.add_token(token.span, kind);
         }
     }
 
-    fn op_at(&self, jump_target: &JumpTarget) -> Option<Op> {
-        let index = jump_target.op as usize;
-        self.ops.get(index).copied().filter(|_| self.spans[index] == jump_target.span)
+    fn op_at(&self, command: &JumpTarget) -> Option<Op> {
+        let index = command.op as usize;
+        self.ops.get(index).copied().filter(|_| self.spans[index] == command.span)
     }
 
     /// Landings with no instruction of their own share one with the last of them.
     fn jump_target_of(&self, target: OpIndex) -> &JumpTarget {
-        &self.jump_targets
-            [self.jump_targets.partition_point(|jump_target| jump_target.op <= target) - 1]
+        &self.jump_targets[self.jump_targets.partition_point(|command| command.op <= target) - 1]
     }
 
-    fn destination(&self, jump_target: &JumpTarget) -> Option<lang::LinkTarget> {
-        let is_jump = self.text(jump_target.span).starts_with(['j', 'J', 'k', 'K']);
-        let target = match self.op_at(jump_target)? {
+    fn link_target(&self, command: &JumpTarget) -> Option<LinkTarget> {
+        let is_jump = self.text(command.span).starts_with(['j', 'J', 'k', 'K']);
+        let target = match self.op_at(command)? {
             Op::Goto(target) if is_jump => self.jump_target_of(target).span,
             Op::Call(name) => *self.spans.get(self.functions[name.index()]? as usize - 1)?,
-            Op::Open(_, OpenTarget::Path(path)) => return Some(lang::LinkTarget::File(path)),
+            Op::Open(_, Path(path)) => return Some(LinkTarget::File(path)),
             _ => return None,
         };
-        Some(lang::LinkTarget::Local(target))
+        Some(LinkTarget::Local(target))
     }
 
-    fn describe(&self, jump_target: &JumpTarget) -> String {
-        let text = self.text(jump_target.span).to_lowercase();
-        match (text.as_bytes(), self.op_at(jump_target)) {
+    fn describe(&self, command: &JumpTarget) -> String {
+        let text = self.text(command.span).to_lowercase();
+        match (text.as_bytes(), self.op_at(command)) {
             ([], _) => "end".into(),
             ([b')'], _) => "}".into(),
             ([b')', ..], _) => "} else {".into(),
@@ -106,11 +103,9 @@ impl Program {
             Op::Stringify(number, array) => format!("{array} = decimal({number})"),
             Op::Index(array, index, slot) => format!("{slot} = {array}[{index}]"),
             Op::Address(array, slot) => format!("{slot} = address({array})"),
-            Op::Open(name, OpenTarget::Stdin) => format!("f{name} = standard input"),
-            Op::Open(name, OpenTarget::Stdout) => format!("f{name} = standard output"),
-            Op::Open(name, OpenTarget::Path(path)) => {
-                format!("f{name} = open {:?}", self.text(path))
-            }
+            Op::Open(name, Stdin) => format!("f{name} = standard input"),
+            Op::Open(name, Stdout) => format!("f{name} = standard output"),
+            Op::Open(name, Path(path)) => format!("f{name} = open {:?}", self.text(path)),
             Op::Read(count, name, array) => format!("{array} = up to {count} byte(s) from f{name}"),
             Op::ReadNumber(name, slot) => format!("{slot} = a number from f{name}"),
             Op::Write(name, value) => format!("write {} to f{name}", text(value)),

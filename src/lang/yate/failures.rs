@@ -13,16 +13,16 @@ pub fn predict_failures(program: &Program, loader: &mut Loader) {
     }
     let is_closed = |file: Letter, standard| file.byte() != standard && !is_opened[file.index()];
     for (&op, &span) in program.ops.iter().zip(program.spans.iter()) {
-        let site = || program.source.location(span);
+        let location = || program.source.location(span);
         match op {
             Op::Write(file, _) | Op::WriteByte(file, _) if is_closed(file, b'o') => {
-                loader.lint_runtime_error(|| not_open(file, "writing").at(site()));
+                loader.lint_runtime_error(|| not_open(file, "writing").at(location()));
             }
             Op::Read(_, file, _) | Op::ReadNumber(file, _) if is_closed(file, b'i') => {
-                loader.lint_runtime_error(|| not_open(file, "reading").at(site()));
+                loader.lint_runtime_error(|| not_open(file, "reading").at(location()));
             }
             Op::Divide(_, divisor) if divisor.as_literal() == Some(0) => {
-                loader.lint_runtime_error(|| Fault::division_by_zero_diagnostic().at(site()));
+                loader.lint_runtime_error(|| Fault::division_by_zero_diagnostic().at(location()));
             }
             _ => {}
         }

@@ -4,7 +4,9 @@ use super::ops::{Letter, Op, OpIndex, Operand, Program, Slot, Slots, StringOpera
 use crate::lang::{Budget, Limit, MeteredVec};
 use crate::source::Span;
 
-/// One for each [`Op`], at the same index.
+/// The fast-path form of the [`Op`] at the same index. A comparison falls through into its block if
+/// true, and otherwise jumps. The `JumpIf*` forms are fused with a jump to `target` that starts the
+/// block. In `Call`, `here` is the index of the call itself.
 #[derive(Clone, Copy, Debug)]
 #[repr(u8)]
 pub enum FastOp {
@@ -14,28 +16,13 @@ pub enum FastOp {
     Subtract(Slot, Operand),
     Multiply(Slot, Operand),
     Divide(Slot, Operand),
-    /// Each test goes on into its block if it holds, and otherwise to the index.
     If(RangeTest, OpIndex),
-    /// Its block starts with a jump to `target`.
-    JumpIf {
-        test: RangeTest,
-        otherwise: OpIndex,
-        target: OpIndex,
-    },
+    JumpIf { test: RangeTest, otherwise: OpIndex, target: OpIndex },
     IfEqual(Operand, Operand, OpIndex),
     IfLess(Operand, Operand, OpIndex),
-    JumpIfLess {
-        left: Operand,
-        right: Operand,
-        otherwise: OpIndex,
-        target: OpIndex,
-    },
+    JumpIfLess { left: Operand, right: Operand, otherwise: OpIndex, target: OpIndex },
     Goto(OpIndex),
-    /// `here` is its own index.
-    Call {
-        start: OpIndex,
-        here: OpIndex,
-    },
+    Call { start: OpIndex, here: OpIndex },
     Return,
     WriteText(Letter, Span),
     WriteNumber(Letter, Operand),

@@ -7,10 +7,8 @@ use crate::lang::input::ByteReader;
 use crate::lang::{AccessPurpose, Fault, Host, MeteredVec, StdStream};
 use crate::source::{Diagnostic, SourceSpan, quoted};
 
-#[derive(Default)]
 #[repr(u8)]
 pub enum FileVar {
-    #[default]
     Closed,
     Stdin,
     Stdout,
@@ -29,12 +27,8 @@ impl FileVar {
     pub fn file(path: &str, host: &mut dyn Host) -> Result<Self, Fault> {
         // A path that is out of bounds fails here, and not at its first use.
         host.file_exists(path, AccessPurpose::Write)?;
-        Ok(Self::File(DiskFile {
-            path: path.into(),
-            has_written: false,
-            contents: None,
-            offset: 0,
-        }))
+        let file = DiskFile { path: path.into(), has_written: false, contents: None, offset: 0 };
+        Ok(Self::File(file))
     }
 }
 
@@ -96,15 +90,11 @@ impl FileVars {
                 if contents.is_none() {
                     *contents = host.read_file(path, AccessPurpose::Data)?;
                 }
-                let missing = || {
+                let bytes = contents.as_ref().ok_or_else(|| {
                     Diagnostic::error(format!("there is no file {}", quoted(path)))
                         .expected("a file to read")
-                };
-                Ok(FileVarReader::File {
-                    bytes: contents.as_ref().ok_or_else(missing)?,
-                    offset,
-                    host,
-                })
+                })?;
+                Ok(FileVarReader::File { bytes, offset, host })
             }
             FileVar::Closed | FileVar::Stdout => Err(not_open(name, "reading").into()),
         }

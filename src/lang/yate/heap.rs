@@ -12,7 +12,7 @@ pub const HEAP_CELLS: usize = 1 << 20;
 #[derive(Clone, Copy)]
 struct Allocation {
     start: usize,
-    length: usize,
+    len: usize,
     stored_len: usize,
 }
 
@@ -29,22 +29,17 @@ impl Heap {
     }
 
     /// Gives `array` its length, unless it has one already.
-    pub fn allocate(
-        &mut self,
-        array: Array,
-        length: usize,
-        slots: &mut Slots,
-    ) -> Result<(), Limit> {
+    pub fn allocate(&mut self, array: Array, len: usize, slots: &mut Slots) -> Result<(), Limit> {
         if let Array::Named(name) = array
             && self.arrays[name.index()].is_none()
         {
-            if length > HEAP_CELLS - self.allocated {
+            if len > HEAP_CELLS - self.allocated {
                 return Err(Limit::Heap);
             }
             self.arrays[name.index()] =
-                Some(Allocation { start: self.allocated, length, stored_len: 0 });
-            self.allocated += length;
-            slots[Slot::length(name).index()] = length as i64;
+                Some(Allocation { start: self.allocated, len, stored_len: 0 });
+            self.allocated += len;
+            slots[Slot::length(name).index()] = len as i64;
         }
         Ok(())
     }
@@ -70,12 +65,12 @@ impl Heap {
 
     pub fn element(&self, array: Array, index: i64, slots: &Slots) -> Result<u8, Fault> {
         let mut cells = self.cell_range(array, slots)?;
-        let length = cells.len();
-        let cell =
-            usize::try_from(index).ok().and_then(|index| cells.nth(index)).ok_or_else(|| {
-                Diagnostic::error(format!("{array} has no element {index}"))
-                    .expected(format!("an index from 0, below {length}"))
-            })?;
+        let len = cells.len();
+        let cell = usize::try_from(index).ok().and_then(|index| cells.nth(index));
+        let cell = cell.ok_or_else(|| {
+            Diagnostic::error(format!("{array} has no element {index}"))
+                .expected(format!("an index from 0, below {len}"))
+        })?;
         Ok(self.cells.get(cell).copied().unwrap_or(0))
     }
 
@@ -88,19 +83,18 @@ impl Heap {
     pub fn cell_range(&self, array: Array, slots: &Slots) -> Result<Range<usize>, Fault> {
         let error = match array {
             Array::Named(name) => match self.arrays[name.index()] {
-                Some(Allocation { start, length, .. }) => return Ok(start..start + length),
+                Some(Allocation { start, len, .. }) => return Ok(start..start + len),
                 None => Diagnostic::error(format!("{array} has no cells yet"))
                     .expected("an earlier `V`, `R` or `H` into it"),
             },
-            Array::Heap(name) => match slots[Slot::pointer(name).index()] {
-                address if (0..HEAP_CELLS as i64).contains(&address) => {
+            Array::Heap(name) => {
+                let address = slots[Slot::pointer(name).index()];
+                if (0..HEAP_CELLS as i64).contains(&address) {
                     return Ok(address as usize..HEAP_CELLS);
                 }
-                address => {
-                    Diagnostic::error(format!("p{name} holds {address}, which is outside the heap"))
-                        .expected(format!("an address from 0, below {HEAP_CELLS}"))
-                }
-            },
+                Diagnostic::error(format!("p{name} holds {address}, which is outside the heap"))
+                    .expected(format!("an address from 0, below {HEAP_CELLS}"))
+            }
         };
         Err(error.into())
     }

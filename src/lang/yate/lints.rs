@@ -30,6 +30,14 @@ enum Lint<'a> {
     UnterminatedString(Span),
 }
 
+impl Lint<'_> {
+    /// `NeverSet` does not count, because the unparsed text may set the variable.
+    fn may_cause_syntax_error(&self) -> bool {
+        use Lint::*;
+        matches!(self, MissingHyphen(_) | ElseKeyword(_) | VariableAsDigit(..) | HyphenInWord(_))
+    }
+}
+
 impl<'a> Linter<'a> {
     /// For a program that has no syntax error.
     pub fn lint(&self, report: &mut DiagnosticReport) {
@@ -58,28 +66,18 @@ impl<'a> Linter<'a> {
 
     pub fn report_syntax_error(&self, syntax_error: SyntaxError, report: &mut DiagnosticReport) {
         let error = self.syntax_error(syntax_error);
-        let has_remedy = error.help.is_some();
+        let has_help = error.help.is_some();
         report.error(|| error);
-        if has_remedy {
+        if has_help {
             return;
         }
         let before = self.program.source.text()[..syntax_error.at.start()].trim_end();
         let line_start = before.rfind('\n').unwrap_or(0);
         let recent = self.tokens.all.iter().rev().take(MAX_LOOKBACK);
         let candidates = recent.take_while(|token| token.span.end() >= line_start);
-        // What is never set so far may be set further on.
-        let is_cause = |lint: &Lint| {
-            matches!(
-                lint,
-                Lint::MissingHyphen(_)
-                    | Lint::ElseKeyword(_)
-                    | Lint::VariableAsDigit(..)
-                    | Lint::HyphenInWord(_)
-            )
-        };
-        let causes = candidates.filter_map(|&token| self.check_token(token)).filter(is_cause);
+        let lints = candidates.filter_map(|&token| self.check_token(token));
         // After the first, the parser has been reading nonsense.
-        if let Some(first) = causes.last() {
+        if let Some(first) = lints.filter(Lint::may_cause_syntax_error).last() {
             report.warn(|| self.describe(first));
         }
     }
@@ -107,13 +105,9 @@ impl<'a> Linter<'a> {
 
     fn check_string(&self, span: Span) -> Option<Lint<'a>> {
         let full_text = self.program.source.text();
-        let (text, is_quoted) =
-            (&full_text[span.range()], full_text[..span.start()].ends_with('"'));
-        let names_variable = || {
-            text.trim_start_matches([' ', '\t'])
-                .strip_prefix(['v', 'V'])
-                .and_then(|name| self.assigned_variable(name))
-        };
+        let text = &full_text[span.range()];
+        let is_quoted = full_text[..span.start()].ends_with('"');
+        let name = text.trim_start_matches([' ', '\t']).strip_prefix(['v', 'V']);
         if self.is_inside_word(span.end()) {
             Some(Lint::HyphenInWord(Span::new(span.end(), span.end() + 1)))
         } else if is_quoted && text.find('"').is_some_and(|quote| quote + 1 == text.len()) {
@@ -124,7 +118,8 @@ impl<'a> Linter<'a> {
             let end = span.start() + intended.trim_end_matches('\n').len();
             Some(Lint::UnterminatedString(Span::new(end, end)))
         } else {
-            (!is_quoted && names_variable().is_some()).then_some(Lint::NameAsText(text))
+            let variable = name.and_then(|name| self.assigned_variable(name));
+            (!is_quoted && variable.is_some()).then_some(Lint::NameAsText(text))
         }
     }
 
@@ -147,8 +142,7 @@ impl<'a> Linter<'a> {
             text[..start].ends_with(|last: char| last.is_ascii_alphabetic() || last == '-')
                 && text[start..].starts_with(|first: char| first.is_ascii_alphabetic())
         };
-        let mut starts =
-            self.program.jump_targets.iter().map(|jump_target| jump_target.span.start());
+        let mut starts = self.program.jump_targets.iter().map(|target| target.span.start());
         starts.find(is_unspaced).unwrap_or(text.len())
     }
 
@@ -170,16 +164,14 @@ impl<'a> Linter<'a> {
                 .fix("a second block straight after the first does that", ""),
             Lint::VariableAsDigit(span, name, value) => {
                 let text = source.slice(span);
+                let help = format!(
+                    "write `v{name}` for the variable, or rename it if the number is meant"
+                );
                 let message = format!(
                     "{} is the number {value}, and not the variable `{name}`",
                     quoted(text)
                 );
-                warning(span, message).fix(
-                    format!(
-                        "write `v{name}` for the variable, or rename it if the number is meant"
-                    ),
-                    format!("v{text}"),
-                )
+                warning(span, message).fix(help, format!("v{text}"))
             }
             Lint::HyphenInWord(hyphen) => {
                 let code = self.alphabet.format(b'-'.into());
@@ -211,9 +203,9 @@ impl<'a> Linter<'a> {
         });
         let error = error.expected(expected.description());
         match self.decimal_at(at).filter(|_| expected.is_number()) {
-            Some((site, number)) => {
+            Some((location, number)) => {
                 let literal = self.alphabet.format(number);
-                error.at(site).fix(format!("{number} is written `{literal}`"), literal)
+                error.at(location).fix(format!("{number} is written `{literal}`"), literal)
             }
             None => error.at(self.program.source.location(at)).hint_unusual_spaces(found.trim()),
         }

@@ -12,8 +12,8 @@ pub enum Alphabet {
 
 impl Alphabet {
     /// From a digit's value to its letter's index, and also back.
-    fn rotate(self, digit: usize, place: usize) -> usize {
-        if self == Self::Rotating && place % 2 == 1 { digit ^ 4 } else { digit }
+    fn rotate(self, digit: usize, index: usize) -> usize {
+        if self == Self::Rotating && index % 2 == 1 { digit ^ 4 } else { digit }
     }
 
     pub fn parse(self, cursor: &mut Cursor) -> Option<i64> {
@@ -21,8 +21,8 @@ impl Alphabet {
         const MAX_DIGITS: usize = 64;
         let sign = if cursor.eat(b'-') { -1 } else { 1 };
         let (mut value, mut weight) = (0_i64, sign);
-        for place in 0..MAX_DIGITS {
-            let digit = self.rotate(DIGITS.iter().position(|&digit| cursor.eat(digit))?, place);
+        for index in 0..MAX_DIGITS {
+            let digit = self.rotate(DIGITS.iter().position(|&digit| cursor.eat(digit))?, index);
             value = value.wrapping_add((digit as i64).wrapping_mul(weight));
             weight = weight.wrapping_mul(8);
             if cursor.eat(b'-') {
@@ -35,7 +35,7 @@ impl Alphabet {
     pub fn format(self, number: i64) -> String {
         let octal = format!("{:o}", number.unsigned_abs());
         let digits = octal.bytes().rev().map(|digit| usize::from(digit - b'0'));
-        let letters = digits.enumerate().map(|(place, digit)| DIGITS[self.rotate(digit, place)]);
+        let letters = digits.enumerate().map(|(index, digit)| DIGITS[self.rotate(digit, index)]);
         let sign = if number < 0 { "-" } else { "" };
         format!("{sign}{}-", letters.map(char::from).collect::<String>())
     }

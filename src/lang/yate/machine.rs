@@ -47,6 +47,7 @@ impl Interpreter {
     /// Executes the [`Quick`] instructions, for as long as they need neither room nor the host.
     #[inline(never)]
     fn fast_loop(&mut self, fuel: i64, output: &mut OutputBuffer) -> i64 {
+        use FastOp::*;
         let Self { program, fast_ops, pc, slots, files, calls, .. } = self;
         macro_rules! calculate {
             ($slot:ident . $operation:ident ($value:expr)) => {{
@@ -55,38 +56,32 @@ impl Interpreter {
             }};
         }
         fast_loop(fast_ops, pc, fuel, |op| match *op {
-            FastOp::Set(slot, value) => {
+            Set(slot, value) => {
                 slots[slot.index()] = value.value(slots);
                 Flow::Next
             }
-            FastOp::AddSlot(slot, term) => calculate!(slot.wrapping_add(slots[term.index()])),
-            FastOp::AddLiteral(slot, term) => calculate!(slot.wrapping_add(term)),
-            FastOp::Subtract(slot, term) => calculate!(slot.wrapping_sub(term.value(slots))),
-            FastOp::Multiply(slot, factor) => calculate!(slot.wrapping_mul(factor.value(slots))),
-            FastOp::Divide(slot, divisor) => match divisor.value(slots) {
+            AddSlot(slot, term) => calculate!(slot.wrapping_add(slots[term.index()])),
+            AddLiteral(slot, term) => calculate!(slot.wrapping_add(term)),
+            Subtract(slot, term) => calculate!(slot.wrapping_sub(term.value(slots))),
+            Multiply(slot, factor) => calculate!(slot.wrapping_mul(factor.value(slots))),
+            Divide(slot, divisor) => match divisor.value(slots) {
                 0 => Flow::SlowPath,
                 divisor => calculate!(slot.wrapping_div(divisor)),
             },
-            FastOp::If(ref test, _) if test.holds(slots) => Flow::Next,
-            FastOp::JumpIf { ref test, target, .. } if test.holds(slots) => {
+            If(ref test, _) if test.holds(slots) => Flow::Next,
+            JumpIf { ref test, target, .. } if test.holds(slots) => Flow::next_and_jump(target),
+            IfEqual(left, right, _) if left.value(slots) == right.value(slots) => Flow::Next,
+            IfLess(left, right, _) if left.value(slots) < right.value(slots) => Flow::Next,
+            JumpIfLess { left, right, target, .. } if left.value(slots) < right.value(slots) => {
                 Flow::next_and_jump(target)
             }
-            FastOp::IfEqual(left, right, _) if left.value(slots) == right.value(slots) => {
-                Flow::Next
-            }
-            FastOp::IfLess(left, right, _) if left.value(slots) < right.value(slots) => Flow::Next,
-            FastOp::JumpIfLess { left, right, target, .. }
-                if left.value(slots) < right.value(slots) =>
-            {
-                Flow::next_and_jump(target)
-            }
-            FastOp::If(_, otherwise)
-            | FastOp::JumpIfLess { otherwise, .. }
-            | FastOp::JumpIf { otherwise, .. }
-            | FastOp::IfEqual(.., otherwise)
-            | FastOp::IfLess(.., otherwise) => Flow::Jump(otherwise),
-            FastOp::Goto(target) => Flow::Jump(target),
-            FastOp::Call { start, here } => {
+            If(_, otherwise)
+            | JumpIfLess { otherwise, .. }
+            | JumpIf { otherwise, .. }
+            | IfEqual(.., otherwise)
+            | IfLess(.., otherwise) => Flow::Jump(otherwise),
+            Goto(target) => Flow::Jump(target),
+            Call { start, here } => {
                 if calls.push_within_capacity(here) {
                     Flow::Jump(start)
                 } else {
@@ -94,24 +89,21 @@ impl Interpreter {
                 }
             }
             // Without a call, a jump has led into the function.
-            FastOp::Return => calls.pop().map_or(Flow::Next, Flow::Jump),
-            FastOp::WriteText(file, text) if files.is_stdout(file) => {
+            Return => calls.pop().map_or(Flow::Next, Flow::Jump),
+            WriteText(file, text) if files.is_stdout(file) => {
                 Flow::next_if_ok(output.put(program.text(text).as_bytes()))
             }
-            FastOp::WriteNumber(file, number) if files.is_stdout(file) => {
+            WriteNumber(file, number) if files.is_stdout(file) => {
                 Flow::next_if_ok(output.put_number(number.value(slots)))
             }
-            FastOp::WriteByte(file, value)
+            WriteByte(file, value)
                 if files.is_stdout(file)
                     && let Ok(byte) = value.value(slots).try_into() =>
             {
                 Flow::next_if_ok(output.put_byte(byte))
             }
             // Spelled out, since a wildcard would cost each step a range check.
-            FastOp::WriteText(..)
-            | FastOp::WriteNumber(..)
-            | FastOp::WriteByte(..)
-            | FastOp::SlowPath => Flow::SlowPath,
+            WriteText(..) | WriteNumber(..) | WriteByte(..) | SlowPath => Flow::SlowPath,
         })
     }
 
@@ -122,9 +114,8 @@ impl Interpreter {
             Op::Divide(..) => return Err(Fault::division_by_zero()),
             Op::Jump { base, offset } => {
                 let position = self.value(offset).wrapping_add(base.into());
-                let jump_target =
-                    self.program.jump_target(position).ok_or_else(|| invalid_jump(position))?;
-                return Ok(jump_target.op as usize);
+                let target = self.program.jump_target(position);
+                return Ok(target.ok_or_else(|| invalid_jump(position))?.op as usize);
             }
             Op::Call(name) => {
                 self.calls.push(self.pc)?;
@@ -162,7 +153,7 @@ impl Interpreter {
                 self.slots[slot.index()] = self.files.reader(name, host)?.read_integer()?
             }
             Op::Write(name, text) => {
-                let at = self.program.place(self.pc);
+                let at = self.program.source_span(self.pc);
                 with_text(text, &self.program, &self.heap, &self.slots, |bytes| {
                     self.files.write(name, bytes, at, host)
                 })?;
@@ -171,7 +162,7 @@ impl Interpreter {
                 let value = self.value(number);
                 let not_a_byte =
                     |_| Diagnostic::error(format!("{value} is not a byte")).expected("0 to 255");
-                let at = self.program.place(self.pc);
+                let at = self.program.source_span(self.pc);
                 self.files.write(name, &[value.try_into().map_err(not_a_byte)?], at, host)?;
             }
             Op::Colour(channels) => {
@@ -197,10 +188,9 @@ impl Interpreter {
         array: Array,
         host: &mut dyn Host,
     ) -> Result<usize, Fault> {
-        let negative = |_| {
+        let count = usize::try_from(count).map_err(|_| {
             Diagnostic::error(format!("cannot read {count} bytes")).expected("a count of 0 or more")
-        };
-        let count = usize::try_from(count).map_err(negative)?;
+        })?;
         self.heap.allocate(array, count, &mut self.slots)?;
         self.scratch.clear();
         self.files.reader(name, host)?.read(count.min(HEAP_CELLS + 1), &mut self.scratch)?;
@@ -209,6 +199,21 @@ impl Interpreter {
         }
         self.heap.store(array, &self.scratch, &self.slots)?;
         Ok(self.pc + 1)
+    }
+
+    /// The paths that are opened under a letter which `letter_of` gives for any instruction.
+    fn files_used_by(&self, letter_of: fn(&Op) -> Option<Letter>) -> Vec<String> {
+        let mut is_used = [false; Letter::COUNT];
+        for name in self.program.ops.iter().filter_map(letter_of) {
+            is_used[name.index()] = true;
+        }
+        let paths = self.program.ops.iter().filter_map(|op| match *op {
+            Op::Open(name, OpenTarget::Path(path)) if is_used[name.index()] => {
+                Some(self.program.text(path).to_owned())
+            }
+            _ => None,
+        });
+        paths.collect()
     }
 }
 
@@ -240,7 +245,7 @@ impl Machine for Interpreter {
     }
 
     fn current_span(&self) -> Option<SourceSpan<'_>> {
-        (self.pc < self.program.spans.len()).then(|| self.program.place(self.pc))
+        (self.pc < self.program.spans.len()).then(|| self.program.source_span(self.pc))
     }
 
     fn spans(&self) -> Box<dyn Iterator<Item = Span> + '_> {
@@ -254,10 +259,8 @@ impl Machine for Interpreter {
             .filter(|slot| self.slots[slot.index()] != 0)
             .map(|slot| DebugVariable::new(slot, DebugValue::integer(self.slots[slot.index()])));
         let arrays = Letter::all().filter_map(|name| {
-            Some(DebugVariable::new(
-                Array::Named(name),
-                DebugValue::text(self.heap.stored_bytes(name)?),
-            ))
+            let bytes = self.heap.stored_bytes(name)?;
+            Some(DebugVariable::new(Array::Named(name), DebugValue::text(bytes)))
         });
         numbers.chain(arrays).collect()
     }
@@ -267,7 +270,7 @@ impl Machine for Interpreter {
     }
 
     fn call_site(&self, level: usize) -> Option<SourceSpan<'_>> {
-        Some(self.program.place(self.calls.site(level)?))
+        Some(self.program.source_span(self.calls.site(level)?))
     }
 
     fn files_read(&self, max: usize) -> Vec<(String, AccessPurpose)> {
@@ -283,22 +286,5 @@ impl Machine for Interpreter {
             Op::Write(name, _) | Op::WriteByte(name, _) => Some(name),
             _ => None,
         })
-    }
-}
-
-impl Interpreter {
-    /// The paths that are opened under a letter which `letter_of` gives for any instruction.
-    fn files_used_by(&self, letter_of: fn(&Op) -> Option<Letter>) -> Vec<String> {
-        let mut is_used = [false; Letter::COUNT];
-        for name in self.program.ops.iter().filter_map(letter_of) {
-            is_used[name.index()] = true;
-        }
-        let paths = self.program.ops.iter().filter_map(|op| match *op {
-            Op::Open(name, OpenTarget::Path(path)) if is_used[name.index()] => {
-                Some(self.program.text(path).to_owned())
-            }
-            _ => None,
-        });
-        paths.collect()
     }
 }

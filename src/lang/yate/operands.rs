@@ -58,13 +58,8 @@ impl<'a> OperandParser<'a> {
         assumed_arrays: ArraySet,
         tokens: OperandTokens,
     ) -> Self {
-        Self {
-            cursor: Cursor::new(text),
-            alphabet,
-            assumed_arrays,
-            bare_arrays: Vec::new(),
-            tokens,
-        }
+        let cursor = Cursor::new(text);
+        Self { cursor, alphabet, assumed_arrays, bare_arrays: Vec::new(), tokens }
     }
 
     /// The rest of the command `letter`, which stands at `position`. `None` if it takes a block.
@@ -119,12 +114,11 @@ impl<'a> OperandParser<'a> {
     }
 
     fn target(&mut self) -> ParseResult<Slot> {
-        self.expect(Expected::Target, OperandKind::Target, |cursor| {
-            match VariableRef::parse(cursor)? {
-                VariableRef::Array(_) => None,
-                variable => Some(variable.slot()),
-            }
-        })
+        let parse = |cursor: &mut Cursor| match VariableRef::parse(cursor)? {
+            VariableRef::Array(_) => None,
+            variable => Some(variable.slot()),
+        };
+        self.expect(Expected::Target, OperandKind::Target, parse)
     }
 
     fn file(&mut self) -> ParseResult<Letter> {
@@ -241,9 +235,9 @@ fn prefixed(cursor: &mut Cursor, prefix: u8) -> Option<Letter> {
 }
 
 fn number(cursor: &mut Cursor, alphabet: Alphabet) -> Option<Operand> {
-    if let Some(variable) =
-        cursor.try_parse(|cursor| cursor.eat(b'v').then(|| VariableRef::parse(cursor))?)
-    {
+    let variable =
+        cursor.try_parse(|cursor| cursor.eat(b'v').then(|| VariableRef::parse(cursor))?);
+    if let Some(variable) = variable {
         cursor.eat(b'-');
         return Some(variable.operand());
     }

@@ -150,6 +150,9 @@ pub enum OpenTarget {
 /// The index of an instruction.
 pub type OpIndex = u32;
 
+/// An instruction. The comparisons fall through into their block if true, and otherwise jump to the
+/// index. `Jump` goes to the position `base + offset`, and is replaced by a `Goto` at load time if
+/// `offset` is a literal.
 #[derive(Clone, Copy, Debug)]
 #[repr(u8)]
 pub enum Op {
@@ -158,16 +161,11 @@ pub enum Op {
     Subtract(Slot, Operand),
     Multiply(Slot, Operand),
     Divide(Slot, Operand),
-    /// These three go on into their block, or else to the target.
     IfEqual(Operand, Operand, OpIndex),
     IfGreater(Operand, Operand, OpIndex),
     IfLess(Operand, Operand, OpIndex),
     Goto(OpIndex),
-    /// To the position `base + offset`. One with a literal becomes a `Goto` at load.
-    Jump {
-        base: u32,
-        offset: Operand,
-    },
+    Jump { base: u32, offset: Operand },
     Call(Letter),
     Return,
     Store(StringOperand, Array),
@@ -205,13 +203,12 @@ pub struct Program {
 
 impl Program {
     pub fn jump_target(&self, position: i64) -> Option<&JumpTarget> {
-        let found = self
-            .jump_targets
-            .binary_search_by_key(&position, |jump_target| jump_target.position.into());
-        Some(&self.jump_targets[found.ok()?])
+        let targets = &self.jump_targets;
+        let found = targets.binary_search_by_key(&position, |target| target.position.into());
+        Some(&targets[found.ok()?])
     }
 
-    pub fn place(&self, index: usize) -> SourceSpan<'_> {
+    pub fn source_span(&self, index: usize) -> SourceSpan<'_> {
         SourceSpan { source: &self.source, span: self.spans[index] }
     }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::ROTATING;
-use super::cursor::{ParseResult, SyntaxError};
+use super::cursor::{Cursor, ParseResult, SyntaxError};
 use super::expected::Expected;
 use super::failures::predict_failures;
 use super::lints::Linter;
@@ -137,49 +137,43 @@ impl<'a> Parser<'a> {
             let (start, depth, op) = (self.operands.cursor, self.blocks.len(), self.next_index());
             let instruction = if start.peek().is_some() { self.command()? } else { None };
             let span = Span::new(start.offset, self.operands.cursor.offset);
-            let depth = depth - usize::from(start.peek() == Some(b')'));
-            self.program.jump_targets.push(JumpTarget {
-                position: start.position,
-                op,
-                span,
-                depth: depth as u16,
-            })?;
+            let depth = (depth - usize::from(start.peek() == Some(b')'))) as u16;
+            let position = start.position;
+            self.program.jump_targets.push(JumpTarget { position, op, span, depth })?;
             if let Some(instruction) = instruction {
                 self.program.ops.push(instruction)?;
                 self.program.spans.push(span)?;
             }
-            match (start.peek(), self.blocks.last()) {
-                (Some(_), _) if self.blocks.len() > MAX_NESTING => {
-                    return Err(Limit::Nesting.into());
-                }
-                (Some(_), _) => {}
-                (None, Some(&(_, at))) => {
-                    return Err(SyntaxError { at, expected: Expected::EndOfBlock }.into());
-                }
-                (None, None) => return Ok(()),
+            if start.peek().is_none() {
+                let Some(&(_, at)) = self.blocks.last() else { return Ok(()) };
+                return Err(SyntaxError { at, expected: Expected::EndOfBlock }.into());
+            }
+            if self.blocks.len() > MAX_NESTING {
+                return Err(Limit::Nesting.into());
             }
         }
     }
 
     /// The instruction that the next command needs, if any.
     fn command(&mut self) -> Result<Option<Op>, ParseError> {
-        let start = self.operands.cursor;
-        if self.operands.cursor.eat(b'.') {
+        let cursor = &mut self.operands.cursor;
+        let start = *cursor;
+        if cursor.eat(b'.') {
             return Ok(Some(Op::Finish));
         }
         if start.peek() == Some(b')')
             && let Some((block, _)) = self.blocks.pop()
         {
-            self.operands.cursor.advance(1);
+            cursor.advance(1);
             return Ok(self.close_block(block)?);
         }
-        let letter = self.operands.cursor.expect(Expected::Command, |cursor| cursor.letter())?;
+        let letter = cursor.expect(Expected::Command, Cursor::letter)?;
         if letter.byte() == b'v'
-            && let [stray, after @ ..] = self.operands.cursor.rest().as_bytes()
+            && let [stray, after @ ..] = cursor.rest().as_bytes()
             && stray.is_ascii_alphabetic()
             && matches!(after, [] | [b'\n', ..])
         {
-            let span = Span::new(start.offset, self.operands.cursor.advance(1).range().end);
+            let span = Span::new(start.offset, cursor.advance(1).end());
             self.stray_assignments.push(span)?;
             return Ok(None);
         }
@@ -251,13 +245,11 @@ impl<'a> Parser<'a> {
         let program = &mut self.program;
         let source = program.source.clone();
         for &span in self.stray_assignments.iter() {
-            let warning = || {
+            loader.report.warn(|| {
                 Diagnostic::warning("this `V` has no value, and is skipped")
                     .at(source.location(span))
-            };
-            loader
-                .report
-                .warn(|| warning().expected("a string, `-` and a variable, as in `vuns-b`"));
+                    .expected("a string, `-` and a variable, as in `vuns-b`")
+            });
         }
         for &span in self.redefinitions.iter() {
             let error =
@@ -266,11 +258,12 @@ impl<'a> Parser<'a> {
         }
         for index in 0..program.ops.len() {
             let span = program.spans[index];
+            let location = || source.location(span);
             match program.ops[index] {
                 Op::Call(name) if program.functions[name.index()].is_none() => {
                     loader.report.error(|| {
                         Diagnostic::error(format!("function `{name}` is not defined"))
-                            .at(source.location(span))
+                            .at(location())
                             .expected(format!("`f{name}(…)` somewhere in the program"))
                     })
                 }
@@ -278,9 +271,7 @@ impl<'a> Parser<'a> {
                     let position = offset.wrapping_add(base.into());
                     match program.jump_target(position) {
                         Some(&JumpTarget { op, .. }) => program.ops[index] = Op::Goto(op),
-                        None => loader.lint_runtime_error(|| {
-                            invalid_jump(position).at(source.location(span))
-                        }),
+                        None => loader.lint_runtime_error(|| invalid_jump(position).at(location())),
                     }
                 }
                 _ => {}

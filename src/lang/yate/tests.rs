@@ -6,59 +6,57 @@ fn run(text: &str) -> TestRun {
     TestRun::default().run(&LANGUAGE, text)
 }
 
+#[track_caller]
+fn output(text: &str) -> String {
+    run(text).clean_output()
+}
+
 #[test]
 fn numbers_are_backward_octal() {
-    assert_eq!(run("zo rrs- wo - ZO -ZL- wo - xb l- zob zo vb- zob-").clean_output(), "64 -23 225");
-    assert_eq!(
-        TestRun::default().with_dialect(ROTATING).run(&LANGUAGE, "zo sbs-").clean_output(),
-        "73"
-    );
+    assert_eq!(output("zo rrs- wo - ZO -ZL- wo - xb l- zob zo vb- zob-"), "64 -23 225");
+    let rotating = TestRun::default().with_dialect(ROTATING);
+    assert_eq!(rotating.run(&LANGUAGE, "zo sbs-").clean_output(), "73");
 }
 
 #[test]
 fn arithmetic_wraps_and_truncates() {
-    assert_eq!(run("xa z- aa s- ma -u- sa s- da l- zo va").clean_output(), "-12");
-    assert_eq!(
-        run("xa rrrrrrrrrrrrrrrrrrrrrs- da -s- sa s- zo va").clean_output(),
-        i64::MAX.to_string()
-    );
+    assert_eq!(output("xa z- aa s- ma -u- sa s- da l- zo va"), "-12");
+    assert_eq!(output("xa rrrrrrrrrrrrrrrrrrrrrs- da -s- sa s- zo va"), i64::MAX.to_string());
 }
 
 #[test]
 fn comparisons_choose_a_block() {
     for (letter, chosen) in [('l', "ynn"), ('e', "nyn"), ('g', "nny")] {
-        let outputs = ["s-", "l-", "u-"]
-            .map(|left| run(&format!("{letter} {left} l-(woy-) *or* (won-)")).clean_output());
+        let outputs =
+            ["s-", "l-", "u-"].map(|left| output(&format!("{letter} {left} l-(woy-) *or* (won-)")));
         assert_eq!(outputs.concat(), chosen);
     }
-    assert_eq!(run("e r- s-(wox-) b(b(wo1-)wo2-).wo3-").clean_output(), "12");
+    assert_eq!(output("e r- s-(wox-) b(b(wo1-)wo2-).wo3-"), "12");
 }
 
 #[test]
 fn functions_can_be_called_before_their_definition() {
-    assert_eq!(run("xa l- qf wo.- ff(zo va sa s- g va r-(qf) wo!-)").clean_output(), "21!!.");
+    assert_eq!(output("xa l- qf wo.- ff(zo va sa s- g va r-(qf) wo!-)"), "21!!.");
     assert_eq!(run("fa(qa) qa").outcome, TestOutcome::Limit(Limit::CallDepth));
 }
 
 #[test]
 fn jump_positions_exclude_comments_and_outer_whitespace() {
-    assert_eq!(run("*é* k ss- wo é- woa-").clean_output(), "a");
-    assert_eq!(run("xa z- j va wox- wob-").clean_output(), "b");
-    assert_eq!(run("e r- r-(k ls- ) (wox-) wo!-").clean_output(), "!");
+    assert_eq!(output("*é* k ss- wo é- woa-"), "a");
+    assert_eq!(output("xa z- j va wox- wob-"), "b");
+    assert_eq!(output("e r- r-(k ls- ) (wox-) wo!-"), "!");
 }
 
 #[test]
 fn strings_may_be_variables() {
-    assert_eq!(
-        run("xa u- vhi-la wova wovla wola-wo\"la-wolo and behold-wovase-wola.").clean_output(),
-        "3hihilalo and beholdvasehi"
-    );
-    assert_eq!(run("fa(wolb) v?-lb qa").clean_output(), "?");
+    let text = "xa u- vhi-la wova wovla wola-wo\"la-wolo and behold-wovase-wola.";
+    assert_eq!(output(text), "3hihilalo and beholdvasehi");
+    assert_eq!(output("fa(wolb) v?-lb qa"), "?");
 }
 
 #[test]
 fn the_v_command_stores_numbers_text_and_copies() {
-    assert_eq!(run("v-ls-a vva-b vvb-la vla-lb v-lc wolb zo vlb zo vlc").clean_output(), "-1030");
+    assert_eq!(output("v-ls-a vva-b vvb-la vla-lb v-lc wolb zo vlb zo vlc"), "-1030");
     let result = run("va\nwo1-");
     result.assert_warning("p:1:1", "no value");
     assert_eq!(result.output_text(), "1");
@@ -66,41 +64,32 @@ fn the_v_command_stores_numbers_text_and_copies() {
 
 #[test]
 fn arrays_keep_their_first_length() {
-    assert_eq!(run("h uns- a wola zo vla vx-la wola i a s- c uo vc").clean_output(), "9920x9");
+    assert_eq!(output("h uns- a wola zo vla vx-la wola i a s- c uo vc"), "9920x9");
 }
 
 #[test]
 fn pointers_read_and_write_the_heap() {
-    assert_eq!(
-        run("vab-la vcd-lb p lb pz zo vpz spz s- vXY-pz wola wolb i pz ls- c zo vc").clean_output(),
-        "2aXYd0"
-    );
+    let text = "vab-la vcd-lb p lb pz zo vpz spz s- vXY-pz wola wolb i pz ls- c zo vc";
+    assert_eq!(output(text), "2aXYd0");
 }
 
 #[test]
 fn reading_past_the_end_of_input_finishes_the_program() {
-    assert_eq!(
-        TestRun::with_input("-12 abcde")
-            .run(&LANGUAGE, "n i a zo va r n- i la wola wo|- r n- i la wola r s- i la wo!-")
-            .clean_output(),
-        "-12 abc|de"
-    );
+    let text = "n i a zo va r n- i la wola wo|- r n- i la wola r s- i la wo!-";
+    assert_eq!(TestRun::with_input("-12 abcde").run(&LANGUAGE, text).clean_output(), "-12 abc|de");
 }
 
 #[test]
 fn the_first_write_empties_a_file_and_reads_start_at_its_beginning() {
-    let result = TestRun::default()
-        .with_file("f", "old")
-        .run(&LANGUAGE, "ofaf- r s- a la wola wanew- za s- ua ls- ofb\"f- r z- b lb ofc o wclb");
+    let text = "ofaf- r s- a la wola wanew- za s- ua ls- ofb\"f- r z- b lb ofc o wclb";
+    let result = TestRun::default().with_file("f", "old").run(&LANGUAGE, text);
     assert_eq!((result.clean_output().as_str(), &*result.files["f"]), ("onew1\n", &b"new1\n"[..]));
 }
 
 #[test]
 fn the_colour_time_and_random_commands_use_the_host() {
-    assert_eq!(
-        run("c -s- ls- rrrs- t a zo va wo - y pa zo vpa").clean_output(),
-        "\x1b[38;2;0;10;255m1000000 16777215"
-    );
+    let text = "c -s- ls- rrrs- t a zo va wo - y pa zo vpa";
+    assert_eq!(output(text), "\x1b[38;2;0;10;255m1000000 16777215");
 }
 
 #[test]
