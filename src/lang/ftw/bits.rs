@@ -1,4 +1,4 @@
-//! The bits of a text, with everything else skipped.
+//! Reads the `0`s and `1`s of a text, skipping comment lines and all other characters.
 
 use crate::source::Span;
 
@@ -12,12 +12,12 @@ impl<'a> BitReader<'a> {
         Self { text: text.as_bytes(), offset: 0 }
     }
 
-    /// Just past the last bit that was taken.
+    /// Returns the offset just past the last consumed bit.
     pub fn offset(&self) -> usize {
         self.offset
     }
 
-    /// The offset of the next bit.
+    /// Returns the offset of the next bit.
     pub fn peek(&self) -> Option<usize> {
         let mut at = self.offset;
         loop {
@@ -31,7 +31,7 @@ impl<'a> BitReader<'a> {
         }
     }
 
-    /// The next `count` bits, the most significant first, and where they stand.
+    /// Consumes `count` bits, most significant first, and returns their value and span.
     pub fn take(&mut self, count: u32) -> Option<(u32, Span)> {
         let start = self.peek()?;
         let mut value = 0;

@@ -1,4 +1,4 @@
-//! From statements to instructions: names checked, blocks matched, constants folded.
+//! Compiles statements to instructions: checks names, matches blocks and folds constants.
 
 use std::sync::Arc;
 
@@ -32,7 +32,7 @@ impl Operand {
         Self { slot: ZERO_SLOT, constant }
     }
 
-    /// Only a literal can be.
+    /// Returns the negated literal, or `None` if the operand is not a literal.
     pub fn negated(self) -> Option<Self> {
         (self.slot == ZERO_SLOT).then(|| Self::literal(self.constant.wrapping_neg()))
     }
@@ -55,7 +55,7 @@ impl BinaryOp {
         Self { operator: Operator::Add, left: Operand::literal(value), right: Operand::literal(0) }
     }
 
-    /// `None` for a division by zero.
+    /// Returns `None` on division by zero.
     #[inline(always)]
     pub fn value(&self, slots: &Slots) -> Option<i32> {
         self.operator.apply(self.left.value(slots), self.right.value(slots))
@@ -69,17 +69,17 @@ impl BinaryOp {
 
 #[derive(Clone, Copy, Debug)]
 pub struct Expression {
-    /// The part of [`Program::inner`] that fills the temporaries.
+    /// The range of [`Program::inner`] that computes the temporaries.
     pub inner: Span,
     pub outer: BinaryOp,
 }
 
-/// One for each statement, so that a goto's number is an index.
+/// An instruction. Each statement compiles to exactly one, so a goto's number maps to an index.
 #[derive(Clone, Copy, Debug)]
 #[repr(u8)]
 pub enum Op {
     Assign(VariableId, ValueType, Expression),
-    /// Goes on if the expression holds, and otherwise to the index.
+    /// Falls through if the expression is true, and otherwise jumps to the index.
     If(Expression, u32),
     Goto(u32),
     Declare(VariableId, Option<i32>),
@@ -101,7 +101,7 @@ pub struct Program {
 struct Compiler<'a> {
     program: Program,
     loader: &'a mut Loader,
-    /// The `if` or `else` that opened each block still open.
+    /// For each open block, the index of the `if` or `else` that opened it.
     blocks: Vec<usize>,
 }
 

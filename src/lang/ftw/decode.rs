@@ -1,4 +1,4 @@
-//! From bits to statements. Whether they make sense together is decided later.
+//! Decodes bits into statements. Semantic checks are left to the compiler.
 
 use super::bits::BitReader;
 use super::field::BitField;
@@ -9,7 +9,7 @@ use crate::source::{Diagnostic, Source, SourceLocation, Span};
 
 const MISALIGNED_HELP: &str = "a stray or missing bit, here or further up, shifts all that follow";
 
-/// A variable's eight bits.
+/// A variable's 8-bit name.
 pub type VariableId = u8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,7 +28,7 @@ impl ValueType {
         }
     }
 
-    /// What a variable of this type keeps of `value`.
+    /// Converts `value` to the range of this type.
     #[inline]
     pub fn narrow(self, value: i32) -> i32 {
         match self {
@@ -39,7 +39,7 @@ impl ValueType {
     }
 }
 
-/// A part of an expression, in postfix order.
+/// An element of an expression. Terms are stored in postfix order.
 #[derive(Clone, Copy, Debug)]
 pub enum Term {
     Variable(VariableId),
@@ -63,7 +63,7 @@ pub enum Statement {
 }
 
 pub struct DecodedProgram {
-    /// The spans inside a statement refer to `terms` or `texts`.
+    /// The spans inside a [`Statement`] index `terms` or `texts`, not the source.
     pub statements: MeteredVec<(Statement, Span)>,
     pub terms: MeteredVec<Term>,
     pub texts: MeteredVec<u8>,
@@ -84,7 +84,7 @@ pub fn decode(source: &Source, memory: &Budget) -> Result<DecodedProgram, Fault>
     Ok(decoder.decoded)
 }
 
-/// The statements up to the first error. `on_field` sees each field up to there, with its value.
+/// Returns the statements before the first error. Calls `on_field` for each decoded field.
 pub fn decode_until_error(
     source: &Source,
     memory: &Budget,
@@ -95,14 +95,14 @@ pub fn decode_until_error(
     decoder.decoded
 }
 
-/// Whether `start` has instructions, and nothing wrong but that the last may be cut off.
+/// Whether `start` has at least one instruction, and no error except a truncated last one.
 pub fn may_start_program(start: &Source, memory: &Budget) -> bool {
     let mut decoder = Decoder::new(start, memory, |_, _, _| {});
     let is_valid = decoder.statements().is_ok() || decoder.bits.peek().is_none();
     is_valid && !decoder.decoded.statements.is_empty()
 }
 
-/// An error in the instruction at `index`, which people and gotos count from 1.
+/// Builds an error for the instruction at `index`. Messages count from 1, as gotos do.
 pub fn instruction_error(index: usize, problem: &str) -> Diagnostic {
     Diagnostic::error(format!("instruction {} {problem}", index + 1))
 }

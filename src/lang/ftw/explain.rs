@@ -1,4 +1,4 @@
-//! For The Worthy's bits as statements, and their parts.
+//! Describes For The Worthy statements, and lists their tokens.
 
 use std::sync::Arc;
 
@@ -14,7 +14,7 @@ pub fn explain(
     outline: &mut Outline,
 ) -> Result<(), Fault> {
     let result = compile(source, loader).map(drop);
-    // A declaration comes before all uses, so a name's first mention is that.
+    // A declaration precedes all uses, so a name's first occurrence is its declaration.
     let mut declarations = [None; 256];
     let decoded = decode_until_error(source, &loader.memory, |field, span, value| {
         outline.push_token(field.token(span));

@@ -1,4 +1,4 @@
-//! The instructions that loops are made of, in the form that is quickest to execute.
+//! Converts the instructions that are common in loops to forms that execute faster.
 
 use super::compile::{BinaryOp, Expression, Op, Operand, Slots};
 use super::decode::{ValueType, VariableId};
@@ -24,13 +24,13 @@ pub enum FastOp {
     SlowPath,
 }
 
-/// Any of the six, as a range for the difference of two slots.
+/// Any of the six comparisons, expressed as a range check on the difference of two slots.
 #[derive(Clone, Copy, Debug)]
 pub struct RangeTest {
     left: u16,
     right: u16,
     min: i64,
-    /// The range wraps, so it can also hold all but one value.
+    /// The range wraps around, so it can express `!=` as every value but one.
     width: u64,
 }
 
@@ -84,7 +84,7 @@ fn to_fast_op(op: Op, next_op: Option<&Op>) -> FastOp {
     }
 }
 
-/// The two operands whose sum it is.
+/// Returns two operands whose sum equals `expression`, if it has that form.
 fn as_sum(expression: Expression) -> Option<(Operand, Operand)> {
     let BinaryOp { operator, left, right } = as_single_op(expression)?;
     match operator {

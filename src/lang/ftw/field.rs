@@ -1,4 +1,4 @@
-//! The runs of bits that instructions are made of.
+//! The fixed-width bit fields that instructions consist of.
 
 use crate::lang::{SyntaxKind, SyntaxToken};
 use crate::source::Span;
@@ -44,7 +44,7 @@ impl BitField {
         self.properties().0
     }
 
-    /// What a diagnostic expects in its place.
+    /// Describes the field for the "expected" part of a diagnostic.
     pub fn expectation(self) -> String {
         let (width, title, _) = self.properties();
         format!("{width} bit(s) for {title}")

@@ -1,4 +1,4 @@
-//! Finding where the bits have slipped, since the error comes only later.
+//! Locates a stray or missing bit, which causes a decoding error only further on.
 
 use super::decode::{decode, decode_until_error};
 use super::field::BitField;
@@ -7,7 +7,7 @@ use crate::source::{Diagnostic, Source, Span};
 
 const BITS: [char; 2] = ['0', '1'];
 
-/// For a program that has no error.
+/// Lints a program that has no errors.
 pub fn lint(source: &Source, loader: &mut Loader) {
     if loader.wants_lints() && !needs_inline_comment_bits(source, &loader.memory) {
         for comment in inline_comments(source) {
@@ -16,7 +16,7 @@ pub fn lint(source: &Source, loader: &mut Loader) {
     }
 }
 
-/// Whether the program would break without their bits, which must then be meant.
+/// Whether decoding fails without the bits in inline comments. If so, they are intentional.
 fn needs_inline_comment_bits(source: &Source, memory: &Budget) -> bool {
     let (mut stripped, mut copied_to) = (String::new(), 0);
     for InlineComment { line, hash_offset } in inline_comments(source) {
@@ -28,7 +28,7 @@ fn needs_inline_comment_bits(source: &Source, memory: &Budget) -> bool {
         && decode(&Source::file("", stripped + &source.text()[copied_to..]), memory).is_err()
 }
 
-/// For one that has.
+/// Warns of likely causes of the errors in a program.
 pub fn report_likely_cause(source: &Source, loader: &mut Loader) {
     let first_comment = inline_comments(source).next().map(|comment| source.span_of(comment.line));
     for comment in inline_comments(source) {
@@ -68,7 +68,7 @@ impl InlineComment<'_> {
     }
 }
 
-/// Bits that are set apart, though their field has to go on into the middle of the next group.
+/// A group of bits that is too short for its field, which then ends inside the next group.
 struct ShortBitGroup {
     field: BitField,
     span: Span,
@@ -77,7 +77,7 @@ struct ShortBitGroup {
 
 fn first_short_group(source: &Source, memory: &Budget) -> Option<ShortBitGroup> {
     let mut found = None;
-    // In text that is wrapped anywhere, gaps say nothing.
+    // Until a field has ended at a gap, the gaps may be arbitrary line wrapping.
     let mut has_aligned_field = false;
     decode_until_error(source, memory, |field, span, _| {
         let text = source.slice(span);
@@ -98,7 +98,7 @@ impl ShortBitGroup {
     fn describe(&self, source: &Source) -> Diagnostic {
         let Self { field, span, missing } = *self;
         let message =
-            format!("this takes {missing} bit(s) from the next group, so the slip may be here");
+            format!("this takes {missing} bit(s) from the next group, so the mistake may be here");
         Diagnostic::warning(message)
             .at(source.location(span))
             .expected(field.expectation())

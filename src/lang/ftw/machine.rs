@@ -1,4 +1,4 @@
-//! Executing For The Worthy.
+//! The For The Worthy interpreter.
 
 use super::compile::{BinaryOp, Expression, Op, Program, Slots};
 use super::decode::ValueType;
@@ -11,7 +11,7 @@ use crate::lang::{
 };
 use crate::source::{SourceSpan, Span};
 
-/// An expression with more nested operations than this has its work declared to the host.
+/// An expression with more nested operations takes the slow path, which charges for the work.
 const MAX_FAST_NESTED_OPS: usize = 32;
 
 pub struct Interpreter {
@@ -28,8 +28,8 @@ impl Interpreter {
         Ok(Self { program, fast_ops, pc: 0, slots: [0; _], declared: [false; _] })
     }
 
-    /// Executes the [`Quick`] instructions. It stops at more than `longest` nested operations, at a
-    /// division by zero, and when the printout is full.
+    /// Executes [`FastOp`]s, and returns the fuel left. Stops at an expression with more than
+    /// `max_nested` nested operations, at a division by zero, or when `output` is full.
     #[inline(never)]
     fn fast_loop(&mut self, fuel: i64, max_nested: usize, output: &mut OutputBuffer) -> i64 {
         use FastOp::*;
@@ -68,7 +68,7 @@ impl Interpreter {
         })
     }
 
-    /// Executes an instruction that `spin` stopped at.
+    /// Executes an instruction that `fast_loop` stopped at.
     fn execute(&mut self, op: Op, host: &mut dyn Host) -> Result<(), Fault> {
         match op {
             Op::Assign(.., expression) | Op::If(expression, _) => {

@@ -29,7 +29,7 @@ pub static LANGUAGE: Language = Language {
     explain: explain::explain,
 };
 
-/// Whether `source` has bits, and all of them make whole instructions.
+/// Whether `source` decodes to at least one instruction, with no error and no bits left over.
 pub fn decodes_completely(source: &Source, memory: &Budget) -> bool {
     decode::decode(source, memory).is_ok_and(|decoded| !decoded.statements.is_empty())
 }

@@ -1,4 +1,4 @@
-//! The fourteen operations.
+//! The fourteen binary operators.
 
 #[derive(Clone, Copy, Debug)]
 pub enum Operator {
@@ -18,7 +18,7 @@ pub enum Operator {
     LessOrEqual,
 }
 
-/// In the order of their codes.
+/// Indexed by operator code.
 const OPERATORS: [(Operator, &str); 14] = [
     (Operator::Add, "+"),
     (Operator::Subtract, "-"),
@@ -45,7 +45,7 @@ impl Operator {
         OPERATORS[self as usize].1
     }
 
-    /// `None` for a division by zero.
+    /// Returns `None` on division by zero.
     #[inline(always)]
     pub fn apply(self, left: i32, right: i32) -> Option<i32> {
         Some(match self {

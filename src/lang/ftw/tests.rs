@@ -1,3 +1,5 @@
+//! Tests that run For The Worthy programs in memory.
+
 use super::LANGUAGE;
 use crate::lang::Limit;
 use crate::lang::testing::{TestOutcome, TestRun};
@@ -41,10 +43,6 @@ fn every_operator_gives_the_same_result_folded_or_computed() {
         let print = |left: &str| format!("0010 10 000 {left} {code:04b} {} 0000 010 0", int(2));
         let folded = print(&int(-7));
         let computed = format!("0001 10 1 00000001 10000000000000111 {}", print(A));
-        let computed = format!(
-            "0001 10 1 00000001 10000000000000111 0010 10 000 {A} {code:04b} {} 0000 010 0",
-            int(2)
-        );
         assert_eq!(output(&folded), expected.to_string(), "{code:04b}");
         assert_eq!(output(&computed), expected.to_string(), "{code:04b}");
     }
@@ -141,7 +139,7 @@ fn nesting_is_limited() {
 #[test]
 fn run_time_errors_point_at_their_instruction() {
     for statement in ["0010 10", "0100", "1000 00000001 0"] {
-        // Both sides are evaluated, even though the left one decides.
+        // Both sides are evaluated, even though the left one determines the result.
         run(&format!("{INTEGER_A}{statement} 010 0 0101 000 010 1 0011 {A}"))
             .assert_error("p:2:1", "division by zero");
         run(&format!("{INTEGER_A}{statement} 010 1 0100 010 0"))

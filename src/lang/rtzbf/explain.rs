@@ -1,4 +1,4 @@
-//! rtzbf's instructions in words.
+//! Describes rtzbf instructions for `esofsd explain` and the editor.
 
 use super::ORIGINAL;
 use super::names::{BULLET, LineNumber};
@@ -15,7 +15,7 @@ impl Program {
         explained.collect()
     }
 
-    /// For a jump that does not go to the line that it names.
+    /// Explains why a jump goes to a different line than the one it names, if it does.
     fn reason_for_target(&self, op: &Op, span: Span, dialect: Option<Dialect>) -> Option<String> {
         let &Op::Jump(_, target) = op else { return None };
         let named_line =

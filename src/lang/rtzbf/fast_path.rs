@@ -1,11 +1,11 @@
-//! The instructions that loops are made of, in the form that is quickest to execute.
+//! Converts the instructions that are common in loops to forms that execute faster.
 
 use super::number::Operator;
 use super::parse::{Flag, Op, Slot};
 use super::value::VariableValue;
 use crate::lang::{Budget, Limit, MeteredVec};
 
-/// The variables that a `u8` can name, so that no access needs a check. Any others take the slow path.
+/// The variables that a `u8` can index without a bounds check. All others take the slow path.
 pub type FastSlots = [VariableValue; FAST_SLOTS];
 pub const FAST_SLOTS: usize = 256;
 
@@ -35,7 +35,7 @@ impl SlotPair {
         Some(Self(left.try_into().ok()?, right.try_into().ok()?))
     }
 
-    /// `None` unless both are whole numbers.
+    /// Returns both values, if both are integers.
     #[inline(always)]
     pub fn integers(self, values: &FastSlots) -> Option<(i64, i64)> {
         match (&values[usize::from(self.0)], &values[usize::from(self.1)]) {
@@ -50,7 +50,7 @@ pub fn to_fast_ops(ops: &[Op], memory: &Budget) -> Result<MeteredVec<FastOp>, Li
     MeteredVec::collect((0..ops.len()).map(convert), memory)
 }
 
-/// Of the first of `ops`.
+/// Returns the fast-path form of `ops[0]`, if it has one.
 fn to_fast_op(ops: &[Op]) -> Option<FastOp> {
     use Op::*;
     Some(match *ops {

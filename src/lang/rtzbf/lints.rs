@@ -1,4 +1,4 @@
-//! Lines that are legal, and more often a slip than meant.
+//! Lints for lines that are valid but probably mistakes.
 
 use std::collections::HashSet;
 
@@ -59,7 +59,7 @@ pub fn lint(program: &Program, loader: &mut Loader) {
     }
 }
 
-/// `assigned` are the variables that it may be a slip for.
+/// Builds the warning for reading the unset variable `name`. Suggestions come from `assigned`.
 pub fn unset_warning<'a>(name: &str, assigned: impl Iterator<Item = &'a str>) -> Diagnostic {
     let warning = Diagnostic::warning(format!("{} was never set, so it is empty", quoted(name)));
     let assigned: Vec<_> = assigned.take(MAX_CANDIDATES).collect();
@@ -80,14 +80,14 @@ pub fn unset_warning<'a>(name: &str, assigned: impl Iterator<Item = &'a str>) ->
     }
 }
 
-/// `inv` has none, since names that end in a dot or a space need one on Windows.
+/// `inv` is exempt: on Windows, text that ends in a dot or a space needs a field after it.
 fn first_extra_field(body: &str) -> Option<&str> {
     let mut fields = body.split(BULLET);
     let opcode = Opcode::parse(fields.next()?)?;
     fields.nth(opcode.fields().len()).filter(|_| opcode != Opcode::Inv)
 }
 
-/// The instruction that a comment would be, if it had bullets for its spaces.
+/// Returns the instruction that `comment` would be if its spaces were bullets.
 fn with_bullets(comment: &str) -> Option<String> {
     let words: Vec<_> = comment.split_whitespace().collect();
     let opcode = Opcode::parse(words.first()?)?;

@@ -1,4 +1,4 @@
-//! Executing rtzbf.
+//! The rtzbf interpreter.
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -44,7 +44,7 @@ impl Interpreter {
         })
     }
 
-    /// Executes flags, jumps, printing and work on whole numbers, and stops at anything else.
+    /// Executes flag, jump, print and integer instructions until any other. Returns the fuel left.
     #[inline(never)]
     fn fast_loop(&mut self, fuel: i64, output: &mut OutputBuffer) -> i64 {
         use FastOp::*;
@@ -116,7 +116,7 @@ impl Interpreter {
                 self.values[result as usize] = VariableValue::from_number(number, &self.memory)?;
             }
             Op::Finish => return Ok(Some(Yield::Finished)),
-            // `spin` never stops at these.
+            // `fast_loop` always handles these.
             Op::Jump(..) | Op::ClearFlag(_) => {}
         }
         Ok(None)
@@ -206,7 +206,7 @@ impl Interpreter {
     }
 }
 
-/// Calculates, if all three variables hold whole numbers before and after.
+/// Applies `operator` if all three variables hold integers and the result is one too.
 #[inline(always)]
 fn fast_math(operator: Operator, operands: SlotPair, result: u8, values: &mut FastSlots) -> Flow {
     if let Some((left, right)) = operands.integers(values)
@@ -246,7 +246,7 @@ impl Machine for Interpreter {
     }
 
     fn variables(&self) -> Vec<DebugVariable> {
-        // A million variables may share one long text, and each copy here would be real.
+        // Cap the count: a million variables may share one long text, which is copied for each.
         let shown = self.assigned().take(1000);
         shown
             .map(|(name, value)| DebugVariable::new(name, value.with_text(DebugValue::text)))

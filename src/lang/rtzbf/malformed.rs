@@ -1,34 +1,34 @@
-//! Names that were most likely meant as lines.
+//! Detects entry names that were probably intended as lines but are malformed.
 
 use super::opcodes::{BULLET, Opcode};
 use crate::source::{Diagnostic, quoted};
 
-/// What gets typed where a bullet was meant, and what other encodings make of one.
+/// Characters that users type in place of a bullet, and bullets garbled by other encodings.
 const LOOKALIKES: [&str; 19] = [
     "·", "∙", "●", "◦", "○", "⋅", "∘", "°", "‣", "▪", "■", "・", "･", "*", ",", "â€¢", "ÔÇó",
     "\u{fffd}", "\u{7}",
 ];
-/// Ordinary names have these too.
+/// Separators that also occur in ordinary file names.
 const PUNCTUATION: [&str; 8] = [" ", ".", "-", "_", ":", ";", "|", "?"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum MalformedLine<'a> {
-    /// As in `1·out·x`. It has the mark.
+    /// As in `1·out·x`. Holds the separator.
     Lookalike(&'a str),
-    /// As in `1-out-x`. One alone may be an ordinary name.
+    /// As in `1-out-x`. A single such name may be an ordinary file name.
     Punctuation(&'a str, Opcode),
-    /// As in `1out•x`. It has the instruction.
+    /// As in `1out•x`. Holds the opcode.
     NoBullet(&'a str),
     /// As in `1•rip.txt`.
     Extension(&'a str),
-    /// As in `1 •out•x`. It has what stands between the number and the bullet.
+    /// As in `1 •out•x`. Holds the text between the number and the bullet.
     Gap(&'a str),
     /// As in `out•x`.
     NoNumber,
 }
 
 impl<'a> MalformedLine<'a> {
-    /// For a name that is no line, given as the digits that start it and the rest.
+    /// Classifies a name that is not a valid line, given its leading digits and the rest.
     pub fn from_name(digits: &str, rest: &'a str) -> Option<Self> {
         if digits.is_empty() {
             let (first, _) = rest.trim_start_matches(BULLET).split_once(BULLET)?;
@@ -55,7 +55,7 @@ impl<'a> MalformedLine<'a> {
         }
     }
 
-    /// For a line's first field, if that is an instruction and then no true bullet.
+    /// Classifies a line's first field, if it is an opcode followed by a lookalike or extension.
     pub fn from_field(field: &'a str) -> Option<Self> {
         match split_instruction(field)? {
             (Opcode::Rip, extension @ ".txt") => Some(Self::Extension(extension)),
@@ -63,7 +63,6 @@ impl<'a> MalformedLine<'a> {
         }
     }
 
-    /// The part of `name` that is wrong.
     pub fn offending_part(self, name: &'a str) -> &'a str {
         match self {
             Self::Lookalike(part) | Self::Punctuation(part, _) | Self::Gap(part) => part,
@@ -97,7 +96,7 @@ fn split_instruction(text: &str) -> Option<(Opcode, &str)> {
     Some((Opcode::parse(opcode)?, after))
 }
 
-/// Whether what comes `after` the word would be its fields, if each `mark` were a bullet.
+/// Whether the text `after` the opcode would be valid fields if each `separator` were a bullet.
 fn has_matching_fields(opcode: Opcode, separator: &str, after: &str) -> bool {
     match after.strip_prefix(separator).filter(|_| !separator.is_empty()) {
         Some(fields) => {

@@ -22,7 +22,7 @@ use crate::source::Source;
 
 pub use renumber::renumber;
 
-/// The habits of the author's interpreter.
+/// Follows the author's interpreter in how it jumps, reads input and parses numbers.
 pub const ORIGINAL: Dialect = Dialect { name: "original" };
 
 pub static LANGUAGE: Language = Language {
@@ -40,7 +40,7 @@ pub static LANGUAGE: Language = Language {
 
 fn parse(source: &Arc<Source>, loader: &mut Loader) -> Result<Program, Fault> {
     let program = parse::parse(source, loader)?;
-    // A line with an error is missing, which would cause false alarms.
+    // Lines with errors may be missing from the program, which would cause false warnings.
     if loader.wants_lints() && !loader.report.has_errors() {
         lints::lint(&program, loader);
     }

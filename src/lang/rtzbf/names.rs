@@ -1,4 +1,4 @@
-//! Which names are lines, and in what order they run.
+//! Decides which entry names are program lines, and the order in which they run.
 
 use std::cmp::Ordering;
 
@@ -9,7 +9,7 @@ use crate::source::is_tool_artifact;
 
 pub const MAX_LINES: usize = 1_000_000;
 
-/// A whole number of any length, ordered by value.
+/// A non-negative integer with any number of digits, ordered by value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct LineNumber<'a>(&'a str);
 
@@ -37,12 +37,12 @@ impl PartialOrd for LineNumber<'_> {
     }
 }
 
-/// The digits that start `name`, and the rest.
+/// Splits `name` into its leading digits and the rest.
 pub(super) fn split_digits(name: &str) -> (&str, &str) {
     name.split_at(name.bytes().take_while(u8::is_ascii_digit).count())
 }
 
-/// A line's number, and all that follows its first bullet.
+/// Splits a line into its number and the text after its first bullet.
 pub fn split_line(name: &str) -> Option<(LineNumber<'_>, &str)> {
     let (digits, rest) = split_digits(name);
     Some((LineNumber::parse(digits)?, rest.strip_prefix(BULLET)?))
@@ -52,34 +52,34 @@ pub fn is_line(name: &str) -> bool {
     split_line(name).is_some() && !is_tool_artifact(name)
 }
 
-/// For a name that is no line.
+/// Classifies a name that is not a valid line, if it was probably intended as one.
 pub(super) fn malformed_line(name: &str) -> Option<MalformedLine<'_>> {
     let (digits, rest) = split_digits(name);
     MalformedLine::from_name(digits, rest).filter(|_| !is_tool_artifact(name))
 }
 
-/// Whether `name` is a line that is no comment.
+/// Whether `name` is a line with an instruction, as opposed to a comment.
 pub fn has_instruction(name: &str) -> bool {
     split_line(name).and_then(|(_, body)| Opcode::parse(body.split(BULLET).next()?)).is_some()
 }
 
-/// Whether `name` has any bearing on the folder's program.
+/// Whether `name` affects the folder's program or its diagnostics.
 pub fn is_relevant(name: &str) -> bool {
     is_line(name) || malformed_line(name).is_some()
 }
 
-/// Whether a folder is meant as a program, if only one that needs mending.
+/// How strongly a folder's names suggest that it is a program, even a malformed one.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub enum ProgramEvidence {
     #[default]
     None,
-    /// Ordinary names such as `2024-inv-acme` may look like one instruction, but hardly like two.
+    /// Only one opcode was seen, which can happen by chance in names such as `2024-inv-acme`.
     Weak(Opcode),
     Sufficient,
 }
 
 impl ProgramEvidence {
-    /// With one more of the folder's names.
+    /// Returns the evidence after also considering `name`.
     pub fn with_name(self, name: &str) -> Self {
         if self == Self::Sufficient || is_line(name) {
             return Self::Sufficient;
@@ -96,7 +96,7 @@ impl ProgramEvidence {
     }
 }
 
-/// The order in which lines run.
+/// Compares two lines by execution order.
 pub fn compare(left: &str, right: &str) -> Ordering {
     let number = |name| LineNumber::parse(split_digits(name).0);
     number(left).cmp(&number(right)).then_with(|| left.cmp(right))

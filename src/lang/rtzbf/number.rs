@@ -1,4 +1,4 @@
-//! Reading text as a number, calculating, and printing the result.
+//! Number parsing, arithmetic and formatting.
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Number {
@@ -15,7 +15,7 @@ pub enum Operator {
 }
 
 impl Operator {
-    /// `None` unless the result is a whole number within 64 bits.
+    /// Returns `None` unless the exact result is an `i64`.
     #[inline]
     pub fn apply_exact(self, left: i64, right: i64) -> Option<i64> {
         match self {
@@ -26,7 +26,7 @@ impl Operator {
         }
     }
 
-    /// `None` for a division by zero.
+    /// Returns `None` on division by zero.
     pub fn apply(self, left: Number, right: Number) -> Option<Number> {
         if let (Number::Integer(left), Number::Integer(right)) = (left, right)
             && let Some(result) = self.apply_exact(left, right)
@@ -54,13 +54,13 @@ impl Operator {
 }
 
 impl Number {
-    /// All of `text` as a number. Empty is 0.
+    /// Parses all of `text` as a number. Empty text is 0.
     pub fn parse(text: &[u8]) -> Option<Self> {
         let text = text.trim_ascii();
         (number_length(text) == text.len()).then(|| Self::parse_prefix(text))
     }
 
-    /// The number that `text` starts with, or 0.
+    /// Parses the number at the start of `text`, or returns 0 if there is none.
     pub fn parse_prefix(text: &[u8]) -> Self {
         let text = text.trim_ascii_start();
         let text = str::from_utf8(&text[..number_length(text)]).unwrap_or_default();
@@ -80,7 +80,7 @@ impl Number {
     }
 }
 
-/// The length of the longest prefix that is a number.
+/// Returns the length of the longest prefix that is a number.
 fn number_length(text: &[u8]) -> usize {
     let sign = |at: usize| usize::from(matches!(text.get(at), Some(b'+' | b'-')));
     let digits = |at: usize| text.iter().skip(at).take_while(|byte| byte.is_ascii_digit()).count();
@@ -97,7 +97,7 @@ fn number_length(text: &[u8]) -> usize {
     if has_exponent { exponent + digits(exponent) } else { end }
 }
 
-/// As C's `%.15g`.
+/// Formats `float` like C's `%.15g`.
 pub fn format_float(float: f64) -> String {
     let scientific = format!("{float:.14e}");
     let Some((mantissa, exponent)) = scientific.split_once('e') else {

@@ -1,4 +1,4 @@
-//! The instructions, as they are spelled.
+//! rtzbf's opcodes, with their spellings and operand fields.
 
 use super::number::Operator;
 
@@ -32,7 +32,7 @@ pub enum OperandField {
     Line,
 }
 
-/// Each instruction, with the fields that it needs.
+/// Each opcode with its name and required fields.
 pub const OPCODES: [(&str, Opcode, &[OperandField]); 13] = {
     use OperandField::*;
     [
@@ -58,7 +58,7 @@ impl Opcode {
         entry.map(|&(_, opcode, _)| opcode)
     }
 
-    /// Whether these could be its fields, going by their number and their look.
+    /// Whether `fields` are plausible operands for this opcode, judging by their count and form.
     pub fn accepts(self, fields: &[&str]) -> bool {
         if self == Self::Inv {
             return !fields.is_empty();
@@ -67,7 +67,7 @@ impl Opcode {
             && self.fields().iter().zip(fields).all(|(field, text)| field.accepts(text))
     }
 
-    /// Those that it needs.
+    /// Returns the required fields.
     pub fn fields(self) -> &'static [OperandField] {
         OPCODES.iter().find(|&&(_, opcode, _)| opcode == self).map_or(&[], |&(.., fields)| fields)
     }

@@ -1,4 +1,4 @@
-//! From a sorted listing to instructions, with variables and jumps resolved.
+//! Parses a sorted list of entry names into instructions, and resolves variables and jumps.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -15,7 +15,7 @@ use super::value::VariableValue;
 use crate::lang::{Charge, Fault, Limit, Loader, MeteredVec};
 use crate::source::{Diagnostic, Source, Span, closest_match, quoted};
 
-/// An allowance for what a line owns beside its instruction: names, a constant, a searcher.
+/// Bytes charged per line for allocations outside its [`Op`]: names, a constant or a `Finder`.
 const LINE_OVERHEAD: usize = 128;
 
 pub const COMMENT_WARNING: &str = "this line is a comment, and does nothing";
@@ -45,7 +45,7 @@ pub enum Op {
 }
 
 impl Op {
-    /// The variables whose values it takes.
+    /// Returns the variables that the instruction reads.
     pub fn operands(&self) -> [Option<Slot>; 2] {
         match *self {
             Self::Print(slot) => [Some(slot), None],
@@ -56,7 +56,7 @@ impl Op {
         }
     }
 
-    /// The variable that it sets.
+    /// Returns the variable that the instruction writes.
     pub fn result(&self) -> Option<Slot> {
         match *self {
             Self::Store(slot, _) | Self::Read(slot) => Some(slot),
@@ -70,7 +70,7 @@ pub struct Program {
     pub source: Arc<Source>,
     pub ops: MeteredVec<Op>,
     pub spans: MeteredVec<Span>,
-    /// As first spelled, by slot.
+    /// Variable names by slot, each as first spelled.
     pub variables: Vec<String>,
     _overhead: Charge,
 }
@@ -82,7 +82,7 @@ struct Parser<'a> {
     slots: HashMap<String, Slot>,
     /// Each line's number, and the first instruction at or after it.
     lines: Vec<(LineNumber<'a>, u32)>,
-    /// The names so far that have the last line's number, in order.
+    /// The names parsed so far that share the latest line's number, in sorted order.
     same_number_names: Vec<&'a str>,
     jumps: Vec<(usize, LineNumber<'a>)>,
 }

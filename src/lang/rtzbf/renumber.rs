@@ -1,4 +1,4 @@
-//! Giving a program's lines even numbers without changing what it does.
+//! Spaces a program's line numbers evenly without changing its behaviour.
 
 use std::cmp::Ordering;
 
@@ -7,8 +7,8 @@ use super::names::{BULLET, LineNumber, split_line};
 use super::opcodes::Opcode;
 use crate::lang::Dialect;
 
-/// `lines` are in running order. Gives each line's index and new name, in an order of
-/// renaming that keeps the lines in sequence throughout and never needs a name that is taken.
+/// Returns the index and new name of each of `lines`, which must be in execution order. Renaming in
+/// the returned order keeps the lines in sequence and never needs a name that is in use.
 pub fn renumber(lines: &[&str], step: u32, dialect: Option<Dialect>) -> Vec<(usize, String)> {
     let lines: Vec<_> = lines.iter().filter_map(|name| split_line(name)).collect();
     let number = |index: usize| (index as u64 + 1) * u64::from(step);
@@ -16,7 +16,7 @@ pub fn renumber(lines: &[&str], step: u32, dialect: Option<Dialect>) -> Vec<(usi
     let mut renames = Vec::new();
     for (index, &(_, body)) in lines.iter().enumerate() {
         let mut fields: Vec<String> = body.split(BULLET).map(String::from).collect();
-        // The original's jumps count places in the listing, which stay as they are.
+        // In the original dialect a jump target is an index into the listing, so it stays valid.
         if dialect != Some(ORIGINAL)
             && Opcode::parse(&fields[0]) == Some(Opcode::Jmp)
             && let Some(target) = fields.get(1).and_then(|field| LineNumber::parse(field))

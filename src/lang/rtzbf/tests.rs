@@ -1,3 +1,5 @@
+//! Tests that run rtzbf programs in memory.
+
 use std::time::Duration;
 
 use super::number::format_float;
@@ -6,7 +8,7 @@ use crate::lang::testing::{TestOutcome, TestRun, source_of};
 use crate::lang::{Budget, LanguageOptions, Limit, LoadMode, Loader, Outline};
 use crate::source::DiagnosticReport;
 
-/// `lines` are separated by `;`, use `,` for the bullet, and get the numbers 1, 2, 3.
+/// Builds names numbered from 1. In `lines`, `;` separates lines and `,` stands for the bullet.
 fn numbered(lines: &str) -> String {
     let lines = lines.replace(',', "•");
     lines.split(';').zip(1..).map(|(line, number)| format!("{number}•{line}\n")).collect()

@@ -1,5 +1,5 @@
-//! A variable's contents. Every value is text, but the plain decimal text of a
-//! whole number is always kept as that number, so counting never parses or prints.
+//! A variable's value. Every value is text to the program, but an integer in canonical decimal form
+//! is always stored as an `i64`, so that counting needs no parsing or formatting.
 
 use std::sync::Arc;
 

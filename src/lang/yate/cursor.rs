@@ -1,10 +1,9 @@
-//! A place in YATE text, both as an offset and as the position that jumps count.
+//! A cursor over YATE text. Tracks both the byte offset and the position that jumps refer to.
 
 use super::expected::Expected;
 use super::ops::Letter;
 use crate::source::Span;
 
-/// What was expected, and what stands there instead.
 #[derive(Clone, Copy, Debug)]
 pub struct SyntaxError {
     pub at: Span,
@@ -29,7 +28,7 @@ impl<'a> Cursor<'a> {
         &self.text[self.offset..]
     }
 
-    /// The next byte, in lower case.
+    /// Returns the next byte, in lower case.
     pub fn peek(&self) -> Option<u8> {
         self.rest().bytes().next().map(|byte| byte.to_ascii_lowercase())
     }
@@ -52,7 +51,7 @@ impl<'a> Cursor<'a> {
         Some(letter)
     }
 
-    /// Whether a name ends here: at whitespace, at one of `marks`, or with the text.
+    /// Whether the cursor is at whitespace, at one of `delimiters`, or at the end of the text.
     pub fn is_at_boundary(&self, delimiters: &str) -> bool {
         let next = self.rest().chars().next();
         next.is_none_or(|next| next.is_whitespace() || delimiters.contains(next))
@@ -72,7 +71,7 @@ impl<'a> Cursor<'a> {
         }
     }
 
-    /// The text up to the next `-`, which is consumed too.
+    /// Consumes the text through the next `-`. The returned span excludes the hyphen.
     pub fn until_hyphen(&mut self) -> ParseResult<Span> {
         let length = self.rest().find('-').ok_or_else(|| self.error(Expected::EndOfString))?;
         let span = self.advance(length);
@@ -80,7 +79,7 @@ impl<'a> Cursor<'a> {
         Ok(span)
     }
 
-    /// Keeps the progress of `parse` only if it succeeds.
+    /// Runs `parse`, and advances the cursor only if it succeeds.
     pub fn try_parse<T>(&mut self, parse: impl FnOnce(&mut Self) -> Option<T>) -> Option<T> {
         let mut lookahead = *self;
         let parsed = parse(&mut lookahead)?;

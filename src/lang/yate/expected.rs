@@ -1,4 +1,4 @@
-//! What the parser can find missing.
+//! What the parser expected to find at a syntax error.
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Expected {
@@ -17,7 +17,7 @@ pub enum Expected {
 }
 
 impl Expected {
-    /// Such a thing is missing further on, and the mismatch points at what it should close.
+    /// Whether this is a closing delimiter. The error then points at the unclosed construct.
     pub fn is_terminator(self) -> bool {
         matches!(self, Self::EndOfComment | Self::EndOfString | Self::EndOfBlock)
     }

@@ -1,4 +1,4 @@
-//! YATE's commands in words, with numbers and positions in decimal, and their parts.
+//! Describes YATE commands, with numbers and positions in decimal, and lists their tokens.
 
 use super::ops::OpenTarget::{Path, Stdin, Stdout};
 use super::ops::{JumpTarget, Op, OpIndex, Program, StringOperand};
@@ -48,7 +48,7 @@ impl Program {
         self.ops.get(index).copied().filter(|_| self.spans[index] == command.span)
     }
 
-    /// Landings with no instruction of their own share one with the last of them.
+    /// Commands that emit nothing share the index of the next instruction, so take the last match.
     fn jump_target_of(&self, target: OpIndex) -> &JumpTarget {
         &self.jump_targets[self.jump_targets.partition_point(|command| command.op <= target) - 1]
     }

@@ -1,4 +1,4 @@
-//! Commands that are sure to fail if a run gets to them.
+//! Lints for commands that always fail when executed.
 
 use super::files::not_open;
 use super::ops::{Letter, Op, Program};

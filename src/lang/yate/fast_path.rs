@@ -1,4 +1,4 @@
-//! The instructions that loops are made of, in the form that is quickest to execute.
+//! Converts the instructions that are common in loops to forms that execute faster.
 
 use super::ops::{Letter, Op, OpIndex, Operand, Program, Slot, Slots, StringOperand};
 use crate::lang::{Budget, Limit, MeteredVec};
@@ -30,8 +30,8 @@ pub enum FastOp {
     SlowPath,
 }
 
-/// Any comparison with a literal, as a range for the slot.
-/// It is packed, so that a [`Quick`] has 32 bytes and a jump finds one by a shift.
+/// A comparison with a literal, expressed as a range check on the slot. Packed so that a [`FastOp`]
+/// is 32 bytes and a jump can index by a shift.
 #[derive(Clone, Copy, Debug)]
 #[repr(Rust, packed)]
 pub struct RangeTest {

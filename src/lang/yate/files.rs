@@ -18,14 +18,14 @@ pub enum FileVar {
 pub struct DiskFile {
     path: String,
     has_written: bool,
-    /// Fetched at the first read, and again after this program has written a file.
+    /// Loaded on the first read, and reloaded after the program writes to any file.
     contents: Option<Arc<MeteredVec<u8>>>,
     offset: usize,
 }
 
 impl FileVar {
     pub fn file(path: &str, host: &mut dyn Host) -> Result<Self, Fault> {
-        // A path that is out of bounds fails here, and not at its first use.
+        // Reject a forbidden path when it is opened, not at its first use.
         host.file_exists(path, AccessPurpose::Write)?;
         let file = DiskFile { path: path.into(), has_written: false, contents: None, offset: 0 };
         Ok(Self::File(file))
@@ -113,7 +113,7 @@ pub enum FileVarReader<'a> {
 }
 
 impl FileVarReader<'_> {
-    /// Reads `most` bytes, or fewer at the end of the input or of a line typed at a terminal.
+    /// Reads `max` bytes, or fewer at the end of the input or of a line typed at a terminal.
     pub fn read(&mut self, max: usize, buffer: &mut Vec<u8>) -> Result<(), Fault> {
         let is_terminal = matches!(self, Self::Stdin(host) if host.is_terminal(StdStream::Input));
         while buffer.len() < max && !(is_terminal && buffer.ends_with(b"\n")) {

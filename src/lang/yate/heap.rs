@@ -1,4 +1,4 @@
-//! The heap, and the arrays that are cut from it.
+//! The heap, and the arrays allocated from it.
 
 use std::ops::Range;
 
@@ -17,7 +17,7 @@ struct Allocation {
 }
 
 pub struct Heap {
-    /// No command can store more than a byte in a cell. Cells past the end of this are 0.
+    /// A byte per cell is enough, as no command stores more. Cells past the end read as 0.
     cells: MeteredVec<u8>,
     allocated: usize,
     arrays: [Option<Allocation>; Letter::COUNT],
@@ -28,7 +28,7 @@ impl Heap {
         Self { cells: MeteredVec::new(memory), allocated: 0, arrays: Default::default() }
     }
 
-    /// Gives `array` its length, unless it has one already.
+    /// Allocates `len` cells for a named array, unless it is already allocated.
     pub fn allocate(&mut self, array: Array, len: usize, slots: &mut Slots) -> Result<(), Limit> {
         if let Array::Named(name) = array
             && self.arrays[name.index()].is_none()
@@ -74,7 +74,7 @@ impl Heap {
         Ok(self.cells.get(cell).copied().unwrap_or(0))
     }
 
-    /// The cells that the last store filled.
+    /// Returns the cells that the last store into the array filled.
     pub fn stored_bytes(&self, name: Letter) -> Option<&[u8]> {
         let Allocation { start, stored_len, .. } = self.arrays[name.index()]?;
         Some(self.cells.get(start..start + stored_len).unwrap_or_default())

@@ -1,4 +1,4 @@
-//! Readings that are more often a slip than meant.
+//! Lints for text that parses, but probably not as the author intended.
 
 use super::cursor::SyntaxError;
 use super::literal::{Alphabet, DIGITS};
@@ -6,9 +6,9 @@ use super::ops::{Letter, Program, Slot};
 use super::tokens::{OperandKind, OperandToken, OperandTokens};
 use crate::source::{Diagnostic, DiagnosticReport, SourceLocation, Span, quoted};
 
-/// So many operands before a syntax error may have caused it.
+/// How many operands before a syntax error are checked as possible causes.
 const MAX_LOOKBACK: usize = 8;
-/// Of a literal that a person would write.
+/// The most digits that a hand-written literal is likely to have.
 const MAX_DIGITS: usize = 22;
 
 pub struct Linter<'a> {
@@ -17,7 +17,6 @@ pub struct Linter<'a> {
     pub alphabet: Alphabet,
 }
 
-/// A doubtful reading.
 enum Lint<'a> {
     NeverSet(Span),
     MissingHyphen(&'a str),
@@ -26,7 +25,7 @@ enum Lint<'a> {
     HyphenInWord(Span),
     ClosingQuote(&'a str),
     NameAsText(&'a str),
-    /// At the end of the line that lacks the hyphen.
+    /// Points at the end of the line that lacks the hyphen.
     UnterminatedString(Span),
 }
 
@@ -39,7 +38,7 @@ impl Lint<'_> {
 }
 
 impl<'a> Linter<'a> {
-    /// For a program that has no syntax error.
+    /// Lints a program that has no syntax error.
     pub fn lint(&self, report: &mut DiagnosticReport) {
         let compact_start = self.compact_style_start();
         let mut previous = None;
@@ -48,7 +47,7 @@ impl<'a> Linter<'a> {
             let is_likely = |lint: &Lint| match *lint {
                 Lint::VariableAsDigit(span, name, value) => {
                     let variable = Slot::variable(name);
-                    // Every program needs 0 and 1, whatever it calls its variables.
+                    // `r-` (0) and `s-` (1) are common literals even if `r` or `s` is a variable.
                     let is_common = value <= 1 && self.tokens.is_read(variable);
                     let is_own_operand = before == Some(OperandKind::Target(variable));
                     span.range().len() == 2 && !is_common && !is_own_operand
@@ -76,7 +75,7 @@ impl<'a> Linter<'a> {
         let recent = self.tokens.all.iter().rev().take(MAX_LOOKBACK);
         let candidates = recent.take_while(|token| token.span.end() >= line_start);
         let lints = candidates.filter_map(|&token| self.check_token(token));
-        // After the first, the parser has been reading nonsense.
+        // Report only the earliest cause, because it makes the later tokens meaningless.
         if let Some(first) = lints.filter(Lint::may_cause_syntax_error).last() {
             report.warn(|| self.describe(first));
         }
@@ -85,7 +84,7 @@ impl<'a> Linter<'a> {
     fn check_token(&self, OperandToken { span, kind }: OperandToken) -> Option<Lint<'a>> {
         let source = &self.program.source;
         match kind {
-            // A pointer that is never set is the start of the heap.
+            // An unset pointer is valid: it points to the start of the heap.
             OperandKind::Value(slot) if !self.tokens.is_set(slot) && !slot.is_pointer() => {
                 let (before, rest) = source.text().split_at(span.start());
                 if before.ends_with('e') && rest.starts_with("lse") {
@@ -123,7 +122,7 @@ impl<'a> Linter<'a> {
         }
     }
 
-    /// The variable that `name` is, if the program sets it.
+    /// Returns the variable called `name`, if the program sets it.
     fn assigned_variable(&self, name: &str) -> Option<Letter> {
         let &[letter] = name.as_bytes() else { return None };
         Letter::new(letter).filter(|&name| self.tokens.is_set(Slot::variable(name)))
@@ -135,7 +134,8 @@ impl<'a> Linter<'a> {
             && text[hyphen + 1..].starts_with(char::is_alphanumeric)
     }
 
-    /// Where a command first follows another with no space. From there on that is the author's style.
+    /// Returns the offset of the first command that follows another with no space. From there on, a
+    /// hyphen inside a word is assumed to be intentional.
     fn compact_style_start(&self) -> usize {
         let text = self.program.source.text();
         let is_unspaced = |&start: &usize| {
@@ -161,7 +161,7 @@ impl<'a> Linter<'a> {
                     .fix("a literal ends with a hyphen", format!("{digits}-"))
             }
             Lint::ElseKeyword(word) => warning(word, "there is no `else`".into())
-                .fix("a second block straight after the first does that", ""),
+                .fix("put the second block directly after the first", ""),
             Lint::VariableAsDigit(span, name, value) => {
                 let text = source.slice(span);
                 let help = format!(
@@ -175,9 +175,12 @@ impl<'a> Linter<'a> {
             }
             Lint::HyphenInWord(hyphen) => {
                 let code = self.alphabet.format(b'-'.into());
-                warning(hyphen, "this hyphen ends the string, in the middle of a word".into()).help(format!(
-                    "no string can hold one, but `uo {code}` prints one; if it is meant, put a space after it"
-                ))
+                let help = format!(
+                    "a string cannot contain a hyphen, but `uo {code}` prints one; \
+                     to end the string here, add a space after the hyphen"
+                );
+                warning(hyphen, "this hyphen ends the string, in the middle of a word".into())
+                    .help(help)
             }
             Lint::ClosingQuote(quote) => {
                 warning(source.span_of(quote), "this quote is part of the string".into())
@@ -211,7 +214,7 @@ impl<'a> Linter<'a> {
         }
     }
 
-    /// With its hyphen, if it has one.
+    /// Parses a decimal number at `at`. The location includes a trailing hyphen, if any.
     fn decimal_at(&self, at: Span) -> Option<(SourceLocation, i64)> {
         let rest = &self.program.source.text()[at.start()..];
         let unsigned = rest.strip_prefix('-').unwrap_or(rest);
@@ -223,7 +226,7 @@ impl<'a> Linter<'a> {
     }
 }
 
-/// The start of `text`, if that is a word of digits alone.
+/// Returns the first word of `text`, if it consists only of YATE digits.
 fn digit_word(text: &str) -> Option<&str> {
     let is_digit = |letter: &u8| DIGITS.contains(&letter.to_ascii_lowercase());
     let (digits, rest) = text.split_at(text.bytes().take(MAX_DIGITS).take_while(is_digit).count());

@@ -1,4 +1,4 @@
-//! Numbers in octal letters, the lowest digit first.
+//! Parses and formats number literals: octal digits spelled in letters, lowest digit first.
 
 use super::cursor::Cursor;
 
@@ -11,13 +11,13 @@ pub enum Alphabet {
 }
 
 impl Alphabet {
-    /// From a digit's value to its letter's index, and also back.
+    /// Maps a digit's value to its index in [`DIGITS`]. The mapping is its own inverse.
     fn rotate(self, digit: usize, index: usize) -> usize {
         if self == Self::Rotating && index % 2 == 1 { digit ^ 4 } else { digit }
     }
 
     pub fn parse(self, cursor: &mut Cursor) -> Option<i64> {
-        // No number needs more, and without a cap a long run of these letters is read again and again.
+        // Enough for any number. Without a cap, a long run of digits would take quadratic time.
         const MAX_DIGITS: usize = 64;
         let sign = if cursor.eat(b'-') { -1 } else { 1 };
         let (mut value, mut weight) = (0_i64, sign);

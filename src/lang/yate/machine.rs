@@ -1,4 +1,4 @@
-//! Executing YATE.
+//! The YATE interpreter.
 
 use super::fast_path::{FastOp, to_fast_ops};
 use super::files::{FileVar, FileVars};
@@ -15,7 +15,7 @@ use crate::lang::{
 };
 use crate::source::{Diagnostic, SourceSpan, Span};
 
-/// The length that `H` gives a new array: enough for any number.
+/// The length of an array allocated by `H`: enough for any `i64` in decimal.
 const NUMBER_CELLS: usize = 20;
 
 pub struct Interpreter {
@@ -26,7 +26,7 @@ pub struct Interpreter {
     heap: Heap,
     files: FileVars,
     calls: CallStack,
-    /// Bytes on their way into the heap, and so never much more than it holds.
+    /// Buffers bytes before a store into the heap, so its length is at most `HEAP_CELLS + 1`.
     scratch: Vec<u8>,
 }
 
@@ -44,7 +44,7 @@ impl Interpreter {
         })
     }
 
-    /// Executes the [`Quick`] instructions, for as long as they need neither room nor the host.
+    /// Executes [`FastOp`]s until one needs to allocate or call the host. Returns the fuel left.
     #[inline(never)]
     fn fast_loop(&mut self, fuel: i64, output: &mut OutputBuffer) -> i64 {
         use FastOp::*;
@@ -88,7 +88,7 @@ impl Interpreter {
                     Flow::SlowPath
                 }
             }
-            // Without a call, a jump has led into the function.
+            // The stack is empty if the function was entered by a jump. Fall through in that case.
             Return => calls.pop().map_or(Flow::Next, Flow::Jump),
             WriteText(file, text) if files.is_stdout(file) => {
                 Flow::next_if_ok(output.put(program.text(text).as_bytes()))
@@ -102,12 +102,12 @@ impl Interpreter {
             {
                 Flow::next_if_ok(output.put_byte(byte))
             }
-            // Spelled out, since a wildcard would cost each step a range check.
+            // Listed explicitly, because a wildcard would add a range check to every step.
             WriteText(..) | WriteNumber(..) | WriteByte(..) | SlowPath => Flow::SlowPath,
         })
     }
 
-    /// Executes an instruction that `spin` stopped at, and gives the next.
+    /// Executes an instruction that `fast_loop` stopped at, and returns the next `pc`.
     fn execute(&mut self, op: Op, host: &mut dyn Host) -> Result<usize, Fault> {
         let end = self.program.ops.len();
         match op {
@@ -171,7 +171,7 @@ impl Interpreter {
             }
             Op::Time(slot) => self.slots[slot.index()] = host.seconds_since_epoch(),
             Op::Random(slot) => self.slots[slot.index()] = (host.random() % (1 << 24)) as i64,
-            // `spin` never stops at the rest.
+            // `fast_loop` handles all other instructions.
             _ => {}
         }
         Ok(self.pc + 1)
@@ -201,7 +201,7 @@ impl Interpreter {
         Ok(self.pc + 1)
     }
 
-    /// The paths that are opened under a letter which `letter_of` gives for any instruction.
+    /// Returns the paths opened as any file variable that `letter_of` finds in an instruction.
     fn files_used_by(&self, letter_of: fn(&Op) -> Option<Letter>) -> Vec<String> {
         let mut is_used = [false; Letter::COUNT];
         for name in self.program.ops.iter().filter_map(letter_of) {
@@ -252,7 +252,7 @@ impl Machine for Interpreter {
         Box::new(self.program.spans.iter().copied())
     }
 
-    /// Numbers that are 0 are left out, since they cannot be told from those never set.
+    /// Omits numbers that are 0, which are indistinguishable from unset ones.
     fn variables(&self) -> Vec<DebugVariable> {
         let slots = Letter::all().map(Slot::variable).chain(Letter::all().map(Slot::pointer));
         let numbers = slots

@@ -1,4 +1,4 @@
-//! YATE: one letter per command, and numbers in backward octal letters.
+//! YATE: one letter per command, and octal numbers spelled in letters, lowest digit first.
 
 mod cursor;
 mod expected;
@@ -19,7 +19,7 @@ mod tokens;
 
 use super::{Dialect, Language};
 
-/// The description's rule that every second digit has a rotated alphabet.
+/// Rotates the alphabet of every second digit, as the language's description says to.
 pub const ROTATING: Dialect = Dialect { name: "rotating" };
 
 pub static LANGUAGE: Language = Language {

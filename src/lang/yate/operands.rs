@@ -1,4 +1,4 @@
-//! Parsing the commands that have no block, and their operands.
+//! Parses operands, and the commands that take no block.
 
 use super::cursor::{Cursor, ParseResult};
 use super::expected::Expected;
@@ -38,7 +38,7 @@ impl VariableRef {
     }
 }
 
-/// A set of arrays, by name.
+/// A set of arrays, indexed by letter.
 pub type ArraySet = [bool; Letter::COUNT];
 
 pub struct OperandParser<'a> {
@@ -46,7 +46,7 @@ pub struct OperandParser<'a> {
     alphabet: Alphabet,
     /// The arrays whose bare name counts as a variable where a string is expected.
     assumed_arrays: ArraySet,
-    /// Each array that was read in that way, the latest last.
+    /// The arrays whose bare name was parsed as a variable, most recent last.
     pub bare_arrays: Vec<Letter>,
     pub tokens: OperandTokens,
 }
@@ -62,7 +62,7 @@ impl<'a> OperandParser<'a> {
         Self { cursor, alphabet, assumed_arrays, bare_arrays: Vec::new(), tokens }
     }
 
-    /// The rest of the command `letter`, which stands at `position`. `None` if it takes a block.
+    /// Parses the operands of the command `letter` at `position`. `None` if it takes a block.
     pub fn command(&mut self, letter: Letter, position: u32) -> ParseResult<Option<Op>> {
         Ok(Some(match letter.byte() {
             b'x' => Op::Set(self.target()?, self.number()?),
@@ -90,7 +90,7 @@ impl<'a> OperandParser<'a> {
         }))
     }
 
-    /// Parses an operand after any whitespace, and notes how it was read.
+    /// Parses an operand after any whitespace, and records its token.
     fn expect<T: Copy>(
         &mut self,
         expected: Expected,
@@ -169,7 +169,7 @@ impl<'a> OperandParser<'a> {
         self.cursor.until_hyphen().inspect(|&span| self.tokens.record(span, kind))
     }
 
-    /// A variable where a string is expected, with its closing `-` if it has one.
+    /// Parses a variable where a string is expected, including its optional closing `-`.
     fn string_variable(&mut self, ends_here: fn(&Cursor) -> bool) -> Option<StringOperand> {
         let mut cursor = self.cursor;
         let is_bare = !cursor.eat(b'v');
@@ -191,11 +191,11 @@ impl<'a> OperandParser<'a> {
         Some(text)
     }
 
-    /// `V`, whose string is a number if what follows it is a number variable.
+    /// Parses `V`. Its first operand is a number if the second is a number variable.
     fn assignment(&mut self) -> ParseResult<Op> {
         if self.is_numeric_assignment() {
             let value = self.number()?;
-            // A bare variable has left its hyphen.
+            // Parsing a bare variable does not consume the hyphen.
             self.cursor.eat(b'-');
             return Ok(Op::Set(self.target()?, value));
         }

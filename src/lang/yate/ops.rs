@@ -6,7 +6,7 @@ use std::sync::Arc;
 use crate::lang::MeteredVec;
 use crate::source::{Source, SourceSpan, Span};
 
-/// A name: 0 for `a`, up to 25 for `z`.
+/// A one-letter name: 0 for `a`, up to 25 for `z`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Letter(u8);
 
@@ -37,15 +37,15 @@ impl fmt::Display for Letter {
     }
 }
 
-/// Where a number is kept: a variable, a pointer, or an array's length.
+/// The index in [`Slots`] of a variable, a pointer, or an array's length.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Slot(u8);
 
-/// Room for every `u8`, so that no access needs a bounds check.
+/// Has an element for every `u8`, so indexing needs no bounds check.
 pub type Slots = [i64; 256];
 
 impl Slot {
-    /// Never written. A literal is this plus a constant, so operands need no branch.
+    /// Always holds 0. A literal is this slot plus a constant, so operands need no branch.
     const ZERO: Self = Self(255);
 
     pub fn variable(name: Letter) -> Self {
@@ -81,7 +81,7 @@ impl fmt::Display for Slot {
     }
 }
 
-/// Packed, to keep instructions small.
+/// A slot's value plus a constant. Packed to keep instructions small.
 #[derive(Clone, Copy, Debug)]
 #[repr(Rust, packed)]
 pub struct Operand {
@@ -120,7 +120,7 @@ impl fmt::Display for Operand {
 #[derive(Clone, Copy, Debug)]
 pub enum Array {
     Named(Letter),
-    /// The heap from a pointer's address on.
+    /// The heap, starting at a pointer's address.
     Heap(Letter),
 }
 
@@ -147,7 +147,6 @@ pub enum OpenTarget {
     Path(Span),
 }
 
-/// The index of an instruction.
 pub type OpIndex = u32;
 
 /// An instruction. The comparisons fall through into their block if true, and otherwise jump to the
@@ -189,7 +188,7 @@ pub struct JumpTarget {
     pub position: u32,
     pub op: OpIndex,
     pub span: Span,
-    /// The number of blocks that it lies in.
+    /// The number of enclosing blocks.
     pub depth: u16,
 }
 

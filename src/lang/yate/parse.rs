@@ -1,4 +1,4 @@
-//! From text to instructions: blocks, functions and jumps.
+//! Parses YATE text into instructions, and resolves blocks, functions and jumps.
 
 use std::sync::Arc;
 
@@ -18,7 +18,7 @@ use crate::source::{Diagnostic, Source, Span};
 #[derive(Clone, Copy)]
 enum Block {
     Plain,
-    /// Each of these holds the instruction that jumps over it.
+    /// `Then`, `Else` and `Function` hold the index of the instruction that skips the block.
     Then(usize),
     Else(usize),
     Function(usize),
@@ -44,19 +44,19 @@ impl From<Limit> for ParseError {
 struct Parser<'a> {
     operands: OperandParser<'a>,
     program: Program,
-    /// The open blocks, each with its `(`.
+    /// The open blocks, each with the span of its `(`.
     blocks: Vec<(Block, Span)>,
     stray_assignments: MeteredVec<Span>,
     redefinitions: MeteredVec<Span>,
 }
 
-/// After a syntax error, which is reported, the program has the commands before it.
+/// On a syntax error, reports it and returns a program with the commands before it.
 pub fn parse(source: &Arc<Source>, loader: &mut Loader) -> Result<(Program, OperandTokens), Limit> {
     let tokens =
         if loader.wants_lints() { OperandTokens::recording } else { OperandTokens::usage_only };
     let (mut parser, mut error) = parse_to_fixpoint(source, loader, tokens)?;
     if error.is_some() && !loader.wants_lints() {
-        // The readings may show the cause.
+        // Parse again and record the tokens, which may show the cause of the error.
         drop(parser);
         (parser, error) = parse_to_fixpoint(source, loader, OperandTokens::recording)?;
     }
@@ -80,8 +80,8 @@ fn alphabet(loader: &Loader) -> Alphabet {
     if loader.options.dialect == Some(ROTATING) { Alphabet::Rotating } else { Alphabet::Fixed }
 }
 
-/// Bare `lx` is a variable only if the program stores into `lx`, which depends on
-/// how it parses. So every array is assumed at first, and wrong guesses are dropped.
+/// A bare `lx` is a variable only if the program stores into `lx`, which in turn depends on the
+/// parse. So assume that it stores into every array, and drop one wrong guess per pass.
 fn parse_to_fixpoint<'a>(
     source: &'a Arc<Source>,
     loader: &Loader,
@@ -154,7 +154,7 @@ impl<'a> Parser<'a> {
         }
     }
 
-    /// The instruction that the next command needs, if any.
+    /// Parses one command, and returns the instruction to emit for it, if any.
     fn command(&mut self) -> Result<Option<Op>, ParseError> {
         let cursor = &mut self.operands.cursor;
         let start = *cursor;
@@ -213,7 +213,7 @@ impl<'a> Parser<'a> {
         Ok(())
     }
 
-    /// The instruction that a block's `)` needs, if any.
+    /// Patches the jump over `block`, and returns the instruction to emit for its `)`, if any.
     fn close_block(&mut self, block: Block) -> ParseResult<Option<Op>> {
         let mut lookahead = self.operands.cursor;
         let has_else = lookahead.skip_trivia().is_ok() && lookahead.peek() == Some(b'(');

@@ -1,3 +1,5 @@
+//! Tests that run YATE programs in memory.
+
 use super::{LANGUAGE, ROTATING};
 use crate::lang::Limit;
 use crate::lang::testing::{TestOutcome, TestRun};

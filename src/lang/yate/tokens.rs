@@ -1,9 +1,9 @@
-//! How the parser has read each operand. The text alone often allows several readings.
+//! Records how each operand was parsed, because the text alone is often ambiguous.
 
 use super::ops::{Letter, Slot};
 use crate::source::Span;
 
-/// Beyond this, only which variables are used is noted.
+/// Past this many tokens, only variable usage is recorded.
 const MAX_TOKENS: usize = 1 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -11,10 +11,10 @@ pub enum OperandKind {
     Literal(i64),
     Value(Slot),
     Target(Slot),
-    /// Of a file or an array.
+    /// The name of a file or an array.
     Name,
     Function,
-    /// These two leave out a leading `"` and the hyphen.
+    /// The span of either kind of string excludes a leading `"` and the closing hyphen.
     String,
     StoredString,
 }
