@@ -19,6 +19,32 @@ pub fn flock_holders(inode: u64) -> Vec<String> {
     fs::read_to_string("/proc/locks").unwrap_or_default().lines().filter_map(holder).collect()
 }
 
+/// Returns the number of the system call that `thread` is blocked in. `None` if that is unreadable,
+/// as where ptrace is restricted.
+pub fn current_syscall(thread: u32) -> Option<libc::c_long> {
+    // The file says "running" until the thread has gone to sleep.
+    for _ in 0..1000 {
+        let syscall = fs::read_to_string(format!("/proc/{thread}/syscall")).ok()?;
+        match syscall.split(' ').next().and_then(|number| number.parse().ok()) {
+            Some(number) => return Some(number),
+            None => std::thread::yield_now(),
+        }
+    }
+    None
+}
+
+/// Whether `thread` has a descriptor for `inode`. `None` if /proc omits that, as before Linux 5.14.
+pub fn has_open_inode(thread: u32, inode: u64) -> Option<bool> {
+    for descriptor in fs::read_dir(format!("/proc/{thread}/fdinfo")).ok()?.flatten() {
+        let Ok(fdinfo) = fs::read_to_string(descriptor.path()) else { continue };
+        let number = fdinfo.lines().find_map(|line| line.strip_prefix("ino:"))?;
+        if number.trim().parse() == Ok(inode) {
+            return Some(true);
+        }
+    }
+    Some(false)
+}
+
 /// /proc/ID/status.
 pub struct ProcStatus(String);
 

@@ -8,9 +8,8 @@ use std::time::Instant;
 
 use rustix::io::Errno;
 
-use super::generated::ProgramScope;
 use super::nodes::OpenFile;
-use super::{Caller, Error, NodeId, Nodes, Result};
+use super::{Caller, Error, NodeId, Nodes, ProgramScope, Result};
 use crate::catalog::ProgramPath;
 use crate::daemon::{Act, Daemon};
 use crate::disk::{Dir, FileId, Kind, Meta};
@@ -51,12 +50,10 @@ impl BackingTree {
             return Ok(ResolvedFolder { id, dir: root.clone(), identity, path: PathBuf::new() });
         }
         let path = self.nodes.lock().path(id).ok_or(Errno::STALE)?;
-        let dir = match root.open_dir(&path).map_err(Error::from) {
-            Err(Error { errno: Errno::NOENT | Errno::NOTDIR, .. }) => {
-                return Err(Errno::STALE.into());
-            }
-            dir => dir?,
-        };
+        let dir = root.open_dir(&path).map_err(|error| match Error::from(error) {
+            Error { errno: Errno::NOENT | Errno::NOTDIR, .. } => Errno::STALE.into(),
+            other => other,
+        })?;
         let identity = Meta::of(&dir)?.stamp.id;
         match self.nodes.id_of(identity) == id {
             true => Ok(ResolvedFolder { id, dir, identity, path }),
@@ -69,12 +66,8 @@ impl BackingTree {
             Ok(Some(named)) => return Ok(named),
             Ok(None) => Errno::STALE.into(),
             // Closing a folder takes nothing from whoever has one of its files open.
-            Err(denied @ Error { errno: Errno::ACCESS, .. })
-                if caller.has_open(id) != Some(false) =>
-            {
-                denied
-            }
-            Err(error) => return Err(error),
+            Err(err) if err.errno == Errno::ACCESS && caller.has_open(id) != Some(false) => err,
+            Err(err) => return Err(err),
         };
         self.locate_by_fd(id, caller).map(EntryLocation::Open).ok_or(fallback_error)
     }
@@ -131,8 +124,8 @@ impl BackingTree {
         let mut table = self.nodes.lock();
         let real = table.real(id)?;
         let pinned = real.pinned.as_ref().filter(|_| !real.is_name_cached);
-        let (open, may_be_stale) =
-            (real.open.first().or(pinned)?.clone(), real.may_have_stale_name());
+        let open = real.open.first().or(pinned)?.clone();
+        let may_be_stale = real.may_have_stale_name();
         drop(table);
         (!may_be_stale || caller.has_open(id) != Some(false)).then_some(open)
     }

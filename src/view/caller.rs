@@ -1,13 +1,13 @@
 //! The thread behind a request.
 
-use std::fs;
 use std::iter::successors;
 
+use libc::{SIGCHLD, SIGCONT, SIGSTOP, SIGTSTP, SIGTTIN, SIGTTOU, SIGURG, SIGWINCH};
 use rustix::io::Errno;
 use rustix::process::{Pid, test_kill_process_group};
 
 use super::NodeId;
-use crate::os::process::ProcStatus;
+use crate::os::process::{ProcStatus, current_syscall, has_open_inode};
 use crate::os::sys;
 
 /// The system calls that make an entry, and would fail at a link of that name.
@@ -23,16 +23,8 @@ const CREATE_SYSCALLS: &[libc::c_long] = &[
 ];
 
 /// Nobody sends these to end a wait, and most programs would fail at the `EINTR`.
-const IGNORED_SIGNALS: [libc::c_int; 8] = [
-    libc::SIGSTOP,
-    libc::SIGTSTP,
-    libc::SIGTTIN,
-    libc::SIGTTOU,
-    libc::SIGCONT,
-    libc::SIGCHLD,
-    libc::SIGWINCH,
-    libc::SIGURG,
-];
+const IGNORED_SIGNALS: [libc::c_int; 8] =
+    [SIGSTOP, SIGTSTP, SIGTTIN, SIGTTOU, SIGCONT, SIGCHLD, SIGWINCH, SIGURG];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Caller(pub u32);
@@ -66,29 +58,12 @@ impl Caller {
     /// Whether it is looking a name up in order to make an entry there. A lookup does
     /// not say. Where ptrace is restricted this cannot tell, and says no.
     pub(super) fn is_creating(self) -> bool {
-        // The thread may not have gone to sleep yet.
-        for _ in 0..1000 {
-            let Ok(syscall) = fs::read_to_string(format!("/proc/{}/syscall", self.0)) else {
-                break;
-            };
-            match syscall.split(' ').next().and_then(|number| number.parse().ok()) {
-                Some(number) => return CREATE_SYSCALLS.contains(&number),
-                None => std::thread::yield_now(),
-            }
-        }
-        false
+        current_syscall(self.0).is_some_and(|number| CREATE_SYSCALLS.contains(&number))
     }
 
     /// Whether it has a descriptor for `node`. `None` if that cannot be seen, as before Linux 5.14.
     pub(super) fn has_open(self, node: NodeId) -> Option<bool> {
-        for descriptor in fs::read_dir(format!("/proc/{}/fdinfo", self.0)).ok()?.flatten() {
-            let Ok(fdinfo) = fs::read_to_string(descriptor.path()) else { continue };
-            let inode = fdinfo.lines().find_map(|line| line.strip_prefix("ino:"))?;
-            if inode.trim().parse() == Ok(node.0) {
-                return Some(true);
-            }
-        }
-        Some(false)
+        has_open_inode(self.0, node.0)
     }
 
     pub(super) fn job(self) -> ShellJob {
@@ -105,9 +80,8 @@ impl Caller {
 
     /// Whether it belongs to `process`, or was started by it.
     pub(super) fn descends_from(self, pid: u32) -> bool {
-        let mut ancestors =
-            successors(ProcStatus::read(self.0), |child| ProcStatus::read(child.ppid()?));
-        ancestors.any(|status| status.tgid() == Some(pid))
+        let parent = |child: &ProcStatus| ProcStatus::read(child.ppid()?);
+        successors(ProcStatus::read(self.0), parent).any(|status| status.tgid() == Some(pid))
     }
 
     /// Whether it is an `rm -r` that has walked into `folder`.

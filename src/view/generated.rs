@@ -5,8 +5,9 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
-use super::NodeId;
+use self::OutFile::{Ctl, Stdin};
 use super::line_names::LineName;
+use super::{EntryRef, NodeId};
 use crate::disk::{FileStamp, Kind, Meta};
 
 pub const HIDDEN_FOLDER: &str = ".esofs";
@@ -28,7 +29,7 @@ pub struct ProgramScope {
 
 impl ProgramScope {
     /// What a link of this name in `folder` would stand for.
-    pub fn from_link_name(folder: NodeId, name: &OsStr) -> Option<Self> {
+    pub fn from_link_name((folder, name): EntryRef) -> Option<Self> {
         let file = match name.as_bytes().strip_suffix(b".d") {
             _ if name == OUT => None,
             None | Some([]) => return None,
@@ -43,9 +44,8 @@ impl ProgramScope {
     }
 
     pub fn link_name(&self) -> OsString {
-        self.file
-            .as_ref()
-            .map_or_else(|| OUT.into(), |file| [file, OsStr::new(".d")].into_iter().collect())
+        let Some(file) = &self.file else { return OUT.into() };
+        [file, OsStr::new(".d")].into_iter().collect()
     }
 
     /// Its name in the hidden folder.
@@ -114,14 +114,11 @@ pub enum GeneratedNode {
 
 impl GeneratedNode {
     pub fn kind(&self) -> Kind {
+        use GeneratedNode::*;
         match self {
-            Self::Link(_) | Self::OutLink(_) => Kind::Symlink,
-            Self::Hidden(_) | Self::Lines(_) | Self::Out(_) => Kind::Directory,
-            Self::Line(..)
-            | Self::OutFile(..)
-            | Self::MountInfo(_)
-            | Self::Programs(_)
-            | Self::Follow(_) => Kind::RegularFile,
+            Link(_) | OutLink(_) => Kind::Symlink,
+            Hidden(_) | Lines(_) | Out(_) => Kind::Directory,
+            Line(..) | OutFile(..) | MountInfo(_) | Programs(_) | Follow(_) => Kind::RegularFile,
         }
     }
 
@@ -130,9 +127,7 @@ impl GeneratedNode {
             Self::Link(_) | Self::OutLink(_) => 0o777,
             Self::Lines(_) => 0o755,
             Self::Hidden(_) | Self::Out(_) => 0o555,
-            Self::Line(..)
-            | Self::OutFile(_, OutFile::Stdin | OutFile::Ctl, _)
-            | Self::MountInfo(_) => 0o644,
+            Self::Line(..) | Self::OutFile(_, Stdin | Ctl, _) | Self::MountInfo(_) => 0o644,
             Self::OutFile(..) | Self::Programs(_) | Self::Follow(_) => 0o444,
         }
     }
@@ -149,7 +144,7 @@ impl GeneratedNode {
     /// locks and inotify events work as usual.
     pub fn has_private_nodes(&self) -> bool {
         self.kind() == Kind::RegularFile
-            && !matches!(self, Self::Line(..) | Self::OutFile(_, OutFile::Stdin | OutFile::Ctl, _))
+            && !matches!(self, Self::Line(..) | Self::OutFile(_, Stdin | Ctl, _))
     }
 
     /// The same file, whichever inode number it has now.
@@ -165,7 +160,7 @@ impl GeneratedNode {
     }
 
     /// Without the size and time of a file in `out/`, which take a look at the run.
-    pub fn meta(&self, DefaultAttrs(defaults): DefaultAttrs) -> Meta {
+    pub fn meta(&self, defaults: Meta) -> Meta {
         let size = self.link_target().map_or(0, |target| target.as_os_str().len());
         Meta {
             stamp: FileStamp { size: size as u64, ..defaults.stamp },
@@ -177,21 +172,16 @@ impl GeneratedNode {
 }
 
 /// What all generated entries have in common.
-#[derive(Clone, Copy)]
-pub struct DefaultAttrs(pub Meta);
-
-impl DefaultAttrs {
-    pub fn from_root(root: Meta) -> Self {
-        let now = SystemTime::now();
-        Self(Meta {
-            stamp: FileStamp { size: 0, mtime: now, ctime: now, ..root.stamp },
-            links: 1,
-            owner: rustix::process::geteuid().as_raw(),
-            group: rustix::process::getegid().as_raw(),
-            blocks: 0,
-            atime: now,
-            btime: Some(now),
-            ..root
-        })
+pub fn default_attrs(root: Meta) -> Meta {
+    let now = SystemTime::now();
+    Meta {
+        stamp: FileStamp { size: 0, mtime: now, ctime: now, ..root.stamp },
+        links: 1,
+        owner: rustix::process::geteuid().as_raw(),
+        group: rustix::process::getegid().as_raw(),
+        blocks: 0,
+        atime: now,
+        btime: Some(now),
+        ..root
     }
 }

@@ -85,7 +85,7 @@ pub trait Handle: Send + Sync {
 }
 
 /// A text that is settled when it is opened.
-pub(super) struct TextHandle(pub Vec<u8>);
+struct TextHandle(Vec<u8>);
 
 impl Handle for TextHandle {
     fn read(&self, offset: u64, size: usize) -> Result<Vec<u8>> {
@@ -103,16 +103,15 @@ pub(super) fn read_at(bytes: &[u8], offset: u64, size: usize) -> Vec<u8> {
 }
 
 /// What a room gives for an `open`. It becomes [`Opened`] when the handle has its number.
-pub(super) struct NewHandle {
-    pub handle: Arc<dyn Handle>,
-    pub cache_mode: CacheMode,
-    pub wants_flush: bool,
-    pub pending_run: Option<Arc<Run>>,
-}
+pub(super) type NewHandle = OpenedHandle<Arc<dyn Handle>>;
 
 impl NewHandle {
-    pub fn uncached(handle: Arc<dyn Handle>) -> Self {
+    pub(super) fn uncached(handle: Arc<dyn Handle>) -> Self {
         Self { handle, cache_mode: CacheMode::Direct, wants_flush: false, pending_run: None }
+    }
+
+    pub(super) fn text(bytes: Vec<u8>) -> Self {
+        Self::uncached(Arc::new(TextHandle(bytes)))
     }
 }
 
@@ -143,10 +142,8 @@ impl<T: ?Sized> HandleTable<T> {
 }
 
 impl HandleTable<dyn Handle> {
-    pub fn register(
-        &self,
-        NewHandle { handle, cache_mode, wants_flush, pending_run }: NewHandle,
-    ) -> OpenedHandle {
+    pub fn register(&self, new: NewHandle) -> OpenedHandle {
+        let NewHandle { handle, cache_mode, wants_flush, pending_run } = new;
         OpenedHandle { handle: self.add(handle), cache_mode, wants_flush, pending_run }
     }
 }

@@ -7,10 +7,10 @@ use std::sync::Arc;
 use rustix::io::Errno;
 use serde::{Deserialize, Serialize};
 
-use super::backing::BackingTree;
-use super::generated::{FOLLOW_FILE, GeneratedNode, MOUNT_FILE, PROGRAMS_FILE, ProgramScope};
-use super::handles::{Handle, NewHandle, TextHandle, WriteResponse, read_at};
-use super::{NodeId, Result, WriteRequest};
+use super::{
+    BackingTree, FOLLOW_FILE, GeneratedNode, Handle, MOUNT_FILE, NewHandle, NodeId, PROGRAMS_FILE,
+    ProgramScope, Result, WriteRequest, WriteResponse, read_at,
+};
 use crate::daemon::{Daemon, Subscriber, Waker};
 use crate::disk::StoredPath;
 use crate::os::process::pid_namespace;
@@ -41,9 +41,8 @@ pub struct MountInfo {
 impl MountInfo {
     /// `None` if the number means another process here.
     pub fn local_pid(&self) -> Option<u32> {
-        self.pid_namespace
-            .is_none_or(|namespace| Some(namespace) == pid_namespace())
-            .then_some(self.pid)
+        let is_local = self.pid_namespace.is_none_or(|theirs| Some(theirs) == pid_namespace());
+        is_local.then_some(self.pid)
     }
 }
 
@@ -88,7 +87,7 @@ impl HiddenFolders {
     pub fn open_programs(&self, folder: NodeId) -> Result<NewHandle> {
         self.backing.daemon.sync_events();
         let statuses = self.backing.daemon.statuses(&self.backing.folder(folder)?.path);
-        Ok(NewHandle::uncached(Arc::new(TextHandle(to_json(&statuses)))))
+        Ok(NewHandle::text(to_json(&statuses)))
     }
 
     pub fn open_watch_events(&self, folder: NodeId) -> Result<NewHandle> {

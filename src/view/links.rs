@@ -9,11 +9,9 @@ use std::time::{Duration, Instant};
 
 use rustix::io::Errno;
 
-use super::backing::{BackingTree, ResolvedFolder};
-use super::generated::ProgramScope;
 use super::line_names::MAX_NAME_LEN;
-use super::nodes::{LinkRemoval, LinkVisibility, RemovalKind};
-use super::{Caller, NodeId, Result};
+use super::nodes::{LinkRemoval, LinkVisibility};
+use super::{BackingTree, Caller, NodeId, ProgramScope, ResolvedFolder, Result};
 use crate::catalog::may_define_program;
 use crate::disk::{DirEntry, Kind};
 
@@ -27,18 +25,18 @@ pub(super) struct GeneratedLinks(pub Arc<BackingTree>);
 
 impl GeneratedLinks {
     /// Given that no real entry has its name.
-    pub fn exists(&self, link: &ProgramScope, folder: &ResolvedFolder, caller: Caller) -> bool {
-        !self.is_removed(link, folder, caller)
-            && (self.0.has_program(link, &folder.path) || self.is_listed_for(link, caller))
+    pub fn exists(&self, link: &ProgramScope, dir: &ResolvedFolder, caller: Caller) -> bool {
+        !self.is_removed(link, dir, caller)
+            && (self.0.has_program(link, &dir.path) || self.is_listed_for(link, caller))
     }
 
     /// Not to one who may be about to make a real entry of that name. unzip looks before it does.
-    pub fn is_visible(&self, link: &ProgramScope, folder: &ResolvedFolder, caller: Caller) -> bool {
+    pub fn is_visible(&self, link: &ProgramScope, dir: &ResolvedFolder, caller: Caller) -> bool {
         let is_unlisted_in_copy = || {
-            self.0.daemon.evidence.is_filling(caller.0, folder.identity)
+            self.0.daemon.evidence.is_filling(caller.0, dir.identity)
                 && !self.is_listed_for(link, caller)
         };
-        self.exists(link, folder, caller) && !is_unlisted_in_copy() && !caller.is_creating()
+        self.exists(link, dir, caller) && !is_unlisted_in_copy() && !caller.is_creating()
     }
 
     /// For one whose name the kernel has remembered.
@@ -48,26 +46,21 @@ impl GeneratedLinks {
     }
 
     /// Those whose names none of the `real` entries has.
-    pub fn list(
-        &self,
-        folder: &ResolvedFolder,
-        real: &[DirEntry],
-        caller: Caller,
-    ) -> Vec<DirEntry> {
+    pub fn list(&self, dir: &ResolvedFolder, real: &[DirEntry], caller: Caller) -> Vec<DirEntry> {
         let are_listed = real.iter().any(|entry| may_define_program(&entry.name))
-            && self.0.daemon.catalog.settings(&folder.path).links;
-        let mut links = if are_listed { self.0.scopes(folder) } else { Vec::new() };
+            && self.0.daemon.catalog.settings(&dir.path).links;
+        let mut links = if are_listed { self.0.scopes(dir) } else { Vec::new() };
         if !links.is_empty() {
             let taken: HashSet<_> = real.iter().map(|entry| &entry.name).collect();
             links.retain(|link| {
                 let name = link.link_name();
                 name.len() <= MAX_NAME_LEN
                     && !taken.contains(&name)
-                    && !self.is_removed(link, folder, caller)
+                    && !self.is_removed(link, dir, caller)
             });
         }
         let (job, shown) = (caller.job(), links.iter().map(|link| link.file.clone()).collect());
-        self.with_visibility(folder.id, |state| state.record_listing(caller, job, shown));
+        self.with_visibility(dir.id, |state| state.record_listing(caller, job, shown));
         let entry = |link: &ProgramScope| DirEntry {
             name: link.link_name(),
             kind: Kind::Symlink,
@@ -76,30 +69,24 @@ impl GeneratedLinks {
         links.iter().map(entry).collect()
     }
 
-    pub fn remove(
-        &self,
-        link: &ProgramScope,
-        folder: &ResolvedFolder,
-        caller: Caller,
-    ) -> Result<()> {
-        if !self.exists(link, folder, caller) {
+    pub fn remove(&self, link: &ProgramScope, dir: &ResolvedFolder, caller: Caller) -> Result<()> {
+        if !self.exists(link, dir, caller) {
             return Err(Errno::NOENT.into());
         }
-        let (pid, revision) = (caller.pid(), self.revision(folder));
-        let listers = self.with_visibility(folder.id, |state| state.listers());
+        let (pid, revision) = (caller.pid(), self.revision(dir));
+        let listers = self.with_visibility(dir.id, |state| state.listers());
         let was_discovered =
             listers.iter().any(|lister| lister.pid() == pid) || caller.is_run_by_find_or_xargs();
-        self.with_visibility(folder.id, |state| {
+        self.with_visibility(dir.id, |state| {
             state.unlist(&link.file);
             state.removals.retain(|_, earlier| earlier.time.elapsed() < REMOVAL_TTL);
             state.removals.remove(&link.file);
             // Nobody makes room for several at once.
-            let mut kind =
-                if was_discovered { RemovalKind::BulkDelete } else { RemovalKind::Replace };
+            let mut is_bulk = was_discovered;
             for earlier in state.removals.values_mut().filter(|earlier| earlier.pid == pid) {
-                (earlier.kind, kind) = (RemovalKind::BulkDelete, RemovalKind::BulkDelete);
+                (earlier.is_bulk, is_bulk) = (true, true);
             }
-            let removal = LinkRemoval { pid, kind, revision, time: Instant::now() };
+            let removal = LinkRemoval { pid, is_bulk, revision, time: Instant::now() };
             state.removals.insert(link.file.clone(), removal);
         });
         Ok(())
@@ -120,14 +107,12 @@ impl GeneratedLinks {
     }
 
     /// A sweep has taken it away only from the sweeper.
-    fn is_removed(&self, link: &ProgramScope, folder: &ResolvedFolder, caller: Caller) -> bool {
-        let removal =
-            self.with_visibility(folder.id, |state| state.removals.get(&link.file).copied());
-        let Some(LinkRemoval { pid, kind, revision, time }) = removal else { return false };
+    fn is_removed(&self, link: &ProgramScope, dir: &ResolvedFolder, caller: Caller) -> bool {
+        let removal = self.with_visibility(dir.id, |state| state.removals.get(&link.file).copied());
+        let Some(LinkRemoval { pid, is_bulk, revision, time }) = removal else { return false };
         time.elapsed() < REMOVAL_TTL
-            && (kind == RemovalKind::Replace
-                || pid.is_none_or(|remover| caller.descends_from(remover)))
-            && self.revision(folder) == revision
+            && (!is_bulk || pid.is_none_or(|remover| caller.descends_from(remover)))
+            && self.revision(dir) == revision
     }
 
     /// In `rm *` the shell lists and another process acts, so a promise holds for the whole session.
@@ -136,9 +121,9 @@ impl GeneratedLinks {
         jobs.iter().any(|job| job.session == caller.job().session && !job.has_exited())
     }
 
-    fn revision(&self, folder: &ResolvedFolder) -> u64 {
+    fn revision(&self, dir: &ResolvedFolder) -> u64 {
         self.0.daemon.sync_events();
-        self.0.daemon.revision(&folder.path)
+        self.0.daemon.revision(&dir.path)
     }
 
     fn with_visibility<T: Default>(

@@ -5,8 +5,7 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use super::Result;
-use super::handles::Handle;
+use super::{Handle, Result};
 use crate::disk::DirEntry;
 
 pub(super) struct FolderHandle {

@@ -26,6 +26,11 @@ mod router;
 #[cfg(test)]
 pub mod tests;
 
+use backing::{BackingTree, EntryLocation, ResolvedFolder};
+use generated::{GeneratedNode, OutFile, ProgramScope};
+use handles::{Handle, NewHandle, read_at};
+use nodes::is_for_writing;
+
 pub use caller::Caller;
 pub use error::{Error, ErrorClass, Result};
 pub use generated::{FOLLOW_FILE, HIDDEN_FOLDER, MOUNT_FILE, OUT, PROGRAMS_FILE};
@@ -34,8 +39,5 @@ pub use hidden::{MountControl, MountInfo};
 pub use lines::names as line_names;
 pub use node_id::NodeId;
 pub use nodes::{ENTRY_TTL, EntryName, Invalidation, Nodes};
-pub use protocol::{
-    AttrChanges, Attributes, CacheMode, HandleId, LookupEntry, NewEntry, NewMode, OpenedHandle,
-    SeekRegion, SetTime,
-};
+pub use protocol::*;
 pub use router::View;

@@ -78,8 +78,8 @@ pub enum CacheMode {
     KeepPages,
 }
 
-pub struct OpenedHandle {
-    pub handle: HandleId,
+pub struct OpenedHandle<H = HandleId> {
+    pub handle: H,
     pub cache_mode: CacheMode,
     pub wants_flush: bool,
     /// A run that is worth a moment's wait, since the file's size is known once it ends.

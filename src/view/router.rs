@@ -10,12 +10,11 @@ use rustix::fs::{self, Access, OFlags, RenameFlags, SeekFrom, StatVfs, XattrFlag
 use rustix::io::Errno;
 
 use self::Route::{Generated, Real};
-use super::backing::BackingTree;
 use super::generated::GeneratedNode::{
     self, Follow, Hidden, Line, Lines, Link, MountInfo, Out, Programs,
 };
-use super::generated::{DefaultAttrs, HIDDEN_FOLDER, OUT, OutFile, ProgramScope};
-use super::handles::{Handle, HandleTable, NewHandle, TextHandle};
+use super::generated::{HIDDEN_FOLDER, OUT, OutFile, ProgramScope, default_attrs};
+use super::handles::{Handle, HandleTable, NewHandle};
 use super::hidden::{HiddenFolders, MountControl};
 use super::lines::LineFolders;
 use super::links::GeneratedLinks;
@@ -23,11 +22,10 @@ use super::listing::FolderHandle;
 use super::nodes::{Node, is_for_writing};
 use super::notify_access::{HELPER_XATTR, NotifyAccess};
 use super::out::OutFolders;
-use super::protocol::EntryRef;
-use super::real::{LookupOrigin, RealEntries};
+use super::real::RealEntries;
 use super::{
-    AttrChanges, Attributes, Caller, Error, HandleId, LookupEntry, NewEntry, NewMode, NodeId,
-    Nodes, OpenedHandle, Result, SeekRegion,
+    AttrChanges, Attributes, BackingTree, Caller, EntryRef, Error, HandleId, LookupEntry, NewEntry,
+    NewMode, NodeId, Nodes, OpenedHandle, Result, SeekRegion,
 };
 use crate::daemon::Daemon;
 use crate::disk::{DirEntry, FileStamp, Kind, Meta};
@@ -47,7 +45,7 @@ pub struct View {
     pub notify: NotifyAccess,
     files: HandleTable<dyn Handle>,
     folders: HandleTable<FolderHandle>,
-    default_attrs: DefaultAttrs,
+    default_attrs: Meta,
 }
 
 impl View {
@@ -56,10 +54,10 @@ impl View {
         nodes: Arc<Nodes>,
         mount: Arc<dyn MountControl>,
     ) -> io::Result<Self> {
-        let default_attrs = DefaultAttrs::from_root(Meta::of(&daemon.catalog.root)?);
+        let default_attrs = default_attrs(Meta::of(&daemon.catalog.root)?);
         let backing = Arc::new(BackingTree { daemon, nodes, can_mmap_uncached: false.into() });
         Ok(Self {
-            real: RealEntries::new(&backing),
+            real: RealEntries { backing: backing.clone() },
             lines: LineFolders::new(backing.clone()),
             links: GeneratedLinks(backing.clone()),
             hidden: HiddenFolders { backing: backing.clone(), mount },
@@ -126,15 +124,10 @@ impl View {
             }
             Real => {
                 let folder = self.backing.folder(parent)?;
-                let origin = if self.notify.is_helper(caller) {
-                    LookupOrigin::NotifyHelper
-                } else {
-                    LookupOrigin::User
-                };
-                match self.real.entries.lookup(&folder, name, origin)? {
+                match self.real.lookup(&folder, name, self.notify.is_helper(caller))? {
                     Some(entry) => return Ok(entry),
                     None if name == HIDDEN_FOLDER => Some(Hidden(parent)),
-                    None => ProgramScope::from_link_name(parent, name)
+                    None => ProgramScope::from_link_name((parent, name))
                         .filter(|link| self.links.is_visible(link, &folder, caller))
                         .map(Link),
                 }
@@ -161,7 +154,7 @@ impl View {
 
     pub fn open_folder(&self, id: NodeId, caller: Caller) -> Result<HandleId> {
         let real = match self.verified_route(id, caller)? {
-            Real => Some(self.real.files.open_folder(id)?),
+            Real => Some(self.real.open_folder(id)?),
             Generated(_) => None,
         };
         Ok(self.folders.add(Arc::new(FolderHandle::new(real))))
@@ -188,14 +181,15 @@ impl View {
         })
     }
 
-    fn list(
-        &self,
-        id: NodeId,
-        folder_handle: &FolderHandle,
-        caller: Caller,
-    ) -> Result<Vec<DirEntry>> {
+    fn list(&self, id: NodeId, handle: &FolderHandle, caller: Caller) -> Result<Vec<DirEntry>> {
         let children = match self.route(id)? {
-            Real => return self.list_real(id, folder_handle, caller),
+            Real => {
+                let real = self.real.list(handle.backing_file().ok_or(Errno::BADF)?)?;
+                // One that has lost its name has no programs.
+                let Ok(folder) = self.backing.folder(id) else { return Ok(real) };
+                let links = self.links.list(&folder, &real, caller);
+                return Ok(links.into_iter().chain(real).collect());
+            }
             Generated(Hidden(folder)) => self.hidden.children(folder)?,
             Generated(Lines(scope)) => self.lines.children(&scope)?,
             Generated(Out(scope)) => OutFolders::children(&scope),
@@ -207,18 +201,6 @@ impl View {
             inode: self.backing.nodes.id_of_generated(&child).0,
         };
         Ok(children.into_iter().map(entry).collect())
-    }
-
-    fn list_real(
-        &self,
-        id: NodeId,
-        folder_handle: &FolderHandle,
-        caller: Caller,
-    ) -> Result<Vec<DirEntry>> {
-        let real = self.real.entries.list(folder_handle.backing_file().ok_or(Errno::BADF)?)?;
-        // One that has lost its name has no programs.
-        let links = self.backing.folder(id).map(|folder| self.links.list(&folder, &real, caller));
-        Ok(links.into_iter().flatten().chain(real).collect())
     }
 
     pub fn folder_handle(&self, handle: HandleId) -> Result<Arc<dyn Handle>> {
@@ -244,7 +226,7 @@ impl View {
             Real if let Some(file) = open.as_ref().and_then(|open| open.backing_file()) => {
                 Meta::of(file)?
             }
-            Real => self.real.entries.meta(id, caller)?,
+            Real => self.real.meta(id, caller)?,
             Generated(generated) => return Ok(self.generated_attributes(id, &generated)),
         };
         Ok(Attributes { id, meta })
@@ -276,7 +258,7 @@ impl View {
         self.attributes(id, None, Caller::UNKNOWN).or_else(|error| {
             let kind = self.backing.nodes.lock().real(id).map(|real| real.kind);
             let kind = kind.filter(|&kind| kind == Kind::RegularFile).ok_or(error)?;
-            Ok(Attributes { id, meta: Meta { kind, permissions: 0o444, ..self.default_attrs.0 } })
+            Ok(Attributes { id, meta: Meta { kind, permissions: 0o444, ..self.default_attrs } })
         })
     }
 
@@ -292,7 +274,7 @@ impl View {
             (Real, _) => {
                 let open = handle.and_then(|handle| self.files.get(handle).ok());
                 let file = open.as_ref().and_then(|open| open.backing_file());
-                let meta = self.real.entries.set_attributes(id, file, changes, caller)?;
+                let meta = self.real.set_attributes(id, file, changes, caller)?;
                 return Ok(Attributes { id, meta });
             }
             (Generated(GeneratedNode::OutFile(scope, OutFile::Stdin, _)), Some(size)) => {
@@ -313,14 +295,14 @@ impl View {
 
     pub fn read_link(&self, id: NodeId, caller: Caller) -> Result<PathBuf> {
         match self.verified_route(id, caller)? {
-            Real => self.real.entries.read_link(id, caller),
+            Real => self.real.read_link(id, caller),
             Generated(generated) => Ok(generated.link_target().ok_or(Errno::INVAL)?),
         }
     }
 
     pub fn check_access(&self, id: NodeId, access: Access, caller: Caller) -> Result<()> {
         match self.verified_route(id, caller)? {
-            Real => self.real.entries.pin(id, caller)?.check_access(access),
+            Real => self.real.pin(id, caller)?.check_access(access),
             Generated(generated) => {
                 let granted = Access::from_bits_truncate((generated.permissions() >> 6).into());
                 if granted.contains(access) { Ok(()) } else { Err(Errno::ACCESS.into()) }
@@ -334,7 +316,7 @@ impl View {
             (_, Some(name)) if name == HELPER_XATTR && self.notify.is_helper(caller) => {
                 Ok(Vec::new())
             }
-            (Real, _) => self.real.entries.pin(id, caller)?.get_xattr(name),
+            (Real, _) => self.real.pin(id, caller)?.get_xattr(name),
             (Generated(_), Some(_)) => Err(Errno::NODATA.into()),
             (Generated(_), None) => Ok(Vec::new()),
         }
@@ -349,7 +331,7 @@ impl View {
         caller: Caller,
     ) -> Result<()> {
         match self.route(id)? {
-            Real => self.real.entries.pin(id, caller)?.set_xattr(name, value),
+            Real => self.real.pin(id, caller)?.set_xattr(name, value),
             Generated(_) => Err(Errno::NOTSUP.into()),
         }
     }
@@ -364,11 +346,9 @@ impl View {
     pub fn open(&self, id: NodeId, flags: OFlags, caller: Caller) -> Result<OpenedHandle> {
         let new_handle = match self.route(id)? {
             _ if self.notify.is_helper(caller) => {
-                return Ok(self
-                    .files
-                    .register(NewHandle::uncached(Arc::new(TextHandle(Vec::new())))));
+                return Ok(self.files.register(NewHandle::text(Vec::new())));
             }
-            Real => self.real.files.open(id, flags, caller)?,
+            Real => self.real.open(id, flags, caller)?,
             Generated(generated) if is_for_writing(flags) && !generated.is_writable() => {
                 return Err(Errno::ACCESS.into());
             }
@@ -394,15 +374,9 @@ impl View {
     }
 
     /// The next one from `offset` on. A generated file has no holes.
-    pub fn seek(
-        &self,
-        id: NodeId,
-        handle: HandleId,
-        offset: u64,
-        region: SeekRegion,
-    ) -> Result<u64> {
+    pub fn seek(&self, id: NodeId, handle: HandleId, offset: u64, to: SeekRegion) -> Result<u64> {
         let size = || self.attributes(id, None, Caller::UNKNOWN).map(|file| file.meta.stamp.size);
-        match (self.file_handle(handle)?.backing_file(), region) {
+        match (self.file_handle(handle)?.backing_file(), to) {
             (Some(file), SeekRegion::Data) => Ok(fs::seek(file, SeekFrom::Data(offset))?),
             (Some(file), SeekRegion::Hole) => Ok(fs::seek(file, SeekFrom::Hole(offset))?),
             (None, _) if offset >= size()? => Err(Errno::NXIO.into()),
@@ -435,7 +409,7 @@ impl View {
             (Generated(_), _) => return Err(Errno::PERM.into()),
         };
         let link = match entry {
-            NewEntry::Symlink(target) => ProgramScope::from_link_name(parent, name)
+            NewEntry::Symlink(target) => ProgramScope::from_link_name((parent, name))
                 .filter(|link| link.link_target() == target && folder.dir.stat(name).is_none()),
             NewEntry::HardLink(original) => match self.route(original)? {
                 Real => None,
@@ -447,7 +421,7 @@ impl View {
             },
             NewEntry::Folder(_) | NewEntry::Special { .. } => None,
         };
-        let Some(link) = link else { return self.real.names.make(&folder, name, entry, caller) };
+        let Some(link) = link else { return self.real.make(&folder, name, entry, caller) };
         self.links.make(&link, caller);
         Ok(self.lookup_generated(Link(link), caller))
     }
@@ -460,20 +434,16 @@ impl View {
         caller: Caller,
     ) -> Result<(LookupEntry, OpenedHandle)> {
         let (entry, new_handle) = match self.route(parent)? {
-            Real => {
-                self.real.names.create(&self.backing.folder(parent)?, name, mode, flags, caller)?
+            Real => self.real.create(&self.backing.folder(parent)?, name, mode, flags, caller)?,
+            Generated(Lines(scope)) => {
+                let line = self.lines.make(scope, name, caller)?;
+                (self.lookup_generated(line, caller), LineFolders::open())
             }
-            Generated(Lines(scope)) => (
-                self.lookup_generated(self.lines.make(scope, name, caller)?, caller),
-                LineFolders::open(),
-            ),
             // The kernel starts again, and then creates the file in the link's place.
-            Generated(Hidden(folder))
-                if self
-                    .links
-                    .remove_if_orphaned(&ProgramScope::from_target_name(folder, name), caller) =>
-            {
-                return Err(Errno::STALE.into());
+            Generated(Hidden(folder)) => {
+                let link = ProgramScope::from_target_name(folder, name);
+                let was_removed = self.links.remove_if_orphaned(&link, caller);
+                return Err(if was_removed { Errno::STALE } else { Errno::ACCESS }.into());
             }
             Generated(_) => return Err(Errno::ACCESS.into()),
         };
@@ -488,8 +458,8 @@ impl View {
         flags: OFlags,
     ) -> Result<(LookupEntry, OpenedHandle)> {
         let Real = self.route(parent)? else { return Err(Errno::NOTSUP.into()) };
-        let (entry, new_handle) =
-            self.real.names.create_tmpfile(&self.backing.folder(parent)?, mode, flags)?;
+        let folder = self.backing.folder(parent)?;
+        let (entry, new_handle) = self.real.create_tmpfile(&folder, mode, flags)?;
         Ok((entry, self.files.register(new_handle)))
     }
 
@@ -504,10 +474,8 @@ impl View {
             Generated(Lines(scope)) => return self.lines.remove(&scope, name, caller),
             Generated(_) => return Err(Errno::PERM.into()),
         };
-        match (
-            self.real.names.unlink(&folder, name, caller),
-            ProgramScope::from_link_name(parent, name),
-        ) {
+        let link = ProgramScope::from_link_name((parent, name));
+        match (self.real.unlink(&folder, name, caller), link) {
             (Err(Error { errno: Errno::NOENT, .. }), Some(link)) => {
                 self.links.remove(&link, &folder, caller)
             }
@@ -517,7 +485,7 @@ impl View {
 
     pub fn remove_folder(&self, (parent, name): EntryRef, caller: Caller) -> Result<()> {
         let Real = self.route(parent)? else { return Err(Errno::PERM.into()) };
-        self.real.names.remove_folder(&self.backing.folder(parent)?, name, caller)
+        self.real.rmdir(&self.backing.folder(parent)?, name, caller)
     }
 
     pub fn rename(
@@ -529,7 +497,7 @@ impl View {
     ) -> Result<()> {
         match (self.route(from.0)?, self.route(to.0)?) {
             (Real, Real) if self.rename_link(from, to, flags, caller)? => Ok(()),
-            (Real, Real) => self.real.renames.rename(from, to, flags, caller),
+            (Real, Real) => self.real.rename(from, to, flags, caller),
             _ if from.1 == OUT => Err(Errno::PERM.into()),
             (Generated(Lines(scope)), _) if from.0 == to.0 => {
                 self.lines.rename(&scope, [from.1, to.1], flags, caller)
@@ -548,10 +516,7 @@ impl View {
         flags: RenameFlags,
         caller: Caller,
     ) -> Result<bool> {
-        let (old, new) = (
-            ProgramScope::from_link_name(from.0, from.1),
-            ProgramScope::from_link_name(to.0, to.1),
-        );
+        let [old, new] = [from, to].map(ProgramScope::from_link_name);
         if old.is_none() && new.is_none() {
             return Ok(false);
         }
@@ -569,7 +534,7 @@ impl View {
                 if folder.dir.read_link(from.1)? == new.link_target()
                     && self.backing.folder(to.0)?.dir.try_stat(to.1)?.is_none() =>
             {
-                self.real.names.unlink(&folder, from.1, caller)?;
+                self.real.unlink(&folder, from.1, caller)?;
                 self.links.make(&new, caller);
             }
             _ => return Ok(false),

@@ -145,14 +145,10 @@ fn the_notify_helper_finds_only_folders_that_the_kernel_knows() {
 #[test]
 fn a_recreated_folder_gets_a_new_id_or_generation() {
     let fixture = Fixture::new();
-    let make = || {
-        fixture
-            .view
-            .make_entry((NodeId::ROOT, OsStr::new("d")), NewEntry::Folder(MODE), CALLER)
-            .unwrap()
-    };
+    let name = (NodeId::ROOT, OsStr::new("d"));
+    let make = || fixture.view.make_entry(name, NewEntry::Folder(MODE), CALLER).unwrap();
     let first = make();
-    fixture.view.remove_folder((NodeId::ROOT, OsStr::new("d")), CALLER).unwrap();
+    fixture.view.remove_folder(name, CALLER).unwrap();
     let second = make();
     assert_ne!((first.attributes.id, first.generation), (second.attributes.id, second.generation));
 }

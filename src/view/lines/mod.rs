@@ -17,10 +17,8 @@ use rustix::io::Errno;
 use self::names::LineName;
 use self::program_file::ProgramFile;
 use self::session::EditSession;
-use super::backing::BackingTree;
 use super::generated::{GeneratedNode, HIDDEN_OUT, OUT, ProgramScope};
-use super::handles::{Handle, NewHandle, WriteResponse};
-use super::{Caller, Error, Result, WriteRequest};
+use super::{BackingTree, Caller, Error, Handle, NewHandle, Result, WriteRequest, WriteResponse};
 use crate::disk::{Digest, Fingerprint, StampCache};
 use crate::source::{LineEditError, TextLines};
 
@@ -55,14 +53,11 @@ impl LineFolders {
     }
 
     pub fn children(&self, scope: &ProgramScope) -> Result<Vec<(OsString, GeneratedNode)>> {
+        let node = |line| GeneratedNode::Line(scope.clone(), line);
         let mut children: Vec<_> = self.with_lines(scope, |lines, session| {
             let width = names::number_width(lines.count());
             let files = (1..=lines.count()).flat_map(|number| session.line_names(lines, number));
-            files
-                .map(|line| {
-                    (line.to_file_name(width).into(), GeneratedNode::Line(scope.clone(), line))
-                })
-                .collect()
+            files.map(|line| (line.to_file_name(width).into(), node(line))).collect()
         })?;
         children.push((OUT.into(), GeneratedNode::OutLink(scope.clone())));
         Ok(children)
@@ -112,9 +107,8 @@ impl LineFolders {
         };
         let lines = self.line_cache.get(file.meta.stamp, || Some(Arc::new(file.read().ok()?.1)));
         let sessions = self.sessions.lock();
-        Ok(lines
-            .map(|lines| visit(&lines, sessions.get(&file.path).unwrap_or(&EditSession::default())))
-            .unwrap_or_default())
+        let Some(lines) = lines else { return Ok(T::default()) };
+        Ok(visit(&lines, sessions.get(&file.path).unwrap_or(&EditSession::default())))
     }
 
     /// Blanks `removed` and sets `added`, in one replacement of the file.

@@ -22,11 +22,9 @@ impl LineName {
     pub fn parse(name: &OsStr) -> Option<Self> {
         let (numbers, text) =
             name.to_str().filter(|name| name.len() <= MAX_NAME_LEN)?.split_once(BULLET)?;
-        let (number, part) =
-            numbers.split_once('.').map_or((numbers, None), |(number, part)| (number, Some(part)));
-        let part = match part {
-            Some(part) => Some(parse_positive(part)?),
-            None => None,
+        let (number, part) = match numbers.split_once('.') {
+            Some((number, part)) => (number, Some(parse_positive(part)?)),
+            None => (numbers, None),
         };
         Some(Self { number: parse_positive(number)? as usize, part, text: unescape(text) })
     }

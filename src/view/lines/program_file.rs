@@ -14,9 +14,7 @@ use crate::disk::{
 use crate::history::{Cause, Loss};
 use crate::run::{ConfinedPath, resolve};
 use crate::source::{MAX_SOURCE_BYTES, TextLines};
-use crate::view::backing::BackingTree;
-use crate::view::generated::ProgramScope;
-use crate::view::{Caller, Error, Result};
+use crate::view::{BackingTree, Caller, Error, ProgramScope, Result};
 
 pub struct ProgramFile<'a> {
     backing: &'a BackingTree,
@@ -63,8 +61,8 @@ impl<'a> ProgramFile<'a> {
             utimensat(dir, name, &times, AtFlags::SYMLINK_NOFOLLOW)?;
             Ok(dir.stat(name).unwrap_or(self.meta))
         };
-        let touched =
-            self.backing.with_recorded_op(caller, Act::Writes(self.meta.stamp.id), touch)?;
+        let op = Act::Writes(self.meta.stamp.id);
+        let touched = self.backing.with_recorded_op(caller, op, touch)?;
         self.backing.daemon.file_touched(&self.path, &touched);
         Ok(())
     }
@@ -89,12 +87,8 @@ impl<'a> ProgramFile<'a> {
         let mut replacement = AtomicFile::with_properties(dir, Some(&properties))?;
         replacement.file.write_all(bytes)?;
         let op = Act::Writes(Meta::of(&replacement.file)?.stamp.id);
-        let commit = || {
-            let committed = replacement.commit_if_unchanged(name, Some(expected))?;
-            committed.map_err(|conflict| {
-                self.unchanged_error(Errno::BUSY, format!("{conflict}; try again"))
-            })
-        };
+        let busy = |conflict| self.unchanged_error(Errno::BUSY, format!("{conflict}; try again"));
+        let commit = || replacement.commit_if_unchanged(name, Some(expected))?.map_err(busy);
         self.backing.with_recorded_op(caller, op, commit).map(drop)
     }
 

@@ -22,16 +22,12 @@ pub struct EditSession {
 impl EditSession {
     pub fn line_names(&self, lines: &TextLines, number: usize) -> Vec<LineName> {
         let line = lines.get(number);
-        match self
-            .parts
-            .get(&number)
-            .filter(|parts| parts.values().map(String::as_str).collect::<String>() == line)
-        {
-            Some(parts) => parts
+        match self.parts.get(&number) {
+            Some(parts) if join(parts) == line => parts
                 .iter()
                 .map(|(&part, text)| LineName { number, part: Some(part), text: text.clone() })
                 .collect(),
-            None => names::split(number, line, names::number_width(lines.count())),
+            _ => names::split(number, line, names::number_width(lines.count())),
         }
     }
 
@@ -51,9 +47,12 @@ impl EditSession {
             files.map(|file| (file.part.unwrap_or(1), file.text)).collect();
         parts.insert(part, text.into());
         parts.retain(|_, text| !text.is_empty());
-        let edited = lines
-            .with_line(name.number, &parts.values().map(String::as_str).collect::<String>())?;
+        let edited = lines.with_line(name.number, &join(&parts))?;
         self.parts.insert(name.number, parts);
         Ok(edited)
     }
+}
+
+fn join(parts: &BTreeMap<u32, String>) -> String {
+    parts.values().map(String::as_str).collect()
 }

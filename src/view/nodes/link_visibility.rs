@@ -23,18 +23,12 @@ struct ListedLinks {
 pub struct LinkRemoval {
     /// The process.
     pub pid: Option<u32>,
-    pub kind: RemovalKind,
+    /// Whether the link was deleted along with whatever else a listing found. Otherwise it was
+    /// removed by name, and a real entry is likely to replace it.
+    pub is_bulk: bool,
     /// The folder's, then.
     pub revision: u64,
     pub time: Instant,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum RemovalKind {
-    /// The link went with whatever else was found there.
-    BulkDelete,
-    /// It was named, so a real entry is likely to follow.
-    Replace,
 }
 
 #[derive(Default)]

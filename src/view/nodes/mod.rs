@@ -14,15 +14,12 @@ use parking_lot::{Mutex, MutexGuard, RwLock};
 
 use self::own_changes::OwnChanges;
 use self::table::NodeTable;
-use super::NodeId;
-use super::generated::GeneratedNode;
+use super::{GeneratedNode, NodeId};
 use crate::disk::FileId;
 
-pub use link_visibility::{LinkRemoval, LinkVisibility, RemovalKind};
-pub use record::ENTRY_TTL;
-pub use record::{EntryName, OpenFile, RealNode, is_for_writing};
-pub use table::Invalidation;
-pub use table::Node;
+pub use link_visibility::{LinkRemoval, LinkVisibility};
+pub use record::{ENTRY_TTL, EntryName, OpenFile, RealNode, is_for_writing};
+pub use table::{Invalidation, Node};
 
 const GENERATED_BASE: u64 = 1 << 63;
 const FOREIGN_BASE: u64 = 1 << 62;

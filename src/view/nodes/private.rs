@@ -6,8 +6,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use crate::view::generated::GeneratedNode;
-use crate::view::{HandleId, NodeId};
+use crate::view::{GeneratedNode, HandleId, NodeId};
 
 #[derive(Debug, PartialEq, Eq)]
 enum PrivateNodeState {

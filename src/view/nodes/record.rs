@@ -12,8 +12,7 @@ use rustix::fs::OFlags;
 use super::link_visibility::LinkVisibility;
 use crate::catalog::ProgramName;
 use crate::disk::{FileId, FileStamp, Kind};
-use crate::view::NodeId;
-use crate::view::generated::{OutFile, ProgramScope};
+use crate::view::{NodeId, OutFile, ProgramScope};
 
 /// How long the kernel may remember a name. A folder that was moved behind the mount is
 /// followed only after that, when no call can still be coming by its old name.

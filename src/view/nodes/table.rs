@@ -12,8 +12,7 @@ use rustix::fs::OFlags;
 use super::private::PrivateNodes;
 use super::record::{ENTRY_TTL, EntryName, OpenFile, RealNode};
 use crate::disk::{FileId, Kind, Meta};
-use crate::view::NodeId;
-use crate::view::generated::GeneratedNode;
+use crate::view::{GeneratedNode, NodeId};
 
 /// A name that is dropped to keep to this is only looked up again.
 const MAX_NAMES: usize = 16;
@@ -269,12 +268,8 @@ impl NodeTable {
     /// Telling it takes a moment, and until then a call may still come by that name. So a file loses
     /// its other names as well.
     pub fn drop_stale_name(&mut self, name: EntryName, checked_at: Instant) {
-        if self
-            .children
-            .get(&name)
-            .copied()
-            .is_some_and(|id| self.was_looked_up_since(id, checked_at))
-        {
+        let known = self.children.get(&name).copied();
+        if known.is_some_and(|id| self.was_looked_up_since(id, checked_at)) {
             return;
         }
         let Some(real) = self.remove_name_externally(&name) else { return };

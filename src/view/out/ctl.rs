@@ -11,10 +11,9 @@ use rustix::io::Errno;
 use super::stdin::InputTarget;
 use crate::catalog::ProgramPath;
 use crate::daemon::{CtlLine, Daemon};
-use crate::run::ControlCommand;
+use crate::run::ControlCommand::{Break, Delete, Step};
 use crate::source::quoted;
-use crate::view::handles::{Handle, WriteResponse, read_at};
-use crate::view::{Caller, Error, Result, WriteRequest};
+use crate::view::{Caller, Error, Handle, Result, WriteRequest, WriteResponse, read_at};
 
 const MAX_LINE_LEN: usize = 8 << 10;
 
@@ -86,7 +85,7 @@ impl Handle for CtlHandle {
         *partial = rest;
 
         let breakpoints = requests.iter().filter_map(|request| match request {
-            CtlLine::Command(ControlCommand::Break(breakpoint)) => Some(breakpoint.clone()),
+            CtlLine::Command(Break(breakpoint)) => Some(breakpoint.clone()),
             _ => None,
         });
         daemon.log_breakpoints(&program, &breakpoints.collect());
@@ -132,18 +131,18 @@ fn may_become_command(line: &[u8]) -> bool {
 }
 
 fn is_known_breakpoint(daemon: &Daemon, program: &ProgramPath, request: &CtlLine) -> bool {
-    matches!(request, CtlLine::Command(ControlCommand::Break(breakpoint)) if daemon.breakpoints(program).contains(breakpoint))
+    matches!(request, CtlLine::Command(Break(new)) if daemon.breakpoints(program).contains(new))
 }
 
 /// What is left to do for `line`, if its start has been obeyed as `earlier`.
 fn remaining_commands(earlier: Option<CtlLine>, line: CtlLine) -> Vec<CtlLine> {
-    use {ControlCommand::*, CtlLine::Command as Debug};
+    use CtlLine::Command;
     match (earlier, line) {
         (Some(earlier), line) if earlier == line => Vec::new(),
-        (Some(Debug(Step(done))), Debug(Step(count))) => {
-            vec![Debug(Step(count.saturating_sub(done)))]
+        (Some(Command(Step(done))), Command(Step(count))) => {
+            vec![Command(Step(count.saturating_sub(done)))]
         }
-        (Some(Debug(Break(breakpoint))), line) => vec![Debug(Delete(breakpoint)), line],
+        (Some(Command(Break(breakpoint))), line) => vec![Command(Delete(breakpoint)), line],
         (_, line) => vec![line],
     }
 }

@@ -6,8 +6,7 @@ use std::time::SystemTime;
 use parking_lot::Mutex;
 
 use crate::daemon::ProgramIo;
-use crate::view::Result;
-use crate::view::handles::{Handle, read_at};
+use crate::view::{Handle, Result, read_at};
 
 const GAP_NOTICE: &str = "\n== the log has dropped what stood here before it was read\n";
 

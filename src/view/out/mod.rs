@@ -17,11 +17,8 @@ use self::ctl::{CtlHandle, ctl_text};
 use self::log::LogHandle;
 use self::output::{OutputHandle, exit_text};
 use self::stdin::{InputTarget, StdinHandle, edit_stdin};
-use super::backing::BackingTree;
-use super::generated::{GeneratedNode, OutFile, ProgramScope};
-use super::handles::{NewHandle, TextHandle};
 use super::nodes::RealNode;
-use super::{Caller, NodeId, Result};
+use super::{BackingTree, Caller, GeneratedNode, NewHandle, NodeId, OutFile, ProgramScope, Result};
 use crate::catalog::ProgramPath;
 use crate::daemon::StdinEdit;
 use crate::run::OutputChannel;
@@ -29,11 +26,13 @@ use crate::run::OutputChannel;
 /// The handles of one kind, with the inode numbers that they are open on.
 struct HandlesByNode<T>(Mutex<Vec<(NodeId, Weak<T>)>>);
 
-impl<T> HandlesByNode<T> {
-    fn new() -> Self {
+impl<T> Default for HandlesByNode<T> {
+    fn default() -> Self {
         Self(Mutex::default())
     }
+}
 
+impl<T> HandlesByNode<T> {
     fn add(&self, node: NodeId, handle: T) -> Arc<T> {
         let (handle, mut all) = (Arc::new(handle), self.0.lock());
         all.retain(|(_, other)| other.strong_count() > 0);
@@ -56,21 +55,13 @@ pub(super) struct OutFolders {
 
 impl OutFolders {
     pub fn new(backing: Arc<BackingTree>) -> Self {
-        Self {
-            backing,
-            outputs: HandlesByNode::new(),
-            logs: HandlesByNode::new(),
-            stdins: HandlesByNode::new(),
-        }
+        let (outputs, logs, stdins) = Default::default();
+        Self { backing, outputs, logs, stdins }
     }
 
     pub fn child(&self, scope: ProgramScope, name: &OsStr) -> Result<Option<GeneratedNode>> {
-        match OutFile::from_name(name) {
-            Some(file) if self.backing.scope_exists(&scope)? => {
-                self.node_for(scope, file).map(Some)
-            }
-            _ => Ok(None),
-        }
+        let Some(file) = OutFile::from_name(name) else { return Ok(None) };
+        self.backing.scope_exists(&scope)?.then(|| self.node_for(scope, file)).transpose()
     }
 
     pub fn children(scope: &ProgramScope) -> Vec<(OsString, GeneratedNode)> {
@@ -140,10 +131,10 @@ impl OutFolders {
                 return Some((size, Some(time)));
             }
             (_, []) => daemon.peek(&program()?)?,
-            (_, [first, rest @ ..]) => rest
-                .iter()
-                .all(|output| output.run.id == first.run.id)
-                .then(|| first.run.clone())?,
+            (_, [first, rest @ ..]) => {
+                let is_same_run = rest.iter().all(|output| output.run.id == first.run.id);
+                is_same_run.then(|| first.run.clone())?
+            }
         };
         let size = match file {
             OutFile::Stdout => run.size(OutputChannel::Stdout),
@@ -164,9 +155,7 @@ impl OutFolders {
         let (daemon, path) = (&self.backing.daemon, self.program(scope)?);
         let target = |program| InputTarget::new(self.backing.clone(), scope.folder, program);
         Ok(match file {
-            OutFile::Status => {
-                NewHandle::uncached(Arc::new(TextHandle(daemon.status(&path).to_yaml().into())))
-            }
+            OutFile::Status => NewHandle::text(daemon.status(&path).to_yaml().into()),
             OutFile::Log => NewHandle::uncached(self.logs.add(id, self.log_handle(&path))),
             OutFile::Ctl => {
                 let ctl = Arc::new(CtlHandle::new(target(path.program)?, caller));

@@ -7,9 +7,7 @@ use std::task::Poll;
 
 use crate::daemon::{Run, variables_yaml};
 use crate::run::OutputChannel;
-use crate::view::OutputStream;
-use crate::view::generated::OutFile;
-use crate::view::handles::{Handle, read_at};
+use crate::view::{Handle, OutFile, OutputStream, read_at};
 
 pub(super) struct OutputHandle {
     pub run: Arc<Run>,
@@ -31,9 +29,8 @@ impl OutputHandle {
             OutFile::Exit => exit_text(&self.run),
             _ => self.variables(),
         };
-        text.map_or(Poll::Pending, |text| {
-            Poll::Ready(read_at(text.as_bytes(), offset, *sizes.end()))
-        })
+        let Some(text) = text else { return Poll::Pending };
+        Poll::Ready(read_at(text.as_bytes(), offset, *sizes.end()))
     }
 
     fn variables(&self) -> Option<String> {

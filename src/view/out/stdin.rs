@@ -8,9 +8,9 @@ use rustix::io::Errno;
 use crate::catalog::{ProgramName, ProgramPath};
 use crate::daemon::{Daemon, StdinEdit};
 use crate::disk::FolderId;
-use crate::view::backing::BackingTree;
-use crate::view::handles::{Handle, WriteResponse, read_at};
-use crate::view::{Caller, Error, NodeId, Result, WriteRequest};
+use crate::view::{
+    BackingTree, Caller, Error, Handle, NodeId, Result, WriteRequest, WriteResponse, read_at,
+};
 
 const MAX_STDIN_BYTES: usize = 64 << 20;
 

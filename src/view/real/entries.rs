@@ -5,61 +5,51 @@ use std::fs::File;
 use std::io::Seek;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
-use std::sync::Arc;
 use std::time::Duration;
 
 use rustix::fs::{Mode, OFlags};
 use rustix::io::Errno;
 
-use super::pinned::PinnedEntry;
+use super::RealEntries;
 use crate::daemon::Act;
 use crate::disk::{DirEntry, FileId, Kind, Meta, is_temp_name, scan_fd};
-use crate::view::backing::{BackingTree, EntryLocation, ResolvedFolder};
-use crate::view::nodes::EntryName;
-use crate::view::protocol::EntryRef;
-use crate::view::{AttrChanges, Attributes, Caller, Error, LookupEntry, NodeId, Result, SetTime};
+use crate::view::{
+    AttrChanges, Attributes, Caller, EntryLocation, EntryName, EntryRef, Error, LookupEntry,
+    NodeId, ResolvedFolder, Result, SetTime,
+};
 
 /// A file that was written this recently may be one that a program replaces in a loop.
 const VOLATILE_AGE: Duration = Duration::from_millis(20);
 
 /// Whether the kernel may hold on to a name.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum NameCaching {
+pub enum NameCaching {
     Cacheable,
     Uncached,
     /// Whatever had its inode number before has gone.
     Created,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum LookupOrigin {
-    User,
-    /// It finds no folder that the kernel does not know by that name, and so nobody can be watching.
-    /// A new one may have the number of an old one, which it would move under a user's feet.
-    NotifyHelper,
-}
-
-#[derive(Clone)]
-pub struct EntryOps(pub(super) Arc<BackingTree>);
-
-impl EntryOps {
+impl RealEntries {
     pub fn lookup(
         &self,
         folder: &ResolvedFolder,
         name: &OsStr,
-        origin: LookupOrigin,
+        is_helper: bool,
     ) -> Result<Option<LookupEntry>> {
+        let nodes = &self.backing.nodes;
         let Some(meta) = folder.dir.try_stat(name)? else {
             if folder.id == NodeId::ROOT && Meta::of(&folder.dir)?.links == 0 {
-                return Err(Error::with_cause(
-                    Errno::NOENT,
-                    self.0.daemon.problems(&folder.path).join("; "),
-                ));
+                let cause = self.backing.daemon.problems(&folder.path).join("; ");
+                return Err(Error::with_cause(Errno::NOENT, cause));
             }
             return Ok(None);
         };
-        if (origin, meta.kind) == (LookupOrigin::NotifyHelper, Kind::Directory)
-            && self.0.nodes.lock().child(folder.id, name) != Some(self.0.nodes.id_of(meta.stamp.id))
+        // The helper finds a folder only if the kernel knows it by this name, as nobody can be watching
+        // any other. A new folder may reuse an old one's inode number, and finding it would move the old one.
+        if is_helper
+            && meta.kind == Kind::Directory
+            && nodes.lock().child(folder.id, name) != Some(nodes.id_of(meta.stamp.id))
         {
             return Err(Errno::NOENT.into());
         }
@@ -68,25 +58,25 @@ impl EntryOps {
         // So that one's name is not cached, and the version that was found is held.
         let is_fresh = meta.stamp.mtime.elapsed().is_ok_and(|age| age < VOLATILE_AGE);
         let is_volatile = meta.kind == Kind::RegularFile
-            && (is_fresh || self.0.nodes.lock().was_recently_stale(folder.id, name));
+            && (is_fresh || nodes.lock().was_recently_stale(folder.id, name));
         let caching = if is_volatile { NameCaching::Uncached } else { NameCaching::Cacheable };
         self.register_in(folder, name, meta, caching).map(Some)
     }
 
     /// A stale one would cost the next call an `ESTALE`, and this lookup may be its one retry.
     fn check_other_names(&self, entry_ref: EntryRef, entry: &Meta) {
-        let id = self.0.nodes.id_of(entry.stamp.id);
+        let id = self.backing.nodes.id_of(entry.stamp.id);
         let is_other = |(folder, name): &EntryName| (*folder, name.as_os_str()) != entry_ref;
         let has_others =
-            self.0.nodes.lock().real(id).is_some_and(|real| real.names.iter().any(is_other));
+            self.backing.nodes.lock().real(id).is_some_and(|real| real.names.iter().any(is_other));
         if has_others && entry.kind != Kind::Directory {
             // It drops those that it finds stale.
-            let _ = self.0.locate_by_name(id);
+            let _ = self.backing.locate_by_name(id);
         }
     }
 
     /// The kernel opens FIFOs and sockets without asking, so those are held from the start.
-    pub(super) fn register_in(
+    pub fn register_in(
         &self,
         folder: &ResolvedFolder,
         name: &OsStr,
@@ -99,20 +89,15 @@ impl EntryOps {
         }
         let entry = folder.dir.open_file(name, OFlags::PATH, Mode::empty())?;
         let lookup = self.register(entry_ref, Meta::of(&entry)?, NameCaching::Uncached);
-        self.0.nodes.lock().pin(lookup.attributes.id, entry);
+        self.backing.nodes.lock().pin(lookup.attributes.id, entry);
         Ok(lookup)
     }
 
-    pub(super) fn register(
-        &self,
-        entry_ref: Option<EntryRef>,
-        meta: Meta,
-        caching: NameCaching,
-    ) -> LookupEntry {
-        let id = self.0.nodes.id_of(meta.stamp.id);
-        let name = entry_ref.map(|(folder, name)| (folder, name.into()));
+    pub fn register(&self, at: Option<EntryRef>, meta: Meta, caching: NameCaching) -> LookupEntry {
+        let id = self.backing.nodes.id_of(meta.stamp.id);
+        let name = at.map(|(folder, name)| (folder, name.into()));
         let is_cacheable = caching != NameCaching::Uncached;
-        let mut table = self.0.nodes.lock();
+        let mut table = self.backing.nodes.lock();
         let generation = table.record_lookup(id, name, &meta, caching == NameCaching::Created);
         if let Some(real) = table.real(id) {
             real.is_name_cached |= is_cacheable;
@@ -121,13 +106,13 @@ impl EntryOps {
     }
 
     /// Has `remove` take the name away. If that is a folder's, a shell may be inside, so it is held.
-    pub(super) fn with_removal(
+    pub fn with_removal(
         &self,
         folder: &ResolvedFolder,
         name: &OsStr,
         remove: impl FnOnce() -> Result<()>,
     ) -> Result<()> {
-        let mut table = self.0.nodes.lock();
+        let mut table = self.backing.nodes.lock();
         let known = table.child(folder.id, name);
         let subfolder =
             known.filter(|&id| table.real(id).is_some_and(|real| real.kind == Kind::Directory));
@@ -135,28 +120,24 @@ impl EntryOps {
         let pin = |id| Some((id, folder.dir.open_file(name, OFlags::PATH, Mode::empty()).ok()?));
         let pinned = subfolder.and_then(pin);
         remove()?;
-        let mut table = self.0.nodes.lock();
+        let mut table = self.backing.nodes.lock();
         pinned.into_iter().for_each(|(id, entry)| table.pin(id, entry));
         known.into_iter().for_each(|id| table.record_deletion(id, &(folder.id, name.into())));
         Ok(())
     }
 
     pub fn meta(&self, id: NodeId, caller: Caller) -> Result<Meta> {
-        match self.0.locate(id, caller)? {
+        match self.backing.locate(id, caller)? {
             EntryLocation::Named { meta, .. } => Ok(meta),
             EntryLocation::Open(open) => Ok(Meta::of(&open.file)?),
         }
     }
 
     pub fn read_link(&self, id: NodeId, caller: Caller) -> Result<PathBuf> {
-        match self.0.locate(id, caller)? {
+        match self.backing.locate(id, caller)? {
             EntryLocation::Named { dir, name, .. } => Ok(dir.read_link(&name)?),
             EntryLocation::Open(_) => Err(Errno::INVAL.into()),
         }
-    }
-
-    pub fn pin(&self, id: NodeId, caller: Caller) -> Result<PinnedEntry> {
-        PinnedEntry::of(&self.0, id, caller)
     }
 
     /// `open` is the file that the call was made on, if any.
@@ -167,7 +148,7 @@ impl EntryOps {
         changes: AttrChanges,
         caller: Caller,
     ) -> Result<Meta> {
-        let backing = &self.0;
+        let backing = &self.backing;
         let entry = self.pin(id, caller)?;
         let identity = backing.nodes.lock().real(id).ok_or(Errno::STALE)?.identity;
         let op = match (changes.size, changes.modified) {
@@ -195,7 +176,7 @@ impl EntryOps {
         let (mut entries, device) = (Vec::new(), Meta::of(folder)?.stamp.id.device);
         folder.rewind()?;
         scan_fd(folder, |entry| {
-            let inode = self.0.nodes.id_of(FileId { device, inode: entry.inode }).0;
+            let inode = self.backing.nodes.id_of(FileId { device, inode: entry.inode }).0;
             entries.extend((!is_temp_name(&entry.name)).then_some(DirEntry { inode, ..entry }));
             ControlFlow::Continue(())
         })?;

@@ -11,10 +11,8 @@ use rustix::buffer::spare_capacity;
 use rustix::fs::{OFlags, fcntl_getfl, fcntl_setfl};
 
 use crate::disk::Meta;
-use crate::view::backing::BackingTree;
-use crate::view::handles::{Handle, WriteResponse};
 use crate::view::nodes::OpenFile;
-use crate::view::{NodeId, Result, WriteRequest};
+use crate::view::{BackingTree, Handle, NodeId, Result, WriteRequest, WriteResponse};
 
 pub(super) struct RealHandle {
     backing: Arc<BackingTree>,

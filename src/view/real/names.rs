@@ -2,31 +2,21 @@
 
 use std::ffi::OsStr;
 use std::ops::ControlFlow;
-use std::sync::Arc;
 
 use rustix::fs::{AtFlags, CWD, Mode, OFlags, linkat, mkdirat, mknodat, symlinkat, unlinkat};
 use rustix::io::Errno;
 
-use super::entries::{EntryOps, NameCaching};
-use super::files::{FileOps, backing_flags};
+use super::RealEntries;
+use super::entries::NameCaching::{Cacheable, Created, Uncached};
+use super::files::backing_flags;
 use crate::daemon::Act;
 use crate::disk::{Dir, Kind, Meta, clear_expected_writer, is_temp_name, lock_name};
-use crate::view::backing::{BackingTree, ResolvedFolder};
-use crate::view::handles::NewHandle;
-use crate::view::nodes::is_for_writing;
-use crate::view::{Caller, Error, LookupEntry, NewEntry, NewMode, Result};
+use crate::view::{
+    Caller, Error, LookupEntry, NewEntry, NewHandle, NewMode, ResolvedFolder, Result,
+    is_for_writing,
+};
 
-pub struct NameOps {
-    backing: Arc<BackingTree>,
-    entries: EntryOps,
-    files: FileOps,
-}
-
-impl NameOps {
-    pub(super) fn new(backing: Arc<BackingTree>, entries: EntryOps, files: FileOps) -> Self {
-        Self { backing, entries, files }
-    }
-
+impl RealEntries {
     pub fn make(
         &self,
         folder: &ResolvedFolder,
@@ -42,22 +32,20 @@ impl NameOps {
             self.record_creation(folder, name, &meta, caller);
             self.backing.daemon.evidence.finished(&meta);
             drop(name_lock);
-            self.entries.register_in(folder, name, meta, caching)
+            self.register_in(folder, name, meta, caching)
         };
         match entry {
             NewEntry::Folder(mode) => {
-                create_with(NameCaching::Created, &|| mkdirat(dir, name, apply_umask(mode, dir)))
+                create_with(Created, &|| mkdirat(dir, name, apply_umask(mode, dir)))
             }
-            NewEntry::Special { kind, mode, device } => create_with(NameCaching::Created, &|| {
-                mknodat(dir, name, kind, apply_umask(mode, dir), device)
-            }),
-            NewEntry::Symlink(target) => {
-                create_with(NameCaching::Created, &|| symlinkat(target, dir, name))
+            NewEntry::Special { kind, mode, device } => {
+                create_with(Created, &|| mknodat(dir, name, kind, apply_umask(mode, dir), device))
             }
+            NewEntry::Symlink(target) => create_with(Created, &|| symlinkat(target, dir, name)),
             NewEntry::HardLink(original) => {
-                let original = self.entries.pin(original, caller)?;
+                let original = self.pin(original, caller)?;
                 let link = || linkat(CWD, original.path(), dir, name, AtFlags::SYMLINK_FOLLOW);
-                create_with(NameCaching::Cacheable, &link)
+                create_with(Cacheable, &link)
             }
         }
     }
@@ -83,8 +71,8 @@ impl NameOps {
         if !is_for_writing(flags) {
             self.backing.daemon.evidence.finished(&meta);
         }
-        let entry = self.entries.register(Some((folder.id, name)), meta, NameCaching::Uncached);
-        let handle = self.files.new_handle(entry.attributes.id, file, &meta, flags);
+        let entry = self.register(Some((folder.id, name)), meta, Uncached);
+        let handle = self.new_handle(entry.attributes.id, file, &meta, flags);
         Ok((entry, handle))
     }
 
@@ -98,8 +86,8 @@ impl NameOps {
         let file =
             dir.open_file("", backing_flags(flags) | OFlags::TMPFILE, apply_umask(mode, dir))?;
         let meta = Meta::of(&file)?;
-        let entry = self.entries.register(None, meta, NameCaching::Created);
-        let handle = self.files.new_handle(entry.attributes.id, file, &meta, flags);
+        let entry = self.register(None, meta, Created);
+        let handle = self.new_handle(entry.attributes.id, file, &meta, flags);
         Ok((entry, handle))
     }
 
@@ -109,18 +97,12 @@ impl NameOps {
     }
 
     pub fn unlink(&self, folder: &ResolvedFolder, name: &OsStr, caller: Caller) -> Result<()> {
-        self.entries.with_removal(folder, name, || {
-            Ok(self.remove(folder, name, Kind::RegularFile, caller)?)
-        })
+        let remove = || Ok(self.remove(folder, name, Kind::RegularFile, caller)?);
+        self.with_removal(folder, name, remove)
     }
 
-    pub fn remove_folder(
-        &self,
-        folder: &ResolvedFolder,
-        name: &OsStr,
-        caller: Caller,
-    ) -> Result<()> {
-        self.entries.with_removal(folder, name, || {
+    pub fn rmdir(&self, folder: &ResolvedFolder, name: &OsStr, caller: Caller) -> Result<()> {
+        self.with_removal(folder, name, || {
             match self.remove(folder, name, Kind::Directory, caller) {
                 // A run whose program has just gone may be in the middle of its last write.
                 Err(Errno::NOTEMPTY) if has_only_temp_files(&folder.dir, name) => {

@@ -10,22 +10,17 @@ use rustix::buffer::spare_capacity;
 use rustix::fs::{self, Access, AtFlags, CWD, Mode, OFlags, Timespec, Timestamps, XattrFlags};
 use rustix::io::Errno;
 
+use super::RealEntries;
 use crate::disk::{Dir, MAX_XATTR_BYTES, Meta, open_between_probes, proc_fd_path};
-use crate::view::backing::{BackingTree, EntryLocation};
-use crate::view::nodes::is_for_writing;
-use crate::view::{AttrChanges, Caller, NodeId, Result, SetTime};
+use crate::view::{AttrChanges, Caller, EntryLocation, NodeId, Result, SetTime, is_for_writing};
 
-pub struct PinnedEntry(File);
-
-impl PinnedEntry {
-    pub(super) fn of(backing: &BackingTree, id: NodeId, caller: Caller) -> Result<Self> {
+impl RealEntries {
+    pub fn pin(&self, id: NodeId, caller: Caller) -> Result<PinnedEntry> {
         // If the name is replaced between the two looks, the next round finds that out.
         for _ in 0..2 {
-            let entry = match backing.locate(id, caller)? {
-                EntryLocation::Named { dir, name, .. } => {
-                    Self::open_named(backing, id, &dir, &name)?
-                }
-                EntryLocation::Open(open) => Some(Self(open.file.try_clone()?)),
+            let entry = match self.backing.locate(id, caller)? {
+                EntryLocation::Named { dir, name, .. } => self.pin_named(id, &dir, &name)?,
+                EntryLocation::Open(open) => Some(PinnedEntry(open.file.try_clone()?)),
             };
             if let Some(entry) = entry {
                 return Ok(entry);
@@ -35,20 +30,19 @@ impl PinnedEntry {
     }
 
     /// `None` if the name stands for something else by now.
-    pub(super) fn open_named(
-        backing: &BackingTree,
-        id: NodeId,
-        dir: &Dir,
-        name: &OsStr,
-    ) -> Result<Option<Self>> {
+    pub fn pin_named(&self, id: NodeId, dir: &Dir, name: &OsStr) -> Result<Option<PinnedEntry>> {
         if name.is_empty() {
             // Opening `.` would take leave to search the folder.
-            return Ok(Some(Self(dir.as_fd().try_clone_to_owned()?.into())));
+            return Ok(Some(PinnedEntry(dir.as_fd().try_clone_to_owned()?.into())));
         }
         let Ok(file) = dir.open_file(name, OFlags::PATH, Mode::empty()) else { return Ok(None) };
-        Ok((backing.nodes.id_of(Meta::of(&file)?.stamp.id) == id).then_some(Self(file)))
+        Ok((self.backing.nodes.id_of(Meta::of(&file)?.stamp.id) == id).then_some(PinnedEntry(file)))
     }
+}
 
+pub struct PinnedEntry(File);
+
+impl PinnedEntry {
     pub(super) fn path(&self) -> PathBuf {
         proc_fd_path(&self.0)
     }
@@ -61,13 +55,14 @@ impl PinnedEntry {
 
     /// `open` is the caller's own file, through which it may truncate whatever the mode says now.
     pub(super) fn set_attributes(&self, changes: AttrChanges, open: Option<&File>) -> Result<Meta> {
-        if changes.owner.is_some() || changes.group.is_some() {
-            fs::chownat(&self.0, "", changes.owner, changes.group, AtFlags::EMPTY_PATH)?;
+        let AttrChanges { mode, owner, group, size, accessed, modified } = changes;
+        if owner.is_some() || group.is_some() {
+            fs::chownat(&self.0, "", owner, group, AtFlags::EMPTY_PATH)?;
         }
-        if let Some(mode) = changes.mode {
+        if let Some(mode) = mode {
             fs::chmod(self.path(), mode)?;
         }
-        match (changes.size, open) {
+        match (size, open) {
             (Some(size), Some(file)) if is_for_writing(fs::fcntl_getfl(file)?) => {
                 file.set_len(size)?;
             }
@@ -75,12 +70,10 @@ impl PinnedEntry {
             (None, _) => {}
         }
         // A truncation has set the time already, and may be allowed where setting it alone is not.
-        let modified = changes
-            .modified
-            .filter(|time| changes.size.is_none() || matches!(time, SetTime::At(_)));
-        if changes.accessed.is_some() || modified.is_some() {
+        let modified = modified.filter(|time| size.is_none() || matches!(time, SetTime::At(_)));
+        if accessed.is_some() || modified.is_some() {
             let times = Timestamps {
-                last_access: timespec(changes.accessed),
+                last_access: timespec(accessed),
                 last_modification: timespec(modified),
             };
             fs::utimensat(CWD, self.path(), &times, AtFlags::empty())?;

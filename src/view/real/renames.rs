@@ -1,29 +1,17 @@
 //! Moving real entries.
 
 use std::ffi::OsStr;
-use std::sync::Arc;
 
 use rustix::fs::{RenameFlags, renameat_with};
 
-use super::entries::EntryOps;
+use super::RealEntries;
 use crate::daemon::Act;
 use crate::disk::{Kind, lock_name};
 use crate::history::folder_index::FolderMove;
 use crate::lang::rtzbf::names;
-use crate::view::backing::{BackingTree, ResolvedFolder};
-use crate::view::protocol::EntryRef;
-use crate::view::{Caller, Result};
+use crate::view::{Caller, EntryRef, ResolvedFolder, Result};
 
-pub struct RenameOps {
-    backing: Arc<BackingTree>,
-    entries: EntryOps,
-}
-
-impl RenameOps {
-    pub(super) fn new(backing: Arc<BackingTree>, entries: EntryOps) -> Self {
-        Self { backing, entries }
-    }
-
+impl RealEntries {
     pub fn rename(
         &self,
         from: EntryRef,
@@ -49,7 +37,7 @@ impl RenameOps {
         let swapped_in = if flags.contains(RenameFlags::EXCHANGE) {
             rename().map(|()| source.dir.stat(from.1))?
         } else {
-            self.entries.with_removal(&target, to.1, rename).map(|()| None)?
+            self.with_removal(&target, to.1, rename).map(|()| None)?
         };
         let (old, new) = ((from.0, from.1.to_owned()), (to.0, to.1.to_owned()));
         nodes.own_changes.record(old.clone(), swapped_in.as_ref());
