@@ -1,14 +1,14 @@
-//! What /proc tells about a process or a thread.
+//! Reads information about processes and threads from /proc.
 
 use std::fs;
 use std::os::unix::fs::MetadataExt;
 
-/// The inode number of our own.
+/// Returns the inode number of this process's PID namespace.
 pub fn pid_namespace() -> Option<u64> {
     Some(fs::metadata("/proc/self/ns/pid").ok()?.ino())
 }
 
-/// The names of the processes that have an `flock` on a file with this inode number.
+/// Returns the names of the processes that hold an `flock` on a file with this inode number.
 pub fn flock_holders(inode: u64) -> Vec<String> {
     let holder = |line: &str| match *line.split_whitespace().collect::<Vec<_>>() {
         [_, "FLOCK", _, _, pid, file, ..] if file.ends_with(&format!(":{inode}")) => {
@@ -45,11 +45,11 @@ pub fn has_open_inode(thread: u32, inode: u64) -> Option<bool> {
     Some(false)
 }
 
-/// /proc/ID/status.
+/// The contents of /proc/ID/status, for a process or a thread.
 pub struct ProcStatus(String);
 
 impl ProcStatus {
-    /// `None` if it has gone, or cannot be seen.
+    /// Returns `None` if the process or thread has exited, or is not visible.
     pub fn read(id: u32) -> Option<Self> {
         Some(Self(String::from_utf8_lossy(&fs::read(format!("/proc/{id}/status")).ok()?).into()))
     }
@@ -58,7 +58,7 @@ impl ProcStatus {
         self.field("Name:")
     }
 
-    /// The one that a thread belongs to.
+    /// Returns the ID of the process that the thread belongs to.
     pub fn tgid(&self) -> Option<u32> {
         self.field("Tgid:")?.parse().ok()
     }
@@ -67,7 +67,7 @@ impl ProcStatus {
         self.field("PPid:")?.parse().ok()
     }
 
-    /// Those that are not blocked. The lowest bit is signal 1.
+    /// Returns a mask of the pending signals that are not blocked. The lowest bit is signal 1.
     pub fn pending_signals(&self) -> Option<u64> {
         let set = |key| u64::from_str_radix(self.field(key)?, 16).ok();
         Some((set("SigPnd:")? | set("ShdPnd:")?) & !set("SigBlk:")?)
@@ -80,17 +80,17 @@ impl ProcStatus {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ProcessState {
-    /// It waits for a processor or for the disk, if for anything.
+    /// Running, runnable, or waiting for the disk.
     Busy,
     Sleeping,
     Exited,
 }
 
 impl ProcessState {
-    /// Of the process's first thread.
+    /// Reads the state of the process's main thread.
     pub fn read(pid: u32) -> Self {
         let stat = fs::read(format!("/proc/{pid}/stat")).unwrap_or_default();
-        // The state follows the name, which may itself hold a bracket.
+        // The state follows the command name, which may itself contain a parenthesis.
         match stat.iter().rposition(|&byte| byte == b')').and_then(|end| stat.get(end + 2)) {
             None | Some(b'Z' | b'X') => Self::Exited,
             Some(b'R' | b'D') => Self::Busy,

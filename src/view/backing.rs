@@ -1,4 +1,4 @@
-//! What all rooms stand on: the way from a node to the real entry behind it.
+//! Resolves a node to the real entry behind it. The modules for all kinds of entry build on this.
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
@@ -19,21 +19,21 @@ pub struct ResolvedFolder {
     pub id: NodeId,
     pub dir: Dir,
     pub identity: FileId,
-    /// From the root.
+    /// Relative to the root.
     pub path: PathBuf,
 }
 
 pub enum EntryLocation {
-    /// The empty name stands for `dir` itself.
+    /// An empty `name` means `dir` itself.
     Named { dir: Dir, name: OsString, meta: Meta },
-    /// It has no name that we know, but it is open.
+    /// The entry has no known name, but is open.
     Open(Arc<OpenFile>),
 }
 
 pub struct BackingTree {
     pub daemon: Arc<Daemon>,
     pub nodes: Arc<Nodes>,
-    /// Whether the kernel can map a file that was opened with no cache.
+    /// Whether the kernel supports `mmap` on a file that was opened for direct I/O.
     pub can_mmap_uncached: AtomicBool,
 }
 
@@ -65,14 +65,14 @@ impl BackingTree {
         let fallback_error = match self.locate_by_name(id) {
             Ok(Some(named)) => return Ok(named),
             Ok(None) => Errno::STALE.into(),
-            // Closing a folder takes nothing from whoever has one of its files open.
+            // Losing permission on a folder must not affect a process that has a file in it open.
             Err(err) if err.errno == Errno::ACCESS && caller.has_open(id) != Some(false) => err,
             Err(err) => return Err(err),
         };
         self.locate_by_fd(id, caller).map(EntryLocation::Open).ok_or(fallback_error)
     }
 
-    /// `None` also if one of its names is stale, since the caller may have come by that one.
+    /// Also returns `None` if any of the node's names is stale: the caller may have used that name.
     pub fn locate_by_name(&self, id: NodeId) -> Result<Option<EntryLocation>> {
         let root = &self.daemon.catalog.root;
         let locate_dir = |dir: Dir| -> Result<Option<EntryLocation>> {
@@ -89,7 +89,7 @@ impl BackingTree {
         let names: Vec<_> = names.into_iter().map(|name| (table.path(name.0), name)).collect();
         drop(table);
         if kind == Kind::Directory && names.is_empty() {
-            // It may have been seen to move.
+            // The folder may have a recorded move to follow.
             return self.folder_locked(id).map_or(Ok(None), |folder| locate_dir(folder.dir));
         }
 
@@ -105,7 +105,7 @@ impl BackingTree {
                     self.nodes.lock().drop_stale_name(name, checked_at);
                     has_stale_name = true;
                 }
-                // The folder above has moved, and the name may be right again once that is known.
+                // A parent folder has moved. The name may be valid again once the move is recorded.
                 Err(Error { errno: Errno::NOENT | Errno::NOTDIR, .. }) => {}
                 Err(Error { errno: Errno::ACCESS, .. }) => is_denied = true,
                 Err(error) => return Err(error),
@@ -118,8 +118,8 @@ impl BackingTree {
         }
     }
 
-    /// Not for a caller that has come by a stale name. That one can try again, as one with an open
-    /// file cannot.
+    /// Finds the node through an open descriptor, unless the caller may have used a stale name.
+    /// Such a caller can repeat its lookup, whereas one that has the file open cannot.
     fn locate_by_fd(&self, id: NodeId, caller: Caller) -> Option<Arc<OpenFile>> {
         let mut table = self.nodes.lock();
         let real = table.real(id)?;
@@ -130,7 +130,7 @@ impl BackingTree {
         (!may_be_stale || caller.has_open(id) != Some(false)).then_some(open)
     }
 
-    /// A `.txt` file keeps its folder while it is data, or one typo would take the folder away.
+    /// A `.txt` file that is classed as data still counts, or one typo would remove its `NAME.d/`.
     pub fn has_program(&self, scope: &ProgramScope, folder: &Path) -> bool {
         let catalog = &self.daemon.catalog;
         let settings = catalog.settings(folder);
@@ -147,7 +147,7 @@ impl BackingTree {
         Ok(self.has_program(scope, &self.folder(scope.folder)?.path))
     }
 
-    /// The folder's current program, if it has one, and each of its text programs.
+    /// Returns scopes for the folder's current program, if any, and for each of its text programs.
     pub fn scopes(&self, folder: &ResolvedFolder) -> Vec<ProgramScope> {
         let catalog = &self.daemon.catalog;
         let settings = catalog.settings(&folder.path);
@@ -162,7 +162,7 @@ impl BackingTree {
         self.daemon.evidence.note(caller.0, op);
     }
 
-    /// Tells of `act`, and then has `work` do it and give the entry as it has left it.
+    /// Records `op`, then calls `perform`, which carries it out and returns the resulting metadata.
     pub fn with_recorded_op(
         &self,
         caller: Caller,
@@ -173,7 +173,7 @@ impl BackingTree {
         perform().inspect(|entry| self.daemon.evidence.finished(entry))
     }
 
-    /// A call through the mount has left the file like this, under all its names.
+    /// Records the state in which a call through the mount left the file, under all of its names.
     pub fn record_own_change(&self, id: NodeId, file: &Meta) {
         let names = self.nodes.lock().real(id).map(|real| real.names.clone());
         for name in names.into_iter().flatten() {

@@ -1,4 +1,4 @@
-//! The thread behind a request.
+//! Information about the thread that made a request.
 
 use std::iter::successors;
 
@@ -10,7 +10,7 @@ use super::NodeId;
 use crate::os::process::{ProcStatus, current_syscall, has_open_inode};
 use crate::os::sys;
 
-/// The system calls that make an entry, and would fail at a link of that name.
+/// The system calls that create an entry, and would fail if a link of that name existed.
 const CREATE_SYSCALLS: &[libc::c_long] = &[
     libc::SYS_mkdirat,
     libc::SYS_mknodat,
@@ -22,15 +22,14 @@ const CREATE_SYSCALLS: &[libc::c_long] = &[
     libc::SYS_symlink,
 ];
 
-/// Nobody sends these to end a wait, and most programs would fail at the `EINTR`.
+/// Signals that are not meant to interrupt a wait. Most programs would fail on the `EINTR`.
 const IGNORED_SIGNALS: [libc::c_int; 8] =
     [SIGSTOP, SIGTSTP, SIGTTIN, SIGTTOU, SIGCONT, SIGCHLD, SIGWINCH, SIGURG];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Caller(pub u32);
 
-/// A command line, or a script, and the terminal that it was started from. Each is `None` if it
-/// cannot be seen.
+/// The process group and session of a command line or script. Each is `None` if it is not visible.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ShellJob {
     group: Option<Pid>,
@@ -39,29 +38,29 @@ pub struct ShellJob {
 
 impl ShellJob {
     pub fn has_exited(self) -> bool {
-        // The group of process 1 cannot be named, since -1 stands for all processes.
+        // Process group 1 cannot be probed, because `kill(-1)` means all processes.
         let group = self.group.filter(|group| !group.is_init());
         group.is_some_and(|group| test_kill_process_group(group) == Err(Errno::SRCH))
     }
 }
 
 impl Caller {
-    /// As the kernel gives one from outside our PID namespace.
+    /// What the kernel reports for a caller outside our PID namespace.
     pub const UNKNOWN: Self = Self(0);
 
-    /// Whether it has a signal that should end a wait. `None` if it cannot be seen.
+    /// Whether a pending signal should end the caller's wait. `None` if the caller is not visible.
     pub fn is_interrupted(self) -> Option<bool> {
         let ignored: u64 = IGNORED_SIGNALS.iter().map(|signal| 1 << (signal - 1)).sum();
         Some(ProcStatus::read(self.0)?.pending_signals()? & !ignored != 0)
     }
 
-    /// Whether it is looking a name up in order to make an entry there. A lookup does
-    /// not say. Where ptrace is restricted this cannot tell, and says no.
+    /// Whether the caller is looking up a name in order to create it, which a FUSE lookup does not
+    /// say. Returns false where ptrace is restricted.
     pub(super) fn is_creating(self) -> bool {
         current_syscall(self.0).is_some_and(|number| CREATE_SYSCALLS.contains(&number))
     }
 
-    /// Whether it has a descriptor for `node`. `None` if that cannot be seen, as before Linux 5.14.
+    /// Whether the caller has a descriptor for `node`. `None` if that cannot be determined.
     pub(super) fn has_open(self, node: NodeId) -> Option<bool> {
         has_open_inode(self.0, node.0)
     }
@@ -78,19 +77,18 @@ impl Caller {
         ProcStatus::read(self.0)?.tgid()
     }
 
-    /// Whether it belongs to `process`, or was started by it.
+    /// Whether the caller is a thread of the process `pid`, or of one of its descendants.
     pub(super) fn descends_from(self, pid: u32) -> bool {
         let parent = |child: &ProcStatus| ProcStatus::read(child.ppid()?);
         successors(ProcStatus::read(self.0), parent).any(|status| status.tgid() == Some(pid))
     }
 
-    /// Whether it is an `rm -r` that has walked into `folder`.
+    /// Whether the caller is an `rm -r` that has descended into `folder`.
     pub(super) fn is_recursive_rm_in(self, folder: NodeId) -> bool {
         ProcStatus::read(self.0).is_some_and(|status| status.name() == Some("rm"))
             && self.has_open(folder) == Some(true)
     }
 
-    /// Whether a tool that goes through lists has started it.
     pub(super) fn is_run_by_find_or_xargs(self) -> bool {
         let parent = ProcStatus::read(self.0).and_then(|status| ProcStatus::read(status.ppid()?));
         parent.is_some_and(|parent| matches!(parent.name(), Some("find" | "xargs")))

@@ -1,4 +1,4 @@
-//! The one error of the view.
+//! The view's error type.
 
 use std::io;
 
@@ -9,7 +9,7 @@ pub type Result<T> = std::result::Result<T, Error>;
 #[derive(Debug)]
 pub struct Error {
     pub errno: Errno,
-    /// For the log, where the number alone would leave the user guessing.
+    /// An explanation for the log, where the errno alone would leave the user guessing.
     pub cause: Option<String>,
     pub class: ErrorClass,
 }
@@ -17,7 +17,7 @@ pub struct Error {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ErrorClass {
     Permanent,
-    /// The cause is likely to pass in a moment. The view never sleeps, so its caller tries again.
+    /// Likely to clear in a moment. The view never sleeps, so its caller must retry.
     Transient,
 }
 

@@ -12,15 +12,15 @@ use crate::disk::{FileStamp, Kind, Meta};
 
 pub const HIDDEN_FOLDER: &str = ".esofs";
 pub const OUT: &str = "out";
-/// Where `out` in `NAME.d/` leads. It is never listed.
+/// The target of the `out` link in `NAME.d/`. It never appears in listings.
 pub const HIDDEN_OUT: &str = ".out";
 /// JSON for `esofsd status` and `unmount`. A program's name cannot start with a dot.
 pub const MOUNT_FILE: &str = ".mount";
 pub const PROGRAMS_FILE: &str = ".programs";
-/// Bulletins for `esofsd watch`. A read never waits, and `poll` says when there are more.
+/// Events for `esofsd watch`. Reads never block, and `poll` reports when there are more.
 pub const FOLLOW_FILE: &str = ".follow";
 
-/// A text program, or with no file, a folder's current program.
+/// A text program, or the folder's current program if `file` is `None`.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct ProgramScope {
     pub folder: NodeId,
@@ -28,7 +28,7 @@ pub struct ProgramScope {
 }
 
 impl ProgramScope {
-    /// What a link of this name in `folder` would stand for.
+    /// Returns the scope that a generated link with this name would refer to.
     pub fn from_link_name((folder, name): EntryRef) -> Option<Self> {
         let file = match name.as_bytes().strip_suffix(b".d") {
             _ if name == OUT => None,
@@ -38,7 +38,7 @@ impl ProgramScope {
         Some(Self { folder, file })
     }
 
-    /// What this name in the hidden folder of `folder` would stand for.
+    /// Returns the scope that `name` would refer to in the `.esofs/` of `folder`.
     pub fn from_target_name(folder: NodeId, name: &OsStr) -> Self {
         Self { folder, file: (name != OUT).then(|| name.into()) }
     }
@@ -48,7 +48,7 @@ impl ProgramScope {
         [file, OsStr::new(".d")].into_iter().collect()
     }
 
-    /// Its name in the hidden folder.
+    /// Returns the name of the link's target in `.esofs/`.
     pub fn target_name(&self) -> &OsStr {
         self.file.as_deref().unwrap_or(OsStr::new(OUT))
     }
@@ -57,7 +57,7 @@ impl ProgramScope {
         Path::new(HIDDEN_FOLDER).join(self.target_name())
     }
 
-    /// The folder that its link leads to.
+    /// Returns the folder that the scope's link points to.
     pub fn target(self) -> GeneratedNode {
         if self.file.is_some() { GeneratedNode::Lines(self) } else { GeneratedNode::Out(self) }
     }
@@ -102,10 +102,11 @@ pub enum GeneratedNode {
     Hidden(NodeId),
     Lines(ProgramScope),
     Line(ProgramScope, LineName),
-    /// `out` in `NAME.d/`. As a link, it does not stop `rm *` or make `grep -r` wait.
+    /// `out` in `NAME.d/`. It is a link so that `rm *` does not fail and `grep -r` does not block.
     OutLink(ProgramScope),
     Out(ProgramScope),
-    /// The number rises when a new run needs a new inode number, because the old run is still open.
+    /// The number is the epoch. It increases to give a new run a new inode number while the old
+    /// run's file is still open.
     OutFile(ProgramScope, OutFile, u64),
     MountInfo(NodeId),
     Programs(NodeId),
@@ -140,14 +141,14 @@ impl GeneratedNode {
         }
     }
 
-    /// Whether each lookup gets a node of its own. Files that users write share one, so that their
-    /// locks and inotify events work as usual.
+    /// Whether each lookup gets its own node. Files that users write to share one node, so that
+    /// locks and inotify events work on them as usual.
     pub fn has_private_nodes(&self) -> bool {
         self.kind() == Kind::RegularFile
             && !matches!(self, Self::Line(..) | Self::OutFile(_, Stdin | Ctl, _))
     }
 
-    /// The same file, whichever inode number it has now.
+    /// Returns the node with its epoch reset to 0, which identifies the file across runs.
     pub fn first_epoch(&self) -> Self {
         match self {
             Self::OutFile(scope, file, _) => Self::OutFile(scope.clone(), *file, 0),
@@ -159,7 +160,7 @@ impl GeneratedNode {
         self.permissions() & 0o200 != 0
     }
 
-    /// Without the size and time of a file in `out/`, which take a look at the run.
+    /// Omits the size and time of a file in `out/`, which require a query about the run.
     pub fn meta(&self, defaults: Meta) -> Meta {
         let size = self.link_target().map_or(0, |target| target.as_os_str().len());
         Meta {
@@ -171,7 +172,7 @@ impl GeneratedNode {
     }
 }
 
-/// What all generated entries have in common.
+/// Returns the attributes that all generated entries share.
 pub fn default_attrs(root: Meta) -> Meta {
     let now = SystemTime::now();
     Meta {

@@ -1,4 +1,4 @@
-//! Open files. Each room has its own kinds, and the rest of the view sees only [`Handle`].
+//! Open files. Each kind of entry has its own handle types, which all implement [`Handle`].
 
 use std::collections::HashMap;
 use std::fs::File;
@@ -13,14 +13,14 @@ use rustix::io::Errno;
 use super::{CacheMode, Caller, HandleId, OpenedHandle, Result};
 use crate::daemon::{Run, Waker};
 
-/// Bytes that a run has yet to give.
+/// Output that a run may still be producing.
 pub trait OutputStream: Send + Sync {
     fn run(&self) -> &Arc<Run>;
 
-    /// Pending until it has as many bytes as `sizes` asks for, or has come to its end.
+    /// Pending until the minimum of `sizes` is available at `offset`, or the stream has ended.
     fn poll(&self, offset: u64, sizes: RangeInclusive<usize>) -> Poll<Vec<u8>>;
 
-    /// Whether a reader would come to an end without waiting.
+    /// Whether a reader would reach the end without waiting.
     fn is_complete(&self) -> bool;
 
     fn was_read(&self) -> bool;
@@ -35,7 +35,7 @@ pub struct WriteRequest<'a> {
 
 pub struct WriteResponse {
     pub count: usize,
-    /// A run that the write should bring to rest.
+    /// A run that should pause, wait or end as a result of the write. The reply waits for that.
     pub pending_run: Option<Arc<Run>>,
 }
 
@@ -50,7 +50,7 @@ pub trait Handle: Send + Sync {
         Ok(Vec::new())
     }
 
-    /// For a file whose reads may have to wait. It takes the place of [`Self::read`].
+    /// Returns a stream if reads may block. The stream is then used in place of [`Self::read`].
     fn stream(self: Arc<Self>) -> Option<Arc<dyn OutputStream>> {
         None
     }
@@ -59,32 +59,31 @@ pub trait Handle: Send + Sync {
         Err(Errno::INVAL.into())
     }
 
-    /// The size of a text that this handle alone has.
+    /// Returns the size of the contents, if they are specific to this handle.
     fn size(&self) -> Option<usize> {
         None
     }
 
-    /// Whether a read is worth trying, as it always is on a plain file. If not, the waker is called
-    /// once it is.
+    /// Whether there is data to read, as for `poll`. If not, the waker is called when there is.
     fn is_readable(&self, _: Waker) -> bool {
         true
     }
 
-    /// Comes with every `close`, and before it returns, if it was asked for.
+    /// Called during every `close`, if the file was opened with `wants_flush`.
     fn flush(&self, _: Caller) -> Result<()> {
         Ok(())
     }
 
-    /// Comes once, some time after the last `close`.
+    /// Called once, some time after the last `close`.
     fn release(&self) {}
 
-    /// The file or folder underneath.
+    /// Returns the open file or folder on disk, if there is one.
     fn backing_file(&self) -> Option<&File> {
         None
     }
 }
 
-/// A text that is settled when it is opened.
+/// A file whose contents are fixed when it is opened.
 struct TextHandle(Vec<u8>);
 
 impl Handle for TextHandle {
@@ -102,7 +101,7 @@ pub(super) fn read_at(bytes: &[u8], offset: u64, size: usize) -> Vec<u8> {
     rest[..rest.len().min(size)].into()
 }
 
-/// What a room gives for an `open`. It becomes [`Opened`] when the handle has its number.
+/// An open file that has no [`HandleId`] yet.
 pub(super) type NewHandle = OpenedHandle<Arc<dyn Handle>>;
 
 impl NewHandle {
@@ -115,7 +114,6 @@ impl NewHandle {
     }
 }
 
-/// Numbers whatever is open.
 pub(super) struct HandleTable<T: ?Sized> {
     last_id: AtomicU64,
     open: Mutex<HashMap<HandleId, Arc<T>>>,

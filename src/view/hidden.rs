@@ -1,4 +1,4 @@
-//! `.esofs/`, where the links lead and the commands ask.
+//! `.esofs/`, which holds the targets of generated links and the files that the CLI queries.
 
 use std::ffi::{OsStr, OsString};
 use std::path::PathBuf;
@@ -15,31 +15,31 @@ use crate::daemon::{Daemon, Subscriber, Waker};
 use crate::disk::StoredPath;
 use crate::os::process::pid_namespace;
 
-/// The mount that shows the view.
+/// The view's interface to the mount that serves it.
 pub trait MountControl: Send + Sync {
-    /// Where it is now.
+    /// Returns the current path, which changes if the mount is moved.
     fn mountpoint(&self) -> PathBuf;
 
-    /// Somebody has asked the daemon to end.
+    /// Called when a user asks the daemon to exit.
     fn quit(&self);
 }
 
-/// What a mount says of itself.
+/// The contents of `.esofs/.mount`.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct MountInfo {
     pub mountpoint: String,
     pub source: String,
     pub pid: u32,
-    /// The one in which `pid` counts. An older daemon does not say.
+    /// The namespace that `pid` belongs to. Older daemons omit it.
     pub pid_namespace: Option<u64>,
-    /// Those that bear on the folder in which it was asked.
+    /// The problems that affect the folder in which the file was opened.
     pub problems: Vec<String>,
-    /// The folder of its history. An older daemon does not say.
+    /// The folder that holds the history. Older daemons omit it.
     pub state: Option<StoredPath>,
 }
 
 impl MountInfo {
-    /// `None` if the number means another process here.
+    /// Returns `None` if the daemon is in another PID namespace.
     pub fn local_pid(&self) -> Option<u32> {
         let is_local = self.pid_namespace.is_none_or(|theirs| Some(theirs) == pid_namespace());
         is_local.then_some(self.pid)
@@ -71,7 +71,7 @@ impl HiddenFolders {
 
     pub fn open_mount_info(&self, folder: NodeId) -> Result<NewHandle> {
         let daemon = &self.backing.daemon;
-        // So that the history has heard of every move before a command turns to it.
+        // The history must have recorded every move before a command reads it.
         daemon.sync_events();
         let info = MountInfo {
             mountpoint: self.mount.mountpoint().to_string_lossy().into(),

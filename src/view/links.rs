@@ -1,7 +1,7 @@
 //! The generated links `out` and `NAME.d`.
 //!
-//! Nothing of a link is stored, yet tools expect it to stay until they remove it, and then to be gone.
-//! So whether one is there depends on who asks, and on what they have done before.
+//! Links are not stored, yet tools expect one to exist until they remove it, and then to be gone.
+//! So whether a link exists depends on the caller, and on what the caller did earlier.
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -15,22 +15,22 @@ use super::{BackingTree, Caller, NodeId, ProgramScope, ResolvedFolder, Result};
 use crate::catalog::may_define_program;
 use crate::disk::{DirEntry, Kind};
 
-/// At most. A lookup does not say whether it is for `echo > out` or for `cat out/stdout`, so nothing
-/// tells us that no real entry is going to come.
+/// How long a removed link stays hidden at most. A lookup does not say whether it is for
+/// `echo > out` or `cat out/stdout`, so only a timeout can tell that no real entry is coming.
 const REMOVAL_TTL: Duration = Duration::from_secs(2);
-/// GNU cp and rm go by inode number, and must come to the links before the programs.
+/// GNU cp and rm work in inode order, and must reach the links before the programs.
 const LISTED_INODE: u64 = 1;
 
 pub(super) struct GeneratedLinks(pub Arc<BackingTree>);
 
 impl GeneratedLinks {
-    /// Given that no real entry has its name.
+    /// Assumes that no real entry has the link's name.
     pub fn exists(&self, link: &ProgramScope, dir: &ResolvedFolder, caller: Caller) -> bool {
         !self.is_removed(link, dir, caller)
             && (self.0.has_program(link, &dir.path) || self.is_listed_for(link, caller))
     }
 
-    /// Not to one who may be about to make a real entry of that name. unzip looks before it does.
+    /// Hides the link from callers that may be about to create that name. unzip checks it first.
     pub fn is_visible(&self, link: &ProgramScope, dir: &ResolvedFolder, caller: Caller) -> bool {
         let is_unlisted_in_copy = || {
             self.0.daemon.evidence.is_filling(caller.0, dir.identity)
@@ -39,13 +39,13 @@ impl GeneratedLinks {
         self.exists(link, dir, caller) && !is_unlisted_in_copy() && !caller.is_creating()
     }
 
-    /// For one whose name the kernel has remembered.
+    /// Whether a link whose name the kernel has cached still exists.
     pub fn revalidate(&self, link: &ProgramScope, caller: Caller) -> Result<bool> {
         let folder = self.0.folder(link.folder)?;
         Ok(folder.dir.try_stat(link.link_name())?.is_none() && self.exists(link, &folder, caller))
     }
 
-    /// Those whose names none of the `real` entries has.
+    /// Lists the folder's links, except those whose names are taken by `real` entries.
     pub fn list(&self, dir: &ResolvedFolder, real: &[DirEntry], caller: Caller) -> Vec<DirEntry> {
         let are_listed = real.iter().any(|entry| may_define_program(&entry.name))
             && self.0.daemon.catalog.settings(&dir.path).links;
@@ -81,7 +81,7 @@ impl GeneratedLinks {
             state.unlist(&link.file);
             state.removals.retain(|_, earlier| earlier.time.elapsed() < REMOVAL_TTL);
             state.removals.remove(&link.file);
-            // Nobody makes room for several at once.
+            // A process that removes several links is doing a bulk delete.
             let mut is_bulk = was_discovered;
             for earlier in state.removals.values_mut().filter(|earlier| earlier.pid == pid) {
                 (earlier.is_bulk, is_bulk) = (true, true);
@@ -92,21 +92,21 @@ impl GeneratedLinks {
         Ok(())
     }
 
-    /// As a copier does, which may bring the program only later.
+    /// Records that a copying tool created the link. The tool may copy the program only later.
     pub fn make(&self, link: &ProgramScope, caller: Caller) {
         let job = caller.job();
         self.with_visibility(link.folder, |state| state.record_creation(job, link.file.clone()));
     }
 
-    /// Somebody is creating a file where the link leads. If that is only because the link has
-    /// outlived its program, it goes, and this is true.
+    /// Handles an attempt to create a file at the link's target. If the link exists only because it
+    /// was listed before its program was removed, removes the link and returns true.
     pub fn remove_if_orphaned(&self, link: &ProgramScope, caller: Caller) -> bool {
         let is_orphaned = self.is_listed_for(link, caller);
         self.with_visibility(link.folder, |state| state.unlist(&link.file));
         is_orphaned
     }
 
-    /// A sweep has taken it away only from the sweeper.
+    /// A bulk delete hides the link only from the deleting process and its descendants.
     fn is_removed(&self, link: &ProgramScope, dir: &ResolvedFolder, caller: Caller) -> bool {
         let removal = self.with_visibility(dir.id, |state| state.removals.get(&link.file).copied());
         let Some(LinkRemoval { pid, is_bulk, revision, time }) = removal else { return false };
@@ -115,7 +115,7 @@ impl GeneratedLinks {
             && self.revision(dir) == revision
     }
 
-    /// In `rm *` the shell lists and another process acts, so a promise holds for the whole session.
+    /// In `rm *` the shell lists and another process removes, so a listing covers the session.
     fn is_listed_for(&self, link: &ProgramScope, caller: Caller) -> bool {
         let jobs = self.with_visibility(link.folder, |state| state.jobs_listing(&link.file));
         jobs.iter().any(|job| job.session == caller.job().session && !job.has_exited())

@@ -1,4 +1,4 @@
-//! An open folder.
+//! An open folder, and its snapshot of the entries.
 
 use std::fs::File;
 use std::sync::Arc;
@@ -19,7 +19,7 @@ impl FolderHandle {
         Self { real, snapshot: Mutex::default() }
     }
 
-    /// Offsets refer to a snapshot, which reading from the start renews.
+    /// Returns the snapshot that offsets refer to. Reading from offset 0 takes a new one.
     pub fn entries(
         &self,
         offset: u64,

@@ -1,11 +1,11 @@
-//! Which names exist in the mount, and what operations on them mean. No kernel is needed here.
+//! The file system's logic, independent of FUSE: which names exist, and what operations on them do.
 //!
-//! Each kind of entry has a room: `real/`, `out/`, `lines/`, `links` and `hidden`. No room calls
-//! another, and only the `router` knows them all.
+//! Each kind of entry has a module: `real`, `out`, `lines`, `links` and `hidden`. These never call
+//! each other. Only `router` depends on all of them.
 //!
-//! The kernel may remember which node a name stands for, but never its attributes.
-//! So every operation ends up here, checks the name against the disk, and answers
-//! `ESTALE` if it is out of date. The kernel then looks the path up again.
+//! The kernel may cache names, but never attributes. So every operation reaches the view, which
+//! checks the name against the disk. If the name is stale, the view returns `ESTALE`, and the
+//! kernel looks the path up again.
 
 pub mod backing;
 mod caller;

@@ -1,4 +1,4 @@
-//! Recognising the notification helper, whose requests must change nothing. See `mount/notify/`.
+//! Recognises the notify helper, whose requests must change nothing. See `mount/notify/`.
 
 use std::ffi::{OsStr, OsString};
 
@@ -6,10 +6,10 @@ use parking_lot::Mutex;
 
 use super::{Caller, NodeId};
 
-/// An extended attribute that only the herald finds, and only here. It makes sure of that first, since
-/// anywhere else its knocks would change files.
+/// An extended attribute that is visible only to the helper, and only in this mount. The helper
+/// checks for it first, because on any other file system its calls would modify files.
 pub const HELPER_XATTR: &str = "user.esofsd.herald";
-/// With a node's number, this is a name in the root's hidden folder that only the herald finds.
+/// This prefix plus a node ID is a name in the root's `.esofs/` that only the helper can look up.
 const ALIAS_PREFIX: &str = ".node-";
 
 pub fn alias(node: NodeId) -> OsString {
@@ -28,7 +28,7 @@ impl NotifyAccess {
         *self.0.lock() == Some(caller)
     }
 
-    /// The node that the helper means by `name` in the root's hidden folder.
+    /// Returns the node that `name` is an alias for, if `caller` is the helper.
     pub(super) fn resolve_alias(&self, name: &OsStr, caller: Caller) -> Option<NodeId> {
         let node = NodeId(name.to_str()?.strip_prefix(ALIAS_PREFIX)?.parse().ok()?);
         self.is_helper(caller).then_some(node)

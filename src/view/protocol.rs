@@ -1,4 +1,4 @@
-//! What goes into the view, and what comes out.
+//! The argument and result types of the view's operations.
 
 use std::ffi::OsStr;
 use std::path::Path;
@@ -22,11 +22,11 @@ pub struct Attributes {
     pub meta: Meta,
 }
 
-/// Each one that is handed out counts as a lookup, until it is forgotten.
+/// Returning one of these raises the node's lookup count, until the kernel sends `forget`.
 pub struct LookupEntry {
     pub attributes: Attributes,
     pub generation: u64,
-    /// Whether the kernel may remember the name for a while.
+    /// Whether the kernel may cache the name for [`super::ENTRY_TTL`].
     pub is_cacheable: bool,
 }
 
@@ -46,7 +46,7 @@ pub struct AttrChanges {
     pub modified: Option<SetTime>,
 }
 
-/// The mask is apart, since it does not count in a folder with a default ACL.
+/// The umask is kept separate because it does not apply in a folder with a default ACL.
 #[derive(Clone, Copy, Debug)]
 pub struct NewMode {
     pub requested: Mode,
@@ -61,20 +61,20 @@ pub enum NewEntry<'a> {
     HardLink(NodeId),
 }
 
-/// What a seek is after.
+/// `SEEK_DATA` or `SEEK_HOLE`.
 #[derive(Clone, Copy, Debug)]
 pub enum SeekRegion {
     Data,
     Hole,
 }
 
-/// What the kernel may do with a file's pages.
+/// How the kernel uses its page cache for an open file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum CacheMode {
-    /// Every read and write comes to us, whatever the size says.
+    /// Every read and write reaches the view, regardless of the file's reported size.
     Direct,
     DropPages,
-    /// The file is as it was when it was last opened.
+    /// The file has not changed since it was last opened.
     KeepPages,
 }
 
@@ -82,6 +82,6 @@ pub struct OpenedHandle<H = HandleId> {
     pub handle: H,
     pub cache_mode: CacheMode,
     pub wants_flush: bool,
-    /// A run that is worth a moment's wait, since the file's size is known once it ends.
+    /// A run to wait for briefly before replying, because the file's size is known once it ends.
     pub pending_run: Option<Arc<Run>>,
 }

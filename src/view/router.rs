@@ -1,4 +1,4 @@
-//! Each operation, and the room that it belongs to.
+//! The view's operations. Each is routed to the module for its kind of entry.
 
 use std::ffi::{OsStr, OsString};
 use std::io;
@@ -85,7 +85,7 @@ impl View {
         }
     }
 
-    /// The same, for a call that may have come by a name that the kernel has remembered.
+    /// Like [`Self::route`], but revalidates the node, as the kernel may have used a cached name.
     fn verified_route(&self, id: NodeId, caller: Caller) -> Result<Route> {
         let route = self.route(id)?;
         let exists = match &route {
@@ -99,7 +99,7 @@ impl View {
     fn lookup_generated(&self, generated: GeneratedNode, caller: Caller) -> LookupEntry {
         let shared = self.backing.nodes.id_of_generated(&generated);
         let is_private = generated.has_private_nodes() && !self.notify.is_helper(caller);
-        // `sendfile` stops at the size that a shared node was last given.
+        // `sendfile` stops at the size that was last reported for a shared node.
         let meta = match generated.has_private_nodes() {
             true => generated.meta(self.default_attrs),
             false => self.generated_attributes(shared, &generated).meta,
@@ -112,11 +112,11 @@ impl View {
     }
 }
 
-/// Finding and listing.
+/// Lookup and listing.
 impl View {
     pub fn lookup(&self, (parent, name): EntryRef, caller: Caller) -> Result<LookupEntry> {
         let generated = match self.route(parent)? {
-            // This must answer even if the source has gone, or `unmount` could not reach us.
+            // This must succeed even if the source is gone, or `unmount` could not reach us.
             Real if (parent, name) == (NodeId::ROOT, HIDDEN_FOLDER.as_ref())
                 && self.daemon().catalog.root.stat(name).is_none() =>
             {
@@ -185,7 +185,7 @@ impl View {
         let children = match self.route(id)? {
             Real => {
                 let real = self.real.list(handle.backing_file().ok_or(Errno::BADF)?)?;
-                // One that has lost its name has no programs.
+                // A folder that has lost its name has no programs.
                 let Ok(folder) = self.backing.folder(id) else { return Ok(real) };
                 let links = self.links.list(&folder, &real, caller);
                 return Ok(links.into_iter().chain(real).collect());
@@ -214,7 +214,7 @@ impl View {
 
 /// Attributes.
 impl View {
-    /// `handle` is the file that the call was made on, if the kernel says.
+    /// `handle` is the open file that the call was made on, if the kernel provides it.
     pub fn attributes(
         &self,
         id: NodeId,
@@ -232,7 +232,7 @@ impl View {
         Ok(Attributes { id, meta })
     }
 
-    /// All private nodes of a file show one inode number, or `cp` would think it had been replaced.
+    /// A file's private nodes all report one inode number, or `cp` would think it was replaced.
     fn generated_attributes(&self, node: NodeId, generated: &GeneratedNode) -> Attributes {
         let id = self.backing.nodes.id_of_generated(generated);
         let mut meta = generated.meta(self.default_attrs);
@@ -247,13 +247,13 @@ impl View {
             meta.stamp.size = size as u64;
         }
         if meta.kind == Kind::RegularFile {
-            // With fewer blocks than bytes, `cp` and `tar` would take it for a sparse file.
+            // With too few blocks for its size, `cp` and `tar` would treat the file as sparse.
             meta.blocks = meta.stamp.size.div_ceil(512);
         }
         Attributes { id, meta }
     }
 
-    /// A file that is only watched has gone from the disk, and any attributes will do.
+    /// The helper also touches deleted files that are still watched. Any attributes do for those.
     fn helper_attributes(&self, id: NodeId) -> Result<Attributes> {
         self.attributes(id, None, Caller::UNKNOWN).or_else(|error| {
             let kind = self.backing.nodes.lock().real(id).map(|real| real.kind);
@@ -287,7 +287,7 @@ impl View {
             (Generated(Line(scope, _)), None) if changes.modified.is_some() => {
                 self.lines.touch(&scope, caller)?;
             }
-            // Modes, owners and times are dropped, so that `cp -a`, tar and `touch *` succeed.
+            // Modes, owners and times are ignored, so that `cp -a`, tar and `touch *` succeed.
             (Generated(_), _) => {}
         }
         self.attributes(id, None, caller)
@@ -310,7 +310,7 @@ impl View {
         }
     }
 
-    /// With no `name` it lists the names.
+    /// Lists the attribute names if `name` is `None`.
     pub fn get_xattr(&self, id: NodeId, name: Option<&OsStr>, caller: Caller) -> Result<Vec<u8>> {
         match (self.route(id)?, name) {
             (_, Some(name)) if name == HELPER_XATTR && self.notify.is_helper(caller) => {
@@ -322,7 +322,7 @@ impl View {
         }
     }
 
-    /// With no `value` it removes the attribute.
+    /// Removes the attribute if `value` is `None`.
     pub fn set_xattr(
         &self,
         id: NodeId,
@@ -373,7 +373,7 @@ impl View {
         self.files.get(handle)
     }
 
-    /// The next one from `offset` on. A generated file has no holes.
+    /// Returns the offset of the next data or hole from `offset`. Generated files have no holes.
     pub fn seek(&self, id: NodeId, handle: HandleId, offset: u64, to: SeekRegion) -> Result<u64> {
         let size = || self.attributes(id, None, Caller::UNKNOWN).map(|file| file.meta.stamp.size);
         match (self.file_handle(handle)?.backing_file(), to) {
@@ -393,7 +393,7 @@ impl View {
     }
 }
 
-/// Making, removing and moving.
+/// Creating, removing and renaming.
 impl View {
     pub fn make_entry(
         &self,
@@ -439,7 +439,7 @@ impl View {
                 let line = self.lines.make(scope, name, caller)?;
                 (self.lookup_generated(line, caller), LineFolders::open())
             }
-            // The kernel starts again, and then creates the file in the link's place.
+            // After `ESTALE` the kernel retries, and creates the file in place of the link.
             Generated(Hidden(folder)) => {
                 let link = ProgramScope::from_target_name(folder, name);
                 let was_removed = self.links.remove_if_orphaned(&link, caller);
@@ -450,7 +450,6 @@ impl View {
         Ok((entry, self.files.register(new_handle)))
     }
 
-    /// For `O_TMPFILE`.
     pub fn create_tmpfile(
         &self,
         parent: NodeId,
@@ -466,7 +465,7 @@ impl View {
     pub fn unlink(&self, (parent, name): EntryRef, caller: Caller) -> Result<()> {
         let folder = match self.route(parent)? {
             Real => self.backing.folder(parent)?,
-            // `rm -rf */` walks in through the link, and is meant to spare files.
+            // `rm -rf */` enters through the link, but is meant to leave files such as the program.
             Generated(Lines(_)) if caller.is_recursive_rm_in(parent) => {
                 let cause = "`rm -r` leaves a program's lines alone; name them, or remove its file";
                 return Err(Error::with_cause(Errno::PERM, cause));
@@ -502,13 +501,14 @@ impl View {
             (Generated(Lines(scope)), _) if from.0 == to.0 => {
                 self.lines.rename(&scope, [from.1, to.1], flags, caller)
             }
-            // `mv` then creates the one and removes the other, which moves a line between programs.
+            // On `EXDEV`, `mv` copies and deletes instead, which moves a line between programs.
             (Real | Generated(Lines(_)), Real | Generated(Lines(_))) => Err(Errno::XDEV.into()),
             _ => Err(Errno::PERM.into()),
         }
     }
 
-    /// Whether this was a move of a generated link, or onto one, which stores nothing.
+    /// Handles a rename from or onto a generated link, and returns whether it did. Such a rename
+    /// stores nothing on disk.
     fn rename_link(
         &self,
         from: EntryRef,
@@ -529,7 +529,7 @@ impl View {
                 self.links.remove(&old, &folder, caller)?;
                 self.links.make(&new, caller);
             }
-            // `ln -sf` and rsync make a link under another name first.
+            // `ln -sf` and rsync create a link under a temporary name first.
             (Some(Meta { kind: Kind::Symlink, .. }), _, Some(new))
                 if folder.dir.read_link(from.1)? == new.link_target()
                     && self.backing.folder(to.0)?.dir.try_stat(to.1)?.is_none() =>

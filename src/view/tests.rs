@@ -1,4 +1,4 @@
-//! The view with no kernel.
+//! Tests that call the view directly, without a mount.
 
 use std::ffi::OsStr;
 use std::fs;
@@ -58,8 +58,8 @@ impl Fixture {
         let (sender, invalidations) = mpsc::channel();
         let nodes = Nodes::new(Meta::of(Dir::open(&source).unwrap()).unwrap().stamp.id, sender);
         let state = Dir::open(folder.path()).map(|dir| StateDir { dir });
-        let (capacity, observer) = (DaemonLimits::default(), observer(nodes.clone()));
-        let daemon = daemon::start(source, state, capacity, Polling::Off, observer).unwrap();
+        let (limits, observer) = (DaemonLimits::default(), observer(nodes.clone()));
+        let daemon = daemon::start(source, state, limits, Polling::Off, observer).unwrap();
         let view = View::new(daemon, nodes.clone(), Arc::new(FakeMount)).unwrap();
         Self { folder, view, nodes, invalidations }
     }
@@ -82,9 +82,9 @@ impl Fixture {
     }
 
     fn touch(&self, folder: NodeId, name: &str) -> Result<()> {
-        let (found, opened) =
+        let (entry, opened) =
             self.view.create((folder, OsStr::new(name)), MODE, OFlags::WRONLY, CALLER)?;
-        self.view.release(found.attributes.id, opened.handle)
+        self.view.release(entry.attributes.id, opened.handle)
     }
 }
 
@@ -238,7 +238,7 @@ proptest! {
         edit in select(&[LineEdit::Remove, LineEdit::Rename, LineEdit::Touch]),
     ) {
         let fixture = Fixture::new();
-        // With one letter outside ASCII, each encoding can be told from the others.
+        // One non-ASCII letter makes the encodings distinguishable.
         lines.push("é".into());
         let last_end = if has_final_newline { end } else { "" };
         let file = |lines: &[String]| encode(&(lines.join(end) + last_end), encoding);

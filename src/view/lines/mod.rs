@@ -1,4 +1,4 @@
-//! A text program as a folder of line files, which works both ways.
+//! `NAME.d/`: a text program as a folder with one file per line. Changing the files edits the text.
 
 pub mod names;
 mod program_file;
@@ -22,14 +22,14 @@ use super::{BackingTree, Caller, Error, Handle, NewHandle, Result, WriteRequest,
 use crate::disk::{Digest, Fingerprint, StampCache};
 use crate::source::{LineEditError, TextLines};
 
-/// Edits by one process that follow each other this closely are one version in the history.
+/// Edits by one process that are at most this far apart form one version in the history.
 const BURST_WINDOW: Duration = Duration::from_secs(5);
 const MAX_SESSIONS: usize = 64;
 
 pub(super) struct LineFolders {
     backing: Arc<BackingTree>,
     line_cache: StampCache<Option<Arc<TextLines>>>,
-    /// By the file's path from the root. The lock also keeps two edits apart.
+    /// Keyed by the file's path relative to the root. The lock also serialises edits.
     sessions: Mutex<HashMap<PathBuf, EditSession>>,
 }
 
@@ -77,7 +77,7 @@ impl LineFolders {
         Ok(GeneratedNode::Line(scope, line))
     }
 
-    /// `out` stays, but `rm *` must not fail at it.
+    /// Removing `out` does nothing, but succeeds so that `rm *` does not fail.
     pub fn remove(&self, scope: &ProgramScope, name: &OsStr, caller: Caller) -> Result<()> {
         if name == OUT { Ok(()) } else { self.edit(scope, Some(&parse(name)?), None, caller) }
     }
@@ -95,7 +95,7 @@ impl LineFolders {
         self.edit(scope, Some(&parse(from)?), Some(&parse(to)?), caller)
     }
 
-    /// A file that cannot be shown has no lines, so that its `out/` can still say why.
+    /// Treats an unreadable file as having no lines, so that its `out/` can still report the cause.
     fn with_lines<T: Default>(
         &self,
         scope: &ProgramScope,

@@ -1,4 +1,4 @@
-//! A line of text as the name of a file, and back.
+//! Converts between lines of text and the names of line files.
 
 use std::ffi::OsStr;
 
@@ -10,15 +10,15 @@ const ESCAPES: [(char, &str); 3] = [('/', "%2F"), ('\0', "%00"), ('%', "%25")];
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct LineName {
-    /// From 1.
+    /// Starts at 1.
     pub number: usize,
-    /// From 1, for a line that is split.
+    /// Set if the line is split over several files. Starts at 1.
     pub part: Option<u32>,
     pub text: String,
 }
 
 impl LineName {
-    /// The numbers may be padded in any way.
+    /// Accepts any number of leading zeros.
     pub fn parse(name: &OsStr) -> Option<Self> {
         let (numbers, text) =
             name.to_str().filter(|name| name.len() <= MAX_NAME_LEN)?.split_once(BULLET)?;
@@ -47,12 +47,12 @@ fn parse_positive(digits: &str) -> Option<u32> {
     digits.parse().ok().filter(|&number| number > 0 && !digits.starts_with('+'))
 }
 
-/// How many digits the names of a file with `count` lines have.
+/// Returns the number of digits to pad line numbers to, in a file of `count` lines.
 pub fn number_width(count: usize) -> usize {
     count.to_string().len().max(4)
 }
 
-/// The escape for the first character of `text`, if it needs one.
+/// Returns the escape for the first character of `text`, if it needs one.
 fn escape(text: &str) -> Option<&'static str> {
     let is_ambiguous = || ESCAPES.iter().any(|(_, escape)| text.starts_with(escape));
     let (character, escape) =
@@ -72,7 +72,7 @@ fn unescape(mut name: &str) -> String {
     text
 }
 
-/// The files for line `number`: none if it is blank, and several if one name cannot hold it.
+/// Returns the names for line `number`: none if it is empty, several if it is too long for one.
 pub fn split(number: usize, line: &str, width: usize) -> Vec<LineName> {
     let take = |part: Option<u32>, rest: &str| {
         let mut name = LineName { number, part, text: String::new() };

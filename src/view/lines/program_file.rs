@@ -18,7 +18,7 @@ use crate::view::{BackingTree, Caller, Error, ProgramScope, Result};
 
 pub struct ProgramFile<'a> {
     backing: &'a BackingTree,
-    /// From the root.
+    /// Relative to the root.
     pub path: PathBuf,
     target: ConfinedPath,
     pub meta: Meta,
@@ -34,7 +34,7 @@ impl<'a> ProgramFile<'a> {
         Ok(Self { backing, path, target, meta })
     }
 
-    /// The error is transient, since the kernel tells of a `close` a moment after it has returned.
+    /// The error is transient, because the kernel reports a `close` shortly after the call returns.
     pub fn check_no_writer(&self) -> Result<()> {
         let (file, _) = self.target.dir()?.open_regular(self.target.name())?;
         match has_writer(&file) {

@@ -8,14 +8,13 @@ use crate::disk::Digest;
 use crate::source::{LineEditError, TextLines};
 use crate::view::Caller;
 
-/// What is remembered of the latest edits to one file.
 #[derive(Default)]
 pub struct EditSession {
-    /// The process, the time, and the file as it was left.
+    /// The last edit's caller and time, and the digest of the file after it.
     pub last_edit: Option<(Caller, Instant, Digest)>,
-    /// Lines whose text is in no saved version.
+    /// The numbers of the lines whose text is not in any version in the history.
     pub unsaved: HashSet<usize>,
-    /// The parts of split lines as the user has named them, so that editing one moves no other.
+    /// The parts of split lines as the user named them, so that editing one does not shift others.
     parts: HashMap<usize, BTreeMap<u32, String>>,
 }
 
@@ -31,7 +30,7 @@ impl EditSession {
         }
     }
 
-    /// `lines` with the place that `name` stands for set to `text`.
+    /// Returns a copy of `lines` in which the line or part that `name` refers to is set to `text`.
     pub fn set(
         &mut self,
         lines: &TextLines,

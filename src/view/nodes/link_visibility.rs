@@ -1,4 +1,4 @@
-//! What tools have lately done with one folder's generated links.
+//! Tracks recent listings, creations and removals of one folder's generated links.
 
 use std::collections::{HashMap, HashSet, VecDeque};
 use std::ffi::OsString;
@@ -9,10 +9,10 @@ use crate::view::caller::ShellJob;
 
 const MAX_SESSIONS: usize = 8;
 
-/// The name of a link's program. `None` for `out`.
+/// The file name of a link's program, or `None` for `out`.
 pub type LinkKey = Option<OsString>;
 
-/// The links that a job has listed or made. There is one for each session.
+/// The links that a job has listed or created. Each session has at most one of these.
 struct ListedLinks {
     job: ShellJob,
     lister: Option<Caller>,
@@ -21,25 +21,24 @@ struct ListedLinks {
 
 #[derive(Clone, Copy)]
 pub struct LinkRemoval {
-    /// The process.
     pub pid: Option<u32>,
     /// Whether the link was deleted along with whatever else a listing found. Otherwise it was
     /// removed by name, and a real entry is likely to replace it.
     pub is_bulk: bool,
-    /// The folder's, then.
+    /// The folder's revision at the time of the removal.
     pub revision: u64,
     pub time: Instant,
 }
 
 #[derive(Default)]
 pub struct LinkVisibility {
-    /// The latest first.
+    /// Most recent first.
     listings: VecDeque<ListedLinks>,
     pub removals: HashMap<LinkKey, LinkRemoval>,
 }
 
 impl LinkVisibility {
-    /// This takes the place of all that its session was shown before.
+    /// Replaces any earlier listing by the same session.
     pub fn record_listing(&mut self, lister: Caller, job: ShellJob, links: HashSet<LinkKey>) {
         self.take_listing(job);
         if !links.is_empty() {
@@ -62,7 +61,7 @@ impl LinkVisibility {
         }
     }
 
-    /// The jobs that count on the link.
+    /// Returns the jobs that have listed or created the link, and so expect it to exist.
     pub fn jobs_listing(&self, link: &LinkKey) -> Vec<ShellJob> {
         let listings = self.listings.iter().filter(|listing| listing.links.contains(link));
         listings.map(|listing| listing.job).collect()

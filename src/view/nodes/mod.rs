@@ -1,4 +1,4 @@
-//! The numbers by which the kernel knows entries, and the table of those that it remembers.
+//! Assigns node IDs, and holds the table of the nodes that the kernel knows.
 
 mod link_visibility;
 mod own_changes;
@@ -29,8 +29,8 @@ pub struct Nodes {
     hasher: RandomState,
     table: Mutex<NodeTable>,
     pub own_changes: OwnChanges,
-    /// Held for writing across a rename, so that nobody meets a path that only half the world has
-    /// changed.
+    /// Write-locked during a rename, so that no thread resolves a path while the disk and the table
+    /// disagree.
     pub rename_lock: RwLock<()>,
 }
 

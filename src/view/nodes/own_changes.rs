@@ -1,5 +1,5 @@
-//! How calls through the mount have left entries. The kernel has told watchers of those changes
-//! itself, so the disk's events for them are only echoes.
+//! The state in which calls through the mount left each entry. The kernel has already notified
+//! watchers of those changes, so the disk's events for them must not be forwarded.
 
 use std::collections::HashMap;
 
@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 use super::record::EntryName;
 use crate::disk::{FileId, FileStamp, Kind, Meta};
 
-/// An echo comes within moments. Forgetting one costs its watchers no more than a second event.
+/// The disk's event follows quickly, and evicting a record early only causes a duplicate event.
 const MAX_RECENT: usize = 2048;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -28,17 +28,17 @@ impl EntryState {
     }
 }
 
-/// The recent ones, and those before them.
+/// Two generations of records: the recent one, then the older one.
 #[derive(Default)]
 pub struct OwnChanges(Mutex<[HashMap<EntryName, EntryState>; 2]>);
 
 impl OwnChanges {
-    /// Whether the entry's watchers have lately come to know it as `entry`.
+    /// Whether the state last reported to the entry's watchers matches `entry`.
     pub fn contains(&self, name: &EntryName, entry: Option<&Meta>) -> bool {
         self.0.lock().iter().find_map(|states| states.get(name)) == Some(&EntryState::of(entry))
     }
 
-    /// The entry's watchers know it as `entry`. Gives whether they did so before.
+    /// Records `entry` as reported to the watchers. Returns whether they already had that state.
     pub fn record(&self, name: EntryName, entry: Option<&Meta>) -> bool {
         let [recent, older] = &mut *self.0.lock();
         if recent.len() == MAX_RECENT {

@@ -1,8 +1,8 @@
-//! Private nodes: a kernel inode of its own for each reader of a generated file.
+//! Private nodes: a separate kernel inode for each reader of a generated file.
 //!
 //! `sendfile`, `splice` and `copy_file_range` read through the inode's page cache, and stop at the
-//! inode's size. Readers who shared an inode would get each other's text, cut each other short with
-//! a `stat`, and block on each other's locked pages. So no two lookups get the same node at a time.
+//! inode's size. Readers sharing an inode would see each other's data, truncate each other's reads
+//! with a `stat`, and block on each other's locked pages. So no two lookups share a node at a time.
 
 use std::collections::{HashMap, HashSet};
 
@@ -10,12 +10,12 @@ use crate::view::{GeneratedNode, HandleId, NodeId};
 
 #[derive(Debug, PartialEq, Eq)]
 enum PrivateNodeState {
-    /// It is about to be opened, or has an inotify watch, or was only looked at.
+    /// The node is about to be opened, has an inotify watch, or was only used for a `stat`.
     LookedUp,
-    /// The herald is raising events on it, which resets the size that the kernel has for it.
+    /// The notify helper is raising events on the node, which resets the kernel's size for it.
     Notifying,
     Open(Vec<HandleId>),
-    /// Its lookup led to an `open`, and the file is closed again. Another lookup may have it.
+    /// The node was opened and then closed, so another lookup may reuse it.
     Closed,
 }
 
@@ -23,13 +23,13 @@ enum PrivateNodeState {
 #[derive(Default)]
 pub struct PrivateNodes {
     states: HashMap<NodeId, PrivateNodeState>,
-    /// The key is [`Generated::first_epoch`].
+    /// Keyed by [`GeneratedNode::first_epoch`].
     by_file: HashMap<GeneratedNode, HashSet<NodeId>>,
     allocated: u64,
 }
 
 impl PrivateNodes {
-    /// A closed node is used again, which spares the kernel a second lookup.
+    /// Reuses a closed node if possible, which saves the kernel a second lookup.
     pub fn allocate(&mut self, file: &GeneratedNode) -> NodeId {
         let nodes = self.by_file.entry(file.first_epoch()).or_default();
         let closed = nodes.iter().find(|id| self.states.get(id) == Some(&PrivateNodeState::Closed));
@@ -57,7 +57,7 @@ impl PrivateNodes {
         self.by_file.contains_key(file)
     }
 
-    /// Records the handle, unless the herald is using the node. Returns whether the open may go on.
+    /// Records the handle and returns true, unless the notify helper is using the node.
     pub fn try_open(&mut self, id: NodeId, handle: HandleId) -> bool {
         match self.states.get_mut(&id) {
             Some(PrivateNodeState::Notifying) => return false,
@@ -82,7 +82,7 @@ impl PrivateNodes {
         }
     }
 
-    /// The nodes of `file` that may have a watch. None can be opened until [`Self::end_notifying`].
+    /// Returns the nodes of `file` that may be watched. Opens fail until [`Self::end_notifying`].
     pub fn begin_notifying(&mut self, file: &GeneratedNode) -> Vec<NodeId> {
         let mut nodes = Vec::from_iter(self.by_file.get(file).into_iter().flatten().copied());
         nodes.retain(|id| self.states.get(id) == Some(&PrivateNodeState::LookedUp));

@@ -1,4 +1,4 @@
-//! What is known of one real entry, for as long as the kernel remembers it.
+//! The state kept for a real entry for as long as the kernel knows its node.
 
 use std::collections::HashMap;
 use std::ffi::OsString;
@@ -14,8 +14,8 @@ use crate::catalog::ProgramName;
 use crate::disk::{FileId, FileStamp, Kind};
 use crate::view::{NodeId, OutFile, ProgramScope};
 
-/// How long the kernel may remember a name. A folder that was moved behind the mount is
-/// followed only after that, when no call can still be coming by its old name.
+/// How long the kernel may cache a name. A folder that was moved outside the mount is followed only
+/// after this delay, when no call can still be using its old name.
 pub const ENTRY_TTL: Duration = Duration::from_secs(1);
 
 pub type EntryName = (NodeId, OsString);
@@ -23,7 +23,7 @@ pub type EntryName = (NodeId, OsString);
 pub struct OpenFile {
     pub file: File,
     pub is_writable: bool,
-    /// Since its watchers were last thought of.
+    /// Whether the file was written to since notifications for it were last resolved.
     pub has_written: AtomicBool,
 }
 
@@ -42,34 +42,33 @@ pub struct RealNode {
     pub identity: FileId,
     pub kind: Kind,
     pub names: Vec<EntryName>,
-    /// The latest of them, even once it has lost that.
+    /// The most recently added name, kept even after the node loses it.
     pub last_name: OsString,
-    /// These reach the file even when it has no name left.
+    /// Open descriptors, which reach the file even when it has no name left.
     pub open: Vec<Arc<OpenFile>>,
-    /// Keeps an entry within reach whose users we do not hear of: a FIFO, a socket, a removed folder,
-    /// or a file that may be replaced between its lookup and the call that follows.
+    /// An `O_PATH` descriptor for an entry that may be in use without an `open` request: a FIFO, a
+    /// socket, a removed folder, or a file that may be replaced just after its lookup.
     pub pinned: Option<Arc<OpenFile>>,
-    /// Whether the kernel may come by a name that it has not just looked up.
+    /// Whether the kernel may reach the node by a cached name, without a new lookup.
     pub is_name_cached: bool,
-    /// The file whose pages the kernel may be holding.
+    /// The version of the file that may be in the kernel's page cache.
     pub cached_stamp: Option<FileStamp>,
     pub links: LinkVisibility,
-    /// How often each file in `out/` has got a new inode number.
+    /// How many times each file in `out/` has been given a new inode number.
     pub epochs: HashMap<(ProgramScope, OutFile), u64>,
-    /// The program of whose run the watchers of `out` last heard.
+    /// The program whose run was last reported to the watchers of `out`.
     pub last_notified: Option<ProgramName>,
-    /// The only name of a file that was replaced or removed without the kernel's knowledge.
+    /// The last remaining name of a file that was replaced or removed outside the mount.
     pub(super) former_name: Option<EntryName>,
-    /// When it last lost one in that way.
+    /// When the node last lost a name through a change outside the mount.
     pub(super) name_lost_at: Option<Instant>,
-    /// When the kernel was last given it.
     pub(super) looked_up_at: Instant,
-    /// The kernel's inode must not serve again.
+    /// Whether the kernel's inode must not be reused, so that a lookup needs a new generation.
     pub(super) is_retired: bool,
-    /// Where a folder was seen to go behind the mount.
+    /// A folder's new name after a move outside the mount, and when the move was seen.
     pub(super) moved_to: Option<(EntryName, Instant)>,
     sent_estale: bool,
-    /// Tells the kernel that the disk has given an inode number to something new.
+    /// Incremented to tell the kernel that the disk has reused the inode number for a new entry.
     pub(super) generation: u64,
 }
 
@@ -102,13 +101,13 @@ impl RealNode {
         self.open.iter().any(|open| open.is_writable)
     }
 
-    /// Whether the kernel may still take it for the bearer of a name that it has lost.
+    /// Whether the kernel may still map a name to this node after the node has lost that name.
     pub fn may_have_stale_name(&self) -> bool {
         self.is_name_cached && self.name_lost_at.is_some_and(|time| time.elapsed() < ENTRY_TTL)
     }
 
-    /// Whether to send a caller back to look its name up again. True at most every
-    /// other time, since the kernel retries a call only once after `ESTALE`.
+    /// Whether to make the caller repeat its lookup. Never true twice in a row, because the kernel
+    /// retries a call only once after `ESTALE`.
     pub fn should_send_estale(&mut self) -> bool {
         self.sent_estale = !self.sent_estale;
         self.sent_estale

@@ -14,18 +14,18 @@ use super::record::{ENTRY_TTL, EntryName, OpenFile, RealNode};
 use crate::disk::{FileId, Kind, Meta};
 use crate::view::{GeneratedNode, NodeId};
 
-/// A name that is dropped to keep to this is only looked up again.
+/// The limit per node. Evicting a name only costs another lookup.
 const MAX_NAMES: usize = 16;
-/// The hold on a file has only to last from a lookup to the call that follows it.
+/// A file needs to stay pinned only from its lookup to the next call.
 const MAX_PINNED_FILES: usize = 16;
-/// That on anything else lasts until the kernel forgets it.
+/// Other entries stay pinned until the kernel forgets them.
 const MAX_PINNED_OTHERS: usize = 1024;
 
-/// Something that the kernel should stop remembering.
+/// Something that the kernel should drop from its caches.
 #[derive(Debug, PartialEq, Eq)]
 pub enum Invalidation {
     Name(NodeId, OsString),
-    /// As `Name`, but a shell inside the folder should not see it as deleted.
+    /// Like `Name`, but a process whose working directory is the folder must not see it as deleted.
     FolderName(NodeId, OsString),
     Contents(NodeId),
 }
@@ -43,7 +43,7 @@ pub struct NodeTable {
     by_former_name: HashMap<EntryName, Vec<NodeId>>,
     pinned_files: VecDeque<NodeId>,
     pinned_others: VecDeque<NodeId>,
-    /// The files' names that last went stale, and so may well be replaced again.
+    /// File names that went stale recently, and so are likely to be replaced again.
     recently_stale: VecDeque<(EntryName, Instant)>,
     invalidations: Sender<Invalidation>,
 }
@@ -82,10 +82,10 @@ impl NodeTable {
         path.iter().try_fold(NodeId::ROOT, |parent, name| self.child(parent, name))
     }
 
-    /// From the root. `None` if the folder, or one above it, has lost its name.
+    /// Returns the path relative to the root, or `None` if any folder on it has lost its name.
     pub fn path(&self, mut folder: NodeId) -> Option<PathBuf> {
         let mut names = Vec::new();
-        // Moves behind the mount can leave the remembered names in a ring.
+        // Moves outside the mount can leave a cycle in the recorded names.
         while folder != NodeId::ROOT && names.len() < self.nodes.len() {
             let Node::Real(real) = self.get(folder)? else { return None };
             let moved_to = real.moved_to.as_ref().filter(|(_, since)| since.elapsed() > ENTRY_TTL);
@@ -96,7 +96,7 @@ impl NodeTable {
         (folder == NodeId::ROOT).then(|| names.into_iter().rev().collect())
     }
 
-    /// Counts one lookup of a real entry, and gives its generation. A temporary file has no name.
+    /// Counts a lookup of a real entry, and returns its generation. `O_TMPFILE` files have no name.
     pub fn record_lookup(
         &mut self,
         id: NodeId,
@@ -106,7 +106,7 @@ impl NodeTable {
     ) -> u64 {
         let new_node =
             |generation| Node::Real(RealNode::new(meta.stamp.id, meta.kind, generation).into());
-        // A program that keeps replacing a file gets its old number back, and a watch on that lives on.
+        // A repeatedly replaced file can get its old inode number back. Watches on it must survive.
         let has_former_name =
             self.forget_former_name(id).is_some_and(|former| Some(former) == name);
         let reused = self.real(id).filter(|real| {
@@ -129,7 +129,7 @@ impl NodeTable {
         })
     }
 
-    /// Counts one more lookup of a known file, by no name of its own, and gives its generation.
+    /// Counts a lookup of a known node through its alias, and returns its generation.
     pub fn record_alias_lookup(&mut self, id: NodeId) -> Option<u64> {
         self.nodes.get_mut(&id)?.1 += 1;
         Some(self.real(id).map_or(0, |real| real.generation))
@@ -239,7 +239,7 @@ impl NodeTable {
         Some(id)
     }
 
-    /// The same, when the kernel has had no part in it.
+    /// Like [`Self::remove_name`], for a change that was made outside the mount.
     fn remove_name_externally(&mut self, name: &EntryName) -> Option<&mut RealNode> {
         let id = self.remove_name(name)?;
         self.record_former_name(id, name);
@@ -248,9 +248,9 @@ impl NodeTable {
         Some(real)
     }
 
-    /// `id` was deleted through the mount. The kernel never revives such a folder.
+    /// Records a deletion through the mount. The kernel never reuses a deleted folder's inode.
     pub fn record_deletion(&mut self, id: NodeId, name: &EntryName) {
-        // The event may have come first, and have taken the name already.
+        // The inotify event may have arrived first and removed the name already.
         self.remove_name(name);
         if let Some(real) = self.real(id) {
             real.is_retired = real.kind == Kind::Directory;
@@ -258,15 +258,15 @@ impl NodeTable {
         }
     }
 
-    /// A lookup that has overtaken a look at the disk knows better. It may be the kernel's one retry
-    /// after `ESTALE`, so what it has found must stand.
+    /// A lookup that is newer than a disk check takes precedence. It may be the kernel's only retry
+    /// after `ESTALE`, so its result must not be undone.
     fn was_looked_up_since(&mut self, id: NodeId, checked_at: Instant) -> bool {
         self.real(id).is_some_and(|real| real.looked_up_at > checked_at)
     }
 
-    /// A look that began at `looked` has shown that the name changed without the kernel's knowledge.
-    /// Telling it takes a moment, and until then a call may still come by that name. So a file loses
-    /// its other names as well.
+    /// Drops a name that a disk check, begun at `checked_at`, found changed outside the mount. The
+    /// invalidation is asynchronous, so a call may still arrive by that name. To make such a call
+    /// fail, a file loses its other names as well.
     pub fn drop_stale_name(&mut self, name: EntryName, checked_at: Instant) {
         let known = self.children.get(&name).copied();
         if known.is_some_and(|id| self.was_looked_up_since(id, checked_at)) {
@@ -286,7 +286,7 @@ impl NodeTable {
         }
     }
 
-    /// A known folder has turned up under `name`, in a look that began at `looked`.
+    /// Records that a disk check, begun at `checked_at`, found a known folder under `name`.
     pub fn record_move(&mut self, folder: NodeId, name: EntryName, checked_at: Instant) {
         let old = self.real(folder).and_then(|real| real.names.first().cloned());
         if old.as_ref() == Some(&name) || self.was_looked_up_since(folder, checked_at) {
@@ -299,7 +299,7 @@ impl NodeTable {
     }
 
     pub fn invalidate(&self, invalidation: Invalidation) {
-        // Without a receiver there is no kernel to tell.
+        // Without a receiver, there is no kernel to notify.
         let _ = self.invalidations.send(invalidation);
     }
 }

@@ -1,7 +1,7 @@
 //! An open `out/ctl`.
 //!
-//! A line may come in several writes, and needs no line end. So it is obeyed as soon as it is a
-//! command, and corrected if the next write makes it longer, as from `step` to `step 5`.
+//! A line may arrive in several writes, and needs no newline. So it is applied as soon as it parses
+//! as a command, and corrected if the next write extends it, as from `step` to `step 5`.
 
 use std::sync::OnceLock;
 
@@ -22,20 +22,20 @@ pub(super) fn ctl_text(daemon: &Daemon, program: &ProgramPath) -> String {
     resolved.into_iter().map(|line| line + "\n").collect()
 }
 
-/// What has been written since the last line end.
+/// The bytes written since the last newline.
 #[derive(Default)]
 struct PartialLine {
     bytes: Vec<u8>,
-    /// What has been done for it so far.
+    /// The command already applied for these bytes.
     applied: Option<CtlLine>,
-    /// It is the start of a command, and no command yet.
+    /// Whether the bytes are the start of a command, but do not parse yet.
     is_pending: bool,
 }
 
 pub(super) struct CtlHandle {
     target: InputTarget,
     opener: Caller,
-    /// So that several reads see one text.
+    /// Cached, so that successive reads see the same text.
     text: OnceLock<String>,
     partial: Mutex<PartialLine>,
 }
@@ -52,7 +52,7 @@ impl Handle for CtlHandle {
         Ok(read_at(self.text.get_or_init(|| ctl_text(daemon, &program)).as_bytes(), offset, size))
     }
 
-    /// All lines of one write are obeyed, or none.
+    /// Applies all the lines of a write, or none if any is invalid.
     fn write(&self, write: WriteRequest) -> Result<WriteResponse> {
         let daemon = &self.target.backing.daemon;
         daemon.sync_events();
@@ -94,8 +94,8 @@ impl Handle for CtlHandle {
         Ok(WriteResponse { pending_run, ..write.accept_all() })
     }
 
-    /// The line is kept, since a shell closes a copy of the descriptor after each command. For
-    /// the same reason only the opener is told that it is cut off.
+    /// Keeps the partial line, because a shell closes a copy of the descriptor after each command.
+    /// For the same reason, only the opener gets an error for an incomplete command.
     fn flush(&self, caller: Caller) -> Result<()> {
         let partial = self.partial.lock();
         let is_truncated = caller == self.opener && partial.is_pending && !partial.is_blank();
@@ -134,7 +134,7 @@ fn is_known_breakpoint(daemon: &Daemon, program: &ProgramPath, request: &CtlLine
     matches!(request, CtlLine::Command(Break(new)) if daemon.breakpoints(program).contains(new))
 }
 
-/// What is left to do for `line`, if its start has been obeyed as `earlier`.
+/// Returns the commands that complete `line`, given that its prefix was applied as `earlier`.
 fn remaining_commands(earlier: Option<CtlLine>, line: CtlLine) -> Vec<CtlLine> {
     use CtlLine::Command;
     match (earlier, line) {

@@ -1,4 +1,4 @@
-//! An open `out/log`. It only ever grows, however much of the log's start is dropped meanwhile.
+//! An open `out/log`. The file only grows, even while the log drops its oldest text.
 
 use std::sync::Arc;
 use std::time::SystemTime;
@@ -8,13 +8,13 @@ use parking_lot::Mutex;
 use crate::daemon::ProgramIo;
 use crate::view::{Handle, Result, read_at};
 
-const GAP_NOTICE: &str = "\n== the log has dropped what stood here before it was read\n";
+const GAP_NOTICE: &str = "\n== the log has dropped some text here before it was read\n";
 
 pub(super) struct LogHandle {
     io: Arc<ProgramIo>,
-    /// The log's position for offset 0.
+    /// The position in the log that corresponds to offset 0.
     base: u64,
-    /// How much this reader has missed.
+    /// The number of bytes that were dropped before this reader reached them.
     skipped: Mutex<u64>,
 }
 
@@ -23,7 +23,7 @@ impl LogHandle {
         Self { base: io.log.range().start, io, skipped: Mutex::new(0) }
     }
 
-    /// Whether they can share an inode, and so a size.
+    /// Handles that share an inode also share a size, so they must start at the same position.
     pub fn can_share_inode(&self, other: &Self) -> bool {
         (self.io.id, self.base) == (other.io.id, other.base)
     }
@@ -41,10 +41,10 @@ impl Handle for LogHandle {
         let bytes = log.read(position, size).unwrap_or_else(|| {
             let mut bytes = read_at(GAP_NOTICE.as_bytes(), 0, size);
             let after_notice = position + bytes.len() as u64;
-            // An offset past the size would make `tail` start again.
+            // An offset beyond the file's size would make `tail` start over.
             let resumed = log.range().start.max(after_notice);
             *skipped += resumed - after_notice;
-            // The page cache would take a short read for the end of the file.
+            // The page cache would treat a short read as the end of the file.
             bytes.extend(log.read(resumed, size - bytes.len()).unwrap_or_default());
             bytes
         });

@@ -23,7 +23,7 @@ use crate::catalog::ProgramPath;
 use crate::daemon::StdinEdit;
 use crate::run::OutputChannel;
 
-/// The handles of one kind, with the inode numbers that they are open on.
+/// The open handles of one type, each with the inode number that it was opened on.
 struct HandlesByNode<T>(Mutex<Vec<(NodeId, Weak<T>)>>);
 
 impl<T> Default for HandlesByNode<T> {
@@ -70,7 +70,7 @@ impl OutFolders {
         OutFile::ALL.map(child).into()
     }
 
-    /// With all changes so far taken into account.
+    /// Resolves `scope` to a program, after processing all pending file events.
     fn program(&self, scope: &ProgramScope) -> Result<ProgramPath> {
         let daemon = &self.backing.daemon;
         daemon.sync_events();
@@ -81,8 +81,7 @@ impl OutFolders {
         }
     }
 
-    /// While an old run's file is open, a new run gets another inode number. That is how `tail -F`
-    /// notices.
+    /// Gives a new run a new inode number while an old run's file is open, so `tail -F` notices.
     fn node_for(&self, scope: ProgramScope, file: OutFile) -> Result<GeneratedNode> {
         let (nodes, key) = (&self.backing.nodes, (scope.clone(), file));
         let latest = |folder: &mut RealNode| folder.epochs.get(&key).copied();
@@ -97,7 +96,7 @@ impl OutFolders {
         Ok(GeneratedNode::OutFile(scope, file, *latest))
     }
 
-    /// Whether somebody has `node` open on other text than they would get by opening it now.
+    /// Whether a handle on `node` has different contents from those that a new `open` would get.
     fn has_outdated_handle(&self, node: NodeId, scope: &ProgramScope) -> Result<bool> {
         if let Some(open) = self.logs.get(node).first() {
             return Ok(!open.can_share_inode(&self.log_handle(&self.program(scope)?)));
@@ -114,7 +113,7 @@ impl OutFolders {
         LogHandle::new(self.backing.daemon.program_io(path))
     }
 
-    /// A size of 0 makes tools read to the end, so it stands for all that is not known yet.
+    /// Reports an unknown size as 0, which makes tools read until the end of the file.
     pub fn size_and_time(
         &self,
         id: NodeId,
@@ -176,8 +175,8 @@ impl OutFolders {
     pub fn resize_stdin(&self, id: NodeId, scope: &ProgramScope, size: u64) -> Result<()> {
         let (daemon, path) = (&self.backing.daemon, self.program(scope)?);
         edit_stdin(daemon, &path, StdinEdit::Resize(size.try_into().unwrap_or(usize::MAX)))?;
-        // A shell closes one copy of the descriptor between truncating and writing, and that is not
-        // the end.
+        // A shell closes a copy of the descriptor between truncating and writing, and that must not
+        // count as the end of the input.
         let open = self.stdins.get(id);
         open.iter().for_each(|stdin| stdin.was_resized.store(true, Relaxed));
         if open.is_empty() {

@@ -1,4 +1,4 @@
-//! An open file of `out/` that stays with one run.
+//! An open `stdout`, `stderr`, `exit` or `vars` in `out/`. Each handle is bound to one run.
 
 use std::ops::RangeInclusive;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -12,7 +12,7 @@ use crate::view::{Handle, OutFile, OutputStream, read_at};
 pub(super) struct OutputHandle {
     pub run: Arc<Run>,
     file: OutFile,
-    /// So that several reads see one text, even if the run is stepped in between.
+    /// Cached, so that successive reads see the same text even if the run is stepped between them.
     variables: OnceLock<String>,
     was_read: AtomicBool,
 }
@@ -70,7 +70,7 @@ impl OutputStream for OutputHandle {
     }
 }
 
-/// Empty while the run waits for input, so that `cat out/*` ends.
+/// The text is empty while the run waits for input, so that `cat out/*` does not block.
 pub(super) fn exit_text(run: &Run) -> Option<String> {
     run.exit_code().map(|code| format!("{code}\n")).or_else(|| run.is_waiting().then(String::new))
 }

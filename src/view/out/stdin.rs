@@ -14,11 +14,11 @@ use crate::view::{
 
 const MAX_STDIN_BYTES: usize = 64 << 20;
 
-/// It stays with its program, even if the folder moves.
+/// The program that a handle writes to. It stays valid if the program's folder is moved.
 pub(super) struct InputTarget {
     pub backing: Arc<BackingTree>,
     folder: NodeId,
-    /// A folder that is made after this one was removed may get its node.
+    /// Detects a new folder that has reused the node ID of a removed one.
     identity: Option<FolderId>,
     program: ProgramName,
 }
@@ -73,7 +73,7 @@ impl Handle for StdinHandle {
 
     fn release(&self) {
         if self.was_resized.load(Relaxed) {
-            // Its folder may have gone.
+            // The program's folder may have been removed.
             let _ = self.close();
         }
     }
@@ -85,7 +85,7 @@ pub(super) fn edit_stdin(daemon: &Daemon, program: &ProgramPath, edit: StdinEdit
     }
     daemon.edit_stdin(program, edit).map_err(|limit| {
         let cause = limit.diagnostic().message;
-        let cause = format!("out/stdin cannot grow, because {cause}; empty another");
+        let cause = format!("out/stdin cannot grow, because {cause}; empty another program's");
         Error::with_cause(Errno::NOSPC, cause)
     })
 }

@@ -1,4 +1,4 @@
-//! Finding real entries, describing them and changing their attributes.
+//! Looking up and listing real entries, and reading and changing their attributes.
 
 use std::ffi::OsStr;
 use std::fs::File;
@@ -21,12 +21,12 @@ use crate::view::{
 /// A file that was written this recently may be one that a program replaces in a loop.
 const VOLATILE_AGE: Duration = Duration::from_millis(20);
 
-/// Whether the kernel may hold on to a name.
+/// Whether the kernel may cache a name.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum NameCaching {
     Cacheable,
     Uncached,
-    /// Whatever had its inode number before has gone.
+    /// Cacheable, and newly created: any earlier entry with the same inode number is gone.
     Created,
 }
 
@@ -45,8 +45,8 @@ impl RealEntries {
             }
             return Ok(None);
         };
-        // The helper finds a folder only if the kernel knows it by this name, as nobody can be watching
-        // any other. A new folder may reuse an old one's inode number, and finding it would move the old one.
+        // Hide a folder from the helper unless the kernel knows it by this name. It cannot be
+        // watched, and if it reuses an old folder's inode number, the lookup would move that one.
         if is_helper
             && meta.kind == Kind::Directory
             && nodes.lock().child(folder.id, name) != Some(nodes.id_of(meta.stamp.id))
@@ -54,8 +54,8 @@ impl RealEntries {
             return Err(Errno::NOENT.into());
         }
         self.check_other_names((folder.id, name), &meta);
-        // The kernel retries only once after `ESTALE`, which a restless file could outrun.
-        // So that one's name is not cached, and the version that was found is held.
+        // The kernel retries only once after `ESTALE`, too few for a file that is replaced in a
+        // loop. So such a file's name is not cached, and the version that was found is pinned.
         let is_fresh = meta.stamp.mtime.elapsed().is_ok_and(|age| age < VOLATILE_AGE);
         let is_volatile = meta.kind == Kind::RegularFile
             && (is_fresh || nodes.lock().was_recently_stale(folder.id, name));
@@ -63,19 +63,20 @@ impl RealEntries {
         self.register_in(folder, name, meta, caching).map(Some)
     }
 
-    /// A stale one would cost the next call an `ESTALE`, and this lookup may be its one retry.
+    /// Drops the entry's other names if they are stale. A stale name would make the next call fail
+    /// with `ESTALE`, and this lookup may already be that call's only retry.
     fn check_other_names(&self, entry_ref: EntryRef, entry: &Meta) {
         let id = self.backing.nodes.id_of(entry.stamp.id);
         let is_other = |(folder, name): &EntryName| (*folder, name.as_os_str()) != entry_ref;
         let has_others =
             self.backing.nodes.lock().real(id).is_some_and(|real| real.names.iter().any(is_other));
         if has_others && entry.kind != Kind::Directory {
-            // It drops those that it finds stale.
+            // Called for its side effect of dropping stale names.
             let _ = self.backing.locate_by_name(id);
         }
     }
 
-    /// The kernel opens FIFOs and sockets without asking, so those are held from the start.
+    /// The kernel opens FIFOs and sockets without a request, so they are pinned at lookup.
     pub fn register_in(
         &self,
         folder: &ResolvedFolder,
@@ -105,7 +106,7 @@ impl RealEntries {
         LookupEntry { attributes: Attributes { id, meta }, generation, is_cacheable }
     }
 
-    /// Has `remove` take the name away. If that is a folder's, a shell may be inside, so it is held.
+    /// Calls `remove` to remove the name. Pins a folder first, as a process may still be inside it.
     pub fn with_removal(
         &self,
         folder: &ResolvedFolder,
@@ -154,7 +155,7 @@ impl RealEntries {
         let op = match (changes.size, changes.modified) {
             (None, Some(SetTime::At(_))) => Some(Act::Dates(identity)),
             (None, None) => None,
-            // Whoever has opened it for writing has been noted already.
+            // A process that has the file open for writing was recorded when it opened it.
             _ => (!backing.is_being_written(id)).then_some(Act::Writes(identity)),
         };
         op.inspect(|&op| backing.record_op(caller, op));
@@ -171,7 +172,7 @@ impl RealEntries {
         Ok(meta)
     }
 
-    /// With the inode numbers that the view gives.
+    /// Lists the folder, with node IDs in place of the disk's inode numbers.
     pub fn list(&self, mut folder: &File) -> Result<Vec<DirEntry>> {
         let (mut entries, device) = (Vec::new(), Meta::of(folder)?.stamp.id.device);
         folder.rewind()?;

@@ -15,10 +15,10 @@ use crate::view::{
     CacheMode, Caller, EntryLocation, Error, Handle, NewHandle, NodeId, Result, is_for_writing,
 };
 
-/// Most tools take so much in one read.
+/// Most tools read this much in one call.
 const SMALL_FILE_BYTES: u64 = 128 << 10;
 
-/// The kernel sees to the rest itself. It truncates through a change of size.
+/// Keeps the flags to pass to the disk. The kernel handles the rest, and `O_TRUNC` by `setattr`.
 pub(super) fn backing_flags(flags: OFlags) -> OFlags {
     flags & (OFlags::RWMODE | OFlags::APPEND | OFlags::SYNC | OFlags::DSYNC | OFlags::NOATIME)
 }
@@ -26,7 +26,7 @@ pub(super) fn backing_flags(flags: OFlags) -> OFlags {
 impl RealEntries {
     pub fn open(&self, id: NodeId, flags: OFlags, caller: Caller) -> Result<NewHandle> {
         let file = match self.open_entry(id, flags) {
-            // Whoever has it open can open it again through /proc, though its folder is closed.
+            // A process with the file open can reopen it via /proc without access to its folder.
             Err(Error { errno: Errno::ACCESS, .. }) if caller.has_open(id) == Some(true) => {
                 self.pin(id, caller)?.open(backing_flags(flags))?
             }
@@ -46,7 +46,7 @@ impl RealEntries {
 
     fn open_entry(&self, id: NodeId, flags: OFlags) -> Result<File> {
         if let Some(EntryLocation::Named { dir, name, .. }) = self.backing.locate_by_name(id)? {
-            // A run that replaces the file then either comes first, or finds that it has a writer.
+            // With the lock, a run that replaces the file either finishes first or sees the writer.
             let name_lock = is_for_writing(flags).then(|| lock_name(&name));
             if let Some(entry) = self.pin_named(id, &dir, &name)? {
                 let opened = entry.open(backing_flags(flags));
@@ -59,12 +59,12 @@ impl RealEntries {
         self.open_nameless(id, flags)
     }
 
-    /// The caller may have come by a name that is out of date, and is sent to look it up again. One
-    /// that came through /proc just tries again.
+    /// Opens a node that has no valid name. The caller may have used a stale name, so `ESTALE`
+    /// makes it repeat the lookup. A caller that came through /proc simply retries the open.
     fn open_nameless(&self, id: NodeId, flags: OFlags) -> Result<File> {
         let mut table = self.backing.nodes.lock();
         let real = table.real(id).ok_or(Errno::STALE)?;
-        // A reader is as well off with the version that it found, but a writer's bytes would be lost.
+        // A reader can use the version that it looked up, but a writer's data would be lost.
         if !(real.is_name_cached || is_for_writing(flags)) || !real.should_send_estale() {
             drop(table);
             return self.pin(id, Caller::UNKNOWN)?.open(backing_flags(flags));
@@ -80,7 +80,7 @@ impl RealEntries {
 
     pub fn new_handle(&self, id: NodeId, file: File, meta: &Meta, flags: OFlags) -> NewHandle {
         let cache_mode = self.cache_mode(id, meta, flags);
-        // A flush is what writes the pages of a memory map back before `close` returns.
+        // The flush makes the kernel write back memory-mapped pages before `close` returns.
         let wants_flush = flags.contains(OFlags::RDWR);
         let handle = RealHandle::new(self.backing.clone(), id, file, flags);
         NewHandle { handle, cache_mode, wants_flush, pending_run: None }
@@ -88,11 +88,9 @@ impl RealEntries {
 
     fn cache_mode(&self, id: NodeId, meta: &Meta, flags: OFlags) -> CacheMode {
         let is_direct = match is_for_writing(flags) {
-            // The kernel's idea of the end of the file may be out of date, so it must not cache an
-            // append.
+            // The kernel's size for the file may be out of date, so it must not cache an append.
             true => flags.intersects(OFlags::WRONLY | OFlags::APPEND),
-            // Each read from the cache first asks for the file's time, which costs as much as asking
-            // for a few bytes.
+            // A cached read first requests the file's mtime, which costs as much as a small read.
             false => {
                 meta.stamp.size <= SMALL_FILE_BYTES && self.backing.can_mmap_uncached.load(Relaxed)
             }

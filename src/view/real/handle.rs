@@ -18,7 +18,7 @@ pub(super) struct RealHandle {
     backing: Arc<BackingTree>,
     id: NodeId,
     open: Arc<OpenFile>,
-    /// Whether our descriptor has `O_APPEND`. Only a write tells that the caller has changed theirs.
+    /// Whether our descriptor has `O_APPEND`. A change to the caller's flag shows only in a write.
     is_append: Mutex<bool>,
 }
 
@@ -33,7 +33,7 @@ impl RealHandle {
 }
 
 impl Handle for RealHandle {
-    /// The kernel takes a short read for the end of the file.
+    /// Loops, because the kernel treats a short read as the end of the file.
     fn read(&self, offset: u64, size: usize) -> Result<Vec<u8>> {
         let mut bytes = Vec::with_capacity(size);
         while bytes.len() < size {

@@ -1,4 +1,4 @@
-//! The entries that are on the disk. They behave as they do there.
+//! Operations on real entries, which are passed through to the disk.
 
 mod entries;
 mod files;

@@ -1,4 +1,4 @@
-//! Making and removing real entries.
+//! Creating and removing real entries.
 
 use std::ffi::OsStr;
 use std::ops::ControlFlow;
@@ -76,7 +76,6 @@ impl RealEntries {
         Ok((entry, handle))
     }
 
-    /// For `O_TMPFILE`.
     pub fn create_tmpfile(
         &self,
         ResolvedFolder { dir, .. }: &ResolvedFolder,
@@ -104,7 +103,7 @@ impl RealEntries {
     pub fn rmdir(&self, folder: &ResolvedFolder, name: &OsStr, caller: Caller) -> Result<()> {
         self.with_removal(folder, name, || {
             match self.remove(folder, name, Kind::Directory, caller) {
-                // A run whose program has just gone may be in the middle of its last write.
+                // A run whose program was just removed may still be finishing its last write.
                 Err(Errno::NOTEMPTY) if has_only_temp_files(&folder.dir, name) => {
                     Err(Error::from(Errno::NOTEMPTY).transient())
                 }

@@ -1,4 +1,4 @@
-//! Calls on one real entry, whatever happens to its name meanwhile.
+//! Operations on a real entry through a descriptor, which stays valid if the name changes.
 
 use std::ffi::OsStr;
 use std::fs::File;
@@ -16,7 +16,7 @@ use crate::view::{AttrChanges, Caller, EntryLocation, NodeId, Result, SetTime, i
 
 impl RealEntries {
     pub fn pin(&self, id: NodeId, caller: Caller) -> Result<PinnedEntry> {
-        // If the name is replaced between the two looks, the next round finds that out.
+        // If the name is replaced between the stat and the open, the second attempt detects that.
         for _ in 0..2 {
             let entry = match self.backing.locate(id, caller)? {
                 EntryLocation::Named { dir, name, .. } => self.pin_named(id, &dir, &name)?,
@@ -29,10 +29,10 @@ impl RealEntries {
         Err(Errno::STALE.into())
     }
 
-    /// `None` if the name stands for something else by now.
+    /// Returns `None` if the name does not refer to the node `id` any more.
     pub fn pin_named(&self, id: NodeId, dir: &Dir, name: &OsStr) -> Result<Option<PinnedEntry>> {
         if name.is_empty() {
-            // Opening `.` would take leave to search the folder.
+            // Opening `.` would require search permission on the folder.
             return Ok(Some(PinnedEntry(dir.as_fd().try_clone_to_owned()?.into())));
         }
         let Ok(file) = dir.open_file(name, OFlags::PATH, Mode::empty()) else { return Ok(None) };
@@ -47,13 +47,13 @@ impl PinnedEntry {
         proc_fd_path(&self.0)
     }
 
-    /// Fails with `EAGAIN` rather than wait for somebody's lease.
+    /// Fails with `EAGAIN` instead of waiting for another process's lease.
     pub(super) fn open(&self, flags: OFlags) -> Result<File> {
         let flags = flags | OFlags::NONBLOCK | OFlags::CLOEXEC;
         Ok(open_between_probes(|| fs::open(self.path(), flags, Mode::empty()))?.into())
     }
 
-    /// `open` is the caller's own file, through which it may truncate whatever the mode says now.
+    /// `open` is the caller's open file, which it may truncate regardless of the current mode.
     pub(super) fn set_attributes(&self, changes: AttrChanges, open: Option<&File>) -> Result<Meta> {
         let AttrChanges { mode, owner, group, size, accessed, modified } = changes;
         if owner.is_some() || group.is_some() {
@@ -69,7 +69,7 @@ impl PinnedEntry {
             (Some(size), _) => self.open(OFlags::WRONLY)?.set_len(size)?,
             (None, _) => {}
         }
-        // A truncation has set the time already, and may be allowed where setting it alone is not.
+        // Truncating has already set the mtime, and may be allowed where `utimensat` is not.
         let modified = modified.filter(|time| size.is_none() || matches!(time, SetTime::At(_)));
         if accessed.is_some() || modified.is_some() {
             let times = Timestamps {
@@ -85,7 +85,7 @@ impl PinnedEntry {
         Ok(fs::access(self.path(), access)?)
     }
 
-    /// An extended attribute. With no `name`, the names of all, each followed by NUL.
+    /// Returns the attribute's value, or all names, each followed by NUL, if `name` is `None`.
     pub fn get_xattr(&self, name: Option<&OsStr>) -> Result<Vec<u8>> {
         let read = |capacity| {
             let mut bytes = Vec::with_capacity(capacity);
@@ -95,14 +95,14 @@ impl PinnedEntry {
             }
             .map(|_| bytes)
         };
-        // The kernel clears as much as it is offered, and most are short or missing.
+        // Start small: the kernel zeroes the whole buffer, and most values are short or absent.
         match read(256) {
             Err(Errno::RANGE) => Ok(read(MAX_XATTR_BYTES)?),
             result => Ok(result?),
         }
     }
 
-    /// With no `value` it removes the attribute.
+    /// Removes the attribute if `value` is `None`.
     pub fn set_xattr(&self, name: &OsStr, value: Option<(&[u8], XattrFlags)>) -> Result<()> {
         Ok(match value {
             Some((value, flags)) => fs::setxattr(self.path(), name, value, flags),

@@ -1,4 +1,4 @@
-//! Moving real entries.
+//! Renaming real entries.
 
 use std::ffi::OsStr;
 
@@ -28,7 +28,7 @@ impl RealEntries {
         };
         let _name_lock = lock_name(to.1);
         let mut table = nodes.lock();
-        // The kernel has looked both names up first.
+        // The kernel looks up both names before a rename, so the table knows them.
         let has_replaced = table.child(to.0, to.1).is_some();
         let kind = table.child(from.0, from.1).and_then(|moved| Some(table.real(moved)?.kind));
         drop(table);
@@ -42,7 +42,8 @@ impl RealEntries {
         let (old, new) = ((from.0, from.1.to_owned()), (to.0, to.1.to_owned()));
         nodes.own_changes.record(old.clone(), swapped_in.as_ref());
         nodes.own_changes.record(new.clone(), target.dir.stat(to.1).as_ref());
-        // Renaming a line is the commonest edit, and rtzbf writes nothing whoever has done it.
+        // Skip recording the most common edit, renaming an rtzbf line: rtzbf never writes files, so
+        // who made the change does not matter.
         let is_line = |name: &OsStr| name.to_str().is_some_and(names::is_line);
         if kind != Some(Kind::RegularFile) || !is_line(from.1) || !is_line(to.1) {
             self.record_move((&source, from.1), (&target, to.1), has_replaced, caller);
