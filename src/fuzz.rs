@@ -12,11 +12,8 @@ pub fn language(name: &str, bytes: &[u8]) {
     let language = Language::from_name(name).unwrap();
     let use_variant = bytes.len() % 2 == 1;
     let dialect = language.dialects.first().copied().filter(|_| use_variant);
-    exercise(
-        language,
-        bytes,
-        LanguageOptions { dialect, unlimited: use_variant, null_byte: use_variant },
-    );
+    let options = LanguageOptions { dialect, unlimited: use_variant, null_byte: use_variant };
+    exercise(language, bytes, options);
 }
 
 /// Takes `bytes` as a name, and as a file whose lines become names and are edited.
@@ -35,10 +32,8 @@ pub fn line_names(bytes: &[u8]) {
 
         if let Ok(edited) = lines.with_line(number, "").and_then(|edited| edited.to_bytes()) {
             let edited = TextLines::parse(&edited).unwrap();
-            assert!(
-                (1..=lines.count()).all(|other| edited.get(other)
-                    == if other == number { "" } else { lines.get(other) })
-            );
+            let expected = |other| if other == number { "" } else { lines.get(other) };
+            assert!((1..=lines.count()).all(|other| edited.get(other) == expected(other)));
         }
     }
 }

@@ -34,12 +34,12 @@ impl<'a> FileRange<'a> {
     }
 
     pub fn digest(self, progress: ProgressFn) -> io::Result<Digest> {
-        self.for_each_chunk(|_, _| progress(0))
+        self.scan(|_, _| progress(0))
     }
 
     /// Makes them the end of `target`, from `offset` on.
     pub fn copy_to(self, target: &File, offset: u64, progress: ProgressFn) -> io::Result<Digest> {
-        let digest = self.for_each_chunk(|at, chunk| {
+        let digest = self.scan(|at, chunk| {
             progress(chunk.len() as u64)?;
             write_sparse(target, offset + at, chunk)
         })?;
@@ -48,10 +48,7 @@ impl<'a> FileRange<'a> {
 
     /// Shows `see` each piece that is no hole, with its distance from the start. If the file has
     /// shrunk, the rest counts as zeros.
-    fn for_each_chunk(
-        self,
-        mut visit: impl FnMut(u64, &[u8]) -> io::Result<()>,
-    ) -> io::Result<Digest> {
+    fn scan(self, mut visit: impl FnMut(u64, &[u8]) -> io::Result<()>) -> io::Result<Digest> {
         let (mut digest, mut at) = (Digest::EMPTY, self.start);
         let mut buffer = vec![0; CHUNK_BYTES.min(self.end - at) as usize];
         while at < self.end {
@@ -84,11 +81,10 @@ impl<'a> FileRange<'a> {
 fn write_sparse(target: &File, mut offset: u64, mut bytes: &[u8]) -> io::Result<()> {
     let is_zero = |block: &[u8]| block.iter().all(|&byte| byte == 0);
     while !bytes.is_empty() {
-        let (first, rest) =
-            bytes.split_at(bytes.len().min(BLOCK_SIZE - offset as usize % BLOCK_SIZE));
-        let same_kind =
-            rest.chunks(BLOCK_SIZE).take_while(|block| is_zero(block) == is_zero(first));
-        let length = first.len() + same_kind.map(<[u8]>::len).sum::<usize>();
+        let to_boundary = BLOCK_SIZE - offset as usize % BLOCK_SIZE;
+        let (first, rest) = bytes.split_at(bytes.len().min(to_boundary));
+        let similar = rest.chunks(BLOCK_SIZE).take_while(|block| is_zero(block) == is_zero(first));
+        let length = first.len() + similar.map(<[u8]>::len).sum::<usize>();
         if !is_zero(first) {
             target.write_all_at(&bytes[..length], offset)?;
         }
@@ -100,33 +96,32 @@ fn write_sparse(target: &File, mut offset: u64, mut bytes: &[u8]) -> io::Result<
 #[cfg(test)]
 mod tests {
     use std::io::Read;
-    use std::os::unix::fs::FileExt;
 
     use proptest::collection::vec;
     use proptest::prelude::{prop_assert, prop_assert_eq, proptest};
 
-    use super::{Digest, FileRange, no_progress};
+    use super::*;
 
     proptest! {
         #![proptest_config(crate::lang::testing::seeded_config(40))]
 
         #[test]
         fn a_copy_has_the_same_bytes_and_digest(
-            islands in vec((0..1_500_000_u64, 1..9000_usize), 0..5),
+            extents in vec((0..1_500_000_u64, 1..9000_usize), 0..5),
             start in 0..5000_u64,
             offset in 0..5000_u64,
         ) {
             let [source, target] = [(); 2].map(|()| tempfile::tempfile().unwrap());
             let end = 1_600_000;
             source.set_len(end).unwrap();
-            for (at, length) in islands {
+            for (at, length) in extents {
                 source.write_all_at(&vec![7; length], at).unwrap();
             }
             let [mut original, mut copy] = [Vec::new(), Vec::new()];
             (&source).read_to_end(&mut original).unwrap();
 
-            let contents = FileRange { file: &source, start, end };
-            let digest = contents.copy_to(&target, offset, &mut no_progress).unwrap();
+            let range = FileRange { file: &source, start, end };
+            let digest = range.copy_to(&target, offset, &mut no_progress).unwrap();
             (&target).read_to_end(&mut copy).unwrap();
             prop_assert!(copy[offset as usize..] == original[start as usize..]);
             prop_assert_eq!(digest, Digest::of(&original[start as usize..]));

@@ -19,11 +19,8 @@ impl Digest {
 
     /// The digest of the same contents with `bytes` appended.
     pub fn update(self, bytes: &[u8]) -> Self {
-        Self(
-            bytes
-                .iter()
-                .fold(self.0, |hash, &byte| (hash ^ u64::from(byte)).wrapping_mul(FNV_PRIME)),
-        )
+        let step = |hash: u64, &byte: &u8| (hash ^ u64::from(byte)).wrapping_mul(FNV_PRIME);
+        Self(bytes.iter().fold(self.0, step))
     }
 
     /// The same for `count` zeros, each of which only multiplies.

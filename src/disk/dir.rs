@@ -2,6 +2,7 @@
 
 use std::ffi::{OsStr, OsString};
 use std::fs::File;
+use std::io::ErrorKind::{InvalidInput, NotADirectory, NotFound, Unsupported};
 use std::io::{self, Read};
 use std::mem::MaybeUninit;
 use std::ops::ControlFlow;
@@ -35,7 +36,7 @@ impl Dir {
     /// The one call that resolves a path in the usual way.
     pub fn open(path: &Path) -> io::Result<Self> {
         let path = if path.as_os_str().is_empty() { Path::new(".") } else { path };
-        Ok(Self(Arc::new(rustix::fs::open(path, DIR_FLAGS, Mode::empty())?)))
+        Ok(rustix::fs::open(path, DIR_FLAGS, Mode::empty())?.into())
     }
 
     /// The folder at `path`, which has only plain names and no symlinks.
@@ -44,26 +45,16 @@ impl Dir {
         if path.as_os_str().is_empty() {
             return Ok(self.clone());
         }
-        match openat2(
-            self,
-            path,
-            DIR_FLAGS,
-            Mode::empty(),
-            ResolveFlags::BENEATH | ResolveFlags::NO_SYMLINKS,
-        ) {
+        let resolve = ResolveFlags::BENEATH | ResolveFlags::NO_SYMLINKS;
+        match openat2(self, path, DIR_FLAGS, Mode::empty(), resolve) {
             // An old kernel, a container's filter, or a path past PATH_MAX.
             Err(Errno::NOSYS | Errno::PERM | Errno::NAMETOOLONG) => {
                 path.iter().try_fold(self.clone(), |dir, name| {
-                    Ok(Self(Arc::new(openat(
-                        &dir,
-                        name,
-                        DIR_FLAGS | OFlags::NOFOLLOW,
-                        Mode::empty(),
-                    )?)))
+                    Ok(openat(&dir, name, DIR_FLAGS | OFlags::NOFOLLOW, Mode::empty())?.into())
                 })
             }
             Err(Errno::LOOP) => Err(Errno::NOTDIR.into()),
-            opened => Ok(Self(Arc::new(opened?))),
+            opened => Ok(opened?.into()),
         }
     }
 
@@ -95,14 +86,7 @@ impl Dir {
     pub fn try_stat(&self, path: impl AsRef<Path>) -> io::Result<Option<Meta>> {
         let (folder, name) = split_path(path.as_ref());
         match self.open_dir(folder).and_then(|dir| Meta::at(&dir, name)) {
-            Err(error)
-                if matches!(
-                    error.kind(),
-                    io::ErrorKind::NotFound | io::ErrorKind::NotADirectory
-                ) =>
-            {
-                Ok(None)
-            }
+            Err(error) if matches!(error.kind(), NotFound | NotADirectory) => Ok(None),
             found => found.map(Some),
         }
     }
@@ -210,29 +194,24 @@ pub fn sync_data(file: &File) -> io::Result<()> {
 
 /// A file system that cannot sync must still be usable.
 fn ignore_unsupported(synced: io::Result<()>) -> io::Result<()> {
-    synced.or_else(|error| match error.kind() {
-        io::ErrorKind::InvalidInput | io::ErrorKind::Unsupported => Ok(()),
-        _ => Err(error),
-    })
+    match synced {
+        Err(error) if matches!(error.kind(), InvalidInput | Unsupported) => Ok(()),
+        synced => synced,
+    }
 }
 
 /// As [`Dir::scan`], for a folder that is open for reading.
-pub fn scan_fd(
-    folder: &File,
-    mut visit: impl FnMut(DirEntry) -> ControlFlow<()>,
-) -> io::Result<()> {
+pub fn scan_fd(dir: &File, mut visit: impl FnMut(DirEntry) -> ControlFlow<()>) -> io::Result<()> {
     let mut buffer = [MaybeUninit::uninit(); 8192];
-    let mut entries = RawDir::new(folder, &mut buffer);
+    let mut entries = RawDir::new(dir, &mut buffer);
     while let Some(entry) = entries.next().transpose()? {
         let name = OsStr::from_bytes(entry.file_name().to_bytes());
         let kind = match entry.file_type() {
-            Kind::Unknown => Meta::at(folder, name).map_or(Kind::RegularFile, |meta| meta.kind),
+            Kind::Unknown => Meta::at(dir, name).map_or(Kind::RegularFile, |meta| meta.kind),
             kind => kind,
         };
-        if name != "."
-            && name != ".."
-            && visit(DirEntry { name: name.into(), kind, inode: entry.ino() }).is_break()
-        {
+        let is_dot = name == "." || name == "..";
+        if !is_dot && visit(DirEntry { name: name.into(), kind, inode: entry.ino() }).is_break() {
             break;
         }
     }

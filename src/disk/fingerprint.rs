@@ -82,13 +82,13 @@ impl Fingerprint {
     /// Whether `file` still has these bytes, for one who is about to destroy it. They are read only
     /// if a write could have left its time as it was.
     pub fn matches(&self, file: &File, progress: ProgressFn) -> io::Result<bool> {
-        let now = Meta::of(file)?.stamp;
-        if now.without_ctime() != self.stamp.without_ctime() {
+        let stamp = Meta::of(file)?.stamp;
+        if stamp.without_ctime() != self.stamp.without_ctime() {
             return Ok(false);
         }
         let is_mtime_reliable =
-            self.trust != StampTrust::Untrusted || has_mtime_tag(now, self.digest);
-        Ok(is_mtime_reliable || FileRange::whole(file, now.size).digest(progress)? == self.digest)
+            self.trust != StampTrust::Untrusted || has_mtime_tag(stamp, self.digest);
+        Ok(is_mtime_reliable || FileRange::whole(file, stamp.size).digest(progress)? == self.digest)
     }
 
     /// Whether a file with `stamp` is unchanged, unless it was written through a map.

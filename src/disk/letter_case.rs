@@ -15,7 +15,7 @@ impl Dir {
     /// The name that the entry `name` is listed by.
     pub fn actual_name(&self, name: &OsStr) -> OsString {
         let mut actual_name = name.to_owned();
-        if self.exists_in_other_case(name) {
+        if in_other_case(name).is_some_and(|other| self.stat(other).is_some()) {
             let _ = self.scan("", |entry| {
                 if differ_only_in_case(&entry.name, name) {
                     actual_name = entry.name;
@@ -32,9 +32,8 @@ impl Dir {
     /// The same, for each name on the way.
     pub fn actual_path(&self, path: &Path) -> PathBuf {
         path.iter().fold(PathBuf::new(), |parent, name| {
-            parent.join(
-                self.open_dir(&parent).map_or_else(|_| name.into(), |dir| dir.actual_name(name)),
-            )
+            let dir = self.open_dir(&parent);
+            parent.join(dir.map_or_else(|_| name.into(), |dir| dir.actual_name(name)))
         })
     }
 
@@ -43,10 +42,6 @@ impl Dir {
         let entries = self.entries("").ok()?;
         let other = entries.iter().find_map(|entry| in_other_case(&entry.name))?;
         Some(self.stat(&other).is_some() && entries.iter().all(|entry| entry.name != *other))
-    }
-
-    fn exists_in_other_case(&self, name: &OsStr) -> bool {
-        in_other_case(name).is_some_and(|other| self.stat(other).is_some())
     }
 }
 

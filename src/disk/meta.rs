@@ -2,7 +2,7 @@
 
 use std::io;
 use std::os::fd::AsFd;
-use std::time::{Duration, SystemTime};
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use rustix::fs::{AtFlags, Statx, StatxFlags, StatxTimestamp, makedev, statx};
 use rustix::time::{ClockId, clock_gettime};
@@ -51,10 +51,8 @@ impl FileStamp {
     /// Whether any later change is sure to give another stamp. One within the same
     /// tick of the file system's clock would not. Ask this before reading the contents.
     pub fn is_stable(&self) -> bool {
-        let has_whole_seconds = self
-            .ctime
-            .duration_since(SystemTime::UNIX_EPOCH)
-            .is_ok_and(|time| time.subsec_nanos() == 0);
+        let since_epoch = self.ctime.duration_since(UNIX_EPOCH);
+        let has_whole_seconds = since_epoch.is_ok_and(|time| time.subsec_nanos() == 0);
         let tick = Duration::from_millis(if has_whole_seconds { 2000 } else { 20 });
         self.ctime.elapsed().is_ok_and(|age| age > tick)
     }
@@ -93,11 +91,11 @@ impl Meta {
 
 impl From<Statx> for Meta {
     fn from(stat: Statx) -> Self {
-        let id =
-            FileId { device: makedev(stat.stx_dev_major, stat.stx_dev_minor), inode: stat.stx_ino };
+        let device = makedev(stat.stx_dev_major, stat.stx_dev_minor);
+        let has_btime = stat.stx_mask & StatxFlags::BTIME.bits() != 0;
         Self {
             stamp: FileStamp {
-                id,
+                id: FileId { device, inode: stat.stx_ino },
                 size: stat.stx_size,
                 mtime: to_system_time(stat.stx_mtime),
                 ctime: to_system_time(stat.stx_ctime),
@@ -111,24 +109,19 @@ impl From<Statx> for Meta {
             blocks: stat.stx_blocks,
             block_size: stat.stx_blksize,
             atime: to_system_time(stat.stx_atime),
-            btime: (stat.stx_mask & StatxFlags::BTIME.bits() != 0)
-                .then(|| to_system_time(stat.stx_btime)),
+            btime: has_btime.then(|| to_system_time(stat.stx_btime)),
         }
     }
 }
 
 /// Now, by the coarse clock that file times come from. No later change has an earlier time.
 pub fn coarse_now() -> SystemTime {
-    SystemTime::UNIX_EPOCH
-        + clock_gettime(ClockId::RealtimeCoarse).try_into().unwrap_or(Duration::ZERO)
+    UNIX_EPOCH + clock_gettime(ClockId::RealtimeCoarse).try_into().unwrap_or(Duration::ZERO)
 }
 
 fn to_system_time(stamp: StatxTimestamp) -> SystemTime {
     let seconds = Duration::from_secs(stamp.tv_sec.unsigned_abs());
-    let epoch = SystemTime::UNIX_EPOCH;
-    let whole =
-        if stamp.tv_sec < 0 { epoch.checked_sub(seconds) } else { epoch.checked_add(seconds) };
-    whole
-        .and_then(|whole| whole.checked_add(Duration::from_nanos(stamp.tv_nsec.into())))
-        .unwrap_or(epoch)
+    let nanos = Duration::from_nanos(stamp.tv_nsec.into());
+    let shift = if stamp.tv_sec < 0 { SystemTime::checked_sub } else { SystemTime::checked_add };
+    shift(&UNIX_EPOCH, seconds).and_then(|whole| whole.checked_add(nanos)).unwrap_or(UNIX_EPOCH)
 }

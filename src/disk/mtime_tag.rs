@@ -8,7 +8,7 @@ use std::time::{Duration, SystemTime};
 
 use super::{Digest, FileStamp};
 
-const NANOSECONDS_PER_MILLISECOND: u64 = 1_000_000;
+const NANOS_PER_MILLI: u64 = 1_000_000;
 
 /// Now, to within a millisecond, for a file with these bytes.
 pub fn tagged_mtime(digest: Digest) -> SystemTime {
@@ -21,9 +21,8 @@ pub fn has_mtime_tag(stamp: FileStamp, digest: Digest) -> bool {
 
 fn tag_time(time: SystemTime, digest: Digest) -> SystemTime {
     let since_epoch = time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
-    let milliseconds = since_epoch.as_millis() as u64;
+    let millis = since_epoch.as_millis() as u64;
     // Never 0, which a coarse clock gives to every file.
-    let digits =
-        1 + digest.update(&milliseconds.to_le_bytes()).modulo(NANOSECONDS_PER_MILLISECOND - 1);
-    SystemTime::UNIX_EPOCH + Duration::from_millis(milliseconds) + Duration::from_nanos(digits)
+    let digits = 1 + digest.update(&millis.to_le_bytes()).modulo(NANOS_PER_MILLI - 1);
+    SystemTime::UNIX_EPOCH + Duration::from_millis(millis) + Duration::from_nanos(digits)
 }

@@ -302,22 +302,18 @@ pub fn remove_if_unchanged(dir: &Dir, name: &OsStr, expected: &Fingerprint) -> C
 
 #[cfg(test)]
 mod tests {
-    use std::ffi::OsStr;
-    use std::fs::{self, File};
+    use std::fs;
 
     use super::Conflict::{InUse, Modified};
-    use super::{AtomicFile, Dir, Fingerprint, remove_if_unchanged, swap_back};
+    use super::*;
 
     fn fingerprint(dir: &Dir) -> Fingerprint {
         Fingerprint::of_path(dir, "f").unwrap()
     }
 
-    fn replace(dir: &Dir, expected: Option<&Fingerprint>) -> Result<(), super::Conflict> {
-        AtomicFile::with_properties(dir, None)
-            .unwrap()
-            .commit_if_unchanged(OsStr::new("f"), expected)
-            .unwrap()
-            .map(drop)
+    fn replace(dir: &Dir, expected: Option<&Fingerprint>) -> Result<(), Conflict> {
+        let mut file = AtomicFile::with_properties(dir, None).unwrap();
+        file.commit_if_unchanged(OsStr::new("f"), expected).unwrap().map(drop)
     }
 
     #[test]
@@ -352,13 +348,13 @@ mod tests {
     fn swap_back_keeps_the_latest_save() {
         let folder = tempfile::tempdir().unwrap();
         let dir = Dir::open(folder.path()).unwrap();
-        let [file, temp] = ["f", "scratch"].map(|name| folder.path().join(name));
+        let [file, temp] = ["f", "temp"].map(|name| folder.path().join(name));
         fs::write(&file, "the run's").unwrap();
         let replacement = dir.stat("f").unwrap();
         fs::write(&temp, "first save").unwrap();
         fs::write(&file, "second save").unwrap();
 
-        swap_back(&dir, "scratch", OsStr::new("f"), replacement).unwrap();
+        swap_back(&dir, "temp", OsStr::new("f"), replacement).unwrap();
         assert_eq!(fs::read_to_string(file).unwrap(), "second save");
     }
 }

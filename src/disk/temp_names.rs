@@ -19,12 +19,11 @@ pub fn is_temp_name(name: &OsStr) -> bool {
 
 /// Removes the scratch file `name` if the process that made it has died.
 pub fn remove_if_abandoned(dir: &Dir, name: &OsStr) {
-    let creator_pid =
-        || name.to_str()?.strip_prefix(PREFIX)?.split_once('-')?.0.parse::<u32>().ok();
+    let creator = || name.to_str()?.strip_prefix(PREFIX)?.split_once('-')?.0.parse::<u32>().ok();
     // One that has died but is not yet reaped has an empty command line.
-    let has_died =
+    let is_dead =
         |pid| std::fs::read(format!("/proc/{pid}/cmdline")).unwrap_or_default().is_empty();
-    if creator_pid().is_some_and(has_died) {
+    if creator().is_some_and(is_dead) {
         let _ = dir.remove(name);
     }
 }

@@ -1,18 +1,9 @@
 //! The view's types as fuser's, and back.
 
-use std::time::Duration;
-
 use fuser::{FileAttr, FileType, FopenFlags, INodeNo, TimeOrNow};
 
 use crate::disk::Kind;
-use crate::view::{Attributes, CacheMode, ENTRY_TTL, LookupEntry, OpenedHandle, SetTime};
-
-/// Attributes are never cached, so a change behind the mount shows at once.
-pub const ATTR_TTL: Duration = Duration::ZERO;
-
-pub fn entry_ttl(entry: &LookupEntry) -> Duration {
-    if entry.is_cacheable { ENTRY_TTL } else { Duration::ZERO }
-}
+use crate::view::{Attributes, CacheMode, OpenedHandle, SetTime};
 
 pub fn file_type(kind: Kind) -> FileType {
     match kind {

@@ -71,11 +71,10 @@ fn detach_with_fusermount(mountpoint: &Path) -> io::Result<()> {
     let output = run("fusermount3")
         .or_else(|_| run("fusermount"))
         .map_err(|_| io::Error::other("fusermount3 is missing; install fuse3"))?;
-    if output.status.success() {
-        Ok(())
-    } else {
-        Err(io::Error::other(String::from_utf8_lossy(output.stderr.trim_ascii())))
+    if !output.status.success() {
+        return Err(io::Error::other(String::from_utf8_lossy(output.stderr.trim_ascii())));
     }
+    Ok(())
 }
 
 #[cfg(test)]
@@ -93,8 +92,8 @@ mod tests {
 
     #[test]
     fn only_a_covering_or_nested_mount_blocks_an_unmount() {
-        for (parent, path) in [(3, "/home/a/m"), (3, "/home/a/m/sub"), (2, "/home/a"), (2, "/home")]
-        {
+        let blocking = [(3, "/home/a/m"), (3, "/home/a/m/sub"), (2, "/home/a"), (2, "/home")];
+        for (parent, path) in blocking {
             assert!(is_blocking(parent, path), "{path}");
         }
         for (parent, path) in [(2, "/home/a/other"), (1, "/home/a"), (1, "/mnt"), (1, "/")] {

@@ -6,6 +6,7 @@
 use std::ffi::OsStr;
 use std::fs::File;
 use std::io;
+use std::os::unix::ffi::OsStringExt;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::SystemTime;
@@ -45,20 +46,20 @@ pub struct FuseAdapter {
     sender: Arc<ReplySender>,
     pending: Arc<PendingReplies>,
     retrier: Retrier,
-    pool: Arc<FuseWorkerPool>,
-    page_cache: Arc<PageCache>,
+    pub pool: Arc<FuseWorkerPool>,
+    pub page_cache: Arc<PageCache>,
 }
 
-fn node(inode: INodeNo) -> NodeId {
-    NodeId(inode.0)
+fn node(ino: INodeNo) -> NodeId {
+    NodeId(ino.0)
 }
 
-fn handle(file: FileHandle) -> HandleId {
-    HandleId(file.0)
+fn handle(fh: FileHandle) -> HandleId {
+    HandleId(fh.0)
 }
 
-fn caller(request: &Request) -> Caller {
-    Caller(request.pid())
+fn caller(req: &Request) -> Caller {
+    Caller(req.pid())
 }
 
 fn open_flags(flags: i32) -> OFlags {
@@ -69,21 +70,24 @@ fn new_mode(mode: u32, umask: u32) -> NewMode {
     NewMode { requested: Mode::from_raw_mode(mode), umask: Mode::from_raw_mode(umask) }
 }
 
-fn sync(file: Option<&File>, data_only: bool) -> Result<()> {
-    Ok(file.map_or(Ok(()), if data_only { File::sync_data } else { File::sync_all })?)
+fn sync(file: Option<&File>, datasync: bool) -> Result<()> {
+    Ok(file.map_or(Ok(()), if datasync { File::sync_data } else { File::sync_all })?)
 }
 
 impl FuseAdapter {
-    pub fn new(
-        view: Arc<View>,
-        pool: Arc<FuseWorkerPool>,
-        page_cache: Arc<PageCache>,
-    ) -> io::Result<Self> {
+    pub fn new(view: Arc<View>) -> io::Result<Self> {
         let sender = Arc::new(ReplySender::new(view.daemon().log.clone()));
         let pending = PendingReplies::start()?;
         let retrier =
             Retrier { view: view.clone(), sender: sender.clone(), pending: pending.clone() };
-        Ok(Self { view, sender, pending, retrier, pool, page_cache })
+        Ok(Self {
+            view,
+            sender,
+            pending,
+            retrier,
+            pool: Arc::default(),
+            page_cache: Arc::default(),
+        })
     }
 
     fn respond<T>(&self, reply: impl ValueReply<T>, call: impl FnOnce(&View) -> Result<T>) {
@@ -100,12 +104,12 @@ impl FuseAdapter {
         self.pool.serve(|| self.retrier.send(reply, (caller, on_lease), call(&self.view), call));
     }
 
-    fn stat(&self, inode: INodeNo, file: Option<FileHandle>, caller: Caller) -> Result<Attributes> {
-        let attributes = self.view.attributes(node(inode), file.map(handle), caller)?;
+    fn stat(&self, ino: INodeNo, fh: Option<FileHandle>, caller: Caller) -> Result<Attributes> {
+        let attributes = self.view.attributes(node(ino), fh.map(handle), caller)?;
         // A size of 0 may stand for one that is not known yet. `SEEK_END`, which gives a handle,
         // needs the kernel to take it all the same.
-        if node(inode).is_private() && attributes.meta.stamp.size == 0 && file.is_none() {
-            self.page_cache.keep_size(node(inode));
+        if node(ino).is_private() && attributes.meta.stamp.size == 0 && fh.is_none() {
+            self.page_cache.keep_size(node(ino));
         }
         Ok(attributes)
     }
@@ -124,55 +128,46 @@ impl Filesystem for FuseAdapter {
         Ok(())
     }
 
-    fn lookup(&self, request: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
-        self.respond(reply, |view| view.lookup((node(parent), name), caller(request)));
+    fn lookup(&self, req: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
+        self.respond(reply, |view| view.lookup((node(parent), name), caller(req)));
     }
 
-    fn forget(&self, _: &Request, inode: INodeNo, lookups: u64) {
-        self.view.forget(node(inode), lookups);
+    fn forget(&self, _: &Request, ino: INodeNo, lookups: u64) {
+        self.view.forget(node(ino), lookups);
     }
 
-    fn getattr(
-        &self,
-        request: &Request,
-        inode: INodeNo,
-        file: Option<FileHandle>,
-        reply: ReplyAttr,
-    ) {
-        let caller = caller(request);
+    fn getattr(&self, req: &Request, ino: INodeNo, fh: Option<FileHandle>, reply: ReplyAttr) {
+        let caller = caller(req);
         // Only `SEEK_END` gives a handle. GNU tail trusts the result of its first, so that waits for
         // the end. Java seeks there between reads, and must still get the output as it comes.
-        let stream = file.and_then(|file| self.view.file_handle(handle(file)).ok()?.stream());
+        let stream = fh.and_then(|fh| self.view.file_handle(handle(fh)).ok()?.stream());
         let Some(stream) = stream.filter(|stream| !stream.was_read()) else {
-            return self.respond(reply, |_| self.stat(inode, file, caller));
+            return self.respond(reply, |_| self.stat(ino, fh, caller));
         };
         self.pool.serve(|| {
             let (view, run) = (self.view.clone(), stream.run().clone());
-            let attributes = Box::new(move || view.attributes(node(inode), None, caller));
-            self.pending.send_when_ready(
-                PendingReply::SeekEnd(reply, stream, attributes),
-                run,
-                caller,
-            );
+            let attributes = Box::new(move || view.attributes(node(ino), None, caller));
+            let reply = PendingReply::SeekEnd(reply, stream, attributes);
+            self.pending.send_when_ready(reply, run, caller);
         });
     }
 
     fn statx(
         &self,
-        request: &Request,
-        inode: INodeNo,
-        file: Option<FileHandle>,
+        req: &Request,
+        ino: INodeNo,
+        fh: Option<FileHandle>,
         _: u32,
         _: StatxMask,
         reply: ReplyStatx,
     ) {
-        self.respond(reply, |_| self.stat(inode, file, caller(request)));
+        self.respond(reply, |_| self.stat(ino, fh, caller(req)));
     }
 
     fn setattr(
         &self,
-        request: &Request,
-        inode: INodeNo,
+        req: &Request,
+        ino: INodeNo,
         mode: Option<u32>,
         owner: Option<u32>,
         group: Option<u32>,
@@ -180,7 +175,7 @@ impl Filesystem for FuseAdapter {
         accessed: Option<TimeOrNow>,
         modified: Option<TimeOrNow>,
         _changed: Option<SystemTime>,
-        file: Option<FileHandle>,
+        fh: Option<FileHandle>,
         _created: Option<SystemTime>,
         _: Option<SystemTime>,
         _: Option<SystemTime>,
@@ -196,19 +191,21 @@ impl Filesystem for FuseAdapter {
             accessed: accessed.map(convert::time),
             modified: modified.map(convert::time),
         };
-        let caller = caller(request);
+        let caller = caller(req);
         self.respond_or_retry(reply, (caller, LeasePolicy::Wait), move |view| {
-            view.set_attributes(node(inode), file.map(handle), changes, caller)
+            view.set_attributes(node(ino), fh.map(handle), changes, caller)
         });
     }
 
-    fn readlink(&self, request: &Request, inode: INodeNo, reply: ReplyData) {
-        self.respond(reply, |view| view.read_link(node(inode), caller(request)));
+    fn readlink(&self, req: &Request, ino: INodeNo, reply: ReplyData) {
+        self.respond(reply, |view| {
+            Ok(view.read_link(node(ino), caller(req))?.into_os_string().into_vec())
+        });
     }
 
     fn mknod(
         &self,
-        request: &Request,
+        req: &Request,
         parent: INodeNo,
         name: &OsStr,
         mode: u32,
@@ -219,7 +216,7 @@ impl Filesystem for FuseAdapter {
     ) {
         let (kind, mode) = (Kind::from_raw_mode(mode), new_mode(mode, umask));
         let entry = NewEntry::Special { kind, mode, device: device.into() };
-        let (name, caller) = (name.to_owned(), caller(request));
+        let (name, caller) = (name.to_owned(), caller(req));
         self.respond_or_retry(reply, (caller, LeasePolicy::Wait), move |view| {
             view.make_entry((node(parent), &name), entry, caller)
         });
@@ -227,7 +224,7 @@ impl Filesystem for FuseAdapter {
 
     fn mkdir(
         &self,
-        request: &Request,
+        req: &Request,
         parent: INodeNo,
         name: &OsStr,
         mode: u32,
@@ -236,12 +233,12 @@ impl Filesystem for FuseAdapter {
         reply: ReplyEntry,
     ) {
         let entry = NewEntry::Folder(new_mode(mode, umask));
-        self.respond(reply, |view| view.make_entry((node(parent), name), entry, caller(request)));
+        self.respond(reply, |view| view.make_entry((node(parent), name), entry, caller(req)));
     }
 
     fn symlink(
         &self,
-        request: &Request,
+        req: &Request,
         parent: INodeNo,
         name: &OsStr,
         target: &Path,
@@ -249,30 +246,23 @@ impl Filesystem for FuseAdapter {
         reply: ReplyEntry,
     ) {
         let entry = NewEntry::Symlink(target);
-        self.respond(reply, |view| view.make_entry((node(parent), name), entry, caller(request)));
+        self.respond(reply, |view| view.make_entry((node(parent), name), entry, caller(req)));
     }
 
-    fn link(
-        &self,
-        request: &Request,
-        inode: INodeNo,
-        parent: INodeNo,
-        name: &OsStr,
-        reply: ReplyEntry,
-    ) {
-        let entry = NewEntry::HardLink(node(inode));
-        self.respond(reply, |view| view.make_entry((node(parent), name), entry, caller(request)));
+    fn link(&self, req: &Request, ino: INodeNo, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
+        let entry = NewEntry::HardLink(node(ino));
+        self.respond(reply, |view| view.make_entry((node(parent), name), entry, caller(req)));
     }
 
-    fn unlink(&self, request: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
-        let (name, caller) = (name.to_owned(), caller(request));
+    fn unlink(&self, req: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
+        let (name, caller) = (name.to_owned(), caller(req));
         self.respond_or_retry(reply, (caller, LeasePolicy::Wait), move |view| {
             view.unlink((node(parent), &name), caller)
         });
     }
 
-    fn rmdir(&self, request: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
-        let (name, caller) = (name.to_owned(), caller(request));
+    fn rmdir(&self, req: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
+        let (name, caller) = (name.to_owned(), caller(req));
         self.respond_or_retry(reply, (caller, LeasePolicy::Wait), move |view| {
             view.remove_folder((node(parent), &name), caller)
         });
@@ -280,7 +270,7 @@ impl Filesystem for FuseAdapter {
 
     fn rename(
         &self,
-        request: &Request,
+        req: &Request,
         parent: INodeNo,
         name: &OsStr,
         new_parent: INodeNo,
@@ -289,7 +279,7 @@ impl Filesystem for FuseAdapter {
         _: Option<Owner>,
         reply: ReplyEmpty,
     ) {
-        let (name, new_name, caller) = (name.to_owned(), new_name.to_owned(), caller(request));
+        let (name, new_name, caller) = (name.to_owned(), new_name.to_owned(), caller(req));
         let flags = fs::RenameFlags::from_bits_retain(flags.bits());
         self.respond_or_retry(reply, (caller, LeasePolicy::Wait), move |view| {
             view.rename((node(parent), &name), (node(new_parent), &new_name), flags, caller)
@@ -298,7 +288,7 @@ impl Filesystem for FuseAdapter {
 
     fn create(
         &self,
-        request: &Request,
+        req: &Request,
         parent: INodeNo,
         name: &OsStr,
         mode: u32,
@@ -309,7 +299,7 @@ impl Filesystem for FuseAdapter {
         reply: ReplyCreate,
     ) {
         let (name, mode) = (name.to_owned(), new_mode(mode, umask));
-        let (caller, flags) = (caller(request), open_flags(flags));
+        let (caller, flags) = (caller(req), open_flags(flags));
         self.respond_or_retry(reply, (caller, flags.into()), move |view| {
             view.create((node(parent), &name), mode, flags, caller)
         });
@@ -330,10 +320,10 @@ impl Filesystem for FuseAdapter {
         self.respond(reply, |view| view.create_tmpfile(node(parent), mode, flags));
     }
 
-    fn open(&self, request: &Request, inode: INodeNo, flags: OpenFlags, _: bool, reply: ReplyOpen) {
+    fn open(&self, req: &Request, ino: INodeNo, flags: OpenFlags, _: bool, reply: ReplyOpen) {
         self.pool.serve(|| {
-            let (caller, flags) = (caller(request), open_flags(flags.0));
-            let (node, page_cache) = (node(inode), self.page_cache.clone());
+            let (caller, flags) = (caller(req), open_flags(flags.0));
+            let (node, page_cache) = (node(ino), self.page_cache.clone());
             let open = move |view: &View| {
                 let opened = view.open(node, flags, caller)?;
                 if node.is_private() {
@@ -352,9 +342,9 @@ impl Filesystem for FuseAdapter {
 
     fn read(
         &self,
-        request: &Request,
-        inode: INodeNo,
-        file: FileHandle,
+        req: &Request,
+        ino: INodeNo,
+        fh: FileHandle,
         offset: u64,
         size: u32,
         _: OpenFlags,
@@ -362,25 +352,25 @@ impl Filesystem for FuseAdapter {
         reply: ReplyData,
     ) {
         self.pool.serve(|| {
-            let (file, size) = (self.view.file_handle(handle(file)), size as usize);
+            let (file, size) = (self.view.file_handle(handle(fh)), size as usize);
             let kind = ReadKind::of(lock_owner, offset, size);
             let Some(stream) = file.as_ref().ok().and_then(|file| file.clone().stream()) else {
                 return match file.and_then(|file| file.read(offset, size)) {
-                    Ok(bytes) if node(inode).is_private() => kind.send(reply, &bytes, size),
+                    Ok(bytes) if node(ino).is_private() => kind.send(reply, &bytes, size),
                     result => self.sender.send(reply, result),
                 };
             };
             let run = stream.run().clone();
             let reply = PendingReply::Read(reply, PendingRead { stream, offset, size, kind });
-            self.pending.send_when_ready(reply, run, caller(request));
+            self.pending.send_when_ready(reply, run, caller(req));
         });
     }
 
     fn write(
         &self,
-        request: &Request,
+        req: &Request,
         _: INodeNo,
-        file: FileHandle,
+        fh: FileHandle,
         offset: u64,
         bytes: &[u8],
         _: WriteFlags,
@@ -391,15 +381,12 @@ impl Filesystem for FuseAdapter {
         self.pool.serve(|| {
             // These are the flags that the file has now. The pages of a map come with none.
             let offset = (!open_flags(flags.0).contains(OFlags::APPEND)).then_some(offset);
-            match self
-                .view
-                .file_handle(handle(file))
-                .and_then(|file| file.write(WriteRequest { offset, bytes }))
-            {
+            let file = self.view.file_handle(handle(fh));
+            match file.and_then(|file| file.write(WriteRequest { offset, bytes })) {
                 Ok(WriteResponse { count, pending_run: None }) => reply.written(count as u32),
                 Ok(WriteResponse { count, pending_run: Some(run) }) => {
                     let reply = PendingReply::Command(reply, count as u32);
-                    self.pending.send_when_ready(reply, run, caller(request));
+                    self.pending.send_when_ready(reply, run, caller(req));
                 }
                 Err(error) => self.sender.send_error(reply, error),
             }
@@ -409,22 +396,22 @@ impl Filesystem for FuseAdapter {
     fn lseek(
         &self,
         _: &Request,
-        inode: INodeNo,
-        file: FileHandle,
+        ino: INodeNo,
+        fh: FileHandle,
         offset: i64,
         whence: i32,
         reply: ReplyLseek,
     ) {
         // The kernel sees to the other kinds itself.
         let region = if whence == libc::SEEK_DATA { SeekRegion::Data } else { SeekRegion::Hole };
-        self.respond(reply, |view| view.seek(node(inode), handle(file), offset as u64, region));
+        self.respond(reply, |view| view.seek(node(ino), handle(fh), offset as u64, region));
     }
 
     fn poll(
         &self,
         _: &Request,
         _: INodeNo,
-        file: FileHandle,
+        fh: FileHandle,
         notifier: PollNotifier,
         _: PollEvents,
         _: PollFlags,
@@ -433,46 +420,39 @@ impl Filesystem for FuseAdapter {
         self.pool.serve(|| {
             let mut ready = PollEvents::POLLOUT | PollEvents::POLLWRNORM;
             let waker = Box::new(move || drop(notifier.notify()));
-            if self.view.file_handle(handle(file)).ok().is_none_or(|file| file.is_readable(waker)) {
+            if self.view.file_handle(handle(fh)).ok().is_none_or(|file| file.is_readable(waker)) {
                 ready |= PollEvents::POLLIN | PollEvents::POLLRDNORM;
             }
             reply.poll(ready);
         });
     }
 
-    fn flush(
-        &self,
-        request: &Request,
-        _: INodeNo,
-        file: FileHandle,
-        _: LockOwner,
-        reply: ReplyEmpty,
-    ) {
-        self.respond(reply, |view| view.file_handle(handle(file))?.flush(caller(request)));
+    fn flush(&self, req: &Request, _: INodeNo, fh: FileHandle, _: LockOwner, reply: ReplyEmpty) {
+        self.respond(reply, |view| view.file_handle(handle(fh))?.flush(caller(req)));
     }
 
     fn release(
         &self,
         _: &Request,
-        inode: INodeNo,
-        file: FileHandle,
+        ino: INodeNo,
+        fh: FileHandle,
         _: OpenFlags,
         _: Option<LockOwner>,
         _: bool,
         reply: ReplyEmpty,
     ) {
-        self.respond(reply, |view| view.release(node(inode), handle(file)));
+        self.respond(reply, |view| view.release(node(ino), handle(fh)));
     }
 
-    fn fsync(&self, _: &Request, _: INodeNo, file: FileHandle, data_only: bool, reply: ReplyEmpty) {
-        self.respond(reply, |view| sync(view.file_handle(handle(file))?.backing_file(), data_only));
+    fn fsync(&self, _: &Request, _: INodeNo, fh: FileHandle, datasync: bool, reply: ReplyEmpty) {
+        self.respond(reply, |view| sync(view.file_handle(handle(fh))?.backing_file(), datasync));
     }
 
     fn fallocate(
         &self,
         _: &Request,
         _: INodeNo,
-        file: FileHandle,
+        fh: FileHandle,
         offset: u64,
         length: u64,
         mode: i32,
@@ -480,85 +460,58 @@ impl Filesystem for FuseAdapter {
     ) {
         let flags = FallocateFlags::from_bits_retain(mode as u32);
         self.respond(reply, |view| {
-            let file = view.file_handle(handle(file))?;
+            let file = view.file_handle(handle(fh))?;
             Ok(fs::fallocate(file.backing_file().ok_or(Errno::NOTSUP)?, flags, offset, length)?)
         });
     }
 
-    fn opendir(&self, request: &Request, inode: INodeNo, _: OpenFlags, reply: ReplyOpen) {
-        self.respond(reply, |view| view.open_folder(node(inode), caller(request)));
+    fn opendir(&self, req: &Request, ino: INodeNo, _: OpenFlags, reply: ReplyOpen) {
+        self.respond(reply, |view| view.open_folder(node(ino), caller(req)));
     }
 
     fn readdir(
         &self,
-        request: &Request,
-        inode: INodeNo,
-        file: FileHandle,
+        req: &Request,
+        ino: INodeNo,
+        fh: FileHandle,
         offset: u64,
         reply: ReplyDirectory,
     ) {
         self.respond(reply, |view| {
-            let entries = view.read_folder(node(inode), handle(file), offset, caller(request))?;
+            let entries = view.read_folder(node(ino), handle(fh), offset, caller(req))?;
             Ok((entries, offset))
         });
     }
 
-    fn releasedir(
-        &self,
-        _: &Request,
-        _: INodeNo,
-        file: FileHandle,
-        _: OpenFlags,
-        reply: ReplyEmpty,
-    ) {
-        self.respond(reply, |view| view.release_folder(handle(file)));
+    fn releasedir(&self, _: &Request, _: INodeNo, fh: FileHandle, _: OpenFlags, reply: ReplyEmpty) {
+        self.respond(reply, |view| view.release_folder(handle(fh)));
     }
 
-    fn fsyncdir(
-        &self,
-        _: &Request,
-        _: INodeNo,
-        file: FileHandle,
-        data_only: bool,
-        reply: ReplyEmpty,
-    ) {
-        self.respond(reply, |view| {
-            sync(view.folder_handle(handle(file))?.backing_file(), data_only)
-        });
+    fn fsyncdir(&self, _: &Request, _: INodeNo, fh: FileHandle, datasync: bool, reply: ReplyEmpty) {
+        self.respond(reply, |view| sync(view.folder_handle(handle(fh))?.backing_file(), datasync));
     }
 
     fn statfs(&self, _: &Request, _: INodeNo, reply: ReplyStatfs) {
         self.respond(reply, |view| view.statfs());
     }
 
-    fn access(&self, request: &Request, inode: INodeNo, mask: AccessFlags, reply: ReplyEmpty) {
+    fn access(&self, req: &Request, ino: INodeNo, mask: AccessFlags, reply: ReplyEmpty) {
         let access = Access::from_bits_truncate(mask.bits() as _);
-        self.respond(reply, |view| view.check_access(node(inode), access, caller(request)));
+        self.respond(reply, |view| view.check_access(node(ino), access, caller(req)));
     }
 
-    fn getxattr(
-        &self,
-        request: &Request,
-        inode: INodeNo,
-        name: &OsStr,
-        capacity: u32,
-        reply: ReplyXattr,
-    ) {
-        self.respond(reply, |view| {
-            Ok((view.get_xattr(node(inode), Some(name), caller(request))?, capacity))
-        });
+    fn getxattr(&self, req: &Request, ino: INodeNo, name: &OsStr, size: u32, reply: ReplyXattr) {
+        self.respond(reply, |view| Ok((view.get_xattr(node(ino), Some(name), caller(req))?, size)));
     }
 
-    fn listxattr(&self, request: &Request, inode: INodeNo, capacity: u32, reply: ReplyXattr) {
-        self.respond(reply, |view| {
-            Ok((view.get_xattr(node(inode), None, caller(request))?, capacity))
-        });
+    fn listxattr(&self, req: &Request, ino: INodeNo, size: u32, reply: ReplyXattr) {
+        self.respond(reply, |view| Ok((view.get_xattr(node(ino), None, caller(req))?, size)));
     }
 
     fn setxattr(
         &self,
-        request: &Request,
-        inode: INodeNo,
+        req: &Request,
+        ino: INodeNo,
         name: &OsStr,
         value: &[u8],
         flags: i32,
@@ -566,10 +519,10 @@ impl Filesystem for FuseAdapter {
         reply: ReplyEmpty,
     ) {
         let value = Some((value, XattrFlags::from_bits_retain(flags as u32)));
-        self.respond(reply, |view| view.set_xattr(node(inode), name, value, caller(request)));
+        self.respond(reply, |view| view.set_xattr(node(ino), name, value, caller(req)));
     }
 
-    fn removexattr(&self, request: &Request, inode: INodeNo, name: &OsStr, reply: ReplyEmpty) {
-        self.respond(reply, |view| view.set_xattr(node(inode), name, None, caller(request)));
+    fn removexattr(&self, req: &Request, ino: INodeNo, name: &OsStr, reply: ReplyEmpty) {
+        self.respond(reply, |view| view.set_xattr(node(ino), name, None, caller(req)));
     }
 }

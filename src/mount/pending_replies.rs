@@ -88,9 +88,7 @@ impl PendingReply {
     fn try_send(self, run: &Run) -> Option<Self> {
         match self {
             Self::Read(reply, read) => return read.try_send(reply),
-            Self::SeekEnd(_, ref stream, _) if !stream.is_complete() => {
-                return Some(self);
-            }
+            Self::SeekEnd(_, ref stream, _) if !stream.is_complete() => return Some(self),
             Self::SeekEnd(reply, _, attributes) => match attributes() {
                 Ok(attributes) => reply.send_value(attributes),
                 Err(error) => reply.error(Errno::from_i32(error.errno.raw_os_error())),
@@ -164,12 +162,8 @@ impl PendingReplies {
 
     pub fn send_when_ready(&self, reply: PendingReply, run: Arc<Run>, caller: Caller) {
         let Some(reply) = reply.try_send(&run) else { return };
-        let waiter = Arc::new(RunWaiter {
-            run,
-            caller,
-            since: Instant::now(),
-            reply: Mutex::new(Some(reply)),
-        });
+        let reply = Mutex::new(Some(reply));
+        let waiter = Arc::new(RunWaiter { run, caller, since: Instant::now(), reply });
         waiter.clone().progressed();
         self.poll_until_done(move || waiter.poll());
     }

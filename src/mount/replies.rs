@@ -1,8 +1,7 @@
 //! What the view gives, as the reply to each kind of request.
 
-use std::os::unix::ffi::OsStrExt;
-use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
 use fuser::{
     Errno, FileHandle, FopenFlags, Generation, INodeNo, ReplyAttr, ReplyCreate, ReplyData,
@@ -12,10 +11,13 @@ use fuser::{
 use parking_lot::Mutex;
 use rustix::fs::StatVfs;
 
-use super::convert::{self, ATTR_TTL, entry_ttl, file_attr};
+use super::convert::{self, file_attr};
 use crate::daemon::DaemonLog;
 use crate::disk::DirEntry;
-use crate::view::{Attributes, Error, HandleId, LookupEntry, OpenedHandle, Result};
+use crate::view::{Attributes, ENTRY_TTL, Error, HandleId, LookupEntry, OpenedHandle, Result};
+
+/// Attributes are never cached, so a change behind the mount shows at once.
+const ATTR_TTL: Duration = Duration::ZERO;
 
 pub trait ErrorReply {
     fn send_error(self, errno: Errno);
@@ -63,20 +65,10 @@ macro_rules! impl_error_reply {
     )*};
 }
 
-impl_error_reply!(
-    ReplyAttr,
-    ReplyCreate,
-    ReplyData,
-    ReplyDirectory,
-    ReplyEmpty,
-    ReplyEntry,
-    ReplyLseek,
-    ReplyOpen,
-    ReplyStatfs,
-    ReplyStatx,
-    ReplyWrite,
-    ReplyXattr
-);
+impl_error_reply! {
+    ReplyAttr, ReplyCreate, ReplyData, ReplyDirectory, ReplyEmpty, ReplyEntry, ReplyLseek,
+    ReplyOpen, ReplyStatfs, ReplyStatx, ReplyWrite, ReplyXattr
+}
 
 impl ValueReply<()> for ReplyEmpty {
     fn send_value(self, (): ()) {
@@ -87,7 +79,8 @@ impl ValueReply<()> for ReplyEmpty {
 impl ValueReply<LookupEntry> for ReplyEntry {
     fn send_value(self, entry: LookupEntry) {
         let (attributes, generation) = (file_attr(&entry.attributes), Generation(entry.generation));
-        self.entry_with_ttls(&ATTR_TTL, &entry_ttl(&entry), &attributes, generation);
+        let entry_ttl = if entry.is_cacheable { ENTRY_TTL } else { Duration::ZERO };
+        self.entry_with_ttls(&ATTR_TTL, &entry_ttl, &attributes, generation);
     }
 }
 
@@ -107,12 +100,6 @@ impl ValueReply<Attributes> for ReplyStatx {
 impl ValueReply<Vec<u8>> for ReplyData {
     fn send_value(self, bytes: Vec<u8>) {
         self.data(&bytes);
-    }
-}
-
-impl ValueReply<PathBuf> for ReplyData {
-    fn send_value(self, target: PathBuf) {
-        self.data(target.as_os_str().as_bytes());
     }
 }
 
@@ -157,11 +144,9 @@ impl ValueReply<(Vec<u8>, u32)> for ReplyXattr {
 /// With the number of entries that the caller has had.
 impl ValueReply<(Arc<[DirEntry]>, u64)> for ReplyDirectory {
     fn send_value(mut self, (entries, offset): (Arc<[DirEntry]>, u64)) {
-        for (index, DirEntry { name, kind, inode }) in
-            entries.iter().enumerate().skip(offset as usize)
-        {
-            let is_full =
-                self.add(INodeNo(*inode), index as u64 + 1, convert::file_type(*kind), name);
+        for (index, entry) in entries.iter().enumerate().skip(offset as usize) {
+            let kind = convert::file_type(entry.kind);
+            let is_full = self.add(INodeNo(entry.inode), index as u64 + 1, kind, &entry.name);
             if is_full {
                 break;
             }

@@ -8,7 +8,8 @@ use std::sync::{Arc, OnceLock};
 use std::thread::sleep;
 use std::time::Duration;
 
-use fuser::{Config, INodeNo, MountOption, Notifier, Session};
+use fuser::MountOption::{FSName, Subtype};
+use fuser::{Config, INodeNo, Notifier, Session};
 use rustix::fs::statfs;
 use rustix::io::Errno;
 
@@ -17,8 +18,7 @@ use super::filesystem::FuseAdapter;
 use super::notify::NotifyHelper;
 use super::notify::cache_invalidator::CacheInvalidator;
 use super::notify::queue::NotificationQueue;
-use super::page_cache::PageCache;
-use super::worker_pool::{FuseWorkerPool, THREADS};
+use super::worker_pool::THREADS;
 use crate::daemon::{self, Daemon, DaemonLimits, Polling, StartError};
 use crate::disk::{Dir, Meta, clear_umask, error_text};
 use crate::history::StateDir;
@@ -129,9 +129,8 @@ impl Mount {
         polling: Polling,
         quit: fn(),
     ) -> Result<Self, MountError> {
-        let no_fuse = |error| {
-            MountError::NoFuse(format!("cannot open {FUSE_DEVICE}: {}", error_text(&error)))
-        };
+        let no_fuse =
+            |err| MountError::NoFuse(format!("cannot open {FUSE_DEVICE}: {}", error_text(&err)));
         std::fs::File::options().read(true).write(true).open(FUSE_DEVICE).map_err(no_fuse)?;
         let state = StateDir::open();
         clear_umask();
@@ -147,14 +146,10 @@ impl Mount {
         let view = Arc::new(View::new(daemon.clone(), nodes, tracker.clone())?);
 
         let mut config = Config::default();
-        config.mount_options = vec![
-            MountOption::FSName(source_field(source)),
-            MountOption::Subtype(FS_SUBTYPE.into()),
-        ];
+        config.mount_options = vec![FSName(source_field(source)), Subtype(FS_SUBTYPE.into())];
         config.n_threads = Some(THREADS);
-        let (pool, page_cache) =
-            (Arc::new(FuseWorkerPool::default()), Arc::new(PageCache::default()));
-        let adapter = FuseAdapter::new(view.clone(), pool.clone(), page_cache.clone())?;
+        let adapter = FuseAdapter::new(view.clone())?;
+        let (pool, page_cache) = (adapter.pool.clone(), adapter.page_cache.clone());
         let session =
             Session::new(adapter, mountpoint, &config).map_err(MountError::from_session_error)?;
         pool.start(session.as_fd().try_clone_to_owned()?)?;
@@ -215,10 +210,8 @@ fn send_invalidations(notifier: &Notifier, invalidations: Receiver<Invalidation>
         let _ = match invalidation {
             Invalidation::Name(parent, name) => notifier.inval_entry(INodeNo(parent.0), &name),
             Invalidation::FolderName(parent, name) => {
-                let parent = INodeNo(parent.0);
-                notifier
-                    .expire_entry(parent, &name)
-                    .or_else(|_| notifier.inval_entry(parent, &name))
+                let dir = INodeNo(parent.0);
+                notifier.expire_entry(dir, &name).or_else(|_| notifier.inval_entry(dir, &name))
             }
             Invalidation::Contents(node) => notifier.inval_inode(INodeNo(node.0), 0, 0),
         };

@@ -108,8 +108,7 @@ impl FuseWorkerPool {
 
     fn has_request(&self) -> bool {
         self.device.get().is_some_and(|device| {
-            let no_wait = Timespec::default();
-            poll(&mut [PollFd::new(device, PollFlags::IN)], Some(&no_wait)) != Ok(0)
+            poll(&mut [PollFd::new(device, PollFlags::IN)], Some(&Timespec::default())) != Ok(0)
         })
     }
 

@@ -45,8 +45,8 @@ pub fn install_panic_hook() {
         true => default_hook(panic),
         false => {
             let thread = thread::current();
-            let (name, panic) =
-                (thread.name().unwrap_or("?"), panic.to_string().replace('\n', " "));
+            let name = thread.name().unwrap_or("?");
+            let panic = panic.to_string().replace('\n', " ");
             fail(&format!("its thread `{name}` {panic}; please report this, and start it again"))
         }
     }));

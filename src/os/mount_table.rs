@@ -82,7 +82,7 @@ pub fn all_mounts() -> io::Result<Vec<MountEntry>> {
 
 pub fn parse(line: &[u8]) -> Option<MountEntry> {
     let fields: Vec<_> = line.split(|&byte| byte == b' ').collect();
-    let [id, parent, device, _, mountpoint, .., b"-", kind, source, options] = *fields else {
+    let [id, parent, device, _, mountpoint, .., b"-", fs_type, source, options] = *fields else {
         return None;
     };
     let mut options = options.split(|&byte| byte == b',');
@@ -92,7 +92,7 @@ pub fn parse(line: &[u8]) -> Option<MountEntry> {
         device: parse_field(device)?,
         mountpoint: unescape(mountpoint),
         owner: options.find_map(|option| parse_field(option.strip_prefix(b"user_id=")?)),
-        fs_type: parse_field(kind)?,
+        fs_type: parse_field(fs_type)?,
         source: unescape(source),
     })
 }
@@ -105,10 +105,8 @@ fn parse_field<T: FromStr>(field: &[u8]) -> Option<T> {
 fn unescape(mut field: &[u8]) -> PathBuf {
     let mut path = Vec::new();
     while let Some((&first, rest)) = field.split_first() {
-        let octal = rest
-            .get(..3)
-            .filter(|_| first == b'\\')
-            .and_then(|digits| u8::from_str_radix(str::from_utf8(digits).ok()?, 8).ok());
+        let digits = rest.get(..3).filter(|_| first == b'\\');
+        let octal = digits.and_then(|code| u8::from_str_radix(str::from_utf8(code).ok()?, 8).ok());
         path.push(octal.unwrap_or(first));
         field = &rest[if octal.is_some() { 3 } else { 0 }..];
     }
@@ -121,14 +119,8 @@ pub fn resolve_symlinks(absolute: PathBuf) -> PathBuf {
         return absolute.components().collect();
     }
     let resolve = |ancestor: &Path| {
-        Some(
-            ancestor
-                .canonicalize()
-                .ok()?
-                .iter()
-                .chain(absolute.strip_prefix(ancestor).ok()?)
-                .collect(),
-        )
+        let resolved = ancestor.canonicalize().ok()?;
+        Some(resolved.iter().chain(absolute.strip_prefix(ancestor).ok()?).collect())
     };
     absolute.ancestors().find_map(resolve).unwrap_or(absolute)
 }
@@ -139,9 +131,8 @@ mod tests {
 
     #[test]
     fn parse_recognises_esofsd_mounts_and_unescapes_paths() {
-        let entry =
-            parse(br"9 1 0:52 / /a\040b\134c rw shared:3 - fuse.esofsd esofsd rw,user_id=7")
-                .unwrap();
+        let line = br"9 1 0:52 / /a\040b\134c rw shared:3 - fuse.esofsd esofsd rw,user_id=7";
+        let entry = parse(line).unwrap();
         assert_eq!((entry.mountpoint.to_str().unwrap(), entry.owner), (r"/a b\c", Some(7)));
         assert_eq!(entry.device.to_string(), "0:52");
         assert!(entry.is_ours());

@@ -2,6 +2,7 @@
 
 #![allow(unsafe_code)]
 
+use std::ffi::c_int;
 use std::mem::MaybeUninit;
 use std::os::fd::{AsRawFd, BorrowedFd};
 use std::{io, ptr};
@@ -14,7 +15,7 @@ pub struct BlockedSignals(libc::sigset_t);
 
 impl BlockedSignals {
     /// For this thread, and those that it starts from now on.
-    pub fn block(signals: &[libc::c_int]) -> Self {
+    pub fn block(signals: &[c_int]) -> Self {
         let mut set = MaybeUninit::uninit();
         // SAFETY: `sigemptyset` initialises the set, and the other calls only read or add to it.
         unsafe {
@@ -35,7 +36,7 @@ impl BlockedSignals {
 }
 
 /// As `nohup` leaves SIGHUP.
-pub fn is_signal_ignored(signal: libc::c_int) -> bool {
+pub fn is_signal_ignored(signal: c_int) -> bool {
     let mut action = MaybeUninit::<libc::sigaction>::zeroed();
     // SAFETY: with no new action this only fills in the old one, and all zeros is a valid value.
     unsafe {
@@ -48,18 +49,18 @@ pub const COLOUR_RESET: &[u8] = b"\x1b[0m";
 
 /// Has the signals that end or suspend a command write [`COLOUR_RESET`] to standard output first.
 pub fn reset_colour_on_signals() {
-    fn install(signal: libc::c_int) {
+    fn install(signal: c_int) {
         // SAFETY: the handler has the type that `signal` expects, and is safe at any moment.
         unsafe { libc::signal(signal, reset_and_reraise as *const () as libc::sighandler_t) };
     }
-    extern "C" fn reset_and_reraise(signal: libc::c_int) {
+    extern "C" fn reset_and_reraise(signal: c_int) {
         // SAFETY: all these calls are allowed in a signal handler, and get valid pointers.
         unsafe {
             libc::signal(signal, libc::SIG_DFL);
             libc::write(libc::STDOUT_FILENO, COLOUR_RESET.as_ptr().cast(), COLOUR_RESET.len());
             let mut set = std::mem::zeroed();
             libc::sigaddset(&mut set, signal);
-            libc::pthread_sigmask(libc::SIG_UNBLOCK, &set, std::ptr::null_mut());
+            libc::pthread_sigmask(libc::SIG_UNBLOCK, &set, ptr::null_mut());
             libc::raise(signal);
         }
         // Only a suspended command gets here, once it is continued.
@@ -85,11 +86,9 @@ pub fn session_of(thread: Pid) -> Option<Pid> {
 /// Whether any process has the file open for writing. The kernel refuses a read
 /// lease just then. `file` must be open read-only, and `None` means it cannot tell.
 pub fn has_writer(file: BorrowedFd) -> Option<bool> {
-    const F_SETSIG: libc::c_int = 10;
+    const F_SETSIG: c_int = 10;
     // SAFETY: these commands take an integer, and touch no memory of ours.
-    let fcntl = |command, argument: libc::c_int| unsafe {
-        libc::fcntl(file.as_raw_fd(), command, argument)
-    };
+    let fcntl = |command, arg: c_int| unsafe { libc::fcntl(file.as_raw_fd(), command, arg) };
     // A writer that arrives while we hold the lease raises a signal, so pick a harmless one.
     fcntl(F_SETSIG, libc::SIGURG);
     if fcntl(libc::F_SETLEASE, libc::F_RDLCK) == 0 {
@@ -109,15 +108,10 @@ pub fn set_marker_lock(file: BorrowedFd, byte: u32) {
 pub fn has_marker_lock(file: BorrowedFd, byte: u32) -> bool {
     // A lock on more than this byte is somebody else's business.
     lock_byte(file, libc::F_OFD_GETLK, libc::F_WRLCK, byte)
-        .is_some_and(|lock| libc::c_int::from(lock.l_type) == libc::F_RDLCK && lock.l_len == 1)
+        .is_some_and(|lock| c_int::from(lock.l_type) == libc::F_RDLCK && lock.l_len == 1)
 }
 
-fn lock_byte(
-    file: BorrowedFd,
-    command: libc::c_int,
-    kind: libc::c_int,
-    byte: u32,
-) -> Option<libc::flock> {
+fn lock_byte(file: BorrowedFd, command: c_int, kind: c_int, byte: u32) -> Option<libc::flock> {
     // SAFETY: all zeros is a valid `flock`.
     let mut lock: libc::flock = unsafe { MaybeUninit::zeroed().assume_init() };
     (lock.l_type, lock.l_start, lock.l_len) = (kind as _, byte as _, 1);

@@ -51,13 +51,9 @@ fn find_root(device: DeviceNumber, mountpoint: &mut PathBuf) -> Option<OwnedFd> 
 /// `None` unless it is our daemon's mount.
 fn open_mount(device: DeviceNumber, mountpoint: &Path) -> Option<OwnedFd> {
     // Where we may have a copy of the mount, the user's is never busy on our account.
-    let root = open_tree(
-        CWD,
-        mountpoint,
-        OpenTreeFlags::OPEN_TREE_CLONE | OpenTreeFlags::OPEN_TREE_CLOEXEC,
-    )
-    .or_else(|_| open(mountpoint, PATH_FLAGS, Mode::empty()))
-    .ok()?;
+    let flags = OpenTreeFlags::OPEN_TREE_CLONE | OpenTreeFlags::OPEN_TREE_CLOEXEC;
+    let cloned = open_tree(CWD, mountpoint, flags);
+    let root = cloned.or_else(|_| open(mountpoint, PATH_FLAGS, Mode::empty())).ok()?;
     let stat = cached_statx(&root).ok()?;
     let is_ours = DeviceNumber(stat.stx_dev_major, stat.stx_dev_minor) == device
         && getxattr(proc_fd_path(&root), HELPER_XATTR, &mut [0]).is_ok();
@@ -72,32 +68,20 @@ fn touch(root: &OwnedFd, path: &Path) -> io::Result<()> {
     let kind = Kind::from_raw_mode(mode);
     if matches!(kind, Kind::RegularFile | Kind::Directory) {
         // With both times it would be `IN_ATTRIB`.
-        let [last_access, last_modification] =
-            [UTIME_OMIT, UTIME_NOW].map(|tv_nsec| Timespec { tv_sec: 0, tv_nsec });
-        utimensat(
-            CWD,
-            proc_fd_path(&entry),
-            &Timestamps { last_access, last_modification },
-            AtFlags::empty(),
-        )?;
+        let at = |tv_nsec| Timespec { tv_sec: 0, tv_nsec };
+        let times = Timestamps { last_access: at(UTIME_OMIT), last_modification: at(UTIME_NOW) };
+        utimensat(CWD, proc_fd_path(&entry), &times, AtFlags::empty())?;
     }
     // Nobody could execute a file while we had it open for writing.
     if kind == Kind::RegularFile && mode & 0o111 == 0 {
-        open(
-            proc_fd_path(&entry),
-            OFlags::WRONLY | OFlags::NONBLOCK | OFlags::CLOEXEC,
-            Mode::empty(),
-        )?;
+        let flags = OFlags::WRONLY | OFlags::NONBLOCK | OFlags::CLOEXEC;
+        open(proc_fd_path(&entry), flags, Mode::empty())?;
     }
     Ok(())
 }
 
 /// With no request to the file system.
 fn cached_statx(entry: &OwnedFd) -> rustix::io::Result<Statx> {
-    statx(
-        entry,
-        "",
-        AtFlags::EMPTY_PATH | AtFlags::STATX_DONT_SYNC,
-        StatxFlags::TYPE | StatxFlags::MODE,
-    )
+    let flags = AtFlags::EMPTY_PATH | AtFlags::STATX_DONT_SYNC;
+    statx(entry, "", flags, StatxFlags::TYPE | StatxFlags::MODE)
 }

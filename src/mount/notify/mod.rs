@@ -92,19 +92,16 @@ impl NotifyHelper {
     fn spawn(&self) -> io::Result<HelperPipes> {
         // This still leads to our own code after an upgrade has replaced the file.
         let mut command = Command::new("/proc/self/exe");
-        command
-            .arg0(FS_SUBTYPE)
-            .args(["mount", "--herald", &self.mount.device.to_string()])
-            .arg(&self.mount.mountpoint);
+        let MountEntry { device, mountpoint, .. } = &self.mount;
+        command.arg0(FS_SUBTYPE).args(["mount", "--herald", &device.to_string()]).arg(mountpoint);
         // A group of its own keeps Ctrl-C and Ctrl-Z away from it.
         command.current_dir("/").process_group(0);
         let mut process =
             command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null()).spawn()?;
-        let stdio = process.stdin.take().zip(process.stdout.take());
+        let pipes = process.stdin.take().zip(process.stdout.take());
         self.replace_child(ChildState::Running(process));
-        stdio
-            .map(|(to, from)| HelperPipes(to, from))
-            .ok_or_else(|| io::ErrorKind::BrokenPipe.into())
+        let (stdin, stdout) = pipes.ok_or(io::ErrorKind::BrokenPipe)?;
+        Ok(HelperPipes(stdin, stdout))
     }
 
     fn replace_child(&self, next: ChildState) {
@@ -117,11 +114,8 @@ impl NotifyHelper {
         if let ChildState::Running(mut process) = previous {
             let _ = process.kill().and_then(|()| process.wait());
         }
-        self.view.notify.set_helper(if let ChildState::Running(process) = &*child {
-            Some(process.id())
-        } else {
-            None
-        });
+        let pid = if let ChildState::Running(helper) = &*child { Some(helper.id()) } else { None };
+        self.view.notify.set_helper(pid);
     }
 }
 

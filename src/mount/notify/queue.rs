@@ -46,12 +46,15 @@ struct NotifySchedule {
     backoff_until: Instant,
 }
 
-impl NotifySchedule {
-    fn new(now: Instant) -> Self {
-        let (due, queue, sent) = Default::default();
-        Self { start: now, due, queue, last_sent: sent, backoff_until: now }
+impl Default for NotifySchedule {
+    fn default() -> Self {
+        let start = Instant::now();
+        let (due, queue, last_sent) = Default::default();
+        Self { start, due, queue, last_sent, backoff_until: start }
     }
+}
 
+impl NotifySchedule {
     fn add(&mut self, target: NotifyTarget, urgency: Urgency, now: Instant) {
         let target = match target {
             NotifyTarget::Entry(path) if self.due.len() >= MAX_PENDING => {
@@ -65,10 +68,8 @@ impl NotifySchedule {
             Urgency::NextTick => now + 2 * TICK - Duration::from_nanos(into_tick as u64),
             Urgency::Soon => now + MIN_INTERVAL / 2,
         };
-        let due = self
-            .last_sent
-            .get(&target)
-            .map_or(requested, |&last| requested.max(last + MIN_INTERVAL));
+        let last_sent = self.last_sent.get(&target);
+        let due = last_sent.map_or(requested, |&last| requested.max(last + MIN_INTERVAL));
         if self.due.get(&target).is_some_and(|&earlier| earlier <= due) {
             return;
         }
@@ -99,18 +100,10 @@ impl NotifySchedule {
     }
 }
 
+#[derive(Default)]
 pub struct NotificationQueue {
     schedule: Mutex<NotifySchedule>,
     due_changed: Condvar,
-}
-
-impl Default for NotificationQueue {
-    fn default() -> Self {
-        Self {
-            schedule: Mutex::new(NotifySchedule::new(Instant::now())),
-            due_changed: Condvar::new(),
-        }
-    }
 }
 
 impl NotificationQueue {
@@ -138,20 +131,15 @@ impl NotificationQueue {
 
 #[cfg(test)]
 mod tests {
-    use std::time::{Duration, Instant};
-
-    use super::{MAX_PENDING, NotifySchedule, NotifyTarget, Urgency};
+    use super::*;
 
     /// Raises what `flood` gives in each of 1,000 milliseconds, and gives all alerts that come.
-    fn simulate_one_second(
-        names_at: impl Fn(u64) -> Vec<String>,
-    ) -> (Vec<NotifyTarget>, NotifySchedule) {
-        let start = Instant::now();
-        let mut schedule = NotifySchedule::new(start);
+    fn simulate_one_second(names: fn(u64) -> Vec<String>) -> (Vec<NotifyTarget>, NotifySchedule) {
+        let mut schedule = NotifySchedule::default();
         let mut sent = Vec::new();
         for millisecond in 0..1000 {
-            let now = start + Duration::from_millis(millisecond);
-            for name in names_at(millisecond) {
+            let now = schedule.start + Duration::from_millis(millisecond);
+            for name in names(millisecond) {
                 schedule.add(NotifyTarget::Entry(name.into()), Urgency::Now, now);
             }
             sent.extend(schedule.take_due(now));
@@ -167,8 +155,7 @@ mod tests {
 
     #[test]
     fn a_flood_of_names_has_a_bounded_rate_and_size() {
-        let names =
-            |millisecond| (0..100).map(|index| format!("d/{millisecond}-{index}")).collect();
+        let names = |ms| (0..100).map(|index| format!("d/{ms}-{index}")).collect();
         let (sent, schedule) = simulate_one_second(names);
         assert_eq!(sent.len(), 20 * 64);
         assert!(schedule.due.len() <= MAX_PENDING + 1);

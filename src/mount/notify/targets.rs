@@ -86,9 +86,8 @@ impl TouchResolver {
         }
         let former = table.former_files(&name).into_iter().map(NotifyTouch::Node);
         let is_file = entry.is_some_and(|entry| entry.kind == Kind::RegularFile);
-        Some(
-            former.chain([NotifyTouch::Path(if is_file { path } else { folder }.into())]).collect(),
-        )
+        let touched = if is_file { path } else { folder };
+        Some(former.chain([NotifyTouch::Path(touched.into())]).collect())
     }
 
     /// When a program goes, `out` may come to stand for another, with no run to tell of it.
@@ -105,22 +104,20 @@ impl TouchResolver {
 
     fn resolve_out(&self, program: &ProgramPath) -> Option<Vec<NotifyTouch>> {
         let folder = self.backing.nodes.lock().at_path(&program.folder)?;
-        let file_scope =
-            program.program.file().map(|file| ProgramScope { folder, file: Some(file.into()) });
-        let mut scopes: Vec<_> =
-            [ProgramScope { folder, file: None }].into_iter().chain(file_scope).collect();
+        let mut scopes = vec![ProgramScope { folder, file: None }];
+        if let Some(file) = program.program.file() {
+            scopes.push(ProgramScope { folder, file: Some(file.into()) });
+        }
         scopes.retain(|scope| self.may_be_watched(scope));
-        scopes.retain(|scope| {
-            scope.file.is_some()
-                || self.backing.daemon.current(&program.folder).as_ref() == Some(program)
-        });
+        let is_current = || self.backing.daemon.current(&program.folder).as_ref() == Some(program);
+        scopes.retain(|scope| scope.file.is_some() || is_current());
         if scopes.first()?.file.is_none() {
             self.backing.nodes.lock().real(folder)?.last_notified = Some(program.program.clone());
         }
         // A watcher opens what has changed, which counts as asking for it.
-        let has_result = self.backing.daemon.is_safe_to_reload(program);
+        let can_reload = self.backing.daemon.is_safe_to_reload(program);
         let files = [OutFile::Stdout, OutFile::Stderr, OutFile::Exit, OutFile::Vars];
-        let files = files.into_iter().filter(|_| has_result).chain([OutFile::Status, OutFile::Log]);
+        let files = files.into_iter().filter(|_| can_reload).chain([OutFile::Status, OutFile::Log]);
         let mut touches = Vec::new();
         for file in files {
             for scope in &scopes {
