@@ -1,4 +1,4 @@
-//! What the targets in tests/fuzz call. Only `cargo fuzz` builds this.
+//! Entry points for the fuzz targets in tests/fuzz. Only `cargo fuzz` builds this module.
 
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
@@ -16,7 +16,7 @@ pub fn language(name: &str, bytes: &[u8]) {
     exercise(language, bytes, options);
 }
 
-/// Takes `bytes` as a name, and as a file whose lines become names and are edited.
+/// Parses `bytes` as a line's file name, then as a text whose lines become names and are edited.
 pub fn line_names(bytes: &[u8]) {
     let _ = LineName::parse(OsStr::from_bytes(bytes));
     let Some(lines) = TextLines::parse(bytes) else { return };

@@ -1,7 +1,6 @@
 //! esofsd makes a folder a live programming environment for five esoteric languages.
 //!
-//! The product is the `esofsd` command, and this library offers nothing but its
-//! entry point. docs/architecture.md explains the layers.
+//! This library exports only the entry point of the `esofsd` command. See docs/architecture.md.
 
 mod catalog;
 mod cli;

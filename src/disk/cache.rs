@@ -1,4 +1,4 @@
-//! Results worked out from a file, kept for as long as the file stays the same.
+//! A cache of values computed from files, each valid until its file changes.
 
 use std::collections::HashMap;
 use std::convert::Infallible;
@@ -7,7 +7,7 @@ use parking_lot::Mutex;
 
 use super::{FileId, FileStamp};
 
-/// It relies on no notification, so it is right even where nothing is watched.
+/// Entries are validated by stamp, not by events, so the cache is correct in unwatched folders too.
 pub struct StampCache<T> {
     capacity: usize,
     entries: Mutex<HashMap<FileId, (FileStamp, T)>>,
@@ -18,13 +18,13 @@ impl<T: Clone> StampCache<T> {
         Self { capacity, entries: Mutex::default() }
     }
 
-    /// The result for the file that has `stamp` now.
+    /// Returns the value for the file whose current stamp is `stamp`, computing it if necessary.
     pub fn get(&self, stamp: FileStamp, compute: impl FnOnce() -> T) -> T {
         let Ok(value) = self.try_get(stamp, || Ok::<T, Infallible>(compute()));
         value
     }
 
-    /// The same, for work that can fail for reasons other than the file. No failure is kept.
+    /// Like [`Self::get`]. Errors are not cached, since their cause may be unrelated to the file.
     pub fn try_get<E>(
         &self,
         stamp: FileStamp,

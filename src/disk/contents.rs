@@ -1,4 +1,4 @@
-//! Reading and copying a file of any size: a piece at a time, and with its holes left as holes.
+//! Hashing and copying files of any size in chunks, preserving holes.
 
 use std::fs::File;
 use std::io;
@@ -12,15 +12,13 @@ use super::Digest;
 const CHUNK_BYTES: u64 = 256 << 10;
 const BLOCK_SIZE: usize = 4096;
 
-/// Is asked before each piece, with the number of bytes that are about to be stored. An error ends
-/// the work.
+/// Called before each chunk with the number of bytes about to be written. An error aborts the work.
 pub type ProgressFn<'a> = &'a mut dyn FnMut(u64) -> io::Result<()>;
 
 pub fn no_progress(_: u64) -> io::Result<()> {
     Ok(())
 }
 
-/// The bytes of `file` from `start` to `end`.
 #[derive(Clone, Copy)]
 pub struct FileRange<'a> {
     pub file: &'a File,
@@ -37,7 +35,7 @@ impl<'a> FileRange<'a> {
         self.scan(|_, _| progress(0))
     }
 
-    /// Makes them the end of `target`, from `offset` on.
+    /// Copies the range to `target` at `offset`, and truncates `target` at the end of the copy.
     pub fn copy_to(self, target: &File, offset: u64, progress: ProgressFn) -> io::Result<Digest> {
         let digest = self.scan(|at, chunk| {
             progress(chunk.len() as u64)?;
@@ -46,8 +44,8 @@ impl<'a> FileRange<'a> {
         target.set_len(offset + self.end - self.start).map(|()| digest)
     }
 
-    /// Shows `see` each piece that is no hole, with its distance from the start. If the file has
-    /// shrunk, the rest counts as zeros.
+    /// Calls `visit` with each data chunk and its offset in the range, skipping holes, and returns
+    /// the range's digest. If the file has shrunk, the missing part counts as zeros.
     fn scan(self, mut visit: impl FnMut(u64, &[u8]) -> io::Result<()>) -> io::Result<Digest> {
         let (mut digest, mut at) = (Digest::EMPTY, self.start);
         let mut buffer = vec![0; CHUNK_BYTES.min(self.end - at) as usize];
@@ -77,7 +75,7 @@ impl<'a> FileRange<'a> {
     }
 }
 
-/// Not every file system tells where its holes are, so any block of zeros is left as one.
+/// Leaves every block of zeros as a hole, because not every file system reports its holes.
 fn write_sparse(target: &File, mut offset: u64, mut bytes: &[u8]) -> io::Result<()> {
     let is_zero = |block: &[u8]| block.iter().all(|&byte| byte == 0);
     while !bytes.is_empty() {

@@ -1,4 +1,4 @@
-//! Telling two contents apart without keeping either.
+//! A hash for comparing file contents without storing them.
 
 use std::fmt;
 
@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 const FNV_PRIME: u64 = 0x100_0000_01b3;
 
-/// 64-bit FNV-1a. The history stores these, so the function cannot change.
+/// 64-bit FNV-1a. Digests are stored in the history, so the algorithm must not change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Digest(u64);
 
@@ -17,13 +17,13 @@ impl Digest {
         Self::EMPTY.update(bytes)
     }
 
-    /// The digest of the same contents with `bytes` appended.
+    /// Returns the digest of the same contents with `bytes` appended.
     pub fn update(self, bytes: &[u8]) -> Self {
         let step = |hash: u64, &byte: &u8| (hash ^ u64::from(byte)).wrapping_mul(FNV_PRIME);
         Self(bytes.iter().fold(self.0, step))
     }
 
-    /// The same for `count` zeros, each of which only multiplies.
+    /// Appends `count` zero bytes in O(log `count`): each only multiplies the hash by the prime.
     pub(super) fn update_zeros(self, mut count: u64) -> Self {
         let (mut hash, mut factor) = (self.0, FNV_PRIME);
         while count > 0 {
@@ -35,7 +35,6 @@ impl Digest {
         Self(hash)
     }
 
-    /// A number below `bound` that depends on all of it.
     pub(super) fn modulo(self, bound: u64) -> u64 {
         self.0 % bound
     }

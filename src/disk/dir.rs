@@ -1,4 +1,4 @@
-//! An open folder.
+//! An open folder with operations relative to it, and helpers for paths.
 
 use std::ffi::{OsStr, OsString};
 use std::fs::File;
@@ -33,13 +33,13 @@ pub struct DirEntry {
 }
 
 impl Dir {
-    /// The one call that resolves a path in the usual way.
+    /// Unlike the other methods, this resolves `path` normally and follows symlinks.
     pub fn open(path: &Path) -> io::Result<Self> {
         let path = if path.as_os_str().is_empty() { Path::new(".") } else { path };
         Ok(rustix::fs::open(path, DIR_FLAGS, Mode::empty())?.into())
     }
 
-    /// The folder at `path`, which has only plain names and no symlinks.
+    /// Opens the subfolder at `path`, which must contain only plain names and no symlinks.
     pub fn open_dir(&self, path: impl AsRef<Path>) -> io::Result<Self> {
         let path = path.as_ref();
         if path.as_os_str().is_empty() {
@@ -47,7 +47,7 @@ impl Dir {
         }
         let resolve = ResolveFlags::BENEATH | ResolveFlags::NO_SYMLINKS;
         match openat2(self, path, DIR_FLAGS, Mode::empty(), resolve) {
-            // An old kernel, a container's filter, or a path past PATH_MAX.
+            // Fall back for an old kernel, a container's seccomp filter, or a path over PATH_MAX.
             Err(Errno::NOSYS | Errno::PERM | Errno::NAMETOOLONG) => {
                 path.iter().try_fold(self.clone(), |dir, name| {
                     Ok(openat(&dir, name, DIR_FLAGS | OFlags::NOFOLLOW, Mode::empty())?.into())
@@ -58,7 +58,7 @@ impl Dir {
         }
     }
 
-    /// The private subfolder `name`, made if it is missing.
+    /// Opens the subfolder `name`, creating it with mode 0700 if it is missing.
     pub fn ensure_private_dir(&self, name: &str) -> io::Result<Self> {
         match mkdirat(self, name, Mode::RWXU) {
             Ok(()) | Err(Errno::EXIST) => self.open_dir(name),
@@ -66,7 +66,7 @@ impl Dir {
         }
     }
 
-    /// As [`Self::descend`], but it makes the folders that are missing.
+    /// Like [`Self::open_dir`], but creates any missing folders.
     pub fn create_dir_all(&self, path: &Path) -> io::Result<Self> {
         path.iter().try_fold(self.clone(), |dir, name| {
             match mkdirat(&dir, name, Mode::from_raw_mode(0o777)) {
@@ -76,13 +76,13 @@ impl Dir {
         })
     }
 
-    /// Its absolute path now, however it has been moved. `None` once it has been removed.
+    /// Returns the folder's absolute path, even after a move, or `None` if it has been removed.
     pub fn current_path(&self) -> Option<PathBuf> {
         let path = std::fs::read_link(proc_fd_path(self)).ok().filter(|path| path.is_absolute())?;
         (Meta::of(self).ok()?.links > 0).then_some(path)
     }
 
-    /// `None` if there is nothing at `path`. The empty path is this folder.
+    /// Returns `None` if nothing exists at `path`. The empty path means this folder.
     pub fn try_stat(&self, path: impl AsRef<Path>) -> io::Result<Option<Meta>> {
         let (folder, name) = split_path(path.as_ref());
         match self.open_dir(folder).and_then(|dir| Meta::at(&dir, name)) {
@@ -91,15 +91,15 @@ impl Dir {
         }
     }
 
-    /// As [`Self::meta`], for callers to whom an entry that cannot be reached is not there.
+    /// Like [`Self::try_stat`], but treats any error as a missing entry.
     pub fn stat(&self, path: impl AsRef<Path>) -> Option<Meta> {
         self.try_stat(path).ok().flatten()
     }
 
-    /// The mode to make an entry here with. A default ACL takes the place of the umask.
+    /// Returns the mode for a new entry in this folder. A default ACL overrides the umask.
     pub fn apply_umask(&self, mode: Mode, umask: Mode) -> Mode {
         let has_default_acl = || {
-            // Any ACL is too long for this, but has been found then.
+            // No ACL fits in one byte, so `ERANGE` means that one exists.
             let result = getxattr(proc_fd_path(self), "system.posix_acl_default", &mut [0]);
             result == Err(Errno::RANGE)
         };
@@ -108,13 +108,13 @@ impl Dir {
 
     pub fn id(&self) -> Option<FolderId> {
         let id = FolderId::from(&Meta::of(self).ok()?);
-        // overlayfs gives a folder a new birth time when it is first written. It has no block device.
+        // overlayfs changes a folder's birth time on its first write. Its major device number is 0.
         let is_overlay = major(id.inode.device) == 0
             && fstatfs(self).is_ok_and(|disk| disk.f_type == libc::OVERLAYFS_SUPER_MAGIC as FsWord);
         Some(FolderId { btime: id.btime.filter(|_| !is_overlay), ..id })
     }
 
-    /// Never follows a symlink, and never waits for a FIFO.
+    /// Never follows a symlink, and never blocks on a FIFO.
     pub fn open_file(&self, path: impl AsRef<Path>, flags: OFlags, mode: Mode) -> io::Result<File> {
         let (folder, name) = split_path(path.as_ref());
         let name = if name.is_empty() { OsStr::new(".") } else { name };
@@ -150,13 +150,13 @@ impl Dir {
         Ok(unlinkat(self, name.as_ref(), AtFlags::empty())?)
     }
 
-    /// Makes its entries outlast a power cut. Syncing a file does not do that for its name.
+    /// Makes the folder's entries survive a power cut. Syncing a file does not persist its name.
     pub fn sync(&self) -> io::Result<()> {
         let folder = self.open_file("", OFlags::RDONLY | OFlags::DIRECTORY, Mode::empty())?;
         ignore_unsupported(folder.sync_all())
     }
 
-    /// Shows `visit` each entry of the folder at `path`, until it has seen enough.
+    /// Calls `visit` for each entry of the folder at `path`, until it returns `Break`.
     pub fn scan(
         &self,
         path: impl AsRef<Path>,
@@ -200,7 +200,7 @@ fn ignore_unsupported(synced: io::Result<()>) -> io::Result<()> {
     }
 }
 
-/// As [`Dir::scan`], for a folder that is open for reading.
+/// Like [`Dir::scan`], for a folder that is already open for reading.
 pub fn scan_fd(dir: &File, mut visit: impl FnMut(DirEntry) -> ControlFlow<()>) -> io::Result<()> {
     let mut buffer = [MaybeUninit::uninit(); 8192];
     let mut entries = RawDir::new(dir, &mut buffer);
@@ -218,15 +218,15 @@ pub fn scan_fd(dir: &File, mut visit: impl FnMut(DirEntry) -> ControlFlow<()>) -
     Ok(())
 }
 
-/// A path to this very entry, even if it has lost its name or something is mounted over it.
-/// Never canonicalize it.
+/// Returns a path to `fd`'s file that works even if it is unlinked or covered by a mount. Never
+/// canonicalize the result.
 pub fn proc_fd_path(fd: &impl AsFd) -> PathBuf {
     format!("/proc/self/fd/{}", fd.as_fd().as_raw_fd()).into()
 }
 
-/// A relative path's folder and last name. Either may be empty.
+/// Splits a relative path into its parent and file name. Either may be empty.
 pub fn split_path(path: &Path) -> (&Path, &OsStr) {
-    // Most are one plain name, which needs no parsing.
+    // Fast path: most paths are a single plain name, which needs no parsing.
     let bytes = path.as_os_str().as_bytes();
     if !bytes.contains(&b'/') && !bytes.starts_with(b".") {
         return (Path::new(""), path.as_os_str());
@@ -234,12 +234,11 @@ pub fn split_path(path: &Path) -> (&Path, &OsStr) {
     (path.parent().unwrap_or(path), path.file_name().unwrap_or_default())
 }
 
-/// Where `path` is once the folder `from` above it has become `to`.
+/// Returns the new location of `path` after its ancestor `from` has been renamed to `to`.
 pub fn rebase_path(path: &Path, from: &Path, to: &Path) -> PathBuf {
     to.iter().chain(path.iter().skip(from.iter().count())).collect()
 }
 
-/// Whether one of the paths is the other, or lies below it.
 pub fn paths_overlap(left: &Path, right: &Path) -> bool {
     left.starts_with(right) || right.starts_with(left)
 }
@@ -248,7 +247,7 @@ pub fn is_hidden(name: &OsStr) -> bool {
     name.as_bytes().starts_with(b".")
 }
 
-/// An error in words, without the number that means nothing to a user.
+/// Formats an error for users, without the "(os error N)" suffix.
 pub fn error_text(error: &io::Error) -> String {
     let text = error.to_string();
     printable(text.split(" (os error").next().unwrap_or(&text)).into_owned()

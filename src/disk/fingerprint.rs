@@ -1,8 +1,8 @@
-//! Telling whether a file still holds the bytes that were read from it.
+//! Detecting whether a file still has the contents that were read from it.
 //!
-//! Times can lie. Two writes within one tick of the clock leave the same, and a write to a page
-//! that is already mapped leaves none. So the bytes decide, and times only spare a large file
-//! from being read again when neither can have happened.
+//! Timestamps are unreliable: two writes in one clock tick get the same time, and a write to an
+//! already mapped page updates none. So contents are compared, and timestamps only avoid rereading
+//! a large file when neither case is possible.
 
 use std::fs::File;
 use std::io;
@@ -12,14 +12,14 @@ use super::{
     Digest, Dir, FileRange, FileStamp, Meta, ProgressFn, has_mtime_tag, has_writer, no_progress,
 };
 
-/// Up to this size a file is simply read, since asking for its writers can disturb one of them.
+/// Files up to this size are always reread, because probing for writers can disturb a writer.
 const MAX_ALWAYS_READ_BYTES: u64 = 256 << 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum CompareBy {
-    /// Enough for a listing or a status. It misses only writes through a map.
+    /// Sufficient for a listing or a status. It misses only writes through a memory map.
     Stamp,
-    /// For output.
+    /// Required before serving a run's output.
     Contents,
 }
 
@@ -30,18 +30,18 @@ pub struct Fingerprint {
     trust: StampTrust,
 }
 
-/// What the stamp says about later writes.
+/// How reliably a later write would change the stamp.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum StampTrust {
     Untrusted,
-    /// Any but those through a map will change it.
+    /// Any write will change the stamp, except one through a memory map.
     Stable,
-    /// The file is large, and had no map either.
+    /// The stamp is stable, and the file is large and had no writers or shared maps.
     StableNoWriters,
 }
 
 impl StampTrust {
-    /// A shared map counts as a writer, even once its descriptor is closed.
+    /// A shared memory map counts as a writer, even after its descriptor is closed.
     fn of(file: &File, stamp: FileStamp) -> Self {
         if !stamp.is_stable() {
             Self::Untrusted
@@ -54,7 +54,7 @@ impl StampTrust {
 }
 
 impl Fingerprint {
-    /// Of a file that has just been written.
+    /// For a file that has just been written, so its stamp cannot be trusted yet.
     pub fn new(stamp: FileStamp, digest: Digest) -> Self {
         Self { stamp, digest, trust: StampTrust::Untrusted }
     }
@@ -64,7 +64,7 @@ impl Fingerprint {
         Self::read(&file, meta.stamp, &mut no_progress)
     }
 
-    /// Of `file`, which has `stamp`, and which `read` reads whole.
+    /// Fingerprints `file`, whose stamp is `stamp`. `read` must return the whole file's digest.
     pub fn read_with<E>(
         file: &File,
         stamp: FileStamp,
@@ -74,13 +74,12 @@ impl Fingerprint {
         Ok(Self { stamp, digest: read()?, trust })
     }
 
-    /// Reads the whole file.
     pub fn read(file: &File, stamp: FileStamp, progress: ProgressFn) -> io::Result<Self> {
         Self::read_with(file, stamp, || FileRange::whole(file, stamp.size).digest(progress))
     }
 
-    /// Whether `file` still has these bytes, for one who is about to destroy it. They are read only
-    /// if a write could have left its time as it was.
+    /// Whether `file` is unchanged, as a check before replacing or removing it. The contents are
+    /// read only if a write could have left the mtime the same.
     pub fn matches(&self, file: &File, progress: ProgressFn) -> io::Result<bool> {
         let stamp = Meta::of(file)?.stamp;
         if stamp.without_ctime() != self.stamp.without_ctime() {
@@ -91,17 +90,17 @@ impl Fingerprint {
         Ok(is_mtime_reliable || FileRange::whole(file, stamp.size).digest(progress)? == self.digest)
     }
 
-    /// Whether a file with `stamp` is unchanged, unless it was written through a map.
+    /// Whether `stamp` proves that the file is unchanged, apart from writes through a memory map.
     pub fn is_unchanged_at(&self, stamp: FileStamp) -> bool {
         self.trust != StampTrust::Untrusted && self.stamp == stamp
     }
 
-    /// Makes the next comparison read the bytes.
+    /// Forces the next comparison to read the contents.
     pub fn distrust_stamp(&mut self) {
         self.trust = StampTrust::Untrusted;
     }
 
-    /// The file's present fingerprint, if it has the same bytes.
+    /// Returns the file's current fingerprint if its contents are unchanged.
     pub fn revalidate(&self, dir: &Dir, path: &Path) -> io::Result<Option<Self>> {
         let (file, Meta { stamp, .. }) = dir.open_regular(path)?;
         if stamp.size != self.stamp.size {

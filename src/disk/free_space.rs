@@ -1,4 +1,4 @@
-//! The last of a disk, which runs and the history leave alone whatever the settings say.
+//! The reserve of free disk space that runs and the history never use, regardless of settings.
 
 use std::io;
 use std::os::fd::AsFd;
@@ -9,21 +9,21 @@ use super::ProgressFn;
 
 const MAX_RESERVE_BYTES: u64 = 256 << 20;
 
-/// Fails unless the disk that holds `entry` can take `bytes` more and still keep its reserve.
+/// Fails if writing `bytes` more to the disk that holds `fd` would use up part of the reserve.
 pub fn check_free_space(fd: impl AsFd, bytes: u64) -> io::Result<()> {
-    let cause = "No space left on the disk but its last 5% or 256 MiB, which esofsd leaves alone";
+    let cause = "No space left on the disk, except the last 5% or 256 MiB, which esofsd keeps free";
     space_shortfall(fd, bytes)
         .map_or(Ok(()), |_| Err(io::Error::new(io::ErrorKind::StorageFull, cause)))
 }
 
-/// `pace`, for work that stores bytes on the disk that holds `entry`.
+/// Wraps `progress` so that it first checks the free space on the disk that holds `fd`.
 pub fn with_space_check(fd: impl AsFd, progress: ProgressFn) -> impl FnMut(u64) -> io::Result<()> {
     move |bytes| check_free_space(&fd, bytes).and_then(|()| progress(bytes))
 }
 
-/// How much would have to be freed for that, if anything.
+/// Returns how much must be freed, if anything, to write `bytes` and still keep the reserve.
 pub fn space_shortfall(fd: impl AsFd, bytes: u64) -> Option<u64> {
-    // Some file systems give no figures, and one that is read-only has a better reason to refuse.
+    // Some file systems report no sizes, and a read-only one fails the write with a clearer error.
     let has_reserve =
         |disk: &StatVfs| disk.f_blocks > 0 && !disk.f_flag.contains(StatVfsMountFlags::RDONLY);
     let disk = fstatvfs(fd).ok().filter(has_reserve)?;

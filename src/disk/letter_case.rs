@@ -1,4 +1,4 @@
-//! Names on a disk that ignores letter case.
+//! File names on case-insensitive file systems.
 
 use std::ffi::{OsStr, OsString};
 use std::ops::ControlFlow;
@@ -12,7 +12,7 @@ pub fn differ_only_in_case(left: &OsStr, right: &OsStr) -> bool {
 }
 
 impl Dir {
-    /// The name that the entry `name` is listed by.
+    /// Returns `name` in the letter case that the folder's listing uses.
     pub fn actual_name(&self, name: &OsStr) -> OsString {
         let mut actual_name = name.to_owned();
         if in_other_case(name).is_some_and(|other| self.stat(other).is_some()) {
@@ -29,7 +29,7 @@ impl Dir {
         actual_name
     }
 
-    /// The same, for each name on the way.
+    /// Applies [`Self::actual_name`] to each component of `path`.
     pub fn actual_path(&self, path: &Path) -> PathBuf {
         path.iter().fold(PathBuf::new(), |parent, name| {
             let dir = self.open_dir(&parent);
@@ -37,7 +37,7 @@ impl Dir {
         })
     }
 
-    /// `None` if no name here has a letter to try it with.
+    /// Returns `None` if no entry's name has an ASCII letter to test with.
     pub fn ignores_case(&self) -> Option<bool> {
         let entries = self.entries("").ok()?;
         let other = entries.iter().find_map(|entry| in_other_case(&entry.name))?;

@@ -1,4 +1,4 @@
-//! What the file system says about an entry.
+//! File metadata from `statx`, and the IDs and stamps derived from it.
 
 use std::io;
 use std::os::fd::AsFd;
@@ -15,7 +15,7 @@ pub struct FileId {
     pub inode: u64,
 }
 
-/// Tells one folder from another over time. A new folder may get a removed one's inode number at once.
+/// Identifies a folder over time. Includes the birth time, as inode numbers can be reused at once.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct FolderId {
     pub inode: FileId,
@@ -28,7 +28,7 @@ impl From<&Meta> for FolderId {
     }
 }
 
-/// Enough to notice that an entry has changed.
+/// The metadata that is compared to detect that an entry has changed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct FileStamp {
     pub id: FileId,
@@ -38,18 +38,18 @@ pub struct FileStamp {
 }
 
 impl FileStamp {
-    /// A `touch` sets both times at once, and a `chmod` only one.
+    /// `touch` sets the mtime and ctime together, whereas `chmod` sets only the ctime.
     pub fn looks_touched(&self) -> bool {
         self.mtime == self.ctime
     }
 
-    /// Without the time that a `chmod`, a new link or a rename alters.
+    /// Ignores the ctime, which also changes on a `chmod`, a new link or a rename.
     pub fn without_ctime(self) -> Self {
         Self { ctime: self.mtime, ..self }
     }
 
-    /// Whether any later change is sure to give another stamp. One within the same
-    /// tick of the file system's clock would not. Ask this before reading the contents.
+    /// Whether any later change is certain to alter the stamp. A change within the same tick of the
+    /// file system's clock would not. Call this before reading the contents.
     pub fn is_stable(&self) -> bool {
         let since_epoch = self.ctime.duration_since(UNIX_EPOCH);
         let has_whole_seconds = since_epoch.is_ok_and(|time| time.subsec_nanos() == 0);
@@ -78,7 +78,7 @@ impl Meta {
         Self::at(file, "")
     }
 
-    /// The bytes that it takes to copy, which are fewer than its size if it has holes.
+    /// The number of bytes that a copy needs, which is less than the size for a sparse file.
     pub fn allocated_bytes(&self) -> u64 {
         self.stamp.size.min(self.blocks.saturating_mul(512))
     }
@@ -114,7 +114,7 @@ impl From<Statx> for Meta {
     }
 }
 
-/// Now, by the coarse clock that file times come from. No later change has an earlier time.
+/// Reads the coarse clock used for file times. No later change can have an earlier timestamp.
 pub fn coarse_now() -> SystemTime {
     UNIX_EPOCH + clock_gettime(ClockId::RealtimeCoarse).try_into().unwrap_or(Duration::ZERO)
 }

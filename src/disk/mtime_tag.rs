@@ -1,8 +1,8 @@
-//! Telling a text that a run has written from a person's, by its modification time.
+//! Distinguishes a file written by a run from one written by a user, by a tag in its mtime.
 //!
-//! A run gives each file a time whose last six digits follow from the file's bytes. Any later write
-//! spoils that, and a move or a crash does not. One in a million of other files has it by chance,
-//! and a disk that keeps no nanoseconds loses it.
+//! A run sets the last six digits of the mtime from the file's digest. The tag survives a move or a
+//! crash, but not a later write. One in a million other files matches by chance, and a file system
+//! without nanosecond timestamps loses the tag.
 
 use std::time::{Duration, SystemTime};
 
@@ -10,7 +10,7 @@ use super::{Digest, FileStamp};
 
 const NANOS_PER_MILLI: u64 = 1_000_000;
 
-/// Now, to within a millisecond, for a file with these bytes.
+/// Returns the current time, to within a millisecond, tagged for contents with this digest.
 pub fn tagged_mtime(digest: Digest) -> SystemTime {
     tag_time(SystemTime::now(), digest)
 }
@@ -22,7 +22,7 @@ pub fn has_mtime_tag(stamp: FileStamp, digest: Digest) -> bool {
 fn tag_time(time: SystemTime, digest: Digest) -> SystemTime {
     let since_epoch = time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
     let millis = since_epoch.as_millis() as u64;
-    // Never 0, which a coarse clock gives to every file.
+    // The tag is never 0, because a coarse clock gives every file those digits.
     let digits = 1 + digest.update(&millis.to_le_bytes()).modulo(NANOS_PER_MILLI - 1);
     SystemTime::UNIX_EPOCH + Duration::from_millis(millis) + Duration::from_nanos(digits)
 }

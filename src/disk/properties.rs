@@ -1,4 +1,4 @@
-//! All that a file has beside its bytes and times, and that its replacement must keep.
+//! A file's mode, ownership and extended attributes, which must be kept when it is replaced.
 
 use std::ffi::OsStr;
 use std::fs::File;
@@ -16,21 +16,21 @@ use serde::{Deserialize, Serialize};
 use super::{Kind, Meta, StoredPath};
 
 const ACL_XATTR: &str = "system.posix_acl_access";
-/// The kernel's limit for a value, and for the list of names.
+/// The kernel's size limit for one attribute value, and for the list of attribute names.
 pub const MAX_XATTR_BYTES: usize = 64 << 10;
-/// These vouch for the old bytes, and a write would drop them too.
+/// Attributes that certify the old contents. An ordinary write would drop them too.
 const DROPPED_XATTRS: [&[u8]; 3] = [b"security.capability", b"security.evm", b"security.ima"];
 
-/// The history stores these, and its first versions have only `mode`.
+/// Stored in the history, whose oldest records have only `mode`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct FileProperties {
     mode: u16,
     owner: Option<u32>,
     group: Option<u32>,
-    /// Names and values, the ACL among them.
+    /// Names and values of the extended attributes, including the ACL.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     attributes: Vec<(Vec<u8>, Vec<u8>)>,
-    /// Only a symlink has one, and its bytes are the same path.
+    /// Set only for a symlink, whose stored contents are this same path.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub link_target: Option<StoredPath>,
 }
@@ -64,31 +64,31 @@ impl FileProperties {
         Ok(Self { mode: meta.permissions, owner, group, attributes, link_target })
     }
 
-    /// `file` is new and private. It fails rather than let anybody in who was kept out.
+    /// `file` must be new and private. Fails rather than grant access that the old file denied.
     pub fn apply_to(&self, file: &File) -> io::Result<()> {
-        // Only root can give a file away, but anybody can choose among their own groups.
+        // Only root can change the owner, but any user can choose one of their own groups.
         let group = self.group.map(Gid::from_raw);
         let has_group = fchown(file, self.owner.map(Uid::from_raw), group)
             .or_else(|_| fchown(file, None, group))
             .is_ok()
             || Some(Meta::of(file)?.group) == self.group;
-        // The folder's default may have given it one.
+        // Remove any ACL inherited from the folder's default ACL.
         let _ = fremovexattr(file, ACL_XATTR);
         let (acl, others) =
             self.attributes.iter().partition::<Vec<_>, _>(|(name, _)| name == ACL_XATTR.as_bytes());
-        // The ACL comes last, since it may take away our own right to set the others.
+        // Set the ACL last, since it may remove our permission to set the other attributes.
         for (name, value) in others.into_iter().chain(acl) {
             match fsetxattr(file, OsStr::from_bytes(name), value, XattrFlags::empty()) {
-                // Labels are the system's business, and it has given the new file its own.
+                // The system manages security labels, and has already labelled the new file.
                 Err(_) if name.starts_with(b"security.") => {}
-                // A version may come back to another kind of disk.
+                // A saved version may be restored to a file system that lacks this attribute.
                 Err(Errno::NOTSUP) if name != ACL_XATTR.as_bytes() => {}
                 set => set?,
             }
         }
         let mode = u32::from(self.mode) & 0o777;
         let restricted_mode = mode & (0o707 | (mode & 0o7) << 3);
-        // Some file systems have no modes.
+        // Some file systems do not support modes.
         let _ = fchmod(file, Mode::from_raw_mode(if has_group { mode } else { restricted_mode }));
         Ok(())
     }

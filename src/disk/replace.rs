@@ -1,4 +1,4 @@
-//! Replacing or removing a file whole or not at all, and only if it is the one that was seen.
+//! Atomically replacing or removing a file, but only if it has not changed since it was read.
 
 use std::ffi::OsStr;
 use std::fs::File;
@@ -24,25 +24,25 @@ use super::{
 
 static ORIGINAL_UMASK: AtomicU32 = AtomicU32::new(0);
 
-/// Lets each entry that is made through the mount have its maker's mask alone.
-/// Files that programs create still get the mask that the process started with.
+/// Clears the process's umask, so that only the caller's umask applies to entries created through
+/// the mount. Files that programs create still get the original umask.
 pub fn clear_umask() {
     ORIGINAL_UMASK.fetch_or(umask(Mode::empty()).bits(), Relaxed);
 }
 
-/// Why a file stays as it is.
+/// Why a file was not replaced or removed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Conflict {
     #[error("it has just been changed")]
     Modified,
-    /// Whatever they wrote next would go to a file with no name.
+    /// The writer's later data would go to an unlinked file and be lost.
     #[error("another process has it open for writing")]
     InUse,
 }
 
 pub type ConflictResult<T> = io::Result<Result<T, Conflict>>;
 
-/// Gives a writer some time to finish.
+/// Retries `attempt` for up to [`WRITER_TIMEOUT`] while it returns [`Conflict::InUse`].
 pub fn retry_while_in_use<T>(mut attempt: impl FnMut() -> ConflictResult<T>) -> ConflictResult<T> {
     let deadline = Instant::now() + WRITER_TIMEOUT;
     loop {
@@ -55,7 +55,7 @@ pub fn retry_while_in_use<T>(mut attempt: impl FnMut() -> ConflictResult<T>) -> 
     }
 }
 
-/// Whether a file's bytes must reach the disk before its name does.
+/// Whether a file's contents must be synced to disk before it is renamed into place.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Durability {
     Synced,
@@ -63,9 +63,8 @@ pub enum Durability {
     Unsynced,
 }
 
-/// The next version of a file. Until it is committed it has no name, where the
-/// file system allows that, so a crash leaves nothing behind. A commit syncs it first, unless
-/// [`Self::prepare`] has said otherwise.
+/// A file's replacement. It has no name until it is committed, where `O_TMPFILE` works, so a crash
+/// leaves nothing behind. A commit syncs it first, unless [`Self::prepare`] chose otherwise.
 pub struct AtomicFile<'a> {
     dir: &'a Dir,
     pub file: File,
@@ -86,14 +85,14 @@ impl<'a> AtomicFile<'a> {
         Ok(Self { dir, file, temp: Some(name), has_mtime: false, prepared: None })
     }
 
-    /// One with the properties of an old file, or those of a new one.
+    /// Creates the file with the properties of `old`, or with the defaults if there is none.
     pub fn with_properties(dir: &'a Dir, old: Option<&FileProperties>) -> io::Result<Self> {
         let Some(old) = old else { return Self::new(dir, 0o666) };
         let replacement = Self::new(dir, 0o600)?;
         old.apply_to(&replacement.file).map(|()| replacement)
     }
 
-    /// A symlink, which takes no writes.
+    /// Creates a symlink instead of a regular file. Its `file` cannot be written.
     pub fn symlink(dir: &'a Dir, target: &Path) -> io::Result<Self> {
         let name = temp_name();
         symlinkat(target, dir, &name)?;
@@ -102,13 +101,13 @@ impl<'a> AtomicFile<'a> {
         Ok(Self { dir, file, temp: Some(name), has_mtime: true, prepared })
     }
 
-    /// Call this after the last write. Some file systems take no time.
+    /// Call this after the last write. Errors are ignored, as some file systems cannot set times.
     pub fn set_mtime(&mut self, time: SystemTime) {
         let _ = self.file.set_modified(time);
         self.has_mtime = true;
     }
 
-    /// Does the slow part of a commit now. Call this after the last write.
+    /// Does the slow part of a commit, the sync, in advance. Call this after the last write.
     pub fn prepare(&mut self, durability: Durability) -> io::Result<()> {
         if (self.prepared, durability) == (None, Durability::Synced) {
             sync_data(&self.file)?;
@@ -121,8 +120,8 @@ impl<'a> AtomicFile<'a> {
         self.rename_to(name.as_ref())
     }
 
-    /// Commits only over the very file that the caller has seen, or over none if it saw none.
-    /// After [`Hindrance::InUse`] it may be tried again.
+    /// Commits only if `name` still matches `expected`, or does not exist if that is `None`. The
+    /// call may be retried after [`Conflict::InUse`].
     pub fn commit_if_unchanged(
         &mut self,
         name: &OsStr,
@@ -136,20 +135,20 @@ impl<'a> AtomicFile<'a> {
             Ok(old) => old,
             Err(conflict) => return Ok(Err(conflict)),
         };
-        // Another process can still save after that look. An exchange keeps its file, to be looked
-        // at and put back.
+        // Another process can still save after that check. Exchanging the names keeps the displaced
+        // file, so that it can be checked again and put back.
         let ours = Meta::of(&self.file)?;
         match renameat_with(dir, &temp, dir, &actual_name, RenameFlags::EXCHANGE) {
             Err(Errno::NOENT) => return Ok(Err(Conflict::Modified)),
             Err(Errno::INVAL | Errno::NOSYS) => {
-                // The driver for exFAT in user space dies if an open file is replaced.
+                // The FUSE driver for exFAT crashes if an open file is replaced.
                 drop(old);
                 return self.rename_to(&actual_name).map(Ok);
             }
             renamed => renamed?,
         }
         if !old.is_unchanged_at(dir, &temp) {
-            // If that fails, the save is better left under its scratch name than removed.
+            // If the swap fails, keep the user's save under the temporary name. Do not delete it.
             swap_back(dir, &temp, &actual_name, ours).inspect_err(|_| self.temp = None)?;
             return Ok(Err(Conflict::Modified));
         }
@@ -180,11 +179,11 @@ impl<'a> AtomicFile<'a> {
         Meta::of(&self.file)
     }
 
-    /// Syncs the file, and gives it its time and a scratch name.
+    /// Syncs the file, sets its mtime, and links it under a temporary name, which is returned.
     fn link_temp(&mut self) -> io::Result<String> {
         self.prepare(Durability::Synced)?;
         if !self.has_mtime {
-            // The kernel's clock is coarse. With this exact time, any later write gives another stamp.
+            // The kernel's file clock is coarse, so any later write will change this precise mtime.
             self.set_mtime(SystemTime::now());
         }
         if let Some(temp) = &self.temp {
@@ -204,9 +203,9 @@ impl Drop for AtomicFile<'_> {
     }
 }
 
-/// A file that is about to lose its name.
+/// A file that is about to be replaced or removed.
 struct OldFile<'a> {
-    /// `None` for a symlink, which nobody can write.
+    /// `None` for a symlink, which cannot have writers.
     file: Option<File>,
     expected: &'a Fingerprint,
 }
@@ -232,10 +231,10 @@ impl<'a> OldFile<'a> {
         })
     }
 
-    /// Whether this is what a rename has put at `scratch`, and nobody got to it just before.
+    /// Whether the file renamed to `temp` is this one, with no writer or write since `verify`.
     fn is_unchanged_at(&self, dir: &Dir, temp: &str) -> bool {
         let moved = dir.stat(temp).map(|moved| moved.stamp.without_ctime());
-        // A writer who closes between the two questions has left a trace for the second.
+        // Check for writers first: the second check catches one that closes in between.
         moved == Some(self.expected.stamp.without_ctime())
             && self.file.as_ref().is_none_or(|file| {
                 has_writer(file) != Some(true)
@@ -244,13 +243,13 @@ impl<'a> OldFile<'a> {
     }
 }
 
-/// Swaps the save at `scratch` for `usurper` at `name`. If that turns up a later save instead, the
-/// later one goes back in its turn.
+/// Puts the user's save at `temp` back at `name`, in exchange for `replacement`. If the exchange
+/// displaces an even newer save, that one is swapped back in turn.
 fn swap_back(dir: &Dir, temp: &str, name: &OsStr, mut replacement: Meta) -> io::Result<()> {
     loop {
         let displaced = dir.try_stat(temp)?.ok_or(Errno::NOENT)?;
         match renameat_with(dir, temp, dir, name, RenameFlags::EXCHANGE) {
-            // Whoever has removed the name meanwhile meant to remove the save.
+            // The name was removed in the meantime, so the user meant to remove the save.
             Err(Errno::NOENT) => return Ok(()),
             exchanged => exchanged?,
         }
@@ -262,16 +261,16 @@ fn swap_back(dir: &Dir, temp: &str, name: &OsStr, mut replacement: Meta) -> io::
     }
 }
 
-/// Held from the look at an entry called `name` to its replacement, and by whoever saves or reads
-/// there through this process. So such a save never has to be put back, and no run reads a text
-/// that stands in for a moment.
+/// Held from checking an entry called `name` until it is replaced, and by this process's own saves
+/// and reads. So those saves never need swapping back, and no run reads a replacement that is about
+/// to be undone.
 pub fn lock_name(name: &OsStr) -> MutexGuard<'static, ()> {
     static LOCKS: [Mutex<()>; 64] = [const { Mutex::new(()) }; 64];
     let hash = BuildHasherDefault::<DefaultHasher>::new().hash_one(name);
     LOCKS[hash as usize % LOCKS.len()].lock()
 }
 
-/// Removes `name` only if it is still the file that the caller has seen.
+/// Removes `name` only if it still matches `expected`.
 pub fn remove_if_unchanged(dir: &Dir, name: &OsStr, expected: &Fingerprint) -> ConflictResult<()> {
     let actual_name = dir.actual_name(name);
     let _guard = lock_name(name);
@@ -282,17 +281,17 @@ pub fn remove_if_unchanged(dir: &Dir, name: &OsStr, expected: &Fingerprint) -> C
     let temp = temp_name();
     match renameat(dir, name, dir, &temp) {
         Err(Errno::NOENT) => return Ok(Err(Conflict::Modified)),
-        // A full disk may have no room for another name, and removing is how to get some.
+        // A full disk may have no space for a new name, and removing files must still work then.
         Err(Errno::NOSPC | Errno::DQUOT) => return dir.remove(name).map(Ok),
         renamed => renamed?,
     }
     if old.is_unchanged_at(dir, &temp) {
-        // Some file systems keep an open file under yet another name.
+        // Close the file first, since some file systems rename an open file instead of removing it.
         drop(old);
         return dir.remove(temp).map(Ok);
     }
     match renameat_with(dir, &temp, dir, &actual_name, RenameFlags::NOREPLACE) {
-        // A later save has come already.
+        // A newer save has already taken the name.
         Err(Errno::EXIST) => dir.remove(temp)?,
         Err(Errno::INVAL | Errno::NOSYS) => renameat(dir, &temp, dir, &actual_name)?,
         renamed => renamed?,

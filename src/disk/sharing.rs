@@ -1,4 +1,4 @@
-//! Disks that others change without this kernel's knowledge, and so without events.
+//! Detects file systems that can change without this kernel's knowledge, and so without events.
 
 use std::fmt;
 use std::os::fd::AsFd;
@@ -11,7 +11,7 @@ use super::Meta;
 pub enum RemoteFs {
     Nfs,
     Smb,
-    /// A virtual machine's host, such as Windows under WSL.
+    /// A drive of a virtual machine's host, such as Windows under WSL.
     VmHost,
     Cluster,
     /// Such as sshfs, bindfs or virtiofs.
@@ -19,7 +19,7 @@ pub enum RemoteFs {
 }
 
 impl RemoteFs {
-    /// The numbers are those of statfs(2).
+    /// The magic numbers are the `f_type` values of statfs(2).
     pub fn detect(entry: impl AsFd) -> Option<Self> {
         Some(match fstatfs(&entry).ok()?.f_type as u32 {
             0x6969 => Self::Nfs,
@@ -30,7 +30,7 @@ impl RemoteFs {
             0x00c3_6400 | 0x5346_414f | 0x6b41_4653 | 0x0116_1970 | 0x7461_636f | 0x0bd0_0bd0 => {
                 Self::Cluster
             }
-            // One on a block device, such as ntfs-3g, has the disk to itself.
+            // FUSE on a block device, such as ntfs-3g, has exclusive access and is not remote.
             0x6573_5546 if major(Meta::of(&entry).ok()?.stamp.id.device) == 0 => Self::Fuse,
             _ => return None,
         })

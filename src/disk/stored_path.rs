@@ -1,4 +1,4 @@
-//! A path in JSON: as text, or as an array of bytes if it is not UTF-8.
+//! A path that is stored in JSON as a string, or as an array of bytes if it is not UTF-8.
 
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;

@@ -1,4 +1,4 @@
-//! Reading a symlink as if it were a file that holds its target, so that the history can keep it.
+//! Reads a symlink as a file that contains its target path, so that the history can store it.
 
 use std::fs::File;
 use std::io::{self, Write};
@@ -9,8 +9,8 @@ use rustix::fs::{MemfdFlags, Mode, OFlags, memfd_create, readlinkat};
 use super::{Dir, Kind, Meta};
 
 impl Dir {
-    /// As [`Self::open_regular`]. For a symlink, the file is a copy of its target in memory, and
-    /// the metadata is the link's.
+    /// Like [`Self::open_regular`], but for a symlink returns an in-memory file that contains the
+    /// target path, with the link's own metadata.
     pub fn open_regular_or_link(&self, path: impl AsRef<Path>) -> io::Result<(File, Meta)> {
         self.open_regular(&path).or_else(|error| {
             let link = self.open_file(&path, OFlags::PATH, Mode::empty())?;

@@ -1,4 +1,4 @@
-//! The names that a file has for a moment, on its way in or out.
+//! Temporary names that a file has briefly while it is being created, replaced or removed.
 
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
@@ -17,10 +17,10 @@ pub fn is_temp_name(name: &OsStr) -> bool {
     name.as_bytes().starts_with(PREFIX.as_bytes())
 }
 
-/// Removes the scratch file `name` if the process that made it has died.
+/// Removes the temporary file `name` if the process that created it has died.
 pub fn remove_if_abandoned(dir: &Dir, name: &OsStr) {
     let creator = || name.to_str()?.strip_prefix(PREFIX)?.split_once('-')?.0.parse::<u32>().ok();
-    // One that has died but is not yet reaped has an empty command line.
+    // A zombie process has an empty command line.
     let is_dead =
         |pid| std::fs::read(format!("/proc/{pid}/cmdline")).unwrap_or_default().is_empty();
     if creator().is_some_and(is_dead) {

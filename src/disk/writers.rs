@@ -1,4 +1,4 @@
-//! Telling whether somebody has a file open for writing.
+//! Detecting whether any process has a file open for writing, by probing with a read lease.
 
 use std::ffi::{OsStr, OsString};
 use std::fs::File;
@@ -14,14 +14,14 @@ use crate::os::sys;
 /// Read-locked for as long as a probe holds its lease.
 static LEASE_PROBES: RwLock<()> = RwLock::new(());
 
-/// How long to wait for a writer. One who is saving has finished long before.
+/// How long to wait for a writer to close a file. An ordinary save takes far less.
 pub const WRITER_TIMEOUT: Duration = Duration::from_secs(2);
 
-/// Names that somebody is about to open for writing, and since when.
+/// File names that a process is about to open for writing, and when each was added.
 static EXPECTED_WRITERS: Mutex<Vec<(OsString, Instant)>> = Mutex::new(Vec::new());
 
-/// An `open` has just lost `name` to a replacement, and has only one more try. Nothing in this
-/// process replaces a file of that name until [`writer_came`].
+/// Call this when `name` was replaced during an `open`, which the kernel retries only once. This
+/// process then replaces no file of that name until [`clear_expected_writer`] or a timeout.
 pub fn expect_writer(name: &OsStr) {
     EXPECTED_WRITERS.lock().push((name.into(), Instant::now()));
 }
@@ -36,19 +36,18 @@ pub(super) fn is_writer_expected(name: &OsStr) -> bool {
     expected.iter().any(|(expected, _)| expected == name)
 }
 
-/// `file` must be open read-only. `None` means that the kernel will not say.
+/// `file` must be open read-only. Returns `None` if the kernel cannot tell.
 pub fn has_writer(file: &File) -> Option<bool> {
     let probing = LEASE_PROBES.read();
     let answer = sys::has_writer(file.as_fd())?;
     drop(probing);
-    // These also refuse a lease that their server has not backed.
+    // NFS and SMB also refuse a lease that the server has not granted.
     let is_unreliable =
         answer && matches!(RemoteFs::detect(file), Some(RemoteFs::Nfs | RemoteFs::Smb));
     (!is_unreliable).then_some(answer)
 }
 
-/// An `open` for writing that may not block fails while a probe is under way, and so has a second
-/// try between probes.
+/// Retries `open` with probes locked out, since a non-blocking open for writing fails during one.
 pub fn open_between_probes<T>(open: impl Fn() -> Result<T, Errno>) -> Result<T, Errno> {
     match open() {
         Err(Errno::WOULDBLOCK) => {

@@ -1,4 +1,4 @@
-//! The view's types as fuser's, and back.
+//! Conversions between the view's types and fuser's.
 
 use fuser::{FileAttr, FileType, FopenFlags, INodeNo, TimeOrNow};
 

@@ -1,6 +1,6 @@
-//! Taking one mount away, and no other.
+//! Unmounting one mount without affecting any other.
 //!
-//! `umount` takes whichever mount is on top at a path, and with it all that lie inside.
+//! `umount` removes whichever mount is on top at a path, along with all mounts nested inside it.
 
 use std::io;
 use std::iter::successors;
@@ -14,7 +14,7 @@ use crate::disk::error_text;
 use crate::os::mount_table::{MountEntry, all_mounts};
 use crate::source::printable_path;
 
-/// Another mount, which would be lost.
+/// Another mount that covers ours or is nested in it, and that unmounting would remove.
 #[derive(Debug, thiserror::Error)]
 #[error("a {} at {} lies over it or inside it", .0.fs_type, printable_path(&.0.mountpoint))]
 pub struct BlockingMount(MountEntry);
@@ -32,7 +32,7 @@ impl BlockingMount {
             all.iter().find(|lower| lower.id == upper.parent && lower.id != upper.id)
         };
         let stack: Vec<_> = successors(Some(own), parent_of).take(all.len()).collect();
-        // Paths start at the process's own root, whatever has been mounted over that since.
+        // A mount over `/` hides nothing, because paths resolve from the process's own root.
         let hides = |other: &MountEntry, hidden: &MountEntry| {
             other.parent == hidden.parent
                 && other.mountpoint != Path::new("/")
@@ -54,7 +54,7 @@ pub enum DetachError {
     Io(#[from] io::Error),
 }
 
-/// At once, even if it is dead or somebody is inside. One that has gone already is no error.
+/// Unmounts immediately, even if the mount is dead or busy. Succeeds if it is already unmounted.
 pub fn detach(mount: &MountEntry) -> Result<(), DetachError> {
     let Some(mount) = mount.refreshed() else { return Ok(()) };
     if let Some(blocker) = BlockingMount::find(&mount) {

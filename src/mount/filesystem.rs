@@ -1,7 +1,7 @@
-//! Each FUSE request as a call on the view.
+//! Translates each FUSE request into a call on the view.
 //!
-//! Those that are not here are left to the kernel: it keeps locks itself, copies ranges by reading and
-//! writing, and refuses ioctls.
+//! Other requests are left to the kernel, which handles locks itself, copies ranges by reading and
+//! writing, and rejects ioctls.
 
 use std::ffi::OsStr;
 use std::fs::File;
@@ -32,12 +32,12 @@ use crate::view::{
     WriteRequest, WriteResponse,
 };
 
-/// A kernel may lack any of them. docs/mount.md says what follows from that.
+/// Optional kernel features. docs/mount.md describes the behaviour on kernels that lack them.
 const CAPABILITIES: [InitFlags; 3] = [
     InitFlags::FUSE_PARALLEL_DIROPS,
-    // The umask is ours to apply, since a default ACL overrules it.
+    // We apply the umask ourselves, because a default ACL overrides it.
     InitFlags::FUSE_DONT_MASK,
-    // Each read checks the file's time, and drops the pages that were written behind the mount.
+    // Each read checks the mtime, and drops cached pages if the file changed behind the mount.
     InitFlags::FUSE_AUTO_INVAL_DATA,
 ];
 
@@ -80,21 +80,15 @@ impl FuseAdapter {
         let pending = PendingReplies::start()?;
         let retrier =
             Retrier { view: view.clone(), sender: sender.clone(), pending: pending.clone() };
-        Ok(Self {
-            view,
-            sender,
-            pending,
-            retrier,
-            pool: Arc::default(),
-            page_cache: Arc::default(),
-        })
+        let (pool, page_cache) = Default::default();
+        Ok(Self { view, sender, pending, retrier, pool, page_cache })
     }
 
     fn respond<T>(&self, reply: impl ValueReply<T>, call: impl FnOnce(&View) -> Result<T>) {
         self.pool.serve(|| self.sender.send(reply, call(&self.view)));
     }
 
-    /// For a call that may have to be tried again later.
+    /// Like [`Self::respond`], but retries `call` later if it hits a lease or a transient error.
     fn respond_or_retry<T>(
         &self,
         reply: impl ValueReply<T> + Send + 'static,
@@ -106,8 +100,8 @@ impl FuseAdapter {
 
     fn stat(&self, ino: INodeNo, fh: Option<FileHandle>, caller: Caller) -> Result<Attributes> {
         let attributes = self.view.attributes(node(ino), fh.map(handle), caller)?;
-        // A size of 0 may stand for one that is not known yet. `SEEK_END`, which gives a handle,
-        // needs the kernel to take it all the same.
+        // A size of 0 may mean "not known yet", so the kernel must not cache it. The exception is
+        // `SEEK_END` (which passes a handle), because the seek uses the cached size.
         if node(ino).is_private() && attributes.meta.stamp.size == 0 && fh.is_none() {
             self.page_cache.keep_size(node(ino));
         }
@@ -120,7 +114,7 @@ impl Filesystem for FuseAdapter {
         for capability in CAPABILITIES {
             let _ = config.add_capabilities(capability);
         }
-        // Read-ahead that waits for a run takes one of these slots, and `close` needs one too.
+        // A read-ahead that waits for a run occupies a background slot, and `close` needs one too.
         let _ = config.set_max_background(u16::MAX);
         if config.add_capabilities(InitFlags::FUSE_DIRECT_IO_ALLOW_MMAP).is_ok() {
             self.view.enable_uncached_mmap();
@@ -138,8 +132,8 @@ impl Filesystem for FuseAdapter {
 
     fn getattr(&self, req: &Request, ino: INodeNo, fh: Option<FileHandle>, reply: ReplyAttr) {
         let caller = caller(req);
-        // Only `SEEK_END` gives a handle. GNU tail trusts the result of its first, so that waits for
-        // the end. Java seeks there between reads, and must still get the output as it comes.
+        // Only `SEEK_END` passes a handle. GNU tail trusts a seek made before any read, so that
+        // seek waits for the output to end. Java seeks between reads, and must not be blocked.
         let stream = fh.and_then(|fh| self.view.file_handle(handle(fh)).ok()?.stream());
         let Some(stream) = stream.filter(|stream| !stream.was_read()) else {
             return self.respond(reply, |_| self.stat(ino, fh, caller));
@@ -379,7 +373,7 @@ impl Filesystem for FuseAdapter {
         reply: ReplyWrite,
     ) {
         self.pool.serve(|| {
-            // These are the flags that the file has now. The pages of a map come with none.
+            // `flags` are the file's current flags. Writeback of mapped pages carries no flags.
             let offset = (!open_flags(flags.0).contains(OFlags::APPEND)).then_some(offset);
             let file = self.view.file_handle(handle(fh));
             match file.and_then(|file| file.write(WriteRequest { offset, bytes })) {
@@ -402,7 +396,7 @@ impl Filesystem for FuseAdapter {
         whence: i32,
         reply: ReplyLseek,
     ) {
-        // The kernel sees to the other kinds itself.
+        // The kernel handles everything but `SEEK_DATA` and `SEEK_HOLE` itself.
         let region = if whence == libc::SEEK_DATA { SeekRegion::Data } else { SeekRegion::Hole };
         self.respond(reply, |view| view.seek(node(ino), handle(fh), offset as u64, region));
     }

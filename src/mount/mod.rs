@@ -1,4 +1,4 @@
-//! FUSE. This translates requests and replies, and decides nothing.
+//! The FUSE layer. It only translates requests and replies; the view makes the decisions.
 
 mod convert;
 mod detach;

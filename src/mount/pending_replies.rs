@@ -1,8 +1,8 @@
-//! Replies that wait, for a run, a lease or a writer. No FUSE thread waits with them: the run's own
-//! thread answers when it has something.
+//! Replies that are deferred until a run, a lease or a writer is ready, so that no FUSE thread
+//! blocks. A run's own thread sends the reply once there is output.
 //!
-//! fuser does not pass interrupts on, and the kernel will not even kill a process
-//! that waits for us. So one thread looks at the waiting callers' signals.
+//! fuser does not forward interrupts, and the kernel will not even kill a process that is waiting
+//! for a reply. So one thread polls the waiting callers for pending signals.
 
 use std::sync::{Arc, Weak};
 use std::task::Poll;
@@ -18,16 +18,16 @@ use crate::os::background::DetachedThread;
 use crate::view::{Attributes, Caller, OpenedHandle, OutputStream, Result};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(25);
-/// How long an `open` waits for a quick run, so that the file has its size.
+/// How long an `open` waits for the run, so that a quick run's output has a known size.
 const OPEN_TIMEOUT: Duration = Duration::from_millis(20);
 const COMMAND_TIMEOUT: Duration = Duration::from_secs(1);
-/// A reader whose signals we cannot see is interrupted this often. Most tools just read again.
+/// How often a reader gets `EINTR` if we cannot see its signals. Most tools simply read again.
 const UNKNOWN_READER_TIMEOUT: Duration = Duration::from_secs(1);
 
 pub enum PendingReply {
     Open(ReplyOpen, OpenedHandle),
     Read(ReplyData, PendingRead),
-    /// The attributes, once the stream has come to its end.
+    /// A `SEEK_END`, which gets the attributes once the stream is complete.
     SeekEnd(ReplyAttr, Arc<dyn OutputStream>, Box<dyn Fn() -> Result<Attributes> + Send>),
     Command(ReplyWrite, u32),
 }
@@ -41,18 +41,18 @@ pub struct PendingRead {
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum ReadKind {
-    /// For `read`, which takes whatever there is.
+    /// A direct `read`, which accepts any number of bytes.
     Direct,
-    /// For the page cache, which takes a short reply for the end of the file.
+    /// A read into the page cache, which treats a short reply as the end of the file.
     Pages,
-    /// The same, when the kernel might ignore that end and pad the reply with zeros. It does so if
-    /// another read or a `stat` has overtaken this one. So a short reply becomes `EINTR`, and the
-    /// kernel asks again for one page at a time.
+    /// A page cache read that may race with another read or a `stat`. The kernel would then pad a
+    /// short reply with zeros instead of ending the file. So a short reply is sent as `EINTR`,
+    /// which makes the kernel retry one page at a time.
     FullPages,
 }
 
 impl ReadKind {
-    /// Only a direct read has a lock owner. Later blocks of read-ahead are in flight together.
+    /// Only direct reads have a lock owner. Read-ahead blocks after the first run concurrently.
     pub fn of(lock_owner: Option<LockOwner>, offset: u64, size: usize) -> Self {
         match lock_owner {
             Some(_) => Self::Direct,
@@ -84,7 +84,7 @@ impl PendingRead {
 }
 
 impl PendingReply {
-    /// Gives itself back if there is nothing to say yet.
+    /// Sends the reply if it is ready, and otherwise returns it.
     fn try_send(self, run: &Run) -> Option<Self> {
         match self {
             Self::Read(reply, read) => return read.try_send(reply),
@@ -125,7 +125,7 @@ impl RunListener for RunWaiter {
 }
 
 impl RunWaiter {
-    /// Whether it still waits.
+    /// Checks for a timeout or a signal. Returns whether the reply is still pending.
     fn poll(&self) -> bool {
         let waited = self.since.elapsed();
         let mut reply = self.reply.lock();
@@ -143,7 +143,7 @@ impl RunWaiter {
     }
 }
 
-/// Is called on each round, and gives whether it still waits.
+/// Called every [`POLL_INTERVAL`] until it returns false.
 type PollFn = Box<dyn FnMut() -> bool + Send>;
 
 #[derive(Default)]
@@ -168,7 +168,7 @@ impl PendingReplies {
         self.poll_until_done(move || waiter.poll());
     }
 
-    /// Until it gives false.
+    /// Calls `poll` periodically on the poller thread until it returns false.
     pub fn poll_until_done(&self, poll: impl FnMut() -> bool + Send + 'static) {
         self.polls.lock().push(Box::new(poll));
         self.not_empty.notify_one();

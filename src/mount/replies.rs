@@ -1,4 +1,4 @@
-//! What the view gives, as the reply to each kind of request.
+//! Turns the view's results into FUSE replies.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -16,7 +16,7 @@ use crate::daemon::DaemonLog;
 use crate::disk::DirEntry;
 use crate::view::{Attributes, ENTRY_TTL, Error, HandleId, LookupEntry, OpenedHandle, Result};
 
-/// Attributes are never cached, so a change behind the mount shows at once.
+/// Attributes are never cached, so a change behind the mount is visible immediately.
 const ATTR_TTL: Duration = Duration::ZERO;
 
 pub trait ErrorReply {
@@ -44,7 +44,7 @@ impl ReplySender {
         }
     }
 
-    /// Logs the cause, unless it was also the last one.
+    /// Also logs the error's cause, unless it repeats the previous one.
     pub fn send_error(&self, reply: impl ErrorReply, Error { errno, cause, .. }: Error) {
         if let Some(cause) = cause
             && std::mem::replace(&mut *self.last_cause.lock(), cause.clone()) != cause
@@ -116,7 +116,7 @@ impl ValueReply<HandleId> for ReplyOpen {
 }
 
 impl ValueReply<(LookupEntry, OpenedHandle)> for ReplyCreate {
-    /// This reply has one lifetime for both the name and the attributes.
+    /// This reply has a single TTL for both the name and the attributes.
     fn send_value(self, (entry, opened): (LookupEntry, OpenedHandle)) {
         let (attributes, generation) = (file_attr(&entry.attributes), Generation(entry.generation));
         let (file, flags) = (FileHandle(opened.handle.0), convert::open_flags(&opened));
@@ -130,7 +130,7 @@ impl ValueReply<u64> for ReplyLseek {
     }
 }
 
-/// With the room that the caller has. One with none is asking for the size.
+/// The `u32` is the size of the caller's buffer. A size of 0 asks for the length of the value.
 impl ValueReply<(Vec<u8>, u32)> for ReplyXattr {
     fn send_value(self, (bytes, capacity): (Vec<u8>, u32)) {
         match capacity as usize {
@@ -141,7 +141,7 @@ impl ValueReply<(Vec<u8>, u32)> for ReplyXattr {
     }
 }
 
-/// With the number of entries that the caller has had.
+/// The `u64` is the number of entries that the caller has already read.
 impl ValueReply<(Arc<[DirEntry]>, u64)> for ReplyDirectory {
     fn send_value(mut self, (entries, offset): (Arc<[DirEntry]>, u64)) {
         for (index, entry) in entries.iter().enumerate().skip(offset as usize) {

@@ -1,5 +1,4 @@
-//! Requests that cannot succeed yet. They are tried again in the background, so that no FUSE thread
-//! sleeps.
+//! Retries requests that cannot succeed yet in the background, so that no FUSE thread sleeps.
 
 use std::sync::Arc;
 use std::time::Instant;
@@ -12,7 +11,7 @@ use super::replies::{ReplySender, ValueReply};
 use crate::disk::WRITER_TIMEOUT;
 use crate::view::{Caller, Error, ErrorClass, Result, View};
 
-/// What a request does when somebody has a lease on its file.
+/// What a request does when another process holds a lease on its file.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum LeasePolicy {
     Wait,
@@ -32,8 +31,8 @@ pub struct Retrier {
 }
 
 impl Retrier {
-    /// Sends `first`, unless it is a lease or a transient error. Then it sends the first result of
-    /// `again` that is neither. The kernel limits how long a lease lasts.
+    /// Sends `first`, unless it failed on a lease or a transient error: then calls `retry` until it
+    /// returns a final result. Waiting for a lease needs no timeout, since the kernel has one.
     pub fn send<T>(
         &self,
         reply: impl ValueReply<T> + Send + 'static,

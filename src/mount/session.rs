@@ -1,4 +1,4 @@
-//! A mount from its start to its end.
+//! The life cycle of a mount: starting the daemon and the FUSE session, and stopping them.
 
 use std::io;
 use std::os::fd::AsFd;
@@ -29,7 +29,7 @@ use crate::source::printable;
 use crate::view::{Invalidation, MountControl, Nodes, View};
 
 const FUSE_DEVICE: &str = "/dev/fuse";
-/// From the abort of an `umount -f` that succeeds, until the mount has left the table.
+/// The time a successful `umount -f` needs between aborting and leaving the mount table.
 const UNMOUNT_DELAY: Duration = Duration::from_millis(100);
 
 #[derive(Debug, thiserror::Error)]
@@ -38,7 +38,7 @@ pub enum MountError {
     Start(#[from] StartError),
     #[error("FUSE is not available: {0}")]
     NoFuse(String),
-    /// In fusermount3's own words.
+    /// Holds fusermount3's error message.
     #[error("{0}")]
     Refused(String),
     #[error("{}", error_text(.0))]
@@ -61,12 +61,12 @@ impl MountError {
     }
 }
 
-/// Where the mount is. Its path changes when a folder above is renamed.
+/// Tracks the mount's location, which changes when an ancestor folder is renamed.
 struct MountTracker {
     initial_path: PathBuf,
     entry: OnceLock<MountEntry>,
-    /// Set when the session ends. After somebody else's `umount`, the entry's numbers may belong to
-    /// another mount.
+    /// Set when the session ends. After an external `umount`, another mount may reuse the ID and
+    /// device number in `entry`.
     end: OnceLock<SessionEnd>,
     quit: fn(),
 }
@@ -87,8 +87,8 @@ impl MountTracker {
         self.entry().map_or(Ok(()), |entry| detach(&entry))
     }
 
-    /// `umount -f` aborts the connection before it unmounts, and leaves a busy mount dead. fuser
-    /// reports that as a normal end.
+    /// `umount -f` aborts the connection before it unmounts, so a busy mount is left listed but
+    /// dead. fuser reports that as a normal end.
     fn classify(&self, result: io::Result<()>) -> SessionEnd {
         let is_dead = || {
             self.entry().is_some_and(|entry| statfs(entry.mountpoint).err() == Some(Errno::NOTCONN))
@@ -122,7 +122,7 @@ pub struct Mount {
 }
 
 impl Mount {
-    /// Both paths are absolute. `quit` is called when the mount has gone, or is asked to.
+    /// Both paths must be absolute. `quit` is called when the session ends or is asked to end.
     pub fn start(
         source: &Path,
         mountpoint: &Path,
@@ -179,7 +179,7 @@ impl Mount {
         self.daemon.problems(Path::new(""))
     }
 
-    /// Why it has to go on for now, if it has. The log says so too.
+    /// Returns and logs the reason why unmounting is not possible yet, if there is one.
     pub fn unmount_blocker(&self) -> Option<String> {
         let entry = self.tracker.entry().filter(|_| self.tracker.end.get().is_none())?;
         let (path, blocker) = (entry.mountpoint.display(), BlockingMount::find(&entry)?);
@@ -188,8 +188,8 @@ impl Mount {
         Some(reason)
     }
 
-    /// Whoever is still inside loses the connection when the process ends. If the mount has died,
-    /// this clears it and exits with code 1.
+    /// Processes that still use the mount lose their connection when the daemon exits. If the mount
+    /// is dead, this unmounts it and exits with code 1.
     pub fn stop(self) -> Result<(), DetachError> {
         self.notify_helper.iter().for_each(|helper| helper.stop());
         self.daemon.shut_down();
@@ -202,11 +202,10 @@ impl Mount {
     }
 }
 
-/// On a thread of its own, since the kernel may hold a lock for a request that we have yet to
-/// answer.
+/// Needs its own thread, because an invalidation may block on a lock held by an unanswered request.
 fn send_invalidations(notifier: &Notifier, invalidations: Receiver<Invalidation>) {
     for invalidation in invalidations {
-        // The kernel may have dropped it already.
+        // This fails if the kernel has already dropped the entry.
         let _ = match invalidation {
             Invalidation::Name(parent, name) => notifier.inval_entry(INodeNo(parent.0), &name),
             Invalidation::FolderName(parent, name) => {

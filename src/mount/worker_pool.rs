@@ -1,8 +1,8 @@
-//! Which of fuser's threads listens for the next request.
+//! Decides which of fuser's threads listens for the next request.
 //!
-//! The kernel would give requests to all of them in turn, so that each came to a cold one. Instead
-//! one serves while the others stand by, and a foreman calls another when that is not enough.
-//! So a slow `fsync` holds others up for one [`ROUND`], and many callers get many threads.
+//! The kernel would hand requests to the threads in turn, so each would run with a cold cache.
+//! Instead one thread serves while the rest are parked. A watchdog unparks more for concurrent
+//! callers, or when a slow request such as `fsync` has blocked others for [`WATCHDOG_INTERVAL`].
 
 use std::cell::OnceCell;
 use std::os::fd::OwnedFd;
@@ -16,7 +16,7 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use crate::os::background::DetachedThread;
 use crate::os::spin_wait::{SpinWait, is_multicore};
 
-/// So many requests can be slow at once.
+/// The number of slow requests that can be in progress at once.
 pub const THREADS: usize = 8;
 const WATCHDOG_INTERVAL: Duration = Duration::from_millis(1);
 
@@ -24,11 +24,11 @@ thread_local! {
     static WORKER_GUARD: OnceCell<WorkerGuard> = const { OnceCell::new() };
 }
 
-/// A thread joins with its first request. fuser does not say when one ends, but this is dropped then.
+/// Created on a thread's first request and dropped when it exits, which fuser does not report.
 struct WorkerGuard(Arc<FuseWorkerPool>);
 
 impl Drop for WorkerGuard {
-    /// The others have to find out for themselves that the mount has gone.
+    /// Wakes the other threads, since each must find out for itself that the mount is gone.
     fn drop(&mut self) {
         self.0.state.lock().is_shut_down = true;
         self.0.unpark.notify_all();
@@ -36,12 +36,12 @@ impl Drop for WorkerGuard {
     }
 }
 
-/// It counts only members.
+/// The counts include only threads that have a [`WorkerGuard`].
 #[derive(Default)]
 struct PoolState {
     listening: usize,
     parked: usize,
-    /// Since the foreman's last round.
+    /// Whether a request has arrived since the watchdog's last check.
     saw_request: bool,
     is_shut_down: bool,
 }
@@ -69,12 +69,12 @@ impl FuseWorkerPool {
         DetachedThread::spawn("watchdog", move || pool.run_watchdog()).map(drop)
     }
 
-    /// `work` must send its reply or hand it on, since this may not return for a long time.
+    /// `work` must send or defer its reply, because the thread may be parked for long afterwards.
     pub fn serve(self: &Arc<Self>, work: impl FnOnce()) {
         self.stop_listening();
         work();
         self.listen_or_park();
-        // A caller who has just had an answer mostly has another question.
+        // A caller that has just received a reply usually sends another request at once.
         self.spin_wait.spin_until(|| self.has_request());
     }
 
@@ -94,14 +94,14 @@ impl FuseWorkerPool {
         let mut state = self.state.lock();
         if state.listening > 0 && !state.is_shut_down && !self.has_work_for_another() {
             state.parked += 1;
-            // Whoever calls it counts it as listening.
+            // The watchdog updates both counts when it unparks this thread.
             self.unpark.wait(&mut state);
         } else {
             state.listening += 1;
         }
     }
 
-    /// On one processor, a second thread would only take turns with the first.
+    /// With one processor, a second thread would only take turns with the first.
     fn has_work_for_another(&self) -> bool {
         is_multicore() && self.has_request()
     }
@@ -112,7 +112,7 @@ impl FuseWorkerPool {
         })
     }
 
-    /// While no requests come, it sleeps without a timer.
+    /// Unparks a thread when none is listening and one is needed. Uses no timer while idle.
     fn run_watchdog(&self) {
         let mut state = self.state.lock();
         while !state.is_shut_down {

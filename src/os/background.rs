@@ -1,15 +1,15 @@
-//! Starting threads.
+//! Spawning detached threads.
 //!
-//! Dropping a `JoinHandle` can crash the process if its thread ends at that moment, since glibc's
+//! Dropping a `JoinHandle` can crash the process if its thread exits at that moment, since glibc's
 //! `pthread_detach` then reads a stack that the thread has freed. So every thread is detached
-//! before it begins its work, and clippy.toml allows no other way to start one.
+//! before it starts its work, and clippy.toml forbids other ways to spawn one.
 
 use std::convert::Infallible;
 use std::io;
 use std::sync::mpsc::{Receiver, channel};
 use std::thread::Builder;
 
-/// A thread, which goes on when this is dropped.
+/// A handle to a thread. Dropping the handle leaves the thread running.
 pub struct DetachedThread(Receiver<Infallible>);
 
 impl DetachedThread {

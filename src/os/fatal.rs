@@ -1,4 +1,4 @@
-//! Ending a daemon that has failed inside. Without one of its threads it would still look alive.
+//! Exits the daemon after an internal failure. With one thread dead, it would still seem healthy.
 
 use std::cell::Cell;
 use std::io::{self, Write};
@@ -17,13 +17,13 @@ thread_local! {
     static IS_CATCHING: Cell<bool> = const { Cell::new(false) };
 }
 
-/// `handler` gets the message, on the thread that has failed. That thread may hold any lock, so the
-/// handler must take none.
+/// Registers `handler` to be called with the message on the failing thread. That thread may hold
+/// any lock, so the handler must not take one.
 pub fn on_failure(handler: impl Fn(&str) + Send + 'static) {
     HANDLERS.lock().push(Box::new(handler));
 }
 
-/// Runs the handlers, and exits with code 1. Runs end as in a crash, which leaves their files whole.
+/// Calls the handlers and exits with code 1. Runs stop as in a crash, so their files stay intact.
 pub fn fail(cause: &str) -> ! {
     let message = format!("esofsd has ended, because {cause}");
     let handlers = HANDLERS.lock();
@@ -32,13 +32,13 @@ pub fn fail(cause: &str) -> ! {
     process::exit(1)
 }
 
-/// Never returns once a thread has failed. Call this before an orderly end that a handler may have
-/// caused, or that end's exit code of 0 could come first.
+/// Blocks forever if a thread has called [`fail`]. Call this before a clean shutdown that a handler
+/// may have triggered, or the process could exit with code 0 first.
 pub fn block_if_failing() {
     drop(HANDLERS.lock());
 }
 
-/// On any thread, also those that libraries start, but not within [`contain`].
+/// Makes a panic fatal on every thread, including those of libraries, except in [`catch_panic`].
 pub fn install_panic_hook() {
     let default_hook = panic::take_hook();
     panic::set_hook(Box::new(move |panic| match IS_CATCHING.get() {
@@ -52,7 +52,7 @@ pub fn install_panic_hook() {
     }));
 }
 
-/// Catches a panic in `work`, which then does not end the daemon.
+/// Runs `work`, and returns a panic as an error instead of exiting the daemon.
 pub fn catch_panic<T>(work: impl FnOnce() -> T) -> thread::Result<T> {
     let was_catching = IS_CATCHING.replace(true);
     let result = panic::catch_unwind(AssertUnwindSafe(work));

@@ -1,4 +1,4 @@
-//! The system's table of mounts.
+//! Reads the mount table from /proc/self/mountinfo.
 
 use std::ffi::OsString;
 use std::num::ParseIntError;
@@ -11,11 +11,11 @@ use crate::source::printable_path;
 
 /// The subtype under which our mounts are listed.
 pub const FS_SUBTYPE: &str = "esofsd";
-/// The kernel takes no source longer than `PATH_MAX`, and escaping makes it longer.
+/// The kernel rejects a source longer than `PATH_MAX`, and escaping can lengthen it.
 const MAX_SOURCE_LEN: usize = 1024;
 
-/// What `df` and `findmnt` show as the source. The name comes first, since a mount by root has no
-/// subtype.
+/// Returns the source that `df` and `findmnt` show. It starts with [`FS_SUBTYPE`], because a mount
+/// made by root has no subtype to identify it.
 pub fn source_field(folder: &Path) -> String {
     let field = format!("{FS_SUBTYPE}:{}", printable_path(folder));
     field[..field.floor_char_boundary(MAX_SOURCE_LEN)].into()
@@ -24,19 +24,18 @@ pub fn source_field(folder: &Path) -> String {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct MountEntry {
     pub mountpoint: PathBuf,
-    /// The user who mounted it, and who alone can enter.
+    /// The user who mounted it. No other user can access it.
     pub owner: Option<u32>,
     pub device: DeviceNumber,
     pub id: u32,
-    /// The mount that it lies on.
+    /// The ID of the parent mount.
     pub parent: u32,
-    /// The name of its file system.
     pub fs_type: String,
     source: PathBuf,
 }
 
 impl MountEntry {
-    /// As it is now, since a folder above may have been renamed. `None` once it has gone.
+    /// Rereads the entry, since an ancestor may have been renamed. Returns `None` if unmounted.
     pub fn refreshed(&self) -> Option<Self> {
         all_mounts().ok()?.into_iter().find(|other| other.is_same_mount(self))
     }
@@ -70,12 +69,11 @@ impl fmt::Display for DeviceNumber {
     }
 }
 
-/// All of esofsd's mounts, dead or alive. This touches none of them.
+/// Lists esofsd's mounts, including dead ones, without accessing any of them.
 pub fn esofsd_mounts() -> io::Result<Vec<MountEntry>> {
     Ok(all_mounts()?.into_iter().filter(MountEntry::is_ours).collect())
 }
 
-/// Of any file system.
 pub fn all_mounts() -> io::Result<Vec<MountEntry>> {
     Ok(fs::read("/proc/self/mountinfo")?.split(|&byte| byte == b'\n').filter_map(parse).collect())
 }
@@ -101,7 +99,7 @@ fn parse_field<T: FromStr>(field: &[u8]) -> Option<T> {
     String::from_utf8_lossy(field).parse().ok()
 }
 
-/// The kernel writes blanks and backslashes in octal, as `\040`.
+/// The kernel escapes whitespace and backslashes in octal, such as `\040`.
 fn unescape(mut field: &[u8]) -> PathBuf {
     let mut path = Vec::new();
     while let Some((&first, rest)) = field.split_first() {

@@ -1,7 +1,7 @@
-//! Watching for a moment before going to sleep.
+//! Spinning briefly before blocking.
 //!
-//! Waking a processor takes longer than most requests do. So a thread that expects news at once
-//! stays awake for it, unless that has lately been in vain.
+//! Waking a processor takes longer than most requests do. So a thread that expects an event soon
+//! spins for it, and backs off if recent spins have timed out.
 
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
@@ -11,23 +11,22 @@ use std::time::{Duration, Instant};
 const MAX_SPIN: Duration = Duration::from_micros(100);
 const MAX_SKIPPED: u32 = 255;
 
-/// Whether another thread can run while this one does.
 pub fn is_multicore() -> bool {
     static PROCESSORS: LazyLock<usize> =
         LazyLock::new(|| available_parallelism().map_or(1, usize::from));
     *PROCESSORS > 1
 }
 
-/// For one kind of news. A race between threads costs no more than a wrong guess.
+/// Backoff state for one kind of event. A race between threads only causes a wrong guess.
 #[derive(Default)]
 pub struct SpinWait {
-    /// How many waits the next failure skips. Failures double it, and successes halve it.
+    /// Spins to skip after the next timeout. Each timeout doubles this, and each success halves it.
     penalty: AtomicU32,
     to_skip: AtomicU32,
 }
 
 impl SpinWait {
-    /// It may return before the news `has_come`, so the caller goes on to wait as usual.
+    /// May return before `is_ready` is true, so the caller must still do its normal blocking wait.
     pub fn spin_until(&self, is_ready: impl Fn() -> bool) {
         let skip_one = |left: u32| left.checked_sub(1);
         if !is_multicore() || self.to_skip.try_update(Relaxed, Relaxed, skip_one).is_ok() {
@@ -37,7 +36,7 @@ impl SpinWait {
         while !is_ready() && Instant::now() < deadline {
             std::hint::spin_loop();
         }
-        // News that came while this thread was put aside would have woken it sooner.
+        // Being descheduled past the deadline counts as a timeout, since blocking would be faster.
         let penalty = self.penalty.load(Relaxed);
         if Instant::now() < deadline {
             self.penalty.store(penalty / 2, Relaxed);

@@ -9,12 +9,12 @@ use std::{io, ptr};
 
 use rustix::process::Pid;
 
-/// Signals that are blocked, so that a thread can wait for them.
+/// A set of blocked signals that a thread can wait for.
 #[derive(Clone, Copy)]
 pub struct BlockedSignals(libc::sigset_t);
 
 impl BlockedSignals {
-    /// For this thread, and those that it starts from now on.
+    /// Blocks `signals` in this thread and in the threads that it spawns later.
     pub fn block(signals: &[c_int]) -> Self {
         let mut set = MaybeUninit::uninit();
         // SAFETY: `sigemptyset` initialises the set, and the other calls only read or add to it.
@@ -35,7 +35,7 @@ impl BlockedSignals {
     }
 }
 
-/// As `nohup` leaves SIGHUP.
+/// Whether `signal` is set to `SIG_IGN`, as SIGHUP is under `nohup`.
 pub fn is_signal_ignored(signal: c_int) -> bool {
     let mut action = MaybeUninit::<libc::sigaction>::zeroed();
     // SAFETY: with no new action this only fills in the old one, and all zeros is a valid value.
@@ -47,7 +47,7 @@ pub fn is_signal_ignored(signal: c_int) -> bool {
 
 pub const COLOUR_RESET: &[u8] = b"\x1b[0m";
 
-/// Has the signals that end or suspend a command write [`COLOUR_RESET`] to standard output first.
+/// Installs handlers that write [`COLOUR_RESET`] to stdout before a signal ends or suspends us.
 pub fn reset_colour_on_signals() {
     fn install(signal: c_int) {
         // SAFETY: the handler has the type that `signal` expects, and is safe at any moment.
@@ -63,33 +63,33 @@ pub fn reset_colour_on_signals() {
             libc::pthread_sigmask(libc::SIG_UNBLOCK, &set, ptr::null_mut());
             libc::raise(signal);
         }
-        // Only a suspended command gets here, once it is continued.
+        // Reached only when a suspended process is continued.
         install(signal);
     }
     let signals = [libc::SIGINT, libc::SIGTERM, libc::SIGQUIT, libc::SIGTSTP];
     signals.into_iter().filter(|&signal| !is_signal_ignored(signal)).for_each(install);
 }
 
-/// `None` if the thread has gone, or the group has no leader in our PID namespace. The kernel then
-/// says 0, which rustix's own `getpgid` and `getsid` take to be impossible.
+/// Returns `None` if the thread has exited, or if the group's leader is outside our PID namespace.
+/// In that case the kernel returns 0, which rustix's `getpgid` and `getsid` assume is impossible.
 pub fn process_group_of(thread: Pid) -> Option<Pid> {
-    // SAFETY: it takes an integer, and touches no memory of ours.
+    // SAFETY: the call takes an integer, and touches no memory of ours.
     Pid::from_raw(unsafe { libc::getpgid(thread.as_raw_pid()) }.max(0))
 }
 
-/// As [`group_of`].
+/// Returns `None` in the same cases as [`process_group_of`].
 pub fn session_of(thread: Pid) -> Option<Pid> {
-    // SAFETY: it takes an integer, and touches no memory of ours.
+    // SAFETY: the call takes an integer, and touches no memory of ours.
     Pid::from_raw(unsafe { libc::getsid(thread.as_raw_pid()) }.max(0))
 }
 
-/// Whether any process has the file open for writing. The kernel refuses a read
-/// lease just then. `file` must be open read-only, and `None` means it cannot tell.
+/// Whether any process has the file open for writing, which is when the kernel refuses a read
+/// lease. `file` must be open read-only. Returns `None` if the kernel cannot tell.
 pub fn has_writer(file: BorrowedFd) -> Option<bool> {
     const F_SETSIG: c_int = 10;
     // SAFETY: these commands take an integer, and touch no memory of ours.
     let fcntl = |command, arg: c_int| unsafe { libc::fcntl(file.as_raw_fd(), command, arg) };
-    // A writer that arrives while we hold the lease raises a signal, so pick a harmless one.
+    // Opening the file for writing during our lease sends us a signal, so pick a harmless one.
     fcntl(F_SETSIG, libc::SIGURG);
     if fcntl(libc::F_SETLEASE, libc::F_RDLCK) == 0 {
         fcntl(libc::F_SETLEASE, libc::F_UNLCK);
@@ -98,15 +98,15 @@ pub fn has_writer(file: BorrowedFd) -> Option<bool> {
     (io::Error::last_os_error().kind() == io::ErrorKind::WouldBlock).then_some(true)
 }
 
-/// Puts a shared lock on one byte of `file`, until it is closed. A folder cannot be locked for
-/// writing, so there this is a mark that holds nobody up. Some file systems take none.
+/// Takes a shared lock on one byte of `file` until it is closed. A folder cannot be write-locked,
+/// so there the lock is only a marker and blocks no one. Some file systems do not support it.
 pub fn set_marker_lock(file: BorrowedFd, byte: u32) {
     lock_byte(file, libc::F_OFD_SETLK, libc::F_RDLCK, byte);
 }
 
-/// Whether somebody has set the mark through another open file.
+/// Whether [`set_marker_lock`] was called on another open file description of the same file.
 pub fn has_marker_lock(file: BorrowedFd, byte: u32) -> bool {
-    // A lock on more than this byte is somebody else's business.
+    // A lock that covers more than this byte belongs to some other program.
     lock_byte(file, libc::F_OFD_GETLK, libc::F_WRLCK, byte)
         .is_some_and(|lock| c_int::from(lock.l_type) == libc::F_RDLCK && lock.l_len == 1)
 }
@@ -119,22 +119,22 @@ fn lock_byte(file: BorrowedFd, command: c_int, kind: c_int, byte: u32) -> Option
     (unsafe { libc::fcntl(file.as_raw_fd(), command, &raw mut lock) } == 0).then_some(lock)
 }
 
-/// Gives freed memory back to the system. The C library would keep it for the thread that took it.
+/// Returns freed memory to the system. glibc would otherwise keep it in per-thread arenas.
 pub fn release_free_memory() {
-    // SAFETY: it takes no pointer, and touches only memory that has been freed.
+    // SAFETY: the call takes no pointer, and touches only memory that has been freed.
     #[cfg(target_env = "gnu")]
     unsafe {
         libc::malloc_trim(0)
     };
 }
 
-/// Closes what a shell passed on beside the standard streams, so that a daemon keeps no pipe alive.
+/// Closes inherited descriptors other than stdio, so that the daemon keeps no caller's pipe open.
 pub fn close_inherited_descriptors() {
     // SAFETY: the daemon calls this before it opens anything, so no value owns these descriptors.
     unsafe { libc::syscall(libc::SYS_close_range, 3_u32, u32::MAX, 0_u32) };
 }
 
-// With the unwinder linked in, each start has one shared library less to load.
+// Link the unwinder statically, so that there is one less shared library to load at startup.
 #[cfg(target_env = "gnu")]
 #[link(name = "gcc_eh", kind = "static", modifiers = "-bundle")]
 unsafe extern "C" {}

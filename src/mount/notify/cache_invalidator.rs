@@ -1,4 +1,4 @@
-//! What the daemon's news means for the kernel's caches, and for watchers.
+//! Reacts to the daemon's events by invalidating kernel caches and queuing inotify notifications.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -26,13 +26,13 @@ impl CacheInvalidator {
     fn drop_pages(&self, (parent, name): &EntryName) {
         let mut table = self.nodes.lock();
         let Some(id) = table.child(*parent, name) else { return };
-        // A file that is closed is checked when it is opened, and a writer is likely the cause.
+        // `open` revalidates a closed file. If the file has a writer, it likely made this change.
         if table.real(id).is_some_and(|real| !real.open.is_empty() && !real.is_being_written()) {
             table.invalidate(Invalidation::Contents(id));
         }
     }
 
-    /// `entry` is what a look at the disk has found there, which began at `looked`.
+    /// `entry` is the result of a stat of `name` that started at `checked_at`.
     fn revalidate_name(&self, name: &EntryName, entry: Option<&Meta>, checked_at: Instant) {
         let on_disk = entry.map(|meta| (self.nodes.id_of(meta.stamp.id), meta.kind));
         let mut table = self.nodes.lock();
@@ -41,7 +41,7 @@ impl CacheInvalidator {
         if table.child(name.0, &name.1) != known.map(|(id, _)| id) {
             table.drop_stale_name(name.clone(), checked_at);
         }
-        // A shell inside a moved folder comes to work again.
+        // Keep a moved folder usable for processes that have it as their working directory.
         if let Some((id, Kind::Directory)) = known {
             table.record_move(id, name.clone(), checked_at);
         }
@@ -65,7 +65,7 @@ impl DaemonObserver for CacheInvalidator {
         self.ended(event);
     }
 
-    /// A reader goes first. Knocks would slow it down, and make the mount busy if it unmounts next.
+    /// Delays if the output was opened: touches would slow the reader, or make its `umount` fail.
     fn ended(&self, event: &RunEvent) {
         self.notify_out(event, if event.run.was_opened() { Urgency::Soon } else { Urgency::Now });
     }
@@ -84,7 +84,7 @@ impl DaemonObserver for CacheInvalidator {
             self.drop_pages(&entry_name);
             false
         } else {
-            // If a name that was moved away comes back, another event follows.
+            // Skip the stat if an unknown name was moved out. If it returns, another event follows.
             let needs_stat = kind != MovedOut || self.nodes.lock().child(parent, name).is_some();
             let entry = needs_stat.then(|| root.stat(path)).flatten();
             self.revalidate_name(&entry_name, entry.as_ref(), checked_at);

@@ -1,4 +1,4 @@
-//! The herald itself. It ends when the daemon's end of its input is closed.
+//! The notification helper process. It exits when the daemon closes its standard input.
 
 use std::ffi::OsStr;
 use std::fs;
@@ -29,11 +29,11 @@ pub fn run_notify_helper(device: DeviceNumber, mut mountpoint: PathBuf) -> io::R
     for path in io::stdin().lock().split(0) {
         let path = path?;
         if path.is_empty() {
-            // While it is open, the mount may be busy.
+            // Close the root between batches, because holding it may keep the mount busy.
             root = None;
             io::stdout().write_all(&[0]).and_then(|()| io::stdout().flush())?;
         } else if let Some(root) = root.get_or_insert_with(|| find_root(device, &mut mountpoint)) {
-            // It may have gone, or be closed to us.
+            // The entry may have been removed, or be inaccessible.
             let _ = touch(root, Path::new(OsStr::from_bytes(&path)));
         }
     }
@@ -48,9 +48,9 @@ fn find_root(device: DeviceNumber, mountpoint: &mut PathBuf) -> Option<OwnedFd> 
     })
 }
 
-/// `None` unless it is our daemon's mount.
+/// Opens the root of the mount at `mountpoint`. Returns `None` unless it is our daemon's mount.
 fn open_mount(device: DeviceNumber, mountpoint: &Path) -> Option<OwnedFd> {
-    // Where we may have a copy of the mount, the user's is never busy on our account.
+    // Use a clone of the mount if permitted, so that the helper never makes the original busy.
     let flags = OpenTreeFlags::OPEN_TREE_CLONE | OpenTreeFlags::OPEN_TREE_CLOEXEC;
     let cloned = open_tree(CWD, mountpoint, flags);
     let root = cloned.or_else(|_| open(mountpoint, PATH_FLAGS, Mode::empty())).ok()?;
@@ -60,19 +60,19 @@ fn open_mount(device: DeviceNumber, mountpoint: &Path) -> Option<OwnedFd> {
     is_ours.then_some(root)
 }
 
-/// Raises `IN_MODIFY`, and on a file `IN_CLOSE_WRITE`.
+/// Raises `IN_MODIFY` on `path`, and also `IN_CLOSE_WRITE` if it is a file.
 fn touch(root: &OwnedFd, path: &Path) -> io::Result<()> {
     let within_mount = ResolveFlags::BENEATH | ResolveFlags::NO_XDEV | ResolveFlags::NO_SYMLINKS;
     let entry = openat2(root, path, PATH_FLAGS, Mode::empty(), within_mount)?;
     let mode = u32::from(cached_statx(&entry)?.stx_mode);
     let kind = Kind::from_raw_mode(mode);
     if matches!(kind, Kind::RegularFile | Kind::Directory) {
-        // With both times it would be `IN_ATTRIB`.
+        // Setting both times would raise `IN_ATTRIB` instead.
         let at = |tv_nsec| Timespec { tv_sec: 0, tv_nsec };
         let times = Timestamps { last_access: at(UTIME_OMIT), last_modification: at(UTIME_NOW) };
         utimensat(CWD, proc_fd_path(&entry), &times, AtFlags::empty())?;
     }
-    // Nobody could execute a file while we had it open for writing.
+    // Skip executables, which cannot be run while they are open for writing.
     if kind == Kind::RegularFile && mode & 0o111 == 0 {
         let flags = OFlags::WRONLY | OFlags::NONBLOCK | OFlags::CLOEXEC;
         open(proc_fd_path(&entry), flags, Mode::empty())?;
@@ -80,7 +80,7 @@ fn touch(root: &OwnedFd, path: &Path) -> io::Result<()> {
     Ok(())
 }
 
-/// With no request to the file system.
+/// Reads the kernel's cached attributes, without sending a FUSE request.
 fn cached_statx(entry: &OwnedFd) -> rustix::io::Result<Statx> {
     let flags = AtFlags::EMPTY_PATH | AtFlags::STATX_DONT_SYNC;
     statx(entry, "", flags, StatxFlags::TYPE | StatxFlags::MODE)

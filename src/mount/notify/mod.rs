@@ -1,7 +1,7 @@
-//! The daemon's side of the herald, the process that raises inotify events through the mount.
+//! Manages the notification helper, a child process that raises inotify events through the mount.
 //!
-//! A thread of our own cannot do that. If the daemon were killed while that thread waited for our
-//! answer, it would keep /dev/fuse open, and so wait for ever.
+//! A daemon thread cannot do this job. If the daemon were killed while that thread waited for a
+//! reply, the thread would keep /dev/fuse open and so wait forever.
 
 pub mod cache_invalidator;
 pub mod helper_process;
@@ -24,7 +24,7 @@ use crate::os::background::DetachedThread;
 use crate::os::mount_table::{FS_SUBTYPE, MountEntry};
 use crate::view::View;
 
-/// The ends of its pipes. It gets paths that end in NUL, and answers an empty one with a byte.
+/// The helper reads NUL-terminated paths, and acknowledges an empty path with one byte.
 struct HelperPipes(ChildStdin, ChildStdout);
 
 enum ChildState {
@@ -47,7 +47,7 @@ impl NotifyHelper {
     ) -> io::Result<Arc<Self>> {
         if !is_supported() {
             view.daemon().add_problem(
-                "editors are not told of runs, because openat2 is missing; \
+                "editors are not notified of runs, because openat2 is missing; \
                  that needs Linux 5.6 or later",
             );
         }
@@ -57,7 +57,7 @@ impl NotifyHelper {
         Ok(helper)
     }
 
-    /// It would end with the daemon anyway, but then nobody might reap it.
+    /// Kills and reaps the helper. It would exit with the daemon anyway, but might stay a zombie.
     pub fn stop(&self) {
         self.replace_child(ChildState::Stopped);
     }
@@ -71,7 +71,7 @@ impl NotifyHelper {
             if touches.is_empty() {
                 continue;
             }
-            // Somebody may have killed it.
+            // Restart the helper if the send fails, since it may have been killed.
             pipes = pipes
                 .and_then(|pipes| pipes.send(&touches))
                 .or_else(|_| self.spawn()?.send(&touches));
@@ -90,11 +90,11 @@ impl NotifyHelper {
     }
 
     fn spawn(&self) -> io::Result<HelperPipes> {
-        // This still leads to our own code after an upgrade has replaced the file.
+        // This path still refers to the running binary after an upgrade has replaced the file.
         let mut command = Command::new("/proc/self/exe");
         let MountEntry { device, mountpoint, .. } = &self.mount;
         command.arg0(FS_SUBTYPE).args(["mount", "--herald", &device.to_string()]).arg(mountpoint);
-        // A group of its own keeps Ctrl-C and Ctrl-Z away from it.
+        // A separate process group shields the helper from Ctrl-C and Ctrl-Z.
         command.current_dir("/").process_group(0);
         let mut process =
             command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null()).spawn()?;
@@ -110,7 +110,8 @@ impl NotifyHelper {
             ChildState::Stopped => next,
             _ => std::mem::replace(&mut *child, next),
         };
-        // A last knock must still be known for one, so the process goes before the view hears of it.
+        // Kill the helper before clearing its PID, or its last request would count as a
+        // user's write.
         if let ChildState::Running(mut process) = previous {
             let _ = process.kill().and_then(|()| process.wait());
         }
@@ -120,7 +121,7 @@ impl NotifyHelper {
 }
 
 impl HelperPipes {
-    /// Returns once they are all done.
+    /// Blocks until the helper has performed all of `touches`.
     fn send(mut self, touches: &[NotifyTouch]) -> io::Result<Self> {
         let mut message = Vec::new();
         for touch in touches {

@@ -1,4 +1,4 @@
-//! What has changed in a way that the kernel has not seen, and when its watchers are told.
+//! A rate-limited queue of changes that the kernel has not seen and that watchers must be told of.
 
 use std::collections::{BTreeSet, HashMap};
 use std::path::PathBuf;
@@ -9,20 +9,20 @@ use parking_lot::{Condvar, Mutex};
 use crate::catalog::ProgramPath;
 use crate::disk::split_path;
 
-/// Between two alerts about one subject.
+/// The minimum time between two notifications for the same target.
 const MIN_INTERVAL: Duration = Duration::from_millis(100);
 const TICK: Duration = Duration::from_millis(10);
-/// After this many at once, the rest wait for `BREATHER`.
+/// After this many notifications in one batch, the rest wait for [`BACKOFF`].
 const MAX_BATCH: usize = 64;
 const BACKOFF: Duration = Duration::from_millis(50);
-/// Beyond this, an entry's folder stands for it.
+/// With this many targets pending, further entries are coalesced into their folders.
 const MAX_PENDING: usize = 4096;
 
-/// Paths are from the root.
+/// Paths are relative to the root.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum NotifyTarget {
     Out(ProgramPath),
-    /// Which program a folder's `out` stands for.
+    /// A folder whose `out` may refer to a different program.
     CurrentProgram(PathBuf),
     Entry(PathBuf),
     Folder(PathBuf),
@@ -31,9 +31,9 @@ pub enum NotifyTarget {
 #[derive(Clone, Copy, Debug)]
 pub enum Urgency {
     Now,
-    /// When the call that may have made the change is over, and with all else of that moment.
+    /// After the system call that made the change has returned, batched with simultaneous changes.
     NextTick,
-    /// More is likely to follow.
+    /// After a short delay, because more changes are likely to follow.
     Soon,
 }
 
@@ -41,7 +41,7 @@ struct NotifySchedule {
     start: Instant,
     due: HashMap<NotifyTarget, Instant>,
     queue: BTreeSet<(Instant, NotifyTarget)>,
-    /// Those within the last `GAP`, at least.
+    /// Covers at least the last [`MIN_INTERVAL`].
     last_sent: HashMap<NotifyTarget, Instant>,
     backoff_until: Instant,
 }
@@ -116,7 +116,7 @@ impl NotificationQueue {
         }
     }
 
-    /// Gives those that are due, once there are any. With none raised it sleeps without a timer.
+    /// Blocks until targets are due, and returns them. Uses no timer while the queue is empty.
     pub fn wait(&self) -> Vec<NotifyTarget> {
         let mut schedule = self.schedule.lock();
         loop {
@@ -133,7 +133,7 @@ impl NotificationQueue {
 mod tests {
     use super::*;
 
-    /// Raises what `flood` gives in each of 1,000 milliseconds, and gives all alerts that come.
+    /// Adds `names(ms)` in each of 1,000 milliseconds. Returns the targets sent and the schedule.
     fn simulate_one_second(names: fn(u64) -> Vec<String>) -> (Vec<NotifyTarget>, NotifySchedule) {
         let mut schedule = NotifySchedule::default();
         let mut sent = Vec::new();

@@ -1,7 +1,7 @@
-//! Raising inotify events, which the kernel does only for calls that come through the mount.
+//! Works out which entries the notification helper must touch to raise inotify events.
 //!
-//! So a process of ours, the herald, *knocks*: it sets an entry's time, and opens and closes it for
-//! writing. The view knows that process, and answers such calls without doing anything.
+//! The kernel raises events only for calls through the mount, so the helper sets an entry's mtime
+//! and opens it for writing. The view recognises the helper and treats those calls as no-ops.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -19,9 +19,9 @@ use crate::view::{Invalidation, NodeId};
 
 #[derive(Debug, PartialEq, Eq)]
 pub enum NotifyTouch {
-    /// From the root. The watchers of its folder hear it too.
+    /// Relative to the root. Watchers of the parent folder get the event too.
     Path(PathBuf),
-    /// A file that has lost its name, or a private node. It may still be watched.
+    /// An unlinked file or a private node. Neither has a path, but either may still be watched.
     Node(NodeId),
 }
 
@@ -39,15 +39,15 @@ pub struct TouchResolver {
 }
 
 impl TouchResolver {
-    /// Names come last. The kernel lets go of an old file when a lookup finds its name on another,
-    /// or its inode number.
+    /// Paths are sorted last, because the kernel drops a replaced file once a lookup finds that its
+    /// name or inode number belongs to another file.
     pub fn resolve_all(&self, targets: &[NotifyTarget]) -> Vec<NotifyTouch> {
         let mut touches: Vec<_> = targets.iter().flat_map(|target| self.resolve(target)).collect();
         touches.sort_by_key(|touch| matches!(touch, NotifyTouch::Path(_)));
         touches
     }
 
-    /// None if nobody can be watching, or they have heard already.
+    /// Returns nothing if the target cannot have watchers, or if they have already been notified.
     fn resolve(&self, target: &NotifyTarget) -> Vec<NotifyTouch> {
         match target {
             NotifyTarget::Out(program) => self.resolve_out(program),
@@ -58,7 +58,7 @@ impl TouchResolver {
         .unwrap_or_default()
     }
 
-    /// The kernel would keep a node for as long as it remembers its alias.
+    /// Releases the touched nodes. The kernel keeps a node until its alias is invalidated.
     pub fn finish(&self, touches: &[NotifyTouch]) {
         let hidden = self.backing.nodes.id_of_generated(&GeneratedNode::Hidden(NodeId::ROOT));
         for touch in touches {
@@ -90,7 +90,7 @@ impl TouchResolver {
         Some(former.chain([NotifyTouch::Path(touched.into())]).collect())
     }
 
-    /// When a program goes, `out` may come to stand for another, with no run to tell of it.
+    /// Removing a program can point `out` at another one, without any run event to report that.
     fn resolve_current(&self, path: &Path) -> Option<Vec<NotifyTouch>> {
         let folder = self.backing.nodes.lock().at_path(path)?;
         if !self.may_be_watched(&ProgramScope { folder, file: None }) {
@@ -114,7 +114,7 @@ impl TouchResolver {
         if scopes.first()?.file.is_none() {
             self.backing.nodes.lock().real(folder)?.last_notified = Some(program.program.clone());
         }
-        // A watcher opens what has changed, which counts as asking for it.
+        // A watcher reopens a changed file, and opening output can start a run or allow a write.
         let can_reload = self.backing.daemon.is_safe_to_reload(program);
         let files = [OutFile::Stdout, OutFile::Stderr, OutFile::Exit, OutFile::Vars];
         let files = files.into_iter().filter(|_| can_reload).chain([OutFile::Status, OutFile::Log]);
@@ -135,7 +135,7 @@ impl TouchResolver {
         Some(touches)
     }
 
-    /// A watch keeps its inode in the kernel, but not the folders above it.
+    /// Checks each file too, because a watch pins its own inode in the kernel but not its parents.
     fn may_be_watched(&self, scope: &ProgramScope) -> bool {
         let (nodes, table) = (&self.backing.nodes, self.backing.nodes.lock());
         let files = OutFile::ALL.map(|(_, file)| GeneratedNode::OutFile(scope.clone(), file, 0));
