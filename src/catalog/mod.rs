@@ -89,13 +89,9 @@ impl Catalog {
                 && let Ok(dir) = Dir::open(&ancestor)
                 && let Some(meta) = dir.stat(SETTINGS_FILE)
             {
-                let (name, prefix) = (Path::new(SETTINGS_FILE), ancestor.join(""));
-                let parsed = SettingsCache::new(dir, None).get(
-                    name,
-                    meta.stamp,
-                    CompareBy::Contents,
-                    &prefix.to_string_lossy(),
-                );
+                let (cache, name) = (SettingsCache::new(dir, None), Path::new(SETTINGS_FILE));
+                let prefix = ancestor.join("").display().to_string();
+                let parsed = cache.get(name, meta.stamp, CompareBy::Contents, &prefix);
                 catalog.inherited_settings = catalog.inherited_settings.with_file(parsed);
             }
             catalog.inherited_settings = catalog.inherited_settings.for_subfolder(next);
@@ -121,100 +117,79 @@ impl Catalog {
 
     /// `inherited` with the esofs.yaml of `folder` applied, if it has one.
     pub fn with_local_settings(&self, inherited: Settings, folder: &Path) -> Settings {
-        self.apply_settings_file(inherited, folder, CompareBy::Stamp)
+        self.apply_local(inherited, folder, CompareBy::Stamp)
     }
 
-    pub fn run_settings(
-        &self,
-        ProgramPath { folder, program }: &ProgramPath,
-        compare_by: CompareBy,
-    ) -> RunSettings {
-        self.apply_settings_file(self.resolve_inherited(folder, compare_by), folder, compare_by)
-            .run_settings(program.file())
+    pub fn run_settings(&self, program: &ProgramPath, compare_by: CompareBy) -> RunSettings {
+        let inherited = self.resolve_inherited(&program.folder, compare_by);
+        self.apply_local(inherited, &program.folder, compare_by).run_settings(program.file_name())
     }
 
     fn resolve_inherited(&self, folder: &Path, compare_by: CompareBy) -> Settings {
         let mut ancestor = PathBuf::new();
         folder.iter().fold(self.inherited_settings.clone(), |settings, name| {
-            let settings =
-                self.apply_settings_file(settings, &ancestor, compare_by).for_subfolder(name);
+            let settings = self.apply_local(settings, &ancestor, compare_by).for_subfolder(name);
             ancestor.push(name);
             settings
         })
     }
 
-    fn apply_settings_file(
-        &self,
-        inherited: Settings,
-        folder: &Path,
-        compare_by: CompareBy,
-    ) -> Settings {
+    fn apply_local(&self, inherited: Settings, folder: &Path, compare_by: CompareBy) -> Settings {
         let path = folder.join(SETTINGS_FILE);
-        match (!inherited.is_ignored).then(|| self.root.stat(&path)).flatten() {
-            Some(meta) => inherited.with_file(self.settings_cache.get(
-                &path,
-                meta.stamp,
-                compare_by,
-                &self.display_prefix,
-            )),
-            None => inherited,
-        }
+        let meta = (!inherited.is_ignored).then(|| self.root.stat(&path)).flatten();
+        let Some(meta) = meta else { return inherited };
+        let parsed = self.settings_cache.get(&path, meta.stamp, compare_by, &self.display_prefix);
+        inherited.with_file(parsed)
     }
 
-    pub fn exists(&self, program_path: &ProgramPath, settings: &Settings) -> bool {
-        match &program_path.program {
-            ProgramName::Lines => self.has_lines_or_near_misses(&program_path.folder, settings),
-            ProgramName::File(name) => {
-                let is_file = || {
-                    self.root
-                        .stat(program_path.path())
-                        .is_some_and(|meta| meta.kind != Kind::Directory)
-                };
-                settings.entry() == Some(name) || (settings.may_be_program(name) && is_file())
-            }
-        }
+    pub fn exists(&self, program: &ProgramPath, settings: &Settings) -> bool {
+        let Some(name) = program.file_name() else {
+            return self.has_lines_or_near_misses(&program.folder, settings);
+        };
+        settings.entry() == Some(name)
+            || (settings.may_be_program(name) && self.is_non_folder(&program.path()))
+    }
+
+    fn is_non_folder(&self, path: &Path) -> bool {
+        self.root.stat(path).is_some_and(|meta| meta.kind != Kind::Directory)
     }
 
     /// The program's language, if it has one, and whether it is a program or only data.
-    pub fn kind(&self, program_path: &ProgramPath, settings: &Settings) -> Option<TxtKind> {
-        let program = |language| Some(TxtKind::program(language));
-        let ProgramName::File(name) = &program_path.program else {
-            return program(&rtzbf::LANGUAGE);
+    pub fn kind(&self, program: &ProgramPath, settings: &Settings) -> Option<TxtKind> {
+        let Some(name) = program.file_name() else {
+            return Some(TxtKind::program(&rtzbf::LANGUAGE));
         };
         match (settings.language_override(name), Language::for_file(Path::new(name))) {
-            (Some(chosen), _) => program(chosen),
             (None, Some(language)) if *language == opentxt::LANGUAGE => {
-                Some(self.txt_kinds.get(&self.root.open_dir(&program_path.folder).ok()?, name))
+                Some(self.txt_kinds.get(&self.root.open_dir(&program.folder).ok()?, name))
             }
-            (None, language) => program(language?),
+            (chosen, by_extension) => chosen.or(by_extension).map(TxtKind::program),
         }
     }
 
     /// One that is not there counts as data.
-    pub fn standing(&self, program_path: &ProgramPath, settings: &Settings) -> TxtClass {
-        let kind = self.exists(program_path, settings).then(|| self.kind(program_path, settings));
+    fn class(&self, program: &ProgramPath, settings: &Settings) -> TxtClass {
+        let kind = self.exists(program, settings).then(|| self.kind(program, settings));
         kind.flatten().map_or(TxtClass::Data, |kind| kind.class)
     }
 
-    pub fn is_program(&self, program_path: &ProgramPath, settings: &Settings) -> bool {
-        self.standing(program_path, settings) != TxtClass::Data
+    pub fn is_program(&self, program: &ProgramPath, settings: &Settings) -> bool {
+        self.class(program, settings) != TxtClass::Data
     }
 
     /// Messages name files from the program's own folder. [`Self::shown`] gives a longer prefix.
     pub fn job(
         &self,
-        program_path: &ProgramPath,
+        program: &ProgramPath,
         settings: &RunSettings,
         defaults: Limits,
     ) -> io::Result<Job> {
+        let file = program.file_name();
         Ok(Job {
-            folder: self.root.open_dir(&program_path.folder)?,
-            location: FolderLocation::Direct(self.initial_location.join(&program_path.folder)),
+            folder: self.root.open_dir(&program.folder)?,
+            location: FolderLocation::Direct(self.initial_location.join(&program.folder)),
             prefix: String::new(),
-            origin: program_path
-                .program
-                .file()
-                .map_or(ProgramOrigin::Folder, |name| ProgramOrigin::File(name.into())),
+            origin: file.map_or(ProgramOrigin::Folder, |name| ProgramOrigin::File(name.into())),
             options: settings.tuning,
             limits: defaults.with_overrides(settings.limits).capped_by(settings.ceiling),
             ceiling: settings.ceiling,
@@ -226,19 +201,15 @@ impl Catalog {
     /// Where `breakpoints` land in the program as it is now, a line each.
     pub fn describe_breakpoints(
         &self,
-        program_path: &ProgramPath,
+        program: &ProgramPath,
         breakpoints: &BTreeSet<Breakpoint>,
     ) -> Vec<String> {
         if breakpoints.is_empty() {
             return Vec::new();
         }
-        let job = self.job(
-            program_path,
-            &self.run_settings(program_path, CompareBy::Stamp),
-            Limits::DAEMON,
-        );
-        job.map(|job| BreakpointResolver::new(&job, self.memory.clone()).describe(breakpoints))
-            .unwrap_or_default()
+        let settings = self.run_settings(program, CompareBy::Stamp);
+        let Ok(job) = self.job(program, &settings, Limits::DAEMON) else { return Vec::new() };
+        BreakpointResolver::new(&job, self.memory.clone()).describe(breakpoints)
     }
 
     /// `folder` as the user would write it, ready for a name to follow.

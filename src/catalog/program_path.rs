@@ -42,6 +42,10 @@ impl ProgramPath {
         Self::new(folder, ProgramName::File(name.into()))
     }
 
+    pub(super) fn file_name(&self) -> Option<&OsStr> {
+        self.program.file()
+    }
+
     /// This one is given from `folder`.
     pub fn prefixed_with(&self, folder: &Path) -> Self {
         Self { folder: folder.iter().chain(&self.folder).collect(), program: self.program.clone() }
@@ -54,7 +58,7 @@ impl ProgramPath {
 
     /// The file, or the folder of the lines.
     pub fn path(&self) -> PathBuf {
-        self.program.file().map_or_else(|| self.folder.clone(), |name| self.folder.join(name))
+        self.file_name().map_or_else(|| self.folder.clone(), |name| self.folder.join(name))
     }
 }
 

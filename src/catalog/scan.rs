@@ -100,10 +100,8 @@ impl Catalog {
     /// Near misses alone make a program too, so that there is an `out/` to tell of them.
     pub(super) fn has_lines_or_near_misses(&self, folder: &Path, settings: &Settings) -> bool {
         let has_line_names = || {
-            let names = self
-                .root
-                .open_dir(folder)
-                .and_then(|dir| line_names(&dir, &settings.ignore_filter()));
+            let dir = self.root.open_dir(folder);
+            let names = dir.and_then(|dir| line_names(&dir, &settings.ignore_filter()));
             names.is_ok_and(|names| !names.is_empty())
         };
         !settings.is_ignored
@@ -129,13 +127,10 @@ impl Catalog {
 
     /// The folder's programs, without its data files.
     pub fn programs(&self, folder: &Path, settings: &Settings) -> Vec<ProgramPath> {
-        let candidates = self.candidates(folder, settings).into_iter();
-        let program_paths = candidates.map(|program| ProgramPath::new(folder, program));
-        program_paths
-            .filter(|program_path| {
-                program_path.program == ProgramName::Lines
-                    || self.is_program(program_path, settings)
-            })
+        let names = self.candidates(folder, settings).into_iter();
+        let programs = names.map(|name| ProgramPath::new(folder, name));
+        programs
+            .filter(|program| program.file_name().is_none() || self.is_program(program, settings))
             .collect()
     }
 
@@ -146,8 +141,8 @@ impl Catalog {
             for entry in self.root.entries(&folder).unwrap_or_default() {
                 if entry.kind == Kind::Directory && !settings.ignores(&entry.name, entry.kind) {
                     let path = folder.join(&entry.name);
-                    let child_settings = self
-                        .with_local_settings(settings.clone().for_subfolder(&entry.name), &path);
+                    let inherited = settings.clone().for_subfolder(&entry.name);
+                    let child_settings = self.with_local_settings(inherited, &path);
                     pending.push((path, child_settings));
                 }
             }

@@ -72,18 +72,13 @@ impl SettingsCache {
     ) -> ParsedSettings {
         let display_path = || format!("{prefix}{}", path.display());
         let entry = match self.get_if_unchanged(path, stamp, compare_by) {
-            Some(CacheEntry::OutOfMemory(needed)) if self.evict_to_fit(needed) => {
-                self.read(path, &display_path())?
-            }
-            Some(entry) => entry,
-            None => self.read(path, &display_path())?,
+            Some(entry) if !self.evict_for_retry(&entry) => entry,
+            _ => self.read(path, &display_path())?,
         };
         let CacheEntry::Parsed(parsed) = entry else {
-            let error =
-                Diagnostic::error(format!("there is no memory left for {}", display_path()));
-            return Err(error
-                .help("remove other large settings files, or stop other programs")
-                .into());
+            let message = format!("there is no memory left for {}", display_path());
+            let help = "remove other large settings files, or stop other programs";
+            return Err(Diagnostic::error(message).help(help).into());
         };
         parsed
     }
@@ -114,12 +109,10 @@ impl SettingsCache {
             Diagnostic::error(format!("cannot read {display_path}: {}", error_text(&error)))
                 .help("it must be a regular file of at most 1 MiB, and no symlink")
         })?;
-        let entry = match self.parse(display_path, &bytes) {
-            CacheEntry::OutOfMemory(needed) if self.evict_to_fit(needed) => {
-                self.parse(display_path, &bytes)
-            }
-            entry => entry,
-        };
+        let mut entry = self.parse(display_path, &bytes);
+        if self.evict_for_retry(&entry) {
+            entry = self.parse(display_path, &bytes);
+        }
         if self.cached.lock().bytes_since_eviction > EVICT_AFTER_BYTES {
             self.evict();
         }
@@ -130,24 +123,23 @@ impl SettingsCache {
     }
 
     fn parse(&self, display_path: &str, bytes: &[u8]) -> CacheEntry {
+        use CacheEntry::{OutOfMemory, Parsed};
         let mut charge = self.memory.empty_charge();
         let mut try_reserve =
             |bytes: usize| charge.resize(if bytes < LARGE_FILE_BYTES { 0 } else { bytes }).is_ok();
         if !try_reserve(bytes.len() * PARSER_MEMORY_FACTOR) {
-            return CacheEntry::OutOfMemory(bytes.len() * PARSER_MEMORY_FACTOR);
+            return OutOfMemory(bytes.len() * PARSER_MEMORY_FACTOR);
         }
         match settings::parse(display_path, bytes) {
-            Ok(file) if !try_reserve(file.memory_size()) => {
-                CacheEntry::OutOfMemory(file.memory_size())
-            }
-            Ok(file) => {
-                CacheEntry::Parsed(Ok(Arc::new(SettingsFile { charge: Some(charge), ..file })))
-            }
-            Err(error) => CacheEntry::Parsed(Err(error.into())),
+            Ok(file) if !try_reserve(file.memory_size()) => OutOfMemory(file.memory_size()),
+            Ok(file) => Parsed(Ok(Arc::new(SettingsFile { charge: Some(charge), ..file }))),
+            Err(error) => Parsed(Err(error.into())),
         }
     }
 
-    fn evict_to_fit(&self, needed: usize) -> bool {
+    /// If `entry` was refused for lack of memory, evicts files and returns whether it would fit.
+    fn evict_for_retry(&self, entry: &CacheEntry) -> bool {
+        let CacheEntry::OutOfMemory(needed) = *entry else { return false };
         self.evict();
         self.memory.charge(needed).is_ok()
     }
@@ -162,9 +154,7 @@ impl SettingsCache {
         for (path, (fingerprint, entry)) in files {
             let size = entry.memory_size().max(fingerprint.stamp.size as usize);
             let is_small = matches!(entry, CacheEntry::Parsed(_)) && size < LARGE_FILE_BYTES;
-            if is_small
-                || self.root.stat(&path).is_none_or(|current| current.stamp != fingerprint.stamp)
-            {
+            if is_small || self.root.stat(&path).is_none_or(|now| now.stamp != fingerprint.stamp) {
                 freed += entry.memory_size();
                 self.cached.lock().files.remove(&path);
             }

@@ -21,15 +21,14 @@ impl Catalog {
     pub fn static_inputs(&self, folder: &Path) -> Vec<(PathBuf, ProgramName)> {
         let settings = self.settings(folder);
         let (mut inputs, deadline) = (Vec::new(), Instant::now() + FOLDER_TIMEOUT);
-        for program in self.candidates(folder, &settings) {
+        for name in self.candidates(folder, &settings) {
             if inputs.len() >= MAX_NAMES_PER_FOLDER || Instant::now() >= deadline {
                 break;
             }
-            let program_path = ProgramPath::new(folder, program);
-            if self.starts_on_change(&program_path, &settings) {
-                let paths =
-                    self.static_inputs_of(&program_path, &settings, deadline).unwrap_or_default();
-                inputs.extend(paths.into_iter().map(|path| (path, program_path.program.clone())));
+            let program = ProgramPath::new(folder, name.clone());
+            if self.starts_on_change(&program, &settings) {
+                let paths = self.static_inputs_of(&program, &settings, deadline);
+                inputs.extend(paths.into_iter().flatten().map(|path| (path, name.clone())));
             }
         }
         inputs
@@ -38,13 +37,13 @@ impl Catalog {
     /// A file that the program may write is left out, since it is no input after a run either.
     fn static_inputs_of(
         &self,
-        program_path: &ProgramPath,
+        program: &ProgramPath,
         settings: &Settings,
         deadline: Instant,
     ) -> Option<BTreeSet<PathBuf>> {
-        let (program_file, mut job) =
-            (Path::new(program_path.program.file()?), self.default_job(program_path, settings)?);
-        let uses_files = self.kind(program_path, settings)?.language.changes_files;
+        let program_file = Path::new(program.file_name()?);
+        let mut job = self.default_job(program, settings)?;
+        let uses_files = self.kind(program, settings)?.language.changes_files;
         let (mut read, mut written) = (BTreeSet::from([program_file.to_owned()]), Vec::new());
         let mut unparsed = Vec::from_iter(uses_files.then(|| program_file.to_owned()));
         while let Some(file) = unparsed.pop().filter(|_| Instant::now() < deadline) {
@@ -65,12 +64,8 @@ impl Catalog {
         let entries = |name: &Path| traversed_paths(&job.folder, name);
         let written: BTreeSet<_> =
             written.iter().filter_map(|name| entries(name.as_ref()).pop()).map(lowercase).collect();
-        let inputs = read.iter().flat_map(|name| entries(name));
-        Some(
-            inputs
-                .filter(|path| path != program_file && !written.contains(&lowercase(path.clone())))
-                .collect(),
-        )
+        let is_input = |path: &PathBuf| path != program_file && !written.contains(&lowercase(path));
+        Some(read.iter().flat_map(|name| entries(name)).filter(is_input).collect())
     }
 
     /// By path from the root.
@@ -81,9 +76,8 @@ impl Catalog {
         names.into_iter().flatten().map(path).collect()
     }
 
-    fn default_job(&self, program_path: &ProgramPath, settings: &Settings) -> Option<Job> {
-        self.job(program_path, &settings.run_settings(program_path.program.file()), Limits::DAEMON)
-            .ok()
+    fn default_job(&self, program: &ProgramPath, settings: &Settings) -> Option<Job> {
+        self.job(program, &settings.run_settings(program.file_name()), Limits::DAEMON).ok()
     }
 
     /// `None` if the program has errors.
@@ -96,6 +90,6 @@ impl Catalog {
 }
 
 /// OpenTxT finds a file whatever the letter case of its extension.
-fn lowercase(path: PathBuf) -> PathBuf {
-    path.as_os_str().to_ascii_lowercase().into()
+fn lowercase(path: impl AsRef<Path>) -> PathBuf {
+    path.as_ref().as_os_str().to_ascii_lowercase().into()
 }

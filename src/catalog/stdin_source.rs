@@ -110,12 +110,11 @@ impl Catalog {
         if next.as_ref() != Some(reader) {
             return Ok(());
         }
-        let display_name = |stage: &ProgramPath| {
-            ProgramPath::new(Path::new(""), stage.program.clone()).to_string()
-        };
-        let names: Vec<_> = stages.iter().chain([reader]).map(display_name).collect();
-        let message =
-            format!("`stdin_from` in esofs.yaml makes a cycle: {}", names.join(" reads "));
+        let unqualified =
+            |stage: &ProgramPath| ProgramPath::new("".as_ref(), stage.program.clone());
+        let names = stages.iter().chain([reader]).map(|stage| unqualified(stage).to_string());
+        let cycle = Vec::from_iter(names).join(" reads ");
+        let message = format!("`stdin_from` in esofs.yaml makes a cycle: {cycle}");
         let remedy = "give the first program another input; \
             a `stdin_from` outside `programs:` is for all programs of the folder";
         Err(Diagnostic::error(message).help(remedy).into())

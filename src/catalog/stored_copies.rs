@@ -40,11 +40,7 @@ impl Catalog {
         if name.extension().is_none_or(|extension| extension != "d") {
             return false;
         }
-        let has_file = || {
-            self.root
-                .stat(folder.with_extension(""))
-                .is_some_and(|file| file.kind != Kind::Directory)
-        };
+        let has_file = || self.is_non_folder(&folder.with_extension(""));
         // `cp -r NAME.d/ …` keeps its `out` as a link.
         let has_link = || {
             let link = self.root.open_dir(folder).and_then(|dir| dir.read_link(OUT.as_ref()));

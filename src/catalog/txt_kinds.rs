@@ -27,10 +27,10 @@ impl TxtKindCache {
 
     pub fn get(&self, folder: &Dir, name: &OsStr) -> TxtKind {
         let Ok(target) = resolve(folder, Path::new(name)) else { return DATA };
-        let Some(meta) = target.meta.filter(|meta| meta.stamp.size <= MAX_SOURCE_BYTES) else {
-            return DATA;
-        };
-        self.cache.try_get(meta.stamp, || self.classify(&target)).unwrap_or(DATA)
+        let meta = target.meta.filter(|meta| meta.stamp.size <= MAX_SOURCE_BYTES);
+        let kind =
+            meta.and_then(|meta| self.cache.try_get(meta.stamp, || self.classify(&target)).ok());
+        kind.unwrap_or(DATA)
     }
 
     fn classify(&self, target: &ConfinedPath) -> Result<TxtKind, Limit> {

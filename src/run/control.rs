@@ -77,6 +77,10 @@ struct ControlState {
 }
 
 impl ControlState {
+    fn must_pause(&self) -> bool {
+        self.steps_allowed == Some(0) && self.halt.is_none()
+    }
+
     fn is_free_running(&self) -> bool {
         self.steps_allowed.is_none() && self.halt.is_none()
     }
@@ -91,27 +95,24 @@ pub struct RunControl {
 
 impl RunControl {
     pub fn with_breakpoints(breakpoints: BTreeSet<Breakpoint>) -> Self {
-        Self {
-            state: Mutex::new(ControlState { breakpoints, ..ControlState::default() }),
-            ..Self::default()
-        }
+        let state = Mutex::new(ControlState { breakpoints, ..ControlState::default() });
+        Self { state, ..Self::default() }
     }
 
     pub fn apply(&self, command: ControlCommand) {
+        use ControlCommand::*;
         let mut state = self.state.lock();
         match command {
-            ControlCommand::Stop => {
+            Stop => {
                 drop(state);
                 return self.halt(HaltReason::Stopped);
             }
-            ControlCommand::Pause => state.steps_allowed = Some(0),
-            ControlCommand::Step(count) => {
+            Pause => state.steps_allowed = Some(0),
+            Step(count) => {
                 state.steps_allowed = Some(state.steps_allowed.unwrap_or(0).saturating_add(count))
             }
-            ControlCommand::Continue => state.steps_allowed = None,
-            ControlCommand::Break(_) | ControlCommand::Delete(_) | ControlCommand::Clear => {
-                command.update_breakpoints(&mut state.breakpoints)
-            }
+            Continue => state.steps_allowed = None,
+            Break(_) | Delete(_) | Clear => command.update_breakpoints(&mut state.breakpoints),
         }
         state.is_paused &= state.steps_allowed == Some(0);
         self.changed.notify_all();
@@ -137,7 +138,7 @@ impl RunControl {
     /// Marks the run as paused, unless a command has let it go on meanwhile.
     pub fn confirm_pause(&self) {
         let mut state = self.state.lock();
-        state.is_paused = state.steps_allowed == Some(0) && state.halt.is_none();
+        state.is_paused = state.must_pause();
     }
 
     pub(super) fn check(&self) -> Result<(), Fault> {
@@ -167,9 +168,7 @@ impl RunControl {
     }
 
     pub fn wait_while_paused(&self) {
-        let is_paused =
-            |state: &mut ControlState| state.steps_allowed == Some(0) && state.halt.is_none();
-        self.changed.wait_while(&mut self.state.lock(), is_paused);
+        self.changed.wait_while(&mut self.state.lock(), |state| state.must_pause());
     }
 
     /// Whether it is neither halted nor in the debugger's hands.
@@ -180,11 +179,10 @@ impl RunControl {
     /// Sleeps until `deadline`, or for ever, but no longer than the run is left to itself.
     pub(super) fn sleep_until(&self, deadline: Option<Instant>) {
         let is_free_running = |state: &mut ControlState| state.is_free_running();
+        let state = &mut self.state.lock();
         match deadline {
-            Some(deadline) => {
-                self.changed.wait_while_until(&mut self.state.lock(), is_free_running, deadline);
-            }
-            None => self.changed.wait_while(&mut self.state.lock(), is_free_running),
+            Some(deadline) => _ = self.changed.wait_while_until(state, is_free_running, deadline),
+            None => self.changed.wait_while(state, is_free_running),
         }
     }
 }

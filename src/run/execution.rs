@@ -6,10 +6,10 @@ use std::time::{Duration, Instant};
 
 use super::control::StepMode;
 use super::debug::matcher::BreakpointMatcher;
-use super::files::RunFiles;
-use super::files::journal::HistoryJournal;
+use super::files::{HistoryJournal, RunFiles};
 use super::host::{MAX_WARNINGS, RunHost};
 use super::load::{LoadError, LoadedSource, load};
+use super::outcome::call_sites;
 use super::time_limits::TimeLimits;
 use super::{Dependencies, EndReason, FileHooks, Job, MachineSnapshot, Outcome, RunControl, RunIo};
 use crate::history::{ChainName, History};
@@ -72,9 +72,8 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
         let journal = HistoryJournal::new(context.history, context.chain);
         let mut files = RunFiles::new(job, context.deps, journal, memory);
         files.hooks = context.hooks;
-        let (host, outcome) =
-            (RunHost::new(clock, files, io), Outcome::not_started(EndReason::Finished, None));
-        let mut execution = Self { host, program: None, sleep: None, outcome };
+        let host = RunHost::new(clock, files, io);
+        let mut execution = Self { host, program: None, sleep: None, outcome: Outcome::default() };
         let mut report = DiagnosticReport::new(MAX_WARNINGS);
         match load(&mut execution.host.files, &mut report) {
             Ok(loaded) => execution.parse(loaded, report),
@@ -94,14 +93,14 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
         if self.sleep.is_some() {
             self.host.clock.enter_thread();
         }
-        let polled = self.drive(&mut program);
-        if let Ok(Some(sleep)) = polled {
+        let progress = self.drive(&mut program);
+        if let Ok(Some(sleep)) = progress {
             self.host.clock.leave_thread();
             self.program = Some(program);
             return Some(sleep);
         }
         // The appends came before whatever has ended the run, and so does their failure.
-        let result = self.host.flush_appends().and(polled).and(self.host.flush());
+        let result = self.host.flush_appends().and(progress).and(self.host.flush());
         self.outcome.snapshot = MachineSnapshot::capture(&*program.machine, self.outcome.steps);
         match result {
             Ok(()) => self.outcome.snapshot.next = None,
@@ -121,12 +120,9 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
 
     fn parse(&mut self, loaded: LoadedSource, report: DiagnosticReport) {
         self.outcome.language = Some(loaded.language);
-        let mut loader = Loader {
-            options: self.host.files.job.options.lang_options,
-            memory: self.host.files.memory.clone(),
-            report,
-            mode: LoadMode::Run,
-        };
+        let RunFiles { job, memory, .. } = &self.host.files;
+        let (options, memory) = (job.options.lang_options, memory.clone());
+        let mut loader = Loader { options, memory, report, mode: LoadMode::Run };
         let machine = (loaded.language.load)(&loaded.source, &mut loader);
         for diagnostic in loader.report.into_diagnostics() {
             match diagnostic.severity {
@@ -151,9 +147,8 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
         match self.host.files.read(&path, AccessPurpose::Data) {
             Ok(Some(bytes)) => return self.host.io.set_initial_input(bytes),
             Ok(None) => {
-                let message =
-                    format!("there is no file {} to read", quoted(&path.to_string_lossy()));
-                let error = Diagnostic::error(message)
+                let name = quoted(&path.to_string_lossy());
+                let error = Diagnostic::error(format!("there is no file {name} to read"))
                     .expected(
                         "a real file, or a path such as gen/out/stdout; \
                          no other generated file will do, and no symlink to one",
@@ -215,28 +210,28 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
     fn next_fuel(&mut self, program: &mut RunningProgram) -> Result<i64, Fault> {
         let (machine, matcher) = (&*program.machine, &mut program.matcher);
         // With no current instruction, the machine only has to find its way out of a file.
-        let Some(place) = machine.current_span() else { return Ok(0) };
-        let mut mode =
-            self.host.clock.control.step_mode(|breakpoints| matcher.is_hit(breakpoints, machine));
+        let Some(span) = machine.current_span() else { return Ok(0) };
+        let mut is_hit = |breakpoints: &_| matcher.is_hit(breakpoints, machine);
+        let mut mode = self.host.clock.control.step_mode(&mut is_hit);
         while mode == StepMode::Pause {
-            self.pause(machine, place)?;
-            mode = self
-                .host
-                .clock
-                .control
-                .step_mode(|breakpoints| matcher.skip_current(breakpoints, machine));
+            self.pause(machine, span)?;
+            // The matcher must see this step, but a hit here would pause the run again for ever.
+            mode = self.host.clock.control.step_mode(|breakpoints| {
+                is_hit(breakpoints);
+                false
+            });
         }
         let is_traced = self.host.io.is_tracing() || !self.host.files.job.options.delay.is_zero();
         if is_traced {
-            self.host.io.trace(machine.call_depth(), place)?;
+            self.host.io.trace(machine.call_depth(), span)?;
         }
         Ok(if is_traced || mode == StepMode::SingleStep { 1 } else { FUEL_PER_SLICE })
     }
 
-    fn pause(&mut self, machine: &dyn Machine, place: SourceSpan) -> Result<(), Fault> {
+    fn pause(&mut self, machine: &dyn Machine, span: SourceSpan) -> Result<(), Fault> {
         let since = Instant::now();
         let snapshot = MachineSnapshot::capture(machine, self.outcome.steps);
-        self.host.io.on_pause(snapshot, place, &self.host.clock.control);
+        self.host.io.on_pause(snapshot, span, &self.host.clock.control);
         self.host.clock.exclude_pause(since.elapsed());
         self.host.clock.control.check()
     }
@@ -269,8 +264,7 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
             Fault::Error(error) => (EndReason::Failed, *error),
         };
         if let Some(machine) = machine {
-            error.location =
-                error.location.or_else(|| machine.current_span().map(|place| place.location()));
+            error.location = error.location.or_else(|| Some(machine.current_span()?.location()));
             error.notes.extend(backtrace_notes(machine));
         }
         self.end_with(end_reason, &error);
@@ -285,13 +279,9 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
 
 /// The calls that led to the current instruction, the latest first.
 fn backtrace_notes(machine: &dyn Machine) -> Vec<String> {
-    let sites = (0..machine.call_depth())
-        .rev()
-        .take(MAX_CALLS_SHOWN)
-        .filter_map(|level| machine.call_site(level));
-    let mut notes: Vec<_> = sites
-        .map(|place| format!("called by {} at {}", quoted(place.text()), place.location()))
-        .collect();
+    let note =
+        |call: SourceSpan| format!("called by {} at {}", quoted(call.text()), call.location());
+    let mut notes: Vec<_> = call_sites(machine, MAX_CALLS_SHOWN).map(note).collect();
     notes.dedup();
     match machine.call_depth() - notes.len() {
         0 => {}

@@ -4,15 +4,14 @@ use std::collections::HashSet;
 use std::hash::{BuildHasher, RandomState};
 use std::ops::DerefMut;
 use std::path::Path;
-use std::sync::Arc;
 use std::time::SystemTime;
 
-use super::files::RunFiles;
 use super::files::append_buffer::AppendBuffer;
 use super::files::writes::FileEdit;
+use super::files::{ReadResult, RunFiles};
 use super::time_limits::TimeLimits;
 use super::{OutputChannel, RunIo};
-use crate::lang::{AccessPurpose, Fault, Host, Limit, MeteredVec, OutputBuffer, StdStream};
+use crate::lang::{AccessPurpose, Fault, Host, Limit, OutputBuffer, StdStream};
 use crate::source::{Diagnostic, Severity, SourceLocation, SourceSpan};
 
 const OUTPUT_BUFFER_BYTES: u64 = 32 << 10;
@@ -105,16 +104,14 @@ impl<S: DerefMut<Target: RunIo>> RunHost<S> {
     /// An error is always shown. Anything else only within the output limit, and a note tells
     /// where that ends.
     pub fn show(&mut self, diagnostic: &Diagnostic) {
-        let palette = self.io.palette();
-        let mut text = diagnostic.render(palette);
+        let colours = self.io.palette();
+        let mut text = diagnostic.render(colours);
         if diagnostic.severity != Severity::Error {
             let Some(left) = self.stderr_left else { return };
             self.stderr_left = left.checked_sub(text.len() as u64);
             if self.stderr_left.is_none() {
-                let note = Diagnostic::note(
-                    "warnings are left out, since they would pass the output limit",
-                );
-                text = note.help("`esofsd check` lists them").render(palette);
+                let message = "warnings are left out, since they would pass the output limit";
+                text = omitted_warnings_note(message).render(colours);
             }
         }
         if let Err(failure) = self.flush_appends() {
@@ -157,6 +154,10 @@ impl<S: DerefMut<Target: RunIo>> RunHost<S> {
     }
 }
 
+fn omitted_warnings_note(message: &str) -> Diagnostic {
+    Diagnostic::note(message).help("`esofsd check` lists them")
+}
+
 impl<S: DerefMut<Target: RunIo>> Host for RunHost<S> {
     fn print(&mut self, bytes: &[u8]) -> Result<(), Fault> {
         self.output.put_growing(bytes).or_else(|_| self.print_unbuffered(bytes))
@@ -167,15 +168,12 @@ impl<S: DerefMut<Target: RunIo>> Host for RunHost<S> {
     }
 
     fn report(&mut self, diagnostic: Diagnostic) {
-        let place = diagnostic.location.clone().map(SourceLocation::without_span);
-        if self.reported.len() > MAX_WARNINGS || !self.reported.insert(place) {
+        let location = diagnostic.location.clone().map(SourceLocation::without_span);
+        if self.reported.len() > MAX_WARNINGS || !self.reported.insert(location) {
             return;
         }
         match self.reported.len() > MAX_WARNINGS {
-            true => self.show(
-                &Diagnostic::note("further warnings are not shown")
-                    .help("`esofsd check` lists them"),
-            ),
+            true => self.show(&omitted_warnings_note("further warnings are not shown")),
             false => self.show(&diagnostic),
         }
     }
@@ -219,9 +217,9 @@ impl<S: DerefMut<Target: RunIo>> Host for RunHost<S> {
     /// SplitMix64. What a seed gives must not change between releases.
     fn random(&mut self) -> u64 {
         self.random_state = self.random_state.wrapping_add(0x9e37_79b9_7f4a_7c15);
-        let mixed =
-            (self.random_state ^ (self.random_state >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-        let mixed = (mixed ^ (mixed >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+        let mut mixed = self.random_state;
+        mixed = (mixed ^ (mixed >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        mixed = (mixed ^ (mixed >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
         mixed ^ (mixed >> 31)
     }
 
@@ -242,11 +240,7 @@ impl<S: DerefMut<Target: RunIo>> Host for RunHost<S> {
         self.files.exists(Path::new(name), purpose)
     }
 
-    fn read_file(
-        &mut self,
-        name: &str,
-        purpose: AccessPurpose,
-    ) -> Result<Option<Arc<MeteredVec<u8>>>, Fault> {
+    fn read_file(&mut self, name: &str, purpose: AccessPurpose) -> ReadResult {
         self.flush_appends()?;
         let bytes = self.files.read(Path::new(name), purpose)?;
         self.charge_work(SYSCALL_COST + bytes.as_ref().map_or(0, |bytes| bytes.len()))?;

@@ -104,9 +104,8 @@ impl Limits {
         let Self { cpu, wall, output, memory, files, disk, chain } = self;
         let (cpu, wall) = (Some(cpu), Some(wall));
         let [output, memory, files, disk, chain] = [output, memory, files, disk, chain].map(Some);
-        self.with_overrides(
-            LimitOverrides { cpu, wall, output, memory, files, disk, chain }.min(ceiling),
-        )
+        let own = LimitOverrides { cpu, wall, output, memory, files, disk, chain };
+        self.with_overrides(own.min(ceiling))
     }
 
     pub fn with_overrides(self, overrides: LimitOverrides) -> Self {

@@ -4,17 +4,15 @@ use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::deps::failed_access::{AccessNeeds, FailedAccess};
-use super::deps::listing::ListingState;
-use super::files::RunFiles;
-use super::files::journal::HistoryJournal;
+use super::deps::{AccessNeeds, FailedAccess, ListingState};
+use super::files::{HistoryJournal, RunFiles};
 use super::{Job, ProgramOrigin};
 use crate::disk::error_text;
 use crate::history::ChainName;
-use crate::lang::rtzbf;
 use crate::lang::rtzbf::names::{self, MAX_LINES};
 use crate::lang::{
     AccessPurpose, Budget, Charge, Fault, Language, Limit, LoadMode, Loader, TxtKind, opentxt,
+    rtzbf,
 };
 use crate::source::{
     Diagnostic, DiagnosticReport, MAX_DECODED_PER_BYTE, MAX_SOURCE_BYTES, Source, decode,
@@ -30,6 +28,10 @@ pub enum LoadError {
     Program(Fault),
     /// The settings or flags ask for something impossible.
     Usage(Box<Diagnostic>),
+}
+
+fn usage_error(message: String, help: &str) -> LoadError {
+    LoadError::Usage(Diagnostic::error(message).help(help).into())
 }
 
 impl<T: Into<Fault>> From<T> for LoadError {
@@ -52,36 +54,29 @@ pub fn load(
             read_text(files, name, bytes)?
         }
         ProgramOrigin::File(name) => {
-            let missing = || {
-                Diagnostic::error(format!("there is no file {}{}", job.prefix, name.display()))
-                    .help("create it, or correct `entry:` in esofs.yaml")
+            let Some(bytes) = files.read(Path::new(name), AccessPurpose::Execute)? else {
+                let message = format!("there is no file {}{}", job.prefix, name.display());
+                return Err(usage_error(message, "create it, or correct `entry:` in esofs.yaml"));
             };
-            let bytes = files.read(Path::new(name), AccessPurpose::Execute)?;
-            read_text(files, name, &bytes.ok_or_else(|| LoadError::Usage(missing().into()))?)?
+            read_text(files, name, &bytes)?
         }
     };
-    let usage_error = |message: String, help: &str| {
-        Err(LoadError::Usage(Diagnostic::error(message).help(help).into()))
-    };
-    match (&job.origin, language.extension, job.options.lang_options.dialect) {
-        (ProgramOrigin::Folder, Some(_), _) => usage_error(
-            format!("a {} program is a file, not a folder", language.title),
-            "name the file",
-        ),
-        (ProgramOrigin::File(_) | ProgramOrigin::Preloaded { .. }, None, _) => usage_error(
-            format!("an {} program is a folder, not a file", language.title),
-            "`esofsd unpack` makes one from a listing",
-        ),
-        (.., Some(dialect)) if !language.dialects.contains(&dialect) => usage_error(
-            format!("{} has no dialect `{}`", language.title, dialect.name),
-            "leave the dialect out",
-        ),
-        _ => Ok(LoadedSource {
-            _text_charge: files.memory.charge(source.text().len())?,
-            source,
-            language,
-        }),
+    let (title, is_folder) = (language.title, matches!(job.origin, ProgramOrigin::Folder));
+    if is_folder && language.extension.is_some() {
+        let message = format!("a {title} program is a file, not a folder");
+        return Err(usage_error(message, "name the file"));
     }
+    if !is_folder && language.extension.is_none() {
+        let message = format!("an {title} program is a folder, not a file");
+        return Err(usage_error(message, "`esofsd unpack` makes one from a listing"));
+    }
+    if let Some(dialect) = job.options.lang_options.dialect
+        && !language.dialects.contains(&dialect)
+    {
+        let message = format!("{title} has no dialect `{}`", dialect.name);
+        return Err(usage_error(message, "leave the dialect out"));
+    }
+    Ok(LoadedSource { _text_charge: files.memory.charge(source.text().len())?, source, language })
 }
 
 fn read_lines(files: &mut RunFiles, report: &mut DiagnosticReport) -> Result<Arc<Source>, Fault> {
@@ -90,10 +85,8 @@ fn read_lines(files: &mut RunFiles, report: &mut DiagnosticReport) -> Result<Arc
     let mut inputs = deps.inputs();
     let listed = ListingState::capture(folder, ignored).or_else(|_| {
         files.announce_read(Path::new(""));
-        inputs.failed_access = Some(FailedAccess::capture(
-            folder,
-            AccessNeeds { path: PathBuf::new(), space: 0, history: None },
-        ));
+        let needs = AccessNeeds { path: PathBuf::new(), space: 0, history: None };
+        inputs.failed_access = Some(FailedAccess::capture(folder, needs));
         ListingState::capture(folder, ignored).inspect(|_| inputs.failed_access = None)
     });
     let (listing, lines) = listed.map_err(|error| {
@@ -105,8 +98,7 @@ fn read_lines(files: &mut RunFiles, report: &mut DiagnosticReport) -> Result<Arc
         return Err(Limit::FolderLines(MAX_LINES).into());
     }
     if !lines.iter().any(|name| names::has_instruction(name))
-        && let Some(warning) =
-            folder.current_path().and_then(|path| manual_line_folder_warning(&path))
+        && let Some(warning) = folder.current_path().as_deref().and_then(line_folder_warning)
     {
         report.warn(|| warning);
     }
@@ -114,7 +106,7 @@ fn read_lines(files: &mut RunFiles, report: &mut DiagnosticReport) -> Result<Arc
 }
 
 /// If `folder` is named like the `NAME.d` of a text program.
-fn manual_line_folder_warning(folder: &Path) -> Option<Diagnostic> {
+fn line_folder_warning(folder: &Path) -> Option<Diagnostic> {
     let file = folder.file_name()?.to_str()?.strip_suffix(".d")?;
     Language::for_file(Path::new(file))?;
     let message = format!("`{file}.d` is an ordinary folder, so its names are read as rtzbf");
@@ -134,10 +126,9 @@ fn read_text(
     let display_name = format!("{}{}", files.job.prefix, name.display());
     let chosen = files.job.options.language;
     let Some(language) = chosen.or_else(|| Language::for_file(Path::new(name))) else {
-        let error = Diagnostic::error(format!("cannot tell the language of {display_name}")).help(
-            "name it .txt, .naz, .yate or .ftw, or give `--lang`, or `language:` in esofs.yaml",
-        );
-        return Err(LoadError::Usage(error.into()));
+        let help =
+            "name it .txt, .naz, .yate or .ftw, or give `--lang`, or `language:` in esofs.yaml";
+        return Err(usage_error(format!("cannot tell the language of {display_name}"), help));
     };
     let _decoding = files.memory.charge(bytes.len() * MAX_DECODED_PER_BYTE)?;
     let source = Source::file(&display_name, decode(&display_name, bytes).map_err(Fault::Error)?);
@@ -158,24 +149,16 @@ pub fn inspect<T>(
     let memory = Budget::for_run(job.limits.memory, shared_memory);
     let journal = HistoryJournal::new(Arc::default(), ChainName::new());
     let mut files = RunFiles::new(job.clone(), Arc::default(), journal, memory.clone());
-    let mut loader = Loader {
-        options: job.options.lang_options,
-        memory,
-        report: DiagnosticReport::new(max_diagnostics),
-        mode: LoadMode::Inspect,
-    };
+    let (options, report) = (job.options.lang_options, DiagnosticReport::new(max_diagnostics));
+    let mut loader = Loader { options, memory, report, mode: LoadMode::Inspect };
     let loaded = load(&mut files, &mut loader.report);
-    let parsed = match loaded.and_then(|loaded| Ok(parse(&loaded, &mut loader)?)) {
-        Ok(parsed) => Some(parsed),
-        Err(LoadError::Usage(error) | LoadError::Program(Fault::Error(error))) => {
-            loader.report.error(|| *error);
-            None
+    let parsed = loaded.and_then(|loaded| Ok(parse(&loaded, &mut loader)?));
+    let parsed = parsed.map_err(|error| match error {
+        LoadError::Usage(error) | LoadError::Program(Fault::Error(error)) => {
+            loader.report.error(|| *error)
         }
-        Err(LoadError::Program(Fault::Limit(limit))) => {
-            loader.report.error(|| limit.diagnostic());
-            None
-        }
-        Err(LoadError::Program(Fault::Stopped | Fault::PipeClosed | Fault::WouldBlock)) => None,
-    };
-    (parsed.filter(|_| !loader.report.has_errors()), loader.report.into_diagnostics())
+        LoadError::Program(Fault::Limit(limit)) => loader.report.error(|| limit.diagnostic()),
+        LoadError::Program(Fault::Stopped | Fault::PipeClosed | Fault::WouldBlock) => {}
+    });
+    (parsed.ok().filter(|_| !loader.report.has_errors()), loader.report.into_diagnostics())
 }

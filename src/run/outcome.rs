@@ -9,8 +9,9 @@ use crate::source::{Diagnostic, SourceLocation, SourceSpan, printable};
 const MAX_INSTRUCTION_CHARS: usize = 200;
 const MAX_CALLS: usize = 100;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum EndReason {
+    #[default]
     Finished,
     /// The program is at fault.
     Failed,
@@ -34,7 +35,7 @@ impl EndReason {
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Outcome {
     pub end_reason: EndReason,
     pub language: Option<&'static Language>,
@@ -53,14 +54,7 @@ impl Outcome {
 
     /// Of a run that ended before it began.
     pub fn not_started(end_reason: EndReason, error: Option<String>) -> Self {
-        Self {
-            end_reason,
-            language: None,
-            steps: 0,
-            duration: Duration::ZERO,
-            error,
-            snapshot: MachineSnapshot::default(),
-        }
+        Self { end_reason, error, ..Self::default() }
     }
 }
 
@@ -69,18 +63,13 @@ pub fn upstream_failure(
     upstream: &impl Display,
     outcome: &Outcome,
 ) -> Option<(EndReason, Diagnostic)> {
-    let error = match (outcome.end_reason, &outcome.error) {
+    let (ending, help) = match (outcome.end_reason, &outcome.error) {
         (EndReason::Finished, _) => return None,
-        (_, Some(error)) => {
-            Diagnostic::error(format!("the input comes from {upstream}, which failed: {error}"))
-                .help("mend that program, and this one runs again")
-        }
-        (_, None) => {
-            Diagnostic::error(format!("the input comes from {upstream}, which was stopped"))
-                .help("write `run` to its out/ctl")
-        }
+        (_, Some(error)) => (format!("failed: {error}"), "fix that program to rerun this one"),
+        (_, None) => ("was stopped".into(), "write `run` to its out/ctl"),
     };
-    Some((outcome.end_reason, error))
+    let error = Diagnostic::error(format!("the input comes from {upstream}, which {ending}"));
+    Some((outcome.end_reason, error.help(help)))
 }
 
 #[derive(Clone, Debug)]
@@ -90,11 +79,9 @@ pub struct Instruction {
 }
 
 impl Instruction {
-    pub(super) fn at(place: SourceSpan) -> Self {
-        Self {
-            site: place.location(),
-            text: place.text().chars().take(MAX_INSTRUCTION_CHARS).collect(),
-        }
+    pub(super) fn at(span: SourceSpan) -> Self {
+        let text = span.text().chars().take(MAX_INSTRUCTION_CHARS).collect();
+        Self { site: span.location(), text }
     }
 }
 
@@ -118,17 +105,18 @@ pub struct MachineSnapshot {
 
 impl MachineSnapshot {
     pub(super) fn capture(machine: &dyn Machine, steps: u64) -> Self {
-        let levels = (0..machine.call_depth()).rev().take(MAX_CALLS);
         Self {
             next: machine.current_span().map(Instruction::at),
-            calls: levels
-                .filter_map(|level| machine.call_site(level))
-                .map(Instruction::at)
-                .collect(),
+            calls: call_sites(machine, MAX_CALLS).map(Instruction::at).collect(),
             depth: machine.call_depth(),
             steps,
             variables: machine.variables(),
             flags: machine.flags(),
         }
     }
+}
+
+/// Returns the call sites of the innermost `max` calls, innermost first.
+pub fn call_sites(machine: &dyn Machine, max: usize) -> impl Iterator<Item = SourceSpan<'_>> {
+    (0..machine.call_depth()).rev().take(max).filter_map(|level| machine.call_site(level))
 }

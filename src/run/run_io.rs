@@ -66,12 +66,12 @@ pub trait RunIo {
         false
     }
 
-    fn trace(&mut self, _depth: usize, _place: SourceSpan) -> Result<(), Fault> {
+    fn trace(&mut self, _depth: usize, _at: SourceSpan) -> Result<(), Fault> {
         Ok(())
     }
 
     /// Returns once `control` has had a command. If the run is still paused, this is called again.
-    fn on_pause(&mut self, _snapshot: MachineSnapshot, _place: SourceSpan, control: &RunControl) {
+    fn on_pause(&mut self, _snapshot: MachineSnapshot, _at: SourceSpan, control: &RunControl) {
         control.wait_while_paused();
     }
 

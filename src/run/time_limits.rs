@@ -28,16 +28,9 @@ pub struct TimeLimits {
 
 impl TimeLimits {
     pub fn start(control: Arc<RunControl>, limits: Limits) -> Self {
-        let (paused, cpu_used, cpu_at_entry) = (Duration::ZERO, Duration::ZERO, thread_cpu_time());
-        Self {
-            control,
-            limits,
-            started: Instant::now(),
-            paused,
-            cpu_used,
-            cpu_at_entry,
-            unchecked_work: 0,
-        }
+        let (paused, cpu_used, unchecked_work) = (Duration::ZERO, Duration::ZERO, 0);
+        let (cpu_at_entry, started) = (thread_cpu_time(), Instant::now());
+        Self { control, limits, started, paused, cpu_used, cpu_at_entry, unchecked_work }
     }
 
     pub fn enter_thread(&mut self) {

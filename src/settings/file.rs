@@ -60,17 +60,14 @@ impl SettingsFile {
             let path_len = keys.stdin_from.as_ref().map_or(0, |path| path.as_os_str().len());
             size_of::<ProgramKeys>() + name.len() + length(&keys.stdin) + path_len
         };
-        let test_size = |test_size: &TestCase| {
-            let texts = [&test_size.name, &test_size.program, &test_size.stdin, &test_size.stdout];
+        let test_size = |test: &TestCase| {
+            let texts = [&test.name, &test.program, &test.stdin, &test.stdout];
             size_of::<TestCase>() + texts.into_iter().map(length).sum::<usize>()
         };
-        let lists_size: usize =
-            self.programs.iter().map(program_size).chain(self.tests.iter().map(test_size)).sum();
-        size_of::<Self>()
-            + length(&self.entry)
-            + length(&self.stdin)
-            + self.ignore.memory_size()
-            + lists_size
+        let programs: usize = self.programs.iter().map(program_size).sum();
+        let tests: usize = self.tests.iter().map(test_size).sum();
+        let texts = length(&self.entry) + length(&self.stdin);
+        size_of::<Self>() + texts + self.ignore.memory_size() + programs + tests
     }
 }
 
@@ -144,11 +141,8 @@ pub struct ProgramKeys {
 }
 
 #[derive(Debug, Default, Deserialize)]
-#[serde(
-    default,
-    deny_unknown_fields,
-    expecting = "a test such as `{program: a.naz, stdout: \"1\"}`"
-)]
+#[serde(default, deny_unknown_fields)]
+#[serde(expecting = "a test such as `{program: a.naz, stdout: \"1\"}`")]
 pub struct TestCase {
     pub name: Option<String>,
     /// A file or a folder. The folder's current program if it is left out.

@@ -5,7 +5,6 @@ use std::fmt;
 use std::path::Path;
 use std::sync::OnceLock;
 
-use ignore::Match;
 use ignore::gitignore::{Gitignore, GitignoreBuilder};
 use serde::de::{Error, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer};
@@ -23,13 +22,6 @@ const PATTERNS_PER_SET: usize = 16;
 /// About what a pattern with wildcards takes once it is compiled.
 const COMPILED_BASE_BYTES: usize = 4096;
 const COMPILED_SIZE_FACTOR: usize = 160;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum IgnoreMatch {
-    Ignored,
-    /// By a pattern with `!`.
-    Included,
-}
 
 #[derive(Debug, Default)]
 pub struct IgnorePatterns(Vec<PatternSet>);
@@ -62,15 +54,12 @@ impl IgnorePatterns {
     }
 
     /// That of the last pattern that matches. `path` is relative to the folder of the esofs.yaml.
-    pub fn last_match(&self, path: &Path, kind: Kind) -> Option<IgnoreMatch> {
+    pub fn ignores(&self, path: &Path, kind: Kind) -> Option<bool> {
         let is_candidate = |set: &&PatternSet| set.lines.iter().any(|line| may_match(line, path));
         self.0.iter().rev().filter(is_candidate).find_map(|set| {
             let compiled = set.compiled.get_or_init(|| compile(&set.lines)).as_ref()?;
-            match compiled.matched(path, kind == Kind::Directory) {
-                Match::None => None,
-                Match::Ignore(_) => Some(IgnoreMatch::Ignored),
-                Match::Whitelist(_) => Some(IgnoreMatch::Included),
-            }
+            let matched = compiled.matched(path, kind == Kind::Directory);
+            (!matched.is_none()).then_some(matched.is_ignore())
         })
     }
 }
@@ -104,9 +93,8 @@ impl PatternLine {
         let invalid =
             |reason: &dyn fmt::Display| format!("{} is not a pattern: {reason}", quoted(text));
         if text.is_empty() {
-            return Err(
-                "this item is empty; put a pattern that starts with `#` or `!` in quotes".into()
-            );
+            let message = "this item is empty; put a pattern that starts with `#` or `!` in quotes";
+            return Err(message.into());
         }
         if text.len() > MAX_PATTERN_LEN {
             return Err(invalid(&format_args!("it can have {MAX_PATTERN_LEN} bytes")));
@@ -151,36 +139,32 @@ impl<'de> Deserialize<'de> for PatternLine {
 
 impl<'de> Deserialize<'de> for IgnorePatterns {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_seq(PatternsVisitor)
+        deserializer.deserialize_seq(Self::default())
     }
 }
 
-struct PatternsVisitor;
-
-impl<'de> Visitor<'de> for PatternsVisitor {
-    type Value = IgnorePatterns;
+impl<'de> Visitor<'de> for IgnorePatterns {
+    type Value = Self;
 
     fn expecting(&self, out: &mut fmt::Formatter) -> fmt::Result {
         out.write_str("a list such as `[drafts/]`")
     }
 
-    fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<IgnorePatterns, A::Error> {
+    fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<Self, A::Error> {
         let mut lines = Vec::new();
-        for count in 0.. {
-            let Some(PatternLine(line)) = list.next_element()? else { break };
-            if count == MAX_PATTERNS {
-                return Err(A::Error::custom(format!(
-                    "at most {MAX_PATTERNS} patterns are allowed"
-                )));
+        while let Some(PatternLine(line)) = list.next_element()? {
+            if lines.len() == MAX_PATTERNS {
+                let message = format!("at most {MAX_PATTERNS} patterns are allowed");
+                return Err(A::Error::custom(message));
             }
             lines.push(line);
         }
         // Of a pattern that comes twice, only the later can have the last word.
         let mut seen = HashSet::new();
-        let mut lines: Vec<_> =
-            lines.into_iter().rev().filter(|line| seen.insert(line.clone())).collect();
         lines.reverse();
-        Ok(IgnorePatterns::new(&lines))
+        lines.retain(|line| seen.insert(line.clone()));
+        lines.reverse();
+        Ok(Self::new(&lines))
     }
 }
 

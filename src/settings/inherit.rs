@@ -25,15 +25,10 @@ pub struct Settings {
     /// The first error in an esofs.yaml that applies.
     pub error: Option<Arc<Diagnostic>>,
     limits: LimitOverrides,
-    ceiling: Ceiling,
+    /// The upper bounds from `ceiling:`, which no esofs.yaml further down can raise.
+    ceiling: LimitOverrides,
+    ceiling_forbids_autorun: bool,
     ignore_rules: IgnoreRules,
-}
-
-/// What no esofs.yaml below can pass.
-#[derive(Clone, Copy, Debug, Default)]
-struct Ceiling {
-    forbids_autorun: bool,
-    limits: LimitOverrides,
 }
 
 impl Default for Settings {
@@ -46,7 +41,8 @@ impl Default for Settings {
             local_file: None,
             error: None,
             limits: LimitOverrides::default(),
-            ceiling: Ceiling::default(),
+            ceiling: LimitOverrides::default(),
+            ceiling_forbids_autorun: false,
             ignore_rules: IgnoreRules::default(),
         }
     }
@@ -70,23 +66,20 @@ impl Settings {
         if !file.ignore.is_empty() {
             self.ignore_rules.0.push((file.clone(), PathBuf::new()));
         }
+        self.ceiling_forbids_autorun |= file.ceiling.autorun == Some(false);
         Self {
             autorun: file.autorun.unwrap_or(self.autorun),
             debounce: file.debounce.unwrap_or(self.debounce),
             links: file.links.unwrap_or(self.links),
             limits: LimitOverrides::from(file.limits).or(self.limits),
-            ceiling: Ceiling {
-                forbids_autorun: self.ceiling.forbids_autorun
-                    || file.ceiling.autorun == Some(false),
-                limits: self.ceiling.limits.min(file.ceiling.into()),
-            },
+            ceiling: self.ceiling.min(file.ceiling.into()),
             local_file: Some(file),
             ..self
         }
     }
 
     pub fn autorun(&self) -> bool {
-        self.autorun && !self.ceiling.forbids_autorun
+        self.autorun && !self.ceiling_forbids_autorun
     }
 
     pub fn ignores(&self, name: &OsStr, kind: Kind) -> bool {
@@ -98,10 +91,8 @@ impl Settings {
 
     /// For any of the folder's programs.
     pub fn has_stdin_from(&self) -> bool {
-        self.local_file.as_ref().is_some_and(|local| {
-            local.stdin_from.is_some()
-                || local.programs.values().any(|keys| keys.stdin_from.is_some())
-        })
+        let Some(file) = &self.local_file else { return false };
+        file.stdin_from.is_some() || file.programs.values().any(|keys| keys.stdin_from.is_some())
     }
 
     pub fn has_ignore_patterns(&self) -> bool {
@@ -162,27 +153,18 @@ impl Settings {
         let folder_stdin_from =
             local.filter(|_| keys.stdin.is_none()).and_then(|local| local.stdin_from.as_ref());
         let stdin_from = keys.stdin_from.as_ref().or(folder_stdin_from).cloned();
+        let stdin_file = self.local_file.clone().filter(|_| stdin_from.is_none());
+        let interactive = keys.interactive.or(local.and_then(|local| local.interactive));
+        let ignore_rules = file.is_none().then(|| self.ignore_rules.clone());
+        let delay = keys.delay.unwrap_or_default();
         RunSettings {
-            tuning: JobOptions {
-                language: keys.language,
-                lang_options,
-                seed: keys.seed,
-                delay: keys.delay.unwrap_or_default(),
-            },
+            tuning: JobOptions { language: keys.language, lang_options, seed: keys.seed, delay },
             limits: LimitOverrides::from(keys.limits).or(self.limits),
-            ceiling: self.ceiling.limits,
-            ignore_rules: if file.is_none() {
-                self.ignore_rules.clone()
-            } else {
-                IgnoreRules::default()
-            },
-            stdin: InlineStdin {
-                file: self.local_file.clone().filter(|_| stdin_from.is_none()),
-                program,
-            },
+            ceiling: self.ceiling,
+            ignore_rules: ignore_rules.unwrap_or_default(),
+            stdin: InlineStdin { file: stdin_file, program },
             stdin_from,
-            is_interactive: keys.interactive.or(local.and_then(|local| local.interactive))
-                == Some(true),
+            is_interactive: interactive.unwrap_or(false),
             error: self.error.clone(),
         }
     }

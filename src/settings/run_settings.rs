@@ -5,7 +5,6 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::SettingsFile;
-use super::ignore::IgnoreMatch;
 use crate::disk::{Digest, Kind};
 use crate::run::{IgnoreFilter, JobOptions, LimitOverrides};
 use crate::source::Diagnostic;
@@ -28,7 +27,7 @@ pub struct RunSettings {
 /// Equal for plans that give the same run, and small enough to keep with every result.
 #[derive(Debug, PartialEq, Eq)]
 pub struct SettingsFingerprint {
-    tuning: JobOptions,
+    options: JobOptions,
     limits: [LimitOverrides; 2],
     /// The files that its patterns and its input come from.
     file_digests: Vec<Option<Digest>>,
@@ -42,7 +41,7 @@ impl RunSettings {
         let stdin = self.stdin.file.as_ref().filter(|_| !self.stdin.as_slice().is_empty());
         let files = self.ignore_rules.0.iter().map(|(file, _)| file).chain(stdin);
         SettingsFingerprint {
-            tuning: self.tuning,
+            options: self.tuning,
             limits: [self.limits, self.ceiling],
             file_digests: files.map(|file| file.digest).collect(),
             stdin_from: self.stdin_from.clone(),
@@ -60,9 +59,8 @@ impl IgnoreRules {
     /// The nearest file that speaks of the entry decides.
     pub(super) fn matches(&self, name: &OsStr, kind: Kind) -> bool {
         let mut nearest_first = self.0.iter().rev();
-        let matched =
-            nearest_first.find_map(|(file, path)| file.ignore.last_match(&path.join(name), kind));
-        matched == Some(IgnoreMatch::Ignored)
+        nearest_first.find_map(|(file, path)| file.ignore.ignores(&path.join(name), kind))
+            == Some(true)
     }
 }
 

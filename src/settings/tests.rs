@@ -6,14 +6,26 @@ use proptest::collection::vec;
 use proptest::prelude::{prop_assert, proptest};
 use proptest::sample::select;
 
-use super::{Settings, parse};
+use super::{RunSettings, Settings, parse};
 use crate::disk::Kind;
 use crate::lang::testing::seeded_config;
-use crate::run::Limits;
+use crate::run::{JobOptions, Limits};
 use crate::source::ColourMode;
 
 fn with_yaml(settings: Settings, text: &str) -> Settings {
     settings.with_file(parse("esofs.yaml", text.as_bytes()).map(Arc::new).map_err(Arc::from))
+}
+
+fn from_yaml(text: &str) -> Settings {
+    with_yaml(Settings::default(), text)
+}
+
+fn subfolder(parent: &Settings, name: &str) -> Settings {
+    parent.clone().for_subfolder(OsStr::new(name))
+}
+
+fn ignores_file(settings: &Settings, name: &str) -> bool {
+    settings.ignores(OsStr::new(name), Kind::RegularFile)
 }
 
 fn render_error(text: &str) -> String {
@@ -24,91 +36,67 @@ fn render_error(text: &str) -> String {
 fn program_keys_override_folder_keys() {
     let text = "stdin: 007\ndelay: 5\nlimits: {cpu: 30s, output: 16MiB}\n\
                 programs:\n  a.naz: {unlimited: yes, stdin: no, seed: 4, limits: {cpu: none}}\n";
-    let settings = with_yaml(Settings::default(), text);
-    let (program, lines) =
-        (settings.run_settings(Some(OsStr::new("a.naz"))), settings.run_settings(None));
+    let settings = from_yaml(text);
+    let program = settings.run_settings(Some(OsStr::new("a.naz")));
+    let lines = settings.run_settings(None);
     assert_eq!((program.limits.cpu, program.limits.output), (Some(Duration::MAX), Some(16 << 20)));
-    assert_eq!(
-        (program.tuning.lang_options.unlimited, program.tuning.seed, program.tuning.delay),
-        (true, Some(4), Duration::ZERO)
-    );
+    let JobOptions { lang_options, seed, delay, .. } = program.tuning;
+    assert_eq!((lang_options.unlimited, seed, delay), (true, Some(4), Duration::ZERO));
     assert_eq!((program.stdin.as_slice(), lines.stdin.as_slice()), (&b"no"[..], &b"007"[..]));
     assert_eq!(lines.tuning.delay, Duration::from_millis(5));
 }
 
 #[test]
 fn subfolders_inherit_only_some_keys() {
-    let parent = with_yaml(
-        Settings::default(),
-        "entry: a.txt\nstdin: x\nautorun: false\nlinks: false\ndebounce: 1s\nlimits: {files: 3, chain: 4}",
-    );
-    let child =
-        with_yaml(parent.for_subfolder(OsStr::new("sub")), "links: true\nlimits: {files: 9}");
-    assert_eq!(
-        (child.autorun(), child.links, child.debounce, child.entry()),
-        (false, true, Duration::from_secs(1), None)
-    );
-    let settings = child.run_settings(None);
-    assert_eq!(
-        (settings.limits.files, settings.limits.chain, settings.stdin.as_slice().len()),
-        (Some(9), Some(4), 0)
-    );
+    let text = "entry: a.txt\nstdin: x\nautorun: false\nlinks: false\ndebounce: 1s\n\
+                limits: {files: 3, chain: 4}";
+    let child = with_yaml(subfolder(&from_yaml(text), "sub"), "links: true\nlimits: {files: 9}");
+    assert_eq!((child.autorun(), child.links, child.entry()), (false, true, None));
+    assert_eq!(child.debounce, Duration::from_secs(1));
+    let RunSettings { limits, stdin, .. } = child.run_settings(None);
+    assert_eq!((limits.files, limits.chain, stdin.as_slice().len()), (Some(9), Some(4), 0));
 }
 
 #[test]
 fn ignore_follows_gitignore() {
-    let root =
-        with_yaml(Settings::default(), "ignore: [drafts/, '*.old.txt', /top.txt, sub/inner.txt]");
-    let sub = root.clone().for_subfolder(OsStr::new("sub"));
-    let ignores_file =
-        |settings: &Settings, name| settings.ignores(OsStr::new(name), Kind::RegularFile);
-    assert_eq!(
-        ["drafts", "a.old.txt", "top.txt", "inner.txt", ".dot"]
-            .map(|name| ignores_file(&root, name)),
-        [false, true, true, false, true]
-    );
-    assert_eq!(
-        ["a.old.txt", "top.txt", "inner.txt"].map(|name| ignores_file(&sub, name)),
-        [true, false, true]
-    );
-    assert!(sub.for_subfolder(OsStr::new("drafts")).for_subfolder(OsStr::new("deeper")).is_ignored);
+    let root = from_yaml("ignore: [drafts/, '*.old.txt', /top.txt, sub/inner.txt]");
+    let sub = subfolder(&root, "sub");
+    let names = ["drafts", "a.old.txt", "top.txt", "inner.txt", ".dot"];
+    assert_eq!(names.map(|name| ignores_file(&root, name)), [false, true, true, false, true]);
+    let names = ["a.old.txt", "top.txt", "inner.txt"];
+    assert_eq!(names.map(|name| ignores_file(&sub, name)), [true, false, true]);
+    assert!(subfolder(&subfolder(&sub, "drafts"), "deeper").is_ignored);
 }
 
 #[test]
 fn ignore_patterns_keep_hashes_and_trailing_spaces() {
-    let root = with_yaml(Settings::default(), "ignore: ['#a', 'b ', ./c, '{d,e}', 'f/**']");
+    let root = from_yaml("ignore: ['#a', 'b ', ./c, '{d,e}', 'f/**']");
     let is_ignored = |name| root.ignores(OsStr::new(name), Kind::Directory);
     assert_eq!(["#a", "b ", "c", "d", "e"].map(is_ignored), [true; 5]);
     assert_eq!(["b", "f", "other"].map(is_ignored), [false; 3]);
-    let inner = root.for_subfolder(OsStr::new("f"));
-    assert!(inner.ignores(OsStr::new("any"), Kind::RegularFile));
-    let no_folders = with_yaml(Settings::default(), "ignore: [/]");
-    assert_eq!(
-        [Kind::Directory, Kind::RegularFile].map(|kind| no_folders.ignores(OsStr::new("a"), kind)),
-        [true, false]
-    );
+    assert!(ignores_file(&subfolder(&root, "f"), "any"));
+    let no_folders = from_yaml("ignore: [/]");
+    assert!(no_folders.ignores(OsStr::new("a"), Kind::Directory));
+    assert!(!ignores_file(&no_folders, "a"));
 }
 
 #[test]
 fn the_last_matching_pattern_in_the_nearest_file_wins() {
     let many: String = (0..40).map(|number| format!("x{number}, ")).collect();
     let text = format!("ignore: ['!early.txt', '*.txt', {many} '!keep*', keep-not.txt, '\\!a']");
-    let root = with_yaml(Settings::default(), &text);
-    let ignores_file =
-        |settings: &Settings, name| settings.ignores(OsStr::new(name), Kind::RegularFile);
+    let root = from_yaml(&text);
     let names = ["early.txt", "keep.txt", "keep-not.txt", "!a", "a"];
     assert_eq!(names.map(|name| ignores_file(&root, name)), [true, false, true, true, false]);
-    let child =
-        with_yaml(root.for_subfolder(OsStr::new("sub")), "ignore: ['!early.txt', keep.txt]");
+    let child = with_yaml(subfolder(&root, "sub"), "ignore: ['!early.txt', keep.txt]");
     assert_eq!(names.map(|name| ignores_file(&child, name)), [false, true, true, true, false]);
 }
 
 #[test]
 fn a_ceiling_can_only_be_lowered() {
-    let root = with_yaml(Settings::default(), "ceiling: {autorun: false, cpu: 30s, disk: 16MiB}");
+    let root = from_yaml("ceiling: {autorun: false, cpu: 30s, disk: 16MiB}");
     let text = "autorun: true\nlimits: {cpu: none}\nceiling: {autorun: true, cpu: 1h, disk: 1MiB}\n\
                 programs: {a.txt: {limits: {disk: none, files: 5000}}}";
-    let child = with_yaml(root.for_subfolder(OsStr::new("sub")), text);
+    let child = with_yaml(subfolder(&root, "sub"), text);
     let settings = child.run_settings(Some(OsStr::new("a.txt")));
     let limits = Limits::DAEMON.with_overrides(settings.limits).capped_by(settings.ceiling);
     assert!(!child.autorun());
@@ -118,9 +106,8 @@ fn a_ceiling_can_only_be_lowered() {
 
 #[test]
 fn an_empty_settings_file_is_valid() {
-    for text in
-        ["", "# only a comment\n", "---\n", "limits:\nignore:\nprograms:\n  a.naz:\ntests:\n"]
-    {
+    let empty_keys = "limits:\nignore:\nprograms:\n  a.naz:\ntests:\n";
+    for text in ["", "# only a comment\n", "---\n", empty_keys] {
         assert!(parse("esofs.yaml", text.as_bytes()).is_ok(), "{text:?}");
     }
 }
@@ -150,14 +137,8 @@ fn errors_name_the_line_and_a_remedy() {
 #[test]
 fn a_file_over_the_parser_limits_is_rejected() {
     assert!(render_error(&"[".repeat(5000)).contains("brackets"));
-    assert!(
-        render_error(&format!(
-            "stdin: &a {}\nignore: [{}]",
-            "x".repeat(100_000),
-            "*a,".repeat(1000)
-        ))
-        .contains("aliases")
-    );
+    let aliases = format!("stdin: &a {}\nignore: [{}]", "x".repeat(100_000), "*a,".repeat(1000));
+    assert!(render_error(&aliases).contains("aliases"));
     assert!(render_error(&format!("ignore: [{}]", "a,".repeat(1001))).contains("1000 patterns"));
     assert!(render_error(&"#".repeat(1 << 21)).contains("1 MiB"));
 }
@@ -181,9 +162,9 @@ proptest! {
 #[test]
 fn stdin_and_stdin_from_are_mutually_exclusive() {
     let text = "stdin_from: ./in/n\nprograms:\n  a.naz: {stdin: x}\n";
-    let settings = with_yaml(Settings::default(), text);
-    let (program, lines) =
-        (settings.run_settings(Some(OsStr::new("a.naz"))), settings.run_settings(None));
+    let settings = from_yaml(text);
+    let program = settings.run_settings(Some(OsStr::new("a.naz")));
+    let lines = settings.run_settings(None);
     assert_eq!((program.stdin.as_slice(), program.stdin_from), (&b"x"[..], None));
     assert_eq!(lines.stdin_from, Some("in/n".into()));
 
@@ -193,32 +174,20 @@ fn stdin_and_stdin_from_are_mutually_exclusive() {
 
 #[test]
 fn null_leaves_a_key_unset() {
-    let parent = with_yaml(Settings::default(), "autorun: false\nlimits: {files: 3}");
+    let parent = from_yaml("autorun: false\nlimits: {files: 3}");
     for null in ["~", "null", ""] {
-        let keys = [
-            "entry",
-            "autorun",
-            "debounce",
-            "stdin_from",
-            "ignore",
-            "limits",
-            "ceiling",
-            "programs",
-            "tests",
-        ];
-        let all = keys.map(|key| format!("{key}: {null}\n")).concat();
+        let keys = "entry autorun debounce stdin_from ignore limits ceiling programs tests";
+        let all: String = keys.split(' ').map(|key| format!("{key}: {null}\n")).collect();
         let nested =
             format!("limits:\n  files: {null}\nprograms:\n  a.naz: {null}\ntests:\n- exit: {null}");
         for text in [all, nested] {
-            let settings = with_yaml(parent.clone().for_subfolder(OsStr::new("sub")), &text);
-            assert_eq!(
-                (&settings.error, settings.entry(), settings.autorun()),
-                (&None, None, false)
-            );
+            let settings = with_yaml(subfolder(&parent, "sub"), &text);
+            assert_eq!(settings.error, None);
+            assert_eq!((settings.entry(), settings.autorun()), (None, false));
             assert_eq!(settings.run_settings(Some(OsStr::new("a.naz"))).limits.files, Some(3));
         }
     }
-    assert_eq!(with_yaml(Settings::default(), "entry: 'null'").entry(), Some(OsStr::new("null")));
+    assert_eq!(from_yaml("entry: 'null'").entry(), Some(OsStr::new("null")));
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! Values as people write them, in esofs.yaml and in flags alike.
 
 use std::path::{Component, Path, PathBuf};
+use std::str::FromStr;
 use std::time::Duration;
 
 use bytesize::ByteSize;
@@ -12,44 +13,38 @@ use crate::source::{closest_match, quoted};
 /// The error says what was expected.
 pub type ParseResult<T> = Result<T, String>;
 
+const WHOLE_NUMBER: &str = "a whole number from 0 up";
+
 fn invalid_value(text: &str, expected: &str) -> String {
     format!("{} is not {expected}", quoted(text))
 }
 
-fn parse_limit<T>(
-    text: &str,
-    unlimited: T,
-    parse: impl FnOnce(&str) -> ParseResult<T>,
-) -> ParseResult<T> {
+fn parse_as<T: FromStr>(text: &str, expected: &str) -> ParseResult<T> {
+    text.trim().parse().map_err(|_| invalid_value(text, expected))
+}
+
+fn parse_limit<T: FromStr>(text: &str, unlimited: T, expected: &str) -> ParseResult<T> {
     match text.trim().to_lowercase().as_str() {
         "none" | "unlimited" => Ok(unlimited),
-        _ => parse(text.trim()),
+        _ => parse_as(text.trim(), expected),
     }
 }
 
 pub fn time_limit(text: &str) -> ParseResult<Duration> {
-    let parse = |text: &str| {
-        humantime::parse_duration(text)
-            .map_err(|_| invalid_value(text, "a time such as 30s, 500ms or none"))
-    };
-    parse_limit(text, Duration::MAX, parse)
+    let unlimited = humantime::Duration::from(Duration::MAX);
+    parse_limit(text, unlimited, "a time such as 30s, 500ms or none").map(Into::into)
 }
 
 pub fn size_limit(text: &str) -> ParseResult<u64> {
-    let parse = |text: &str| {
-        text.parse()
-            .map(|ByteSize(bytes)| bytes)
-            .map_err(|_| invalid_value(text, "a size such as 16MiB, 4096 or none"))
-    };
-    parse_limit(text, u64::MAX, parse)
+    Ok(parse_limit(text, ByteSize(u64::MAX), "a size such as 16MiB, 4096 or none")?.as_u64())
 }
 
 pub fn count_limit(text: &str) -> ParseResult<u64> {
-    parse_limit(text, u64::MAX, whole_number)
+    parse_limit(text, u64::MAX, WHOLE_NUMBER)
 }
 
 pub fn whole_number(text: &str) -> ParseResult<u64> {
-    text.trim().parse().map_err(|_| invalid_value(text, "a whole number from 0 up"))
+    parse_as(text, WHOLE_NUMBER)
 }
 
 /// A time, which without a unit is in milliseconds.
@@ -72,36 +67,28 @@ pub fn switch(text: &str) -> ParseResult<bool> {
 }
 
 pub fn language(text: &str) -> ParseResult<&'static Language> {
-    Language::from_name(text).ok_or_else(|| {
-        unknown_choice(text, Language::all().map(|language| language.name).collect())
-    })
+    let known = Language::all().map(|language| language.name);
+    Language::from_name(text).ok_or_else(|| unknown_choice(text, known.collect()))
 }
 
 pub fn dialect(text: &str) -> ParseResult<Dialect> {
-    Dialect::from_name(text)
-        .ok_or_else(|| unknown_choice(text, Dialect::all().map(|dialect| dialect.name).collect()))
+    let known = Dialect::all().map(|dialect| dialect.name);
+    Dialect::from_name(text).ok_or_else(|| unknown_choice(text, known.collect()))
 }
 
 pub fn file_name(text: &str) -> ParseResult<String> {
     let name = text.strip_prefix("./").unwrap_or(text);
     let is_plain = !name.is_empty() && !name.starts_with('.') && !name.contains(['/', '\0']);
-    if is_plain {
-        Ok(name.into())
-    } else {
-        Err(invalid_value(text, "the name of a file in this folder"))
-    }
+    let expected = "the name of a file in this folder";
+    if is_plain { Ok(name.into()) } else { Err(invalid_value(text, expected)) }
 }
 
 pub fn path_below(text: &str) -> ParseResult<PathBuf> {
     let parts = || Path::new(text).components().filter(|part| *part != Component::CurDir);
     let is_plain = |part| matches!(part, Component::Normal(name) if !is_hidden(name));
-    match parts().next().is_some() && parts().all(is_plain) && !text.contains('\0') {
-        true => Ok(parts().collect()),
-        false => Err(invalid_value(
-            text,
-            "a path at or below this folder, with no `..` or dot-name in it",
-        )),
-    }
+    let is_valid = parts().next().is_some() && parts().all(is_plain) && !text.contains('\0');
+    let expected = "a path at or below this folder, with no `..` or dot-name in it";
+    if is_valid { Ok(parts().collect()) } else { Err(invalid_value(text, expected)) }
 }
 
 fn unknown_choice(text: &str, known: Vec<&str>) -> String {

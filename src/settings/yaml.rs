@@ -27,13 +27,10 @@ pub fn parse(name: &str, bytes: &[u8]) -> Result<SettingsFile, Box<Diagnostic>> 
     if text.contains('&') && text.matches('*').count() * text.len() > MAX_EXPANSION_BYTES {
         return limit_error("has too many aliases");
     }
-    match serde_yaml::from_str::<Option<SettingsFile>>(text) {
-        Ok(file) => {
-            let file = SettingsFile { digest: Some(Digest::of(bytes)), ..file.unwrap_or_default() };
-            stdin_conflict(&file, &source).map_or(Ok(file), |error| Err(error.into()))
-        }
-        Err(error) => Err(to_diagnostic(&error, &source).into()),
-    }
+    let file: Option<SettingsFile> =
+        serde_yaml::from_str(text).map_err(|error| to_diagnostic(&error, &source))?;
+    let file = SettingsFile { digest: Some(Digest::of(bytes)), ..file.unwrap_or_default() };
+    stdin_conflict(&file, &source).map_or(Ok(file), |error| Err(error.into()))
 }
 
 /// The YAML reader keeps no places, so the key is looked for in the text.
@@ -55,19 +52,12 @@ fn stdin_conflict(file: &SettingsFile, source: &Source) -> Option<Diagnostic> {
 }
 
 fn to_diagnostic(error: &serde_yaml::Error, source: &Source) -> Diagnostic {
-    let full = error.to_string();
-    let message = match (error.location(), full.rfind(" at line ")) {
-        (Some(at), Some(_)) => {
-            full.replacen(&format!(" at line {} column {}", at.line(), at.column()), "", 1)
-        }
-        _ => full,
-    };
-    let word = error.location().map_or("", |at| word_at(source, at.line(), at.column()));
-    let span = if word.is_empty() && error.location().is_none() {
-        Span::default()
-    } else {
-        source.span_of(word)
-    };
+    let (mut message, mut span) = (error.to_string(), Span::default());
+    if let Some(at) = error.location() {
+        let position = format!(" at line {} column {}", at.line(), at.column());
+        message = message.replacen(&position, "", 1);
+        span = source.span_of(word_at(source, at.line(), at.column()));
+    }
     let location = source.location(span);
     if let Some((_, rest)) = message.split_once("unknown field `")
         && let Some((key, known)) = rest.rsplit_once("`, expected ")

@@ -121,12 +121,9 @@ impl Diagnostic {
     pub fn hint_unusual_spaces(self, marked: &str) -> Self {
         let is_unusual = |character| unusual_space_name(character).is_some();
         let Some(name) = marked.chars().find_map(unusual_space_name) else { return self };
-        let visible = marked
-            .replace(|character: char| is_unusual(character) && !character.is_whitespace(), "");
-        self.fix(
-            format!("replace the {name}, which is no plain space"),
-            visible.replace(is_unusual, " "),
-        )
+        let is_invisible = |character: char| is_unusual(character) && !character.is_whitespace();
+        let replacement = marked.replace(is_invisible, "").replace(is_unusual, " ");
+        self.fix(format!("replace the {name}, which is no plain space"), replacement)
     }
 
     /// The place and the message on one line.
@@ -176,9 +173,7 @@ impl DiagnosticReport {
     pub fn into_diagnostics(self) -> Vec<Diagnostic> {
         let mut all = self.diagnostics;
         let omitted = self.errors + self.warnings - all.len();
-        all.sort_by_key(|diagnostic| {
-            diagnostic.location.as_ref().map(|location| (location.line, location.column))
-        });
+        all.sort_by_key(|diagnostic| diagnostic.location.as_ref().map(|at| (at.line, at.column)));
         if omitted > 0 {
             all.push(Diagnostic::note(format!("{omitted} more problems are not shown")));
         }

@@ -80,6 +80,10 @@ pub(super) fn detect_line_end(text: &str) -> &'static str {
     }
 }
 
+pub(super) fn lacks_final_newline(text: &str) -> bool {
+    !text.is_empty() && !text.ends_with(['\r', '\n'])
+}
+
 /// What it takes to add lines to a file in its own manner.
 #[derive(Clone, Copy, Debug)]
 pub struct TextFormat {
@@ -92,7 +96,7 @@ impl TextFormat {
     pub fn detect(bytes: &[u8]) -> Self {
         let encoding = Encoding::detect(bytes);
         let text = encoding.decode(bytes).unwrap_or_else(|| String::from_utf8_lossy(bytes));
-        let lacks_final_newline = !text.is_empty() && !text.ends_with(['\r', '\n']);
+        let lacks_final_newline = lacks_final_newline(&text);
         Self { encoding, line_end: detect_line_end(&text), lacks_final_newline }
     }
 
@@ -120,11 +124,8 @@ pub fn decode(name: &str, bytes: &[u8]) -> Result<String, Box<Diagnostic>> {
     // Joining marked files leaves more than one mark, and DOS ends a file with Ctrl-Z.
     let text = text.trim_start_matches('\u{feff}');
     let text = text.strip_suffix('\x1a').unwrap_or(text);
-    Ok(if text.contains('\r') {
-        text.replace("\r\n", "\n").replace('\r', "\n")
-    } else {
-        text.into()
-    })
+    let has_cr = text.contains('\r');
+    Ok(if has_cr { text.replace("\r\n", "\n").replace('\r', "\n") } else { text.into() })
 }
 
 /// Ways of saving that would otherwise end in a puzzling syntax error.

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::encoding::detect_line_end;
+use super::encoding::{detect_line_end, lacks_final_newline};
 use super::{Encoding, MAX_SOURCE_BYTES};
 
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
@@ -66,10 +66,8 @@ impl TextLines {
             Some(range) => (&self.text[..range.start], line.to_owned(), &self.text[range.end..]),
             None => {
                 let end = detect_line_end(&self.text);
-                let lacks_final_newline =
-                    !self.text.is_empty() && !self.text.ends_with(['\r', '\n']);
-                let missing =
-                    number.saturating_sub(self.count() + 1) + usize::from(lacks_final_newline);
+                let blank_lines = number.saturating_sub(self.count() + 1);
+                let missing = blank_lines + usize::from(lacks_final_newline(&self.text));
                 (self.text.as_str(), end.repeat(missing) + line + end, "")
             }
         };

@@ -20,19 +20,15 @@ impl SourceSpan<'_> {
         let mut listing = String::new();
         for (number, line) in lines {
             let Some([before, marked, after]) = split_around(source, line, span) else {
-                listing +=
-                    &format!("{number:width$} | {}\n", display_truncated(line, MAX_LINE_CHARS));
+                let line = display_truncated(line, MAX_LINE_CHARS);
+                listing += &format!("{number:width$} | {line}\n");
                 continue;
             };
-            let (before, marked) = (
-                display_text(&truncate_start(before, MAX_PREFIX_CHARS)),
-                display_truncated(marked, MAX_LINE_CHARS),
-            );
+            let before = display_text(&truncate_start(before, MAX_PREFIX_CHARS));
+            let marked = display_truncated(marked, MAX_LINE_CHARS);
             let remaining = MAX_LINE_CHARS.saturating_sub(before.width() + marked.width());
-            listing += &format!(
-                "{number:width$} | {before}{marked}{}\n",
-                display_truncated(after, remaining)
-            );
+            let after = display_truncated(after, remaining);
+            listing += &format!("{number:width$} | {before}{marked}{after}\n");
             if !marked.is_empty() {
                 let (indent, carets) = (" ".repeat(before.width()), "^".repeat(marked.width()));
                 listing += &format!("{:width$} | {indent}{carets}\n", "");

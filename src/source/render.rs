@@ -36,8 +36,7 @@ impl Diagnostic {
         };
         let title = mode.paint(BOLD_STYLE, &format!(": {}", printable(&self.message)));
         let mut lines = vec![mode.paint(style, label) + &title];
-        let number =
-            self.location.as_ref().map(|location| location.line.to_string()).unwrap_or_default();
+        let number = self.location.as_ref().map(|at| at.line.to_string()).unwrap_or_default();
         let padding = " ".repeat(number.len());
         let margin = |left: &str, mark: &str| mode.paint(MARGIN_STYLE, &format!("{left}{mark}"));
         let expected = self.expected.as_ref().map(|what| format!("expected {}", printable(what)));
@@ -70,11 +69,8 @@ mod tests {
 
     fn render(text: &str, start: usize, end: usize) -> String {
         let location = Source::file("p.txt", text.into()).location(Span::new(start, end));
-        Diagnostic::error("bad")
-            .at(location)
-            .expected("good")
-            .suggest(Some("x"))
-            .render(ColourMode::Plain)
+        let error = Diagnostic::error("bad").at(location).expected("good").suggest(Some("x"));
+        error.render(ColourMode::Plain)
     }
 
     #[test]

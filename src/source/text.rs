@@ -161,12 +161,12 @@ impl Source {
     fn line_number(&self, index: usize) -> u64 {
         match self.layout {
             SourceLayout::File => index as u64 + 1,
-            SourceLayout::Entries => self.text[self.line_range(index)]
-                .bytes()
-                .take_while(u8::is_ascii_digit)
-                .fold(0, |number: u64, digit| {
+            SourceLayout::Entries => {
+                let name = &self.text[self.line_range(index)];
+                name.bytes().take_while(u8::is_ascii_digit).fold(0, |number: u64, digit| {
                     number.saturating_mul(10).saturating_add(u64::from(digit - b'0'))
-                }),
+                })
+            }
         }
     }
 }

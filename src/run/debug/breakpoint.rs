@@ -49,9 +49,9 @@ impl fmt::Display for Breakpoint {
 }
 
 impl Breakpoint {
-    pub fn at(site: &SourceLocation) -> Self {
-        let file = (!site.is_entry).then(|| site.file.clone());
-        Self { file, line: site.line, column: Some(site.column) }
+    pub fn at(location: &SourceLocation) -> Self {
+        let file = (!location.is_entry).then(|| location.file.clone());
+        Self { file, line: location.line, column: Some(location.column) }
     }
 
     pub fn offset_in(&self, source: &Source) -> usize {
@@ -108,8 +108,7 @@ mod tests {
 
     #[test]
     fn equivalent_file_names_have_the_same_key() {
-        let keys =
-            ["part", "./part.TXT", "game/part.txt"].map(|name| FileKey::new(name, "./game/"));
+        let keys = ["part", "./part.TXT", "app/part.txt"].map(|name| FileKey::new(name, "./app/"));
         assert!(keys.iter().all(|key| *key == keys[0]), "{keys:?}");
         assert_ne!(FileKey::new("sub/part", ""), keys[0]);
     }

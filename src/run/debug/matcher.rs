@@ -8,7 +8,8 @@ use crate::lang::Machine;
 use crate::source::{Source, SourceSpan, Span};
 
 /// Where the breakpoints have landed in one version of one file.
-struct ResolvedBreakpoints {
+#[derive(Default)]
+struct Resolved {
     source: Weak<Source>,
     lines: HashSet<u64>,
     instructions: HashSet<Span>,
@@ -21,35 +22,19 @@ struct StepLocation {
     span: Span,
 }
 
+#[derive(Default)]
 pub struct BreakpointMatcher {
     prefix: String,
     entry_name: String,
     breakpoints: BTreeSet<Breakpoint>,
     /// By the file's name.
-    resolved: HashMap<String, ResolvedBreakpoints>,
+    resolved: HashMap<String, Resolved>,
     previous: Option<StepLocation>,
 }
 
 impl BreakpointMatcher {
     pub fn new(entry_name: &str, prefix: &str) -> Self {
-        let (breakpoints, resolved, previous) = Default::default();
-        Self {
-            prefix: prefix.into(),
-            entry_name: entry_name.into(),
-            breakpoints,
-            resolved,
-            previous,
-        }
-    }
-
-    /// Notes the place that a pause was at. That is never a hit, or the run could not leave it.
-    pub fn skip_current(
-        &mut self,
-        breakpoints: &BTreeSet<Breakpoint>,
-        machine: &dyn Machine,
-    ) -> bool {
-        self.is_hit(breakpoints, machine);
-        false
+        Self { prefix: prefix.into(), entry_name: entry_name.into(), ..Self::default() }
     }
 
     /// Call this once before each step.
@@ -58,42 +43,29 @@ impl BreakpointMatcher {
             self.breakpoints.clone_from(breakpoints);
             self.resolved.clear();
         }
-        let Some(place) = machine.current_span() else { return false };
-        let (line, span) = (place.line(), place.span);
-        let previous = self.previous.replace(StepLocation {
-            source: Arc::downgrade(place.source),
-            line,
-            span,
-        });
-        let continues_line = previous.is_some_and(|previous| {
-            is_same_source(&previous.source, place.source)
+        let Some(current) = machine.current_span() else { return false };
+        let (source, line, span) = (current.source, current.line(), current.span);
+        let step = StepLocation { source: Arc::downgrade(source), line, span };
+        let continues_line = self.previous.replace(step).is_some_and(|previous| {
+            is_same_source(&previous.source, source)
                 && previous.line == line
                 && previous.span.start() < span.start()
         });
-        let resolved = self.resolved_for(place.source, machine);
+        let resolved = self.resolved_for(source, machine);
         resolved.instructions.contains(&span) || (resolved.lines.contains(&line) && !continues_line)
     }
 
-    fn resolved_for(
-        &mut self,
-        source: &Arc<Source>,
-        machine: &dyn Machine,
-    ) -> &ResolvedBreakpoints {
-        if !self
-            .resolved
-            .get(source.name())
-            .is_some_and(|cached| is_same_source(&cached.source, source))
-        {
+    fn resolved_for(&mut self, source: &Arc<Source>, machine: &dyn Machine) -> &Resolved {
+        let cached = self.resolved.get(source.name());
+        if !cached.is_some_and(|cached| is_same_source(&cached.source, source)) {
             self.resolved.insert(source.name().into(), self.resolve(source, machine));
         }
         &self.resolved[source.name()]
     }
 
-    fn resolve(&self, source: &Arc<Source>, machine: &dyn Machine) -> ResolvedBreakpoints {
+    fn resolve(&self, source: &Arc<Source>, machine: &dyn Machine) -> Resolved {
         let key = |name: &str| FileKey::new(name, &self.prefix);
-        let (lines, instructions) = Default::default();
-        let mut resolved =
-            ResolvedBreakpoints { source: Arc::downgrade(source), lines, instructions };
+        let mut resolved = Resolved { source: Arc::downgrade(source), ..Resolved::default() };
         for breakpoint in &self.breakpoints {
             if key(breakpoint.file.as_ref().unwrap_or(&self.entry_name)) == key(source.name())
                 && let Some(span) = breakpoint.resolve(source, machine)

@@ -36,14 +36,13 @@ impl<'a> BreakpointResolver<'a> {
         for breakpoint in breakpoints {
             by_file.entry(self.other_file(breakpoint)).or_default().push(breakpoint);
         }
-        let lines = by_file.into_iter().flat_map(|(file, breakpoints)| {
+        let mut lines = Vec::new();
+        for (file, breakpoints) in by_file {
             self.with_parsed(file, |parsed| {
-                Vec::from_iter(
-                    breakpoints.into_iter().map(|breakpoint| describe(breakpoint, parsed)),
-                )
-            })
-        });
-        lines.collect()
+                lines.extend(breakpoints.into_iter().map(|breakpoint| describe(breakpoint, parsed)))
+            });
+        }
+        lines
     }
 
     /// The file that `breakpoint` lies in.
@@ -57,12 +56,8 @@ impl<'a> BreakpointResolver<'a> {
         breakpoint.file.as_deref().map(key).filter(|file| Some(file) != entry.as_ref())
     }
 
-    fn with_parsed<T>(
-        &self,
-        other_file: Option<FileKey>,
-        f: impl FnOnce(Option<&ParsedFile>) -> T,
-    ) -> T {
-        match other_file {
+    fn with_parsed<T>(&self, file: Option<FileKey>, f: impl FnOnce(Option<&ParsedFile>) -> T) -> T {
+        match file {
             None => f(self.entry.as_ref()),
             Some(file) => f(self.open(&file).as_ref()),
         }
@@ -95,10 +90,8 @@ fn describe(breakpoint: &Breakpoint, parsed: Option<&ParsedFile>) -> String {
         Some(ParsedFile { source, machine: Some(machine), .. }) => {
             match breakpoint.resolve(source, &**machine) {
                 Some(span) => {
-                    return format!(
-                        "breakpoint {breakpoint} is at {}",
-                        Instruction::at(SourceSpan { source, span })
-                    );
+                    let instruction = Instruction::at(SourceSpan { source, span });
+                    return format!("breakpoint {breakpoint} is at {instruction}");
                 }
                 None => "no instruction is there or after it",
             }

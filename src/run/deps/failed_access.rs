@@ -57,6 +57,7 @@ impl AccessNeeds {
         let regular = file.filter(|meta| meta.kind == Kind::RegularFile);
         let opened = regular.and_then(|_| dir.open_regular(name).ok());
         let to_save = regular.map_or(0, |meta| meta.allocated_bytes());
+        let history = self.history.as_ref();
         Some(AccessConditions {
             file: file.map(|meta| meta.stamp.without_ctime()),
             may_read: can_access(name, Access::READ_OK),
@@ -64,10 +65,7 @@ impl AccessNeeds {
             may_write_folder: can_access(".".as_ref(), Access::WRITE_OK),
             is_in_use: opened.is_some_and(|(file, _)| has_writer(&file) == Some(true)),
             has_space: check_free_space(&dir, self.space).is_ok(),
-            can_save_history: self
-                .history
-                .as_ref()
-                .is_none_or(|history| history.check(to_save).is_ok()),
+            can_save_history: history.is_none_or(|history| history.check(to_save).is_ok()),
         })
     }
 }

@@ -76,49 +76,44 @@ impl FileState {
 
     /// Whether both could be sights of one unchanged entry.
     pub fn is_consistent_with(self, other: Self) -> bool {
+        use FileState::*;
         match (self, other) {
-            (Self::Contents(left), Self::Contents(right)) => left.digest == right.digest,
-            (Self::Present(_) | Self::Contents(_), Self::Present(_) | Self::Contents(_)) => true,
-            (Self::Link(left), Self::Link(right)) => left == right,
-            (Self::Absent, Self::Absent)
-            | (Self::Folder, Self::Folder)
-            | (Self::Special, Self::Special)
-            | (Self::Unreachable, Self::Unreachable) => true,
+            (Contents(left), Contents(right)) => left.digest == right.digest,
+            (Present(_) | Contents(_), Present(_) | Contents(_)) => true,
+            (Link(left), Link(right)) => left == right,
+            (Absent, Absent) | (Folder, Folder) | (Special, Special) => true,
+            (Unreachable, Unreachable) => true,
             _ => false,
         }
     }
 
     pub fn compare(&mut self, folder: &Dir, path: &Path, compare_by: CompareBy) -> FileComparison {
+        use FileComparison::{Different, Same, Unreadable};
         let now = || Self::from_entry(EntryStat::stat(folder, path).ok().as_ref());
         let is_unchanged = |recorded: Fingerprint| {
             folder.stat(path).is_some_and(|now| recorded.is_unchanged_at(now.stamp))
         };
+        let trusts_stamp = compare_by == CompareBy::Stamp;
         match *self {
-            Self::Contents(recorded)
-                if compare_by == CompareBy::Stamp && is_unchanged(recorded) =>
-            {
-                FileComparison::Same
-            }
+            Self::Contents(recorded) if trusts_stamp && is_unchanged(recorded) => Same,
             Self::Contents(recorded) => match recorded.revalidate(folder, path) {
                 Ok(Some(now)) => {
                     let comparison = FileComparison::from_mtimes(recorded.stamp, now.stamp);
-                    // After a `touch` the old time stays, until that has had its run.
-                    if comparison == FileComparison::Same {
+                    // After a `touch`, keep the old mtime so that the change counts until a rerun.
+                    if comparison == Same {
                         *self = Self::Contents(now);
                     }
                     comparison
                 }
-                Ok(None) => FileComparison::Different,
+                Ok(None) => Different,
                 Err(_) => match now() {
-                    Self::Present(now) if now.mtime == recorded.stamp.mtime => {
-                        FileComparison::Unreadable
-                    }
-                    _ => FileComparison::Different,
+                    Self::Present(now) if now.mtime == recorded.stamp.mtime => Unreadable,
+                    _ => Different,
                 },
             },
             Self::Present(recorded) => match now() {
                 Self::Present(now) => FileComparison::from_mtimes(recorded, now),
-                _ => FileComparison::Different,
+                _ => Different,
             },
             recorded => FileComparison::same_if(recorded.is_consistent_with(now())),
         }

@@ -25,9 +25,8 @@ pub fn line_names(folder: &Dir, ignored: &IgnoreFilter) -> io::Result<Vec<String
         }
         if lines.len() > MAX_LINES { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     })?;
-    if lines.iter().fold(ProgramEvidence::None, |so_far, name| so_far.with_name(name))
-        != ProgramEvidence::Sufficient
-    {
+    let evidence = lines.iter().fold(ProgramEvidence::None, |so_far, name| so_far.with_name(name));
+    if evidence != ProgramEvidence::Sufficient {
         lines.clear();
     }
     lines.sort_unstable_by(|left, right| names::compare(left, right));
@@ -46,9 +45,8 @@ impl ListingState {
     pub fn capture(folder: &Dir, ignored: &IgnoreFilter) -> io::Result<(Self, Vec<String>)> {
         let stable_stamp = Some(Meta::of(folder)?.stamp).filter(FileStamp::is_stable);
         let lines = line_names(folder, ignored)?;
-        let digest = lines
-            .iter()
-            .fold(Digest::EMPTY, |digest, line| digest.update(line.as_bytes()).update(b"/"));
+        let add_line = |digest: Digest, line: &String| digest.update(line.as_bytes()).update(b"/");
+        let digest = lines.iter().fold(Digest::EMPTY, add_line);
         Ok((Self { ignored: ignored.clone(), stable_stamp, digest }, lines))
     }
 

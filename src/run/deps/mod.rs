@@ -1,8 +1,8 @@
 //! What a run looked at and what it wrote. From this the daemon tells whether a
 //! result still holds, and tells a run's own writes from other people's.
 
-pub mod failed_access;
-pub mod file_state;
+mod failed_access;
+mod file_state;
 pub mod listing;
 
 use std::collections::BTreeMap;
@@ -11,9 +11,11 @@ use std::path::{Path, PathBuf};
 
 use parking_lot::{Mutex, MutexGuard};
 
-use self::failed_access::FailedAccess;
-use self::file_state::{FileComparison, FileState};
-use self::listing::{IgnoreFilter, ListingState};
+pub(super) use self::failed_access::{AccessNeeds, FailedAccess};
+pub use self::file_state::FileComparison;
+pub(super) use self::file_state::FileState;
+pub(super) use self::listing::ListingState;
+use super::IgnoreFilter;
 use super::files::confine::{EntryStat, resolve_with};
 use crate::disk::{CompareBy, Digest, Dir, Fingerprint, Meta, no_progress};
 use crate::source::TextFormat;
@@ -100,13 +102,13 @@ impl Dependencies {
         for path in paths {
             let _ = resolve_with(folder, path, |dir, path, name| {
                 let entry = EntryStat::stat(dir, name);
-                let contents = || Fingerprint::of_path(dir, name);
-                let read =
-                    matches!(entry, Ok(EntryStat::File(_))).then(contents).and_then(Result::ok);
-                inputs.record(
-                    path,
-                    read.map_or(FileState::from_entry(entry.as_ref().ok()), FileState::Contents),
-                );
+                let state = match &entry {
+                    Ok(EntryStat::File(_)) if let Ok(read) = Fingerprint::of_path(dir, name) => {
+                        FileState::Contents(read)
+                    }
+                    _ => FileState::from_entry(entry.as_ref().ok()),
+                };
+                inputs.record(path, state);
                 entry
             });
         }
@@ -125,9 +127,7 @@ impl Dependencies {
         let now = root.open_regular(path).ok();
         let mut records = locked.iter().filter_map(|(writes, name)| writes.get(**name));
         records.any(|record| match (record.after, &now) {
-            (Some(after), Some((file, _))) => {
-                after.matches(file, &mut no_progress).unwrap_or(false)
-            }
+            (Some(own), Some((file, _))) => own.matches(file, &mut no_progress).unwrap_or(false),
             (after, _) => {
                 after.map(|after| after.stamp.without_ctime())
                     == root.stat(path).map(|meta| meta.stamp.without_ctime())
@@ -153,11 +153,7 @@ impl Dependencies {
             .max();
         let listing = inputs.listing.as_mut().map(|listing| listing.compare(folder));
         let failed = inputs.failed_access.as_ref().map(|failed| failed.compare(folder));
-        [entry, unreachable, listing, failed]
-            .into_iter()
-            .flatten()
-            .max()
-            .unwrap_or(FileComparison::Same)
+        entry.max(unreachable).max(listing).max(failed).unwrap_or(FileComparison::Same)
     }
 
     /// Something that a new run would find different. The empty path stands for the folder's lines.
@@ -171,8 +167,7 @@ impl Dependencies {
         {
             return Some(failed.path().into());
         }
-        let mut entries = inputs.entries.iter_mut();
-        entries.find_map(|(path, state)| {
+        inputs.entries.iter_mut().find_map(|(path, state)| {
             state.compare(folder, path, compare_by).is_stale().then(|| path.clone())
         })
     }

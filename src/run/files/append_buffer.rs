@@ -39,22 +39,21 @@ impl AppendBuffer {
             FileEdit::Replace(_) | FileEdit::Remove => return None,
         };
         let size = record.after?.stamp.size;
-        let space_left = (size.next_multiple_of(PAGE_SIZE) - size)
-            .min(files.usage.remaining_bytes(files.job.limits));
+        let left_in_page = size.next_multiple_of(PAGE_SIZE) - size;
+        let space_left = left_in_page.min(files.usage.remaining_bytes(files.job.limits));
         Some(Self { name: name.into(), pending, first_site: None, space_left })
     }
 
     /// Whether it has taken the edit.
     pub fn try_push(&mut self, name: &str, edit: FileEdit, at: SourceSpan) -> bool {
+        use PendingAppend::{Bytes, Lines};
         let mut reserve = |bytes: usize| {
             let left = self.space_left.checked_sub(bytes as u64).filter(|_| name == self.name);
             left.map(|left| self.space_left = left).is_some()
         };
         match (&mut self.pending, edit) {
-            (PendingAppend::Bytes(bytes), FileEdit::Append(more)) if reserve(more.len()) => {
-                bytes.extend_from_slice(more);
-            }
-            (PendingAppend::Lines(lines, format), FileEdit::AppendLines(more))
+            (Bytes(bytes), FileEdit::Append(more)) if reserve(more.len()) => bytes.extend(more),
+            (Lines(lines, format), FileEdit::AppendLines(more))
                 if more.len() as u64 <= PAGE_SIZE
                     && let Some((encoded, _)) = format.encode_append(more)
                     && reserve(encoded.len()) =>

@@ -1,10 +1,11 @@
 //! One write, made ready at leisure and then put in place in a moment.
 
-use std::io::{self, Write};
+use std::io::{self, ErrorKind, Seek, SeekFrom, Write};
 
 use rustix::fs::{Mode, OFlags};
 
-use super::confine::ConfinedPath;
+use self::Ownership::{Extended, Foreign, Own, Shared};
+use super::ConfinedPath;
 use crate::disk::{
     AtomicFile, Conflict, ConflictResult, Digest, Durability, FileProperties, FileRange,
     Fingerprint, Meta, ProgressFn, check_free_space, remove_if_unchanged, tagged_mtime,
@@ -53,12 +54,12 @@ impl<'a> PreparedWrite<'a> {
     pub fn new(
         target: &'a ConfinedPath,
         before: Option<Fingerprint>,
-        change: WriteOp<'a>,
+        op: WriteOp<'a>,
         ownership: Ownership,
         progress: ProgressFn,
     ) -> io::Result<Self> {
         let prepared = |method, digest| Ok(Self { target, before, method, digest });
-        let (base, bytes) = match change {
+        let (base, bytes) = match op {
             WriteOp::Remove => return prepared(CommitMethod::Remove, Digest::EMPTY),
             WriteOp::Replace(bytes) => (None, bytes),
             WriteOp::Append(bytes) => (before, bytes),
@@ -79,7 +80,7 @@ impl<'a> PreparedWrite<'a> {
         if let Some((base, (old, _))) = base.zip(old) {
             let contents = FileRange::whole(&old, base.stamp.size);
             contents.copy_to(&replacement.file, 0, &mut progress)?;
-            io::Seek::seek(&mut replacement.file, io::SeekFrom::End(0))?;
+            replacement.file.seek(SeekFrom::End(0))?;
         }
         for chunk in bytes.chunks(CHUNK_BYTES) {
             progress(chunk.len() as u64)?;
@@ -87,12 +88,8 @@ impl<'a> PreparedWrite<'a> {
         }
         replacement.set_mtime(tagged_mtime(digest));
         // A loop must not sync on every round, so a run's own text is left to `UnsyncedFiles`.
-        replacement.prepare(match (ownership, change) {
-            (Ownership::Own, _) | (Ownership::Extended, WriteOp::Replace(_)) => {
-                Durability::Unsynced
-            }
-            _ => Durability::Synced,
-        })?;
+        let defers_sync = matches!((ownership, op), (Own, _) | (Extended, WriteOp::Replace(_)));
+        replacement.prepare(if defers_sync { Durability::Unsynced } else { Durability::Synced })?;
         // The run may have been halted during the sync.
         progress(0)?;
         prepared(CommitMethod::Replace(replacement), digest)
@@ -109,9 +106,8 @@ impl<'a> PreparedWrite<'a> {
                 append_in_place(target, before, bytes, digest)?
             }
             (CommitMethod::Remove, Some(before)) => {
-                return Ok(
-                    remove_if_unchanged(target.dir()?, target.name(), &before)?.map(|()| None)
-                );
+                let removed = remove_if_unchanged(target.dir()?, target.name(), &before)?;
+                return Ok(removed.map(|()| None));
             }
             (_, None) => return Ok(Ok(None)),
         };
@@ -124,11 +120,11 @@ impl<'a> PreparedWrite<'a> {
 fn can_append_in_place(file: &Meta, bytes: &[u8], ownership: Ownership) -> bool {
     let (size, added) = (file.stamp.size, bytes.len() as u64);
     let is_allowed = match ownership {
-        Ownership::Own | Ownership::Extended => {
+        Own | Extended => {
             size % PAGE_SIZE + added <= PAGE_SIZE || size > 256 * added.max(PAGE_SIZE)
         }
-        Ownership::Foreign => false,
-        Ownership::Shared => true,
+        Foreign => false,
+        Shared => true,
     };
     is_allowed && file.links == 1
 }
@@ -139,12 +135,9 @@ fn append_in_place(
     bytes: &[u8],
     digest: Digest,
 ) -> ConflictResult<Meta> {
-    let opened =
-        target.dir()?.open_file(target.name(), OFlags::WRONLY | OFlags::APPEND, Mode::empty());
-    let mut file = match opened {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => {
-            return Ok(Err(Conflict::Modified));
-        }
+    let flags = OFlags::WRONLY | OFlags::APPEND;
+    let mut file = match target.dir()?.open_file(target.name(), flags, Mode::empty()) {
+        Err(error) if error.kind() == ErrorKind::NotFound => return Ok(Err(Conflict::Modified)),
         opened => opened?,
     };
     if Meta::of(&file)?.stamp != before.stamp {

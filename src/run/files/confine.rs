@@ -106,10 +106,8 @@ pub fn resolve_folder(folder: &Dir, name: &Path, before_stat: &dyn Fn(&Path)) ->
         before_stat(path);
         EntryStat::stat(dir, name)
     });
-    target
-        .ok()
-        .filter(|target| target.dir.is_some())
-        .map(|target| split_path(&target.path).0.into())
+    let target = target.ok()?;
+    target.dir.is_some().then(|| split_path(&target.path).0.into())
 }
 
 /// `look` takes every look on which the answer depends. It is given the folder that holds the
@@ -130,21 +128,17 @@ pub(in crate::run) fn resolve_with(
     let (mut dir, mut path, mut links) = (folder.clone(), PathBuf::new(), 0);
     while let Some(name) = remaining.pop() {
         if name == ".." {
-            dir = if path.pop() {
-                folder.open_dir(&path)?
-            } else {
+            if !path.pop() {
                 return Err(AccessError::Outside);
-            };
+            }
+            dir = folder.open_dir(&path)?;
             continue;
         }
         path.push(&name);
         match stat(&dir, &path, Path::new(&name))? {
             EntryStat::Absent => {
-                return Ok(ConfinedPath {
-                    path,
-                    dir: remaining.is_empty().then_some(dir),
-                    meta: None,
-                });
+                let dir = remaining.is_empty().then_some(dir);
+                return Ok(ConfinedPath { path, dir, meta: None });
             }
             EntryStat::File(meta) if remaining.is_empty() => {
                 return Ok(ConfinedPath { path, dir: Some(dir), meta: Some(meta) });

@@ -74,10 +74,8 @@ impl HistoryJournal {
             self.has_changed_files = true;
         }
         if self.recorder.is_none() {
-            let entry_file = match &job.origin {
-                ProgramOrigin::File(name) | ProgramOrigin::Preloaded { name, .. } => {
-                    Path::new(name)
-                }
+            let entry_file: &Path = match &job.origin {
+                ProgramOrigin::File(name) | ProgramOrigin::Preloaded { name, .. } => name.as_ref(),
                 ProgramOrigin::Folder => Path::new(""),
             };
             let (program, time) = (StoredPath(job.history_path(entry_file)), SystemTime::now());

@@ -4,7 +4,7 @@ pub mod append_buffer;
 mod commit;
 pub mod confine;
 pub mod hooks;
-pub mod journal;
+mod journal;
 mod quota;
 mod retry;
 mod unsynced;
@@ -17,12 +17,10 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use self::confine::{AccessError, ConfinedPath, EntryStat, resolve_with};
-use self::journal::HistoryJournal;
+pub use self::journal::HistoryJournal;
 use self::quota::QuotaUsage;
 use self::unsynced::UnsyncedFiles;
-use super::deps::ReadSet;
-use super::deps::failed_access::{AccessNeeds, FailedAccess};
-use super::deps::file_state::FileState;
+use super::deps::{AccessNeeds, FailedAccess, FileState, ReadSet};
 use super::time_limits::TimeLimits;
 use super::{Dependencies, FileHooks, Job};
 use crate::disk::{Digest, Fingerprint, Meta, lock_name};
@@ -35,6 +33,9 @@ const MAX_CACHED_FILES: usize = 32;
 const CHUNK_BYTES: usize = 1 << 20;
 /// About what the footprint and the daemon need for each path, beside its bytes.
 const RECORD_SIZE: usize = 384;
+
+/// A file's contents, or `None` if there is no such file.
+pub type ReadResult = Result<Option<Arc<MeteredVec<u8>>>, Fault>;
 
 #[derive(Clone)]
 struct LoadedFile {
@@ -67,9 +68,8 @@ pub struct RunFiles {
 
 impl RunFiles {
     pub fn new(job: Job, deps: Arc<Dependencies>, journal: HistoryJournal, memory: Budget) -> Self {
-        let (records_charge, own_outputs, cache) =
-            (memory.empty_charge(), HashMap::new(), HashMap::new());
         Self {
+            records_charge: memory.empty_charge(),
             unsynced: UnsyncedFiles::new(job.folder.clone()),
             job,
             deps,
@@ -80,11 +80,10 @@ impl RunFiles {
             executed: HashSet::new(),
             shared_appends: HashSet::new(),
             extended: HashSet::new(),
-            own_outputs,
+            own_outputs: HashMap::new(),
             has_history_failed: false,
             announced: HashSet::new(),
-            records_charge,
-            cache,
+            cache: HashMap::new(),
         }
     }
 
@@ -93,16 +92,12 @@ impl RunFiles {
             AccessPurpose::Write => {
                 self.track_failure(name, |_| 0, |files| files.resolve_for_write(name))
             }
-            _ => self.resolve_for_read(&mut self.deps.clone().inputs(), name),
+            _ => self.resolve_input(&mut self.deps.clone().inputs(), name),
         };
         Ok(target?.meta.is_some())
     }
 
-    pub fn read(
-        &mut self,
-        name: &Path,
-        purpose: AccessPurpose,
-    ) -> Result<Option<Arc<MeteredVec<u8>>>, Fault> {
+    pub fn read(&mut self, name: &Path, purpose: AccessPurpose) -> ReadResult {
         self.track_failure(name, |_| 0, |files| files.read_once(name, purpose))
     }
 
@@ -123,14 +118,12 @@ impl RunFiles {
         };
         let deps = self.deps.clone();
         // Whoever removes a file that the run has filled does not want it filled again.
-        let written = self
-            .resolve_for_write(name)
-            .ok()
-            .filter(|target| deps.writes().contains_key(&target.path));
+        let is_written = |target: &ConfinedPath| deps.writes().contains_key(&target.path);
+        let written = self.resolve_for_write(name).ok().filter(is_written);
         let mut inputs = deps.inputs();
         let target = match written {
             Some(target) => Some(target).filter(|_| !is_limit),
-            None => self.resolve_for_read(&mut inputs, name).ok().inspect(|target| {
+            None => self.resolve_input(&mut inputs, name).ok().inspect(|target| {
                 self.announce_read(Path::new(""));
                 self.announce_read(&target.path);
             }),
@@ -159,19 +152,13 @@ impl RunFiles {
     }
 
     /// For a read. Each entry on the way is an input, and so is the last.
-    fn resolve_for_read(
-        &mut self,
-        inputs: &mut ReadSet,
-        name: &Path,
-    ) -> Result<ConfinedPath, Fault> {
+    fn resolve_input(&mut self, inputs: &mut ReadSet, name: &Path) -> Result<ConfinedPath, Fault> {
         let (folder, mut charged) = (self.job.folder.clone(), Ok(()));
         let found = resolve_with(&folder, name, |dir, path, name| {
             if let Some(digest) = self.own_outputs.get(path) {
                 match (digest, EntryStat::stat(dir, name)) {
-                    (Some(_), entry @ Ok(EntryStat::File(_)))
-                    | (None, entry @ Ok(EntryStat::Absent)) => {
-                        return entry;
-                    }
+                    (Some(_), entry @ Ok(EntryStat::File(_))) => return entry,
+                    (None, entry @ Ok(EntryStat::Absent)) => return entry,
                     _ => self.own_outputs.remove(path),
                 };
             }
@@ -199,15 +186,11 @@ impl RunFiles {
         self.records_charge.add(RECORD_SIZE + 3 * path.as_os_str().len())
     }
 
-    fn read_once(
-        &mut self,
-        name: &Path,
-        purpose: AccessPurpose,
-    ) -> Result<Option<Arc<MeteredVec<u8>>>, Fault> {
+    fn read_once(&mut self, name: &Path, purpose: AccessPurpose) -> ReadResult {
         let deps = self.deps.clone();
         let mut inputs = deps.inputs();
         loop {
-            let target = self.resolve_for_read(&mut inputs, name)?;
+            let target = self.resolve_input(&mut inputs, name)?;
             let Some(meta) = target.meta else { return Ok(None) };
             if purpose == AccessPurpose::Execute && meta.stamp.size > MAX_SOURCE_BYTES {
                 return Err(Limit::SourceSize.into());
@@ -238,10 +221,8 @@ impl RunFiles {
     fn load_and_cache(&mut self, target: &ConfinedPath, name: &Path) -> Result<LoadedFile, Fault> {
         let loaded = self.load(target, name)?;
         let is_stable = loaded.fingerprint.is_unchanged_at(loaded.fingerprint.stamp);
-        if is_stable
-            && loaded.bytes.len() <= MAX_CACHED_BYTES
-            && self.cache.len() < MAX_CACHED_FILES
-        {
+        let fits = loaded.bytes.len() <= MAX_CACHED_BYTES && self.cache.len() < MAX_CACHED_FILES;
+        if is_stable && fits {
             self.cache.insert(target.path.clone(), loaded.clone());
         }
         Ok(loaded)

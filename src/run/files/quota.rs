@@ -26,9 +26,8 @@ impl QuotaUsage {
     }
 
     pub fn with_write(self, FileSizes { original, old, new }: FileSizes) -> Self {
-        let [old, new] =
-            [old, new].map(|size| size.unwrap_or(0).saturating_sub(original.unwrap_or(0)));
-        Self { growth: self.growth.saturating_sub(old) + new, ..self }
+        let growth = |size: Option<u64>| size.unwrap_or(0).saturating_sub(original.unwrap_or(0));
+        Self { growth: self.growth.saturating_sub(growth(old)) + growth(new), ..self }
     }
 
     pub fn with_saved_bytes(self, bytes: u64) -> Self {

@@ -1,5 +1,6 @@
 //! When a run may have its write: once the witness agrees, and nobody else is at the file.
 
+use std::fs::File;
 use std::io;
 use std::path::Path;
 use std::time::Instant;
@@ -8,7 +9,7 @@ use super::commit::Ownership;
 use super::confine::{AccessError, ConfinedPath, symlink_at};
 use super::writes::{AttemptOutcome, FileEdit, WriteTarget, not_written_error};
 use super::{RunFiles, access_fault};
-use crate::disk::{Conflict, Kind, WRITER_TIMEOUT, has_writer};
+use crate::disk::{Conflict, Kind, Meta, WRITER_TIMEOUT, has_writer};
 use crate::lang::Fault;
 use crate::run::time_limits::TimeLimits;
 use crate::run::{SETTINGS_FILE, WriteDecision};
@@ -17,6 +18,7 @@ use crate::run::{SETTINGS_FILE, WriteDecision};
 struct WriteRetry<'a> {
     name: &'a Path,
     edit: FileEdit<'a>,
+    clock: &'a mut TimeLimits,
     /// Then the file may not be the run's own, even if its time says so.
     saw_change: bool,
     in_use_since: Option<Instant>,
@@ -35,43 +37,31 @@ impl RunFiles {
         edit: FileEdit,
         clock: &mut TimeLimits,
     ) -> Result<(), Fault> {
-        let mut retry = WriteRetry { name, edit, saw_change: false, in_use_since: None };
-        self.track_failure(
-            name,
-            |size| edit.space_needed(size),
-            |files| files.write_with_retry(&mut retry, clock),
-        )
+        let mut retry = WriteRetry { name, edit, clock, saw_change: false, in_use_since: None };
+        let space_needed = |size| edit.space_needed(size);
+        self.track_failure(name, space_needed, |files| files.write_with_retry(&mut retry))
     }
 
-    fn write_with_retry(
-        &mut self,
-        retry: &mut WriteRetry,
-        clock: &mut TimeLimits,
-    ) -> Result<(), Fault> {
+    fn write_with_retry(&mut self, retry: &mut WriteRetry) -> Result<(), Fault> {
         loop {
             let is_last_try = retry.has_timed_out();
-            match self.try_write(retry, clock)? {
+            match self.try_write(retry)? {
                 AttemptOutcome::Done => return Ok(()),
-                AttemptOutcome::RetryLater => clock.back_off(),
+                AttemptOutcome::RetryLater => retry.clock.back_off(),
                 AttemptOutcome::Conflict(Conflict::Modified) => retry.saw_change = true,
                 AttemptOutcome::Conflict(conflict) if is_last_try => {
-                    return Err(not_written_error(retry.name, conflict)
-                        .help("close it there")
-                        .into());
+                    let error = not_written_error(retry.name, conflict);
+                    return Err(error.help("close it there").into());
                 }
                 AttemptOutcome::Conflict(Conflict::InUse) => {
                     retry.in_use_since.get_or_insert_with(Instant::now);
-                    clock.back_off();
+                    retry.clock.back_off();
                 }
             }
         }
     }
 
-    fn try_write(
-        &mut self,
-        retry: &WriteRetry,
-        clock: &mut TimeLimits,
-    ) -> Result<AttemptOutcome, Fault> {
+    fn try_write(&mut self, retry: &mut WriteRetry) -> Result<AttemptOutcome, Fault> {
         let WriteRetry { name, edit, .. } = *retry;
         self.hooks.iter().for_each(|hooks| hooks.throttle_write());
         let target = self.resolve_for_write(name)?;
@@ -89,7 +79,7 @@ impl RunFiles {
             Some(hooks) if is_first => hooks.check_write(&target.path, edit.destructive_op()),
             _ => WriteDecision::Proceed,
         };
-        clock.check()?;
+        retry.clock.check()?;
         if decision == WriteDecision::RetryLater {
             return Ok(AttemptOutcome::RetryLater);
         }
@@ -104,27 +94,25 @@ impl RunFiles {
             }
             opened => opened.map_err(|error| access_fault("write", name, error))?,
         };
-        if edit.is_append() && retry.has_timed_out() && !self.shared_appends.contains(&target.path)
-        {
+        let mut is_shared = edit.is_append() && self.shared_appends.contains(&target.path);
+        if edit.is_append() && !is_shared && retry.has_timed_out() {
             self.charge_for_record(&target.path)?;
             self.shared_appends.insert(target.path.clone());
+            is_shared = true;
         }
-        let ownership = match &old {
-            _ if edit.is_append() && self.shared_appends.contains(&target.path) => {
-                Ownership::Shared
-            }
-            Some((file, meta))
-                if meta.kind == Kind::RegularFile && has_writer(file) == Some(true) =>
-            {
-                return Ok(AttemptOutcome::Conflict(Conflict::InUse));
-            }
-            _ if intact_write.is_some() && self.extended.contains(&target.path) => {
-                Ownership::Extended
-            }
-            _ if intact_write.is_some() => Ownership::Own,
-            _ => Ownership::Foreign,
+        let is_in_use = |(file, meta): &(File, Meta)| {
+            meta.kind == Kind::RegularFile && has_writer(file) == Some(true)
         };
-        self.write(&dest, edit, old, ownership, clock)
+        if !is_shared && old.as_ref().is_some_and(is_in_use) {
+            return Ok(AttemptOutcome::Conflict(Conflict::InUse));
+        }
+        let ownership = match intact_write {
+            _ if is_shared => Ownership::Shared,
+            Some(_) if self.extended.contains(&target.path) => Ownership::Extended,
+            Some(_) => Ownership::Own,
+            None => Ownership::Foreign,
+        };
+        self.write(&dest, edit, old, ownership, retry.clock)
     }
 
     /// Then a loop of removals need not ask the witness each time.

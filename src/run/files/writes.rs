@@ -7,15 +7,13 @@ use std::path::Path;
 use rustix::fs::{Access, AtFlags, accessat};
 
 use super::commit::{Ownership, PreparedWrite, WriteOp};
-use super::confine::ConfinedPath;
 use super::quota::{FileSizes, QuotaUsage};
-use super::{RunFiles, access_fault};
+use super::{ConfinedPath, RunFiles, access_fault};
 use crate::disk::{Conflict, ConflictResult, Digest, Fingerprint, Kind, Meta};
 use crate::history::{Culprit, HistoryError, Saved};
 use crate::lang::{Fault, Limit};
 use crate::run::DestructiveOp;
-use crate::run::deps::WriteRecord;
-use crate::run::deps::file_state::FileState;
+use crate::run::deps::{FileState, WriteRecord};
 use crate::run::time_limits::TimeLimits;
 use crate::source::{Diagnostic, TextFormat, quoted};
 
@@ -75,10 +73,10 @@ impl RunFiles {
         clock: &mut TimeLimits,
     ) -> Result<AttemptOutcome, Fault> {
         let WriteTarget { name, target, last_write, intact_write } = *dest;
-        let usage_with_save =
-            self.usage.with_saved_bytes(old.as_ref().map_or(0, |(_, meta)| meta.allocated_bytes()));
+        let bytes_to_save = old.as_ref().map_or(0, |(_, meta)| meta.allocated_bytes());
+        let usage_with_save = self.usage.with_saved_bytes(bytes_to_save);
         let encoded;
-        let (change, format) = match edit {
+        let (op, format) = match edit {
             FileEdit::Replace(bytes) => (WriteOp::Replace(bytes), None),
             FileEdit::Append(bytes) => (WriteOp::Append(bytes), None),
             FileEdit::AppendLines(lines) => {
@@ -91,17 +89,15 @@ impl RunFiles {
             }
             FileEdit::Remove => (WriteOp::Remove, None),
         };
-        if self.is_noop(dest, change, clock)? {
-            match change {
-                WriteOp::Replace(bytes) => {
-                    self.record_own_output(target, Some(Digest::of(bytes)))?
-                }
-                WriteOp::Remove => self.record_own_output(target, None)?,
+        if self.is_noop(dest, op, clock)? {
+            match op {
+                WriteOp::Replace(bytes) => self.record_output(target, Some(Digest::of(bytes)))?,
+                WriteOp::Remove => self.record_output(target, None)?,
                 WriteOp::Append(_) => {}
             }
             return Ok(AttemptOutcome::Done);
         }
-        let usage = dest.usage_after(usage_with_save, change).check(self.job.limits)?;
+        let usage = dest.usage_after(usage_with_save, op).check(self.job.limits)?;
         let saved = old.map(|old| self.save_to_history(dest, &old, clock)).transpose()?;
         self.usage = usage_with_save;
         if last_write.is_none() {
@@ -111,8 +107,7 @@ impl RunFiles {
 
         let own_contents = intact_write.and_then(|own| own.after);
         let before = saved.map(|saved| saved.fingerprint).or(own_contents);
-        let prepared =
-            PreparedWrite::new(target, before, change, ownership, &mut |_| clock.check_io());
+        let prepared = PreparedWrite::new(target, before, op, ownership, &mut |_| clock.check_io());
         let committed = prepared.and_then(|prepared| self.commit(prepared, target, before, format));
         let after = match committed {
             Ok(Ok(after)) => after,
@@ -123,7 +118,7 @@ impl RunFiles {
         if intact_write.is_none() {
             self.journal.record_before(&self.job, &target.path, saved.map(Saved::kept), last_write);
         }
-        match change {
+        match op {
             WriteOp::Append(_) if saved.is_some() => _ = self.extended.insert(target.path.clone()),
             WriteOp::Append(_) => {}
             WriteOp::Replace(_) | WriteOp::Remove => drop(self.extended.remove(&target.path)),
@@ -131,7 +126,7 @@ impl RunFiles {
         if ownership != Ownership::Foreign {
             self.unsynced.add(&target.path);
         }
-        self.record_write(dest, change, before, after)?;
+        self.record_write(dest, op, before, after)?;
         Ok(AttemptOutcome::Done)
     }
 
@@ -157,11 +152,8 @@ impl RunFiles {
                     false => FileState::Contents(before),
                 });
                 let after = after.map_or(FileState::Absent, FileState::Contents);
-                *state = if state.is_consistent_with(before) {
-                    after
-                } else {
-                    FileState::ChangedDuringRun
-                };
+                let is_intact = state.is_consistent_with(before);
+                *state = if is_intact { after } else { FileState::ChangedDuringRun };
             }
         }))
     }
@@ -169,37 +161,32 @@ impl RunFiles {
     fn record_write(
         &mut self,
         &WriteTarget { target, intact_write, .. }: &WriteTarget,
-        change: WriteOp,
+        op: WriteOp,
         before: Option<Fingerprint>,
         after: Option<Fingerprint>,
     ) -> Result<(), Limit> {
-        let destructive_op = match change {
-            WriteOp::Remove => intact_write
-                .is_none_or(|own| own.original.is_some())
-                .then_some(DestructiveOp::Removed),
+        let destroyed = match op {
+            WriteOp::Remove if intact_write.is_some_and(|own| own.original.is_none()) => None,
+            WriteOp::Remove => Some(DestructiveOp::Removed),
             _ => (intact_write.is_none() && before.is_some()).then_some(DestructiveOp::Replaced),
         };
-        if let Some((hooks, op)) = self.hooks.as_ref().zip(destructive_op) {
-            hooks.on_destroyed(&target.path, op);
+        if let Some((hooks, destroyed)) = self.hooks.as_ref().zip(destroyed) {
+            hooks.on_destroyed(&target.path, destroyed);
         }
         let [before, after] = [before, after].map(|file| file.map(|file| file.digest));
-        match change {
+        match op {
             WriteOp::Append(_) if self.own_outputs.get(&target.path) != Some(&before) => Ok(()),
-            _ => self.record_own_output(target, after),
+            _ => self.record_output(target, after),
         }
     }
 
     /// The run alone has decided what the file holds, or that there is none.
-    fn record_own_output(
-        &mut self,
-        target: &ConfinedPath,
-        digest: Option<Digest>,
-    ) -> Result<(), Limit> {
-        if let Some(known) = self.own_outputs.get_mut(&target.path) {
+    fn record_output(&mut self, file: &ConfinedPath, digest: Option<Digest>) -> Result<(), Limit> {
+        if let Some(known) = self.own_outputs.get_mut(&file.path) {
             *known = digest;
-        } else if target.dir.is_some() && !self.deps.inputs().entries.contains_key(&target.path) {
-            self.charge_for_record(&target.path)?;
-            self.own_outputs.insert(target.path.clone(), digest);
+        } else if file.dir.is_some() && !self.deps.inputs().entries.contains_key(&file.path) {
+            self.charge_for_record(&file.path)?;
+            self.own_outputs.insert(file.path.clone(), digest);
         }
         Ok(())
     }
@@ -217,19 +204,18 @@ impl RunFiles {
         };
         format.encode_append(lines).ok_or_else(|| {
             let (name, encoding) = (quoted(&name.to_string_lossy()), format.encoding.name());
-            Diagnostic::error(format!("{name} is saved as {encoding}, which cannot hold this text"))
-                .help("save it as UTF-8")
-                .into()
+            let message = format!("{name} is saved as {encoding}, which cannot hold this text");
+            Diagnostic::error(message).help("save it as UTF-8").into()
         })
     }
 
     fn is_noop(
         &self,
         &WriteTarget { name, target, intact_write, .. }: &WriteTarget,
-        change: WriteOp,
+        op: WriteOp,
         clock: &mut TimeLimits,
     ) -> Result<bool, Fault> {
-        Ok(match (change, &target.meta) {
+        Ok(match (op, &target.meta) {
             (WriteOp::Remove, None) | (WriteOp::Append([]), Some(_)) => true,
             (WriteOp::Replace(bytes), Some(meta)) if meta.stamp.size == bytes.len() as u64 => {
                 intact_write.is_none_or(|own| own.digest() == Some(Digest::of(bytes)))
@@ -241,11 +227,10 @@ impl RunFiles {
 
     fn save_to_history(
         &mut self,
-        dest: &WriteTarget,
+        &WriteTarget { name, target, .. }: &WriteTarget,
         old: &(File, Meta),
         clock: &mut TimeLimits,
     ) -> Result<Saved, Fault> {
-        let WriteTarget { name, target, .. } = *dest;
         // Replacing needs only the folder's permission, but a read-only file should stay.
         let may_write = || -> io::Result<()> {
             Ok(accessat(target.dir()?, target.name(), Access::WRITE_OK, AtFlags::empty())?)
@@ -274,9 +259,9 @@ impl WriteTarget<'_> {
         self.target.meta.filter(|_| self.intact_write.is_none()).map(open).transpose()
     }
 
-    fn usage_after(&self, usage: QuotaUsage, change: WriteOp) -> QuotaUsage {
+    fn usage_after(&self, usage: QuotaUsage, op: WriteOp) -> QuotaUsage {
         let old = self.target.meta.map(|meta| meta.stamp.size);
-        let new = match change {
+        let new = match op {
             WriteOp::Replace(bytes) => Some(bytes.len() as u64),
             WriteOp::Append(bytes) => Some(old.unwrap_or(0) + bytes.len() as u64),
             WriteOp::Remove => None,
@@ -289,8 +274,6 @@ impl WriteTarget<'_> {
 }
 
 pub fn not_written_error(name: &Path, cause: impl std::fmt::Display) -> Diagnostic {
-    Diagnostic::error(format!(
-        "{} stays as it is, because {cause}",
-        quoted(&name.to_string_lossy())
-    ))
+    let name = quoted(&name.to_string_lossy());
+    Diagnostic::error(format!("{name} stays as it is, because {cause}"))
 }
