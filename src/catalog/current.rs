@@ -1,4 +1,4 @@
-//! Which of a folder's programs `out` stands for, and which start on a change.
+//! Chooses a folder's current program (the one that `out` shows), and which programs autorun.
 
 use std::collections::HashSet;
 use std::ffi::{OsStr, OsString};
@@ -9,7 +9,7 @@ use crate::lang::TxtClass;
 use crate::settings::Settings;
 
 impl Catalog {
-    /// `edited` names the files that a person has changed, the latest last.
+    /// `edited` returns the files that the user has changed, most recent last.
     pub fn current(
         &self,
         folder: &Path,
@@ -26,7 +26,7 @@ impl Catalog {
         })
     }
 
-    /// Whether [`Self::current`] would give one.
+    /// Whether [`Self::current`] would return a program.
     pub fn has_current(&self, folder: &Path, settings: &Settings) -> bool {
         let is_eligible =
             |name: &OsStr| self.may_be_current(&ProgramPath::file(folder, name), settings);
@@ -36,7 +36,7 @@ impl Catalog {
             || self.near_miss_program(folder, settings).is_some()
     }
 
-    /// For a folder with no lines.
+    /// Returns the rtzbf program of a folder that has only malformed lines.
     fn near_miss_program(&self, folder: &Path, settings: &Settings) -> Option<ProgramPath> {
         let program = ProgramPath::new(folder, ProgramName::Lines);
         (self.scan_folder(folder).has_line_candidates() && self.exists(&program, settings))
@@ -63,7 +63,7 @@ impl Catalog {
         !is_secondary && self.is_program(program, settings)
     }
 
-    /// The program that is current whatever was edited last.
+    /// Returns the program that is current regardless of which file was edited last.
     pub fn fixed_current(&self, folder: &Path, settings: &Settings) -> Option<ProgramPath> {
         match settings.entry() {
             _ if settings.is_ignored => None,
@@ -86,7 +86,7 @@ impl Catalog {
             .map(|name| ProgramPath::file(folder, name))
     }
 
-    /// The newest text program that no other there writes, or else the newest.
+    /// Returns the newest text program, preferring those that no other in the folder writes.
     fn newest_program(&self, folder: &Path, settings: &Settings) -> Option<ProgramPath> {
         let mut programs = self.programs(folder, settings);
         programs.retain(|program| {

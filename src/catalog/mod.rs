@@ -1,5 +1,5 @@
-//! Which programs a tree holds, and which is each folder's current one.
-//! Every answer is checked against the disk, so none depends on a watcher.
+//! Finds the programs in a tree, and each folder's current program. Every result is checked against
+//! the disk, so none depends on a file watcher.
 
 mod current;
 mod program_path;
@@ -36,21 +36,21 @@ pub use stored_copies::{stored_copy_candidate, stored_copy_warning};
 pub struct Catalog {
     pub root: Dir,
     initial_location: PathBuf,
-    /// What goes before a path from the root in messages.
+    /// Prepended to root-relative paths in messages.
     display_prefix: String,
     inherited_settings: Settings,
-    /// A daemon's total, which all that is parsed here counts against.
+    /// The shared memory budget that all parsing here is charged to.
     memory: Option<Budget>,
     settings_cache: SettingsCache,
     scans: StampCache<Arc<FolderScan>>,
     last_line_path: Mutex<Option<PathBuf>>,
     txt_kinds: TxtKindCache,
-    /// If set, no change starts any other program.
+    /// If set, changes start only this program.
     pub only_program: OnceLock<ProgramPath>,
 }
 
 impl Catalog {
-    /// For a daemon, whose settings start at `location`.
+    /// Creates a catalog for a daemon, which reads no settings from above `location`.
     pub fn new(root: Dir, location: PathBuf, memory: Option<Budget>) -> Self {
         Self {
             settings_cache: SettingsCache::new(root.clone(), memory.as_ref()),
@@ -66,12 +66,12 @@ impl Catalog {
         }
     }
 
-    /// For a command on `folder`, which also obeys the user's settings in the folders above.
+    /// Opens `folder` for a command. Settings files above it apply too, if the user owns them.
     pub fn open(folder: &Path) -> io::Result<Self> {
         Self::open_with_budget(folder, None)
     }
 
-    /// The same, with a total for all that is parsed.
+    /// Like [`Self::open`], but charges all parsing to `memory`.
     pub fn open_with_budget(folder: &Path, memory: Option<Budget>) -> io::Result<Self> {
         let root = Dir::open(folder)?;
         let location = Path::new(".").join(folder).canonicalize()?;
@@ -95,13 +95,13 @@ impl Catalog {
                 catalog.inherited_settings = catalog.inherited_settings.with_file(parsed);
             }
             catalog.inherited_settings = catalog.inherited_settings.for_subfolder(next);
-            // The user has named this folder, so it is not ignored.
+            // The user named this folder explicitly, so it is never ignored.
             catalog.inherited_settings.is_ignored = false;
         }
         Ok(catalog)
     }
 
-    /// The root's absolute path now.
+    /// Returns the root's current absolute path, which changes if the root is moved.
     pub fn location(&self) -> PathBuf {
         self.root.current_path().unwrap_or_else(|| self.initial_location.clone())
     }
@@ -110,12 +110,11 @@ impl Catalog {
         self.with_local_settings(self.inherited_settings(folder), folder)
     }
 
-    /// What `folder` gets from those above it.
     pub fn inherited_settings(&self, folder: &Path) -> Settings {
         self.resolve_inherited(folder, CompareBy::Stamp)
     }
 
-    /// `inherited` with the esofs.yaml of `folder` applied, if it has one.
+    /// Applies the esofs.yaml of `folder`, if it has one, to `inherited`.
     pub fn with_local_settings(&self, inherited: Settings, folder: &Path) -> Settings {
         self.apply_local(inherited, folder, CompareBy::Stamp)
     }
@@ -154,7 +153,7 @@ impl Catalog {
         self.root.stat(path).is_some_and(|meta| meta.kind != Kind::Directory)
     }
 
-    /// The program's language, if it has one, and whether it is a program or only data.
+    /// Returns the program's language and whether it is a program or data, if it has a language.
     pub fn kind(&self, program: &ProgramPath, settings: &Settings) -> Option<TxtKind> {
         let Some(name) = program.file_name() else {
             return Some(TxtKind::program(&rtzbf::LANGUAGE));
@@ -167,7 +166,7 @@ impl Catalog {
         }
     }
 
-    /// One that is not there counts as data.
+    /// A program that does not exist counts as data.
     fn class(&self, program: &ProgramPath, settings: &Settings) -> TxtClass {
         let kind = self.exists(program, settings).then(|| self.kind(program, settings));
         kind.flatten().map_or(TxtClass::Data, |kind| kind.class)
@@ -177,7 +176,8 @@ impl Catalog {
         self.class(program, settings) != TxtClass::Data
     }
 
-    /// Messages name files from the program's own folder. [`Self::shown`] gives a longer prefix.
+    /// The job's messages name files relative to the program's folder. For longer names, set its
+    /// `prefix` from [`Self::display_folder`].
     pub fn job(
         &self,
         program: &ProgramPath,
@@ -198,7 +198,7 @@ impl Catalog {
         })
     }
 
-    /// Where `breakpoints` land in the program as it is now, a line each.
+    /// Describes, one line each, where `breakpoints` resolve to in the program's current text.
     pub fn describe_breakpoints(
         &self,
         program: &ProgramPath,
@@ -212,7 +212,7 @@ impl Catalog {
         BreakpointResolver::new(&job, self.memory.clone()).describe(breakpoints)
     }
 
-    /// `folder` as the user would write it, ready for a name to follow.
+    /// Formats `folder` as the user would write it, as a prefix for a file name.
     pub fn display_folder(&self, folder: &Path) -> String {
         format!("{}{}", self.display_prefix, folder.join("").display())
     }

@@ -1,4 +1,4 @@
-//! Naming a program.
+//! Identifies a program by its folder and its name there.
 
 use std::ffi::{OsStr, OsString};
 use std::fmt;
@@ -8,10 +8,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::disk::StoredPath;
 
-/// One of a folder's programs.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum ProgramName {
-    /// The folder's own entries.
+    /// The rtzbf program whose lines are the names of the folder's entries.
     Lines,
     File(OsString),
 }
@@ -28,7 +27,7 @@ impl ProgramName {
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(from = "StoredProgramPath", into = "StoredProgramPath")]
 pub struct ProgramPath {
-    /// From the root.
+    /// Relative to the root.
     pub folder: PathBuf,
     pub program: ProgramName,
 }
@@ -46,17 +45,17 @@ impl ProgramPath {
         self.program.file()
     }
 
-    /// This one is given from `folder`.
+    /// Converts a path that is relative to `folder` to one that is relative to the root.
     pub fn prefixed_with(&self, folder: &Path) -> Self {
         Self { folder: folder.iter().chain(&self.folder).collect(), program: self.program.clone() }
     }
 
-    /// The other way round. `None` if it is not at or below `folder`.
+    /// The inverse of [`Self::prefixed_with`]. Returns `None` if the program is outside `folder`.
     pub fn relative_to(&self, folder: &Path) -> Option<Self> {
         Some(Self::new(self.folder.strip_prefix(folder).ok()?, self.program.clone()))
     }
 
-    /// The file, or the folder of the lines.
+    /// Returns the path of the program's file, or of its folder for [`ProgramName::Lines`].
     pub fn path(&self) -> PathBuf {
         self.file_name().map_or_else(|| self.folder.clone(), |name| self.folder.join(name))
     }
@@ -69,7 +68,7 @@ impl fmt::Display for ProgramPath {
     }
 }
 
-/// The folder, and the file if there is one.
+/// The serialised form: the folder, and the file name if there is one.
 type StoredProgramPath = (StoredPath, Option<StoredPath>);
 
 impl From<StoredProgramPath> for ProgramPath {

@@ -1,4 +1,4 @@
-//! Finding the programs in a folder, and in a tree.
+//! Finds the programs in a folder, and the folders in a tree.
 
 use std::collections::BTreeSet;
 use std::ffi::{OsStr, OsString};
@@ -15,12 +15,12 @@ use crate::run::{SETTINGS_FILE, line_names};
 use crate::settings::Settings;
 use crate::source::decode_name;
 
-/// What the names in a folder tell.
+/// What can be learned about a folder from the names of its entries alone.
 #[derive(Default)]
 pub(super) struct FolderScan {
     has_lines: bool,
     evidence: ProgramEvidence,
-    /// Those with the extension of a language, in order.
+    /// The files that have a language's extension, sorted.
     pub files: Vec<OsString>,
 }
 
@@ -36,13 +36,13 @@ impl FolderScan {
         }
     }
 
-    /// Lines, or names that were meant as lines.
+    /// Whether the folder has lines, or malformed names that were meant as lines.
     pub fn has_line_candidates(&self) -> bool {
         self.evidence == ProgramEvidence::Sufficient
     }
 }
 
-/// A folder with no such entry has no programs, whatever the settings above it say.
+/// A folder in which no name passes this test has no programs, whatever settings it inherits.
 pub fn may_define_program(name: &OsStr) -> bool {
     name.eq_ignore_ascii_case(SETTINGS_FILE)
         || Language::for_file(Path::new(name)).is_some()
@@ -64,7 +64,8 @@ impl Catalog {
         })
     }
 
-    /// One line is enough, so a program that is being edited is not listed for every request.
+    /// One line is enough, so the last one found is checked first. This avoids listing the folder
+    /// on every request while its program is being edited.
     pub(super) fn has_lines(&self, folder: &Path, settings: &Settings) -> bool {
         if self.is_stored_line_folder(folder) {
             return false;
@@ -97,7 +98,7 @@ impl Catalog {
         line.map(|line| *self.last_line_path.lock() = Some(line)).is_some()
     }
 
-    /// Near misses alone make a program too, so that there is an `out/` to tell of them.
+    /// Near misses (malformed lines) alone make a program too, so that its `out/` can report them.
     pub(super) fn has_lines_or_near_misses(&self, folder: &Path, settings: &Settings) -> bool {
         let has_line_names = || {
             let dir = self.root.open_dir(folder);
@@ -111,7 +112,7 @@ impl Catalog {
                     && has_line_names()))
     }
 
-    /// All that may be programs, going by their names and the settings.
+    /// Returns everything that may be a program, judging by names and settings alone.
     pub fn candidates(&self, folder: &Path, settings: &Settings) -> Vec<ProgramName> {
         if settings.is_ignored {
             return Vec::new();
@@ -125,7 +126,7 @@ impl Catalog {
         has_lines.then_some(ProgramName::Lines).into_iter().chain(files).collect()
     }
 
-    /// The folder's programs, without its data files.
+    /// Returns the candidates that are programs rather than data files.
     pub fn programs(&self, folder: &Path, settings: &Settings) -> Vec<ProgramPath> {
         let names = self.candidates(folder, settings).into_iter();
         let programs = names.map(|name| ProgramPath::new(folder, name));
@@ -134,7 +135,7 @@ impl Catalog {
             .collect()
     }
 
-    /// `top` and all folders below it that are not ignored, in order.
+    /// Returns `root` and every folder below it that is not ignored, sorted by path.
     pub fn folders(&self, root: &Path) -> Vec<(PathBuf, Settings)> {
         let (mut found, mut pending) = (Vec::new(), vec![(root.to_owned(), self.settings(root))]);
         while let Some((folder, settings)) = pending.pop() {

@@ -1,7 +1,7 @@
-//! Each esofs.yaml, parsed once for as long as its bytes stay the same.
+//! Caches each parsed esofs.yaml for as long as its contents stay the same.
 //!
-//! A heavy file is never pushed out by another, or the two could take turns at being parsed for
-//! every request. One that does not fit is refused instead, until there is room.
+//! A large file is never evicted for another, or the two could be reparsed in turn on every
+//! request. A file that does not fit is refused instead, until memory is available.
 
 use std::collections::HashMap;
 use std::io::{self, Read};
@@ -17,12 +17,12 @@ use crate::os::sys;
 use crate::settings::{self, MAX_SETTINGS_BYTES, SettingsFile};
 use crate::source::Diagnostic;
 
-/// A file that weighs less is quick to parse again, and is never refused.
+/// A file that needs less memory than this is quick to parse again, and is never refused.
 const LARGE_FILE_BYTES: usize = 64 << 10;
 const MIN_ENTRY_BYTES: usize = 4 << 10;
-/// Files are swept out once this much more has been kept.
+/// Eviction runs each time this much has been added to the cache.
 const EVICT_AFTER_BYTES: usize = 16 << 20;
-/// About what the YAML reader holds at its peak, for each byte of a file.
+/// The YAML parser's approximate peak memory use per byte of input.
 const PARSER_MEMORY_FACTOR: usize = 32;
 
 pub type ParsedSettings = Result<Arc<SettingsFile>, Arc<Diagnostic>>;
@@ -30,7 +30,7 @@ pub type ParsedSettings = Result<Arc<SettingsFile>, Arc<Diagnostic>>;
 #[derive(Clone)]
 enum CacheEntry {
     Parsed(ParsedSettings),
-    /// It needs this many bytes, which were not to be had.
+    /// The file needs this many bytes, which were not available.
     OutOfMemory(usize),
 }
 
@@ -49,7 +49,7 @@ struct CachedSettings {
 
 pub struct SettingsCache {
     root: Dir,
-    /// For the heavy ones.
+    /// Only large files are charged to this budget.
     memory: Budget,
     /// The lock is never held while a file is read or parsed.
     cached: Mutex<CachedSettings>,
@@ -62,7 +62,7 @@ impl SettingsCache {
         Self { root, memory, cached: Mutex::default() }
     }
 
-    /// The file has `stamp` now. Messages call it `prefix` and then `path`.
+    /// `stamp` is the file's current stamp. Messages name the file as `prefix` followed by `path`.
     pub fn get(
         &self,
         path: &Path,
@@ -144,7 +144,7 @@ impl SettingsCache {
         self.memory.charge(needed).is_ok()
     }
 
-    /// Forgets the light files, and the heavy ones that are no longer there.
+    /// Evicts all small files, and any other file that has been changed or removed.
     fn evict(&self) {
         let mut cached = self.cached.lock();
         cached.bytes_since_eviction = 0;

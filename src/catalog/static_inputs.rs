@@ -1,4 +1,4 @@
-//! The files that a program's text names, found without a run.
+//! Finds the files that a program's text refers to, without running it.
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
@@ -9,15 +9,15 @@ use crate::lang::{AccessPurpose, Machine, opentxt};
 use crate::run::{Job, Limits, ProgramOrigin, inspect, traversed_paths};
 use crate::settings::Settings;
 
-/// For one program, with the files that it opens. Each OpenTxT name has eight spellings.
+/// Per program, including the files that it executes. Each OpenTxT name has eight spellings.
 const MAX_NAMES: usize = 2048;
-/// These two bound the memory and the time that a stranger's folder can cost.
+/// These two limits bound the memory and time that an untrusted folder can cost.
 const MAX_NAMES_PER_FOLDER: usize = 8 * MAX_NAMES;
 const FOLDER_TIMEOUT: Duration = Duration::from_secs(2);
 
 impl Catalog {
-    /// What the programs that a change can start would look at beside their own text, by path from
-    /// `folder`.
+    /// Returns the paths, relative to `folder`, that each autorun program would access besides its
+    /// own file.
     pub fn static_inputs(&self, folder: &Path) -> Vec<(PathBuf, ProgramName)> {
         let settings = self.settings(folder);
         let (mut inputs, deadline) = (Vec::new(), Instant::now() + FOLDER_TIMEOUT);
@@ -34,7 +34,7 @@ impl Catalog {
         inputs
     }
 
-    /// A file that the program may write is left out, since it is no input after a run either.
+    /// Omits files that the program may write, because a real run does not count them as inputs.
     fn static_inputs_of(
         &self,
         program: &ProgramPath,
@@ -68,7 +68,7 @@ impl Catalog {
         Some(read.iter().flat_map(|name| entries(name)).filter(is_input).collect())
     }
 
-    /// By path from the root.
+    /// The returned paths are relative to the root.
     pub(super) fn files_written(&self, writer: &ProgramPath, settings: &Settings) -> Vec<PathBuf> {
         let job = self.default_job(writer, settings);
         let names = job.and_then(|job| self.with_machine(&job, |machine| machine.files_written()));
@@ -80,7 +80,7 @@ impl Catalog {
         self.job(program, &settings.run_settings(program.file_name()), Limits::DAEMON).ok()
     }
 
-    /// `None` if the program has errors.
+    /// Returns `None` if the program has errors.
     fn with_machine<T>(&self, job: &Job, query: impl FnOnce(&dyn Machine) -> T) -> Option<T> {
         let parsed = inspect(job, 0, self.memory.clone(), |loaded, loader| {
             Ok(query(&*(loaded.language.load)(&loaded.source, loader)?))
@@ -89,7 +89,7 @@ impl Catalog {
     }
 }
 
-/// OpenTxT finds a file whatever the letter case of its extension.
+/// OpenTxT ignores the letter case of a file's extension.
 fn lowercase(path: impl AsRef<Path>) -> PathBuf {
     path.as_ref().as_os_str().to_ascii_lowercase().into()
 }

@@ -1,4 +1,4 @@
-//! What `stdin_from` stands for.
+//! Resolves the `stdin_from` setting to a file or to another program's output.
 
 use std::path::{Path, PathBuf};
 
@@ -8,13 +8,13 @@ use crate::run::resolve_folder;
 use crate::settings::RunSettings;
 use crate::source::Diagnostic;
 
-/// In programs. Each request for the last one's output checks them all.
+/// The most programs in a pipeline. Every request for the last one's output checks them all.
 pub const MAX_PIPELINE_LEN: usize = 32;
 
-/// As an entry that a run has looked at, this stands for the choice of a folder's current program.
+/// A pseudo-entry that a run depends on when it matters which program is current in a folder.
 pub const CURRENT_PROGRAM_MARKER: &str = ".current";
 
-/// From the folder of the program that reads it.
+/// Paths are relative to the folder of the program that reads the input.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum StdinSource {
     File(PathBuf),
@@ -22,10 +22,10 @@ pub enum StdinSource {
 }
 
 pub struct ResolveContext<'a> {
-    /// Gives a folder's current program.
+    /// Returns a folder's current program.
     pub current: &'a dyn Fn(&Path) -> Option<ProgramPath>,
-    /// Hears of each entry that the answer depends on before it is looked at, by its path from the
-    /// program's folder.
+    /// Called before each entry that the result depends on is accessed, with its path relative to
+    /// the program's folder.
     pub before_lookup: &'a dyn Fn(&Path),
 }
 
@@ -44,7 +44,7 @@ impl Catalog {
         Ok(Some(StdinSource::Output(upstream)))
     }
 
-    /// The same, where nothing is known of edits.
+    /// Like [`Self::stdin_source`], for callers that do not know which files were edited.
     pub fn stdin_source_from_disk(
         &self,
         reader: &ProgramPath,
@@ -54,8 +54,8 @@ impl Catalog {
         self.stdin_source(reader, settings, &ResolveContext { current, before_lookup: &|_| () })
     }
 
-    /// The program whose output a mount shows at `path`. It wins over a stored copy of that output,
-    /// which would be stale.
+    /// Returns the program whose output a mount shows at `path`. The program takes precedence over
+    /// a stored copy of its output, which would be stale.
     fn program_for_stdout(
         &self,
         folder: &Path,
@@ -84,7 +84,8 @@ impl Catalog {
         })
     }
 
-    /// A cycle that `reader` only feeds on is left to those who are in it.
+    /// Rejects an overlong pipeline, or a cycle that includes `reader`. A cycle further upstream is
+    /// reported by its own members.
     fn check_pipeline(
         &self,
         reader: &ProgramPath,

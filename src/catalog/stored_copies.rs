@@ -1,4 +1,4 @@
-//! Generated folders that a tool which follows links, such as `zip -r`, has made into real ones.
+//! Detects stored copies: generated folders made real by a tool that follows links, like `zip -r`.
 
 use std::path::{Path, PathBuf};
 
@@ -8,23 +8,23 @@ use crate::lang::Language;
 use crate::source::{Diagnostic, printable};
 
 const OUT: &str = "out";
-/// No other folder has them all. `watch --out` keeps neither of the first two.
+/// Only a copy of `out/` has all of these. `watch --out` writes neither of the first two.
 const MARKER_FILES: [&str; 4] = ["ctl", "stdin", "status", "stdout"];
 
 pub fn stored_copy_warning(display_path: &str) -> Diagnostic {
     let message = "is a stored copy of a generated folder, and never changes";
     Diagnostic::warning(format!("{} {message}", printable(display_path)))
-        .help("remove it with `rm -r`, and have folders packed with tar or `zip -ry`")
+        .help("remove it with `rm -r`, and pack folders with tar or `zip -ry`")
 }
 
-/// The folder that may have become a stored copy now that `entry` is there.
+/// Returns the folder that the creation of `entry` may have turned into a stored copy.
 pub fn stored_copy_candidate(entry: &Path) -> Option<&Path> {
     let (folder, name) = split_path(entry);
     (MARKER_FILES.iter().any(|marker| name == *marker) && folder.ends_with(OUT)).then_some(folder)
 }
 
 impl Catalog {
-    /// `folder` if it is a stored `out/` or `NAME.d/`, or the `NAME.d/` whose `out/` it is.
+    /// Returns `folder` if it is a stored `out/` or `NAME.d/`, but prefers an enclosing `NAME.d/`.
     pub fn stored_copy_at(&self, folder: &Path) -> Option<PathBuf> {
         if !self.initial_location.join(folder).ends_with(OUT) {
             return self.is_stored_line_folder(folder).then(|| folder.into());
@@ -41,7 +41,7 @@ impl Catalog {
             return false;
         }
         let has_file = || self.is_non_folder(&folder.with_extension(""));
-        // `cp -r NAME.d/ …` keeps its `out` as a link.
+        // `cp -r NAME.d/ …` copies `out` as a symlink.
         let has_link = || {
             let link = self.root.open_dir(folder).and_then(|dir| dir.read_link(OUT.as_ref()));
             link.is_ok_and(|target| target == Path::new(".out"))

@@ -1,4 +1,4 @@
-//! Which `.txt` files are programs. A large one is read whole only if samples of it look like one.
+//! Decides which `.txt` files are programs. A large file is sampled before it is read in full.
 
 use std::ffi::OsStr;
 use std::fs::File;
@@ -51,15 +51,15 @@ impl TxtKindCache {
     }
 }
 
-/// The file's start, middle and end. `None` if it is no text.
+/// Decodes samples from the file's start, middle and end. Returns `None` if it is not text.
 fn read_samples(file: &File, size: u64) -> Option<[Arc<Source>; 3]> {
     let start = read_at(file, 0, SAMPLE_BYTES)?;
     let is_utf16 = matches!(Encoding::detect(&start), Encoding::Utf16Le | Encoding::Utf16Be);
     let bom = &start[..if is_utf16 { 2 } else { 0 }];
-    // A cut may go through a character, of up to four bytes.
+    // A sample may end in the middle of a character, which has up to four bytes.
     let decode_sample =
         |bytes: &[u8]| (0..4).find_map(|cut| decode("", &bytes[..bytes.len() - cut]).ok());
-    // One that cannot be decoded is left empty, and so rules nothing out.
+    // A sample that cannot be decoded is left empty, and so rules nothing out.
     let sample_at = |offset: u64| {
         read_at(file, offset, SAMPLE_BYTES).and_then(|bytes| decode_sample(&[bom, &bytes].concat()))
     };

@@ -17,7 +17,7 @@ pub enum ControlCommand {
     Step(u64),
     Continue,
     Break(Breakpoint),
-    /// Takes one breakpoint back. No line parses as this.
+    /// Removes one breakpoint. This command has no text form.
     Delete(Breakpoint),
     Clear,
 }
@@ -33,7 +33,7 @@ impl FromStr for ControlCommand {
             ["step"] => Self::Step(1),
             ["step", count] => Self::Step(number(count)?),
             ["continue"] => Self::Continue,
-            // A file's name may have spaces.
+            // The file name may contain spaces.
             ["break", ..] => Self::Break(line.trim()["break".len()..].trim().parse()?),
             ["clear"] => Self::Clear,
             _ => return Err(()),
@@ -52,14 +52,12 @@ impl ControlCommand {
     }
 }
 
-/// Why a run must end.
 #[derive(Clone, Copy, Debug)]
 pub enum HaltReason {
     Stopped,
     Limit(Limit),
 }
 
-/// What a run may do next.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum StepMode {
     Run,
@@ -70,7 +68,7 @@ pub(super) enum StepMode {
 #[derive(Default)]
 struct ControlState {
     halt: Option<HaltReason>,
-    /// `None` while it runs freely.
+    /// The steps left before the run pauses, or `None` while it runs freely.
     steps_allowed: Option<u64>,
     breakpoints: BTreeSet<Breakpoint>,
     is_paused: bool,
@@ -118,7 +116,7 @@ impl RunControl {
         self.changed.notify_all();
     }
 
-    /// The first reason stands.
+    /// Tells the run to end. If called more than once, the first reason is kept.
     pub fn halt(&self, reason: HaltReason) {
         let mut state = self.state.lock();
         state.halt.get_or_insert(reason);
@@ -135,7 +133,7 @@ impl RunControl {
         self.state.lock().is_paused
     }
 
-    /// Marks the run as paused, unless a command has let it go on meanwhile.
+    /// Marks the run as paused, unless a command has resumed or halted it in the meantime.
     pub fn confirm_pause(&self) {
         let mut state = self.state.lock();
         state.is_paused = state.must_pause();
@@ -149,8 +147,8 @@ impl RunControl {
         }
     }
 
-    /// Asked once before each stretch of work. `hits` tells whether it starts at one of the
-    /// breakpoints.
+    /// Decides how the next slice of execution runs. `is_hit` returns whether the slice starts at
+    /// one of the breakpoints.
     pub(super) fn step_mode(&self, is_hit: impl FnOnce(&BTreeSet<Breakpoint>) -> bool) -> StepMode {
         let mut state = self.state.lock();
         if !state.breakpoints.is_empty() && is_hit(&state.breakpoints) {
@@ -171,12 +169,12 @@ impl RunControl {
         self.changed.wait_while(&mut self.state.lock(), |state| state.must_pause());
     }
 
-    /// Whether it is neither halted nor in the debugger's hands.
+    /// Whether the run is not halted, paused or being stepped.
     pub(super) fn is_free_running(&self) -> bool {
         self.state.lock().is_free_running()
     }
 
-    /// Sleeps until `deadline`, or for ever, but no longer than the run is left to itself.
+    /// Sleeps until `deadline` (for ever if `None`), or until the run is halted, paused or stepped.
     pub(super) fn sleep_until(&self, deadline: Option<Instant>) {
         let is_free_running = |state: &mut ControlState| state.is_free_running();
         let state = &mut self.state.lock();

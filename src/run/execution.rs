@@ -1,4 +1,4 @@
-//! Driving a machine from its load to its end.
+//! Drives a program's machine from loading to the end of the run.
 
 use std::ops::DerefMut;
 use std::sync::Arc;
@@ -16,23 +16,23 @@ use crate::history::{ChainName, History};
 use crate::lang::{AccessPurpose, Budget, Fault, Host, LoadMode, Loader, Machine, Yield};
 use crate::source::{Diagnostic, DiagnosticReport, Severity, SourceSpan, quoted};
 
-/// Steps between two looks at the clock and the control: a fraction of a millisecond.
+/// Steps between checks of the time limits and [`RunControl`]: a fraction of a millisecond.
 const FUEL_PER_SLICE: i64 = 1 << 16;
 const MAX_CALLS_SHOWN: usize = 8;
 
-/// What a run shares with others.
+/// The state that a run shares with its caller and with other runs.
 #[derive(Default)]
 pub struct ExecutionContext {
     pub control: Arc<RunControl>,
     pub deps: Arc<Dependencies>,
     pub history: Arc<History>,
-    /// What `esofsd undo` takes back together.
+    /// Names the chain of runs that `esofsd undo` reverts together.
     pub chain: ChainName,
     pub shared_memory: Option<Budget>,
     pub hooks: Option<Box<dyn FileHooks>>,
 }
 
-/// Executes `job` to its end, on this thread. `supervisor` must not let it starve.
+/// Runs `job` to its end on this thread. `io` must never return [`Fault::WouldBlock`].
 pub fn execute(job: Job, context: ExecutionContext, io: &mut dyn RunIo) -> Outcome {
     let control = context.control.clone();
     let mut execution = Execution::load(job, context, io);
@@ -44,17 +44,17 @@ pub fn execute(job: Job, context: ExecutionContext, io: &mut dyn RunIo) -> Outco
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Sleep {
-    /// `None` is for ever.
+    /// `None` means for ever.
     Until(Option<Instant>),
     ForInput,
 }
 
-/// A run in progress. While it sleeps it needs no thread, and only then may it move to another.
+/// A run in progress. It needs no thread while it sleeps, and may change threads only then.
 pub struct Execution<S> {
     host: RunHost<S>,
-    /// `None` once it has ended.
+    /// `None` once the run has ended.
     program: Option<RunningProgram>,
-    /// With the time at which it began.
+    /// The current sleep and its start time.
     sleep: Option<(Sleep, Instant)>,
     outcome: Outcome,
 }
@@ -86,8 +86,8 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
         execution
     }
 
-    /// Goes on until the run sleeps, or with `None` until it ends. Call it again when the sleep is
-    /// over, or earlier if its `Control` has had a command or input.
+    /// Executes until the run sleeps, or returns `None` when it ends. Call this again when the
+    /// sleep is over, or earlier if the run has received a control command or input.
     pub fn advance(&mut self) -> Option<Sleep> {
         let mut program = self.program.take()?;
         if self.sleep.is_some() {
@@ -99,7 +99,7 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
             self.program = Some(program);
             return Some(sleep);
         }
-        // The appends came before whatever has ended the run, and so does their failure.
+        // Buffered appends preceded whatever ended the run, so their error takes precedence.
         let result = self.host.flush_appends().and(progress).and(self.host.flush());
         self.outcome.snapshot = MachineSnapshot::capture(&*program.machine, self.outcome.steps);
         match result {
@@ -112,7 +112,7 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
     pub fn finish(self) -> Outcome {
         let RunFiles { journal, job, deps, unsynced, .. } = self.host.files;
         unsynced.sync();
-        // The history is slow, and others may be waiting for the lock.
+        // Clone to release the lock, because writing the history is slow.
         let writes = deps.writes().clone();
         journal.close(&job, writes);
         Outcome { duration: self.host.clock.elapsed(), ..self.outcome }
@@ -151,7 +151,7 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
                 let error = Diagnostic::error(format!("there is no file {name} to read"))
                     .expected(
                         "a real file, or a path such as gen/out/stdout; \
-                         no other generated file will do, and no symlink to one",
+                         other generated files, and symlinks to generated files, cannot be used",
                     )
                     .help("create it, or correct `stdin_from:` in esofs.yaml");
                 self.end_with(EndReason::Misconfigured, &error);
@@ -173,7 +173,7 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
             if let Some((sleep, _)) = self.sleep {
                 return Ok(Some(sleep));
             }
-            // A starved instruction has been past the debugger already.
+            // An instruction retried after blocking on input has already passed the debugger.
             let granted =
                 if ended_sleep == Some(Sleep::ForInput) { 1 } else { self.next_fuel(program)? };
             let mut fuel = granted;
@@ -191,7 +191,7 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
         }
     }
 
-    /// Gives the sleep that this has ended, if any.
+    /// Ends the current sleep if it is over or interrupted, and returns it in that case.
     fn wake_if_due(&mut self) -> Option<Sleep> {
         let clock = &mut self.host.clock;
         let (sleep, since) = self.sleep.take_if(|(sleep, _)| match *sleep {
@@ -206,10 +206,10 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
         Some(sleep)
     }
 
-    /// How many steps the machine may take next. The debugger may pause it first.
+    /// Returns how many steps the machine may take next. Blocks while the debugger pauses the run.
     fn next_fuel(&mut self, program: &mut RunningProgram) -> Result<i64, Fault> {
         let (machine, matcher) = (&*program.machine, &mut program.matcher);
-        // With no current instruction, the machine only has to find its way out of a file.
+        // With no current instruction, the machine only has to leave a file, which takes no fuel.
         let Some(span) = machine.current_span() else { return Ok(0) };
         let mut is_hit = |breakpoints: &_| matcher.is_hit(breakpoints, machine);
         let mut mode = self.host.clock.control.step_mode(&mut is_hit);
@@ -243,7 +243,7 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
     }
 
     fn wait_for_input(&mut self, machine: &dyn Machine) -> Sleep {
-        // The instruction counts when it gets its input.
+        // The instruction is counted when it is retried.
         self.outcome.steps -= 1;
         self.host.undo_read();
         self.host.io.on_input_wait(MachineSnapshot::capture(machine, self.outcome.steps));
@@ -277,7 +277,7 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
     }
 }
 
-/// The calls that led to the current instruction, the latest first.
+/// Describes the calls that led to the current instruction, innermost first.
 fn backtrace_notes(machine: &dyn Machine) -> Vec<String> {
     let note =
         |call: SourceSpan| format!("called by {} at {}", quoted(call.text()), call.location());

@@ -1,4 +1,4 @@
-//! The host that real runs get.
+//! The [`Host`] for real runs: buffered output, input, warnings and file access.
 
 use std::collections::HashSet;
 use std::hash::{BuildHasher, RandomState};
@@ -17,28 +17,28 @@ use crate::source::{Diagnostic, Severity, SourceLocation, SourceSpan};
 const OUTPUT_BUFFER_BYTES: u64 = 32 << 10;
 pub const MAX_WARNINGS: usize = 20;
 
-/// A system call, measured as bytes handled.
+/// The cost of one system call, in the bytes that [`Host::charge_work`] counts.
 const SYSCALL_COST: usize = 4096;
 
-/// `S` points to the run's [`Supervisor`].
+/// `S` is a pointer to the run's [`RunIo`].
 pub struct RunHost<S> {
     pub clock: TimeLimits,
     pub files: RunFiles,
     pub io: S,
-    /// All in it came before the printout.
+    /// Buffered appends, all of which precede everything in `output`.
     appends: Option<AppendBuffer>,
-    /// From a call that cannot fail, for the next one that can.
+    /// An append error from a call that cannot fail, kept for the next call that can.
     append_error: Option<Fault>,
     output: OutputBuffer,
-    /// For the printout, and all after it.
+    /// What remains of the output limit, with the bytes in `output` not yet subtracted.
     stdout_left: u64,
-    /// `None` once a warning has been left out.
+    /// The bytes left for warnings and notes, or `None` once one has been omitted.
     stderr_left: Option<u64>,
     input: Vec<u8>,
     consumed: usize,
-    /// By the read that is under way.
+    /// The bytes consumed by the read in progress.
     current_read_len: usize,
-    /// By all reads before that one.
+    /// The bytes consumed by all earlier reads.
     current_read_start: usize,
     reported: HashSet<Option<SourceLocation>>,
     random_state: u64,
@@ -71,7 +71,7 @@ impl<S: DerefMut<Target: RunIo>> RunHost<S> {
         self.flush_output()
     }
 
-    /// If it fails, the run should never have got to what it has printed since.
+    /// On failure, discards buffered output too, because the run should have ended at the append.
     pub fn flush_appends(&mut self) -> Result<(), Fault> {
         let written = match (self.append_error.take(), self.appends.take()) {
             (Some(failure), _) => Err(failure),
@@ -101,8 +101,8 @@ impl<S: DerefMut<Target: RunIo>> RunHost<S> {
         self.clock.check()
     }
 
-    /// An error is always shown. Anything else only within the output limit, and a note tells
-    /// where that ends.
+    /// Writes `diagnostic` to stderr. Errors are always shown. Warnings and notes are shown up to
+    /// the output limit, where one note says that the rest are omitted.
     pub fn show(&mut self, diagnostic: &Diagnostic) {
         let colours = self.io.palette();
         let mut text = diagnostic.render(colours);
@@ -123,7 +123,7 @@ impl<S: DerefMut<Target: RunIo>> RunHost<S> {
         let _ = self.io.write(OutputChannel::Stderr, text.as_bytes());
     }
 
-    /// For a read that has starved.
+    /// Pushes back the input consumed by a read that ended in [`Fault::WouldBlock`].
     pub fn undo_read(&mut self) {
         self.io.unread(std::mem::take(&mut self.current_read_len));
     }
@@ -214,7 +214,7 @@ impl<S: DerefMut<Target: RunIo>> Host for RunHost<S> {
         if self.clock.add_work(bytes) { self.checkpoint() } else { Ok(()) }
     }
 
-    /// SplitMix64. What a seed gives must not change between releases.
+    /// SplitMix64. The sequence for a given seed must not change between releases.
     fn random(&mut self) -> u64 {
         self.random_state = self.random_state.wrapping_add(0x9e37_79b9_7f4a_7c15);
         let mut mixed = self.random_state;

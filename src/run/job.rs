@@ -1,4 +1,4 @@
-//! What to run, and within which limits.
+//! The description of a run: which program to execute, and with which options and limits.
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
@@ -11,38 +11,38 @@ use crate::lang::{Language, LanguageOptions, Limit};
 
 #[derive(Clone)]
 pub struct Job {
-    /// The program reaches nothing outside this.
+    /// The program cannot access anything outside this folder.
     pub folder: Dir,
     pub location: FolderLocation,
-    /// What goes before a file's name in messages.
+    /// Prepended to file names in messages.
     pub prefix: String,
     pub origin: ProgramOrigin,
     pub options: JobOptions,
     pub limits: Limits,
-    /// It has lowered `limits` already.
+    /// Already applied to `limits`. Kept so that an error can say where a limit came from.
     pub ceiling: LimitOverrides,
     pub ignored: IgnoreFilter,
-    /// From `folder`. The input begins with its bytes.
+    /// A file, relative to `folder`, whose bytes are the start of the program's input.
     pub input_file: Option<PathBuf>,
 }
 
-/// The folder's absolute path, under which the history files its versions.
+/// The absolute path of a job's folder, under which the history stores file versions.
 #[derive(Clone)]
 pub enum FolderLocation {
-    /// It is here now, and may move.
+    /// The path when the job was created. The folder may move afterwards.
     Direct(PathBuf),
-    /// The folder is seen through a mount, whose source has it here.
+    /// The folder is accessed through a mount, and this is its path in the mount's source.
     BehindMount(PathBuf),
 }
 
 impl Job {
-    /// The file that the program would reach by `name`, if there is one.
+    /// Resolves `name` as the program would, and returns the file's path if it exists.
     pub fn find_file(&self, name: &str) -> Option<PathBuf> {
         let target = resolve(&self.folder, Path::new(name)).ok()?;
         target.meta.is_some().then_some(target.path)
     }
 
-    /// The history's name for the file at `path` in the folder.
+    /// Converts `path`, relative to the folder, to the absolute path that the history uses.
     pub fn history_path(&self, path: &Path) -> PathBuf {
         let folder = match &self.location {
             FolderLocation::Direct(initial) => {
@@ -56,10 +56,10 @@ impl Job {
 
 #[derive(Clone)]
 pub enum ProgramOrigin {
-    /// The folder's own entries.
+    /// The names of the folder's entries are the program's lines.
     Folder,
     File(OsString),
-    /// A file that the user named, and that was read without confinement.
+    /// A file that the user named, already read without confinement.
     Preloaded {
         name: OsString,
         bytes: Arc<Vec<u8>>,
@@ -74,7 +74,7 @@ pub struct JobOptions {
     pub delay: Duration,
 }
 
-/// The largest value of a type means no limit.
+/// A field set to its type's `MAX` means no limit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Limits {
     pub cpu: Duration,
@@ -97,7 +97,7 @@ impl Limits {
         chain: 32,
     };
 
-    /// At a terminal, Ctrl-C and a closed pipe do the job of these two.
+    /// For a run at a terminal, where Ctrl-C and a closed pipe replace the CPU and output limits.
     pub const DIRECT: Self = Self { cpu: Duration::MAX, output: u64::MAX, ..Self::DAEMON };
 
     pub fn capped_by(self, ceiling: LimitOverrides) -> Self {
@@ -133,7 +133,7 @@ pub struct LimitOverrides {
 }
 
 impl LimitOverrides {
-    /// For each limit the lower, of those that give one.
+    /// Takes the lower value of each limit, ignoring values that are unset.
     pub fn min(self, other: Self) -> Self {
         fn lower<T: Ord>(left: Option<T>, right: Option<T>) -> Option<T> {
             left.into_iter().chain(right).min()
@@ -149,7 +149,7 @@ impl LimitOverrides {
         }
     }
 
-    /// Whether these give the limit that was reached.
+    /// Whether `reached` is one of the limits set here, with the same value.
     pub fn imposes(self, reached: Limit) -> bool {
         let given = [
             self.cpu.map(Limit::Cpu),
@@ -162,7 +162,7 @@ impl LimitOverrides {
         given.contains(&Some(reached))
     }
 
-    /// These, and `weaker` where these say nothing.
+    /// Fills in each unset limit from `fallback`.
     pub fn or(self, fallback: Self) -> Self {
         Self {
             cpu: self.cpu.or(fallback.cpu),

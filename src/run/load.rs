@@ -1,4 +1,4 @@
-//! From a job to decoded text in a known language.
+//! Reads a job's program, decodes its text and determines its language.
 
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
@@ -105,7 +105,7 @@ fn read_lines(files: &mut RunFiles, report: &mut DiagnosticReport) -> Result<Arc
     Ok(Source::entries(prefix, &lines))
 }
 
-/// If `folder` is named like the `NAME.d` of a text program.
+/// Returns a warning if the real folder `folder` is named like a text program's `NAME.d`.
 fn line_folder_warning(folder: &Path) -> Option<Diagnostic> {
     let file = folder.file_name()?.to_str()?.strip_suffix(".d")?;
     Language::for_file(Path::new(file))?;
@@ -138,8 +138,8 @@ fn read_text(
     Ok((source, language))
 }
 
-/// Loads the job's program and hands it to `parse`, with no run. Gives the
-/// result if there was no error, and up to `capacity` errors and warnings.
+/// Loads the job's program and passes it to `parse`, without running it. Returns the result if
+/// there was no error, and up to `max_diagnostics` errors and as many warnings.
 pub fn inspect<T>(
     job: &Job,
     max_diagnostics: usize,

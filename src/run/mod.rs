@@ -1,4 +1,4 @@
-//! One run of one program: its limits, streams, confined files and history.
+//! Executes one run of a program, with its limits, streams, confined file access and history.
 
 mod control;
 mod debug;

@@ -1,4 +1,4 @@
-//! How a run ended, and what it held at a pause or at its end.
+//! How a run ended, and snapshots of its machine at a pause or at the end.
 
 use std::fmt::{self, Display};
 use std::time::Duration;
@@ -19,7 +19,7 @@ pub enum EndReason {
     Misconfigured,
     LimitReached,
     Stopped,
-    /// It was about to write, and may not.
+    /// The run was about to make a write that is not allowed.
     Held,
 }
 
@@ -47,18 +47,18 @@ pub struct Outcome {
 }
 
 impl Outcome {
-    /// A held run has none, since it is not over.
+    /// Returns `None` for a held run, which is not over yet.
     pub fn exit_code(&self) -> Option<u8> {
         (self.end_reason != EndReason::Held).then(|| self.end_reason.exit_code())
     }
 
-    /// Of a run that ended before it began.
     pub fn not_started(end_reason: EndReason, error: Option<String>) -> Self {
         Self { end_reason, error, ..Self::default() }
     }
 }
 
-/// How a program ends whose input was to be the output of `upstream`. `None` if that has finished.
+/// Returns the end reason and error for a program whose input is the output of `upstream`, or
+/// `None` if `upstream` finished normally.
 pub fn upstream_failure(
     upstream: &impl Display,
     outcome: &Outcome,
@@ -93,9 +93,9 @@ impl Display for Instruction {
 
 #[derive(Clone, Debug, Default)]
 pub struct MachineSnapshot {
-    /// The one that runs next, or that has failed.
+    /// The instruction that runs next, or the one that failed.
     pub next: Option<Instruction>,
-    /// The innermost of the calls in progress, from the inside out.
+    /// Up to [`MAX_CALLS`] of the calls in progress, innermost first.
     pub calls: Vec<Instruction>,
     pub depth: usize,
     pub steps: u64,

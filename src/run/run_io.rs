@@ -1,4 +1,4 @@
-//! Whoever started a run: the daemon, a terminal or a test.
+//! The interface between a run and its caller: the daemon, a terminal or a test.
 
 use std::sync::Arc;
 use std::time::Instant;
@@ -15,11 +15,11 @@ pub enum OutputChannel {
     Stderr,
 }
 
-/// How input that is there already is handed to a run.
+/// How input that is already available is split up for a run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum InputChunking {
     Blocks,
-    /// As from a terminal, so that a conversation goes the same way when it is played again.
+    /// A line at a time, as from a terminal, so that an interactive session replays identically.
     Lines,
 }
 
@@ -40,17 +40,17 @@ impl InputChunking {
 pub trait RunIo {
     fn write(&mut self, channel: OutputChannel, bytes: &[u8]) -> Result<(), Fault>;
 
-    /// Appends some input to `buffer`, or nothing at its end or once `deadline` has passed. It
-    /// gives [`Fault::Starved`] rather than keep a thread waiting.
+    /// Appends some input to `buffer`, or nothing at end of input or once `deadline` has passed.
+    /// May return [`Fault::WouldBlock`] instead of blocking the thread.
     fn read(&mut self, buffer: &mut Vec<u8>, deadline: Option<Instant>) -> Result<(), Fault>;
 
-    /// Tells how to give the run more input.
+    /// Help text that tells the user how to give the run more input.
     fn input_remedy(&self) -> &'static str;
 
-    /// Comes before any read, with the bytes of the job's input file.
+    /// Called before the first read, with the contents of the job's input file.
     fn set_initial_input(&mut self, _input: Arc<MeteredVec<u8>>) {}
 
-    /// After a starved read, the last `bytes` must come again.
+    /// Called after [`Fault::WouldBlock`]: the last `bytes` of input must be delivered again.
     fn unread(&mut self, _bytes: usize) {}
 
     fn is_terminal(&self, _stream: StdStream) -> bool {
@@ -61,7 +61,7 @@ pub trait RunIo {
         ColourMode::Plain
     }
 
-    /// Whether [`Self::trace`] wants to see every step.
+    /// Whether [`Self::trace`] should be called before every step.
     fn is_tracing(&self) -> bool {
         false
     }
@@ -70,12 +70,12 @@ pub trait RunIo {
         Ok(())
     }
 
-    /// Returns once `control` has had a command. If the run is still paused, this is called again.
+    /// Blocks until `control` receives a command. Called again if the run is still paused.
     fn on_pause(&mut self, _snapshot: MachineSnapshot, _at: SourceSpan, control: &RunControl) {
         control.wait_while_paused();
     }
 
-    /// The run is about to sleep until there is more input.
+    /// Called just before the run suspends to wait for more input.
     fn on_input_wait(&mut self, _snapshot: MachineSnapshot) {}
 
     fn on_progress(&mut self, _steps: u64) {}

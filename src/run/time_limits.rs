@@ -1,4 +1,4 @@
-//! The clocks of a run.
+//! Measures a run's CPU and wall time, and enforces the limits on both.
 
 use std::io;
 use std::sync::Arc;
@@ -9,7 +9,7 @@ use rustix::time::{ClockId, clock_gettime};
 use super::{Limits, RunControl};
 use crate::lang::{Fault, Limit};
 
-/// About a fifth of a millisecond's worth, in bytes handled.
+/// In bytes processed. This much takes about 0.2 ms.
 const WORK_PER_CHECK: usize = 1 << 18;
 
 const BACKOFF: Duration = Duration::from_millis(5);
@@ -19,9 +19,9 @@ pub struct TimeLimits {
     pub limits: Limits,
     started: Instant,
     paused: Duration,
-    /// Until it last left a thread.
+    /// The CPU time used before the run last left a thread.
     cpu_used: Duration,
-    /// The clock of the present thread, when the run came to it.
+    /// The current thread's CPU clock when the run moved to it.
     cpu_at_entry: Duration,
     unchecked_work: usize,
 }
@@ -58,19 +58,19 @@ impl TimeLimits {
         (self.started + self.paused).checked_add(self.limits.wall)
     }
 
-    /// Whether enough work has piled up for a [`Self::check`].
+    /// Adds `work`, and returns whether enough has accumulated to call [`Self::check`].
     #[inline]
     pub fn add_work(&mut self, work: usize) -> bool {
         self.unchecked_work = self.unchecked_work.saturating_add(work);
         self.unchecked_work >= WORK_PER_CHECK
     }
 
-    /// As [`Self::check`], for work on the disk. After it has failed, that gives the reason.
+    /// [`Self::check`] for I/O callbacks. After an error, call `check` to get the actual reason.
     pub fn check_io(&mut self) -> io::Result<()> {
         self.check().map_err(|_| io::Error::other("the run has ended"))
     }
 
-    /// Waits a moment for somebody else to finish.
+    /// Sleeps briefly before a write is retried.
     pub fn back_off(&self) {
         std::thread::sleep(BACKOFF);
     }

@@ -44,16 +44,16 @@ pub struct SettingsFile {
     pub dialect: Option<Dialect>,
     #[serde(deserialize_with = "interval")]
     pub delay: Option<Duration>,
-    /// Of the file's bytes.
+    /// The digest of the file's bytes.
     #[serde(skip)]
     pub digest: Option<Digest>,
-    /// Its share of a daemon's memory, for as long as anybody holds on to it.
+    /// The file's share of the daemon's memory budget, released when the last user drops the file.
     #[serde(skip)]
     pub charge: Option<Charge>,
 }
 
 impl SettingsFile {
-    /// About how much memory it takes. Aliases can make that far more than its size.
+    /// Estimates the memory used. YAML aliases can make this far larger than the file.
     pub fn memory_size(&self) -> usize {
         let length = |text: &Option<String>| text.as_ref().map_or(0, String::len);
         let program_size = |(name, keys): (&String, &ProgramKeys)| {
@@ -71,7 +71,7 @@ impl SettingsFile {
     }
 }
 
-/// A mapping with a key for each limit. serde's `flatten` would lose an error's line.
+/// Defines a struct with a key for each limit. serde's `flatten` would lose an error's line.
 macro_rules! with_limit_keys {
     ($(#[$about:meta])* $name:ident { $($own:tt)* }) => {
         #[derive(Clone, Copy, Debug, Default, Deserialize)]
@@ -145,7 +145,7 @@ pub struct ProgramKeys {
 #[serde(expecting = "a test such as `{program: a.naz, stdout: \"1\"}`")]
 pub struct TestCase {
     pub name: Option<String>,
-    /// A file or a folder. The folder's current program if it is left out.
+    /// A file or a folder. Defaults to the folder's current program.
     pub program: Option<String>,
     pub stdin: Option<String>,
     pub stdout: Option<String>,
@@ -160,7 +160,7 @@ fn null_as_default<'de, D: Deserializer<'de>, T: Default + Deserialize<'de>>(
     Option::deserialize(deserializer).map(Option::unwrap_or_default)
 }
 
-/// serde wants a function for each kind of value.
+/// Defines a `deserialize_with` function for each named parser in [`values`].
 macro_rules! scalars {
     ($($kind:ident: $value:ty),*) => {$(
         fn $kind<'de, D: Deserializer<'de>>(reader: D) -> Result<Option<$value>, D::Error> {

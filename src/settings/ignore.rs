@@ -1,4 +1,4 @@
-//! The patterns of `ignore:`, which follow those of .gitignore.
+//! The patterns of `ignore:`, which use .gitignore syntax.
 
 use std::collections::HashSet;
 use std::fmt;
@@ -14,12 +14,12 @@ use super::values::ParseResult;
 use crate::disk::Kind;
 use crate::source::quoted;
 
-/// They are compiled, so a stranger's file must not bring too much of this.
+/// These two limits bound the cost of compiling the patterns of an untrusted file.
 const MAX_PATTERN_LEN: usize = 256;
 const MAX_PATTERNS: usize = 1000;
-/// Patterns take less memory compiled together, and less time if only those needed are.
+/// A trade-off: larger sets use less memory, while smaller ones let more patterns skip compilation.
 const PATTERNS_PER_SET: usize = 16;
-/// About what a pattern with wildcards takes once it is compiled.
+/// These two estimate the memory used by a compiled pattern with wildcards.
 const COMPILED_BASE_BYTES: usize = 4096;
 const COMPILED_SIZE_FACTOR: usize = 160;
 
@@ -28,9 +28,9 @@ pub struct IgnorePatterns(Vec<PatternSet>);
 
 #[derive(Debug)]
 struct PatternSet {
-    /// As a .gitignore would have them.
+    /// The patterns, converted to .gitignore lines.
     lines: Vec<String>,
-    /// Made when a path first comes near one of them.
+    /// Compiled when a path first passes [`may_match`] for one of the lines.
     compiled: OnceLock<Option<Gitignore>>,
 }
 
@@ -44,7 +44,7 @@ impl IgnorePatterns {
         self.0.is_empty()
     }
 
-    /// About how much memory they may come to take.
+    /// Estimates the memory used once all patterns are compiled.
     pub fn memory_size(&self) -> usize {
         let line_size = |line: &String| match line.contains(['*', '?', '[', '{']) {
             true => COMPILED_BASE_BYTES + line.len() * COMPILED_SIZE_FACTOR,
@@ -53,7 +53,8 @@ impl IgnorePatterns {
         self.0.iter().flat_map(|set| &set.lines).map(line_size).sum()
     }
 
-    /// That of the last pattern that matches. `path` is relative to the folder of the esofs.yaml.
+    /// Whether the last matching pattern ignores `path`, or `None` if no pattern matches. `path` is
+    /// relative to the folder of the esofs.yaml.
     pub fn ignores(&self, path: &Path, kind: Kind) -> Option<bool> {
         let is_candidate = |set: &&PatternSet| set.lines.iter().any(|line| may_match(line, path));
         self.0.iter().rev().filter(is_candidate).find_map(|set| {
@@ -64,8 +65,8 @@ impl IgnorePatterns {
     }
 }
 
-/// Whether `path` has the plain characters that `line` starts with, in their order. No other path
-/// can match, so most patterns are never compiled.
+/// A cheap filter: whether `path` contains, in order, the literal characters of `line` before any
+/// `[` or `{`. No other path can match, so most patterns are never compiled.
 fn may_match(line: &str, path: &Path) -> bool {
     let mut rest = path.as_os_str().as_encoded_bytes().iter();
     let start =
@@ -97,7 +98,7 @@ impl PatternLine {
             return Err(message.into());
         }
         if text.len() > MAX_PATTERN_LEN {
-            return Err(invalid(&format_args!("it can have {MAX_PATTERN_LEN} bytes")));
+            return Err(invalid(&format_args!("it is over {MAX_PATTERN_LEN} bytes long")));
         }
         let line = match text.strip_prefix('!') {
             Some("") => return Err(invalid(&"nothing follows the `!`")),
@@ -111,7 +112,7 @@ impl PatternLine {
         }
     }
 
-    /// YAML has its own comments and quotes, so a `#` or a last space here is part of the name.
+    /// YAML has its own comments and quoting, so a `#` or a trailing space is part of the name.
     fn to_gitignore(text: &str) -> String {
         let body = text.trim_end_matches('/');
         let mut line = match body {
@@ -159,7 +160,7 @@ impl<'de> Visitor<'de> for IgnorePatterns {
             }
             lines.push(line);
         }
-        // Of a pattern that comes twice, only the later can have the last word.
+        // Keep only the last occurrence of a repeated pattern, because the last match wins.
         let mut seen = HashSet::new();
         lines.reverse();
         lines.retain(|line| seen.insert(line.clone()));

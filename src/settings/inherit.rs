@@ -1,4 +1,4 @@
-//! The settings in force in one folder.
+//! The settings that apply in one folder, including those inherited from its ancestors.
 
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
@@ -49,7 +49,7 @@ impl Default for Settings {
 }
 
 impl Settings {
-    /// What the subfolder `name` inherits.
+    /// Returns the settings that the subfolder `name` inherits.
     pub fn for_subfolder(mut self, name: &OsStr) -> Self {
         self.is_ignored = self.ignores(name, Kind::Directory);
         self.local_file = None;
@@ -57,7 +57,7 @@ impl Settings {
         self
     }
 
-    /// With the folder's own file applied.
+    /// Applies the folder's own settings file, or records the error from parsing it.
     pub fn with_file(mut self, file: Result<Arc<SettingsFile>, Arc<Diagnostic>>) -> Self {
         let file = match file {
             Ok(file) => file,
@@ -89,7 +89,7 @@ impl Settings {
             || self.ignore_rules.matches(name, kind)
     }
 
-    /// For any of the folder's programs.
+    /// Whether `stdin_from` is set for any of the folder's programs.
     pub fn has_stdin_from(&self) -> bool {
         let Some(file) = &self.local_file else { return false };
         file.stdin_from.is_some() || file.programs.values().any(|keys| keys.stdin_from.is_some())
@@ -99,7 +99,7 @@ impl Settings {
         !self.ignore_rules.0.is_empty()
     }
 
-    /// For the folder's lines.
+    /// Returns the filter to apply when listing the folder's lines.
     pub fn ignore_filter(&self) -> IgnoreFilter {
         self.ignore_rules.clone().into()
     }
@@ -119,12 +119,11 @@ impl Settings {
         })
     }
 
-    /// The language that the settings give the file `name`.
     pub fn language_override(&self, name: &OsStr) -> Option<&'static Language> {
         self.program_keys(name)?.language
     }
 
-    /// Whether the file `name` can be a program, going by its name alone.
+    /// Whether the file `name` can be a program, judging by its name alone.
     pub fn may_be_program(&self, name: &OsStr) -> bool {
         let has_language =
             Language::for_file(Path::new(name)).or_else(|| self.language_override(name)).is_some();
@@ -135,7 +134,7 @@ impl Settings {
         self.local_file.as_ref()?.programs.get(name.to_str()?)
     }
 
-    /// For the program in `file`, or for the folder's lines.
+    /// Returns the settings for the program in `file`, or for the folder's lines if it is `None`.
     pub fn run_settings(&self, file: Option<&OsStr>) -> RunSettings {
         let local = self.local_file.as_deref();
         let folder_keys = ProgramKeys {

@@ -1,4 +1,4 @@
-//! esofs.yaml: reading one, and combining those of nested folders.
+//! Parses esofs.yaml files, and combines those of nested folders.
 
 mod file;
 mod ignore;

@@ -1,4 +1,4 @@
-//! Reading `programs:`. serde's own map would keep only the last of two entries with one name.
+//! Deserialises `programs:`, rejecting duplicate names. serde's own map would keep the last one.
 
 use std::collections::BTreeMap;
 use std::fmt;

@@ -1,4 +1,4 @@
-//! All that the settings say about running one program.
+//! The resolved settings for running one program.
 
 use std::ffi::OsStr;
 use std::path::PathBuf;
@@ -14,22 +14,22 @@ pub struct RunSettings {
     pub tuning: JobOptions,
     pub limits: LimitOverrides,
     pub ceiling: LimitOverrides,
-    /// For a folder's lines.
+    /// Set only for a program that consists of a folder's lines.
     pub ignore_rules: IgnoreRules,
     pub stdin: InlineStdin,
-    /// From the program's folder.
+    /// Relative to the program's folder.
     pub stdin_from: Option<PathBuf>,
-    /// Whether a run waits for more once it has used up its input.
+    /// Whether a run that has used up its input waits for more.
     pub is_interactive: bool,
     pub error: Option<Arc<Diagnostic>>,
 }
 
-/// Equal for plans that give the same run, and small enough to keep with every result.
+/// Equal only for settings that produce the same run, and small enough to keep with every result.
 #[derive(Debug, PartialEq, Eq)]
 pub struct SettingsFingerprint {
     options: JobOptions,
     limits: [LimitOverrides; 2],
-    /// The files that its patterns and its input come from.
+    /// The digests of the settings files that supply the ignore patterns and the inline input.
     file_digests: Vec<Option<Digest>>,
     stdin_from: Option<PathBuf>,
     is_interactive: bool,
@@ -51,12 +51,12 @@ impl RunSettings {
     }
 }
 
-/// Each file with `ignore:`, the outermost first, and one folder's path from there.
+/// Each settings file with `ignore:`, outermost first, and the path from it to one folder.
 #[derive(Clone, Debug, Default)]
 pub struct IgnoreRules(pub(super) Vec<(Arc<SettingsFile>, PathBuf)>);
 
 impl IgnoreRules {
-    /// The nearest file that speaks of the entry decides.
+    /// The nearest file with a pattern that matches the entry decides.
     pub(super) fn matches(&self, name: &OsStr, kind: Kind) -> bool {
         let mut nearest_first = self.0.iter().rev();
         nearest_first.find_map(|(file, path)| file.ignore.ignores(&path.join(name), kind))
@@ -70,7 +70,7 @@ impl From<IgnoreRules> for IgnoreFilter {
     }
 }
 
-/// It stays in the file that gives it, so all programs share one copy.
+/// The text of `stdin:`, held by reference to its settings file so that programs share one copy.
 #[derive(Clone, Debug, Default)]
 pub struct InlineStdin {
     pub(super) file: Option<Arc<SettingsFile>>,

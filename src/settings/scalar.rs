@@ -1,4 +1,4 @@
-//! Reading one YAML scalar.
+//! Deserialises one YAML scalar with a custom parser.
 
 use std::fmt;
 
@@ -6,8 +6,7 @@ use serde::de::{self, DeserializeSeed, Deserializer, Visitor};
 
 use super::values::ParseResult;
 
-/// Parses a scalar from its text while the YAML reader is still at it, so that an error gets its
-/// line.
+/// Parses a scalar inside the deserialiser's visitor, so that an error carries the scalar's line.
 pub(super) struct Scalar<F>(pub F);
 
 impl<T, F: FnOnce(&str) -> ParseResult<T>> Visitor<'_> for Scalar<F> {
@@ -30,7 +29,7 @@ impl<'de, T, F: FnOnce(&str) -> ParseResult<T>> DeserializeSeed<'de> for Scalar<
     }
 }
 
-/// A value, or YAML's null.
+/// Accepts YAML's null as well as the values that `S` accepts.
 pub(super) struct Nullable<S>(pub S);
 
 impl<'de, S: DeserializeSeed<'de>> Visitor<'de> for Nullable<S> {

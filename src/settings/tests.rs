@@ -1,3 +1,5 @@
+//! Tests of parsing esofs.yaml and of inheritance between folders.
+
 use std::ffi::OsStr;
 use std::sync::Arc;
 use std::time::Duration;

@@ -1,4 +1,4 @@
-//! Values as people write them, in esofs.yaml and in flags alike.
+//! Parsers for the values that users write in esofs.yaml and in command-line flags.
 
 use std::path::{Component, Path, PathBuf};
 use std::str::FromStr;
@@ -47,7 +47,7 @@ pub fn whole_number(text: &str) -> ParseResult<u64> {
     parse_as(text, WHOLE_NUMBER)
 }
 
-/// A time, which without a unit is in milliseconds.
+/// Parses a duration. A number without a unit is in milliseconds.
 pub fn interval(text: &str) -> ParseResult<Duration> {
     const MAX_INTERVAL: Duration = Duration::from_secs(365 * 24 * 60 * 60);
     let time = whole_number(text)

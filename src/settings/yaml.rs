@@ -1,4 +1,4 @@
-//! The only use of serde_yaml, which is no longer maintained.
+//! Parses esofs.yaml. This is the only module that uses serde_yaml, which is unmaintained.
 
 use super::SettingsFile;
 use crate::disk::Digest;
@@ -6,12 +6,12 @@ use crate::source::{Diagnostic, Source, Span, closest_match, decode, quoted};
 
 pub const MAX_SETTINGS_BYTES: u64 = 1 << 20;
 
-/// The parser's time grows with the square of the depth of brackets.
+/// Parsing time is quadratic in the nesting depth of brackets.
 const MAX_BRACKETS: usize = 4096;
-/// Each alias may repeat nearly the whole file.
+/// Bounds alias expansion, assuming that each alias may repeat nearly the whole file.
 const MAX_EXPANSION_BYTES: usize = 64 << 20;
 
-/// `name` is what messages call the file.
+/// `name` is the file's name in messages.
 pub fn parse(name: &str, bytes: &[u8]) -> Result<SettingsFile, Box<Diagnostic>> {
     let limit_error = |what: &str| {
         Err(Diagnostic::error(format!("{name} {what}")).help("split it among subfolders").into())
@@ -33,7 +33,8 @@ pub fn parse(name: &str, bytes: &[u8]) -> Result<SettingsFile, Box<Diagnostic>> 
     stdin_conflict(&file, &source).map_or(Ok(file), |error| Err(error.into()))
 }
 
-/// The YAML reader keeps no places, so the key is looked for in the text.
+/// Rejects `stdin` together with `stdin_from`. The YAML parser keeps no locations, so the key is
+/// found by searching the text.
 fn stdin_conflict(file: &SettingsFile, source: &Source) -> Option<Diagnostic> {
     const KEY: &str = "stdin_from";
     let text = source.text();
@@ -80,7 +81,7 @@ fn to_diagnostic(error: &serde_yaml::Error, source: &Source) -> Diagnostic {
     }
 }
 
-/// The parser counts lines and characters from 1.
+/// `line` and `column` count from 1, as the YAML parser does. Columns are in characters.
 fn word_at(source: &Source, line: usize, column: usize) -> &str {
     let text = source.text();
     let line = source.lines().nth(line.saturating_sub(1)).unwrap_or(&text[text.len()..]);

@@ -1,4 +1,4 @@
-//! Errors and warnings about a program, as data.
+//! Errors, warnings and notes about a program, as structured data.
 
 use std::fmt;
 
@@ -26,9 +26,9 @@ pub struct SourceLocation {
     pub column: u64,
     /// The marked part, which lies within one line.
     pub span: Span,
-    /// What stands before, under and after the caret.
+    /// The line's text before, within and after the marked part.
     pub(super) excerpt: [String; 3],
-    /// Whether `file` is a line of a folder.
+    /// Whether `file` names a folder entry that is itself a line of the program.
     pub is_entry: bool,
 }
 
@@ -50,7 +50,7 @@ impl SourceLocation {
         Self { file, line, column, span, excerpt: [before, marked, after], is_entry }
     }
 
-    /// Equal for two versions of a file in which only other lines differ.
+    /// Clears the byte offsets, so that edits within other lines do not affect equality.
     pub fn without_span(self) -> Self {
         Self { span: Span::default(), ..self }
     }
@@ -70,7 +70,7 @@ pub struct Diagnostic {
     pub location: Option<SourceLocation>,
     pub expected: Option<String>,
     pub help: Option<String>,
-    /// What `help` would put in place of the marked part.
+    /// The replacement for the marked part that `help` suggests.
     pub replacement: Option<String>,
     pub notes: Vec<String>,
 }
@@ -105,7 +105,7 @@ impl Diagnostic {
         Self { help: Some(remedy.into()), replacement: None, ..self }
     }
 
-    /// A remedy that an editor can apply.
+    /// Sets help text along with a replacement that an editor can apply.
     pub fn fix(self, remedy: impl Into<String>, replacement: impl Into<String>) -> Self {
         Self { replacement: Some(replacement.into()), ..self.help(remedy) }
     }
@@ -117,16 +117,17 @@ impl Diagnostic {
         }
     }
 
-    /// If the `marked` part has a character that passes for a space, that is the likeliest cause.
+    /// Suggests replacing any invisible character or unusual space in `marked`, as the likely cause
+    /// of the error.
     pub fn hint_unusual_spaces(self, marked: &str) -> Self {
         let is_unusual = |character| unusual_space_name(character).is_some();
         let Some(name) = marked.chars().find_map(unusual_space_name) else { return self };
         let is_invisible = |character: char| is_unusual(character) && !character.is_whitespace();
         let replacement = marked.replace(is_invisible, "").replace(is_unusual, " ");
-        self.fix(format!("replace the {name}, which is no plain space"), replacement)
+        self.fix(format!("replace the {name}, which is not a plain space"), replacement)
     }
 
-    /// The place and the message on one line.
+    /// Formats the location and the message on one line.
     pub fn summary(&self) -> String {
         match &self.location {
             Some(location) => format!("{location}: {}", printable(&self.message)),
@@ -135,8 +136,8 @@ impl Diagnostic {
     }
 }
 
-/// The diagnostics of one load. Past its capacity it only counts, so that a
-/// file of a million bad lines costs no more than reading it.
+/// Collects the diagnostics of one load. Beyond its capacity it only counts them, so that a file
+/// with a million bad lines costs no more than reading it.
 #[derive(Debug, Default)]
 pub struct DiagnosticReport {
     capacity: usize,
@@ -169,7 +170,7 @@ impl DiagnosticReport {
         self.errors > 0
     }
 
-    /// In the order of the text, with a last note on what was left out.
+    /// Returns the diagnostics in source order, followed by a note if any were omitted.
     pub fn into_diagnostics(self) -> Vec<Diagnostic> {
         let mut all = self.diagnostics;
         let omitted = self.errors + self.warnings - all.len();

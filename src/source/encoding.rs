@@ -1,4 +1,4 @@
-//! Text as people save it: encodings, byte-order marks and line ends.
+//! Detects and converts text encodings, byte-order marks and line ends.
 
 use std::borrow::Cow;
 
@@ -6,7 +6,7 @@ use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use super::Diagnostic;
 
-/// One byte of Windows-1252 can be three of UTF-8.
+/// One byte of Windows-1252 can decode to three bytes of UTF-8.
 pub const MAX_DECODED_PER_BYTE: usize = 3;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -45,7 +45,7 @@ impl Encoding {
         }
     }
 
-    /// The text of a whole file. Encoding it again gives the same bytes.
+    /// Decodes a whole file losslessly: encoding the text again reproduces the bytes after the BOM.
     pub(super) fn decode(self, bytes: &[u8]) -> Option<Cow<'_, str>> {
         let body = bytes.strip_prefix(self.bom())?;
         let decoder = match self {
@@ -57,7 +57,7 @@ impl Encoding {
         decoder.decode_without_bom_handling_and_without_replacement(body)
     }
 
-    /// Without a byte-order mark. `None` if the encoding lacks one of the characters.
+    /// Adds no byte-order mark. Returns `None` if the encoding lacks one of the characters.
     pub(super) fn encode(self, text: &str) -> Option<Vec<u8>> {
         match self {
             Self::Utf8 | Self::Utf8WithBom => Some(text.into()),
@@ -71,7 +71,7 @@ impl Encoding {
     }
 }
 
-/// The first line end in `text`, or LF if it has none.
+/// Returns the first line end in `text`, or LF if it has none.
 pub(super) fn detect_line_end(text: &str) -> &'static str {
     match text.find(['\r', '\n']).map(|at| &text.as_bytes()[at..]) {
         Some([b'\r', b'\n', ..]) => "\r\n",
@@ -84,7 +84,7 @@ pub(super) fn lacks_final_newline(text: &str) -> bool {
     !text.is_empty() && !text.ends_with(['\r', '\n'])
 }
 
-/// What it takes to add lines to a file in its own manner.
+/// What is needed to append lines to a file in its own encoding and with its own line ends.
 #[derive(Clone, Copy, Debug)]
 pub struct TextFormat {
     pub encoding: Encoding,
@@ -100,7 +100,7 @@ impl TextFormat {
         Self { encoding, line_end: detect_line_end(&text), lacks_final_newline }
     }
 
-    /// The bytes that append `lines`, which end with LF, and the format afterwards.
+    /// Encodes the LF-terminated `lines` for appending, and returns the file's format afterwards.
     pub fn encode_append(self, lines: &str) -> Option<(Vec<u8>, Self)> {
         let separator = if self.lacks_final_newline { "\n" } else { "" };
         let text = [separator, lines].concat().replace('\n', self.line_end);
@@ -108,7 +108,7 @@ impl TextFormat {
     }
 }
 
-/// The text of the file `name`, with LF line ends.
+/// Decodes the contents of the file `name`, converting line ends to LF.
 pub fn decode(name: &str, bytes: &[u8]) -> Result<String, Box<Diagnostic>> {
     let error = |cause: &str| {
         Box::new(Diagnostic::error(format!("{name} {cause}")).help("save it as UTF-8 text"))
@@ -121,14 +121,14 @@ pub fn decode(name: &str, bytes: &[u8]) -> Result<String, Box<Diagnostic>> {
         let name = encoding.name();
         return Err(error(&format!("has the byte-order mark of {name}, but is not valid {name}")));
     };
-    // Joining marked files leaves more than one mark, and DOS ends a file with Ctrl-Z.
+    // Concatenated files can start with several byte-order marks, and DOS ends a file with Ctrl-Z.
     let text = text.trim_start_matches('\u{feff}');
     let text = text.strip_suffix('\x1a').unwrap_or(text);
     let has_cr = text.contains('\r');
     Ok(if has_cr { text.replace("\r\n", "\n").replace('\r', "\n") } else { text.into() })
 }
 
-/// Ways of saving that would otherwise end in a puzzling syntax error.
+/// Recognises file formats that would otherwise cause a confusing syntax error.
 fn unsupported_format(bytes: &[u8]) -> Option<&'static str> {
     let start = &bytes[..bytes.len().min(256)];
     let zeros_at = |parity| start.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count();
@@ -144,7 +144,7 @@ fn unsupported_format(bytes: &[u8]) -> Option<&'static str> {
     }
 }
 
-/// A file name as text: UTF-8, or else Windows-1252.
+/// Decodes a file name as UTF-8, or as Windows-1252 if that fails.
 pub fn decode_name(name: &[u8]) -> Cow<'_, str> {
     match str::from_utf8(name) {
         Ok(text) => Cow::Borrowed(text),

@@ -24,7 +24,7 @@ pub struct TextLines {
 }
 
 impl TextLines {
-    /// `None` if the bytes contradict their byte-order mark.
+    /// Returns `None` if the bytes are invalid in the encoding that their byte-order mark declares.
     pub fn parse(bytes: &[u8]) -> Option<Self> {
         let encoding = Encoding::detect(bytes);
         Some(Self::new(encoding, encoding.decode(bytes)?.into_owned()))
@@ -43,7 +43,7 @@ impl TextLines {
         self.starts.len()
     }
 
-    /// Line `number`, from 1. Lines past the end are blank.
+    /// Returns line `number`, counting from 1. Lines past the end are blank.
     pub fn get(&self, number: usize) -> &str {
         self.range(number).map_or("", |range| &self.text[range])
     }
@@ -54,7 +54,7 @@ impl TextLines {
         Some(start..start + memchr::memchr2(b'\r', b'\n', rest).unwrap_or(rest.len()))
     }
 
-    /// The same file with line `number` set, and blank lines added to reach it.
+    /// Returns a copy with line `number` replaced, adding blank lines if needed to reach it.
     pub fn with_line(&self, number: usize, line: &str) -> Result<Self, LineEditError> {
         if line.contains(['\r', '\n']) {
             return Err(LineEditError::ContainsLineEnd);
@@ -72,7 +72,7 @@ impl TextLines {
             }
         };
         let rest = middle + after;
-        // With mixed line ends, a CR and an LF that came to touch would read as one.
+        // With mixed line ends, a CR and an LF that become adjacent would be read as one line end.
         let guard = if before.ends_with('\r') && rest.starts_with('\n') { "\r" } else { "" };
         Ok(Self::new(self.encoding, [before, guard, &rest].concat()))
     }
@@ -83,7 +83,7 @@ impl TextLines {
         if bytes.len() as u64 > MAX_SOURCE_BYTES {
             return Err(LineEditError::TooLarge);
         }
-        // The new bytes could pass for another encoding, which would change other lines.
+        // The new bytes could be detected as another encoding, which would change other lines.
         match Encoding::detect(&bytes).decode(&bytes) {
             Some(text) if text == self.text => Ok(bytes),
             _ => Err(LineEditError::Unencodable),

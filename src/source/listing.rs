@@ -1,4 +1,4 @@
-//! The lines around a place, as a debugger lists them.
+//! Formats the lines around a span for the debugger's source listing.
 
 use unicode_width::UnicodeWidthStr;
 
@@ -7,12 +7,11 @@ use super::render::display_text;
 use super::{Source, SourceSpan, Span};
 
 const CONTEXT_LINES: usize = 5;
-/// In characters.
 const MAX_LINE_CHARS: usize = 100;
 const MAX_PREFIX_CHARS: usize = 60;
 
 impl SourceSpan<'_> {
-    /// A long line is shown from shortly before the place, and a span that is not empty is marked.
+    /// Underlines the span unless it is empty. A long line is shown from shortly before the span.
     pub fn listing(self) -> String {
         let Self { source, span } = self;
         let lines = source.lines_around(span, CONTEXT_LINES);
@@ -38,7 +37,7 @@ impl SourceSpan<'_> {
     }
 }
 
-/// `None` unless `span` starts in `line`.
+/// Splits `line` around `span`. Returns `None` unless the span starts in `line`.
 fn split_around<'a>(source: &Source, line: &'a str, span: Span) -> Option<[&'a str; 3]> {
     let (before, rest) =
         line.split_at_checked(span.start().checked_sub(source.span_of(line).start())?)?;

@@ -1,4 +1,4 @@
-//! Program text: decoding it, finding places in it, and reporting on it.
+//! Program text: decoding, source locations and diagnostics.
 
 mod diagnostic;
 mod encoding;

@@ -1,18 +1,18 @@
-//! Putting users' text into our own messages.
+//! Escapes, truncates and quotes user text for messages, and suggests corrections for typos.
 
 use std::borrow::Cow;
 use std::path::Path;
 
 const MAX_QUOTE_LEN: usize = 60;
 
-/// Control characters, and those that reorder or break a line on screen.
+/// Matches control characters, and characters that reorder or break a line on screen.
 pub fn is_unprintable(character: char) -> bool {
     character.is_control()
         || matches!(character, '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}')
         || matches!(character, '\u{2066}'..='\u{2069}' | '\u{feff}' | '\u{fffe}' | '\u{ffff}')
 }
 
-/// `text` with everything that could steer a terminal written as an escape.
+/// Escapes every character of `text` that could control a terminal.
 pub fn printable(text: &str) -> Cow<'_, str> {
     if !text.contains(is_unprintable) {
         return Cow::Borrowed(text);
@@ -32,7 +32,7 @@ pub fn printable_path(path: impl AsRef<Path>) -> String {
     printable(&path.as_ref().to_string_lossy()).into_owned()
 }
 
-/// `text`, with `…` for all after so many `characters`.
+/// Replaces everything after the first `max_chars` characters with `…`.
 pub fn truncate_end(text: &str, max_chars: usize) -> Cow<'_, str> {
     match text.char_indices().nth(max_chars) {
         Some((cut, _)) => format!("{}…", &text[..cut]).into(),
@@ -40,7 +40,7 @@ pub fn truncate_end(text: &str, max_chars: usize) -> Cow<'_, str> {
     }
 }
 
-/// The same for all before the last `characters`.
+/// Keeps the last `max_chars + 1` characters, and replaces any before them with `…`.
 pub(super) fn truncate_start(text: &str, max_chars: usize) -> Cow<'_, str> {
     match text.char_indices().nth_back(max_chars) {
         Some((cut, _)) if cut > 0 => format!("…{}", &text[cut..]).into(),
@@ -48,12 +48,12 @@ pub(super) fn truncate_start(text: &str, max_chars: usize) -> Cow<'_, str> {
     }
 }
 
-/// `text` in backticks, shortened if it is long.
+/// Escapes `text` and puts it in backticks, truncating it if it is long.
 pub fn quoted(text: &str) -> String {
     format!("`{}`", printable(&truncate_end(text, MAX_QUOTE_LEN)))
 }
 
-/// For a character that looks like a space or like nothing, as web pages leave them in pasted text.
+/// Names a character that is invisible or looks like a space, as in text pasted from a web page.
 pub(super) fn unusual_space_name(character: char) -> Option<String> {
     let kind = match character {
         '\u{a0}' | '\u{2007}' | '\u{202f}' => "no-break space",
@@ -65,7 +65,7 @@ pub(super) fn unusual_space_name(character: char) -> Option<String> {
     Some(format!("{kind} U+{:04X}", u32::from(character)))
 }
 
-/// The candidate that `word` is most likely a slip for.
+/// Returns the candidate that `word` is most likely a typo for.
 pub fn closest_match<'a>(
     word: &str,
     candidates: impl IntoIterator<Item = &'a str>,

@@ -1,4 +1,4 @@
-//! The one look of every diagnostic.
+//! Renders a diagnostic as text, with a source excerpt and optional colour.
 
 use unicode_width::UnicodeWidthStr;
 
@@ -22,7 +22,7 @@ impl ColourMode {
     }
 }
 
-/// A part of a line, in a form whose width is known.
+/// Expands tabs and escapes unprintable characters, so that the display width is known.
 pub(super) fn display_text(text: &str) -> String {
     printable(&text.replace('\t', "    ")).into_owned()
 }

@@ -1,4 +1,4 @@
-//! Decoded program text, and places in it.
+//! Decoded program text, and spans within it.
 
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
@@ -60,9 +60,9 @@ impl Source {
         Arc::new(Self { name: name.into(), text, layout: SourceLayout::File, line_starts })
     }
 
-    /// A source whose lines are `entries`. `prefix` goes before a name in messages.
+    /// Creates a source whose lines are `entries`. `prefix` is prepended to a name in messages.
     pub fn entries(prefix: impl Into<String>, entries: &[String]) -> Arc<Self> {
-        // A name may hold a newline, so the lines cannot be found again later.
+        // A name may contain a newline, so the line starts cannot be recomputed from the text.
         let mut starts = vec![0];
         let mut text = String::new();
         for entry in entries {
@@ -89,7 +89,7 @@ impl Source {
             .map(|range| &self.text[range])
     }
 
-    /// Where `part`, a slice of this text, lies in it.
+    /// Returns the span of `part`, which must be a slice of this source's text.
     pub fn span_of(&self, part: &str) -> Span {
         let start = part.as_ptr().addr() - self.text.as_ptr().addr();
         Span::new(start, start + part.len())
@@ -113,8 +113,8 @@ impl Source {
         SourceLocation::new(file, self.line_number(index), Span::new(start, end), parts, is_entry)
     }
 
-    /// Where a person's line and column lie. Past the end of a line that is its end, and a line
-    /// that is missing gives the start of the next.
+    /// Converts a line number and column to a byte offset. A column past the end of the line maps
+    /// to the line's end, and a missing line maps to the start of the next one.
     pub fn offset_of(&self, line: u64, column: u64) -> usize {
         let starts = self.line_starts();
         let comes_before = |&start: &u32| {
@@ -131,7 +131,7 @@ impl Source {
         found.map_or(range.end, |(offset, _)| range.start + offset)
     }
 
-    /// The line that `span` starts in and up to `reach` on each side, with their numbers.
+    /// Returns the line that `span` starts in and up to `radius` on each side, with their numbers.
     pub(super) fn lines_around(&self, span: Span, radius: usize) -> Vec<(u64, &str)> {
         let middle = self.line_index(span);
         let indices =
@@ -171,7 +171,6 @@ impl Source {
     }
 }
 
-/// A span together with its source.
 #[derive(Clone, Copy)]
 pub struct SourceSpan<'a> {
     pub source: &'a Arc<Source>,
@@ -179,7 +178,7 @@ pub struct SourceSpan<'a> {
 }
 
 impl<'a> SourceSpan<'a> {
-    /// The number that a person would call this line by.
+    /// The line number shown to the user. For a folder entry, this is the number in its name.
     pub fn line(self) -> u64 {
         self.source.line_number(self.source.line_index(self.span))
     }

@@ -1,12 +1,12 @@
-//! The files that other tools leave beside a person's own.
+//! Recognises files that other tools leave next to the user's own.
 
-/// Syncthing's, Dropbox's and Nextcloud's conflict copies, and Windows' marks on downloads.
+/// Matches conflict copies from Syncthing, Dropbox and Nextcloud, and Windows zone identifiers.
 pub fn is_tool_artifact(name: &str) -> bool {
     let is_conflicted_copy = || {
         let (_, bracketed) = name.split_once(" (")?;
         bracketed.split_once("conflicted copy")?.1.find(')')
     };
-    // This is asked of every line, and most names can be told at a glance.
+    // Fast path: this runs for every line, and most names contain none of these bytes.
     if !name.bytes().any(|byte| matches!(byte, b'-' | b':' | b'(')) {
         return false;
     }

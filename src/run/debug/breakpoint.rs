@@ -1,4 +1,4 @@
-//! A place in a program as a person names it, and the instruction that it stands for.
+//! A breakpoint as the user writes it, and the instruction that it resolves to.
 
 use std::fmt;
 use std::path::{Component, Path, PathBuf};
@@ -9,7 +9,7 @@ use crate::source::{Source, SourceLocation, Span, printable};
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Breakpoint {
-    /// `None` for the program's own.
+    /// `None` means the program's entry file.
     pub file: Option<String>,
     pub line: u64,
     pub column: Option<u64>,
@@ -18,7 +18,7 @@ pub struct Breakpoint {
 impl FromStr for Breakpoint {
     type Err = ();
 
-    /// `[FILE:]LINE[:COLUMN]`
+    /// Parses `[FILE:]LINE[:COLUMN]`.
     fn from_str(text: &str) -> Result<Self, ()> {
         let (prefix, last) = split_number(text).ok_or(())?;
         let (file, line, column) = match prefix.and_then(split_number) {
@@ -32,7 +32,7 @@ impl FromStr for Breakpoint {
     }
 }
 
-/// The number that `text` ends in, and what stands before its colon.
+/// Splits `[PREFIX:]NUMBER` at its last colon.
 fn split_number(text: &str) -> Option<(Option<&str>, u64)> {
     match text.rsplit_once(':') {
         Some((prefix, number)) => Some((Some(prefix), number.parse().ok()?)),
@@ -58,8 +58,8 @@ impl Breakpoint {
         source.offset_of(self.line, self.column.unwrap_or(1))
     }
 
-    /// The instruction at its column, or else the first that starts there or later. `machine` must
-    /// be executing `source`.
+    /// Returns the instruction at the breakpoint's column, or else the first one that starts at or
+    /// after the breakpoint. `machine` must be executing `source`.
     pub(in crate::run) fn resolve(&self, source: &Source, machine: &dyn Machine) -> Option<Span> {
         let offset = self.offset_in(source);
         let is_candidate = |span: &Span| match self.column {
@@ -70,13 +70,13 @@ impl Breakpoint {
     }
 }
 
-/// Equal for all ways to name one file: from the program's folder or as messages do, and with or
-/// without `.txt`.
+/// A file name normalised for comparison. The job's message prefix, `./` and a `.txt` extension
+/// make no difference.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct FileKey(pub(in crate::run) PathBuf);
 
 impl FileKey {
-    /// `prefix` is the job's.
+    /// `prefix` is the job's prefix for file names in messages.
     pub fn new(name: &str, prefix: &str) -> Self {
         let normalize = |name: &str| -> PathBuf {
             Path::new(name).components().filter(|&part| part != Component::CurDir).collect()

@@ -1,4 +1,4 @@
-//! Telling when execution arrives at a breakpoint.
+//! Detects when execution reaches a breakpoint.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::{Arc, Weak};
@@ -7,7 +7,7 @@ use super::breakpoint::{Breakpoint, FileKey};
 use crate::lang::Machine;
 use crate::source::{Source, SourceSpan, Span};
 
-/// Where the breakpoints have landed in one version of one file.
+/// The lines and instructions that the breakpoints resolve to in one version of one file.
 #[derive(Default)]
 struct Resolved {
     source: Weak<Source>,
@@ -15,7 +15,6 @@ struct Resolved {
     instructions: HashSet<Span>,
 }
 
-/// An instruction that has had its turn.
 struct StepLocation {
     source: Weak<Source>,
     line: u64,
@@ -27,7 +26,7 @@ pub struct BreakpointMatcher {
     prefix: String,
     entry_name: String,
     breakpoints: BTreeSet<Breakpoint>,
-    /// By the file's name.
+    /// Keyed by file name.
     resolved: HashMap<String, Resolved>,
     previous: Option<StepLocation>,
 }

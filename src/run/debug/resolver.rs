@@ -1,4 +1,4 @@
-//! Where breakpoints would land in a program's files as they are now, with no run.
+//! Resolves breakpoints against a program's current files, without running it.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -12,7 +12,7 @@ use crate::source::{Source, SourceSpan};
 struct ParsedFile {
     language: &'static Language,
     source: Arc<Source>,
-    /// `None` if it has errors.
+    /// `None` if the file has errors.
     machine: Option<Box<dyn Machine>>,
 }
 
@@ -27,7 +27,7 @@ impl<'a> BreakpointResolver<'a> {
         Self { entry: load(job, &shared_memory), job, shared_memory }
     }
 
-    /// One line for each breakpoint. Each file is loaded once.
+    /// Returns one line of text for each breakpoint. Each file is loaded only once.
     pub fn describe<'b>(
         &self,
         breakpoints: impl IntoIterator<Item = &'b Breakpoint>,
@@ -45,7 +45,7 @@ impl<'a> BreakpointResolver<'a> {
         lines
     }
 
-    /// The file that `breakpoint` lies in.
+    /// Returns the source of the file that `breakpoint` is in.
     pub fn source(&self, breakpoint: &Breakpoint) -> Option<Arc<Source>> {
         self.with_parsed(self.other_file(breakpoint), |parsed| Some(parsed?.source.clone()))
     }

@@ -1,4 +1,4 @@
-//! A file that a run could not read or write, with all that could have been the reason.
+//! A failed read or write, with every condition that could have caused the failure.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -9,11 +9,10 @@ use super::file_state::FileComparison;
 use crate::disk::{Dir, FileStamp, Kind, check_free_space, has_writer, split_path};
 use crate::history::History;
 
-/// What the operation needed.
 pub(in crate::run) struct AccessNeeds {
     pub path: PathBuf,
     pub space: u64,
-    /// Only if saving the old text has failed.
+    /// Set only if saving the old contents to the history failed.
     pub history: Option<Arc<History>>,
 }
 

@@ -1,4 +1,4 @@
-//! An entry as a run saw it, and whether it is still like that.
+//! The state of a folder entry as a run saw it, and its comparison with the disk.
 
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
@@ -9,20 +9,20 @@ use crate::run::files::confine::EntryStat;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum FileComparison {
     Same,
-    /// The run's own copy cannot be compared, because the file may no longer be read.
+    /// The file is not readable, so it cannot be compared with what the run saw.
     Unreadable,
-    /// It has another time, but a run would find the same.
+    /// The mtime differs, but a new run would read the same data.
     Touched,
     Different,
 }
 
 impl FileComparison {
-    /// Whether this starts a run by itself.
+    /// Whether this difference alone triggers a run.
     pub fn is_change(self) -> bool {
         self >= Self::Touched
     }
 
-    /// Whether a new run might give another result.
+    /// Whether a new run might produce a different result.
     pub fn is_stale(self) -> bool {
         matches!(self, Self::Unreadable | Self::Different)
     }
@@ -39,21 +39,21 @@ impl FileComparison {
 #[derive(Clone, Copy, Debug)]
 pub(in crate::run) enum FileState {
     Absent,
-    /// A file that was tested for, but not read.
+    /// A file whose existence was tested, but which was not read.
     Present(FileStamp),
     Contents(Fingerprint),
     Folder,
-    /// With the digest of its target.
+    /// A symlink, with the digest of its target path.
     Link(Digest),
     Special,
-    /// A folder on the way could not be searched.
+    /// A folder on the path could not be searched.
     Unreachable,
-    /// It changed under the run, so no state of the disk would give this result again.
+    /// The entry changed during the run, so no state of the disk would reproduce the result.
     ChangedDuringRun,
 }
 
 impl FileState {
-    /// `None` is a look that failed.
+    /// `None` means that the stat failed.
     pub fn from_entry(entry: Option<&EntryStat>) -> Self {
         match entry {
             None => Self::Unreachable,
@@ -65,7 +65,7 @@ impl FileState {
         }
     }
 
-    /// What the run has seen, after a second look.
+    /// Combines this state with a `later` observation of the same entry in the same run.
     pub fn merge(self, later: Self) -> Self {
         match (self, later) {
             _ if !self.is_consistent_with(later) => Self::ChangedDuringRun,
@@ -74,7 +74,7 @@ impl FileState {
         }
     }
 
-    /// Whether both could be sights of one unchanged entry.
+    /// Whether both states could be observations of one unchanged entry.
     pub fn is_consistent_with(self, other: Self) -> bool {
         use FileState::*;
         match (self, other) {

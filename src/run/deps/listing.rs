@@ -1,4 +1,4 @@
-//! Reading a folder as an rtzbf program.
+//! Reads a folder's listing as an rtzbf program, and detects changes to it.
 
 use std::ffi::OsStr;
 use std::io;
@@ -11,11 +11,11 @@ use crate::disk::{Digest, Dir, FileStamp, Kind, Meta};
 use crate::lang::rtzbf::names::{self, MAX_LINES, ProgramEvidence};
 use crate::source::decode_name;
 
-/// Whether the settings leave an entry of the folder out.
+/// Returns whether the settings ignore an entry of the folder.
 pub type IgnoreFilter = Arc<dyn Fn(&OsStr, Kind) -> bool + Send + Sync>;
 
-/// The folder's lines and near misses, in the order in which they run.
-/// It stops reading at one more than a program may have.
+/// Returns the names that are lines or near misses (malformed lines), in execution order. Stops
+/// reading once there are more than [`MAX_LINES`].
 pub fn line_names(folder: &Dir, ignored: &IgnoreFilter) -> io::Result<Vec<String>> {
     let mut lines = Vec::new();
     folder.scan("", |entry| {
@@ -36,7 +36,7 @@ pub fn line_names(folder: &Dir, ignored: &IgnoreFilter) -> io::Result<Vec<String
 /// The folder's lines as a run saw them.
 pub(in crate::run) struct ListingState {
     ignored: IgnoreFilter,
-    /// The folder's stamp, if any later change is sure to give another.
+    /// The folder's stamp, if any later change is guaranteed to alter it.
     stable_stamp: Option<FileStamp>,
     digest: Digest,
 }

@@ -1,5 +1,5 @@
-//! What a run looked at and what it wrote. From this the daemon tells whether a
-//! result still holds, and tells a run's own writes from other people's.
+//! Records what a run read and wrote. The daemon uses this to decide whether a result is still
+//! valid, and to tell a run's own writes from those of other processes.
 
 mod failed_access;
 mod file_state;
@@ -24,7 +24,7 @@ use crate::source::TextFormat;
 pub(super) struct ReadSet {
     pub entries: BTreeMap<PathBuf, FileState>,
     pub listing: Option<ListingState>,
-    /// What ended the run, if a file did.
+    /// The file access whose failure ended the run, if any.
     pub failed_access: Option<FailedAccess>,
 }
 
@@ -39,12 +39,12 @@ impl ReadSet {
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct WriteRecord {
-    /// The file before the run first touched it, if there was one.
+    /// The file's digest and size before the run first wrote it, if it existed.
     pub original: Option<(Digest, u64)>,
-    /// `None` if the run has removed it.
+    /// The file after the run's latest write, or `None` if that removed it.
     pub after: Option<Fingerprint>,
     pub format: Option<TextFormat>,
-    /// The last text of it that the run has executed.
+    /// The digest of the last version of the file that the run executed.
     pub executed: Option<Digest>,
 }
 
@@ -57,24 +57,24 @@ impl WriteRecord {
         self.original.map(|(digest, _)| digest) != self.digest()
     }
 
-    /// As far as its stamp tells.
+    /// Whether the file is still as the run left it, judging by its stamp alone.
     pub fn is_untouched(&self, now: Option<&Meta>) -> bool {
         self.after.map(|after| after.stamp) == now.map(|meta| meta.stamp)
     }
 }
 
-/// A file that a run left with other bytes than it found.
+/// A file whose contents a run has changed.
 #[derive(Clone, Debug)]
 pub struct FileChange {
     pub path: PathBuf,
-    /// Whether the run has executed the new text itself.
+    /// Whether the run itself has executed the new contents.
     pub was_executed: bool,
 }
 
-/// Paths are relative to the program's folder, so they survive a move of it.
+/// Paths are relative to the program's folder, so they stay valid if the folder moves.
 ///
-/// The run holds `inputs` across each look, and both locks across the moment in which a write takes
-/// effect. So no other thread meets a file that the run has used and not yet recorded.
+/// The run holds `inputs` across each stat or read, and both locks while it commits a write. Other
+/// threads therefore never see a file that the run has used but not yet recorded.
 #[derive(Default)]
 pub struct Dependencies {
     inputs: Mutex<ReadSet>,
@@ -86,7 +86,7 @@ impl Dependencies {
         self.inputs.lock()
     }
 
-    /// Never lock `inputs` while holding this.
+    /// Never lock `inputs` while holding this guard.
     pub(super) fn writes(&self) -> MutexGuard<'_, BTreeMap<PathBuf, WriteRecord>> {
         self.writes.lock()
     }
@@ -96,7 +96,7 @@ impl Dependencies {
         inputs + self.writes().len()
     }
 
-    /// For a run that never starts: depends on the entries at `paths` as they are now.
+    /// Records the current state of `paths` as the inputs of a run that never starts.
     pub fn record_files<'a>(&self, folder: &Dir, paths: impl Iterator<Item = &'a Path>) {
         let mut inputs = self.inputs();
         for path in paths {
@@ -114,14 +114,14 @@ impl Dependencies {
         }
     }
 
-    /// The same, for the folder's lines.
+    /// Like [`Self::record_files`], for the folder's lines.
     pub fn record_listing(&self, folder: &Dir, ignored: &IgnoreFilter) {
         let mut inputs = self.inputs();
         inputs.listing = ListingState::capture(folder, ignored).ok().map(|(state, _)| state);
     }
 
-    /// Whether the file at `path` holds what one of the runs wrote. Each comes with its own name
-    /// for the file. Callers must agree on the order of the runs.
+    /// Whether the file at `path` holds what one of `runs` wrote. Each run is paired with its own
+    /// path to the file. All callers must order the runs alike, to avoid a deadlock.
     pub fn was_written_by(runs: &[(&Self, &Path)], root: &Dir, path: &Path) -> bool {
         let locked: Vec<_> = runs.iter().map(|(deps, name)| (deps.writes(), name)).collect();
         let now = root.open_regular(path).ok();
@@ -135,8 +135,8 @@ impl Dependencies {
         })
     }
 
-    /// How an event has left the entry at `path`, and the way through it. Whatever the times say,
-    /// its bytes are read.
+    /// Compares the entry at `path` with the disk after an event, along with unreachable entries
+    /// below it, the listing and any failed access. The file's timestamps are not trusted.
     pub fn compare(&self, folder: &Dir, path: &Path) -> FileComparison {
         let inputs = &mut *self.inputs();
         let entry = inputs.entries.get_mut(path).map(|state| {
@@ -156,7 +156,7 @@ impl Dependencies {
         entry.max(unreachable).max(listing).max(failed).unwrap_or(FileComparison::Same)
     }
 
-    /// Something that a new run would find different. The empty path stands for the folder's lines.
+    /// Returns an input that a new run would find changed. An empty path means the folder's lines.
     pub fn find_stale_input(&self, folder: &Dir, compare_by: CompareBy) -> Option<PathBuf> {
         let inputs = &mut *self.inputs();
         if inputs.listing.as_mut().is_some_and(|listing| listing.compare(folder).is_stale()) {

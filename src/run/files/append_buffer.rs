@@ -1,8 +1,8 @@
-//! Appends that follow each other, gathered into one write.
+//! Combines consecutive appends to one file into a single write.
 //!
-//! Only what fits into the page that the file ends in, and into the run's limit, is gathered. So a
-//! full disk and the limit still stop the very append that passes them. If the write fails for
-//! another reason, the run ends as if the first of these appends had.
+//! Only data that fits in the file's last page and within the run's disk limit is buffered, so a
+//! full disk or the limit still fails the exact append that exceeds it. If the write fails for
+//! another reason, the run ends as if the first buffered append had failed.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -14,13 +14,13 @@ use crate::lang::Fault;
 use crate::run::time_limits::TimeLimits;
 use crate::source::{Source, SourceSpan, Span, TextFormat};
 
-/// For the file that the run has just appended to.
+/// Buffers further appends to the file that the run has just appended to.
 pub struct AppendBuffer {
     pub name: String,
     pending: PendingAppend,
-    /// The instruction of the first that it has gathered.
+    /// The instruction that made the first buffered append.
     first_site: Option<(Arc<Source>, Span)>,
-    /// In bytes on the disk.
+    /// How many more bytes may be buffered, measured in the file's encoding.
     space_left: u64,
 }
 
@@ -30,7 +30,7 @@ enum PendingAppend {
 }
 
 impl AppendBuffer {
-    /// `None` unless `edit`, which has just been made, was an append.
+    /// Starts a buffer after `edit` has been written. Returns `None` unless it was an append.
     pub fn after(edit: FileEdit, name: &str, files: &RunFiles) -> Option<Self> {
         let record = *files.deps.writes().get(Path::new(name))?;
         let pending = match edit {
@@ -44,7 +44,7 @@ impl AppendBuffer {
         Some(Self { name: name.into(), pending, first_site: None, space_left })
     }
 
-    /// Whether it has taken the edit.
+    /// Buffers `edit` if possible, and returns whether it did.
     pub fn try_push(&mut self, name: &str, edit: FileEdit, at: SourceSpan) -> bool {
         use PendingAppend::{Bytes, Lines};
         let mut reserve = |bytes: usize| {

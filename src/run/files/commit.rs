@@ -1,4 +1,4 @@
-//! One write, made ready at leisure and then put in place in a moment.
+//! One write in two phases: slow preparation without locks, then a quick commit.
 
 use std::io::{self, ErrorKind, Seek, SeekFrom, Write};
 
@@ -12,11 +12,11 @@ use crate::disk::{
     with_space_check,
 };
 
-/// The kernel copies a page at a time, and heeds SIGKILL only between pages.
+/// The kernel copies a write one page at a time, and acts on SIGKILL only between pages.
 pub const PAGE_SIZE: u64 = 4096;
 const CHUNK_BYTES: usize = 1 << 20;
 
-/// A write with its text encoded for the file.
+/// A write whose text is already in the file's encoding.
 #[derive(Clone, Copy)]
 pub enum WriteOp<'a> {
     Replace(&'a [u8]),
@@ -24,15 +24,15 @@ pub enum WriteOp<'a> {
     Remove,
 }
 
-/// Whose the file is, which decides how an append is done.
+/// Who wrote the file's current contents. This decides how to append and when to sync.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Ownership {
-    /// This run has left it as it is.
+    /// The file is as this run left it.
     Own,
-    /// The same, but the run has only appended to it, so it still has somebody else's bytes.
+    /// Like `Own`, but the run has only appended, so the file still holds someone else's data.
     Extended,
     Foreign,
-    /// Somebody keeps it open for writing, so it must stay the same file.
+    /// Another process has the file open for writing, so its inode must not be replaced.
     Shared,
 }
 
@@ -44,7 +44,7 @@ enum CommitMethod<'a> {
 
 pub struct PreparedWrite<'a> {
     target: &'a ConfinedPath,
-    /// `None` if there is no file.
+    /// `None` if the file does not exist.
     before: Option<Fingerprint>,
     method: CommitMethod<'a>,
     digest: Digest,
@@ -71,7 +71,7 @@ impl<'a> PreparedWrite<'a> {
 
         let dir = target.dir()?;
         let mut progress = with_space_check(dir, progress);
-        // If it has gone meanwhile, the commit finds that out.
+        // If the file has been removed in the meantime, the commit detects that.
         let old = before.and_then(|_| dir.open_regular(target.name()).ok());
         let properties =
             old.as_ref().map(|(file, meta)| FileProperties::read(file, meta)).transpose()?;
@@ -87,7 +87,7 @@ impl<'a> PreparedWrite<'a> {
             replacement.file.write_all(chunk)?;
         }
         replacement.set_mtime(tagged_mtime(digest));
-        // A loop must not sync on every round, so a run's own text is left to `UnsyncedFiles`.
+        // A loop must not sync on every iteration, so `UnsyncedFiles` syncs the run's own data.
         let defers_sync = matches!((ownership, op), (Own, _) | (Extended, WriteOp::Replace(_)));
         replacement.prepare(if defers_sync { Durability::Unsynced } else { Durability::Synced })?;
         // The run may have been halted during the sync.
@@ -95,7 +95,7 @@ impl<'a> PreparedWrite<'a> {
         prepared(CommitMethod::Replace(replacement), digest)
     }
 
-    /// Gives what it has left, which is `None` for a removal.
+    /// Returns the file's new fingerprint, or `None` after a removal.
     pub fn commit(self) -> ConflictResult<Option<Fingerprint>> {
         let Self { target, before, method, digest } = self;
         let written = match (method, before) {
@@ -115,8 +115,8 @@ impl<'a> PreparedWrite<'a> {
     }
 }
 
-/// Within one page an append cannot be torn. Beyond that it is done on a copy,
-/// unless the file is so much larger that a loop of appends would crawl.
+/// An append within one page cannot be torn. A longer one is made on a copy, unless the file is so
+/// large relative to the append that copying would make a loop of appends too slow.
 fn can_append_in_place(file: &Meta, bytes: &[u8], ownership: Ownership) -> bool {
     let (size, added) = (file.stamp.size, bytes.len() as u64);
     let is_allowed = match ownership {
@@ -153,7 +153,7 @@ fn append_in_place(
     }
     let _ = file.set_modified(tagged_mtime(digest));
     let mut meta = Meta::of(&file)?;
-    // If somebody else has written too, this keeps the run from taking the file for its own.
+    // If another process also wrote, the size mismatch stops the run treating the file as its own.
     meta.stamp.size = size;
     Ok(Ok(meta))
 }

@@ -1,8 +1,8 @@
-//! Resolving a name that a program gave, without ever leaving its folder.
+//! Resolves a path given by a program without ever leaving the program's folder.
 //!
-//! Each step opens one plain name relative to the last, and symlinks are followed
-//! here and not by the kernel. So a link that is swapped in later makes the next
-//! call fail, and the rules hold for a link's target as they do for the name.
+//! Each step opens one component relative to the previous one, and symlinks are followed here, not
+//! by the kernel. A symlink that is swapped in later therefore makes the next call fail, and a
+//! link's target is subject to the same rules as the path itself.
 
 use std::ffi::{OsStr, OsString};
 use std::io;
@@ -31,11 +31,11 @@ pub enum AccessError {
     Io(#[from] io::Error),
 }
 
-/// A regular file, a symlink that is to be removed, or a place where there is nothing.
+/// A resolved path to a regular file, to a symlink that is to be removed, or to nothing.
 pub struct ConfinedPath {
-    /// From the program's folder, through no symlink.
+    /// Relative to the program's folder, with symlinks resolved.
     pub path: PathBuf,
-    /// `None` if a folder on the way is missing.
+    /// The parent folder, or `None` if a folder on the path is missing.
     pub dir: Option<Dir>,
     pub meta: Option<Meta>,
 }
@@ -50,7 +50,7 @@ impl ConfinedPath {
     }
 }
 
-/// What one look at an entry shows.
+/// The result of a stat that does not follow symlinks.
 pub enum EntryStat {
     Absent,
     File(Meta),
@@ -76,7 +76,7 @@ pub fn resolve(folder: &Dir, name: &Path) -> Result<ConfinedPath, AccessError> {
     resolve_with(folder, name, |dir, _, name| EntryStat::stat(dir, name))
 }
 
-/// The path of each entry that [`resolve`] looks at.
+/// Returns the path of each entry that [`resolve`] visits.
 pub fn traversed_paths(folder: &Dir, name: &Path) -> Vec<PathBuf> {
     let mut entries = Vec::new();
     let _ = resolve_with(folder, name, |dir, path, name| {
@@ -86,7 +86,7 @@ pub fn traversed_paths(folder: &Dir, name: &Path) -> Vec<PathBuf> {
     entries
 }
 
-/// The symlink that `name` itself names, if it is one. [`resolve`] must have accepted `name`.
+/// Returns `name` unfollowed, if it is a symlink. [`resolve`] must have accepted `name`.
 pub(in crate::run) fn symlink_at(folder: &Dir, name: &Path) -> Option<ConfinedPath> {
     let (parent, last) = split_path(name);
     let parent = resolve_folder(folder, parent, &|_| ())?;
@@ -95,9 +95,9 @@ pub(in crate::run) fn symlink_at(folder: &Dir, name: &Path) -> Option<ConfinedPa
     Some(ConfinedPath { path: parent.join(last), dir: Some(dir), meta: Some(meta) })
 }
 
-/// The path, through no symlink, of the folder `name`. `will_look` hears of each entry on the way.
+/// Resolves the folder `name`, calling `before_stat` with each entry on the path.
 pub fn resolve_folder(folder: &Dir, name: &Path, before_stat: &dyn Fn(&Path)) -> Option<PathBuf> {
-    // No entry has this name, so the way ends just inside.
+    // No entry can have this name, so resolution ends just inside the folder.
     let sentinel = Path::new("\0");
     let target = resolve_with(folder, &name.join(sentinel), |dir, path, name| {
         if name == sentinel {
@@ -110,8 +110,8 @@ pub fn resolve_folder(folder: &Dir, name: &Path, before_stat: &dyn Fn(&Path)) ->
     target.dir.is_some().then(|| split_path(&target.path).0.into())
 }
 
-/// `look` takes every look on which the answer depends. It is given the folder that holds the
-/// entry, the entry's path from `folder`, and its name.
+/// Like [`resolve`], but calls `stat` for every entry that the result depends on. Its arguments are
+/// the entry's parent folder, the entry's path relative to `folder`, and its name.
 pub(in crate::run) fn resolve_with(
     folder: &Dir,
     name: &Path,

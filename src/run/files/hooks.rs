@@ -1,4 +1,4 @@
-//! Whoever follows what a run does with files.
+//! Callbacks through which the daemon observes and controls a run's file access.
 
 use std::path::Path;
 
@@ -10,26 +10,25 @@ pub enum DestructiveOp {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum WriteDecision {
-    /// Unless the run has been halted.
+    /// Write, unless the run has been halted.
     Proceed,
-    /// Ask again in a moment.
     RetryLater,
 }
 
 /// Paths are relative to the program's folder.
 pub trait FileHooks: Send {
-    /// Comes once for each entry that the result will depend on, and before the run looks at it. So
-    /// any change is either seen by the run, or made when it is known to matter.
+    /// Called once for each entry that the result will depend on, before the run accesses it. Any
+    /// change is therefore either seen by the run or made after the dependency is known.
     fn will_read(&self, path: &Path);
 
-    /// Comes before every write, with no lock held, and may keep the run waiting for a moment.
+    /// Called before every write, with no lock held. May block briefly.
     fn throttle_write(&self);
 
-    /// Comes before a write to a file that is not as the run left it, and so before its first. It
-    /// is the last chance to halt the run.
+    /// Called before the first write to a file, and again whenever the file is not as the run left
+    /// it. This is the last chance to halt the run.
     fn check_write(&self, path: &Path, op: DestructiveOp) -> WriteDecision;
 
-    /// Comes before the run's first write to a file.
+    /// Called before the run's first write to a file.
     fn will_write(&self, path: &Path);
 
     fn on_destroyed(&self, path: &Path, op: DestructiveOp);

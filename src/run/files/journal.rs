@@ -1,4 +1,4 @@
-//! A run's side of the history: saving what it destroys, and keeping its record.
+//! Saves the contents that a run overwrites or removes to the history, and records its writes.
 
 use std::collections::HashMap;
 use std::fs::File;
@@ -13,19 +13,21 @@ use crate::history::{
 use crate::run::deps::WriteRecord;
 use crate::run::{Job, ProgramOrigin};
 
-/// A mark outlasts a `touch`, but takes time and room. Further files have only their signed times.
+/// How many files are marked in the history as written by a run. A mark survives a `touch`, but
+/// costs time and space, so further files rely on their mtime tag if they have one.
 const MAX_MARKED_FILES: usize = 100;
 
-/// Paths are from the program's folder. A record that cannot be written stops nothing, since the
-/// bytes are safe without it.
+/// Paths are relative to the program's folder. Failure to write the run's record is ignored,
+/// because the saved contents are safe without it.
 pub struct HistoryJournal {
     pub history: Arc<History>,
     chain: ChainName,
     started: SystemTime,
     recorder: Option<Recorder>,
-    /// Where the latest save was filed, and when. Once a file has gone, nobody can spell it.
+    /// The history path and time of the latest save. The path is kept because its letter case on
+    /// disk cannot be looked up once the file is removed.
     last_saved: Option<(PathBuf, SystemTime)>,
-    /// The latest step of each file.
+    /// Each file's latest step in the run's record.
     steps: HashMap<PathBuf, usize>,
     has_changed_files: bool,
 }
@@ -43,7 +45,7 @@ impl HistoryJournal {
         }
     }
 
-    /// Whether a restore has left the entry as it is `now`, since this run began.
+    /// Whether the entry's state `now` results from a restore made after this run started.
     pub fn was_restored(&self, job: &Job, path: &Path, now: Option<Meta>) -> bool {
         let notice = self.history.notice(now.map(|meta| meta.stamp), || job.history_path(path));
         notice.is_some_and(|notice| notice.time > self.started)
@@ -61,7 +63,8 @@ impl HistoryJournal {
         self.history.save(Loss { path, file, meta, cause: Cause::Run(culprit) }, progress)
     }
 
-    /// The run has written over a file that was not as it left it. `earlier` is how it had.
+    /// Records a write to a file that was not as the run left it. `text` is the saved old contents,
+    /// and `previous` is the run's last write to the file, if any.
     pub fn record_before(
         &mut self,
         job: &Job,

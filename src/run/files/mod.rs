@@ -1,4 +1,4 @@
-//! A run's view of its folder: confined, and recorded in its footprint.
+//! A run's file access, confined to its folder and recorded in its [`Dependencies`].
 
 pub mod append_buffer;
 mod commit;
@@ -27,11 +27,11 @@ use crate::disk::{Digest, Fingerprint, Meta, lock_name};
 use crate::lang::{AccessPurpose, Budget, Charge, Fault, Limit, MeteredVec};
 use crate::source::{Diagnostic, MAX_SOURCE_BYTES, quoted};
 
-/// Small files are kept, so that opening one in a loop costs a `stat` and no more.
+/// Small files are cached, so that opening one in a loop costs only a `stat`.
 const MAX_CACHED_BYTES: usize = 16 << 10;
 const MAX_CACHED_FILES: usize = 32;
 const CHUNK_BYTES: usize = 1 << 20;
-/// About what the footprint and the daemon need for each path, beside its bytes.
+/// Roughly the memory that [`Dependencies`] and the daemon use per path, besides the path's bytes.
 const RECORD_SIZE: usize = 384;
 
 /// A file's contents, or `None` if there is no such file.
@@ -50,14 +50,14 @@ pub struct RunFiles {
     pub hooks: Option<Box<dyn FileHooks>>,
     pub memory: Budget,
     pub usage: QuotaUsage,
-    /// The files that the run has written whole or removed before it read them, and what they hold.
-    /// While they stay like that they are its output, and no input.
+    /// The files that the run replaced or removed before reading them, with their digests. While
+    /// they stay unchanged they count as outputs, not inputs.
     pub own_outputs: HashMap<PathBuf, Option<Digest>>,
-    /// The files whose text it has run.
+    /// The files that the run has executed.
     pub executed: HashSet<PathBuf>,
-    /// The files that it appends to while somebody else keeps them open for writing.
+    /// The files that the run appends to while another process has them open for writing.
     pub shared_appends: HashSet<PathBuf>,
-    /// The files that had bytes before its appends, and that it has not rewritten since.
+    /// The files that existed before the run appended to them, and that it has not replaced since.
     pub extended: HashSet<PathBuf>,
     pub unsynced: Arc<UnsyncedFiles>,
     pub has_history_failed: bool,
@@ -101,9 +101,9 @@ impl RunFiles {
         self.track_failure(name, |_| 0, |files| files.read_once(name, purpose))
     }
 
-    /// Does `operation` on the file `name`. If that fails, the result depends on all that may have
-    /// been the reason. This is recorded, and the operation gets another try, since the reason may
-    /// have gone before it was recorded. `room_needed` is given the file's size.
+    /// Runs `operation` on the file `name`. On failure, records every possible cause as a
+    /// dependency and tries once more, because the cause may have disappeared before it was
+    /// recorded. `space_needed` is passed the file's size.
     pub fn track_failure<T>(
         &mut self,
         name: &Path,
@@ -117,7 +117,7 @@ impl RunFiles {
             done => return done,
         };
         let deps = self.deps.clone();
-        // Whoever removes a file that the run has filled does not want it filled again.
+        // If the run filled a file up to a limit, removing that file must not trigger a rerun.
         let is_written = |target: &ConfinedPath| deps.writes().contains_key(&target.path);
         let written = self.resolve_for_write(name).ok().filter(is_written);
         let mut inputs = deps.inputs();
@@ -137,8 +137,9 @@ impl RunFiles {
         operation(self).inspect(|_| deps.inputs().failed_access = None)
     }
 
-    /// For a write. The result depends on the way there, but a change to that starts no run, or
-    /// the program would refill each folder that is made anew.
+    /// Resolves `name` for a write. Folders and symlinks on the path are recorded as inputs but not
+    /// announced, so changing one triggers no run. Otherwise the program would refill every folder
+    /// that is recreated.
     pub fn resolve_for_write(&self, name: &Path) -> Result<ConfinedPath, Fault> {
         let mut inputs = self.deps.inputs();
         let found = resolve_with(&self.job.folder, name, |dir, path, name| {
@@ -151,7 +152,7 @@ impl RunFiles {
         found.map_err(|error| access_fault("use", name, error))
     }
 
-    /// For a read. Each entry on the way is an input, and so is the last.
+    /// Resolves `name` for a read, recording every entry on the path as an input.
     fn resolve_input(&mut self, inputs: &mut ReadSet, name: &Path) -> Result<ConfinedPath, Fault> {
         let (folder, mut charged) = (self.job.folder.clone(), Ok(()));
         let found = resolve_with(&folder, name, |dir, path, name| {
@@ -202,7 +203,7 @@ impl RunFiles {
             match self.own_outputs.get(&target.path) {
                 None => inputs.record(&target.path, FileState::Contents(fingerprint)),
                 Some(&digest) if digest == Some(fingerprint.digest) => {}
-                // Somebody has changed it, so it is an input after all.
+                // Another process has changed the file, so it is an input after all.
                 Some(_) => {
                     self.own_outputs.remove(&target.path);
                     continue;
@@ -241,7 +242,7 @@ impl RunFiles {
         Ok(LoadedFile { fingerprint: fingerprint.map_err(unreadable)?, bytes: Arc::new(bytes) })
     }
 
-    /// For a write that has to know them. They are no input.
+    /// Reads a file that a write needs to inspect, without recording it as an input.
     pub fn read_untracked(
         &self,
         target: &ConfinedPath,

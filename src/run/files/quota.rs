@@ -7,14 +7,14 @@ use crate::run::Limits;
 pub struct QuotaUsage {
     created: u64,
     growth: u64,
-    /// What it has made the history keep.
+    /// The bytes that the run has saved to the history.
     saved: u64,
 }
 
-/// A file's sizes, each `None` where there is no file.
+/// A file's sizes around one write. `None` means that the file does not exist.
 #[derive(Clone, Copy)]
 pub struct FileSizes {
-    /// Before the run first wrote it.
+    /// The size before the run's first write to the file.
     pub original: Option<u64>,
     pub old: Option<u64>,
     pub new: Option<u64>,
@@ -34,7 +34,6 @@ impl QuotaUsage {
         Self { saved: self.saved.saturating_add(bytes), ..self }
     }
 
-    /// The bytes that files may still grow by.
     pub fn remaining_bytes(self, limits: Limits) -> u64 {
         limits.disk.saturating_sub(self.growth.saturating_add(self.saved))
     }

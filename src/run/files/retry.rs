@@ -1,4 +1,4 @@
-//! When a run may have its write: once the witness agrees, and nobody else is at the file.
+//! Retries a write until the hooks allow it and no other process is writing to the file.
 
 use std::fs::File;
 use std::io;
@@ -14,12 +14,12 @@ use crate::lang::Fault;
 use crate::run::time_limits::TimeLimits;
 use crate::run::{SETTINGS_FILE, WriteDecision};
 
-/// An edit on its way, through as many attempts as it takes.
+/// The state of one edit across its attempts.
 struct WriteRetry<'a> {
     name: &'a Path,
     edit: FileEdit<'a>,
     clock: &'a mut TimeLimits,
-    /// Then the file may not be the run's own, even if its time says so.
+    /// Set after a conflict: the file may not be the run's own, even if its stamp says so.
     saw_change: bool,
     in_use_since: Option<Instant>,
 }
@@ -84,7 +84,7 @@ impl RunFiles {
             return Ok(AttemptOutcome::RetryLater);
         }
         if is_first && self.journal.was_restored(&self.job, &target.path, target.meta) {
-            let error = not_written_error(name, "it was restored while this run was going");
+            let error = not_written_error(name, "it was restored while this program was running");
             return Err(error.help("start the program again to let it write").into());
         }
 
@@ -115,7 +115,8 @@ impl RunFiles {
         self.write(&dest, edit, old, ownership, retry.clock)
     }
 
-    /// Then a loop of removals need not ask the witness each time.
+    /// Whether `edit` removes a file that the run has already removed. Such edits skip
+    /// [`crate::run::FileHooks::check_write`], to keep a loop of removals fast.
     fn is_repeated_removal(&self, target: &ConfinedPath, edit: FileEdit) -> bool {
         matches!((edit, target.meta), (FileEdit::Remove, None))
             && self.own_outputs.get(&target.path) == Some(&None)

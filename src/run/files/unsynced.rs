@@ -1,8 +1,8 @@
-//! The files whose latest write may not have reached the disk.
+//! Deferred syncing of the files that a run has written.
 //!
-//! A run syncs its first write to a file at once. Later ones are synced together after a while, so
-//! that a loop does not wait for the disk on every round. One thread does that for all runs, since
-//! a run may be paused, or blocked on a pipe, for any length of time.
+//! A run syncs its first write to a file immediately. Later writes are synced in a batch after a
+//! delay, so that a loop does not wait for the disk on every iteration. One background thread does
+//! this for all runs, because a run may be paused or blocked on a pipe indefinitely.
 
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
@@ -18,7 +18,7 @@ use crate::os::background::DetachedThread;
 
 const SYNC_DELAY: Duration = Duration::from_secs(1);
 
-/// If its thread cannot be started, files are synced only when their run ends.
+/// If the sync thread cannot be started, files are synced only when their run ends.
 static SYNC_QUEUE: LazyLock<Sender<(Instant, Weak<UnsyncedFiles>)>> = LazyLock::new(|| {
     let (sender, queue) = channel::<(Instant, Weak<UnsyncedFiles>)>();
     let _ = DetachedThread::spawn("sync", move || {
@@ -32,7 +32,7 @@ static SYNC_QUEUE: LazyLock<Sender<(Instant, Weak<UnsyncedFiles>)>> = LazyLock::
 
 pub struct UnsyncedFiles {
     folder: Dir,
-    /// From `folder`.
+    /// Relative to `folder`.
     paths: Mutex<HashSet<PathBuf>>,
 }
 
@@ -49,7 +49,7 @@ impl UnsyncedFiles {
         paths.insert(path.into());
     }
 
-    /// It also waits for a sync that is under way. A file that has gone meanwhile needs none.
+    /// Also waits for any sync in progress. Files that have been removed are skipped.
     pub fn sync(&self) {
         for path in self.paths.lock().drain() {
             let _ = self.folder.open_regular(path).and_then(|(file, _)| sync_data(&file));

@@ -1,4 +1,4 @@
-//! A run's writes: within its limits, saved to the history first, and whole or not at all.
+//! A run's writes, which are atomic, checked against its limits and preceded by a history save.
 
 use std::fs::File;
 use std::io;
@@ -26,7 +26,7 @@ pub enum FileEdit<'a> {
 }
 
 impl FileEdit<'_> {
-    /// The most that it takes on the disk, given the file's size.
+    /// The most disk space that the edit can need, given the file's current size.
     pub fn space_needed(self, size: u64) -> u64 {
         match self {
             Self::Replace(bytes) => bytes.len() as u64,
@@ -48,22 +48,22 @@ impl FileEdit<'_> {
 pub enum AttemptOutcome {
     Done,
     Conflict(Conflict),
-    /// The witness says so.
+    /// [`crate::run::FileHooks::check_write`] asked for a retry.
     RetryLater,
 }
 
-/// The file that a write is for, and what the run knows of it.
+/// The file to be written, with the run's record of earlier writes to it.
 pub struct WriteTarget<'a> {
     pub name: &'a Path,
     pub target: &'a ConfinedPath,
-    /// How the run has left it, if it has written it before.
+    /// The run's latest write to the file, if any.
     pub last_write: Option<WriteRecord>,
-    /// The same, if nobody has changed it since.
+    /// Equal to `last_write`, but `None` if the file has changed since.
     pub intact_write: Option<WriteRecord>,
 }
 
 impl RunFiles {
-    /// `old` is the file, if it has bytes that are not the run's own.
+    /// Makes one attempt at `edit`. `old` is the open file, if its contents are not the run's own.
     pub fn write(
         &mut self,
         dest: &WriteTarget,
@@ -80,7 +80,7 @@ impl RunFiles {
             FileEdit::Replace(bytes) => (WriteOp::Replace(bytes), None),
             FileEdit::Append(bytes) => (WriteOp::Append(bytes), None),
             FileEdit::AppendLines(lines) => {
-                // Encoding reads the whole file, which is in vain if it cannot be saved.
+                // Encoding reads the whole file, so first check that saving it fits the limit.
                 if !lines.is_empty() {
                     usage_with_save.check(self.job.limits)?;
                 }
@@ -130,7 +130,7 @@ impl RunFiles {
         Ok(AttemptOutcome::Done)
     }
 
-    /// Puts the write in place of `found` and records it, as one step for all other threads.
+    /// Commits and records the write, as one atomic step for other threads.
     fn commit(
         &self,
         prepared: PreparedWrite,
@@ -144,7 +144,7 @@ impl RunFiles {
             let first = WriteRecord { original, after, format, executed: None };
             let written = writes.entry(target.path.clone()).or_insert(first);
             (written.after, written.format) = (after, format);
-            // An input follows the run's own writes, but nobody else's.
+            // A recorded input is updated for the run's own writes, but not for anyone else's.
             if let Some(state) = inputs.entries.get_mut(&target.path) {
                 let is_link = target.meta.is_some_and(|meta| meta.kind == Kind::Symlink);
                 let before = before.map_or(FileState::Absent, |before| match is_link {
@@ -180,7 +180,7 @@ impl RunFiles {
         }
     }
 
-    /// The run alone has decided what the file holds, or that there is none.
+    /// Records that the run alone determined the file's contents, or its absence.
     fn record_output(&mut self, file: &ConfinedPath, digest: Option<Digest>) -> Result<(), Limit> {
         if let Some(known) = self.own_outputs.get_mut(&file.path) {
             *known = digest;
@@ -231,7 +231,7 @@ impl RunFiles {
         old: &(File, Meta),
         clock: &mut TimeLimits,
     ) -> Result<Saved, Fault> {
-        // Replacing needs only the folder's permission, but a read-only file should stay.
+        // Replacing needs only write permission on the folder, but read-only files are respected.
         let may_write = || -> io::Result<()> {
             Ok(accessat(target.dir()?, target.name(), Access::WRITE_OK, AtFlags::empty())?)
         };
@@ -250,7 +250,7 @@ impl RunFiles {
 }
 
 impl WriteTarget<'_> {
-    /// The file, if there is one whose bytes are not the run's own.
+    /// Opens the file, if it exists and its contents are not the run's own.
     pub fn open_foreign(&self) -> io::Result<Option<(File, Meta)>> {
         let open = |meta: Meta| match meta.kind {
             Kind::Symlink => self.target.dir()?.open_regular_or_link(self.target.name()),
