@@ -38,6 +38,7 @@ struct JsonDiagnostic {
     notes: Vec<String>,
 }
 
+#[derive(Default)]
 struct Checker {
     is_json: bool,
     diagnostics: Vec<JsonDiagnostic>,
@@ -47,12 +48,7 @@ struct Checker {
 }
 
 pub fn main(Arguments { paths, json }: Arguments) -> Result {
-    let mut checker = Checker {
-        is_json: json,
-        diagnostics: Vec::new(),
-        program_count: 0,
-        settings_errors: HashSet::new(),
-    };
+    let mut checker = Checker { is_json: json, ..Checker::default() };
     for path in &paths {
         if let Err(Failure::Error(error, _)) = checker.check_path(path) {
             checker.add_settings_error(&error, &path.to_string_lossy());
@@ -82,9 +78,8 @@ impl Checker {
         if path.is_dir() {
             self.check_tree(&Catalog::open(path).context("open", path)?)
         } else if path.ends_with(SETTINGS_FILE) {
-            settings::parse(&label, &target::read_source(path)?)
-                .map(drop)
-                .map_err(|error| Failure::misconfigured(*error))
+            let parsed = settings::parse(&label, &target::read_source(path)?);
+            parsed.map(drop).map_err(|error| Failure::misconfigured(*error))
         } else {
             target::job(path, None).map(|job| self.check_program(&job, &label))
         }
@@ -93,8 +88,9 @@ impl Checker {
     fn check_tree(&mut self, catalog: &Catalog) -> Result {
         for (folder, settings) in catalog.folders(Path::new("")) {
             let prefix = catalog.display_folder(&folder);
+            let settings_file = format!("{prefix}{SETTINGS_FILE}");
             if let Some(error) = &settings.error {
-                self.add_settings_error(error, &format!("{prefix}{SETTINGS_FILE}"));
+                self.add_settings_error(error, &settings_file);
             }
             if let Some(copy) = catalog.stored_copy_at(&folder) {
                 if copy == folder {
@@ -112,11 +108,8 @@ impl Checker {
             for program in programs {
                 let run_settings = settings.run_settings(program.program.file());
                 if let Err(error) = catalog.stdin_source_from_disk(&program, &run_settings) {
-                    let file = format!("{prefix}{SETTINGS_FILE}");
-                    self.add_settings_error(
-                        &Diagnostic { notes: vec![format!("in {file}")], ..*error },
-                        &file,
-                    );
+                    let notes = vec![format!("in {settings_file}")];
+                    self.add_settings_error(&Diagnostic { notes, ..*error }, &settings_file);
                 }
                 let job = catalog
                     .job(&program, &run_settings, Limits::DIRECT)
@@ -154,17 +147,9 @@ impl Checker {
             print::diagnostic(&diagnostic);
         }
         let Diagnostic { severity, message, location, expected, help, notes, .. } = diagnostic;
-        let (line, column) = location.as_ref().map(|site| (site.line, site.column)).unzip();
-        let file = location.map_or_else(|| file.into(), |site| site.file);
-        self.diagnostics.push(JsonDiagnostic {
-            severity,
-            file,
-            line,
-            column,
-            message,
-            expected,
-            help,
-            notes,
-        });
+        let (line, column) = location.as_ref().map(|at| (at.line, at.column)).unzip();
+        let file = location.map_or_else(|| file.into(), |at| at.file);
+        let entry = JsonDiagnostic { severity, file, line, column, message, expected, help, notes };
+        self.diagnostics.push(entry);
     }
 }

@@ -34,11 +34,8 @@ pub struct Console<'a> {
 impl Console<'_> {
     pub fn run(&mut self, job: &Job, control: &Arc<RunControl>) -> Outcome {
         let (control, history) = (control.clone(), Arc::new(target::history(job)));
-        let outcome = execute(
-            job.clone(),
-            ExecutionContext { control, history, ..ExecutionContext::default() },
-            self,
-        );
+        let context = ExecutionContext { control, history, ..ExecutionContext::default() };
+        let outcome = execute(job.clone(), context, self);
         colour::reset();
         outcome
     }
@@ -55,26 +52,19 @@ impl RunIo for Console<'_> {
         };
         written.map_err(|error| match error.kind() {
             io::ErrorKind::BrokenPipe => Fault::PipeClosed,
-            _ => {
-                Diagnostic::error(format!("cannot write the output: {}", error_text(&error))).into()
-            }
+            _ => io_fault("write the output", &error),
         })
     }
 
     fn read(&mut self, buffer: &mut Vec<u8>, deadline: Option<Instant>) -> Result<(), Fault> {
+        use ConsoleInput::*;
         let read = match &mut self.input {
-            ConsoleInput::Stdin if deadline.is_some_and(|deadline| !poll_stdin_until(deadline)) => {
-                Ok(())
-            }
-            ConsoleInput::Stdin => read_available(&mut stdio::stdin(), buffer, None),
-            ConsoleInput::SharedWithPrompt => {
-                read_available(&mut stdio::stdin(), buffer, Some(b'\n'))
-            }
-            ConsoleInput::Reader(reader) => read_available(reader, buffer, None),
+            Stdin if deadline.is_some_and(|deadline| !poll_stdin_until(deadline)) => Ok(()),
+            Stdin => read_available(&mut stdio::stdin(), buffer, None),
+            SharedWithPrompt => read_available(&mut stdio::stdin(), buffer, Some(b'\n')),
+            Reader(reader) => read_available(reader, buffer, None),
         };
-        read.map_err(|error| {
-            Diagnostic::error(format!("cannot read the input: {}", error_text(&error))).into()
-        })
+        read.map_err(|error| io_fault("read the input", &error))
     }
 
     fn input_remedy(&self) -> &'static str {
@@ -83,9 +73,8 @@ impl RunIo for Console<'_> {
 
     fn is_terminal(&self, stream: StdStream) -> bool {
         match stream {
-            StdStream::Input => {
-                !matches!(self.input, ConsoleInput::Reader(_)) && io::stdin().is_terminal()
-            }
+            StdStream::Input if matches!(self.input, ConsoleInput::Reader(_)) => false,
+            StdStream::Input => io::stdin().is_terminal(),
             StdStream::Output => io::stdout().is_terminal(),
         }
     }
@@ -98,21 +87,23 @@ impl RunIo for Console<'_> {
         self.trace.is_some()
     }
 
-    fn trace(&mut self, depth: usize, place: SourceSpan) -> Result<(), Fault> {
+    fn trace(&mut self, depth: usize, span: SourceSpan) -> Result<(), Fault> {
         let Some(channel) = self.trace else { return Ok(()) };
-        let text: String = place.text().chars().take(MAX_TRACE_LEN).collect();
-        self.write(
-            channel,
-            format!("{}|{}> {}\n", depth + 1, place.line(), printable(&text)).as_bytes(),
-        )
+        let text: String = span.text().chars().take(MAX_TRACE_LEN).collect();
+        let line = format!("{}|{}> {}\n", depth + 1, span.line(), printable(&text));
+        self.write(channel, line.as_bytes())
     }
 
-    fn on_pause(&mut self, snapshot: MachineSnapshot, place: SourceSpan, control: &RunControl) {
+    fn on_pause(&mut self, snapshot: MachineSnapshot, span: SourceSpan, control: &RunControl) {
         match &mut self.on_pause {
-            Some(on_pause) => on_pause(snapshot, place),
+            Some(on_pause) => on_pause(snapshot, span),
             None => control.wait_while_paused(),
         }
     }
+}
+
+fn io_fault(action: &str, error: &io::Error) -> Fault {
+    Diagnostic::error(format!("cannot {action}: {}", error_text(error))).into()
 }
 
 fn read_available(
@@ -126,9 +117,8 @@ fn read_available(
             available => break available?,
         }
     };
-    let length = delimiter
-        .and_then(|end| memchr::memchr(end, available))
-        .map_or(available.len(), |at| at + 1);
+    let found = delimiter.and_then(|delimiter| memchr::memchr(delimiter, available));
+    let length = found.map_or(available.len(), |index| index + 1);
     buffer.extend_from_slice(&available[..length]);
     reader.consume(length);
     Ok(())

@@ -28,12 +28,6 @@ quit          leave (q, or Ctrl-D)
 A PLACE is LINE, LINE:COLUMN, FILE:LINE or FILE:LINE:COLUMN.
 ";
 
-#[derive(clap::Args)]
-pub struct Arguments {
-    #[command(flatten)]
-    setup: RunArguments,
-}
-
 /// What ends a stay at the prompt.
 enum PromptAction {
     Resume(ControlCommand),
@@ -48,7 +42,7 @@ struct StoppedRun<'a> {
     control: &'a RunControl,
     snapshot: &'a MachineSnapshot,
     /// In the text as the run has it, which it may have rewritten since.
-    place: Option<SourceSpan<'a>>,
+    span: Option<SourceSpan<'a>>,
 }
 
 struct Debugger {
@@ -56,11 +50,9 @@ struct Debugger {
     breakpoints: BTreeSet<Breakpoint>,
 }
 
-pub fn main(Arguments { setup }: Arguments) -> Result {
-    let mut debugger = Debugger {
-        prompt: Prompt::new("(esofsd) ", ControlCommand::Pause)?,
-        breakpoints: BTreeSet::new(),
-    };
+pub fn main(setup: RunArguments) -> Result {
+    let prompt = Prompt::new("(esofsd) ", ControlCommand::Pause)?;
+    let mut debugger = Debugger { prompt, breakpoints: BTreeSet::new() };
     let mut first_command = ControlCommand::Pause;
     loop {
         let job = &setup.job()?;
@@ -68,28 +60,24 @@ pub fn main(Arguments { setup }: Arguments) -> Result {
         control.apply(first_command);
         debugger.prompt.attach(control);
         let mut exit_action = None;
-        let mut on_pause = |snapshot, place: SourceSpan| match debugger.on_pause(StoppedRun {
-            job,
-            control,
-            snapshot: &snapshot,
-            place: Some(place),
-        }) {
-            Ok(PromptAction::Resume(command)) => control.apply(command),
-            action => {
-                exit_action = Some(action);
-                control.apply(ControlCommand::Stop);
+        let mut on_pause = |snapshot, span: SourceSpan| {
+            let run = StoppedRun { job, control, snapshot: &snapshot, span: Some(span) };
+            match debugger.on_pause(run) {
+                Ok(PromptAction::Resume(command)) => control.apply(command),
+                action => {
+                    exit_action = Some(action);
+                    control.apply(ControlCommand::Stop);
+                }
             }
         };
         let input = setup.input_or(ConsoleInput::SharedWithPrompt)?;
         let outcome =
             Console { input, trace: None, on_pause: Some(&mut on_pause) }.run(job, control);
-        let ended_run = StoppedRun { job, control, snapshot: &outcome.snapshot, place: None };
-        let action =
-            exit_action.unwrap_or_else(|| debugger.on_end(outcome.end_reason, ended_run))?;
-        match (action, outcome.end_reason) {
-            (PromptAction::Restart, _) => first_command = ControlCommand::Continue,
-            (_, EndReason::Stopped) => return Ok(()),
-            (_, ending) => return Failure::unless_finished(ending),
+        let ended_run = StoppedRun { job, control, snapshot: &outcome.snapshot, span: None };
+        match exit_action.unwrap_or_else(|| debugger.on_end(outcome.end_reason, ended_run))? {
+            PromptAction::Restart => first_command = ControlCommand::Continue,
+            _ if outcome.end_reason == EndReason::Stopped => return Ok(()),
+            _ => return Failure::unless_finished(outcome.end_reason),
         }
     }
 }
@@ -102,8 +90,8 @@ impl Debugger {
         self.read_commands(run)
     }
 
-    fn on_end(&mut self, ending: EndReason, run: StoppedRun) -> Result<PromptAction> {
-        let (code, steps) = (ending.exit_code(), run.snapshot.steps);
+    fn on_end(&mut self, reason: EndReason, run: StoppedRun) -> Result<PromptAction> {
+        let (code, steps) = (reason.exit_code(), run.snapshot.steps);
         print::bytes(format!("\nended with exit code {code} after {steps} step(s)\n"))?;
         loop {
             match self.read_commands(run)? {
@@ -117,7 +105,8 @@ impl Debugger {
 
     fn read_commands(&mut self, run: StoppedRun) -> Result<PromptAction> {
         while let Some(line) = self.prompt.read_line()? {
-            let (word, rest) = line.trim().split_once(' ').unwrap_or((line.trim(), ""));
+            let line = line.trim();
+            let (word, rest) = line.split_once(' ').unwrap_or((line, ""));
             let word = match word {
                 "" | "s" => "step",
                 "c" => "continue",
@@ -146,10 +135,7 @@ impl Debugger {
                     run.control.apply(command);
                 }
                 (_, Ok(command)) => return Ok(PromptAction::Resume(command)),
-                (_, Err(())) => print::info(&format!(
-                    "{} is no command; `help` lists them",
-                    quoted(line.trim())
-                )),
+                _ => print::info(&format!("{} is no command; `help` lists them", quoted(line))),
             }
         }
         Ok(PromptAction::Quit)
@@ -180,25 +166,22 @@ impl StoppedRun<'_> {
     }
 
     fn list(self, argument: &str) -> Result {
-        let location = match (argument, self.place, &self.snapshot.next) {
-            ("", Some(place), _) => return print::bytes(place.listing()),
+        let location = match (argument, self.span, &self.snapshot.next) {
+            ("", Some(span), _) => return print::bytes(span.listing()),
             ("", None, Some(failed)) => Ok(Breakpoint::at(&failed.site)),
             ("", None, None) => "1".parse(),
             _ => argument.parse(),
         };
-        match location
-            .map(|location| (BreakpointResolver::new(self.job, None).source(&location), location))
-        {
-            Err(()) => report_bad_location(argument),
-            Ok((None, _)) => print::info("the program has no such file"),
-            Ok((Some(source), location)) => {
-                let offset = location.offset_in(&source);
-                print::bytes(
-                    SourceSpan { source: &source, span: Span::new(offset, offset) }.listing(),
-                )?
-            }
-        }
-        Ok(())
+        let Ok(location) = location else {
+            report_bad_location(argument);
+            return Ok(());
+        };
+        let Some(source) = BreakpointResolver::new(self.job, None).source(&location) else {
+            print::info("the program has no such file");
+            return Ok(());
+        };
+        let offset = location.offset_in(&source);
+        print::bytes(SourceSpan { source: &source, span: Span::new(offset, offset) }.listing())
     }
 }
 

@@ -11,28 +11,22 @@ const MAX_DIAGNOSTICS: usize = 20;
 const MAX_TEXT_LEN: usize = 28;
 const MAX_INDENT: usize = 20;
 
-#[derive(clap::Args)]
-pub struct Arguments {
-    #[command(flatten)]
-    selection: ProgramArguments,
-}
-
-pub fn main(Arguments { selection }: Arguments) -> Result {
-    let (listing, diagnostics) =
-        inspect(&selection.job()?, MAX_DIAGNOSTICS, None, |loaded, loader| {
-            let mut outline = Outline::instructions_only();
-            (loaded.language.explain)(&loaded.source, loader, &mut outline)?;
-            Ok((loaded.source.clone(), outline.instructions))
-        });
+pub fn main(program: ProgramArguments) -> Result {
+    let job = program.job()?;
+    let (listing, diagnostics) = inspect(&job, MAX_DIAGNOSTICS, None, |loaded, loader| {
+        let mut outline = Outline::instructions_only();
+        (loaded.language.explain)(&loaded.source, loader, &mut outline)?;
+        Ok((loaded.source.clone(), outline.instructions))
+    });
     diagnostics.iter().for_each(print::diagnostic);
     let (source, listing) = listing.ok_or(Failure::Silent(EndReason::Failed.exit_code()))?;
     let has_addresses = listing.iter().any(|row| row.address.is_some());
     let header = ["LINE", if has_addresses { "AT" } else { "" }, "TEXT", "MEANING"];
     let rows = listing.into_iter().map(|ExplainedOp { span, address, depth, description }| {
-        let place = SourceSpan { source: &source, span };
-        let text = truncate_end(place.text(), MAX_TEXT_LEN).into();
+        let span = SourceSpan { source: &source, span };
+        let text = truncate_end(span.text(), MAX_TEXT_LEN).into();
         let address = address.map(|address| address.to_string()).unwrap_or_default();
-        [place.line().to_string(), address, text, "  ".repeat(depth.min(MAX_INDENT)) + &description]
+        [span.line().to_string(), address, text, "  ".repeat(depth.min(MAX_INDENT)) + &description]
     });
     print::table(header, rows)
 }

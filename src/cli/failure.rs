@@ -36,6 +36,11 @@ impl Failure {
         Self::Error(error.into(), EndReason::Failed)
     }
 
+    /// An operation failed, and `remedy` says what the user can do about it.
+    pub fn runtime(message: impl Into<String>, remedy: impl Into<String>) -> Self {
+        Self::failed(Diagnostic::error(message).help(remedy))
+    }
+
     pub fn from_io(error: io::Error, verb: &str, path: &Path) -> Self {
         use io::ErrorKind::{IsADirectory, NotADirectory, NotConnected, NotFound};
         let message = format!("cannot {verb} {}: {}", path.display(), error_text(&error));
@@ -55,14 +60,14 @@ impl Failure {
         })
     }
 
-    pub fn unless_finished(ending: EndReason) -> Result {
-        if ending == EndReason::Finished { Ok(()) } else { Err(Self::Silent(ending.exit_code())) }
+    pub fn unless_finished(reason: EndReason) -> Result {
+        if reason == EndReason::Finished { Ok(()) } else { Err(Self::Silent(reason.exit_code())) }
     }
 }
 
 impl From<HistoryError> for Failure {
     fn from(error: HistoryError) -> Self {
-        Self::failed(Diagnostic::error(error.to_string()).help(HistoryError::REMEDY))
+        Self::runtime(error.to_string(), HistoryError::REMEDY)
     }
 }
 

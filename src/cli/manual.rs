@@ -41,11 +41,8 @@ fn render_page() -> io::Result<String> {
             .replace(".SH SYNOPSIS\n", "")
             .replace(".SH DESCRIPTION", ".PP")
             .replace(".SH ", ".SS ");
-        page += &format!(
-            ".SH \"ESOFSD {}\"\n{body}{}",
-            subcommand.get_name().to_uppercase(),
-            example_section(subcommand)
-        );
+        let name = subcommand.get_name().to_uppercase();
+        page += &format!(".SH \"ESOFSD {name}\"\n{body}{}", example_section(subcommand));
     }
     Ok(page.replace('•', "\\(bu"))
 }

@@ -35,7 +35,6 @@ use rustix::fs::{AtFlags, CWD, StatxFlags, statx};
 use rustix::io::Errno;
 
 use self::failure::{Failure, Result};
-use crate::source::Diagnostic;
 
 /// Makes a folder a live programming environment for rtzbf, OpenTxT, naz, YATE and For The Worthy
 #[derive(Parser)]
@@ -77,13 +76,13 @@ enum Command {
     Test(test::Arguments),
     /// Step through a program
     #[command(after_help = "Example:\n  esofsd debug --input 7 double.naz")]
-    Debug(debug::Arguments),
+    Debug(run::RunArguments),
     /// OpenTxT's own prompt, in the current folder
     #[command(after_help = "Example:\n  echo 'open main' | esofsd shell")]
     Shell,
     /// List a program's instructions in words
     #[command(after_help = "Example:\n  esofsd explain truth.ftw")]
-    Explain(explain::Arguments),
+    Explain(target::ProgramArguments),
     /// Be an editor's language server, on the standard streams
     #[command(
         after_help = "Example:\n  esofsd lsp    # as the server's command, in your editor's settings"
@@ -125,14 +124,11 @@ pub fn main() -> ExitCode {
 
 /// Without statx every file would seem to be missing.
 fn check_kernel() -> Result {
-    match statx(CWD, "/", AtFlags::STATX_DONT_SYNC, StatxFlags::empty()) {
-        Err(Errno::NOSYS) => {
-            Err(Failure::failed(Diagnostic::error("the system call statx is missing").help(
-                "esofsd needs Linux 4.11 or later, and a container must let that call through",
-            )))
-        }
-        _ => Ok(()),
+    if let Err(Errno::NOSYS) = statx(CWD, "/", AtFlags::STATX_DONT_SYNC, StatxFlags::empty()) {
+        let remedy = "esofsd needs Linux 4.11 or later, and a container must let that call through";
+        return Err(Failure::runtime("the system call statx is missing", remedy));
     }
+    Ok(())
 }
 
 fn dispatch(command: Command) -> Result {

@@ -41,31 +41,24 @@ pub struct Arguments {
 }
 
 pub fn main(arguments: Arguments) -> Result {
-    if let Some(device) = arguments.herald {
-        return run_notify_helper(device, arguments.dir.clone())
-            .context("knock in", &arguments.dir);
+    let Arguments { dir, mountpoint, foreground, examples, poll, detached, herald } = arguments;
+    if let Some(device) = herald {
+        return run_notify_helper(device, dir.clone()).context("knock in", &dir);
     }
-    if arguments.detached {
-        return serve_detached(
-            &arguments.dir,
-            arguments.mountpoint.as_ref().unwrap_or(&arguments.dir),
-            arguments.poll.polling(),
-        );
+    if detached {
+        return serve_detached(&dir, mountpoint.as_ref().unwrap_or(&dir), poll.polling());
     }
-    let source = mounts::real_path(&arguments.dir)?;
-    let mountpoint =
-        arguments.mountpoint.as_deref().map_or_else(|| Ok(source.clone()), mounts::real_path)?;
+    let source = mounts::real_path(&dir)?;
+    let mountpoint = mountpoint.as_deref().map_or_else(|| Ok(source.clone()), mounts::real_path)?;
     prepare_folders(&source, &mountpoint)?;
     warn_if_hiding_files(&source, &mountpoint);
-    if arguments.examples {
+    if examples {
         examples::add_to(&source)?;
     }
-    if arguments.foreground {
-        return serve(&source, &mountpoint, arguments.poll.polling(), || {
-            print_mounted(&source, &mountpoint)
-        });
+    if foreground {
+        return serve(&source, &mountpoint, poll.polling(), || print_mounted(&source, &mountpoint));
     }
-    start_daemon(&source, &mountpoint, &arguments.poll)?;
+    start_daemon(&source, &mountpoint, &poll)?;
     print_mounted(&source, &mountpoint)
 }
 
@@ -74,10 +67,8 @@ fn prepare_folders(source: &Path, mountpoint: &Path) -> Result {
     if source != mountpoint && paths_overlap(source, mountpoint) {
         let message =
             format!("{} and {} lie one inside the other", mountpoint.display(), source.display());
-        return Err(Failure::usage(
-            message,
-            "choose a mountpoint beside the source, or none to mount in place",
-        ));
+        let remedy = "choose a mountpoint beside the source, or none to mount in place";
+        return Err(Failure::usage(message, remedy));
     }
     clear_dead_mounts(source, mountpoint)?;
     for folder in [source, mountpoint] {
@@ -106,7 +97,7 @@ fn warn_if_hiding_files(source: &Path, mountpoint: &Path) {
 /// Clears the dead mounts that overlap either folder, and refuses a live one.
 fn clear_dead_mounts(source: &Path, mountpoint: &Path) -> Result {
     for mount in mounts::all()?.into_iter().rev() {
-        let other = &mount.mountpoint;
+        let (other, label) = (&mount.mountpoint, mount.mountpoint.display());
         let Some(path) = [mountpoint, source].into_iter().find(|path| paths_overlap(path, other))
         else {
             continue;
@@ -114,19 +105,15 @@ fn clear_dead_mounts(source: &Path, mountpoint: &Path) -> Result {
         if let MountHealth::Dead = mounts::health(other) {
             detach(&mount)
                 .map_err(|error| Failure::from_detach(error, "clear the dead mount at", other))?;
-            print::info(&format!("cleared a dead mount at {}", other.display()));
+            print::info(&format!("cleared a dead mount at {label}"));
             continue;
         }
         let message = match path == other {
-            true => format!("{} is already mounted", other.display()),
-            false => {
-                format!("{} overlaps {}, which is already mounted", path.display(), other.display())
-            }
+            true => format!("{label} is already mounted"),
+            false => format!("{} overlaps {label}, which is already mounted", path.display()),
         };
-        return Err(Failure::usage(
-            message,
-            format!("use it as it is, or run `esofsd unmount {}` first", other.display()),
-        ));
+        let remedy = format!("use it as it is, or run `esofsd unmount {label}` first");
+        return Err(Failure::usage(message, remedy));
     }
     Ok(())
 }
@@ -141,14 +128,12 @@ fn serve(
     fatal::install_panic_hook();
     let mount = Mount::start(source, mountpoint, polling, shutdown::request)
         .map_err(|error| mount_failure(source, &error))?;
-    for problem in mount.problems() {
-        print::diagnostic(&Diagnostic::warning(problem));
-    }
+    mount.problems().into_iter().for_each(print::warning);
     // The mount is of use even if nobody hears of it.
     let _ = on_ready();
     signals.wait();
     while let Some(reason) = mount.unmount_blocker() {
-        print::diagnostic(&Diagnostic::warning(reason));
+        print::warning(reason);
         signals.wait();
     }
     mount.stop().map_err(|error| Failure::from_detach(error, "unmount", mountpoint))
@@ -170,8 +155,10 @@ fn mount_failure(source: &Path, error: &MountError) -> Failure {
             "give a mountpoint that you can write, in your home: Ubuntu's AppArmor allows few other places"
         }
     };
-    let remedy = format!("{remedy}; {CONTAINER_HINT}. `esofsd watch` works without FUSE");
-    Failure::failed(Diagnostic::error(message).help(remedy))
+    Failure::runtime(
+        message,
+        format!("{remedy}; {CONTAINER_HINT}. `esofsd watch` works without FUSE"),
+    )
 }
 
 fn print_mounted(source: &Path, mountpoint: &Path) -> Result {
@@ -188,17 +175,12 @@ fn print_mounted(source: &Path, mountpoint: &Path) -> Result {
 fn start_daemon(source: &Path, mountpoint: &Path, poll: &PollArguments) -> Result {
     let program = std::env::current_exe().context("find", Path::new("esofsd"))?;
     let mut command = Command::new(&program);
-    command
-        .args(["mount", "--detached"])
-        .args(poll.to_argument())
-        .args([source, mountpoint])
-        .current_dir("/");
-    let mut daemon =
-        command.stdin(Stdio::null()).stdout(Stdio::piped()).spawn().context("start", &program)?;
+    command.args(["mount", "--detached"]).args(poll.to_argument()).args([source, mountpoint]);
+    command.current_dir("/").stdin(Stdio::null()).stdout(Stdio::piped());
+    let mut daemon = command.spawn().context("start", &program)?;
     let mut reply = String::new();
-    if daemon.stdout.take().is_some_and(|mut pipe| pipe.read_to_string(&mut reply).is_ok())
-        && reply == READY
-    {
+    let pipe = daemon.stdout.take();
+    if pipe.is_some_and(|mut pipe| pipe.read_to_string(&mut reply).is_ok()) && reply == READY {
         return Ok(());
     }
     // It has said why on our standard error.
@@ -221,10 +203,9 @@ fn serve_detached(source: &Path, mountpoint: &Path, polling: Polling) -> Result 
 
 #[cfg(test)]
 mod tests {
-    use std::process::Command;
-    use std::{env, fs};
+    use std::env;
 
-    use super::{Path, Polling, mounts, serve};
+    use super::*;
     use crate::os::background::DetachedThread;
 
     const FOLDER_VAR: &str = "ESOFSD_TEST_FOLDER";
@@ -259,9 +240,7 @@ mod tests {
             return eprintln!("SKIPPED: it needs fuse");
         }
         assert_eq!((daemon.status.code(), leftover), (Some(1), None));
-        assert!(
-            log.contains("thread `timer` panicked") && log.contains("an injected fault"),
-            "{log}"
-        );
+        assert!(log.contains("thread `timer` panicked"), "{log}");
+        assert!(log.contains("an injected fault"), "{log}");
     }
 }

@@ -56,6 +56,12 @@ pub fn health_at(folder: &Path, mountpoint: &Path) -> MountHealth {
     }
 }
 
+/// Returns the mountpoint and the info of a live mount, or `None` for any other.
+fn probe(MountEntry { mountpoint, .. }: MountEntry) -> Option<(PathBuf, MountInfo)> {
+    let MountHealth::Alive(info) = health(&mountpoint) else { return None };
+    Some((mountpoint, info))
+}
+
 pub fn is_disconnected(error: &io::Error) -> bool {
     matches!(error.kind(), io::ErrorKind::NotConnected | io::ErrorKind::ConnectionAborted)
 }
@@ -88,20 +94,9 @@ pub struct MountAwarePath {
 
 impl MountAwarePath {
     pub fn new(path: PathBuf) -> Self {
-        let if_containing = |MountEntry { mountpoint, .. }| {
-            let MountHealth::Alive(info) =
-                path.starts_with(&mountpoint).then(|| health(&mountpoint))?
-            else {
-                return None;
-            };
-            Some((mountpoint, info))
-        };
-        Self {
-            mount: owned_by_user()
-                .ok()
-                .and_then(|mounts| mounts.into_iter().find_map(if_containing)),
-            path,
-        }
+        let mounts = owned_by_user().unwrap_or_default().into_iter();
+        let mount = mounts.filter(|mount| path.starts_with(&mount.mountpoint)).find_map(probe);
+        Self { path, mount }
     }
 
     /// Where it lies in the mount's source.
@@ -132,8 +127,7 @@ pub fn find_view_path(path: &Path) -> Result<Option<(PathBuf, PathBuf)>> {
     if let Some(mount) = mounts.iter().rfind(|mount| path.starts_with(&mount.mountpoint)) {
         return Ok(Some((mount.mountpoint.clone(), path.into())));
     }
-    Ok(mounts.into_iter().find_map(|MountEntry { mountpoint, .. }| {
-        let MountHealth::Alive(info) = health(&mountpoint) else { return None };
+    Ok(mounts.into_iter().filter_map(probe).find_map(|(mountpoint, info)| {
         let view_path = mountpoint.iter().chain(path.strip_prefix(info.source).ok()?).collect();
         Some((mountpoint, view_path))
     }))

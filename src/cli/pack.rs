@@ -24,24 +24,17 @@ pub fn main(Arguments { dir }: Arguments) -> Result {
     let (lines, near_misses): (Vec<_>, Vec<_>) =
         all.into_iter().partition(|name| names::is_line(name));
     for name in near_misses {
-        print::diagnostic(
-            &Diagnostic::warning(format!("{} is not a line, and is left out", quoted(&name)))
-                .help("write it with `•`"),
-        );
+        let message = format!("{} is not a line, and is left out", quoted(&name));
+        print::diagnostic(&Diagnostic::warning(message).help("write it with `•`"));
     }
     if lines.is_empty() {
         return Err(Failure::no_lines_in(&dir));
     }
     if let Some(name) = lines.iter().find(|name| name.contains(['\n', '\r'])) {
-        let error = Diagnostic::error(format!(
-            "{} holds a line end, which a listing cannot show",
-            quoted(name)
-        ));
-        return Err(Failure::failed(error.help("rename it, or share the folder with tar")));
+        let message = format!("{} holds a line end, which a listing cannot show", quoted(name));
+        return Err(Failure::runtime(message, "rename it, or share the folder with tar"));
     }
     let is_terminal = io::stdout().is_terminal();
-    let listing = lines
-        .iter()
-        .map(|name| if is_terminal { printable(name) + "\n" } else { format!("{name}\n").into() });
-    print::bytes(listing.collect::<String>())
+    let escape = |name| if is_terminal { printable(name) } else { name.into() };
+    print::bytes(lines.iter().map(|name| escape(name) + "\n").collect::<String>())
 }

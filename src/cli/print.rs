@@ -33,13 +33,17 @@ pub fn diagnostic(diagnostic: &Diagnostic) {
     let _ = stdio::write_stderr(diagnostic.render(palette()).as_bytes());
 }
 
+pub fn warning(message: impl Into<String>) {
+    diagnostic(&Diagnostic::warning(message));
+}
+
 /// Gives the exit code.
 pub fn failure(failure: Failure) -> u8 {
     match failure {
         Failure::Silent(code) => code,
-        Failure::Error(error, ending) => {
+        Failure::Error(error, reason) => {
             diagnostic(&error);
-            ending.exit_code()
+            reason.exit_code()
         }
     }
 }
@@ -86,14 +90,12 @@ pub fn table<const COLUMNS: usize>(
     let rows: Vec<_> = std::iter::once(header.map(String::from)).chain(rows).collect();
     let widths: [usize; COLUMNS] =
         std::array::from_fn(|column| rows.iter().map(|row| row[column].width()).max().unwrap_or(0));
+    let pad = |(cell, width): (&String, usize)| {
+        cell.clone() + &" ".repeat(width.min(MAX_COLUMN_WIDTH).saturating_sub(cell.width()) + 2)
+    };
     let lines = rows.iter().map(|row| {
         let cells = row.iter().zip(widths).filter(|&(_, width)| width > 0);
-        let line: String = cells
-            .map(|(cell, width)| {
-                cell.clone()
-                    + &" ".repeat(width.min(MAX_COLUMN_WIDTH).saturating_sub(cell.width()) + 2)
-            })
-            .collect();
+        let line: String = cells.map(pad).collect();
         line.trim_end().to_owned() + "\n"
     });
     bytes(lines.collect::<String>())

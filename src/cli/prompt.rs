@@ -27,24 +27,18 @@ impl Prompt {
     /// At a terminal, Ctrl-C gives `on_interrupt` to the run in progress.
     pub fn new(text: &'static str, on_interrupt: ControlCommand) -> Result<Self> {
         let active_run = Arc::new(Mutex::new(Weak::<RunControl>::new()));
+        let terminal = Path::new("the terminal");
         if io::stdin().is_terminal() {
-            let (interrupts, active_run) =
-                (BlockedSignals::block(&[libc::SIGINT]), active_run.clone());
+            let (interrupts, run) = (BlockedSignals::block(&[libc::SIGINT]), active_run.clone());
             let forward = move || {
                 loop {
                     interrupts.wait();
-                    active_run
-                        .lock()
-                        .upgrade()
-                        .inspect(|control| control.apply(on_interrupt.clone()));
+                    run.lock().upgrade().inspect(|control| control.apply(on_interrupt.clone()));
                 }
             };
-            DetachedThread::spawn("signals", forward)
-                .context("watch", Path::new("the terminal"))?;
+            DetachedThread::spawn("signals", forward).context("watch", terminal)?;
         }
-        let editor = DefaultEditor::new()
-            .map_err(io::Error::other)
-            .context("use", Path::new("the terminal"))?;
+        let editor = DefaultEditor::new().map_err(io::Error::other).context("use", terminal)?;
         Ok(Self { editor, text, active_run })
     }
 

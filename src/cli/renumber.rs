@@ -13,7 +13,7 @@ use super::print;
 use crate::catalog::Catalog;
 use crate::disk::{AtomicFile, Dir};
 use crate::lang::rtzbf::{names, renumber};
-use crate::source::{Diagnostic, decode_name, quoted};
+use crate::source::{decode_name, quoted};
 use crate::view::line_names::MAX_NAME_LEN;
 
 /// The renames still to do. Half-way, old and new jump targets are mixed, and only this can tell
@@ -50,13 +50,12 @@ pub fn main(Arguments { dir, step }: Arguments) -> Result {
         Err(error) if error.kind() == io::ErrorKind::FileTooLarge => {
             let message =
                 format!("{} is too large to be a plan for this folder", journal.display());
-            return Err(Failure::failed(Diagnostic::error(message).help("remove it")));
+            return Err(Failure::runtime(message, "remove it"));
         }
         result => {
             print::info("finishing a renumbering that was interrupted");
-            let renames: Vec<LineRename> =
-                serde_json::from_slice(&result.context("read", &journal)?.0)
-                    .context("read", &journal)?;
+            let (json, _) = result.context("read", &journal)?;
+            let renames: Vec<_> = serde_json::from_slice(&json).context("read", &journal)?;
             apply_renames(folder, &renames).context("rename lines in", &dir)?;
         }
     }
@@ -89,18 +88,13 @@ fn plan_renames(catalog: &Catalog, step: u32, dir: &Path) -> Result<Vec<LineRena
     for (index, to) in renumber(&names, step, settings.tuning.lang_options.dialect) {
         let from = &lines[index].1.name;
         if to.len() > MAX_NAME_LEN {
-            let error = Diagnostic::error(format!(
-                "{} would become too long a name, so nothing is renamed",
-                quoted(names[index])
-            ));
-            return Err(Failure::failed(error.help("shorten it, or use a smaller --step")));
+            let name = quoted(names[index]);
+            let message = format!("{name} would become too long a name, so nothing is renamed");
+            return Err(Failure::runtime(message, "shorten it, or use a smaller --step"));
         }
         if let Some(meta) = catalog.root.stat(from).filter(|_| *from != *to) {
-            renames.push(LineRename {
-                from: from.clone().into_vec(),
-                to,
-                inode: meta.stamp.id.inode,
-            });
+            let inode = meta.stamp.id.inode;
+            renames.push(LineRename { from: from.clone().into_vec(), to, inode });
         }
     }
     Ok(renames)

@@ -27,7 +27,7 @@ pub struct Arguments {
 #[derive(clap::Args)]
 pub struct RunArguments {
     #[command(flatten)]
-    selection: ProgramArguments,
+    program: ProgramArguments,
     /// Make random numbers repeatable
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
@@ -69,16 +69,9 @@ pub struct RunArguments {
 impl RunArguments {
     pub fn job(&self) -> Result<Job> {
         let Self { cpu, wall, output, memory, files, disk, .. } = *self;
-        let mut job = self.selection.job()?;
-        job.limits = job.limits.with_overrides(LimitOverrides {
-            cpu,
-            wall,
-            output,
-            memory,
-            files,
-            disk,
-            chain: None,
-        });
+        let mut job = self.program.job()?;
+        let overrides = LimitOverrides { cpu, wall, output, memory, files, disk, chain: None };
+        job.limits = job.limits.with_overrides(overrides);
         job.options.seed = self.seed.or(job.options.seed);
         job.options.delay = self.delay.unwrap_or(job.options.delay);
         job.options.lang_options.null_byte |= self.null;
@@ -87,24 +80,18 @@ impl RunArguments {
     }
 
     pub fn input_or(&self, default: ConsoleInput) -> Result<ConsoleInput> {
-        Ok(match (&self.file, &self.input) {
-            (Some(path), _) => ConsoleInput::Reader(Box::new(BufReader::new(
-                File::open(path).context("read", path)?,
-            ))),
-            (None, Some(text)) => {
-                ConsoleInput::Reader(Box::new(Cursor::new(text.clone().into_vec())))
-            }
-            (None, None) => default,
-        })
+        Ok(ConsoleInput::Reader(match (&self.file, &self.input) {
+            (Some(path), _) => Box::new(BufReader::new(File::open(path).context("read", path)?)),
+            (None, Some(text)) => Box::new(Cursor::new(text.clone().into_vec())),
+            (None, None) => return Ok(default),
+        }))
     }
 }
 
 pub fn main(Arguments { setup, trace }: Arguments) -> Result {
     let job = setup.job()?;
-    let mut console = Console {
-        input: setup.input_or(ConsoleInput::Stdin)?,
-        trace: trace.then_some(OutputChannel::Stderr),
-        on_pause: None,
-    };
+    let input = setup.input_or(ConsoleInput::Stdin)?;
+    let mut console =
+        Console { input, trace: trace.then_some(OutputChannel::Stderr), on_pause: None };
     Failure::unless_finished(console.run(&job, &Arc::default()).end_reason)
 }

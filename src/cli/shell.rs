@@ -20,6 +20,7 @@ const COMMANDS_HELP: &str =
 
 pub fn main() -> Result {
     let mut prompt = Prompt::new(">>> ", ControlCommand::Stop)?;
+    let usage = |message| Failure::usage(message, COMMANDS_HELP);
     while let Some(line) = prompt.read_line()? {
         let result = match *line.split_whitespace().collect::<Vec<_>>() {
             [] => Ok(()),
@@ -29,13 +30,10 @@ pub fn main() -> Result {
             ["open", name] => run_program(name, None, &prompt),
             ["debug", name] => run_program(name, Some(STEP_DELAY), &prompt),
             ["debug", name, delay] | ["debug", name, "delay", delay] => {
-                let delay = values::interval(delay)
-                    .map_err(|message| Failure::usage(message, COMMANDS_HELP));
+                let delay = values::interval(delay).map_err(usage);
                 delay.and_then(|delay| run_program(name, Some(delay), &prompt))
             }
-            _ => {
-                Err(Failure::usage(format!("{} is no command", quoted(line.trim())), COMMANDS_HELP))
-            }
+            _ => Err(usage(format!("{} is no command", quoted(line.trim())))),
         };
         match result {
             Err(failure @ Failure::Error(..)) => drop(print::failure(failure)),
@@ -52,12 +50,8 @@ fn run_program(name: &str, delay: Option<Duration>, prompt: &Prompt) -> Result {
     job.options.delay = delay.unwrap_or(job.options.delay);
     let control = Arc::new(RunControl::default());
     prompt.attach(&control);
-    Console {
-        input: ConsoleInput::SharedWithPrompt,
-        trace: delay.map(|_| OutputChannel::Stdout),
-        on_pause: None,
-    }
-    .run(&job, &control);
+    let trace = delay.map(|_| OutputChannel::Stdout);
+    Console { input: ConsoleInput::SharedWithPrompt, trace, on_pause: None }.run(&job, &control);
     // The prompt would draw over a last line that has no line end.
     if io::stdout().is_terminal() { print::bytes("\n") } else { Ok(()) }
 }

@@ -11,7 +11,6 @@ use crate::daemon::ProgramStatus;
 use crate::disk::error_text;
 use crate::mount::BlockingMount;
 use crate::os::mount_table::MountEntry;
-use crate::source::Diagnostic;
 use crate::view::{HIDDEN_FOLDER, PROGRAMS_FILE};
 
 #[derive(clap::Args)]
@@ -23,28 +22,10 @@ pub struct Arguments {
     json: bool,
 }
 
-#[derive(Clone, Copy, Serialize)]
-#[serde(into = "&str")]
-enum MountState {
-    Live,
-    Dead,
-    Unreachable,
-}
-
-impl From<MountState> for &str {
-    fn from(state: MountState) -> Self {
-        match state {
-            MountState::Live => "live",
-            MountState::Dead => "dead",
-            MountState::Unreachable => "unreachable",
-        }
-    }
-}
-
 #[derive(Serialize)]
 struct MountRow {
     mountpoint: String,
-    state: MountState,
+    state: &'static str,
     source: Option<String>,
     pid: Option<u32>,
     problems: Vec<String>,
@@ -61,19 +42,14 @@ pub fn main(Arguments { dir, json }: Arguments) -> Result {
 fn mount_row(mount: &MountEntry, folder: &Path) -> MountRow {
     let mountpoint = &mount.mountpoint;
     let (state, pid, source, mut problems) = match mounts::health_at(folder, mountpoint) {
-        MountHealth::Alive(info) => {
-            (MountState::Live, info.local_pid(), Some(info.source), info.problems)
+        MountHealth::Alive(info) => ("live", info.local_pid(), Some(info.source), info.problems),
+        MountHealth::Dead => {
+            ("dead", None, None, vec!["its daemon has died; mount or unmount it again".into()])
         }
-        MountHealth::Dead => (
-            MountState::Dead,
-            None,
-            None,
-            vec!["its daemon has died; mount or unmount it again".into()],
-        ),
         MountHealth::Unreachable(error) => {
             let cause = BlockingMount::find(mount)
                 .map_or_else(|| error_text(&error), |other| other.to_string());
-            (MountState::Unreachable, None, None, vec![cause])
+            ("unreachable", None, None, vec![cause])
         }
     };
     problems.extend(mounts::is_cwd_shadowed(mountpoint).then(|| mounts::CWD_SHADOWED_HINT.into()));
@@ -91,47 +67,30 @@ fn list_mounts(json: bool) -> Result {
     }
     let rows = rows.into_iter().map(|MountRow { mountpoint, state, source, pid, problems }| {
         let pid = pid.map(|pid| pid.to_string()).unwrap_or_default();
-        [
-            mountpoint,
-            source.unwrap_or_default(),
-            <&str>::from(state).into(),
-            pid,
-            problems.join("; "),
-        ]
+        [mountpoint, source.unwrap_or_default(), state.into(), pid, problems.join("; ")]
     });
     print::table(["MOUNTPOINT", "SOURCE", "STATE", "PID", ""], rows)
 }
 
 fn list_programs(dir: &Path, json: bool) -> Result {
-    let not_mounted = || {
-        Failure::usage(
-            format!("{} is not mounted", dir.display()),
-            format!("run `esofsd mount {}`", dir.display()),
-        )
-    };
+    let label = dir.display();
+    let not_mounted =
+        || Failure::usage(format!("{label} is not mounted"), format!("run `esofsd mount {label}`"));
     let (mountpoint, view_path) =
         mounts::find_view_path(&mounts::real_path(dir)?)?.ok_or_else(not_mounted)?;
     let mount = mounts::owned_by_user()?.into_iter().rfind(|mount| mount.mountpoint == mountpoint);
-    for problem in mount.iter().flat_map(|mount| mount_row(mount, &view_path).problems) {
-        print::diagnostic(&Diagnostic::warning(problem));
-    }
+    mount.iter().flat_map(|mount| mount_row(mount, &view_path).problems).for_each(print::warning);
+    let file = view_path.join(HIDDEN_FOLDER).join(PROGRAMS_FILE);
     let programs: Vec<ProgramStatus> =
-        mounts::read_json(view_path.join(HIDDEN_FOLDER).join(PROGRAMS_FILE))
-            .context("list the programs in", dir)?;
+        mounts::read_json(file).context("list the programs in", dir)?;
     if json {
         return print::json(&programs);
     }
     let rows = programs.into_iter().map(|status| {
-        let time =
-            status.trigger.map(|_| format!("{:.1} ms", status.duration_ms)).unwrap_or_default();
-        [
-            status.program,
-            status.language.unwrap_or_default(),
-            status.state.to_string(),
-            status.runs.to_string(),
-            time,
-            status.error.unwrap_or_default(),
-        ]
+        let ProgramStatus { program, language, state, runs, error, .. } = status;
+        let time = status.trigger.map(|_| format!("{:.1} ms", status.duration_ms));
+        let [language, time, error] = [language, time, error].map(Option::unwrap_or_default);
+        [program, language, state.to_string(), runs.to_string(), time, error]
     });
     print::table(["PROGRAM", "LANGUAGE", "STATE", "RUNS", "TIME", "ERROR"], rows)
 }

@@ -56,10 +56,10 @@ pub fn job(path: &Path, language: Option<&'static Language>) -> Result<Job> {
     let catalog = Catalog::open(folder).context("open", folder)?;
     let location = catalog.location();
     let (parent, folder_name) = split_path(&location);
-    if is_folder && parent.ends_with(HIDDEN_FOLDER) && parent.with_file_name(folder_name).is_file()
-    {
+    let program_file = parent.with_file_name(folder_name);
+    if is_folder && parent.ends_with(HIDDEN_FOLDER) && program_file.is_file() {
         // In a mount, NAME.d stands for NAME.
-        return job(&parent.with_file_name(folder_name), language);
+        return job(&program_file, language);
     }
     let (root, settings) = (Path::new(""), catalog.settings(Path::new("")));
     if is_folder && catalog.stored_copy_at(root).is_some() {
@@ -69,13 +69,12 @@ pub fn job(path: &Path, language: Option<&'static Language>) -> Result<Job> {
     if let Some(error) = &settings.error {
         return Err(Failure::misconfigured((**error).clone()));
     }
-    let lines = || {
-        Some(ProgramPath::new(root, ProgramName::Lines))
-            .filter(|lines| catalog.exists(lines, &settings))
-    };
+    let lines = ProgramPath::new(root, ProgramName::Lines);
     let program = match name {
         Some(name) => Some(ProgramPath::file(root, name)),
-        None if language.is_some_and(|language| language.extension.is_none()) => lines(),
+        None if language.is_some_and(|language| language.extension.is_none()) => {
+            catalog.exists(&lines, &settings).then_some(lines)
+        }
         None => catalog.current(root, &settings, Vec::new),
     };
     let program = program.ok_or_else(|| {
@@ -83,9 +82,8 @@ pub fn job(path: &Path, language: Option<&'static Language>) -> Result<Job> {
             a .txt file that looks like prose must be named";
         Failure::usage(format!("there is no program in {}", path.display()), remedy)
     })?;
-    let mut job = catalog
-        .job(&program, &settings.run_settings(program.program.file()), Limits::DIRECT)
-        .context("open", folder)?;
+    let run_settings = settings.run_settings(program.program.file());
+    let mut job = catalog.job(&program, &run_settings, Limits::DIRECT).context("open", folder)?;
     job.prefix = catalog.display_folder(root);
     job.options.language = language.or(job.options.language);
     if mounts::may_be_mounted(&job.folder) {

@@ -9,7 +9,6 @@ use super::mounts::{self, MountHealth};
 use crate::mount::{BlockingMount, detach};
 use crate::os::mount_table::MountEntry;
 use crate::os::process::ProcessState;
-use crate::source::Diagnostic;
 
 const EXIT_TIMEOUT: Duration = Duration::from_secs(15);
 
@@ -44,7 +43,7 @@ pub fn main(Arguments { dir }: Arguments) -> Result {
             let namespace_hint =
                 if info.local_pid().is_some() { "" } else { " in its own PID namespace" };
             let remedy = format!("end process {}{namespace_hint}, and unmount again", info.pid);
-            return Err(Failure::failed(Diagnostic::error(error).help(remedy)));
+            return Err(Failure::runtime(error, remedy));
         }
         std::thread::sleep(Duration::from_millis(2));
     }
@@ -57,17 +56,14 @@ pub fn main(Arguments { dir }: Arguments) -> Result {
 }
 
 fn find_mount(dir: &Path) -> Result<MountEntry> {
-    let not_mounted = || {
-        let message = format!("{} is not mounted", dir.display());
-        Failure::usage(message, "`esofsd status` lists your mounts")
-    };
+    let label = dir.display();
+    let not_mounted =
+        || Failure::usage(format!("{label} is not mounted"), "`esofsd status` lists your mounts");
     let (mountpoint, view_path) =
         mounts::find_view_path(&mounts::real_path(dir)?)?.ok_or_else(not_mounted)?;
     if view_path != mountpoint {
-        return Err(Failure::usage(
-            format!("{} is inside a mount", dir.display()),
-            format!("run `esofsd unmount {}`", mountpoint.display()),
-        ));
+        let remedy = format!("run `esofsd unmount {}`", mountpoint.display());
+        return Err(Failure::usage(format!("{label} is inside a mount"), remedy));
     }
     let mut stack = mounts::owned_by_user()?;
     stack.retain(|mount| mount.mountpoint == mountpoint);

@@ -29,9 +29,8 @@ pub fn main(Arguments { file, dir }: Arguments) -> Result {
     let lines: Vec<&str> =
         source.lines().map(str::trim_start).filter(|line| !line.is_empty()).collect();
     if lines.is_empty() {
-        return Err(Failure::failed(
-            Diagnostic::error(format!("{} is empty", source.name())).expected("one name per line"),
-        ));
+        let error = Diagnostic::error(format!("{} is empty", source.name()));
+        return Err(Failure::failed(error.expected("one name per line")));
     }
     let (mut report, mut seen) = (DiagnosticReport::new(MAX_DIAGNOSTICS), HashSet::new());
     for &name in &lines {
@@ -58,10 +57,8 @@ pub fn main(Arguments { file, dir }: Arguments) -> Result {
         return Failure::unless_finished(EndReason::Failed);
     }
     fs::create_dir_all(&dir).context("create", &dir)?;
-    lines
-        .iter()
-        .map(|name| dir.join(name))
-        .try_for_each(|path| File::create_new(&path).map(drop).context("create", &path))
+    let mut paths = lines.iter().map(|name| dir.join(name));
+    paths.try_for_each(|path| File::create_new(&path).map(drop).context("create", &path))
 }
 
 fn read_listing(file: &Path) -> Result<Arc<Source>> {

@@ -15,10 +15,10 @@ use crate::history::path_history::NumberedVersion;
 use crate::source::{MAX_SOURCE_BYTES, decode, printable};
 
 pub fn show(path: &Path, number: Option<u64>) -> Result {
-    let (mut archive, _) = open_history(path)?;
-    let NumberedVersion { number, version, .. } = select_version(&mut archive, path, number)?;
-    let (_, saved) = archive.history.open(&version.path, version.number)?;
-    let (folder, name) = split_path(&archive.real);
+    let (mut history, _) = open_history(path)?;
+    let NumberedVersion { number, version, .. } = select_version(&mut history, path, number)?;
+    let (_, saved) = history.history.open(&version.path, version.number)?;
+    let (folder, name) = split_path(&history.real);
     let current_file = match Dir::open(folder).and_then(|dir| dir.open_regular(name)) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => None,
         opened => Some(opened.context("read", path)?),

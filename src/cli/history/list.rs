@@ -22,7 +22,7 @@ pub struct Arguments {
 }
 
 pub fn main(Arguments { path, version, diff }: Arguments) -> Result {
-    let (mut archive, resolved) = match &path {
+    let (mut path_history, resolved) = match &path {
         Some(path) if diff => return diff::show(path, version),
         Some(path) => open_history(path)?,
         None => {
@@ -31,13 +31,13 @@ pub fn main(Arguments { path, version, diff }: Arguments) -> Result {
             (PathHistory::new(history, "/".into(), None)?, MountAwarePath::new("/".into()))
         }
     };
-    let filings = archive.versions()?;
-    if filings.is_empty() {
+    let versions = path_history.versions()?;
+    if versions.is_empty() {
         let root = resolved.path.display();
         print::info(&format!("nothing at or below {root} has been overwritten or removed"));
         return Ok(());
     }
-    let rows = filings.iter().map(|NumberedVersion { path, number, version }| {
+    let rows = versions.iter().map(|NumberedVersion { path, number, version }| {
         let author = match version.author {
             Author::Person => "a person",
             Author::Run => "a run",
@@ -47,16 +47,9 @@ pub fn main(Arguments { path, version, diff }: Arguments) -> Result {
             Cause::LineEdit => "a line edit",
             Cause::Restore => "a restore",
         };
-        let saved =
-            humantime::format_rfc3339_seconds(version.saved.max(std::time::UNIX_EPOCH)).to_string();
-        [
-            number.to_string(),
-            saved,
-            version.size.to_string(),
-            author.into(),
-            cause.into(),
-            path.to_string_lossy().into(),
-        ]
+        let saved = humantime::format_rfc3339_seconds(version.saved.max(std::time::UNIX_EPOCH));
+        let (size, file) = (version.size.to_string(), path.to_string_lossy().into());
+        [number.to_string(), saved.to_string(), size, author.into(), cause.into(), file]
     });
     print::table(["VERSION", "SAVED", "BYTES", "WRITTEN BY", "LOST TO", "FILE"], rows)
 }

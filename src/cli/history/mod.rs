@@ -12,7 +12,6 @@ use super::mounts::{MountAwarePath, real_path};
 use crate::disk::{Conflict, split_path};
 use crate::history::path_history::{NumberedVersion, PathHistory};
 use crate::history::restore_target::RestoreError;
-use crate::source::Diagnostic;
 
 /// A symlink stands for its target, unless the history has a symlink of that name.
 fn open_history(path: &Path) -> Result<(PathHistory, MountAwarePath)> {
@@ -34,33 +33,34 @@ fn open_history(path: &Path) -> Result<(PathHistory, MountAwarePath)> {
 
 /// A version of the file itself, which the user calls `shown`. The newest by default.
 fn select_version(
-    archive: &mut PathHistory,
-    display_path: &Path,
+    history: &mut PathHistory,
+    label: &Path,
     number: Option<u64>,
 ) -> Result<NumberedVersion> {
-    let filings = archive.versions()?.into_iter().filter(|filing| filing.path == archive.real);
-    let selected = filings
-        .filter(|filing| number.is_none_or(|number| filing.number == number))
-        .max_by_key(|filing| filing.number);
+    let versions = history.versions()?.into_iter();
+    let selected = versions
+        .filter(|entry| entry.path == history.real && number.is_none_or(|n| entry.number == n))
+        .max_by_key(|entry| entry.number);
     selected.ok_or_else(|| {
         let which =
             number.map_or_else(|| "saved version".into(), |number| format!("version {number}"));
         let remedy = "`esofsd history` lists what there is, \
             each under the last path that esofsd saw it at";
-        Failure::usage(format!("there is no {which} of {}", display_path.display()), remedy)
+        Failure::usage(format!("there is no {which} of {}", label.display()), remedy)
     })
 }
 
-fn restore_failure(error: RestoreError, display_path: &Path) -> Failure {
+fn restore_failure(error: RestoreError, label: &Path) -> Failure {
     match error {
-        RestoreError::Io(verb, error) => Failure::from_io(error, verb, display_path),
+        RestoreError::Io(verb, error) => Failure::from_io(error, verb, label),
         RestoreError::History(error) => error.into(),
         RestoreError::Conflict(conflict) => {
-            let message = format!("{} stays as it is, because {conflict}", display_path.display());
-            Failure::failed(Diagnostic::error(message).help(match conflict {
+            let message = format!("{} stays as it is, because {conflict}", label.display());
+            let remedy = match conflict {
                 Conflict::Modified => "look at it, and try again",
                 Conflict::InUse => "close it there, and try again",
-            }))
+            };
+            Failure::runtime(message, remedy)
         }
     }
 }

@@ -19,9 +19,9 @@ pub struct Arguments {
 }
 
 pub fn main(Arguments { path, version }: Arguments) -> Result {
-    let (mut archive, _) = open_history(&path)?;
-    let NumberedVersion { number, version, .. } = select_version(&mut archive, &path, version)?;
-    let PathHistory { history, real, .. } = &archive;
+    let (mut history, _) = open_history(&path)?;
+    let NumberedVersion { number, version, .. } = select_version(&mut history, &path, version)?;
+    let PathHistory { history, real, .. } = &history;
     if path.is_symlink() && version.path.file_name() != real.file_name() {
         let message = format!("{} is a symlink now, and leads to another file", path.display());
         return Err(Failure::usage(message, "remove the link, and restore again"));

@@ -31,7 +31,7 @@ pub struct Arguments {
 
 struct Undo {
     dir: PathBuf,
-    archive: PathHistory,
+    path_history: PathHistory,
     /// Those of the chain. None of them may start afresh.
     programs: Vec<PathBuf>,
     actor: Doer,
@@ -45,23 +45,23 @@ pub fn main(Arguments { dir, dry_run }: Arguments) -> Result {
         let message = format!("{} is not a folder", dir.display());
         return Err(Failure::usage(message, "`esofsd restore` brings back one file"));
     }
-    let (mut archive, resolved) = open_history(&dir)?;
+    let (mut path_history, resolved) = open_history(&dir)?;
     // A folder's old path stands for it only until another folder has taken that.
-    let mut chain = RecordedChain::newest(&mut archive, !dir.exists())?.ok_or_else(|| {
+    let mut chain = RecordedChain::newest(&mut path_history, !dir.exists())?.ok_or_else(|| {
         let message =
             format!("no run at or below {} is on record as changing a file", dir.display());
         Failure::usage(message, "`esofsd history` lists what `esofsd restore` can bring back")
     })?;
     if !dry_run && !chain.unfinished.is_empty() && resolved.is_in_mount() {
-        for program in chain.unfinished.iter().filter(|path| path.starts_with(&archive.real)) {
-            stop_run(&rebase_path(program, &archive.real, &resolved.path));
+        for program in chain.unfinished.iter().filter(|path| path.starts_with(&path_history.real)) {
+            stop_run(&rebase_path(program, &path_history.real, &resolved.path));
         }
-        chain = chain.reload(&mut archive)?;
+        chain = chain.reload(&mut path_history)?;
     }
     let RecordedChain { doer: actor, program, programs, files, .. } = chain;
     let (chain, program, time) = (ChainName::new(), StoredPath(program), SystemTime::now());
     let heading = (!dry_run).then_some(Heading { doer: Doer::Undo, chain, program, time });
-    let mut undo = Undo { dir, archive, programs, actor, heading, recorder: None };
+    let mut undo = Undo { dir, path_history, programs, actor, heading, recorder: None };
     undo.print_intro();
     let mut has_failed = false;
     for (path, steps) in files {
@@ -72,7 +72,7 @@ pub fn main(Arguments { dir, dry_run }: Arguments) -> Result {
         }
     }
     if let Some(recorder) = undo.recorder {
-        undo.archive.history.end_record(recorder);
+        undo.path_history.history.end_record(recorder);
         print::info("undoing again takes this back");
     }
     Failure::unless_finished(if has_failed { EndReason::Failed } else { EndReason::Finished })
@@ -87,10 +87,8 @@ fn stop_run(program: &Path) {
 
 impl Undo {
     fn print_intro(&self) {
-        let Some(first) = self.programs.first().map(|first| self.display_path(first)) else {
-            return;
-        };
-        let first = first.display();
+        let Some(first) = self.programs.first() else { return };
+        let first = self.display_path(first).display().to_string();
         print::info(&match (self.actor, self.programs.len() - 1) {
             (Doer::Undo, _) => "the newest change here is an undo".into(),
             (Doer::Run, 0) => format!("the newest change here is a run of {first}"),
@@ -101,7 +99,7 @@ impl Undo {
     }
 
     fn display_path(&self, path: &Path) -> PathBuf {
-        match path.strip_prefix(&self.archive.real) {
+        match path.strip_prefix(&self.path_history.real) {
             Ok(relative) if self.dir == Path::new(".") => relative.into(),
             Ok(relative) => self.dir.join(relative),
             Err(_) => path.into(),
@@ -139,7 +137,7 @@ impl Undo {
             return Ok(format!("would {verb} {}", label.display()));
         };
 
-        let history = &self.archive.history;
+        let history = &self.path_history.history;
         let dir =
             root.create_dir_all(split_path(from_root).0).context("make the folder of", label)?;
         let failure = |error| restore_failure(error, label);
@@ -174,7 +172,7 @@ impl Undo {
 
     /// Its number may have gone to another text, once it was pruned.
     fn open_saved(&self, step: &Step, kept: Kept) -> Option<(Version, Text)> {
-        let (version, text) = self.archive.history.open(&step.path, kept.version).ok()?;
+        let (version, text) = self.path_history.history.open(&step.path, kept.version).ok()?;
         (text.contents().digest(&mut no_progress).ok()? == kept.digest).then_some((version, text))
     }
 }

@@ -10,17 +10,17 @@ use crate::run::{InputChunking, OutputChannel, RunIo};
 pub struct CapturedIo {
     stdin: Arc<dyn Deref<Target = [u8]>>,
     consumed: usize,
-    pieces: InputChunking,
+    chunking: InputChunking,
     pub stdout: MeteredVec<u8>,
     pub stderr: MeteredVec<u8>,
 }
 
 impl CapturedIo {
     /// The output counts against `shared`, as in a daemon.
-    pub fn new(stdin: &[u8], pieces: InputChunking, shared: &Budget) -> Self {
+    pub fn new(stdin: &[u8], chunking: InputChunking, shared: &Budget) -> Self {
         let memory = Budget::for_run(u64::MAX, Some(shared.clone()));
         let [stdout, stderr] = [(); 2].map(|()| MeteredVec::new(&memory));
-        Self { stdin: Arc::new(stdin.to_vec()), consumed: 0, pieces, stdout, stderr }
+        Self { stdin: Arc::new(stdin.to_vec()), consumed: 0, chunking, stdout, stderr }
     }
 }
 
@@ -32,7 +32,7 @@ impl RunIo for CapturedIo {
     }
 
     fn read(&mut self, buffer: &mut Vec<u8>, _: Option<Instant>) -> Result<(), Fault> {
-        buffer.extend_from_slice(self.pieces.first_chunk(&self.stdin[self.consumed..]));
+        buffer.extend_from_slice(self.chunking.first_chunk(&self.stdin[self.consumed..]));
         self.consumed += buffer.len();
         Ok(())
     }
@@ -46,13 +46,13 @@ impl RunIo for CapturedIo {
     }
 
     fn is_terminal(&self, stream: StdStream) -> bool {
-        self.pieces.is_terminal(stream)
+        self.chunking.is_terminal(stream)
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::{Budget, CapturedIo, Fault, InputChunking, OutputChannel, RunIo};
+    use super::*;
     use crate::lang::Limit;
 
     #[test]

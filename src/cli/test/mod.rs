@@ -23,6 +23,7 @@ use crate::run::{EndReason, HaltReason, RunControl, SETTINGS_FILE};
 use crate::settings::TestCase;
 use crate::source::ColourMode;
 
+const DIFF_TIMEOUT: Duration = Duration::from_secs(1);
 const MAX_DIFF_LINES: usize = 60;
 /// Of a stream, beyond the length of what was expected.
 const MAX_SHOWN_BYTES: usize = 64 << 10;
@@ -49,7 +50,7 @@ pub fn main(Arguments { dir }: Arguments) -> Result {
                 .report(&format!("{prefix}{SETTINGS_FILE}"), &[error.render(ColourMode::Plain)])?;
             last_error = Some(error.clone());
         }
-        for (index, case) in settings.local_file.iter().flat_map(|own| &own.tests).enumerate() {
+        for (index, case) in settings.local_file.iter().flat_map(|file| &file.tests).enumerate() {
             let failures = run_case(&runner, &catalog, &folder, case);
             if runner.control.is_halted() {
                 return Failure::unless_finished(EndReason::Stopped);
@@ -75,12 +76,10 @@ impl TestTotals {
         }
         self.failed += 1;
         print::line(&format!("FAIL {title}"))?;
-        for failure in failures {
-            for line in failure.split_terminator('\n').take(MAX_DIFF_LINES) {
-                print::line(&format!("     {line}"))?;
-            }
-        }
-        Ok(())
+        failures
+            .iter()
+            .flat_map(|failure| failure.split_terminator('\n').take(MAX_DIFF_LINES))
+            .try_for_each(|line| print::line(&format!("     {line}")))
     }
 
     fn print_summary(self) -> Result {
@@ -119,8 +118,8 @@ fn run_case(
     folder: &Path,
     case: &TestCase,
 ) -> io::Result<Vec<String>> {
-    let program =
-        find_program(catalog, folder, Path::new(case.program.as_deref().unwrap_or_default()))?;
+    let relative = Path::new(case.program.as_deref().unwrap_or_default());
+    let program = find_program(catalog, folder, relative)?;
     let settings = catalog.settings(&program.folder).run_settings(program.program.file());
     if let Some(error) = &settings.error {
         return Ok(vec![error.summary()]);
@@ -132,13 +131,11 @@ fn run_case(
     let head = |stream: &[u8], max_len: usize| {
         String::from_utf8_lossy(&stream[..stream.len().min(max_len)]).into_owned()
     };
-    if let Some(expected) =
-        case.stdout.as_ref().filter(|expected| *expected.as_bytes() != *capture.stdout)
+    if let Some(expected) = &case.stdout
+        && *expected.as_bytes() != *capture.stdout
     {
         let actual = head(&capture.stdout, expected.len() + MAX_SHOWN_BYTES);
-        let diff = TextDiff::configure()
-            .timeout(Duration::from_secs(1))
-            .diff_lines(expected.as_str(), &*actual);
+        let diff = TextDiff::configure().timeout(DIFF_TIMEOUT).diff_lines(&**expected, &*actual);
         failures.push(diff.unified_diff().header("expected", "actual").to_string());
     }
     if exit != case.exit {

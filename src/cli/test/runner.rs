@@ -54,12 +54,12 @@ impl TestRunner {
 impl TestCaseRun<'_> {
     fn run(&self, program: &ProgramPath, stdin: Option<&str>) -> io::Result<(Outcome, CapturedIo)> {
         let settings = self.catalog.run_settings(program, CompareBy::Stamp);
-        let pieces =
+        let chunking =
             if settings.is_interactive { InputChunking::Lines } else { InputChunking::Blocks };
         let text = stdin.map_or(settings.stdin.as_slice(), str::as_bytes);
-        let mut capture = CapturedIo::new(text, pieces, &self.runner.memory);
+        let mut capture = CapturedIo::new(text, chunking, &self.runner.memory);
         let not_started =
-            |ending, error: &Diagnostic| Outcome::not_started(ending, Some(error.summary()));
+            |reason, error: &Diagnostic| Outcome::not_started(reason, Some(error.summary()));
         if let Some(error) = &settings.error {
             return Ok((not_started(EndReason::Misconfigured, error), capture));
         }
@@ -70,8 +70,8 @@ impl TestCaseRun<'_> {
             Ok(Some(StdinSource::File(path))) if stdin.is_none() => job.input_file = Some(path),
             Ok(Some(StdinSource::Output(upstream))) if stdin.is_none() => {
                 let (outcome, source) = self.run(&upstream.prefixed_with(&program.folder), None)?;
-                if let Some((ending, error)) = upstream_failure(&upstream, &outcome) {
-                    return Ok((not_started(ending, &error), capture));
+                if let Some((reason, error)) = upstream_failure(&upstream, &outcome) {
+                    return Ok((not_started(reason, &error), capture));
                 }
                 capture.set_initial_input(Arc::new(source.stdout));
             }

@@ -29,23 +29,17 @@ impl ScratchCopy {
     }
 
     pub fn location(&self) -> PathBuf {
-        fs::canonicalize(self.temp_dir.path())
-            .unwrap_or_else(|_| self.temp_dir.path().into())
-            .join("copy")
+        let path = self.temp_dir.path();
+        fs::canonicalize(path).unwrap_or_else(|_| path.into()).join("copy")
     }
 }
 
 /// Leaves out what no program can reach, and the scratch folder itself if it lies in there.
-fn copy_tree(
-    from: &Dir,
-    to: &Dir,
-    scratch: Option<FolderId>,
-    progress: ProgressFn,
-) -> io::Result<()> {
+fn copy_tree(from: &Dir, to: &Dir, skip: Option<FolderId>, progress: ProgressFn) -> io::Result<()> {
     let mut pending = vec![PathBuf::new()];
     while let Some(folder) = pending.pop() {
         let from = from.open_dir(&folder)?;
-        if from.id() == scratch {
+        if from.id() == skip {
             continue;
         }
         let to = to.create_dir_all(&folder)?;

@@ -81,9 +81,8 @@ fn report_next(
         WatchEvent::Missed(runs) => {
             let runs = print::pluralize(runs as usize, "run");
             let warning = format!("this fell behind, and has missed all or part of {runs}");
-            print::diagnostic(
-                &Diagnostic::warning(warning).help("each program's out/log has its latest runs"),
-            );
+            let remedy = "each program's out/log has its latest runs";
+            print::diagnostic(&Diagnostic::warning(warning).help(remedy));
         }
     }
     Ok(())

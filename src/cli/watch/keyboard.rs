@@ -72,14 +72,9 @@ fn wait_for_input() -> bool {
 }
 
 fn delivery_warning(error: &io::Error) -> Diagnostic {
-    match error.kind() {
-        io::ErrorKind::NotFound => {
-            Diagnostic::warning("this folder has no program to take what you type")
-                .help("save one here, or watch the folder that has it")
-        }
-        _ => Diagnostic::warning(format!(
-            "the program cannot take what you type: {}",
-            error_text(error)
-        )),
+    if error.kind() == io::ErrorKind::NotFound {
+        return Diagnostic::warning("this folder has no program to take what you type")
+            .help("save one here, or watch the folder that has it");
     }
+    Diagnostic::warning(format!("the program cannot take what you type: {}", error_text(error)))
 }

@@ -26,15 +26,13 @@ impl OutMirror {
             .or_else(|_| fs::create_dir_all(&self.0).and_then(|()| Dir::open(&self.0)));
         let dir =
             root.and_then(|root| root.open_dir(folder).or_else(|_| root.create_dir_all(folder)));
+        let path = self.0.join(folder);
         match dir {
             Err(error) if error.kind() == io::ErrorKind::NotADirectory => Err(Failure::usage(
-                format!(
-                    "cannot write to {}: a file or a symlink is in the way",
-                    self.0.join(folder).display()
-                ),
+                format!("cannot write to {}: a file or a symlink is in the way", path.display()),
                 "remove that, or choose another folder for --out",
             )),
-            dir => dir.and_then(write).context("write to", &self.0.join(folder)),
+            dir => dir.and_then(write).context("write to", &path),
         }
     }
 
@@ -51,10 +49,8 @@ impl OutMirror {
             ("status", Some(status.to_yaml().into())),
             ("exit", status.exit.map(|code| format!("{code}\n").into())),
         ];
-        let folders = [out_folder(program)].into_iter().chain(folder_out);
-        folders
-            .into_iter()
-            .try_for_each(|folder| self.with_dir(&folder, |dir| write_files(&dir, &files)))
+        let mut folders = [out_folder(program)].into_iter().chain(folder_out);
+        folders.try_for_each(|folder| self.with_dir(&folder, |dir| write_files(&dir, &files)))
     }
 
     pub fn append(&self, program: &ProgramPath, channel: OutputChannel, bytes: &[u8]) -> Result {
@@ -72,9 +68,8 @@ fn out_folder(program: &ProgramPath) -> PathBuf {
 }
 
 fn write_files(dir: &Dir, files: &[(&str, Option<Vec<u8>>)]) -> io::Result<()> {
-    for (name, _) in
-        files.iter().filter(|(name, bytes)| bytes.is_none() && dir.stat(name).is_some())
-    {
+    let stale = files.iter().filter(|(name, bytes)| bytes.is_none() && dir.stat(name).is_some());
+    for (name, _) in stale {
         dir.remove(name)?;
     }
     for (name, bytes) in files.iter().filter_map(|(name, bytes)| Some((name, bytes.as_ref()?))) {

@@ -7,6 +7,7 @@ mod reporter;
 mod root_monitor;
 mod serve;
 
+use std::fmt::Display;
 use std::fs;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
@@ -21,8 +22,9 @@ use super::mounts::{self, MountHealth};
 use super::polling::PollArguments;
 use super::{print, shutdown};
 use crate::catalog::{Catalog, ProgramPath};
-use crate::daemon::{OverlapError, Polling, StartError};
+use crate::daemon::{self, DaemonLimits, OverlapError, Polling, StartError};
 use crate::disk::{paths_overlap, split_path};
+use crate::history::StateDir;
 use crate::lang::Language;
 use crate::os::background::DetachedThread;
 use crate::os::fatal;
@@ -62,15 +64,10 @@ pub fn main(Arguments { dir, json, clear, out, poll }: Arguments) -> Result {
     fatal::install_panic_hook();
     let (dir, program) = folder_and_program(dir)?;
     let source = mounts::real_path(&dir)?;
-    let mount = mounts::find_view_path(&source)?;
-    if mount.is_none()
-        && mounts::all()?.iter().any(|mount| paths_overlap(&source, &mount.mountpoint))
-    {
-        return Err(overlap_failure(&dir, &OverlapError::Same));
-    }
-    let mount = match mount {
-        Some((mountpoint, view_path)) => {
-            Some((check_health(&dir, &view_path, &mountpoint)?, view_path))
+    let mount = match mounts::find_view_path(&source)? {
+        Some((mountpoint, view)) => Some((check_health(&dir, &view, &mountpoint)?, view)),
+        None if mounts::all()?.iter().any(|mount| paths_overlap(&source, &mount.mountpoint)) => {
+            return Err(overlap_failure(&dir, &OverlapError::Same));
         }
         None => None,
     };
@@ -84,27 +81,21 @@ pub fn main(Arguments { dir, json, clear, out, poll }: Arguments) -> Result {
     };
     let reporter = Arc::new(RunReporter::new(style, out.map(OutMirror), program.clone()));
     let watch = WatchCommand { dir, program, reporter, signals };
-    match mount {
-        Some((info, view_path)) => {
-            if poll.polling() != Polling::Off {
-                let warning = Diagnostic::warning("`--poll` does nothing in a mount");
-                print::diagnostic(&warning.help("give it to `esofsd mount`"));
-            }
-            // A folder that is mounted over itself cannot be removed or moved.
-            if info.source != info.mountpoint {
-                watch.monitor_root(Path::new(&info.source));
-            }
-            watch.warn_if_no_autorun();
-            watch.follow(&view_path)
-        }
-        None => watch.serve(source, poll.polling()),
+    let Some((info, view_path)) = mount else { return watch.serve(source, poll.polling()) };
+    if poll.polling() != Polling::Off {
+        let warning = Diagnostic::warning("`--poll` does nothing in a mount");
+        print::diagnostic(&warning.help("give it to `esofsd mount`"));
     }
+    // A folder that is mounted over itself cannot be removed or moved.
+    if info.source != info.mountpoint {
+        watch.monitor_root(Path::new(&info.source));
+    }
+    watch.warn_if_no_autorun();
+    watch.follow(&view_path)
 }
 
 fn folder_and_program(path: PathBuf) -> Result<(PathBuf, Option<ProgramPath>)> {
-    let refuse = |reason: &str, remedy: &str| {
-        Err(Failure::usage(format!("cannot watch {}: {reason}", path.display()), remedy))
-    };
+    let refuse = |reason: &str, remedy: &str| Err(cannot_watch(&path, reason, remedy));
     if !path.exists() && Language::for_file(&path).is_some() {
         return refuse("there is no such file", "create it first, or watch its folder");
     }
@@ -152,14 +143,15 @@ impl WatchCommand {
     }
 
     fn serve(self, source: PathBuf, polling: Polling) -> Result {
-        let daemon =
-            serve::start(source, polling, self.reporter.clone()).map_err(|error| match error {
-                StartError::Overlap(overlap) => overlap_failure(&self.dir, &overlap),
-                _ => Failure::failed(Diagnostic::error(format!(
-                    "cannot watch {}: {error}",
-                    self.dir.display()
-                ))),
-            })?;
+        let (limits, observer) = (DaemonLimits::default(), self.reporter.clone());
+        let daemon = match daemon::start(source, StateDir::open(), limits, polling, observer) {
+            Ok(daemon) => daemon,
+            Err(StartError::Overlap(overlap)) => return Err(overlap_failure(&self.dir, &overlap)),
+            Err(error) => {
+                let message = format!("cannot watch {}: {error}", self.dir.display());
+                return Err(Failure::failed(Diagnostic::error(message)));
+            }
+        };
         if let Some(program) = &self.program {
             daemon.catalog.only_program.get_or_init(|| program.clone());
         }
@@ -173,14 +165,12 @@ impl WatchCommand {
     fn follow(self, view_path: &Path) -> Result {
         let events = match WatchEventStream::open(view_path) {
             Err(_) if view_path.iter().any(|name| name == HIDDEN_FOLDER) => {
-                let message =
-                    format!("cannot watch {}: it is a generated folder", self.dir.display());
-                return Err(Failure::usage(message, "watch the folder that holds the program"));
+                let remedy = "watch the folder that holds the program";
+                return Err(cannot_watch(&self.dir, "it is a generated folder", remedy));
             }
             Err(error) if error.kind() == ErrorKind::NotFound => {
-                let message =
-                    format!("cannot watch {}: an older esofsd has mounted it", self.dir.display());
-                return Err(Failure::usage(message, "unmount it, and mount it again"));
+                let remedy = "unmount it, and mount it again";
+                return Err(cannot_watch(&self.dir, "an older esofsd has mounted it", remedy));
             }
             events => events.context("watch", &self.dir)?,
         };
@@ -211,22 +201,24 @@ impl WatchCommand {
 fn check_health(dir: &Path, view_path: &Path, mountpoint: &Path) -> Result<MountInfo> {
     match mounts::health_at(view_path, mountpoint) {
         MountHealth::Alive(info) => {
-            info.problems
-                .iter()
-                .for_each(|problem| print::diagnostic(&Diagnostic::warning(problem)));
+            info.problems.iter().for_each(print::warning);
             Ok(info)
         }
-        MountHealth::Dead => Err(Failure::usage(
-            format!("cannot watch {}: the daemon of its mount has died", dir.display()),
-            format!("run `esofsd unmount {}`, or mount it again", mountpoint.display()),
-        )),
+        MountHealth::Dead => {
+            let remedy =
+                format!("run `esofsd unmount {}`, or mount it again", mountpoint.display());
+            Err(cannot_watch(dir, "the daemon of its mount has died", &remedy))
+        }
         MountHealth::Unreachable(error) => Err(error).context("watch", dir),
     }
 }
 
 fn overlap_failure(dir: &Path, overlap: &OverlapError) -> Failure {
-    Failure::usage(
-        format!("cannot watch {}: {overlap}", dir.display()),
-        "watch a folder in one of the mounts that `esofsd status` lists; or end the `esofsd watch` there",
-    )
+    let remedy = "watch a folder in one of the mounts that `esofsd status` lists; \
+        or end the `esofsd watch` there";
+    cannot_watch(dir, overlap, remedy)
+}
+
+fn cannot_watch(path: &Path, reason: impl Display, remedy: &str) -> Failure {
+    Failure::usage(format!("cannot watch {}: {reason}", path.display()), remedy)
 }

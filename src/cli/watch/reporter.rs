@@ -49,17 +49,13 @@ pub struct RunReporter {
     screen: Mutex<ScreenState>,
     mirror: Option<OutMirror>,
     /// If set, other programs' runs are left out.
-    only_program: Option<ProgramPath>,
+    only: Option<ProgramPath>,
     result: Mutex<Option<Result>>,
 }
 
 impl RunReporter {
-    pub fn new(
-        style: OutputStyle,
-        mirror: Option<OutMirror>,
-        only_program: Option<ProgramPath>,
-    ) -> Self {
-        Self { style, screen: Mutex::default(), mirror, only_program, result: Mutex::default() }
+    pub fn new(style: OutputStyle, mirror: Option<OutMirror>, only: Option<ProgramPath>) -> Self {
+        Self { style, screen: Mutex::default(), mirror, only, result: Mutex::default() }
     }
 
     /// Ends the command. The first result stands.
@@ -116,11 +112,8 @@ impl RunReporter {
         if self.style == OutputStyle::Json && self.includes(&summary.program) {
             let [stdout, stderr] = [OutputChannel::Stdout, OutputChannel::Stderr]
                 .map(|channel| String::from_utf8_lossy(&output(channel)).into());
-            self.finish_if_print_failed(print::json(&JsonRun {
-                status: &summary.status,
-                stdout,
-                stderr,
-            }));
+            let run = JsonRun { status: &summary.status, stdout, stderr };
+            self.finish_if_print_failed(print::json(&run));
         }
         self.show(&summary.program, |screen| {
             screen.last_program = None;
@@ -134,7 +127,7 @@ impl RunReporter {
     }
 
     fn includes(&self, program: &ProgramPath) -> bool {
-        self.only_program.as_ref().is_none_or(|only| only == program)
+        self.only.as_ref().is_none_or(|only| only == program)
     }
 
     fn show(&self, program: &ProgramPath, draw: impl FnOnce(&mut ScreenState) -> Result) {
@@ -144,9 +137,8 @@ impl RunReporter {
     }
 
     fn mirror(&self, program: &ProgramPath, write: impl FnOnce(&OutMirror) -> Result) {
-        if let Some(Err(failure)) =
-            self.mirror.as_ref().filter(|_| self.includes(program)).map(write)
-        {
+        let mirror = self.mirror.as_ref().filter(|_| self.includes(program));
+        if let Some(Err(failure)) = mirror.map(write) {
             print::failure(failure);
         }
     }

@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use rustix::fs::inotify::{self, CreateFlags, WatchFlags};
 use rustix::io::retry_on_intr;
 
-use crate::cli::failure::{ErrorContext, Failure};
+use crate::cli::failure::Failure;
 use crate::cli::print;
 use crate::disk::Dir;
 use crate::source::Diagnostic;
@@ -41,23 +41,19 @@ impl RootMonitor {
                 continue;
             }
             if !self.is_at_path() && last_warned.as_ref() != Some(&location) {
-                let message = format!(
-                    "the watched folder is no longer at {label}, and is followed at {}",
-                    location.display()
-                );
+                let new = location.display();
+                let message =
+                    format!("the watched folder is no longer at {label}, and is followed at {new}");
                 print::diagnostic(&Diagnostic::warning(message).help(REMEDY));
                 last_warned = Some(location);
             }
             let mut buffer = [MaybeUninit::uninit(); 4096];
             let mut events = inotify::Reader::new(&self.inotify, &mut buffer);
-            if let Err(failure) =
-                retry_on_intr(|| events.next().map(drop)).context("watch", &self.path)
-            {
-                return failure;
+            if let Err(error) = retry_on_intr(|| events.next().map(drop)) {
+                return Failure::from_io(error.into(), "watch", &self.path);
             }
         }
-        let message = format!("the watched folder {label} has been removed");
-        Failure::failed(Diagnostic::error(message).help(REMEDY))
+        Failure::runtime(format!("the watched folder {label} has been removed"), REMEDY)
     }
 
     /// `None` once it has been removed. Some file systems give no folder a link count.

@@ -1,28 +1,15 @@
 //! Watching a folder that no daemon serves, by being that daemon.
 
 use std::io;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
 use super::keyboard::InputSink;
 use super::reporter::RunReporter;
 use crate::catalog::ProgramPath;
 use crate::cli::print;
-use crate::daemon::{
-    self, CtlLine, Daemon, DaemonLimits, DaemonObserver, Polling, RunEvent, RunState, RunSummary,
-    StartError, StdinEdit,
-};
-use crate::history::StateDir;
+use crate::daemon::{CtlLine, Daemon, DaemonObserver, RunEvent, RunState, RunSummary, StdinEdit};
 use crate::run::OutputChannel;
-use crate::source::Diagnostic;
-
-pub fn start(
-    source: PathBuf,
-    polling: Polling,
-    reporter: Arc<RunReporter>,
-) -> Result<Arc<Daemon>, StartError> {
-    daemon::start(source, StateDir::open(), DaemonLimits::default(), polling, reporter)
-}
 
 fn summarize(event: &RunEvent) -> RunSummary {
     RunSummary::of(event, Path::new(""))
@@ -46,7 +33,7 @@ impl DaemonObserver for RunReporter {
     }
 
     fn problem(&self, problem: &str) {
-        print::diagnostic(&Diagnostic::warning(problem));
+        print::warning(problem);
     }
 }
 

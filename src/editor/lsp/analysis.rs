@@ -52,12 +52,8 @@ impl Analyser {
             (is_txt && !first.bytes.trim_ascii().is_empty()).then(|| txt_kind(first)).flatten();
         let opened_as =
             kind.filter(|kind| kind.class == TxtClass::Program).map(|kind| kind.language);
-        Self {
-            path,
-            editor_language: Language::from_name(language_id),
-            opened_as,
-            has_looked_like_opentxt: false,
-        }
+        let editor_language = Language::from_name(language_id);
+        Self { path, editor_language, opened_as, has_looked_like_opentxt: false }
     }
 
     /// `None` for text that is no program.
@@ -111,9 +107,8 @@ impl Analyser {
 }
 
 fn txt_kind(revision: &Revision) -> Option<TxtKind> {
-    let text = (revision.bytes.len() as u64 <= MAX_SOURCE_BYTES)
-        .then(|| decode("", &revision.bytes))?
-        .ok()?;
+    let fits = revision.bytes.len() as u64 <= MAX_SOURCE_BYTES;
+    let text = fits.then(|| decode("", &revision.bytes))?.ok()?;
     Some(TxtKind::detect(&Source::file("", text), &Budget::for_run(Limits::DIRECT.memory, None)))
 }
 

@@ -9,12 +9,8 @@ use super::workspace::Workspace;
 use crate::lang::{LinkTarget, opentxt};
 use crate::run::{Job, ProgramOrigin, inspect};
 
-pub fn find(
-    analysis: &mut Analysis,
-    position: Position,
-    workspace: &Workspace,
-) -> Option<Location> {
-    let offset = analysis.positions.offset(position);
+pub fn find(analysis: &mut Analysis, cursor: Position, workspace: &Workspace) -> Option<Location> {
+    let offset = analysis.positions.offset(cursor);
     analysis.ensure_outlined(offset..offset);
     let Analysis { job, outline, positions, .. } = &*analysis;
     // A cursor just after a word counts too, unless another starts there.
@@ -49,10 +45,9 @@ pub fn find(
 fn find_label(job: &Job, name: &str) -> Option<Range> {
     let source = inspect(job, 0, None, |loaded, _| Ok(loaded.source.clone())).0?;
     let span = source.span_of(opentxt::labels(source.text()).find(|&label| label == name)?);
-    let original = if let ProgramOrigin::Preloaded { bytes, .. } = &job.origin {
-        bytes.as_slice()
-    } else {
-        &[]
+    let original = match &job.origin {
+        ProgramOrigin::Preloaded { bytes, .. } => bytes.as_slice(),
+        _ => &[],
     };
     Some(LineIndex::new(source, original).range(span))
 }

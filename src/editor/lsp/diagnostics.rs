@@ -46,12 +46,9 @@ fn to_lsp(diagnostic: &Diagnostic, positions: &LineIndex) -> lsp_types::Diagnost
     lines.extend(diagnostic.expected.iter().map(|what| format!("expected {what}")));
     lines.extend(diagnostic.notes.iter().map(|note| format!("note: {note}")));
     lines.extend(diagnostic.help.iter().map(|help| format!("help: {help}")));
+    let location = diagnostic.location.as_ref();
     lsp_types::Diagnostic {
-        range: diagnostic
-            .location
-            .as_ref()
-            .map(|site| positions.range(site.span))
-            .unwrap_or_default(),
+        range: location.map(|location| positions.range(location.span)).unwrap_or_default(),
         severity: Some(match diagnostic.severity {
             Severity::Error => DiagnosticSeverity::ERROR,
             Severity::Warning => DiagnosticSeverity::WARNING,

@@ -69,8 +69,11 @@ impl Document {
 
     pub fn queue_query(&self, id: RequestId, query: DocumentQuery) {
         if self.tasks.send(DocumentTask::Query(id.clone(), query)).is_err() {
-            let message = "close this file and open it again".into();
-            self.workspace.send(Response::new_err(id, ErrorCode::InternalError as i32, message));
+            self.workspace.send_error(
+                id,
+                ErrorCode::InternalError,
+                "close this file and open it again",
+            );
         }
     }
 
@@ -82,30 +85,25 @@ impl Document {
 }
 
 fn run_tasks(mut analyser: Analyser, queue: Receiver<DocumentTask>, workspace: &Workspace) {
-    let mut state = AnalysisState::Superseded;
+    use AnalysisState::*;
+    let mut state = Superseded;
     for task in queue {
         match task {
             DocumentTask::Analyse(revision) => {
-                state = revision.upgrade().map_or(AnalysisState::Superseded, |revision| {
+                state = revision.upgrade().map_or(Superseded, |revision| {
                     let analysis = analyser.analyse(&revision);
-                    workspace.publish(
-                        &revision,
-                        analysis.as_ref().map(diagnostics::all).unwrap_or_default(),
-                    );
-                    analysis.map_or(AnalysisState::NotAProgram, |analysis| {
-                        AnalysisState::Analysed(analysis.into())
-                    })
+                    let diagnostics = analysis.as_ref().map(diagnostics::all).unwrap_or_default();
+                    workspace.publish(&revision, diagnostics);
+                    analysis.map_or(NotAProgram, |analysis| Analysed(analysis.into()))
                 });
             }
-            DocumentTask::Query(id, query) => workspace.send(match &mut state {
-                AnalysisState::Analysed(analysis) => respond(id, query, analysis, workspace),
-                AnalysisState::NotAProgram => Response::new_ok(id, ()),
-                AnalysisState::Superseded => Response::new_err(
-                    id,
-                    ErrorCode::ContentModified as i32,
-                    "the text has changed".into(),
-                ),
-            }),
+            DocumentTask::Query(id, query) => match &mut state {
+                Analysed(analysis) => workspace.send(respond(id, query, analysis, workspace)),
+                NotAProgram => workspace.send(Response::new_ok(id, ())),
+                Superseded => {
+                    workspace.send_error(id, ErrorCode::ContentModified, "the text has changed")
+                }
+            },
         }
     }
 }
@@ -116,17 +114,14 @@ fn respond(
     analysis: &mut Analysis,
     workspace: &Workspace,
 ) -> Response {
+    use DocumentQuery::*;
     match query {
-        DocumentQuery::Hover(position) => Response::new_ok(id, hover::hover(analysis, position)),
-        DocumentQuery::Definition(position) => {
+        Hover(position) => Response::new_ok(id, hover::hover(analysis, position)),
+        Definition(position) => {
             Response::new_ok(id, definition::find(analysis, position, workspace))
         }
-        DocumentQuery::CodeActions(range) => {
-            Response::new_ok(id, diagnostics::fixes(analysis, range))
-        }
-        DocumentQuery::InlayHints(range) => Response::new_ok(id, hover::hints(analysis, range)),
-        DocumentQuery::SemanticTokens(range) => {
-            Response::new_ok(id, semantic_tokens::tokens(analysis, range))
-        }
+        CodeActions(range) => Response::new_ok(id, diagnostics::fixes(analysis, range)),
+        InlayHints(range) => Response::new_ok(id, hover::hints(analysis, range)),
+        SemanticTokens(range) => Response::new_ok(id, semantic_tokens::tokens(analysis, range)),
     }
 }

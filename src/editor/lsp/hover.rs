@@ -17,18 +17,15 @@ pub fn hover(analysis: &mut Analysis, position: Position) -> Option<Hover> {
     let offset = analysis.positions.offset(position);
     analysis.ensure_outlined(offset..offset);
     let Analysis { outline, positions, .. } = analysis;
-    let instruction = outline.instructions.iter().find(|item| item.span.range().contains(&offset));
-    let part = outline
-        .tokens
-        .iter()
-        .find(|part| part.title.is_some() && part.span.range().contains(&offset));
+    let op = outline.instructions.iter().find(|op| op.span.range().contains(&offset));
+    let mut titled = outline.tokens.iter().filter_map(|token| Some((token.span, token.title?)));
+    let token = titled.find(|(span, _)| span.range().contains(&offset));
 
-    let mut lines =
-        Vec::from_iter(instruction.map(|instruction| describe(instruction, MAX_HOVER_LEN)));
-    lines.extend(part.and_then(|part| {
-        Some(format!("{}: {}", quoted(positions.source.slice(part.span)), part.title?))
-    }));
-    let span = instruction.map(|instruction| instruction.span).or(part.map(|part| part.span))?;
+    let mut lines = Vec::from_iter(op.map(|op| describe(op, MAX_HOVER_LEN)));
+    if let Some((span, title)) = token {
+        lines.push(format!("{}: {title}", quoted(positions.source.slice(span))));
+    }
+    let span = op.map(|op| op.span).or(token.map(|(span, _)| span))?;
     let contents = MarkupContent { kind: MarkupKind::PlainText, value: lines.join("\n") };
     Some(Hover { contents: HoverContents::Markup(contents), range: Some(positions.range(span)) })
 }
@@ -38,16 +35,16 @@ pub fn hints(analysis: &mut Analysis, range: Range) -> Vec<InlayHint> {
     let wanted = analysis.positions.offsets(range);
     analysis.ensure_outlined(wanted.clone());
     let Analysis { outline, positions, .. } = analysis;
-    let is_wanted = |item: &&ExplainedOp| {
-        let text = positions.source.slice(item.span);
+    let is_wanted = |op: &&ExplainedOp| {
+        let text = positions.source.slice(op.span);
         let is_informative = !text.is_empty()
-            && item.description.strip_prefix("print ") != Some(text)
-            && item.description != text;
-        is_informative && (wanted.start..=wanted.end).contains(&item.span.end())
+            && op.description.strip_prefix("print ") != Some(text)
+            && op.description != text;
+        is_informative && (wanted.start..=wanted.end).contains(&op.span.end())
     };
-    let hint = |item: &ExplainedOp| InlayHint {
-        position: positions.position(item.span.end()),
-        label: InlayHintLabel::String(describe(item, MAX_HINT_LEN)),
+    let hint = |op: &ExplainedOp| InlayHint {
+        position: positions.position(op.span.end()),
+        label: InlayHintLabel::String(describe(op, MAX_HINT_LEN)),
         padding_left: Some(true),
         padding_right: Some(true),
         kind: None,

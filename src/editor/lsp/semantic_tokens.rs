@@ -20,33 +20,29 @@ const TOKEN_TYPES: [(SyntaxKind, SemanticTokenType); 8] = [
 ];
 
 pub fn legend() -> SemanticTokensLegend {
-    SemanticTokensLegend {
-        token_types: TOKEN_TYPES.map(|(_, name)| name).into(),
-        token_modifiers: Vec::new(),
-    }
+    let token_types = TOKEN_TYPES.map(|(_, name)| name).into();
+    SemanticTokensLegend { token_types, token_modifiers: Vec::new() }
 }
 
 pub fn tokens(analysis: &mut Analysis, range: Range) -> SemanticTokens {
     let wanted = analysis.positions.offsets(range);
     analysis.ensure_outlined(wanted.clone());
     let Analysis { outline, positions, .. } = analysis;
-    outline.tokens.sort_by_key(|part| part.span.start());
+    outline.tokens.sort_by_key(|token| token.span.start());
 
     let mut data = Vec::new();
     let (mut previous, mut last_end) = (Position::default(), 0);
-    for part in &outline.tokens {
+    for token in &outline.tokens {
+        let span = token.span;
         // The bits of one field may have a comment between them, and tokens must not overlap.
-        if part.span.start() < last_end
-            || part.span.end() <= wanted.start
-            || part.span.start() >= wanted.end
-        {
+        if span.start() < last_end || span.end() <= wanted.start || span.start() >= wanted.end {
             continue;
         }
-        last_end = part.span.end();
+        last_end = span.end();
         let token_type =
-            TOKEN_TYPES.iter().take_while(|(role, _)| *role != part.kind).count() as u32;
+            TOKEN_TYPES.iter().take_while(|(kind, _)| *kind != token.kind).count() as u32;
         // Nor may one go over a line end.
-        for line in positions.source.slice(part.span).split('\n').filter(|line| !line.is_empty()) {
+        for line in positions.source.slice(span).split('\n').filter(|line| !line.is_empty()) {
             let Range { start, end } = positions.range(positions.source.span_of(line));
             let delta_line = start.line - previous.line;
             data.push(SemanticToken {

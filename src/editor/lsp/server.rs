@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use lsp_server::{Connection, ErrorCode, Message, Notification, Request, RequestId, Response};
+use lsp_server::{Connection, ErrorCode, Message, Notification, Request, Response};
 use lsp_types::notification::{
     DidChangeTextDocument, DidCloseTextDocument, DidOpenTextDocument, DidSaveTextDocument, Exit,
     Notification as _,
@@ -48,33 +48,27 @@ struct DocumentParams {
 }
 
 pub fn serve(connection: Connection) -> ServerExit {
+    use ServerExit::*;
     // It needs nothing from the editor's own capabilities, since UTF-16 and plain text are in all.
-    let Ok((id, _)) = connection.initialize_start() else { return ServerExit::Clean };
-    let mut server = Server {
-        workspace: Workspace::new(move |message| drop(connection.sender.send(message))),
-        documents: HashMap::new(),
-        is_shut_down: false,
-    };
+    let Ok((id, _)) = connection.initialize_start() else { return Clean };
+    let workspace = Workspace::new(move |message| drop(connection.sender.send(message)));
+    let mut server = Server { workspace, documents: HashMap::new(), is_shut_down: false };
     server.workspace.send(Response::new_ok(id, initialize_result()));
     for message in connection.receiver {
         match message {
             Message::Request(request) => server.handle_request(request),
             Message::Notification(Notification { method, .. }) if method == Exit::METHOD => {
-                return if server.is_shut_down {
-                    ServerExit::Clean
-                } else {
-                    ServerExit::WithoutShutdown
-                };
+                return if server.is_shut_down { Clean } else { WithoutShutdown };
             }
-            Message::Notification(notification) => {
-                if let Err(error) = server.handle_notification(notification) {
+            Message::Notification(Notification { method, params }) => {
+                if let Err(error) = server.handle_notification(&method, params) {
                     server.workspace.log(format!("a notification is skipped: {error}"));
                 }
             }
             Message::Response(_) => {}
         }
     }
-    ServerExit::Clean
+    Clean
 }
 
 fn initialize_result() -> InitializeResult {
@@ -100,49 +94,36 @@ fn initialize_result() -> InitializeResult {
         ..Default::default()
     };
     let version = Some(env!("CARGO_PKG_VERSION").into());
-    InitializeResult {
-        capabilities,
-        server_info: Some(ServerInfo { name: "esofsd".into(), version }),
-    }
+    let server_info = Some(ServerInfo { name: "esofsd".into(), version });
+    InitializeResult { capabilities, server_info }
 }
 
 impl Server {
     fn handle_request(&mut self, Request { id, method, params }: Request) {
+        use ErrorCode::{InvalidParams, InvalidRequest, MethodNotFound};
+        let workspace = &self.workspace;
         if self.is_shut_down {
-            return self.send_error(
-                id,
-                ErrorCode::InvalidRequest,
-                "the server is shut down".into(),
-            );
+            return workspace.send_error(id, InvalidRequest, "the server is shut down");
         }
         if method == Shutdown::METHOD {
             self.is_shut_down = true;
             self.documents.drain().for_each(|(_, document)| document.finish());
-            return self.workspace.send(Response::new_ok(id, ()));
+            return workspace.send(Response::new_ok(id, ()));
         }
         match parse_query(&method, params) {
-            None => self.send_error(
-                id,
-                ErrorCode::MethodNotFound,
-                format!("there is no method {method}"),
-            ),
-            Some(Err(error)) => self.send_error(id, ErrorCode::InvalidParams, error.to_string()),
+            None => {
+                workspace.send_error(id, MethodNotFound, format!("there is no method {method}"))
+            }
+            Some(Err(error)) => workspace.send_error(id, InvalidParams, error.to_string()),
             Some(Ok((target, query))) => match self.documents.get(target.uri.as_str()) {
                 Some(document) => document.queue_query(id, query),
-                None => self.workspace.send(Response::new_ok(id, ())),
+                None => workspace.send(Response::new_ok(id, ())),
             },
         }
     }
 
-    fn send_error(&self, id: RequestId, code: ErrorCode, message: String) {
-        self.workspace.send(Response::new_err(id, code as i32, message));
-    }
-
-    fn handle_notification(
-        &mut self,
-        Notification { method, params }: Notification,
-    ) -> std::io::Result<()> {
-        match method.as_str() {
+    fn handle_notification(&mut self, method: &str, params: Value) -> std::io::Result<()> {
+        match method {
             DidOpenTextDocument::METHOD => {
                 let opened: lsp_types::DidOpenTextDocumentParams = parse_params(params)?;
                 let key = opened.text_document.uri.as_str().to_owned();
@@ -158,9 +139,9 @@ impl Server {
             }
             DidSaveTextDocument::METHOD => {
                 let DocumentParams { text_document, .. } = parse_params(params)?;
-                self.documents
-                    .get(text_document.uri.as_str())
-                    .inspect(|document| document.queue_analysis());
+                if let Some(document) = self.documents.get(text_document.uri.as_str()) {
+                    document.queue_analysis();
+                }
             }
             DidCloseTextDocument::METHOD => {
                 let DocumentParams { text_document, .. } = parse_params(params)?;

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::path::Path;
 use std::sync::Arc;
 
-use lsp_server::{Message, Notification};
+use lsp_server::{ErrorCode, Message, Notification, RequestId, Response};
 use lsp_types::notification::{LogMessage, Notification as _, PublishDiagnostics};
 use lsp_types::{Diagnostic, LogMessageParams, MessageType, PublishDiagnosticsParams, Uri};
 use parking_lot::Mutex;
@@ -34,6 +34,10 @@ impl Workspace {
         (self.to_editor)(message.into());
     }
 
+    pub fn send_error(&self, id: RequestId, code: ErrorCode, message: impl Into<String>) {
+        self.send(Response::new_err(id, code as i32, message.into()));
+    }
+
     pub fn log(&self, message: String) {
         let params = LogMessageParams { typ: MessageType::WARNING, message };
         self.send(Notification::new(LogMessage::METHOD.into(), params));
@@ -48,7 +52,7 @@ impl Workspace {
 
     pub fn close(&self, uri: Uri) {
         self.latest.lock().remove(uri.as_str());
-        self.send(diagnostics_notification(PublishDiagnosticsParams::new(uri, Vec::new(), None)));
+        self.send(diagnostics_notification(uri, Vec::new(), None));
     }
 
     pub fn latest(&self, uri: &Uri) -> Option<Arc<Revision>> {
@@ -65,11 +69,7 @@ impl Workspace {
     /// Unless the document has changed or been closed meanwhile.
     pub fn publish(&self, revision: &Arc<Revision>, diagnostics: Vec<Diagnostic>) {
         let Revision { uri, version, .. } = &**revision;
-        let notification = diagnostics_notification(PublishDiagnosticsParams::new(
-            uri.clone(),
-            diagnostics,
-            Some(*version),
-        ));
+        let notification = diagnostics_notification(uri.clone(), diagnostics, Some(*version));
         // It is held while sending, so that this cannot overtake the notice of a close.
         let revisions = self.latest.lock();
         if revisions.get(uri.as_str()).is_some_and(|latest| Arc::ptr_eq(latest, revision)) {
@@ -78,6 +78,7 @@ impl Workspace {
     }
 }
 
-fn diagnostics_notification(params: PublishDiagnosticsParams) -> Notification {
+fn diagnostics_notification(uri: Uri, list: Vec<Diagnostic>, version: Option<i32>) -> Notification {
+    let params = PublishDiagnosticsParams::new(uri, list, version);
     Notification::new(PublishDiagnostics::METHOD.into(), params)
 }

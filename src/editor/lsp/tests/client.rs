@@ -48,11 +48,8 @@ impl TestClient {
         self.last_request_id += 1;
         let request = Request::new(self.last_request_id.into(), method.into(), params);
         self.connection.sender.send(request.into()).unwrap();
-        let Message::Response(response) =
-            self.next_matching(|message| matches!(message, Message::Response(_)))
-        else {
-            unreachable!()
-        };
+        let message = self.next_matching(|message| matches!(message, Message::Response(_)));
+        let Message::Response(response) = message else { unreachable!() };
         assert_eq!(response.id, self.last_request_id.into());
         response.response_result
     }
@@ -68,13 +65,10 @@ impl TestClient {
 
     /// The next that are published for `uri`.
     pub fn diagnostics(&mut self, uri: &str) -> Vec<Value> {
-        let is_for_uri = |message: &Message| match message {
-            Message::Notification(notification) => notification.params["uri"] == uri,
-            _ => false,
-        };
-        let Message::Notification(mut notification) = self.next_matching(is_for_uri) else {
-            unreachable!()
-        };
+        let message = self.next_matching(
+            |message| matches!(message, Message::Notification(sent) if sent.params["uri"] == uri),
+        );
+        let Message::Notification(mut notification) = message else { unreachable!() };
         serde_json::from_value(notification.params["diagnostics"].take()).unwrap()
     }
 
@@ -88,6 +82,12 @@ impl TestClient {
         self.notify("textDocument/didOpen", json!({"textDocument": document}));
     }
 
+    pub fn send_change(&self, name: &str, version: usize, text: &str) {
+        let document = json!({"uri": self.uri(name), "version": version});
+        let params = json!({"textDocument": document, "contentChanges": [{"text": text}]});
+        self.notify("textDocument/didChange", params);
+    }
+
     /// Gives the diagnostics, as does `change`.
     pub fn open(&mut self, name: &str, text: &str) -> Vec<Value> {
         self.send_open(&self.uri(name), "text", text);
@@ -95,22 +95,15 @@ impl TestClient {
     }
 
     pub fn change(&mut self, name: &str, text: &str) -> Vec<Value> {
-        let document = json!({"uri": self.uri(name), "version": 1});
-        self.notify(
-            "textDocument/didChange",
-            json!({"textDocument": document, "contentChanges": [{"text": text}]}),
-        );
+        self.send_change(name, 1, text);
         self.diagnostics(&self.uri(name))
     }
 
     /// About a position, or the range from there on.
     pub fn query(&mut self, method: &str, name: &str, [line, character]: [u32; 2]) -> Value {
         let position = json!({"line": line, "character": character});
-        let end = if method == "codeAction" {
-            position.clone()
-        } else {
-            json!({"line": u32::MAX, "character": 0})
-        };
+        let text_end = json!({"line": u32::MAX, "character": 0});
+        let end = if method == "codeAction" { &position } else { &text_end };
         let params = json!({
             "textDocument": {"uri": self.uri(name)},
             "position": position,

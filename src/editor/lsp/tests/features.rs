@@ -6,8 +6,6 @@ use serde_json::{Value, json};
 
 use super::client::{TestClient, range_of};
 
-const PRINT_H: &str = "0010 00 00000001 01001000";
-
 fn hover(client: &mut TestClient, name: &str, position: [u32; 2]) -> String {
     client.query("hover", name, position)["contents"]["value"].as_str().unwrap_or_default().into()
 }
@@ -55,16 +53,12 @@ fn a_fix_uses_the_documents_line_ends_and_the_nearest_comes_first() {
 #[test]
 fn hover_explains_each_language_even_before_an_error() {
     let mut client = TestClient::new();
+    let ftw = "0010 00 00000001 01001000\n0001 1";
     let cases = [
         ("p.txt", "jl a 3 x\nx:\nadd", [0, 3], "if a < 3 go to x"),
         ("p.naz", "9a7m\n?", [0, 3], "register *= 7"),
         ("p.yate", "xa uns- sa s- g(", [0, 9], "6: a -= 1"),
-        (
-            "p.ftw",
-            &format!("{PRINT_H}\n0001 1"),
-            [0, 20],
-            "1: print \"H\"\n`01001000`: a character",
-        ),
+        ("p.ftw", ftw, [0, 20], "1: print \"H\"\n`01001000`: a character"),
         ("q.ftw", "0001 10 1", [0, 5], "`10`: a type"),
     ];
     for (name, text, position, expected) in cases {
@@ -103,11 +97,8 @@ fn jumps_calls_and_names_lead_to_their_definitions() {
     for (name, text, position, range) in cases {
         client.open(name, text);
         let location = client.query("definition", name, position);
-        assert_eq!(
-            (&location["uri"], range_of(&location)),
-            (&json!(client.uri(name)), range),
-            "{text}"
-        );
+        assert_eq!(location["uri"], client.uri(name), "{text}");
+        assert_eq!(range_of(&location), range, "{text}");
     }
 }
 
@@ -119,10 +110,8 @@ fn go_to_definition_resolves_file_names_as_a_run_does() {
     fs::write(client.path("outside.txt"), "").unwrap();
     client.open("my é/p.txt", "open part start\nopen ../outside\nopen nope");
     let location = client.query("definition", "my é/p.txt", [0, 12]);
-    assert_eq!(
-        (&location["uri"], range_of(&location)),
-        (&json!(client.uri("my é/part.TXT")), [1, 0, 1, 5])
-    );
+    assert_eq!(location["uri"], client.uri("my é/part.TXT"));
+    assert_eq!(range_of(&location), [1, 0, 1, 5]);
     for line in [1, 2] {
         assert_eq!(client.query("definition", "my é/p.txt", [line, 6]), Value::Null);
     }
@@ -161,9 +150,8 @@ fn semantic_tokens_match_the_parser() {
 fn prose_is_not_analysed_unless_it_was_a_program_or_is_the_entry_file() {
     const PROSE: &str = "milk\nremove stains\neggs";
     let mut client = TestClient::new();
-    for (name, text) in
-        [("list.txt", PROSE), ("todo.txt", "Monday:\ncall mum"), ("notes.md", "1a?")]
-    {
+    let notes = [("list.txt", PROSE), ("todo.txt", "Monday:\ncall mum"), ("notes.md", "1a?")];
+    for (name, text) in notes {
         assert_eq!(client.open(name, text).len(), 0, "{name}");
         assert_eq!(client.query("hover", name, [1, 0]), Value::Null);
         assert_eq!(client.tokens(name), []);
@@ -205,10 +193,8 @@ fn settings_apply_and_are_reloaded_on_save() {
     };
     assert_eq!(save_with("programs: {p.naz: {dialect: classic}}").len(), 0);
     let diagnostics = save_with("links: 3");
-    assert!(
-        diagnostics[1]["message"].as_str().unwrap().contains("esofs.yaml:1:8"),
-        "{diagnostics:?}"
-    );
+    let message = diagnostics[1]["message"].as_str().unwrap();
+    assert!(message.contains("esofs.yaml:1:8"), "{diagnostics:?}");
 }
 
 #[test]
@@ -224,10 +210,8 @@ fn a_huge_file_is_explained_to_its_end_and_a_larger_one_is_refused() {
     let mut client = TestClient::new();
     let diagnostics =
         client.open("p.naz", &format!("{}9m\n{}", "1a1s".repeat(500_000), "?\n".repeat(1000)));
-    assert_eq!(
-        (diagnostics.len(), &diagnostics[100]["message"]),
-        (101, &json!("900 more problems are not shown"))
-    );
+    assert_eq!(diagnostics.len(), 101);
+    assert_eq!(diagnostics[100]["message"], "900 more problems are not shown");
     assert_eq!(hover(&mut client, "p.naz", [0, 2_000_001]), "register *= 9");
     assert_eq!(hover(&mut client, "p.naz", [0, 0]), "register += 1");
 

@@ -18,10 +18,8 @@ const UNUSUAL_TEXT: [&str; 9] =
 
 /// As an editor has them.
 fn utf16_lines(text: &str) -> Vec<Vec<u16>> {
-    text.replace("\r\n", "\n")
-        .split(['\n', '\r'])
-        .map(|line| line.encode_utf16().collect())
-        .collect()
+    let text = text.replace("\r\n", "\n");
+    text.split(['\n', '\r']).map(|line| line.encode_utf16().collect()).collect()
 }
 
 #[track_caller]
@@ -33,12 +31,9 @@ fn assert_positions_valid(lines: &[Vec<u16>], answer: &Value) {
     if let (Some(line), Some(column)) = (answer["line"].as_u64(), answer["character"].as_u64()) {
         assert_char_boundary(lines, line as usize, column as usize);
     }
-    let inner = answer
-        .as_array()
-        .into_iter()
-        .flatten()
-        .chain(answer.as_object().into_iter().flat_map(|map| map.values()));
-    inner.for_each(|inner| assert_positions_valid(lines, inner));
+    let items = answer.as_array().into_iter().flatten();
+    let fields = answer.as_object().into_iter().flat_map(|map| map.values());
+    items.chain(fields).for_each(|child| assert_positions_valid(lines, child));
 }
 
 proptest! {
@@ -59,9 +54,9 @@ proptest! {
             client.open(&name, std::str::from_utf8(&example).unwrap());
 
             let mut bytes = mutated(example, &edits);
-            for (at, odd) in &insertions {
+            for (at, inserted) in &insertions {
                 let at = at.index(bytes.len());
-                bytes.splice(at..at, odd.bytes());
+                bytes.splice(at..at, inserted.bytes());
             }
             bytes.truncate(cut.map_or(usize::MAX, |cut| cut.index(bytes.len())));
             let text = String::from_utf8_lossy(&bytes);

@@ -64,15 +64,9 @@ fn an_invalid_request_gets_an_error_response() {
 #[test]
 fn the_last_diagnostics_are_those_of_the_last_text() {
     let mut client = TestClient::new();
-    let uri = client.uri("p.naz");
-    client.send_open(&uri, "naz", "1a");
+    client.send_open(&client.uri("p.naz"), "naz", "1a");
     for version in 1..=200 {
-        let changes = json!([{"text": "?\n".repeat(version % 101)}]);
-        let document = json!({"uri": uri, "version": version});
-        client.notify(
-            "textDocument/didChange",
-            json!({"textDocument": document, "contentChanges": changes}),
-        );
+        client.send_change("p.naz", version, &"?\n".repeat(version % 101));
     }
     client.request("shutdown", json!(null)).unwrap();
     assert_eq!(client.last_unread().params["diagnostics"].as_array().unwrap().len(), 99);
