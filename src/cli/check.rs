@@ -1,4 +1,4 @@
-//! `esofsd check`
+//! `esofsd check`: reports errors and warnings in programs and settings without running anything.
 
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
@@ -12,13 +12,13 @@ use crate::run::{EndReason, Job, Limits, SETTINGS_FILE, inspect};
 use crate::settings;
 use crate::source::{Diagnostic, Severity};
 
-/// Of errors, and of warnings, for each file.
+/// The limit per file, applied to errors and warnings separately.
 const MAX_DIAGNOSTICS: usize = 100;
 const MAX_JSON_DIAGNOSTICS: usize = 10_000;
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// Files, or folders to check with all below them
+    /// Files, or folders to check recursively
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
     /// Print one JSON array instead
@@ -43,7 +43,7 @@ struct Checker {
     is_json: bool,
     diagnostics: Vec<JsonDiagnostic>,
     program_count: usize,
-    /// One bad esofs.yaml applies to many folders.
+    /// The settings errors already reported, because one bad esofs.yaml affects many folders.
     settings_errors: HashSet<String>,
 }
 
@@ -101,7 +101,7 @@ impl Checker {
                 continue;
             }
             let mut programs = catalog.programs(&folder, &settings);
-            // This one may be so broken that it no longer looks like a program.
+            // The entry or main program may be too broken to be detected as a program.
             programs.extend(catalog.fixed_current(&folder, &settings));
             programs.sort();
             programs.dedup();
@@ -147,8 +147,8 @@ impl Checker {
             print::diagnostic(&diagnostic);
         }
         let Diagnostic { severity, message, location, expected, help, notes, .. } = diagnostic;
-        let (line, column) = location.as_ref().map(|at| (at.line, at.column)).unzip();
-        let file = location.map_or_else(|| file.into(), |at| at.file);
+        let (line, column) = location.as_ref().map(|start| (start.line, start.column)).unzip();
+        let file = location.map_or_else(|| file.into(), |location| location.file);
         let entry = JsonDiagnostic { severity, file, line, column, message, expected, help, notes };
         self.diagnostics.push(entry);
     }

@@ -1,4 +1,4 @@
-//! Taking back the colour that a program has set at the terminal.
+//! Resets the terminal's colours after a program has changed them.
 
 use std::io::{self, IsTerminal};
 use std::sync::Once;
@@ -11,7 +11,7 @@ const ESCAPE: u8 = 0x1b;
 
 static NEEDS_RESET: AtomicBool = AtomicBool::new(false);
 
-/// Call this before a program's `output` goes to standard output.
+/// Records whether `output` may change the colours. Call this before writing it to standard output.
 pub fn track(output: &[u8]) {
     static HANDLERS: Once = Once::new();
     if memchr::memchr(ESCAPE, output).is_some() && io::stdout().is_terminal() {

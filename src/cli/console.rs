@@ -1,4 +1,4 @@
-//! Supervising a run on the real standard streams.
+//! Runs a program on the process's own standard streams.
 
 use std::io::{self, BufRead, IsTerminal};
 use std::sync::Arc;
@@ -18,7 +18,7 @@ const MAX_TRACE_LEN: usize = 200;
 
 pub enum ConsoleInput {
     Stdin,
-    /// A line at a time, since a prompt reads its commands from the same stream.
+    /// Standard input, one line at a time, because a prompt reads commands from the same stream.
     SharedWithPrompt,
     Reader(Box<dyn BufRead>),
 }
@@ -80,7 +80,7 @@ impl RunIo for Console<'_> {
     }
 
     fn palette(&self) -> ColourMode {
-        print::palette()
+        print::colour_mode()
     }
 
     fn is_tracing(&self) -> bool {

@@ -1,4 +1,4 @@
-//! `esofsd debug`
+//! `esofsd debug`: the interactive debugger.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -28,20 +28,20 @@ quit          leave (q, or Ctrl-D)
 A PLACE is LINE, LINE:COLUMN, FILE:LINE or FILE:LINE:COLUMN.
 ";
 
-/// What ends a stay at the prompt.
+/// A command that leaves the prompt.
 enum PromptAction {
     Resume(ControlCommand),
     Restart,
     Quit,
 }
 
-/// A run that is paused or over.
+/// A run that is paused or has ended.
 #[derive(Clone, Copy)]
 struct StoppedRun<'a> {
     job: &'a Job,
     control: &'a RunControl,
     snapshot: &'a MachineSnapshot,
-    /// In the text as the run has it, which it may have rewritten since.
+    /// The next instruction, in the source that the run loaded. The file may have changed since.
     span: Option<SourceSpan<'a>>,
 }
 
@@ -143,7 +143,7 @@ impl Debugger {
 }
 
 impl StoppedRun<'_> {
-    /// On standard error, so that what scripts read from the debugger stays as it is.
+    /// Prints to standard error, to keep the debugger's standard output stable for scripts.
     fn print_breakpoints<'b>(self, breakpoints: impl IntoIterator<Item = &'b Breakpoint>) {
         let descriptions = BreakpointResolver::new(self.job, None).describe(breakpoints);
         if descriptions.is_empty() {

@@ -1,4 +1,4 @@
-//! The examples that are built into the binary.
+//! Installs the example programs that are embedded in the binary.
 
 use std::fs;
 use std::io::{self, Write};
@@ -15,8 +15,8 @@ pub fn add_to(folder: &Path) -> Result {
     copy(&EXAMPLES, &root).context("add the examples to", &root)
 }
 
-/// A folder that exists gets no files, since a line that the user has renamed would come back
-/// beside it.
+/// Adds no files to a folder that already exists, because a line file that the user has renamed
+/// would reappear under its old name.
 fn copy(examples: &Dir, root: &Path) -> io::Result<()> {
     match fs::create_dir(root.join(examples.path())) {
         Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}

@@ -1,4 +1,4 @@
-//! `esofsd explain`
+//! `esofsd explain`: prints a table that describes each instruction of a program.
 
 use super::failure::{Failure, Result};
 use super::print;

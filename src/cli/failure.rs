@@ -1,4 +1,4 @@
-//! How a command ends when it does not succeed.
+//! The error type of the subcommands: a diagnostic to print and an exit code.
 
 use std::io;
 use std::path::Path;
@@ -13,12 +13,12 @@ pub type Result<T = ()> = std::result::Result<T, Failure>;
 
 pub enum Failure {
     Error(Box<Diagnostic>, EndReason),
-    /// All has been said, and only the exit code is left.
+    /// An exit code only. Any message has already been printed.
     Silent(u8),
 }
 
 impl Failure {
-    /// The user asked for something impossible.
+    /// A usage error: the command cannot work as it was given.
     pub fn usage(message: impl Into<String>, remedy: impl Into<String>) -> Self {
         Self::misconfigured(Diagnostic::error(message).help(remedy))
     }
@@ -72,7 +72,7 @@ impl From<HistoryError> for Failure {
 }
 
 pub trait ErrorContext<T> {
-    /// Words an error as "cannot `verb` `path`".
+    /// Converts an I/O error to a failure that reads "cannot VERB PATH: reason".
     fn context(self, verb: &str, path: &Path) -> Result<T>;
 }
 

@@ -1,4 +1,4 @@
-//! `esofsd lsp`
+//! `esofsd lsp`: runs the language server on the standard streams.
 
 use std::io::{self, BufReader, IsTerminal};
 use std::path::Path;
@@ -9,7 +9,7 @@ use crate::editor::lsp::{self, ServerExit};
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// Some editors add this, and it changes nothing
+    /// Accepted and ignored, because some editors always pass it
     #[arg(long, hide = true)]
     stdio: bool,
 }
@@ -26,7 +26,7 @@ pub fn main(_: Arguments) -> Result {
     let result = lsp::over_streams(input, output, lsp::serve);
     match result.context("serve", Path::new("the editor"))? {
         ServerExit::Clean => Ok(()),
-        // The protocol asks for this code.
+        // The LSP specification requires this exit code.
         ServerExit::WithoutShutdown => Err(Failure::Silent(1)),
     }
 }

@@ -1,4 +1,4 @@
-//! `esofsd completions` and `esofsd man`, both made from the definitions of the arguments.
+//! `esofsd completions` and `esofsd man`, both generated from the clap definitions.
 
 use std::io;
 use std::path::Path;
@@ -20,7 +20,7 @@ pub fn man() -> Result {
     print::bytes(render_page().context("write", Path::new("the manual"))?)
 }
 
-/// One page, with a section for each command.
+/// Renders a single man page with a section for each subcommand.
 fn render_page() -> io::Result<String> {
     let mut command = Cli::command().disable_help_subcommand(true);
     command.build();
@@ -47,7 +47,7 @@ fn render_page() -> io::Result<String> {
     Ok(page.replace('•', "\\(bu"))
 }
 
-/// A command's example, with its lines kept.
+/// Renders a command's example as roff, preserving its line breaks.
 fn example_section(command: &clap::Command) -> String {
     let text = command.get_after_help().map(ToString::to_string).unwrap_or_default();
     format!(".PP\n.nf\n{}\n.fi\n", text.replace('-', "\\-").replace('\'', "\\(aq"))

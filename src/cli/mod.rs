@@ -1,4 +1,4 @@
-//! Arguments, one file per command, and printing.
+//! The command line: argument parsing and printing, with one module per subcommand.
 
 mod check;
 mod colour;
@@ -49,7 +49,7 @@ struct Cli {
     command: Command,
 }
 
-// Deferred, so that a start builds the arguments of one command only.
+// `defer` makes clap build only the chosen subcommand's arguments, which speeds up startup.
 #[derive(Subcommand)]
 #[command(defer = true)]
 enum Command {
@@ -77,13 +77,13 @@ enum Command {
     /// Step through a program
     #[command(after_help = "Example:\n  esofsd debug --input 7 double.naz")]
     Debug(run::RunArguments),
-    /// OpenTxT's own prompt, in the current folder
+    /// Start OpenTxT's interactive prompt in the current folder
     #[command(after_help = "Example:\n  echo 'open main' | esofsd shell")]
     Shell,
     /// List a program's instructions in words
     #[command(after_help = "Example:\n  esofsd explain truth.ftw")]
     Explain(target::ProgramArguments),
-    /// Be an editor's language server, on the standard streams
+    /// Run the language server on the standard streams
     #[command(
         after_help = "Example:\n  esofsd lsp    # as the server's command, in your editor's settings"
     )]
@@ -91,10 +91,10 @@ enum Command {
     /// Print an rtzbf program as one name per line
     #[command(after_help = "Example:\n  esofsd pack hello > hello.listing")]
     Pack(pack::Arguments),
-    /// Make an rtzbf program from such a listing
+    /// Make an rtzbf program from a listing printed by `pack`
     #[command(after_help = "Example:\n  esofsd unpack hello.listing hello")]
     Unpack(unpack::Arguments),
-    /// Even out an rtzbf program's line numbers, and fix its jumps
+    /// Renumber an rtzbf program's lines evenly, and update its jumps
     #[command(after_help = "Example:\n  esofsd renumber hello --step 5")]
     Renumber(renumber::Arguments),
     /// List the saved versions of files that were overwritten or removed
@@ -105,7 +105,7 @@ enum Command {
     /// Bring a saved version back
     #[command(after_help = "Example:\n  esofsd restore notes.txt 2")]
     Restore(history::restore::Arguments),
-    /// Take back the newest run that changed files, with its chain
+    /// Undo the newest run that changed files, with the rest of its chain
     #[command(after_help = "Example:\n  esofsd undo --dry-run ~/progs")]
     Undo(history::undo::Arguments),
     /// Print the completions for a shell
@@ -116,13 +116,13 @@ enum Command {
     Man,
 }
 
-/// Does what the process's arguments say.
+/// Parses the process's arguments and runs the subcommand.
 pub fn main() -> ExitCode {
     let Cli { command } = Cli::parse_from(polling::expand_bare_flag(std::env::args_os()));
     check_kernel().and_then(|()| dispatch(command)).err().map_or(0, print::failure).into()
 }
 
-/// Without statx every file would seem to be missing.
+/// Checks that `statx` is available. Without it, every file would appear to be missing.
 fn check_kernel() -> Result {
     if let Err(Errno::NOSYS) = statx(CWD, "/", AtFlags::STATX_DONT_SYNC, StatxFlags::empty()) {
         let remedy = "esofsd needs Linux 4.11 or later, and a container must let that call through";

@@ -1,4 +1,4 @@
-//! `esofsd mount`
+//! `esofsd mount`: mounts a folder and serves it, in the foreground or as a detached daemon.
 
 use std::fs::{self, File};
 use std::io::Read;
@@ -32,10 +32,10 @@ pub struct Arguments {
     examples: bool,
     #[command(flatten)]
     poll: PollArguments,
-    /// Be the daemon of a `mount` that waits on our standard output.
+    /// Run as the detached daemon, and report readiness on standard output
     #[arg(long, hide = true)]
     detached: bool,
-    /// Raise the inotify events of the daemon that has mounted this device.
+    /// Run as the helper process that raises inotify events for the mount with this device number
     #[arg(long, hide = true)]
     herald: Option<DeviceNumber>,
 }
@@ -43,7 +43,7 @@ pub struct Arguments {
 pub fn main(arguments: Arguments) -> Result {
     let Arguments { dir, mountpoint, foreground, examples, poll, detached, herald } = arguments;
     if let Some(device) = herald {
-        return run_notify_helper(device, dir.clone()).context("knock in", &dir);
+        return run_notify_helper(device, dir.clone()).context("raise inotify events in", &dir);
     }
     if detached {
         return serve_detached(&dir, mountpoint.as_ref().unwrap_or(&dir), poll.polling());
@@ -62,7 +62,7 @@ pub fn main(arguments: Arguments) -> Result {
     print_mounted(&source, &mountpoint)
 }
 
-/// Refuses what would make the daemon call itself or another, and creates the folders.
+/// Creates both folders. Rejects overlaps that would make the daemon access an esofsd mount.
 fn prepare_folders(source: &Path, mountpoint: &Path) -> Result {
     if source != mountpoint && paths_overlap(source, mountpoint) {
         let message =
@@ -81,7 +81,7 @@ fn prepare_folders(source: &Path, mountpoint: &Path) -> Result {
     Ok(())
 }
 
-/// Swapped arguments would otherwise look as if the programs had been deleted.
+/// With the two arguments swapped, the user's programs would appear to have been deleted.
 fn warn_if_hiding_files(source: &Path, mountpoint: &Path) {
     if source != mountpoint && fs::read_dir(mountpoint).is_ok_and(|mut all| all.next().is_some()) {
         let (source, mountpoint) = (source.display(), mountpoint.display());
@@ -129,7 +129,7 @@ fn serve(
     let mount = Mount::start(source, mountpoint, polling, shutdown::request)
         .map_err(|error| mount_failure(source, &error))?;
     mount.problems().into_iter().for_each(print::warning);
-    // The mount is of use even if nobody hears of it.
+    // Keep serving even if the success message cannot be written.
     let _ = on_ready();
     signals.wait();
     while let Some(reason) = mount.unmount_blocker() {
@@ -155,10 +155,8 @@ fn mount_failure(source: &Path, error: &MountError) -> Failure {
             "give a mountpoint that you can write, in your home: Ubuntu's AppArmor allows few other places"
         }
     };
-    Failure::runtime(
-        message,
-        format!("{remedy}; {CONTAINER_HINT}. `esofsd watch` works without FUSE"),
-    )
+    let remedy = format!("{remedy}; {CONTAINER_HINT}. `esofsd watch` works without FUSE");
+    Failure::runtime(message, remedy)
 }
 
 fn print_mounted(source: &Path, mountpoint: &Path) -> Result {
@@ -170,8 +168,8 @@ fn print_mounted(source: &Path, mountpoint: &Path) -> Result {
     print::line(&format!("mounted {}{suffix}", source.display()))
 }
 
-/// Executes this program again, since a fork would not bring threads along. Returns once it is
-/// ready.
+/// Starts the daemon and waits until it is ready. Re-executes this binary, because a forked child
+/// would not inherit threads.
 fn start_daemon(source: &Path, mountpoint: &Path, poll: &PollArguments) -> Result {
     let program = std::env::current_exe().context("find", Path::new("esofsd"))?;
     let mut command = Command::new(&program);
@@ -183,7 +181,7 @@ fn start_daemon(source: &Path, mountpoint: &Path, poll: &PollArguments) -> Resul
     if pipe.is_some_and(|mut pipe| pipe.read_to_string(&mut reply).is_ok()) && reply == READY {
         return Ok(());
     }
-    // It has said why on our standard error.
+    // The daemon has already printed its error to the standard error that it inherited.
     let status = daemon.wait().context("wait for", &program)?;
     Err(Failure::Silent(status.code().map_or(1, |code| code as u8).max(1)))
 }
@@ -195,7 +193,7 @@ fn serve_detached(source: &Path, mountpoint: &Path, polling: Polling) -> Result 
     let null = File::options().write(true).open(null).context("open", null)?;
     serve(source, mountpoint, polling, || {
         let written = print::bytes(READY);
-        // Our caller's streams must close, or `$(esofsd mount …)` would wait for ever.
+        // Close the inherited streams, or `$(esofsd mount …)` would wait for ever.
         let _ = rustix::stdio::dup2_stderr(&null).and_then(|()| rustix::stdio::dup2_stdout(&null));
         written
     })
@@ -210,7 +208,7 @@ mod tests {
 
     const FOLDER_VAR: &str = "ESOFSD_TEST_FOLDER";
 
-    /// The test runs itself again as the daemon, since no input makes the real binary panic.
+    /// The test re-executes itself as the daemon, because no input makes the real binary panic.
     #[test]
     fn a_panic_on_any_thread_is_logged_clears_the_mount_and_fails() {
         if let Some(folder) = env::var_os(FOLDER_VAR) {

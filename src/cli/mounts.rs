@@ -1,4 +1,4 @@
-//! Finding running mounts, and asking them about themselves.
+//! Finds esofsd mounts and queries their daemons.
 
 use std::path::{Path, PathBuf};
 use std::sync::mpsc;
@@ -18,7 +18,7 @@ const PROBE_TIMEOUT: Duration = Duration::from_secs(10);
 
 pub enum MountHealth {
     Alive(MountInfo),
-    /// Its daemon has died.
+    /// The daemon has died, but the mount is still attached.
     Dead,
     Unreachable(io::Error),
 }
@@ -27,7 +27,7 @@ pub fn all() -> Result<Vec<MountEntry>> {
     esofsd_mounts().context("read", Path::new("/proc/self/mountinfo"))
 }
 
-/// The user's own mounts. Nobody can enter another's.
+/// Returns the current user's mounts. FUSE denies access to those of other users.
 pub fn owned_by_user() -> Result<Vec<MountEntry>> {
     let user = rustix::process::geteuid().as_raw();
     Ok(all()?.into_iter().filter(|mount| mount.owner == Some(user)).collect())
@@ -45,7 +45,7 @@ pub fn health(mountpoint: &Path) -> MountHealth {
     }
 }
 
-/// The same, with only the problems of `folder`. One that the mount does not show has none.
+/// Like [`health`], but reports only the problems of `folder`: none if the mount does not show it.
 pub fn health_at(folder: &Path, mountpoint: &Path) -> MountHealth {
     match (health(mountpoint), folder == mountpoint) {
         (MountHealth::Alive(info), false) => {
@@ -66,7 +66,7 @@ pub fn is_disconnected(error: &io::Error) -> bool {
     matches!(error.kind(), io::ErrorKind::NotConnected | io::ErrorKind::ConnectionAborted)
 }
 
-/// Gives up on a daemon that has been stopped.
+/// Reads a JSON file from a mount, with a timeout in case the daemon is suspended.
 pub fn read_json<T: DeserializeOwned>(path: PathBuf) -> io::Result<T> {
     let (sender, receiver) = mpsc::channel();
     DetachedThread::spawn("probe", move || drop(sender.send(fs::read(path))))?;
@@ -80,13 +80,13 @@ pub fn real_path(path: &Path) -> Result<PathBuf> {
     Ok(resolve_symlinks(std::path::absolute(path).context("find", path)?))
 }
 
-/// A quick test that spares most commands the table of mounts.
+/// Whether `folder` is on FUSE. This cheap check saves most commands from reading the mount table.
 pub fn may_be_mounted(folder: &Dir) -> bool {
     rustix::fs::fstatfs(folder)
         .is_ok_and(|stats| stats.f_type == libc::FUSE_SUPER_MAGIC as rustix::fs::FsWord)
 }
 
-/// A real path, and the mount that it lies in, if any.
+/// A path with symlinks resolved, and the live mount that contains it, if any.
 pub struct MountAwarePath {
     pub path: PathBuf,
     mount: Option<(PathBuf, MountInfo)>,
@@ -99,10 +99,11 @@ impl MountAwarePath {
         Self { path, mount }
     }
 
-    /// Where it lies in the mount's source.
+    /// Returns the corresponding path in the mount's source folder.
     pub fn source_path(&self) -> PathBuf {
         match &self.mount {
-            // A mount over its own source needs no mapping, and JSON could not spell every path.
+            // An in-place mount needs no mapping. That matters because `info.source` comes from
+            // JSON, which cannot represent a non-UTF-8 path.
             Some((mountpoint, info)) if mountpoint.to_string_lossy() != info.source => {
                 rebase_path(&self.path, mountpoint, Path::new(&info.source))
             }
@@ -114,14 +115,14 @@ impl MountAwarePath {
         self.mount.is_some()
     }
 
-    /// In a mount it is the daemon's, whatever our own environment says.
+    /// Returns the history store. Inside a mount, this is the daemon's, whatever our environment.
     pub fn history(&self) -> History {
         let state = self.mount.as_ref().and_then(|(_, info)| info.state.clone());
         state.map_or_else(History::default, |state| History::at(state.0))
     }
 }
 
-/// The mount that shows the real `path`, and where it shows it.
+/// Finds the mount that shows the resolved `path`. Returns its mountpoint and the path inside it.
 pub fn find_view_path(path: &Path) -> Result<Option<(PathBuf, PathBuf)>> {
     let mounts = owned_by_user()?;
     if let Some(mount) = mounts.iter().rfind(|mount| path.starts_with(&mount.mountpoint)) {
@@ -133,7 +134,7 @@ pub fn find_view_path(path: &Path) -> Result<Option<(PathBuf, PathBuf)>> {
     }))
 }
 
-/// Whether our caller's shell entered `mountpoint` before the mount covered it.
+/// Whether the working directory is under `mountpoint` but was entered before the mount covered it.
 pub fn is_cwd_shadowed(mountpoint: &Path) -> bool {
     let is_inside = std::env::current_dir().is_ok_and(|cwd| cwd.starts_with(mountpoint));
     is_inside && Dir::open(Path::new(".")).is_ok_and(|cwd| !may_be_mounted(&cwd))

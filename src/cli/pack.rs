@@ -1,4 +1,4 @@
-//! `esofsd pack`
+//! `esofsd pack`: prints an rtzbf program as a listing, one file name per line.
 
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};

@@ -1,4 +1,4 @@
-//! `--poll`, for `mount` and `watch`.
+//! The `--poll` option, shared by `mount` and `watch`.
 
 use std::ffi::OsString;
 use std::time::Duration;
@@ -12,7 +12,7 @@ const MIN_INTERVAL: Duration = Duration::from_millis(10);
 
 #[derive(clap::Args)]
 pub struct PollArguments {
-    /// Also look for changes this often, on a disk that tells of none, such as NFS [default: 1s]
+    /// Also poll for changes this often, for file systems such as NFS [default: 1s]
     #[arg(long, value_name = "INTERVAL", num_args = 0..=1, default_missing_value = DEFAULT_INTERVAL)]
     #[arg(value_parser = parse_interval)]
     poll: Option<Duration>,
@@ -23,7 +23,7 @@ impl PollArguments {
         self.poll.map_or(Polling::Off, Polling::Every)
     }
 
-    /// To be handed on to another esofsd.
+    /// Formats the option for passing to another esofsd process.
     pub fn to_argument(&self) -> Option<String> {
         self.poll.map(|time| format!("{POLL_FLAG}={}", time.as_millis()))
     }
@@ -33,7 +33,7 @@ fn parse_interval(text: &str) -> Result<Duration, String> {
     Some(interval(text)?).filter(|&time| time >= MIN_INTERVAL).ok_or("the shortest is 10ms".into())
 }
 
-/// So that `mount --poll DIR` does not take DIR for the interval.
+/// Gives a bare `--poll` its default value, so that `mount --poll DIR` does not parse DIR as one.
 pub fn expand_bare_flag(arguments: impl Iterator<Item = OsString>) -> Vec<OsString> {
     let mut arguments: Vec<_> = arguments.collect();
     let accepts_poll =

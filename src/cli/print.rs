@@ -1,5 +1,5 @@
-//! Writing to the standard streams. A closed pipe is no error, so a command still finishes its work
-//! and gives its own exit code.
+//! Prints to the standard streams. A closed pipe is not an error, so a command still finishes its
+//! work and returns its own exit code.
 
 use std::env;
 use std::io::{self, IsTerminal};
@@ -13,31 +13,31 @@ use super::failure::{ErrorContext, Failure, Result};
 use super::stdio;
 use crate::source::{ColourMode, Diagnostic, is_unprintable, printable};
 
-/// A longer cell pushes the rest of its own row aside, and no other.
+/// Columns are padded to at most this width. A longer cell shifts only the rest of its own row.
 const MAX_COLUMN_WIDTH: usize = 80;
 
 static STDOUT_CLOSED: AtomicBool = AtomicBool::new(false);
 
-/// Whether standard output was found closed. A command with no end of its own stops then.
+/// Whether a write found standard output closed. Commands that run indefinitely then stop.
 pub fn is_stdout_closed() -> bool {
     STDOUT_CLOSED.load(Relaxed)
 }
 
-pub fn palette() -> ColourMode {
+pub fn colour_mode() -> ColourMode {
     let is_disabled = env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty())
         || env::var_os("TERM").is_some_and(|term| term == "dumb");
     if io::stderr().is_terminal() && !is_disabled { ColourMode::Colour } else { ColourMode::Plain }
 }
 
 pub fn diagnostic(diagnostic: &Diagnostic) {
-    let _ = stdio::write_stderr(diagnostic.render(palette()).as_bytes());
+    let _ = stdio::write_stderr(diagnostic.render(colour_mode()).as_bytes());
 }
 
 pub fn warning(message: impl Into<String>) {
     diagnostic(&Diagnostic::warning(message));
 }
 
-/// Gives the exit code.
+/// Prints the failure's diagnostic, if it has one, and returns the exit code.
 pub fn failure(failure: Failure) -> u8 {
     match failure {
         Failure::Silent(code) => code,
@@ -48,7 +48,7 @@ pub fn failure(failure: Failure) -> u8 {
     }
 }
 
-/// A line on standard error.
+/// Prints a line to standard error.
 pub fn info(text: &str) {
     let _ = stdio::write_stderr(format!("{}\n", printable(text)).as_bytes());
 }
@@ -63,12 +63,12 @@ pub fn bytes(bytes: impl AsRef<[u8]>) -> Result {
     }
 }
 
-/// A line of our own, which may quote the user.
+/// Prints a line to standard output. Escapes control characters, since it may quote user input.
 pub fn line(text: &str) -> Result {
     bytes(format!("{}\n", printable(text)))
 }
 
-/// One line of JSON that is also safe to show on a terminal.
+/// Prints one line of JSON, with unprintable characters escaped so that it is safe on a terminal.
 pub fn json(value: &impl Serialize) -> Result {
     let text = serde_json::to_string(value).context("write", Path::new("JSON"))?;
     let mut escaped = String::with_capacity(text.len() + 1);
@@ -81,7 +81,7 @@ pub fn json(value: &impl Serialize) -> Result {
     bytes(escaped + "\n")
 }
 
-/// A column with nothing in it is left out.
+/// Prints aligned columns, omitting any column whose header and cells are all empty.
 pub fn table<const COLUMNS: usize>(
     header: [&str; COLUMNS],
     rows: impl Iterator<Item = [String; COLUMNS]>,
@@ -101,7 +101,7 @@ pub fn table<const COLUMNS: usize>(
     bytes(lines.collect::<String>())
 }
 
-/// As in "1 error" and "2 errors".
+/// Formats a count, as in "1 error" or "2 errors".
 pub fn pluralize(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }

@@ -1,4 +1,4 @@
-//! Reading commands with line editing, and passing Ctrl-C on to a run.
+//! Reads commands with line editing, and forwards Ctrl-C to the active run.
 
 use std::env;
 use std::io::{self, BufRead, IsTerminal, Read};
@@ -24,7 +24,7 @@ pub struct Prompt {
 }
 
 impl Prompt {
-    /// At a terminal, Ctrl-C gives `on_interrupt` to the run in progress.
+    /// If standard input is a terminal, Ctrl-C sends `on_interrupt` to the attached run.
     pub fn new(text: &'static str, on_interrupt: ControlCommand) -> Result<Self> {
         let active_run = Arc::new(Mutex::new(Weak::<RunControl>::new()));
         let terminal = Path::new("the terminal");
@@ -46,7 +46,7 @@ impl Prompt {
         *self.active_run.lock() = Arc::downgrade(control);
     }
 
-    /// `None` at the end of the input, or once nobody reads the answers.
+    /// Returns `None` at end of input, or once standard output is closed.
     pub fn read_line(&mut self) -> Result<Option<String>> {
         if print::is_stdout_closed() {
             return Ok(None);
@@ -66,9 +66,9 @@ impl Prompt {
         }
     }
 
-    /// rustyline would read a line of any length.
+    /// Reads a line of bounded length from a pipe or file. rustyline has no length limit.
     fn read_piped(&self) -> Result<Option<String>> {
-        // An editor's terminal may be a pair of pipes, and its user still needs the prompt.
+        // A terminal inside an editor may be a pair of pipes, but its user still needs the prompt.
         if env::var("TERM").is_ok_and(|term| ["dumb", "emacs", "cons25"].contains(&&*term)) {
             print::bytes(self.text)?;
         }

@@ -1,4 +1,4 @@
-//! `esofsd renumber`
+//! `esofsd renumber`: spaces an rtzbf program's line numbers evenly and updates its jumps.
 
 use std::ffi::OsStr;
 use std::io::{self, Write};
@@ -16,12 +16,12 @@ use crate::lang::rtzbf::{names, renumber};
 use crate::source::{decode_name, quoted};
 use crate::view::line_names::MAX_NAME_LEN;
 
-/// The renames still to do. Half-way, old and new jump targets are mixed, and only this can tell
-/// them apart.
+/// The file that lists the planned renames. After an interruption, old and new jump targets are
+/// mixed, and only the journal can tell them apart.
 const JOURNAL: &str = ".esofs-renumber";
-/// Two names at their longest, with every byte spelled out in JSON.
+/// Enough for two names of maximum length, with every byte escaped in JSON.
 const MAX_BYTES_PER_RENAME: u64 = 3 << 10;
-/// For lines that were removed after the interruption.
+/// Extra journal size allowed, for lines that were removed after the interruption.
 const SPARE_BYTES: u64 = 1 << 20;
 
 #[derive(clap::Args)]
@@ -37,7 +37,7 @@ pub struct Arguments {
 struct LineRename {
     from: Vec<u8>,
     to: String,
-    /// A later line may have taken the old name over.
+    /// Identifies the file, because another line may since have been renamed to `from`.
     inode: u64,
 }
 
@@ -48,8 +48,7 @@ pub fn main(Arguments { dir, step }: Arguments) -> Result {
     match folder.read(JOURNAL, SPARE_BYTES + entries * MAX_BYTES_PER_RENAME) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => {}
         Err(error) if error.kind() == io::ErrorKind::FileTooLarge => {
-            let message =
-                format!("{} is too large to be a plan for this folder", journal.display());
+            let message = format!("{} is too large to be this folder's journal", journal.display());
             return Err(Failure::runtime(message, "remove it"));
         }
         result => {
@@ -109,7 +108,7 @@ fn write_journal(folder: &Dir, renames: &[LineRename]) -> io::Result<()> {
 fn apply_renames(folder: &Dir, renames: &[LineRename]) -> io::Result<()> {
     for LineRename { from, to, inode } in renames {
         let from = OsStr::from_bytes(from);
-        // The journal may have come with a stranger's folder.
+        // Validate the names, because the journal may have come with an untrusted folder.
         let is_line = |name: &[u8]| !name.contains(&b'/') && names::is_line(&decode_name(name));
         let is_pending = is_line(from.as_bytes())
             && is_line(to.as_bytes())
@@ -118,7 +117,7 @@ fn apply_renames(folder: &Dir, renames: &[LineRename]) -> io::Result<()> {
             renameat_with(folder, from, folder, to, RenameFlags::NOREPLACE)?;
         }
     }
-    // A power cut must not keep the removal and lose a rename.
+    // Sync first, so that a power failure cannot persist the journal's removal but lose a rename.
     folder.sync()?;
     folder.remove(JOURNAL)
 }

@@ -1,4 +1,4 @@
-//! `esofsd run`
+//! `esofsd run`: runs one program on the standard streams.
 
 use std::ffi::OsString;
 use std::fs::File;
@@ -23,7 +23,7 @@ pub struct Arguments {
     trace: bool,
 }
 
-// What `run` and `debug` have in common.
+// The options shared by `run` and `debug`. A doc comment here would replace their summaries.
 #[derive(clap::Args)]
 pub struct RunArguments {
     #[command(flatten)]

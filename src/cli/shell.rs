@@ -1,4 +1,4 @@
-//! `esofsd shell`
+//! `esofsd shell`: OpenTxT's interactive prompt.
 
 use std::io::{self, IsTerminal};
 use std::path::Path;
@@ -43,7 +43,7 @@ pub fn main() -> Result {
     Ok(())
 }
 
-/// With a delay, each step is shown.
+/// Runs the OpenTxT program `name`. With a `delay`, also traces each step to standard output.
 fn run_program(name: &str, delay: Option<Duration>, prompt: &Prompt) -> Result {
     let mut job =
         target::job(Path::new(opentxt::TxtFileName::new(name).as_str()), Some(&opentxt::LANGUAGE))?;
@@ -52,6 +52,6 @@ fn run_program(name: &str, delay: Option<Duration>, prompt: &Prompt) -> Result {
     prompt.attach(&control);
     let trace = delay.map(|_| OutputChannel::Stdout);
     Console { input: ConsoleInput::SharedWithPrompt, trace, on_pause: None }.run(&job, &control);
-    // The prompt would draw over a last line that has no line end.
+    // The prompt would overwrite a last line of output that has no newline.
     if io::stdout().is_terminal() { print::bytes("\n") } else { Ok(()) }
 }

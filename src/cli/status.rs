@@ -1,4 +1,4 @@
-//! `esofsd status`
+//! `esofsd status`: lists the mounts, or the programs in a mounted folder.
 
 use std::path::{Path, PathBuf};
 
@@ -38,7 +38,7 @@ pub fn main(Arguments { dir, json }: Arguments) -> Result {
     }
 }
 
-/// The problems are those of `folder`, which lies in the mount.
+/// Describes `mount`, with the problems that affect `folder` inside it.
 fn mount_row(mount: &MountEntry, folder: &Path) -> MountRow {
     let mountpoint = &mount.mountpoint;
     let (state, pid, source, mut problems) = match mounts::health_at(folder, mountpoint) {

@@ -1,4 +1,4 @@
-//! The standard streams, which a parent process may have made non-blocking.
+//! Blocking access to the standard streams, which a parent process may have made non-blocking.
 
 use std::io::{self, BufRead, Read, Write};
 use std::os::fd::AsFd;
@@ -6,8 +6,8 @@ use std::os::fd::AsFd;
 use rustix::event::{PollFd, PollFlags, poll};
 use rustix::io::retry_on_intr;
 
-/// Waits where the stream would fail with `EAGAIN`. Clearing the flag instead would clear it for
-/// the parent too.
+/// Polls and retries when the stream fails with `EAGAIN`. Clearing `O_NONBLOCK` instead would also
+/// clear it for the parent process.
 pub struct BlockingStream<T>(pub T);
 
 impl<T: AsFd> BlockingStream<T> {
@@ -45,7 +45,7 @@ impl<T: AsFd + Read> Read for BlockingStream<T> {
 
 impl<T: AsFd + BufRead> BufRead for BlockingStream<T> {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
-        // Asking a terminal again after the end of its input would wait for more.
+        // After end of input, a second `fill_buf` on a terminal would block waiting for more.
         match self.retry(PollFlags::IN, |stream| stream.fill_buf().map(<[u8]>::len))? {
             0 => Ok(&[]),
             _ => self.0.fill_buf(),

@@ -1,4 +1,4 @@
-//! From a path and flags to a job.
+//! Builds a [`Job`] from a path and command-line options.
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -17,15 +17,15 @@ use crate::settings::values;
 use crate::source::MAX_SOURCE_BYTES;
 use crate::view::HIDDEN_FOLDER;
 
-// Which program, and how to read it. A doc comment here would replace each command's summary.
+// Selects a program and its language. A doc comment here would replace each command's summary.
 #[derive(clap::Args)]
 pub struct ProgramArguments {
     /// A program's file, or a folder for its current program
     pub path: PathBuf,
-    /// The language, instead of going by the file
+    /// The language [default: detected from the file]
     #[arg(long, ignore_case = true, value_parser = language_parser())]
     lang: Option<&'static Language>,
-    /// Another reading of the rules: `original` for rtzbf, `classic` for naz, `rotating` for YATE
+    /// A language variant: `original` for rtzbf, `classic` for naz, `rotating` for YATE
     #[arg(long, ignore_case = true, value_parser = dialect_parser())]
     dialect: Option<Dialect>,
 }
@@ -48,7 +48,7 @@ impl ProgramArguments {
     }
 }
 
-/// The job for `path`, by the settings that apply there.
+/// Builds the job for `path`, using the settings that apply to its folder.
 pub fn job(path: &Path, language: Option<&'static Language>) -> Result<Job> {
     let is_folder = path.metadata().context("open", path)?.is_dir();
     let (folder, name) =
@@ -58,7 +58,7 @@ pub fn job(path: &Path, language: Option<&'static Language>) -> Result<Job> {
     let (parent, folder_name) = split_path(&location);
     let program_file = parent.with_file_name(folder_name);
     if is_folder && parent.ends_with(HIDDEN_FOLDER) && program_file.is_file() {
-        // In a mount, NAME.d stands for NAME.
+        // In a mount, `NAME.d` resolves to `.esofs/NAME` and means the program `NAME`.
         return job(&program_file, language);
     }
     let (root, settings) = (Path::new(""), catalog.settings(Path::new("")));
@@ -97,7 +97,7 @@ pub fn job(path: &Path, language: Option<&'static Language>) -> Result<Job> {
     Ok(job)
 }
 
-/// The store for what `job` destroys.
+/// Returns the history that saves the files `job` overwrites or removes.
 pub fn history(job: &Job) -> History {
     let in_mount =
         matches!(job.location, FolderLocation::BehindMount(_)).then(|| job.folder.current_path());
@@ -108,7 +108,7 @@ pub fn read_source(path: &Path) -> Result<Vec<u8>> {
     File::open(path).and_then(read_bounded).context("read", path)
 }
 
-/// One byte more than a source may have, so that the excess is noticed.
+/// Reads at most one byte more than the source size limit, so that callers can detect an excess.
 pub fn read_bounded(reader: impl Read) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
     reader.take(MAX_SOURCE_BYTES + 1).read_to_end(&mut bytes)?;

@@ -1,4 +1,4 @@
-//! `esofsd unmount`
+//! `esofsd unmount`: stops a mount's daemon, or detaches a dead mount.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -21,15 +21,15 @@ pub struct Arguments {
 pub fn main(Arguments { dir }: Arguments) -> Result {
     let mount = find_mount(&dir)?;
     let detach_failure = |error| Failure::from_detach(error, "unmount", &mount.mountpoint);
-    // With one in the way, even our questions might reach another file system.
+    // If another mount is in the way, even the health check might reach the wrong file system.
     let check_reachable =
         || BlockingMount::find(&mount).map_or(Ok(()), |other| Err(detach_failure(other.into())));
     check_reachable()?;
     let MountHealth::Alive(info) = mounts::health(&mount.mountpoint) else {
         return detach(&mount).map_err(detach_failure);
     };
-    // Asking through the mount cannot hit the wrong process, as a signal from another PID namespace
-    // could. The daemon may end before it has answered.
+    // A request through the mount cannot reach the wrong process, as a signal from another PID
+    // namespace could. The write may fail because the daemon exits before replying.
     let _ = fs::write(mounts::info_file(&mount.mountpoint), "unmount");
     let deadline = Instant::now() + EXIT_TIMEOUT;
     let is_responding = || {
@@ -47,7 +47,8 @@ pub fn main(Arguments { dir }: Arguments) -> Result {
         }
         std::thread::sleep(Duration::from_millis(2));
     }
-    // It may have died instead of unmounting. If not, its numbers may be another mount's by now.
+    // The daemon may have died without unmounting. If it did unmount, another mount may have reused
+    // the ID and device number, so detach only a dead mount at the same path.
     let leftover = mount.refreshed().filter(|leftover| {
         leftover.mountpoint == mount.mountpoint
             && matches!(mounts::health(&leftover.mountpoint), MountHealth::Dead)
@@ -67,13 +68,13 @@ fn find_mount(dir: &Path) -> Result<MountEntry> {
     }
     let mut stack = mounts::owned_by_user()?;
     stack.retain(|mount| mount.mountpoint == mountpoint);
-    // Of a mount that has been bound over itself, the lowest is the daemon's.
+    // If the mount is bind-mounted over itself, the lowest entry is the one the daemon made.
     let top_device = stack.last().ok_or_else(not_mounted)?.device;
     stack.into_iter().find(|mount| mount.device == top_device).ok_or_else(not_mounted)
 }
 
-/// A process holds its descriptors until its last thread has ended, and then only waits to be
-/// reaped.
+/// Whether any thread is still alive. A zombie main thread does not count, but the process keeps
+/// its file descriptors until its last thread exits.
 fn is_running(pid: u32) -> bool {
     let threads = fs::read_dir(format!("/proc/{pid}/task")).map_or(0, Iterator::count);
     threads > usize::from(ProcessState::read(pid) == ProcessState::Exited)

@@ -1,4 +1,4 @@
-//! `esofsd unpack`
+//! `esofsd unpack`: creates an rtzbf program's line files from a listing.
 
 use std::collections::HashSet;
 use std::fs::{self, File};
@@ -23,7 +23,7 @@ pub struct Arguments {
     dir: PathBuf,
 }
 
-/// Makes nothing unless every name is good.
+/// Validates every name before creating anything.
 pub fn main(Arguments { file, dir }: Arguments) -> Result {
     let source = read_listing(&file)?;
     let lines: Vec<&str> =

@@ -1,4 +1,4 @@
-//! `esofsd history --diff`
+//! `esofsd history --diff`: compares a file with one of its saved versions.
 
 use std::io::{self, IsTerminal};
 use std::os::unix::fs::FileExt;
@@ -11,14 +11,15 @@ use super::{open_history, select_version};
 use crate::cli::failure::{ErrorContext, Result};
 use crate::cli::print;
 use crate::disk::{Dir, FileRange, no_progress, split_path};
-use crate::history::path_history::NumberedVersion;
+use crate::history::path_history::{NumberedVersion, PathHistory};
 use crate::source::{MAX_SOURCE_BYTES, decode, printable};
 
 pub fn show(path: &Path, number: Option<u64>) -> Result {
     let (mut history, _) = open_history(path)?;
     let NumberedVersion { number, version, .. } = select_version(&mut history, path, number)?;
-    let (_, saved) = history.history.open(&version.path, version.number)?;
-    let (folder, name) = split_path(&history.real);
+    let PathHistory { history, real, .. } = &history;
+    let (_, saved) = history.open(&version.path, version.number)?;
+    let (folder, name) = split_path(real);
     let current_file = match Dir::open(folder).and_then(|dir| dir.open_regular(name)) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => None,
         opened => Some(opened.context("read", path)?),
@@ -52,7 +53,7 @@ pub fn show(path: &Path, number: Option<u64>) -> Result {
     print::bytes(diff.split_terminator('\n').map(sanitize).collect::<String>())
 }
 
-/// `None` if it is too large, or no text. UTF-8 stays as it is, line ends and all.
+/// Returns `None` if the contents are too large or not text. UTF-8 keeps its line endings.
 fn read_text(FileRange { file, start, end }: FileRange) -> Option<String> {
     let mut bytes = (end - start <= MAX_SOURCE_BYTES).then(|| vec![0; (end - start) as usize])?;
     file.read_exact_at(&mut bytes, start).ok()?;

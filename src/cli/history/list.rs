@@ -1,4 +1,4 @@
-//! `esofsd history`
+//! `esofsd history`: lists the saved versions of files.
 
 use std::path::PathBuf;
 
@@ -11,7 +11,7 @@ use crate::history::{Author, Cause};
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// A file, or a folder for all below it [default: everything]
+    /// A file, or a folder for everything in it [default: everything]
     path: Option<PathBuf>,
     /// With --diff, the version to compare [default: the newest]
     #[arg(requires = "diff")]

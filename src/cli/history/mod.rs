@@ -1,4 +1,4 @@
-//! `esofsd history`, `restore` and `undo`.
+//! The `history`, `restore` and `undo` commands, and the helpers that they share.
 
 mod diff;
 pub mod list;
@@ -13,7 +13,7 @@ use crate::disk::{Conflict, split_path};
 use crate::history::path_history::{NumberedVersion, PathHistory};
 use crate::history::restore_target::RestoreError;
 
-/// A symlink stands for its target, unless the history has a symlink of that name.
+/// Opens the history of `path`. Follows a symlink unless the history has a saved symlink there.
 fn open_history(path: &Path) -> Result<(PathHistory, MountAwarePath)> {
     let absolute = std::path::absolute(path).context("find", path)?;
     if absolute.is_symlink() {
@@ -31,7 +31,7 @@ fn open_history(path: &Path) -> Result<(PathHistory, MountAwarePath)> {
     Ok((PathHistory::new(resolved.history(), resolved.source_path(), as_written)?, resolved))
 }
 
-/// A version of the file itself, which the user calls `shown`. The newest by default.
+/// Selects version `number` of the file, or the newest. `label` is its path in error messages.
 fn select_version(
     history: &mut PathHistory,
     label: &Path,

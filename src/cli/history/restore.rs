@@ -1,4 +1,4 @@
-//! `esofsd restore`
+//! `esofsd restore`: replaces a file with one of its saved versions.
 
 use std::fs;
 use std::path::PathBuf;
@@ -14,7 +14,7 @@ use crate::history::restore_target::RestoreTarget;
 pub struct Arguments {
     /// The file to bring back
     path: PathBuf,
-    /// As `esofsd history` numbers them [default: the newest]
+    /// The version number that `esofsd history` shows [default: the newest]
     version: Option<u64>,
 }
 
@@ -26,7 +26,7 @@ pub fn main(Arguments { path, version }: Arguments) -> Result {
         let message = format!("{} is a symlink now, and leads to another file", path.display());
         return Err(Failure::usage(message, "remove the link, and restore again"));
     }
-    // Opened first, since saving the present bytes may prune it.
+    // Open the version first, because saving the current contents may prune it.
     let (_, text) = history.open(&version.path, version.number)?;
 
     let (folder, _) = split_path(real);

@@ -1,4 +1,4 @@
-//! `esofsd undo`
+//! `esofsd undo`: reverts the file changes of the newest chain of runs.
 
 use std::fs::File;
 use std::io::{self, Write};
@@ -32,7 +32,7 @@ pub struct Arguments {
 struct Undo {
     dir: PathBuf,
     path_history: PathHistory,
-    /// Those of the chain. None of them may start afresh.
+    /// The programs in the chain. Restoring one of them must not start a run that writes.
     programs: Vec<PathBuf>,
     actor: Doer,
     /// `None` for a dry run.
@@ -46,7 +46,7 @@ pub fn main(Arguments { dir, dry_run }: Arguments) -> Result {
         return Err(Failure::usage(message, "`esofsd restore` brings back one file"));
     }
     let (mut path_history, resolved) = open_history(&dir)?;
-    // A folder's old path stands for it only until another folder has taken that.
+    // A moved folder can be named by its old path, unless something else exists there.
     let mut chain = RecordedChain::newest(&mut path_history, !dir.exists())?.ok_or_else(|| {
         let message =
             format!("no run at or below {} is on record as changing a file", dir.display());
@@ -65,7 +65,7 @@ pub fn main(Arguments { dir, dry_run }: Arguments) -> Result {
     undo.print_intro();
     let mut has_failed = false;
     for (path, steps) in files {
-        // Output that cannot be written must not leave the work half done.
+        // Ignore print errors, so that they cannot leave the undo half done.
         match undo.undo_file(&path, &steps) {
             Ok(message) => drop(print::line(&message)),
             Err(failure) => has_failed |= print::failure(failure) != 0,
@@ -78,7 +78,8 @@ pub fn main(Arguments { dir, dry_run }: Arguments) -> Result {
     Failure::unless_finished(if has_failed { EndReason::Failed } else { EndReason::Finished })
 }
 
-/// Errors are ignored, because a run also ends when it reaches a file that has been restored.
+/// Stops a run through its `ctl` file. Errors are ignored, because the run also ends when it
+/// reaches a restored file.
 fn stop_run(program: &Path) {
     let (folder, name) = split_path(program);
     let ctl = folder.join(HIDDEN_FOLDER).join(name).join("out/ctl");
@@ -106,11 +107,11 @@ impl Undo {
         }
     }
 
-    /// Says what it has done with the file at `path`.
+    /// Reverts one file, and returns a message that says what was done.
     fn undo_file(&mut self, path: &Path, steps: &[Step]) -> Result<String> {
         let label = &self.display_path(path);
         let skip = |reason: &str| Ok(format!("left alone {}: {reason}", label.display()));
-        // No symlink is followed, since nobody has named where it leads.
+        // Resolve from `/` without following symlinks, because the user did not name their targets.
         let root = Dir::open(Path::new("/")).context("open", Path::new("/"))?;
         let from_root = path.strip_prefix("/").unwrap_or(path);
         let read =
@@ -170,7 +171,8 @@ impl Undo {
         Ok(format!("{verb} {}", label.display()))
     }
 
-    /// Its number may have gone to another text, once it was pruned.
+    /// Opens a saved version and checks its digest, because a pruned version's number can be
+    /// reused.
     fn open_saved(&self, step: &Step, kept: Kept) -> Option<(Version, Text)> {
         let (version, text) = self.path_history.history.open(&step.path, kept.version).ok()?;
         (text.contents().digest(&mut no_progress).ok()? == kept.digest).then_some((version, text))

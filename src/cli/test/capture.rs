@@ -1,4 +1,4 @@
-//! The streams of a run under test.
+//! In-memory standard streams for a run under test.
 
 use std::ops::Deref;
 use std::sync::Arc;
@@ -16,7 +16,7 @@ pub struct CapturedIo {
 }
 
 impl CapturedIo {
-    /// The output counts against `shared`, as in a daemon.
+    /// Captured output counts against the `shared` memory budget, as it does in a daemon.
     pub fn new(stdin: &[u8], chunking: InputChunking, shared: &Budget) -> Self {
         let memory = Budget::for_run(u64::MAX, Some(shared.clone()));
         let [stdout, stderr] = [(); 2].map(|()| MeteredVec::new(&memory));

@@ -1,4 +1,4 @@
-//! `esofsd test`
+//! `esofsd test`: runs the test cases declared in each esofs.yaml.
 
 mod capture;
 mod runner;
@@ -25,12 +25,12 @@ use crate::source::ColourMode;
 
 const DIFF_TIMEOUT: Duration = Duration::from_secs(1);
 const MAX_DIFF_LINES: usize = 60;
-/// Of a stream, beyond the length of what was expected.
+/// How much of a stream a failure shows, beyond the length of the expected output.
 const MAX_SHOWN_BYTES: usize = 64 << 10;
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// The folder to test, with all below it
+    /// The folder to test, with its subfolders
     dir: PathBuf,
 }
 
@@ -42,7 +42,7 @@ pub fn main(Arguments { dir }: Arguments) -> Result {
     let mut last_error = None;
     for (folder, settings) in catalog.folders(Path::new("")) {
         let prefix = catalog.display_folder(&folder);
-        // One bad file applies to all the folders below it.
+        // A bad settings file affects every folder below it, so report it only once.
         if let Some(error) = &settings.error
             && last_error.as_ref() != Some(error)
         {
@@ -90,7 +90,7 @@ impl TestTotals {
     }
 }
 
-/// As in "games/guess.naz (test 2)".
+/// Formats a test's title, such as "games/guess.naz (test 2)".
 fn title(prefix: &str, index: usize, case: &TestCase) -> String {
     let program = format!("{prefix}{}", case.program.as_deref().unwrap_or_default());
     let program = if program.is_empty() { "." } else { &program };
@@ -100,7 +100,7 @@ fn title(prefix: &str, index: usize, case: &TestCase) -> String {
     }
 }
 
-/// So that Ctrl-C leaves no copy behind.
+/// Makes a signal halt the run instead of killing the process, so that scratch copies are removed.
 fn halt_on_signal() -> io::Result<Arc<RunControl>> {
     let (signals, control) = (shutdown::block_signals(), Arc::new(RunControl::default()));
     let handle = control.clone();
@@ -111,7 +111,7 @@ fn halt_on_signal() -> io::Result<Arc<RunControl>> {
     Ok(control)
 }
 
-/// Gives what went wrong, if anything.
+/// Runs one test case and returns its failure messages, which are empty if it passed.
 fn run_case(
     runner: &TestRunner,
     catalog: &Catalog,
@@ -140,7 +140,7 @@ fn run_case(
     }
     if exit != case.exit {
         failures.push(format!("exit code {exit}, but {} was expected", case.exit));
-        // A run that never began has printed no error, and nor has one that was out of memory.
+        // A run that never started, or ran out of memory, has not printed its error to stderr.
         let stderr = (!capture.stderr.is_empty()).then(|| head(&capture.stderr, MAX_SHOWN_BYTES));
         failures.extend(stderr.or(outcome.error));
     }

@@ -1,4 +1,4 @@
-//! Running one program under test, after those that feed it, in one copy of its folder.
+//! Runs a program under test, after its upstream programs, in one scratch copy of its folder.
 
 use std::io;
 use std::path::Path;
@@ -17,12 +17,12 @@ use crate::run::{
 };
 use crate::source::Diagnostic;
 
-/// Nobody is there to stop a program that sleeps for ever.
+/// The daemon's limits plus a wall-clock limit, so that a program cannot sleep for ever.
 const LIMITS: Limits = Limits { wall: Duration::from_secs(60), ..Limits::DAEMON };
 
-/// What all tests share.
+/// The state shared by all test cases.
 pub struct TestRunner {
-    /// A daemon's total.
+    /// The memory budget for all runs, the same size as a daemon's.
     pub memory: Budget,
     pub control: Arc<RunControl>,
 }
@@ -36,7 +36,7 @@ struct TestCaseRun<'a> {
 }
 
 impl TestRunner {
-    /// `stdin` stands in place of the input that the settings give.
+    /// Runs `program`. If `stdin` is given, it overrides the input from the settings.
     pub fn run(
         &self,
         catalog: &Catalog,

@@ -1,4 +1,4 @@
-//! A copy of a folder that only we can enter, and that goes when this is dropped.
+//! A private temporary copy of a folder, removed on drop.
 
 use std::fs::{self, Permissions};
 use std::io;
@@ -12,7 +12,7 @@ use crate::disk::{Dir, FileRange, FolderId, Kind, ProgressFn, is_hidden, with_sp
 
 pub struct ScratchCopy {
     temp_dir: TempDir,
-    /// It holds the copy, and has room for a history beside it.
+    /// The temporary folder, which holds `copy` and the test's history store.
     pub dir: Dir,
     pub copy: Dir,
 }
@@ -34,7 +34,8 @@ impl ScratchCopy {
     }
 }
 
-/// Leaves out what no program can reach, and the scratch folder itself if it lies in there.
+/// Skips entries that no program can access, and the folder `skip`, since the scratch folder may be
+/// inside `from`.
 fn copy_tree(from: &Dir, to: &Dir, skip: Option<FolderId>, progress: ProgressFn) -> io::Result<()> {
     let mut pending = vec![PathBuf::new()];
     while let Some(folder) = pending.pop() {

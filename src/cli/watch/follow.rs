@@ -1,4 +1,4 @@
-//! Watching a folder in a mount, by following the daemon that is there.
+//! Watches a mounted folder by subscribing to the events of the mount's daemon.
 
 use std::collections::HashMap;
 use std::fs::{self, File};
@@ -16,7 +16,7 @@ use crate::run::OutputChannel;
 use crate::source::Diagnostic;
 use crate::view::{FOLLOW_FILE, HIDDEN_FOLDER, OUT};
 
-/// The daemon's bulletins, with no end but the mount's.
+/// The daemon's stream of [`WatchEvent`]s. Reads block for more data until the mount ends.
 pub struct WatchEventStream(File);
 
 impl WatchEventStream {
@@ -24,7 +24,7 @@ impl WatchEventStream {
         File::open(folder.join(HIDDEN_FOLDER).join(FOLLOW_FILE)).map(Self)
     }
 
-    /// Gives the error that has ended it.
+    /// Forwards events to `reporter` until reading fails, and returns that error.
     pub fn report_to(self, reporter: &RunReporter) -> io::Error {
         let mut events = BufReader::with_capacity(128 << 10, self);
         let mut outputs = OutputsByProgram::new();
@@ -47,7 +47,7 @@ impl Read for WatchEventStream {
     }
 }
 
-/// What each run under way has printed, by channel.
+/// The output so far of each active run, indexed by [`OutputChannel`].
 type OutputsByProgram = HashMap<ProgramPath, [Vec<u8>; 2]>;
 
 fn report_next(
@@ -80,7 +80,7 @@ fn report_next(
         }
         WatchEvent::Missed(runs) => {
             let runs = print::pluralize(runs as usize, "run");
-            let warning = format!("this fell behind, and has missed all or part of {runs}");
+            let warning = format!("`watch` fell behind, and has missed all or part of {runs}");
             let remedy = "each program's out/log has its latest runs";
             print::diagnostic(&Diagnostic::warning(warning).help(remedy));
         }
@@ -88,11 +88,11 @@ fn report_next(
     Ok(())
 }
 
-/// The `out/` of a mounted folder, or of one program in it.
+/// Sends input through the `out/` of a mounted folder, or of one program in it.
 pub struct MountedInput(PathBuf);
 
 impl MountedInput {
-    /// By the way that a real entry named `out` does not hide.
+    /// Uses the path under `.esofs/`, which a real entry named `out` cannot shadow.
     pub fn new(folder: &Path, program: Option<&ProgramPath>) -> Self {
         let file = program.map(ProgramPath::path).unwrap_or_default();
         Self(folder.join(HIDDEN_FOLDER).join(file).join(OUT))

@@ -1,4 +1,4 @@
-//! Passing what is typed at the terminal to the folder's current program.
+//! Forwards terminal input to the folder's current program.
 
 use std::io::{self, IsTerminal};
 use std::sync::Arc;
@@ -15,10 +15,10 @@ use crate::os::background::DetachedThread;
 use crate::os::sys::BlockedSignals;
 use crate::source::Diagnostic;
 
-/// While another job has the terminal and leaves input unread.
+/// How long to wait before retrying while another job owns the terminal and leaves input unread.
 const BACKGROUND_RETRY_DELAY: Duration = Duration::from_millis(200);
 
-/// The folder's current program, whichever that is at each call. `NotFound` if there is none.
+/// The input of whichever program is current at each call. Fails with `NotFound` if there is none.
 pub trait InputSink: Send + 'static {
     fn append(&self, bytes: &[u8]) -> io::Result<()>;
 
@@ -29,7 +29,7 @@ pub trait InputSink: Send + 'static {
     fn reset_input(&self) -> io::Result<()>;
 }
 
-/// Does nothing unless standard input is a terminal.
+/// Starts forwarding input to `sink`, if standard input is a terminal.
 pub fn connect(sink: impl InputSink, reporter: Arc<RunReporter>) -> io::Result<()> {
     if io::stdin().is_terminal() {
         print::info(
@@ -41,7 +41,7 @@ pub fn connect(sink: impl InputSink, reporter: Arc<RunReporter>) -> io::Result<(
 }
 
 fn forward_input(sink: &impl InputSink, reporter: &RunReporter) {
-    // A job in the background then gets an error for its read, and is not stopped.
+    // With `SIGTTIN` blocked, a read by a background job fails instead of stopping the process.
     BlockedSignals::block(&[libc::SIGTTIN]);
     let mut line = [0; 4096];
     while wait_for_input() {

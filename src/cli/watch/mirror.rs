@@ -1,4 +1,4 @@
-//! `--out`: each program's `out/` as real files, at the paths that a mount would give them.
+//! `--out`: writes each program's `out/` as real files, at the same paths as in a mount.
 
 use std::ffi::OsString;
 use std::fs;
@@ -13,14 +13,14 @@ use crate::daemon::RunSummary;
 use crate::disk::{AtomicFile, Dir, Durability};
 use crate::run::OutputChannel;
 
-/// Gives all that a run has printed so far.
+/// Returns everything that a run has printed to a channel so far.
 pub type OutputFn<'a> = &'a dyn Fn(OutputChannel) -> Vec<u8>;
 
 pub struct OutMirror(pub PathBuf);
 
 impl OutMirror {
-    /// Below the folder that the user has named it follows no symlink, since one may have come with
-    /// a stranger's programs.
+    /// Calls `write` with `folder`, creating it if needed. Follows no symlink below the `--out`
+    /// folder, because one may have come with untrusted programs.
     fn with_dir(&self, folder: &Path, write: impl FnOnce(Dir) -> io::Result<()>) -> Result {
         let root = Dir::open(&self.0)
             .or_else(|_| fs::create_dir_all(&self.0).and_then(|()| Dir::open(&self.0)));
@@ -36,12 +36,13 @@ impl OutMirror {
         }
     }
 
-    /// At the start of a run, and whenever it comes to rest.
+    /// Rewrites all the files. Called when a run starts, waits or ends.
     pub fn update(&self, summary: &RunSummary, output: OutputFn) -> Result {
         let RunSummary { program, status, is_current, vars } = summary;
         let folder_out =
             (program.program.file().is_some() && *is_current).then(|| program.folder.join("out"));
-        // `exit` comes last, so that whoever waits for it finds the rest.
+        // `exit` is written last, so that a script that waits for it finds the other files
+        // complete.
         let files = [
             ("stdout", Some(output(OutputChannel::Stdout))),
             ("stderr", Some(output(OutputChannel::Stderr))),
@@ -75,7 +76,7 @@ fn write_files(dir: &Dir, files: &[(&str, Option<Vec<u8>>)]) -> io::Result<()> {
     for (name, bytes) in files.iter().filter_map(|(name, bytes)| Some((name, bytes.as_ref()?))) {
         let mut replacement = AtomicFile::with_properties(dir, None)?;
         replacement.file.write_all(bytes)?;
-        // The next run writes it again, so it is not worth a sync.
+        // The next run rewrites the file, so it is not worth an fsync.
         replacement.prepare(Durability::Unsynced)?;
         replacement.commit(name)?;
     }

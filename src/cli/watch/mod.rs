@@ -1,4 +1,4 @@
-//! `esofsd watch`
+//! `esofsd watch`: prints runs as they happen, from a mount's daemon or from its own.
 
 mod follow;
 mod keyboard;
@@ -35,7 +35,7 @@ use crate::view::{HIDDEN_FOLDER, MountInfo};
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// The folder of programs, in a mount or not, or one program's file. A missing folder is created
+    /// The folder of programs, mounted or not, or one program's file. A missing folder is created
     dir: PathBuf,
     /// Print one line of JSON for each run, when it ends
     #[arg(long)]
@@ -51,9 +51,9 @@ pub struct Arguments {
 }
 
 struct WatchCommand {
-    /// As the user has named it.
+    /// The watched folder, as given on the command line.
     dir: PathBuf,
-    /// From `dir`, if the user has named one.
+    /// The only program to watch, relative to `dir`, if the user named a file.
     program: Option<ProgramPath>,
     reporter: Arc<RunReporter>,
     signals: BlockedSignals,
@@ -117,7 +117,8 @@ fn folder_and_program(path: PathBuf) -> Result<(PathBuf, Option<ProgramPath>)> {
 }
 
 impl WatchCommand {
-    /// Programs still run without the monitor, as when the user's inotify instances are used up.
+    /// Ends the command if `root` is removed. Failing to start the monitor, as when inotify
+    /// instances run out, is ignored because programs still run without it.
     fn monitor_root(&self, root: &Path) {
         let reporter = self.reporter.clone();
         let _ = RootMonitor::new(root).and_then(|monitor| {
@@ -125,7 +126,7 @@ impl WatchCommand {
         });
     }
 
-    /// In a mount, the daemon decides which programs a change starts.
+    /// Warns if saving the watched program will not run it. In a mount, the daemon decides that.
     fn warn_if_no_autorun(&self) {
         if let Some(program) = &self.program
             && let Ok(catalog) = Catalog::open(&self.dir)

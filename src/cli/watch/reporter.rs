@@ -1,4 +1,4 @@
-//! Printing runs as they happen.
+//! Prints runs as they happen, as text or JSON, and updates the `--out` mirror.
 
 use parking_lot::Mutex;
 use serde::Serialize;
@@ -58,7 +58,7 @@ impl RunReporter {
         Self { style, screen: Mutex::default(), mirror, only, result: Mutex::default() }
     }
 
-    /// Ends the command. The first result stands.
+    /// Ends the command. If called more than once, the first result is kept.
     pub fn finish(&self, result: Result) {
         self.result.lock().get_or_insert(result);
         shutdown::request();
@@ -69,7 +69,7 @@ impl RunReporter {
         self.result.lock().take().unwrap_or(Ok(()))
     }
 
-    /// Whether it ever asks for a run's whole output.
+    /// Whether [`Self::on_wait`] and [`Self::on_end`] need the run's complete output.
     pub fn needs_output(&self) -> bool {
         self.style == OutputStyle::Json || self.mirror.is_some()
     }
@@ -102,7 +102,7 @@ impl RunReporter {
         });
     }
 
-    /// The screen is left at the program's prompt.
+    /// Updates only the mirror, so that the cursor stays at the program's prompt.
     pub fn on_wait(&self, summary: &RunSummary, output: OutputFn) {
         self.mirror(&summary.program, |mirror| mirror.update(summary, output));
     }
@@ -121,7 +121,7 @@ impl RunReporter {
         });
     }
 
-    /// The terminal has echoed a typed line.
+    /// Records that the terminal has echoed a typed line, including its newline.
     pub fn on_typed_line(&self) {
         self.screen.lock().is_mid_line = false;
     }
@@ -143,7 +143,7 @@ impl RunReporter {
         }
     }
 
-    /// With nobody reading, there is no point in going on.
+    /// Ends the command if printing failed or standard output is closed.
     fn finish_if_print_failed(&self, printed: Result) {
         if printed.is_err() || print::is_stdout_closed() {
             self.finish(printed);

@@ -1,6 +1,6 @@
-//! Noticing that the watched folder has been removed, or is no longer at its path.
+//! Detects that the watched folder has been removed or moved.
 //!
-//! A daemon keeps its folder open, and so would wait in silence beside a new one of the same name.
+//! The daemon holds its folder open, so it would silently ignore a new folder at the same path.
 
 use std::io;
 use std::mem::MaybeUninit;
@@ -18,7 +18,7 @@ use crate::source::Diagnostic;
 const REMEDY: &str = "start `esofsd watch` again to follow the folder that has the path now";
 
 pub struct RootMonitor {
-    /// Absolute, with the symlinks that the user has named.
+    /// The path that the user gave, made absolute but with symlinks unresolved.
     path: PathBuf,
     root: Dir,
     inotify: OwnedFd,
@@ -30,13 +30,13 @@ impl RootMonitor {
         Ok(Self { root: Dir::open(&path)?, path, inotify })
     }
 
-    /// Warns of each move, and returns once the folder has been removed.
+    /// Prints a warning for each move, and returns once the folder has been removed.
     pub fn run(self) -> Failure {
         let (label, mut last_warned) = (self.path.display(), None);
         while let Some(location) = self.location() {
             self.watch_ancestors(&self.path);
             self.watch_ancestors(&location);
-            // It may have moved on before the watches were in place.
+            // The folder may have moved again before the watches were added.
             if self.location().as_ref() != Some(&location) {
                 continue;
             }
@@ -56,7 +56,8 @@ impl RootMonitor {
         Failure::runtime(format!("the watched folder {label} has been removed"), REMEDY)
     }
 
-    /// `None` once it has been removed. Some file systems give no folder a link count.
+    /// Returns the folder's current path, or `None` once it is removed. The fallback is for file
+    /// systems that report no link count for folders.
     fn location(&self) -> Option<PathBuf> {
         self.root.current_path().or_else(|| self.is_at_path().then(|| self.path.clone()))
     }
@@ -65,7 +66,8 @@ impl RootMonitor {
         Dir::open(&self.path).ok().and_then(|dir| dir.id()) == self.root.id()
     }
 
-    /// Only its parent hears of an open folder's removal. A folder that we may not read is left out.
+    /// Watches `path` and its ancestors, skipping unreadable ones. Also watches the parent's
+    /// entries, because inotify reports the removal of an open folder only to its parent.
     fn watch_ancestors(&self, path: &Path) {
         let self_events = WatchFlags::MOVE_SELF | WatchFlags::DELETE_SELF | WatchFlags::DONT_FOLLOW;
         let entry_events = WatchFlags::DELETE | WatchFlags::MOVED_TO;

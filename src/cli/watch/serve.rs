@@ -1,4 +1,4 @@
-//! Watching a folder that no daemon serves, by being that daemon.
+//! Connects the reporter and the keyboard to an in-process daemon, for an unmounted folder.
 
 use std::io;
 use std::path::Path;

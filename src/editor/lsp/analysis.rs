@@ -1,4 +1,4 @@
-//! One revision of a document, read as `check` and `explain` would read it once it is saved.
+//! Analyses one revision of a document, as `check` and `explain` would once it is saved.
 
 use std::ffi::OsStr;
 use std::ops::Range;
@@ -16,19 +16,19 @@ use crate::lang::{Budget, Language, Outline, TxtClass, TxtKind, opentxt};
 use crate::run::{Job, Limits, ProgramOrigin, inspect};
 use crate::source::{Diagnostic, MAX_SOURCE_BYTES, Source, decode};
 
-/// Of errors, and of warnings.
+/// The limit per document, applied to errors and warnings separately.
 const MAX_DIAGNOSTICS: usize = 100;
-/// The bytes of text that are outlined at one time. An outline is some fifty times their size.
+/// How much text is outlined at a time. An outline takes about fifty times the memory of its text.
 const WINDOW_BYTES: usize = 256 << 10;
 
-/// What is kept from one revision of a document to the next.
+/// The state that persists across a document's revisions.
 pub struct Analyser {
     path: PathBuf,
-    /// The one that the editor names, for a file whose name does not tell.
+    /// The language that the editor reported, used if the file name does not determine one.
     editor_language: Option<&'static Language>,
-    /// A `.txt` file that was a program when it was opened stays one, however broken.
+    /// The language of a `.txt` file that was a program when opened. It stays one, however broken.
     opened_as: Option<&'static Language>,
-    /// Notes can pass for a program at some point too, so this counts for less.
+    /// Weaker evidence than `opened_as`, because half-typed notes can also look like a program.
     has_looked_like_opentxt: bool,
 }
 
@@ -38,7 +38,7 @@ pub struct Analysis {
     pub job: Job,
     pub positions: LineIndex,
     pub diagnostics: Vec<Diagnostic>,
-    /// Of the part of the text that was last asked about.
+    /// The outline of `window`, the byte range around the last query.
     pub outline: Outline,
     window: Range<usize>,
 }
@@ -56,17 +56,17 @@ impl Analyser {
         Self { path, editor_language, opened_as, has_looked_like_opentxt: false }
     }
 
-    /// `None` for text that is no program.
+    /// Returns `None` if the text is not a program.
     pub fn analyse(&mut self, revision: &Revision) -> Option<Analysis> {
         let path = self.path.clone();
         let (folder, name) = split_path(&path);
-        // A new file's folder may not be there yet.
+        // A new file's folder may not exist yet.
         let catalog = folder.ancestors().find_map(|folder| Catalog::open(folder).ok())?;
         let root = Path::new("");
         let (program_path, settings) = (ProgramPath::file(root, name), catalog.settings(root));
         let mut job =
             catalog.job(&program_path, &settings.run_settings(Some(name)), Limits::DIRECT).ok()?;
-        // By name, since it may not have been saved yet.
+        // Compare names instead of checking the disk, because the file may not be saved yet.
         let is_entry = !settings.is_ignored
             && settings.entry().map_or(name == "main.txt", |entry| name == entry);
         job.options.language =
@@ -112,7 +112,7 @@ fn txt_kind(revision: &Revision) -> Option<TxtKind> {
     Some(TxtKind::detect(&Source::file("", text), &Budget::for_run(Limits::DIRECT.memory, None)))
 }
 
-/// The source is empty if the text cannot even be loaded.
+/// Parses the text and outlines `window`. The returned source is empty if loading fails.
 fn parse_window(job: &Job, window: Range<usize>) -> (Arc<Source>, Outline, Vec<Diagnostic>) {
     let (mut source, mut outline) = (Source::file("", String::new()), Outline::for_range(window));
     let (_, diagnostics) = inspect(job, MAX_DIAGNOSTICS, None, |loaded, loader| {
@@ -123,7 +123,7 @@ fn parse_window(job: &Job, window: Range<usize>) -> (Arc<Source>, Outline, Vec<D
 }
 
 impl Analysis {
-    /// Makes the outline cover the bytes `wanted`, or as many of the first as fit.
+    /// Makes the outline cover the byte range `wanted`, or as much of its start as fits.
     pub fn ensure_outlined(&mut self, wanted: Range<usize>) {
         let start = wanted.start.saturating_sub(WINDOW_BYTES / 4);
         let window = start..start + WINDOW_BYTES;

@@ -1,4 +1,4 @@
-//! Going to a label, a function or a file.
+//! Go to definition, for labels, functions and files.
 
 use lsp_types::{Location, Position, Range};
 
@@ -13,7 +13,7 @@ pub fn find(analysis: &mut Analysis, cursor: Position, workspace: &Workspace) ->
     let offset = analysis.positions.offset(cursor);
     analysis.ensure_outlined(offset..offset);
     let Analysis { job, outline, positions, .. } = &*analysis;
-    // A cursor just after a word counts too, unless another starts there.
+    // A cursor just after a link also selects it, unless another link starts there.
     let under_cursor =
         outline.links.iter().filter(|link| (link.from.start()..=link.from.end()).contains(&offset));
     let link =

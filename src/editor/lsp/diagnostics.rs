@@ -1,4 +1,4 @@
-//! Diagnostics, and their remedies as quick fixes.
+//! Converts diagnostics to LSP form, and their suggested replacements to quick fixes.
 
 use std::collections::HashMap;
 
@@ -12,7 +12,7 @@ pub fn all(analysis: &Analysis) -> Vec<lsp_types::Diagnostic> {
     analysis.diagnostics.iter().map(|diagnostic| to_lsp(diagnostic, &analysis.positions)).collect()
 }
 
-/// For the lines of `range`, the nearest first.
+/// Returns the quick fixes for the lines of `range`, nearest to the cursor first.
 pub fn fixes(analysis: &Analysis, range: Range) -> Vec<CodeAction> {
     let mut fixes = Vec::new();
     for diagnostic in &analysis.diagnostics {
@@ -40,7 +40,7 @@ pub fn fixes(analysis: &Analysis, range: Range) -> Vec<CodeAction> {
     fixes.into_iter().map(|(_, fix)| fix).collect()
 }
 
-/// One with no site is shown at the start of the text.
+/// A diagnostic without a location is shown at the start of the text.
 fn to_lsp(diagnostic: &Diagnostic, positions: &LineIndex) -> lsp_types::Diagnostic {
     let mut lines = vec![diagnostic.message.clone()];
     lines.extend(diagnostic.expected.iter().map(|what| format!("expected {what}")));

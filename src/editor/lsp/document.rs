@@ -1,4 +1,4 @@
-//! An open document. Each has a thread, so that a huge one holds up no other.
+//! An open document. Each has its own thread, so that a huge document does not block the others.
 
 use std::io;
 use std::sync::mpsc::{Receiver, Sender, channel};
@@ -22,7 +22,7 @@ pub enum DocumentQuery {
 }
 
 enum DocumentTask {
-    /// A revision that a later one has replaced is gone, and so is skipped.
+    /// The reference is weak so that a revision is skipped once a newer one has replaced it.
     Analyse(Weak<Revision>),
     Query(RequestId, DocumentQuery),
 }
@@ -60,7 +60,7 @@ impl Document {
         self.queue_analysis();
     }
 
-    /// Reads the text and its settings again.
+    /// Queues an analysis of the latest text, which also reloads the settings.
     pub fn queue_analysis(&self) {
         if let Some(revision) = self.workspace.latest(&self.uri) {
             let _ = self.tasks.send(DocumentTask::Analyse(Arc::downgrade(&revision)));
@@ -69,15 +69,12 @@ impl Document {
 
     pub fn queue_query(&self, id: RequestId, query: DocumentQuery) {
         if self.tasks.send(DocumentTask::Query(id.clone(), query)).is_err() {
-            self.workspace.send_error(
-                id,
-                ErrorCode::InternalError,
-                "close this file and open it again",
-            );
+            let message = "close this file and open it again";
+            self.workspace.send_error(id, ErrorCode::InternalError, message);
         }
     }
 
-    /// Returns once all questions have their answers.
+    /// Blocks until all queued queries have been answered.
     pub fn finish(self) {
         drop(self.tasks);
         self.thread.join();

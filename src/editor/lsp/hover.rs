@@ -1,4 +1,4 @@
-//! `explain`'s words, on hover and as inlay hints.
+//! Shows the instruction descriptions from `explain` as hovers and inlay hints.
 
 use lsp_types::{
     Hover, HoverContents, InlayHint, InlayHintLabel, MarkupContent, MarkupKind, Position, Range,
@@ -8,7 +8,7 @@ use super::analysis::Analysis;
 use crate::lang::ExplainedOp;
 use crate::source::{printable, quoted, truncate_end};
 
-/// In characters.
+/// The maximum length of a description in a hover, in characters.
 const MAX_HOVER_LEN: usize = 2000;
 const MAX_HINT_LEN: usize = 60;
 const MAX_HINTS: usize = 10_000;
@@ -30,7 +30,7 @@ pub fn hover(analysis: &mut Analysis, position: Position) -> Option<Hover> {
     Some(Hover { contents: HoverContents::Markup(contents), range: Some(positions.range(span)) })
 }
 
-/// One after each instruction whose words say more than its text.
+/// Returns a hint after each instruction whose description says more than its source text.
 pub fn hints(analysis: &mut Analysis, range: Range) -> Vec<InlayHint> {
     let wanted = analysis.positions.offsets(range);
     analysis.ensure_outlined(wanted.clone());

@@ -1,4 +1,4 @@
-//! Between offsets in a source and the editor's positions, whose columns count UTF-16 units.
+//! Converts between byte offsets and LSP positions, whose columns count UTF-16 code units.
 
 use std::ops;
 use std::sync::Arc;
@@ -8,10 +8,10 @@ use lsp_types::{Position, Range};
 use crate::source::{Source, Span};
 
 const BOM: &[u8] = "\u{feff}".as_bytes();
-/// In bytes. No conversion reads further than this, however long the line.
+/// The bytes between checkpoints. No conversion scans further than this, however long the line.
 const CHECKPOINT_INTERVAL: usize = 64;
 
-/// A place, counted both ways from the start of the text.
+/// An offset from the start of the text, in both bytes and UTF-16 code units.
 #[derive(Clone, Copy)]
 struct Utf16Checkpoint {
     offset: u32,
@@ -20,16 +20,16 @@ struct Utf16Checkpoint {
 
 pub struct LineIndex {
     pub source: Arc<Source>,
-    /// As the editor has it.
+    /// The line ending that the editor's text uses.
     pub line_end: &'static str,
-    /// The byte-order marks that the editor has before the source's first character.
+    /// The number of byte-order marks that start the editor's text. `source` omits them.
     bom_count: u32,
     line_starts: Vec<u32>,
     checkpoints: Vec<Utf16Checkpoint>,
 }
 
 impl LineIndex {
-    /// `source` has been decoded from `original`.
+    /// `original` is the editor's text, from which `source` was decoded.
     pub fn new(source: Arc<Source>, original: &[u8]) -> Self {
         let (mut line_starts, mut checkpoints) =
             (vec![0], vec![Utf16Checkpoint { offset: 0, units: 0 }]);
@@ -59,7 +59,7 @@ impl LineIndex {
         Range::new(self.position(span.start()), self.position(span.end()))
     }
 
-    /// Of the character at `position`. Past the end of a line or of the text, it is that end.
+    /// Returns the byte offset of `position`, clamped to the end of its line or of the text.
     pub fn offset(&self, position: Position) -> usize {
         let (text, line) = (self.source.text(), position.line as usize);
         let Some(&start) = self.line_starts.get(line) else { return text.len() };

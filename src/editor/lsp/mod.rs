@@ -1,4 +1,4 @@
-//! The language server. All that it says comes from the parsers behind `check` and `explain`.
+//! The language server. It uses the same parsers as `check` and `explain`.
 
 mod analysis;
 mod definition;

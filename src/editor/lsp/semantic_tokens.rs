@@ -1,4 +1,4 @@
-//! The parts of instructions as semantic tokens.
+//! Converts the parser's tokens to LSP semantic tokens, for syntax highlighting.
 
 use lsp_types::{
     Position, Range, SemanticToken, SemanticTokenType, SemanticTokens, SemanticTokensLegend,
@@ -7,7 +7,7 @@ use lsp_types::{
 use super::analysis::Analysis;
 use crate::lang::SyntaxKind;
 
-/// Only the protocol's own types, so that every theme has a colour for them.
+/// Uses only standard LSP token types, so that every theme has a colour for them.
 const TOKEN_TYPES: [(SyntaxKind, SemanticTokenType); 8] = [
     (SyntaxKind::Keyword, SemanticTokenType::KEYWORD),
     (SyntaxKind::Operator, SemanticTokenType::OPERATOR),
@@ -34,14 +34,14 @@ pub fn tokens(analysis: &mut Analysis, range: Range) -> SemanticTokens {
     let (mut previous, mut last_end) = (Position::default(), 0);
     for token in &outline.tokens {
         let span = token.span;
-        // The bits of one field may have a comment between them, and tokens must not overlap.
+        // Tokens must not overlap, but a For The Worthy field can have a comment between its bits.
         if span.start() < last_end || span.end() <= wanted.start || span.start() >= wanted.end {
             continue;
         }
         last_end = span.end();
         let token_type =
             TOKEN_TYPES.iter().take_while(|(kind, _)| *kind != token.kind).count() as u32;
-        // Nor may one go over a line end.
+        // A token must not span lines, so split it at each newline.
         for line in positions.source.slice(span).split('\n').filter(|line| !line.is_empty()) {
             let Range { start, end } = positions.range(positions.source.span_of(line));
             let delta_line = start.line - previous.line;

@@ -1,4 +1,4 @@
-//! Takes the editor's messages, and hands each to its document. Nothing slow happens here.
+//! The main loop. It dispatches each message to its document's thread and does no slow work.
 
 use std::collections::HashMap;
 
@@ -26,20 +26,20 @@ use super::{semantic_tokens, uri};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ServerExit {
-    /// The editor has asked for the end, or has gone.
+    /// The editor sent `shutdown` and then `exit`, or disconnected.
     Clean,
-    /// It has said `exit` with no `shutdown`.
+    /// The editor sent `exit` without `shutdown`.
     WithoutShutdown,
 }
 
 struct Server {
     workspace: Workspace,
-    /// By URI.
+    /// The open documents, keyed by URI.
     documents: HashMap<String, Document>,
     is_shut_down: bool,
 }
 
-/// What a message is about: a document, or a range in it.
+/// The parameters that many messages share: a document and an optional range.
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
 struct DocumentParams {
@@ -49,7 +49,7 @@ struct DocumentParams {
 
 pub fn serve(connection: Connection) -> ServerExit {
     use ServerExit::*;
-    // It needs nothing from the editor's own capabilities, since UTF-16 and plain text are in all.
+    // The client's capabilities are ignored, because every client supports UTF-16 and plain text.
     let Ok((id, _)) = connection.initialize_start() else { return Clean };
     let workspace = Workspace::new(move |message| drop(connection.sender.send(message)));
     let mut server = Server { workspace, documents: HashMap::new(), is_shut_down: false };
@@ -154,7 +154,7 @@ impl Server {
     }
 }
 
-/// `None` for an unknown method.
+/// Returns `None` for an unknown method.
 fn parse_query(
     method: &str,
     params: Value,

@@ -1,5 +1,5 @@
-//! Messages on a pair of streams. lsp-server's own reader would end at the first byte that is no
-//! UTF-8, and editors pass such bytes on from a buffer.
+//! Reads and writes LSP messages on a pair of streams. lsp-server's own reader stops at the first
+//! invalid UTF-8 byte, and editors do send such bytes from their buffers.
 
 use std::io::{self, BufRead, Read, Write};
 use std::sync::mpsc;
@@ -9,11 +9,11 @@ use lsp_server::{Connection, Message};
 use crate::os::background::DetachedThread;
 
 const MAX_HEADER_BYTES: u64 = 8 << 10;
-/// Room for the largest source file, with much of it escaped.
+/// Large enough for the largest source file, with much of it JSON-escaped.
 const MAX_BODY_BYTES: u64 = 128 << 20;
 
-/// Returns once `serve` has, and all that it has sent is written. A message that is too large ends
-/// the input, and is the error.
+/// Runs `serve`, and returns once it has finished and all its messages are written. An oversized
+/// message ends the input and is returned as the error.
 pub fn over_streams<T>(
     mut input: impl BufRead + Send + 'static,
     mut output: impl Write + Send + 'static,
@@ -32,7 +32,7 @@ pub fn over_streams<T>(
         }
     })?;
     let writer = DetachedThread::spawn("write", move || {
-        // An editor that has stopped reading has no use for an error.
+        // A write error means that the editor has stopped reading, so it cannot be reported.
         let _ = receiver.iter().try_for_each(|message| message.write(&mut output));
     })?;
     let result = serve(server_end);
@@ -40,7 +40,7 @@ pub fn over_streams<T>(
     error_receiver.try_recv().map_or(Ok(result), Err)
 }
 
-/// `None` at the end of the input.
+/// Returns `None` at end of input.
 fn read_body(input: &mut impl BufRead) -> io::Result<Option<Vec<u8>>> {
     let mut length = None;
     let length = loop {
@@ -74,7 +74,7 @@ fn parse(body: &[u8]) -> serde_json::Result<Message> {
         .or_else(|_| serde_json::from_str(&replace_lone_surrogates(&replace_invalid_utf8(body))))
 }
 
-/// One character for each bad byte, which is how editors count them.
+/// Replaces each invalid byte with one U+FFFD, which matches how editors count columns.
 fn replace_invalid_utf8(body: &[u8]) -> String {
     let mut text = String::with_capacity(body.len());
     for chunk in body.utf8_chunks() {
@@ -84,7 +84,7 @@ fn replace_invalid_utf8(body: &[u8]) -> String {
     text
 }
 
-/// Replaces each escape that is only half of a UTF-16 pair.
+/// Replaces each `\uXXXX` escape that is an unpaired UTF-16 surrogate.
 fn replace_lone_surrogates(mut json: &str) -> String {
     const ESCAPE_LEN: usize = r"\u0000".len();
     let unit =

@@ -1,4 +1,4 @@
-//! Between paths and `file:` URIs.
+//! Converts between paths and `file:` URIs.
 
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use lsp_types::Uri;
 
-/// `None` for a document that is no file.
+/// Returns `None` unless `uri` is a `file:` URI with an absolute path.
 pub fn path_of(uri: &Uri) -> Option<PathBuf> {
     let bytes = uri.path().as_estr().decode().into_bytes();
     let path = Path::new(OsStr::from_bytes(&bytes));
@@ -17,7 +17,7 @@ pub fn uri_of(path: &Path) -> Option<Uri> {
     format!("file://{}", percent_encode(path.as_os_str().as_bytes(), b"/-._~")).parse().ok()
 }
 
-/// Some editors leave brackets or other letters as they are, which no URI may have.
+/// Escapes characters that are invalid in a URI. Some editors send raw brackets or non-ASCII text.
 pub fn escape_invalid(uri: &str) -> String {
     percent_encode(uri.as_bytes(), b"/-._~%:?#@!$&'()*+,;=")
 }

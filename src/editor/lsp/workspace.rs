@@ -1,4 +1,4 @@
-//! What the documents' threads share: the latest text of each, and the way to the editor.
+//! State shared by the document threads: each document's latest text and the channel to the editor.
 
 use std::collections::HashMap;
 use std::path::Path;
@@ -11,7 +11,7 @@ use parking_lot::Mutex;
 
 use super::uri::path_of;
 
-/// A document's text at one time.
+/// One version of a document's text.
 pub struct Revision {
     pub uri: Uri,
     pub version: i32,
@@ -21,7 +21,7 @@ pub struct Revision {
 #[derive(Clone)]
 pub struct Workspace {
     to_editor: Arc<dyn Fn(Message) + Send + Sync>,
-    /// By URI.
+    /// The latest revision of each open document, keyed by URI.
     latest: Arc<Mutex<HashMap<String, Arc<Revision>>>>,
 }
 
@@ -59,18 +59,19 @@ impl Workspace {
         self.latest.lock().get(uri.as_str()).cloned()
     }
 
-    /// Editors differ in how they spell a path as a URI.
+    /// Finds an open document by path, because editors differ in how they encode a path as a URI.
     pub fn latest_at(&self, path: &Path) -> Option<Arc<Revision>> {
         let has_path =
             |revision: &&Arc<Revision>| path_of(&revision.uri).is_some_and(|other| other == path);
         self.latest.lock().values().find(has_path).cloned()
     }
 
-    /// Unless the document has changed or been closed meanwhile.
+    /// Publishes the diagnostics, unless the document has since changed or been closed.
     pub fn publish(&self, revision: &Arc<Revision>, diagnostics: Vec<Diagnostic>) {
         let Revision { uri, version, .. } = &**revision;
         let notification = diagnostics_notification(uri.clone(), diagnostics, Some(*version));
-        // It is held while sending, so that this cannot overtake the notice of a close.
+        // Hold the lock while sending, so that this cannot follow the empty list that `close`
+        // sends.
         let revisions = self.latest.lock();
         if revisions.get(uri.as_str()).is_some_and(|latest| Arc::ptr_eq(latest, revision)) {
             self.send(notification);

@@ -1,4 +1,4 @@
-//! An editor for tests, which talks to a server in this process.
+//! An LSP client for tests, connected to an in-process server.
 
 use std::collections::VecDeque;
 use std::path::PathBuf;
@@ -18,7 +18,7 @@ pub struct TestClient {
     pub folder: TempDir,
     connection: Connection,
     last_request_id: i32,
-    /// Those that came while it waited for something else.
+    /// Messages received while waiting for a different one.
     unread: VecDeque<Message>,
 }
 
@@ -63,7 +63,7 @@ impl TestClient {
         }
     }
 
-    /// The next that are published for `uri`.
+    /// Waits for the next diagnostics published for `uri`.
     pub fn diagnostics(&mut self, uri: &str) -> Vec<Value> {
         let message = self.next_matching(
             |message| matches!(message, Message::Notification(sent) if sent.params["uri"] == uri),
@@ -88,7 +88,7 @@ impl TestClient {
         self.notify("textDocument/didChange", params);
     }
 
-    /// Gives the diagnostics, as does `change`.
+    /// Opens a document and returns its diagnostics.
     pub fn open(&mut self, name: &str, text: &str) -> Vec<Value> {
         self.send_open(&self.uri(name), "text", text);
         self.diagnostics(&self.uri(name))
@@ -99,7 +99,7 @@ impl TestClient {
         self.diagnostics(&self.uri(name))
     }
 
-    /// About a position, or the range from there on.
+    /// Sends a request for a position, or for the range from that position to the end of the text.
     pub fn query(&mut self, method: &str, name: &str, [line, character]: [u32; 2]) -> Value {
         let position = json!({"line": line, "character": character});
         let text_end = json!({"line": u32::MAX, "character": 0});
@@ -112,7 +112,7 @@ impl TestClient {
         self.request(&format!("textDocument/{method}"), params).unwrap()
     }
 
-    /// Each token as its line, its range of columns, and the first letter of its type.
+    /// Returns each token's line, column range and the first letter of its type.
     pub fn tokens(&mut self, name: &str) -> Vec<(usize, std::ops::Range<usize>, char)> {
         let data = self.query("semanticTokens/full", name, [0, 0])["data"].take();
         let data: Option<Vec<usize>> = serde_json::from_value(data).unwrap();
@@ -126,7 +126,7 @@ impl TestClient {
     }
 }
 
-/// As the start's line and column, and the end's.
+/// Returns `[start line, start column, end line, end column]`.
 pub fn range_of(item: &Value) -> [u64; 4] {
     let range = &item["range"];
     [("start", "line"), ("start", "character"), ("end", "line"), ("end", "character")]

@@ -1,4 +1,4 @@
-//! What the server says of a text.
+//! Tests of diagnostics, quick fixes, hovers, hints, definitions and semantic tokens.
 
 use std::fs;
 
@@ -124,7 +124,7 @@ fn go_to_definition_resolves_file_names_as_a_run_does() {
 
 #[test]
 fn semantic_tokens_match_the_parser() {
-    // Under each character is the first letter of its type: `f` is for function, and `s` for string.
+    // The expected text has the initial of each character's token type (`f`unction, `s`tring, …).
     let cases = [
         (
             "p.txt",

@@ -1,3 +1,5 @@
+//! Tests of the language server.
+
 mod client;
 mod features;
 mod properties;

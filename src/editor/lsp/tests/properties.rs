@@ -1,4 +1,4 @@
-//! Whatever the text and the position, each answer comes and lies within the text.
+//! Property tests: for any text and position, the server responds with positions inside the text.
 
 use lsp_types::Position;
 use proptest::collection::vec;
@@ -16,7 +16,7 @@ use crate::source::Source;
 const UNUSUAL_TEXT: [&str; 9] =
     ["😀", "é", "日", "\u{a0}", "\u{feff}", "\r", "\r\n", "\u{2028}", "\x1a"];
 
-/// As an editor has them.
+/// Splits `text` into lines of UTF-16 code units, as an editor does.
 fn utf16_lines(text: &str) -> Vec<Vec<u16>> {
     let text = text.replace("\r\n", "\n");
     text.split(['\n', '\r']).map(|line| line.encode_utf16().collect()).collect()

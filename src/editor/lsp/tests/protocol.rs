@@ -1,4 +1,4 @@
-//! Odd messages, and the end.
+//! Tests of malformed messages, message order and shutdown.
 
 use std::io::{self, Cursor, Read};
 
@@ -12,7 +12,7 @@ fn framed(body: &[u8]) -> Vec<u8> {
     [format!("Content-Length: {}\r\n\r\n", body.len()).as_bytes(), body].concat()
 }
 
-/// Gives what the server writes after its introduction.
+/// Returns how the server exited, and the messages that it sent after the `initialize` response.
 fn run_session(bodies: &[&[u8]]) -> (ServerExit, Vec<String>) {
     let start: &[u8] = br#"{"id":0,"method":"initialize","params":{}}"#;
     let input: Vec<u8> = [&[start], bodies].concat().into_iter().flat_map(framed).collect();
