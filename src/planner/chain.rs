@@ -3,15 +3,13 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
-use super::ids::{ProgramId, RunId};
 use super::lifecycle::Lifecycle;
-use super::program::{ProgramState, StartReason};
-use super::queries::{CheckScope, DiskQuery, QueryResult, StartDecision};
+use super::program::ProgramState::{Checking, Debouncing, Queued};
+use super::queries::{CheckScope, StartDecision, StartQuery};
 use super::tree::AffectedProgram;
-use super::trigger::{Trigger, WriteChain};
 use super::write_policy::{ResolvedCause, WritePermission};
+use super::{DiskQuery, ProgramId, QueryResult, RunId, StartReason, Trigger, WriteChain};
 use crate::catalog::ProgramPath;
-use crate::disk::CompareBy;
 use crate::run::FileChange;
 
 /// A run that will read and write nothing more.
@@ -33,7 +31,9 @@ pub struct ChainLimitHit {
 /// One written file, and one other program that it matters to.
 struct ChainLink {
     path: PathBuf,
-    next: AffectedProgram,
+    program: ProgramId,
+    /// `path`, relative to the program's folder.
+    input: PathBuf,
     /// The writer has executed the file's new text, so it needs no run of its own.
     is_executed: bool,
 }
@@ -44,27 +44,16 @@ impl FinishedRun {
     pub(super) fn chain_queries(&self, programs: &mut Lifecycle) -> Vec<DiskQuery> {
         let Some((chain, links)) = self.links(programs) else { return Vec::new() };
         let mut queries = Vec::new();
-        for ChainLink { next: AffectedProgram { program, path }, .. } in links {
-            let Some(record) = programs.tree.program(program) else { continue };
+        for ChainLink { program: id, input, .. } in links {
+            let Some(record) = programs.tree.program(id) else { continue };
             if let Some(run) = record.state.started() {
-                let (address, scope) = (record.address.clone(), CheckScope::Input(path));
-                queries.push(DiskQuery::Staleness {
-                    run: run.id,
-                    address,
-                    scope,
-                    compare_by: CompareBy::Contents,
-                });
+                queries.push(DiskQuery::staleness(run.id, &record.path, CheckScope::Input(input)));
             }
             if chain.is_too_long() {
-                let (address, open_files) = (record.address.clone(), Vec::new());
-                let origin = ResolvedCause::Decided(WritePermission::Allowed);
-                queries.push(DiskQuery::Start {
-                    program,
-                    address,
-                    open_files,
-                    origin,
-                    start_reason: StartReason::OwnChange,
-                });
+                let (program, reason) = (record.path.clone(), StartReason::OwnChange);
+                let cause = ResolvedCause::Decided(WritePermission::Allowed);
+                let query = StartQuery { program, open_files: Vec::new(), cause, reason };
+                queries.push(DiskQuery::Start(id, query));
             }
         }
         queries
@@ -77,31 +66,37 @@ impl FinishedRun {
         results: &[QueryResult],
     ) -> Option<ChainLimitHit> {
         let (chain, links) = self.links(programs)?;
-        let checked = ChainResults::from(results);
+        let (mut missed, mut starting) = (BTreeSet::new(), BTreeMap::new());
+        for result in results {
+            match result {
+                QueryResult::Staleness(run, CheckScope::Input(input), Some(_)) => {
+                    missed.insert((*run, input));
+                }
+                // Start queries are only sent once the chain is too long.
+                QueryResult::Start(program, StartDecision::Start(permission)) => {
+                    starting.insert(*program, *permission);
+                }
+                _ => {}
+            }
+        }
         let mut limit_hit = None;
-        for ChainLink { path, next: AffectedProgram { program, path: input }, is_executed } in links
-        {
+        for ChainLink { path, program, input, is_executed } in links {
             let state = programs.state(program);
-            if state.started().is_some_and(|run| !checked.missed.contains(&(run.id, &input))) {
+            if state.started().is_some_and(|run| !missed.contains(&(run.id, &input))) {
                 continue;
             }
-            let starts_anyway = matches!(
-                state,
-                ProgramState::Debouncing { .. }
-                    | ProgramState::Checking(_)
-                    | ProgramState::Queued(_)
-            );
+            let starts_anyway = matches!(state, Debouncing(..) | Checking(_) | Queued(_));
             let trigger = Trigger::Written { path, chain: chain.clone() };
             if is_executed && !starts_anyway {
                 programs.mark_stale(program, trigger);
                 continue;
             }
             programs.change(program, trigger, None);
-            if let Some(&permission) = checked.starting.get(&program)
+            if let Some(&permission) = starting.get(&program)
                 && programs.state(program).change().is_some()
             {
                 programs.start_or_reject(program, permission);
-                let next = programs.tree.program(program).map(|record| record.address.clone());
+                let next = programs.tree.program(program).map(|record| record.path.clone());
                 limit_hit =
                     limit_hit.or(next.map(|next| ChainLimitHit { chain: chain.clone(), next }));
             }
@@ -112,52 +107,20 @@ impl FinishedRun {
     fn links(&self, programs: &mut Lifecycle) -> Option<(WriteChain, Vec<ChainLink>)> {
         let tree = &mut programs.tree;
         let writer = tree.program(self.run.program).filter(|_| !self.writes.is_empty())?;
-        let chain = writer.active_run.as_ref()?.trigger.extended_by(
-            self.run,
-            &writer.address,
-            self.max_links,
-        );
-        let folder = writer.address.folder.clone();
+        let trigger = &writer.active_run.as_ref()?.trigger;
+        let chain = trigger.extended_by(self.run, &writer.path, self.max_links);
+        let folder = writer.path.folder.clone();
         let mut links = Vec::new();
         for write in &self.writes {
             let path = folder.join(&write.path);
             tree.add_candidates(&path);
-            for next in tree.affected_by(&path) {
-                let is_own_file = tree.program(next.program)?.address.path() == path;
-                if next.program != self.run.program {
-                    links.push(ChainLink {
-                        path: path.clone(),
-                        next,
-                        is_executed: is_own_file && write.was_executed,
-                    });
+            for AffectedProgram { program, input } in tree.affected_by(&path) {
+                let is_executed = tree.program(program)?.path.path() == path && write.was_executed;
+                if program != self.run.program {
+                    links.push(ChainLink { path: path.clone(), program, input, is_executed });
                 }
             }
         }
         Some((chain, links))
-    }
-}
-
-#[derive(Default)]
-struct ChainResults<'a> {
-    missed: BTreeSet<(RunId, &'a PathBuf)>,
-    /// Known only at the limit.
-    starting: BTreeMap<ProgramId, WritePermission>,
-}
-
-impl<'a> From<&'a [QueryResult]> for ChainResults<'a> {
-    fn from(results: &'a [QueryResult]) -> Self {
-        let mut checked = Self::default();
-        for result in results {
-            match result {
-                QueryResult::Staleness(run, CheckScope::Input(input), Some(_)) => {
-                    checked.missed.insert((*run, input));
-                }
-                QueryResult::Start(program, StartDecision::Start(permission)) => {
-                    checked.starting.insert(*program, *permission);
-                }
-                _ => {}
-            }
-        }
-        checked
     }
 }

@@ -5,16 +5,15 @@
 
 use std::path::{Path, PathBuf};
 
-use super::ids::{ProgramId, RunId};
 use super::lifecycle::Lifecycle;
-use super::program::{ProgramRecord, ProgramState};
+use super::program::ProgramState;
 use super::queries::queue::{Generation, QueryQueue, Validity};
-use super::queries::{CheckScope, DiskQuery};
+use super::queries::{CheckScope, IssuedQuery, StartQuery};
 use super::static_inputs::StaticInputs;
 use super::tree::{AffectedProgram, ProgramTree, is_detached};
-use super::trigger::Trigger;
+use super::{DiskQuery, ProgramId, RunId, Trigger};
 use crate::catalog::ProgramName;
-use crate::disk::{CompareBy, rebase_path, split_path};
+use crate::disk::{rebase_path, split_path};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum WriteState {
@@ -41,7 +40,7 @@ impl ChangeTracker {
     /// A person has changed `path`.
     pub fn file_changed(&mut self, programs: &mut Lifecycle, path: &Path, writing: WriteState) {
         self.add_candidates(&mut programs.tree, path);
-        for AffectedProgram { program, path: input } in programs.tree.affected_by(path) {
+        for AffectedProgram { program, input } in programs.tree.affected_by(path) {
             let open_file = (writing == WriteState::MayBeOpen).then_some(input);
             self.record_edit(programs, program, path.into(), open_file);
         }
@@ -50,8 +49,8 @@ impl ChangeTracker {
     /// The same, but the news may be so late that runs have seen it.
     pub fn file_changed_earlier(&mut self, programs: &mut Lifecycle, path: &Path) {
         self.add_candidates(&mut programs.tree, path);
-        for AffectedProgram { program, path: input } in programs.tree.affected_by(path) {
-            if !self.check_staleness(programs, program, CheckScope::Input(input.clone())) {
+        for AffectedProgram { program, input } in programs.tree.affected_by(path) {
+            if !self.check_stale(programs, program, CheckScope::Input(input.clone())) {
                 self.record_edit(programs, program, path.into(), Some(input));
             }
         }
@@ -78,19 +77,17 @@ impl ChangeTracker {
 
     /// Closing is no change in itself, but writes through a memory map raise no other event.
     pub fn file_closed(&mut self, programs: &mut Lifecycle, path: &Path) {
-        for AffectedProgram { program, path: input } in programs.tree.affected_by(path) {
+        for AffectedProgram { program, input } in programs.tree.affected_by(path) {
             programs.file_closed(program, Some(&input));
-            self.check_staleness(programs, program, CheckScope::Input(input));
+            self.check_stale(programs, program, CheckScope::Input(input));
         }
     }
 
     /// A `chmod` is no change, unless it lets a run do what it was refused.
     pub fn attributes_changed(&mut self, programs: &Lifecycle, path: &Path) {
-        let tree = &programs.tree;
-        for AffectedProgram { program, path } in
-            tree.affected_by(path).into_iter().chain(tree.denied_by(path))
-        {
-            self.check_staleness(programs, program, CheckScope::Input(path));
+        let affected = programs.tree.affected_by(path).into_iter();
+        for AffectedProgram { program, input } in affected.chain(programs.tree.denied_by(path)) {
+            self.check_stale(programs, program, CheckScope::Input(input));
         }
     }
 
@@ -102,26 +99,21 @@ impl ChangeTracker {
         path: PathBuf,
         open_file: Option<PathBuf>,
     ) {
-        let Some(ProgramRecord { address, .. }) = programs.tree.program(program) else { return };
-        let readers = programs.tree.readers_of_current(&address.folder);
-        if address.program.file().is_some() && address.path() == path {
+        let Some(record) = programs.tree.program(program) else { return };
+        let readers = programs.tree.readers_of_current(&record.path.folder);
+        if record.path.program.file().is_some() && record.path.path() == path {
             let (folder, name) = split_path(&path);
             programs.tree.add_folder(folder).record_edit(name);
         }
         programs.change(program, Trigger::Change(path.clone()), open_file);
         for reader in readers {
-            self.check_staleness(programs, reader, CheckScope::Settings(path.clone()));
+            self.check_stale(programs, reader, CheckScope::Settings(path.clone()));
         }
     }
 
     /// Whether the program has a run that could have missed something.
-    pub fn check_staleness(
-        &mut self,
-        programs: &Lifecycle,
-        program: ProgramId,
-        scope: CheckScope,
-    ) -> bool {
-        let run = programs.state(program).started();
+    pub fn check_stale(&mut self, programs: &Lifecycle, id: ProgramId, scope: CheckScope) -> bool {
+        let run = programs.state(id).started();
         run.map(|run| self.checks.push(PendingCheck::Staleness(run.id, scope))).is_some()
     }
 
@@ -135,9 +127,9 @@ impl ChangeTracker {
     }
 
     pub fn record_write(&mut self, tree: &mut ProgramTree, run: RunId, name: PathBuf) {
-        let Some(record) = tree.program(run.program) else { return };
+        let Some(folder) = tree.folder_of(run.program) else { return };
         // A look that is under way would take this run's write for a person's.
-        let check = PendingCheck::Author(record.address.folder.join(&name));
+        let check = PendingCheck::Author(folder.join(&name));
         if self.checks.get(&check).is_some() {
             self.checks.restart(check);
         }
@@ -155,21 +147,16 @@ impl ChangeTracker {
 
     /// Call this once the tree itself has moved.
     pub fn follow_move(&mut self, tree: &ProgramTree, from: &Path, to: &Path) {
-        let has_moved = |program| {
-            tree.program(program).is_some_and(|record| record.address.folder.starts_with(to))
-        };
+        use PendingCheck::*;
+        let has_moved = |id| tree.folder_of(id).is_some_and(|folder| folder.starts_with(to));
         let moved = self.checks.extract_if(|check| match check {
-            PendingCheck::Author(path) | PendingCheck::StaticInputs(path) => path.starts_with(from),
-            PendingCheck::Staleness(RunId { program, .. }, _) | PendingCheck::Start(program) => {
-                has_moved(*program)
-            }
+            Author(path) | StaticInputs(path) => path.starts_with(from),
+            Staleness(RunId { program, .. }, _) | Start(program) => has_moved(*program),
         });
         for (check, ()) in moved {
             self.checks.restart(match check {
-                PendingCheck::Author(path) => PendingCheck::Author(rebase_path(&path, from, to)),
-                PendingCheck::StaticInputs(path) => {
-                    PendingCheck::StaticInputs(rebase_path(&path, from, to))
-                }
+                Author(path) => Author(rebase_path(&path, from, to)),
+                StaticInputs(path) => StaticInputs(rebase_path(&path, from, to)),
                 other => other,
             });
         }
@@ -177,23 +164,19 @@ impl ChangeTracker {
 
     /// Call this once the parked folder `top` has been removed from the tree.
     pub fn follow_removal(&mut self, tree: &ProgramTree, dir: &Path) {
+        use PendingCheck::*;
         self.checks.extract_if(|check| match check {
-            PendingCheck::Author(path) | PendingCheck::StaticInputs(path) => path.starts_with(dir),
-            PendingCheck::Staleness(RunId { program, .. }, _) | PendingCheck::Start(program) => {
-                tree.program(*program).is_none()
-            }
+            Author(path) | StaticInputs(path) => path.starts_with(dir),
+            Staleness(RunId { program: id, .. }, _) | Start(id) => tree.program(*id).is_none(),
         });
     }
-}
 
-/// Doubts out, and findings in.
-impl ChangeTracker {
     #[cfg(test)]
     pub fn is_idle(&self) -> bool {
         self.checks.is_empty()
     }
 
-    pub fn next_query(&mut self, programs: &Lifecycle) -> Option<(Generation, DiskQuery)> {
+    pub fn next_query(&mut self, programs: &Lifecycle) -> Option<IssuedQuery> {
         loop {
             let check = self.checks.pop()?;
             if let Some(query) = self.query_for(programs, check) {
@@ -202,58 +185,39 @@ impl ChangeTracker {
         }
     }
 
-    pub fn author_queries(
-        &mut self,
-        programs: &Lifecycle,
-        folder: &Path,
-    ) -> Vec<(Generation, DiskQuery)> {
-        let is_below = |check: &&PendingCheck| matches!(check, PendingCheck::Author(path) if path.starts_with(folder));
-        let checks =
-            self.checks.keys_from(PendingCheck::Author(folder.into())).take_while(is_below);
-        self.queries_for(programs, checks.cloned().collect())
+    pub fn author_queries(&mut self, programs: &Lifecycle, folder: &Path) -> Vec<IssuedQuery> {
+        use PendingCheck::Author;
+        let checks = self.checks.keys_from(Author(folder.into()));
+        let below = checks.take_while(|key| matches!(key, Author(at) if at.starts_with(folder)));
+        self.queries_for(programs, below.cloned().collect())
     }
 
-    pub fn staleness_queries(
-        &mut self,
-        programs: &Lifecycle,
-        run: RunId,
-    ) -> Vec<(Generation, DiskQuery)> {
-        let is_about = |check: &&PendingCheck| matches!(check, PendingCheck::Staleness(other, _) if *other == run);
-        let checks = self
-            .checks
-            .keys_from(PendingCheck::Staleness(run, CheckScope::AllInputs))
-            .take_while(is_about);
-        self.queries_for(programs, checks.cloned().collect())
+    pub fn staleness_queries(&mut self, programs: &Lifecycle, run: RunId) -> Vec<IssuedQuery> {
+        use PendingCheck::Staleness;
+        let checks = self.checks.keys_from(Staleness(run, CheckScope::AllInputs));
+        let of_run = checks.take_while(|key| matches!(key, Staleness(id, _) if *id == run));
+        self.queries_for(programs, of_run.cloned().collect())
     }
 
-    fn queries_for(
-        &mut self,
-        programs: &Lifecycle,
-        checks: Vec<PendingCheck>,
-    ) -> Vec<(Generation, DiskQuery)> {
+    fn queries_for(&mut self, programs: &Lifecycle, checks: Vec<PendingCheck>) -> Vec<IssuedQuery> {
         checks.into_iter().filter_map(|check| self.query_for(programs, check)).collect()
     }
 
     /// `None` if it no longer matters, or cannot be looked at before its folder turns up.
-    fn query_for(
-        &mut self,
-        programs: &Lifecycle,
-        check: PendingCheck,
-    ) -> Option<(Generation, DiskQuery)> {
+    fn query_for(&mut self, programs: &Lifecycle, check: PendingCheck) -> Option<IssuedQuery> {
         let Some(query) = build_query(programs, &check) else {
             self.checks.close(&check);
             return None;
         };
-        let place = match &query {
+        let path = match &query {
             DiskQuery::Folder { path, .. }
             | DiskQuery::Author { path, .. }
             | DiskQuery::StaticInputs(path)
             | DiskQuery::BulkDelete { path, .. } => path,
-            DiskQuery::Staleness { address, .. } | DiskQuery::Start { address, .. } => {
-                &address.folder
-            }
+            DiskQuery::Staleness { program, .. }
+            | DiskQuery::Start(_, StartQuery { program, .. }) => &program.folder,
         };
-        let (generation, ()) = self.checks.get(&check).filter(|_| !is_detached(place))?;
+        let (generation, ()) = self.checks.get(&check).filter(|_| !is_detached(path))?;
         Some((generation, query))
     }
 
@@ -265,7 +229,7 @@ impl ChangeTracker {
     pub fn run_missed_change(&mut self, programs: &mut Lifecycle, run: RunId, path: PathBuf) {
         let Some(record) = programs.tree.program(run.program) else { return };
         if record.state.started().is_some_and(|latest| latest.id == run) {
-            let open_file = path.strip_prefix(&record.address.folder).ok().map(PathBuf::from);
+            let open_file = path.strip_prefix(&record.path.folder).ok().map(PathBuf::from);
             self.record_edit(programs, run.program, path, open_file);
         }
     }
@@ -282,20 +246,15 @@ fn build_query(programs: &Lifecycle, check: &PendingCheck) -> Option<DiskQuery> 
         PendingCheck::Staleness(run, scope) => {
             let record = tree.program(run.program)?;
             record.state.started().filter(|latest| latest.id == run)?;
-            DiskQuery::Staleness {
-                run,
-                address: record.address.clone(),
-                scope,
-                compare_by: CompareBy::Contents,
-            }
+            DiskQuery::staleness(run, &record.path, scope)
         }
-        PendingCheck::Start(program) => {
-            let record = tree.program(program)?;
+        PendingCheck::Start(id) => {
+            let record = tree.program(id)?;
             let ProgramState::Checking(change) = &record.state else { return None };
             let open_files = change.open_files.iter().cloned().collect();
-            let origin = change.cause.resolve(&record.address);
-            let (address, start_reason) = (record.address.clone(), change.start_reason);
-            DiskQuery::Start { program, address, open_files, origin, start_reason }
+            let (program, reason) = (record.path.clone(), change.start_reason);
+            let cause = change.cause.resolve(&program);
+            DiskQuery::Start(id, StartQuery { program, open_files, cause, reason })
         }
     })
 }

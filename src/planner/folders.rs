@@ -9,15 +9,12 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use super::changes::ChangeTracker;
-use super::fs_event::EventSource;
-use super::ids::{ProgramId, RunId};
 use super::lifecycle::Lifecycle;
 use super::program::RunPriority;
-use super::queries::disk::{ScanOptions, ScanResult};
 use super::queries::queue::{Generation, QueryQueue, Validity};
-use super::queries::{CheckScope, DiskQuery};
+use super::queries::{CheckScope, IssuedQuery};
 use super::tree::{ProgramTree, is_detached};
-use super::trigger::Trigger;
+use super::{DiskQuery, EventSource, ProgramId, RunId, ScanOptions, ScanResult, Trigger};
 use crate::catalog::ProgramPath;
 use crate::disk::{FolderId, rebase_path, split_path};
 use crate::run::SETTINGS_FILE;
@@ -47,7 +44,7 @@ impl FolderTracker {
 
     /// Until then no change starts it. The folder's scan sets its timer again.
     pub fn knows_folder_of(&self, tree: &ProgramTree, program: ProgramId) -> bool {
-        tree.program(program).is_some_and(|record| self.is_known(&record.address.folder))
+        tree.folder_of(program).is_some_and(|folder| self.is_known(folder))
     }
 
     pub fn scan_root(&mut self) {
@@ -60,11 +57,8 @@ impl FolderTracker {
             self.found_early.clear();
         }
         tree.add_folder(path);
-        self.scans.restart(path.into()).merge(ScanOptions {
-            follows_event: true,
-            needs_watch: true,
-            ..options
-        });
+        let options = ScanOptions { follows_event: true, needs_watch: true, ..options };
+        self.scans.restart(path.into()).merge(options);
     }
 
     pub fn settings_changed(
@@ -83,24 +77,16 @@ impl FolderTracker {
                 programs.change(program, Trigger::Change(file.into()), None);
             }
         }
-        let options = ScanOptions {
-            settings: Some(file.into()),
-            follows_event: true,
-            ..ScanOptions::default()
-        };
+        let settings = Some(file.into());
+        let options = ScanOptions { settings, follows_event: true, ..ScanOptions::default() };
         self.scans.push(folder.into()).merge(options);
     }
 
-    pub fn moved_out(
-        &mut self,
-        programs: &mut Lifecycle,
-        changes: &mut ChangeTracker,
-        path: &Path,
-    ) {
+    pub fn moved_out(&mut self, programs: &mut Lifecycle, changes: &mut ChangeTracker, dir: &Path) {
         // In an exchange, the other folder's arrival may have been told first.
-        let options = self.scans.get(&path.into()).map(|(_, options)| options.clone());
-        self.detach(programs, changes, path);
-        self.rescan(&mut programs.tree, path, options.unwrap_or_default());
+        let options = self.scans.get(&dir.into()).map(|(_, options)| options.clone());
+        self.detach(programs, changes, dir);
+        self.rescan(&mut programs.tree, dir, options.unwrap_or_default());
     }
 
     fn detach(&mut self, programs: &mut Lifecycle, changes: &mut ChangeTracker, path: &Path) {
@@ -146,7 +132,7 @@ impl FolderTracker {
         let own = record.state.started().filter(|own| own.id == run);
         let is_background = own.is_some_and(|own| own.priority == RunPriority::Background);
         if is_background && ran_in_wrong_folder(programs, run.program) {
-            let path = record.address.folder.clone();
+            let path = record.path.folder.clone();
             programs.rerun(run.program);
             self.rescan(&mut programs.tree, &path, ScanOptions::default());
         }
@@ -168,7 +154,7 @@ impl FolderTracker {
         }
     }
 
-    pub fn next_query(&mut self, tree: &ProgramTree) -> Option<(Generation, DiskQuery)> {
+    pub fn next_query(&mut self, tree: &ProgramTree) -> Option<IssuedQuery> {
         loop {
             let path = self.scans.pop()?;
             if let Some(query) = self.scan_query(tree, path) {
@@ -178,18 +164,15 @@ impl FolderTracker {
     }
 
     /// `None` if the folder needs no scan, or is parked.
-    pub fn scan_query(&self, tree: &ProgramTree, path: PathBuf) -> Option<(Generation, DiskQuery)> {
+    pub fn scan_query(&self, tree: &ProgramTree, path: PathBuf) -> Option<IssuedQuery> {
         let (generation, options) = self.scans.get(&path).filter(|_| !is_detached(&path))?;
-        let known_id = tree.folder(&path).and_then(|folder| folder.identity);
+        let known_id = tree.identity(&path);
         let mut options = options.clone();
         // A folder that has moved on before its scan cannot be recognised, so any may be that one.
-        for (_, missed) in
-            self.pending_renames.iter().filter_map(|(_, detached)| self.scans.get(detached))
-        {
+        for (_, missed) in self.pending_renames.iter().filter_map(|(_, dir)| self.scans.get(dir)) {
             options.merge(ScanOptions { settings: None, needs_watch: false, ..missed.clone() });
         }
-        let query = DiskQuery::Folder { path, known_id, options };
-        Some((generation, query))
+        Some((generation, DiskQuery::Folder { path, known_id, options }))
     }
 
     pub fn complete(&mut self, path: &PathBuf, generation: Generation) -> Validity<ScanOptions> {
@@ -204,7 +187,7 @@ impl FolderTracker {
         mut options: ScanOptions,
         scan: ScanResult,
     ) {
-        let known = programs.tree.folder(path).and_then(|folder| folder.identity);
+        let known = programs.tree.identity(path);
         let detached = self.take_pending_rename(&programs.tree, scan.identity);
         if detached.is_some() || known.is_some_and(|known| known != scan.identity) {
             self.detach_found_early(programs, changes, path);
@@ -220,7 +203,7 @@ impl FolderTracker {
         // Only a reader can have started these, and may have done so when the folder was missing.
         if known.is_none() {
             for program in folder.programs() {
-                changes.check_staleness(programs, program, CheckScope::AllInputs);
+                changes.check_stale(programs, program, CheckScope::AllInputs);
             }
         }
 
@@ -237,13 +220,8 @@ impl FolderTracker {
             for program in scan.programs {
                 let program = programs.tree.add_program(&ProgramPath::new(path, program));
                 let has_change = programs.state(program).change().is_some();
-                if !has_change
-                    && !changes.check_staleness(
-                        programs,
-                        program,
-                        CheckScope::Settings(file.clone()),
-                    )
-                {
+                let scope = CheckScope::Settings(file.clone());
+                if !has_change && !changes.check_stale(programs, program, scope) {
                     programs.change(program, Trigger::Change(file.clone()), None);
                 }
             }
@@ -264,12 +242,9 @@ impl FolderTracker {
     }
 
     fn take_pending_rename(&mut self, tree: &ProgramTree, identity: FolderId) -> Option<PathBuf> {
-        let is_same = |(_, detached): &(Instant, PathBuf)| {
-            tree.folder(detached).is_some_and(|folder| folder.identity == Some(identity))
-        };
-        let (_, detached) =
-            self.pending_renames.remove(self.pending_renames.iter().position(is_same)?)?;
-        Some(detached)
+        let renames = &mut self.pending_renames;
+        let index = renames.iter().position(|(_, dir)| tree.identity(dir) == Some(identity))?;
+        renames.remove(index).map(|(_, detached)| detached)
     }
 
     /// The programs keep their results, unless something has happened to them on the way.
@@ -288,7 +263,7 @@ impl FolderTracker {
             if ran_in_wrong_folder(programs, program) {
                 programs.rerun(program);
             } else {
-                changes.check_staleness(programs, program, CheckScope::AllInputs);
+                changes.check_stale(programs, program, CheckScope::AllInputs);
             }
         }
     }
@@ -297,6 +272,6 @@ impl FolderTracker {
 /// Whether the program's run was sent to the path that its folder had just left.
 fn ran_in_wrong_folder(programs: &Lifecycle, program: ProgramId) -> bool {
     let Some(record) = programs.tree.program(program) else { return false };
-    let own = programs.tree.folder(&record.address.folder).and_then(|folder| folder.identity);
+    let own = programs.tree.identity(&record.path.folder);
     record.state.started().is_some_and(|run| own.is_some() && run.folder_id != own)
 }

@@ -94,7 +94,7 @@ impl Planner {
             Event::StdinEdited(program) => self.programs.stdin_edited(program),
             Event::StdinAppended(program) => self.programs.stdin_appended(program),
             Event::StdinClosed(program) => self.programs.file_closed(program, None),
-            Event::ShownAsCurrent(address) => self.keep_current(&address),
+            Event::ShownAsCurrent(program) => self.keep_current(&program),
             Event::TimerExpired => self.timer = None,
             Event::Shutdown => self.programs.shut_down(),
         }
@@ -138,12 +138,11 @@ impl Planner {
 
     /// Whether opening the run's output would let its program write what it now may not.
     pub fn is_write_denied(&self, run: RunId) -> bool {
+        use ProgramState::{Held, Running};
         match self.programs.state(run.program) {
-            ProgramState::Running(latest) => {
-                latest.id == run && latest.permission != WritePermission::Allowed
-            }
+            Running(latest) => latest.id == run && latest.permission != WritePermission::Allowed,
             // Its worker may have yet to hear of that.
-            ProgramState::Held(latest) => latest.id == run,
+            Held(latest) => latest.id == run,
             _ => false,
         }
     }
@@ -158,7 +157,7 @@ impl Planner {
         self.folders.rescan(&mut self.programs.tree, Path::new(""), options);
         for program in self.programs.tree.programs_below(Path::new("")) {
             for scope in [CheckScope::AllInputs, CheckScope::Settings(SETTINGS_FILE.into())] {
-                self.changes.check_staleness(&self.programs, program, scope);
+                self.changes.check_stale(&self.programs, program, scope);
             }
         }
     }
@@ -174,10 +173,10 @@ impl Planner {
             parent.revision += 1;
         }
         let is_known_folder = programs.tree.folder(path).is_some();
-        let is_listed = programs.tree.folder(path).is_some_and(|folder| folder.identity.is_some());
+        let is_scanned = programs.tree.identity(path).is_some();
         match kind {
-            FolderCreated(born) => {
-                let options = ScanOptions { changed_from: Some(born), ..ScanOptions::default() };
+            FolderCreated(time) => {
+                let options = ScanOptions { changed_from: Some(time), ..ScanOptions::default() };
                 folders.rescan(&mut programs.tree, path, options);
                 if !is_known_folder {
                     // Each of its programs is a change, and so has a run to report its inputs.
@@ -194,7 +193,7 @@ impl Planner {
                 folders.rescan(&mut programs.tree, path, ScanOptions::default());
             }
             // It may have been closed to us until now.
-            FolderAttributesChanged if !is_listed => {
+            FolderAttributesChanged if !is_scanned => {
                 folders.rescan(&mut programs.tree, path, ScanOptions::default());
             }
             _ => {}
@@ -220,72 +219,69 @@ impl Planner {
     }
 
     fn handle_report(&mut self, run: RunId, report: RunReport) {
+        use RunReport::*;
         let programs = &mut self.programs;
         match report {
-            RunReport::OpenedFolder(folder) => {
-                self.folders.run_opened_folder(programs, run, folder)
-            }
-            RunReport::WillRead(path) => {
+            OpenedFolder(folder) => self.folders.run_opened_folder(programs, run, folder),
+            WillRead(path) => {
                 programs.tree.update_files(run.program, |record| {
                     record.unconfirmed_input.take_if(|input| *input == path);
                     record.inputs.insert(path);
                 });
             }
-            RunReport::WillWrite(path) => {
+            WillWrite(path) => {
                 programs.detect_feedback(run, &path);
                 self.changes.record_write(&mut programs.tree, run, path);
             }
-            RunReport::Sleeping(sleep) => programs.scheduler.sleep(run, sleep),
-            RunReport::Released(bytes) => programs.release_slot(run, bytes),
+            Sleeping(sleep) => programs.scheduler.sleep(run, sleep),
+            Released(bytes) => programs.release_slot(run, bytes),
         }
     }
 
     /// Acts on an answer, unless its question has been closed or overtaken.
     fn apply_result(&mut self, result: QueryResult, generation: Generation) -> Validity<()> {
+        use QueryResult::*;
         let Self { programs, folders, changes, .. } = self;
         match result {
-            QueryResult::Folder(path, scan) => {
+            Folder(path, scan) => {
                 folders.complete(&path, generation).if_valid(|options| match scan {
                     Ok(scan) => folders.apply_scan(programs, changes, &path, options, scan),
                     Err(ScanError::Gone) => programs.remove_tree(&path),
                     Err(ScanError::Excluded) => programs.exclude_tree(&path),
                 })
             }
-            QueryResult::WrittenByRun(path) => {
-                changes.complete(PendingCheck::Author(path), generation)
-            }
-            QueryResult::WrittenByUser(path) => changes
+            WrittenByRun(path) => changes.complete(PendingCheck::Author(path), generation),
+            WrittenByUser(path) => changes
                 .complete(PendingCheck::Author(path.clone()), generation)
                 .if_valid(|()| changes.file_changed_earlier(programs, &path)),
-            QueryResult::Staleness(run, scope, missed) => {
+            Staleness(run, scope, missed) => {
                 changes.complete(PendingCheck::Staleness(run, scope), generation).if_valid(|()| {
                     if let Some(path) = missed {
                         changes.run_missed_change(programs, run, path);
                     }
                 })
             }
-            QueryResult::StaticInputs(folder, inputs) => changes
+            StaticInputs(folder, inputs) => changes
                 .complete(PendingCheck::StaticInputs(folder.clone()), generation)
                 .if_valid(|()| changes.set_static_inputs(programs, &folder, inputs)),
-            QueryResult::BulkDelete(_) => Validity::Closed,
-            QueryResult::Start(program, decision) => changes
-                .complete(PendingCheck::Start(program), generation)
-                .if_valid(|()| match programs.state(program) {
-                    ProgramState::Checking(_)
-                        if folders.knows_folder_of(&programs.tree, program) =>
-                    {
-                        programs.apply_decision(program, decision);
+            BulkDelete(_) => Validity::Closed,
+            Start(id, decision) => {
+                changes.complete(PendingCheck::Start(id), generation).if_valid(|()| {
+                    let ProgramState::Checking(_) = programs.state(id) else { return };
+                    if folders.knows_folder_of(&programs.tree, id) {
+                        programs.apply_decision(id, decision);
+                    } else {
+                        programs.debounce_again(id);
                     }
-                    ProgramState::Checking(_) => programs.debounce_again(program),
-                    _ => {}
-                }),
+                })
+            }
         }
     }
 
     /// The choice must last, even though runs go on to write newer files.
-    fn keep_current(&mut self, address: &ProgramPath) {
-        let edited = &mut self.programs.tree.add_folder(&address.folder).edited;
-        if let Some(name) = address.program.file()
+    fn keep_current(&mut self, path: &ProgramPath) {
+        let edited = &mut self.programs.tree.add_folder(&path.folder).edited;
+        if let Some(name) = path.program.file()
             && !edited.iter().any(|known| known == name)
         {
             edited.insert(0, name.into());
@@ -314,8 +310,8 @@ impl Planner {
     /// An alarm that is no longer needed is left to ring, which is cheaper than moving it for each
     /// edit.
     fn earlier_timer(&mut self) -> Option<Instant> {
-        let needed =
-            self.programs.next_deadline().into_iter().chain(self.folders.next_deadline()).min()?;
+        let deadlines = [self.programs.next_deadline(), self.folders.next_deadline()];
+        let needed = deadlines.into_iter().flatten().min()?;
         self.timer.is_none_or(|timer| needed < timer).then(|| *self.timer.insert(needed))
     }
 }

@@ -4,9 +4,8 @@ use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::time::Instant;
 
-use super::ids::{ProgramId, RunId};
-use super::trigger::Trigger;
 use super::write_policy::{RunCause, WritePermission};
+use super::{ProgramId, RunId, Trigger};
 use crate::catalog::ProgramPath;
 use crate::disk::FolderId;
 use crate::run::Breakpoint;
@@ -17,10 +16,7 @@ pub enum ProgramState {
     #[default]
     Idle,
     /// It has changed, and waits for things to be quiet.
-    Debouncing {
-        change: PendingChange,
-        due: Instant,
-    },
+    Debouncing(PendingChange, Instant),
     /// Things are quiet, and the disk is being asked whether it should start.
     Checking(PendingChange),
     /// It has changed, but only a reader or another change will start it.
@@ -54,18 +50,13 @@ pub enum StartReason {
 
 impl PendingChange {
     pub fn new(trigger: Trigger, cause: RunCause, at: Instant) -> Self {
-        Self {
-            trigger,
-            cause,
-            at,
-            open_files: BTreeSet::new(),
-            start_reason: StartReason::OwnChange,
-        }
+        let start_reason = StartReason::OwnChange;
+        Self { trigger, cause, at, open_files: BTreeSet::new(), start_reason }
     }
 
     pub fn followed_by(self, later: Self) -> Self {
-        let (trigger, cause) =
-            (self.trigger.followed_by(later.trigger), self.cause.followed_by(later.cause));
+        let trigger = self.trigger.followed_by(later.trigger);
+        let cause = self.cause.followed_by(later.cause);
         Self { open_files: self.open_files, ..Self::new(trigger, cause, later.at) }
     }
 }
@@ -92,12 +83,7 @@ pub enum RunPriority {
 impl ProgramState {
     /// The latest run, unless something has changed since.
     pub fn run(&self) -> Option<&RunInfo> {
-        match self {
-            Self::Queued(run) | Self::Running(run) | Self::Ended(run) | Self::Held(run) => {
-                Some(run)
-            }
-            _ => None,
-        }
+        if let Self::Queued(run) = self { Some(run) } else { self.started() }
     }
 
     pub fn running_mut(&mut self, id: RunId) -> Option<&mut RunInfo> {
@@ -117,7 +103,7 @@ impl ProgramState {
 
     pub fn change(&self) -> Option<&PendingChange> {
         match self {
-            Self::Debouncing { change, .. } | Self::Checking(change) | Self::Stale(change) => {
+            Self::Debouncing(change, _) | Self::Checking(change) | Self::Stale(change) => {
                 Some(change)
             }
             _ => None,
@@ -152,15 +138,9 @@ pub enum UpstreamState {
     Feedback,
 }
 
-impl UpstreamLink {
-    pub fn consumed(self) -> Option<RunId> {
-        if let UpstreamState::Consumed(run) = self.state { Some(run) } else { None }
-    }
-}
-
 #[derive(Debug)]
 pub struct ProgramRecord {
-    pub address: ProgramPath,
+    pub path: ProgramPath,
     pub state: ProgramState,
     pub active_run: Option<ActiveRun>,
     pub runs: u64,
@@ -177,9 +157,9 @@ pub struct ProgramRecord {
 }
 
 impl ProgramRecord {
-    pub fn new(address: ProgramPath) -> Self {
+    pub fn new(path: ProgramPath) -> Self {
         Self {
-            address,
+            path,
             state: ProgramState::Idle,
             active_run: None,
             runs: 0,
@@ -198,9 +178,7 @@ impl ProgramRecord {
 
     /// Whether nobody could tell it from a new one, given that it is idle.
     pub fn is_unused(&self) -> bool {
-        self.runs == 0
-            && !self.has_stdin
-            && self.breakpoints.is_empty()
-            && self.downstream.is_empty()
+        let has_user_state = self.has_stdin || !self.breakpoints.is_empty();
+        self.runs == 0 && !has_user_state && self.downstream.is_empty()
     }
 }

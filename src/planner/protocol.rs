@@ -4,10 +4,7 @@ use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::time::Instant;
 
-use super::fs_event::{EventSource, FsEvent};
-use super::ids::{ProgramId, RunId};
-use super::queries::{DiskQuery, QueryResult};
-use super::trigger::{Trigger, WriteChain};
+use super::{DiskQuery, EventSource, FsEvent, ProgramId, QueryResult, RunId, Trigger, WriteChain};
 use crate::catalog::ProgramPath;
 use crate::disk::FolderId;
 use crate::run::{Breakpoint, ControlCommand, HaltReason, Sleep};

@@ -99,14 +99,11 @@ impl Scheduler {
     }
 
     pub fn request_slot(&mut self, run: RunId, priority: RunPriority) {
-        self.enqueue(
-            run,
-            if priority == RunPriority::Requested {
-                ReadyQueue::RequestedStart
-            } else {
-                ReadyQueue::Start
-            },
-        );
+        let queue = match priority {
+            RunPriority::Requested => ReadyQueue::RequestedStart,
+            RunPriority::Background => ReadyQueue::Start,
+        };
+        self.enqueue(run, queue);
     }
 
     pub fn dequeue(&mut self, run: RunId) {
@@ -179,49 +176,42 @@ impl Scheduler {
             slot.state = SlotState::Awake;
             return Some(SchedulerDecision::Resume(run));
         }
-        let priority = if queue == ReadyQueue::RequestedStart {
-            RunPriority::Requested
-        } else {
-            RunPriority::Background
+        let priority = match queue {
+            ReadyQueue::RequestedStart => RunPriority::Requested,
+            _ => RunPriority::Background,
         };
-        self.slots.insert(
-            run,
-            RunSlot { started: now, priority, state: SlotState::Awake, is_halted: false },
-        );
+        let slot = RunSlot { started: now, priority, state: SlotState::Awake, is_halted: false };
+        self.slots.insert(run, slot);
         Some(SchedulerDecision::Start(run))
     }
 
     fn first_runnable(&self) -> Option<(ReadyQueue, RunId)> {
+        use ReadyQueue::*;
         let has_slot = self.slots.len() < self.limits.runs;
         let first = |queue| {
-            let needs_slot = matches!(queue, ReadyQueue::RequestedStart | ReadyQueue::Start);
+            let needs_slot = matches!(queue, RequestedStart | Start);
             self.first(queue).filter(|_| has_slot || !needs_slot)
         };
-        let urgent = [ReadyQueue::Ending, ReadyQueue::RequestedStart, ReadyQueue::RequestedResume]
-            .into_iter()
-            .find_map(first);
-        let background = [ReadyQueue::Start, ReadyQueue::Resume]
-            .into_iter()
-            .filter_map(first)
-            .min_by_key(|&((_, sequence), _)| sequence)
-            .filter(|_| self.awake < self.limits.background);
+        let urgent = [Ending, RequestedStart, RequestedResume].into_iter().find_map(first);
+        let waiting = [Start, Resume].into_iter().filter_map(first);
+        let oldest = waiting.min_by_key(|&((_, sequence), _)| sequence);
+        let background = oldest.filter(|_| self.awake < self.limits.background);
         let ((queue, _), run) = urgent.or(background).filter(|_| self.awake < self.limits.awake)?;
         Some((queue, run))
     }
 
     fn eviction(&self) -> Option<SchedulerDecision> {
+        use ReadyQueue::*;
         let waits = |queue| self.first(queue).is_some();
-        if self.awake >= self.limits.awake
-            && (waits(ReadyQueue::RequestedStart) || waits(ReadyQueue::Ending))
-        {
+        if self.awake >= self.limits.awake && (waits(RequestedStart) || waits(Ending)) {
             let victim = self.oldest(RunSlot::has_thread)?;
             return Some(SchedulerDecision::Evict(victim, self.limits.awake));
         }
         let victim = if self.slots.len() < self.limits.runs {
             None
-        } else if waits(ReadyQueue::RequestedStart) {
+        } else if waits(RequestedStart) {
             self.oldest(|_| true)
-        } else if waits(ReadyQueue::Start) {
+        } else if waits(Start) {
             self.oldest(|slot| slot.is_halted || slot.sleeps_long())
         } else {
             None

@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use super::ids::ProgramId;
-use super::program::{ProgramRecord, ProgramState};
+use super::program::ProgramState;
 use super::tree::ProgramTree;
 use crate::catalog::{ProgramName, ProgramPath};
 
@@ -32,10 +32,8 @@ impl ProgramTree {
     pub fn add_static_input(&mut self, path: &Path) -> Vec<PathBuf> {
         let mut unknown = Vec::new();
         for above in path.ancestors().skip(1) {
-            let Some((folder, input)) = self.folder_mut(above).zip(path.strip_prefix(above).ok())
-            else {
-                continue;
-            };
+            let Some(folder) = self.folder_mut(above) else { continue };
+            let Ok(input) = path.strip_prefix(above) else { continue };
             if let StaticInputs::Unknown(changed) = &mut folder.static_inputs {
                 changed.insert(input.into());
                 unknown.push(above.into());
@@ -57,26 +55,23 @@ impl ProgramTree {
         let (changed, mut known) = (std::mem::take(changed), BTreeMap::<_, Vec<_>>::new());
         inputs.into_iter().for_each(|(path, program)| known.entry(path).or_default().push(program));
         record.static_inputs = StaticInputs::Known(known);
-        let readers = |input: PathBuf| {
-            self.add_readers(folder, &input)
-                .into_iter()
-                .map(move |program| (program, input.clone()))
-        };
-        changed.into_iter().flat_map(readers).collect()
+        let mut readers = Vec::new();
+        for input in changed {
+            let ids = self.add_readers(folder, &input);
+            readers.extend(ids.into_iter().map(|id| (id, input.clone())));
+        }
+        readers
     }
 
     /// Gives those of the programs that name `input` which have neither run nor changed.
     fn add_readers(&mut self, folder: &Path, input: &Path) -> Vec<ProgramId> {
-        let Some(StaticInputs::Known(known)) =
-            self.folder(folder).map(|folder| &folder.static_inputs)
-        else {
-            return Vec::new();
-        };
+        let inputs = self.folder(folder).map(|folder| &folder.static_inputs);
+        let Some(StaticInputs::Known(known)) = inputs else { return Vec::new() };
         let mut readers = Vec::new();
         for program in known.get(input).cloned().unwrap_or_default() {
             let id = self.add_program(&ProgramPath::new(folder, program));
-            let is_untouched = |record: &ProgramRecord| matches!(record.state, ProgramState::Idle);
-            if self.program(id).is_some_and(|record| record.runs == 0 && is_untouched(record)) {
+            let never_run = self.program(id).filter(|record| record.runs == 0);
+            if never_run.is_some_and(|record| matches!(record.state, ProgramState::Idle)) {
                 self.update_files(id, |record| {
                     record.inputs.insert(input.into());
                     record.unconfirmed_input = Some(input.into());

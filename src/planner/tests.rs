@@ -53,7 +53,7 @@ impl Fixture {
                 }
                 _ => continue,
             };
-            let program = &self.planner.programs.tree.program(run.program).unwrap().address;
+            let program = &self.planner.programs.tree.program(run.program).unwrap().path;
             self.log.push(format!("{verb} {program} #{}", run.number));
         }
         self
@@ -67,8 +67,8 @@ impl Fixture {
             match response {
                 Response::Reply(reply) => return reply,
                 Response::NeedsQueries(next, queries) => {
-                    request = next
-                        .with_results(queries.into_iter().map(|query| query.run(self)).collect());
+                    let results = queries.into_iter().map(|query| query.run(self)).collect();
+                    request = next.with_results(results);
                 }
             }
         }

@@ -7,10 +7,9 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use super::ids::{ProgramId, RunId};
 use super::program::{ProgramRecord, UpstreamLink};
-use super::queries::disk::WatchSettings;
 use super::static_inputs::StaticInputs;
+use super::{ProgramId, RunId, WatchSettings};
 use crate::catalog::{CURRENT_PROGRAM_MARKER, ProgramName, ProgramPath};
 use crate::disk::{FolderId, is_hidden, rebase_path, split_path};
 use crate::lang::Language;
@@ -57,7 +56,7 @@ impl FolderRecord {
 pub struct AffectedProgram {
     pub program: ProgramId,
     /// From the program's folder.
-    pub path: PathBuf,
+    pub input: PathBuf,
 }
 
 /// Paths are from the root. A folder's record implies those of the folders above it.
@@ -87,6 +86,14 @@ impl ProgramTree {
         self.folders.entry(path.into()).or_default()
     }
 
+    pub fn identity(&self, folder: &Path) -> Option<FolderId> {
+        self.folder(folder)?.identity
+    }
+
+    pub fn folder_of(&self, id: ProgramId) -> Option<&Path> {
+        Some(&self.program(id)?.path.folder)
+    }
+
     pub fn debounce(&self, folder: &Path) -> Duration {
         let settings = self.folder(folder).and_then(|folder| folder.settings.as_ref());
         settings.map_or(Settings::default().debounce, |settings| settings.debounce)
@@ -100,16 +107,16 @@ impl ProgramTree {
         self.programs.get_mut(&id)
     }
 
-    pub fn id_of(&self, address: &ProgramPath) -> Option<ProgramId> {
-        self.folder(&address.folder)?.programs.get(&address.program).copied()
+    pub fn id_of(&self, path: &ProgramPath) -> Option<ProgramId> {
+        self.folder(&path.folder)?.programs.get(&path.program).copied()
     }
 
-    pub fn add_program(&mut self, address: &ProgramPath) -> ProgramId {
-        self.id_of(address).unwrap_or_else(|| {
+    pub fn add_program(&mut self, path: &ProgramPath) -> ProgramId {
+        self.id_of(path).unwrap_or_else(|| {
             self.last_id += 1;
             let id = ProgramId(self.last_id);
-            self.add_folder(&address.folder).programs.insert(address.program.clone(), id);
-            self.programs.insert(id, ProgramRecord::new(address.clone()));
+            self.add_folder(&path.folder).programs.insert(path.program.clone(), id);
+            self.programs.insert(id, ProgramRecord::new(path.clone()));
             id
         })
     }
@@ -117,8 +124,8 @@ impl ProgramTree {
     pub fn remove_program(&mut self, id: ProgramId) -> Option<ProgramRecord> {
         self.set_upstream(id, None);
         let record = self.programs.remove(&id)?;
-        if let Some(folder) = self.folders.get_mut(&record.address.folder) {
-            folder.programs.remove(&record.address.program);
+        if let Some(folder) = self.folders.get_mut(&record.path.folder) {
+            folder.programs.remove(&record.path.program);
             folder.file_users.remove(&id);
         }
         Some(record)
@@ -130,9 +137,7 @@ impl ProgramTree {
         if let Some(earlier) = earlier.and_then(|earlier| self.programs.get_mut(&earlier.program)) {
             earlier.downstream.remove(&id);
         }
-        if let Some(upstream) =
-            upstream.and_then(|upstream| self.programs.get_mut(&upstream.program))
-        {
+        if let Some(upstream) = upstream.and_then(|link| self.programs.get_mut(&link.program)) {
             upstream.downstream.insert(id);
         }
     }
@@ -141,7 +146,7 @@ impl ProgramTree {
     pub fn update_files(&mut self, id: ProgramId, edit: impl FnOnce(&mut ProgramRecord)) {
         let Some(record) = self.programs.get_mut(&id) else { return };
         edit(record);
-        let Some(folder) = self.folders.get_mut(&record.address.folder) else { return };
+        let Some(folder) = self.folders.get_mut(&record.path.folder) else { return };
         let has_writes = record.active_run.as_ref().is_some_and(|run| !run.writes.is_empty());
         if has_writes || !record.inputs.is_empty() {
             folder.file_users.insert(id);
@@ -170,25 +175,20 @@ impl ProgramTree {
         let known = |program| parent?.programs.get(&program).copied();
         let own = known(ProgramName::File(name.into()));
         let lines = known(ProgramName::Lines).filter(|_| is_line(name));
-        let texts = own
-            .into_iter()
-            .chain(lines)
-            .map(|program| AffectedProgram { program, path: name.into() });
+        let texts = own.into_iter().chain(lines).map(|id| (id, Path::new(name)));
         let readers = self
             .file_users_above(path)
             .filter(|&(id, record, input)| Some(id) != own && record.inputs.contains(input))
-            .map(|(program, _, input)| AffectedProgram { program, path: input.into() });
-        texts.chain(readers).collect()
+            .map(|(id, _, input)| (id, input));
+        let affected = texts.chain(readers);
+        affected.map(|(program, input)| AffectedProgram { program, input: input.into() }).collect()
     }
 
     /// The programs whose `stdin_from` depends on which programs `folder` has.
     pub fn readers_of_current(&self, folder: &Path) -> Vec<ProgramId> {
-        let choice = folder.join(CURRENT_PROGRAM_MARKER);
-        let users = self.file_users_above(&choice);
-        users
-            .filter(|(_, record, input)| record.inputs.contains(*input))
-            .map(|(id, ..)| id)
-            .collect()
+        let marker = folder.join(CURRENT_PROGRAM_MARKER);
+        let users = self.file_users_above(&marker);
+        users.filter_map(|(id, user, input)| user.inputs.contains(input).then_some(id)).collect()
     }
 
     /// The programs in `folder` that were refused something by the folder itself.
@@ -196,7 +196,7 @@ impl ProgramTree {
         let users = self.folder(folder).into_iter().flat_map(|folder| &folder.file_users);
         users
             .filter(|id| self.programs[id].inputs.contains(Path::new("")))
-            .map(|&program| AffectedProgram { program, path: PathBuf::new() })
+            .map(|&program| AffectedProgram { program, input: PathBuf::new() })
             .collect()
     }
 
@@ -258,7 +258,7 @@ impl ProgramTree {
             let moved = rebase_path(&path, from, to);
             for id in folder.programs.values() {
                 if let Some(record) = self.programs.get_mut(id) {
-                    record.address.folder.clone_from(&moved);
+                    record.path.folder.clone_from(&moved);
                 }
             }
             *self.add_folder(&moved) = folder;

@@ -9,9 +9,10 @@ use crate::catalog::ProgramPath;
 /// Enough to name any cycle that a person could follow.
 const MAX_WRITERS: usize = 64;
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+/// `Read` means that the output was opened, and `Written` that another run wrote `path`.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub enum Trigger {
-    /// Its output was opened.
+    #[default]
     Read,
     Change(PathBuf),
     Stdin,
@@ -46,17 +47,12 @@ impl Trigger {
     /// With the paths at or below `folder` given from there.
     pub fn relative_to(&self, folder: &Path) -> Self {
         let shorten = |path: &PathBuf| path.strip_prefix(folder).unwrap_or(path).to_owned();
+        let relative = |path: &ProgramPath| path.relative_to(folder).unwrap_or(path.clone());
         match self {
             Self::Change(path) => Self::Change(shorten(path)),
             Self::Written { path, chain } => {
-                let writers = chain
-                    .writers
-                    .iter()
-                    .map(|link| link.relative_to(folder).unwrap_or_else(|| link.clone()));
-                Self::Written {
-                    path: shorten(path),
-                    chain: WriteChain { writers: writers.collect(), ..*chain },
-                }
+                let writers = chain.writers.iter().map(relative).collect();
+                Self::Written { path: shorten(path), chain: WriteChain { writers, ..*chain } }
             }
             Self::Read | Self::Stdin | Self::Ctl => self.clone(),
         }
@@ -72,16 +68,12 @@ impl Trigger {
     }
 
     /// The chain behind whatever `run` of `writer`, started by this, sets off.
-    pub(super) fn extended_by(
-        &self,
-        run: RunId,
-        writer: &ProgramPath,
-        max_links: u64,
-    ) -> WriteChain {
-        let none = || WriteChain { first: run, links: 0, max_links, writers: Vec::new() };
-        let WriteChain { first, links, mut writers, .. } =
-            self.chain().cloned().unwrap_or_else(none);
-        writers.push(writer.clone());
+    pub(super) fn extended_by(&self, run: RunId, path: &ProgramPath, max_links: u64) -> WriteChain {
+        let (first, links, mut writers) = match self.chain() {
+            Some(chain) => (chain.first, chain.links, chain.writers.clone()),
+            None => (run, 0, Vec::new()),
+        };
+        writers.push(path.clone());
         writers.drain(..writers.len().saturating_sub(MAX_WRITERS));
         WriteChain { first, links: links + 1, max_links, writers }
     }

@@ -1,10 +1,9 @@
 //! What a write to `out/stdin` does to a program.
 
 use super::Lifecycle;
-use crate::planner::ids::ProgramId;
 use crate::planner::program::ProgramState;
-use crate::planner::trigger::Trigger;
 use crate::planner::write_policy::WritePermission;
+use crate::planner::{ProgramId, Trigger};
 
 impl Lifecycle {
     pub fn stdin_edited(&mut self, id: ProgramId) {

@@ -11,15 +11,13 @@ use std::collections::{BTreeSet, VecDeque};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use super::ids::{ProgramId, RunId};
 use super::program::{PendingChange, ProgramState, RunInfo, RunPriority};
-use super::protocol::{Action, RejectReason};
 use super::queries::StartDecision;
 use super::retained_runs::RetainedRuns;
-use super::scheduler::{ConcurrencyLimits, Scheduler};
+use super::scheduler::Scheduler;
 use super::tree::ProgramTree;
-use super::trigger::Trigger;
 use super::write_policy::{RunCause, WritePermission};
+use super::{Action, ConcurrencyLimits, ProgramId, RejectReason, RunId, Trigger};
 use crate::run::HaltReason;
 
 /// Between two looks at a command that is still at work.
@@ -83,39 +81,32 @@ impl Lifecycle {
 
     /// `None` if a run that somebody is waiting for has yet to start, and so will see the change.
     fn interrupt(&mut self, id: ProgramId, trigger: Trigger) -> Option<PendingChange> {
-        if let ProgramState::Queued(RunInfo { priority: RunPriority::Requested, .. }) =
-            self.state(id)
-        {
+        use ProgramState::*;
+        if let Queued(RunInfo { priority: RunPriority::Requested, .. }) = self.state(id) {
             return None;
         }
-        let program = &self.tree.program(id)?.address;
+        let program = &self.tree.program(id)?.path;
         tracing::debug!(%program, %trigger, "program changed");
         let cause = RunCause::of(&trigger, &program.folder);
         let later = PendingChange::new(trigger, cause, self.now);
         Some(match self.leave_state(id) {
-            ProgramState::Idle => later,
-            ProgramState::Ended(run) | ProgramState::Held(run) => PendingChange {
-                cause: RunCause::Decided(run.permission).followed_by(later.cause),
-                ..later
-            },
-            ProgramState::Queued(run) | ProgramState::Running(run) => {
-                self.change_that_started(run).followed_by(later)
+            Idle => later,
+            Ended(run) | Held(run) => {
+                let cause = RunCause::Decided(run.permission).followed_by(later.cause);
+                PendingChange { cause, ..later }
             }
-            ProgramState::Debouncing { change, .. }
-            | ProgramState::Checking(change)
-            | ProgramState::Stale(change) => change.followed_by(later),
+            Queued(run) | Running(run) => self.change_that_started(run).followed_by(later),
+            Debouncing(change, _) | Checking(change) | Stale(change) => change.followed_by(later),
         })
     }
 
     /// Cancels the program's run, and starts another for the same reason.
     pub fn rerun(&mut self, id: ProgramId) {
-        if let Some(change) =
-            self.state(id).started().map(|run| self.change_that_started(run.clone()))
-        {
-            self.propagate_downstream(id, &change.trigger);
-            self.leave_state(id);
-            self.debounce(id, change);
-        }
+        let Some(run) = self.state(id).started() else { return };
+        let change = self.change_that_started(run.clone());
+        self.propagate_downstream(id, &change.trigger);
+        self.leave_state(id);
+        self.debounce(id, change);
     }
 
     fn change_that_started(&self, RunInfo { trigger, permission, .. }: RunInfo) -> PendingChange {
@@ -139,7 +130,7 @@ impl Lifecycle {
     pub fn reset_timers(&mut self, folder: &Path) {
         for id in self.tree.folder(folder).map(|folder| folder.programs()).unwrap_or_default() {
             let waits = match self.state(id) {
-                ProgramState::Debouncing { .. } => true,
+                ProgramState::Debouncing(..) => true,
                 ProgramState::Stale(change) => !change.open_files.is_empty(),
                 _ => false,
             };
@@ -157,14 +148,14 @@ impl Lifecycle {
     }
 
     fn debounce(&mut self, id: ProgramId, change: PendingChange) {
-        let Some(record) = self.tree.program(id) else { return };
-        let due = change.at + self.tree.debounce(&record.address.folder);
+        let Some(folder) = self.tree.folder_of(id) else { return };
+        let due = change.at + self.tree.debounce(folder);
         self.debounce_until(id, change, due);
     }
 
     fn debounce_until(&mut self, id: ProgramId, change: PendingChange, due: Instant) {
         self.timers.insert((due, id));
-        self.set_state(id, ProgramState::Debouncing { change, due });
+        self.set_state(id, ProgramState::Debouncing(change, due));
     }
 
     pub fn next_deadline(&self) -> Option<Instant> {
@@ -186,7 +177,7 @@ impl Lifecycle {
 
     pub fn apply_decision(&mut self, id: ProgramId, decision: StartDecision) {
         let Some(record) = self.tree.program(id) else { return };
-        tracing::debug!(program = %record.address, ?decision, "debounce ended");
+        tracing::debug!(program = %record.path, ?decision, "debounce ended");
         match decision {
             StartDecision::Start(permission) => self.start_or_reject(id, permission),
             StartDecision::Undecided => {
@@ -217,20 +208,17 @@ impl Lifecycle {
 
     /// Not even the closing of a file will start it.
     fn mark_passive(&mut self, id: ProgramId) {
-        if let Some(change) = self.take_change(id) {
-            self.set_state(
-                id,
-                ProgramState::Stale(PendingChange { open_files: BTreeSet::new(), ..change }),
-            );
+        if let Some(mut change) = self.take_change(id) {
+            change.open_files.clear();
+            self.set_state(id, ProgramState::Stale(change));
         }
     }
 
     fn take_change(&mut self, id: ProgramId) -> Option<PendingChange> {
+        use ProgramState::*;
         self.state(id).change()?;
         match self.leave_state(id) {
-            ProgramState::Debouncing { change, .. }
-            | ProgramState::Checking(change)
-            | ProgramState::Stale(change) => Some(change),
+            Debouncing(change, _) | Checking(change) | Stale(change) => Some(change),
             _ => None,
         }
     }
@@ -241,7 +229,7 @@ impl Lifecycle {
         let state = std::mem::take(&mut record.state);
         match &state {
             ProgramState::Idle | ProgramState::Checking(_) | ProgramState::Stale(_) => {}
-            ProgramState::Debouncing { due, .. } => drop(self.timers.remove(&(*due, id))),
+            ProgramState::Debouncing(_, due) => drop(self.timers.remove(&(*due, id))),
             ProgramState::Queued(run) => {
                 self.scheduler.dequeue(run.id);
                 self.actions.extend([Action::Cancel(run.id), Action::Discard(run.id)]);

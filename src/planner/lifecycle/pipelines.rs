@@ -10,14 +10,9 @@ use std::path::Path;
 
 use super::Lifecycle;
 use crate::catalog::{MAX_PIPELINE_LEN, ProgramPath, StdinSource};
-use crate::planner::ids::{ProgramId, RunId};
-use crate::planner::program::{
-    PendingChange, ProgramRecord, ProgramState, RunInfo, RunPriority, StartReason, UpstreamLink,
-    UpstreamState,
-};
-use crate::planner::queries::disk::StdinLink;
-use crate::planner::trigger::Trigger;
-use crate::planner::write_policy::{HoldReason, WritePermission};
+use crate::planner::program::{ProgramState, RunInfo, RunPriority, UpstreamLink, UpstreamState};
+use crate::planner::write_policy::WritePermission;
+use crate::planner::{HoldReason, ProgramId, RunId, StartReason, StdinLink, Trigger};
 
 /// What a run gets that asks for its upstream's output.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -51,10 +46,7 @@ impl Lifecycle {
             }
             StdinSource::Output(upstream) => {
                 let program = self.tree.add_program(&upstream.prefixed_with(folder));
-                self.tree.set_upstream(
-                    id,
-                    Some(UpstreamLink { program, state: UpstreamState::Unresolved }),
-                );
+                self.set_link(id, program, UpstreamState::Unresolved);
             }
         }
     }
@@ -63,24 +55,19 @@ impl Lifecycle {
     pub fn connect(&mut self, run: RunId, upstream: ProgramId) {
         let is_new = self.upstream(run.program).is_none_or(|known| known.program != upstream);
         if is_new && self.running(run).is_some() {
-            let state = UpstreamState::Unresolved;
-            self.tree.set_upstream(run.program, Some(UpstreamLink { program: upstream, state }));
+            self.set_link(run.program, upstream, UpstreamState::Unresolved);
         }
     }
 
     /// The run is about to write the file `name` in its folder.
     pub fn detect_feedback(&mut self, run: RunId, name: &Path) {
-        let Some(ProgramRecord { address, upstream: Some(upstream), .. }) =
-            self.tree.program(run.program)
-        else {
-            return;
-        };
-        let affected = self.tree.affected_by(&address.folder.join(name));
+        let Some(record) = self.tree.program(run.program) else { return };
+        let Some(upstream) = record.upstream else { return };
+        let affected = self.tree.affected_by(&record.path.folder.join(name));
         let above = |id: &ProgramId| Some(self.upstream(*id)?.program);
         let mut sources = successors(Some(upstream.program), above).take(MAX_PIPELINE_LEN);
         if sources.any(|source| affected.iter().any(|next| next.program == source)) {
-            let feedback = UpstreamLink { state: UpstreamState::Feedback, ..*upstream };
-            self.tree.set_upstream(run.program, Some(feedback));
+            self.set_link(run.program, upstream.program, UpstreamState::Feedback);
         }
     }
 
@@ -88,11 +75,8 @@ impl Lifecycle {
     pub fn pipeline(&self, id: ProgramId) -> Vec<RunId> {
         let started = |id| Some(self.state(id).started()?.id);
         let above = |run: &RunId| {
-            started(
-                self.upstream(run.program)
-                    .filter(|above| above.state != UpstreamState::Feedback)?
-                    .program,
-            )
+            let link = self.upstream(run.program)?;
+            started(link.program).filter(|_| link.state != UpstreamState::Feedback)
         };
         successors(started(id), above).take(MAX_PIPELINE_LEN).collect()
     }
@@ -100,7 +84,10 @@ impl Lifecycle {
     /// The program's run, if it is `missed` or has read the output of one that is missed or gone.
     pub fn stale_run(&self, id: ProgramId, missed: &BTreeSet<RunId>) -> Option<RunId> {
         let own = self.state(id).started()?.id;
-        let consumed = |run: &RunId| self.upstream(run.program)?.consumed();
+        let consumed = |run: &RunId| match self.upstream(run.program)?.state {
+            UpstreamState::Consumed(source) => Some(source),
+            _ => None,
+        };
         let is_gone =
             |run: RunId| self.state(run.program).started().is_none_or(|now| now.id != run);
         let mut sources = successors(Some(own), consumed).take(MAX_PIPELINE_LEN);
@@ -123,16 +110,11 @@ impl Lifecycle {
         autorun: Autorun,
         missed: &BTreeSet<RunId>,
     ) -> UpstreamReply {
+        use {UpstreamReply::*, UpstreamState::*};
         let run = self.running(id).filter(|run| !run.is_aborted).cloned();
-        let Some((run, UpstreamLink { program, state })) = run.zip(self.upstream(id.program))
-        else {
-            return UpstreamReply::Halted;
-        };
-        if self
-            .state(program)
-            .run()
-            .is_none_or(|source| state != UpstreamState::WaitingFor(source.id))
-        {
+        let Some((run, link)) = run.zip(self.upstream(id.program)) else { return Halted };
+        let program = link.program;
+        if self.state(program).run().is_none_or(|source| link.state != WaitingFor(source.id)) {
             self.drop_stale_upstream(id.program, missed);
         }
         match (run.priority, autorun) {
@@ -140,28 +122,23 @@ impl Lifecycle {
             (RunPriority::Background, Autorun::On) => self.start_upstream(program, &run.trigger),
             (RunPriority::Background, Autorun::Off) => {}
         }
-        let (intake, reply) = match self.state(program) {
-            ProgramState::Held(_) => (UpstreamState::Unresolved, UpstreamReply::Held),
+        let (state, reply) = match self.state(program) {
+            ProgramState::Held(_) => (Unresolved, Held),
             ProgramState::Idle | ProgramState::Stale(_) if autorun == Autorun::Off => {
-                (UpstreamState::Unresolved, UpstreamReply::Held)
+                (Unresolved, Held)
             }
             ProgramState::Running(source) | ProgramState::Ended(source)
                 if !self.is_busy(program, &run) =>
             {
-                (UpstreamState::Consumed(source.id), UpstreamReply::Output(source.id))
+                (Consumed(source.id), Output(source.id))
             }
-            state => (
-                state.run().map_or(UpstreamState::Unresolved, |source| {
-                    UpstreamState::WaitingFor(source.id)
-                }),
-                UpstreamReply::NotYet,
-            ),
+            state => (state.run().map_or(Unresolved, |source| WaitingFor(source.id)), NotYet),
         };
-        self.tree.set_upstream(id.program, Some(UpstreamLink { program, state: intake }));
+        self.set_link(id.program, program, state);
         match reply {
-            UpstreamReply::Held => self.hold(id),
-            UpstreamReply::NotYet => drop(self.awaiting_upstream.insert(id)),
-            UpstreamReply::Output(_) | UpstreamReply::Halted => {}
+            Held => self.hold(id),
+            NotYet => drop(self.awaiting_upstream.insert(id)),
+            Output(_) | Halted => {}
         }
         reply
     }
@@ -172,20 +149,13 @@ impl Lifecycle {
         match self.state(id) {
             ProgramState::Stale(change) if !change.open_files.is_empty() => {}
             ProgramState::Stale(change) if change.trigger == *trigger => {
-                if let Some(change) = self.take_change(id) {
-                    self.debounce(
-                        id,
-                        PendingChange { start_reason: StartReason::Downstream, ..change },
-                    );
-                }
+                let Some(mut change) = self.take_change(id) else { return };
+                change.start_reason = StartReason::Downstream;
+                self.debounce(id, change);
             }
             ProgramState::Idle | ProgramState::Stale(_) => {
-                self.create_run(
-                    id,
-                    Trigger::Read,
-                    RunPriority::Background,
-                    WritePermission::Denied(HoldReason::Pipeline),
-                );
+                let permission = WritePermission::Denied(HoldReason::Pipeline);
+                self.create_run(id, Trigger::Read, RunPriority::Background, permission);
             }
             _ => {}
         }
@@ -197,7 +167,7 @@ impl Lifecycle {
         let is_background = consumer.priority == RunPriority::Background;
         match &record.state {
             ProgramState::Idle | ProgramState::Held(_) => false,
-            ProgramState::Debouncing { .. } | ProgramState::Checking(_) => is_background,
+            ProgramState::Debouncing(..) | ProgramState::Checking(_) => is_background,
             ProgramState::Stale(change) => is_background && !change.open_files.is_empty(),
             ProgramState::Queued(_) => true,
             ProgramState::Running(run) => !self.scheduler.is_waiting_for_input(run.id),
@@ -228,8 +198,8 @@ impl Lifecycle {
         let mut reached = BTreeSet::new();
         let mut stack = self.readers_of(id);
         while let Some(reader) = stack.pop() {
-            let address = self.tree.program(reader).map(|record| &record.address);
-            if reader != id && address != trigger.writer() && reached.insert(reader) {
+            let path = self.tree.program(reader).map(|record| &record.path);
+            if reader != id && path != trigger.writer() && reached.insert(reader) {
                 stack.extend(self.readers_of(reader));
                 if !self.will_fetch_upstream(reader) {
                     self.change_alone(reader, trigger.clone(), None);
@@ -240,28 +210,23 @@ impl Lifecycle {
 
     /// A pipeline only leads down, so a link is void once the program has moved out from below its reader.
     fn readers_of(&self, id: ProgramId) -> Vec<ProgramId> {
-        let Some(ProgramRecord { address, downstream, .. }) = self.tree.program(id) else {
-            return Vec::new();
-        };
+        let Some(record) = self.tree.program(id) else { return Vec::new() };
         let is_above = |reader: &ProgramId| {
-            let reader = self.tree.program(*reader);
-            reader.is_some_and(|reader| address.folder.starts_with(&reader.address.folder))
+            self.tree.folder_of(*reader).is_some_and(|dir| record.path.folder.starts_with(dir))
         };
-        downstream.iter().copied().filter(is_above).collect()
+        record.downstream.iter().copied().filter(is_above).collect()
     }
 
     fn will_fetch_upstream(&self, id: ProgramId) -> bool {
-        let is_requested = matches!(
-            self.state(id),
-            ProgramState::Running(RunInfo {
-                priority: RunPriority::Requested,
-                is_aborted: false,
-                ..
-            })
-        );
+        let ProgramState::Running(run) = self.state(id) else { return false };
         let state = self.upstream(id).map(|upstream| upstream.state);
+        let is_requested = run.priority == RunPriority::Requested && !run.is_aborted;
         is_requested
             && matches!(state, Some(UpstreamState::Unresolved | UpstreamState::WaitingFor(_)))
+    }
+
+    fn set_link(&mut self, id: ProgramId, upstream: ProgramId, state: UpstreamState) {
+        self.tree.set_upstream(id, Some(UpstreamLink { program: upstream, state }));
     }
 
     fn upstream(&self, id: ProgramId) -> Option<UpstreamLink> {

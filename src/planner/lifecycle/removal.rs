@@ -3,9 +3,8 @@
 use std::path::Path;
 
 use super::Lifecycle;
-use crate::planner::ids::ProgramId;
 use crate::planner::program::ProgramState;
-use crate::planner::protocol::Action;
+use crate::planner::{Action, ProgramId};
 
 /// An editor's save can remove a file for a moment, so the last few that vanished keep their
 /// counts.
@@ -20,9 +19,9 @@ impl Lifecycle {
     pub(super) fn mark_vanished(&mut self, id: ProgramId) {
         self.make_idle(id);
         let Some(record) = self.tree.program(id) else { return };
-        let (address, is_unused) = (record.address.clone(), record.is_unused());
-        if let Some(folder) = self.tree.folder_mut(&address.folder) {
-            folder.edited.retain(|name| Some(name.as_os_str()) != address.program.file());
+        let (path, is_unused) = (record.path.clone(), record.is_unused());
+        if let Some(folder) = self.tree.folder_mut(&path.folder) {
+            folder.edited.retain(|name| Some(name.as_os_str()) != path.program.file());
         }
         if is_unused {
             return self.remove_program(id);

@@ -6,13 +6,11 @@ use std::path::Path;
 use super::Lifecycle;
 use crate::disk::FolderId;
 use crate::lang::Limit;
-use crate::planner::ids::{ProgramId, RunId};
 use crate::planner::program::{ActiveRun, ProgramState, RunInfo, RunPriority};
-use crate::planner::protocol::{Action, RejectReason, RejectedRun};
 use crate::planner::scheduler::SchedulerDecision;
 use crate::planner::tree::is_detached;
-use crate::planner::trigger::Trigger;
-use crate::planner::write_policy::{HoldReason, WritePermission};
+use crate::planner::write_policy::WritePermission;
+use crate::planner::{Action, HoldReason, ProgramId, RejectReason, RejectedRun, RunId, Trigger};
 use crate::run::{ControlCommand, HaltReason};
 
 impl Lifecycle {
@@ -64,14 +62,8 @@ impl Lifecycle {
         let breakpoints = record.breakpoints.clone();
         self.actions.push(Action::Create(run, trigger.clone(), breakpoints));
         let (folder_id, is_aborted) = (None, false);
-        record.state = ProgramState::Queued(RunInfo {
-            id: run,
-            trigger,
-            priority,
-            permission,
-            folder_id,
-            is_aborted,
-        });
+        let info = RunInfo { id: run, trigger, priority, permission, folder_id, is_aborted };
+        record.state = ProgramState::Queued(info);
         if self.is_shutting_down {
             self.leave_state(id);
         }
@@ -83,7 +75,7 @@ impl Lifecycle {
     pub(super) fn request_slot(&mut self, id: ProgramId) {
         let Some(record) = self.tree.program(id) else { return };
         let ProgramState::Queued(run) = &record.state else { return };
-        if record.active_run.is_none() && !is_detached(&record.address.folder) {
+        if record.active_run.is_none() && !is_detached(&record.path.folder) {
             self.scheduler.request_slot(run.id, run.priority);
         } else {
             self.scheduler.dequeue(run.id);
@@ -93,18 +85,13 @@ impl Lifecycle {
     pub(super) fn reject(&mut self, id: ProgramId, reason: RejectReason) {
         let Some(record) = self.tree.program(id) else { return };
         let ProgramState::Queued(run) = &record.state else { return };
-        let folder_id = self.tree.folder(&record.address.folder).and_then(|folder| folder.identity);
-        let rejected =
-            RunInfo { trigger: run.trigger.clone(), folder_id, is_aborted: true, ..*run };
-        let (address, inputs) = (record.address.clone(), record.inputs.iter().cloned().collect());
-        self.scheduler.dequeue(rejected.id);
-        self.actions.push(Action::Reject(RejectedRun {
-            run: rejected.id,
-            address,
-            inputs,
-            reason,
-        }));
-        self.set_state(id, ProgramState::Ended(rejected));
+        let folder_id = self.tree.identity(&record.path.folder);
+        let ended = RunInfo { trigger: run.trigger.clone(), folder_id, is_aborted: true, ..*run };
+        let inputs = record.inputs.iter().cloned().collect();
+        let rejected = RejectedRun { run: run.id, address: record.path.clone(), inputs, reason };
+        self.scheduler.dequeue(ended.id);
+        self.actions.push(Action::Reject(rejected));
+        self.set_state(id, ProgramState::Ended(ended));
     }
 
     /// Gives the run that the command should bring to rest, if any.
@@ -164,20 +151,16 @@ impl Lifecycle {
 
     fn start(&mut self, id: RunId) {
         self.tree.set_upstream(id.program, None);
-        let actions = &mut self.actions;
         self.tree.update_files(id.program, |record| {
-            record.state = match std::mem::take(&mut record.state) {
-                ProgramState::Queued(run) => {
-let (program, RunInfo { trigger, priority, permission, .. }) = (&record.address, &run);
-tracing::debug!(%program, run = id.number, %trigger, ?priority, ?permission, "run started");
-                    let (trigger, writes) = (run.trigger.clone(), BTreeSet::new());
-                    record.active_run = Some(ActiveRun { run: id, trigger, writes });
-                    record.inputs.clear();
-                    actions.push(Action::Start(id, record.address.clone()));
-                    ProgramState::Running(run)
-                }
-                other => other,
-            }
+            let ProgramState::Queued(info) = &record.state else { return };
+            let RunInfo { trigger, priority, permission, .. } = info;
+            let (program, run) = (&record.path, id.number);
+            tracing::debug!(%program, run, %trigger, ?priority, ?permission, "run started");
+            let active = ActiveRun { run: id, trigger: trigger.clone(), writes: BTreeSet::new() };
+            record.active_run = Some(active);
+            record.inputs.clear();
+            record.state = ProgramState::Running(info.clone());
+            self.actions.push(Action::Start(id, record.path.clone()));
         });
     }
 

@@ -7,9 +7,7 @@ use std::time::{Duration, SystemTime};
 
 use crate::catalog::{ProgramName, ProgramPath, StdinSource};
 use crate::disk::{CompareBy, FolderId};
-use crate::planner::ids::RunId;
-use crate::planner::program::StartReason;
-use crate::planner::write_policy::Provenance;
+use crate::planner::{Provenance, RunId, StartReason};
 use crate::run::FileComparison;
 
 /// The shell's side of a look. The planner itself never calls this.
@@ -22,25 +20,15 @@ pub trait Disk {
     fn is_written_by(&self, path: &Path, writers: &[(RunId, PathBuf)]) -> bool;
 
     /// `input` is a path from the program's folder.
-    fn compare(&self, run: RunId, address: &ProgramPath, input: &Path) -> FileComparison;
+    fn compare(&self, run: RunId, program: &ProgramPath, input: &Path) -> FileComparison;
 
     /// Something that the run has looked at and would now find different, from its folder.
-    fn stale_input(
-        &self,
-        run: RunId,
-        address: &ProgramPath,
-        compare_by: CompareBy,
-    ) -> Option<PathBuf>;
+    fn stale_input(&self, run: RunId, program: &ProgramPath, by: CompareBy) -> Option<PathBuf>;
 
-    fn settings_changed(&self, run: RunId, address: &ProgramPath, compare_by: CompareBy) -> bool;
+    fn settings_changed(&self, run: RunId, program: &ProgramPath, by: CompareBy) -> bool;
 
     /// `open_files` are paths from the program's folder.
-    fn readiness(
-        &self,
-        address: &ProgramPath,
-        open_files: &[PathBuf],
-        start_reason: StartReason,
-    ) -> StartReadiness;
+    fn readiness(&self, path: &ProgramPath, open: &[PathBuf], why: StartReason) -> StartReadiness;
 
     /// What the programs in `folder` would look at, going by their text. Paths are from there.
     fn static_inputs(&self, folder: &Path) -> Vec<(PathBuf, ProgramName)>;

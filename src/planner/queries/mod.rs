@@ -6,9 +6,9 @@ pub mod queue;
 use std::path::PathBuf;
 
 use self::disk::{Disk, ScanError, ScanOptions, ScanResult, StartReadiness};
-use super::ids::{ProgramId, RunId};
-use super::program::StartReason;
+use self::queue::Generation;
 use super::write_policy::{HoldReason, ResolvedCause, WritePermission};
+use super::{ProgramId, RunId, StartReason};
 use crate::catalog::{ProgramName, ProgramPath};
 use crate::disk::{CompareBy, FolderId};
 
@@ -25,33 +25,24 @@ pub enum CheckScope {
 
 #[derive(Debug)]
 pub enum DiskQuery {
-    Folder {
-        path: PathBuf,
-        known_id: Option<FolderId>,
-        options: ScanOptions,
-    },
-    Author {
-        path: PathBuf,
-        writers: Vec<(RunId, PathBuf)>,
-    },
-    Staleness {
-        run: RunId,
-        address: ProgramPath,
-        scope: CheckScope,
-        compare_by: CompareBy,
-    },
-    Start {
-        program: ProgramId,
-        address: ProgramPath,
-        open_files: Vec<PathBuf>,
-        origin: ResolvedCause,
-        start_reason: StartReason,
-    },
+    Folder { path: PathBuf, known_id: Option<FolderId>, options: ScanOptions },
+    Author { path: PathBuf, writers: Vec<(RunId, PathBuf)> },
+    Staleness { run: RunId, program: ProgramPath, scope: CheckScope, compare_by: CompareBy },
+    Start(ProgramId, StartQuery),
     StaticInputs(PathBuf),
-    BulkDelete {
-        path: PathBuf,
-        folder: PathBuf,
-    },
+    BulkDelete { path: PathBuf, folder: PathBuf },
+}
+
+/// A query from a background queue, with the generation that its result must be applied with.
+pub type IssuedQuery = (Generation, DiskQuery);
+
+/// Asks whether a changed program should start, and whether its run may write.
+#[derive(Debug)]
+pub struct StartQuery {
+    pub program: ProgramPath,
+    pub open_files: Vec<PathBuf>,
+    pub cause: ResolvedCause,
+    pub reason: StartReason,
 }
 
 /// What becomes of a change once things are quiet.
@@ -78,6 +69,11 @@ pub enum QueryResult {
 }
 
 impl DiskQuery {
+    /// A staleness query that compares file contents.
+    pub(super) fn staleness(run: RunId, program: &ProgramPath, scope: CheckScope) -> Self {
+        Self::Staleness { run, program: program.clone(), scope, compare_by: CompareBy::Contents }
+    }
+
     /// The daemon calls this, without the planner's lock.
     pub fn run(self, disk: &impl Disk) -> QueryResult {
         let (result, shows_change) = self.evaluate(disk);
@@ -103,29 +99,25 @@ impl DiskQuery {
                 (QueryResult::WrittenByRun(path), false)
             }
             Self::Author { path, .. } => (QueryResult::WrittenByUser(path), true),
-            Self::Staleness { run, address, scope, compare_by } => {
-                let from_root = |input: &PathBuf| address.folder.iter().chain(input).collect();
+            Self::Staleness { run, program, scope, compare_by } => {
+                let from_root = |input: &PathBuf| program.folder.iter().chain(input).collect();
                 let missed = match &scope {
                     CheckScope::AllInputs => {
-                        disk.stale_input(run, &address, compare_by).as_ref().map(from_root)
+                        disk.stale_input(run, &program, compare_by).as_ref().map(from_root)
                     }
                     CheckScope::Input(input) => {
-                        disk.compare(run, &address, input).is_change().then(|| from_root(input))
+                        disk.compare(run, &program, input).is_change().then(|| from_root(input))
                     }
                     CheckScope::Settings(file) => {
-                        disk.settings_changed(run, &address, compare_by).then(|| file.clone())
+                        disk.settings_changed(run, &program, compare_by).then(|| file.clone())
                     }
                 };
-                let is_news = missed.is_some();
-                (QueryResult::Staleness(run, scope, missed), is_news)
+                let is_stale = missed.is_some();
+                (QueryResult::Staleness(run, scope, missed), is_stale)
             }
-            Self::Start { program, address, open_files, origin, start_reason } => {
-                let readiness = disk.readiness(&address, &open_files, start_reason);
-                let decision = decide_start(disk, &address, readiness, origin);
-                (
-                    QueryResult::Start(program, decision),
-                    !matches!(decision, StartDecision::Start(_)),
-                )
+            Self::Start(id, query) => {
+                let decision = query.decide(disk);
+                (QueryResult::Start(id, decision), !matches!(decision, StartDecision::Start(_)))
             }
             Self::StaticInputs(folder) => {
                 let inputs = disk.static_inputs(&folder);
@@ -141,35 +133,26 @@ impl DiskQuery {
     }
 }
 
-fn decide_start(
-    disk: &impl Disk,
-    address: &ProgramPath,
-    readiness: StartReadiness,
-    cause: ResolvedCause,
-) -> StartDecision {
-    match (readiness, cause) {
-        (StartReadiness::Gone, _) => StartDecision::Gone,
-        (StartReadiness::BeingWritten, _) => StartDecision::BeingWritten,
-        (StartReadiness::Passive, _) => StartDecision::Passive,
-        (StartReadiness::ReadOnly, _) => StartDecision::Start(WritePermission::Allowed),
-        (StartReadiness::MayBeNotes, _) => {
-            StartDecision::Start(WritePermission::Denied(HoldReason::MayBeNotes))
-        }
-        (StartReadiness::Ready, ResolvedCause::Decided(permission)) => {
-            StartDecision::Start(permission)
-        }
-        (StartReadiness::Ready, ResolvedCause::Entries(paths)) => {
-            let permission_for = |path: &PathBuf| {
-                disk.provenance(path, &address.folder).permission(*path == address.path())
-            };
-            match paths
-                .iter()
-                .map(permission_for)
-                .find(|permission| *permission != Some(WritePermission::Allowed))
-            {
-                None => StartDecision::Start(WritePermission::Allowed),
-                Some(Some(denied)) => StartDecision::Start(denied),
-                Some(None) => StartDecision::Undecided,
+impl StartQuery {
+    fn decide(self, disk: &impl Disk) -> StartDecision {
+        use {StartDecision::Start, WritePermission::*};
+        let Self { program, open_files, cause, reason } = self;
+        match (disk.readiness(&program, &open_files, reason), cause) {
+            (StartReadiness::Gone, _) => StartDecision::Gone,
+            (StartReadiness::BeingWritten, _) => StartDecision::BeingWritten,
+            (StartReadiness::Passive, _) => StartDecision::Passive,
+            (StartReadiness::ReadOnly, _) => Start(Allowed),
+            (StartReadiness::MayBeNotes, _) => Start(Denied(HoldReason::MayBeNotes)),
+            (StartReadiness::Ready, ResolvedCause::Decided(permission)) => Start(permission),
+            (StartReadiness::Ready, ResolvedCause::Entries(paths)) => {
+                let mut permissions = paths.iter().map(|path| {
+                    disk.provenance(path, &program.folder).permission(*path == program.path())
+                });
+                match permissions.find(|permission| *permission != Some(Allowed)) {
+                    None => Start(Allowed),
+                    Some(Some(denied)) => Start(denied),
+                    Some(None) => StartDecision::Undecided,
+                }
             }
         }
     }

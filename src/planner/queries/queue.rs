@@ -74,13 +74,8 @@ impl<Key: Clone + Ord, Detail: Clone + Default> QueryQueue<Key, Detail> {
     fn renew(&mut self, key: Key) -> &mut OpenQuery<Detail> {
         self.last_generation += 1;
         let latest = Generation(self.last_generation);
-        let new = || OpenQuery {
-            valid_from: latest,
-            latest,
-            is_queued: false,
-            detail: Detail::default(),
-        };
-        let item = self.open.entry(key.clone()).or_insert_with(new);
+        let new = |detail| OpenQuery { valid_from: latest, latest, is_queued: false, detail };
+        let item = self.open.entry(key.clone()).or_insert_with(|| new(Detail::default()));
         item.latest = latest;
         if !std::mem::replace(&mut item.is_queued, true) {
             self.queue.push_back(key);

@@ -54,7 +54,7 @@ impl<'a> Subject<'a> {
         match self {
             Self::Program(program) => Some(&program.folder),
             Self::Folder(folder) => Some(folder),
-            _ => Some(&tree.program(self.program(tree)?)?.address.folder),
+            _ => tree.folder_of(self.program(tree)?),
         }
     }
 
@@ -72,16 +72,12 @@ impl<'a> Subject<'a> {
 }
 
 /// Some changes raise no event, so every run is compared with the disk before its output is used.
-fn staleness_queries(
-    programs: &Lifecycle,
-    runs: &[RunId],
-    compare_by: CompareBy,
-) -> Vec<DiskQuery> {
+fn staleness_queries(programs: &Lifecycle, runs: &[RunId], by: CompareBy) -> Vec<DiskQuery> {
     let records = runs.iter().map_while(|&run| Some((run, programs.tree.program(run.program)?)));
-    let attached = records.take_while(|(_, record)| !is_detached(&record.address.folder));
+    let attached = records.take_while(|(_, record)| !is_detached(&record.path.folder));
     let queries = attached.flat_map(|(run, record)| {
         [CheckScope::Settings(SETTINGS_FILE.into()), CheckScope::AllInputs].map(|scope| {
-            DiskQuery::Staleness { run, address: record.address.clone(), scope, compare_by }
+            DiskQuery::Staleness { run, program: record.path.clone(), scope, compare_by: by }
         })
     });
     queries.collect()

@@ -131,5 +131,5 @@ impl<R: Request> PendingRequest<R> {
 fn source_folder<'a>(programs: &'a Lifecycle, pipeline: &[RunId], own: &Path) -> Option<&'a Path> {
     let last = programs.tree.program(pipeline.last()?.program)?;
     let first = last.upstream.and_then(|link| programs.tree.program(link.program)).unwrap_or(last);
-    Some(&*first.address.folder).filter(|folder| folder.starts_with(own))
+    Some(&*first.path.folder).filter(|folder| folder.starts_with(own))
 }

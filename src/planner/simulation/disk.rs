@@ -27,14 +27,14 @@ pub struct SimFile {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum SimEntry {
     Absent,
-    SimFolder,
-    SimFile(SimFile),
+    Folder,
+    File(SimFile),
 }
 
 impl SimEntry {
     pub fn has_bytes_of(self, other: Self) -> bool {
         match (self, other) {
-            (Self::SimFile(left), Self::SimFile(right)) => left.text == right.text,
+            (Self::File(left), Self::File(right)) => left.text == right.text,
             _ => self == other,
         }
     }
@@ -75,8 +75,8 @@ impl SimDisk {
     pub fn entry(&self, path: &Path) -> SimEntry {
         let (folder, name) = split_path(path);
         match self.folders.get(folder).and_then(|folder| folder.files.get(name)) {
-            Some(file) => SimEntry::SimFile(*file),
-            None if self.folders.contains_key(path) => SimEntry::SimFolder,
+            Some(file) => SimEntry::File(*file),
+            None if self.folders.contains_key(path) => SimEntry::Folder,
             None => SimEntry::Absent,
         }
     }
@@ -87,18 +87,14 @@ impl SimDisk {
 
     /// Where an open folder is now.
     pub fn path_of(&self, identity: FolderId) -> Option<PathBuf> {
-        self.folders
-            .iter()
-            .find(|(_, folder)| folder.identity == identity)
-            .map(|(path, _)| path.clone())
+        let (path, _) = self.folders.iter().find(|(_, folder)| folder.identity == identity)?;
+        Some(path.clone())
     }
 
     /// The texts of the esofs.yaml files that apply, the nearest first.
     pub fn settings(&self, folder: &Path) -> Vec<u64> {
-        let files = folder
-            .ancestors()
-            .filter_map(|above| self.folders.get(above)?.files.get(OsStr::new(SETTINGS_FILE)));
-        files.map(|file| file.text).collect()
+        let folders = folder.ancestors().filter_map(|above| self.folders.get(above));
+        folders.filter_map(|dir| Some(dir.files.get(OsStr::new(SETTINGS_FILE))?.text)).collect()
     }
 
     pub fn is_watched(&self, folder: &Path) -> bool {
@@ -157,10 +153,8 @@ impl SimDisk {
         let arrived = self.next_tick();
         let identity = FolderId { inode: FileId { device: 0, inode: arrived }, btime: None };
         self.raise(path, FsEventKind::FolderCreated(time(arrived)));
-        self.folders.insert(
-            path.into(),
-            SimFolder { identity, files: BTreeMap::new(), arrived, is_watched: false },
-        );
+        let folder = SimFolder { identity, files: BTreeMap::new(), arrived, is_watched: false };
+        self.folders.insert(path.into(), folder);
     }
 
     pub fn remove_tree(&mut self, dir: &Path) {

@@ -5,8 +5,8 @@ use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 
 use super::disk::{SimDisk, Tick};
-use super::pipeline::PipelineSetup;
-use super::runs::{SimRun, SimRunState};
+use super::pipeline::PipelineSetup::{self, NoPipeline};
+use super::runs::{SimRun, SimRunState, SimRuns};
 use crate::catalog::ProgramPath;
 use crate::planner::program::{ProgramState, RunPriority};
 use crate::planner::{Planner, ProgramId, RunId, Trigger, UpstreamReply};
@@ -25,7 +25,7 @@ struct PossibleCause {
 }
 
 struct PendingReader {
-    address: ProgramPath,
+    program: ProgramPath,
     /// The runs that have not matched the disk at any time since it came.
     stale: BTreeSet<RunId>,
 }
@@ -57,62 +57,42 @@ impl InvariantChecker {
         Self { pipeline, ..Self::default() }
     }
 
-    pub fn record_cause(
-        &mut self,
-        disk: &mut SimDisk,
-        name: Option<&OsStr>,
-        by: Option<ProgramId>,
-    ) {
+    pub fn add_cause(&mut self, disk: &mut SimDisk, name: Option<&OsStr>, by: Option<ProgramId>) {
         let at = disk.next_tick();
         let delivered = (by.is_some() || disk.events.is_empty()).then_some(at);
-        self.causes.push(PossibleCause {
-            at,
-            delivered,
-            name: name.map(OsString::from),
-            by,
-            has_run: Vec::new(),
-        });
+        let name = name.map(OsString::from);
+        self.causes.push(PossibleCause { at, delivered, name, by, has_run: Vec::new() });
     }
 
     /// Call this after each step.
-    pub fn after_step(&mut self, disk: &SimDisk, runs: &BTreeMap<RunId, SimRun>) {
+    pub fn after_step(&mut self, disk: &SimDisk, runs: &SimRuns) {
         let oldest_undelivered = disk.events.front().map_or(Tick::MAX, |&(raised, _)| raised);
         for cause in self.causes.iter_mut().filter(|cause| cause.at <= oldest_undelivered) {
             cause.delivered.get_or_insert(disk.tick);
         }
-        for PendingReader { address, stale } in self.readers.values_mut() {
-            stale.retain(|run| !runs[run].is_fresh(disk, runs, &address.folder));
+        for PendingReader { program, stale } in self.readers.values_mut() {
+            stale.retain(|run| !runs[run].is_fresh(disk, runs, &program.folder));
         }
     }
 
-    pub fn reader_arrived(
-        &mut self,
-        disk: &mut SimDisk,
-        runs: &BTreeMap<RunId, SimRun>,
-        address: ProgramPath,
-    ) -> Tick {
-        let stale = runs
-            .iter()
-            .filter(|(_, run)| !run.is_discarded && !run.is_fresh(disk, runs, &address.folder));
+    pub fn add_reader(&mut self, disk: &mut SimDisk, runs: &SimRuns, program: ProgramPath) -> Tick {
+        let kept = runs.iter().filter(|(_, run)| !run.is_discarded);
+        let stale = kept.filter(|(_, run)| !run.is_fresh(disk, runs, &program.folder));
         let stale = stale.map(|(id, _)| *id).collect();
-        self.readers.insert(disk.next_tick(), PendingReader { address, stale });
+        self.readers.insert(disk.next_tick(), PendingReader { program, stale });
         disk.tick
     }
 
     /// Fresh: a reader never gets a run that has missed a change.
     pub fn reader_got(&mut self, arrived: Tick, run: Option<RunId>) {
-        let reader = self.readers.remove(&arrived).unwrap();
+        let PendingReader { program, stale } = self.readers.remove(&arrived).unwrap();
         if let Some(run) = run {
-            assert!(
-                !reader.stale.contains(&run),
-                "a reader of {} got the stale {run:?}",
-                reader.address
-            );
+            assert!(!stale.contains(&run), "a reader of {program} got the stale {run:?}");
         }
     }
 
     /// Held: a reader never gets a run that was put aside.
-    pub fn reader_waits(&mut self, arrived: Tick, run: RunId, runs: &BTreeMap<RunId, SimRun>) {
+    pub fn reader_waits(&mut self, arrived: Tick, run: RunId, runs: &SimRuns) {
         assert!(!runs[&run].is_held, "a reader got the held {run:?}");
         self.read_since.entry(run).or_insert(arrived);
     }
@@ -122,25 +102,20 @@ impl InvariantChecker {
         &mut self,
         id: RunId,
         reply: UpstreamReply,
-        runs: &BTreeMap<RunId, SimRun>,
+        runs: &SimRuns,
         planner: &Planner,
     ) {
         let programs = &planner.programs;
-        if programs
-            .state(id.program)
-            .run()
-            .is_some_and(|run| run.priority == RunPriority::Requested)
-        {
+        let run = programs.state(id.program).run();
+        if run.is_some_and(|run| run.priority == RunPriority::Requested) {
             let upstream = programs.tree.program(id.program).and_then(|record| record.upstream);
             let source = upstream.and_then(|upstream| programs.state(upstream.program).run());
             self.requested.extend(source.map(|source| source.id));
         }
         match reply {
             UpstreamReply::Output(source) => {
-                let source = &runs[&source];
-                assert!(
-                    !source.is_held && (source.phase == SimRunState::Ended || source.is_waiting)
-                );
+                let run = &runs[&source];
+                assert!(!run.is_held && (run.state == SimRunState::Ended || run.is_waiting));
             }
             UpstreamReply::Held => {
                 assert!(!self.read_since.contains_key(&id), "{id:?} is held under its reader")
@@ -151,30 +126,23 @@ impl InvariantChecker {
 
     /// Whole: nothing that happened before a reader came cuts its output short.
     /// The exception is a run that writes what its upstream reads, since that is no longer checked.
-    pub fn run_cancelled(&self, run: RunId, runs: &BTreeMap<RunId, SimRun>) {
+    pub fn run_cancelled(&self, run: RunId, runs: &SimRuns) {
         if runs[&run].feeds_back || runs[&run].is_halted || self.has_silent_saves {
             return;
         }
         let Some(&arrived) = self.read_since.get(&run) else { return };
         let is_later = |cause: &PossibleCause| cause.at > arrived && cause.by != Some(run.program);
-        assert!(
-            self.controls > 0 || self.causes.iter().any(is_later),
-            "{run:?} was cancelled under its reader for no new reason"
-        );
+        let has_cause = self.controls > 0 || self.causes.iter().any(is_later);
+        assert!(has_cause, "{run:?} was cancelled under its reader for no new reason");
     }
 
     /// Once: a program runs again only for something that its last run could not know, and that
     /// has not had a run of its own.
-    pub fn check_run_has_cause(
-        &mut self,
-        runs: &BTreeMap<RunId, SimRun>,
-        id: RunId,
-        address: &ProgramPath,
-    ) {
+    pub fn check_run_has_cause(&mut self, runs: &SimRuns, id: RunId, path: &ProgramPath) {
         let trigger = &runs[&id].trigger;
         let earlier = runs.range(RunId { number: 0, ..id }..id).map(|(_, run)| run);
         let last = earlier.rev().find(|run| run.started.is_some());
-        let is_piped = self.pipeline != PipelineSetup::None;
+        let is_piped = self.pipeline != NoPipeline;
         let needs_no_cause = match last {
             None => !matches!(trigger, Trigger::Change(_)),
             Some(last) => {
@@ -189,7 +157,7 @@ impl InvariantChecker {
             let has_read =
                 |last: &SimRun| last.inputs.keys().any(|input| input.file_name() == Some(name));
             let is_input = is_piped || last.is_some_and(|last| last.is_halted || has_read(last));
-            is_input || name == SETTINGS_FILE || address.program.file() == Some(name)
+            is_input || name == SETTINGS_FILE || path.program.file() == Some(name)
         };
         let explains = |cause: &&mut PossibleCause| {
             let is_new =
@@ -200,26 +168,24 @@ impl InvariantChecker {
         };
         match self.causes.iter_mut().find(explains) {
             Some(cause) => cause.has_run.push(id.program),
-            None => assert!(
-                last.is_none() || self.controls > 0,
-                "{address} runs again, by {trigger}, for nothing"
-            ),
+            None if last.is_none() || self.controls > 0 => {}
+            None => panic!("{path} runs again, by {trigger}, without a cause"),
         }
     }
 
     /// Meant: what tools have brought writes nothing until somebody asks for it.
     pub fn run_writes(&self, disk: &SimDisk, id: RunId, run: &SimRun) {
-        assert!(self.has_user_acted && !run.is_held, "{id:?} writes, though nobody meant it");
+        assert!(self.has_user_acted && !run.is_held, "{id:?} writes, though no user asked for it");
         let text = self.starting_text(disk, run);
-        let has_arrived = text.is_some_and(|text| disk.bulk_copies.contains(&text));
-        assert!(!has_arrived || self.is_requested(id), "{id:?} writes on arrival");
+        let is_copied = text.is_some_and(|text| disk.bulk_copies.contains(&text));
+        assert!(!is_copied || self.is_requested(id), "{id:?} writes after a bulk copy");
     }
 
     /// Held: never under a reader, and never after a write, so it starts no chain.
     pub fn run_is_held(&self, id: RunId, run: &SimRun) {
         assert!(run.writes.is_empty() && run.is_halted, "{id:?} is held too late");
         assert!(!self.read_since.contains_key(&id), "{id:?} is held under its reader");
-        let feeds_another = run.trigger == Trigger::Read && self.pipeline != PipelineSetup::None;
+        let feeds_another = run.trigger == Trigger::Read && self.pipeline != NoPipeline;
         let follows_change = matches!(run.trigger, Trigger::Change(_));
         assert!(follows_change || feeds_another, "{id:?} is held, after {}", run.trigger);
     }
@@ -237,26 +203,20 @@ impl InvariantChecker {
 
     /// Chains end: only a reader takes one past its limit.
     pub fn run_started(&self, id: RunId, trigger: &Trigger) {
-        let is_requested = self.is_requested(id)
-            || !self.readers.is_empty()
-            || self.pipeline != PipelineSetup::None;
+        let is_requested =
+            self.is_requested(id) || !self.readers.is_empty() || self.pipeline != NoPipeline;
         let is_past_limit = trigger.chain().is_some_and(|chain| chain.is_too_long());
         assert!(is_requested || !is_past_limit, "{id:?} is past the limit");
     }
 
     /// Quiet: nothing is left open, and every change that was heard of has had its run.
-    pub fn check_final_state(
-        &self,
-        planner: &Planner,
-        disk: &SimDisk,
-        runs: &BTreeMap<RunId, SimRun>,
-    ) {
+    pub fn check_final_state(&self, planner: &Planner, disk: &SimDisk, runs: &SimRuns) {
         assert!(planner.has_scanned());
         assert!(planner.changes.is_idle());
         assert!(!planner.has_active_runs());
         assert_eq!(planner.programs.next_deadline(), None);
         assert_eq!(planner.folders.next_deadline(), None);
-        assert!(runs.values().all(|run| run.phase == SimRunState::Ended));
+        assert!(runs.values().all(|run| run.state == SimRunState::Ended));
 
         let tree = &planner.programs.tree;
         let programs = tree.programs_below(Path::new(""));
@@ -266,15 +226,15 @@ impl InvariantChecker {
             let id = match &record.state {
                 ProgramState::Idle | ProgramState::Stale(_) => continue,
                 ProgramState::Ended(run) | ProgramState::Held(run) => run.id,
-                state => panic!("{} is stuck in {state:?}", record.address),
+                state => panic!("{} is stuck in {state:?}", record.path),
             };
             let run = &runs[&id];
             assert_eq!(run.is_held, matches!(record.state, ProgramState::Held(_)));
             assert_eq!(run.is_held, planner.is_write_denied(id));
-            self.check_last_run(disk, &record.address, run);
+            self.check_last_run(disk, &record.path, run);
             results.insert(id);
             if run.is_held && run.text.is_none() {
-                unloaded.insert(record.address.path());
+                unloaded.insert(record.path.path());
             }
         }
         let kept = runs.iter().filter(|(_, run)| !run.is_discarded).map(|(id, _)| *id);
@@ -285,15 +245,15 @@ impl InvariantChecker {
     }
 
     /// A program's last run has missed nothing, and is not held if a save started it.
-    fn check_last_run(&self, disk: &SimDisk, address: &ProgramPath, run: &SimRun) {
+    fn check_last_run(&self, disk: &SimDisk, program: &ProgramPath, run: &SimRun) {
         let is_saved = self.starting_text(disk, run).is_some_and(|text| disk.saves.contains(&text));
-        assert!(!is_saved || !run.is_held, "the save of {address} is held");
-        let missed = run.stale_input(disk, &address.folder);
+        assert!(!is_saved || !run.is_held, "the save of {program} is held");
+        let missed = run.stale_input(disk, &program.folder);
         // A refusal can be overtaken by the program's own last run, which starts nothing.
         let is_rejected = run.started.is_none();
         let is_excused = self.has_silent_saves || is_rejected;
-        assert!(is_excused || missed.is_none(), "{address} has missed {missed:?}");
-        assert!(!run.has_outdated_input, "{address} has missed an answer upstream");
+        assert!(is_excused || missed.is_none(), "{program} has missed {missed:?}");
+        assert!(!run.has_outdated_input, "{program} has missed new output upstream");
     }
 
     /// `unloaded` are the programs that were held before they had read their own text.
@@ -301,10 +261,9 @@ impl InvariantChecker {
         for (path, folder) in &disk.folders {
             assert!(folder.is_watched, "{path:?} is not watched");
             for (name, file) in &folder.files {
-                assert!(
-                    !self.unread.contains(&file.text) || unloaded.contains(&path.join(name)),
-                    "the save of {name:?} in {path:?} never ran"
-                );
+                let has_run =
+                    !self.unread.contains(&file.text) || unloaded.contains(&path.join(name));
+                assert!(has_run, "the save of {name:?} in {path:?} never ran");
             }
         }
     }

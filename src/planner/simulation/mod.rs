@@ -23,7 +23,7 @@ use std::time::{Duration, Instant};
 
 use self::disk::SimDisk;
 use self::invariants::InvariantChecker;
-use self::pipeline::PipelineSetup;
+use self::pipeline::PipelineSetup::{NoPipeline, PassivePipeline, Pipeline};
 use self::rng::Rng;
 use self::runs::SimRunState;
 use self::user::UserOperation;
@@ -54,16 +54,11 @@ impl Simulation {
             ConcurrencyLimits { runs: 3, awake: 2, background: 1 },
             ConcurrencyLimits { runs: 9, awake: 9, background: 9 },
         ]);
-        let pipeline = rng.pick(&[
-            PipelineSetup::None,
-            PipelineSetup::None,
-            PipelineSetup::Pipeline,
-            PipelineSetup::PassivePipeline,
-        ]);
+        let pipeline = rng.pick(&[NoPipeline, NoPipeline, Pipeline, PassivePipeline]);
         let now = Instant::now();
         let world = SimWorld {
             planner: Planner::new(limits, RETAINED_BYTES, now),
-            disk: first_disk(&mut rng),
+            disk: initial_disk(&mut rng),
             timer: None,
             open_files: Default::default(),
             runs: Default::default(),
@@ -77,11 +72,8 @@ impl Simulation {
             rng,
             trace,
         };
-        Self {
-            shared: SharedWorld(Rc::new(RefCell::new(world))),
-            tasks: Vec::new(),
-            watcher_delay: 1,
-        }
+        let shared = SharedWorld(Rc::new(RefCell::new(world)));
+        Self { shared, tasks: Vec::new(), watcher_delay: 1 }
     }
 
     fn run(&mut self) {
@@ -113,14 +105,14 @@ impl Simulation {
                 return self.check_remaining_tasks();
             }
         }
-        panic!("it never goes quiet");
+        panic!("the simulation never becomes idle");
     }
 
     /// The only tasks that may be left are runs that have read all input so far.
     fn check_remaining_tasks(&self) {
         let world = self.shared.0.borrow();
         let waiting =
-            world.runs.iter().filter(|(_, run)| run.is_waiting && run.phase == SimRunState::Asleep);
+            world.runs.iter().filter(|(_, run)| run.is_waiting && run.state == SimRunState::Asleep);
         let blocked = waiting
             .filter(|(id, run)| !run.is_halted && run.lines_read == world.lines_for(id.program));
         let blocked = blocked.filter(|(id, _)| world.planner.is_waiting_for_input(**id));
@@ -155,11 +147,11 @@ impl Simulation {
     fn poll(&mut self, index: usize) -> bool {
         self.shared.0.borrow_mut().has_progressed = false;
         let (_, task) = &mut self.tasks[index];
-        let is_over = task.as_mut().poll(&mut Context::from_waker(Waker::noop())).is_ready();
-        if is_over {
+        let is_done = task.as_mut().poll(&mut Context::from_waker(Waker::noop())).is_ready();
+        if is_done {
             drop(self.tasks.remove(index));
         }
-        is_over || self.shared.0.borrow().has_progressed
+        is_done || self.shared.0.borrow().has_progressed
     }
 
     /// Tells the planner of the disk's next event, if there is one.
@@ -184,7 +176,7 @@ impl Simulation {
     }
 }
 
-fn first_disk(rng: &mut Rng) -> SimDisk {
+fn initial_disk(rng: &mut Rng) -> SimDisk {
     let mut disk = SimDisk::default();
     for folder in ["", "a"].into_iter().take(1 + rng.below(2)).map(Path::new) {
         disk.make_folder(folder);
@@ -199,38 +191,28 @@ fn first_disk(rng: &mut Rng) -> SimDisk {
 
 /// Each seed has only some kinds of trouble, so that one does not excuse what another causes.
 fn operation_mix(rng: &mut Rng, is_input_open: bool) -> Vec<UserOperation> {
+    use UserOperation::*;
     if rng.one_in(20) {
-        return vec![UserOperation::BulkCopy, UserOperation::BulkCopy, UserOperation::Peek];
+        return vec![BulkCopy, BulkCopy, Peek];
     }
     let kinds: [&[UserOperation]; 8] = [
-        &[
-            UserOperation::BulkCopy,
-            UserOperation::BulkCopy,
-            UserOperation::BulkCopy,
-            UserOperation::BulkDelete,
-        ],
-        &[
-            UserOperation::SlowSave,
-            UserOperation::Touch,
-            UserOperation::Chmod,
-            UserOperation::Remove,
-        ],
-        &[UserOperation::Run, UserOperation::Stop, UserOperation::Stdin],
-        &[UserOperation::MakeFolder, UserOperation::MoveFolder, UserOperation::MoveFolder],
-        &[UserOperation::MakeFolder, UserOperation::RemoveFolder],
-        &[UserOperation::Overflow],
-        &[UserOperation::SilentSave, UserOperation::SilentSave],
-        &[UserOperation::Peek],
+        &[BulkCopy, BulkCopy, BulkCopy, BulkDelete],
+        &[SlowSave, Touch, Chmod, Remove],
+        &[Run, Stop, Stdin],
+        &[MakeFolder, MoveFolder, MoveFolder],
+        &[MakeFolder, RemoveFolder],
+        &[Overflow],
+        &[SilentSave, SilentSave],
+        &[Peek],
     ];
-    let mut mix =
-        vec![UserOperation::Save, UserOperation::Save, UserOperation::Read, UserOperation::Read];
+    let mut mix = vec![Save, Save, Read, Read];
     for kind in kinds {
         if rng.one_in(3) {
             mix.extend(kind);
         }
     }
     if is_input_open {
-        mix.extend([UserOperation::Type; 3]);
+        mix.extend([Type; 3]);
     }
     mix
 }
@@ -244,12 +226,12 @@ fn passes(seed: u64, trace: Option<Vec<String>>) -> bool {
     passed
 }
 
-fn failing_among(seeds: impl Iterator<Item = u64>) -> Vec<u64> {
+fn failing_seeds(seeds: impl Iterator<Item = u64>) -> Vec<u64> {
     seeds.filter(|&seed| !passes(seed, None)).take(MAX_FAILURES).collect()
 }
 
 #[test]
-fn the_promises_hold_in_any_order_of_events() {
+fn the_invariants_hold_in_any_order_of_events() {
     let number = |name| env::var(name).ok().map(|text| text.parse::<u64>().unwrap());
     if let Some(seed) = number("ESOFSD_SEED") {
         return assert!(passes(seed, Some(Vec::new())));
@@ -259,7 +241,7 @@ fn the_promises_hold_in_any_order_of_events() {
     let failed: Vec<u64> = thread::scope(|scope| {
         let shares: Vec<_> = (0..threads as u64)
             .map(|first| (first..seeds).step_by(threads))
-            .map(|share| scope.spawn(move || failing_among(share)))
+            .map(|share| scope.spawn(move || failing_seeds(share)))
             .collect();
         shares.into_iter().flat_map(|share| share.join().unwrap()).collect()
     });

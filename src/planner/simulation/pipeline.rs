@@ -7,7 +7,7 @@ use crate::catalog::ProgramPath;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum PipelineSetup {
     #[default]
-    None,
+    NoPipeline,
     /// p.txt reads q.txt, which reads a/q.txt if there is such a folder.
     Pipeline,
     /// The same, and no change starts q.txt on its own account.
@@ -18,7 +18,7 @@ impl PipelineSetup {
     /// From the program's folder.
     pub fn upstream_of(self, name: &Path) -> Option<ProgramPath> {
         let folder = if name == Path::new("p.txt") { "" } else { "a" };
-        (self != Self::None).then(|| ProgramPath::file(Path::new(folder), "q.txt".as_ref()))
+        (self != Self::NoPipeline).then(|| ProgramPath::file(Path::new(folder), "q.txt".as_ref()))
     }
 
     pub fn is_passive(self, path: &Path) -> bool {

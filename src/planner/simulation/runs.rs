@@ -16,8 +16,11 @@ use crate::planner::{
 };
 use crate::run::{FileComparison, SETTINGS_FILE};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub type SimRuns = BTreeMap<RunId, SimRun>;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum SimRunState {
+    #[default]
     Created,
     Awake,
     Asleep,
@@ -32,10 +35,10 @@ pub struct SimStartConditions {
     settings: Vec<u64>,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct SimRun {
     pub trigger: Trigger,
-    pub phase: SimRunState,
+    pub state: SimRunState,
     /// When it was started.
     pub started: Option<Tick>,
     /// Where it was sent.
@@ -62,33 +65,11 @@ pub struct SimRun {
 }
 
 impl SimRun {
-    pub fn new(trigger: Trigger) -> Self {
-        Self {
-            trigger,
-            phase: SimRunState::Created,
-            started: None,
-            path: PathBuf::new(),
-            start_conditions: None,
-            inputs: BTreeMap::new(),
-            writes: BTreeMap::new(),
-            is_committing: false,
-            text: None,
-            consumed: None,
-            feeds_back: false,
-            lines_read: 0,
-            is_waiting: false,
-            has_outdated_input: false,
-            is_held: false,
-            is_halted: false,
-            is_discarded: false,
-        }
-    }
-
-    pub fn open_folder(&mut self, disk: &SimDisk, address: &ProgramPath) -> Option<FolderId> {
-        self.path = address.path();
-        let folder = disk.identity(&address.folder);
-        self.start_conditions =
-            Some(SimStartConditions { folder, settings: disk.settings(&address.folder) });
+    pub fn open_folder(&mut self, disk: &SimDisk, program: &ProgramPath) -> Option<FolderId> {
+        self.path = program.path();
+        let folder = disk.identity(&program.folder);
+        let settings = disk.settings(&program.folder);
+        self.start_conditions = Some(SimStartConditions { folder, settings });
         folder
     }
 
@@ -110,7 +91,7 @@ impl SimRun {
         self.start_conditions.as_ref().is_some_and(|found| found.settings != disk.settings(folder))
     }
 
-    pub fn is_fresh(&self, disk: &SimDisk, runs: &BTreeMap<RunId, SimRun>, folder: &Path) -> bool {
+    pub fn is_fresh(&self, disk: &SimDisk, runs: &SimRuns, folder: &Path) -> bool {
         let is_source_fresh = |(source, below): &(RunId, PathBuf)| {
             runs[source].is_fresh(disk, runs, &folder.iter().chain(below).collect::<PathBuf>())
         };
@@ -122,7 +103,7 @@ impl SimRun {
 
     /// Whether it or a run upstream was halted before it took its input, or has fed back. A change
     /// from further up is then news to it, even an old one.
-    pub fn has_untracked_upstream(&self, runs: &BTreeMap<RunId, SimRun>) -> bool {
+    pub fn has_untracked_upstream(&self, runs: &SimRuns) -> bool {
         match &self.consumed {
             None => self.is_halted,
             Some((source, _)) => self.feeds_back || runs[source].has_untracked_upstream(runs),
@@ -141,7 +122,7 @@ impl SimRun {
 
 pub struct SimDiskReader<'a> {
     pub disk: RefCell<&'a mut SimDisk>,
-    pub runs: &'a BTreeMap<RunId, SimRun>,
+    pub runs: &'a SimRuns,
     pub open_files: &'a BTreeSet<PathBuf>,
     pub pipeline: PipelineSetup,
     /// The look cannot wait here, so its task does once it has returned.
@@ -162,27 +143,18 @@ impl Disk for SimDiskReader<'_> {
         let folder = &disk.folders[path];
         let files = folder.files.iter().map(|(name, file)| (name.clone(), file.modified));
         let entries = files.chain(subfolders.clone());
-        let changed: Vec<_> = entries
-            .filter(|&(_, tick)| options.matches(time(tick), time(tick)))
-            .map(|(name, _)| name)
-            .collect();
+        let matching = entries.filter(|&(_, tick)| options.matches(time(tick), time(tick)));
+        let changed: Vec<_> = matching.map(|(name, _)| name).collect();
         let has_new_settings =
             options.settings.is_some() || changed.iter().any(|name| name == SETTINGS_FILE);
-        let programs = folder
-            .files
-            .keys()
-            .filter(|name| has_new_settings && Language::for_file(Path::new(name)).is_some());
+        let names = folder.files.keys().filter(|_| has_new_settings);
+        let programs = names.filter(|name| Language::for_file(Path::new(name)).is_some());
         // The nearest settings file's text stands for what it says.
-        let debounce = match disk.settings(path).first() {
-            Some(&text) => [0, 20, 300][text as usize % 3],
-            None => 20,
-        };
+        let ms = disk.settings(path).first().map_or(20, |&text| [0, 20, 300][text as usize % 3]);
+        let debounce = Duration::from_millis(ms);
         Ok(ScanResult {
             identity: folder.identity,
-            settings: WatchSettings {
-                debounce: Duration::from_millis(debounce),
-                named_programs: BTreeSet::new(),
-            },
+            settings: WatchSettings { debounce, named_programs: BTreeSet::new() },
             subfolders: subfolders.into_iter().map(|(name, _)| name).collect(),
             changed,
             programs: programs.cloned().map(ProgramName::File).collect(),
@@ -195,62 +167,47 @@ impl Disk for SimDiskReader<'_> {
         writers.iter().any(|(run, name)| self.runs[run].writes.get(name) == Some(&now))
     }
 
-    fn compare(&self, run: RunId, address: &ProgramPath, input: &Path) -> FileComparison {
-        self.runs[&run].compare(&self.disk.borrow(), &address.folder, input)
+    fn compare(&self, run: RunId, program: &ProgramPath, input: &Path) -> FileComparison {
+        self.runs[&run].compare(&self.disk.borrow(), &program.folder, input)
     }
 
-    fn stale_input(&self, run: RunId, address: &ProgramPath, _: CompareBy) -> Option<PathBuf> {
-        self.runs[&run].stale_input(&self.disk.borrow(), &address.folder)
+    fn stale_input(&self, run: RunId, program: &ProgramPath, _: CompareBy) -> Option<PathBuf> {
+        self.runs[&run].stale_input(&self.disk.borrow(), &program.folder)
     }
 
-    fn settings_changed(&self, run: RunId, address: &ProgramPath, _: CompareBy) -> bool {
-        self.runs[&run].settings_changed(&self.disk.borrow(), &address.folder)
+    fn settings_changed(&self, run: RunId, program: &ProgramPath, _: CompareBy) -> bool {
+        self.runs[&run].settings_changed(&self.disk.borrow(), &program.folder)
     }
 
-    fn readiness(
-        &self,
-        address: &ProgramPath,
-        open_files: &[PathBuf],
-        start_reason: StartReason,
-    ) -> StartReadiness {
-        let path = address.path();
-        let is_open = |file| self.open_files.contains(&address.folder.join(file));
-        let entry = self.disk.borrow().entry(&path);
-        if let SimEntry::SimFile(file) = entry {
-            self.disk.borrow_mut().checked.insert(file.text);
-        }
-        match entry {
-            SimEntry::SimFile(_) if Language::for_file(&path).is_none() => StartReadiness::Gone,
-            SimEntry::SimFile(_) if open_files.iter().any(is_open) => StartReadiness::BeingWritten,
-            SimEntry::SimFile(_)
-                if start_reason == StartReason::OwnChange && self.pipeline.is_passive(&path) =>
-            {
-                StartReadiness::Passive
-            }
-            SimEntry::SimFile(_) => StartReadiness::Ready,
-            _ => StartReadiness::Gone,
+    fn readiness(&self, path: &ProgramPath, open: &[PathBuf], why: StartReason) -> StartReadiness {
+        let is_open = |file| self.open_files.contains(&path.folder.join(file));
+        let own_file = path.path();
+        let mut disk = self.disk.borrow_mut();
+        let SimEntry::File(file) = disk.entry(&own_file) else { return StartReadiness::Gone };
+        disk.checked.insert(file.text);
+        if Language::for_file(&own_file).is_none() {
+            StartReadiness::Gone
+        } else if open.iter().any(is_open) {
+            StartReadiness::BeingWritten
+        } else if why == StartReason::OwnChange && self.pipeline.is_passive(&own_file) {
+            StartReadiness::Passive
+        } else {
+            StartReadiness::Ready
         }
     }
 
     /// A text may name a file that its run never comes to.
     fn static_inputs(&self, folder: &Path) -> Vec<(PathBuf, ProgramName)> {
-        let is_there =
-            matches!(self.disk.borrow().entry(&folder.join("p.txt")), SimEntry::SimFile(_));
+        let is_there = matches!(self.disk.borrow().entry(&folder.join("p.txt")), SimEntry::File(_));
         Vec::from_iter(is_there.then(|| ("data".into(), ProgramName::File("p.txt".into()))))
     }
 
     fn provenance(&self, path: &Path, _: &Path) -> Provenance {
-        let disk = self.disk.borrow();
+        let (disk, batch) = (self.disk.borrow(), BatchProgress::STARTED);
         match disk.entry(path) {
-            SimEntry::SimFile(file) if disk.unclear.contains(&file.text) => {
-                Provenance::Added(BatchProgress::STARTED)
-            }
-            SimEntry::SimFile(file) if disk.bulk_copies.contains(&file.text) => {
-                Provenance::Unpacked
-            }
-            SimEntry::Absent if disk.bulk_deletes.contains(path) => {
-                Provenance::Removed(BatchProgress::STARTED)
-            }
+            SimEntry::File(file) if disk.unclear.contains(&file.text) => Provenance::Added(batch),
+            SimEntry::File(file) if disk.bulk_copies.contains(&file.text) => Provenance::Unpacked,
+            SimEntry::Absent if disk.bulk_deletes.contains(path) => Provenance::Removed(batch),
             _ => Provenance::Saved,
         }
     }

@@ -4,12 +4,11 @@ use std::path::{Path, PathBuf};
 
 use self::UserOperation::*;
 use super::disk::{SimEntry, SimFile};
-use super::runs::SimRun;
 use super::world::{SharedWorld, SimWorld};
 use crate::catalog::ProgramPath;
 use crate::disk::split_path;
 use crate::planner::requests::{GetOutput, GetProgramId, PeekOutput, RunAgain, SendCommand};
-use crate::planner::{Event, FsEventKind, ProgramId, RunId};
+use crate::planner::{Event, FsEventKind, ProgramId};
 use crate::run::{ControlCommand, SETTINGS_FILE};
 
 const PROGRAMS: [&str; 2] = ["p.txt", "q.txt"];
@@ -49,17 +48,17 @@ pub async fn run(shared: SharedWorld, mix: Vec<UserOperation>, count: usize) {
         let turns = shared.atomically(|world| world.rng.pick(&[0, 0, 3, 10, 40]));
         pause(&shared, turns).await;
         let operation = shared.then(|world| world.rng.pick(&mix)).await;
-        let (address, path) = shared.atomically(|world| {
+        let (program, path) = shared.atomically(|world| {
             let folder = world.rng.pick(&Vec::from_iter(world.disk.folders.keys())).clone();
-            let address = ProgramPath::file(&folder, world.rng.pick(&PROGRAMS).as_ref());
+            let program = ProgramPath::file(&folder, world.rng.pick(&PROGRAMS).as_ref());
             let path = folder.join(world.rng.pick(&FILES));
-            world.log(|| format!("USER: {operation:?} {address} or {path:?}"));
+            world.log(|| format!("USER: {operation:?} {program} or {path:?}"));
             world.checker.has_user_acted |= !matches!(operation, BulkCopy | Peek);
-            (address, path)
+            (program, path)
         });
         match operation {
-            Read | Peek => read(&shared, operation, address).await,
-            Run | Stop | Stdin | Type => control(&shared, operation, address).await,
+            Read | Peek => read(&shared, operation, program).await,
+            Run | Stop | Stdin | Type => control(&shared, operation, program).await,
             SlowSave => save_slowly(&shared, &path).await,
             BulkCopy => bulk_copy(&shared, &path).await,
             BulkDelete => bulk_delete(&shared, &path).await,
@@ -71,15 +70,15 @@ pub async fn run(shared: SharedWorld, mix: Vec<UserOperation>, count: usize) {
     }
 }
 
-async fn read(shared: &SharedWorld, operation: UserOperation, address: ProgramPath) {
+async fn read(shared: &SharedWorld, operation: UserOperation, program: ProgramPath) {
     let arrived = shared.atomically(|world| {
-        world.checker.reader_arrived(&mut world.disk, &world.runs, address.clone())
+        world.checker.add_reader(&mut world.disk, &world.runs, program.clone())
     });
     shared.sync_events().await;
     let waits = operation == Read;
     let run = match waits {
-        true => shared.ask(GetOutput(address)).await,
-        false => shared.ask(PeekOutput(address)).await.0,
+        true => shared.ask(GetOutput(program)).await,
+        false => shared.ask(PeekOutput(program)).await.0,
     };
     shared.atomically(|world| {
         world.checker.reader_got(arrived, run);
@@ -89,14 +88,14 @@ async fn read(shared: &SharedWorld, operation: UserOperation, address: ProgramPa
     });
 }
 
-async fn control(shared: &SharedWorld, operation: UserOperation, address: ProgramPath) {
+async fn control(shared: &SharedWorld, operation: UserOperation, path: ProgramPath) {
     shared.atomically(|world| world.checker.controls += 1);
     shared.sync_events().await;
     match operation {
-        Run => shared.ask(RunAgain(address)).await,
-        Stop => _ = shared.ask(SendCommand(address, ControlCommand::Stop)).await,
+        Run => shared.ask(RunAgain(path)).await,
+        Stop => _ = shared.ask(SendCommand(path, ControlCommand::Stop)).await,
         _ => {
-            let program = shared.ask(GetProgramId(address)).await;
+            let program = shared.ask(GetProgramId(path)).await;
             if operation == Type {
                 shared.then(|world| *world.typed.entry(program).or_default() += 1).await;
                 shared.then(|world| append_stdin(world, program)).await;
@@ -108,7 +107,7 @@ async fn control(shared: &SharedWorld, operation: UserOperation, address: Progra
     }
     shared.atomically(|world| {
         world.checker.controls -= 1;
-        world.checker.record_cause(&mut world.disk, None, None);
+        world.checker.add_cause(&mut world.disk, None, None);
         if operation == Stop {
             world.checker.unread.clear();
         }
@@ -116,9 +115,8 @@ async fn control(shared: &SharedWorld, operation: UserOperation, address: Progra
 }
 
 fn append_stdin(world: &mut SimWorld, program: ProgramId) {
-    let is_fed =
-        |id: &RunId, run: &SimRun| id.program == program && run.is_waiting && !run.is_halted;
-    let fed = world.runs.iter().find(|(id, run)| is_fed(id, run)).map(|(id, _)| *id);
+    let mut waiting = world.runs.iter().filter(|(_, run)| run.is_waiting && !run.is_halted);
+    let fed = waiting.find(|(id, _)| id.program == program).map(|(id, _)| *id);
     if let Some(fed) = fed {
         for run in world.runs.values_mut() {
             run.has_outdated_input |=
@@ -160,9 +158,7 @@ async fn save_slowly(shared: &SharedWorld, path: &Path) {
 async fn bulk_copy(shared: &SharedWorld, path: &Path) {
     let text = shared.atomically(|world| {
         edit(world, Save, path);
-        let SimEntry::SimFile(SimFile { text, .. }) = world.disk.entry(path) else {
-            unreachable!()
-        };
+        let SimEntry::File(SimFile { text, .. }) = world.disk.entry(path) else { unreachable!() };
         world.disk.saves.remove(&text);
         world.disk.bulk_copies.insert(text);
         world.disk.unclear.insert(text);
@@ -203,23 +199,21 @@ fn edit(world: &mut SimWorld, operation: UserOperation, path: &Path) {
             disk.set(path, Some(new), &[]);
             checker.has_silent_saves = true;
         }
-        (Touch, SimEntry::SimFile(old)) => {
+        (Touch, SimEntry::File(old)) => {
             disk.saves.insert(old.text);
             disk.bulk_copies.remove(&old.text);
             disk.unclear.remove(&old.text);
             let touched = SimFile { modified: new.modified, ..old };
             disk.set(path, Some(touched), &[FsEventKind::Touched, FsEventKind::Closed]);
         }
-        (Remove, SimEntry::SimFile(_)) => disk.set(path, None, &[FsEventKind::Removed]),
-        (Chmod, SimEntry::SimFile(_)) => {
-            return disk.raise(path, FsEventKind::AttributesChanged);
-        }
+        (Remove, SimEntry::File(_)) => disk.set(path, None, &[FsEventKind::Removed]),
+        (Chmod, SimEntry::File(_)) => return disk.raise(path, FsEventKind::AttributesChanged),
         _ => return,
     }
     if PROGRAMS.iter().any(|name| path.ends_with(name)) && !checker.pipeline.is_passive(path) {
         checker.unread.insert(new.text);
     }
-    checker.record_cause(disk, path.file_name(), None);
+    checker.add_cause(disk, path.file_name(), None);
 }
 
 fn rearrange(world: &mut SimWorld, operation: UserOperation) {
@@ -246,5 +240,5 @@ fn rearrange(world: &mut SimWorld, operation: UserOperation) {
         _ => return,
     }
     world.checker.has_scanned_changes = true;
-    world.checker.record_cause(disk, None, None);
+    world.checker.add_cause(disk, None, None);
 }

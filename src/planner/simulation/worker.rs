@@ -21,8 +21,8 @@ const NAMES: [&str; 4] = ["p.txt", "q.txt", "data", "a/q.txt"];
 
 pub async fn run_effect(shared: SharedWorld, effect: SimEffect) {
     match effect {
-        SimEffect::Execute(id, address) => execute(shared, id, address).await,
-        SimEffect::Reject(rejection) => shared.then(|world| reject(world, rejection)).await,
+        SimEffect::Execute(id, program) => execute(shared, id, program).await,
+        SimEffect::Reject(rejected) => shared.then(|world| reject(world, rejected)).await,
         SimEffect::Query(queue, query) => {
             let result = shared.run_query(query).await;
             shared.then(|world| world.send(Event::QueryDone(queue, result))).await;
@@ -30,27 +30,27 @@ pub async fn run_effect(shared: SharedWorld, effect: SimEffect) {
     }
 }
 
-fn reject(world: &mut SimWorld, RejectedRun { run, address, inputs, .. }: RejectedRun) {
+fn reject(world: &mut SimWorld, rejected: RejectedRun) {
+    let RejectedRun { run, address: program, inputs, .. } = rejected;
     let SimWorld { runs, disk, checker, .. } = world;
     let run = runs.get_mut(&run).unwrap();
-    run.open_folder(disk, &address);
-    for path in inputs.into_iter().chain(address.program.file().map(PathBuf::from)) {
-        let entry = disk.entry(&address.folder.join(&path));
+    run.open_folder(disk, &program);
+    for path in inputs.into_iter().chain(program.program.file().map(PathBuf::from)) {
+        let entry = disk.entry(&program.folder.join(&path));
         run.record_input(&path, entry, entry);
     }
-    if let SimEntry::SimFile(file) = disk.entry(&address.path()) {
+    if let SimEntry::File(file) = disk.entry(&program.path()) {
         checker.unread.remove(&file.text);
     }
 }
 
-async fn execute(shared: SharedWorld, id: RunId, address: ProgramPath) {
-    let entered = shared
-        .then(|world| world.runs.get_mut(&id).unwrap().open_folder(&world.disk, &address))
-        .await;
-    if let Some(folder) = entered {
+async fn execute(shared: SharedWorld, id: RunId, path: ProgramPath) {
+    let opened =
+        shared.then(|world| world.runs.get_mut(&id).unwrap().open_folder(&world.disk, &path));
+    if let Some(folder) = opened.await {
         let worker = SimWorker { shared: shared.clone(), id, folder };
         worker.report(RunReport::OpenedFolder(folder)).await;
-        worker.perform(Path::new(address.program.file().unwrap())).await;
+        worker.perform(Path::new(path.program.file().unwrap())).await;
     }
     shared.sync_events().await;
     let writes = shared.atomically(|world| world.run(id).writes.clone());
@@ -64,7 +64,7 @@ fn release(world: &mut SimWorld, id: RunId) {
     let is_large = world.rng.one_in(12);
     if is_large {
         // Another result may have to go, and its program then waits for a reader.
-        world.checker.record_cause(&mut world.disk, None, None);
+        world.checker.add_cause(&mut world.disk, None, None);
         world.checker.unread.clear();
     }
     let bytes = if is_large { RETAINED_BYTES } else { 0 };
@@ -87,7 +87,7 @@ impl SimWorker {
         if !self.fetch_upstream(own_file).await {
             return;
         }
-        let SimEntry::SimFile(SimFile { text, .. }) = self.stat(own_file).await else { return };
+        let SimEntry::File(SimFile { text, .. }) = self.stat(own_file).await else { return };
         self.shared.atomically(|world| {
             world.checker.unread.remove(&text);
             world.run(self.id).text = Some(text);
@@ -114,7 +114,7 @@ impl SimWorker {
         let Some(upstream) = pipeline.upstream_of(own_file) else { return true };
         if upstream.folder != Path::new("") {
             self.report(RunReport::WillRead(upstream.folder.clone())).await;
-            if self.stat(&upstream.folder).await != SimEntry::SimFolder {
+            if self.stat(&upstream.folder).await != SimEntry::Folder {
                 return true;
             }
         }
@@ -173,7 +173,7 @@ impl SimWorker {
         for step in name {
             prefix.push(step);
             self.report(RunReport::WillRead(prefix.clone())).await;
-            if self.stat(&prefix).await != SimEntry::SimFolder {
+            if self.stat(&prefix).await != SimEntry::Folder {
                 break;
             }
         }
@@ -195,7 +195,7 @@ impl SimWorker {
             world.send(Event::Run(self.id, RunReport::Sleeping(sleep(world))));
         };
         self.shared.then(fall_asleep).await;
-        self.shared.when(|world| world.runs[&self.id].phase == SimRunState::Awake, |_| ()).await;
+        self.shared.when(|world| world.runs[&self.id].state == SimRunState::Awake, |_| ()).await;
     }
 
     async fn write(&self, name: &Path) {
@@ -244,28 +244,27 @@ impl SimWorker {
         let exchange = |world: &mut SimWorld| {
             let displaced = self.entry(world, name);
             let ours = world.disk.new_file(&mut world.rng);
-            let are_both_files =
-                matches!((found, displaced), (SimEntry::SimFile(_), SimEntry::SimFile(_)));
-            if displaced == found || are_both_files {
+            let both_files = matches!((found, displaced), (SimEntry::File(_), SimEntry::File(_)));
+            if displaced == found || both_files {
                 self.put(world, name, ours);
             }
-            if displaced == found && self.entry(world, name) == SimEntry::SimFile(ours) {
+            if displaced == found && self.entry(world, name) == SimEntry::File(ours) {
                 let by = (!self.is_in_wrong_folder(world)).then_some(self.id.program);
-                world.checker.record_cause(&mut world.disk, name.file_name(), by);
+                world.checker.add_cause(&mut world.disk, name.file_name(), by);
                 let run = world.run(self.id);
-                run.writes.insert(name.into(), SimEntry::SimFile(ours));
+                run.writes.insert(name.into(), SimEntry::File(ours));
                 if run.inputs.contains_key(name) {
-                    run.record_input(name, found, SimEntry::SimFile(ours));
+                    run.record_input(name, found, SimEntry::File(ours));
                 }
             }
             (displaced, ours)
         };
         let (displaced, ours) = self.shared.then(exchange).await;
-        if let SimEntry::SimFile(save) = displaced
+        if let SimEntry::File(save) = displaced
             && displaced != found
         {
             let put_back = |world: &mut SimWorld| {
-                if self.entry(world, name) == SimEntry::SimFile(ours) {
+                if self.entry(world, name) == SimEntry::File(ours) {
                     self.put(world, name, save);
                 }
             };
@@ -277,8 +276,7 @@ impl SimWorker {
     /// Two folders changed places as it set out, so to the planner its writes are a stranger's.
     fn is_in_wrong_folder(&self, world: &SimWorld) -> bool {
         let tree = &world.planner.programs.tree;
-        let own = tree.program(self.id.program).and_then(|own| tree.folder(&own.address.folder));
-        own.is_none_or(|own| own.identity != Some(self.folder))
+        tree.folder_of(self.id.program).and_then(|dir| tree.identity(dir)) != Some(self.folder)
     }
 
     fn put(&self, world: &mut SimWorld, name: &Path, file: SimFile) {

@@ -12,7 +12,8 @@ use std::time::Instant;
 use super::disk::SimDisk;
 use super::invariants::InvariantChecker;
 use super::rng::Rng;
-use super::runs::{SimDiskReader, SimRun, SimRunState};
+use super::runs::SimRunState::{self, Asleep, Awake, Created, Ended};
+use super::runs::{SimDiskReader, SimRun, SimRuns};
 use crate::catalog::ProgramPath;
 use crate::planner::requests::{PendingRequest, Request, Response};
 use crate::planner::{
@@ -38,7 +39,7 @@ pub struct SimWorld {
     pub timer: Option<Instant>,
     pub disk: SimDisk,
     pub open_files: BTreeSet<PathBuf>,
-    pub runs: BTreeMap<RunId, SimRun>,
+    pub runs: SimRuns,
     /// The lines in each `out/stdin`.
     pub typed: BTreeMap<ProgramId, usize>,
     /// Whether a run that has used up its input waits for more.
@@ -86,33 +87,34 @@ impl SimWorld {
         self.log(|| format!("    -> {action:?}"));
         match action {
             Action::Create(run, trigger, _) => {
-                assert!(self.runs.insert(run, SimRun::new(trigger)).is_none());
+                let created = SimRun { trigger, ..SimRun::default() };
+                assert!(self.runs.insert(run, created).is_none());
             }
-            Action::Start(run, address) => {
-                self.checker.check_run_has_cause(&self.runs, run, &address);
+            Action::Start(run, program) => {
+                self.checker.check_run_has_cause(&self.runs, run, &program);
                 self.checker.run_started(run, &self.runs[&run].trigger);
-                self.transition(run, SimRunState::Created, SimRunState::Awake);
+                self.transition(run, Created, Awake);
                 self.run(run).started = Some(self.disk.next_tick());
-                self.effects.push(SimEffect::Execute(run, address));
+                self.effects.push(SimEffect::Execute(run, program));
             }
-            Action::Resume(run) => self.transition(run, SimRunState::Asleep, SimRunState::Awake),
+            Action::Resume(run) => self.transition(run, Asleep, Awake),
             Action::Halt(run, reason) => {
                 if let HaltReason::Stopped = reason {
                     self.checker.run_cancelled(run, &self.runs);
                 }
                 self.run(run).is_halted = true;
             }
-            Action::Reject(rejection) => {
-                self.transition(rejection.run, SimRunState::Created, SimRunState::Ended);
-                self.effects.push(SimEffect::Reject(rejection));
+            Action::Reject(rejected) => {
+                self.transition(rejected.run, Created, Ended);
+                self.effects.push(SimEffect::Reject(rejected));
             }
             Action::Cancel(run) => {
                 self.checker.run_cancelled(run, &self.runs);
-                self.transition(run, SimRunState::Created, SimRunState::Ended);
+                self.transition(run, Created, Ended);
             }
             Action::Discard(run) => {
                 let run = self.run(run);
-                assert_eq!(run.phase, SimRunState::Ended);
+                assert_eq!(run.state, Ended);
                 assert!(!run.is_discarded);
                 run.is_discarded = true;
             }
@@ -124,17 +126,14 @@ impl SimWorld {
 
     /// Also checks that the runs keep to their room, and that no program has two going.
     pub fn transition(&mut self, run: RunId, from: SimRunState, to: SimRunState) {
-        assert_eq!(self.run(run).phase, from, "{run:?}");
-        self.run(run).phase = to;
-        let active = self
-            .runs
-            .iter()
-            .filter(|(_, run)| matches!(run.phase, SimRunState::Awake | SimRunState::Asleep));
-        let active: Vec<_> = active.map(|(id, run)| (id.program, run.phase)).collect();
-        let awake = active.iter().filter(|(_, phase)| *phase == SimRunState::Awake).count();
+        assert_eq!(self.run(run).state, from, "{run:?}");
+        self.run(run).state = to;
+        let active = self.runs.iter().filter(|(_, run)| matches!(run.state, Awake | Asleep));
+        let active: Vec<_> = active.map(|(id, run)| (id.program, run.state)).collect();
+        let awake = active.iter().filter(|(_, state)| *state == Awake).count();
         let programs: BTreeSet<_> = active.iter().map(|(program, _)| program).collect();
         assert!(active.len() <= self.limits.runs && awake <= self.limits.awake);
-        assert_eq!(programs.len(), active.len(), "a program has two runs going");
+        assert_eq!(programs.len(), active.len(), "a program has two active runs");
     }
 
     /// Whether a run holds a lock that the look needs.
@@ -144,10 +143,7 @@ impl SimWorld {
                 writers.iter().any(|(run, _)| self.runs[run].is_committing)
             }
             DiskQuery::Staleness { run, .. } => self.runs[run].is_committing,
-            DiskQuery::Folder { .. }
-            | DiskQuery::Start { .. }
-            | DiskQuery::StaticInputs(_)
-            | DiskQuery::BulkDelete { .. } => false,
+            _ => false,
         }
     }
 }
@@ -198,13 +194,9 @@ impl SharedWorld {
         self.when(|world| !world.blocks(&query), |_| ()).await;
         let (result, must_sync) = self.atomically(|world| {
             let SimWorld { disk, runs, open_files, checker, .. } = world;
-            let reader = SimDiskReader {
-                disk: RefCell::new(disk),
-                runs,
-                open_files,
-                pipeline: checker.pipeline,
-                must_sync: Cell::new(false),
-            };
+            let pipeline = checker.pipeline;
+            let (disk, must_sync) = (RefCell::new(disk), Cell::new(false));
+            let reader = SimDiskReader { disk, runs, open_files, pipeline, must_sync };
             let result = query.run(&reader);
             let must_sync = reader.must_sync.get();
             world.log(|| format!("query result: {result:?}"));

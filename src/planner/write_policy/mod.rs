@@ -80,12 +80,11 @@ impl RunCause {
 
     /// The later change counts, unless it is to the settings above.
     pub fn followed_by(self, later: Self) -> Self {
+        use WritePermission::*;
         let Self::ParentSettings(up, _) = later else { return later };
         match self {
-            Self::Decided(WritePermission::Denied(_)) => self,
-            Self::Decided(WritePermission::Allowed) => {
-                Self::ParentSettings(up, WriteHistory::WasAllowed)
-            }
+            Self::Decided(Denied(_)) => self,
+            Self::Decided(Allowed) => Self::ParentSettings(up, WriteHistory::WasAllowed),
             Self::ParentSettings(_, history) => Self::ParentSettings(up, history),
             Self::Entry(_) => later,
         }
@@ -99,10 +98,9 @@ impl RunCause {
             }
             Self::ParentSettings(up, history) => {
                 let above = program.folder.ancestors().nth(*up).unwrap_or(Path::new(""));
+                let settings = above.join(SETTINGS_FILE);
                 let own_file = (*history == WriteHistory::Unknown).then(|| program.path());
-                ResolvedCause::Entries(
-                    [above.join(SETTINGS_FILE)].into_iter().chain(own_file).collect(),
-                )
+                ResolvedCause::Entries([settings].into_iter().chain(own_file).collect())
             }
         }
     }
@@ -162,29 +160,23 @@ pub enum BatchState {
 
 impl Provenance {
     /// `None` while the command may still show itself as one or the other.
-    pub fn permission(self, is_programs_own_file: bool) -> Option<WritePermission> {
+    pub fn permission(self, is_own_file: bool) -> Option<WritePermission> {
+        use {HoldReason::*, WritePermission::*};
         let unless_finished = |state, reason| match state {
             BatchState::Active => None,
-            BatchState::Stalled => Some(WritePermission::Denied(reason)),
-            BatchState::Finished => Some(WritePermission::Allowed),
+            BatchState::Stalled => Some(Denied(reason)),
+            BatchState::Finished => Some(Allowed),
         };
-        let reason = match self {
-            Self::Unclear => return None,
-            Self::Saved => return Some(WritePermission::Allowed),
-            Self::Restored(Rerun::InFull) if is_programs_own_file => {
-                return Some(WritePermission::Allowed);
-            }
-            Self::Added(BatchProgress { entries: ..=1, state, .. }) => {
-                return unless_finished(state, HoldReason::BulkCopy);
-            }
-            Self::Removed(removal) if removal.is_small() => {
-                return unless_finished(removal.state, HoldReason::BulkDelete);
-            }
-            Self::Git => HoldReason::Git,
-            Self::Unpacked | Self::Added(_) => HoldReason::BulkCopy,
-            Self::Restored(_) => HoldReason::Restore,
-            Self::Removed(_) => HoldReason::BulkDelete,
-        };
-        Some(WritePermission::Denied(reason))
+        match self {
+            Self::Unclear => None,
+            Self::Saved => Some(Allowed),
+            Self::Restored(Rerun::InFull) if is_own_file => Some(Allowed),
+            Self::Added(batch) if batch.entries <= 1 => unless_finished(batch.state, BulkCopy),
+            Self::Removed(batch) if batch.is_small() => unless_finished(batch.state, BulkDelete),
+            Self::Git => Some(Denied(Git)),
+            Self::Unpacked | Self::Added(_) => Some(Denied(BulkCopy)),
+            Self::Restored(_) => Some(Denied(Restore)),
+            Self::Removed(_) => Some(Denied(BulkDelete)),
+        }
     }
 }
