@@ -1,4 +1,4 @@
-//! Programs that rewrite each other: passing a run's writes on, and ending a chain.
+//! Passes a run's writes on to other programs, and limits the length of such chains.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
@@ -12,35 +12,35 @@ use super::{DiskQuery, ProgramId, QueryResult, RunId, StartReason, Trigger, Writ
 use crate::catalog::ProgramPath;
 use crate::run::FileChange;
 
-/// A run that will read and write nothing more.
+/// The request that a run makes once it has finished reading and writing files.
 #[derive(Debug)]
 pub struct FinishedRun {
     pub run: RunId,
-    /// The files that it leaves with other bytes than it found.
+    /// The files whose contents the run has changed.
     pub writes: Vec<FileChange>,
     pub max_links: u64,
 }
 
-/// The chain that has passed its limit, and the program that would have been next.
+/// A chain that has exceeded its limit, and the program that would have run next.
 #[derive(Debug)]
 pub struct ChainLimitHit {
     pub chain: WriteChain,
     pub next: ProgramPath,
 }
 
-/// One written file, and one other program that it matters to.
+/// A written file, and one other program that it affects.
 struct ChainLink {
     path: PathBuf,
     program: ProgramId,
     /// `path`, relative to the program's folder.
     input: PathBuf,
-    /// The writer has executed the file's new text, so it needs no run of its own.
+    /// The writer has already executed the file's new text, so the program needs no run of its own.
     is_executed: bool,
 }
 
 impl FinishedRun {
-    /// Whether each program has seen the new bytes, as a reader may have had it do meanwhile. At
-    /// the limit, also whether it would start.
+    /// Asks whether each affected program has seen the new contents, as a reader may have started
+    /// it in the meantime. If the chain is too long, also asks whether the program would start.
     pub(super) fn chain_queries(&self, programs: &mut Lifecycle) -> Vec<DiskQuery> {
         let Some((chain, links)) = self.links(programs) else { return Vec::new() };
         let mut queries = Vec::new();
@@ -59,7 +59,7 @@ impl FinishedRun {
         queries
     }
 
-    /// `facts` are the answers to [`Self::questions`]. A run that has started since has seen all.
+    /// `results` answer [`Self::chain_queries`]. A run started since then has seen every write.
     pub(super) fn propagate_writes(
         &self,
         programs: &mut Lifecycle,

@@ -1,7 +1,7 @@
-//! Which events on files are changes, and for whom.
+//! Decides which file events are changes, and which programs they affect.
 //!
-//! An event is a change as it stands, unless a run is writing that file. Whatever is less sure
-//! becomes a [`Doubt`], and a change only if a look shows that a run has missed it.
+//! An event counts as a change at once, unless a run is writing that file. An uncertain event
+//! becomes a [`PendingCheck`], and counts only if a disk query shows that a run has missed it.
 
 use std::path::{Path, PathBuf};
 
@@ -37,7 +37,7 @@ pub struct ChangeTracker {
 }
 
 impl ChangeTracker {
-    /// A person has changed `path`.
+    /// Handles a user's change to `path`.
     pub fn file_changed(&mut self, programs: &mut Lifecycle, path: &Path, writing: WriteState) {
         self.add_candidates(&mut programs.tree, path);
         for AffectedProgram { program, input } in programs.tree.affected_by(path) {
@@ -46,7 +46,7 @@ impl ChangeTracker {
         }
     }
 
-    /// The same, but the news may be so late that runs have seen it.
+    /// Like [`Self::file_changed`], for a change reported so late that runs may have seen it.
     pub fn file_changed_earlier(&mut self, programs: &mut Lifecycle, path: &Path) {
         self.add_candidates(&mut programs.tree, path);
         for AffectedProgram { program, input } in programs.tree.affected_by(path) {
@@ -56,7 +56,7 @@ impl ChangeTracker {
         }
     }
 
-    /// Adds the programs that `path` may be the text or an input of, and that have not run yet.
+    /// Adds the programs that have not run yet and may have `path` as their text or as an input.
     fn add_candidates(&mut self, tree: &mut ProgramTree, path: &Path) {
         tree.add_candidates(path);
         for folder in tree.add_static_input(path) {
@@ -75,7 +75,7 @@ impl ChangeTracker {
         }
     }
 
-    /// Closing is no change in itself, but writes through a memory map raise no other event.
+    /// Closing is not a change in itself, but writes through a memory map raise no other event.
     pub fn file_closed(&mut self, programs: &mut Lifecycle, path: &Path) {
         for AffectedProgram { program, input } in programs.tree.affected_by(path) {
             programs.file_closed(program, Some(&input));
@@ -83,7 +83,7 @@ impl ChangeTracker {
         }
     }
 
-    /// A `chmod` is no change, unless it lets a run do what it was refused.
+    /// A `chmod` is not a change, unless it lets a run do something that was denied.
     pub fn attributes_changed(&mut self, programs: &Lifecycle, path: &Path) {
         let affected = programs.tree.affected_by(path).into_iter();
         for AffectedProgram { program, input } in affected.chain(programs.tree.denied_by(path)) {
@@ -91,7 +91,7 @@ impl ChangeTracker {
         }
     }
 
-    /// A person's change to `path`, which makes the program current if that is its own file.
+    /// Applies a user's change to `path`. A change to the program's own file also makes it current.
     fn record_edit(
         &mut self,
         programs: &mut Lifecycle,
@@ -111,13 +111,13 @@ impl ChangeTracker {
         }
     }
 
-    /// Whether the program has a run that could have missed something.
+    /// Queues a staleness check of the program's run. Returns false if no run has started.
     pub fn check_stale(&mut self, programs: &Lifecycle, id: ProgramId, scope: CheckScope) -> bool {
         let run = programs.state(id).started();
         run.map(|run| self.checks.push(PendingCheck::Staleness(run.id, scope))).is_some()
     }
 
-    /// Whether runs are writing `path`, so that only a look can tell whose the event was.
+    /// If runs are writing `path`, queues a check of who caused the event, and returns true.
     pub fn check_author(&mut self, tree: &ProgramTree, path: &Path) -> bool {
         let has_writers = !tree.writers(path).is_empty();
         if has_writers {
@@ -128,7 +128,7 @@ impl ChangeTracker {
 
     pub fn record_write(&mut self, tree: &mut ProgramTree, run: RunId, name: PathBuf) {
         let Some(folder) = tree.folder_of(run.program) else { return };
-        // A look that is under way would take this run's write for a person's.
+        // A query that is in progress would mistake this run's write for a user's.
         let check = PendingCheck::Author(folder.join(&name));
         if self.checks.get(&check).is_some() {
             self.checks.restart(check);
@@ -145,7 +145,7 @@ impl ChangeTracker {
         self.checks.restart(PendingCheck::Start(program));
     }
 
-    /// Call this once the tree itself has moved.
+    /// Updates the pending checks after `tree` has moved a folder.
     pub fn follow_move(&mut self, tree: &ProgramTree, from: &Path, to: &Path) {
         use PendingCheck::*;
         let has_moved = |id| tree.folder_of(id).is_some_and(|folder| folder.starts_with(to));
@@ -162,7 +162,7 @@ impl ChangeTracker {
         }
     }
 
-    /// Call this once the parked folder `top` has been removed from the tree.
+    /// Drops the pending checks after the detached folder `dir` has been removed from `tree`.
     pub fn follow_removal(&mut self, tree: &ProgramTree, dir: &Path) {
         use PendingCheck::*;
         self.checks.extract_if(|check| match check {
@@ -203,7 +203,7 @@ impl ChangeTracker {
         checks.into_iter().filter_map(|check| self.query_for(programs, check)).collect()
     }
 
-    /// `None` if it no longer matters, or cannot be looked at before its folder turns up.
+    /// Returns `None` if the check is obsolete, or must wait until its folder is reattached.
     fn query_for(&mut self, programs: &Lifecycle, check: PendingCheck) -> Option<IssuedQuery> {
         let Some(query) = build_query(programs, &check) else {
             self.checks.close(&check);
@@ -225,7 +225,6 @@ impl ChangeTracker {
         self.checks.complete(&check, generation)
     }
 
-    /// The run has missed a change to `path`.
     pub fn run_missed_change(&mut self, programs: &mut Lifecycle, run: RunId, path: PathBuf) {
         let Some(record) = programs.tree.program(run.program) else { return };
         if record.state.started().is_some_and(|latest| latest.id == run) {

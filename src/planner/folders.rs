@@ -1,7 +1,7 @@
-//! Keeping up with folders that appear, move and go, and with their settings.
+//! Tracks folders as they are created, moved and removed, and as their settings change.
 //!
-//! Whatever happens to a folder, it is scanned, and then each folder below it. A scan puts the
-//! watch in place, reads the settings, and finds the changes that came before the watch.
+//! After any such event, the folder and all folders below it are scanned. A scan adds the watch,
+//! reads the settings, and finds the changes that were made before the watch existed.
 
 use std::collections::{BTreeSet, VecDeque};
 use std::ffi::OsString;
@@ -25,9 +25,9 @@ const RENAME_TIMEOUT: Duration = Duration::from_secs(1);
 #[derive(Debug, Default)]
 pub struct FolderTracker {
     scans: QueryQueue<PathBuf, ScanOptions>,
-    /// Folders that were moved away, and may be about to appear under another name.
+    /// Folders that were moved away and may reappear under another name, each with its deadline.
     pending_renames: VecDeque<(Instant, PathBuf)>,
-    /// Parked folders that have turned up before the scans above their new places were in.
+    /// Detached folders that were found again before the scans of their new ancestors had finished.
     found_early: BTreeSet<PathBuf>,
 }
 
@@ -36,13 +36,13 @@ impl FolderTracker {
         self.scans.is_empty()
     }
 
-    /// Whether the folder is where the tree has it, with the settings that the tree has.
+    /// Whether the tree's path and settings for the folder are up to date.
     pub fn is_known(&self, folder: &Path) -> bool {
         !is_detached(folder)
             && folder.ancestors().all(|above| self.scans.get(&above.into()).is_none())
     }
 
-    /// Until then no change starts it. The folder's scan sets its timer again.
+    /// While this is false, no change starts the program. The folder's scan restarts its debounce.
     pub fn knows_folder_of(&self, tree: &ProgramTree, program: ProgramId) -> bool {
         tree.folder_of(program).is_some_and(|folder| self.is_known(folder))
     }
@@ -51,7 +51,7 @@ impl FolderTracker {
         self.scans.push(PathBuf::new()).needs_watch = true;
     }
 
-    /// There may be another folder at `path` now, or none.
+    /// Queues a scan of `path`, where the folder may have been replaced or removed.
     pub fn rescan(&mut self, tree: &mut ProgramTree, path: &Path, options: ScanOptions) {
         if self.is_scanned() {
             self.found_early.clear();
@@ -71,7 +71,7 @@ impl FolderTracker {
         for path in programs.tree.subtree(folder) {
             programs.tree.add_folder(&path).settings = None;
         }
-        // Otherwise the scan finds the runs that have missed it.
+        // With the poller, the scan finds the runs that have missed the change.
         if source == EventSource::Inotify {
             for program in programs.tree.programs_below(folder) {
                 programs.change(program, Trigger::Change(file.into()), None);
@@ -83,7 +83,7 @@ impl FolderTracker {
     }
 
     pub fn moved_out(&mut self, programs: &mut Lifecycle, changes: &mut ChangeTracker, dir: &Path) {
-        // In an exchange, the other folder's arrival may have been told first.
+        // When two folders are exchanged, the other folder's arrival may be reported first.
         let options = self.scans.get(&dir.into()).map(|(_, options)| options.clone());
         self.detach(programs, changes, dir);
         self.rescan(&mut programs.tree, dir, options.unwrap_or_default());
@@ -95,7 +95,7 @@ impl FolderTracker {
         self.pending_renames.push_back((programs.now + RENAME_TIMEOUT, detached));
     }
 
-    /// Those below `top` belong to the folder that is there now, and must not go with the old one.
+    /// Folders found early below `dir` belong to its new folder, and must outlive the old one.
     fn detach_found_early(
         &mut self,
         programs: &mut Lifecycle,
@@ -125,7 +125,7 @@ impl FolderTracker {
         }
     }
 
-    /// A run that nobody asked for must not go on in a folder that has just displaced its own.
+    /// Restarts a background run if it has opened a folder that has just replaced its own.
     pub fn run_opened_folder(&mut self, programs: &mut Lifecycle, run: RunId, folder: FolderId) {
         programs.set_folder_id(run, folder);
         let Some(record) = programs.tree.program(run.program) else { return };
@@ -138,7 +138,7 @@ impl FolderTracker {
         }
     }
 
-    /// When a parked folder is given up. Never while a scan could still find it.
+    /// When the oldest detached folder expires. Returns `None` while a scan could still find it.
     pub fn next_deadline(&self) -> Option<Instant> {
         let &(until, _) = self.pending_renames.front()?;
         self.scans.keys_from(PathBuf::new()).all(|path| is_detached(path)).then_some(until)
@@ -163,12 +163,12 @@ impl FolderTracker {
         }
     }
 
-    /// `None` if the folder needs no scan, or is parked.
+    /// Returns `None` if the folder needs no scan, or is detached.
     pub fn scan_query(&self, tree: &ProgramTree, path: PathBuf) -> Option<IssuedQuery> {
         let (generation, options) = self.scans.get(&path).filter(|_| !is_detached(&path))?;
         let known_id = tree.identity(&path);
         let mut options = options.clone();
-        // A folder that has moved on before its scan cannot be recognised, so any may be that one.
+        // A folder that moved again before its scan has no known identity, so this may be it.
         for (_, missed) in self.pending_renames.iter().filter_map(|(_, dir)| self.scans.get(dir)) {
             options.merge(ScanOptions { settings: None, needs_watch: false, ..missed.clone() });
         }
@@ -192,7 +192,7 @@ impl FolderTracker {
         if detached.is_some() || known.is_some_and(|known| known != scan.identity) {
             self.detach_found_early(programs, changes, path);
             programs.remove_tree(path);
-            // That drops what was told of this path since the look.
+            // The removal drops any changes reported here since the scan ran, so scan again.
             self.scans.push(path.into()).merge(options.clone());
         }
         if let Some(detached) = detached {
@@ -200,7 +200,7 @@ impl FolderTracker {
         }
         let folder = programs.tree.add_folder(path);
         (folder.identity, folder.settings) = (Some(scan.identity), Some(scan.settings));
-        // Only a reader can have started these, and may have done so when the folder was missing.
+        // Only a reader can have started these programs, perhaps while the folder was missing.
         if known.is_none() {
             for program in folder.programs() {
                 changes.check_stale(programs, program, CheckScope::AllInputs);
@@ -228,7 +228,7 @@ impl FolderTracker {
         }
         programs.reset_timers(path);
 
-        // Those that are no longer listed find out why by their own scans.
+        // A known subfolder that is not listed gets its own scan, to see if it is gone or excluded.
         let listed: BTreeSet<_> = scan.subfolders.iter().map(OsString::as_os_str).collect();
         let mut unlisted = programs.tree.subfolders(path);
         unlisted.retain(|known| !listed.contains(split_path(known).1));
@@ -247,7 +247,7 @@ impl FolderTracker {
         renames.remove(index).map(|(_, detached)| detached)
     }
 
-    /// The programs keep their results, unless something has happened to them on the way.
+    /// Moves a detached folder to its new path. Its programs keep their results unless stale.
     fn reattach(
         &mut self,
         programs: &mut Lifecycle,
@@ -269,7 +269,7 @@ impl FolderTracker {
     }
 }
 
-/// Whether the program's run was sent to the path that its folder had just left.
+/// Whether the program's run opened a path that its folder had just been moved away from.
 fn ran_in_wrong_folder(programs: &Lifecycle, program: ProgramId) -> bool {
     let Some(record) = programs.tree.program(program) else { return false };
     let own = programs.tree.identity(&record.path.folder);

@@ -1,15 +1,15 @@
-//! The names by which the planner and its shell speak of programs and runs.
+//! The identifiers that the planner and the daemon use for programs and runs.
 
 use std::fmt;
 
-/// Stays with a program when its folder moves.
+/// A program keeps its ID when its folder moves.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct ProgramId(pub(super) u64);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct RunId {
     pub program: ProgramId,
-    /// From 1, for each program.
+    /// Counts each program's runs, starting at 1.
     pub number: u64,
 }
 

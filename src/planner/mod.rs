@@ -1,7 +1,7 @@
-//! Everything that the daemon decides: what has changed, what is stale, what starts and what ends.
+//! Makes all of the daemon's decisions: what has changed, what is stale, which runs start and end.
 //!
-//! The planner takes an event and the time, and gives actions. It has no disk, clock, thread or
-//! lock, so a seed replays any interleaving. What it needs to know, it asks for as a [`DiskQuery`].
+//! The planner takes an event and the time, and returns actions. It has no I/O, clock, thread or
+//! lock, so a seed can replay any interleaving. It learns about the disk through [`DiskQuery`].
 
 mod chain;
 mod changes;
@@ -60,14 +60,14 @@ pub struct Planner {
     programs: Lifecycle,
     folders: FolderTracker,
     changes: ChangeTracker,
-    /// The generation of the background query that each queue has sent.
+    /// The generation of each queue's background query that is in progress.
     in_flight: BTreeMap<QueryQueueId, Generation>,
-    /// When the shell will say that time is up.
+    /// When the daemon will send [`Event::TimerExpired`].
     timer: Option<Instant>,
 }
 
 impl Planner {
-    /// Finished runs may hold `retained_bytes` together.
+    /// `retained_bytes` limits the total memory that finished runs keep.
     pub fn new(limits: ConcurrencyLimits, retained_bytes: usize, now: Instant) -> Self {
         Self {
             programs: Lifecycle::new(limits, retained_bytes, now),
@@ -101,7 +101,7 @@ impl Planner {
         self.take_actions()
     }
 
-    /// Takes a request one step further. The events of all earlier changes must have been handled.
+    /// Advances a request by one step. The events of all earlier changes must have been handled.
     pub fn ask<R: Request>(
         &mut self,
         request: PendingRequest<R>,
@@ -122,12 +122,12 @@ impl Planner {
     }
 
     /// Whether the run has used up its input and sleeps until there is more. Only the scheduler
-    /// records this, so new input and the run's report of its wait cannot overtake each other.
+    /// records this, so new input cannot race with the run's report that it is waiting.
     pub fn is_waiting_for_input(&self, run: RunId) -> bool {
         self.programs.scheduler.is_waiting_for_input(run)
     }
 
-    /// Whether every folder is watched, as far as it can be.
+    /// Whether no folder scan is pending, so every folder that can be watched is watched.
     pub fn has_scanned(&self) -> bool {
         self.folders.is_scanned()
     }
@@ -136,18 +136,18 @@ impl Planner {
         !self.programs.scheduler.is_empty()
     }
 
-    /// Whether opening the run's output would let its program write what it now may not.
+    /// Whether the run may not write. Opening its output would give the program permission.
     pub fn is_write_denied(&self, run: RunId) -> bool {
         use ProgramState::{Held, Running};
         match self.programs.state(run.program) {
             Running(latest) => latest.id == run && latest.permission != WritePermission::Allowed,
-            // Its worker may have yet to hear of that.
+            // The worker may not have noticed the hold yet.
             Held(latest) => latest.id == run,
             _ => false,
         }
     }
 
-    /// Rises whenever an entry of the folder changes.
+    /// A counter that increases whenever an entry of the folder changes.
     pub fn revision(&self, folder: &Path) -> u64 {
         self.programs.tree.folder(folder).map_or(0, |folder| folder.revision)
     }
@@ -179,7 +179,7 @@ impl Planner {
                 let options = ScanOptions { changed_from: Some(time), ..ScanOptions::default() };
                 folders.rescan(&mut programs.tree, path, options);
                 if !is_known_folder {
-                    // Each of its programs is a change, and so has a run to report its inputs.
+                    // Every program in a new folder counts as changed, so a run reports its inputs.
                     programs.tree.add_folder(path).static_inputs = StaticInputs::Known([].into());
                 }
             }
@@ -188,11 +188,11 @@ impl Planner {
                 folders.rescan(&mut programs.tree, path, options);
             }
             MovedOut if is_known_folder => folders.moved_out(programs, changes, path),
-            // One that a rename has replaced reports its end after its successor has arrived.
+            // A folder replaced by a rename reports its removal after the new one has arrived.
             FolderRemoved if is_known_folder => {
                 folders.rescan(&mut programs.tree, path, ScanOptions::default());
             }
-            // It may have been closed to us until now.
+            // The folder may have been unreadable until this change.
             FolderAttributesChanged if !is_scanned => {
                 folders.rescan(&mut programs.tree, path, ScanOptions::default());
             }
@@ -207,7 +207,7 @@ impl Planner {
                 return changes.attributes_changed(programs, path);
             }
             FolderRemoved => changes.file_changed_earlier(programs, path),
-            // It makes no output stale, so no reader has had a run for it.
+            // A touch makes no output stale, so no reader can have started a run for it already.
             Touched => changes.file_changed(programs, path, WriteState::Complete),
             _ if source == EventSource::Poller => changes.file_changed_earlier(programs, path),
             Created | Written => changes.file_changed(programs, path, WriteState::MayBeOpen),
@@ -238,7 +238,7 @@ impl Planner {
         }
     }
 
-    /// Acts on an answer, unless its question has been closed or overtaken.
+    /// Applies a query's result, unless the query has been closed or superseded.
     fn apply_result(&mut self, result: QueryResult, generation: Generation) -> Validity<()> {
         use QueryResult::*;
         let Self { programs, folders, changes, .. } = self;
@@ -278,7 +278,7 @@ impl Planner {
         }
     }
 
-    /// The choice must last, even though runs go on to write newer files.
+    /// Records the program as edited, so that it stays current even if runs write newer files.
     fn keep_current(&mut self, path: &ProgramPath) {
         let edited = &mut self.programs.tree.add_folder(&path.folder).edited;
         if let Some(name) = path.program.file()
@@ -307,8 +307,8 @@ impl Planner {
         Some(Action::Query(queue, query))
     }
 
-    /// An alarm that is no longer needed is left to ring, which is cheaper than moving it for each
-    /// edit.
+    /// Returns a new time for the timer, if it must fire earlier. A timer that is not needed is
+    /// left to expire, which is cheaper than moving it for each edit.
     fn earlier_timer(&mut self) -> Option<Instant> {
         let deadlines = [self.programs.next_deadline(), self.folders.next_deadline()];
         let needed = deadlines.into_iter().flatten().min()?;

@@ -1,4 +1,4 @@
-//! One program and its state. docs/architecture.md has the diagram.
+//! The planner's record of one program. docs/architecture.md has the state diagram.
 
 use std::collections::BTreeSet;
 use std::path::PathBuf;
@@ -12,39 +12,39 @@ use crate::run::Breakpoint;
 
 #[derive(Debug, Default)]
 pub enum ProgramState {
-    /// It has no result, and has not changed.
+    /// The program has no result, and has not changed.
     #[default]
     Idle,
-    /// It has changed, and waits for things to be quiet.
+    /// The program has changed, and is checked at this time unless it changes again.
     Debouncing(PendingChange, Instant),
-    /// Things are quiet, and the disk is being asked whether it should start.
+    /// The debounce has ended, and a disk query is deciding whether to start a run.
     Checking(PendingChange),
-    /// It has changed, but only a reader or another change will start it.
+    /// The program has changed, but only a reader or another change will start it.
     Stale(PendingChange),
-    /// Its run waits for a place, or for the run before it to end. It has read nothing yet.
+    /// The run waits for a slot, or for the previous run to end. It has read nothing yet.
     Queued(RunInfo),
     Running(RunInfo),
     Ended(RunInfo),
-    /// Its run was about to write, and may not. There is no output that a reader could get.
+    /// The run was stopped because it needed to write and was not allowed to. It has no output.
     Held(RunInfo),
 }
 
-/// What no run has seen yet.
+/// A change that no run has seen yet.
 #[derive(Debug)]
 pub struct PendingChange {
     pub trigger: Trigger,
     pub cause: RunCause,
     pub at: Instant,
-    /// Changed files that may still be open for writing, from the program's folder.
+    /// Changed files that may still be open for writing, relative to the program's folder.
     pub open_files: BTreeSet<PathBuf>,
     pub start_reason: StartReason,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum StartReason {
-    /// It starts if its settings let a change start it.
+    /// The program starts only if its settings let a change start it.
     OwnChange,
-    /// The same change has started a program that waits for its output.
+    /// The change has also started a program that is waiting for this program's output.
     Downstream,
 }
 
@@ -67,21 +67,21 @@ pub struct RunInfo {
     pub trigger: Trigger,
     pub priority: RunPriority,
     pub permission: WritePermission,
-    /// The folder that it found at its address.
+    /// The folder that the run found at its program's path.
     pub folder_id: Option<FolderId>,
-    /// It was stopped, refused or evicted.
+    /// The run was stopped, rejected or evicted.
     pub is_aborted: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RunPriority {
-    /// Somebody has opened its output, or written to its `ctl`.
+    /// A user has opened the run's output, or written to `out/ctl`.
     Requested,
     Background,
 }
 
 impl ProgramState {
-    /// The latest run, unless something has changed since.
+    /// The latest run, unless the program has changed since it was created.
     pub fn run(&self) -> Option<&RunInfo> {
         if let Self::Queued(run) = self { Some(run) } else { self.started() }
     }
@@ -93,7 +93,7 @@ impl ProgramState {
         }
     }
 
-    /// The latest run, if it may have looked at the disk.
+    /// The latest run, unless it is still queued and so cannot have read the disk.
     pub fn started(&self) -> Option<&RunInfo> {
         match self {
             Self::Running(run) | Self::Ended(run) | Self::Held(run) => Some(run),
@@ -111,16 +111,16 @@ impl ProgramState {
     }
 }
 
-/// A run that holds a place. It may have been cancelled, and the program moved on without it.
+/// A run that holds a slot. If it was cancelled, the program's state does not refer to it.
 #[derive(Debug)]
 pub struct ActiveRun {
     pub run: RunId,
     pub trigger: Trigger,
-    /// The files that it writes, from the program's folder.
+    /// The files that the run writes, relative to the program's folder.
     pub writes: BTreeSet<PathBuf>,
 }
 
-/// The program whose output the latest run to start has asked for.
+/// The program whose output was requested by this program's most recently started run.
 #[derive(Clone, Copy, Debug)]
 pub struct UpstreamLink {
     pub program: ProgramId,
@@ -130,11 +130,12 @@ pub struct UpstreamLink {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum UpstreamState {
     Unresolved,
-    /// As for a reader that has opened it, this run is good enough whatever it goes on to miss.
-    /// Otherwise a program that spoils its own input would be run again for ever.
+    /// This run is accepted even if it becomes stale meanwhile, as it would be for a reader.
+    /// Otherwise a program that modifies its own input would be rerun forever.
     WaitingFor(RunId),
     Consumed(RunId),
-    /// It has gone on to write what upstream reads, and its own writes never make a run stale.
+    /// The run has written an input of an upstream program. The link is then not checked, because a
+    /// run's own writes never make it stale.
     Feedback,
 }
 
@@ -144,15 +145,15 @@ pub struct ProgramRecord {
     pub state: ProgramState,
     pub active_run: Option<ActiveRun>,
     pub runs: u64,
-    /// What its last run looked at beside its own text, from its folder.
+    /// The entries that the last run read besides its own text, relative to the program's folder.
     pub inputs: BTreeSet<PathBuf>,
-    /// The file that has started it only because its text names it, until a run has read that file.
+    /// A changed file that started the program only because its text names it. A read clears this.
     pub unconfirmed_input: Option<PathBuf>,
     pub upstream: Option<UpstreamLink>,
     /// The programs that have this one as their upstream.
     pub downstream: BTreeSet<ProgramId>,
     pub breakpoints: BTreeSet<Breakpoint>,
-    /// Whether somebody has written to its `out/stdin`.
+    /// Whether a user has written to the program's `out/stdin`.
     pub has_stdin: bool,
 }
 
@@ -176,7 +177,7 @@ impl ProgramRecord {
         self.active_run.as_ref().is_some_and(|active| active.run == run)
     }
 
-    /// Whether nobody could tell it from a new one, given that it is idle.
+    /// Whether the record of an idle program is the same as a new one, and so can be dropped.
     pub fn is_unused(&self) -> bool {
         let has_user_state = self.has_stdin || !self.breakpoints.is_empty();
         self.runs == 0 && !has_user_state && self.downstream.is_empty()

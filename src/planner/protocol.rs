@@ -1,4 +1,4 @@
-//! What goes into the planner, and what comes out.
+//! The planner's interface: the events that it takes and the actions that it returns.
 
 use std::collections::BTreeSet;
 use std::path::PathBuf;
@@ -11,38 +11,38 @@ use crate::run::{Breakpoint, ControlCommand, HaltReason, Sleep};
 
 #[derive(Debug)]
 pub enum Event {
-    /// The daemon has started, and knows no folder yet.
+    /// The daemon has started, and has not scanned any folder yet.
     Start,
     Fs(FsEvent, EventSource),
     QueryDone(QueryQueueId, QueryResult),
     Run(RunId, RunReport),
-    /// The output is out of date at once, but no run starts before the file is closed.
+    /// `out/stdin` was rewritten. The output is stale, but no run starts until the file is closed.
     StdinEdited(ProgramId),
-    /// There is more input for a run that can wait for it, or its end.
+    /// `out/stdin` has more input, or an end of input, for a run that can wait for it.
     StdinAppended(ProgramId),
     StdinClosed(ProgramId),
-    /// With no edit to go by, this has been shown as its folder's current program.
+    /// This program was shown as its folder's current program, though no user has edited it.
     ShownAsCurrent(ProgramPath),
     TimerExpired,
     Shutdown,
 }
 
-/// What a run tells of itself. Paths are from the program's folder.
+/// A run's progress reports. Paths are relative to the program's folder.
 #[derive(Debug)]
 pub enum RunReport {
-    /// It has opened this folder at its address.
+    /// The run found this folder at its program's path.
     OpenedFolder(FolderId),
-    /// It is about to look at this entry, and its result will depend on it.
+    /// The run is about to read or stat this entry, and its result will depend on it.
     WillRead(PathBuf),
-    /// It is about to write this file for the first time.
+    /// The run is about to write this file for the first time.
     WillWrite(PathBuf),
-    /// It has given up its thread.
+    /// The run has released its thread.
     Sleeping(Sleep),
-    /// After its conclusion, it has given up its place, and holds this many bytes.
+    /// Follows [`FinishedRun`](super::FinishedRun). The slot is free, and this many bytes are kept.
     Released(usize),
 }
 
-/// Each lane takes one look at a time, so that a large tree does not delay a save.
+/// Each queue runs one query at a time. There are two, so that a long scan does not delay a save.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum QueryQueueId {
     Folders,
@@ -77,7 +77,7 @@ pub enum Action {
 pub struct RejectedRun {
     pub run: RunId,
     pub address: ProgramPath,
-    /// The refusal holds while these and the program's text stay as they are now.
+    /// The rejection stands until one of these inputs or the program's text changes.
     pub inputs: Vec<PathBuf>,
     pub reason: RejectReason,
 }

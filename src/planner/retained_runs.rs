@@ -1,16 +1,16 @@
-//! The total of what finished runs hold on to.
+//! Limits the total memory that finished runs keep for their readers.
 
 use std::collections::VecDeque;
 
 use super::ids::RunId;
 
-/// A finished run that holds less than this is always kept.
+/// A finished run of at most this size is always kept.
 const SMALL_RUN_BYTES: usize = 16 << 10;
 
 #[derive(Debug)]
 pub struct RetainedRuns {
     max_bytes: usize,
-    /// The oldest first.
+    /// The larger runs and their sizes, oldest first.
     large: VecDeque<(RunId, usize)>,
 }
 
@@ -19,7 +19,7 @@ impl RetainedRuns {
         Self { max_bytes, large: VecDeque::new() }
     }
 
-    /// Gives the older results that have to go.
+    /// Returns the older runs that must be dropped to stay within the limit.
     pub fn keep(&mut self, run: RunId, bytes: usize) -> Vec<RunId> {
         let mut dropped = Vec::new();
         if bytes > SMALL_RUN_BYTES {

@@ -1,4 +1,5 @@
-//! Whose turn it is. A run holds a place from its start to its end, and a thread while it is awake.
+//! Decides which runs start, resume or are evicted. A run holds a slot from its start to its end,
+//! and a thread while it is awake.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
@@ -7,16 +8,16 @@ use super::ids::RunId;
 use super::program::RunPriority;
 use crate::run::Sleep;
 
-/// A run that will have taken this long when it wakes gives way even to one that nobody asked for.
+/// A sleeping run that will be this old when it wakes may be evicted even for a background run.
 const LONG_SLEEP: Duration = Duration::from_secs(10);
 
-/// How many runs there may be at one time.
+/// How many runs may exist at one time.
 #[derive(Clone, Copy, Debug)]
 pub struct ConcurrencyLimits {
-    /// Awake or asleep.
+    /// The limit on all started runs, awake or asleep.
     pub runs: usize,
     pub awake: usize,
-    /// Awake, before one that nobody asked for has to queue.
+    /// A background run has to queue while this many runs are awake.
     pub background: usize,
 }
 
@@ -24,13 +25,13 @@ pub struct ConcurrencyLimits {
 pub enum SchedulerDecision {
     Start(RunId),
     Resume(RunId),
-    /// The run must end, because this limit has been reached and another is waiting.
+    /// The run must end, because this limit has been reached and another run is waiting.
     Evict(RunId, usize),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum ReadyQueue {
-    /// Halted in their sleep. They need a thread only to end.
+    /// Runs that were halted while asleep. They need a thread only to end.
     Ending,
     RequestedStart,
     RequestedResume,
@@ -41,10 +42,10 @@ enum ReadyQueue {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum SlotState {
     Awake,
-    /// Awake, with news that it may not notice before it falls asleep.
+    /// Awake, with a wake-up that the run may not notice before it sleeps.
     WakePending,
     Asleep(Sleep),
-    /// In a queue, to be resumed.
+    /// Queued to be resumed.
     Waking,
 }
 
@@ -77,7 +78,7 @@ pub struct Scheduler {
     slots: BTreeMap<RunId, RunSlot>,
     awake: usize,
     timers: BTreeSet<(Instant, RunId)>,
-    /// By queue, and by order of arrival.
+    /// The runs that wait for a thread, by queue and then first in, first out.
     ready: BTreeMap<(ReadyQueue, u64), RunId>,
     positions: BTreeMap<RunId, (ReadyQueue, u64)>,
     last_sequence: u64,
@@ -93,7 +94,7 @@ impl Scheduler {
         self.slots.is_empty()
     }
 
-    /// Whether the run has used up its input, and has had no news since.
+    /// Whether the run has used up its input, and has not been woken since.
     pub fn is_waiting_for_input(&self, run: RunId) -> bool {
         self.slots.get(&run).is_some_and(|slot| slot.state == SlotState::Asleep(Sleep::ForInput))
     }
@@ -112,7 +113,7 @@ impl Scheduler {
         }
     }
 
-    /// Somebody now waits for this run, which has its place already.
+    /// Raises the priority of a run that already has a slot, because a user has requested it.
     pub fn prioritise(&mut self, run: RunId) {
         let Some(slot) = self.slots.get_mut(&run) else { return };
         slot.priority = RunPriority::Requested;
@@ -128,7 +129,7 @@ impl Scheduler {
         self.wake(run);
     }
 
-    /// Cuts the run's sleep short, or its next one if it is awake.
+    /// Ends the run's sleep early. If the run is awake, its next sleep ends at once.
     pub fn wake(&mut self, run: RunId) {
         let Some(slot) = self.slots.get_mut(&run) else { return };
         if slot.has_thread() {
@@ -150,7 +151,7 @@ impl Scheduler {
         }
     }
 
-    /// The run is awake, and has ended.
+    /// Frees the slot of a run that has ended. The run must be awake.
     pub fn release(&mut self, run: RunId) {
         if self.slots.remove(&run).is_some() {
             self.awake -= 1;
@@ -161,7 +162,7 @@ impl Scheduler {
         self.timers.first().map(|&(time, _)| time)
     }
 
-    /// Call this until it gives `None`.
+    /// Call this until it returns `None`.
     pub fn next_decision(&mut self, now: Instant) -> Option<SchedulerDecision> {
         while let Some(&(_, run)) = self.timers.first().filter(|&&(time, _)| time <= now) {
             self.queue_to_resume(run);
@@ -219,7 +220,7 @@ impl Scheduler {
         Some(SchedulerDecision::Evict(victim?, self.limits.runs))
     }
 
-    /// `None` if one of them is ending already, and so will make room.
+    /// Returns `None` if an eligible run is already halted, since that run will free its slot.
     fn oldest(&self, is_eligible: fn(&RunSlot) -> bool) -> Option<RunId> {
         let eligible = self.slots.iter().filter(|(_, slot)| is_eligible(slot));
         let (&run, slot) = eligible.min_by_key(|(_, slot)| (!slot.is_halted, slot.started))?;

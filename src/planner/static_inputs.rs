@@ -1,8 +1,9 @@
 //! The inputs of programs that have not run since the daemon started.
 //!
 //! A run reports what it reads. Before its first run, a program's inputs are taken from its text.
-//! Reading all programs would slow mounting down, so a folder's are read at the first change in or
-//! below it. The text may name a file that the run never reads, so it may write only after reading.
+//! Reading all programs would slow down mounting, so a folder's programs are read at the first
+//! change in or below it. The text may name a file that the run never reads, so a run started by
+//! such a file may write only after it has read that file.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
@@ -12,10 +13,10 @@ use super::program::ProgramState;
 use super::tree::ProgramTree;
 use crate::catalog::{ProgramName, ProgramPath};
 
-/// For one folder. Paths are from there.
+/// The inputs named by one folder's programs. Paths are relative to that folder.
 #[derive(Debug)]
 pub enum StaticInputs {
-    /// With the entries that have changed meanwhile.
+    /// The programs have not been read yet. Holds the entries that have changed in the meantime.
     Unknown(BTreeSet<PathBuf>),
     Known(BTreeMap<PathBuf, Vec<ProgramName>>),
 }
@@ -27,7 +28,7 @@ impl Default for StaticInputs {
 }
 
 impl ProgramTree {
-    /// A person has changed `path`, so it becomes an input of the programs that name it. Gives the
+    /// Makes `path`, which a user has changed, an input of the programs that name it. Returns the
     /// folders whose programs must be read first.
     pub fn add_static_input(&mut self, path: &Path) -> Vec<PathBuf> {
         let mut unknown = Vec::new();
@@ -44,7 +45,7 @@ impl ProgramTree {
         unknown
     }
 
-    /// Gives the programs that name an entry which has changed meanwhile, each with that entry.
+    /// Returns the programs that name an entry which changed in the meantime, each with that entry.
     pub fn set_static_inputs(
         &mut self,
         folder: &Path,
@@ -63,7 +64,7 @@ impl ProgramTree {
         readers
     }
 
-    /// Gives those of the programs that name `input` which have neither run nor changed.
+    /// Adds `input` to the idle programs that name it and have never run, and returns them.
     fn add_readers(&mut self, folder: &Path, input: &Path) -> Vec<ProgramId> {
         let inputs = self.folder(folder).map(|folder| &folder.static_inputs);
         let Some(StaticInputs::Known(known)) = inputs else { return Vec::new() };

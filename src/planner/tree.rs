@@ -1,4 +1,4 @@
-//! The known folders and programs, and which of them a path matters to.
+//! The known folders and programs, and which programs a changed path affects.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::{OsStr, OsString};
@@ -22,15 +22,15 @@ const MAX_EDITED: usize = 32;
 #[derive(Debug, Default)]
 pub struct FolderRecord {
     pub identity: Option<FolderId>,
-    /// `None` while its settings are being read. Until then any file may be a program.
+    /// `None` while the settings are being read. Until then, any file may be a program.
     pub settings: Option<WatchSettings>,
-    /// Rises with each change to an entry.
+    /// Increases with each change to an entry.
     pub revision: u64,
-    /// The programs that a person has changed, the latest last.
+    /// The program files that a user has edited, the latest last.
     pub edited: Vec<OsString>,
     pub static_inputs: StaticInputs,
     programs: BTreeMap<ProgramName, ProgramId>,
-    /// Those that have inputs or claims.
+    /// The programs that have inputs, or whose run is writing files.
     file_users: BTreeSet<ProgramId>,
 }
 
@@ -51,15 +51,15 @@ impl FolderRecord {
     }
 }
 
-/// A program that a path matters to.
+/// A program that has a given path as its text or as an input.
 #[derive(Debug)]
 pub struct AffectedProgram {
     pub program: ProgramId,
-    /// From the program's folder.
+    /// The path, relative to the program's folder.
     pub input: PathBuf,
 }
 
-/// Paths are from the root. A folder's record implies those of the folders above it.
+/// Paths are relative to the root. If a folder has a record, so do all its ancestors.
 #[derive(Debug, Default)]
 pub struct ProgramTree {
     folders: BTreeMap<PathBuf, FolderRecord>,
@@ -142,7 +142,7 @@ impl ProgramTree {
         }
     }
 
-    /// Changes the program's inputs or claims.
+    /// Edits the program's inputs or writes, and keeps the folder's `file_users` up to date.
     pub fn update_files(&mut self, id: ProgramId, edit: impl FnOnce(&mut ProgramRecord)) {
         let Some(record) = self.programs.get_mut(&id) else { return };
         edit(record);
@@ -155,7 +155,7 @@ impl ProgramTree {
         }
     }
 
-    /// Adds the programs whose text the entry at `path` may be, going by its name.
+    /// Adds the programs that the entry at `path` may be the text of, judging by its name.
     pub fn add_candidates(&mut self, path: &Path) {
         let (folder, name) = split_path(path);
         let Some(known) = self.folder(folder) else { return };
@@ -184,14 +184,14 @@ impl ProgramTree {
         affected.map(|(program, input)| AffectedProgram { program, input: input.into() }).collect()
     }
 
-    /// The programs whose `stdin_from` depends on which programs `folder` has.
+    /// The programs whose `stdin_from` depends on which program in `folder` is current.
     pub fn readers_of_current(&self, folder: &Path) -> Vec<ProgramId> {
         let marker = folder.join(CURRENT_PROGRAM_MARKER);
         let users = self.file_users_above(&marker);
         users.filter_map(|(id, user, input)| user.inputs.contains(input).then_some(id)).collect()
     }
 
-    /// The programs in `folder` that were refused something by the folder itself.
+    /// The programs in `folder` that were denied access by the folder's own permissions.
     pub fn denied_by(&self, folder: &Path) -> Vec<AffectedProgram> {
         let users = self.folder(folder).into_iter().flat_map(|folder| &folder.file_users);
         users
@@ -200,7 +200,7 @@ impl ProgramTree {
             .collect()
     }
 
-    /// The runs that are writing `path`, in order, each with its own name for it.
+    /// The runs that are writing `path`, sorted, each with the path relative to its own folder.
     pub fn writers(&self, path: &Path) -> Vec<(RunId, PathBuf)> {
         let runs = self.file_users_above(path).filter_map(|(_, record, name)| {
             let active = record.active_run.as_ref()?;
@@ -211,7 +211,7 @@ impl ProgramTree {
         writers
     }
 
-    /// Each comes with `path` as seen from its folder.
+    /// The `file_users` of all folders above `path`, each with `path` relative to its folder.
     fn file_users_above<'a>(
         &'a self,
         path: &'a Path,
@@ -225,7 +225,7 @@ impl ProgramTree {
         })
     }
 
-    /// `top` and the folders below it.
+    /// Returns `dir` and the folders below it.
     pub fn subtree(&self, dir: &Path) -> Vec<PathBuf> {
         self.below(dir).map(|(path, _)| path.clone()).collect()
     }
@@ -244,14 +244,14 @@ impl ProgramTree {
         range.take_while(move |(path, _)| path.starts_with(dir))
     }
 
-    /// Their programs must have been removed.
+    /// The programs in these folders must have been removed already.
     pub fn remove_folders(&mut self, dir: &Path) {
         for path in self.subtree(dir) {
             self.folders.remove(&path);
         }
     }
 
-    /// Nothing must be known at `to`.
+    /// The tree must have no folder at `to`.
     pub fn move_folders(&mut self, from: &Path, to: &Path) {
         for path in self.subtree(from) {
             let folder = self.folders.remove(&path).unwrap_or_default();
@@ -265,8 +265,8 @@ impl ProgramTree {
         }
     }
 
-    /// Where a folder that was moved away is kept until it turns up. No real folder has programs
-    /// under a hidden name.
+    /// Returns a unique path for keeping a moved folder until its destination is known. The name is
+    /// hidden, so it cannot clash with a real folder that has programs.
     pub fn new_detached_path(&mut self) -> PathBuf {
         self.last_id += 1;
         format!(".moved-{}", self.last_id).into()

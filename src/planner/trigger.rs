@@ -1,4 +1,4 @@
-//! Why a run starts.
+//! The reason that a run starts, and the chain of writes that led to it.
 
 use std::fmt;
 use std::path::{Path, PathBuf};
@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::ids::RunId;
 use crate::catalog::ProgramPath;
 
-/// Enough to name any cycle that a person could follow.
+/// How many writers a chain remembers. This is enough for any cycle that a user could follow.
 const MAX_WRITERS: usize = 64;
 
 /// `Read` means that the output was opened, and `Written` that another run wrote `path`.
@@ -23,14 +23,14 @@ pub enum Trigger {
     },
 }
 
-/// The runs that led to one, each by writing a file.
+/// A sequence of runs, each of which started the next by writing a file.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct WriteChain {
     pub first: RunId,
     pub links: u64,
-    /// The limit that the last writer was given.
+    /// The limit on `links` that applied to the last writer.
     pub max_links: u64,
-    /// The latest of them, in order.
+    /// The programs of the most recent runs, oldest first.
     writers: Vec<ProgramPath>,
 }
 
@@ -39,12 +39,12 @@ impl Trigger {
         if let Self::Written { chain, .. } = self { Some(chain) } else { None }
     }
 
-    /// The program whose run has made the change, if any has.
+    /// The program whose run made the change, if a run made it.
     pub fn writer(&self) -> Option<&ProgramPath> {
         self.chain()?.writers.last()
     }
 
-    /// With the paths at or below `folder` given from there.
+    /// Makes the paths at or below `folder` relative to it.
     pub fn relative_to(&self, folder: &Path) -> Self {
         let shorten = |path: &PathBuf| path.strip_prefix(folder).unwrap_or(path).to_owned();
         let relative = |path: &ProgramPath| path.relative_to(folder).unwrap_or(path.clone());
@@ -58,8 +58,8 @@ impl Trigger {
         }
     }
 
-    /// The reason that stands when `later` comes before this one has had its run. The longer of two
-    /// chains goes on, or programs could reset each other's for ever.
+    /// Merges this trigger with a later one for the same run. The longer of two chains wins, or
+    /// programs could reset each other's chains forever.
     pub(super) fn followed_by(self, later: Self) -> Self {
         match (self.chain(), later.chain()) {
             (Some(earlier), Some(later)) if earlier.links > later.links => self,
@@ -67,7 +67,7 @@ impl Trigger {
         }
     }
 
-    /// The chain behind whatever `run` of `writer`, started by this, sets off.
+    /// Returns this trigger's chain, extended by `run` of the program at `path`.
     pub(super) fn extended_by(&self, run: RunId, path: &ProgramPath, max_links: u64) -> WriteChain {
         let (first, links, mut writers) = match self.chain() {
             Some(chain) => (chain.first, chain.links, chain.writers.clone()),
@@ -84,7 +84,7 @@ impl WriteChain {
         self.links > self.max_links
     }
 
-    /// The loop that starting `next` would close, or else the last few links.
+    /// Describes the cycle that starting `next` would close, or else the last few links.
     pub fn describe(&self, next: &ProgramPath) -> String {
         let (words, start) = match self.writers.iter().rposition(|earlier| earlier == next) {
             Some(start) => ("these programs keep rewriting each other:", start),

@@ -12,7 +12,7 @@ impl Lifecycle {
         self.mark_stale(id, Trigger::Stdin);
     }
 
-    /// The input has only grown, so a run that was left to itself would go just the same again.
+    /// The input has only grown, so a new run would behave the same, unless this one was aborted.
     pub fn stdin_appended(&mut self, id: ProgramId) {
         let Some(record) = self.tree.program_mut(id) else { return };
         record.has_stdin = true;

@@ -1,4 +1,4 @@
-//! Every change of a program's state. This file has a change on its way to a run.
+//! All transitions of a program's state. This file covers those from a change to a queued run.
 
 mod input;
 mod pipelines;
@@ -20,7 +20,7 @@ use super::write_policy::{RunCause, WritePermission};
 use super::{Action, ConcurrencyLimits, ProgramId, RejectReason, RunId, Trigger};
 use crate::run::HaltReason;
 
-/// Between two looks at a command that is still at work.
+/// The interval between checks on a command that may be a bulk operation.
 const RECHECK_DELAY: Duration = Duration::from_millis(10);
 
 #[derive(Debug)]
@@ -29,11 +29,11 @@ pub struct Lifecycle {
     pub scheduler: Scheduler,
     /// The time of the event that is being handled.
     pub now: Instant,
-    /// Since they were last taken.
+    /// The actions that the planner has not returned yet.
     pub actions: Vec<Action>,
     retained: RetainedRuns,
     timers: BTreeSet<(Instant, ProgramId)>,
-    /// The runs that sleep until their upstream has something for them.
+    /// The runs that sleep until their upstream's output is ready.
     awaiting_upstream: BTreeSet<RunId>,
     vanished: VecDeque<ProgramId>,
     is_shutting_down: bool,
@@ -58,7 +58,7 @@ impl Lifecycle {
         self.tree.program(id).map_or(&ProgramState::Idle, |record| &record.state)
     }
 
-    /// Cancels the program's run, and starts another once things are quiet.
+    /// Cancels the program's run, and starts another after the debounce.
     pub fn change(&mut self, id: ProgramId, trigger: Trigger, open_file: Option<PathBuf>) {
         self.propagate_downstream(id, &trigger);
         self.change_alone(id, trigger, open_file);
@@ -71,7 +71,7 @@ impl Lifecycle {
         }
     }
 
-    /// Cancels the program's run, and starts none.
+    /// Cancels the program's run without starting another.
     pub fn mark_stale(&mut self, id: ProgramId, trigger: Trigger) {
         self.propagate_downstream(id, &trigger);
         if let Some(change) = self.interrupt(id, trigger) {
@@ -79,7 +79,8 @@ impl Lifecycle {
         }
     }
 
-    /// `None` if a run that somebody is waiting for has yet to start, and so will see the change.
+    /// Cancels the program's run or pending change, and returns the merged change. Returns `None`
+    /// if a requested run is still queued, since that run will see the change.
     fn interrupt(&mut self, id: ProgramId, trigger: Trigger) -> Option<PendingChange> {
         use ProgramState::*;
         if let Queued(RunInfo { priority: RunPriority::Requested, .. }) = self.state(id) {
@@ -113,7 +114,7 @@ impl Lifecycle {
         PendingChange::new(trigger, RunCause::Decided(permission), self.now)
     }
 
-    /// Whoever was writing `file`, or with none the program's `stdin`, has finished.
+    /// Restarts the debounce after `file` is closed. `None` means the program's `out/stdin`.
     pub fn file_closed(&mut self, id: ProgramId, file: Option<&Path>) {
         let was_open =
             |change: &PendingChange| file.is_none_or(|file| change.open_files.contains(file));
@@ -125,8 +126,8 @@ impl Lifecycle {
         }
     }
 
-    /// Sets the timers in `folder` again, by its present settings. Those who wait for a file to be
-    /// closed get one too, since that event may have been lost.
+    /// Restarts the debounce timers in `folder` with its current settings. Programs that wait for a
+    /// file to be closed get a timer too, since the close event may have been lost.
     pub fn reset_timers(&mut self, folder: &Path) {
         for id in self.tree.folder(folder).map(|folder| folder.programs()).unwrap_or_default() {
             let waits = match self.state(id) {
@@ -140,7 +141,7 @@ impl Lifecycle {
         }
     }
 
-    /// Has the program's change wait out its quiet time again, from when it was made.
+    /// Restarts the debounce, counting from the time of the change.
     pub fn debounce_again(&mut self, id: ProgramId) {
         if let Some(change) = self.take_change(id) {
             self.debounce(id, change);
@@ -163,7 +164,8 @@ impl Lifecycle {
         debounced.into_iter().chain(self.scheduler.next_deadline()).min()
     }
 
-    /// A program whose quiet time is over. It stays as it is until it is checked or resettled.
+    /// Returns a program whose debounce has ended. It keeps its state, but has no timer, until
+    /// [`Self::begin_check`] or [`Self::reset_timers`] is called.
     pub fn next_debounced(&mut self) -> Option<ProgramId> {
         self.timers.first().filter(|&&(due, _)| due <= self.now)?;
         self.timers.pop_first().map(|(_, id)| id)
@@ -195,8 +197,8 @@ impl Lifecycle {
         }
     }
 
-    /// At the end of a chain the program gets a run that has failed already, so that reading its
-    /// output starts nothing.
+    /// If the chain is too long, the program gets a rejected run, so that reading its output does
+    /// not start it again.
     pub fn start_or_reject(&mut self, id: ProgramId, permission: WritePermission) {
         let Some(change) = self.take_change(id) else { return };
         let excess = change.trigger.chain().filter(|chain| chain.is_too_long()).cloned();
@@ -206,7 +208,7 @@ impl Lifecycle {
         }
     }
 
-    /// Not even the closing of a file will start it.
+    /// Makes the pending change stale, so that not even closing a file starts the program.
     fn mark_passive(&mut self, id: ProgramId) {
         if let Some(mut change) = self.take_change(id) {
             change.open_files.clear();
@@ -223,7 +225,7 @@ impl Lifecycle {
         }
     }
 
-    /// Makes the program idle, and ends whatever belonged to its state.
+    /// Makes the program idle, cancels the timer or run of its old state, and returns that state.
     fn leave_state(&mut self, id: ProgramId) -> ProgramState {
         let Some(record) = self.tree.program_mut(id) else { return ProgramState::Idle };
         let state = std::mem::take(&mut record.state);

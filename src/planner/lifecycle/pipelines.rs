@@ -1,8 +1,8 @@
-//! Programs that read another's output.
+//! Pipelines, in which a program reads the output of another program, its upstream.
 //!
-//! A run asks for its upstream's output before it loads, and sleeps until that program is at rest.
-//! It gets what a reader would get then. A change upstream is the same change downstream, so each
-//! program is judged on its own by who made it.
+//! A run requests that output before it loads, and sleeps until the upstream run has ended or waits
+//! for input. It then gets what a reader would get. A change upstream is passed downstream with the
+//! same trigger, so each program's permission to write depends on who made that change.
 
 use std::collections::BTreeSet;
 use std::iter::successors;
@@ -14,19 +14,19 @@ use crate::planner::program::{ProgramState, RunInfo, RunPriority, UpstreamLink, 
 use crate::planner::write_policy::WritePermission;
 use crate::planner::{HoldReason, ProgramId, RunId, StartReason, StdinLink, Trigger};
 
-/// What a run gets that asks for its upstream's output.
+/// The reply to a run that requests its upstream's output.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum UpstreamReply {
-    /// This run has ended, or waits for input.
+    /// This upstream run has ended, or waits for input.
     Output(RunId),
     /// Sleep, and ask again when resumed.
     NotYet,
-    /// Upstream is held or may not start, and now the run is held.
+    /// The upstream program is held or may not start, so the requesting run has been held too.
     Held,
     Halted,
 }
 
-/// The setting, as it is for the program upstream.
+/// The upstream program's `autorun` setting.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Autorun {
     On,
@@ -34,7 +34,7 @@ pub enum Autorun {
 }
 
 impl Lifecycle {
-    /// Until a program has run, only its settings tell which changes matter to it.
+    /// Records the `stdin_from` of a program that has not run, and so has reported no inputs.
     pub fn add_stdin_link(&mut self, folder: &Path, StdinLink { reader, source }: StdinLink) {
         let id = self.tree.add_program(&ProgramPath::new(folder, reader));
         if self.tree.program(id).is_none_or(|record| record.runs > 0) {
@@ -51,7 +51,7 @@ impl Lifecycle {
         }
     }
 
-    /// From now on, whoever checks the run also checks `upstream`.
+    /// Links the run to `upstream`, so that every staleness check of the run includes that program.
     pub fn connect(&mut self, run: RunId, upstream: ProgramId) {
         let is_new = self.upstream(run.program).is_none_or(|known| known.program != upstream);
         if is_new && self.running(run).is_some() {
@@ -59,7 +59,7 @@ impl Lifecycle {
         }
     }
 
-    /// The run is about to write the file `name` in its folder.
+    /// Marks the run's link as feedback if writing `name` affects any program upstream.
     pub fn detect_feedback(&mut self, run: RunId, name: &Path) {
         let Some(record) = self.tree.program(run.program) else { return };
         let Some(upstream) = record.upstream else { return };
@@ -71,7 +71,7 @@ impl Lifecycle {
         }
     }
 
-    /// The program's run, and the runs upstream of it, as far as they have started.
+    /// The program's run and the runs upstream of it, up to the first that has not started.
     pub fn pipeline(&self, id: ProgramId) -> Vec<RunId> {
         let started = |id| Some(self.state(id).started()?.id);
         let above = |run: &RunId| {
@@ -81,7 +81,8 @@ impl Lifecycle {
         successors(started(id), above).take(MAX_PIPELINE_LEN).collect()
     }
 
-    /// The program's run, if it is `missed` or has read the output of one that is missed or gone.
+    /// Returns the program's run if it is in `missed`, or if it has consumed, even indirectly, the
+    /// output of a run that is in `missed` or has been replaced.
     pub fn stale_run(&self, id: ProgramId, missed: &BTreeSet<RunId>) -> Option<RunId> {
         let own = self.state(id).started()?.id;
         let consumed = |run: &RunId| match self.upstream(run.program)?.state {
@@ -94,7 +95,7 @@ impl Lifecycle {
         sources.any(|run| missed.contains(&run) || is_gone(run)).then_some(own)
     }
 
-    /// Drops the stale runs upstream of the program, so that nobody takes them from now on.
+    /// Drops the stale runs upstream of the program, so that no other run consumes their output.
     pub fn drop_stale_upstream(&mut self, id: ProgramId, missed: &BTreeSet<RunId>) {
         let mut stale = self.pipeline(id);
         stale.retain(|run| run.program != id && self.stale_run(run.program, missed).is_some());
@@ -103,7 +104,7 @@ impl Lifecycle {
         }
     }
 
-    /// The run must be connected.
+    /// Starts the upstream program if needed and allowed. Call [`Self::connect`] first.
     pub fn poll_upstream(
         &mut self,
         id: RunId,
@@ -143,7 +144,7 @@ impl Lifecycle {
         reply
     }
 
-    /// A run that nobody has asked for needs the program's output. That lets nothing write, unless
+    /// Starts a program whose output a background run needs. The new run may not write, unless
     /// `trigger` has changed this program too.
     fn start_upstream(&mut self, id: ProgramId, trigger: &Trigger) {
         match self.state(id) {
@@ -161,7 +162,7 @@ impl Lifecycle {
         }
     }
 
-    /// Whether the program is on its way to an output for `taker`, with no further request.
+    /// Whether the program will produce new output for `consumer` without a further request.
     fn is_busy(&self, id: ProgramId, consumer: &RunInfo) -> bool {
         let Some(record) = self.tree.program(id) else { return false };
         let is_background = consumer.priority == RunPriority::Background;
@@ -191,10 +192,9 @@ impl Lifecycle {
         }
     }
 
-    /// Makes the program's change one to all programs downstream. As ever, a program's own writes
-    /// do not start it.
+    /// Passes the change on to all downstream programs, except one whose own write caused it.
     pub(super) fn propagate_downstream(&mut self, id: ProgramId, trigger: &Trigger) {
-        // Settings that have changed since can leave the links in a ring.
+        // After a change of settings, the links can form a cycle.
         let mut reached = BTreeSet::new();
         let mut stack = self.readers_of(id);
         while let Some(reader) = stack.pop() {
@@ -208,7 +208,8 @@ impl Lifecycle {
         }
     }
 
-    /// A pipeline only leads down, so a link is void once the program has moved out from below its reader.
+    /// The programs directly downstream. A program can only read from its own folder or below, so a
+    /// link is ignored once the upstream program has moved elsewhere.
     fn readers_of(&self, id: ProgramId) -> Vec<ProgramId> {
         let Some(record) = self.tree.program(id) else { return Vec::new() };
         let is_above = |reader: &ProgramId| {

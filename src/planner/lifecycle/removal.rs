@@ -1,4 +1,4 @@
-//! Programs that go, or move.
+//! The state transitions of programs that are removed or moved.
 
 use std::path::Path;
 
@@ -6,8 +6,7 @@ use super::Lifecycle;
 use crate::planner::program::ProgramState;
 use crate::planner::{Action, ProgramId};
 
-/// An editor's save can remove a file for a moment, so the last few that vanished keep their
-/// counts.
+/// A save can remove a file briefly, so the last few vanished programs keep their run counts.
 const MAX_VANISHED: usize = 64;
 
 impl Lifecycle {
@@ -50,7 +49,7 @@ impl Lifecycle {
         self.tree.remove_folders(dir);
     }
 
-    /// No scan will reach these folders for now. Their programs keep their `stdin` and their counts.
+    /// Marks folders that cannot be scanned. Their programs keep their `out/stdin` and run counts.
     pub fn exclude_tree(&mut self, dir: &Path) {
         if self.tree.programs_below(dir).is_empty() {
             return self.tree.remove_folders(dir);
@@ -61,7 +60,7 @@ impl Lifecycle {
         }
     }
 
-    /// Nothing must be known at `to`.
+    /// The tree must have no folder at `to`.
     pub fn move_tree(&mut self, from: &Path, to: &Path) {
         self.tree.move_folders(from, to);
         for id in self.tree.programs_below(to) {

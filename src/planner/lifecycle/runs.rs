@@ -1,4 +1,4 @@
-//! A run from its creation to its end.
+//! The state transitions of a run, from its creation to its end.
 
 use std::collections::BTreeSet;
 use std::path::Path;
@@ -14,18 +14,18 @@ use crate::planner::{Action, HoldReason, ProgramId, RejectReason, RejectedRun, R
 use crate::run::{ControlCommand, HaltReason};
 
 impl Lifecycle {
-    /// The program's run, made now if it has none, a held one or only `stale`.
+    /// Returns the program's run. Creates one if there is none, or if it is held or equals `stale`.
     pub fn request_run(&mut self, id: ProgramId, stale: Option<RunId>) -> Option<RunId> {
         let record = self.tree.program_mut(id)?;
         match &mut record.state {
             ProgramState::Queued(run) | ProgramState::Running(run) | ProgramState::Ended(run)
                 if Some(run.id) != stale =>
             {
-                // It has written nothing that it might not, so it is as good as a new one.
+                // The run has not been denied a write yet, so it is as good as a new one.
                 (run.priority, run.permission) = (RunPriority::Requested, WritePermission::Allowed);
                 let run = run.id;
                 self.scheduler.prioritise(run);
-                // So that it asks again, for a reader now.
+                // Make the run poll its upstream again, with the new priority.
                 self.stop_awaiting(run);
                 self.request_slot(id);
                 Some(run)
@@ -37,12 +37,12 @@ impl Lifecycle {
         }
     }
 
-    /// Replaces whatever the program has with a run that somebody has asked for.
+    /// Replaces the program's run or pending change with a requested run.
     pub fn launch(&mut self, id: ProgramId, trigger: Trigger) -> Option<RunId> {
         self.create_run(id, trigger, RunPriority::Requested, WritePermission::Allowed)
     }
 
-    /// The same for `out/ctl`. The new run may print something else, so the programs downstream run too.
+    /// Launches a run for `out/ctl`. Its output may differ, so downstream programs run again too.
     pub fn run_again(&mut self, id: ProgramId) -> Option<RunId> {
         self.propagate_downstream(id, &Trigger::Ctl);
         self.launch(id, Trigger::Ctl)
@@ -94,10 +94,10 @@ impl Lifecycle {
         self.set_state(id, ProgramState::Ended(ended));
     }
 
-    /// Gives the run that the command should bring to rest, if any.
+    /// Returns the run that the command will pause or stop, if any.
     pub fn apply_command(&mut self, id: ProgramId, command: ControlCommand) -> Option<RunId> {
         if command == ControlCommand::Stop {
-            // While it waited for input, they have taken its output for good.
+            // Downstream runs took the output as final while this run waited for input.
             if self.state(id).run().is_some_and(|run| self.scheduler.is_waiting_for_input(run.id)) {
                 self.propagate_downstream(id, &Trigger::Ctl);
             }
@@ -135,7 +135,7 @@ impl Lifecycle {
         }
     }
 
-    /// Starts, resumes and evicts runs, as far as there is room.
+    /// Starts, resumes and evicts runs, as the concurrency limits allow.
     pub fn schedule(&mut self) {
         self.wake_downstream();
         while let Some(decision) = self.scheduler.next_decision(self.now) {
@@ -170,12 +170,12 @@ impl Lifecycle {
         }
     }
 
-    /// `None` if its program has moved on without it.
+    /// Returns `None` unless the program's state is `Running` with this run.
     pub(super) fn running(&mut self, id: RunId) -> Option<&mut RunInfo> {
         self.tree.program_mut(id.program)?.state.running_mut(id)
     }
 
-    /// The run is about to write. If it may not, this ends it and gives the reason.
+    /// Call this before a write. If the run may not write, holds it and returns the reason.
     pub fn hold_unless_permitted(&mut self, id: RunId) -> Option<HoldReason> {
         let record = self.tree.program_mut(id.program)?;
         let run = record.state.running_mut(id)?;
@@ -197,7 +197,7 @@ impl Lifecycle {
         }
     }
 
-    /// The run will read and write nothing more.
+    /// Records that the run has finished reading and writing files.
     pub fn mark_ended(&mut self, id: RunId) {
         self.tree.update_files(id.program, |record| {
             record.active_run.iter_mut().for_each(|active| active.writes.clear());
@@ -208,7 +208,7 @@ impl Lifecycle {
         });
     }
 
-    /// The run has given up its place, and holds `bytes` for its readers.
+    /// Frees the run's slot. The run keeps `bytes` of memory for its readers.
     pub fn release_slot(&mut self, run: RunId, bytes: usize) {
         self.scheduler.release(run);
         self.awaiting_upstream.remove(&run);
@@ -223,7 +223,7 @@ impl Lifecycle {
         self.request_slot(run.program);
     }
 
-    /// Stops all runs, and lets no more start.
+    /// Stops all runs, and prevents new ones from starting.
     pub fn shut_down(&mut self) {
         self.is_shutting_down = true;
         for id in self.tree.programs_below(Path::new("")) {

@@ -1,4 +1,4 @@
-//! All that the planner can ask about the disk, and the answers.
+//! The [`Disk`] trait, which covers all that the planner can ask about the disk, and its types.
 
 use std::collections::BTreeSet;
 use std::ffi::OsString;
@@ -10,51 +10,51 @@ use crate::disk::{CompareBy, FolderId};
 use crate::planner::{Provenance, RunId, StartReason};
 use crate::run::FileComparison;
 
-/// The shell's side of a look. The planner itself never calls this.
+/// The daemon implements this to run a [`DiskQuery`](super::DiskQuery). The planner never calls it.
 pub trait Disk {
-    /// Watches the folder if the search says so, reads it, and watches the subfolders that it gives.
+    /// Watches the folder if `options` say so, lists it, and watches the subfolders in the result.
     fn scan(&self, folder: &Path, options: &ScanOptions) -> Result<ScanResult, ScanError>;
 
-    /// Whether the file at `path` is just as one of the runs has left it. Each comes with its own
-    /// name for the file.
+    /// Whether the file at `path` is exactly as one of `writers` left it. Each run comes with the
+    /// file's path relative to its own folder.
     fn is_written_by(&self, path: &Path, writers: &[(RunId, PathBuf)]) -> bool;
 
-    /// `input` is a path from the program's folder.
+    /// Compares `input`, relative to the program's folder, with what the run saw.
     fn compare(&self, run: RunId, program: &ProgramPath, input: &Path) -> FileComparison;
 
-    /// Something that the run has looked at and would now find different, from its folder.
+    /// Returns an input that has changed since the run read it, relative to the program's folder.
     fn stale_input(&self, run: RunId, program: &ProgramPath, by: CompareBy) -> Option<PathBuf>;
 
     fn settings_changed(&self, run: RunId, program: &ProgramPath, by: CompareBy) -> bool;
 
-    /// `open_files` are paths from the program's folder.
+    /// `open` lists the files that may be open for writing, relative to the program's folder.
     fn readiness(&self, path: &ProgramPath, open: &[PathBuf], why: StartReason) -> StartReadiness;
 
-    /// What the programs in `folder` would look at, going by their text. Paths are from there.
+    /// The inputs that the programs in `folder` name in their text, relative to `folder`.
     fn static_inputs(&self, folder: &Path) -> Vec<(PathBuf, ProgramName)>;
 
-    /// Of the entry at `path`, for a program in `folder`.
+    /// What last changed the entry at `path`, for a program in `folder`.
     fn provenance(&self, path: &Path, folder: &Path) -> Provenance;
 
-    /// Whether the command that has removed `path` is still at work.
+    /// Whether the command that removed `path` is still running.
     fn is_bulk_deleting(&self, path: &Path, folder: &Path) -> bool;
 
-    /// Returns once the planner has had the event of every change so far.
+    /// Blocks until the planner has handled the events of all changes made so far.
     fn sync_events(&self);
 }
 
-/// What to look for in a folder and below, because its events may be missing.
+/// What a scan should search for in a folder and below it, because events may have been missed.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct ScanOptions {
-    /// Entries that were made, moved or written at this time or later.
+    /// Find entries that were created, moved or written at this time or later.
     pub changed_from: Option<SystemTime>,
-    /// Entries that were written later than this.
+    /// Find entries that were written after this time.
     pub written_after: Option<SystemTime>,
-    /// All programs, because this esofs.yaml has changed.
+    /// Find all programs, because this esofs.yaml has changed.
     pub settings: Option<PathBuf>,
-    /// An event has called for it, so folders may not be where they were. Not so at the start.
+    /// An event caused the scan, so folders may have moved. False for the initial scan.
     pub follows_event: bool,
-    /// Not so if the scan above has just listed it. That watches all its subfolders in one go.
+    /// False if the parent's scan has just listed the folder, as that scan watches all subfolders.
     pub needs_watch: bool,
 }
 
@@ -72,9 +72,9 @@ impl ScanOptions {
         self.changed_from.is_some() || self.written_after.is_some()
     }
 
-    /// Whether it is after an entry with these times.
+    /// Whether the scan should report an entry with this mtime and ctime.
     pub fn matches(&self, modified: SystemTime, changed: SystemTime) -> bool {
-        // Anybody can set a modification time to the future.
+        // Any process can set an mtime in the future, so cap it at the ctime.
         let written = modified.min(changed);
         self.changed_from.is_some_and(|time| changed >= time)
             || self.written_after.is_some_and(|time| written > time)
@@ -84,7 +84,7 @@ impl ScanOptions {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ScanError {
     Gone,
-    /// It is ignored, unreadable or another daemon's, and that may pass.
+    /// The folder is ignored, unreadable or served by another daemon. This may be temporary.
     Excluded,
 }
 
@@ -92,11 +92,11 @@ pub enum ScanError {
 pub struct ScanResult {
     pub identity: FolderId,
     pub settings: WatchSettings,
-    /// Without those that are ignored, or another daemon's.
+    /// Omits subfolders that are ignored or served by another daemon.
     pub subfolders: Vec<OsString>,
-    /// The entries that the search has found, the oldest first.
+    /// The entries that match the [`ScanOptions`], oldest first.
     pub changed: Vec<OsString>,
-    /// All that may be programs, if the search was for them or has found an esofs.yaml.
+    /// All possible programs, if the options asked for them or `changed` includes an esofs.yaml.
     pub programs: Vec<ProgramName>,
     pub stdin_links: Vec<StdinLink>,
 }
@@ -108,7 +108,7 @@ pub struct StdinLink {
     pub source: StdinSource,
 }
 
-/// The part of a folder's settings that tells what an event there means.
+/// The settings that the planner needs to interpret a folder's events.
 #[derive(Clone, Debug)]
 pub struct WatchSettings {
     pub debounce: Duration,
@@ -116,16 +116,16 @@ pub struct WatchSettings {
     pub named_programs: BTreeSet<OsString>,
 }
 
-/// How a program stands once things are quiet.
+/// Whether a changed program can start once its debounce has ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum StartReadiness {
     Ready,
     /// Ready, in a language that cannot change files.
     ReadOnly,
-    /// Ready, though it may be a person's notes.
+    /// Ready, but the file may be a user's notes rather than a program.
     MayBeNotes,
     BeingWritten,
-    /// It is data, or runs only when it is asked to.
+    /// The file is data, or a program that runs only on request.
     Passive,
     /// There is no such program.
     Gone,

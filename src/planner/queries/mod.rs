@@ -1,4 +1,4 @@
-//! A question on its way to the disk, and its answer on the way back.
+//! The queries that the planner sends to the disk, how they are run, and their results.
 
 pub mod disk;
 pub mod queue;
@@ -12,14 +12,14 @@ use super::{ProgramId, RunId, StartReason};
 use crate::catalog::{ProgramName, ProgramPath};
 use crate::disk::{CompareBy, FolderId};
 
-/// The part of a run's result that may no longer hold.
+/// Which of a run's dependencies a staleness check compares.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum CheckScope {
-    /// The bytes of all that it looked at.
+    /// The contents of all inputs.
     AllInputs,
-    /// The bytes and the time of one entry, from the program's folder.
+    /// The contents and mtime of one entry, relative to the program's folder.
     Input(PathBuf),
-    /// What this esofs.yaml and the others say of it.
+    /// The program's settings. If they differ, this file is reported as the change.
     Settings(PathBuf),
 }
 
@@ -45,11 +45,11 @@ pub struct StartQuery {
     pub reason: StartReason,
 }
 
-/// What becomes of a change once things are quiet.
+/// What to do with a change once its debounce has ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum StartDecision {
     Start(WritePermission),
-    /// The command that made it has yet to show what it is.
+    /// It is too early to know whether the change is part of a bulk operation.
     Undecided,
     BeingWritten,
     Passive,
@@ -61,7 +61,7 @@ pub enum QueryResult {
     Folder(PathBuf, Result<ScanResult, ScanError>),
     WrittenByRun(PathBuf),
     WrittenByUser(PathBuf),
-    /// With the path from the root that the run has missed a change to, if any.
+    /// Holds the path of a change that the run has missed, if any, relative to the root.
     Staleness(RunId, CheckScope, Option<PathBuf>),
     Start(ProgramId, StartDecision),
     StaticInputs(PathBuf, Vec<(PathBuf, ProgramName)>),
@@ -74,7 +74,7 @@ impl DiskQuery {
         Self::Staleness { run, program: program.clone(), scope, compare_by: CompareBy::Contents }
     }
 
-    /// The daemon calls this, without the planner's lock.
+    /// The daemon calls this without holding the planner's lock.
     pub fn run(self, disk: &impl Disk) -> QueryResult {
         let (result, shows_change) = self.evaluate(disk);
         // The change's event must reach the planner first, or it would start a second run.
@@ -84,7 +84,7 @@ impl DiskQuery {
         result
     }
 
-    /// Also tells whether the answer shows a change whose event may still be on its way.
+    /// Also returns whether the result shows a change whose event may not have been handled yet.
     fn evaluate(self, disk: &impl Disk) -> (QueryResult, bool) {
         match self {
             Self::Folder { path, known_id, options } => {
@@ -121,12 +121,12 @@ impl DiskQuery {
             }
             Self::StaticInputs(folder) => {
                 let inputs = disk.static_inputs(&folder);
-                // The folder may have moved, and then this is about another.
+                // The folder may have moved, in which case the result describes another folder.
                 (QueryResult::StaticInputs(folder, inputs), true)
             }
             Self::BulkDelete { path, folder } => {
                 let is_in_progress = disk.is_bulk_deleting(&path, &folder);
-                // A sweep that has just ended may have taken the program too.
+                // A bulk delete that has just ended may have removed the program too.
                 (QueryResult::BulkDelete(is_in_progress), !is_in_progress)
             }
         }

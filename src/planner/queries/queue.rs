@@ -1,7 +1,7 @@
-//! Questions that wait for a look at the disk.
+//! A queue of disk queries, with at most one open query for each key.
 //!
-//! A look takes time, and the planner goes on meanwhile. So each look has a ticket, which tells
-//! whether its answer is the last word, is still of use, or was overtaken.
+//! The planner keeps handling events while a query runs. So each query has a [`Generation`], which
+//! shows whether its result is final, is useful but not final, or has been superseded.
 
 use std::collections::{BTreeMap, VecDeque};
 
@@ -10,9 +10,9 @@ pub struct Generation(u64);
 
 #[derive(Debug)]
 struct OpenQuery<Detail> {
-    /// An answer to an earlier ticket is void.
+    /// The result of an earlier generation is ignored.
     valid_from: Generation,
-    /// Only the answer to this one closes the question.
+    /// Only the result of this generation closes the query.
     latest: Generation,
     is_queued: bool,
     detail: Detail,
@@ -21,14 +21,13 @@ struct OpenQuery<Detail> {
 #[derive(Debug, PartialEq, Eq)]
 pub enum Validity<Detail> {
     Valid(Detail),
-    /// The question is still open, and this answer says nothing about it.
+    /// The query is still open, but this result is out of date.
     Superseded,
-    /// Somebody else has answered it.
+    /// Another result has already closed the query.
     Closed,
 }
 
 impl<Detail> Validity<Detail> {
-    /// Acts on a valid answer.
     pub fn if_valid(self, act: impl FnOnce(Detail)) -> Validity<()> {
         match self {
             Self::Valid(detail) => {
@@ -59,12 +58,12 @@ impl<Key: Clone + Ord, Detail: Clone + Default> QueryQueue<Key, Detail> {
         self.open.is_empty()
     }
 
-    /// Asks for one more look. Those under way stay of use, so a flood cannot starve the answer.
+    /// Queues the query again. Results in progress stay valid, so a flood of events still gets one.
     pub fn push(&mut self, key: Key) -> &mut Detail {
         &mut self.renew(key).detail
     }
 
-    /// The same, but looks that are under way are about something else now.
+    /// Like [`Self::push`], but supersedes the results of queries that are in progress.
     pub fn restart(&mut self, key: Key) -> &mut Detail {
         let item = self.renew(key);
         item.valid_from = item.latest;
@@ -83,7 +82,7 @@ impl<Key: Clone + Ord, Detail: Clone + Default> QueryQueue<Key, Detail> {
         item
     }
 
-    /// The question that has waited longest. It stays open.
+    /// Returns the key that has waited longest. Its query stays open.
     pub fn pop(&mut self) -> Option<Key> {
         loop {
             let key = self.queue.pop_front()?;
@@ -93,12 +92,12 @@ impl<Key: Clone + Ord, Detail: Clone + Default> QueryQueue<Key, Detail> {
         }
     }
 
-    /// For a look that starts now.
+    /// Returns the generation and detail for a query that is about to be sent.
     pub fn get(&self, key: &Key) -> Option<(Generation, &Detail)> {
         self.open.get(key).map(|item| (item.latest, &item.detail))
     }
 
-    /// The open questions in order, from `first` on.
+    /// The keys of the open queries in order, starting at `first`.
     pub fn keys_from(&self, first: Key) -> impl Iterator<Item = &Key> {
         self.open.range(first..).map(|(key, _)| key)
     }
@@ -116,7 +115,7 @@ impl<Key: Clone + Ord, Detail: Clone + Default> QueryQueue<Key, Detail> {
         self.open.remove(key).map(|item| item.detail)
     }
 
-    /// Closes the questions that `picks` chooses, and gives them.
+    /// Closes the queries whose keys match, and returns them.
     pub fn extract_if(&mut self, is_match: impl Fn(&Key) -> bool) -> Vec<(Key, Detail)> {
         let taken = self.open.extract_if(.., |key, _| is_match(key));
         taken.map(|(key, item)| (key, item.detail)).collect()

@@ -12,7 +12,7 @@ use crate::planner::lifecycle::Lifecycle;
 use crate::planner::queries::queue::{Generation, Validity};
 use crate::planner::{DiskQuery, Planner, QueryResult, RunId};
 
-/// Only folders that keep moving use these up, and then any reply was true at some moment.
+/// Only folders that keep moving reach this limit. The reply was then true at some moment.
 const MAX_RESTARTS: u8 = 8;
 
 pub enum Response<R: Request> {

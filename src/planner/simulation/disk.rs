@@ -1,4 +1,4 @@
-//! A disk in memory, with an inotify that is late and may lose events.
+//! An in-memory disk, with a model of inotify that delays events and may lose them.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::ffi::{OsStr, OsString};
@@ -10,7 +10,7 @@ use crate::disk::{FileId, FolderId, rebase_path, split_path};
 use crate::planner::{FsEvent, FsEventKind};
 use crate::run::SETTINGS_FILE;
 
-/// Rises with everything that happens, and serves as the disk's clock.
+/// The disk's clock, which advances with every operation.
 pub type Tick = u64;
 
 pub fn time(tick: Tick) -> SystemTime {
@@ -19,7 +19,7 @@ pub fn time(tick: Tick) -> SystemTime {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct SimFile {
-    /// No two writes give the same.
+    /// Stands for the file's contents. No two writes have the same value.
     pub text: u64,
     pub modified: Tick,
 }
@@ -51,18 +51,19 @@ pub struct SimFolder {
 pub struct SimDisk {
     pub tick: Tick,
     pub folders: BTreeMap<PathBuf, SimFolder>,
-    /// Each with the tick at which it was raised.
+    /// The undelivered events, each with the tick at which it was raised.
     pub events: VecDeque<(Tick, FsEvent)>,
+    /// No event from before this tick has been lost without an overflow being reported.
     pub complete_until: Tick,
-    /// The programs' texts that were there when a change was judged.
+    /// The texts that programs had when a start query checked them.
     pub checked: BTreeSet<u64>,
-    /// The texts that people have saved or touched.
+    /// The texts that users have saved or touched.
     pub saves: BTreeSet<u64>,
-    /// The texts that tools have brought, and no person has touched since.
+    /// The texts that came from a bulk copy, and that no user has touched since.
     pub bulk_copies: BTreeSet<u64>,
-    /// Those of them whose tool has yet to show what it is.
+    /// The `bulk_copies` whose command cannot be recognised as a bulk copy yet.
     pub unclear: BTreeSet<u64>,
-    /// The paths that a command has removed which is still at work.
+    /// The paths removed by a command that is still running.
     pub bulk_deletes: BTreeSet<PathBuf>,
 }
 
@@ -85,7 +86,7 @@ impl SimDisk {
         Some(self.folders.get(folder)?.identity)
     }
 
-    /// Where an open folder is now.
+    /// The current path of an open folder.
     pub fn path_of(&self, identity: FolderId) -> Option<PathBuf> {
         let (path, _) = self.folders.iter().find(|(_, folder)| folder.identity == identity)?;
         Some(path.clone())
@@ -111,7 +112,7 @@ impl SimDisk {
         matches!(self.events.back(), Some((_, FsEvent::Overflow(_))))
     }
 
-    /// All events are lost until this one has been read.
+    /// Queues an overflow event. Later events are lost until it has been delivered.
     pub fn overflow(&mut self) {
         if !self.is_losing_events() {
             self.events.push_back((self.tick, FsEvent::Overflow(time(0))));
@@ -168,7 +169,7 @@ impl SimDisk {
         }
     }
 
-    /// If there is a folder at `to`, they change places. Their watches are lost.
+    /// If there is a folder at `to`, the two are exchanged. Moved folders lose their watches.
     pub fn move_tree(&mut self, from: &Path, to: &Path) {
         let now = self.next_tick();
         let mut moved = Vec::new();

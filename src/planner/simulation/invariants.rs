@@ -1,4 +1,4 @@
-//! The promises, checked against a record of what has really happened.
+//! The planner's invariants, checked against a record of what really happened.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::{OsStr, OsString};
@@ -12,21 +12,21 @@ use crate::planner::program::{ProgramState, RunPriority};
 use crate::planner::{Planner, ProgramId, RunId, Trigger, UpstreamReply};
 use crate::run::SETTINGS_FILE;
 
-/// Something that may rightly cancel a run or start one.
+/// An operation that may legitimately cancel or start a run.
 struct PossibleCause {
     at: Tick,
-    /// When the planner had had all its events.
+    /// When the last of the operation's events reached the planner.
     delivered: Option<Tick>,
-    /// The file's name. `None` may matter to any program.
+    /// The changed file's name. `None` may affect any program.
     name: Option<OsString>,
-    /// `None` for a person.
+    /// The program that made the change, or `None` for a user.
     by: Option<ProgramId>,
     has_run: Vec<ProgramId>,
 }
 
 struct PendingReader {
     program: ProgramPath,
-    /// The runs that have not matched the disk at any time since it came.
+    /// The runs that have not matched the disk at any time since the reader arrived.
     stale: BTreeSet<RunId>,
 }
 
@@ -34,21 +34,21 @@ struct PendingReader {
 pub struct InvariantChecker {
     pub pipeline: PipelineSetup,
     causes: Vec<PossibleCause>,
-    /// By the tick at which each came.
+    /// Keyed by the tick at which each reader arrived.
     readers: BTreeMap<Tick, PendingReader>,
-    /// When the first reader of each run came.
+    /// When the first reader of each run arrived.
     read_since: BTreeMap<RunId, Tick>,
-    /// The runs whose output was needed by one that somebody had asked for, and those typed to.
+    /// The runs whose output a requested run needed, and the runs that a user typed input to.
     pub requested: BTreeSet<RunId>,
-    /// The texts that people have saved as programs, and that no run has read.
+    /// The texts that users have saved as programs, and that no run has read.
     pub unread: BTreeSet<u64>,
-    /// Writes to `ctl` or `stdin` that are under way. Each may cancel and start runs.
+    /// The number of writes to `ctl` or `stdin` in progress. Each may cancel and start runs.
     pub controls: usize,
-    /// Some events were lost with nothing to say so.
+    /// A save has raised no event, not even an overflow.
     pub has_silent_saves: bool,
-    /// Somebody has done something other than bring files with a tool.
+    /// A user has done something other than a bulk copy or a peek.
     pub has_user_acted: bool,
-    /// Some changes are found by a scan, when a run that has seen them has had its permit already.
+    /// A scan may find a change after a run that has seen it already has its write permission.
     pub has_scanned_changes: bool,
 }
 
@@ -83,7 +83,7 @@ impl InvariantChecker {
         disk.tick
     }
 
-    /// Fresh: a reader never gets a run that has missed a change.
+    /// Invariant: a reader never gets a run that has missed a change.
     pub fn reader_got(&mut self, arrived: Tick, run: Option<RunId>) {
         let PendingReader { program, stale } = self.readers.remove(&arrived).unwrap();
         if let Some(run) = run {
@@ -91,13 +91,13 @@ impl InvariantChecker {
         }
     }
 
-    /// Held: a reader never gets a run that was put aside.
+    /// Invariant: a reader never gets a held run.
     pub fn reader_waits(&mut self, arrived: Tick, run: RunId, runs: &SimRuns) {
         assert!(!runs[&run].is_held, "a reader got the held {run:?}");
         self.read_since.entry(run).or_insert(arrived);
     }
 
-    /// Piped: only a run at rest is taken from, and none is held under its reader.
+    /// Invariant: a consumed run has ended or waits for input, and a run with a reader is not held.
     pub fn upstream_replied(
         &mut self,
         id: RunId,
@@ -124,8 +124,8 @@ impl InvariantChecker {
         }
     }
 
-    /// Whole: nothing that happened before a reader came cuts its output short.
-    /// The exception is a run that writes what its upstream reads, since that is no longer checked.
+    /// Invariant: nothing that happened before a reader arrived cancels that reader's run. The
+    /// exception is a run that writes its upstream's input, since that link is not checked.
     pub fn run_cancelled(&self, run: RunId, runs: &SimRuns) {
         if runs[&run].feeds_back || runs[&run].is_halted || self.has_silent_saves {
             return;
@@ -136,8 +136,8 @@ impl InvariantChecker {
         assert!(has_cause, "{run:?} was cancelled under its reader for no new reason");
     }
 
-    /// Once: a program runs again only for something that its last run could not know, and that
-    /// has not had a run of its own.
+    /// Invariant: a program runs again only for a cause that its last run could not have seen, and
+    /// that has not already started that program.
     pub fn check_run_has_cause(&mut self, runs: &SimRuns, id: RunId, path: &ProgramPath) {
         let trigger = &runs[&id].trigger;
         let earlier = runs.range(RunId { number: 0, ..id }..id).map(|(_, run)| run);
@@ -173,7 +173,7 @@ impl InvariantChecker {
         }
     }
 
-    /// Meant: what tools have brought writes nothing until somebody asks for it.
+    /// Invariant: a program from a bulk copy writes nothing until a user requests its run.
     pub fn run_writes(&self, disk: &SimDisk, id: RunId, run: &SimRun) {
         assert!(self.has_user_acted && !run.is_held, "{id:?} writes, though no user asked for it");
         let text = self.starting_text(disk, run);
@@ -181,7 +181,7 @@ impl InvariantChecker {
         assert!(!is_copied || self.is_requested(id), "{id:?} writes after a bulk copy");
     }
 
-    /// Held: never under a reader, and never after a write, so it starts no chain.
+    /// Invariant: a run is never held once it has a reader or has written, so it starts no chain.
     pub fn run_is_held(&self, id: RunId, run: &SimRun) {
         assert!(run.writes.is_empty() && run.is_halted, "{id:?} is held too late");
         assert!(!self.read_since.contains_key(&id), "{id:?} is held under its reader");
@@ -194,14 +194,14 @@ impl InvariantChecker {
         self.read_since.contains_key(&id) || self.requested.contains(&id)
     }
 
-    /// The run's text, if that is surely the change that started it.
+    /// The run's text, if the change to that text is certainly what started the run.
     fn starting_text(&self, disk: &SimDisk, run: &SimRun) -> Option<u64> {
         let is_plain = !self.has_silent_saves && !self.has_scanned_changes;
         let is_own = matches!(&run.trigger, Trigger::Change(path) if *path == run.path);
         run.text.filter(|text| is_plain && is_own && disk.checked.contains(text))
     }
 
-    /// Chains end: only a reader takes one past its limit.
+    /// Invariant: only a reader can extend a chain past its limit.
     pub fn run_started(&self, id: RunId, trigger: &Trigger) {
         let is_requested =
             self.is_requested(id) || !self.readers.is_empty() || self.pipeline != NoPipeline;
@@ -209,7 +209,7 @@ impl InvariantChecker {
         assert!(is_requested || !is_past_limit, "{id:?} is past the limit");
     }
 
-    /// Quiet: nothing is left open, and every change that was heard of has had its run.
+    /// Invariant: in the end nothing is pending, and every reported change has had its run.
     pub fn check_final_state(&self, planner: &Planner, disk: &SimDisk, runs: &SimRuns) {
         assert!(planner.has_scanned());
         assert!(planner.changes.is_idle());
@@ -244,12 +244,12 @@ impl InvariantChecker {
         }
     }
 
-    /// A program's last run has missed nothing, and is not held if a save started it.
+    /// Invariant: a program's last run has missed nothing, and is not held if a save started it.
     fn check_last_run(&self, disk: &SimDisk, program: &ProgramPath, run: &SimRun) {
         let is_saved = self.starting_text(disk, run).is_some_and(|text| disk.saves.contains(&text));
         assert!(!is_saved || !run.is_held, "the save of {program} is held");
         let missed = run.stale_input(disk, &program.folder);
-        // A refusal can be overtaken by the program's own last run, which starts nothing.
+        // The program's previous run may write after a rejection, and that write starts nothing.
         let is_rejected = run.started.is_none();
         let is_excused = self.has_silent_saves || is_rejected;
         assert!(is_excused || missed.is_none(), "{program} has missed {missed:?}");

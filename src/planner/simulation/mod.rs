@@ -1,6 +1,6 @@
-//! The planner under seeded interleavings of people, runs, looks, events and time.
+//! Tests the planner under seeded interleavings of users, runs, queries, events and timers.
 //!
-//! `ESOFSD_SEEDS=N` tries N seeds. `ESOFSD_SEED=N` replays one, and prints all that happens.
+//! `ESOFSD_SEEDS=N` tries N seeds. `ESOFSD_SEED=N` replays one seed, and prints its trace.
 
 mod disk;
 mod invariants;
@@ -33,16 +33,16 @@ use super::{ConcurrencyLimits, Event, EventSource, Planner};
 const SEEDS: u64 = 4000;
 /// How many failing seeds a thread finds before it stops.
 const MAX_FAILURES: usize = 8;
-/// The people of a seed share them.
+/// The number of user operations in a seed, divided among its users.
 const OPERATIONS: usize = 12;
-/// Far more than any seed takes that goes quiet.
+/// Far more steps than any seed needs to become idle.
 const MAX_STEPS: usize = 200_000;
 
 type SimTask = Pin<Box<dyn Future<Output = ()>>>;
 
 struct Simulation {
     shared: SharedWorld,
-    /// Each with how unlikely it is to be given a turn.
+    /// Each task has a delay: when it is chosen, it is polled with a chance of one in that number.
     tasks: Vec<(usize, SimTask)>,
     watcher_delay: usize,
 }
@@ -123,7 +123,7 @@ impl Simulation {
         draw(&mut self.shared.0.borrow_mut().rng)
     }
 
-    /// Whether anything was possible. It may have been put off.
+    /// Returns whether the chosen step made progress, or was skipped and so might have.
     fn random_step(&mut self) -> bool {
         let choice = self.with_rng(|rng| rng.below(self.tasks.len() + 2));
         if let Some(&(delay, _)) = self.tasks.get(choice) {
@@ -154,7 +154,7 @@ impl Simulation {
         is_done || self.shared.0.borrow().has_progressed
     }
 
-    /// Tells the planner of the disk's next event, if there is one.
+    /// Sends the disk's next event to the planner. Returns false if there is none.
     fn deliver(&self) -> bool {
         self.shared.atomically(|world| {
             let Some(event) = world.disk.next_event() else { return false };
@@ -163,7 +163,7 @@ impl Simulation {
         })
     }
 
-    /// Up to the alarm, if one is set.
+    /// Advances the clock by at most `max`, stopping at the timer. Returns false if none is set.
     fn pass_time(&self, max: Duration) -> bool {
         self.shared.atomically(|world| {
             let Some(timer) = world.timer else { return false };
@@ -189,7 +189,7 @@ fn initial_disk(rng: &mut Rng) -> SimDisk {
     disk
 }
 
-/// Each seed has only some kinds of trouble, so that one does not excuse what another causes.
+/// Each seed uses only some kinds of operation, so that one kind cannot mask another's bug.
 fn operation_mix(rng: &mut Rng, is_input_open: bool) -> Vec<UserOperation> {
     use UserOperation::*;
     if rng.one_in(20) {

@@ -1,4 +1,4 @@
-//! Where the model's programs get their input. It is the same in every folder, for a whole seed.
+//! Where the simulated programs get their input. A seed uses one setup for all folders.
 
 use std::path::Path;
 
@@ -10,12 +10,12 @@ pub enum PipelineSetup {
     NoPipeline,
     /// p.txt reads q.txt, which reads a/q.txt if there is such a folder.
     Pipeline,
-    /// The same, and no change starts q.txt on its own account.
+    /// Like `Pipeline`, but q.txt starts only when its output is needed.
     PassivePipeline,
 }
 
 impl PipelineSetup {
-    /// From the program's folder.
+    /// The returned path is relative to the program's folder.
     pub fn upstream_of(self, name: &Path) -> Option<ProgramPath> {
         let folder = if name == Path::new("p.txt") { "" } else { "a" };
         (self != Self::NoPipeline).then(|| ProgramPath::file(Path::new(folder), "q.txt".as_ref()))

@@ -1,4 +1,4 @@
-//! The simulation's only source of chance.
+//! The simulation's only source of randomness.
 
 pub struct Rng(pub u64);
 

@@ -1,4 +1,4 @@
-//! What the model keeps of each run, and the planner's looks at it and at the disk.
+//! The simulation's record of each run, and its implementation of [`Disk`].
 
 use std::cell::{Cell, RefCell};
 use std::collections::{BTreeMap, BTreeSet};
@@ -27,7 +27,7 @@ pub enum SimRunState {
     Ended,
 }
 
-/// What a run found as it set out.
+/// The folder and settings that a run found when it started.
 #[derive(Debug)]
 pub struct SimStartConditions {
     folder: Option<FolderId>,
@@ -39,25 +39,24 @@ pub struct SimStartConditions {
 pub struct SimRun {
     pub trigger: Trigger,
     pub state: SimRunState,
-    /// When it was started.
     pub started: Option<Tick>,
-    /// Where it was sent.
+    /// The program's path when the run started.
     pub path: PathBuf,
     pub start_conditions: Option<SimStartConditions>,
-    /// `None` is an input that changed under it.
+    /// `None` marks an input that changed between two of the run's accesses.
     pub inputs: BTreeMap<PathBuf, Option<SimEntry>>,
     pub writes: BTreeMap<PathBuf, SimEntry>,
-    /// It holds its footprint's locks.
+    /// Whether the run is committing a write, and so holds the locks on its dependencies.
     pub is_committing: bool,
-    /// The text that it runs.
+    /// The program text that the run executes.
     pub text: Option<u64>,
-    /// The run whose output it has read, and that one's folder from its own.
+    /// The upstream run whose output was read, and its folder relative to this run's folder.
     pub consumed: Option<(RunId, PathBuf)>,
-    /// It writes what that run has read.
+    /// Whether the run writes an input of an upstream run.
     pub feeds_back: bool,
     pub lines_read: usize,
     pub is_waiting: bool,
-    /// It took the output of a waiting run, which has been fed since.
+    /// The run consumed the output of a waiting run, which has since received more input.
     pub has_outdated_input: bool,
     pub is_held: bool,
     pub is_halted: bool,
@@ -73,7 +72,7 @@ impl SimRun {
         folder
     }
 
-    /// `entry` stood at `path` when the run looked, and it leaves `left` there.
+    /// Records that the run found `entry` at `path`, and leaves `left` there.
     pub fn record_input(&mut self, path: &Path, entry: SimEntry, left: SimEntry) {
         let seen = self.inputs.entry(path.into()).or_insert(Some(entry));
         let is_unchanged = seen.is_some_and(|seen| seen.has_bytes_of(entry));
@@ -101,8 +100,8 @@ impl SimRun {
             && (self.feeds_back || self.consumed.as_ref().is_none_or(is_source_fresh))
     }
 
-    /// Whether it or a run upstream was halted before it took its input, or has fed back. A change
-    /// from further up is then news to it, even an old one.
+    /// Whether this run or one upstream was halted before it read its input, or has fed back. Any
+    /// change further upstream, even an old one, may then start it again.
     pub fn has_untracked_upstream(&self, runs: &SimRuns) -> bool {
         match &self.consumed {
             None => self.is_halted,
@@ -125,7 +124,7 @@ pub struct SimDiskReader<'a> {
     pub runs: &'a SimRuns,
     pub open_files: &'a BTreeSet<PathBuf>,
     pub pipeline: PipelineSetup,
-    /// The look cannot wait here, so its task does once it has returned.
+    /// [`Disk::sync_events`] cannot block here, so the task waits after the query has returned.
     pub must_sync: Cell<bool>,
 }
 
@@ -149,7 +148,7 @@ impl Disk for SimDiskReader<'_> {
             options.settings.is_some() || changed.iter().any(|name| name == SETTINGS_FILE);
         let names = folder.files.keys().filter(|_| has_new_settings);
         let programs = names.filter(|name| Language::for_file(Path::new(name)).is_some());
-        // The nearest settings file's text stands for what it says.
+        // The debounce is derived from the text of the nearest settings file.
         let ms = disk.settings(path).first().map_or(20, |&text| [0, 20, 300][text as usize % 3]);
         let debounce = Duration::from_millis(ms);
         Ok(ScanResult {
@@ -196,7 +195,7 @@ impl Disk for SimDiskReader<'_> {
         }
     }
 
-    /// A text may name a file that its run never comes to.
+    /// A program's text may name a file that its run never reads.
     fn static_inputs(&self, folder: &Path) -> Vec<(PathBuf, ProgramName)> {
         let is_there = matches!(self.disk.borrow().entry(&folder.join("p.txt")), SimEntry::File(_));
         Vec::from_iter(is_there.then(|| ("data".into(), ProgramName::File("p.txt".into()))))

@@ -1,4 +1,4 @@
-//! What people do: one thing after another, while the daemon tries to keep up.
+//! The model of a user, who performs random operations one after another.
 
 use std::path::{Path, PathBuf};
 
@@ -19,7 +19,7 @@ const FOLDERS: [&str; 4] = ["a", "b", "a/a", "b/a"];
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum UserOperation {
     Save,
-    /// Written in place, and closed some time later.
+    /// A file is written in place, and closed some time later.
     SlowSave,
     Touch,
     Chmod,
@@ -37,9 +37,9 @@ pub enum UserOperation {
     Overflow,
     /// A save that raises no event.
     SilentSave,
-    /// A tool brings a file, and takes a while to show that it is no editor.
+    /// A tool copies a file in, and is recognised as a bulk copy only after a delay.
     BulkCopy,
-    /// A removal by a command that goes on for a while.
+    /// A removal by a command that keeps running for a while.
     BulkDelete,
 }
 
@@ -133,7 +133,7 @@ fn append_stdin(world: &mut SimWorld, program: ProgramId) {
     }
 }
 
-/// As `eof` for each program that waits.
+/// Models the `eof` command for each program that waits for input.
 pub fn end_all_input(world: &mut SimWorld) {
     world.is_input_open = false;
     world.checker.controls += 1;
@@ -229,7 +229,7 @@ fn rearrange(world: &mut SimWorld, operation: UserOperation) {
             let is_followed =
                 |folder: &Path| disk.is_watched(folder) && world.planner.folders.is_known(folder);
             let mut left = [&from, &to].into_iter().filter(|path| exists(path));
-            // A folder that leaves unseen counts as an arrival, so its saves wait for a reader.
+            // If the planner misses the move, the folder looks new, so its saves wait for a reader.
             if disk.is_losing_events() || !left.all(|path| is_followed(split_path(path).0)) {
                 world.checker.unread.clear();
             }

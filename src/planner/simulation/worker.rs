@@ -1,4 +1,4 @@
-//! The model of a run. Its own text decides what it reads and writes, and when it sleeps.
+//! The model of a run. The program's text seeds what it reads and writes, and when it sleeps.
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -31,15 +31,14 @@ pub async fn run_effect(shared: SharedWorld, effect: SimEffect) {
 }
 
 fn reject(world: &mut SimWorld, rejected: RejectedRun) {
-    let RejectedRun { run, address: program, inputs, .. } = rejected;
     let SimWorld { runs, disk, checker, .. } = world;
-    let run = runs.get_mut(&run).unwrap();
-    run.open_folder(disk, &program);
-    for path in inputs.into_iter().chain(program.program.file().map(PathBuf::from)) {
-        let entry = disk.entry(&program.folder.join(&path));
-        run.record_input(&path, entry, entry);
+    let (run, path) = (runs.get_mut(&rejected.run).unwrap(), rejected.address);
+    run.open_folder(disk, &path);
+    for input in rejected.inputs.into_iter().chain(path.program.file().map(PathBuf::from)) {
+        let entry = disk.entry(&path.folder.join(&input));
+        run.record_input(&input, entry, entry);
     }
-    if let SimEntry::File(file) = disk.entry(&program.path()) {
+    if let SimEntry::File(file) = disk.entry(&path.path()) {
         checker.unread.remove(&file.text);
     }
 }
@@ -63,7 +62,7 @@ fn release(world: &mut SimWorld, id: RunId) {
     world.transition(id, SimRunState::Awake, SimRunState::Ended);
     let is_large = world.rng.one_in(12);
     if is_large {
-        // Another result may have to go, and its program then waits for a reader.
+        // Another result may be dropped, and its program then waits for a reader.
         world.checker.add_cause(&mut world.disk, None, None);
         world.checker.unread.clear();
     }
@@ -71,7 +70,7 @@ fn release(world: &mut SimWorld, id: RunId) {
     world.send(Event::Run(id, RunReport::Released(bytes)));
 }
 
-/// As `lock_name`, with one lock for all.
+/// Models [`lock_name`](crate::disk::lock_name), with one lock for all names.
 fn are_names_free(world: &SimWorld) -> bool {
     world.runs.values().all(|run| !run.is_committing)
 }
@@ -108,7 +107,7 @@ impl SimWorker {
         }
     }
 
-    /// Whether the run goes on.
+    /// Returns whether the run should continue.
     async fn fetch_upstream(&self, own_file: &Path) -> bool {
         let pipeline = self.shared.atomically(|world| world.checker.pipeline);
         let Some(upstream) = pipeline.upstream_of(own_file) else { return true };
@@ -137,7 +136,7 @@ impl SimWorker {
         }
     }
 
-    /// The planner may hear of new input between the look and the sleep.
+    /// New input may reach the planner between the check for input and the sleep.
     async fn read_line(&self) {
         let finds_nothing = |world: &mut SimWorld| {
             let (lines, is_open) = (world.lines_for(self.id.program), world.is_input_open);
@@ -159,7 +158,7 @@ impl SimWorker {
         self.shared.then(|world| world.send(Event::Run(self.id, report))).await;
     }
 
-    /// From the root, wherever the folder has got to.
+    /// The path of `name` relative to the root, even if the run's folder has moved.
     fn locate(&self, world: &SimWorld, name: &Path) -> Option<PathBuf> {
         Some(world.disk.path_of(self.folder)?.join(name))
     }
@@ -236,7 +235,8 @@ impl SimWorker {
         }
     }
 
-    /// As `Replacement::commit_over`: a look, an exchange, and a save that came between put back.
+    /// Models `AtomicFile::commit_if_unchanged`: checks the file, exchanges it, and restores any
+    /// save that was made in between.
     async fn commit(&self, name: &Path, found: SimEntry) -> bool {
         if self.shared.atomically(|world| self.entry(world, name)) != found {
             return false;
@@ -273,7 +273,7 @@ impl SimWorker {
         displaced == found
     }
 
-    /// Two folders changed places as it set out, so to the planner its writes are a stranger's.
+    /// Whether folders were exchanged as the run started. The planner sees its writes as a user's.
     fn is_in_wrong_folder(&self, world: &SimWorld) -> bool {
         let tree = &world.planner.programs.tree;
         tree.folder_of(self.id.program).and_then(|dir| tree.identity(dir)) != Some(self.folder)

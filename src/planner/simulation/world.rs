@@ -1,5 +1,5 @@
-//! The planner with a model of its shell. Each thread of the real one is a task here, and a task
-//! can be overtaken at every `await`.
+//! The planner with a model of the daemon. Each of the daemon's threads is a task here, and other
+//! tasks may run at every `await`.
 
 use std::cell::{Cell, RefCell};
 use std::collections::{BTreeMap, BTreeSet};
@@ -22,7 +22,7 @@ use crate::planner::{
 };
 use crate::run::HaltReason;
 
-/// The planner's room for the results of runs that have ended.
+/// The planner's memory limit for finished runs.
 pub const RETAINED_BYTES: usize = 1 << 20;
 
 /// Work that needs a task.
@@ -40,16 +40,16 @@ pub struct SimWorld {
     pub disk: SimDisk,
     pub open_files: BTreeSet<PathBuf>,
     pub runs: SimRuns,
-    /// The lines in each `out/stdin`.
+    /// The number of lines in each `out/stdin`.
     pub typed: BTreeMap<ProgramId, usize>,
     /// Whether a run that has used up its input waits for more.
     pub is_input_open: bool,
     pub effects: Vec<SimEffect>,
     pub checker: InvariantChecker,
     pub rng: Rng,
-    /// Whether a task has got further.
+    /// Whether the task that is being polled has made progress.
     pub has_progressed: bool,
-    /// All that the planner was told and has said, if that is wanted.
+    /// A log of the planner's inputs and outputs, if tracing is on.
     pub trace: Option<Vec<String>>,
 }
 
@@ -124,7 +124,7 @@ impl SimWorld {
         }
     }
 
-    /// Also checks that the runs keep to their room, and that no program has two going.
+    /// Also checks the concurrency limits, and that no program has two active runs.
     pub fn transition(&mut self, run: RunId, from: SimRunState, to: SimRunState) {
         assert_eq!(self.run(run).state, from, "{run:?}");
         self.run(run).state = to;
@@ -136,7 +136,7 @@ impl SimWorld {
         assert_eq!(programs.len(), active.len(), "a program has two active runs");
     }
 
-    /// Whether a run holds a lock that the look needs.
+    /// Whether a run holds a lock that the query needs.
     fn blocks(&self, query: &DiskQuery) -> bool {
         match query {
             DiskQuery::Author { writers, .. } => {
@@ -148,12 +148,12 @@ impl SimWorld {
     }
 }
 
-/// A task's way to the world.
+/// A task's handle to the [`SimWorld`].
 #[derive(Clone)]
 pub struct SharedWorld(pub Rc<RefCell<SimWorld>>);
 
 impl SharedWorld {
-    /// One step that nothing can interrupt.
+    /// Runs one step that no other task can interrupt.
     pub fn atomically<T>(&self, step: impl FnOnce(&mut SimWorld) -> T) -> T {
         let world = &mut *self.0.borrow_mut();
         let result = step(world);
@@ -162,7 +162,7 @@ impl SharedWorld {
         result
     }
 
-    /// Lets others go first, and then does the step as soon as it is ready.
+    /// Yields to the other tasks, and then runs `step` once `is_ready` is true.
     pub async fn when<T>(
         &self,
         is_ready: impl Fn(&SimWorld) -> bool,

@@ -1,4 +1,4 @@
-//! Whether a change was meant to run a program, and so whether that run may write.
+//! Decides whether a user intended a change to run a program, and so whether the run may write.
 
 use std::fmt;
 use std::path::{Path, PathBuf};
@@ -9,13 +9,13 @@ use crate::disk::split_path;
 use crate::history::Rerun;
 use crate::run::SETTINGS_FILE;
 
-/// One more than this, and a command is clearing a folder rather than changing a program's inputs.
+/// A command that removes more files than this is doing a bulk delete, not editing inputs.
 const MAX_ORDINARY_REMOVALS: usize = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum WritePermission {
     Allowed,
-    /// The run is put aside at its first write, unless somebody has asked for it by then.
+    /// The run is held at its first write, unless a user has requested it by then.
     Denied(HoldReason),
 }
 
@@ -27,9 +27,9 @@ pub enum HoldReason {
     BulkDelete,
     Restore,
     MayBeNotes,
-    /// It has not changed itself, and nobody waits for the program that needs its output.
+    /// The program has not changed, and only a background run needs its output.
     Pipeline,
-    /// Its text names the changed file, but no run has read it.
+    /// The program's text names the changed file, but no run has read it.
     UnreadInput,
 }
 
@@ -47,28 +47,28 @@ impl fmt::Display for HoldReason {
     }
 }
 
-/// What is known of a change before the disk has been asked.
+/// What is known about the origin of a change before the disk is queried.
 #[derive(Clone, Debug)]
 pub enum RunCause {
     Decided(WritePermission),
-    /// It depends on who changed this entry, from the program's folder.
+    /// The permission depends on who changed this entry, relative to the program's folder.
     Entry(PathBuf),
-    /// The esofs.yaml this many folders up has changed. Whoever edits the settings of a whole tree
-    /// does not mean to let loose all that has arrived in it.
+    /// The esofs.yaml this many folders up has changed. A user who edits the settings of a whole
+    /// tree does not intend to let every program that was copied into it write.
     ParentSettings(usize, WriteHistory),
 }
 
-/// Of a program whose settings change from above.
+/// What is known about a program when the settings of a parent folder change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum WriteHistory {
-    /// Its last run could write.
+    /// The program's last run was allowed to write.
     WasAllowed,
-    /// It depends on who brought the program, too.
+    /// The permission also depends on the provenance of the program's own file.
     Unknown,
 }
 
 impl RunCause {
-    /// No path from the root is kept, so that it survives a move.
+    /// The cause holds no path relative to the root, so that it stays valid if the folder moves.
     pub fn of(trigger: &Trigger, folder: &Path) -> Self {
         let Trigger::Change(path) = trigger else { return Self::Decided(WritePermission::Allowed) };
         if let Ok(entry) = path.strip_prefix(folder) {
@@ -78,7 +78,7 @@ impl RunCause {
         Self::ParentSettings(up, WriteHistory::Unknown)
     }
 
-    /// The later change counts, unless it is to the settings above.
+    /// Merges two causes. The later one wins, unless it is a change to a parent's settings.
     pub fn followed_by(self, later: Self) -> Self {
         use WritePermission::*;
         let Self::ParentSettings(up, _) = later else { return later };
@@ -106,60 +106,60 @@ impl RunCause {
     }
 }
 
-/// A [`Motive`] with its paths from the root.
+/// A [`RunCause`] with its paths relative to the root.
 #[derive(Debug)]
 pub enum ResolvedCause {
     Decided(WritePermission),
-    /// The run may write if a person is behind each of them.
+    /// The run may write if a user changed each of these entries.
     Entries(Vec<PathBuf>),
 }
 
-/// How an entry came to be as it is, as far as that is known or can be guessed.
+/// What last changed an entry, as far as that is known or can be guessed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Provenance {
-    /// Nothing speaks against a person's edit.
+    /// There is no evidence of anything but a user's edit.
     Saved,
     Git,
-    /// By a tool that does nothing else, or with a time from elsewhere.
+    /// Written by a tool that only unpacks files, or given a timestamp from elsewhere.
     Unpacked,
     Restored(Rerun),
-    /// By a copier, or by a process that fills new folders.
+    /// Added by a copy tool, or by a process that fills new folders.
     Added(BatchProgress),
     Removed(BatchProgress),
-    /// git is at work, and it will show whether it was then.
+    /// git is running, and it is too early to know whether it made the change.
     Unclear,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct BatchProgress {
-    /// All that the command has added, or removed.
+    /// How many entries the command has added or removed.
     pub entries: usize,
     pub has_removed_folder: bool,
     pub state: BatchState,
 }
 
 impl BatchProgress {
-    /// With one entry, and perhaps more to come.
+    /// A command that has changed one entry, and may change more.
     pub const STARTED: Self =
         Self { entries: 1, has_removed_folder: false, state: BatchState::Active };
 
-    /// One entry, or a few files.
+    /// Whether the command has removed only one folder, or only a few files.
     fn is_small(self) -> bool {
         self.entries <= if self.has_removed_folder { 1 } else { MAX_ORDINARY_REMOVALS }
     }
 }
 
-/// How far a command has got.
+/// Whether a command that adds or removes entries is still running.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum BatchState {
     Active,
-    /// It has neither gone on nor ended, for longer than is worth waiting.
+    /// The command has neither made progress nor ended, for longer than is worth waiting.
     Stalled,
     Finished,
 }
 
 impl Provenance {
-    /// `None` while the command may still show itself as one or the other.
+    /// Returns `None` while it is too early to know whether the command is a bulk operation.
     pub fn permission(self, is_own_file: bool) -> Option<WritePermission> {
         use {HoldReason::*, WritePermission::*};
         let unless_finished = |state, reason| match state {
