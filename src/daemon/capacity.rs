@@ -17,16 +17,12 @@ pub struct DaemonLimits {
 impl Default for DaemonLimits {
     fn default() -> Self {
         let machine = rustix::system::sysinfo();
-        let memory = (machine.totalram as u64 * u64::from(machine.mem_unit) / 4)
-            .max(512 << 20)
-            .next_multiple_of(1 << 20);
+        let ram = machine.totalram as u64 * u64::from(machine.mem_unit);
+        let memory = (ram / 4).max(512 << 20).next_multiple_of(1 << 20);
         // Each run holds its folder open, and users need descriptors too.
         let descriptors = getrlimit(Resource::Nofile).maximum.unwrap_or(u64::MAX);
-        let concurrency = ConcurrencyLimits {
-            runs: (descriptors / 2).min(4096) as usize,
-            awake: 256,
-            background: 192,
-        };
+        let runs = (descriptors / 2).min(4096) as usize;
+        let concurrency = ConcurrencyLimits { runs, awake: 256, background: 192 };
         Self { memory, retained: 128 << 20, concurrency, watches: usize::MAX }
     }
 }

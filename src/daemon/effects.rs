@@ -66,13 +66,13 @@ impl Daemon {
     fn execute(&self, effect: Effect) {
         let Some(daemon) = self.this.upgrade() else { return };
         match effect {
-            Effect::Start(run, address) => {
-                self.pool.spawn(|| RunWorker::new(RunContext { daemon, run, address }).advance());
+            Effect::Start(run, program) => {
+                self.pool.spawn(|| RunWorker::new(RunContext { daemon, run, program }).advance());
             }
             Effect::Resume(run) => self.pool.spawn(move || RunWorker::resume(&run)),
             // No file event leads to a rejection, so the watcher's thread never waits for one.
-            Effect::Reject(run, RejectedRun { address, inputs, reason, .. }) => {
-                worker::reject(&RunContext { daemon, run, address }, &inputs, reason);
+            Effect::Reject(run, RejectedRun { address: program, inputs, reason, .. }) => {
+                worker::reject(&RunContext { daemon, run, program }, &inputs, reason);
             }
             Effect::Cancel(run) => run.finish(Outcome::not_started(EndReason::Stopped, None)),
             Effect::Free(value) => drop(value),

@@ -61,49 +61,38 @@ impl InstanceLock {
             return Err(OverlapError::Same);
         }
         // Nobody with our rights could serve a folder that we cannot read.
-        let above = location
-            .ancestors()
-            .skip(1)
-            .filter_map(|path| Some((path.into(), File::open(path).ok()?)));
-        let lock = Self { folder, ancestors: above.collect() };
+        let parents = location.ancestors().skip(1);
+        let ancestors = parents.filter_map(|path| Some((path.into(), File::open(path).ok()?)));
+        let lock = Self { folder, ancestors: ancestors.collect() };
         // A daemon above must not meet a mark that is about to be taken back.
         lock.check(root, location)?;
         set_marker_lock(lock.folder.as_fd(), SERVED_BYTE);
-        lock.ancestors
-            .iter()
-            .for_each(|(_, ancestor)| set_marker_lock(ancestor.as_fd(), ANCESTOR_BYTE));
+        lock.ancestors.iter().for_each(|(_, dir)| set_marker_lock(dir.as_fd(), ANCESTOR_BYTE));
         lock.check(root, location).map(|()| lock)
     }
 
     fn check(&self, root: &Dir, location: &Path) -> Result<(), OverlapError> {
-        if has_marker_lock(self.folder.as_fd(), SERVED_BYTE) {
+        let is_marked = |dir: &File, byte| has_marker_lock(dir.as_fd(), byte);
+        if is_marked(&self.folder, SERVED_BYTE) {
             return Err(OverlapError::Same);
         }
-        if let Some((path, _)) = self
-            .ancestors
-            .iter()
-            .find(|(_, ancestor)| has_marker_lock(ancestor.as_fd(), SERVED_BYTE))
-        {
+        let served_ancestor = self.ancestors.iter().find(|(_, dir)| is_marked(dir, SERVED_BYTE));
+        if let Some((path, _)) = served_ancestor {
             return Err(OverlapError::Inside(path.clone()));
         }
         // That mark stays behind when the served folder is moved away, so it only calls for a search.
-        match has_marker_lock(self.folder.as_fd(), ANCESTOR_BYTE)
-            .then(|| find_served(root))
-            .flatten()
-        {
-            Some(inner) => Err(OverlapError::Contains(location.join(inner))),
-            None => Ok(()),
-        }
+        let inner = is_marked(&self.folder, ANCESTOR_BYTE).then(|| find_served(root)).flatten();
+        inner.map_or(Ok(()), |inner| Err(OverlapError::Contains(location.join(inner))))
     }
 }
 
 fn find_served(root: &Dir) -> Option<PathBuf> {
     let mut queue = VecDeque::from([PathBuf::new()]);
     loop {
-        let above = queue.pop_front()?;
-        let entries = root.entries(&above).unwrap_or_default();
+        let parent = queue.pop_front()?;
+        let entries = root.entries(&parent).unwrap_or_default();
         for entry in entries.into_iter().filter(|entry| entry.kind == Kind::Directory) {
-            let path = above.join(entry.name);
+            let path = parent.join(entry.name);
             if root.open_dir(&path).is_ok_and(|folder| is_served(&folder)) {
                 return Some(path);
             }

@@ -63,8 +63,8 @@ fn append(StateDir { dir }: &StateDir, message: &str) -> io::Result<()> {
     if dir.stat(DaemonLog::FILE).is_some_and(|log| log.stamp.size > MAX_BYTES) {
         renameat(dir, DaemonLog::FILE, dir, "log.old")?;
     }
-    let line =
-        format!("{} {}\n", humantime::format_rfc3339_millis(SystemTime::now()), printable(message));
+    let time = humantime::format_rfc3339_millis(SystemTime::now());
+    let line = format!("{time} {}\n", printable(message));
     let flags = OFlags::WRONLY | OFlags::CREATE | OFlags::APPEND;
     dir.open_file(DaemonLog::FILE, flags, Mode::RUSR | Mode::WUSR)?.write_all(line.as_bytes())
 }

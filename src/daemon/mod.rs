@@ -17,7 +17,7 @@ mod watch;
 
 use std::io;
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 use std::time::Instant;
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
@@ -52,8 +52,28 @@ pub use runs::ctl::CtlLine;
 pub use runs::program_io::ProgramIo;
 pub use runs::stdin::StdinEdit;
 pub use runs::{Run, RunListener};
-pub use service::Daemon;
 pub use watch::poller::Polling;
+
+pub struct Daemon {
+    pub catalog: Catalog,
+    pub history: Arc<History>,
+    pub log: DaemonLog,
+    pub evidence: Evidence,
+    /// With a chain's first run, this names the chain.
+    chains: ChainName,
+    renames: RenameTracker,
+    subscribers: Subscribers,
+    planner: Arc<SharedPlanner>,
+    watcher: Watcher,
+    poller: Option<Poller>,
+    warnings: FolderWarnings,
+    problems: DaemonProblems,
+    observer: Arc<dyn DaemonObserver>,
+    memory: Budget,
+    pool: ThreadPool,
+    this: Weak<Self>,
+    _lock: InstanceLock,
+}
 
 #[derive(Debug, thiserror::Error)]
 pub enum StartError {
@@ -98,7 +118,7 @@ pub fn start(
         catalog: Catalog::new(root, location, Some(memory.clone())),
         subscribers: Subscribers::new(memory.clone()),
         planner: SharedPlanner::new(planner, memory.clone()),
-        problems: problems(log.clone(), observer.clone()),
+        problems: DaemonProblems::new(log.clone(), observer.clone()),
         pool: ThreadPool::default(),
         observer,
         memory,
@@ -111,20 +131,13 @@ pub fn start(
         daemon.add_problem(&warning);
     }
     watch::start(&daemon, polling)?;
-    let timed = daemon.clone();
+    let timer_daemon = daemon.clone();
     DetachedThread::spawn("timer", move || {
-        while timed.planner.wait_for_timer().is_some() {
-            timed.send(Event::TimerExpired);
+        while timer_daemon.planner.wait_for_timer().is_some() {
+            timer_daemon.send(Event::TimerExpired);
         }
     })?;
     daemon.send(Event::Start);
     daemon.planner.wait_for_first_scan();
     Ok(daemon)
-}
-
-fn problems(log: DaemonLog, observer: Arc<dyn DaemonObserver>) -> DaemonProblems {
-    DaemonProblems::new(move |problem| {
-        log.write(problem);
-        observer.problem(problem);
-    })
 }

@@ -3,51 +3,21 @@
 use std::cell::LazyCell;
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, Weak};
 use std::time::Duration;
 
-use super::instance_lock::InstanceLock;
-use super::report::folder_warnings::FolderWarnings;
-use super::report::problems::DaemonProblems;
-use super::report::subscribers::{Subscriber, Subscribers};
-use super::runs::program_io::ProgramIo;
-use super::runs::stdin::{StdinBuffer, StdinChange, StdinContents, StdinEdit};
-use super::shared_planner::{PlannerState, SharedPlanner};
-use super::thread_pool::ThreadPool;
-use super::watch::inotify::Watcher;
-use super::watch::poller::Poller;
-use super::{CtlLine, DaemonLog, DaemonObserver, Evidence, ProgramStatus, Run, RunEvent};
-use crate::catalog::{Catalog, ProgramPath};
+use super::runs::stdin::{StdinBuffer, StdinChange, StdinContents};
+use super::{CtlLine, Daemon, ProgramIo, ProgramStatus, Run, RunEvent, StdinEdit, Subscriber};
+use crate::catalog::ProgramPath;
 use crate::disk::{CompareBy, Meta};
 use crate::history::folder_index::FolderMove;
-use crate::history::rename_tracker::RenameTracker;
-use crate::history::{ChainName, History};
-use crate::lang::{Budget, Limit};
+use crate::lang::Limit;
 use crate::planner::{Event, EventSource, FsEvent, FsEventKind, requests};
 use crate::run::Breakpoint;
 use crate::settings::RunSettings;
 
-pub struct Daemon {
-    pub catalog: Catalog,
-    pub history: Arc<History>,
-    pub log: DaemonLog,
-    pub evidence: Evidence,
-    /// With a chain's first run, this names the chain.
-    pub(super) chains: ChainName,
-    pub(super) renames: RenameTracker,
-    pub(super) subscribers: Subscribers,
-    pub(super) planner: Arc<SharedPlanner>,
-    pub(super) watcher: Watcher,
-    pub(super) poller: Option<Poller>,
-    pub(super) warnings: FolderWarnings,
-    pub(super) problems: DaemonProblems,
-    pub(super) observer: Arc<dyn DaemonObserver>,
-    pub(super) memory: Budget,
-    pub(super) pool: ThreadPool,
-    pub(super) this: Weak<Self>,
-    pub(super) _lock: InstanceLock,
-}
+type SetInputMode = fn(&StdinBuffer, &RunSettings) -> Option<StdinChange>;
 
 impl Daemon {
     /// The root's absolute path now.
@@ -90,109 +60,99 @@ impl Daemon {
     }
 
     /// The run whose output is up to date, if there is one. Starts nothing.
-    pub fn peek(&self, address: &ProgramPath) -> Option<Arc<Run>> {
-        self.ask_then(requests::PeekOutput(address.clone()), |(run, _), state| state.run(run?))
+    pub fn peek(&self, program: &ProgramPath) -> Option<Arc<Run>> {
+        self.ask_then(requests::PeekOutput(program.clone()), |(run, _), state| state.run(run?))
     }
 
     /// Whether a reader would get something at once, and nothing would start or write for that.
-    pub fn is_safe_to_reload(&self, address: &ProgramPath) -> bool {
+    pub fn is_safe_to_reload(&self, program: &ProgramPath) -> bool {
         let is_denied = |run: &Run| self.planner.lock().planner.is_write_denied(run.id);
-        self.peek(address).is_some_and(|run| run.has_result() && !is_denied(&run))
+        self.peek(program).is_some_and(|run| run.has_result() && !is_denied(&run))
     }
 
     /// The run whose output is up to date, started now if need be. `None` once the daemon is ending.
-    pub fn request_output(&self, address: &ProgramPath) -> Option<Arc<Run>> {
-        let run = self.ask_then(requests::GetOutput(address.clone()), |run, state| state.run(run?));
+    pub fn request_output(&self, program: &ProgramPath) -> Option<Arc<Run>> {
+        let run = self.ask_then(requests::GetOutput(program.clone()), |run, state| state.run(run?));
         run.inspect(|run| run.was_opened.store(true, Relaxed))
     }
 
     /// Gives the run that the line should bring to rest, if any.
-    pub fn apply_ctl(&self, address: &ProgramPath, line: CtlLine) -> Option<Arc<Run>> {
+    pub fn apply_ctl(&self, program: &ProgramPath, line: CtlLine) -> Option<Arc<Run>> {
         match line {
             CtlLine::Command(command) => {
-                let request = requests::SendCommand(address.clone(), command);
+                let request = requests::SendCommand(program.clone(), command);
                 return self.ask_then(request, |run, state| state.run(run?));
             }
-            CtlLine::Run => self.ask(requests::RunAgain(address.clone())),
-            CtlLine::Interactive => self.set_input_mode(address, StdinBuffer::make_interactive),
-            CtlLine::Eof => self.set_input_mode(address, StdinBuffer::send_eof),
+            CtlLine::Run => self.ask(requests::RunAgain(program.clone())),
+            CtlLine::Interactive => self.set_input_mode(program, StdinBuffer::make_interactive),
+            CtlLine::Eof => self.set_input_mode(program, StdinBuffer::send_eof),
         }
         None
     }
 
     /// Starts nothing.
-    pub fn breakpoints(&self, address: &ProgramPath) -> BTreeSet<Breakpoint> {
-        self.ask(requests::GetBreakpoints(address.clone()))
+    pub fn breakpoints(&self, program: &ProgramPath) -> BTreeSet<Breakpoint> {
+        self.ask(requests::GetBreakpoints(program.clone()))
     }
 
     /// Tells the program's log where new `breakpoints` land.
-    pub fn log_breakpoints(&self, address: &ProgramPath, breakpoints: &BTreeSet<Breakpoint>) {
-        let locations = self.catalog.describe_breakpoints(address, breakpoints);
-        locations.iter().for_each(|location| self.program_io(address).log.heading(location));
+    pub fn log_breakpoints(&self, program: &ProgramPath, breakpoints: &BTreeSet<Breakpoint>) {
+        let locations = self.catalog.describe_breakpoints(program, breakpoints);
+        locations.iter().for_each(|location| self.program_io(program).log.heading(location));
     }
 
     /// Starts nothing.
-    pub fn program_io(&self, address: &ProgramPath) -> Arc<ProgramIo> {
-        self.ask_then(requests::GetProgramId(address.clone()), |id, state| state.program_io(id))
+    pub fn program_io(&self, program: &ProgramPath) -> Arc<ProgramIo> {
+        self.ask_then(requests::GetProgramId(program.clone()), |id, state| state.program_io(id))
     }
 
-    pub fn stdin(&self, address: &ProgramPath) -> StdinContents {
-        let run_settings = self.catalog.run_settings(address, CompareBy::Stamp);
-        self.program_io(address).stdin.input(&run_settings)
+    pub fn stdin(&self, program: &ProgramPath) -> StdinContents {
+        let settings = self.catalog.run_settings(program, CompareBy::Stamp);
+        self.program_io(program).stdin.input(&settings)
     }
 
     /// The output is out of date at once, but no new run starts before [`Self::stdin_closed`].
-    pub fn edit_stdin(&self, address: &ProgramPath, edit: StdinEdit) -> Result<(), Limit> {
-        let program = self.program_io(address);
-        let change =
-            program.stdin.edit(&self.catalog.run_settings(address, CompareBy::Stamp), edit)?;
-        self.send_stdin_change(&program, change);
+    pub fn edit_stdin(&self, program: &ProgramPath, edit: StdinEdit) -> Result<(), Limit> {
+        let io = self.program_io(program);
+        let change = io.stdin.edit(&self.catalog.run_settings(program, CompareBy::Stamp), edit)?;
+        self.send_stdin_change(&io, change);
         Ok(())
     }
 
-    pub fn stdin_closed(&self, address: &ProgramPath) {
-        self.send(Event::StdinClosed(self.program_io(address).id));
+    pub fn stdin_closed(&self, program: &ProgramPath) {
+        self.send(Event::StdinClosed(self.program_io(program).id));
     }
 
-    fn set_input_mode(
-        &self,
-        address: &ProgramPath,
-        set: fn(&StdinBuffer, &RunSettings) -> Option<StdinChange>,
-    ) {
-        let program = self.program_io(address);
-        let settings = self.catalog.run_settings(address, CompareBy::Stamp);
-        if let Some(change) = set(&program.stdin, &settings) {
-            self.send_stdin_change(&program, change);
-            self.send(Event::StdinClosed(program.id));
+    fn set_input_mode(&self, program: &ProgramPath, set: SetInputMode) {
+        let io = self.program_io(program);
+        let settings = self.catalog.run_settings(program, CompareBy::Stamp);
+        if let Some(change) = set(&io.stdin, &settings) {
+            self.send_stdin_change(&io, change);
+            self.send(Event::StdinClosed(io.id));
         }
     }
 
-    fn send_stdin_change(&self, program: &ProgramIo, change: StdinChange) {
+    fn send_stdin_change(&self, io: &ProgramIo, change: StdinChange) {
         self.send(match change {
-            StdinChange::Continue => Event::StdinAppended(program.id),
-            StdinChange::Restart => Event::StdinEdited(program.id),
+            StdinChange::Continue => Event::StdinAppended(io.id),
+            StdinChange::Restart => Event::StdinEdited(io.id),
         });
     }
 
-    pub fn status(&self, address: &ProgramPath) -> ProgramStatus {
-        let resolve = |(run, count): (Option<_>, _), state: &mut PlannerState| {
-            run.and_then(|run| state.run(run)).ok_or(count)
-        };
-        match self.ask_then(requests::PeekOutput(address.clone()), resolve) {
-            Ok(run) => self.status_of(address, &run),
-            Err(count) => ProgramStatus::idle(address, self.language(address), count),
+    pub fn status(&self, program: &ProgramPath) -> ProgramStatus {
+        let request = requests::PeekOutput(program.clone());
+        let (run, count) =
+            self.ask_then(request, |(id, count), state| (id.and_then(|id| state.run(id)), count));
+        match run {
+            Some(run) => self.status_of(program, &run),
+            None => ProgramStatus::idle(program, self.language(program), count),
         }
     }
 
-    pub(super) fn with_event(
-        &self,
-        program: &ProgramPath,
-        run: &Run,
-        notify: impl FnOnce(&RunEvent),
-    ) {
+    pub(super) fn with_event(&self, program: &ProgramPath, run: &Run, f: impl FnOnce(&RunEvent)) {
         let status = &|| self.status_of(program, run);
         let is_current = &|| self.current(&program.folder).as_ref() == Some(program);
-        notify(&RunEvent { program, run, status, is_current });
+        f(&RunEvent { program, run, status, is_current });
     }
 
     /// The runs at or below `top` from now on, and those that are under way.
@@ -213,20 +173,19 @@ impl Daemon {
     fn send_active_runs(&self, subscriber: &Subscriber) {
         let runs: Vec<_> = self.planner.lock().runs.values().cloned().collect();
         for run in runs.iter().filter(|run| run.ending().is_none()) {
-            if let Some(address) = run.address.get() {
-                self.with_event(address, run, |event| subscriber.send_active_run(event));
+            if let Some(program) = run.program.get() {
+                self.with_event(program, run, |event| subscriber.send_active_run(event));
             }
         }
     }
 
-    fn status_of(&self, address: &ProgramPath, run: &Run) -> ProgramStatus {
-        let language =
-            run.with_outcome(|outcome| outcome.language).flatten().map(|language| language.name);
-        ProgramStatus::of(address, language.or_else(|| self.language(address)), run)
+    fn status_of(&self, program: &ProgramPath, run: &Run) -> ProgramStatus {
+        let language = run.with_outcome(|outcome| Some(outcome.language?.name)).flatten();
+        ProgramStatus::of(program, language.or_else(|| self.language(program)), run)
     }
 
-    fn language(&self, address: &ProgramPath) -> Option<&'static str> {
-        Some(self.catalog.kind(address, &self.catalog.settings(&address.folder))?.language.name)
+    fn language(&self, program: &ProgramPath) -> Option<&'static str> {
+        Some(self.catalog.kind(program, &self.catalog.settings(&program.folder))?.language.name)
     }
 
     /// Of every program in `top` and below.
@@ -234,7 +193,7 @@ impl Daemon {
         let folders = self.catalog.folders(dir);
         let programs =
             folders.iter().flat_map(|(folder, settings)| self.catalog.programs(folder, settings));
-        programs.map(|address| self.status(&address)).collect()
+        programs.map(|program| self.status(&program)).collect()
     }
 
     pub fn add_problem(&self, problem: &str) {

@@ -43,23 +43,18 @@ pub struct SharedPlanner {
 
 impl SharedPlanner {
     pub fn new(planner: Planner, memory: Budget) -> Arc<Self> {
-        let (runs, programs, timer, has_scanned_once, is_closed) = Default::default();
-        let logs = RunLogStore::new(&memory);
         let state = PlannerState {
             planner,
-            runs,
-            programs,
+            runs: HashMap::new(),
+            programs: HashMap::new(),
+            logs: RunLogStore::new(&memory),
             memory,
-            logs,
-            timer,
-            has_scanned_once,
-            is_closed,
+            timer: None,
+            has_scanned_once: false,
+            is_closed: false,
         };
-        Arc::new(Self {
-            state: state.into(),
-            timer_set: Condvar::new(),
-            state_changed: Condvar::new(),
-        })
+        let (timer_set, state_changed) = Default::default();
+        Arc::new(Self { state: state.into(), timer_set, state_changed })
     }
 
     pub fn lock(&self) -> MutexGuard<'_, PlannerState> {

@@ -10,13 +10,14 @@ use std::time::{Duration, Instant};
 
 use tempfile::TempDir;
 
-use super::{Daemon, DaemonLimits, DaemonObserver, Run, RunEvent, StdinEdit, start};
+use super::{Daemon, DaemonLimits, DaemonObserver, Polling, Run, RunEvent, StdinEdit, start};
 use crate::catalog::ProgramPath;
 use crate::disk::Dir;
 use crate::history::StateDir;
 use crate::lang::Limit;
 use crate::planner::ConcurrencyLimits;
-use crate::run::{EndReason, OutputChannel};
+use crate::run::EndReason;
+use crate::run::OutputChannel::{self, Stderr, Stdout};
 
 /// It also counts the runs that are going.
 #[derive(Default)]
@@ -36,9 +37,13 @@ impl DaemonObserver for PanicsOnBoom {
     }
 }
 
-struct DaemonFixture(TempDir, Arc<Daemon>, Arc<PanicsOnBoom>);
+struct Fixture {
+    folder: TempDir,
+    daemon: Arc<Daemon>,
+    observer: Arc<PanicsOnBoom>,
+}
 
-impl DaemonFixture {
+impl Fixture {
     fn start(limits: DaemonLimits, files: &[(&str, &str)]) -> Self {
         let folder = tempfile::tempdir().unwrap();
         for (name, text) in files {
@@ -48,30 +53,45 @@ impl DaemonFixture {
         }
         let state = Dir::open(folder.path()).map(|dir| StateDir { dir });
         let observer = Arc::new(PanicsOnBoom::default());
-        let daemon = start(
-            folder.path().join("progs"),
-            state,
-            limits,
-            super::Polling::Off,
-            observer.clone(),
-        )
-        .unwrap();
-        Self(folder, daemon, observer)
+        let root = folder.path().join("progs");
+        let daemon = start(root, state, limits, Polling::Off, observer.clone()).unwrap();
+        Self { folder, daemon, observer }
     }
 
     fn request_output(&self, path: &str) -> Arc<Run> {
-        self.1.sync_events();
-        self.1.request_output(&address(path)).unwrap()
+        self.daemon.sync_events();
+        self.daemon.request_output(&program(path)).unwrap()
+    }
+
+    fn stdout(&self, path: &str) -> String {
+        result(&self.request_output(path), Stdout).1
+    }
+
+    fn exit_code(&self, path: &str) -> Option<u8> {
+        self.daemon.status(&program(path)).exit
+    }
+
+    fn write(&self, path: &str, text: &str) {
+        fs::write(self.folder.path().join("progs").join(path), text).unwrap();
     }
 }
 
-impl Drop for DaemonFixture {
+impl Drop for Fixture {
     fn drop(&mut self) {
-        self.1.shut_down();
+        self.daemon.shut_down();
     }
 }
 
-fn address(path: &str) -> ProgramPath {
+fn memory_limit(memory: u64) -> DaemonLimits {
+    DaemonLimits { memory, ..DaemonLimits::default() }
+}
+
+fn run_limits(runs: usize, awake: usize, background: usize) -> DaemonLimits {
+    let concurrency = ConcurrencyLimits { runs, awake, background };
+    DaemonLimits { concurrency, ..DaemonLimits::default() }
+}
+
+fn program(path: &str) -> ProgramPath {
     let (folder, name) = path.rsplit_once('/').unwrap_or(("", path));
     ProgramPath::file(Path::new(folder), OsStr::new(name))
 }
@@ -101,32 +121,23 @@ fn result(run: &Run, channel: OutputChannel) -> (EndReason, String) {
 
 #[test]
 fn a_panic_ends_one_run_only() {
-    let fixture = DaemonFixture::start(
-        DaemonLimits::default(),
-        &[("bad.txt", "\"boom\""), ("good.txt", "\"fine\"")],
-    );
-    let (ending, stderr) = result(&fixture.request_output("bad.txt"), OutputChannel::Stderr);
-    assert_eq!(ending, EndReason::Failed);
+    let files = [("bad.txt", "\"boom\""), ("good.txt", "\"fine\"")];
+    let fixture = Fixture::start(DaemonLimits::default(), &files);
+    let (reason, stderr) = result(&fixture.request_output("bad.txt"), Stderr);
+    assert_eq!(reason, EndReason::Failed);
     assert!(stderr.contains("esofsd failed in this run"), "{stderr}");
-    assert_eq!(
-        result(&fixture.request_output("good.txt"), OutputChannel::Stdout),
-        (EndReason::Finished, "fine".into())
-    );
+    let good = fixture.request_output("good.txt");
+    assert_eq!(result(&good, Stdout), (EndReason::Finished, "fine".into()));
 }
 
 #[test]
 fn at_the_watch_limit_output_is_still_fresh() {
-    let fixture = DaemonFixture::start(
-        DaemonLimits { watches: 1, ..DaemonLimits::default() },
-        &[("sub/p.txt", "open q"), ("sub/q.txt", "\"0\"")],
-    );
-    assert!(fixture.1.problems(Path::new(""))[0].contains("fs.inotify.max_user_watches"));
+    let limits = DaemonLimits { watches: 1, ..DaemonLimits::default() };
+    let fixture = Fixture::start(limits, &[("sub/p.txt", "open q"), ("sub/q.txt", "\"0\"")]);
+    assert!(fixture.daemon.problems(Path::new(""))[0].contains("fs.inotify.max_user_watches"));
     for round in 0..200 {
-        fs::write(fixture.0.path().join("progs/sub/q.txt"), format!("\"{}\"", round % 10)).unwrap();
-        assert_eq!(
-            result(&fixture.request_output("sub/p.txt"), OutputChannel::Stdout).1,
-            (round % 10).to_string()
-        );
+        fixture.write("sub/q.txt", &format!("\"{}\"", round % 10));
+        assert_eq!(fixture.stdout("sub/p.txt"), (round % 10).to_string());
     }
     assert_eq!(fixture.request_output("sub/p.txt").id.number, 200);
 }
@@ -134,80 +145,57 @@ fn at_the_watch_limit_output_is_still_fresh() {
 #[test]
 fn a_reader_evicts_the_oldest_run_when_all_slots_are_taken() {
     let sleeper = "\"z\"\nsleep 1000000";
-    let fixture = DaemonFixture::start(
-        DaemonLimits {
-            concurrency: ConcurrencyLimits { runs: 2, awake: 2, background: 1 },
-            ..DaemonLimits::default()
-        },
-        &[("a.txt", sleeper), ("b.txt", sleeper), ("c.txt", "\"c\"")],
-    );
+    let files = [("a.txt", sleeper), ("b.txt", sleeper), ("c.txt", "\"c\"")];
+    let fixture = Fixture::start(run_limits(2, 2, 1), &files);
     let [oldest, newer] = ["a.txt", "b.txt"].map(|name| {
         let run = fixture.request_output(name);
-        wait_for!(printed(&run, OutputChannel::Stdout));
+        wait_for!(printed(&run, Stdout));
         run
     });
-    assert_eq!(result(&fixture.request_output("c.txt"), OutputChannel::Stdout).1, "c");
-    let (ending, stderr) = result(&oldest, OutputChannel::Stderr);
-    assert_eq!((ending, newer.ending()), (EndReason::LimitReached, None));
+    assert_eq!(fixture.stdout("c.txt"), "c");
+    let (reason, stderr) = result(&oldest, Stderr);
+    assert_eq!((reason, newer.ending()), (EndReason::LimitReached, None));
     assert!(stderr.contains("2 runs at a time"), "{stderr}");
 }
 
 #[test]
 fn background_runs_queue_and_all_finish() {
-    let fixture = DaemonFixture::start(
-        DaemonLimits {
-            concurrency: ConcurrencyLimits { runs: 2, awake: 3, background: 2 },
-            ..DaemonLimits::default()
-        },
-        &[("keep", "")],
-    );
+    let fixture = Fixture::start(run_limits(2, 3, 2), &[("keep", "")]);
     for number in 0..30 {
-        fs::write(fixture.0.path().join(format!("progs/{number}.txt")), "sleep 2").unwrap();
+        fixture.write(&format!("{number}.txt"), "sleep 2");
     }
     wait_for!({
-        assert!(fixture.2.0.load(SeqCst) <= 2);
-        (0..30)
-            .all(|number| fixture.1.status(&address(&format!("{number}.txt"))).exit == Some(0))
-            .then_some(())
+        assert!(fixture.observer.0.load(SeqCst) <= 2);
+        (0..30).all(|n| fixture.exit_code(&format!("{n}.txt")) == Some(0)).then_some(())
     });
 }
 
 #[test]
-fn all_runs_share_one_amount_of_memory() {
-    let fixture = DaemonFixture::start(
-        DaemonLimits { memory: 4 << 20, ..DaemonLimits::default() },
-        &[("hog.txt", "a:\njmp a t"), ("small.txt", "\"ok\"")],
-    );
-    let (ending, stderr) = result(&fixture.request_output("hog.txt"), OutputChannel::Stderr);
-    assert_eq!(ending, EndReason::LimitReached);
+fn all_runs_share_one_memory_budget() {
+    let files = [("hog.txt", "a:\njmp a t"), ("small.txt", "\"ok\"")];
+    let fixture = Fixture::start(memory_limit(4 << 20), &files);
+    let (reason, stderr) = result(&fixture.request_output("hog.txt"), Stderr);
+    assert_eq!(reason, EndReason::LimitReached);
     assert!(stderr.contains("4 MiB of memory for all runs together"), "{stderr}");
-    assert_eq!(result(&fixture.request_output("small.txt"), OutputChannel::Stdout).1, "ok");
+    assert_eq!(fixture.stdout("small.txt"), "ok");
 }
 
 #[test]
-fn the_oldest_large_output_is_dropped_and_made_again_on_demand() {
+fn the_oldest_large_output_is_dropped_and_regenerated_on_demand() {
     let endless = "a:\n\"0123456789\"\njmp a";
-    let fixture = DaemonFixture::start(
-        DaemonLimits { retained: 3 << 19, ..DaemonLimits::default() },
-        &[("a.txt", endless), ("b.txt", endless)],
-    );
+    let limits = DaemonLimits { retained: 3 << 19, ..DaemonLimits::default() };
+    let fixture = Fixture::start(limits, &[("a.txt", endless), ("b.txt", endless)]);
     for name in ["a.txt", "b.txt"] {
-        assert_eq!(result(&fixture.request_output(name), OutputChannel::Stdout).1.len(), 1 << 20);
-        fixture.1.planner.wait_for_runs(Duration::from_secs(30));
+        assert_eq!(fixture.stdout(name).len(), 1 << 20);
+        fixture.daemon.planner.wait_for_runs(Duration::from_secs(30));
     }
-    assert_eq!(
-        (fixture.request_output("b.txt").id.number, fixture.request_output("a.txt").id.number),
-        (1, 2)
-    );
+    assert_eq!(["b.txt", "a.txt"].map(|name| fixture.request_output(name).id.number), [1, 2]);
 }
 
 #[test]
 fn written_input_counts_against_the_shared_memory() {
-    let fixture = DaemonFixture::start(
-        DaemonLimits { memory: 4 << 20, ..DaemonLimits::default() },
-        &[("keep", "")],
-    );
-    let resize = |name, length| fixture.1.edit_stdin(&address(name), StdinEdit::Resize(length));
+    let fixture = Fixture::start(memory_limit(4 << 20), &[("keep", "")]);
+    let resize = |name, len| fixture.daemon.edit_stdin(&program(name), StdinEdit::Resize(len));
     assert_eq!(resize("a.txt", 3 << 20), Ok(()));
     assert_eq!(resize("b.txt", 3 << 20), Err(Limit::SharedMemory(4 << 20)));
     assert_eq!(resize("a.txt", 0), Ok(()));
@@ -215,47 +203,39 @@ fn written_input_counts_against_the_shared_memory() {
 }
 
 #[test]
-fn heavy_settings_are_refused_until_there_is_room() {
+fn large_settings_are_rejected_until_memory_is_free() {
     let patterns: Vec<_> = (0..200).map(|number| format!("{number}*")).collect();
     let heavy = format!("ignore: [{}]", patterns.join(","));
-    let fixture = DaemonFixture::start(
-        DaemonLimits { memory: 6 << 20, ..DaemonLimits::default() },
-        &[
-            ("a/esofs.yaml", &heavy),
-            ("a/b/esofs.yaml", &heavy),
-            ("a/b/p.txt", "\"heavy\""),
-            ("esofs.yaml", "stdin: 7"),
-            ("p.txt", "input a\nprint a"),
-        ],
-    );
-    let (ending, stderr) = result(&fixture.request_output("a/b/p.txt"), OutputChannel::Stderr);
-    assert_eq!(ending, EndReason::Misconfigured);
+    let files = [
+        ("a/esofs.yaml", heavy.as_str()),
+        ("a/b/esofs.yaml", heavy.as_str()),
+        ("a/b/p.txt", "\"heavy\""),
+        ("esofs.yaml", "stdin: 7"),
+        ("p.txt", "input a\nprint a"),
+    ];
+    let fixture = Fixture::start(memory_limit(6 << 20), &files);
+    let (reason, stderr) = result(&fixture.request_output("a/b/p.txt"), Stderr);
+    assert_eq!(reason, EndReason::Misconfigured);
     assert!(stderr.contains("no memory left for a/b/esofs.yaml"), "{stderr}");
-    assert_eq!(result(&fixture.request_output("p.txt"), OutputChannel::Stdout).1, "7");
+    assert_eq!(fixture.stdout("p.txt"), "7");
 
-    fs::remove_file(fixture.0.path().join("progs/a/esofs.yaml")).unwrap();
-    assert_eq!(result(&fixture.request_output("a/b/p.txt"), OutputChannel::Stdout).1, "heavy");
+    fs::remove_file(fixture.folder.path().join("progs/a/esofs.yaml")).unwrap();
+    assert_eq!(fixture.stdout("a/b/p.txt"), "heavy");
 }
 
 #[test]
 fn a_save_evicts_a_long_sleeping_run_at_the_run_limit() {
-    let concurrency = ConcurrencyLimits { runs: 1, awake: 1, background: 1 };
-    let fixture = DaemonFixture::start(
-        DaemonLimits { concurrency, ..DaemonLimits::default() },
-        &[("a.txt", "sleep 1000000")],
-    );
+    let fixture = Fixture::start(run_limits(1, 1, 1), &[("a.txt", "sleep 1000000")]);
     let sleeper = fixture.request_output("a.txt");
-    fs::write(fixture.0.path().join("progs/b.txt"), "endl").unwrap();
-    wait_for!(fixture.1.status(&address("b.txt")).exit);
+    fixture.write("b.txt", "endl");
+    wait_for!(fixture.exit_code("b.txt"));
     assert_eq!(sleeper.ending(), Some(EndReason::LimitReached));
 }
 
 #[test]
 fn a_blocked_request_does_not_block_others() {
-    let fixture = DaemonFixture::start(
-        DaemonLimits::default(),
-        &[("slow.txt", "endl"), ("quick.txt", "\"quick\"")],
-    );
+    let files = [("slow.txt", "endl"), ("quick.txt", "\"quick\"")];
+    let fixture = Fixture::start(DaemonLimits::default(), &files);
     let slow = fixture.request_output("slow.txt");
     wait_for!(slow.ending());
     std::thread::scope(|scope| {
@@ -263,9 +243,9 @@ fn a_blocked_request_does_not_block_others() {
         let reading_settings = slow.start_conditions.lock();
         let blocked = scope.spawn(|| fixture.request_output("slow.txt"));
 
-        assert_eq!(result(&fixture.request_output("quick.txt"), OutputChannel::Stdout).1, "quick");
-        fs::write(fixture.0.path().join("progs/saved.txt"), "endl").unwrap();
-        wait_for!(fixture.1.status(&address("saved.txt")).exit);
+        assert_eq!(fixture.stdout("quick.txt"), "quick");
+        fixture.write("saved.txt", "endl");
+        wait_for!(fixture.exit_code("saved.txt"));
 
         assert!(!blocked.is_finished());
         drop(reading_settings);
@@ -274,38 +254,33 @@ fn a_blocked_request_does_not_block_others() {
 
 #[test]
 fn a_run_evicted_while_waiting_for_input_is_replayed() {
-    let concurrency = ConcurrencyLimits { runs: 1, awake: 1, background: 1 };
     let files =
         [("a/esofs.yaml", "interactive: true"), ("a/p.txt", "input a\ninput b\nadd a b\nprint a")];
-    let fixture =
-        DaemonFixture::start(DaemonLimits { concurrency, ..DaemonLimits::default() }, &files);
-    let type_in =
-        |line| fixture.1.edit_stdin(&address("a/p.txt"), StdinEdit::Write(None, line)).unwrap();
+    let fixture = Fixture::start(run_limits(1, 1, 1), &files);
+    let path = program("a/p.txt");
+    let type_in = |line| fixture.daemon.edit_stdin(&path, StdinEdit::Write(None, line)).unwrap();
     type_in(b"1\n");
     let waiting = fixture.request_output("a/p.txt");
     wait_for!(waiting.is_waiting().then_some(()));
 
-    fs::write(fixture.0.path().join("progs/b.txt"), "endl").unwrap();
-    wait_for!(fixture.1.status(&address("b.txt")).exit);
+    fixture.write("b.txt", "endl");
+    wait_for!(fixture.exit_code("b.txt"));
     assert_eq!(waiting.ending(), Some(EndReason::LimitReached));
 
     type_in(b"2\n");
-    assert_eq!(result(&fixture.request_output("a/p.txt"), OutputChannel::Stdout).1, "3");
+    assert_eq!(fixture.stdout("a/p.txt"), "3");
 }
 
 #[test]
 fn the_longest_log_is_trimmed_when_shared_memory_runs_out() {
-    let fixture = DaemonFixture::start(
-        DaemonLimits { memory: 4 << 20, ..DaemonLimits::default() },
-        &[("keep", "")],
-    );
-    let logs =
-        ["a.txt", "b.txt", "c.txt", "small.txt"].map(|name| fixture.1.program_io(&address(name)));
+    let fixture = Fixture::start(memory_limit(4 << 20), &[("keep", "")]);
+    let names = ["a.txt", "b.txt", "c.txt", "small.txt"];
+    let logs = names.map(|name| fixture.daemon.program_io(&program(name)));
     logs[3].log.append(b"small");
-    for program in &logs[..3] {
-        (0..100).for_each(|_| program.log.append(&[b'x'; 20_000]));
+    for io in &logs[..3] {
+        (0..100).for_each(|_| io.log.append(&[b'x'; 20_000]));
     }
-    let kept = logs.each_ref().map(|program| program.log.range());
+    let kept = logs.each_ref().map(|io| io.log.range());
     assert!(kept.iter().map(|range| range.end - range.start).sum::<u64>() <= 4 << 20);
     assert_eq!((kept[2].end, kept[3].clone()), (2_000_000, 0..5));
 }

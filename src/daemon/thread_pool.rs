@@ -49,17 +49,17 @@ impl Drop for ThreadPool {
     }
 }
 
-fn run_tasks(PoolShared { queue, task_added }: &PoolShared) {
-    let mut board = queue.lock();
+fn run_tasks(shared: &PoolShared) {
+    let mut queue = shared.queue.lock();
     loop {
-        if let Some(task) = board.tasks.pop_front() {
-            MutexGuard::unlocked(&mut board, task);
-        } else if board.idle == MAX_IDLE_THREADS || board.is_closed {
+        if let Some(task) = queue.tasks.pop_front() {
+            MutexGuard::unlocked(&mut queue, task);
+        } else if queue.idle == MAX_IDLE_THREADS || queue.is_closed {
             return;
         } else {
-            board.idle += 1;
-            task_added.wait(&mut board);
-            board.idle -= 1;
+            queue.idle += 1;
+            shared.task_added.wait(&mut queue);
+            queue.idle -= 1;
         }
     }
 }

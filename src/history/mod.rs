@@ -73,10 +73,8 @@ impl History {
 
     /// For a daemon, which must open the folder before its mount can cover it.
     pub fn within(state: &io::Result<StateDir>) -> Self {
-        Self {
-            state: OnceLock::from(state.as_ref().cloned().map_err(error_text)),
-            ..Self::default()
-        }
+        let state = OnceLock::from(state.as_ref().cloned().map_err(error_text));
+        Self { state, ..Self::default() }
     }
 
     /// The state folder, wherever it has got to.
@@ -89,9 +87,8 @@ impl History {
         let open = || StateDir::open_at(&self.place()).map_err(|error| error_text(&error));
         let state = self.state.get_or_init(open).as_ref().map_err(String::clone);
         let done = state.and_then(|state| {
-            store::open(&state.dir)
-                .and_then(|store| work(&store))
-                .map_err(|error| error_text(&error))
+            let result = store::open(&state.dir).and_then(|store| work(&store));
+            result.map_err(|error| error_text(&error))
         });
         done.map_err(|reason| HistoryError { place: self.place(), reason })
     }

@@ -5,8 +5,7 @@ use std::iter::zip;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
-use super::Result;
-use super::{History, Moves, Version};
+use super::{History, Moves, Result, Version};
 use crate::disk::{Dir, differ_only_in_case, rebase_path, split_path};
 use crate::os::mount_table::resolve_symlinks;
 

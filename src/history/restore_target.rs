@@ -58,11 +58,8 @@ impl<'a> RestoreTarget<'a> {
         let prepare = || -> io::Result<_> {
             if let Some(target) = &text.properties.link_target {
                 let link = AtomicFile::symlink(&self.dir, &target.0)?;
-                return Ok((
-                    Meta::of(&link.file)?.stamp,
-                    link,
-                    text.contents().digest(&mut no_progress)?,
-                ));
+                let stamp = Meta::of(&link.file)?.stamp;
+                return Ok((stamp, link, text.contents().digest(&mut no_progress)?));
             }
             let present = self.properties.as_ref().filter(|present| present.link_target.is_none());
             let mut replacement =

@@ -56,10 +56,8 @@ impl Loss<'_> {
         let (version, digest) = self.copy(store, author, pace)?;
         // If the file has changed between the two readings, the copy is what counts.
         let copied = Fingerprint::new(self.meta.stamp, digest);
-        Ok(Saved {
-            version,
-            fingerprint: if digest == fingerprint.digest { fingerprint } else { copied },
-        })
+        let fingerprint = if digest == fingerprint.digest { fingerprint } else { copied };
+        Ok(Saved { version, fingerprint })
     }
 
     fn author(self, store: &Dir, digest: Digest) -> Author {
@@ -108,11 +106,8 @@ impl Loss<'_> {
         let mut copy = AtomicFile::new(store, 0o600)?;
         copy.file.write_all(&header)?;
         let contents = FileRange::whole(file, meta.stamp.size);
-        let digest = contents.copy_to(
-            &copy.file,
-            header.len() as u64,
-            &mut with_space_check(store, pace),
-        )?;
+        let offset = header.len() as u64;
+        let digest = contents.copy_to(&copy.file, offset, &mut with_space_check(store, pace))?;
         copy.prepare(Durability::Synced)?;
 
         let mut ledger = Ledger::lock(store)?;

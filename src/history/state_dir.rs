@@ -15,11 +15,9 @@ pub struct StateDir {
 impl StateDir {
     /// `$XDG_STATE_HOME/esofsd`, or the usual place if that is not set.
     pub fn path() -> PathBuf {
-        let chosen =
-            env::var_os("XDG_STATE_HOME").map(PathBuf::from).filter(|path| path.is_absolute());
-        chosen
-            .unwrap_or_else(|| env::home_dir().unwrap_or_else(|| "/".into()).join(".local/state"))
-            .join("esofsd")
+        let chosen = env::var_os("XDG_STATE_HOME").map(PathBuf::from);
+        let default = || env::home_dir().unwrap_or_else(|| "/".into()).join(".local/state");
+        chosen.filter(|path| path.is_absolute()).unwrap_or_else(default).join("esofsd")
     }
 
     pub fn open() -> io::Result<Self> {

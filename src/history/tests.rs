@@ -75,10 +75,8 @@ fn pruning_takes_runs_versions_first_and_never_a_persons_recent_text() {
         store.1.versions().unwrap().iter().map(|version| version.author).collect();
     assert_eq!(authors, [Author::Person, Author::Person, Author::Run, Author::Run]);
     let oldest = store.0.path().join("history").join(shelf_name(Path::new("/x"))).join("1");
-    File::open(oldest)
-        .unwrap()
-        .set_modified(SystemTime::now() - Duration::from_secs(31 * 86_400))
-        .unwrap();
+    let expired = SystemTime::now() - Duration::from_secs(31 * 86_400);
+    File::open(oldest).unwrap().set_modified(expired).unwrap();
 
     store.prune_to(20_000);
     assert_eq!(store.texts("/x"), ["old person", "new person", "run 2"]);
@@ -117,11 +115,8 @@ fn format_1_opens() {
     let shelf = store.0.path().join("history/07d64e07b49caeb2");
     fs::create_dir_all(&shelf).unwrap();
     fs::write(store.0.path().join("history/format"), "1\n").unwrap();
-    fs::write(
-        shelf.join("7"),
-        "{\"path\":\"/x\",\"author\":\"person\",\"cause\":\"line-edit\",\"mode\":420}\nkept\n",
-    )
-    .unwrap();
+    let header = r#"{"path":"/x","author":"person","cause":"line-edit","mode":420}"#;
+    fs::write(shelf.join("7"), format!("{header}\nkept\n")).unwrap();
     assert_eq!(store.texts("/x"), ["kept\n"]);
 }
 

@@ -102,8 +102,8 @@ impl Version {
             StoredCause::Restore => Cause::Restore,
         };
         let start = line.len() as u64;
-        let (saved, end, footprint) =
-            (meta.stamp.mtime, meta.stamp.size.max(start), footprint(&meta));
+        let (saved, footprint) = (meta.stamp.mtime, footprint(&meta));
+        let end = meta.stamp.size.max(start);
         let version =
             Self { path: path.0, number, saved, size: end - start, author, cause, footprint };
         Ok((version, Text { properties, file, start, end }))

@@ -44,10 +44,8 @@ impl Departures {
     }
 
     pub fn toll(&self, folder: &Path, after: SystemTime) -> Toll {
-        let since = self
-            .removals
-            .iter()
-            .filter(|(time, path, _)| *time > after && path.starts_with(folder));
+        let removals = self.removals.iter();
+        let since = removals.filter(|(time, path, _)| *time > after && path.starts_with(folder));
         Toll {
             entries: since.clone().count(),
             has_taken_folder: since.clone().any(|&(.., how)| how == FsEventKind::FolderRemoved),

@@ -107,8 +107,8 @@ impl Hand {
                 self.count_added(SEVERAL);
             }
             let is_counted = matches!(deed, Deed::Added(_)) && !is_hidden(slot.1);
-            self.own_folders
-                .insert(folder, if is_counted { Counted::WhileEmpty } else { Counted::No });
+            let counted = if is_counted { Counted::WhileEmpty } else { Counted::No };
+            self.own_folders.insert(folder, counted);
         }
         deed
     }

@@ -174,9 +174,8 @@ impl Inquiry<'_> {
         }
         // git never writes in place.
         let is_new = entry.btime.is_none_or(|born| born + LULL >= time);
-        if is_new
-            && let Some(by_git) = git::guess(self.catalog, split_path(self.path).0, time..=time)
-        {
+        let parent = split_path(self.path).0;
+        if is_new && let Some(by_git) = git::guess(self.catalog, parent, time..=time) {
             return by_git;
         }
         if entry.kind == Kind::Directory {
@@ -205,9 +204,8 @@ impl Inquiry<'_> {
     fn guess_at_gap(&self, went: Option<SystemTime>) -> Provenance {
         // The event comes a little after the change, and git's traces may come in between.
         let time = went.unwrap_or_else(SystemTime::now);
-        if let Some(by_git) =
-            git::guess(self.catalog, split_path(self.path).0, time - LULL / 10..=time)
-        {
+        let when = time - LULL / 10..=time;
+        if let Some(by_git) = git::guess(self.catalog, split_path(self.path).0, when) {
             return by_git;
         }
         went.map_or(Provenance::Saved, |went| Provenance::Removed(self.guess_at_removal(went)))
@@ -215,12 +213,9 @@ impl Inquiry<'_> {
 
     fn guess_at_removal(&self, went: SystemTime) -> BatchProgress {
         let toll = self.evidence.departures.lock().toll(self.folder, went - LULL);
+        let open_folder = || self.catalog.root.open_dir(self.folder);
         let is_going = is_fresh(toll.latest.unwrap_or(went))
-            || self
-                .catalog
-                .root
-                .open_dir(self.folder)
-                .is_ok_and(|dir| has_stirring_dot_folder(&dir));
+            || open_folder().is_ok_and(|dir| has_stirring_dot_folder(&dir));
         let state = match went.elapsed() {
             _ if !is_going => BatchState::Finished,
             Ok(age) if age > PAUSE && !toll.latest.is_some_and(is_fresh) => BatchState::Stalled,

@@ -26,9 +26,9 @@ impl FolderWarnings {
         path: impl FnOnce() -> PathBuf,
     ) -> Option<String> {
         let is_new = self.checked_devices.lock().insert(device);
-        let sharing = is_new.then(|| RemoteFs::detect(dir)).flatten()?;
+        let remote = is_new.then(|| RemoteFs::detect(dir)).flatten()?;
         Some(format!(
-            "{} is on {sharing}, so a change made elsewhere starts no run \
+            "{} is on {remote}, so a change made elsewhere starts no run \
              until its output is opened; add `--poll`",
             printable_path(path())
         ))

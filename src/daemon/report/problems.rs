@@ -2,33 +2,37 @@
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use parking_lot::Mutex;
 
+use crate::daemon::{DaemonLog, DaemonObserver};
 use crate::disk::paths_overlap;
 
 pub struct DaemonProblems {
     /// Each with the folder that it is about, from the root.
     known: Mutex<BTreeMap<String, PathBuf>>,
-    announce: Box<dyn Fn(&str) + Send + Sync>,
+    log: DaemonLog,
+    observer: Arc<dyn DaemonObserver>,
 }
 
 impl DaemonProblems {
-    pub fn new(announce: impl Fn(&str) + Send + Sync + 'static) -> Self {
-        Self { known: Mutex::default(), announce: Box::new(announce) }
+    pub fn new(log: DaemonLog, observer: Arc<dyn DaemonObserver>) -> Self {
+        Self { known: Mutex::default(), log, observer }
     }
 
     /// Each is announced once.
     pub fn add(&self, folder: &Path, problem: &str) {
         let is_new = self.known.lock().insert(problem.into(), folder.into()).is_none();
         if is_new {
-            (self.announce)(problem);
+            self.announce(problem);
         }
     }
 
     /// For one that is kept track of elsewhere.
     pub fn announce(&self, problem: &str) {
-        (self.announce)(problem);
+        self.log.write(problem);
+        self.observer.problem(problem);
     }
 
     pub fn remove(&self, problem: &str) {

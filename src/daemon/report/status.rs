@@ -10,10 +10,11 @@ use crate::catalog::ProgramPath;
 use crate::daemon::Run;
 use crate::run::{EndReason, Outcome};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum RunState {
     /// No run has seen the program as it is now.
+    #[default]
     Idle,
     Running,
     Paused,
@@ -43,7 +44,7 @@ impl fmt::Display for RunState {
     }
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct ProgramStatus {
     pub program: String,
     pub language: Option<String>,
@@ -57,26 +58,12 @@ pub struct ProgramStatus {
 }
 
 impl ProgramStatus {
-    pub(in crate::daemon) fn idle(
-        address: &ProgramPath,
-        language: Option<&str>,
-        runs: u64,
-    ) -> Self {
-        let (program, language) = (address.to_string(), language.map(String::from));
-        Self {
-            program,
-            language,
-            state: RunState::Idle,
-            runs,
-            trigger: None,
-            steps: 0,
-            duration_ms: 0.0,
-            exit: None,
-            error: None,
-        }
+    pub(in crate::daemon) fn idle(path: &ProgramPath, language: Option<&str>, runs: u64) -> Self {
+        let (program, language) = (path.to_string(), language.map(String::from));
+        Self { program, language, runs, ..Self::default() }
     }
 
-    pub(in crate::daemon) fn of(address: &ProgramPath, language: Option<&str>, run: &Run) -> Self {
+    pub(in crate::daemon) fn of(path: &ProgramPath, language: Option<&str>, run: &Run) -> Self {
         let running = Self {
             trigger: Some(run.trigger.to_string()),
             state: match (run.control.is_paused(), run.is_waiting()) {
@@ -86,7 +73,7 @@ impl ProgramStatus {
             },
             steps: run.steps.load(Relaxed),
             duration_ms: milliseconds(run.created.elapsed()),
-            ..Self::idle(address, language, run.id.number)
+            ..Self::idle(path, language, run.id.number)
         };
         run.with_outcome(|outcome| running.clone().with_outcome(outcome)).unwrap_or(running)
     }

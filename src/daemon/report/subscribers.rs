@@ -68,10 +68,10 @@ impl SubscriberQueue {
         for channel in [OutputChannel::Stdout, OutputChannel::Stderr] {
             loop {
                 let sent = self.sent.entry(run.id).or_default()[channel as usize];
-                let Poll::Ready(chunk) = run.read(channel, sent, 1..=CHUNK_BYTES) else { break };
-                if chunk.is_empty() {
-                    break;
-                }
+                let chunk = match run.read(channel, sent, 1..=CHUNK_BYTES) {
+                    Poll::Ready(chunk) if !chunk.is_empty() => chunk,
+                    _ => break,
+                };
                 let (program, length) = (program.clone(), chunk.len());
                 self.push(&WatchEvent::Printed { program, channel, length }, &chunk)?;
                 self.sent.entry(run.id).or_default()[channel as usize] += length as u64;
@@ -126,16 +126,13 @@ impl Subscriber {
 
     /// For a run that was under way when the follower came, or while it was behind.
     pub(in crate::daemon) fn send_active_run(&self, event: &RunEvent) {
-        self.send(
-            event,
-            if event.run.is_waiting() { RunPhase::Waiting } else { RunPhase::Running },
-        );
+        let phase = if event.run.is_waiting() { RunPhase::Waiting } else { RunPhase::Running };
+        self.send(event, phase);
     }
 
     fn send(&self, event: &RunEvent, phase: RunPhase) {
-        let (run, Some(program)) = (event.run, event.program.relative_to(&self.dir)) else {
-            return;
-        };
+        let Some(program) = event.program.relative_to(&self.dir) else { return };
+        let run = event.run;
         let queue = self.queue.lock();
         let is_new = !queue.sent.contains_key(&run.id);
         let needs_summary = !queue.is_behind && (is_new || phase != RunPhase::Running);
@@ -171,14 +168,9 @@ impl Subscribers {
 
     /// Of the programs at or below `top`.
     pub fn add(&self, dir: PathBuf) -> Arc<Subscriber> {
-        let queue = SubscriberQueue {
-            bytes: VecDeque::new(),
-            charge: self.memory.empty_charge(),
-            sent: HashMap::new(),
-            missed: 0,
-            is_behind: false,
-            waker: None,
-        };
+        let charge = self.memory.empty_charge();
+        let (bytes, sent, missed, is_behind, waker) = Default::default();
+        let queue = SubscriberQueue { bytes, charge, sent, missed, is_behind, waker };
         let subscriber = Arc::new(Subscriber { dir, queue: Mutex::new(queue) });
         let mut all = self.all.lock();
         all.retain(|other| other.strong_count() > 0);

@@ -13,9 +13,7 @@ const NOT_TEXT: [&str; 9] = ["y", "n", "yes", "no", "on", "off", "true", "false"
 fn text(text: &str) -> String {
     let is_plain = text.starts_with(|first: char| first.is_ascii_alphabetic())
         && !text.ends_with(' ')
-        && text
-            .chars()
-            .all(|character| character.is_ascii_alphanumeric() || " ._/-".contains(character))
+        && text.chars().all(|c| c.is_ascii_alphanumeric() || " ._/-".contains(c))
         && !NOT_TEXT.iter().any(|word| text.eq_ignore_ascii_case(word));
     if is_plain {
         return text.into();
@@ -67,12 +65,10 @@ pub fn variables(snapshot: &MachineSnapshot) -> String {
 }
 
 fn sequence(calls: &[Instruction]) -> String {
-    let items = calls.iter().map(|Instruction { site, text: instruction }| {
-        let (line, column, file, instruction) =
-            (site.line, site.column, text(&site.file), text(instruction));
-        format!(
-            "\n  - {{line: {line}, column: {column}, file: {file}, instruction: {instruction}}}"
-        )
+    let items = calls.iter().map(|call| {
+        let (line, column) = (call.site.line, call.site.column);
+        let (file, code) = (text(&call.site.file), text(&call.text));
+        format!("\n  - {{line: {line}, column: {column}, file: {file}, instruction: {code}}}")
     });
     if calls.is_empty() { " []".into() } else { items.collect() }
 }
@@ -101,7 +97,7 @@ mod tests {
     use super::{DebugValue, DebugVariable, mapping, text};
 
     #[test]
-    fn words_that_older_readers_take_for_other_types_are_quoted() {
+    fn words_that_yaml_1_1_reads_as_other_types_are_quoted() {
         for word in ["no", "On", "null", "1_000", "12:30", "2026-01-01", "~", "", ".inf"] {
             assert_eq!(text(word), format!("\"{word}\""));
         }
@@ -124,7 +120,7 @@ mod tests {
         #![proptest_config(crate::lang::testing::seeded_config(512))]
 
         #[test]
-        fn any_text_reads_back(characters in proptest::collection::vec(any::<char>(), 0..12)) {
+        fn any_text_round_trips(characters in proptest::collection::vec(any::<char>(), 0..12)) {
             let original: String = characters.into_iter().collect();
             let settings = crate::settings::parse("test", format!("stdin: {}", text(&original)).as_bytes());
             prop_assert_eq!(settings.unwrap().stdin, Some(original));

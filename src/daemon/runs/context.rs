@@ -19,7 +19,7 @@ pub struct RunContext {
     pub daemon: Arc<Daemon>,
     pub run: Arc<Run>,
     /// As it was at the start.
-    pub address: ProgramPath,
+    pub program: ProgramPath,
 }
 
 impl RunContext {
@@ -28,11 +28,9 @@ impl RunContext {
     }
 
     pub fn begin(&self) {
-        self.run.address.get_or_init(|| self.address.clone());
-        self.run
-            .program
-            .log
-            .heading(&ProgramStatus::of(&self.address, None, &self.run).start_heading());
+        self.run.program.get_or_init(|| self.program.clone());
+        let status = ProgramStatus::of(&self.program, None, &self.run);
+        self.run.io.log.heading(&status.start_heading());
         self.publish(|observer, event| observer.started(event));
     }
 
@@ -41,7 +39,7 @@ impl RunContext {
     }
 
     fn log_and_publish(&self, channel: OutputChannel, bytes: &[u8]) {
-        self.run.program.log.append(bytes);
+        self.run.io.log.append(bytes);
         self.publish(|observer, event| observer.printed(event, channel, bytes));
     }
 
@@ -57,8 +55,8 @@ impl RunContext {
 
     /// The log has the end before any reader does.
     pub fn end(&self, outcome: Outcome) {
-        let status = ProgramStatus::of(&self.address, None, &self.run).with_outcome(&outcome);
-        self.run.program.log.heading(&status.end_heading());
+        let status = ProgramStatus::of(&self.program, None, &self.run).with_outcome(&outcome);
+        self.run.io.log.heading(&status.end_heading());
         let ProgramStatus { program, runs, state, exit, steps, error, .. } = &status;
         tracing::debug!(program, run = runs, %state, exit, steps, error, "run ended");
         self.run.finish(outcome);
@@ -66,38 +64,33 @@ impl RunContext {
     }
 
     fn publish(&self, notify: impl Fn(&dyn DaemonObserver, &RunEvent)) {
-        self.daemon.with_event(&self.address, &self.run, |event| {
+        self.daemon.with_event(&self.program, &self.run, |event| {
             notify(&*self.daemon.observer, event);
             notify(&self.daemon.subscribers, event);
         });
     }
 
     /// Shows `error` on the run's standard error, and makes it the outcome.
-    pub fn with_error(
-        &self,
-        outcome: Outcome,
-        end_reason: EndReason,
-        error: &Diagnostic,
-    ) -> Outcome {
+    pub fn with_error(&self, outcome: Outcome, reason: EndReason, error: &Diagnostic) -> Outcome {
         let text = error.render(ColourMode::Plain);
         // Out of shared memory, `status` still has the error.
         let _ = self.run.append(OutputChannel::Stderr, text.as_bytes());
         self.log_and_publish(OutputChannel::Stderr, text.as_bytes());
-        Outcome { end_reason, error: Some(error.summary()), ..outcome }
+        Outcome { end_reason: reason, error: Some(error.summary()), ..outcome }
     }
 
-    pub fn fail_unstarted(&self, ending: EndReason, error: &Diagnostic) -> Outcome {
-        self.with_error(Outcome::not_started(ending, None), ending, error)
+    pub fn fail_unstarted(&self, reason: EndReason, error: &Diagnostic) -> Outcome {
+        self.with_error(Outcome::not_started(reason, None), reason, error)
     }
 
     /// The planner has put the run aside.
     pub fn mark_held(&self, reason: String) {
-        self.daemon.log.write(&format!("{} is held: {reason}", self.address));
+        self.daemon.log.write(&format!("{} is held: {reason}", self.program));
         self.run.hold_reason.get_or_init(|| reason);
     }
 
-    fn explain_hold(&self, path: &Path, how: DestructiveOp, reason: HoldReason) {
-        let verb = match how {
+    fn explain_hold(&self, path: &Path, op: DestructiveOp, reason: HoldReason) {
+        let verb = match op {
             DestructiveOp::Replaced => "write",
             DestructiveOp::Removed => "remove",
         };
@@ -113,7 +106,7 @@ impl RunContext {
 impl FileHooks for RunContext {
     fn will_read(&self, path: &Path) {
         // The planner knows that a program depends on its own file.
-        if self.address.program.file() != Some(path.as_os_str()) {
+        if self.program.program.file() != Some(path.as_os_str()) {
             self.report(RunReport::WillRead(path.into()));
         }
     }
@@ -122,10 +115,10 @@ impl FileHooks for RunContext {
         self.daemon.watcher.wait_for_watches();
     }
 
-    fn check_write(&self, path: &Path, how: DestructiveOp) -> WriteDecision {
+    fn check_write(&self, path: &Path, op: DestructiveOp) -> WriteDecision {
         self.daemon.sync_events();
         self.daemon.ask(CheckWrite(self.run.id, path.into())).unwrap_or_else(|reason| {
-            self.explain_hold(path, how, reason);
+            self.explain_hold(path, op, reason);
             // The planner has halted the run, which stops the write.
             WriteDecision::Proceed
         })
@@ -136,12 +129,12 @@ impl FileHooks for RunContext {
         self.report(RunReport::WillWrite(path.into()));
     }
 
-    fn on_destroyed(&self, path: &Path, how: DestructiveOp) {
-        let verb = match how {
+    fn on_destroyed(&self, path: &Path, op: DestructiveOp) {
+        let verb = match op {
             DestructiveOp::Replaced => "replaced",
             DestructiveOp::Removed => "removed",
         };
-        let path = self.daemon.location().join(&self.address.folder).join(path);
-        self.daemon.log.write(&format!("{} {verb} {}", self.address, path.display()));
+        let path = self.daemon.location().join(&self.program.folder).join(path);
+        self.daemon.log.write(&format!("{} {verb} {}", self.program, path.display()));
     }
 }

@@ -39,12 +39,12 @@ pub trait RunListener: Send + Sync {
 pub struct Run {
     pub id: RunId,
     pub trigger: Trigger,
-    pub(super) program: Arc<ProgramIo>,
+    pub(super) io: Arc<ProgramIo>,
     planner: Weak<SharedPlanner>,
     /// Holds the worker while the run sleeps without a thread.
     suspended: Mutex<Option<RunWorker>>,
     /// Its program's, from when its start was announced.
-    pub(super) address: OnceLock<ProgramPath>,
+    pub(super) program: OnceLock<ProgramPath>,
     pub(super) was_opened: AtomicBool,
     /// `None` until it has started.
     pub(super) start_conditions: Mutex<Option<StartConditions>>,
@@ -78,7 +78,7 @@ struct RunProgress {
 impl Run {
     pub(super) fn new(
         id: RunId,
-        program: Arc<ProgramIo>,
+        io: Arc<ProgramIo>,
         planner: Weak<SharedPlanner>,
         trigger: Trigger,
         breakpoints: BTreeSet<Breakpoint>,
@@ -95,10 +95,10 @@ impl Run {
         Self {
             id,
             trigger,
-            program,
+            io,
             planner,
             suspended: Mutex::default(),
-            address: OnceLock::new(),
+            program: OnceLock::new(),
             was_opened: AtomicBool::new(false),
             start_conditions: Mutex::default(),
             control: Arc::new(RunControl::with_breakpoints(breakpoints)),
@@ -139,13 +139,10 @@ impl Run {
     }
 
     /// The same, at `memory`'s cost.
-    pub(super) fn copy_output(
-        &self,
-        channel: OutputChannel,
-        memory: &Budget,
-    ) -> Result<MeteredVec<u8>, Limit> {
+    fn copy_stdout(&self, memory: &Budget) -> Result<MeteredVec<u8>, Limit> {
         let mut copy = MeteredVec::new(memory);
-        copy.extend_from_slice(&self.progress.lock().output[channel as usize]).map(|()| copy)
+        let stdout = &self.progress.lock().output[OutputChannel::Stdout as usize];
+        copy.extend_from_slice(stdout).map(|()| copy)
     }
 
     /// Once a reader would come to an end. A held run has none, since a reader would get another.
@@ -187,9 +184,8 @@ impl Run {
 
     /// Whether the run has used up its input, and has printed all that follows from that.
     pub fn is_waiting(&self) -> bool {
-        self.planner
-            .upgrade()
-            .is_some_and(|shared| shared.lock().planner.is_waiting_for_input(self.id))
+        let planner = self.planner.upgrade();
+        planner.is_some_and(|shared| shared.lock().planner.is_waiting_for_input(self.id))
     }
 
     pub fn is_suspended_or_ended(&self) -> bool {
@@ -217,9 +213,8 @@ impl Run {
             DebugValue::Flag(_) => 128,
         });
         let calls = progress.outcome.as_ref().map_or(0, |outcome| outcome.snapshot.calls.len());
-        progress.output.iter().map(|bytes| bytes.len()).sum::<usize>()
-            + sizes.sum::<usize>()
-            + (files + calls) * 512
+        let output: usize = progress.output.iter().map(|bytes| bytes.len()).sum();
+        output + sizes.sum::<usize>() + (files + calls) * 512
     }
 
     pub(super) fn append(&self, channel: OutputChannel, bytes: &[u8]) -> Result<(), Limit> {

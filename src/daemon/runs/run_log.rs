@@ -27,6 +27,18 @@ struct LogBuffer {
 }
 
 impl LogBuffer {
+    fn new(memory: &Budget) -> Self {
+        Self { start: 0, bytes: MeteredVec::new(memory), modified: SystemTime::now() }
+    }
+
+    fn append(&mut self, bytes: &[u8]) -> Result<(), Limit> {
+        if self.bytes.len() + bytes.len() > MAX_LOG_BYTES {
+            self.halve();
+        }
+        self.modified = SystemTime::now();
+        self.bytes.extend_from_slice(bytes)
+    }
+
     fn range(&self) -> Range<u64> {
         self.start..self.start + self.bytes.len() as u64
     }
@@ -56,7 +68,8 @@ impl RunLogStore {
     fn append(&self, program: ProgramId, bytes: &[u8]) {
         let buffers = &mut *self.buffers.lock();
         for chunk in bytes.chunks(MAX_LOG_BYTES / 4) {
-            while self.try_append(buffers, program, chunk).is_err() {
+            let empty = || LogBuffer::new(&self.memory);
+            while buffers.entry(program).or_insert_with(empty).append(chunk).is_err() {
                 let longest = buffers.values_mut().max_by_key(|buffer| buffer.bytes.len());
                 match longest.filter(|buffer| !buffer.bytes.is_empty()) {
                     Some(longest) => longest.halve(),
@@ -65,22 +78,6 @@ impl RunLogStore {
                 }
             }
         }
-    }
-
-    fn try_append(
-        &self,
-        buffers: &mut HashMap<ProgramId, LogBuffer>,
-        program: ProgramId,
-        bytes: &[u8],
-    ) -> Result<(), Limit> {
-        let modified = SystemTime::now();
-        let empty = || LogBuffer { start: 0, bytes: MeteredVec::new(&self.memory), modified };
-        let buffer = buffers.entry(program).or_insert_with(empty);
-        if buffer.bytes.len() + bytes.len() > MAX_LOG_BYTES {
-            buffer.halve();
-        }
-        buffer.modified = modified;
-        buffer.bytes.extend_from_slice(bytes)
     }
 }
 

@@ -36,12 +36,10 @@ pub enum StdinEdit<'a> {
 }
 
 impl StdinEdit<'_> {
-    pub fn length_after(self, length: usize) -> usize {
+    pub fn length_after(self, len: usize) -> usize {
         match self {
-            Self::Write(offset, bytes) => {
-                length.max(offset.unwrap_or(length).saturating_add(bytes.len()))
-            }
-            Self::Resize(length) => length,
+            Self::Write(offset, new) => len.max(offset.unwrap_or(len).saturating_add(new.len())),
+            Self::Resize(len) => len,
         }
     }
 }
@@ -57,8 +55,8 @@ pub enum StdinChange {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct InputSession(pub u64);
 
-impl InputSession {
-    fn new() -> Self {
+impl Default for InputSession {
+    fn default() -> Self {
         Self(RandomState::new().hash_one(()))
     }
 }
@@ -69,6 +67,7 @@ pub enum InputMode {
     Interactive(InputSession),
 }
 
+#[derive(Default)]
 struct StdinState {
     written: Option<Arc<MeteredVec<u8>>>,
     session: InputSession,
@@ -80,23 +79,17 @@ struct StdinState {
 }
 
 impl StdinState {
-    fn input(&self, settings: &InlineStdin) -> StdinContents {
-        self.written
-            .clone()
-            .map_or_else(|| StdinContents::Settings(settings.clone()), StdinContents::Written)
+    fn input(&self, base: &InlineStdin) -> StdinContents {
+        let unwritten = || StdinContents::Settings(base.clone());
+        self.written.clone().map_or_else(unwritten, StdinContents::Written)
     }
 
-    fn is_interactive(&self, run_settings: &RunSettings) -> bool {
-        self.was_made_interactive || run_settings.is_interactive
+    fn is_interactive(&self, settings: &RunSettings) -> bool {
+        self.was_made_interactive || settings.is_interactive
     }
 
-    fn write(
-        &mut self,
-        settings: &InlineStdin,
-        edit: StdinEdit,
-        memory: &Budget,
-    ) -> Result<(), Limit> {
-        let old_length = self.input(settings).len();
+    fn edit(&mut self, base: &InlineStdin, edit: StdinEdit, memory: &Budget) -> Result<(), Limit> {
+        let old_length = self.input(base).len();
         let length = edit.length_after(old_length);
         let apply = |bytes: &mut MeteredVec<u8>| {
             bytes.grow_to(length, 0)?;
@@ -111,7 +104,7 @@ impl StdinState {
             return apply(unshared);
         }
         let mut copy = MeteredVec::new(memory);
-        copy.extend_from_slice(&self.input(settings)[..length.min(old_length)])?;
+        copy.extend_from_slice(&self.input(base)[..length.min(old_length)])?;
         apply(&mut copy)?;
         self.written = Some(Arc::new(copy));
         Ok(())
@@ -126,29 +119,22 @@ pub struct StdinBuffer {
 
 impl StdinBuffer {
     pub fn new(memory: Budget) -> Self {
-        let state = StdinState {
-            written: None,
-            session: InputSession::new(),
-            was_made_interactive: false,
-            has_ended: false,
-            is_overwritten: false,
-        };
-        Self { memory, state: Mutex::new(state) }
+        Self { memory, state: Mutex::default() }
     }
 
-    pub fn input(&self, run_settings: &RunSettings) -> StdinContents {
-        self.state.lock().input(&run_settings.stdin)
+    pub fn input(&self, settings: &RunSettings) -> StdinContents {
+        self.state.lock().input(&settings.stdin)
     }
 
     pub fn is_overwritten(&self) -> bool {
         self.state.lock().is_overwritten
     }
 
-    pub fn mode(&self, run_settings: &RunSettings) -> InputMode {
+    pub fn mode(&self, settings: &RunSettings) -> InputMode {
         let state = self.state.lock();
-        match state.is_interactive(run_settings) {
+        match state.is_interactive(settings) {
             true => InputMode::Interactive(state.session),
-            false => InputMode::Fixed(state.input(&run_settings.stdin)),
+            false => InputMode::Fixed(state.input(&settings.stdin)),
         }
     }
 
@@ -157,47 +143,47 @@ impl StdinBuffer {
     pub fn read_interactive<T>(
         &self,
         session: InputSession,
-        settings: &InlineStdin,
+        base: &InlineStdin,
         offset: usize,
         take: impl FnOnce(&[u8]) -> T,
     ) -> Option<T> {
         let state = self.state.lock();
-        let input = state.input(settings);
+        let input = state.input(base);
         let rest = input.get(offset..).filter(|_| state.session == session)?;
         (state.has_ended || !rest.is_empty()).then(|| take(rest))
     }
 
     /// An edit that fails changes nothing.
-    pub fn edit(&self, run_settings: &RunSettings, edit: StdinEdit) -> Result<StdinChange, Limit> {
+    pub fn edit(&self, settings: &RunSettings, edit: StdinEdit) -> Result<StdinChange, Limit> {
         let state = &mut *self.state.lock();
-        let length = state.input(&run_settings.stdin).len();
-        state.write(&run_settings.stdin, edit, &self.memory)?;
+        let length = state.input(&settings.stdin).len();
+        state.edit(&settings.stdin, edit, &self.memory)?;
         let appends = match edit {
             StdinEdit::Write(None, _) => true,
             StdinEdit::Write(Some(offset), _) => offset == length && length > 0,
             StdinEdit::Resize(_) => false,
         };
         if !appends {
-            state.session = InputSession::new();
+            state.session = InputSession::default();
             state.is_overwritten = edit.length_after(length) > 0;
         }
         let had_ended = std::mem::take(&mut state.has_ended);
-        let continues = appends && !had_ended && state.is_interactive(run_settings);
+        let continues = appends && !had_ended && state.is_interactive(settings);
         Ok(if continues { StdinChange::Continue } else { StdinChange::Restart })
     }
 
     /// From now on a run waits for more. `None` if it did so already.
-    pub fn make_interactive(&self, run_settings: &RunSettings) -> Option<StdinChange> {
+    pub fn make_interactive(&self, settings: &RunSettings) -> Option<StdinChange> {
         let state = &mut *self.state.lock();
-        let was_open = state.is_interactive(run_settings) && !state.has_ended;
+        let was_open = state.is_interactive(settings) && !state.has_ended;
         (state.was_made_interactive, state.has_ended) = (true, false);
         (!was_open).then_some(StdinChange::Restart)
     }
 
     /// `None` if the input had its end already.
-    pub fn send_eof(&self, run_settings: &RunSettings) -> Option<StdinChange> {
+    pub fn send_eof(&self, settings: &RunSettings) -> Option<StdinChange> {
         let state = &mut *self.state.lock();
-        let was_open = state.is_interactive(run_settings) && !state.has_ended;
+        let was_open = state.is_interactive(settings) && !state.has_ended;
         state.has_ended |= was_open;
         was_open.then_some(StdinChange::Continue)
     }

@@ -16,13 +16,13 @@ pub struct DaemonRunIo {
     /// What `stdin_from` has given. The supply comes after it.
     prefix: Option<Arc<MeteredVec<u8>>>,
     mode: InputMode,
-    settings: InlineStdin,
+    base: InlineStdin,
     consumed: usize,
 }
 
 impl DaemonRunIo {
-    pub fn new(context: RunContext, mode: InputMode, settings: InlineStdin) -> Self {
-        Self { context, prefix: None, mode, settings, consumed: 0 }
+    pub fn new(context: RunContext, mode: InputMode, base: InlineStdin) -> Self {
+        Self { context, prefix: None, mode, base, consumed: 0 }
     }
 
     fn chunking(&self) -> InputChunking {
@@ -46,10 +46,8 @@ impl RunIo for DaemonRunIo {
             (None, _) => take(&prefix[self.consumed..]),
             (Some(offset), InputMode::Fixed(input)) => take(&input[offset..]),
             (Some(offset), &InputMode::Interactive(session)) => {
-                let stdin = &run.program.stdin;
-                stdin
-                    .read_interactive(session, &self.settings, offset, take)
-                    .ok_or(Fault::WouldBlock)?
+                let read = run.io.stdin.read_interactive(session, &self.base, offset, take);
+                read.ok_or(Fault::WouldBlock)?
             }
         }
         self.consumed += buffer.len();

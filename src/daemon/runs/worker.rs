@@ -17,23 +17,23 @@ use crate::source::Diagnostic;
 pub struct RunWorker {
     context: RunContext,
     max_links: u64,
-    stage: WorkerStage,
+    stage: Stage,
 }
 
-enum WorkerStage {
+enum Stage {
     New,
     Launching(Box<Launch>),
     Executing(Box<Execution<Box<DaemonRunIo>>>),
 }
 
-enum WorkerStep {
-    Sleeps(WorkerStage, Sleep),
+enum Step {
+    Sleeps(Stage, Sleep),
     Ends(Box<Outcome>),
 }
 
 impl RunWorker {
     pub fn new(context: RunContext) -> Self {
-        Self { context, max_links: Limits::DAEMON.chain, stage: WorkerStage::New }
+        Self { context, max_links: Limits::DAEMON.chain, stage: Stage::New }
     }
 
     pub fn resume(run: &Run) {
@@ -43,17 +43,14 @@ impl RunWorker {
 
     /// Executes the run until it sleeps or ends. A panic ends only this run.
     pub fn advance(mut self) {
-        let stage = std::mem::replace(&mut self.stage, WorkerStage::New);
-        let step = fatal::catch_panic(|| self.step(stage));
-        let outcome = match step {
-            Ok(Ok(WorkerStep::Sleeps(stage, sleep))) => {
-                return Self { stage, ..self }.suspend(sleep);
-            }
-            Ok(Ok(WorkerStep::Ends(outcome))) => *outcome,
-            Ok(Err(LaunchError(ending, error))) => {
+        let stage = std::mem::replace(&mut self.stage, Stage::New);
+        let outcome = match fatal::catch_panic(|| self.step(stage)) {
+            Ok(Ok(Step::Sleeps(stage, sleep))) => return Self { stage, ..self }.suspend(sleep),
+            Ok(Ok(Step::Ends(outcome))) => *outcome,
+            Ok(Err(LaunchError(reason, error))) => {
                 self.context.begin();
-                let unexplained = || Outcome::not_started(ending, None);
-                error.map_or_else(unexplained, |error| self.context.fail_unstarted(ending, &error))
+                let unexplained = || Outcome::not_started(reason, None);
+                error.map_or_else(unexplained, |error| self.context.fail_unstarted(reason, &error))
             }
             Err(_) => panicked(&self.context),
         };
@@ -71,26 +68,23 @@ impl RunWorker {
         }
     }
 
-    fn step(&mut self, mut stage: WorkerStage) -> Result<WorkerStep, LaunchError> {
+    fn step(&mut self, mut stage: Stage) -> Result<Step, LaunchError> {
         loop {
             stage = match stage {
-                WorkerStage::New => WorkerStage::Launching(Launch::prepare(&self.context)?.into()),
-                WorkerStage::Launching(mut launch) => {
+                Stage::New => Stage::Launching(Launch::prepare(&self.context)?.into()),
+                Stage::Launching(mut launch) => {
                     if !launch.fetch_input(&self.context)? {
-                        return Ok(WorkerStep::Sleeps(
-                            WorkerStage::Launching(launch),
-                            Sleep::Until(None),
-                        ));
+                        return Ok(Step::Sleeps(Stage::Launching(launch), Sleep::Until(None)));
                     }
                     self.max_links = launch.job.limits.chain;
                     // Only now, so that a pipeline's runs are told of in their order.
                     self.context.begin();
-                    WorkerStage::Executing(launch.load(&self.context).into())
+                    Stage::Executing(launch.load(&self.context).into())
                 }
-                WorkerStage::Executing(mut execution) => {
+                Stage::Executing(mut execution) => {
                     return Ok(match execution.advance() {
-                        Some(sleep) => WorkerStep::Sleeps(WorkerStage::Executing(execution), sleep),
-                        None => WorkerStep::Ends(execution.finish().into()),
+                        Some(sleep) => Step::Sleeps(Stage::Executing(execution), sleep),
+                        None => Step::Ends(execution.finish().into()),
                     });
                 }
             }
@@ -100,11 +94,11 @@ impl RunWorker {
 
 /// Gives a run that never starts its result, which holds while `inputs` stay as they are now.
 pub fn reject(context: &RunContext, inputs: &[PathBuf], reason: RejectReason) {
-    let RunContext { run, address, .. } = context;
+    let RunContext { run, program, .. } = context;
     if let Ok(Job { folder, ignored, .. }) = read_inputs(context).job {
-        let own = address.program.file().map(Path::new);
-        run.deps.record_files(&folder, inputs.iter().map(PathBuf::as_path).chain(own));
-        if address.program == ProgramName::Lines {
+        let source = program.program.file().map(Path::new);
+        run.deps.record_files(&folder, inputs.iter().map(PathBuf::as_path).chain(source));
+        if program.program == ProgramName::Lines {
             run.deps.record_listing(&folder, &ignored);
         }
     }
@@ -112,15 +106,14 @@ pub fn reject(context: &RunContext, inputs: &[PathBuf], reason: RejectReason) {
         RejectReason::Stopped => run.finish(Outcome::not_started(EndReason::Stopped, None)),
         RejectReason::ChainTooLong(chain) => {
             context.begin();
-            context.end(
-                context.fail_unstarted(EndReason::LimitReached, &chain_error(&chain, address)),
-            );
+            let error = chain_error(&chain, program);
+            context.end(context.fail_unstarted(EndReason::LimitReached, &error));
         }
     }
 }
 
 fn panicked(context: &RunContext) -> Outcome {
-    context.daemon.log.write(&format!("{}: the run panicked", context.address));
+    context.daemon.log.write(&format!("{}: the run panicked", context.program));
     let error = Diagnostic::error("esofsd failed in this run; other programs are not affected");
     context.fail_unstarted(EndReason::Failed, &error.help("please report it, with the program"))
 }

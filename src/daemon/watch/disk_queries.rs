@@ -8,10 +8,10 @@ use std::sync::Arc;
 use super::inotify::WatchLimitReached;
 use super::poller::ChangeOrigin;
 use crate::catalog::{ProgramName, ProgramPath, ResolveContext};
-use crate::daemon::Daemon;
 use crate::daemon::instance_lock::is_served;
 use crate::daemon::provenance::Inquiry;
-use crate::daemon::runs::{Run, StartConditions};
+use crate::daemon::runs::StartConditions;
+use crate::daemon::{Daemon, Run};
 use crate::disk::{
     CompareBy, Dir, DirEntry, Kind, Meta, has_writer, is_hidden, is_temp_name, remove_if_abandoned,
 };
@@ -71,9 +71,8 @@ impl Daemon {
         self.poller.as_ref().map_or(ChangeOrigin::ThisMachine, |poller| poller.origin(path))
     }
 
-    fn watch(&self, folders: impl Iterator<Item = PathBuf>) {
-        let folders: Vec<_> = folders.collect();
-        match (self.watcher.watch(folders.iter().cloned()), &self.poller) {
+    fn watch(&self, folders: &[PathBuf]) {
+        match (self.watcher.watch(folders), &self.poller) {
             (_, Some(poller)) => folders.iter().for_each(|folder| poller.add(folder)),
             (Err(WatchLimitReached), None) => self.problems.add(Path::new(""), WATCH_LIMIT),
             (Ok(()), None) => {}
@@ -121,7 +120,7 @@ impl Disk for Daemon {
             return Err(ScanError::Excluded);
         }
         if options.needs_watch {
-            self.watch([folder.into()].into_iter());
+            self.watch(&[folder.into()]);
         }
         let (Ok(meta), Some(identity), Ok(entries)) = (Meta::of(&dir), dir.id(), dir.entries(""))
         else {
@@ -140,27 +139,18 @@ impl Disk for Daemon {
             options.settings.is_some() || changed.iter().any(|name| name == SETTINGS_FILE);
         let programs =
             if has_new_settings { self.catalog.candidates(folder, &settings) } else { Vec::new() };
-        let subfolders: Vec<_> = entries
-            .into_iter()
-            .filter(|entry| {
-                entry.kind == Kind::Directory && !settings.ignores(&entry.name, entry.kind)
-            })
-            .map(|entry| entry.name)
-            .filter(|name| {
-                dir.open_dir(name).is_ok_and(|below| self.can_serve(&folder.join(name), &below))
-            })
-            .collect();
-        self.watch(subfolders.iter().map(|name| folder.join(name)));
+        let is_watched = |DirEntry { name, kind, .. }: &DirEntry| {
+            *kind == Kind::Directory
+                && !settings.ignores(name, *kind)
+                && dir.open_dir(name).is_ok_and(|child| self.can_serve(&folder.join(name), &child))
+        };
+        let subfolders: Vec<_> =
+            entries.into_iter().filter(is_watched).map(|entry| entry.name).collect();
+        self.watch(&subfolders.iter().map(|name| folder.join(name)).collect::<Vec<_>>());
         let named_programs = settings.declared_programs().map(OsString::from).collect();
-        let rules = WatchSettings { debounce: settings.debounce, named_programs };
-        Ok(ScanResult {
-            identity,
-            settings: rules,
-            subfolders,
-            changed,
-            programs,
-            stdin_links: self.stdin_links(folder, &settings),
-        })
+        let stdin_links = self.stdin_links(folder, &settings);
+        let settings = WatchSettings { debounce: settings.debounce, named_programs };
+        Ok(ScanResult { identity, settings, subfolders, changed, programs, stdin_links })
     }
 
     fn is_written_by(&self, path: &Path, writers: &[(RunId, PathBuf)]) -> bool {
@@ -170,68 +160,61 @@ impl Disk for Daemon {
         Dependencies::was_written_by(&deps, &self.catalog.root, path)
     }
 
-    fn compare(&self, run: RunId, address: &ProgramPath, input: &Path) -> FileComparison {
-        match (self.run(run), self.catalog.root.open_dir(&address.folder)) {
+    fn compare(&self, run: RunId, program: &ProgramPath, input: &Path) -> FileComparison {
+        match (self.run(run), self.catalog.root.open_dir(&program.folder)) {
             (Some(run), Ok(folder)) => run.deps.compare(&folder, input),
             _ => FileComparison::Different,
         }
     }
 
-    fn stale_input(
-        &self,
-        run: RunId,
-        address: &ProgramPath,
-        compare_by: CompareBy,
-    ) -> Option<PathBuf> {
+    fn stale_input(&self, run: RunId, program: &ProgramPath, by: CompareBy) -> Option<PathBuf> {
         let Some(run) = self.run(run) else { return Some(PathBuf::new()) };
         let folder_id = run.start_conditions.lock().as_ref()?.folder;
-        let folder = self.catalog.root.open_dir(&address.folder).ok();
+        let folder = self.catalog.root.open_dir(&program.folder).ok();
         if folder.as_ref().and_then(Dir::id) != folder_id {
             return Some(PathBuf::new());
         }
-        run.deps.find_stale_input(&folder?, compare_by)
+        run.deps.find_stale_input(&folder?, by)
     }
 
-    fn settings_changed(&self, run: RunId, address: &ProgramPath, compare_by: CompareBy) -> bool {
-        let run_settings = self.catalog.run_settings(address, compare_by);
+    fn settings_changed(&self, run: RunId, program: &ProgramPath, compare_by: CompareBy) -> bool {
+        let settings = self.catalog.run_settings(program, compare_by);
         let resolver =
             ResolveContext { current: &|folder| self.current(folder), before_lookup: &|_| () };
-        let source = self.catalog.stdin_source(address, &run_settings, &resolver);
-        let differs = |then: &StartConditions| {
-            then.settings != run_settings.fingerprint() || then.source != source
-        };
+        let source = self.catalog.stdin_source(program, &settings, &resolver);
+        let differs =
+            |old: &StartConditions| old.settings != settings.fingerprint() || old.source != source;
         self.run(run).is_none_or(|run| run.start_conditions.lock().as_ref().is_some_and(differs))
     }
 
     fn readiness(
         &self,
-        address: &ProgramPath,
+        program: &ProgramPath,
         open_files: &[PathBuf],
-        start_reason: StartReason,
+        reason: StartReason,
     ) -> StartReadiness {
-        let settings = self.catalog.settings(&address.folder);
-        let is_open = |file| self.is_being_written(&address.folder.join(file));
-        if !self.catalog.exists(address, &settings) {
-            return StartReadiness::Gone;
+        use StartReadiness::*;
+        let settings = self.catalog.settings(&program.folder);
+        let is_open = |file| self.is_being_written(&program.folder.join(file));
+        if !self.catalog.exists(program, &settings) {
+            return Gone;
         }
         if open_files.iter().any(is_open) {
-            return StartReadiness::BeingWritten;
+            return BeingWritten;
         }
-        let may_start = match start_reason {
-            StartReason::OwnChange => self.catalog.starts_on_change(address, &settings),
+        let may_start = match reason {
+            StartReason::OwnChange => self.catalog.starts_on_change(program, &settings),
             StartReason::Downstream => settings.autorun(),
         };
         if !may_start {
-            return StartReadiness::Passive;
+            return Passive;
         }
-        match self.catalog.kind(address, &settings) {
-            Some(TxtKind { language, .. }) if !language.changes_files => StartReadiness::ReadOnly,
-            Some(TxtKind { class: TxtClass::Program, .. }) | None => StartReadiness::Ready,
+        match self.catalog.kind(program, &settings) {
+            Some(TxtKind { language, .. }) if !language.changes_files => ReadOnly,
+            Some(TxtKind { class: TxtClass::Program, .. }) | None => Ready,
             // `entry:` starts a file even if it looks like data.
-            Some(TxtKind { class: TxtClass::Data, .. }) if settings.entry().is_some() => {
-                StartReadiness::Ready
-            }
-            Some(_) => StartReadiness::MayBeNotes,
+            Some(TxtKind { class: TxtClass::Data, .. }) if settings.entry().is_some() => Ready,
+            Some(_) => MayBeNotes,
         }
     }
 
@@ -256,8 +239,8 @@ impl Disk for Daemon {
 fn changed_entries(dir: &Dir, entries: &[DirEntry], options: &ScanOptions) -> Vec<OsString> {
     let visible = entries.iter().filter(|entry| options.has_times() && !is_hidden(&entry.name));
     let stamped = visible.filter_map(|entry| Some((dir.stat(&entry.name)?.stamp, &entry.name)));
-    let mut found: Vec<_> =
-        stamped.filter(|(stamp, _)| options.matches(stamp.mtime, stamp.ctime)).collect();
+    let changed = stamped.filter(|(stamp, _)| options.matches(stamp.mtime, stamp.ctime));
+    let mut found: Vec<_> = changed.collect();
     found.sort_by_key(|&(stamp, name)| (stamp.ctime, name));
     found.into_iter().map(|(_, name)| name.clone()).collect()
 }

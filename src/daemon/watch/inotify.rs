@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 use std::ffi::{OsStr, OsString};
+use std::io;
 use std::os::fd::OwnedFd;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
@@ -61,8 +62,7 @@ pub struct Watcher {
 
 impl Watcher {
     pub fn start(root: &Dir, max_watches: usize, log: DaemonLog) -> notify::Result<Self> {
-        let cookie =
-            memfd_create("esofsd-marker", MemfdFlags::CLOEXEC).map_err(std::io::Error::from)?;
+        let cookie = memfd_create("esofsd-marker", MemfdFlags::CLOEXEC).map_err(io::Error::from)?;
         let shared = Arc::new(WatcherShared::default());
         let mut translator = EventTranslator {
             shared: shared.clone(),
@@ -73,8 +73,8 @@ impl Watcher {
             last: None,
         };
         // Reads are masked, or the daemon's own would be events.
-        let config =
-            Config::default().with_event_kinds(EventKindMask::CORE | EventKindMask::ACCESS_CLOSE);
+        let mask = EventKindMask::CORE | EventKindMask::ACCESS_CLOSE;
+        let config = Config::default().with_event_kinds(mask);
         let mut inotify = INotifyWatcher::new(move |event| translator.handle(event), config)?;
         inotify.watch(&proc_fd_path(&cookie), RecursiveMode::NonRecursive)?;
         let (inotify, cookie) = (Mutex::new((inotify, max_watches)), Mutex::new(cookie));
@@ -89,10 +89,10 @@ impl Watcher {
 
     /// Watches each folder by itself. `notify` drops a watch when its folder is moved or removed.
     /// Every call waits for the watcher's thread, so it pays to give many.
-    pub fn watch(&self, folders: impl Iterator<Item = PathBuf>) -> Result<(), WatchLimitReached> {
+    pub fn watch(&self, folders: &[PathBuf]) -> Result<(), WatchLimitReached> {
         let (inotify, allowed) = &mut *self.inotify.lock();
-        let mut wanted: Vec<_> =
-            folders.map(|folder| PathOp::watch_non_recursive(self.root.join(folder))).collect();
+        let paths = folders.iter().map(|folder| self.root.join(folder));
+        let mut wanted: Vec<_> = paths.map(PathOp::watch_non_recursive).collect();
         let outcome = if wanted.len() > *allowed { Err(WatchLimitReached) } else { Ok(()) };
         wanted.truncate(*allowed);
         *allowed -= wanted.len();
@@ -145,8 +145,8 @@ impl Watcher {
                 return;
             }
             drop(cookies);
-            stalled_rounds =
-                if events_seen.load(Relaxed) == events { stalled_rounds + 1 } else { 0 };
+            let is_stalled = events_seen.load(Relaxed) == events;
+            stalled_rounds = if is_stalled { stalled_rounds + 1 } else { 0 };
             let stall = format!(
                 "no file event has been handled for {} s; look for a share in the folder that hangs",
                 SYNC_ROUND.as_secs() * stalled_rounds
@@ -174,10 +174,9 @@ struct EventTranslator {
 impl EventTranslator {
     fn handle(&mut self, event: notify::Result<notify::Event>) {
         self.shared.events_seen.fetch_add(1, Relaxed);
+        let is_cookie = |path: &PathBuf| path.as_os_str() == self.cookie_path;
         match event {
-            Ok(event)
-                if event.paths.first().is_some_and(|path| path.as_os_str() == self.cookie_path) => {
-            }
+            Ok(event) if event.paths.first().is_some_and(is_cookie) => {}
             Ok(event) if !event.need_rescan() => {
                 if let Some((path, kind)) = self.translate(&event) {
                     self.last = Some(kind);
@@ -205,9 +204,9 @@ impl EventTranslator {
 
     /// By bytes, since comparing paths takes them apart, and this is done for every event.
     fn within_root<'a>(&self, path: &'a Path) -> Option<&'a Path> {
-        let below =
-            path.as_os_str().as_bytes().strip_prefix(self.root_path.as_os_str().as_bytes())?;
-        Some(Path::new(OsStr::from_bytes(below.strip_prefix(b"/")?)))
+        let root = self.root_path.as_os_str().as_bytes();
+        let rest = path.as_os_str().as_bytes().strip_prefix(root)?;
+        Some(Path::new(OsStr::from_bytes(rest.strip_prefix(b"/")?)))
     }
 
     /// The event with both paths comes straight after the arrival. Half of an exchange is no move.
@@ -230,40 +229,38 @@ impl EventTranslator {
     /// inotify tells neither a moved folder from a file nor a `touch` from a `chmod`, so those take
     /// a look at the entry.
     fn translate(&self, event: &notify::Event) -> Option<(PathBuf, FsEventKind)> {
+        use FsEventKind::*;
+        use ModifyKind::{Data, Metadata, Name};
         let path = self.within_root(event.paths.first()?)?;
-        let (above, name) = split_path(path);
+        let (parent, name) = split_path(path);
         let meta = || (!is_hidden(name)).then(|| self.root.stat(path)).flatten();
         let kind = match event.kind {
-            EventKind::Create(CreateKind::Folder) => FsEventKind::FolderCreated(
-                meta().and_then(|meta| meta.btime).unwrap_or(SystemTime::UNIX_EPOCH),
-            ),
-            EventKind::Create(_) => FsEventKind::Created,
-            EventKind::Modify(ModifyKind::Data(_)) => FsEventKind::Written,
-            EventKind::Remove(RemoveKind::Folder) => FsEventKind::FolderRemoved,
-            EventKind::Remove(_) => FsEventKind::Removed,
+            EventKind::Create(CreateKind::Folder) => {
+                FolderCreated(meta().and_then(|meta| meta.btime).unwrap_or(SystemTime::UNIX_EPOCH))
+            }
+            EventKind::Create(_) => Created,
+            EventKind::Modify(Data(_)) => Written,
+            EventKind::Remove(RemoveKind::Folder) => FolderRemoved,
+            EventKind::Remove(_) => Removed,
             // Without a tracker it is a watched folder telling of its own move, as its parent has
             // already.
-            EventKind::Modify(ModifyKind::Name(RenameMode::From)) => {
-                event.tracker().map(|_| FsEventKind::MovedOut)?
-            }
-            EventKind::Modify(ModifyKind::Name(RenameMode::To)) => match meta() {
+            EventKind::Modify(Name(RenameMode::From)) => event.tracker().map(|_| MovedOut)?,
+            EventKind::Modify(Name(RenameMode::To)) => match meta() {
                 // The move has set both times, and later changes may have raised either.
                 Some(folder) if folder.kind == Kind::Directory => {
-                    let listed = self.root.stat(above).unwrap_or(folder).stamp.ctime;
-                    FsEventKind::FolderMovedIn(folder.stamp.ctime.min(listed))
+                    let parent_ctime = self.root.stat(parent).unwrap_or(folder).stamp.ctime;
+                    FolderMovedIn(folder.stamp.ctime.min(parent_ctime))
                 }
-                _ => FsEventKind::MovedIn,
+                _ => MovedIn,
             },
-            EventKind::Modify(ModifyKind::Metadata(_)) => match meta() {
-                Some(folder) if folder.kind == Kind::Directory => {
-                    FsEventKind::FolderAttributesChanged
-                }
-                Some(file) if file.stamp.looks_touched() => FsEventKind::Touched,
-                _ => FsEventKind::AttributesChanged,
+            EventKind::Modify(Metadata(_)) => match meta() {
+                Some(folder) if folder.kind == Kind::Directory => FolderAttributesChanged,
+                Some(file) if file.stamp.looks_touched() => Touched,
+                _ => AttributesChanged,
             },
             EventKind::Access(AccessKind::Close(_)) => match self.take_tmpfile_name(name) {
-                Some(path) => return Some((path, FsEventKind::Closed)),
-                None => FsEventKind::Closed,
+                Some(path) => return Some((path, Closed)),
+                None => Closed,
             },
             _ => return None,
         };

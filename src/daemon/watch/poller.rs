@@ -4,12 +4,14 @@
 //! told twice.
 
 use std::collections::{HashMap, HashSet};
-use std::ffi::{OsStr, OsString};
+use std::ffi::OsString;
+use std::mem;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
 use parking_lot::Mutex;
 
+use self::EntryState::{File, Folder};
 use crate::disk::{Dir, FileStamp, FolderId, Kind, Meta, is_hidden, split_path};
 use crate::history::folder_index::FolderMove;
 use crate::planner::{FsEvent, FsEventKind};
@@ -32,10 +34,9 @@ enum EntryState {
 
 impl From<Meta> for EntryState {
     fn from(meta: Meta) -> Self {
-        if meta.kind == Kind::Directory {
-            Self::Folder((&meta).into())
-        } else {
-            Self::File(meta.stamp)
+        match meta.kind {
+            Kind::Directory => Folder((&meta).into()),
+            _ => File(meta.stamp),
         }
     }
 }
@@ -44,7 +45,7 @@ impl EntryState {
     /// sshfs and others give a file a new number whenever the kernel has forgotten it.
     fn is_equivalent(self, other: Self) -> bool {
         match (self, other) {
-            (Self::File(own), Self::File(other)) => own == FileStamp { id: own.id, ..other },
+            (File(this), File(other)) => this == FileStamp { id: this.id, ..other },
             _ => self == other,
         }
     }
@@ -63,12 +64,6 @@ pub enum ChangeOrigin {
 struct FolderSnapshot {
     identity: FolderId,
     entries: HashMap<OsString, (EntryState, ChangeOrigin)>,
-}
-
-impl FolderSnapshot {
-    fn entry_state(&self, name: &OsStr) -> Option<EntryState> {
-        self.entries.get(name).map(|&(entry_state, _)| entry_state)
-    }
 }
 
 /// `None` is an entry that is not there.
@@ -94,11 +89,11 @@ impl PollerState {
         entry.map_or(ChangeOrigin::ThisMachine, |&(_, origin)| origin)
     }
 
-    fn record(&mut self, path: &Path, entry_state: Option<EntryState>, origin: ChangeOrigin) {
+    fn record(&mut self, path: &Path, state: Option<EntryState>, origin: ChangeOrigin) {
         let (folder, name) = split_path(path);
         let Some(FolderSnapshot { entries, .. }) = self.snapshots.get_mut(folder) else { return };
-        match entry_state {
-            Some(entry_state) => entries.insert(name.into(), (entry_state, origin)),
+        match state {
+            Some(state) => entries.insert(name.into(), (state, origin)),
             None => entries.remove(name),
         };
     }
@@ -134,9 +129,9 @@ impl Poller {
     /// Call this before the event is passed on.
     pub fn record_event(&self, path: &Path) {
         if !is_hidden(split_path(path).1) {
-            let entry_state = self.root.stat(path).map(EntryState::from);
+            let now = self.root.stat(path).map(EntryState::from);
             let state = &mut self.state.lock();
-            state.record(path, entry_state, ChangeOrigin::ThisMachine);
+            state.record(path, now, ChangeOrigin::ThisMachine);
             state.notified.insert(path.into());
         }
     }
@@ -145,8 +140,7 @@ impl Poller {
     pub fn poll(&self, sync_events: impl FnOnce()) -> Vec<FsEvent> {
         let mut state = self.state.lock();
         state.notified.clear();
-        let since =
-            std::mem::replace(&mut state.last_poll, SystemTime::now()) - TIMESTAMP_GRANULARITY;
+        let since = mem::replace(&mut state.last_poll, SystemTime::now()) - TIMESTAMP_GRANULARITY;
         let folders: Vec<_> = state.snapshots.keys().cloned().collect();
         drop(state);
         let mut diffs: Vec<_> = folders.iter().flat_map(|path| self.compare(path)).collect();
@@ -156,12 +150,10 @@ impl Poller {
         sync_events();
 
         let state = &mut *self.state.lock();
-        let earlier = std::mem::take(&mut state.unsettled);
+        let unsettled = mem::take(&mut state.unsettled);
         diffs.retain(|EntryDiff { path, now, .. }| match *now {
             _ if state.notified.contains(path) => false,
-            Some(EntryState::File(stamp))
-                if !stamp.is_stable() && earlier.get(path) != Some(&stamp) =>
-            {
+            Some(File(stamp)) if !stamp.is_stable() && unsettled.get(path) != Some(&stamp) => {
                 state.unsettled.insert(path.clone(), stamp);
                 false
             }
@@ -169,9 +161,7 @@ impl Poller {
         });
         for EntryDiff { path, before, now } in &diffs {
             let origin = match (before, now) {
-                (Some(EntryState::File(_)), Some(EntryState::File(_))) => {
-                    ChangeOrigin::EditedElsewhere
-                }
+                (Some(File(_)), Some(File(_))) => ChangeOrigin::EditedElsewhere,
                 _ => ChangeOrigin::CreatedElsewhere,
             };
             state.record(path, *now, origin);
@@ -196,20 +186,17 @@ impl Poller {
         let snapshots = &mut self.state.lock().snapshots;
         match (snapshots.get(folder), now) {
             (Some(before), Some(now)) if before.identity == now.identity => {
-                let new_names =
-                    now.entries.keys().filter(|name| !before.entries.contains_key(*name));
+                let added = now.entries.keys().filter(|name| !before.entries.contains_key(*name));
                 let diff = |name: &OsString| {
-                    let [before, now] = [before, &now].map(|snapshot| snapshot.entry_state(name));
-                    let is_same =
-                        before.zip(now).is_some_and(|(before, now)| before.is_equivalent(now));
+                    let [before, now] = [before, &now].map(|side| Some(side.entries.get(name)?.0));
+                    let is_same = before.zip(now).is_some_and(|(old, new)| old.is_equivalent(new));
                     (!is_same).then(|| EntryDiff { path: folder.join(name), before, now })
                 };
-                return before.entries.keys().chain(new_names).filter_map(diff).collect();
+                return before.entries.keys().chain(added).filter_map(diff).collect();
             }
             // The folder above tells of it.
-            (_, Some(_)) => drop(snapshots.remove(folder)),
-            (_, None) if has_gone => drop(snapshots.remove(folder)),
-            (_, None) => {}
+            (_, now) if now.is_some() || has_gone => drop(snapshots.remove(folder)),
+            _ => {}
         }
         Vec::new()
     }
@@ -217,45 +204,39 @@ impl Poller {
 
 /// All that has gone comes before the rest, as in a move. Of the rest, the latest edit comes last.
 fn events(mut diffs: Vec<EntryDiff>, since: SystemTime) -> Vec<FsEvent> {
+    use FsEventKind::*;
     diffs.sort_by_key(|diff| match diff.now {
-        Some(EntryState::File(stamp)) => Some(stamp.ctime),
+        Some(File(stamp)) => Some(stamp.ctime),
         _ => None,
     });
     let new_paths: HashMap<_, _> = diffs
         .iter()
         .filter_map(|diff| match diff.now? {
-            EntryState::Folder(identity) => Some((identity, &diff.path)),
-            EntryState::File(_) => None,
+            Folder(identity) => Some((identity, &diff.path)),
+            File(_) => None,
         })
         .collect();
     let (mut removals, mut rest, mut moves) = (Vec::new(), Vec::new(), Vec::new());
     for EntryDiff { path, before, now } in &diffs {
         let event = |kind| FsEvent::Entry(path.clone(), kind);
         match (*before, *now) {
-            (Some(EntryState::Folder(identity)), _) if let Some(&to) = new_paths.get(&identity) => {
-                removals.push(event(FsEventKind::MovedOut));
+            (Some(Folder(identity)), _) if let Some(&to) = new_paths.get(&identity) => {
+                removals.push(event(MovedOut));
                 moves.push(FolderMove { from: path.clone(), to: to.clone() });
             }
-            (Some(EntryState::Folder(_)), _) => removals.push(event(FsEventKind::FolderRemoved)),
-            (Some(EntryState::File(_)), None) => removals.push(event(FsEventKind::Removed)),
+            (Some(Folder(_)), _) => removals.push(event(FolderRemoved)),
+            (Some(File(_)), None) => removals.push(event(Removed)),
             _ => {}
         }
         // No close event will follow, so a new file is reported as moved in, which means complete.
         rest.extend(now.map(|now| match (*before, now) {
-            (_, EntryState::Folder(_)) => event(FsEventKind::FolderCreated(since)),
-            (Some(EntryState::File(old)), EntryState::File(new))
-                if (old.size, old.mtime) == (new.size, new.mtime) =>
-            {
-                event(FsEventKind::AttributesChanged)
+            (_, Folder(_)) => event(FolderCreated(since)),
+            (Some(File(old)), File(new)) if (old.size, old.mtime) == (new.size, new.mtime) => {
+                event(AttributesChanged)
             }
-            (
-                Some(EntryState::File(FileStamp { size: 0, .. })),
-                EntryState::File(FileStamp { size: 0, .. }),
-            ) => event(FsEventKind::Touched),
-            (Some(EntryState::File(old)), EntryState::File(new)) if old.id == new.id => {
-                event(FsEventKind::Written)
-            }
-            (_, EntryState::File(_)) => event(FsEventKind::MovedIn),
+            (Some(File(old)), File(new)) if old.size == 0 && new.size == 0 => event(Touched),
+            (Some(File(old)), File(new)) if old.id == new.id => event(Written),
+            (_, File(_)) => event(MovedIn),
         }));
     }
     let moves = (!moves.is_empty()).then_some(FsEvent::FoldersMoved(moves));
