@@ -1,4 +1,4 @@
-//! What all of a daemon's runs may take together.
+//! Resource limits shared by all of a daemon's runs.
 
 use rustix::process::{Resource, getrlimit};
 
@@ -6,9 +6,9 @@ use crate::planner::ConcurrencyLimits;
 
 #[derive(Clone, Copy, Debug)]
 pub struct DaemonLimits {
-    /// For runs, their input and output, and settings.
+    /// The total bytes for runs, their input and output, and parsed settings.
     pub memory: u64,
-    /// For the output and variables of finished runs.
+    /// The total bytes for the output and variables of finished runs.
     pub retained: usize,
     pub concurrency: ConcurrencyLimits,
     pub watches: usize,
@@ -19,7 +19,7 @@ impl Default for DaemonLimits {
         let machine = rustix::system::sysinfo();
         let ram = machine.totalram as u64 * u64::from(machine.mem_unit);
         let memory = (ram / 4).max(512 << 20).next_multiple_of(1 << 20);
-        // Each run holds its folder open, and users need descriptors too.
+        // Each run keeps its folder open. Leave half of the descriptors for users' open files.
         let descriptors = getrlimit(Resource::Nofile).maximum.unwrap_or(u64::MAX);
         let runs = (descriptors / 2).min(4096) as usize;
         let concurrency = ConcurrencyLimits { runs, awake: 256, background: 192 };

@@ -28,7 +28,7 @@ impl Daemon {
         self.planner.handle(event).into_iter().for_each(|effect| self.execute(effect));
     }
 
-    /// Runs the disk queries that the reply depends on, on the calling thread.
+    /// Asks the planner. Any disk queries that the reply needs are run on the calling thread.
     pub(super) fn ask<R: Request>(&self, request: R) -> R::Reply {
         self.ask_then(request, |reply, _| reply)
     }
@@ -70,7 +70,7 @@ impl Daemon {
                 self.pool.spawn(|| RunWorker::new(RunContext { daemon, run, program }).advance());
             }
             Effect::Resume(run) => self.pool.spawn(move || RunWorker::resume(&run)),
-            // No file event leads to a rejection, so the watcher's thread never waits for one.
+            // File events never cause a rejection, so this cannot block the watcher's thread.
             Effect::Reject(run, RejectedRun { address: program, inputs, reason, .. }) => {
                 worker::reject(&RunContext { daemon, run, program }, &inputs, reason);
             }

@@ -1,7 +1,7 @@
-//! Keeping two daemons from serving the same files, which would run everything twice.
+//! Prevents two daemons from serving the same files, which would run everything twice.
 //!
-//! A daemon marks its folder as served, and each folder above as holding one that is. The marks
-//! are locks, so they end with the process.
+//! A daemon marks its folder as served, and each ancestor as containing a served folder. The
+//! markers are byte-range locks, so the kernel releases them when the process exits.
 
 use std::collections::VecDeque;
 use std::fs::{File, TryLockError};
@@ -16,7 +16,7 @@ use crate::disk::{Dir, Kind};
 use crate::os::process::flock_holders;
 use crate::os::sys::{has_marker_lock, set_marker_lock};
 
-/// Bytes of a folder that nobody else has a reason to lock.
+/// The offsets of the marker locks, chosen so that no other program is likely to lock them.
 const SERVED_BYTE: u32 = 0x6573_6f66;
 const ANCESTOR_BYTE: u32 = SERVED_BYTE + 2;
 const TIMEOUT: Duration = Duration::from_secs(1);
@@ -39,8 +39,8 @@ pub struct InstanceLock {
 impl InstanceLock {
     /// `location` is the absolute path of `root`.
     pub fn acquire(root: &Dir, location: &Path) -> io::Result<Result<Self, OverlapError>> {
-        // A daemon that was just killed holds its claim for a moment after its mount has died. Two
-        // that start together both step back, each for its own time.
+        // Retry, because a killed daemon holds its locks briefly after its mount has died. Two
+        // daemons that start together both back off, so the pause depends on the PID.
         let pause = Duration::from_micros(7000 + u64::from(process::id() % 16) * 400);
         let deadline = Instant::now() + TIMEOUT;
         loop {
@@ -51,20 +51,20 @@ impl InstanceLock {
         }
     }
 
-    /// Marks come before the last look, so of two daemons at least one sees the other.
+    /// Checks again after setting the markers, so that of two racing daemons one sees the other.
     fn try_acquire(folder: File, root: &Dir, location: &Path) -> Result<Self, OverlapError> {
-        // The first release sets no marks, and takes only this lock. Any other program's is no
-        // reason to refuse, and any other error is a file system with no locks.
+        // The first esofsd release sets no markers and takes only this `flock`. Ignore a lock held
+        // by any other program, and other errors, which mean that the file system has no locks.
         if let Err(TryLockError::WouldBlock) = folder.try_lock()
             && root.id().is_some_and(|id| flock_holders(id.inode.inode).contains(&"esofsd".into()))
         {
             return Err(OverlapError::Same);
         }
-        // Nobody with our rights could serve a folder that we cannot read.
+        // Skip unreadable ancestors: no daemon with our permissions could be serving them.
         let parents = location.ancestors().skip(1);
         let ancestors = parents.filter_map(|path| Some((path.into(), File::open(path).ok()?)));
         let lock = Self { folder, ancestors: ancestors.collect() };
-        // A daemon above must not meet a mark that is about to be taken back.
+        // Check first, so that a daemon in an ancestor never sees a marker that we then withdraw.
         lock.check(root, location)?;
         set_marker_lock(lock.folder.as_fd(), SERVED_BYTE);
         lock.ancestors.iter().for_each(|(_, dir)| set_marker_lock(dir.as_fd(), ANCESTOR_BYTE));
@@ -80,7 +80,7 @@ impl InstanceLock {
         if let Some((path, _)) = served_ancestor {
             return Err(OverlapError::Inside(path.clone()));
         }
-        // That mark stays behind when the served folder is moved away, so it only calls for a search.
+        // The ancestor marker remains if the served folder is moved away, so confirm by searching.
         let inner = is_marked(&self.folder, ANCESTOR_BYTE).then(|| find_served(root)).flatten();
         inner.map_or(Ok(()), |inner| Err(OverlapError::Contains(location.join(inner))))
     }
@@ -101,7 +101,7 @@ fn find_served(root: &Dir) -> Option<PathBuf> {
     }
 }
 
-/// For a folder that may have been moved or mounted into ours after both daemons had started.
+/// Whether a daemon serves `folder`, which may have been moved or mounted into our tree later.
 pub fn is_served(folder: &Dir) -> bool {
     open(folder).is_ok_and(|folder| has_marker_lock(folder.as_fd(), SERVED_BYTE))
 }

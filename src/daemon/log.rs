@@ -1,4 +1,4 @@
-//! The daemon's log, beside the history.
+//! The daemon's log file, which is kept in the state folder next to the history.
 
 use std::io::{self, Write};
 use std::time::SystemTime;
@@ -22,14 +22,14 @@ impl DaemonLog {
         Self(state)
     }
 
-    /// A log that cannot be written stops nothing.
+    /// Ignores write errors, because an unwritable log must not stop the daemon.
     pub fn write(&self, message: &str) {
         if let Some(state) = &self.0 {
             let _ = append(state, message);
         }
     }
 
-    /// Sends `tracing` events here if `ESOFSD_LOG` asks for them. The error is a warning to show.
+    /// Sends `tracing` events to this log if `ESOFSD_LOG` is set. An error is a warning to show.
     pub(super) fn enable_tracing(&self) -> Result<(), String> {
         let Some(value) = env::var_os("ESOFSD_LOG") else { return Ok(()) };
         let level: LevelFilter = value.to_string_lossy().parse().map_err(|_| {
@@ -44,7 +44,7 @@ impl DaemonLog {
     }
 }
 
-/// Gets one `tracing` event in each write. It adds the process ID, since daemons share the log.
+/// Logs each write as one `tracing` event. It adds the PID, because daemons share the log.
 struct TraceWriter(DaemonLog);
 
 impl Write for TraceWriter {

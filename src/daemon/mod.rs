@@ -1,5 +1,5 @@
-//! Everything around the planner that has side effects: the watcher, the timer, the workers and
-//! the disk queries. Nothing is decided here. docs/architecture.md lists the threads and locks.
+//! Drives the planner and performs its side effects: the watcher, the timer, the workers and the
+//! disk queries. The planner makes all decisions. docs/architecture.md describes the threads.
 
 mod capacity;
 mod effects;
@@ -59,7 +59,7 @@ pub struct Daemon {
     pub history: Arc<History>,
     pub log: DaemonLog,
     pub evidence: Evidence,
-    /// With a chain's first run, this names the chain.
+    /// This daemon's prefix for chain names. The ID of a chain's first run is appended to it.
     chains: ChainName,
     renames: RenameTracker,
     subscribers: Subscribers,
@@ -87,8 +87,8 @@ pub enum StartError {
     Io(#[from] io::Error),
 }
 
-/// Serves the folder at the absolute `location`, and returns once all of it is watched. This opens
-/// all that it needs, so a mount may cover the folder afterwards.
+/// Starts serving the folder at the absolute path `location`, and returns once the whole tree is
+/// watched. All needed descriptors are open by then, so a mount may cover the folder afterwards.
 pub fn start(
     location: PathBuf,
     state: io::Result<StateDir>,

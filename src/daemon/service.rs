@@ -1,4 +1,4 @@
-//! What users ask of the daemon. Call `catch_up` first, wherever the answer must be fresh.
+//! The daemon's public API. Call [`Daemon::sync_events`] first if the answer must be up to date.
 
 use std::cell::LazyCell;
 use std::collections::BTreeSet;
@@ -20,18 +20,18 @@ use crate::settings::RunSettings;
 type SetInputMode = fn(&StdinBuffer, &RunSettings) -> Option<StdinChange>;
 
 impl Daemon {
-    /// The root's absolute path now.
+    /// The root's current absolute path.
     pub fn location(&self) -> PathBuf {
         self.renames.follow_root()
     }
 
-    /// Has the history follow folders that the view has moved at once. Paths are from the root.
+    /// Records folder moves that the view made in one operation. Paths are relative to the root.
     pub fn folders_moved(&self, moves: &[FolderMove]) {
         self.renames.moved_by_view(moves);
     }
 
-    /// The view has touched the file at `path`. A share may take its two times from different
-    /// clocks, and then the watcher sees only a `chmod`.
+    /// Reports that the view has touched `path`. A network file system may take mtime and ctime
+    /// from different clocks, and the watcher would then mistake the `touch` for a `chmod`.
     pub fn file_touched(&self, path: &Path, file: &Meta) {
         if !file.stamp.looks_touched() {
             let event = FsEvent::Entry(path.into(), FsEventKind::Touched);
@@ -39,7 +39,7 @@ impl Daemon {
         }
     }
 
-    /// Returns once the planner has heard of every change that was made before this call.
+    /// Blocks until the planner has received the events for all changes made before this call.
     pub fn sync_events(&self) {
         self.watcher.sync();
     }
@@ -54,29 +54,29 @@ impl Daemon {
         Some(current)
     }
 
-    /// Rises whenever an entry of the folder changes.
+    /// A counter that increases whenever an entry of the folder changes.
     pub fn revision(&self, folder: &Path) -> u64 {
         self.planner.lock().planner.revision(folder)
     }
 
-    /// The run whose output is up to date, if there is one. Starts nothing.
+    /// Returns the run whose output is up to date, if there is one. Never starts a run.
     pub fn peek(&self, program: &ProgramPath) -> Option<Arc<Run>> {
         self.ask_then(requests::PeekOutput(program.clone()), |(run, _), state| state.run(run?))
     }
 
-    /// Whether a reader would get something at once, and nothing would start or write for that.
+    /// Whether a reader would get output at once, without starting a run or allowing a write.
     pub fn is_safe_to_reload(&self, program: &ProgramPath) -> bool {
         let is_denied = |run: &Run| self.planner.lock().planner.is_write_denied(run.id);
         self.peek(program).is_some_and(|run| run.has_result() && !is_denied(&run))
     }
 
-    /// The run whose output is up to date, started now if need be. `None` once the daemon is ending.
+    /// Returns the up-to-date run, starting one if needed. Returns `None` during shutdown.
     pub fn request_output(&self, program: &ProgramPath) -> Option<Arc<Run>> {
         let run = self.ask_then(requests::GetOutput(program.clone()), |run, state| state.run(run?));
         run.inspect(|run| run.was_opened.store(true, Relaxed))
     }
 
-    /// Gives the run that the line should bring to rest, if any.
+    /// Applies a line from `out/ctl`. Returns the run that should pause or end as a result, if any.
     pub fn apply_ctl(&self, program: &ProgramPath, line: CtlLine) -> Option<Arc<Run>> {
         match line {
             CtlLine::Command(command) => {
@@ -90,18 +90,18 @@ impl Daemon {
         None
     }
 
-    /// Starts nothing.
+    /// Never starts a run.
     pub fn breakpoints(&self, program: &ProgramPath) -> BTreeSet<Breakpoint> {
         self.ask(requests::GetBreakpoints(program.clone()))
     }
 
-    /// Tells the program's log where new `breakpoints` land.
+    /// Writes the resolved location of each new breakpoint to the program's log.
     pub fn log_breakpoints(&self, program: &ProgramPath, breakpoints: &BTreeSet<Breakpoint>) {
         let locations = self.catalog.describe_breakpoints(program, breakpoints);
         locations.iter().for_each(|location| self.program_io(program).log.heading(location));
     }
 
-    /// Starts nothing.
+    /// Never starts a run.
     pub fn program_io(&self, program: &ProgramPath) -> Arc<ProgramIo> {
         self.ask_then(requests::GetProgramId(program.clone()), |id, state| state.program_io(id))
     }
@@ -155,14 +155,14 @@ impl Daemon {
         f(&RunEvent { program, run, status, is_current });
     }
 
-    /// The runs at or below `top` from now on, and those that are under way.
+    /// Subscribes to the active and future runs of the programs at or below `dir`.
     pub fn subscribe(&self, dir: PathBuf) -> Arc<Subscriber> {
         let subscriber = self.subscribers.add(dir);
         self.send_active_runs(&subscriber);
         subscriber
     }
 
-    /// Up to `most` bytes of bulletins. It never waits.
+    /// Returns up to `max_len` bytes of serialised watch events, without blocking.
     pub fn read_watch_events(&self, subscriber: &Subscriber, max_len: usize) -> Vec<u8> {
         if subscriber.resume_if_caught_up() {
             self.send_active_runs(subscriber);
@@ -188,7 +188,7 @@ impl Daemon {
         Some(self.catalog.kind(program, &self.catalog.settings(&program.folder))?.language.name)
     }
 
-    /// Of every program in `top` and below.
+    /// Returns the status of every program at or below `dir`.
     pub fn statuses(&self, dir: &Path) -> Vec<ProgramStatus> {
         let folders = self.catalog.folders(dir);
         let programs =
@@ -200,7 +200,7 @@ impl Daemon {
         self.problems.add(Path::new(""), problem);
     }
 
-    /// What is wrong with the daemon, or in or above the folder `top`, each with its remedy.
+    /// Lists the problems of the daemon and of folders in or above `dir`, each with its remedy.
     pub fn problems(&self, dir: &Path) -> Vec<String> {
         let mut problems = self.problems.affecting(dir);
         problems.extend(self.warnings.stored_copies(&self.catalog, dir));
@@ -213,12 +213,12 @@ impl Daemon {
         problems
     }
 
-    /// Stops all runs, and gives them a moment to finish the write that they are in.
+    /// Stops all runs, and waits briefly for them to finish any write in progress.
     pub fn shut_down(&self) {
         self.send(Event::Shutdown);
         self.planner.wait_for_runs(Duration::from_secs(5));
         self.planner.close();
-        // The last chance for the history to hear of a move above the root.
+        // Record any move of the root or its ancestors in the history before exiting.
         self.location();
     }
 }

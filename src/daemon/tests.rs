@@ -1,4 +1,4 @@
-//! Faults and bounds that a real mount cannot be made to meet on demand.
+//! Tests of faults and limits that cannot be triggered on demand through a real mount.
 
 use std::ffi::OsStr;
 use std::fs;
@@ -19,7 +19,7 @@ use crate::planner::ConcurrencyLimits;
 use crate::run::EndReason;
 use crate::run::OutputChannel::{self, Stderr, Stdout};
 
-/// It also counts the runs that are going.
+/// An observer that panics when a run prints "boom". It also counts the active runs.
 #[derive(Default)]
 struct PanicsOnBoom(AtomicUsize);
 
@@ -239,7 +239,7 @@ fn a_blocked_request_does_not_block_others() {
     let slow = fixture.request_output("slow.txt");
     wait_for!(slow.ending());
     std::thread::scope(|scope| {
-        // As while its settings are being parsed.
+        // Hold the lock as a worker does while it parses the settings.
         let reading_settings = slow.start_conditions.lock();
         let blocked = scope.spawn(|| fixture.request_output("slow.txt"));
 

@@ -1,4 +1,4 @@
-//! Threads that come with work and go without it. The planner decides how much work there is.
+//! A thread pool that grows and shrinks on demand. The planner limits the number of tasks.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -9,7 +9,7 @@ use parking_lot::{Condvar, Mutex, MutexGuard};
 use crate::os::background::DetachedThread;
 
 const MAX_IDLE_THREADS: usize = 2;
-/// Room for the parsers' deepest recursion, even unoptimised. Untouched pages cost nothing.
+/// Enough for the parsers' deepest recursion, even unoptimised. Untouched pages cost nothing.
 const STACK_BYTES: usize = 8 << 20;
 
 type Task = Box<dyn FnOnce() + Send>;
@@ -36,7 +36,7 @@ impl ThreadPool {
         if !self.0.task_added.notify_one() {
             let shared = self.0.clone();
             let worker = Builder::new().name("worker".into()).stack_size(STACK_BYTES);
-            // With no thread to be had, the task waits for one that is busy now.
+            // If spawning fails, the task stays queued until a busy thread is free.
             let _ = DetachedThread::spawn_with(worker, move || run_tasks(&shared));
         }
     }

@@ -1,4 +1,4 @@
-//! Finding the runs that `undo` is to take back.
+//! Finds the chain of runs that `undo` should revert.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -6,22 +6,22 @@ use std::path::PathBuf;
 use super::path_history::PathHistory;
 use super::{ChainName, Doer, Heading, Left, Record, Result, Step};
 
-/// Paths are real, and as they are now.
+/// The merged records of one chain. Paths are adjusted for later folder moves and symlinks.
 pub struct RecordedChain {
     name: ChainName,
     pub doer: Doer,
-    /// The one by which it was found.
+    /// The program whose record led to this chain.
     pub program: PathBuf,
-    /// Of each run, in order.
+    /// The program of each run, in order.
     pub programs: Vec<PathBuf>,
-    /// The programs whose runs have not been seen to end.
+    /// The programs whose runs have no recorded end.
     pub unfinished: Vec<PathBuf>,
-    /// Each with its steps in order.
+    /// The steps for each file, oldest first.
     pub files: BTreeMap<PathBuf, Vec<Step>>,
 }
 
 impl RecordedChain {
-    /// That of the newest run at or below the path that changed files.
+    /// Finds the chain of the newest run that changed files, at or below the path of `archive`.
     pub fn newest(archive: &mut PathHistory, takes_old_paths: bool) -> Result<Option<Self>> {
         let records = archive.history.records()?;
         let is_ours = |heading: &Heading| {

@@ -1,4 +1,4 @@
-//! Where each folder was last seen, and the steps by which the history can follow it from there.
+//! Tracks each folder's last known path, and works out which moves to record in the history.
 
 use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::ops::Bound::{Included, Unbounded};
@@ -16,16 +16,16 @@ pub struct FolderMove {
     pub to: PathBuf,
 }
 
-/// A move, and the time before which a version must have been filed to go along.
+/// A move and its time. It applies only to versions saved before that time.
 pub type TimedMove = (FolderMove, SystemTime);
 
 #[derive(Default)]
 pub struct FolderIndex {
-    /// These two are each other's inverse.
+    /// `ids` and `paths` are inverses of each other.
     ids: BTreeMap<Arc<Path>, FolderId>,
     paths: HashMap<FolderId, Arc<Path>>,
-    /// Folders whose path another has taken, each moved to a siding. They may be gone for good, and
-    /// then their versions stay with the path. So the history hears of this only if they turn up.
+    /// Moves to temporary paths, of folders whose path another folder took. Such a move is recorded
+    /// only if the folder reappears. If it was deleted, its versions stay with the path.
     displaced: VecDeque<TimedMove>,
     temp_paths: u64,
 }
@@ -45,7 +45,7 @@ impl FolderIndex {
         }
     }
 
-    /// The folder is at `path`, wherever it was before.
+    /// Notes that the folder `id` is at `path`, and returns the moves that took it there.
     pub fn found(&mut self, id: FolderId, path: &Path) -> Vec<TimedMove> {
         self.displace(path);
         let Some(former) = self.path_of(id) else {
@@ -61,7 +61,7 @@ impl FolderIndex {
         departure.into_iter().chain([arrival]).collect()
     }
 
-    /// Several go by way of sidings, since one may end where another starts.
+    /// Applies simultaneous moves through temporary paths, as one may end where another starts.
     pub fn moved_at_once(&mut self, moves: &[FolderMove]) -> Vec<TimedMove> {
         let (mut steps, mut arrivals) = (Vec::new(), moves.to_vec());
         if moves.len() > 1 {
@@ -78,7 +78,7 @@ impl FolderIndex {
         steps
     }
 
-    /// A path that no real folder has.
+    /// Returns a path that starts with NUL, so that no real folder can have it.
     fn new_temp_path(&mut self) -> PathBuf {
         self.temp_paths += 1;
         format!("\0{}", self.temp_paths).into()
@@ -98,7 +98,7 @@ impl FolderIndex {
         }
     }
 
-    /// The folders below go along.
+    /// Moves a folder and its descendants in the index.
     fn shift(&mut self, moved: FolderMove) -> TimedMove {
         for (path, id) in self.within(&moved.from) {
             self.forget(&path);
@@ -131,7 +131,7 @@ mod tests {
         FolderId { inode: crate::disk::FileId { device: 1, inode: inode as u64 }, btime: None }
     }
 
-    /// Where the steps that `act` gives take the versions of each of the `FOLDERS`.
+    /// Returns where the versions in each of the `FOLDERS` end up after the moves made by `act`.
     fn followed(act: impl FnOnce(&mut FolderIndex) -> Vec<TimedMove>) -> [PathBuf; 4] {
         let mut known = FolderIndex::default();
         for (inode, path) in FOLDERS.iter().enumerate() {

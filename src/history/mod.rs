@@ -1,5 +1,5 @@
-//! The bytes that runs, line edits and restores have destroyed, and what each run did.
-//! docs/history.md describes the format on disk.
+//! Stores the file contents that runs, line edits and restores have destroyed, and what each run
+//! changed. docs/history.md describes the format on disk.
 
 pub mod chain;
 pub mod folder_index;
@@ -52,13 +52,13 @@ impl HistoryError {
 }
 
 pub struct History {
-    /// `None` is the user's own.
+    /// The path of the state folder. `None` means the user's default.
     place: Option<PathBuf>,
     state: OnceLock<Result<StateDir, String>>,
     notices: StampCache<Arc<Vec<Notice>>>,
 }
 
-/// The user's own store, which is opened when it is first needed.
+/// The user's default history, which is opened on first use.
 impl Default for History {
     fn default() -> Self {
         Self { place: None, state: OnceLock::new(), notices: StampCache::new(1) }
@@ -66,18 +66,18 @@ impl Default for History {
 }
 
 impl History {
-    /// The one in another state folder.
+    /// The history in the state folder at `place`.
     pub fn at(place: PathBuf) -> Self {
         Self { place: Some(place), ..Self::default() }
     }
 
-    /// For a daemon, which must open the folder before its mount can cover it.
+    /// Uses a state folder that is already open. A daemon opens it before its mount can cover it.
     pub fn within(state: &io::Result<StateDir>) -> Self {
         let state = OnceLock::from(state.as_ref().cloned().map_err(error_text));
         Self { state, ..Self::default() }
     }
 
-    /// The state folder, wherever it has got to.
+    /// The state folder's current path, even if it has moved since it was opened.
     pub fn place(&self) -> PathBuf {
         let opened = self.state.get().and_then(|state| state.as_ref().ok()?.dir.current_path());
         self.place.clone().or(opened).unwrap_or_else(StateDir::path)
@@ -93,12 +93,12 @@ impl History {
         done.map_err(|reason| HistoryError { place: self.place(), reason })
     }
 
-    /// Whether it could take this many bytes.
+    /// Checks that the store is usable and has space for `bytes`.
     pub fn check(&self, bytes: u64) -> Result<()> {
         self.with_store(|store| check_free_space(store, bytes))
     }
 
-    /// The version outlasts a power cut once this has returned.
+    /// Saves a file as a version, and syncs it to disk so that it survives a power cut.
     pub fn save(&self, loss: Loss, pace: ProgressFn) -> Result<Saved> {
         self.with_store(|store| {
             let saved = loss.save(store, pace)?;
@@ -107,18 +107,18 @@ impl History {
         })
     }
 
-    /// Every version, the oldest first.
+    /// Returns every version, oldest first.
     pub fn versions(&self) -> Result<Vec<Version>> {
         self.with_store(version::all)
     }
 
-    /// `path` is the one that it was filed under.
+    /// Opens a version. `path` is the file's path at the time when the version was saved.
     pub fn open(&self, path: &Path, number: u64) -> Result<(Version, Text)> {
         self.with_store(|store| Version::open(&store.open_dir(shelf_name(path))?, number))
     }
 
-    /// Marks the text at `path` as a run's, for when its time does not or no longer says so. If this
-    /// fails, the text counts as a person's and is only kept longer.
+    /// Marks the contents of `path` as written by a run, in case the mtime tag is missing or lost.
+    /// If this fails, the contents count as a user's, which only means that they are kept longer.
     pub fn note_made_by_run(&self, path: &Path, digest: Digest) {
         let _ = self.with_store(|store| {
             check_free_space(store, 2 * BLOCK)?;
@@ -146,10 +146,10 @@ impl History {
         self.with_store(Records::list)
     }
 
-    /// Both paths are absolute, and `time` may be past. If this fails, the old path still works.
+    /// Records a move between absolute paths, at any past `time`. On failure the old path works.
     pub fn note_move(&self, from: &Path, to: &Path, time: SystemTime) {
         let _ = self.with_store(|store| {
-            // With nothing filed yet, there is nothing to follow.
+            // An empty store has no paths to update.
             if [prune::LEDGER, record::FOLDER].iter().any(|name| store.stat(name).is_some()) {
                 Moves::note(store, from, to, time)?;
             }
@@ -165,8 +165,8 @@ impl History {
         self.with_store(|store| notice.post(store))
     }
 
-    /// The latest by which a restore has left an entry as it is `now`. `path` gives the entry's
-    /// absolute path, and is asked only if there may be one.
+    /// Returns the latest notice of a restore that left the entry with the stamp `now`. `path`
+    /// returns the entry's absolute path, and is called only if some notice matches the stamp.
     pub fn notice(&self, now: Option<FileStamp>, path: impl FnOnce() -> PathBuf) -> Option<Notice> {
         let notices = self.notices();
         let mut alike = notices.iter().rev().filter(|notice| notice.describes(now)).peekable();

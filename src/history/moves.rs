@@ -1,4 +1,4 @@
-//! The folders that were moved, so that what was filed under their old paths can follow them.
+//! A log of folder moves, used to find history that was saved under a folder's old path.
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -18,13 +18,13 @@ struct Move {
     to: StoredPath,
 }
 
-/// The oldest first.
+/// All recorded moves, oldest first.
 pub struct Moves(Vec<Move>);
 
 impl Moves {
     pub(super) fn read(store: &Dir) -> Self {
         let mut moves: Vec<Move> = read_lines(store, FILE).collect();
-        // One that came to light late stands after later ones.
+        // A move that was detected late is out of order in the file.
         moves.sort_by_key(|moved| moved.time);
         Self(moves)
     }
@@ -33,23 +33,23 @@ impl Moves {
         store.stat(FILE).map_or(0, |meta| meta.stamp.size)
     }
 
-    /// It takes no lock, since a rename must not wait for the store to be pruned.
+    /// Appends a move without taking the store's lock, because a rename must not wait for pruning.
     pub(super) fn note(store: &Dir, from: &Path, to: &Path, time: SystemTime) -> io::Result<()> {
         let (from, to) = (StoredPath(from.into()), StoredPath(to.into()));
         append_line(store, FILE, &Move { time, from, to }).map(drop)
     }
 
-    /// Where what was at `path` at that time is now.
+    /// Returns the current path of the entry that was at `path` at `time`.
     pub fn follow(&self, path: &Path, time: SystemTime) -> PathBuf {
         self.trail(path, time).last().map_or_else(|| path.into(), |(_, place)| place)
     }
 
-    /// `path`, and each that it has had since.
+    /// Returns `path`, followed by each path that the entry has had since `time`.
     pub fn places(&self, path: &Path, time: SystemTime) -> Vec<PathBuf> {
         [path.into()].into_iter().chain(self.trail(path, time).map(|(_, place)| place)).collect()
     }
 
-    /// Each move that it has taken part in since, by its index, and where that took it.
+    /// Yields the index of each move since `time` that affected the entry, and the resulting path.
     fn trail(&self, path: &Path, time: SystemTime) -> impl Iterator<Item = (usize, PathBuf)> {
         let mut place = path.to_owned();
         let later = self.0.iter().enumerate().filter(move |(_, moved)| moved.time >= time);
@@ -59,7 +59,7 @@ impl Moves {
         })
     }
 
-    /// Keeps those that any of `filed` has to follow.
+    /// Drops the moves that affect none of the paths in `filed`.
     pub(super) fn prune<'a>(
         store: &Dir,
         filed: impl Iterator<Item = (&'a Path, SystemTime)>,

@@ -1,4 +1,4 @@
-//! Finding what the history has for a path, however its folders have moved since.
+//! Finds the history of a path, even if its folders have moved since.
 
 use std::collections::HashMap;
 use std::iter::zip;
@@ -9,18 +9,18 @@ use super::{History, Moves, Result, Version};
 use crate::disk::{Dir, differ_only_in_case, rebase_path, split_path};
 use crate::os::mount_table::resolve_symlinks;
 
-/// The history, as it bears on one path and all below it.
+/// The part of the history that concerns one path and everything below it.
 pub struct PathHistory {
     pub history: History,
-    /// The path in a mount's source, through no symlink.
+    /// The path with symlinks resolved. A path in a mount is mapped to the mount's source.
     pub real: PathBuf,
-    /// The same through the symlinks that it has now, and may not have had then.
+    /// The path with symlinks unresolved, since they may not have existed when a version was saved.
     as_written: Option<PathBuf>,
     moves: Moves,
     real_folders: HashMap<PathBuf, PathBuf>,
 }
 
-/// A version under the path and number by which it is found now.
+/// A version with its current path and number, which folder moves can change.
 pub struct NumberedVersion {
     pub path: PathBuf,
     pub number: u64,
@@ -41,13 +41,13 @@ impl PathHistory {
         }))
     }
 
-    /// Where what was filed under `path` at that time is now. A symlink counts only if it leads here.
+    /// The current path of what was at `path` at `time`. Only symlinks into `real` are resolved.
     pub fn current_path(&mut self, path: &Path, time: SystemTime) -> PathBuf {
         let moved = self.moves.follow(path, time);
         self.place(&moved, SystemTime::now()).unwrap_or(moved)
     }
 
-    /// The latest of the paths that it has had at or below ours, as a real path.
+    /// Returns the entry's latest path at or below `real`, given that it was at `path` at `time`.
     pub fn place(&mut self, path: &Path, time: SystemTime) -> Option<PathBuf> {
         let mut places = self.moves.places(path, time);
         let (folder, name) = split_path(places.last()?);
@@ -60,7 +60,7 @@ impl PathHistory {
         })
     }
 
-    /// The oldest first.
+    /// Returns the versions at or below the path, oldest first.
     pub fn versions(&mut self) -> Result<Vec<NumberedVersion>> {
         let mut versions = Vec::new();
         for version in self.history.versions()? {
@@ -68,7 +68,7 @@ impl PathHistory {
                 versions.push(NumberedVersion { path, number: version.number, version });
             }
         }
-        // Versions that have come together from several paths must not share a number.
+        // Renumber versions that moves have merged from several paths, to keep numbers unique.
         let mut last: HashMap<PathBuf, (u64, PathBuf, bool)> = HashMap::new();
         for NumberedVersion { path, number, version } in &mut versions {
             let (highest, first_filed, is_mixed) =
@@ -83,7 +83,7 @@ impl PathHistory {
     }
 }
 
-/// Whether `path` is `top` or below it, in any spelling that the disk takes for the same.
+/// Whether `path` is at or below `top`, ignoring letter case where the file system does.
 fn lies_in(path: &Path, top: &Path) -> bool {
     let is_alike = path.iter().count() >= top.iter().count()
         && zip(path, top).all(|(own, other)| differ_only_in_case(own, other));
@@ -92,7 +92,7 @@ fn lies_in(path: &Path, top: &Path) -> bool {
         && respelled.is_none_or(|depth| ignores_case(&PathBuf::from_iter(top.iter().take(depth))))
 }
 
-/// An empty or missing folder is taken to be like the one above it.
+/// An empty or missing folder is assumed to behave like its parent.
 fn ignores_case(folder: &Path) -> bool {
     folder.ancestors().find_map(|above| Dir::open(above).ok()?.ignores_case()).unwrap_or(false)
 }

@@ -1,4 +1,4 @@
-//! Keeping the store to its size.
+//! Keeps the store within its size limit.
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -15,11 +15,11 @@ use crate::disk::Dir;
 
 pub const LEDGER: &str = "used";
 pub const CAPACITY: u64 = 256 << 20;
-/// The part of the store that records of runs may take, and the part for the marks on runs' texts.
+/// Run records may use `1 / SHARE` of the capacity, and so may [`RUN_MADE`] markers.
 const SHARE: u64 = 16;
 const PERSONS_TEXT_STAYS: Duration = Duration::from_secs(30 * 24 * 60 * 60);
 
-/// The store's lock, and a count of the bytes added, so that a save need not measure the store.
+/// Holds the store's lock and its running size, so that a save need not measure the store.
 pub struct Ledger<'a> {
     store: &'a Dir,
     file: File,
@@ -36,18 +36,18 @@ impl<'a> Ledger<'a> {
         Ok(Self { store, file, used: text.trim().parse().unwrap_or(0) })
     }
 
-    /// What was added is safe already, so a failure here only delays the next pruning.
+    /// Counts `bytes`, and prunes if over `capacity`. Errors only delay pruning, so are ignored.
     pub fn add(&mut self, bytes: u64, capacity: u64) {
         self.used = self.used.saturating_add(bytes);
         if self.used.saturating_add(Moves::size(self.store)) > capacity {
-            // What must stay may exceed the capacity. Counting less then spaces out the attempts.
+            // Protected versions may exceed the capacity. Undercount, to avoid pruning every time.
             let goal = capacity / 8 * 7;
             self.used = prune(self.store, goal, capacity).unwrap_or(goal).min(goal);
         }
         self.write();
     }
 
-    /// For a disk that is full before the store is. Nothing goes unless that frees enough.
+    /// Frees `bytes` when the disk is full. Removes nothing unless it can free that much.
     pub fn make_room(&mut self, bytes: u64) {
         let Ok(mut versions) = version::all(self.store) else { return };
         let footprint_of = |picks: fn(&Version) -> bool| -> u64 {
@@ -55,7 +55,7 @@ impl<'a> Ledger<'a> {
             all_but_newest.filter(|version| picks(version)).map(|version| version.footprint).sum()
         };
         if footprint_of(may_go) >= bytes {
-            // Some more of the runs' texts, so that the next save need not measure the store again.
+            // Drop extra run-written versions, so that the next save need not scan the store again.
             let wanted = bytes.max(footprint_of(|version| version.author == Author::Run) / 4);
             let freed = drop_versions(self.store, &mut versions, wanted);
             self.used = self.used.saturating_sub(freed.unwrap_or(0));
@@ -68,7 +68,7 @@ impl<'a> Ledger<'a> {
     }
 }
 
-/// Gives the room that the store still takes.
+/// Prunes the store towards `goal` bytes, and returns the space that it still uses.
 fn prune(store: &Dir, goal: u64, capacity: u64) -> io::Result<u64> {
     let records = Records::list(store)?;
     let others = prune_records(&records, capacity / SHARE) + prune_marks(store, capacity / SHARE)?;
@@ -90,9 +90,9 @@ fn may_go(version: &Version) -> bool {
         || version.saved.elapsed().is_ok_and(|age| age > PERSONS_TEXT_STAYS)
 }
 
-/// Drops runs' versions, and then people's old ones, until it has freed `wanted`. Gives what it has.
+/// Drops run-written versions, then users' old ones, to free `wanted`. Returns the bytes freed.
 fn drop_versions(store: &Dir, versions: &mut Vec<Version>, wanted: u64) -> io::Result<u64> {
-    // The one just saved stays, whatever its size.
+    // Keep the version that was just saved, whatever its size.
     let newest = versions.pop();
     versions.sort_by_key(|version| version.author == Author::Person);
     let (mut freed, mut dropped) = (0, 0);
@@ -102,7 +102,7 @@ fn drop_versions(store: &Dir, versions: &mut Vec<Version>, wanted: u64) -> io::R
         }
         let name = shelf_name(&version.path);
         store.open_dir(&name)?.remove(version.number.to_string())?;
-        // It stays if it holds anything else.
+        // This fails harmlessly if the folder is not empty.
         let _ = unlinkat(store, name, AtFlags::REMOVEDIR);
         (freed, dropped) = (freed + version.footprint, dropped + 1);
     }
@@ -111,7 +111,7 @@ fn drop_versions(store: &Dir, versions: &mut Vec<Version>, wanted: u64) -> io::R
     Ok(freed)
 }
 
-/// Keeps the newest that fit into `room`, and gives what they take.
+/// Keeps the newest records that fit in `room` bytes, and returns the space that they use.
 fn prune_records(Records { folder, names }: &Records, room: u64) -> u64 {
     let mut used = 0;
     for name in names.iter().rev() {
@@ -123,7 +123,8 @@ fn prune_records(Records { folder, names }: &Records, room: u64) -> u64 {
     used
 }
 
-/// The same for shelves that hold only a mark. What it gives counts the other shelves too.
+/// Keeps the newest marker-only folders that fit in `room` bytes. Returns the space used by all
+/// version folders and their markers.
 fn prune_marks(store: &Dir, room: u64) -> io::Result<u64> {
     let (mut bare, mut used) = (Vec::new(), 0);
     for name in version::shelves(store)? {

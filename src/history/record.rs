@@ -1,6 +1,5 @@
-//! What each run did to which files, so that it can be taken back.
-//!
-//! A record grows while its run goes on, so that a run which is killed still has one.
+//! Records which files each run changed, for `undo`. A record is appended to during the run, so a
+//! run that is killed still has one.
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -14,19 +13,19 @@ use crate::disk::{Digest, Dir, StoredPath, check_free_space, sync_data};
 
 pub(super) const FOLDER: &str = "runs";
 
-/// The same for the runs of one chain, and for no others.
+/// A unique ID shared by the runs of one chain, in which each run's writes trigger the next.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct ChainName(String);
 
 impl ChainName {
-    /// No two calls give the same, and a later one sorts after an earlier.
+    /// Returns a unique name. Later names sort after earlier ones.
     pub fn new() -> Self {
         static COUNT: AtomicU64 = AtomicU64::new(0);
         let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos();
         Self(format!("{now:020}-{}-{}", std::process::id(), COUNT.fetch_add(1, Relaxed)))
     }
 
-    /// One of a family, which `member` tells apart.
+    /// Derives a name from this one by appending `member`.
     pub fn and(&self, member: impl std::fmt::Display) -> Self {
         Self(format!("{}-{member}", self.0))
     }
@@ -38,6 +37,7 @@ impl Default for ChainName {
     }
 }
 
+/// The kind of operation that a record describes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Doer {
@@ -45,16 +45,17 @@ pub enum Doer {
     Undo,
 }
 
+/// The first line of a record.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Heading {
     pub doer: Doer,
     pub chain: ChainName,
-    /// For an undo, the program whose run it took back.
+    /// For an undo, the program whose run was undone.
     pub program: StoredPath,
     pub time: SystemTime,
 }
 
-/// A text that is in the history, under the path of its step.
+/// A reference to a saved version of the file at a [`Step`]'s path.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Kept {
     pub version: u64,
@@ -70,28 +71,29 @@ enum Line {
         time: SystemTime,
         text: Option<Kept>,
     },
-    /// `step` counts the lines above that are `Found`, from 0.
+    /// `step` is the zero-based index of an earlier `Found` line.
     Left {
         step: usize,
         text: Option<Digest>,
     },
 }
 
-/// All writes to one file, from the first until the end or until somebody else changed it.
+/// A run's writes to one file, until the run ends or another process changes the file.
 #[derive(Clone, Debug)]
 pub struct Step {
     pub path: PathBuf,
     pub time: SystemTime,
-    /// `None` if there was no file.
+    /// The contents before the first write. `None` if the file did not exist.
     pub found: Option<Kept>,
     pub left: Left,
 }
 
+/// The state in which a [`Step`] left its file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Left {
-    /// `None` is no file.
+    /// The digest of the contents, or `None` if the file was removed.
     Known(Option<Digest>),
-    /// The run is still going, or was killed.
+    /// The run is still active, or was killed.
     Unknown,
 }
 
@@ -115,7 +117,7 @@ impl Recorder {
         Ok(Self { folder, name, steps: 0, size })
     }
 
-    /// Gives the number of the step, if it could be noted.
+    /// Starts a step with the file's old contents. Returns its index, or `None` on a write error.
     pub fn found(&mut self, path: &Path, time: SystemTime, text: Option<Kept>) -> Option<usize> {
         self.add(&Line::Found { path: StoredPath(path.into()), time, text })?;
         self.steps += 1;
@@ -136,16 +138,15 @@ impl Recorder {
         self.folder.sync()
     }
 
-    /// For a run that has left everything as it found it.
+    /// Deletes the record, for a run that made no net change.
     pub fn discard(self) {
         let _ = self.folder.remove(self.name);
     }
 }
 
-/// All records of a store.
 pub struct Records {
     pub(super) folder: Dir,
-    /// The oldest first.
+    /// Oldest first.
     pub names: Vec<String>,
 }
 

@@ -1,4 +1,4 @@
-//! Keeping the history told of where the folders are.
+//! Records folder moves in the history, so that versions follow their folders.
 
 use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
@@ -13,12 +13,12 @@ use crate::disk::{Dir, FolderId, Meta};
 
 const MAX_EXPECTED_MOVES: usize = 64;
 
-/// Paths are from the root of the daemon.
+/// Paths are relative to the daemon's root.
 pub struct RenameTracker {
     history: Arc<History>,
     root: Dir,
     first_location: PathBuf,
-    /// Where the history takes the root to be.
+    /// The root's absolute path, as last recorded in the history.
     location: Mutex<PathBuf>,
     folders: Mutex<TrackedFolders>,
 }
@@ -26,7 +26,7 @@ pub struct RenameTracker {
 #[derive(Default)]
 struct TrackedFolders {
     index: FolderIndex,
-    /// The moves that the history has had and the watcher has yet to see, the latest first.
+    /// The moves that are recorded but that the watcher has not reported yet, latest first.
     expected: VecDeque<FolderMove>,
 }
 
@@ -36,7 +36,7 @@ impl RenameTracker {
         Self { history, root, first_location, location, folders: Mutex::default() }
     }
 
-    /// The root's absolute path. No event tells of a move above it, so this passes one on.
+    /// Returns the root's absolute path. Records any change, since a move above it raises no event.
     pub fn follow_root(&self) -> PathBuf {
         let now = self.root.current_path().unwrap_or_else(|| self.first_location.clone());
         let mut filed = self.location.lock();
@@ -47,7 +47,7 @@ impl RenameTracker {
         now
     }
 
-    /// The view has made these, in one call.
+    /// Records moves that the view made in a single operation.
     pub fn moved_by_view(&self, moves: &[FolderMove]) {
         let folders = &mut self.folders.lock();
         self.record(&self.follow_root(), folders.index.moved_at_once(moves));
@@ -69,14 +69,14 @@ impl RenameTracker {
         self.folders.lock().index.forget(path);
     }
 
-    /// Makes up for the moves that the watcher cannot pair: into a folder that has no watch yet,
-    /// or with either name used again before it has looked.
+    /// Detects, during a scan, the moves whose events the watcher cannot pair: a move into a folder
+    /// that is not watched yet, or one where either name was reused before the event was handled.
     pub fn found(&self, path: &Path, folder: &Meta) {
         let Some(id) = folder.btime.map(|_| FolderId::from(folder)) else { return };
         let folders = &mut self.folders.lock();
         let is_at =
             |path: &Path| self.root.stat(path).is_some_and(|entry| FolderId::from(&entry) == id);
-        // It may have moved on since it was found, and a bind mount is in two places.
+        // The folder may have moved again since the scan, and a bind mount has two paths.
         match folders.index.path_of(id) {
             Some(former) if *former != *path && is_at(path) && !is_at(&former) => {
                 self.record(&self.follow_root(), folders.index.found(id, path));

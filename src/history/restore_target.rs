@@ -1,4 +1,4 @@
-//! Putting an earlier state of one file back, with what stands there saved first.
+//! Restores an earlier state of one file, after saving its current contents.
 
 use std::ffi::OsString;
 use std::io;
@@ -12,7 +12,7 @@ use crate::disk::{
 };
 
 pub enum RestoreError {
-    /// With the verb for the operation that failed.
+    /// Holds the verb for the operation that failed.
     Io(&'static str, io::Error),
     Conflict(Conflict),
     History(HistoryError),
@@ -26,11 +26,11 @@ fn cannot(verb: &'static str) -> impl Fn(io::Error) -> RestoreError {
 
 pub struct RestoreTarget<'a> {
     history: &'a History,
-    /// As the history has it.
+    /// The path as the history stores it, with the name's letter case as on disk.
     pub path: PathBuf,
     dir: Dir,
     name: OsString,
-    /// What was there, and has been saved.
+    /// The saved version of the file that was at `path`, if there was one.
     pub present: Option<Saved>,
     properties: Option<FileProperties>,
 }
@@ -53,7 +53,7 @@ impl<'a> RestoreTarget<'a> {
         Ok(Self { history, path, dir, name, present, properties })
     }
 
-    /// A file that is there keeps its properties. Gives the digest of the text.
+    /// Writes `text` and returns its digest. An existing file keeps its properties.
     pub fn put(&self, text: &Text, author: Author, rerun: Rerun) -> Result<Digest> {
         let prepare = || -> io::Result<_> {
             if let Some(target) = &text.properties.link_target {
@@ -94,15 +94,15 @@ impl<'a> RestoreTarget<'a> {
         removed.map_err(cannot("remove"))?.map_err(RestoreError::Conflict)
     }
 
-    /// Outwaits those who open or touch the file and leave it as it was saved. A mount does so
-    /// itself, to tell watchers of the run that is being undone.
+    /// Retries `attempt` while other processes open or touch the file without changing it. A mount
+    /// does that itself, to notify watchers of the run that is being undone.
     fn destroy<T>(
         &self,
         saved: Saved,
         mut attempt: impl FnMut(&Fingerprint) -> ConflictResult<T>,
     ) -> ConflictResult<T> {
         retry_while_in_use(|| match self.if_unchanged(saved.fingerprint.digest) {
-            // The next look tells whether what hindered it was a change.
+            // Retry on any conflict. The next check shows whether the file really changed.
             Some(now) => Ok(attempt(&now)?.or(Err(Conflict::InUse))),
             None => Ok(Err(Conflict::Modified)),
         })
@@ -115,7 +115,7 @@ impl<'a> RestoreTarget<'a> {
             .then_some(now)
     }
 
-    /// A store that can only be read must still give its files back.
+    /// Ignores errors, because restoring must work even from a read-only store.
     fn give_notice(&self, notice: Notice) {
         let _ = self.history.post(&notice);
     }

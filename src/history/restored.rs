@@ -1,4 +1,4 @@
-//! Word from `restore` and `undo` to the daemons, so that nothing undoes their work in its turn.
+//! Notices from `restore` and `undo` to daemons, so that no triggered run overwrites their work.
 
 use std::io;
 use std::path::Path;
@@ -10,10 +10,10 @@ use super::store::{append_line, read_lines};
 use crate::disk::{Dir, FileStamp, StoredPath};
 
 const FILE: &str = "restored";
-/// A daemon reads a notice as soon as its folder is quiet.
+/// This is ample, because a daemon reads a notice as soon as the folder is quiet.
 const NOTICE_LASTS: Duration = Duration::from_secs(60 * 60);
 
-/// What the restored file may do, if it is a program. Any other that the change starts is held.
+/// Whether a restored program may write when it reruns. Other programs triggered are always held.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Rerun {
@@ -21,12 +21,12 @@ pub enum Rerun {
     Held,
 }
 
-/// It is given before the change, so that no daemon can hear of the change first.
+/// Announces a restore. It is posted before the change, so that no daemon sees the change first.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Notice {
     pub path: StoredPath,
     pub time: SystemTime,
-    /// The new file's size and time. `None` if the file is being removed.
+    /// The new file's size and mtime. `None` if the file is being removed.
     file: Option<(u64, SystemTime)>,
     pub rerun: Rerun,
 }
@@ -37,7 +37,7 @@ impl Notice {
         Self { path: StoredPath(path.into()), time: SystemTime::now(), file, rerun }
     }
 
-    /// Whether this is how the restore has left its path.
+    /// Whether `now` matches the state in which the restore left the file.
     pub fn describes(&self, now: Option<FileStamp>) -> bool {
         self.file == now.map(|stamp| (stamp.size, stamp.mtime))
     }
@@ -51,12 +51,12 @@ impl Notice {
     }
 }
 
-/// It changes with each new notice.
+/// Returns the stamp of the notices file, which changes with each new notice.
 pub(super) fn stamp(store: &Dir) -> Option<FileStamp> {
     store.stat(FILE).map(|meta| meta.stamp)
 }
 
-/// The oldest first.
+/// Returns all notices, oldest first.
 pub(super) fn read(store: &Dir) -> Vec<Notice> {
     read_lines(store, FILE).collect()
 }

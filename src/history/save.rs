@@ -1,4 +1,4 @@
-//! Putting a file's bytes into the store. The lock is taken only once they are copied.
+//! Saves a file's bytes in the store. The copy is made without holding the store's lock.
 
 use std::fs::File;
 use std::io::{self, Write};
@@ -17,13 +17,13 @@ use crate::disk::{
     check_free_space, has_mtime_tag, space_shortfall, with_space_check,
 };
 
-/// A shelf, a first line, and the last block.
+/// The extra space for a version: its folder, its header line and its last partial block.
 const OVERHEAD: u64 = 3 * BLOCK;
 
-/// A file that is about to be destroyed.
+/// A file that is about to be overwritten or removed.
 #[derive(Clone, Copy)]
 pub struct Loss<'a> {
-    /// Absolute.
+    /// An absolute path.
     pub path: &'a Path,
     pub file: &'a File,
     pub meta: &'a Meta,
@@ -33,7 +33,7 @@ pub struct Loss<'a> {
 #[derive(Clone, Copy, Debug)]
 pub struct Saved {
     pub version: u64,
-    /// The file may be destroyed only while it has this.
+    /// The file may be destroyed only while it still matches this fingerprint.
     pub fingerprint: Fingerprint,
 }
 
@@ -54,7 +54,7 @@ impl Loss<'_> {
             Ledger::lock(store)?.make_room(shortfall);
         }
         let (version, digest) = self.copy(store, author, pace)?;
-        // If the file has changed between the two readings, the copy is what counts.
+        // If the file changed between the two reads, use the fingerprint of the copy.
         let copied = Fingerprint::new(self.meta.stamp, digest);
         let fingerprint = if digest == fingerprint.digest { fingerprint } else { copied };
         Ok(Saved { version, fingerprint })
@@ -70,7 +70,7 @@ impl Loss<'_> {
         }
     }
 
-    /// If the newest version has the same bytes and properties, that counts as saved now. Gives its number.
+    /// If the newest version is identical, updates its save time and returns its number.
     fn renew_twin(
         self,
         store: &Dir,

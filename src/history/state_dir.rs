@@ -13,7 +13,7 @@ pub struct StateDir {
 }
 
 impl StateDir {
-    /// `$XDG_STATE_HOME/esofsd`, or the usual place if that is not set.
+    /// `$XDG_STATE_HOME/esofsd`, or `~/.local/state/esofsd` if that variable is unset or relative.
     pub fn path() -> PathBuf {
         let chosen = env::var_os("XDG_STATE_HOME").map(PathBuf::from);
         let default = || env::home_dir().unwrap_or_else(|| "/".into()).join(".local/state");

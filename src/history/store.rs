@@ -1,4 +1,4 @@
-//! The history's folder, and the small files in it.
+//! Opens the history's folder (the "store"), and reads and writes the small files in it.
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Write};
@@ -15,7 +15,7 @@ const FORMAT: &str = "1\n";
 const FORMAT_FILE: &str = "format";
 pub const BLOCK: u64 = 4096;
 
-/// In a shelf: the digest of the text that a run last left in that file.
+/// The marker file, next to a path's versions, with the digest of what a run last wrote there.
 pub const RUN_MADE: &str = "run-made";
 
 pub fn open(state: &Dir) -> io::Result<Dir> {
@@ -34,7 +34,7 @@ pub fn open(state: &Dir) -> io::Result<Dir> {
     Ok(store)
 }
 
-/// The folder that holds the versions of `path`.
+/// The name of the folder (the "shelf") that holds the versions of `path`.
 pub fn shelf_name(path: &Path) -> String {
     Digest::of(path.as_os_str().as_bytes()).to_string()
 }
@@ -52,14 +52,14 @@ pub fn json_line(value: &impl Serialize) -> io::Result<Vec<u8>> {
     Ok(line)
 }
 
-/// Adds a line to the file `name`, in one write. Gives its length.
+/// Appends a JSON line to the file `name` in a single write. Returns the line's length.
 pub fn append_line(dir: &Dir, name: &str, value: &impl Serialize) -> io::Result<u64> {
     let (flags, line) = (OFlags::WRONLY | OFlags::CREATE | OFlags::APPEND, json_line(value)?);
     dir.open_file(name, flags, Mode::RUSR | Mode::WUSR)?.write_all(&line)?;
     Ok(line.len() as u64)
 }
 
-/// Without those that a crash has cut short. A missing file has none.
+/// Reads JSON lines, skipping any that a crash has truncated. A missing file counts as empty.
 pub fn read_lines<T: DeserializeOwned>(dir: &Dir, name: &str) -> impl Iterator<Item = T> + use<T> {
     let file: Option<File> = dir.open_regular(name).ok().map(|(file, _)| file);
     let lines = file.into_iter().flat_map(|file| BufReader::new(file).split(b'\n'));

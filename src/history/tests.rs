@@ -1,3 +1,5 @@
+//! Tests of saving, pruning and the format on disk.
+
 use std::fs::{self, File};
 use std::os::unix::fs::FileExt;
 use std::path::Path;
@@ -108,7 +110,7 @@ fn pruning_bounds_the_records_the_marks_and_the_moves() {
     assert!(moves.lines().count() == 1 && moves.contains("/moved"), "{moves}");
 }
 
-/// These bytes are format 1. Whatever changes, they must go on opening.
+/// These bytes are format 1, which every future release must still open.
 #[test]
 fn format_1_opens() {
     let store = Store::new();

@@ -1,23 +1,23 @@
-//! What it takes to undo all that a chain of runs did to one file.
+//! Decides how to undo everything that a chain of runs did to one file.
 
 use super::{Left, Step};
 use crate::disk::{Digest, Fingerprint, has_mtime_tag};
 
 pub enum UndoAction<'a> {
-    /// To what this step found.
+    /// Restore the contents from before this step.
     Revert(&'a Step),
     Unchanged,
     ChangedSince,
 }
 
 impl<'a> UndoAction<'a> {
-    /// `steps` are in order. `now` is the file, if there is one.
+    /// `steps` are oldest first. `now` is the file's current fingerprint, if it exists.
     pub fn of(steps: &'a [Step], now: Option<Fingerprint>) -> Self {
         let found = |step: &Step| step.found.map(|kept| kept.digest);
         let digest: Option<Digest> = now.map(|now| now.digest);
         let Some((last, earlier)) = steps.split_last() else { return Self::Unchanged };
-        // Where a step found another text than the one before had left, a person came between, and
-        // that text is the one to go back to.
+        // If a step found different contents than the previous step left, a user edited the file in
+        // between. Revert only as far as that edit.
         let mut first = last;
         for step in earlier.iter().rev() {
             if step.left != Left::Unknown && step.left != Left::Known(found(first)) {

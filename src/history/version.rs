@@ -1,4 +1,5 @@
-//! One saved version: a line of JSON, and then the file's bytes.
+//! One saved version: a line of JSON, and then the file's bytes. The versions of one path share a
+//! folder, called its "shelf".
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader};
@@ -11,7 +12,7 @@ use super::restored::Rerun;
 use super::store::{BLOCK, json_line};
 use crate::disk::{Dir, FileProperties, FileRange, Kind, Meta, StoredPath};
 
-/// Who wrote the saved text.
+/// Who wrote the saved contents.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Author {
@@ -19,7 +20,7 @@ pub enum Author {
     Run,
 }
 
-/// What destroyed it.
+/// What overwrote or removed the saved contents.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Cause {
     Run(Culprit),
@@ -28,17 +29,17 @@ pub enum Cause {
 }
 
 impl Cause {
-    /// A program that has destroyed its own text would only do so again.
+    /// Holds a restored program that destroyed its own source, because it would do so again.
     pub fn rerun(self) -> Rerun {
         if self == Self::Run(Culprit::Itself) { Rerun::Held } else { Rerun::InFull }
     }
 }
 
-/// Whether the run had executed the file that it destroyed.
+/// Whether the destroyed file was code that the run had executed (`Itself`), or another file.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Culprit {
-    /// Also if that is not known.
+    /// Also used when the answer is unknown.
     #[default]
     Itself,
     Another,
@@ -65,9 +66,9 @@ struct Header {
 
 #[derive(Clone, Debug)]
 pub struct Version {
-    /// As it was at the time.
+    /// The file's path when the version was saved.
     pub path: PathBuf,
-    /// From 1, for each path.
+    /// Counts from 1 for each path.
     pub number: u64,
     pub saved: SystemTime,
     pub size: u64,
@@ -76,7 +77,7 @@ pub struct Version {
     pub(super) footprint: u64,
 }
 
-/// A version's bytes and properties. They last while this does, even if the version is pruned.
+/// An open version's bytes and properties. They stay readable even if the version is pruned.
 pub struct Text {
     pub properties: FileProperties,
     file: File,
@@ -109,7 +110,7 @@ impl Version {
         Ok((version, Text { properties, file, start, end }))
     }
 
-    /// Whether it can stand for a new version with the same bytes.
+    /// Whether this version can be reused instead of saving a new one with the same bytes.
     pub(super) fn serves_for(&self, author: Author, cause: Cause) -> bool {
         let is_kept_as_long = self.author == Author::Person || author == Author::Run;
         let own_doing = Cause::Run(Culprit::Itself);
@@ -131,7 +132,7 @@ pub(super) fn header(
     json_line(&Header { path: StoredPath(path.into()), author, cause, culprit, properties })
 }
 
-/// In rising order.
+/// Returns the version numbers in `shelf`, in ascending order.
 pub(super) fn numbers(shelf: &Dir) -> io::Result<Vec<u64>> {
     let mut numbers: Vec<u64> =
         shelf.entries("")?.iter().filter_map(|entry| entry.name.to_str()?.parse().ok()).collect();
@@ -139,14 +140,14 @@ pub(super) fn numbers(shelf: &Dir) -> io::Result<Vec<u64>> {
     Ok(numbers)
 }
 
-/// The names of the folders that hold versions.
+/// Returns the names of the folders that hold versions.
 pub(super) fn shelves(store: &Dir) -> io::Result<Vec<String>> {
     let folders = store.entries("")?.into_iter().filter(|entry| entry.kind == Kind::Directory);
     let names = folders.filter_map(|entry| entry.name.into_string().ok());
     Ok(names.filter(|name| u64::from_str_radix(name, 16).is_ok()).collect())
 }
 
-/// Every readable version in the store, the oldest first.
+/// Returns every readable version in the store, oldest first.
 pub(super) fn all(store: &Dir) -> io::Result<Vec<Version>> {
     let mut versions = Vec::new();
     for shelf in shelves(store)?.iter().filter_map(|name| store.open_dir(name).ok()) {
@@ -158,7 +159,7 @@ pub(super) fn all(store: &Dir) -> io::Result<Vec<Version>> {
     Ok(versions)
 }
 
-/// The room that a file takes, in whole blocks.
+/// The disk space that a file uses, rounded up to whole blocks.
 pub(super) fn footprint(stored: &Meta) -> u64 {
     stored.allocated_bytes().max(1).next_multiple_of(BLOCK)
 }

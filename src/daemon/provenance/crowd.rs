@@ -1,4 +1,4 @@
-//! Guessing, with no process to ask, whether a file has arrived as one of many.
+//! Guesses from timestamps whether a file is part of a bulk copy, when the process is unknown.
 
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
@@ -7,25 +7,26 @@ use std::time::{Duration, SystemTime};
 use super::streak::LULL;
 use crate::disk::{Dir, Fingerprint, Kind, Meta, has_mtime_tag, is_hidden, split_path};
 
-/// Two files in a new folder are as likely to be a script's.
+/// This many files in a new folder are a bulk copy. Two could just as well come from a script.
 const CROWD: usize = 3;
-/// For this long, a folder may still be filling.
+/// A folder younger than this may still be receiving a copy.
 const YOUNG: Duration = Duration::from_secs(30);
-/// Nobody types this many into a young folder.
+/// A new folder with this many entries counts as a bulk copy, whatever their times.
 const MOST_EXAMINED: usize = 2000;
 const LARGEST_READ: u64 = 64 << 10;
-/// More than a tick of the clock that file times come from.
+/// Longer than one tick of the clock used for file timestamps.
 const TICK: Duration = Duration::from_millis(20);
 
+/// How many files were created together with a file. `Crowd` means a bulk copy.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Company {
-    /// It is an old file, or in an old folder.
+    /// The file or its folder is not new.
     Settled,
     Few,
     Crowd,
 }
 
-/// Whether it was written before it was made, as tar, unzip and `rsync -a` would have it.
+/// Whether the file's mtime is before its birth time, as after tar, unzip or `rsync -a`.
 pub fn is_backdated(file: &Meta) -> bool {
     file.btime.is_some_and(|born| file.stamp.mtime + TICK < born)
 }
@@ -44,7 +45,7 @@ pub fn company(root: &Dir, path: &Path, file: &Meta) -> Company {
     }
 }
 
-/// Whether enough files in `top` and below were begun or finished at about `time`.
+/// Whether at least [`CROWD`] files at or below `top` were created or changed around `time`.
 fn has_crowd(root: &Dir, top: &Path, time: SystemTime) -> bool {
     let is_near = |other: SystemTime| other + LULL >= time && other <= time + LULL;
     let (mut ahead, mut examined, mut found) = (vec![PathBuf::from(top)], 0, 0);

@@ -1,4 +1,4 @@
-//! Who last changed each entry through the mount.
+//! Records which process last changed each entry through the mount.
 
 use std::ffi::{OsStr, OsString};
 use std::time::SystemTime;
@@ -7,20 +7,20 @@ use super::hand::{Deed, Hand, Hands, Slot};
 use super::recent::Recent;
 use crate::disk::{FileId, FileStamp, Kind, Meta};
 
-/// A deed is needed only until its folder has been quiet for a moment.
+/// Old records can be dropped: each is needed only until its folder has been briefly quiet.
 const MOST_KEPT: usize = 16_384;
 const GIT_LOCK: &str = "index.lock";
 
-/// What the view does for a process. No run may start between the act and the word of it, so an act
-/// on a name is told under its `lock_name`, and any other beforehand.
+/// An operation that the view performs for a process. No run may start before it is recorded, so
+/// record an operation on a name while holding `lock_name`, and any other one beforehand.
 #[derive(Clone, Copy)]
 pub enum Act<'a> {
-    /// It opens the file for writing, truncates it or touches it.
+    /// The process opens the file for writing, truncates it or touches it.
     Writes(FileId),
-    /// It gives the entry a time of its own choosing, as a copier does at the end.
+    /// The process sets an explicit mtime, as a copier does when it finishes a file.
     Dates(FileId),
     Made(Slot<'a>, &'a Meta),
-    /// The file that it has just made was to be its alone.
+    /// The process has just created this file with `O_EXCL`.
     Locks(&'a OsStr, FileId),
     Removed(Slot<'a>, Kind),
     Moved {
@@ -31,15 +31,17 @@ pub enum Act<'a> {
     },
 }
 
+/// The last change made to one inode through the mount.
 struct Imprint {
     deed: Deed,
     process: u32,
-    /// The process has made it, and given it no time yet.
+    /// Whether the process created the file and has not set its mtime yet.
     is_new: bool,
-    /// How the deed has left the file. `None` while it may still be writing, and for a folder.
+    /// The file's stamp after the change. `None` while it may still be written, and for a folder.
     left: Option<FileStamp>,
 }
 
+/// The latest change to each inode (`entries`), and the latest removal of each name (`gaps`).
 #[derive(Default)]
 pub struct Deeds {
     pub hands: Hands,
@@ -88,7 +90,7 @@ impl Deeds {
         entries.insert(identity, Imprint { deed, process, is_new, left });
     }
 
-    /// Whoever was changing the entry has finished, so any further change is somebody else's.
+    /// Records the entry's final stamp, so that later changes are not attributed to this process.
     pub fn finished(&mut self, entry: &Meta) {
         if let Some(imprint) = self.entries.get(&entry.stamp.id) {
             imprint.left = (entry.kind != Kind::Directory).then(|| entry.stamp.without_ctime());
@@ -97,13 +99,13 @@ impl Deeds {
         }
     }
 
-    /// `None` if it was last changed behind the mount.
+    /// Returns the entry's last change, or `None` if that was not made through the mount.
     pub fn of_entry(&mut self, now: FileStamp) -> Option<Deed> {
         let imprint = self.entries.get(&now.id)?;
         imprint.left.is_none_or(|left| left == now.without_ctime()).then(|| imprint.deed.clone())
     }
 
-    /// The last removal of this name, and its time.
+    /// Returns the last removal of this name, and its time.
     pub fn of_gap(&mut self, (folder, name): Slot) -> Option<(Deed, SystemTime)> {
         self.gaps.get(&(folder, name.into())).cloned()
     }

@@ -1,4 +1,4 @@
-//! The names that have gone lately, on either side of the mount.
+//! Records recently removed or renamed paths, whether or not the change went through the mount.
 
 use std::collections::VecDeque;
 use std::ffi::OsString;
@@ -13,13 +13,13 @@ const MOST_REMOVALS: usize = 256;
 
 #[derive(Default)]
 pub struct Departures {
-    /// Removed or moved away.
+    /// When each path was removed or moved away.
     times: Recent<OsString, SystemTime, 1024>,
-    /// The oldest first.
+    /// Oldest first.
     removals: VecDeque<(SystemTime, PathBuf, FsEventKind)>,
 }
 
-/// The removals in a folder and below, since some time.
+/// A summary of the removals at or below a folder since a given time.
 pub struct Toll {
     pub entries: usize,
     pub has_taken_folder: bool,

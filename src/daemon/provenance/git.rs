@@ -1,4 +1,4 @@
-//! Guessing, with no process to ask, whether git was at work when something changed.
+//! Guesses from timestamps whether git made a change, when the process is unknown.
 
 use std::ops::RangeInclusive;
 use std::path::{Component, Path, PathBuf};
@@ -10,15 +10,15 @@ use crate::catalog::Catalog;
 use crate::disk::{Dir, Kind, Meta, has_writer};
 use crate::planner::Provenance;
 
-/// A checkout, a stash or a rebase takes the lock several times, and only the last leaves a trace in
-/// the index. Each ends by changing one of these, which `add` and `status` leave alone.
+/// A checkout, stash or rebase takes the lock several times, and the index shows only the last. But
+/// each ends by changing one of these paths, which `git add` and `git status` do not.
 const MARKS_OF_A_MOVE: [&str; 4] = ["logs/HEAD", "ORIG_HEAD", "AUTO_MERGE", "refs"];
 const LONGEST_MOVE: Duration = Duration::from_secs(1);
 
-/// For a change in `folder`, at some time within `when`. `None` if git had no part in it.
+/// Classifies a change made in `folder` during `when`. Returns `None` if git was not involved.
 ///
-/// git keeps `index.lock` open while it changes the tree, and then renames it to `index`. One that
-/// was forgotten has no writer.
+/// git keeps `index.lock` open while it changes the tree, and then renames it to `index`. A stale
+/// lock file has no writer.
 pub fn guess(
     catalog: &Catalog,
     folder: &Path,
@@ -39,12 +39,12 @@ pub fn guess(
     let came_soon = |meta: Meta| (earliest..=latest + LONGEST_MOVE).contains(&meta.stamp.ctime);
     let has_moved =
         || MARKS_OF_A_MOVE.iter().any(|mark| repository.stat(mark).is_some_and(came_soon));
-    // With no birth time, only its end tells when git was at work.
+    // Without a birth time, the index shows only when git finished.
     let covers = |index: Meta| spans(index) || (index.btime.is_none() && came_soon(index));
     (repository.stat("index").is_some_and(covers) || has_moved()).then_some(Provenance::Git)
 }
 
-/// git's own folder, for the tree that holds `folder`. That may start above the root.
+/// Opens the git directory of the work tree that contains `folder`. It may be above the root.
 fn repository(catalog: &Catalog, folder: &Path) -> Option<Dir> {
     let root = &catalog.root;
     for above in folder.ancestors() {
@@ -63,8 +63,8 @@ fn repository(catalog: &Catalog, folder: &Path) -> Option<Dir> {
     std::iter::successors(parent(root), parent).find_map(|above| above.open_dir(".git").ok())
 }
 
-/// In a submodule or a second work tree, `.git` is a file that names the folder. One outside the
-/// root is not followed, since the way there could lead through our own mount.
+/// Resolves the `.git` file of a submodule or linked work tree. A target outside the root is not
+/// followed, because its path could lead through our own mount.
 fn pointed_to(catalog: &Catalog, tree: &Path) -> Option<PathBuf> {
     let (text, _) = catalog.root.read(tree.join(".git"), 4096).ok()?;
     let named = str::from_utf8(&text).ok()?.strip_prefix("gitdir: ")?.trim_end();

@@ -1,4 +1,4 @@
-//! One process that changes entries through the mount, and what each change says of it.
+//! Tracks each process that changes entries through the mount, and classifies its changes.
 
 use std::ffi::OsStr;
 use std::sync::Arc;
@@ -9,16 +9,17 @@ use super::tool::{Nameplate, Tool};
 use crate::disk::{FileId, Kind, is_hidden};
 use crate::os::process::ProcStatus;
 
-/// So many entries are an arrival.
+/// This many added entries count as a bulk copy.
 const SEVERAL: usize = 2;
 
-/// An entry by its folder and its name there.
+/// A directory entry: the folder's ID and the name.
 pub type Slot<'a> = (FileId, &'a OsStr);
 
+/// The class of a change made through the mount.
 #[derive(Clone)]
 pub enum Deed {
     Saved,
-    /// By one of our own commands.
+    /// Made by an `esofsd` command.
     Own,
     Git,
     Unpacked,
@@ -26,14 +27,15 @@ pub enum Deed {
     Removed(Arc<Streak>),
 }
 
-/// Whether a folder that the hand has made counts as one of its entries.
+/// Whether a folder that the process created counts towards its number of added entries.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Counted {
-    /// Until its first entry takes its place, so that `a/b/file` is one entry and not three.
+    /// The folder's first entry replaces it in the count, so `a/b/file` is one entry, not three.
     WhileEmpty,
     No,
 }
 
+/// One process, and its current batches of added and removed entries.
 pub struct Hand {
     pub process: u32,
     nameplate: Nameplate,
@@ -41,7 +43,7 @@ pub struct Hand {
     own_folders: Recent<FileId, Counted, 16_384>,
     adding: Arc<Streak>,
     removing: Option<Arc<Streak>>,
-    /// The `index.lock` that it has open, as an editor with git built in does.
+    /// The `index.lock` that the process has open. This detects editors with built-in git.
     pub git_lock: Option<FileId>,
 }
 
@@ -60,7 +62,7 @@ impl Hand {
         })
     }
 
-    /// What all that it does counts as, if that follows from what it is.
+    /// The class implied by the process name or a held git lock alone, if any.
     fn by_nature(&self) -> Option<Deed> {
         match self.tool {
             _ if self.git_lock.is_some() => Some(Deed::Git),
@@ -71,7 +73,7 @@ impl Hand {
         }
     }
 
-    /// It writes, or writes over, a file that was there.
+    /// Classifies a write to an existing file.
     pub fn rewrites(&mut self) -> Deed {
         self.removing = None;
         self.by_nature().unwrap_or_else(|| match self.tool {
@@ -80,18 +82,18 @@ impl Hand {
         })
     }
 
-    /// It does something that a person's editor might.
+    /// Classifies an operation that an editor might perform when saving.
     pub fn edits(&self) -> Deed {
         self.by_nature().unwrap_or(Deed::Saved)
     }
 
-    /// It gives a file that it has just written a time from elsewhere, as no editor does.
+    /// Classifies setting an explicit mtime on a newly written file, which editors never do.
     pub fn imports(&mut self) -> Deed {
         self.begin_afresh_if_due();
         self.count_added(1)
     }
 
-    /// It has finished writing a file, which may have taken a while.
+    /// Keeps the batch active when a write finishes, since the write may have taken a while.
     pub fn goes_on(deed: &Deed) {
         if let Deed::Added(streak) = deed {
             streak.go_on(|_| ());
@@ -103,7 +105,7 @@ impl Hand {
         let deed = self.adds(slot);
         if let Some(folder) = folder {
             if self.tool == Tool::Copier {
-                // cp makes a folder only for a tree.
+                // `cp` creates a folder only when it copies a tree.
                 self.count_added(SEVERAL);
             }
             let is_counted = matches!(deed, Deed::Added(_)) && !is_hidden(slot.1);
@@ -113,7 +115,7 @@ impl Hand {
         deed
     }
 
-    /// A new name has appeared by its doing.
+    /// Classifies the creation of a new name.
     pub fn adds(&mut self, (folder, name): Slot) -> Deed {
         if let Some(deed) = self.by_nature() {
             return deed;
@@ -122,7 +124,7 @@ impl Hand {
         let entries = match self.own_folders.get(&folder) {
             None if self.tool == Tool::Copier => 1,
             None => return Deed::Saved,
-            // An editor keeps files of its own beside the one that it saves.
+            // Do not count hidden files, which editors create next to the file being saved.
             Some(_) if is_hidden(name) => 0,
             Some(counted) => usize::from(std::mem::replace(counted, Counted::No) == Counted::No),
         };
@@ -154,7 +156,7 @@ impl Hand {
         })
     }
 
-    /// An editor moves a file aside to save it, but `mv *` empties a folder.
+    /// Classifies a rename's source: an editor moves a file aside to save, but `mv *` is a delete.
     pub fn moves_away(&mut self, slot: Slot) -> Deed {
         if self.tool == Tool::Remover {
             return self.removes(slot, Kind::RegularFile);
@@ -163,7 +165,7 @@ impl Hand {
         self.edits()
     }
 
-    /// The name has gone again, and so does not count.
+    /// Takes a removed name out of the count of added entries.
     fn withdraws(&mut self, (folder, name): Slot) {
         if !is_hidden(name) && self.own_folders.get(&folder).is_some() {
             self.adding.go_on(|tally| tally.entries = tally.entries.saturating_sub(1));
@@ -171,16 +173,16 @@ impl Hand {
     }
 }
 
-/// The processes that have been at work lately.
+/// The processes that have recently changed entries.
 #[derive(Default)]
 pub struct Hands {
-    /// The process of each thread that is not the first of its own.
+    /// Maps each thread other than a main thread to its process.
     threads: Recent<u32, (Nameplate, u32), 32>,
     hands: Recent<u32, Hand, 32>,
 }
 
 impl Hands {
-    /// `None` if it cannot be seen, as from another PID namespace.
+    /// Returns the thread's process, or `None` if it is not visible, as in another PID namespace.
     pub fn of(&mut self, thread: u32) -> Option<&mut Hand> {
         let (process, hand) = match self.take(thread) {
             Some(hand) => (thread, Some(hand)),
@@ -189,7 +191,7 @@ impl Hands {
         Some(self.hands.insert(process, hand.or_else(|| Hand::new(process))?))
     }
 
-    /// It has closed this file.
+    /// Records that `process` has closed `file`, which may be its git lock.
     pub fn let_go(&mut self, process: u32, file: FileId) {
         if let Some(hand) = self.hands.get(&process) {
             hand.git_lock.take_if(|lock| *lock == file);

@@ -1,6 +1,6 @@
-//! Finding out how an entry came to be as it is. The planner decides what follows from that.
+//! Works out what kind of command last changed an entry, for the planner's write policy.
 //!
-//! Through the mount there is a process to ask. Behind it there are only order and timing.
+//! A change made through the mount has a known PID. For other changes, this guesses from timing.
 
 mod crowd;
 mod deeds;
@@ -31,18 +31,19 @@ use crate::planner::{BatchProgress, BatchState, FsEventKind, Provenance};
 
 pub use deeds::Act;
 
-/// A name that has gone more than this after a deed or a notice has gone again, by another hand.
+/// A removal seen more than this long after a recorded removal or a restore is a separate one.
 const EVENT_DELAY: Duration = Duration::from_secs(2);
 
-/// A name in one folder. The folder's birth tells it from an earlier one with its inode.
+/// A directory entry: the folder's ID, its birth time (as inodes are reused), and the name.
 type Berth = (FileId, Option<SystemTime>, OsString);
 
+/// The record of recent changes from which an [`Inquiry`] works out a [`Provenance`].
 pub struct Evidence {
-    /// Of what came before, nothing is guessed.
+    /// When the daemon started. Older changes count as ordinary saves.
     since: SystemTime,
     deeds: Mutex<Deeds>,
     departures: Mutex<Departures>,
-    /// The files that were taken for part of a crowd, and their times then.
+    /// The files that were classed as part of a bulk copy, each with its ctime at that point.
     arrivals: Mutex<Recent<Berth, SystemTime, 4096>>,
 }
 
@@ -52,17 +53,17 @@ impl Evidence {
         Self { since: coarse_now(), deeds, departures, arrivals }
     }
 
-    /// `thread` is as FUSE gives it.
+    /// Records an operation by `thread`, the thread ID from the FUSE request.
     pub fn note(&self, thread: u32, act: Act) {
         self.deeds.lock().note(thread, act);
     }
 
-    /// Follows each act that leaves an entry, once the process has finished with it.
+    /// Call this after each [`Act`] that leaves an entry, once the process has finished with it.
     pub fn finished(&self, entry: &Meta) {
         self.deeds.lock().finished(entry);
     }
 
-    /// Whether `thread` is a tool that brings files, and has made this folder for them.
+    /// Whether `thread` is git, an unpacker or a copier, and has created `folder` itself.
     pub fn is_filling(&self, thread: u32, folder: FileId) -> bool {
         self.deeds.lock().hands.is_filling(thread, folder)
     }
@@ -72,7 +73,7 @@ impl Evidence {
     }
 }
 
-/// Into the entry at `path`, for a program in `folder`.
+/// A query about who changed the entry at `path`, on behalf of a program in `folder`.
 pub(super) struct Inquiry<'a> {
     pub evidence: &'a Evidence,
     pub catalog: &'a Catalog,
@@ -82,10 +83,10 @@ pub(super) struct Inquiry<'a> {
     pub folder: &'a Path,
 }
 
-/// The entry, or the gap that it has left.
+/// The current state of a path, and its last change through the mount, if known.
 enum Finding {
     Entry(Meta, Option<Deed>),
-    /// With the time at which it went, if that was seen.
+    /// The entry does not exist. Holds the time of its removal, if that was seen.
     Gap(Option<SystemTime>, Option<Deed>),
 }
 
@@ -124,7 +125,7 @@ impl Inquiry<'_> {
     }
 
     fn find(&self) -> Finding {
-        // If its folder has gone too, the folder's removal stands for both.
+        // If the entry's folder is gone too, use the removal of that folder instead.
         let reachable = self.path.ancestors().find_map(|path| {
             let (folder, name) = split_path(path);
             Some((path, self.catalog.root.open_dir(folder).ok()?, name))
@@ -153,7 +154,7 @@ impl Inquiry<'_> {
             Deed::Added(streak) => Provenance::Added(streak.progress()),
             Deed::Removed(streak) => {
                 let mut removal = streak.progress();
-                // `find -exec` and a shell's loop take a new process for each file.
+                // Count later removals too: `find -exec` and shell loops use one process per file.
                 let later =
                     went.map(|went| self.evidence.departures.lock().toll(self.folder, went));
                 if let Some(later) = later.filter(|later| later.entries >= removal.entries) {
@@ -172,7 +173,7 @@ impl Inquiry<'_> {
         if time < self.evidence.since {
             return Provenance::Saved;
         }
-        // git never writes in place.
+        // git never writes in place, so it can only be responsible for a new inode.
         let is_new = entry.btime.is_none_or(|born| born + LULL >= time);
         let parent = split_path(self.path).0;
         if is_new && let Some(by_git) = git::guess(self.catalog, parent, time..=time) {
@@ -191,7 +192,7 @@ impl Inquiry<'_> {
         }
     }
 
-    /// A file arrives only once, so a second change is an edit however soon it comes.
+    /// A file is copied in only once, so a second change is an edit however soon it follows.
     fn is_first_sight(&self, changed: SystemTime) -> bool {
         let (folder, name) = split_path(self.path);
         let Some(folder) = self.catalog.root.stat(folder) else { return true };
@@ -202,7 +203,7 @@ impl Inquiry<'_> {
     }
 
     fn guess_at_gap(&self, went: Option<SystemTime>) -> Provenance {
-        // The event comes a little after the change, and git's traces may come in between.
+        // The event lags the removal, and git may update its own files in between.
         let time = went.unwrap_or_else(SystemTime::now);
         let when = time - LULL / 10..=time;
         if let Some(by_git) = git::guess(self.catalog, split_path(self.path).0, when) {
@@ -225,7 +226,7 @@ impl Inquiry<'_> {
     }
 }
 
-/// Whether a name that `went` then may have gone by something that was done at `time`.
+/// Whether a removal seen at `went` (default: now) can be the result of an operation at `time`.
 fn follows(went: Option<SystemTime>, time: SystemTime) -> bool {
     went.unwrap_or_else(SystemTime::now) <= time + EVENT_DELAY
 }
@@ -234,7 +235,7 @@ fn is_fresh(time: SystemTime) -> bool {
     time.elapsed().is_ok_and(|age| age < LULL)
 }
 
-/// Those are not watched, so a sweep that is busy in one raises no event.
+/// Whether a hidden subfolder has just changed. They are unwatched, so deletes raise no event.
 fn has_stirring_dot_folder(dir: &Dir) -> bool {
     let entries = dir.entries("").unwrap_or_default().into_iter();
     let dot_folders =

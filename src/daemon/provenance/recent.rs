@@ -1,9 +1,9 @@
-//! A map that forgets its oldest entries.
+//! A bounded map that evicts its oldest entries.
 
 use std::collections::HashMap;
 use std::hash::Hash;
 
-/// It keeps at least `CAPACITY` entries, and at most twice that.
+/// Keeps at least the latest `CAPACITY` entries, and at most twice as many.
 pub struct Recent<K, V, const CAPACITY: usize> {
     young: HashMap<K, V>,
     old: HashMap<K, V>,

@@ -1,4 +1,4 @@
-//! The entries that one process has added, or removed, in one go.
+//! Tracks a batch ("streak") of entries that one process adds or removes in quick succession.
 
 use std::time::{Duration, Instant};
 
@@ -8,11 +8,11 @@ use super::tool::Tool;
 use crate::os::process::ProcessState;
 use crate::planner::{BatchProgress, BatchState};
 
-/// A process that lives on, such as an editor, has finished once it has been quiet for this long.
+/// A long-lived process, such as an editor, has finished its batch after this long with no change.
 pub const LULL: Duration = Duration::from_millis(200);
-/// Or for this long, if it is busy. It may only have been waiting for a processor.
+/// Replaces [`LULL`] for a busy process, which may only have been waiting for a CPU.
 const BUSY_LULL: Duration = Duration::from_secs(1);
-/// Whatever comes after this long is another piece of work.
+/// After a gap this long, the next change starts a new batch, or a copier or remover has stalled.
 pub const PAUSE: Duration = Duration::from_secs(5);
 
 pub struct Streak {
@@ -21,6 +21,7 @@ pub struct Streak {
     tally: Mutex<Tally>,
 }
 
+/// A batch's counts so far, and the time of its latest change.
 #[derive(Clone, Copy)]
 pub struct Tally {
     pub entries: usize,
@@ -48,7 +49,7 @@ impl Streak {
         matches!(self.tool, Tool::Copier | Tool::Remover)
     }
 
-    /// The work is asked after first, so that one that is over comes with its whole count.
+    /// Reads the process state before the counts, so that a finished batch has its final count.
     pub fn progress(&self) -> BatchProgress {
         let quiet = self.tally.lock().last.elapsed();
         let state = match ProcessState::read(self.process) {

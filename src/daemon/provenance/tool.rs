@@ -1,4 +1,4 @@
-//! Which tool is behind a request, going by its name.
+//! Classifies the process behind a request by its command name.
 
 use std::fs::File;
 use std::os::unix::fs::FileExt;
@@ -6,14 +6,14 @@ use std::os::unix::fs::FileExt;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Tool {
     Git,
-    /// All that it writes has come from elsewhere. rsync makes folders and files in two processes.
+    /// Writes only imported files. Includes rsync, which makes folders and files in two processes.
     Unpacker,
-    /// It ends as soon as it has done its one job, and so does a remover.
+    /// Like a `Remover`, exits when its one job is done, so its batch ends with the process.
     Copier,
     Remover,
-    /// A run at a terminal is meant, and a restore gives notice.
+    /// `esofsd` itself. Its terminal runs are deliberate, and its restores post a `Notice`.
     Own,
-    /// Only what it does can tell.
+    /// Any other process, which is classified by its operations alone.
     Other,
 }
 
@@ -31,8 +31,7 @@ impl Tool {
     }
 }
 
-/// The name of a process or a thread, kept open. Reading it again is cheap, and shows whether its
-/// number has gone to another.
+/// An open `/proc/ID/comm`. Rereading it is cheap, and fails after exit even if the ID is reused.
 pub struct Nameplate(File);
 
 impl Nameplate {
@@ -40,7 +39,7 @@ impl Nameplate {
         File::open(format!("/proc/{id}/comm")).ok().map(Self)
     }
 
-    /// It changes with `exec`. `None` once the process has gone.
+    /// The result can change after `exec`. Returns `None` once the process has exited.
     pub fn tool(&self) -> Option<Tool> {
         let mut name = [0; 16];
         let length = self.0.read_at(&mut name, 0).ok()?;

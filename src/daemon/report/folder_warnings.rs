@@ -1,4 +1,4 @@
-//! What a user should know about the folders that are served, though the daemon works as it should.
+//! Warnings about served folders: network file systems, and stored copies of generated folders.
 
 use std::collections::{BTreeSet, HashSet};
 use std::path::{Path, PathBuf};
@@ -18,7 +18,7 @@ pub struct FolderWarnings {
 }
 
 impl FolderWarnings {
-    /// A warning, for the first folder of each disk that tells of no changes.
+    /// Warns, once per device, if `dir` is on a file system where inotify misses remote changes.
     pub fn network_fs(
         &self,
         dir: &Dir,
@@ -34,14 +34,14 @@ impl FolderWarnings {
         ))
     }
 
-    /// A warning, the first time that `folder` is found to be one.
+    /// Warns the first time that `folder` is found to be a stored copy of `out/` or `NAME.d/`.
     pub fn stored_copy(&self, catalog: &Catalog, folder: &Path) -> Option<String> {
         let copy = catalog.stored_copy_at(folder)?;
         let is_new = self.stored_copies.lock().insert(copy.clone());
         is_new.then(|| warning(catalog, &copy))
     }
 
-    /// Warnings for those in or above `top` that are still there.
+    /// Returns warnings for the known stored copies in or above `dir` that still exist.
     pub fn stored_copies(&self, catalog: &Catalog, dir: &Path) -> Vec<String> {
         let mut known = self.stored_copies.lock().clone();
         known.retain(|copy| paths_overlap(copy, dir));

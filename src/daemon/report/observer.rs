@@ -1,4 +1,4 @@
-//! Whoever wants to know what the daemon sees and does.
+//! Callbacks for the daemon's file events, run events and problems.
 
 use std::path::Path;
 
@@ -8,25 +8,25 @@ use crate::disk::Dir;
 use crate::planner::FsEventKind;
 use crate::run::OutputChannel;
 
-/// A run that has just done something. The rest takes a look at the disk, so it comes on demand.
+/// The run that an event is about. The closures access the disk, so they are evaluated on demand.
 pub struct RunEvent<'a> {
     pub program: &'a ProgramPath,
     pub run: &'a Run,
     pub status: &'a dyn Fn() -> ProgramStatus,
-    /// Whether it is its folder's current program.
+    /// Whether the program is its folder's current program.
     pub is_current: &'a dyn Fn() -> bool,
 }
 
 /// The planner's lock is never held during these calls.
 pub trait DaemonObserver: Send + Sync {
-    /// All later events wait for this, so it must be quick.
+    /// This blocks all later file events, so it must be quick.
     fn disk_changed(&self, _root: &Dir, _path: &Path, _kind: FsEventKind) {}
 
     fn started(&self, _event: &RunEvent) {}
 
     fn printed(&self, _event: &RunEvent, _channel: OutputChannel, _bytes: &[u8]) {}
 
-    /// It has used up its input.
+    /// The run has consumed all its input and is waiting for more.
     fn waiting(&self, _event: &RunEvent) {}
 
     fn paused(&self, _event: &RunEvent) {}

@@ -1,4 +1,4 @@
-//! What is wrong with the daemon itself, each with its remedy.
+//! The daemon's ongoing problems. Each message includes its remedy.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -10,7 +10,7 @@ use crate::daemon::{DaemonLog, DaemonObserver};
 use crate::disk::paths_overlap;
 
 pub struct DaemonProblems {
-    /// Each with the folder that it is about, from the root.
+    /// Maps each message to the folder that it concerns, relative to the root.
     known: Mutex<BTreeMap<String, PathBuf>>,
     log: DaemonLog,
     observer: Arc<dyn DaemonObserver>,
@@ -21,7 +21,7 @@ impl DaemonProblems {
         Self { known: Mutex::default(), log, observer }
     }
 
-    /// Each is announced once.
+    /// Records a problem, and announces it unless it is already known.
     pub fn add(&self, folder: &Path, problem: &str) {
         let is_new = self.known.lock().insert(problem.into(), folder.into()).is_none();
         if is_new {
@@ -29,7 +29,7 @@ impl DaemonProblems {
         }
     }
 
-    /// For one that is kept track of elsewhere.
+    /// Logs a problem and notifies the observer, without recording it.
     pub fn announce(&self, problem: &str) {
         self.log.write(problem);
         self.observer.problem(problem);

@@ -1,4 +1,4 @@
-//! A program's state, as `out/status`, `esofsd status` and `esofsd watch` give it.
+//! A program's state, as shown by `out/status`, `esofsd status` and `esofsd watch`.
 
 use std::fmt;
 use std::sync::atomic::Ordering::Relaxed;
@@ -13,18 +13,18 @@ use crate::run::{EndReason, Outcome};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum RunState {
-    /// No run has seen the program as it is now.
+    /// The program has no up-to-date run.
     #[default]
     Idle,
     Running,
     Paused,
-    /// For input.
+    /// Waiting for input.
     Waiting,
     Ok,
     Error,
     Limit,
     Stopped,
-    /// It was about to write, and nobody had meant it to run.
+    /// The run was stopped before a write, because no user deliberately started it.
     Held,
 }
 
@@ -95,12 +95,10 @@ impl ProgramStatus {
         }
     }
 
-    /// The heading before a run's output.
     pub fn start_heading(&self) -> String {
         format!("{}: {}", self.program, self.trigger.as_deref().unwrap_or_default())
     }
 
-    /// The one after it.
     pub fn end_heading(&self) -> String {
         let Self { program, state, exit, duration_ms, error, .. } = self;
         match exit {

@@ -1,5 +1,5 @@
-//! Those who follow a daemon's runs from outside. A run never waits for one: what does not fit into
-//! a follower's queue is sent later while the run lasts, and counted as missed once it has ended.
+//! Event queues for `esofsd watch`. A run never blocks on a subscriber: events that do not fit are
+//! sent later if the run is still active, and otherwise the run is counted as missed.
 
 use std::collections::{HashMap, VecDeque};
 use std::path::PathBuf;
@@ -27,13 +27,12 @@ enum RunPhase {
     Ended,
 }
 
-/// There was no room.
 struct QueueFull;
 
 struct SubscriberQueue {
     bytes: VecDeque<u8>,
     charge: Charge,
-    /// How much output has been queued, by channel, of each run whose start has.
+    /// The bytes queued so far per channel, for each run whose `Started` event has been queued.
     sent: HashMap<RunId, [u64; 2]>,
     missed: u64,
     is_behind: bool,
@@ -42,7 +41,7 @@ struct SubscriberQueue {
 
 impl SubscriberQueue {
     fn push(&mut self, event: &WatchEvent, printed: &[u8]) -> Result<(), QueueFull> {
-        // What comes after a gap must not be read before the word of it.
+        // After a gap, queue nothing until the subscriber has caught up and been told of the gap.
         if self.is_behind || self.bytes.len() > MAX_QUEUE_BYTES {
             return Err(QueueFull);
         }
@@ -54,7 +53,7 @@ impl SubscriberQueue {
         Ok(())
     }
 
-    /// Queues whatever the follower has yet to hear of the run.
+    /// Queues the run's events and output that the subscriber has not been sent yet.
     fn push_updates(
         &mut self,
         run: &Run,
@@ -85,27 +84,27 @@ impl SubscriberQueue {
     }
 }
 
-/// Dropping it ends the following.
+/// A subscription to the runs at or below `dir`. Dropping it unsubscribes.
 pub struct Subscriber {
     dir: PathBuf,
     queue: Mutex<SubscriberQueue>,
 }
 
 impl Subscriber {
-    /// Up to `most` bytes of bulletins, or none if there are none now.
+    /// Removes and returns up to `max_len` bytes of serialised events, without blocking.
     pub(in crate::daemon) fn take(&self, max_len: usize) -> Vec<u8> {
         let SubscriberQueue { bytes, charge, .. } = &mut *self.queue.lock();
         let taken = bytes.drain(..max_len.min(bytes.len())).collect();
         if bytes.is_empty() {
             bytes.shrink_to(CHUNK_BYTES);
         }
-        // Paying less cannot fail.
+        // Shrinking a charge cannot fail.
         let _ = charge.resize(bytes.len());
         taken
     }
 
-    /// If it was behind and has now read all, this tells it what it has missed and is true. It then
-    /// needs [`Self::tell_of`] again.
+    /// If the subscriber was behind and has drained its queue, reports any missed runs and returns
+    /// true. The caller must then call [`Self::send_active_run`] for each active run.
     pub(in crate::daemon) fn resume_if_caught_up(&self) -> bool {
         let queue = &mut *self.queue.lock();
         if !queue.bytes.is_empty() || !std::mem::take(&mut queue.is_behind) {
@@ -124,7 +123,7 @@ impl Subscriber {
         !queue.bytes.is_empty() || queue.is_behind
     }
 
-    /// For a run that was under way when the follower came, or while it was behind.
+    /// Sends a run that started before the subscription, or while the subscriber was behind.
     pub(in crate::daemon) fn send_active_run(&self, event: &RunEvent) {
         let phase = if event.run.is_waiting() { RunPhase::Waiting } else { RunPhase::Running };
         self.send(event, phase);
@@ -137,7 +136,7 @@ impl Subscriber {
         let is_new = !queue.sent.contains_key(&run.id);
         let needs_summary = !queue.is_behind && (is_new || phase != RunPhase::Running);
         drop(queue);
-        // That takes a look at the disk, so it is done with no lock held.
+        // Building a summary accesses the disk, so do it without holding the lock.
         let summary = needs_summary.then(|| RunSummary::of(event, &self.dir));
         let mut queue = self.queue.lock();
         if phase != RunPhase::Ended && run.ending().is_some() {
@@ -166,7 +165,6 @@ impl Subscribers {
         Self { memory, all: Mutex::default() }
     }
 
-    /// Of the programs at or below `top`.
     pub fn add(&self, dir: PathBuf) -> Arc<Subscriber> {
         let charge = self.memory.empty_charge();
         let (bytes, sent, missed, is_behind, waker) = Default::default();

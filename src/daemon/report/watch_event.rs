@@ -1,6 +1,6 @@
-//! What `esofsd watch` is told of runs.
+//! The run events that `esofsd watch` receives.
 //!
-//! On its way out of a mount, each bulletin is a line of JSON. Printed bytes follow theirs as they are.
+//! A mount sends each event as a line of JSON. A `Printed` line is followed by the raw bytes.
 
 use std::path::Path;
 
@@ -10,33 +10,29 @@ use crate::catalog::ProgramPath;
 use crate::daemon::{ProgramStatus, RunEvent, variables_yaml};
 use crate::run::OutputChannel;
 
+/// `Missed` counts the ended runs that were reported only in part, or not at all.
 #[derive(Debug, Serialize, Deserialize)]
 pub enum WatchEvent {
     Started(RunSummary),
-    Printed {
-        program: ProgramPath,
-        channel: OutputChannel,
-        length: usize,
-    },
+    Printed { program: ProgramPath, channel: OutputChannel, length: usize },
     Waits(RunSummary),
     Ended(RunSummary),
-    /// So many runs have ended that were told of in part, or not at all.
     Missed(u64),
 }
 
-/// How a run stands, without its output.
+/// A run's state, without its output.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct RunSummary {
     pub program: ProgramPath,
     pub status: ProgramStatus,
-    /// Whether it is its folder's current program.
+    /// Whether the program is its folder's current program.
     pub is_current: bool,
-    /// As `out/vars`, if the run is at rest.
+    /// The contents of `out/vars`, if the run is paused, waiting for input or ended.
     pub vars: Option<String>,
 }
 
 impl RunSummary {
-    /// Paths are given from `top`, where that is possible.
+    /// Makes paths relative to `dir` where possible.
     pub fn of(event: &RunEvent, dir: &Path) -> Self {
         let program = event.program.relative_to(dir).unwrap_or_else(|| event.program.clone());
         let trigger = Some(event.run.trigger.relative_to(dir).to_string());

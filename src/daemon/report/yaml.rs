@@ -1,12 +1,12 @@
-//! Writing `out/status` and `out/vars`. A user's text is quoted unless every
-//! YAML reader, of version 1.1 or 1.2, is sure to take it for that same text.
+//! Formats `out/status` and `out/vars`. A string is quoted unless every YAML 1.1 and 1.2 parser is
+//! sure to read it back unchanged.
 
 use crate::daemon::ProgramStatus;
 use crate::lang::{DebugValue, DebugVariable};
 use crate::run::{Instruction, MachineSnapshot};
 use crate::source::is_unprintable;
 
-/// YAML wants a mark before a longer one.
+/// YAML requires the explicit `? key` syntax for longer keys.
 const MAX_SIMPLE_KEY_LEN: usize = 1000;
 const NOT_TEXT: [&str; 9] = ["y", "n", "yes", "no", "on", "off", "true", "false", "null"];
 

@@ -1,4 +1,4 @@
-//! One run's ties to the daemon: word of its progress, and of the files that it uses.
+//! Reports a run's progress and file accesses to the planner, the logs and the observers.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -18,7 +18,7 @@ use crate::source::{ColourMode, Diagnostic, quoted};
 pub struct RunContext {
     pub daemon: Arc<Daemon>,
     pub run: Arc<Run>,
-    /// As it was at the start.
+    /// The program's path when the run started.
     pub program: ProgramPath,
 }
 
@@ -53,7 +53,7 @@ impl RunContext {
         self.publish(|observer, event| observer.waiting(event));
     }
 
-    /// The log has the end before any reader does.
+    /// Logs the end before waking readers, so that they find it in `out/log`.
     pub fn end(&self, outcome: Outcome) {
         let status = ProgramStatus::of(&self.program, None, &self.run).with_outcome(&outcome);
         self.run.io.log.heading(&status.end_heading());
@@ -70,10 +70,10 @@ impl RunContext {
         });
     }
 
-    /// Shows `error` on the run's standard error, and makes it the outcome.
+    /// Prints `error` to the run's stderr, and returns `outcome` with that error.
     pub fn with_error(&self, outcome: Outcome, reason: EndReason, error: &Diagnostic) -> Outcome {
         let text = error.render(ColourMode::Plain);
-        // Out of shared memory, `status` still has the error.
+        // If shared memory has run out, `out/status` still shows the error.
         let _ = self.run.append(OutputChannel::Stderr, text.as_bytes());
         self.log_and_publish(OutputChannel::Stderr, text.as_bytes());
         Outcome { end_reason: reason, error: Some(error.summary()), ..outcome }
@@ -83,7 +83,7 @@ impl RunContext {
         self.with_error(Outcome::not_started(reason, None), reason, error)
     }
 
-    /// The planner has put the run aside.
+    /// Records and logs why the planner has held the run.
     pub fn mark_held(&self, reason: String) {
         self.daemon.log.write(&format!("{} is held: {reason}", self.program));
         self.run.hold_reason.get_or_init(|| reason);

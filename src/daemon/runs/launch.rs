@@ -1,4 +1,4 @@
-//! A run from its start to its first instruction: settings, folder and input.
+//! Prepares a run for execution: reads its settings, opens its folder and fetches its input.
 
 use std::io;
 use std::path::Path;
@@ -19,7 +19,7 @@ use crate::run::{
 use crate::settings::RunSettings;
 use crate::source::Diagnostic;
 
-/// Why a run ends before it has begun, with the error to show for it.
+/// Why a run ended before its first instruction, and the error to show.
 pub struct LaunchError(pub EndReason, pub Option<Box<Diagnostic>>);
 
 impl LaunchError {
@@ -31,7 +31,7 @@ impl LaunchError {
 pub struct Launch {
     settings: RunSettings,
     pub job: Job,
-    /// From the program's folder, until its output is in.
+    /// The program whose output this run still needs, relative to this program's folder.
     upstream: Option<ProgramPath>,
     upstream_output: Option<Arc<MeteredVec<u8>>>,
 }
@@ -59,7 +59,7 @@ impl Launch {
         Ok(Self { settings, job, upstream, upstream_output: None })
     }
 
-    /// Whether the input is in. If not, the planner resumes the run when it may be.
+    /// Returns whether the input is ready. If not, the planner resumes the run later to try again.
     pub fn fetch_input(&mut self, context: &RunContext) -> Result<bool, LaunchError> {
         let Some(upstream) = &self.upstream else { return Ok(true) };
         let RunContext { daemon, run, program, .. } = context;
@@ -90,7 +90,7 @@ impl Launch {
                 let output = source.copy_stdout(&daemon.memory).map_err(limit_error)?;
                 self.upstream_output = Some(Arc::new(output));
             }
-            // The run has been halted, and will say why at its first step.
+            // The run has been halted, and will report why at its first step.
             Err(_) => {}
         }
         self.upstream = None;
@@ -120,7 +120,6 @@ impl Launch {
     }
 }
 
-/// What a run finds at its program.
 pub struct LaunchInputs {
     settings: RunSettings,
     pub job: io::Result<Job>,
@@ -128,7 +127,7 @@ pub struct LaunchInputs {
     source: Result<Option<StdinSource>, Box<Diagnostic>>,
 }
 
-/// Reads the settings and opens the folder. Whoever compares the run with the disk meanwhile waits.
+/// Reads the settings and opens the folder. Staleness checks on this run block until it returns.
 pub fn read_inputs(context: &RunContext) -> LaunchInputs {
     let RunContext { daemon, run, program, .. } = context;
     let mut conditions = run.start_conditions.lock();

@@ -1,4 +1,4 @@
-//! One run as its readers see it: output that grows, and an end.
+//! The state of one run that its readers share: the output so far, and the outcome.
 
 pub mod context;
 pub mod ctl;
@@ -31,7 +31,7 @@ use crate::run::{
 use crate::settings::SettingsFingerprint;
 use crate::source::Diagnostic;
 
-/// Told once, the next time that a run prints or comes to rest.
+/// Notified once, the next time that a run prints, pauses, waits for input or ends.
 pub trait RunListener: Send + Sync {
     fn progressed(self: Arc<Self>);
 }
@@ -43,10 +43,10 @@ pub struct Run {
     planner: Weak<SharedPlanner>,
     /// Holds the worker while the run sleeps without a thread.
     suspended: Mutex<Option<RunWorker>>,
-    /// Its program's, from when its start was announced.
+    /// Set when the run's start is published to observers.
     pub(super) program: OnceLock<ProgramPath>,
     pub(super) was_opened: AtomicBool,
-    /// `None` until it has started.
+    /// `None` until the run has started.
     pub(super) start_conditions: Mutex<Option<StartConditions>>,
     pub(super) control: Arc<RunControl>,
     pub(super) deps: Arc<Dependencies>,
@@ -57,19 +57,19 @@ pub struct Run {
     progress: Mutex<RunProgress>,
 }
 
-/// What a run found when it started.
+/// The settings, input source and folder that a run started with.
 pub(super) struct StartConditions {
     pub settings: SettingsFingerprint,
     pub source: Result<Option<StdinSource>, Box<Diagnostic>>,
-    /// `None` if it could not be opened.
+    /// `None` if the folder could not be opened.
     pub folder: Option<FolderId>,
 }
 
 struct RunProgress {
-    /// By [`Channel`].
+    /// Indexed by [`OutputChannel`].
     output: [MeteredVec<u8>; 2],
     modified: SystemTime,
-    /// From its last pause or wait.
+    /// The machine's state at the last pause or wait for input.
     snapshot: MachineSnapshot,
     outcome: Option<Outcome>,
     listeners: Vec<Weak<dyn RunListener>>,
@@ -111,14 +111,14 @@ impl Run {
         }
     }
 
-    /// Register before looking, so that nothing can happen in between.
+    /// Call this before checking the run's state, so that no notification is missed.
     pub fn listen(&self, listener: Weak<dyn RunListener>) {
         let listeners = &mut self.progress.lock().listeners;
         listeners.retain(|known| known.strong_count() > 0 && !known.ptr_eq(&listener));
         listeners.push(listener);
     }
 
-    /// The bytes from `offset` on. Fewer than `sizes` only once the run has ended, or waits for input.
+    /// Reads from `offset`. Returns less than the minimum size only at the end or a wait for input.
     pub fn read(
         &self,
         channel: OutputChannel,
@@ -133,19 +133,18 @@ impl Run {
         Poll::Ready(rest[..rest.len().min(*sizes.end())].into())
     }
 
-    /// All that it has printed so far.
     pub fn output(&self, channel: OutputChannel) -> Vec<u8> {
         self.progress.lock().output[channel as usize].to_vec()
     }
 
-    /// The same, at `memory`'s cost.
+    /// Copies stdout so far, and charges the copy to `memory`.
     fn copy_stdout(&self, memory: &Budget) -> Result<MeteredVec<u8>, Limit> {
         let mut copy = MeteredVec::new(memory);
         let stdout = &self.progress.lock().output[OutputChannel::Stdout as usize];
         copy.extend_from_slice(stdout).map(|()| copy)
     }
 
-    /// Once a reader would come to an end. A held run has none, since a reader would get another.
+    /// The output's length, if a reader would reach EOF. `None` if held: a reader would rerun it.
     pub fn size(&self, channel: OutputChannel) -> Option<u64> {
         let progress = self.progress.lock();
         let has_end = match &progress.outcome {
@@ -171,18 +170,18 @@ impl Run {
         self.progress.lock().outcome.as_ref().map(read)
     }
 
-    /// Whether somebody has opened its output.
+    /// Whether any process has opened the run's output.
     pub fn was_opened(&self) -> bool {
         self.was_opened.load(Relaxed)
     }
 
-    /// Whether a reader would get something from it now.
+    /// Whether a reader would get output or EOF from this run without blocking.
     pub fn has_result(&self) -> bool {
         let has_printed = self.progress.lock().output.iter().any(|bytes| !bytes.is_empty());
         self.ending() != Some(EndReason::Held) && (has_printed || self.is_suspended_or_ended())
     }
 
-    /// Whether the run has used up its input, and has printed all that follows from that.
+    /// Whether the run has consumed all its input, flushed its output, and is waiting for more.
     pub fn is_waiting(&self) -> bool {
         let planner = self.planner.upgrade();
         planner.is_some_and(|shared| shared.lock().planner.is_waiting_for_input(self.id))
@@ -196,14 +195,14 @@ impl Run {
         self.control.is_paused() || self.is_waiting()
     }
 
-    /// Its variables, if it is at rest.
+    /// Returns the machine's state if the run is paused, waiting for input or ended.
     pub fn snapshot(&self) -> Option<MachineSnapshot> {
         let progress = self.progress.lock();
         let at_end = progress.outcome.as_ref().map(|outcome| &outcome.snapshot);
         at_end.or_else(|| self.is_suspended().then_some(&progress.snapshot)).cloned()
     }
 
-    /// About how much memory it holds once it has ended.
+    /// Estimates the memory that the run keeps after it has ended.
     pub(super) fn retained_bytes(&self) -> usize {
         let files = self.deps.file_count();
         let progress = self.progress.lock();

@@ -1,4 +1,4 @@
-//! What the shell keeps for a program from one run to the next.
+//! A program's input and log, which the daemon keeps from one run to the next.
 
 use std::sync::Arc;
 

@@ -1,7 +1,6 @@
-//! `out/log`: each program's runs, one after another.
+//! `out/log`: the output of each program's runs, one after another.
 //!
-//! A position counts from the first byte that a log ever had, so it stays valid when the start is
-//! dropped.
+//! Positions count from the first byte ever logged, so they stay valid when a log is trimmed.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -14,9 +13,9 @@ use crate::lang::{Budget, Limit, MeteredVec};
 use crate::planner::ProgramId;
 use crate::source::printable;
 
-/// A log that would pass this loses its older half.
+/// A log that would exceed this size loses its older half.
 const MAX_LOG_BYTES: usize = 2 << 20;
-/// Beyond this, the longest does.
+/// When all logs together would exceed this size, the longest loses its older half.
 const MAX_TOTAL_BYTES: u64 = 64 << 20;
 
 struct LogBuffer {
@@ -43,7 +42,7 @@ impl LogBuffer {
         self.start..self.start + self.bytes.len() as u64
     }
 
-    /// What is left starts with a whole line, if there is one.
+    /// Drops the older half, up to a line boundary if there is one nearby.
     fn halve(&mut self) {
         let middle = self.bytes.len().div_ceil(2);
         let line_end = memchr::memchr(b'\n', &self.bytes[middle..]).filter(|&end| end < middle / 2);
@@ -53,7 +52,6 @@ impl LogBuffer {
     }
 }
 
-/// All programs' logs.
 pub struct RunLogStore {
     memory: Budget,
     buffers: Mutex<HashMap<ProgramId, LogBuffer>>,
@@ -73,7 +71,7 @@ impl RunLogStore {
                 let longest = buffers.values_mut().max_by_key(|buffer| buffer.bytes.len());
                 match longest.filter(|buffer| !buffer.bytes.is_empty()) {
                     Some(longest) => longest.halve(),
-                    // Runs have taken all memory, and they matter more.
+                    // Runs have used all the shared memory, and take priority over logs.
                     None => return,
                 }
             }
@@ -81,7 +79,7 @@ impl RunLogStore {
     }
 }
 
-/// One program's log, which goes with this.
+/// A handle to one program's log. Dropping it frees the log.
 pub struct RunLog {
     store: Arc<RunLogStore>,
     program: ProgramId,
@@ -96,7 +94,7 @@ impl RunLog {
         self.store.append(self.program, bytes);
     }
 
-    /// On a line of its own.
+    /// Appends `heading` on a line of its own.
     pub(in crate::daemon) fn heading(&self, heading: &str) {
         let last = self.with_buffer(|buffer| buffer.bytes.last().copied()).flatten();
         let gap = if last.is_some_and(|byte| byte != b'\n') { "\n" } else { "" };
@@ -112,7 +110,7 @@ impl RunLog {
         self.with_buffer(|buffer| buffer.modified)
     }
 
-    /// Up to `most` bytes. `None` if `position` has been dropped.
+    /// Reads up to `max_len` bytes. Returns `None` if `position` has been trimmed away.
     pub fn read(&self, position: u64, max_len: usize) -> Option<Vec<u8>> {
         let read = self.with_buffer(|buffer| {
             let rest = buffer.bytes.get(position.checked_sub(buffer.start)? as usize..);

@@ -1,5 +1,4 @@
-//! `out/stdin`: the settings' `stdin` until somebody writes there, and a conversation if the program
-//! is interactive.
+//! The contents of `out/stdin`: the `stdin` setting, until a user writes to the file.
 
 use std::hash::{BuildHasher, RandomState};
 use std::ops::Deref;
@@ -10,7 +9,7 @@ use parking_lot::Mutex;
 use crate::lang::{Budget, Limit, MeteredVec};
 use crate::settings::{InlineStdin, RunSettings};
 
-/// Cheap to clone, and never changes.
+/// An immutable snapshot of the input, which is cheap to clone.
 #[derive(Clone)]
 pub enum StdinContents {
     Settings(InlineStdin),
@@ -30,7 +29,7 @@ impl Deref for StdinContents {
 
 #[derive(Clone, Copy)]
 pub enum StdinEdit<'a> {
-    /// With no offset it appends.
+    /// Writes at the offset, or appends if it is `None`.
     Write(Option<usize>, &'a [u8]),
     Resize(usize),
 }
@@ -51,7 +50,7 @@ pub enum StdinChange {
     Restart,
 }
 
-/// The input from one overwrite to the next. It is also the seed of all runs in it.
+/// Identifies the input between two overwrites. Also the default random seed of interactive runs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct InputSession(pub u64);
 
@@ -71,10 +70,10 @@ pub enum InputMode {
 struct StdinState {
     written: Option<Arc<MeteredVec<u8>>>,
     session: InputSession,
-    /// By `out/ctl`, whatever the settings say.
+    /// Set through `out/ctl`, and overrides the settings.
     was_made_interactive: bool,
     has_ended: bool,
-    /// It was not only appended to, so it stands in place of `stdin_from` and not after it.
+    /// Whether the input was overwritten, and so replaces `stdin_from` instead of following it.
     is_overwritten: bool,
 }
 
@@ -111,7 +110,6 @@ impl StdinState {
     }
 }
 
-/// One program's.
 pub struct StdinBuffer {
     memory: Budget,
     state: Mutex<StdinState>,
@@ -138,8 +136,8 @@ impl StdinBuffer {
         }
     }
 
-    /// Has `take` look at the input from `offset` on, which is empty only at its end. `None` while
-    /// there is neither more nor an end, and once the conversation is over.
+    /// Calls `take` with the input from `offset` on, which is empty only at EOF. Returns `None` if
+    /// the run must wait for more input, or if `session` is over.
     pub fn read_interactive<T>(
         &self,
         session: InputSession,
@@ -172,7 +170,7 @@ impl StdinBuffer {
         Ok(if continues { StdinChange::Continue } else { StdinChange::Restart })
     }
 
-    /// From now on a run waits for more. `None` if it did so already.
+    /// Makes runs wait for more input. Returns `None` if they already do.
     pub fn make_interactive(&self, settings: &RunSettings) -> Option<StdinChange> {
         let state = &mut *self.state.lock();
         let was_open = state.is_interactive(settings) && !state.has_ended;
@@ -180,7 +178,7 @@ impl StdinBuffer {
         (!was_open).then_some(StdinChange::Restart)
     }
 
-    /// `None` if the input had its end already.
+    /// Returns `None` if the input has already ended.
     pub fn send_eof(&self, settings: &RunSettings) -> Option<StdinChange> {
         let state = &mut *self.state.lock();
         let was_open = state.is_interactive(settings) && !state.has_ended;

@@ -13,9 +13,10 @@ use crate::source::SourceSpan;
 
 pub struct DaemonRunIo {
     context: RunContext,
-    /// What `stdin_from` has given. The supply comes after it.
+    /// The input from `stdin_from`, which is read before the input from `mode`.
     prefix: Option<Arc<MeteredVec<u8>>>,
     mode: InputMode,
+    /// The `stdin` setting, which is the input until `out/stdin` is written.
     base: InlineStdin,
     consumed: usize,
 }

@@ -1,4 +1,4 @@
-//! Executing one run, in stretches between its sleeps.
+//! Executes one run on the thread pool, and releases the thread whenever the run sleeps.
 
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering::Relaxed;
@@ -77,7 +77,7 @@ impl RunWorker {
                         return Ok(Step::Sleeps(Stage::Launching(launch), Sleep::Until(None)));
                     }
                     self.max_links = launch.job.limits.chain;
-                    // Only now, so that a pipeline's runs are told of in their order.
+                    // Publish the start only now, so that a pipeline's runs are reported in order.
                     self.context.begin();
                     Stage::Executing(launch.load(&self.context).into())
                 }
@@ -92,7 +92,7 @@ impl RunWorker {
     }
 }
 
-/// Gives a run that never starts its result, which holds while `inputs` stay as they are now.
+/// Sets the result of a run that never starts. The result stays valid until `inputs` change.
 pub fn reject(context: &RunContext, inputs: &[PathBuf], reason: RejectReason) {
     let RunContext { run, program, .. } = context;
     if let Ok(Job { folder, ignored, .. }) = read_inputs(context).job {
@@ -118,11 +118,11 @@ fn panicked(context: &RunContext) -> Outcome {
     context.fail_unstarted(EndReason::Failed, &error.help("please report it, with the program"))
 }
 
-/// Readers see the end only when the planner has, so what they do next comes after it.
+/// Reports the end to the planner before readers see it, so their next request is handled after it.
 fn finish(context: &RunContext, mut outcome: Outcome, max_links: u64) {
     let RunContext { daemon, run, .. } = context;
     if run.has_written.load(Relaxed) {
-        // The events of its writes must be in while it still claims those files.
+        // Handle the events from the run's writes while the planner still attributes them to it.
         daemon.sync_events();
     }
     let finished = FinishedRun { run: run.id, writes: run.deps.changes(), max_links };

@@ -1,4 +1,4 @@
-//! Answering the planner's questions from the disk. Nothing is decided here.
+//! Answers the planner's disk queries. The planner decides what to do with the results.
 
 use std::ffi::OsString;
 use std::io::ErrorKind;
@@ -28,7 +28,7 @@ const WATCH_LIMIT: &str = "some folders are not watched, so their programs run o
     raise fs.inotify.max_user_watches, or list large folders under `ignore:`";
 
 impl Daemon {
-    /// Whether the folder is ours to serve.
+    /// Returns false, and reports a problem, if another daemon is serving the folder.
     fn can_serve(&self, folder: &Path, dir: &Dir) -> bool {
         let overlap = || {
             format!(
@@ -94,8 +94,8 @@ impl Daemon {
         }
     }
 
-    /// A link or a `truncate` looks like the start of a write, but no close will follow. Nor will
-    /// one from another machine.
+    /// Whether a process has the file open for writing. Events alone cannot tell: no close event
+    /// follows a `link`, a `truncate` or a write from another machine.
     fn is_being_written(&self, path: &Path) -> bool {
         if self.origin(path) != ChangeOrigin::ThisMachine {
             return false;
@@ -235,7 +235,7 @@ impl Disk for Daemon {
     }
 }
 
-/// The names of the entries that `search` is after, the oldest first.
+/// Returns the names of the entries whose times match `options`, oldest first.
 fn changed_entries(dir: &Dir, entries: &[DirEntry], options: &ScanOptions) -> Vec<OsString> {
     let visible = entries.iter().filter(|entry| options.has_times() && !is_hidden(&entry.name));
     let stamped = visible.filter_map(|entry| Some((dir.stat(&entry.name)?.stamp, &entry.name)));

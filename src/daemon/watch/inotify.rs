@@ -1,4 +1,4 @@
-//! inotify, through `notify`: events in their order, and a way to know that all have come.
+//! Delivers inotify events in order, and lets callers wait until all pending ones are delivered.
 
 use std::collections::VecDeque;
 use std::ffi::{OsStr, OsString};
@@ -26,14 +26,14 @@ use crate::os::spin_wait::SpinWait;
 use crate::planner::{FsEvent, FsEventKind};
 
 const MAX_TMPFILE_NAMES: usize = 64;
-/// A barrier counts its wait in rounds, so that a process which was stopped loses only one.
+/// [`Watcher::sync`] times out in rounds, so a process that was suspended loses only one round.
 const SYNC_ROUND: Duration = Duration::from_secs(2);
-/// After so many rounds in which the watcher's thread has handled no event, the daemon ends.
+/// The daemon exits after this many rounds in which the watcher's thread handles no event.
 const MAX_STALLED_ROUNDS: u64 = 15;
 
 pub struct WatchLimitReached;
 
-/// Is called on the watcher's own thread.
+/// Called on the watcher's thread.
 type FsEventHandler = Box<dyn Fn(FsEvent) + Send + Sync>;
 
 #[derive(Default)]
@@ -42,19 +42,19 @@ struct WatcherShared {
     events_seen: AtomicU64,
     cookies_seen: Mutex<u64>,
     cookie_arrived: Condvar,
-    /// By inode number, the latest files that may be waiting for their close.
+    /// The inode numbers and paths of recent files whose close event may still be pending.
     tmpfile_names: Mutex<VecDeque<(u64, PathBuf)>>,
 }
 
 pub struct Watcher {
     shared: Arc<WatcherShared>,
     root: PathBuf,
-    /// With the number of watches that it may still add.
+    /// The inotify instance, and the number of watches that it may still add.
     inotify: Mutex<(INotifyWatcher, usize)>,
     /// Write-locked while watches are being added.
     watch_lock: RwLock<()>,
-    /// A watched file that only we can reach. The lock keeps two markers from merging into one
-    /// event.
+    /// A private watched file, on which [`Self::sync`] raises a "cookie" event. The mutex prevents
+    /// inotify from merging two cookies into one event.
     cookie: Mutex<OwnedFd>,
     spin: SpinWait,
     log: DaemonLog,
@@ -72,7 +72,7 @@ impl Watcher {
             complete_until: coarse_now(),
             last: None,
         };
-        // Reads are masked, or the daemon's own would be events.
+        // Exclude reads, or the daemon's own reads would raise events.
         let mask = EventKindMask::CORE | EventKindMask::ACCESS_CLOSE;
         let config = Config::default().with_event_kinds(mask);
         let mut inotify = INotifyWatcher::new(move |event| translator.handle(event), config)?;
@@ -87,8 +87,8 @@ impl Watcher {
         self.shared.handler.get_or_init(|| Box::new(handler));
     }
 
-    /// Watches each folder by itself. `notify` drops a watch when its folder is moved or removed.
-    /// Every call waits for the watcher's thread, so it pays to give many.
+    /// Watches each folder non-recursively. `notify` drops a watch when its folder is moved or
+    /// removed. Each call waits for the watcher's thread, so pass many folders at once.
     pub fn watch(&self, folders: &[PathBuf]) -> Result<(), WatchLimitReached> {
         let (inotify, allowed) = &mut *self.inotify.lock();
         let paths = folders.iter().map(|folder| self.root.join(folder));
@@ -103,15 +103,15 @@ impl Watcher {
             match failure.source.kind {
                 ErrorKind::MaxFilesWatch => return Err(WatchLimitReached),
                 _ if failure.origin.is_none() => break,
-                // It has gone again, or we may not read it. Either way it has no programs to run.
+                // The folder is gone or unreadable. Either way it has no programs to run.
                 _ => wanted = failure.remaining,
             }
         }
         outcome
     }
 
-    /// The close of a file that was opened with `O_TMPFILE` comes under its inode number, as `#123`.
-    /// From now on it is told under `path`.
+    /// inotify reports the close of an `O_TMPFILE` file under its inode number, as `#123`. This
+    /// makes the watcher report that event under `path` instead.
     pub fn record_tmpfile_name(&self, inode: u64, path: &Path) {
         let mut names = self.shared.tmpfile_names.lock();
         names.retain(|&(known, _)| known != inode);
@@ -119,16 +119,15 @@ impl Watcher {
         names.truncate(MAX_TMPFILE_NAMES);
     }
 
-    /// For a run that is about to write. The watcher's thread adds watches only once it has run out
-    /// of events, which a loop of writes would never let it.
+    /// Blocks while watches are being added. Runs call this before writing, because the watcher's
+    /// thread adds watches only when its event queue is empty, so a write loop would starve it.
     pub fn wait_for_watches(&self) {
         drop(self.watch_lock.read());
     }
 
-    /// Returns once every change made before the call has been delivered. inotify keeps
-    /// its events in order, so this causes one more and waits for it to come through.
-    ///
-    /// It never gives up, since its caller would then give stale output.
+    /// Blocks until the events for all earlier changes have been delivered. inotify preserves
+    /// order, so this raises a cookie event and waits for it. If that stalls, the daemon exits,
+    /// because returning early would let the caller serve stale output.
     pub fn sync(&self) {
         let cookie = self.cookie.lock();
         let WatcherShared { events_seen, cookies_seen, cookie_arrived, .. } = &*self.shared;
@@ -148,7 +147,7 @@ impl Watcher {
             let is_stalled = events_seen.load(Relaxed) == events;
             stalled_rounds = if is_stalled { stalled_rounds + 1 } else { 0 };
             let stall = format!(
-                "no file event has been handled for {} s; look for a share in the folder that hangs",
+                "no file event has been handled for {} s; check the folder for a hung network share",
                 SYNC_ROUND.as_secs() * stalled_rounds
             );
             match stalled_rounds {
@@ -160,13 +159,13 @@ impl Watcher {
     }
 }
 
-/// What the watcher's thread works with.
+/// Converts `notify` events to [`FsEvent`]s on the watcher's thread.
 struct EventTranslator {
     shared: Arc<WatcherShared>,
     root: Dir,
     root_path: PathBuf,
     cookie_path: OsString,
-    /// No event before this time was lost without an overflow being told.
+    /// Any events that were lost before this time have been reported as an overflow.
     complete_until: SystemTime,
     last: Option<FsEventKind>,
 }
@@ -186,7 +185,7 @@ impl EventTranslator {
                 }
                 return;
             }
-            // It may have swallowed a marker too.
+            // An overflow or error may have lost a cookie too, so count it as one.
             _ => {
                 let since = std::mem::replace(&mut self.complete_until, coarse_now());
                 self.deliver(FsEvent::Overflow(since));
@@ -202,14 +201,15 @@ impl EventTranslator {
         }
     }
 
-    /// By bytes, since comparing paths takes them apart, and this is done for every event.
+    /// Compares bytes, because this runs for every event and `Path::strip_prefix` is slower.
     fn within_root<'a>(&self, path: &'a Path) -> Option<&'a Path> {
         let root = self.root_path.as_os_str().as_bytes();
         let rest = path.as_os_str().as_bytes().strip_prefix(root)?;
         Some(Path::new(OsStr::from_bytes(rest.strip_prefix(b"/")?)))
     }
 
-    /// The event with both paths comes straight after the arrival. Half of an exchange is no move.
+    /// Detects a folder move. `notify` sends an event with both paths right after the moved-in
+    /// event. If the old path still exists, this is half of an exchange and is not reported.
     fn folder_move(&self, event: &notify::Event) -> Option<FsEvent> {
         let (Some(FsEventKind::FolderMovedIn(_)), [from, to]) = (self.last, &*event.paths) else {
             return None;
@@ -226,8 +226,8 @@ impl EventTranslator {
         names.remove(index).map(|(_, path)| path)
     }
 
-    /// inotify tells neither a moved folder from a file nor a `touch` from a `chmod`, so those take
-    /// a look at the entry.
+    /// Some events need a stat of the entry, because they do not distinguish a moved folder from a
+    /// file, or a `touch` from a `chmod`.
     fn translate(&self, event: &notify::Event) -> Option<(PathBuf, FsEventKind)> {
         use FsEventKind::*;
         use ModifyKind::{Data, Metadata, Name};
@@ -242,11 +242,10 @@ impl EventTranslator {
             EventKind::Modify(Data(_)) => Written,
             EventKind::Remove(RemoveKind::Folder) => FolderRemoved,
             EventKind::Remove(_) => Removed,
-            // Without a tracker it is a watched folder telling of its own move, as its parent has
-            // already.
+            // With no tracker, this is a folder's own move event, which duplicates its parent's.
             EventKind::Modify(Name(RenameMode::From)) => event.tracker().map(|_| MovedOut)?,
             EventKind::Modify(Name(RenameMode::To)) => match meta() {
-                // The move has set both times, and later changes may have raised either.
+                // The move set both ctimes. Later changes may raise either, so take the older.
                 Some(folder) if folder.kind == Kind::Directory => {
                     let parent_ctime = self.root.stat(parent).unwrap_or(folder).stamp.ctime;
                     FolderMovedIn(folder.stamp.ctime.min(parent_ctime))

@@ -1,4 +1,4 @@
-//! Watching the disk: inotify, polling, and answering the disk queries of the planner.
+//! Watching the disk with inotify or by polling, and answering the planner's disk queries.
 
 pub mod disk_queries;
 pub mod inotify;
@@ -16,7 +16,7 @@ use crate::planner::{Event, EventSource, FsEvent, FsEventKind};
 const OVERFLOW: &str =
     "inotify's queue overflowed, so all folders are read again (see fs.inotify.max_queued_events)";
 
-/// Connects inotify to the daemon, and starts the polling thread if there is to be one.
+/// Connects inotify to the daemon, and starts the polling thread if polling is enabled.
 pub fn start(daemon: &Arc<Daemon>, polling: Polling) -> io::Result<()> {
     let weak = Arc::downgrade(daemon);
     daemon.watcher.set_handler(move |event| {

@@ -1,7 +1,6 @@
-//! Finding the changes that inotify misses, by comparing each folder with how it was.
+//! Finds the changes that inotify misses, by comparing each folder with a snapshot.
 //!
-//! What this machine does still raises events. Each of those updates the picture, so that no change is
-//! told twice.
+//! Local changes still raise inotify events, which update the snapshot to avoid a second report.
 
 use std::collections::{HashMap, HashSet};
 use std::ffi::OsString;
@@ -16,8 +15,7 @@ use crate::disk::{Dir, FileStamp, FolderId, Kind, Meta, is_hidden, split_path};
 use crate::history::folder_index::FolderMove;
 use crate::planner::{FsEvent, FsEventKind};
 
-/// A new folder's entries count as new if they have changed since the last round. Times may be this
-/// coarse.
+/// A new folder's entries count as new if they changed since the last poll, with this much margin.
 const TIMESTAMP_GRANULARITY: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,7 +40,7 @@ impl From<Meta> for EntryState {
 }
 
 impl EntryState {
-    /// sshfs and others give a file a new number whenever the kernel has forgotten it.
+    /// Ignores a file's inode number, which sshfs and others change whenever the kernel evicts it.
     fn is_equivalent(self, other: Self) -> bool {
         match (self, other) {
             (File(this), File(other)) => this == FileStamp { id: this.id, ..other },
@@ -51,13 +49,13 @@ impl EntryState {
     }
 }
 
-/// Of an entry's latest change.
+/// Where an entry's latest change was made.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ChangeOrigin {
-    /// Or from before we began.
+    /// Also used for changes made before the daemon started.
     ThisMachine,
     EditedElsewhere,
-    /// It has appeared, or its folder has. Nothing shows whether a person or a tool is behind that.
+    /// The entry or its folder is new. There is no way to tell whether a user or a tool made it.
     CreatedElsewhere,
 }
 
@@ -66,7 +64,7 @@ struct FolderSnapshot {
     entries: HashMap<OsString, (EntryState, ChangeOrigin)>,
 }
 
-/// `None` is an entry that is not there.
+/// A change to one entry. `None` means that the entry does not exist.
 struct EntryDiff {
     path: PathBuf,
     before: Option<EntryState>,
@@ -75,9 +73,9 @@ struct EntryDiff {
 
 struct PollerState {
     snapshots: HashMap<PathBuf, FolderSnapshot>,
-    /// The entries that have had events in this round.
+    /// The entries that have had inotify events since the current poll began.
     notified: HashSet<PathBuf>,
-    /// The files that the last round found changed, but too lately to be sure of their stamps.
+    /// The files that the last poll found changed, but too recently for their stamps to be stable.
     unsettled: HashMap<PathBuf, FileStamp>,
     last_poll: SystemTime,
 }
@@ -111,7 +109,7 @@ impl Poller {
         Self { root, state: Mutex::new(state) }
     }
 
-    /// As with a watch, changes count from now on.
+    /// Starts polling `folder`. As with a watch, only later changes are reported.
     pub fn add(&self, folder: &Path) {
         let known = self.state.lock().snapshots.get(folder).map(|snapshot| snapshot.identity);
         let identity = self.root.stat(folder).map(|meta| FolderId::from(&meta));
@@ -126,7 +124,7 @@ impl Poller {
         self.state.lock().origin(path)
     }
 
-    /// Call this before the event is passed on.
+    /// Updates the snapshot after an inotify event. Call this before dispatching the event.
     pub fn record_event(&self, path: &Path) {
         if !is_hidden(split_path(path).1) {
             let now = self.root.stat(path).map(EntryState::from);
@@ -136,7 +134,7 @@ impl Poller {
         }
     }
 
-    /// `catch_up` returns once all events so far have been heard of.
+    /// `sync_events` must block until all pending inotify events have been recorded.
     pub fn poll(&self, sync_events: impl FnOnce()) -> Vec<FsEvent> {
         let mut state = self.state.lock();
         state.notified.clear();
@@ -169,7 +167,7 @@ impl Poller {
         events(diffs, since)
     }
 
-    /// `None` if any part cannot be read, since a lost connection has removed nothing.
+    /// Returns `None` on any read error, so that a lost connection does not look like a removal.
     fn snapshot(&self, folder: &Path, origin: ChangeOrigin) -> Option<FolderSnapshot> {
         let dir = self.root.open_dir(folder).ok()?;
         let mut entries = HashMap::new();
@@ -194,7 +192,7 @@ impl Poller {
                 };
                 return before.entries.keys().chain(added).filter_map(diff).collect();
             }
-            // The folder above tells of it.
+            // The folder was replaced or removed, which the diff of its parent reports.
             (_, now) if now.is_some() || has_gone => drop(snapshots.remove(folder)),
             _ => {}
         }
@@ -202,7 +200,7 @@ impl Poller {
     }
 }
 
-/// All that has gone comes before the rest, as in a move. Of the rest, the latest edit comes last.
+/// Converts diffs to events. Removals come first, as in a move, and then the rest, oldest first.
 fn events(mut diffs: Vec<EntryDiff>, since: SystemTime) -> Vec<FsEvent> {
     use FsEventKind::*;
     diffs.sort_by_key(|diff| match diff.now {
