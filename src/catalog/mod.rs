@@ -190,7 +190,7 @@ impl Catalog {
             location: FolderLocation::Direct(self.initial_location.join(&program.folder)),
             prefix: String::new(),
             origin: file.map_or(ProgramOrigin::Folder, |name| ProgramOrigin::File(name.into())),
-            options: settings.tuning,
+            options: settings.options,
             limits: defaults.with_overrides(settings.limits).capped_by(settings.ceiling),
             ceiling: settings.ceiling,
             ignored: settings.ignore_rules.clone().into(),

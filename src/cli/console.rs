@@ -79,7 +79,7 @@ impl RunIo for Console<'_> {
         }
     }
 
-    fn palette(&self) -> ColourMode {
+    fn colour_mode(&self) -> ColourMode {
         print::colour_mode()
     }
 

@@ -168,7 +168,7 @@ impl StoppedRun<'_> {
     fn list(self, argument: &str) -> Result {
         let location = match (argument, self.span, &self.snapshot.next) {
             ("", Some(span), _) => return print::bytes(span.listing()),
-            ("", None, Some(failed)) => Ok(Breakpoint::at(&failed.site)),
+            ("", None, Some(failed)) => Ok(Breakpoint::at(&failed.location)),
             ("", None, None) => "1".parse(),
             _ => argument.parse(),
         };

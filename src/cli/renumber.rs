@@ -84,7 +84,7 @@ fn plan_renames(catalog: &Catalog, step: u32, dir: &Path) -> Result<Vec<LineRena
     }
     let names: Vec<&str> = lines.iter().map(|(name, _)| &**name).collect();
     let mut renames = Vec::new();
-    for (index, to) in renumber(&names, step, settings.tuning.lang_options.dialect) {
+    for (index, to) in renumber(&names, step, settings.options.lang_options.dialect) {
         let from = &lines[index].1.name;
         if to.len() > MAX_NAME_LEN {
             let name = quoted(names[index]);

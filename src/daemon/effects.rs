@@ -71,7 +71,7 @@ impl Daemon {
             }
             Effect::Resume(run) => self.pool.spawn(move || RunWorker::resume(&run)),
             // File events never cause a rejection, so this cannot block the watcher's thread.
-            Effect::Reject(run, RejectedRun { address: program, inputs, reason, .. }) => {
+            Effect::Reject(run, RejectedRun { program, inputs, reason, .. }) => {
                 worker::reject(&RunContext { daemon, run, program }, &inputs, reason);
             }
             Effect::Cancel(run) => run.finish(Outcome::not_started(EndReason::Stopped, None)),

@@ -172,7 +172,7 @@ impl Daemon {
 
     fn send_active_runs(&self, subscriber: &Subscriber) {
         let runs: Vec<_> = self.planner.lock().runs.values().cloned().collect();
-        for run in runs.iter().filter(|run| run.ending().is_none()) {
+        for run in runs.iter().filter(|run| run.end_reason().is_none()) {
             if let Some(program) = run.program.get() {
                 self.with_event(program, run, |event| subscriber.send_active_run(event));
             }

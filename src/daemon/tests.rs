@@ -116,7 +116,7 @@ fn printed(run: &Run, channel: OutputChannel) -> Option<String> {
 }
 
 fn result(run: &Run, channel: OutputChannel) -> (EndReason, String) {
-    (wait_for!(run.ending()), printed(run, channel).unwrap())
+    (wait_for!(run.end_reason()), printed(run, channel).unwrap())
 }
 
 #[test]
@@ -154,7 +154,7 @@ fn a_reader_evicts_the_oldest_run_when_all_slots_are_taken() {
     });
     assert_eq!(fixture.stdout("c.txt"), "c");
     let (reason, stderr) = result(&oldest, Stderr);
-    assert_eq!((reason, newer.ending()), (EndReason::LimitReached, None));
+    assert_eq!((reason, newer.end_reason()), (EndReason::LimitReached, None));
     assert!(stderr.contains("2 runs at a time"), "{stderr}");
 }
 
@@ -229,7 +229,7 @@ fn a_save_evicts_a_long_sleeping_run_at_the_run_limit() {
     let sleeper = fixture.request_output("a.txt");
     fixture.write("b.txt", "endl");
     wait_for!(fixture.exit_code("b.txt"));
-    assert_eq!(sleeper.ending(), Some(EndReason::LimitReached));
+    assert_eq!(sleeper.end_reason(), Some(EndReason::LimitReached));
 }
 
 #[test]
@@ -237,7 +237,7 @@ fn a_blocked_request_does_not_block_others() {
     let files = [("slow.txt", "endl"), ("quick.txt", "\"quick\"")];
     let fixture = Fixture::start(DaemonLimits::default(), &files);
     let slow = fixture.request_output("slow.txt");
-    wait_for!(slow.ending());
+    wait_for!(slow.end_reason());
     std::thread::scope(|scope| {
         // Hold the lock as a worker does while it parses the settings.
         let reading_settings = slow.start_conditions.lock();
@@ -265,7 +265,7 @@ fn a_run_evicted_while_waiting_for_input_is_replayed() {
 
     fixture.write("b.txt", "endl");
     wait_for!(fixture.exit_code("b.txt"));
-    assert_eq!(waiting.ending(), Some(EndReason::LimitReached));
+    assert_eq!(waiting.end_reason(), Some(EndReason::LimitReached));
 
     type_in(b"2\n");
     assert_eq!(fixture.stdout("a/p.txt"), "3");

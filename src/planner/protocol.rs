@@ -76,7 +76,7 @@ pub enum Action {
 #[derive(Debug)]
 pub struct RejectedRun {
     pub run: RunId,
-    pub address: ProgramPath,
+    pub program: ProgramPath,
     /// The rejection stands until one of these inputs or the program's text changes.
     pub inputs: Vec<PathBuf>,
     pub reason: RejectReason,

@@ -104,7 +104,7 @@ impl<S: DerefMut<Target: RunIo>> RunHost<S> {
     /// Writes `diagnostic` to stderr. Errors are always shown. Warnings and notes are shown up to
     /// the output limit, where one note says that the rest are omitted.
     pub fn show(&mut self, diagnostic: &Diagnostic) {
-        let colours = self.io.palette();
+        let colours = self.io.colour_mode();
         let mut text = diagnostic.render(colours);
         if diagnostic.severity != Severity::Error {
             let Some(left) = self.stderr_left else { return };

@@ -74,20 +74,20 @@ pub fn upstream_failure(
 
 #[derive(Clone, Debug)]
 pub struct Instruction {
-    pub site: SourceLocation,
+    pub location: SourceLocation,
     pub text: String,
 }
 
 impl Instruction {
     pub(super) fn at(span: SourceSpan) -> Self {
         let text = span.text().chars().take(MAX_INSTRUCTION_CHARS).collect();
-        Self { site: span.location(), text }
+        Self { location: span.location(), text }
     }
 }
 
 impl Display for Instruction {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        write!(out, "{}> {}", self.site, printable(&self.text))
+        write!(out, "{}> {}", self.location, printable(&self.text))
     }
 }
 

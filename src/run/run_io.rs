@@ -57,7 +57,7 @@ pub trait RunIo {
         false
     }
 
-    fn palette(&self) -> ColourMode {
+    fn colour_mode(&self) -> ColourMode {
         ColourMode::Plain
     }
 

@@ -157,7 +157,7 @@ impl Settings {
         let ignore_rules = file.is_none().then(|| self.ignore_rules.clone());
         let delay = keys.delay.unwrap_or_default();
         RunSettings {
-            tuning: JobOptions { language: keys.language, lang_options, seed: keys.seed, delay },
+            options: JobOptions { language: keys.language, lang_options, seed: keys.seed, delay },
             limits: LimitOverrides::from(keys.limits).or(self.limits),
             ceiling: self.ceiling,
             ignore_rules: ignore_rules.unwrap_or_default(),

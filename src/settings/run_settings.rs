@@ -11,7 +11,7 @@ use crate::source::Diagnostic;
 
 #[derive(Clone, Debug, Default)]
 pub struct RunSettings {
-    pub tuning: JobOptions,
+    pub options: JobOptions,
     pub limits: LimitOverrides,
     pub ceiling: LimitOverrides,
     /// Set only for a program that consists of a folder's lines.
@@ -41,7 +41,7 @@ impl RunSettings {
         let stdin = self.stdin.file.as_ref().filter(|_| !self.stdin.as_slice().is_empty());
         let files = self.ignore_rules.0.iter().map(|(file, _)| file).chain(stdin);
         SettingsFingerprint {
-            options: self.tuning,
+            options: self.options,
             limits: [self.limits, self.ceiling],
             file_digests: files.map(|file| file.digest).collect(),
             stdin_from: self.stdin_from.clone(),

@@ -42,10 +42,10 @@ fn program_keys_override_folder_keys() {
     let program = settings.run_settings(Some(OsStr::new("a.naz")));
     let lines = settings.run_settings(None);
     assert_eq!((program.limits.cpu, program.limits.output), (Some(Duration::MAX), Some(16 << 20)));
-    let JobOptions { lang_options, seed, delay, .. } = program.tuning;
+    let JobOptions { lang_options, seed, delay, .. } = program.options;
     assert_eq!((lang_options.unlimited, seed, delay), (true, Some(4), Duration::ZERO));
     assert_eq!((program.stdin.as_slice(), lines.stdin.as_slice()), (&b"no"[..], &b"007"[..]));
-    assert_eq!(lines.tuning.delay, Duration::from_millis(5));
+    assert_eq!(lines.options.delay, Duration::from_millis(5));
 }
 
 #[test]

@@ -139,7 +139,7 @@ impl Subscriber {
         // Building a summary accesses the disk, so do it without holding the lock.
         let summary = needs_summary.then(|| RunSummary::of(event, &self.dir));
         let mut queue = self.queue.lock();
-        if phase != RunPhase::Ended && run.ending().is_some() {
+        if phase != RunPhase::Ended && run.end_reason().is_some() {
             return;
         }
         let can_send = summary.is_some() || phase == RunPhase::Running;

@@ -51,9 +51,9 @@ impl ProgramStatus {
 pub fn variables(snapshot: &MachineSnapshot) -> String {
     let next = snapshot.next.as_ref();
     let lines = [
-        format!("line: {}", or_null(next.map(|next| next.site.line.to_string()))),
-        format!("column: {}", or_null(next.map(|next| next.site.column.to_string()))),
-        format!("file: {}", or_null(next.map(|next| text(&next.site.file)))),
+        format!("line: {}", or_null(next.map(|next| next.location.line.to_string()))),
+        format!("column: {}", or_null(next.map(|next| next.location.column.to_string()))),
+        format!("file: {}", or_null(next.map(|next| text(&next.location.file)))),
         format!("instruction: {}", or_null(next.map(|next| text(&next.text)))),
         format!("depth: {}", snapshot.depth),
         format!("steps: {}", snapshot.steps),
@@ -66,8 +66,8 @@ pub fn variables(snapshot: &MachineSnapshot) -> String {
 
 fn sequence(calls: &[Instruction]) -> String {
     let items = calls.iter().map(|call| {
-        let (line, column) = (call.site.line, call.site.column);
-        let (file, code) = (text(&call.site.file), text(&call.text));
+        let (line, column) = (call.location.line, call.location.column);
+        let (file, code) = (text(&call.location.file), text(&call.text));
         format!("\n  - {{line: {line}, column: {column}, file: {file}, instruction: {code}}}")
     });
     if calls.is_empty() { " []".into() } else { items.collect() }

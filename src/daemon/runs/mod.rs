@@ -158,7 +158,7 @@ impl Run {
         self.progress.lock().modified
     }
 
-    pub fn ending(&self) -> Option<EndReason> {
+    pub fn end_reason(&self) -> Option<EndReason> {
         self.with_outcome(|outcome| outcome.end_reason)
     }
 
@@ -178,7 +178,7 @@ impl Run {
     /// Whether a reader would get output or EOF from this run without blocking.
     pub fn has_result(&self) -> bool {
         let has_printed = self.progress.lock().output.iter().any(|bytes| !bytes.is_empty());
-        self.ending() != Some(EndReason::Held) && (has_printed || self.is_suspended_or_ended())
+        self.end_reason() != Some(EndReason::Held) && (has_printed || self.is_suspended_or_ended())
     }
 
     /// Whether the run has consumed all its input, flushed its output, and is waiting for more.
@@ -188,7 +188,7 @@ impl Run {
     }
 
     pub fn is_suspended_or_ended(&self) -> bool {
-        self.is_suspended() || self.ending().is_some()
+        self.is_suspended() || self.end_reason().is_some()
     }
 
     fn is_suspended(&self) -> bool {

@@ -88,7 +88,7 @@ impl Lifecycle {
         let folder_id = self.tree.identity(&record.path.folder);
         let ended = RunInfo { trigger: run.trigger.clone(), folder_id, is_aborted: true, ..*run };
         let inputs = record.inputs.iter().cloned().collect();
-        let rejected = RejectedRun { run: run.id, address: record.path.clone(), inputs, reason };
+        let rejected = RejectedRun { run: run.id, program: record.path.clone(), inputs, reason };
         self.scheduler.dequeue(ended.id);
         self.actions.push(Action::Reject(rejected));
         self.set_state(id, ProgramState::Ended(ended));

@@ -32,7 +32,7 @@ pub async fn run_effect(shared: SharedWorld, effect: SimEffect) {
 
 fn reject(world: &mut SimWorld, rejected: RejectedRun) {
     let SimWorld { runs, disk, checker, .. } = world;
-    let (run, path) = (runs.get_mut(&rejected.run).unwrap(), rejected.address);
+    let (run, path) = (runs.get_mut(&rejected.run).unwrap(), rejected.program);
     run.open_folder(disk, &path);
     for input in rejected.inputs.into_iter().chain(path.program.file().map(PathBuf::from)) {
         let entry = disk.entry(&path.folder.join(&input));
