@@ -22,10 +22,18 @@ pub struct Arguments {
     json: bool,
 }
 
+#[derive(Debug, Serialize)]
+#[serde(rename_all = "lowercase")]
+enum MountState {
+    Live,
+    Dead,
+    Unreachable,
+}
+
 #[derive(Serialize)]
 struct MountRow {
     mountpoint: String,
-    state: &'static str,
+    state: MountState,
     source: Option<String>,
     pid: Option<u32>,
     problems: Vec<String>,
@@ -42,14 +50,19 @@ pub fn main(Arguments { dir, json }: Arguments) -> Result {
 fn mount_row(mount: &MountEntry, folder: &Path) -> MountRow {
     let mountpoint = &mount.mountpoint;
     let (state, pid, source, mut problems) = match mounts::health_at(folder, mountpoint) {
-        MountHealth::Alive(info) => ("live", info.local_pid(), Some(info.source), info.problems),
-        MountHealth::Dead => {
-            ("dead", None, None, vec!["its daemon has died; mount or unmount it again".into()])
+        MountHealth::Alive(info) => {
+            (MountState::Live, info.local_pid(), Some(info.source), info.problems)
         }
+        MountHealth::Dead => (
+            MountState::Dead,
+            None,
+            None,
+            vec!["its daemon has died; mount or unmount it again".into()],
+        ),
         MountHealth::Unreachable(error) => {
             let cause = BlockingMount::find(mount)
                 .map_or_else(|| error_text(&error), |other| other.to_string());
-            ("unreachable", None, None, vec![cause])
+            (MountState::Unreachable, None, None, vec![cause])
         }
     };
     problems.extend(mounts::is_cwd_shadowed(mountpoint).then(|| mounts::CWD_SHADOWED_HINT.into()));
@@ -67,7 +80,8 @@ fn list_mounts(json: bool) -> Result {
     }
     let rows = rows.into_iter().map(|MountRow { mountpoint, state, source, pid, problems }| {
         let pid = pid.map(|pid| pid.to_string()).unwrap_or_default();
-        [mountpoint, source.unwrap_or_default(), state.into(), pid, problems.join("; ")]
+        let state = format!("{state:?}").to_lowercase();
+        [mountpoint, source.unwrap_or_default(), state, pid, problems.join("; ")]
     });
     print::table(["MOUNTPOINT", "SOURCE", "STATE", "PID", ""], rows)
 }

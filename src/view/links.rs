@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 use rustix::io::Errno;
 
 use super::line_names::MAX_NAME_LEN;
+use super::nodes::RemovalKind::{BulkDelete, Replace};
 use super::nodes::{LinkRemoval, LinkVisibility};
 use super::{BackingTree, Caller, NodeId, ProgramScope, ResolvedFolder, Result};
 use crate::catalog::may_define_program;
@@ -82,11 +83,11 @@ impl GeneratedLinks {
             state.removals.retain(|_, earlier| earlier.time.elapsed() < REMOVAL_TTL);
             state.removals.remove(&link.file);
             // A process that removes several links is doing a bulk delete.
-            let mut is_bulk = was_discovered;
+            let mut kind = if was_discovered { BulkDelete } else { Replace };
             for earlier in state.removals.values_mut().filter(|earlier| earlier.pid == pid) {
-                (earlier.is_bulk, is_bulk) = (true, true);
+                (earlier.kind, kind) = (BulkDelete, BulkDelete);
             }
-            let removal = LinkRemoval { pid, is_bulk, revision, time: Instant::now() };
+            let removal = LinkRemoval { pid, kind, revision, time: Instant::now() };
             state.removals.insert(link.file.clone(), removal);
         });
         Ok(())
@@ -109,9 +110,9 @@ impl GeneratedLinks {
     /// A bulk delete hides the link only from the deleting process and its descendants.
     fn is_removed(&self, link: &ProgramScope, dir: &ResolvedFolder, caller: Caller) -> bool {
         let removal = self.with_visibility(dir.id, |state| state.removals.get(&link.file).copied());
-        let Some(LinkRemoval { pid, is_bulk, revision, time }) = removal else { return false };
+        let Some(LinkRemoval { pid, kind, revision, time }) = removal else { return false };
         time.elapsed() < REMOVAL_TTL
-            && (!is_bulk || pid.is_none_or(|remover| caller.descends_from(remover)))
+            && (kind == Replace || pid.is_none_or(|remover| caller.descends_from(remover)))
             && self.revision(dir) == revision
     }
 

@@ -22,6 +22,7 @@ use super::listing::FolderHandle;
 use super::nodes::{Node, is_for_writing};
 use super::notify_access::{HELPER_XATTR, NotifyAccess};
 use super::out::OutFolders;
+use super::real::LookupOrigin::{NotifyHelper, User};
 use super::real::RealEntries;
 use super::{
     AttrChanges, Attributes, BackingTree, Caller, EntryRef, Error, HandleId, LookupEntry, NewEntry,
@@ -124,7 +125,8 @@ impl View {
             }
             Real => {
                 let folder = self.backing.folder(parent)?;
-                match self.real.lookup(&folder, name, self.notify.is_helper(caller))? {
+                let origin = if self.notify.is_helper(caller) { NotifyHelper } else { User };
+                match self.real.lookup(&folder, name, origin)? {
                     Some(entry) => return Ok(entry),
                     None if name == HIDDEN_FOLDER => Some(Hidden(parent)),
                     None => ProgramScope::from_link_name((parent, name))

@@ -86,6 +86,13 @@ pub struct Program {
     declaration_counts: [usize; 10],
 }
 
+struct BodyContext {
+    /// The number of enclosing declarations.
+    depth: usize,
+    /// Whether the function always ends with this body, which allows tail calls.
+    is_final: bool,
+}
+
 pub fn compile(source: &Arc<Source>, tokens: &[Token], loader: &Loader) -> Result<Program, Limit> {
     let mut program = Program {
         source: source.clone(),
@@ -94,7 +101,7 @@ pub fn compile(source: &Arc<Source>, tokens: &[Token], loader: &Loader) -> Resul
         is_classic: loader.options.dialect == Some(CLASSIC),
         declaration_counts: count_declarations(tokens),
     };
-    program.compile_sequence(tokens, 0, false)?;
+    program.compile_sequence(tokens, BodyContext { depth: 0, is_final: false })?;
     Ok(program)
 }
 
@@ -144,13 +151,11 @@ impl Program {
         self.spans.push(span)
     }
 
-    /// Compiles the top level or a function body. `depth` is the number of enclosing declarations.
-    /// `is_final` means that the function always ends with this body, which allows tail calls.
+    /// Compiles the top level or a function body.
     fn compile_sequence(
         &mut self,
         mut tokens: &[Token],
-        depth: usize,
-        is_final: bool,
+        BodyContext { depth, is_final }: BodyContext,
     ) -> Result<(), Limit> {
         while let Some(first) = tokens.first() {
             if let Some(name) = declared_function(tokens) {
@@ -200,7 +205,7 @@ impl Program {
         // A nested declaration may be reached more than once, and so extend its own function.
         let is_extensible =
             self.is_classic && (self.declaration_counts[usize::from(function)] > 1 || depth > 1);
-        self.compile_sequence(body, depth, !is_extensible)?;
+        self.compile_sequence(body, BodyContext { depth, is_final: !is_extensible })?;
         self.emit(if is_extensible { Op::EndSegment(function) } else { Op::Return }, span)?;
         self.ops[start] = Op::Declare { function, end: self.ops.len() as u32 };
         Ok(())

@@ -22,12 +22,18 @@ struct ListedLinks {
 #[derive(Clone, Copy)]
 pub struct LinkRemoval {
     pub pid: Option<u32>,
-    /// Whether the link was deleted along with whatever else a listing found. Otherwise it was
-    /// removed by name, and a real entry is likely to replace it.
-    pub is_bulk: bool,
+    pub kind: RemovalKind,
     /// The folder's revision at the time of the removal.
     pub revision: u64,
     pub time: Instant,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum RemovalKind {
+    /// The link was deleted along with whatever else a listing found.
+    BulkDelete,
+    /// The link was removed by name, so a real entry is likely to replace it.
+    Replace,
 }
 
 #[derive(Default)]

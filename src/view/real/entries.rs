@@ -30,12 +30,18 @@ pub enum NameCaching {
     Created,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum LookupOrigin {
+    User,
+    NotifyHelper,
+}
+
 impl RealEntries {
     pub fn lookup(
         &self,
         folder: &ResolvedFolder,
         name: &OsStr,
-        is_helper: bool,
+        origin: LookupOrigin,
     ) -> Result<Option<LookupEntry>> {
         let nodes = &self.backing.nodes;
         let Some(meta) = folder.dir.try_stat(name)? else {
@@ -47,7 +53,7 @@ impl RealEntries {
         };
         // Hide a folder from the helper unless the kernel knows it by this name. It cannot be
         // watched, and if it reuses an old folder's inode number, the lookup would move that one.
-        if is_helper
+        if origin == LookupOrigin::NotifyHelper
             && meta.kind == Kind::Directory
             && nodes.lock().child(folder.id, name) != Some(nodes.id_of(meta.stamp.id))
         {

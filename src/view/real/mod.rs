@@ -11,6 +11,8 @@ use std::sync::Arc;
 
 use super::BackingTree;
 
+pub(super) use entries::LookupOrigin;
+
 pub(super) struct RealEntries {
     pub backing: Arc<BackingTree>,
 }
