@@ -123,7 +123,9 @@ impl Debugger {
                 ("help" | "h" | "?", _) => print::bytes(HELP)?,
                 ("break", _) if rest.is_empty() => run.print_breakpoints(&self.breakpoints),
                 ("break", Err(())) => report_bad_location(rest),
-                ("step", Err(())) => print::info(&format!("{} is no count of steps", quoted(rest))),
+                ("step", Err(())) => {
+                    print::info(&format!("{} is not a number of steps", quoted(rest)))
+                }
                 ("clear" | "continue", Err(())) => {
                     print::info(&format!("`{word}` takes nothing after it"));
                 }
@@ -135,7 +137,7 @@ impl Debugger {
                     run.control.apply(command);
                 }
                 (_, Ok(command)) => return Ok(PromptAction::Resume(command)),
-                _ => print::info(&format!("{} is no command; `help` lists them", quoted(line))),
+                _ => print::info(&format!("{} is not a command; `help` lists them", quoted(line))),
             }
         }
         Ok(PromptAction::Quit)
@@ -186,5 +188,8 @@ impl StoppedRun<'_> {
 }
 
 fn report_bad_location(text: &str) {
-    print::info(&format!("{} is no place; write LINE, LINE:COLUMN or FILE:LINE", quoted(text)));
+    print::info(&format!(
+        "{} is not a location; write LINE, LINE:COLUMN or FILE:LINE",
+        quoted(text)
+    ));
 }

@@ -33,7 +33,7 @@ pub fn main() -> Result {
                 let delay = values::interval(delay).map_err(usage);
                 delay.and_then(|delay| run_program(name, Some(delay), &prompt))
             }
-            _ => Err(usage(format!("{} is no command", quoted(line.trim())))),
+            _ => Err(usage(format!("{} is not a command", quoted(line.trim())))),
         };
         match result {
             Err(failure @ Failure::Error(..)) => drop(print::failure(failure)),

@@ -184,7 +184,7 @@ mod opentxt {
         check("write o\n$a, ok\nend write")
             .assert_lints("p:2:2", "nothing is written")
             .assert_fix("write o\n$a , ok\nend write");
-        check("write o start $sum end write").assert_lints("p:1:16", "`$sum` is no register");
+        check("write o start $sum end write").assert_lints("p:1:16", "`$sum` is not a register");
         check("write o\nx end write\nendl\nend write").assert_lints("p:2:3", "written as text");
         check("write o\nwrite q start x end write\n\"$a\" $b\nend$ write\nend write")
             .assert_clean();

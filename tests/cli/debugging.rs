@@ -56,7 +56,7 @@ fn every_language_steps_and_shows_its_variables() {
 fn the_debugger_shares_its_input_with_the_program_and_passes_its_exit_code_on() {
     let sandbox = Sandbox::with(&[("p.txt", "input a\nprint a\ndiv a 0")]);
     let script = r"printf '%s\n' what c 42 q | esofsd debug p.txt";
-    let ran = sandbox.fails(script, 1, &["`what` is no command", "division by zero"]);
+    let ran = sandbox.fails(script, 1, &["`what` is not a command", "division by zero"]);
     assert!(ran.stdout.contains("\n42\n"), "{ran:?}");
 }
 
@@ -74,7 +74,7 @@ fn the_shell_opens_and_debugs_and_outlives_errors() {
     let ran = sandbox.fails(
         "printf '%s\n' 'open p' 4 'open nope' huh clear 'debug p 0' 5 exit 'open p' | esofsd shell",
         0,
-        &["nope.txt", "`huh` is no command"],
+        &["nope.txt", "`huh` is not a command"],
     );
     assert_eq!(ran.stdout, "4\n1|1> input a\n1|2> print a\n51|3> endl\n\n");
 }
@@ -133,7 +133,7 @@ fn a_breakpoint_that_lands_nowhere_says_so_and_is_kept() {
     let expected = "\
 p.txt:1:1> write p start print a end write
 there are no breakpoints
-`x` is no place; write LINE, LINE:COLUMN or FILE:LINE
+`x` is not a location; write LINE, LINE:COLUMN or FILE:LINE
 breakpoint 2 is kept for later: no instruction is there or after it
 breakpoint q:1 is kept for later: the program has no such file
 p.txt:1:1> write p start print a end write
@@ -215,6 +215,7 @@ fn a_command_that_leaves_it_paused_brings_the_prompt_back() {
 #[test]
 fn a_command_with_a_wrong_operand_is_told_what_it_takes() {
     let sandbox = Sandbox::with(&[("p.txt", "endl")]);
-    let expected = "p.txt:1:1> endl\n`x` is no count of steps\n`clear` takes nothing after it\n";
+    let expected =
+        "p.txt:1:1> endl\n`x` is not a number of steps\n`clear` takes nothing after it\n";
     assert_eq!(debug(&sandbox, "p.txt", &["step x", "clear 1"]), expected);
 }

@@ -155,7 +155,7 @@ fn a_file_means_that_program_alone_even_beside_a_main() {
         await 'grep -q ok ../printed'; kill $daemon; wait $daemon
         cut -d , -f 1 ../printed; [ ! -e made.txt ]"#;
     sandbox.prints(script, "== a.txt: change to a.txt\nmine\n== a.txt: ok\n");
-    sandbox.fails("esofsd watch notes.md", 2, &["notes.md: it is no program"]);
+    sandbox.fails("esofsd watch notes.md", 2, &["notes.md: it is not a program"]);
 }
 
 #[test]

@@ -108,7 +108,7 @@ fn folder_and_program(path: PathBuf) -> Result<(PathBuf, Option<ProgramPath>)> {
         (Catalog::open(folder).context("open", folder)?, ProgramPath::file(root, name));
     if !catalog.exists(&program, &catalog.settings(root)) {
         let remedy = "name a .txt, .naz, .yate or .ftw file, or a folder";
-        return refuse("it is no program, or is ignored", remedy);
+        return refuse("it is not a program, or is ignored", remedy);
     }
     if let Err(error) = resolve(&catalog.root, Path::new(name)) {
         return refuse(&error.to_string(), "watch the file that the symlink leads to");

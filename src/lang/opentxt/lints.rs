@@ -132,7 +132,7 @@ impl<'a> Linter<'a> {
 fn unknown_placeholder(name: &str) -> Diagnostic {
     let shown = quoted(&format!("${name}"));
     let warning =
-        Diagnostic::warning(format!("{shown} is no register, so nothing is written for it"))
+        Diagnostic::warning(format!("{shown} is not a register, so nothing is written for it"))
             .expected("a register, and then a space, a `\"` or the end of the line");
     match name.split_at(name.find(|next: char| !next.is_alphanumeric()).unwrap_or(0)) {
         (register, rest) if Register::parse(register).is_some() => {
