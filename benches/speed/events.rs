@@ -1,4 +1,4 @@
-//! From a save to the inotify event on `out/stdout`.
+//! Measures the time from a save to the inotify event on `out/stdout`.
 
 use std::fs;
 use std::time::Duration;
@@ -8,7 +8,7 @@ use rustix::fs::inotify::{self, CreateFlags, WatchFlags};
 use crate::fixture::{FuseServer, ScratchDir, Timings};
 
 const DEBOUNCE_MS: f64 = 20.0;
-/// Longer than the daemon leaves between two events on one file.
+/// Longer than the daemon's minimum interval between two events on one file.
 const PAUSE: Duration = Duration::from_millis(130);
 
 pub fn main() {

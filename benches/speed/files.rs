@@ -1,4 +1,4 @@
-//! Everyday work on a real tree, beside bindfs.
+//! Times everyday commands on a real tree, compared with bindfs.
 
 use std::path::Path;
 use std::time::Duration;
@@ -6,14 +6,14 @@ use std::time::Duration;
 use crate::fixture::{BenchMount, FuseServer, ScratchDir, Timings, has_tool, run_checked};
 
 const ROUNDS: usize = 5;
-/// Past what either server lets the kernel remember of names.
+/// Longer than either server lets the kernel cache a name.
 const PAUSE: Duration = Duration::from_millis(1100);
 
 const SETUP_SCRIPT: &str = "cp -r /usr/include tree && tar cf tree.tar tree && cd tree && git init -q \
     && git add . && git -c user.name=bench -c user.email=bench@example.org commit -qm all \
     && cd .. && mv tree/.git git && head -c 256M /dev/zero > large";
 
-/// Each turn does them in this order, which leaves the folder as it was.
+/// Each round runs the jobs in this order, which leaves the folder as it was.
 const JOBS: [(&str, &str); 8] = [
     ("find", "find tree"),
     ("du -s", "du -s tree"),
@@ -25,7 +25,7 @@ const JOBS: [(&str, &str); 8] = [
     ("rm -rf", "rm -rf copy"),
 ];
 
-/// Of one job on one mount.
+/// The cost of one job on one mount.
 #[derive(Default)]
 struct JobCost {
     times: Timings,
@@ -41,7 +41,8 @@ pub fn main() {
         [("ours", FuseServer::Esofsd), ("theirs", FuseServer::Bindfs)].map(|(name, server)| {
             sh(&scratch, &scratch.folder(name), SETUP_SCRIPT);
             let mount = scratch.mount(name, server);
-            // The first one through a mount rewrites the index, if inode numbers differ there.
+            // The first `git status` through a mount rewrites the index if the inode numbers differ
+            // there, so run it before timing.
             sh(&scratch, &mount.mountpoint, "git --git-dir=git --work-tree=tree status");
             mount
         });

@@ -57,7 +57,7 @@ pub enum FuseServer {
     Bindfs,
 }
 
-/// Ends with its owner. Both servers unmount on SIGTERM.
+/// Terminates the child when dropped. Both servers unmount on SIGTERM.
 pub struct ChildGuard(pub Child);
 
 impl Drop for ChildGuard {
@@ -76,7 +76,8 @@ pub struct BenchMount {
 }
 
 impl BenchMount {
-    /// The sum of a field of `status` over the process itself, or over each of its threads.
+    /// Sums a field of the `status` file in each of `paths`: the /proc folder of the process, or
+    /// those of its threads.
     fn sum_status_field(&self, paths: impl Iterator<Item = PathBuf>, field: &str) -> u64 {
         let texts: Vec<_> =
             paths.filter_map(|path| fs::read_to_string(path.join("status")).ok()).collect();
@@ -99,7 +100,7 @@ impl BenchMount {
         )
     }
 
-    /// In user space and in the kernel, to a tick of the clock.
+    /// User plus system CPU time, accurate to one clock tick.
     pub fn cpu_time(&self) -> Duration {
         const TICK: Duration = Duration::from_millis(10);
         let stat = fs::read_to_string(self.proc_dir().join("stat")).unwrap();
@@ -108,7 +109,7 @@ impl BenchMount {
         TICK * utime_and_stime.map(|ticks| ticks.parse::<u32>().unwrap()).sum::<u32>()
     }
 
-    /// `fd` or `task`.
+    /// `subfolder` is `fd` or `task`.
     pub fn count_proc_entries(&self, subfolder: &str) -> usize {
         fs::read_dir(self.proc_dir().join(subfolder)).unwrap().count()
     }
@@ -126,7 +127,7 @@ pub fn wait_until(mut condition: impl FnMut() -> bool) {
     }
 }
 
-/// Says so if `tool` is missing.
+/// Whether `tool` is installed. Prints a notice if it is not.
 pub fn has_tool(tool: &str) -> bool {
     let is_installed = std::env::split_paths(&std::env::var_os("PATH").unwrap())
         .any(|folder| folder.join(tool).exists());
@@ -181,8 +182,8 @@ impl EditedProgram {
         Self { folder, edit_and_check: 0 }
     }
 
-    /// Renames, and then opens, reads and closes `out/stdout`. Gives what it held and what a run
-    /// would print.
+    /// Renames the first line, then opens, reads and closes `out/stdout`. Returns the actual output
+    /// and the expected output.
     pub fn edit_and_read(&mut self) -> (String, String) {
         let line = |round| self.folder.join(format!("1•inv•x•{round}"));
         fs::rename(line(self.edit_and_check), line(self.edit_and_check + 1)).unwrap();

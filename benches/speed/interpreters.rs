@@ -6,7 +6,7 @@ use std::process::Stdio;
 use crate::fixture::{ESOFSD, FuseServer, ScratchDir, Timings, has_tool, run_checked};
 use crate::workloads::{APPEND_WORKLOAD, COUNT_WORKLOADS, OTHER_WORKLOADS, Workload};
 
-/// Machine instructions in user space, which unlike times do not vary from run to run.
+/// Counts user-space machine instructions, which unlike times do not vary from run to run.
 fn count_instructions(workload: &Workload, rounds: usize) -> f64 {
     let scratch = ScratchDir::new();
     let program = workload.write(&scratch.folder("p"), rounds);
@@ -86,7 +86,7 @@ pub fn startup() {
     let (mut baseline, mut hello) = (Timings::default(), Timings::default());
     let program = scratch.folder("p").join("hello.yate");
     fs::write(&program, "woHello, World!- uo ls-").unwrap();
-    // Cargo's library path would slow the loader down for both.
+    // Cargo's library path would slow down the dynamic loader for both commands.
     let run = |program: &str| {
         let mut command = scratch.command(program);
         command.env_remove("LD_LIBRARY_PATH");

@@ -1,4 +1,4 @@
-//! From an edit to its output, beside bindfs and entr.
+//! Measures the time from an edit to its output, compared with bindfs and entr.
 
 use std::fs;
 use std::io::{BufRead, BufReader, Write};
@@ -9,11 +9,11 @@ use crate::fixture::{
     ChildGuard, EditedProgram, FuseServer, ScratchDir, Timings, has_tool, run_checked,
 };
 
-/// Before each turn. The scheduler places threads by how busy the cores have lately been, so one
-/// server's turn would otherwise decide where the other's runs.
+/// The pause before each server's turn. The scheduler places threads by recent CPU load, so without
+/// it one server's turn would decide which cores the other server runs on.
 const PAUSE: Duration = Duration::from_millis(200);
 
-/// Runs the section `latency` again on one core, where no time goes into waking another.
+/// Runs the `latency` section again on one core, so that no time is spent waking another core.
 pub fn pinned() {
     if has_tool("taskset") {
         let bench = std::env::current_exe().unwrap();
@@ -34,7 +34,7 @@ pub fn main() {
     let [mut ours, mut theirs] =
         mounts.each_ref().map(|mount| EditedProgram::new(mount.mountpoint.clone()));
     let (mut esofsd, mut bindfs) = (Timings::default(), Timings::default());
-    // In turns, so that both meet the same machine.
+    // Alternate between the servers, so that both run under the same machine load.
     for _ in 0..30 {
         std::thread::sleep(PAUSE);
         (0..100).for_each(|_| esofsd.measure(|| ours.edit_and_check()));
@@ -67,7 +67,7 @@ pub fn entr() {
     lines.next();
     let mut times = Timings::default();
     for round in 0..40 {
-        // entr drops a change that comes while it is still busy with the last.
+        // entr drops a change that arrives while it is still handling the previous one.
         std::thread::sleep(Duration::from_millis(100));
         times.measure(|| {
             fs::write(&file, format!("{round}\n")).unwrap();

@@ -1,4 +1,4 @@
-//! A busy daemon, and one that has been in use for long.
+//! Measures the daemon's latency under load, and its resource use after many edits.
 
 use std::fs::{self, File};
 use std::io::Read;
@@ -12,7 +12,7 @@ pub fn main() {
     let mount = scratch.mount("p", FuseServer::Esofsd);
     let mut small = EditedProgram::new(mount.mountpoint.join("small"));
 
-    // Enough for `out/log` to reach its full length.
+    // These are enough edits for `out/log` to reach its maximum length.
     for (edits, total) in [(1000, "1,000"), (69_000, "70,000"), (30_000, "100,000")] {
         (0..edits).for_each(|_| small.edit_and_check());
         println!(

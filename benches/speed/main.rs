@@ -1,5 +1,5 @@
-//! The figures in docs/performance.md. `cargo bench` runs all sections, and
-//! `cargo bench -- NAME` those whose name contains NAME.
+//! Produces the figures in docs/performance.md. `cargo bench` runs all sections, and `cargo bench
+//! -- NAME` runs those whose name contains NAME.
 
 mod events;
 mod files;

@@ -1,4 +1,4 @@
-//! Many programs, and long ones.
+//! Measures how the daemon scales with the number of programs and with their length.
 
 use std::fs;
 use std::time::{Duration, Instant};
@@ -58,13 +58,13 @@ fn measure_idle_wakeups(mount: &BenchMount) {
         std::thread::sleep(Duration::from_secs(seconds));
         mount.context_switches() - before
     };
-    // The events for all those runs come at a bounded rate.
+    // The inotify events for the earlier runs are rate-limited, so wait until they have drained.
     let busy = (0..300).take_while(|_| wakeups_in(1) > 0).count();
     println!("raising events for {busy} more seconds");
     println!("wake-ups in 5 idle seconds: {}", wakeups_in(5));
 }
 
-/// The median of three, in milliseconds.
+/// Returns the median of three attempts, in milliseconds.
 fn touch_and_run(scratch: &ScratchDir, mount: &BenchMount, lines: usize) -> f64 {
     let mut times = Timings::default();
     for attempt in 0..3 {

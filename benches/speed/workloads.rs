@@ -5,13 +5,14 @@ use std::path::{Path, PathBuf};
 
 pub struct Workload {
     pub name: &'static str,
-    /// Empty for rtzbf, whose text is one line per name, with `,` for the bullet.
+    /// The program's file name. It is empty for rtzbf, where each line of `text` becomes a file
+    /// name and `,` stands for the bullet.
     file: &'static str,
     text: fn(usize) -> String,
 }
 
 impl Workload {
-    /// Gives the path to run.
+    /// Writes the program into `folder` and returns the path to run.
     pub fn write(&self, folder: &Path, rounds: usize) -> PathBuf {
         let text = (self.text)(rounds);
         if self.file.is_empty() {
@@ -35,7 +36,8 @@ fn opentxt(rounds: usize, body: &str) -> String {
     format!("top:\n{body}\nadd d 1\njl d {rounds} top\nreturn\nsub:\njmpt")
 }
 
-/// The register stops at 127, so `body` runs in three nested loops: 100, 10 and the thousands.
+/// The naz register holds at most 127, so `body` runs in three nested loops whose counts multiply
+/// to `rounds`. The innermost count is 100.
 fn naz(rounds: usize, body: &str) -> String {
     let store = |value: usize, variable| format!("0m{}2x{variable}v", "1a".repeat(value));
     let outer = (1..=100)

@@ -18,7 +18,7 @@ fn tree() -> Sandbox {
 }
 
 #[test]
-fn a_tree_is_checked_whole_and_nothing_runs() {
+fn check_covers_a_whole_tree_and_runs_nothing() {
     let sandbox = tree();
     let findings = [
         "t/a.naz:1:2",
@@ -34,7 +34,7 @@ fn a_tree_is_checked_whole_and_nothing_runs() {
 }
 
 #[test]
-fn json_gives_each_finding_its_place() {
+fn json_output_gives_the_location_of_each_diagnostic() {
     let found: Value =
         serde_json::from_str(&tree().sh("esofsd check --json t/effect.txt")).unwrap();
     let expected = json!([{
@@ -65,12 +65,12 @@ fn a_cycle_of_inputs_is_a_settings_error() {
 }
 
 #[test]
-fn no_example_draws_a_warning() {
+fn the_examples_have_no_warnings() {
     Sandbox::new().fails("esofsd check $REPO/examples", 0, &["0 errors, 0 warnings"]);
 }
 
 #[test]
-fn what_is_sometimes_meant_warns_in_check_alone() {
+fn possibly_intentional_code_warns_in_check_but_not_in_run() {
     let sandbox = Sandbox::with(&[("p.txt", "x: endl")]);
     sandbox.fails("esofsd check p.txt", 0, &["is not run"]);
     sandbox.prints("esofsd run p.txt 2>&1", "");

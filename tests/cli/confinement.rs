@@ -29,7 +29,7 @@ fn sandbox() -> Sandbox {
 }
 
 #[test]
-fn every_way_out_is_a_run_time_error() {
+fn every_forbidden_path_is_a_run_time_error() {
     let sandbox = sandbox();
     let all_but_the_programs = "find . ! -name 'p.*' ! -name in -printf '%p %y %s %T@\n' | sort";
     let before = sandbox.sh(all_but_the_programs);
@@ -38,7 +38,7 @@ fn every_way_out_is_a_run_time_error() {
         "../outside/secret",
         "sub/../sub/ok",
         &absolute,
-        // The same file with no dash in its path, so that YATE can name it too.
+        // A path to the same file that has no dash, so that YATE can name it too.
         "/proc/self/cwd/outside/secret",
         "up/secret",
         "absolute",
@@ -66,16 +66,17 @@ fn every_way_out_is_a_run_time_error() {
                 continue;
             }
             sandbox.add("in", &[(file, &text.replace("NAME", name))]);
-            let place = format!("{file}:1:1");
-            let ran = sandbox.fails(&format!("esofsd run in/{file}"), 1, &["cannot use", &place]);
-            assert_eq!(ran.stdout, "");
+            let location = format!("{file}:1:1");
+            let result =
+                sandbox.fails(&format!("esofsd run in/{file}"), 1, &["cannot use", &location]);
+            assert_eq!(result.stdout, "");
         }
     }
     sandbox.prints(all_but_the_programs, &before);
 }
 
 #[test]
-fn settings_cannot_be_written() {
+fn a_program_cannot_change_a_settings_file() {
     let sandbox = sandbox();
     for (file, text) in [
         ("p.yate", "ofaesofs.yaml- wax-"),
@@ -90,7 +91,7 @@ fn settings_cannot_be_written() {
 }
 
 #[test]
-fn a_symlink_that_stays_inside_works() {
+fn a_symlink_that_stays_inside_the_folder_is_followed() {
     let sandbox = sandbox();
     sandbox.add("in", &[("p.txt", "open sub/inner\nwrite sub/inner start endl end write")]);
     sandbox.prints("esofsd run in/p.txt", "ok");
@@ -113,23 +114,27 @@ fn a_hard_link_is_replaced_and_never_written_through() {
 }
 
 #[test]
-fn a_symlink_swapped_in_during_the_run_leads_nowhere() {
+fn a_symlink_swapped_in_during_the_run_cannot_escape_the_folder() {
     let sandbox = sandbox();
     let program = "a:\nopen sub/secret\nwrite sub/secret start endl end write\nadd a 1\njl a 200 a";
     sandbox.add("in", &[("p.txt", program)]);
     let (folder, link) = (sandbox.work.join("in/sub"), sandbox.work.join("in/swap"));
     symlink("../outside", &link).unwrap();
     let is_done = AtomicBool::new(false);
-    let ran = std::thread::scope(|scope| {
+    let result = std::thread::scope(|scope| {
         scope.spawn(|| {
             while !is_done.load(Relaxed) {
                 renameat_with(CWD, &folder, CWD, &link, RenameFlags::EXCHANGE).unwrap();
             }
         });
-        let ran = sandbox.try_sh("for round in $(seq 150); do esofsd run in/p.txt || true; done");
+        let result =
+            sandbox.try_sh("for round in $(seq 150); do esofsd run in/p.txt || true; done");
         is_done.store(true, Relaxed);
-        ran
+        result
     });
-    assert!(ran.stderr.contains("cannot use") && !ran.stdout.contains("secret"), "{ran:?}");
+    assert!(
+        result.stderr.contains("cannot use") && !result.stdout.contains("secret"),
+        "{result:?}"
+    );
     sandbox.prints("ls outside; cat outside/secret.txt", "secret.txt\n\"secret\"");
 }

@@ -2,7 +2,7 @@
 
 use crate::support::Sandbox;
 
-/// Both streams of a session with the debugger.
+/// Runs a debugger session and returns its stdout and stderr, merged.
 fn debug(sandbox: &Sandbox, program: &str, commands: &[&str]) -> String {
     let commands = commands.join("\n");
     sandbox.try_sh(&format!("echo '{commands}' | esofsd debug {program} 2>&1")).stdout
@@ -45,9 +45,9 @@ fn every_language_steps_and_shows_its_variables() {
         ("p.yate", "p.yate:1:7> zo va", "a: 7"),
         ("p.ftw", "p.ftw:2:1> 0010 01 00000001", "v1: 7"),
     ];
-    for (program, place, variable) in stops {
+    for (program, location, variable) in stops {
         let shown = sandbox.sh(&format!("printf 'step\nvariables\n' | esofsd debug {program}"));
-        assert!(shown.contains(place) && shown.contains(variable), "{shown}");
+        assert!(shown.contains(location) && shown.contains(variable), "{shown}");
         assert!(!shown.contains("ended"), "{shown}");
     }
 }
@@ -56,27 +56,27 @@ fn every_language_steps_and_shows_its_variables() {
 fn the_debugger_shares_its_input_with_the_program_and_passes_its_exit_code_on() {
     let sandbox = Sandbox::with(&[("p.txt", "input a\nprint a\ndiv a 0")]);
     let script = r"printf '%s\n' what c 42 q | esofsd debug p.txt";
-    let ran = sandbox.fails(script, 1, &["`what` is not a command", "division by zero"]);
-    assert!(ran.stdout.contains("\n42\n"), "{ran:?}");
+    let result = sandbox.fails(script, 1, &["`what` is not a command", "division by zero"]);
+    assert!(result.stdout.contains("\n42\n"), "{result:?}");
 }
 
 #[test]
 fn a_trace_shows_depth_and_line_and_leaves_the_output_alone() {
     let sandbox = Sandbox::with(&[("p.txt", "open q\n\"b\""), ("q.txt", "\nsleep 0\n\"a\"")]);
-    let ran = sandbox.fails("esofsd run --trace p.txt", 0, &[]);
-    assert_eq!(ran.stdout, "ab");
-    assert_eq!(ran.stderr, "1|1> open q\n2|2> sleep 0\n2|3> \"a\"\n1|2> \"b\"\n");
+    let result = sandbox.fails("esofsd run --trace p.txt", 0, &[]);
+    assert_eq!(result.stdout, "ab");
+    assert_eq!(result.stderr, "1|1> open q\n2|2> sleep 0\n2|3> \"a\"\n1|2> \"b\"\n");
 }
 
 #[test]
-fn the_shell_opens_and_debugs_and_outlives_errors() {
+fn the_shell_runs_and_debugs_programs_and_survives_errors() {
     let sandbox = Sandbox::with(&[("p.txt", "input a\nprint a\nendl")]);
-    let ran = sandbox.fails(
+    let result = sandbox.fails(
         "printf '%s\n' 'open p' 4 'open nope' huh clear 'debug p 0' 5 exit 'open p' | esofsd shell",
         0,
         &["nope.txt", "`huh` is not a command"],
     );
-    assert_eq!(ran.stdout, "4\n1|1> input a\n1|2> print a\n51|3> endl\n\n");
+    assert_eq!(result.stdout, "4\n1|1> input a\n1|2> print a\n51|3> endl\n\n");
 }
 
 #[test]
@@ -109,7 +109,7 @@ LINE  AT  TEXT      MEANING
 }
 
 #[test]
-fn a_column_stops_a_one_liner_at_the_instruction_that_is_there() {
+fn a_column_breakpoint_stops_at_the_instruction_in_that_column() {
     let sandbox = Sandbox::with(&[("p.naz", "1a2a 3a1o"), ("p.yate", "wo日本- xa s- zo va")]);
     let expected = "\
 p.naz:1:1> 1a
@@ -128,7 +128,7 @@ p.naz:1:6> 3a
 }
 
 #[test]
-fn a_breakpoint_that_lands_nowhere_says_so_and_is_kept() {
+fn an_unresolved_breakpoint_is_reported_and_kept() {
     let sandbox = Sandbox::with(&[("p.txt", "write p start print a end write"), ("bad.naz", "?")]);
     let expected = "\
 p.txt:1:1> write p start print a end write
@@ -140,7 +140,7 @@ p.txt:1:1> write p start print a end write
 ";
     let commands = ["break", "break x", "break 2", "break q:1", "step 0"];
     assert_eq!(debug(&sandbox, "p.txt", &commands), expected);
-    // The first run adds the line at which the second stops.
+    // The first run appends line 2, and the second run stops at it.
     assert!(debug(&sandbox, "p.txt", &["break 2", "c", "run"]).ends_with("p.txt:2:1> print a\n"));
     assert!(debug(&sandbox, "bad.naz", &["break 1"]).ends_with("the program has errors\n"));
 }
@@ -172,7 +172,7 @@ g/sub/leaf.txt:3:1> print a
 }
 
 #[test]
-fn a_deep_backtrace_is_cut_and_one_follows_an_error_too() {
+fn a_backtrace_is_available_after_an_error_and_truncated_when_deep() {
     let sandbox = Sandbox::with(&[("deep.naz", "1x1f1a1f1o\n1f"), ("p.naz", "1o")]);
     let shown = debug(&sandbox, "deep.naz", &["c", "bt", "l"]);
     assert!(shown.contains("#0 deep.naz:1:5> 1a\n#1 deep.naz:1:7> 1f\n"), "{shown}");
@@ -206,14 +206,14 @@ fn list_shows_the_text_that_is_running_and_a_window_of_a_long_line() {
 }
 
 #[test]
-fn a_command_that_leaves_it_paused_brings_the_prompt_back() {
+fn a_command_that_leaves_the_program_paused_returns_to_the_prompt() {
     let sandbox = Sandbox::with(&[("p.naz", "1a2a")]);
     let expected = "p.naz:1:1> 1a\n".repeat(3) + "p.naz:1:3> 2a\n";
     assert_eq!(debug(&sandbox, "p.naz", &["pause", "step 0", "step"]), expected);
 }
 
 #[test]
-fn a_command_with_a_wrong_operand_is_told_what_it_takes() {
+fn a_wrong_operand_to_a_debugger_command_is_explained() {
     let sandbox = Sandbox::with(&[("p.txt", "endl")]);
     let expected =
         "p.txt:1:1> endl\n`x` is not a number of steps\n`clear` takes nothing after it\n";

@@ -1,10 +1,10 @@
-//! Writing on disks that are small, coarse, sparse or blind to letter case.
+//! Writes on small disks, with coarse timestamps, to sparse files and on case-insensitive disks.
 
 use crate::require;
 use crate::support::Sandbox;
 
 const REWRITE: &str = "rewrite data start new end write";
-/// Who wrote each version in the history: `person` or `run`.
+/// Prints the author of each version in the history: `person` or `run`.
 const AUTHORS: &str = "esofsd history | tail -n +2 | awk '{print $5}'";
 
 /// A sandbox whose work folder and history each have a disk of their own.
@@ -16,8 +16,8 @@ fn on_small_disks(work: &str, history: &str) -> Sandbox {
     sandbox
 }
 
-/// ext4 with small inodes, which keeps whole seconds.
-fn on_coarse_disk() -> Sandbox {
+/// A sandbox on ext4 with small inodes, which stores timestamps in whole seconds.
+fn on_disk_with_coarse_timestamps() -> Sandbox {
     let sandbox = Sandbox::new();
     sandbox.sh("
         truncate -s 16M ../image
@@ -27,7 +27,7 @@ fn on_coarse_disk() -> Sandbox {
 }
 
 #[track_caller]
-fn has_five_percent_free(sandbox: &Sandbox, disk: &str) {
+fn assert_five_percent_free(sandbox: &Sandbox, disk: &str) {
     sandbox.sh(&format!(
         "free=$(stat -fc %a {disk})
         total=$(stat -fc %b {disk})
@@ -45,12 +45,12 @@ fn a_file_keeps_its_acl_and_attributes_through_a_run_and_a_restore() {
         ("remove.txt", "remove data"),
         ("data.txt", "mine"),
     ]);
-    let look = "getfacl -cp data.txt; getfattr -d data.txt";
+    let show_attributes = "getfacl -cp data.txt; getfattr -d data.txt";
     sandbox.sh("
         chmod 600 data.txt
         setfacl -m u:daemon:rw data.txt
         setfattr -n user.note -v hello data.txt");
-    let before = sandbox.sh(look);
+    let before = sandbox.sh(show_attributes);
     assert!(before.contains("group::---") && before.contains("hello"), "{before}");
     for change in [
         "esofsd run rewrite.txt",
@@ -59,7 +59,7 @@ fn a_file_keeps_its_acl_and_attributes_through_a_run_and_a_restore() {
         "esofsd run remove.txt; esofsd restore data.txt",
     ] {
         sandbox.sh(change);
-        assert_eq!(sandbox.sh(look), before, "after {change}");
+        assert_eq!(sandbox.sh(show_attributes), before, "after {change}");
     }
 }
 
@@ -73,7 +73,7 @@ fn a_replaced_file_gains_no_acl_from_its_folder() {
 }
 
 #[test]
-fn holes_stay_holes_in_the_file_the_history_and_a_restore() {
+fn a_sparse_file_stays_sparse_through_a_run_the_history_and_a_restore() {
     let sandbox = Sandbox::with(&[("p.txt", "write big start x end write")]);
     let megabytes = "du -scm . $XDG_STATE_HOME | tail -n 1 | cut -f 1";
     sandbox.sh("
@@ -88,7 +88,7 @@ fn holes_stay_holes_in_the_file_the_history_and_a_restore() {
 }
 
 #[test]
-fn saving_a_file_counts_against_the_disk_limit() {
+fn saving_a_file_to_the_history_counts_against_the_disk_limit() {
     let sandbox = Sandbox::with(&[("p.txt", "remove big")]);
     sandbox.sh("head -c 1M /dev/urandom > big.txt");
     sandbox.fails("esofsd run --disk 512KiB p.txt", 3, &["disk limit", "the history keeps it"]);
@@ -97,7 +97,7 @@ fn saving_a_file_counts_against_the_disk_limit() {
 }
 
 #[test]
-fn saving_a_huge_file_ends_at_the_time_limits() {
+fn saving_a_huge_file_to_the_history_stops_at_the_time_limits() {
     let sandbox = Sandbox::with(&[("p.txt", "remove big")]);
     sandbox.sh("head -c 200M < <(yes) > big.txt");
     for limit in ["cpu", "wall"] {
@@ -109,35 +109,35 @@ fn saving_a_huge_file_ends_at_the_time_limits() {
 }
 
 #[test]
-fn no_setting_lets_a_run_take_the_last_of_a_disk() {
+fn a_run_leaves_five_percent_of_the_disk_free_even_with_no_limit() {
     require!("root");
     let sandbox = on_small_disks("2m", "2m");
     let block = "y\n".repeat(10_000);
     sandbox.add("", &[("p.txt", &format!("again:\nwrite log\n{block}end write\njmp again\n"))]);
     sandbox.fails("esofsd run --disk none p.txt", 1, &["No space left", "last 5%"]);
-    has_five_percent_free(&sandbox, ".");
+    assert_five_percent_free(&sandbox, ".");
     sandbox.sh("[ $(wc -c < log.txt) -gt 500000 ]");
 }
 
-/// A program that rewrites `file` with `filler`, after a number that differs with the seed.
+/// A program that rewrites `file` with a seed-dependent number followed by `filler`.
 fn seeded_rewrite(file: &str, filler: &str) -> String {
     format!("rand a\nrewrite {file} start $a\n{filler}end write\n")
 }
 
 #[test]
-fn the_history_makes_room_on_a_small_disk_and_keeps_a_persons_text() {
+fn the_history_is_pruned_on_a_small_disk_but_keeps_the_users_version() {
     require!("root");
     let sandbox = on_small_disks("8m", "2m");
     let program = seeded_rewrite("data", &"y\n".repeat(150_000));
     sandbox.add("", &[("data.txt", "mine\n"), ("p.txt", &program)]);
     sandbox.sh("for seed in {1..30}; do esofsd run --seed $seed p.txt; done");
-    has_five_percent_free(&sandbox, "$XDG_STATE_HOME");
+    assert_five_percent_free(&sandbox, "$XDG_STATE_HOME");
     sandbox.prints("esofsd restore data.txt 1 > /dev/null; cat data.txt", "mine\n");
 }
 
 #[test]
-fn files_that_runs_create_do_not_swell_the_store() {
-    // 22 versions of 15 MB are more than the 256 MiB that the store may take.
+fn files_created_by_runs_do_not_grow_the_store_past_its_limit() {
+    // 22 versions of 15 MB exceed the store's limit of 256 MiB.
     let filler = format!("{}\n", "0".repeat(999)).repeat(15_000);
     let sandbox =
         Sandbox::with(&[("make.txt", &seeded_rewrite("big", &filler)), ("drop.txt", "remove big")]);
@@ -152,7 +152,7 @@ fn files_that_runs_create_do_not_swell_the_store() {
 }
 
 #[test]
-fn a_runs_text_stays_a_runs_after_a_move_or_a_kill() {
+fn a_file_stays_attributed_to_its_run_after_a_kill_and_a_move() {
     let sandbox = Sandbox::with(&[
         ("old/make.txt", "rewrite made start 1 end write\n\"done\"\nsleep 1000000"),
         ("old/drop.txt", "remove made"),
@@ -167,7 +167,7 @@ fn a_runs_text_stays_a_runs_after_a_move_or_a_kill() {
 }
 
 #[test]
-fn and_after_a_touch() {
+fn a_file_stays_attributed_to_its_run_after_a_touch() {
     let sandbox = Sandbox::with(&[
         ("make.txt", "rewrite made start 1 end write"),
         ("drop.txt", "remove made"),
@@ -177,10 +177,10 @@ fn and_after_a_touch() {
 }
 
 #[test]
-fn with_whole_seconds_a_save_of_the_same_size_is_still_kept() {
+fn a_save_of_the_same_size_is_kept_despite_whole_second_timestamps() {
     require!("root");
     require!("mkfs.ext4");
-    let sandbox = on_coarse_disk();
+    let sandbox = on_disk_with_coarse_timestamps();
     let program =
         "rewrite data start 1234 end write\n\"done\"\ninput a\nrewrite data start 56 end write";
     sandbox.add("", &[("p.txt", program)]);
@@ -189,7 +189,7 @@ fn with_whole_seconds_a_save_of_the_same_size_is_still_kept() {
             await 'grep -qs done ../said'
             time=$(stat -c %y data.txt)
             echo mine 1<> data.txt
-            # The run's time is put back, as if the save had come in the same second.
+            # Restore the mtime of the run's write, as if the save had come in the same second.
             touch -d "$time" data.txt
             echo 0
         }
@@ -199,7 +199,7 @@ fn with_whole_seconds_a_save_of_the_same_size_is_still_kept() {
 }
 
 #[test]
-fn on_a_disk_that_ignores_case_any_spelling_finds_the_file() {
+fn on_a_case_insensitive_disk_any_letter_case_finds_the_file() {
     require!("root");
     require!("mount.exfat-fuse");
     let sandbox = Sandbox::new();
@@ -222,7 +222,7 @@ fn on_a_disk_that_ignores_case_any_spelling_finds_the_file() {
 }
 
 #[test]
-fn on_other_disks_another_spelling_is_another_file() {
+fn on_a_case_sensitive_disk_another_letter_case_is_another_file() {
     let sandbox = Sandbox::with(&[("p.txt", "remove data"), ("data.txt", "mine")]);
     sandbox.fails("esofsd run p.txt; esofsd restore Data.txt", 2, &["no saved version"]);
 }
@@ -241,7 +241,7 @@ fn a_file_that_cannot_fit_drops_nothing_from_the_history() {
 }
 
 #[test]
-fn the_same_bytes_come_back_with_the_mode_that_they_had_last() {
+fn undo_restores_identical_contents_with_their_latest_mode() {
     let sandbox = Sandbox::with(&[("p.txt", "remove data"), ("data.txt", "mine")]);
     for mode in ["644", "600"] {
         sandbox.sh(&format!("chmod {mode} data.txt"));

@@ -4,7 +4,7 @@ use crate::require;
 use crate::support::Sandbox;
 
 #[test]
-fn neovim_shows_mends_follows_and_explains() {
+fn neovim_gets_diagnostics_quick_fixes_definitions_and_hovers() {
     require!("nvim");
     let program = "again:\nadd a 1\njl a 3 again\nremove victim\n";
     let sandbox = Sandbox::with(&[
@@ -25,6 +25,6 @@ the cursor is on again:
 }
 
 #[test]
-fn the_server_ends_with_its_input() {
+fn the_language_server_exits_at_the_end_of_its_input() {
     Sandbox::new().prints("esofsd lsp --stdio < /dev/null", "");
 }

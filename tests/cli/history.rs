@@ -3,7 +3,7 @@
 use crate::support::Sandbox;
 
 #[test]
-fn what_a_run_destroys_comes_back_and_a_restore_can_be_undone() {
+fn overwritten_and_removed_files_can_be_restored_and_a_restore_undone() {
     let program = "rewrite a start 1 end write\nrewrite a start 2 end write\nremove sub/b";
     let sandbox =
         Sandbox::with(&[("p.txt", program), ("a.txt", "mine\r\n"), ("sub/b.txt", "also mine")]);
@@ -22,7 +22,7 @@ fn what_a_run_destroys_comes_back_and_a_restore_can_be_undone() {
 }
 
 #[test]
-fn a_runs_own_text_is_marked_as_such() {
+fn the_history_marks_versions_written_by_a_run() {
     let sandbox = Sandbox::with(&[("p.txt", "write log start x end write"), ("log.txt", "mine\n")]);
     sandbox.prints("for round in 1 2 3; do esofsd run p.txt; done", "");
     let authors = "esofsd history log.txt | tail -n +2 | awk '{print $5}'";
@@ -64,7 +64,7 @@ fn versions_are_found_after_a_folder_was_replaced_by_a_symlink() {
 }
 
 #[test]
-fn a_restore_does_not_write_through_a_symlink_in_the_files_place() {
+fn a_restore_does_not_write_through_a_symlink_that_replaced_the_file() {
     let sandbox = Sandbox::with(&[("p.txt", "remove n"), ("n.txt", "mine"), ("other", "other")]);
     sandbox.sh("esofsd run p.txt; ln -s other n.txt");
     sandbox.fails("esofsd restore n.txt", 2, &["is a symlink now"]);
@@ -72,7 +72,7 @@ fn a_restore_does_not_write_through_a_symlink_in_the_files_place() {
 }
 
 #[test]
-fn a_restore_leaves_a_file_that_is_open_for_writing() {
+fn a_restore_refuses_a_file_that_is_open_for_writing() {
     let sandbox = Sandbox::with(&[("p.txt", "rewrite n start new end write"), ("n.txt", "mine")]);
     sandbox.sh("esofsd run p.txt");
     sandbox.fails("exec 3>> n.txt; esofsd restore n.txt 3>&-", 1, &["open for writing"]);
@@ -80,7 +80,7 @@ fn a_restore_leaves_a_file_that_is_open_for_writing() {
 }
 
 #[test]
-fn a_restore_outwaits_one_who_opens_the_file_and_writes_nothing() {
+fn a_restore_succeeds_while_another_process_reopens_the_file_without_writing() {
     let sandbox = Sandbox::with(&[("p.txt", "rewrite n start new end write"), ("n.txt", "mine")]);
     sandbox.prints("esofsd run p.txt", "");
     let errors_of_restores = "
@@ -93,12 +93,12 @@ fn a_restore_outwaits_one_who_opens_the_file_and_writes_nothing() {
         done
         touch done; wait";
     sandbox.prints(errors_of_restores, "");
-    // Each restore takes back the one before, and their number is even.
+    // Each restore undoes the previous one, and the number of restores is even.
     sandbox.prints("cat n.txt", "new\n");
 }
 
 #[test]
-fn a_restore_never_overwrites_a_save_that_it_has_not_kept() {
+fn a_restore_never_loses_a_concurrent_save() {
     let sandbox = Sandbox::with(&[("p.txt", "remove n"), ("n.txt", "restored\n")]);
     sandbox.sh("esofsd run p.txt");
     let script = r#"
@@ -107,7 +107,7 @@ fn a_restore_never_overwrites_a_save_that_it_has_not_kept() {
             echo before > n.txt
             echo "save $round" > saved
             esofsd restore n.txt 1 > /dev/null 2>&1 &
-            # Each save comes a little later in the restore.
+            # Each round delays the save a little more, to race with a later stage of the restore.
             for (( spin = 0; spin < round * 4; spin++ )); do :; done
             mv saved n.txt
             wait $! || true

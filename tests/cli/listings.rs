@@ -4,7 +4,7 @@ use crate::support::Sandbox;
 use crate::wait_until;
 
 #[test]
-fn a_listing_makes_the_same_program_again() {
+fn pack_and_unpack_reproduce_the_program() {
     let sandbox =
         Sandbox::with(&[("a/10•out•x", ""), ("a/9•inv•x• spaced ", ""), ("a/README", "")]);
     sandbox.prints("esofsd pack a | tee listing | esofsd unpack - b", "");
@@ -17,7 +17,7 @@ fn a_listing_makes_the_same_program_again() {
 }
 
 #[test]
-fn unpack_makes_nothing_unless_every_name_is_good() {
+fn unpack_creates_nothing_unless_every_name_is_valid() {
     let sandbox = Sandbox::with(&[("taken/2•rip", "mine")]);
     for (name, words) in [
         ("2•/../../evil", "would leave the folder"),
@@ -65,14 +65,14 @@ fn an_interrupted_renumbering_loses_no_line_and_is_finished_by_the_next() {
 }
 
 #[test]
-fn a_huge_plan_is_refused_unread() {
+fn a_huge_renumbering_plan_is_refused_without_being_read() {
     let sandbox = Sandbox::with(&[("p/1•rip", "")]);
     sandbox.sh("truncate -s 100G p/.esofs-renumber");
     sandbox.fails("esofsd renumber p", 1, &[".esofs-renumber is too large", "remove it"]);
 }
 
 #[test]
-fn what_other_tools_leave_and_what_is_ignored_are_no_lines() {
+fn tool_artifacts_and_ignored_files_are_not_program_lines() {
     let sandbox = Sandbox::with(&[
         ("1•inv•x•Hi", ""),
         ("2•out•x", ""),

@@ -29,7 +29,7 @@ fn bash_completes_flags() {
     let script = "
         set +eu
         source <(esofsd completions bash)
-        # What bash does at a tab after `esofsd run --unl`.
+        # Simulate pressing Tab after `esofsd run --unl`.
         COMP_WORDS=(esofsd run --unl)
         COMP_CWORD=2
         _esofsd esofsd --unl run
@@ -46,7 +46,7 @@ fn the_commented_settings_are_valid_once_uncommented() {
 }
 
 #[test]
-fn the_shell_function_types_bullets() {
+fn the_line_shell_function_creates_names_with_bullets() {
     let script = "
         source $REPO/contrib/line.sh
         line 1 inv x 'Hi there'
@@ -64,9 +64,10 @@ fn the_systemd_unit_verifies() {
 }
 
 #[test]
-fn the_systemd_unit_mounts_the_folder_that_was_meant() {
+fn the_systemd_unit_resolves_its_instance_name_to_the_right_folder() {
     require!("systemd-analyze");
-    // systemd itself expands the line, and an esofsd that only prints its arguments gets it.
+    // systemd itself expands the command line, which then runs a stub esofsd that only prints its
+    // arguments.
     let start_unit = r#"
         cp $REPO/contrib/esofsd@.service .
         mkdir bin

@@ -1,4 +1,5 @@
--- Uses the server as a person would, and prints what they would see. It runs on Neovim 0.7 and later.
+-- Drives the language server as a user would, and prints what the user would see. It runs on Neovim
+-- 0.7 and later.
 
 local client = vim.lsp.start_client({
   name = "esofsd",

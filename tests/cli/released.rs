@@ -1,4 +1,4 @@
-//! What version 0.1.0 stored, in tests/stores, opens whole.
+//! The data that version 0.1.0 stored, kept in tests/stores, can still be read in full.
 
 use crate::require;
 use crate::support::Sandbox;
@@ -12,10 +12,10 @@ fn with_history(script: &str) -> String {
 }
 
 #[test]
-fn its_history_lists() {
+fn a_history_from_the_first_release_can_be_listed() {
     require!("root");
     require!("unshare");
-    // The second column is a time.
+    // The second column is a time, so it is left out.
     let listed = with_history(
         "esofsd history /srv/progs | tail -n +2 | tr -s ' ' | cut -d ' ' -f 1,3- | sort",
     );
@@ -31,7 +31,7 @@ fn its_history_lists() {
 }
 
 #[test]
-fn its_history_restores() {
+fn a_history_from_the_first_release_can_be_restored() {
     require!("root");
     require!("unshare");
     let script = r#"
@@ -53,19 +53,19 @@ cafM-i^@M-^? 600
 }
 
 #[test]
-fn its_settings_apply() {
+fn settings_from_the_first_release_still_apply() {
     let sandbox = Sandbox::with(&[("start.txt", "input a\nprint a")]);
     sandbox.sh("cp $REPO/tests/stores/settings-1.yaml esofs.yaml");
     sandbox.prints("esofsd test . | tail -n 1", "1 passed, 0 failed\n");
 }
 
 #[test]
-fn its_listing_unpacks() {
+fn a_listing_from_the_first_release_unpacks() {
     Sandbox::new().prints("esofsd unpack $REPO/tests/stores/listing-1 hi; esofsd run hi", "Hi\n");
 }
 
 #[test]
-fn its_interrupted_renumbering_is_finished() {
+fn an_interrupted_renumbering_from_the_first_release_is_finished() {
     let sandbox = Sandbox::with(&[("0010•inv•x•Hi", ""), ("2•out•x", "")]);
     sandbox.sh(
         "sed s/INODE/$(stat -c %i 2•out•x)/ $REPO/tests/stores/renumber-plan-1 > .esofs-renumber",

@@ -12,7 +12,7 @@ fn a_folder_runs_its_current_program() {
 }
 
 #[test]
-fn flags_win_over_settings_and_a_file_over_text() {
+fn flags_override_settings_and_an_input_file_overrides_input_text() {
     let sandbox = Sandbox::with(&[
         ("p.naz", "1r1o1r1o"),
         ("in", "f"),
@@ -20,12 +20,12 @@ fn flags_win_over_settings_and_a_file_over_text() {
     ]);
     sandbox.prints("esofsd run p.naz --output none -n -i t", "t0");
     sandbox.prints("esofsd run p.naz --output 2 -n -i t -f in", "f0");
-    let ran = sandbox.fails("printf ab | esofsd run p.naz", 3, &["output limit of 1 B"]);
-    assert_eq!(ran.stdout, "a");
+    let result = sandbox.fails("printf ab | esofsd run p.naz", 3, &["output limit of 1 B"]);
+    assert_eq!(result.stdout, "a");
 }
 
 #[test]
-fn limits_hold_from_the_folders_above() {
+fn limits_are_inherited_from_parent_folders() {
     let sandbox =
         Sandbox::with(&[("sub/deeper/p.yate", "woab-"), ("esofs.yaml", "limits: {output: 1}")]);
     sandbox.fails("cd sub/deeper; esofsd run p.yate", 3, &["output limit"]);
@@ -50,7 +50,7 @@ fn a_closed_pipe_is_success_and_a_full_disk_is_not() {
 }
 
 #[test]
-fn any_file_can_be_named_with_a_language() {
+fn the_language_comes_from_an_upper_case_extension_or_the_lang_flag() {
     let sandbox = Sandbox::with(&[("P.NAZ", "7a1o")]);
     sandbox.prints("esofsd run P.NAZ", "7");
     sandbox.prints("esofsd run --lang naz <(echo 8a1o)", "8");
@@ -86,12 +86,12 @@ error: division by zero
   = note: called by `1f` at p.naz:2:5
   = note: called by `2f` at p.naz:3:3
 ";
-    let ran = sandbox.fails("esofsd run p.naz", 1, &[]);
-    assert_eq!((ran.stdout.as_str(), ran.stderr.as_str()), ("0", expected));
+    let result = sandbox.fails("esofsd run p.naz", 1, &[]);
+    assert_eq!((result.stdout.as_str(), result.stderr.as_str()), ("0", expected));
 }
 
 #[test]
-fn warnings_come_once_and_do_not_flood() {
+fn warnings_are_deduplicated_and_capped() {
     let sandbox = Sandbox::with(&[
         ("loop.txt", "a:\nopen nope\nadd a 1\njl a 9 a"),
         ("many.txt", &"oops\n".repeat(5000)),
@@ -101,7 +101,7 @@ fn warnings_come_once_and_do_not_flood() {
 }
 
 #[test]
-fn a_programs_text_cannot_steer_the_terminal_through_our_messages() {
+fn messages_escape_terminal_control_characters_from_a_program() {
     let sandbox = Sandbox::with(&[("1•out•\x1b[2J", ""), ("\x1b[2J.txt", "open \x1b[2J\x1b[2J")]);
     let shown = sandbox.sh("
         for command in run check explain; do

@@ -1,11 +1,12 @@
-//! Pipes that are non-blocking, closed or endless, and what a run leaves behind at a terminal.
+//! Non-blocking, closed and endless pipes, and the terminal state that a run leaves behind.
 
 use crate::require;
 use crate::support::Sandbox;
 
-const PRINTS_MUCH: &str = "again:\n\"123456789\"\nendl\nadd a 1\njl a 30000 again";
+const LARGE_OUTPUT_PROGRAM: &str = "again:\n\"123456789\"\nendl\nadd a 1\njl a 30000 again";
 
-/// Runs its arguments with non-blocking pipes, and uses them only once the command is waiting.
+/// `non_blocking INPUT COMMAND...` runs the command on non-blocking pipes, and reads and writes
+/// them only once the command is waiting.
 const NON_BLOCKING: &str = r#"non_blocking() { python3 -c '
 import os, subprocess, sys, time
 (stdin, keys), (screen, stdout) = os.pipe(), os.pipe()
@@ -21,7 +22,7 @@ sys.stdout.buffer.write(os.fdopen(screen, "rb").read()); sys.exit(command.wait()
 fn commands_wait_for_non_blocking_pipes() {
     require!("python3");
     let sandbox = Sandbox::with(&[
-        ("much.txt", PRINTS_MUCH),
+        ("much.txt", LARGE_OUTPUT_PROGRAM),
         ("long.txt", &"endl\n".repeat(20_000)),
         ("echo.txt", "input a\nprint a"),
     ]);
@@ -64,7 +65,7 @@ fn a_closed_pipe_changes_no_exit_code() {
 }
 
 #[test]
-fn an_endless_line_is_refused() {
+fn an_endless_input_line_is_refused() {
     let sandbox = Sandbox::with(&[("p.txt", "endl")]);
     sandbox.fails("esofsd debug p.txt < /dev/zero", 2, &["more than 64 KiB"]);
     sandbox.fails("esofsd shell < /dev/zero", 2, &["more than 64 KiB"]);
@@ -82,7 +83,7 @@ fn a_colour_is_reset_at_a_terminal_however_the_run_ends() {
         ("p.yate", "c r- r- r- wodark-"),
         ("asks.yate", "c r- r- r- wodark- n i a"),
     ]);
-    // It presses Ctrl-C if the command goes on after it has printed.
+    // `at_terminal` presses Ctrl-C if the command keeps running after it has printed.
     let at_terminal = r#"at_terminal() { python3 -c '
 import os, pty, sys
 child, terminal = pty.fork()
@@ -121,7 +122,7 @@ os.write(terminal, b"1\n"); print(run.wait())'"#;
 }
 
 #[test]
-fn only_byte_readers_get_a_byte_order_mark() {
+fn only_byte_wise_input_sees_a_byte_order_mark() {
     let sandbox = Sandbox::with(&[
         ("number.txt", "input a\nprint a"),
         ("number.yate", "n i a h va la wola"),

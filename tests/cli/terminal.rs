@@ -1,9 +1,10 @@
-//! What only shows on a real terminal.
+//! Behaviour that needs a real terminal.
 
 use crate::require;
 use crate::support::Sandbox;
 
-/// `script` can use `keys` to type, `screen` to print the screen and `sees` to wait for text on it.
+/// Runs `script` against a tmux session. The script can use `keys` to type, `screen` to print the
+/// screen and `sees` to wait for text on it.
 fn in_terminal(sandbox: &Sandbox, script: &str) -> String {
     let helpers = r#"
         terminal() { tmux -u -S "$PWD/socket" "$@"; }
@@ -20,7 +21,7 @@ fn in_terminal(sandbox: &Sandbox, script: &str) -> String {
 #[test]
 fn every_language_prompts_before_it_waits() {
     require!("tmux");
-    // Each prints `?`, reads, and prints `=` and what it has read.
+    // Each program prints `?`, reads a value, and prints `=` followed by that value.
     let ftw = "0010 00 00000001 00111111 \
                0001 10 0 00000001 \
                0011 00000001 \
@@ -50,7 +51,7 @@ fn every_language_prompts_before_it_waits() {
 }
 
 #[test]
-fn errors_have_colour_unless_it_is_declined() {
+fn errors_are_coloured_unless_no_color_is_set() {
     require!("tmux");
     let script = r#"
         count_red_lines() { screen -e | grep -c 31m || true; }
@@ -68,7 +69,7 @@ fn the_debugger_edits_lines_and_ctrl_c_pauses() {
     let sandbox = Sandbox::with(&[("p.txt", "add b 1\nadd b 1\n\"going\"\nendl\na:\njmp a")]);
     let script = "
         keys 'esofsd debug p.txt' Enter; sees '^(esofsd)'
-        # `step`, with its first letter typed last.
+        # Type `step` with its first letter last, to test line editing.
         keys tep C-a s Enter; sees '^p.txt:2:1>'
         keys Up Enter; sees '^p.txt:3:1>'
         keys continue Enter; sees ^going
@@ -90,7 +91,7 @@ fn the_shell_prompts_and_ctrl_c_returns_to_it() {
     assert_eq!(in_terminal(&sandbox, script), "back\n");
 }
 
-/// Plays in `game`, with an edit in the middle.
+/// Plays the guessing game in `game`, and edits the program halfway through.
 const GAME: &str = r#"
     keys 'esofsd watch game' Enter; sees 'typed lines go'
     keys C-d; sees '^Your guess?$'
@@ -109,7 +110,7 @@ fn the_guessing_game_is_played_under_watch() {
 }
 
 #[test]
-fn and_under_a_watch_of_a_mount() {
+fn the_guessing_game_is_played_under_watch_in_a_mount() {
     require!("tmux");
     require!("fuse");
     let sandbox = Sandbox::new();
@@ -123,7 +124,8 @@ fn a_watch_in_the_background_leaves_the_keyboard_to_the_shell() {
     require!("tmux");
     let script = r#"
         keys 'esofsd watch game &' Enter; sees watching
-        # While the shell sleeps, the next line lies in the terminal for anyone to take.
+        # While the shell sleeps, the next line waits in the terminal, where any process could read
+        # it.
         keys 'sleep 0.3' Enter 'echo 7a1o > game/p.naz' Enter; sees 'p.naz: ok'
         keys 'jobs; kill %1' Enter; sees Running"#;
     in_terminal(&Sandbox::new(), script);

@@ -1,4 +1,4 @@
-//! `esofsd test`, and through it the examples.
+//! `esofsd test`, which also tests the examples.
 
 use crate::support::Sandbox;
 
@@ -13,7 +13,7 @@ fn every_example_has_a_test_that_passes_and_no_warning() {
 }
 
 #[test]
-fn the_song_has_all_its_verses() {
+fn the_bottles_example_prints_every_verse() {
     let bottles = |count| match count {
         0 => "no more bottles of beer".into(),
         1 => "1 bottle of beer".into(),
@@ -60,7 +60,7 @@ fn failures_show_a_diff_and_the_files_stay_as_they_are() {
 }
 
 #[test]
-fn the_copy_is_private_and_a_signal_leaves_none() {
+fn the_scratch_copy_is_private_and_is_removed_on_a_signal() {
     let sandbox = Sandbox::with(&[
         ("main.txt", "sleep 1000000"),
         ("esofs.yaml", "tests: [{}]"),
@@ -71,7 +71,7 @@ fn the_copy_is_private_and_a_signal_leaves_none() {
         mkdir ../tmp
         TMPDIR=../tmp esofsd test . &
         await '[ -e ../tmp/*/copy/key ]'
-        # Whatever others could read or enter would be printed.
+        # Print every entry that other users could read or enter. There must be none.
         find ../tmp -mindepth 1 -perm /go+rx
         kill -TERM $!
         wait $! || echo $?";
@@ -80,7 +80,7 @@ fn the_copy_is_private_and_a_signal_leaves_none() {
 }
 
 #[test]
-fn a_copy_does_not_copy_itself() {
+fn a_scratch_copy_inside_the_tested_folder_does_not_copy_itself() {
     let sandbox = Sandbox::with(&[("main.txt", "endl"), ("esofs.yaml", "tests: [{}]")]);
     sandbox.prints("TMPDIR=$PWD esofsd test . | tail -n 1", "1 passed, 0 failed\n");
     sandbox.prints("ls", "esofs.yaml\nmain.txt\n");

@@ -2,16 +2,21 @@
 
 use crate::support::Sandbox;
 
-const BUSY: &str = "rewrite a start new end write\nremove sub/b\nrewrite c start made end write";
+const CHANGES_THREE_FILES: &str =
+    "rewrite a start new end write\nremove sub/b\nrewrite c start made end write";
 
 fn after_a_run() -> Sandbox {
-    let sandbox = Sandbox::with(&[("p.txt", BUSY), ("a.txt", "old a\n"), ("sub/b.txt", "old b\n")]);
+    let sandbox = Sandbox::with(&[
+        ("p.txt", CHANGES_THREE_FILES),
+        ("a.txt", "old a\n"),
+        ("sub/b.txt", "old b\n"),
+    ]);
     sandbox.sh("esofsd run p.txt");
     sandbox
 }
 
 #[test]
-fn it_takes_back_each_kind_of_change_and_then_itself() {
+fn undo_reverts_each_kind_of_change_and_can_itself_be_undone() {
     let sandbox = after_a_run();
     sandbox.sh("rmdir sub");
     sandbox.prints("esofsd undo", "restored a.txt\nremoved c.txt\nrestored sub/b.txt\n");
@@ -21,7 +26,7 @@ fn it_takes_back_each_kind_of_change_and_then_itself() {
 }
 
 #[test]
-fn a_dry_run_only_lists() {
+fn a_dry_run_lists_the_changes_without_making_them() {
     let sandbox = after_a_run();
     let listed = "would restore a.txt\nwould remove c.txt\nwould restore sub/b.txt\n";
     sandbox.prints("esofsd undo --dry-run", listed);
@@ -30,7 +35,7 @@ fn a_dry_run_only_lists() {
 }
 
 #[test]
-fn what_a_person_has_changed_since_is_left_alone() {
+fn undo_skips_files_that_the_user_changed_after_the_run() {
     let sandbox = after_a_run();
     sandbox.sh("echo mine >> c.txt; echo mine > sub/b.txt");
     let listed = "\
@@ -43,7 +48,7 @@ left alone sub/b.txt: it has been changed since
 }
 
 #[test]
-fn a_save_in_the_middle_of_a_run_is_what_comes_back() {
+fn undo_restores_a_save_made_in_the_middle_of_the_run() {
     let program = "rewrite a start 1 end write\ninput b\nrewrite a start 2 end write";
     let sandbox = Sandbox::with(&[("p.txt", program), ("a.txt", "first\n")]);
     sandbox.sh("
@@ -57,7 +62,7 @@ fn a_save_in_the_middle_of_a_run_is_what_comes_back() {
 }
 
 #[test]
-fn a_run_that_was_killed_is_taken_back_too() {
+fn undo_reverts_a_run_that_was_killed() {
     let program =
         "rewrite a start 1 end write\nrewrite c start 2 end write\n\"done\"\nsleep 1000000";
     let sandbox = Sandbox::with(&[("p.txt", program), ("a.txt", "mine\n")]);
@@ -69,7 +74,7 @@ fn a_run_that_was_killed_is_taken_back_too() {
 }
 
 #[test]
-fn only_runs_below_the_folder_that_changed_something_count() {
+fn undo_considers_only_runs_below_the_folder_that_changed_a_file() {
     let sandbox = Sandbox::with(&[
         ("one/p.txt", "rewrite made start 1 end write"),
         ("one/vain.txt", "rewrite brief start 1 end write\nremove brief"),
@@ -83,7 +88,7 @@ fn only_runs_below_the_folder_that_changed_something_count() {
 }
 
 #[test]
-fn it_follows_no_symlink_that_has_taken_a_folders_place() {
+fn undo_does_not_follow_a_symlink_that_replaced_a_folder() {
     let sandbox = after_a_run();
     sandbox.sh("mkdir ../victim; rmdir sub; ln -s ../victim sub");
     let listed = sandbox.sh("esofsd undo");
@@ -111,7 +116,7 @@ fn a_diff_shows_what_a_restore_would_change() {
 }
 
 #[test]
-fn removing_a_symlink_takes_only_the_link_and_can_be_undone() {
+fn removing_a_symlink_keeps_its_target_and_can_be_undone() {
     let program = "remove latest\nremove sub/dangling";
     let sandbox = Sandbox::with(&[("p.txt", program), ("notes.txt", "mine\n"), ("sub/x", "")]);
     sandbox.sh("ln -s notes.txt latest.txt; ln -s ../nothing.txt sub/dangling.txt");

@@ -4,8 +4,9 @@ use serde_json::Value;
 
 use crate::support::Sandbox;
 
-/// The output of `script`, which runs beside the process `$daemon`, a watch of `progs`. Its streams
-/// go to `printed` and `said`. `without_times` drops how long each run took.
+/// Runs `script` while the process `$daemon` watches `progs`, and returns the script's output. The
+/// daemon's stdout goes to `printed` and its stderr to `said`. `without_times` strips the duration
+/// of each run.
 fn watching(flags: &str, script: &str) -> String {
     Sandbox::with(&[("progs/old.naz", "1o")]).sh(&format!(
         "
@@ -20,7 +21,7 @@ fn watching(flags: &str, script: &str) -> String {
 }
 
 #[test]
-fn runs_are_printed_as_they_happen_and_a_signal_ends_it_cleanly() {
+fn watch_prints_runs_as_they_happen_and_exits_cleanly_on_a_signal() {
     let script = r#"
         printf '"early"\nsleep 1000000' > progs/p.txt
         await 'grep -q early printed'
@@ -42,7 +43,7 @@ fn json_has_one_line_for_each_run() {
 }
 
 #[test]
-fn out_keeps_real_files_where_a_mount_would_show_them() {
+fn the_out_flag_writes_real_files_in_the_layout_of_a_mount() {
     let script = "
         mkdir progs/sub
         echo 7a1o > progs/sub/p.naz
@@ -54,13 +55,13 @@ fn out_keeps_real_files_where_a_mount_would_show_them() {
 }
 
 #[test]
-fn one_folder_takes_one_daemon() {
+fn a_second_daemon_on_the_same_folder_is_refused() {
     let refusal = watching("", "esofsd watch progs 2>&1 || true");
     assert!(refusal.contains("another esofsd is serving it"), "{refusal}");
 }
 
 #[test]
-fn out_follows_no_symlink_that_has_come_with_a_folder() {
+fn the_out_flag_does_not_write_through_a_symlink_in_the_tree() {
     let script = r#"
         mkdir victim progs/gift
         echo mine > victim/status
@@ -74,7 +75,7 @@ fn out_follows_no_symlink_that_has_come_with_a_folder() {
 }
 
 #[test]
-fn a_held_run_says_what_it_wanted_and_why() {
+fn a_held_run_reports_the_blocked_write_and_the_reason() {
     let script = "
         mkdir gift
         echo 'remove data' > gift/p.txt
@@ -98,7 +99,7 @@ fn clear_empties_the_screen_before_each_run() {
 }
 
 #[test]
-fn a_pipeline_runs_in_its_order() {
+fn the_stages_of_a_pipeline_run_in_order() {
     let script = r"
         settings='{entry: next.txt, programs: {next.txt: {stdin_from: old.naz.d/out/stdout}}}'
         echo $settings > progs/esofs.yaml
@@ -121,13 +122,13 @@ fn a_pipeline_runs_in_its_order() {
 }
 
 #[test]
-fn it_ends_with_an_error_when_its_folder_is_removed() {
-    let said = watching("", "rm -r progs; mkdir progs; wait $daemon || echo $?; cat said");
-    assert!(said.starts_with("1\n") && said.contains("progs has been removed"), "{said}");
+fn watch_exits_with_an_error_when_its_folder_is_removed() {
+    let stderr = watching("", "rm -r progs; mkdir progs; wait $daemon || echo $?; cat said");
+    assert!(stderr.starts_with("1\n") && stderr.contains("progs has been removed"), "{stderr}");
 }
 
 #[test]
-fn it_says_when_its_folder_is_swapped_and_follows_the_old_one() {
+fn watch_warns_when_its_folder_is_replaced_and_follows_the_old_one() {
     let script = "mv progs old; mkdir progs; await 'grep -q \"no longer at .*progs.*/old$\" said'
         echo 7a1o > old/p.naz; await 'grep -q ok printed'
         rm -r old; wait $daemon || echo $?";
@@ -135,7 +136,7 @@ fn it_says_when_its_folder_is_swapped_and_follows_the_old_one() {
 }
 
 #[test]
-fn it_says_when_a_folder_above_moves_or_a_symlink_leads_elsewhere() {
+fn watch_warns_when_a_parent_folder_moves_or_a_symlink_is_retargeted() {
     for (path, change) in [("a/progs", "mv a b"), ("link/progs", "ln -sfn a/progs link")] {
         let script = format!(
             "mkdir -p a/progs; ln -s a link; touch said; esofsd watch {path} 2> said & daemon=$!
@@ -147,7 +148,7 @@ fn it_says_when_a_folder_above_moves_or_a_symlink_leads_elsewhere() {
 }
 
 #[test]
-fn a_file_means_that_program_alone_even_beside_a_main() {
+fn watching_a_file_runs_only_that_program_even_beside_a_main() {
     let sandbox = Sandbox::with(&[("main.txt", ""), ("a.txt", ""), ("notes.md", "")]);
     let script = r#"touch ../said; esofsd watch a.txt > ../printed 2> ../said & daemon=$!
         await 'grep -q "watching ./a.txt" ../said'
@@ -159,7 +160,7 @@ fn a_file_means_that_program_alone_even_beside_a_main() {
 }
 
 #[test]
-fn a_file_that_could_never_run_is_refused() {
+fn watch_refuses_a_file_that_could_never_run() {
     let sandbox = Sandbox::with(&[("a/p.txt", ""), ("b/keep", "")]);
     sandbox.fails("ln -s ../a/p.txt b/up.txt; esofsd watch b/up.txt", 2, &["lies outside"]);
     sandbox.fails("esofsd watch a/new.naz", 2, &["a/new.naz: there is no such file"]);
@@ -167,7 +168,7 @@ fn a_file_that_could_never_run_is_refused() {
 }
 
 #[test]
-fn output_that_cannot_be_written_is_a_failure() {
+fn watch_fails_when_its_output_cannot_be_written() {
     let script = "touch said; esofsd watch progs > /dev/full 2> said & daemon=$!
         await 'grep -q watching said'; echo 1o > progs/p.naz; wait $daemon || echo $?";
     Sandbox::new().prints(script, "1\n");

@@ -22,7 +22,7 @@ fn a_write_starts_each_affected_program_once() {
     let expected = "00\n2\nwriter.txt wrote part.txt\n1\nwriter.txt wrote part.txt\n";
     sandbox.prints(&with_helpers(script), expected);
 
-    // The same bytes in the end are no change.
+    // A run that leaves the file with the same final contents does not count as a change.
     let again = "
         touch writer.txt
         cat out/exit
@@ -46,7 +46,8 @@ fn a_cycle_ends_at_the_chain_limit_and_the_daemon_goes_idle() {
         cat {a,b}.txt.d/out/exit
         grep -o 'b.txt -> a.txt -> b.txt' out/stderr";
     sandbox.prints(cycle, "3\n3\nb.txt -> a.txt -> b.txt\n");
-    // Two lines to begin with, one from the first run, and one from each of 32 links.
+    // The files start with two lines. The first run adds one, and so does each of the 32 chain
+    // links.
     sandbox.prints(&with_helpers("settle; cat a.txt b.txt | wc -l"), "35\n");
 
     sandbox.sh(&with_helpers("daemon=$(pid .); await_idle $daemon"));
@@ -56,7 +57,7 @@ fn a_cycle_ends_at_the_chain_limit_and_the_daemon_goes_idle() {
 }
 
 #[test]
-fn a_file_that_its_writer_has_executed_is_not_started_again() {
+fn a_file_that_a_run_wrote_and_executed_is_not_run_again() {
     require!("fuse");
     let program = "rewrite q\nwrite log start it happened here end$ write\nend write\nopen q\n";
     let sandbox = mounted(&[("p.txt", program), ("q.txt", "\"old\"")]);
@@ -67,7 +68,7 @@ fn a_file_that_its_writer_has_executed_is_not_started_again() {
 }
 
 #[test]
-fn an_endless_runs_writes_show_at_once_and_a_persons_save_wins() {
+fn an_endless_runs_writes_show_at_once_and_a_users_save_wins() {
     require!("fuse");
     let sandbox =
         mounted(&[("p.txt", "a:\nadd a 1\nrewrite p start set a $a end write\nsleep 1\njmp a")]);
@@ -82,7 +83,7 @@ fn an_endless_runs_writes_show_at_once_and_a_persons_save_wins() {
 }
 
 #[test]
-fn the_example_rally_settles() {
+fn the_rally_example_stops_by_itself() {
     require!("fuse");
     let script = r#"
         esofsd mount --examples . > /dev/null
@@ -96,7 +97,7 @@ fn the_example_rally_settles() {
 }
 
 #[test]
-fn a_removed_file_is_logged_and_comes_back_after_a_remount() {
+fn a_removed_file_is_logged_and_can_be_restored_after_a_remount() {
     require!("fuse");
     let sandbox = Sandbox::new();
     sandbox.sh("esofsd mount source view");
@@ -120,7 +121,7 @@ fn a_save_is_never_lost_to_a_run_that_rewrites_the_file_without_pause() {
 }
 
 #[test]
-fn nor_is_a_save_behind_the_mount() {
+fn a_save_behind_the_mount_is_never_lost_to_a_run_that_rewrites_the_file() {
     require!("fuse");
     let sandbox = mounted_beside(&[]);
     save_while_rewritten(&sandbox.work.join("source"), &sandbox.work.join("view"));

@@ -1,25 +1,26 @@
-//! What strangers' files can make the daemon hold or read. These count bytes and threads, not time.
+//! How much memory, threads and I/O untrusted files can cost the daemon. These tests count bytes
+//! and threads, not time.
 
 use std::fs::{self, File};
 
 use crate::support::Sandbox;
 use crate::{mounted, require, wait_until, with_helpers};
 
-/// A number from the daemon's folder in /proc.
-fn measure(sandbox: &Sandbox, file: &str, field: &str) -> u64 {
+/// Reads the numeric `field` from `file` in the daemon's /proc folder.
+fn proc_field(sandbox: &Sandbox, file: &str, field: &str) -> u64 {
     let daemon = sandbox.sh(&with_helpers("pid ."));
     let text = fs::read_to_string(format!("/proc/{daemon}/{file}")).unwrap();
     let line = text.lines().find(|line| line.starts_with(field)).unwrap();
     line.split_whitespace().nth(1).unwrap().parse().unwrap()
 }
 
-fn most_megabytes(sandbox: &Sandbox) -> u64 {
-    let kilobytes = measure(sandbox, "status", "VmHWM");
+fn peak_megabytes(sandbox: &Sandbox) -> u64 {
+    let kilobytes = proc_field(sandbox, "status", "VmHWM");
     kilobytes / 1024
 }
 
 #[test]
-fn sleepers_hold_no_thread_and_keep_nobody_from_starting() {
+fn sleeping_programs_use_no_thread_and_do_not_block_other_runs() {
     require!("fuse");
     for program in ["\"z\"\nsleep 1000000", "\"z\"\nagain:\nsleep 2000\njmp again"] {
         let sandbox = mounted(&[("dorm/keep", "")]);
@@ -30,21 +31,21 @@ fn sleepers_hold_no_thread_and_keep_nobody_from_starting() {
             asleep() { esofsd status dorm --json | grep -o '"steps":[1-9]' | wc -l; }
             await '[ $(asleep) = 400 ]'"#);
         sandbox.sh("echo 7a1o > mine.naz; await '[ $(field state) = ok ]'");
-        wait_until!(measure(&sandbox, "status", "Threads") < 20);
+        wait_until!(proc_field(&sandbox, "status", "Threads") < 20);
         sandbox.prints("esofsd status dorm | grep -c running", "400\n");
     }
 }
 
 #[test]
-fn limits_go_on_counting_across_sleeps() {
+fn time_limits_accumulate_across_sleeps() {
     require!("fuse");
-    let fitful = "again:\nset a 0\nspin:\nadd a 1\njl a 100000 spin\nsleep 1\njmp again";
+    let spin_and_sleep = "again:\nset a 0\nspin:\nadd a 1\njl a 100000 spin\nsleep 1\njmp again";
     let sandbox = mounted(&[
         (
             "esofs.yaml",
             "programs: {cpu.txt: {limits: {cpu: 100ms}}, wall.txt: {limits: {wall: 100ms}}}",
         ),
-        ("cpu.txt", fitful),
+        ("cpu.txt", spin_and_sleep),
         ("wall.txt", "sleep 1000000"),
     ]);
     sandbox.prints(
@@ -53,38 +54,38 @@ fn limits_go_on_counting_across_sleeps() {
     );
 }
 
-/// As much as one file may have, and all of it different.
-fn heavy_settings() -> String {
+/// Settings with as many ignore patterns as one file may have, all of them different.
+fn large_settings() -> String {
     let patterns: Vec<_> =
         (0..999).map(|number| format!("'{}{number}'", "*a?".repeat(80))).collect();
     format!("ignore: [{}, b.naz]", patterns.join(","))
 }
 
 #[test]
-fn heavy_patterns_take_little_memory_and_still_match() {
+fn many_long_ignore_patterns_take_little_memory_and_still_match() {
     require!("fuse");
     let sandbox = mounted(&[]);
     for folder in ["one", "two"] {
         fs::create_dir(sandbox.work.join(folder)).unwrap();
-        fs::write(sandbox.work.join(folder).join("esofs.yaml"), heavy_settings()).unwrap();
+        fs::write(sandbox.work.join(folder).join("esofs.yaml"), large_settings()).unwrap();
         sandbox.prints(&format!("cd {folder}; touch a.naz b.naz; echo *.d"), "a.naz.d\n");
     }
-    assert!(most_megabytes(&sandbox) < 50, "{} MB", most_megabytes(&sandbox));
+    assert!(peak_megabytes(&sandbox) < 50, "{} MB", peak_megabytes(&sandbox));
 }
 
-/// How many bytes the daemon reads for `script`.
+/// How many bytes the daemon reads while `script` runs.
 fn bytes_read(sandbox: &Sandbox, script: &str) -> u64 {
-    let before = measure(sandbox, "io", "rchar");
+    let before = proc_field(sandbox, "io", "rchar");
     sandbox.sh(script);
-    measure(sandbox, "io", "rchar") - before
+    proc_field(sandbox, "io", "rchar") - before
 }
 
 #[test]
-fn heavy_settings_on_one_path_are_not_parsed_again_and_again() {
+fn large_nested_settings_files_are_not_parsed_repeatedly() {
     require!("fuse");
-    let heavy = heavy_settings();
+    let large = large_settings();
     let sandbox =
-        mounted(&[("esofs.yaml", &heavy), ("sub/esofs.yaml", &heavy), ("sub/p.naz", "7a1o")]);
+        mounted(&[("esofs.yaml", &large), ("sub/esofs.yaml", &large), ("sub/p.naz", "7a1o")]);
     sandbox.prints("cat sub/out/stdout", "7");
     wait_until!(bytes_read(&sandbox, "ls sub; cat sub/out/status") < 100_000);
 }
@@ -107,7 +108,7 @@ fn programs_share_one_copy_of_their_input() {
     sandbox.sh("for n in {1..200}; do echo 'sleep 1000000' > $n.txt; done");
     sandbox.sh("for n in {1..200}; do echo pause > $n.txt.d/out/ctl; done");
     sandbox.prints("wc -c < 200.txt.d/out/stdin", "1000000\n");
-    assert!(most_megabytes(&sandbox) < 100, "{} MB", most_megabytes(&sandbox));
+    assert!(peak_megabytes(&sandbox) < 100, "{} MB", peak_megabytes(&sandbox));
 }
 
 #[test]
@@ -121,7 +122,7 @@ fn a_listing_reads_only_samples_of_large_logs() {
 }
 
 #[test]
-fn large_programs_are_still_told_from_large_data() {
+fn large_programs_are_distinguished_from_large_data_files() {
     require!("fuse");
     let (code, prose) = ("add a 1\n".repeat(20_000), "once upon a time\n".repeat(30_000));
     let preface = "once upon a time\n".repeat(1800);

@@ -3,7 +3,7 @@
 use crate::{mounted, require};
 
 #[test]
-fn run_and_stop() {
+fn ctl_starts_and_stops_a_run_and_rejects_invalid_commands() {
     require!("fuse");
     let sandbox = mounted(&[("p.txt", "\"z\"\na:\njmp a")]);
     sandbox.prints("echo run > out/ctl; head -c 1 out/stdout", "z");
@@ -15,7 +15,7 @@ fn run_and_stop() {
     sandbox.sh("echo run > out/ctl");
     sandbox.prints("field runs; field trigger", "2\nctl\n");
 
-    // The shell's own printf would write each line by itself.
+    // Use `env printf`, because the shell's builtin would write each line separately.
     for line in ["jump", "break", "break x", "run\\nnonsense"] {
         sandbox.fails(&format!("env printf '{line}' > out/ctl"), 1, &["Invalid argument"]);
     }
@@ -23,7 +23,7 @@ fn run_and_stop() {
 }
 
 #[test]
-fn stepping_and_breakpoints() {
+fn ctl_steps_and_stops_at_breakpoints() {
     require!("fuse");
     let sandbox = mounted(&[("p.txt", "set a 5\nloop:\nadd a 1\njl a 8 loop\nprint a")]);
     let after = |command: &str| {
@@ -43,7 +43,7 @@ fn stepping_and_breakpoints() {
 }
 
 #[test]
-fn a_program_can_be_paused_in_its_sleep() {
+fn a_sleeping_program_can_be_paused() {
     require!("fuse");
     let sandbox = mounted(&[
         ("10•inv•no•yes", ""),
@@ -71,17 +71,17 @@ flags:
 }
 
 #[test]
-fn a_breakpoint_is_confirmed_in_the_log_and_ctl_lists_them_as_they_land_now() {
+fn breakpoints_are_logged_and_ctl_lists_their_current_locations() {
     require!("fuse");
     let sandbox = mounted(&[("p.naz", "1x1f1a1a1o\n1f")]);
-    let landings = "\
+    let resolved_breakpoints = "\
 breakpoint 1:7 is at p.naz:1:7> 1a
 breakpoint 3 is kept for later: no instruction is there or after it
 ";
     sandbox.prints("cat out/ctl", "");
     sandbox.sh(r"printf 'break 1:7\nbreak 3\n' > out/ctl");
-    sandbox.prints("cat out/ctl", landings);
-    sandbox.prints("sed 's/^== //' out/log", landings);
+    sandbox.prints("cat out/ctl", resolved_breakpoints);
+    sandbox.prints("sed 's/^== //' out/log", resolved_breakpoints);
     sandbox.prints("field runs", "0\n");
 
     let at_column =
@@ -93,7 +93,7 @@ breakpoint 3 is kept for later: no instruction is there or after it
 }
 
 #[test]
-fn a_breakpoint_in_an_opened_file() {
+fn a_breakpoint_stops_the_run_in_an_opened_file() {
     require!("fuse");
     let sandbox = mounted(&[("main.txt", "open part"), ("part.txt", "set a 4\nprint a")]);
     sandbox.sh("echo 'break part.txt:2' > out/ctl");
@@ -102,7 +102,7 @@ fn a_breakpoint_in_an_opened_file() {
 }
 
 #[test]
-fn a_line_may_come_in_pieces() {
+fn a_command_may_be_split_across_writes() {
     require!("fuse");
     let sandbox = mounted(&[("p.txt", &"add a 1\n".repeat(30))]);
     let steps = "grep ^steps out/vars";
@@ -111,7 +111,8 @@ fn a_line_may_come_in_pieces() {
     sandbox
         .prints(&format!("(printf st; sleep 0; printf 'ep\\n') > out/ctl; {steps}"), "steps: 13\n");
 
-    // Line 2 had its breakpoint before, and line 1 was only passed on the way to line 15.
+    // The breakpoint on line 2 was set earlier and stays. `break 1` is only a prefix of `break 15`,
+    // so line 1 gets none.
     let script = "echo break 2 > out/ctl; exec 3> out/ctl
         printf 'break 1' >&3; printf '5\\nbreak 2' >&3; printf 7 >&3; grep -o '^breakpoint [0-9]*' out/ctl";
     sandbox.prints(script, "breakpoint 2\nbreakpoint 15\nbreakpoint 27\n");
@@ -128,7 +129,7 @@ fn commands_on_one_descriptor_need_no_line_ends() {
 }
 
 #[test]
-fn the_pieces_of_a_line_may_come_from_several_processes() {
+fn a_command_may_be_split_across_writes_from_several_processes() {
     require!("fuse");
     let sandbox = mounted(&[("p.txt", &"add a 1\n".repeat(30))]);
     let script =

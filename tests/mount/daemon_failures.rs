@@ -1,11 +1,11 @@
-//! A daemon that cannot go on says so, clears its mount, and exits with an error.
+//! A daemon that cannot continue reports why, unmounts, and exits with an error.
 
 use crate::require;
 use crate::support::Sandbox;
 
 const LOG: &str = "$XDG_STATE_HOME/esofsd/log";
 
-/// Mounts `source`, and leaves the watcher's thread in a call to a share that has been stopped.
+/// Mounts `source`, and leaves the watcher thread blocked in a call to a stopped bindfs server.
 const STALL_WATCHER: &str = r#"
 mkdir source/slow; bindfs -f --no-allow-other far source/slow & server=$!
 trap 'kill -CONT $server' EXIT

@@ -23,7 +23,7 @@ fn the_log_follows_a_save_to_the_end_of_its_run() {
 }
 
 #[test]
-fn it_is_off_by_default_and_an_unknown_level_is_a_warning() {
+fn the_debug_log_is_off_by_default_and_an_unknown_level_is_a_warning() {
     require!("fuse");
     let script = format!("{SAVE}; ! grep DEBUG $log");
     Sandbox::new().sh(&format!("unset ESOFSD_LOG; {script}"));

@@ -1,4 +1,4 @@
-//! inotify events for what the kernel has not seen.
+//! The inotify events that the daemon raises for changes that the kernel has not seen.
 
 use std::fs::{self, File};
 use std::mem::MaybeUninit;
@@ -10,12 +10,13 @@ use rustix::fs::inotify::{self, CreateFlags, ReadFlags, WatchFlags};
 use crate::support::Sandbox;
 use crate::{mounted, mounted_beside, require, wait_until, with_helpers};
 
-const SPINNER: &str = "again:\n\"x\"\nsleep 1\njmp again";
+const ENDLESS_PRINTER: &str = "again:\n\"x\"\nsleep 1\njmp again";
 
 struct Watch {
     inotify: OwnedFd,
-    /// The name with each `IN_MODIFY` and `IN_CLOSE_WRITE` so far, empty for the entry itself.
-    heard: Vec<(String, ReadFlags)>,
+    /// Each `IN_MODIFY` and `IN_CLOSE_WRITE` so far, with its file name. The name is empty for an
+    /// event on the watched entry itself.
+    received: Vec<(String, ReadFlags)>,
 }
 
 impl Watch {
@@ -23,7 +24,7 @@ impl Watch {
         let inotify = inotify::init(CreateFlags::NONBLOCK | CreateFlags::CLOEXEC).unwrap();
         let kinds = WatchFlags::MODIFY | WatchFlags::CLOSE_WRITE;
         inotify::add_watch(&inotify, sandbox.work.join(path), kinds).unwrap();
-        Self { inotify, heard: Vec::new() }
+        Self { inotify, received: Vec::new() }
     }
 
     fn kinds(&mut self, name: &str) -> Vec<ReadFlags> {
@@ -31,30 +32,30 @@ impl Watch {
         let mut events = inotify::Reader::new(&self.inotify, &mut buffer);
         while let Ok(event) = events.next() {
             let name = event.file_name().map_or("", |name| name.to_str().unwrap());
-            self.heard.push((name.into(), event.events()));
+            self.received.push((name.into(), event.events()));
         }
-        self.heard.iter().filter(|(heard, _)| heard == name).map(|&(_, kind)| kind).collect()
+        self.received.iter().filter(|(file, _)| file == name).map(|&(_, kind)| kind).collect()
     }
 
     fn count(&mut self, name: &str, kind: ReadFlags) -> usize {
-        self.kinds(name).iter().filter(|heard| heard.contains(kind)).count()
+        self.kinds(name).iter().filter(|flags| flags.contains(kind)).count()
     }
 
-    /// Waits until the file has been modified and then closed, and forgets all so far.
+    /// Waits until the file has been modified and then closed, and clears the recorded events.
     #[track_caller]
-    fn hears_of(&mut self, name: &str) {
+    fn wait_for_write(&mut self, name: &str) {
         wait_until!({
             let kinds = self.kinds(name);
-            // A close may be left over from an earlier pair.
+            // Skip any close event left over from an earlier modify-and-close pair.
             let mut from_modify = kinds.iter().skip_while(|kind| !kind.contains(ReadFlags::MODIFY));
             from_modify.any(|kind| kind.contains(ReadFlags::CLOSE_WRITE))
         });
-        self.heard.clear();
+        self.received.clear();
     }
 }
 
 #[test]
-fn each_run_is_heard_on_the_file_and_on_its_folder_and_starts_nothing() {
+fn each_run_raises_events_on_the_file_and_its_folder_without_starting_another() {
     require!("fuse");
     let sandbox = mounted(&[("a.naz", "1o")]);
     let mut watches =
@@ -62,29 +63,29 @@ fn each_run_is_heard_on_the_file_and_on_its_folder_and_starts_nothing() {
             .map(|(path, name)| (Watch::on(&sandbox, path), name));
     for round in 1..=3 {
         sandbox.sh(&format!("echo {round}a1o > a.naz"));
-        watches.iter_mut().for_each(|(watch, name)| watch.hears_of(name));
-        // A slow run is heard twice, and then the next edit could overtake this one.
+        watches.iter_mut().for_each(|(watch, name)| watch.wait_for_write(name));
+        // A slow run raises events twice. Wait for this run, or the next edit could supersede it.
         sandbox.sh(&format!("await '[ $(field runs) = {round} ]'"));
     }
     sandbox.prints(&with_helpers("settle; field runs"), "3\n");
 }
 
 #[test]
-fn output_that_is_kept_open_goes_on_hearing_of_later_runs() {
+fn an_output_file_that_is_kept_open_gets_events_for_later_runs() {
     require!("fuse");
     let sandbox = mounted(&[("a.naz", "1o")]);
     let _open = File::open(sandbox.work.join("out/stdout")).unwrap();
     let mut watch = Watch::on(&sandbox, "out/stdout");
     for round in 1..=5 {
         sandbox.prints(&format!("echo {round}a1o > a.naz; cat out/stdout"), &round.to_string());
-        watch.hears_of("");
+        watch.wait_for_write("");
     }
 }
 
 #[test]
-fn a_run_that_prints_is_heard_about_ten_times_a_second() {
+fn a_printing_run_raises_about_ten_events_a_second() {
     require!("fuse");
-    let sandbox = mounted(&[("a.txt", SPINNER)]);
+    let sandbox = mounted(&[("a.txt", ENDLESS_PRINTER)]);
     let mut watch = Watch::on(&sandbox, "out");
     let start = Instant::now();
     sandbox.sh("echo run > out/ctl");
@@ -94,7 +95,7 @@ fn a_run_that_prints_is_heard_about_ten_times_a_second() {
 }
 
 #[test]
-fn a_file_is_heard_whoever_has_altered_it_and_stays_as_it_is() {
+fn every_kind_of_edit_raises_an_event_that_leaves_the_file_unchanged() {
     require!("fuse");
     let sandbox = mounted_beside(&[("d.txt", "\"a\"\n"), ("esofs.yaml", "autorun: false")]);
     let changes = [
@@ -109,14 +110,14 @@ fn a_file_is_heard_whoever_has_altered_it_and_stays_as_it_is() {
         let mut folder = Watch::on(&sandbox, "view");
         let stat = "stat -c '%y %z %i' source/d.txt";
         let before = sandbox.sh(&format!("{{ {change}; }} > /dev/null; {stat}"));
-        file.hears_of("");
-        folder.hears_of("d.txt");
+        file.wait_for_write("");
+        folder.wait_for_write("d.txt");
         sandbox.prints(stat, &before);
     }
 }
 
 #[test]
-fn a_name_that_comes_or_goes_is_heard_on_its_folder() {
+fn creating_or_removing_an_entry_raises_an_event_on_its_folder() {
     require!("fuse");
     let sandbox = mounted_beside(&[("d/old", "")]);
     for change in
@@ -132,20 +133,20 @@ fn a_name_that_comes_or_goes_is_heard_on_its_folder() {
 }
 
 #[test]
-fn a_change_through_the_mount_is_not_told_twice() {
+fn a_change_through_the_mount_raises_no_duplicate_event() {
     require!("fuse");
     let sandbox = mounted_beside(&[("old", "")]);
     let mut folder = Watch::on(&sandbox, "view");
     fs::write(sandbox.work.join("view/old"), "text").unwrap();
     fs::write(sandbox.work.join("view/new"), "text").unwrap();
-    // Events come in order, so a second telling would be in before this one.
+    // Events arrive in order, so any duplicate would arrive before the event for `last`.
     sandbox.sh("touch source/last");
     wait_until!(folder.count("last", ReadFlags::CLOSE_WRITE) > 0);
     assert_eq!(["old", "new"].map(|name| folder.count(name, ReadFlags::CLOSE_WRITE)), [1, 1]);
 }
 
 #[test]
-fn a_held_run_does_not_invite_an_editor_to_open_its_output() {
+fn a_held_run_raises_no_event_on_stdout() {
     require!("fuse");
     let sandbox = mounted(&[("p.txt", "endl"), ("../gift", "remove data")]);
     let mut out = Watch::on(&sandbox, "out");
@@ -168,7 +169,7 @@ fn entr_follows_three_runs() {
         trap "kill $entr" EXIT
         await 'grep -q 0 ../seen'
         for round in 1 2 3; do
-            # entr drops what comes while it is busy.
+            # entr drops events that arrive while it is busy.
             await_idle $entr
             echo ${round}a1o > a.naz
             await "grep -q $round ../seen"
@@ -177,26 +178,27 @@ fn entr_follows_three_runs() {
     sandbox.prints(&with_helpers(script), "0123");
 }
 
-/// The herald is the daemon's child, which raises the events by knocking on files in the mount.
+/// The notification helper is the daemon's child process. It raises the events by touching files in
+/// the mount.
 #[test]
-fn they_outlast_a_move_of_the_mount_and_a_killed_herald() {
+fn events_survive_a_move_of_the_mount_and_a_killed_notification_helper() {
     require!("fuse");
     let sandbox = Sandbox::with(&[("top/progs/a.naz", "1o")]);
     sandbox.sh("esofsd mount top/progs");
     let mut out = Watch::on(&sandbox, "top/progs/out");
 
     sandbox.sh("mv top moved");
-    // At the old place there is now a file that a knock would change.
+    // Put a file at the old path. Its time would change if the helper still used that path.
     sandbox.sh("mkdir -p top/progs/.esofs/out; touch -d @0 top/progs/.esofs/out/stdout");
     sandbox.sh("echo 1a1o > moved/progs/a.naz");
-    out.hears_of("stdout");
+    out.wait_for_write("stdout");
 
     let kill_and_edit = "
         herald=$(children $(pid moved/progs))
         kill -KILL $herald
         echo 2a1o > moved/progs/a.naz";
     sandbox.sh(&with_helpers(kill_and_edit));
-    out.hears_of("stdout");
+    out.wait_for_write("stdout");
 
     sandbox.prints("stat -c %Y top/progs/.esofs/out/stdout", "0\n");
     sandbox.sh("rm -r top; mv moved top");
@@ -206,7 +208,9 @@ fn they_outlast_a_move_of_the_mount_and_a_killed_herald() {
 fn a_killed_daemon_leaves_no_process() {
     require!("fuse");
     let sandbox = Sandbox::with(&[("progs/keep", "")]);
-    sandbox.sh(&format!("for number in {{1..40}}; do echo '{SPINNER}' > progs/$number.txt; done"));
+    sandbox.sh(&format!(
+        "for number in {{1..40}}; do echo '{ENDLESS_PRINTER}' > progs/$number.txt; done"
+    ));
     let script = r#"
         # A zombie counts as gone.
         is_gone() { ! grep -qs '^State:.[^Z]' /proc/$1/task/*/status; }
@@ -222,7 +226,7 @@ fn a_killed_daemon_leaves_no_process() {
 }
 
 #[test]
-fn out_is_heard_when_it_falls_back_to_another_program() {
+fn out_raises_an_event_when_it_falls_back_to_another_program() {
     require!("fuse");
     for change in ["rm b.txt", "mv b.txt b.bak", "echo some plain words > b.txt"] {
         let sandbox = mounted(&[("a.txt", "\"A\"")]);
@@ -230,15 +234,15 @@ fn out_is_heard_when_it_falls_back_to_another_program() {
         let mut watch = Watch::on(&sandbox, "out/stdout");
         sandbox.sh(r#"echo '"B"' > b.txt"#);
         sandbox.sh(&with_helpers("await '[ $(field state) = ok ]'; settle_fully"));
-        watch.hears_of("");
+        watch.wait_for_write("");
         sandbox.sh(change);
-        watch.hears_of("");
+        watch.wait_for_write("");
         sandbox.prints("cat out/stdout", "A");
     }
 }
 
 #[test]
-fn a_run_that_may_not_write_does_not_invite_a_reader() {
+fn a_run_that_may_not_write_raises_no_event_on_stdout_when_it_prints() {
     require!("fuse");
     require!("git");
     let program = "\"hi\"\nsleep 300\nwrite made start some plain words end write\n";

@@ -1,4 +1,4 @@
-//! Each fault gives a clear message, and the rest keeps working.
+//! Each fault gives a clear message, and everything else keeps working.
 
 use std::fs;
 
@@ -27,12 +27,12 @@ fn a_kill_leaves_every_file_wholly_old_or_wholly_new() {
         ("progs/p.naz", &unedited),
     ]);
     let read = |path| fs::read_to_string(sandbox.work.join("progs").join(path)).unwrap();
-    let kill_amid_writes = "
+    let kill_during_writes = "
         esofsd mount progs > /dev/null
         find progs -name '.esofs-*'
         daemon=$(pid progs)
 
-        # A run writes, and so do line edits, until the mount is dead.
+        # A run and a loop of line edits both keep writing until the mount is dead.
         rm -f progs/w/log.txt
         echo run > progs/w/out/ctl
         while touch progs/p.naz.d/1•1a && touch progs/p.naz.d/1•2a; do :; done 2> /dev/null &
@@ -43,14 +43,14 @@ fn a_kill_leaves_every_file_wholly_old_or_wholly_new() {
         wait
         await '! stat progs > /dev/null 2>&1'
 
-        # The next mount clears what the crash has left.
+        # The next mount removes the temporary files that the crash left behind.
         esofsd mount progs > /dev/null
         esofsd unmount progs
         find progs -name '.*'";
     let mut random = Random::new(1);
     for _ in 0..rounds(6) {
         let milliseconds = random.below(60);
-        let script = format!("delay=0.{milliseconds:03}{kill_amid_writes}");
+        let script = format!("delay=0.{milliseconds:03}{kill_during_writes}");
         sandbox.prints(&with_helpers(&script), "");
         assert!([&xs, &ys].contains(&&read("w/data.txt")));
         assert_eq!(read("w/log.txt").len() % zs.len(), 0);
@@ -59,7 +59,7 @@ fn a_kill_leaves_every_file_wholly_old_or_wholly_new() {
 }
 
 #[test]
-fn a_full_disk() {
+fn a_full_disk_fails_writes_and_leaves_files_intact() {
     require!("fuse");
     require!("root");
     let sandbox = Sandbox::new();
@@ -72,8 +72,8 @@ fn a_full_disk() {
         esofsd mount source view");
     sandbox.fails("head -c 1M /dev/zero > view/filler", 1, &["No space left"]);
     sandbox.fails("touch view/p.naz.d/2•1o", 1, &["No space left"]);
-    let complaints = "grep -c 'cannot write `data.txt`: No space left' view/w.txt.d/out/stderr";
-    sandbox.prints(complaints, "1\n");
+    let count_errors = "grep -c 'cannot write `data.txt`: No space left' view/w.txt.d/out/stderr";
+    sandbox.prints(count_errors, "1\n");
     sandbox.prints("cat view/data.txt", "mine\n");
     sandbox.prints("cat view/p.naz.d/out/stdout", "7");
 
@@ -82,7 +82,7 @@ fn a_full_disk() {
 }
 
 #[test]
-fn a_read_only_folder() {
+fn a_read_only_folder_fails_writes_but_programs_still_run() {
     require!("fuse");
     require!("root");
     let sandbox = Sandbox::with(&[("source/p.txt", "\"before\"\nwrite new start x end write")]);
@@ -94,7 +94,7 @@ fn a_read_only_folder() {
 }
 
 #[test]
-fn an_unwritable_history() {
+fn an_unwritable_history_blocks_removals_and_is_reported() {
     require!("fuse");
     let sandbox = Sandbox::with(&[
         ("progs/p.txt", "\"before\"\nremove data"),
@@ -110,7 +110,7 @@ fn an_unwritable_history() {
 }
 
 #[test]
-fn a_history_that_the_mount_covers() {
+fn a_history_inside_the_mounted_folder_works() {
     require!("fuse");
     let sandbox = Sandbox::with(&[("p.txt", "remove data"), ("data.txt", "mine or yours")]);
     let script = "
@@ -124,7 +124,7 @@ fn a_history_that_the_mount_covers() {
 }
 
 #[test]
-fn an_overflow_of_the_event_queue() {
+fn changes_are_found_after_the_inotify_queue_overflows() {
     require!("fuse");
     let sandbox = mounted_beside(&[
         ("seen/p.naz", "1a1o"),
@@ -138,9 +138,9 @@ fn an_overflow_of_the_event_queue() {
     let daemon = Pid::from_raw(daemon.parse().unwrap()).unwrap();
     let queue_length = fs::read_to_string("/proc/sys/fs/inotify/max_queued_events").unwrap();
     let queue_length: usize = queue_length.trim().parse().unwrap();
-    // The kernel merges an event with an equal one just before it, so two files take turns.
+    // The kernel merges identical consecutive events, so the writes alternate between two files.
     let noise = ["source/noise/a", "source/noise/b"].map(|path| sandbox.work.join(path));
-    let unheard_changes = "
+    let changes_during_overflow = "
         cd source
         echo 2a1o | tee seen/p.naz > unseen/p.naz
         mkdir new
@@ -149,7 +149,7 @@ fn an_overflow_of_the_event_queue() {
     // A panic between these two signals would leave the daemon stopped.
     kill_process(daemon, Signal::STOP).unwrap();
     let flooded = noise.iter().cycle().take(queue_length).try_for_each(|file| fs::write(file, "x"));
-    let changed = sandbox.try_sh(unheard_changes);
+    let changed = sandbox.try_sh(changes_during_overflow);
     kill_process(daemon, Signal::CONT).unwrap();
     assert!(flooded.is_ok() && changed.code == 0);
 
@@ -163,7 +163,7 @@ fn an_overflow_of_the_event_queue() {
 }
 
 #[test]
-fn the_source_folder_removed() {
+fn removing_the_source_folder_stops_runs_and_is_reported() {
     require!("fuse");
     let sandbox = mounted_beside(&[("sub/p.txt", "\"z\"\nsleep 1000000")]);
     let remove_under_a_reader = "
@@ -178,7 +178,7 @@ fn the_source_folder_removed() {
 }
 
 #[test]
-fn a_program_that_is_a_way_out_or_no_file_says_so() {
+fn a_program_that_is_an_escaping_symlink_or_a_fifo_fails() {
     require!("fuse");
     let sandbox = mounted(&[]);
     sandbox.sh("

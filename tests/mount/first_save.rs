@@ -1,11 +1,13 @@
-//! On a new mount, saving what a program reads starts it, though it has never run.
+//! On a new mount, saving a file that a program reads starts the program, even though it has never
+//! run.
 
 use crate::support::Sandbox;
 use crate::{mounted, require, with_helpers};
 
-/// `status` starts nothing, so a state of `ok` shows that the change has.
+/// Asserts that `change` starts exactly one run. Reading `status` starts nothing, so the state `ok`
+/// proves that the change started it.
 #[track_caller]
-fn starts(sandbox: &Sandbox, change: &str, out: &str, expected: &str) {
+fn assert_starts_run(sandbox: &Sandbox, change: &str, out: &str, expected: &str) {
     let script = format!(
         "{change}; await '[ $(field state {out}) = ok ]'; field runs {out}; cat {out}/stdout"
     );
@@ -13,36 +15,36 @@ fn starts(sandbox: &Sandbox, change: &str, out: &str, expected: &str) {
 }
 
 #[test]
-fn a_file_that_main_opens_however_indirectly() {
+fn saving_a_directly_or_indirectly_opened_file_starts_the_program() {
     require!("fuse");
     let files =
         [("main.txt", "open part"), ("part.TXT", "open lib/deep"), ("lib/deep.txt", "\"old\"")];
-    starts(&mounted(&files), r#"echo '"new"' > part.TXT"#, "out", "new");
-    starts(&mounted(&files), r#"echo '"new"' > lib/deep.txt"#, "out", "new");
+    assert_starts_run(&mounted(&files), r#"echo '"new"' > part.TXT"#, "out", "new");
+    assert_starts_run(&mounted(&files), r#"echo '"new"' > lib/deep.txt"#, "out", "new");
 }
 
 #[test]
-fn a_file_that_it_looks_for_or_reads_as_data() {
+fn saving_a_file_that_a_program_tests_for_or_reads_as_data_starts_it() {
     require!("fuse");
     let sandbox = mounted(&[
         ("a/main.txt", "jex flag end\n\"none\"\nend:"),
         ("b/p.yate", "ofan.dat- n a b"),
         ("b/n.dat", "1"),
     ]);
-    starts(&sandbox, "touch a/flag.txt", "a/out", "");
-    starts(&sandbox, "echo 42 > b/n.dat", "b/out", "");
+    assert_starts_run(&sandbox, "touch a/flag.txt", "a/out", "");
+    assert_starts_run(&sandbox, "echo 42 > b/n.dat", "b/out", "");
 }
 
 #[test]
-fn the_target_of_a_symlinked_program() {
+fn saving_the_target_of_a_symlinked_program_starts_it() {
     require!("fuse");
     let sandbox = Sandbox::with(&[("versions/2.src", "1a1o")]);
     sandbox.sh("ln -s versions/2.src p.naz; esofsd mount .");
-    starts(&sandbox, "echo 2a1o > versions/2.src", "out", "2");
+    assert_starts_run(&sandbox, "echo 2a1o > versions/2.src", "out", "2");
 }
 
 #[test]
-fn a_file_that_it_writes_or_does_not_name_starts_nothing() {
+fn saving_a_file_that_a_program_writes_or_does_not_name_starts_nothing() {
     require!("fuse");
     let sandbox = mounted(&[("main.txt", "rewrite part start endl end write\nopen part")]);
     let script =
@@ -51,7 +53,7 @@ fn a_file_that_it_writes_or_does_not_name_starts_nothing() {
 }
 
 #[test]
-fn a_part_that_a_tool_brings_starts_a_held_run() {
+fn unpacking_a_file_that_a_program_opens_starts_a_held_run() {
     require!("fuse");
     let sandbox = mounted(&[
         ("main.txt", "open part\nremove data"),
@@ -80,14 +82,14 @@ fn a_run_may_write_only_once_it_has_read_the_saved_file() {
 }
 
 #[test]
-fn a_save_of_the_program_lets_it_write_though_a_part_is_saved_next() {
+fn a_saved_program_may_write_even_if_a_file_it_opens_is_saved_next() {
     require!("fuse");
     let sandbox = mounted(&[
         ("main.txt", "remove data\nopen part"),
         ("data.txt", ""),
         ("esofs.yaml", "debounce: 500ms"),
     ]);
-    starts(&sandbox, r#"echo >> main.txt; echo '"new"' > part.txt"#, "out", "new");
+    assert_starts_run(&sandbox, r#"echo >> main.txt; echo '"new"' > part.txt"#, "out", "new");
 }
 
 #[test]
@@ -95,5 +97,5 @@ fn a_symlinked_program_may_write_when_its_target_is_saved() {
     require!("fuse");
     let sandbox = Sandbox::with(&[("versions/2.src", "endl"), ("data.txt", "")]);
     sandbox.sh("ln -s versions/2.src p.txt; esofsd mount .");
-    starts(&sandbox, "echo remove data > versions/2.src", "out", "");
+    assert_starts_run(&sandbox, "echo remove data > versions/2.src", "out", "");
 }

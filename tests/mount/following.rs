@@ -4,9 +4,10 @@ use serde_json::Value;
 
 use crate::{mounted, mounted_beside, require, with_helpers};
 
-/// `script` runs beside the process `$watch`, whose streams go to `~/printed` and `~/said`.
-/// `printed` gives the first without the times of the runs.
-fn following(arguments: &str, script: &str) -> String {
+/// Wraps `script` so that it runs while the process `$watch` is watching. That process's stdout
+/// goes to `~/printed` and its stderr to `~/said`. The function `printed` shows the stdout without
+/// the duration of each run.
+fn with_watch(arguments: &str, script: &str) -> String {
     format!(
         "
         touch ~/said
@@ -20,7 +21,7 @@ fn following(arguments: &str, script: &str) -> String {
 }
 
 #[test]
-fn it_prints_the_runs_of_that_folder_as_a_watch_of_its_own_would() {
+fn watch_in_a_mount_prints_one_folders_runs_like_a_standalone_watch() {
     require!("fuse");
     let sandbox = mounted(&[("sub/keep", "")]);
     let script = "
@@ -31,13 +32,13 @@ fn it_prints_the_runs_of_that_folder_as_a_watch_of_its_own_would() {
         kill -INT $watch; wait $watch
         printed";
     let expected = "== a.naz: change to a.naz\n1\n== a.naz: ok, exit 0\n";
-    sandbox.prints(&following("sub", script), expected);
+    sandbox.prints(&with_watch("sub", script), expected);
     sandbox.prints("cat sub/out/stdout", "1");
     sandbox.prints("field runs sub/out", "1\n");
 }
 
 #[test]
-fn json_and_out_work_too_and_the_source_stands_for_its_mount() {
+fn watching_the_source_follows_its_mount_and_supports_json_and_out() {
     require!("fuse");
     let sandbox = mounted_beside(&[("keep", "")]);
     let script = r#"
@@ -45,13 +46,13 @@ fn json_and_out_work_too_and_the_source_stands_for_its_mount() {
         await 'grep -q exit ~/printed'
         cmp kept/out/stderr view/out/stderr
         printed"#;
-    let line = sandbox.sh(&following("source --json --out kept", script));
+    let line = sandbox.sh(&with_watch("source --json --out kept", script));
     let run: Value = serde_json::from_str(&line).unwrap();
     assert_eq!([&run["program"], &run["state"], &run["stdout"]], ["p.txt", "error", "\x1bé"]);
 }
 
 #[test]
-fn it_shows_a_run_that_is_under_way_and_ends_with_the_mount() {
+fn watch_shows_a_run_in_progress_and_exits_on_unmount() {
     require!("fuse");
     let sandbox =
         mounted_beside(&[("esofs.yaml", "interactive: true"), ("p.txt", "\"name? \"\ninput a")]);
@@ -62,11 +63,11 @@ fn it_shows_a_run_that_is_under_way_and_ends_with_the_mount() {
         esofsd unmount view
         wait $watch
         tail -n 1 ~/said";
-    sandbox.prints(&following("view", script), "== p.txt: read\nname? the mount has ended\n");
+    sandbox.prints(&with_watch("view", script), "== p.txt: read\nname? the mount has ended\n");
 }
 
 #[test]
-fn one_that_has_stopped_holds_nobody_up_and_is_told_what_it_missed() {
+fn a_stopped_watch_blocks_no_runs_and_reports_how_many_it_missed() {
     require!("fuse");
     let sandbox = mounted(&[("flood.txt", "again:\n\"0123456789abcde\"\nendl\njmp again")]);
     let script = r#"
@@ -83,11 +84,11 @@ fn one_that_has_stopped_holds_nobody_up_and_is_told_what_it_missed() {
         echo 7a1o > last.naz
         await 'grep -q "last.naz: ok" ~/printed'
         echo $((missed + $(grep -c 'exit 3' ~/printed)))"#;
-    sandbox.prints(&following(".", script), "30\n");
+    sandbox.prints(&with_watch(".", script), "30\n");
 }
 
 #[test]
-fn a_follower_and_a_waiting_run_wake_nobody() {
+fn a_watch_and_a_run_waiting_for_input_cause_no_wakeups() {
     require!("fuse");
     let sandbox = mounted(&[("esofs.yaml", "interactive: true"), ("p.txt", "input a")]);
     let script = r#"
@@ -96,7 +97,7 @@ fn a_follower_and_a_waiting_run_wake_nobody() {
         herald=$(children $daemon)
         await_idle $daemon $herald $watch
         field state"#;
-    sandbox.prints(&with_helpers(&following(".", script)), "waiting\n");
+    sandbox.prints(&with_helpers(&with_watch(".", script)), "waiting\n");
 }
 
 #[test]
@@ -109,7 +110,7 @@ fn a_generated_folder_cannot_be_watched() {
 }
 
 #[test]
-fn a_file_means_that_program() {
+fn watching_a_file_shows_only_that_program() {
     require!("fuse");
     let sandbox = crate::mounted(&[("a.naz", ""), ("b.naz", "")]);
     let script = "touch ../said; esofsd watch a.naz > ../printed 2> ../said & watcher=$!
@@ -120,7 +121,7 @@ fn a_file_means_that_program() {
 }
 
 #[test]
-fn it_warns_of_a_file_that_no_save_starts() {
+fn watch_warns_if_saving_the_file_would_not_start_it() {
     require!("fuse");
     let sandbox = crate::mounted(&[("a.naz", "1o"), ("main.naz", "1o")]);
     let warnings = |file| {
@@ -134,7 +135,7 @@ fn it_warns_of_a_file_that_no_save_starts() {
 }
 
 #[test]
-fn it_ends_when_the_source_of_its_mount_is_removed() {
+fn watch_exits_when_the_source_of_its_mount_is_removed() {
     require!("fuse");
     let script = "touch said; esofsd watch view 2> said & watcher=$!
         await 'grep -q watching said'; rmdir source; wait $watcher || { cat said >&2; exit 7; }";

@@ -1,4 +1,5 @@
-//! Output opened after a change comes from a run that saw it. Nothing here sleeps.
+//! Output that is opened after a change comes from a run that saw the change. These tests never
+//! sleep.
 
 use std::fs;
 use std::path::Path;
@@ -23,24 +24,25 @@ fn rename_then_read(edited: &Path, shown: &Path) {
 const PROGRAM: [(&str, &str); 2] = [("1•inv•x•0", ""), ("2•out•x", "")];
 
 #[test]
-fn renames_through_the_mount() {
+fn output_is_fresh_after_renames_through_the_mount() {
     require!("fuse");
     let sandbox = mounted(&PROGRAM);
     rename_then_read(&sandbox.work, &sandbox.work);
 }
 
 #[test]
-fn renames_behind_the_mount() {
+fn output_is_fresh_after_renames_behind_the_mount() {
     require!("fuse");
     let sandbox = mounted_beside(&PROGRAM);
     rename_then_read(&sandbox.work.join("source"), &sandbox.work.join("view"));
 }
 
 #[test]
-fn rewrites_of_the_same_size_to_a_file_that_the_program_opens() {
+fn output_is_fresh_after_same_size_rewrites_of_an_opened_file() {
     require!("fuse");
     let sandbox = mounted_beside(&[("main.txt", "open sub/part"), ("sub/part.txt", "")]);
-    // Each side follows both itself and the other.
+    // With this order, a write on each side follows both a write on the same side and one on the
+    // other.
     let sides = ["source", "source", "view", "view"].into_iter().cycle();
     for (round, side) in sides.take(600).enumerate() {
         let digit = round % 7;
@@ -50,12 +52,12 @@ fn rewrites_of_the_same_size_to_a_file_that_the_program_opens() {
 }
 
 #[test]
-fn new_folders_and_their_first_lines() {
+fn output_is_fresh_in_newly_created_folders() {
     require!("fuse");
     let sandbox = mounted_beside(&[]);
     let [source, view] = ["source", "view"].map(|side| sandbox.work.join(side));
     for round in 0..200 {
-        // Three names take turns, so most folders come where another has just been.
+        // Only three names are used, so most folders are created where another was just removed.
         let top = (round % 3).to_string();
         let folder = format!("{top}/a/b");
         let _ = fs::remove_dir_all(source.join(top));
@@ -66,7 +68,7 @@ fn new_folders_and_their_first_lines() {
 }
 
 #[test]
-fn changes_that_raise_no_event_in_the_folder() {
+fn output_is_fresh_after_changes_through_hard_links_and_symlinks() {
     require!("fuse");
     let sandbox = mounted_beside(&[]);
     let through_a_hard_link = "
@@ -90,7 +92,7 @@ fn changes_that_raise_no_event_in_the_folder() {
 }
 
 #[test]
-fn readers_in_many_folders_at_once() {
+fn output_is_fresh_for_concurrent_readers_in_many_folders() {
     require!("fuse");
     let sandbox = mounted(&[]);
     std::thread::scope(|scope| {
@@ -108,7 +110,7 @@ fn readers_in_many_folders_at_once() {
 }
 
 #[test]
-fn a_folder_that_takes_anothers_place_behind_the_mount() {
+fn output_is_fresh_after_two_folders_are_exchanged_behind_the_mount() {
     require!("fuse");
     let sandbox = mounted_beside(&[("a/p.yate", "wo0-"), ("b/p.yate", "wo1-")]);
     let [a, b] = ["source/a", "source/b"].map(|path| sandbox.work.join(path));

@@ -3,21 +3,21 @@
 use crate::support::Sandbox;
 use crate::{mounted, mounted_beside, require, with_git, with_helpers};
 
-const VANDAL: &str = "\"before\"\nrewrite story start \"gone\" end write\n\"after\"";
-/// It writes only if its input is missing.
-const MAKER: &str = "jex answer done\nrewrite answer start 42 end write\ndone:";
+const OVERWRITER: &str = "\"before\"\nrewrite story start \"gone\" end write\n\"after\"";
+/// This program writes `answer.txt` only if that file is missing.
+const RECREATOR: &str = "jex answer done\nrewrite answer start 42 end write\ndone:";
 
-/// A mount at `view`, with a folder `gift` beside it.
-fn with_gift() -> Sandbox {
+/// A mount at `view`, and a folder `gift` outside it whose program overwrites `story.txt`.
+fn with_outside_folder() -> Sandbox {
     let sandbox = mounted_beside(&[]);
     sandbox.sh("mkdir gift");
-    sandbox.sh(&format!("echo '{VANDAL}' > gift/p.txt"));
+    sandbox.sh(&format!("echo '{OVERWRITER}' > gift/p.txt"));
     sandbox.sh("echo 'a story of mine' > gift/story.txt");
     sandbox
 }
 
 /// Clones `gift` into `side`, on an empty branch. The branch `full` has its files.
-fn clone_gift(sandbox: &Sandbox, side: &str) {
+fn clone_outside_folder(sandbox: &Sandbox, side: &str) {
     let branches = "
         cd gift
         git -c init.defaultBranch=main init -q
@@ -29,37 +29,37 @@ fn clone_gift(sandbox: &Sandbox, side: &str) {
     sandbox.sh(&format!("git clone -qb main gift {side}/gift"));
 }
 
-const VERDICT: &str = "
+const PRINT_FINAL_STATE: &str = "
     await '[[ $(field state view/gift/p.txt.d/out 2> /dev/null) =~ held|ok ]]'
     field state view/gift/p.txt.d/out";
 
-/// After `script`, the program in `view/gift` must come to `state`.
+/// Asserts that the program in `view/gift` reaches `state` after `script`.
 #[track_caller]
-fn ends_as(sandbox: &Sandbox, script: &str, state: &str) {
-    sandbox.prints(&format!("{script}\n{VERDICT}"), &format!("{state}\n"));
+fn assert_state_after(sandbox: &Sandbox, script: &str, state: &str) {
+    sandbox.prints(&format!("{script}\n{PRINT_FINAL_STATE}"), &format!("{state}\n"));
 }
 
 #[test]
 fn a_held_run_changes_nothing_and_says_why() {
     require!("fuse");
-    let sandbox = with_gift();
-    ends_as(&sandbox, "cp -r gift view/", "held");
+    let sandbox = with_outside_folder();
+    assert_state_after(&sandbox, "cp -r gift view/", "held");
     sandbox.sh("diff -r gift source/gift");
     let reason = "it would write `story.txt`, but it was started by a bulk copy";
-    for telling in
+    for command in
         ["cat view/gift/out/status", "esofsd status view", "cat $XDG_STATE_HOME/esofsd/log"]
     {
-        let told = sandbox.sh(telling);
-        assert!(told.contains("held") && told.contains(reason), "{told}");
+        let report = sandbox.sh(command);
+        assert!(report.contains("held") && report.contains(reason), "{report}");
     }
     sandbox.prints("field exit view/gift/out", "null\n");
-    // Asking for a size is no request to run.
+    // A `stat` of the output does not count as a request to run.
     sandbox.prints("stat -Lc %s view/gift/out/{stdout,exit}", "0\n0\n");
     sandbox.prints("field state view/gift/out", "held\n");
 }
 
 #[test]
-fn asking_or_editing_lets_it_run_in_full() {
+fn reading_running_or_editing_a_held_program_lets_it_write() {
     require!("fuse");
     let ways = [
         "[ $(cat view/gift/out/stdout) = beforeafter ]",
@@ -70,44 +70,44 @@ fn asking_or_editing_lets_it_run_in_full() {
         "echo 1 > view/gift/out/stdin",
     ];
     for way in ways {
-        let sandbox = with_gift();
-        ends_as(&sandbox, "cp -r gift view/", "held");
+        let sandbox = with_outside_folder();
+        assert_state_after(&sandbox, "cp -r gift view/", "held");
         sandbox.sh(way);
         sandbox.sh("await 'grep -q gone source/gift/story.txt'");
     }
 }
 
 #[test]
-fn settings_above_do_not_let_it_loose() {
+fn changing_a_parent_folders_settings_does_not_let_a_held_program_write() {
     require!("fuse");
-    let sandbox = with_gift();
-    ends_as(&sandbox, "cp -r gift view/", "held");
-    ends_as(&sandbox, "echo 'ceiling: {cpu: 1s}' > view/esofs.yaml", "held");
-    // Nor does mending them after a slip.
+    let sandbox = with_outside_folder();
+    assert_state_after(&sandbox, "cp -r gift view/", "held");
+    assert_state_after(&sandbox, "echo 'ceiling: {cpu: 1s}' > view/esofs.yaml", "held");
+    // Breaking the parent's settings and then fixing them does not allow the write either.
     sandbox.sh("echo 'links: tru' > view/esofs.yaml");
     sandbox.sh("await '[ $(field state view/gift/out) = error ]'");
-    ends_as(&sandbox, "echo 'links: true' > view/esofs.yaml", "held");
-    // Its own folder's settings do.
-    ends_as(&sandbox, "echo 'stdin: 1' > view/gift/esofs.yaml", "ok");
-    ends_as(&sandbox, "rm view/esofs.yaml", "ok");
+    assert_state_after(&sandbox, "echo 'links: true' > view/esofs.yaml", "held");
+    // Saving the settings in the program's own folder does allow it.
+    assert_state_after(&sandbox, "echo 'stdin: 1' > view/gift/esofs.yaml", "ok");
+    assert_state_after(&sandbox, "rm view/esofs.yaml", "ok");
 }
 
 #[test]
-fn nor_one_that_has_not_run_since_it_arrived() {
+fn enabling_autorun_in_a_parent_folder_does_not_let_a_copied_program_write() {
     require!("fuse");
-    let sandbox = with_gift();
-    // Settling needs a folder in which programs still start.
+    let sandbox = with_outside_folder();
+    // `settle_fully` needs a folder in which programs still start automatically.
     sandbox.sh("mkdir view/own; echo 'autorun: true' > view/own/esofs.yaml");
     let script = "
         echo 'autorun: false' > view/esofs.yaml
         cp -r gift view/
         settle_fully view/own
         echo 'autorun: true' > view/esofs.yaml";
-    ends_as(&sandbox, &with_helpers(script), "held");
+    assert_state_after(&sandbox, &with_helpers(script), "held");
 }
 
 #[test]
-fn a_reader_who_comes_before_the_first_write_gets_that_run() {
+fn opening_the_output_before_the_first_write_lets_the_run_write() {
     require!("fuse");
     let script = r#"
         printf 'sleep 500\nremove story\n"done"' > gift/p.txt
@@ -116,17 +116,21 @@ fn a_reader_who_comes_before_the_first_write_gets_that_run() {
         await '[ $(field state p.txt.d/out) != idle ]'
         cat p.txt.d/out/stdout
         test ! -e story.txt"#;
-    with_gift().prints(script, "done");
+    with_outside_folder().prints(script, "done");
 }
 
 #[test]
-fn an_arrival_that_only_prints_runs() {
+fn a_bulk_copied_program_that_only_prints_runs_to_the_end() {
     require!("fuse");
-    ends_as(&with_gift(), "echo '\"hello\"' > gift/p.txt; cp -r gift view/", "ok");
+    assert_state_after(
+        &with_outside_folder(),
+        "echo '\"hello\"' > gift/p.txt; cp -r gift view/",
+        "ok",
+    );
 }
 
 #[test]
-fn arrivals_are_known_by_the_tool_or_by_what_it_does() {
+fn bulk_copies_are_recognised_by_the_tool_or_by_its_operations() {
     require!("fuse");
     require!("python3");
     require!("rsync");
@@ -134,7 +138,7 @@ fn arrivals_are_known_by_the_tool_or_by_what_it_does() {
 os.mkdir('view/gift')
 for name in ['p.txt', 'story.txt']:
     pool.ThreadPoolExecutor().submit(shutil.copy, 'gift/' + name, 'view/gift').result()";
-    let arrivals = [
+    let bulk_copies = [
         "rm gift/story.txt; cp -r gift view/",
         "mkdir view/gift; cp gift/* view/gift/",
         "mv gift view/",
@@ -151,13 +155,13 @@ for name in ['p.txt', 'story.txt']:
         "python3 -c 'import shutil; shutil.copytree(\"gift\", \"view/gift\")'",
         &format!("python3 -c \"{threads}\""),
     ];
-    for arrival in arrivals {
-        ends_as(&with_gift(), arrival, "held");
+    for bulk_copy in bulk_copies {
+        assert_state_after(&with_outside_folder(), bulk_copy, "held");
     }
 }
 
 #[test]
-fn a_copier_that_stalls_after_its_first_file_is_waited_for() {
+fn a_copy_that_stalls_after_its_first_file_is_still_a_bulk_copy() {
     require!("fuse");
     let script = "
         mkdir view/gift
@@ -167,11 +171,11 @@ fn a_copier_that_stalls_after_its_first_file_is_waited_for() {
         settle_fully view
         echo late > slow
         wait";
-    ends_as(&with_gift(), &with_helpers(script), "held");
+    assert_state_after(&with_outside_folder(), &with_helpers(script), "held");
 }
 
 #[test]
-fn saves_are_no_arrivals() {
+fn saves_are_not_mistaken_for_bulk_copies() {
     require!("fuse");
     require!("python3");
     require!("vim");
@@ -194,42 +198,42 @@ os.makedirs("view/gift")
 shutil.copy("gift/p.txt", "view/gift")'"#,
     ];
     for save in saves {
-        ends_as(&with_gift(), save, "ok");
+        assert_state_after(&with_outside_folder(), save, "ok");
     }
 }
 
 #[test]
-fn behind_the_mount_old_times_or_a_crowd_make_an_arrival() {
+fn behind_the_mount_old_mtimes_or_several_new_files_count_as_a_bulk_copy() {
     require!("fuse");
-    let arrivals = [
+    let bulk_copies = [
         "touch -d yesterday gift/*; mkdir source/gift; cp -p gift/p.txt source/gift/",
         "touch gift/third; cp -r gift source/",
     ];
-    for arrival in arrivals {
-        let sandbox = with_gift();
-        ends_as(&sandbox, arrival, "held");
+    for bulk_copy in bulk_copies {
+        let sandbox = with_outside_folder();
+        assert_state_after(&sandbox, bulk_copy, "held");
         sandbox.sh("sed -i s/gone/went/ source/gift/p.txt");
         sandbox.sh("await 'grep -qs went source/gift/story.txt'");
     }
 }
 
 #[test]
-fn git_is_known_on_both_sides_and_a_forgotten_lock_is_not_git() {
+fn a_git_checkout_is_held_on_both_sides_but_a_save_beside_a_stale_lock_is_not() {
     require!("fuse");
     require!("git");
     for side in ["view", "source"] {
-        let sandbox = with_gift();
-        clone_gift(&sandbox, side);
-        ends_as(&sandbox, &format!("git -C {side}/gift checkout -q full"), "held");
+        let sandbox = with_outside_folder();
+        clone_outside_folder(&sandbox, side);
+        assert_state_after(&sandbox, &format!("git -C {side}/gift checkout -q full"), "held");
         assert!(sandbox.sh("cat view/gift/out/status").contains("started by git"));
 
         let save = format!("touch {side}/gift/.git/index.lock; echo endl >> {side}/gift/p.txt");
-        ends_as(&sandbox, &save, "ok");
+        assert_state_after(&sandbox, &save, "ok");
     }
 }
 
 #[test]
-fn so_is_a_program_that_has_git_built_in() {
+fn a_process_that_has_the_git_index_lock_open_counts_as_git() {
     require!("fuse");
     require!("python3");
     let checkout = r#"
@@ -237,51 +241,51 @@ fn so_is_a_program_that_has_git_built_in() {
         python3 -c 'import shutil
 lock = open("view/gift/.git/index.lock", "x")
 shutil.copy("gift/p.txt", "view/gift")'"#;
-    ends_as(&with_gift(), checkout, "held");
+    assert_state_after(&with_outside_folder(), checkout, "held");
 
     let save_beside_a_closed_lock = "
         mkdir -p view/gift/.git
         : > view/gift/.git/index.lock
         echo 'remove x' > view/gift/p.txt";
-    ends_as(&with_gift(), save_beside_a_closed_lock, "ok");
+    assert_state_after(&with_outside_folder(), save_beside_a_closed_lock, "ok");
 }
 
 #[test]
 fn behind_the_mount_a_later_add_neither_hides_a_checkout_nor_holds_a_save() {
     require!("fuse");
     require!("git");
-    let sandbox = with_gift();
-    clone_gift(&sandbox, "source");
-    // So that each add comes before the run.
+    let sandbox = with_outside_folder();
+    clone_outside_folder(&sandbox, "source");
+    // A long debounce makes each `git add` happen before the run starts.
     sandbox.sh("echo 'debounce: 1s' > source/esofs.yaml");
     let checkout_then_add = "
         git -C source/gift checkout -q full
         touch source/gift/new
         git -C source/gift add -A";
-    ends_as(&sandbox, checkout_then_add, "held");
-    ends_as(&sandbox, "echo endl >> source/gift/p.txt; git -C source/gift add -A", "ok");
+    assert_state_after(&sandbox, checkout_then_add, "held");
+    assert_state_after(&sandbox, "echo endl >> source/gift/p.txt; git -C source/gift add -A", "ok");
 }
 
 #[test]
-fn no_program_refills_a_folder_that_is_being_swept() {
+fn a_program_does_not_recreate_files_during_a_bulk_delete() {
     require!("fuse");
-    // If the answer were made again, `proj` would not be empty, and removing it would fail.
+    // If the program recreated `answer.txt`, `proj` would not be empty and removing it would fail.
     let at_once = "rm -r proj/answer.txt proj/.bulk proj/maker.txt proj";
     let with_a_pause = "
         rm -r proj/answer.txt proj/.bulk
         settle_fully ../view
         rm proj/maker.txt
         rmdir proj";
-    for (side, sweep) in [("view", at_once), ("view", with_a_pause), ("source", at_once)] {
-        let sandbox = mounted_beside(&[("proj/maker.txt", MAKER), ("proj/answer.txt", "42")]);
+    for (side, bulk_delete) in [("view", at_once), ("view", with_a_pause), ("source", at_once)] {
+        let sandbox = mounted_beside(&[("proj/maker.txt", RECREATOR), ("proj/answer.txt", "42")]);
         sandbox.sh("mkdir source/proj/.bulk; touch source/proj/.bulk/{1..3000}");
         sandbox.sh("cat view/proj/maker.txt.d/out/exit");
-        sandbox.sh(&with_helpers(&format!("cd {side}; {sweep}")));
+        sandbox.sh(&with_helpers(&format!("cd {side}; {bulk_delete}")));
     }
 }
 
 #[test]
-fn nor_does_one_that_was_running_already() {
+fn a_running_program_does_not_recreate_a_removed_file() {
     require!("fuse");
     mounted(&[]).sh(r"
         for round in {1..10}; do
@@ -294,10 +298,11 @@ fn nor_does_one_that_was_running_already() {
 }
 
 #[test]
-fn removing_a_file_or_two_is_still_a_change() {
+fn removing_two_files_is_not_a_bulk_delete() {
     require!("fuse");
     for side in ["view", "source"] {
-        let sandbox = mounted_beside(&[("maker.txt", MAKER), ("answer.txt", "1"), ("other", "")]);
+        let sandbox =
+            mounted_beside(&[("maker.txt", RECREATOR), ("answer.txt", "1"), ("other", "")]);
         sandbox.sh("cat view/maker.txt.d/out/exit");
         sandbox.sh(&format!("rm {side}/answer.txt {side}/other"));
         sandbox.sh("await 'grep -qs 42 source/answer.txt'");
@@ -305,7 +310,7 @@ fn removing_a_file_or_two_is_still_a_change() {
 }
 
 #[test]
-fn what_is_restored_stays_unless_a_program_was_only_a_victim() {
+fn a_restore_starts_held_runs_except_for_a_program_that_another_removed() {
     require!("fuse");
     let files = [
         ("reader.txt", "open log\nwrite log start more end write"),
@@ -327,7 +332,7 @@ fn what_is_restored_stays_unless_a_program_was_only_a_victim() {
 }
 
 #[test]
-fn notes_that_pass_for_programs_act_on_nothing() {
+fn notes_that_parse_as_programs_do_not_change_files() {
     require!("fuse");
     let sandbox = mounted(&[("essay.txt", "a long text of mine")]);
     sandbox.sh(r"printf 'Monday:\nremove essay\nTuesday:\ncall mum' > week.txt");
@@ -345,7 +350,7 @@ fn notes_that_pass_for_programs_act_on_nothing() {
 }
 
 #[test]
-fn a_conflict_copy_is_no_program() {
+fn a_sync_conflict_copy_is_not_a_program() {
     require!("fuse");
     let sandbox = mounted(&[]);
     let script = r#"

@@ -1,4 +1,5 @@
-//! The history in a mount: chains, moves, and whose store it is.
+//! The history in a mount: undoing chains of runs, following moved folders, and which store is
+//! used.
 
 use crate::support::Sandbox;
 use crate::{mounted, mounted_beside, require, with_helpers};
@@ -7,7 +8,7 @@ const REMOVER: [(&str, &str); 2] =
     [("old/main.txt", "remove n"), ("old/n.txt", "precious words\n")];
 
 #[test]
-fn undo_takes_back_a_whole_chain_and_starts_none() {
+fn undo_reverts_a_whole_chain_without_starting_another() {
     require!("fuse");
     let sandbox = mounted(&[
         ("one.txt", "first words here\n"),
@@ -23,7 +24,7 @@ fn undo_takes_back_a_whole_chain_and_starts_none() {
 }
 
 #[test]
-fn what_undo_removes_is_not_made_again() {
+fn a_file_removed_by_undo_is_not_recreated() {
     require!("fuse");
     let files =
         [("main.txt", "jex made done\nrewrite made start some words here end write\ndone:")];
@@ -49,7 +50,7 @@ fn undo_stops_a_run_that_is_still_going() {
     sandbox.prints("cat data.txt", "my own words");
 }
 
-fn behind_a_stopped_daemon(sandbox: &Sandbox, script: &str) {
+fn while_daemon_is_stopped(sandbox: &Sandbox, script: &str) {
     let stop = r#"
         daemon=$(pid view)
         kill -STOP $daemon
@@ -57,7 +58,8 @@ fn behind_a_stopped_daemon(sandbox: &Sandbox, script: &str) {
     sandbox.sh(&with_helpers(&format!("{stop}\ncd source; {script}")));
 }
 
-/// A move behind the mount is followed once the daemon has listed the folder.
+/// Waits until the history lists `path`. The history follows a move behind the mount only once the
+/// daemon has listed the folder.
 fn await_version_of(sandbox: &Sandbox, path: &str) {
     sandbox.sh(&format!("cd view; await 'esofsd history . | grep source/{path}'"));
 }
@@ -81,9 +83,9 @@ fn versions_follow_a_moved_folder_and_the_old_path_still_works() {
 }
 
 #[test]
-fn versions_follow_moves_that_are_over_before_the_daemon_looks() {
+fn versions_follow_moves_made_while_the_daemon_is_stopped() {
     require!("fuse");
-    for (moves, place) in [
+    for (moves, destination) in [
         ("mkdir deep; mv old deep/new", "deep/new"),
         ("mv old between; mv between new", "new"),
         ("mv old new; mkdir other; mv other old", "new"),
@@ -91,9 +93,9 @@ fn versions_follow_moves_that_are_over_before_the_daemon_looks() {
     ] {
         let sandbox = mounted_beside(&REMOVER);
         sandbox.sh("cat view/old/out/exit");
-        behind_a_stopped_daemon(&sandbox, moves);
-        await_version_of(&sandbox, &format!("{place}/n.txt"));
-        let restore = format!("cd view/{place}; esofsd restore n.txt > /dev/null; cat n.txt");
+        while_daemon_is_stopped(&sandbox, moves);
+        await_version_of(&sandbox, &format!("{destination}/n.txt"));
+        let restore = format!("cd view/{destination}; esofsd restore n.txt > /dev/null; cat n.txt");
         sandbox.prints(&restore, "precious words\n");
     }
 }
@@ -109,7 +111,7 @@ fn undo_finds_each_folder_after_they_have_traded_names_behind_the_mount() {
             ("b/from-b.txt", "the second text\n"),
         ]);
         sandbox.sh("cat view/a/out/exit view/b/out/exit");
-        behind_a_stopped_daemon(&sandbox, moves);
+        while_daemon_is_stopped(&sandbox, moves);
         await_version_of(&sandbox, &format!("{a}/from-a.txt"));
         await_version_of(&sandbox, &format!("{b}/from-b.txt"));
         sandbox
@@ -118,7 +120,7 @@ fn undo_finds_each_folder_after_they_have_traded_names_behind_the_mount() {
 }
 
 #[test]
-fn versions_from_before_and_after_a_move_are_numbered_apart() {
+fn versions_from_before_and_after_a_move_get_distinct_numbers() {
     require!("fuse");
     let sandbox = mounted(&REMOVER);
     sandbox.sh("
@@ -183,17 +185,17 @@ fn a_line_edit_and_a_restore_through_the_mount_keep_the_acl() {
         chmod 600 p.naz
         setfacl -m u:daemon:rw p.naz
         setfattr -n user.note -v hello p.naz");
-    let look = "getfacl -cp p.naz; getfattr -d p.naz";
-    let before = sandbox.sh(look);
+    let show_attributes = "getfacl -cp p.naz; getfattr -d p.naz";
+    let before = sandbox.sh(show_attributes);
     sandbox.sh("esofsd mount .");
     sandbox.sh("touch p.naz.d/2•1o");
     sandbox.sh("esofsd restore p.naz");
     sandbox.sh("esofsd unmount .");
-    sandbox.prints(look, &before);
+    sandbox.prints(show_attributes, &before);
 }
 
 #[test]
-fn saving_a_huge_file_can_be_stopped() {
+fn saving_a_huge_file_to_the_history_can_be_stopped() {
     require!("fuse");
     let sandbox = Sandbox::with(&[
         ("main.txt", "\"begun\"\nremove big"),
@@ -224,7 +226,7 @@ fn a_run_that_is_still_going_does_not_write_over_a_restore() {
 }
 
 #[test]
-fn undo_in_a_new_folder_leaves_the_one_that_had_its_path() {
+fn undo_in_a_new_folder_ignores_the_moved_folder_that_had_its_path() {
     require!("fuse");
     let sandbox = mounted(&REMOVER);
     sandbox.prints("cat old/out/exit", "0\n");

@@ -1,4 +1,4 @@
-//! One folder, process or lock is not taken for another.
+//! The daemon does not mistake one folder, process or lock for another.
 
 use crate::support::Sandbox;
 use crate::{mounted, mounted_beside, require};
@@ -35,7 +35,7 @@ fn the_stdin_of_a_removed_folder_does_not_reach_a_new_one() {
 }
 
 #[test]
-fn a_first_write_on_overlayfs_does_not_make_the_folder_another() {
+fn a_folder_keeps_its_identity_after_the_first_write_on_overlayfs() {
     require!("fuse");
     require!("root");
     let sandbox = Sandbox::with(&[("lower/d/p.txt", "write count start x end write")]);
@@ -59,7 +59,7 @@ fn a_run_that_removes_a_symlink_runs_once() {
 }
 
 #[test]
-fn a_daemon_in_another_pid_namespace_is_unmounted_and_has_no_number_here() {
+fn a_daemon_in_another_pid_namespace_shows_no_pid_and_can_be_unmounted() {
     require!("fuse");
     require!("root");
     let script = r#"mkdir source; unshare --pid --fork esofsd mount -f source view > /dev/null & daemon=$!
@@ -70,18 +70,18 @@ fn a_daemon_in_another_pid_namespace_is_unmounted_and_has_no_number_here() {
 }
 
 #[test]
-fn another_programs_flock_is_no_daemon_but_a_second_daemon_still_is() {
+fn another_programs_flock_does_not_block_a_mount_but_a_daemon_does() {
     require!("fuse");
     let sandbox = Sandbox::with(&[("source/p.naz", "7a1o")]);
     let script = "exec 3< source; flock -x 3
         esofsd mount source view > /dev/null 3<&-; cat view/out/stdout; esofsd mount source other";
-    let ran = sandbox.fails(script, 2, &["another esofsd is serving it"]);
-    assert_eq!(ran.stdout, "7");
+    let result = sandbox.fails(script, 2, &["another esofsd is serving it"]);
+    assert_eq!(result.stdout, "7");
 }
 
 /// The first release takes only an `flock`.
 #[test]
-fn an_flock_by_a_process_called_esofsd_is_a_daemon() {
+fn an_flock_by_a_process_called_esofsd_counts_as_a_daemon() {
     let script =
         "mkdir source; ln -s $(command -v flock) esofsd; ./esofsd source esofsd watch source";
     Sandbox::new().fails(script, 2, &["another esofsd is serving it"]);

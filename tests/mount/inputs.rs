@@ -1,4 +1,4 @@
-//! What a result depends on, and what it does not.
+//! Which changes make a run's result out of date, and which do not.
 
 use std::fs::{self, File};
 use std::path::Path;
@@ -10,60 +10,60 @@ use crate::{mounted, mounted_beside, require, wait_until, with_helpers};
 
 const WRITER: &str = "write sub/x start hi end write";
 
-/// `remedy` must start a run by itself, and that run must succeed.
+/// Asserts that the program fails, and that `remedy` alone then starts a run that succeeds.
 #[track_caller]
-fn is_mended_by(sandbox: &Sandbox, remedy: &str) {
+fn assert_fixed_by(sandbox: &Sandbox, remedy: &str) {
     sandbox.prints("cat out/exit", "1\n");
     sandbox.sh(remedy);
     sandbox.sh("await '[ $(field state) = ok ]'");
 }
 
 #[test]
-fn a_missing_folder() {
+fn creating_a_missing_folder_reruns_the_failed_program() {
     require!("fuse");
-    is_mended_by(&mounted(&[("main.txt", WRITER)]), "mkdir sub");
+    assert_fixed_by(&mounted(&[("main.txt", WRITER)]), "mkdir sub");
 }
 
 #[test]
-fn a_file_where_a_folder_should_be_and_the_reverse() {
+fn fixing_an_entry_of_the_wrong_type_reruns_the_failed_program() {
     require!("fuse");
-    is_mended_by(&mounted(&[("main.txt", WRITER), ("sub", "")]), "rm sub; mkdir sub");
-    is_mended_by(
+    assert_fixed_by(&mounted(&[("main.txt", WRITER), ("sub", "")]), "rm sub; mkdir sub");
+    assert_fixed_by(
         &mounted(&[("main.txt", WRITER), ("sub/x.txt/keep", "")]),
         "rm sub/x.txt/keep; rmdir sub/x.txt",
     );
 }
 
 #[test]
-fn a_refused_link() {
+fn replacing_a_refused_symlink_reruns_the_failed_program() {
     require!("fuse");
     for program in ["ofadata- rb-fala wovla", "ofadata- wfahi-"] {
         let sandbox = mounted(&[("main.yate", program)]);
         sandbox.sh("ln -s ../outside data");
-        is_mended_by(&sandbox, "echo hello > new; mv new data");
+        assert_fixed_by(&sandbox, "echo hello > new; mv new data");
     }
 }
 
 #[test]
-fn a_file_that_cannot_hold_the_text() {
+fn fixing_a_files_encoding_reruns_the_failed_program() {
     require!("fuse");
     let sandbox = mounted(&[("main.txt", "write old start ☃ end write")]);
     sandbox.sh(r"printf 'caf\351 au lait\n' > old.txt");
-    is_mended_by(&sandbox, "echo 'café au lait' > old.txt");
+    assert_fixed_by(&sandbox, "echo 'café au lait' > old.txt");
 }
 
 #[test]
-fn a_file_that_was_too_large_and_shrinks_with_no_event() {
+fn a_reader_gets_a_new_run_after_an_oversized_file_shrinks_with_no_event() {
     require!("fuse");
     let sandbox = mounted_beside(&[("main.txt", "open part")]);
-    // A source file may have 16 MiB.
+    // The size limit for a source file is 16 MiB.
     sandbox.sh("truncate -s 17M elsewhere; ln elsewhere source/part.txt");
     sandbox.prints("cat view/out/exit", "3\n");
     sandbox.prints(r#"echo '"small"' > elsewhere; cat view/out/stdout"#, "small");
 }
 
 #[test]
-fn a_disk_that_was_read_only_or_full() {
+fn a_reader_gets_a_new_run_once_the_disk_is_writable_or_has_space() {
     require!("fuse");
     require!("root");
     let sandbox = Sandbox::new();
@@ -84,7 +84,7 @@ fn a_disk_that_was_read_only_or_full() {
 }
 
 #[test]
-fn a_file_that_would_have_passed_a_limit() {
+fn a_reader_gets_a_new_run_once_the_file_that_exceeded_a_limit_exists() {
     require!("fuse");
     let program = "rewrite a start x end write\nrewrite b start some more words end write";
     for limit in ["files: 1", "disk: 10B"] {
@@ -96,7 +96,7 @@ fn a_file_that_would_have_passed_a_limit() {
 }
 
 #[test]
-fn a_history_that_could_not_be_used() {
+fn a_reader_gets_a_new_run_once_the_history_is_usable() {
     require!("fuse");
     let sandbox = mounted(&[("main.txt", "remove notes"), ("notes.txt", "some words of mine")]);
     // No release has written format 99.
@@ -105,7 +105,7 @@ fn a_history_that_could_not_be_used() {
 }
 
 #[test]
-fn removing_what_a_run_has_filled_starts_nothing() {
+fn removing_the_file_that_hit_the_disk_limit_starts_nothing() {
     require!("fuse");
     let sandbox = mounted(&[
         ("esofs.yaml", "limits: {disk: 100B}"),
@@ -120,15 +120,15 @@ fn removing_what_a_run_has_filled_starts_nothing() {
 
     sandbox.sh(&with_helpers("rm -r sub; settle"));
     sandbox.prints("field runs", "1\n");
-    // Without the folder a run would end otherwise, so a reader gets one.
+    // Without the folder the result would differ, so reading the output starts a new run.
     sandbox.prints("cat out/exit", "1\n");
 }
 
 #[test]
-fn a_chmod_that_lifts_no_refusal_starts_nothing() {
+fn a_chmod_that_fixes_no_permission_error_starts_nothing() {
     require!("fuse");
     let sandbox = mounted(&[("main.txt", "open big")]);
-    // A source file may have 16 MiB.
+    // The size limit for a source file is 16 MiB.
     sandbox.prints("truncate -s 17M big.txt; cat out/exit", "3\n");
     sandbox.sh(&with_helpers("settle; chmod +x big.txt; settle"));
     sandbox.prints("cat out/exit", "3\n");
@@ -136,7 +136,7 @@ fn a_chmod_that_lifts_no_refusal_starts_nothing() {
 }
 
 #[test]
-fn nor_does_one_of_a_file_that_a_run_is_writing() {
+fn a_chmod_of_a_file_that_a_run_is_writing_starts_nothing() {
     require!("fuse");
     let sandbox =
         mounted(&[("gen.txt", "rewrite part start endl end write\n\"z\"\nsleep 1000000")]);
@@ -146,7 +146,7 @@ fn nor_does_one_of_a_file_that_a_run_is_writing() {
 }
 
 #[test]
-fn permissions_that_were_missing() {
+fn granting_missing_permissions_reruns_the_failed_program() {
     require!("root");
     require!("setpriv");
     let sandbox =
@@ -155,7 +155,7 @@ fn permissions_that_were_missing() {
         chmod 444 progs/sub/x.txt
         chmod 0 progs/sub
         touch printed
-        # Without these two, root has to ask like anybody else.
+        # Without these two capabilities, root is subject to ordinary permission checks.
         setpriv --bounding-set -dac_override,-dac_read_search esofsd watch progs > printed 2>&1 &
         trap "kill $!" EXIT
         await 'grep -q watching printed'
@@ -168,7 +168,8 @@ fn permissions_that_were_missing() {
     sandbox.prints(script, "cannot use\ncannot write\nexit 0\n");
 }
 
-/// Writes each of `texts` at `offset` through one map, and gives the output after each.
+/// Writes each of `texts` at `offset` through one memory map. Returns the map, and the program's
+/// output after each write.
 #[expect(unsafe_code, reason = "nothing else resizes the file while it is mapped")]
 fn outputs_while_mapped(
     sandbox: &Sandbox,
@@ -182,21 +183,21 @@ fn outputs_while_mapped(
     drop(file);
     let outputs = texts.map(|text| {
         map[offset..][..text.len()].copy_from_slice(text.as_bytes());
-        wait_until!(is_old(&path));
+        wait_until!(has_old_mtime(&path));
         fs::read_to_string(sandbox.work.join("view/out/stdout")).unwrap()
     });
     (map, outputs.into())
 }
 
-/// Old enough that its time could be taken to tell of any further write.
-fn is_old(path: &Path) -> bool {
+/// Whether the mtime is old enough that the daemon could rely on a further write to change it.
+fn has_old_mtime(path: &Path) -> bool {
     fs::metadata(path).unwrap().modified().unwrap().elapsed().is_ok_and(|age| age.as_millis() > 50)
 }
 
 #[test]
-fn writes_to_a_mapped_page_of_a_small_or_a_large_program() {
+fn mmap_writes_to_a_small_or_large_program_are_detected() {
     require!("fuse");
-    // Above 256 KiB, the times of a file at rest are trusted.
+    // Above 256 KiB, the daemon trusts the timestamps of a file that has no writer or shared map.
     for padding in [0, 300_000] {
         let sandbox = mounted_beside(&[("main.txt", &format!("\"AAAA\"{}", "\n".repeat(padding)))]);
         let (mut map, outputs) = outputs_while_mapped(&sandbox, "main.txt", 1, ["BBBB", "CCCC"]);
@@ -210,7 +211,7 @@ fn writes_to_a_mapped_page_of_a_small_or_a_large_program() {
 }
 
 #[test]
-fn writes_to_a_mapped_page_of_the_settings() {
+fn mmap_writes_to_the_settings_are_detected() {
     require!("fuse");
     let sandbox = mounted_beside(&[("esofs.yaml", "stdin: 11"), ("p.txt", "input a\nprint a")]);
     let (_map, outputs) =
@@ -219,7 +220,7 @@ fn writes_to_a_mapped_page_of_the_settings() {
 }
 
 #[test]
-fn a_file_that_the_run_wrote_whole_first_is_no_input() {
+fn a_file_that_the_run_replaced_before_reading_is_not_an_input() {
     require!("fuse");
     let rewrite = r#"rewrite part start "made" end write"#;
     let remove_and_append = "remove part\nwrite part start \"made\" end write";
@@ -237,7 +238,7 @@ fn a_file_that_the_run_wrote_whole_first_is_no_input() {
 }
 
 #[test]
-fn a_file_that_the_run_read_first_or_only_added_to_is_an_input() {
+fn a_file_that_the_run_read_first_or_only_appended_to_is_an_input() {
     require!("fuse");
     let read_first = "open part\nrewrite part start endl end write";
     let added_to = "write part start endl end write\nopen part";
@@ -250,7 +251,7 @@ fn a_file_that_the_run_read_first_or_only_added_to_is_an_input() {
 }
 
 #[test]
-fn an_input_that_changes_with_no_event_and_is_then_overwritten() {
+fn output_is_fresh_when_a_run_overwrites_an_input_that_changed_with_no_event() {
     require!("fuse");
     let sandbox =
         mounted_beside(&[("main.txt", "open part\nrewrite part start \"last\" end write")]);
@@ -260,7 +261,7 @@ fn an_input_that_changes_with_no_event_and_is_then_overwritten() {
         echo run > view/out/ctl
         cat view/out/vars";
     sandbox.sh(pause_between_read_and_write);
-    // The reader comes before the change, which a later one would bring to light.
+    // Open the output before the change, because opening it afterwards would detect the change.
     let script = r#"
         exec 3< view/out/exit 4> view/out/ctl
         echo '"new"' > elsewhere

@@ -8,9 +8,9 @@ use crate::{mounted, mounted_beside, require, with_helpers};
 const IS_MOUNTED: &str = r#"grep -c " $PWD/progs " /proc/self/mounts || true"#;
 
 #[test]
-fn the_main_job_leaves_only_the_users_files() {
+fn mounting_running_and_unmounting_leaves_only_the_users_files() {
     require!("fuse");
-    // `$(...)` returns only if the daemon lets go of standard output.
+    // `$(...)` returns only if the daemon closes its standard output.
     let script = r#"
         said=$(esofsd mount progs)
         cd progs
@@ -62,7 +62,7 @@ fn unmount_waits_for_the_daemon_and_takes_either_path() {
 }
 
 #[test]
-fn an_outside_umount_ends_the_daemon() {
+fn an_external_umount_ends_the_daemon() {
     require!("fuse");
     require!("root");
     let script = "
@@ -78,19 +78,19 @@ fn an_outside_umount_ends_the_daemon() {
 fn a_dead_mount_is_cleared_by_mount_and_by_unmount() {
     require!("fuse");
     let sandbox = Sandbox::with(&[("progs/p.naz", "7a1o")]);
-    let mount_and_die = with_helpers(
+    let mount_and_kill = with_helpers(
         "esofsd mount progs > /dev/null
         kill -KILL $(pid progs)
         await '! stat progs > /dev/null 2>&1'",
     );
 
-    sandbox.sh(&mount_and_die);
-    // The list has the mounts of other tests too.
+    sandbox.sh(&mount_and_kill);
+    // The list includes other tests' mounts, so filter it.
     assert!(sandbox.sh("esofsd status | grep $PWD").contains("dead"));
     sandbox.prints("esofsd mount progs/ > /dev/null; cat progs/out/stdout", "7");
     sandbox.sh("esofsd unmount progs");
 
-    sandbox.sh(&mount_and_die);
+    sandbox.sh(&mount_and_kill);
     sandbox.prints(&format!("esofsd unmount ./progs; {IS_MOUNTED}"), "0\n");
 }
 
@@ -157,16 +157,16 @@ fn without_fuse_the_error_says_what_to_install() {
 }
 
 #[test]
-fn a_shell_underneath_is_told_so() {
+fn a_shell_in_the_covered_folder_is_told_to_run_cd() {
     require!("fuse");
     let script = "
         esofsd mount . > /dev/null
         esofsd status . > /dev/null
         cd .
         cat out/stdout";
-    let ran = Sandbox::with(&[("p.naz", "7a1o")]).fails(script, 0, &[]);
-    assert_eq!(ran.stdout, "7");
-    assert_eq!(ran.stderr.matches("`cd .`").count(), 2);
+    let result = Sandbox::with(&[("p.naz", "7a1o")]).fails(script, 0, &[]);
+    assert_eq!(result.stdout, "7");
+    assert_eq!(result.stderr.matches("`cd .`").count(), 2);
 }
 
 #[test]

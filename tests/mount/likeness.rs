@@ -1,9 +1,10 @@
-//! Scripts that print the same in a mount as in a plain folder.
+//! Scripts that must print the same output in a mount as in a plain folder.
 
 use crate::support::Sandbox;
 use crate::{mounted, mounted_beside, require};
 
-/// `attempt` prints a call's result or the name of its error. `BEHIND` is the folder underneath.
+/// The prelude of each Python script. `attempt` prints a call's result or the name of its error.
+/// `BEHIND` is the source folder behind the mount.
 const PYTHON: &str = r#"
 import errno, fcntl, mmap, os, socket, stat
 BEHIND = os.environ["BEHIND"]
@@ -12,15 +13,15 @@ def attempt(call, *arguments, **keywords):
     except OSError as error: print(errno.errorcode[error.errno])
 "#;
 
-/// Gives what `script` prints, in both places.
+/// Asserts that `script` prints the same output in a mount and in a plain folder, and returns it.
 #[track_caller]
-fn prints_alike(script: &str) -> String {
+fn assert_same_output(script: &str) -> String {
     let sandbox = mounted_beside(&[]);
-    let [shown, plain] = [("view", "source"), ("plain", "plain")].map(|(place, behind)| {
+    let [shown, plain] = [("view", "source"), ("plain", "plain")].map(|(folder, behind)| {
         sandbox.sh(&format!(
             "mkdir -p plain
             export BEHIND=$PWD/{behind}
-            cd {place}
+            cd {folder}
             {script}"
         ))
     });
@@ -28,7 +29,7 @@ fn prints_alike(script: &str) -> String {
     shown
 }
 
-/// A command that runs `script`, less the indentation that it has in this file.
+/// A shell command that runs the Python `script`, with this file's indentation removed.
 fn python(script: &str) -> String {
     let lines: Vec<_> =
         script.lines().map(|line| line.strip_prefix("        ").unwrap_or(line)).collect();
@@ -36,7 +37,7 @@ fn python(script: &str) -> String {
 }
 
 #[test]
-fn extended_attributes_go_along_with_a_move_or_a_copy() {
+fn extended_attributes_survive_a_move_or_a_copy() {
     require!("fuse");
     require!("setfattr");
     let script = "
@@ -50,11 +51,11 @@ fn extended_attributes_go_along_with_a_move_or_a_copy() {
         getfattr -d g | sort
         cd $away
         getfattr -d f d | sort";
-    assert_eq!(prints_alike(script).matches("hello").count(), 3);
+    assert_eq!(assert_same_output(script).matches("hello").count(), 3);
 }
 
 #[test]
-fn acls_can_be_read_and_a_default_one_beats_the_umask() {
+fn acls_can_be_read_and_a_default_acl_overrides_the_umask() {
     require!("fuse");
     require!("setfacl");
     let script = "
@@ -70,11 +71,11 @@ fn acls_can_be_read_and_a_default_one_beats_the_umask() {
         stat -c '%a %n' */*
         getfacl -n */*
         ls -ld closed/f | cut -c 1-11";
-    assert!(prints_alike(script).contains("664 shared/f"));
+    assert!(assert_same_output(script).contains("664 shared/f"));
 }
 
 #[test]
-fn a_file_that_a_run_makes_follows_a_default_acl_too() {
+fn a_file_created_by_a_run_follows_the_default_acl() {
     require!("fuse");
     require!("setfacl");
     let sandbox = Sandbox::with(&[("p.txt", "write made start some plain words end write")]);
@@ -84,7 +85,7 @@ fn a_file_that_a_run_makes_follows_a_default_acl_too() {
 }
 
 #[test]
-fn holes_are_found_and_kept() {
+fn holes_in_a_sparse_file_are_found_by_seek_and_kept_by_cp() {
     require!("fuse");
     let seeks = python(
         r#"
@@ -104,7 +105,7 @@ fn holes_are_found_and_kept() {
         echo $((blocks < 4096))"
     );
     let last_data = 64 << 20;
-    assert!(prints_alike(&script).contains(&format!("{last_data}\n")));
+    assert!(assert_same_output(&script).contains(&format!("{last_data}\n")));
 }
 
 #[test]
@@ -121,8 +122,8 @@ fn output_has_no_holes() {
     mounted(&[("p.naz", "7a3o")]).prints(&format!("export BEHIND=; {script}"), "1\n3\nENXIO\n");
 }
 
-/// `name` links a file that was opened with `O_TMPFILE`.
-const TEMPORARY: &str = r#"
+/// Defines `name`, which links a file that was opened with `O_TMPFILE` into the current folder.
+const TMPFILE_PRELUDE: &str = r#"
         here = os.open(".", os.O_RDONLY)
         def name(file, name):
             attempt(os.link, f"/proc/self/fd/{file}", name, dst_dir_fd=here, follow_symlinks=True)"#;
@@ -139,7 +140,10 @@ fn a_temporary_file_has_no_name_until_it_is_given_one() {
             print(os.fstat(file).st_nlink, oct(os.fstat(file).st_mode), os.listdir("."))
             name(file, target)
             print(os.fstat(file).st_nlink, os.pread(file, 9, 0), open("f").read())"#;
-    assert!(prints_alike(&python(&format!("{TEMPORARY}{script}"))).contains("1 b'kept' kept"));
+    assert!(
+        assert_same_output(&python(&format!("{TMPFILE_PRELUDE}{script}")))
+            .contains("1 b'kept' kept")
+    );
 }
 
 #[test]
@@ -151,7 +155,7 @@ fn a_program_that_was_a_temporary_file_runs_once_it_is_closed() {
         name(file, "p.naz")
         os.system("mkdir later; echo sleep 60 > later/p.txt")
         while "state: ok" not in open(BEHIND + "/later/out/status").read(): pass"#;
-    let script = python(&format!("{TEMPORARY}{script}"));
+    let script = python(&format!("{TMPFILE_PRELUDE}{script}"));
     for side in ["view", "source"] {
         let script = format!(
             "export BEHIND=$PWD/view
@@ -179,7 +183,7 @@ fn appending_can_be_turned_on_and_off_and_a_map_writes_in_place() {
             mapped.flush()
         os.close(file)
         print(open(BEHIND + "/f").read())"#;
-    assert!(prints_alike(&python(script)).ends_with("MdAAcez\n"));
+    assert!(assert_same_output(&python(script)).ends_with("MdAAcez\n"));
 }
 
 #[test]
@@ -203,7 +207,7 @@ fn open_fifos_sockets_and_folders_outlive_their_names() {
             print(os.read(fifo, 9), os.listdir(folder))
             os.system("ls fifo socket folder 2>&1")
             for file in opened: os.close(file)"#;
-    prints_alike(&python(script));
+    assert_same_output(&python(script));
 
     let in_a_removed_folder = "
         mkdir a b; cd a
@@ -211,7 +215,7 @@ fn open_fifos_sockets_and_folders_outlive_their_names() {
         stat -c '%F %h' .
         ls -a
         touch f 2>&1 || true";
-    prints_alike(in_a_removed_folder);
+    assert_same_output(in_a_removed_folder);
 
     let again_and_again = "
         for _ in {1..100}; do (
@@ -219,13 +223,13 @@ fn open_fifos_sockets_and_folders_outlive_their_names() {
             rmdir ../a
             stat -c %h .
         ) done";
-    prints_alike(again_and_again);
+    assert_same_output(again_and_again);
 
     let in_a_replaced_folder = "
         mkdir a b; cd a
         mv -T ../b ../a
         stat -c '%F %h' .";
-    prints_alike(in_a_replaced_folder);
+    assert_same_output(in_a_replaced_folder);
 }
 
 #[test]
@@ -240,7 +244,7 @@ fn a_socket_takes_connections_under_any_of_its_names() {
             os.unlink("draft")
             os.rename("published", "moved")
             attempt(socket.socket(socket.AF_UNIX).connect, "moved")"#;
-    assert_eq!(prints_alike(&python(script)), "None\n".repeat(200));
+    assert_eq!(assert_same_output(&python(script)), "None\n".repeat(200));
 }
 
 #[test]
@@ -256,11 +260,11 @@ fn an_open_file_shows_at_once_what_is_written_behind_it() {
                 os.pread(file, 3, 0)
                 with open(f"{BEHIND}/{name}", "r+") as behind: behind.write("new")
                 print(os.pread(file, 3, 0))"#;
-    assert_eq!(prints_alike(&python(script)), "b'new'\n".repeat(4));
+    assert_eq!(assert_same_output(&python(script)), "b'new'\n".repeat(4));
 }
 
 #[test]
-fn a_name_that_has_gone_behind_the_mount_does_not_lead_to_anothers_open_file() {
+fn a_name_removed_behind_the_mount_does_not_resolve_to_the_old_open_file() {
     require!("fuse");
     let script = "
         mkdir -p .dot/d
@@ -272,11 +276,11 @@ fn a_name_that_has_gone_behind_the_mount_does_not_lead_to_anothers_open_file() {
         stat -c %s .dot/f 3<&-
         ls -d .dot/d 4<&- 2>&1 || true
         stat -c %s - <&3";
-    assert!(prints_alike(script).starts_with("6\n"));
+    assert!(assert_same_output(script).starts_with("6\n"));
 }
 
 #[test]
-fn a_known_file_that_replaces_another_behind_the_mount_is_there_at_once() {
+fn a_cached_file_renamed_over_another_behind_the_mount_shows_at_once() {
     require!("fuse");
     for (link, reader) in [("", "stat -c %s"), ("", "cat"), ("ln .dot/a .dot/c", "cat")] {
         let script = format!(
@@ -288,12 +292,12 @@ fn a_known_file_that_replaces_another_behind_the_mount_is_there_at_once() {
             mv $BEHIND/.dot/{{a,b}}
             {reader} .dot/b"
         );
-        assert_eq!(prints_alike(&script), "2\n");
+        assert_eq!(assert_same_output(&script), "2\n");
     }
 }
 
 #[test]
-fn a_file_has_its_time_of_birth() {
+fn a_file_has_the_same_birth_time_as_in_the_source() {
     require!("fuse");
     let sandbox = mounted_beside(&[("f", "")]);
     assert_eq!(sandbox.sh("stat -c %w view/f"), sandbox.sh("stat -c %w source/f"));

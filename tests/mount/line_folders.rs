@@ -1,4 +1,4 @@
-//! `NAME.d/`
+//! Line folders: `NAME.d/`, which shows each line of a program as a file.
 
 use crate::{mounted, require};
 
@@ -19,7 +19,7 @@ fn every_language_can_be_written_with_touch_alone() {
 }
 
 #[test]
-fn removing_all_folders_spares_a_program_as_it_does_any_file() {
+fn removing_all_folders_leaves_the_program_file_intact() {
     require!("fuse");
     let script = "
         mkdir d
@@ -58,7 +58,7 @@ fn a_line_moves_between_programs() {
 }
 
 #[test]
-fn bytes_and_other_names_are_refused() {
+fn a_line_folder_refuses_file_contents_and_entries_that_are_not_lines() {
     require!("fuse");
     let sandbox = mounted(&[("p.naz", "1o\n")]);
     for attempt in [
@@ -87,7 +87,7 @@ fn long_files_get_wider_numbers_and_long_lines_are_split() {
 }
 
 #[test]
-fn an_emptied_file_comes_back_byte_for_byte_after_a_remount() {
+fn an_emptied_file_is_restored_byte_for_byte_after_a_remount() {
     require!("fuse");
     let text = format!("\u{feff}{}#{}", "1a 1s\r\n\r\n".repeat(50), "x".repeat(900));
     let sandbox = mounted(&[("p.naz", &text)]);

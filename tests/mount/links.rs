@@ -1,4 +1,4 @@
-//! When the links `out` and `NAME.d` are there, and for whom.
+//! When the generated links `out` and `NAME.d` exist, and which processes see them.
 //!
 //! `: *` makes the shell itself list the folder.
 
@@ -9,25 +9,25 @@ const LINES: [(&str, &str); 2] = [("1•inv•x•7", ""), ("2•out•x", "")];
 const TEXT: [(&str, &str); 1] = [("p.naz", "7a1o")];
 
 #[test]
-fn they_answer_straight_after_a_sweep() {
+fn links_work_immediately_after_a_bulk_delete() {
     require!("fuse");
     require!("git");
     require!("rsync");
-    let sweeps = [
+    let bulk_deletes = [
         "git clean -qxfd",
         "git ls-files -oz | xargs -0 rm",
         "find . -type l -delete",
         "find . -type l -exec rm {} \\;",
         "rsync -a --delete ../copy/ .",
     ];
-    for sweep in sweeps {
+    for bulk_delete in bulk_deletes {
         let script = |paths| {
             format!(
                 "git init -q
                 git add '*•*' 2> /dev/null || git add p.naz
                 rsync -aq --no-links . ../copy
                 for round in 1 2 3; do
-                    {sweep}
+                    {bulk_delete}
                     cat {paths}
                 done | tr -d '\n'"
             )
@@ -39,9 +39,9 @@ fn they_answer_straight_after_a_sweep() {
 }
 
 #[test]
-fn removing_one_by_name_makes_room_for_a_real_entry() {
+fn removing_a_link_by_name_lets_a_real_entry_replace_it() {
     require!("fuse");
-    for (making, kind) in [
+    for (create, kind) in [
         ("echo mine > out", "regular file"),
         ("cp p.naz out", "regular file"),
         ("mkdir -p out", "directory"),
@@ -49,7 +49,7 @@ fn removing_one_by_name_makes_room_for_a_real_entry() {
         let script = format!(
             "ls > /dev/null; : *
             rm out
-            {making}
+            {create}
             stat -c %F out"
         );
         mounted(&TEXT).prints(&script, &format!("{kind}\n"));
@@ -58,14 +58,14 @@ fn removing_one_by_name_makes_room_for_a_real_entry() {
 }
 
 #[test]
-fn a_fifo_takes_the_place_of_one_with_no_rm() {
+fn mkfifo_replaces_a_link_without_an_rm() {
     require!("fuse");
     require!("root");
     mounted(&TEXT).prints("mkfifo out; stat -c %F out", "fifo\n");
 }
 
 #[test]
-fn a_sweeper_finds_them_gone() {
+fn a_process_that_bulk_deletes_the_links_no_longer_sees_them() {
     require!("fuse");
     let script = r#"python3 -c '
 import os
@@ -79,30 +79,30 @@ open("out", "w").write("mine")'
 }
 
 #[test]
-fn one_outlives_its_program_for_the_job_that_has_listed_it() {
+fn a_link_outlives_its_program_for_the_job_that_listed_it() {
     require!("fuse");
     for removal in ["for name in *; do rm $name; done", "ls | xargs -n 1 rm"] {
         mounted(&TEXT).prints(&format!("{removal}; ls -A"), "");
     }
-    // `setsid` and `set -m` each make a command another job.
-    let by_others = "
+    // `setsid` and `set -m` each run a command as a separate job.
+    let from_other_jobs = "
         : *
         setsid -w ls > /dev/null
         rm p.naz
         setsid -w ls -A
         setsid -w test ! -L out
         rm out p.naz.d";
-    mounted(&TEXT).prints(by_others, "");
-    let each_on_its_own = "
+    mounted(&TEXT).prints(from_other_jobs, "");
+    let one_job_per_command = "
         set -m
         ls
         rm p.naz
         test ! -L out";
-    mounted(&TEXT).sh(each_on_its_own);
+    mounted(&TEXT).sh(one_job_per_command);
 }
 
 #[test]
-fn one_that_has_outlived_its_program_gives_way_to_a_file() {
+fn a_file_can_replace_a_link_that_has_outlived_its_program() {
     require!("fuse");
     let script = "
         : *
@@ -114,11 +114,11 @@ fn one_that_has_outlived_its_program_gives_way_to_a_file() {
 }
 
 #[test]
-fn a_job_that_was_started_outside_the_pid_namespace_can_list_and_remove_them() {
+fn a_job_started_outside_the_pid_namespace_can_list_and_remove_links() {
     require!("fuse");
     require!("root");
     require!("unshare");
-    // Fields 5 and 6 are the process group and the session, which have no number in there.
+    // Fields 5 and 6 are the process group and the session, which have no ID inside the namespace.
     let script = "unshare --pid --fork --mount-proc bash -euc '
         cut -d \" \" -f 5,6 /proc/self/stat
         esofsd mount source view > /dev/null

@@ -1,4 +1,4 @@
-//! The daemon stays whole under load. benches/ measures how fast.
+//! The daemon stays correct under load. benches/ measures its speed.
 
 use std::fs;
 
@@ -26,7 +26,7 @@ fn a_small_program_answers_while_others_spin_and_readers_wait() {
 }
 
 #[test]
-fn ten_thousand_edits_leave_nothing_behind() {
+fn ten_thousand_edits_leak_no_descriptors_or_threads() {
     require!("fuse");
     let sandbox = mounted(&[("0.yate", "")]);
     let daemon = sandbox.sh(&with_helpers("pid ."));
@@ -40,7 +40,7 @@ fn ten_thousand_edits_leave_nothing_behind() {
     (0..100).for_each(edit);
     let (descriptors, threads) = (count("fd"), count("task"));
     (100..10_000).for_each(edit);
-    // The edited file may be held, and one more worker may be standing by.
+    // The daemon may still have the edited file open, and may have one more idle worker thread.
     wait_until!(count("fd") <= descriptors + 1 && count("task") <= threads + 1);
 }
 
@@ -58,7 +58,7 @@ fn a_tree_with_more_files_than_descriptors_can_be_walked() {
 }
 
 #[test]
-fn the_thousandth_sleeper_queues_and_a_reader_still_gets_through() {
+fn a_thousand_sleeping_programs_use_bounded_threads_and_block_no_reader() {
     require!("fuse");
     let sandbox = mounted(&[("small/p.naz", "7a1o")]);
     let script = "

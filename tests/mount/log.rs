@@ -7,11 +7,11 @@ use crate::{mounted, require, with_helpers};
 
 const LOG_WITHOUT_TIMES: &str = "sed 's/, [0-9.]* ms//' out/log";
 const MIB: usize = 1 << 20;
-/// It prints 1 MiB, in lines.
+/// This program prints lines until it reaches the output limit of 1 MiB.
 const FLOOD: &str = "again:\n\"0123456789abcde\"\nendl\njmp again";
 
 #[test]
-fn it_holds_each_run_with_both_streams_and_its_end() {
+fn the_log_records_both_streams_and_the_result_of_each_run() {
     require!("fuse");
     let sandbox = mounted(&[("a.naz", "1a1o")]);
     sandbox.sh("cat out/exit; echo 2a1o1h > a.naz; cat out/exit");
@@ -25,7 +25,7 @@ fn it_holds_each_run_with_both_streams_and_its_end() {
 }
 
 #[test]
-fn reading_it_neither_starts_a_run_nor_waits_for_one() {
+fn reading_the_log_neither_starts_a_run_nor_waits_for_one() {
     require!("fuse");
     let sandbox = mounted(&[("a.txt", "\"zz\"\nsleep 1000000")]);
     sandbox.prints(&with_helpers("cat out/log; settle; field state"), "idle\n");
@@ -36,7 +36,7 @@ fn reading_it_neither_starts_a_run_nor_waits_for_one() {
 }
 
 #[test]
-fn tail_follows_every_run_also_past_the_bound() {
+fn tail_follows_every_run_even_past_the_logs_size_limit() {
     require!("fuse");
     let sandbox = mounted(&[("a.txt", "endl"), ("../flood", FLOOD)]);
     let script = r#"
@@ -56,7 +56,7 @@ fn tail_follows_every_run_also_past_the_bound() {
 }
 
 #[test]
-fn a_reader_that_has_fallen_behind_is_told() {
+fn a_reader_that_falls_behind_is_told_that_output_was_dropped() {
     require!("fuse");
     let sandbox = mounted(&[("a.txt", FLOOD)]);
     let mut log = File::open(sandbox.work.join("out/log")).unwrap();
@@ -68,7 +68,7 @@ fn a_reader_that_has_fallen_behind_is_told() {
 }
 
 #[test]
-fn an_open_one_stays_with_its_program() {
+fn an_open_log_stays_with_its_program() {
     require!("fuse");
     let sandbox = mounted(&[("a.naz", "1a1o")]);
     let script = "

@@ -1,4 +1,4 @@
-//! The real binary on real mounts.
+//! Tests of the real binary on real mounts.
 
 mod chains;
 mod costs;
@@ -47,14 +47,14 @@ mod writers;
 
 use support::Sandbox;
 
-/// `files` mounted in place. Scripts start in the mount's root.
+/// A sandbox with `files` mounted in place. Scripts start in the mount's root.
 fn mounted(files: &[(&str, &str)]) -> Sandbox {
     let sandbox = Sandbox::with(files);
     sandbox.sh("esofsd mount .");
     sandbox
 }
 
-/// `files` in `source`, mounted at `view`.
+/// A sandbox with `files` in `source`, which is mounted at `view`.
 fn mounted_beside(files: &[(&str, &str)]) -> Sandbox {
     let sandbox = Sandbox::new();
     sandbox.add("source", files);
@@ -62,11 +62,13 @@ fn mounted_beside(files: &[(&str, &str)]) -> Sandbox {
     sandbox
 }
 
-/// `pid` prints the process number of the daemon that serves the mount at `$1`.
+/// Shell functions that `with_helpers` adds to a script.
 ///
-/// `settle` returns once every change so far has had its chance to start a run: it waits for the
-/// run of a later change, in a folder of its own. `settle_fully` also outlasts the wait to see
-/// whether a command goes on.
+/// `pid` prints the PID of the daemon that serves the mount at `$1`.
+///
+/// `settle` returns once every earlier change has had time to start a run. It creates a probe
+/// program in a new folder and waits for that program's run. `settle_fully` also outlasts the delay
+/// in which the daemon checks whether a command is making further changes.
 ///
 /// `await_idle` returns once no thread of the given processes has woken for half a second.
 const HELPERS: &str = r#"
@@ -79,10 +81,10 @@ settle() {
     rm -r $probe
 }
 settle_fully() { settle ${1:-.} 400; }
-# A thread may end before its file is read.
+# Errors are ignored because a thread may exit before its file is read.
 children() { cat /proc/$1/task/*/children 2> /dev/null || true; }
 switches() { for process; do grep -h ctxt_switches /proc/$process/task/*/status; done; }
-# From /, since bash stats its folder when it looks for a command, which would wake the daemon.
+# Run from /, because bash stats its folder to look up a command, which would wake the daemon.
 await_idle() (
     cd /
     processes=$*
@@ -94,7 +96,7 @@ fn with_helpers(script: &str) -> String {
     format!("{HELPERS}{script}")
 }
 
-/// Gives `git` an author, without which it does not commit.
+/// Wraps `script` so that `git` has an author, which it needs in order to commit.
 fn with_git(script: &str) -> String {
     let git = r#"git() { command git -c user.name=test -c user.email=test@example.invalid "$@"; }"#;
     format!("{git}\n{script}")

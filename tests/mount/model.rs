@@ -1,4 +1,5 @@
-//! Random operations, through a mount and behind it, against the same on a plain folder.
+//! Applies random operations through a mount and behind it, and compares the results with the same
+//! operations on a plain folder.
 
 use std::fs::{self, File};
 use std::os::unix::fs::FileExt;
@@ -6,22 +7,22 @@ use std::path::{Path, PathBuf};
 
 use rustix::fs::RenameFlags;
 
-use crate::operations::{Operation, Stored};
+use crate::operations::{Operation, Snapshot};
 use crate::random::{Random, rounds};
 use crate::support::Sandbox;
 use crate::{mounted_beside, require, wait_until};
 
-/// Few, so that they collide.
+/// There are few folders and names, so that operations often hit the same path.
 const FOLDERS: [&str; 5] = ["", "", "a/", "b/", "a/b/"];
 const NAMES: [&str; 9] =
     ["a", "b", "p.txt", "q.txt", "r.naz", "1•inv•x•1", "2•inv•x•2", "3•out•x", "esofs.yaml"];
 
-/// A mount and a plain folder that have had the same operations.
+/// A random walk: a mount and a plain folder that receive the same operations.
 struct Walk {
     sandbox: Sandbox,
     random: Random,
     seed: u64,
-    /// For a failure.
+    /// Describes the latest step, for failure messages.
     context: String,
 }
 
@@ -32,13 +33,14 @@ impl Walk {
         Self { sandbox, random: Random::new(seed), seed, context: String::new() }
     }
 
-    fn places(&self) -> [PathBuf; 3] {
+    fn roots(&self) -> [PathBuf; 3] {
         ["view", "source", "plain"].map(|name| self.sandbox.work.join(name))
     }
 
-    /// Compares the operation's result, and the two entries that it may have changed.
+    /// Applies one random operation, then compares its result and the two entries that it may have
+    /// changed.
     fn step(&mut self, step: usize) {
-        let [view, source, plain] = self.places();
+        let [view, source, plain] = self.roots();
         let random = &mut self.random;
         let [path, other] =
             [(); 2].map(|()| format!("{}{}", random.pick(&FOLDERS), random.pick(&NAMES)));
@@ -51,20 +53,21 @@ impl Walk {
         assert_eq!(result_in(side), result_in(&plain), "{}", self.context);
 
         if side == &source && matches!(operation, Operation::Rename(RenameFlags::EXCHANGE)) {
-            // Only this turns a file into a folder in one step, which the kernel must be told of.
-            let stored = Stored::tree(&plain).unwrap();
-            wait_until!(Stored::tree(&view).is_ok_and(|shown| shown == stored));
+            // Only an exchange turns a file into a folder in one step. Wait until the daemon has
+            // told the kernel.
+            let stored = Snapshot::tree(&plain).unwrap();
+            wait_until!(Snapshot::tree(&view).is_ok_and(|shown| shown == stored));
         }
         for path in [path, other] {
-            let [shown, expected] = [&view, &plain].map(|top| Stored::at(&top.join(&path)).ok());
+            let [shown, expected] = [&view, &plain].map(|top| Snapshot::at(&top.join(&path)).ok());
             assert_eq!(shown, expected, "{path} {}", self.context);
         }
     }
 
     /// Compares all entries, and the output of some programs.
-    fn survey(&mut self) {
+    fn compare_all(&mut self) {
         let [shown, behind, stored] =
-            self.places().map(|top| Stored::tree(&top).expect(&self.context));
+            self.roots().map(|top| Snapshot::tree(&top).expect(&self.context));
         assert_eq!(behind, stored, "{}", self.context);
         assert_eq!(shown, stored, "{}", self.context);
         let mut folders_with_lines = Vec::new();
@@ -88,7 +91,7 @@ impl Walk {
         if self.random.below(3) > 0 {
             return;
         }
-        let [view, _, plain] = self.places();
+        let [view, _, plain] = self.roots();
         let context = &self.context;
         let mut command = self.sandbox.command("esofsd");
         let direct = command.args(["run", "--cpu=1s"]).arg(plain.join(program)).output().unwrap();
@@ -113,14 +116,14 @@ fn the_view_and_its_output_match_a_plain_folder_after_every_step() {
         let mut walk = Walk::new(seed);
         for step in 0..250 {
             walk.step(step);
-            walk.survey();
+            walk.compare_all();
         }
     }
 }
 
-/// With fewer surveys, the kernel's caches get no rest between steps.
+/// Full comparisons are rare here, so the kernel's caches have no time to catch up between steps.
 #[test]
-fn they_match_over_long_walks() {
+fn the_view_matches_a_plain_folder_over_long_walks() {
     require!("fuse");
     let operations =
         std::env::var("ESOFSD_OPERATIONS").map_or(5000, |count| count.parse().unwrap());
@@ -130,7 +133,7 @@ fn they_match_over_long_walks() {
         for step in 1..=steps_per_walk as usize {
             walk.step(step);
             if step % 100 == 0 {
-                walk.survey();
+                walk.compare_all();
             }
         }
     }

@@ -1,4 +1,4 @@
-//! What the reference model draws from, and what it compares.
+//! The random operations that model.rs applies, and the snapshots that it compares.
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
@@ -16,7 +16,8 @@ use rustix::fs::{
 
 use crate::random::Random;
 
-/// A file can come to open itself, so `open q` starts at a label that only a harmless text has.
+/// The contents that operations write. Renames can make a file open itself, so `open q` starts at a
+/// label that only a harmless text has.
 const TEXTS: [&str; 9] = [
     "\"p\"\n",
     "open q y\n",
@@ -29,7 +30,7 @@ const TEXTS: [&str; 9] = [
     "",
 ];
 
-const NOTE: &str = "user.note";
+const USER_XATTR: &str = "user.note";
 const ACL: &str = "system.posix_acl_access";
 const DEFAULT_ACL: &str = "system.posix_acl_default";
 const BLOCK: u64 = 4096;
@@ -46,16 +47,17 @@ pub enum Operation {
     HardLink,
     Symlink(&'static str),
     Chmod(u32),
-    SetNote(&'static str, XattrFlags),
-    /// With the group's rights.
+    SetUserXattr(&'static str, XattrFlags),
+    /// The name of the ACL attribute, and the group's permission bits.
     SetAcl(&'static str, u16),
     RemoveAttribute(&'static str),
     LinkTemporaryFile(&'static str),
     WriteWithAppendingTurnedOff,
     MapWhileAppending,
-    /// These two leave nothing behind, since the programs could not bear it.
+    /// This operation and the next remove the entries that they create, because the programs could
+    /// not handle them.
     SeekHoles(u64),
-    Outlive(FileType),
+    StatAfterRemoval(FileType),
 }
 
 impl Operation {
@@ -80,22 +82,26 @@ impl Operation {
             Self::HardLink,
             Self::Symlink(target),
             Self::Chmod(mode),
-            Self::SetNote(text, how),
+            Self::SetUserXattr(text, how),
             Self::SetAcl(random.pick(&[ACL, DEFAULT_ACL]), random.pick(&[4, 7])),
-            Self::RemoveAttribute(random.pick(&[NOTE, ACL, DEFAULT_ACL])),
+            Self::RemoveAttribute(random.pick(&[USER_XATTR, ACL, DEFAULT_ACL])),
             Self::LinkTemporaryFile(text),
             random.pick(&[Self::WriteWithAppendingTurnedOff, Self::MapWhileAppending]),
             Self::SeekHoles(random.below(6) as u64),
-            Self::Outlive(random.pick(&[FileType::Fifo, FileType::Socket, FileType::Directory])),
+            Self::StatAfterRemoval(random.pick(&[
+                FileType::Fifo,
+                FileType::Socket,
+                FileType::Directory,
+            ])),
         ];
         random.pick(&all)
     }
 
-    /// Gives what it has seen, or the error's number.
+    /// Returns what the operation observed, or its errno.
     pub fn apply(self, path: &Path, other: &Path) -> Result<String, Option<i32>> {
         let seen = match self {
             Self::SeekHoles(block) => seek_holes(path, block),
-            Self::Outlive(kind) => outlive(path, kind),
+            Self::StatAfterRemoval(kind) => stat_after_removal(path, kind),
             _ => self.change(path, other).map(|()| String::new()),
         };
         seen.map_err(|error| error.raw_os_error())
@@ -116,7 +122,7 @@ impl Operation {
             Self::HardLink => fs::hard_link(path, other)?,
             Self::Symlink(target) => symlink(target, path)?,
             Self::Chmod(mode) => fs::set_permissions(path, fs::Permissions::from_mode(mode))?,
-            Self::SetNote(text, how) => lsetxattr(path, NOTE, text.as_bytes(), how)?,
+            Self::SetUserXattr(text, how) => lsetxattr(path, USER_XATTR, text.as_bytes(), how)?,
             Self::SetAcl(name, group) => lsetxattr(path, name, &acl(group), XattrFlags::empty())?,
             Self::RemoveAttribute(name) => lremovexattr(path, name)?,
             Self::LinkTemporaryFile(text) => {
@@ -139,13 +145,13 @@ impl Operation {
                 let mut map = unsafe { memmap2::MmapMut::map_mut(&file) }?;
                 map[0] = b'#';
             }
-            Self::SeekHoles(_) | Self::Outlive(_) => unreachable!(),
+            Self::SeekHoles(_) | Self::StatAfterRemoval(_) => unreachable!(),
         }
         Ok(())
     }
 }
 
-/// As the kernel stores it: a version, then each entry's kind, rights and user.
+/// An ACL in the kernel's format: a version, then each entry's tag, permissions and user ID.
 fn acl(group: u16) -> Vec<u8> {
     const VERSION: u32 = 2;
     const OWNER: u16 = 1;
@@ -162,9 +168,9 @@ fn acl(group: u16) -> Vec<u8> {
         (OTHERS, 0o4, NO_USER),
     ];
     let mut bytes = VERSION.to_le_bytes().to_vec();
-    for (kind, rights, user) in entries {
+    for (kind, permissions, user) in entries {
         bytes.extend(kind.to_le_bytes());
-        bytes.extend(rights.to_le_bytes());
+        bytes.extend(permissions.to_le_bytes());
         bytes.extend(user.to_le_bytes());
     }
     bytes
@@ -180,7 +186,7 @@ fn seek_holes(beside: &Path, block: u64) -> io::Result<String> {
     Ok(format!("{found:?}"))
 }
 
-fn outlive(beside: &Path, kind: FileType) -> io::Result<String> {
+fn stat_after_removal(beside: &Path, kind: FileType) -> io::Result<String> {
     let [path, second] = ["passing", "second"].map(|name| beside.with_file_name(name));
     let opened = match kind {
         FileType::Directory => fs::create_dir(&path).and_then(|()| File::open(&path))?,
@@ -205,14 +211,14 @@ fn outlive(beside: &Path, kind: FileType) -> io::Result<String> {
 }
 
 #[derive(Debug, PartialEq, Eq)]
-pub struct Stored {
+pub struct Snapshot {
     pub mode: u32,
     links: u64,
     bytes: Vec<u8>,
     attributes: BTreeMap<String, Vec<u8>>,
 }
 
-impl Stored {
+impl Snapshot {
     pub fn at(path: &Path) -> io::Result<Self> {
         let meta = path.symlink_metadata()?;
         let bytes = match meta.file_type() {
@@ -230,20 +236,20 @@ impl Stored {
         Ok(Self { mode: meta.mode(), links: meta.nlink(), bytes, attributes })
     }
 
-    /// All below `top`, without the generated links.
+    /// Snapshots of every entry below `top`, except the generated links.
     pub fn tree(top: &Path) -> io::Result<BTreeMap<PathBuf, Self>> {
         let mut found = BTreeMap::new();
-        let mut ahead = vec![PathBuf::new()];
-        while let Some(folder) = ahead.pop() {
+        let mut pending = vec![PathBuf::new()];
+        while let Some(folder) = pending.pop() {
             for entry in fs::read_dir(top.join(&folder))? {
                 let path = folder.join(entry?.file_name());
-                let stored = Self::at(&top.join(&path))?;
-                if FileType::from_raw_mode(stored.mode).is_dir() {
-                    ahead.push(path.clone());
+                let snapshot = Self::at(&top.join(&path))?;
+                if FileType::from_raw_mode(snapshot.mode).is_dir() {
+                    pending.push(path.clone());
                 }
-                let is_generated = stored.bytes.starts_with(b".esofs/");
+                let is_generated = snapshot.bytes.starts_with(b".esofs/");
                 if !is_generated {
-                    found.insert(path, stored);
+                    found.insert(path, snapshot);
                 }
             }
         }

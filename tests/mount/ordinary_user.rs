@@ -1,11 +1,11 @@
 //! Mounts through fusermount3, by a user with no privileges.
 
-use crate::support::{PRELUDE, Ran, Sandbox};
+use crate::support::{PRELUDE, Sandbox, ScriptOutput};
 use crate::{require, with_git};
 
-/// Runs `script` as `nobody` (65534), who gets a /dev/fuse (device 10, 229) of their own.
-/// They own all but the folder `../roots`.
-fn as_nobody(files: &[(&str, &str)], script: &str) -> Ran {
+/// Runs `script` as the user `nobody` (65534), with a private /dev/fuse (device 10, 229). That user
+/// owns everything except the folder `../roots`.
+fn as_nobody(files: &[(&str, &str)], script: &str) -> ScriptOutput {
     let script = format!("set -eu; cd mine\n{script}");
     let sandbox = Sandbox::with(&[("user.sh", &script)]);
     sandbox.add("mine", files);
@@ -38,12 +38,12 @@ const MOUNT: &str = r#"
 
 #[track_caller]
 fn prints(files: &[(&str, &str)], script: &str, expected: &str) {
-    let ran = as_nobody(files, &format!("{PRELUDE}{MOUNT}\n{script}"));
-    assert_eq!((ran.stdout.as_str(), ran.code), (expected, 0), "{}", ran.stderr);
+    let result = as_nobody(files, &format!("{PRELUDE}{MOUNT}\n{script}"));
+    assert_eq!((result.stdout.as_str(), result.code), (expected, 0), "{}", result.stderr);
 }
 
 #[test]
-fn the_main_job() {
+fn an_ordinary_user_can_mount_edit_run_and_undo() {
     require_an_ordinary_user!();
     let script = r#"
         grep -c "$PWD .*user_id=65534" /proc/self/mounts
@@ -66,7 +66,7 @@ fn the_main_job() {
 }
 
 #[test]
-fn everyday_tools() {
+fn everyday_tools_work_for_an_ordinary_user() {
     require_an_ordinary_user!();
     for tool in ["git", "rsync", "zip", "unzip", "setfacl", "setfattr", "vim"] {
         require!(tool);
@@ -119,7 +119,7 @@ fn everyday_tools() {
 }
 
 #[test]
-fn permissions_hold_as_underneath() {
+fn permissions_are_enforced_as_in_the_source_folder() {
     require_an_ordinary_user!();
     let script = "
         mkdir d; touch d/f
@@ -141,9 +141,9 @@ fn permissions_hold_as_underneath() {
 }
 
 #[test]
-fn an_open_file_stays_usable_when_a_folder_above_it_is_closed() {
+fn an_open_file_stays_usable_when_a_parent_folder_becomes_inaccessible() {
     require_an_ordinary_user!();
-    // The kernel remembers only the name of a file that is not brand new.
+    // The kernel caches a file's name only if the file is not brand new, so backdate it.
     let script = "
         mkdir -p a/b
         echo text > a/b/f; touch -d yesterday a/b/f
@@ -159,7 +159,7 @@ fn an_open_file_stays_usable_when_a_folder_above_it_is_closed() {
 }
 
 #[test]
-fn a_file_stays_usable_when_the_folder_of_its_other_name_is_closed() {
+fn a_hard_link_stays_usable_when_the_other_links_folder_becomes_inaccessible() {
     require_an_ordinary_user!();
     let script = "
         mkdir -p a/b
@@ -175,18 +175,18 @@ fn a_file_stays_usable_when_the_folder_of_its_other_name_is_closed() {
 }
 
 #[test]
-fn a_refusal_comes_in_fusermount3s_own_words() {
+fn a_refused_mount_shows_the_error_from_fusermount3() {
     require_an_ordinary_user!();
-    let ran = as_nobody(&[], "esofsd mount progs ../roots");
-    assert_eq!(ran.code, 1);
+    let result = as_nobody(&[], "esofsd mount progs ../roots");
+    assert_eq!(result.code, 1);
     for words in ["fusermount3: user has no write access to mountpoint", "AppArmor"] {
-        assert!(ran.stderr.contains(words), "{}", ran.stderr);
+        assert!(result.stderr.contains(words), "{}", result.stderr);
     }
-    assert!(!ran.stderr.contains("not available") && !ran.stderr.contains("install"));
+    assert!(!result.stderr.contains("not available") && !result.stderr.contains("install"));
 }
 
 #[test]
-fn events_are_raised() {
+fn inotify_events_are_raised_for_an_ordinary_user() {
     require_an_ordinary_user!();
     require!("inotifywait");
     let script = "

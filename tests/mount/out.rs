@@ -18,7 +18,7 @@ fn an_endless_program_streams_and_stops_at_the_output_limit() {
 }
 
 #[test]
-fn a_signal_frees_a_waiting_reader() {
+fn a_signal_interrupts_a_waiting_reader() {
     require!("fuse");
     let sandbox = mounted(&SLEEPER);
     for (signal, code) in [("INT", 130), ("KILL", 137)] {
@@ -49,7 +49,7 @@ fn an_open_file_stays_with_its_run_and_ends_when_that_is_cancelled() {
 }
 
 #[test]
-fn sizes_are_true_once_a_run_has_ended() {
+fn file_sizes_are_correct_once_a_run_has_ended() {
     require!("fuse");
     let sandbox = mounted(&[
         ("p.txt", "\"one\"\nendl\nsleep 100\n\"two\"\nendl"),
@@ -130,7 +130,7 @@ fn generated_entries_cannot_be_changed() {
 }
 
 #[test]
-fn out_comes_with_the_first_line_and_yields_to_a_real_entry() {
+fn out_appears_with_the_first_line_unless_a_real_entry_has_that_name() {
     require!("fuse");
     let sandbox = mounted(&[("real/out", "mine"), ("real/p.naz", "7a1o")]);
     let comes_and_goes = "
@@ -140,7 +140,7 @@ fn out_comes_with_the_first_line_and_yields_to_a_real_entry() {
         rm 1•rip
         [ ! -e out ]; ls -A";
     sandbox.prints(comes_and_goes, "real\n1•rip\nout\nreal\n0\nreal\n");
-    let yields = "
+    let real_entry_wins = "
         cd real
         ls -A
         cat out .esofs/out/stdout
@@ -149,5 +149,5 @@ fn out_comes_with_the_first_line_and_yields_to_a_real_entry() {
         rm out
         echo again > out
         cat out";
-    sandbox.prints(yields, "out\np.naz\np.naz.d\nmine77again\n");
+    sandbox.prints(real_entry_wins, "out\np.naz\np.naz.d\nmine77again\n");
 }

@@ -1,4 +1,4 @@
-//! Real entries behave as they do underneath.
+//! Real entries behave in the mount as they do in the source folder.
 
 use std::fs::{self, File};
 use std::io::{Read, Seek, Write};
@@ -9,7 +9,7 @@ use rustix::fs::{XattrFlags, getxattr, listxattr, removexattr, setxattr};
 use crate::{mounted, mounted_beside, require, wait_until};
 
 #[test]
-fn modes_times_links_and_special_files() {
+fn modes_times_links_and_special_files_match_the_source() {
     require!("fuse");
     let script = r#"
         cd view
@@ -75,7 +75,7 @@ fn appends_from_both_sides_interleave() {
 }
 
 #[test]
-fn an_open_file_comes_to_show_what_is_written_behind_it() {
+fn an_open_file_eventually_shows_a_write_behind_the_mount() {
     require!("fuse");
     let sandbox = mounted_beside(&[("f", "old")]);
     let mut file = File::open(sandbox.work.join("view/f")).unwrap();
@@ -117,7 +117,7 @@ fn a_listing_is_whole_while_its_folder_changes() {
 }
 
 #[test]
-fn extended_attributes_fare_as_they_do_underneath() {
+fn extended_attributes_behave_as_in_the_source_folder() {
     require!("fuse");
     let sandbox = mounted_beside(&[("f", "")]);
     let [view, source] = ["view/f", "source/f"].map(|path| {
@@ -158,7 +158,8 @@ fn a_name_that_was_renamed_away_behind_the_mount_never_reaches_its_old_file() {
     let path = |side: &str, round: usize| sandbox.work.join(side).join(round.to_string());
     for round in 0..1000 {
         fs::rename(path("source", round), path("source", round + 1)).unwrap();
-        // Not a read: until its release arrives the file is open, which docs/mount.md excepts.
+        // Use `stat` and not a read. After a read the file counts as open until its FUSE release
+        // arrives, and docs/mount.md makes an exception for open files.
         assert_eq!(fs::metadata(path("view", round + 1)).unwrap().len(), 4);
         assert!(fs::metadata(path("view", round)).is_err());
         assert!(File::open(path("view", round)).is_err());

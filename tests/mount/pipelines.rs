@@ -2,12 +2,12 @@
 
 use crate::{mounted, mounted_beside, require, with_helpers};
 
-/// Prints the number after the one that it reads.
-const NEXT: &str = "input a\nadd a 1\nprint a\nendl";
+/// This program reads a number and prints that number plus one.
+const INCREMENT: &str = "input a\nadd a 1\nprint a\nendl";
 const FROM_GEN: (&str, &str) = ("esofs.yaml", "stdin_from: gen/out/stdout");
 const WRITER: &str = "rewrite made start some plain words end write\n\"1\"";
 
-/// From `gen` through `mid.txt` to the program `last`.
+/// Settings for a pipeline from `gen` through `mid.txt` to the program `last`.
 fn three_stages(last: &str) -> String {
     format!(
         "programs:
@@ -17,9 +17,9 @@ fn three_stages(last: &str) -> String {
 }
 
 #[test]
-fn a_file_is_an_input_like_any_other() {
+fn a_change_to_the_stdin_from_file_reruns_the_program() {
     require!("fuse");
-    let sandbox = mounted(&[("esofs.yaml", "stdin_from: in/n"), ("main.txt", NEXT)]);
+    let sandbox = mounted(&[("esofs.yaml", "stdin_from: in/n"), ("main.txt", INCREMENT)]);
     sandbox.prints(
         "cat out/exit; head -n 1 out/stderr",
         "2\nerror: there is no file `in/n` to read\n",
@@ -29,9 +29,9 @@ fn a_file_is_an_input_like_any_other() {
 }
 
 #[test]
-fn out_stdin_comes_after_it_or_in_its_place() {
+fn out_stdin_appends_to_or_replaces_the_stdin_from_input() {
     require!("fuse");
-    let two = format!("{NEXT}\n{NEXT}");
+    let two = format!("{INCREMENT}\n{INCREMENT}");
     let settings = "{stdin_from: n, interactive: true}";
     let sandbox = mounted(&[("esofs.yaml", settings), ("n", "1\n"), ("main.txt", &two)]);
     sandbox.prints("cat out/stdout; echo 5 >> out/stdin; cat out/stdout", "2\n2\n6\n");
@@ -46,7 +46,7 @@ fn the_last_output_is_fresh_at_once_and_each_stage_runs_once() {
         ("esofs.yaml", &three_stages("main.yate")),
         ("gen/1•inv•x•0", ""),
         ("gen/2•out•x", ""),
-        ("mid.txt", NEXT),
+        ("mid.txt", INCREMENT),
         ("main.yate", "n i a aa s- zo va"),
     ]);
     let script = r#"
@@ -68,7 +68,7 @@ fn the_last_output_is_fresh_at_once_and_each_stage_runs_once() {
 #[test]
 fn a_change_upstream_that_raises_no_event_is_found_by_a_reader() {
     require!("fuse");
-    let sandbox = mounted_beside(&[FROM_GEN, ("gen/g.naz", "1a1o"), ("main.txt", NEXT)]);
+    let sandbox = mounted_beside(&[FROM_GEN, ("gen/g.naz", "1a1o"), ("main.txt", INCREMENT)]);
     sandbox.prints("ln source/gen/g.naz other; cat view/out/stdout", "2\n");
     sandbox.prints("echo 5a1o > other; cat view/out/stdout", "6\n");
 }
@@ -77,17 +77,18 @@ fn a_change_upstream_that_raises_no_event_is_found_by_a_reader() {
 fn a_change_upstream_runs_what_is_downstream_with_no_reader() {
     require!("fuse");
     let settings = "programs: {main.txt: {stdin_from: part.txt.d/out/stdout}}";
-    let sandbox = mounted(&[("esofs.yaml", settings), ("part.txt", "\"1\""), ("main.txt", NEXT)]);
+    let sandbox =
+        mounted(&[("esofs.yaml", settings), ("part.txt", "\"1\""), ("main.txt", INCREMENT)]);
     sandbox.prints("cat out/stdout", "2\n");
     sandbox.sh(r#"echo '"5"' > part.txt; await 'grep -qx 6 out/log'"#);
-    // Beside a main.txt nothing else would start it, and it may write since it was saved.
+    // Beside a main.txt, only the pipeline starts part.txt. It may write because the user saved it.
     sandbox.sh(&format!("echo '{WRITER}' > part.txt; await '[ -e made.txt ]'"));
 }
 
 #[test]
-fn it_follows_a_folders_current_program() {
+fn stdin_from_follows_a_folders_current_program() {
     require!("fuse");
-    let sandbox = mounted(&[FROM_GEN, ("main.txt", NEXT)]);
+    let sandbox = mounted(&[FROM_GEN, ("main.txt", INCREMENT)]);
     sandbox.prints("cat out/exit", "2\n");
     sandbox.sh("mkdir gen; echo 1a1o > gen/a.naz; await 'grep -qx 2 out/log'");
     sandbox.sh("echo 5a1o > gen/b.naz; await 'grep -qx 6 out/log'");
@@ -107,10 +108,14 @@ fn a_failure_upstream_is_named_and_nothing_runs_on_half_an_input() {
 }
 
 #[test]
-fn cycles_and_ways_out_are_settings_errors() {
+fn cycles_and_paths_outside_the_folder_are_settings_errors() {
     require!("fuse");
-    let sandbox =
-        mounted(&[("secret", "41"), ("d/main.txt", NEXT), ("d/b.txt", NEXT), ("g/g.naz", "1a1o")]);
+    let sandbox = mounted(&[
+        ("secret", "41"),
+        ("d/main.txt", INCREMENT),
+        ("d/b.txt", INCREMENT),
+        ("g/g.naz", "1a1o"),
+    ]);
     sandbox.sh("ln -s ../secret d/link; ln -s ../g d/folder; ln -s . d/here");
     let cases = [
         ("stdin_from: ../secret", "at or below this folder"),
@@ -128,16 +133,16 @@ fn cycles_and_ways_out_are_settings_errors() {
         ("{stdin: 1, stdin_from: b.txt}", "both `stdin` and `stdin_from`"),
     ];
     for (settings, words) in cases {
-        let said =
+        let output =
             sandbox.sh(&format!("echo '{settings}' > d/esofs.yaml; cat d/out/{{exit,stderr}}"));
-        assert!(said.starts_with("2\n") && said.contains(words), "{settings}: {said}");
+        assert!(output.starts_with("2\n") && output.contains(words), "{settings}: {output}");
     }
 }
 
 #[test]
 fn saving_one_program_does_not_let_its_upstream_write() {
     require!("fuse");
-    let sandbox = mounted(&[FROM_GEN, ("gen/g.txt", WRITER), ("main.txt", NEXT)]);
+    let sandbox = mounted(&[FROM_GEN, ("gen/g.txt", WRITER), ("main.txt", INCREMENT)]);
     sandbox.sh("touch main.txt; await '[ $(field state) = held ]'; test ! -e gen/made.txt");
     assert!(sandbox.sh("field error").contains("its input comes from gen/g.txt, which is held"));
     sandbox.prints("cat out/stdout gen/made.txt", "2\nsome plain words\n");
@@ -166,7 +171,7 @@ fn what_is_typed_upstream_shows_downstream() {
         FROM_GEN,
         ("gen/esofs.yaml", "interactive: true"),
         ("gen/g.txt", echo),
-        ("main.txt", NEXT),
+        ("main.txt", INCREMENT),
     ]);
     sandbox.prints("echo 1 >> gen/out/stdin; cat out/stdout", "2\n");
     sandbox.prints("echo 5 >> gen/out/stdin; cat out/stdout; field runs gen/out", "16\n1\n");
@@ -198,8 +203,8 @@ fn a_change_reaches_a_program_downstream_that_has_never_run() {
         let sandbox = mounted(&[
             ("gen/g.naz", "1a1o"),
             ("in/n", "1"),
-            ("mid.txt", NEXT),
-            ("main.txt", NEXT),
+            ("mid.txt", INCREMENT),
+            ("main.txt", INCREMENT),
             ("esofs.yaml", settings),
         ]);
         sandbox.prints("field runs", "0\n");
@@ -208,11 +213,11 @@ fn a_change_reaches_a_program_downstream_that_has_never_run() {
 }
 
 #[test]
-fn a_pipeline_starts_nothing_that_may_not_start_by_itself() {
+fn a_pipeline_does_not_start_a_program_that_has_autorun_off() {
     require!("fuse");
     let ceiling = ("gen/esofs.yaml", "ceiling: {autorun: false}");
     for saved in ["gen/g.txt", "main.txt"] {
-        let sandbox = mounted(&[FROM_GEN, ceiling, ("gen/g.txt", WRITER), ("main.txt", NEXT)]);
+        let sandbox = mounted(&[FROM_GEN, ceiling, ("gen/g.txt", WRITER), ("main.txt", INCREMENT)]);
         sandbox.sh(&format!("touch {saved}; await '[ $(field state) = held ]'"));
         assert!(sandbox.sh("field error").contains("which has `autorun: false`"));
         sandbox.prints("field runs gen/out; cat out/stdout", "0\n2\n");
@@ -226,7 +231,7 @@ fn stopping_a_waiting_program_stops_those_downstream() {
         FROM_GEN,
         ("gen/esofs.yaml", "interactive: true"),
         ("gen/g.txt", "\"1\"\ninput a"),
-        ("main.txt", NEXT),
+        ("main.txt", INCREMENT),
     ]);
     sandbox.prints("cat out/exit", "0\n");
     sandbox.prints("echo stop > gen/out/ctl; cat out/exit", "130\n");

@@ -1,4 +1,5 @@
-//! A source that raises no events for changes from elsewhere. bindfs shows `far` at `near`.
+//! A source that raises no inotify events for remote changes. bindfs shows `far` at `near`, so a
+//! change in `far` stands for a remote change.
 
 use rustix::fs::{AtFlags, CWD, Mode, Timespec, Timestamps, UTIME_NOW, chmod, utimensat};
 
@@ -16,8 +17,8 @@ fn over_bindfs(files: &[(&str, &str)]) -> Sandbox {
     sandbox
 }
 
-/// Returns once a round of polling has seen all changes so far, and their runs have had their
-/// chance.
+/// `round` returns once a round of polling has seen all earlier changes, and their runs have had
+/// time to start.
 const ROUND: &str = r#"round() {
     local probe=probe-$RANDOM
     mkdir far/$probe
@@ -27,7 +28,7 @@ const ROUND: &str = r#"round() {
 "#;
 
 #[test]
-fn it_is_noticed_and_output_is_fresh_all_the_same() {
+fn a_source_without_events_gets_a_warning_and_output_is_still_fresh() {
     require!("fuse");
     require!("bindfs");
     let sandbox = over_bindfs(&[("far/p.naz", "7a1o")]);
@@ -39,7 +40,7 @@ fn it_is_noticed_and_output_is_fresh_all_the_same() {
 }
 
 #[test]
-fn each_kind_of_change_from_elsewhere_starts_a_run() {
+fn each_kind_of_remote_change_starts_a_run() {
     require!("fuse");
     require!("bindfs");
     let reader = ("far/r/main.txt", "jex part there\n\"none\"\nreturn\nthere:\nopen part");
@@ -90,7 +91,7 @@ fn a_change_runs_once_from_either_side_and_a_moved_folder_not_at_all() {
 }
 
 #[test]
-fn a_change_that_a_reader_has_met_first_does_not_run_again() {
+fn a_change_that_a_reader_detected_before_the_poll_does_not_run_again() {
     require!("fuse");
     require!("bindfs");
     let program = format!("jex part there\nthere:\n{COUNTER}");
@@ -110,7 +111,7 @@ fn a_change_that_a_reader_has_met_first_does_not_run_again() {
 }
 
 #[test]
-fn a_file_that_has_only_another_number_has_not_changed() {
+fn a_new_inode_number_alone_is_not_a_change() {
     require!("fuse");
     require!("bindfs");
     let sandbox = Sandbox::with(&[("far/d/p.txt", COUNTER)]);
@@ -129,21 +130,21 @@ fn commit_the_tree(sandbox: &Sandbox) {
 }
 
 #[test]
-fn what_appears_from_elsewhere_is_held_until_it_is_saved() {
+fn a_program_copied_in_remotely_is_held_until_it_is_saved() {
     require!("fuse");
     require!("bindfs");
     require!("git");
     let sandbox = over_bindfs(&[("tree/d/p.txt", COUNTER), ("far/old/d/notes", "")]);
     commit_the_tree(&sandbox);
     sandbox.sh("esofsd mount --poll=20 near view");
-    for (arrival, top) in [
+    for (bulk_copy, top) in [
         ("git clone -q tree far/cloned", "cloned"),
         ("mkdir far/untarred; tar c -C tree d | tar x -C far/untarred", "untarred"),
         ("mkdir far/copied; cp -r tree/d far/copied", "copied"),
         ("cp -p tree/d/p.txt far/old/d", "old"),
     ] {
         sandbox.sh(&format!(
-            "{ROUND}{arrival}
+            "{ROUND}{bulk_copy}
             round
             await '[ \"$(field state view/{top}/d/out)\" = held ]'
             test ! -e far/{top}/d/log.txt"
@@ -168,7 +169,7 @@ fn a_clone_is_held_on_a_disk_with_no_birth_times() {
 }
 
 #[test]
-fn watch_polls_too_and_the_interval_may_be_left_out() {
+fn watch_can_poll_and_the_interval_is_optional() {
     require!("fuse");
     require!("bindfs");
     let sandbox = over_bindfs(&[]);
@@ -194,8 +195,8 @@ fn a_touch_through_the_mount_counts_though_the_share_has_two_clocks() {
     let now = Timespec { tv_sec: 0, tv_nsec: UTIME_NOW };
     let times = Timestamps { last_access: now, last_modification: now };
     for (runs, touched) in (1..=20).zip([file, line].iter().cycle()) {
-        // bindfs gets the touch's time from a coarse clock. The disk takes its own from a fine
-        // one, if the file has been changed and looked at within the same tick.
+        // bindfs takes the time of a touch from a coarse clock. The disk uses a fine-grained clock
+        // if the file was changed and then queried within the same tick.
         touched.metadata().unwrap();
         chmod(&far, Mode::RUSR | Mode::WUSR).unwrap();
         far.metadata().unwrap();

@@ -1,13 +1,13 @@
 //! What is on the disk after a power cut.
 //!
-//! The programs and the history lie on ext4 in a loop file, and a copy of that file is the disk
-//! after the cut. Syncing an unrelated file first commits the journal, as ext4 does every five
-//! seconds, and writes no other file's bytes.
+//! The programs and the history are on ext4 in a loop file, and a copy of that file stands for the
+//! disk after the cut. Syncing an unrelated file before the copy commits the journal, as ext4 does
+//! every five seconds, without writing any other file's data.
 
 use crate::require;
 use crate::support::Sandbox;
 
-/// `cut` makes the copy, and `reboot` puts it in the disk's place.
+/// `cut` copies the loop file, and `reboot` mounts the copy in place of the disk.
 const CUT: &str = r#"
 cut() { touch $work/commit; sync $work/commit; cp $work/../disk.img $work/../cut.img; }
 reboot() { cd /; umount -l $work; mount -o loop $work/../cut.img $work; cd $work/progs; }
@@ -31,7 +31,7 @@ macro_rules! require_loop_device {
 }
 
 #[test]
-fn a_line_edit_is_whole_and_its_old_text_is_in_the_history() {
+fn a_line_edit_and_its_old_version_survive_a_power_cut() {
     require_loop_device!();
     require!("fuse");
     let sandbox = on_loop_device(&[("p.txt", "\"one\"\n")]);
@@ -42,7 +42,7 @@ fn a_line_edit_is_whole_and_its_old_text_is_in_the_history() {
 }
 
 #[test]
-fn the_files_of_a_run_are_whole_and_it_can_be_undone() {
+fn a_runs_files_survive_a_power_cut_and_the_run_can_be_undone() {
     require_loop_device!();
     let program = "rewrite once start new end write
         write diary start more end write
@@ -62,7 +62,7 @@ fn the_files_of_a_run_are_whole_and_it_can_be_undone() {
 }
 
 #[test]
-fn a_run_that_is_still_going_has_not_put_a_persons_text_at_risk() {
+fn a_users_text_survives_a_power_cut_during_a_run() {
     require_loop_device!();
     let program = "again:
         write diary start a line that is long enough to fill some pages end write
@@ -94,7 +94,7 @@ fn a_run_that_sleeps_or_is_blocked_has_its_files_synced() {
 }
 
 #[test]
-fn restore_undo_and_renumber_leave_whole_files() {
+fn the_results_of_restore_undo_and_renumber_survive_a_power_cut() {
     require_loop_device!();
     let program = "rewrite a start new end write\nrewrite b start new end write";
     let sandbox = on_loop_device(&[

@@ -1,4 +1,4 @@
-//! Seeded choices, and the switch for long runs.
+//! A seeded random number generator, and the switch for longer test runs.
 
 pub struct Random(u64);
 
@@ -18,7 +18,7 @@ impl Random {
     }
 }
 
-/// `quick`, or 20 times as many if ESOFSD_LONG is set.
+/// The number of rounds to run: `quick`, or 20 times as many if ESOFSD_LONG is set.
 pub fn rounds(quick: u64) -> u64 {
     if std::env::var_os("ESOFSD_LONG").is_some() { quick * 20 } else { quick }
 }

@@ -12,7 +12,7 @@ def by_splice(file):
 
 
 def through_file(copy):
-    # In the working folder, since copy_file_range stays within one file system.
+    # Create the file in the working folder, because copy_file_range stays within one file system.
     with tempfile.TemporaryFile(dir=".") as target:
         while copy(target.fileno()):
             pass

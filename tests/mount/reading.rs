@@ -16,8 +16,9 @@ fn with_readers(script: &str) -> String {
     )
 }
 
-/// Has each method read `out/stdout` and `out/exit` after `prepare` has replaced the program's run.
-fn each_method_gives(sandbox: &Sandbox, prepare: &str, expected: &str) {
+/// For each read method, runs `prepare` to replace the program's run, then asserts that
+/// `out/stdout` and `out/exit` together read as `expected`.
+fn assert_each_method_reads(sandbox: &Sandbox, prepare: &str, expected: &str) {
     for method in METHODS {
         let script = format!("{prepare}; by {method} out/stdout out/exit");
         sandbox.prints(&with_readers(&script), expected);
@@ -25,7 +26,7 @@ fn each_method_gives(sandbox: &Sandbox, prepare: &str, expected: &str) {
 }
 
 #[test]
-fn every_file_of_a_finished_run() {
+fn every_method_reads_every_file_of_a_finished_run() {
     require!("fuse");
     require!("python3");
     let sandbox = mounted(&[("p.txt", "input a\nprint a\nendlf\nendl")]);
@@ -46,21 +47,21 @@ fn every_file_of_a_finished_run() {
 }
 
 #[test]
-fn a_run_that_the_open_starts() {
+fn every_method_reads_a_run_started_by_the_open() {
     require!("fuse");
     require!("python3");
     let sandbox = mounted(&[("esofs.yaml", "autorun: false")]);
-    each_method_gives(&sandbox, "echo 7a1o > p.naz", "70\n");
+    assert_each_method_reads(&sandbox, "echo 7a1o > p.naz", "70\n");
 }
 
 #[test]
-fn a_slow_run_of_many_pages() {
+fn every_method_reads_a_slow_run_with_many_pages_of_output() {
     require!("fuse");
     require!("python3");
     let program = "again:\nprint a\nendl\nadd a 1\njl a 30000 again\nsleep 200\n\"end\"";
     let sandbox = mounted(&[("p.txt", program)]);
     let lines: String = (0..30_000).map(|number| format!("{number}\n")).collect();
-    each_method_gives(&sandbox, "echo run > out/ctl", &format!("{lines}end0\n"));
+    assert_each_method_reads(&sandbox, "echo run > out/ctl", &format!("{lines}end0\n"));
     sandbox.prints("echo run > out/ctl; wc -c < out/stdout", &format!("{}\n", lines.len() + 3));
     sandbox.prints("echo run > out/ctl; tail -n 2 out/stdout", "29999\nend");
     let end = "python3 -c 'print(open(\"out/stdout\").seek(0, 2))'";
@@ -105,17 +106,17 @@ fn sendfile_goes_on_past_an_earlier_end_after_a_stat() {
 }
 
 #[test]
-fn a_run_that_waits_for_input() {
+fn every_method_reads_a_run_that_waits_for_input() {
     require!("fuse");
     require!("python3");
     let program = "sleep 100\n\"?\"\ninput a\nsleep 100\nprint a\ninput a";
     let sandbox = mounted(&[("p.txt", program), ("esofs.yaml", "interactive: true")]);
-    each_method_gives(&sandbox, ": > out/stdin", "?");
-    each_method_gives(&sandbox, ": > out/stdin; cat out/exit; echo 5 >> out/stdin", "?5");
+    assert_each_method_reads(&sandbox, ": > out/stdin", "?");
+    assert_each_method_reads(&sandbox, ": > out/stdin; cat out/exit; echo 5 >> out/stdin", "?5");
 }
 
 #[test]
-fn readers_that_wait_for_a_page_hold_nobody_up_and_nobody_disturbs_them() {
+fn readers_blocked_in_sendfile_neither_block_nor_are_disturbed_by_others() {
     require!("fuse");
     require!("busybox");
     let sandbox = mounted(&[("p.txt", ENDLESS), ("large.dat", &"x".repeat(1 << 20))]);
@@ -145,7 +146,7 @@ fn concurrent_readers_and_watchers_each_get_one_whole_text() {
         wait $readers; touch ../done; kill $watcher; wait
         cat ../got-* | grep -acE '^(a|ab)?program: p.txt$|^error: null$'
         ! grep -qa '[^[:print:]]' ../got-*"#;
-    // A reader whose run was cancelled has only what that run had printed.
+    // A reader whose run was cancelled gets only what that run had printed so far.
     sandbox.prints(script, "360\n");
 }
 

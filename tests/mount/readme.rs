@@ -1,4 +1,4 @@
-//! The transcripts in the README and the docs are real.
+//! The transcripts in the README and the docs match what the commands print.
 
 use std::fs;
 use std::path::Path;
@@ -6,11 +6,11 @@ use std::path::Path;
 use crate::require;
 use crate::support::Sandbox;
 
-const GNU: &str = "command cat";
+const GNU_CAT: &str = "command cat";
 const LANGUAGES: [&str; 5] = ["rtzbf", "opentxt", "naz", "yate", "ftw"];
 
-/// Runs the `console` blocks of a page in one shell, and compares all that it prints with the page.
-/// `cat` is the command that stands for `cat`.
+/// Runs the `console` blocks of a page in one shell, and compares the output with the page. The
+/// argument `cat` is the command to run wherever the page calls `cat`.
 fn replay(page: &str, cat: &str) {
     let text = fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join(page)).unwrap();
     let blocks = text.split("```console\n").skip(1).map(|rest| rest.split("```").next().unwrap());
@@ -21,24 +21,24 @@ fn replay(page: &str, cat: &str) {
     assert!(!script.is_empty(), "{page} has no transcript");
     let sandbox = Sandbox::new();
     let home = sandbox.work.parent().unwrap().to_str().unwrap();
-    let ran = sandbox.try_sh(&format!("set +e; exec 2>&1; cat() {{ {cat} \"$@\"; }}\n{script}"));
-    assert_eq!(ran.stdout.replace(home, "~"), transcript, "{page} with {cat}");
+    let result = sandbox.try_sh(&format!("set +e; exec 2>&1; cat() {{ {cat} \"$@\"; }}\n{script}"));
+    assert_eq!(result.stdout.replace(home, "~"), transcript, "{page} with {cat}");
 }
 
 #[test]
-fn readme() {
+fn the_readme_transcript_matches() {
     require!("fuse");
-    replay("README.md", GNU);
+    replay("README.md", GNU_CAT);
 }
 
 #[test]
-fn debugging_page() {
-    replay("docs/debugging.md", GNU);
+fn the_debugging_page_transcript_matches() {
+    replay("docs/debugging.md", GNU_CAT);
 }
 
 #[test]
-fn language_pages() {
-    LANGUAGES.iter().for_each(|name| replay(&format!("docs/languages/{name}.md"), GNU));
+fn the_language_page_transcripts_match() {
+    LANGUAGES.iter().for_each(|name| replay(&format!("docs/languages/{name}.md"), GNU_CAT));
 }
 
 fn replay_all(cat: &str) {
@@ -47,17 +47,17 @@ fn replay_all(cat: &str) {
     pages.chain(languages.iter().map(String::as_str)).for_each(|page| replay(page, cat));
 }
 
-/// It reads with `sendfile`.
+/// The `cat` of BusyBox reads with `sendfile`.
 #[test]
-fn all_pages_with_the_cat_of_busybox() {
+fn all_transcripts_match_with_busybox_cat() {
     require!("fuse");
     require!("busybox");
     replay_all("busybox cat");
 }
 
-/// It reads with `splice`.
+/// The `cat` of uutils reads with `splice`.
 #[test]
-fn all_pages_with_the_cat_of_uutils() {
+fn all_transcripts_match_with_uutils_cat() {
     require!("fuse");
     require!("coreutils");
     replay_all("coreutils cat");

@@ -3,7 +3,7 @@
 use crate::{mounted, require, with_helpers};
 
 #[test]
-fn a_change_applies_at_once_and_runs_the_programs_below() {
+fn a_settings_change_applies_at_once_and_runs_the_programs_below() {
     require!("fuse");
     let sandbox = mounted(&[
         ("sub/p.naz", "9a9m2m9s9s9s9s9s9s9s9s9s9s9s1o"),
@@ -19,7 +19,7 @@ fn a_change_applies_at_once_and_runs_the_programs_below() {
 }
 
 #[test]
-fn an_error_shows_in_the_programs_that_it_affects() {
+fn a_settings_error_shows_in_the_programs_that_it_affects() {
     require!("fuse");
     let sandbox = mounted(&[
         ("a/sub/p.naz", "7a1o"),
@@ -50,7 +50,7 @@ fn unlisted_links_still_work() {
 }
 
 #[test]
-fn ignored_folders_hold_no_programs_until_the_rule_goes() {
+fn an_ignored_folder_has_no_programs_until_the_rule_is_removed() {
     require!("fuse");
     let sandbox = mounted(&[("esofs.yaml", "ignore: [drafts/]"), ("drafts/keep", "")]);
     sandbox.sh("echo 'write log start it has run end write' > drafts/p.txt");
@@ -76,14 +76,15 @@ fn a_folder_that_is_ignored_for_a_while_keeps_its_input() {
 }
 
 #[test]
-fn no_folder_passes_the_ceiling() {
+fn a_subfolder_cannot_exceed_the_ceiling() {
     require!("fuse");
     let sandbox = mounted(&[
         ("esofs.yaml", "ceiling: {autorun: false, output: 10}"),
         ("gift/esofs.yaml", "autorun: true\nlimits: {output: 1MiB}"),
     ]);
     sandbox.sh(r#"printf 'a:\n"spam"\njmp a' > gift/p.txt"#);
-    // Time for a run to start. `settle` needs a run of its own, which the ceiling forbids.
+    // Sleep to give a run time to start. `settle` cannot be used, because it needs a run of its own
+    // and the ceiling forbids that.
     sandbox.prints("sleep 0.3; field runs gift/out", "0\n");
     sandbox.prints("cat gift/out/stdout", "spamspamsp");
     sandbox.prints("grep -c 'a `ceiling:` sets it' gift/out/stderr", "1\n");

@@ -1,22 +1,22 @@
-//! Beginners' mistakes that only a mount can tell of.
+//! Beginners' mistakes that only a mount can report.
 
 use crate::{mounted, require, with_helpers};
 
 #[test]
-fn wrong_bullets_alone_get_an_out_that_says_so() {
+fn a_folder_with_only_wrong_bullets_gets_an_out_that_reports_them() {
     require!("fuse");
     let sandbox = mounted(&[]);
     sandbox.prints("touch 1·inv·x·Hi 2·out·x; ls", "1·inv·x·Hi\n2·out·x\nout\n");
     sandbox.prints("grep -c 'write `•` in place of `·`' out/stderr", "2\n");
-    let mended = "
+    let fix = "
         mv 1·inv·x·Hi 1•inv•x•Hi
         mv 2·out·x 2•out•x
         cat out/stdout out/stderr";
-    sandbox.prints(mended, "Hi\n");
+    sandbox.prints(fix, "Hi\n");
 }
 
 #[test]
-fn so_do_hyphens_for_bullets_once_two_instructions_have_them() {
+fn hyphens_for_bullets_are_reported_once_two_different_instructions_use_them() {
     require!("fuse");
     let sandbox = mounted(&[("1-inv-x-Hi", ""), ("2-inv-y-Ho", "")]);
     sandbox.prints("ls | grep -c out || true", "0\n");
@@ -24,13 +24,13 @@ fn so_do_hyphens_for_bullets_once_two_instructions_have_them() {
 }
 
 #[test]
-fn they_start_a_run_as_lines_do() {
+fn a_mistyped_line_name_starts_a_run() {
     require!("fuse");
     mounted(&[]).sh("touch 'out•x'; await '[ $(field state) = ok ]'");
 }
 
 #[test]
-fn they_take_out_from_no_program_and_ordinary_names_get_none() {
+fn mistyped_names_do_not_take_out_from_a_program_and_ordinary_names_get_no_out() {
     require!("fuse");
     let sandbox = mounted(&[("a/p.naz", "7a1o"), ("c/esofs.yaml", "ignore: ['*·*']")]);
     sandbox.prints("touch a/1·out·x; cat a/out/stdout", "7");
@@ -43,7 +43,7 @@ fn they_take_out_from_no_program_and_ordinary_names_get_none() {
 }
 
 #[test]
-fn a_line_folder_that_is_made_by_hand_tells_how_to_get_the_real_one() {
+fn a_line_folder_made_with_mkdir_explains_how_to_get_a_generated_one() {
     require!("fuse");
     let sandbox = mounted(&[]);
     sandbox.sh(
@@ -53,7 +53,7 @@ fn a_line_folder_that_is_made_by_hand_tells_how_to_get_the_real_one() {
 }
 
 #[test]
-fn input_that_has_run_out_names_where_it_comes_from() {
+fn the_end_of_input_error_names_the_source_of_the_input() {
     require!("fuse");
     let sandbox = mounted(&[
         ("p.naz", "1r"),

@@ -1,11 +1,11 @@
-//! A small file that is opened for reading goes past the kernel's cache.
+//! A small file that is opened for reading bypasses the kernel's page cache.
 
 use std::fs::File;
 
 use crate::{mounted_beside, require};
 
 #[test]
-fn a_change_behind_the_mount_shows_though_size_and_time_stay() {
+fn a_change_behind_the_mount_shows_even_with_the_same_size_and_mtime() {
     require!("fuse");
     mounted_beside(&[("data", "old\n")]).prints(
         "cat view/data; touch -r source/data before
@@ -31,7 +31,7 @@ fn a_reader_sees_what_is_written_through_a_shared_map() {
     let path = sandbox.work.join("view/data");
     let reader = File::open(&path).unwrap();
     let writer = File::options().read(true).write(true).open(&path).unwrap();
-    // SAFETY: nobody else knows of the file.
+    // SAFETY: the file is private to this test, so no other process changes it.
     let (seen, mut written) = unsafe {
         (memmap2::Mmap::map(&reader).unwrap(), memmap2::MmapMut::map_mut(&writer).unwrap())
     };

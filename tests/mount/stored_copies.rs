@@ -1,4 +1,4 @@
-//! Generated folders that have been made into real ones.
+//! Stored copies: generated folders that a tool has copied as real folders.
 
 use crate::support::Sandbox;
 use crate::{mounted, require, with_helpers};
@@ -10,27 +10,27 @@ fn with_unpacked_copy() -> Sandbox {
 }
 
 #[test]
-fn check_status_and_the_log_name_each_with_its_remedy() {
+fn check_status_and_the_log_name_each_stored_copy_and_its_remedy() {
     require!("fuse");
     require!("zip");
     let sandbox = with_unpacked_copy();
     sandbox.sh(&with_helpers("settle"));
     let named = "grep -o 'copy/[^ ]* is a stored copy' | cut -d ' ' -f 1 | sort";
-    for teller in ["esofsd check copy", "esofsd status .", "cat $XDG_STATE_HOME/esofsd/log"] {
-        let script = format!("{teller} 2>&1 | tee ../said | {named}; grep -q 'rm -r' ../said");
+    for command in ["esofsd check copy", "esofsd status .", "cat $XDG_STATE_HOME/esofsd/log"] {
+        let script = format!("{command} 2>&1 | tee ../said | {named}; grep -q 'rm -r' ../said");
         sandbox.prints(&script, "copy/app.txt.d\ncopy/lines.d/out\ncopy/out\n");
     }
     sandbox.sh("esofsd unmount .");
     sandbox.prints("esofsd mount . 2>&1 | grep -c 'stored copy'", "3\n");
-    let mended = "
+    let fix = "
         rm -r copy/{out,app.txt.d,lines.d/out}
         esofsd status . 2>&1 > /dev/null
         cat copy/out/stdout";
-    sandbox.prints(mended, "first");
+    sandbox.prints(fix, "first");
 }
 
 #[test]
-fn stored_lines_are_no_program() {
+fn a_stored_copy_of_a_line_folder_is_not_a_program() {
     require!("fuse");
     require!("zip");
     let sandbox = with_unpacked_copy();

@@ -8,7 +8,7 @@ const SECRET: &str =
     "rand c\nrand d\nprint c\nprint d\nendl\nagain:\ninput a\nprint a\nendl\njmp again";
 
 #[test]
-fn every_language_waits_and_goes_on_in_the_same_run() {
+fn every_language_waits_for_input_and_resumes_the_same_run() {
     require!("fuse");
     let ftw = concat!(
         "0010 00 00000001 00111111 ", // Print `?`.
@@ -39,7 +39,7 @@ fn every_language_waits_and_goes_on_in_the_same_run() {
     for (out, prompt, answer) in answers {
         let shown = format!("cat {out}/stdout; field state {out}");
         sandbox.prints(&shown, &format!("{prompt}waiting\n"));
-        // Half a value is not taken for a whole one, and is not lost.
+        // A partly written value is neither read as a complete value nor lost.
         sandbox.prints(&format!("printf 4 >> {out}/stdin; {shown}"), &format!("{prompt}waiting\n"));
         sandbox.prints(&format!("echo 2 >> {out}/stdin; {shown}"), &format!("{answer}ok\n"));
         sandbox.prints(&format!("field runs {out}"), "1\n");
@@ -47,7 +47,7 @@ fn every_language_waits_and_goes_on_in_the_same_run() {
 }
 
 #[test]
-fn each_answer_is_there_when_the_line_has_been_written() {
+fn output_includes_the_response_as_soon_as_an_input_line_is_written() {
     require!("fuse");
     let sandbox = mounted(&[INTERACTIVE, ("sum.txt", SUM)]);
     let script = r#"
@@ -74,7 +74,7 @@ fn eof_ends_the_input_and_overwriting_starts_afresh() {
 }
 
 #[test]
-fn an_edit_plays_the_conversation_again_with_the_same_numbers() {
+fn an_edit_replays_the_input_with_the_same_random_numbers() {
     require!("fuse");
     let sandbox = mounted(&[("g.txt", SECRET)]);
     sandbox.prints("cat out/exit; echo interactive > out/ctl; echo 4 >> out/stdin", "1\n");
@@ -85,7 +85,7 @@ fn an_edit_plays_the_conversation_again_with_the_same_numbers() {
 }
 
 #[test]
-fn without_the_setting_input_ends() {
+fn a_non_interactive_run_gets_end_of_input_and_does_not_wait() {
     require!("fuse");
     let settings = "interactive: true\nprograms: {sum.txt: {interactive: false}}";
     let sandbox = mounted(&[("esofs.yaml", settings), ("sum.txt", SUM), ("sub/sum.txt", SUM)]);
@@ -93,7 +93,7 @@ fn without_the_setting_input_ends() {
 }
 
 #[test]
-fn a_line_for_a_run_that_has_finished_does_not_repeat_its_writes() {
+fn input_appended_after_a_run_has_finished_does_not_repeat_its_writes() {
     require!("fuse");
     let program = "input a\nwrite scores start it was $a end write";
     let sandbox = mounted(&[INTERACTIVE, ("main.txt", program)]);
@@ -116,7 +116,7 @@ fn tools_that_read_everything_end_while_a_run_waits() {
 }
 
 #[test]
-fn waiting_takes_no_thread_and_no_time() {
+fn waiting_for_input_uses_no_thread_and_is_exempt_from_the_wall_limit() {
     require!("fuse");
     let sandbox = mounted(&[("esofs.yaml", "interactive: true\nlimits: {wall: 300ms}")]);
     sandbox.sh("for number in {1..300}; do echo 'input a' > $number.txt; done");

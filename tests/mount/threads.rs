@@ -1,10 +1,10 @@
-//! A request that is slow holds up no other.
+//! A slow FUSE request does not block other requests.
 
 use crate::require;
 use crate::support::Sandbox;
 
 #[test]
-fn requests_that_hang_on_another_file_system_hold_nobody_up() {
+fn requests_that_hang_on_another_file_system_do_not_block_other_requests() {
     require!("fuse");
     require!("bindfs");
     let sandbox = Sandbox::with(&[("source/quick/p.naz", "7a1o"), ("far/file", "text\n")]);
@@ -24,10 +24,11 @@ fn requests_that_hang_on_another_file_system_hold_nobody_up() {
 }
 
 #[test]
-fn line_edits_that_wait_for_a_writer_hold_nobody_up() {
+fn line_edits_that_wait_for_a_writer_do_not_block_other_requests() {
     require!("fuse");
     let sandbox = crate::mounted(&[("note.md", "free\n")]);
-    // Each edit fails after two seconds. It succeeds only if the `cat` and the closes come sooner.
+    // Each edit times out after two seconds, so the edits succeed only if the `cat` and the closes
+    // finish before then.
     let script = r#"for n in {10..21}; do mkdir $n; echo 1a > $n/p.naz; eval "exec $n>> $n/p.naz"; done
         close_all() { for fd in {10..21}; do eval "exec $fd>&-"; done; }
         for n in {10..21}; do (close_all; exec touch $n/p.naz.d/0002•1o) & edits="${edits:-} $!"; done

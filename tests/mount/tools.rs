@@ -1,4 +1,4 @@
-//! Everyday tools exit 0 on a tree of programs, and leave what they would on a plain folder.
+//! Everyday tools exit 0 on a tree of programs, and leave the same files as in a plain folder.
 
 use std::collections::BTreeSet;
 
@@ -15,8 +15,9 @@ const TREE: [(&str, &str); 7] = [
     ("t/real/p.yate", "wox-"),
 ];
 
-/// Each would leave a trace if it ran on arrival, or while its folder was half there.
-const RESTLESS: [(&str, &str); 8] = [
+/// Programs, with their data, that would change a file if they ran after a bulk copy or while their
+/// folder was incomplete.
+const WRITING_PROGRAMS: [(&str, &str); 8] = [
     ("t/wild/0-data.txt", "some words of mine\n"),
     ("t/wild/1-remover.txt", "remove 0-data\n"),
     (
@@ -30,21 +31,23 @@ const RESTLESS: [(&str, &str); 8] = [
     ("t/refiller.txt", "jex wild/z-last whole\nrewrite refilled start 1 end write\nwhole:\n"),
 ];
 
-/// Each entry's path, kind, mode and link target, and each file's checksum.
+/// Lists each entry's path, kind, mode and link target, and each file's checksum.
 const LIST: &str =
     "find . -name .git -prune -o -printf '%p %y %m %l\n' -type f -size +0 -exec cksum {} + | sort";
 
 /// Runs `script` in a mount and in a plain folder, and compares what is stored afterwards.
 #[track_caller]
-fn leaves_the_same(script: &str) {
+fn assert_same_files(script: &str) {
     let [mounted, plain] = [true, false].map(|is_mounted| {
-        let sandbox = Sandbox::with(&[TREE.as_slice(), &RESTLESS].concat());
-        // Filler between the programs, so that a tool takes a while from one to the next.
+        let sandbox = Sandbox::with(&[TREE.as_slice(), &WRITING_PROGRAMS].concat());
+        // Add filler files between the programs, so that a tool takes a while to get from one
+        // program to the next.
         sandbox.sh("for place in 2 4 6 8; do touch t/wild/$place-{1..75}.dat; done");
         sandbox.sh("cp -a t ../original");
         if is_mounted {
             sandbox.sh("esofsd mount .");
-            // These two write nothing now, and have shown the daemon what they read.
+            // Run these two programs so that the daemon knows what they read. They write nothing
+            // while the tree is complete.
             sandbox.sh("cat t/{wild/3-guard,refiller}.txt.d/out/exit");
         }
         sandbox.sh(script);
@@ -59,7 +62,7 @@ fn leaves_the_same(script: &str) {
 }
 
 #[test]
-fn coreutils() {
+fn coreutils_leave_the_same_files_as_in_a_plain_folder() {
     require!("fuse");
     let scripts = [
         "cp -r t u; cp -a t v",
@@ -77,20 +80,20 @@ fn coreutils() {
         "chmod -R go-rwx t; chown -R $(id -u) t; touch t/golf/*",
         "sed -i s/7/8/ t/golf/a.naz; du -s t; diff -r --no-dereference t t",
     ];
-    scripts.into_iter().for_each(leaves_the_same);
+    scripts.into_iter().for_each(assert_same_files);
 }
 
 #[test]
 fn a_copy_that_holds_the_links_can_be_copied_back() {
     require!("fuse");
     require!("root");
-    leaves_the_same("cp -a t ../copy; cp -a ../copy back; cp -al back linked");
+    assert_same_files("cp -a t ../copy; cp -a ../copy back; cp -al back linked");
 }
 
 #[test]
-fn tar() {
+fn tar_leaves_the_same_files_as_in_a_plain_folder() {
     require!("fuse");
-    leaves_the_same(
+    assert_same_files(
         "set -o pipefail
         tar cf ../t.tar t
         mkdir u
@@ -101,11 +104,11 @@ fn tar() {
 }
 
 #[test]
-fn unzip() {
+fn unzip_leaves_the_same_files_as_in_a_plain_folder() {
     require!("fuse");
     require!("zip");
     require!("unzip");
-    leaves_the_same(
+    assert_same_files(
         "(cd ../original; zip -qr ../t.zip .)
         unzip -q ../t.zip -d u
         unzip -qo ../t.zip -d t",
@@ -113,10 +116,10 @@ fn unzip() {
 }
 
 #[test]
-fn rsync() {
+fn rsync_leaves_the_same_files_as_in_a_plain_folder() {
     require!("fuse");
     require!("rsync");
-    leaves_the_same(
+    assert_same_files(
         "rsync -a --delete t/ u/
         rm t/golf/a.naz
         rsync -a --delete t/ u/
@@ -127,7 +130,7 @@ fn rsync() {
 }
 
 #[test]
-fn git() {
+fn git_leaves_the_same_files_as_in_a_plain_folder() {
     require!("fuse");
     require!("git");
     let history = with_git(
@@ -143,19 +146,19 @@ fn git() {
         mkdir new; touch new/1•rip
         git clean -xfd",
     );
-    leaves_the_same(&format!(
+    assert_same_files(&format!(
         r#"cp $REPO/contrib/.gitignore .
         {history}
         changes=$(git status --short)
         [ -z "$changes" ]
         git ls-files | grep out/kept"#
     ));
-    leaves_the_same(&history);
-    leaves_the_same("git init -q; git clean -xfd");
+    assert_same_files(&history);
+    assert_same_files("git init -q; git clean -xfd");
 }
 
 #[test]
-fn git_clone_checkout_stash_and_rebase() {
+fn git_clone_checkout_stash_and_rebase_leave_the_same_files_as_in_a_plain_folder() {
     require!("fuse");
     require!("git");
     let origin = with_git(
@@ -186,7 +189,7 @@ fn git_clone_checkout_stash_and_rebase() {
         touch note; git add note; git commit -qm note
         git rebase -q empty full";
     for script in [clone, checkout, stash, rebase] {
-        leaves_the_same(&format!("{origin}\n{script}"));
+        assert_same_files(&format!("{origin}\n{script}"));
     }
 }
 

@@ -2,7 +2,7 @@
 
 use crate::{mounted, mounted_beside, require, with_helpers};
 
-const EFFECT: &str = "write log start ran once more end write\n";
+const APPEND_TO_LOG: &str = "write log start ran once more end write\n";
 
 #[test]
 fn each_way_of_saving_runs_once() {
@@ -18,7 +18,7 @@ fn each_way_of_saving_runs_once() {
     ];
     for side in ["view", "source"] {
         for reader in ["", "cat ../view/out/exit > /dev/null"] {
-            let sandbox = mounted_beside(&[("p.txt", EFFECT)]);
+            let sandbox = mounted_beside(&[("p.txt", APPEND_TO_LOG)]);
             for (save, count) in saves.into_iter().zip(1..) {
                 let script = format!(
                     "cd {side}
@@ -37,7 +37,8 @@ fn each_way_of_saving_runs_once() {
 #[test]
 fn mounting_reading_and_moving_run_nothing() {
     require!("fuse");
-    // It settles first: a mode set in the very instant of a write cannot be told from a touch.
+    // The script settles first, because a chmod in the same instant as a write cannot be
+    // distinguished from a touch.
     let script = "
         settle
         cat a/p.txt a/out/status > /dev/null
@@ -51,7 +52,7 @@ fn mounting_reading_and_moving_run_nothing() {
         settle
         find . -name log.txt
         field runs b/out";
-    mounted(&[("a/p.txt", EFFECT)]).prints(&with_helpers(script), "0\n");
+    mounted(&[("a/p.txt", APPEND_TO_LOG)]).prints(&with_helpers(script), "0\n");
 }
 
 #[test]
@@ -65,11 +66,11 @@ fn reading_twice_runs_once_and_a_moved_folder_keeps_its_run() {
         wc -l < c/b/log.txt
         touch c/b/p.txt
         await '[ $(wc -l < c/b/log.txt) = 2 ]'";
-    mounted(&[("a/b/p.txt", EFFECT)]).prints(&with_helpers(script), "0\n0\n0\n1\n");
+    mounted(&[("a/b/p.txt", APPEND_TO_LOG)]).prints(&with_helpers(script), "0\n0\n0\n1\n");
 }
 
 #[test]
-fn a_file_that_is_still_being_written_waits() {
+fn a_program_that_is_still_being_written_runs_only_once_it_is_closed() {
     require!("fuse");
     for side in ["view", "source"] {
         let script = format!(
@@ -102,7 +103,7 @@ fn a_link_or_a_move_into_place_starts_a_run() {
 }
 
 #[test]
-fn files_that_were_read_tested_for_or_missed_count() {
+fn changing_a_file_that_was_read_tested_for_or_missing_starts_a_run() {
     require!("fuse");
     let sandbox = mounted(&[
         (
@@ -152,7 +153,7 @@ fn changes_close_together_make_one_run() {
 }
 
 #[test]
-fn prose_never_starts() {
+fn a_text_file_of_prose_never_runs() {
     require!("fuse");
     let script = "printf 'milk\nremove stains\neggs\n' > list.txt; settle; ls";
     mounted(&[("stains.txt", "keep me please")])
@@ -160,7 +161,7 @@ fn prose_never_starts() {
 }
 
 #[test]
-fn the_current_program_is_chosen_in_order() {
+fn the_current_program_is_chosen_in_order_of_precedence() {
     require!("fuse");
     let sandbox = mounted(&[
         ("writer.txt", "\"writer\"\nrewrite made start \"made\" end write"),

@@ -1,10 +1,11 @@
-//! Calls that wait, for a lease or for a run, and the signals that reach them meanwhile.
+//! Calls that wait for a lease or for a run, and signals that arrive during the wait.
 
 use crate::support::Sandbox;
 use crate::{mounted, mounted_beside, require};
 
-/// Holds a lease on `source/f` from `leased` until `enough`. `asked` says that somebody wants it.
-const HOLDER: &str = r#"
+/// Takes a lease on `source/f`, creates the file `leased`, and keeps the lease until the file
+/// `enough` exists. It creates `asked` when another process tries to break the lease.
+const LEASE_HOLDER: &str = r#"
 import fcntl, os, signal, time
 signal.signal(signal.SIGIO, lambda *_: open("asked", "w"))
 fcntl.fcntl(os.open("source/f", os.O_RDONLY), fcntl.F_SETLEASE, fcntl.F_RDLCK)
@@ -14,13 +15,13 @@ while not os.path.exists("enough"): time.sleep(0.005)
 
 fn leased() -> Sandbox {
     let sandbox = mounted_beside(&[("f", "old\n"), ("p.naz", "7a1o")]);
-    std::fs::write(sandbox.work.join("holder.py"), HOLDER).unwrap();
+    std::fs::write(sandbox.work.join("holder.py"), LEASE_HOLDER).unwrap();
     sandbox.sh("timeout 100 python3 holder.py & await '[ -e leased ]'");
     sandbox
 }
 
 #[test]
-fn a_blocking_call_waits_for_a_lease_and_holds_nobody_else_up() {
+fn a_blocking_call_waits_for_a_lease_without_blocking_other_requests() {
     require!("fuse");
     let calls = [
         ("echo new >> view/f", "7old\nnew\nnew\nnew\nnew\nnew\nnew\n"),
@@ -42,7 +43,7 @@ fn a_blocking_call_waits_for_a_lease_and_holds_nobody_else_up() {
 }
 
 #[test]
-fn one_that_may_not_block_is_refused_and_one_that_waits_can_be_ended() {
+fn a_non_blocking_open_of_a_leased_file_fails_and_a_blocking_one_can_be_interrupted() {
     require!("fuse");
     let sandbox = leased();
     let ended = "
@@ -55,8 +56,8 @@ fn one_that_may_not_block_is_refused_and_one_that_waits_can_be_ended() {
     sandbox.fails(script, 1, &["Resource temporarily unavailable"]);
 }
 
-/// Starts `sed`, which fails at `EINTR`, and returns once it waits for the paused run: it is in a
-/// call on descriptor 3. `linger` gives the daemon time to notice a signal.
+/// Starts `sed`, which would fail on `EINTR`, and returns once `sed` is blocked on the paused run,
+/// in a system call on descriptor 3. `linger` gives the daemon time to notice a signal.
 const READER: &str = r#"
     echo pause > out/ctl
     set -m
@@ -83,7 +84,7 @@ fn a_waiting_reader_survives_being_stopped_and_continued() {
 }
 
 #[test]
-fn ctrl_c_frees_a_reader_even_after_ctrl_z() {
+fn ctrl_c_interrupts_a_reader_even_after_ctrl_z() {
     require!("fuse");
     require!("root");
     let script = format!(

@@ -1,4 +1,4 @@
-//! Files that a person has open for writing.
+//! Files that a user has open for writing.
 
 use std::fs;
 
@@ -41,7 +41,7 @@ fn a_replacement_or_removal_fails_and_runs_again_once_the_file_is_closed() {
 }
 
 #[test]
-fn a_line_edit_is_refused() {
+fn a_line_edit_is_refused_while_the_file_is_open_for_writing() {
     require!("fuse");
     let sandbox = mounted(&[("p.naz", "1a\n")]);
     sandbox.fails("exec 3>> p.naz; touch p.naz.d/2•1o", 1, &["busy"]);

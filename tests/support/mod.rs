@@ -1,4 +1,4 @@
-//! Drives the real binary through bash, with deadlines, and shows everything on failure.
+//! Drives the real binary through bash, with timeouts. A failure prints the script and its output.
 
 use std::fs::{self, File};
 use std::io::Write;
@@ -12,10 +12,10 @@ use tempfile::{NamedTempFile, TempDir};
 pub const BINARY: &str = env!("CARGO_BIN_EXE_esofsd");
 const DEADLINE: Duration = Duration::from_secs(120);
 
-/// What every script can use.
+/// Shell options and functions that every script starts with.
 pub const PRELUDE: &str = r#"
 set -eu
-# Waits up to a minute for a condition. Otherwise it names the condition and ends the script.
+# Waits up to a minute for a condition. On timeout it prints the condition and exits the script.
 await() {
     local deadline=$((SECONDS + 60))
     until eval "$1"; do
@@ -23,11 +23,11 @@ await() {
         sleep 0.005
     done
 }
-# A field of the status in `out`, or in the folder `$2`.
+# Prints the field `$1` of the status file in the folder `$2`, which defaults to `out`.
 field() { sed -n "s/^$1: //p" "${2:-out}/status"; }
 "#;
 
-/// Leaves the test if it cannot run here.
+/// Skips the rest of the test if this machine lacks a requirement.
 #[macro_export]
 macro_rules! require {
     ($what:expr) => {
@@ -37,7 +37,7 @@ macro_rules! require {
     };
 }
 
-/// `what` is `fuse`, `root` or a command. CI has them all, so there a missing one is a failure.
+/// `what` is `fuse`, `root` or a command. CI has them all, so in CI a missing one fails the test.
 pub fn is_available(what: &str) -> bool {
     let is_root = rustix::process::geteuid().is_root();
     let has = |command: &str| {
@@ -53,7 +53,7 @@ pub fn is_available(what: &str) -> bool {
     };
     if !is_there {
         assert!(env::var_os("CI").is_none(), "this test needs {what}");
-        // Past the test harness, which would hide it.
+        // Write to stderr directly, because the test harness would capture `eprintln!`.
         let notice = format!("SKIPPED {}: it needs {what}\n", thread::current().name().unwrap());
         io::stderr().write_all(notice.as_bytes()).unwrap();
     }
@@ -61,14 +61,13 @@ pub fn is_available(what: &str) -> bool {
 }
 
 #[derive(Debug)]
-pub struct Ran {
+pub struct ScriptOutput {
     pub stdout: String,
     pub stderr: String,
     pub code: i32,
 }
 
-/// A folder to work in, with a history of its own. Whatever is mounted below it is unmounted with
-/// it.
+/// A temporary work folder with its own history. Dropping it unmounts everything below it.
 pub struct Sandbox {
     top: TempDir,
     pub work: PathBuf,
@@ -114,8 +113,9 @@ impl Sandbox {
     }
 
     /// Runs `script`, which stops at the first command that fails.
-    pub fn try_sh(&self, script: &str) -> Ran {
-        // Files and not pipes, so that a process which outlives the script holds nothing up.
+    pub fn try_sh(&self, script: &str) -> ScriptOutput {
+        // Capture into files and not pipes, so that a process which outlives the script cannot
+        // block the test.
         let stdout = NamedTempFile::new_in(self.top.path()).unwrap();
         let stderr = NamedTempFile::new_in(self.top.path()).unwrap();
         let status = self
@@ -127,19 +127,23 @@ impl Sandbox {
             .status()
             .unwrap();
         let text_of = |file| String::from_utf8_lossy(&fs::read(file).unwrap()).into_owned();
-        Ran { stdout: text_of(stdout), stderr: text_of(stderr), code: status.code().unwrap_or(-1) }
+        ScriptOutput {
+            stdout: text_of(stdout),
+            stderr: text_of(stderr),
+            code: status.code().unwrap_or(-1),
+        }
     }
 
-    /// The standard output of a script that must succeed.
+    /// Runs `script`, asserts that it succeeds, and returns its standard output.
     #[track_caller]
     pub fn sh(&self, script: &str) -> String {
-        let ran = self.try_sh(script);
+        let result = self.try_sh(script);
         assert_eq!(
-            ran.code, 0,
+            result.code, 0,
             "\n$ {script}\n--- stdout\n{}\n--- stderr\n{}",
-            ran.stdout, ran.stderr
+            result.stdout, result.stderr
         );
-        ran.stdout
+        result.stdout
     }
 
     #[track_caller]
@@ -147,17 +151,18 @@ impl Sandbox {
         assert_eq!(self.sh(script), expected, "\n$ {script}");
     }
 
-    /// The script must end with `code`, and say each of `words` on standard error.
+    /// Asserts that the script exits with `code` and prints each of `words` on standard error.
     #[track_caller]
-    pub fn fails(&self, script: &str, code: i32, words: &[&str]) -> Ran {
-        let ran = self.try_sh(script);
-        let is_as_expected = ran.code == code && words.iter().all(|word| ran.stderr.contains(word));
+    pub fn fails(&self, script: &str, code: i32, words: &[&str]) -> ScriptOutput {
+        let result = self.try_sh(script);
+        let is_as_expected =
+            result.code == code && words.iter().all(|word| result.stderr.contains(word));
         assert!(
             is_as_expected,
             "\n$ {script}\nexpected exit {code} and {words:?}, got {}\n{}\n{}",
-            ran.code, ran.stdout, ran.stderr
+            result.code, result.stdout, result.stderr
         );
-        ran
+        result
     }
 }
 
@@ -178,7 +183,7 @@ impl Drop for Sandbox {
     }
 }
 
-/// The newest first, since it may lie over an older one.
+/// Lists the mounts below `top`, newest first, because a newer mount may cover an older one.
 fn mountpoints_below(top: &Path) -> Vec<PathBuf> {
     const ESCAPED_SPACE: &str = "\\040";
     let table = fs::read_to_string("/proc/self/mounts").unwrap();
@@ -189,7 +194,7 @@ fn mountpoints_below(top: &Path) -> Vec<PathBuf> {
         .collect()
 }
 
-/// Polls the condition for up to a minute. Otherwise it fails with the condition's source text.
+/// Polls the condition for up to a minute. On timeout it panics with the condition's source text.
 #[macro_export]
 macro_rules! wait_until {
     ($condition:expr) => {
