@@ -1,10 +1,10 @@
 # Copy this into any folder, and uncomment what you need. docs/settings.md has the details.
 
-# These also hold for the folders below. The values shown are the defaults.
+# These also apply to subfolders. The values shown are the defaults.
 
 # With false, a program runs only when its output is opened.
 #autorun: true
-# How long things must be quiet before a change starts a run.
+# How long to wait for further changes before starting a run.
 #debounce: 20ms
 # With false, listings leave out `out` and NAME.d. Their paths still work.
 #links: true
@@ -18,12 +18,12 @@
 #  files: 1000
 #  disk: 64MiB
 #  chain: 32
-# `autorun` and limits that no folder below can pass, such as {autorun: false, cpu: 30s}.
+# Caps on `autorun` and the limits that no subfolder can exceed, such as {autorun: false, cpu: 30s}.
 #ceiling: {}
 
 # The rest is for this folder alone. The values shown are examples.
 
-# The program that `out` stands for, and the only one that a change starts.
+# The program whose results `out` shows, and the only one that a change starts.
 #entry: start.txt
 # What each run reads, until out/stdin is written.
 #stdin: "12\n"
