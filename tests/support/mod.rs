@@ -15,6 +15,8 @@ const DEADLINE: Duration = Duration::from_secs(120);
 /// Shell options and functions that every script starts with.
 pub const PRELUDE: &str = r#"
 set -eu
+# Some tests expect a command's first open file to be descriptor 3, which `flock` or `make` may pass on.
+exec 3<&-
 # Waits up to a minute for a condition. On timeout it prints the condition and exits the script.
 await() {
     local deadline=$((SECONDS + 60))
