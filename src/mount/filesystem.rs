@@ -32,7 +32,7 @@ use crate::view::{
     WriteRequest, WriteResponse,
 };
 
-/// Optional kernel features. docs/mount.md describes the behaviour on kernels that lack them.
+/// The features to request. The mount also works on a kernel that lacks them.
 const CAPABILITIES: [InitFlags; 3] = [
     InitFlags::FUSE_PARALLEL_DIROPS,
     // We apply the umask ourselves, because a default ACL overrides it.

@@ -159,7 +159,7 @@ fn a_name_that_was_renamed_away_behind_the_mount_never_reaches_its_old_file() {
     for round in 0..1000 {
         fs::rename(path("source", round), path("source", round + 1)).unwrap();
         // Use `stat` and not a read. After a read the file counts as open until its FUSE release
-        // arrives, and docs/mount.md makes an exception for open files.
+        // arrives, and docs/differences.md makes an exception for open files.
         assert_eq!(fs::metadata(path("view", round + 1)).unwrap().len(), 4);
         assert!(fs::metadata(path("view", round)).is_err());
         assert!(File::open(path("view", round)).is_err());
