@@ -55,7 +55,8 @@ impl Catalog {
             return program == only;
         }
         if let Some(entry) = settings.entry() {
-            return program.file_name() == Some(entry) && self.root.stat(program.path()).is_some();
+            return program.file_name() == Some(entry)
+                && self.root.stat(program.to_path()).is_some();
         }
         let folder = &program.folder;
         let is_secondary = self.main_program(folder, settings).is_some_and(|main| main != *program)
@@ -95,10 +96,10 @@ impl Catalog {
         let mut written = HashSet::new();
         for writer in programs.iter().filter(|_| programs.len() > 1) {
             let paths = self.files_written(writer, settings).into_iter();
-            written.extend(paths.filter(|path| *path != writer.path()));
+            written.extend(paths.filter(|path| *path != writer.to_path()));
         }
         programs.into_iter().max_by_key(|program| {
-            let path = program.path();
+            let path = program.to_path();
             (!written.contains(&path), self.root.stat(path).map(|meta| meta.stamp.mtime))
         })
     }

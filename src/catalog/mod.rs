@@ -146,7 +146,7 @@ impl Catalog {
             return self.has_lines_or_near_misses(&program.folder, settings);
         };
         settings.entry() == Some(name)
-            || (settings.may_be_program(name) && self.is_non_folder(&program.path()))
+            || (settings.may_be_program(name) && self.is_non_folder(&program.to_path()))
     }
 
     fn is_non_folder(&self, path: &Path) -> bool {

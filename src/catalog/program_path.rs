@@ -29,12 +29,12 @@ impl ProgramName {
 pub struct ProgramPath {
     /// Relative to the root.
     pub folder: PathBuf,
-    pub program: ProgramName,
+    pub name: ProgramName,
 }
 
 impl ProgramPath {
-    pub fn new(folder: &Path, program: ProgramName) -> Self {
-        Self { folder: folder.into(), program }
+    pub fn new(folder: &Path, name: ProgramName) -> Self {
+        Self { folder: folder.into(), name }
     }
 
     pub fn file(folder: &Path, name: &OsStr) -> Self {
@@ -42,28 +42,28 @@ impl ProgramPath {
     }
 
     pub(super) fn file_name(&self) -> Option<&OsStr> {
-        self.program.file()
+        self.name.file()
     }
 
     /// Converts a path that is relative to `folder` to one that is relative to the root.
     pub fn prefixed_with(&self, folder: &Path) -> Self {
-        Self { folder: folder.iter().chain(&self.folder).collect(), program: self.program.clone() }
+        Self { folder: folder.iter().chain(&self.folder).collect(), name: self.name.clone() }
     }
 
     /// The inverse of [`Self::prefixed_with`]. Returns `None` if the program is outside `folder`.
     pub fn relative_to(&self, folder: &Path) -> Option<Self> {
-        Some(Self::new(self.folder.strip_prefix(folder).ok()?, self.program.clone()))
+        Some(Self::new(self.folder.strip_prefix(folder).ok()?, self.name.clone()))
     }
 
     /// Returns the path of the program's file, or of its folder for [`ProgramName::Lines`].
-    pub fn path(&self) -> PathBuf {
+    pub fn to_path(&self) -> PathBuf {
         self.file_name().map_or_else(|| self.folder.clone(), |name| self.folder.join(name))
     }
 }
 
 impl fmt::Display for ProgramPath {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        let path = self.path();
+        let path = self.to_path();
         out.pad(&if path.as_os_str().is_empty() { ".".into() } else { path.to_string_lossy() })
     }
 }
@@ -73,13 +73,13 @@ type StoredProgramPath = (StoredPath, Option<StoredPath>);
 
 impl From<StoredProgramPath> for ProgramPath {
     fn from((folder, file): StoredProgramPath) -> Self {
-        let program = file.map_or(ProgramName::Lines, |file| ProgramName::File(file.0.into()));
-        Self { folder: folder.0, program }
+        let name = file.map_or(ProgramName::Lines, |file| ProgramName::File(file.0.into()));
+        Self { folder: folder.0, name }
     }
 }
 
 impl From<ProgramPath> for StoredProgramPath {
-    fn from(ProgramPath { folder, program }: ProgramPath) -> Self {
-        (StoredPath(folder), program.file().map(|file| StoredPath(file.into())))
+    fn from(ProgramPath { folder, name }: ProgramPath) -> Self {
+        (StoredPath(folder), name.file().map(|file| StoredPath(file.into())))
     }
 }

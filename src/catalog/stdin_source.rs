@@ -111,8 +111,7 @@ impl Catalog {
         if next.as_ref() != Some(reader) {
             return Ok(());
         }
-        let unqualified =
-            |stage: &ProgramPath| ProgramPath::new("".as_ref(), stage.program.clone());
+        let unqualified = |stage: &ProgramPath| ProgramPath::new("".as_ref(), stage.name.clone());
         let names = stages.iter().chain([reader]).map(|stage| unqualified(stage).to_string());
         let cycle = Vec::from_iter(names).join(" reads ");
         let message = format!("`stdin_from` in esofs.yaml makes a cycle: {cycle}");

@@ -106,7 +106,7 @@ impl Checker {
             programs.sort();
             programs.dedup();
             for program in programs {
-                let run_settings = settings.run_settings(program.program.file());
+                let run_settings = settings.run_settings(program.name.file());
                 if let Err(error) = catalog.stdin_source_from_disk(&program, &run_settings) {
                     let notes = vec![format!("in {settings_file}")];
                     self.add_settings_error(&Diagnostic { notes, ..*error }, &settings_file);
@@ -115,7 +115,7 @@ impl Checker {
                     .job(&program, &run_settings, Limits::DIRECT)
                     .context("open", &folder)?;
                 let label =
-                    format!("{prefix}{}", program.program.file().unwrap_or_default().display());
+                    format!("{prefix}{}", program.name.file().unwrap_or_default().display());
                 self.check_program(&Job { prefix: prefix.clone(), ..job }, &label);
             }
         }

@@ -82,7 +82,7 @@ pub fn job(path: &Path, language: Option<&'static Language>) -> Result<Job> {
             a .txt file that looks like prose must be named";
         Failure::usage(format!("there is no program in {}", path.display()), remedy)
     })?;
-    let run_settings = settings.run_settings(program.program.file());
+    let run_settings = settings.run_settings(program.name.file());
     let mut job = catalog.job(&program, &run_settings, Limits::DIRECT).context("open", folder)?;
     job.prefix = catalog.display_folder(root);
     job.options.language = language.or(job.options.language);

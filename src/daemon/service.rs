@@ -48,7 +48,7 @@ impl Daemon {
         let edited = LazyCell::new(|| self.ask(requests::GetEdited(folder.into())));
         let current =
             self.catalog.current(folder, &self.catalog.settings(folder), || edited.clone())?;
-        if current.program.file().is_some_and(|name| !edited.iter().any(|edited| edited == name)) {
+        if current.name.file().is_some_and(|name| !edited.iter().any(|edited| edited == name)) {
             self.send(Event::ShownAsCurrent(current.clone()));
         }
         Some(current)

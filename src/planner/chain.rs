@@ -115,7 +115,8 @@ impl FinishedRun {
             let path = folder.join(&write.path);
             tree.add_candidates(&path);
             for AffectedProgram { program, input } in tree.affected_by(&path) {
-                let is_executed = tree.program(program)?.path.path() == path && write.was_executed;
+                let is_executed =
+                    tree.program(program)?.path.to_path() == path && write.was_executed;
                 if program != self.run.program {
                     links.push(ChainLink { path: path.clone(), program, input, is_executed });
                 }

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use super::lifecycle::Lifecycle;
 use super::program::ProgramState;
-use super::queries::queue::{Generation, QueryQueue, Validity};
+use super::queries::queue::{Generation, QueryQueue, ResultValidity};
 use super::queries::{CheckScope, IssuedQuery, StartQuery};
 use super::static_inputs::StaticInputs;
 use super::tree::{AffectedProgram, ProgramTree, is_detached};
@@ -101,7 +101,7 @@ impl ChangeTracker {
     ) {
         let Some(record) = programs.tree.program(program) else { return };
         let readers = programs.tree.readers_of_current(&record.path.folder);
-        if record.path.program.file().is_some() && record.path.path() == path {
+        if record.path.name.file().is_some() && record.path.to_path() == path {
             let (folder, name) = split_path(&path);
             programs.tree.add_folder(folder).record_edit(name);
         }
@@ -221,7 +221,7 @@ impl ChangeTracker {
         Some((generation, query))
     }
 
-    pub fn complete(&mut self, check: PendingCheck, generation: Generation) -> Validity<()> {
+    pub fn complete(&mut self, check: PendingCheck, generation: Generation) -> ResultValidity<()> {
         self.checks.complete(&check, generation)
     }
 

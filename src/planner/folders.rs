@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 use super::changes::ChangeTracker;
 use super::lifecycle::Lifecycle;
 use super::program::RunPriority;
-use super::queries::queue::{Generation, QueryQueue, Validity};
+use super::queries::queue::{Generation, QueryQueue, ResultValidity};
 use super::queries::{CheckScope, IssuedQuery};
 use super::tree::{ProgramTree, is_detached};
 use super::{DiskQuery, EventSource, ProgramId, RunId, ScanOptions, ScanResult, Trigger};
@@ -175,7 +175,11 @@ impl FolderTracker {
         Some((generation, DiskQuery::Folder { path, known_id, options }))
     }
 
-    pub fn complete(&mut self, path: &PathBuf, generation: Generation) -> Validity<ScanOptions> {
+    pub fn complete(
+        &mut self,
+        path: &PathBuf,
+        generation: Generation,
+    ) -> ResultValidity<ScanOptions> {
         self.scans.complete(path, generation)
     }
 

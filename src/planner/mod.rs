@@ -33,7 +33,7 @@ use self::folders::FolderTracker;
 use self::lifecycle::Lifecycle;
 use self::program::ProgramState;
 use self::queries::CheckScope;
-use self::queries::queue::{Generation, Validity};
+use self::queries::queue::{Generation, ResultValidity};
 use self::requests::{PendingRequest, Request, Response};
 use self::static_inputs::StaticInputs;
 use self::write_policy::WritePermission;
@@ -239,7 +239,7 @@ impl Planner {
     }
 
     /// Applies a query's result, unless the query has been closed or superseded.
-    fn apply_result(&mut self, result: QueryResult, generation: Generation) -> Validity<()> {
+    fn apply_result(&mut self, result: QueryResult, generation: Generation) -> ResultValidity<()> {
         use QueryResult::*;
         let Self { programs, folders, changes, .. } = self;
         match result {
@@ -264,7 +264,7 @@ impl Planner {
             StaticInputs(folder, inputs) => changes
                 .complete(PendingCheck::StaticInputs(folder.clone()), generation)
                 .if_valid(|()| changes.set_static_inputs(programs, &folder, inputs)),
-            BulkDelete(_) => Validity::Closed,
+            BulkDelete(_) => ResultValidity::Closed,
             Start(id, decision) => {
                 changes.complete(PendingCheck::Start(id), generation).if_valid(|()| {
                     let ProgramState::Checking(_) = programs.state(id) else { return };
@@ -281,7 +281,7 @@ impl Planner {
     /// Records the program as edited, so that it stays current even if runs write newer files.
     fn keep_current(&mut self, path: &ProgramPath) {
         let edited = &mut self.programs.tree.add_folder(&path.folder).edited;
-        if let Some(name) = path.program.file()
+        if let Some(name) = path.name.file()
             && !edited.iter().any(|known| known == name)
         {
             edited.insert(0, name.into());

@@ -108,14 +108,14 @@ impl ProgramTree {
     }
 
     pub fn id_of(&self, path: &ProgramPath) -> Option<ProgramId> {
-        self.folder(&path.folder)?.programs.get(&path.program).copied()
+        self.folder(&path.folder)?.programs.get(&path.name).copied()
     }
 
     pub fn add_program(&mut self, path: &ProgramPath) -> ProgramId {
         self.id_of(path).unwrap_or_else(|| {
             self.last_id += 1;
             let id = ProgramId(self.last_id);
-            self.add_folder(&path.folder).programs.insert(path.program.clone(), id);
+            self.add_folder(&path.folder).programs.insert(path.name.clone(), id);
             self.programs.insert(id, ProgramRecord::new(path.clone()));
             id
         })
@@ -125,7 +125,7 @@ impl ProgramTree {
         self.set_upstream(id, None);
         let record = self.programs.remove(&id)?;
         if let Some(folder) = self.folders.get_mut(&record.path.folder) {
-            folder.programs.remove(&record.path.program);
+            folder.programs.remove(&record.path.name);
             folder.file_users.remove(&id);
         }
         Some(record)

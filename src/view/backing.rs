@@ -153,7 +153,7 @@ impl BackingTree {
         let settings = catalog.settings(&folder.path);
         let programs = catalog.programs(&folder.path, &settings);
         let current = catalog.has_current(&folder.path, &settings).then_some(None);
-        let files = programs.iter().filter_map(|path| path.program.file());
+        let files = programs.iter().filter_map(|path| path.name.file());
         let files = current.into_iter().chain(files.map(|file| Some(file.into())));
         files.map(|file| ProgramScope { folder: folder.id, file }).collect()
     }

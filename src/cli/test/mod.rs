@@ -120,7 +120,7 @@ fn run_case(
 ) -> io::Result<Vec<String>> {
     let relative = Path::new(case.program.as_deref().unwrap_or_default());
     let program = find_program(catalog, folder, relative)?;
-    let settings = catalog.settings(&program.folder).run_settings(program.program.file());
+    let settings = catalog.settings(&program.folder).run_settings(program.name.file());
     if let Some(error) = &settings.error {
         return Ok(vec![error.summary()]);
     }

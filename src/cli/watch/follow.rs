@@ -94,7 +94,7 @@ pub struct MountedInput(PathBuf);
 impl MountedInput {
     /// Uses the path under `.esofs/`, which a real entry named `out` cannot shadow.
     pub fn new(folder: &Path, program: Option<&ProgramPath>) -> Self {
-        let file = program.map(ProgramPath::path).unwrap_or_default();
+        let file = program.map(ProgramPath::to_path).unwrap_or_default();
         Self(folder.join(HIDDEN_FOLDER).join(file).join(OUT))
     }
 }

@@ -40,7 +40,7 @@ impl OutMirror {
     pub fn update(&self, summary: &RunSummary, output: OutputFn) -> Result {
         let RunSummary { program, status, is_current, vars } = summary;
         let folder_out =
-            (program.program.file().is_some() && *is_current).then(|| program.folder.join("out"));
+            (program.name.file().is_some() && *is_current).then(|| program.folder.join("out"));
         // `exit` is written last, so that a script that waits for it finds the other files
         // complete.
         let files = [
@@ -64,7 +64,7 @@ impl OutMirror {
 }
 
 fn out_folder(program: &ProgramPath) -> PathBuf {
-    let lines = program.program.file().map(|file| OsString::from_iter([file, ".d".as_ref()]));
+    let lines = program.name.file().map(|file| OsString::from_iter([file, ".d".as_ref()]));
     program.folder.join(lines.unwrap_or_default()).join("out")
 }
 

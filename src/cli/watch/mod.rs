@@ -132,7 +132,7 @@ impl WatchCommand {
             && let Ok(catalog) = Catalog::open(&self.dir)
             && !catalog.starts_on_change(program, &catalog.settings(&program.folder))
         {
-            let file = self.dir.join(program.path());
+            let file = self.dir.join(program.to_path());
             let file = file.display();
             let message = format!(
                 "saving {file} does not start it in this mount, \
@@ -190,7 +190,7 @@ impl WatchCommand {
     }
 
     fn start_console(&self, sink: impl keyboard::InputSink) -> Result {
-        let file = self.program.as_ref().map(|program| self.dir.join(program.path()));
+        let file = self.program.as_ref().map(|program| self.dir.join(program.to_path()));
         let dir = file.as_ref().unwrap_or(&self.dir).display();
         print::info(&format!(
             "watching {dir}; a program runs when it changes, and Ctrl-C ends this"

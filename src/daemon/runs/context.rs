@@ -106,7 +106,7 @@ impl RunContext {
 impl FileHooks for RunContext {
     fn will_read(&self, path: &Path) {
         // The planner knows that a program depends on its own file.
-        if self.program.program.file() != Some(path.as_os_str()) {
+        if self.program.name.file() != Some(path.as_os_str()) {
             self.report(RunReport::WillRead(path.into()));
         }
     }

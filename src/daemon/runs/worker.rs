@@ -17,23 +17,23 @@ use crate::source::Diagnostic;
 pub struct RunWorker {
     context: RunContext,
     max_links: u64,
-    stage: Stage,
+    stage: WorkerStage,
 }
 
-enum Stage {
+enum WorkerStage {
     New,
     Launching(Box<Launch>),
     Executing(Box<Execution<Box<DaemonRunIo>>>),
 }
 
-enum Step {
-    Sleeps(Stage, Sleep),
+enum StepResult {
+    Sleeps(WorkerStage, Sleep),
     Ends(Box<Outcome>),
 }
 
 impl RunWorker {
     pub fn new(context: RunContext) -> Self {
-        Self { context, max_links: Limits::DAEMON.chain, stage: Stage::New }
+        Self { context, max_links: Limits::DAEMON.chain, stage: WorkerStage::New }
     }
 
     pub fn resume(run: &Run) {
@@ -43,10 +43,12 @@ impl RunWorker {
 
     /// Executes the run until it sleeps or ends. A panic ends only this run.
     pub fn advance(mut self) {
-        let stage = std::mem::replace(&mut self.stage, Stage::New);
+        let stage = std::mem::replace(&mut self.stage, WorkerStage::New);
         let outcome = match fatal::catch_panic(|| self.step(stage)) {
-            Ok(Ok(Step::Sleeps(stage, sleep))) => return Self { stage, ..self }.suspend(sleep),
-            Ok(Ok(Step::Ends(outcome))) => *outcome,
+            Ok(Ok(StepResult::Sleeps(stage, sleep))) => {
+                return Self { stage, ..self }.suspend(sleep);
+            }
+            Ok(Ok(StepResult::Ends(outcome))) => *outcome,
             Ok(Err(LaunchError(reason, error))) => {
                 self.context.begin();
                 let unexplained = || Outcome::not_started(reason, None);
@@ -68,23 +70,26 @@ impl RunWorker {
         }
     }
 
-    fn step(&mut self, mut stage: Stage) -> Result<Step, LaunchError> {
+    fn step(&mut self, mut stage: WorkerStage) -> Result<StepResult, LaunchError> {
         loop {
             stage = match stage {
-                Stage::New => Stage::Launching(Launch::prepare(&self.context)?.into()),
-                Stage::Launching(mut launch) => {
+                WorkerStage::New => WorkerStage::Launching(Launch::prepare(&self.context)?.into()),
+                WorkerStage::Launching(mut launch) => {
                     if !launch.fetch_input(&self.context)? {
-                        return Ok(Step::Sleeps(Stage::Launching(launch), Sleep::Until(None)));
+                        return Ok(StepResult::Sleeps(
+                            WorkerStage::Launching(launch),
+                            Sleep::Until(None),
+                        ));
                     }
                     self.max_links = launch.job.limits.chain;
                     // Publish the start only now, so that a pipeline's runs are reported in order.
                     self.context.begin();
-                    Stage::Executing(launch.load(&self.context).into())
+                    WorkerStage::Executing(launch.load(&self.context).into())
                 }
-                Stage::Executing(mut execution) => {
+                WorkerStage::Executing(mut execution) => {
                     return Ok(match execution.advance() {
-                        Some(sleep) => Step::Sleeps(Stage::Executing(execution), sleep),
-                        None => Step::Ends(execution.finish().into()),
+                        Some(sleep) => StepResult::Sleeps(WorkerStage::Executing(execution), sleep),
+                        None => StepResult::Ends(execution.finish().into()),
                     });
                 }
             }
@@ -96,9 +101,9 @@ impl RunWorker {
 pub fn reject(context: &RunContext, inputs: &[PathBuf], reason: RejectReason) {
     let RunContext { run, program, .. } = context;
     if let Ok(Job { folder, ignored, .. }) = read_inputs(context).job {
-        let source = program.program.file().map(Path::new);
+        let source = program.name.file().map(Path::new);
         run.deps.record_files(&folder, inputs.iter().map(PathBuf::as_path).chain(source));
-        if program.program == ProgramName::Lines {
+        if program.name == ProgramName::Lines {
             run.deps.record_listing(&folder, &ignored);
         }
     }

@@ -51,9 +51,9 @@ impl Daemon {
             return Vec::new();
         }
         let link = |reader: ProgramPath| {
-            let run_settings = settings.run_settings(reader.program.file());
+            let run_settings = settings.run_settings(reader.name.file());
             let source = self.catalog.stdin_source_from_disk(&reader, &run_settings).ok()??;
-            Some(StdinLink { reader: reader.program, source })
+            Some(StdinLink { reader: reader.name, source })
         };
         self.catalog.programs(folder, settings).into_iter().filter_map(link).collect()
     }

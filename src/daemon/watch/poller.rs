@@ -10,7 +10,7 @@ use std::time::{Duration, SystemTime};
 
 use parking_lot::Mutex;
 
-use self::EntryState::{File, Folder};
+use self::EntrySnapshot::{File, Folder};
 use crate::disk::{Dir, FileStamp, FolderId, Kind, Meta, is_hidden, split_path};
 use crate::history::folder_index::FolderMove;
 use crate::planner::{FsEvent, FsEventKind};
@@ -25,12 +25,12 @@ pub enum Polling {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum EntryState {
+enum EntrySnapshot {
     Folder(FolderId),
     File(FileStamp),
 }
 
-impl From<Meta> for EntryState {
+impl From<Meta> for EntrySnapshot {
     fn from(meta: Meta) -> Self {
         match meta.kind {
             Kind::Directory => Folder((&meta).into()),
@@ -39,7 +39,7 @@ impl From<Meta> for EntryState {
     }
 }
 
-impl EntryState {
+impl EntrySnapshot {
     /// Ignores a file's inode number, which sshfs and others change whenever the kernel evicts it.
     fn is_equivalent(self, other: Self) -> bool {
         match (self, other) {
@@ -61,14 +61,14 @@ pub enum ChangeOrigin {
 
 struct FolderSnapshot {
     identity: FolderId,
-    entries: HashMap<OsString, (EntryState, ChangeOrigin)>,
+    entries: HashMap<OsString, (EntrySnapshot, ChangeOrigin)>,
 }
 
 /// A change to one entry. `None` means that the entry does not exist.
 struct EntryDiff {
     path: PathBuf,
-    before: Option<EntryState>,
-    now: Option<EntryState>,
+    before: Option<EntrySnapshot>,
+    now: Option<EntrySnapshot>,
 }
 
 struct PollerState {
@@ -87,7 +87,7 @@ impl PollerState {
         entry.map_or(ChangeOrigin::ThisMachine, |&(_, origin)| origin)
     }
 
-    fn record(&mut self, path: &Path, state: Option<EntryState>, origin: ChangeOrigin) {
+    fn record(&mut self, path: &Path, state: Option<EntrySnapshot>, origin: ChangeOrigin) {
         let (folder, name) = split_path(path);
         let Some(FolderSnapshot { entries, .. }) = self.snapshots.get_mut(folder) else { return };
         match state {
@@ -127,7 +127,7 @@ impl Poller {
     /// Updates the snapshot after an inotify event. Call this before dispatching the event.
     pub fn record_event(&self, path: &Path) {
         if !is_hidden(split_path(path).1) {
-            let now = self.root.stat(path).map(EntryState::from);
+            let now = self.root.stat(path).map(EntrySnapshot::from);
             let state = &mut self.state.lock();
             state.record(path, now, ChangeOrigin::ThisMachine);
             state.notified.insert(path.into());

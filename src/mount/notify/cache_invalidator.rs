@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::queue::{NotificationQueue, NotifyTarget, Urgency};
+use super::queue::{NotificationQueue, NotifyDelay, NotifyTarget};
 use crate::daemon::{DaemonObserver, RunEvent};
 use crate::disk::{Dir, Kind, Meta, is_temp_name, split_path};
 use crate::lang::Language;
@@ -19,7 +19,7 @@ pub struct CacheInvalidator {
 }
 
 impl CacheInvalidator {
-    fn notify_out(&self, event: &RunEvent, urgency: Urgency) {
+    fn notify_out(&self, event: &RunEvent, urgency: NotifyDelay) {
         self.queue.push(NotifyTarget::Out(event.program.clone()), urgency);
     }
 
@@ -50,11 +50,11 @@ impl CacheInvalidator {
 
 impl DaemonObserver for CacheInvalidator {
     fn started(&self, event: &RunEvent) {
-        self.notify_out(event, Urgency::Soon);
+        self.notify_out(event, NotifyDelay::Soon);
     }
 
     fn printed(&self, event: &RunEvent, _: OutputChannel, _: &[u8]) {
-        self.notify_out(event, Urgency::Soon);
+        self.notify_out(event, NotifyDelay::Soon);
     }
 
     fn waiting(&self, event: &RunEvent) {
@@ -67,7 +67,10 @@ impl DaemonObserver for CacheInvalidator {
 
     /// Delays if the output was opened: touches would slow the reader, or make its `umount` fail.
     fn ended(&self, event: &RunEvent) {
-        self.notify_out(event, if event.run.was_opened() { Urgency::Soon } else { Urgency::Now });
+        self.notify_out(
+            event,
+            if event.run.was_opened() { NotifyDelay::Soon } else { NotifyDelay::Now },
+        );
     }
 
     fn disk_changed(&self, root: &Dir, path: &Path, kind: FsEventKind) {
@@ -91,10 +94,10 @@ impl DaemonObserver for CacheInvalidator {
             self.nodes.own_changes.contains(&entry_name, entry.as_ref())
         };
         if !is_own_change && !is_temp_name(name) {
-            self.queue.push(NotifyTarget::Entry(path.into()), Urgency::NextTick);
+            self.queue.push(NotifyTarget::Entry(path.into()), NotifyDelay::NextTick);
         }
         if Language::for_file(path).is_some() || name.to_str().is_some_and(names::is_relevant) {
-            self.queue.push(NotifyTarget::CurrentProgram(folder.into()), Urgency::NextTick);
+            self.queue.push(NotifyTarget::CurrentProgram(folder.into()), NotifyDelay::NextTick);
         }
     }
 }

@@ -29,7 +29,7 @@ pub enum NotifyTarget {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub enum Urgency {
+pub enum NotifyDelay {
     Now,
     /// After the system call that made the change has returned, batched with simultaneous changes.
     NextTick,
@@ -55,7 +55,7 @@ impl Default for NotifySchedule {
 }
 
 impl NotifySchedule {
-    fn add(&mut self, target: NotifyTarget, urgency: Urgency, now: Instant) {
+    fn add(&mut self, target: NotifyTarget, delay: NotifyDelay, now: Instant) {
         let target = match target {
             NotifyTarget::Entry(path) if self.due.len() >= MAX_PENDING => {
                 NotifyTarget::Folder(split_path(&path).0.into())
@@ -63,10 +63,10 @@ impl NotifySchedule {
             target => target,
         };
         let into_tick = (now - self.start).as_nanos() % TICK.as_nanos();
-        let requested = match urgency {
-            Urgency::Now => now,
-            Urgency::NextTick => now + 2 * TICK - Duration::from_nanos(into_tick as u64),
-            Urgency::Soon => now + MIN_INTERVAL / 2,
+        let requested = match delay {
+            NotifyDelay::Now => now,
+            NotifyDelay::NextTick => now + 2 * TICK - Duration::from_nanos(into_tick as u64),
+            NotifyDelay::Soon => now + MIN_INTERVAL / 2,
         };
         let last_sent = self.last_sent.get(&target);
         let due = last_sent.map_or(requested, |&last| requested.max(last + MIN_INTERVAL));
@@ -107,10 +107,10 @@ pub struct NotificationQueue {
 }
 
 impl NotificationQueue {
-    pub(super) fn push(&self, target: NotifyTarget, urgency: Urgency) {
+    pub(super) fn push(&self, target: NotifyTarget, delay: NotifyDelay) {
         let mut schedule = self.schedule.lock();
         let before = schedule.next_due();
-        schedule.add(target, urgency, Instant::now());
+        schedule.add(target, delay, Instant::now());
         if schedule.next_due() != before {
             self.due_changed.notify_one();
         }
@@ -140,7 +140,7 @@ mod tests {
         for millisecond in 0..1000 {
             let now = schedule.start + Duration::from_millis(millisecond);
             for name in names(millisecond) {
-                schedule.add(NotifyTarget::Entry(name.into()), Urgency::Now, now);
+                schedule.add(NotifyTarget::Entry(name.into()), NotifyDelay::Now, now);
             }
             sent.extend(schedule.take_due(now));
         }

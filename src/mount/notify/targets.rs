@@ -97,22 +97,22 @@ impl TouchResolver {
             return None;
         }
         let current = self.backing.daemon.current(path)?;
-        let is_known = self.backing.nodes.lock().real(folder)?.last_notified.as_ref()
-            == Some(&current.program);
+        let is_known =
+            self.backing.nodes.lock().real(folder)?.last_notified.as_ref() == Some(&current.name);
         if is_known { None } else { self.resolve_out(&current) }
     }
 
     fn resolve_out(&self, program: &ProgramPath) -> Option<Vec<NotifyTouch>> {
         let folder = self.backing.nodes.lock().at_path(&program.folder)?;
         let mut scopes = vec![ProgramScope { folder, file: None }];
-        if let Some(file) = program.program.file() {
+        if let Some(file) = program.name.file() {
             scopes.push(ProgramScope { folder, file: Some(file.into()) });
         }
         scopes.retain(|scope| self.may_be_watched(scope));
         let is_current = || self.backing.daemon.current(&program.folder).as_ref() == Some(program);
         scopes.retain(|scope| scope.file.is_some() || is_current());
         if scopes.first()?.file.is_none() {
-            self.backing.nodes.lock().real(folder)?.last_notified = Some(program.program.clone());
+            self.backing.nodes.lock().real(folder)?.last_notified = Some(program.name.clone());
         }
         // A watcher reopens a changed file, and opening output can start a run or allow a write.
         let can_reload = self.backing.daemon.is_safe_to_reload(program);

@@ -20,7 +20,7 @@ impl Lifecycle {
         let Some(record) = self.tree.program(id) else { return };
         let (path, is_unused) = (record.path.clone(), record.is_unused());
         if let Some(folder) = self.tree.folder_mut(&path.folder) {
-            folder.edited.retain(|name| Some(name.as_os_str()) != path.program.file());
+            folder.edited.retain(|name| Some(name.as_os_str()) != path.name.file());
         }
         if is_unused {
             return self.remove_program(id);

@@ -146,7 +146,7 @@ impl StartQuery {
             (StartReadiness::Ready, ResolvedCause::Decided(permission)) => Start(permission),
             (StartReadiness::Ready, ResolvedCause::Entries(paths)) => {
                 let mut permissions = paths.iter().map(|path| {
-                    disk.provenance(path, &program.folder).permission(*path == program.path())
+                    disk.provenance(path, &program.folder).permission(*path == program.to_path())
                 });
                 match permissions.find(|permission| *permission != Some(Allowed)) {
                     None => Start(Allowed),

@@ -19,7 +19,7 @@ struct OpenQuery<Detail> {
 }
 
 #[derive(Debug, PartialEq, Eq)]
-pub enum Validity<Detail> {
+pub enum ResultValidity<Detail> {
     Valid(Detail),
     /// The query is still open, but this result is out of date.
     Superseded,
@@ -27,15 +27,15 @@ pub enum Validity<Detail> {
     Closed,
 }
 
-impl<Detail> Validity<Detail> {
-    pub fn if_valid(self, act: impl FnOnce(Detail)) -> Validity<()> {
+impl<Detail> ResultValidity<Detail> {
+    pub fn if_valid(self, act: impl FnOnce(Detail)) -> ResultValidity<()> {
         match self {
             Self::Valid(detail) => {
                 act(detail);
-                Validity::Valid(())
+                ResultValidity::Valid(())
             }
-            Self::Superseded => Validity::Superseded,
-            Self::Closed => Validity::Closed,
+            Self::Superseded => ResultValidity::Superseded,
+            Self::Closed => ResultValidity::Closed,
         }
     }
 }
@@ -102,12 +102,12 @@ impl<Key: Clone + Ord, Detail: Clone + Default> QueryQueue<Key, Detail> {
         self.open.range(first..).map(|(key, _)| key)
     }
 
-    pub fn complete(&mut self, key: &Key, generation: Generation) -> Validity<Detail> {
+    pub fn complete(&mut self, key: &Key, generation: Generation) -> ResultValidity<Detail> {
         match self.open.get(key) {
-            None => Validity::Closed,
-            Some(item) if generation < item.valid_from => Validity::Superseded,
-            Some(item) if generation < item.latest => Validity::Valid(item.detail.clone()),
-            Some(_) => Validity::Valid(self.close(key).unwrap_or_default()),
+            None => ResultValidity::Closed,
+            Some(item) if generation < item.valid_from => ResultValidity::Superseded,
+            Some(item) if generation < item.latest => ResultValidity::Valid(item.detail.clone()),
+            Some(_) => ResultValidity::Valid(self.close(key).unwrap_or_default()),
         }
     }
 

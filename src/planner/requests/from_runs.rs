@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{Request, Subject, stale_runs, staleness_queries};
+use super::{Request, RequestSubject, stale_runs, staleness_queries};
 use crate::catalog::ProgramPath;
 use crate::disk::CompareBy;
 use crate::planner::lifecycle::{Autorun, Lifecycle, UpstreamReply};
@@ -17,8 +17,8 @@ pub struct GetUpstream(pub RunId, pub ProgramPath, pub Autorun);
 impl Request for GetUpstream {
     type Reply = UpstreamReply;
 
-    fn subject(&self) -> Subject<'_> {
-        Subject::Upstream(self.0, &self.1)
+    fn subject(&self) -> RequestSubject<'_> {
+        RequestSubject::Upstream(self.0, &self.1)
     }
 
     fn queries(&self, programs: &mut Lifecycle) -> Vec<DiskQuery> {
@@ -39,8 +39,8 @@ pub struct CheckWrite(pub RunId, pub PathBuf);
 impl Request for CheckWrite {
     type Reply = Result<WriteDecision, HoldReason>;
 
-    fn subject(&self) -> Subject<'_> {
-        Subject::Write(self.0, &self.1)
+    fn subject(&self) -> RequestSubject<'_> {
+        RequestSubject::Write(self.0, &self.1)
     }
 
     fn queries(&self, programs: &mut Lifecycle) -> Vec<DiskQuery> {
@@ -63,8 +63,8 @@ impl Request for CheckWrite {
 impl Request for FinishedRun {
     type Reply = Option<ChainLimitHit>;
 
-    fn subject(&self) -> Subject<'_> {
-        Subject::Run(self.run)
+    fn subject(&self) -> RequestSubject<'_> {
+        RequestSubject::Run(self.run)
     }
 
     fn depends_on_files(&self, tree: &ProgramTree) -> bool {

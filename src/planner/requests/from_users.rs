@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-use super::{Request, Subject, stale_runs, staleness_queries};
+use super::{Request, RequestSubject, stale_runs, staleness_queries};
 use crate::catalog::ProgramPath;
 use crate::disk::CompareBy;
 use crate::planner::lifecycle::Lifecycle;
@@ -19,8 +19,8 @@ pub struct GetOutput(pub ProgramPath);
 impl Request for GetOutput {
     type Reply = Option<RunId>;
 
-    fn subject(&self) -> Subject<'_> {
-        Subject::Program(&self.0)
+    fn subject(&self) -> RequestSubject<'_> {
+        RequestSubject::Program(&self.0)
     }
 
     fn queries(&self, programs: &mut Lifecycle) -> Vec<DiskQuery> {
@@ -43,8 +43,8 @@ pub struct PeekOutput(pub ProgramPath);
 impl Request for PeekOutput {
     type Reply = (Option<RunId>, u64);
 
-    fn subject(&self) -> Subject<'_> {
-        Subject::Program(&self.0)
+    fn subject(&self) -> RequestSubject<'_> {
+        RequestSubject::Program(&self.0)
     }
 
     fn queries(&self, programs: &mut Lifecycle) -> Vec<DiskQuery> {
@@ -67,8 +67,8 @@ pub struct RunAgain(pub ProgramPath);
 impl Request for RunAgain {
     type Reply = ();
 
-    fn subject(&self) -> Subject<'_> {
-        Subject::Program(&self.0)
+    fn subject(&self) -> RequestSubject<'_> {
+        RequestSubject::Program(&self.0)
     }
 
     fn reply(self, programs: &mut Lifecycle, _: &[QueryResult]) -> Self::Reply {
@@ -84,8 +84,8 @@ pub struct SendCommand(pub ProgramPath, pub ControlCommand);
 impl Request for SendCommand {
     type Reply = Option<RunId>;
 
-    fn subject(&self) -> Subject<'_> {
-        Subject::Program(&self.0)
+    fn subject(&self) -> RequestSubject<'_> {
+        RequestSubject::Program(&self.0)
     }
 
     fn reply(self, programs: &mut Lifecycle, _: &[QueryResult]) -> Self::Reply {
@@ -100,8 +100,8 @@ pub struct GetProgramId(pub ProgramPath);
 impl Request for GetProgramId {
     type Reply = ProgramId;
 
-    fn subject(&self) -> Subject<'_> {
-        Subject::Program(&self.0)
+    fn subject(&self) -> RequestSubject<'_> {
+        RequestSubject::Program(&self.0)
     }
 
     fn depends_on_files(&self, _: &ProgramTree) -> bool {
@@ -119,8 +119,8 @@ pub struct GetBreakpoints(pub ProgramPath);
 impl Request for GetBreakpoints {
     type Reply = BTreeSet<Breakpoint>;
 
-    fn subject(&self) -> Subject<'_> {
-        Subject::Program(&self.0)
+    fn subject(&self) -> RequestSubject<'_> {
+        RequestSubject::Program(&self.0)
     }
 
     fn depends_on_files(&self, _: &ProgramTree) -> bool {
@@ -140,8 +140,8 @@ pub struct GetEdited(pub PathBuf);
 impl Request for GetEdited {
     type Reply = Vec<OsString>;
 
-    fn subject(&self) -> Subject<'_> {
-        Subject::Folder(&self.0)
+    fn subject(&self) -> RequestSubject<'_> {
+        RequestSubject::Folder(&self.0)
     }
 
     fn reply(self, programs: &mut Lifecycle, _: &[QueryResult]) -> Self::Reply {

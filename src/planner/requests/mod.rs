@@ -22,7 +22,7 @@ pub use pending::{PendingRequest, Response};
 pub trait Request: std::fmt::Debug {
     type Reply: std::fmt::Debug;
 
-    fn subject(&self) -> Subject<'_>;
+    fn subject(&self) -> RequestSubject<'_>;
 
     /// Whether the reply can depend on a file's contents, or on who changed it.
     fn depends_on_files(&self, _tree: &ProgramTree) -> bool {
@@ -39,7 +39,7 @@ pub trait Request: std::fmt::Debug {
 
 /// What a request is about. This selects the pending checks that must finish before the reply.
 #[derive(Clone, Copy)]
-pub enum Subject<'a> {
+pub enum RequestSubject<'a> {
     Program(&'a ProgramPath),
     Folder(&'a Path),
     Run(RunId),
@@ -49,7 +49,7 @@ pub enum Subject<'a> {
     Upstream(RunId, &'a ProgramPath),
 }
 
-impl<'a> Subject<'a> {
+impl<'a> RequestSubject<'a> {
     fn folder(self, tree: &'a ProgramTree) -> Option<&'a Path> {
         match self {
             Self::Program(program) => Some(&program.folder),

@@ -6,10 +6,10 @@
 use std::mem::take;
 use std::path::{Path, PathBuf};
 
-use super::{Request, Subject};
+use super::{Request, RequestSubject};
 use crate::disk::split_path;
 use crate::planner::lifecycle::Lifecycle;
-use crate::planner::queries::queue::{Generation, Validity};
+use crate::planner::queries::queue::{Generation, ResultValidity};
 use crate::planner::{DiskQuery, Planner, QueryResult, RunId};
 
 /// Only folders that keep moving reach this limit. The reply was then true at some moment.
@@ -62,7 +62,7 @@ impl<R: Request> PendingRequest<R> {
         if !self.generations.is_empty() {
             let results = take(&mut self.results).into_iter().zip(take(&mut self.generations));
             let applied = results.map(|(result, sent)| planner.apply_result(result, sent));
-            if applied.filter(|validity| *validity == Validity::Superseded).count() > 0 {
+            if applied.filter(|validity| *validity == ResultValidity::Superseded).count() > 0 {
                 self.restart();
             }
         }
@@ -72,7 +72,7 @@ impl<R: Request> PendingRequest<R> {
         let folder = subject.folder(&programs.tree).map(PathBuf::from).unwrap_or_default();
         let pipeline = subject.pipeline(programs);
         let deepest = match subject {
-            Subject::Write(_, name) => folder.join(split_path(name).0),
+            RequestSubject::Write(_, name) => folder.join(split_path(name).0),
             _ => source_folder(programs, &pipeline, &folder).unwrap_or(&folder).into(),
         };
         let depends_on_files = self.request.depends_on_files(&programs.tree);
@@ -114,7 +114,9 @@ impl<R: Request> PendingRequest<R> {
     }
 
     fn connect_upstream(&mut self, programs: &mut Lifecycle) {
-        let subject @ Subject::Upstream(run, upstream) = self.request.subject() else { return };
+        let subject @ RequestSubject::Upstream(run, upstream) = self.request.subject() else {
+            return;
+        };
         let Some(folder) = subject.folder(&programs.tree).map(PathBuf::from) else { return };
         let upstream = programs.tree.add_program(&upstream.prefixed_with(&folder));
         programs.connect(run, upstream);

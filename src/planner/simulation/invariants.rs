@@ -157,7 +157,7 @@ impl InvariantChecker {
             let has_read =
                 |last: &SimRun| last.inputs.keys().any(|input| input.file_name() == Some(name));
             let is_input = is_piped || last.is_some_and(|last| last.is_halted || has_read(last));
-            is_input || name == SETTINGS_FILE || path.program.file() == Some(name)
+            is_input || name == SETTINGS_FILE || path.name.file() == Some(name)
         };
         let explains = |cause: &&mut PossibleCause| {
             let is_new =
@@ -234,7 +234,7 @@ impl InvariantChecker {
             self.check_last_run(disk, &record.path, run);
             results.insert(id);
             if run.is_held && run.text.is_none() {
-                unloaded.insert(record.path.path());
+                unloaded.insert(record.path.to_path());
             }
         }
         let kept = runs.iter().filter(|(_, run)| !run.is_discarded).map(|(id, _)| *id);

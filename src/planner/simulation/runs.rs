@@ -65,7 +65,7 @@ pub struct SimRun {
 
 impl SimRun {
     pub fn open_folder(&mut self, disk: &SimDisk, program: &ProgramPath) -> Option<FolderId> {
-        self.path = program.path();
+        self.path = program.to_path();
         let folder = disk.identity(&program.folder);
         let settings = disk.settings(&program.folder);
         self.start_conditions = Some(SimStartConditions { folder, settings });
@@ -180,7 +180,7 @@ impl Disk for SimDiskReader<'_> {
 
     fn readiness(&self, path: &ProgramPath, open: &[PathBuf], why: StartReason) -> StartReadiness {
         let is_open = |file| self.open_files.contains(&path.folder.join(file));
-        let own_file = path.path();
+        let own_file = path.to_path();
         let mut disk = self.disk.borrow_mut();
         let SimEntry::File(file) = disk.entry(&own_file) else { return StartReadiness::Gone };
         disk.checked.insert(file.text);

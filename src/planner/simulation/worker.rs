@@ -34,11 +34,11 @@ fn reject(world: &mut SimWorld, rejected: RejectedRun) {
     let SimWorld { runs, disk, checker, .. } = world;
     let (run, path) = (runs.get_mut(&rejected.run).unwrap(), rejected.program);
     run.open_folder(disk, &path);
-    for input in rejected.inputs.into_iter().chain(path.program.file().map(PathBuf::from)) {
+    for input in rejected.inputs.into_iter().chain(path.name.file().map(PathBuf::from)) {
         let entry = disk.entry(&path.folder.join(&input));
         run.record_input(&input, entry, entry);
     }
-    if let SimEntry::File(file) = disk.entry(&path.path()) {
+    if let SimEntry::File(file) = disk.entry(&path.to_path()) {
         checker.unread.remove(&file.text);
     }
 }
@@ -49,7 +49,7 @@ async fn execute(shared: SharedWorld, id: RunId, path: ProgramPath) {
     if let Some(folder) = opened.await {
         let worker = SimWorker { shared: shared.clone(), id, folder };
         worker.report(RunReport::OpenedFolder(folder)).await;
-        worker.perform(Path::new(path.program.file().unwrap())).await;
+        worker.perform(Path::new(path.name.file().unwrap())).await;
     }
     shared.sync_events().await;
     let writes = shared.atomically(|world| world.run(id).writes.clone());

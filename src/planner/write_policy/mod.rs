@@ -99,7 +99,7 @@ impl RunCause {
             Self::ParentSettings(up, history) => {
                 let above = program.folder.ancestors().nth(*up).unwrap_or(Path::new(""));
                 let settings = above.join(SETTINGS_FILE);
-                let own_file = (*history == WriteHistory::Unknown).then(|| program.path());
+                let own_file = (*history == WriteHistory::Unknown).then(|| program.to_path());
                 ResolvedCause::Entries([settings].into_iter().chain(own_file).collect())
             }
         }

@@ -9,7 +9,7 @@ use crate::source::{Source, SourceSpan, Span};
 
 /// The lines and instructions that the breakpoints resolve to in one version of one file.
 #[derive(Default)]
-struct Resolved {
+struct ResolvedBreakpoints {
     source: Weak<Source>,
     lines: HashSet<u64>,
     instructions: HashSet<Span>,
@@ -27,7 +27,7 @@ pub struct BreakpointMatcher {
     entry_name: String,
     breakpoints: BTreeSet<Breakpoint>,
     /// Keyed by file name.
-    resolved: HashMap<String, Resolved>,
+    resolved: HashMap<String, ResolvedBreakpoints>,
     previous: Option<StepLocation>,
 }
 
@@ -54,7 +54,11 @@ impl BreakpointMatcher {
         resolved.instructions.contains(&span) || (resolved.lines.contains(&line) && !continues_line)
     }
 
-    fn resolved_for(&mut self, source: &Arc<Source>, machine: &dyn Machine) -> &Resolved {
+    fn resolved_for(
+        &mut self,
+        source: &Arc<Source>,
+        machine: &dyn Machine,
+    ) -> &ResolvedBreakpoints {
         let cached = self.resolved.get(source.name());
         if !cached.is_some_and(|cached| is_same_source(&cached.source, source)) {
             self.resolved.insert(source.name().into(), self.resolve(source, machine));
@@ -62,9 +66,12 @@ impl BreakpointMatcher {
         &self.resolved[source.name()]
     }
 
-    fn resolve(&self, source: &Arc<Source>, machine: &dyn Machine) -> Resolved {
+    fn resolve(&self, source: &Arc<Source>, machine: &dyn Machine) -> ResolvedBreakpoints {
         let key = |name: &str| FileKey::new(name, &self.prefix);
-        let mut resolved = Resolved { source: Arc::downgrade(source), ..Resolved::default() };
+        let mut resolved = ResolvedBreakpoints {
+            source: Arc::downgrade(source),
+            ..ResolvedBreakpoints::default()
+        };
         for breakpoint in &self.breakpoints {
             if key(breakpoint.file.as_ref().unwrap_or(&self.entry_name)) == key(source.name())
                 && let Some(span) = breakpoint.resolve(source, machine)

@@ -157,11 +157,11 @@ impl OutFolders {
             OutFile::Status => NewHandle::text(daemon.status(&path).to_yaml().into()),
             OutFile::Log => NewHandle::uncached(self.logs.add(id, self.log_handle(&path))),
             OutFile::Ctl => {
-                let ctl = Arc::new(CtlHandle::new(target(path.program)?, caller));
+                let ctl = Arc::new(CtlHandle::new(target(path.name)?, caller));
                 NewHandle { wants_flush: true, ..NewHandle::uncached(ctl) }
             }
             OutFile::Stdin => {
-                let stdin = self.stdins.add(id, StdinHandle::new(target(path.program)?));
+                let stdin = self.stdins.add(id, StdinHandle::new(target(path.name)?));
                 NewHandle { wants_flush: true, ..NewHandle::uncached(stdin) }
             }
             OutFile::Stdout | OutFile::Stderr | OutFile::Exit | OutFile::Vars => {
