@@ -5,6 +5,7 @@ use std::fmt;
 use std::path::Path;
 use std::sync::OnceLock;
 
+use ignore::Match;
 use ignore::gitignore::{Gitignore, GitignoreBuilder};
 use serde::de::{Error, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer};
@@ -22,6 +23,13 @@ const PATTERNS_PER_SET: usize = 16;
 /// These two estimate the memory used by a compiled pattern with wildcards.
 const COMPILED_BASE_BYTES: usize = 4096;
 const COMPILED_SIZE_FACTOR: usize = 160;
+
+#[derive(PartialEq, Eq)]
+pub enum IgnoreMatch {
+    Ignored,
+    /// Matched by a pattern that starts with `!`.
+    Included,
+}
 
 #[derive(Debug, Default)]
 pub struct IgnorePatterns(Vec<PatternSet>);
@@ -53,14 +61,16 @@ impl IgnorePatterns {
         self.0.iter().flat_map(|set| &set.lines).map(line_size).sum()
     }
 
-    /// Whether the last matching pattern ignores `path`, or `None` if no pattern matches. `path` is
-    /// relative to the folder of the esofs.yaml.
-    pub fn ignores(&self, path: &Path, kind: Kind) -> Option<bool> {
+    /// `path` is relative to the folder of the esofs.yaml.
+    pub fn last_match(&self, path: &Path, kind: Kind) -> Option<IgnoreMatch> {
         let is_candidate = |set: &&PatternSet| set.lines.iter().any(|line| may_match(line, path));
         self.0.iter().rev().filter(is_candidate).find_map(|set| {
             let compiled = set.compiled.get_or_init(|| compile(&set.lines)).as_ref()?;
-            let matched = compiled.matched(path, kind == Kind::Directory);
-            (!matched.is_none()).then_some(matched.is_ignore())
+            match compiled.matched(path, kind == Kind::Directory) {
+                Match::None => None,
+                Match::Ignore(_) => Some(IgnoreMatch::Ignored),
+                Match::Whitelist(_) => Some(IgnoreMatch::Included),
+            }
         })
     }
 }

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::SettingsFile;
+use super::ignore::IgnoreMatch;
 use crate::disk::{Digest, Kind};
 use crate::run::{IgnoreFilter, JobOptions, LimitOverrides};
 use crate::source::Diagnostic;
@@ -59,8 +60,8 @@ impl IgnoreRules {
     /// The nearest file with a pattern that matches the entry decides.
     pub(super) fn matches(&self, name: &OsStr, kind: Kind) -> bool {
         let mut nearest_first = self.0.iter().rev();
-        nearest_first.find_map(|(file, path)| file.ignore.ignores(&path.join(name), kind))
-            == Some(true)
+        nearest_first.find_map(|(file, path)| file.ignore.last_match(&path.join(name), kind))
+            == Some(IgnoreMatch::Ignored)
     }
 }
 
