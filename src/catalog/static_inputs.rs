@@ -82,8 +82,8 @@ impl Catalog {
 
     /// Returns `None` if the program has errors.
     fn with_machine<T>(&self, job: &Job, query: impl FnOnce(&dyn Machine) -> T) -> Option<T> {
-        let parsed = inspect(job, 0, self.memory.clone(), |loaded, loader| {
-            Ok(query(&*(loaded.language.load)(&loaded.source, loader)?))
+        let parsed = inspect(job, 0, self.memory.clone(), |loaded, context| {
+            Ok(query(&*(loaded.language.load)(&loaded.source, context)?))
         });
         parsed.0
     }

@@ -125,8 +125,8 @@ impl Checker {
     fn check_program(&mut self, job: &Job, label: &str) {
         self.program_count += 1;
         let capacity = if self.is_json { MAX_JSON_DIAGNOSTICS } else { MAX_DIAGNOSTICS };
-        let (_, diagnostics) = inspect(job, capacity, None, |loaded, loader| {
-            (loaded.language.load)(&loaded.source, loader)
+        let (_, diagnostics) = inspect(job, capacity, None, |loaded, context| {
+            (loaded.language.load)(&loaded.source, context)
         });
         for mut diagnostic in diagnostics {
             if diagnostic.location.is_none() && !diagnostic.message.contains(label) {

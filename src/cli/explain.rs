@@ -13,9 +13,9 @@ const MAX_INDENT: usize = 20;
 
 pub fn main(program: ProgramArguments) -> Result {
     let job = program.job()?;
-    let (listing, diagnostics) = inspect(&job, MAX_DIAGNOSTICS, None, |loaded, loader| {
+    let (listing, diagnostics) = inspect(&job, MAX_DIAGNOSTICS, None, |loaded, context| {
         let mut outline = Outline::instructions_only();
-        (loaded.language.explain)(&loaded.source, loader, &mut outline)?;
+        (loaded.language.explain)(&loaded.source, context, &mut outline)?;
         Ok((loaded.source.clone(), outline.instructions))
     });
     diagnostics.iter().for_each(print::diagnostic);

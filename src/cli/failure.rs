@@ -5,7 +5,7 @@ use std::path::Path;
 
 use crate::disk::error_text;
 use crate::history::HistoryError;
-use crate::mount::{BlockingMount, DetachError};
+use crate::mount::{DetachError, ObstructingMount};
 use crate::run::EndReason;
 use crate::source::Diagnostic;
 
@@ -55,7 +55,7 @@ impl Failure {
     pub fn from_detach(error: DetachError, verb: &str, mountpoint: &Path) -> Self {
         let failure = Diagnostic::error(format!("cannot {verb} {}: {error}", mountpoint.display()));
         Self::failed(match error {
-            DetachError::Blocked(_) => failure.help(BlockingMount::REMEDY),
+            DetachError::Blocked(_) => failure.help(ObstructingMount::REMEDY),
             DetachError::Io(_) => failure,
         })
     }

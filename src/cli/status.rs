@@ -9,7 +9,7 @@ use super::mounts::{self, MountHealth};
 use super::print;
 use crate::daemon::ProgramStatus;
 use crate::disk::error_text;
-use crate::mount::BlockingMount;
+use crate::mount::ObstructingMount;
 use crate::os::mount_table::MountEntry;
 use crate::view::{HIDDEN_FOLDER, PROGRAMS_FILE};
 
@@ -60,7 +60,7 @@ fn mount_row(mount: &MountEntry, folder: &Path) -> MountRow {
             vec!["its daemon has died; mount or unmount it again".into()],
         ),
         MountHealth::Unreachable(error) => {
-            let cause = BlockingMount::find(mount)
+            let cause = ObstructingMount::find(mount)
                 .map_or_else(|| error_text(&error), |other| other.to_string());
             (MountState::Unreachable, None, None, vec![cause])
         }

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use super::failure::{Failure, Result};
 use super::mounts::{self, MountHealth};
-use crate::mount::{BlockingMount, detach};
+use crate::mount::{ObstructingMount, detach};
 use crate::os::mount_table::MountEntry;
 use crate::os::process::ProcessState;
 
@@ -23,7 +23,7 @@ pub fn main(Arguments { dir }: Arguments) -> Result {
     let detach_failure = |error| Failure::from_detach(error, "unmount", &mount.mountpoint);
     // If another mount is in the way, even the health check might reach the wrong file system.
     let check_reachable =
-        || BlockingMount::find(&mount).map_or(Ok(()), |other| Err(detach_failure(other.into())));
+        || ObstructingMount::find(&mount).map_or(Ok(()), |other| Err(detach_failure(other.into())));
     check_reachable()?;
     let MountHealth::Alive(info) = mounts::health(&mount.mountpoint) else {
         return detach(&mount).map_err(detach_failure);

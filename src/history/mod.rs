@@ -32,7 +32,7 @@ use crate::source::printable_path;
 
 pub use moves::Moves;
 pub use record::{ChainName, Doer, Heading, Kept, Left, Record, Recorder, Records, Step};
-pub use restored::{Notice, Rerun};
+pub use restored::{Notice, RerunPolicy};
 pub use save::{Loss, Saved};
 pub use state_dir::StateDir;
 pub use version::{Author, Cause, Culprit, Text, Version};

@@ -5,7 +5,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
-use super::{Author, Cause, History, HistoryError, Loss, Notice, Rerun, Saved, Text};
+use super::{Author, Cause, History, HistoryError, Loss, Notice, RerunPolicy, Saved, Text};
 use crate::disk::{
     AtomicFile, Conflict, ConflictResult, Digest, Dir, FileProperties, Fingerprint, Meta,
     no_progress, remove_if_unchanged, retry_while_in_use, split_path, tagged_mtime,
@@ -54,7 +54,7 @@ impl<'a> RestoreTarget<'a> {
     }
 
     /// Writes `text` and returns its digest. An existing file keeps its properties.
-    pub fn put(&self, text: &Text, author: Author, rerun: Rerun) -> Result<Digest> {
+    pub fn put(&self, text: &Text, author: Author, rerun: RerunPolicy) -> Result<Digest> {
         let prepare = || -> io::Result<_> {
             if let Some(target) = &text.properties.link_target {
                 let link = AtomicFile::symlink(&self.dir, &target.0)?;
@@ -88,7 +88,7 @@ impl<'a> RestoreTarget<'a> {
 
     pub fn remove(&self, saved: Saved) -> Result {
         let removed = self.destroy(saved, |seen| {
-            self.give_notice(Notice::new(&self.path, None, Rerun::Held));
+            self.give_notice(Notice::new(&self.path, None, RerunPolicy::Held));
             remove_if_unchanged(&self.dir, &self.name, seen)
         });
         removed.map_err(cannot("remove"))?.map_err(RestoreError::Conflict)

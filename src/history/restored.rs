@@ -16,7 +16,7 @@ const NOTICE_LASTS: Duration = Duration::from_secs(60 * 60);
 /// Whether a restored program may write when it reruns. Other programs triggered are always held.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-pub enum Rerun {
+pub enum RerunPolicy {
     InFull,
     Held,
 }
@@ -28,11 +28,11 @@ pub struct Notice {
     pub time: SystemTime,
     /// The new file's size and mtime. `None` if the file is being removed.
     file: Option<(u64, SystemTime)>,
-    pub rerun: Rerun,
+    pub rerun: RerunPolicy,
 }
 
 impl Notice {
-    pub fn new(path: &Path, file: Option<FileStamp>, rerun: Rerun) -> Self {
+    pub fn new(path: &Path, file: Option<FileStamp>, rerun: RerunPolicy) -> Self {
         let file = file.map(|stamp| (stamp.size, stamp.mtime));
         Self { path: StoredPath(path.into()), time: SystemTime::now(), file, rerun }
     }

@@ -8,7 +8,7 @@ use std::time::SystemTime;
 
 use serde::{Deserialize, Serialize};
 
-use super::restored::Rerun;
+use super::restored::RerunPolicy;
 use super::store::{BLOCK, json_line};
 use crate::disk::{Dir, FileProperties, FileRange, Kind, Meta, StoredPath};
 
@@ -30,8 +30,8 @@ pub enum Cause {
 
 impl Cause {
     /// Holds a restored program that destroyed its own source, because it would do so again.
-    pub fn rerun(self) -> Rerun {
-        if self == Self::Run(Culprit::Itself) { Rerun::Held } else { Rerun::InFull }
+    pub fn rerun(self) -> RerunPolicy {
+        if self == Self::Run(Culprit::Itself) { RerunPolicy::Held } else { RerunPolicy::InFull }
     }
 }
 

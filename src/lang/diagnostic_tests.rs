@@ -1,6 +1,6 @@
 //! Tests of the diagnostics for common beginner mistakes.
 
-use super::testing::{TestOutcome, TestRun, full_message, new_loader, source_of};
+use super::testing::{TestOutcome, TestRun, full_message, new_load_context, source_of};
 use super::{Budget, Fault, Language, LanguageOptions, LoadMode, Outline};
 use crate::source::Diagnostic;
 
@@ -10,12 +10,12 @@ fn diagnose(
     mode: LoadMode,
     options: LanguageOptions,
 ) -> Vec<Diagnostic> {
-    let mut loader = new_loader(options, &Budget::for_run(1 << 24, None), mode);
+    let mut context = new_load_context(options, &Budget::for_run(1 << 24, None), mode);
     let (source, mut outline) = (source_of(language, text), Outline::instructions_only());
-    if let Err(Fault::Error(error)) = (language.explain)(&source, &mut loader, &mut outline) {
-        loader.report.error(|| *error);
+    if let Err(Fault::Error(error)) = (language.explain)(&source, &mut context, &mut outline) {
+        context.report.error(|| *error);
     }
-    loader.report.into_diagnostics()
+    context.report.into_diagnostics()
 }
 
 /// The diagnostics for a source, from `esofsd check` and from loading it for a run.

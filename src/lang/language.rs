@@ -3,11 +3,11 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::{Dialect, Fault, Loader, Machine, Outline};
+use super::{Dialect, Fault, LoadContext, Machine, Outline};
 use crate::source::Source;
 
-type LoadFn = fn(&Arc<Source>, &mut Loader) -> Result<Box<dyn Machine>, Fault>;
-type ExplainFn = fn(&Arc<Source>, &mut Loader, &mut Outline) -> Result<(), Fault>;
+type LoadFn = fn(&Arc<Source>, &mut LoadContext) -> Result<Box<dyn Machine>, Fault>;
+type ExplainFn = fn(&Arc<Source>, &mut LoadContext, &mut Outline) -> Result<(), Fault>;
 
 pub struct Language {
     /// The name used by `--lang` and esofs.yaml.

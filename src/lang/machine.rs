@@ -22,7 +22,7 @@ pub struct LanguageOptions {
 }
 
 /// A parser's options, memory budget and diagnostics. A program with errors is never run.
-pub struct Loader {
+pub struct LoadContext {
     pub options: LanguageOptions,
     pub memory: Budget,
     pub report: DiagnosticReport,
@@ -35,7 +35,7 @@ pub enum LoadMode {
     Inspect,
 }
 
-impl Loader {
+impl LoadContext {
     pub(super) fn wants_lints(&self) -> bool {
         self.mode == LoadMode::Inspect
     }

@@ -31,7 +31,7 @@ pub use fault::{Fault, Limit};
 pub use host::{AccessPurpose, Host, StdStream};
 pub use language::Language;
 pub use machine::{
-    DebugValue, DebugVariable, Dialect, LanguageOptions, LoadMode, Loader, Machine, Yield,
+    DebugValue, DebugVariable, Dialect, LanguageOptions, LoadContext, LoadMode, Machine, Yield,
 };
 pub use memory::{Budget, Charge, MeteredVec};
 pub use outline::{ExplainedOp, LinkTarget, Outline, SyntaxKind, SyntaxToken};

@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use super::rtzbf::names;
 use super::{
-    AccessPurpose, Budget, Dialect, Fault, Host, Language, LanguageOptions, Limit, LoadMode,
-    Loader, MeteredVec, Outline, OutputBuffer, StdStream, Yield,
+    AccessPurpose, Budget, Dialect, Fault, Host, Language, LanguageOptions, Limit, LoadContext,
+    LoadMode, MeteredVec, Outline, OutputBuffer, StdStream, Yield,
 };
 use crate::source::{Diagnostic, DiagnosticReport, Severity, Source, SourceSpan};
 
@@ -80,9 +80,9 @@ impl TestRun {
     /// Loads and runs `text`. For rtzbf, each line of `text` is the name of a folder entry.
     pub fn run(mut self, language: &Language, text: &str) -> Self {
         let source = source_of(language, text);
-        let mut loader = new_loader(self.options, &self.memory, LoadMode::Run);
-        let machine = (language.load)(&source, &mut loader);
-        let diagnostics = loader.report.into_diagnostics().into_iter();
+        let mut context = new_load_context(self.options, &self.memory, LoadMode::Run);
+        let machine = (language.load)(&source, &mut context);
+        let diagnostics = context.report.into_diagnostics().into_iter();
         let (errors, others): (Vec<_>, _) =
             diagnostics.partition(|diagnostic| diagnostic.severity == Severity::Error);
         others.into_iter().for_each(|diagnostic| self.report(diagnostic));
@@ -141,8 +141,8 @@ impl TestRun {
     }
 }
 
-pub fn new_loader(options: LanguageOptions, memory: &Budget, mode: LoadMode) -> Loader {
-    Loader { options, memory: memory.clone(), report: DiagnosticReport::new(20), mode }
+pub fn new_load_context(options: LanguageOptions, memory: &Budget, mode: LoadMode) -> LoadContext {
+    LoadContext { options, memory: memory.clone(), report: DiagnosticReport::new(20), mode }
 }
 
 pub fn source_of(language: &Language, text: &str) -> Arc<Source> {
@@ -281,9 +281,9 @@ pub fn exercise(language: &Language, bytes: &[u8], options: LanguageOptions) {
     let memory = Budget::for_run(8 << 20, None);
     let source = source_of(language, &text);
     super::TxtKind::detect(&source, &memory);
-    let mut loader = new_loader(options, &memory, LoadMode::Inspect);
-    let _ = (language.explain)(&source, &mut loader, &mut Outline::for_range(0..usize::MAX));
-    for diagnostic in loader.report.into_diagnostics() {
+    let mut context = new_load_context(options, &memory, LoadMode::Inspect);
+    let _ = (language.explain)(&source, &mut context, &mut Outline::for_range(0..usize::MAX));
+    for diagnostic in context.report.into_diagnostics() {
         assert!(!diagnostic.render(crate::source::ColourMode::Plain).contains('\x1b'));
     }
     let setup = TestRun::with_input("12 -7 x\n1 é\n").with_file("p.txt", &text);

@@ -17,9 +17,9 @@ use crate::source::printable_path;
 /// Another mount that covers ours or is nested in it, and that unmounting would remove.
 #[derive(Debug, thiserror::Error)]
 #[error("a {} at {} lies over it or inside it", .0.fs_type, printable_path(&.0.mountpoint))]
-pub struct BlockingMount(MountEntry);
+pub struct ObstructingMount(MountEntry);
 
-impl BlockingMount {
+impl ObstructingMount {
     pub const REMEDY: &str = "unmount that one first";
 
     pub fn find(mount: &MountEntry) -> Option<Self> {
@@ -49,7 +49,7 @@ impl BlockingMount {
 #[derive(Debug, thiserror::Error)]
 pub enum DetachError {
     #[error(transparent)]
-    Blocked(#[from] BlockingMount),
+    Blocked(#[from] ObstructingMount),
     #[error("{}", error_text(.0))]
     Io(#[from] io::Error),
 }
@@ -57,7 +57,7 @@ pub enum DetachError {
 /// Unmounts immediately, even if the mount is dead or busy. Succeeds if it is already unmounted.
 pub fn detach(mount: &MountEntry) -> Result<(), DetachError> {
     let Some(mount) = mount.refreshed() else { return Ok(()) };
-    if let Some(blocker) = BlockingMount::find(&mount) {
+    if let Some(blocker) = ObstructingMount::find(&mount) {
         return Err(blocker.into());
     }
     match unmount(&mount.mountpoint, UnmountFlags::DETACH | UnmountFlags::NOFOLLOW) {
@@ -79,7 +79,7 @@ fn detach_with_fusermount(mountpoint: &Path) -> io::Result<()> {
 
 #[cfg(test)]
 mod tests {
-    use super::BlockingMount;
+    use super::ObstructingMount;
     use crate::os::mount_table::parse;
 
     fn is_blocking(parent: u32, mountpoint: &str) -> bool {
@@ -87,7 +87,7 @@ mod tests {
         let all = table.map(|(id, parent, path)| {
             parse(format!("{id} {parent} 0:{id} / {path} rw - fs none rw").as_bytes()).unwrap()
         });
-        BlockingMount::find_in(&all[2], &all).is_some()
+        ObstructingMount::find_in(&all[2], &all).is_some()
     }
 
     #[test]

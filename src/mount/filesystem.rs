@@ -28,8 +28,8 @@ use super::retry::{LeasePolicy, Retrier};
 use super::worker_pool::FuseWorkerPool;
 use crate::disk::Kind;
 use crate::view::{
-    AttrChanges, Attributes, Caller, HandleId, NewEntry, NewMode, NodeId, Result, SeekRegion, View,
-    WriteRequest, WriteResponse,
+    AttrChanges, Attributes, Caller, CreateMode, HandleId, NewEntry, NodeId, Result, SeekRegion,
+    View, WriteRequest, WriteResponse,
 };
 
 /// The features to request. The mount also works on a kernel that lacks them.
@@ -66,8 +66,8 @@ fn open_flags(flags: i32) -> OFlags {
     OFlags::from_bits_retain(flags as u32)
 }
 
-fn new_mode(mode: u32, umask: u32) -> NewMode {
-    NewMode { requested: Mode::from_raw_mode(mode), umask: Mode::from_raw_mode(umask) }
+fn new_mode(mode: u32, umask: u32) -> CreateMode {
+    CreateMode { requested: Mode::from_raw_mode(mode), umask: Mode::from_raw_mode(umask) }
 }
 
 fn sync(file: Option<&File>, datasync: bool) -> Result<()> {
@@ -102,7 +102,7 @@ impl FuseAdapter {
         let attributes = self.view.attributes(node(ino), fh.map(handle), caller)?;
         // A size of 0 may mean "not known yet", so the kernel must not cache it. The exception is
         // `SEEK_END` (which passes a handle), because the seek uses the cached size.
-        if node(ino).is_private() && attributes.meta.stamp.size == 0 && fh.is_none() {
+        if node(ino).is_per_reader() && attributes.meta.stamp.size == 0 && fh.is_none() {
             self.page_cache.keep_size(node(ino));
         }
         Ok(attributes)
@@ -320,7 +320,7 @@ impl Filesystem for FuseAdapter {
             let (node, page_cache) = (node(ino), self.page_cache.clone());
             let open = move |view: &View| {
                 let opened = view.open(node, flags, caller)?;
-                if node.is_private() {
+                if node.is_per_reader() {
                     page_cache.inflate_size(node);
                 }
                 Ok(opened)
@@ -350,7 +350,7 @@ impl Filesystem for FuseAdapter {
             let kind = ReadKind::of(lock_owner, offset, size);
             let Some(stream) = file.as_ref().ok().and_then(|file| file.clone().stream()) else {
                 return match file.and_then(|file| file.read(offset, size)) {
-                    Ok(bytes) if node(ino).is_private() => kind.send(reply, &bytes, size),
+                    Ok(bytes) if node(ino).is_per_reader() => kind.send(reply, &bytes, size),
                     result => self.sender.send(reply, result),
                 };
             };

@@ -11,6 +11,6 @@ mod retry;
 mod session;
 mod worker_pool;
 
-pub use detach::{BlockingMount, DetachError, detach};
+pub use detach::{DetachError, ObstructingMount, detach};
 pub use notify::helper_process::run_notify_helper;
 pub use session::{Mount, MountError};

@@ -1,4 +1,4 @@
-//! Controls the size that the kernel caches for a private node, where `sendfile` and `splice` stop.
+//! Controls the size that the kernel caches for a per-reader node, where `sendfile` and `splice` stop.
 //!
 //! A generated file's size is often unknown at `open`, so the kernel is given a huge size and finds
 //! the real end from a short read. `stat` must not report that size: `wc -c` and `tail` trust it.

@@ -13,7 +13,7 @@ use fuser::{Config, INodeNo, Notifier, Session};
 use rustix::fs::statfs;
 use rustix::io::Errno;
 
-use super::detach::{BlockingMount, DetachError, detach};
+use super::detach::{DetachError, ObstructingMount, detach};
 use super::filesystem::FuseAdapter;
 use super::notify::NotifyHelper;
 use super::notify::cache_invalidator::CacheInvalidator;
@@ -182,8 +182,9 @@ impl Mount {
     /// Returns and logs the reason why unmounting is not possible yet, if there is one.
     pub fn unmount_blocker(&self) -> Option<String> {
         let entry = self.tracker.entry().filter(|_| self.tracker.end.get().is_none())?;
-        let (path, blocker) = (entry.mountpoint.display(), BlockingMount::find(&entry)?);
-        let reason = format!("{path} stays mounted, because {blocker}; {}", BlockingMount::REMEDY);
+        let (path, blocker) = (entry.mountpoint.display(), ObstructingMount::find(&entry)?);
+        let reason =
+            format!("{path} stays mounted, because {blocker}; {}", ObstructingMount::REMEDY);
         self.daemon.log.write(&reason);
         Some(reason)
     }

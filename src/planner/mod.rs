@@ -46,7 +46,7 @@ pub use fs_event::{EventSource, FsEvent, FsEventKind};
 pub use ids::{ProgramId, RunId};
 pub use lifecycle::{Autorun, UpstreamReply};
 pub use program::StartReason;
-pub use protocol::{Action, Event, QueryQueueId, RejectReason, RejectedRun, RunReport};
+pub use protocol::{Action, Event, ProgressReport, QueryQueueId, RejectReason, RejectedRun};
 pub use queries::disk::{
     Disk, ScanError, ScanOptions, ScanResult, StartReadiness, StdinLink, WatchSettings,
 };
@@ -218,8 +218,8 @@ impl Planner {
         }
     }
 
-    fn handle_report(&mut self, run: RunId, report: RunReport) {
-        use RunReport::*;
+    fn handle_report(&mut self, run: RunId, report: ProgressReport) {
+        use ProgressReport::*;
         let programs = &mut self.programs;
         match report {
             OpenedFolder(folder) => self.folders.run_opened_folder(programs, run, folder),

@@ -15,7 +15,7 @@ pub enum Event {
     Start,
     Fs(FsEvent, EventSource),
     QueryDone(QueryQueueId, QueryResult),
-    Run(RunId, RunReport),
+    Run(RunId, ProgressReport),
     /// `out/stdin` was rewritten. The output is stale, but no run starts until the file is closed.
     StdinEdited(ProgramId),
     /// `out/stdin` has more input, or an end of input, for a run that can wait for it.
@@ -29,7 +29,7 @@ pub enum Event {
 
 /// A run's progress reports. Paths are relative to the program's folder.
 #[derive(Debug)]
-pub enum RunReport {
+pub enum ProgressReport {
     /// The run found this folder at its program's path.
     OpenedFolder(FolderId),
     /// The run is about to read or stat this entry, and its result will depend on it.

@@ -93,7 +93,7 @@ impl Fixture {
     fn finish(&mut self, run: RunId, written: Option<&str>, max_links: u64) -> &mut Self {
         let writes = written.map(|name| FileChange { path: name.into(), was_executed: false });
         self.ask(FinishedRun { run, writes: Vec::from_iter(writes), max_links });
-        self.send(Event::Run(run, RunReport::Released(0)))
+        self.send(Event::Run(run, ProgressReport::Released(0)))
     }
 
     #[track_caller]
@@ -166,7 +166,7 @@ fn a_program_that_is_open_for_writing_starts_when_it_is_closed() {
 fn a_change_to_an_input_halts_the_run_and_the_next_starts_once_it_has_ended() {
     let mut test = Fixture::new();
     let run = test.save("a.txt");
-    test.send(Event::Run(run, RunReport::WillRead("data".into())));
+    test.send(Event::Run(run, ProgressReport::WillRead("data".into())));
     test.file("other", MovedIn).after(20).expect(NOTHING);
     test.file("data", MovedIn).after(20).expect(["halt a.txt #1"]);
     test.finish(run, None, 9).expect(["start a.txt #2"]);
@@ -186,7 +186,7 @@ fn a_reader_gets_the_last_run_unless_an_input_changed_without_an_event() {
 fn a_run_does_not_restart_itself_by_writing_its_own_file() {
     let mut test = Fixture::new();
     let run = test.save("a.txt");
-    test.send(Event::Run(run, RunReport::WillWrite("a.txt".into()))).file("a.txt", MovedIn);
+    test.send(Event::Run(run, ProgressReport::WillWrite("a.txt".into()))).file("a.txt", MovedIn);
     test.finish(run, Some("a.txt"), 9).after(20).expect(NOTHING);
 }
 
@@ -213,7 +213,7 @@ fn an_unpacked_program_is_held_at_its_first_write_until_its_output_is_opened() {
 fn input_resumes_a_waiting_run_even_if_it_arrives_before_the_report_of_the_wait() {
     let mut test = Fixture::new();
     let run = test.save("a.txt");
-    let wait = || Event::Run(run, RunReport::Sleeping(Sleep::ForInput));
+    let wait = || Event::Run(run, ProgressReport::Sleeping(Sleep::ForInput));
     assert!(test.send(wait()).planner.is_waiting_for_input(run));
     test.send(Event::StdinAppended(run.program)).expect(["resume a.txt #1"]);
     test.send(Event::StdinAppended(run.program)).send(wait()).expect(["resume a.txt #1"]);

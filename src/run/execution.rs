@@ -13,7 +13,7 @@ use super::outcome::call_sites;
 use super::time_limits::TimeLimits;
 use super::{Dependencies, EndReason, FileHooks, Job, MachineSnapshot, Outcome, RunControl, RunIo};
 use crate::history::{ChainName, History};
-use crate::lang::{AccessPurpose, Budget, Fault, Host, LoadMode, Loader, Machine, Yield};
+use crate::lang::{AccessPurpose, Budget, Fault, Host, LoadContext, LoadMode, Machine, Yield};
 use crate::source::{Diagnostic, DiagnosticReport, Severity, SourceSpan, quoted};
 
 /// Steps between checks of the time limits and [`RunControl`]: a fraction of a millisecond.
@@ -122,9 +122,9 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
         self.outcome.language = Some(loaded.language);
         let RunFiles { job, memory, .. } = &self.host.files;
         let (options, memory) = (job.options.lang_options, memory.clone());
-        let mut loader = Loader { options, memory, report, mode: LoadMode::Run };
-        let machine = (loaded.language.load)(&loaded.source, &mut loader);
-        for diagnostic in loader.report.into_diagnostics() {
+        let mut load_context = LoadContext { options, memory, report, mode: LoadMode::Run };
+        let machine = (loaded.language.load)(&loaded.source, &mut load_context);
+        for diagnostic in load_context.report.into_diagnostics() {
             match diagnostic.severity {
                 Severity::Error => self.end_with(EndReason::Failed, &diagnostic),
                 Severity::Warning => self.host.report(diagnostic),

@@ -11,7 +11,7 @@ use crate::disk::error_text;
 use crate::history::ChainName;
 use crate::lang::rtzbf::names::{self, MAX_LINES};
 use crate::lang::{
-    AccessPurpose, Budget, Charge, Fault, Language, Limit, LoadMode, Loader, TxtKind, opentxt,
+    AccessPurpose, Budget, Charge, Fault, Language, Limit, LoadContext, LoadMode, TxtKind, opentxt,
     rtzbf,
 };
 use crate::source::{
@@ -144,21 +144,21 @@ pub fn inspect<T>(
     job: &Job,
     max_diagnostics: usize,
     shared_memory: Option<Budget>,
-    parse: impl FnOnce(&LoadedSource, &mut Loader) -> Result<T, Fault>,
+    parse: impl FnOnce(&LoadedSource, &mut LoadContext) -> Result<T, Fault>,
 ) -> (Option<T>, Vec<Diagnostic>) {
     let memory = Budget::for_run(job.limits.memory, shared_memory);
     let journal = HistoryJournal::new(Arc::default(), ChainName::new());
     let mut files = RunFiles::new(job.clone(), Arc::default(), journal, memory.clone());
     let (options, report) = (job.options.lang_options, DiagnosticReport::new(max_diagnostics));
-    let mut loader = Loader { options, memory, report, mode: LoadMode::Inspect };
-    let loaded = load(&mut files, &mut loader.report);
-    let parsed = loaded.and_then(|loaded| Ok(parse(&loaded, &mut loader)?));
+    let mut context = LoadContext { options, memory, report, mode: LoadMode::Inspect };
+    let loaded = load(&mut files, &mut context.report);
+    let parsed = loaded.and_then(|loaded| Ok(parse(&loaded, &mut context)?));
     let parsed = parsed.map_err(|error| match error {
         LoadError::Usage(error) | LoadError::Program(Fault::Error(error)) => {
-            loader.report.error(|| *error)
+            context.report.error(|| *error)
         }
-        LoadError::Program(Fault::Limit(limit)) => loader.report.error(|| limit.diagnostic()),
+        LoadError::Program(Fault::Limit(limit)) => context.report.error(|| limit.diagnostic()),
         LoadError::Program(Fault::Stopped | Fault::PipeClosed | Fault::WouldBlock) => {}
     });
-    (parsed.ok().filter(|_| !loader.report.has_errors()), loader.report.into_diagnostics())
+    (parsed.ok().filter(|_| !context.report.has_errors()), context.report.into_diagnostics())
 }

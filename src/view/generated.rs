@@ -143,7 +143,7 @@ impl GeneratedNode {
 
     /// Whether each lookup gets its own node. Files that users write to share one node, so that
     /// locks and inotify events work on them as usual.
-    pub fn has_private_nodes(&self) -> bool {
+    pub fn has_per_reader_nodes(&self) -> bool {
         self.kind() == Kind::RegularFile
             && !matches!(self, Self::Line(..) | Self::OutFile(_, Stdin | Ctl, _))
     }

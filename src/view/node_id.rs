@@ -7,14 +7,14 @@ pub struct NodeId(pub u64);
 impl NodeId {
     pub const ROOT: Self = Self(1);
     /// Higher than the ID of any real or shared generated node.
-    const FIRST_PRIVATE: u64 = 3 << 62;
+    const FIRST_PER_READER: u64 = 3 << 62;
 
-    pub(super) fn private(serial: u64) -> Self {
-        Self(Self::FIRST_PRIVATE + serial)
+    pub(super) fn per_reader(serial: u64) -> Self {
+        Self(Self::FIRST_PER_READER + serial)
     }
 
     /// Whether this is one reader's own node for a generated file. `stat` shows the shared ID.
-    pub fn is_private(self) -> bool {
-        self.0 >= Self::FIRST_PRIVATE
+    pub fn is_per_reader(self) -> bool {
+        self.0 >= Self::FIRST_PER_READER
     }
 }

@@ -48,16 +48,16 @@ pub struct AttrChanges {
 
 /// The umask is kept separate because it does not apply in a folder with a default ACL.
 #[derive(Clone, Copy, Debug)]
-pub struct NewMode {
+pub struct CreateMode {
     pub requested: Mode,
     pub umask: Mode,
 }
 
 #[derive(Clone, Copy, Debug)]
 pub enum NewEntry<'a> {
-    Folder(NewMode),
+    Folder(CreateMode),
     Symlink(&'a Path),
-    Special { kind: Kind, mode: NewMode, device: u64 },
+    Special { kind: Kind, mode: CreateMode, device: u64 },
     HardLink(NodeId),
 }
 

@@ -25,8 +25,8 @@ use super::out::OutFolders;
 use super::real::LookupOrigin::{NotifyHelper, User};
 use super::real::RealEntries;
 use super::{
-    AttrChanges, Attributes, BackingTree, Caller, EntryRef, Error, HandleId, LookupEntry, NewEntry,
-    NewMode, NodeId, Nodes, OpenedHandle, Result, SeekRegion,
+    AttrChanges, Attributes, BackingTree, Caller, CreateMode, EntryRef, Error, HandleId,
+    LookupEntry, NewEntry, NodeId, Nodes, OpenedHandle, Result, SeekRegion,
 };
 use crate::daemon::Daemon;
 use crate::disk::{DirEntry, FileStamp, Kind, Meta};
@@ -99,15 +99,15 @@ impl View {
 
     fn lookup_generated(&self, generated: GeneratedNode, caller: Caller) -> LookupEntry {
         let shared = self.backing.nodes.id_of_generated(&generated);
-        let is_private = generated.has_private_nodes() && !self.notify.is_helper(caller);
+        let is_per_reader = generated.has_per_reader_nodes() && !self.notify.is_helper(caller);
         // `sendfile` stops at the size that was last reported for a shared node.
-        let meta = match generated.has_private_nodes() {
+        let meta = match generated.has_per_reader_nodes() {
             true => generated.meta(self.default_attrs),
             false => self.generated_attributes(shared, &generated).meta,
         };
         let is_cacheable = generated.kind() != Kind::RegularFile;
         let mut table = self.backing.nodes.lock();
-        let id = if is_private { table.private.allocate(&generated) } else { shared };
+        let id = if is_per_reader { table.per_reader.allocate(&generated) } else { shared };
         table.record_generated_lookup(id, generated);
         LookupEntry { attributes: Attributes { id, meta }, generation: 0, is_cacheable }
     }
@@ -234,7 +234,7 @@ impl View {
         Ok(Attributes { id, meta })
     }
 
-    /// A file's private nodes all report one inode number, or `cp` would think it was replaced.
+    /// A file's per-reader nodes all report one inode number, or `cp` would think it was replaced.
     fn generated_attributes(&self, node: NodeId, generated: &GeneratedNode) -> Attributes {
         let id = self.backing.nodes.id_of_generated(generated);
         let mut meta = generated.meta(self.default_attrs);
@@ -244,7 +244,7 @@ impl View {
             let time = time.unwrap_or(meta.stamp.mtime);
             meta.stamp = FileStamp { size, mtime: time, ctime: time, ..meta.stamp };
         }
-        let handle = self.backing.nodes.lock().private.handle(node);
+        let handle = self.backing.nodes.lock().per_reader.handle(node);
         if let Some(size) = handle.and_then(|handle| self.files.get(handle).ok()?.size()) {
             meta.stamp.size = size as u64;
         }
@@ -364,7 +364,7 @@ impl View {
             Generated(_) => return Err(Errno::ISDIR.into()),
         };
         let opened = self.files.register(new_handle);
-        if id.is_private() && !self.backing.nodes.lock().private.try_open(id, opened.handle) {
+        if id.is_per_reader() && !self.backing.nodes.lock().per_reader.try_open(id, opened.handle) {
             self.release(id, opened.handle)?;
             return Err(Error::from(Errno::STALE).transient());
         }
@@ -388,8 +388,8 @@ impl View {
     }
 
     pub fn release(&self, id: NodeId, handle: HandleId) -> Result<()> {
-        if id.is_private() {
-            self.backing.nodes.lock().private.close(id, handle);
+        if id.is_per_reader() {
+            self.backing.nodes.lock().per_reader.close(id, handle);
         }
         self.files.remove(handle).map(|file| file.release())
     }
@@ -431,7 +431,7 @@ impl View {
     pub fn create(
         &self,
         (parent, name): EntryRef,
-        mode: NewMode,
+        mode: CreateMode,
         flags: OFlags,
         caller: Caller,
     ) -> Result<(LookupEntry, OpenedHandle)> {
@@ -455,7 +455,7 @@ impl View {
     pub fn create_tmpfile(
         &self,
         parent: NodeId,
-        mode: NewMode,
+        mode: CreateMode,
         flags: OFlags,
     ) -> Result<(LookupEntry, OpenedHandle)> {
         let Real = self.route(parent)? else { return Err(Errno::NOTSUP.into()) };

@@ -15,14 +15,16 @@ use rustix::io::Errno;
 use tempfile::TempDir;
 
 use super::line_names::{LineName, MAX_NAME_LEN, split};
-use super::{Caller, Invalidation, MountControl, NewEntry, NewMode, NodeId, Nodes, Result, View};
+use super::{
+    Caller, CreateMode, Invalidation, MountControl, NewEntry, NodeId, Nodes, Result, View,
+};
 use crate::daemon::{self, DaemonLimits, DaemonObserver, Polling};
 use crate::disk::{Dir, Meta};
 use crate::history::StateDir;
 use crate::lang::testing::seeded_config;
 
 const CALLER: Caller = Caller::UNKNOWN;
-const MODE: NewMode = NewMode { requested: Mode::RWXU, umask: Mode::empty() };
+const MODE: CreateMode = CreateMode { requested: Mode::RWXU, umask: Mode::empty() };
 
 struct FakeMount;
 

@@ -15,7 +15,7 @@ use crate::history::chain::RecordedChain;
 use crate::history::path_history::PathHistory;
 use crate::history::restore_target::{RestoreError, RestoreTarget};
 use crate::history::undo_action::UndoAction;
-use crate::history::{ChainName, Doer, Heading, Kept, Recorder, Rerun, Step, Text, Version};
+use crate::history::{ChainName, Doer, Heading, Kept, Recorder, RerunPolicy, Step, Text, Version};
 use crate::run::EndReason;
 use crate::view::HIDDEN_FOLDER;
 
@@ -151,7 +151,8 @@ impl Undo {
             (Some((version, text)), _) => {
                 let is_outside_chain =
                     self.actor == Doer::Run && !self.programs.iter().any(|program| program == path);
-                let rerun = if is_outside_chain { version.cause.rerun() } else { Rerun::Held };
+                let rerun =
+                    if is_outside_chain { version.cause.rerun() } else { RerunPolicy::Held };
                 (Some(target.put(text, version.author, rerun).map_err(failure)?), "restored")
             }
             (None, Some(saved)) => {

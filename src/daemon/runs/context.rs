@@ -8,7 +8,7 @@ use crate::catalog::ProgramPath;
 use crate::daemon::{Daemon, DaemonObserver, ProgramStatus, Run, RunEvent};
 use crate::lang::Limit;
 use crate::planner::requests::CheckWrite;
-use crate::planner::{Event, HoldReason, RunReport};
+use crate::planner::{Event, HoldReason, ProgressReport};
 use crate::run::{
     DestructiveOp, EndReason, FileHooks, MachineSnapshot, Outcome, OutputChannel, WriteDecision,
 };
@@ -23,7 +23,7 @@ pub struct RunContext {
 }
 
 impl RunContext {
-    pub fn report(&self, report: RunReport) {
+    pub fn report(&self, report: ProgressReport) {
         self.daemon.send(Event::Run(self.run.id, report));
     }
 
@@ -107,7 +107,7 @@ impl FileHooks for RunContext {
     fn will_read(&self, path: &Path) {
         // The planner knows that a program depends on its own file.
         if self.program.name.file() != Some(path.as_os_str()) {
-            self.report(RunReport::WillRead(path.into()));
+            self.report(ProgressReport::WillRead(path.into()));
         }
     }
 
@@ -126,7 +126,7 @@ impl FileHooks for RunContext {
 
     fn will_write(&self, path: &Path) {
         self.run.has_written.store(true, Relaxed);
-        self.report(RunReport::WillWrite(path.into()));
+        self.report(ProgressReport::WillWrite(path.into()));
     }
 
     fn on_destroyed(&self, path: &Path, op: DestructiveOp) {

@@ -12,7 +12,7 @@ use crate::catalog::{ProgramPath, ResolveContext, StdinSource};
 use crate::disk::{CompareBy, FolderId, error_text};
 use crate::lang::{Limit, MeteredVec};
 use crate::planner::requests::GetUpstream;
-use crate::planner::{Autorun, RunReport, UpstreamReply};
+use crate::planner::{Autorun, ProgressReport, UpstreamReply};
 use crate::run::{
     EndReason, Execution, ExecutionContext, Job, Limits, Outcome, RunIo, upstream_failure,
 };
@@ -40,7 +40,7 @@ impl Launch {
     pub fn prepare(context: &RunContext) -> Result<Self, LaunchError> {
         let LaunchInputs { settings, job, folder, source } = read_inputs(context);
         if let Some(folder) = folder {
-            context.report(RunReport::OpenedFolder(folder));
+            context.report(ProgressReport::OpenedFolder(folder));
         }
         if let Some(error) = &settings.error {
             return Err(LaunchError::new(EndReason::Misconfigured, (**error).clone()));
@@ -136,7 +136,7 @@ pub fn read_inputs(context: &RunContext) -> LaunchInputs {
     let folder = job.as_ref().ok().and_then(|job| job.folder.id());
     let resolver = ResolveContext {
         current: &|folder| daemon.current(folder),
-        before_lookup: &|path: &Path| context.report(RunReport::WillRead(path.into())),
+        before_lookup: &|path: &Path| context.report(ProgressReport::WillRead(path.into())),
     };
     let source = daemon.catalog.stdin_source(program, &settings, &resolver);
     *conditions =

@@ -10,7 +10,7 @@ use super::streams::DaemonRunIo;
 use crate::catalog::{ProgramName, ProgramPath};
 use crate::lang::Limit;
 use crate::os::fatal;
-use crate::planner::{ChainLimitHit, FinishedRun, RejectReason, RunReport, WriteChain};
+use crate::planner::{ChainLimitHit, FinishedRun, ProgressReport, RejectReason, WriteChain};
 use crate::run::{EndReason, Execution, Job, Limits, Outcome, Sleep};
 use crate::source::Diagnostic;
 
@@ -64,7 +64,7 @@ impl RunWorker {
         // The guard delays a thread that resumes the run, so observers get its events in order.
         let mut suspended = context.run.suspended.lock();
         *suspended = Some(self);
-        context.report(RunReport::Sleeping(sleep));
+        context.report(ProgressReport::Sleeping(sleep));
         if sleep == Sleep::ForInput && context.run.is_waiting() {
             context.publish_wait();
         }
@@ -140,7 +140,7 @@ fn finish(context: &RunContext, mut outcome: Outcome, max_links: u64) {
         outcome = Outcome { end_reason: EndReason::Held, error: Some(reason.clone()), ..outcome };
     }
     context.end(outcome);
-    context.report(RunReport::Released(run.retained_bytes()));
+    context.report(ProgressReport::Released(run.retained_bytes()));
 }
 
 fn chain_error(chain: &WriteChain, next: &ProgramPath) -> Diagnostic {

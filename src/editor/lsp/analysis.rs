@@ -115,9 +115,9 @@ fn txt_kind(revision: &Revision) -> Option<TxtKind> {
 /// Parses the text and outlines `window`. The returned source is empty if loading fails.
 fn parse_window(job: &Job, window: Range<usize>) -> (Arc<Source>, Outline, Vec<Diagnostic>) {
     let (mut source, mut outline) = (Source::file("", String::new()), Outline::for_range(window));
-    let (_, diagnostics) = inspect(job, MAX_DIAGNOSTICS, None, |loaded, loader| {
+    let (_, diagnostics) = inspect(job, MAX_DIAGNOSTICS, None, |loaded, context| {
         source = loaded.source.clone();
-        (loaded.language.explain)(&loaded.source, loader, &mut outline)
+        (loaded.language.explain)(&loaded.source, context, &mut outline)
     });
     (source, outline, diagnostics)
 }

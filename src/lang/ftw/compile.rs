@@ -8,7 +8,7 @@ use super::decode::{
 use super::lints;
 use super::operator::Operator;
 use crate::lang::fault::MAX_NESTING;
-use crate::lang::{Fault, Limit, Loader, MeteredVec};
+use crate::lang::{Fault, Limit, LoadContext, MeteredVec};
 use crate::source::{Diagnostic, Source, Span};
 
 /// The 256 variables, a slot that stays 0, and one temporary for each level of nesting.
@@ -100,30 +100,30 @@ pub struct Program {
 
 struct Compiler<'a> {
     program: Program,
-    loader: &'a mut Loader,
+    context: &'a mut LoadContext,
     /// For each open block, the index of the `if` or `else` that opened it.
     blocks: Vec<usize>,
 }
 
-pub fn compile(source: &Arc<Source>, loader: &mut Loader) -> Result<Program, Fault> {
-    let program = translate(source, loader);
-    if matches!(program, Err(Fault::Error(_))) || loader.report.has_errors() {
-        lints::report_likely_cause(source, loader);
+pub fn compile(source: &Arc<Source>, context: &mut LoadContext) -> Result<Program, Fault> {
+    let program = translate(source, context);
+    if matches!(program, Err(Fault::Error(_))) || context.report.has_errors() {
+        lints::report_likely_cause(source, context);
     } else {
-        lints::lint(source, loader);
+        lints::lint(source, context);
     }
     program
 }
 
-fn translate(source: &Arc<Source>, loader: &mut Loader) -> Result<Program, Fault> {
+fn translate(source: &Arc<Source>, context: &mut LoadContext) -> Result<Program, Fault> {
     let program = Program {
         source: source.clone(),
-        decoded: decode(source, &loader.memory)?,
-        ops: MeteredVec::new(&loader.memory),
-        inner: MeteredVec::new(&loader.memory),
+        decoded: decode(source, &context.memory)?,
+        ops: MeteredVec::new(&context.memory),
+        inner: MeteredVec::new(&context.memory),
         types: [None; 256],
     };
-    let mut compiler = Compiler { program, loader, blocks: Vec::new() };
+    let mut compiler = Compiler { program, context, blocks: Vec::new() };
     let count = compiler.program.decoded.statements.len();
     for index in 0..count {
         let op = compiler.statement(compiler.program.decoded.statements[index].0, index)?;
@@ -244,6 +244,6 @@ impl Compiler<'_> {
     fn error(&mut self, describe: impl FnOnce() -> Diagnostic) {
         let Program { source, decoded, ops, .. } = &self.program;
         let (_, span) = decoded.statements[ops.len()];
-        self.loader.report.error(|| describe().at(source.location(span)));
+        self.context.report.error(|| describe().at(source.location(span)));
     }
 }

@@ -5,18 +5,18 @@ use std::sync::Arc;
 use super::compile::compile;
 use super::decode::{DecodedProgram, Statement, Term, ValueType, decode_until_error};
 use super::field::BitField;
-use crate::lang::{ExplainedOp, Fault, LinkTarget, Loader, Outline, SyntaxKind};
+use crate::lang::{ExplainedOp, Fault, LinkTarget, LoadContext, Outline, SyntaxKind};
 use crate::source::{Source, Span};
 
 pub fn explain(
     source: &Arc<Source>,
-    loader: &mut Loader,
+    context: &mut LoadContext,
     outline: &mut Outline,
 ) -> Result<(), Fault> {
-    let result = compile(source, loader).map(drop);
+    let result = compile(source, context).map(drop);
     // A declaration precedes all uses, so a name's first occurrence is its declaration.
     let mut declarations = [None; 256];
-    let decoded = decode_until_error(source, &loader.memory, |field, span, value| {
+    let decoded = decode_until_error(source, &context.memory, |field, span, value| {
         outline.push_token(field.token(span));
         if field == BitField::Name {
             let declaration = *declarations[value as usize].get_or_insert(span);

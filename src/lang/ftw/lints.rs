@@ -2,16 +2,16 @@
 
 use super::decode::{decode, decode_until_error};
 use super::field::BitField;
-use crate::lang::{Budget, Loader};
+use crate::lang::{Budget, LoadContext};
 use crate::source::{Diagnostic, Source, Span};
 
 const BITS: [char; 2] = ['0', '1'];
 
 /// Lints a program that has no errors.
-pub fn lint(source: &Source, loader: &mut Loader) {
-    if loader.wants_lints() && !needs_inline_comment_bits(source, &loader.memory) {
+pub fn lint(source: &Source, context: &mut LoadContext) {
+    if context.wants_lints() && !needs_inline_comment_bits(source, &context.memory) {
         for comment in inline_comments(source) {
-            loader.lint(|| comment.describe(source));
+            context.lint(|| comment.describe(source));
         }
     }
 }
@@ -29,15 +29,15 @@ fn needs_inline_comment_bits(source: &Source, memory: &Budget) -> bool {
 }
 
 /// Warns of likely causes of the errors in a program.
-pub fn report_likely_cause(source: &Source, loader: &mut Loader) {
+pub fn report_likely_cause(source: &Source, context: &mut LoadContext) {
     let first_comment = inline_comments(source).next().map(|comment| source.span_of(comment.line));
     for comment in inline_comments(source) {
-        loader.report.warn(|| comment.describe(source));
+        context.report.warn(|| comment.describe(source));
     }
-    if let Some(group) = first_short_group(source, &loader.memory)
+    if let Some(group) = first_short_group(source, &context.memory)
         && first_comment.is_none_or(|comment| group.span.end() < comment.start())
     {
-        loader.report.warn(|| group.describe(source));
+        context.report.warn(|| group.describe(source));
     }
 }
 

@@ -23,8 +23,11 @@ pub static LANGUAGE: Language = Language {
     extension: Some("ftw"),
     changes_files: false,
     dialects: &[],
-    load: |source, loader| {
-        Ok(Box::new(machine::Interpreter::new(compile::compile(source, loader)?, &loader.memory)?))
+    load: |source, context| {
+        Ok(Box::new(machine::Interpreter::new(
+            compile::compile(source, context)?,
+            &context.memory,
+        )?))
     },
     explain: explain::explain,
 };

@@ -8,7 +8,7 @@ use super::CLASSIC;
 use super::errors::InvalidOp;
 use super::scan::Token;
 use crate::lang::fault::MAX_NESTING;
-use crate::lang::{Limit, Loader, MeteredVec};
+use crate::lang::{Limit, LoadContext, MeteredVec};
 use crate::source::{Source, Span};
 
 #[derive(Clone, Copy, Debug)]
@@ -93,12 +93,16 @@ struct BodyContext {
     is_final: bool,
 }
 
-pub fn compile(source: &Arc<Source>, tokens: &[Token], loader: &Loader) -> Result<Program, Limit> {
+pub fn compile(
+    source: &Arc<Source>,
+    tokens: &[Token],
+    context: &LoadContext,
+) -> Result<Program, Limit> {
     let mut program = Program {
         source: source.clone(),
-        ops: MeteredVec::new(&loader.memory),
-        spans: MeteredVec::new(&loader.memory),
-        is_classic: loader.options.dialect == Some(CLASSIC),
+        ops: MeteredVec::new(&context.memory),
+        spans: MeteredVec::new(&context.memory),
+        is_classic: context.options.dialect == Some(CLASSIC),
         declaration_counts: count_declarations(tokens),
     };
     program.compile_sequence(tokens, BodyContext { depth: 0, is_final: false })?;

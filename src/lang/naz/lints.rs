@@ -2,22 +2,22 @@
 
 use super::compile::{Op, Program};
 use super::errors::{declared_twice, undeclared_function, unset_variable};
-use crate::lang::Loader;
+use crate::lang::LoadContext;
 use crate::source::{Diagnostic, Span};
 
-pub fn lint(program: &Program, loader: &mut Loader) {
+pub fn lint(program: &Program, context: &mut LoadContext) {
     let definitions = program.definitions();
     let mut is_declared = [false; 10];
     let mut body_end = 0;
     for (index, (op, span)) in program.instructions().enumerate() {
         let site = || program.source.location(span);
         if let Op::Fail(error) = op {
-            loader.lint_runtime_error(|| error.diagnostic().at(site()));
+            context.lint_runtime_error(|| error.diagnostic().at(site()));
         }
         if let Some(variable) = op.variable_read()
             && definitions.variables[usize::from(variable)].is_none()
         {
-            loader.lint_runtime_error(|| unset_variable(variable).at(site()));
+            context.lint_runtime_error(|| unset_variable(variable).at(site()));
         }
         // Top-level code runs before any later declaration has been reached.
         let is_declared_later =
@@ -25,18 +25,18 @@ pub fn lint(program: &Program, loader: &mut Loader) {
         if let Some(function) = op.callee()
             && definitions.functions[usize::from(function)].is_none_or(is_declared_later)
         {
-            loader.lint(|| undeclared_function(function).at(site()));
+            context.lint(|| undeclared_function(function).at(site()));
         }
         let Op::Declare { function, end } = op else { continue };
         if end as usize == index + 2 {
-            loader.lint(|| empty_function(function).at(site()));
+            context.lint(|| empty_function(function).at(site()));
         }
         // Only top-level declarations are certain to be reached in source order.
         if index >= body_end {
             body_end = end as usize;
             let is_duplicate = std::mem::replace(&mut is_declared[usize::from(function)], true);
             if is_duplicate && !program.is_classic {
-                loader.lint_runtime_error(|| declared_twice(function).at(site()));
+                context.lint_runtime_error(|| declared_twice(function).at(site()));
             }
         }
     }

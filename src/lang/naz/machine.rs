@@ -4,12 +4,12 @@ use std::collections::VecDeque;
 
 use super::compile::{Condition, Op, Program};
 use super::errors::{declared_twice, undeclared_function, unset_variable};
-use super::extensions::FunctionExtensions;
+use super::function_extensions::FunctionExtensions;
 use super::register::RegisterValue;
 use crate::lang::call_stack::CallStack;
 use crate::lang::fast_loop::{Flow, fast_loop};
 use crate::lang::input::ByteReader;
-use crate::lang::{Charge, DebugVariable, Fault, Host, Loader, Machine, OutputBuffer, Yield};
+use crate::lang::{Charge, DebugVariable, Fault, Host, LoadContext, Machine, OutputBuffer, Yield};
 use crate::source::{Diagnostic, SourceSpan, Span};
 
 /// Variables and functions are numbered 0 to 9, but a slot for every `u8` avoids bounds checks.
@@ -34,19 +34,19 @@ pub struct Interpreter<N> {
 }
 
 impl<N: RegisterValue> Interpreter<N> {
-    pub fn new(program: Program, loader: &Loader) -> Self {
+    pub fn new(program: Program, context: &LoadContext) -> Self {
         Self {
             program,
             pc: 0,
             register: N::default(),
             variables: [const { None }; SLOTS],
             functions: [None; SLOTS],
-            extensions: FunctionExtensions::new(&loader.memory),
-            calls: CallStack::new(&loader.memory),
+            extensions: FunctionExtensions::new(&context.memory),
+            calls: CallStack::new(&context.memory),
             lookahead: VecDeque::new(),
-            null_pending: loader.options.null_byte,
+            null_pending: context.options.null_byte,
             max_number_bytes: 0,
-            number_charge: loader.memory.empty_charge(),
+            number_charge: context.memory.empty_charge(),
         }
     }
 

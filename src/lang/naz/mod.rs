@@ -3,7 +3,7 @@
 mod compile;
 mod errors;
 mod explain;
-mod extensions;
+mod function_extensions;
 mod lints;
 mod machine;
 mod register;
@@ -18,7 +18,7 @@ use num_bigint::BigInt;
 use self::compile::Program;
 use self::machine::Interpreter;
 use self::scan::Token;
-use super::{Dialect, Language, Limit, Loader, MeteredVec};
+use super::{Dialect, Language, Limit, LoadContext, MeteredVec};
 use crate::source::Source;
 
 /// The 2019 rules: a true comparison calls its function instead of jumping to it, and declaring a
@@ -31,26 +31,29 @@ pub static LANGUAGE: Language = Language {
     extension: Some("naz"),
     changes_files: false,
     dialects: &[CLASSIC],
-    load: |source, loader| {
-        let (program, _) = parse(source, loader)?;
-        Ok(match loader.options.unlimited {
-            true => Box::new(Interpreter::<BigInt>::new(program, loader)),
-            false => Box::new(Interpreter::<i32>::new(program, loader)),
+    load: |source, context| {
+        let (program, _) = parse(source, context)?;
+        Ok(match context.options.unlimited {
+            true => Box::new(Interpreter::<BigInt>::new(program, context)),
+            false => Box::new(Interpreter::<i32>::new(program, context)),
         })
     },
-    explain: |source, loader, outline| {
-        let (program, tokens) = parse(source, loader)?;
+    explain: |source, context, outline| {
+        let (program, tokens) = parse(source, context)?;
         explain::explain(&program, &tokens, outline);
         Ok(())
     },
 };
 
-fn parse(source: &Arc<Source>, loader: &mut Loader) -> Result<(Program, MeteredVec<Token>), Limit> {
-    let tokens = scan::scan(source, loader)?;
-    let program = compile::compile(source, &tokens, loader)?;
+fn parse(
+    source: &Arc<Source>,
+    context: &mut LoadContext,
+) -> Result<(Program, MeteredVec<Token>), Limit> {
+    let tokens = scan::scan(source, context)?;
+    let program = compile::compile(source, &tokens, context)?;
     // The scanner drops the rest of a line after a bad character, which would cause false warnings.
-    if loader.wants_lints() && !loader.report.has_errors() {
-        lints::lint(&program, loader);
+    if context.wants_lints() && !context.report.has_errors() {
+        lints::lint(&program, context);
     }
     Ok((program, tokens))
 }

@@ -1,6 +1,6 @@
 //! Splits naz source into tokens, each a digit and a letter.
 
-use crate::lang::{Limit, Loader, MeteredVec};
+use crate::lang::{Limit, LoadContext, MeteredVec};
 use crate::source::{Diagnostic, Source, Span, quoted};
 
 const INSTRUCTION_LETTERS: &str = "adefghlmnoprsvx";
@@ -20,9 +20,9 @@ impl Token {
 }
 
 /// Returns the tokens. Reports the first bad character of a line and skips the rest of that line.
-pub fn scan(source: &Source, loader: &mut Loader) -> Result<MeteredVec<Token>, Limit> {
+pub fn scan(source: &Source, context: &mut LoadContext) -> Result<MeteredVec<Token>, Limit> {
     let is_letter = |byte| INSTRUCTION_LETTERS.as_bytes().contains(&byte);
-    let mut tokens = MeteredVec::new(&loader.memory);
+    let mut tokens = MeteredVec::new(&context.memory);
     for line in source.text().split('\n') {
         let mut rest = line;
         loop {
@@ -35,7 +35,7 @@ pub fn scan(source: &Source, loader: &mut Loader) -> Result<MeteredVec<Token>, L
                     rest = &rest[2..];
                 }
                 _ => {
-                    loader.report.error(|| bad_instruction(source, rest));
+                    context.report.error(|| bad_instruction(source, rest));
                     break;
                 }
             }

@@ -9,7 +9,7 @@ use super::lints::lint;
 use super::operand::{Interval, Operand, Register};
 use super::syntax::{Arithmetic, Comparison, Condition, Statement, WriteMode};
 use super::template::{TemplateSegment, parse_template};
-use crate::lang::{Budget, Charge, Limit, Loader, MeteredVec};
+use crate::lang::{Budget, Charge, Limit, LoadContext, MeteredVec};
 use crate::source::{
     Diagnostic, DiagnosticReport, Source, SourceSpan, Span, closest_match, quoted,
 };
@@ -84,10 +84,13 @@ pub struct CompiledFile {
 }
 
 /// Compiles the file that a program starts in. Only this file is linted.
-pub fn compile_main(source: &Arc<Source>, loader: &mut Loader) -> Result<CompiledFile, Limit> {
-    let compiled = compile(source, &loader.memory, &mut loader.report)?;
-    if loader.wants_lints() {
-        lint(source, loader);
+pub fn compile_main(
+    source: &Arc<Source>,
+    context: &mut LoadContext,
+) -> Result<CompiledFile, Limit> {
+    let compiled = compile(source, &context.memory, &mut context.report)?;
+    if context.wants_lints() {
+        lint(source, context);
     }
     Ok(compiled)
 }

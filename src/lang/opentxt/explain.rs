@@ -9,15 +9,15 @@ use super::lines::{ParsedLine, labels, lines};
 use super::operand::Register;
 use super::syntax::{Arithmetic, BLANKS, Comparison, Condition, Statement, WriteMode, split_word};
 use super::template::split_at_placeholder;
-use crate::lang::{ExplainedOp, Fault, LinkTarget, Loader, Outline, SyntaxKind};
+use crate::lang::{ExplainedOp, Fault, LinkTarget, LoadContext, Outline, SyntaxKind};
 use crate::source::Source;
 
 pub fn explain(
     source: &Arc<Source>,
-    loader: &mut Loader,
+    context: &mut LoadContext,
     outline: &mut Outline,
 ) -> Result<(), Fault> {
-    compile_main(source, loader)?;
+    compile_main(source, context)?;
     let mut first_labels = HashMap::new();
     for name in labels(source.text()) {
         first_labels.entry(name).or_insert(source.span_of(name));

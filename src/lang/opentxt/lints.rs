@@ -6,23 +6,23 @@ use super::lines::{before_end_write, lines};
 use super::operand::Register;
 use super::syntax::{Arithmetic, BLANKS, Statement, parse_valid_instruction};
 use super::template::split_at_placeholder;
-use crate::lang::{Fault, Loader};
+use crate::lang::{Fault, LoadContext};
 use crate::source::{Diagnostic, Source, quoted};
 
 struct Linter<'a> {
     source: &'a Source,
-    loader: &'a mut Loader,
+    context: &'a mut LoadContext,
     labels: HashSet<&'a str>,
     used_labels: HashSet<&'a str>,
 }
 
-pub fn lint(source: &Source, loader: &mut Loader) {
+pub fn lint(source: &Source, context: &mut LoadContext) {
     let jump_targets = lines(source.text()).filter_map(|line| match line.statement? {
         Statement::Jump { label, .. } => Some(label),
         _ => None,
     });
     let used_labels = jump_targets.collect();
-    let mut linter = Linter { source, loader, labels: HashSet::new(), used_labels };
+    let mut linter = Linter { source, context, labels: HashSet::new(), used_labels };
     for line in lines(source.text()) {
         if let (Some(statement), None) = (line.statement, line.issue) {
             linter.check_statement(statement, line.text);
@@ -44,7 +44,7 @@ impl<'a> Linter<'a> {
             }
             Statement::Calculate(Arithmetic::Divide, _, right) if right.as_literal() == Some(0) => {
                 let site = || self.source.location(self.source.span_of(line));
-                self.loader.lint_runtime_error(|| Fault::division_by_zero_diagnostic().at(site()));
+                self.context.lint_runtime_error(|| Fault::division_by_zero_diagnostic().at(site()));
             }
             _ => {}
         }
@@ -125,7 +125,7 @@ impl<'a> Linter<'a> {
     }
 
     fn warn(&mut self, at: &str, describe: impl FnOnce() -> Diagnostic) {
-        self.loader.lint(|| describe().at(self.source.location(self.source.span_of(at))));
+        self.context.lint(|| describe().at(self.source.location(self.source.span_of(at))));
     }
 }
 

@@ -14,7 +14,7 @@ use crate::lang::fast_loop::{Flow, fast_loop};
 use crate::lang::fault::MAX_CALL_DEPTH;
 use crate::lang::input::{ByteReader, is_whitespace};
 use crate::lang::{
-    AccessPurpose, Budget, DebugValue, DebugVariable, Fault, Host, Limit, Loader, Machine,
+    AccessPurpose, Budget, DebugValue, DebugVariable, Fault, Host, Limit, LoadContext, Machine,
     MeteredVec, OutputBuffer, StdStream, Yield,
 };
 use crate::source::{Diagnostic, Source, SourceSpan, Span, quoted};
@@ -49,16 +49,16 @@ pub struct Interpreter {
 }
 
 impl Interpreter {
-    pub fn load(source: &Arc<Source>, loader: &mut Loader) -> Result<Self, Fault> {
+    pub fn load(source: &Arc<Source>, context: &mut LoadContext) -> Result<Self, Fault> {
         Ok(Self {
-            compiled: Arc::new(compile_main(source, loader)?),
+            compiled: Arc::new(compile_main(source, context)?),
             pc: 0,
             registers: Registers::default(),
-            frames: MeteredVec::new(&loader.memory),
-            tokens: MeteredVec::new(&loader.memory),
+            frames: MeteredVec::new(&context.memory),
+            tokens: MeteredVec::new(&context.memory),
             first_token: 0,
             cache: CompileCache::default(),
-            memory: loader.memory.clone(),
+            memory: context.memory.clone(),
         })
     }
 

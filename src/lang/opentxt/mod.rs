@@ -29,6 +29,6 @@ pub static LANGUAGE: Language = Language {
     extension: Some("txt"),
     changes_files: true,
     dialects: &[],
-    load: |source, loader| Ok(Box::new(machine::Interpreter::load(source, loader)?)),
+    load: |source, context| Ok(Box::new(machine::Interpreter::load(source, context)?)),
     explain: explain::explain,
 };

@@ -6,12 +6,12 @@ use super::names::{self, BULLET};
 use super::number::Number;
 use super::opcodes::Opcode;
 use super::parse::{COMMENT_WARNING, Op, Program};
-use crate::lang::Loader;
+use crate::lang::LoadContext;
 use crate::source::{Diagnostic, closest_match, quoted};
 
 const MAX_CANDIDATES: usize = 1000;
 
-pub fn lint(program: &Program, loader: &mut Loader) {
+pub fn lint(program: &Program, context: &mut LoadContext) {
     let source = &program.source;
     let locate = |part| source.location(source.span_of(part));
     let assigned: HashSet<_> = program.ops.iter().filter_map(Op::result).collect();
@@ -29,12 +29,12 @@ pub fn lint(program: &Program, loader: &mut Loader) {
         let unset = op.operands().into_iter().flatten().find(|slot| !assigned.contains(slot));
         if let Some(slot) = unset {
             let candidates = assigned_names.iter().copied();
-            loader.lint(|| unset_warning(name(slot), candidates).at(locate(body)));
+            context.lint(|| unset_warning(name(slot), candidates).at(locate(body)));
         }
         if let Op::Jump(flag, _) = *op
             && !is_raised[flag as usize]
         {
-            loader.lint(|| {
+            context.lint(|| {
                 Diagnostic::warning(format!("nothing raises {flag:?}, so this never jumps"))
                     .at(locate(body))
                     .help(format!(
@@ -45,7 +45,7 @@ pub fn lint(program: &Program, loader: &mut Loader) {
         }
         if let Some(extra) = first_extra_field(body).filter(|field| assigned_names.contains(field))
         {
-            loader.lint(|| {
+            context.lint(|| {
                 let message = format!("{} is one field too many, and is ignored", quoted(extra));
                 Diagnostic::warning(message).at(locate(extra))
             });
@@ -54,7 +54,7 @@ pub fn lint(program: &Program, loader: &mut Loader) {
     for (_, body) in source.lines().filter_map(names::split_line) {
         if let Some(intended) = with_bullets(body) {
             let help = format!("for an instruction, write it as {intended}");
-            loader.lint(|| Diagnostic::warning(COMMENT_WARNING).at(locate(body)).help(help));
+            context.lint(|| Diagnostic::warning(COMMENT_WARNING).at(locate(body)).help(help));
         }
     }
 }

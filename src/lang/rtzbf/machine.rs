@@ -14,7 +14,7 @@ use super::value::VariableValue;
 use crate::lang::fast_loop::{Flow, fast_loop};
 use crate::lang::input::BYTE_ORDER_MARK;
 use crate::lang::{
-    Budget, DebugValue, DebugVariable, Fault, Host, Limit, Loader, Machine, MeteredVec,
+    Budget, DebugValue, DebugVariable, Fault, Host, Limit, LoadContext, Machine, MeteredVec,
     OutputBuffer, Yield,
 };
 use crate::source::{Diagnostic, SourceSpan, Span, quoted};
@@ -31,15 +31,15 @@ pub struct Interpreter {
 }
 
 impl Interpreter {
-    pub fn new(program: Program, loader: &Loader) -> Result<Self, Limit> {
+    pub fn new(program: Program, context: &LoadContext) -> Result<Self, Limit> {
         Ok(Self {
-            fast_ops: to_fast_ops(&program.ops, &loader.memory)?,
+            fast_ops: to_fast_ops(&program.ops, &context.memory)?,
             values: vec![VariableValue::Unset; program.variables.len().max(FAST_SLOTS)],
             program: Arc::new(program),
             pc: 0,
             flags: [false; 2],
-            is_original: loader.options.dialect == Some(ORIGINAL),
-            memory: loader.memory.clone(),
+            is_original: context.options.dialect == Some(ORIGINAL),
+            memory: context.memory.clone(),
             warned: HashSet::new(),
         })
     }

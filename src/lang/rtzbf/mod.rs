@@ -17,7 +17,7 @@ mod value;
 use std::sync::Arc;
 
 use self::parse::Program;
-use super::{Dialect, Fault, Language, Loader};
+use super::{Dialect, Fault, Language, LoadContext};
 use crate::source::Source;
 
 pub use renumber::renumber;
@@ -31,18 +31,20 @@ pub static LANGUAGE: Language = Language {
     extension: None,
     changes_files: false,
     dialects: &[ORIGINAL],
-    load: |source, loader| Ok(Box::new(machine::Interpreter::new(parse(source, loader)?, loader)?)),
-    explain: |source, loader, outline| {
-        outline.instructions = parse(source, loader)?.explain(loader.options.dialect);
+    load: |source, context| {
+        Ok(Box::new(machine::Interpreter::new(parse(source, context)?, context)?))
+    },
+    explain: |source, context, outline| {
+        outline.instructions = parse(source, context)?.explain(context.options.dialect);
         Ok(())
     },
 };
 
-fn parse(source: &Arc<Source>, loader: &mut Loader) -> Result<Program, Fault> {
-    let program = parse::parse(source, loader)?;
+fn parse(source: &Arc<Source>, context: &mut LoadContext) -> Result<Program, Fault> {
+    let program = parse::parse(source, context)?;
     // Lines with errors may be missing from the program, which would cause false warnings.
-    if loader.wants_lints() && !loader.report.has_errors() {
-        lints::lint(&program, loader);
+    if context.wants_lints() && !context.report.has_errors() {
+        lints::lint(&program, context);
     }
     Ok(program)
 }

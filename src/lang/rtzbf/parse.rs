@@ -12,7 +12,7 @@ use super::names::{self, BULLET, LineNumber};
 use super::number::{Number, Operator};
 use super::opcodes::{OPCODES, Opcode};
 use super::value::VariableValue;
-use crate::lang::{Charge, Fault, Limit, Loader, MeteredVec};
+use crate::lang::{Charge, Fault, Limit, LoadContext, MeteredVec};
 use crate::source::{Diagnostic, Source, Span, closest_match, quoted};
 
 /// Bytes charged per line for allocations outside its [`Op`]: names, a constant or a `Finder`.
@@ -77,7 +77,7 @@ pub struct Program {
 
 struct Parser<'a> {
     source: &'a Source,
-    loader: &'a mut Loader,
+    context: &'a mut LoadContext,
     program: Program,
     slots: HashMap<String, Slot>,
     /// Each line's number, and the first instruction at or after it.
@@ -87,16 +87,16 @@ struct Parser<'a> {
     jumps: Vec<(usize, LineNumber<'a>)>,
 }
 
-pub fn parse(source: &Arc<Source>, loader: &mut Loader) -> Result<Program, Fault> {
+pub fn parse(source: &Arc<Source>, context: &mut LoadContext) -> Result<Program, Fault> {
     let program = Program {
         source: source.clone(),
-        ops: MeteredVec::new(&loader.memory),
-        spans: MeteredVec::new(&loader.memory),
+        ops: MeteredVec::new(&context.memory),
+        spans: MeteredVec::new(&context.memory),
         variables: Vec::new(),
-        _overhead: loader.memory.charge(source.lines().count() * LINE_OVERHEAD)?,
+        _overhead: context.memory.charge(source.lines().count() * LINE_OVERHEAD)?,
     };
     let (slots, lines, same_number_names, jumps) = Default::default();
-    let mut parser = Parser { source, loader, program, slots, lines, same_number_names, jumps };
+    let mut parser = Parser { source, context, program, slots, lines, same_number_names, jumps };
     for name in source.lines() {
         parser.entry(name)?;
     }
@@ -174,7 +174,7 @@ impl<'a> Parser<'a> {
             Opcode::Inv => {
                 let text = fields.get(1).unwrap_or(&"").as_bytes();
                 let slot = self.slot(fields[0]);
-                Op::Store(slot, VariableValue::from_bytes(text, &self.loader.memory)?)
+                Op::Store(slot, VariableValue::from_bytes(text, &self.context.memory)?)
             }
             Opcode::Out => Op::Print(self.slot(fields[0])),
             Opcode::Rep => Op::Replace {
@@ -246,7 +246,7 @@ impl<'a> Parser<'a> {
     }
 
     fn is_original(&self) -> bool {
-        self.loader.options.dialect == Some(ORIGINAL)
+        self.context.options.dialect == Some(ORIGINAL)
     }
 
     fn bad_field(&mut self, field: &str, expected: &str) {
@@ -256,10 +256,10 @@ impl<'a> Parser<'a> {
     }
 
     fn error(&mut self, at: &str, describe: impl FnOnce() -> Diagnostic) {
-        self.loader.report.error(|| describe().at(self.source.location(self.source.span_of(at))));
+        self.context.report.error(|| describe().at(self.source.location(self.source.span_of(at))));
     }
 
     fn warn(&mut self, at: &str, describe: impl FnOnce() -> Diagnostic) {
-        self.loader.report.warn(|| describe().at(self.source.location(self.source.span_of(at))));
+        self.context.report.warn(|| describe().at(self.source.location(self.source.span_of(at))));
     }
 }

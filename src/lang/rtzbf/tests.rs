@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::number::format_float;
 use super::{LANGUAGE, ORIGINAL, renumber};
 use crate::lang::testing::{TestOutcome, TestRun, source_of};
-use crate::lang::{Budget, LanguageOptions, Limit, LoadMode, Loader, Outline};
+use crate::lang::{Budget, LanguageOptions, Limit, LoadContext, LoadMode, Outline};
 use crate::source::DiagnosticReport;
 
 /// Builds names numbered from 1. In `lines`, `;` separates lines and `,` stands for the bullet.
@@ -161,10 +161,10 @@ fn explain_says_why_a_jump_goes_to_another_line() {
         let source = source_of(&LANGUAGE, &format!("1•jmp•{target}•A\n8•a remark\n9•rip"));
         let options = LanguageOptions { dialect, ..LanguageOptions::default() };
         let memory = Budget::for_run(1 << 20, None);
-        let mut loader =
-            Loader { options, memory, report: DiagnosticReport::new(0), mode: LoadMode::Run };
+        let mut context =
+            LoadContext { options, memory, report: DiagnosticReport::new(0), mode: LoadMode::Run };
         let mut outline = Outline::instructions_only();
-        (LANGUAGE.explain)(&source, &mut loader, &mut outline).unwrap();
+        (LANGUAGE.explain)(&source, &mut context, &mut outline).unwrap();
         outline.instructions.remove(0).description
     };
     assert_eq!(jump(9, None), "if A go to line 9");

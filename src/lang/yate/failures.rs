@@ -2,9 +2,9 @@
 
 use super::files::not_open;
 use super::ops::{Letter, Op, Program};
-use crate::lang::{Fault, Loader};
+use crate::lang::{Fault, LoadContext};
 
-pub fn predict_failures(program: &Program, loader: &mut Loader) {
+pub fn predict_failures(program: &Program, context: &mut LoadContext) {
     let mut is_opened = [false; Letter::COUNT];
     for op in program.ops.iter() {
         if let Op::Open(file, _) = op {
@@ -16,13 +16,13 @@ pub fn predict_failures(program: &Program, loader: &mut Loader) {
         let location = || program.source.location(span);
         match op {
             Op::Write(file, _) | Op::WriteByte(file, _) if is_closed(file, b'o') => {
-                loader.lint_runtime_error(|| not_open(file, "writing").at(location()));
+                context.lint_runtime_error(|| not_open(file, "writing").at(location()));
             }
             Op::Read(_, file, _) | Op::ReadNumber(file, _) if is_closed(file, b'i') => {
-                loader.lint_runtime_error(|| not_open(file, "reading").at(location()));
+                context.lint_runtime_error(|| not_open(file, "reading").at(location()));
             }
             Op::Divide(_, divisor) if divisor.as_literal() == Some(0) => {
-                loader.lint_runtime_error(|| Fault::division_by_zero_diagnostic().at(location()));
+                context.lint_runtime_error(|| Fault::division_by_zero_diagnostic().at(location()));
             }
             _ => {}
         }

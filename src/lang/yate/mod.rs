@@ -28,12 +28,12 @@ pub static LANGUAGE: Language = Language {
     extension: Some("yate"),
     changes_files: true,
     dialects: &[ROTATING],
-    load: |source, loader| {
-        let (program, _) = parse::parse(source, loader)?;
-        Ok(Box::new(machine::Interpreter::new(program, &loader.memory)?))
+    load: |source, context| {
+        let (program, _) = parse::parse(source, context)?;
+        Ok(Box::new(machine::Interpreter::new(program, &context.memory)?))
     },
-    explain: |source, loader, outline| {
-        let (program, tokens) = parse::parse(source, loader)?;
+    explain: |source, context, outline| {
+        let (program, tokens) = parse::parse(source, context)?;
         program.explain(&tokens, outline);
         Ok(())
     },

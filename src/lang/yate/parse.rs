@@ -12,7 +12,7 @@ use super::operands::{ArraySet, OperandParser};
 use super::ops::{JumpTarget, Letter, Op, OpIndex, Operand, Program};
 use super::tokens::OperandTokens;
 use crate::lang::fault::MAX_NESTING;
-use crate::lang::{Limit, Loader, MeteredVec};
+use crate::lang::{Limit, LoadContext, MeteredVec};
 use crate::source::{Diagnostic, Source, Span};
 
 #[derive(Clone, Copy)]
@@ -51,46 +51,49 @@ struct Parser<'a> {
 }
 
 /// On a syntax error, reports it and returns a program with the commands before it.
-pub fn parse(source: &Arc<Source>, loader: &mut Loader) -> Result<(Program, OperandTokens), Limit> {
+pub fn parse(
+    source: &Arc<Source>,
+    context: &mut LoadContext,
+) -> Result<(Program, OperandTokens), Limit> {
     let tokens =
-        if loader.wants_lints() { OperandTokens::recording } else { OperandTokens::usage_only };
-    let (mut parser, mut error) = parse_to_fixpoint(source, loader, tokens)?;
-    if error.is_some() && !loader.wants_lints() {
+        if context.wants_lints() { OperandTokens::recording } else { OperandTokens::usage_only };
+    let (mut parser, mut error) = parse_to_fixpoint(source, context, tokens)?;
+    if error.is_some() && !context.wants_lints() {
         // Parse again and record the tokens, which may show the cause of the error.
         drop(parser);
-        (parser, error) = parse_to_fixpoint(source, loader, OperandTokens::recording)?;
+        (parser, error) = parse_to_fixpoint(source, context, OperandTokens::recording)?;
     }
     if error.is_none() {
-        parser.link(loader);
+        parser.link(context);
     }
     let (program, tokens) = (parser.program, parser.operands.tokens);
-    let linter = Linter { program: &program, tokens: &tokens, alphabet: alphabet(loader) };
+    let linter = Linter { program: &program, tokens: &tokens, alphabet: alphabet(context) };
     match error {
-        Some(error) => linter.report_syntax_error(error, &mut loader.report),
-        None if loader.wants_lints() => {
-            linter.lint(&mut loader.report);
-            predict_failures(&program, loader);
+        Some(error) => linter.report_syntax_error(error, &mut context.report),
+        None if context.wants_lints() => {
+            linter.lint(&mut context.report);
+            predict_failures(&program, context);
         }
         None => {}
     }
     Ok((program, tokens))
 }
 
-fn alphabet(loader: &Loader) -> Alphabet {
-    if loader.options.dialect == Some(ROTATING) { Alphabet::Rotating } else { Alphabet::Fixed }
+fn alphabet(context: &LoadContext) -> Alphabet {
+    if context.options.dialect == Some(ROTATING) { Alphabet::Rotating } else { Alphabet::Fixed }
 }
 
 /// A bare `lx` is a variable only if the program stores into `lx`, which in turn depends on the
 /// parse. So assume that it stores into every array, and drop one wrong guess per pass.
 fn parse_to_fixpoint<'a>(
     source: &'a Arc<Source>,
-    loader: &Loader,
+    context: &LoadContext,
     tokens: fn() -> OperandTokens,
 ) -> Result<(Parser<'a>, Option<SyntaxError>), Limit> {
     let mut assumed_arrays: ArraySet = [true; Letter::COUNT];
     let mut furthest: Option<SyntaxError> = None;
     loop {
-        let mut parser = Parser::new(source, loader, assumed_arrays, tokens());
+        let mut parser = Parser::new(source, context, assumed_arrays, tokens());
         let error = match parser.commands() {
             Ok(()) => None,
             Err(ParseError::Syntax(error)) => Some(error),
@@ -111,13 +114,13 @@ fn parse_to_fixpoint<'a>(
 impl<'a> Parser<'a> {
     fn new(
         source: &'a Arc<Source>,
-        loader: &Loader,
+        context: &LoadContext,
         assumed_arrays: ArraySet,
         tokens: OperandTokens,
     ) -> Self {
-        let memory = &loader.memory;
+        let memory = &context.memory;
         Self {
-            operands: OperandParser::new(source.text(), alphabet(loader), assumed_arrays, tokens),
+            operands: OperandParser::new(source.text(), alphabet(context), assumed_arrays, tokens),
             program: Program {
                 source: source.clone(),
                 ops: MeteredVec::new(memory),
@@ -241,11 +244,11 @@ impl<'a> Parser<'a> {
         self.program.ops.len() as OpIndex
     }
 
-    fn link(&mut self, loader: &mut Loader) {
+    fn link(&mut self, context: &mut LoadContext) {
         let program = &mut self.program;
         let source = program.source.clone();
         for &span in self.stray_assignments.iter() {
-            loader.report.warn(|| {
+            context.report.warn(|| {
                 Diagnostic::warning("this `V` has no value, and is skipped")
                     .at(source.location(span))
                     .expected("a string, `-` and a variable, as in `vuns-b`")
@@ -254,14 +257,14 @@ impl<'a> Parser<'a> {
         for &span in self.redefinitions.iter() {
             let error =
                 || Diagnostic::error("this function is defined twice").at(source.location(span));
-            loader.report.error(|| error().expected("a letter that no other `F` has"));
+            context.report.error(|| error().expected("a letter that no other `F` has"));
         }
         for index in 0..program.ops.len() {
             let span = program.spans[index];
             let location = || source.location(span);
             match program.ops[index] {
                 Op::Call(name) if program.functions[name.index()].is_none() => {
-                    loader.report.error(|| {
+                    context.report.error(|| {
                         Diagnostic::error(format!("function `{name}` is not defined"))
                             .at(location())
                             .expected(format!("`f{name}(…)` somewhere in the program"))
@@ -271,7 +274,9 @@ impl<'a> Parser<'a> {
                     let position = offset.wrapping_add(base.into());
                     match program.jump_target(position) {
                         Some(&JumpTarget { op, .. }) => program.ops[index] = Op::Goto(op),
-                        None => loader.lint_runtime_error(|| invalid_jump(position).at(location())),
+                        None => {
+                            context.lint_runtime_error(|| invalid_jump(position).at(location()))
+                        }
                     }
                 }
                 _ => {}

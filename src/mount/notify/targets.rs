@@ -21,7 +21,7 @@ use crate::view::{Invalidation, NodeId};
 pub enum NotifyTouch {
     /// Relative to the root. Watchers of the parent folder get the event too.
     Path(PathBuf),
-    /// An unlinked file or a private node. Neither has a path, but either may still be watched.
+    /// An unlinked file or a per-reader node. Neither has a path, but either may still be watched.
     Node(NodeId),
 }
 
@@ -64,7 +64,7 @@ impl TouchResolver {
         for touch in touches {
             if let NotifyTouch::Node(node) = touch {
                 let mut table = self.backing.nodes.lock();
-                table.private.end_notifying(*node);
+                table.per_reader.end_notifying(*node);
                 table.invalidate(Invalidation::Name(hidden, alias(*node)));
             }
         }
@@ -127,7 +127,7 @@ impl TouchResolver {
                 };
                 let path = program.folder.join(HIDDEN_FOLDER).join(out).join(file.name());
                 let file = GeneratedNode::OutFile(scope.clone(), file, 0);
-                let watched = self.backing.nodes.lock().private.begin_notifying(&file);
+                let watched = self.backing.nodes.lock().per_reader.begin_notifying(&file);
                 touches.extend(watched.into_iter().map(NotifyTouch::Node));
                 touches.push(NotifyTouch::Path(path));
             }
@@ -140,7 +140,7 @@ impl TouchResolver {
         let (nodes, table) = (&self.backing.nodes, self.backing.nodes.lock());
         let files = OutFile::ALL.map(|(_, file)| GeneratedNode::OutFile(scope.clone(), file, 0));
         files.into_iter().chain([GeneratedNode::Out(scope.clone())]).any(|entry| {
-            table.private.has_any(&entry) || table.get(nodes.id_of_generated(&entry)).is_some()
+            table.per_reader.has_any(&entry) || table.get(nodes.id_of_generated(&entry)).is_some()
         })
     }
 }

@@ -12,7 +12,7 @@ use crate::disk::FolderId;
 use crate::planner::program::UpstreamState;
 use crate::planner::requests::{CheckWrite, GetUpstream};
 use crate::planner::{
-    Autorun, Event, FinishedRun, FsEventKind, RejectedRun, RunId, RunReport, UpstreamReply,
+    Autorun, Event, FinishedRun, FsEventKind, ProgressReport, RejectedRun, RunId, UpstreamReply,
 };
 use crate::run::{FileChange, Sleep, WriteDecision};
 
@@ -48,7 +48,7 @@ async fn execute(shared: SharedWorld, id: RunId, path: ProgramPath) {
         shared.then(|world| world.runs.get_mut(&id).unwrap().open_folder(&world.disk, &path));
     if let Some(folder) = opened.await {
         let worker = SimWorker { shared: shared.clone(), id, folder };
-        worker.report(RunReport::OpenedFolder(folder)).await;
+        worker.report(ProgressReport::OpenedFolder(folder)).await;
         worker.perform(Path::new(path.name.file().unwrap())).await;
     }
     shared.sync_events().await;
@@ -67,7 +67,7 @@ fn release(world: &mut SimWorld, id: RunId) {
         world.checker.unread.clear();
     }
     let bytes = if is_large { RETAINED_BYTES } else { 0 };
-    world.send(Event::Run(id, RunReport::Released(bytes)));
+    world.send(Event::Run(id, ProgressReport::Released(bytes)));
 }
 
 /// Models [`lock_name`](crate::disk::lock_name), with one lock for all names.
@@ -112,7 +112,7 @@ impl SimWorker {
         let pipeline = self.shared.atomically(|world| world.checker.pipeline);
         let Some(upstream) = pipeline.upstream_of(own_file) else { return true };
         if upstream.folder != Path::new("") {
-            self.report(RunReport::WillRead(upstream.folder.clone())).await;
+            self.report(ProgressReport::WillRead(upstream.folder.clone())).await;
             if self.stat(&upstream.folder).await != SimEntry::Folder {
                 return true;
             }
@@ -154,7 +154,7 @@ impl SimWorker {
         self.shared.atomically(|world| world.run(self.id).is_halted)
     }
 
-    async fn report(&self, report: RunReport) {
+    async fn report(&self, report: ProgressReport) {
         self.shared.then(|world| world.send(Event::Run(self.id, report))).await;
     }
 
@@ -171,7 +171,7 @@ impl SimWorker {
         let mut prefix = PathBuf::new();
         for step in name {
             prefix.push(step);
-            self.report(RunReport::WillRead(prefix.clone())).await;
+            self.report(ProgressReport::WillRead(prefix.clone())).await;
             if self.stat(&prefix).await != SimEntry::Folder {
                 break;
             }
@@ -191,7 +191,7 @@ impl SimWorker {
     async fn sleep(&self, sleep: impl FnOnce(&SimWorld) -> Sleep) {
         let fall_asleep = |world: &mut SimWorld| {
             world.transition(self.id, SimRunState::Awake, SimRunState::Asleep);
-            world.send(Event::Run(self.id, RunReport::Sleeping(sleep(world))));
+            world.send(Event::Run(self.id, ProgressReport::Sleeping(sleep(world))));
         };
         self.shared.then(fall_asleep).await;
         self.shared.when(|world| world.runs[&self.id].state == SimRunState::Awake, |_| ()).await;
@@ -219,7 +219,7 @@ impl SimWorker {
             self.shared.atomically(|world| {
                 world.checker.run_writes(&world.disk, self.id, &world.runs[&self.id]);
             });
-            self.report(RunReport::WillWrite(name.into())).await;
+            self.report(ProgressReport::WillWrite(name.into())).await;
             self.shared.atomically(|world| {
                 let record = world.planner.programs.tree.program(self.id.program);
                 let upstream = record.and_then(|record| record.upstream);

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::trigger::Trigger;
 use crate::catalog::ProgramPath;
 use crate::disk::split_path;
-use crate::history::Rerun;
+use crate::history::RerunPolicy;
 use crate::run::SETTINGS_FILE;
 
 /// A command that removes more files than this is doing a bulk delete, not editing inputs.
@@ -122,7 +122,7 @@ pub enum Provenance {
     Git,
     /// Written by a tool that only unpacks files, or given a timestamp from elsewhere.
     Unpacked,
-    Restored(Rerun),
+    Restored(RerunPolicy),
     /// Added by a copy tool, or by a process that fills new folders.
     Added(BatchProgress),
     Removed(BatchProgress),
@@ -170,7 +170,7 @@ impl Provenance {
         match self {
             Self::Unclear => None,
             Self::Saved => Some(Allowed),
-            Self::Restored(Rerun::InFull) if is_own_file => Some(Allowed),
+            Self::Restored(RerunPolicy::InFull) if is_own_file => Some(Allowed),
             Self::Added(batch) if batch.entries <= 1 => unless_finished(batch.state, BulkCopy),
             Self::Removed(batch) if batch.is_small() => unless_finished(batch.state, BulkDelete),
             Self::Git => Some(Denied(Git)),

@@ -76,9 +76,9 @@ impl<'a> BreakpointResolver<'a> {
 
 fn load(job: &Job, shared_memory: &Option<Budget>) -> Option<ParsedFile> {
     let mut found = None;
-    let (machine, _) = inspect(job, 0, shared_memory.clone(), |loaded, loader| {
+    let (machine, _) = inspect(job, 0, shared_memory.clone(), |loaded, context| {
         found = Some((loaded.language, loaded.source.clone()));
-        (loaded.language.load)(&loaded.source, loader)
+        (loaded.language.load)(&loaded.source, context)
     });
     found.map(|(language, source)| ParsedFile { language, source, machine })
 }

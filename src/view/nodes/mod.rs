@@ -2,7 +2,7 @@
 
 mod link_visibility;
 mod own_changes;
-mod private;
+mod per_reader;
 mod record;
 mod table;
 

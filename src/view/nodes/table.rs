@@ -9,7 +9,7 @@ use std::time::Instant;
 
 use rustix::fs::OFlags;
 
-use super::private::PrivateNodes;
+use super::per_reader::PerReaderNodes;
 use super::record::{ENTRY_TTL, EntryName, OpenFile, RealNode};
 use crate::disk::{FileId, Kind, Meta};
 use crate::view::{GeneratedNode, NodeId};
@@ -37,7 +37,7 @@ pub enum Node {
 
 pub struct NodeTable {
     nodes: HashMap<NodeId, (Node, u64)>,
-    pub private: PrivateNodes,
+    pub per_reader: PerReaderNodes,
     children: HashMap<EntryName, NodeId>,
     /// The files that have lost each name.
     by_former_name: HashMap<EntryName, Vec<NodeId>>,
@@ -53,7 +53,7 @@ impl NodeTable {
         let root = Node::Real(RealNode::new(root, Kind::Directory, 0).into());
         Self {
             nodes: HashMap::from([(NodeId::ROOT, (root, 1))]),
-            private: PrivateNodes::default(),
+            per_reader: PerReaderNodes::default(),
             children: HashMap::new(),
             by_former_name: HashMap::new(),
             pinned_files: VecDeque::new(),
@@ -203,7 +203,7 @@ impl NodeTable {
                     self.pinned_others.retain(|&other| other != id);
                 }
             }
-            Some((Node::Generated(generated), _)) => self.private.forget(&generated, id),
+            Some((Node::Generated(generated), _)) => self.per_reader.forget(&generated, id),
             None => {}
         }
     }

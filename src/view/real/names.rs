@@ -12,7 +12,7 @@ use super::files::backing_flags;
 use crate::daemon::Act;
 use crate::disk::{Dir, Kind, Meta, clear_expected_writer, is_temp_name, lock_name};
 use crate::view::{
-    Caller, Error, LookupEntry, NewEntry, NewHandle, NewMode, ResolvedFolder, Result,
+    Caller, CreateMode, Error, LookupEntry, NewEntry, NewHandle, ResolvedFolder, Result,
     is_for_writing,
 };
 
@@ -54,7 +54,7 @@ impl RealEntries {
         &self,
         folder: &ResolvedFolder,
         name: &OsStr,
-        mode: NewMode,
+        mode: CreateMode,
         flags: OFlags,
         caller: Caller,
     ) -> Result<(LookupEntry, NewHandle)> {
@@ -79,7 +79,7 @@ impl RealEntries {
     pub fn create_tmpfile(
         &self,
         ResolvedFolder { dir, .. }: &ResolvedFolder,
-        mode: NewMode,
+        mode: CreateMode,
         flags: OFlags,
     ) -> Result<(LookupEntry, NewHandle)> {
         let file =
@@ -128,7 +128,7 @@ impl RealEntries {
     }
 }
 
-fn apply_umask(NewMode { requested, umask }: NewMode, dir: &Dir) -> Mode {
+fn apply_umask(CreateMode { requested, umask }: CreateMode, dir: &Dir) -> Mode {
     dir.apply_umask(requested, umask)
 }
 

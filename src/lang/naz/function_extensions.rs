@@ -4,7 +4,7 @@ use crate::lang::{Budget, Limit, MeteredVec};
 
 /// The number of extensions that the call at `depth` has entered.
 #[derive(Clone, Copy)]
-struct ExtensionCursor {
+struct FunctionExtensionCursor {
     depth: usize,
     entered: usize,
 }
@@ -13,7 +13,7 @@ pub struct FunctionExtensions {
     /// The first instruction of each extension, indexed by function.
     starts: [MeteredVec<u32>; 10],
     /// One cursor per call that is inside an extension, innermost last.
-    cursors: MeteredVec<ExtensionCursor>,
+    cursors: MeteredVec<FunctionExtensionCursor>,
 }
 
 impl FunctionExtensions {
@@ -37,7 +37,7 @@ impl FunctionExtensions {
         self.cursors.truncate(self.cursors.len() - usize::from(entered > 0));
         let start = self.starts[usize::from(function)].get(entered).copied();
         if start.is_some() {
-            self.cursors.push(ExtensionCursor { depth, entered: entered + 1 })?;
+            self.cursors.push(FunctionExtensionCursor { depth, entered: entered + 1 })?;
         }
         Ok(start)
     }

@@ -1,4 +1,4 @@
-//! Private nodes: a separate kernel inode for each reader of a generated file.
+//! Per-reader nodes: a separate kernel inode for each reader of a generated file.
 //!
 //! `sendfile`, `splice` and `copy_file_range` read through the inode's page cache, and stop at the
 //! inode's size. Readers sharing an inode would see each other's data, truncate each other's reads
@@ -9,7 +9,7 @@ use std::collections::{HashMap, HashSet};
 use crate::view::{GeneratedNode, HandleId, NodeId};
 
 #[derive(Debug, PartialEq, Eq)]
-enum PrivateNodeState {
+enum PerReaderNodeState {
     /// The node is about to be opened, has an inotify watch, or was only used for a `stat`.
     LookedUp,
     /// The notify helper is raising events on the node, which resets the kernel's size for it.
@@ -19,26 +19,27 @@ enum PrivateNodeState {
     Closed,
 }
 
-/// The private nodes that the kernel knows. Calls about any other node do nothing.
+/// The per-reader nodes that the kernel knows. Calls about any other node do nothing.
 #[derive(Default)]
-pub struct PrivateNodes {
-    states: HashMap<NodeId, PrivateNodeState>,
+pub struct PerReaderNodes {
+    states: HashMap<NodeId, PerReaderNodeState>,
     /// Keyed by [`GeneratedNode::first_epoch`].
     by_file: HashMap<GeneratedNode, HashSet<NodeId>>,
     allocated: u64,
 }
 
-impl PrivateNodes {
+impl PerReaderNodes {
     /// Reuses a closed node if possible, which saves the kernel a second lookup.
     pub fn allocate(&mut self, file: &GeneratedNode) -> NodeId {
         let nodes = self.by_file.entry(file.first_epoch()).or_default();
-        let closed = nodes.iter().find(|id| self.states.get(id) == Some(&PrivateNodeState::Closed));
+        let closed =
+            nodes.iter().find(|id| self.states.get(id) == Some(&PerReaderNodeState::Closed));
         let id = closed.copied().unwrap_or_else(|| {
             self.allocated += 1;
-            NodeId::private(self.allocated)
+            NodeId::per_reader(self.allocated)
         });
         nodes.insert(id);
-        self.states.insert(id, PrivateNodeState::LookedUp);
+        self.states.insert(id, PerReaderNodeState::LookedUp);
         id
     }
 
@@ -60,24 +61,24 @@ impl PrivateNodes {
     /// Records the handle and returns true, unless the notify helper is using the node.
     pub fn try_open(&mut self, id: NodeId, handle: HandleId) -> bool {
         match self.states.get_mut(&id) {
-            Some(PrivateNodeState::Notifying) => return false,
-            Some(PrivateNodeState::Open(handles)) => handles.push(handle),
-            Some(unopened) => *unopened = PrivateNodeState::Open(vec![handle]),
+            Some(PerReaderNodeState::Notifying) => return false,
+            Some(PerReaderNodeState::Open(handles)) => handles.push(handle),
+            Some(unopened) => *unopened = PerReaderNodeState::Open(vec![handle]),
             None => {}
         }
         true
     }
 
     pub fn handle(&self, id: NodeId) -> Option<HandleId> {
-        let PrivateNodeState::Open(handles) = self.states.get(&id)? else { return None };
+        let PerReaderNodeState::Open(handles) = self.states.get(&id)? else { return None };
         handles.last().copied()
     }
 
     pub fn close(&mut self, id: NodeId, handle: HandleId) {
-        if let Some(PrivateNodeState::Open(handles)) = self.states.get_mut(&id) {
+        if let Some(PerReaderNodeState::Open(handles)) = self.states.get_mut(&id) {
             handles.retain(|&other| other != handle);
             if handles.is_empty() {
-                self.states.insert(id, PrivateNodeState::Closed);
+                self.states.insert(id, PerReaderNodeState::Closed);
             }
         }
     }
@@ -85,14 +86,14 @@ impl PrivateNodes {
     /// Returns the nodes of `file` that may be watched. Opens fail until [`Self::end_notifying`].
     pub fn begin_notifying(&mut self, file: &GeneratedNode) -> Vec<NodeId> {
         let mut nodes = Vec::from_iter(self.by_file.get(file).into_iter().flatten().copied());
-        nodes.retain(|id| self.states.get(id) == Some(&PrivateNodeState::LookedUp));
-        self.states.extend(nodes.iter().map(|&id| (id, PrivateNodeState::Notifying)));
+        nodes.retain(|id| self.states.get(id) == Some(&PerReaderNodeState::LookedUp));
+        self.states.extend(nodes.iter().map(|&id| (id, PerReaderNodeState::Notifying)));
         nodes
     }
 
     pub fn end_notifying(&mut self, id: NodeId) {
-        if let Some(state @ PrivateNodeState::Notifying) = self.states.get_mut(&id) {
-            *state = PrivateNodeState::LookedUp;
+        if let Some(state @ PerReaderNodeState::Notifying) = self.states.get_mut(&id) {
+            *state = PerReaderNodeState::LookedUp;
         }
     }
 }
