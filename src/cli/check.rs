@@ -12,7 +12,7 @@ use crate::run::{EndReason, Job, Limits, SETTINGS_FILE, inspect};
 use crate::settings;
 use crate::source::{Diagnostic, Severity};
 
-/// The limit per file, applied to errors and warnings separately.
+/// The most errors shown per file, and separately the most warnings.
 const MAX_DIAGNOSTICS: usize = 100;
 const MAX_JSON_DIAGNOSTICS: usize = 10_000;
 
@@ -21,7 +21,7 @@ pub struct Arguments {
     /// Files, or folders to check recursively
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
-    /// Print one JSON array instead
+    /// Print one JSON array instead of text
     #[arg(long)]
     json: bool,
 }
@@ -101,7 +101,7 @@ impl Checker {
                 continue;
             }
             let mut programs = catalog.programs(&folder, &settings);
-            // The entry or main program may be too broken to be detected as a program.
+            // The `entry:` or `main.*` file may be too broken to be detected as a program.
             programs.extend(catalog.fixed_current(&folder, &settings));
             programs.sort();
             programs.dedup();

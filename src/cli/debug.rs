@@ -28,7 +28,7 @@ quit          leave (q, or Ctrl-D)
 A PLACE is LINE, LINE:COLUMN, FILE:LINE or FILE:LINE:COLUMN.
 ";
 
-/// A command that leaves the prompt.
+/// A command that ends the debugger's prompt loop.
 enum PromptAction {
     Resume(ControlCommand),
     Restart,

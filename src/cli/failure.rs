@@ -36,7 +36,6 @@ impl Failure {
         Self::Error(error.into(), EndReason::Failed)
     }
 
-    /// An operation failed, and `remedy` says what the user can do about it.
     pub fn runtime(message: impl Into<String>, remedy: impl Into<String>) -> Self {
         Self::failed(Diagnostic::error(message).help(remedy))
     }

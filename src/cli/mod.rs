@@ -105,7 +105,7 @@ enum Command {
     /// Bring a saved version back
     #[command(after_help = "Example:\n  esofsd restore notes.txt 2")]
     Restore(history::restore::Arguments),
-    /// Undo the newest run that changed files, with the rest of its chain
+    /// Undo the newest run that changed files, and the whole cascade of runs that it is part of
     #[command(after_help = "Example:\n  esofsd undo --dry-run ~/progs")]
     Undo(history::undo::Arguments),
     /// Print the completions for a shell

@@ -35,7 +35,7 @@ pub struct Arguments {
     /// Run as the detached daemon, and report readiness on standard output
     #[arg(long, hide = true)]
     detached: bool,
-    /// Run as the helper process that raises inotify events for the mount with this device number
+    /// Run as the subprocess that raises inotify events in the mount with this device number
     #[arg(long, hide = true)]
     herald: Option<DeviceNumber>,
 }
@@ -81,7 +81,7 @@ fn prepare_folders(source: &Path, mountpoint: &Path) -> Result {
     Ok(())
 }
 
-/// With the two arguments swapped, the user's programs would appear to have been deleted.
+/// Warns of a non-empty mountpoint. A user who swapped the arguments would see no programs there.
 fn warn_if_hiding_files(source: &Path, mountpoint: &Path) {
     if source != mountpoint && fs::read_dir(mountpoint).is_ok_and(|mut all| all.next().is_some()) {
         let (source, mountpoint) = (source.display(), mountpoint.display());
@@ -94,7 +94,7 @@ fn warn_if_hiding_files(source: &Path, mountpoint: &Path) {
     }
 }
 
-/// Clears the dead mounts that overlap either folder, and refuses a live one.
+/// Detaches dead mounts that overlap either folder. Fails if any other esofsd mount overlaps.
 fn clear_dead_mounts(source: &Path, mountpoint: &Path) -> Result {
     for mount in mounts::all()?.into_iter().rev() {
         let (other, label) = (&mount.mountpoint, mount.mountpoint.display());

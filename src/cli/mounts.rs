@@ -45,7 +45,7 @@ pub fn health(mountpoint: &Path) -> MountHealth {
     }
 }
 
-/// Like [`health`], but reports only the problems of `folder`: none if the mount does not show it.
+/// Like [`health`], but lists only the problems of `folder`, or none if it is not in the mount.
 pub fn health_at(folder: &Path, mountpoint: &Path) -> MountHealth {
     match (health(mountpoint), folder == mountpoint) {
         (MountHealth::Alive(info), false) => {
@@ -56,7 +56,7 @@ pub fn health_at(folder: &Path, mountpoint: &Path) -> MountHealth {
     }
 }
 
-/// Returns the mountpoint and the info of a live mount, or `None` for any other.
+/// Returns the mountpoint and its info, or `None` if the mount is dead or unreachable.
 fn probe(MountEntry { mountpoint, .. }: MountEntry) -> Option<(PathBuf, MountInfo)> {
     let MountHealth::Alive(info) = health(&mountpoint) else { return None };
     Some((mountpoint, info))
@@ -102,8 +102,8 @@ impl MountAwarePath {
     /// Returns the corresponding path in the mount's source folder.
     pub fn source_path(&self) -> PathBuf {
         match &self.mount {
-            // An in-place mount needs no mapping. That matters because `info.source` comes from
-            // JSON, which cannot represent a non-UTF-8 path.
+            // Skip the mapping for a folder mounted over itself. `info.source` comes from JSON, so
+            // it would corrupt a non-UTF-8 path.
             Some((mountpoint, info)) if mountpoint.to_string_lossy() != info.source => {
                 rebase_path(&self.path, mountpoint, Path::new(&info.source))
             }
@@ -115,7 +115,7 @@ impl MountAwarePath {
         self.mount.is_some()
     }
 
-    /// Returns the history store. Inside a mount, this is the daemon's, whatever our environment.
+    /// Returns the history. In a mount, uses the daemon's, even if our `XDG_STATE_HOME` differs.
     pub fn history(&self) -> History {
         let state = self.mount.as_ref().and_then(|(_, info)| info.state.clone());
         state.map_or_else(History::default, |state| History::at(state.0))

@@ -33,7 +33,7 @@ fn parse_interval(text: &str) -> Result<Duration, String> {
     Some(interval(text)?).filter(|&time| time >= MIN_INTERVAL).ok_or("the shortest is 10ms".into())
 }
 
-/// Gives a bare `--poll` its default value, so that `mount --poll DIR` does not parse DIR as one.
+/// Gives a bare `--poll` its default value, so `mount --poll DIR` does not read DIR as an interval.
 pub fn expand_bare_flag(arguments: impl Iterator<Item = OsString>) -> Vec<OsString> {
     let mut arguments: Vec<_> = arguments.collect();
     let accepts_poll =

@@ -24,7 +24,7 @@ pub struct Prompt {
 }
 
 impl Prompt {
-    /// If standard input is a terminal, Ctrl-C sends `on_interrupt` to the attached run.
+    /// Creates a prompt. On a terminal, Ctrl-C sends `on_interrupt` to the run given to `attach`.
     pub fn new(text: &'static str, on_interrupt: ControlCommand) -> Result<Self> {
         let active_run = Arc::new(Mutex::new(Weak::<RunControl>::new()));
         let terminal = Path::new("the terminal");

@@ -16,19 +16,19 @@ use crate::lang::rtzbf::{names, renumber};
 use crate::source::{decode_name, quoted};
 use crate::view::line_names::MAX_NAME_LEN;
 
-/// The file that lists the planned renames. After an interruption, old and new jump targets are
-/// mixed, and only the journal can tell them apart.
+/// The journal file, which lists the planned renames. After an interruption, some lines have old
+/// jump targets and some have new ones, and only the journal shows which.
 const JOURNAL: &str = ".esofs-renumber";
 /// Enough for two names of maximum length, with every byte escaped in JSON.
 const MAX_BYTES_PER_RENAME: u64 = 3 << 10;
-/// Extra journal size allowed, for lines that were removed after the interruption.
+/// The journal's size limit grows with the folder. This margin allows for lines removed since.
 const SPARE_BYTES: u64 = 1 << 20;
 
 #[derive(clap::Args)]
 pub struct Arguments {
     /// The program's folder
     dir: PathBuf,
-    /// The first number, and the gap between two
+    /// The first line number, and the increment between lines
     #[arg(long, value_name = "N", default_value_t = 10, value_parser = clap::value_parser!(u32).range(1..))]
     step: u32,
 }

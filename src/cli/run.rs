@@ -23,7 +23,7 @@ pub struct Arguments {
     trace: bool,
 }
 
-// The options shared by `run` and `debug`. A doc comment here would replace their summaries.
+// The options shared by `run` and `debug`. clap would show a doc comment here as their help text.
 #[derive(clap::Args)]
 pub struct RunArguments {
     #[command(flatten)]
@@ -37,7 +37,7 @@ pub struct RunArguments {
     /// The input, instead of standard input
     #[arg(short, long, value_name = "TEXT", allow_hyphen_values = true)]
     input: Option<OsString>,
-    /// Take the input from a file. This wins over --input
+    /// Read the input from a file. Overrides --input
     #[arg(short, long, value_name = "PATH")]
     file: Option<PathBuf>,
     /// naz: add U+0000 to the end of the input
@@ -49,7 +49,7 @@ pub struct RunArguments {
     /// Processor time, such as 10s [default: none]
     #[arg(long, value_name = "TIME", value_parser = values::time_limit, help_heading = "Limits")]
     cpu: Option<Duration>,
-    /// Time on the clock [default: none]
+    /// Wall-clock time [default: none]
     #[arg(long, value_name = "TIME", value_parser = values::time_limit, help_heading = "Limits")]
     wall: Option<Duration>,
     /// Bytes printed, such as 1MiB [default: none]
@@ -61,7 +61,7 @@ pub struct RunArguments {
     /// New files [default: 1000]
     #[arg(long, value_name = "N", value_parser = values::count_limit, help_heading = "Limits")]
     files: Option<u64>,
-    /// Growth of files [default: 64MiB]
+    /// Growth of files, plus old contents saved to the history [default: 64MiB]
     #[arg(long, value_name = "SIZE", value_parser = values::size_limit, help_heading = "Limits")]
     disk: Option<u64>,
 }

@@ -52,6 +52,6 @@ fn run_program(name: &str, delay: Option<Duration>, prompt: &Prompt) -> Result {
     prompt.attach(&control);
     let trace = delay.map(|_| OutputChannel::Stdout);
     Console { input: ConsoleInput::SharedWithPrompt, trace, on_pause: None }.run(&job, &control);
-    // The prompt would overwrite a last line of output that has no newline.
+    // Print a newline, or the prompt would overwrite an unterminated last line of output.
     if io::stdout().is_terminal() { print::bytes("\n") } else { Ok(()) }
 }

@@ -15,9 +15,9 @@ use crate::view::{HIDDEN_FOLDER, PROGRAMS_FILE};
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// A mounted folder, or one inside it [default: list the mounts]
+    /// A mounted folder, or any folder inside a mount [default: list the mounts]
     dir: Option<PathBuf>,
-    /// Print one JSON array instead
+    /// Print one JSON array instead of a table
     #[arg(long)]
     json: bool,
 }

@@ -45,7 +45,7 @@ impl<T: AsFd + Read> Read for BlockingStream<T> {
 
 impl<T: AsFd + BufRead> BufRead for BlockingStream<T> {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
-        // After end of input, a second `fill_buf` on a terminal would block waiting for more.
+        // At end of input, do not call `fill_buf` again: on a terminal it would block.
         match self.retry(PollFlags::IN, |stream| stream.fill_buf().map(<[u8]>::len))? {
             0 => Ok(&[]),
             _ => self.0.fill_buf(),

@@ -17,10 +17,10 @@ use crate::settings::values;
 use crate::source::MAX_SOURCE_BYTES;
 use crate::view::HIDDEN_FOLDER;
 
-// Selects a program and its language. A doc comment here would replace each command's summary.
+// Selects a program and its language. clap would show a doc comment here as the command's help.
 #[derive(clap::Args)]
 pub struct ProgramArguments {
-    /// A program's file, or a folder for its current program
+    /// A program's file, or a folder, which means the program that its out/ shows
     pub path: PathBuf,
     /// The language [default: detected from the file]
     #[arg(long, ignore_case = true, value_parser = language_parser())]

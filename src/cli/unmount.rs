@@ -14,7 +14,7 @@ const EXIT_TIMEOUT: Duration = Duration::from_secs(15);
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// The mountpoint, or the folder that is mounted
+    /// The mountpoint, or the mount's source folder
     dir: PathBuf,
 }
 
@@ -28,8 +28,8 @@ pub fn main(Arguments { dir }: Arguments) -> Result {
     let MountHealth::Alive(info) = mounts::health(&mount.mountpoint) else {
         return detach(&mount).map_err(detach_failure);
     };
-    // A request through the mount cannot reach the wrong process, as a signal from another PID
-    // namespace could. The write may fail because the daemon exits before replying.
+    // Ask the daemon through the mount, because from another PID namespace a signal could reach the
+    // wrong process. The write may fail because the daemon exits before replying.
     let _ = fs::write(mounts::info_file(&mount.mountpoint), "unmount");
     let deadline = Instant::now() + EXIT_TIMEOUT;
     let is_responding = || {
@@ -73,8 +73,8 @@ fn find_mount(dir: &Path) -> Result<MountEntry> {
     stack.into_iter().find(|mount| mount.device == top_device).ok_or_else(not_mounted)
 }
 
-/// Whether any thread is still alive. A zombie main thread does not count, but the process keeps
-/// its file descriptors until its last thread exits.
+/// Whether the process has a thread other than a zombie main thread. Its file descriptors stay open
+/// until its last thread exits.
 fn is_running(pid: u32) -> bool {
     let threads = fs::read_dir(format!("/proc/{pid}/task")).map_or(0, Iterator::count);
     threads > usize::from(ProcessState::read(pid) == ProcessState::Exited)

@@ -19,7 +19,7 @@ const MAX_DIAGNOSTICS: usize = 20;
 pub struct Arguments {
     /// The listing, or `-` for standard input
     file: PathBuf,
-    /// The folder to make or fill
+    /// The folder for the program. It is created if it is missing
     dir: PathBuf,
 }
 

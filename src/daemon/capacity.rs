@@ -6,9 +6,9 @@ use crate::planner::ConcurrencyLimits;
 
 #[derive(Clone, Copy, Debug)]
 pub struct DaemonLimits {
-    /// The total bytes for runs, their input and output, and parsed settings.
+    /// The memory limit in bytes for all runs, their input and output, and parsed settings.
     pub memory: u64,
-    /// The total bytes for the output and variables of finished runs.
+    /// The most bytes of output and variables to keep from finished runs.
     pub retained: usize,
     pub concurrency: ConcurrencyLimits,
     pub watches: usize,

@@ -1,4 +1,4 @@
-//! Calling the planner under its mutex, and executing the returned effects after unlocking.
+//! Calls the `Planner` under its mutex, and performs the slow actions it returns after unlocking.
 
 use std::sync::Arc;
 use std::time::Instant;
@@ -18,7 +18,7 @@ pub enum Effect {
     Resume(Arc<Run>),
     Reject(Arc<Run>, RejectedRun),
     Cancel(Arc<Run>),
-    /// Drops a run or a log, which may be large.
+    /// Drops a run or a program's input and log, which may be slow to free.
     Free(Arc<dyn Send + Sync>),
     Query(QueryQueueId, DiskQuery),
 }
@@ -28,12 +28,12 @@ impl Daemon {
         self.planner.handle(event).into_iter().for_each(|effect| self.execute(effect));
     }
 
-    /// Asks the planner. Any disk queries that the reply needs are run on the calling thread.
+    /// Sends a request to the `Planner`. Disk queries needed for the reply run on this thread.
     pub(super) fn ask<R: Request>(&self, request: R) -> R::Reply {
         self.ask_then(request, |reply, _| reply)
     }
 
-    /// Like [`Self::ask`], but calls `resolve` before unlocking, while the reply's IDs are valid.
+    /// Like [`Self::ask`], but passes the reply to `resolve` under the lock, so its IDs are valid.
     pub(super) fn ask_then<R: Request, T>(
         &self,
         request: R,
@@ -70,7 +70,7 @@ impl Daemon {
                 self.pool.spawn(|| RunWorker::new(RunContext { daemon, run, program }).advance());
             }
             Effect::Resume(run) => self.pool.spawn(move || RunWorker::resume(&run)),
-            // File events never cause a rejection, so this cannot block the watcher's thread.
+            // `reject` reads the disk, but never on the inotify thread: no file event causes it.
             Effect::Reject(run, RejectedRun { program, inputs, reason, .. }) => {
                 worker::reject(&RunContext { daemon, run, program }, &inputs, reason);
             }
@@ -80,7 +80,7 @@ impl Daemon {
         }
     }
 
-    /// Runs the queue's further queries on the same thread, to avoid waking another for each.
+    /// Runs `first` and the queue's later queries on this thread, to avoid a wake-up for each.
     fn run_queue(&self, queue: QueryQueueId, first: DiskQuery) {
         let mut next = Some(first);
         while let Some(query) = next.take() {

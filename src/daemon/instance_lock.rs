@@ -39,8 +39,8 @@ pub struct InstanceLock {
 impl InstanceLock {
     /// `location` is the absolute path of `root`.
     pub fn acquire(root: &Dir, location: &Path) -> io::Result<Result<Self, OverlapError>> {
-        // Retry, because a killed daemon holds its locks briefly after its mount has died. Two
-        // daemons that start together both back off, so the pause depends on the PID.
+        // Retry, because a killed daemon holds its locks briefly after its mount has died. The
+        // pause depends on the PID, so that two daemons that start together do not collide again.
         let pause = Duration::from_micros(7000 + u64::from(process::id() % 16) * 400);
         let deadline = Instant::now() + TIMEOUT;
         loop {
@@ -51,7 +51,7 @@ impl InstanceLock {
         }
     }
 
-    /// Checks again after setting the markers, so that of two racing daemons one sees the other.
+    /// Checks for overlap both before and after marking, so two racing daemons cannot both win.
     fn try_acquire(folder: File, root: &Dir, location: &Path) -> Result<Self, OverlapError> {
         // The first esofsd release sets no markers and takes only this `flock`. Ignore a lock held
         // by any other program, and other errors, which mean that the file system has no locks.
@@ -64,7 +64,7 @@ impl InstanceLock {
         let parents = location.ancestors().skip(1);
         let ancestors = parents.filter_map(|path| Some((path.into(), File::open(path).ok()?)));
         let lock = Self { folder, ancestors: ancestors.collect() };
-        // Check first, so that a daemon in an ancestor never sees a marker that we then withdraw.
+        // Check before marking, so that a failed attempt never blocks a daemon in an ancestor.
         lock.check(root, location)?;
         set_marker_lock(lock.folder.as_fd(), SERVED_BYTE);
         lock.ancestors.iter().for_each(|(_, dir)| set_marker_lock(dir.as_fd(), ANCESTOR_BYTE));
@@ -80,7 +80,7 @@ impl InstanceLock {
         if let Some((path, _)) = served_ancestor {
             return Err(OverlapError::Inside(path.clone()));
         }
-        // The ancestor marker remains if the served folder is moved away, so confirm by searching.
+        // Search for the served subfolder, because `ANCESTOR_BYTE` stays locked if it moves away.
         let inner = is_marked(&self.folder, ANCESTOR_BYTE).then(|| find_served(root)).flatten();
         inner.map_or(Ok(()), |inner| Err(OverlapError::Contains(location.join(inner))))
     }
@@ -101,7 +101,7 @@ fn find_served(root: &Dir) -> Option<PathBuf> {
     }
 }
 
-/// Whether a daemon serves `folder`, which may have been moved or mounted into our tree later.
+/// Whether a daemon serves `folder`. Such a folder can be moved or mounted into our tree.
 pub fn is_served(folder: &Dir) -> bool {
     open(folder).is_ok_and(|folder| has_marker_lock(folder.as_fd(), SERVED_BYTE))
 }

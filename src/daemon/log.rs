@@ -29,7 +29,7 @@ impl DaemonLog {
         }
     }
 
-    /// Sends `tracing` events to this log if `ESOFSD_LOG` is set. An error is a warning to show.
+    /// Sends `tracing` events to this log if `ESOFSD_LOG` is set. `Err` is a warning for the user.
     pub(super) fn enable_tracing(&self) -> Result<(), String> {
         let Some(value) = env::var_os("ESOFSD_LOG") else { return Ok(()) };
         let level: LevelFilter = value.to_string_lossy().parse().map_err(|_| {
@@ -38,7 +38,7 @@ impl DaemonLog {
         let log = self.clone();
         let format = tracing_subscriber::fmt().without_time().with_target(false);
         let subscriber = format.with_max_level(level).with_writer(move || TraceWriter(log.clone()));
-        // Only tests start a second daemon in one process.
+        // This fails only for a second daemon in one process, which only tests start.
         let _ = tracing::subscriber::set_global_default(subscriber.finish());
         Ok(())
     }

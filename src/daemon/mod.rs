@@ -1,5 +1,5 @@
-//! Drives the planner and performs its side effects: the watcher, the timer, the workers and the
-//! disk queries. The planner makes all decisions. docs/architecture.md describes the threads.
+//! Feeds events to the [`Planner`], which makes all decisions, and does its I/O: file watching,
+//! timers, runs and disk queries. docs/architecture.md describes the threads.
 
 mod capacity;
 mod effects;
@@ -59,7 +59,7 @@ pub struct Daemon {
     pub history: Arc<History>,
     pub log: DaemonLog,
     pub evidence: Evidence,
-    /// This daemon's prefix for chain names. The ID of a chain's first run is appended to it.
+    /// This daemon's prefix for each [`ChainName`]. The ID of the chain's first run is appended.
     chains: ChainName,
     renames: RenameTracker,
     subscribers: Subscribers,
@@ -96,7 +96,7 @@ pub fn start(
     polling: Polling,
     observer: Arc<dyn DaemonObserver>,
 ) -> Result<Arc<Daemon>, StartError> {
-    // Each run holds a descriptor, and so does each file that a user has open in a mount.
+    // Raise the descriptor limit: each run needs one, as does each file open in a mount.
     let descriptors = getrlimit(Resource::Nofile);
     let _ = setrlimit(Resource::Nofile, Rlimit { current: descriptors.maximum, ..descriptors });
 

@@ -25,13 +25,13 @@ impl Daemon {
         self.renames.follow_root()
     }
 
-    /// Records folder moves that the view made in one operation. Paths are relative to the root.
+    /// Records folder moves made by one operation through the mount. Paths are root-relative.
     pub fn folders_moved(&self, moves: &[FolderMove]) {
         self.renames.moved_by_view(moves);
     }
 
-    /// Reports that the view has touched `path`. A network file system may take mtime and ctime
-    /// from different clocks, and the watcher would then mistake the `touch` for a `chmod`.
+    /// Reports a `touch` of `path` through the mount. A network file system may take mtime and
+    /// ctime from different clocks, and the inotify event would then be mistaken for a `chmod`.
     pub fn file_touched(&self, path: &Path, file: &Meta) {
         if !file.stamp.looks_touched() {
             let event = FsEvent::Entry(path.into(), FsEventKind::Touched);
@@ -39,7 +39,7 @@ impl Daemon {
         }
     }
 
-    /// Blocks until the planner has received the events for all changes made before this call.
+    /// Blocks until the `Planner` has received the events for all changes made before this call.
     pub fn sync_events(&self) {
         self.watcher.sync();
     }
@@ -64,7 +64,8 @@ impl Daemon {
         self.ask_then(requests::PeekOutput(program.clone()), |(run, _), state| state.run(run?))
     }
 
-    /// Whether a reader would get output at once, without starting a run or allowing a write.
+    /// Whether opening the output gives a result at once, without starting a run or allowing
+    /// writes.
     pub fn is_safe_to_reload(&self, program: &ProgramPath) -> bool {
         let is_denied = |run: &Run| self.planner.lock().planner.is_write_denied(run.id);
         self.peek(program).is_some_and(|run| run.has_result() && !is_denied(&run))
@@ -90,7 +91,7 @@ impl Daemon {
         None
     }
 
-    /// Never starts a run.
+    /// Returns the program's breakpoints. Never starts a run.
     pub fn breakpoints(&self, program: &ProgramPath) -> BTreeSet<Breakpoint> {
         self.ask(requests::GetBreakpoints(program.clone()))
     }
@@ -101,7 +102,7 @@ impl Daemon {
         locations.iter().for_each(|location| self.program_io(program).log.heading(location));
     }
 
-    /// Never starts a run.
+    /// Returns the program's input and log. Never starts a run.
     pub fn program_io(&self, program: &ProgramPath) -> Arc<ProgramIo> {
         self.ask_then(requests::GetProgramId(program.clone()), |id, state| state.program_io(id))
     }
@@ -111,7 +112,7 @@ impl Daemon {
         self.program_io(program).stdin.input(&settings)
     }
 
-    /// The output is out of date at once, but no new run starts before [`Self::stdin_closed`].
+    /// Edits the input and invalidates the output, but starts no run before [`Self::stdin_closed`].
     pub fn edit_stdin(&self, program: &ProgramPath, edit: StdinEdit) -> Result<(), Limit> {
         let io = self.program_io(program);
         let change = io.stdin.edit(&self.catalog.run_settings(program, CompareBy::Stamp), edit)?;

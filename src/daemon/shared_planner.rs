@@ -1,4 +1,4 @@
-//! The planner behind its mutex, with the tables of runs and programs.
+//! The [`Planner`] behind its mutex, with the runs and programs that its IDs refer to.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -37,7 +37,7 @@ impl PlannerState {
 pub struct SharedPlanner {
     state: Mutex<PlannerState>,
     timer_set: Condvar,
-    /// Signalled after each call to the planner, once the first scan has finished.
+    /// Signalled after each call to the [`Planner`], once the initial folder scan has finished.
     state_changed: Condvar,
 }
 
@@ -67,8 +67,8 @@ impl SharedPlanner {
         self.apply(state, actions)
     }
 
-    /// Applies the actions that take no time, so that they happen in the planner's order. Returns
-    /// the others, for the caller to execute after unlocking.
+    /// Applies the quick actions under the lock, so that they happen in the [`Planner`]'s order.
+    /// Returns the slow ones, for the caller to execute after unlocking.
     pub fn apply(self: &Arc<Self>, state: &mut PlannerState, actions: Vec<Action>) -> Vec<Effect> {
         state.has_scanned_once |= state.planner.has_scanned();
         if state.has_scanned_once {
@@ -101,7 +101,7 @@ impl SharedPlanner {
         None
     }
 
-    /// Blocks until the planner's timer expires. Returns `None` once the daemon has ended.
+    /// Blocks until the time of the last [`Action::SetTimer`]. Returns `None` after shutdown.
     pub fn wait_for_timer(&self) -> Option<Instant> {
         let mut state = self.lock();
         while !state.is_closed {

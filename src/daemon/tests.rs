@@ -19,7 +19,7 @@ use crate::planner::ConcurrencyLimits;
 use crate::run::EndReason;
 use crate::run::OutputChannel::{self, Stderr, Stdout};
 
-/// An observer that panics when a run prints "boom". It also counts the active runs.
+/// A [`DaemonObserver`] that panics when a run prints "boom". It also counts the active runs.
 #[derive(Default)]
 struct PanicsOnBoom(AtomicUsize);
 
@@ -239,7 +239,7 @@ fn a_blocked_request_does_not_block_others() {
     let slow = fixture.request_output("slow.txt");
     wait_for!(slow.end_reason());
     std::thread::scope(|scope| {
-        // Hold the lock as a worker does while it parses the settings.
+        // Hold the lock, as a starting run does while it parses the settings.
         let reading_settings = slow.start_conditions.lock();
         let blocked = scope.spawn(|| fixture.request_output("slow.txt"));
 

@@ -1,4 +1,4 @@
-//! A thread pool that grows and shrinks on demand. The planner limits the number of tasks.
+//! A thread pool that grows and shrinks on demand. The `Planner` limits the number of tasks.
 
 use std::collections::VecDeque;
 use std::sync::Arc;

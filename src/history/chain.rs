@@ -1,4 +1,4 @@
-//! Finds the chain of runs that `undo` should revert.
+//! Finds what `undo` reverts: a chain of runs, each triggered by the previous run's writes.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -6,17 +6,17 @@ use std::path::PathBuf;
 use super::path_history::PathHistory;
 use super::{ChainName, Doer, Heading, Left, Record, Result, Step};
 
-/// The merged records of one chain. Paths are adjusted for later folder moves and symlinks.
+/// The merged [`Record`]s of one chain. Paths are adjusted for later folder moves and symlinks.
 pub struct RecordedChain {
     name: ChainName,
     pub doer: Doer,
-    /// The program whose record led to this chain.
+    /// The program of the newest matching run, which selected this chain.
     pub program: PathBuf,
     /// The program of each run, in order.
     pub programs: Vec<PathBuf>,
     /// The programs whose runs have no recorded end.
     pub unfinished: Vec<PathBuf>,
-    /// The steps for each file, oldest first.
+    /// The recorded writes to each file, oldest first.
     pub files: BTreeMap<PathBuf, Vec<Step>>,
 }
 

@@ -24,8 +24,9 @@ pub struct FolderIndex {
     /// `ids` and `paths` are inverses of each other.
     ids: BTreeMap<Arc<Path>, FolderId>,
     paths: HashMap<FolderId, Arc<Path>>,
-    /// Moves to temporary paths, of folders whose path another folder took. Such a move is recorded
-    /// only if the folder reappears. If it was deleted, its versions stay with the path.
+    /// When a folder's path is taken by another folder, the old one is moved to a made-up path
+    /// here. The history records that move only if the folder is found again. If it was deleted,
+    /// its versions stay under the original path.
     displaced: VecDeque<TimedMove>,
     temp_paths: u64,
 }
@@ -45,7 +46,7 @@ impl FolderIndex {
         }
     }
 
-    /// Notes that the folder `id` is at `path`, and returns the moves that took it there.
+    /// Records that the folder `id` is at `path`, and returns the moves that brought it there.
     pub fn found(&mut self, id: FolderId, path: &Path) -> Vec<TimedMove> {
         self.displace(path);
         let Some(former) = self.path_of(id) else {
@@ -61,7 +62,7 @@ impl FolderIndex {
         departure.into_iter().chain([arrival]).collect()
     }
 
-    /// Applies simultaneous moves through temporary paths, as one may end where another starts.
+    /// Applies simultaneous moves via temporary paths, as one's target may be another's source.
     pub fn moved_at_once(&mut self, moves: &[FolderMove]) -> Vec<TimedMove> {
         let (mut steps, mut arrivals) = (Vec::new(), moves.to_vec());
         if moves.len() > 1 {

@@ -1,5 +1,5 @@
-//! Stores the file contents that runs, line edits and restores have destroyed, and what each run
-//! changed. docs/history.md describes the format on disk.
+//! Stores the file contents that runs, restores and edits through `NAME.d/` have destroyed, and
+//! what each run changed. docs/history.md describes the format on disk.
 
 pub mod chain;
 pub mod folder_index;
@@ -52,7 +52,7 @@ impl HistoryError {
 }
 
 pub struct History {
-    /// The path of the state folder. `None` means the user's default.
+    /// The path of the [`StateDir`]. `None` means the user's default.
     place: Option<PathBuf>,
     state: OnceLock<Result<StateDir, String>>,
     notices: StampCache<Arc<Vec<Notice>>>,
@@ -71,7 +71,7 @@ impl History {
         Self { place: Some(place), ..Self::default() }
     }
 
-    /// Uses a state folder that is already open. A daemon opens it before its mount can cover it.
+    /// Uses an already open `state`. A daemon opens it early, because its mount may hide the path.
     pub fn within(state: &io::Result<StateDir>) -> Self {
         let state = OnceLock::from(state.as_ref().cloned().map_err(error_text));
         Self { state, ..Self::default() }
@@ -93,7 +93,7 @@ impl History {
         done.map_err(|reason| HistoryError { place: self.place(), reason })
     }
 
-    /// Checks that the store is usable and has space for `bytes`.
+    /// Checks that the history's folder is usable and has space for `bytes`.
     pub fn check(&self, bytes: u64) -> Result<()> {
         self.with_store(|store| check_free_space(store, bytes))
     }
@@ -117,8 +117,8 @@ impl History {
         self.with_store(|store| Version::open(&store.open_dir(shelf_name(path))?, number))
     }
 
-    /// Marks the contents of `path` as written by a run, in case the mtime tag is missing or lost.
-    /// If this fails, the contents count as a user's, which only means that they are kept longer.
+    /// Records that a run wrote these contents, in case the file's mtime loses or lacks the
+    /// `tagged_mtime` mark. On failure they are treated as a user's, and so are only kept longer.
     pub fn note_made_by_run(&self, path: &Path, digest: Digest) {
         let _ = self.with_store(|store| {
             check_free_space(store, 2 * BLOCK)?;
@@ -146,7 +146,7 @@ impl History {
         self.with_store(Records::list)
     }
 
-    /// Records a move between absolute paths, at any past `time`. On failure the old path works.
+    /// Records a move between absolute paths at `time`. On failure, versions keep the old path.
     pub fn note_move(&self, from: &Path, to: &Path, time: SystemTime) {
         let _ = self.with_store(|store| {
             // An empty store has no paths to update.
@@ -165,8 +165,8 @@ impl History {
         self.with_store(|store| notice.post(store))
     }
 
-    /// Returns the latest notice of a restore that left the entry with the stamp `now`. `path`
-    /// returns the entry's absolute path, and is called only if some notice matches the stamp.
+    /// Returns the latest [`Notice`] of a restore that left a file with the size and mtime in
+    /// `now`. `path` returns the file's absolute path, and is called only if some notice matches.
     pub fn notice(&self, now: Option<FileStamp>, path: impl FnOnce() -> PathBuf) -> Option<Notice> {
         let notices = self.notices();
         let mut alike = notices.iter().rev().filter(|notice| notice.describes(now)).peekable();

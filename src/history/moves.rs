@@ -24,7 +24,7 @@ pub struct Moves(Vec<Move>);
 impl Moves {
     pub(super) fn read(store: &Dir) -> Self {
         let mut moves: Vec<Move> = read_lines(store, FILE).collect();
-        // A move that was detected late is out of order in the file.
+        // Sort, because a move that was detected late is out of order in the file.
         moves.sort_by_key(|moved| moved.time);
         Self(moves)
     }
@@ -44,12 +44,12 @@ impl Moves {
         self.trail(path, time).last().map_or_else(|| path.into(), |(_, place)| place)
     }
 
-    /// Returns `path`, followed by each path that the entry has had since `time`.
+    /// Returns `path`, followed by each path that the file there has had since `time`.
     pub fn places(&self, path: &Path, time: SystemTime) -> Vec<PathBuf> {
         [path.into()].into_iter().chain(self.trail(path, time).map(|(_, place)| place)).collect()
     }
 
-    /// Yields the index of each move since `time` that affected the entry, and the resulting path.
+    /// Yields the index of each move since `time` that affected `path`, and the resulting path.
     fn trail(&self, path: &Path, time: SystemTime) -> impl Iterator<Item = (usize, PathBuf)> {
         let mut place = path.to_owned();
         let later = self.0.iter().enumerate().filter(move |(_, moved)| moved.time >= time);
@@ -59,7 +59,7 @@ impl Moves {
         })
     }
 
-    /// Drops the moves that affect none of the paths in `filed`.
+    /// Drops the moves that affect none of `filed`, the paths and times that the history refers to.
     pub(super) fn prune<'a>(
         store: &Dir,
         filed: impl Iterator<Item = (&'a Path, SystemTime)>,

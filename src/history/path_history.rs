@@ -41,13 +41,13 @@ impl PathHistory {
         }))
     }
 
-    /// The current path of what was at `path` at `time`. Only symlinks into `real` are resolved.
+    /// Maps `path` at `time` to its current path. Resolves symlinks only if they lead into `real`.
     pub fn current_path(&mut self, path: &Path, time: SystemTime) -> PathBuf {
         let moved = self.moves.follow(path, time);
         self.place(&moved, SystemTime::now()).unwrap_or(moved)
     }
 
-    /// Returns the entry's latest path at or below `real`, given that it was at `path` at `time`.
+    /// Follows the file at `path` at `time` through moves, and returns its last path within `real`.
     pub fn place(&mut self, path: &Path, time: SystemTime) -> Option<PathBuf> {
         let mut places = self.moves.places(path, time);
         let (folder, name) = split_path(places.last()?);
@@ -68,7 +68,7 @@ impl PathHistory {
                 versions.push(NumberedVersion { path, number: version.number, version });
             }
         }
-        // Renumber versions that moves have merged from several paths, to keep numbers unique.
+        // Moves can merge the versions of several old paths, so renumber to avoid duplicates.
         let mut last: HashMap<PathBuf, (u64, PathBuf, bool)> = HashMap::new();
         for NumberedVersion { path, number, version } in &mut versions {
             let (highest, first_filed, is_mixed) =
@@ -92,7 +92,7 @@ fn lies_in(path: &Path, top: &Path) -> bool {
         && respelled.is_none_or(|depth| ignores_case(&PathBuf::from_iter(top.iter().take(depth))))
 }
 
-/// An empty or missing folder is assumed to behave like its parent.
+/// Whether names in `folder` are case-insensitive. An empty or missing one is like its parent.
 fn ignores_case(folder: &Path) -> bool {
     folder.ancestors().find_map(|above| Dir::open(above).ok()?.ignores_case()).unwrap_or(false)
 }

@@ -1,4 +1,4 @@
-//! Keeps the store within its size limit.
+//! Keeps the history's folder (the "store") within its size limit.
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -19,7 +19,7 @@ pub const CAPACITY: u64 = 256 << 20;
 const SHARE: u64 = 16;
 const PERSONS_TEXT_STAYS: Duration = Duration::from_secs(30 * 24 * 60 * 60);
 
-/// Holds the store's lock and its running size, so that a save need not measure the store.
+/// The store's lock file, which also holds its total size so that a save need not measure it.
 pub struct Ledger<'a> {
     store: &'a Dir,
     file: File,
@@ -36,11 +36,11 @@ impl<'a> Ledger<'a> {
         Ok(Self { store, file, used: text.trim().parse().unwrap_or(0) })
     }
 
-    /// Counts `bytes`, and prunes if over `capacity`. Errors only delay pruning, so are ignored.
+    /// Adds `bytes` to the total and prunes if over `capacity`. An error only delays pruning.
     pub fn add(&mut self, bytes: u64, capacity: u64) {
         self.used = self.used.saturating_add(bytes);
         if self.used.saturating_add(Moves::size(self.store)) > capacity {
-            // Protected versions may exceed the capacity. Undercount, to avoid pruning every time.
+            // Users' recent versions are never pruned. Cap the total, or every save would prune.
             let goal = capacity / 8 * 7;
             self.used = prune(self.store, goal, capacity).unwrap_or(goal).min(goal);
         }
@@ -55,7 +55,7 @@ impl<'a> Ledger<'a> {
             all_but_newest.filter(|version| picks(version)).map(|version| version.footprint).sum()
         };
         if footprint_of(may_go) >= bytes {
-            // Drop extra run-written versions, so that the next save need not scan the store again.
+            // Free extra versions that runs wrote, so the next save need not scan the store again.
             let wanted = bytes.max(footprint_of(|version| version.author == Author::Run) / 4);
             let freed = drop_versions(self.store, &mut versions, wanted);
             self.used = self.used.saturating_sub(freed.unwrap_or(0));
@@ -90,7 +90,8 @@ fn may_go(version: &Version) -> bool {
         || version.saved.elapsed().is_ok_and(|age| age > PERSONS_TEXT_STAYS)
 }
 
-/// Drops run-written versions, then users' old ones, to free `wanted`. Returns the bytes freed.
+/// Frees `wanted` bytes by dropping versions that runs wrote, and then old versions that users
+/// wrote. Returns the bytes freed.
 fn drop_versions(store: &Dir, versions: &mut Vec<Version>, wanted: u64) -> io::Result<u64> {
     // Keep the version that was just saved, whatever its size.
     let newest = versions.pop();
@@ -123,8 +124,8 @@ fn prune_records(Records { folder, names }: &Records, room: u64) -> u64 {
     used
 }
 
-/// Keeps the newest marker-only folders that fit in `room` bytes. Returns the space used by all
-/// version folders and their markers.
+/// Of the folders that hold only a [`RUN_MADE`] file, keeps the newest that fit in `room` bytes.
+/// Returns the space used by all version folders and their [`RUN_MADE`] files.
 fn prune_marks(store: &Dir, room: u64) -> io::Result<u64> {
     let (mut bare, mut used) = (Vec::new(), 0);
     for name in version::shelves(store)? {

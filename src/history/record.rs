@@ -25,7 +25,7 @@ impl ChainName {
         Self(format!("{now:020}-{}-{}", std::process::id(), COUNT.fetch_add(1, Relaxed)))
     }
 
-    /// Derives a name from this one by appending `member`.
+    /// Returns this name with `-member` appended.
     pub fn and(&self, member: impl std::fmt::Display) -> Self {
         Self(format!("{}-{member}", self.0))
     }
@@ -50,7 +50,7 @@ pub enum Doer {
 pub struct Heading {
     pub doer: Doer,
     pub chain: ChainName,
-    /// For an undo, the program whose run was undone.
+    /// The program that ran or, for an undo, the program whose run was undone.
     pub program: StoredPath,
     pub time: SystemTime,
 }
@@ -78,7 +78,7 @@ enum Line {
     },
 }
 
-/// A run's writes to one file, until the run ends or another process changes the file.
+/// A run's consecutive writes to one file. If another process changes the file, a new step begins.
 #[derive(Clone, Debug)]
 pub struct Step {
     pub path: PathBuf,
@@ -117,7 +117,7 @@ impl Recorder {
         Ok(Self { folder, name, steps: 0, size })
     }
 
-    /// Starts a step with the file's old contents. Returns its index, or `None` on a write error.
+    /// Starts a [`Step`] from the old contents. Returns its index, or `None` on a write error.
     pub fn found(&mut self, path: &Path, time: SystemTime, text: Option<Kept>) -> Option<usize> {
         self.add(&Line::Found { path: StoredPath(path.into()), time, text })?;
         self.steps += 1;

@@ -13,7 +13,7 @@ use crate::disk::{Dir, FolderId, Meta};
 
 const MAX_EXPECTED_MOVES: usize = 64;
 
-/// Paths are relative to the daemon's root.
+/// Tracks the folders under a daemon's root. Its methods take paths relative to that root.
 pub struct RenameTracker {
     history: Arc<History>,
     root: Dir,
@@ -26,7 +26,7 @@ pub struct RenameTracker {
 #[derive(Default)]
 struct TrackedFolders {
     index: FolderIndex,
-    /// The moves that are recorded but that the watcher has not reported yet, latest first.
+    /// Moves already recorded, whose file events are still to come and be ignored. Latest first.
     expected: VecDeque<FolderMove>,
 }
 
@@ -36,7 +36,8 @@ impl RenameTracker {
         Self { history, root, first_location, location, folders: Mutex::default() }
     }
 
-    /// Returns the root's absolute path. Records any change, since a move above it raises no event.
+    /// Returns the root's absolute path. Records it if it has changed, because moving one of the
+    /// root's ancestors raises no event.
     pub fn follow_root(&self) -> PathBuf {
         let now = self.root.current_path().unwrap_or_else(|| self.first_location.clone());
         let mut filed = self.location.lock();
@@ -47,7 +48,7 @@ impl RenameTracker {
         now
     }
 
-    /// Records moves that the view made in a single operation.
+    /// Records the moves made by a single operation through the mount.
     pub fn moved_by_view(&self, moves: &[FolderMove]) {
         let folders = &mut self.folders.lock();
         self.record(&self.follow_root(), folders.index.moved_at_once(moves));
@@ -69,14 +70,14 @@ impl RenameTracker {
         self.folders.lock().index.forget(path);
     }
 
-    /// Detects, during a scan, the moves whose events the watcher cannot pair: a move into a folder
-    /// that is not watched yet, or one where either name was reused before the event was handled.
+    /// Called for each scanned folder, to detect moves that inotify cannot report whole: a move
+    /// into an unwatched folder, or one where either name was reused before the event was handled.
     pub fn found(&self, path: &Path, folder: &Meta) {
         let Some(id) = folder.btime.map(|_| FolderId::from(folder)) else { return };
         let folders = &mut self.folders.lock();
         let is_at =
             |path: &Path| self.root.stat(path).is_some_and(|entry| FolderId::from(&entry) == id);
-        // The folder may have moved again since the scan, and a bind mount has two paths.
+        // Check both paths: the folder may have moved since the scan, or be bind-mounted at both.
         match folders.index.path_of(id) {
             Some(former) if *former != *path && is_at(path) && !is_at(&former) => {
                 self.record(&self.follow_root(), folders.index.found(id, path));

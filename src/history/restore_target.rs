@@ -12,7 +12,7 @@ use crate::disk::{
 };
 
 pub enum RestoreError {
-    /// Holds the verb for the operation that failed.
+    /// The verb for the error message, such as "write", and the error.
     Io(&'static str, io::Error),
     Conflict(Conflict),
     History(HistoryError),
@@ -53,7 +53,7 @@ impl<'a> RestoreTarget<'a> {
         Ok(Self { history, path, dir, name, present, properties })
     }
 
-    /// Writes `text` and returns its digest. An existing file keeps its properties.
+    /// Writes a saved version and returns its digest. An existing file keeps its `FileProperties`.
     pub fn put(&self, text: &Text, author: Author, rerun: RerunPolicy) -> Result<Digest> {
         let prepare = || -> io::Result<_> {
             if let Some(target) = &text.properties.link_target {
@@ -95,7 +95,7 @@ impl<'a> RestoreTarget<'a> {
     }
 
     /// Retries `attempt` while other processes open or touch the file without changing it. A mount
-    /// does that itself, to notify watchers of the run that is being undone.
+    /// does so too, when it raises inotify events for the run that is being undone.
     fn destroy<T>(
         &self,
         saved: Saved,
@@ -115,7 +115,7 @@ impl<'a> RestoreTarget<'a> {
             .then_some(now)
     }
 
-    /// Ignores errors, because restoring must work even from a read-only store.
+    /// Posts `notice`. Ignores errors, because restoring must work even from a read-only history.
     fn give_notice(&self, notice: Notice) {
         let _ = self.history.post(&notice);
     }

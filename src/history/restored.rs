@@ -1,4 +1,4 @@
-//! Notices from `restore` and `undo` to daemons, so that no triggered run overwrites their work.
+//! Tells daemons about each `restore` and `undo`, so that the runs it triggers do not overwrite it.
 
 use std::io;
 use std::path::Path;
@@ -10,10 +10,10 @@ use super::store::{append_line, read_lines};
 use crate::disk::{Dir, FileStamp, StoredPath};
 
 const FILE: &str = "restored";
-/// This is ample, because a daemon reads a notice as soon as the folder is quiet.
+/// How long notices are kept. A daemon reads one as soon as changes in the folder pause.
 const NOTICE_LASTS: Duration = Duration::from_secs(60 * 60);
 
-/// Whether a restored program may write when it reruns. Other programs triggered are always held.
+/// Whether a restored program may write when it reruns. Other runs that a restore triggers may not.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum RerunPolicy {
@@ -51,7 +51,7 @@ impl Notice {
     }
 }
 
-/// Returns the stamp of the notices file, which changes with each new notice.
+/// Returns the size and timestamps of the notices file, which change with each new notice.
 pub(super) fn stamp(store: &Dir) -> Option<FileStamp> {
     store.stat(FILE).map(|meta| meta.stamp)
 }

@@ -1,4 +1,4 @@
-//! Saves a file's bytes in the store. The copy is made without holding the store's lock.
+//! Saves a file's bytes in the history. The copy is made without holding the [`Ledger`] lock.
 
 use std::fs::File;
 use std::io::{self, Write};
@@ -54,7 +54,7 @@ impl Loss<'_> {
             Ledger::lock(store)?.make_room(shortfall);
         }
         let (version, digest) = self.copy(store, author, pace)?;
-        // If the file changed between the two reads, use the fingerprint of the copy.
+        // If the file changed between hashing and copying, use the fingerprint of the copy.
         let copied = Fingerprint::new(self.meta.stamp, digest);
         let fingerprint = if digest == fingerprint.digest { fingerprint } else { copied };
         Ok(Saved { version, fingerprint })

@@ -15,7 +15,7 @@ const FORMAT: &str = "1\n";
 const FORMAT_FILE: &str = "format";
 pub const BLOCK: u64 = 4096;
 
-/// The marker file, next to a path's versions, with the digest of what a run last wrote there.
+/// The file, next to a path's versions, that holds the digest of what a run last wrote to the path.
 pub const RUN_MADE: &str = "run-made";
 
 pub fn open(state: &Dir) -> io::Result<Dir> {

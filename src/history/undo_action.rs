@@ -16,8 +16,8 @@ impl<'a> UndoAction<'a> {
         let found = |step: &Step| step.found.map(|kept| kept.digest);
         let digest: Option<Digest> = now.map(|now| now.digest);
         let Some((last, earlier)) = steps.split_last() else { return Self::Unchanged };
-        // If a step found different contents than the previous step left, a user edited the file in
-        // between. Revert only as far as that edit.
+        // If the file's contents differ between the end of one step and the start of the next, a
+        // user edited it in between. Revert only to the contents that the user wrote.
         let mut first = last;
         for step in earlier.iter().rev() {
             if step.left != Left::Unknown && step.left != Left::Known(found(first)) {

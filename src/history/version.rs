@@ -29,7 +29,7 @@ pub enum Cause {
 }
 
 impl Cause {
-    /// Holds a restored program that destroyed its own source, because it would do so again.
+    /// A restored program that had destroyed its own source is held, or it would do so again.
     pub fn rerun(self) -> RerunPolicy {
         if self == Self::Run(Culprit::Itself) { RerunPolicy::Held } else { RerunPolicy::InFull }
     }
@@ -132,7 +132,7 @@ pub(super) fn header(
     json_line(&Header { path: StoredPath(path.into()), author, cause, culprit, properties })
 }
 
-/// Returns the version numbers in `shelf`, in ascending order.
+/// Returns the version numbers in one path's folder of versions, in ascending order.
 pub(super) fn numbers(shelf: &Dir) -> io::Result<Vec<u64>> {
     let mut numbers: Vec<u64> =
         shelf.entries("")?.iter().filter_map(|entry| entry.name.to_str()?.parse().ok()).collect();

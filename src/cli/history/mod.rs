@@ -13,7 +13,7 @@ use crate::disk::{Conflict, split_path};
 use crate::history::path_history::{NumberedVersion, PathHistory};
 use crate::history::restore_target::RestoreError;
 
-/// Opens the history of `path`. Follows a symlink unless the history has a saved symlink there.
+/// Opens the history of `path`. A symlink is followed, unless a saved version of it is a symlink.
 fn open_history(path: &Path) -> Result<(PathHistory, MountAwarePath)> {
     let absolute = std::path::absolute(path).context("find", path)?;
     if absolute.is_symlink() {

@@ -1,4 +1,5 @@
-//! `esofsd undo`: reverts the file changes of the newest chain of runs.
+//! `esofsd undo`: reverts the file changes of the newest run, and of the other runs in its chain (a
+//! series of runs, each triggered by the previous one's writes).
 
 use std::fs::File;
 use std::io::{self, Write};
@@ -21,7 +22,7 @@ use crate::view::HIDDEN_FOLDER;
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// The folder of the program, or one above it
+    /// The program's folder, or any folder above it
     #[arg(default_value = ".")]
     dir: PathBuf,
     /// Only list what it would do
@@ -32,10 +33,10 @@ pub struct Arguments {
 struct Undo {
     dir: PathBuf,
     path_history: PathHistory,
-    /// The programs in the chain. Restoring one of them must not start a run that writes.
+    /// The programs whose runs are being undone. If one is restored, its rerun must not write.
     programs: Vec<PathBuf>,
     actor: Doer,
-    /// `None` for a dry run.
+    /// The first line of the undo's own history record. `None` for a dry run.
     heading: Option<Heading>,
     recorder: Option<Recorder>,
 }
@@ -46,7 +47,7 @@ pub fn main(Arguments { dir, dry_run }: Arguments) -> Result {
         return Err(Failure::usage(message, "`esofsd restore` brings back one file"));
     }
     let (mut path_history, resolved) = open_history(&dir)?;
-    // A moved folder can be named by its old path, unless something else exists there.
+    // If `dir` no longer exists, it may be the old path of a folder that has moved.
     let mut chain = RecordedChain::newest(&mut path_history, !dir.exists())?.ok_or_else(|| {
         let message =
             format!("no run at or below {} is on record as changing a file", dir.display());
@@ -78,8 +79,8 @@ pub fn main(Arguments { dir, dry_run }: Arguments) -> Result {
     Failure::unless_finished(if has_failed { EndReason::Failed } else { EndReason::Finished })
 }
 
-/// Stops a run through its `ctl` file. Errors are ignored, because the run also ends when it
-/// reaches a restored file.
+/// Stops a run through its `ctl` file. Errors are ignored, because the run fails anyway if it
+/// reaches a file that the undo has restored.
 fn stop_run(program: &Path) {
     let (folder, name) = split_path(program);
     let ctl = folder.join(HIDDEN_FOLDER).join(name).join("out/ctl");
@@ -111,7 +112,7 @@ impl Undo {
     fn undo_file(&mut self, path: &Path, steps: &[Step]) -> Result<String> {
         let label = &self.display_path(path);
         let skip = |reason: &str| Ok(format!("left alone {}: {reason}", label.display()));
-        // Resolve from `/` without following symlinks, because the user did not name their targets.
+        // Follow no symlink in the path, because it could lead to a file that the run never wrote.
         let root = Dir::open(Path::new("/")).context("open", Path::new("/"))?;
         let from_root = path.strip_prefix("/").unwrap_or(path);
         let read =

@@ -25,7 +25,7 @@ use crate::source::ColourMode;
 
 const DIFF_TIMEOUT: Duration = Duration::from_secs(1);
 const MAX_DIFF_LINES: usize = 60;
-/// How much of a stream a failure shows, beyond the length of the expected output.
+/// A failure report shows at most this many bytes of output more than the test expected.
 const MAX_SHOWN_BYTES: usize = 64 << 10;
 
 #[derive(clap::Args)]

@@ -1,4 +1,5 @@
-//! Runs a program under test, after its upstream programs, in one scratch copy of its folder.
+//! Runs a program under test in a temporary copy of its folder. The programs that feed it through
+//! `stdin_from` run first, in the same copy.
 
 use std::io;
 use std::path::Path;

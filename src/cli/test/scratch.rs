@@ -34,8 +34,8 @@ impl ScratchCopy {
     }
 }
 
-/// Skips entries that no program can access, and the folder `skip`, since the scratch folder may be
-/// inside `from`.
+/// Copies a tree, except for entries that no program can access. Also omits the folder `skip`,
+/// because the destination may be inside `from`.
 fn copy_tree(from: &Dir, to: &Dir, skip: Option<FolderId>, progress: ProgressFn) -> io::Result<()> {
     let mut pending = vec![PathBuf::new()];
     while let Some(folder) = pending.pop() {

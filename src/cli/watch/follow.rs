@@ -92,7 +92,7 @@ fn report_next(
 pub struct MountedInput(PathBuf);
 
 impl MountedInput {
-    /// Uses the path under `.esofs/`, which a real entry named `out` cannot shadow.
+    /// Uses `out` under `.esofs/`, because a real file named `out` would hide the usual link.
     pub fn new(folder: &Path, program: Option<&ProgramPath>) -> Self {
         let file = program.map(ProgramPath::to_path).unwrap_or_default();
         Self(folder.join(HIDDEN_FOLDER).join(file).join(OUT))

@@ -1,4 +1,4 @@
-//! Forwards terminal input to the folder's current program.
+//! Forwards terminal input to the folder's current program: the one whose results `out/` shows.
 
 use std::io::{self, IsTerminal};
 use std::sync::Arc;
@@ -15,10 +15,10 @@ use crate::os::background::DetachedThread;
 use crate::os::sys::BlockedSignals;
 use crate::source::Diagnostic;
 
-/// How long to wait before retrying while another job owns the terminal and leaves input unread.
+/// The delay between reads while this process is a background job and cannot read the terminal.
 const BACKGROUND_RETRY_DELAY: Duration = Duration::from_millis(200);
 
-/// The input of whichever program is current at each call. Fails with `NotFound` if there is none.
+/// Controls the current program's input. Methods fail with `NotFound` if there is no such program.
 pub trait InputSink: Send + 'static {
     fn append(&self, bytes: &[u8]) -> io::Result<()>;
 

@@ -1,4 +1,4 @@
-//! `esofsd watch`: prints runs as they happen, from a mount's daemon or from its own.
+//! `esofsd watch`: prints runs as they happen. Without a mount, it starts an in-process daemon.
 
 mod follow;
 mod keyboard;
@@ -126,7 +126,7 @@ impl WatchCommand {
         });
     }
 
-    /// Warns if saving the watched program will not run it. In a mount, the daemon decides that.
+    /// Warns if the mount's daemon will not run the watched program when it is saved.
     fn warn_if_no_autorun(&self) {
         if let Some(program) = &self.program
             && let Ok(catalog) = Catalog::open(&self.dir)

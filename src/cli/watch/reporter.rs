@@ -1,4 +1,4 @@
-//! Prints runs as they happen, as text or JSON, and updates the `--out` mirror.
+//! Prints runs as they happen, as text or JSON, and updates the files in the `--out` folder.
 
 use parking_lot::Mutex;
 use serde::Serialize;
@@ -102,7 +102,7 @@ impl RunReporter {
         });
     }
 
-    /// Updates only the mirror, so that the cursor stays at the program's prompt.
+    /// Updates the `--out` files. Prints nothing, so the cursor stays at the program's prompt.
     pub fn on_wait(&self, summary: &RunSummary, output: OutputFn) {
         self.mirror(&summary.program, |mirror| mirror.update(summary, output));
     }

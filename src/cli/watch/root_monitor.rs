@@ -66,8 +66,8 @@ impl RootMonitor {
         Dir::open(&self.path).ok().and_then(|dir| dir.id()) == self.root.id()
     }
 
-    /// Watches `path` and its ancestors, skipping unreadable ones. Also watches the parent's
-    /// entries, because inotify reports the removal of an open folder only to its parent.
+    /// Watches `path` and its ancestors, skipping unreadable ones. Also watches the parent for
+    /// deletions, because inotify reports the removal of an open folder only to its parent.
     fn watch_ancestors(&self, path: &Path) {
         let self_events = WatchFlags::MOVE_SELF | WatchFlags::DELETE_SELF | WatchFlags::DONT_FOLLOW;
         let entry_events = WatchFlags::DELETE | WatchFlags::MOVED_TO;

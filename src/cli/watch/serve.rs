@@ -1,4 +1,4 @@
-//! Connects the reporter and the keyboard to an in-process daemon, for an unmounted folder.
+//! Connects `watch`'s output and keyboard input to an in-process daemon, for an unmounted folder.
 
 use std::io;
 use std::path::Path;

@@ -11,13 +11,13 @@ use crate::disk::{Dir, Fingerprint, Kind, Meta, has_mtime_tag, is_hidden, split_
 const CROWD: usize = 3;
 /// A folder younger than this may still be receiving a copy.
 const YOUNG: Duration = Duration::from_secs(30);
-/// A new folder with this many entries counts as a bulk copy, whatever their times.
+/// A new folder with this many entries is assumed to be a bulk copy, whatever their timestamps.
 const MOST_EXAMINED: usize = 2000;
 const LARGEST_READ: u64 = 64 << 10;
 /// Longer than one tick of the clock used for file timestamps.
 const TICK: Duration = Duration::from_millis(20);
 
-/// How many files were created together with a file. `Crowd` means a bulk copy.
+/// How many files were created at about the same time as a given file. `Crowd` means a bulk copy.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Company {
     /// The file or its folder is not new.

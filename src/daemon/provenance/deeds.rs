@@ -1,4 +1,4 @@
-//! Records which process last changed each entry through the mount.
+//! Records which process last changed each file or folder through the mount.
 
 use std::ffi::{OsStr, OsString};
 use std::time::SystemTime;
@@ -7,17 +7,17 @@ use super::hand::{Deed, Hand, Hands, Slot};
 use super::recent::Recent;
 use crate::disk::{FileId, FileStamp, Kind, Meta};
 
-/// Old records can be dropped: each is needed only until its folder has been briefly quiet.
+/// How many records to keep. Each is needed only until changes in its folder pause briefly.
 const MOST_KEPT: usize = 16_384;
 const GIT_LOCK: &str = "index.lock";
 
-/// An operation that the view performs for a process. No run may start before it is recorded, so
-/// record an operation on a name while holding `lock_name`, and any other one beforehand.
+/// A file operation that a process makes through the mount. It must be recorded before it triggers
+/// a run: while holding `lock_name` if it adds or removes a name, and otherwise in advance.
 #[derive(Clone, Copy)]
 pub enum Act<'a> {
     /// The process opens the file for writing, truncates it or touches it.
     Writes(FileId),
-    /// The process sets an explicit mtime, as a copier does when it finishes a file.
+    /// The process sets an explicit mtime, as `cp -p` does when it finishes a file.
     Dates(FileId),
     Made(Slot<'a>, &'a Meta),
     /// The process has just created this file with `O_EXCL`.
@@ -37,7 +37,7 @@ struct Imprint {
     process: u32,
     /// Whether the process created the file and has not set its mtime yet.
     is_new: bool,
-    /// The file's stamp after the change. `None` while it may still be written, and for a folder.
+    /// The size and mtime after the change. `None` for a folder, or while writes may continue.
     left: Option<FileStamp>,
 }
 
@@ -90,7 +90,7 @@ impl Deeds {
         entries.insert(identity, Imprint { deed, process, is_new, left });
     }
 
-    /// Records the entry's final stamp, so that later changes are not attributed to this process.
+    /// Records the final size and mtime, so that later changes are not attributed to this process.
     pub fn finished(&mut self, entry: &Meta) {
         if let Some(imprint) = self.entries.get(&entry.stamp.id) {
             imprint.left = (entry.kind != Kind::Directory).then(|| entry.stamp.without_ctime());
@@ -99,7 +99,7 @@ impl Deeds {
         }
     }
 
-    /// Returns the entry's last change, or `None` if that was not made through the mount.
+    /// Classifies the last change to the inode in `now`. `None` if it bypassed the mount.
     pub fn of_entry(&mut self, now: FileStamp) -> Option<Deed> {
         let imprint = self.entries.get(&now.id)?;
         imprint.left.is_none_or(|left| left == now.without_ctime()).then(|| imprint.deed.clone())

@@ -10,8 +10,9 @@ use crate::catalog::Catalog;
 use crate::disk::{Dir, Kind, Meta, has_writer};
 use crate::planner::Provenance;
 
-/// A checkout, stash or rebase takes the lock several times, and the index shows only the last. But
-/// each ends by changing one of these paths, which `git add` and `git status` do not.
+/// Paths in `.git`. A checkout, stash or rebase ends by changing one, but `git add` and `git
+/// status` do not. They are needed because such a command locks the index several times, and the
+/// index's timestamps show only the last time.
 const MARKS_OF_A_MOVE: [&str; 4] = ["logs/HEAD", "ORIG_HEAD", "AUTO_MERGE", "refs"];
 const LONGEST_MOVE: Duration = Duration::from_secs(1);
 
@@ -39,7 +40,7 @@ pub fn guess(
     let came_soon = |meta: Meta| (earliest..=latest + LONGEST_MOVE).contains(&meta.stamp.ctime);
     let has_moved =
         || MARKS_OF_A_MOVE.iter().any(|mark| repository.stat(mark).is_some_and(came_soon));
-    // Without a birth time, the index shows only when git finished.
+    // Without a birth time, git's start is unknown, so accept an index written soon after.
     let covers = |index: Meta| spans(index) || (index.btime.is_none() && came_soon(index));
     (repository.stat("index").is_some_and(covers) || has_moved()).then_some(Provenance::Git)
 }

@@ -9,13 +9,13 @@ use super::tool::{Nameplate, Tool};
 use crate::disk::{FileId, Kind, is_hidden};
 use crate::os::process::ProcStatus;
 
-/// This many added entries count as a bulk copy.
+/// Adding this many files or folders makes a batch a bulk copy.
 const SEVERAL: usize = 2;
 
 /// A directory entry: the folder's ID and the name.
 pub type Slot<'a> = (FileId, &'a OsStr);
 
-/// The class of a change made through the mount.
+/// What kind of command made a change through the mount.
 #[derive(Clone)]
 pub enum Deed {
     Saved,
@@ -27,15 +27,15 @@ pub enum Deed {
     Removed(Arc<Streak>),
 }
 
-/// Whether a folder that the process created counts towards its number of added entries.
+/// Whether a folder that the process created is included in its count of added entries.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Counted {
-    /// The folder's first entry replaces it in the count, so `a/b/file` is one entry, not three.
+    /// Counted until its first child replaces it in the count, so `a/b/file` adds 1, not 3.
     WhileEmpty,
     No,
 }
 
-/// One process, and its current batches of added and removed entries.
+/// One process that changes files through the mount, with its batches of additions and removals.
 pub struct Hand {
     pub process: u32,
     nameplate: Nameplate,
@@ -62,7 +62,7 @@ impl Hand {
         })
     }
 
-    /// The class implied by the process name or a held git lock alone, if any.
+    /// Classifies a change by the process's name or its git lock, if either is conclusive.
     fn by_nature(&self) -> Option<Deed> {
         match self.tool {
             _ if self.git_lock.is_some() => Some(Deed::Git),
@@ -93,7 +93,7 @@ impl Hand {
         self.count_added(1)
     }
 
-    /// Keeps the batch active when a write finishes, since the write may have taken a while.
+    /// Extends the batch's timeout when a write finishes, since the write may have taken a while.
     pub fn goes_on(deed: &Deed) {
         if let Deed::Added(streak) = deed {
             streak.go_on(|_| ());
@@ -105,7 +105,7 @@ impl Hand {
         let deed = self.adds(slot);
         if let Some(folder) = folder {
             if self.tool == Tool::Copier {
-                // `cp` creates a folder only when it copies a tree.
+                // `cp` creates a folder only when it copies a tree, so mark a bulk copy at once.
                 self.count_added(SEVERAL);
             }
             let is_counted = matches!(deed, Deed::Added(_)) && !is_hidden(slot.1);
@@ -156,7 +156,7 @@ impl Hand {
         })
     }
 
-    /// Classifies a rename's source: an editor moves a file aside to save, but `mv *` is a delete.
+    /// Classifies the loss of a rename's old name: a removal for `mv`, but a save for an editor.
     pub fn moves_away(&mut self, slot: Slot) -> Deed {
         if self.tool == Tool::Remover {
             return self.removes(slot, Kind::RegularFile);
@@ -165,7 +165,7 @@ impl Hand {
         self.edits()
     }
 
-    /// Takes a removed name out of the count of added entries.
+    /// Subtracts a removed name from the count of added entries.
     fn withdraws(&mut self, (folder, name): Slot) {
         if !is_hidden(name) && self.own_folders.get(&folder).is_some() {
             self.adding.go_on(|tally| tally.entries = tally.entries.saturating_sub(1));

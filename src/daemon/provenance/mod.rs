@@ -1,4 +1,5 @@
-//! Works out what kind of command last changed an entry, for the planner's write policy.
+//! Works out what kind of command last changed a file. The `Planner` uses the answer to decide
+//! whether the run that the change triggers may write, or is held.
 //!
 //! A change made through the mount has a known PID. For other changes, this guesses from timing.
 
@@ -31,7 +32,7 @@ use crate::planner::{BatchProgress, BatchState, FsEventKind, Provenance};
 
 pub use deeds::Act;
 
-/// A removal seen more than this long after a recorded removal or a restore is a separate one.
+/// A removal event is attributed to a recorded removal or restore only if it follows this closely.
 const EVENT_DELAY: Duration = Duration::from_secs(2);
 
 /// A directory entry: the folder's ID, its birth time (as inodes are reused), and the name.
@@ -39,7 +40,7 @@ type Berth = (FileId, Option<SystemTime>, OsString);
 
 /// The record of recent changes from which an [`Inquiry`] works out a [`Provenance`].
 pub struct Evidence {
-    /// When the daemon started. Older changes count as ordinary saves.
+    /// When the daemon started. Older changes are treated as a user's saves.
     since: SystemTime,
     deeds: Mutex<Deeds>,
     departures: Mutex<Departures>,
@@ -58,12 +59,12 @@ impl Evidence {
         self.deeds.lock().note(thread, act);
     }
 
-    /// Call this after each [`Act`] that leaves an entry, once the process has finished with it.
+    /// Call this once the process has finished with a file or folder that an [`Act`] changed.
     pub fn finished(&self, entry: &Meta) {
         self.deeds.lock().finished(entry);
     }
 
-    /// Whether `thread` is git, an unpacker or a copier, and has created `folder` itself.
+    /// Whether `thread` is git or a tool like tar or cp, and has created `folder` itself.
     pub fn is_filling(&self, thread: u32, folder: FileId) -> bool {
         self.deeds.lock().hands.is_filling(thread, folder)
     }
@@ -192,7 +193,7 @@ impl Inquiry<'_> {
         }
     }
 
-    /// A file is copied in only once, so a second change is an edit however soon it follows.
+    /// Whether this is the file's first change seen in a bulk copy. Any later change is an edit.
     fn is_first_sight(&self, changed: SystemTime) -> bool {
         let (folder, name) = split_path(self.path);
         let Some(folder) = self.catalog.root.stat(folder) else { return true };
@@ -203,7 +204,7 @@ impl Inquiry<'_> {
     }
 
     fn guess_at_gap(&self, went: Option<SystemTime>) -> Provenance {
-        // The event lags the removal, and git may update its own files in between.
+        // Look back a little: the event lags the removal, and git may finish in between.
         let time = went.unwrap_or_else(SystemTime::now);
         let when = time - LULL / 10..=time;
         if let Some(by_git) = git::guess(self.catalog, split_path(self.path).0, when) {
@@ -235,7 +236,7 @@ fn is_fresh(time: SystemTime) -> bool {
     time.elapsed().is_ok_and(|age| age < LULL)
 }
 
-/// Whether a hidden subfolder has just changed. They are unwatched, so deletes raise no event.
+/// Whether a hidden subfolder has just changed. Those are unwatched, so `rm` there raises no event.
 fn has_stirring_dot_folder(dir: &Dir) -> bool {
     let entries = dir.entries("").unwrap_or_default().into_iter();
     let dot_folders =

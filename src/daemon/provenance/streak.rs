@@ -8,11 +8,11 @@ use super::tool::Tool;
 use crate::os::process::ProcessState;
 use crate::planner::{BatchProgress, BatchState};
 
-/// A long-lived process, such as an editor, has finished its batch after this long with no change.
+/// The batch of a long-lived process, such as an editor, ends after this long with no change.
 pub const LULL: Duration = Duration::from_millis(200);
 /// Replaces [`LULL`] for a busy process, which may only have been waiting for a CPU.
 const BUSY_LULL: Duration = Duration::from_secs(1);
-/// After a gap this long, the next change starts a new batch, or a copier or remover has stalled.
+/// After this long with no change, `cp`, `rm` and the like are stalled. Others start a new batch.
 pub const PAUSE: Duration = Duration::from_secs(5);
 
 pub struct Streak {

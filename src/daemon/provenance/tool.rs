@@ -1,4 +1,4 @@
-//! Classifies the process behind a request by its command name.
+//! Classifies the process that made a FUSE request by its command name.
 
 use std::fs::File;
 use std::os::unix::fs::FileExt;
@@ -6,12 +6,13 @@ use std::os::unix::fs::FileExt;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Tool {
     Git,
-    /// Writes only imported files. Includes rsync, which makes folders and files in two processes.
+    /// A tool like tar, whose writes are never edits. rsync is not a `Copier`, because it creates
+    /// folders and files in separate processes.
     Unpacker,
-    /// Like a `Remover`, exits when its one job is done, so its batch ends with the process.
+    /// `cp` or `install`. Like a `Remover`, it does one job, so its batch ends when it exits.
     Copier,
     Remover,
-    /// `esofsd` itself. Its terminal runs are deliberate, and its restores post a `Notice`.
+    /// `esofsd` itself. A user starts its runs deliberately, and a `Notice` identifies a restore.
     Own,
     /// Any other process, which is classified by its operations alone.
     Other,
@@ -39,7 +40,7 @@ impl Nameplate {
         File::open(format!("/proc/{id}/comm")).ok().map(Self)
     }
 
-    /// The result can change after `exec`. Returns `None` once the process has exited.
+    /// Classifies the process by its current name, which `exec` changes. `None` once it has exited.
     pub fn tool(&self) -> Option<Tool> {
         let mut name = [0; 16];
         let length = self.0.read_at(&mut name, 0).ok()?;

@@ -1,4 +1,4 @@
-//! Warnings about served folders: network file systems, and stored copies of generated folders.
+//! Warns of folders on network file systems, and of on-disk copies of `out/` or `NAME.d/`.
 
 use std::collections::{BTreeSet, HashSet};
 use std::path::{Path, PathBuf};
@@ -34,14 +34,14 @@ impl FolderWarnings {
         ))
     }
 
-    /// Warns the first time that `folder` is found to be a stored copy of `out/` or `NAME.d/`.
+    /// Warns the first time that `folder` is found to be an on-disk copy of `out/` or `NAME.d/`.
     pub fn stored_copy(&self, catalog: &Catalog, folder: &Path) -> Option<String> {
         let copy = catalog.stored_copy_at(folder)?;
         let is_new = self.stored_copies.lock().insert(copy.clone());
         is_new.then(|| warning(catalog, &copy))
     }
 
-    /// Returns warnings for the known stored copies in or above `dir` that still exist.
+    /// Repeats the [`Self::stored_copy`] warnings for copies in or above `dir` that still exist.
     pub fn stored_copies(&self, catalog: &Catalog, dir: &Path) -> Vec<String> {
         let mut known = self.stored_copies.lock().clone();
         known.retain(|copy| paths_overlap(copy, dir));

@@ -8,18 +8,18 @@ use crate::disk::Dir;
 use crate::planner::FsEventKind;
 use crate::run::OutputChannel;
 
-/// The run that an event is about. The closures access the disk, so they are evaluated on demand.
+/// The run that an event is about. Two fields are closures, to access the disk only on demand.
 pub struct RunEvent<'a> {
     pub program: &'a ProgramPath,
     pub run: &'a Run,
     pub status: &'a dyn Fn() -> ProgramStatus,
-    /// Whether the program is its folder's current program.
+    /// Whether the folder's `out/` shows this program.
     pub is_current: &'a dyn Fn() -> bool,
 }
 
-/// The planner's lock is never held during these calls.
+/// Receives the daemon's events. The `Planner`'s mutex is never held during these calls.
 pub trait DaemonObserver: Send + Sync {
-    /// This blocks all later file events, so it must be quick.
+    /// Called for each file event. Later events wait for it to return, so it must be quick.
     fn disk_changed(&self, _root: &Dir, _path: &Path, _kind: FsEventKind) {}
 
     fn started(&self, _event: &RunEvent) {}

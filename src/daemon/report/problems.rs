@@ -29,7 +29,7 @@ impl DaemonProblems {
         }
     }
 
-    /// Logs a problem and notifies the observer, without recording it.
+    /// Logs a problem and passes it to the [`DaemonObserver`], without recording it as ongoing.
     pub fn announce(&self, problem: &str) {
         self.log.write(problem);
         self.observer.problem(problem);

@@ -41,7 +41,7 @@ struct SubscriberQueue {
 
 impl SubscriberQueue {
     fn push(&mut self, event: &WatchEvent, printed: &[u8]) -> Result<(), QueueFull> {
-        // After a gap, queue nothing until the subscriber has caught up and been told of the gap.
+        // Once an event is dropped, queue nothing until `resume_if_caught_up` has run.
         if self.is_behind || self.bytes.len() > MAX_QUEUE_BYTES {
             return Err(QueueFull);
         }
@@ -98,13 +98,13 @@ impl Subscriber {
         if bytes.is_empty() {
             bytes.shrink_to(CHUNK_BYTES);
         }
-        // Shrinking a charge cannot fail.
+        // Releasing reserved memory cannot fail.
         let _ = charge.resize(bytes.len());
         taken
     }
 
-    /// If the subscriber was behind and has drained its queue, reports any missed runs and returns
-    /// true. The caller must then call [`Self::send_active_run`] for each active run.
+    /// If events were dropped and the queue is now empty, reports any missed runs and returns true.
+    /// The caller must then call [`Self::send_active_run`] for each active run.
     pub(in crate::daemon) fn resume_if_caught_up(&self) -> bool {
         let queue = &mut *self.queue.lock();
         if !queue.bytes.is_empty() || !std::mem::take(&mut queue.is_behind) {
@@ -123,7 +123,7 @@ impl Subscriber {
         !queue.bytes.is_empty() || queue.is_behind
     }
 
-    /// Sends a run that started before the subscription, or while the subscriber was behind.
+    /// Queues the unsent events of a run that predates the subscription or had events dropped.
     pub(in crate::daemon) fn send_active_run(&self, event: &RunEvent) {
         let phase = if event.run.is_waiting() { RunPhase::Waiting } else { RunPhase::Running };
         self.send(event, phase);

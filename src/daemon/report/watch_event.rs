@@ -10,7 +10,7 @@ use crate::catalog::ProgramPath;
 use crate::daemon::{ProgramStatus, RunEvent, variables_yaml};
 use crate::run::OutputChannel;
 
-/// `Missed` counts the ended runs that were reported only in part, or not at all.
+/// One event. `Missed` holds the number of ended runs whose events were partly or wholly dropped.
 #[derive(Debug, Serialize, Deserialize)]
 pub enum WatchEvent {
     Started(RunSummary),
@@ -25,14 +25,14 @@ pub enum WatchEvent {
 pub struct RunSummary {
     pub program: ProgramPath,
     pub status: ProgramStatus,
-    /// Whether the program is its folder's current program.
+    /// Whether the folder's `out/` shows this program.
     pub is_current: bool,
     /// The contents of `out/vars`, if the run is paused, waiting for input or ended.
     pub vars: Option<String>,
 }
 
 impl RunSummary {
-    /// Makes paths relative to `dir` where possible.
+    /// Summarises the run, with paths relative to `dir` where possible.
     pub fn of(event: &RunEvent, dir: &Path) -> Self {
         let program = event.program.relative_to(dir).unwrap_or_else(|| event.program.clone());
         let trigger = Some(event.run.trigger.relative_to(dir).to_string());

@@ -1,4 +1,5 @@
-//! Reports a run's progress and file accesses to the planner, the logs and the observers.
+//! Reports a run's progress to the `Planner`, the logs and the [`DaemonObserver`]s, and its file
+//! accesses to the `Planner`.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -53,7 +54,7 @@ impl RunContext {
         self.publish(|observer, event| observer.waiting(event));
     }
 
-    /// Logs the end before waking readers, so that they find it in `out/log`.
+    /// Ends the run. Writes `out/log` before waking waiting processes, so the log is complete.
     pub fn end(&self, outcome: Outcome) {
         let status = ProgramStatus::of(&self.program, None, &self.run).with_outcome(&outcome);
         self.run.io.log.heading(&status.end_heading());
@@ -73,7 +74,7 @@ impl RunContext {
     /// Prints `error` to the run's stderr, and returns `outcome` with that error.
     pub fn with_error(&self, outcome: Outcome, reason: EndReason, error: &Diagnostic) -> Outcome {
         let text = error.render(ColourMode::Plain);
-        // If shared memory has run out, `out/status` still shows the error.
+        // This fails if the daemon's memory budget is spent, but `out/status` still has the error.
         let _ = self.run.append(OutputChannel::Stderr, text.as_bytes());
         self.log_and_publish(OutputChannel::Stderr, text.as_bytes());
         Outcome { end_reason: reason, error: Some(error.summary()), ..outcome }
@@ -83,7 +84,7 @@ impl RunContext {
         self.with_error(Outcome::not_started(reason, None), reason, error)
     }
 
-    /// Records and logs why the planner has held the run.
+    /// Records and logs why the run is held.
     pub fn mark_held(&self, reason: String) {
         self.daemon.log.write(&format!("{} is held: {reason}", self.program));
         self.run.hold_reason.get_or_init(|| reason);
@@ -105,7 +106,7 @@ impl RunContext {
 
 impl FileHooks for RunContext {
     fn will_read(&self, path: &Path) {
-        // The planner knows that a program depends on its own file.
+        // The program's own file need not be reported: the `Planner` treats it as an input anyway.
         if self.program.name.file() != Some(path.as_os_str()) {
             self.report(ProgressReport::WillRead(path.into()));
         }
@@ -119,7 +120,7 @@ impl FileHooks for RunContext {
         self.daemon.sync_events();
         self.daemon.ask(CheckWrite(self.run.id, path.into())).unwrap_or_else(|reason| {
             self.explain_hold(path, op, reason);
-            // The planner has halted the run, which stops the write.
+            // The `Planner` has already halted the run, so the write will not happen.
             WriteDecision::Proceed
         })
     }

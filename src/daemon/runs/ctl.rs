@@ -16,7 +16,7 @@ impl CtlLine {
     pub const KNOWN: &str =
         "run, stop, pause, step, continue, break [FILE:]LINE[:COLUMN], clear, interactive or eof";
 
-    /// Whether more text could make `start` a line that parses.
+    /// Whether `start` could be the beginning of a valid line.
     pub fn may_start_with(start: &str) -> bool {
         const WORDS: [&str; 9] =
             ["run", "stop", "pause", "step", "continue", "break", "clear", "interactive", "eof"];

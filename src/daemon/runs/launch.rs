@@ -59,7 +59,7 @@ impl Launch {
         Ok(Self { settings, job, upstream, upstream_output: None })
     }
 
-    /// Returns whether the input is ready. If not, the planner resumes the run later to try again.
+    /// Fetches any `stdin_from` output. If it returns false, the run must sleep and call it again.
     pub fn fetch_input(&mut self, context: &RunContext) -> Result<bool, LaunchError> {
         let Some(upstream) = &self.upstream else { return Ok(true) };
         let RunContext { daemon, run, program, .. } = context;
@@ -127,7 +127,7 @@ pub struct LaunchInputs {
     source: Result<Option<StdinSource>, Box<Diagnostic>>,
 }
 
-/// Reads the settings and opens the folder. Staleness checks on this run block until it returns.
+/// Reads the settings and opens the folder. Checks of whether the run is out of date wait for this.
 pub fn read_inputs(context: &RunContext) -> LaunchInputs {
     let RunContext { daemon, run, program, .. } = context;
     let mut conditions = run.start_conditions.lock();

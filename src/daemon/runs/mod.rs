@@ -1,4 +1,4 @@
-//! The state of one run that its readers share: the output so far, and the outcome.
+//! The state of one run that is shared between threads: its output so far, and its outcome.
 
 pub mod context;
 pub mod ctl;
@@ -41,9 +41,9 @@ pub struct Run {
     pub trigger: Trigger,
     pub(super) io: Arc<ProgramIo>,
     planner: Weak<SharedPlanner>,
-    /// Holds the worker while the run sleeps without a thread.
+    /// The run's execution state, kept here while the run sleeps without a thread.
     suspended: Mutex<Option<RunWorker>>,
-    /// Set when the run's start is published to observers.
+    /// Set when the run's start is reported to the `DaemonObserver`s.
     pub(super) program: OnceLock<ProgramPath>,
     pub(super) was_opened: AtomicBool,
     /// `None` until the run has started.
@@ -69,7 +69,7 @@ struct RunProgress {
     /// Indexed by [`OutputChannel`].
     output: [MeteredVec<u8>; 2],
     modified: SystemTime,
-    /// The machine's state at the last pause or wait for input.
+    /// The interpreter's state at the last pause or wait for input.
     snapshot: MachineSnapshot,
     outcome: Option<Outcome>,
     listeners: Vec<Weak<dyn RunListener>>,
@@ -111,14 +111,14 @@ impl Run {
         }
     }
 
-    /// Call this before checking the run's state, so that no notification is missed.
+    /// Registers `listener`. Call this before checking the run's state, to miss no notification.
     pub fn listen(&self, listener: Weak<dyn RunListener>) {
         let listeners = &mut self.progress.lock().listeners;
         listeners.retain(|known| known.strong_count() > 0 && !known.ptr_eq(&listener));
         listeners.push(listener);
     }
 
-    /// Reads from `offset`. Returns less than the minimum size only at the end or a wait for input.
+    /// Reads `sizes` bytes from `offset`, or fewer if the run has ended or is waiting for input.
     pub fn read(
         &self,
         channel: OutputChannel,
@@ -144,7 +144,7 @@ impl Run {
         copy.extend_from_slice(stdout).map(|()| copy)
     }
 
-    /// The output's length, if a reader would reach EOF. `None` if held: a reader would rerun it.
+    /// The output's length, if a read would reach EOF. `None` for a held run, which an open reruns.
     pub fn size(&self, channel: OutputChannel) -> Option<u64> {
         let progress = self.progress.lock();
         let has_end = match &progress.outcome {
@@ -175,7 +175,7 @@ impl Run {
         self.was_opened.load(Relaxed)
     }
 
-    /// Whether a reader would get output or EOF from this run without blocking.
+    /// Whether reading this run's output would return data or EOF without blocking.
     pub fn has_result(&self) -> bool {
         let has_printed = self.progress.lock().output.iter().any(|bytes| !bytes.is_empty());
         self.end_reason() != Some(EndReason::Held) && (has_printed || self.is_suspended_or_ended())
@@ -195,7 +195,7 @@ impl Run {
         self.control.is_paused() || self.is_waiting()
     }
 
-    /// Returns the machine's state if the run is paused, waiting for input or ended.
+    /// Returns the interpreter's state if the run is paused, waiting for input or ended.
     pub fn snapshot(&self) -> Option<MachineSnapshot> {
         let progress = self.progress.lock();
         let at_end = progress.outcome.as_ref().map(|outcome| &outcome.snapshot);
@@ -230,7 +230,7 @@ impl Run {
         Self::notify_listeners(progress);
     }
 
-    /// Call this before the run counts as paused or waiting, so that `out/vars` is ready by then.
+    /// Call this before marking the run as paused or waiting, so that `out/vars` is ready by then.
     fn store_snapshot(&self, snapshot: MachineSnapshot) -> MutexGuard<'_, RunProgress> {
         let mut progress = self.progress.lock();
         self.steps.store(snapshot.steps, Relaxed);

@@ -71,7 +71,7 @@ impl RunLogStore {
                 let longest = buffers.values_mut().max_by_key(|buffer| buffer.bytes.len());
                 match longest.filter(|buffer| !buffer.bytes.is_empty()) {
                     Some(longest) => longest.halve(),
-                    // Runs have used all the shared memory, and take priority over logs.
+                    // Drop the output: runs have used the whole memory budget, and have priority.
                     None => return,
                 }
             }

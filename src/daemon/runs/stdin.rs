@@ -50,7 +50,8 @@ pub enum StdinChange {
     Restart,
 }
 
-/// Identifies the input between two overwrites. Also the default random seed of interactive runs.
+/// A random ID, replaced whenever the input is overwritten. Interactive runs also use it as their
+/// default random seed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct InputSession(pub u64);
 
@@ -73,7 +74,8 @@ struct StdinState {
     /// Set through `out/ctl`, and overrides the settings.
     was_made_interactive: bool,
     has_ended: bool,
-    /// Whether the input was overwritten, and so replaces `stdin_from` instead of following it.
+    /// Whether the input was overwritten. If so, it replaces the `stdin_from` data instead of being
+    /// read after that data.
     is_overwritten: bool,
 }
 
@@ -137,7 +139,7 @@ impl StdinBuffer {
     }
 
     /// Calls `take` with the input from `offset` on, which is empty only at EOF. Returns `None` if
-    /// the run must wait for more input, or if `session` is over.
+    /// the run must wait for more input, or if the input was overwritten since `session` began.
     pub fn read_interactive<T>(
         &self,
         session: InputSession,
@@ -151,7 +153,7 @@ impl StdinBuffer {
         (state.has_ended || !rest.is_empty()).then(|| take(rest))
     }
 
-    /// An edit that fails changes nothing.
+    /// Applies `edit`, and returns whether the run must restart. On failure, nothing changes.
     pub fn edit(&self, settings: &RunSettings, edit: StdinEdit) -> Result<StdinChange, Limit> {
         let state = &mut *self.state.lock();
         let length = state.input(&settings.stdin).len();
@@ -178,7 +180,7 @@ impl StdinBuffer {
         (!was_open).then_some(StdinChange::Restart)
     }
 
-    /// Returns `None` if the input has already ended.
+    /// Ends an interactive input. Returns `None` if it is not interactive or has already ended.
     pub fn send_eof(&self, settings: &RunSettings) -> Option<StdinChange> {
         let state = &mut *self.state.lock();
         let was_open = state.is_interactive(settings) && !state.has_ended;

@@ -61,7 +61,7 @@ impl RunWorker {
 
     fn suspend(self, sleep: Sleep) {
         let context = self.context.clone();
-        // The guard delays a thread that resumes the run, so observers get its events in order.
+        // Hold this lock while reporting, so that a resumed run cannot report its events first.
         let mut suspended = context.run.suspended.lock();
         *suspended = Some(self);
         context.report(ProgressReport::Sleeping(sleep));
@@ -97,7 +97,7 @@ impl RunWorker {
     }
 }
 
-/// Sets the result of a run that never starts. The result stays valid until `inputs` change.
+/// Sets the result of a run that never starts. It is valid until the program or `inputs` change.
 pub fn reject(context: &RunContext, inputs: &[PathBuf], reason: RejectReason) {
     let RunContext { run, program, .. } = context;
     if let Ok(Job { folder, ignored, .. }) = read_inputs(context).job {
@@ -123,11 +123,12 @@ fn panicked(context: &RunContext) -> Outcome {
     context.fail_unstarted(EndReason::Failed, &error.help("please report it, with the program"))
 }
 
-/// Reports the end to the planner before readers see it, so their next request is handled after it.
+/// Ends the run. Tells the `Planner` first, so that a process that sees the output end cannot make
+/// its next request while the `Planner` still treats the run as active.
 fn finish(context: &RunContext, mut outcome: Outcome, max_links: u64) {
     let RunContext { daemon, run, .. } = context;
     if run.has_written.load(Relaxed) {
-        // Handle the events from the run's writes while the planner still attributes them to it.
+        // Deliver the events for the run's writes now, while they are still attributed to the run.
         daemon.sync_events();
     }
     let finished = FinishedRun { run: run.id, writes: run.deps.changes(), max_links };

@@ -1,4 +1,4 @@
-//! Answers the planner's disk queries. The planner decides what to do with the results.
+//! Implements [`Disk`], through which the `Planner` asks about files. It makes no decisions itself.
 
 use std::ffi::OsString;
 use std::io::ErrorKind;
@@ -212,7 +212,7 @@ impl Disk for Daemon {
         match self.catalog.kind(program, &settings) {
             Some(TxtKind { language, .. }) if !language.changes_files => ReadOnly,
             Some(TxtKind { class: TxtClass::Program, .. }) | None => Ready,
-            // `entry:` starts a file even if it looks like data.
+            // The file named by `entry:` runs even if it looks like data.
             Some(TxtKind { class: TxtClass::Data, .. }) if settings.entry().is_some() => Ready,
             Some(_) => MayBeNotes,
         }
@@ -235,7 +235,7 @@ impl Disk for Daemon {
     }
 }
 
-/// Returns the names of the entries whose times match `options`, oldest first.
+/// Returns the names of the entries that changed in the period set by `options`, oldest first.
 fn changed_entries(dir: &Dir, entries: &[DirEntry], options: &ScanOptions) -> Vec<OsString> {
     let visible = entries.iter().filter(|entry| options.has_times() && !is_hidden(&entry.name));
     let stamped = visible.filter_map(|entry| Some((dir.stat(&entry.name)?.stamp, &entry.name)));

@@ -26,7 +26,7 @@ use crate::os::spin_wait::SpinWait;
 use crate::planner::{FsEvent, FsEventKind};
 
 const MAX_TMPFILE_NAMES: usize = 64;
-/// [`Watcher::sync`] times out in rounds, so a process that was suspended loses only one round.
+/// [`Watcher::sync`] waits in rounds of this length, so a long `SIGSTOP` is only one stalled round.
 const SYNC_ROUND: Duration = Duration::from_secs(2);
 /// The daemon exits after this many rounds in which the watcher's thread handles no event.
 const MAX_STALLED_ROUNDS: u64 = 15;
@@ -42,7 +42,7 @@ struct WatcherShared {
     events_seen: AtomicU64,
     cookies_seen: Mutex<u64>,
     cookie_arrived: Condvar,
-    /// The inode numbers and paths of recent files whose close event may still be pending.
+    /// Recent [`Watcher::record_tmpfile_name`] arguments, for close events that may be pending.
     tmpfile_names: Mutex<VecDeque<(u64, PathBuf)>>,
 }
 
@@ -53,8 +53,8 @@ pub struct Watcher {
     inotify: Mutex<(INotifyWatcher, usize)>,
     /// Write-locked while watches are being added.
     watch_lock: RwLock<()>,
-    /// A private watched file, on which [`Self::sync`] raises a "cookie" event. The mutex prevents
-    /// inotify from merging two cookies into one event.
+    /// A watched memfd. [`Self::sync`] chmods it to raise a marker event, called a "cookie". The
+    /// mutex prevents inotify from merging two cookies into one event.
     cookie: Mutex<OwnedFd>,
     spin: SpinWait,
     log: DaemonLog,
@@ -165,7 +165,7 @@ struct EventTranslator {
     root: Dir,
     root_path: PathBuf,
     cookie_path: OsString,
-    /// Any events that were lost before this time have been reported as an overflow.
+    /// The time of the last overflow report, or of startup. Any newly lost event is later.
     complete_until: SystemTime,
     last: Option<FsEventKind>,
 }
@@ -185,7 +185,7 @@ impl EventTranslator {
                 }
                 return;
             }
-            // An overflow or error may have lost a cookie too, so count it as one.
+            // An overflow or error may have lost the event that `sync` awaits, so wake `sync`.
             _ => {
                 let since = std::mem::replace(&mut self.complete_until, coarse_now());
                 self.deliver(FsEvent::Overflow(since));
@@ -201,7 +201,8 @@ impl EventTranslator {
         }
     }
 
-    /// Compares bytes, because this runs for every event and `Path::strip_prefix` is slower.
+    /// Makes `path` relative to the root. Compares bytes, because `Path::strip_prefix` is slower
+    /// and this runs for every event.
     fn within_root<'a>(&self, path: &'a Path) -> Option<&'a Path> {
         let root = self.root_path.as_os_str().as_bytes();
         let rest = path.as_os_str().as_bytes().strip_prefix(root)?;
@@ -209,7 +210,7 @@ impl EventTranslator {
     }
 
     /// Detects a folder move. `notify` sends an event with both paths right after the moved-in
-    /// event. If the old path still exists, this is half of an exchange and is not reported.
+    /// event. If the old path still exists, this is half of a `RENAME_EXCHANGE` and is ignored.
     fn folder_move(&self, event: &notify::Event) -> Option<FsEvent> {
         let (Some(FsEventKind::FolderMovedIn(_)), [from, to]) = (self.last, &*event.paths) else {
             return None;
@@ -226,8 +227,8 @@ impl EventTranslator {
         names.remove(index).map(|(_, path)| path)
     }
 
-    /// Some events need a stat of the entry, because they do not distinguish a moved folder from a
-    /// file, or a `touch` from a `chmod`.
+    /// Converts one event. May stat the path, because inotify events do not distinguish a moved
+    /// folder from a moved file, or a `touch` from a `chmod`.
     fn translate(&self, event: &notify::Event) -> Option<(PathBuf, FsEventKind)> {
         use FsEventKind::*;
         use ModifyKind::{Data, Metadata, Name};
@@ -242,10 +243,11 @@ impl EventTranslator {
             EventKind::Modify(Data(_)) => Written,
             EventKind::Remove(RemoveKind::Folder) => FolderRemoved,
             EventKind::Remove(_) => Removed,
-            // With no tracker, this is a folder's own move event, which duplicates its parent's.
+            // With no `tracker`, this is `IN_MOVE_SELF`, which duplicates the parent's event.
             EventKind::Modify(Name(RenameMode::From)) => event.tracker().map(|_| MovedOut)?,
             EventKind::Modify(Name(RenameMode::To)) => match meta() {
-                // The move set both ctimes. Later changes may raise either, so take the older.
+                // Estimate the move's time. It set the folder's and the parent's ctime, and later
+                // changes may raise either, so use the older.
                 Some(folder) if folder.kind == Kind::Directory => {
                     let parent_ctime = self.root.stat(parent).unwrap_or(folder).stamp.ctime;
                     FolderMovedIn(folder.stamp.ctime.min(parent_ctime))

@@ -1,4 +1,4 @@
-//! Watching the disk with inotify or by polling, and answering the planner's disk queries.
+//! Watches the disk with inotify or by polling, and answers the `Planner`'s questions about files.
 
 pub mod disk_queries;
 pub mod inotify;
@@ -42,7 +42,7 @@ pub fn start(daemon: &Arc<Daemon>, polling: Polling) -> io::Result<()> {
 fn dispatch(daemon: &Daemon, event: FsEvent, source: EventSource) {
     match &event {
         FsEvent::Entry(path, kind) => {
-            // If the log is in the watched tree, logging its own events would never end.
+            // Skip events for the log file: if it is in the watched tree, each would cause another.
             if tracing::enabled!(tracing::Level::DEBUG) && !path.ends_with("esofsd/log") {
                 tracing::debug!(?path, ?kind, ?source, "file event");
             }

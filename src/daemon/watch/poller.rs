@@ -15,7 +15,7 @@ use crate::disk::{Dir, FileStamp, FolderId, Kind, Meta, is_hidden, split_path};
 use crate::history::folder_index::FolderMove;
 use crate::planner::{FsEvent, FsEventKind};
 
-/// A new folder's entries count as new if they changed since the last poll, with this much margin.
+/// A file in a new folder is treated as new if it changed after the last poll minus this margin.
 const TIMESTAMP_GRANULARITY: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,7 +40,7 @@ impl From<Meta> for EntrySnapshot {
 }
 
 impl EntrySnapshot {
-    /// Ignores a file's inode number, which sshfs and others change whenever the kernel evicts it.
+    /// Compares all but a file's inode number, which on sshfs and others changes on cache eviction.
     fn is_equivalent(self, other: Self) -> bool {
         match (self, other) {
             (File(this), File(other)) => this == FileStamp { id: this.id, ..other },
@@ -75,7 +75,7 @@ struct PollerState {
     snapshots: HashMap<PathBuf, FolderSnapshot>,
     /// The entries that have had inotify events since the current poll began.
     notified: HashSet<PathBuf>,
-    /// The files that the last poll found changed, but too recently for their stamps to be stable.
+    /// Changed files not reported yet: they were so new that another write might keep their times.
     unsettled: HashMap<PathBuf, FileStamp>,
     last_poll: SystemTime,
 }
@@ -134,7 +134,8 @@ impl Poller {
         }
     }
 
-    /// `sync_events` must block until all pending inotify events have been recorded.
+    /// Returns the changes since the last poll. `sync_events` must block until all pending inotify
+    /// events have been passed to [`Self::record_event`].
     pub fn poll(&self, sync_events: impl FnOnce()) -> Vec<FsEvent> {
         let mut state = self.state.lock();
         state.notified.clear();
@@ -226,7 +227,7 @@ fn events(mut diffs: Vec<EntryDiff>, since: SystemTime) -> Vec<FsEvent> {
             (Some(File(_)), None) => removals.push(event(Removed)),
             _ => {}
         }
-        // No close event will follow, so a new file is reported as moved in, which means complete.
+        // No close event will follow, so report a new file as `MovedIn`, which means fully written.
         rest.extend(now.map(|now| match (*before, now) {
             (_, Folder(_)) => event(FolderCreated(since)),
             (Some(File(old)), File(new)) if (old.size, old.mtime) == (new.size, new.mtime) => {
