@@ -36,7 +36,7 @@ impl Catalog {
             || self.near_miss_program(folder, settings).is_some()
     }
 
-    /// Returns the rtzbf program of a folder that has only malformed lines.
+    /// Returns the folder's rtzbf program if its file names look like lines but are all malformed.
     fn near_miss_program(&self, folder: &Path, settings: &Settings) -> Option<ProgramPath> {
         let program = ProgramPath::new(folder, ProgramName::Lines);
         (self.scan_folder(folder).has_line_candidates() && self.exists(&program, settings))
@@ -87,7 +87,7 @@ impl Catalog {
             .map(|name| ProgramPath::file(folder, name))
     }
 
-    /// Returns the newest text program, preferring those that no other in the folder writes.
+    /// Returns the newest program file, preferring files that no other program here writes.
     fn newest_program(&self, folder: &Path, settings: &Settings) -> Option<ProgramPath> {
         let mut programs = self.programs(folder, settings);
         programs.retain(|program| {

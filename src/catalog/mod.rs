@@ -1,5 +1,5 @@
-//! Finds the programs in a tree, and each folder's current program. Every result is checked against
-//! the disk, so none depends on a file watcher.
+//! Finds the programs in a tree, and each folder's current program (the one that `out/` shows).
+//! Every result is checked against the disk, so none depends on a file watcher.
 
 mod current;
 mod program_path;
@@ -45,7 +45,7 @@ pub struct Catalog {
     scans: StampCache<Arc<FolderScan>>,
     last_line_path: Mutex<Option<PathBuf>>,
     txt_kinds: TxtKindCache,
-    /// If set, changes start only this program.
+    /// If set, this is the only program that a file change may start.
     pub only_program: OnceLock<ProgramPath>,
 }
 
@@ -66,7 +66,7 @@ impl Catalog {
         }
     }
 
-    /// Opens `folder` for a command. Settings files above it apply too, if the user owns them.
+    /// Opens `folder` for a CLI command. Settings files above it apply too, if the user owns them.
     pub fn open(folder: &Path) -> io::Result<Self> {
         Self::open_with_budget(folder, None)
     }
@@ -166,7 +166,7 @@ impl Catalog {
         }
     }
 
-    /// A program that does not exist counts as data.
+    /// Classifies the file as a program or as data. Returns `Data` if the program does not exist.
     fn class(&self, program: &ProgramPath, settings: &Settings) -> TxtClass {
         let kind = self.exists(program, settings).then(|| self.kind(program, settings));
         kind.flatten().map_or(TxtClass::Data, |kind| kind.class)
@@ -176,8 +176,8 @@ impl Catalog {
         self.class(program, settings) != TxtClass::Data
     }
 
-    /// The job's messages name files relative to the program's folder. For longer names, set its
-    /// `prefix` from [`Self::display_folder`].
+    /// Builds the [`Job`] that runs `program`. Its messages name files relative to the program's
+    /// folder, unless the caller sets its `prefix` from [`Self::display_folder`].
     pub fn job(
         &self,
         program: &ProgramPath,
@@ -198,7 +198,7 @@ impl Catalog {
         })
     }
 
-    /// Describes, one line each, where `breakpoints` resolve to in the program's current text.
+    /// Returns one line per breakpoint, saying where it falls in the program's current source.
     pub fn describe_breakpoints(
         &self,
         program: &ProgramPath,

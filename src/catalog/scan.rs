@@ -36,13 +36,13 @@ impl FolderScan {
         }
     }
 
-    /// Whether the folder has lines, or malformed names that were meant as lines.
+    /// Whether any file names in the folder are rtzbf lines, or malformed attempts at lines.
     pub fn has_line_candidates(&self) -> bool {
         self.evidence == ProgramEvidence::Sufficient
     }
 }
 
-/// A folder in which no name passes this test has no programs, whatever settings it inherits.
+/// Whether an entry called `name` could give its folder a program, under any inherited settings.
 pub fn may_define_program(name: &OsStr) -> bool {
     name.eq_ignore_ascii_case(SETTINGS_FILE)
         || Language::for_file(Path::new(name)).is_some()
@@ -64,8 +64,8 @@ impl Catalog {
         })
     }
 
-    /// One line is enough, so the last one found is checked first. This avoids listing the folder
-    /// on every request while its program is being edited.
+    /// Whether any file name in the folder is an rtzbf line. Tries the line found last time first,
+    /// to avoid listing the folder on every request while its program is being edited.
     pub(super) fn has_lines(&self, folder: &Path, settings: &Settings) -> bool {
         if self.is_stored_line_folder(folder) {
             return false;
@@ -98,7 +98,7 @@ impl Catalog {
         line.map(|line| *self.last_line_path.lock() = Some(line)).is_some()
     }
 
-    /// Near misses (malformed lines) alone make a program too, so that its `out/` can report them.
+    /// Whether the folder has rtzbf lines, even if only malformed ones, which `out/` then reports.
     pub(super) fn has_lines_or_near_misses(&self, folder: &Path, settings: &Settings) -> bool {
         let has_line_names = || {
             let dir = self.root.open_dir(folder);

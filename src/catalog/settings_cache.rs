@@ -1,7 +1,7 @@
 //! Caches each parsed esofs.yaml for as long as its contents stay the same.
 //!
-//! A large file is never evicted for another, or the two could be reparsed in turn on every
-//! request. A file that does not fit is refused instead, until memory is available.
+//! A large file is never evicted to make room for another, or the two could be reparsed in turn on
+//! every request. Instead, loading a file that does not fit fails until memory is available.
 
 use std::collections::HashMap;
 use std::io::{self, Read};
@@ -17,7 +17,7 @@ use crate::os::sys;
 use crate::settings::{self, MAX_SETTINGS_BYTES, SettingsFile};
 use crate::source::Diagnostic;
 
-/// A file that needs less memory than this is quick to parse again, and is never refused.
+/// A file that needs less memory than this is quick to reparse, and is exempt from the budget.
 const LARGE_FILE_BYTES: usize = 64 << 10;
 const MIN_ENTRY_BYTES: usize = 4 << 10;
 /// Eviction runs each time this much has been added to the cache.
@@ -62,7 +62,7 @@ impl SettingsCache {
         Self { root, memory, cached: Mutex::default() }
     }
 
-    /// `stamp` is the file's current stamp. Messages name the file as `prefix` followed by `path`.
+    /// Returns the parsed file, given its current `stamp`. Messages call it `prefix` plus `path`.
     pub fn get(
         &self,
         path: &Path,
@@ -137,7 +137,7 @@ impl SettingsCache {
         }
     }
 
-    /// If `entry` was refused for lack of memory, evicts files and returns whether it would fit.
+    /// If `entry` is `OutOfMemory`, evicts files and returns whether there is now room to retry.
     fn evict_for_retry(&self, entry: &CacheEntry) -> bool {
         let CacheEntry::OutOfMemory(needed) = *entry else { return false };
         self.evict();

@@ -1,4 +1,4 @@
-//! Finds the files that a program's text refers to, without running it.
+//! Finds the files that a program's source refers to, without running the program.
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
@@ -9,7 +9,8 @@ use crate::lang::{AccessPurpose, Machine, opentxt};
 use crate::run::{Job, Limits, ProgramOrigin, inspect, traversed_paths};
 use crate::settings::Settings;
 
-/// Per program, including the files that it executes. Each OpenTxT name has eight spellings.
+/// The most file names collected for a program and the files that it executes. Each OpenTxT name
+/// uses eight, one for each way to capitalise `txt`.
 const MAX_NAMES: usize = 2048;
 /// These two limits bound the memory and time that an untrusted folder can cost.
 const MAX_NAMES_PER_FOLDER: usize = 8 * MAX_NAMES;
@@ -34,7 +35,7 @@ impl Catalog {
         inputs
     }
 
-    /// Omits files that the program may write, because a real run does not count them as inputs.
+    /// The files that `program` may read, except those it may write, which are not inputs of a run.
     fn static_inputs_of(
         &self,
         program: &ProgramPath,
@@ -68,7 +69,7 @@ impl Catalog {
         Some(read.iter().flat_map(|name| entries(name)).filter(is_input).collect())
     }
 
-    /// The returned paths are relative to the root.
+    /// The files that `writer`'s source may write, relative to the root.
     pub(super) fn files_written(&self, writer: &ProgramPath, settings: &Settings) -> Vec<PathBuf> {
         let job = self.default_job(writer, settings);
         let names = job.and_then(|job| self.with_machine(&job, |machine| machine.files_written()));
@@ -80,7 +81,7 @@ impl Catalog {
         self.job(program, &settings.run_settings(program.file_name()), Limits::DAEMON).ok()
     }
 
-    /// Returns `None` if the program has errors.
+    /// Parses the job's program and calls `query` on it. Returns `None` if the program has errors.
     fn with_machine<T>(&self, job: &Job, query: impl FnOnce(&dyn Machine) -> T) -> Option<T> {
         let parsed = inspect(job, 0, self.memory.clone(), |loaded, context| {
             Ok(query(&*(loaded.language.load)(&loaded.source, context)?))
@@ -89,7 +90,7 @@ impl Catalog {
     }
 }
 
-/// OpenTxT ignores the letter case of a file's extension.
+/// Lowercases a path for comparison, since OpenTxT ignores the case of a file's extension.
 fn lowercase(path: impl AsRef<Path>) -> PathBuf {
     path.as_ref().as_os_str().to_ascii_lowercase().into()
 }

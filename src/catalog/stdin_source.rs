@@ -8,10 +8,10 @@ use crate::run::resolve_folder;
 use crate::settings::RunSettings;
 use crate::source::Diagnostic;
 
-/// The most programs in a pipeline. Every request for the last one's output checks them all.
+/// The most programs in a pipeline, limited because each read of its output checks them all.
 pub const MAX_PIPELINE_LEN: usize = 32;
 
-/// A pseudo-entry that a run depends on when it matters which program is current in a folder.
+/// A fake file name, recorded as an input of a run that depends on which program `out/` shows.
 pub const CURRENT_PROGRAM_MARKER: &str = ".current";
 
 /// Paths are relative to the folder of the program that reads the input.
@@ -22,10 +22,10 @@ pub enum StdinSource {
 }
 
 pub struct ResolveContext<'a> {
-    /// Returns a folder's current program.
+    /// Returns the program that a folder's `out/` shows.
     pub current: &'a dyn Fn(&Path) -> Option<ProgramPath>,
-    /// Called before each entry that the result depends on is accessed, with its path relative to
-    /// the program's folder.
+    /// Called before each lookup of a path that the result depends on. The path is relative to the
+    /// program's folder.
     pub before_lookup: &'a dyn Fn(&Path),
 }
 
@@ -54,8 +54,8 @@ impl Catalog {
         self.stdin_source(reader, settings, &ResolveContext { current, before_lookup: &|_| () })
     }
 
-    /// Returns the program whose output a mount shows at `path`. The program takes precedence over
-    /// a stored copy of its output, which would be stale.
+    /// Returns the program whose output a mount shows at `path`. Ignores any real file at `path`,
+    /// which would be an outdated copy of that output.
     fn program_for_stdout(
         &self,
         folder: &Path,
@@ -84,8 +84,8 @@ impl Catalog {
         })
     }
 
-    /// Rejects an overlong pipeline, or a cycle that includes `reader`. A cycle further upstream is
-    /// reported by its own members.
+    /// Rejects an overlong pipeline, or a cycle that includes `reader`. Any other cycle is reported
+    /// when the programs in that cycle run.
     fn check_pipeline(
         &self,
         reader: &ProgramPath,

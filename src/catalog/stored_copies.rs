@@ -1,4 +1,5 @@
-//! Detects stored copies: generated folders made real by a tool that follows links, like `zip -r`.
+//! Detects "stored copies": real folders on disk that are copies of the mount's virtual `out/` or
+//! `NAME.d/`. Tools that follow symlinks, like `zip -r`, create them.
 
 use std::path::{Path, PathBuf};
 
@@ -8,7 +9,7 @@ use crate::lang::Language;
 use crate::source::{Diagnostic, printable};
 
 const OUT: &str = "out";
-/// Only a copy of `out/` has all of these. `watch --out` writes neither of the first two.
+/// The files that identify a copy of `out/`. `watch --out` writes neither `ctl` nor `stdin`.
 const MARKER_FILES: [&str; 4] = ["ctl", "stdin", "status", "stdout"];
 
 pub fn stored_copy_warning(display_path: &str) -> Diagnostic {
@@ -24,7 +25,7 @@ pub fn stored_copy_candidate(entry: &Path) -> Option<&Path> {
 }
 
 impl Catalog {
-    /// Returns `folder` if it is a stored `out/` or `NAME.d/`, but prefers an enclosing `NAME.d/`.
+    /// Returns `folder` if it is a copy of `out/` or `NAME.d/`, or its parent if both are copies.
     pub fn stored_copy_at(&self, folder: &Path) -> Option<PathBuf> {
         if !self.initial_location.join(folder).ends_with(OUT) {
             return self.is_stored_line_folder(folder).then(|| folder.into());

@@ -56,10 +56,10 @@ fn read_samples(file: &File, size: u64) -> Option<[Arc<Source>; 3]> {
     let start = read_at(file, 0, SAMPLE_BYTES)?;
     let is_utf16 = matches!(Encoding::detect(&start), Encoding::Utf16Le | Encoding::Utf16Be);
     let bom = &start[..if is_utf16 { 2 } else { 0 }];
-    // A sample may end in the middle of a character, which has up to four bytes.
+    // Drop up to three bytes, because a sample may end in the middle of a character.
     let decode_sample =
         |bytes: &[u8]| (0..4).find_map(|cut| decode("", &bytes[..bytes.len() - cut]).ok());
-    // A sample that cannot be decoded is left empty, and so rules nothing out.
+    // A sample that cannot be decoded becomes empty, so it cannot mark the file as data.
     let sample_at = |offset: u64| {
         read_at(file, offset, SAMPLE_BYTES).and_then(|bytes| decode_sample(&[bom, &bytes].concat()))
     };

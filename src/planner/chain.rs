@@ -1,4 +1,4 @@
-//! Passes a run's writes on to other programs, and limits the length of such chains.
+//! Reruns the programs that a run's writes affect, and limits the length of a [`WriteChain`].
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
@@ -12,7 +12,7 @@ use super::{DiskQuery, ProgramId, QueryResult, RunId, StartReason, Trigger, Writ
 use crate::catalog::ProgramPath;
 use crate::run::FileChange;
 
-/// The request that a run makes once it has finished reading and writing files.
+/// The request that a run sends to the planner once it has finished reading and writing files.
 #[derive(Debug)]
 pub struct FinishedRun {
     pub run: RunId,
@@ -34,13 +34,13 @@ struct ChainLink {
     program: ProgramId,
     /// `path`, relative to the program's folder.
     input: PathBuf,
-    /// The writer has already executed the file's new text, so the program needs no run of its own.
+    /// The writer has already executed the file's new contents, so `program` need not run too.
     is_executed: bool,
 }
 
 impl FinishedRun {
-    /// Asks whether each affected program has seen the new contents, as a reader may have started
-    /// it in the meantime. If the chain is too long, also asks whether the program would start.
+    /// Returns queries for whether each affected program's run has already read the new contents,
+    /// and, if the chain is too long, for whether that program would start.
     pub(super) fn chain_queries(&self, programs: &mut Lifecycle) -> Vec<DiskQuery> {
         let Some((chain, links)) = self.links(programs) else { return Vec::new() };
         let mut queries = Vec::new();
@@ -59,7 +59,8 @@ impl FinishedRun {
         queries
     }
 
-    /// `results` answer [`Self::chain_queries`]. A run started since then has seen every write.
+    /// Marks the affected programs as changed, except those whose run has read the new contents or
+    /// started after the queries. `results` are the results of [`Self::chain_queries`].
     pub(super) fn propagate_writes(
         &self,
         programs: &mut Lifecycle,

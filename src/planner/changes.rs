@@ -1,7 +1,7 @@
 //! Decides which file events are changes, and which programs they affect.
 //!
-//! An event counts as a change at once, unless a run is writing that file. An uncertain event
-//! becomes a [`PendingCheck`], and counts only if a disk query shows that a run has missed it.
+//! An event is treated as a change at once, unless a run is writing that file. An uncertain event
+//! becomes a [`PendingCheck`], and is a change only if the file differs from what a run saw.
 
 use std::path::{Path, PathBuf};
 
@@ -46,7 +46,7 @@ impl ChangeTracker {
         }
     }
 
-    /// Like [`Self::file_changed`], for a change reported so late that runs may have seen it.
+    /// Like [`Self::file_changed`], for a late event: a run may already have read the new contents.
     pub fn file_changed_earlier(&mut self, programs: &mut Lifecycle, path: &Path) {
         self.add_candidates(&mut programs.tree, path);
         for AffectedProgram { program, input } in programs.tree.affected_by(path) {
@@ -56,7 +56,7 @@ impl ChangeTracker {
         }
     }
 
-    /// Adds the programs that have not run yet and may have `path` as their text or as an input.
+    /// Registers the programs that have not run yet and may have `path` as their source or input.
     fn add_candidates(&mut self, tree: &mut ProgramTree, path: &Path) {
         tree.add_candidates(path);
         for folder in tree.add_static_input(path) {
@@ -75,7 +75,7 @@ impl ChangeTracker {
         }
     }
 
-    /// Closing is not a change in itself, but writes through a memory map raise no other event.
+    /// Rechecks the file on close, because writes through a memory map raise no other event.
     pub fn file_closed(&mut self, programs: &mut Lifecycle, path: &Path) {
         for AffectedProgram { program, input } in programs.tree.affected_by(path) {
             programs.file_closed(program, Some(&input));
@@ -83,7 +83,7 @@ impl ChangeTracker {
         }
     }
 
-    /// A `chmod` is not a change, unless it lets a run do something that was denied.
+    /// Reruns a program after a `chmod` only if its run was denied access that is now allowed.
     pub fn attributes_changed(&mut self, programs: &Lifecycle, path: &Path) {
         let affected = programs.tree.affected_by(path).into_iter();
         for AffectedProgram { program, input } in affected.chain(programs.tree.denied_by(path)) {
@@ -91,7 +91,7 @@ impl ChangeTracker {
         }
     }
 
-    /// Applies a user's change to `path`. A change to the program's own file also makes it current.
+    /// Applies a user's change to `path`. Editing a program also makes it the one `out/` shows.
     fn record_edit(
         &mut self,
         programs: &mut Lifecycle,
@@ -117,7 +117,7 @@ impl ChangeTracker {
         run.map(|run| self.checks.push(PendingCheck::Staleness(run.id, scope))).is_some()
     }
 
-    /// If runs are writing `path`, queues a check of who caused the event, and returns true.
+    /// If runs are writing `path`, queues a check of who made the change, and returns true.
     pub fn check_author(&mut self, tree: &ProgramTree, path: &Path) -> bool {
         let has_writers = !tree.writers(path).is_empty();
         if has_writers {
@@ -128,7 +128,7 @@ impl ChangeTracker {
 
     pub fn record_write(&mut self, tree: &mut ProgramTree, run: RunId, name: PathBuf) {
         let Some(folder) = tree.folder_of(run.program) else { return };
-        // A query that is in progress would mistake this run's write for a user's.
+        // Restart any author query in progress, as it would mistake this run's write for a user's.
         let check = PendingCheck::Author(folder.join(&name));
         if self.checks.get(&check).is_some() {
             self.checks.restart(check);
@@ -162,7 +162,7 @@ impl ChangeTracker {
         }
     }
 
-    /// Drops the pending checks after the detached folder `dir` has been removed from `tree`.
+    /// Drops the pending checks for `dir`, a moved-away folder that `tree` has just removed.
     pub fn follow_removal(&mut self, tree: &ProgramTree, dir: &Path) {
         use PendingCheck::*;
         self.checks.extract_if(|check| match check {
@@ -203,7 +203,7 @@ impl ChangeTracker {
         checks.into_iter().filter_map(|check| self.query_for(programs, check)).collect()
     }
 
-    /// Returns `None` if the check is obsolete, or must wait until its folder is reattached.
+    /// Returns `None` if the check is obsolete, or its folder has moved to a path not yet known.
     fn query_for(&mut self, programs: &Lifecycle, check: PendingCheck) -> Option<IssuedQuery> {
         let Some(query) = build_query(programs, &check) else {
             self.checks.close(&check);

@@ -1,7 +1,7 @@
 //! Tracks folders as they are created, moved and removed, and as their settings change.
 //!
-//! After any such event, the folder and all folders below it are scanned. A scan adds the watch,
-//! reads the settings, and finds the changes that were made before the watch existed.
+//! After any such event, the folder and all folders below it are scanned. A scan adds the inotify
+//! watch, reads the settings, and finds the changes that were made before the watch existed.
 
 use std::collections::{BTreeSet, VecDeque};
 use std::ffi::OsString;
@@ -19,7 +19,7 @@ use crate::catalog::ProgramPath;
 use crate::disk::{FolderId, rebase_path, split_path};
 use crate::run::SETTINGS_FILE;
 
-/// The two halves of a rename arrive within microseconds, but as two events.
+/// How long to remember a moved-away folder. A rename raises two events, microseconds apart.
 const RENAME_TIMEOUT: Duration = Duration::from_secs(1);
 
 #[derive(Debug, Default)]
@@ -27,7 +27,7 @@ pub struct FolderTracker {
     scans: QueryQueue<PathBuf, ScanOptions>,
     /// Folders that were moved away and may reappear under another name, each with its deadline.
     pending_renames: VecDeque<(Instant, PathBuf)>,
-    /// Detached folders that were found again before the scans of their new ancestors had finished.
+    /// Moved folders that were found at their new path before their new ancestors were scanned.
     found_early: BTreeSet<PathBuf>,
 }
 
@@ -42,7 +42,7 @@ impl FolderTracker {
             && folder.ancestors().all(|above| self.scans.get(&above.into()).is_none())
     }
 
-    /// While this is false, no change starts the program. The folder's scan restarts its debounce.
+    /// No change starts the program while this is false. The folder's scan restarts the debounce.
     pub fn knows_folder_of(&self, tree: &ProgramTree, program: ProgramId) -> bool {
         tree.folder_of(program).is_some_and(|folder| self.is_known(folder))
     }
@@ -71,7 +71,7 @@ impl FolderTracker {
         for path in programs.tree.subtree(folder) {
             programs.tree.add_folder(&path).settings = None;
         }
-        // With the poller, the scan finds the runs that have missed the change.
+        // Polled events are late, so the scan decides which runs used the old settings.
         if source == EventSource::Inotify {
             for program in programs.tree.programs_below(folder) {
                 programs.change(program, Trigger::Change(file.into()), None);
@@ -83,7 +83,8 @@ impl FolderTracker {
     }
 
     pub fn moved_out(&mut self, programs: &mut Lifecycle, changes: &mut ChangeTracker, dir: &Path) {
-        // When two folders are exchanged, the other folder's arrival may be reported first.
+        // Keep the options of any pending scan of `dir`. When two folders are swapped, the other
+        // folder's arrival at `dir` may be reported before this event.
         let options = self.scans.get(&dir.into()).map(|(_, options)| options.clone());
         self.detach(programs, changes, dir);
         self.rescan(&mut programs.tree, dir, options.unwrap_or_default());
@@ -95,7 +96,8 @@ impl FolderTracker {
         self.pending_renames.push_back((programs.now + RENAME_TIMEOUT, detached));
     }
 
-    /// Folders found early below `dir` belong to its new folder, and must outlive the old one.
+    /// Moves the `found_early` folders out of `dir` before its old record is removed. They belong
+    /// to the folder that has replaced `dir`, so their records must survive.
     fn detach_found_early(
         &mut self,
         programs: &mut Lifecycle,
@@ -125,7 +127,7 @@ impl FolderTracker {
         }
     }
 
-    /// Restarts a background run if it has opened a folder that has just replaced its own.
+    /// Records which folder the run opened. Restarts a background run that opened the wrong one.
     pub fn run_opened_folder(&mut self, programs: &mut Lifecycle, run: RunId, folder: FolderId) {
         programs.set_folder_id(run, folder);
         let Some(record) = programs.tree.program(run.program) else { return };
@@ -138,7 +140,7 @@ impl FolderTracker {
         }
     }
 
-    /// When the oldest detached folder expires. Returns `None` while a scan could still find it.
+    /// When to forget the oldest moved-away folder. `None` while a scan could still find it.
     pub fn next_deadline(&self) -> Option<Instant> {
         let &(until, _) = self.pending_renames.front()?;
         self.scans.keys_from(PathBuf::new()).all(|path| is_detached(path)).then_some(until)
@@ -163,12 +165,12 @@ impl FolderTracker {
         }
     }
 
-    /// Returns `None` if the folder needs no scan, or is detached.
+    /// Returns `None` if the folder needs no scan, or has moved to a path not yet known.
     pub fn scan_query(&self, tree: &ProgramTree, path: PathBuf) -> Option<IssuedQuery> {
         let (generation, options) = self.scans.get(&path).filter(|_| !is_detached(&path))?;
         let known_id = tree.identity(&path);
         let mut options = options.clone();
-        // A folder that moved again before its scan has no known identity, so this may be it.
+        // This may be a folder that moved again before it was scanned, so add that scan's options.
         for (_, missed) in self.pending_renames.iter().filter_map(|(_, dir)| self.scans.get(dir)) {
             options.merge(ScanOptions { settings: None, needs_watch: false, ..missed.clone() });
         }
@@ -204,7 +206,7 @@ impl FolderTracker {
         }
         let folder = programs.tree.add_folder(path);
         (folder.identity, folder.settings) = (Some(scan.identity), Some(scan.settings));
-        // Only a reader can have started these programs, perhaps while the folder was missing.
+        // On a first scan, recheck any runs started on request: the folder may have been missing.
         if known.is_none() {
             for program in folder.programs() {
                 changes.check_stale(programs, program, CheckScope::AllInputs);
@@ -232,7 +234,7 @@ impl FolderTracker {
         }
         programs.reset_timers(path);
 
-        // A known subfolder that is not listed gets its own scan, to see if it is gone or excluded.
+        // Scan each known subfolder missing from the listing, to learn if it is gone or excluded.
         let listed: BTreeSet<_> = scan.subfolders.iter().map(OsString::as_os_str).collect();
         let mut unlisted = programs.tree.subfolders(path);
         unlisted.retain(|known| !listed.contains(split_path(known).1));
@@ -251,7 +253,7 @@ impl FolderTracker {
         renames.remove(index).map(|(_, detached)| detached)
     }
 
-    /// Moves a detached folder to its new path. Its programs keep their results unless stale.
+    /// Puts a moved folder's records at its new path. Only programs with outdated results rerun.
     fn reattach(
         &mut self,
         programs: &mut Lifecycle,
@@ -273,7 +275,7 @@ impl FolderTracker {
     }
 }
 
-/// Whether the program's run opened a path that its folder had just been moved away from.
+/// Whether the program's folder was moved just before the run opened it, so the run missed it.
 fn ran_in_wrong_folder(programs: &Lifecycle, program: ProgramId) -> bool {
     let Some(record) = programs.tree.program(program) else { return false };
     let own = programs.tree.identity(&record.path.folder);

@@ -1,4 +1,4 @@
-//! File events, as the watcher and the poller pass them to the planner and to observers.
+//! File events, as inotify or polling reports them to the `Planner` and to `DaemonObserver`s.
 
 use std::path::PathBuf;
 use std::time::SystemTime;
@@ -9,7 +9,7 @@ use crate::history::folder_index::FolderMove;
 #[derive(Debug)]
 pub enum FsEvent {
     Entry(PathBuf, FsEventKind),
-    /// Simultaneous folder moves, for the history. Each half of a move is also an `Entry` event.
+    /// Simultaneous folder moves, for the undo history. Each move also raises `Entry` events.
     FoldersMoved(Vec<FolderMove>),
     /// Events from this time on may have been lost.
     Overflow(SystemTime),
@@ -37,7 +37,7 @@ pub enum FsEventKind {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum EventSource {
-    /// The event arrives before any run that was requested after the change.
+    /// The event reaches the planner before any request for a run that is made after the change.
     Inotify,
     /// The event arrives late, so a run may already have seen the change.
     Poller,

@@ -9,7 +9,7 @@ pub struct ProgramId(pub(super) u64);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct RunId {
     pub program: ProgramId,
-    /// Counts each program's runs, starting at 1.
+    /// The run's sequence number within its program, starting at 1.
     pub number: u64,
 }
 

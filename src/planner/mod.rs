@@ -1,7 +1,7 @@
-//! Makes all of the daemon's decisions: what has changed, what is stale, which runs start and end.
+//! The [`Planner`] makes the daemon's decisions: what has changed, and which runs start and end.
 //!
-//! The planner takes an event and the time, and returns actions. It has no I/O, clock, thread or
-//! lock, so a seed can replay any interleaving. It learns about the disk through [`DiskQuery`].
+//! It takes an event and the time, and returns actions. It has no I/O, clock, thread or lock, so
+//! tests can replay any interleaving from a seed. It learns about the disk through [`DiskQuery`].
 
 mod chain;
 mod changes;
@@ -60,14 +60,14 @@ pub struct Planner {
     programs: Lifecycle,
     folders: FolderTracker,
     changes: ChangeTracker,
-    /// The generation of each queue's background query that is in progress.
+    /// The [`Generation`] of the query that each background queue is running, if any.
     in_flight: BTreeMap<QueryQueueId, Generation>,
     /// When the daemon will send [`Event::TimerExpired`].
     timer: Option<Instant>,
 }
 
 impl Planner {
-    /// `retained_bytes` limits the total memory that finished runs keep.
+    /// `retained_bytes` limits the total memory used by the results of finished runs.
     pub fn new(limits: ConcurrencyLimits, retained_bytes: usize, now: Instant) -> Self {
         Self {
             programs: Lifecycle::new(limits, retained_bytes, now),
@@ -122,7 +122,7 @@ impl Planner {
     }
 
     /// Whether the run has used up its input and sleeps until there is more. Only the scheduler
-    /// records this, so new input cannot race with the run's report that it is waiting.
+    /// stores this flag, so new input cannot race with the run's report that it is waiting.
     pub fn is_waiting_for_input(&self, run: RunId) -> bool {
         self.programs.scheduler.is_waiting_for_input(run)
     }
@@ -136,12 +136,12 @@ impl Planner {
         !self.programs.scheduler.is_empty()
     }
 
-    /// Whether the run may not write. Opening its output would give the program permission.
+    /// Whether the run lacks permission to write, which opening its output would grant.
     pub fn is_write_denied(&self, run: RunId) -> bool {
         use ProgramState::{Held, Running};
         match self.programs.state(run.program) {
             Running(latest) => latest.id == run && latest.permission != WritePermission::Allowed,
-            // The worker may not have noticed the hold yet.
+            // The run's thread may not have noticed yet that the run is held.
             Held(latest) => latest.id == run,
             _ => false,
         }
@@ -179,7 +179,7 @@ impl Planner {
                 let options = ScanOptions { changed_from: Some(time), ..ScanOptions::default() };
                 folders.rescan(&mut programs.tree, path, options);
                 if !is_known_folder {
-                    // Every program in a new folder counts as changed, so a run reports its inputs.
+                    // Skip parsing for inputs: each program here is new, so a run reports them.
                     programs.tree.add_folder(path).static_inputs = StaticInputs::Known([].into());
                 }
             }
@@ -188,7 +188,7 @@ impl Planner {
                 folders.rescan(&mut programs.tree, path, options);
             }
             MovedOut if is_known_folder => folders.moved_out(programs, changes, path),
-            // A folder replaced by a rename reports its removal after the new one has arrived.
+            // Rescan, not remove: if a rename replaced the folder, this event follows the arrival.
             FolderRemoved if is_known_folder => {
                 folders.rescan(&mut programs.tree, path, ScanOptions::default());
             }
@@ -207,7 +207,7 @@ impl Planner {
                 return changes.attributes_changed(programs, path);
             }
             FolderRemoved => changes.file_changed_earlier(programs, path),
-            // A touch makes no output stale, so no reader can have started a run for it already.
+            // A touch alters no contents, so even a late event cannot duplicate a requested run.
             Touched => changes.file_changed(programs, path, WriteState::Complete),
             _ if source == EventSource::Poller => changes.file_changed_earlier(programs, path),
             Created | Written => changes.file_changed(programs, path, WriteState::MayBeOpen),
@@ -238,7 +238,7 @@ impl Planner {
         }
     }
 
-    /// Applies a query's result, unless the query has been closed or superseded.
+    /// Applies a query's result, unless it is outdated or another result was applied first.
     fn apply_result(&mut self, result: QueryResult, generation: Generation) -> ResultValidity<()> {
         use QueryResult::*;
         let Self { programs, folders, changes, .. } = self;
@@ -278,7 +278,7 @@ impl Planner {
         }
     }
 
-    /// Records the program as edited, so that it stays current even if runs write newer files.
+    /// Records the program as edited, so that `out/` still shows it after runs write newer files.
     fn keep_current(&mut self, path: &ProgramPath) {
         let edited = &mut self.programs.tree.add_folder(&path.folder).edited;
         if let Some(name) = path.name.file()
@@ -307,8 +307,8 @@ impl Planner {
         Some(Action::Query(queue, query))
     }
 
-    /// Returns a new time for the timer, if it must fire earlier. A timer that is not needed is
-    /// left to expire, which is cheaper than moving it for each edit.
+    /// Returns a new time for the timer, if it must fire earlier. The timer is never postponed or
+    /// cancelled, because a needless expiry is cheaper than resetting it for each edit.
     fn earlier_timer(&mut self) -> Option<Instant> {
         let deadlines = [self.programs.next_deadline(), self.folders.next_deadline()];
         let needed = deadlines.into_iter().flatten().min()?;

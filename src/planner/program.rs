@@ -15,13 +15,13 @@ pub enum ProgramState {
     /// The program has no result, and has not changed.
     #[default]
     Idle,
-    /// The program has changed, and is checked at this time unless it changes again.
+    /// The program has changed. It enters `Checking` at this time, unless it changes again.
     Debouncing(PendingChange, Instant),
     /// The debounce has ended, and a disk query is deciding whether to start a run.
     Checking(PendingChange),
-    /// The program has changed, but only a reader or another change will start it.
+    /// The program has changed, but starts only if its output is read or it changes again.
     Stale(PendingChange),
-    /// The run waits for a slot, or for the previous run to end. It has read nothing yet.
+    /// The run waits for the concurrency limits or for the previous run. It has read nothing yet.
     Queued(RunInfo),
     Running(RunInfo),
     Ended(RunInfo),
@@ -42,9 +42,9 @@ pub struct PendingChange {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum StartReason {
-    /// The program starts only if its settings let a change start it.
+    /// The program or an input has changed. It starts only if its settings allow automatic runs.
     OwnChange,
-    /// The change has also started a program that is waiting for this program's output.
+    /// The same change has started another program, which is waiting for this program's output.
     Downstream,
 }
 
@@ -67,9 +67,9 @@ pub struct RunInfo {
     pub trigger: Trigger,
     pub priority: RunPriority,
     pub permission: WritePermission,
-    /// The folder that the run found at its program's path.
+    /// The identity of the folder that the run opened as its program's folder.
     pub folder_id: Option<FolderId>,
-    /// The run was stopped, rejected or evicted.
+    /// The run was stopped, refused a start, or ended to make room for another run.
     pub is_aborted: bool,
 }
 
@@ -81,7 +81,7 @@ pub enum RunPriority {
 }
 
 impl ProgramState {
-    /// The latest run, unless the program has changed since it was created.
+    /// The latest run, unless the program has changed since that run was created.
     pub fn run(&self) -> Option<&RunInfo> {
         if let Self::Queued(run) = self { Some(run) } else { self.started() }
     }
@@ -111,7 +111,7 @@ impl ProgramState {
     }
 }
 
-/// A run that holds a slot. If it was cancelled, the program's state does not refer to it.
+/// A run that has started and not yet exited. Once cancelled, it is no longer in [`ProgramState`].
 #[derive(Debug)]
 pub struct ActiveRun {
     pub run: RunId,
@@ -120,7 +120,7 @@ pub struct ActiveRun {
     pub writes: BTreeSet<PathBuf>,
 }
 
-/// The program whose output was requested by this program's most recently started run.
+/// The "upstream": the program whose output this program's latest run requested (`stdin_from`).
 #[derive(Clone, Copy, Debug)]
 pub struct UpstreamLink {
     pub program: ProgramId,
@@ -130,12 +130,12 @@ pub struct UpstreamLink {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum UpstreamState {
     Unresolved,
-    /// This run is accepted even if it becomes stale meanwhile, as it would be for a reader.
-    /// Otherwise a program that modifies its own input would be rerun forever.
+    /// This upstream run's output will be used even if the run's inputs change meanwhile. Otherwise
+    /// a program that modifies its own input would be rerun forever.
     WaitingFor(RunId),
     Consumed(RunId),
-    /// The run has written an input of an upstream program. The link is then not checked, because a
-    /// run's own writes never make it stale.
+    /// The run has written an input of an upstream program. Upstream runs are then not checked for
+    /// changes, because a run's own writes must never make its result out of date.
     Feedback,
 }
 
@@ -145,12 +145,12 @@ pub struct ProgramRecord {
     pub state: ProgramState,
     pub active_run: Option<ActiveRun>,
     pub runs: u64,
-    /// The entries that the last run read besides its own text, relative to the program's folder.
+    /// The paths that the last run read besides its source, relative to the program's folder.
     pub inputs: BTreeSet<PathBuf>,
-    /// A changed file that started the program only because its text names it. A read clears this.
+    /// A changed file that started the program because its source names it, until a run reads it.
     pub unconfirmed_input: Option<PathBuf>,
     pub upstream: Option<UpstreamLink>,
-    /// The programs that have this one as their upstream.
+    /// The programs that read this program's output.
     pub downstream: BTreeSet<ProgramId>,
     pub breakpoints: BTreeSet<Breakpoint>,
     /// Whether a user has written to the program's `out/stdin`.
@@ -177,7 +177,7 @@ impl ProgramRecord {
         self.active_run.as_ref().is_some_and(|active| active.run == run)
     }
 
-    /// Whether the record of an idle program is the same as a new one, and so can be dropped.
+    /// Whether an idle program's record has nothing worth keeping, and so can be dropped.
     pub fn is_unused(&self) -> bool {
         let has_user_state = self.has_stdin || !self.breakpoints.is_empty();
         self.runs == 0 && !has_user_state && self.downstream.is_empty()

@@ -16,12 +16,12 @@ pub enum Event {
     Fs(FsEvent, EventSource),
     QueryDone(QueryQueueId, QueryResult),
     Run(RunId, ProgressReport),
-    /// `out/stdin` was rewritten. The output is stale, but no run starts until the file is closed.
+    /// `out/stdin` was rewritten. The output is outdated, but no run starts until the file closes.
     StdinEdited(ProgramId),
     /// `out/stdin` has more input, or an end of input, for a run that can wait for it.
     StdinAppended(ProgramId),
     StdinClosed(ProgramId),
-    /// This program was shown as its folder's current program, though no user has edited it.
+    /// `out/` has shown this program, though no user has edited it.
     ShownAsCurrent(ProgramPath),
     TimerExpired,
     Shutdown,
@@ -30,15 +30,15 @@ pub enum Event {
 /// A run's progress reports. Paths are relative to the program's folder.
 #[derive(Debug)]
 pub enum ProgressReport {
-    /// The run found this folder at its program's path.
+    /// The run has opened its program's folder, which has this identity.
     OpenedFolder(FolderId),
-    /// The run is about to read or stat this entry, and its result will depend on it.
+    /// The run is about to read or stat this path, which makes the path one of its inputs.
     WillRead(PathBuf),
     /// The run is about to write this file for the first time.
     WillWrite(PathBuf),
     /// The run has released its thread.
     Sleeping(Sleep),
-    /// Follows [`FinishedRun`](super::FinishedRun). The slot is free, and this many bytes are kept.
+    /// The run has exited, after its `FinishedRun` request. Its result occupies this many bytes.
     Released(usize),
 }
 
@@ -59,9 +59,9 @@ pub enum Action {
     Resume(RunId),
     Command(RunId, ControlCommand),
     Halt(RunId, HaltReason),
-    /// End a run that has not started. It stays as the program's result.
+    /// End a run that has not started, and keep the rejection as the program's result.
     Reject(RejectedRun),
-    /// End a run that has not started, as stopped. Only its existing readers see that.
+    /// End an unstarted run as stopped. Only processes already waiting for its output see this.
     Cancel(RunId),
     /// Free the output of a run that has ended.
     Discard(RunId),
@@ -77,7 +77,7 @@ pub enum Action {
 pub struct RejectedRun {
     pub run: RunId,
     pub program: ProgramPath,
-    /// The rejection stands until one of these inputs or the program's text changes.
+    /// The rejection remains the result until one of these inputs or the program's source changes.
     pub inputs: Vec<PathBuf>,
     pub reason: RejectReason,
 }

@@ -1,4 +1,4 @@
-//! Limits the total memory that finished runs keep for their readers.
+//! Limits the total memory used by the results of finished runs.
 
 use std::collections::VecDeque;
 
@@ -10,7 +10,7 @@ const SMALL_RUN_BYTES: usize = 16 << 10;
 #[derive(Debug)]
 pub struct RetainedRuns {
     max_bytes: usize,
-    /// The larger runs and their sizes, oldest first.
+    /// The runs larger than [`SMALL_RUN_BYTES`] and their sizes, oldest first.
     large: VecDeque<(RunId, usize)>,
 }
 
@@ -19,7 +19,7 @@ impl RetainedRuns {
         Self { max_bytes, large: VecDeque::new() }
     }
 
-    /// Returns the older runs that must be dropped to stay within the limit.
+    /// Adds `run`, and returns the older runs that must be dropped to stay within the limit.
     pub fn keep(&mut self, run: RunId, bytes: usize) -> Vec<RunId> {
         let mut dropped = Vec::new();
         if bytes > SMALL_RUN_BYTES {

@@ -1,5 +1,5 @@
-//! Decides which runs start, resume or are evicted. A run holds a slot from its start to its end,
-//! and a thread while it is awake.
+//! Decides which runs start, resume or are evicted (ended to make room). A run occupies a "slot",
+//! one of [`ConcurrencyLimits::runs`], from its start to its end, and a thread while it is awake.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
@@ -8,7 +8,7 @@ use super::ids::RunId;
 use super::program::RunPriority;
 use crate::run::Sleep;
 
-/// A sleeping run that will be this old when it wakes may be evicted even for a background run.
+/// A run that sleeps until this long after its start may be evicted even for a background run.
 const LONG_SLEEP: Duration = Duration::from_secs(10);
 
 /// How many runs may exist at one time.
@@ -25,7 +25,7 @@ pub struct ConcurrencyLimits {
 pub enum SchedulerDecision {
     Start(RunId),
     Resume(RunId),
-    /// The run must end, because this limit has been reached and another run is waiting.
+    /// End the run to make room for a waiting run. The number is the limit that was reached.
     Evict(RunId, usize),
 }
 
@@ -42,7 +42,7 @@ enum ReadyQueue {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum SlotState {
     Awake,
-    /// Awake, with a wake-up that the run may not notice before it sleeps.
+    /// Awake, and [`Scheduler::wake`] was called, so the run's next sleep ends at once.
     WakePending,
     Asleep(Sleep),
     /// Queued to be resumed.
@@ -78,7 +78,7 @@ pub struct Scheduler {
     slots: BTreeMap<RunId, RunSlot>,
     awake: usize,
     timers: BTreeSet<(Instant, RunId)>,
-    /// The runs that wait for a thread, by queue and then first in, first out.
+    /// The runs that wait for a thread, ordered by [`ReadyQueue`] and then by arrival.
     ready: BTreeMap<(ReadyQueue, u64), RunId>,
     positions: BTreeMap<RunId, (ReadyQueue, u64)>,
     last_sequence: u64,
@@ -220,7 +220,8 @@ impl Scheduler {
         Some(SchedulerDecision::Evict(victim?, self.limits.runs))
     }
 
-    /// Returns `None` if an eligible run is already halted, since that run will free its slot.
+    /// Picks the oldest eligible run to evict. Returns `None` if an eligible run is already halted,
+    /// since its exit will make room.
     fn oldest(&self, is_eligible: fn(&RunSlot) -> bool) -> Option<RunId> {
         let eligible = self.slots.iter().filter(|(_, slot)| is_eligible(slot));
         let (&run, slot) = eligible.min_by_key(|(_, slot)| (!slot.is_halted, slot.started))?;

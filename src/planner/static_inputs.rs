@@ -1,8 +1,8 @@
 //! The inputs of programs that have not run since the daemon started.
 //!
-//! A run reports what it reads. Before its first run, a program's inputs are taken from its text.
-//! Reading all programs would slow down mounting, so a folder's programs are read at the first
-//! change in or below it. The text may name a file that the run never reads, so a run started by
+//! A run reports what it reads. Before its first run, a program's inputs are found by parsing it.
+//! Parsing all programs would slow down mounting, so a folder's programs are parsed at the first
+//! change in or below it. The source may name a file that the run never reads, so a run started by
 //! such a file may write only after it has read that file.
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -16,7 +16,7 @@ use crate::catalog::{ProgramName, ProgramPath};
 /// The inputs named by one folder's programs. Paths are relative to that folder.
 #[derive(Debug)]
 pub enum StaticInputs {
-    /// The programs have not been read yet. Holds the entries that have changed in the meantime.
+    /// The programs have not been parsed yet. Contains the paths that have changed meanwhile.
     Unknown(BTreeSet<PathBuf>),
     Known(BTreeMap<PathBuf, Vec<ProgramName>>),
 }
@@ -28,8 +28,8 @@ impl Default for StaticInputs {
 }
 
 impl ProgramTree {
-    /// Makes `path`, which a user has changed, an input of the programs that name it. Returns the
-    /// folders whose programs must be read first.
+    /// Makes `path`, which a user has changed, an input of the programs whose source names it.
+    /// Returns the folders whose programs must be parsed first.
     pub fn add_static_input(&mut self, path: &Path) -> Vec<PathBuf> {
         let mut unknown = Vec::new();
         for above in path.ancestors().skip(1) {
@@ -45,7 +45,7 @@ impl ProgramTree {
         unknown
     }
 
-    /// Returns the programs that name an entry which changed in the meantime, each with that entry.
+    /// Stores the folder's parsed inputs. Returns each program and input that changed meanwhile.
     pub fn set_static_inputs(
         &mut self,
         folder: &Path,

@@ -20,7 +20,7 @@ struct Fixture {
     readiness: StartReadiness,
     provenance: Provenance,
     stale_input: Option<PathBuf>,
-    /// The actions on runs since the last check, such as "start a.txt #1".
+    /// The actions on runs since the last call to `expect`, such as "start a.txt #1".
     log: Vec<String>,
 }
 

@@ -24,9 +24,9 @@ pub struct FolderRecord {
     pub identity: Option<FolderId>,
     /// `None` while the settings are being read. Until then, any file may be a program.
     pub settings: Option<WatchSettings>,
-    /// Increases with each change to an entry.
+    /// A counter that increases whenever a file or subfolder in this folder changes.
     pub revision: u64,
-    /// The program files that a user has edited, the latest last.
+    /// The program files that a user has edited, oldest edit first.
     pub edited: Vec<OsString>,
     pub static_inputs: StaticInputs,
     programs: BTreeMap<ProgramName, ProgramId>,
@@ -51,7 +51,7 @@ impl FolderRecord {
     }
 }
 
-/// A program that has a given path as its text or as an input.
+/// A program that has a given path as its source or as an input.
 #[derive(Debug)]
 pub struct AffectedProgram {
     pub program: ProgramId,
@@ -142,7 +142,7 @@ impl ProgramTree {
         }
     }
 
-    /// Edits the program's inputs or writes, and keeps the folder's `file_users` up to date.
+    /// Applies `edit` to the program's record, then updates its folder's `file_users` to match.
     pub fn update_files(&mut self, id: ProgramId, edit: impl FnOnce(&mut ProgramRecord)) {
         let Some(record) = self.programs.get_mut(&id) else { return };
         edit(record);
@@ -155,7 +155,7 @@ impl ProgramTree {
         }
     }
 
-    /// Adds the programs that the entry at `path` may be the text of, judging by its name.
+    /// Registers the programs that `path` may be the source of, judging by its name.
     pub fn add_candidates(&mut self, path: &Path) {
         let (folder, name) = split_path(path);
         let Some(known) = self.folder(folder) else { return };
@@ -168,7 +168,7 @@ impl ProgramTree {
         }
     }
 
-    /// The known programs that have the entry at `path` as their text or as an input.
+    /// The known programs that have `path` as their source or as an input.
     pub fn affected_by(&self, path: &Path) -> Vec<AffectedProgram> {
         let (folder, name) = split_path(path);
         let parent = self.folder(folder);
@@ -184,7 +184,7 @@ impl ProgramTree {
         affected.map(|(program, input)| AffectedProgram { program, input: input.into() }).collect()
     }
 
-    /// The programs whose `stdin_from` depends on which program in `folder` is current.
+    /// The programs whose `stdin_from` depends on which program `folder/out/` shows.
     pub fn readers_of_current(&self, folder: &Path) -> Vec<ProgramId> {
         let marker = folder.join(CURRENT_PROGRAM_MARKER);
         let users = self.file_users_above(&marker);
@@ -211,7 +211,7 @@ impl ProgramTree {
         writers
     }
 
-    /// The `file_users` of all folders above `path`, each with `path` relative to its folder.
+    /// The `file_users` of every ancestor of `path`, each with `path` relative to that ancestor.
     fn file_users_above<'a>(
         &'a self,
         path: &'a Path,
@@ -244,7 +244,7 @@ impl ProgramTree {
         range.take_while(move |(path, _)| path.starts_with(dir))
     }
 
-    /// The programs in these folders must have been removed already.
+    /// Removes `dir` and the folders below it. Their programs must have been removed already.
     pub fn remove_folders(&mut self, dir: &Path) {
         for path in self.subtree(dir) {
             self.folders.remove(&path);
@@ -265,8 +265,8 @@ impl ProgramTree {
         }
     }
 
-    /// Returns a unique path for keeping a moved folder until its destination is known. The name is
-    /// hidden, so it cannot clash with a real folder that has programs.
+    /// Returns a unique placeholder path for a "detached" folder: one that has moved to a path not
+    /// yet known. The name is hidden, so it cannot clash with a real folder that has programs.
     pub fn new_detached_path(&mut self) -> PathBuf {
         self.last_id += 1;
         format!(".moved-{}", self.last_id).into()

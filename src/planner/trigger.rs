@@ -9,7 +9,7 @@ use crate::catalog::ProgramPath;
 /// How many writers a chain remembers. This is enough for any cycle that a user could follow.
 const MAX_WRITERS: usize = 64;
 
-/// `Read` means that the output was opened, and `Written` that another run wrote `path`.
+/// Why a run starts. `Read`: its output was opened. `Written`: another run wrote `path`.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub enum Trigger {
     #[default]
@@ -28,7 +28,7 @@ pub enum Trigger {
 pub struct WriteChain {
     pub first: RunId,
     pub links: u64,
-    /// The limit on `links` that applied to the last writer.
+    /// The limit on `links`, from the settings of the last run in the chain.
     pub max_links: u64,
     /// The programs of the most recent runs, oldest first.
     writers: Vec<ProgramPath>,
@@ -58,8 +58,8 @@ impl Trigger {
         }
     }
 
-    /// Merges this trigger with a later one for the same run. The longer of two chains wins, or
-    /// programs could reset each other's chains forever.
+    /// Merges this trigger with a later one for the same run. If both have a chain, keeps the
+    /// longer, or programs could keep resetting each other's count and never reach the limit.
     pub(super) fn followed_by(self, later: Self) -> Self {
         match (self.chain(), later.chain()) {
             (Some(earlier), Some(later)) if earlier.links > later.links => self,

@@ -12,7 +12,8 @@ impl Lifecycle {
         self.mark_stale(id, Trigger::Stdin);
     }
 
-    /// The input has only grown, so a new run would behave the same, unless this one was aborted.
+    /// Wakes the run to read appended input. A new run would behave the same up to this point, so
+    /// the output is marked as outdated only if there is no run, or it was aborted or held.
     pub fn stdin_appended(&mut self, id: ProgramId) {
         let Some(record) = self.tree.program_mut(id) else { return };
         record.has_stdin = true;

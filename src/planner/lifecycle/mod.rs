@@ -1,4 +1,4 @@
-//! All transitions of a program's state. This file covers those from a change to a queued run.
+//! All transitions of [`ProgramState`]. This file covers the steps from a change to a queued run.
 
 mod input;
 mod pipelines;
@@ -20,7 +20,7 @@ use super::write_policy::{RunCause, WritePermission};
 use super::{Action, ConcurrencyLimits, ProgramId, RejectReason, RunId, Trigger};
 use crate::run::HaltReason;
 
-/// The interval between checks on a command that may be a bulk operation.
+/// How often to recheck whether a running command is a bulk copy or delete.
 const RECHECK_DELAY: Duration = Duration::from_millis(10);
 
 #[derive(Debug)]
@@ -33,7 +33,7 @@ pub struct Lifecycle {
     pub actions: Vec<Action>,
     retained: RetainedRuns,
     timers: BTreeSet<(Instant, ProgramId)>,
-    /// The runs that sleep until their upstream's output is ready.
+    /// The runs that sleep until the output of their `stdin_from` program is ready.
     awaiting_upstream: BTreeSet<RunId>,
     vanished: VecDeque<ProgramId>,
     is_shutting_down: bool,
@@ -79,8 +79,8 @@ impl Lifecycle {
         }
     }
 
-    /// Cancels the program's run or pending change, and returns the merged change. Returns `None`
-    /// if a requested run is still queued, since that run will see the change.
+    /// Cancels the program's run or pending change, and returns a change that merges in `trigger`.
+    /// Returns `None` if a user's requested run is still queued, as it will read the new files.
     fn interrupt(&mut self, id: ProgramId, trigger: Trigger) -> Option<PendingChange> {
         use ProgramState::*;
         if let Queued(RunInfo { priority: RunPriority::Requested, .. }) = self.state(id) {
@@ -164,8 +164,8 @@ impl Lifecycle {
         debounced.into_iter().chain(self.scheduler.next_deadline()).min()
     }
 
-    /// Returns a program whose debounce has ended. It keeps its state, but has no timer, until
-    /// [`Self::begin_check`] or [`Self::reset_timers`] is called.
+    /// Returns a program whose debounce has ended. The program stays `Debouncing`, with no timer,
+    /// until [`Self::begin_check`] or [`Self::reset_timers`] is called.
     pub fn next_debounced(&mut self) -> Option<ProgramId> {
         self.timers.first().filter(|&&(due, _)| due <= self.now)?;
         self.timers.pop_first().map(|(_, id)| id)
@@ -197,8 +197,8 @@ impl Lifecycle {
         }
     }
 
-    /// If the chain is too long, the program gets a rejected run, so that reading its output does
-    /// not start it again.
+    /// Queues a run for the pending change. If its `WriteChain` is too long, rejects the run and
+    /// keeps that as the result, so that reading the output does not start the program again.
     pub fn start_or_reject(&mut self, id: ProgramId, permission: WritePermission) {
         let Some(change) = self.take_change(id) else { return };
         let excess = change.trigger.chain().filter(|chain| chain.is_too_long()).cloned();
@@ -208,7 +208,7 @@ impl Lifecycle {
         }
     }
 
-    /// Makes the pending change stale, so that not even closing a file starts the program.
+    /// Moves a changed program to `Stale` with no open files, so that closing one cannot start it.
     fn mark_passive(&mut self, id: ProgramId) {
         if let Some(mut change) = self.take_change(id) {
             change.open_files.clear();

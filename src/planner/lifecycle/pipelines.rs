@@ -1,8 +1,8 @@
 //! Pipelines, in which a program reads the output of another program, its upstream.
 //!
 //! A run requests that output before it loads, and sleeps until the upstream run has ended or waits
-//! for input. It then gets what a reader would get. A change upstream is passed downstream with the
-//! same trigger, so each program's permission to write depends on who made that change.
+//! for input. It then gets what `out/stdout` would show. A change upstream is passed downstream
+//! with the same [`Trigger`], so each program's permission to write depends on who made it.
 
 use std::collections::BTreeSet;
 use std::iter::successors;
@@ -51,7 +51,7 @@ impl Lifecycle {
         }
     }
 
-    /// Links the run to `upstream`, so that every staleness check of the run includes that program.
+    /// Links the run to `upstream`, so that checking the run for changes checks that program too.
     pub fn connect(&mut self, run: RunId, upstream: ProgramId) {
         let is_new = self.upstream(run.program).is_none_or(|known| known.program != upstream);
         if is_new && self.running(run).is_some() {
@@ -59,7 +59,7 @@ impl Lifecycle {
         }
     }
 
-    /// Marks the run's link as feedback if writing `name` affects any program upstream.
+    /// Sets [`UpstreamState::Feedback`] if the run's write to `name` affects any program upstream.
     pub fn detect_feedback(&mut self, run: RunId, name: &Path) {
         let Some(record) = self.tree.program(run.program) else { return };
         let Some(upstream) = record.upstream else { return };
@@ -81,8 +81,8 @@ impl Lifecycle {
         successors(started(id), above).take(MAX_PIPELINE_LEN).collect()
     }
 
-    /// Returns the program's run if it is in `missed`, or if it has consumed, even indirectly, the
-    /// output of a run that is in `missed` or has been replaced.
+    /// Returns the program's run if it is outdated: it, or a run whose output it used even
+    /// indirectly, is in `missed` (the runs whose inputs have changed) or has been replaced.
     pub fn stale_run(&self, id: ProgramId, missed: &BTreeSet<RunId>) -> Option<RunId> {
         let own = self.state(id).started()?.id;
         let consumed = |run: &RunId| match self.upstream(run.program)?.state {
@@ -144,8 +144,8 @@ impl Lifecycle {
         reply
     }
 
-    /// Starts a program whose output a background run needs. The new run may not write, unless
-    /// `trigger` has changed this program too.
+    /// Starts a program whose output a background run needs. The new run may write only if
+    /// `trigger`, the cause of that background run, is also this program's pending change.
     fn start_upstream(&mut self, id: ProgramId, trigger: &Trigger) {
         match self.state(id) {
             ProgramState::Stale(change) if !change.open_files.is_empty() => {}
@@ -194,7 +194,7 @@ impl Lifecycle {
 
     /// Passes the change on to all downstream programs, except one whose own write caused it.
     pub(super) fn propagate_downstream(&mut self, id: ProgramId, trigger: &Trigger) {
-        // After a change of settings, the links can form a cycle.
+        // Track visited programs, because a change of settings can make the links form a cycle.
         let mut reached = BTreeSet::new();
         let mut stack = self.readers_of(id);
         while let Some(reader) = stack.pop() {

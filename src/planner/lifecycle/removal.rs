@@ -6,7 +6,7 @@ use super::Lifecycle;
 use crate::planner::program::ProgramState;
 use crate::planner::{Action, ProgramId};
 
-/// A save can remove a file briefly, so the last few vanished programs keep their run counts.
+/// How many removed programs keep their run counts, since a save can remove a file briefly.
 const MAX_VANISHED: usize = 64;
 
 impl Lifecycle {
@@ -49,7 +49,7 @@ impl Lifecycle {
         self.tree.remove_folders(dir);
     }
 
-    /// Marks folders that cannot be scanned. Their programs keep their `out/stdin` and run counts.
+    /// Handles a `dir` that cannot be scanned. Its programs keep their `out/stdin` and run counts.
     pub fn exclude_tree(&mut self, dir: &Path) {
         if self.tree.programs_below(dir).is_empty() {
             return self.tree.remove_folders(dir);

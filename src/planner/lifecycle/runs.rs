@@ -14,18 +14,19 @@ use crate::planner::{Action, HoldReason, ProgramId, RejectReason, RejectedRun, R
 use crate::run::{ControlCommand, HaltReason};
 
 impl Lifecycle {
-    /// Returns the program's run. Creates one if there is none, or if it is held or equals `stale`.
+    /// Returns the program's run for a user's request. Creates a new run if there is none, or if
+    /// the existing run is held or is the outdated run `stale`.
     pub fn request_run(&mut self, id: ProgramId, stale: Option<RunId>) -> Option<RunId> {
         let record = self.tree.program_mut(id)?;
         match &mut record.state {
             ProgramState::Queued(run) | ProgramState::Running(run) | ProgramState::Ended(run)
                 if Some(run.id) != stale =>
             {
-                // The run has not been denied a write yet, so it is as good as a new one.
+                // No write has been denied yet, so grant permission instead of restarting.
                 (run.priority, run.permission) = (RunPriority::Requested, WritePermission::Allowed);
                 let run = run.id;
                 self.scheduler.prioritise(run);
-                // Make the run poll its upstream again, with the new priority.
+                // If the run awaits another program's output, wake it to pass on its priority.
                 self.stop_awaiting(run);
                 self.request_slot(id);
                 Some(run)
@@ -71,7 +72,8 @@ impl Lifecycle {
         Some(run)
     }
 
-    /// A program's runs never overlap, so that the writes of one cannot disturb the next.
+    /// Asks the scheduler to start the queued run, unless the previous run has yet to exit or the
+    /// folder's path is unknown. Overlapping runs of a program could disturb each other's files.
     pub(super) fn request_slot(&mut self, id: ProgramId) {
         let Some(record) = self.tree.program(id) else { return };
         let ProgramState::Queued(run) = &record.state else { return };
@@ -97,7 +99,7 @@ impl Lifecycle {
     /// Returns the run that the command will pause or stop, if any.
     pub fn apply_command(&mut self, id: ProgramId, command: ControlCommand) -> Option<RunId> {
         if command == ControlCommand::Stop {
-            // Downstream runs took the output as final while this run waited for input.
+            // Rerun the programs that consumed this run's output while it was waiting for input.
             if self.state(id).run().is_some_and(|run| self.scheduler.is_waiting_for_input(run.id)) {
                 self.propagate_downstream(id, &Trigger::Ctl);
             }
@@ -208,7 +210,7 @@ impl Lifecycle {
         });
     }
 
-    /// Frees the run's slot. The run keeps `bytes` of memory for its readers.
+    /// Records that the run has exited, and that its result occupies `bytes` of memory.
     pub fn release_slot(&mut self, run: RunId, bytes: usize) {
         self.scheduler.release(run);
         self.awaiting_upstream.remove(&run);

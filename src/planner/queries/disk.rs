@@ -12,7 +12,7 @@ use crate::run::FileComparison;
 
 /// The daemon implements this to run a [`DiskQuery`](super::DiskQuery). The planner never calls it.
 pub trait Disk {
-    /// Watches the folder if `options` say so, lists it, and watches the subfolders in the result.
+    /// Lists the folder and adds inotify watches: on its subfolders, and on it if `needs_watch`.
     fn scan(&self, folder: &Path, options: &ScanOptions) -> Result<ScanResult, ScanError>;
 
     /// Whether the file at `path` is exactly as one of `writers` left it. Each run comes with the
@@ -30,10 +30,10 @@ pub trait Disk {
     /// `open` lists the files that may be open for writing, relative to the program's folder.
     fn readiness(&self, path: &ProgramPath, open: &[PathBuf], why: StartReason) -> StartReadiness;
 
-    /// The inputs that the programs in `folder` name in their text, relative to `folder`.
+    /// The input files that the programs in `folder` name in their source, relative to `folder`.
     fn static_inputs(&self, folder: &Path) -> Vec<(PathBuf, ProgramName)>;
 
-    /// What last changed the entry at `path`, for a program in `folder`.
+    /// What kind of tool last changed `path`, a source or an input of a program in `folder`.
     fn provenance(&self, path: &Path, folder: &Path) -> Provenance;
 
     /// Whether the command that removed `path` is still running.
@@ -50,7 +50,7 @@ pub struct ScanOptions {
     pub changed_from: Option<SystemTime>,
     /// Find entries that were written after this time.
     pub written_after: Option<SystemTime>,
-    /// Find all programs, because this esofs.yaml has changed.
+    /// An esofs.yaml that has changed. If set, the scan lists all programs.
     pub settings: Option<PathBuf>,
     /// An event caused the scan, so folders may have moved. False for the initial scan.
     pub follows_event: bool,
@@ -122,7 +122,7 @@ pub enum StartReadiness {
     Ready,
     /// Ready, in a language that cannot change files.
     ReadOnly,
-    /// Ready, but the file may be a user's notes rather than a program.
+    /// Ready, but the `.txt` file may be a user's prose rather than a program.
     MayBeNotes,
     BeingWritten,
     /// The file is data, or a program that runs only on request.

@@ -12,7 +12,7 @@ use super::{ProgramId, RunId, StartReason};
 use crate::catalog::{ProgramName, ProgramPath};
 use crate::disk::{CompareBy, FolderId};
 
-/// Which of a run's dependencies a staleness check compares.
+/// What a staleness check compares with the disk, to learn whether a run's result is outdated.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum CheckScope {
     /// The contents of all inputs.
@@ -33,7 +33,7 @@ pub enum DiskQuery {
     BulkDelete { path: PathBuf, folder: PathBuf },
 }
 
-/// A query from a background queue, with the generation that its result must be applied with.
+/// A query from a background queue, with the [`Generation`] to pass back along with its result.
 pub type IssuedQuery = (Generation, DiskQuery);
 
 /// Asks whether a changed program should start, and whether its run may write.
@@ -61,7 +61,7 @@ pub enum QueryResult {
     Folder(PathBuf, Result<ScanResult, ScanError>),
     WrittenByRun(PathBuf),
     WrittenByUser(PathBuf),
-    /// Holds the path of a change that the run has missed, if any, relative to the root.
+    /// The path, relative to the root, of a file that has changed since the run read it, if any.
     Staleness(RunId, CheckScope, Option<PathBuf>),
     Start(ProgramId, StartDecision),
     StaticInputs(PathBuf, Vec<(PathBuf, ProgramName)>),
@@ -77,14 +77,14 @@ impl DiskQuery {
     /// The daemon calls this without holding the planner's lock.
     pub fn run(self, disk: &impl Disk) -> QueryResult {
         let (result, shows_change) = self.evaluate(disk);
-        // The change's event must reach the planner first, or it would start a second run.
+        // Let the planner handle the change's event first, or that event would start a second run.
         if shows_change {
             disk.sync_events();
         }
         result
     }
 
-    /// Also returns whether the result shows a change whose event may not have been handled yet.
+    /// Returns the result, and whether it shows a change whose event may still be unhandled.
     fn evaluate(self, disk: &impl Disk) -> (QueryResult, bool) {
         match self {
             Self::Folder { path, known_id, options } => {
@@ -121,7 +121,7 @@ impl DiskQuery {
             }
             Self::StaticInputs(folder) => {
                 let inputs = disk.static_inputs(&folder);
-                // The folder may have moved, in which case the result describes another folder.
+                // Always true: if the folder has moved, the result describes another folder.
                 (QueryResult::StaticInputs(folder, inputs), true)
             }
             Self::BulkDelete { path, folder } => {

@@ -1,7 +1,7 @@
-//! A queue of disk queries, with at most one open query for each key.
+//! A queue of disk queries, with at most one open (unanswered) query for each key.
 //!
-//! The planner keeps handling events while a query runs. So each query has a [`Generation`], which
-//! shows whether its result is final, is useful but not final, or has been superseded.
+//! The planner keeps handling events while a query runs, and may queue the same key again. Each
+//! push gets a new [`Generation`] number, which shows if a result is final, interim or outdated.
 
 use std::collections::{BTreeMap, VecDeque};
 
@@ -58,12 +58,12 @@ impl<Key: Clone + Ord, Detail: Clone + Default> QueryQueue<Key, Detail> {
         self.open.is_empty()
     }
 
-    /// Queues the query again. Results in progress stay valid, so a flood of events still gets one.
+    /// Queues the query. Results in progress stay valid, so constant events cannot starve the key.
     pub fn push(&mut self, key: Key) -> &mut Detail {
         &mut self.renew(key).detail
     }
 
-    /// Like [`Self::push`], but supersedes the results of queries that are in progress.
+    /// Like [`Self::push`], but the results of this key's queries in progress will be ignored.
     pub fn restart(&mut self, key: Key) -> &mut Detail {
         let item = self.renew(key);
         item.valid_from = item.latest;

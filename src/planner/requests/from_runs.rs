@@ -31,8 +31,8 @@ impl Request for GetUpstream {
     }
 }
 
-/// Precedes a write to a file that is not as the run left it. The run is halted before the reply
-/// if it is held, or if a user has just saved one of its inputs.
+/// Asks whether the run may write a file. Not sent if the file is still as the run wrote it. The
+/// run is halted before the reply if it is held, or if a user has just saved one of its inputs.
 #[derive(Debug)]
 pub struct CheckWrite(pub RunId, pub PathBuf);
 

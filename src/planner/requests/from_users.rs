@@ -1,4 +1,4 @@
-//! The requests behind a user's access to `out/`.
+//! The requests that the daemon sends to the planner when a user accesses `out/`.
 
 use std::collections::BTreeSet;
 use std::ffi::OsString;
@@ -133,7 +133,7 @@ impl Request for GetBreakpoints {
     }
 }
 
-/// Replies with the folder's programs that a user has edited, the latest last.
+/// Replies with the folder's programs that a user has edited, oldest edit first.
 #[derive(Debug)]
 pub struct GetEdited(pub PathBuf);
 

@@ -29,7 +29,7 @@ pub trait Request: std::fmt::Debug {
         true
     }
 
-    /// The queries whose results only this request needs. [`Self::reply`] gets those results.
+    /// Extra disk queries to run for this request alone. [`Self::reply`] gets their results.
     fn queries(&self, _programs: &mut Lifecycle) -> Vec<DiskQuery> {
         Vec::new()
     }
@@ -71,7 +71,7 @@ impl<'a> RequestSubject<'a> {
     }
 }
 
-/// Some changes raise no event, so every run is compared with the disk before its output is used.
+/// Queries that compare `runs` with the disk before their output is used, as events can be missing.
 fn staleness_queries(programs: &Lifecycle, runs: &[RunId], by: CompareBy) -> Vec<DiskQuery> {
     let records = runs.iter().map_while(|&run| Some((run, programs.tree.program(run.program)?)));
     let attached = records.take_while(|(_, record)| !is_detached(&record.path.folder));

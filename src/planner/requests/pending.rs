@@ -12,7 +12,7 @@ use crate::planner::lifecycle::Lifecycle;
 use crate::planner::queries::queue::{Generation, ResultValidity};
 use crate::planner::{DiskQuery, Planner, QueryResult, RunId};
 
-/// Only folders that keep moving reach this limit. The reply was then true at some moment.
+/// Reached only if folders keep moving. The reply is then one that was true at an earlier moment.
 const MAX_RESTARTS: u8 = 8;
 
 pub enum Response<R: Request> {
@@ -21,16 +21,16 @@ pub enum Response<R: Request> {
     Reply(R::Reply),
 }
 
-/// The results of one stage may queue checks for the later stages.
+/// Each stage runs one kind of disk query. Its results may queue checks for the later stages.
 #[derive(Clone, Copy, Debug)]
 enum RequestStage {
-    /// Pending scans of the folders on the way to the subject, from this depth down.
+    /// Pending scans of the folders from the root to the [`RequestSubject`], from this depth down.
     Scans(usize),
-    /// Pending checks of whether a run or a user changed a file in the subject's folder.
+    /// Pending checks of whether a run or a user changed a file in the request's folder.
     Authors,
-    /// Pending staleness checks of the program's run and the runs upstream of it.
+    /// Pending checks for changed inputs of the program's run and of earlier runs in its pipeline.
     Staleness,
-    /// [`Request::queries`].
+    /// The queries that [`Request::queries`] returns.
     OwnQueries,
     Reply,
 }
@@ -40,10 +40,10 @@ pub struct PendingRequest<R> {
     request: R,
     stage: RequestStage,
     restarts: u8,
-    /// One for each query that was taken from a background queue. Empty for the request's own.
+    /// The generation of each query taken from a background queue. Empty for `OwnQueries`.
     generations: Vec<Generation>,
     results: Vec<QueryResult>,
-    /// The subject's folder at the previous step.
+    /// The request's folder at the previous call to `advance`, kept to detect a move.
     folder: Option<PathBuf>,
 }
 
@@ -120,7 +120,7 @@ impl<R: Request> PendingRequest<R> {
         let Some(folder) = subject.folder(&programs.tree).map(PathBuf::from) else { return };
         let upstream = programs.tree.add_program(&upstream.prefixed_with(&folder));
         programs.connect(run, upstream);
-        // Results from a folder's old path say nothing about the programs that have moved.
+        // If the folder has moved, start again: the results so far describe its old path.
         if self.folder.replace(folder.clone()).is_some_and(|earlier| earlier != folder) {
             self.results.clear();
             self.restart();

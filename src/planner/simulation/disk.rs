@@ -19,7 +19,7 @@ pub fn time(tick: Tick) -> SystemTime {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct SimFile {
-    /// Stands for the file's contents. No two writes have the same value.
+    /// A number that represents the file's contents. No two writes have the same value.
     pub text: u64,
     pub modified: Tick,
 }
@@ -53,13 +53,13 @@ pub struct SimDisk {
     pub folders: BTreeMap<PathBuf, SimFolder>,
     /// The undelivered events, each with the tick at which it was raised.
     pub events: VecDeque<(Tick, FsEvent)>,
-    /// No event from before this tick has been lost without an overflow being reported.
+    /// Every event lost before this tick has already been reported by an overflow event.
     pub complete_until: Tick,
-    /// The texts that programs had when a start query checked them.
+    /// The contents (`SimFile::text`) that programs had when `Disk::readiness` checked them.
     pub checked: BTreeSet<u64>,
-    /// The texts that users have saved or touched.
+    /// The contents of the files that users have saved or touched.
     pub saves: BTreeSet<u64>,
-    /// The texts that came from a bulk copy, and that no user has touched since.
+    /// The contents of the files that came from a bulk copy, and that no user has touched since.
     pub bulk_copies: BTreeSet<u64>,
     /// The `bulk_copies` whose command cannot be recognised as a bulk copy yet.
     pub unclear: BTreeSet<u64>,
@@ -92,7 +92,7 @@ impl SimDisk {
         Some(path.clone())
     }
 
-    /// The texts of the esofs.yaml files that apply, the nearest first.
+    /// The contents (`SimFile::text`) of the esofs.yaml files that apply, the nearest first.
     pub fn settings(&self, folder: &Path) -> Vec<u64> {
         let folders = folder.ancestors().filter_map(|above| self.folders.get(above));
         folders.filter_map(|dir| Some(dir.files.get(OsStr::new(SETTINGS_FILE))?.text)).collect()
@@ -127,7 +127,7 @@ impl SimDisk {
         Some(FsEvent::Overflow(time(lost_since)))
     }
 
-    /// The text's high bits are random, and the tick in its low bits makes it unique.
+    /// Makes new contents: the high bits of `text` are random, and its low bits are a unique tick.
     pub fn new_file(&mut self, rng: &mut Rng) -> SimFile {
         const BITS: u32 = 20;
         let salt = rng.below(1 << BITS) as u64;
@@ -135,7 +135,7 @@ impl SimDisk {
         SimFile { text: salt << BITS | modified, modified }
     }
 
-    /// Does nothing if the folder is missing.
+    /// Writes or removes a file, and raises `kinds`. Does nothing if its folder is missing.
     pub fn set(&mut self, path: &Path, file: Option<SimFile>, kinds: &[FsEventKind]) {
         let (folder, name) = split_path(path);
         let Some(folder) = self.folders.get_mut(folder) else { return };

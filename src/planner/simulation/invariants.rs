@@ -17,7 +17,7 @@ struct PossibleCause {
     at: Tick,
     /// When the last of the operation's events reached the planner.
     delivered: Option<Tick>,
-    /// The changed file's name. `None` may affect any program.
+    /// The changed file's name, or `None` for an operation that may affect any program.
     name: Option<OsString>,
     /// The program that made the change, or `None` for a user.
     by: Option<ProgramId>,
@@ -26,7 +26,7 @@ struct PossibleCause {
 
 struct PendingReader {
     program: ProgramPath,
-    /// The runs that have not matched the disk at any time since the reader arrived.
+    /// The runs that have not matched the disk at any time since the read was requested.
     stale: BTreeSet<RunId>,
 }
 
@@ -34,21 +34,21 @@ struct PendingReader {
 pub struct InvariantChecker {
     pub pipeline: PipelineSetup,
     causes: Vec<PossibleCause>,
-    /// Keyed by the tick at which each reader arrived.
+    /// The reads of `out/` that await a reply, keyed by the tick at which each was requested.
     readers: BTreeMap<Tick, PendingReader>,
-    /// When the first reader of each run arrived.
+    /// When a user first asked to read each run's output.
     read_since: BTreeMap<RunId, Tick>,
     /// The runs whose output a requested run needed, and the runs that a user typed input to.
     pub requested: BTreeSet<RunId>,
-    /// The texts that users have saved as programs, and that no run has read.
+    /// The contents (`SimFile::text`) that users have saved as programs, and no run has loaded.
     pub unread: BTreeSet<u64>,
     /// The number of writes to `ctl` or `stdin` in progress. Each may cancel and start runs.
     pub controls: usize,
     /// A save has raised no event, not even an overflow.
     pub has_silent_saves: bool,
-    /// A user has done something other than a bulk copy or a peek.
+    /// A user has done something other than `BulkCopy` or `Peek`, so runs may be allowed to write.
     pub has_user_acted: bool,
-    /// A scan may find a change after a run that has seen it already has its write permission.
+    /// A scan may report a change late, after a run has read it and been permitted to write.
     pub has_scanned_changes: bool,
 }
 
@@ -83,7 +83,7 @@ impl InvariantChecker {
         disk.tick
     }
 
-    /// Invariant: a reader never gets a run that has missed a change.
+    /// Invariant: a user who reads output never gets a run that has missed an earlier change.
     pub fn reader_got(&mut self, arrived: Tick, run: Option<RunId>) {
         let PendingReader { program, stale } = self.readers.remove(&arrived).unwrap();
         if let Some(run) = run {
@@ -91,13 +91,14 @@ impl InvariantChecker {
         }
     }
 
-    /// Invariant: a reader never gets a held run.
+    /// Invariant: a user who reads output never gets a held run.
     pub fn reader_waits(&mut self, arrived: Tick, run: RunId, runs: &SimRuns) {
         assert!(!runs[&run].is_held, "a reader got the held {run:?}");
         self.read_since.entry(run).or_insert(arrived);
     }
 
-    /// Invariant: a consumed run has ended or waits for input, and a run with a reader is not held.
+    /// Invariant: output is piped only from a run that has ended or waits for input, and a run
+    /// whose output a user is reading is never held.
     pub fn upstream_replied(
         &mut self,
         id: RunId,
@@ -124,8 +125,8 @@ impl InvariantChecker {
         }
     }
 
-    /// Invariant: nothing that happened before a reader arrived cancels that reader's run. The
-    /// exception is a run that writes its upstream's input, since that link is not checked.
+    /// Invariant: a run whose output a user is reading is never cancelled by a change from before
+    /// the read. The exception is a run that writes an input of an earlier program in its pipeline.
     pub fn run_cancelled(&self, run: RunId, runs: &SimRuns) {
         if runs[&run].feeds_back || runs[&run].is_halted || self.has_silent_saves {
             return;
@@ -136,8 +137,8 @@ impl InvariantChecker {
         assert!(has_cause, "{run:?} was cancelled under its reader for no new reason");
     }
 
-    /// Invariant: a program runs again only for a cause that its last run could not have seen, and
-    /// that has not already started that program.
+    /// Invariant: a program runs again only for a change that its last run could not have seen, and
+    /// each change starts the program at most once.
     pub fn check_run_has_cause(&mut self, runs: &SimRuns, id: RunId, path: &ProgramPath) {
         let trigger = &runs[&id].trigger;
         let earlier = runs.range(RunId { number: 0, ..id }..id).map(|(_, run)| run);
@@ -181,7 +182,8 @@ impl InvariantChecker {
         assert!(!is_copied || self.is_requested(id), "{id:?} writes after a bulk copy");
     }
 
-    /// Invariant: a run is never held once it has a reader or has written, so it starts no chain.
+    /// Invariant: a run is never held once its output is being read or it has written a file. So a
+    /// held run never triggers other programs.
     pub fn run_is_held(&self, id: RunId, run: &SimRun) {
         assert!(run.writes.is_empty() && run.is_halted, "{id:?} is held too late");
         assert!(!self.read_since.contains_key(&id), "{id:?} is held under its reader");
@@ -194,14 +196,14 @@ impl InvariantChecker {
         self.read_since.contains_key(&id) || self.requested.contains(&id)
     }
 
-    /// The run's text, if the change to that text is certainly what started the run.
+    /// The contents of the run's program file, if writing them is certainly what started the run.
     fn starting_text(&self, disk: &SimDisk, run: &SimRun) -> Option<u64> {
         let is_plain = !self.has_silent_saves && !self.has_scanned_changes;
         let is_own = matches!(&run.trigger, Trigger::Change(path) if *path == run.path);
         run.text.filter(|text| is_plain && is_own && disk.checked.contains(text))
     }
 
-    /// Invariant: only a reader can extend a chain past its limit.
+    /// Invariant: a run past the `WriteChain` limit starts only if its output was requested.
     pub fn run_started(&self, id: RunId, trigger: &Trigger) {
         let is_requested =
             self.is_requested(id) || !self.readers.is_empty() || self.pipeline != NoPipeline;
@@ -209,7 +211,7 @@ impl InvariantChecker {
         assert!(is_requested || !is_past_limit, "{id:?} is past the limit");
     }
 
-    /// Invariant: in the end nothing is pending, and every reported change has had its run.
+    /// Invariant: in the end nothing is pending, and a run has followed every reported change.
     pub fn check_final_state(&self, planner: &Planner, disk: &SimDisk, runs: &SimRuns) {
         assert!(planner.has_scanned());
         assert!(planner.changes.is_idle());
@@ -244,19 +246,19 @@ impl InvariantChecker {
         }
     }
 
-    /// Invariant: a program's last run has missed nothing, and is not held if a save started it.
+    /// Invariant: a program's last run is up to date, and is not held if a save started it.
     fn check_last_run(&self, disk: &SimDisk, program: &ProgramPath, run: &SimRun) {
         let is_saved = self.starting_text(disk, run).is_some_and(|text| disk.saves.contains(&text));
         assert!(!is_saved || !run.is_held, "the save of {program} is held");
         let missed = run.stale_input(disk, &program.folder);
-        // The program's previous run may write after a rejection, and that write starts nothing.
+        // Exempt a rejected run: the previous run may still write an input, which starts no rerun.
         let is_rejected = run.started.is_none();
         let is_excused = self.has_silent_saves || is_rejected;
         assert!(is_excused || missed.is_none(), "{program} has missed {missed:?}");
         assert!(!run.has_outdated_input, "{program} has missed new output upstream");
     }
 
-    /// `unloaded` are the programs that were held before they had read their own text.
+    /// `unloaded` are the programs that were held before they had read their own source.
     fn check_every_save_has_run(&self, disk: &SimDisk, unloaded: &BTreeSet<PathBuf>) {
         for (path, folder) in &disk.folders {
             assert!(folder.is_watched, "{path:?} is not watched");

@@ -42,7 +42,7 @@ type SimTask = Pin<Box<dyn Future<Output = ()>>>;
 
 struct Simulation {
     shared: SharedWorld,
-    /// Each task has a delay: when it is chosen, it is polled with a chance of one in that number.
+    /// Each task with a number N that slows it: when chosen, it is polled with probability 1/N.
     tasks: Vec<(usize, SimTask)>,
     watcher_delay: usize,
 }
@@ -108,7 +108,7 @@ impl Simulation {
         panic!("the simulation never becomes idle");
     }
 
-    /// The only tasks that may be left are runs that have read all input so far.
+    /// Asserts that every unfinished task is a run that is waiting for more input.
     fn check_remaining_tasks(&self) {
         let world = self.shared.0.borrow();
         let waiting =
@@ -123,7 +123,7 @@ impl Simulation {
         draw(&mut self.shared.0.borrow_mut().rng)
     }
 
-    /// Returns whether the chosen step made progress, or was skipped and so might have.
+    /// Tries one random step. Returns false only if the step was attempted and made no progress.
     fn random_step(&mut self) -> bool {
         let choice = self.with_rng(|rng| rng.below(self.tasks.len() + 2));
         if let Some(&(delay, _)) = self.tasks.get(choice) {
@@ -163,7 +163,7 @@ impl Simulation {
         })
     }
 
-    /// Advances the clock by at most `max`, stopping at the timer. Returns false if none is set.
+    /// Advances the clock by `max`, or to the timer if sooner. Returns false if no timer is set.
     fn pass_time(&self, max: Duration) -> bool {
         self.shared.atomically(|world| {
             let Some(timer) = world.timer else { return false };

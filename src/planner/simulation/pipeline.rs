@@ -15,7 +15,7 @@ pub enum PipelineSetup {
 }
 
 impl PipelineSetup {
-    /// The returned path is relative to the program's folder.
+    /// The program whose output `name` reads, relative to the folder of `name`.
     pub fn upstream_of(self, name: &Path) -> Option<ProgramPath> {
         let folder = if name == Path::new("p.txt") { "" } else { "a" };
         (self != Self::NoPipeline).then(|| ProgramPath::file(Path::new(folder), "q.txt".as_ref()))

@@ -31,7 +31,7 @@ pub enum SimRunState {
 #[derive(Debug)]
 pub struct SimStartConditions {
     folder: Option<FolderId>,
-    /// The texts of the esofs.yaml files that applied.
+    /// The contents (`SimFile::text`) of the esofs.yaml files that applied, the nearest first.
     settings: Vec<u64>,
 }
 
@@ -43,16 +43,16 @@ pub struct SimRun {
     /// The program's path when the run started.
     pub path: PathBuf,
     pub start_conditions: Option<SimStartConditions>,
-    /// `None` marks an input that changed between two of the run's accesses.
+    /// What the run saw at each path. `None` if the path changed between two of its accesses.
     pub inputs: BTreeMap<PathBuf, Option<SimEntry>>,
     pub writes: BTreeMap<PathBuf, SimEntry>,
     /// Whether the run is committing a write, and so holds the locks on its dependencies.
     pub is_committing: bool,
-    /// The program text that the run executes.
+    /// The contents (`SimFile::text`) of the program file that the run executes.
     pub text: Option<u64>,
-    /// The upstream run whose output was read, and its folder relative to this run's folder.
+    /// The run whose output this run read, and its folder relative to this run's folder.
     pub consumed: Option<(RunId, PathBuf)>,
-    /// Whether the run writes an input of an upstream run.
+    /// Whether the run writes an input of an earlier program in its pipeline.
     pub feeds_back: bool,
     pub lines_read: usize,
     pub is_waiting: bool,
@@ -72,7 +72,7 @@ impl SimRun {
         folder
     }
 
-    /// Records that the run found `entry` at `path`, and leaves `left` there.
+    /// Records that the run found `entry` at `path`, and that `path` is `left` after the access.
     pub fn record_input(&mut self, path: &Path, entry: SimEntry, left: SimEntry) {
         let seen = self.inputs.entry(path.into()).or_insert(Some(entry));
         let is_unchanged = seen.is_some_and(|seen| seen.has_bytes_of(entry));
@@ -100,8 +100,8 @@ impl SimRun {
             && (self.feeds_back || self.consumed.as_ref().is_none_or(is_source_fresh))
     }
 
-    /// Whether this run or one upstream was halted before it read its input, or has fed back. Any
-    /// change further upstream, even an old one, may then start it again.
+    /// Whether this or an earlier run in the pipeline was halted before reading its input, or has
+    /// `feeds_back` set. Even an old change earlier in the pipeline may then cause a rerun.
     pub fn has_untracked_upstream(&self, runs: &SimRuns) -> bool {
         match &self.consumed {
             None => self.is_halted,
@@ -124,7 +124,7 @@ pub struct SimDiskReader<'a> {
     pub runs: &'a SimRuns,
     pub open_files: &'a BTreeSet<PathBuf>,
     pub pipeline: PipelineSetup,
-    /// [`Disk::sync_events`] cannot block here, so the task waits after the query has returned.
+    /// Set by [`Disk::sync_events`], which cannot block here. The task waits after the query.
     pub must_sync: Cell<bool>,
 }
 
@@ -148,7 +148,7 @@ impl Disk for SimDiskReader<'_> {
             options.settings.is_some() || changed.iter().any(|name| name == SETTINGS_FILE);
         let names = folder.files.keys().filter(|_| has_new_settings);
         let programs = names.filter(|name| Language::for_file(Path::new(name)).is_some());
-        // The debounce is derived from the text of the nearest settings file.
+        // Derive the debounce from the contents of the nearest settings file.
         let ms = disk.settings(path).first().map_or(20, |&text| [0, 20, 300][text as usize % 3]);
         let debounce = Duration::from_millis(ms);
         Ok(ScanResult {
@@ -195,7 +195,7 @@ impl Disk for SimDiskReader<'_> {
         }
     }
 
-    /// A program's text may name a file that its run never reads.
+    /// Always reports `data` as an input of p.txt, since a source may name a file it never reads.
     fn static_inputs(&self, folder: &Path) -> Vec<(PathBuf, ProgramName)> {
         let is_there = matches!(self.disk.borrow().entry(&folder.join("p.txt")), SimEntry::File(_));
         Vec::from_iter(is_there.then(|| ("data".into(), ProgramName::File("p.txt".into()))))

@@ -229,7 +229,7 @@ fn rearrange(world: &mut SimWorld, operation: UserOperation) {
             let is_followed =
                 |folder: &Path| disk.is_watched(folder) && world.planner.folders.is_known(folder);
             let mut left = [&from, &to].into_iter().filter(|path| exists(path));
-            // If the planner misses the move, the folder looks new, so its saves wait for a reader.
+            // If the planner misses the move, saved programs in the folder need not run until read.
             if disk.is_losing_events() || !left.all(|path| is_followed(split_path(path).0)) {
                 world.checker.unread.clear();
             }

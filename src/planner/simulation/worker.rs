@@ -1,4 +1,4 @@
-//! The model of a run. The program's text seeds what it reads and writes, and when it sleeps.
+//! The model of a run. The program's contents seed its random reads, writes and sleeps.
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -62,7 +62,7 @@ fn release(world: &mut SimWorld, id: RunId) {
     world.transition(id, SimRunState::Awake, SimRunState::Ended);
     let is_large = world.rng.one_in(12);
     if is_large {
-        // Another result may be dropped, and its program then waits for a reader.
+        // A large result may evict another program's result, which is rebuilt only when read.
         world.checker.add_cause(&mut world.disk, None, None);
         world.checker.unread.clear();
     }
@@ -107,7 +107,7 @@ impl SimWorker {
         }
     }
 
-    /// Returns whether the run should continue.
+    /// Gets the output of the previous program in the pipeline. Returns false if the run is held.
     async fn fetch_upstream(&self, own_file: &Path) -> bool {
         let pipeline = self.shared.atomically(|world| world.checker.pipeline);
         let Some(upstream) = pipeline.upstream_of(own_file) else { return true };
@@ -136,7 +136,7 @@ impl SimWorker {
         }
     }
 
-    /// New input may reach the planner between the check for input and the sleep.
+    /// Checks for input and sleeps in separate steps, so that new input can arrive in between.
     async fn read_line(&self) {
         let finds_nothing = |world: &mut SimWorld| {
             let (lines, is_open) = (world.lines_for(self.id.program), world.is_input_open);
@@ -235,8 +235,8 @@ impl SimWorker {
         }
     }
 
-    /// Models `AtomicFile::commit_if_unchanged`: checks the file, exchanges it, and restores any
-    /// save that was made in between.
+    /// Models `AtomicFile::commit_if_unchanged`: checks that the file is `found`, swaps in the new
+    /// file, and swaps back if a user saved between the check and the swap.
     async fn commit(&self, name: &Path, found: SimEntry) -> bool {
         if self.shared.atomically(|world| self.entry(world, name)) != found {
             return false;
@@ -273,7 +273,8 @@ impl SimWorker {
         displaced == found
     }
 
-    /// Whether folders were exchanged as the run started. The planner sees its writes as a user's.
+    /// Whether two folders were swapped as the run started, so that it opened the wrong one. The
+    /// planner then treats the run's writes as a user's.
     fn is_in_wrong_folder(&self, world: &SimWorld) -> bool {
         let tree = &world.planner.programs.tree;
         tree.folder_of(self.id.program).and_then(|dir| tree.identity(dir)) != Some(self.folder)

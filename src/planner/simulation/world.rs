@@ -25,7 +25,7 @@ use crate::run::HaltReason;
 /// The planner's memory limit for finished runs.
 pub const RETAINED_BYTES: usize = 1 << 20;
 
-/// Work that needs a task.
+/// An action of the planner that the simulation performs in a new task.
 pub enum SimEffect {
     Execute(RunId, ProgramPath),
     Reject(RejectedRun),
@@ -124,7 +124,7 @@ impl SimWorld {
         }
     }
 
-    /// Also checks the concurrency limits, and that no program has two active runs.
+    /// Changes the run's state. Asserts the concurrency limits, and one active run per program.
     pub fn transition(&mut self, run: RunId, from: SimRunState, to: SimRunState) {
         assert_eq!(self.run(run).state, from, "{run:?}");
         self.run(run).state = to;

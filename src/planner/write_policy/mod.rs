@@ -27,9 +27,9 @@ pub enum HoldReason {
     BulkDelete,
     Restore,
     MayBeNotes,
-    /// The program has not changed, and only a background run needs its output.
+    /// The program was started only because a background run needs its output.
     Pipeline,
-    /// The program's text names the changed file, but no run has read it.
+    /// The program's source names the changed file, but no run has read that file.
     UnreadInput,
 }
 
@@ -53,8 +53,8 @@ pub enum RunCause {
     Decided(WritePermission),
     /// The permission depends on who changed this entry, relative to the program's folder.
     Entry(PathBuf),
-    /// The esofs.yaml this many folders up has changed. A user who edits the settings of a whole
-    /// tree does not intend to let every program that was copied into it write.
+    /// The esofs.yaml this many folders up has changed. That alone does not permit writes, since
+    /// the user may not trust every program that was copied into the tree.
     ParentSettings(usize, WriteHistory),
 }
 
@@ -63,12 +63,12 @@ pub enum RunCause {
 pub enum WriteHistory {
     /// The program's last run was allowed to write.
     WasAllowed,
-    /// The permission also depends on the provenance of the program's own file.
+    /// No earlier permission is known, so who last changed the program's file matters too.
     Unknown,
 }
 
 impl RunCause {
-    /// The cause holds no path relative to the root, so that it stays valid if the folder moves.
+    /// Stores paths relative to `folder`, so that the cause stays valid if the folder moves.
     pub fn of(trigger: &Trigger, folder: &Path) -> Self {
         let Trigger::Change(path) = trigger else { return Self::Decided(WritePermission::Allowed) };
         if let Ok(entry) = path.strip_prefix(folder) {
@@ -78,7 +78,8 @@ impl RunCause {
         Self::ParentSettings(up, WriteHistory::Unknown)
     }
 
-    /// Merges two causes. The later one wins, unless it is a change to a parent's settings.
+    /// Merges two causes. The later replaces the earlier, except that a change to a parent's
+    /// settings preserves an earlier decision to allow or deny writes.
     pub fn followed_by(self, later: Self) -> Self {
         use WritePermission::*;
         let Self::ParentSettings(up, _) = later else { return later };
@@ -143,7 +144,7 @@ impl BatchProgress {
     pub const STARTED: Self =
         Self { entries: 1, has_removed_folder: false, state: BatchState::Active };
 
-    /// Whether the command has removed only one folder, or only a few files.
+    /// Whether the command has removed too little to be a bulk delete: one folder, or a few files.
     fn is_small(self) -> bool {
         self.entries <= if self.has_removed_folder { 1 } else { MAX_ORDINARY_REMOVALS }
     }
@@ -153,7 +154,7 @@ impl BatchProgress {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum BatchState {
     Active,
-    /// The command has neither made progress nor ended, for longer than is worth waiting.
+    /// The command is still running, but has made no progress for too long to wait for it.
     Stalled,
     Finished,
 }
