@@ -7,7 +7,7 @@ use parking_lot::Mutex;
 
 use super::{FileId, FileStamp};
 
-/// Entries are validated by stamp, not by events, so the cache is correct in unwatched folders too.
+/// Validates values by [`FileStamp`], not by inotify events, so it works in unwatched folders too.
 pub struct StampCache<T> {
     capacity: usize,
     entries: Mutex<HashMap<FileId, (FileStamp, T)>>,

@@ -75,7 +75,7 @@ impl<'a> FileRange<'a> {
     }
 }
 
-/// Leaves every block of zeros as a hole, because not every file system reports its holes.
+/// Skips blocks of zeros so that they become holes, as some file systems do not report holes.
 fn write_sparse(target: &File, mut offset: u64, mut bytes: &[u8]) -> io::Result<()> {
     let is_zero = |block: &[u8]| block.iter().all(|&byte| byte == 0);
     while !bytes.is_empty() {

@@ -23,7 +23,7 @@ impl Digest {
         Self(bytes.iter().fold(self.0, step))
     }
 
-    /// Appends `count` zero bytes in O(log `count`): each only multiplies the hash by the prime.
+    /// Hashes `count` zero bytes in O(log `count`): a zero just multiplies the hash by a prime.
     pub(super) fn update_zeros(self, mut count: u64) -> Self {
         let (mut hash, mut factor) = (self.0, FNV_PRIME);
         while count > 0 {

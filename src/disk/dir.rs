@@ -108,7 +108,7 @@ impl Dir {
 
     pub fn id(&self) -> Option<FolderId> {
         let id = FolderId::from(&Meta::of(self).ok()?);
-        // overlayfs changes a folder's birth time on its first write. Its major device number is 0.
+        // Omit the birth time on overlayfs (major device 0): a folder's first write changes it.
         let is_overlay = major(id.inode.device) == 0
             && fstatfs(self).is_ok_and(|disk| disk.f_type == libc::OVERLAYFS_SUPER_MAGIC as FsWord);
         Some(FolderId { btime: id.btime.filter(|_| !is_overlay), ..id })
@@ -192,7 +192,7 @@ pub fn sync_data(file: &File) -> io::Result<()> {
     ignore_unsupported(file.sync_data())
 }
 
-/// A file system that cannot sync must still be usable.
+/// Treats "sync is not supported" as success, so that such a file system is still usable.
 fn ignore_unsupported(synced: io::Result<()>) -> io::Result<()> {
     match synced {
         Err(error) if matches!(error.kind(), InvalidInput | Unsupported) => Ok(()),

@@ -1,8 +1,8 @@
 //! Detecting whether a file still has the contents that were read from it.
 //!
 //! Timestamps are unreliable: two writes in one clock tick get the same time, and a write to an
-//! already mapped page updates none. So contents are compared, and timestamps only avoid rereading
-//! a large file when neither case is possible.
+//! already mapped page updates no timestamp. So contents are compared. A large file is not reread
+//! if its size and timestamps (its "stamp") are unchanged and neither case is possible.
 
 use std::fs::File;
 use std::io;
@@ -12,12 +12,12 @@ use super::{
     Digest, Dir, FileRange, FileStamp, Meta, ProgressFn, has_mtime_tag, has_writer, no_progress,
 };
 
-/// Files up to this size are always reread, because probing for writers can disturb a writer.
+/// Files up to this size are always reread, because [`has_writer`]'s lease can disturb a writer.
 const MAX_ALWAYS_READ_BYTES: u64 = 256 << 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum CompareBy {
-    /// Sufficient for a listing or a status. It misses only writes through a memory map.
+    /// Size and timestamps, which miss only writes via `mmap`. Enough for a listing or a status.
     Stamp,
     /// Required before serving a run's output.
     Contents,
@@ -30,13 +30,13 @@ pub struct Fingerprint {
     trust: StampTrust,
 }
 
-/// How reliably a later write would change the stamp.
+/// How reliably a later write would change the file's [`FileStamp`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum StampTrust {
     Untrusted,
     /// Any write will change the stamp, except one through a memory map.
     Stable,
-    /// The stamp is stable, and the file is large and had no writers or shared maps.
+    /// Like `Stable`, and the file is large and was neither open for writing nor mapped shared.
     StableNoWriters,
 }
 
@@ -54,7 +54,7 @@ impl StampTrust {
 }
 
 impl Fingerprint {
-    /// For a file that has just been written, so its stamp cannot be trusted yet.
+    /// For a file that was just written, so a further write might not change its timestamps.
     pub fn new(stamp: FileStamp, digest: Digest) -> Self {
         Self { stamp, digest, trust: StampTrust::Untrusted }
     }

@@ -1,4 +1,4 @@
-//! File metadata from `statx`, and the IDs and stamps derived from it.
+//! File metadata from `statx`, and the parts of it that identify a file or reveal a change.
 
 use std::io;
 use std::os::fd::AsFd;
@@ -28,7 +28,7 @@ impl From<&Meta> for FolderId {
     }
 }
 
-/// The metadata that is compared to detect that an entry has changed.
+/// A "stamp": the inode, size and timestamps that are compared to detect a change to an entry.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct FileStamp {
     pub id: FileId,
@@ -114,7 +114,7 @@ impl From<Statx> for Meta {
     }
 }
 
-/// Reads the coarse clock used for file times. No later change can have an earlier timestamp.
+/// Reads the coarse clock that sets file times. Files changed later never get an earlier time.
 pub fn coarse_now() -> SystemTime {
     UNIX_EPOCH + clock_gettime(ClockId::RealtimeCoarse).try_into().unwrap_or(Duration::ZERO)
 }

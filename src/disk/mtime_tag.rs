@@ -22,7 +22,7 @@ pub fn has_mtime_tag(stamp: FileStamp, digest: Digest) -> bool {
 fn tag_time(time: SystemTime, digest: Digest) -> SystemTime {
     let since_epoch = time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
     let millis = since_epoch.as_millis() as u64;
-    // The tag is never 0, because a coarse clock gives every file those digits.
+    // The tag is never 0, because a millisecond clock ends every file's mtime in six zeros.
     let digits = 1 + digest.update(&millis.to_le_bytes()).modulo(NANOS_PER_MILLI - 1);
     SystemTime::UNIX_EPOCH + Duration::from_millis(millis) + Duration::from_nanos(digits)
 }

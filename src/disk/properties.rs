@@ -18,10 +18,10 @@ use super::{Kind, Meta, StoredPath};
 const ACL_XATTR: &str = "system.posix_acl_access";
 /// The kernel's size limit for one attribute value, and for the list of attribute names.
 pub const MAX_XATTR_BYTES: usize = 64 << 10;
-/// Attributes that certify the old contents. An ordinary write would drop them too.
+/// Attributes that are valid only for the old contents. An ordinary write would drop them too.
 const DROPPED_XATTRS: [&[u8]; 3] = [b"security.capability", b"security.evm", b"security.ima"];
 
-/// Stored in the history, whose oldest records have only `mode`.
+/// Serialised in the history. Records from early versions have only `mode`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct FileProperties {
     mode: u16,
@@ -30,7 +30,7 @@ pub struct FileProperties {
     /// Names and values of the extended attributes, including the ACL.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     attributes: Vec<(Vec<u8>, Vec<u8>)>,
-    /// Set only for a symlink, whose stored contents are this same path.
+    /// Set only for a symlink. The history also stores this path as the link's contents.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub link_target: Option<StoredPath>,
 }

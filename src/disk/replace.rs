@@ -63,8 +63,8 @@ pub enum Durability {
     Unsynced,
 }
 
-/// A file's replacement. It has no name until it is committed, where `O_TMPFILE` works, so a crash
-/// leaves nothing behind. A commit syncs it first, unless [`Self::prepare`] chose otherwise.
+/// A new file that atomically replaces another. Where `O_TMPFILE` works it has no name until it is
+/// committed, so a crash leaves nothing behind. It is synced unless [`Self::prepare`] opts out.
 pub struct AtomicFile<'a> {
     dir: &'a Dir,
     pub file: File,
@@ -120,8 +120,8 @@ impl<'a> AtomicFile<'a> {
         self.rename_to(name.as_ref())
     }
 
-    /// Commits only if `name` still matches `expected`, or does not exist if that is `None`. The
-    /// call may be retried after [`Conflict::InUse`].
+    /// Commits only if the file `name` still matches `expected`. If `expected` is `None`, the file
+    /// must not exist. The call may be retried after [`Conflict::InUse`].
     pub fn commit_if_unchanged(
         &mut self,
         name: &OsStr,
@@ -231,10 +231,10 @@ impl<'a> OldFile<'a> {
         })
     }
 
-    /// Whether the file renamed to `temp` is this one, with no writer or write since `verify`.
+    /// Whether `temp` is this file, is not open for writing, and is unchanged since `verify`.
     fn is_unchanged_at(&self, dir: &Dir, temp: &str) -> bool {
         let moved = dir.stat(temp).map(|moved| moved.stamp.without_ctime());
-        // Check for writers first: the second check catches one that closes in between.
+        // Check for writers before contents, to catch a process that writes and closes in between.
         moved == Some(self.expected.stamp.without_ctime())
             && self.file.as_ref().is_none_or(|file| {
                 has_writer(file) != Some(true)
@@ -243,13 +243,13 @@ impl<'a> OldFile<'a> {
     }
 }
 
-/// Puts the user's save at `temp` back at `name`, in exchange for `replacement`. If the exchange
-/// displaces an even newer save, that one is swapped back in turn.
+/// Undoes an exchange that displaced a file that the user had just saved: moves `temp` back to
+/// `name`. If `name` was by then a newer save and not `replacement`, restores that save instead.
 fn swap_back(dir: &Dir, temp: &str, name: &OsStr, mut replacement: Meta) -> io::Result<()> {
     loop {
         let displaced = dir.try_stat(temp)?.ok_or(Errno::NOENT)?;
         match renameat_with(dir, temp, dir, name, RenameFlags::EXCHANGE) {
-            // The name was removed in the meantime, so the user meant to remove the save.
+            // The user has deleted `name` in the meantime, so their save need not be restored.
             Err(Errno::NOENT) => return Ok(()),
             exchanged => exchanged?,
         }
@@ -261,9 +261,9 @@ fn swap_back(dir: &Dir, temp: &str, name: &OsStr, mut replacement: Meta) -> io::
     }
 }
 
-/// Held from checking an entry called `name` until it is replaced, and by this process's own saves
-/// and reads. So those saves never need swapping back, and no run reads a replacement that is about
-/// to be undone.
+/// Locks the file name `name` within this process. It is held from checking a file until replacing
+/// it, and for saves through the mount and reads by runs. So such a save never needs `swap_back`,
+/// and no run reads a replacement that is about to be undone.
 pub fn lock_name(name: &OsStr) -> MutexGuard<'static, ()> {
     static LOCKS: [Mutex<()>; 64] = [const { Mutex::new(()) }; 64];
     let hash = BuildHasherDefault::<DefaultHasher>::new().hash_one(name);

@@ -1,4 +1,4 @@
-//! Detects file systems that can change without this kernel's knowledge, and so without events.
+//! Detects file systems that can change without this kernel knowing, and so without inotify events.
 
 use std::fmt;
 use std::os::fd::AsFd;

@@ -11,7 +11,7 @@ use rustix::io::Errno;
 use super::RemoteFs;
 use crate::os::sys;
 
-/// Read-locked for as long as a probe holds its lease.
+/// Read-locked while [`has_writer`] holds a lease on a file.
 static LEASE_PROBES: RwLock<()> = RwLock::new(());
 
 /// How long to wait for a writer to close a file. An ordinary save takes far less.
@@ -20,8 +20,8 @@ pub const WRITER_TIMEOUT: Duration = Duration::from_secs(2);
 /// File names that a process is about to open for writing, and when each was added.
 static EXPECTED_WRITERS: Mutex<Vec<(OsString, Instant)>> = Mutex::new(Vec::new());
 
-/// Call this when `name` was replaced during an `open`, which the kernel retries only once. This
-/// process then replaces no file of that name until [`clear_expected_writer`] or a timeout.
+/// Stops this process replacing any file called `name` until [`clear_expected_writer`] or a
+/// timeout. Call this if the file was replaced during an `open`, as the kernel retries only once.
 pub fn expect_writer(name: &OsStr) {
     EXPECTED_WRITERS.lock().push((name.into(), Instant::now()));
 }
@@ -41,13 +41,14 @@ pub fn has_writer(file: &File) -> Option<bool> {
     let probing = LEASE_PROBES.read();
     let answer = sys::has_writer(file.as_fd())?;
     drop(probing);
-    // NFS and SMB also refuse a lease that the server has not granted.
+    // On NFS and SMB, a refused lease may only mean that the server has not granted one.
     let is_unreliable =
         answer && matches!(RemoteFs::detect(file), Some(RemoteFs::Nfs | RemoteFs::Smb));
     (!is_unreliable).then_some(answer)
 }
 
-/// Retries `open` with probes locked out, since a non-blocking open for writing fails during one.
+/// Calls `open`. If it would block, retries it while no [`has_writer`] call is in progress, because
+/// that function's lease makes a non-blocking open for writing fail.
 pub fn open_between_probes<T>(open: impl Fn() -> Result<T, Errno>) -> Result<T, Errno> {
     match open() {
         Err(Errno::WOULDBLOCK) => {

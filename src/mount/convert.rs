@@ -1,4 +1,4 @@
-//! Conversions between the view's types and fuser's.
+//! Conversions between the types of [`crate::view`] and those of the `fuser` crate.
 
 use fuser::{FileAttr, FileType, FopenFlags, INodeNo, TimeOrNow};
 

@@ -54,7 +54,7 @@ pub enum DetachError {
     Io(#[from] io::Error),
 }
 
-/// Unmounts immediately, even if the mount is dead or busy. Succeeds if it is already unmounted.
+/// Unmounts at once, even if the mount is busy or disconnected. Succeeds if already unmounted.
 pub fn detach(mount: &MountEntry) -> Result<(), DetachError> {
     let Some(mount) = mount.refreshed() else { return Ok(()) };
     if let Some(blocker) = ObstructingMount::find(&mount) {

@@ -1,7 +1,7 @@
-//! Translates each FUSE request into a call on the view.
+//! Translates each FUSE request into a call on [`View`].
 //!
-//! Other requests are left to the kernel, which handles locks itself, copies ranges by reading and
-//! writing, and rejects ioctls.
+//! Requests not implemented here are left to the kernel, which handles locks itself, copies ranges
+//! by reading and writing, and rejects ioctls.
 
 use std::ffi::OsStr;
 use std::fs::File;
@@ -37,7 +37,7 @@ const CAPABILITIES: [InitFlags; 3] = [
     InitFlags::FUSE_PARALLEL_DIROPS,
     // We apply the umask ourselves, because a default ACL overrides it.
     InitFlags::FUSE_DONT_MASK,
-    // Each read checks the mtime, and drops cached pages if the file changed behind the mount.
+    // The kernel checks the mtime on each read, and drops cached pages if the file changed on disk.
     InitFlags::FUSE_AUTO_INVAL_DATA,
 ];
 
@@ -88,7 +88,7 @@ impl FuseAdapter {
         self.pool.serve(|| self.sender.send(reply, call(&self.view)));
     }
 
-    /// Like [`Self::respond`], but retries `call` later if it hits a lease or a transient error.
+    /// Like [`Self::respond`], but retries `call` later after a file lease or a transient error.
     fn respond_or_retry<T>(
         &self,
         reply: impl ValueReply<T> + Send + 'static,
@@ -100,8 +100,8 @@ impl FuseAdapter {
 
     fn stat(&self, ino: INodeNo, fh: Option<FileHandle>, caller: Caller) -> Result<Attributes> {
         let attributes = self.view.attributes(node(ino), fh.map(handle), caller)?;
-        // A size of 0 may mean "not known yet", so the kernel must not cache it. The exception is
-        // `SEEK_END` (which passes a handle), because the seek uses the cached size.
+        // For a generated file, 0 may mean "size not known yet", so the kernel must not cache it.
+        // The exception is `SEEK_END` (which passes a handle), as the seek uses the cached size.
         if node(ino).is_per_reader() && attributes.meta.stamp.size == 0 && fh.is_none() {
             self.page_cache.keep_size(node(ino));
         }
@@ -114,7 +114,7 @@ impl Filesystem for FuseAdapter {
         for capability in CAPABILITIES {
             let _ = config.add_capabilities(capability);
         }
-        // A read-ahead that waits for a run occupies a background slot, and `close` needs one too.
+        // Read-aheads that wait for a run must not use up this limit, which `close` shares.
         let _ = config.set_max_background(u16::MAX);
         if config.add_capabilities(InitFlags::FUSE_DIRECT_IO_ALLOW_MMAP).is_ok() {
             self.view.enable_uncached_mmap();
@@ -132,8 +132,8 @@ impl Filesystem for FuseAdapter {
 
     fn getattr(&self, req: &Request, ino: INodeNo, fh: Option<FileHandle>, reply: ReplyAttr) {
         let caller = caller(req);
-        // Only `SEEK_END` passes a handle. GNU tail trusts a seek made before any read, so that
-        // seek waits for the output to end. Java seeks between reads, and must not be blocked.
+        // Only `SEEK_END` passes a handle. Before any read, delay it until the output ends, as GNU
+        // tail trusts the result. After a read, reply at once, as Java seeks between reads.
         let stream = fh.and_then(|fh| self.view.file_handle(handle(fh)).ok()?.stream());
         let Some(stream) = stream.filter(|stream| !stream.was_read()) else {
             return self.respond(reply, |_| self.stat(ino, fh, caller));

@@ -1,4 +1,4 @@
-//! The FUSE layer. It only translates requests and replies; the view makes the decisions.
+//! The FUSE layer. It only translates requests and replies; [`crate::view`] makes the decisions.
 
 mod convert;
 mod detach;

@@ -1,4 +1,5 @@
-//! Controls the size that the kernel caches for a per-reader node, where `sendfile` and `splice` stop.
+//! Controls the size that the kernel caches for a generated file, as `sendfile` and `splice` stop
+//! reading at that size. Each reader has its own inode: see `view/nodes/per_reader.rs`.
 //!
 //! A generated file's size is often unknown at `open`, so the kernel is given a huge size and finds
 //! the real end from a short read. `stat` must not report that size: `wc -c` and `tail` trust it.
@@ -20,8 +21,8 @@ impl PageCache {
         self.0.get_or_init(|| notifier);
     }
 
-    /// Call this before replying to an `open`. Storing one byte extends the cached size, and the
-    /// `open` then drops that byte's page.
+    /// Makes the cached size huge by storing one byte at a far offset. Call this before replying to
+    /// an `open`, which then drops that byte's page.
     pub fn inflate_size(&self, node: NodeId) {
         let _ = self.0.get().map(|kernel| kernel.store(INodeNo(node.0), INFLATED_SIZE, &[0]));
     }

@@ -1,5 +1,5 @@
-//! Replies that are deferred until a run, a lease or a writer is ready, so that no FUSE thread
-//! blocks. A run's own thread sends the reply once there is output.
+//! Replies that wait for a run's progress, a lease's release or a file's close, without blocking a
+//! FUSE thread. A run's own thread sends the reply once there is output.
 //!
 //! fuser does not forward interrupts, and the kernel will not even kill a process that is waiting
 //! for a reply. So one thread polls the waiting callers for pending signals.
@@ -21,7 +21,8 @@ const POLL_INTERVAL: Duration = Duration::from_millis(25);
 /// How long an `open` waits for the run, so that a quick run's output has a known size.
 const OPEN_TIMEOUT: Duration = Duration::from_millis(20);
 const COMMAND_TIMEOUT: Duration = Duration::from_secs(1);
-/// How often a reader gets `EINTR` if we cannot see its signals. Most tools simply read again.
+/// If /proc does not show a caller's pending signals, its blocked read gets `EINTR` after this
+/// long. Most tools simply read again.
 const UNKNOWN_READER_TIMEOUT: Duration = Duration::from_secs(1);
 
 pub enum PendingReply {
@@ -52,7 +53,7 @@ pub enum ReadKind {
 }
 
 impl ReadKind {
-    /// Only direct reads have a lock owner. Read-ahead blocks after the first run concurrently.
+    /// Only direct reads have a lock owner. Multi-page read-aheads past offset 0 run concurrently.
     pub fn of(lock_owner: Option<LockOwner>, offset: u64, size: usize) -> Self {
         match lock_owner {
             Some(_) => Self::Direct,

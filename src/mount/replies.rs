@@ -1,4 +1,4 @@
-//! Turns the view's results into FUSE replies.
+//! Turns the results of `View` operations into FUSE replies.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -16,7 +16,7 @@ use crate::daemon::DaemonLog;
 use crate::disk::DirEntry;
 use crate::view::{Attributes, ENTRY_TTL, Error, HandleId, LookupEntry, OpenedHandle, Result};
 
-/// Attributes are never cached, so a change behind the mount is visible immediately.
+/// Attributes are never cached, so a change made directly on disk is visible immediately.
 const ATTR_TTL: Duration = Duration::ZERO;
 
 pub trait ErrorReply {
@@ -116,7 +116,7 @@ impl ValueReply<HandleId> for ReplyOpen {
 }
 
 impl ValueReply<(LookupEntry, OpenedHandle)> for ReplyCreate {
-    /// This reply has a single TTL for both the name and the attributes.
+    /// This reply has one TTL for both the name and the attributes, so the name is not cached.
     fn send_value(self, (entry, opened): (LookupEntry, OpenedHandle)) {
         let (attributes, generation) = (file_attr(&entry.attributes), Generation(entry.generation));
         let (file, flags) = (FileHandle(opened.handle.0), convert::open_flags(&opened));

@@ -1,4 +1,4 @@
-//! Retries requests that cannot succeed yet in the background, so that no FUSE thread sleeps.
+//! Background retries of requests that cannot succeed yet, so that no FUSE thread sleeps.
 
 use std::sync::Arc;
 use std::time::Instant;
@@ -31,8 +31,8 @@ pub struct Retrier {
 }
 
 impl Retrier {
-    /// Sends `first`, unless it failed on a lease or a transient error: then calls `retry` until it
-    /// returns a final result. Waiting for a lease needs no timeout, since the kernel has one.
+    /// Replies with `first`, the first attempt's result. After a file lease or a transient error,
+    /// polls `retry` for a final result instead. The kernel times leases out, so we need not.
     pub fn send<T>(
         &self,
         reply: impl ValueReply<T> + Send + 'static,

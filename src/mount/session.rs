@@ -29,7 +29,7 @@ use crate::source::printable;
 use crate::view::{Invalidation, MountControl, Nodes, View};
 
 const FUSE_DEVICE: &str = "/dev/fuse";
-/// The time a successful `umount -f` needs between aborting and leaving the mount table.
+/// How long `umount -f` may take to remove the mount after it has aborted the connection.
 const UNMOUNT_DELAY: Duration = Duration::from_millis(100);
 
 #[derive(Debug, thiserror::Error)]
@@ -73,7 +73,7 @@ struct MountTracker {
 
 enum SessionEnd {
     Unmounted,
-    /// The mount is still listed, but dead.
+    /// The mount is still in the mount table, but its FUSE connection is gone.
     Broken(String),
 }
 
@@ -87,8 +87,8 @@ impl MountTracker {
         self.entry().map_or(Ok(()), |entry| detach(&entry))
     }
 
-    /// `umount -f` aborts the connection before it unmounts, so a busy mount is left listed but
-    /// dead. fuser reports that as a normal end.
+    /// Works out why the session ended. `umount -f` aborts the connection before it unmounts, so a
+    /// busy mount stays in the mount table, disconnected. fuser reports that as a normal end.
     fn classify(&self, result: io::Result<()>) -> SessionEnd {
         let is_dead = || {
             self.entry().is_some_and(|entry| statfs(entry.mountpoint).err() == Some(Errno::NOTCONN))
@@ -189,8 +189,8 @@ impl Mount {
         Some(reason)
     }
 
-    /// Processes that still use the mount lose their connection when the daemon exits. If the mount
-    /// is dead, this unmounts it and exits with code 1.
+    /// Shuts down and unmounts. Processes still using the mount lose access when the daemon exits.
+    /// If the FUSE connection had already broken, this unmounts and exits with code 1.
     pub fn stop(self) -> Result<(), DetachError> {
         self.notify_helper.iter().for_each(|helper| helper.stop());
         self.daemon.shut_down();

@@ -24,7 +24,7 @@ thread_local! {
     static WORKER_GUARD: OnceCell<WorkerGuard> = const { OnceCell::new() };
 }
 
-/// Created on a thread's first request and dropped when it exits, which fuser does not report.
+/// Detects a FUSE thread's exit, which fuser does not report. Created on its first request.
 struct WorkerGuard(Arc<FuseWorkerPool>);
 
 impl Drop for WorkerGuard {
@@ -36,7 +36,7 @@ impl Drop for WorkerGuard {
     }
 }
 
-/// The counts include only threads that have a [`WorkerGuard`].
+/// `listening` and `parked` count only threads that have received at least one request.
 #[derive(Default)]
 struct PoolState {
     listening: usize,

@@ -19,7 +19,7 @@ impl DetachedThread {
 
     #[expect(clippy::disallowed_methods)]
     pub fn spawn_with(builder: Builder, work: impl FnOnce() + Send + 'static) -> io::Result<Self> {
-        // Nothing is sent. Each receiver wakes when its sender is dropped.
+        // These channels carry no messages: each signals by dropping its sender.
         let (attached, detached) = channel::<Infallible>();
         let (working, ended) = channel();
         let handle = builder.spawn(move || {

@@ -1,4 +1,4 @@
-//! Exits the daemon after an internal failure. With one thread dead, it would still seem healthy.
+//! Exits the daemon after an internal failure, so that it cannot seem healthy with a thread dead.
 
 use std::cell::Cell;
 use std::io::{self, Write};
@@ -17,13 +17,13 @@ thread_local! {
     static IS_CATCHING: Cell<bool> = const { Cell::new(false) };
 }
 
-/// Registers `handler` to be called with the message on the failing thread. That thread may hold
-/// any lock, so the handler must not take one.
+/// Registers `handler` for [`fail`] to call with the error message. It runs on the failing thread,
+/// which may hold any lock, so it must not take a lock.
 pub fn on_failure(handler: impl Fn(&str) + Send + 'static) {
     HANDLERS.lock().push(Box::new(handler));
 }
 
-/// Calls the handlers and exits with code 1. Runs stop as in a crash, so their files stay intact.
+/// Calls the handlers and exits with code 1. Runs are cut off, which their atomic writes make safe.
 pub fn fail(cause: &str) -> ! {
     let message = format!("esofsd has ended, because {cause}");
     let handlers = HANDLERS.lock();

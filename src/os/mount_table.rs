@@ -9,9 +9,9 @@ use std::{fmt, fs, io};
 
 use crate::source::printable_path;
 
-/// The subtype under which our mounts are listed.
+/// Our FUSE subtype, as in the file system type `fuse.esofsd`.
 pub const FS_SUBTYPE: &str = "esofsd";
-/// The kernel rejects a source longer than `PATH_MAX`, and escaping can lengthen it.
+/// The kernel rejects a mount's source field over `PATH_MAX`. This leaves room for escaping.
 const MAX_SOURCE_LEN: usize = 1024;
 
 /// Returns the source that `df` and `findmnt` show. It starts with [`FS_SUBTYPE`], because a mount
@@ -69,7 +69,7 @@ impl fmt::Display for DeviceNumber {
     }
 }
 
-/// Lists esofsd's mounts, including dead ones, without accessing any of them.
+/// Lists esofsd's mounts, including disconnected ones, without accessing any of them.
 pub fn esofsd_mounts() -> io::Result<Vec<MountEntry>> {
     Ok(all_mounts()?.into_iter().filter(MountEntry::is_ours).collect())
 }
@@ -111,7 +111,7 @@ fn unescape(mut field: &[u8]) -> PathBuf {
     OsString::from_vec(path).into()
 }
 
-/// Resolves the part of `absolute` that exists. Also works for the mount point of a dead mount.
+/// Canonicalizes the longest existing prefix of `absolute`. Works for a disconnected mount too.
 pub fn resolve_symlinks(absolute: PathBuf) -> PathBuf {
     if esofsd_mounts().is_ok_and(|mounts| mounts.iter().any(|mount| mount.mountpoint == absolute)) {
         return absolute.components().collect();

@@ -19,8 +19,8 @@ pub fn flock_holders(inode: u64) -> Vec<String> {
     fs::read_to_string("/proc/locks").unwrap_or_default().lines().filter_map(holder).collect()
 }
 
-/// Returns the number of the system call that `thread` is blocked in. `None` if that is unreadable,
-/// as where ptrace is restricted.
+/// Returns the number of the system call that `thread` is blocked in, or `None` if /proc withholds
+/// it, as it does where ptrace is restricted.
 pub fn current_syscall(thread: u32) -> Option<libc::c_long> {
     // The file says "running" until the thread has gone to sleep.
     for _ in 0..1000 {
@@ -33,7 +33,7 @@ pub fn current_syscall(thread: u32) -> Option<libc::c_long> {
     None
 }
 
-/// Whether `thread` has a descriptor for `inode`. `None` if /proc omits that, as before Linux 5.14.
+/// Whether `thread` has `inode` open. `None` if /proc shows no inode numbers (before Linux 5.14).
 pub fn has_open_inode(thread: u32, inode: u64) -> Option<bool> {
     for descriptor in fs::read_dir(format!("/proc/{thread}/fdinfo")).ok()?.flatten() {
         let Ok(fdinfo) = fs::read_to_string(descriptor.path()) else { continue };

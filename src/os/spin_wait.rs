@@ -17,7 +17,7 @@ pub fn is_multicore() -> bool {
     *PROCESSORS > 1
 }
 
-/// Backoff state for one kind of event. A race between threads only causes a wrong guess.
+/// Backoff state for one kind of event. A race between threads only adds or skips a spin.
 #[derive(Default)]
 pub struct SpinWait {
     /// Spins to skip after the next timeout. Each timeout doubles this, and each success halves it.

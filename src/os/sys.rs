@@ -71,7 +71,7 @@ pub fn reset_colour_on_signals() {
 }
 
 /// Returns `None` if the thread has exited, or if the group's leader is outside our PID namespace.
-/// In that case the kernel returns 0, which rustix's `getpgid` and `getsid` assume is impossible.
+/// For the latter the kernel returns 0, which rustix's `getpgid` and `getsid` assume is impossible.
 pub fn process_group_of(thread: Pid) -> Option<Pid> {
     // SAFETY: the call takes an integer, and touches no memory of ours.
     Pid::from_raw(unsafe { libc::getpgid(thread.as_raw_pid()) }.max(0))
@@ -98,8 +98,8 @@ pub fn has_writer(file: BorrowedFd) -> Option<bool> {
     (io::Error::last_os_error().kind() == io::ErrorKind::WouldBlock).then_some(true)
 }
 
-/// Takes a shared lock on one byte of `file` until it is closed. A folder cannot be write-locked,
-/// so there the lock is only a marker and blocks no one. Some file systems do not support it.
+/// Takes a shared lock on one byte of `file` until it is closed. On a folder, which cannot be
+/// write-locked, the lock blocks no one and is only a marker. Some file systems do not support it.
 pub fn set_marker_lock(file: BorrowedFd, byte: u32) {
     lock_byte(file, libc::F_OFD_SETLK, libc::F_RDLCK, byte);
 }

@@ -17,7 +17,7 @@ pub enum ControlCommand {
     Step(u64),
     Continue,
     Break(Breakpoint),
-    /// Removes one breakpoint. This command has no text form.
+    /// Removes one breakpoint. Internal: `from_str` never returns this command.
     Delete(Breakpoint),
     Clear,
 }
@@ -147,8 +147,8 @@ impl RunControl {
         }
     }
 
-    /// Decides how the next slice of execution runs. `is_hit` returns whether the slice starts at
-    /// one of the breakpoints.
+    /// Decides whether to run freely, take one step or pause. `is_hit` returns whether the next
+    /// instruction is at one of the breakpoints.
     pub(super) fn step_mode(&self, is_hit: impl FnOnce(&BTreeSet<Breakpoint>) -> bool) -> StepMode {
         let mut state = self.state.lock();
         if !state.breakpoints.is_empty() && is_hit(&state.breakpoints) {

@@ -1,4 +1,4 @@
-//! Drives a program's machine from loading to the end of the run.
+//! Drives a program's interpreter (a [`Machine`]) from loading to the end of the run.
 
 use std::ops::DerefMut;
 use std::sync::Arc;
@@ -26,7 +26,7 @@ pub struct ExecutionContext {
     pub control: Arc<RunControl>,
     pub deps: Arc<Dependencies>,
     pub history: Arc<History>,
-    /// Names the chain of runs that `esofsd undo` reverts together.
+    /// Identifies a series of runs that triggered each other, which `esofsd undo` reverts together.
     pub chain: ChainName,
     pub shared_memory: Option<Budget>,
     pub hooks: Option<Box<dyn FileHooks>>,
@@ -49,7 +49,7 @@ pub enum Sleep {
     ForInput,
 }
 
-/// A run in progress. It needs no thread while it sleeps, and may change threads only then.
+/// A run in progress. While it sleeps it needs no thread, and it may resume on a different one.
 pub struct Execution<S> {
     host: RunHost<S>,
     /// `None` once the run has ended.
@@ -99,7 +99,7 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
             self.program = Some(program);
             return Some(sleep);
         }
-        // Buffered appends preceded whatever ended the run, so their error takes precedence.
+        // The buffered appends came before whatever ended the run, so report their error first.
         let result = self.host.flush_appends().and(progress).and(self.host.flush());
         self.outcome.snapshot = MachineSnapshot::capture(&*program.machine, self.outcome.steps);
         match result {
@@ -173,7 +173,7 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
             if let Some((sleep, _)) = self.sleep {
                 return Ok(Some(sleep));
             }
-            // An instruction retried after blocking on input has already passed the debugger.
+            // An instruction retried after waiting for input must not hit its breakpoint again.
             let granted =
                 if ended_sleep == Some(Sleep::ForInput) { 1 } else { self.next_fuel(program)? };
             let mut fuel = granted;
@@ -191,7 +191,7 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
         }
     }
 
-    /// Ends the current sleep if it is over or interrupted, and returns it in that case.
+    /// If the current sleep is over or interrupted, clears it and returns it.
     fn wake_if_due(&mut self) -> Option<Sleep> {
         let clock = &mut self.host.clock;
         let (sleep, since) = self.sleep.take_if(|(sleep, _)| match *sleep {
@@ -209,13 +209,13 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
     /// Returns how many steps the machine may take next. Blocks while the debugger pauses the run.
     fn next_fuel(&mut self, program: &mut RunningProgram) -> Result<i64, Fault> {
         let (machine, matcher) = (&*program.machine, &mut program.matcher);
-        // With no current instruction, the machine only has to leave a file, which takes no fuel.
+        // With no next instruction, the machine is at the end of a file. Leaving it costs no steps.
         let Some(span) = machine.current_span() else { return Ok(0) };
         let mut is_hit = |breakpoints: &_| matcher.is_hit(breakpoints, machine);
         let mut mode = self.host.clock.control.step_mode(&mut is_hit);
         while mode == StepMode::Pause {
             self.pause(machine, span)?;
-            // The matcher must see this step, but a hit here would pause the run again for ever.
+            // Let the matcher record this step, but ignore a hit, or the run would never resume.
             mode = self.host.clock.control.step_mode(|breakpoints| {
                 is_hit(breakpoints);
                 false
@@ -243,7 +243,7 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
     }
 
     fn wait_for_input(&mut self, machine: &dyn Machine) -> Sleep {
-        // The instruction is counted when it is retried.
+        // Do not count the blocked instruction as a step yet, because it will be retried.
         self.outcome.steps -= 1;
         self.host.undo_read();
         self.host.io.on_input_wait(MachineSnapshot::capture(machine, self.outcome.steps));

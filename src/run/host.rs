@@ -17,7 +17,7 @@ use crate::source::{Diagnostic, Severity, SourceLocation, SourceSpan};
 const OUTPUT_BUFFER_BYTES: u64 = 32 << 10;
 pub const MAX_WARNINGS: usize = 20;
 
-/// The cost of one system call, in the bytes that [`Host::charge_work`] counts.
+/// What one system call is charged as in [`Host::charge_work`], whose unit is bytes processed.
 const SYSCALL_COST: usize = 4096;
 
 /// `S` is a pointer to the run's [`RunIo`].
@@ -25,14 +25,14 @@ pub struct RunHost<S> {
     pub clock: TimeLimits,
     pub files: RunFiles,
     pub io: S,
-    /// Buffered appends, all of which precede everything in `output`.
+    /// Buffered file appends. The program made them all before it printed anything in `output`.
     appends: Option<AppendBuffer>,
-    /// An append error from a call that cannot fail, kept for the next call that can.
+    /// A failure to write `appends` that `show` could not return. The next flush returns it.
     append_error: Option<Fault>,
     output: OutputBuffer,
     /// What remains of the output limit, with the bytes in `output` not yet subtracted.
     stdout_left: u64,
-    /// The bytes left for warnings and notes, or `None` once one has been omitted.
+    /// The bytes that warnings and notes may still use, or `None` once one did not fit.
     stderr_left: Option<u64>,
     input: Vec<u8>,
     consumed: usize,
@@ -118,7 +118,7 @@ impl<S: DerefMut<Target: RunIo>> RunHost<S> {
             self.append_error = Some(failure);
             return;
         }
-        // A broken stream is reported by the next print, and a warning must not end a run.
+        // Ignore errors: a warning must not end a run, and the next print reports a broken stream.
         let _ = self.flush_output();
         let _ = self.io.write(OutputChannel::Stderr, text.as_bytes());
     }

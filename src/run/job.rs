@@ -19,14 +19,14 @@ pub struct Job {
     pub origin: ProgramOrigin,
     pub options: JobOptions,
     pub limits: Limits,
-    /// Already applied to `limits`. Kept so that an error can say where a limit came from.
+    /// The `ceiling:` setting, already applied to `limits`. Kept so that an error can mention it.
     pub ceiling: LimitOverrides,
     pub ignored: IgnoreFilter,
     /// A file, relative to `folder`, whose bytes are the start of the program's input.
     pub input_file: Option<PathBuf>,
 }
 
-/// The absolute path of a job's folder, under which the history stores file versions.
+/// The absolute path of a job's folder. The history identifies saved files by absolute path.
 #[derive(Clone)]
 pub enum FolderLocation {
     /// The path when the job was created. The folder may move afterwards.
@@ -56,10 +56,10 @@ impl Job {
 
 #[derive(Clone)]
 pub enum ProgramOrigin {
-    /// The names of the folder's entries are the program's lines.
+    /// An rtzbf program: the names of the folder's entries are its lines.
     Folder,
     File(OsString),
-    /// A file that the user named, already read without confinement.
+    /// A file that the user named, already read, so it need not lie inside the program's folder.
     Preloaded {
         name: OsString,
         bytes: Arc<Vec<u8>>,
@@ -149,7 +149,7 @@ impl LimitOverrides {
         }
     }
 
-    /// Whether `reached` is one of the limits set here, with the same value.
+    /// Whether `reached`, a limit that a run hit, is set here to the same value.
     pub fn imposes(self, reached: Limit) -> bool {
         let given = [
             self.cpu.map(Limit::Cpu),

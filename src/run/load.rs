@@ -138,8 +138,8 @@ fn read_text(
     Ok((source, language))
 }
 
-/// Loads the job's program and passes it to `parse`, without running it. Returns the result if
-/// there was no error, and up to `max_diagnostics` errors and as many warnings.
+/// Loads the job's program and passes it to `parse`, without running it. Returns `parse`'s result
+/// (`None` on any error), plus up to `max_diagnostics` errors and as many warnings.
 pub fn inspect<T>(
     job: &Job,
     max_diagnostics: usize,

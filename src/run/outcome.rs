@@ -1,4 +1,4 @@
-//! How a run ended, and snapshots of its machine at a pause or at the end.
+//! How a run ended, and snapshots of its interpreter's state at a pause or at the end.
 
 use std::fmt::{self, Display};
 use std::time::Duration;
@@ -57,8 +57,8 @@ impl Outcome {
     }
 }
 
-/// Returns the end reason and error for a program whose input is the output of `upstream`, or
-/// `None` if `upstream` finished normally.
+/// For a program whose `stdin_from` is the output of the program `upstream`, returns the end reason
+/// and error to report. Returns `None` if `outcome`, the result of `upstream`, is a normal finish.
 pub fn upstream_failure(
     upstream: &impl Display,
     outcome: &Outcome,

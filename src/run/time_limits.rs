@@ -9,7 +9,7 @@ use rustix::time::{ClockId, clock_gettime};
 use super::{Limits, RunControl};
 use crate::lang::{Fault, Limit};
 
-/// In bytes processed. This much takes about 0.2 ms.
+/// How many bytes a run may process between checks of its limits. This takes about 0.2 ms.
 const WORK_PER_CHECK: usize = 1 << 18;
 
 const BACKOFF: Duration = Duration::from_millis(5);
@@ -19,7 +19,7 @@ pub struct TimeLimits {
     pub limits: Limits,
     started: Instant,
     paused: Duration,
-    /// The CPU time used before the run last left a thread.
+    /// The CPU time used up to the run's last sleep, possibly on other threads.
     cpu_used: Duration,
     /// The current thread's CPU clock when the run moved to it.
     cpu_at_entry: Duration,
@@ -82,7 +82,7 @@ impl TimeLimits {
         if elapsed >= self.limits.wall {
             return Err(Limit::Wall(self.limits.wall).into());
         }
-        // The CPU clock costs a system call, and cannot be ahead of the wall clock.
+        // Check wall time first: CPU time cannot exceed it, and costs a system call to read.
         if elapsed >= self.limits.cpu && self.cpu_time() >= self.limits.cpu {
             return Err(Limit::Cpu(self.limits.cpu).into());
         }

@@ -1,4 +1,4 @@
-//! Resolves a node to the real entry behind it. The modules for all kinds of entry build on this.
+//! Maps a node (a FUSE inode) to its file or folder on disk. Other `view` modules build on this.
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
@@ -72,7 +72,8 @@ impl BackingTree {
         self.locate_by_fd(id, caller).map(EntryLocation::Open).ok_or(fallback_error)
     }
 
-    /// Also returns `None` if any of the node's names is stale: the caller may have used that name.
+    /// Finds the node on disk by its recorded names. Returns `None` if none works, or if any of
+    /// them no longer refers to this file, because the caller may have used that name.
     pub fn locate_by_name(&self, id: NodeId) -> Result<Option<EntryLocation>> {
         let root = &self.daemon.catalog.root;
         let locate_dir = |dir: Dir| -> Result<Option<EntryLocation>> {
@@ -89,7 +90,7 @@ impl BackingTree {
         let names: Vec<_> = names.into_iter().map(|name| (table.path(name.0), name)).collect();
         drop(table);
         if kind == Kind::Directory && names.is_empty() {
-            // The folder may have a recorded move to follow.
+            // The folder may have been moved outside the mount, to a path that the table knows.
             return self.folder_locked(id).map_or(Ok(None), |folder| locate_dir(folder.dir));
         }
 
@@ -118,8 +119,8 @@ impl BackingTree {
         }
     }
 
-    /// Finds the node through an open descriptor, unless the caller may have used a stale name.
-    /// Such a caller can repeat its lookup, whereas one that has the file open cannot.
+    /// Finds the node through an open descriptor. Returns `None` if the caller may have come by an
+    /// outdated name and so can repeat its lookup. A caller that has the file open cannot.
     fn locate_by_fd(&self, id: NodeId, caller: Caller) -> Option<Arc<OpenFile>> {
         let mut table = self.nodes.lock();
         let real = table.real(id)?;
@@ -130,7 +131,8 @@ impl BackingTree {
         (!may_be_stale || caller.has_open(id) != Some(false)).then_some(open)
     }
 
-    /// A `.txt` file that is classed as data still counts, or one typo would remove its `NAME.d/`.
+    /// Whether the program of `scope` exists. A `.txt` file that looks like data and not code is
+    /// accepted too, or one typo would remove its `NAME.d/`.
     pub fn has_program(&self, scope: &ProgramScope, folder: &Path) -> bool {
         let catalog = &self.daemon.catalog;
         let settings = catalog.settings(folder);
@@ -147,7 +149,7 @@ impl BackingTree {
         Ok(self.has_program(scope, &self.folder(scope.folder)?.path))
     }
 
-    /// Returns scopes for the folder's current program, if any, and for each of its text programs.
+    /// Returns a [`ProgramScope`] for the folder's `out`, if it has one, and for each text program.
     pub fn scopes(&self, folder: &ResolvedFolder) -> Vec<ProgramScope> {
         let catalog = &self.daemon.catalog;
         let settings = catalog.settings(&folder.path);
@@ -173,7 +175,7 @@ impl BackingTree {
         perform().inspect(|entry| self.daemon.evidence.finished(entry))
     }
 
-    /// Records the state in which a call through the mount left the file, under all of its names.
+    /// Records a change made through the mount, so that inotify watchers are not told of it twice.
     pub fn record_own_change(&self, id: NodeId, file: &Meta) {
         let names = self.nodes.lock().real(id).map(|real| real.names.clone());
         for name in names.into_iter().flatten() {

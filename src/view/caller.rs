@@ -1,4 +1,4 @@
-//! Information about the thread that made a request.
+//! Information about the thread that made a FUSE request.
 
 use std::iter::successors;
 
@@ -10,7 +10,7 @@ use super::NodeId;
 use crate::os::process::{ProcStatus, current_syscall, has_open_inode};
 use crate::os::sys;
 
-/// The system calls that create an entry, and would fail if a link of that name existed.
+/// The system calls that create an entry, and so would fail if a generated link had its name.
 const CREATE_SYSCALLS: &[libc::c_long] = &[
     libc::SYS_mkdirat,
     libc::SYS_mknodat,
@@ -29,7 +29,7 @@ const IGNORED_SIGNALS: [libc::c_int; 8] =
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Caller(pub u32);
 
-/// The process group and session of a command line or script. Each is `None` if it is not visible.
+/// The process group and session of a shell command. Each is `None` if outside our PID namespace.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ShellJob {
     group: Option<Pid>,
@@ -54,8 +54,8 @@ impl Caller {
         Some(ProcStatus::read(self.0)?.pending_signals()? & !ignored != 0)
     }
 
-    /// Whether the caller is looking up a name in order to create it, which a FUSE lookup does not
-    /// say. Returns false where ptrace is restricted.
+    /// Whether the caller is in a system call that creates a name, such as `mkdir`. A FUSE lookup
+    /// does not carry that information. Returns false where ptrace is restricted.
     pub(super) fn is_creating(self) -> bool {
         current_syscall(self.0).is_some_and(|number| CREATE_SYSCALLS.contains(&number))
     }

@@ -1,4 +1,4 @@
-//! The view's error type.
+//! The error type of `View` operations.
 
 use std::io;
 
@@ -17,7 +17,7 @@ pub struct Error {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ErrorClass {
     Permanent,
-    /// Likely to clear in a moment. The view never sleeps, so its caller must retry.
+    /// Likely to clear in a moment. `View` never sleeps, so the FUSE layer must retry the call.
     Transient,
 }
 

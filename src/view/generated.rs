@@ -1,4 +1,4 @@
-//! The entries that exist only in the view.
+//! Generated entries, such as `out/` and `NAME.d/`, which exist in the mount but not on disk.
 
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
@@ -14,13 +14,14 @@ pub const HIDDEN_FOLDER: &str = ".esofs";
 pub const OUT: &str = "out";
 /// The target of the `out` link in `NAME.d/`. It never appears in listings.
 pub const HIDDEN_OUT: &str = ".out";
-/// JSON for `esofsd status` and `unmount`. A program's name cannot start with a dot.
+/// JSON for `esofsd status` and `unmount`. The dot avoids clashes with programs in `.esofs/`.
 pub const MOUNT_FILE: &str = ".mount";
 pub const PROGRAMS_FILE: &str = ".programs";
 /// Events for `esofsd watch`. Reads never block, and `poll` reports when there are more.
 pub const FOLLOW_FILE: &str = ".follow";
 
-/// A text program, or the folder's current program if `file` is `None`.
+/// The program that a generated entry belongs to: the text program `file` in `folder`, or, if
+/// `file` is `None`, the folder's "current" program, which is the one that its `out` link shows.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct ProgramScope {
     pub folder: NodeId,
@@ -28,7 +29,7 @@ pub struct ProgramScope {
 }
 
 impl ProgramScope {
-    /// Returns the scope that a generated link with this name would refer to.
+    /// Parses a generated link's name, `out` or `NAME.d`. Returns `None` for any other name.
     pub fn from_link_name((folder, name): EntryRef) -> Option<Self> {
         let file = match name.as_bytes().strip_suffix(b".d") {
             _ if name == OUT => None,
@@ -38,7 +39,7 @@ impl ProgramScope {
         Some(Self { folder, file })
     }
 
-    /// Returns the scope that `name` would refer to in the `.esofs/` of `folder`.
+    /// Parses a name in the `.esofs/` of `folder`: `out`, or a text program's file name.
     pub fn from_target_name(folder: NodeId, name: &OsStr) -> Self {
         Self { folder, file: (name != OUT).then(|| name.into()) }
     }
@@ -57,7 +58,7 @@ impl ProgramScope {
         Path::new(HIDDEN_FOLDER).join(self.target_name())
     }
 
-    /// Returns the folder that the scope's link points to.
+    /// Returns the folder that the `out` or `NAME.d` link points to.
     pub fn target(self) -> GeneratedNode {
         if self.file.is_some() { GeneratedNode::Lines(self) } else { GeneratedNode::Out(self) }
     }
@@ -141,14 +142,14 @@ impl GeneratedNode {
         }
     }
 
-    /// Whether each lookup gets its own node. Files that users write to share one node, so that
-    /// locks and inotify events work on them as usual.
+    /// Whether each lookup gets its own kernel inode (see `nodes/per_reader.rs`). A file that users
+    /// write to has one shared inode, so that locks and inotify events work on it as usual.
     pub fn has_per_reader_nodes(&self) -> bool {
         self.kind() == Kind::RegularFile
             && !matches!(self, Self::Line(..) | Self::OutFile(_, Stdin | Ctl, _))
     }
 
-    /// Returns the node with its epoch reset to 0, which identifies the file across runs.
+    /// Resets an `OutFile`'s epoch number to 0, giving a key that is the same for every run.
     pub fn first_epoch(&self) -> Self {
         match self {
             Self::OutFile(scope, file, _) => Self::OutFile(scope.clone(), *file, 0),
@@ -160,7 +161,7 @@ impl GeneratedNode {
         self.permissions() & 0o200 != 0
     }
 
-    /// Omits the size and time of a file in `out/`, which require a query about the run.
+    /// Leaves out the size and time of a file in `out/`, which only the daemon can supply.
     pub fn meta(&self, defaults: Meta) -> Meta {
         let size = self.link_target().map_or(0, |target| target.as_os_str().len());
         Meta {

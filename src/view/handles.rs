@@ -17,7 +17,7 @@ use crate::daemon::{Run, Waker};
 pub trait OutputStream: Send + Sync {
     fn run(&self) -> &Arc<Run>;
 
-    /// Pending until the minimum of `sizes` is available at `offset`, or the stream has ended.
+    /// Reads at `offset`. Pending until `sizes.start()` bytes are ready or the stream has ended.
     fn poll(&self, offset: u64, sizes: RangeInclusive<usize>) -> Poll<Vec<u8>>;
 
     /// Whether a reader would reach the end without waiting.
@@ -59,7 +59,7 @@ pub trait Handle: Send + Sync {
         Err(Errno::INVAL.into())
     }
 
-    /// Returns the size of the contents, if they are specific to this handle.
+    /// Returns the size of the contents, if this handle has its own snapshot of them.
     fn size(&self) -> Option<usize> {
         None
     }

@@ -15,7 +15,7 @@ use crate::daemon::{Daemon, Subscriber, Waker};
 use crate::disk::StoredPath;
 use crate::os::process::pid_namespace;
 
-/// The view's interface to the mount that serves it.
+/// What `View` needs from the FUSE mount that serves it.
 pub trait MountControl: Send + Sync {
     /// Returns the current path, which changes if the mount is moved.
     fn mountpoint(&self) -> PathBuf;
@@ -32,7 +32,7 @@ pub struct MountInfo {
     pub pid: u32,
     /// The namespace that `pid` belongs to. Older daemons omit it.
     pub pid_namespace: Option<u64>,
-    /// The problems that affect the folder in which the file was opened.
+    /// Messages about problems that affect the folder whose `.esofs/.mount` was opened.
     pub problems: Vec<String>,
     /// The folder that holds the history. Older daemons omit it.
     pub state: Option<StoredPath>,
@@ -71,7 +71,7 @@ impl HiddenFolders {
 
     pub fn open_mount_info(&self, folder: NodeId) -> Result<NewHandle> {
         let daemon = &self.backing.daemon;
-        // The history must have recorded every move before a command reads it.
+        // Process pending events, so that the history has every rename before the CLI reads it.
         daemon.sync_events();
         let info = MountInfo {
             mountpoint: self.mount.mountpoint().to_string_lossy().into(),

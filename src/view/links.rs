@@ -1,7 +1,7 @@
 //! The generated links `out` and `NAME.d`.
 //!
-//! Links are not stored, yet tools expect one to exist until they remove it, and then to be gone.
-//! So whether a link exists depends on the caller, and on what the caller did earlier.
+//! These links are not on disk, yet tools expect a link to exist until they remove it, and then to
+//! be gone. So whether a link exists depends on the calling process and on what it did earlier.
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -16,10 +16,11 @@ use super::{BackingTree, Caller, NodeId, ProgramScope, ResolvedFolder, Result};
 use crate::catalog::may_define_program;
 use crate::disk::{DirEntry, Kind};
 
-/// How long a removed link stays hidden at most. A lookup does not say whether it is for
-/// `echo > out` or `cat out/stdout`, so only a timeout can tell that no real entry is coming.
+/// The longest that a removed link stays hidden, so that a real file can take its name. A timeout
+/// is needed because the lookups for `echo > out` and `cat out/stdout` are identical.
 const REMOVAL_TTL: Duration = Duration::from_secs(2);
-/// GNU cp and rm work in inode order, and must reach the links before the programs.
+/// The inode number of links in listings. It is low because GNU cp and rm work in inode order, and
+/// must reach the links before the programs.
 const LISTED_INODE: u64 = 1;
 
 pub(super) struct GeneratedLinks(pub Arc<BackingTree>);
@@ -31,7 +32,8 @@ impl GeneratedLinks {
             && (self.0.has_program(link, &dir.path) || self.is_listed_for(link, caller))
     }
 
-    /// Hides the link from callers that may be about to create that name. unzip checks it first.
+    /// Like [`Self::exists`], but false for a caller that may be about to create the link's name.
+    /// That includes a tool filling a folder that it made, since unzip checks each name first.
     pub fn is_visible(&self, link: &ProgramScope, dir: &ResolvedFolder, caller: Caller) -> bool {
         let is_unlisted_in_copy = || {
             self.0.daemon.evidence.is_filling(caller.0, dir.identity)
@@ -93,7 +95,7 @@ impl GeneratedLinks {
         Ok(())
     }
 
-    /// Records that a copying tool created the link. The tool may copy the program only later.
+    /// Records that a copying tool created the link, which then exists even without its program.
     pub fn make(&self, link: &ProgramScope, caller: Caller) {
         let job = caller.job();
         self.with_visibility(link.folder, |state| state.record_creation(job, link.file.clone()));
@@ -107,7 +109,8 @@ impl GeneratedLinks {
         is_orphaned
     }
 
-    /// A bulk delete hides the link only from the deleting process and its descendants.
+    /// Whether the link was removed recently, and the folder has not changed since. After a bulk
+    /// delete, this is true only for the deleting process and its descendants.
     fn is_removed(&self, link: &ProgramScope, dir: &ResolvedFolder, caller: Caller) -> bool {
         let removal = self.with_visibility(dir.id, |state| state.removals.get(&link.file).copied());
         let Some(LinkRemoval { pid, kind, revision, time }) = removal else { return false };
@@ -116,7 +119,8 @@ impl GeneratedLinks {
             && self.revision(dir) == revision
     }
 
-    /// In `rm *` the shell lists and another process removes, so a listing covers the session.
+    /// Whether a running command in the caller's session has listed or created the link. The whole
+    /// session is checked because in `rm *` the shell lists, and another process removes.
     fn is_listed_for(&self, link: &ProgramScope, caller: Caller) -> bool {
         let jobs = self.with_visibility(link.folder, |state| state.jobs_listing(&link.file));
         jobs.iter().any(|job| job.session == caller.job().session && !job.has_exited())

@@ -3,9 +3,9 @@
 //! Each kind of entry has a module: `real`, `out`, `lines`, `links` and `hidden`. These never call
 //! each other. Only `router` depends on all of them.
 //!
-//! The kernel may cache names, but never attributes. So every operation reaches the view, which
-//! checks the name against the disk. If the name is stale, the view returns `ESTALE`, and the
-//! kernel looks the path up again.
+//! The kernel may cache names, but never attributes. So every operation reaches [`View`], which
+//! checks the name against the disk. If the name is "stale" (it no longer refers to the same file),
+//! the result is `ESTALE`, and the kernel looks the path up again.
 
 pub mod backing;
 mod caller;

@@ -1,4 +1,5 @@
-//! Recognises the notify helper, whose requests must change nothing. See `mount/notify/`.
+//! Recognises the helper process (see `mount/notify/`), which touches files in the mount only to
+//! raise inotify events. Its requests must change nothing.
 
 use std::ffi::{OsStr, OsString};
 
@@ -9,7 +10,7 @@ use super::{Caller, NodeId};
 /// An extended attribute that is visible only to the helper, and only in this mount. The helper
 /// checks for it first, because on any other file system its calls would modify files.
 pub const HELPER_XATTR: &str = "user.esofsd.herald";
-/// This prefix plus a node ID is a name in the root's `.esofs/` that only the helper can look up.
+/// The helper reaches a node without a path as `.esofs/.node-ID` in the root. No one else can.
 const ALIAS_PREFIX: &str = ".node-";
 
 pub fn alias(node: NodeId) -> OsString {

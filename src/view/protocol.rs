@@ -1,4 +1,4 @@
-//! The argument and result types of the view's operations.
+//! The argument and result types of `View` operations.
 
 use std::ffi::OsStr;
 use std::path::Path;
@@ -71,7 +71,7 @@ pub enum SeekRegion {
 /// How the kernel uses its page cache for an open file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum CacheMode {
-    /// Every read and write reaches the view, regardless of the file's reported size.
+    /// Every read and write bypasses the page cache, regardless of the file's reported size.
     Direct,
     DropPages,
     /// The file has not changed since it was last opened.

@@ -1,4 +1,4 @@
-//! The view's operations. Each is routed to the module for its kind of entry.
+//! [`View`], which routes each file operation to the module for that kind of entry.
 
 use std::ffi::{OsStr, OsString};
 use std::io;
@@ -100,7 +100,7 @@ impl View {
     fn lookup_generated(&self, generated: GeneratedNode, caller: Caller) -> LookupEntry {
         let shared = self.backing.nodes.id_of_generated(&generated);
         let is_per_reader = generated.has_per_reader_nodes() && !self.notify.is_helper(caller);
-        // `sendfile` stops at the size that was last reported for a shared node.
+        // If all readers share the inode, report its true size, because `sendfile` stops there.
         let meta = match generated.has_per_reader_nodes() {
             true => generated.meta(self.default_attrs),
             false => self.generated_attributes(shared, &generated).meta,
@@ -117,7 +117,7 @@ impl View {
 impl View {
     pub fn lookup(&self, (parent, name): EntryRef, caller: Caller) -> Result<LookupEntry> {
         let generated = match self.route(parent)? {
-            // This must succeed even if the source is gone, or `unmount` could not reach us.
+            // Find `.esofs` even if the source folder is gone, as `esofsd unmount` needs it.
             Real if (parent, name) == (NodeId::ROOT, HIDDEN_FOLDER.as_ref())
                 && self.daemon().catalog.root.stat(name).is_none() =>
             {
@@ -187,7 +187,7 @@ impl View {
         let children = match self.route(id)? {
             Real => {
                 let real = self.real.list(handle.backing_file().ok_or(Errno::BADF)?)?;
-                // A folder that has lost its name has no programs.
+                // A removed or moved folder whose path is unknown gets no generated links.
                 let Ok(folder) = self.backing.folder(id) else { return Ok(real) };
                 let links = self.links.list(&folder, &real, caller);
                 return Ok(links.into_iter().chain(real).collect());
@@ -234,7 +234,7 @@ impl View {
         Ok(Attributes { id, meta })
     }
 
-    /// A file's per-reader nodes all report one inode number, or `cp` would think it was replaced.
+    /// Reports one inode number to all readers of a file, or `cp` would think that it was replaced.
     fn generated_attributes(&self, node: NodeId, generated: &GeneratedNode) -> Attributes {
         let id = self.backing.nodes.id_of_generated(generated);
         let mut meta = generated.meta(self.default_attrs);
@@ -255,7 +255,7 @@ impl View {
         Attributes { id, meta }
     }
 
-    /// The helper also touches deleted files that are still watched. Any attributes do for those.
+    /// Attributes for the inotify helper process. A deleted but still watched file gets dummy ones.
     fn helper_attributes(&self, id: NodeId) -> Result<Attributes> {
         self.attributes(id, None, Caller::UNKNOWN).or_else(|error| {
             let kind = self.backing.nodes.lock().real(id).map(|real| real.kind);
@@ -415,7 +415,7 @@ impl View {
                 .filter(|link| link.link_target() == target && folder.dir.stat(name).is_none()),
             NewEntry::HardLink(original) => match self.route(original)? {
                 Real => None,
-                // `cp -al` links every entry.
+                // `cp -al` hard-links every entry, including generated links.
                 Generated(Link(link)) if link.link_name() == name => {
                     Some(ProgramScope { folder: parent, ..link })
                 }
@@ -441,7 +441,8 @@ impl View {
                 let line = self.lines.make(scope, name, caller)?;
                 (self.lookup_generated(line, caller), LineFolders::open())
             }
-            // After `ESTALE` the kernel retries, and creates the file in place of the link.
+            // The kernel may have followed a dangling generated link. If that is removed, `ESTALE`
+            // makes the kernel retry and create the file under the link's own name.
             Generated(Hidden(folder)) => {
                 let link = ProgramScope::from_target_name(folder, name);
                 let was_removed = self.links.remove_if_orphaned(&link, caller);
@@ -467,7 +468,7 @@ impl View {
     pub fn unlink(&self, (parent, name): EntryRef, caller: Caller) -> Result<()> {
         let folder = match self.route(parent)? {
             Real => self.backing.folder(parent)?,
-            // `rm -rf */` enters through the link, but is meant to leave files such as the program.
+            // `rm -rf */` follows the `NAME.d` link, but the user means to delete only folders.
             Generated(Lines(_)) if caller.is_recursive_rm_in(parent) => {
                 let cause = "`rm -r` leaves a program's lines alone; name them, or remove its file";
                 return Err(Error::with_cause(Errno::PERM, cause));

@@ -26,13 +26,14 @@ impl CacheInvalidator {
     fn drop_pages(&self, (parent, name): &EntryName) {
         let mut table = self.nodes.lock();
         let Some(id) = table.child(*parent, name) else { return };
-        // `open` revalidates a closed file. If the file has a writer, it likely made this change.
+        // Skip a closed file, which `open` revalidates, and one open for writing through the mount,
+        // as that writer probably made the change.
         if table.real(id).is_some_and(|real| !real.open.is_empty() && !real.is_being_written()) {
             table.invalidate(Invalidation::Contents(id));
         }
     }
 
-    /// `entry` is the result of a stat of `name` that started at `checked_at`.
+    /// Drops `name` if it now refers to another file. `entry` is from a stat begun at `checked_at`.
     fn revalidate_name(&self, name: &EntryName, entry: Option<&Meta>, checked_at: Instant) {
         let on_disk = entry.map(|meta| (self.nodes.id_of(meta.stamp.id), meta.kind));
         let mut table = self.nodes.lock();
@@ -65,7 +66,8 @@ impl DaemonObserver for CacheInvalidator {
         self.ended(event);
     }
 
-    /// Delays if the output was opened: touches would slow the reader, or make its `umount` fail.
+    /// Delays the notification if a process has opened the output, because raising inotify events
+    /// at once would slow that process down, or make its `umount` fail as busy.
     fn ended(&self, event: &RunEvent) {
         self.notify_out(
             event,
@@ -87,7 +89,8 @@ impl DaemonObserver for CacheInvalidator {
             self.drop_pages(&entry_name);
             false
         } else {
-            // Skip the stat if an unknown name was moved out. If it returns, another event follows.
+            // A moved-out name that the kernel never looked up needs no stat. If it is moved back,
+            // another event follows.
             let needs_stat = kind != MovedOut || self.nodes.lock().child(parent, name).is_some();
             let entry = needs_stat.then(|| root.stat(path)).flatten();
             self.revalidate_name(&entry_name, entry.as_ref(), checked_at);

@@ -1,4 +1,4 @@
-//! The notification helper process. It exits when the daemon closes its standard input.
+//! The child process that raises inotify events. It exits when the daemon closes its stdin.
 
 use std::ffi::OsStr;
 use std::fs;
@@ -29,7 +29,7 @@ pub fn run_notify_helper(device: DeviceNumber, mut mountpoint: PathBuf) -> io::R
     for path in io::stdin().lock().split(0) {
         let path = path?;
         if path.is_empty() {
-            // Close the root between batches, because holding it may keep the mount busy.
+            // An empty path ends a batch. Close the root, as it may keep the mount busy.
             root = None;
             io::stdout().write_all(&[0]).and_then(|()| io::stdout().flush())?;
         } else if let Some(root) = root.get_or_insert_with(|| find_root(device, &mut mountpoint)) {
@@ -50,7 +50,7 @@ fn find_root(device: DeviceNumber, mountpoint: &mut PathBuf) -> Option<OwnedFd> 
 
 /// Opens the root of the mount at `mountpoint`. Returns `None` unless it is our daemon's mount.
 fn open_mount(device: DeviceNumber, mountpoint: &Path) -> Option<OwnedFd> {
-    // Use a clone of the mount if permitted, so that the helper never makes the original busy.
+    // Open a clone of the mount if permitted, so that this process never keeps the original busy.
     let flags = OpenTreeFlags::OPEN_TREE_CLONE | OpenTreeFlags::OPEN_TREE_CLOEXEC;
     let cloned = open_tree(CWD, mountpoint, flags);
     let root = cloned.or_else(|_| open(mountpoint, PATH_FLAGS, Mode::empty())).ok()?;

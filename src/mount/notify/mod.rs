@@ -1,7 +1,7 @@
 //! Manages the notification helper, a child process that raises inotify events through the mount.
 //!
-//! A daemon thread cannot do this job. If the daemon were killed while that thread waited for a
-//! reply, the thread would keep /dev/fuse open and so wait forever.
+//! A daemon thread cannot do this job. If the daemon were killed while that thread waited for the
+//! daemon's own FUSE reply, the thread would keep /dev/fuse open and so wait forever.
 
 pub mod cache_invalidator;
 pub mod helper_process;
@@ -110,8 +110,8 @@ impl NotifyHelper {
             ChildState::Stopped => next,
             _ => std::mem::replace(&mut *child, next),
         };
-        // Kill the helper before clearing its PID, or its last request would count as a
-        // user's write.
+        // Kill the helper before forgetting its PID, or a request still in flight from it would be
+        // treated as a user's write.
         if let ChildState::Running(mut process) = previous {
             let _ = process.kill().and_then(|()| process.wait());
         }

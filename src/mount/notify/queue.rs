@@ -1,4 +1,4 @@
-//! A rate-limited queue of changes that the kernel has not seen and that watchers must be told of.
+//! A rate-limited queue of changes not made through the mount, which still need inotify events.
 
 use std::collections::{BTreeSet, HashMap};
 use std::path::PathBuf;
@@ -15,14 +15,14 @@ const TICK: Duration = Duration::from_millis(10);
 /// After this many notifications in one batch, the rest wait for [`BACKOFF`].
 const MAX_BATCH: usize = 64;
 const BACKOFF: Duration = Duration::from_millis(50);
-/// With this many targets pending, further entries are coalesced into their folders.
+/// With this many targets pending, a further `Entry` is queued as its parent `Folder` instead.
 const MAX_PENDING: usize = 4096;
 
-/// Paths are relative to the root.
+/// What to raise inotify events for. Paths are relative to the mount's root.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum NotifyTarget {
     Out(ProgramPath),
-    /// A folder whose `out` may refer to a different program.
+    /// A folder whose `out` link may now show the output of a different program.
     CurrentProgram(PathBuf),
     Entry(PathBuf),
     Folder(PathBuf),
@@ -41,7 +41,7 @@ struct NotifySchedule {
     start: Instant,
     due: HashMap<NotifyTarget, Instant>,
     queue: BTreeSet<(Instant, NotifyTarget)>,
-    /// Covers at least the last [`MIN_INTERVAL`].
+    /// When each target was last notified. Records are kept for at least [`MIN_INTERVAL`].
     last_sent: HashMap<NotifyTarget, Instant>,
     backoff_until: Instant,
 }
@@ -133,7 +133,7 @@ impl NotificationQueue {
 mod tests {
     use super::*;
 
-    /// Adds `names(ms)` in each of 1,000 milliseconds. Returns the targets sent and the schedule.
+    /// Queues `names(ms)` at each of 1,000 milliseconds. Returns those sent, and the schedule.
     fn simulate_one_second(names: fn(u64) -> Vec<String>) -> (Vec<NotifyTarget>, NotifySchedule) {
         let mut schedule = NotifySchedule::default();
         let mut sent = Vec::new();

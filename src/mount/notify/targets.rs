@@ -1,7 +1,7 @@
 //! Works out which entries the notification helper must touch to raise inotify events.
 //!
-//! The kernel raises events only for calls through the mount, so the helper sets an entry's mtime
-//! and opens it for writing. The view recognises the helper and treats those calls as no-ops.
+//! The kernel raises events only for calls through the mount, so the helper process sets an entry's
+//! mtime and opens it for writing. `View` recognises the helper's PID and makes those calls no-ops.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -21,7 +21,8 @@ use crate::view::{Invalidation, NodeId};
 pub enum NotifyTouch {
     /// Relative to the root. Watchers of the parent folder get the event too.
     Path(PathBuf),
-    /// An unlinked file or a per-reader node. Neither has a path, but either may still be watched.
+    /// An inode that has no path but may be watched: an unlinked file, or the private inode of one
+    /// reader of a generated file (see `view/nodes/per_reader.rs`).
     Node(NodeId),
 }
 
@@ -39,8 +40,8 @@ pub struct TouchResolver {
 }
 
 impl TouchResolver {
-    /// Paths are sorted last, because the kernel drops a replaced file once a lookup finds that its
-    /// name or inode number belongs to another file.
+    /// Sorts `Node` touches before `Path` touches, because looking up a path makes the kernel drop
+    /// a replaced file whose name or inode number now belongs to another file.
     pub fn resolve_all(&self, targets: &[NotifyTarget]) -> Vec<NotifyTouch> {
         let mut touches: Vec<_> = targets.iter().flat_map(|target| self.resolve(target)).collect();
         touches.sort_by_key(|touch| matches!(touch, NotifyTouch::Path(_)));
@@ -58,7 +59,7 @@ impl TouchResolver {
         .unwrap_or_default()
     }
 
-    /// Releases the touched nodes. The kernel keeps a node until its alias is invalidated.
+    /// Invalidates each touched node's temporary name ([`alias`]), so that the kernel can free it.
     pub fn finish(&self, touches: &[NotifyTouch]) {
         let hidden = self.backing.nodes.id_of_generated(&GeneratedNode::Hidden(NodeId::ROOT));
         for touch in touches {
@@ -90,7 +91,7 @@ impl TouchResolver {
         Some(former.chain([NotifyTouch::Path(touched.into())]).collect())
     }
 
-    /// Removing a program can point `out` at another one, without any run event to report that.
+    /// Notifies watchers of `out` if it now shows another program, as after a program is removed.
     fn resolve_current(&self, path: &Path) -> Option<Vec<NotifyTouch>> {
         let folder = self.backing.nodes.lock().at_path(path)?;
         if !self.may_be_watched(&ProgramScope { folder, file: None }) {
@@ -114,7 +115,7 @@ impl TouchResolver {
         if scopes.first()?.file.is_none() {
             self.backing.nodes.lock().real(folder)?.last_notified = Some(program.name.clone());
         }
-        // A watcher reopens a changed file, and opening output can start a run or allow a write.
+        // Skip output files if an editor that reloads them would start a run or allow a held write.
         let can_reload = self.backing.daemon.is_safe_to_reload(program);
         let files = [OutFile::Stdout, OutFile::Stderr, OutFile::Exit, OutFile::Vars];
         let files = files.into_iter().filter(|_| can_reload).chain([OutFile::Status, OutFile::Log]);
@@ -135,7 +136,8 @@ impl TouchResolver {
         Some(touches)
     }
 
-    /// Checks each file too, because a watch pins its own inode in the kernel but not its parents.
+    /// Whether the kernel has an inode for this `out/` or any file in it. Files are checked too,
+    /// because an inotify watch keeps a file's inode cached but not its folder's.
     fn may_be_watched(&self, scope: &ProgramScope) -> bool {
         let (nodes, table) = (&self.backing.nodes, self.backing.nodes.lock());
         let files = OutFile::ALL.map(|(_, file)| GeneratedNode::OutFile(scope.clone(), file, 0));

@@ -9,7 +9,7 @@ use crate::source::{Source, SourceLocation, Span, printable};
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Breakpoint {
-    /// `None` means the program's entry file.
+    /// `None` means the program's main file.
     pub file: Option<String>,
     pub line: u64,
     pub column: Option<u64>,
@@ -70,13 +70,12 @@ impl Breakpoint {
     }
 }
 
-/// A file name normalised for comparison. The job's message prefix, `./` and a `.txt` extension
-/// make no difference.
+/// A file name normalised for comparison, without `Job::prefix`, `./` or a `.txt` extension.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct FileKey(pub(in crate::run) PathBuf);
 
 impl FileKey {
-    /// `prefix` is the job's prefix for file names in messages.
+    /// `prefix` is the folder path that error messages put before file names.
     pub fn new(name: &str, prefix: &str) -> Self {
         let normalize = |name: &str| -> PathBuf {
             Path::new(name).components().filter(|&part| part != Component::CurDir).collect()

@@ -1,4 +1,4 @@
-//! A failed read or write, with every condition that could have caused the failure.
+//! Records the conditions that could explain a failed read or write, to detect when they change.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;

@@ -1,4 +1,4 @@
-//! The state of a folder entry as a run saw it, and its comparison with the disk.
+//! The state that a run found a file or folder in, and its comparison with the disk now.
 
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
@@ -99,7 +99,8 @@ impl FileState {
             Self::Contents(recorded) => match recorded.revalidate(folder, path) {
                 Ok(Some(now)) => {
                     let comparison = FileComparison::from_mtimes(recorded.stamp, now.stamp);
-                    // After a `touch`, keep the old mtime so that the change counts until a rerun.
+                    // Update the record only if the mtime is the same. After a `touch`, the old
+                    // record keeps yielding `Touched` until the program reruns.
                     if comparison == Same {
                         *self = Self::Contents(now);
                     }

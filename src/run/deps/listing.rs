@@ -11,10 +11,10 @@ use crate::disk::{Digest, Dir, FileStamp, Kind, Meta};
 use crate::lang::rtzbf::names::{self, MAX_LINES, ProgramEvidence};
 use crate::source::decode_name;
 
-/// Returns whether the settings ignore an entry of the folder.
+/// Returns whether esofs.yaml says to ignore this entry of the folder.
 pub type IgnoreFilter = Arc<dyn Fn(&OsStr, Kind) -> bool + Send + Sync>;
 
-/// Returns the names that are lines or near misses (malformed lines), in execution order. Stops
+/// Returns the file names that are rtzbf lines, even malformed ones, in execution order. Stops
 /// reading once there are more than [`MAX_LINES`].
 pub fn line_names(folder: &Dir, ignored: &IgnoreFilter) -> io::Result<Vec<String>> {
     let mut lines = Vec::new();
@@ -33,10 +33,10 @@ pub fn line_names(folder: &Dir, ignored: &IgnoreFilter) -> io::Result<Vec<String
     Ok(lines)
 }
 
-/// The folder's lines as a run saw them.
+/// A digest of the rtzbf lines (file names) that a run read from its folder.
 pub(in crate::run) struct ListingState {
     ignored: IgnoreFilter,
-    /// The folder's stamp, if any later change is guaranteed to alter it.
+    /// The folder's size and timestamps, if any later change is guaranteed to alter them.
     stable_stamp: Option<FileStamp>,
     digest: Digest,
 }

@@ -57,7 +57,7 @@ impl WriteRecord {
         self.original.map(|(digest, _)| digest) != self.digest()
     }
 
-    /// Whether the file is still as the run left it, judging by its stamp alone.
+    /// Whether the file is still as the run left it, judging only by inode, size and timestamps.
     pub fn is_untouched(&self, now: Option<&Meta>) -> bool {
         self.after.map(|after| after.stamp) == now.map(|meta| meta.stamp)
     }
@@ -71,10 +71,10 @@ pub struct FileChange {
     pub was_executed: bool,
 }
 
-/// Paths are relative to the program's folder, so they stay valid if the folder moves.
+/// What one run read and wrote. Paths are relative to the program's folder, which may move.
 ///
-/// The run holds `inputs` across each stat or read, and both locks while it commits a write. Other
-/// threads therefore never see a file that the run has used but not yet recorded.
+/// The run locks `inputs` across each stat or read, and `writes` too while it commits a write. So
+/// other threads never find that the run has used a file but not yet recorded it.
 #[derive(Default)]
 pub struct Dependencies {
     inputs: Mutex<ReadSet>,
@@ -114,14 +114,14 @@ impl Dependencies {
         }
     }
 
-    /// Like [`Self::record_files`], for the folder's lines.
+    /// Like [`Self::record_files`], for the file names that make up an rtzbf program.
     pub fn record_listing(&self, folder: &Dir, ignored: &IgnoreFilter) {
         let mut inputs = self.inputs();
         inputs.listing = ListingState::capture(folder, ignored).ok().map(|(state, _)| state);
     }
 
-    /// Whether the file at `path` holds what one of `runs` wrote. Each run is paired with its own
-    /// path to the file. All callers must order the runs alike, to avoid a deadlock.
+    /// Whether the file at `path` contains what one of `runs` wrote. Each run comes with the file's
+    /// path relative to its own folder. Callers must all order `runs` alike, to avoid a deadlock.
     pub fn was_written_by(runs: &[(&Self, &Path)], root: &Dir, path: &Path) -> bool {
         let locked: Vec<_> = runs.iter().map(|(deps, name)| (deps.writes(), name)).collect();
         let now = root.open_regular(path).ok();
@@ -135,8 +135,8 @@ impl Dependencies {
         })
     }
 
-    /// Compares the entry at `path` with the disk after an event, along with unreachable entries
-    /// below it, the listing and any failed access. The file's timestamps are not trusted.
+    /// After a file event for `path`, compares these inputs with the disk: `path` (by contents, not
+    /// timestamps), paths below it that were unreachable, the rtzbf listing and any failed access.
     pub fn compare(&self, folder: &Dir, path: &Path) -> FileComparison {
         let inputs = &mut *self.inputs();
         let entry = inputs.entries.get_mut(path).map(|state| {
@@ -156,7 +156,7 @@ impl Dependencies {
         entry.max(unreachable).max(listing).max(failed).unwrap_or(FileComparison::Same)
     }
 
-    /// Returns an input that a new run would find changed. An empty path means the folder's lines.
+    /// Returns an input that a new run would find changed. An empty path means the rtzbf listing.
     pub fn find_stale_input(&self, folder: &Dir, compare_by: CompareBy) -> Option<PathBuf> {
         let inputs = &mut *self.inputs();
         if inputs.listing.as_mut().is_some_and(|listing| listing.compare(folder).is_stale()) {

@@ -1,7 +1,7 @@
 //! Combines consecutive appends to one file into a single write.
 //!
-//! Only data that fits in the file's last page and within the run's disk limit is buffered, so a
-//! full disk or the limit still fails the exact append that exceeds it. If the write fails for
+//! Data is buffered only if it fits in the file's last page and within the run's disk limit. So a
+//! full disk or the limit is still reported at the very append that hits it. If the write fails for
 //! another reason, the run ends as if the first buffered append had failed.
 
 use std::path::Path;

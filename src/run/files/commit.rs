@@ -12,7 +12,7 @@ use crate::disk::{
     with_space_check,
 };
 
-/// The kernel copies a write one page at a time, and acts on SIGKILL only between pages.
+/// A write within one page is never torn, because the kernel acts on SIGKILL only between pages.
 pub const PAGE_SIZE: u64 = 4096;
 const CHUNK_BYTES: usize = 1 << 20;
 
@@ -29,7 +29,7 @@ pub enum WriteOp<'a> {
 pub enum Ownership {
     /// The file is as this run left it.
     Own,
-    /// Like `Own`, but the run has only appended, so the file still holds someone else's data.
+    /// Like `Own`, but the run has only appended, so the file still contains someone else's data.
     Extended,
     Foreign,
     /// Another process has the file open for writing, so its inode must not be replaced.
@@ -87,7 +87,7 @@ impl<'a> PreparedWrite<'a> {
             replacement.file.write_all(chunk)?;
         }
         replacement.set_mtime(tagged_mtime(digest));
-        // A loop must not sync on every iteration, so `UnsyncedFiles` syncs the run's own data.
+        // When rewriting the run's own data, let `UnsyncedFiles` sync later, to keep loops fast.
         let defers_sync = matches!((ownership, op), (Own, _) | (Extended, WriteOp::Replace(_)));
         replacement.prepare(if defers_sync { Durability::Unsynced } else { Durability::Synced })?;
         // The run may have been halted during the sync.
@@ -115,8 +115,9 @@ impl<'a> PreparedWrite<'a> {
     }
 }
 
-/// An append within one page cannot be torn. A longer one is made on a copy, unless the file is so
-/// large relative to the append that copying would make a loop of appends too slow.
+/// Whether to append directly, instead of to a copy that then replaces the file. An append within
+/// one page cannot be torn. A longer one is direct only if the file is so much larger than the
+/// append that copying would make a loop of appends too slow.
 fn can_append_in_place(file: &Meta, bytes: &[u8], ownership: Ownership) -> bool {
     let (size, added) = (file.stamp.size, bytes.len() as u64);
     let is_allowed = match ownership {
@@ -153,7 +154,7 @@ fn append_in_place(
     }
     let _ = file.set_modified(tagged_mtime(digest));
     let mut meta = Meta::of(&file)?;
-    // If another process also wrote, the size mismatch stops the run treating the file as its own.
+    // Record the expected size, so that a concurrent write by another process shows as a change.
     meta.stamp.size = size;
     Ok(Ok(meta))
 }

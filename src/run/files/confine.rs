@@ -31,7 +31,7 @@ pub enum AccessError {
     Io(#[from] io::Error),
 }
 
-/// A resolved path to a regular file, to a symlink that is to be removed, or to nothing.
+/// A resolved path: a regular file, a symlink that is to be removed, or a name that does not exist.
 pub struct ConfinedPath {
     /// Relative to the program's folder, with symlinks resolved.
     pub path: PathBuf,
@@ -86,7 +86,7 @@ pub fn traversed_paths(folder: &Dir, name: &Path) -> Vec<PathBuf> {
     entries
 }
 
-/// Returns `name` unfollowed, if it is a symlink. [`resolve`] must have accepted `name`.
+/// If `name` is a symlink, returns the link itself. [`resolve`] must have accepted `name`.
 pub(in crate::run) fn symlink_at(folder: &Dir, name: &Path) -> Option<ConfinedPath> {
     let (parent, last) = split_path(name);
     let parent = resolve_folder(folder, parent, &|_| ())?;

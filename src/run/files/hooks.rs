@@ -17,15 +17,15 @@ pub enum WriteDecision {
 
 /// Paths are relative to the program's folder.
 pub trait FileHooks: Send {
-    /// Called once for each entry that the result will depend on, before the run accesses it. Any
-    /// change is therefore either seen by the run or made after the dependency is known.
+    /// Called once per path that the run's result will depend on, before the run accesses it. So a
+    /// change is either read by the run, or happens after the daemon knows of the dependency.
     fn will_read(&self, path: &Path);
 
     /// Called before every write, with no lock held. May block briefly.
     fn throttle_write(&self);
 
-    /// Called before the first write to a file, and again whenever the file is not as the run left
-    /// it. This is the last chance to halt the run.
+    /// Called before the first write to a file, and again if another process has changed the file
+    /// since the run's last write. This is the last chance to halt the run.
     fn check_write(&self, path: &Path, op: DestructiveOp) -> WriteDecision;
 
     /// Called before the run's first write to a file.

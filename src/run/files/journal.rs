@@ -13,21 +13,21 @@ use crate::history::{
 use crate::run::deps::WriteRecord;
 use crate::run::{Job, ProgramOrigin};
 
-/// How many files are marked in the history as written by a run. A mark survives a `touch`, but
-/// costs time and space, so further files rely on their mtime tag if they have one.
+/// The history marks up to this many files as written by the run. Unlike the tag in a file's mtime,
+/// a mark survives `touch`, but it costs time and space. Later files get one only if untagged.
 const MAX_MARKED_FILES: usize = 100;
 
-/// Paths are relative to the program's folder. Failure to write the run's record is ignored,
-/// because the saved contents are safe without it.
+/// Paths are relative to the program's folder. Errors in writing the run's list of changes are
+/// ignored, because the saved file contents are safe without that list.
 pub struct HistoryJournal {
     pub history: Arc<History>,
     chain: ChainName,
     started: SystemTime,
     recorder: Option<Recorder>,
-    /// The history path and time of the latest save. The path is kept because its letter case on
-    /// disk cannot be looked up once the file is removed.
+    /// The absolute path and time of the file last saved to the history. The path is kept because
+    /// its letter case on disk cannot be looked up once the file is removed.
     last_saved: Option<(PathBuf, SystemTime)>,
-    /// Each file's latest step in the run's record.
+    /// For each file, the index of its latest write in `recorder`.
     steps: HashMap<PathBuf, usize>,
     has_changed_files: bool,
 }
@@ -45,7 +45,7 @@ impl HistoryJournal {
         }
     }
 
-    /// Whether the entry's state `now` results from a restore made after this run started.
+    /// Whether `path`, whose metadata is `now`, was restored from the history since the run began.
     pub fn was_restored(&self, job: &Job, path: &Path, now: Option<Meta>) -> bool {
         let notice = self.history.notice(now.map(|meta| meta.stamp), || job.history_path(path));
         notice.is_some_and(|notice| notice.time > self.started)
@@ -63,8 +63,8 @@ impl HistoryJournal {
         self.history.save(Loss { path, file, meta, cause: Cause::Run(culprit) }, progress)
     }
 
-    /// Records a write to a file that was not as the run left it. `text` is the saved old contents,
-    /// and `previous` is the run's last write to the file, if any.
+    /// Records the run's first write to a file, or its first since another process changed it.
+    /// `text` is the saved old contents. `previous` is the run's last write to it, if any.
     pub fn record_before(
         &mut self,
         job: &Job,

@@ -50,8 +50,8 @@ pub struct RunFiles {
     pub hooks: Option<Box<dyn FileHooks>>,
     pub memory: Budget,
     pub usage: QuotaUsage,
-    /// The files that the run replaced or removed before reading them, with their digests. While
-    /// they stay unchanged they count as outputs, not inputs.
+    /// The files that the run replaced or removed without reading them first, with their digests.
+    /// Reading such a file back does not make it an input, unless another process has changed it.
     pub own_outputs: HashMap<PathBuf, Option<Digest>>,
     /// The files that the run has executed.
     pub executed: HashSet<PathBuf>,
@@ -101,9 +101,9 @@ impl RunFiles {
         self.track_failure(name, |_| 0, |files| files.read_once(name, purpose))
     }
 
-    /// Runs `operation` on the file `name`. On failure, records every possible cause as a
-    /// dependency and tries once more, because the cause may have disappeared before it was
-    /// recorded. `space_needed` is passed the file's size.
+    /// Runs `operation` on the file `name`. On failure, records the possible causes (permissions,
+    /// free space and so on) as dependencies. Then retries once, as the cause may have gone before
+    /// it was recorded. `space_needed` maps the file's size to the disk space that is required.
     pub fn track_failure<T>(
         &mut self,
         name: &Path,
@@ -137,9 +137,9 @@ impl RunFiles {
         operation(self).inspect(|_| deps.inputs().failed_access = None)
     }
 
-    /// Resolves `name` for a write. Folders and symlinks on the path are recorded as inputs but not
-    /// announced, so changing one triggers no run. Otherwise the program would refill every folder
-    /// that is recreated.
+    /// Resolves `name` for a write. Folders and symlinks on the path are recorded as inputs, but
+    /// not passed to [`FileHooks::will_read`], so changing one triggers no run. Otherwise,
+    /// recreating an output folder would rerun the program and fill the folder again.
     pub fn resolve_for_write(&self, name: &Path) -> Result<ConfinedPath, Fault> {
         let mut inputs = self.deps.inputs();
         let found = resolve_with(&self.job.folder, name, |dir, path, name| {

@@ -1,4 +1,4 @@
-//! Retries a write until the hooks allow it and no other process is writing to the file.
+//! Retries a write until `FileHooks` allows it and no other process is writing to the file.
 
 use std::fs::File;
 use std::io;
@@ -14,12 +14,12 @@ use crate::lang::Fault;
 use crate::run::time_limits::TimeLimits;
 use crate::run::{SETTINGS_FILE, WriteDecision};
 
-/// The state of one edit across its attempts.
+/// The state that is kept between attempts at one write.
 struct WriteRetry<'a> {
     name: &'a Path,
     edit: FileEdit<'a>,
     clock: &'a mut TimeLimits,
-    /// Set after a conflict: the file may not be the run's own, even if its stamp says so.
+    /// Set after a conflict: another process may have changed the file, whatever `stat` shows.
     saw_change: bool,
     in_use_since: Option<Instant>,
 }

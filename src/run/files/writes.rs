@@ -1,4 +1,4 @@
-//! A run's writes, which are atomic, checked against its limits and preceded by a history save.
+//! A run's writes. Each is atomic, obeys the limits, and first saves old contents to the history.
 
 use std::fs::File;
 use std::io;
@@ -63,7 +63,7 @@ pub struct WriteTarget<'a> {
 }
 
 impl RunFiles {
-    /// Makes one attempt at `edit`. `old` is the open file, if its contents are not the run's own.
+    /// Makes one attempt at `edit`. `old` is the open file, if it has data from someone else.
     pub fn write(
         &mut self,
         dest: &WriteTarget,
@@ -144,7 +144,8 @@ impl RunFiles {
             let first = WriteRecord { original, after, format, executed: None };
             let written = writes.entry(target.path.clone()).or_insert(first);
             (written.after, written.format) = (after, format);
-            // A recorded input is updated for the run's own writes, but not for anyone else's.
+            // If the file is also an input, update its record so that this write causes no rerun.
+            // If another process changed it since the run read it, record that instead.
             if let Some(state) = inputs.entries.get_mut(&target.path) {
                 let is_link = target.meta.is_some_and(|meta| meta.kind == Kind::Symlink);
                 let before = before.map_or(FileState::Absent, |before| match is_link {
@@ -180,7 +181,7 @@ impl RunFiles {
         }
     }
 
-    /// Records that the run alone determined the file's contents, or its absence.
+    /// Records that the run overwrote or removed the file before any read, so it is not an input.
     fn record_output(&mut self, file: &ConfinedPath, digest: Option<Digest>) -> Result<(), Limit> {
         if let Some(known) = self.own_outputs.get_mut(&file.path) {
             *known = digest;
@@ -231,7 +232,7 @@ impl RunFiles {
         old: &(File, Meta),
         clock: &mut TimeLimits,
     ) -> Result<Saved, Fault> {
-        // Replacing needs only write permission on the folder, but read-only files are respected.
+        // Refuse a read-only file, although a rename needs only write permission on the folder.
         let may_write = || -> io::Result<()> {
             Ok(accessat(target.dir()?, target.name(), Access::WRITE_OK, AtFlags::empty())?)
         };
@@ -250,7 +251,7 @@ impl RunFiles {
 }
 
 impl WriteTarget<'_> {
-    /// Opens the file, if it exists and its contents are not the run's own.
+    /// Opens the file, unless it is missing or is still as this run last wrote it.
     pub fn open_foreign(&self) -> io::Result<Option<(File, Meta)>> {
         let open = |meta: Meta| match meta.kind {
             Kind::Symlink => self.target.dir()?.open_regular_or_link(self.target.name()),

@@ -111,7 +111,7 @@ impl LineFolders {
         Ok(visit(&lines, sessions.get(&file.path).unwrap_or(&EditSession::default())))
     }
 
-    /// Blanks `removed` and sets `added`, in one replacement of the file.
+    /// Empties the line `removed` and writes the line `added`, in one replacement of the file.
     fn edit(
         &self,
         scope: &ProgramScope,

@@ -1,4 +1,4 @@
-//! Converts between lines of text and the names of line files.
+//! Converts between lines of text and their file names in `NAME.d/`, such as `0001•print a`.
 
 use std::ffi::OsStr;
 
@@ -72,7 +72,7 @@ fn unescape(mut name: &str) -> String {
     text
 }
 
-/// Returns the names for line `number`: none if it is empty, several if it is too long for one.
+/// Returns the file names for a line: none if it is empty, several if it is too long for one name.
 pub fn split(number: usize, line: &str, width: usize) -> Vec<LineName> {
     let take = |part: Option<u32>, rest: &str| {
         let mut name = LineName { number, part, text: String::new() };

@@ -1,4 +1,4 @@
-//! The real file behind a folder of lines.
+//! The text file on disk that a `NAME.d/` folder shows.
 
 use std::fmt::Display;
 use std::io::Write;
@@ -34,7 +34,8 @@ impl<'a> ProgramFile<'a> {
         Ok(Self { backing, path, target, meta })
     }
 
-    /// The error is transient, because the kernel reports a `close` shortly after the call returns.
+    /// Fails if the file is open for writing. The error is transient, because FUSE reports a
+    /// `close` only shortly after the call has returned.
     pub fn check_no_writer(&self) -> Result<()> {
         let (file, _) = self.target.dir()?.open_regular(self.target.name())?;
         match has_writer(&file) {

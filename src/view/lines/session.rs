@@ -1,4 +1,4 @@
-//! A series of edits to one file through its line files.
+//! A series of edits to one text program through its `NAME.d/`.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::time::Instant;
@@ -14,7 +14,8 @@ pub struct EditSession {
     pub last_edit: Option<(Caller, Instant, Digest)>,
     /// The numbers of the lines whose text is not in any version in the history.
     pub unsaved: HashSet<usize>,
-    /// The parts of split lines as the user named them, so that editing one does not shift others.
+    /// For lines split over several files, the parts as the user named them. Splitting the line
+    /// afresh after an edit to one part would rename the others.
     parts: HashMap<usize, BTreeMap<u32, String>>,
 }
 

@@ -12,7 +12,7 @@ const MAX_SESSIONS: usize = 8;
 /// The file name of a link's program, or `None` for `out`.
 pub type LinkKey = Option<OsString>;
 
-/// The links that a job has listed or created. Each session has at most one of these.
+/// The links that a shell command has listed or created. At most one is kept per process session.
 struct ListedLinks {
     job: ShellJob,
     lister: Option<Caller>,
@@ -23,14 +23,14 @@ struct ListedLinks {
 pub struct LinkRemoval {
     pub pid: Option<u32>,
     pub kind: RemovalKind,
-    /// The folder's revision at the time of the removal.
+    /// The folder's change counter (`Daemon::revision`) at the time of the removal.
     pub revision: u64,
     pub time: Instant,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum RemovalKind {
-    /// The link was deleted along with whatever else a listing found.
+    /// The link was one of many entries that a tool deleted, as with `rm -r` or `find`.
     BulkDelete,
     /// The link was removed by name, so a real entry is likely to replace it.
     Replace,

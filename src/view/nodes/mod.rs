@@ -1,4 +1,4 @@
-//! Assigns node IDs, and holds the table of the nodes that the kernel knows.
+//! Assigns node IDs (FUSE inode numbers), and owns the table of nodes known to the kernel.
 
 mod link_visibility;
 mod own_changes;

@@ -1,5 +1,5 @@
-//! The state in which calls through the mount left each entry. The kernel has already notified
-//! watchers of those changes, so the disk's events for them must not be forwarded.
+//! Remembers each entry's state after a change through the mount. The kernel has already raised
+//! inotify events for such a change, so the disk's event for it must not be forwarded too.
 
 use std::collections::HashMap;
 
@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 use super::record::EntryName;
 use crate::disk::{FileId, FileStamp, Kind, Meta};
 
-/// The disk's event follows quickly, and evicting a record early only causes a duplicate event.
+/// Can be small: a record is needed only briefly, and losing one just duplicates an event.
 const MAX_RECENT: usize = 2048;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -28,7 +28,7 @@ impl EntryState {
     }
 }
 
-/// Two generations of records: the recent one, then the older one.
+/// The recent records, then the older ones. When the first map fills up, it replaces the second.
 #[derive(Default)]
 pub struct OwnChanges(Mutex<[HashMap<EntryName, EntryState>; 2]>);
 

@@ -12,7 +12,7 @@ use crate::view::{GeneratedNode, HandleId, NodeId};
 enum PerReaderNodeState {
     /// The node is about to be opened, has an inotify watch, or was only used for a `stat`.
     LookedUp,
-    /// The notify helper is raising events on the node, which resets the kernel's size for it.
+    /// The process that raises inotify events is touching the node, which resets its cached size.
     Notifying,
     Open(Vec<HandleId>),
     /// The node was opened and then closed, so another lookup may reuse it.
@@ -58,7 +58,7 @@ impl PerReaderNodes {
         self.by_file.contains_key(file)
     }
 
-    /// Records the handle and returns true, unless the notify helper is using the node.
+    /// Records the handle and returns true, unless the node is in the `Notifying` state.
     pub fn try_open(&mut self, id: NodeId, handle: HandleId) -> bool {
         match self.states.get_mut(&id) {
             Some(PerReaderNodeState::Notifying) => return false,
@@ -83,7 +83,8 @@ impl PerReaderNodes {
         }
     }
 
-    /// Returns the nodes of `file` that may be watched. Opens fail until [`Self::end_notifying`].
+    /// Returns the nodes of `file` that may have inotify watches, and makes opening them fail until
+    /// [`Self::end_notifying`].
     pub fn begin_notifying(&mut self, file: &GeneratedNode) -> Vec<NodeId> {
         let mut nodes = Vec::from_iter(self.by_file.get(file).into_iter().flatten().copied());
         nodes.retain(|id| self.states.get(id) == Some(&PerReaderNodeState::LookedUp));

@@ -1,4 +1,4 @@
-//! The state kept for a real entry for as long as the kernel knows its node.
+//! The state kept for a file or folder on disk, from the kernel's first lookup until its `forget`.
 
 use std::collections::HashMap;
 use std::ffi::OsString;
@@ -14,8 +14,8 @@ use crate::catalog::ProgramName;
 use crate::disk::{FileId, FileStamp, Kind};
 use crate::view::{NodeId, OutFile, ProgramScope};
 
-/// How long the kernel may cache a name. A folder that was moved outside the mount is followed only
-/// after this delay, when no call can still be using its old name.
+/// How long the kernel may cache a name. If a folder is moved outside the mount, its new path is
+/// used only after this delay, when no call can still arrive by its old name.
 pub const ENTRY_TTL: Duration = Duration::from_secs(1);
 
 pub type EntryName = (NodeId, OsString);
@@ -23,7 +23,7 @@ pub type EntryName = (NodeId, OsString);
 pub struct OpenFile {
     pub file: File,
     pub is_writable: bool,
-    /// Whether the file was written to since notifications for it were last resolved.
+    /// Whether the file was written since `TouchResolver` last considered an event for it.
     pub has_written: AtomicBool,
 }
 
@@ -51,7 +51,7 @@ pub struct RealNode {
     pub pinned: Option<Arc<OpenFile>>,
     /// Whether the kernel may reach the node by a cached name, without a new lookup.
     pub is_name_cached: bool,
-    /// The version of the file that may be in the kernel's page cache.
+    /// The size and timestamps of the version of the file that may be in the kernel's page cache.
     pub cached_stamp: Option<FileStamp>,
     pub links: LinkVisibility,
     /// How many times each file in `out/` has been given a new inode number.
@@ -63,7 +63,7 @@ pub struct RealNode {
     /// When the node last lost a name through a change outside the mount.
     pub(super) name_lost_at: Option<Instant>,
     pub(super) looked_up_at: Instant,
-    /// Whether the kernel's inode must not be reused, so that a lookup needs a new generation.
+    /// Whether the next lookup must increment `generation`, so that the kernel makes a new inode.
     pub(super) is_retired: bool,
     /// A folder's new name after a move outside the mount, and when the move was seen.
     pub(super) moved_to: Option<(EntryName, Instant)>,

@@ -1,4 +1,4 @@
-//! The nodes that the kernel knows, and the names by which it knows them.
+//! The nodes (FUSE inodes) that the kernel has looked up, and the names that it used for them.
 
 use std::collections::{HashMap, VecDeque};
 use std::ffi::{OsStr, OsString};
@@ -14,11 +14,11 @@ use super::record::{ENTRY_TTL, EntryName, OpenFile, RealNode};
 use crate::disk::{FileId, Kind, Meta};
 use crate::view::{GeneratedNode, NodeId};
 
-/// The limit per node. Evicting a name only costs another lookup.
+/// The most names (hard links) recorded per node. Evicting a name only costs another lookup.
 const MAX_NAMES: usize = 16;
-/// A file needs to stay pinned only from its lookup to the next call.
+/// How many files keep a [`RealNode::pinned`] descriptor. Each needs it only just after its lookup.
 const MAX_PINNED_FILES: usize = 16;
-/// Other entries stay pinned until the kernel forgets them.
+/// The same limit for FIFOs, sockets and folders, which need it until the kernel forgets them.
 const MAX_PINNED_OTHERS: usize = 1024;
 
 /// Something that the kernel should drop from its caches.
@@ -39,11 +39,11 @@ pub struct NodeTable {
     nodes: HashMap<NodeId, (Node, u64)>,
     pub per_reader: PerReaderNodes,
     children: HashMap<EntryName, NodeId>,
-    /// The files that have lost each name.
+    /// For each name, the files that had it until they were replaced or removed outside the mount.
     by_former_name: HashMap<EntryName, Vec<NodeId>>,
     pinned_files: VecDeque<NodeId>,
     pinned_others: VecDeque<NodeId>,
-    /// File names that went stale recently, and so are likely to be replaced again.
+    /// Names whose file was just replaced or removed outside the mount, and likely will be again.
     recently_stale: VecDeque<(EntryName, Instant)>,
     invalidations: Sender<Invalidation>,
 }
@@ -96,7 +96,8 @@ impl NodeTable {
         (folder == NodeId::ROOT).then(|| names.into_iter().rev().collect())
     }
 
-    /// Counts a lookup of a real entry, and returns its generation. `O_TMPFILE` files have no name.
+    /// Increments the lookup count of an entry on disk, and returns its FUSE generation number.
+    /// `name` is `None` for an `O_TMPFILE` file.
     pub fn record_lookup(
         &mut self,
         id: NodeId,
@@ -106,7 +107,8 @@ impl NodeTable {
     ) -> u64 {
         let new_node =
             |generation| Node::Real(RealNode::new(meta.stamp.id, meta.kind, generation).into());
-        // A repeatedly replaced file can get its old inode number back. Watches on it must survive.
+        // A repeatedly replaced file can get its old inode number back. Keep its generation then,
+        // so that inotify watches on it survive.
         let has_former_name =
             self.forget_former_name(id).is_some_and(|former| Some(former) == name);
         let reused = self.real(id).filter(|real| {
@@ -129,7 +131,7 @@ impl NodeTable {
         })
     }
 
-    /// Counts a lookup of a known node through its alias, and returns its generation.
+    /// Like [`Self::record_lookup`], for a lookup by the node's `notify_access::alias` name.
     pub fn record_alias_lookup(&mut self, id: NodeId) -> Option<u64> {
         self.nodes.get_mut(&id)?.1 += 1;
         Some(self.real(id).map_or(0, |real| real.generation))
@@ -258,15 +260,15 @@ impl NodeTable {
         }
     }
 
-    /// A lookup that is newer than a disk check takes precedence. It may be the kernel's only retry
-    /// after `ESTALE`, so its result must not be undone.
+    /// Whether the node was looked up after `checked_at`. If so, a disk check begun at that time
+    /// must not undo the lookup, which may be the kernel's only retry after `ESTALE`.
     fn was_looked_up_since(&mut self, id: NodeId, checked_at: Instant) -> bool {
         self.real(id).is_some_and(|real| real.looked_up_at > checked_at)
     }
 
-    /// Drops a name that a disk check, begun at `checked_at`, found changed outside the mount. The
-    /// invalidation is asynchronous, so a call may still arrive by that name. To make such a call
-    /// fail, a file loses its other names as well.
+    /// Drops `name`, which a disk check begun at `checked_at` found changed outside the mount. The
+    /// kernel drops it asynchronously, so a call may still arrive by that name. To make such a call
+    /// fail, a file's other names (hard links) are dropped as well.
     pub fn drop_stale_name(&mut self, name: EntryName, checked_at: Instant) {
         let known = self.children.get(&name).copied();
         if known.is_some_and(|id| self.was_looked_up_since(id, checked_at)) {

@@ -95,7 +95,7 @@ impl Handle for CtlHandle {
     }
 
     /// Keeps the partial line, because a shell closes a copy of the descriptor after each command.
-    /// For the same reason, only the opener gets an error for an incomplete command.
+    /// For the same reason, an incomplete command fails only the `close` of the opening thread.
     fn flush(&self, caller: Caller) -> Result<()> {
         let partial = self.partial.lock();
         let is_truncated = caller == self.opener && partial.is_pending && !partial.is_blank();
@@ -134,7 +134,7 @@ fn is_known_breakpoint(daemon: &Daemon, program: &ProgramPath, request: &CtlLine
     matches!(request, CtlLine::Command(Break(new)) if daemon.breakpoints(program).contains(new))
 }
 
-/// Returns the commands that complete `line`, given that its prefix was applied as `earlier`.
+/// Returns the commands still needed for `line`, whose beginning was already applied as `earlier`.
 fn remaining_commands(earlier: Option<CtlLine>, line: CtlLine) -> Vec<CtlLine> {
     use CtlLine::Command;
     match (earlier, line) {

@@ -1,4 +1,4 @@
-//! An open `out/log`. The file only grows, even while the log drops its oldest text.
+//! An open `out/log`. Its size only grows, even when the log discards its oldest text.
 
 use std::sync::Arc;
 use std::time::SystemTime;
@@ -41,10 +41,11 @@ impl Handle for LogHandle {
         let bytes = log.read(position, size).unwrap_or_else(|| {
             let mut bytes = read_at(GAP_NOTICE.as_bytes(), 0, size);
             let after_notice = position + bytes.len() as u64;
-            // An offset beyond the file's size would make `tail` start over.
+            // Resume no earlier than the end of the notice. Otherwise the reader's offset could
+            // pass the file's size, and `tail` would start over.
             let resumed = log.range().start.max(after_notice);
             *skipped += resumed - after_notice;
-            // The page cache would treat a short read as the end of the file.
+            // Fill the rest of the buffer, as the page cache treats a short read as end of file.
             bytes.extend(log.read(resumed, size - bytes.len()).unwrap_or_default());
             bytes
         });

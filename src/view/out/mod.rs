@@ -113,7 +113,7 @@ impl OutFolders {
         LogHandle::new(self.backing.daemon.program_io(path))
     }
 
-    /// Reports an unknown size as 0, which makes tools read until the end of the file.
+    /// Returns the size and mtime of `file`. An unknown size is 0, so that tools read until EOF.
     pub fn size_and_time(
         &self,
         id: NodeId,
@@ -175,8 +175,8 @@ impl OutFolders {
     pub fn resize_stdin(&self, id: NodeId, scope: &ProgramScope, size: u64) -> Result<()> {
         let (daemon, path) = (&self.backing.daemon, self.program(scope)?);
         edit_stdin(daemon, &path, StdinEdit::Resize(size.try_into().unwrap_or(usize::MAX)))?;
-        // A shell closes a copy of the descriptor between truncating and writing, and that must not
-        // count as the end of the input.
+        // If the file is open, do not end the input yet, not even at the next `flush`: a shell
+        // closes a copy of the descriptor between truncating and writing.
         let open = self.stdins.get(id);
         open.iter().for_each(|stdin| stdin.was_resized.store(true, Relaxed));
         if open.is_empty() {

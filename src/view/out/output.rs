@@ -70,7 +70,7 @@ impl OutputStream for OutputHandle {
     }
 }
 
-/// The text is empty while the run waits for input, so that `cat out/*` does not block.
+/// Returns the text of `out/exit`: empty while the run awaits input, so `cat out/*` does not block.
 pub(super) fn exit_text(run: &Run) -> Option<String> {
     run.exit_code().map(|code| format!("{code}\n")).or_else(|| run.is_waiting().then(String::new))
 }

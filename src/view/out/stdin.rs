@@ -1,4 +1,4 @@
-//! An open `out/stdin`, and what it shares with `out/ctl`.
+//! An open `out/stdin`, and [`InputTarget`], which `out/ctl` uses too.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};

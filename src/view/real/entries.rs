@@ -51,8 +51,9 @@ impl RealEntries {
             }
             return Ok(None);
         };
-        // Hide a folder from the helper unless the kernel knows it by this name. It cannot be
-        // watched, and if it reuses an old folder's inode number, the lookup would move that one.
+        // Hide a folder from the inotify helper process unless the kernel knows it by this name.
+        // Such a folder has no watchers, and if it has reused an old folder's inode number, the
+        // lookup would make the kernel move the old folder here.
         if origin == LookupOrigin::NotifyHelper
             && meta.kind == Kind::Directory
             && nodes.lock().child(folder.id, name) != Some(nodes.id_of(meta.stamp.id))
@@ -61,7 +62,7 @@ impl RealEntries {
         }
         self.check_other_names((folder.id, name), &meta);
         // The kernel retries only once after `ESTALE`, too few for a file that is replaced in a
-        // loop. So such a file's name is not cached, and the version that was found is pinned.
+        // loop. So do not cache such a file's name, and keep a descriptor for the version found.
         let is_fresh = meta.stamp.mtime.elapsed().is_ok_and(|age| age < VOLATILE_AGE);
         let is_volatile = meta.kind == Kind::RegularFile
             && (is_fresh || nodes.lock().was_recently_stale(folder.id, name));
@@ -69,20 +70,21 @@ impl RealEntries {
         self.register_in(folder, name, meta, caching).map(Some)
     }
 
-    /// Drops the entry's other names if they are stale. A stale name would make the next call fail
-    /// with `ESTALE`, and this lookup may already be that call's only retry.
+    /// Drops any other names (hard links) that no longer refer to this file. They would make the
+    /// next call fail with `ESTALE`, and this lookup may already be that call's only retry.
     fn check_other_names(&self, entry_ref: EntryRef, entry: &Meta) {
         let id = self.backing.nodes.id_of(entry.stamp.id);
         let is_other = |(folder, name): &EntryName| (*folder, name.as_os_str()) != entry_ref;
         let has_others =
             self.backing.nodes.lock().real(id).is_some_and(|real| real.names.iter().any(is_other));
         if has_others && entry.kind != Kind::Directory {
-            // Called for its side effect of dropping stale names.
+            // Called only for its side effect of dropping outdated names.
             let _ = self.backing.locate_by_name(id);
         }
     }
 
-    /// The kernel opens FIFOs and sockets without a request, so they are pinned at lookup.
+    /// Records a lookup of `name`. Keeps an `O_PATH` descriptor if the name is not to be cached, or
+    /// is a FIFO or socket, which the kernel opens without sending a request.
     pub fn register_in(
         &self,
         folder: &ResolvedFolder,
@@ -112,7 +114,7 @@ impl RealEntries {
         LookupEntry { attributes: Attributes { id, meta }, generation, is_cacheable }
     }
 
-    /// Calls `remove` to remove the name. Pins a folder first, as a process may still be inside it.
+    /// Calls `remove`. For a folder, keeps a descriptor, since a process may still be inside it.
     pub fn with_removal(
         &self,
         folder: &ResolvedFolder,
@@ -161,7 +163,7 @@ impl RealEntries {
         let op = match (changes.size, changes.modified) {
             (None, Some(SetTime::At(_))) => Some(Act::Dates(identity)),
             (None, None) => None,
-            // A process that has the file open for writing was recorded when it opened it.
+            // Record the caller as the file's writer, unless an `open` has recorded one already.
             _ => (!backing.is_being_written(id)).then_some(Act::Writes(identity)),
         };
         op.inspect(|&op| backing.record_op(caller, op));

@@ -18,7 +18,8 @@ use crate::view::{
 /// Most tools read this much in one call.
 const SMALL_FILE_BYTES: u64 = 128 << 10;
 
-/// Keeps the flags to pass to the disk. The kernel handles the rest, and `O_TRUNC` by `setattr`.
+/// Returns the flags to open the file on disk with. The kernel handles the others itself, and sends
+/// `O_TRUNC` as a `setattr`.
 pub(super) fn backing_flags(flags: OFlags) -> OFlags {
     flags & (OFlags::RWMODE | OFlags::APPEND | OFlags::SYNC | OFlags::DSYNC | OFlags::NOATIME)
 }
@@ -59,8 +60,8 @@ impl RealEntries {
         self.open_nameless(id, flags)
     }
 
-    /// Opens a node that has no valid name. The caller may have used a stale name, so `ESTALE`
-    /// makes it repeat the lookup. A caller that came through /proc simply retries the open.
+    /// Opens a node that has no valid name. Usually the first attempt fails with `ESTALE`, so that
+    /// a caller that used an outdated name looks it up again. A retry via /proc then succeeds.
     fn open_nameless(&self, id: NodeId, flags: OFlags) -> Result<File> {
         let mut table = self.backing.nodes.lock();
         let real = table.real(id).ok_or(Errno::STALE)?;
@@ -90,7 +91,7 @@ impl RealEntries {
         let is_direct = match is_for_writing(flags) {
             // The kernel's size for the file may be out of date, so it must not cache an append.
             true => flags.intersects(OFlags::WRONLY | OFlags::APPEND),
-            // A cached read first requests the file's mtime, which costs as much as a small read.
+            // A cached read needs an extra request for the mtime, so read small files directly.
             false => {
                 meta.stamp.size <= SMALL_FILE_BYTES && self.backing.can_mmap_uncached.load(Relaxed)
             }

@@ -18,7 +18,7 @@ pub(super) struct RealHandle {
     backing: Arc<BackingTree>,
     id: NodeId,
     open: Arc<OpenFile>,
-    /// Whether our descriptor has `O_APPEND`. A change to the caller's flag shows only in a write.
+    /// Whether our descriptor has `O_APPEND`. We learn of the caller's `fcntl` only at a write.
     is_append: Mutex<bool>,
 }
 

@@ -1,4 +1,4 @@
-//! Operations on real entries, which are passed through to the disk.
+//! Operations on "real" entries: those that exist on disk, unlike generated ones such as `out/`.
 
 mod entries;
 mod files;

@@ -16,7 +16,7 @@ use crate::view::{AttrChanges, Caller, EntryLocation, NodeId, Result, SetTime, i
 
 impl RealEntries {
     pub fn pin(&self, id: NodeId, caller: Caller) -> Result<PinnedEntry> {
-        // If the name is replaced between the stat and the open, the second attempt detects that.
+        // Try twice: if the file is replaced between the stat and the open, `locate` then notices.
         for _ in 0..2 {
             let entry = match self.backing.locate(id, caller)? {
                 EntryLocation::Named { dir, name, .. } => self.pin_named(id, &dir, &name)?,
@@ -53,7 +53,7 @@ impl PinnedEntry {
         Ok(open_between_probes(|| fs::open(self.path(), flags, Mode::empty()))?.into())
     }
 
-    /// `open` is the caller's open file, which it may truncate regardless of the current mode.
+    /// `open` is the caller's open file, if any. It can be truncated even after a `chmod -w`.
     pub(super) fn set_attributes(&self, changes: AttrChanges, open: Option<&File>) -> Result<Meta> {
         let AttrChanges { mode, owner, group, size, accessed, modified } = changes;
         if owner.is_some() || group.is_some() {
