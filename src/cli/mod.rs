@@ -42,7 +42,8 @@ use self::failure::{Failure, Result};
     name = "esofsd",
     version,
     after_help = "Example:\n  esofsd mount ~/progs\n  cd ~/progs\n  touch \"0001•inv•x•Hi\" \"0002•out•x\"\n  cat out/stdout\n\n\
-                  Exit codes: 0 finished, 1 the program is at fault, 2 usage or settings, 3 a limit was reached"
+                  Exit codes: 0 finished, 1 the program is at fault, 2 usage or settings, 3 a limit was reached\n\n\
+                  With ESOFSD_LOG=debug, `mount` and `watch` log why each run starts to ~/.local/state/esofsd/log"
 )]
 struct Cli {
     #[command(subcommand)]

@@ -1,11 +1,12 @@
 //! The daemon's log file, which is kept in the state folder next to the history.
 
+use std::ffi::OsString;
 use std::io::{self, Write};
 use std::time::SystemTime;
 use std::{env, process};
 
 use rustix::fs::{Mode, OFlags, renameat};
-use tracing::level_filters::LevelFilter;
+use tracing::Level;
 
 use crate::history::StateDir;
 use crate::source::printable;
@@ -29,15 +30,22 @@ impl DaemonLog {
         }
     }
 
-    /// Sends `tracing` events to this log if `ESOFSD_LOG` is set. `Err` is a warning for the user.
+    /// The value of `ESOFSD_LOG`, unless it is unset or empty.
+    pub fn requested_level() -> Option<OsString> {
+        env::var_os("ESOFSD_LOG").filter(|level| !level.is_empty())
+    }
+
+    /// Sends `tracing` events to this log if `ESOFSD_LOG` asks. `Err` is a warning for the user.
     pub(super) fn enable_tracing(&self) -> Result<(), String> {
-        let Some(value) = env::var_os("ESOFSD_LOG") else { return Ok(()) };
-        let level: LevelFilter = value.to_string_lossy().parse().map_err(|_| {
-            format!("ESOFSD_LOG={} is ignored; set it to `debug`, or unset it", value.display())
-        })?;
+        let Some(level) = Self::requested_level() else { return Ok(()) };
+        if !level.eq_ignore_ascii_case("debug") {
+            let level = level.display();
+            return Err(format!("ESOFSD_LOG={level} is ignored; set it to `debug`, or unset it"));
+        }
         let log = self.clone();
         let format = tracing_subscriber::fmt().without_time().with_target(false);
-        let subscriber = format.with_max_level(level).with_writer(move || TraceWriter(log.clone()));
+        let subscriber =
+            format.with_max_level(Level::DEBUG).with_writer(move || TraceWriter(log.clone()));
         // This fails only for a second daemon in one process, which only tests start.
         let _ = tracing::subscriber::set_global_default(subscriber.finish());
         Ok(())

@@ -85,7 +85,7 @@ fn a_held_run_reports_the_blocked_write_and_the_reason() {
         tail -n 1 printed";
     let expected = "== gift/p.txt: held: it would remove `data.txt`, \
                     but it was started by a bulk copy or an unpacked archive. \
-                    To allow that, save the program or open its `out/stdout`\n";
+                    To allow that, save the program, or open `p.txt.d/out/stdout` in a mount\n";
     assert_eq!(watching("", script), expected);
 }
 

@@ -22,7 +22,7 @@ use super::mounts::{self, MountHealth};
 use super::polling::PollArguments;
 use super::{print, shutdown};
 use crate::catalog::{Catalog, ProgramPath};
-use crate::daemon::{self, DaemonLimits, OverlapError, Polling, StartError};
+use crate::daemon::{self, DaemonLimits, DaemonLog, OverlapError, Polling, StartError};
 use crate::disk::{paths_overlap, split_path};
 use crate::history::StateDir;
 use crate::lang::Language;
@@ -82,8 +82,9 @@ pub fn main(Arguments { dir, json, clear, out, poll }: Arguments) -> Result {
     let reporter = Arc::new(RunReporter::new(style, out.map(OutMirror), program.clone()));
     let watch = WatchCommand { dir, program, reporter, signals };
     let Some((info, view_path)) = mount else { return watch.serve(source, poll.polling()) };
-    if poll.polling() != Polling::Off {
-        let warning = Diagnostic::warning("`--poll` does nothing in a mount");
+    let polls = (poll.polling() != Polling::Off).then_some("--poll");
+    for option in polls.into_iter().chain(DaemonLog::requested_level().map(|_| "ESOFSD_LOG")) {
+        let warning = Diagnostic::warning(format!("`{option}` does nothing in a mount"));
         print::diagnostic(&warning.help("give it to `esofsd mount`"));
     }
     // A folder that is mounted over itself cannot be removed or moved.

@@ -13,7 +13,7 @@ use crate::planner::{Event, HoldReason, ProgressReport};
 use crate::run::{
     DestructiveOp, EndReason, FileHooks, MachineSnapshot, Outcome, OutputChannel, WriteDecision,
 };
-use crate::source::{ColourMode, Diagnostic, quoted};
+use crate::source::{ColourMode, Diagnostic, printable, quoted};
 
 #[derive(Clone)]
 pub struct RunContext {
@@ -50,6 +50,7 @@ impl RunContext {
     }
 
     pub fn publish_wait(&self) {
+        tracing::debug!(program = %self.program, run = self.run.id.number, "run waits for input");
         self.run.notify_wait();
         self.publish(|observer, event| observer.waiting(event));
     }
@@ -59,7 +60,7 @@ impl RunContext {
         let status = ProgramStatus::of(&self.program, None, &self.run).with_outcome(&outcome);
         self.run.io.log.heading(&status.end_heading());
         let ProgramStatus { program, runs, state, exit, steps, error, .. } = &status;
-        tracing::debug!(program, run = runs, %state, exit, steps, error, "run ended");
+        tracing::debug!(%program, run = runs, %state, exit, steps, error, "run ended");
         self.run.finish(outcome);
         self.publish(|observer, event| observer.ended(event));
     }
@@ -90,17 +91,25 @@ impl RunContext {
         self.run.hold_reason.get_or_init(|| reason);
     }
 
+    /// The program's output file, quoted for a message. `out/` may show another program's.
+    pub fn output_path(&self) -> String {
+        let folder = self.program.name.file().map(|file| format!("{}.d/", file.display()));
+        format!("`{}out/stdout`", printable(&folder.unwrap_or_default()))
+    }
+
     fn explain_hold(&self, path: &Path, op: DestructiveOp, reason: HoldReason) {
         let verb = match op {
             DestructiveOp::Replaced => "write",
             DestructiveOp::Removed => "remove",
         };
         let remedy = match reason {
-            HoldReason::MayBeNotes => "open its `out/stdout` or use `esofsd run`",
-            _ => "save the program or open its `out/stdout`",
+            HoldReason::MayBeNotes => "use `esofsd run`",
+            _ => "save the program",
         };
-        let file = quoted(&path.to_string_lossy());
-        self.mark_held(format!("it would {verb} {file}, but {reason}. To allow that, {remedy}"));
+        let (file, output) = (quoted(&path.to_string_lossy()), self.output_path());
+        self.mark_held(format!(
+            "it would {verb} {file}, but {reason}. To allow that, {remedy}, or open {output} in a mount"
+        ));
     }
 }
 

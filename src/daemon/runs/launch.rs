@@ -74,7 +74,7 @@ impl Launch {
         match reply {
             Err(UpstreamReply::NotYet) => return Ok(false),
             Err(UpstreamReply::Held) => {
-                let remedy = "To run both, open this program's `out/stdout`";
+                let remedy = format!("To run both, open {} in a mount", context.output_path());
                 let why = if settings.autorun() { "is held" } else { "has `autorun: false`" };
                 let reason = format!("its input comes from {upstream}, which {why}. {remedy}");
                 context.mark_held(reason);

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::{io, thread};
 
 use self::poller::Polling;
-use super::Daemon;
+use super::{Daemon, DaemonLog};
 use crate::catalog::stored_copy_candidate;
 use crate::os::background::DetachedThread;
 use crate::planner::{Event, EventSource, FsEvent, FsEventKind};
@@ -42,9 +42,11 @@ pub fn start(daemon: &Arc<Daemon>, polling: Polling) -> io::Result<()> {
 fn dispatch(daemon: &Daemon, event: FsEvent, source: EventSource) {
     match &event {
         FsEvent::Entry(path, kind) => {
-            // Skip events for the log file: if it is in the watched tree, each would cause another.
-            if tracing::enabled!(tracing::Level::DEBUG) && !path.ends_with("esofsd/log") {
-                tracing::debug!(?path, ?kind, ?source, "file event");
+            // Skip files named like the log. If it is in the tree, each event would cause another.
+            if tracing::enabled!(tracing::Level::DEBUG) && !path.ends_with(DaemonLog::FILE) {
+                let kind = format!("{kind:?}");
+                let kind = kind.split_once('(').map_or(&*kind, |(name, _time)| name);
+                tracing::debug!(?path, %kind, ?source, "file event");
             }
             daemon.observer.disk_changed(&daemon.catalog.root, path, *kind);
             if let Some(folder) = stored_copy_candidate(path) {

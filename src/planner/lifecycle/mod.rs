@@ -179,7 +179,7 @@ impl Lifecycle {
 
     pub fn apply_decision(&mut self, id: ProgramId, decision: StartDecision) {
         let Some(record) = self.tree.program(id) else { return };
-        tracing::debug!(program = %record.path, ?decision, "debounce ended");
+        tracing::debug!(program = %record.path, %decision, "debounce ended");
         match decision {
             StartDecision::Start(permission) => self.start_or_reject(id, permission),
             StartDecision::Undecided => {

@@ -3,6 +3,7 @@
 pub mod disk;
 pub mod queue;
 
+use std::fmt;
 use std::path::PathBuf;
 
 use self::disk::{Disk, ScanError, ScanOptions, ScanResult, StartReadiness};
@@ -54,6 +55,21 @@ pub enum StartDecision {
     BeingWritten,
     Passive,
     Gone,
+}
+
+impl fmt::Display for StartDecision {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str(match self {
+            Self::Start(_) => "start a run",
+            Self::Undecided => "wait, in case this is a bulk copy, a bulk delete or git",
+            Self::BeingWritten => "wait, because a changed file is still open for writing",
+            Self::Passive => {
+                "no run, because the file looks like data, `autorun` is off, \
+                 or the folder has another program as its `entry:` or `main.*`"
+            }
+            Self::Gone => "no run, because the file is missing, ignored or not a program",
+        })
+    }
 }
 
 #[derive(Debug)]
