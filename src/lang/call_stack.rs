@@ -4,7 +4,7 @@ use super::fault::MAX_CALL_DEPTH;
 use super::{Budget, Limit, MeteredVec};
 
 pub struct CallStack {
-    /// Never longer than `MAX_CALL_DEPTH`, so one bounds check also enforces the depth limit.
+    /// Never grows past `MAX_CALL_DEPTH`, so the bounds check in a push also enforces that limit.
     sites: MeteredVec<u32>,
     depth: usize,
 }
@@ -28,7 +28,7 @@ impl CallStack {
         if self.push_within_capacity(site as u32) { Ok(()) } else { Err(Limit::CallDepth) }
     }
 
-    /// Returns false if the stack would have to grow.
+    /// Pushes `site` without allocating. Returns false if there is no room.
     #[inline(always)]
     pub fn push_within_capacity(&mut self, site: u32) -> bool {
         let Some(slot) = self.sites.get_mut(self.depth) else { return false };

@@ -42,7 +42,7 @@ impl Decimal {
     }
 }
 
-/// The decimal text of a number from 0 to 99,999,999, computed in parallel within one `u64`.
+/// The decimal text of a number from 0 to 99,999,999. Its digits are computed together in a `u64`.
 pub struct ShortDecimal {
     /// `len` digits, followed by padding.
     pub padded: [u8; 8],
@@ -53,14 +53,15 @@ impl ShortDecimal {
     #[inline(always)]
     pub fn new(number: i64) -> Option<Self> {
         let number = u64::try_from(number).ok().filter(|&number| number < 100_000_000)?;
-        // Each round splits every lane in two. Multiplying and shifting divides all lanes at once.
+        // Treat the `u64` as SIMD lanes, and split each into a quotient and a remainder: 8 digits
+        // become 4 + 4, then pairs, then single digits. A multiply and shift divides every lane.
         let split_lanes = |lanes: u64, quotients: u64, divisor: u64, bits: u32| {
             quotients | (lanes - quotients * divisor) << bits
         };
         let fours = split_lanes(number, number / 10_000, 10_000, 32);
         let twos = split_lanes(fours, (fours * 10_486) >> 20 & 0x7f_0000_007f, 100, 16);
         let ones = split_lanes(twos, (twos * 103) >> 10 & 0xf_000f_000f_000f, 10, 8);
-        // The extra bit keeps the last digit, so that zero prints as `0`.
+        // Setting bit 56 stops the last digit from counting as a leading zero, so 0 prints as `0`.
         let leading_zeros = (ones | 1 << 56).trailing_zeros() as usize / 8;
         let text = (ones | u64::from_le_bytes([b'0'; 8])) >> (8 * leading_zeros);
         Some(Self { padded: text.to_le_bytes(), len: 8 - leading_zeros })

@@ -34,7 +34,7 @@ fn check(language: &str, text: &str) -> CheckResult {
 }
 
 impl CheckResult {
-    /// Asserts the first diagnostic, and that loading for a run reports it too.
+    /// Asserts `check`'s first diagnostic, and that loading the program to run it reports the same.
     #[track_caller]
     fn assert_reports(self, location: &str, message: &str) -> Self {
         let result = self.assert_first(location, message);
@@ -42,7 +42,7 @@ impl CheckResult {
         result
     }
 
-    /// Asserts the first diagnostic, and that loading for a run reports nothing.
+    /// Asserts `check`'s first diagnostic, and that loading the program to run it reports nothing.
     #[track_caller]
     fn assert_lints(self, location: &str, message: &str) -> Self {
         assert_eq!(self.run_diagnostics, []);
@@ -356,7 +356,7 @@ mod yate {
 }
 
 mod rtzbf {
-    /// Checks the entry `name`, preceded by a line that sets `x`.
+    /// Checks a two-line rtzbf program: a line that sets `x`, then the file name `name`.
     fn check(name: &str) -> super::CheckResult {
         super::check("rtzbf", &format!("1•inv•x•Hi\n{name}"))
     }

@@ -1,4 +1,5 @@
-//! The inner loop that all interpreters share.
+//! The inner loop that all interpreters share. It runs the simple instructions (the fast path), and
+//! leaves the rest to the interpreter's `execute` method (the slow path).
 
 /// What [`fast_loop`] does after an instruction.
 pub enum Flow {
@@ -6,10 +7,11 @@ pub enum Flow {
     Next,
     /// Continue at this instruction index.
     Jump(u32),
-    /// Like `Next`, but the following `extra_steps` instructions only lead to `target`. If there is
-    /// fuel for all of them, the loop counts them as steps without dispatching them.
+    /// Like `Next`, but the next `extra_steps` instructions would do nothing but jump to `target`.
+    /// If the step budget covers them, the loop deducts them and goes straight to `target`.
     Fused { extra_steps: u64, target: u32 },
-    /// The instruction did nothing, because it needs the host or would fail. The caller handles it.
+    /// The instruction was not executed, because it needs the `Host` or would fail. The loop stops
+    /// so that its caller can execute the instruction.
     SlowPath,
 }
 
@@ -26,9 +28,9 @@ impl Flow {
     }
 }
 
-/// Executes `ops` from `pc` until the fuel runs out, the end is reached or `step` returns
-/// [`Flow::SlowPath`]. Returns the remaining fuel. The loop uses an iterator because indexing costs
-/// more machine instructions per step.
+/// Executes `ops` from `pc` until `fuel` (the step budget) runs out, the end is reached or `step`
+/// returns [`Flow::SlowPath`]. Returns the remaining budget. The loop uses an iterator because
+/// indexing costs more machine instructions per step.
 #[inline(always)]
 pub fn fast_loop<Op>(
     ops: &[Op],
@@ -37,7 +39,7 @@ pub fn fast_loop<Op>(
     mut step: impl FnMut(&Op) -> Flow,
 ) -> i64 {
     let Some(rest) = ops.get(*pc..).filter(|_| fuel > 0) else { return fuel };
-    // With an unsigned counter, the fuel check compiles to one decrement and one branch.
+    // Unsigned, so that the budget check compiles to one decrement and one branch.
     let mut fuel = fuel.cast_unsigned();
     let mut remaining = rest.iter();
     while let Some(op) = remaining.as_slice().first() {

@@ -11,11 +11,11 @@ pub const MAX_CALL_DEPTH: usize = 1_000_000;
 
 #[derive(Debug)]
 pub enum Fault {
-    /// An error in the program. If it has no location, the current instruction is used.
+    /// An error in the program. Without a location, it is reported at the current instruction.
     Error(Box<Diagnostic>),
     Limit(Limit),
     Stopped,
-    /// The reader of the output has closed it.
+    /// The process that was reading the output has closed the pipe.
     PipeClosed,
     /// No input is available yet. The instruction had no effect and is retried when input arrives.
     WouldBlock,
@@ -43,7 +43,7 @@ impl Fault {
     }
 }
 
-/// A limit that was reached, with its value.
+/// A limit that a run reached. A variant's field is the maximum that was allowed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Limit {
     Cpu(Duration),
@@ -107,7 +107,8 @@ impl Limit {
     }
 }
 
-/// Uses the largest exact unit. `ByteSize` would round, and would load libm at every startup.
+/// Formats `bytes` in the largest unit that divides it exactly. `ByteSize` is not used because it
+/// rounds, and would load libm at every startup.
 fn format_size(bytes: u64) -> String {
     let power = (bytes.trailing_zeros() / 10).min(4) * u32::from(bytes > 0);
     format!("{} {}", bytes >> (10 * power), ["B", "KiB", "MiB", "GiB", "TiB"][power as usize])

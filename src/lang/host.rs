@@ -17,11 +17,11 @@ pub enum StdStream {
 pub enum AccessPurpose {
     Execute,
     Data,
-    /// The file is about to be written, so the run's result does not depend on it.
+    /// The program will write or remove the file, so the file is not an input of the run.
     Write,
 }
 
-/// A program's environment. Any call may end the run, because of a limit or cancellation.
+/// The I/O available to a running program. Any call may fail on a limit or on cancellation.
 pub trait Host {
     fn print(&mut self, bytes: &[u8]) -> Result<(), Fault>;
 
@@ -48,7 +48,8 @@ pub trait Host {
 
     fn is_terminal(&self, stream: StdStream) -> bool;
 
-    /// Accounts for work on about this many bytes, so that slow instructions can be stopped too.
+    /// Records that an instruction processed about `bytes` bytes. After enough such work, checks
+    /// for time limits and cancellation, so that a few slow instructions cannot overrun them.
     fn charge_work(&mut self, bytes: usize) -> Result<(), Fault>;
 
     fn random(&mut self) -> u64;
@@ -69,7 +70,7 @@ pub trait Host {
 
     fn replace_file(&mut self, name: &str, bytes: &[u8]) -> Result<(), Fault>;
 
-    /// An append may be buffered and so fail in a later call. That error is reported at `at`.
+    /// The write may be buffered, so its error may come from a later call. It then points at `at`.
     fn append_bytes(&mut self, name: &str, bytes: &[u8], at: SourceSpan) -> Result<(), Fault>;
 
     /// Appends whole lines, using the file's existing encoding and line endings.

@@ -3,7 +3,7 @@
 use super::{Fault, Host};
 use crate::source::{Diagnostic, quoted};
 
-/// The UTF-8 byte-order mark. At the start of the input, only byte and character reads see it.
+/// The UTF-8 byte-order mark. Word and number reads skip it at the start of the input.
 pub const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 
 pub trait ByteReader {
@@ -36,9 +36,9 @@ pub trait ByteReader {
     fn skip_to_word(&mut self) -> Result<(), Fault> {
         if self.is_at_start() {
             match self.fill_buf()? {
-                // Reading from a terminal again would wait for a second Ctrl-D.
+                // End of input. Stop here, as another terminal read would wait for a second Ctrl-D.
                 [] => return Ok(()),
-                // Match a prefix, because the rest of the mark may not have arrived yet.
+                // Accept a partial byte-order mark, because the rest may not have arrived yet.
                 start if start.iter().zip(BYTE_ORDER_MARK).all(|(left, right)| left == right) => {
                     for &part in BYTE_ORDER_MARK {
                         self.next_if(|byte| byte == part)?;
@@ -70,7 +70,7 @@ pub trait ByteReader {
         Diagnostic::error("the input has run out").expected(expected).help(self.remedy()).into()
     }
 
-    /// Returns the error for input that ends, or has something else, where `expected` should be.
+    /// Builds the error for when the input has ended or does not continue with `expected`.
     fn unexpected_input_error(&mut self, expected: &str) -> Fault {
         match self.fill_buf() {
             Err(fault) => fault,

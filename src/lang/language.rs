@@ -19,7 +19,7 @@ pub struct Language {
     pub changes_files: bool,
     pub dialects: &'static [Dialect],
     pub load: LoadFn,
-    /// Fills an outline, and reports every diagnostic that `load` would.
+    /// Describes a source in an `Outline`, and reports every diagnostic that `load` would.
     pub explain: ExplainFn,
 }
 

@@ -40,14 +40,14 @@ impl LoadContext {
         self.mode == LoadMode::Inspect
     }
 
-    /// Warns about legal code that may be intentional. Lints are skipped when loading for a run.
+    /// Adds a lint: a warning about valid code. Does nothing when loading a program to run it.
     pub(super) fn lint(&mut self, describe: impl FnOnce() -> Diagnostic) {
         if self.wants_lints() {
             self.report.warn(describe);
         }
     }
 
-    /// Lints an instruction that fails if reached. A run reports the error only when it happens.
+    /// Adds a lint for an instruction that fails if reached. A run gets no such advance warning.
     pub(super) fn lint_runtime_error(&mut self, describe: impl FnOnce() -> Diagnostic) {
         let note = "a run fails if it gets here";
         self.lint(|| Diagnostic { notes: vec![note.into()], ..describe() });
@@ -98,8 +98,8 @@ impl DebugVariable {
 
 /// A loaded program and its state.
 pub trait Machine: Send {
-    /// Executes until `fuel`, which each step decrements, runs out. Limits, cancellation and the
-    /// debugger all act between calls, so they cost nothing per step. After a fault, the current
+    /// Executes until the step budget `fuel` runs out. The caller handles limits, cancellation and
+    /// the debugger between calls, so they cost nothing per step. After a [`Fault`], the current
     /// instruction is the one that failed.
     fn run(&mut self, host: &mut dyn Host, fuel: &mut i64) -> Result<Yield, Fault>;
 
@@ -124,7 +124,7 @@ pub trait Machine: Send {
         None
     }
 
-    /// Up to `_max` files that the program may read or test for, judging by its source alone.
+    /// Up to `_max` files that the source shows the program may read or check the existence of.
     fn files_read(&self, _max: usize) -> Vec<(String, AccessPurpose)> {
         Vec::new()
     }

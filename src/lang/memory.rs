@@ -6,10 +6,10 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::Limit;
 
-/// A budget charges its parent in chunks of this size, to reduce contention between threads.
+/// A [`Budget`] reserves memory from its parent in chunks of this size, to reduce contention.
 const SHARED_CHUNK_BYTES: u64 = 64 << 10;
 
-/// A memory limit that [`Charge`]s count against.
+/// A memory limit. Each allocation first reserves its size from the budget as a [`Charge`].
 #[derive(Clone, Debug)]
 pub struct Budget(Arc<BudgetInner>);
 
@@ -147,7 +147,7 @@ impl<T> MeteredVec<T> {
         Ok(())
     }
 
-    /// Returns the item as the error if the vector would have to grow.
+    /// Pushes `item` without allocating. If there is no room, returns `Err(item)`.
     #[inline(always)]
     pub fn push_within_capacity(&mut self, item: T) -> Result<(), T> {
         if self.items.len() == self.items.capacity() {

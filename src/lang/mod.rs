@@ -1,5 +1,5 @@
-//! The interpreters. Each parses its source once into instructions and executes them against a
-//! [`Host`], so no interpreter deals with disks, threads or FUSE.
+//! The interpreters. Each parses its source once into instructions, and does all I/O through the
+//! [`Host`] trait, so no interpreter deals with disks, threads or FUSE.
 
 mod call_stack;
 mod decimal;

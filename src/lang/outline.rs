@@ -1,4 +1,5 @@
-//! A parser's description of a source, for `esofsd explain` and for editors.
+//! The outline of a source: its instructions in words, syntax tokens and go-to-definition links.
+//! Used by `esofsd explain` and the language server.
 
 use std::ops::Range;
 
@@ -46,7 +47,7 @@ pub struct SyntaxToken {
 #[derive(Debug)]
 pub enum LinkTarget {
     Local(Span),
-    /// An OpenTxT file, and the span in this source that names a label in that file.
+    /// Another OpenTxT file. The span, if any, is the text in this source that names a label there.
     Program(TxtFileName, Option<Span>),
     /// A file whose path is the text of the span.
     File(Span),
@@ -58,7 +59,7 @@ pub struct OutlineLink {
     pub to: LinkTarget,
 }
 
-/// Covers as much of the source as parses, so a half-typed program has an outline too.
+/// Describes a source up to where parsing fails, so a half-typed program has an outline too.
 #[derive(Debug, Default)]
 pub struct Outline {
     /// In source order.

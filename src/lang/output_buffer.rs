@@ -1,16 +1,16 @@
-//! Buffers a program's output, so that the fast loop can print without calling the host.
+//! Buffers a program's output, so that an interpreter's inner loop can print without a `Host` call.
 
 use super::decimal::{Decimal, ShortDecimal};
 
 #[derive(Default)]
 pub struct OutputBuffer {
-    /// Grows only in [`Self::put_growing`], so the other methods need just one bounds check.
+    /// Only [`Self::put_growing`] enlarges this, up to `max_len`, so other writes need one check.
     buffer: Vec<u8>,
     len: usize,
     max_len: usize,
 }
 
-/// Nothing was written. The caller must pass the text to [`super::Host::print`] instead.
+/// The text did not fit and was not written. The caller must pass it to [`super::Host::print`].
 pub struct BufferFull;
 
 impl OutputBuffer {

@@ -1,4 +1,4 @@
-//! Property tests: no source may cause a panic, exceed the step limit, or change when stepped.
+//! Property tests: no program may panic, exceed the step limit, or behave differently when stepped.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -16,7 +16,7 @@ fn exercise_all_options(language: &Language, bytes: &[u8]) {
     exercise(language, bytes, LanguageOptions { dialect, unlimited: true, null_byte: true });
 }
 
-/// An unstepped run uses fused instructions, which must not change the result.
+/// Asserts that single-stepping gives the same result as a normal run, which fuses instructions.
 fn assert_stepping_changes_nothing(language: &Language, text: &str) {
     const STEPS: i64 = 3000;
     let [unstepped, stepped] = [STEPS, 1].map(|fuel_per_call| {
@@ -45,7 +45,7 @@ fn sorted_entries(folder: &Path) -> Vec<PathBuf> {
     paths
 }
 
-/// Returns the text of each program under `examples/`. For rtzbf, each entry's name is a line.
+/// Returns the text of each program in `examples/`. For rtzbf, each file name is a line.
 pub fn examples(language: &Language) -> Vec<Vec<u8>> {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("examples").join(language.name);
     let folders = sorted_entries(&root).into_iter().map(|folder| sorted_entries(&folder));

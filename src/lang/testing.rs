@@ -110,7 +110,7 @@ impl TestRun {
         self
     }
 
-    /// Keeps the buffer small, so that tests often exercise the path for a full buffer.
+    /// Moves buffered output to `output`. The buffer is tiny, so that tests often fill it.
     fn flush(&mut self) {
         self.output.extend_from_slice(self.output_buffer.bytes());
         self.output_buffer.reset(20);
@@ -193,7 +193,7 @@ impl Host for TestRun {
 
     fn start_read(&mut self) {}
 
-    /// Returns two bytes at a time, so that no reader can rely on getting a whole line.
+    /// Returns two bytes at a time, to catch interpreters that assume they get a whole line.
     fn fill_input(&mut self) -> Result<&[u8], Fault> {
         Ok(&self.input[..self.input.len().min(2)])
     }

@@ -7,7 +7,7 @@ use crate::source::Source;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct TxtKind {
-    /// For data, the language whose errors would help most if the user runs the file anyway.
+    /// The program's language. For data, the one whose errors help most if the file is run anyway.
     pub language: &'static Language,
     pub class: TxtClass,
 }
@@ -15,7 +15,7 @@ pub struct TxtKind {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum TxtClass {
     Data,
-    /// Counts as a program only because of labels that nothing jumps to, such as headings.
+    /// Enough lines are valid OpenTxT only if unused labels count, and those may be prose headings.
     LikelyNotes,
     /// A program in which a `write`, `rewrite` or `remove` line has a warning.
     MalformedWrite,
@@ -52,7 +52,7 @@ impl TxtKind {
         Self::detect(source, memory).language
     }
 
-    /// Classifies a long file from its start, middle and end. `None` if it may be a program.
+    /// Judges a long file by its start, middle and end: data, or `None` if it may be a program.
     pub fn detect_from_samples(
         samples @ [start, ..]: &[Arc<Source>; 3],
         memory: &Budget,

@@ -1,4 +1,4 @@
-//! The keys of one esofs.yaml.
+//! The structs into which one esofs.yaml is deserialised.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -47,7 +47,7 @@ pub struct SettingsFile {
     /// The digest of the file's bytes.
     #[serde(skip)]
     pub digest: Option<Digest>,
-    /// The file's share of the daemon's memory budget, released when the last user drops the file.
+    /// Memory reserved for this struct from the daemon's budget, and released when it is dropped.
     #[serde(skip)]
     pub charge: Option<Charge>,
 }
@@ -71,7 +71,7 @@ impl SettingsFile {
     }
 }
 
-/// Defines a struct with a key for each limit. serde's `flatten` would lose an error's line.
+/// Defines a struct with a field per limit. With serde's `flatten`, errors would lose line numbers.
 macro_rules! with_limit_keys {
     ($(#[$about:meta])* $name:ident { $($own:tt)* }) => {
         #[derive(Clone, Copy, Debug, Default, Deserialize)]
@@ -145,7 +145,7 @@ pub struct ProgramKeys {
 #[serde(expecting = "a test such as `{program: a.naz, stdout: \"1\"}`")]
 pub struct TestCase {
     pub name: Option<String>,
-    /// A file or a folder. Defaults to the folder's current program.
+    /// The file or folder to run. Defaults to the program whose output the folder's `out/` shows.
     pub program: Option<String>,
     pub stdin: Option<String>,
     pub stdout: Option<String>,
@@ -153,7 +153,7 @@ pub struct TestCase {
     pub exit: u8,
 }
 
-/// In YAML, `~`, `null` and no value at all mean that a key is not set.
+/// Deserialises a YAML null (`~`, `null` or no value) as the default, as if the key were absent.
 fn null_as_default<'de, D: Deserializer<'de>, T: Default + Deserialize<'de>>(
     deserializer: D,
 ) -> Result<T, D::Error> {

@@ -18,9 +18,10 @@ use crate::source::quoted;
 /// These two limits bound the cost of compiling the patterns of an untrusted file.
 const MAX_PATTERN_LEN: usize = 256;
 const MAX_PATTERNS: usize = 1000;
-/// A trade-off: larger sets use less memory, while smaller ones let more patterns skip compilation.
+/// How many patterns are compiled together. Larger sets use less memory, but a smaller set is more
+/// likely never to need compiling.
 const PATTERNS_PER_SET: usize = 16;
-/// These two estimate the memory used by a compiled pattern with wildcards.
+/// A compiled pattern with wildcards takes about this base size plus the factor times its length.
 const COMPILED_BASE_BYTES: usize = 4096;
 const COMPILED_SIZE_FACTOR: usize = 160;
 
@@ -61,7 +62,7 @@ impl IgnorePatterns {
         self.0.iter().flat_map(|set| &set.lines).map(line_size).sum()
     }
 
-    /// `path` is relative to the folder of the esofs.yaml.
+    /// Returns the effect of the last pattern to match `path`, relative to the esofs.yaml's folder.
     pub fn last_match(&self, path: &Path, kind: Kind) -> Option<IgnoreMatch> {
         let is_candidate = |set: &&PatternSet| set.lines.iter().any(|line| may_match(line, path));
         self.0.iter().rev().filter(is_candidate).find_map(|set| {
@@ -75,8 +76,8 @@ impl IgnorePatterns {
     }
 }
 
-/// A cheap filter: whether `path` contains, in order, the literal characters of `line` before any
-/// `[` or `{`. No other path can match, so most patterns are never compiled.
+/// A cheap test that avoids compiling most patterns. `path` can match the pattern `line` only if it
+/// contains, in order, the pattern's literal characters up to the first `[` or `{`.
 fn may_match(line: &str, path: &Path) -> bool {
     let mut rest = path.as_os_str().as_encoded_bytes().iter();
     let start =
@@ -122,7 +123,8 @@ impl PatternLine {
         }
     }
 
-    /// YAML has its own comments and quoting, so a `#` or a trailing space is part of the name.
+    /// Converts a pattern to a .gitignore line. Escapes a leading `#` and a trailing space, which
+    /// are part of the name here because YAML has its own comments and quoting.
     fn to_gitignore(text: &str) -> String {
         let body = text.trim_end_matches('/');
         let mut line = match body {

@@ -22,10 +22,10 @@ pub struct Settings {
     pub is_ignored: bool,
     /// The folder's own esofs.yaml.
     pub local_file: Option<Arc<SettingsFile>>,
-    /// The first error in an esofs.yaml that applies.
+    /// The first error in this folder's esofs.yaml or in those of its ancestors.
     pub error: Option<Arc<Diagnostic>>,
     limits: LimitOverrides,
-    /// The upper bounds from `ceiling:`, which no esofs.yaml further down can raise.
+    /// The upper bounds on limits, from `ceiling:`. No esofs.yaml in a subfolder can raise them.
     ceiling: LimitOverrides,
     ceiling_forbids_autorun: bool,
     ignore_rules: IgnoreRules,
@@ -99,7 +99,7 @@ impl Settings {
         !self.ignore_rules.0.is_empty()
     }
 
-    /// Returns the filter to apply when listing the folder's lines.
+    /// Returns the filter that excludes ignored file names from the folder's rtzbf program.
     pub fn ignore_filter(&self) -> IgnoreFilter {
         self.ignore_rules.clone().into()
     }
@@ -108,7 +108,7 @@ impl Settings {
         self.local_file.as_ref()?.entry.as_deref().map(OsStr::new)
     }
 
-    /// The files that are programs only because the settings say so.
+    /// The files without a language's extension that esofs.yaml declares to be programs.
     pub fn declared_programs(&self) -> impl Iterator<Item = &OsStr> {
         let keys = self.local_file.iter().flat_map(|local| &local.programs);
         let declared =
@@ -134,7 +134,7 @@ impl Settings {
         self.local_file.as_ref()?.programs.get(name.to_str()?)
     }
 
-    /// Returns the settings for the program in `file`, or for the folder's lines if it is `None`.
+    /// Returns the settings for the program in `file`. `None` means the folder's rtzbf program.
     pub fn run_settings(&self, file: Option<&OsStr>) -> RunSettings {
         let local = self.local_file.as_deref();
         let folder_keys = ProgramKeys {

@@ -15,7 +15,7 @@ pub struct RunSettings {
     pub options: JobOptions,
     pub limits: LimitOverrides,
     pub ceiling: LimitOverrides,
-    /// Set only for a program that consists of a folder's lines.
+    /// Empty except for an rtzbf program, whose lines are the file names in its folder.
     pub ignore_rules: IgnoreRules,
     pub stdin: InlineStdin,
     /// Relative to the program's folder.
@@ -25,12 +25,13 @@ pub struct RunSettings {
     pub error: Option<Arc<Diagnostic>>,
 }
 
-/// Equal only for settings that produce the same run, and small enough to keep with every result.
+/// A small summary of [`RunSettings`], stored with each run to detect that its settings changed.
+/// Two fingerprints are equal only if their settings produce the same run.
 #[derive(Debug, PartialEq, Eq)]
 pub struct SettingsFingerprint {
     options: JobOptions,
     limits: [LimitOverrides; 2],
-    /// The digests of the settings files that supply the ignore patterns and the inline input.
+    /// The digests of the esofs.yaml files that supply the `ignore:` patterns and `stdin:` text.
     file_digests: Vec<Option<Digest>>,
     stdin_from: Option<PathBuf>,
     is_interactive: bool,
@@ -52,12 +53,13 @@ impl RunSettings {
     }
 }
 
-/// Each settings file with `ignore:`, outermost first, and the path from it to one folder.
+/// The `ignore:` rules that apply in one folder: each esofs.yaml that has any, outermost first,
+/// with the folder's path relative to that file's folder.
 #[derive(Clone, Debug, Default)]
 pub struct IgnoreRules(pub(super) Vec<(Arc<SettingsFile>, PathBuf)>);
 
 impl IgnoreRules {
-    /// The nearest file with a pattern that matches the entry decides.
+    /// Whether `name` is ignored. The nearest esofs.yaml with a matching pattern decides.
     pub(super) fn matches(&self, name: &OsStr, kind: Kind) -> bool {
         let mut nearest_first = self.0.iter().rev();
         nearest_first.find_map(|(file, path)| file.ignore.last_match(&path.join(name), kind))

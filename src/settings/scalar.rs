@@ -6,7 +6,7 @@ use serde::de::{self, DeserializeSeed, Deserializer, Visitor};
 
 use super::values::ParseResult;
 
-/// Parses a scalar inside the deserialiser's visitor, so that an error carries the scalar's line.
+/// Runs a parser inside serde's visitor, so that a parse error gets the scalar's line number.
 pub(super) struct Scalar<F>(pub F);
 
 impl<T, F: FnOnce(&str) -> ParseResult<T>> Visitor<'_> for Scalar<F> {

@@ -6,12 +6,12 @@ use crate::source::{Diagnostic, Source, Span, closest_match, decode, quoted};
 
 pub const MAX_SETTINGS_BYTES: u64 = 1 << 20;
 
-/// Parsing time is quadratic in the nesting depth of brackets.
+/// Brackets are limited because parsing time is quadratic in their nesting depth.
 const MAX_BRACKETS: usize = 4096;
-/// Bounds alias expansion, assuming that each alias may repeat nearly the whole file.
+/// Caps alias count times file size, because each YAML alias may expand to nearly the whole file.
 const MAX_EXPANSION_BYTES: usize = 64 << 20;
 
-/// `name` is the file's name in messages.
+/// Parses the contents of an esofs.yaml. Error messages call the file `name`.
 pub fn parse(name: &str, bytes: &[u8]) -> Result<SettingsFile, Box<Diagnostic>> {
     let limit_error = |what: &str| {
         Err(Diagnostic::error(format!("{name} {what}")).help("split it among subfolders").into())
@@ -81,7 +81,7 @@ fn to_diagnostic(error: &serde_yaml::Error, source: &Source) -> Diagnostic {
     }
 }
 
-/// `line` and `column` count from 1, as the YAML parser does. Columns are in characters.
+/// Returns the word at `line` and `column`, which count from 1. Columns are in characters.
 fn word_at(source: &Source, line: usize, column: usize) -> &str {
     let text = source.text();
     let line = source.lines().nth(line.saturating_sub(1)).unwrap_or(&text[text.len()..]);

@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::quoting::{truncate_end, truncate_start, unusual_space_name};
 use super::{Span, printable};
 
-/// Characters of a line that are shown on each side of the marked part.
+/// How many characters of a source line are shown on each side of the underlined part.
 const CONTEXT_CHARS: usize = 40;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -24,11 +24,11 @@ pub struct SourceLocation {
     pub file: String,
     pub line: u64,
     pub column: u64,
-    /// The marked part, which lies within one line.
+    /// The part to underline, which lies within one line.
     pub span: Span,
-    /// The line's text before, within and after the marked part.
+    /// The line's text before, within and after `span`.
     pub(super) excerpt: [String; 3],
-    /// Whether `file` names a folder entry that is itself a line of the program.
+    /// Whether `file` is a file name that is itself a line of the program, as in rtzbf.
     pub is_entry: bool,
 }
 
@@ -70,7 +70,7 @@ pub struct Diagnostic {
     pub location: Option<SourceLocation>,
     pub expected: Option<String>,
     pub help: Option<String>,
-    /// The replacement for the marked part that `help` suggests.
+    /// The text that `help` suggests in place of the location's span.
     pub replacement: Option<String>,
     pub notes: Vec<String>,
 }
@@ -136,8 +136,8 @@ impl Diagnostic {
     }
 }
 
-/// Collects the diagnostics of one load. Beyond its capacity it only counts them, so that a file
-/// with a million bad lines costs no more than reading it.
+/// Collects the diagnostics from parsing one program. Those beyond `capacity` are only counted, so
+/// that a file with a million bad lines costs no more than reading it.
 #[derive(Debug, Default)]
 pub struct DiagnosticReport {
     capacity: usize,

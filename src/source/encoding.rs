@@ -100,7 +100,7 @@ impl TextFormat {
         Self { encoding, line_end: detect_line_end(&text), lacks_final_newline }
     }
 
-    /// Encodes the LF-terminated `lines` for appending, and returns the file's format afterwards.
+    /// Encodes LF-terminated `lines` for appending. Also returns the file's resulting format.
     pub fn encode_append(self, lines: &str) -> Option<(Vec<u8>, Self)> {
         let separator = if self.lacks_final_newline { "\n" } else { "" };
         let text = [separator, lines].concat().replace('\n', self.line_end);

@@ -15,7 +15,7 @@ pub enum LineEditError {
     TooLarge,
 }
 
-/// A file's text with its own line ends, so that an edit leaves all other bytes alone.
+/// A file's text with its original line ends, so that editing a line changes no other bytes.
 #[derive(Clone, Debug)]
 pub struct TextLines {
     encoding: Encoding,
@@ -72,7 +72,7 @@ impl TextLines {
             }
         };
         let rest = middle + after;
-        // With mixed line ends, a CR and an LF that become adjacent would be read as one line end.
+        // Insert a CR if a CR and an LF would become adjacent and so merge into one line end.
         let guard = if before.ends_with('\r') && rest.starts_with('\n') { "\r" } else { "" };
         Ok(Self::new(self.encoding, [before, guard, &rest].concat()))
     }
@@ -83,7 +83,7 @@ impl TextLines {
         if bytes.len() as u64 > MAX_SOURCE_BYTES {
             return Err(LineEditError::TooLarge);
         }
-        // The new bytes could be detected as another encoding, which would change other lines.
+        // Fail if the new bytes would be detected as another encoding, changing other lines.
         match Encoding::detect(&bytes).decode(&bytes) {
             Some(text) if text == self.text => Ok(bytes),
             _ => Err(LineEditError::Unencodable),

@@ -11,7 +11,8 @@ const MAX_LINE_CHARS: usize = 100;
 const MAX_PREFIX_CHARS: usize = 60;
 
 impl SourceSpan<'_> {
-    /// Underlines the span unless it is empty. A long line is shown from shortly before the span.
+    /// Lists the lines around the span and underlines it unless it is empty. A long line is cut to
+    /// start shortly before the span.
     pub fn listing(self) -> String {
         let Self { source, span } = self;
         let lines = source.lines_around(span, CONTEXT_LINES);

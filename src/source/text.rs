@@ -16,7 +16,7 @@ pub struct Span {
 }
 
 impl Span {
-    /// Size limits on files and folders keep every offset within 32 bits.
+    /// The casts are safe because size limits on files and folders keep offsets within 32 bits.
     pub fn new(start: usize, end: usize) -> Self {
         Self { start: start as u32, end: end as u32 }
     }
@@ -41,7 +41,7 @@ impl Span {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum SourceLayout {
     File,
-    /// Each line is the name of a folder entry, and carries its own number.
+    /// Each line is a file name that starts with its own line number, as in rtzbf.
     Entries,
 }
 
@@ -60,9 +60,9 @@ impl Source {
         Arc::new(Self { name: name.into(), text, layout: SourceLayout::File, line_starts })
     }
 
-    /// Creates a source whose lines are `entries`. `prefix` is prepended to a name in messages.
+    /// Creates a source with one line per file name. Messages put `prefix` before each name.
     pub fn entries(prefix: impl Into<String>, entries: &[String]) -> Arc<Self> {
-        // A name may contain a newline, so the line starts cannot be recomputed from the text.
+        // Record the line starts now, because a file name may itself contain a newline.
         let mut starts = vec![0];
         let mut text = String::new();
         for entry in entries {
@@ -81,7 +81,6 @@ impl Source {
         &self.text
     }
 
-    /// The lines, without their line ends.
     pub fn lines(&self) -> impl Iterator<Item = &str> {
         (0..self.line_starts().len())
             .map(|index| self.line_range(index))
@@ -114,7 +113,7 @@ impl Source {
     }
 
     /// Converts a line number and column to a byte offset. A column past the end of the line maps
-    /// to the line's end, and a missing line maps to the start of the next one.
+    /// to the line's end. If no line has that number, returns the start of the next line.
     pub fn offset_of(&self, line: u64, column: u64) -> usize {
         let starts = self.line_starts();
         let comes_before = |&start: &u32| {
@@ -178,7 +177,7 @@ pub struct SourceSpan<'a> {
 }
 
 impl<'a> SourceSpan<'a> {
-    /// The line number shown to the user. For a folder entry, this is the number in its name.
+    /// The line number shown to the user. In rtzbf, this is the number that starts the file name.
     pub fn line(self) -> u64 {
         self.source.line_number(self.source.line_index(self.span))
     }

@@ -1,12 +1,12 @@
 //! Recognises files that other tools leave next to the user's own.
 
-/// Matches conflict copies from Syncthing, Dropbox and Nextcloud, and Windows zone identifiers.
+/// Matches Syncthing, Dropbox and Nextcloud conflict copies, and Windows `Zone.Identifier` files.
 pub fn is_tool_artifact(name: &str) -> bool {
     let is_conflicted_copy = || {
         let (_, bracketed) = name.split_once(" (")?;
         bracketed.split_once("conflicted copy")?.1.find(')')
     };
-    // Fast path: this runs for every line, and most names contain none of these bytes.
+    // Exit early: this runs for every rtzbf line, and most names contain none of these bytes.
     if !name.bytes().any(|byte| matches!(byte, b'-' | b':' | b'(')) {
         return false;
     }

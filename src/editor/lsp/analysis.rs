@@ -16,19 +16,20 @@ use crate::lang::{Budget, Language, Outline, TxtClass, TxtKind, opentxt};
 use crate::run::{Job, Limits, ProgramOrigin, inspect};
 use crate::source::{Diagnostic, MAX_SOURCE_BYTES, Source, decode};
 
-/// The limit per document, applied to errors and warnings separately.
+/// The most errors reported per document. Warnings have a separate limit of the same size.
 const MAX_DIAGNOSTICS: usize = 100;
-/// How much text is outlined at a time. An outline takes about fifty times the memory of its text.
+/// How much text one [`Outline`] covers. An outline takes about 50 times the memory of its text.
 const WINDOW_BYTES: usize = 256 << 10;
 
-/// The state that persists across a document's revisions.
+/// Analyses successive revisions of one document, and remembers its language between them.
 pub struct Analyser {
     path: PathBuf,
     /// The language that the editor reported, used if the file name does not determine one.
     editor_language: Option<&'static Language>,
-    /// The language of a `.txt` file that was a program when opened. It stays one, however broken.
+    /// Set if a `.txt` file was a program when opened. No edit then makes it count as plain text.
     opened_as: Option<&'static Language>,
-    /// Weaker evidence than `opened_as`, because half-typed notes can also look like a program.
+    /// Whether any revision looked like OpenTxT. This is weaker evidence than `opened_as`, because
+    /// half-typed notes can also look like a program.
     has_looked_like_opentxt: bool,
 }
 
@@ -38,7 +39,7 @@ pub struct Analysis {
     pub job: Job,
     pub positions: LineIndex,
     pub diagnostics: Vec<Diagnostic>,
-    /// The outline of `window`, the byte range around the last query.
+    /// Covers only `window`, a byte range around the editor's latest request.
     pub outline: Outline,
     window: Range<usize>,
 }
@@ -60,13 +61,13 @@ impl Analyser {
     pub fn analyse(&mut self, revision: &Revision) -> Option<Analysis> {
         let path = self.path.clone();
         let (folder, name) = split_path(&path);
-        // A new file's folder may not exist yet.
+        // Use the nearest existing ancestor, because a new file's folder may not exist yet.
         let catalog = folder.ancestors().find_map(|folder| Catalog::open(folder).ok())?;
         let root = Path::new("");
         let (program_path, settings) = (ProgramPath::file(root, name), catalog.settings(root));
         let mut job =
             catalog.job(&program_path, &settings.run_settings(Some(name)), Limits::DIRECT).ok()?;
-        // Compare names instead of checking the disk, because the file may not be saved yet.
+        // Decide by name whether this is the folder's main program, as it may not be on disk yet.
         let is_entry = !settings.is_ignored
             && settings.entry().map_or(name == "main.txt", |entry| name == entry);
         job.options.language =
@@ -112,7 +113,7 @@ fn txt_kind(revision: &Revision) -> Option<TxtKind> {
     Some(TxtKind::detect(&Source::file("", text), &Budget::for_run(Limits::DIRECT.memory, None)))
 }
 
-/// Parses the text and outlines `window`. The returned source is empty if loading fails.
+/// Parses the text, with an outline of the bytes in `window`. The source is empty if loading fails.
 fn parse_window(job: &Job, window: Range<usize>) -> (Arc<Source>, Outline, Vec<Diagnostic>) {
     let (mut source, mut outline) = (Source::file("", String::new()), Outline::for_range(window));
     let (_, diagnostics) = inspect(job, MAX_DIAGNOSTICS, None, |loaded, context| {
@@ -123,7 +124,7 @@ fn parse_window(job: &Job, window: Range<usize>) -> (Arc<Source>, Outline, Vec<D
 }
 
 impl Analysis {
-    /// Makes the outline cover the byte range `wanted`, or as much of its start as fits.
+    /// Rebuilds `outline` if needed to cover the bytes `wanted`, or as many leading ones as fit.
     pub fn ensure_outlined(&mut self, wanted: Range<usize>) {
         let start = wanted.start.saturating_sub(WINDOW_BYTES / 4);
         let window = start..start + WINDOW_BYTES;

@@ -60,7 +60,7 @@ impl Document {
         self.queue_analysis();
     }
 
-    /// Queues an analysis of the latest text, which also reloads the settings.
+    /// Queues an analysis of the latest text. Each analysis also rereads esofs.yaml.
     pub fn queue_analysis(&self) {
         if let Some(revision) = self.workspace.latest(&self.uri) {
             let _ = self.tasks.send(DocumentTask::Analyse(Arc::downgrade(&revision)));

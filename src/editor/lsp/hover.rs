@@ -30,7 +30,7 @@ pub fn hover(analysis: &mut Analysis, position: Position) -> Option<Hover> {
     Some(Hover { contents: HoverContents::Markup(contents), range: Some(positions.range(span)) })
 }
 
-/// Returns a hint after each instruction whose description says more than its source text.
+/// Returns an inlay hint for each instruction, unless the hint would only repeat the source text.
 pub fn hints(analysis: &mut Analysis, range: Range) -> Vec<InlayHint> {
     let wanted = analysis.positions.offsets(range);
     analysis.ensure_outlined(wanted.clone());

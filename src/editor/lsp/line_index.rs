@@ -8,7 +8,7 @@ use lsp_types::{Position, Range};
 use crate::source::{Source, Span};
 
 const BOM: &[u8] = "\u{feff}".as_bytes();
-/// The bytes between checkpoints. No conversion scans further than this, however long the line.
+/// Bytes between two [`Utf16Checkpoint`]s. A conversion scans no further, even in a long line.
 const CHECKPOINT_INTERVAL: usize = 64;
 
 /// An offset from the start of the text, in both bytes and UTF-16 code units.

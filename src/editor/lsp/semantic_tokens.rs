@@ -34,7 +34,8 @@ pub fn tokens(analysis: &mut Analysis, range: Range) -> SemanticTokens {
     let (mut previous, mut last_end) = (Position::default(), 0);
     for token in &outline.tokens {
         let span = token.span;
-        // Tokens must not overlap, but a For The Worthy field can have a comment between its bits.
+        // Skip overlapping tokens, which LSP forbids. They occur in For The Worthy, where a comment
+        // can lie between the bits of one token.
         if span.start() < last_end || span.end() <= wanted.start || span.start() >= wanted.end {
             continue;
         }

@@ -26,7 +26,7 @@ use super::{semantic_tokens, uri};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ServerExit {
-    /// The editor sent `shutdown` and then `exit`, or disconnected.
+    /// The editor either sent `shutdown` followed by `exit`, or disconnected.
     Clean,
     /// The editor sent `exit` without `shutdown`.
     WithoutShutdown,
@@ -34,7 +34,6 @@ pub enum ServerExit {
 
 struct Server {
     workspace: Workspace,
-    /// The open documents, keyed by URI.
     documents: HashMap<String, Document>,
     is_shut_down: bool,
 }

@@ -84,7 +84,7 @@ fn replace_invalid_utf8(body: &[u8]) -> String {
     text
 }
 
-/// Replaces each `\uXXXX` escape that is an unpaired UTF-16 surrogate.
+/// Replaces each `\uXXXX` escape that is an unpaired UTF-16 surrogate with `\ufffd`.
 fn replace_lone_surrogates(mut json: &str) -> String {
     const ESCAPE_LEN: usize = r"\u0000".len();
     let unit =

@@ -70,8 +70,8 @@ impl Workspace {
     pub fn publish(&self, revision: &Arc<Revision>, diagnostics: Vec<Diagnostic>) {
         let Revision { uri, version, .. } = &**revision;
         let notification = diagnostics_notification(uri.clone(), diagnostics, Some(*version));
-        // Hold the lock while sending, so that this cannot follow the empty list that `close`
-        // sends.
+        // Send under the lock. Otherwise these diagnostics could arrive after the empty list that
+        // `close` sends, and the editor would keep showing them.
         let revisions = self.latest.lock();
         if revisions.get(uri.as_str()).is_some_and(|latest| Arc::ptr_eq(latest, revision)) {
             self.send(notification);

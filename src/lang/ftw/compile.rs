@@ -11,12 +11,13 @@ use crate::lang::fault::MAX_NESTING;
 use crate::lang::{Fault, Limit, LoadContext, MeteredVec};
 use crate::source::{Diagnostic, Source, Span};
 
-/// The 256 variables, a slot that stays 0, and one temporary for each level of nesting.
+/// The interpreter's storage. Its elements (slots) hold the 256 variables, a constant 0, and one
+/// intermediate result for each level of nesting in an expression.
 pub type Slots = [i32; 2048];
 const ZERO_SLOT: u16 = 256;
 const FIRST_TEMPORARY: u16 = 257;
 
-/// A slot plus a constant, so that reading an operand needs no branch.
+/// Evaluates to `slots[slot] + constant`. Literals use `ZERO_SLOT`, which avoids a branch.
 #[derive(Clone, Copy, Debug)]
 pub struct Operand {
     pub slot: u16,
@@ -69,17 +70,17 @@ impl BinaryOp {
 
 #[derive(Clone, Copy, Debug)]
 pub struct Expression {
-    /// The range of [`Program::inner`] that computes the temporaries.
+    /// The range of [`Program::inner`] that holds the subexpressions, which run before `outer`.
     pub inner: Span,
     pub outer: BinaryOp,
 }
 
-/// An instruction. Each statement compiles to exactly one, so a goto's number maps to an index.
+/// An instruction. Each statement compiles to exactly one, so `goto N` jumps to index N - 1.
 #[derive(Clone, Copy, Debug)]
 #[repr(u8)]
 pub enum Op {
     Assign(VariableId, ValueType, Expression),
-    /// Falls through if the expression is true, and otherwise jumps to the index.
+    /// Falls through if the expression is true, and otherwise jumps to the given instruction index.
     If(Expression, u32),
     Goto(u32),
     Declare(VariableId, Option<i32>),
@@ -93,7 +94,7 @@ pub struct Program {
     pub source: Arc<Source>,
     pub decoded: DecodedProgram,
     pub ops: MeteredVec<Op>,
-    /// Nested operations, each with the slot for its result.
+    /// The subexpressions of all expressions, each with the slot that receives its result.
     pub inner: MeteredVec<(BinaryOp, u16)>,
     pub types: [Option<ValueType>; 256],
 }

@@ -63,7 +63,7 @@ pub enum Statement {
 }
 
 pub struct DecodedProgram {
-    /// The spans inside a [`Statement`] index `terms` or `texts`, not the source.
+    /// Statements with their source spans. Spans inside a [`Statement`] index `terms` or `texts`.
     pub statements: MeteredVec<(Statement, Span)>,
     pub terms: MeteredVec<Term>,
     pub texts: MeteredVec<u8>,
@@ -95,14 +95,15 @@ pub fn decode_until_error(
     decoder.decoded
 }
 
-/// Whether `start` has at least one instruction, and no error except a truncated last one.
+/// Whether `start`, the beginning of a file, decodes to at least one instruction without errors.
+/// The last instruction may be cut off.
 pub fn may_start_program(start: &Source, memory: &Budget) -> bool {
     let mut decoder = Decoder::new(start, memory, |_, _, _| {});
     let is_valid = decoder.statements().is_ok() || decoder.bits.peek().is_none();
     is_valid && !decoder.decoded.statements.is_empty()
 }
 
-/// Builds an error for the instruction at `index`. Messages count from 1, as gotos do.
+/// Builds an error for the instruction at `index`. The message numbers it from 1, as a goto does.
 pub fn instruction_error(index: usize, problem: &str) -> Diagnostic {
     Diagnostic::error(format!("instruction {} {problem}", index + 1))
 }

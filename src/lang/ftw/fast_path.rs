@@ -6,9 +6,9 @@ use super::operator::Operator;
 use crate::lang::{Budget, Limit, MeteredVec};
 use crate::source::Span;
 
-/// The fast-path form of the [`Op`] at the same index. `Add` assigns to an integer variable. A test
-/// falls through if true, and otherwise jumps. `JumpIf` is fused with a jump to `target` that
-/// starts its block.
+/// A faster form of the [`Op`] at the same index. `Add` assigns a sum to an integer variable. `If`
+/// and `IfTrue` fall through if true, and otherwise jump. `JumpIf` is an `If` whose block starts
+/// with a goto to `target`, combined with that goto.
 #[derive(Clone, Copy, Debug)]
 #[repr(u8)]
 pub enum FastOp {
@@ -30,7 +30,7 @@ pub struct RangeTest {
     left: u16,
     right: u16,
     min: i64,
-    /// The range wraps around, so it can express `!=` as every value but one.
+    /// The range is `min..=min + width`. It can wrap around, so `!=` is every value but one.
     width: u64,
 }
 

@@ -1,4 +1,4 @@
-//! Locates a stray or missing bit, which causes a decoding error only further on.
+//! Finds the likely place of a stray or missing bit, since decoding fails only at some later bit.
 
 use super::decode::{decode, decode_until_error};
 use super::field::BitField;
@@ -16,7 +16,8 @@ pub fn lint(source: &Source, context: &mut LoadContext) {
     }
 }
 
-/// Whether decoding fails without the bits in inline comments. If so, they are intentional.
+/// Whether the program fails to decode once its [`InlineComment`]s are removed. If so, the bits in
+/// those comments are intentional.
 fn needs_inline_comment_bits(source: &Source, memory: &Budget) -> bool {
     let (mut stripped, mut copied_to) = (String::new(), 0);
     for InlineComment { line, hash_offset } in inline_comments(source) {
@@ -41,7 +42,7 @@ pub fn report_likely_cause(source: &Source, context: &mut LoadContext) {
     }
 }
 
-/// A `#` that does not start its line, and has bits after it.
+/// A `#` in mid-line with a 0 or 1 after it. It looks like a comment, but its bits are still code.
 struct InlineComment<'a> {
     line: &'a str,
     hash_offset: usize,
@@ -68,7 +69,7 @@ impl InlineComment<'_> {
     }
 }
 
-/// A group of bits that is too short for its field, which then ends inside the next group.
+/// A group of adjacent bits too short for its field, so that the field ends inside the next group.
 struct ShortBitGroup {
     field: BitField,
     span: Span,
@@ -77,7 +78,7 @@ struct ShortBitGroup {
 
 fn first_short_group(source: &Source, memory: &Budget) -> Option<ShortBitGroup> {
     let mut found = None;
-    // Until a field has ended at a gap, the gaps may be arbitrary line wrapping.
+    // Gaps between bits may be mere line wrapping, so ignore them until a field has ended at one.
     let mut has_aligned_field = false;
     decode_until_error(source, memory, |field, span, _| {
         let text = source.slice(span);

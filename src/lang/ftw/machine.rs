@@ -11,7 +11,7 @@ use crate::lang::{
 };
 use crate::source::{SourceSpan, Span};
 
-/// An expression with more nested operations takes the slow path, which charges for the work.
+/// An expression with more subexpressions runs in `execute`, which calls [`Host::charge_work`].
 const MAX_FAST_NESTED_OPS: usize = 32;
 
 pub struct Interpreter {
@@ -28,8 +28,9 @@ impl Interpreter {
         Ok(Self { program, fast_ops, pc: 0, slots: [0; _], declared: [false; _] })
     }
 
-    /// Executes [`FastOp`]s, and returns the fuel left. Stops at an expression with more than
-    /// `max_nested` nested operations, at a division by zero, or when `output` is full.
+    /// Executes [`FastOp`]s and returns the unused step budget. Stops early at a `SlowPath`, an
+    /// expression with over `max_nested` subexpressions or a division by zero, or if `output` is
+    /// full.
     #[inline(never)]
     fn fast_loop(&mut self, fuel: i64, max_nested: usize, output: &mut OutputBuffer) -> i64 {
         use FastOp::*;

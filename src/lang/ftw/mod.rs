@@ -1,4 +1,4 @@
-//! For The Worthy: only the characters `0` and `1` count.
+//! For The Worthy: a program is a string of `0`s and `1`s, and all other characters are ignored.
 
 mod bits;
 mod compile;

@@ -1,5 +1,5 @@
-//! Compiles naz tokens to instructions. An opcode (`1x`, `2x` or `3x`) and the tokens that must
-//! follow it become one instruction, so the interpreter does not track the current opcode.
+//! Compiles naz tokens to instructions. In naz, an opcode (`1x`, `2x` or `3x`) sets a mode for the
+//! next tokens. They all compile to one instruction, so the interpreter tracks no mode.
 
 use std::cmp::Ordering;
 use std::sync::Arc;
@@ -29,24 +29,24 @@ pub enum Op {
         function: u8,
         call_site: u32,
     },
-    /// A call at the end of a body, in a function that may have been extended.
+    /// A call that ends a function body. A tail call, unless a redeclaration appended more code.
     LastCall(u8),
     /// A tail call, which replaces the current function.
     Goto(u8),
     CallIf(Condition, u8),
     GotoIf(Condition, u8),
-    /// The body starts at the next instruction and ends before index `end`.
+    /// Declares `function`, whose body starts at the next instruction and ends before index `end`.
     Declare {
         function: u8,
         end: u32,
     },
-    /// The end of a body. Does not count as a step.
+    /// The end of a function body. Uses none of the step budget.
     Return,
-    /// Like `Return`, but continues in the function's next extension if there is one.
+    /// Like `Return`, but if a redeclaration appended another body to the function, runs that next.
     EndSegment(u8),
     Halt,
     Nop,
-    /// Fails only when reached, as in the original interpreter.
+    /// An invalid instruction. As in naz's original interpreter, it fails only when reached.
     Fail(InvalidOp),
 }
 
@@ -70,7 +70,7 @@ impl Op {
     }
 }
 
-/// True if comparing the register with `variable` results in `order`.
+/// Holds if `register.cmp(value of variable)` equals `order`.
 #[derive(Clone, Copy, Debug)]
 pub struct Condition {
     pub order: Ordering,
@@ -89,7 +89,7 @@ pub struct Program {
 struct BodyContext {
     /// The number of enclosing declarations.
     depth: usize,
-    /// Whether the function always ends with this body, which allows tail calls.
+    /// True if no redeclaration can append code after this body, so a final call is a tail call.
     is_final: bool,
 }
 
@@ -165,7 +165,7 @@ impl Program {
             if let Some(name) = declared_function(tokens) {
                 let rest = &tokens[2..];
                 let (body, rest) = match depth {
-                    // The enclosing body contains no terminator, so a nested body takes the rest.
+                    // A nested body ends with the enclosing one, which has no `0x` or line break.
                     1.. => rest.split_at(rest.len()),
                     0 if name.ends_line => rest.split_at(0),
                     0 => split_body(rest),
@@ -206,7 +206,8 @@ impl Program {
         }
         let start = self.ops.len();
         self.emit(Op::Nop, span)?;
-        // A nested declaration may be reached more than once, and so extend its own function.
+        // In the classic dialect, redeclaring a function appends to it. A nested declaration can
+        // run more than once, and so append to its function even if it is the only declaration.
         let is_extensible =
             self.is_classic && (self.declaration_counts[usize::from(function)] > 1 || depth > 1);
         self.compile_sequence(body, BodyContext { depth, is_final: !is_extensible })?;

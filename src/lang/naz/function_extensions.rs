@@ -1,8 +1,8 @@
-//! Function extensions: in the classic dialect, declaring a function again appends to its body.
+//! In naz's classic dialect, redeclaring a function appends a body to it, called an extension.
 
 use crate::lang::{Budget, Limit, MeteredVec};
 
-/// The number of extensions that the call at `depth` has entered.
+/// The progress of the call at stack depth `depth`: how many extensions it has `entered` so far.
 #[derive(Clone, Copy)]
 struct FunctionExtensionCursor {
     depth: usize,

@@ -19,7 +19,7 @@ pub fn lint(program: &Program, context: &mut LoadContext) {
         {
             context.lint_runtime_error(|| unset_variable(variable).at(site()));
         }
-        // Top-level code runs before any later declaration has been reached.
+        // A call outside any function fails if its callee is declared only further down.
         let is_declared_later =
             |declaration: Span| index >= body_end && declaration.start() > span.start();
         if let Some(function) = op.callee()
@@ -31,7 +31,7 @@ pub fn lint(program: &Program, context: &mut LoadContext) {
         if end as usize == index + 2 {
             context.lint(|| empty_function(function).at(site()));
         }
-        // Only top-level declarations are certain to be reached in source order.
+        // Check only top-level declarations for duplicates, since a nested one may never run.
         if index >= body_end {
             body_end = end as usize;
             let is_duplicate = std::mem::replace(&mut is_declared[usize::from(function)], true);

@@ -12,10 +12,11 @@ use crate::lang::input::ByteReader;
 use crate::lang::{Charge, DebugVariable, Fault, Host, LoadContext, Machine, OutputBuffer, Yield};
 use crate::source::{Diagnostic, SourceSpan, Span};
 
-/// Variables and functions are numbered 0 to 9, but a slot for every `u8` avoids bounds checks.
+/// Variables and functions are numbered 0 to 9, but 256 elements let a `u8` index without a check.
 const SLOTS: usize = 256;
 
-/// The register, ten variables and a temporary, each with up to twice the capacity it needs.
+/// Memory is reserved for this many times the largest number: 12 numbers (the register, ten
+/// variables and a temporary), each with up to twice the capacity it needs.
 const MAX_NUMBER_COPIES: usize = 24;
 
 pub struct Interpreter<N> {
@@ -26,7 +27,7 @@ pub struct Interpreter<N> {
     functions: [Option<u32>; SLOTS],
     extensions: FunctionExtensions,
     calls: CallStack,
-    /// Characters read from the input that `r` has skipped over.
+    /// Input characters that were read but not consumed: `Nr` consumes only the Nth character.
     lookahead: VecDeque<char>,
     null_pending: bool,
     max_number_bytes: usize,
@@ -50,8 +51,8 @@ impl<N: RegisterValue> Interpreter<N> {
         }
     }
 
-    /// Executes instructions that neither grow the stack nor call the host, at one step per letter.
-    /// Returns true if it stopped before `max_ops`, as it does for the slow path or an error.
+    /// Executes up to `max_ops` instructions that neither allocate nor call the [`Host`], deducting
+    /// one step from `fuel` per source token. Returns true if it stopped early, as on an error.
     #[inline(never)]
     fn fast_loop(&mut self, max_ops: i64, fuel: &mut i64, output: &mut OutputBuffer) -> bool {
         let Self { program, pc, register, variables, functions, calls, .. } = self;
@@ -99,7 +100,7 @@ impl<N: RegisterValue> Interpreter<N> {
                     return Flow::next_if_ok(output.put_byte(byte));
                 }
                 Op::Nop => {}
-                // Listed in full, because a wildcard would add a range check to every step.
+                // No `_` arm, because it would add a range check to every dispatch.
                 Op::Add(_) | Op::Subtract(_) | Op::Multiply(_) => return Flow::SlowPath,
                 Op::Load(_) | Op::Negate(_) | Op::Print(_) | Op::Read(_) => return Flow::SlowPath,
                 Op::Goto(_) | Op::GotoIf(..) | Op::Declare { .. } => return Flow::SlowPath,
@@ -112,7 +113,7 @@ impl<N: RegisterValue> Interpreter<N> {
         remaining > 0
     }
 
-    /// Executes an instruction that [`Self::fast_loop`] left to the slow path.
+    /// Executes an instruction that [`Self::fast_loop`] could not.
     fn execute(&mut self, op: Op, host: &mut dyn Host, fuel: &mut i64) -> Result<(), Fault> {
         let mut next_pc = self.pc + 1;
         match op {
@@ -167,7 +168,7 @@ impl<N: RegisterValue> Interpreter<N> {
         match &mut self.functions[usize::from(function)] {
             first @ None => *first = Some(start),
             Some(_) if !self.program.is_classic => return Err(declared_twice(function).into()),
-            // Skip empty extensions, which would take time to run but use no fuel.
+            // Ignore an empty redeclaration: running it would take time but count no steps.
             Some(_) if start + 1 == end => {}
             Some(_) => self.extensions.add(function, start)?,
         }
@@ -180,7 +181,7 @@ impl<N: RegisterValue> Interpreter<N> {
         if let Some(&Op::EndSegment(current)) = self.program.ops.get(self.pc + 1)
             && !self.extensions.has_more(current, self.calls.depth())
         {
-            // The current function has nothing left to run, so this is a tail call.
+            // No redeclaration added more code to the current function, so this is a tail call.
             self.extensions.advance(current, self.calls.depth())?;
             return Ok(start as usize);
         }
@@ -223,7 +224,7 @@ impl<N: RegisterValue> Interpreter<N> {
         self.lookahead.remove(position - 1).ok_or_else(eof_error)
     }
 
-    /// Charges memory for the numbers before they grow, and work in proportion to their size.
+    /// Reserves memory before the big integers grow, and reports their size to the host as work.
     fn charge_for_numbers(&mut self, host: &mut dyn Host) -> Result<(), Fault> {
         let needed = self.register.heap_bytes() + 16;
         if needed > self.max_number_bytes {
@@ -234,7 +235,7 @@ impl<N: RegisterValue> Interpreter<N> {
     }
 }
 
-/// Returns the byte that `o` prints for `value`, unless it is outside the standard set.
+/// Returns the byte that the `o` instruction prints for `value`, if `value` is 0-10 or 32-126.
 #[inline(always)]
 fn ascii(value: i32) -> Option<u8> {
     match value {
@@ -260,7 +261,7 @@ impl<N: RegisterValue> Machine for Interpreter<N> {
         loop {
             let mut max_ops = (*fuel + 2) / 3;
             if N::IS_UNLIMITED {
-                // A number grows at most four bits per step, so eight steps stay within the charge.
+                // An instruction adds at most 4 bits to a number, so 8 fit in the reserved memory.
                 self.charge_for_numbers(host)?;
                 max_ops = max_ops.min(8);
             }

@@ -21,8 +21,8 @@ use self::scan::Token;
 use super::{Dialect, Language, Limit, LoadContext, MeteredVec};
 use crate::source::Source;
 
-/// The 2019 rules: a true comparison calls its function instead of jumping to it, and declaring a
-/// function again extends it.
+/// naz's 2019 rules: a true comparison calls its function instead of jumping to it, and redeclaring
+/// a function appends to its body.
 pub const CLASSIC: Dialect = Dialect { name: "classic" };
 
 pub static LANGUAGE: Language = Language {
@@ -51,7 +51,7 @@ fn parse(
 ) -> Result<(Program, MeteredVec<Token>), Limit> {
     let tokens = scan::scan(source, context)?;
     let program = compile::compile(source, &tokens, context)?;
-    // The scanner drops the rest of a line after a bad character, which would cause false warnings.
+    // Skip lints after an error: the scanner dropped the rest of that line, so they may be false.
     if context.wants_lints() && !context.report.has_errors() {
         lints::lint(&program, context);
     }

@@ -132,11 +132,12 @@ fn unlimited_numbers_are_exact_and_count_against_the_memory_limit() {
 #[test]
 fn a_second_declaration_extends_the_function_in_the_classic_dialect() {
     assert_eq!(classic("1x1f5a\n1f1o\n1x1f\n1x1f1s\n1x1f1o\n1f").clean_output(), "59");
-    // A call at the end of the first body comes back for the second, in recursion too.
+    // After a call that ends a function's first declaration, the code from its second declaration
+    // still runs, even if the call is recursive.
     assert_eq!(classic("1x2f1a\n1x1f2f\n1x1f1o\n1f1f").clean_output(), "12");
     assert_eq!(classic("3a2x1v0m\n1x1f1a3x1v1l\n1x1f1o1s\n1f").clean_output(), "321");
-    // One declaration that is reached twice.
+    // A nested declaration that runs twice appends its body to the function again.
     assert_eq!(classic("1x1f1x2f1a\n1f1f2f1o").clean_output(), "2");
-    // The last body still loops with no stack.
+    // A call that ends the last declaration is a tail call, so this loops without overflowing.
     assert_eq!(classic("1x1f1a\n1x1f1s1f\n1f").outcome, TestOutcome::OutOfSteps);
 }

@@ -19,7 +19,7 @@ const ITEM_OVERHEAD: usize = 64;
 
 pub type OpIndex = u32;
 
-/// Each operation that is common in loops has its own variant, so that a step is one dispatch.
+/// An instruction. Operations common in loops get their own variants, to need only one `match`.
 #[derive(Clone, Copy, Debug)]
 #[repr(u8)]
 pub enum Op {
@@ -30,7 +30,7 @@ pub enum Op {
     Multiply(Register, Operand),
     Divide(Register, Operand),
     Jump(OpIndex),
-    /// Any comparison with a literal.
+    /// A conditional jump that compares with a literal, expressed as a range check.
     JumpIfInRange(Register, Interval, OpIndex),
     JumpIfEqual(Register, Operand, OpIndex),
     JumpIfGreater(Register, Operand, OpIndex),
@@ -51,7 +51,7 @@ pub enum Op {
     SlowPath(u32),
 }
 
-/// An instruction that the fast loop never executes.
+/// An instruction that the interpreter executes outside its inner loop, `fast_loop`.
 #[derive(Debug)]
 pub enum SlowOp {
     Clear,
@@ -107,7 +107,7 @@ pub fn compile(
         slow_ops: MeteredVec::new(memory),
         texts: MeteredVec::new(memory),
         labels: HashMap::new(),
-        // Covers the source text and the copies of its parts that instructions hold.
+        // Reserves memory for the source text and for the substrings that instructions copy.
         overhead: memory.charge(source.text().len() * 2)?,
     };
     let site = |part: &str| source.location(source.span_of(part));

@@ -17,7 +17,7 @@ impl TxtFileName {
         &self.0
     }
 
-    /// Returns the first case variant of the name that exists on disk.
+    /// Returns the first of [`Self::case_variants`] that exists on disk.
     pub fn find_existing(
         &self,
         purpose: AccessPurpose,

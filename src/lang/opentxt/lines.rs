@@ -1,4 +1,5 @@
-//! Splits a file into parsed lines and write blocks, and measures how much of it is valid OpenTxT.
+//! Splits a file into parsed lines, and measures how much of it is valid OpenTxT. A write block is
+//! the text to be written: the lines between `write` or `rewrite` and `end write`.
 
 use std::collections::HashSet;
 
@@ -10,11 +11,11 @@ pub struct ParsedLine<'a> {
     pub text: &'a str,
     pub statement: Option<Statement<'a>>,
     pub issue: Option<SyntaxIssue<'a>>,
-    /// The line together with its block, if it has one.
+    /// The line, plus the write block that it opens, if any.
     pub full_text: &'a str,
 }
 
-/// Parses the non-blank lines of `text`. A write block is returned with its first line.
+/// Parses the non-blank lines of `text`. A write block is part of the line that opens it.
 pub fn lines(text: &str) -> impl Iterator<Item = ParsedLine<'_>> {
     let (mut rest, mut may_have_end_line) = (text, true);
     std::iter::from_fn(move || {
@@ -42,8 +43,9 @@ fn take_line<'a>(rest: &mut &'a str) -> Option<&'a str> {
     Some(line.trim_matches([' ', '\t', '\n']))
 }
 
-/// Takes the text up to a line that is only `end write`. Without such a line, `end write` after
-/// text closes the block. `may_have_end_line` remembers a failed search, to keep parsing linear.
+/// Consumes a write block, up to a line that is only `end write`, or failing that, up to a line
+/// that ends in `end write`. `may_have_end_line` is cleared once the first search fails, so that it
+/// is not repeated and parsing stays linear.
 fn take_block<'a>(rest: &mut &'a str, may_have_end_line: &mut bool) -> Option<&'a str> {
     if *may_have_end_line && let Some(block) = take_until_end(rest, str::is_empty) {
         return Some(block);
@@ -52,7 +54,8 @@ fn take_block<'a>(rest: &mut &'a str, may_have_end_line: &mut bool) -> Option<&'
     take_until_end(rest, |_| true)
 }
 
-/// Takes the text before the first `end write` whose line prefix satisfies `may_precede`.
+/// Consumes and returns the text up to the first `end write` for which `may_precede` accepts the
+/// preceding text on the same line.
 fn take_until_end<'a>(rest: &mut &'a str, may_precede: fn(&str) -> bool) -> Option<&'a str> {
     let mut remaining = *rest;
     loop {
@@ -103,7 +106,7 @@ pub fn is_mostly_well_formed(source: &Source) -> bool {
     valid * 2 >= total
 }
 
-/// Like [`is_mostly_well_formed`], but unused labels are invalid, since in prose they are headings.
+/// Like [`is_mostly_well_formed`], but counts unused labels as invalid: they may be prose headings.
 pub fn is_well_formed_without_unused_labels(source: &Source) -> bool {
     let used_labels: HashSet<_> =
         lines(source.text()).filter_map(|line| line.statement?.label()).collect();
@@ -126,7 +129,8 @@ fn count_valid_lines(text: &str, is_label_counted: impl Fn(&str) -> bool) -> (us
         _ => line.issue.is_none(),
     };
     let valid_lines = |line: ParsedLine| match (line.statement, line.issue) {
-        // A to-do list that starts with "write report" must not become one long block.
+        // Count an unclosed block's lines individually, or any to-do list that starts with "write
+        // report" would be entirely valid.
         (Some(Statement::Write { block, .. }), Some(SyntaxIssue { kind: UnclosedBlock, .. })) => {
             block.lines().flat_map(lines).filter(is_valid).count()
         }

@@ -51,7 +51,8 @@ impl<'a> Linter<'a> {
     }
 
     fn check_label(&mut self, name: &'a str, comment: &str) {
-        // Prose such as `todo: remove this` also parses, and a fix must not make it run.
+        // Warn about a file operation after a label only if the label is jumped to. Otherwise it
+        // may be prose such as `todo: remove this`, which the suggested fix would make run.
         let is_intended =
             |statement: Statement| statement.file().is_none() || self.used_labels.contains(name);
         if parse_valid_instruction(comment).is_some_and(is_intended) {
@@ -60,7 +61,7 @@ impl<'a> Linter<'a> {
                     .fix("move it to the next line", format!("\n{comment}"))
             });
         }
-        // A duplicate label followed by text may exist only to make that text a comment.
+        // Allow a duplicate label with text after it, since that is a way to write a comment.
         if !self.labels.insert(name) && comment.is_empty() {
             self.warn(name, || {
                 Diagnostic::warning(format!("there is a label {} above", quoted(name)))

@@ -21,7 +21,7 @@ use crate::source::{Diagnostic, Source, SourceSpan, Span, quoted};
 
 pub const CLEAR_SCREEN: &[u8] = b"\x1b[2J\x1b[H";
 
-/// The saved state of a file while a file that it opened is running.
+/// The caller's state, saved while `open` runs another file.
 struct CallFrame {
     compiled: Arc<CompiledFile>,
     call_site: usize,
@@ -29,7 +29,7 @@ struct CallFrame {
     first_token: usize,
 }
 
-/// Where execution continues after a slow-path instruction.
+/// Where execution continues after [`Interpreter::execute`].
 enum NextStep {
     Next,
     Goto(usize),
@@ -41,7 +41,7 @@ pub struct Interpreter {
     pc: usize,
     registers: Registers,
     frames: MeteredVec<CallFrame>,
-    /// The `jmpt` return addresses of all open files. The current file's start at `first_token`.
+    /// The return address stack for `jmpt`. The current file's part of it starts at `first_token`.
     tokens: MeteredVec<u32>,
     first_token: usize,
     cache: CompileCache,
@@ -127,7 +127,7 @@ impl Interpreter {
         })
     }
 
-    /// Executes an instruction that [`Self::fast_loop`] left to the slow path.
+    /// Executes an instruction that [`Self::fast_loop`] could not.
     fn execute(&mut self, op: Op, host: &mut dyn Host) -> Result<NextStep, Fault> {
         match op {
             Op::SlowPath(index) => {
@@ -140,7 +140,7 @@ impl Interpreter {
             Op::Print(register) => host.print(self.decimal(register).bytes())?,
             Op::PrintByte(byte) => host.print(&[byte])?,
             Op::PrintText(text) => host.print(&self.compiled.texts[text as usize])?,
-            // The only other instruction that leaves the fast loop is a division by zero.
+            // `fast_loop` stops at only one other instruction: a division by zero.
             _ => return Err(Fault::division_by_zero()),
         }
         Ok(NextStep::Next)

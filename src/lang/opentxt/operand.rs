@@ -12,7 +12,7 @@ pub enum Register {
     F,
     G,
     H,
-    /// Always 0. A literal is this register plus a constant, so reading an operand needs no branch.
+    /// Always 0. A literal is stored as this register plus a constant, to be read without a branch.
     Zero,
 }
 
@@ -111,7 +111,7 @@ impl Literal {
         }
         let sign = if word.starts_with('-') { -1 } else { 1 };
         let digits = word.strip_prefix(['-', '+']).unwrap_or(word).bytes();
-        // glibc reads a `long`, which saturates, and then keeps the low 32 bits.
+        // As glibc does, parse a saturating 64-bit `long` and then keep the low 32 bits.
         let long = digits.take_while(u8::is_ascii_digit).fold(0_i64, |sum, digit| {
             sum.saturating_mul(10).saturating_add(sign * i64::from(digit - b'0'))
         });

@@ -72,7 +72,7 @@ impl<'a> Statement<'a> {
         }
     }
 
-    /// The label that this statement jumps to, or at which it opens a file.
+    /// The label that this statement jumps to, or where `open` starts running the other file.
     pub fn label(self) -> Option<&'a str> {
         match self {
             Self::Jump { label, .. } => Some(label),
@@ -90,7 +90,7 @@ pub enum SyntaxIssueKind {
     ReadOnlyRegister,
     InexactLiteral(i32),
     ExtraWords,
-    /// Text that does not both start and end its line with `"`.
+    /// A line that starts with some kind of quote, but is not enclosed in a pair of `"`.
     BadQuotes,
     PrintWithText,
     /// As in `:name` and `name :`.

@@ -5,13 +5,14 @@ use super::parse::{Flag, Op, Slot};
 use super::value::VariableValue;
 use crate::lang::{Budget, Limit, MeteredVec};
 
-/// The variables that a `u8` can index without a bounds check. All others take the slow path.
+/// The first 256 variables, which a `u8` indexes without a bounds check. An instruction that uses
+/// any other variable becomes [`FastOp::SlowPath`].
 pub type FastSlots = [VariableValue; FAST_SLOTS];
 pub const FAST_SLOTS: usize = 256;
 
-/// The fast-path form of the [`Op`] at the same index. `Branch` fuses a comparison, a jump on its
-/// flag and a jump on the other flag. Programs write `if`/`else` that way, because no instruction
-/// jumps on a cleared flag.
+/// A faster form of the [`Op`] at the same index. rtzbf has two flags and can jump only if one is
+/// set, so programs write `if`/`else` as a comparison, a jump on the flag that it sets, and a jump
+/// on the other flag. `Branch` combines those three instructions.
 #[derive(Clone, Copy, Debug)]
 #[repr(u8)]
 pub enum FastOp {

@@ -44,7 +44,7 @@ impl Interpreter {
         })
     }
 
-    /// Executes flag, jump, print and integer instructions until any other. Returns the fuel left.
+    /// Executes only flag, jump, print and integer instructions. Returns the unused step budget.
     #[inline(never)]
     fn fast_loop(&mut self, fuel: i64, output: &mut OutputBuffer) -> i64 {
         use FastOp::*;
@@ -246,7 +246,7 @@ impl Machine for Interpreter {
     }
 
     fn variables(&self) -> Vec<DebugVariable> {
-        // Cap the count: a million variables may share one long text, which is copied for each.
+        // Show at most 1000. A million variables may share one long text, which is copied for each.
         let shown = self.assigned().take(1000);
         shown
             .map(|(name, value)| DebugVariable::new(name, value.with_text(DebugValue::text)))

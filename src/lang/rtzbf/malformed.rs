@@ -1,4 +1,4 @@
-//! Detects entry names that were probably intended as lines but are malformed.
+//! Detects file names that were probably intended as program lines but are malformed.
 
 use super::opcodes::{BULLET, Opcode};
 use crate::source::{Diagnostic, quoted};
@@ -15,7 +15,7 @@ const PUNCTUATION: [&str; 8] = [" ", ".", "-", "_", ":", ";", "|", "?"];
 pub enum MalformedLine<'a> {
     /// As in `1·out·x`. Holds the separator.
     Lookalike(&'a str),
-    /// As in `1-out-x`. A single such name may be an ordinary file name.
+    /// As in `1-out-x`. One such name alone may be an ordinary file and not a mistyped line.
     Punctuation(&'a str, Opcode),
     /// As in `1out•x`. Holds the opcode.
     NoBullet(&'a str),
@@ -55,7 +55,7 @@ impl<'a> MalformedLine<'a> {
         }
     }
 
-    /// Classifies a line's first field, if it is an opcode followed by a lookalike or extension.
+    /// Detects a line whose first field is an opcode plus one of [`LOOKALIKES`], or is `rip.txt`.
     pub fn from_field(field: &'a str) -> Option<Self> {
         match split_instruction(field)? {
             (Opcode::Rip, extension @ ".txt") => Some(Self::Extension(extension)),

@@ -1,4 +1,4 @@
-//! rtzbf: the names of a folder's entries are the program.
+//! rtzbf: a program is a folder, and each file name in it is a line.
 
 mod explain;
 mod fast_path;
@@ -22,7 +22,7 @@ use crate::source::Source;
 
 pub use renumber::renumber;
 
-/// Follows the author's interpreter in how it jumps, reads input and parses numbers.
+/// The dialect that jumps, reads input and parses numbers as rtzbf's original interpreter does.
 pub const ORIGINAL: Dialect = Dialect { name: "original" };
 
 pub static LANGUAGE: Language = Language {
@@ -42,7 +42,7 @@ pub static LANGUAGE: Language = Language {
 
 fn parse(source: &Arc<Source>, context: &mut LoadContext) -> Result<Program, Fault> {
     let program = parse::parse(source, context)?;
-    // Lines with errors may be missing from the program, which would cause false warnings.
+    // Skip lints after an error: `program` may lack the bad lines, so the lints could be false.
     if context.wants_lints() && !context.report.has_errors() {
         lints::lint(&program, context);
     }

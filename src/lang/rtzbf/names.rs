@@ -1,4 +1,4 @@
-//! Decides which entry names are program lines, and the order in which they run.
+//! Decides which file names are program lines, and the order in which they run.
 
 use std::cmp::Ordering;
 
@@ -52,7 +52,7 @@ pub fn is_line(name: &str) -> bool {
     split_line(name).is_some() && !is_tool_artifact(name)
 }
 
-/// Classifies a name that is not a valid line, if it was probably intended as one.
+/// If `name` looks like a mistyped program line, returns the kind of mistake.
 pub(super) fn malformed_line(name: &str) -> Option<MalformedLine<'_>> {
     let (digits, rest) = split_digits(name);
     MalformedLine::from_name(digits, rest).filter(|_| !is_tool_artifact(name))
@@ -68,12 +68,12 @@ pub fn is_relevant(name: &str) -> bool {
     is_line(name) || malformed_line(name).is_some()
 }
 
-/// How strongly a folder's names suggest that it is a program, even a malformed one.
+/// How strongly a folder's file names suggest that it is an rtzbf program, even a malformed one.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub enum ProgramEvidence {
     #[default]
     None,
-    /// Only one opcode was seen, which can happen by chance in names such as `2024-inv-acme`.
+    /// Only names like `2024-inv-acme` were seen, all with this opcode, which may be coincidence.
     Weak(Opcode),
     Sufficient,
 }

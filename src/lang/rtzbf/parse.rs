@@ -1,4 +1,4 @@
-//! Parses a sorted list of entry names into instructions, and resolves variables and jumps.
+//! Parses a sorted list of file names into instructions, and resolves variables and jumps.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -15,7 +15,7 @@ use super::value::VariableValue;
 use crate::lang::{Charge, Fault, Limit, LoadContext, MeteredVec};
 use crate::source::{Diagnostic, Source, Span, closest_match, quoted};
 
-/// Bytes charged per line for allocations outside its [`Op`]: names, a constant or a `Finder`.
+/// Estimated heap bytes per line besides its [`Op`]: variable names, a constant or a [`Finder`].
 const LINE_OVERHEAD: usize = 128;
 
 pub const COMMENT_WARNING: &str = "this line is a comment, and does nothing";
@@ -70,7 +70,7 @@ pub struct Program {
     pub source: Arc<Source>,
     pub ops: MeteredVec<Op>,
     pub spans: MeteredVec<Span>,
-    /// Variable names by slot, each as first spelled.
+    /// Variable names, indexed by [`Slot`]. Names ignore case, so each has its first spelling.
     pub variables: Vec<String>,
     _overhead: Charge,
 }
@@ -82,7 +82,7 @@ struct Parser<'a> {
     slots: HashMap<String, Slot>,
     /// Each line's number, and the first instruction at or after it.
     lines: Vec<(LineNumber<'a>, u32)>,
-    /// The names parsed so far that share the latest line's number, in sorted order.
+    /// The file names so far with the current line number, sorted. Used to detect `~` backups.
     same_number_names: Vec<&'a str>,
     jumps: Vec<(usize, LineNumber<'a>)>,
 }

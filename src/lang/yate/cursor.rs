@@ -1,4 +1,5 @@
-//! A cursor over YATE text. Tracks both the byte offset and the position that jumps refer to.
+//! A cursor over YATE text. Tracks the byte offset and the position, which is the address that
+//! jumps use: a count of characters, not including skipped whitespace and comments.
 
 use super::expected::Expected;
 use super::ops::Letter;
@@ -61,7 +62,6 @@ impl<'a> Cursor<'a> {
         self.offset = self.text.len() - self.rest().trim_start().len();
     }
 
-    /// Skips whitespace and comments.
     pub fn skip_trivia(&mut self) -> ParseResult<()> {
         loop {
             self.skip_whitespace();

@@ -17,7 +17,7 @@ pub enum Expected {
 }
 
 impl Expected {
-    /// Whether this is a closing delimiter. The error then points at the unclosed construct.
+    /// Whether a closing delimiter was expected. If so, the error points at the unclosed construct.
     pub fn is_terminator(self) -> bool {
         matches!(self, Self::EndOfComment | Self::EndOfString | Self::EndOfBlock)
     }

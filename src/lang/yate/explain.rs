@@ -48,7 +48,8 @@ impl Program {
         self.ops.get(index).copied().filter(|_| self.spans[index] == command.span)
     }
 
-    /// Commands that emit nothing share the index of the next instruction, so take the last match.
+    /// Returns the command that compiled to instruction `target`. Preceding commands that compiled
+    /// to nothing have the same index, so this takes the last match.
     fn jump_target_of(&self, target: OpIndex) -> &JumpTarget {
         &self.jump_targets[self.jump_targets.partition_point(|command| command.op <= target) - 1]
     }

@@ -4,9 +4,9 @@ use super::ops::{Letter, Op, OpIndex, Operand, Program, Slot, Slots, StringOpera
 use crate::lang::{Budget, Limit, MeteredVec};
 use crate::source::Span;
 
-/// The fast-path form of the [`Op`] at the same index. A comparison falls through into its block if
-/// true, and otherwise jumps. The `JumpIf*` forms are fused with a jump to `target` that starts the
-/// block. In `Call`, `here` is the index of the call itself.
+/// A faster form of the [`Op`] at the same index. An `If*` falls through into its block if true,
+/// and otherwise jumps. A `JumpIf*` is an `If*` whose block starts with a jump to `target`,
+/// combined with that jump. In `Call`, `here` is the index of the call itself.
 #[derive(Clone, Copy, Debug)]
 #[repr(u8)]
 pub enum FastOp {
@@ -30,8 +30,8 @@ pub enum FastOp {
     SlowPath,
 }
 
-/// A comparison with a literal, expressed as a range check on the slot. Packed so that a [`FastOp`]
-/// is 32 bytes and a jump can index by a shift.
+/// A comparison of a variable with a literal, expressed as a range check. Packed so that a
+/// [`FastOp`] is 32 bytes, which makes indexing the instructions a shift instead of a multiply.
 #[derive(Clone, Copy, Debug)]
 #[repr(Rust, packed)]
 pub struct RangeTest {

@@ -1,4 +1,4 @@
-//! YATE's file variables.
+//! YATE's file variables: one-letter handles for stdin, stdout or a file on disk.
 
 use std::sync::Arc;
 

@@ -6,7 +6,7 @@ use super::ops::{Array, Letter, Slot, Slots};
 use crate::lang::{Budget, Fault, Limit, MeteredVec};
 use crate::source::Diagnostic;
 
-/// 4 MiB of 32-bit cells.
+/// The heap's size in cells. YATE's heap is nominally 4 MiB of 32-bit cells.
 pub const HEAP_CELLS: usize = 1 << 20;
 
 #[derive(Clone, Copy)]
@@ -17,7 +17,7 @@ struct Allocation {
 }
 
 pub struct Heap {
-    /// A byte per cell is enough, as no command stores more. Cells past the end read as 0.
+    /// One byte per cell, as no command stores more. Cells past the end of this `Vec` read as 0.
     cells: MeteredVec<u8>,
     allocated: usize,
     arrays: [Option<Allocation>; Letter::COUNT],
@@ -74,7 +74,7 @@ impl Heap {
         Ok(self.cells.get(cell).copied().unwrap_or(0))
     }
 
-    /// Returns the cells that the last store into the array filled.
+    /// Returns the bytes most recently stored in array `name`, which may not fill the array.
     pub fn stored_bytes(&self, name: Letter) -> Option<&[u8]> {
         let Allocation { start, stored_len, .. } = self.arrays[name.index()]?;
         Some(self.cells.get(start..start + stored_len).unwrap_or_default())

@@ -25,12 +25,12 @@ enum Lint<'a> {
     HyphenInWord(Span),
     ClosingQuote(&'a str),
     NameAsText(&'a str),
-    /// Points at the end of the line that lacks the hyphen.
+    /// A string that seems to lack its closing hyphen. The span is where the hyphen belongs.
     UnterminatedString(Span),
 }
 
 impl Lint<'_> {
-    /// `NeverSet` does not count, because the unparsed text may set the variable.
+    /// Excludes `NeverSet`, because the text after the syntax error may set the variable.
     fn may_cause_syntax_error(&self) -> bool {
         use Lint::*;
         matches!(self, MissingHyphen(_) | ElseKeyword(_) | VariableAsDigit(..) | HyphenInWord(_))
@@ -75,7 +75,7 @@ impl<'a> Linter<'a> {
         let recent = self.tokens.all.iter().rev().take(MAX_LOOKBACK);
         let candidates = recent.take_while(|token| token.span.end() >= line_start);
         let lints = candidates.filter_map(|&token| self.check_token(token));
-        // Report only the earliest cause, because it makes the later tokens meaningless.
+        // Report only the earliest cause, because the tokens after it were misparsed.
         if let Some(first) = lints.filter(Lint::may_cause_syntax_error).last() {
             report.warn(|| self.describe(first));
         }
@@ -134,8 +134,8 @@ impl<'a> Linter<'a> {
             && text[hyphen + 1..].starts_with(char::is_alphanumeric)
     }
 
-    /// Returns the offset of the first command that follows another with no space. From there on, a
-    /// hyphen inside a word is assumed to be intentional.
+    /// Returns the offset of the first command that follows another with no space. In such compact
+    /// code, a string that ends in mid-word is probably intentional, so it gets no warning.
     fn compact_style_start(&self) -> usize {
         let text = self.program.source.text();
         let is_unspaced = |&start: &usize| {

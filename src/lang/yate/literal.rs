@@ -11,7 +11,7 @@ pub enum Alphabet {
 }
 
 impl Alphabet {
-    /// Maps a digit's value to its index in [`DIGITS`]. The mapping is its own inverse.
+    /// Maps the value of a number's `index`th digit to its place in [`DIGITS`], and vice versa.
     fn rotate(self, digit: usize, index: usize) -> usize {
         if self == Self::Rotating && index % 2 == 1 { digit ^ 4 } else { digit }
     }

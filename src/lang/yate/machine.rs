@@ -15,7 +15,7 @@ use crate::lang::{
 };
 use crate::source::{Diagnostic, SourceSpan, Span};
 
-/// The length of an array allocated by `H`: enough for any `i64` in decimal.
+/// The length of an array that `H` (number to text) allocates: enough for any `i64` in decimal.
 const NUMBER_CELLS: usize = 20;
 
 pub struct Interpreter {
@@ -26,7 +26,7 @@ pub struct Interpreter {
     heap: Heap,
     files: FileVars,
     calls: CallStack,
-    /// Buffers bytes before a store into the heap, so its length is at most `HEAP_CELLS + 1`.
+    /// Holds bytes on their way into the heap. Never longer than `HEAP_CELLS + 1`.
     scratch: Vec<u8>,
 }
 
@@ -44,7 +44,7 @@ impl Interpreter {
         })
     }
 
-    /// Executes [`FastOp`]s until one needs to allocate or call the host. Returns the fuel left.
+    /// Executes [`FastOp`]s until one must allocate or call the host. Returns the steps left.
     #[inline(never)]
     fn fast_loop(&mut self, fuel: i64, output: &mut OutputBuffer) -> i64 {
         use FastOp::*;
@@ -88,7 +88,7 @@ impl Interpreter {
                     Flow::SlowPath
                 }
             }
-            // The stack is empty if the function was entered by a jump. Fall through in that case.
+            // A function entered by a jump may have no call to return to. If so, fall through.
             Return => calls.pop().map_or(Flow::Next, Flow::Jump),
             WriteText(file, text) if files.is_stdout(file) => {
                 Flow::next_if_ok(output.put(program.text(text).as_bytes()))
@@ -102,7 +102,7 @@ impl Interpreter {
             {
                 Flow::next_if_ok(output.put_byte(byte))
             }
-            // Listed explicitly, because a wildcard would add a range check to every step.
+            // No `_` arm, because it would add a range check to every dispatch.
             WriteText(..) | WriteNumber(..) | WriteByte(..) | SlowPath => Flow::SlowPath,
         })
     }
@@ -201,7 +201,8 @@ impl Interpreter {
         Ok(self.pc + 1)
     }
 
-    /// Returns the paths opened as any file variable that `letter_of` finds in an instruction.
+    /// Collects the file variables that `letter_of` returns for the program's instructions, and
+    /// returns every path that the program opens into one of those variables.
     fn files_used_by(&self, letter_of: fn(&Op) -> Option<Letter>) -> Vec<String> {
         let mut is_used = [false; Letter::COUNT];
         for name in self.program.ops.iter().filter_map(letter_of) {

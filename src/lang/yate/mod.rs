@@ -19,7 +19,7 @@ mod tokens;
 
 use super::{Dialect, Language};
 
-/// Rotates the alphabet of every second digit, as the language's description says to.
+/// Follows YATE's description: in every second digit of a number, the digit letters rotate by four.
 pub const ROTATING: Dialect = Dialect { name: "rotating" };
 
 pub static LANGUAGE: Language = Language {

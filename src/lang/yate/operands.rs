@@ -1,4 +1,4 @@
-//! Parses operands, and the commands that take no block.
+//! Parses operands, and the commands that are not followed by a `(…)` block.
 
 use super::cursor::{Cursor, ParseResult};
 use super::expected::Expected;
@@ -44,9 +44,9 @@ pub type ArraySet = [bool; Letter::COUNT];
 pub struct OperandParser<'a> {
     pub cursor: Cursor<'a>,
     alphabet: Alphabet,
-    /// The arrays whose bare name counts as a variable where a string is expected.
+    /// The arrays for which a bare `lx` (no `v` prefix) in place of a string means array `x`.
     assumed_arrays: ArraySet,
-    /// The arrays whose bare name was parsed as a variable, most recent last.
+    /// The arrays that were actually parsed from such a bare name, most recent last.
     pub bare_arrays: Vec<Letter>,
     pub tokens: OperandTokens,
 }
@@ -62,7 +62,7 @@ impl<'a> OperandParser<'a> {
         Self { cursor, alphabet, assumed_arrays, bare_arrays: Vec::new(), tokens }
     }
 
-    /// Parses the operands of the command `letter` at `position`. `None` if it takes a block.
+    /// Parses the operands of command `letter`. Returns `None` for a command that takes a block.
     pub fn command(&mut self, letter: Letter, position: u32) -> ParseResult<Option<Op>> {
         Ok(Some(match letter.byte() {
             b'x' => Op::Set(self.target()?, self.number()?),
@@ -191,11 +191,12 @@ impl<'a> OperandParser<'a> {
         Some(text)
     }
 
-    /// Parses `V`. Its first operand is a number if the second is a number variable.
+    /// Parses the assignment command `V`. The value is parsed as a number if the destination is a
+    /// numeric variable, and otherwise as a string.
     fn assignment(&mut self) -> ParseResult<Op> {
         if self.is_numeric_assignment() {
             let value = self.number()?;
-            // Parsing a bare variable does not consume the hyphen.
+            // `number` leaves the separating hyphen unread after a variable with no `v` prefix.
             self.cursor.eat(b'-');
             return Ok(Op::Set(self.target()?, value));
         }

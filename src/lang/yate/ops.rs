@@ -41,11 +41,11 @@ impl fmt::Display for Letter {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Slot(u8);
 
-/// Has an element for every `u8`, so indexing needs no bounds check.
+/// The values of all [`Slot`]s. Has an element for every `u8`, so indexing needs no bounds check.
 pub type Slots = [i64; 256];
 
 impl Slot {
-    /// Always holds 0. A literal is this slot plus a constant, so operands need no branch.
+    /// Always 0. A literal is stored as this slot plus a constant, to be read without a branch.
     const ZERO: Self = Self(255);
 
     pub fn variable(name: Letter) -> Self {
@@ -81,7 +81,7 @@ impl fmt::Display for Slot {
     }
 }
 
-/// A slot's value plus a constant. Packed to keep instructions small.
+/// Evaluates to `slots[slot] + constant`. Packed to keep instructions small.
 #[derive(Clone, Copy, Debug)]
 #[repr(Rust, packed)]
 pub struct Operand {
@@ -149,9 +149,9 @@ pub enum OpenTarget {
 
 pub type OpIndex = u32;
 
-/// An instruction. The comparisons fall through into their block if true, and otherwise jump to the
-/// index. `Jump` goes to the position `base + offset`, and is replaced by a `Goto` at load time if
-/// `offset` is a literal.
+/// An instruction. An `If*` falls through into its block if true, and otherwise jumps to its
+/// [`OpIndex`]. `Jump` goes to the source position `base + offset`, and is replaced by a `Goto` at
+/// load time if `offset` is a literal.
 #[derive(Clone, Copy, Debug)]
 #[repr(u8)]
 pub enum Op {
@@ -182,7 +182,7 @@ pub enum Op {
     Finish,
 }
 
-/// A position that a jump may land on.
+/// A place where a jump may land: a command, a `)` or the end of the text.
 #[derive(Clone, Copy, Debug)]
 pub struct JumpTarget {
     pub position: u32,

@@ -50,7 +50,7 @@ struct Parser<'a> {
     redefinitions: MeteredVec<Span>,
 }
 
-/// On a syntax error, reports it and returns a program with the commands before it.
+/// Parses `source`. After a syntax error, reports it and returns the commands that precede it.
 pub fn parse(
     source: &Arc<Source>,
     context: &mut LoadContext,
@@ -83,8 +83,9 @@ fn alphabet(context: &LoadContext) -> Alphabet {
     if context.options.dialect == Some(ROTATING) { Alphabet::Rotating } else { Alphabet::Fixed }
 }
 
-/// A bare `lx` is a variable only if the program stores into `lx`, which in turn depends on the
-/// parse. So assume that it stores into every array, and drop one wrong guess per pass.
+/// In place of a string, `lx` means array `x` if the program stores into that array, and is plain
+/// text otherwise. But finding the stores needs a parse. So assume that every array is stored into,
+/// and reparse with one wrong assumption removed until none is left.
 fn parse_to_fixpoint<'a>(
     source: &'a Arc<Source>,
     context: &LoadContext,
@@ -216,7 +217,7 @@ impl<'a> Parser<'a> {
         Ok(())
     }
 
-    /// Patches the jump over `block`, and returns the instruction to emit for its `)`, if any.
+    /// Sets the target of the jump that skips `block`. Returns the instruction for its `)`, if any.
     fn close_block(&mut self, block: Block) -> ParseResult<Option<Op>> {
         let mut lookahead = self.operands.cursor;
         let has_else = lookahead.skip_trivia().is_ok() && lookahead.peek() == Some(b'(');

@@ -3,7 +3,7 @@
 use super::ops::{Letter, Slot};
 use crate::source::Span;
 
-/// Past this many tokens, only variable usage is recorded.
+/// Tokens past this limit are dropped, but the variables that they read or set are still recorded.
 const MAX_TOKENS: usize = 1 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -14,7 +14,7 @@ pub enum OperandKind {
     /// The name of a file or an array.
     Name,
     Function,
-    /// The span of either kind of string excludes a leading `"` and the closing hyphen.
+    /// For `String` and `StoredString`, the span excludes a leading `"` and the closing hyphen.
     String,
     StoredString,
 }

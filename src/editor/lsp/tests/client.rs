@@ -18,7 +18,7 @@ pub struct TestClient {
     pub folder: TempDir,
     connection: Connection,
     last_request_id: i32,
-    /// Messages received while waiting for a different one.
+    /// Messages that arrived while the test was waiting for some other message.
     unread: VecDeque<Message>,
 }
 

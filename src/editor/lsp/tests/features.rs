@@ -124,7 +124,7 @@ fn go_to_definition_resolves_file_names_as_a_run_does() {
 
 #[test]
 fn semantic_tokens_match_the_parser() {
-    // The expected text has the initial of each character's token type (`f`unction, `s`tring, …).
+    // Each expected string marks a character with its token type's initial (`f`unction, `s`tring…).
     let cases = [
         (
             "p.txt",
