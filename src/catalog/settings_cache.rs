@@ -107,7 +107,7 @@ impl SettingsCache {
         drop(previous);
         let (bytes, fingerprint) = read_with_fingerprint(&self.root, path).map_err(|error| {
             Diagnostic::error(format!("cannot read {display_path}: {}", error_text(&error)))
-                .help("it must be a regular file of at most 1 MiB, and no symlink")
+                .help("it must be a regular file of at most 1 MiB, and not a symlink")
         })?;
         let mut entry = self.parse(display_path, &bytes);
         if self.evict_for_retry(&entry) {

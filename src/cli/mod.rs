@@ -126,7 +126,7 @@ pub fn main() -> ExitCode {
 /// Checks that `statx` is available. Without it, every file would appear to be missing.
 fn check_kernel() -> Result {
     if let Err(Errno::NOSYS) = statx(CWD, "/", AtFlags::STATX_DONT_SYNC, StatxFlags::empty()) {
-        let remedy = "esofsd needs Linux 4.11 or later, and a container must let that call through";
+        let remedy = "esofsd needs Linux 4.11 or later, and a container must allow that call";
         return Err(Failure::runtime("the system call statx is missing", remedy));
     }
     Ok(())

@@ -31,7 +31,8 @@ pub fn main(Arguments { dir }: Arguments) -> Result {
         return Err(Failure::no_lines_in(&dir));
     }
     if let Some(name) = lines.iter().find(|name| name.contains(['\n', '\r'])) {
-        let message = format!("{} holds a line end, which a listing cannot show", quoted(name));
+        let message =
+            format!("{} contains a line break, which a listing cannot show", quoted(name));
         return Err(Failure::runtime(message, "rename it, or share the folder with tar"));
     }
     let is_terminal = io::stdout().is_terminal();

@@ -42,7 +42,7 @@ pub fn main(Arguments { file, dir }: Arguments) -> Result {
                 ("this is not the name of a line", "digits and `•` (U+2022) at its start")
             }
             _ if name.len() > MAX_NAME_LEN => ("this name is too long", "at most 255 bytes"),
-            _ if !seen.insert(name) => ("this name comes twice", "each name once"),
+            _ if !seen.insert(name) => ("this name appears twice", "each name once"),
             _ if dir.join(name).symlink_metadata().is_ok() => {
                 ("this name exists already", "a folder without it")
             }

@@ -261,7 +261,7 @@ mod ftw {
         check(&format!("0001 10 1 00000001 {:016b}\n{PRINT_H}", 5))
             .assert_reports("p:1:20", "17 bit(s) for an integer");
         check(&format!("{PRINT_H} step 1\n{PRINT_H}"))
-            .assert_reports("p:1:32", "a 0 or 1 in a remark");
+            .assert_reports("p:1:32", "a 0 or 1 in a comment");
     }
 
     #[test]
@@ -334,7 +334,7 @@ mod yate {
         check("wo\"Hi\"-").assert_lints("p:1:6", "part of the string").assert_fix("wo\"Hi-");
         check("xa u- wo va-").assert_lints("p:1:9", "plain text").assert_fix("xa u- wova-");
         check("woHi\nuo ls-")
-            .assert_lints("p:1:5", "takes in the command below")
+            .assert_lints("p:1:5", "includes the command below")
             .assert_fix("woHi-\nuo ls-");
         check("woHi\nxa s-").assert_lints("p:1:5", "takes in").assert_fix("woHi-\nxa s-");
         check("woHello,\nworld-").assert_clean();

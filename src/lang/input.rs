@@ -78,7 +78,7 @@ pub trait ByteReader {
             Ok(rest) => {
                 let word = rest.split(|&byte| is_whitespace(byte)).next().unwrap_or_default();
                 let word = quoted(&String::from_utf8_lossy(word));
-                let message = format!("the input goes on with {word}");
+                let message = format!("unexpected {word} in the input");
                 Diagnostic::error(message).expected(expected).into()
             }
         }

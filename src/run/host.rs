@@ -110,7 +110,7 @@ impl<S: DerefMut<Target: RunIo>> RunHost<S> {
             let Some(left) = self.stderr_left else { return };
             self.stderr_left = left.checked_sub(text.len() as u64);
             if self.stderr_left.is_none() {
-                let message = "warnings are left out, since they would pass the output limit";
+                let message = "warnings are left out, since they would exceed the output limit";
                 text = omitted_warnings_note(message).render(colours);
             }
         }

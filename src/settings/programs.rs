@@ -42,7 +42,7 @@ impl<'de> Visitor<'de> for ProgramMap {
 impl ProgramMap {
     fn unique_name(&self, name: &str) -> Result<String, String> {
         match self.0.contains_key(name) {
-            true => Err(format!("{} comes twice; put all its keys in one entry", quoted(name))),
+            true => Err(format!("{} appears twice; put all its keys in one entry", quoted(name))),
             false => Ok(name.into()),
         }
     }

@@ -199,5 +199,5 @@ fn an_empty_pattern_and_a_repeated_program_are_errors_with_their_line() {
         assert!(error.contains("is empty") && error.contains("esofs.yaml:3:"), "{error}");
     }
     let error = render_error("programs:\n  a.txt: {seed: 1}\n  b.txt: {}\n  a.txt: {seed: 2}");
-    assert!(error.contains("`a.txt` comes twice") && error.contains("esofs.yaml:4:3"), "{error}");
+    assert!(error.contains("`a.txt` appears twice") && error.contains("esofs.yaml:4:3"), "{error}");
 }

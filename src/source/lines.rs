@@ -7,7 +7,7 @@ use super::{Encoding, MAX_SOURCE_BYTES};
 
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub enum LineEditError {
-    #[error("a line cannot hold a line end")]
+    #[error("a line cannot contain a line break")]
     ContainsLineEnd,
     #[error("the file's encoding cannot hold that text")]
     Unencodable,

@@ -470,7 +470,7 @@ impl View {
             Real => self.backing.folder(parent)?,
             // `rm -rf */` follows the `NAME.d` link, but the user means to delete only folders.
             Generated(Lines(_)) if caller.is_recursive_rm_in(parent) => {
-                let cause = "`rm -r` leaves a program's lines alone; name them, or remove its file";
+                let cause = "`rm -r` cannot remove a program's lines; remove them by name, or remove the program's file";
                 return Err(Error::with_cause(Errno::PERM, cause));
             }
             Generated(Lines(scope)) => return self.lines.remove(&scope, name, caller),

@@ -42,7 +42,7 @@ fn json_output_gives_the_location_of_each_diagnostic() {
         "file": "t/effect.txt",
         "line": 2,
         "column": 1,
-        "message": "`endlf` is no instruction, so the line is skipped",
+        "message": "there is no instruction `endlf`, so the line is skipped",
         "expected": "an instruction, a label or quoted text",
         "help": "did you mean `endl`?",
         "notes": [],

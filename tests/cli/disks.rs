@@ -236,7 +236,7 @@ fn a_file_that_cannot_fit_drops_nothing_from_the_history() {
         echo 'remove big' > p.txt
         head -c 2M < <(yes) > big.txt
         for round in {1..5}; do esofsd run log-it.txt; done");
-    sandbox.fails("esofsd run p.txt", 1, &["`big.txt` stays as it is", "No space left"]);
+    sandbox.fails("esofsd run p.txt", 1, &["`big.txt` was not changed", "No space left"]);
     sandbox.prints("esofsd history | grep -c log.txt", "4\n");
 }
 

@@ -39,7 +39,7 @@ fn without_a_history_nothing_is_overwritten() {
     sandbox.fails(
         "XDG_STATE_HOME=$PWD/file esofsd run p.txt",
         1,
-        &["p.txt:2:1", "`a.txt` stays as it is", "XDG_STATE_HOME"],
+        &["p.txt:2:1", "`a.txt` was not changed", "XDG_STATE_HOME"],
     );
     sandbox.prints("cat a.txt", "mine");
     sandbox.prints("cat new.txt", "x\n");

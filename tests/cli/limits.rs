@@ -142,5 +142,5 @@ fn warnings_that_the_output_limit_cuts_off_are_announced_once() {
     let sandbox = Sandbox::with(&[("p.txt", "one\ntwo\nthree\nfour\ndiv a 0")]);
     let result = sandbox.fails("esofsd run --output 200 p.txt", 1, &["`one`", "division by zero"]);
     assert_eq!(result.stderr.matches("warning: ").count(), 1);
-    assert_eq!(result.stderr.matches("would pass the output limit").count(), 1);
+    assert_eq!(result.stderr.matches("would exceed the output limit").count(), 1);
 }

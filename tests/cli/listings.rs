@@ -34,7 +34,7 @@ fn unpack_creates_nothing_unless_every_name_is_valid() {
 #[test]
 fn pack_refuses_what_a_listing_cannot_hold() {
     let sandbox = Sandbox::with(&[("a/1•inv•x•two\nlines", ""), ("empty/notes", "")]);
-    sandbox.fails("esofsd pack a", 1, &["holds a line end"]);
+    sandbox.fails("esofsd pack a", 1, &["contains a line break"]);
     sandbox.fails("esofsd pack empty", 2, &["no rtzbf lines"]);
 }
 

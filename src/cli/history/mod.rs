@@ -44,8 +44,8 @@ fn select_version(
     selected.ok_or_else(|| {
         let which =
             number.map_or_else(|| "saved version".into(), |number| format!("version {number}"));
-        let remedy = "`esofsd history` lists what there is, \
-            each under the last path that esofsd saw it at";
+        let remedy = "`esofsd history` lists the saved versions, \
+            each under the last known path of its file";
         Failure::usage(format!("there is no {which} of {}", label.display()), remedy)
     })
 }
@@ -55,10 +55,10 @@ fn restore_failure(error: RestoreError, label: &Path) -> Failure {
         RestoreError::Io(verb, error) => Failure::from_io(error, verb, label),
         RestoreError::History(error) => error.into(),
         RestoreError::Conflict(conflict) => {
-            let message = format!("{} stays as it is, because {conflict}", label.display());
+            let message = format!("{} was not changed, because {conflict}", label.display());
             let remedy = match conflict {
-                Conflict::Modified => "look at it, and try again",
-                Conflict::InUse => "close it there, and try again",
+                Conflict::Modified => "check its contents, and try again",
+                Conflict::InUse => "close it in that process, and try again",
             };
             Failure::runtime(message, remedy)
         }

@@ -33,7 +33,7 @@ pub trait InputSink: Send + 'static {
 pub fn connect(sink: impl InputSink, reporter: Arc<RunReporter>) -> io::Result<()> {
     if io::stdin().is_terminal() {
         print::info(
-            "typed lines go to the current program; Ctrl-D ends its input, or starts it afresh",
+            "typed lines go to the current program; Ctrl-D ends the input, or restarts a program that is not waiting",
         );
         DetachedThread::spawn("keyboard", move || forward_input(&sink, &reporter))?;
     }
@@ -73,8 +73,8 @@ fn wait_for_input() -> bool {
 
 fn delivery_warning(error: &io::Error) -> Diagnostic {
     if error.kind() == io::ErrorKind::NotFound {
-        return Diagnostic::warning("this folder has no program to take what you type")
+        return Diagnostic::warning("this folder has no program to receive the input")
             .help("save one here, or watch the folder that has it");
     }
-    Diagnostic::warning(format!("the program cannot take what you type: {}", error_text(error)))
+    Diagnostic::warning(format!("cannot send the input to the program: {}", error_text(error)))
 }

@@ -137,7 +137,7 @@ impl WatchCommand {
             let file = file.display();
             let message = format!(
                 "saving {file} does not start it in this mount, \
-                 as happens beside a main program or an `entry:`, or with `autorun: false`"
+                 because of a main program, an `entry:` or `autorun: false`"
             );
             let remedy = format!("open {file}.d/out/stdout to run it");
             print::diagnostic(&Diagnostic::warning(message).help(remedy));

@@ -42,8 +42,9 @@ impl RootMonitor {
             }
             if !self.is_at_path() && last_warned.as_ref() != Some(&location) {
                 let new = location.display();
-                let message =
-                    format!("the watched folder is no longer at {label}, and is followed at {new}");
+                let message = format!(
+                    "the watched folder is no longer at {label}, so it is now watched at {new}"
+                );
                 print::diagnostic(&Diagnostic::warning(message).help(REMEDY));
                 last_warned = Some(location);
             }

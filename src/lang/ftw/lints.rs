@@ -103,6 +103,6 @@ impl ShortBitGroup {
         Diagnostic::warning(message)
             .at(source.location(span))
             .expected(field.expectation())
-            .help("look for a missing or stray bit, a wrong length, or a 0 or 1 in a remark")
+            .help("look for a missing or stray bit, a wrong length, or a 0 or 1 in a comment")
     }
 }

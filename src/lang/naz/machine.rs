@@ -202,7 +202,7 @@ impl<N: RegisterValue> Interpreter<N> {
             _ => None,
         };
         let Some(character) = character else {
-            let value = number.map_or("so large a number".into(), |small| small.to_string());
+            let value = number.map_or("a number this large".into(), |small| small.to_string());
             let expected =
                 if N::IS_UNLIMITED { "a Unicode code point" } else { "0 to 10, or 32 to 126" };
             let error = Diagnostic::error(format!("cannot print {value}")).expected(expected);

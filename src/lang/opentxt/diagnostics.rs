@@ -47,7 +47,7 @@ impl SyntaxIssue<'_> {
             UnknownInstruction => unknown_instruction(at).hint_unusual_spaces(at),
             MissingOperand(what) => line_skipped("an operand is missing").expected(what),
             NotARegister => {
-                let warning = line_skipped(&format!("{word} does not fit here"))
+                let warning = line_skipped(&format!("{word} is not valid here"))
                     .expected(EXPECTED_REGISTER)
                     .help("the only variables are the registers `a` to `d`");
                 suggest_operand_fix(warning, at)
@@ -93,7 +93,7 @@ fn starts_comment(text: &str) -> bool {
 }
 
 fn unknown_instruction(word: &str) -> Diagnostic {
-    let warning = line_skipped(&format!("{} is no instruction", quoted(word)))
+    let warning = line_skipped(&format!("there is no instruction {}", quoted(word)))
         .expected("an instruction, a label or quoted text");
     let look_up = |table: &[(&[&str], &'static str)]| {
         let is_listed = |words: &[&str]| words.iter().any(|entry| entry.eq_ignore_ascii_case(word));

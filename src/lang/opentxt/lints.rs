@@ -73,14 +73,14 @@ impl<'a> Linter<'a> {
     fn check_text(&mut self, text: &str) {
         if let Some(at) = text.find("\\n") {
             self.warn(&text[at..at + 2], || {
-                Diagnostic::warning("`\\n` is printed as it stands").help("`endl` prints a newline")
+                Diagnostic::warning("`\\n` is printed literally").help("`endl` prints a newline")
             });
         }
         if let Some((_, name, _)) = split_at_placeholder(text)
             && Register::parse(name).is_some()
         {
             self.warn(name, || {
-                Diagnostic::warning(format!("`${name}` is printed as it stands"))
+                Diagnostic::warning(format!("`${name}` is printed literally"))
                     .help(format!("`$` works only in a `write` block; use `print {name}`"))
             });
         }

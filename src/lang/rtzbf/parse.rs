@@ -160,11 +160,13 @@ impl<'a> Parser<'a> {
         } else if !rest.is_empty() {
             self.warn(first, || {
                 let (word, names) = (quoted(first), OPCODES.map(|(name, ..)| name));
-                Diagnostic::warning(format!("{word} is no instruction, so this line is a comment"))
-                    .expected("an instruction")
-                    .help(format!("there are {}", names.join(", ")))
-                    .suggest(closest_match(first.trim(), names))
-                    .hint_unusual_spaces(first)
+                Diagnostic::warning(format!(
+                    "there is no instruction {word}, so this line is a comment"
+                ))
+                .expected("an instruction")
+                .help(format!("there are {}", names.join(", ")))
+                .suggest(closest_match(first.trim(), names))
+                .hint_unusual_spaces(first)
             });
         }
     }
@@ -251,7 +253,7 @@ impl<'a> Parser<'a> {
 
     fn bad_field(&mut self, field: &str, expected: &str) {
         self.error(field, || {
-            Diagnostic::error(format!("{} does not fit here", quoted(field))).expected(expected)
+            Diagnostic::error(format!("{} is not valid here", quoted(field))).expected(expected)
         });
     }
 

@@ -186,13 +186,14 @@ impl<'a> Linter<'a> {
                 warning(source.span_of(quote), "this quote is part of the string".into())
                     .fix("only a hyphen ends a string, so leave the quote out", "")
             }
-            Lint::UnterminatedString(end) => {
-                warning(end, "the string goes on, and takes in the command below".into())
-                    .fix("end it with a hyphen", "-")
-            }
+            Lint::UnterminatedString(end) => warning(
+                end,
+                "the string continues past the line, and includes the command below".into(),
+            )
+            .fix("end it with a hyphen", "-"),
             Lint::NameAsText(text) => {
                 warning(source.span_of(text), format!("{} is plain text here", quoted(text)))
-                    .fix("a string starts at once, so leave out the space", text.trim_start())
+                    .fix("the space is part of the string, so leave it out", text.trim_start())
             }
         }
     }

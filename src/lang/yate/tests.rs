@@ -141,7 +141,9 @@ fn run_time_errors_point_at_their_command() {
     for (text, message) in errors {
         run(&format!("vab-la spb s- xz u- ofcnope-\n{text}")).assert_error("p:2:", message);
     }
-    TestRun::with_input("x1").run(&LANGUAGE, "n i a").assert_error("p:1:1", "goes on with `x1`");
+    TestRun::with_input("x1")
+        .run(&LANGUAGE, "n i a")
+        .assert_error("p:1:1", "unexpected `x1` in the input");
     assert_eq!(run("r srrrrrn- i la").outcome, TestOutcome::Limit(Limit::Heap));
 }
 

@@ -83,7 +83,7 @@ impl NotifyHelper {
                 let cause = error_text(error);
                 self.view.daemon().log.write(&format!(
                     "editors may miss changes, \
-                     because the process that tells them has failed: {cause}"
+                     because the process that notifies them has failed: {cause}"
                 ));
             }
         }

@@ -21,7 +21,7 @@ const MAX_PATH_LEN: usize = 4096;
 pub enum AccessError {
     #[error("it lies outside the program's folder")]
     Outside,
-    #[error("a name that starts with a dot is out of bounds")]
+    #[error("a name that starts with a dot is not allowed")]
     Hidden,
     #[error("it is not a regular file")]
     NotRegular,

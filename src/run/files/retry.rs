@@ -51,7 +51,7 @@ impl RunFiles {
                 AttemptOutcome::Conflict(Conflict::Modified) => retry.saw_change = true,
                 AttemptOutcome::Conflict(conflict) if is_last_try => {
                     let error = not_written_error(retry.name, conflict);
-                    return Err(error.help("close it there").into());
+                    return Err(error.help("close it in that process").into());
                 }
                 AttemptOutcome::Conflict(Conflict::InUse) => {
                     retry.in_use_since.get_or_insert_with(Instant::now);

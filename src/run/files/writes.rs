@@ -276,5 +276,5 @@ impl WriteTarget<'_> {
 
 pub fn not_written_error(name: &Path, cause: impl std::fmt::Display) -> Diagnostic {
     let name = quoted(&name.to_string_lossy());
-    Diagnostic::error(format!("{name} stays as it is, because {cause}"))
+    Diagnostic::error(format!("{name} was not changed, because {cause}"))
 }

@@ -47,7 +47,10 @@ impl<'a> ProgramFile<'a> {
     pub fn read(&self) -> Result<(Vec<u8>, TextLines)> {
         let (bytes, _) = self.target.dir()?.read(self.target.name(), MAX_SOURCE_BYTES)?;
         let bad_encoding = || {
-            let cause = format!("{} contradicts its byte-order mark", self.path.display());
+            let cause = format!(
+                "{} is not valid in the encoding that its byte-order mark declares",
+                self.path.display()
+            );
             Error::with_cause(Errno::ILSEQ, cause)
         };
         let lines = TextLines::parse(&bytes).ok_or_else(bad_encoding)?;
@@ -94,6 +97,9 @@ impl<'a> ProgramFile<'a> {
     }
 
     fn unchanged_error(&self, errno: Errno, cause: impl Display) -> Error {
-        Error::with_cause(errno, format!("{} stays as it is, because {cause}", self.path.display()))
+        Error::with_cause(
+            errno,
+            format!("{} was not changed, because {cause}", self.path.display()),
+        )
     }
 }

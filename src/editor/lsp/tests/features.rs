@@ -17,7 +17,7 @@ fn diagnostics_track_unsaved_text_and_are_cleared_on_close() {
     assert_eq!((range_of(&diagnostics[0]), &diagnostics[0]["severity"]), ([1, 0, 1, 5], &json!(2)));
     assert_eq!(
         diagnostics[0]["message"],
-        "`endlf` is no instruction, so the line is skipped\n\
+        "there is no instruction `endlf`, so the line is skipped\n\
          expected an instruction, a label or quoted text\nhelp: did you mean `endl`?"
     );
     assert_eq!(client.change("p.txt", "print a\nendl"), [Value::Null; 0]);
