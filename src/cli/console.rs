@@ -25,13 +25,13 @@ pub enum ConsoleInput {
 
 type OnPause<'a> = dyn FnMut(MachineSnapshot, SourceSpan) + 'a;
 
-pub struct Console<'a> {
+pub struct ConsoleRunIo<'a> {
     pub input: ConsoleInput,
     pub trace: Option<OutputChannel>,
     pub on_pause: Option<&'a mut OnPause<'a>>,
 }
 
-impl Console<'_> {
+impl ConsoleRunIo<'_> {
     pub fn run(&mut self, job: &Job, control: &Arc<RunControl>) -> Outcome {
         let (control, history) = (control.clone(), Arc::new(target::history(job)));
         let context = ExecutionContext { control, history, ..ExecutionContext::default() };
@@ -41,7 +41,7 @@ impl Console<'_> {
     }
 }
 
-impl RunIo for Console<'_> {
+impl RunIo for ConsoleRunIo<'_> {
     fn write(&mut self, channel: OutputChannel, bytes: &[u8]) -> Result<(), Fault> {
         let written = match channel {
             OutputChannel::Stdout => {

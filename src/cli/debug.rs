@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::console::{Console, ConsoleInput};
+use super::console::{ConsoleInput, ConsoleRunIo};
 use super::failure::{Failure, Result};
 use super::print;
 use super::prompt::Prompt;
@@ -72,7 +72,7 @@ pub fn main(setup: RunArguments) -> Result {
         };
         let input = setup.input_or(ConsoleInput::SharedWithPrompt)?;
         let outcome =
-            Console { input, trace: None, on_pause: Some(&mut on_pause) }.run(job, control);
+            ConsoleRunIo { input, trace: None, on_pause: Some(&mut on_pause) }.run(job, control);
         let ended_run = StoppedRun { job, control, snapshot: &outcome.snapshot, span: None };
         match exit_action.unwrap_or_else(|| debugger.on_end(outcome.end_reason, ended_run))? {
             PromptAction::Restart => first_command = ControlCommand::Continue,

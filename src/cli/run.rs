@@ -8,7 +8,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::console::{Console, ConsoleInput};
+use super::console::{ConsoleInput, ConsoleRunIo};
 use super::failure::{ErrorContext, Failure, Result};
 use super::target::ProgramArguments;
 use crate::run::{Job, LimitOverrides, OutputChannel};
@@ -92,6 +92,6 @@ pub fn main(Arguments { setup, trace }: Arguments) -> Result {
     let job = setup.job()?;
     let input = setup.input_or(ConsoleInput::Stdin)?;
     let mut console =
-        Console { input, trace: trace.then_some(OutputChannel::Stderr), on_pause: None };
+        ConsoleRunIo { input, trace: trace.then_some(OutputChannel::Stderr), on_pause: None };
     Failure::unless_finished(console.run(&job, &Arc::default()).end_reason)
 }

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::console::{Console, ConsoleInput};
+use super::console::{ConsoleInput, ConsoleRunIo};
 use super::failure::{Failure, Result};
 use super::prompt::Prompt;
 use super::{print, target};
@@ -51,7 +51,8 @@ fn run_program(name: &str, delay: Option<Duration>, prompt: &Prompt) -> Result {
     let control = Arc::new(RunControl::default());
     prompt.attach(&control);
     let trace = delay.map(|_| OutputChannel::Stdout);
-    Console { input: ConsoleInput::SharedWithPrompt, trace, on_pause: None }.run(&job, &control);
+    ConsoleRunIo { input: ConsoleInput::SharedWithPrompt, trace, on_pause: None }
+        .run(&job, &control);
     // Print a newline, or the prompt would overwrite an unterminated last line of output.
     if io::stdout().is_terminal() { print::bytes("\n") } else { Ok(()) }
 }

@@ -33,7 +33,7 @@ use self::watch::poller::Poller;
 use crate::catalog::Catalog;
 use crate::disk::{Dir, error_text};
 use crate::history::rename_tracker::RenameTracker;
-use crate::history::{ChainName, History, StateDir};
+use crate::history::{History, RunChainId, StateDir};
 use crate::lang::Budget;
 use crate::os::background::DetachedThread;
 use crate::os::fatal;
@@ -59,8 +59,8 @@ pub struct Daemon {
     pub history: Arc<History>,
     pub log: DaemonLog,
     pub evidence: Evidence,
-    /// This daemon's prefix for each [`ChainName`]. The ID of the chain's first run is appended.
-    chains: ChainName,
+    /// This daemon's prefix for each [`RunChainId`]. The ID of the chain's first run is appended.
+    chains: RunChainId,
     renames: RenameTracker,
     subscribers: Subscribers,
     planner: Arc<SharedPlanner>,
@@ -112,7 +112,7 @@ pub fn start(
         this: this.clone(),
         renames: RenameTracker::new(history.clone(), root.clone(), location.clone()),
         evidence: Evidence::new(),
-        chains: ChainName::new(),
+        chains: RunChainId::new(),
         poller: (polling != Polling::Off).then(|| Poller::new(root.clone())),
         warnings: FolderWarnings::default(),
         catalog: Catalog::new(root, location, Some(memory.clone())),

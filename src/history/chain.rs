@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use super::path_history::PathHistory;
-use super::{ChainName, Doer, Heading, Left, Record, Result, Step};
+use super::{Doer, Heading, Left, Record, Result, RunChainId, Step};
 
 /// The merged [`Record`]s of one chain. Paths are adjusted for later folder moves and symlinks.
 pub struct RecordedChain {
-    name: ChainName,
+    name: RunChainId,
     pub doer: Doer,
     /// The program of the newest matching run, which selected this chain.
     pub program: PathBuf,
@@ -38,7 +38,7 @@ impl RecordedChain {
 
     fn read(
         archive: &mut PathHistory,
-        name: ChainName,
+        name: RunChainId,
         doer: Doer,
         program: PathBuf,
     ) -> Result<Self> {

@@ -31,7 +31,7 @@ use crate::disk::{
 use crate::source::printable_path;
 
 pub use moves::Moves;
-pub use record::{ChainName, Doer, Heading, Kept, Left, Record, Recorder, Records, Step};
+pub use record::{Doer, Heading, Kept, Left, Record, Recorder, Records, RunChainId, Step};
 pub use restored::{Notice, RerunPolicy};
 pub use save::{Loss, Saved};
 pub use state_dir::StateDir;

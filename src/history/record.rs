@@ -15,9 +15,9 @@ pub(super) const FOLDER: &str = "runs";
 
 /// A unique ID shared by the runs of one chain, in which each run's writes trigger the next.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct ChainName(String);
+pub struct RunChainId(String);
 
-impl ChainName {
+impl RunChainId {
     /// Returns a unique name. Later names sort after earlier ones.
     pub fn new() -> Self {
         static COUNT: AtomicU64 = AtomicU64::new(0);
@@ -31,7 +31,7 @@ impl ChainName {
     }
 }
 
-impl Default for ChainName {
+impl Default for RunChainId {
     fn default() -> Self {
         Self::new()
     }
@@ -49,7 +49,7 @@ pub enum Doer {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Heading {
     pub doer: Doer,
-    pub chain: ChainName,
+    pub chain: RunChainId,
     /// The program that ran or, for an undo, the program whose run was undone.
     pub program: StoredPath,
     pub time: SystemTime,
@@ -112,7 +112,7 @@ pub struct Recorder {
 impl Recorder {
     pub(super) fn begin(store: &Dir, heading: Heading) -> io::Result<Self> {
         check_free_space(store, 0)?;
-        let (folder, ChainName(name)) = (store.ensure_private_dir(FOLDER)?, ChainName::new());
+        let (folder, RunChainId(name)) = (store.ensure_private_dir(FOLDER)?, RunChainId::new());
         let size = append_line(&folder, &name, &Line::Began(heading))?;
         Ok(Self { folder, name, steps: 0, size })
     }

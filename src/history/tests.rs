@@ -9,7 +9,7 @@ use tempfile::TempDir;
 
 use super::prune::Ledger;
 use super::store::shelf_name;
-use super::{Author, Cause, ChainName, Culprit, Doer, Heading, History, Loss, StateDir, Version};
+use super::{Author, Cause, Culprit, Doer, Heading, History, Loss, RunChainId, StateDir, Version};
 use crate::disk::{Digest, Dir, FileRange, Meta, StoredPath, no_progress, tagged_mtime};
 
 struct Store(TempDir, History);
@@ -96,7 +96,7 @@ fn pruning_bounds_the_records_the_marks_and_the_moves() {
         store.1.note_made_by_run(Path::new(&path), Digest::EMPTY);
         store.1.note_move(Path::new("/unrelated"), Path::new(&path), SystemTime::now());
         let (program, time) = (StoredPath(path.into()), SystemTime::now());
-        let heading = Heading { doer: Doer::Run, chain: ChainName::new(), program, time };
+        let heading = Heading { doer: Doer::Run, chain: RunChainId::new(), program, time };
         store.1.end_record(store.1.begin_record(heading).unwrap());
     }
 

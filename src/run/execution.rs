@@ -12,7 +12,7 @@ use super::load::{LoadError, LoadedSource, load};
 use super::outcome::call_sites;
 use super::time_limits::TimeLimits;
 use super::{Dependencies, EndReason, FileHooks, Job, MachineSnapshot, Outcome, RunControl, RunIo};
-use crate::history::{ChainName, History};
+use crate::history::{History, RunChainId};
 use crate::lang::{AccessPurpose, Budget, Fault, Host, LoadContext, LoadMode, Machine, Yield};
 use crate::source::{Diagnostic, DiagnosticReport, Severity, SourceSpan, quoted};
 
@@ -27,7 +27,7 @@ pub struct ExecutionContext {
     pub deps: Arc<Dependencies>,
     pub history: Arc<History>,
     /// Identifies a series of runs that triggered each other, which `esofsd undo` reverts together.
-    pub chain: ChainName,
+    pub chain: RunChainId,
     pub shared_memory: Option<Budget>,
     pub hooks: Option<Box<dyn FileHooks>>,
 }

@@ -8,7 +8,7 @@ use super::deps::{AccessNeeds, FailedAccess, ListingState};
 use super::files::{HistoryJournal, RunFiles};
 use super::{Job, ProgramOrigin};
 use crate::disk::error_text;
-use crate::history::ChainName;
+use crate::history::RunChainId;
 use crate::lang::rtzbf::names::{self, MAX_LINES};
 use crate::lang::{
     AccessPurpose, Budget, Charge, Fault, Language, Limit, LoadContext, LoadMode, TxtKind, opentxt,
@@ -147,7 +147,7 @@ pub fn inspect<T>(
     parse: impl FnOnce(&LoadedSource, &mut LoadContext) -> Result<T, Fault>,
 ) -> (Option<T>, Vec<Diagnostic>) {
     let memory = Budget::for_run(job.limits.memory, shared_memory);
-    let journal = HistoryJournal::new(Arc::default(), ChainName::new());
+    let journal = HistoryJournal::new(Arc::default(), RunChainId::new());
     let mut files = RunFiles::new(job.clone(), Arc::default(), journal, memory.clone());
     let (options, report) = (job.options.lang_options, DiagnosticReport::new(max_diagnostics));
     let mut context = LoadContext { options, memory, report, mode: LoadMode::Inspect };

@@ -16,7 +16,7 @@ use crate::history::chain::RecordedChain;
 use crate::history::path_history::PathHistory;
 use crate::history::restore_target::{RestoreError, RestoreTarget};
 use crate::history::undo_action::UndoAction;
-use crate::history::{ChainName, Doer, Heading, Kept, Recorder, RerunPolicy, Step, Text, Version};
+use crate::history::{Doer, Heading, Kept, Recorder, RerunPolicy, RunChainId, Step, Text, Version};
 use crate::run::EndReason;
 use crate::view::HIDDEN_FOLDER;
 
@@ -60,7 +60,7 @@ pub fn main(Arguments { dir, dry_run }: Arguments) -> Result {
         chain = chain.reload(&mut path_history)?;
     }
     let RecordedChain { doer: actor, program, programs, files, .. } = chain;
-    let (chain, program, time) = (ChainName::new(), StoredPath(program), SystemTime::now());
+    let (chain, program, time) = (RunChainId::new(), StoredPath(program), SystemTime::now());
     let heading = (!dry_run).then_some(Heading { doer: Doer::Undo, chain, program, time });
     let mut undo = Undo { dir, path_history, programs, actor, heading, recorder: None };
     undo.print_intro();

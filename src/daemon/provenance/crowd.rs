@@ -19,7 +19,7 @@ const TICK: Duration = Duration::from_millis(20);
 
 /// How many files were created at about the same time as a given file. `Crowd` means a bulk copy.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Company {
+pub enum BulkCopyGuess {
     /// The file or its folder is not new.
     Settled,
     Few,
@@ -31,7 +31,7 @@ pub fn is_backdated(file: &Meta) -> bool {
     file.btime.is_some_and(|born| file.stamp.mtime + TICK < born)
 }
 
-pub fn company(root: &Dir, path: &Path, file: &Meta) -> Company {
+pub fn company(root: &Dir, path: &Path, file: &Meta) -> BulkCopyGuess {
     let time = file.stamp.ctime;
     let is_young = |folder: &&Path| {
         let born = root.stat(folder).and_then(|folder| folder.btime);
@@ -39,9 +39,9 @@ pub fn company(root: &Dir, path: &Path, file: &Meta) -> Company {
     };
     let top = split_path(path).0.ancestors().take_while(is_young).last();
     match top.filter(|_| file.btime.is_some_and(|born| born + LULL >= time)) {
-        None => Company::Settled,
-        Some(top) if has_crowd(root, top, time) => Company::Crowd,
-        Some(_) => Company::Few,
+        None => BulkCopyGuess::Settled,
+        Some(top) if has_crowd(root, top, time) => BulkCopyGuess::Crowd,
+        Some(_) => BulkCopyGuess::Few,
     }
 }
 

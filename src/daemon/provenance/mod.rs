@@ -18,7 +18,7 @@ use std::time::{Duration, SystemTime};
 
 use parking_lot::Mutex;
 
-use self::crowd::Company;
+use self::crowd::BulkCopyGuess;
 use self::deeds::Deeds;
 use self::departures::Departures;
 use self::hand::Deed;
@@ -187,8 +187,8 @@ impl Inquiry<'_> {
             return Provenance::Unpacked;
         }
         match crowd::company(root, self.path, entry) {
-            Company::Crowd if self.is_first_sight(time) => Provenance::Unpacked,
-            Company::Few if is_fresh(time) => Provenance::Added(BatchProgress::STARTED),
+            BulkCopyGuess::Crowd if self.is_first_sight(time) => Provenance::Unpacked,
+            BulkCopyGuess::Few if is_fresh(time) => Provenance::Added(BatchProgress::STARTED),
             _ => Provenance::Saved,
         }
     }

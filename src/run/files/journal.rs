@@ -8,7 +8,7 @@ use std::time::SystemTime;
 
 use crate::disk::{Digest, Meta, ProgressFn, StoredPath, has_mtime_tag};
 use crate::history::{
-    Cause, ChainName, Culprit, Doer, Heading, History, HistoryError, Kept, Loss, Recorder, Saved,
+    Cause, Culprit, Doer, Heading, History, HistoryError, Kept, Loss, Recorder, RunChainId, Saved,
 };
 use crate::run::deps::WriteRecord;
 use crate::run::{Job, ProgramOrigin};
@@ -21,7 +21,7 @@ const MAX_MARKED_FILES: usize = 100;
 /// ignored, because the saved file contents are safe without that list.
 pub struct HistoryJournal {
     pub history: Arc<History>,
-    chain: ChainName,
+    chain: RunChainId,
     started: SystemTime,
     recorder: Option<Recorder>,
     /// The absolute path and time of the file last saved to the history. The path is kept because
@@ -33,7 +33,7 @@ pub struct HistoryJournal {
 }
 
 impl HistoryJournal {
-    pub fn new(history: Arc<History>, chain: ChainName) -> Self {
+    pub fn new(history: Arc<History>, chain: RunChainId) -> Self {
         Self {
             history,
             chain,
