@@ -336,7 +336,7 @@ mod yate {
         check("woHi\nuo ls-")
             .assert_lints("p:1:5", "includes the command below")
             .assert_fix("woHi-\nuo ls-");
-        check("woHi\nxa s-").assert_lints("p:1:5", "takes in").assert_fix("woHi-\nxa s-");
+        check("woHi\nxa s-").assert_lints("p:1:5", "continues").assert_fix("woHi-\nxa s-");
         check("woHello,\nworld-").assert_clean();
         check("xa s- wo\nva-").assert_clean();
         let result = TestRun::default().run(&LANGUAGE, "wHello-");
