@@ -101,7 +101,8 @@ impl Checker {
                 continue;
             }
             let mut programs = catalog.programs(&folder, &settings);
-            // The `entry:` or `main.*` file may be too broken to be detected as a program.
+            // Also check the file that `entry:` in esofs.yaml names, or else `main.*`, because it
+            // may be too broken to have been detected as a program.
             programs.extend(catalog.fixed_current(&folder, &settings));
             programs.sort();
             programs.dedup();

@@ -145,7 +145,7 @@ impl Debugger {
 }
 
 impl StoppedRun<'_> {
-    /// Prints to standard error, to keep the debugger's standard output stable for scripts.
+    /// Lists the breakpoints on standard error, so that scripts that read standard output see none.
     fn print_breakpoints<'b>(self, breakpoints: impl IntoIterator<Item = &'b Breakpoint>) {
         let descriptions = BreakpointResolver::new(self.job, None).describe(breakpoints);
         if descriptions.is_empty() {

@@ -15,8 +15,8 @@ pub fn add_to(folder: &Path) -> Result {
     copy(&EXAMPLES, &root).context("add the examples to", &root)
 }
 
-/// Adds no files to a folder that already exists. An rtzbf line is a file name, so a line that the
-/// user has edited would reappear under its old name.
+/// Copies `examples` into `root`, but adds no files to a folder that already exists. Editing an
+/// rtzbf line renames its file, so copying again would bring back the old line beside the new one.
 fn copy(examples: &Dir, root: &Path) -> io::Result<()> {
     match fs::create_dir(root.join(examples.path())) {
         Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}

@@ -81,7 +81,7 @@ fn prepare_folders(source: &Path, mountpoint: &Path) -> Result {
     Ok(())
 }
 
-/// Warns of a non-empty mountpoint. A user who swapped the arguments would see no programs there.
+/// Warns if the mount will hide files in the mountpoint, as when the user swapped the arguments.
 fn warn_if_hiding_files(source: &Path, mountpoint: &Path) {
     if source != mountpoint && fs::read_dir(mountpoint).is_ok_and(|mut all| all.next().is_some()) {
         let (source, mountpoint) = (source.display(), mountpoint.display());

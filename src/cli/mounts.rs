@@ -102,8 +102,8 @@ impl MountAwarePath {
     /// Returns the corresponding path in the mount's source folder.
     pub fn source_path(&self) -> PathBuf {
         match &self.mount {
-            // Skip the mapping for a folder mounted over itself. `info.source` comes from JSON, so
-            // it would corrupt a non-UTF-8 path.
+            // Map the path only if the source and mountpoint differ. Otherwise there is no need,
+            // and `info.source`, which comes from JSON, would corrupt a non-UTF-8 path.
             Some((mountpoint, info)) if mountpoint.to_string_lossy() != info.source => {
                 rebase_path(&self.path, mountpoint, Path::new(&info.source))
             }
@@ -115,7 +115,7 @@ impl MountAwarePath {
         self.mount.is_some()
     }
 
-    /// Returns the history. In a mount, uses the daemon's, even if our `XDG_STATE_HOME` differs.
+    /// Returns this path's history. In a mount it is the daemon's, whatever our `XDG_STATE_HOME`.
     pub fn history(&self) -> History {
         let state = self.mount.as_ref().and_then(|(_, info)| info.state.clone());
         state.map_or_else(History::default, |state| History::at(state.0))

@@ -66,9 +66,9 @@ impl Prompt {
         }
     }
 
-    /// Reads a line of bounded length from a pipe or file. rustyline has no length limit.
+    /// Reads a line from a pipe or file. Bypasses rustyline, which cannot limit a line's length.
     fn read_piped(&self) -> Result<Option<String>> {
-        // A terminal inside an editor may be a pair of pipes, but its user still needs the prompt.
+        // Print the prompt if `TERM` suggests an editor's terminal, which may be a pair of pipes.
         if env::var("TERM").is_ok_and(|term| ["dumb", "emacs", "cons25"].contains(&&*term)) {
             print::bytes(self.text)?;
         }

@@ -19,9 +19,9 @@ use crate::view::line_names::MAX_NAME_LEN;
 /// The journal file, which lists the planned renames. After an interruption, some lines have old
 /// jump targets and some have new ones, and only the journal shows which.
 const JOURNAL: &str = ".esofs-renumber";
-/// Enough for two names of maximum length, with every byte escaped in JSON.
+/// The journal's size limit per folder entry: two names of maximum length, fully escaped in JSON.
 const MAX_BYTES_PER_RENAME: u64 = 3 << 10;
-/// The journal's size limit grows with the folder. This margin allows for lines removed since.
+/// Added to the journal's size limit, in case line files were removed after it was written.
 const SPARE_BYTES: u64 = 1 << 20;
 
 #[derive(clap::Args)]
@@ -37,7 +37,7 @@ pub struct Arguments {
 struct LineRename {
     from: Vec<u8>,
     to: String,
-    /// Identifies the file, because another line may since have been renamed to `from`.
+    /// The inode of the file to rename, to tell it from another line that has since taken its name.
     inode: u64,
 }
 

@@ -21,7 +21,7 @@ pub struct Arguments {
 pub fn main(Arguments { dir }: Arguments) -> Result {
     let mount = find_mount(&dir)?;
     let detach_failure = |error| Failure::from_detach(error, "unmount", &mount.mountpoint);
-    // If another mount is in the way, even the health check might reach the wrong file system.
+    // Fail if another mount lies over or inside ours, since even the health check might reach it.
     let check_reachable =
         || ObstructingMount::find(&mount).map_or(Ok(()), |other| Err(detach_failure(other.into())));
     check_reachable()?;
@@ -68,13 +68,13 @@ fn find_mount(dir: &Path) -> Result<MountEntry> {
     }
     let mut stack = mounts::owned_by_user()?;
     stack.retain(|mount| mount.mountpoint == mountpoint);
-    // If the mount is bind-mounted over itself, the lowest entry is the one the daemon made.
+    // Return the lowest entry on the top entry's device: any above it are only bind mounts of it.
     let top_device = stack.last().ok_or_else(not_mounted)?.device;
     stack.into_iter().find(|mount| mount.device == top_device).ok_or_else(not_mounted)
 }
 
-/// Whether the process has a thread other than a zombie main thread. Its file descriptors stay open
-/// until its last thread exits.
+/// Whether any thread of the process is alive. A zombie main thread does not prove that it has
+/// ended, because its file descriptors stay open until its last thread exits.
 fn is_running(pid: u32) -> bool {
     let threads = fs::read_dir(format!("/proc/{pid}/task")).map_or(0, Iterator::count);
     threads > usize::from(ProcessState::read(pid) == ProcessState::Exited)

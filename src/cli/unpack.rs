@@ -23,7 +23,7 @@ pub struct Arguments {
     dir: PathBuf,
 }
 
-/// Validates every name before creating anything.
+/// Creates a file for each name in the listing, but only after validating all the names.
 pub fn main(Arguments { file, dir }: Arguments) -> Result {
     let source = read_listing(&file)?;
     let lines: Vec<&str> =

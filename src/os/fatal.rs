@@ -23,7 +23,8 @@ pub fn on_failure(handler: impl Fn(&str) + Send + 'static) {
     HANDLERS.lock().push(Box::new(handler));
 }
 
-/// Calls the handlers and exits with code 1. Runs are cut off, which their atomic writes make safe.
+/// Calls the [`on_failure`] handlers and exits with code 1. This cuts off any runs, which is safe
+/// because their file writes are atomic.
 pub fn fail(cause: &str) -> ! {
     let message = format!("esofsd has ended, because {cause}");
     let handlers = HANDLERS.lock();

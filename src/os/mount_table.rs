@@ -11,7 +11,7 @@ use crate::source::printable_path;
 
 /// Our FUSE subtype, as in the file system type `fuse.esofsd`.
 pub const FS_SUBTYPE: &str = "esofsd";
-/// The kernel rejects a mount's source field over `PATH_MAX`. This leaves room for escaping.
+/// Where a mount's source field is cut, so that even escaped it fits the kernel's `PATH_MAX` limit.
 const MAX_SOURCE_LEN: usize = 1024;
 
 /// Returns the source that `df` and `findmnt` show. It starts with [`FS_SUBTYPE`], because a mount
@@ -50,7 +50,7 @@ impl MountEntry {
     }
 }
 
-/// Written as `MAJOR:MINOR`.
+/// A file system's device number, parsed and displayed as `MAJOR:MINOR`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct DeviceNumber(pub u32, pub u32);
 
@@ -99,7 +99,7 @@ fn parse_field<T: FromStr>(field: &[u8]) -> Option<T> {
     String::from_utf8_lossy(field).parse().ok()
 }
 
-/// The kernel escapes whitespace and backslashes in octal, such as `\040`.
+/// Decodes a mountinfo path, in which whitespace and backslashes are octal escapes such as `\040`.
 fn unescape(mut field: &[u8]) -> PathBuf {
     let mut path = Vec::new();
     while let Some((&first, rest)) = field.split_first() {

@@ -22,7 +22,7 @@ pub fn flock_holders(inode: u64) -> Vec<String> {
 /// Returns the number of the system call that `thread` is blocked in, or `None` if /proc withholds
 /// it, as it does where ptrace is restricted.
 pub fn current_syscall(thread: u32) -> Option<libc::c_long> {
-    // The file says "running" until the thread has gone to sleep.
+    // Retry, because the /proc file says "running" until the thread has gone to sleep.
     for _ in 0..1000 {
         let syscall = fs::read_to_string(format!("/proc/{thread}/syscall")).ok()?;
         match syscall.split(' ').next().and_then(|number| number.parse().ok()) {

@@ -17,7 +17,8 @@ pub fn is_multicore() -> bool {
     *PROCESSORS > 1
 }
 
-/// Backoff state for one kind of event. A race between threads only adds or skips a spin.
+/// Spins for one kind of event, and skips spinning for a while after timeouts. Threads share it
+/// without a lock, since a race only adds or skips a spin.
 #[derive(Default)]
 pub struct SpinWait {
     /// Spins to skip after the next timeout. Each timeout doubles this, and each success halves it.
@@ -26,7 +27,7 @@ pub struct SpinWait {
 }
 
 impl SpinWait {
-    /// May return before `is_ready` is true, so the caller must still do its normal blocking wait.
+    /// Spins briefly until `is_ready`. It may give up first, so the caller must still block after.
     pub fn spin_until(&self, is_ready: impl Fn() -> bool) {
         let skip_one = |left: u32| left.checked_sub(1);
         if !is_multicore() || self.to_skip.try_update(Relaxed, Relaxed, skip_one).is_ok() {
@@ -36,7 +37,8 @@ impl SpinWait {
         while !is_ready() && Instant::now() < deadline {
             std::hint::spin_loop();
         }
-        // Being descheduled past the deadline counts as a timeout, since blocking would be faster.
+        // Past the deadline, count a timeout even if the event came while we were descheduled,
+        // because a blocking wait would have been faster.
         let penalty = self.penalty.load(Relaxed);
         if Instant::now() < deadline {
             self.penalty.store(penalty / 2, Relaxed);

@@ -70,14 +70,14 @@ pub fn reset_colour_on_signals() {
     signals.into_iter().filter(|&signal| !is_signal_ignored(signal)).for_each(install);
 }
 
-/// Returns `None` if the thread has exited, or if the group's leader is outside our PID namespace.
-/// For the latter the kernel returns 0, which rustix's `getpgid` and `getsid` assume is impossible.
+/// Returns the thread's process group, or `None` if it has exited or the group's leader is outside
+/// our PID namespace. Avoids rustix, which assumes that the latter's result, 0, is impossible.
 pub fn process_group_of(thread: Pid) -> Option<Pid> {
     // SAFETY: the call takes an integer, and touches no memory of ours.
     Pid::from_raw(unsafe { libc::getpgid(thread.as_raw_pid()) }.max(0))
 }
 
-/// Returns `None` in the same cases as [`process_group_of`].
+/// Returns the thread's session ID, or `None` in the same cases as [`process_group_of`].
 pub fn session_of(thread: Pid) -> Option<Pid> {
     // SAFETY: the call takes an integer, and touches no memory of ours.
     Pid::from_raw(unsafe { libc::getsid(thread.as_raw_pid()) }.max(0))

@@ -53,7 +53,7 @@ pub fn show(path: &Path, number: Option<u64>) -> Result {
     print::bytes(diff.split_terminator('\n').map(sanitize).collect::<String>())
 }
 
-/// Returns `None` if the contents are too large or not text. UTF-8 is returned unchanged.
+/// Reads the range as text, leaving valid UTF-8 as it is. `None` if it is too large or not text.
 fn read_text(FileRange { file, start, end }: FileRange) -> Option<String> {
     let mut bytes = (end - start <= MAX_SOURCE_BYTES).then(|| vec![0; (end - start) as usize])?;
     file.read_exact_at(&mut bytes, start).ok()?;

@@ -13,7 +13,8 @@ use crate::disk::{Conflict, split_path};
 use crate::history::path_history::{NumberedVersion, PathHistory};
 use crate::history::restore_target::RestoreError;
 
-/// Opens the history of `path`. A symlink is followed, unless a saved version of it is a symlink.
+/// Opens the history of `path`. For a symlink, that is its target's history, unless the history has
+/// saved a symlink at `path` itself.
 fn open_history(path: &Path) -> Result<(PathHistory, MountAwarePath)> {
     let absolute = std::path::absolute(path).context("find", path)?;
     if absolute.is_symlink() {

@@ -33,7 +33,8 @@ pub struct Arguments {
 struct Undo {
     dir: PathBuf,
     path_history: PathHistory,
-    /// The programs whose runs are being undone. If one is restored, its rerun must not write.
+    /// The programs whose runs are being undone. If the undo restores one's own file, the run that
+    /// this triggers is held, so that it cannot write again.
     programs: Vec<PathBuf>,
     actor: Doer,
     /// The first line of the undo's own history record. `None` for a dry run.
@@ -47,7 +48,7 @@ pub fn main(Arguments { dir, dry_run }: Arguments) -> Result {
         return Err(Failure::usage(message, "`esofsd restore` brings back one file"));
     }
     let (mut path_history, resolved) = open_history(&dir)?;
-    // If `dir` no longer exists, it may be the old path of a folder that has moved.
+    // If `dir` no longer exists, it may have moved, so match runs by their old paths too.
     let mut chain = RecordedChain::newest(&mut path_history, !dir.exists())?.ok_or_else(|| {
         let message =
             format!("no run at or below {} is on record as changing a file", dir.display());

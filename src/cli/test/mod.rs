@@ -25,7 +25,7 @@ use crate::source::ColourMode;
 
 const DIFF_TIMEOUT: Duration = Duration::from_secs(1);
 const MAX_DIFF_LINES: usize = 60;
-/// A failure report shows at most this many bytes of output more than the test expected.
+/// A failure report cuts the output off at the expected output's length plus this many bytes.
 const MAX_SHOWN_BYTES: usize = 64 << 10;
 
 #[derive(clap::Args)]
@@ -140,7 +140,8 @@ fn run_case(
     }
     if exit != case.exit {
         failures.push(format!("exit code {exit}, but {} was expected", case.exit));
-        // A run that never started, or ran out of memory, has not printed its error to stderr.
+        // Show stderr, or else the run's error: a run that never started, or ran out of memory, has
+        // not printed its error to stderr.
         let stderr = (!capture.stderr.is_empty()).then(|| head(&capture.stderr, MAX_SHOWN_BYTES));
         failures.extend(stderr.or(outcome.error));
     }

@@ -92,7 +92,8 @@ fn report_next(
 pub struct MountedInput(PathBuf);
 
 impl MountedInput {
-    /// Uses `out` under `.esofs/`, because a real file named `out` would hide the usual link.
+    /// Reaches `out/` through the mount's hidden `.esofs/` folder, because a user's own file named
+    /// `out` would hide the usual `out` symlink.
     pub fn new(folder: &Path, program: Option<&ProgramPath>) -> Self {
         let file = program.map(ProgramPath::to_path).unwrap_or_default();
         Self(folder.join(HIDDEN_FOLDER).join(file).join(OUT))

@@ -36,7 +36,7 @@ impl OutMirror {
         }
     }
 
-    /// Rewrites all the files. Called when a run starts, waits or ends.
+    /// Rewrites the program's `out/` files under `--out`, when a run starts, waits or ends.
     pub fn update(&self, summary: &RunSummary, output: OutputFn) -> Result {
         let RunSummary { program, status, is_current, vars } = summary;
         let folder_out =

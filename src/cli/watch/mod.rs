@@ -87,7 +87,7 @@ pub fn main(Arguments { dir, json, clear, out, poll }: Arguments) -> Result {
         let warning = Diagnostic::warning(format!("`{option}` does nothing in a mount"));
         print::diagnostic(&warning.help("give it to `esofsd mount`"));
     }
-    // A folder that is mounted over itself cannot be removed or moved.
+    // Monitor the source folder for removal or a move, unless the mount over it prevents both.
     if info.source != info.mountpoint {
         watch.monitor_root(Path::new(&info.source));
     }

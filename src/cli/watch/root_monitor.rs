@@ -36,7 +36,7 @@ impl RootMonitor {
         while let Some(location) = self.location() {
             self.watch_ancestors(&self.path);
             self.watch_ancestors(&location);
-            // The folder may have moved again before the watches were added.
+            // Start over if the folder moved before the watches were added, as they missed that.
             if self.location().as_ref() != Some(&location) {
                 continue;
             }
@@ -57,8 +57,8 @@ impl RootMonitor {
         Failure::runtime(format!("the watched folder {label} has been removed"), REMEDY)
     }
 
-    /// Returns the folder's current path, or `None` once it is removed. The fallback is for file
-    /// systems that report no link count for folders.
+    /// Returns the folder's current path, or `None` once it is removed. Some file systems give
+    /// every folder a link count of 0, as if it were removed, so this also tries the original path.
     fn location(&self) -> Option<PathBuf> {
         self.root.current_path().or_else(|| self.is_at_path().then(|| self.path.clone()))
     }

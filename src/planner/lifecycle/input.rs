@@ -12,8 +12,8 @@ impl Lifecycle {
         self.mark_stale(id, Trigger::Stdin);
     }
 
-    /// Wakes the run to read appended input. A new run would behave the same up to this point, so
-    /// the output is marked as outdated only if there is no run, or it was aborted or held.
+    /// Handles an append to `out/stdin` by waking the run, since a restart would only repeat its
+    /// work so far. If there is no run, or it was aborted or held, marks the output as outdated.
     pub fn stdin_appended(&mut self, id: ProgramId) {
         let Some(record) = self.tree.program_mut(id) else { return };
         record.has_stdin = true;

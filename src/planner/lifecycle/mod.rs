@@ -79,7 +79,7 @@ impl Lifecycle {
         }
     }
 
-    /// Cancels the program's run or pending change, and returns a change that merges in `trigger`.
+    /// Cancels the program's run or pending change, and returns its cause merged with `trigger`.
     /// Returns `None` if a user's requested run is still queued, as it will read the new files.
     fn interrupt(&mut self, id: ProgramId, trigger: Trigger) -> Option<PendingChange> {
         use ProgramState::*;
@@ -114,7 +114,8 @@ impl Lifecycle {
         PendingChange::new(trigger, RunCause::Decided(permission), self.now)
     }
 
-    /// Restarts the debounce after `file` is closed. `None` means the program's `out/stdin`.
+    /// Restarts the debounce if the program was waiting for `file` to be closed. A `file` of `None`
+    /// means the program's `out/stdin`.
     pub fn file_closed(&mut self, id: ProgramId, file: Option<&Path>) {
         let was_open =
             |change: &PendingChange| file.is_none_or(|file| change.open_files.contains(file));
@@ -197,8 +198,8 @@ impl Lifecycle {
         }
     }
 
-    /// Queues a run for the pending change. If its `WriteChain` is too long, rejects the run and
-    /// keeps that as the result, so that reading the output does not start the program again.
+    /// Queues a run for the pending change. If too many runs in a row have triggered one another,
+    /// records the run as rejected instead, so that reading the output does not start it either.
     pub fn start_or_reject(&mut self, id: ProgramId, permission: WritePermission) {
         let Some(change) = self.take_change(id) else { return };
         let excess = change.trigger.chain().filter(|chain| chain.is_too_long()).cloned();
@@ -208,7 +209,8 @@ impl Lifecycle {
         }
     }
 
-    /// Moves a changed program to `Stale` with no open files, so that closing one cannot start it.
+    /// Makes a changed program wait until its output is read or it changes again. Forgets which
+    /// files were open for writing, so that closing one cannot start it.
     fn mark_passive(&mut self, id: ProgramId) {
         if let Some(mut change) = self.take_change(id) {
             change.open_files.clear();

@@ -17,9 +17,9 @@ use crate::planner::{HoldReason, ProgramId, RunId, StartReason, StdinLink, Trigg
 /// The reply to a run that requests its upstream's output.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum UpstreamReply {
-    /// This upstream run has ended, or waits for input.
+    /// Use the output of this upstream run, which has ended or is waiting for input.
     Output(RunId),
-    /// Sleep, and ask again when resumed.
+    /// The output is not ready, so the requesting run must sleep and ask again when resumed.
     NotYet,
     /// The upstream program is held or may not start, so the requesting run has been held too.
     Held,
@@ -34,7 +34,7 @@ pub enum Autorun {
 }
 
 impl Lifecycle {
-    /// Records the `stdin_from` of a program that has not run, and so has reported no inputs.
+    /// Records a program's `stdin_from` as an input, unless a run has already reported its inputs.
     pub fn add_stdin_link(&mut self, folder: &Path, StdinLink { reader, source }: StdinLink) {
         let id = self.tree.add_program(&ProgramPath::new(folder, reader));
         if self.tree.program(id).is_none_or(|record| record.runs > 0) {
@@ -51,7 +51,7 @@ impl Lifecycle {
         }
     }
 
-    /// Links the run to `upstream`, so that checking the run for changes checks that program too.
+    /// Records that the run reads `upstream`'s output, so that staleness checks cover both.
     pub fn connect(&mut self, run: RunId, upstream: ProgramId) {
         let is_new = self.upstream(run.program).is_none_or(|known| known.program != upstream);
         if is_new && self.running(run).is_some() {
@@ -104,7 +104,8 @@ impl Lifecycle {
         }
     }
 
-    /// Starts the upstream program if needed and allowed. Call [`Self::connect`] first.
+    /// Answers a run that asks for the output of its `stdin_from` program, and starts that program
+    /// if needed and allowed. Call [`Self::connect`] first.
     pub fn poll_upstream(
         &mut self,
         id: RunId,
@@ -144,8 +145,8 @@ impl Lifecycle {
         reply
     }
 
-    /// Starts a program whose output a background run needs. The new run may write only if
-    /// `trigger`, the cause of that background run, is also this program's pending change.
+    /// Starts a program whose output a background run (one that no user requested) needs. It may
+    /// write only if `trigger`, the change that started that run, is also pending for this program.
     fn start_upstream(&mut self, id: ProgramId, trigger: &Trigger) {
         match self.state(id) {
             ProgramState::Stale(change) if !change.open_files.is_empty() => {}

@@ -6,7 +6,8 @@ use super::Lifecycle;
 use crate::planner::program::ProgramState;
 use crate::planner::{Action, ProgramId};
 
-/// How many removed programs keep their run counts, since a save can remove a file briefly.
+/// How many removed programs are remembered, so that an editor's save that briefly removes the file
+/// does not reset the program's run count.
 const MAX_VANISHED: usize = 64;
 
 impl Lifecycle {
@@ -60,7 +61,7 @@ impl Lifecycle {
         }
     }
 
-    /// The tree must have no folder at `to`.
+    /// Moves the folder `from` and its programs to `to`, where the tree must have no folder yet.
     pub fn move_tree(&mut self, from: &Path, to: &Path) {
         self.tree.move_folders(from, to);
         for id in self.tree.programs_below(to) {

@@ -22,11 +22,11 @@ impl Lifecycle {
             ProgramState::Queued(run) | ProgramState::Running(run) | ProgramState::Ended(run)
                 if Some(run.id) != stale =>
             {
-                // No write has been denied yet, so grant permission instead of restarting.
+                // The run is not held, so let it write from now on instead of restarting it.
                 (run.priority, run.permission) = (RunPriority::Requested, WritePermission::Allowed);
                 let run = run.id;
                 self.scheduler.prioritise(run);
-                // If the run awaits another program's output, wake it to pass on its priority.
+                // If the run awaits another program's output, wake it to prioritise that one too.
                 self.stop_awaiting(run);
                 self.request_slot(id);
                 Some(run)
@@ -43,7 +43,7 @@ impl Lifecycle {
         self.create_run(id, trigger, RunPriority::Requested, WritePermission::Allowed)
     }
 
-    /// Launches a run for `out/ctl`. Its output may differ, so downstream programs run again too.
+    /// Handles `run` in `out/ctl`. The output may change, so programs that read it run again too.
     pub fn run_again(&mut self, id: ProgramId) -> Option<RunId> {
         self.propagate_downstream(id, &Trigger::Ctl);
         self.launch(id, Trigger::Ctl)
@@ -96,7 +96,7 @@ impl Lifecycle {
         self.set_state(id, ProgramState::Ended(ended));
     }
 
-    /// Returns the run that the command will pause or stop, if any.
+    /// Applies an `out/ctl` command. Returns the run that it will pause or stop, if any.
     pub fn apply_command(&mut self, id: ProgramId, command: ControlCommand) -> Option<RunId> {
         if command == ControlCommand::Stop {
             // Rerun the programs that consumed this run's output while it was waiting for input.
@@ -172,7 +172,7 @@ impl Lifecycle {
         }
     }
 
-    /// Returns `None` unless the program's state is `Running` with this run.
+    /// Returns the run's details, or `None` unless it is its program's `Running` run.
     pub(super) fn running(&mut self, id: RunId) -> Option<&mut RunInfo> {
         self.tree.program_mut(id.program)?.state.running_mut(id)
     }

@@ -61,7 +61,7 @@ pub struct SimDisk {
     pub saves: BTreeSet<u64>,
     /// The contents of the files that came from a bulk copy, and that no user has touched since.
     pub bulk_copies: BTreeSet<u64>,
-    /// The `bulk_copies` whose command cannot be recognised as a bulk copy yet.
+    /// The `bulk_copies` whose copying process the daemon cannot yet recognise as a bulk copy.
     pub unclear: BTreeSet<u64>,
     /// The paths removed by a command that is still running.
     pub bulk_deletes: BTreeSet<PathBuf>,
@@ -127,7 +127,7 @@ impl SimDisk {
         Some(FsEvent::Overflow(time(lost_since)))
     }
 
-    /// Makes new contents: the high bits of `text` are random, and its low bits are a unique tick.
+    /// Makes a file with unique contents: a number with random high bits and the tick as low bits.
     pub fn new_file(&mut self, rng: &mut Rng) -> SimFile {
         const BITS: u32 = 20;
         let salt = rng.below(1 << BITS) as u64;
@@ -169,7 +169,7 @@ impl SimDisk {
         }
     }
 
-    /// If there is a folder at `to`, the two are exchanged. Moved folders lose their watches.
+    /// Moves a folder, or swaps it with `to` if that exists. Moved folders lose inotify watches.
     pub fn move_tree(&mut self, from: &Path, to: &Path) {
         let now = self.next_tick();
         let mut moved = Vec::new();

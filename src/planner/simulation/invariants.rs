@@ -38,17 +38,18 @@ pub struct InvariantChecker {
     readers: BTreeMap<Tick, PendingReader>,
     /// When a user first asked to read each run's output.
     read_since: BTreeMap<RunId, Tick>,
-    /// The runs whose output a requested run needed, and the runs that a user typed input to.
+    /// The runs that count as user-requested because they got typed input or feed a requested run.
     pub requested: BTreeSet<RunId>,
     /// The contents (`SimFile::text`) that users have saved as programs, and no run has loaded.
     pub unread: BTreeSet<u64>,
     /// The number of writes to `ctl` or `stdin` in progress. Each may cancel and start runs.
     pub controls: usize,
-    /// A save has raised no event, not even an overflow.
+    /// Whether any save so far was hidden from the planner: it raised no event, nor an overflow.
     pub has_silent_saves: bool,
-    /// A user has done something other than `BulkCopy` or `Peek`, so runs may be allowed to write.
+    /// Whether a user has done anything that can let a run write: all but `BulkCopy` and `Peek` do.
     pub has_user_acted: bool,
-    /// A scan may report a change late, after a run has read it and been permitted to write.
+    /// Whether a folder operation or event overflow has occurred. The scan that follows may report
+    /// a change late, after a run has already read the change and been permitted to write.
     pub has_scanned_changes: bool,
 }
 
@@ -64,7 +65,7 @@ impl InvariantChecker {
         self.causes.push(PossibleCause { at, delivered, name, by, has_run: Vec::new() });
     }
 
-    /// Call this after each step.
+    /// Notes which changes have reached the planner and which runs are fresh. Call after each step.
     pub fn after_step(&mut self, disk: &SimDisk, runs: &SimRuns) {
         let oldest_undelivered = disk.events.front().map_or(Tick::MAX, |&(raised, _)| raised);
         for cause in self.causes.iter_mut().filter(|cause| cause.at <= oldest_undelivered) {
@@ -196,14 +197,14 @@ impl InvariantChecker {
         self.read_since.contains_key(&id) || self.requested.contains(&id)
     }
 
-    /// The contents of the run's program file, if writing them is certainly what started the run.
+    /// The contents of the run's program file, or `None` unless writing them surely started it.
     fn starting_text(&self, disk: &SimDisk, run: &SimRun) -> Option<u64> {
         let is_plain = !self.has_silent_saves && !self.has_scanned_changes;
         let is_own = matches!(&run.trigger, Trigger::Change(path) if *path == run.path);
         run.text.filter(|text| is_plain && is_own && disk.checked.contains(text))
     }
 
-    /// Invariant: a run past the `WriteChain` limit starts only if its output was requested.
+    /// Invariant: after too many runs have triggered one another, the next starts only on request.
     pub fn run_started(&self, id: RunId, trigger: &Trigger) {
         let is_requested =
             self.is_requested(id) || !self.readers.is_empty() || self.pipeline != NoPipeline;
@@ -251,14 +252,15 @@ impl InvariantChecker {
         let is_saved = self.starting_text(disk, run).is_some_and(|text| disk.saves.contains(&text));
         assert!(!is_saved || !run.is_held, "the save of {program} is held");
         let missed = run.stale_input(disk, &program.folder);
-        // Exempt a rejected run: the previous run may still write an input, which starts no rerun.
+        // A rejected run may miss a change, as the previous run's late writes trigger no rerun.
         let is_rejected = run.started.is_none();
         let is_excused = self.has_silent_saves || is_rejected;
         assert!(is_excused || missed.is_none(), "{program} has missed {missed:?}");
         assert!(!run.has_outdated_input, "{program} has missed new output upstream");
     }
 
-    /// `unloaded` are the programs that were held before they had read their own source.
+    /// Invariant: every saved program has run, except the `unloaded` ones, which were held before
+    /// they had read their own source.
     fn check_every_save_has_run(&self, disk: &SimDisk, unloaded: &BTreeSet<PathBuf>) {
         for (path, folder) in &disk.folders {
             assert!(folder.is_watched, "{path:?} is not watched");

@@ -42,7 +42,7 @@ type SimTask = Pin<Box<dyn Future<Output = ()>>>;
 
 struct Simulation {
     shared: SharedWorld,
-    /// Each task with a number N that slows it: when chosen, it is polled with probability 1/N.
+    /// The tasks, each with a slowdown N: when picked, a task is polled with probability 1/N.
     tasks: Vec<(usize, SimTask)>,
     watcher_delay: usize,
 }
@@ -123,7 +123,8 @@ impl Simulation {
         draw(&mut self.shared.0.borrow_mut().rng)
     }
 
-    /// Tries one random step. Returns false only if the step was attempted and made no progress.
+    /// Polls a task, delivers an event or passes time, at random. Returns false if that made no
+    /// progress. A turn that is skipped to simulate slowness counts as progress.
     fn random_step(&mut self) -> bool {
         let choice = self.with_rng(|rng| rng.below(self.tasks.len() + 2));
         if let Some(&(delay, _)) = self.tasks.get(choice) {
@@ -189,7 +190,7 @@ fn initial_disk(rng: &mut Rng) -> SimDisk {
     disk
 }
 
-/// Each seed uses only some kinds of operation, so that one kind cannot mask another's bug.
+/// Picks some kinds of user operation for a seed. With all kinds, one could mask another's bug.
 fn operation_mix(rng: &mut Rng, is_input_open: bool) -> Vec<UserOperation> {
     use UserOperation::*;
     if rng.one_in(20) {

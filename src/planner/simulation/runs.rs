@@ -72,7 +72,7 @@ impl SimRun {
         folder
     }
 
-    /// Records that the run found `entry` at `path`, and that `path` is `left` after the access.
+    /// Records an access to `path`, which held `entry` before the access and `left` after it.
     pub fn record_input(&mut self, path: &Path, entry: SimEntry, left: SimEntry) {
         let seen = self.inputs.entry(path.into()).or_insert(Some(entry));
         let is_unchanged = seen.is_some_and(|seen| seen.has_bytes_of(entry));
@@ -100,8 +100,8 @@ impl SimRun {
             && (self.feeds_back || self.consumed.as_ref().is_none_or(is_source_fresh))
     }
 
-    /// Whether this or an earlier run in the pipeline was halted before reading its input, or has
-    /// `feeds_back` set. Even an old change earlier in the pipeline may then cause a rerun.
+    /// Whether a rerun may lack a new cause: this run or one before it in the pipeline was halted
+    /// before reading its input, or wrote an earlier program's input, so an old change may apply.
     pub fn has_untracked_upstream(&self, runs: &SimRuns) -> bool {
         match &self.consumed {
             None => self.is_halted,
@@ -124,7 +124,8 @@ pub struct SimDiskReader<'a> {
     pub runs: &'a SimRuns,
     pub open_files: &'a BTreeSet<PathBuf>,
     pub pipeline: PipelineSetup,
-    /// Set by [`Disk::sync_events`], which cannot block here. The task waits after the query.
+    /// Whether the task must wait, after the query, for pending events to reach the planner.
+    /// [`Disk::sync_events`] sets this because it cannot block in the simulation.
     pub must_sync: Cell<bool>,
 }
 
@@ -195,7 +196,7 @@ impl Disk for SimDiskReader<'_> {
         }
     }
 
-    /// Always reports `data` as an input of p.txt, since a source may name a file it never reads.
+    /// Claims that p.txt's source names `data`, to model a source naming a file it may never read.
     fn static_inputs(&self, folder: &Path) -> Vec<(PathBuf, ProgramName)> {
         let is_there = matches!(self.disk.borrow().entry(&folder.join("p.txt")), SimEntry::File(_));
         Vec::from_iter(is_there.then(|| ("data".into(), ProgramName::File("p.txt".into()))))

@@ -133,7 +133,7 @@ fn append_stdin(world: &mut SimWorld, program: ProgramId) {
     }
 }
 
-/// Models the `eof` command for each program that waits for input.
+/// Models `echo eof > out/ctl`, which ends the input, for each program that waits for input.
 pub fn end_all_input(world: &mut SimWorld) {
     world.is_input_open = false;
     world.checker.controls += 1;
@@ -229,7 +229,7 @@ fn rearrange(world: &mut SimWorld, operation: UserOperation) {
             let is_followed =
                 |folder: &Path| disk.is_watched(folder) && world.planner.folders.is_known(folder);
             let mut left = [&from, &to].into_iter().filter(|path| exists(path));
-            // If the planner misses the move, saved programs in the folder need not run until read.
+            // If the planner will miss the move, stop expecting saved programs to run unprompted.
             if disk.is_losing_events() || !left.all(|path| is_followed(split_path(path).0)) {
                 world.checker.unread.clear();
             }

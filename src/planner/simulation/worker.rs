@@ -62,7 +62,7 @@ fn release(world: &mut SimWorld, id: RunId) {
     world.transition(id, SimRunState::Awake, SimRunState::Ended);
     let is_large = world.rng.one_in(12);
     if is_large {
-        // A large result may evict another program's result, which is rebuilt only when read.
+        // A large result may evict another program's result, so excuse any rerun or missing run.
         world.checker.add_cause(&mut world.disk, None, None);
         world.checker.unread.clear();
     }
@@ -136,7 +136,7 @@ impl SimWorker {
         }
     }
 
-    /// Checks for input and sleeps in separate steps, so that new input can arrive in between.
+    /// Reads an input line. The check and the sleep are separate steps, so input can race them.
     async fn read_line(&self) {
         let finds_nothing = |world: &mut SimWorld| {
             let (lines, is_open) = (world.lines_for(self.id.program), world.is_input_open);
