@@ -10,7 +10,7 @@ use super::{Doer, Heading, Left, Record, Result, RunChainId, Step};
 pub struct RecordedChain {
     name: RunChainId,
     pub doer: Doer,
-    /// The program of the newest matching run, which selected this chain.
+    /// The program of the run through which [`Self::newest`] found this chain.
     pub program: PathBuf,
     /// The program of each run, in order.
     pub programs: Vec<PathBuf>,
@@ -21,7 +21,8 @@ pub struct RecordedChain {
 }
 
 impl RecordedChain {
-    /// Finds the chain of the newest run that changed files, at or below the path of `archive`.
+    /// Finds the newest run that changed files and whose program is at or below `archive`'s path
+    /// (or once was, if `takes_old_paths`). Returns the chain of runs that it belongs to.
     pub fn newest(archive: &mut PathHistory, takes_old_paths: bool) -> Result<Option<Self>> {
         let records = archive.history.records()?;
         let is_ours = |heading: &Heading| {

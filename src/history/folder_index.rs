@@ -62,7 +62,8 @@ impl FolderIndex {
         departure.into_iter().chain([arrival]).collect()
     }
 
-    /// Applies simultaneous moves via temporary paths, as one's target may be another's source.
+    /// Applies simultaneous moves, such as a swap. Each goes via a temporary path, because the
+    /// destination of one may be the source of another.
     pub fn moved_at_once(&mut self, moves: &[FolderMove]) -> Vec<TimedMove> {
         let (mut steps, mut arrivals) = (Vec::new(), moves.to_vec());
         if moves.len() > 1 {

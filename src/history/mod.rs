@@ -117,8 +117,8 @@ impl History {
         self.with_store(|store| Version::open(&store.open_dir(shelf_name(path))?, number))
     }
 
-    /// Records that a run wrote these contents, in case the file's mtime loses or lacks the
-    /// `tagged_mtime` mark. On failure they are treated as a user's, and so are only kept longer.
+    /// Records that a run, not a user, wrote these contents, in case the mtime does not show it
+    /// (see `tagged_mtime`). On failure they count as a user's, which only keeps them longer.
     pub fn note_made_by_run(&self, path: &Path, digest: Digest) {
         let _ = self.with_store(|store| {
             check_free_space(store, 2 * BLOCK)?;
@@ -149,7 +149,7 @@ impl History {
     /// Records a move between absolute paths at `time`. On failure, versions keep the old path.
     pub fn note_move(&self, from: &Path, to: &Path, time: SystemTime) {
         let _ = self.with_store(|store| {
-            // An empty store has no paths to update.
+            // Skip the record if the history is empty, since no saved path needs updating.
             if [prune::LEDGER, record::FOLDER].iter().any(|name| store.stat(name).is_some()) {
                 Moves::note(store, from, to, time)?;
             }

@@ -14,7 +14,7 @@ pub struct PathHistory {
     pub history: History,
     /// The path with symlinks resolved. A path in a mount is mapped to the mount's source.
     pub real: PathBuf,
-    /// The path with symlinks unresolved, since they may not have existed when a version was saved.
+    /// The path as given. Also searched, because its symlinks may be newer than a saved version.
     as_written: Option<PathBuf>,
     moves: Moves,
     real_folders: HashMap<PathBuf, PathBuf>,
@@ -41,13 +41,14 @@ impl PathHistory {
         }))
     }
 
-    /// Maps `path` at `time` to its current path. Resolves symlinks only if they lead into `real`.
+    /// Returns where the file that was at `path` at `time` is now. Symlinks in the result are
+    /// resolved only if they lead to or below `self.real`.
     pub fn current_path(&mut self, path: &Path, time: SystemTime) -> PathBuf {
         let moved = self.moves.follow(path, time);
         self.place(&moved, SystemTime::now()).unwrap_or(moved)
     }
 
-    /// Follows the file at `path` at `time` through moves, and returns its last path within `real`.
+    /// Returns the latest path at or below `self.real` of the file that was at `path` at `time`.
     pub fn place(&mut self, path: &Path, time: SystemTime) -> Option<PathBuf> {
         let mut places = self.moves.places(path, time);
         let (folder, name) = split_path(places.last()?);

@@ -40,7 +40,8 @@ impl<'a> Ledger<'a> {
     pub fn add(&mut self, bytes: u64, capacity: u64) {
         self.used = self.used.saturating_add(bytes);
         if self.used.saturating_add(Moves::size(self.store)) > capacity {
-            // Users' recent versions are never pruned. Cap the total, or every save would prune.
+            // Pruning spares users' recent versions, so it may not reach `goal`. Record at most
+            // `goal` as the total anyway, or every later save would prune again.
             let goal = capacity / 8 * 7;
             self.used = prune(self.store, goal, capacity).unwrap_or(goal).min(goal);
         }
@@ -55,7 +56,7 @@ impl<'a> Ledger<'a> {
             all_but_newest.filter(|version| picks(version)).map(|version| version.footprint).sum()
         };
         if footprint_of(may_go) >= bytes {
-            // Free extra versions that runs wrote, so the next save need not scan the store again.
+            // Free at least a quarter of what runs wrote, so that later saves need not scan again.
             let wanted = bytes.max(footprint_of(|version| version.author == Author::Run) / 4);
             let freed = drop_versions(self.store, &mut versions, wanted);
             self.used = self.used.saturating_sub(freed.unwrap_or(0));

@@ -26,7 +26,7 @@ pub struct RenameTracker {
 #[derive(Default)]
 struct TrackedFolders {
     index: FolderIndex,
-    /// Moves already recorded, whose file events are still to come and be ignored. Latest first.
+    /// Moves that are already recorded, so their inotify events must be ignored. Latest first.
     expected: VecDeque<FolderMove>,
 }
 

@@ -94,8 +94,8 @@ impl<'a> RestoreTarget<'a> {
         removed.map_err(cannot("remove"))?.map_err(RestoreError::Conflict)
     }
 
-    /// Retries `attempt` while other processes open or touch the file without changing it. A mount
-    /// does so too, when it raises inotify events for the run that is being undone.
+    /// Replaces or removes the file by calling `attempt`. Retries while other processes open or
+    /// touch the file without changing it, as a mount does to raise inotify events.
     fn destroy<T>(
         &self,
         saved: Saved,

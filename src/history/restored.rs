@@ -1,4 +1,4 @@
-//! Tells daemons about each `restore` and `undo`, so that the runs it triggers do not overwrite it.
+//! Tells daemons about each `restore` and `undo`, so that runs do not overwrite the restored files.
 
 use std::io;
 use std::path::Path;
@@ -10,7 +10,7 @@ use super::store::{append_line, read_lines};
 use crate::disk::{Dir, FileStamp, StoredPath};
 
 const FILE: &str = "restored";
-/// How long notices are kept. A daemon reads one as soon as changes in the folder pause.
+/// How long restore notices are kept. A daemon needs one only until the folder stops changing.
 const NOTICE_LASTS: Duration = Duration::from_secs(60 * 60);
 
 /// Whether a restored program may write when it reruns. Other runs that a restore triggers may not.
@@ -21,7 +21,7 @@ pub enum RerunPolicy {
     Held,
 }
 
-/// Announces a restore. It is posted before the change, so that no daemon sees the change first.
+/// Tells daemons that a file is being restored. Written first, so none sees the change without it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Notice {
     pub path: StoredPath,

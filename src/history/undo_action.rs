@@ -11,7 +11,7 @@ pub enum UndoAction<'a> {
 }
 
 impl<'a> UndoAction<'a> {
-    /// `steps` are oldest first. `now` is the file's current fingerprint, if it exists.
+    /// Decides how to undo `steps` (oldest first). `now` describes the file, if it still exists.
     pub fn of(steps: &'a [Step], now: Option<Fingerprint>) -> Self {
         let found = |step: &Step| step.found.map(|kept| kept.digest);
         let digest: Option<Digest> = now.map(|now| now.digest);

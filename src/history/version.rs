@@ -29,7 +29,7 @@ pub enum Cause {
 }
 
 impl Cause {
-    /// A restored program that had destroyed its own source is held, or it would do so again.
+    /// Whether the program may write once restored: not if it destroyed itself, as it would again.
     pub fn rerun(self) -> RerunPolicy {
         if self == Self::Run(Culprit::Itself) { RerunPolicy::Held } else { RerunPolicy::InFull }
     }
@@ -39,7 +39,7 @@ impl Cause {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Culprit {
-    /// Also used when the answer is unknown.
+    /// The run destroyed its own code. This is also assumed if the history does not say.
     #[default]
     Itself,
     Another,

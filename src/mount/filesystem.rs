@@ -114,7 +114,8 @@ impl Filesystem for FuseAdapter {
         for capability in CAPABILITIES {
             let _ = config.add_capabilities(capability);
         }
-        // Read-aheads that wait for a run must not use up this limit, which `close` shares.
+        // Raise the limit on background requests, or read-aheads that wait for a run's output could
+        // use it up and hold back the requests that `close` sends.
         let _ = config.set_max_background(u16::MAX);
         if config.add_capabilities(InitFlags::FUSE_DIRECT_IO_ALLOW_MMAP).is_ok() {
             self.view.enable_uncached_mmap();
@@ -132,8 +133,9 @@ impl Filesystem for FuseAdapter {
 
     fn getattr(&self, req: &Request, ino: INodeNo, fh: Option<FileHandle>, reply: ReplyAttr) {
         let caller = caller(req);
-        // Only `SEEK_END` passes a handle. Before any read, delay it until the output ends, as GNU
-        // tail trusts the result. After a read, reply at once, as Java seeks between reads.
+        // A `getattr` with a handle comes from `lseek(SEEK_END)`. If the handle has not been read
+        // yet, wait for the run's output to end, because GNU tail trusts the size. Otherwise reply
+        // at once, because Java seeks between reads.
         let stream = fh.and_then(|fh| self.view.file_handle(handle(fh)).ok()?.stream());
         let Some(stream) = stream.filter(|stream| !stream.was_read()) else {
             return self.respond(reply, |_| self.stat(ino, fh, caller));
@@ -373,7 +375,8 @@ impl Filesystem for FuseAdapter {
         reply: ReplyWrite,
     ) {
         self.pool.serve(|| {
-            // `flags` are the file's current flags. Writeback of mapped pages carries no flags.
+            // Ignore the offset if the file is now in append mode. Writeback of mapped pages
+            // carries no flags, so it always keeps its offset.
             let offset = (!open_flags(flags.0).contains(OFlags::APPEND)).then_some(offset);
             let file = self.view.file_handle(handle(fh));
             match file.and_then(|file| file.write(WriteRequest { offset, bytes })) {

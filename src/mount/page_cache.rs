@@ -12,7 +12,8 @@ use crate::view::NodeId;
 
 const INFLATED_SIZE: u64 = 1 << 40;
 
-/// Safe to use from a FUSE thread: these notifications take no lock that a request could hold.
+/// Sends the kernel notifications that control a file's cached size. A FUSE thread may send them
+/// without deadlock, because they take no lock that a request could hold.
 #[derive(Default)]
 pub struct PageCache(OnceLock<Notifier>);
 
@@ -21,14 +22,14 @@ impl PageCache {
         self.0.get_or_init(|| notifier);
     }
 
-    /// Makes the cached size huge by storing one byte at a far offset. Call this before replying to
-    /// an `open`, which then drops that byte's page.
+    /// Makes the kernel's cached file size huge, by storing one byte in the page cache at a far
+    /// offset. Call this before replying to an `open`, so that the open drops that byte's page.
     pub fn inflate_size(&self, node: NodeId) {
         let _ = self.0.get().map(|kernel| kernel.store(INodeNo(node.0), INFLATED_SIZE, &[0]));
     }
 
-    /// Call this before replying to a `stat`. The kernel then passes the attributes to the caller,
-    /// but treats them as outdated and keeps its cached size.
+    /// Stops the next `stat` reply from changing the kernel's cached file size. The kernel still
+    /// passes the reply's attributes to the caller, but treats them as too old to cache.
     pub fn keep_size(&self, node: NodeId) {
         const ATTRIBUTES_ONLY: i64 = -1;
         let _ = self.0.get().map(|kernel| kernel.inval_inode(INodeNo(node.0), ATTRIBUTES_ONLY, 0));

@@ -28,7 +28,7 @@ const UNKNOWN_READER_TIMEOUT: Duration = Duration::from_secs(1);
 pub enum PendingReply {
     Open(ReplyOpen, OpenedHandle),
     Read(ReplyData, PendingRead),
-    /// A `SEEK_END`, which gets the attributes once the stream is complete.
+    /// The `getattr` for an `lseek(SEEK_END)`. It waits for the output to end, to learn the size.
     SeekEnd(ReplyAttr, Arc<dyn OutputStream>, Box<dyn Fn() -> Result<Attributes> + Send>),
     Command(ReplyWrite, u32),
 }
@@ -53,7 +53,8 @@ pub enum ReadKind {
 }
 
 impl ReadKind {
-    /// Only direct reads have a lock owner. Multi-page read-aheads past offset 0 run concurrently.
+    /// Classifies a read request. The kernel sets `lock_owner` only for direct reads. A multi-page
+    /// read past offset 0 is a read-ahead, which may race with other reads, so it is `FullPages`.
     pub fn of(lock_owner: Option<LockOwner>, offset: u64, size: usize) -> Self {
         match lock_owner {
             Some(_) => Self::Direct,

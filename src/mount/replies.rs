@@ -44,7 +44,7 @@ impl ReplySender {
         }
     }
 
-    /// Also logs the error's cause, unless it repeats the previous one.
+    /// Sends the error, and logs its cause unless that is the same as the last one logged.
     pub fn send_error(&self, reply: impl ErrorReply, Error { errno, cause, .. }: Error) {
         if let Some(cause) = cause
             && std::mem::replace(&mut *self.last_cause.lock(), cause.clone()) != cause
@@ -116,7 +116,7 @@ impl ValueReply<HandleId> for ReplyOpen {
 }
 
 impl ValueReply<(LookupEntry, OpenedHandle)> for ReplyCreate {
-    /// This reply has one TTL for both the name and the attributes, so the name is not cached.
+    /// Replies to `create`. The name is not cached, as it must share the attributes' TTL of zero.
     fn send_value(self, (entry, opened): (LookupEntry, OpenedHandle)) {
         let (attributes, generation) = (file_attr(&entry.attributes), Generation(entry.generation));
         let (file, flags) = (FileHandle(opened.handle.0), convert::open_flags(&opened));

@@ -31,8 +31,8 @@ pub struct Retrier {
 }
 
 impl Retrier {
-    /// Replies with `first`, the first attempt's result. After a file lease or a transient error,
-    /// polls `retry` for a final result instead. The kernel times leases out, so we need not.
+    /// Replies with `first`, the first attempt's result. If that hit a file lease or a transient
+    /// error, polls `retry` instead. A lease needs no timeout here, as the kernel enforces one.
     pub fn send<T>(
         &self,
         reply: impl ValueReply<T> + Send + 'static,

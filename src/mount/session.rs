@@ -65,8 +65,8 @@ impl MountError {
 struct MountTracker {
     initial_path: PathBuf,
     entry: OnceLock<MountEntry>,
-    /// Set when the session ends. After an external `umount`, another mount may reuse the ID and
-    /// device number in `entry`.
+    /// How the session ended, once it has. After an external `umount`, `entry` must not be used,
+    /// because another mount may reuse its ID and device number.
     end: OnceLock<SessionEnd>,
     quit: fn(),
 }

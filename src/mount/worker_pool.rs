@@ -24,7 +24,7 @@ thread_local! {
     static WORKER_GUARD: OnceCell<WorkerGuard> = const { OnceCell::new() };
 }
 
-/// Detects a FUSE thread's exit, which fuser does not report. Created on its first request.
+/// A thread-local whose drop detects a FUSE thread's exit, which fuser does not report.
 struct WorkerGuard(Arc<FuseWorkerPool>);
 
 impl Drop for WorkerGuard {
@@ -36,7 +36,7 @@ impl Drop for WorkerGuard {
     }
 }
 
-/// `listening` and `parked` count only threads that have received at least one request.
+/// The thread counts. A thread is not counted until it has received its first request.
 #[derive(Default)]
 struct PoolState {
     listening: usize,
@@ -69,12 +69,13 @@ impl FuseWorkerPool {
         DetachedThread::spawn("watchdog", move || pool.run_watchdog()).map(drop)
     }
 
-    /// `work` must send or defer its reply, because the thread may be parked for long afterwards.
+    /// Handles a request by calling `work`, which must send the reply or hand it to another thread,
+    /// because this thread may then be parked for a long time.
     pub fn serve(self: &Arc<Self>, work: impl FnOnce()) {
         self.stop_listening();
         work();
         self.listen_or_park();
-        // A caller that has just received a reply usually sends another request at once.
+        // Spin briefly, because a caller that just got a reply usually sends another request.
         self.spin_wait.spin_until(|| self.has_request());
     }
 
@@ -101,7 +102,7 @@ impl FuseWorkerPool {
         }
     }
 
-    /// With one processor, a second thread would only take turns with the first.
+    /// Whether a request is waiting and a second thread could serve it on another processor.
     fn has_work_for_another(&self) -> bool {
         is_multicore() && self.has_request()
     }

@@ -78,7 +78,8 @@ struct ShortBitGroup {
 
 fn first_short_group(source: &Source, memory: &Budget) -> Option<ShortBitGroup> {
     let mut found = None;
-    // Gaps between bits may be mere line wrapping, so ignore them until a field has ended at one.
+    // Whether a field has ended at a gap between bits. Until one has, the gaps may be mere line
+    // wrapping and not field separators, so a field that spans one is not reported.
     let mut has_aligned_field = false;
     decode_until_error(source, memory, |field, span, _| {
         let text = source.slice(span);

@@ -11,7 +11,8 @@ use crate::lang::{
 };
 use crate::source::{SourceSpan, Span};
 
-/// An expression with more subexpressions runs in `execute`, which calls [`Host::charge_work`].
+/// The most subexpressions that the fast loop evaluates in one expression. A larger expression runs
+/// in `execute`, which checks the time limit through [`Host::charge_work`].
 const MAX_FAST_NESTED_OPS: usize = 32;
 
 pub struct Interpreter {

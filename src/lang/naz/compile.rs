@@ -165,7 +165,8 @@ impl Program {
             if let Some(name) = declared_function(tokens) {
                 let rest = &tokens[2..];
                 let (body, rest) = match depth {
-                    // A nested body ends with the enclosing one, which has no `0x` or line break.
+                    // A nested function's body takes all the remaining tokens, because the
+                    // enclosing body was already cut at the first `0x` or line break.
                     1.. => rest.split_at(rest.len()),
                     0 if name.ends_line => rest.split_at(0),
                     0 => split_body(rest),

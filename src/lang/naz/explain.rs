@@ -55,7 +55,7 @@ fn add_tokens(token: Token, outline: &mut Outline) {
     outline.add_token(Span::new(start + 1, start + 2), letter_kind);
 }
 
-/// Returns `None` for the implicit return at the end of a function body.
+/// Describes `op` in words. Returns `None` for the implicit return that ends a function body.
 fn describe(op: Op) -> Option<String> {
     let test = |Condition { order, variable }| match order {
         Ordering::Less => format!("if register < v{variable}"),

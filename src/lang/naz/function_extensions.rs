@@ -2,7 +2,7 @@
 
 use crate::lang::{Budget, Limit, MeteredVec};
 
-/// The progress of the call at stack depth `depth`: how many extensions it has `entered` so far.
+/// How many of its function's appended bodies the call at stack depth `depth` has entered.
 #[derive(Clone, Copy)]
 struct FunctionExtensionCursor {
     depth: usize,
@@ -10,9 +10,9 @@ struct FunctionExtensionCursor {
 }
 
 pub struct FunctionExtensions {
-    /// The first instruction of each extension, indexed by function.
+    /// For each function, the start index of each body that a redeclaration appended to it.
     starts: [MeteredVec<u32>; 10],
-    /// One cursor per call that is inside an extension, innermost last.
+    /// The progress of each call that is running an appended body, innermost call last.
     cursors: MeteredVec<FunctionExtensionCursor>,
 }
 
@@ -26,12 +26,12 @@ impl FunctionExtensions {
         self.starts[usize::from(function)].push(start)
     }
 
-    /// Whether the call of `function` at `depth` has an extension left to run.
+    /// Whether the call of `function` at stack depth `depth` has an appended body left to run.
     pub fn has_more(&self, function: u8, depth: usize) -> bool {
         self.entered(depth) < self.starts[usize::from(function)].len()
     }
 
-    /// Moves the call at `depth` to the next extension of `function` and returns its start, if any.
+    /// Moves the call at `depth` on to `function`'s next appended body, if any. Returns its start.
     pub fn advance(&mut self, function: u8, depth: usize) -> Result<Option<u32>, Limit> {
         let entered = self.entered(depth);
         self.cursors.truncate(self.cursors.len() - usize::from(entered > 0));

@@ -168,7 +168,7 @@ impl<N: RegisterValue> Interpreter<N> {
         match &mut self.functions[usize::from(function)] {
             first @ None => *first = Some(start),
             Some(_) if !self.program.is_classic => return Err(declared_twice(function).into()),
-            // Ignore an empty redeclaration: running it would take time but count no steps.
+            // Ignore an empty redeclaration, or calls could spend time that no step limit counts.
             Some(_) if start + 1 == end => {}
             Some(_) => self.extensions.add(function, start)?,
         }
@@ -261,7 +261,8 @@ impl<N: RegisterValue> Machine for Interpreter<N> {
         loop {
             let mut max_ops = (*fuel + 2) / 3;
             if N::IS_UNLIMITED {
-                // An instruction adds at most 4 bits to a number, so 8 fit in the reserved memory.
+                // Run at most 8 instructions per memory reservation. Each adds at most 4 bits to a
+                // number, so the numbers cannot outgrow the reserved memory.
                 self.charge_for_numbers(host)?;
                 max_ops = max_ops.min(8);
             }

@@ -30,7 +30,8 @@ enum Lint<'a> {
 }
 
 impl Lint<'_> {
-    /// Excludes `NeverSet`, because the text after the syntax error may set the variable.
+    /// Whether this mistake could explain a later syntax error. `NeverSet` is excluded, because the
+    /// unparsed text after the error may set the variable.
     fn may_cause_syntax_error(&self) -> bool {
         use Lint::*;
         matches!(self, MissingHyphen(_) | ElseKeyword(_) | VariableAsDigit(..) | HyphenInWord(_))

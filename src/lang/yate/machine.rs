@@ -201,8 +201,8 @@ impl Interpreter {
         Ok(self.pc + 1)
     }
 
-    /// Collects the file variables that `letter_of` returns for the program's instructions, and
-    /// returns every path that the program opens into one of those variables.
+    /// Returns every path that the program opens into a file variable of interest. A variable is of
+    /// interest if `letter_of` returns it for any of the program's instructions.
     fn files_used_by(&self, letter_of: fn(&Op) -> Option<Letter>) -> Vec<String> {
         let mut is_used = [false; Letter::COUNT];
         for name in self.program.ops.iter().filter_map(letter_of) {
@@ -253,7 +253,7 @@ impl Machine for Interpreter {
         Box::new(self.program.spans.iter().copied())
     }
 
-    /// Omits numbers that are 0, which are indistinguishable from unset ones.
+    /// Lists the variables for the debugger. Omits numbers that are 0, as they may just be unset.
     fn variables(&self) -> Vec<DebugVariable> {
         let slots = Letter::all().map(Slot::variable).chain(Letter::all().map(Slot::pointer));
         let numbers = slots

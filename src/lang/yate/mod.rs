@@ -19,7 +19,8 @@ mod tokens;
 
 use super::{Dialect, Language};
 
-/// Follows YATE's description: in every second digit of a number, the digit letters rotate by four.
+/// The dialect that follows YATE's specification rather than its examples: the digits 0 to 7 are
+/// written `rslunbez`, but `nbezrslu` in every second place of a number.
 pub const ROTATING: Dialect = Dialect { name: "rotating" };
 
 pub static LANGUAGE: Language = Language {

@@ -46,7 +46,7 @@ pub struct OperandParser<'a> {
     alphabet: Alphabet,
     /// The arrays for which a bare `lx` (no `v` prefix) in place of a string means array `x`.
     assumed_arrays: ArraySet,
-    /// The arrays that were actually parsed from such a bare name, most recent last.
+    /// The arrays that a string operand named without the `v` prefix, most recent last.
     pub bare_arrays: Vec<Letter>,
     pub tokens: OperandTokens,
 }
@@ -196,7 +196,7 @@ impl<'a> OperandParser<'a> {
     fn assignment(&mut self) -> ParseResult<Op> {
         if self.is_numeric_assignment() {
             let value = self.number()?;
-            // `number` leaves the separating hyphen unread after a variable with no `v` prefix.
+            // Skip the separating hyphen, which `number` leaves after a variable with no `v`.
             self.cursor.eat(b'-');
             return Ok(Op::Set(self.target()?, value));
         }

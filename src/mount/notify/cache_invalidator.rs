@@ -26,8 +26,8 @@ impl CacheInvalidator {
     fn drop_pages(&self, (parent, name): &EntryName) {
         let mut table = self.nodes.lock();
         let Some(id) = table.child(*parent, name) else { return };
-        // Skip a closed file, which `open` revalidates, and one open for writing through the mount,
-        // as that writer probably made the change.
+        // Drop the cached pages only if the file is open, as `open` rechecks them. Keep them if it
+        // is open for writing through the mount, as that writer probably made the change.
         if table.real(id).is_some_and(|real| !real.open.is_empty() && !real.is_being_written()) {
             table.invalidate(Invalidation::Contents(id));
         }
@@ -89,8 +89,8 @@ impl DaemonObserver for CacheInvalidator {
             self.drop_pages(&entry_name);
             false
         } else {
-            // A moved-out name that the kernel never looked up needs no stat. If it is moved back,
-            // another event follows.
+            // Skip the stat if the entry was moved away and the kernel never looked its name up. If
+            // it is moved back, another event follows.
             let needs_stat = kind != MovedOut || self.nodes.lock().child(parent, name).is_some();
             let entry = needs_stat.then(|| root.stat(path)).flatten();
             self.revalidate_name(&entry_name, entry.as_ref(), checked_at);

@@ -40,15 +40,15 @@ pub struct TouchResolver {
 }
 
 impl TouchResolver {
-    /// Sorts `Node` touches before `Path` touches, because looking up a path makes the kernel drop
-    /// a replaced file whose name or inode number now belongs to another file.
+    /// Returns the entries to touch to raise inotify events for `targets`. Inodes come before
+    /// paths, because looking up a path can make the kernel drop a replaced file's inode.
     pub fn resolve_all(&self, targets: &[NotifyTarget]) -> Vec<NotifyTouch> {
         let mut touches: Vec<_> = targets.iter().flat_map(|target| self.resolve(target)).collect();
         touches.sort_by_key(|touch| matches!(touch, NotifyTouch::Path(_)));
         touches
     }
 
-    /// Returns nothing if the target cannot have watchers, or if they have already been notified.
+    /// Returns the entries to touch: none if `target` cannot be watched or was already notified.
     fn resolve(&self, target: &NotifyTarget) -> Vec<NotifyTouch> {
         match target {
             NotifyTarget::Out(program) => self.resolve_out(program),
@@ -59,7 +59,8 @@ impl TouchResolver {
         .unwrap_or_default()
     }
 
-    /// Invalidates each touched node's temporary name ([`alias`]), so that the kernel can free it.
+    /// Invalidates the temporary names ([`alias`]) through which the helper process reached inodes
+    /// that have no path, so that the kernel can free those inodes.
     pub fn finish(&self, touches: &[NotifyTouch]) {
         let hidden = self.backing.nodes.id_of_generated(&GeneratedNode::Hidden(NodeId::ROOT));
         for touch in touches {
@@ -91,7 +92,7 @@ impl TouchResolver {
         Some(former.chain([NotifyTouch::Path(touched.into())]).collect())
     }
 
-    /// Notifies watchers of `out` if it now shows another program, as after a program is removed.
+    /// Returns the entries to touch if the folder's `out/` has switched to a different program.
     fn resolve_current(&self, path: &Path) -> Option<Vec<NotifyTouch>> {
         let folder = self.backing.nodes.lock().at_path(path)?;
         if !self.may_be_watched(&ProgramScope { folder, file: None }) {
