@@ -33,7 +33,8 @@ impl Daemon {
         self.ask_then(request, |reply, _| reply)
     }
 
-    /// Like [`Self::ask`], but passes the reply to `resolve` under the lock, so its IDs are valid.
+    /// Like [`Self::ask`], but calls `resolve` on the reply before unlocking the `Planner`, while
+    /// the run and program IDs in the reply are still valid.
     pub(super) fn ask_then<R: Request, T>(
         &self,
         request: R,
@@ -70,7 +71,8 @@ impl Daemon {
                 self.pool.spawn(|| RunWorker::new(RunContext { daemon, run, program }).advance());
             }
             Effect::Resume(run) => self.pool.spawn(move || RunWorker::resume(&run)),
-            // `reject` reads the disk, but never on the inotify thread: no file event causes it.
+            // `reject` reads the disk, which is safe here: no file event leads to a `Reject`, so
+            // this never blocks the inotify thread.
             Effect::Reject(run, RejectedRun { program, inputs, reason, .. }) => {
                 worker::reject(&RunContext { daemon, run, program }, &inputs, reason);
             }
@@ -80,7 +82,7 @@ impl Daemon {
         }
     }
 
-    /// Runs `first` and the queue's later queries on this thread, to avoid a wake-up for each.
+    /// Runs the disk query `first`, then the rest of its queue, on this thread to save wake-ups.
     fn run_queue(&self, queue: QueryQueueId, first: DiskQuery) {
         let mut next = Some(first);
         while let Some(query) = next.take() {

@@ -16,7 +16,8 @@ use crate::disk::{Dir, Kind};
 use crate::os::process::flock_holders;
 use crate::os::sys::{has_marker_lock, set_marker_lock};
 
-/// The offsets of the marker locks, chosen so that no other program is likely to lock them.
+/// The byte offsets that a daemon locks to mark the folder it serves and that folder's ancestors.
+/// They are chosen so that no other program is likely to lock them.
 const SERVED_BYTE: u32 = 0x6573_6f66;
 const ANCESTOR_BYTE: u32 = SERVED_BYTE + 2;
 const TIMEOUT: Duration = Duration::from_secs(1);
@@ -37,7 +38,7 @@ pub struct InstanceLock {
 }
 
 impl InstanceLock {
-    /// `location` is the absolute path of `root`.
+    /// Locks `root`, whose absolute path is `location`, unless another daemon's folder overlaps it.
     pub fn acquire(root: &Dir, location: &Path) -> io::Result<Result<Self, OverlapError>> {
         // Retry, because a killed daemon holds its locks briefly after its mount has died. The
         // pause depends on the PID, so that two daemons that start together do not collide again.
@@ -51,10 +52,10 @@ impl InstanceLock {
         }
     }
 
-    /// Checks for overlap both before and after marking, so two racing daemons cannot both win.
+    /// Marks the folder as served. Checks for overlap before and after, so only one racer can win.
     fn try_acquire(folder: File, root: &Dir, location: &Path) -> Result<Self, OverlapError> {
-        // The first esofsd release sets no markers and takes only this `flock`. Ignore a lock held
-        // by any other program, and other errors, which mean that the file system has no locks.
+        // Also take an `flock`, the only lock that the first esofsd release uses. Fail only if an
+        // esofsd holds it, not if another program does or if the file system has no locks.
         if let Err(TryLockError::WouldBlock) = folder.try_lock()
             && root.id().is_some_and(|id| flock_holders(id.inode.inode).contains(&"esofsd".into()))
         {
@@ -64,7 +65,7 @@ impl InstanceLock {
         let parents = location.ancestors().skip(1);
         let ancestors = parents.filter_map(|path| Some((path.into(), File::open(path).ok()?)));
         let lock = Self { folder, ancestors: ancestors.collect() };
-        // Check before marking, so that a failed attempt never blocks a daemon in an ancestor.
+        // Check before locking, so that a failing attempt never blocks a daemon in an ancestor.
         lock.check(root, location)?;
         set_marker_lock(lock.folder.as_fd(), SERVED_BYTE);
         lock.ancestors.iter().for_each(|(_, dir)| set_marker_lock(dir.as_fd(), ANCESTOR_BYTE));
@@ -80,7 +81,7 @@ impl InstanceLock {
         if let Some((path, _)) = served_ancestor {
             return Err(OverlapError::Inside(path.clone()));
         }
-        // Search for the served subfolder, because `ANCESTOR_BYTE` stays locked if it moves away.
+        // Confirm that a served subfolder is still here, as moving it away leaves the byte locked.
         let inner = is_marked(&self.folder, ANCESTOR_BYTE).then(|| find_served(root)).flatten();
         inner.map_or(Ok(()), |inner| Err(OverlapError::Contains(location.join(inner))))
     }

@@ -23,7 +23,7 @@ impl DaemonLog {
         Self(state)
     }
 
-    /// Ignores write errors, because an unwritable log must not stop the daemon.
+    /// Appends a line to the log. Ignores errors, as an unwritable log must not stop the daemon.
     pub fn write(&self, message: &str) {
         if let Some(state) = &self.0 {
             let _ = append(state, message);
@@ -46,13 +46,13 @@ impl DaemonLog {
         let format = tracing_subscriber::fmt().without_time().with_target(false);
         let subscriber =
             format.with_max_level(Level::DEBUG).with_writer(move || TraceWriter(log.clone()));
-        // This fails only for a second daemon in one process, which only tests start.
+        // Ignore the error, which occurs only when tests start a second daemon in one process.
         let _ = tracing::subscriber::set_global_default(subscriber.finish());
         Ok(())
     }
 }
 
-/// Logs each write as one `tracing` event. It adds the PID, because daemons share the log.
+/// Copies `tracing` output to the log. Adds the PID to each event, because daemons share the log.
 struct TraceWriter(DaemonLog);
 
 impl Write for TraceWriter {
@@ -66,7 +66,7 @@ impl Write for TraceWriter {
     }
 }
 
-/// Opens the file each time, since all of a user's daemons share it and any may rotate it.
+/// Appends a line, reopening the log each time because another of the user's daemons may rotate it.
 fn append(StateDir { dir }: &StateDir, message: &str) -> io::Result<()> {
     if dir.stat(DaemonLog::FILE).is_some_and(|log| log.stamp.size > MAX_BYTES) {
         renameat(dir, DaemonLog::FILE, dir, "log.old")?;

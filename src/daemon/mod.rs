@@ -59,7 +59,8 @@ pub struct Daemon {
     pub history: Arc<History>,
     pub log: DaemonLog,
     pub evidence: Evidence,
-    /// This daemon's prefix for each [`RunChainId`]. The ID of the chain's first run is appended.
+    /// The prefix, unique to this daemon, of the IDs of chains of runs that trigger each other.
+    /// Each [`RunChainId`] is this prefix plus the ID of the chain's first run.
     chains: RunChainId,
     renames: RenameTracker,
     subscribers: Subscribers,

@@ -64,8 +64,8 @@ impl Daemon {
         self.ask_then(requests::PeekOutput(program.clone()), |(run, _), state| state.run(run?))
     }
 
-    /// Whether opening the output gives a result at once, without starting a run or allowing
-    /// writes.
+    /// Whether an editor can reload the output with no side effect: opening it would give a result
+    /// at once, without starting a run or giving one permission to write.
     pub fn is_safe_to_reload(&self, program: &ProgramPath) -> bool {
         let is_denied = |run: &Run| self.planner.lock().planner.is_write_denied(run.id);
         self.peek(program).is_some_and(|run| run.has_result() && !is_denied(&run))

@@ -239,7 +239,7 @@ fn a_blocked_request_does_not_block_others() {
     let slow = fixture.request_output("slow.txt");
     wait_for!(slow.end_reason());
     std::thread::scope(|scope| {
-        // Hold the lock, as a starting run does while it parses the settings.
+        // Block requests for slow.txt by holding the lock that a run holds to read its settings.
         let reading_settings = slow.start_conditions.lock();
         let blocked = scope.spawn(|| fixture.request_output("slow.txt"));
 

@@ -9,7 +9,7 @@ use parking_lot::{Condvar, Mutex, MutexGuard};
 use crate::os::background::DetachedThread;
 
 const MAX_IDLE_THREADS: usize = 2;
-/// Enough for the parsers' deepest recursion, even unoptimised. Untouched pages cost nothing.
+/// A stack size that fits the deepest parser recursion, even unoptimised. Unused pages are free.
 const STACK_BYTES: usize = 8 << 20;
 
 type Task = Box<dyn FnOnce() + Send>;

@@ -71,7 +71,8 @@ impl SettingsFile {
     }
 }
 
-/// Defines a struct with a field per limit. With serde's `flatten`, errors would lose line numbers.
+/// Defines a struct with its own fields plus one per limit (`cpu`, `memory`…). This is a macro
+/// because sharing them through serde's `flatten` would lose the line numbers in errors.
 macro_rules! with_limit_keys {
     ($(#[$about:meta])* $name:ident { $($own:tt)* }) => {
         #[derive(Clone, Copy, Debug, Default, Deserialize)]

@@ -18,10 +18,10 @@ use crate::source::quoted;
 /// These two limits bound the cost of compiling the patterns of an untrusted file.
 const MAX_PATTERN_LEN: usize = 256;
 const MAX_PATTERNS: usize = 1000;
-/// How many patterns are compiled together. Larger sets use less memory, but a smaller set is more
-/// likely never to need compiling.
+/// How many patterns are compiled together, when a path might match one of them. Larger sets use
+/// less memory per pattern, but smaller sets are more likely never to be compiled at all.
 const PATTERNS_PER_SET: usize = 16;
-/// A compiled pattern with wildcards takes about this base size plus the factor times its length.
+/// A compiled pattern with wildcards takes about `BASE_BYTES + SIZE_FACTOR * length` bytes.
 const COMPILED_BASE_BYTES: usize = 4096;
 const COMPILED_SIZE_FACTOR: usize = 160;
 
@@ -39,7 +39,7 @@ pub struct IgnorePatterns(Vec<PatternSet>);
 struct PatternSet {
     /// The patterns, converted to .gitignore lines.
     lines: Vec<String>,
-    /// Compiled when a path first passes [`may_match`] for one of the lines.
+    /// The matcher for `lines`, compiled only once [`may_match`] finds that a path might match one.
     compiled: OnceLock<Option<Gitignore>>,
 }
 

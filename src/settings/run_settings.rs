@@ -15,10 +15,10 @@ pub struct RunSettings {
     pub options: JobOptions,
     pub limits: LimitOverrides,
     pub ceiling: LimitOverrides,
-    /// Empty except for an rtzbf program, whose lines are the file names in its folder.
+    /// The rules for file names to leave out of an rtzbf program. Empty for other languages.
     pub ignore_rules: IgnoreRules,
     pub stdin: InlineStdin,
-    /// Relative to the program's folder.
+    /// The file or output to read as input, relative to the program's folder.
     pub stdin_from: Option<PathBuf>,
     /// Whether a run that has used up its input waits for more.
     pub is_interactive: bool,

@@ -10,7 +10,7 @@ use crate::disk::is_hidden;
 use crate::lang::{Dialect, Language};
 use crate::source::{closest_match, quoted};
 
-/// On failure, holds a message that describes the expected value.
+/// A parsed value, or a message that describes what was expected.
 pub type ParseResult<T> = Result<T, String>;
 
 const WHOLE_NUMBER: &str = "a whole number from 0 up";

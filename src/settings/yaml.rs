@@ -6,9 +6,9 @@ use crate::source::{Diagnostic, Source, Span, closest_match, decode, quoted};
 
 pub const MAX_SETTINGS_BYTES: u64 = 1 << 20;
 
-/// Brackets are limited because parsing time is quadratic in their nesting depth.
+/// The most `[` and `{` in a file. It is limited because parsing time is quadratic in their depth.
 const MAX_BRACKETS: usize = 4096;
-/// Caps alias count times file size, because each YAML alias may expand to nearly the whole file.
+/// The limit on (YAML aliases × file size), since each alias may expand to nearly the whole file.
 const MAX_EXPANSION_BYTES: usize = 64 << 20;
 
 /// Parses the contents of an esofs.yaml. Error messages call the file `name`.

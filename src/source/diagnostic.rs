@@ -50,7 +50,7 @@ impl SourceLocation {
         Self { file, line, column, span, excerpt: [before, marked, after], is_entry }
     }
 
-    /// Clears the byte offsets, so that edits within other lines do not affect equality.
+    /// Clears the byte offsets, so that the location compares equal after edits to other lines.
     pub fn without_span(self) -> Self {
         Self { span: Span::default(), ..self }
     }

@@ -6,7 +6,7 @@ use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use super::Diagnostic;
 
-/// One byte of Windows-1252 can decode to three bytes of UTF-8.
+/// The most UTF-8 bytes that one input byte decodes to. The worst case is Windows-1252.
 pub const MAX_DECODED_PER_BYTE: usize = 3;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -57,7 +57,7 @@ impl Encoding {
         decoder.decode_without_bom_handling_and_without_replacement(body)
     }
 
-    /// Adds no byte-order mark. Returns `None` if the encoding lacks one of the characters.
+    /// Encodes `text` without a byte-order mark. Returns `None` if a character cannot be encoded.
     pub(super) fn encode(self, text: &str) -> Option<Vec<u8>> {
         match self {
             Self::Utf8 | Self::Utf8WithBom => Some(text.into()),
@@ -121,7 +121,7 @@ pub fn decode(name: &str, bytes: &[u8]) -> Result<String, Box<Diagnostic>> {
         let name = encoding.name();
         return Err(error(&format!("has the byte-order mark of {name}, but is not valid {name}")));
     };
-    // Concatenated files can start with several byte-order marks, and DOS ends a file with Ctrl-Z.
+    // Strip byte-order marks (concatenated files can have several) and DOS's final Ctrl-Z.
     let text = text.trim_start_matches('\u{feff}');
     let text = text.strip_suffix('\x1a').unwrap_or(text);
     let has_cr = text.contains('\r');

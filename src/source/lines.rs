@@ -24,7 +24,7 @@ pub struct TextLines {
 }
 
 impl TextLines {
-    /// Returns `None` if the bytes are invalid in the encoding that their byte-order mark declares.
+    /// Decodes a file. Returns `None` if it is invalid in the encoding that its BOM declares.
     pub fn parse(bytes: &[u8]) -> Option<Self> {
         let encoding = Encoding::detect(bytes);
         Some(Self::new(encoding, encoding.decode(bytes)?.into_owned()))

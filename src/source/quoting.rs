@@ -75,7 +75,7 @@ pub fn closest_match<'a>(
     }
     let word = word.to_lowercase();
     let max_distance = (word.chars().count() / 3).max(1);
-    // The cap keeps a program with a million labels from costing a million comparisons.
+    // Try only the first 1000, so that a program with a million labels is not slow to check.
     let candidates = candidates.into_iter().take(1000);
     candidates
         .filter(|candidate| candidate.len() <= MAX_QUOTE_LEN)

@@ -16,7 +16,7 @@ pub struct Span {
 }
 
 impl Span {
-    /// The casts are safe because size limits on files and folders keep offsets within 32 bits.
+    /// Creates a span. The offsets fit in 32 bits, because files and folders have size limits.
     pub fn new(start: usize, end: usize) -> Self {
         Self { start: start as u32, end: end as u32 }
     }
@@ -60,7 +60,8 @@ impl Source {
         Arc::new(Self { name: name.into(), text, layout: SourceLayout::File, line_starts })
     }
 
-    /// Creates a source with one line per file name. Messages put `prefix` before each name.
+    /// Creates an rtzbf source, whose lines are the file names `entries`. Diagnostics show each
+    /// name with `prefix` in front.
     pub fn entries(prefix: impl Into<String>, entries: &[String]) -> Arc<Self> {
         // Record the line starts now, because a file name may itself contain a newline.
         let mut starts = vec![0];

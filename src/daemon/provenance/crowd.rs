@@ -7,14 +7,14 @@ use std::time::{Duration, SystemTime};
 use super::streak::LULL;
 use crate::disk::{Dir, Fingerprint, Kind, Meta, has_mtime_tag, is_hidden, split_path};
 
-/// This many files in a new folder are a bulk copy. Two could just as well come from a script.
+/// The fewest files in a new folder that count as a bulk copy. A script might well create two.
 const CROWD: usize = 3;
 /// A folder younger than this may still be receiving a copy.
 const YOUNG: Duration = Duration::from_secs(30);
-/// A new folder with this many entries is assumed to be a bulk copy, whatever their timestamps.
+/// The most entries to examine in a new folder. One with this many is assumed to be a bulk copy.
 const MOST_EXAMINED: usize = 2000;
 const LARGEST_READ: u64 = 64 << 10;
-/// Longer than one tick of the clock used for file timestamps.
+/// A margin for comparing file timestamps, which is longer than one tick of their clock.
 const TICK: Duration = Duration::from_millis(20);
 
 /// How many files were created at about the same time as a given file. `Crowd` means a bulk copy.

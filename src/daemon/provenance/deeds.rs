@@ -7,12 +7,13 @@ use super::hand::{Deed, Hand, Hands, Slot};
 use super::recent::Recent;
 use crate::disk::{FileId, FileStamp, Kind, Meta};
 
-/// How many records to keep. Each is needed only until changes in its folder pause briefly.
+/// How many changes to remember. Each is needed only until its folder has been quiet for a moment.
 const MOST_KEPT: usize = 16_384;
 const GIT_LOCK: &str = "index.lock";
 
-/// A file operation that a process makes through the mount. It must be recorded before it triggers
-/// a run: while holding `lock_name` if it adds or removes a name, and otherwise in advance.
+/// A file operation that a process makes through the mount. It must be recorded before it can
+/// trigger a run. So record an added or removed name while holding `disk::lock_name`, and any other
+/// operation before performing it.
 #[derive(Clone, Copy)]
 pub enum Act<'a> {
     /// The process opens the file for writing, truncates it or touches it.
@@ -99,7 +100,7 @@ impl Deeds {
         }
     }
 
-    /// Classifies the last change to the inode in `now`. `None` if it bypassed the mount.
+    /// Classifies a file's last change, given its current stamp. `None` if it bypassed the mount.
     pub fn of_entry(&mut self, now: FileStamp) -> Option<Deed> {
         let imprint = self.entries.get(&now.id)?;
         imprint.left.is_none_or(|left| left == now.without_ctime()).then(|| imprint.deed.clone())

@@ -15,7 +15,7 @@ const MOST_REMOVALS: usize = 256;
 pub struct Departures {
     /// When each path was removed or moved away.
     times: Recent<OsString, SystemTime, 1024>,
-    /// Oldest first.
+    /// The latest removals, oldest first.
     removals: VecDeque<(SystemTime, PathBuf, FsEventKind)>,
 }
 

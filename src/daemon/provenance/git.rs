@@ -10,16 +10,16 @@ use crate::catalog::Catalog;
 use crate::disk::{Dir, Kind, Meta, has_writer};
 use crate::planner::Provenance;
 
-/// Paths in `.git`. A checkout, stash or rebase ends by changing one, but `git add` and `git
-/// status` do not. They are needed because such a command locks the index several times, and the
-/// index's timestamps show only the last time.
+/// Paths in `.git` whose ctime shows that a checkout, stash or rebase has just ended. `git add` and
+/// `git status` change none of them. The index's timestamps are not enough, because such a command
+/// rewrites the index several times and they show only the last.
 const MARKS_OF_A_MOVE: [&str; 4] = ["logs/HEAD", "ORIG_HEAD", "AUTO_MERGE", "refs"];
 const LONGEST_MOVE: Duration = Duration::from_secs(1);
 
-/// Classifies a change made in `folder` during `when`. Returns `None` if git was not involved.
+/// Guesses whether git made a change in `folder` during `when`. Returns `None` if it did not.
 ///
-/// git keeps `index.lock` open while it changes the tree, and then renames it to `index`. A stale
-/// lock file has no writer.
+/// git keeps `index.lock` open while it changes the tree, then renames it to `index`, so this
+/// checks both files' times. A lock that no process has open for writing is a leftover.
 pub fn guess(
     catalog: &Catalog,
     folder: &Path,
@@ -40,7 +40,7 @@ pub fn guess(
     let came_soon = |meta: Meta| (earliest..=latest + LONGEST_MOVE).contains(&meta.stamp.ctime);
     let has_moved =
         || MARKS_OF_A_MOVE.iter().any(|mark| repository.stat(mark).is_some_and(came_soon));
-    // Without a birth time, git's start is unknown, so accept an index written soon after.
+    // If the index has no birth time to show when git began, accept one written soon after `when`.
     let covers = |index: Meta| spans(index) || (index.btime.is_none() && came_soon(index));
     (repository.stat("index").is_some_and(covers) || has_moved()).then_some(Provenance::Git)
 }

@@ -9,7 +9,7 @@ use super::tool::{Nameplate, Tool};
 use crate::disk::{FileId, Kind, is_hidden};
 use crate::os::process::ProcStatus;
 
-/// Adding this many files or folders makes a batch a bulk copy.
+/// A process that adds this many files or folders in one batch is making a bulk copy.
 const SEVERAL: usize = 2;
 
 /// A directory entry: the folder's ID and the name.
@@ -30,7 +30,7 @@ pub enum Deed {
 /// Whether a folder that the process created is included in its count of added entries.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Counted {
-    /// Counted until its first child replaces it in the count, so `a/b/file` adds 1, not 3.
+    /// The folder counts as one added entry until it has a child, so `a/b/file` adds 1, not 3.
     WhileEmpty,
     No,
 }
@@ -43,7 +43,7 @@ pub struct Hand {
     own_folders: Recent<FileId, Counted, 16_384>,
     adding: Arc<Streak>,
     removing: Option<Arc<Streak>>,
-    /// The `index.lock` that the process has open. This detects editors with built-in git.
+    /// git's `index.lock`, if the process has it open. This detects editors with built-in git.
     pub git_lock: Option<FileId>,
 }
 
@@ -62,7 +62,7 @@ impl Hand {
         })
     }
 
-    /// Classifies a change by the process's name or its git lock, if either is conclusive.
+    /// Classifies a change by the process alone, if its name or an open `index.lock` settles it.
     fn by_nature(&self) -> Option<Deed> {
         match self.tool {
             _ if self.git_lock.is_some() => Some(Deed::Git),
@@ -87,13 +87,13 @@ impl Hand {
         self.by_nature().unwrap_or(Deed::Saved)
     }
 
-    /// Classifies setting an explicit mtime on a newly written file, which editors never do.
+    /// Classifies setting a new file's mtime as part of a copy, because editors never do that.
     pub fn imports(&mut self) -> Deed {
         self.begin_afresh_if_due();
         self.count_added(1)
     }
 
-    /// Extends the batch's timeout when a write finishes, since the write may have taken a while.
+    /// Restarts the batch's idle timer after a write, so that a slow write is not seen as a pause.
     pub fn goes_on(deed: &Deed) {
         if let Deed::Added(streak) = deed {
             streak.go_on(|_| ());
@@ -156,7 +156,7 @@ impl Hand {
         })
     }
 
-    /// Classifies the loss of a rename's old name: a removal for `mv`, but a save for an editor.
+    /// Classifies the loss of a rename's old name as a removal if `mv` did it, or else as an edit.
     pub fn moves_away(&mut self, slot: Slot) -> Deed {
         if self.tool == Tool::Remover {
             return self.removes(slot, Kind::RegularFile);
@@ -191,7 +191,7 @@ impl Hands {
         Some(self.hands.insert(process, hand.or_else(|| Hand::new(process))?))
     }
 
-    /// Records that `process` has closed `file`, which may be its git lock.
+    /// Records that `process` has closed `file`. Closing `index.lock` ends its git operation.
     pub fn let_go(&mut self, process: u32, file: FileId) {
         if let Some(hand) = self.hands.get(&process) {
             hand.git_lock.take_if(|lock| *lock == file);

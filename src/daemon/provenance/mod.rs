@@ -32,10 +32,10 @@ use crate::planner::{BatchProgress, BatchState, FsEventKind, Provenance};
 
 pub use deeds::Act;
 
-/// A removal event is attributed to a recorded removal or restore only if it follows this closely.
+/// The longest that a removal's event may lag a recorded operation and still be attributed to it.
 const EVENT_DELAY: Duration = Duration::from_secs(2);
 
-/// A directory entry: the folder's ID, its birth time (as inodes are reused), and the name.
+/// Identifies an entry by its folder's ID and birth time (inodes are reused) and its own name.
 type Berth = (FileId, Option<SystemTime>, OsString);
 
 /// The record of recent changes from which an [`Inquiry`] works out a [`Provenance`].
@@ -59,7 +59,7 @@ impl Evidence {
         self.deeds.lock().note(thread, act);
     }
 
-    /// Call this once the process has finished with a file or folder that an [`Act`] changed.
+    /// Records the final size and mtime of `entry`. Call this once a process is done changing it.
     pub fn finished(&self, entry: &Meta) {
         self.deeds.lock().finished(entry);
     }
@@ -193,7 +193,8 @@ impl Inquiry<'_> {
         }
     }
 
-    /// Whether this is the file's first change seen in a bulk copy. Any later change is an edit.
+    /// Whether `changed` is the ctime that the file had when it was first seen in a bulk copy. If
+    /// not, the file has been edited since.
     fn is_first_sight(&self, changed: SystemTime) -> bool {
         let (folder, name) = split_path(self.path);
         let Some(folder) = self.catalog.root.stat(folder) else { return true };
@@ -227,7 +228,7 @@ impl Inquiry<'_> {
     }
 }
 
-/// Whether a removal seen at `went` (default: now) can be the result of an operation at `time`.
+/// Whether a removal seen at `went` (default: now) came soon enough after `time` to be its result.
 fn follows(went: Option<SystemTime>, time: SystemTime) -> bool {
     went.unwrap_or_else(SystemTime::now) <= time + EVENT_DELAY
 }
@@ -236,7 +237,8 @@ fn is_fresh(time: SystemTime) -> bool {
     time.elapsed().is_ok_and(|age| age < LULL)
 }
 
-/// Whether a hidden subfolder has just changed. Those are unwatched, so `rm` there raises no event.
+/// Whether a hidden subfolder has just changed. This detects an `rm -r` that is still at work in
+/// one, which raises no event because hidden folders are not watched.
 fn has_stirring_dot_folder(dir: &Dir) -> bool {
     let entries = dir.entries("").unwrap_or_default().into_iter();
     let dot_folders =

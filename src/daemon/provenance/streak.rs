@@ -8,11 +8,13 @@ use super::tool::Tool;
 use crate::os::process::ProcessState;
 use crate::planner::{BatchProgress, BatchState};
 
-/// The batch of a long-lived process, such as an editor, ends after this long with no change.
+/// A batch of changes by a long-lived process, such as an editor, ends after a pause this long.
 pub const LULL: Duration = Duration::from_millis(200);
-/// Replaces [`LULL`] for a busy process, which may only have been waiting for a CPU.
+/// The pause that ends the batch of a process that is not sleeping. It is longer than [`LULL`]
+/// because the process may only have been waiting for a CPU.
 const BUSY_LULL: Duration = Duration::from_secs(1);
-/// After this long with no change, `cp`, `rm` and the like are stalled. Others start a new batch.
+/// After this long with no change, a batch of changes by `cp`, `rm` or the like counts as stalled.
+/// For any other process, the next change starts a new batch.
 pub const PAUSE: Duration = Duration::from_secs(5);
 
 pub struct Streak {
@@ -49,7 +51,8 @@ impl Streak {
         matches!(self.tool, Tool::Copier | Tool::Remover)
     }
 
-    /// Reads the process state before the counts, so that a finished batch has its final count.
+    /// Returns the batch's counts, and whether it is still active. Reads the process state first,
+    /// so that a batch reported as finished has its final counts.
     pub fn progress(&self) -> BatchProgress {
         let quiet = self.tally.lock().last.elapsed();
         let state = match ProcessState::read(self.process) {

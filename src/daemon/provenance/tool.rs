@@ -6,13 +6,14 @@ use std::os::unix::fs::FileExt;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Tool {
     Git,
-    /// A tool like tar, whose writes are never edits. rsync is not a `Copier`, because it creates
-    /// folders and files in separate processes.
+    /// A tool like tar, whose writes are never edits. rsync is one too: unlike `cp`, it creates
+    /// folders and files in separate processes, so its additions cannot be counted per process.
     Unpacker,
-    /// `cp` or `install`. Like a `Remover`, it does one job, so its batch ends when it exits.
+    /// `cp` or `install`. Like `rm`, it does one job, so its batch of changes lasts until it exits.
     Copier,
     Remover,
-    /// `esofsd` itself. A user starts its runs deliberately, and a `Notice` identifies a restore.
+    /// `esofsd` itself. Its changes count as saves, because a user ran the command deliberately.
+    /// The exception is a restore, which is recognised by the `history::Notice` that it posts.
     Own,
     /// Any other process, which is classified by its operations alone.
     Other,
@@ -32,7 +33,8 @@ impl Tool {
     }
 }
 
-/// An open `/proc/ID/comm`. Rereading it is cheap, and fails after exit even if the ID is reused.
+/// An open `/proc/ID/comm`, for rereading a process's name cheaply. Reads fail once the process has
+/// exited, even if its ID is reused.
 pub struct Nameplate(File);
 
 impl Nameplate {

@@ -8,7 +8,7 @@ use crate::disk::Dir;
 use crate::planner::FsEventKind;
 use crate::run::OutputChannel;
 
-/// The run that an event is about. Two fields are closures, to access the disk only on demand.
+/// The run that an event is about. The closures put off disk access until a value is needed.
 pub struct RunEvent<'a> {
     pub program: &'a ProgramPath,
     pub run: &'a Run,

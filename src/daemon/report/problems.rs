@@ -21,7 +21,7 @@ impl DaemonProblems {
         Self { known: Mutex::default(), log, observer }
     }
 
-    /// Records a problem, and announces it unless it is already known.
+    /// Records a problem. If it is new, also logs it and tells the observer.
     pub fn add(&self, folder: &Path, problem: &str) {
         let is_new = self.known.lock().insert(problem.into(), folder.into()).is_none();
         if is_new {

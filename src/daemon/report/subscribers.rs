@@ -98,7 +98,7 @@ impl Subscriber {
         if bytes.is_empty() {
             bytes.shrink_to(CHUNK_BYTES);
         }
-        // Releasing reserved memory cannot fail.
+        // Release the memory reserved for the bytes taken. Shrinking a reservation cannot fail.
         let _ = charge.resize(bytes.len());
         taken
     }

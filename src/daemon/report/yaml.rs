@@ -6,7 +6,7 @@ use crate::lang::{DebugValue, DebugVariable};
 use crate::run::{Instruction, MachineSnapshot};
 use crate::source::is_unprintable;
 
-/// YAML requires the explicit `? key` syntax for longer keys.
+/// The longest key written as `key: value`. YAML requires the `? key` syntax for very long keys.
 const MAX_SIMPLE_KEY_LEN: usize = 1000;
 const NOT_TEXT: [&str; 9] = ["y", "n", "yes", "no", "on", "off", "true", "false", "null"];
 

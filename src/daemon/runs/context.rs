@@ -75,7 +75,7 @@ impl RunContext {
     /// Prints `error` to the run's stderr, and returns `outcome` with that error.
     pub fn with_error(&self, outcome: Outcome, reason: EndReason, error: &Diagnostic) -> Outcome {
         let text = error.render(ColourMode::Plain);
-        // This fails if the daemon's memory budget is spent, but `out/status` still has the error.
+        // Ignore a failure for lack of memory, because `out/status` will still show the error.
         let _ = self.run.append(OutputChannel::Stderr, text.as_bytes());
         self.log_and_publish(OutputChannel::Stderr, text.as_bytes());
         Outcome { end_reason: reason, error: Some(error.summary()), ..outcome }
@@ -91,7 +91,8 @@ impl RunContext {
         self.run.hold_reason.get_or_init(|| reason);
     }
 
-    /// The program's output file, quoted for a message. `out/` may show another program's.
+    /// Returns the path of the program's stdout, quoted for a message. For a text program this is
+    /// in `NAME.d/`, because the folder's `out/` may show another program.
     pub fn output_path(&self) -> String {
         let folder = self.program.name.file().map(|file| format!("{}.d/", file.display()));
         format!("`{}out/stdout`", printable(&folder.unwrap_or_default()))
@@ -129,7 +130,7 @@ impl FileHooks for RunContext {
         self.daemon.sync_events();
         self.daemon.ask(CheckWrite(self.run.id, path.into())).unwrap_or_else(|reason| {
             self.explain_hold(path, op, reason);
-            // The `Planner` has already halted the run, so the write will not happen.
+            // `Proceed` is safe: the `Planner` has already halted the run, so it will not write.
             WriteDecision::Proceed
         })
     }

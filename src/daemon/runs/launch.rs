@@ -31,7 +31,7 @@ impl LaunchError {
 pub struct Launch {
     settings: RunSettings,
     pub job: Job,
-    /// The program whose output this run still needs, relative to this program's folder.
+    /// The `stdin_from` program, relative to this one's folder. `None` once its output is fetched.
     upstream: Option<ProgramPath>,
     upstream_output: Option<Arc<MeteredVec<u8>>>,
 }
@@ -59,7 +59,7 @@ impl Launch {
         Ok(Self { settings, job, upstream, upstream_output: None })
     }
 
-    /// Fetches any `stdin_from` output. If it returns false, the run must sleep and call it again.
+    /// Fetches the output that `stdin_from` names. Returns false if the run must sleep and retry.
     pub fn fetch_input(&mut self, context: &RunContext) -> Result<bool, LaunchError> {
         let Some(upstream) = &self.upstream else { return Ok(true) };
         let RunContext { daemon, run, program, .. } = context;
@@ -90,7 +90,7 @@ impl Launch {
                 let output = source.copy_stdout(&daemon.memory).map_err(limit_error)?;
                 self.upstream_output = Some(Arc::new(output));
             }
-            // The run has been halted, and will report why at its first step.
+            // Any other reply means that this run was halted. It will report why when it executes.
             Err(_) => {}
         }
         self.upstream = None;
@@ -127,7 +127,8 @@ pub struct LaunchInputs {
     source: Result<Option<StdinSource>, Box<Diagnostic>>,
 }
 
-/// Reads the settings and opens the folder. Checks of whether the run is out of date wait for this.
+/// Reads the run's settings and opens its folder. Holds the `start_conditions` lock throughout, so
+/// that a check of whether the run is out of date waits until they are recorded.
 pub fn read_inputs(context: &RunContext) -> LaunchInputs {
     let RunContext { daemon, run, program, .. } = context;
     let mut conditions = run.start_conditions.lock();

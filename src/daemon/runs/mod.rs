@@ -43,7 +43,7 @@ pub struct Run {
     planner: Weak<SharedPlanner>,
     /// The run's execution state, kept here while the run sleeps without a thread.
     suspended: Mutex<Option<RunWorker>>,
-    /// Set when the run's start is reported to the `DaemonObserver`s.
+    /// The program's path, set when the run's start is reported to the `DaemonObserver`s.
     pub(super) program: OnceLock<ProgramPath>,
     pub(super) was_opened: AtomicBool,
     /// `None` until the run has started.
@@ -66,7 +66,7 @@ pub(super) struct StartConditions {
 }
 
 struct RunProgress {
-    /// Indexed by [`OutputChannel`].
+    /// The stdout and stderr so far, indexed by [`OutputChannel`].
     output: [MeteredVec<u8>; 2],
     modified: SystemTime,
     /// The interpreter's state at the last pause or wait for input.
@@ -118,7 +118,7 @@ impl Run {
         listeners.push(listener);
     }
 
-    /// Reads `sizes` bytes from `offset`, or fewer if the run has ended or is waiting for input.
+    /// Reads a number of bytes in the range `sizes`, or fewer if the run has ended or awaits input.
     pub fn read(
         &self,
         channel: OutputChannel,
@@ -144,7 +144,8 @@ impl Run {
         copy.extend_from_slice(stdout).map(|()| copy)
     }
 
-    /// The output's length, if a read would reach EOF. `None` for a held run, which an open reruns.
+    /// The output's length, if the run has ended or is waiting for input. `None` for a held run,
+    /// because opening its output runs the program again.
     pub fn size(&self, channel: OutputChannel) -> Option<u64> {
         let progress = self.progress.lock();
         let has_end = match &progress.outcome {
@@ -230,7 +231,8 @@ impl Run {
         Self::notify_listeners(progress);
     }
 
-    /// Call this before marking the run as paused or waiting, so that `out/vars` is ready by then.
+    /// Stores the interpreter state. Call this before marking the run as paused or waiting, so that
+    /// `out/vars` is ready by then.
     fn store_snapshot(&self, snapshot: MachineSnapshot) -> MutexGuard<'_, RunProgress> {
         let mut progress = self.progress.lock();
         self.steps.store(snapshot.steps, Relaxed);

@@ -19,7 +19,7 @@ const MAX_LOG_BYTES: usize = 2 << 20;
 const MAX_TOTAL_BYTES: u64 = 64 << 20;
 
 struct LogBuffer {
-    /// The position of the first byte that is kept.
+    /// The offset of `bytes[0]` among all bytes ever logged, including those since dropped.
     start: u64,
     bytes: MeteredVec<u8>,
     modified: SystemTime,
@@ -71,7 +71,7 @@ impl RunLogStore {
                 let longest = buffers.values_mut().max_by_key(|buffer| buffer.bytes.len());
                 match longest.filter(|buffer| !buffer.bytes.is_empty()) {
                     Some(longest) => longest.halve(),
-                    // Drop the output: runs have used the whole memory budget, and have priority.
+                    // No log is left to trim, so runs have used all the memory. Skip the logging.
                     None => return,
                 }
             }
@@ -101,7 +101,7 @@ impl RunLog {
         self.append(format!("{gap}== {}\n", printable(heading)).as_bytes());
     }
 
-    /// The positions that can still be read.
+    /// The byte offsets that can still be read, because they have not been trimmed from the log.
     pub fn range(&self) -> Range<u64> {
         self.with_buffer(LogBuffer::range).unwrap_or_default()
     }

@@ -71,11 +71,11 @@ pub enum InputMode {
 struct StdinState {
     written: Option<Arc<MeteredVec<u8>>>,
     session: InputSession,
-    /// Set through `out/ctl`, and overrides the settings.
+    /// Whether `interactive` was written to `out/ctl`, which overrides the settings.
     was_made_interactive: bool,
     has_ended: bool,
-    /// Whether the input was overwritten. If so, it replaces the `stdin_from` data instead of being
-    /// read after that data.
+    /// Whether `out/stdin` was overwritten, not just appended to. If so, a run reads it instead of
+    /// the `stdin_from` data. Otherwise, a run reads it after that data.
     is_overwritten: bool,
 }
 

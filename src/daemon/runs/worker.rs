@@ -61,7 +61,7 @@ impl RunWorker {
 
     fn suspend(self, sleep: Sleep) {
         let context = self.context.clone();
-        // Hold this lock while reporting, so that a resumed run cannot report its events first.
+        // Hold the lock while reporting the sleep, so that the run cannot resume and report first.
         let mut suspended = context.run.suspended.lock();
         *suspended = Some(self);
         context.report(ProgressReport::Sleeping(sleep));
@@ -82,7 +82,7 @@ impl RunWorker {
                         ));
                     }
                     self.max_links = launch.job.limits.chain;
-                    // Publish the start only now, so that a pipeline's runs are reported in order.
+                    // Report the start only now, so that the `stdin_from` run is reported first.
                     self.context.begin();
                     WorkerStage::Executing(launch.load(&self.context).into())
                 }
@@ -97,7 +97,8 @@ impl RunWorker {
     }
 }
 
-/// Sets the result of a run that never starts. It is valid until the program or `inputs` change.
+/// Ends a run that the `Planner` refused to start. The result stays up to date until the program or
+/// one of `inputs` changes.
 pub fn reject(context: &RunContext, inputs: &[PathBuf], reason: RejectReason) {
     let RunContext { run, program, .. } = context;
     if let Ok(Job { folder, ignored, .. }) = read_inputs(context).job {

@@ -28,7 +28,7 @@ const WATCH_LIMIT: &str = "some folders are not watched, so their programs run o
     raise fs.inotify.max_user_watches, or list large folders under `ignore:`";
 
 impl Daemon {
-    /// Returns false, and reports a problem, if another daemon is serving the folder.
+    /// Whether this daemon may serve the folder. If another one does, records that as a problem.
     fn can_serve(&self, folder: &Path, dir: &Dir) -> bool {
         let overlap = || {
             format!(
@@ -212,7 +212,7 @@ impl Disk for Daemon {
         match self.catalog.kind(program, &settings) {
             Some(TxtKind { language, .. }) if !language.changes_files => ReadOnly,
             Some(TxtKind { class: TxtClass::Program, .. }) | None => Ready,
-            // The file named by `entry:` runs even if it looks like data.
+            // A file that esofs.yaml's `entry:` key names is run even if it looks like data.
             Some(TxtKind { class: TxtClass::Data, .. }) if settings.entry().is_some() => Ready,
             Some(_) => MayBeNotes,
         }

@@ -28,12 +28,12 @@ use crate::planner::{FsEvent, FsEventKind};
 const MAX_TMPFILE_NAMES: usize = 64;
 /// [`Watcher::sync`] waits in rounds of this length, so a long `SIGSTOP` is only one stalled round.
 const SYNC_ROUND: Duration = Duration::from_secs(2);
-/// The daemon exits after this many rounds in which the watcher's thread handles no event.
+/// The daemon exits if [`Watcher::sync`] waits this many [`SYNC_ROUND`]s with no event handled.
 const MAX_STALLED_ROUNDS: u64 = 15;
 
 pub struct WatchLimitReached;
 
-/// Called on the watcher's thread.
+/// The callback for each file event, which runs on the watcher's thread.
 type FsEventHandler = Box<dyn Fn(FsEvent) + Send + Sync>;
 
 #[derive(Default)]
@@ -42,7 +42,7 @@ struct WatcherShared {
     events_seen: AtomicU64,
     cookies_seen: Mutex<u64>,
     cookie_arrived: Condvar,
-    /// Recent [`Watcher::record_tmpfile_name`] arguments, for close events that may be pending.
+    /// The inode and path of recent files that may be `O_TMPFILE`s, to name their close events.
     tmpfile_names: Mutex<VecDeque<(u64, PathBuf)>>,
 }
 
@@ -82,13 +82,13 @@ impl Watcher {
         Ok(Self { shared, root: proc_fd_path(root), inotify, watch_lock, cookie, spin, log })
     }
 
-    /// Call this once, before any folder is watched.
+    /// Sets the callback for file events. Call this once, before any folder is watched.
     pub fn set_handler(&self, handler: impl Fn(FsEvent) + Send + Sync + 'static) {
         self.shared.handler.get_or_init(|| Box::new(handler));
     }
 
-    /// Watches each folder non-recursively. `notify` drops a watch when its folder is moved or
-    /// removed. Each call waits for the watcher's thread, so pass many folders at once.
+    /// Watches each folder, non-recursively, until it is moved or removed. Pass many folders at
+    /// once, because each call waits for the watcher's thread.
     pub fn watch(&self, folders: &[PathBuf]) -> Result<(), WatchLimitReached> {
         let (inotify, allowed) = &mut *self.inotify.lock();
         let paths = folders.iter().map(|folder| self.root.join(folder));
@@ -103,7 +103,7 @@ impl Watcher {
             match failure.source.kind {
                 ErrorKind::MaxFilesWatch => return Err(WatchLimitReached),
                 _ if failure.origin.is_none() => break,
-                // The folder is gone or unreadable. Either way it has no programs to run.
+                // Skip the folder that failed: it is gone or unreadable, so it has no programs.
                 _ => wanted = failure.remaining,
             }
         }
@@ -126,8 +126,8 @@ impl Watcher {
     }
 
     /// Blocks until the events for all earlier changes have been delivered. inotify preserves
-    /// order, so this raises a cookie event and waits for it. If that stalls, the daemon exits,
-    /// because returning early would let the caller serve stale output.
+    /// order, so this raises a marker event (a "cookie") and waits for it. If that stalls, the
+    /// daemon exits, because returning early would let the caller serve stale output.
     pub fn sync(&self) {
         let cookie = self.cookie.lock();
         let WatcherShared { events_seen, cookies_seen, cookie_arrived, .. } = &*self.shared;
@@ -165,7 +165,7 @@ struct EventTranslator {
     root: Dir,
     root_path: PathBuf,
     cookie_path: OsString,
-    /// The time of the last overflow report, or of startup. Any newly lost event is later.
+    /// The time up to which no events are missing: that of the last reported overflow, or startup.
     complete_until: SystemTime,
     last: Option<FsEventKind>,
 }
@@ -243,7 +243,7 @@ impl EventTranslator {
             EventKind::Modify(Data(_)) => Written,
             EventKind::Remove(RemoveKind::Folder) => FolderRemoved,
             EventKind::Remove(_) => Removed,
-            // With no `tracker`, this is `IN_MOVE_SELF`, which duplicates the parent's event.
+            // Drop `IN_MOVE_SELF` (it has no rename cookie), as the parent reports the move too.
             EventKind::Modify(Name(RenameMode::From)) => event.tracker().map(|_| MovedOut)?,
             EventKind::Modify(Name(RenameMode::To)) => match meta() {
                 // Estimate the move's time. It set the folder's and the parent's ctime, and later

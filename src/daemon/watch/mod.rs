@@ -42,7 +42,7 @@ pub fn start(daemon: &Arc<Daemon>, polling: Polling) -> io::Result<()> {
 fn dispatch(daemon: &Daemon, event: FsEvent, source: EventSource) {
     match &event {
         FsEvent::Entry(path, kind) => {
-            // Skip files named like the log. If it is in the tree, each event would cause another.
+            // Do not log events for a file named like the log, as each could cause another.
             if tracing::enabled!(tracing::Level::DEBUG) && !path.ends_with(DaemonLog::FILE) {
                 let kind = format!("{kind:?}");
                 let kind = kind.split_once('(').map_or(&*kind, |(name, _time)| name);

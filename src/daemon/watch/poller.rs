@@ -15,7 +15,8 @@ use crate::disk::{Dir, FileStamp, FolderId, Kind, Meta, is_hidden, split_path};
 use crate::history::folder_index::FolderMove;
 use crate::planner::{FsEvent, FsEventKind};
 
-/// A file in a new folder is treated as new if it changed after the last poll minus this margin.
+/// A margin for coarse timestamps. A file in a newly found folder counts as new if it changed since
+/// the last poll, or up to this long before it.
 const TIMESTAMP_GRANULARITY: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,7 +41,7 @@ impl From<Meta> for EntrySnapshot {
 }
 
 impl EntrySnapshot {
-    /// Compares all but a file's inode number, which on sshfs and others changes on cache eviction.
+    /// Compares snapshots, except for a file's inode number, which is unstable on sshfs and others.
     fn is_equivalent(self, other: Self) -> bool {
         match (self, other) {
             (File(this), File(other)) => this == FileStamp { id: this.id, ..other },
@@ -52,10 +53,10 @@ impl EntrySnapshot {
 /// Where an entry's latest change was made.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ChangeOrigin {
-    /// Also used for changes made before the daemon started.
+    /// The change was made on this machine, or was made anywhere before the daemon started.
     ThisMachine,
     EditedElsewhere,
-    /// The entry or its folder is new. There is no way to tell whether a user or a tool made it.
+    /// Another machine created the entry or its folder. Whether a user or a tool did is unknown.
     CreatedElsewhere,
 }
 
@@ -75,7 +76,8 @@ struct PollerState {
     snapshots: HashMap<PathBuf, FolderSnapshot>,
     /// The entries that have had inotify events since the current poll began.
     notified: HashSet<PathBuf>,
-    /// Changed files not reported yet: they were so new that another write might keep their times.
+    /// Changed files whose report is put off until the next poll, because they are so recent that
+    /// another write could leave their timestamps the same and so go unnoticed.
     unsettled: HashMap<PathBuf, FileStamp>,
     last_poll: SystemTime,
 }
@@ -168,7 +170,7 @@ impl Poller {
         events(diffs, since)
     }
 
-    /// Returns `None` on any read error, so that a lost connection does not look like a removal.
+    /// Lists the folder. Returns `None` on any error, so a lost connection is not seen as removals.
     fn snapshot(&self, folder: &Path, origin: ChangeOrigin) -> Option<FolderSnapshot> {
         let dir = self.root.open_dir(folder).ok()?;
         let mut entries = HashMap::new();
@@ -193,7 +195,7 @@ impl Poller {
                 };
                 return before.entries.keys().chain(added).filter_map(diff).collect();
             }
-            // The folder was replaced or removed, which the diff of its parent reports.
+            // Forget a replaced or removed folder. Comparing its parent reports that change.
             (_, now) if now.is_some() || has_gone => drop(snapshots.remove(folder)),
             _ => {}
         }

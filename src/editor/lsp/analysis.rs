@@ -26,7 +26,8 @@ pub struct Analyser {
     path: PathBuf,
     /// The language that the editor reported, used if the file name does not determine one.
     editor_language: Option<&'static Language>,
-    /// Set if a `.txt` file was a program when opened. No edit then makes it count as plain text.
+    /// The language of a `.txt` file that was a program when it was opened. The file then remains a
+    /// program, even if an edit makes it look like plain text.
     opened_as: Option<&'static Language>,
     /// Whether any revision looked like OpenTxT. This is weaker evidence than `opened_as`, because
     /// half-typed notes can also look like a program.
@@ -39,7 +40,7 @@ pub struct Analysis {
     pub job: Job,
     pub positions: LineIndex,
     pub diagnostics: Vec<Diagnostic>,
-    /// Covers only `window`, a byte range around the editor's latest request.
+    /// The tokens, descriptions and links in `window`, a byte range around the latest request.
     pub outline: Outline,
     window: Range<usize>,
 }
@@ -113,7 +114,7 @@ fn txt_kind(revision: &Revision) -> Option<TxtKind> {
     Some(TxtKind::detect(&Source::file("", text), &Budget::for_run(Limits::DIRECT.memory, None)))
 }
 
-/// Parses the text, with an outline of the bytes in `window`. The source is empty if loading fails.
+/// Parses the text, and outlines only the bytes in `window`. The source is empty if loading fails.
 fn parse_window(job: &Job, window: Range<usize>) -> (Arc<Source>, Outline, Vec<Diagnostic>) {
     let (mut source, mut outline) = (Source::file("", String::new()), Outline::for_range(window));
     let (_, diagnostics) = inspect(job, MAX_DIAGNOSTICS, None, |loaded, context| {
@@ -124,7 +125,7 @@ fn parse_window(job: &Job, window: Range<usize>) -> (Arc<Source>, Outline, Vec<D
 }
 
 impl Analysis {
-    /// Rebuilds `outline` if needed to cover the bytes `wanted`, or as many leading ones as fit.
+    /// Makes `outline` cover the byte range `wanted`, or just its start if it is too long.
     pub fn ensure_outlined(&mut self, wanted: Range<usize>) {
         let start = wanted.start.saturating_sub(WINDOW_BYTES / 4);
         let window = start..start + WINDOW_BYTES;

@@ -13,7 +13,7 @@ pub fn find(analysis: &mut Analysis, cursor: Position, workspace: &Workspace) ->
     let offset = analysis.positions.offset(cursor);
     analysis.ensure_outlined(offset..offset);
     let Analysis { job, outline, positions, .. } = &*analysis;
-    // A cursor just after a link also selects it, unless another link starts there.
+    // Find the label, function or file name under the cursor, or else one that ends at the cursor.
     let under_cursor =
         outline.links.iter().filter(|link| (link.from.start()..=link.from.end()).contains(&offset));
     let link =

@@ -40,7 +40,7 @@ pub fn fixes(analysis: &Analysis, range: Range) -> Vec<CodeAction> {
     fixes.into_iter().map(|(_, fix)| fix).collect()
 }
 
-/// A diagnostic without a location is shown at the start of the text.
+/// Converts a diagnostic to LSP form. One without a location is placed at the start of the text.
 fn to_lsp(diagnostic: &Diagnostic, positions: &LineIndex) -> lsp_types::Diagnostic {
     let mut lines = vec![diagnostic.message.clone()];
     lines.extend(diagnostic.expected.iter().map(|what| format!("expected {what}")));

@@ -22,7 +22,7 @@ pub enum DocumentQuery {
 }
 
 enum DocumentTask {
-    /// The reference is weak so that a revision is skipped once a newer one has replaced it.
+    /// Analyses a revision. The reference is weak, so that a superseded revision is skipped.
     Analyse(Weak<Revision>),
     Query(RequestId, DocumentQuery),
 }

@@ -8,7 +8,7 @@ use lsp_types::{Position, Range};
 use crate::source::{Source, Span};
 
 const BOM: &[u8] = "\u{feff}".as_bytes();
-/// Bytes between two [`Utf16Checkpoint`]s. A conversion scans no further, even in a long line.
+/// The bytes between [`Utf16Checkpoint`]s, which bounds the text scanned to convert a position.
 const CHECKPOINT_INTERVAL: usize = 64;
 
 /// An offset from the start of the text, in both bytes and UTF-16 code units.
@@ -29,7 +29,7 @@ pub struct LineIndex {
 }
 
 impl LineIndex {
-    /// `original` is the editor's text, from which `source` was decoded.
+    /// Indexes `source`. `original` is the editor's text, from which `source` was decoded.
     pub fn new(source: Arc<Source>, original: &[u8]) -> Self {
         let (mut line_starts, mut checkpoints) =
             (vec![0], vec![Utf16Checkpoint { offset: 0, units: 0 }]);

@@ -153,7 +153,7 @@ impl Server {
     }
 }
 
-/// Returns `None` for an unknown method.
+/// Parses a request into its document and query. Returns `None` for an unknown method.
 fn parse_query(
     method: &str,
     params: Value,

@@ -9,7 +9,7 @@ use lsp_server::{Connection, Message};
 use crate::os::background::DetachedThread;
 
 const MAX_HEADER_BYTES: u64 = 8 << 10;
-/// Large enough for the largest source file, with much of it JSON-escaped.
+/// The limit on a message's size. It fits the largest source file, even if mostly JSON-escaped.
 const MAX_BODY_BYTES: u64 = 128 << 20;
 
 /// Runs `serve`, and returns once it has finished and all its messages are written. An oversized
@@ -32,7 +32,7 @@ pub fn over_streams<T>(
         }
     })?;
     let writer = DetachedThread::spawn("write", move || {
-        // A write error means that the editor has stopped reading, so it cannot be reported.
+        // Ignore a write error: the editor has stopped reading, so there is no one to tell.
         let _ = receiver.iter().try_for_each(|message| message.write(&mut output));
     })?;
     let result = serve(server_end);
@@ -40,7 +40,7 @@ pub fn over_streams<T>(
     error_receiver.try_recv().map_or(Ok(result), Err)
 }
 
-/// Returns `None` at end of input.
+/// Reads one message and returns its body, or `None` at end of input.
 fn read_body(input: &mut impl BufRead) -> io::Result<Option<Vec<u8>>> {
     let mut length = None;
     let length = loop {
