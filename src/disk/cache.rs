@@ -7,7 +7,7 @@ use parking_lot::Mutex;
 
 use super::{FileId, FileStamp};
 
-/// Validates values by [`FileStamp`], not by inotify events, so it works in unwatched folders too.
+/// Caches a value per file until its [`FileStamp`] changes, so it needs no inotify watch.
 pub struct StampCache<T> {
     capacity: usize,
     entries: Mutex<HashMap<FileId, (FileStamp, T)>>,

@@ -33,7 +33,7 @@ pub struct DirEntry {
 }
 
 impl Dir {
-    /// Unlike the other methods, this resolves `path` normally and follows symlinks.
+    /// Opens the folder at `path`. Unlike the other methods, this follows symlinks.
     pub fn open(path: &Path) -> io::Result<Self> {
         let path = if path.as_os_str().is_empty() { Path::new(".") } else { path };
         Ok(rustix::fs::open(path, DIR_FLAGS, Mode::empty())?.into())

@@ -12,14 +12,15 @@ use super::{
     Digest, Dir, FileRange, FileStamp, Meta, ProgressFn, has_mtime_tag, has_writer, no_progress,
 };
 
-/// Files up to this size are always reread, because [`has_writer`]'s lease can disturb a writer.
+/// Files up to this size are compared by rereading them. Trusting their timestamps instead would
+/// need [`has_writer`], whose lease can make another process's open for writing block or fail.
 const MAX_ALWAYS_READ_BYTES: u64 = 256 << 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum CompareBy {
-    /// Size and timestamps, which miss only writes via `mmap`. Enough for a listing or a status.
+    /// Trusts size and timestamps, so misses writes via `mmap`. Enough for a listing or a status.
     Stamp,
-    /// Required before serving a run's output.
+    /// Compares the contents, to miss no write. Required before serving a run's output.
     Contents,
 }
 
@@ -41,7 +42,7 @@ enum StampTrust {
 }
 
 impl StampTrust {
-    /// A shared memory map counts as a writer, even after its descriptor is closed.
+    /// Rates `stamp`. A shared memory map counts as a writer, even after its descriptor is closed.
     fn of(file: &File, stamp: FileStamp) -> Self {
         if !stamp.is_stable() {
             Self::Untrusted
@@ -54,7 +55,7 @@ impl StampTrust {
 }
 
 impl Fingerprint {
-    /// For a file that was just written, so a further write might not change its timestamps.
+    /// Fingerprints a just-written file. Its timestamps may miss a further write, so are untrusted.
     pub fn new(stamp: FileStamp, digest: Digest) -> Self {
         Self { stamp, digest, trust: StampTrust::Untrusted }
     }

@@ -23,7 +23,7 @@ pub fn with_space_check(fd: impl AsFd, progress: ProgressFn) -> impl FnMut(u64) 
 
 /// Returns how much must be freed, if anything, to write `bytes` and still keep the reserve.
 pub fn space_shortfall(fd: impl AsFd, bytes: u64) -> Option<u64> {
-    // Some file systems report no sizes, and a read-only one fails the write with a clearer error.
+    // Skip a disk that reports no size, or is read-only (the write then gives a clearer error).
     let has_reserve =
         |disk: &StatVfs| disk.f_blocks > 0 && !disk.f_flag.contains(StatVfsMountFlags::RDONLY);
     let disk = fstatvfs(fd).ok().filter(has_reserve)?;

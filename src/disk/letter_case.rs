@@ -37,7 +37,7 @@ impl Dir {
         })
     }
 
-    /// Returns `None` if no entry's name has an ASCII letter to test with.
+    /// Whether the folder ignores letter case. `None` if no name has an ASCII letter to test with.
     pub fn ignores_case(&self) -> Option<bool> {
         let entries = self.entries("").ok()?;
         let other = entries.iter().find_map(|entry| in_other_case(&entry.name))?;

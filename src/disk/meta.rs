@@ -38,7 +38,7 @@ pub struct FileStamp {
 }
 
 impl FileStamp {
-    /// `touch` sets the mtime and ctime together, whereas `chmod` sets only the ctime.
+    /// Whether the last change looks like `touch` (sets mtime and ctime), not `chmod` (only ctime).
     pub fn looks_touched(&self) -> bool {
         self.mtime == self.ctime
     }

@@ -10,7 +10,7 @@ use super::{Digest, FileStamp};
 
 const NANOS_PER_MILLI: u64 = 1_000_000;
 
-/// Returns the current time, to within a millisecond, tagged for contents with this digest.
+/// Returns the current time, with its sub-millisecond digits set to a tag derived from `digest`.
 pub fn tagged_mtime(digest: Digest) -> SystemTime {
     tag_time(SystemTime::now(), digest)
 }
@@ -22,7 +22,7 @@ pub fn has_mtime_tag(stamp: FileStamp, digest: Digest) -> bool {
 fn tag_time(time: SystemTime, digest: Digest) -> SystemTime {
     let since_epoch = time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
     let millis = since_epoch.as_millis() as u64;
-    // The tag is never 0, because a millisecond clock ends every file's mtime in six zeros.
+    // Avoid a tag of 0, which would match every mtime on a file system with a millisecond clock.
     let digits = 1 + digest.update(&millis.to_le_bytes()).modulo(NANOS_PER_MILLI - 1);
     SystemTime::UNIX_EPOCH + Duration::from_millis(millis) + Duration::from_nanos(digits)
 }

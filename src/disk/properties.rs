@@ -21,7 +21,7 @@ pub const MAX_XATTR_BYTES: usize = 64 << 10;
 /// Attributes that are valid only for the old contents. An ordinary write would drop them too.
 const DROPPED_XATTRS: [&[u8]; 3] = [b"security.capability", b"security.evm", b"security.ima"];
 
-/// Serialised in the history. Records from early versions have only `mode`.
+/// A file's mode, ownership and xattrs, as stored in the history. Old records have only `mode`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct FileProperties {
     mode: u16,
@@ -64,7 +64,8 @@ impl FileProperties {
         Ok(Self { mode: meta.permissions, owner, group, attributes, link_target })
     }
 
-    /// `file` must be new and private. Fails rather than grant access that the old file denied.
+    /// Sets these properties on `file`, which must be new and accessible only to its owner. Fails
+    /// rather than grant access that the old file denied.
     pub fn apply_to(&self, file: &File) -> io::Result<()> {
         // Only root can change the owner, but any user can choose one of their own groups.
         let group = self.group.map(Gid::from_raw);
@@ -79,7 +80,7 @@ impl FileProperties {
         // Set the ACL last, since it may remove our permission to set the other attributes.
         for (name, value) in others.into_iter().chain(acl) {
             match fsetxattr(file, OsStr::from_bytes(name), value, XattrFlags::empty()) {
-                // The system manages security labels, and has already labelled the new file.
+                // Ignore a refused security label: the system has already labelled the new file.
                 Err(_) if name.starts_with(b"security.") => {}
                 // A saved version may be restored to a file system that lacks this attribute.
                 Err(Errno::NOTSUP) if name != ACL_XATTR.as_bytes() => {}
@@ -88,7 +89,7 @@ impl FileProperties {
         }
         let mode = u32::from(self.mode) & 0o777;
         let restricted_mode = mode & (0o707 | (mode & 0o7) << 3);
-        // Some file systems do not support modes.
+        // Ignore errors, because some file systems do not support modes.
         let _ = fchmod(file, Mode::from_raw_mode(if has_group { mode } else { restricted_mode }));
         Ok(())
     }

@@ -35,7 +35,7 @@ pub fn clear_umask() {
 pub enum Conflict {
     #[error("it has just been changed")]
     Modified,
-    /// The writer's later data would go to an unlinked file and be lost.
+    /// The file is open for writing, so the writer's later data would be lost in an unlinked file.
     #[error("another process has it open for writing")]
     InUse,
 }
@@ -101,7 +101,7 @@ impl<'a> AtomicFile<'a> {
         Ok(Self { dir, file, temp: Some(name), has_mtime: true, prepared })
     }
 
-    /// Call this after the last write. Errors are ignored, as some file systems cannot set times.
+    /// Sets the mtime if the file system supports that. Call this after the last write.
     pub fn set_mtime(&mut self, time: SystemTime) {
         let _ = self.file.set_modified(time);
         self.has_mtime = true;
@@ -141,7 +141,8 @@ impl<'a> AtomicFile<'a> {
         match renameat_with(dir, &temp, dir, &actual_name, RenameFlags::EXCHANGE) {
             Err(Errno::NOENT) => return Ok(Err(Conflict::Modified)),
             Err(Errno::INVAL | Errno::NOSYS) => {
-                // The FUSE driver for exFAT crashes if an open file is replaced.
+                // Close the old file first, as exFAT's FUSE driver crashes on replacing an open
+                // file.
                 drop(old);
                 return self.rename_to(&actual_name).map(Ok);
             }
@@ -183,7 +184,7 @@ impl<'a> AtomicFile<'a> {
     fn link_temp(&mut self) -> io::Result<String> {
         self.prepare(Durability::Synced)?;
         if !self.has_mtime {
-            // The kernel's file clock is coarse, so any later write will change this precise mtime.
+            // Set a precise mtime, so that any later write, timed by a coarser clock, changes it.
             self.set_mtime(SystemTime::now());
         }
         if let Some(temp) = &self.temp {
@@ -243,8 +244,8 @@ impl<'a> OldFile<'a> {
     }
 }
 
-/// Undoes an exchange that displaced a file that the user had just saved: moves `temp` back to
-/// `name`. If `name` was by then a newer save and not `replacement`, restores that save instead.
+/// Swaps `temp` and `name` back, after putting our `replacement` at `name` displaced a file that
+/// the user had just saved. If the user has saved again since, that newer save ends up at `name`.
 fn swap_back(dir: &Dir, temp: &str, name: &OsStr, mut replacement: Meta) -> io::Result<()> {
     loop {
         let displaced = dir.try_stat(temp)?.ok_or(Errno::NOENT)?;
@@ -261,9 +262,9 @@ fn swap_back(dir: &Dir, temp: &str, name: &OsStr, mut replacement: Meta) -> io::
     }
 }
 
-/// Locks the file name `name` within this process. It is held from checking a file until replacing
-/// it, and for saves through the mount and reads by runs. So such a save never needs `swap_back`,
-/// and no run reads a replacement that is about to be undone.
+/// Locks the file name `name` within this process. Hold it from checking a file until replacing it.
+/// Saves through the mount and reads by runs take it too, so no such save can slip in after the
+/// check, and no run reads a replacement that is about to be undone.
 pub fn lock_name(name: &OsStr) -> MutexGuard<'static, ()> {
     static LOCKS: [Mutex<()>; 64] = [const { Mutex::new(()) }; 64];
     let hash = BuildHasherDefault::<DefaultHasher>::new().hash_one(name);
@@ -281,7 +282,7 @@ pub fn remove_if_unchanged(dir: &Dir, name: &OsStr, expected: &Fingerprint) -> C
     let temp = temp_name();
     match renameat(dir, name, dir, &temp) {
         Err(Errno::NOENT) => return Ok(Err(Conflict::Modified)),
-        // A full disk may have no space for a new name, and removing files must still work then.
+        // If the disk is too full for the temporary name, remove the file without a second check.
         Err(Errno::NOSPC | Errno::DQUOT) => return dir.remove(name).map(Ok),
         renamed => renamed?,
     }
@@ -291,7 +292,7 @@ pub fn remove_if_unchanged(dir: &Dir, name: &OsStr, expected: &Fingerprint) -> C
         return dir.remove(temp).map(Ok);
     }
     match renameat_with(dir, &temp, dir, &actual_name, RenameFlags::NOREPLACE) {
-        // A newer save has already taken the name.
+        // A newer save has taken the name, so discard the file instead of putting it back.
         Err(Errno::EXIST) => dir.remove(temp)?,
         Err(Errno::INVAL | Errno::NOSYS) => renameat(dir, &temp, dir, &actual_name)?,
         renamed => renamed?,

@@ -14,12 +14,12 @@ pub enum RemoteFs {
     /// A drive of a virtual machine's host, such as Windows under WSL.
     VmHost,
     Cluster,
-    /// Such as sshfs, bindfs or virtiofs.
+    /// A FUSE file system that shows files stored elsewhere, such as sshfs, bindfs or virtiofs.
     Fuse,
 }
 
 impl RemoteFs {
-    /// The magic numbers are the `f_type` values of statfs(2).
+    /// Returns the kind of remote file system that holds `entry`, if any, by statfs(2)'s `f_type`.
     pub fn detect(entry: impl AsFd) -> Option<Self> {
         Some(match fstatfs(&entry).ok()?.f_type as u32 {
             0x6969 => Self::Nfs,

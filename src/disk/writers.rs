@@ -21,7 +21,7 @@ pub const WRITER_TIMEOUT: Duration = Duration::from_secs(2);
 static EXPECTED_WRITERS: Mutex<Vec<(OsString, Instant)>> = Mutex::new(Vec::new());
 
 /// Stops this process replacing any file called `name` until [`clear_expected_writer`] or a
-/// timeout. Call this if the file was replaced during an `open`, as the kernel retries only once.
+/// timeout. This protects an `open` that failed with `ESTALE`, which the kernel retries only once.
 pub fn expect_writer(name: &OsStr) {
     EXPECTED_WRITERS.lock().push((name.into(), Instant::now()));
 }
@@ -36,7 +36,8 @@ pub(super) fn is_writer_expected(name: &OsStr) -> bool {
     expected.iter().any(|(expected, _)| expected == name)
 }
 
-/// `file` must be open read-only. Returns `None` if the kernel cannot tell.
+/// Whether any process has `file` open for writing, or `None` if the kernel cannot tell. `file`
+/// itself must be open read-only.
 pub fn has_writer(file: &File) -> Option<bool> {
     let probing = LEASE_PROBES.read();
     let answer = sys::has_writer(file.as_fd())?;

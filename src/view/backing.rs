@@ -19,12 +19,12 @@ pub struct ResolvedFolder {
     pub id: NodeId,
     pub dir: Dir,
     pub identity: FileId,
-    /// Relative to the root.
+    /// The folder's path, relative to the root of the mount.
     pub path: PathBuf,
 }
 
 pub enum EntryLocation {
-    /// An empty `name` means `dir` itself.
+    /// The entry is `name` in `dir`, or `dir` itself if `name` is empty.
     Named { dir: Dir, name: OsString, meta: Meta },
     /// The entry has no known name, but is open.
     Open(Arc<OpenFile>),
@@ -106,7 +106,7 @@ impl BackingTree {
                     self.nodes.lock().drop_stale_name(name, checked_at);
                     has_stale_name = true;
                 }
-                // A parent folder has moved. The name may be valid again once the move is recorded.
+                // A parent folder has moved. Keep the name, which may work once that is recorded.
                 Err(Error { errno: Errno::NOENT | Errno::NOTDIR, .. }) => {}
                 Err(Error { errno: Errno::ACCESS, .. }) => is_denied = true,
                 Err(error) => return Err(error),
@@ -119,8 +119,8 @@ impl BackingTree {
         }
     }
 
-    /// Finds the node through an open descriptor. Returns `None` if the caller may have come by an
-    /// outdated name and so can repeat its lookup. A caller that has the file open cannot.
+    /// Returns an open descriptor for the node. Returns `None` if the caller may have used an
+    /// outdated name and should repeat its lookup, unless the caller itself has the file open.
     fn locate_by_fd(&self, id: NodeId, caller: Caller) -> Option<Arc<OpenFile>> {
         let mut table = self.nodes.lock();
         let real = table.real(id)?;
@@ -164,7 +164,7 @@ impl BackingTree {
         self.daemon.evidence.note(caller.0, op);
     }
 
-    /// Records `op`, then calls `perform`, which carries it out and returns the resulting metadata.
+    /// Records that `caller` does `op`, then calls `perform` to do it and return the new metadata.
     pub fn with_recorded_op(
         &self,
         caller: Caller,

@@ -14,7 +14,7 @@ pub const HIDDEN_FOLDER: &str = ".esofs";
 pub const OUT: &str = "out";
 /// The target of the `out` link in `NAME.d/`. It never appears in listings.
 pub const HIDDEN_OUT: &str = ".out";
-/// JSON for `esofsd status` and `unmount`. The dot avoids clashes with programs in `.esofs/`.
+/// A JSON file for `esofsd status` and `unmount`. Its dot avoids clashing with a program's name.
 pub const MOUNT_FILE: &str = ".mount";
 pub const PROGRAMS_FILE: &str = ".programs";
 /// Events for `esofsd watch`. Reads never block, and `poll` reports when there are more.
@@ -106,8 +106,8 @@ pub enum GeneratedNode {
     /// `out` in `NAME.d/`. It is a link so that `rm *` does not fail and `grep -r` does not block.
     OutLink(ProgramScope),
     Out(ProgramScope),
-    /// The number is the epoch. It increases to give a new run a new inode number while the old
-    /// run's file is still open.
+    /// A file in `out/`. The number, its "epoch", increases to give a new run a new inode number
+    /// while the old run's file is still open.
     OutFile(ProgramScope, OutFile, u64),
     MountInfo(NodeId),
     Programs(NodeId),
@@ -149,7 +149,8 @@ impl GeneratedNode {
             && !matches!(self, Self::Line(..) | Self::OutFile(_, Stdin | Ctl, _))
     }
 
-    /// Resets an `OutFile`'s epoch number to 0, giving a key that is the same for every run.
+    /// Returns this node with an `OutFile`'s per-run counter set to 0, as a key that all runs
+    /// share.
     pub fn first_epoch(&self) -> Self {
         match self {
             Self::OutFile(scope, file, _) => Self::OutFile(scope.clone(), *file, 0),
@@ -161,7 +162,7 @@ impl GeneratedNode {
         self.permissions() & 0o200 != 0
     }
 
-    /// Leaves out the size and time of a file in `out/`, which only the daemon can supply.
+    /// Returns the entry's metadata. For a file in `out/`, the caller must add the size and time.
     pub fn meta(&self, defaults: Meta) -> Meta {
         let size = self.link_target().map_or(0, |target| target.as_os_str().len());
         Meta {

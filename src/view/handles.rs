@@ -28,14 +28,14 @@ pub trait OutputStream: Send + Sync {
 
 #[derive(Clone, Copy)]
 pub struct WriteRequest<'a> {
-    /// `None` for an append.
+    /// Where to write, or `None` for an append.
     pub offset: Option<u64>,
     pub bytes: &'a [u8],
 }
 
 pub struct WriteResponse {
     pub count: usize,
-    /// A run that should pause, wait or end as a result of the write. The reply waits for that.
+    /// The run that a write to `out/ctl` affects. The reply is sent once it pauses, waits or ends.
     pub pending_run: Option<Arc<Run>>,
 }
 

@@ -39,7 +39,7 @@ pub struct MountInfo {
 }
 
 impl MountInfo {
-    /// Returns `None` if the daemon is in another PID namespace.
+    /// Returns the daemon's PID, or `None` if the daemon is in another PID namespace.
     pub fn local_pid(&self) -> Option<u32> {
         let is_local = self.pid_namespace.is_none_or(|theirs| Some(theirs) == pid_namespace());
         is_local.then_some(self.pid)

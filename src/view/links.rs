@@ -16,8 +16,8 @@ use super::{BackingTree, Caller, NodeId, ProgramScope, ResolvedFolder, Result};
 use crate::catalog::may_define_program;
 use crate::disk::{DirEntry, Kind};
 
-/// The longest that a removed link stays hidden, so that a real file can take its name. A timeout
-/// is needed because the lookups for `echo > out` and `cat out/stdout` are identical.
+/// How long a removed `out` or `NAME.d` link stays hidden, so that a real file can take its name.
+/// Only a timeout can end this, as the lookups for `echo > out` and `cat out/stdout` are identical.
 const REMOVAL_TTL: Duration = Duration::from_secs(2);
 /// The inode number of links in listings. It is low because GNU cp and rm work in inode order, and
 /// must reach the links before the programs.
@@ -26,14 +26,15 @@ const LISTED_INODE: u64 = 1;
 pub(super) struct GeneratedLinks(pub Arc<BackingTree>);
 
 impl GeneratedLinks {
-    /// Assumes that no real entry has the link's name.
+    /// Whether the generated link exists for `caller`, assuming that no real entry has its name.
     pub fn exists(&self, link: &ProgramScope, dir: &ResolvedFolder, caller: Caller) -> bool {
         !self.is_removed(link, dir, caller)
             && (self.0.has_program(link, &dir.path) || self.is_listed_for(link, caller))
     }
 
-    /// Like [`Self::exists`], but false for a caller that may be about to create the link's name.
-    /// That includes a tool filling a folder that it made, since unzip checks each name first.
+    /// Like [`Self::exists`], but false for a caller that may be about to create a real entry with
+    /// the link's name. That includes a tool filling a folder that it made, because unzip checks
+    /// that each name is free before it creates it.
     pub fn is_visible(&self, link: &ProgramScope, dir: &ResolvedFolder, caller: Caller) -> bool {
         let is_unlisted_in_copy = || {
             self.0.daemon.evidence.is_filling(caller.0, dir.identity)

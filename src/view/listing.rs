@@ -9,7 +9,7 @@ use super::{Handle, Result};
 use crate::disk::DirEntry;
 
 pub(super) struct FolderHandle {
-    /// `None` for a generated folder.
+    /// The open folder on disk, or `None` for a generated folder.
     real: Option<Arc<dyn Handle>>,
     snapshot: Mutex<Option<Arc<[DirEntry]>>>,
 }

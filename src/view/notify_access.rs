@@ -7,10 +7,11 @@ use parking_lot::Mutex;
 
 use super::{Caller, NodeId};
 
-/// An extended attribute that is visible only to the helper, and only in this mount. The helper
-/// checks for it first, because on any other file system its calls would modify files.
+/// An extended attribute, visible only to the inotify helper process, that identifies this mount.
+/// The helper checks it first, because on any other file system its calls would modify files.
 pub const HELPER_XATTR: &str = "user.esofsd.herald";
-/// The helper reaches a node without a path as `.esofs/.node-ID` in the root. No one else can.
+/// The prefix of `.esofs/.node-ID` in the root, a name by which the inotify helper process, and no
+/// one else, can reach a node that has no path.
 const ALIAS_PREFIX: &str = ".node-";
 
 pub fn alias(node: NodeId) -> OsString {

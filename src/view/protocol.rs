@@ -22,7 +22,7 @@ pub struct Attributes {
     pub meta: Meta,
 }
 
-/// Returning one of these raises the node's lookup count, until the kernel sends `forget`.
+/// The reply to a lookup. Each one raises the node's lookup count, until the kernel sends `forget`.
 pub struct LookupEntry {
     pub attributes: Attributes,
     pub generation: u64,
@@ -74,7 +74,7 @@ pub enum CacheMode {
     /// Every read and write bypasses the page cache, regardless of the file's reported size.
     Direct,
     DropPages,
-    /// The file has not changed since it was last opened.
+    /// Keeps the cached pages, because the file has not changed since it was last opened.
     KeepPages,
 }
 

@@ -100,7 +100,7 @@ impl View {
     fn lookup_generated(&self, generated: GeneratedNode, caller: Caller) -> LookupEntry {
         let shared = self.backing.nodes.id_of_generated(&generated);
         let is_per_reader = generated.has_per_reader_nodes() && !self.notify.is_helper(caller);
-        // If all readers share the inode, report its true size, because `sendfile` stops there.
+        // Report the true size if all readers share the inode, as `sendfile` stops at that size.
         let meta = match generated.has_per_reader_nodes() {
             true => generated.meta(self.default_attrs),
             false => self.generated_attributes(shared, &generated).meta,
@@ -214,9 +214,9 @@ impl View {
     }
 }
 
-/// Attributes.
+/// Reading and changing attributes.
 impl View {
-    /// `handle` is the open file that the call was made on, if the kernel provides it.
+    /// Returns the node's attributes. `handle` is the open file that the call was made on, if any.
     pub fn attributes(
         &self,
         id: NodeId,
@@ -234,7 +234,8 @@ impl View {
         Ok(Attributes { id, meta })
     }
 
-    /// Reports one inode number to all readers of a file, or `cp` would think that it was replaced.
+    /// Returns a generated entry's attributes. All readers see the same inode number, because
+    /// otherwise `cp` would think that the file was replaced.
     fn generated_attributes(&self, node: NodeId, generated: &GeneratedNode) -> Attributes {
         let id = self.backing.nodes.id_of_generated(generated);
         let mut meta = generated.meta(self.default_attrs);
@@ -312,7 +313,7 @@ impl View {
         }
     }
 
-    /// Lists the attribute names if `name` is `None`.
+    /// Returns the value of the extended attribute `name`, or lists all names if it is `None`.
     pub fn get_xattr(&self, id: NodeId, name: Option<&OsStr>, caller: Caller) -> Result<Vec<u8>> {
         match (self.route(id)?, name) {
             (_, Some(name)) if name == HELPER_XATTR && self.notify.is_helper(caller) => {
@@ -324,7 +325,7 @@ impl View {
         }
     }
 
-    /// Removes the attribute if `value` is `None`.
+    /// Sets the extended attribute `name`, or removes it if `value` is `None`.
     pub fn set_xattr(
         &self,
         id: NodeId,
@@ -343,7 +344,7 @@ impl View {
     }
 }
 
-/// Files.
+/// Operations on open files.
 impl View {
     pub fn open(&self, id: NodeId, flags: OFlags, caller: Caller) -> Result<OpenedHandle> {
         let new_handle = match self.route(id)? {
@@ -415,7 +416,7 @@ impl View {
                 .filter(|link| link.link_target() == target && folder.dir.stat(name).is_none()),
             NewEntry::HardLink(original) => match self.route(original)? {
                 Real => None,
-                // `cp -al` hard-links every entry, including generated links.
+                // Accept a hard link to a generated link, because `cp -al` links every entry.
                 Generated(Link(link)) if link.link_name() == name => {
                     Some(ProgramScope { folder: parent, ..link })
                 }
@@ -441,8 +442,8 @@ impl View {
                 let line = self.lines.make(scope, name, caller)?;
                 (self.lookup_generated(line, caller), LineFolders::open())
             }
-            // The kernel may have followed a dangling generated link. If that is removed, `ESTALE`
-            // makes the kernel retry and create the file under the link's own name.
+            // A create in `.esofs/` may have come through a dangling `out` or `NAME.d` link. If so,
+            // remove the link and return `ESTALE`, so that the retry creates a file in its place.
             Generated(Hidden(folder)) => {
                 let link = ProgramScope::from_target_name(folder, name);
                 let was_removed = self.links.remove_if_orphaned(&link, caller);
@@ -468,7 +469,7 @@ impl View {
     pub fn unlink(&self, (parent, name): EntryRef, caller: Caller) -> Result<()> {
         let folder = match self.route(parent)? {
             Real => self.backing.folder(parent)?,
-            // `rm -rf */` follows the `NAME.d` link, but the user means to delete only folders.
+            // Refuse `rm -rf */`: it follows the `NAME.d` link, but is meant for real folders.
             Generated(Lines(_)) if caller.is_recursive_rm_in(parent) => {
                 let cause = "`rm -r` cannot remove a program's lines; remove them by name, or remove the program's file";
                 return Err(Error::with_cause(Errno::PERM, cause));
@@ -532,7 +533,8 @@ impl View {
                 self.links.remove(&old, &folder, caller)?;
                 self.links.make(&new, caller);
             }
-            // `ln -sf` and rsync create a link under a temporary name first.
+            // Accept a symlink that recreates a generated link, because `ln -sf` and rsync create a
+            // link under a temporary name and then rename it.
             (Some(Meta { kind: Kind::Symlink, .. }), _, Some(new))
                 if folder.dir.read_link(from.1)? == new.link_target()
                     && self.backing.folder(to.0)?.dir.try_stat(to.1)?.is_none() =>

@@ -19,7 +19,7 @@ const ITEM_OVERHEAD: usize = 64;
 
 pub type OpIndex = u32;
 
-/// An instruction. Operations common in loops get their own variants, to need only one `match`.
+/// An instruction. Operations common in loops have their own variants, so one `match` runs them.
 #[derive(Clone, Copy, Debug)]
 #[repr(u8)]
 pub enum Op {
@@ -45,9 +45,9 @@ pub enum Op {
     JumpToToken,
     Print(Register),
     PrintByte(u8),
-    /// An index into [`CompiledFile::texts`].
+    /// Prints the text at this index in [`CompiledFile::texts`].
     PrintText(u32),
-    /// An index into [`CompiledFile::slow_ops`].
+    /// Executes the instruction at this index in [`CompiledFile::slow_ops`].
     SlowPath(u32),
 }
 

@@ -13,17 +13,17 @@ const PUNCTUATION: [&str; 8] = [" ", ".", "-", "_", ":", ";", "|", "?"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum MalformedLine<'a> {
-    /// As in `1·out·x`. Holds the separator.
+    /// A character that resembles a bullet, as in `1·out·x`. Holds that separator.
     Lookalike(&'a str),
-    /// As in `1-out-x`. One such name alone may be an ordinary file and not a mistyped line.
+    /// Punctuation for bullets, as in `1-out-x`. One such name alone may be an ordinary file.
     Punctuation(&'a str, Opcode),
-    /// As in `1out•x`. Holds the opcode.
+    /// No bullet after the line number, as in `1out•x`. Holds the opcode.
     NoBullet(&'a str),
-    /// As in `1•rip.txt`.
+    /// A file extension after the opcode, as in `1•rip.txt`.
     Extension(&'a str),
     /// As in `1 •out•x`. Holds the text between the number and the bullet.
     Gap(&'a str),
-    /// As in `out•x`.
+    /// The line number is missing, as in `out•x`.
     NoNumber,
 }
 

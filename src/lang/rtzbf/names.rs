@@ -73,7 +73,7 @@ pub fn is_relevant(name: &str) -> bool {
 pub enum ProgramEvidence {
     #[default]
     None,
-    /// Only names like `2024-inv-acme` were seen, all with this opcode, which may be coincidence.
+    /// Weak evidence: only names like `2024-inv-acme`, which all contain this same opcode.
     Weak(Opcode),
     Sufficient,
 }

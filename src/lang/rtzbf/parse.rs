@@ -82,7 +82,7 @@ struct Parser<'a> {
     slots: HashMap<String, Slot>,
     /// Each line's number, and the first instruction at or after it.
     lines: Vec<(LineNumber<'a>, u32)>,
-    /// The file names so far with the current line number, sorted. Used to detect `~` backups.
+    /// The sorted file names seen so far that share the current line number, to detect `~` backups.
     same_number_names: Vec<&'a str>,
     jumps: Vec<(usize, LineNumber<'a>)>,
 }

@@ -29,7 +29,7 @@ const MAX_SESSIONS: usize = 64;
 pub(super) struct LineFolders {
     backing: Arc<BackingTree>,
     line_cache: StampCache<Option<Arc<TextLines>>>,
-    /// Keyed by the file's path relative to the root. The lock also serialises edits.
+    /// Each file's edit session, by its path relative to the root. The lock also serialises edits.
     sessions: Mutex<HashMap<PathBuf, EditSession>>,
 }
 

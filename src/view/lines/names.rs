@@ -10,15 +10,15 @@ const ESCAPES: [(char, &str); 3] = [('/', "%2F"), ('\0', "%00"), ('%', "%25")];
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct LineName {
-    /// Starts at 1.
+    /// The line number, starting at 1.
     pub number: usize,
-    /// Set if the line is split over several files. Starts at 1.
+    /// Which part of the line this is, starting at 1, if the line is split over several files.
     pub part: Option<u32>,
     pub text: String,
 }
 
 impl LineName {
-    /// Accepts any number of leading zeros.
+    /// Parses a file name such as `0001•print a`. Accepts any number of leading zeros.
     pub fn parse(name: &OsStr) -> Option<Self> {
         let (numbers, text) =
             name.to_str().filter(|name| name.len() <= MAX_NAME_LEN)?.split_once(BULLET)?;
@@ -29,7 +29,7 @@ impl LineName {
         Some(Self { number: parse_positive(number)? as usize, part, text: unescape(text) })
     }
 
-    /// `width` is the number of digits of the line number.
+    /// Formats the file name, with the line number padded with zeros to `width` digits.
     pub fn to_file_name(&self, width: usize) -> String {
         let part = self.part.map(|part| format!(".{part:03}")).unwrap_or_default();
         let mut name = format!("{:0width$}{part}{BULLET}", self.number);

@@ -18,7 +18,7 @@ use crate::view::{BackingTree, Caller, Error, ProgramScope, Result};
 
 pub struct ProgramFile<'a> {
     backing: &'a BackingTree,
-    /// Relative to the root.
+    /// The file's path, relative to the root of the mount.
     pub path: PathBuf,
     target: ConfinedPath,
     pub meta: Meta,
@@ -34,8 +34,8 @@ impl<'a> ProgramFile<'a> {
         Ok(Self { backing, path, target, meta })
     }
 
-    /// Fails if the file is open for writing. The error is transient, because FUSE reports a
-    /// `close` only shortly after the call has returned.
+    /// Fails if the file is open for writing. The error is marked for a retry, because the writer
+    /// may have closed the file already: FUSE tells us only after its `close` has returned.
     pub fn check_no_writer(&self) -> Result<()> {
         let (file, _) = self.target.dir()?.open_regular(self.target.name())?;
         match has_writer(&file) {

@@ -38,13 +38,13 @@ pub enum RemovalKind {
 
 #[derive(Default)]
 pub struct LinkVisibility {
-    /// Most recent first.
+    /// The links that each session has listed or created, most recent first.
     listings: VecDeque<ListedLinks>,
     pub removals: HashMap<LinkKey, LinkRemoval>,
 }
 
 impl LinkVisibility {
-    /// Replaces any earlier listing by the same session.
+    /// Records that `job` listed `links`, replacing any earlier listing by the same session.
     pub fn record_listing(&mut self, lister: Caller, job: ShellJob, links: HashSet<LinkKey>) {
         self.take_listing(job);
         if !links.is_empty() {

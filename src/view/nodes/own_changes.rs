@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 use super::record::EntryName;
 use crate::disk::{FileId, FileStamp, Kind, Meta};
 
-/// Can be small: a record is needed only briefly, and losing one just duplicates an event.
+/// The most records per map. A record is needed only briefly, and losing one just repeats an event.
 const MAX_RECENT: usize = 2048;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -28,7 +28,8 @@ impl EntryState {
     }
 }
 
-/// The recent records, then the older ones. When the first map fills up, it replaces the second.
+/// Each entry's state as last reported to inotify watchers, in two maps: recent, then older. When
+/// the first map fills up, it replaces the second.
 #[derive(Default)]
 pub struct OwnChanges(Mutex<[HashMap<EntryName, EntryState>; 2]>);
 

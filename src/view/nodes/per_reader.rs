@@ -19,17 +19,17 @@ enum PerReaderNodeState {
     Closed,
 }
 
-/// The per-reader nodes that the kernel knows. Calls about any other node do nothing.
+/// Tracks the inodes that each serve one reader of a generated file. Ignores any other node.
 #[derive(Default)]
 pub struct PerReaderNodes {
     states: HashMap<NodeId, PerReaderNodeState>,
-    /// Keyed by [`GeneratedNode::first_epoch`].
+    /// Each generated file's nodes. The key is [`GeneratedNode::first_epoch`], so it spans runs.
     by_file: HashMap<GeneratedNode, HashSet<NodeId>>,
     allocated: u64,
 }
 
 impl PerReaderNodes {
-    /// Reuses a closed node if possible, which saves the kernel a second lookup.
+    /// Returns a node for a new reader of `file`. Reuses a closed one, if any, to save a lookup.
     pub fn allocate(&mut self, file: &GeneratedNode) -> NodeId {
         let nodes = self.by_file.entry(file.first_epoch()).or_default();
         let closed =

@@ -23,7 +23,8 @@ pub type EntryName = (NodeId, OsString);
 pub struct OpenFile {
     pub file: File,
     pub is_writable: bool,
-    /// Whether the file was written since `TouchResolver` last considered an event for it.
+    /// Whether the file was written through this descriptor since the disk's last event for it. If
+    /// so, the kernel has already told inotify watchers, so `TouchResolver` skips the next event.
     pub has_written: AtomicBool,
 }
 

@@ -16,16 +16,18 @@ use crate::view::{GeneratedNode, NodeId};
 
 /// The most names (hard links) recorded per node. Evicting a name only costs another lookup.
 const MAX_NAMES: usize = 16;
-/// How many files keep a [`RealNode::pinned`] descriptor. Each needs it only just after its lookup.
+/// How many regular files may keep an `O_PATH` descriptor ([`RealNode::pinned`]). A few suffice,
+/// because each file needs it only just after its lookup.
 const MAX_PINNED_FILES: usize = 16;
-/// The same limit for FIFOs, sockets and folders, which need it until the kernel forgets them.
+/// How many FIFOs, sockets and folders may keep an `O_PATH` descriptor. The limit is high because
+/// each needs it until the kernel forgets the node.
 const MAX_PINNED_OTHERS: usize = 1024;
 
 /// Something that the kernel should drop from its caches.
 #[derive(Debug, PartialEq, Eq)]
 pub enum Invalidation {
     Name(NodeId, OsString),
-    /// Like `Name`, but a process whose working directory is the folder must not see it as deleted.
+    /// A folder's name. It is only expired, so a process inside does not see the folder as deleted.
     FolderName(NodeId, OsString),
     Contents(NodeId),
 }
@@ -85,7 +87,7 @@ impl NodeTable {
     /// Returns the path relative to the root, or `None` if any folder on it has lost its name.
     pub fn path(&self, mut folder: NodeId) -> Option<PathBuf> {
         let mut names = Vec::new();
-        // Moves outside the mount can leave a cycle in the recorded names.
+        // Bound the loop, because moves outside the mount can leave a cycle in the recorded names.
         while folder != NodeId::ROOT && names.len() < self.nodes.len() {
             let Node::Real(real) = self.get(folder)? else { return None };
             let moved_to = real.moved_to.as_ref().filter(|(_, since)| since.elapsed() > ENTRY_TTL);
@@ -107,8 +109,8 @@ impl NodeTable {
     ) -> u64 {
         let new_node =
             |generation| Node::Real(RealNode::new(meta.stamp.id, meta.kind, generation).into());
-        // A repeatedly replaced file can get its old inode number back. Keep its generation then,
-        // so that inotify watches on it survive.
+        // If a repeatedly replaced file gets its old inode number back, keep the node's FUSE
+        // generation number, so that the kernel keeps the inode and its inotify watches.
         let has_former_name =
             self.forget_former_name(id).is_some_and(|former| Some(former) == name);
         let reused = self.real(id).filter(|real| {
@@ -225,7 +227,7 @@ impl NodeTable {
         real.last_name.clone_from(&name.1);
         real.moved_to = None;
         let (oldest, count) = (real.names[0].clone(), real.names.len());
-        // The kernel itself keeps only one name for a folder.
+        // Keep only the newest name for a folder, as the kernel does.
         if real.kind == Kind::Directory && count > 1 {
             self.remove_name(&oldest);
         } else if count > MAX_NAMES {
@@ -250,7 +252,8 @@ impl NodeTable {
         Some(real)
     }
 
-    /// Records a deletion through the mount. The kernel never reuses a deleted folder's inode.
+    /// Records a deletion through the mount. The kernel never reuses a deleted folder's inode, so
+    /// the folder's node is marked to get a new generation number at its next lookup.
     pub fn record_deletion(&mut self, id: NodeId, name: &EntryName) {
         // The inotify event may have arrived first and removed the name already.
         self.remove_name(name);
@@ -260,15 +263,15 @@ impl NodeTable {
         }
     }
 
-    /// Whether the node was looked up after `checked_at`. If so, a disk check begun at that time
-    /// must not undo the lookup, which may be the kernel's only retry after `ESTALE`.
+    /// Whether the node was looked up after a check of the disk began at `checked_at`. If so, the
+    /// check must not drop its name, as that lookup may be the kernel's only retry after `ESTALE`.
     fn was_looked_up_since(&mut self, id: NodeId, checked_at: Instant) -> bool {
         self.real(id).is_some_and(|real| real.looked_up_at > checked_at)
     }
 
-    /// Drops `name`, which a disk check begun at `checked_at` found changed outside the mount. The
-    /// kernel drops it asynchronously, so a call may still arrive by that name. To make such a call
-    /// fail, a file's other names (hard links) are dropped as well.
+    /// Forgets `name`, which was changed outside the mount, according to a check of the disk that
+    /// began at `checked_at`. The kernel drops the name only later, so a call may still arrive by
+    /// it. To make such a call fail, the file's other names (hard links) are forgotten as well.
     pub fn drop_stale_name(&mut self, name: EntryName, checked_at: Instant) {
         let known = self.children.get(&name).copied();
         if known.is_some_and(|id| self.was_looked_up_since(id, checked_at)) {
@@ -288,7 +291,7 @@ impl NodeTable {
         }
     }
 
-    /// Records that a disk check, begun at `checked_at`, found a known folder under `name`.
+    /// Records that `folder` has moved to `name`, as found by a check begun at `checked_at`.
     pub fn record_move(&mut self, folder: NodeId, name: EntryName, checked_at: Instant) {
         let old = self.real(folder).and_then(|real| real.names.first().cloned());
         if old.as_ref() == Some(&name) || self.was_looked_up_since(folder, checked_at) {
@@ -301,7 +304,7 @@ impl NodeTable {
     }
 
     pub fn invalidate(&self, invalidation: Invalidation) {
-        // Without a receiver, there is no kernel to notify.
+        // Ignore a send error: it means that no mount is listening, so there is nothing to drop.
         let _ = self.invalidations.send(invalidation);
     }
 }

@@ -35,7 +35,7 @@ struct PartialLine {
 pub(super) struct CtlHandle {
     target: InputTarget,
     opener: Caller,
-    /// Cached, so that successive reads see the same text.
+    /// The file's contents, cached so that successive reads see the same text.
     text: OnceLock<String>,
     partial: Mutex<PartialLine>,
 }
@@ -94,8 +94,9 @@ impl Handle for CtlHandle {
         Ok(WriteResponse { pending_run, ..write.accept_all() })
     }
 
-    /// Keeps the partial line, because a shell closes a copy of the descriptor after each command.
-    /// For the same reason, an incomplete command fails only the `close` of the opening thread.
+    /// Handles a `close`, failing it if the opening thread leaves a command incomplete. It does not
+    /// end the partial line or fail for other threads, because a shell closes a copy of the
+    /// descriptor after each command, and more of the line may follow.
     fn flush(&self, caller: Caller) -> Result<()> {
         let partial = self.partial.lock();
         let is_truncated = caller == self.opener && partial.is_pending && !partial.is_blank();

@@ -23,7 +23,8 @@ impl LogHandle {
         Self { base: io.log.range().start, io, skipped: Mutex::new(0) }
     }
 
-    /// Handles that share an inode also share a size, so they must start at the same position.
+    /// Whether both handles start at the same position in the same log. Only then can they share an
+    /// inode, because an inode has one size.
     pub fn can_share_inode(&self, other: &Self) -> bool {
         (self.io.id, self.base) == (other.io.id, other.base)
     }
@@ -41,8 +42,8 @@ impl Handle for LogHandle {
         let bytes = log.read(position, size).unwrap_or_else(|| {
             let mut bytes = read_at(GAP_NOTICE.as_bytes(), 0, size);
             let after_notice = position + bytes.len() as u64;
-            // Resume no earlier than the end of the notice. Otherwise the reader's offset could
-            // pass the file's size, and `tail` would start over.
+            // Skip at least as many log bytes as the notice about dropped text takes up. Otherwise
+            // the reader's offset could pass the file's size, and `tail` would start over.
             let resumed = log.range().start.max(after_notice);
             *skipped += resumed - after_notice;
             // Fill the rest of the buffer, as the page cache treats a short read as end of file.

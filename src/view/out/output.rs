@@ -12,7 +12,7 @@ use crate::view::{Handle, OutFile, OutputStream, read_at};
 pub(super) struct OutputHandle {
     pub run: Arc<Run>,
     file: OutFile,
-    /// Cached, so that successive reads see the same text even if the run is stepped between them.
+    /// The text of `vars`, cached so that successive reads agree even if the run is stepped.
     variables: OnceLock<String>,
     was_read: AtomicBool,
 }

@@ -14,11 +14,11 @@ use crate::view::{
 
 const MAX_STDIN_BYTES: usize = 64 << 20;
 
-/// The program that a handle writes to. It stays valid if the program's folder is moved.
+/// The program that an open `out/stdin` or `out/ctl` controls, even after its folder is moved.
 pub(super) struct InputTarget {
     pub backing: Arc<BackingTree>,
     folder: NodeId,
-    /// Detects a new folder that has reused the node ID of a removed one.
+    /// The folder's identity, to detect a new folder that has reused a removed one's node ID.
     identity: Option<FolderId>,
     program: ProgramName,
 }
@@ -73,7 +73,7 @@ impl Handle for StdinHandle {
 
     fn release(&self) {
         if self.was_resized.load(Relaxed) {
-            // The program's folder may have been removed.
+            // End the input. Ignore an error, since the program's folder may have been removed.
             let _ = self.close();
         }
     }

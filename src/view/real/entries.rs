@@ -18,7 +18,7 @@ use crate::view::{
     NodeId, ResolvedFolder, Result, SetTime,
 };
 
-/// A file that was written this recently may be one that a program replaces in a loop.
+/// A file written this recently does not get its name cached: a loop may keep replacing it.
 const VOLATILE_AGE: Duration = Duration::from_millis(20);
 
 /// Whether the kernel may cache a name.
@@ -51,9 +51,9 @@ impl RealEntries {
             }
             return Ok(None);
         };
-        // Hide a folder from the inotify helper process unless the kernel knows it by this name.
-        // Such a folder has no watchers, and if it has reused an old folder's inode number, the
-        // lookup would make the kernel move the old folder here.
+        // Hide a folder from the inotify helper process unless the kernel knows it by this name. A
+        // folder unknown to the kernel has no watchers to notify. And if it has reused an old
+        // folder's inode number, the lookup would make the kernel move the old folder here.
         if origin == LookupOrigin::NotifyHelper
             && meta.kind == Kind::Directory
             && nodes.lock().child(folder.id, name) != Some(nodes.id_of(meta.stamp.id))
@@ -149,7 +149,7 @@ impl RealEntries {
         }
     }
 
-    /// `open` is the file that the call was made on, if any.
+    /// Applies `changes` to the entry. `open` is the file that the call was made on, if any.
     pub fn set_attributes(
         &self,
         id: NodeId,

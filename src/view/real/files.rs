@@ -15,7 +15,7 @@ use crate::view::{
     CacheMode, Caller, EntryLocation, Error, Handle, NewHandle, NodeId, Result, is_for_writing,
 };
 
-/// Most tools read this much in one call.
+/// Files up to this size are read without the page cache, as most tools read this much in one call.
 const SMALL_FILE_BYTES: u64 = 128 << 10;
 
 /// Returns the flags to open the file on disk with. The kernel handles the others itself, and sends
@@ -61,11 +61,13 @@ impl RealEntries {
     }
 
     /// Opens a node that has no valid name. Usually the first attempt fails with `ESTALE`, so that
-    /// a caller that used an outdated name looks it up again. A retry via /proc then succeeds.
+    /// a caller that used an outdated name looks it up again. If the retry reaches this same node,
+    /// as it does through `/proc/PID/fd`, it succeeds.
     fn open_nameless(&self, id: NodeId, flags: OFlags) -> Result<File> {
         let mut table = self.backing.nodes.lock();
         let real = table.real(id).ok_or(Errno::STALE)?;
-        // A reader can use the version that it looked up, but a writer's data would be lost.
+        // Open the replaced file for a reader that has just looked it up, or on a retry. A writer
+        // gets `ESTALE` first, because data written to a replaced file would be lost.
         if !(real.is_name_cached || is_for_writing(flags)) || !real.should_send_estale() {
             drop(table);
             return self.pin(id, Caller::UNKNOWN)?.open(backing_flags(flags));
@@ -81,7 +83,7 @@ impl RealEntries {
 
     pub fn new_handle(&self, id: NodeId, file: File, meta: &Meta, flags: OFlags) -> NewHandle {
         let cache_mode = self.cache_mode(id, meta, flags);
-        // The flush makes the kernel write back memory-mapped pages before `close` returns.
+        // Ask for a flush on `close`, so that the kernel first writes back memory-mapped pages.
         let wants_flush = flags.contains(OFlags::RDWR);
         let handle = RealHandle::new(self.backing.clone(), id, file, flags);
         NewHandle { handle, cache_mode, wants_flush, pending_run: None }
@@ -89,7 +91,7 @@ impl RealEntries {
 
     fn cache_mode(&self, id: NodeId, meta: &Meta, flags: OFlags) -> CacheMode {
         let is_direct = match is_for_writing(flags) {
-            // The kernel's size for the file may be out of date, so it must not cache an append.
+            // Bypass the page cache for an append, as the kernel's file size may be out of date.
             true => flags.intersects(OFlags::WRONLY | OFlags::APPEND),
             // A cached read needs an extra request for the mtime, so read small files directly.
             false => {

@@ -18,7 +18,8 @@ pub(super) struct RealHandle {
     backing: Arc<BackingTree>,
     id: NodeId,
     open: Arc<OpenFile>,
-    /// Whether our descriptor has `O_APPEND`. We learn of the caller's `fcntl` only at a write.
+    /// Whether our descriptor has `O_APPEND`. Each write updates it to match the caller's flag,
+    /// because FUSE does not report an `fcntl` that changes the flag.
     is_append: Mutex<bool>,
 }
 

@@ -29,10 +29,10 @@ impl RealEntries {
         Err(Errno::STALE.into())
     }
 
-    /// Returns `None` if the name does not refer to the node `id` any more.
+    /// Opens `name` with `O_PATH`. Returns `None` if it does not refer to the node `id` any more.
     pub fn pin_named(&self, id: NodeId, dir: &Dir, name: &OsStr) -> Result<Option<PinnedEntry>> {
         if name.is_empty() {
-            // Opening `.` would require search permission on the folder.
+            // Duplicate the descriptor, as opening `.` would need search permission on the folder.
             return Ok(Some(PinnedEntry(dir.as_fd().try_clone_to_owned()?.into())));
         }
         let Ok(file) = dir.open_file(name, OFlags::PATH, Mode::empty()) else { return Ok(None) };
@@ -47,13 +47,14 @@ impl PinnedEntry {
         proc_fd_path(&self.0)
     }
 
-    /// Fails with `EAGAIN` instead of waiting for another process's lease.
+    /// Reopens the entry. Fails with `EAGAIN` instead of waiting for another process's lease.
     pub(super) fn open(&self, flags: OFlags) -> Result<File> {
         let flags = flags | OFlags::NONBLOCK | OFlags::CLOEXEC;
         Ok(open_between_probes(|| fs::open(self.path(), flags, Mode::empty()))?.into())
     }
 
-    /// `open` is the caller's open file, if any. It can be truncated even after a `chmod -w`.
+    /// Applies `changes`. Truncates through the caller's `open` file, if any, since that works even
+    /// after a `chmod -w`.
     pub(super) fn set_attributes(&self, changes: AttrChanges, open: Option<&File>) -> Result<Meta> {
         let AttrChanges { mode, owner, group, size, accessed, modified } = changes;
         if owner.is_some() || group.is_some() {
@@ -69,7 +70,8 @@ impl PinnedEntry {
             (Some(size), _) => self.open(OFlags::WRONLY)?.set_len(size)?,
             (None, _) => {}
         }
-        // Truncating has already set the mtime, and may be allowed where `utimensat` is not.
+        // Skip setting the mtime to now after a truncation, which has done so already. The caller
+        // may be allowed to truncate but not to call `utimensat`.
         let modified = modified.filter(|time| size.is_none() || matches!(time, SetTime::At(_)));
         if accessed.is_some() || modified.is_some() {
             let times = Timestamps {
@@ -102,7 +104,7 @@ impl PinnedEntry {
         }
     }
 
-    /// Removes the attribute if `value` is `None`.
+    /// Sets the extended attribute `name`, or removes it if `value` is `None`.
     pub fn set_xattr(&self, name: &OsStr, value: Option<(&[u8], XattrFlags)>) -> Result<()> {
         Ok(match value {
             Some((value, flags)) => fs::setxattr(self.path(), name, value, flags),
