@@ -9,7 +9,8 @@ use crate::lang::TxtClass;
 use crate::settings::Settings;
 
 impl Catalog {
-    /// `edited` returns the files that the user has changed, most recent last.
+    /// Returns the program that the folder's `out/` shows. `edited` lists the files that the user
+    /// has changed, most recent last.
     pub fn current(
         &self,
         folder: &Path,
@@ -64,7 +65,8 @@ impl Catalog {
         !is_secondary && self.is_program(program, settings)
     }
 
-    /// Returns the program that is current regardless of which file was edited last.
+    /// Returns the program that `out/` shows whichever file was edited last, if there is one: the
+    /// `entry:` in esofs.yaml, else the rtzbf program, else `main.*`.
     pub fn fixed_current(&self, folder: &Path, settings: &Settings) -> Option<ProgramPath> {
         match settings.entry() {
             _ if settings.is_ignored => None,

@@ -27,7 +27,7 @@ impl ProgramName {
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(from = "StoredProgramPath", into = "StoredProgramPath")]
 pub struct ProgramPath {
-    /// Relative to the root.
+    /// The program's folder, relative to the root of the tree.
     pub folder: PathBuf,
     pub name: ProgramName,
 }

@@ -42,7 +42,7 @@ impl FolderScan {
     }
 }
 
-/// Whether an entry called `name` could give its folder a program, under any inherited settings.
+/// Whether a file called `name` could be a program, an rtzbf line or a settings file.
 pub fn may_define_program(name: &OsStr) -> bool {
     name.eq_ignore_ascii_case(SETTINGS_FILE)
         || Language::for_file(Path::new(name)).is_some()
@@ -126,7 +126,7 @@ impl Catalog {
         has_lines.then_some(ProgramName::Lines).into_iter().chain(files).collect()
     }
 
-    /// Returns the candidates that are programs rather than data files.
+    /// Returns the folder's programs: its [`Self::candidates`] without the data files.
     pub fn programs(&self, folder: &Path, settings: &Settings) -> Vec<ProgramPath> {
         let names = self.candidates(folder, settings).into_iter();
         let programs = names.map(|name| ProgramPath::new(folder, name));

@@ -49,9 +49,9 @@ struct CachedSettings {
 
 pub struct SettingsCache {
     root: Dir,
-    /// Only large files are charged to this budget.
+    /// The memory budget for large settings files. Small ones are not counted.
     memory: Budget,
-    /// The lock is never held while a file is read or parsed.
+    /// The parsed files. The lock is never held while a file is read or parsed.
     cached: Mutex<CachedSettings>,
 }
 
@@ -62,7 +62,8 @@ impl SettingsCache {
         Self { root, memory, cached: Mutex::default() }
     }
 
-    /// Returns the parsed file, given its current `stamp`. Messages call it `prefix` plus `path`.
+    /// Returns the parsed esofs.yaml at `path`, whose current metadata is `stamp`. Error messages
+    /// put `prefix` before the path.
     pub fn get(
         &self,
         path: &Path,

@@ -12,7 +12,7 @@ use crate::settings::Settings;
 /// The most file names collected for a program and the files that it executes. Each OpenTxT name
 /// uses eight, one for each way to capitalise `txt`.
 const MAX_NAMES: usize = 2048;
-/// These two limits bound the memory and time that an untrusted folder can cost.
+/// The most file names to collect per folder. With the timeout, it caps an untrusted folder's cost.
 const MAX_NAMES_PER_FOLDER: usize = 8 * MAX_NAMES;
 const FOLDER_TIMEOUT: Duration = Duration::from_secs(2);
 
@@ -35,7 +35,8 @@ impl Catalog {
         inputs
     }
 
-    /// The files that `program` may read, except those it may write, which are not inputs of a run.
+    /// The files that `program`'s source may read. Those that it may also write count as outputs,
+    /// and are left out.
     fn static_inputs_of(
         &self,
         program: &ProgramPath,

@@ -14,7 +14,7 @@ pub const MAX_PIPELINE_LEN: usize = 32;
 /// A fake file name, recorded as an input of a run that depends on which program `out/` shows.
 pub const CURRENT_PROGRAM_MARKER: &str = ".current";
 
-/// Paths are relative to the folder of the program that reads the input.
+/// Where `stdin_from` takes input from. Paths are relative to the reading program's folder.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum StdinSource {
     File(PathBuf),

@@ -9,7 +9,8 @@ use crate::lang::Language;
 use crate::source::{Diagnostic, printable};
 
 const OUT: &str = "out";
-/// The files that identify a copy of `out/`. `watch --out` writes neither `ctl` nor `stdin`.
+/// A real folder with all these files is a copy of a mount's `out/`. `ctl` and `stdin` tell it
+/// apart from a folder filled by `esofsd watch --out`, which writes neither.
 const MARKER_FILES: [&str; 4] = ["ctl", "stdin", "status", "stdout"];
 
 pub fn stored_copy_warning(display_path: &str) -> Diagnostic {
@@ -18,14 +19,15 @@ pub fn stored_copy_warning(display_path: &str) -> Diagnostic {
         .help("remove it with `rm -r`, and pack folders with tar or `zip -ry`")
 }
 
-/// Returns the folder that the creation of `entry` may have turned into a stored copy.
+/// Returns the parent folder of `entry` if creating `entry` may have completed a copy of `out/`.
 pub fn stored_copy_candidate(entry: &Path) -> Option<&Path> {
     let (folder, name) = split_path(entry);
     (MARKER_FILES.iter().any(|marker| name == *marker) && folder.ends_with(OUT)).then_some(folder)
 }
 
 impl Catalog {
-    /// Returns `folder` if it is a copy of `out/` or `NAME.d/`, or its parent if both are copies.
+    /// Returns `folder` if it is an on-disk copy of a mount's `out/` or `NAME.d/`. For a copy of
+    /// `out/` inside a copy of `NAME.d/`, returns the outer one.
     pub fn stored_copy_at(&self, folder: &Path) -> Option<PathBuf> {
         if !self.initial_location.join(folder).ends_with(OUT) {
             return self.is_stored_line_folder(folder).then(|| folder.into());
@@ -42,7 +44,7 @@ impl Catalog {
             return false;
         }
         let has_file = || self.is_non_folder(&folder.with_extension(""));
-        // `cp -r NAME.d/ …` copies `out` as a symlink.
+        // A copy made by `cp -r NAME.d/ …` is recognised by its `out`, which stays a symlink.
         let has_link = || {
             let link = self.root.open_dir(folder).and_then(|dir| dir.read_link(OUT.as_ref()));
             link.is_ok_and(|target| target == Path::new(".out"))

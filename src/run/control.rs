@@ -33,7 +33,7 @@ impl FromStr for ControlCommand {
             ["step"] => Self::Step(1),
             ["step", count] => Self::Step(number(count)?),
             ["continue"] => Self::Continue,
-            // The file name may contain spaces.
+            // Take the whole rest of the line, because the file name may contain spaces.
             ["break", ..] => Self::Break(line.trim()["break".len()..].trim().parse()?),
             ["clear"] => Self::Clear,
             _ => return Err(()),

@@ -44,7 +44,7 @@ pub fn execute(job: Job, context: ExecutionContext, io: &mut dyn RunIo) -> Outco
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Sleep {
-    /// `None` means for ever.
+    /// Sleeps until this time, or for ever if `None`.
     Until(Option<Instant>),
     ForInput,
 }
@@ -52,9 +52,8 @@ pub enum Sleep {
 /// A run in progress. While it sleeps it needs no thread, and it may resume on a different one.
 pub struct Execution<S> {
     host: RunHost<S>,
-    /// `None` once the run has ended.
+    /// The loaded program's interpreter, or `None` once the run has ended.
     program: Option<RunningProgram>,
-    /// The current sleep and its start time.
     sleep: Option<(Sleep, Instant)>,
     outcome: Outcome,
 }
@@ -99,7 +98,8 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
             self.program = Some(program);
             return Some(sleep);
         }
-        // The buffered appends came before whatever ended the run, so report their error first.
+        // If flushing the buffered appends fails, report that error rather than the one that ended
+        // the run, because the program made the appends first.
         let result = self.host.flush_appends().and(progress).and(self.host.flush());
         self.outcome.snapshot = MachineSnapshot::capture(&*program.machine, self.outcome.steps);
         match result {
@@ -209,13 +209,14 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
     /// Returns how many steps the machine may take next. Blocks while the debugger pauses the run.
     fn next_fuel(&mut self, program: &mut RunningProgram) -> Result<i64, Fault> {
         let (machine, matcher) = (&*program.machine, &mut program.matcher);
-        // With no next instruction, the machine is at the end of a file. Leaving it costs no steps.
+        // At the end of a file there is no instruction, so the interpreter needs no steps to leave.
         let Some(span) = machine.current_span() else { return Ok(0) };
         let mut is_hit = |breakpoints: &_| matcher.is_hit(breakpoints, machine);
         let mut mode = self.host.clock.control.step_mode(&mut is_hit);
         while mode == StepMode::Pause {
             self.pause(machine, span)?;
-            // Let the matcher record this step, but ignore a hit, or the run would never resume.
+            // Tell the breakpoint matcher about this step, but ignore its answer, or the run would
+            // pause at the same breakpoint for ever.
             mode = self.host.clock.control.step_mode(|breakpoints| {
                 is_hit(breakpoints);
                 false

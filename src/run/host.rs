@@ -17,17 +17,17 @@ use crate::source::{Diagnostic, Severity, SourceLocation, SourceSpan};
 const OUTPUT_BUFFER_BYTES: u64 = 32 << 10;
 pub const MAX_WARNINGS: usize = 20;
 
-/// What one system call is charged as in [`Host::charge_work`], whose unit is bytes processed.
+/// The cost of a system call for [`Host::charge_work`], as an equivalent number of bytes processed.
 const SYSCALL_COST: usize = 4096;
 
-/// `S` is a pointer to the run's [`RunIo`].
+/// Gives an interpreter its streams and file access. `S` is a pointer to the run's [`RunIo`].
 pub struct RunHost<S> {
     pub clock: TimeLimits,
     pub files: RunFiles,
     pub io: S,
-    /// Buffered file appends. The program made them all before it printed anything in `output`.
+    /// File appends not yet written. They precede all of `output`, so they are flushed first.
     appends: Option<AppendBuffer>,
-    /// A failure to write `appends` that `show` could not return. The next flush returns it.
+    /// An error from flushing `appends` in `show`, which cannot fail. The next flush returns it.
     append_error: Option<Fault>,
     output: OutputBuffer,
     /// What remains of the output limit, with the bytes in `output` not yet subtracted.
@@ -71,7 +71,8 @@ impl<S: DerefMut<Target: RunIo>> RunHost<S> {
         self.flush_output()
     }
 
-    /// On failure, discards buffered output too, because the run should have ended at the append.
+    /// Writes the buffered file appends. If that fails, discards the buffered stdout too, because
+    /// the program would have ended at the failed append, before printing it.
     pub fn flush_appends(&mut self) -> Result<(), Fault> {
         let written = match (self.append_error.take(), self.appends.take()) {
             (Some(failure), _) => Err(failure),
@@ -214,7 +215,7 @@ impl<S: DerefMut<Target: RunIo>> Host for RunHost<S> {
         if self.clock.add_work(bytes) { self.checkpoint() } else { Ok(()) }
     }
 
-    /// SplitMix64. The sequence for a given seed must not change between releases.
+    /// Returns the next SplitMix64 number. A seed's sequence must not change between releases.
     fn random(&mut self) -> u64 {
         self.random_state = self.random_state.wrapping_add(0x9e37_79b9_7f4a_7c15);
         let mut mixed = self.random_state;

@@ -19,7 +19,7 @@ pub struct Job {
     pub origin: ProgramOrigin,
     pub options: JobOptions,
     pub limits: Limits,
-    /// The `ceiling:` setting, already applied to `limits`. Kept so that an error can mention it.
+    /// The caps from `ceiling:` in esofs.yaml. Already applied to `limits`, but kept for errors.
     pub ceiling: LimitOverrides,
     pub ignored: IgnoreFilter,
     /// A file, relative to `folder`, whose bytes are the start of the program's input.
@@ -29,9 +29,9 @@ pub struct Job {
 /// The absolute path of a job's folder. The history identifies saved files by absolute path.
 #[derive(Clone)]
 pub enum FolderLocation {
-    /// The path when the job was created. The folder may move afterwards.
+    /// The folder's path when the job was created, used only if its current path cannot be found.
     Direct(PathBuf),
-    /// The folder is accessed through a mount, and this is its path in the mount's source.
+    /// The folder is accessed through an esofsd mount. This is the path of the real folder beneath.
     BehindMount(PathBuf),
 }
 
@@ -74,7 +74,7 @@ pub struct JobOptions {
     pub delay: Duration,
 }
 
-/// A field set to its type's `MAX` means no limit.
+/// The resource limits of one run. A field set to its type's `MAX` means no limit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Limits {
     pub cpu: Duration,
@@ -149,7 +149,7 @@ impl LimitOverrides {
         }
     }
 
-    /// Whether `reached`, a limit that a run hit, is set here to the same value.
+    /// Whether these overrides set the limit that a run hit (`reached`), to that exact value.
     pub fn imposes(self, reached: Limit) -> bool {
         let given = [
             self.cpu.map(Limit::Cpu),
@@ -162,7 +162,6 @@ impl LimitOverrides {
         given.contains(&Some(reached))
     }
 
-    /// Fills in each unset limit from `fallback`.
     pub fn or(self, fallback: Self) -> Self {
         Self {
             cpu: self.cpu.or(fallback.cpu),

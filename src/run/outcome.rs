@@ -13,9 +13,9 @@ const MAX_CALLS: usize = 100;
 pub enum EndReason {
     #[default]
     Finished,
-    /// The program is at fault.
+    /// The program has an error.
     Failed,
-    /// The settings or flags are at fault.
+    /// The run could not start, because esofs.yaml or the command-line flags are wrong.
     Misconfigured,
     LimitReached,
     Stopped,
@@ -47,7 +47,7 @@ pub struct Outcome {
 }
 
 impl Outcome {
-    /// Returns `None` for a held run, which is not over yet.
+    /// Returns the exit code, or `None` for a held run, which is not over yet.
     pub fn exit_code(&self) -> Option<u8> {
         (self.end_reason != EndReason::Held).then(|| self.end_reason.exit_code())
     }
@@ -57,8 +57,8 @@ impl Outcome {
     }
 }
 
-/// For a program whose `stdin_from` is the output of the program `upstream`, returns the end reason
-/// and error to report. Returns `None` if `outcome`, the result of `upstream`, is a normal finish.
+/// Returns the end reason and error for a program that reads the output of `upstream`, if
+/// `upstream`'s run (`outcome`) did not finish normally.
 pub fn upstream_failure(
     upstream: &impl Display,
     outcome: &Outcome,

@@ -70,7 +70,8 @@ pub trait RunIo {
         Ok(())
     }
 
-    /// Blocks until `control` receives a command. Called again if the run is still paused.
+    /// Called when the debugger pauses the run, and again for as long as it stays paused. Blocks
+    /// until `control` receives a command.
     fn on_pause(&mut self, _snapshot: MachineSnapshot, _at: SourceSpan, control: &RunControl) {
         control.wait_while_paused();
     }

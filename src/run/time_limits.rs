@@ -21,7 +21,7 @@ pub struct TimeLimits {
     paused: Duration,
     /// The CPU time used up to the run's last sleep, possibly on other threads.
     cpu_used: Duration,
-    /// The current thread's CPU clock when the run moved to it.
+    /// This thread's CPU clock at the moment when the run started or resumed on it.
     cpu_at_entry: Duration,
     unchecked_work: usize,
 }
@@ -58,19 +58,18 @@ impl TimeLimits {
         (self.started + self.paused).checked_add(self.limits.wall)
     }
 
-    /// Adds `work`, and returns whether enough has accumulated to call [`Self::check`].
+    /// Counts `work` bytes as processed, and returns whether it is time to call [`Self::check`].
     #[inline]
     pub fn add_work(&mut self, work: usize) -> bool {
         self.unchecked_work = self.unchecked_work.saturating_add(work);
         self.unchecked_work >= WORK_PER_CHECK
     }
 
-    /// [`Self::check`] for I/O callbacks. After an error, call `check` to get the actual reason.
+    /// Like [`Self::check`], but returns a generic `io::Error`. Call `check` for the actual reason.
     pub fn check_io(&mut self) -> io::Result<()> {
         self.check().map_err(|_| io::Error::other("the run has ended"))
     }
 
-    /// Sleeps briefly before a write is retried.
     pub fn back_off(&self) {
         std::thread::sleep(BACKOFF);
     }

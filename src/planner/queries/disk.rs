@@ -10,13 +10,14 @@ use crate::disk::{CompareBy, FolderId};
 use crate::planner::{Provenance, RunId, StartReason};
 use crate::run::FileComparison;
 
-/// The daemon implements this to run a [`DiskQuery`](super::DiskQuery). The planner never calls it.
+/// The disk access needed to answer a [`DiskQuery`](super::DiskQuery). The daemon implements it and
+/// runs the queries, so the planner itself never calls it.
 pub trait Disk {
     /// Lists the folder and adds inotify watches: on its subfolders, and on it if `needs_watch`.
     fn scan(&self, folder: &Path, options: &ScanOptions) -> Result<ScanResult, ScanError>;
 
-    /// Whether the file at `path` is exactly as one of `writers` left it. Each run comes with the
-    /// file's path relative to its own folder.
+    /// Whether the file at `path` is exactly as one of the runs in `writers` left it. Each run is
+    /// paired with the same file's path relative to that run's folder.
     fn is_written_by(&self, path: &Path, writers: &[(RunId, PathBuf)]) -> bool;
 
     /// Compares `input`, relative to the program's folder, with what the run saw.
@@ -27,7 +28,8 @@ pub trait Disk {
 
     fn settings_changed(&self, run: RunId, program: &ProgramPath, by: CompareBy) -> bool;
 
-    /// `open` lists the files that may be open for writing, relative to the program's folder.
+    /// Checks whether the program can start now. It must wait if a file in `open` (relative to its
+    /// folder) is still being written.
     fn readiness(&self, path: &ProgramPath, open: &[PathBuf], why: StartReason) -> StartReadiness;
 
     /// The input files that the programs in `folder` name in their source, relative to `folder`.
@@ -50,11 +52,11 @@ pub struct ScanOptions {
     pub changed_from: Option<SystemTime>,
     /// Find entries that were written after this time.
     pub written_after: Option<SystemTime>,
-    /// An esofs.yaml that has changed. If set, the scan lists all programs.
+    /// The changed esofs.yaml that caused the scan, if any. The scan then lists all programs.
     pub settings: Option<PathBuf>,
-    /// An event caused the scan, so folders may have moved. False for the initial scan.
+    /// False for the scan at startup. True if a file event caused it, so folders may have moved.
     pub follows_event: bool,
-    /// False if the parent's scan has just listed the folder, as that scan watches all subfolders.
+    /// Whether to add an inotify watch on the folder. False if its parent's scan has just done so.
     pub needs_watch: bool,
 }
 
@@ -92,11 +94,12 @@ pub enum ScanError {
 pub struct ScanResult {
     pub identity: FolderId,
     pub settings: WatchSettings,
-    /// Omits subfolders that are ignored or served by another daemon.
+    /// The subfolders' names, except those that are ignored or served by another daemon.
     pub subfolders: Vec<OsString>,
     /// The entries that match the [`ScanOptions`], oldest first.
     pub changed: Vec<OsString>,
-    /// All possible programs, if the options asked for them or `changed` includes an esofs.yaml.
+    /// The possible programs. Listed only if [`ScanOptions::settings`] is set or `changed` includes
+    /// an esofs.yaml.
     pub programs: Vec<ProgramName>,
     pub stdin_links: Vec<StdinLink>,
 }

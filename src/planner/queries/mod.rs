@@ -16,11 +16,11 @@ use crate::disk::{CompareBy, FolderId};
 /// What a staleness check compares with the disk, to learn whether a run's result is outdated.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum CheckScope {
-    /// The contents of all inputs.
+    /// Compares the contents of every file that the run read.
     AllInputs,
-    /// The contents and mtime of one entry, relative to the program's folder.
+    /// Compares the contents and mtime of one input, given relative to the program's folder.
     Input(PathBuf),
-    /// The program's settings. If they differ, this file is reported as the change.
+    /// Compares the program's settings. The path is the esofs.yaml to blame if they have changed.
     Settings(PathBuf),
 }
 
@@ -34,7 +34,7 @@ pub enum DiskQuery {
     BulkDelete { path: PathBuf, folder: PathBuf },
 }
 
-/// A query from a background queue, with the [`Generation`] to pass back along with its result.
+/// A queued disk query handed to the daemon, with a version number to return with its result.
 pub type IssuedQuery = (Generation, DiskQuery);
 
 /// Asks whether a changed program should start, and whether its run may write.
@@ -85,22 +85,22 @@ pub enum QueryResult {
 }
 
 impl DiskQuery {
-    /// A staleness query that compares file contents.
     pub(super) fn staleness(run: RunId, program: &ProgramPath, scope: CheckScope) -> Self {
         Self::Staleness { run, program: program.clone(), scope, compare_by: CompareBy::Contents }
     }
 
-    /// The daemon calls this without holding the planner's lock.
+    /// Answers the query from `disk`. The daemon calls this without holding the planner's lock.
     pub fn run(self, disk: &impl Disk) -> QueryResult {
         let (result, shows_change) = self.evaluate(disk);
-        // Let the planner handle the change's event first, or that event would start a second run.
+        // The query found a change on disk. Wait until the planner has handled its inotify event,
+        // or the result and the late event would each start a run.
         if shows_change {
             disk.sync_events();
         }
         result
     }
 
-    /// Returns the result, and whether it shows a change whose event may still be unhandled.
+    /// Returns the result, and whether the planner must catch up on inotify events before using it.
     fn evaluate(self, disk: &impl Disk) -> (QueryResult, bool) {
         match self {
             Self::Folder { path, known_id, options } => {
@@ -137,12 +137,13 @@ impl DiskQuery {
             }
             Self::StaticInputs(folder) => {
                 let inputs = disk.static_inputs(&folder);
-                // Always true: if the folder has moved, the result describes another folder.
+                // `true` makes the planner handle pending events first, in case the folder has
+                // moved and the result describes another folder.
                 (QueryResult::StaticInputs(folder, inputs), true)
             }
             Self::BulkDelete { path, folder } => {
                 let is_in_progress = disk.is_bulk_deleting(&path, &folder);
-                // A bulk delete that has just ended may have removed the program too.
+                // Once the delete has ended, sync events: it may have removed the program too.
                 (QueryResult::BulkDelete(is_in_progress), !is_in_progress)
             }
         }

@@ -10,9 +10,9 @@ pub struct Generation(u64);
 
 #[derive(Debug)]
 struct OpenQuery<Detail> {
-    /// The result of an earlier generation is ignored.
+    /// The oldest version of this query whose result is still accepted.
     valid_from: Generation,
-    /// Only the result of this generation closes the query.
+    /// The newest version of this query. Only its result removes the query from the queue.
     latest: Generation,
     is_queued: bool,
     detail: Detail,
@@ -21,9 +21,9 @@ struct OpenQuery<Detail> {
 #[derive(Debug, PartialEq, Eq)]
 pub enum ResultValidity<Detail> {
     Valid(Detail),
-    /// The query is still open, but this result is out of date.
+    /// The query was restarted after it was sent, so this result is out of date.
     Superseded,
-    /// Another result has already closed the query.
+    /// The query no longer awaits a result, for example because another result has answered it.
     Closed,
 }
 
@@ -58,12 +58,13 @@ impl<Key: Clone + Ord, Detail: Clone + Default> QueryQueue<Key, Detail> {
         self.open.is_empty()
     }
 
-    /// Queues the query. Results in progress stay valid, so constant events cannot starve the key.
+    /// Queues a query for `key`. If one is already running, its result will still be accepted, or
+    /// a constant stream of events could keep `key` from ever getting a result.
     pub fn push(&mut self, key: Key) -> &mut Detail {
         &mut self.renew(key).detail
     }
 
-    /// Like [`Self::push`], but the results of this key's queries in progress will be ignored.
+    /// Like [`Self::push`], but discards the result of any query already running for `key`.
     pub fn restart(&mut self, key: Key) -> &mut Detail {
         let item = self.renew(key);
         item.valid_from = item.latest;
@@ -82,7 +83,7 @@ impl<Key: Clone + Ord, Detail: Clone + Default> QueryQueue<Key, Detail> {
         item
     }
 
-    /// Returns the key that has waited longest. Its query stays open.
+    /// Dequeues the key that has waited longest. Its query is remembered until it is answered.
     pub fn pop(&mut self) -> Option<Key> {
         loop {
             let key = self.queue.pop_front()?;
@@ -92,12 +93,12 @@ impl<Key: Clone + Ord, Detail: Clone + Default> QueryQueue<Key, Detail> {
         }
     }
 
-    /// Returns the generation and detail for a query that is about to be sent.
+    /// Returns the current version number and parameters of the unanswered query for `key`.
     pub fn get(&self, key: &Key) -> Option<(Generation, &Detail)> {
         self.open.get(key).map(|item| (item.latest, &item.detail))
     }
 
-    /// The keys of the open queries in order, starting at `first`.
+    /// The keys of the unanswered queries in sorted order, starting at `first`.
     pub fn keys_from(&self, first: Key) -> impl Iterator<Item = &Key> {
         self.open.range(first..).map(|(key, _)| key)
     }
@@ -115,7 +116,7 @@ impl<Key: Clone + Ord, Detail: Clone + Default> QueryQueue<Key, Detail> {
         self.open.remove(key).map(|item| item.detail)
     }
 
-    /// Closes the queries whose keys match, and returns them.
+    /// Removes and returns the unanswered queries whose keys satisfy `is_match`.
     pub fn extract_if(&mut self, is_match: impl Fn(&Key) -> bool) -> Vec<(Key, Detail)> {
         let taken = self.open.extract_if(.., |key, _| is_match(key));
         taken.map(|(key, item)| (key, item.detail)).collect()

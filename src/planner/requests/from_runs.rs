@@ -31,8 +31,9 @@ impl Request for GetUpstream {
     }
 }
 
-/// Asks whether the run may write a file. Not sent if the file is still as the run wrote it. The
-/// run is halted before the reply if it is held, or if a user has just saved one of its inputs.
+/// Asks whether the run may write a file. Skipped for a file that is unchanged since the run wrote
+/// it. If the run must be held, or a user has just saved one of its inputs, the planner halts it
+/// before replying.
 #[derive(Debug)]
 pub struct CheckWrite(pub RunId, pub PathBuf);
 
@@ -53,7 +54,7 @@ impl Request for CheckWrite {
     fn reply(self, programs: &mut Lifecycle, results: &[QueryResult]) -> Self::Reply {
         match (programs.hold_unless_permitted(self.0), results) {
             (Some(reason), _) => Err(reason),
-            // A bulk delete has just removed the file, and may remove the program next.
+            // Wait: the bulk delete that removed the file may remove the program next.
             (None, [QueryResult::BulkDelete(true)]) => Ok(WriteDecision::RetryLater),
             (None, _) => Ok(WriteDecision::Proceed),
         }

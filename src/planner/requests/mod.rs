@@ -37,7 +37,7 @@ pub trait Request: std::fmt::Debug {
     fn reply(self, programs: &mut Lifecycle, results: &[QueryResult]) -> Self::Reply;
 }
 
-/// What a request is about. This selects the pending checks that must finish before the reply.
+/// What a request is about. This decides which queued disk queries must run before the reply.
 #[derive(Clone, Copy)]
 pub enum RequestSubject<'a> {
     Program(&'a ProgramPath),
@@ -71,7 +71,8 @@ impl<'a> RequestSubject<'a> {
     }
 }
 
-/// Queries that compare `runs` with the disk before their output is used, as events can be missing.
+/// Builds queries that check whether the settings or inputs of `runs` have changed on disk. They
+/// run before the output is used, because inotify does not report every change.
 fn staleness_queries(programs: &Lifecycle, runs: &[RunId], by: CompareBy) -> Vec<DiskQuery> {
     let records = runs.iter().map_while(|&run| Some((run, programs.tree.program(run.program)?)));
     let attached = records.take_while(|(_, record)| !is_detached(&record.path.folder));

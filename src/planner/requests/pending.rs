@@ -12,23 +12,24 @@ use crate::planner::lifecycle::Lifecycle;
 use crate::planner::queries::queue::{Generation, ResultValidity};
 use crate::planner::{DiskQuery, Planner, QueryResult, RunId};
 
-/// Reached only if folders keep moving. The reply is then one that was true at an earlier moment.
+/// How often a request may redo its disk queries because their results became outdated. Reached
+/// only if folders keep moving, in which case the reply describes a slightly earlier moment.
 const MAX_RESTARTS: u8 = 8;
 
 pub enum Response<R: Request> {
-    /// Run the queries, and ask again with [`PendingRequest::with_results`].
+    /// The caller must run the queries, then ask again with [`PendingRequest::with_results`].
     NeedsQueries(PendingRequest<R>, Vec<DiskQuery>),
     Reply(R::Reply),
 }
 
-/// Each stage runs one kind of disk query. Its results may queue checks for the later stages.
+/// A step towards a reply. Each runs one kind of disk query, which may add work for later steps.
 #[derive(Clone, Copy, Debug)]
 enum RequestStage {
-    /// Pending scans of the folders from the root to the [`RequestSubject`], from this depth down.
+    /// Runs queued scans of the folders on the path to the [`RequestSubject`], from this depth on.
     Scans(usize),
-    /// Pending checks of whether a run or a user changed a file in the request's folder.
+    /// Runs the queued checks of who (a run or a user) changed a file in the request's folder.
     Authors,
-    /// Pending checks for changed inputs of the program's run and of earlier runs in its pipeline.
+    /// Runs the queued checks for changed inputs, for the program and those that pipe into it.
     Staleness,
     /// The queries that [`Request::queries`] returns.
     OwnQueries,
@@ -40,7 +41,8 @@ pub struct PendingRequest<R> {
     request: R,
     stage: RequestStage,
     restarts: u8,
-    /// The generation of each query taken from a background queue. Empty for `OwnQueries`.
+    /// The version number of each query taken from a background queue, to detect outdated results.
+    /// Empty in the `OwnQueries` stage, whose queries come from no queue.
     generations: Vec<Generation>,
     results: Vec<QueryResult>,
     /// The request's folder at the previous call to `advance`, kept to detect a move.
@@ -53,7 +55,7 @@ impl<R: Request> PendingRequest<R> {
         Self { request, stage: RequestStage::Scans(0), restarts: 0, generations, results, folder }
     }
 
-    /// `results` must be in the order of the queries.
+    /// Attaches the results of the requested disk queries, which must be in the queries' order.
     pub fn with_results(self, results: Vec<QueryResult>) -> Self {
         Self { results, ..self }
     }

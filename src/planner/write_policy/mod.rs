@@ -1,4 +1,5 @@
-//! Decides whether a user intended a change to run a program, and so whether the run may write.
+//! Decides whether a run may write files. It may if a user meant the change that started it to do
+//! so, as with a save, but not if the change was a side effect of git or a bulk operation.
 
 use std::fmt;
 use std::path::{Path, PathBuf};
@@ -15,7 +16,7 @@ const MAX_ORDINARY_REMOVALS: usize = 8;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum WritePermission {
     Allowed,
-    /// The run is held at its first write, unless a user has requested it by then.
+    /// The run is held at its first write, unless a user has asked for its output by then.
     Denied(HoldReason),
 }
 
@@ -27,7 +28,7 @@ pub enum HoldReason {
     BulkDelete,
     Restore,
     MayBeNotes,
-    /// The program was started only because a background run needs its output.
+    /// The program was started only to feed the `stdin_from` of a run that no user asked for.
     Pipeline,
     /// The program's source names the changed file, but no run has read that file.
     UnreadInput,
@@ -58,17 +59,19 @@ pub enum RunCause {
     ParentSettings(usize, WriteHistory),
 }
 
-/// What is known about a program when the settings of a parent folder change.
+/// Whether a program was allowed to write before the esofs.yaml of a parent folder changed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum WriteHistory {
     /// The program's last run was allowed to write.
     WasAllowed,
-    /// No earlier permission is known, so who last changed the program's file matters too.
+    /// No earlier permission is known, so a run may write only if a user made the last change to
+    /// both the esofs.yaml and the program's file.
     Unknown,
 }
 
 impl RunCause {
-    /// Stores paths relative to `folder`, so that the cause stays valid if the folder moves.
+    /// Returns the cause of a run that `trigger` starts in `folder`. Paths are stored relative to
+    /// `folder`, so that the cause stays valid if the folder moves.
     pub fn of(trigger: &Trigger, folder: &Path) -> Self {
         let Trigger::Change(path) = trigger else { return Self::Decided(WritePermission::Allowed) };
         if let Ok(entry) = path.strip_prefix(folder) {
@@ -121,7 +124,7 @@ pub enum Provenance {
     /// There is no evidence of anything but a user's edit.
     Saved,
     Git,
-    /// Written by a tool that only unpacks files, or given a timestamp from elsewhere.
+    /// Unpacked or copied in bulk, judging by the tool that wrote it or by clues like an old mtime.
     Unpacked,
     Restored(RerunPolicy),
     /// Added by a copy tool, or by a process that fills new folders.
@@ -160,7 +163,8 @@ pub enum BatchState {
 }
 
 impl Provenance {
-    /// Returns `None` while it is too early to know whether the command is a bulk operation.
+    /// Decides whether a run started by this change may write. Returns `None` while it is too early
+    /// to know whether the change came from git or a bulk operation.
     pub fn permission(self, is_own_file: bool) -> Option<WritePermission> {
         use {HoldReason::*, WritePermission::*};
         let unless_finished = |state, reason| match state {

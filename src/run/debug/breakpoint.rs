@@ -9,7 +9,7 @@ use crate::source::{Source, SourceLocation, Span, printable};
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Breakpoint {
-    /// `None` means the program's main file.
+    /// The file to stop in, or `None` for the program's main file.
     pub file: Option<String>,
     pub line: u64,
     pub column: Option<u64>,
@@ -75,7 +75,7 @@ impl Breakpoint {
 pub struct FileKey(pub(in crate::run) PathBuf);
 
 impl FileKey {
-    /// `prefix` is the folder path that error messages put before file names.
+    /// Normalises `name`. `prefix` is the folder that error messages put before file names.
     pub fn new(name: &str, prefix: &str) -> Self {
         let normalize = |name: &str| -> PathBuf {
             Path::new(name).components().filter(|&part| part != Component::CurDir).collect()

@@ -26,7 +26,7 @@ pub struct BreakpointMatcher {
     prefix: String,
     entry_name: String,
     breakpoints: BTreeSet<Breakpoint>,
-    /// Keyed by file name.
+    /// The lines and instructions to stop at in each file, keyed by file name.
     resolved: HashMap<String, ResolvedBreakpoints>,
     previous: Option<StepLocation>,
 }
@@ -36,7 +36,7 @@ impl BreakpointMatcher {
         Self { prefix: prefix.into(), entry_name: entry_name.into(), ..Self::default() }
     }
 
-    /// Call this once before each step.
+    /// Whether the next instruction is at a breakpoint. Call this once before each step.
     pub fn is_hit(&mut self, breakpoints: &BTreeSet<Breakpoint>, machine: &dyn Machine) -> bool {
         if *breakpoints != self.breakpoints {
             self.breakpoints.clone_from(breakpoints);

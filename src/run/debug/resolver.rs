@@ -12,7 +12,7 @@ use crate::source::{Source, SourceSpan};
 struct ParsedFile {
     language: &'static Language,
     source: Arc<Source>,
-    /// `None` if the file has errors.
+    /// The interpreter loaded with this file, or `None` if the file has errors.
     machine: Option<Box<dyn Machine>>,
 }
 
@@ -27,7 +27,7 @@ impl<'a> BreakpointResolver<'a> {
         Self { entry: load(job, &shared_memory), job, shared_memory }
     }
 
-    /// Returns one line of text for each breakpoint. Each file is loaded only once.
+    /// Returns a line for each breakpoint, saying where it falls. Loads each file only once.
     pub fn describe<'b>(
         &self,
         breakpoints: impl IntoIterator<Item = &'b Breakpoint>,
@@ -45,7 +45,6 @@ impl<'a> BreakpointResolver<'a> {
         lines
     }
 
-    /// Returns the source of the file that `breakpoint` is in.
     pub fn source(&self, breakpoint: &Breakpoint) -> Option<Arc<Source>> {
         self.with_parsed(self.other_file(breakpoint), |parsed| Some(parsed?.source.clone()))
     }

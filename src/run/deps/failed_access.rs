@@ -12,7 +12,7 @@ use crate::history::History;
 pub(in crate::run) struct AccessNeeds {
     pub path: PathBuf,
     pub space: u64,
-    /// Set only if saving the old contents to the history failed.
+    /// The history to recheck, if the write failed because the old contents could not be saved.
     pub history: Option<Arc<History>>,
 }
 

@@ -46,14 +46,14 @@ pub(in crate::run) enum FileState {
     /// A symlink, with the digest of its target path.
     Link(Digest),
     Special,
-    /// A folder on the path could not be searched.
+    /// The `stat` failed, as when a folder on the path lacks search permission.
     Unreachable,
     /// The entry changed during the run, so no state of the disk would reproduce the result.
     ChangedDuringRun,
 }
 
 impl FileState {
-    /// `None` means that the stat failed.
+    /// Converts the result of a `stat`, which is `None` if the call failed.
     pub fn from_entry(entry: Option<&EntryStat>) -> Self {
         match entry {
             None => Self::Unreachable,

@@ -36,7 +36,8 @@ pub fn line_names(folder: &Dir, ignored: &IgnoreFilter) -> io::Result<Vec<String
 /// A digest of the rtzbf lines (file names) that a run read from its folder.
 pub(in crate::run) struct ListingState {
     ignored: IgnoreFilter,
-    /// The folder's size and timestamps, if any later change is guaranteed to alter them.
+    /// The folder's size and timestamps, used to skip listing it again. `None` if it had changed so
+    /// recently that another change could leave the timestamps the same.
     stable_stamp: Option<FileStamp>,
     digest: Digest,
 }

@@ -86,7 +86,7 @@ impl Dependencies {
         self.inputs.lock()
     }
 
-    /// Never lock `inputs` while holding this guard.
+    /// Locks the record of writes. To avoid a deadlock, never lock `inputs` while holding this.
     pub(super) fn writes(&self) -> MutexGuard<'_, BTreeMap<PathBuf, WriteRecord>> {
         self.writes.lock()
     }
@@ -96,7 +96,8 @@ impl Dependencies {
         inputs + self.writes().len()
     }
 
-    /// Records the current state of `paths` as the inputs of a run that never starts.
+    /// Records the current state of `paths` as inputs, for a run that is rejected before it starts.
+    /// The rejection then stands until one of them changes.
     pub fn record_files<'a>(&self, folder: &Dir, paths: impl Iterator<Item = &'a Path>) {
         let mut inputs = self.inputs();
         for path in paths {
@@ -120,8 +121,9 @@ impl Dependencies {
         inputs.listing = ListingState::capture(folder, ignored).ok().map(|(state, _)| state);
     }
 
-    /// Whether the file at `path` contains what one of `runs` wrote. Each run comes with the file's
-    /// path relative to its own folder. Callers must all order `runs` alike, to avoid a deadlock.
+    /// Whether the file at `path` contains what one of `runs` wrote. Each run is paired with the
+    /// file's path relative to that run's folder. This locks every run, so all callers must list
+    /// `runs` in the same order, or they could deadlock.
     pub fn was_written_by(runs: &[(&Self, &Path)], root: &Dir, path: &Path) -> bool {
         let locked: Vec<_> = runs.iter().map(|(deps, name)| (deps.writes(), name)).collect();
         let now = root.open_regular(path).ok();
@@ -135,8 +137,9 @@ impl Dependencies {
         })
     }
 
-    /// After a file event for `path`, compares these inputs with the disk: `path` (by contents, not
-    /// timestamps), paths below it that were unreachable, the rtzbf listing and any failed access.
+    /// Checks whether a file event for `path` changed what the run read. It rechecks `path` (by
+    /// contents, not timestamps), inputs below it that the run could not reach, an rtzbf program's
+    /// file names, and the cause of any failed access.
     pub fn compare(&self, folder: &Dir, path: &Path) -> FileComparison {
         let inputs = &mut *self.inputs();
         let entry = inputs.entries.get_mut(path).map(|state| {
@@ -156,7 +159,8 @@ impl Dependencies {
         entry.max(unreachable).max(listing).max(failed).unwrap_or(FileComparison::Same)
     }
 
-    /// Returns an input that a new run would find changed. An empty path means the rtzbf listing.
+    /// Returns an input that has changed since the run read it. An empty path means that the file
+    /// names that make up an rtzbf program have changed.
     pub fn find_stale_input(&self, folder: &Dir, compare_by: CompareBy) -> Option<PathBuf> {
         let inputs = &mut *self.inputs();
         if inputs.listing.as_mut().is_some_and(|listing| listing.compare(folder).is_stale()) {

@@ -18,7 +18,7 @@ use crate::source::{Source, SourceSpan, Span, TextFormat};
 pub struct AppendBuffer {
     pub name: String,
     pending: PendingAppend,
-    /// The instruction that made the first buffered append.
+    /// The source position of the instruction that made the first buffered append.
     first_site: Option<(Arc<Source>, Span)>,
     /// How many more bytes may be buffered, measured in the file's encoding.
     space_left: u64,

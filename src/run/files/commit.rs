@@ -12,7 +12,7 @@ use crate::disk::{
     with_space_check,
 };
 
-/// A write within one page is never torn, because the kernel acts on SIGKILL only between pages.
+/// Appends within one page are atomic, because the kernel acts on SIGKILL only between pages.
 pub const PAGE_SIZE: u64 = 4096;
 const CHUNK_BYTES: usize = 1 << 20;
 
@@ -44,7 +44,7 @@ enum CommitMethod<'a> {
 
 pub struct PreparedWrite<'a> {
     target: &'a ConfinedPath,
-    /// `None` if the file does not exist.
+    /// The file's metadata and digest before the write, or `None` if it does not exist.
     before: Option<Fingerprint>,
     method: CommitMethod<'a>,
     digest: Digest,
@@ -90,12 +90,12 @@ impl<'a> PreparedWrite<'a> {
         // When rewriting the run's own data, let `UnsyncedFiles` sync later, to keep loops fast.
         let defers_sync = matches!((ownership, op), (Own, _) | (Extended, WriteOp::Replace(_)));
         replacement.prepare(if defers_sync { Durability::Unsynced } else { Durability::Synced })?;
-        // The run may have been halted during the sync.
+        // `progress` fails if the run was halted during the sync, which cancels the write.
         progress(0)?;
         prepared(CommitMethod::Replace(replacement), digest)
     }
 
-    /// Returns the file's new fingerprint, or `None` after a removal.
+    /// Applies the write. Returns the file's new metadata and digest, or `None` after a removal.
     pub fn commit(self) -> ConflictResult<Option<Fingerprint>> {
         let Self { target, before, method, digest } = self;
         let written = match (method, before) {

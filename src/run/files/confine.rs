@@ -97,7 +97,7 @@ pub(in crate::run) fn symlink_at(folder: &Dir, name: &Path) -> Option<ConfinedPa
 
 /// Resolves the folder `name`, calling `before_stat` with each entry on the path.
 pub fn resolve_folder(folder: &Dir, name: &Path, before_stat: &dyn Fn(&Path)) -> Option<PathBuf> {
-    // No entry can have this name, so resolution ends just inside the folder.
+    // Append a dummy name that no file can have, so that `name` is resolved as its parent folder.
     let sentinel = Path::new("\0");
     let target = resolve_with(folder, &name.join(sentinel), |dir, path, name| {
         if name == sentinel {

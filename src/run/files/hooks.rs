@@ -10,18 +10,18 @@ pub enum DestructiveOp {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum WriteDecision {
-    /// Write, unless the run has been halted.
+    /// Go ahead with the write, unless the run has been halted.
     Proceed,
     RetryLater,
 }
 
-/// Paths are relative to the program's folder.
+/// Lets the daemon observe and delay a run's file access. Paths are relative to the run's folder.
 pub trait FileHooks: Send {
-    /// Called once per path that the run's result will depend on, before the run accesses it. So a
-    /// change is either read by the run, or happens after the daemon knows of the dependency.
+    /// Called once before the run first accesses a path that its result will depend on. Calling it
+    /// first means that no change is missed: the run reads it, or the daemon knows that it matters.
     fn will_read(&self, path: &Path);
 
-    /// Called before every write, with no lock held. May block briefly.
+    /// Lets the daemon delay the run briefly. Called before every write, with no lock held.
     fn throttle_write(&self);
 
     /// Called before the first write to a file, and again if another process has changed the file

@@ -13,12 +13,13 @@ use crate::history::{
 use crate::run::deps::WriteRecord;
 use crate::run::{Job, ProgramOrigin};
 
-/// The history marks up to this many files as written by the run. Unlike the tag in a file's mtime,
-/// a mark survives `touch`, but it costs time and space. Later files get one only if untagged.
+/// For how many of a run's files the history records "written by a run". Any further file gets a
+/// record only if its mtime lacks the tag (derived from its contents) that says the same. Unlike
+/// that tag, a record survives `touch`, but it costs time and space.
 const MAX_MARKED_FILES: usize = 100;
 
-/// Paths are relative to the program's folder. Errors in writing the run's list of changes are
-/// ignored, because the saved file contents are safe without that list.
+/// Saves what one run overwrites, and lists its changes, for `esofsd undo`. Paths are relative to
+/// the program's folder. Errors in writing the list are ignored, as saved files are safe anyway.
 pub struct HistoryJournal {
     pub history: Arc<History>,
     chain: RunChainId,

@@ -27,7 +27,7 @@ use crate::disk::{Digest, Fingerprint, Meta, lock_name};
 use crate::lang::{AccessPurpose, Budget, Charge, Fault, Limit, MeteredVec};
 use crate::source::{Diagnostic, MAX_SOURCE_BYTES, quoted};
 
-/// Small files are cached, so that opening one in a loop costs only a `stat`.
+/// The largest file that a run caches, so that reading it in a loop costs only a `stat`.
 const MAX_CACHED_BYTES: usize = 16 << 10;
 const MAX_CACHED_FILES: usize = 32;
 const CHUNK_BYTES: usize = 1 << 20;
@@ -53,7 +53,6 @@ pub struct RunFiles {
     /// The files that the run replaced or removed without reading them first, with their digests.
     /// Reading such a file back does not make it an input, unless another process has changed it.
     pub own_outputs: HashMap<PathBuf, Option<Digest>>,
-    /// The files that the run has executed.
     pub executed: HashSet<PathBuf>,
     /// The files that the run appends to while another process has them open for writing.
     pub shared_appends: HashSet<PathBuf>,
@@ -117,7 +116,8 @@ impl RunFiles {
             done => return done,
         };
         let deps = self.deps.clone();
-        // If the run filled a file up to a limit, removing that file must not trigger a rerun.
+        // Make the file an input, so that fixing it reruns the program. The exception is a file
+        // that the run wrote until it hit a limit: removing that must not trigger a rerun.
         let is_written = |target: &ConfinedPath| deps.writes().contains_key(&target.path);
         let written = self.resolve_for_write(name).ok().filter(is_written);
         let mut inputs = deps.inputs();

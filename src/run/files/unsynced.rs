@@ -18,7 +18,7 @@ use crate::os::background::DetachedThread;
 
 const SYNC_DELAY: Duration = Duration::from_secs(1);
 
-/// If the sync thread cannot be started, files are synced only when their run ends.
+/// The queue of the background fsync thread. If that cannot start, runs sync only when they end.
 static SYNC_QUEUE: LazyLock<Sender<(Instant, Weak<UnsyncedFiles>)>> = LazyLock::new(|| {
     let (sender, queue) = channel::<(Instant, Weak<UnsyncedFiles>)>();
     let _ = DetachedThread::spawn("sync", move || {
@@ -32,7 +32,7 @@ static SYNC_QUEUE: LazyLock<Sender<(Instant, Weak<UnsyncedFiles>)>> = LazyLock::
 
 pub struct UnsyncedFiles {
     folder: Dir,
-    /// Relative to `folder`.
+    /// The files that await an fsync, relative to `folder`.
     paths: Mutex<HashSet<PathBuf>>,
 }
 
@@ -49,7 +49,7 @@ impl UnsyncedFiles {
         paths.insert(path.into());
     }
 
-    /// Also waits for any sync in progress. Files that have been removed are skipped.
+    /// Syncs the pending files that still exist, after waiting for any sync already in progress.
     pub fn sync(&self) {
         for path in self.paths.lock().drain() {
             let _ = self.folder.open_regular(path).and_then(|(file, _)| sync_data(&file));

@@ -56,14 +56,14 @@ pub enum AttemptOutcome {
 pub struct WriteTarget<'a> {
     pub name: &'a Path,
     pub target: &'a ConfinedPath,
-    /// The run's latest write to the file, if any.
     pub last_write: Option<WriteRecord>,
     /// Equal to `last_write`, but `None` if the file has changed since.
     pub intact_write: Option<WriteRecord>,
 }
 
 impl RunFiles {
-    /// Makes one attempt at `edit`. `old` is the open file, if it has data from someone else.
+    /// Makes one attempt at `edit`. `old` is the open file whose contents must first be saved to
+    /// the history, or `None` if the file is missing or unchanged since this run wrote it.
     pub fn write(
         &mut self,
         dest: &WriteTarget,
@@ -80,7 +80,7 @@ impl RunFiles {
             FileEdit::Replace(bytes) => (WriteOp::Replace(bytes), None),
             FileEdit::Append(bytes) => (WriteOp::Append(bytes), None),
             FileEdit::AppendLines(lines) => {
-                // Encoding reads the whole file, so first check that saving it fits the limit.
+                // `encode` reads the whole file, so fail first if a backup exceeds the disk limit.
                 if !lines.is_empty() {
                     usage_with_save.check(self.job.limits)?;
                 }
@@ -232,7 +232,7 @@ impl RunFiles {
         old: &(File, Meta),
         clock: &mut TimeLimits,
     ) -> Result<Saved, Fault> {
-        // Refuse a read-only file, although a rename needs only write permission on the folder.
+        // Refuse to replace a read-only file, even though the kernel would allow a rename over it.
         let may_write = || -> io::Result<()> {
             Ok(accessat(target.dir()?, target.name(), Access::WRITE_OK, AtFlags::empty())?)
         };
