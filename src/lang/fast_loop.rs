@@ -7,8 +7,8 @@ pub enum Flow {
     Next,
     /// Continue at this instruction index.
     Jump(u32),
-    /// Like `Next`, but the next `extra_steps` instructions would do nothing but jump to `target`.
-    /// If the step budget covers them, the loop deducts them and goes straight to `target`.
+    /// Like `Next`, but a shortcut: the next `extra_steps` instructions only lead to `target`, so
+    /// the loop counts them as executed and jumps there, if the run has that many steps left.
     Fused { extra_steps: u64, target: u32 },
     /// The instruction was not executed, because it needs the `Host` or would fail. The loop stops
     /// so that its caller can execute the instruction.
@@ -21,7 +21,7 @@ impl Flow {
         if result.is_ok() { Self::Next } else { Self::SlowPath }
     }
 
-    /// For an instruction that is followed by an unconditional jump to `target`.
+    /// Like `Next`, but also takes the unconditional jump to `target` that comes next.
     #[inline(always)]
     pub fn next_and_jump(target: u32) -> Self {
         Self::Fused { extra_steps: 1, target }

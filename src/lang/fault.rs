@@ -60,7 +60,7 @@ pub enum Limit {
     FolderLines(usize),
     /// The memory of all of a daemon's runs together.
     SharedMemory(u64),
-    /// The number of a daemon's runs at one time.
+    /// The most runs that a daemon may have at one time.
     ConcurrentRuns(usize),
 }
 

@@ -7,7 +7,7 @@ use crate::source::{Diagnostic, SourceSpan};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum StdStream {
-    /// Input from a terminal arrives one line at a time.
+    /// Standard input. If it is a terminal, its data arrives one line at a time.
     Input,
     Output,
 }
@@ -56,12 +56,12 @@ pub trait Host {
 
     fn seconds_since_epoch(&self) -> i64;
 
-    /// The prefix for file names in messages.
+    /// The folder path, possibly empty, to put before file names in messages.
     fn folder_prefix(&self) -> &str;
 
     fn file_exists(&mut self, name: &str, purpose: AccessPurpose) -> Result<bool, Fault>;
 
-    /// Returns `None` if the file does not exist.
+    /// Reads the whole file. Returns `None` if it does not exist.
     fn read_file(
         &mut self,
         name: &str,
@@ -70,12 +70,13 @@ pub trait Host {
 
     fn replace_file(&mut self, name: &str, bytes: &[u8]) -> Result<(), Fault>;
 
-    /// The write may be buffered, so its error may come from a later call. It then points at `at`.
+    /// Appends `bytes` to the file. The write may be buffered, so a later call may return its
+    /// error, which is then reported at `at`, the instruction that appended.
     fn append_bytes(&mut self, name: &str, bytes: &[u8], at: SourceSpan) -> Result<(), Fault>;
 
     /// Appends whole lines, using the file's existing encoding and line endings.
     fn append_lines(&mut self, name: &str, lines: &str, at: SourceSpan) -> Result<(), Fault>;
 
-    /// Succeeds if the file does not exist.
+    /// Removes the file. A missing file is not an error.
     fn remove_file(&mut self, name: &str) -> Result<(), Fault>;
 }

@@ -13,7 +13,7 @@ pub struct Language {
     /// The name used by `--lang` and esofs.yaml.
     pub name: &'static str,
     pub title: &'static str,
-    /// `None` for a language whose programs are folders.
+    /// The extension of source files. `None` for a language whose programs are folders.
     pub extension: Option<&'static str>,
     /// Whether programs in this language can write or remove files.
     pub changes_files: bool,

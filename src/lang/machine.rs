@@ -47,7 +47,7 @@ impl LoadContext {
         }
     }
 
-    /// Adds a lint for an instruction that fails if reached. A run gets no such advance warning.
+    /// Warns that an instruction will fail if reached. Does nothing when loading a program to run.
     pub(super) fn lint_runtime_error(&mut self, describe: impl FnOnce() -> Diagnostic) {
         let note = "a run fails if it gets here";
         self.lint(|| Diagnostic { notes: vec![note.into()], ..describe() });
@@ -124,7 +124,7 @@ pub trait Machine: Send {
         None
     }
 
-    /// Up to `_max` files that the source shows the program may read or check the existence of.
+    /// Up to `_max` files that the program may read or test for, judging by its source alone.
     fn files_read(&self, _max: usize) -> Vec<(String, AccessPurpose)> {
         Vec::new()
     }

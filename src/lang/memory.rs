@@ -170,7 +170,7 @@ impl<T> MeteredVec<T> {
     pub fn remove_prefix(&mut self, count: usize) {
         self.items.drain(..count);
         self.items.shrink_to_fit();
-        // Shrinking a charge cannot fail.
+        // Ignore the result: returning memory to the budget cannot fail.
         let _ = self.charge.resize(self.items.capacity() * size_of::<T>());
     }
 }

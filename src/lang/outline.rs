@@ -47,7 +47,7 @@ pub struct SyntaxToken {
 #[derive(Debug)]
 pub enum LinkTarget {
     Local(Span),
-    /// Another OpenTxT file. The span, if any, is the text in this source that names a label there.
+    /// Another OpenTxT file. If the link is to a label there, the span is its name in this source.
     Program(TxtFileName, Option<Span>),
     /// A file whose path is the text of the span.
     File(Span),
@@ -66,8 +66,9 @@ pub struct Outline {
     pub instructions: Vec<ExplainedOp>,
     pub tokens: Vec<SyntaxToken>,
     pub links: Vec<OutlineLink>,
-    /// The byte range for which to collect instructions. `detail_window` is for tokens and links.
+    /// Only instructions in this byte range of the source are collected.
     instruction_window: Range<usize>,
+    /// Only tokens and links in this byte range are collected.
     detail_window: Range<usize>,
 }
 

@@ -4,7 +4,8 @@ use super::decimal::{Decimal, ShortDecimal};
 
 #[derive(Default)]
 pub struct OutputBuffer {
-    /// Only [`Self::put_growing`] enlarges this, up to `max_len`, so other writes need one check.
+    /// The storage, never longer than `max_len`, so one bounds check on a write also enforces that
+    /// limit. Only [`Self::put_growing`] enlarges it.
     buffer: Vec<u8>,
     len: usize,
     max_len: usize,

@@ -16,7 +16,8 @@ fn exercise_all_options(language: &Language, bytes: &[u8]) {
     exercise(language, bytes, LanguageOptions { dialect, unlimited: true, null_byte: true });
 }
 
-/// Asserts that single-stepping gives the same result as a normal run, which fuses instructions.
+/// Asserts that single-stepping gives the same result as a normal run, which takes shortcuts by
+/// executing several instructions as one.
 fn assert_stepping_changes_nothing(language: &Language, text: &str) {
     const STEPS: i64 = 3000;
     let [unstepped, stepped] = [STEPS, 1].map(|fuel_per_call| {

@@ -7,7 +7,8 @@ use crate::source::Source;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct TxtKind {
-    /// The program's language. For data, the one whose errors help most if the file is run anyway.
+    /// The file's language. For a data file, the likelier language, so that running the file anyway
+    /// gives helpful errors.
     pub language: &'static Language,
     pub class: TxtClass,
 }
@@ -15,7 +16,7 @@ pub struct TxtKind {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum TxtClass {
     Data,
-    /// Enough lines are valid OpenTxT only if unused labels count, and those may be prose headings.
+    /// Probably prose: it passes as OpenTxT only because headings like `TODO:` parse as labels.
     LikelyNotes,
     /// A program in which a `write`, `rewrite` or `remove` line has a warning.
     MalformedWrite,
@@ -52,7 +53,7 @@ impl TxtKind {
         Self::detect(source, memory).language
     }
 
-    /// Judges a long file by its start, middle and end: data, or `None` if it may be a program.
+    /// Detects a long data file from its start, middle and end. `None` if it may be a program.
     pub fn detect_from_samples(
         samples @ [start, ..]: &[Arc<Source>; 3],
         memory: &Budget,

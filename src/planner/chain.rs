@@ -21,7 +21,7 @@ pub struct FinishedRun {
     pub max_links: u64,
 }
 
-/// A chain that has exceeded its limit, and the program that would have run next.
+/// A [`WriteChain`] that has grown too long, and the program that would have run next.
 #[derive(Debug)]
 pub struct ChainLimitHit {
     pub chain: WriteChain,
@@ -34,13 +34,14 @@ struct ChainLink {
     program: ProgramId,
     /// `path`, relative to the program's folder.
     input: PathBuf,
-    /// The writer has already executed the file's new contents, so `program` need not run too.
+    /// The file is `program`'s source, and the run that wrote it has also executed the new
+    /// contents, so `program` need not run too.
     is_executed: bool,
 }
 
 impl FinishedRun {
-    /// Returns queries for whether each affected program's run has already read the new contents,
-    /// and, if the chain is too long, for whether that program would start.
+    /// Returns disk queries about each program that this run's writes affect: has its run already
+    /// read the new contents, and (only if the [`WriteChain`] is too long) would it start?
     pub(super) fn chain_queries(&self, programs: &mut Lifecycle) -> Vec<DiskQuery> {
         let Some((chain, links)) = self.links(programs) else { return Vec::new() };
         let mut queries = Vec::new();
@@ -59,8 +60,8 @@ impl FinishedRun {
         queries
     }
 
-    /// Marks the affected programs as changed, except those whose run has read the new contents or
-    /// started after the queries. `results` are the results of [`Self::chain_queries`].
+    /// Marks the programs that this run's writes affect as changed. Skips those whose run has read
+    /// the new contents, or started after [`Self::chain_queries`], which `results` answers.
     pub(super) fn propagate_writes(
         &self,
         programs: &mut Lifecycle,
@@ -73,7 +74,7 @@ impl FinishedRun {
                 QueryResult::Staleness(run, CheckScope::Input(input), Some(_)) => {
                     missed.insert((*run, input));
                 }
-                // Start queries are only sent once the chain is too long.
+                // This program would start, but the chain is too long (else we would not ask).
                 QueryResult::Start(program, StartDecision::Start(permission)) => {
                     starting.insert(*program, *permission);
                 }

@@ -1,7 +1,7 @@
 //! Decides which file events are changes, and which programs they affect.
 //!
-//! An event is treated as a change at once, unless a run is writing that file. An uncertain event
-//! becomes a [`PendingCheck`], and is a change only if the file differs from what a run saw.
+//! An event counts as a change at once, unless it is uncertain (e.g. a run is writing that file).
+//! Then a [`PendingCheck`] is queued, and it counts only if the file differs from what a run saw.
 
 use std::path::{Path, PathBuf};
 
@@ -111,7 +111,7 @@ impl ChangeTracker {
         }
     }
 
-    /// Queues a staleness check of the program's run. Returns false if no run has started.
+    /// Queues a check of whether the latest run is outdated. Returns false if no run has started.
     pub fn check_stale(&mut self, programs: &Lifecycle, id: ProgramId, scope: CheckScope) -> bool {
         let run = programs.state(id).started();
         run.map(|run| self.checks.push(PendingCheck::Staleness(run.id, scope))).is_some()
@@ -128,7 +128,7 @@ impl ChangeTracker {
 
     pub fn record_write(&mut self, tree: &mut ProgramTree, run: RunId, name: PathBuf) {
         let Some(folder) = tree.folder_of(run.program) else { return };
-        // Restart any author query in progress, as it would mistake this run's write for a user's.
+        // Restart any check of who changed this file, or it would take this write for a user's.
         let check = PendingCheck::Author(folder.join(&name));
         if self.checks.get(&check).is_some() {
             self.checks.restart(check);
@@ -203,7 +203,7 @@ impl ChangeTracker {
         checks.into_iter().filter_map(|check| self.query_for(programs, check)).collect()
     }
 
-    /// Returns `None` if the check is obsolete, or its folder has moved to a path not yet known.
+    /// Builds the check's query. `None` if it is obsolete, or its folder moved to an unknown path.
     fn query_for(&mut self, programs: &Lifecycle, check: PendingCheck) -> Option<IssuedQuery> {
         let Some(query) = build_query(programs, &check) else {
             self.checks.close(&check);

@@ -36,13 +36,14 @@ impl FolderTracker {
         self.scans.is_empty()
     }
 
-    /// Whether the tree's path and settings for the folder are up to date.
+    /// Whether the folder's recorded path and settings are current: no move or scan is pending.
     pub fn is_known(&self, folder: &Path) -> bool {
         !is_detached(folder)
             && folder.ancestors().all(|above| self.scans.get(&above.into()).is_none())
     }
 
-    /// No change starts the program while this is false. The folder's scan restarts the debounce.
+    /// Whether the recorded path and settings of the program's folder are current. If not, a
+    /// change must wait: the folder's pending scan will restart the timer that starts the program.
     pub fn knows_folder_of(&self, tree: &ProgramTree, program: ProgramId) -> bool {
         tree.folder_of(program).is_some_and(|folder| self.is_known(folder))
     }
@@ -71,7 +72,8 @@ impl FolderTracker {
         for path in programs.tree.subtree(folder) {
             programs.tree.add_folder(&path).settings = None;
         }
-        // Polled events are late, so the scan decides which runs used the old settings.
+        // Mark every program as changed, unless the event was polled. Such an event is late, so the
+        // scan queued below decides which runs used the old settings.
         if source == EventSource::Inotify {
             for program in programs.tree.programs_below(folder) {
                 programs.change(program, Trigger::Change(file.into()), None);
@@ -96,8 +98,8 @@ impl FolderTracker {
         self.pending_renames.push_back((programs.now + RENAME_TIMEOUT, detached));
     }
 
-    /// Moves the `found_early` folders out of `dir` before its old record is removed. They belong
-    /// to the folder that has replaced `dir`, so their records must survive.
+    /// Moves the records of `found_early` folders out of `dir`, whose records are about to be
+    /// removed. These subfolders belong to the folder that has replaced `dir`, so they must stay.
     fn detach_found_early(
         &mut self,
         programs: &mut Lifecycle,
@@ -127,7 +129,8 @@ impl FolderTracker {
         }
     }
 
-    /// Records which folder the run opened. Restarts a background run that opened the wrong one.
+    /// Records which folder the run opened. If that is not its program's folder (it was moved just
+    /// before), reruns the program, unless a user requested the run.
     pub fn run_opened_folder(&mut self, programs: &mut Lifecycle, run: RunId, folder: FolderId) {
         programs.set_folder_id(run, folder);
         let Some(record) = programs.tree.program(run.program) else { return };
@@ -165,12 +168,13 @@ impl FolderTracker {
         }
     }
 
-    /// Returns `None` if the folder needs no scan, or has moved to a path not yet known.
+    /// Builds the scan query for `path`. `None` if no scan is due, or it moved to an unknown path.
     pub fn scan_query(&self, tree: &ProgramTree, path: PathBuf) -> Option<IssuedQuery> {
         let (generation, options) = self.scans.get(&path).filter(|_| !is_detached(&path))?;
         let known_id = tree.identity(&path);
         let mut options = options.clone();
-        // This may be a folder that moved again before it was scanned, so add that scan's options.
+        // Add the options of the scans still pending for moved-away folders, because the folder at
+        // `path` may be one of them.
         for (_, missed) in self.pending_renames.iter().filter_map(|(_, dir)| self.scans.get(dir)) {
             options.merge(ScanOptions { settings: None, needs_watch: false, ..missed.clone() });
         }
@@ -198,7 +202,7 @@ impl FolderTracker {
         if detached.is_some() || known.is_some_and(|known| known != scan.identity) {
             self.detach_found_early(programs, changes, path);
             programs.remove_tree(path);
-            // The removal drops any changes reported here since the scan ran, so scan again.
+            // Scan again, as `remove_tree` also dropped any changes reported since this scan ran.
             self.scans.push(path.into()).merge(options.clone());
         }
         if let Some(detached) = detached {
@@ -206,7 +210,8 @@ impl FolderTracker {
         }
         let folder = programs.tree.add_folder(path);
         (folder.identity, folder.settings) = (Some(scan.identity), Some(scan.settings));
-        // On a first scan, recheck any runs started on request: the folder may have been missing.
+        // On the folder's first scan, check whether runs that users have already started here are
+        // outdated, because the folder may have been missing when they ran.
         if known.is_none() {
             for program in folder.programs() {
                 changes.check_stale(programs, program, CheckScope::AllInputs);
@@ -234,7 +239,7 @@ impl FolderTracker {
         }
         programs.reset_timers(path);
 
-        // Scan each known subfolder missing from the listing, to learn if it is gone or excluded.
+        // Scan each known subfolder that this scan did not list: it may be gone, or just ignored.
         let listed: BTreeSet<_> = scan.subfolders.iter().map(OsString::as_os_str).collect();
         let mut unlisted = programs.tree.subfolders(path);
         unlisted.retain(|known| !listed.contains(split_path(known).1));

@@ -5,11 +5,11 @@ use std::time::SystemTime;
 
 use crate::history::folder_index::FolderMove;
 
-/// Paths are relative to the root.
+/// A change on disk. Paths are relative to the top folder that the daemon watches.
 #[derive(Debug)]
 pub enum FsEvent {
     Entry(PathBuf, FsEventKind),
-    /// Simultaneous folder moves, for the undo history. Each move also raises `Entry` events.
+    /// Folders that one operation moved, for the undo history. Each also raises `Entry` events.
     FoldersMoved(Vec<FolderMove>),
     /// Events from this time on may have been lost.
     Overflow(SystemTime),
@@ -37,7 +37,7 @@ pub enum FsEventKind {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum EventSource {
-    /// The event reaches the planner before any request for a run that is made after the change.
+    /// The event is never late: it reaches the planner before any later request to run a program.
     Inotify,
     /// The event arrives late, so a run may already have seen the change.
     Poller,

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-/// A program keeps its ID when its folder moves.
+/// Identifies a program. It stays the same when the program's folder moves.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct ProgramId(pub(super) u64);
 

@@ -60,7 +60,7 @@ pub struct Planner {
     programs: Lifecycle,
     folders: FolderTracker,
     changes: ChangeTracker,
-    /// The [`Generation`] of the query that each background queue is running, if any.
+    /// For each queue that is running a disk query, that query's sequence number.
     in_flight: BTreeMap<QueryQueueId, Generation>,
     /// When the daemon will send [`Event::TimerExpired`].
     timer: Option<Instant>,
@@ -101,7 +101,8 @@ impl Planner {
         self.take_actions()
     }
 
-    /// Advances a request by one step. The events of all earlier changes must have been handled.
+    /// Replies to a request, or returns the disk queries that must be answered first. The caller
+    /// must already have passed the events of all earlier file changes to [`Self::handle`].
     pub fn ask<R: Request>(
         &mut self,
         request: PendingRequest<R>,
@@ -141,7 +142,7 @@ impl Planner {
         use ProgramState::{Held, Running};
         match self.programs.state(run.program) {
             Running(latest) => latest.id == run && latest.permission != WritePermission::Allowed,
-            // The run's thread may not have noticed yet that the run is held.
+            // Count a held run too, because its thread may not have noticed the hold yet.
             Held(latest) => latest.id == run,
             _ => false,
         }
@@ -179,7 +180,8 @@ impl Planner {
                 let options = ScanOptions { changed_from: Some(time), ..ScanOptions::default() };
                 folders.rescan(&mut programs.tree, path, options);
                 if !is_known_folder {
-                    // Skip parsing for inputs: each program here is new, so a run reports them.
+                    // Don't parse these programs to find their inputs: all are new, so they will
+                    // run and report what they read.
                     programs.tree.add_folder(path).static_inputs = StaticInputs::Known([].into());
                 }
             }
@@ -188,11 +190,12 @@ impl Planner {
                 folders.rescan(&mut programs.tree, path, options);
             }
             MovedOut if is_known_folder => folders.moved_out(programs, changes, path),
-            // Rescan, not remove: if a rename replaced the folder, this event follows the arrival.
+            // Rescan rather than forget the folder: if a rename put another folder in its place,
+            // the old folder's removal is reported after the new folder's arrival.
             FolderRemoved if is_known_folder => {
                 folders.rescan(&mut programs.tree, path, ScanOptions::default());
             }
-            // The folder may have been unreadable until this change.
+            // Retry the scan, because a `chmod` may have made an unreadable folder readable.
             FolderAttributesChanged if !is_scanned => {
                 folders.rescan(&mut programs.tree, path, ScanOptions::default());
             }
@@ -207,7 +210,8 @@ impl Planner {
                 return changes.attributes_changed(programs, path);
             }
             FolderRemoved => changes.file_changed_earlier(programs, path),
-            // A touch alters no contents, so even a late event cannot duplicate a requested run.
+            // Count a touch as a change even if it is reported late. It alters no contents, so
+            // opening the output cannot already have rerun the program for it.
             Touched => changes.file_changed(programs, path, WriteState::Complete),
             _ if source == EventSource::Poller => changes.file_changed_earlier(programs, path),
             Created | Written => changes.file_changed(programs, path, WriteState::MayBeOpen),

@@ -15,7 +15,7 @@ pub enum ProgramState {
     /// The program has no result, and has not changed.
     #[default]
     Idle,
-    /// The program has changed. It enters `Checking` at this time, unless it changes again.
+    /// The program has changed, and waits until this time in case more changes follow.
     Debouncing(PendingChange, Instant),
     /// The debounce has ended, and a disk query is deciding whether to start a run.
     Checking(PendingChange),
@@ -44,7 +44,7 @@ pub struct PendingChange {
 pub enum StartReason {
     /// The program or an input has changed. It starts only if its settings allow automatic runs.
     OwnChange,
-    /// The same change has started another program, which is waiting for this program's output.
+    /// Another program, started by the same change, needs this one's output (`stdin_from`).
     Downstream,
 }
 
@@ -67,7 +67,7 @@ pub struct RunInfo {
     pub trigger: Trigger,
     pub priority: RunPriority,
     pub permission: WritePermission,
-    /// The identity of the folder that the run opened as its program's folder.
+    /// The inode and birth time of the folder that the run opened as its program's folder.
     pub folder_id: Option<FolderId>,
     /// The run was stopped, refused a start, or ended to make room for another run.
     pub is_aborted: bool,
@@ -111,7 +111,8 @@ impl ProgramState {
     }
 }
 
-/// A run that has started and not yet exited. Once cancelled, it is no longer in [`ProgramState`].
+/// A run that has started and not yet exited. It is tracked apart from [`ProgramState`], which
+/// forgets a run as soon as it is cancelled.
 #[derive(Debug)]
 pub struct ActiveRun {
     pub run: RunId,
@@ -130,12 +131,12 @@ pub struct UpstreamLink {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum UpstreamState {
     Unresolved,
-    /// This upstream run's output will be used even if the run's inputs change meanwhile. Otherwise
-    /// a program that modifies its own input would be rerun forever.
+    /// Waiting for this run of the `stdin_from` program. Its output is used even if its inputs
+    /// change meanwhile, or a program that modifies its own input would be rerun forever.
     WaitingFor(RunId),
     Consumed(RunId),
-    /// The run has written an input of an upstream program. Upstream runs are then not checked for
-    /// changes, because a run's own writes must never make its result out of date.
+    /// The run has written a file read by an earlier program in its pipeline. Those programs are no
+    /// longer checked for changes, as a run's own writes must never make its result out of date.
     Feedback,
 }
 
@@ -147,7 +148,8 @@ pub struct ProgramRecord {
     pub runs: u64,
     /// The paths that the last run read besides its source, relative to the program's folder.
     pub inputs: BTreeSet<PathBuf>,
-    /// A changed file that started the program because its source names it, until a run reads it.
+    /// A file that the source names and whose change started the program, but that no run has read
+    /// yet. The program may not really depend on it, so that run may write only after reading it.
     pub unconfirmed_input: Option<PathBuf>,
     pub upstream: Option<UpstreamLink>,
     /// The programs that read this program's output.

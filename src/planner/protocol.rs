@@ -21,7 +21,7 @@ pub enum Event {
     /// `out/stdin` has more input, or an end of input, for a run that can wait for it.
     StdinAppended(ProgramId),
     StdinClosed(ProgramId),
-    /// `out/` has shown this program, though no user has edited it.
+    /// `out/` has shown this program, though no user has edited it. It should keep showing it.
     ShownAsCurrent(ProgramPath),
     TimerExpired,
     Shutdown,
@@ -30,7 +30,7 @@ pub enum Event {
 /// A run's progress reports. Paths are relative to the program's folder.
 #[derive(Debug)]
 pub enum ProgressReport {
-    /// The run has opened its program's folder, which has this identity.
+    /// The run has opened its program's folder, which has this inode and birth time.
     OpenedFolder(FolderId),
     /// The run is about to read or stat this path, which makes the path one of its inputs.
     WillRead(PathBuf),
@@ -38,11 +38,12 @@ pub enum ProgressReport {
     WillWrite(PathBuf),
     /// The run has released its thread.
     Sleeping(Sleep),
-    /// The run has exited, after its `FinishedRun` request. Its result occupies this many bytes.
+    /// The run has exited (its last report). Its result occupies this many bytes of memory.
     Released(usize),
 }
 
-/// Each queue runs one query at a time. There are two, so that a long scan does not delay a save.
+/// Names one of the two queues of disk queries. Each runs one query at a time, so folder scans have
+/// their own queue, where a long scan cannot delay the run that follows a save.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum QueryQueueId {
     Folders,
@@ -59,9 +60,9 @@ pub enum Action {
     Resume(RunId),
     Command(RunId, ControlCommand),
     Halt(RunId, HaltReason),
-    /// End a run that has not started, and keep the rejection as the program's result.
+    /// Refuse to start a run, and keep the reason as the program's result.
     Reject(RejectedRun),
-    /// End an unstarted run as stopped. Only processes already waiting for its output see this.
+    /// Drop a queued run. Only processes already waiting for its output see it, as a stopped run.
     Cancel(RunId),
     /// Free the output of a run that has ended.
     Discard(RunId),
@@ -77,7 +78,7 @@ pub enum Action {
 pub struct RejectedRun {
     pub run: RunId,
     pub program: ProgramPath,
-    /// The rejection remains the result until one of these inputs or the program's source changes.
+    /// The program's input files. It stays rejected until one of them or its source changes.
     pub inputs: Vec<PathBuf>,
     pub reason: RejectReason,
 }

@@ -8,7 +8,8 @@ use super::ids::RunId;
 use super::program::RunPriority;
 use crate::run::Sleep;
 
-/// A run that sleeps until this long after its start may be evicted even for a background run.
+/// A sleeping run that will not wake until it is this old may be ended to make room for any waiting
+/// run, even one that no user requested.
 const LONG_SLEEP: Duration = Duration::from_secs(10);
 
 /// How many runs may exist at one time.
@@ -17,7 +18,7 @@ pub struct ConcurrencyLimits {
     /// The limit on all started runs, awake or asleep.
     pub runs: usize,
     pub awake: usize,
-    /// A background run has to queue while this many runs are awake.
+    /// A run that no user requested has to queue while this many runs are awake.
     pub background: usize,
 }
 
@@ -31,7 +32,7 @@ pub enum SchedulerDecision {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum ReadyQueue {
-    /// Runs that were halted while asleep. They need a thread only to end.
+    /// Runs that were told to stop while asleep. They need a thread only to exit.
     Ending,
     RequestedStart,
     RequestedResume,
@@ -113,7 +114,7 @@ impl Scheduler {
         }
     }
 
-    /// Raises the priority of a run that already has a slot, because a user has requested it.
+    /// Raises the priority of a run that has already started, because a user has requested it.
     pub fn prioritise(&mut self, run: RunId) {
         let Some(slot) = self.slots.get_mut(&run) else { return };
         slot.priority = RunPriority::Requested;
@@ -162,7 +163,7 @@ impl Scheduler {
         self.timers.first().map(|&(time, _)| time)
     }
 
-    /// Call this until it returns `None`.
+    /// Picks the next run to start, resume or end to make room. Call this until it returns `None`.
     pub fn next_decision(&mut self, now: Instant) -> Option<SchedulerDecision> {
         while let Some(&(_, run)) = self.timers.first().filter(|&&(time, _)| time <= now) {
             self.queue_to_resume(run);

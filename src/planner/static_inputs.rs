@@ -45,7 +45,8 @@ impl ProgramTree {
         unknown
     }
 
-    /// Stores the folder's parsed inputs. Returns each program and input that changed meanwhile.
+    /// Stores the input files that parsing the folder's programs found. Returns those that changed
+    /// before the parse finished, each paired with a program that names it.
     pub fn set_static_inputs(
         &mut self,
         folder: &Path,

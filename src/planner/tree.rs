@@ -22,7 +22,8 @@ const MAX_EDITED: usize = 32;
 #[derive(Debug, Default)]
 pub struct FolderRecord {
     pub identity: Option<FolderId>,
-    /// `None` while the settings are being read. Until then, any file may be a program.
+    /// `None` while the settings are being read. They can declare any file a program, so until they
+    /// are known every file counts as a possible program.
     pub settings: Option<WatchSettings>,
     /// A counter that increases whenever a file or subfolder in this folder changes.
     pub revision: u64,
@@ -59,7 +60,7 @@ pub struct AffectedProgram {
     pub input: PathBuf,
 }
 
-/// Paths are relative to the root. If a folder has a record, so do all its ancestors.
+/// All known folders and programs, by root-relative path. A known folder's ancestors are known too.
 #[derive(Debug, Default)]
 pub struct ProgramTree {
     folders: BTreeMap<PathBuf, FolderRecord>,
@@ -142,7 +143,8 @@ impl ProgramTree {
         }
     }
 
-    /// Applies `edit` to the program's record, then updates its folder's `file_users` to match.
+    /// Applies `edit` to the program's record, then updates its folder's `file_users`: the set of
+    /// programs that have inputs or are writing files.
     pub fn update_files(&mut self, id: ProgramId, edit: impl FnOnce(&mut ProgramRecord)) {
         let Some(record) = self.programs.get_mut(&id) else { return };
         edit(record);
@@ -211,7 +213,8 @@ impl ProgramTree {
         writers
     }
 
-    /// The `file_users` of every ancestor of `path`, each with `path` relative to that ancestor.
+    /// The programs that read or write files, in every folder above `path`. Each comes with `path`
+    /// made relative to its folder.
     fn file_users_above<'a>(
         &'a self,
         path: &'a Path,
@@ -251,7 +254,7 @@ impl ProgramTree {
         }
     }
 
-    /// The tree must have no folder at `to`.
+    /// Moves the records at and below `from` to `to`, where the tree must have no folder yet.
     pub fn move_folders(&mut self, from: &Path, to: &Path) {
         for path in self.subtree(from) {
             let folder = self.folders.remove(&path).unwrap_or_default();

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::ids::RunId;
 use crate::catalog::ProgramPath;
 
-/// How many writers a chain remembers. This is enough for any cycle that a user could follow.
+/// How many programs a [`WriteChain`] remembers: enough to show any cycle that a user could follow.
 const MAX_WRITERS: usize = 64;
 
 /// Why a run starts. `Read`: its output was opened. `Written`: another run wrote `path`.
@@ -28,7 +28,7 @@ pub enum Trigger {
 pub struct WriteChain {
     pub first: RunId,
     pub links: u64,
-    /// The limit on `links`, from the settings of the last run in the chain.
+    /// The most runs allowed in the chain: the `chain` limit in the settings of its last run.
     pub max_links: u64,
     /// The programs of the most recent runs, oldest first.
     writers: Vec<ProgramPath>,
@@ -58,8 +58,8 @@ impl Trigger {
         }
     }
 
-    /// Merges this trigger with a later one for the same run. If both have a chain, keeps the
-    /// longer, or programs could keep resetting each other's count and never reach the limit.
+    /// Merges this trigger with a later one for the same run. If both have a [`WriteChain`], keeps
+    /// the longer. Otherwise programs that rewrite each other might never reach the length limit.
     pub(super) fn followed_by(self, later: Self) -> Self {
         match (self.chain(), later.chain()) {
             (Some(earlier), Some(later)) if earlier.links > later.links => self,
@@ -84,7 +84,7 @@ impl WriteChain {
         self.links > self.max_links
     }
 
-    /// Describes the cycle that starting `next` would close, or else the last few links.
+    /// Describes the chain for an error: the cycle that `next` would close, or else its last runs.
     pub fn describe(&self, next: &ProgramPath) -> String {
         let (words, start) = match self.writers.iter().rposition(|earlier| earlier == next) {
             Some(start) => ("these programs keep rewriting each other:", start),
