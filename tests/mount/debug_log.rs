@@ -57,7 +57,7 @@ fn watch_in_a_mount_warns_that_it_cannot_turn_the_debug_log_on() {
 #[test]
 fn a_log_inside_the_source_does_not_log_its_own_writes() {
     require!("fuse");
-    let linked = "mkdir state source/logs; ln -s ../source/logs state/esofsd";
+    let linked = "mkdir -p state source/logs; ln -s ../source/logs state/esofsd";
     for (setup, state) in [(":", "source/state"), (linked, "state")] {
         Sandbox::new().sh(&format!(
             r#"{setup}; export ESOFSD_LOG=debug XDG_STATE_HOME=$PWD/{state}; {SAVE}
