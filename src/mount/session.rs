@@ -62,7 +62,7 @@ impl MountError {
 }
 
 /// Tracks the mount's location, which changes when an ancestor folder is renamed.
-struct MountTracker {
+struct MountLocator {
     initial_path: PathBuf,
     entry: OnceLock<MountEntry>,
     /// How the session ended, once it has. After an external `umount`, `entry` must not be used,
@@ -77,7 +77,7 @@ enum SessionEnd {
     Broken(String),
 }
 
-impl MountTracker {
+impl MountLocator {
     fn entry(&self) -> Option<MountEntry> {
         let is_ours = !matches!(self.end.get(), Some(SessionEnd::Unmounted));
         self.entry.get().filter(|_| is_ours)?.refreshed()
@@ -105,7 +105,7 @@ impl MountTracker {
     }
 }
 
-impl MountControl for MountTracker {
+impl MountControl for MountLocator {
     fn mountpoint(&self) -> PathBuf {
         self.entry().map_or_else(|| self.initial_path.clone(), |entry| entry.mountpoint)
     }
@@ -118,7 +118,7 @@ impl MountControl for MountTracker {
 pub struct Mount {
     daemon: Arc<Daemon>,
     notify_helper: Option<Arc<NotifyHelper>>,
-    tracker: Arc<MountTracker>,
+    locator: Arc<MountLocator>,
 }
 
 impl Mount {
@@ -142,8 +142,8 @@ impl Mount {
         let daemon =
             daemon::start(source.into(), state, DaemonLimits::default(), polling, invalidator)?;
         let (entry, end) = Default::default();
-        let tracker = Arc::new(MountTracker { initial_path: mountpoint.into(), entry, end, quit });
-        let view = Arc::new(View::new(daemon.clone(), nodes, tracker.clone())?);
+        let locator = Arc::new(MountLocator { initial_path: mountpoint.into(), entry, end, quit });
+        let view = Arc::new(View::new(daemon.clone(), nodes, locator.clone())?);
 
         let mut config = Config::default();
         config.mount_options = vec![FSName(source_field(source)), Subtype(FS_SUBTYPE.into())];
@@ -154,15 +154,15 @@ impl Mount {
             Session::new(adapter, mountpoint, &config).map_err(MountError::from_session_error)?;
         pool.start(session.as_fd().try_clone_to_owned()?)?;
         let listed = esofsd_mounts()?.into_iter().rfind(|mount| mount.mountpoint == mountpoint);
-        let listed = listed.map(|entry| tracker.entry.get_or_init(|| entry).clone());
+        let listed = listed.map(|entry| locator.entry.get_or_init(|| entry).clone());
 
-        let fatal_tracker = tracker.clone();
+        let fatal_tracker = locator.clone();
         fatal::on_failure(move |_| drop(fatal_tracker.detach()));
 
         page_cache.connect(session.notifier());
         let notifier = session.notifier();
         DetachedThread::spawn("invalidate", move || send_invalidations(&notifier, invalidations))?;
-        let session_tracker = tracker.clone();
+        let session_tracker = locator.clone();
         DetachedThread::spawn("session", move || {
             let end = session_tracker.classify(session.run());
             session_tracker.end.get_or_init(|| end);
@@ -172,7 +172,7 @@ impl Mount {
         let notify_helper =
             listed.map(|mount| NotifyHelper::start(view, queue, mount)).transpose()?;
         daemon.log.write(&format!("mounted {} at {}", source.display(), mountpoint.display()));
-        Ok(Self { daemon, notify_helper, tracker })
+        Ok(Self { daemon, notify_helper, locator })
     }
 
     pub fn problems(&self) -> Vec<String> {
@@ -181,7 +181,7 @@ impl Mount {
 
     /// Returns and logs the reason why unmounting is not possible yet, if there is one.
     pub fn unmount_blocker(&self) -> Option<String> {
-        let entry = self.tracker.entry().filter(|_| self.tracker.end.get().is_none())?;
+        let entry = self.locator.entry().filter(|_| self.locator.end.get().is_none())?;
         let (path, blocker) = (entry.mountpoint.display(), ObstructingMount::find(&entry)?);
         let reason =
             format!("{path} stays mounted, because {blocker}; {}", ObstructingMount::REMEDY);
@@ -194,12 +194,12 @@ impl Mount {
     pub fn stop(self) -> Result<(), DetachError> {
         self.notify_helper.iter().for_each(|helper| helper.stop());
         self.daemon.shut_down();
-        let mountpoint = self.tracker.mountpoint();
-        if let Some(SessionEnd::Broken(cause)) = self.tracker.end.get() {
+        let mountpoint = self.locator.mountpoint();
+        if let Some(SessionEnd::Broken(cause)) = self.locator.end.get() {
             fatal::fail(&format!("the mount at {} is dead: {cause}", mountpoint.display()));
         }
         self.daemon.log.write(&format!("unmounted {}", mountpoint.display()));
-        self.tracker.detach()
+        self.locator.detach()
     }
 }
 

@@ -11,7 +11,7 @@ use rustix::io::Errno;
 
 use super::line_names::MAX_NAME_LEN;
 use super::nodes::RemovalKind::{BulkDelete, Replace};
-use super::nodes::{LinkRemoval, LinkVisibility};
+use super::nodes::{GeneratedLinkVisibility, LinkRemoval};
 use super::{BackingTree, Caller, NodeId, ProgramScope, ResolvedFolder, Result};
 use crate::catalog::may_define_program;
 use crate::disk::{DirEntry, Kind};
@@ -135,7 +135,7 @@ impl GeneratedLinks {
     fn with_visibility<T: Default>(
         &self,
         folder: NodeId,
-        visit: impl FnOnce(&mut LinkVisibility) -> T,
+        visit: impl FnOnce(&mut GeneratedLinkVisibility) -> T,
     ) -> T {
         self.0.nodes.lock().real(folder).map(|real| visit(&mut real.links)).unwrap_or_default()
     }

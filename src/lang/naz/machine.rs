@@ -2,9 +2,9 @@
 
 use std::collections::VecDeque;
 
+use super::appended_bodies::AppendedBodies;
 use super::compile::{Condition, Op, Program};
 use super::errors::{declared_twice, undeclared_function, unset_variable};
-use super::function_extensions::FunctionExtensions;
 use super::register::RegisterValue;
 use crate::lang::call_stack::CallStack;
 use crate::lang::fast_loop::{Flow, fast_loop};
@@ -25,7 +25,7 @@ pub struct Interpreter<N> {
     register: N,
     variables: [Option<N>; SLOTS],
     functions: [Option<u32>; SLOTS],
-    extensions: FunctionExtensions,
+    appended_bodies: AppendedBodies,
     calls: CallStack,
     /// Input characters that were read but not consumed: `Nr` consumes only the Nth character.
     lookahead: VecDeque<char>,
@@ -42,7 +42,7 @@ impl<N: RegisterValue> Interpreter<N> {
             register: N::default(),
             variables: [const { None }; SLOTS],
             functions: [None; SLOTS],
-            extensions: FunctionExtensions::new(&context.memory),
+            appended_bodies: AppendedBodies::new(&context.memory),
             calls: CallStack::new(&context.memory),
             lookahead: VecDeque::new(),
             null_pending: context.options.null_byte,
@@ -170,7 +170,7 @@ impl<N: RegisterValue> Interpreter<N> {
             Some(_) if !self.program.is_classic => return Err(declared_twice(function).into()),
             // Ignore an empty redeclaration, or calls could spend time that no step limit counts.
             Some(_) if start + 1 == end => {}
-            Some(_) => self.extensions.add(function, start)?,
+            Some(_) => self.appended_bodies.add(function, start)?,
         }
         Ok(())
     }
@@ -179,10 +179,10 @@ impl<N: RegisterValue> Interpreter<N> {
         let start =
             self.functions[usize::from(function)].ok_or_else(|| undeclared_function(function))?;
         if let Some(&Op::EndSegment(current)) = self.program.ops.get(self.pc + 1)
-            && !self.extensions.has_more(current, self.calls.depth())
+            && !self.appended_bodies.has_more(current, self.calls.depth())
         {
             // No redeclaration added more code to the current function, so this is a tail call.
-            self.extensions.advance(current, self.calls.depth())?;
+            self.appended_bodies.advance(current, self.calls.depth())?;
             return Ok(start as usize);
         }
         self.calls.push(self.pc)?;
@@ -271,7 +271,7 @@ impl<N: RegisterValue> Machine for Interpreter<N> {
                 None => return Ok(Yield::Finished),
                 Some(Op::Return) => self.pc = self.leave_function(),
                 Some(&Op::EndSegment(function)) => {
-                    self.pc = match self.extensions.advance(function, self.calls.depth())? {
+                    self.pc = match self.appended_bodies.advance(function, self.calls.depth())? {
                         Some(start) => start as usize,
                         None => self.leave_function(),
                     }

@@ -1,9 +1,9 @@
 //! naz: one register, ten variables, ten functions, and two characters per instruction.
 
+mod appended_bodies;
 mod compile;
 mod errors;
 mod explain;
-mod function_extensions;
 mod lints;
 mod machine;
 mod register;

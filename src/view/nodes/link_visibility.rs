@@ -37,13 +37,13 @@ pub enum RemovalKind {
 }
 
 #[derive(Default)]
-pub struct LinkVisibility {
+pub struct GeneratedLinkVisibility {
     /// The links that each session has listed or created, most recent first.
     listings: VecDeque<ListedLinks>,
     pub removals: HashMap<LinkKey, LinkRemoval>,
 }
 
-impl LinkVisibility {
+impl GeneratedLinkVisibility {
     /// Records that `job` listed `links`, replacing any earlier listing by the same session.
     pub fn record_listing(&mut self, lister: Caller, job: ShellJob, links: HashSet<LinkKey>) {
         self.take_listing(job);

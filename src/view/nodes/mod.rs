@@ -17,7 +17,7 @@ use self::table::NodeTable;
 use super::{GeneratedNode, NodeId};
 use crate::disk::FileId;
 
-pub use link_visibility::{LinkRemoval, LinkVisibility, RemovalKind};
+pub use link_visibility::{GeneratedLinkVisibility, LinkRemoval, RemovalKind};
 pub use record::{ENTRY_TTL, EntryName, OpenFile, RealNode, is_for_writing};
 pub use table::{Invalidation, Node};
 

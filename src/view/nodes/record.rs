@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use rustix::fs::OFlags;
 
-use super::link_visibility::LinkVisibility;
+use super::link_visibility::GeneratedLinkVisibility;
 use crate::catalog::ProgramName;
 use crate::disk::{FileId, FileStamp, Kind};
 use crate::view::{NodeId, OutFile, ProgramScope};
@@ -54,7 +54,7 @@ pub struct RealNode {
     pub is_name_cached: bool,
     /// The size and timestamps of the version of the file that may be in the kernel's page cache.
     pub cached_stamp: Option<FileStamp>,
-    pub links: LinkVisibility,
+    pub links: GeneratedLinkVisibility,
     /// How many times each file in `out/` has been given a new inode number.
     pub epochs: HashMap<(ProgramScope, OutFile), u64>,
     /// The program whose run was last reported to the watchers of `out`.

@@ -1,22 +1,22 @@
-//! In naz's classic dialect, redeclaring a function appends a body to it, called an extension.
+//! In naz's classic dialect, redeclaring a function appends another body to it.
 
 use crate::lang::{Budget, Limit, MeteredVec};
 
 /// How many of its function's appended bodies the call at stack depth `depth` has entered.
 #[derive(Clone, Copy)]
-struct FunctionExtensionCursor {
+struct AppendedBodyCursor {
     depth: usize,
     entered: usize,
 }
 
-pub struct FunctionExtensions {
+pub struct AppendedBodies {
     /// For each function, the start index of each body that a redeclaration appended to it.
     starts: [MeteredVec<u32>; 10],
     /// The progress of each call that is running an appended body, innermost call last.
-    cursors: MeteredVec<FunctionExtensionCursor>,
+    cursors: MeteredVec<AppendedBodyCursor>,
 }
 
-impl FunctionExtensions {
+impl AppendedBodies {
     pub fn new(memory: &Budget) -> Self {
         let starts = std::array::from_fn(|_| MeteredVec::new(memory));
         Self { starts, cursors: MeteredVec::new(memory) }
@@ -37,7 +37,7 @@ impl FunctionExtensions {
         self.cursors.truncate(self.cursors.len() - usize::from(entered > 0));
         let start = self.starts[usize::from(function)].get(entered).copied();
         if start.is_some() {
-            self.cursors.push(FunctionExtensionCursor { depth, entered: entered + 1 })?;
+            self.cursors.push(AppendedBodyCursor { depth, entered: entered + 1 })?;
         }
         Ok(start)
     }
