@@ -71,7 +71,7 @@ pub fn reset_colour_on_signals() {
 }
 
 /// Returns the thread's process group, or `None` if it has exited or the group's leader is outside
-/// our PID namespace. Avoids rustix, which assumes that the latter's result, 0, is impossible.
+/// our PID namespace. The kernel returns 0 for such a leader, which rustix assumes is impossible.
 pub fn process_group_of(thread: Pid) -> Option<Pid> {
     // SAFETY: the call takes an integer, and touches no memory of ours.
     Pid::from_raw(unsafe { libc::getpgid(thread.as_raw_pid()) }.max(0))

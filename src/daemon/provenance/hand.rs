@@ -165,7 +165,8 @@ impl Hand {
         self.edits()
     }
 
-    /// Subtracts a removed name from the count of added entries.
+    /// Decrements the count of files that the process has added, because it has removed one again.
+    /// That count is used to detect a bulk copy.
     fn withdraws(&mut self, (folder, name): Slot) {
         if !is_hidden(name) && self.own_folders.get(&folder).is_some() {
             self.adding.go_on(|tally| tally.entries = tally.entries.saturating_sub(1));

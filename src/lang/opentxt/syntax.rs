@@ -40,8 +40,8 @@ pub enum WriteMode {
     Replace,
 }
 
-/// A parsed line. A label's `comment` is the rest of its line, which is not run. A write's `inline`
-/// is the text after `start`, and its `block` is the lines below.
+/// One parsed line of OpenTxT. In `Label`, `comment` is the text after the colon, which is not run.
+/// `Write` writes `inline` (the text after the keyword `start`) and then `block` (the lines below).
 #[derive(Clone, Copy, Debug)]
 pub enum Statement<'a> {
     Label { name: &'a str, comment: &'a str },

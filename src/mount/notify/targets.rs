@@ -116,7 +116,8 @@ impl TouchResolver {
         if scopes.first()?.file.is_none() {
             self.backing.nodes.lock().real(folder)?.last_notified = Some(program.name.clone());
         }
-        // Skip output files if an editor that reloads them would start a run or allow a held write.
+        // An event makes editors reopen the file. Reopening output can start a run or allow a held
+        // run to write, so in those cases raise events only for `status` and `log`.
         let can_reload = self.backing.daemon.is_safe_to_reload(program);
         let files = [OutFile::Stdout, OutFile::Stderr, OutFile::Exit, OutFile::Vars];
         let files = files.into_iter().filter(|_| can_reload).chain([OutFile::Status, OutFile::Log]);

@@ -197,7 +197,8 @@ impl InvariantChecker {
         self.read_since.contains_key(&id) || self.requested.contains(&id)
     }
 
-    /// The contents of the run's program file, or `None` unless writing them surely started it.
+    /// If a write to the program's own file certainly started the run, returns the number that
+    /// identifies the contents written.
     fn starting_text(&self, disk: &SimDisk, run: &SimRun) -> Option<u64> {
         let is_plain = !self.has_silent_saves && !self.has_scanned_changes;
         let is_own = matches!(&run.trigger, Trigger::Change(path) if *path == run.path);
