@@ -40,8 +40,9 @@ struct ChainLink {
 }
 
 impl FinishedRun {
-    /// Returns disk queries about each program that this run's writes affect: has its run already
-    /// read the new contents, and (only if the [`WriteChain`] is too long) would it start?
+    /// Returns the disk queries for the programs that this run's writes affect. One query checks
+    /// whether a program has already read the new contents. If the [`WriteChain`] is too long,
+    /// another checks whether the program would start, because only then is the limit reported.
     pub(super) fn chain_queries(&self, programs: &mut Lifecycle) -> Vec<DiskQuery> {
         let Some((chain, links)) = self.links(programs) else { return Vec::new() };
         let mut queries = Vec::new();
