@@ -159,7 +159,10 @@ impl InvariantChecker {
             let has_read =
                 |last: &SimRun| last.inputs.keys().any(|input| input.file_name() == Some(name));
             let is_input = is_piped || last.is_some_and(|last| last.is_halted || has_read(last));
-            is_input || name == SETTINGS_FILE || path.name.file() == Some(name)
+            // A file that the source names as an input starts a program that has not run yet.
+            let is_named = last.is_none()
+                && matches!(trigger, Trigger::Change(changed) if changed.file_name() == Some(name));
+            is_input || is_named || name == SETTINGS_FILE || path.name.file() == Some(name)
         };
         let explains = |cause: &&mut PossibleCause| {
             let is_new =
