@@ -122,6 +122,9 @@ pub fn coarse_now() -> SystemTime {
 fn to_system_time(stamp: StatxTimestamp) -> SystemTime {
     let seconds = Duration::from_secs(stamp.tv_sec.unsigned_abs());
     let nanos = Duration::from_nanos(stamp.tv_nsec.into());
-    let shift = if stamp.tv_sec < 0 { SystemTime::checked_sub } else { SystemTime::checked_add };
-    shift(&UNIX_EPOCH, seconds).and_then(|whole| whole.checked_add(nanos)).unwrap_or(UNIX_EPOCH)
+    let whole = match stamp.tv_sec {
+        0.. => UNIX_EPOCH.checked_add(seconds),
+        _ => UNIX_EPOCH.checked_sub(seconds),
+    };
+    whole.and_then(|whole| whole.checked_add(nanos)).unwrap_or(UNIX_EPOCH)
 }
