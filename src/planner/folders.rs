@@ -124,7 +124,7 @@ impl FolderTracker {
     ) {
         programs.move_tree(from, to);
         changes.follow_move(&programs.tree, from, to);
-        for (path, options) in self.scans.extract_if(|path| path.starts_with(from)) {
+        for (path, options) in self.scans.extract_below(from) {
             self.scans.restart(rebase_path(&path, from, to)).merge(options);
         }
     }
@@ -146,7 +146,10 @@ impl FolderTracker {
     /// When to forget the oldest moved-away folder. `None` while a scan could still find it.
     pub fn next_deadline(&self) -> Option<Instant> {
         let &(until, _) = self.pending_renames.front()?;
-        self.scans.keys_from(PathBuf::new()).all(|path| is_detached(path)).then_some(until)
+        // Detached paths sort together, so the first and last keys show if there is any other.
+        let mut paths = self.scans.keys_from(PathBuf::new());
+        let ends = [paths.next(), paths.next_back()];
+        ends.into_iter().flatten().all(|path| is_detached(path)).then_some(until)
     }
 
     pub fn expire_renames(&mut self, programs: &mut Lifecycle, changes: &mut ChangeTracker) {
@@ -155,7 +158,7 @@ impl FolderTracker {
         {
             programs.remove_tree(&detached);
             changes.follow_removal(&programs.tree, &detached);
-            self.scans.extract_if(|path| path.starts_with(&detached));
+            self.scans.extract_below(&detached);
         }
     }
 

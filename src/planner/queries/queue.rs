@@ -4,6 +4,7 @@
 //! push gets a new [`Generation`] number, which shows if a result is final, interim or outdated.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::path::{Path, PathBuf};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Generation(u64);
@@ -99,7 +100,7 @@ impl<Key: Clone + Ord, Detail: Clone + Default> QueryQueue<Key, Detail> {
     }
 
     /// The keys of the unanswered queries in sorted order, starting at `first`.
-    pub fn keys_from(&self, first: Key) -> impl Iterator<Item = &Key> {
+    pub fn keys_from(&self, first: Key) -> impl DoubleEndedIterator<Item = &Key> {
         self.open.range(first..).map(|(key, _)| key)
     }
 
@@ -120,5 +121,15 @@ impl<Key: Clone + Ord, Detail: Clone + Default> QueryQueue<Key, Detail> {
     pub fn extract_if(&mut self, is_match: impl Fn(&Key) -> bool) -> Vec<(Key, Detail)> {
         let taken = self.open.extract_if(.., |key, _| is_match(key));
         taken.map(|(key, item)| (key, item.detail)).collect()
+    }
+}
+
+impl<Detail: Clone + Default> QueryQueue<PathBuf, Detail> {
+    /// Like [`Self::extract_if`] for the keys at or below `dir`, without visiting the others.
+    pub fn extract_below(&mut self, dir: &Path) -> Vec<(PathBuf, Detail)> {
+        let below = self.keys_from(dir.into()).take_while(|path| path.starts_with(dir));
+        let paths: Vec<_> = below.cloned().collect();
+        let take = |path| self.open.remove_entry(&path).map(|(path, item)| (path, item.detail));
+        paths.into_iter().filter_map(take).collect()
     }
 }
