@@ -66,7 +66,7 @@ impl Failure {
 
 impl From<HistoryError> for Failure {
     fn from(error: HistoryError) -> Self {
-        Self::runtime(error.to_string(), HistoryError::REMEDY)
+        Self::runtime(error.to_string(), error.remedy())
     }
 }
 

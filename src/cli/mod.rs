@@ -98,16 +98,17 @@ enum Command {
     /// Renumber an rtzbf program's lines evenly, and update its jumps
     #[command(after_help = "Example:\n  esofsd renumber hello --step 5")]
     Renumber(renumber::Arguments),
-    /// List the saved versions of files that were overwritten or removed
+    /// List, show or delete the saved versions of files that were overwritten or removed
     #[command(
-        after_help = "Example:\n  esofsd history ~/progs\n  esofsd history --diff notes.txt 2"
+        after_help = "Example:\n  esofsd history ~/progs\n  esofsd history --diff notes.txt 2\n  \
+            esofsd history --runs ."
     )]
     History(history::list::Arguments),
     /// Bring a saved version back
     #[command(after_help = "Example:\n  esofsd restore notes.txt 2")]
     Restore(history::restore::Arguments),
     /// Undo the newest run that changed files, and the whole cascade of runs that it is part of
-    #[command(after_help = "Example:\n  esofsd undo --dry-run ~/progs")]
+    #[command(after_help = "Example:\n  esofsd undo --dry-run ~/progs\n  esofsd undo --run 12")]
     Undo(history::undo::Arguments),
     /// Print the completions for a shell
     #[command(after_help = "Example:\n  source <(esofsd completions bash)")]

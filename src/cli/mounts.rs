@@ -8,7 +8,7 @@ use std::{fs, io};
 use serde::de::DeserializeOwned;
 
 use super::failure::{ErrorContext, Result};
-use crate::disk::{Dir, rebase_path};
+use crate::disk::{Dir, paths_overlap, rebase_path};
 use crate::history::History;
 use crate::os::background::DetachedThread;
 use crate::os::mount_table::{MountEntry, esofsd_mounts, resolve_symlinks};
@@ -113,6 +113,19 @@ impl MountAwarePath {
 
     pub fn is_in_mount(&self) -> bool {
         self.mount.is_some()
+    }
+
+    /// Asks the daemons that serve this path, or folders below it, to bring their history up to
+    /// date. Returns whether any could not.
+    pub fn is_history_behind(&self) -> bool {
+        if let Some((_, info)) = &self.mount {
+            return info.is_history_behind;
+        }
+        let overlaps = |mount: &MountEntry| {
+            mount.source_folder().is_some_and(|source| paths_overlap(source, &self.path))
+        };
+        let daemons = owned_by_user().unwrap_or_default().into_iter().filter(overlaps);
+        daemons.filter_map(probe).filter(|(_, info)| info.is_history_behind).count() > 0
     }
 
     /// Returns this path's history. In a mount it is the daemon's, whatever our `XDG_STATE_HOME`.

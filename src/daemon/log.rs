@@ -2,32 +2,32 @@
 
 use std::ffi::OsString;
 use std::io::{self, Write};
+use std::sync::Arc;
 use std::time::SystemTime;
 use std::{env, process};
 
 use rustix::fs::{Mode, OFlags, renameat};
 use tracing::Level;
 
+use crate::disk::Dir;
 use crate::history::StateDir;
 use crate::source::printable;
 
 const MAX_BYTES: u64 = 4 << 20;
 
 #[derive(Clone)]
-pub struct DaemonLog(Option<StateDir>);
+pub struct DaemonLog(Arc<StateDir>);
 
 impl DaemonLog {
     pub const FILE: &str = "log";
 
-    pub(super) fn new(state: Option<StateDir>) -> Self {
+    pub(super) fn new(state: Arc<StateDir>) -> Self {
         Self(state)
     }
 
     /// Appends a line to the log. Ignores errors, as an unwritable log must not stop the daemon.
     pub fn write(&self, message: &str) {
-        if let Some(state) = &self.0 {
-            let _ = append(state, message);
-        }
+        let _ = self.0.open().and_then(|dir| append(&dir, message));
     }
 
     /// The value of `ESOFSD_LOG`, unless it is unset or empty.
@@ -67,7 +67,7 @@ impl Write for TraceWriter {
 }
 
 /// Appends a line, reopening the log each time because another of the user's daemons may rotate it.
-fn append(StateDir { dir }: &StateDir, message: &str) -> io::Result<()> {
+fn append(dir: &Dir, message: &str) -> io::Result<()> {
     if dir.stat(DaemonLog::FILE).is_some_and(|log| log.stamp.size > MAX_BYTES) {
         renameat(dir, DaemonLog::FILE, dir, "log.old")?;
     }

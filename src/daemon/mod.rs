@@ -92,7 +92,7 @@ pub enum StartError {
 /// watched. All needed descriptors are open by then, so a mount may cover the folder afterwards.
 pub fn start(
     location: PathBuf,
-    state: io::Result<StateDir>,
+    state: PathBuf,
     limits: DaemonLimits,
     polling: Polling,
     observer: Arc<dyn DaemonObserver>,
@@ -104,7 +104,8 @@ pub fn start(
     let root = Dir::open(&location)?;
     let lock = InstanceLock::acquire(&root, &location)??;
     let memory = Budget::shared(limits.memory);
-    let (history, log) = (Arc::new(History::within(&state)), DaemonLog::new(state.ok()));
+    let state = Arc::new(StateDir::for_daemon(state));
+    let (history, log) = (Arc::new(History::new(state.clone())), DaemonLog::new(state));
     let failure_log = log.clone();
     fatal::on_failure(move |message| failure_log.write(message));
     let watcher = Watcher::start(&root, limits.watches, log.clone())?;

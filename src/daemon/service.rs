@@ -209,7 +209,8 @@ impl Daemon {
             problems.push("the source folder has been removed; unmount, and mount another".into());
         }
         if let Err(error) = self.history.check(0) {
-            problems.push(format!("nothing can be overwritten, because {error}"));
+            problems
+                .push(format!("nothing can be overwritten, because {error}; {}", error.remedy()));
         }
         problems
     }
@@ -221,5 +222,8 @@ impl Daemon {
         self.planner.close();
         // Record any move of the root or its ancestors in the history before exiting.
         self.location();
+        if self.history.is_behind() {
+            self.log.write("the history could not be used, so it lacks the latest runs or moves");
+        }
     }
 }

@@ -12,8 +12,6 @@ use tempfile::TempDir;
 
 use super::{Daemon, DaemonLimits, DaemonObserver, Polling, Run, RunEvent, StdinEdit, start};
 use crate::catalog::ProgramPath;
-use crate::disk::Dir;
-use crate::history::StateDir;
 use crate::lang::Limit;
 use crate::planner::ConcurrencyLimits;
 use crate::run::EndReason;
@@ -51,7 +49,7 @@ impl Fixture {
             fs::create_dir_all(path.parent().unwrap()).unwrap();
             fs::write(path, text).unwrap();
         }
-        let state = Dir::open(folder.path()).map(|dir| StateDir { dir });
+        let state = folder.path().into();
         let observer = Arc::new(PanicsOnBoom::default());
         let root = folder.path().join("progs");
         let daemon = start(root, state, limits, Polling::Off, observer.clone()).unwrap();

@@ -1,20 +1,26 @@
 //! A hash for comparing file contents without storing them.
 
 use std::fmt;
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
 
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
 const FNV_PRIME: u64 = 0x100_0000_01b3;
 
 /// 64-bit FNV-1a. Digests are stored in the history, so the algorithm must not change.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Digest(u64);
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+pub struct Digest(pub u64);
 
 impl Digest {
     pub const EMPTY: Self = Self(0xcbf2_9ce4_8422_2325);
 
     pub fn of(bytes: &[u8]) -> Self {
         Self::EMPTY.update(bytes)
+    }
+
+    pub fn of_path(path: &Path) -> Self {
+        Self::of(path.as_os_str().as_bytes())
     }
 
     /// Returns the digest of the same contents with `bytes` appended.

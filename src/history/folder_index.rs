@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::ops::Bound::{Included, Unbounded};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::SystemTime;
 
+use super::RunChainId;
 use crate::disk::{FolderId, rebase_path};
 
 const MAX_DISPLACED: usize = 64;
@@ -16,19 +16,14 @@ pub struct FolderMove {
     pub to: PathBuf,
 }
 
-/// A move and its time. It applies only to versions saved before that time.
-pub type TimedMove = (FolderMove, SystemTime);
-
 #[derive(Default)]
 pub struct FolderIndex {
     /// `ids` and `paths` are inverses of each other.
     ids: BTreeMap<Arc<Path>, FolderId>,
     paths: HashMap<FolderId, Arc<Path>>,
-    /// When a folder's path is taken by another folder, the old one is moved to a made-up path
-    /// here. The history records that move only if the folder is found again. If it was deleted,
-    /// its versions stay under the original path.
-    displaced: VecDeque<TimedMove>,
-    temp_paths: u64,
+    /// When a folder's path is taken by another folder, the old one is moved to one of these
+    /// placeholders. Its versions stay under the original path, unless it is found again.
+    displaced: VecDeque<PathBuf>,
 }
 
 impl FolderIndex {
@@ -47,66 +42,50 @@ impl FolderIndex {
     }
 
     /// Records that the folder `id` is at `path`, and returns the moves that brought it there.
-    pub fn found(&mut self, id: FolderId, path: &Path) -> Vec<TimedMove> {
-        self.displace(path);
-        let Some(former) = self.path_of(id) else {
-            self.put(id, path);
-            return Vec::new();
-        };
-        let departure = self.displaced.iter().find(|(aside, _)| former.starts_with(&aside.to));
-        let departure = departure.map(|(aside, time)| {
-            let from = rebase_path(&former, &aside.to, &aside.from);
-            (FolderMove { from, to: former.to_path_buf() }, *time)
-        });
-        let arrival = self.shift(FolderMove { from: former.to_path_buf(), to: path.into() });
-        departure.into_iter().chain([arrival]).collect()
-    }
-
-    /// Applies simultaneous moves, such as a swap. Each goes via a temporary path, because the
-    /// destination of one may be the source of another.
-    pub fn moved_at_once(&mut self, moves: &[FolderMove]) -> Vec<TimedMove> {
-        let (mut steps, mut arrivals) = (Vec::new(), moves.to_vec());
-        if moves.len() > 1 {
-            for arrival in &mut arrivals {
-                let temp = self.new_temp_path();
-                let from = std::mem::replace(&mut arrival.from, temp.clone());
-                steps.push(self.shift(FolderMove { from, to: temp }));
-            }
-        }
-        for arrival in arrivals {
-            self.displace(&arrival.to);
-            steps.push(self.shift(arrival));
+    pub fn found(&mut self, id: FolderId, path: &Path) -> Vec<FolderMove> {
+        let mut steps = Vec::from_iter(self.displace(path));
+        match self.path_of(id) {
+            Some(former) => steps.push(self.shift(former.to_path_buf(), path.into())),
+            None => self.put(id, path),
         }
         steps
     }
 
-    /// Returns a path that starts with NUL, so that no real folder can have it.
-    fn new_temp_path(&mut self) -> PathBuf {
-        self.temp_paths += 1;
-        format!("\0{}", self.temp_paths).into()
+    /// Applies simultaneous moves, such as a swap. Each goes via a placeholder, because the
+    /// destination of one may be the source of another.
+    pub fn moved_at_once(&mut self, moves: &[FolderMove]) -> Vec<FolderMove> {
+        let (mut steps, mut arrivals) = (Vec::new(), moves.to_vec());
+        if moves.len() > 1 {
+            for arrival in &mut arrivals {
+                let from = std::mem::replace(&mut arrival.from, new_placeholder());
+                steps.push(self.shift(from, arrival.from.clone()));
+            }
+        }
+        for FolderMove { from, to } in arrivals {
+            steps.extend(self.displace(&to));
+            steps.push(self.shift(from, to));
+        }
+        steps
     }
 
-    fn displace(&mut self, path: &Path) {
-        if !self.is_taken(path) {
-            return;
-        }
-        let to = self.new_temp_path();
-        let step = self.shift(FolderMove { from: path.into(), to });
-        self.displaced.push_back(step);
+    fn displace(&mut self, path: &Path) -> Option<FolderMove> {
+        let step = self.is_taken(path).then(|| self.shift(path.into(), new_placeholder()))?;
+        self.displaced.push_back(step.to.clone());
         if self.displaced.len() > MAX_DISPLACED
-            && let Some((oldest, _)) = self.displaced.pop_front()
+            && let Some(oldest) = self.displaced.pop_front()
         {
-            self.within(&oldest.to).iter().for_each(|(path, _)| self.forget(path));
+            self.within(&oldest).iter().for_each(|(path, _)| self.forget(path));
         }
+        Some(step)
     }
 
     /// Moves a folder and its descendants in the index.
-    fn shift(&mut self, moved: FolderMove) -> TimedMove {
-        for (path, id) in self.within(&moved.from) {
+    fn shift(&mut self, from: PathBuf, to: PathBuf) -> FolderMove {
+        for (path, id) in self.within(&from) {
             self.forget(&path);
-            self.put(id, &rebase_path(&path, &moved.from, &moved.to));
+            self.put(id, &rebase_path(&path, &from, &to));
         }
-        (moved, SystemTime::now())
+        FolderMove { from, to }
     }
 
     fn within(&self, top: &Path) -> Vec<(Arc<Path>, FolderId)> {
@@ -123,9 +102,16 @@ impl FolderIndex {
     }
 }
 
+/// Returns a unique path with a NUL in it, so that no real folder can have it. It is absolute, so
+/// it stays the same if the daemon's root moves.
+fn new_placeholder() -> PathBuf {
+    format!("/\0{}", RunChainId::new().0).into()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::history::index::{Index, NewRun, RunKind, Timestamp};
 
     const FOLDERS: [&str; 4] = ["a", "a b", "a/k", "b"];
 
@@ -133,19 +119,24 @@ mod tests {
         FolderId { inode: crate::disk::FileId { device: 1, inode: inode as u64 }, btime: None }
     }
 
-    /// Returns where the versions in each of the `FOLDERS` end up after the moves made by `act`.
-    fn followed(act: impl FnOnce(&mut FolderIndex) -> Vec<TimedMove>) -> [PathBuf; 4] {
-        let mut known = FolderIndex::default();
-        for (inode, path) in FOLDERS.iter().enumerate() {
+    /// Returns where the history has each of the `FOLDERS` after the moves made by `act`.
+    fn followed(act: impl FnOnce(&mut FolderIndex) -> Vec<FolderMove>) -> [PathBuf; 4] {
+        let (mut known, root) = (FolderIndex::default(), Path::new("/root"));
+        let (index, chain, time) =
+            (Index::in_memory().unwrap(), RunChainId::new(), Timestamp::now());
+        index.create_tables().unwrap();
+        for (inode, path) in FOLDERS.into_iter().enumerate() {
             assert_eq!(known.found(folder_id(inode), Path::new(path)), []);
+            let (key, chain, program) = (path.into(), chain.clone(), root.join(path));
+            let run = NewRun { key, kind: RunKind::Run, chain, program, time, undoing: None };
+            index.ensure_run(&run).unwrap();
         }
-        let mut steps = act(&mut known);
+        for FolderMove { from, to } in act(&mut known) {
+            index.move_folder(&root.join(from), &root.join(to), time).unwrap();
+        }
         assert_eq!(known.ids.len(), known.paths.len());
-        steps.sort_by_key(|&(_, time)| time);
-        let follow = |path: PathBuf, (FolderMove { from, to }, _): &TimedMove| {
-            if path.starts_with(from) { rebase_path(&path, from, to) } else { path }
-        };
-        FOLDERS.map(|path| steps.iter().fold(path.into(), follow))
+        let runs = index.runs_in(&chain).unwrap();
+        std::array::from_fn(|run| runs[run].program.strip_prefix(root).unwrap().into())
     }
 
     #[test]

@@ -1,184 +1,177 @@
 //! Stores the file contents that runs, restores and edits through `NAME.d/` have destroyed, and
 //! what each run changed. docs/history.md describes the format on disk.
 
-pub mod chain;
+mod error;
 pub mod folder_index;
-mod moves;
-pub mod path_history;
+mod import;
+mod index;
+mod lock;
+mod path_history;
+mod pending;
 mod prune;
-mod record;
+mod recorder;
 pub mod rename_tracker;
-pub mod restore_target;
-mod restored;
+mod restore;
 mod save;
 mod state_dir;
 mod store;
 #[cfg(test)]
 mod tests;
-pub mod undo_action;
-mod version;
+mod undo;
+mod undo_action;
+mod version_file;
 
 use std::io;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, OnceLock};
-use std::time::SystemTime;
+use std::sync::Arc;
+use std::time::Duration;
 
-use self::prune::{CAPACITY, Ledger};
-use self::store::{BLOCK, RUN_MADE, shelf_name, write_small};
+use parking_lot::Mutex;
+
+use self::error::{Result, StoreError, StoreResult};
+use self::folder_index::FolderMove;
+use self::index::{INDEX_FILE, Index, Timestamp};
+use self::lock::SHORT_WAIT;
+use self::pending::PendingUpdates;
+use self::store::{STORE_FOLDER, Store};
 use crate::disk::{
-    Digest, Dir, Durability, FileStamp, ProgressFn, StampCache, check_free_space, error_text,
+    FileStamp, Fingerprint, ProgressFn, StampCache, check_free_space, error_text, no_progress,
 };
-use crate::source::printable_path;
 
-pub use moves::Moves;
-pub use record::{Doer, Heading, Kept, Left, Record, Recorder, Records, RunChainId, Step};
-pub use restored::{Notice, RerunPolicy};
-pub use save::{Loss, Saved};
-pub use state_dir::StateDir;
-pub use version::{Author, Cause, Culprit, Text, Version};
+pub use error::HistoryError;
+pub use index::{RecordId, RecordedRun, RerunPolicy, RestoreMarker, RunChainId, RunKind};
+pub use path_history::{ListedVersion, PathHistory};
+pub use recorder::{RunRecorder, StepNumber, WrittenFile};
+pub use restore::{RestoreError, RestoreOutcome};
+pub use save::OldContents;
+pub use state_dir::{SOURCE_XATTR, StateDir};
+pub use undo::{FileOutcome, SkipReason, Undo, UndoEnd};
+pub use version_file::{Author, Cause, FileRole, VersionFile};
 
-#[derive(Debug, thiserror::Error)]
-#[error("the history in {} cannot be used: {reason}", printable_path(place))]
-pub struct HistoryError {
-    place: PathBuf,
-    reason: String,
-}
-
-type Result<T, E = HistoryError> = std::result::Result<T, E>;
-
-impl HistoryError {
-    pub const REMEDY: &str =
-        "make that folder writable and leave it some room, or point XDG_STATE_HOME at another";
-}
-
+/// Nothing is opened until it is first used.
 pub struct History {
-    /// The path of the [`StateDir`]. `None` means the user's default.
-    place: Option<PathBuf>,
-    state: OnceLock<Result<StateDir, String>>,
-    notices: StampCache<Arc<Vec<Notice>>>,
+    state: Arc<StateDir>,
+    pending: PendingUpdates,
+    markers: StampCache<Arc<Vec<RestoreMarker>>>,
+    /// An index in memory, for reading a store in which none can be built, and the reason for that.
+    fallback: Mutex<Option<(Index, String)>>,
 }
 
-/// The user's default history, which is opened on first use.
+/// The user's default history.
 impl Default for History {
     fn default() -> Self {
-        Self { place: None, state: OnceLock::new(), notices: StampCache::new(1) }
+        Self::at(StateDir::default_path())
     }
 }
 
 impl History {
+    pub fn new(state: Arc<StateDir>) -> Self {
+        let (pending, fallback) = Default::default();
+        Self { state, pending, markers: StampCache::new(1), fallback }
+    }
+
     /// The history in the state folder at `place`.
     pub fn at(place: PathBuf) -> Self {
-        Self { place: Some(place), ..Self::default() }
+        Self::new(Arc::new(StateDir::at(place)))
     }
 
-    /// Uses an already open `state`. A daemon opens it early, because its mount may hide the path.
-    pub fn within(state: &io::Result<StateDir>) -> Self {
-        let state = OnceLock::from(state.as_ref().cloned().map_err(error_text));
-        Self { state, ..Self::default() }
-    }
-
-    /// The state folder's current path, even if it has moved since it was opened.
+    /// The state folder's current path.
     pub fn place(&self) -> PathBuf {
-        let opened = self.state.get().and_then(|state| state.as_ref().ok()?.dir.current_path());
-        self.place.clone().or(opened).unwrap_or_else(StateDir::path)
+        self.state.path()
     }
 
-    fn with_store<T>(&self, work: impl FnOnce(&Dir) -> io::Result<T>) -> Result<T> {
-        let open = || StateDir::open_at(&self.place()).map_err(|error| error_text(&error));
-        let state = self.state.get_or_init(open).as_ref().map_err(String::clone);
-        let done = state.and_then(|state| {
-            let result = store::open(&state.dir).and_then(|store| work(&store));
-            result.map_err(|error| error_text(&error))
-        });
-        done.map_err(|reason| HistoryError { place: self.place(), reason })
+    fn with_store<T>(&self, work: impl FnOnce(&Store) -> StoreResult<T>) -> Result<T> {
+        let store = self.state.open_or_create().and_then(|state| Store::open(state, &self.pending));
+        let done = store.map_err(StoreError::Io).and_then(|store| work(&store));
+        done.map_err(|cause| HistoryError { place: self.place(), cause })
     }
 
-    /// Checks that the history's folder is usable and has space for `bytes`.
-    pub fn check(&self, bytes: u64) -> Result<()> {
-        self.with_store(|store| check_free_space(store, bytes))
-    }
-
-    /// Saves a file as a version, and syncs it to disk so that it survives a power cut.
-    pub fn save(&self, loss: Loss, pace: ProgressFn) -> Result<Saved> {
-        self.with_store(|store| {
-            let saved = loss.save(store, pace)?;
-            store.open_dir(shelf_name(loss.path))?.sync()?;
-            store.sync().map(|()| saved)
+    /// Like [`Self::with_store`], for a command that may have read from the fallback index.
+    fn with_writable_store<T>(&self, work: impl FnOnce(&Store) -> StoreResult<T>) -> Result<T> {
+        let failure = self.fallback.lock().as_ref().map(|(_, reason)| reason.clone());
+        self.with_store(|store| match failure {
+            Some(reason) => Err(io::Error::other(reason).into()),
+            None => work(store),
         })
     }
 
-    /// Returns every version, oldest first.
-    pub fn versions(&self) -> Result<Vec<Version>> {
-        self.with_store(version::all)
+    fn write<T>(&self, work: impl FnOnce(&Index) -> StoreResult<T>) -> Result<T> {
+        self.with_writable_store(|store| store.transaction(&mut no_progress, work))
     }
 
-    /// Opens a version. `path` is the file's path at the time when the version was saved.
-    pub fn open(&self, path: &Path, number: u64) -> Result<(Version, Text)> {
-        self.with_store(|store| Version::open(&store.open_dir(shelf_name(path))?, number))
-    }
-
-    /// Records that a run, not a user, wrote these contents, in case the mtime does not show it
-    /// (see `tagged_mtime`). On failure they count as a user's, which only keeps them longer.
-    pub fn note_made_by_run(&self, path: &Path, digest: Digest) {
-        let _ = self.with_store(|store| {
-            check_free_space(store, 2 * BLOCK)?;
-            let mut ledger = Ledger::lock(store)?;
-            let shelf = store.ensure_private_dir(&shelf_name(path))?;
-            let added = shelf.stat(RUN_MADE).map_or(2 * BLOCK, |_| 0);
-            write_small(&shelf, RUN_MADE, digest.to_string().as_bytes(), Durability::Unsynced)?;
-            ledger.add(added, CAPACITY);
-            Ok(())
-        });
-    }
-
-    pub fn begin_record(&self, heading: Heading) -> Result<Recorder> {
-        self.with_store(|store| Recorder::begin(store, heading))
-    }
-
-    pub fn end_record(&self, recorder: Recorder) {
-        let _ = recorder.sync();
-        let size = recorder.size.next_multiple_of(BLOCK);
-        let _ =
-            self.with_store(|store| Ledger::lock(store).map(|mut used| used.add(size, CAPACITY)));
-    }
-
-    pub fn records(&self) -> Result<Records> {
-        self.with_store(Records::list)
-    }
-
-    /// Records a move between absolute paths at `time`. On failure, versions keep the old path.
-    pub fn note_move(&self, from: &Path, to: &Path, time: SystemTime) {
-        let _ = self.with_store(|store| {
-            // Skip the record if the history is empty, since no saved path needs updating.
-            if [prune::LEDGER, record::FOLDER].iter().any(|name| store.stat(name).is_some()) {
-                Moves::note(store, from, to, time)?;
+    /// Queries the index for a command. This works even if the store cannot be upgraded because its
+    /// disk is full or read-only, so that removed files can still be restored.
+    fn read<T>(&self, query: impl Fn(&Store, &Index) -> StoreResult<T>) -> Result<T> {
+        self.with_store(|store| {
+            let mut fallback = self.fallback.lock();
+            if let Some((index, _)) = &*fallback {
+                return query(store, index);
             }
-            Ok(())
+            match store.transaction(&mut no_progress, |index| query(store, index)) {
+                Err(StoreError::Io(error)) if !store.has_index() => {
+                    let index = Index::in_memory()?;
+                    index.transaction(|index| import::build_index(&store.dir, index))?;
+                    query(store, &fallback.insert((index, error_text(&error))).0)
+                }
+                result => result,
+            }
+        })
+    }
+
+    /// Writes the updates that are pending.
+    pub fn flush(&self) -> Result {
+        self.flush_within(SHORT_WAIT, &mut no_progress)
+    }
+
+    fn flush_within(&self, timeout: Duration, progress: ProgressFn) -> Result {
+        self.with_store(|store| store.transaction_within(timeout, progress, |_| Ok(())))
+    }
+
+    /// Whether this process has runs or moves that it still cannot record.
+    pub fn is_behind(&self) -> bool {
+        !self.pending.is_idle() && self.flush().is_err()
+    }
+
+    /// Writes the pending updates, and checks that a file of `bytes` could be saved.
+    pub fn check(&self, bytes: u64) -> Result {
+        self.flush()?;
+        self.with_store(|store| {
+            store.check_writable()?;
+            Ok(check_free_space(&store.dir, bytes)?)
+        })
+    }
+
+    /// Saves a file as a version that belongs to no run. It survives a power cut.
+    pub fn save(&self, old: OldContents) -> Result<Fingerprint> {
+        self.with_store(|store| old.save(store, &|_, _| Ok(()), &mut no_progress))
+    }
+
+    /// Records one operation's moves below `root`. Another thread writes them, because a rename
+    /// must not wait for the history.
+    pub fn record_moves(self: &Arc<Self>, root: &Path, moves: &[FolderMove]) {
+        let absolute = |FolderMove { from, to }: &_| (root.join(from), root.join(to));
+        let (moves, now): (Vec<_>, _) = (moves.iter().map(absolute).collect(), Timestamp::now());
+        self.pending.push(move |index| {
+            moves.iter().try_for_each(|(from, to)| index.move_folder(from, to, now))
         });
+        self.flush_in_background();
     }
 
-    pub fn moves(&self) -> Result<Moves> {
-        self.with_store(|store| Ok(Moves::read(store)))
-    }
-
-    pub fn post(&self, notice: &Notice) -> Result<()> {
-        self.with_store(|store| notice.post(store))
-    }
-
-    /// Returns the latest [`Notice`] of a restore that left a file with the size and mtime in
-    /// `now`. `path` returns the file's absolute path, and is called only if some notice matches.
-    pub fn notice(&self, now: Option<FileStamp>, path: impl FnOnce() -> PathBuf) -> Option<Notice> {
-        let notices = self.notices();
-        let mut alike = notices.iter().rev().filter(|notice| notice.describes(now)).peekable();
-        let path = alike.peek().map(|_| path())?;
-        alike.find(|notice| notice.path.0 == path).cloned()
-    }
-
-    fn notices(&self) -> Arc<Vec<Notice>> {
-        let read = |store: &Dir| {
-            let read = || Arc::new(restored::read(store));
-            Ok(restored::stamp(store).map(|stamp| self.notices.get(stamp, read)))
+    /// Returns the latest marker of a restore that left a file with the size and mtime in `now`.
+    /// `path` returns the file's absolute path, and is called only if some marker matches.
+    pub fn restore_marker(
+        &self,
+        now: Option<FileStamp>,
+        path: impl FnOnce() -> PathBuf,
+    ) -> Option<RestoreMarker> {
+        let index = self.state.open().ok()?.stat(Path::new(STORE_FOLDER).join(INDEX_FILE))?;
+        let query = |store: &Store| {
+            store.transaction_within(SHORT_WAIT, &mut no_progress, Index::restore_markers)
         };
-        self.with_store(read).ok().flatten().unwrap_or_default()
+        let markers = self.markers.try_get(index.stamp, || self.with_store(query).map(Arc::new));
+        let markers = markers.ok()?;
+        let mut alike = markers.iter().rev().filter(|marker| marker.describes(now)).peekable();
+        let path = alike.peek().map(|_| path())?;
+        alike.find(|marker| marker.path == path).cloned()
     }
 }

@@ -1,86 +1,222 @@
-//! Finds the history of a path, even if its folders have moved since.
+//! Finds the versions and runs of a path, even if its folders have moved since.
 
 use std::collections::HashMap;
 use std::iter::zip;
 use std::path::{Path, PathBuf};
-use std::time::SystemTime;
+use std::sync::Arc;
 
-use super::{History, Moves, Result, Version};
+use super::error::{Result, StoreResult};
+use super::index::{PathCache, PathId, PathMatch, RecordId, RecordedRun, Step, StepEnd};
+use super::index::{Timestamp, Version};
+use super::{History, VersionFile, prune};
 use crate::disk::{Dir, differ_only_in_case, rebase_path, split_path};
 use crate::os::mount_table::resolve_symlinks;
 
+/// How many runs one query reads, so that finding the newest does not read them all.
+const RUNS_PER_QUERY: u64 = 64;
+
 /// The part of the history that concerns one path and everything below it.
+///
+/// Paths are compared with the disk only between queries, because the disk may be a mount whose
+/// daemon is waiting for the store's lock.
 pub struct PathHistory {
-    pub history: History,
+    pub(super) history: Arc<History>,
     /// The path with symlinks resolved. A path in a mount is mapped to the mount's source.
     pub real: PathBuf,
     /// The path as given. Also searched, because its symlinks may be newer than a saved version.
     as_written: Option<PathBuf>,
-    moves: Moves,
     real_folders: HashMap<PathBuf, PathBuf>,
 }
 
-/// A version with its current path and number, which folder moves can change.
-pub struct NumberedVersion {
+/// A version, and the path at or below [`PathHistory::real`] that its file has or had.
+pub struct ListedVersion {
     pub path: PathBuf,
-    pub number: u64,
     pub version: Version,
 }
 
 impl PathHistory {
-    pub fn new(history: History, real: PathBuf, as_written: Option<PathBuf>) -> Result<Self> {
-        let moves = history.moves()?;
-        Ok(Self { history, real, as_written, moves, real_folders: HashMap::new() })
-    }
-
-    pub fn has_symlink(&mut self) -> Result<bool> {
-        Ok(self.versions()?.iter().any(|NumberedVersion { path, version, .. }| {
-            let text = || self.history.open(&version.path, version.number);
-            *path == self.real
-                && text().is_ok_and(|(_, text)| text.properties.link_target.is_some())
-        }))
-    }
-
-    /// Returns where the file that was at `path` at `time` is now. Symlinks in the result are
-    /// resolved only if they lead to or below `self.real`.
-    pub fn current_path(&mut self, path: &Path, time: SystemTime) -> PathBuf {
-        let moved = self.moves.follow(path, time);
-        self.place(&moved, SystemTime::now()).unwrap_or(moved)
-    }
-
-    /// Returns the latest path at or below `self.real` of the file that was at `path` at `time`.
-    pub fn place(&mut self, path: &Path, time: SystemTime) -> Option<PathBuf> {
-        let mut places = self.moves.places(path, time);
-        let (folder, name) = split_path(places.last()?);
-        let resolve = || resolve_symlinks(folder.into());
-        let resolved = self.real_folders.entry(folder.into()).or_insert_with(resolve).join(name);
-        places.push(resolved);
-        let tops = || [&self.real].into_iter().chain(&self.as_written);
-        places.iter().rev().find_map(|place| {
-            tops().find(|top| lies_in(place, top)).map(|top| rebase_path(place, top, &self.real))
-        })
+    pub fn new(history: History, real: PathBuf, as_written: Option<PathBuf>) -> Self {
+        Self { history: Arc::new(history), real, as_written, real_folders: HashMap::new() }
     }
 
     /// Returns the versions at or below the path, oldest first.
-    pub fn versions(&mut self) -> Result<Vec<NumberedVersion>> {
-        let mut versions = Vec::new();
-        for version in self.history.versions()? {
-            if let Some(path) = self.place(&version.path, version.saved) {
-                versions.push(NumberedVersion { path, number: version.number, version });
-            }
-        }
-        // Moves can merge the versions of several old paths, so renumber to avoid duplicates.
-        let mut last: HashMap<PathBuf, (u64, PathBuf, bool)> = HashMap::new();
-        for NumberedVersion { path, number, version } in &mut versions {
-            let (highest, first_filed, is_mixed) =
-                last.entry(path.clone()).or_insert_with(|| (0, version.path.clone(), false));
-            *is_mixed |= version.path != *first_filed;
+    pub fn versions(&mut self) -> Result<Vec<ListedVersion>> {
+        let mut found = self.indexed_versions()?;
+        self.history.with_store(|store| {
+            found.retain(|(_, listed)| store.dir.stat(&listed.version.file).is_some());
+            Ok(())
+        })?;
+        found.sort_by_key(|(_, listed)| (listed.version.saved, listed.version.id));
+        // Several files may have had one path, so renumber to avoid duplicates.
+        let mut last: HashMap<PathBuf, (u64, PathId, bool)> = HashMap::new();
+        for (id, ListedVersion { path, version }) in &mut found {
+            let (highest, first, is_mixed) = last.entry(path.clone()).or_insert((0, *id, false));
+            *is_mixed |= id != first;
             if *is_mixed {
-                *number = version.number.max(*highest + 1);
+                version.number = version.number.max(*highest + 1);
             }
-            *highest = (*highest).max(*number);
+            *highest = version.number.max(*highest);
         }
-        Ok(versions)
+        Ok(found.into_iter().map(|(_, listed)| listed).collect())
+    }
+
+    fn indexed_versions(&mut self) -> Result<Vec<(PathId, ListedVersion)>> {
+        let tops = self.matches()?;
+        self.history.read(|_, index| {
+            let mut found = Vec::new();
+            for PathMatch { id, path, until } in index.with_descendants(tops.clone())? {
+                let listed = |version| (id, ListedVersion { path: path.clone(), version });
+                found.extend(index.versions(id, until)?.into_iter().map(listed));
+            }
+            Ok(found)
+        })
+    }
+
+    /// Opens the file's version with `number`, or its newest. Returns its number too.
+    pub fn open(&mut self, number: Option<u64>) -> Result<Option<(u64, VersionFile)>> {
+        let mut found = None;
+        // Usually one file has had this path, and one lookup finds the version.
+        if let [PathMatch { id, until: Timestamp::MAX, ref path }] = self.matches()?[..]
+            && *path == self.real
+        {
+            found = self.history.read(|store, index| {
+                Ok(index
+                    .numbered(id, number)?
+                    .filter(|found| store.dir.stat(&found.file).is_some()))
+            })?;
+        }
+        if found.is_none() {
+            let versions = self.own_versions()?.into_iter();
+            let wanted = versions.filter(|version| number.is_none_or(|n| version.number == n));
+            found = wanted.max_by_key(|version| version.number);
+        }
+        found.map(|version| Ok((version.number, self.open_file(&version)?))).transpose()
+    }
+
+    fn own_versions(&mut self) -> Result<Vec<Version>> {
+        let own = self.versions()?.into_iter().filter(|listed| listed.path == self.real);
+        Ok(own.map(|listed| listed.version).collect())
+    }
+
+    pub(super) fn open_file(&self, version: &Version) -> Result<VersionFile> {
+        self.history.with_store(|store| Ok(VersionFile::open(&store.dir, &version.file)?))
+    }
+
+    /// Whether one of the file's versions is a symlink.
+    pub fn has_symlink(&mut self) -> Result<bool> {
+        Ok(self.own_versions()?.iter().any(|version| {
+            self.open_file(version).is_ok_and(|file| file.properties.link_target.is_some())
+        }))
+    }
+
+    /// Deletes all versions at or below the path, and returns how many there were.
+    pub fn forget(&mut self) -> Result<usize> {
+        let found = self.indexed_versions()?.into_iter();
+        let versions: Vec<_> = found.map(|(_, listed)| listed.version).collect();
+        self.history.with_writable_store(|store| prune::forget(store, &versions))?;
+        Ok(versions.len())
+    }
+
+    /// Returns up to `count` of the newest runs whose program is at or below the path. If nothing
+    /// is there now, the folder may have moved, so programs that used to be there count too.
+    pub(super) fn runs(&mut self, count: usize) -> Result<Vec<RecordedRun>> {
+        let mut former = HashMap::new();
+        if !self.real.exists() {
+            let tops = self.matches()?;
+            let below = self.history.read(|_, index| index.with_descendants(tops.clone()))?;
+            former.extend(below.into_iter().map(|entry| (entry.id, entry.until)));
+        }
+        let (mut runs, mut before, mut page) = (Vec::new(), RecordId(i64::MAX), RUNS_PER_QUERY);
+        while runs.len() < count {
+            let older = self.history.read(|_, index| index.runs_before(before, page))?;
+            let Some(oldest) = older.last() else { break };
+            (before, page) = (oldest.id, (page * 2).min(4096));
+            let is_ours = |run: &RecordedRun| {
+                self.locate(&run.program).is_some()
+                    || former.get(&run.program_id).is_some_and(|&until| run.time <= until)
+            };
+            runs.extend(older.into_iter().filter(is_ours).take(count - runs.len()));
+        }
+        Ok(runs)
+    }
+
+    /// Returns the runs at or below the path, newest first, each with the files that it changed.
+    pub fn runs_with_files(&mut self) -> Result<Vec<(RecordedRun, Vec<PathBuf>)>> {
+        let is_change =
+            |step: &Step| step.end != StepEnd::Known(step.before.map(|before| before.digest));
+        let mut listed = Vec::new();
+        for runs in self.runs(usize::MAX)?.chunks(1024) {
+            for (run, steps) in zip(runs, self.steps(runs)?) {
+                let mut files: Vec<_> =
+                    steps.into_iter().filter(is_change).map(|step| step.path).collect();
+                files.sort();
+                files.dedup();
+                let program = self.current_path(&run.program);
+                listed.push((RecordedRun { program, ..run.clone() }, files));
+            }
+        }
+        Ok(listed)
+    }
+
+    /// Returns the steps of each run, with paths as [`Self::current_path`] gives them.
+    pub(super) fn steps(&mut self, runs: &[RecordedRun]) -> Result<Vec<Vec<Step>>> {
+        let mut steps: Vec<Vec<Step>> = self.history.read(|_, index| {
+            let cache = &mut PathCache::new();
+            runs.iter().map(|run| index.steps(run, cache)).collect()
+        })?;
+        steps.iter_mut().flatten().for_each(|step| step.path = self.current_path(&step.path));
+        Ok(steps)
+    }
+
+    /// Returns the entries of the index that are or were at the path, and those that a symlink has
+    /// brought to it or below it.
+    fn matches(&mut self) -> Result<Vec<PathMatch>> {
+        let is_folder = self.real.is_dir();
+        let (candidates, named) = self.history.read(|_, index| {
+            let ids = match is_folder {
+                true => index.paths_with_versions()?,
+                false => index.paths_named(split_path(&self.real).1)?,
+            };
+            let cache = &mut PathCache::new();
+            let paths = ids.into_iter().map(|id| Ok((id, index.path(id, cache)?)));
+            let named = self.tops().map(|top| index.lookup(top));
+            Ok((paths.collect::<StoreResult<Vec<_>>>()?, named.collect::<StoreResult<Vec<_>>>()?))
+        })?;
+        let until = Timestamp::MAX;
+        let located =
+            |(id, path): (_, PathBuf)| Some(PathMatch { id, path: self.locate(&path)?, until });
+        let mut matches: Vec<_> = candidates.into_iter().filter_map(located).collect();
+        for (top, found) in zip(self.tops(), named) {
+            let found = found.into_iter().filter(|found| lies_in(&found.path, top));
+            matches.extend(found.map(|found| PathMatch { path: self.real.clone(), ..found }));
+        }
+        // Keep one match for each entry: the latest, or else the first.
+        matches.sort_by_key(|found| (found.id, std::cmp::Reverse(found.until)));
+        matches.dedup_by_key(|found| found.id);
+        Ok(matches)
+    }
+
+    fn tops(&self) -> impl Iterator<Item = &PathBuf> {
+        [&self.real].into_iter().chain(&self.as_written)
+    }
+
+    /// Resolves the symlinks in a path from the index, but only if they lead to or below ours.
+    pub(super) fn current_path(&mut self, path: &Path) -> PathBuf {
+        self.locate(path).unwrap_or_else(|| path.into())
+    }
+
+    /// If a path from the index leads to or below ours, returns it as a path below `self.real`.
+    fn locate(&mut self, path: &Path) -> Option<PathBuf> {
+        let (folder, name) = split_path(path);
+        let resolve = || match folder.ancestors().any(Path::is_symlink) {
+            true => resolve_symlinks(folder.into()),
+            false => folder.into(),
+        };
+        let resolved = self.real_folders.entry(folder.into()).or_insert_with(resolve).join(name);
+        [&resolved, path].into_iter().find_map(|path| {
+            let top = self.tops().find(|top| lies_in(path, top))?;
+            Some(rebase_path(path, top, &self.real))
+        })
     }
 }
 

@@ -1,149 +1,97 @@
-//! Keeps the history's folder (the "store") within its size limit.
+//! Deletes versions: to keep the store within its size limit, or because the user asks.
 
-use std::fs::File;
-use std::io::{self, Read};
-use std::os::unix::fs::FileExt;
+use std::io;
+use std::path::Path;
 use std::time::Duration;
 
-use rustix::fs::{AtFlags, Mode, OFlags, unlinkat};
+use rustix::fs::{AtFlags, unlinkat};
 
-use super::moves::Moves;
-use super::record::Records;
-use super::store::{BLOCK, RUN_MADE, shelf_name};
-use super::version::{self, Author, Version, footprint};
-use crate::disk::Dir;
+use super::error::StoreResult;
+use super::index::{INDEX_FILE, Index, Timestamp, Version};
+use super::save::version_file_name;
+use super::store::{Store, VERSIONS_FOLDER};
+use super::version_file::Author;
+use crate::disk::{ProgressFn, no_progress, remove_if_abandoned, space_shortfall, split_path};
 
-pub const LEDGER: &str = "used";
 pub const CAPACITY: u64 = 256 << 20;
-/// Run records may use `1 / SHARE` of the capacity, and so may [`RUN_MADE`] markers.
-const SHARE: u64 = 16;
-const PERSONS_TEXT_STAYS: Duration = Duration::from_secs(30 * 24 * 60 * 60);
+/// How long a version that a user wrote is kept in any case.
+const USER_VERSION_LIFETIME: Duration = Duration::from_secs(30 * 24 * 60 * 60);
+/// The most versions that one transaction deletes. Other writers get the lock in between.
+const BATCH: usize = 256;
 
-/// The store's lock file, which also holds its total size so that a save need not measure it.
-pub struct Ledger<'a> {
-    store: &'a Dir,
-    file: File,
-    used: u64,
+/// Returns how much to prune before adding `bytes` to a store that should stay within `capacity`.
+pub fn bytes_to_free(store: &Store, index: &Index, bytes: u64, capacity: u64) -> StoreResult<u64> {
+    let by_runs = index.footprint(Author::Run)?;
+    let index_size = store.dir.stat(INDEX_FILE).map_or(0, |meta| meta.stamp.size);
+    let used = by_runs + index.footprint(Author::Person)? + index_size + bytes;
+    let shortfall = space_shortfall(&store.dir, bytes);
+    if used <= capacity && shortfall.is_none() {
+        return Ok(0);
+    }
+    let expired = Timestamp::ago(USER_VERSION_LIFETIME);
+    let prunable = by_runs + index.footprint_before(Author::Person, expired)?;
+    // Free an eighth of the capacity at a time. If users' versions fill the store, this also leaves
+    // that much for the latest runs' versions, which `undo` needs.
+    let margin = capacity / 8;
+    let excess = if used > capacity && prunable >= margin { used - capacity + margin } else { 0 };
+    // On a full disk, delete nothing unless that would make enough room.
+    Ok(excess.max(shortfall.filter(|&missing| missing <= prunable).unwrap_or(0)))
 }
 
-impl<'a> Ledger<'a> {
-    pub fn lock(store: &'a Dir) -> io::Result<Self> {
-        let mut file =
-            store.open_file(LEDGER, OFlags::RDWR | OFlags::CREATE, Mode::RUSR | Mode::WUSR)?;
-        file.lock()?;
-        let mut text = String::new();
-        let _ = file.read_to_string(&mut text);
-        Ok(Self { store, file, used: text.trim().parse().unwrap_or(0) })
-    }
-
-    /// Adds `bytes` to the total and prunes if over `capacity`. An error only delays pruning.
-    pub fn add(&mut self, bytes: u64, capacity: u64) {
-        self.used = self.used.saturating_add(bytes);
-        if self.used.saturating_add(Moves::size(self.store)) > capacity {
-            // Pruning spares users' recent versions, so it may not reach `goal`. Record at most
-            // `goal` as the total anyway, or every later save would prune again.
-            let goal = capacity / 8 * 7;
-            self.used = prune(self.store, goal, capacity).unwrap_or(goal).min(goal);
-        }
-        self.write();
-    }
-
-    /// Frees `bytes` when the disk is full. Removes nothing unless it can free that much.
-    pub fn make_room(&mut self, bytes: u64) {
-        let Ok(mut versions) = version::all(self.store) else { return };
-        let footprint_of = |picks: fn(&Version) -> bool| -> u64 {
-            let all_but_newest = versions.iter().rev().skip(1);
-            all_but_newest.filter(|version| picks(version)).map(|version| version.footprint).sum()
-        };
-        if footprint_of(may_go) >= bytes {
-            // Free at least a quarter of what runs wrote, so that later saves need not scan again.
-            let wanted = bytes.max(footprint_of(|version| version.author == Author::Run) / 4);
-            let freed = drop_versions(self.store, &mut versions, wanted);
-            self.used = self.used.saturating_sub(freed.unwrap_or(0));
-            self.write();
+/// Frees `bytes` by deleting versions that runs wrote, and then old versions that users wrote.
+pub fn free(store: &Store, mut bytes: u64, progress: ProgressFn) -> StoreResult {
+    let expired = Timestamp::ago(USER_VERSION_LIFETIME);
+    for (author, before) in [(Author::Run, Timestamp::MAX), (Author::Person, expired)] {
+        let mut has_more = true;
+        while bytes > 0 && has_more {
+            progress(0)?;
+            has_more = store.transaction(progress, |index| {
+                let oldest = index.oldest(author, before, BATCH as u64)?;
+                for version in &oldest {
+                    if bytes > 0 {
+                        delete(store, index, version)?;
+                        bytes = bytes.saturating_sub(version.footprint);
+                    }
+                }
+                remove_leftovers(store, index)?;
+                Ok(oldest.len() == BATCH)
+            })?;
         }
     }
-
-    fn write(&self) {
-        let _ = self.file.write_all_at(format!("{:020}\n", self.used).as_bytes(), 0);
-    }
+    Ok(())
 }
 
-/// Prunes the store towards `goal` bytes, and returns the space that it still uses.
-fn prune(store: &Dir, goal: u64, capacity: u64) -> io::Result<u64> {
-    let records = Records::list(store)?;
-    let others = prune_records(&records, capacity / SHARE) + prune_marks(store, capacity / SHARE)?;
-    let mut versions = version::all(store)?;
-    let before = others + versions.iter().map(|version| version.footprint).sum::<u64>();
-    let used = before - drop_versions(store, &mut versions, before.saturating_sub(goal))?;
-
-    let records: Vec<_> = records.names.iter().filter_map(|name| records.read(name)).collect();
-    let programs = records.iter().map(|record| (&*record.heading.program.0, record.heading.time));
-    let steps =
-        records.iter().flat_map(|record| &record.steps).map(|step| (&*step.path, step.time));
-    let filed = versions.iter().map(|version| (&*version.path, version.saved));
-    Moves::prune(store, filed.chain(programs).chain(steps))?;
-    Ok(used)
+/// Deletes `versions`, and any copy of them that an interrupted save may have left.
+pub fn forget(store: &Store, versions: &[Version]) -> StoreResult {
+    for batch in versions.chunks(BATCH) {
+        let delete_all = |index: &Index| batch.iter().try_for_each(|old| delete(store, index, old));
+        store.transaction(&mut no_progress, delete_all)?;
+    }
+    store.transaction(&mut no_progress, |index| remove_leftovers(store, index))?;
+    store.dir.open_dir(VERSIONS_FOLDER)?.sync()?;
+    Ok(store.dir.sync()?)
 }
 
-fn may_go(version: &Version) -> bool {
-    version.author == Author::Run
-        || version.saved.elapsed().is_ok_and(|age| age > PERSONS_TEXT_STAYS)
+/// Removes the file first, so that an interruption leaves no bytes that the index does not know.
+/// Readers skip a row whose file is missing.
+fn delete(store: &Store, index: &Index, version: &Version) -> StoreResult {
+    remove_file(store, &version.file)?;
+    let (folder, _) = split_path(Path::new(&version.file));
+    if folder != Path::new(VERSIONS_FOLDER) {
+        // Format 1 has a folder for each path. This fails harmlessly if it is not empty.
+        let _ = unlinkat(&store.dir, folder, AtFlags::REMOVEDIR);
+    }
+    index.delete_version(version.id)
 }
 
-/// Frees `wanted` bytes by dropping versions that runs wrote, and then old versions that users
-/// wrote. Returns the bytes freed.
-fn drop_versions(store: &Dir, versions: &mut Vec<Version>, wanted: u64) -> io::Result<u64> {
-    // Keep the version that was just saved, whatever its size.
-    let newest = versions.pop();
-    versions.sort_by_key(|version| version.author == Author::Person);
-    let (mut freed, mut dropped) = (0, 0);
-    for version in versions.iter().take_while(|version| may_go(version)) {
-        if freed >= wanted {
-            break;
-        }
-        let name = shelf_name(&version.path);
-        store.open_dir(&name)?.remove(version.number.to_string())?;
-        // This fails harmlessly if the folder is not empty.
-        let _ = unlinkat(store, name, AtFlags::REMOVEDIR);
-        (freed, dropped) = (freed + version.footprint, dropped + 1);
-    }
-    versions.drain(..dropped);
-    versions.extend(newest);
-    Ok(freed)
+fn remove_leftovers(store: &Store, index: &Index) -> StoreResult {
+    store.dir.entries("")?.iter().for_each(|entry| remove_if_abandoned(&store.dir, &entry.name));
+    Ok(remove_file(store, &version_file_name(index.next_version_id()?))?)
 }
 
-/// Keeps the newest records that fit in `room` bytes, and returns the space that they use.
-fn prune_records(Records { folder, names }: &Records, room: u64) -> u64 {
-    let mut used = 0;
-    for name in names.iter().rev() {
-        match folder.stat(name) {
-            Some(meta) if used < room => used += footprint(&meta),
-            _ => drop(folder.remove(name)),
-        }
+fn remove_file(store: &Store, name: &str) -> io::Result<()> {
+    match store.dir.remove(name) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
+        removed => removed,
     }
-    used
-}
-
-/// Of the folders that hold only a [`RUN_MADE`] file, keeps the newest that fit in `room` bytes.
-/// Returns the space used by all version folders and their [`RUN_MADE`] files.
-fn prune_marks(store: &Dir, room: u64) -> io::Result<u64> {
-    let (mut bare, mut used) = (Vec::new(), 0);
-    for name in version::shelves(store)? {
-        let Ok(shelf) = store.open_dir(&name) else { continue };
-        let marked = shelf.stat(RUN_MADE).map(|mark| mark.stamp.mtime);
-        used += BLOCK + marked.map_or(0, |_| BLOCK);
-        if let Some(marked) = marked
-            && version::numbers(&shelf)?.is_empty()
-        {
-            bare.push((marked, name));
-        }
-    }
-    bare.sort_unstable();
-    for (_, name) in bare.iter().rev().skip((room / (2 * BLOCK)) as usize) {
-        store.open_dir(name)?.remove(RUN_MADE)?;
-        let _ = unlinkat(store, name, AtFlags::REMOVEDIR);
-        used -= 2 * BLOCK;
-    }
-    Ok(used)
 }

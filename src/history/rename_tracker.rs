@@ -3,12 +3,11 @@
 use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::SystemTime;
 
 use parking_lot::Mutex;
 
 use super::History;
-use super::folder_index::{FolderIndex, FolderMove, TimedMove};
+use super::folder_index::{FolderIndex, FolderMove};
 use crate::disk::{Dir, FolderId, Meta};
 
 const MAX_EXPECTED_MOVES: usize = 64;
@@ -40,10 +39,10 @@ impl RenameTracker {
     /// root's ancestors raises no event.
     pub fn follow_root(&self) -> PathBuf {
         let now = self.root.current_path().unwrap_or_else(|| self.first_location.clone());
-        let mut filed = self.location.lock();
-        if now != *filed {
-            let former = std::mem::replace(&mut *filed, now.clone());
-            self.history.note_move(&former, &now, SystemTime::now());
+        let mut recorded = self.location.lock();
+        if now != *recorded {
+            let from = std::mem::replace(&mut *recorded, now.clone());
+            self.history.record_moves(Path::new("/"), &[FolderMove { from, to: now.clone() }]);
         }
         now
     }
@@ -51,7 +50,7 @@ impl RenameTracker {
     /// Records the moves made by a single operation through the mount.
     pub fn moved_by_view(&self, moves: &[FolderMove]) {
         let folders = &mut self.folders.lock();
-        self.record(&self.follow_root(), folders.index.moved_at_once(moves));
+        self.record(&folders.index.moved_at_once(moves));
         if let [only] = moves {
             folders.expect(only.clone());
         }
@@ -63,7 +62,7 @@ impl RenameTracker {
             let expected = folders.expected.iter().position(|expected| expected == seen);
             expected.and_then(|index| folders.expected.remove(index)).is_none()
         });
-        self.record(&self.follow_root(), folders.index.moved_at_once(&moves));
+        self.record(&folders.index.moved_at_once(&moves));
     }
 
     pub fn removed_on_disk(&self, path: &Path) {
@@ -80,19 +79,19 @@ impl RenameTracker {
         // Check both paths: the folder may have moved since the scan, or be bind-mounted at both.
         match folders.index.path_of(id) {
             Some(former) if *former != *path && is_at(path) && !is_at(&former) => {
-                self.record(&self.follow_root(), folders.index.found(id, path));
+                self.record(&folders.index.found(id, path));
                 folders.expect(FolderMove { from: former.to_path_buf(), to: path.into() });
             }
             None if !folders.index.is_taken(path) || is_at(path) => {
-                folders.index.found(id, path);
+                self.record(&folders.index.found(id, path));
             }
             _ => {}
         }
     }
 
-    fn record(&self, location: &Path, steps: Vec<TimedMove>) {
-        for (FolderMove { from, to }, time) in steps {
-            self.history.note_move(&location.join(from), &location.join(to), time);
+    fn record(&self, moves: &[FolderMove]) {
+        if !moves.is_empty() {
+            self.history.record_moves(&self.follow_root(), moves);
         }
     }
 }

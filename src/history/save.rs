@@ -1,28 +1,25 @@
-//! Saves a file's bytes in the history. The copy is made without holding the [`Ledger`] lock.
+//! Saves a file's bytes as a version. Files are read and copied without holding the store's lock.
 
 use std::fs::File;
-use std::io::{self, Write};
+use std::io::Write;
 use std::path::Path;
-use std::time::SystemTime;
 
-use rustix::fs::{Mode, OFlags};
-
-use super::moves::Moves;
-use super::prune::{CAPACITY, Ledger};
-use super::record::Kept;
-use super::store::{BLOCK, RUN_MADE, shelf_name};
-use super::version::{self, Author, Cause, Version};
+use super::error::StoreResult;
+use super::index::{Index, Timestamp, Version, VersionId, VersionRef};
+use super::prune::{self, CAPACITY};
+use super::store::{Store, VERSIONS_FOLDER};
+use super::version_file::{self, Author, BLOCK, Cause, FileRole, VersionFile};
 use crate::disk::{
-    AtomicFile, Digest, Dir, Durability, FileProperties, FileRange, Fingerprint, Meta, ProgressFn,
-    check_free_space, has_mtime_tag, space_shortfall, with_space_check,
+    AtomicFile, Digest, Durability, FileProperties, FileRange, Fingerprint, Meta, ProgressFn,
+    check_free_space, has_mtime_tag, with_space_check,
 };
 
-/// The extra space for a version: its folder, its header line and its last partial block.
+/// The extra space for a version: its header line, its last partial block and its rows.
 const OVERHEAD: u64 = 3 * BLOCK;
 
 /// A file that is about to be overwritten or removed.
 #[derive(Clone, Copy)]
-pub struct Loss<'a> {
+pub struct OldContents<'a> {
     /// An absolute path.
     pub path: &'a Path,
     pub file: &'a File,
@@ -30,92 +27,103 @@ pub struct Loss<'a> {
     pub cause: Cause,
 }
 
-#[derive(Clone, Copy, Debug)]
-pub struct Saved {
-    pub version: u64,
-    /// The file may be destroyed only while it still matches this fingerprint.
-    pub fingerprint: Fingerprint,
+/// Records a write that is about to happen, in the transaction that adds the old version.
+pub type RecordIntent<'a> = &'a dyn Fn(&Index, Option<VersionRef>) -> StoreResult;
+
+/// Returns the file that holds the version `id`, relative to the store.
+pub fn version_file_name(id: VersionId) -> String {
+    format!("{VERSIONS_FOLDER}/{}", id.0)
 }
 
-impl Saved {
-    pub fn kept(self) -> Kept {
-        Kept { version: self.version, digest: self.fingerprint.digest }
-    }
-}
-
-impl Loss<'_> {
-    pub(super) fn save(self, store: &Dir, pace: ProgressFn) -> io::Result<Saved> {
-        let fingerprint = Fingerprint::read(self.file, self.meta.stamp, pace)?;
-        let author = self.author(store, fingerprint.digest);
-        if let Some(version) = self.renew_twin(store, author, fingerprint.digest, pace)? {
-            return Ok(Saved { version, fingerprint });
-        }
-        if let Some(shortfall) = space_shortfall(store, self.meta.allocated_bytes() + OVERHEAD) {
-            Ledger::lock(store)?.make_room(shortfall);
-        }
-        let (version, digest) = self.copy(store, author, pace)?;
-        // If the file changed between hashing and copying, use the fingerprint of the copy.
-        let copied = Fingerprint::new(self.meta.stamp, digest);
-        let fingerprint = if digest == fingerprint.digest { fingerprint } else { copied };
-        Ok(Saved { version, fingerprint })
-    }
-
-    fn author(self, store: &Dir, digest: Digest) -> Author {
-        let mark = || store.read(Path::new(&shelf_name(self.path)).join(RUN_MADE), 64);
-        let is_marked = || mark().is_ok_and(|(known, _)| known == digest.to_string().as_bytes());
-        if has_mtime_tag(self.meta.stamp, digest) || is_marked() {
-            Author::Run
-        } else {
-            Author::Person
-        }
-    }
-
-    /// If the newest version is identical, updates its save time and returns its number.
-    fn renew_twin(
+impl OldContents<'_> {
+    /// Returns a fingerprint of what was saved. The file may be destroyed only while it matches.
+    pub(super) fn save(
         self,
-        store: &Dir,
-        author: Author,
-        digest: Digest,
-        pace: ProgressFn,
-    ) -> io::Result<Option<u64>> {
-        let newest = || {
-            let shelf = store.open_dir(shelf_name(self.path)).ok()?;
-            let opened = Version::open(&shelf, version::numbers(&shelf).ok()?.pop()?).ok()?;
-            Some((shelf, opened))
-        };
-        let Some((shelf, (newest, text))) = newest() else { return Ok(None) };
-        let is_twin = newest.path == self.path
-            && newest.size == self.meta.stamp.size
-            && newest.serves_for(author, self.cause)
-            && text.properties == FileProperties::read(self.file, self.meta)?
-            && text.contents().digest(pace)? == digest
-            && Moves::read(store).follow(&newest.path, newest.saved) == self.path;
-        if !is_twin {
-            return Ok(None);
+        store: &Store,
+        record: RecordIntent,
+        progress: ProgressFn,
+    ) -> StoreResult<Fingerprint> {
+        let fingerprint = Fingerprint::read(self.file, self.meta.stamp, progress)?;
+        let (digest, space) = (fingerprint.digest, self.meta.allocated_bytes() + OVERHEAD);
+        let (author, newest, excess) = store.transaction(progress, |index| {
+            let is_by_run =
+                has_mtime_tag(self.meta.stamp, digest) || index.is_run_output(self.path, digest)?;
+            let newest = index.path_id(self.path)?.map(|path| index.numbered(path, None));
+            let author = if is_by_run { Author::Run } else { Author::Person };
+            let excess = prune::bytes_to_free(store, index, space, CAPACITY)?;
+            Ok((author, newest.transpose()?.flatten(), excess))
+        })?;
+
+        if let Some(newest) = newest
+            && self.can_reuse(store, &newest, (author, digest), progress)?
+            && store.transaction(progress, |index| {
+                let is_renewed = store.dir.stat(&newest.file).is_some()
+                    && index.renew_version(newest.id, self.path)?;
+                if is_renewed {
+                    record(index, Some(VersionRef { id: Some(newest.id), digest }))?;
+                }
+                Ok(is_renewed)
+            })?
+        {
+            return Ok(fingerprint);
         }
-        let _no_pruning = Ledger::lock(store)?;
-        let twin = shelf.open_file(newest.number.to_string(), OFlags::RDONLY, Mode::empty());
-        let renewed = twin.and_then(|twin| twin.set_modified(SystemTime::now()));
-        Ok(renewed.is_ok().then_some(newest.number))
+        prune::free(store, excess, progress)?;
+        check_free_space(&store.dir, space)?;
+        let copied = self.copy(store, author, record, progress)?;
+        // If the file changed between hashing and copying, use the fingerprint of the copy.
+        Ok(if copied == digest { fingerprint } else { Fingerprint::new(self.meta.stamp, copied) })
     }
 
-    fn copy(self, store: &Dir, author: Author, pace: ProgressFn) -> io::Result<(u64, Digest)> {
+    /// Whether `version` has the same bytes and properties, and would be kept and restored in the
+    /// same way as a new version by `author`.
+    fn can_reuse(
+        self,
+        store: &Store,
+        version: &Version,
+        (author, digest): (Author, Digest),
+        progress: ProgressFn,
+    ) -> StoreResult<bool> {
+        let is_kept_as_long = version.author == Author::Person || author == Author::Run;
+        let own_run = Cause::Run(FileRole::Executed);
+        let is_alike = version.size == self.meta.stamp.size
+            && is_kept_as_long
+            && (self.cause != own_run || version.cause == own_run);
+        let saved = is_alike.then(|| VersionFile::open(&store.dir, &version.file).ok());
+        let Some(saved) = saved.flatten() else { return Ok(false) };
+        Ok(saved.path == self.path
+            && saved.properties == FileProperties::read(self.file, self.meta)?
+            && saved.contents().digest(progress)? == digest)
+    }
+
+    fn copy(
+        self,
+        store: &Store,
+        author: Author,
+        record: RecordIntent,
+        progress: ProgressFn,
+    ) -> StoreResult<Digest> {
         let Self { path, file, meta, cause } = self;
-        check_free_space(store, meta.allocated_bytes() + OVERHEAD)?;
-        let header = version::header(path, author, cause, FileProperties::read(file, meta)?)?;
-        let mut copy = AtomicFile::new(store, 0o600)?;
+        let header = version_file::header(path, author, cause, FileProperties::read(file, meta)?)?;
+        let mut copy = AtomicFile::new(&store.dir, 0o600)?;
         copy.file.write_all(&header)?;
-        let contents = FileRange::whole(file, meta.stamp.size);
-        let offset = header.len() as u64;
-        let digest = contents.copy_to(&copy.file, offset, &mut with_space_check(store, pace))?;
+        let (size, offset) = (meta.stamp.size, header.len() as u64);
+        let digest = FileRange::whole(file, size).copy_to(
+            &copy.file,
+            offset,
+            &mut with_space_check(&store.dir, progress),
+        )?;
         copy.prepare(Durability::Synced)?;
 
-        let mut ledger = Ledger::lock(store)?;
-        let shelf = shelf_name(path);
-        let last = version::numbers(&store.ensure_private_dir(&shelf)?)?.pop();
-        let number = last.unwrap_or(0) + 1;
-        let stored = copy.commit(Path::new(&shelf).join(number.to_string()))?;
-        ledger.add(version::footprint(&stored) + last.map_or(BLOCK, |_| 0), CAPACITY);
-        Ok((number, digest))
+        store.transaction(progress, |index| {
+            // If the transaction never commits, the next save gets this ID and replaces the file.
+            let id = index.next_version_id()?;
+            let (file, saved) = (version_file_name(id), Timestamp::now());
+            let footprint = version_file::footprint(&copy.commit(&file)?);
+            store.dir.open_dir(VERSIONS_FOLDER)?.sync()?;
+            let version = Version { id, number: 1, saved, size, author, cause, file, footprint };
+            index.add_version(path, &version)?;
+            record(index, Some(VersionRef { id: Some(id), digest }))
+        })?;
+        Ok(digest)
     }
 }

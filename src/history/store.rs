@@ -1,67 +1,108 @@
-//! Opens the history's folder (the "store"), and reads and writes the small files in it.
+//! The history's folder, called the store. Opens its index, and upgrades it first if necessary.
 
-use std::fs::File;
-use std::io::{self, BufRead, BufReader, Write};
-use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
+use std::io::{self, Write};
+use std::time::Duration;
 
-use rustix::fs::{Mode, OFlags};
-use serde::Serialize;
-use serde::de::DeserializeOwned;
+use rustix::fs::{Access, AtFlags, accessat};
 
-use crate::disk::{AtomicFile, Digest, Dir, Durability};
+use super::error::{StoreError, StoreResult};
+use super::import;
+use super::index::{INDEX_FILE, Index};
+use super::lock::{LONG_WAIT, LockWait};
+use super::pending::PendingUpdates;
+use crate::disk::{AtomicFile, Dir, ProgressFn};
+use crate::os::process::other_program_holding;
 
-const FORMAT: &str = "1\n";
+pub const STORE_FOLDER: &str = "history";
+/// The folder in the store that holds the versions that are saved in format 2.
+pub const VERSIONS_FOLDER: &str = "versions";
 const FORMAT_FILE: &str = "format";
-pub const BLOCK: u64 = 4096;
+const FORMAT: &[u8] = b"2\n";
+const FORMAT_1: &[u8] = b"1\n";
 
-/// The file, next to a path's versions, that holds the digest of what a run last wrote to the path.
-pub const RUN_MADE: &str = "run-made";
+pub struct Store<'a> {
+    state: Dir,
+    pub dir: Dir,
+    pending: &'a PendingUpdates,
+}
 
-pub fn open(state: &Dir) -> io::Result<Dir> {
-    let store = state.ensure_private_dir("history")?;
-    let format = match store.read(FORMAT_FILE, 64) {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => Vec::new(),
-        read => read?.0,
-    };
-    // Earlier releases did not sync this file, so a power cut may have left it blank.
-    if format.iter().all(|&byte| byte == 0) {
-        write_small(&store, FORMAT_FILE, FORMAT.as_bytes(), Durability::Synced)?;
-        state.sync()?;
-    } else if format != FORMAT.as_bytes() {
-        return Err(io::Error::other("it has the format of a newer esofsd"));
+impl<'a> Store<'a> {
+    pub fn open(state: Dir, pending: &'a PendingUpdates) -> io::Result<Self> {
+        Ok(Self { dir: state.ensure_private_dir(STORE_FOLDER)?, state, pending })
     }
-    Ok(store)
-}
 
-/// The name of the folder (the "shelf") that holds the versions of `path`.
-pub fn shelf_name(path: &Path) -> String {
-    Digest::of(path.as_os_str().as_bytes()).to_string()
-}
+    pub fn transaction<T>(
+        &self,
+        progress: ProgressFn,
+        work: impl FnOnce(&Index) -> StoreResult<T>,
+    ) -> StoreResult<T> {
+        self.transaction_within(LONG_WAIT, progress, work)
+    }
 
-pub fn write_small(dir: &Dir, name: &str, bytes: &[u8], durability: Durability) -> io::Result<()> {
-    let mut replacement = AtomicFile::new(dir, 0o600)?;
-    replacement.file.write_all(bytes)?;
-    replacement.prepare(durability)?;
-    replacement.commit(name).map(drop)
-}
+    /// Locks the store, applies the pending updates, and then runs `work` as one transaction.
+    ///
+    /// The index is opened each time. So a store that was removed, replaced or read-only works as
+    /// soon as it is usable again, and an idle daemon keeps no file open on that disk.
+    pub fn transaction_within<T>(
+        &self,
+        timeout: Duration,
+        progress: ProgressFn,
+        work: impl FnOnce(&Index) -> StoreResult<T>,
+    ) -> StoreResult<T> {
+        // Check before locking too, so that no lock file is added to a store that is not ours.
+        self.has_current_format()?;
+        let wait = &mut LockWait::new(timeout, progress);
+        let _lock = wait.lock_store(&self.dir)?;
+        let index = self.open_index(wait)?;
+        self.pending.apply(&index)?;
+        index.transaction(work)
+    }
 
-pub fn json_line(value: &impl Serialize) -> io::Result<Vec<u8>> {
-    let mut line = serde_json::to_vec(value)?;
-    line.push(b'\n');
-    Ok(line)
-}
+    pub fn has_index(&self) -> bool {
+        self.dir.stat(INDEX_FILE).is_some_and(|index| index.stamp.size > 0)
+    }
 
-/// Appends a JSON line to the file `name` in a single write. Returns the line's length.
-pub fn append_line(dir: &Dir, name: &str, value: &impl Serialize) -> io::Result<u64> {
-    let (flags, line) = (OFlags::WRONLY | OFlags::CREATE | OFlags::APPEND, json_line(value)?);
-    dir.open_file(name, flags, Mode::RUSR | Mode::WUSR)?.write_all(&line)?;
-    Ok(line.len() as u64)
-}
+    pub fn check_writable(&self) -> io::Result<()> {
+        let check = |name| Ok(accessat(&self.dir, name, Access::WRITE_OK, AtFlags::empty())?);
+        [".", INDEX_FILE, VERSIONS_FOLDER].into_iter().try_for_each(check)
+    }
 
-/// Reads JSON lines, skipping any that a crash has truncated. A missing file counts as empty.
-pub fn read_lines<T: DeserializeOwned>(dir: &Dir, name: &str) -> impl Iterator<Item = T> + use<T> {
-    let file: Option<File> = dir.open_regular(name).ok().map(|(file, _)| file);
-    let lines = file.into_iter().flat_map(|file| BufReader::new(file).split(b'\n'));
-    lines.map_while(Result::ok).filter_map(|line| serde_json::from_slice(&line).ok())
+    /// Returns false if the store is new or has format 1. Fails if it must be left as it is.
+    fn has_current_format(&self) -> StoreResult<bool> {
+        let format = match self.dir.read(FORMAT_FILE, 64) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(false),
+            read => read?.0,
+        };
+        // Earlier releases did not sync this file, so a power cut may have left it blank.
+        let is_blank = format.iter().all(|&byte| byte == 0);
+        match format.as_slice() {
+            FORMAT => Ok(true),
+            other if other != FORMAT_1 && !is_blank => Err(StoreError::NewerFormat),
+            _ => match self.state.current_path().and_then(|state| other_program_holding(&state)) {
+                Some(pid) => Err(StoreError::InUseByOlder(pid)),
+                None => Ok(false),
+            },
+        }
+    }
+
+    /// Each step of an upgrade is repeated if it was interrupted.
+    fn open_index(&self, wait: &mut LockWait) -> StoreResult<Index> {
+        if !self.has_current_format()? {
+            // Do this first, since older releases refuse to use the store from now on.
+            let mut format = AtomicFile::new(&self.dir, 0o600)?;
+            format.file.write_all(FORMAT)?;
+            format.commit(FORMAT_FILE)?;
+            self.dir.sync()?;
+            self.state.sync()?;
+        }
+        self.dir.ensure_private_dir(VERSIONS_FOLDER)?;
+        let index = Index::open(&self.dir)?;
+        if !index.has_tables()? {
+            let _no_older_writer = wait.lock_file(&self.dir, import::FORMAT_1_LOCK)?;
+            index.transaction(|index| import::build_index(&self.dir, index))?;
+            self.dir.sync()?;
+        }
+        import::remove_format_1_records(&self.dir);
+        Ok(index)
+    }
 }

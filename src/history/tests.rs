@@ -1,24 +1,40 @@
-//! Tests of saving, pruning and the format on disk.
+//! Tests of saving, pruning, moves and the format on disk.
 
 use std::fs::{self, File};
+use std::io;
 use std::os::unix::fs::FileExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
 use tempfile::TempDir;
 
-use super::prune::Ledger;
-use super::store::shelf_name;
-use super::{Author, Cause, Culprit, Doer, Heading, History, Loss, RunChainId, StateDir, Version};
-use crate::disk::{Digest, Dir, FileRange, Meta, StoredPath, no_progress, tagged_mtime};
+use super::folder_index::FolderMove;
+use super::index::{INDEX_FILE, NewRun, Timestamp};
+use super::store::Store;
+use super::*;
+use crate::disk::{Digest, FileRange, Meta, tagged_mtime};
 
-struct Store(TempDir, History);
+struct Fixture(TempDir, Arc<History>);
 
-impl Store {
+impl Fixture {
     fn new() -> Self {
         let folder = tempfile::tempdir().unwrap();
-        let history = History::within(&Dir::open(folder.path()).map(|dir| StateDir { dir }));
+        let history = Arc::new(History::at(folder.path().into()));
         Self(folder, history)
+    }
+
+    fn stored(&self, name: &str) -> PathBuf {
+        self.0.path().join("history").join(name)
+    }
+
+    fn sql(&self) -> rusqlite::Connection {
+        rusqlite::Connection::open(self.stored(INDEX_FILE)).unwrap()
+    }
+
+    fn count(&self, table: &str) -> u32 {
+        self.sql()
+            .query_row(&format!("SELECT count(*) FROM {table}"), [], |row| row.get(0))
+            .unwrap()
     }
 
     fn save(&self, path: &str, text: &str) {
@@ -34,31 +50,53 @@ impl Store {
         fs::write(&scratch, text).unwrap();
         let file = &File::open(scratch).unwrap();
         file.set_modified(time).unwrap();
-        let (meta, cause) = (&Meta::of(file).unwrap(), Cause::Run(Culprit::Another));
-        self.1.save(Loss { path: Path::new(path), file, meta, cause }, &mut no_progress).unwrap();
+        let (meta, cause) = (&Meta::of(file).unwrap(), Cause::Run(FileRole::Data));
+        self.1.save(OldContents { path: Path::new(path), file, meta, cause }).unwrap();
+    }
+
+    fn rename(&self, from: &str, to: &str) {
+        self.1.record_moves(Path::new("/"), &[FolderMove { from: from.into(), to: to.into() }]);
+        self.1.flush().unwrap();
+    }
+
+    fn at(&self, path: &str) -> PathHistory {
+        PathHistory::new(History::at(self.0.path().into()), path.into(), None)
+    }
+
+    /// Returns the path, number and contents of each version at or below `path`.
+    fn listing(&self, path: &str) -> Vec<String> {
+        let describe = |ListedVersion { path, version }| {
+            let (_, saved) =
+                self.at(path.to_str().unwrap()).open(Some(version.number)).unwrap().unwrap();
+            let FileRange { file, start, end } = saved.contents();
+            let mut bytes = vec![0; (end - start) as usize];
+            file.read_exact_at(&mut bytes, start).unwrap();
+            format!("{} {} {}", path.display(), version.number, String::from_utf8(bytes).unwrap())
+        };
+        self.at(path).versions().unwrap().into_iter().map(describe).collect()
     }
 
     fn texts(&self, path: &str) -> Vec<String> {
-        let read = |version: Version| {
-            let (_, text) = self.1.open(&version.path, version.number).unwrap();
-            let FileRange { file, start, end } = text.contents();
-            let mut bytes = vec![0; (end - start) as usize];
-            file.read_exact_at(&mut bytes, start).unwrap();
-            String::from_utf8(bytes).unwrap()
-        };
-        let versions = self.1.versions().unwrap().into_iter();
-        versions.filter(|version| version.path.starts_with(path)).map(read).collect()
+        let text = |row: String| row.splitn(3, ' ').last().unwrap().into();
+        self.listing(path).into_iter().map(text).collect()
     }
 
+    /// Prunes as if the versions were limited to `capacity` bytes.
     fn prune_to(&self, capacity: u64) {
-        let dir = Dir::open(&self.0.path().join("history")).unwrap();
-        Ledger::lock(&dir).unwrap().add(capacity + 1, capacity);
+        let prune = |store: &Store| {
+            let excess = store.transaction(&mut no_progress, |index| {
+                let used = index.footprint(Author::Run)? + index.footprint(Author::Person)?;
+                Ok(used.saturating_sub(capacity))
+            });
+            prune::free(store, excess?, &mut no_progress)
+        };
+        self.1.with_store(prune).unwrap();
     }
 }
 
 #[test]
 fn versions_are_listed_by_file_or_folder_and_never_doubled() {
-    let store = Store::new();
+    let store = Fixture::new();
     for (path, text) in [("/a/x", "1"), ("/a/x", "1"), ("/a/x", "2"), ("/ab", "3"), ("/a/y", "4")] {
         store.save(path, text);
     }
@@ -68,64 +106,136 @@ fn versions_are_listed_by_file_or_folder_and_never_doubled() {
 
 #[test]
 fn pruning_takes_runs_versions_first_and_never_a_persons_recent_text() {
-    let store = Store::new();
+    let store = Fixture::new();
     store.save("/x", "old person");
     store.save("/x", "new person");
     store.save_as_run_made("/x", "run 1");
     store.save_as_run_made("/x", "run 2");
-    let authors: Vec<_> =
-        store.1.versions().unwrap().iter().map(|version| version.author).collect();
+    let versions = store.at("/x").versions().unwrap();
+    let authors: Vec<_> = versions.iter().map(|listed| listed.version.author).collect();
     assert_eq!(authors, [Author::Person, Author::Person, Author::Run, Author::Run]);
-    let oldest = store.0.path().join("history").join(shelf_name(Path::new("/x"))).join("1");
-    let expired = SystemTime::now() - Duration::from_secs(31 * 86_400);
-    File::open(oldest).unwrap().set_modified(expired).unwrap();
+    let expired = Timestamp::ago(Duration::from_secs(31 * 86_400));
+    store.sql().execute("UPDATE versions SET saved = ? WHERE number = 1", [expired]).unwrap();
 
-    store.prune_to(20_000);
+    store.prune_to(3 * 4096);
     assert_eq!(store.texts("/x"), ["old person", "new person", "run 2"]);
     store.prune_to(1);
-    assert_eq!(store.texts("/x"), ["new person", "run 2"]);
+    assert_eq!(store.texts("/x"), ["new person"]);
 }
 
 #[test]
-fn pruning_bounds_the_records_the_marks_and_the_moves() {
-    let store = Store::new();
-    store.save("/kept/x", "mine");
-    store.1.note_move(Path::new("/kept"), Path::new("/moved"), SystemTime::now());
-    for number in 0..50 {
-        let path = format!("/made/{number}");
-        store.1.note_made_by_run(Path::new(&path), Digest::EMPTY);
-        store.1.note_move(Path::new("/unrelated"), Path::new(&path), SystemTime::now());
-        let (program, time) = (StoredPath(path.into()), SystemTime::now());
-        let heading = Heading { doer: Doer::Run, chain: RunChainId::new(), program, time };
-        store.1.end_record(store.1.begin_record(heading).unwrap());
-    }
+fn a_store_that_users_have_filled_still_keeps_the_latest_versions_by_runs() {
+    let store = Fixture::new();
+    let capacity = 64 << 12;
+    let excess = || {
+        let query = |store: &Store, index: &Index| prune::bytes_to_free(store, index, 1, capacity);
+        store.1.read(query).unwrap()
+    };
+    store.save("/mine", &"x".repeat(capacity as usize));
+    (0..7).for_each(|round| store.save_as_run_made("/x", &round.to_string()));
+    assert_eq!(excess(), 0);
+    store.save_as_run_made("/x", "an eighth of the capacity");
+    assert!(excess() > 0);
+}
 
-    store.prune_to(16 * 4 * 4096);
-    let records = store.1.records().unwrap();
-    assert_eq!(records.names.len(), 4);
-    assert_eq!(records.heading(&records.names[3]).unwrap().program.0, Path::new("/made/49"));
-    let shelves = super::version::shelves(&Dir::open(&store.0.path().join("history")).unwrap());
-    assert_eq!(shelves.unwrap().len(), 3);
-    let moves = fs::read_to_string(store.0.path().join("history/moves")).unwrap();
-    assert!(moves.lines().count() == 1 && moves.contains("/moved"), "{moves}");
+#[test]
+fn a_prune_can_be_cancelled_and_releases_the_lock_between_batches() {
+    let store = Fixture::new();
+    (0..300).for_each(|round| store.save_as_run_made("/x", &round.to_string()));
+    let mut left = Vec::new();
+    let progress = &mut |_| {
+        store.save("/other", "saved meanwhile");
+        left.push(store.at("/x").versions().unwrap().len());
+        if left.len() < 2 { Ok(()) } else { Err(io::Error::other("stopped")) }
+    };
+    assert!(store.1.with_store(|dir| prune::free(dir, u64::MAX, progress)).is_err());
+    assert_eq!(left, [300, 44]);
+}
+
+#[test]
+fn pruning_bounds_the_runs_and_deletes_the_paths_that_nothing_needs() {
+    let store = Fixture::new();
+    store.save("/kept/x", "mine");
+    store.rename("/kept", "/moved");
+    for number in 0..50 {
+        let (key, program) = (number.to_string(), format!("/made/{number}/p").into());
+        let (kind, chain, time) = (RunKind::Run, RunChainId::new(), Timestamp::now());
+        let run = NewRun { key, kind, chain, program, time, undoing: None };
+        store.1.write(|index| index.ensure_run(&run)).unwrap();
+        store.rename(&format!("/made/{number}"), &format!("/done/{number}"));
+        store.rename("/unrelated", &format!("/other/{number}"));
+        store.1.write(|index| index.prune_oldest_run(4, &run.chain)).unwrap();
+    }
+    let runs = store.at("/done").runs_with_files().unwrap();
+    let programs: Vec<_> = runs.iter().map(|(run, _)| run.program.to_str().unwrap()).collect();
+    assert_eq!(programs, ["/done/49/p", "/done/48/p", "/done/47/p", "/done/46/p"]);
+    // `moved`, `x`, `made` and `done`, and a folder and a program for each run.
+    assert_eq!([store.count("paths"), store.count("former_names")], [4 + 2 * 4, 1 + 4]);
+}
+
+#[test]
+fn every_former_path_finds_the_versions_from_before_its_move() {
+    let store = Fixture::new();
+    store.save("/a/k/x", "first");
+    store.rename("/a", "/b");
+    store.save("/b/k/x", "second");
+    store.rename("/b/k", "/c");
+    store.rename("/b", "/z");
+    store.save("/c/x", "third");
+    assert_eq!(store.listing("/a"), ["/a/k/x 1 first"]);
+    assert_eq!(store.texts("/b/k/x"), ["first", "second"]);
+    assert_eq!(store.listing("/"), ["/c/x 1 first", "/c/x 2 second", "/c/x 3 third"]);
+}
+
+#[test]
+fn a_folder_that_moves_to_a_known_path_is_merged_in_order_of_saving() {
+    let store = Fixture::new();
+    for (path, text) in [("/a/k/x", "1"), ("/b/k/x", "2"), ("/a/k/x", "3"), ("/a/y", "4")] {
+        store.save(path, text);
+    }
+    store.rename("/a", "/b");
+    assert_eq!(store.listing("/b"), ["/b/k/x 1 1", "/b/k/x 2 2", "/b/k/x 3 3", "/b/y 1 4"]);
+    assert_eq!(store.count("paths"), 4);
+}
+
+#[test]
+fn a_folder_can_move_below_or_above_its_own_path() {
+    let store = Fixture::new();
+    store.save("/a/x", "1");
+    store.rename("/a", "/a/a");
+    assert_eq!(store.listing("/"), ["/a/a/x 1 1"]);
+    store.rename("/a/a", "/a");
+    assert_eq!(store.listing("/"), ["/a/x 1 1"]);
+    assert_eq!(store.at("/a").forget().unwrap(), 1);
+    assert_eq!([store.count("paths"), store.count("former_names")], [0, 0]);
 }
 
 /// These bytes are format 1, which every future release must still open.
 #[test]
 fn format_1_opens() {
-    let store = Store::new();
-    let shelf = store.0.path().join("history/07d64e07b49caeb2");
-    fs::create_dir_all(&shelf).unwrap();
-    fs::write(store.0.path().join("history/format"), "1\n").unwrap();
+    let store = Fixture::new();
+    let folder = store.stored("07d64e07b49caeb2");
+    fs::create_dir_all(&folder).unwrap();
+    fs::write(store.stored("format"), "1\n").unwrap();
     let header = r#"{"path":"/x","author":"person","cause":"line-edit","mode":420}"#;
-    fs::write(shelf.join("7"), format!("{header}\nkept\n")).unwrap();
+    fs::write(folder.join("7"), format!("{header}\nkept\n")).unwrap();
     assert_eq!(store.texts("/x"), ["kept\n"]);
 }
 
 #[test]
 fn a_newer_format_is_left_alone() {
-    let store = Store::new();
+    let store = Fixture::new();
     store.save("/x", "1");
-    fs::write(store.0.path().join("history/format"), "2\n").unwrap();
-    assert!(store.1.versions().unwrap_err().to_string().contains("newer esofsd"));
+    fs::write(store.stored("format"), "3\n").unwrap();
+    assert!(store.at("/x").versions().err().unwrap().to_string().contains("newer esofsd"));
+}
+
+#[test]
+fn saves_after_a_rebuilt_index_overwrite_no_version() {
+    let store = Fixture::new();
+    ["/gone", "/x", "/y"].into_iter().for_each(|path| store.save(path, "old"));
+    store.at("/gone").forget().unwrap();
+    fs::remove_file(store.stored(INDEX_FILE)).unwrap();
+    store.save("/x", "new");
+    assert_eq!(store.listing("/"), ["/x 1 old", "/y 1 old", "/x 2 new"]);
 }

@@ -132,7 +132,7 @@ impl Mount {
         let no_fuse =
             |err| MountError::NoFuse(format!("cannot open {FUSE_DEVICE}: {}", error_text(&err)));
         std::fs::File::options().read(true).write(true).open(FUSE_DEVICE).map_err(no_fuse)?;
-        let state = StateDir::open();
+        let state = StateDir::default_path();
         clear_umask();
 
         let (invalidate, invalidations) = mpsc::channel();

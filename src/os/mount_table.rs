@@ -44,6 +44,11 @@ impl MountEntry {
         (self.id, self.device) == (other.id, other.device) && self.fs_type == other.fs_type
     }
 
+    /// The folder that an esofsd mount serves, as [`source_field`] wrote it when it was mounted.
+    pub fn source_folder(&self) -> Option<&Path> {
+        Some(self.source.to_str()?.strip_prefix(FS_SUBTYPE)?.strip_prefix(':')?.as_ref())
+    }
+
     fn is_ours(&self) -> bool {
         self.source.to_string_lossy().split(':').next() == Some(FS_SUBTYPE)
             && self.fs_type.starts_with("fuse")

@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::os::unix::fs::MetadataExt;
+use std::path::Path;
 
 /// Returns the inode number of this process's PID namespace.
 pub fn pid_namespace() -> Option<u64> {
@@ -16,7 +17,27 @@ pub fn flock_holders(inode: u64) -> Vec<String> {
         }
         _ => None,
     };
-    fs::read_to_string("/proc/locks").unwrap_or_default().lines().filter_map(holder).collect()
+    // Read again if none is found: a read can skip entries while other locks are being released.
+    let read = |_| fs::read_to_string("/proc/locks").unwrap_or_default();
+    let mut attempts = (0..8).map(read).map(|locks| locks.lines().filter_map(holder).collect());
+    attempts.find(|holders: &Vec<_>| !holders.is_empty()).unwrap_or_default()
+}
+
+/// Returns a process that has `folder` open with `O_PATH`, and whose executable is not ours.
+pub fn other_program_holding(folder: &Path) -> Option<u32> {
+    let executable = |process: &Path| {
+        fs::metadata(process.join("exe")).ok().map(|file| (file.dev(), file.ino()))
+    };
+    // The link of an `O_PATH` descriptor has no permission bits.
+    let is_folder = |link: fs::DirEntry| {
+        fs::read_link(link.path()).is_ok_and(|target| target == folder)
+            && link.metadata().is_ok_and(|link| link.mode() & 0o777 == 0)
+    };
+    fs::read_dir("/proc").ok()?.flatten().find_map(|process| {
+        let (pid, process) = (process.file_name().to_str()?.parse().ok()?, process.path());
+        let is_holder = fs::read_dir(process.join("fd")).ok()?.flatten().any(is_folder);
+        (is_holder && executable(&process)? != executable("/proc/self".as_ref())?).then_some(pid)
+    })
 }
 
 /// Returns the number of the system call that `thread` is blocked in, or `None` if /proc withholds

@@ -2,11 +2,12 @@
 
 #![allow(unsafe_code)]
 
-use std::ffi::c_int;
+use std::ffi::{CStr, c_char, c_int};
 use std::mem::MaybeUninit;
 use std::os::fd::{AsRawFd, BorrowedFd};
 use std::{io, ptr};
 
+use rusqlite::ffi as sqlite;
 use rustix::process::Pid;
 
 /// A set of blocked signals that a thread can wait for.
@@ -132,6 +133,35 @@ pub fn release_free_memory() {
 pub fn close_inherited_descriptors() {
     // SAFETY: the daemon calls this before it opens anything, so no value owns these descriptors.
     unsafe { libc::syscall(libc::SYS_close_range, 3_u32, u32::MAX, 0_u32) };
+}
+
+/// Registers an SQLite VFS that takes no locks and uses paths as given. SQLite would otherwise
+/// resolve `/proc/self/fd/N` to a path that our own mount may cover.
+pub fn register_sqlite_vfs(name: &'static CStr) {
+    unsafe extern "C" fn keep_path(
+        _: *mut sqlite::sqlite3_vfs,
+        path: *const c_char,
+        capacity: c_int,
+        full_path: *mut c_char,
+    ) -> c_int {
+        // SAFETY: SQLite passes a C string, and a buffer of `capacity` bytes.
+        unsafe { libc::snprintf(full_path, capacity as usize, c"%s".as_ptr(), path) };
+        sqlite::SQLITE_OK
+    }
+    // SAFETY: a built-in VFS is a static value, and its copy is leaked, so it lives long enough.
+    unsafe {
+        let Some(unix) = sqlite::sqlite3_vfs_find(c"unix-none".as_ptr()).as_ref() else { return };
+        let vfs =
+            sqlite::sqlite3_vfs { zName: name.as_ptr(), xFullPathname: Some(keep_path), ..*unix };
+        sqlite::sqlite3_vfs_register(Box::leak(Box::new(vfs)), 0);
+    }
+}
+
+/// Returns the system's error behind the connection's latest I/O error, if SQLite noted one.
+pub fn sqlite_os_error(connection: &rusqlite::Connection) -> Option<io::Error> {
+    // SAFETY: the handle is valid while `connection` is borrowed, and the call only reads it.
+    let errno = unsafe { sqlite::sqlite3_system_errno(connection.handle()) };
+    (errno != 0).then(|| io::Error::from_raw_os_error(errno))
 }
 
 // Link the unwinder statically, so that there is one less shared library to load at startup.

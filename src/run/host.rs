@@ -150,6 +150,9 @@ impl<S: DerefMut<Target: RunIo>> RunHost<S> {
     fn edit(&mut self, name: &str, edit: FileEdit) -> Result<(), Fault> {
         self.flush()?;
         self.files.edit(Path::new(name), edit, &mut self.clock)?;
+        if let Some(warning) = self.files.journal.take_warning() {
+            self.show(&warning);
+        }
         self.appends = AppendBuffer::after(edit, name, &self.files);
         Ok(())
     }

@@ -36,6 +36,9 @@ pub struct MountInfo {
     pub problems: Vec<String>,
     /// The folder that holds the history. Older daemons omit it.
     pub state: Option<StoredPath>,
+    /// Whether the daemon has runs or moves that it has not been able to record in the history.
+    #[serde(default)]
+    pub is_history_behind: bool,
 }
 
 impl MountInfo {
@@ -80,6 +83,7 @@ impl HiddenFolders {
             pid_namespace: pid_namespace(),
             problems: daemon.problems(&self.backing.folder(folder)?.path),
             state: Some(StoredPath(daemon.history.place())),
+            is_history_behind: daemon.history.is_behind(),
         };
         Ok(NewHandle::uncached(Arc::new(MountInfoHandle(to_json(&info), self.mount.clone()))))
     }

@@ -2,6 +2,7 @@
 
 use std::ffi::{OsStr, OsString};
 use std::io;
+use std::os::fd::{AsFd, AsRawFd};
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -30,6 +31,7 @@ use super::{
 };
 use crate::daemon::Daemon;
 use crate::disk::{DirEntry, FileStamp, Kind, Meta};
+use crate::history::SOURCE_XATTR;
 
 enum Route {
     Real,
@@ -318,6 +320,14 @@ impl View {
         match (self.route(id)?, name) {
             (_, Some(name)) if name == HELPER_XATTR && self.notify.is_helper(caller) => {
                 Ok(Vec::new())
+            }
+            (Real, Some(name))
+                if name == SOURCE_XATTR
+                    && let Ok(folder) = self.backing.folder(id) =>
+            {
+                let root = self.backing.daemon.catalog.root.as_fd().as_raw_fd();
+                let root = PathBuf::from(format!("/proc/{}/fd/{root}", std::process::id()));
+                Ok(root.join(folder.path).into_os_string().into_encoded_bytes())
             }
             (Real, _) => self.real.pin(id, caller)?.get_xattr(name),
             (Generated(_), Some(_)) => Err(Errno::NODATA.into()),

@@ -20,7 +20,6 @@ use super::{
 };
 use crate::daemon::{self, DaemonLimits, DaemonObserver, Polling};
 use crate::disk::{Dir, Meta};
-use crate::history::StateDir;
 use crate::lang::testing::seeded_config;
 
 const CALLER: Caller = Caller::UNKNOWN;
@@ -59,7 +58,7 @@ impl Fixture {
         fs::write(source.join("esofs.yaml"), "autorun: false").unwrap();
         let (sender, invalidations) = mpsc::channel();
         let nodes = Nodes::new(Meta::of(Dir::open(&source).unwrap()).unwrap().stamp.id, sender);
-        let state = Dir::open(folder.path()).map(|dir| StateDir { dir });
+        let state = folder.path().into();
         let (limits, observer) = (DaemonLimits::default(), observer(nodes.clone()));
         let daemon = daemon::start(source, state, limits, Polling::Off, observer).unwrap();
         let view = View::new(daemon, nodes.clone(), Arc::new(FakeMount)).unwrap();

@@ -233,5 +233,5 @@ fn undo_in_a_new_folder_ignores_the_moved_folder_that_had_its_path() {
     sandbox.sh("mv old aside");
     sandbox.prints("esofsd undo --dry-run old | grep -c aside/n.txt", "1\n");
     sandbox.fails("mkdir old; esofsd undo old", 2, &["no run at or below old"]);
-    sandbox.prints("wc -l < $XDG_STATE_HOME/esofsd/history/moves", "1\n");
+    sandbox.prints("esofsd history . | grep -o '[a-z]*/n.txt'", "aside/n.txt\n");
 }

@@ -1,43 +1,61 @@
-//! `esofsd history`: lists the saved versions of files.
+//! `esofsd history`: lists saved versions and runs, and deletes versions.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
 
-use super::{diff, open_history};
+use super::{
+    OpenedPath, display_path, open_folder_history, open_history, open_whole_history, show,
+};
 use crate::cli::failure::Result;
-use crate::cli::mounts::MountAwarePath;
 use crate::cli::print;
-use crate::history::path_history::{NumberedVersion, PathHistory};
-use crate::history::{Author, Cause};
+use crate::history::{Author, Cause, ListedVersion, RecordedRun, RunKind};
+
+/// How many of a run's files its row names.
+const MAX_FILES_NAMED: usize = 5;
 
 #[derive(clap::Args)]
+#[command(group(clap::ArgGroup::new("one_version")))]
+#[command(group(clap::ArgGroup::new("action").args(["diff", "show", "runs", "forget"])))]
 pub struct Arguments {
     /// A file, or a folder for everything in it [default: everything]
     path: Option<PathBuf>,
-    /// With --diff, the version to compare [default: the newest]
-    #[arg(requires = "diff")]
+    /// With --diff or --show, the version to use [default: the newest]
+    #[arg(requires = "one_version", conflicts_with_all = ["runs", "forget"])]
     version: Option<u64>,
     /// Show what restoring the file would change
-    #[arg(long, requires = "path")]
+    #[arg(long, requires = "path", group = "one_version")]
     diff: bool,
+    /// Print the contents of a version of the file
+    #[arg(long, requires = "path", group = "one_version")]
+    show: bool,
+    /// List the runs and undos that changed files, newest first
+    #[arg(long)]
+    runs: bool,
+    /// Delete all versions of the file, or of everything below the folder, for good
+    #[arg(long, requires = "path")]
+    forget: bool,
 }
 
-pub fn main(Arguments { path, version, diff }: Arguments) -> Result {
-    let (mut path_history, resolved) = match &path {
-        Some(path) if diff => return diff::show(path, version),
-        Some(path) => open_history(path)?,
-        None => {
-            let history =
-                MountAwarePath::new(std::env::current_dir().unwrap_or_default()).history();
-            (PathHistory::new(history, "/".into(), None)?, MountAwarePath::new("/".into()))
-        }
-    };
-    let versions = path_history.versions()?;
+pub fn main(Arguments { path, version, diff, show, runs, forget }: Arguments) -> Result {
+    match &path {
+        Some(path) if diff => show::diff(path, version),
+        Some(path) if show => show::contents(path, version),
+        Some(path) if forget => forget_versions(path),
+        Some(dir) if runs => list_runs(open_folder_history(dir)?, dir),
+        None if runs => list_runs(open_whole_history(), Path::new("/")),
+        Some(path) => list_versions(open_history(path)?),
+        None => list_versions(open_whole_history()),
+    }
+}
+
+fn list_versions(OpenedPath { mut history, resolved, .. }: OpenedPath) -> Result {
+    let versions = history.versions()?;
     if versions.is_empty() {
         let root = resolved.path.display();
         print::info(&format!("nothing at or below {root} has been overwritten or removed"));
         return Ok(());
     }
-    let rows = versions.iter().map(|NumberedVersion { path, number, version }| {
+    let rows = versions.iter().map(|ListedVersion { path, version }| {
         let author = match version.author {
             Author::Person => "a person",
             Author::Run => "a run",
@@ -47,9 +65,41 @@ pub fn main(Arguments { path, version, diff }: Arguments) -> Result {
             Cause::LineEdit => "a line edit",
             Cause::Restore => "a restore",
         };
-        let saved = humantime::format_rfc3339_seconds(version.saved.max(std::time::UNIX_EPOCH));
+        let (number, saved) = (version.number.to_string(), format_time(version.saved.into()));
         let (size, file) = (version.size.to_string(), path.to_string_lossy().into());
-        [number.to_string(), saved.to_string(), size, author.into(), cause.into(), file]
+        [number, saved, size, author.into(), cause.into(), file]
     });
     print::table(["VERSION", "SAVED", "BYTES", "WRITTEN BY", "LOST TO", "FILE"], rows)
+}
+
+fn list_runs(OpenedPath { mut history, resolved, .. }: OpenedPath, dir: &Path) -> Result {
+    let runs = history.runs_with_files()?;
+    if runs.is_empty() {
+        let root = resolved.path.display();
+        print::info(&format!("no run at or below {root} is on record as changing a file"));
+        return Ok(());
+    }
+    let label = |path: &PathBuf| display_path(path, &history.real, dir).display().to_string();
+    let rows = runs.iter().map(|(RecordedRun { id, kind, program, time, undoing, .. }, files)| {
+        let prefix = match (kind, undoing) {
+            (RunKind::Run, _) => "",
+            (RunKind::Undo, None) => "undo of ",
+            (RunKind::Undo, Some(_)) => "incomplete undo of ",
+        };
+        let mut names: Vec<_> = files.iter().take(MAX_FILES_NAMED).map(label).collect();
+        let more = files.len() - names.len();
+        names.extend((more > 0).then(|| format!("and {more} more")));
+        let program = format!("{prefix}{}", label(program));
+        [id.0.to_string(), format_time((*time).into()), program, names.join(", ")]
+    });
+    print::table(["ID", "TIME", "PROGRAM", "FILES"], rows)
+}
+
+fn forget_versions(path: &Path) -> Result {
+    let versions = print::pluralize(open_history(path)?.history.forget()?, "version");
+    print::line(&format!("deleted {versions} of {}", path.display()))
+}
+
+fn format_time(time: SystemTime) -> String {
+    humantime::format_rfc3339_seconds(time).to_string()
 }

@@ -1,48 +1,81 @@
 //! The `history`, `restore` and `undo` commands, and the helpers that they share.
 
-mod diff;
 pub mod list;
 pub mod restore;
+mod show;
 pub mod undo;
 
-use std::path::{Component, Path};
+use std::path::{Component, Path, PathBuf};
 
 use super::failure::{ErrorContext, Failure, Result};
 use super::mounts::{MountAwarePath, real_path};
 use crate::disk::{Conflict, split_path};
-use crate::history::path_history::{NumberedVersion, PathHistory};
-use crate::history::restore_target::RestoreError;
+use crate::history::{PathHistory, RestoreError, VersionFile};
+
+/// A path from the command line, and its history.
+struct OpenedPath {
+    history: PathHistory,
+    resolved: MountAwarePath,
+    /// Whether a daemon that serves the path has runs or moves that it cannot record.
+    is_behind: bool,
+}
+
+impl OpenedPath {
+    fn new(resolved: MountAwarePath, as_written: Option<PathBuf>) -> Self {
+        let history = PathHistory::new(resolved.history(), resolved.source_path(), as_written);
+        Self { history, is_behind: resolved.is_history_behind(), resolved }
+    }
+}
 
 /// Opens the history of `path`. For a symlink, that is its target's history, unless the history has
 /// saved a symlink at `path` itself.
-fn open_history(path: &Path) -> Result<(PathHistory, MountAwarePath)> {
+fn open_history(path: &Path) -> Result<OpenedPath> {
     let absolute = std::path::absolute(path).context("find", path)?;
     if absolute.is_symlink() {
         let (folder, name) = split_path(&absolute);
-        let resolved = MountAwarePath::new(real_path(folder)?.join(name));
-        let mut link = PathHistory::new(resolved.history(), resolved.source_path(), None)?;
-        if link.has_symlink()? {
-            return Ok((link, resolved));
+        let mut link = OpenedPath::new(MountAwarePath::new(real_path(folder)?.join(name)), None);
+        if link.history.has_symlink()? {
+            return Ok(link);
         }
     }
     let resolved = MountAwarePath::new(real_path(path)?);
     let is_normalized = absolute.components().all(|part| part != Component::ParentDir);
     let as_written = (is_normalized && absolute != resolved.path)
         .then(|| MountAwarePath::new(absolute).source_path());
-    Ok((PathHistory::new(resolved.history(), resolved.source_path(), as_written)?, resolved))
+    Ok(OpenedPath::new(resolved, as_written))
 }
 
-/// Selects version `number` of the file, or the newest. `label` is its path in error messages.
-fn select_version(
+fn open_folder_history(dir: &Path) -> Result<OpenedPath> {
+    if dir.exists() && !dir.is_dir() {
+        let message = format!("{} is not a folder", dir.display());
+        return Err(Failure::usage(message, "`esofsd restore` brings back one file"));
+    }
+    open_history(dir)
+}
+
+/// Opens all of the history that the current folder uses.
+fn open_whole_history() -> OpenedPath {
+    let history = MountAwarePath::new(std::env::current_dir().unwrap_or_default()).history();
+    let history = PathHistory::new(history, "/".into(), None);
+    OpenedPath { history, resolved: MountAwarePath::new("/".into()), is_behind: false }
+}
+
+/// Shows a path below `real` as a path below `dir`, which is how the user wrote `real`.
+fn display_path(path: &Path, real: &Path, dir: &Path) -> PathBuf {
+    match path.strip_prefix(real) {
+        Ok(relative) if dir == Path::new(".") => relative.into(),
+        Ok(relative) => dir.join(relative),
+        Err(_) => path.into(),
+    }
+}
+
+/// Opens version `number` of the file, or the newest. `label` is its path in error messages.
+fn open_version(
     history: &mut PathHistory,
     label: &Path,
     number: Option<u64>,
-) -> Result<NumberedVersion> {
-    let versions = history.versions()?.into_iter();
-    let selected = versions
-        .filter(|entry| entry.path == history.real && number.is_none_or(|n| entry.number == n))
-        .max_by_key(|entry| entry.number);
-    selected.ok_or_else(|| {
+) -> Result<(u64, VersionFile)> {
+    history.open(number)?.ok_or_else(|| {
         let which =
             number.map_or_else(|| "saved version".into(), |number| format!("version {number}"));
         let remedy = "`esofsd history` lists the saved versions, \

@@ -10,7 +10,7 @@ use super::capture::CapturedIo;
 use super::scratch::ScratchCopy;
 use crate::catalog::{Catalog, ProgramPath, StdinSource};
 use crate::disk::CompareBy;
-use crate::history::{History, StateDir};
+use crate::history::History;
 use crate::lang::Budget;
 use crate::run::{
     EndReason, ExecutionContext, FolderLocation, InputChunking, Job, Limits, Outcome, RunControl,
@@ -80,7 +80,7 @@ impl TestCaseRun<'_> {
         }
         let context = ExecutionContext {
             control: self.runner.control.clone(),
-            history: Arc::new(History::within(&Ok(StateDir { dir: self.scratch.dir.clone() }))),
+            history: Arc::new(History::at(self.scratch.temp_dir.path().into())),
             shared_memory: Some(self.runner.memory.clone()),
             ..ExecutionContext::default()
         };

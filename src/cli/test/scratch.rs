@@ -11,9 +11,8 @@ use tempfile::TempDir;
 use crate::disk::{Dir, FileRange, FolderId, Kind, ProgressFn, is_hidden, with_space_check};
 
 pub struct ScratchCopy {
-    temp_dir: TempDir,
-    /// The temporary folder, which holds `copy` and the test's history store.
-    pub dir: Dir,
+    /// Holds `copy` and the test's history store.
+    pub temp_dir: TempDir,
     pub copy: Dir,
 }
 
@@ -25,7 +24,7 @@ impl ScratchCopy {
         let dir = Dir::open(temp_dir.path())?;
         let copy = dir.ensure_private_dir("copy")?;
         copy_tree(folder, &copy, dir.id(), &mut with_space_check(&dir, progress))?;
-        Ok(Self { temp_dir, dir, copy })
+        Ok(Self { temp_dir, copy })
     }
 
     pub fn location(&self) -> PathBuf {

@@ -146,14 +146,17 @@ impl WatchCommand {
 
     fn serve(self, source: PathBuf, polling: Polling) -> Result {
         let (limits, observer) = (DaemonLimits::default(), self.reporter.clone());
-        let daemon = match daemon::start(source, StateDir::open(), limits, polling, observer) {
-            Ok(daemon) => daemon,
-            Err(StartError::Overlap(overlap)) => return Err(overlap_failure(&self.dir, &overlap)),
-            Err(error) => {
-                let message = format!("cannot watch {}: {error}", self.dir.display());
-                return Err(Failure::failed(Diagnostic::error(message)));
-            }
-        };
+        let daemon =
+            match daemon::start(source, StateDir::default_path(), limits, polling, observer) {
+                Ok(daemon) => daemon,
+                Err(StartError::Overlap(overlap)) => {
+                    return Err(overlap_failure(&self.dir, &overlap));
+                }
+                Err(error) => {
+                    let message = format!("cannot watch {}: {error}", self.dir.display());
+                    return Err(Failure::failed(Diagnostic::error(message)));
+                }
+            };
         if let Some(program) = &self.program {
             daemon.catalog.only_program.get_or_init(|| program.clone());
         }

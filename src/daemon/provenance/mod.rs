@@ -27,7 +27,7 @@ use self::streak::{LULL, PAUSE};
 use super::watch::poller::ChangeOrigin;
 use crate::catalog::Catalog;
 use crate::disk::{Dir, FileId, Kind, Meta, coarse_now, is_hidden, lock_name, split_path};
-use crate::history::{History, Notice};
+use crate::history::{History, RestoreMarker};
 use crate::planner::{BatchProgress, BatchState, FsEventKind, Provenance};
 
 pub use deeds::Act;
@@ -95,15 +95,15 @@ impl Inquiry<'_> {
     pub fn provenance(&self) -> Provenance {
         match self.find() {
             Finding::Entry(meta, None | Some(Deed::Own))
-                if let Some(notice) = self.notice(Some(&meta)) =>
+                if let Some(marker) = self.restore_marker(Some(&meta)) =>
             {
-                Provenance::Restored(notice.rerun)
+                Provenance::Restored(marker.rerun)
             }
             Finding::Gap(went, None | Some(Deed::Own))
-                if let Some(notice) =
-                    self.notice(None).filter(|notice| follows(went, notice.time)) =>
+                if let Some(marker) =
+                    self.restore_marker(None).filter(|marker| follows(went, marker.time)) =>
             {
-                Provenance::Restored(notice.rerun)
+                Provenance::Restored(marker.rerun)
             }
             Finding::Entry(_, Some(deed)) => self.told_by(deed, None),
             Finding::Gap(went, Some(deed)) => self.told_by(deed, went),
@@ -142,9 +142,9 @@ impl Inquiry<'_> {
         Finding::Gap(went, gap.filter(|&(_, time)| follows(went, time)).map(|(deed, _)| deed))
     }
 
-    fn notice(&self, entry: Option<&Meta>) -> Option<Notice> {
+    fn restore_marker(&self, entry: Option<&Meta>) -> Option<RestoreMarker> {
         let path = || self.catalog.location().join(self.path);
-        self.history.notice(entry.map(|meta| meta.stamp), path)
+        self.history.restore_marker(entry.map(|meta| meta.stamp), path)
     }
 
     fn told_by(&self, deed: Deed, went: Option<SystemTime>) -> Provenance {

@@ -13,7 +13,7 @@ pub enum Tool {
     Copier,
     Remover,
     /// `esofsd` itself. Its changes count as saves, because a user ran the command deliberately.
-    /// The exception is a restore, which is recognised by the `history::Notice` that it posts.
+    /// The exception is a restore, which is recognised by its `RestoreMarker`.
     Own,
     /// Any other process, which is classified by its operations alone.
     Other,

@@ -6,31 +6,32 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use crate::disk::{Digest, Meta, ProgressFn, StoredPath, has_mtime_tag};
+use crate::disk::{Fingerprint, Meta, ProgressFn};
 use crate::history::{
-    Cause, Culprit, Doer, Heading, History, HistoryError, Kept, Loss, Recorder, RunChainId, Saved,
+    Cause, FileRole, History, HistoryError, OldContents, RunChainId, RunRecorder, StepNumber,
+    WrittenFile,
 };
 use crate::run::deps::WriteRecord;
 use crate::run::{Job, ProgramOrigin};
-
-/// For how many of a run's files the history records "written by a run". Any further file gets a
-/// record only if its mtime lacks the tag (derived from its contents) that says the same. Unlike
-/// that tag, a record survives `touch`, but it costs time and space.
-const MAX_MARKED_FILES: usize = 100;
+use crate::source::Diagnostic;
 
 /// Saves what one run overwrites, and lists its changes, for `esofsd undo`. Paths are relative to
-/// the program's folder. Errors in writing the list are ignored, as saved files are safe anyway.
+/// the program's folder.
+///
+/// A step is announced before the run's first write to a file, and again before its first write
+/// since another process changed the file. `previous` is then the run's last write to it.
 pub struct HistoryJournal {
     pub history: Arc<History>,
     chain: RunChainId,
     started: SystemTime,
-    recorder: Option<Recorder>,
-    /// The absolute path and time of the file last saved to the history. The path is kept because
-    /// its letter case on disk cannot be looked up once the file is removed.
-    last_saved: Option<(PathBuf, SystemTime)>,
-    /// For each file, the index of its latest write in `recorder`.
-    steps: HashMap<PathBuf, usize>,
-    has_changed_files: bool,
+    recorder: Option<RunRecorder>,
+    /// For each file, its step that has not ended yet.
+    steps: HashMap<PathBuf, StepNumber>,
+    /// Whether another process has changed a file between two of the run's writes.
+    has_shared_files: bool,
+    /// Why the latest new file could not be recorded.
+    failure: Option<HistoryError>,
+    has_warned: bool,
 }
 
 impl HistoryJournal {
@@ -40,80 +41,99 @@ impl HistoryJournal {
             chain,
             started: SystemTime::now(),
             recorder: None,
-            last_saved: None,
             steps: HashMap::new(),
-            has_changed_files: false,
+            has_shared_files: false,
+            failure: None,
+            has_warned: false,
         }
     }
 
     /// Whether `path`, whose metadata is `now`, was restored from the history since the run began.
     pub fn was_restored(&self, job: &Job, path: &Path, now: Option<Meta>) -> bool {
-        let notice = self.history.notice(now.map(|meta| meta.stamp), || job.history_path(path));
-        notice.is_some_and(|notice| notice.time > self.started)
+        let stamp = now.map(|meta| meta.stamp);
+        let marker = self.history.restore_marker(stamp, || job.history_path(path));
+        marker.is_some_and(|marker| marker.time > self.started)
     }
 
-    pub fn save(
+    /// Saves the file and announces a step. If this fails, the file must not be changed.
+    pub fn will_replace(
         &mut self,
         job: &Job,
         path: &Path,
-        (file, meta): &(File, Meta),
-        culprit: Culprit,
-        progress: ProgressFn,
-    ) -> Result<Saved, HistoryError> {
-        let (path, _) = self.last_saved.insert((job.history_path(path), SystemTime::now()));
-        self.history.save(Loss { path, file, meta, cause: Cause::Run(culprit) }, progress)
-    }
-
-    /// Records the run's first write to a file, or its first since another process changed it.
-    /// `text` is the saved old contents. `previous` is the run's last write to it, if any.
-    pub fn record_before(
-        &mut self,
-        job: &Job,
-        path: &Path,
-        text: Option<Kept>,
         previous: Option<WriteRecord>,
+        (file, meta): &(File, Meta),
+        role: FileRole,
+        progress: ProgressFn,
+    ) -> Result<Fingerprint, HistoryError> {
+        let old =
+            OldContents { path: &job.history_path(path), file, meta, cause: Cause::Run(role) };
+        let (step, saved) = self.end_step(job, path, previous).will_replace(old, progress)?;
+        self.steps.insert(path.into(), step);
+        Ok(saved)
+    }
+
+    /// Announces a step that creates the file. That destroys nothing, so a failure only warns.
+    pub fn will_create(
+        &mut self,
+        job: &Job,
+        path: &Path,
+        previous: Option<WriteRecord>,
+        progress: ProgressFn,
     ) {
-        if let Some(previous) = previous {
-            self.record_after(path, previous.digest());
-            self.has_changed_files = true;
+        let recorder = self.end_step(job, path, previous);
+        let (step, recorded) = recorder.will_create(job.history_path(path), progress);
+        self.steps.insert(path.into(), step);
+        self.failure = recorded.err();
+    }
+
+    /// Takes back the step that was just announced, because its write did not happen.
+    pub fn cancel_write(&mut self, path: &Path) {
+        if let Some((recorder, step)) = self.recorder.as_mut().zip(self.steps.remove(path)) {
+            recorder.cancel_step(step);
         }
-        if self.recorder.is_none() {
+        self.failure = None;
+    }
+
+    /// Returns a warning about a new file that the history does not know of, once per run.
+    pub fn take_warning(&mut self) -> Option<Diagnostic> {
+        let error = self.failure.take().filter(|_| !self.has_warned)?;
+        self.has_warned = true;
+        let message =
+            format!("`esofsd undo` will not know of this run's new files, because {error}");
+        Some(Diagnostic::warning(message).help(error.remedy()))
+    }
+
+    /// Ends the file's previous step, if it has one, and returns the recorder for the next.
+    fn end_step(
+        &mut self,
+        job: &Job,
+        path: &Path,
+        previous: Option<WriteRecord>,
+    ) -> &mut RunRecorder {
+        let recorder = self.recorder.get_or_insert_with(|| {
             let entry_file: &Path = match &job.origin {
                 ProgramOrigin::File(name) | ProgramOrigin::Preloaded { name, .. } => name.as_ref(),
                 ProgramOrigin::Folder => Path::new(""),
             };
-            let (program, time) = (StoredPath(job.history_path(entry_file)), SystemTime::now());
-            let heading = Heading { doer: Doer::Run, chain: self.chain.clone(), program, time };
-            self.recorder = self.history.begin_record(heading).ok();
+            RunRecorder::new(self.history.clone(), self.chain.clone(), job.history_path(entry_file))
+        });
+        if let Some((step, previous)) = self.steps.remove(path).zip(previous) {
+            recorder.end_step(step, previous.digest());
+            self.has_shared_files = true;
         }
-        let last_saved = self.last_saved.take().filter(|_| text.is_some());
-        let (history_path, time) =
-            last_saved.unwrap_or_else(|| (job.history_path(path), SystemTime::now()));
-        let step =
-            self.recorder.as_mut().and_then(|record| record.found(&history_path, time, text));
-        self.steps.extend(step.map(|step| (path.into(), step)));
-    }
-
-    fn record_after(&mut self, path: &Path, text: Option<Digest>) {
-        if let Some((recorder, step)) = self.recorder.as_mut().zip(self.steps.remove(path)) {
-            recorder.left(step, text);
-        }
+        recorder
     }
 
     pub fn close(mut self, job: &Job, writes: impl IntoIterator<Item = (PathBuf, WriteRecord)>) {
-        for (index, (path, record)) in writes.into_iter().enumerate() {
-            self.record_after(&path, record.digest());
-            self.has_changed_files |= record.is_change();
-            if let Some(after) = record.after
-                && (index < MAX_MARKED_FILES || !has_mtime_tag(after.stamp, after.digest))
-            {
-                self.history.note_made_by_run(&job.history_path(&path), after.digest);
-            }
+        let Some(recorder) = self.recorder else { return };
+        let (mut files, mut has_changed_files) = (Vec::new(), self.has_shared_files);
+        for (path, record) in writes {
+            has_changed_files |= record.is_change();
+            let (digest, step) = (record.digest(), self.steps.remove(&path));
+            files.push(WrittenFile { path: job.history_path(&path), digest, step });
         }
-        match self.recorder {
-            Some(recorder) if self.has_changed_files => self.history.end_record(recorder),
-            Some(recorder) => recorder.discard(),
-            None => {}
+        if !files.is_empty() {
+            recorder.finish(files, has_changed_files);
         }
     }
 }

@@ -10,7 +10,7 @@ use super::commit::{Ownership, PreparedWrite, WriteOp};
 use super::quota::{FileSizes, QuotaUsage};
 use super::{ConfinedPath, RunFiles, access_fault};
 use crate::disk::{Conflict, ConflictResult, Digest, Fingerprint, Kind, Meta};
-use crate::history::{Culprit, HistoryError, Saved};
+use crate::history::FileRole;
 use crate::lang::{Fault, Limit};
 use crate::run::DestructiveOp;
 use crate::run::deps::{FileState, WriteRecord};
@@ -72,7 +72,7 @@ impl RunFiles {
         ownership: Ownership,
         clock: &mut TimeLimits,
     ) -> Result<AttemptOutcome, Fault> {
-        let WriteTarget { name, target, last_write, intact_write } = *dest;
+        let WriteTarget { target, last_write, intact_write, .. } = *dest;
         let bytes_to_save = old.as_ref().map_or(0, |(_, meta)| meta.allocated_bytes());
         let usage_with_save = self.usage.with_saved_bytes(bytes_to_save);
         let encoded;
@@ -99,25 +99,21 @@ impl RunFiles {
         }
         let usage = dest.usage_after(usage_with_save, op).check(self.job.limits)?;
         let saved = old.map(|old| self.save_to_history(dest, &old, clock)).transpose()?;
-        self.usage = usage_with_save;
-        if last_write.is_none() {
-            self.charge_for_record(&target.path)?;
-            self.hooks.iter().for_each(|hooks| hooks.will_write(&target.path));
+        if saved.is_none() && intact_write.is_none() {
+            let progress = &mut |_| clock.check_io();
+            self.journal.will_create(&self.job, &target.path, last_write, progress);
         }
-
-        let own_contents = intact_write.and_then(|own| own.after);
-        let before = saved.map(|saved| saved.fingerprint).or(own_contents);
-        let prepared = PreparedWrite::new(target, before, op, ownership, &mut |_| clock.check_io());
-        let committed = prepared.and_then(|prepared| self.commit(prepared, target, before, format));
-        let after = match committed {
-            Ok(Ok(after)) => after,
-            Ok(Err(conflict)) => return Ok(AttemptOutcome::Conflict(conflict)),
-            Err(error) => return clock.check().and(Err(access_fault("write", name, error))),
+        self.usage = usage_with_save;
+        let before = saved.or(intact_write.and_then(|own| own.after));
+        let written = self.prepare_and_commit(dest, before, (op, format), ownership, clock);
+        if intact_write.is_none() && !matches!(written, Ok(Ok(_))) {
+            self.journal.cancel_write(&target.path);
+        }
+        let after = match written? {
+            Ok(after) => after,
+            Err(conflict) => return Ok(AttemptOutcome::Conflict(conflict)),
         };
         self.usage = usage;
-        if intact_write.is_none() {
-            self.journal.record_before(&self.job, &target.path, saved.map(Saved::kept), last_write);
-        }
         match op {
             WriteOp::Append(_) if saved.is_some() => _ = self.extended.insert(target.path.clone()),
             WriteOp::Append(_) => {}
@@ -128,6 +124,23 @@ impl RunFiles {
         }
         self.record_write(dest, op, before, after)?;
         Ok(AttemptOutcome::Done)
+    }
+
+    fn prepare_and_commit(
+        &mut self,
+        &WriteTarget { name, target, last_write, .. }: &WriteTarget,
+        before: Option<Fingerprint>,
+        (op, format): (WriteOp, Option<TextFormat>),
+        ownership: Ownership,
+        clock: &mut TimeLimits,
+    ) -> Result<Result<Option<Fingerprint>, Conflict>, Fault> {
+        if last_write.is_none() {
+            self.charge_for_record(&target.path)?;
+            self.hooks.iter().for_each(|hooks| hooks.will_write(&target.path));
+        }
+        let prepared = PreparedWrite::new(target, before, op, ownership, &mut |_| clock.check_io());
+        let committed = prepared.and_then(|prepared| self.commit(prepared, target, before, format));
+        committed.or_else(|error| clock.check().and(Err(access_fault("write", name, error))))
     }
 
     /// Commits and records the write, as one atomic step for other threads.
@@ -228,10 +241,10 @@ impl RunFiles {
 
     fn save_to_history(
         &mut self,
-        &WriteTarget { name, target, .. }: &WriteTarget,
+        &WriteTarget { name, target, last_write, .. }: &WriteTarget,
         old: &(File, Meta),
         clock: &mut TimeLimits,
-    ) -> Result<Saved, Fault> {
+    ) -> Result<Fingerprint, Fault> {
         // Refuse to replace a read-only file, even though the kernel would allow a rename over it.
         let may_write = || -> io::Result<()> {
             Ok(accessat(target.dir()?, target.name(), Access::WRITE_OK, AtFlags::empty())?)
@@ -240,12 +253,13 @@ impl RunFiles {
             may_write().map_err(|error| access_fault("write", name, error))?;
         }
         let is_executed = self.executed.contains(&target.path);
-        let culprit = if is_executed { Culprit::Itself } else { Culprit::Another };
-        let progress = &mut |_| clock.check_io();
-        self.journal.save(&self.job, &target.path, old, culprit, progress).or_else(|error| {
+        let role = if is_executed { FileRole::Executed } else { FileRole::Data };
+        let (job, progress) = (&self.job, &mut |_| clock.check_io());
+        let saved = self.journal.will_replace(job, &target.path, last_write, old, role, progress);
+        saved.or_else(|error| {
             clock.check()?;
             self.has_history_failed = true;
-            Err(not_written_error(name, error).help(HistoryError::REMEDY).into())
+            Err(not_written_error(name, &error).help(error.remedy()).into())
         })
     }
 }

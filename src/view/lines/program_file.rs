@@ -8,10 +8,8 @@ use rustix::fs::{Access, AtFlags, Timespec, Timestamps, UTIME_NOW, accessat, uti
 use rustix::io::Errno;
 
 use crate::daemon::Act;
-use crate::disk::{
-    AtomicFile, Conflict, FileProperties, Fingerprint, Meta, has_writer, no_progress,
-};
-use crate::history::{Cause, Loss};
+use crate::disk::{AtomicFile, Conflict, FileProperties, Fingerprint, Meta, has_writer};
+use crate::history::{Cause, OldContents};
 use crate::run::{ConfinedPath, resolve};
 use crate::source::{MAX_SOURCE_BYTES, TextLines};
 use crate::view::{BackingTree, Caller, Error, ProgramScope, Result};
@@ -79,8 +77,8 @@ impl<'a> ProgramFile<'a> {
         let daemon = &self.backing.daemon;
         let (file, meta) = &self.target.dir()?.open_regular(self.target.name())?;
         let path = &daemon.location().join(daemon.catalog.root.actual_path(&self.path));
-        let old_version = Loss { path, file, meta, cause: Cause::LineEdit };
-        let saved = daemon.history.save(old_version, &mut no_progress);
+        let old_version = OldContents { path, file, meta, cause: Cause::LineEdit };
+        let saved = daemon.history.save(old_version);
         saved.map(drop).map_err(|error| self.unchanged_error(Errno::IO, error))
     }
 

@@ -1,4 +1,4 @@
-//! `esofsd history --diff`: compares a file with one of its saved versions.
+//! `esofsd history --show` and `--diff`: print a saved version, or compare it with the file.
 
 use std::io::{self, IsTerminal};
 use std::os::unix::fs::FileExt;
@@ -7,19 +7,39 @@ use std::time::Duration;
 
 use similar::TextDiff;
 
-use super::{open_history, select_version};
-use crate::cli::failure::{ErrorContext, Result};
+use super::{open_history, open_version};
+use crate::cli::failure::{ErrorContext, Failure, Result};
 use crate::cli::print;
 use crate::disk::{Dir, FileRange, no_progress, split_path};
-use crate::history::path_history::{NumberedVersion, PathHistory};
 use crate::source::{MAX_SOURCE_BYTES, decode, printable};
 
-pub fn show(path: &Path, number: Option<u64>) -> Result {
-    let (mut history, _) = open_history(path)?;
-    let NumberedVersion { number, version, .. } = select_version(&mut history, path, number)?;
-    let PathHistory { history, real, .. } = &history;
-    let (_, saved) = history.open(&version.path, version.number)?;
-    let (folder, name) = split_path(real);
+const CHUNK_BYTES: u64 = 256 << 10;
+
+pub fn contents(path: &Path, number: Option<u64>) -> Result {
+    let (number, saved) = open_version(&mut open_history(path)?.history, path, number)?;
+    if io::stdout().is_terminal() {
+        let text = read_text(saved.contents()).ok_or_else(|| {
+            let message = format!(
+                "version {number} of {} is not text, or is too long to show",
+                path.display()
+            );
+            Failure::usage(message, "redirect the output to a file")
+        })?;
+        return print_on_terminal(&text.replace("\r\n", "\n"));
+    }
+    let FileRange { file, start, end } = saved.contents();
+    let offsets = (start..end).step_by(CHUNK_BYTES as usize);
+    offsets.take_while(|_| !print::is_stdout_closed()).try_for_each(|offset| {
+        let mut chunk = vec![0; CHUNK_BYTES.min(end - offset) as usize];
+        file.read_exact_at(&mut chunk, offset).context("read the saved version of", path)?;
+        print::bytes(chunk)
+    })
+}
+
+pub fn diff(path: &Path, number: Option<u64>) -> Result {
+    let mut history = open_history(path)?.history;
+    let (number, saved) = open_version(&mut history, path, number)?;
+    let (folder, name) = split_path(&history.real);
     let current_file = match Dir::open(folder).and_then(|dir| dir.open_regular(name)) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => None,
         opened => Some(opened.context("read", path)?),
@@ -45,12 +65,14 @@ pub fn show(path: &Path, number: Option<u64>) -> Result {
     let diff = TextDiff::configure().timeout(Duration::from_secs(2)).diff_lines(&old, &new);
     let diff =
         diff.unified_diff().header(&old_name, &format!("{label}\tversion {number}")).to_string();
-    if !io::stdout().is_terminal() {
-        return print::bytes(diff);
-    }
+    if io::stdout().is_terminal() { print_on_terminal(&diff) } else { print::bytes(diff) }
+}
+
+/// Escapes control characters other than tabs and line ends.
+fn print_on_terminal(text: &str) -> Result {
     let sanitize =
         |line: &str| line.split('\t').map(printable).collect::<Vec<_>>().join("\t") + "\n";
-    print::bytes(diff.split_terminator('\n').map(sanitize).collect::<String>())
+    print::bytes(text.split_terminator('\n').map(sanitize).collect::<String>())
 }
 
 /// Reads the range as text, leaving valid UTF-8 as it is. `None` if it is too large or not text.

@@ -1,0 +1,74 @@
+//! Why the history cannot be used, and what the user can do about it.
+
+use std::io;
+use std::path::PathBuf;
+
+use rusqlite::ErrorCode::{
+    CannotOpen, DiskFull, OutOfMemory, PermissionDenied, ReadOnly, SystemIoFailure,
+};
+
+use super::index::INDEX_FILE;
+use super::store::STORE_FOLDER;
+use crate::disk::error_text;
+use crate::source::{printable, printable_path};
+
+pub type Result<T = (), E = HistoryError> = std::result::Result<T, E>;
+pub type StoreResult<T = ()> = Result<T, StoreError>;
+
+#[derive(Debug, thiserror::Error)]
+#[error("the history in {} cannot be used: {cause}", printable_path(place))]
+pub struct HistoryError {
+    /// The path of the [`super::StateDir`].
+    pub(super) place: PathBuf,
+    pub(super) cause: StoreError,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum StoreError {
+    #[error("{}", error_text(.0))]
+    Io(#[from] io::Error),
+    #[error("it has the format of a newer esofsd")]
+    NewerFormat,
+    #[error("it needs an upgrade, but an older esofsd (process {0}) is still using it")]
+    InUseByOlder(u32),
+    #[error("another process is keeping it locked")]
+    Locked,
+    #[error("its index is damaged ({})", printable(.0))]
+    Damaged(String),
+}
+
+impl From<rusqlite::Error> for StoreError {
+    fn from(error: rusqlite::Error) -> Self {
+        match error.sqlite_error_code() {
+            Some(DiskFull) => io::Error::from_raw_os_error(libc::ENOSPC).into(),
+            Some(CannotOpen | OutOfMemory | PermissionDenied | ReadOnly | SystemIoFailure) => {
+                io::Error::other(format!("{INDEX_FILE}: {error}")).into()
+            }
+            _ => Self::Damaged(error.to_string()),
+        }
+    }
+}
+
+impl HistoryError {
+    pub fn remedy(&self) -> String {
+        match self.cause {
+            StoreError::Io(_) => {
+                "make that folder writable and leave it some room, or point XDG_STATE_HOME at another"
+            }
+            StoreError::NewerFormat => "use the newer esofsd, or point XDG_STATE_HOME elsewhere",
+            StoreError::InUseByOlder(_) => {
+                "end that process and try again; if it serves a mount, unmount and mount again"
+            }
+            StoreError::Locked => "try again; if an esofsd is suspended, resume it or end it first",
+            StoreError::Damaged(_) => {
+                let index = self.place.join(STORE_FOLDER).join(INDEX_FILE);
+                return format!(
+                    "remove {}, and esofsd rebuilds it from the saved versions; `restore` then \
+                     finds them all, but `undo` knows no earlier runs",
+                    printable_path(index)
+                );
+            }
+        }
+        .into()
+    }
+}

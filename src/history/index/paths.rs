@@ -1,0 +1,154 @@
+//! The tree of paths. Other tables refer to a path by its ID, which stays the same when a folder
+//! above it moves.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+use super::{Index, Timestamp};
+use crate::history::error::{StoreError, StoreResult};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct PathId(pub(super) i64);
+
+const ROOT: PathId = PathId(0);
+
+/// Remembers the results of [`Index::path`].
+pub type PathCache = HashMap<PathId, PathBuf>;
+
+/// A file or folder that is at `path` now, or was there until it moved.
+#[derive(Clone, Debug)]
+pub struct PathMatch {
+    pub id: PathId,
+    pub path: PathBuf,
+    /// When it left `path`, or [`Timestamp::MAX`] if it is still there.
+    pub until: Timestamp,
+}
+
+impl PathMatch {
+    fn child(&self, (id, name, until): (PathId, Vec<u8>, Option<Timestamp>)) -> Self {
+        let until = until.map_or(self.until, |until| until.min(self.until));
+        Self { id, path: self.path.join(OsStr::from_bytes(&name)), until }
+    }
+}
+
+/// Returns `name` in lower case, which is how [`crate::disk::differ_only_in_case`] compares names.
+pub(super) fn folded(name: &[u8]) -> Vec<u8> {
+    str::from_utf8(name).map_or_else(|_| name.into(), |name| name.to_lowercase().into())
+}
+
+fn names(path: &Path) -> impl Iterator<Item = &[u8]> {
+    path.iter().filter(|&name| name != "/").map(OsStr::as_bytes)
+}
+
+impl Index {
+    pub(super) fn child(&self, parent: PathId, name: &[u8]) -> StoreResult<Option<PathId>> {
+        let sql = "SELECT id FROM paths WHERE parent = ? AND name = ? AND placeholder IS NULL";
+        self.optional_value(sql, (parent, name))
+    }
+
+    fn ensure_child(&self, parent: PathId, name: &[u8]) -> StoreResult<PathId> {
+        let sql = "INSERT INTO paths (parent, name, folded) VALUES (?, ?, ?) RETURNING id";
+        self.child(parent, name)?.map_or_else(|| self.value(sql, (parent, name, folded(name))), Ok)
+    }
+
+    pub fn path_id(&self, path: &Path) -> StoreResult<Option<PathId>> {
+        self.descendant(ROOT, path)
+    }
+
+    pub(super) fn descendant(&self, top: PathId, path: &Path) -> StoreResult<Option<PathId>> {
+        names(path).try_fold(Some(top), |parent, name| match parent {
+            Some(parent) => self.child(parent, name),
+            None => Ok(None),
+        })
+    }
+
+    pub(super) fn ensure_path(&self, path: &Path) -> StoreResult<PathId> {
+        names(path).try_fold(ROOT, |parent, name| self.ensure_child(parent, name))
+    }
+
+    /// Returns the current path of `id`.
+    pub fn path(&self, id: PathId, cache: &mut PathCache) -> StoreResult<PathBuf> {
+        let (mut above, mut below) = (id, Vec::new());
+        while above != ROOT && !cache.contains_key(&above) {
+            let row = self.rows("SELECT parent, name FROM paths WHERE id = ?", [above])?.pop();
+            let is_cycle = below.iter().any(|&(seen, _)| seen == above);
+            let Some((parent, name)): Option<(_, Vec<u8>)> = row.filter(|_| !is_cycle) else {
+                return Err(StoreError::Damaged("a path has no folder".into()));
+            };
+            below.push((above, name));
+            above = parent;
+        }
+        let mut path = cache.get(&above).cloned().unwrap_or_else(|| "/".into());
+        for (id, name) in below.into_iter().rev() {
+            path.push(OsStr::from_bytes(&name));
+            cache.insert(id, path.clone());
+        }
+        Ok(path)
+    }
+
+    /// Finds what is or was at `path`, in any letter case. Each match has its own spelling.
+    pub fn lookup(&self, path: &Path) -> StoreResult<Vec<PathMatch>> {
+        let sql = "SELECT id, name, NULL FROM paths WHERE parent = ?1 AND folded = ?2 UNION ALL
+            SELECT path, name, until FROM former_names WHERE parent = ?1 AND folded = ?2";
+        let mut matches = vec![PathMatch { id: ROOT, path: "/".into(), until: Timestamp::MAX }];
+        for name in names(path) {
+            let mut latest = BTreeMap::new();
+            for folder in matches {
+                for row in self.rows(sql, (folder.id, folded(name)))? {
+                    let PathMatch { id, path, until } = folder.child(row);
+                    let known = latest.entry((id, path)).or_insert(until);
+                    *known = until.max(*known);
+                }
+            }
+            let to_match = |((id, path), until)| PathMatch { id, path, until };
+            matches = latest.into_iter().map(to_match).collect();
+        }
+        Ok(matches)
+    }
+
+    /// Returns `tops` and all that is or was below them. An entry that has had several such paths
+    /// is returned once, under the latest. Among equals, the first one in `tops` wins.
+    pub fn with_descendants(&self, tops: Vec<PathMatch>) -> StoreResult<Vec<PathMatch>> {
+        let sql = "SELECT id, name, NULL FROM paths WHERE parent = ?1 UNION ALL
+            SELECT path, name, until FROM former_names WHERE parent = ?1";
+        let (mut queue, mut seen, mut found) = (BTreeMap::new(), HashSet::new(), Vec::new());
+        let mut order = 0..;
+        let mut keyed = |entry: PathMatch| ((Reverse(entry.until), order.next()), entry);
+        queue.extend(tops.into_iter().map(&mut keyed));
+        while let Some((_, entry)) = queue.pop_first() {
+            if seen.insert(entry.id) {
+                let children = self.rows(sql, [entry.id])?.into_iter();
+                queue.extend(children.map(|row| keyed(entry.child(row))));
+                found.push(entry);
+            }
+        }
+        Ok(found)
+    }
+
+    /// Returns the entries that are called `name`, in any letter case and any folder.
+    pub fn paths_named(&self, name: &OsStr) -> StoreResult<Vec<PathId>> {
+        self.values("SELECT id FROM paths WHERE folded = ?", [folded(name.as_bytes())])
+    }
+
+    /// Deletes those of `ids` that nothing refers to, and then the folders that this leaves unused.
+    pub(super) fn delete_unused_paths(&self, mut ids: Vec<PathId>) -> StoreResult {
+        let delete = "DELETE FROM paths WHERE id = ?1
+            AND NOT EXISTS (SELECT 1 FROM versions WHERE path = ?1)
+            AND NOT EXISTS (SELECT 1 FROM steps WHERE path = ?1)
+            AND NOT EXISTS (SELECT 1 FROM runs WHERE program = ?1)
+            AND NOT EXISTS (SELECT 1 FROM paths WHERE parent = ?1)
+            AND NOT EXISTS (SELECT 1 FROM former_names WHERE parent = ?1 AND path != ?1)
+            RETURNING parent";
+        while let Some(id) = ids.pop() {
+            if let Some(parent) = self.optional_value::<Option<PathId>>(delete, [id])? {
+                ids.extend(parent);
+                let names = "DELETE FROM former_names WHERE path = ? RETURNING parent";
+                ids.extend(self.values::<PathId>(names, [id])?);
+            }
+        }
+        Ok(())
+    }
+}

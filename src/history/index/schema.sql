@@ -1,0 +1,77 @@
+-- Times are nanoseconds since 1970. Digests are 64-bit FNV-1a.
+
+-- The tree of the files and folders that the other tables refer to. `/` is 0, and has no row.
+-- `folded` is the name in lower case, for case-insensitive disks. `placeholder` identifies a folder
+-- that has left this path and has not been found elsewhere. Otherwise a name is unique in its folder.
+CREATE TABLE paths (
+    id INTEGER PRIMARY KEY AUTOINCREMENT, parent INTEGER, name BLOB NOT NULL, folded BLOB NOT NULL,
+    placeholder BLOB
+);
+CREATE INDEX paths_by_parent ON paths (parent, name, placeholder);
+CREATE INDEX paths_by_name ON paths (folded, parent);
+CREATE INDEX placeholders ON paths (placeholder) WHERE placeholder IS NOT NULL;
+
+-- The folder `path` was called `name` in `parent`, until it was moved.
+CREATE TABLE former_names (
+    parent INTEGER, folded BLOB, name BLOB, path INTEGER, until INTEGER NOT NULL,
+    PRIMARY KEY (parent, folded, name, path)
+) WITHOUT ROWID;
+CREATE INDEX former_names_by_path ON former_names (path);
+
+-- `file` holds the bytes, and takes up `footprint` bytes on the disk.
+CREATE TABLE versions (
+    id INTEGER PRIMARY KEY AUTOINCREMENT, path INTEGER NOT NULL, number INTEGER NOT NULL,
+    saved INTEGER NOT NULL, size INTEGER NOT NULL, author TEXT NOT NULL, cause TEXT NOT NULL,
+    file TEXT NOT NULL, footprint INTEGER NOT NULL
+);
+CREATE INDEX versions_by_path ON versions (path, number);
+CREATE INDEX versions_by_age ON versions (author, saved);
+
+-- The runs and undos that changed files. The writing process knows its row by `key`.
+-- `undoing` is the chain that an undo reverts. It is cleared when the undo is complete.
+CREATE TABLE runs (
+    id INTEGER PRIMARY KEY AUTOINCREMENT, key TEXT NOT NULL UNIQUE, kind TEXT NOT NULL,
+    chain TEXT NOT NULL, program INTEGER NOT NULL, time INTEGER NOT NULL, undoing TEXT
+);
+CREATE INDEX runs_by_chain ON runs (chain);
+CREATE INDEX runs_by_program ON runs (program);
+CREATE INDEX incomplete_undos ON runs (undoing) WHERE undoing IS NOT NULL;
+
+-- A run's consecutive writes to one file. A NULL digest means that the file did not exist.
+-- `version` holds the old contents, unless it has been deleted since.
+CREATE TABLE steps (
+    run INTEGER, number INTEGER, path INTEGER NOT NULL, time INTEGER NOT NULL, version INTEGER,
+    old_digest INTEGER, new_digest INTEGER, has_ended INTEGER NOT NULL,
+    PRIMARY KEY (run, number)
+) WITHOUT ROWID;
+CREATE INDEX steps_by_path ON steps (path, time);
+
+-- The files that were restored in the last hour. `size` and `mtime` are NULL for a removal.
+CREATE TABLE restore_markers (
+    time INTEGER NOT NULL, path BLOB NOT NULL, size INTEGER, mtime INTEGER, rerun TEXT NOT NULL
+);
+CREATE INDEX restore_markers_by_time ON restore_markers (time);
+
+-- The contents that a run last left at a path.
+CREATE TABLE run_outputs (
+    id INTEGER PRIMARY KEY, path_digest INTEGER NOT NULL UNIQUE, digest INTEGER NOT NULL
+);
+
+-- Running totals, so that no save has to add them up: the footprint of each author's versions, and
+-- the number of rows in `runs` and `steps`.
+CREATE TABLE totals (name TEXT PRIMARY KEY, total INTEGER NOT NULL) WITHOUT ROWID;
+INSERT INTO totals VALUES ('person', 0), ('run', 0), ('rows', 0);
+CREATE TRIGGER version_added AFTER INSERT ON versions
+    BEGIN UPDATE totals SET total = total + new.footprint WHERE name = new.author; END;
+CREATE TRIGGER version_deleted AFTER DELETE ON versions
+    BEGIN UPDATE totals SET total = total - old.footprint WHERE name = old.author; END;
+CREATE TRIGGER run_added AFTER INSERT ON runs
+    BEGIN UPDATE totals SET total = total + 1 WHERE name = 'rows'; END;
+CREATE TRIGGER run_deleted AFTER DELETE ON runs
+    BEGIN UPDATE totals SET total = total - 1 WHERE name = 'rows'; END;
+CREATE TRIGGER step_added AFTER INSERT ON steps
+    BEGIN UPDATE totals SET total = total + 1 WHERE name = 'rows'; END;
+CREATE TRIGGER step_deleted AFTER DELETE ON steps
+    BEGIN UPDATE totals SET total = total - 1 WHERE name = 'rows'; END;
+
+PRAGMA user_version = 2;

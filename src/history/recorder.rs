@@ -1,0 +1,139 @@
+//! Records the writes of one run or undo. Each is recorded before it happens, so `undo` knows of it
+//! even if the process is killed.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::error::Result;
+use super::index::{Index, NewRun, NewStep, RunChainId, RunKind, StepEnd, Timestamp, VersionRef};
+use super::lock::SHORT_WAIT;
+use super::{History, OldContents};
+use crate::disk::{Digest, Fingerprint, ProgressFn, no_progress};
+use crate::history::error::StoreResult;
+
+/// The oldest runs are deleted when runs and their steps have more rows than this.
+pub(super) const MAX_ROWS: u64 = 200_000;
+/// The most runs that are deleted when one run ends.
+const MAX_PRUNED_RUNS: usize = 256;
+
+/// Identifies one of a recorder's steps.
+#[derive(Clone, Copy)]
+pub struct StepNumber(u64);
+
+pub struct RunRecorder {
+    history: Arc<History>,
+    run: Arc<NewRun>,
+    steps: u64,
+    /// How long to wait for the lock. After one failure it is zero, so as not to slow the run.
+    wait: Duration,
+}
+
+/// A file as a run left it.
+pub struct WrittenFile {
+    pub path: PathBuf,
+    /// `None` if the run removed the file.
+    pub digest: Option<Digest>,
+    /// The run's last step for the file, unless its end has been recorded.
+    pub step: Option<StepNumber>,
+}
+
+impl RunRecorder {
+    /// The run gets into the index with its first step.
+    pub fn new(history: Arc<History>, chain: RunChainId, program: PathBuf) -> Self {
+        Self::of_kind(RunKind::Run, history, chain, program, None)
+    }
+
+    pub(super) fn of_kind(
+        kind: RunKind,
+        history: Arc<History>,
+        chain: RunChainId,
+        program: PathBuf,
+        undoing: Option<RunChainId>,
+    ) -> Self {
+        let (RunChainId(key), time) = (RunChainId::new(), Timestamp::now());
+        let run = Arc::new(NewRun { key, kind, chain, program, time, undoing });
+        Self { history, run, steps: 0, wait: SHORT_WAIT }
+    }
+
+    pub(super) fn run(&self) -> &NewRun {
+        &self.run
+    }
+
+    /// Returns the next step's number, and a function that adds the step to the index.
+    pub(super) fn next_step(
+        &mut self,
+        path: PathBuf,
+        end: StepEnd,
+    ) -> (StepNumber, impl Fn(&Index, Option<VersionRef>) -> StoreResult + use<>) {
+        self.steps += 1;
+        let (run, number) = (self.run.clone(), self.steps);
+        let step = NewStep { number, path, time: Timestamp::now(), end };
+        let add = move |index: &Index, old| index.add_step(index.ensure_run(&run)?, &step, old);
+        (StepNumber(number), add)
+    }
+
+    /// Saves a file that the run is about to change, and records that.
+    pub fn will_replace(
+        &mut self,
+        old: OldContents,
+        progress: ProgressFn,
+    ) -> Result<(StepNumber, Fingerprint)> {
+        let (step, add) = self.next_step(old.path.into(), StepEnd::Unknown);
+        Ok((step, self.history.with_store(|store| old.save(store, &add, progress))?))
+    }
+
+    /// Records that the run is about to create a file. After an error it is recorded later.
+    pub fn will_create(&mut self, path: PathBuf, progress: ProgressFn) -> (StepNumber, Result) {
+        let (step, add) = self.next_step(path, StepEnd::Unknown);
+        (step, self.record(progress, move |index| add(index, None)))
+    }
+
+    /// Takes back a step whose write did not happen.
+    pub fn cancel_step(&mut self, StepNumber(step): StepNumber) {
+        let run = self.run.clone();
+        let _ = self.record(&mut no_progress, move |index| index.delete_step(&run.key, step));
+    }
+
+    /// Notes the contents that a step left. It is written with the run's next step, or its end.
+    pub fn end_step(&self, StepNumber(step): StepNumber, digest: Option<Digest>) {
+        let run = self.run.clone();
+        self.history.pending.push(move |index| index.end_step(&run.key, step, digest));
+    }
+
+    /// Records the end of the run. If it made no net change, it is deleted instead.
+    pub fn finish(mut self, files: Vec<WrittenFile>, has_changed_files: bool) {
+        let run = self.run.clone();
+        let _ = self.record(&mut no_progress, move |index| {
+            for WrittenFile { path, digest, step } in &files {
+                if let Some(StepNumber(step)) = step {
+                    index.end_step(&run.key, *step, *digest)?;
+                }
+                if let Some(digest) = digest {
+                    index.add_run_output(Digest::of_path(path), *digest)?;
+                }
+            }
+            if !has_changed_files {
+                index.delete_run(&run.key)?;
+            }
+            for _ in 0..MAX_PRUNED_RUNS {
+                if !index.prune_oldest_run(MAX_ROWS, &run.chain)? {
+                    break;
+                }
+            }
+            Ok(())
+        });
+    }
+
+    /// Applies `update` now if possible, and otherwise as soon as the history can be used.
+    fn record(
+        &mut self,
+        progress: ProgressFn,
+        update: impl Fn(&Index) -> StoreResult + Send + 'static,
+    ) -> Result {
+        self.history.pending.push(update);
+        let recorded = self.history.flush_within(self.wait, progress);
+        self.wait = if recorded.is_ok() { SHORT_WAIT } else { Duration::ZERO };
+        recorded.inspect_err(|_| self.history.flush_in_background())
+    }
+}

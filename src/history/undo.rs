@@ -1,0 +1,226 @@
+//! Reverts the file changes of a chain of runs, each triggered by the previous run's writes.
+//!
+//! An undo is recorded like a run, so another undo can revert it. It counts as incomplete until it
+//! has handled every file, and the next undo finishes an incomplete one instead of reverting it.
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io;
+use std::iter::zip;
+use std::path::{Path, PathBuf};
+
+use super::error::Result;
+use super::index::{RecordId, RunChainId, RunKind, Step, StepEnd, VersionRef};
+use super::restore::{RestoreResult, RestoreTarget, cannot};
+use super::undo_action::UndoAction;
+use super::{HistoryError, PathHistory, RerunPolicy, RestoreError, RunRecorder, VersionFile};
+use crate::disk::{Conflict, Digest, Dir, Fingerprint, Meta, no_progress, split_path};
+
+pub struct Undo {
+    pub scope: PathHistory,
+    /// The chain to revert.
+    target: RunChainId,
+    /// The chain of earlier attempts at this undo, if one was left incomplete.
+    earlier_attempts: Option<RunChainId>,
+    /// The program of the run through which the chain was found.
+    program: PathBuf,
+    /// Whether the chain consists of runs or is an undo.
+    pub kind: RunKind,
+    /// The program of each run in the chain, in order.
+    pub programs: Vec<PathBuf>,
+    /// The programs whose runs have no recorded end.
+    pub unfinished: Vec<PathBuf>,
+    /// The recorded writes to each file, oldest first.
+    files: BTreeMap<PathBuf, Vec<Step>>,
+}
+
+pub enum FileOutcome {
+    Restored,
+    Removed,
+    Skipped(SkipReason),
+}
+
+#[derive(PartialEq, Eq, thiserror::Error, Debug)]
+pub enum SkipReason {
+    #[error("it is as it was before")]
+    Unchanged,
+    #[error("it has been changed since")]
+    ChangedSince,
+    #[error("something else has taken its place, or its folder's")]
+    Displaced,
+    #[error("its earlier text is no longer in the history")]
+    VersionGone,
+}
+
+pub enum UndoEnd {
+    /// Every file was handled, and another undo would revert the changes.
+    Complete,
+    NothingChanged,
+    Incomplete,
+    /// The files may have changed, but the history does not show the undo as complete.
+    Unrecorded(HistoryError),
+}
+
+/// What to do to one file.
+enum FilePlan {
+    Skip(SkipReason),
+    /// The file must still have the digest `now`. It is removed if there is no `earlier` version.
+    Revert {
+        now: Option<Digest>,
+        earlier: Option<Box<VersionFile>>,
+    },
+}
+
+impl Undo {
+    /// Finds the chain of the run `id`, or else that of the newest run in `scope`.
+    pub fn find(mut scope: PathHistory, id: Option<RecordId>) -> Result<Option<Self>> {
+        let run = match id {
+            Some(id) => scope.history.read(|_, index| index.run(id))?,
+            None => scope.runs(1)?.pop(),
+        };
+        let Some(run) = run else { return Ok(None) };
+        let target = run.undoing.unwrap_or(run.chain);
+        let earlier_attempts = scope.history.read(|_, index| index.incomplete_undo_of(&target))?;
+        let (program, kind) = (scope.current_path(&run.program), run.kind);
+        let (programs, unfinished, files) = Default::default();
+        let mut undo =
+            Self { scope, target, earlier_attempts, program, kind, programs, unfinished, files };
+        undo.load().map(|()| Some(undo))
+    }
+
+    /// Reads the chain's runs. Call this again after stopping any that are `unfinished`.
+    pub fn load(&mut self) -> Result {
+        let runs = self.scope.history.read(|_, index| index.runs_in(&self.target))?;
+        (self.programs, self.unfinished, self.files) = Default::default();
+        for (run, steps) in zip(&runs, self.scope.steps(&runs)?) {
+            let program = self.scope.current_path(&run.program);
+            if steps.iter().any(|step| step.end == StepEnd::Unknown) {
+                self.unfinished.push(program.clone());
+            }
+            self.kind = run.kind;
+            self.programs.push(program);
+            for step in steps {
+                self.files.entry(step.path.clone()).or_default().push(step);
+            }
+        }
+        self.files.values_mut().for_each(|steps| steps.sort_by_key(|step| step.time));
+        Ok(())
+    }
+
+    /// Whether this finishes an incomplete undo.
+    pub fn is_resumed(&self) -> bool {
+        self.earlier_attempts.is_some()
+    }
+
+    /// Reports what [`Self::apply`] would do to each file.
+    pub fn preview(&self, mut report: impl FnMut(&Path, RestoreResult<FileOutcome>)) {
+        for (path, steps) in &self.files {
+            let outcome = self.plan(path, steps).map(|plan| match plan {
+                FilePlan::Skip(reason) => FileOutcome::Skipped(reason),
+                FilePlan::Revert { earlier: Some(_), .. } => FileOutcome::Restored,
+                FilePlan::Revert { earlier: None, .. } => FileOutcome::Removed,
+            });
+            report(path, outcome);
+        }
+    }
+
+    /// Reverts each file and reports the outcome. A failure does not stop the other files.
+    pub fn apply(&self, mut report: impl FnMut(&Path, RestoreResult<FileOutcome>)) -> UndoEnd {
+        let history = &self.scope.history;
+        let chain = self.earlier_attempts.clone().unwrap_or_default();
+        let (program, target) = (self.program.clone(), Some(self.target.clone()));
+        let mut recorder =
+            RunRecorder::of_kind(RunKind::Undo, history.clone(), chain.clone(), program, target);
+        // If this fails, so do most writes. Restoring a removed file can safely go unrecorded.
+        let begun = history.write(|index| index.ensure_run(recorder.run()));
+        let mut has_failed = false;
+        for (path, steps) in &self.files {
+            let outcome = self.revert(path, steps, &mut recorder);
+            has_failed |= outcome.is_err();
+            report(path, outcome);
+        }
+        if has_failed {
+            return UndoEnd::Incomplete;
+        }
+        match history.write(|index| index.complete_undo(&chain)).and_then(|end| begun.and(Ok(end)))
+        {
+            Ok(true) => UndoEnd::Complete,
+            Ok(false) => UndoEnd::NothingChanged,
+            Err(error) => UndoEnd::Unrecorded(error),
+        }
+    }
+
+    fn plan(&self, path: &Path, steps: &[Step]) -> RestoreResult<FilePlan> {
+        let read =
+            |(file, meta): (File, Meta)| Fingerprint::read(&file, meta.stamp, &mut no_progress);
+        let now = match from_root(path, |root, path| root.open_regular_or_link(path)).and_then(read)
+        {
+            Ok(now) => Some(now),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => None,
+            Err(error) if error.kind() == io::ErrorKind::PermissionDenied => {
+                return Err(RestoreError::Io("read", error));
+            }
+            Err(_) => return Ok(FilePlan::Skip(SkipReason::Displaced)),
+        };
+        let before = match UndoAction::of(steps, now) {
+            UndoAction::Revert(step) => step.before,
+            UndoAction::Unchanged => return Ok(FilePlan::Skip(SkipReason::Unchanged)),
+            UndoAction::ChangedSince => return Ok(FilePlan::Skip(SkipReason::ChangedSince)),
+        };
+        let earlier = before.map(|before| self.open_version(before)).transpose();
+        Ok(match earlier.map_err(RestoreError::History)? {
+            Some(None) => FilePlan::Skip(SkipReason::VersionGone),
+            earlier => {
+                let (now, earlier) = (now.map(|now| now.digest), earlier.flatten().map(Box::new));
+                FilePlan::Revert { now, earlier }
+            }
+        })
+    }
+
+    fn revert(
+        &self,
+        path: &Path,
+        steps: &[Step],
+        recorder: &mut RunRecorder,
+    ) -> RestoreResult<FileOutcome> {
+        let (now, earlier) = match self.plan(path, steps)? {
+            FilePlan::Skip(reason) => return Ok(FileOutcome::Skipped(reason)),
+            FilePlan::Revert { now, earlier } => (now, earlier),
+        };
+        let dir = from_root(split_path(path).0, Dir::create_dir_all);
+        let dir = &dir.map_err(cannot("make the folder of"))?;
+        let target = RestoreTarget::open(&self.scope.history, dir, path)?;
+        if target.digest() != now {
+            return Err(RestoreError::Conflict(Conflict::Modified));
+        }
+        let Some(earlier) = earlier else {
+            return target.remove(Some(recorder)).map(|()| FileOutcome::Removed);
+        };
+        // Restoring a program of the chain reruns it. Hold that run, or it would write again.
+        let is_outside_chain =
+            self.kind == RunKind::Run && !self.programs.iter().any(|program| program == path);
+        let rerun = if is_outside_chain { earlier.cause.rerun() } else { RerunPolicy::Held };
+        target.put(&earlier, rerun, Some(recorder)).map(|()| FileOutcome::Restored)
+    }
+
+    /// Opens a saved version, unless it is gone. The digest is checked because format 1 reused the
+    /// numbers of pruned versions.
+    fn open_version(&self, VersionRef { id, digest }: VersionRef) -> Result<Option<VersionFile>> {
+        let history = &self.scope.history;
+        let version = id.map(|id| history.read(|_, index| index.version(id))).transpose()?;
+        let Some(version) = version.flatten() else { return Ok(None) };
+        history.with_store(|store| match VersionFile::open(&store.dir, &version.file) {
+            Ok(file) => Ok((file.contents().digest(&mut no_progress)? == digest).then_some(file)),
+            Err(error) => match error.kind() {
+                io::ErrorKind::NotFound | io::ErrorKind::InvalidData => Ok(None),
+                _ => Err(error.into()),
+            },
+        })
+    }
+}
+
+/// Opens an absolute path with a method of [`Dir`]. These follow no symlink, which could lead to a
+/// file that the run never wrote.
+fn from_root<T>(path: &Path, open: impl FnOnce(&Dir, &Path) -> io::Result<T>) -> io::Result<T> {
+    open(&Dir::open(Path::new("/"))?, path.strip_prefix("/").unwrap_or(path))
+}
