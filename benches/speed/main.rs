@@ -4,6 +4,7 @@
 mod events;
 mod files;
 mod fixture;
+mod history;
 mod interpreters;
 mod latency;
 mod load;
@@ -11,7 +12,7 @@ mod scale;
 mod workloads;
 
 fn main() {
-    let sections: [(&str, fn()); 11] = [
+    let sections: [(&str, fn()); 13] = [
         ("instructions", interpreters::instructions),
         ("appends", interpreters::appends),
         ("daemon", interpreters::daemon_overhead),
@@ -22,6 +23,8 @@ fn main() {
         ("events", events::main),
         ("scale", scale::main),
         ("files", files::main),
+        ("history", history::scaling),
+        ("prune", history::prune),
         ("load", load::main),
     ];
     let wanted =

@@ -1,5 +1,6 @@
 //! `esofsd history` and `esofsd restore`.
 
+use crate::require;
 use crate::support::Sandbox;
 
 #[test]
@@ -114,4 +115,54 @@ fn a_restore_never_loses_a_concurrent_save() {
             is_kept "save $round" || echo "lost $round"
         done"#;
     sandbox.prints(script, "");
+}
+
+#[test]
+fn a_version_is_shown_byte_for_byte_without_a_restore() {
+    let sandbox = Sandbox::with(&[("p.txt", "remove n")]);
+    sandbox.sh("
+        head -c 600000 /dev/urandom | tee ../first > n.txt; esofsd run p.txt
+        echo second > n.txt; esofsd run p.txt
+        esofsd history --show n.txt 1 | cmp - ../first");
+    sandbox.prints("esofsd history --show n.txt; ls", "second\np.txt\n");
+    sandbox.fails("esofsd history --show n.txt 3", 2, &["no version 3 of n.txt"]);
+}
+
+#[test]
+fn a_version_shown_at_a_terminal_has_its_control_characters_escaped() {
+    require!("script");
+    let sandbox = Sandbox::with(&[("p.txt", "remove n"), ("n.txt", "a\x1b[2J\tb\n")]);
+    let shown = sandbox.sh("esofsd run p.txt; script -qec 'esofsd history --show n.txt' /dev/null");
+    assert!(shown.ends_with("[2J\tb\r\n") && !shown.contains('\x1b'), "{shown:?}");
+}
+
+#[test]
+fn forgetting_deletes_every_copy_of_a_file_or_folder_and_nothing_else() {
+    let program = "remove sub/a\nremove sub/deep/b\nremove subway";
+    let files = ["sub/a.txt", "sub/deep/b.txt"].map(|name| (name, "swordfish"));
+    let sandbox =
+        Sandbox::with(&[&files[..], &[("subway.txt", "kept"), ("p.txt", program)]].concat());
+    sandbox.sh("esofsd run p.txt; echo swordfish too > sub/a.txt; esofsd run p.txt");
+    sandbox.prints("esofsd history --forget sub/a.txt", "deleted 2 versions of sub/a.txt\n");
+    // A save that was killed can leave a copy that the index does not know.
+    sandbox.sh("echo swordfish > $XDG_STATE_HOME/esofsd/history/versions/5; rm -r sub");
+    sandbox.prints("esofsd history --forget sub", "deleted 1 version of sub\n");
+    sandbox.prints("grep -rl swordfish $XDG_STATE_HOME || true", "");
+    let undone = "\
+left alone sub/a.txt: its earlier text is no longer in the history
+left alone sub/deep/b.txt: its earlier text is no longer in the history
+restored subway.txt
+";
+    sandbox.prints("esofsd undo --run 1", undone);
+}
+
+#[test]
+fn the_flags_of_history_exclude_each_other() {
+    let sandbox = Sandbox::with(&[("a.txt", "")]);
+    for flags in
+        ["--forget", "--show", "--forget a.txt 1", "--show --diff a.txt", "--runs . 1", "a.txt 1"]
+    {
+        sandbox.fails(&format!("esofsd history {flags}"), 2, &["Usage"]);
+    }
+    sandbox.fails("esofsd history --runs a.txt", 2, &["not a folder"]);
 }

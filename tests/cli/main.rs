@@ -3,10 +3,12 @@
 mod appending;
 mod check;
 mod confinement;
+mod crashes;
 mod debugging;
 mod disks;
 mod editor;
 mod history;
+mod history_store;
 mod limits;
 mod listings;
 mod manual;

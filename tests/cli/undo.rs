@@ -134,3 +134,66 @@ fn removing_a_symlink_keeps_its_target_and_can_be_undone() {
     sandbox
         .prints("esofsd restore latest.txt > /dev/null; cat latest.txt notes.txt", "other\nmine\n");
 }
+
+#[test]
+fn undoing_again_finishes_an_undo_that_was_partly_refused() {
+    let sandbox = after_a_run();
+    let refused = "exec 3>> a.txt; esofsd undo 3>&-";
+    for _ in 0..2 {
+        sandbox.fails(refused, 1, &["a.txt was not changed", "try again", "incomplete"]);
+        sandbox.prints("cat a.txt sub/b.txt; ls", "new\nold b\na.txt\np.txt\nsub\n");
+    }
+    sandbox.prints("esofsd history --runs . | grep -c 'incomplete undo of p.txt'", "2\n");
+    sandbox.prints("esofsd undo --dry-run", "would restore a.txt\n");
+    sandbox.prints("esofsd undo; cat a.txt", "restored a.txt\nold a\n");
+    sandbox.prints("esofsd undo", "restored a.txt\nrestored c.txt\nremoved sub/b.txt\n");
+}
+
+/// Prints each row of `history --runs` without its time.
+const RUNS: &str = "esofsd history --runs . | tail -n +2 | tr -s ' ' | cut -d ' ' -f 1,3-";
+
+#[test]
+fn an_older_run_can_be_listed_and_undone_by_its_id() {
+    let sandbox = after_a_run();
+    sandbox.sh("echo 'rewrite c start later end write' > q.txt; esofsd run q.txt");
+    sandbox.prints(RUNS, "2 q.txt c.txt\n1 p.txt a.txt, c.txt, sub/b.txt\n");
+    let undone =
+        "restored a.txt\nleft alone c.txt: it has been changed since\nrestored sub/b.txt\n";
+    sandbox.prints("esofsd undo --run 1", undone);
+    sandbox.prints(
+        &format!("cat c.txt; {RUNS} | head -n 1"),
+        "later\n3 undo of p.txt a.txt, sub/b.txt\n",
+    );
+    sandbox.fails("esofsd undo --run 9", 2, &["no run 9", "esofsd history --runs"]);
+    sandbox.prints("esofsd history --runs sub", "");
+}
+
+#[test]
+fn a_refused_undo_of_an_older_run_is_what_the_next_undo_finishes() {
+    let sandbox = Sandbox::with(&[
+        ("p.txt", "rewrite a start new end write"),
+        ("q.txt", "rewrite b start wanted end write"),
+        ("a.txt", "old a\n"),
+    ]);
+    sandbox.sh("esofsd run p.txt; esofsd run q.txt");
+    sandbox.fails("exec 3>> a.txt; esofsd undo --run 1 3>&-", 1, &["try again"]);
+    sandbox.prints("esofsd undo; cat a.txt b.txt", "restored a.txt\nold a\nwanted\n");
+}
+
+#[test]
+fn undoing_a_killed_run_leaves_what_a_later_run_wrote() {
+    let sandbox = Sandbox::with(&[
+        ("p.txt", "rewrite a start 1 end write\n\"done\"\nsleep 1000000"),
+        ("q.txt", "rewrite a start 2 end write"),
+    ]);
+    sandbox.sh("esofsd run p.txt > ../said & await 'grep -qs done ../said'; kill -KILL $!");
+    let undone = "left alone a.txt: it has been changed since\n2\n";
+    sandbox.prints("esofsd run q.txt; esofsd undo --run 1; cat a.txt", undone);
+}
+
+#[test]
+fn a_write_that_failed_is_not_recorded_as_a_run() {
+    let sandbox = after_a_run();
+    sandbox.sh("echo 'rewrite missing/x start 1 end write' > q.txt; esofsd run q.txt || true");
+    sandbox.prints(RUNS, "1 p.txt a.txt, c.txt, sub/b.txt\n");
+}

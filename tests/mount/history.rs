@@ -235,3 +235,82 @@ fn undo_in_a_new_folder_ignores_the_moved_folder_that_had_its_path() {
     sandbox.fails("mkdir old; esofsd undo old", 2, &["no run at or below old"]);
     sandbox.prints("esofsd history . | grep -o '[a-z]*/n.txt'", "aside/n.txt\n");
 }
+
+#[test]
+fn a_run_during_a_full_disk_warns_and_is_recorded_as_soon_as_there_is_room() {
+    require!("fuse");
+    require!("root");
+    for side in ["view", "source"] {
+        let sandbox = Sandbox::with(&[("source/old/one.txt", "first draft words\n")]);
+        sandbox.sh("
+            mkdir view $XDG_STATE_HOME; mount -t tmpfs -o size=4m none $XDG_STATE_HOME
+            esofsd mount source view
+            echo 'rewrite one start wanted end write' > view/old/a.txt; cat view/old/a.txt.d/out/exit
+            # Without its journal, the index needs new space for any change.
+            rm $XDG_STATE_HOME/esofsd/history/index.db-journal
+            cat /dev/zero > $XDG_STATE_HOME/fill || true
+            echo 'rewrite junk start junk end write' > view/old/b.txt");
+        let warnings = "grep -c 'undo` will not know.*No space' view/old/b.txt.d/out/stderr";
+        sandbox.prints(&format!("{warnings}; mv view/old view/new"), "1\n");
+        sandbox.fails(&format!("esofsd undo {side}"), 1, &["the newest change is unknown"]);
+        let undo = format!("rm $XDG_STATE_HOME/fill; cd {side}; esofsd undo; cat new/one.txt");
+        sandbox.prints(&undo, "removed new/junk.txt\nwanted\n");
+    }
+}
+
+#[test]
+fn a_daemon_uses_its_state_folder_again_after_it_was_removed() {
+    require!("fuse");
+    for state in ["state", "progs/.state"] {
+        let sandbox = Sandbox::with(&[("progs/n.txt", "precious words\n")]);
+        let script = format!(
+            "export XDG_STATE_HOME=$PWD/{state}; esofsd mount progs > /dev/null; cd progs
+            rm -r $XDG_STATE_HOME; echo 'remove n' > p.txt; cat out/exit
+            esofsd undo; grep -c 'p.txt removed' $XDG_STATE_HOME/esofsd/log"
+        );
+        sandbox.prints(&script, "0\nrestored n.txt\n1\n");
+    }
+}
+
+#[test]
+fn a_reader_gets_a_new_run_once_the_state_folder_is_writable_again() {
+    require!("fuse");
+    require!("root");
+    for order in ["read_only; mount_it", "mount_it; read_only"] {
+        let sandbox = Sandbox::with(&[("p/main.txt", "remove n"), ("p/n.txt", "precious words")]);
+        let script = format!(
+            "mkdir $XDG_STATE_HOME; mount -t tmpfs none $XDG_STATE_HOME
+            read_only() {{ await 'mount -o remount,ro $XDG_STATE_HOME'; }}
+            mount_it() {{ esofsd mount p > /dev/null; }}
+            {order}; cat p/out/exit
+            mount -o remount,rw $XDG_STATE_HOME; cat p/out/exit"
+        );
+        sandbox.prints(&script, "1\n0\n");
+    }
+}
+
+#[test]
+fn a_history_inside_the_mount_is_locked_against_commands_that_go_through_the_mount() {
+    require!("fuse");
+    let sandbox = Sandbox::with(&[("source/p.txt", "remove n"), ("source/n.txt", "mine or yours")]);
+    let script = "
+        export XDG_STATE_HOME=$PWD/view/.state; mkdir view; esofsd mount source view &> /dev/null
+        esofsd run source/p.txt
+        flock source/.state/esofsd/history/lock timeout 0.5 esofsd history || echo $?
+        ls source/.state/esofsd/history/versions";
+    sandbox.prints(script, "124\n1\n");
+}
+
+#[test]
+fn a_run_that_waits_for_the_history_can_be_stopped_and_renames_do_not_wait() {
+    require!("fuse");
+    let sandbox = mounted(&REMOVER);
+    let script = r#"
+        cat old/out/exit
+        printf '"begun"\nremove b' > p.txt.new; echo 'more of my words' > b.txt
+        exec 5< $XDG_STATE_HOME/esofsd/history/lock; flock 5
+        mv old new; mv p.txt.new p.txt
+        exec 3< out/stdout; read -n 5 <&3; echo stop > out/ctl; cat out/exit b.txt
+        flock -u 5; esofsd history . | grep -o '[a-z]*/n.txt'"#;
+    sandbox.prints(script, "0\n130\nmore of my words\nnew/n.txt\n");
+}
