@@ -95,6 +95,8 @@ pub fn prune() {
     fs::write(top.join("big.txt"), vec![b'x'; 200 << 20]).unwrap();
     fs::write(top.join("drop.txt"), "remove big").unwrap();
     fs::write(top.join("other.txt"), rewrite("small")).unwrap();
+    // Otherwise the first `fsync` would be timed writing all of these files.
+    rustix::fs::sync();
     let count = || store.read_dir().unwrap().count();
     let before = count();
     let cancelled = seconds("run --disk none --wall 700ms drop.txt", 3);

@@ -13,9 +13,9 @@ use rustix::fs::{Mode, OFlags};
 use super::error::{StoreError, StoreResult};
 use crate::disk::{Dir, ProgressFn};
 
-/// How long work that needs the history waits for the lock.
+/// How long a write or a command waits for the lock.
 pub const LONG_WAIT: Duration = Duration::from_secs(30);
-/// How long work that can go on without the history waits for the lock.
+/// How long to wait for the lock if the work can be skipped, or done later.
 pub const SHORT_WAIT: Duration = Duration::from_secs(2);
 
 /// Lets one thread of this process at a time compete for the lock files.

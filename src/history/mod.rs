@@ -23,7 +23,7 @@ mod version_file;
 
 use std::io;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use parking_lot::Mutex;
@@ -33,7 +33,7 @@ use self::folder_index::FolderMove;
 use self::index::{INDEX_FILE, Index, Timestamp};
 use self::lock::SHORT_WAIT;
 use self::pending::PendingUpdates;
-use self::store::{STORE_FOLDER, Store};
+use self::store::{IndexCache, STORE_FOLDER, Store};
 use crate::disk::{
     FileStamp, Fingerprint, ProgressFn, StampCache, check_free_space, error_text, no_progress,
 };
@@ -52,6 +52,8 @@ pub use version_file::{Author, Cause, FileRole, VersionFile};
 pub struct History {
     state: Arc<StateDir>,
     pending: PendingUpdates,
+    /// Lives only while it is in use, so an idle daemon keeps no file open on the history's disk.
+    cache: Mutex<Weak<IndexCache>>,
     markers: StampCache<Arc<Vec<RestoreMarker>>>,
     /// An index in memory, for reading a store in which none can be built, and the reason for that.
     fallback: Mutex<Option<(Index, String)>>,
@@ -66,8 +68,8 @@ impl Default for History {
 
 impl History {
     pub fn new(state: Arc<StateDir>) -> Self {
-        let (pending, fallback) = Default::default();
-        Self { state, pending, markers: StampCache::new(1), fallback }
+        let (pending, cache, fallback) = Default::default();
+        Self { state, pending, cache, markers: StampCache::new(1), fallback }
     }
 
     /// The history in the state folder at `place`.
@@ -80,8 +82,17 @@ impl History {
         self.state.path()
     }
 
+    /// The index stays open for as long as the result is kept.
+    fn index_cache(&self) -> Arc<IndexCache> {
+        let mut weak = self.cache.lock();
+        let cache = weak.upgrade().unwrap_or_default();
+        *weak = Arc::downgrade(&cache);
+        cache
+    }
+
     fn with_store<T>(&self, work: impl FnOnce(&Store) -> StoreResult<T>) -> Result<T> {
-        let store = self.state.open_or_create().and_then(|state| Store::open(state, &self.pending));
+        let open = |state| Store::open(state, &self.pending, self.index_cache());
+        let store = self.state.open_or_create().and_then(open);
         let done = store.map_err(StoreError::Io).and_then(|store| work(&store));
         done.map_err(|cause| HistoryError { place: self.place(), cause })
     }

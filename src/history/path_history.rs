@@ -8,6 +8,7 @@ use std::sync::Arc;
 use super::error::{Result, StoreResult};
 use super::index::{PathCache, PathId, PathMatch, RecordId, RecordedRun, Step, StepEnd};
 use super::index::{Timestamp, Version};
+use super::store::IndexCache;
 use super::{History, VersionFile, prune};
 use crate::disk::{Dir, differ_only_in_case, rebase_path, split_path};
 use crate::os::mount_table::resolve_symlinks;
@@ -21,6 +22,7 @@ const RUNS_PER_QUERY: u64 = 64;
 /// daemon is waiting for the store's lock.
 pub struct PathHistory {
     pub(super) history: Arc<History>,
+    _open_index: Arc<IndexCache>,
     /// The path with symlinks resolved. A path in a mount is mapped to the mount's source.
     pub real: PathBuf,
     /// The path as given. Also searched, because its symlinks may be newer than a saved version.
@@ -36,7 +38,8 @@ pub struct ListedVersion {
 
 impl PathHistory {
     pub fn new(history: History, real: PathBuf, as_written: Option<PathBuf>) -> Self {
-        Self { history: Arc::new(history), real, as_written, real_folders: HashMap::new() }
+        let (_open_index, real_folders) = (history.index_cache(), HashMap::new());
+        Self { history: Arc::new(history), _open_index, real, as_written, real_folders }
     }
 
     /// Returns the versions at or below the path, oldest first.

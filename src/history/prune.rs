@@ -17,7 +17,7 @@ pub const CAPACITY: u64 = 256 << 20;
 /// How long a version that a user wrote is kept in any case.
 const USER_VERSION_LIFETIME: Duration = Duration::from_secs(30 * 24 * 60 * 60);
 /// The most versions that one transaction deletes. Other writers get the lock in between.
-const BATCH: usize = 256;
+const BATCH: usize = 64;
 
 /// Returns how much to prune before adding `bytes` to a store that should stay within `capacity`.
 pub fn bytes_to_free(store: &Store, index: &Index, bytes: u64, capacity: u64) -> StoreResult<u64> {

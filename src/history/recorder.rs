@@ -5,12 +5,12 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::error::Result;
+use super::error::{Result, StoreResult};
 use super::index::{Index, NewRun, NewStep, RunChainId, RunKind, StepEnd, Timestamp, VersionRef};
-use super::lock::SHORT_WAIT;
+use super::lock::{LONG_WAIT, SHORT_WAIT};
+use super::store::IndexCache;
 use super::{History, OldContents};
 use crate::disk::{Digest, Fingerprint, ProgressFn, no_progress};
-use crate::history::error::StoreResult;
 
 /// The oldest runs are deleted when runs and their steps have more rows than this.
 pub(super) const MAX_ROWS: u64 = 200_000;
@@ -23,10 +23,11 @@ pub struct StepNumber(u64);
 
 pub struct RunRecorder {
     history: Arc<History>,
+    _open_index: Arc<IndexCache>,
     run: Arc<NewRun>,
     steps: u64,
-    /// How long to wait for the lock. After one failure it is zero, so as not to slow the run.
-    wait: Duration,
+    /// Whether the last update failed. The next then does not wait for the lock.
+    has_failed: bool,
 }
 
 /// A file as a run left it.
@@ -53,7 +54,7 @@ impl RunRecorder {
     ) -> Self {
         let (RunChainId(key), time) = (RunChainId::new(), Timestamp::now());
         let run = Arc::new(NewRun { key, kind, chain, program, time, undoing });
-        Self { history, run, steps: 0, wait: SHORT_WAIT }
+        Self { _open_index: history.index_cache(), history, run, steps: 0, has_failed: false }
     }
 
     pub(super) fn run(&self) -> &NewRun {
@@ -86,13 +87,14 @@ impl RunRecorder {
     /// Records that the run is about to create a file. After an error it is recorded later.
     pub fn will_create(&mut self, path: PathBuf, progress: ProgressFn) -> (StepNumber, Result) {
         let (step, add) = self.next_step(path, StepEnd::Unknown);
-        (step, self.record(progress, move |index| add(index, None)))
+        (step, self.record(LONG_WAIT, progress, move |index| add(index, None)))
     }
 
     /// Takes back a step whose write did not happen.
     pub fn cancel_step(&mut self, StepNumber(step): StepNumber) {
         let run = self.run.clone();
-        let _ = self.record(&mut no_progress, move |index| index.delete_step(&run.key, step));
+        let _ = self
+            .record(SHORT_WAIT, &mut no_progress, move |index| index.delete_step(&run.key, step));
     }
 
     /// Notes the contents that a step left. It is written with the run's next step, or its end.
@@ -104,7 +106,7 @@ impl RunRecorder {
     /// Records the end of the run. If it made no net change, it is deleted instead.
     pub fn finish(mut self, files: Vec<WrittenFile>, has_changed_files: bool) {
         let run = self.run.clone();
-        let _ = self.record(&mut no_progress, move |index| {
+        let _ = self.record(SHORT_WAIT, &mut no_progress, move |index| {
             for WrittenFile { path, digest, step } in &files {
                 if let Some(StepNumber(step)) = step {
                     index.end_step(&run.key, *step, *digest)?;
@@ -128,12 +130,14 @@ impl RunRecorder {
     /// Applies `update` now if possible, and otherwise as soon as the history can be used.
     fn record(
         &mut self,
+        timeout: Duration,
         progress: ProgressFn,
         update: impl Fn(&Index) -> StoreResult + Send + 'static,
     ) -> Result {
         self.history.pending.push(update);
-        let recorded = self.history.flush_within(self.wait, progress);
-        self.wait = if recorded.is_ok() { SHORT_WAIT } else { Duration::ZERO };
+        let timeout = if self.has_failed { Duration::ZERO } else { timeout };
+        let recorded = self.history.flush_within(timeout, progress);
+        self.has_failed = recorded.is_err();
         recorded.inspect_err(|_| self.history.flush_in_background())
     }
 }

@@ -1,8 +1,10 @@
 //! The history's folder, called the store. Opens its index, and upgrades it first if necessary.
 
 use std::io::{self, Write};
+use std::sync::Arc;
 use std::time::Duration;
 
+use parking_lot::Mutex;
 use rustix::fs::{Access, AtFlags, accessat};
 
 use super::error::{StoreError, StoreResult};
@@ -10,7 +12,7 @@ use super::import;
 use super::index::{INDEX_FILE, Index};
 use super::lock::{LONG_WAIT, LockWait};
 use super::pending::PendingUpdates;
-use crate::disk::{AtomicFile, Dir, ProgressFn};
+use crate::disk::{AtomicFile, Dir, FileId, ProgressFn};
 use crate::os::process::other_program_holding;
 
 pub const STORE_FOLDER: &str = "history";
@@ -20,15 +22,31 @@ const FORMAT_FILE: &str = "format";
 const FORMAT: &[u8] = b"2\n";
 const FORMAT_1: &[u8] = b"1\n";
 
+/// Keeps the index open between transactions, since opening it costs more than most of them.
+#[derive(Default)]
+pub struct IndexCache(Mutex<Option<OpenIndex>>);
+
+struct OpenIndex {
+    index: Index,
+    /// SQLite opens its journal through this descriptor.
+    dir: Dir,
+    file: Option<FileId>,
+}
+
 pub struct Store<'a> {
     state: Dir,
     pub dir: Dir,
     pending: &'a PendingUpdates,
+    cache: Arc<IndexCache>,
 }
 
 impl<'a> Store<'a> {
-    pub fn open(state: Dir, pending: &'a PendingUpdates) -> io::Result<Self> {
-        Ok(Self { dir: state.ensure_private_dir(STORE_FOLDER)?, state, pending })
+    pub fn open(
+        state: Dir,
+        pending: &'a PendingUpdates,
+        cache: Arc<IndexCache>,
+    ) -> io::Result<Self> {
+        Ok(Self { dir: state.ensure_private_dir(STORE_FOLDER)?, state, pending, cache })
     }
 
     pub fn transaction<T>(
@@ -40,9 +58,6 @@ impl<'a> Store<'a> {
     }
 
     /// Locks the store, applies the pending updates, and then runs `work` as one transaction.
-    ///
-    /// The index is opened each time. So a store that was removed, replaced or read-only works as
-    /// soon as it is usable again, and an idle daemon keeps no file open on that disk.
     pub fn transaction_within<T>(
         &self,
         timeout: Duration,
@@ -53,9 +68,10 @@ impl<'a> Store<'a> {
         self.has_current_format()?;
         let wait = &mut LockWait::new(timeout, progress);
         let _lock = wait.lock_store(&self.dir)?;
-        let index = self.open_index(wait)?;
-        self.pending.apply(&index)?;
-        index.transaction(work)
+        let open = self.open_index(wait)?;
+        self.pending.apply(&open.index)?;
+        // Keep the index only after a success, so that any failure is tried afresh next time.
+        open.index.transaction(work).inspect(|_| *self.cache.0.lock() = Some(open))
     }
 
     pub fn has_index(&self) -> bool {
@@ -86,7 +102,7 @@ impl<'a> Store<'a> {
     }
 
     /// Each step of an upgrade is repeated if it was interrupted.
-    fn open_index(&self, wait: &mut LockWait) -> StoreResult<Index> {
+    fn open_index(&self, wait: &mut LockWait) -> StoreResult<OpenIndex> {
         if !self.has_current_format()? {
             // Do this first, since older releases refuse to use the store from now on.
             let mut format = AtomicFile::new(&self.dir, 0o600)?;
@@ -96,13 +112,20 @@ impl<'a> Store<'a> {
             self.state.sync()?;
         }
         self.dir.ensure_private_dir(VERSIONS_FOLDER)?;
-        let index = Index::open(&self.dir)?;
-        if !index.has_tables()? {
+        let file = || self.dir.stat(INDEX_FILE).map(|meta| meta.stamp.id);
+        let is_current = |open: &OpenIndex| open.file == file() && open.dir.id() == self.dir.id();
+        let open = match self.cache.0.lock().take().filter(is_current) {
+            Some(open) => open,
+            None => {
+                OpenIndex { index: Index::open(&self.dir)?, dir: self.dir.clone(), file: file() }
+            }
+        };
+        if !open.index.has_tables()? {
             let _no_older_writer = wait.lock_file(&self.dir, import::FORMAT_1_LOCK)?;
-            index.transaction(|index| import::build_index(&self.dir, index))?;
+            open.index.transaction(|index| import::build_index(&self.dir, index))?;
             self.dir.sync()?;
         }
         import::remove_format_1_records(&self.dir);
-        Ok(index)
+        Ok(open)
     }
 }

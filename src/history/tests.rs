@@ -141,7 +141,7 @@ fn a_store_that_users_have_filled_still_keeps_the_latest_versions_by_runs() {
 #[test]
 fn a_prune_can_be_cancelled_and_releases_the_lock_between_batches() {
     let store = Fixture::new();
-    (0..300).for_each(|round| store.save_as_run_made("/x", &round.to_string()));
+    (0..100).for_each(|round| store.save_as_run_made("/x", &round.to_string()));
     let mut left = Vec::new();
     let progress = &mut |_| {
         store.save("/other", "saved meanwhile");
@@ -149,7 +149,7 @@ fn a_prune_can_be_cancelled_and_releases_the_lock_between_batches() {
         if left.len() < 2 { Ok(()) } else { Err(io::Error::other("stopped")) }
     };
     assert!(store.1.with_store(|dir| prune::free(dir, u64::MAX, progress)).is_err());
-    assert_eq!(left, [300, 44]);
+    assert_eq!(left, [100, 36]);
 }
 
 #[test]

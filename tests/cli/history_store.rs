@@ -48,3 +48,16 @@ fn many_processes_can_write_to_a_new_history_at_once() {
         esofsd history --show 3/n.txt 7"#;
     Sandbox::new().prints(script, "80\n80\njob 3 round 7\n");
 }
+
+#[test]
+fn a_run_in_progress_goes_on_with_a_history_that_has_been_replaced() {
+    let program = "remove a\n\"waiting\"\ninput a\nremove b";
+    for gone in [INDEX, "$XDG_STATE_HOME"] {
+        let sandbox = Sandbox::with(&[("p.txt", program), ("a.txt", "one"), ("b.txt", "two")]);
+        let script = format!(
+            "{{ await '[ -s ../said ]'; rm -r {gone}; echo 0; }} | esofsd run p.txt > ../said
+            esofsd undo; cat b.txt"
+        );
+        sandbox.prints(&script, "restored b.txt\ntwo");
+    }
+}

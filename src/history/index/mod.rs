@@ -45,8 +45,8 @@ trait Columns: for<'a> TryFrom<&'a Row<'a>, Error = rusqlite::Error> {}
 impl<T: for<'a> TryFrom<&'a Row<'a>, Error = rusqlite::Error>> Columns for T {}
 
 impl Index {
-    /// Opens or creates the index in `store`. The caller must hold the store's lock for as long as
-    /// the index is open, because SQLite takes no locks of its own here.
+    /// Opens or creates the index in `store`. Hold the store's lock during this and every other
+    /// call, because SQLite takes no locks of its own here.
     pub fn open(store: &Dir) -> StoreResult<Self> {
         static REGISTER: Once = Once::new();
         REGISTER.call_once(|| register_sqlite_vfs(VFS));
