@@ -16,7 +16,7 @@ use super::index::{
     Timestamp, Version, VersionId, VersionRef,
 };
 use super::store::VERSIONS_FOLDER;
-use super::version_file::{VersionFile, footprint};
+use super::version_file::VersionFile;
 use crate::disk::{Digest, Dir, Kind, StoredPath, proc_fd_path, remove_if_abandoned};
 
 /// The file that older releases lock while they add a version.
@@ -137,7 +137,7 @@ fn read_versions(
         let names = file_names(store, &folder)?;
         let mut numbers: Vec<u32> = names.iter().filter_map(|name| name.parse().ok()).collect();
         numbers.sort_unstable();
-        let mut latest = SystemTime::UNIX_EPOCH;
+        let mut latest = Timestamp::from(SystemTime::UNIX_EPOCH);
         for name in numbers.into_iter().map(u64::from) {
             let file = format!("{folder}/{name}");
             let number = match path_digest {
@@ -149,21 +149,17 @@ fn read_versions(
                 Err(error) if error.kind() == io::ErrorKind::InvalidData => continue,
                 opened => opened?,
             };
-            let (saved, contents) = (opened.meta.stamp.mtime, opened.contents());
-            let (size, footprint) = (contents.end - contents.start, footprint(&opened.meta));
-            let VersionFile { path, author, cause, .. } = opened;
+            let version = opened.to_row(file, VersionId(0), number);
             // Keep a folder's versions in order, even if copying the store changed their times.
-            latest = latest.max(saved);
-            let (id, saved) = (VersionId(0), saved.into());
-            let version = Version { id, number, saved, size, author, cause, file, footprint };
-            found.push((latest, path, version));
+            latest = latest.max(version.saved);
+            found.push((latest, opened.path, version));
         }
     }
     found.sort_by_key(|&(time, ..)| time);
     let mut ids = HashMap::new();
     for (id, (time, path, version)) in (1..).map(VersionId).zip(found) {
         ids.insert(version.file.clone(), id);
-        timeline.push((time.into(), ImportedRecord::Version(path, Version { id, ..version })));
+        timeline.push((time, ImportedRecord::Version(path, Version { id, ..version })));
     }
     Ok(ids)
 }

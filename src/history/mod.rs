@@ -170,19 +170,34 @@ impl History {
 
     /// Returns the latest marker of a restore that left a file with the size and mtime in `now`.
     /// `path` returns the file's absolute path, and is called only if some marker matches.
+    ///
+    /// This fails only if the store stays locked. After other errors, no run can overwrite a file.
     pub fn restore_marker(
         &self,
         now: Option<FileStamp>,
         path: impl FnOnce() -> PathBuf,
-    ) -> Option<RestoreMarker> {
-        let index = self.state.open().ok()?.stat(Path::new(STORE_FOLDER).join(INDEX_FILE))?;
-        let query = |store: &Store| {
-            store.transaction_within(SHORT_WAIT, &mut no_progress, Index::restore_markers)
-        };
-        let markers = self.markers.try_get(index.stamp, || self.with_store(query).map(Arc::new));
-        let markers = markers.ok()?;
+    ) -> Result<Option<RestoreMarker>> {
+        self.restore_marker_within(SHORT_WAIT, &mut no_progress, now, path)
+    }
+
+    fn restore_marker_within(
+        &self,
+        timeout: Duration,
+        progress: ProgressFn,
+        now: Option<FileStamp>,
+        path: impl FnOnce() -> PathBuf,
+    ) -> Result<Option<RestoreMarker>> {
+        let index = self.state.open().map(|dir| dir.stat(Path::new(STORE_FOLDER).join(INDEX_FILE)));
+        let Ok(Some(index)) = index else { return Ok(None) };
+        let query =
+            |store: &Store| store.transaction_within(timeout, progress, Index::restore_markers);
+        let markers =
+            match self.markers.try_get(index.stamp, || self.with_store(query).map(Arc::new)) {
+                Err(error @ HistoryError { cause: StoreError::Locked, .. }) => return Err(error),
+                markers => markers.unwrap_or_default(),
+            };
         let mut alike = markers.iter().rev().filter(|marker| marker.describes(now)).peekable();
-        let path = alike.peek().map(|_| path())?;
-        alike.find(|marker| marker.path == path).cloned()
+        let path = alike.peek().map(|_| path());
+        Ok(alike.find(|marker| Some(&marker.path) == path.as_ref()).cloned())
     }
 }

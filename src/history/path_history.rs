@@ -1,5 +1,6 @@
 //! Finds the versions and runs of a path, even if its folders have moved since.
 
+use std::cmp::Reverse;
 use std::collections::HashMap;
 use std::iter::zip;
 use std::path::{Path, PathBuf};
@@ -8,9 +9,10 @@ use std::sync::Arc;
 use super::error::{Result, StoreResult};
 use super::index::{PathCache, PathId, PathMatch, RecordId, RecordedRun, Step, StepEnd};
 use super::index::{Timestamp, Version};
+use super::save::index_stray_versions;
 use super::store::IndexCache;
 use super::{History, VersionFile, prune};
-use crate::disk::{Dir, differ_only_in_case, rebase_path, split_path};
+use crate::disk::{Dir, differ_only_in_case, no_progress, rebase_path, split_path};
 use crate::os::mount_table::resolve_symlinks;
 
 /// How many runs one query reads, so that finding the newest does not read them all.
@@ -34,6 +36,8 @@ pub struct PathHistory {
 pub struct ListedVersion {
     pub path: PathBuf,
     pub version: Version,
+    /// Where the file is now, if a folder move has taken it away from `path`.
+    pub moved_to: Option<PathBuf>,
 }
 
 impl PathHistory {
@@ -52,7 +56,7 @@ impl PathHistory {
         found.sort_by_key(|(_, listed)| (listed.version.saved, listed.version.id));
         // Several files may have had one path, so renumber to avoid duplicates.
         let mut last: HashMap<PathBuf, (u64, PathId, bool)> = HashMap::new();
-        for (id, ListedVersion { path, version }) in &mut found {
+        for (id, ListedVersion { path, version, .. }) in &mut found {
             let (highest, first, is_mixed) = last.entry(path.clone()).or_insert((0, *id, false));
             *is_mixed |= id != first;
             if *is_mixed {
@@ -66,20 +70,25 @@ impl PathHistory {
     fn indexed_versions(&mut self) -> Result<Vec<(PathId, ListedVersion)>> {
         let tops = self.matches()?;
         self.history.read(|_, index| {
-            let mut found = Vec::new();
-            for PathMatch { id, path, until } in index.with_descendants(tops.clone())? {
-                let listed = |version| (id, ListedVersion { path: path.clone(), version });
-                found.extend(index.versions(id, until)?.into_iter().map(listed));
+            let (mut found, cache) = (Vec::new(), &mut PathCache::new());
+            for entry in index.with_descendants(tops.clone())? {
+                let moved_to =
+                    (!entry.is_current()).then(|| index.path(entry.id, cache)).transpose()?;
+                found.extend(index.versions(entry.id, entry.until)?.into_iter().map(|version| {
+                    let (path, moved_to) = (entry.path.clone(), moved_to.clone());
+                    (entry.id, ListedVersion { path, version, moved_to })
+                }));
             }
             Ok(found)
         })
     }
 
-    /// Opens the file's version with `number`, or its newest. Returns its number too.
+    /// Opens the file's version with `number`, and returns the number too. The default is the newest
+    /// version, preferring those of the file that has the path now.
     pub fn open(&mut self, number: Option<u64>) -> Result<Option<(u64, VersionFile)>> {
         let mut found = None;
         // Usually one file has had this path, and one lookup finds the version.
-        if let [PathMatch { id, until: Timestamp::MAX, ref path }] = self.matches()?[..]
+        if let [PathMatch { id, until: Timestamp::MAX, ref path, .. }] = self.matches()?[..]
             && *path == self.real
         {
             found = self.history.read(|store, index| {
@@ -90,15 +99,15 @@ impl PathHistory {
         }
         if found.is_none() {
             let versions = self.own_versions()?.into_iter();
-            let wanted = versions.filter(|version| number.is_none_or(|n| version.number == n));
-            found = wanted.max_by_key(|version| version.number);
+            let wanted = versions.filter(|own| number.is_none_or(|n| own.version.number == n));
+            let best = wanted.max_by_key(|own| (own.moved_to.is_none(), own.version.number));
+            found = best.map(|own| own.version);
         }
         found.map(|version| Ok((version.number, self.open_file(&version)?))).transpose()
     }
 
-    fn own_versions(&mut self) -> Result<Vec<Version>> {
-        let own = self.versions()?.into_iter().filter(|listed| listed.path == self.real);
-        Ok(own.map(|listed| listed.version).collect())
+    fn own_versions(&mut self) -> Result<Vec<ListedVersion>> {
+        Ok(self.versions()?.into_iter().filter(|listed| listed.path == self.real).collect())
     }
 
     pub(super) fn open_file(&self, version: &Version) -> Result<VersionFile> {
@@ -107,15 +116,20 @@ impl PathHistory {
 
     /// Whether one of the file's versions is a symlink.
     pub fn has_symlink(&mut self) -> Result<bool> {
-        Ok(self.own_versions()?.iter().any(|version| {
-            self.open_file(version).is_ok_and(|file| file.properties.link_target.is_some())
+        Ok(self.own_versions()?.iter().any(|own| {
+            self.open_file(&own.version).is_ok_and(|file| file.properties.link_target.is_some())
         }))
     }
 
-    /// Deletes all versions at or below the path, and returns how many there were.
+    /// Deletes all versions at or below the path, and returns how many there were. Those that have
+    /// moved away with their folder belong to another path, and are kept.
     pub fn forget(&mut self) -> Result<usize> {
-        let found = self.indexed_versions()?.into_iter();
-        let versions: Vec<_> = found.map(|(_, listed)| listed.version).collect();
+        self.history.with_writable_store(|store| {
+            store.transaction(&mut no_progress, |index| index_stray_versions(store, index))
+        })?;
+        let found = self.indexed_versions()?.into_iter().map(|(_, listed)| listed);
+        let own = found.filter(|listed| listed.moved_to.is_none());
+        let versions: Vec<_> = own.map(|listed| listed.version).collect();
         self.history.with_writable_store(|store| prune::forget(store, &versions))?;
         Ok(versions.len())
     }
@@ -185,16 +199,16 @@ impl PathHistory {
             let named = self.tops().map(|top| index.lookup(top));
             Ok((paths.collect::<StoreResult<Vec<_>>>()?, named.collect::<StoreResult<Vec<_>>>()?))
         })?;
-        let until = Timestamp::MAX;
-        let located =
-            |(id, path): (_, PathBuf)| Some(PathMatch { id, path: self.locate(&path)?, until });
+        let located = |(id, path): (_, PathBuf)| Some(PathMatch::current(id, self.locate(&path)?));
         let mut matches: Vec<_> = candidates.into_iter().filter_map(located).collect();
         for (top, found) in zip(self.tops(), named) {
-            let found = found.into_iter().filter(|found| lies_in(&found.path, top));
-            matches.extend(found.map(|found| PathMatch { path: self.real.clone(), ..found }));
+            for mut found in found.into_iter().filter(|found| lies_in(&found.path, top)) {
+                found.path.clone_from(&self.real);
+                matches.push(found);
+            }
         }
         // Keep one match for each entry: the latest, or else the first.
-        matches.sort_by_key(|found| (found.id, std::cmp::Reverse(found.until)));
+        matches.sort_by_key(|found| (found.id, Reverse(found.until)));
         matches.dedup_by_key(|found| found.id);
         Ok(matches)
     }

@@ -8,7 +8,6 @@ use rustix::fs::{AtFlags, unlinkat};
 
 use super::error::StoreResult;
 use super::index::{INDEX_FILE, Index, Timestamp, Version};
-use super::save::version_file_name;
 use super::store::{Store, VERSIONS_FOLDER};
 use super::version_file::Author;
 use crate::disk::{ProgressFn, no_progress, remove_if_abandoned, space_shortfall, split_path};
@@ -40,6 +39,9 @@ pub fn bytes_to_free(store: &Store, index: &Index, bytes: u64, capacity: u64) ->
 
 /// Frees `bytes` by deleting versions that runs wrote, and then old versions that users wrote.
 pub fn free(store: &Store, mut bytes: u64, progress: ProgressFn) -> StoreResult {
+    if bytes > 0 {
+        remove_temp_files(store)?;
+    }
     let expired = Timestamp::ago(USER_VERSION_LIFETIME);
     for (author, before) in [(Author::Run, Timestamp::MAX), (Author::Person, expired)] {
         let mut has_more = true;
@@ -53,7 +55,6 @@ pub fn free(store: &Store, mut bytes: u64, progress: ProgressFn) -> StoreResult 
                         bytes = bytes.saturating_sub(version.footprint);
                     }
                 }
-                remove_leftovers(store, index)?;
                 Ok(oldest.len() == BATCH)
             })?;
         }
@@ -67,7 +68,7 @@ pub fn forget(store: &Store, versions: &[Version]) -> StoreResult {
         let delete_all = |index: &Index| batch.iter().try_for_each(|old| delete(store, index, old));
         store.transaction(&mut no_progress, delete_all)?;
     }
-    store.transaction(&mut no_progress, |index| remove_leftovers(store, index))?;
+    remove_temp_files(store)?;
     store.dir.open_dir(VERSIONS_FOLDER)?.sync()?;
     Ok(store.dir.sync()?)
 }
@@ -75,7 +76,10 @@ pub fn forget(store: &Store, versions: &[Version]) -> StoreResult {
 /// Removes the file first, so that an interruption leaves no bytes that the index does not know.
 /// Readers skip a row whose file is missing.
 fn delete(store: &Store, index: &Index, version: &Version) -> StoreResult {
-    remove_file(store, &version.file)?;
+    match store.dir.remove(&version.file) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => {}
+        removed => removed?,
+    }
     let (folder, _) = split_path(Path::new(&version.file));
     if folder != Path::new(VERSIONS_FOLDER) {
         // Format 1 has a folder for each path. This fails harmlessly if it is not empty.
@@ -84,14 +88,8 @@ fn delete(store: &Store, index: &Index, version: &Version) -> StoreResult {
     index.delete_version(version.id)
 }
 
-fn remove_leftovers(store: &Store, index: &Index) -> StoreResult {
+/// Removes the partial copies that killed processes have left.
+fn remove_temp_files(store: &Store) -> io::Result<()> {
     store.dir.entries("")?.iter().for_each(|entry| remove_if_abandoned(&store.dir, &entry.name));
-    Ok(remove_file(store, &version_file_name(index.next_version_id()?))?)
-}
-
-fn remove_file(store: &Store, name: &str) -> io::Result<()> {
-    match store.dir.remove(name) {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
-        removed => removed,
-    }
+    Ok(())
 }

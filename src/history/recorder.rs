@@ -3,14 +3,14 @@
 
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use super::error::{Result, StoreResult};
 use super::index::{Index, NewRun, NewStep, RunChainId, RunKind, StepEnd, Timestamp, VersionRef};
 use super::lock::{LONG_WAIT, SHORT_WAIT};
 use super::store::IndexCache;
 use super::{History, OldContents};
-use crate::disk::{Digest, Fingerprint, ProgressFn, no_progress};
+use crate::disk::{Digest, FileStamp, Fingerprint, ProgressFn, no_progress};
 
 /// The oldest runs are deleted when runs and their steps have more rows than this.
 pub(super) const MAX_ROWS: u64 = 200_000;
@@ -72,6 +72,23 @@ impl RunRecorder {
         let step = NewStep { number, path, time: Timestamp::now(), end };
         let add = move |index: &Index, old| index.add_step(index.ensure_run(&run)?, &step, old);
         (StepNumber(number), add)
+    }
+
+    /// Returns when the file was last restored to its state `now`, if it was. An existing file must
+    /// not be written if this fails. A missing one may be, so that case ignores a locked store.
+    pub fn restored_at(
+        &mut self,
+        now: Option<FileStamp>,
+        path: impl FnOnce() -> PathBuf,
+        progress: ProgressFn,
+    ) -> Result<Option<SystemTime>> {
+        let timeout = if self.has_failed && now.is_none() { Duration::ZERO } else { LONG_WAIT };
+        let marker = self.history.restore_marker_within(timeout, progress, now, path);
+        self.has_failed |= marker.is_err();
+        match marker {
+            Err(_) if now.is_none() => Ok(None),
+            marker => Ok(marker?.map(|marker| marker.time)),
+        }
     }
 
     /// Saves a file that the run is about to change, and records that.

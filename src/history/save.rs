@@ -1,7 +1,7 @@
 //! Saves a file's bytes as a version. Files are read and copied without holding the store's lock.
 
 use std::fs::File;
-use std::io::Write;
+use std::io::{self, Write};
 use std::path::Path;
 
 use super::error::StoreResult;
@@ -31,8 +31,25 @@ pub struct OldContents<'a> {
 pub type RecordIntent<'a> = &'a dyn Fn(&Index, Option<VersionRef>) -> StoreResult;
 
 /// Returns the file that holds the version `id`, relative to the store.
-pub fn version_file_name(id: VersionId) -> String {
+fn version_file_name(id: VersionId) -> String {
     format!("{VERSIONS_FOLDER}/{}", id.0)
+}
+
+/// Adds the version files that are newer than the index, and returns the next free ID. A save that
+/// was killed leaves such a file, and so does putting back an older copy of the index.
+pub(super) fn index_stray_versions(store: &Store, index: &Index) -> StoreResult<VersionId> {
+    loop {
+        let id = index.next_version_id()?;
+        let name = version_file_name(id);
+        match VersionFile::open(&store.dir, &name) {
+            Ok(stray) => index.add_version(&stray.path, &stray.to_row(name, id, 1))?,
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(id),
+            Err(error) if error.kind() == io::ErrorKind::InvalidData => {
+                index.skip_version_ids(id)?
+            }
+            Err(error) => return Err(error.into()),
+        }
+    }
 }
 
 impl OldContents<'_> {
@@ -46,6 +63,7 @@ impl OldContents<'_> {
         let fingerprint = Fingerprint::read(self.file, self.meta.stamp, progress)?;
         let (digest, space) = (fingerprint.digest, self.meta.allocated_bytes() + OVERHEAD);
         let (author, newest, excess) = store.transaction(progress, |index| {
+            index_stray_versions(store, index)?;
             let is_by_run =
                 has_mtime_tag(self.meta.stamp, digest) || index.is_run_output(self.path, digest)?;
             let newest = index.path_id(self.path)?.map(|path| index.numbered(path, None));
@@ -115,8 +133,7 @@ impl OldContents<'_> {
         copy.prepare(Durability::Synced)?;
 
         store.transaction(progress, |index| {
-            // If the transaction never commits, the next save gets this ID and replaces the file.
-            let id = index.next_version_id()?;
+            let id = index_stray_versions(store, index)?;
             let (file, saved) = (version_file_name(id), Timestamp::now());
             let footprint = version_file::footprint(&copy.commit(&file)?);
             store.dir.open_dir(VERSIONS_FOLDER)?.sync()?;

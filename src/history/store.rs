@@ -12,7 +12,7 @@ use super::import;
 use super::index::{INDEX_FILE, Index};
 use super::lock::{LONG_WAIT, LockWait};
 use super::pending::PendingUpdates;
-use crate::disk::{AtomicFile, Dir, FileId, ProgressFn};
+use crate::disk::{AtomicFile, Dir, FileId, ProgressFn, RemoteFs};
 use crate::os::process::other_program_holding;
 
 pub const STORE_FOLDER: &str = "history";
@@ -70,8 +70,13 @@ impl<'a> Store<'a> {
         let _lock = wait.lock_store(&self.dir)?;
         let open = self.open_index(wait)?;
         self.pending.apply(&open.index)?;
-        // Keep the index only after a success, so that any failure is tried afresh next time.
-        open.index.transaction(work).inspect(|_| *self.cache.0.lock() = Some(open))
+        let result = open.index.transaction(work)?;
+        // Keep the index only after a success, so that a failure is tried afresh. On a network disk,
+        // only opening a file again is sure to show another host's changes.
+        if RemoteFs::detect(&self.dir).is_none() {
+            *self.cache.0.lock() = Some(open);
+        }
+        Ok(result)
     }
 
     pub fn has_index(&self) -> bool {

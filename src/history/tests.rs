@@ -65,7 +65,7 @@ impl Fixture {
 
     /// Returns the path, number and contents of each version at or below `path`.
     fn listing(&self, path: &str) -> Vec<String> {
-        let describe = |ListedVersion { path, version }| {
+        let describe = |ListedVersion { path, version, .. }| {
             let (_, saved) =
                 self.at(path.to_str().unwrap()).open(Some(version.number)).unwrap().unwrap();
             let FileRange { file, start, end } = saved.contents();
@@ -185,6 +185,40 @@ fn every_former_path_finds_the_versions_from_before_its_move() {
     assert_eq!(store.listing("/a"), ["/a/k/x 1 first"]);
     assert_eq!(store.texts("/b/k/x"), ["first", "second"]);
     assert_eq!(store.listing("/"), ["/c/x 1 first", "/c/x 2 second", "/c/x 3 third"]);
+}
+
+#[test]
+fn a_former_path_does_not_find_what_was_moved_into_the_folder_later() {
+    let store = Fixture::new();
+    store.save("/draft/x", "draft");
+    store.save("/thesis/x", "thesis");
+    store.rename("/draft", "/work");
+    store.rename("/thesis", "/work/thesis");
+    assert_eq!(store.listing("/draft"), ["/draft/x 1 draft"]);
+    assert!(store.listing("/draft/thesis/x").is_empty());
+}
+
+#[test]
+fn after_a_swap_the_default_version_and_forgetting_concern_the_present_folder() {
+    let store = Fixture::new();
+    store.save("/b/x", "from b");
+    store.save("/a/x", "from a");
+    [("/a", "/t"), ("/b", "/a"), ("/t", "/b")].iter().for_each(|(from, to)| store.rename(from, to));
+    assert_eq!(store.listing("/a"), ["/a/x 1 from b", "/a/x 2 from a"]);
+    assert_eq!(store.at("/a/x").open(None).unwrap().unwrap().0, 1);
+    assert_eq!(store.at("/a").forget().unwrap(), 1);
+    assert_eq!(store.listing("/"), ["/b/x 1 from a"]);
+}
+
+#[test]
+fn an_older_copy_of_the_index_picks_up_the_later_versions() {
+    let store = Fixture::new();
+    store.save("/x", "one");
+    let older = fs::read(store.stored(INDEX_FILE)).unwrap();
+    store.save("/x", "two");
+    fs::write(store.stored(INDEX_FILE), older).unwrap();
+    store.save("/y", "three");
+    assert_eq!(store.listing("/"), ["/x 1 one", "/x 2 two", "/y 1 three"]);
 }
 
 #[test]

@@ -20,8 +20,8 @@ pub struct Undo {
     pub scope: PathHistory,
     /// The chain to revert.
     target: RunChainId,
-    /// The chain of earlier attempts at this undo, if one was left incomplete.
-    earlier_attempts: Option<RunChainId>,
+    /// Whether this finishes an incomplete undo.
+    pub is_resumed: bool,
     /// The program of the run through which the chain was found.
     program: PathBuf,
     /// Whether the chain consists of runs or is an undo.
@@ -80,11 +80,12 @@ impl Undo {
         };
         let Some(run) = run else { return Ok(None) };
         let target = run.undoing.unwrap_or(run.chain);
-        let earlier_attempts = scope.history.read(|_, index| index.incomplete_undo_of(&target))?;
+        let is_resumed =
+            scope.history.read(|_, index| index.incomplete_undo_of(&target))?.is_some();
         let (program, kind) = (scope.current_path(&run.program), run.kind);
         let (programs, unfinished, files) = Default::default();
         let mut undo =
-            Self { scope, target, earlier_attempts, program, kind, programs, unfinished, files };
+            Self { scope, target, is_resumed, program, kind, programs, unfinished, files };
         undo.load().map(|()| Some(undo))
     }
 
@@ -107,11 +108,6 @@ impl Undo {
         Ok(())
     }
 
-    /// Whether this finishes an incomplete undo.
-    pub fn is_resumed(&self) -> bool {
-        self.earlier_attempts.is_some()
-    }
-
     /// Reports what [`Self::apply`] would do to each file.
     pub fn preview(&self, mut report: impl FnMut(&Path, RestoreResult<FileOutcome>)) {
         for (path, steps) in &self.files {
@@ -127,12 +123,23 @@ impl Undo {
     /// Reverts each file and reports the outcome. A failure does not stop the other files.
     pub fn apply(&self, mut report: impl FnMut(&Path, RestoreResult<FileOutcome>)) -> UndoEnd {
         let history = &self.scope.history;
-        let chain = self.earlier_attempts.clone().unwrap_or_default();
-        let (program, target) = (self.program.clone(), Some(self.target.clone()));
-        let mut recorder =
-            RunRecorder::of_kind(RunKind::Undo, history.clone(), chain.clone(), program, target);
-        // If this fails, so do most writes. Restoring a removed file can safely go unrecorded.
-        let begun = history.write(|index| index.ensure_run(recorder.run()));
+        let kind = if self.kind == RunKind::Undo { RunKind::Redo } else { RunKind::Undo };
+        let new_recorder = |chain| {
+            let (program, target) = (self.program.clone(), Some(self.target.clone()));
+            RunRecorder::of_kind(kind, history.clone(), chain, program, target)
+        };
+        // Join any earlier attempt in the same transaction, as one may be starting right now.
+        let begun = history.write(|index| {
+            let recorder =
+                new_recorder(index.incomplete_undo_of(&self.target)?.unwrap_or_default());
+            index.delete_empty_runs(&recorder.run().chain)?;
+            index.ensure_run(recorder.run()).map(|_| recorder)
+        });
+        // If that failed, so will most writes. Restoring a removed file can safely go unrecorded.
+        let (mut recorder, begun) = match begun {
+            Ok(recorder) => (recorder, Ok(())),
+            Err(error) => (new_recorder(RunChainId::new()), Err(error)),
+        };
         let mut has_failed = false;
         for (path, steps) in &self.files {
             let outcome = self.revert(path, steps, &mut recorder);
@@ -142,7 +149,9 @@ impl Undo {
         if has_failed {
             return UndoEnd::Incomplete;
         }
-        match history.write(|index| index.complete_undo(&chain)).and_then(|end| begun.and(Ok(end)))
+        match history
+            .write(|index| index.complete_undo(&recorder.run().chain))
+            .and_then(|end| begun.and(Ok(end)))
         {
             Ok(true) => UndoEnd::Complete,
             Ok(false) => UndoEnd::NothingChanged,
@@ -157,10 +166,10 @@ impl Undo {
         {
             Ok(now) => Some(now),
             Err(error) if error.kind() == io::ErrorKind::NotFound => None,
-            Err(error) if error.kind() == io::ErrorKind::PermissionDenied => {
-                return Err(RestoreError::Io("read", error));
+            Err(error) if is_other_kind_of_file(&error) => {
+                return Ok(FilePlan::Skip(SkipReason::Displaced));
             }
-            Err(_) => return Ok(FilePlan::Skip(SkipReason::Displaced)),
+            Err(error) => return Err(RestoreError::Io("read", error)),
         };
         let before = match UndoAction::of(steps, now) {
             UndoAction::Revert(step) => step.before,
@@ -217,6 +226,12 @@ impl Undo {
             },
         })
     }
+}
+
+/// Whether an open failed because the path has a symlink or a file for a folder, or does not end in
+/// a regular file. The last is not an error of the system, unless the file is a socket.
+fn is_other_kind_of_file(error: &io::Error) -> bool {
+    matches!(error.raw_os_error(), None | Some(libc::ELOOP | libc::ENOTDIR | libc::ENXIO))
 }
 
 /// Opens an absolute path with a method of [`Dir`]. These follow no symlink, which could lead to a

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::RerunPolicy;
+use super::index::{RerunPolicy, Version, VersionId};
 use crate::disk::{Dir, FileProperties, FileRange, Meta, StoredPath};
 
 pub const BLOCK: u64 = 4096;
@@ -72,7 +72,7 @@ pub struct VersionFile {
     pub author: Author,
     pub cause: Cause,
     pub properties: FileProperties,
-    pub(super) meta: Meta,
+    meta: Meta,
     file: File,
     header_length: u64,
 }
@@ -92,6 +92,13 @@ impl VersionFile {
             StoredCause::Restore => Cause::Restore,
         };
         Ok(Self { path: path.0, author, cause, properties, meta, file, header_length })
+    }
+
+    /// Returns the index's row for this version, whose file is called `name`.
+    pub(super) fn to_row(&self, name: String, id: VersionId, number: u64) -> Version {
+        let Self { author, cause, ref meta, .. } = *self;
+        let (saved, size) = (meta.stamp.mtime.into(), self.contents().end - self.header_length);
+        Version { id, number, saved, size, author, cause, file: name, footprint: footprint(meta) }
     }
 
     pub fn contents(&self) -> FileRange<'_> {

@@ -145,8 +145,11 @@ fn forgetting_deletes_every_copy_of_a_file_or_folder_and_nothing_else() {
     sandbox.sh("esofsd run p.txt; echo swordfish too > sub/a.txt; esofsd run p.txt");
     sandbox.prints("esofsd history --forget sub/a.txt", "deleted 2 versions of sub/a.txt\n");
     // A save that was killed can leave a copy that the index does not know.
-    sandbox.sh("echo swordfish > $XDG_STATE_HOME/esofsd/history/versions/5; rm -r sub");
-    sandbox.prints("esofsd history --forget sub", "deleted 1 version of sub\n");
+    sandbox.sh(
+        "rm -r sub; cd $XDG_STATE_HOME/esofsd/history/versions; cp 2 5; cp 2 ../.esofs-tmp-0-0",
+    );
+    sandbox.prints("esofsd history --forget sub", "deleted 2 versions of sub\n");
+    sandbox.fails("esofsd history --forget typo", 0, &["has nothing at or below typo"]);
     sandbox.prints("grep -rl swordfish $XDG_STATE_HOME || true", "");
     let undone = "\
 left alone sub/a.txt: its earlier text is no longer in the history

@@ -1,5 +1,6 @@
 //! `esofsd undo` and `esofsd history --diff`.
 
+use crate::require;
 use crate::support::Sandbox;
 
 const CHANGES_THREE_FILES: &str =
@@ -139,7 +140,7 @@ fn removing_a_symlink_keeps_its_target_and_can_be_undone() {
 fn undoing_again_finishes_an_undo_that_was_partly_refused() {
     let sandbox = after_a_run();
     let refused = "exec 3>> a.txt; esofsd undo 3>&-";
-    for _ in 0..2 {
+    for _ in 0..3 {
         sandbox.fails(refused, 1, &["a.txt was not changed", "try again", "incomplete"]);
         sandbox.prints("cat a.txt sub/b.txt; ls", "new\nold b\na.txt\np.txt\nsub\n");
     }
@@ -147,6 +148,7 @@ fn undoing_again_finishes_an_undo_that_was_partly_refused() {
     sandbox.prints("esofsd undo --dry-run", "would restore a.txt\n");
     sandbox.prints("esofsd undo; cat a.txt", "restored a.txt\nold a\n");
     sandbox.prints("esofsd undo", "restored a.txt\nrestored c.txt\nremoved sub/b.txt\n");
+    sandbox.prints("esofsd history --runs . | grep -c 'redo of p.txt'", "1\n");
 }
 
 /// Prints each row of `history --runs` without its time.
@@ -196,4 +198,41 @@ fn a_write_that_failed_is_not_recorded_as_a_run() {
     let sandbox = after_a_run();
     sandbox.sh("echo 'rewrite missing/x start 1 end write' > q.txt; esofsd run q.txt || true");
     sandbox.prints(RUNS, "1 p.txt a.txt, c.txt, sub/b.txt\n");
+}
+
+#[test]
+fn an_undo_that_cannot_read_a_file_is_incomplete() {
+    require!("strace");
+    let sandbox = after_a_run();
+    let failing = "strace -fo /dev/null -P $PWD/a.txt -e inject=pread64:error=EIO esofsd undo";
+    sandbox.fails(failing, 1, &["cannot read a.txt", "incomplete"]);
+    sandbox.prints("esofsd undo; cat a.txt sub/b.txt", "restored a.txt\nold a\nold b\n");
+}
+
+#[test]
+fn undos_that_start_together_count_as_one() {
+    let program: String = (1..=40).map(|n| format!("rewrite {n} start new end write\n")).collect();
+    let sandbox = Sandbox::with(&[("p", &program)]);
+    // Each undo fails on the open file, so neither can be complete before the other has started.
+    let script = "
+        for n in {1..40}; do echo old > $n.txt; done; esofsd run --lang opentxt p
+        exec 3>> 9.txt; esofsd undo 3>&- & esofsd undo 3>&- || true; wait; exec 3>&-
+        esofsd undo";
+    sandbox.sh(script);
+    sandbox.prints("sort -u *.txt; esofsd undo > /dev/null; sort -u *.txt", "old\nnew\n");
+}
+
+#[test]
+fn a_run_does_not_write_over_a_restore_after_waiting_for_the_history() {
+    let sandbox = after_a_run();
+    let script = r#"
+        printf '"waiting"\ninput a\nrewrite a start again end write' > q.txt
+        restore_and_lock() {
+            await '[ -s ../said ]'; esofsd restore a.txt > /dev/null
+            # Hold the lock for longer than any wait that may be skipped.
+            flock $XDG_STATE_HOME/esofsd/history/lock sh -c 'echo 0; sleep 3'
+        }
+        restore_and_lock | esofsd run q.txt > ../said"#;
+    sandbox.fails(script, 1, &["was restored while"]);
+    sandbox.prints("cat a.txt", "old a\n");
 }

@@ -1,5 +1,6 @@
 //! `esofsd history`: lists saved versions and runs, and deletes versions.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
@@ -55,7 +56,7 @@ fn list_versions(OpenedPath { mut history, resolved, .. }: OpenedPath) -> Result
         print::info(&format!("nothing at or below {root} has been overwritten or removed"));
         return Ok(());
     }
-    let rows = versions.iter().map(|ListedVersion { path, version }| {
+    let rows = versions.iter().map(|ListedVersion { path, version, .. }| {
         let author = match version.author {
             Author::Person => "a person",
             Author::Run => "a run",
@@ -81,23 +82,37 @@ fn list_runs(OpenedPath { mut history, resolved, .. }: OpenedPath, dir: &Path) -
     }
     let label = |path: &PathBuf| display_path(path, &history.real, dir).display().to_string();
     let rows = runs.iter().map(|(RecordedRun { id, kind, program, time, undoing, .. }, files)| {
-        let prefix = match (kind, undoing) {
-            (RunKind::Run, _) => "",
-            (RunKind::Undo, None) => "undo of ",
-            (RunKind::Undo, Some(_)) => "incomplete undo of ",
+        let state = if undoing.is_some() { "incomplete " } else { "" };
+        let action = match kind {
+            RunKind::Run => "",
+            RunKind::Undo => "undo of ",
+            RunKind::Redo => "redo of ",
         };
         let mut names: Vec<_> = files.iter().take(MAX_FILES_NAMED).map(label).collect();
         let more = files.len() - names.len();
         names.extend((more > 0).then(|| format!("and {more} more")));
-        let program = format!("{prefix}{}", label(program));
+        let program = format!("{state}{action}{}", label(program));
         [id.0.to_string(), format_time((*time).into()), program, names.join(", ")]
     });
     print::table(["ID", "TIME", "PROGRAM", "FILES"], rows)
 }
 
 fn forget_versions(path: &Path) -> Result {
-    let versions = print::pluralize(open_history(path)?.history.forget()?, "version");
-    print::line(&format!("deleted {versions} of {}", path.display()))
+    let mut history = open_history(path)?.history;
+    let (deleted, label) = (history.forget()?, path.display());
+    print::line(&format!("deleted {} of {label}", print::pluralize(deleted, "version")))?;
+    let moved: BTreeSet<_> =
+        history.versions()?.into_iter().filter_map(|kept| kept.moved_to).collect();
+    for file in &moved {
+        print::warning(format!(
+            "kept the versions of {}, which has moved away from {label}",
+            file.display()
+        ));
+    }
+    if deleted == 0 && moved.is_empty() {
+        print::warning(format!("the history has nothing at or below {label}; check the path"));
+    }
+    Ok(())
 }
 
 fn format_time(time: SystemTime) -> String {

@@ -87,7 +87,10 @@ fn open_version(
 fn restore_failure(error: RestoreError, label: &Path) -> Failure {
     match error {
         RestoreError::Io(verb, error) => Failure::from_io(error, verb, label),
-        RestoreError::History(error) => error.into(),
+        RestoreError::History(error) => Failure::runtime(
+            format!("{} was not changed, because {error}", label.display()),
+            error.remedy(),
+        ),
         RestoreError::Conflict(conflict) => {
             let message = format!("{} was not changed, because {conflict}", label.display());
             let remedy = match conflict {

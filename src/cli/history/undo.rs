@@ -54,7 +54,7 @@ pub fn main(Arguments { dir, run, dry_run }: Arguments) -> Result {
             Ok(FileOutcome::Removed) if dry_run => format!("would remove {label}"),
             Ok(FileOutcome::Restored) => format!("restored {label}"),
             Ok(FileOutcome::Removed) => format!("removed {label}"),
-            Ok(FileOutcome::Skipped(SkipReason::Unchanged)) if undo.is_resumed() => return,
+            Ok(FileOutcome::Skipped(SkipReason::Unchanged)) if undo.is_resumed => return,
             Ok(FileOutcome::Skipped(reason)) => format!("left alone {label}: {reason}"),
             Err(error) => return has_failed |= print::failure(restore_failure(error, &path)) != 0,
         };
@@ -95,12 +95,12 @@ fn no_such_run(dir: &Path, run: Option<i64>) -> Failure {
 fn introduction(undo: &Undo, first: &Path, run: Option<i64>) -> String {
     let first = first.display();
     let change = match (undo.kind, undo.programs.len() - 1) {
-        (RunKind::Undo, _) => "an undo".into(),
+        (RunKind::Undo | RunKind::Redo, _) => "an undo".into(),
         (RunKind::Run, 0) => format!("a run of {first}"),
         (RunKind::Run, more) => format!("a run of {first}, and {more} more that it set off"),
     };
     match run {
-        _ if undo.is_resumed() => format!("finishing the incomplete undo of {change}"),
+        _ if undo.is_resumed => format!("finishing the incomplete undo of {change}"),
         Some(id) => format!("change {id} is {change}"),
         None => format!("the newest change here is {change}"),
     }

@@ -27,7 +27,7 @@ use self::streak::{LULL, PAUSE};
 use super::watch::poller::ChangeOrigin;
 use crate::catalog::Catalog;
 use crate::disk::{Dir, FileId, Kind, Meta, coarse_now, is_hidden, lock_name, split_path};
-use crate::history::{History, RestoreMarker};
+use crate::history::{History, RerunPolicy};
 use crate::planner::{BatchProgress, BatchState, FsEventKind, Provenance};
 
 pub use deeds::Act;
@@ -95,15 +95,14 @@ impl Inquiry<'_> {
     pub fn provenance(&self) -> Provenance {
         match self.find() {
             Finding::Entry(meta, None | Some(Deed::Own))
-                if let Some(marker) = self.restore_marker(Some(&meta)) =>
+                if let Some(rerun) = self.restored(Some(&meta), |_| true) =>
             {
-                Provenance::Restored(marker.rerun)
+                Provenance::Restored(rerun)
             }
             Finding::Gap(went, None | Some(Deed::Own))
-                if let Some(marker) =
-                    self.restore_marker(None).filter(|marker| follows(went, marker.time)) =>
+                if let Some(rerun) = self.restored(None, |time| follows(went, time)) =>
             {
-                Provenance::Restored(marker.rerun)
+                Provenance::Restored(rerun)
             }
             Finding::Entry(_, Some(deed)) => self.told_by(deed, None),
             Finding::Gap(went, Some(deed)) => self.told_by(deed, went),
@@ -142,9 +141,18 @@ impl Inquiry<'_> {
         Finding::Gap(went, gap.filter(|&(_, time)| follows(went, time)).map(|(deed, _)| deed))
     }
 
-    fn restore_marker(&self, entry: Option<&Meta>) -> Option<RestoreMarker> {
+    /// Returns how to rerun, if a restore at a time that `is_recent` accepts left the entry so.
+    fn restored(
+        &self,
+        entry: Option<&Meta>,
+        is_recent: impl Fn(SystemTime) -> bool,
+    ) -> Option<RerunPolicy> {
         let path = || self.catalog.location().join(self.path);
-        self.history.restore_marker(entry.map(|meta| meta.stamp), path)
+        match self.history.restore_marker(entry.map(|meta| meta.stamp), path) {
+            Ok(marker) => marker.filter(|marker| is_recent(marker.time)).map(|marker| marker.rerun),
+            // The process that keeps the history locked may be a suspended undo.
+            Err(_) => Some(RerunPolicy::Held),
+        }
     }
 
     fn told_by(&self, deed: Deed, went: Option<SystemTime>) -> Provenance {

@@ -24,8 +24,9 @@ impl Index {
             let sql = "UPDATE paths SET placeholder = ? WHERE id = ?";
             return self.execute(sql, (placeholder, folder)).map(drop);
         }
-        let sql =
-            "REPLACE INTO former_names SELECT parent, folded, name, id, ? FROM paths WHERE id = ?";
+        let sql = "INSERT INTO former_names
+            SELECT parent, folded, name, id, since, ? FROM paths WHERE id = ?
+            ON CONFLICT DO UPDATE SET until = excluded.until";
         self.execute(sql, (time, folder))?;
         // Detach the folder first, because `to` may be above or below `from`.
         self.execute("UPDATE paths SET parent = NULL, placeholder = NULL WHERE id = ?", [folder])?;
@@ -34,8 +35,8 @@ impl Index {
         if let Some(earlier) = self.child(parent, name)? {
             return self.merge(folder, earlier);
         }
-        let sql = "UPDATE paths SET parent = ?, name = ?, folded = ? WHERE id = ?";
-        self.execute(sql, (parent, name, folded(name), folder)).map(drop)
+        let sql = "UPDATE paths SET parent = ?, name = ?, folded = ?, since = ? WHERE id = ?";
+        self.execute(sql, (parent, name, folded(name), time, folder)).map(drop)
     }
 
     /// Like [`Self::path_id`], but `path` may also be a placeholder or lie below one.

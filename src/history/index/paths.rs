@@ -6,6 +6,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
+use std::time::SystemTime;
 
 use super::{Index, Timestamp};
 use crate::history::error::{StoreError, StoreResult};
@@ -23,14 +24,36 @@ pub type PathCache = HashMap<PathId, PathBuf>;
 pub struct PathMatch {
     pub id: PathId,
     pub path: PathBuf,
+    since: Timestamp,
     /// When it left `path`, or [`Timestamp::MAX`] if it is still there.
     pub until: Timestamp,
 }
 
+/// An entry of a folder: its ID and name, when it got that name, and when it lost it, if it has.
+type NameRow = (PathId, Vec<u8>, Timestamp, Option<Timestamp>);
+
+/// Selects the [`NameRow`]s that meet `condition`.
+fn select_names(condition: &str) -> String {
+    format!(
+        "SELECT id, name, since, NULL FROM paths WHERE {condition} UNION ALL
+        SELECT path, name, since, until FROM former_names WHERE {condition}"
+    )
+}
+
 impl PathMatch {
-    fn child(&self, (id, name, until): (PathId, Vec<u8>, Option<Timestamp>)) -> Self {
-        let until = until.map_or(self.until, |until| until.min(self.until));
-        Self { id, path: self.path.join(OsStr::from_bytes(&name)), until }
+    pub fn current(id: PathId, path: PathBuf) -> Self {
+        Self { id, path, since: SystemTime::UNIX_EPOCH.into(), until: Timestamp::MAX }
+    }
+
+    pub fn is_current(&self) -> bool {
+        self.until == Timestamp::MAX
+    }
+
+    /// Returns `None` if the entry was not in this folder while the folder had this path.
+    fn child(&self, (id, name, since, until): NameRow) -> Option<Self> {
+        let (since, until) = (since.max(self.since), until.unwrap_or(self.until).min(self.until));
+        let path = self.path.join(OsStr::from_bytes(&name));
+        (since < until).then_some(Self { id, path, since, until })
     }
 }
 
@@ -91,20 +114,19 @@ impl Index {
 
     /// Finds what is or was at `path`, in any letter case. Each match has its own spelling.
     pub fn lookup(&self, path: &Path) -> StoreResult<Vec<PathMatch>> {
-        let sql = "SELECT id, name, NULL FROM paths WHERE parent = ?1 AND folded = ?2 UNION ALL
-            SELECT path, name, until FROM former_names WHERE parent = ?1 AND folded = ?2";
-        let mut matches = vec![PathMatch { id: ROOT, path: "/".into(), until: Timestamp::MAX }];
+        let sql = select_names("parent = ?1 AND folded = ?2");
+        let mut matches = vec![PathMatch::current(ROOT, "/".into())];
         for name in names(path) {
-            let mut latest = BTreeMap::new();
+            let mut found = BTreeMap::new();
             for folder in matches {
-                for row in self.rows(sql, (folder.id, folded(name)))? {
-                    let PathMatch { id, path, until } = folder.child(row);
-                    let known = latest.entry((id, path)).or_insert(until);
-                    *known = until.max(*known);
+                let rows = self.rows(&sql, (folder.id, folded(name)))?.into_iter();
+                for entry in rows.filter_map(|row| folder.child(row)) {
+                    let PathMatch { id, since, until, .. } = entry;
+                    let known = found.entry((id, entry.path.clone())).or_insert(entry);
+                    (known.since, known.until) = (since.min(known.since), until.max(known.until));
                 }
             }
-            let to_match = |((id, path), until)| PathMatch { id, path, until };
-            matches = latest.into_iter().map(to_match).collect();
+            matches = found.into_values().collect();
         }
         Ok(matches)
     }
@@ -112,16 +134,15 @@ impl Index {
     /// Returns `tops` and all that is or was below them. An entry that has had several such paths
     /// is returned once, under the latest. Among equals, the first one in `tops` wins.
     pub fn with_descendants(&self, tops: Vec<PathMatch>) -> StoreResult<Vec<PathMatch>> {
-        let sql = "SELECT id, name, NULL FROM paths WHERE parent = ?1 UNION ALL
-            SELECT path, name, until FROM former_names WHERE parent = ?1";
+        let sql = select_names("parent = ?1");
         let (mut queue, mut seen, mut found) = (BTreeMap::new(), HashSet::new(), Vec::new());
         let mut order = 0..;
         let mut keyed = |entry: PathMatch| ((Reverse(entry.until), order.next()), entry);
         queue.extend(tops.into_iter().map(&mut keyed));
         while let Some((_, entry)) = queue.pop_first() {
             if seen.insert(entry.id) {
-                let children = self.rows(sql, [entry.id])?.into_iter();
-                queue.extend(children.map(|row| keyed(entry.child(row))));
+                let children = self.rows(&sql, [entry.id])?.into_iter();
+                queue.extend(children.filter_map(|row| entry.child(row)).map(&mut keyed));
                 found.push(entry);
             }
         }

@@ -43,6 +43,8 @@ impl Default for RunChainId {
 pub enum RunKind {
     Run,
     Undo,
+    /// An undo of an undo, which brings the run's changes back.
+    Redo,
 }
 
 /// A run or an undo, as its own process describes it.
@@ -132,7 +134,7 @@ impl Index {
         };
         let path = self.ensure_path(&step.path)?;
         let row = (run, step.number, path, step.time, version, old, new, has_ended);
-        self.execute("INSERT INTO steps VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row).map(drop)
+        self.execute("INSERT OR IGNORE INTO steps VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row).map(drop)
     }
 
     pub fn end_step(&self, key: &str, step: u64, digest: Option<Digest>) -> StoreResult {
@@ -171,10 +173,14 @@ impl Index {
         Ok(is_over)
     }
 
+    pub fn delete_empty_runs(&self, chain: &RunChainId) -> StoreResult {
+        self.delete_runs(&format!("chain = ? AND {HAS_NO_STEPS}"), [chain])
+    }
+
     /// Marks all attempts at one undo as complete, and deletes those that changed nothing. Returns
     /// whether any did change a file.
     pub fn complete_undo(&self, chain: &RunChainId) -> StoreResult<bool> {
-        self.delete_runs(&format!("chain = ? AND {HAS_NO_STEPS}"), [chain])?;
+        self.delete_empty_runs(chain)?;
         Ok(self.execute("UPDATE runs SET undoing = NULL WHERE chain = ?", [chain])? > 0)
     }
 

@@ -3,17 +3,20 @@
 -- The tree of the files and folders that the other tables refer to. `/` is 0, and has no row.
 -- `folded` is the name in lower case, for case-insensitive disks. `placeholder` identifies a folder
 -- that has left this path and has not been found elsewhere. Otherwise a name is unique in its folder.
+-- `since` is when it was moved here.
 CREATE TABLE paths (
     id INTEGER PRIMARY KEY AUTOINCREMENT, parent INTEGER, name BLOB NOT NULL, folded BLOB NOT NULL,
-    placeholder BLOB
+    placeholder BLOB, since INTEGER NOT NULL DEFAULT 0
 );
 CREATE INDEX paths_by_parent ON paths (parent, name, placeholder);
 CREATE INDEX paths_by_name ON paths (folded, parent);
 CREATE INDEX placeholders ON paths (placeholder) WHERE placeholder IS NOT NULL;
 
--- The folder `path` was called `name` in `parent`, until it was moved.
+-- The folder `path` was called `name` in `parent`, until it was moved. If it had that name several
+-- times, `since` is the first arrival and `until` the last departure.
 CREATE TABLE former_names (
-    parent INTEGER, folded BLOB, name BLOB, path INTEGER, until INTEGER NOT NULL,
+    parent INTEGER, folded BLOB, name BLOB, path INTEGER,
+    since INTEGER NOT NULL, until INTEGER NOT NULL,
     PRIMARY KEY (parent, folded, name, path)
 ) WITHOUT ROWID;
 CREATE INDEX former_names_by_path ON former_names (path);

@@ -49,10 +49,16 @@ impl HistoryJournal {
     }
 
     /// Whether `path`, whose metadata is `now`, was restored from the history since the run began.
-    pub fn was_restored(&self, job: &Job, path: &Path, now: Option<Meta>) -> bool {
+    pub fn was_restored(
+        &mut self,
+        job: &Job,
+        path: &Path,
+        now: Option<Meta>,
+        progress: ProgressFn,
+    ) -> Result<bool, HistoryError> {
         let stamp = now.map(|meta| meta.stamp);
-        let marker = self.history.restore_marker(stamp, || job.history_path(path));
-        marker.is_some_and(|marker| marker.time > self.started)
+        let time = self.recorder(job).restored_at(stamp, || job.history_path(path), progress)?;
+        Ok(time.is_some_and(|time| time > self.started))
     }
 
     /// Saves the file and announces a step. If this fails, the file must not be changed.
@@ -110,18 +116,21 @@ impl HistoryJournal {
         path: &Path,
         previous: Option<WriteRecord>,
     ) -> &mut RunRecorder {
-        let recorder = self.recorder.get_or_insert_with(|| {
+        if let Some((step, previous)) = self.steps.remove(path).zip(previous) {
+            self.recorder(job).end_step(step, previous.digest());
+            self.has_shared_files = true;
+        }
+        self.recorder(job)
+    }
+
+    fn recorder(&mut self, job: &Job) -> &mut RunRecorder {
+        self.recorder.get_or_insert_with(|| {
             let entry_file: &Path = match &job.origin {
                 ProgramOrigin::File(name) | ProgramOrigin::Preloaded { name, .. } => name.as_ref(),
                 ProgramOrigin::Folder => Path::new(""),
             };
             RunRecorder::new(self.history.clone(), self.chain.clone(), job.history_path(entry_file))
-        });
-        if let Some((step, previous)) = self.steps.remove(path).zip(previous) {
-            recorder.end_step(step, previous.digest());
-            self.has_shared_files = true;
-        }
-        recorder
+        })
     }
 
     pub fn close(mut self, job: &Job, writes: impl IntoIterator<Item = (PathBuf, WriteRecord)>) {

@@ -83,9 +83,15 @@ impl RunFiles {
         if decision == WriteDecision::RetryLater {
             return Ok(AttemptOutcome::RetryLater);
         }
-        if is_first && self.journal.was_restored(&self.job, &target.path, target.meta) {
-            let error = not_written_error(name, "it was restored while this program was running");
-            return Err(error.help("start the program again to let it write").into());
+        if is_first {
+            let progress = &mut |_| retry.clock.check_io();
+            let restored =
+                self.journal.was_restored(&self.job, &target.path, target.meta, progress);
+            if restored.map_err(|error| self.history_fault(name, &error, retry.clock))? {
+                let error =
+                    not_written_error(name, "it was restored while this program was running");
+                return Err(error.help("start the program again to let it write").into());
+            }
         }
 
         let old = match dest.open_foreign() {

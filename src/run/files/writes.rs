@@ -10,7 +10,7 @@ use super::commit::{Ownership, PreparedWrite, WriteOp};
 use super::quota::{FileSizes, QuotaUsage};
 use super::{ConfinedPath, RunFiles, access_fault};
 use crate::disk::{Conflict, ConflictResult, Digest, Fingerprint, Kind, Meta};
-use crate::history::FileRole;
+use crate::history::{FileRole, HistoryError};
 use crate::lang::{Fault, Limit};
 use crate::run::DestructiveOp;
 use crate::run::deps::{FileState, WriteRecord};
@@ -256,10 +256,19 @@ impl RunFiles {
         let role = if is_executed { FileRole::Executed } else { FileRole::Data };
         let (job, progress) = (&self.job, &mut |_| clock.check_io());
         let saved = self.journal.will_replace(job, &target.path, last_write, old, role, progress);
-        saved.or_else(|error| {
-            clock.check()?;
+        saved.map_err(|error| self.history_fault(name, &error, clock))
+    }
+
+    /// The fault for a write that needed the history, unless the run was halted in the meantime.
+    pub fn history_fault(
+        &mut self,
+        name: &Path,
+        error: &HistoryError,
+        clock: &mut TimeLimits,
+    ) -> Fault {
+        clock.check().err().unwrap_or_else(|| {
             self.has_history_failed = true;
-            Err(not_written_error(name, &error).help(error.remedy()).into())
+            not_written_error(name, error).help(error.remedy()).into()
         })
     }
 }
