@@ -222,14 +222,17 @@ fn an_older_copy_of_the_index_picks_up_the_later_versions() {
 }
 
 #[test]
-fn a_folder_that_moves_to_a_known_path_is_merged_in_order_of_saving() {
+fn a_folder_that_moves_to_a_known_path_shares_its_numbers_but_not_its_former_paths() {
     let store = Fixture::new();
     for (path, text) in [("/a/k/x", "1"), ("/b/k/x", "2"), ("/a/k/x", "3"), ("/a/y", "4")] {
         store.save(path, text);
     }
     store.rename("/a", "/b");
     assert_eq!(store.listing("/b"), ["/b/k/x 1 1", "/b/k/x 2 2", "/b/k/x 3 3", "/b/y 1 4"]);
-    assert_eq!(store.count("paths"), 4);
+    assert_eq!(store.texts("/a/k/x"), ["1", "3"]);
+    store.rename("/b/k", "/c");
+    store.save("/c/x", "5");
+    assert_eq!(store.listing("/c"), ["/c/x 1 1", "/c/x 2 2", "/c/x 3 3", "/c/x 4 5"]);
 }
 
 #[test]

@@ -14,7 +14,7 @@ use crate::history::error::{StoreError, StoreResult};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct PathId(pub(super) i64);
 
-const ROOT: PathId = PathId(0);
+pub(super) const ROOT: PathId = PathId(0);
 
 /// Remembers the results of [`Index::path`].
 pub type PathCache = HashMap<PathId, PathBuf>;
@@ -62,13 +62,15 @@ pub(super) fn folded(name: &[u8]) -> Vec<u8> {
     str::from_utf8(name).map_or_else(|_| name.into(), |name| name.to_lowercase().into())
 }
 
-fn names(path: &Path) -> impl Iterator<Item = &[u8]> {
+pub(super) fn names(path: &Path) -> impl Iterator<Item = &[u8]> {
     path.iter().filter(|&name| name != "/").map(OsStr::as_bytes)
 }
 
 impl Index {
-    pub(super) fn child(&self, parent: PathId, name: &[u8]) -> StoreResult<Option<PathId>> {
-        let sql = "SELECT id FROM paths WHERE parent = ? AND name = ? AND placeholder IS NULL";
+    /// Returns the entry called `name`. Of several, this is the last to arrive.
+    fn child(&self, parent: PathId, name: &[u8]) -> StoreResult<Option<PathId>> {
+        let sql = "SELECT id FROM paths WHERE parent = ? AND name = ? AND placeholder IS NULL
+            ORDER BY since DESC LIMIT 1";
         self.optional_value(sql, (parent, name))
     }
 
@@ -78,11 +80,7 @@ impl Index {
     }
 
     pub fn path_id(&self, path: &Path) -> StoreResult<Option<PathId>> {
-        self.descendant(ROOT, path)
-    }
-
-    pub(super) fn descendant(&self, top: PathId, path: &Path) -> StoreResult<Option<PathId>> {
-        names(path).try_fold(Some(top), |parent, name| match parent {
+        names(path).try_fold(Some(ROOT), |parent, name| match parent {
             Some(parent) => self.child(parent, name),
             None => Ok(None),
         })
@@ -164,8 +162,8 @@ impl Index {
             AND NOT EXISTS (SELECT 1 FROM former_names WHERE parent = ?1 AND path != ?1)
             RETURNING parent";
         while let Some(id) = ids.pop() {
-            if let Some(parent) = self.optional_value::<Option<PathId>>(delete, [id])? {
-                ids.extend(parent);
+            if let Some(parent) = self.optional_value(delete, [id])? {
+                ids.push(parent);
                 let names = "DELETE FROM former_names WHERE path = ? RETURNING parent";
                 ids.extend(self.values::<PathId>(names, [id])?);
             }

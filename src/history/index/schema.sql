@@ -1,14 +1,14 @@
 -- Times are nanoseconds since 1970. Digests are 64-bit FNV-1a.
 
 -- The tree of the files and folders that the other tables refer to. `/` is 0, and has no row.
--- `folded` is the name in lower case, for case-insensitive disks. `placeholder` identifies a folder
--- that has left this path and has not been found elsewhere. Otherwise a name is unique in its folder.
--- `since` is when it was moved here.
+-- `folded` is the name in lower case, for case-insensitive disks. `since` is when it was moved here.
+-- A folder that is moved to the path of a removed one shares its name. `placeholder` identifies a
+-- folder that has left this path and has not been found elsewhere.
 CREATE TABLE paths (
     id INTEGER PRIMARY KEY AUTOINCREMENT, parent INTEGER, name BLOB NOT NULL, folded BLOB NOT NULL,
     placeholder BLOB, since INTEGER NOT NULL DEFAULT 0
 );
-CREATE INDEX paths_by_parent ON paths (parent, name, placeholder);
+CREATE INDEX paths_by_parent ON paths (parent, name, placeholder, since);
 CREATE INDEX paths_by_name ON paths (folded, parent);
 CREATE INDEX placeholders ON paths (placeholder) WHERE placeholder IS NOT NULL;
 

@@ -91,19 +91,6 @@ impl Index {
         Ok(self.execute(sql, (Timestamp::now(), id, self.path_id(path)?))? > 0)
     }
 
-    /// Raises version numbers as needed to make them ascend, after two paths have been merged.
-    pub(super) fn make_numbers_distinct(&self, path: PathId) -> StoreResult {
-        let sql = "SELECT id, number FROM versions WHERE path = ? ORDER BY id";
-        let mut highest = 0;
-        for (id, number) in self.rows::<(VersionId, u64)>(sql, [path])? {
-            highest = number.max(highest + 1);
-            if highest != number {
-                self.execute("UPDATE versions SET number = ? WHERE id = ?", (highest, id))?;
-            }
-        }
-        Ok(())
-    }
-
     pub fn delete_version(&self, id: VersionId) -> StoreResult {
         let paths = self.values("DELETE FROM versions WHERE id = ? RETURNING path", [id])?;
         self.delete_unused_paths(paths)
