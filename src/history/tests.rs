@@ -196,6 +196,9 @@ fn a_former_path_does_not_find_what_was_moved_into_the_folder_later() {
     store.rename("/thesis", "/work/thesis");
     assert_eq!(store.listing("/draft"), ["/draft/x 1 draft"]);
     assert!(store.listing("/draft/thesis/x").is_empty());
+    store.rename("/work/thesis", "/thesis");
+    store.rename("/work", "/draft");
+    assert!(store.listing("/draft/thesis/x").is_empty());
 }
 
 #[test]

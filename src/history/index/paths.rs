@@ -115,16 +115,10 @@ impl Index {
         let sql = select_names("parent = ?1 AND folded = ?2");
         let mut matches = vec![PathMatch::current(ROOT, "/".into())];
         for name in names(path) {
-            let mut found = BTreeMap::new();
-            for folder in matches {
+            for folder in std::mem::take(&mut matches) {
                 let rows = self.rows(&sql, (folder.id, folded(name)))?.into_iter();
-                for entry in rows.filter_map(|row| folder.child(row)) {
-                    let PathMatch { id, since, until, .. } = entry;
-                    let known = found.entry((id, entry.path.clone())).or_insert(entry);
-                    (known.since, known.until) = (since.min(known.since), until.max(known.until));
-                }
+                matches.extend(rows.filter_map(|row| folder.child(row)));
             }
-            matches = found.into_values().collect();
         }
         Ok(matches)
     }
