@@ -57,7 +57,7 @@ struct MarkerLine {
     rerun: RerunPolicy,
 }
 
-/// A record to import. Records are replayed in order of time, so each move affects the earlier ones.
+/// A record to import. They are replayed in order of time, so a move affects only earlier ones.
 enum ImportedRecord {
     Version(PathBuf, Version),
     Run(RecordId, NewRun),

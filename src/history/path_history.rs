@@ -83,8 +83,8 @@ impl PathHistory {
         })
     }
 
-    /// Opens the file's version with `number`, and returns the number too. The default is the newest
-    /// version, preferring those of the file that has the path now.
+    /// Opens the file's version with `number`, and returns the number too. The default is the
+    /// newest, preferring those of the file that has the path now.
     pub fn open(&mut self, number: Option<u64>) -> Result<Option<(u64, VersionFile)>> {
         let mut found = None;
         // Usually one file has had this path, and one lookup finds the version.

@@ -71,8 +71,8 @@ impl<'a> Store<'a> {
         let open = self.open_index(wait)?;
         self.pending.apply(&open.index)?;
         let result = open.index.transaction(work)?;
-        // Keep the index only after a success, so that a failure is tried afresh. On a network disk,
-        // only opening a file again is sure to show another host's changes.
+        // Keep the index only after a success, so that a failure is tried afresh. On a network
+        // disk, only opening a file again is sure to show another host's changes.
         if RemoteFs::detect(&self.dir).is_none() {
             *self.cache.0.lock() = Some(open);
         }
