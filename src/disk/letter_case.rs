@@ -6,9 +6,13 @@ use std::path::{Path, PathBuf};
 
 use super::Dir;
 
+/// Returns `name` in lower case, or unchanged if it is not UTF-8.
+pub fn fold_case(name: &[u8]) -> Vec<u8> {
+    str::from_utf8(name).map_or_else(|_| name.into(), |name| name.to_lowercase().into())
+}
+
 pub fn differ_only_in_case(left: &OsStr, right: &OsStr) -> bool {
-    let lower = |name: &OsStr| name.to_str().map(str::to_lowercase);
-    left == right || lower(left).is_some_and(|left| Some(left) == lower(right))
+    left == right || fold_case(left.as_encoded_bytes()) == fold_case(right.as_encoded_bytes())
 }
 
 impl Dir {

@@ -145,8 +145,8 @@ impl History {
 
     /// Writes the pending updates, and checks that a file of `bytes` could be saved.
     pub fn check(&self, bytes: u64) -> Result {
-        self.flush()?;
         self.with_store(|store| {
+            store.transaction_within(SHORT_WAIT, &mut no_progress, |_| Ok(()))?;
             store.check_writable()?;
             Ok(check_free_space(&store.dir, bytes)?)
         })

@@ -110,7 +110,7 @@ impl PathHistory {
         Ok(self.versions()?.into_iter().filter(|listed| listed.path == self.real).collect())
     }
 
-    pub(super) fn open_file(&self, version: &Version) -> Result<VersionFile> {
+    fn open_file(&self, version: &Version) -> Result<VersionFile> {
         self.history.with_store(|store| Ok(VersionFile::open(&store.dir, &version.file)?))
     }
 
@@ -143,11 +143,11 @@ impl PathHistory {
             let below = self.history.read(|_, index| index.with_descendants(tops.clone()))?;
             former.extend(below.into_iter().map(|entry| (entry.id, entry.until)));
         }
-        let (mut runs, mut before, mut page) = (Vec::new(), RecordId(i64::MAX), RUNS_PER_QUERY);
+        let (mut runs, mut before) = (Vec::new(), RecordId(i64::MAX));
         while runs.len() < count {
-            let older = self.history.read(|_, index| index.runs_before(before, page))?;
+            let older = self.history.read(|_, index| index.runs_before(before, RUNS_PER_QUERY))?;
             let Some(oldest) = older.last() else { break };
-            (before, page) = (oldest.id, (page * 2).min(4096));
+            before = oldest.id;
             let is_ours = |run: &RecordedRun| {
                 self.locate(&run.program).is_some()
                     || former.get(&run.program_id).is_some_and(|&until| run.time <= until)

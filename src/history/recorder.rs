@@ -13,7 +13,7 @@ use super::{History, OldContents};
 use crate::disk::{Digest, FileStamp, Fingerprint, ProgressFn, no_progress};
 
 /// The oldest runs are deleted when runs and their steps have more rows than this.
-pub(super) const MAX_ROWS: u64 = 200_000;
+const MAX_ROWS: u64 = 200_000;
 /// The most runs that are deleted when one run ends.
 const MAX_PRUNED_RUNS: usize = 256;
 

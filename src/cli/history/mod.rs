@@ -85,19 +85,16 @@ fn open_version(
 }
 
 fn restore_failure(error: RestoreError, label: &Path) -> Failure {
-    match error {
-        RestoreError::Io(verb, error) => Failure::from_io(error, verb, label),
-        RestoreError::History(error) => Failure::runtime(
-            format!("{} was not changed, because {error}", label.display()),
-            error.remedy(),
-        ),
+    let (cause, remedy) = match error {
+        RestoreError::Io(verb, error) => return Failure::from_io(error, verb, label),
+        RestoreError::History(error) => (error.to_string(), error.remedy()),
         RestoreError::Conflict(conflict) => {
-            let message = format!("{} was not changed, because {conflict}", label.display());
             let remedy = match conflict {
                 Conflict::Modified => "check its contents, and try again",
                 Conflict::InUse => "close it in that process, and try again",
             };
-            Failure::runtime(message, remedy)
+            (conflict.to_string(), remedy.into())
         }
-    }
+    };
+    Failure::runtime(format!("{} was not changed, because {cause}", label.display()), remedy)
 }

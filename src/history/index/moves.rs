@@ -8,9 +8,9 @@ use std::path::Path;
 
 use rusqlite::ToSql;
 
-use super::paths::{ROOT, folded, names};
+use super::paths::{ROOT, names};
 use super::{Index, PathId, Timestamp};
-use crate::disk::split_path;
+use crate::disk::{fold_case, split_path};
 use crate::history::error::StoreResult;
 
 fn as_placeholder(path: &Path) -> Option<&[u8]> {
@@ -40,7 +40,7 @@ impl Index {
         for folder in folders {
             let sql = "UPDATE paths SET parent = ?, name = ?, folded = ? WHERE id = ?";
             let (parent, name) = (self.ensure_path(parent)?, name.as_bytes());
-            self.execute(sql, (parent, name, folded(name), folder))?;
+            self.execute(sql, (parent, name, fold_case(name), folder))?;
         }
         Ok(())
     }

@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use super::{Index, Timestamp};
+use crate::disk::fold_case;
 use crate::history::error::{StoreError, StoreResult};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -57,11 +58,6 @@ impl PathMatch {
     }
 }
 
-/// Returns `name` in lower case, which is how [`crate::disk::differ_only_in_case`] compares names.
-pub(super) fn folded(name: &[u8]) -> Vec<u8> {
-    str::from_utf8(name).map_or_else(|_| name.into(), |name| name.to_lowercase().into())
-}
-
 pub(super) fn names(path: &Path) -> impl Iterator<Item = &[u8]> {
     path.iter().filter(|&name| name != "/").map(OsStr::as_bytes)
 }
@@ -76,7 +72,8 @@ impl Index {
 
     fn ensure_child(&self, parent: PathId, name: &[u8]) -> StoreResult<PathId> {
         let sql = "INSERT INTO paths (parent, name, folded) VALUES (?, ?, ?) RETURNING id";
-        self.child(parent, name)?.map_or_else(|| self.value(sql, (parent, name, folded(name))), Ok)
+        self.child(parent, name)?
+            .map_or_else(|| self.value(sql, (parent, name, fold_case(name))), Ok)
     }
 
     pub fn path_id(&self, path: &Path) -> StoreResult<Option<PathId>> {
@@ -116,7 +113,7 @@ impl Index {
         let mut matches = vec![PathMatch::current(ROOT, "/".into())];
         for name in names(path) {
             for folder in std::mem::take(&mut matches) {
-                let rows = self.rows(&sql, (folder.id, folded(name)))?.into_iter();
+                let rows = self.rows(&sql, (folder.id, fold_case(name)))?.into_iter();
                 matches.extend(rows.filter_map(|row| folder.child(row)));
             }
         }
@@ -143,7 +140,7 @@ impl Index {
 
     /// Returns the entries that are called `name`, in any letter case and any folder.
     pub fn paths_named(&self, name: &OsStr) -> StoreResult<Vec<PathId>> {
-        self.values("SELECT id FROM paths WHERE folded = ?", [folded(name.as_bytes())])
+        self.values("SELECT id FROM paths WHERE folded = ?", [fold_case(name.as_bytes())])
     }
 
     /// Deletes those of `ids` that nothing refers to, and then the folders that this leaves unused.
