@@ -72,7 +72,7 @@ impl History {
         Self { state, pending, cache, markers: StampCache::new(1), fallback }
     }
 
-    /// The history in the state folder at `place`.
+    /// Uses the history that is kept in the folder `place`, such as `~/.local/state/esofsd`.
     pub fn at(place: PathBuf) -> Self {
         Self::new(Arc::new(StateDir::at(place)))
     }

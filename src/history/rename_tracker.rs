@@ -1,4 +1,4 @@
-//! Records folder moves in the history, so that versions follow their folders.
+//! Records folder moves in the history, so that a file's saved copies are found at its new path.
 
 use std::collections::VecDeque;
 use std::path::{Path, PathBuf};

@@ -38,7 +38,7 @@ const EVENT_DELAY: Duration = Duration::from_secs(2);
 /// Identifies an entry by its folder's ID and birth time (inodes are reused) and its own name.
 type Berth = (FileId, Option<SystemTime>, OsString);
 
-/// The record of recent changes from which an [`Inquiry`] works out a [`Provenance`].
+/// A record of recent file changes, used to work out what kind of command last changed a file.
 pub struct Evidence {
     /// When the daemon started. Older changes are treated as a user's saves.
     since: SystemTime,
