@@ -38,14 +38,14 @@ impl DaemonLog {
     /// Sends `tracing` events to this log if `ESOFSD_LOG` asks. `Err` is a warning for the user.
     pub(super) fn enable_tracing(&self) -> Result<(), String> {
         let Some(level) = Self::requested_level() else { return Ok(()) };
-        if !level.eq_ignore_ascii_case("debug") {
+        let is_named = |known: &Level| level.eq_ignore_ascii_case(known.as_str());
+        let Some(level) = [Level::DEBUG, Level::TRACE].into_iter().find(is_named) else {
             let level = level.display();
             return Err(format!("ESOFSD_LOG={level} is ignored; set it to `debug`, or unset it"));
-        }
+        };
         let log = self.clone();
         let format = tracing_subscriber::fmt().without_time().with_target(false);
-        let subscriber =
-            format.with_max_level(Level::DEBUG).with_writer(move || TraceWriter(log.clone()));
+        let subscriber = format.with_max_level(level).with_writer(move || TraceWriter(log.clone()));
         // Ignore the error, which occurs only when tests start a second daemon in one process.
         let _ = tracing::subscriber::set_global_default(subscriber.finish());
         Ok(())

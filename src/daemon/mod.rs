@@ -5,7 +5,7 @@ mod capacity;
 mod effects;
 mod instance_lock;
 mod log;
-mod provenance;
+mod recorder;
 mod report;
 mod runs;
 mod service;
@@ -42,7 +42,7 @@ use crate::planner::{Event, Planner};
 pub use capacity::DaemonLimits;
 pub use instance_lock::OverlapError;
 pub use log::DaemonLog;
-pub use provenance::{Act, Evidence};
+pub use recorder::ChangeRecorder;
 pub use report::observer::{DaemonObserver, RunEvent};
 pub use report::status::{ProgramStatus, RunState};
 pub use report::subscribers::{Subscriber, Waker};
@@ -58,7 +58,7 @@ pub struct Daemon {
     pub catalog: Catalog,
     pub history: Arc<History>,
     pub log: DaemonLog,
-    pub evidence: Evidence,
+    pub changes: ChangeRecorder,
     /// The prefix, unique to this daemon, of the IDs of chains of runs that trigger each other.
     /// Each [`RunChainId`] is this prefix plus the ID of the chain's first run.
     chains: RunChainId,
@@ -113,7 +113,7 @@ pub fn start(
     let daemon = Arc::new_cyclic(|this| Daemon {
         this: this.clone(),
         renames: RenameTracker::new(history.clone(), root.clone(), location.clone()),
-        evidence: Evidence::new(),
+        changes: ChangeRecorder::new(),
         chains: RunChainId::new(),
         poller: (polling != Polling::Off).then(|| Poller::new(root.clone())),
         warnings: FolderWarnings::default(),

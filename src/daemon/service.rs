@@ -12,10 +12,10 @@ use super::{CtlLine, Daemon, ProgramIo, ProgramStatus, Run, RunEvent, StdinEdit,
 use crate::catalog::ProgramPath;
 use crate::disk::{CompareBy, Meta};
 use crate::history::folder_index::FolderMove;
-use crate::lang::Limit;
+use crate::lang::{Language, Limit};
 use crate::planner::{Event, EventSource, FsEvent, FsEventKind, requests};
 use crate::run::Breakpoint;
-use crate::settings::RunSettings;
+use crate::settings::{RunSettings, Settings};
 
 type SetInputMode = fn(&StdinBuffer, &RunSettings) -> Option<StdinChange>;
 
@@ -146,7 +146,10 @@ impl Daemon {
             self.ask_then(request, |(id, count), state| (id.and_then(|id| state.run(id)), count));
         match run {
             Some(run) => self.status_of(program, &run),
-            None => ProgramStatus::idle(program, self.language(program), count),
+            None => {
+                let language = self.language(program, &self.catalog.settings(&program.folder));
+                ProgramStatus::idle(program, language.map(|language| language.name), count)
+            }
         }
     }
 
@@ -181,12 +184,22 @@ impl Daemon {
     }
 
     fn status_of(&self, program: &ProgramPath, run: &Run) -> ProgramStatus {
-        let language = run.with_outcome(|outcome| Some(outcome.language?.name)).flatten();
-        ProgramStatus::of(program, language.or_else(|| self.language(program)), run)
+        let settings = self.catalog.settings(&program.folder);
+        let language = run.with_outcome(|outcome| outcome.language).flatten();
+        let language = language.or_else(|| self.language(program, &settings));
+        let writes = match language {
+            Some(Language { name, changes_files: false, .. }) => {
+                format!("never: {name} programs cannot change files")
+            }
+            _ if settings.error.is_some() => "denied: esofs.yaml has an error".into(),
+            _ => run.permission.lock().clone().under(settings.writes()).to_string(),
+        };
+        let status = ProgramStatus::of(program, language.map(|language| language.name), run);
+        ProgramStatus { writes: Some(writes), ..status }
     }
 
-    fn language(&self, program: &ProgramPath) -> Option<&'static str> {
-        Some(self.catalog.kind(program, &self.catalog.settings(&program.folder))?.language.name)
+    fn language(&self, program: &ProgramPath, settings: &Settings) -> Option<&'static Language> {
+        Some(self.catalog.kind(program, settings)?.language)
     }
 
     /// Returns the status of every program at or below `dir`.

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use parking_lot::{Condvar, Mutex, MutexGuard};
@@ -79,11 +80,14 @@ impl SharedPlanner {
 
     fn apply_one(self: &Arc<Self>, state: &mut PlannerState, action: Action) -> Option<Effect> {
         match action {
-            Action::Create(id, trigger, breakpoints) => {
+            Action::Create(id, trigger, permission, breakpoints) => {
                 let (io, planner) = (state.program_io(id.program), Arc::downgrade(self));
-                let run = Run::new(id, io, planner, trigger, breakpoints, &state.memory);
+                let run =
+                    Run::new(id, io, planner, trigger, permission, breakpoints, &state.memory);
                 state.runs.insert(id, Arc::new(run));
             }
+            Action::SetPermission(id, permission) => *state.run(id)?.permission.lock() = permission,
+            Action::RecheckWrites(id) => state.run(id)?.needs_write_check.store(true, Relaxed),
             Action::Command(id, command) => state.run(id)?.control.apply(command),
             Action::Halt(id, reason) => state.run(id)?.control.halt(reason),
             Action::SetTimer(time) => {

@@ -39,7 +39,9 @@ use crate::disk::{
 };
 
 pub use error::HistoryError;
-pub use index::{RecordId, RecordedRun, RerunPolicy, RestoreMarker, RunChainId, RunKind};
+pub use index::{
+    HoldReason, ProgramText, RecordId, RecordedRun, RerunPolicy, RestoreMarker, RunChainId, RunKind,
+};
 pub use path_history::{ListedVersion, PathHistory};
 pub use recorder::{RunRecorder, StepNumber, WrittenFile};
 pub use restore::{RestoreError, RestoreOutcome};
@@ -168,6 +170,28 @@ impl History {
         self.flush_in_background();
     }
 
+    /// Returns the hold on a program. This fails only if the store stays locked.
+    pub fn hold(&self, text: ProgramText) -> Result<Option<HoldReason>> {
+        if self.index_stamp().is_none() && self.pending.is_idle() {
+            return Ok(None);
+        }
+        let query = |index: &Index| index.hold(text);
+        match self.with_store(|it| it.transaction_within(SHORT_WAIT, &mut no_progress, query)) {
+            Err(error @ HistoryError { cause: StoreError::Locked, .. }) => Err(error),
+            hold => Ok(hold.unwrap_or_default()),
+        }
+    }
+
+    /// Stores or ends a hold. Another thread writes it, so that a run never waits for that.
+    pub fn set_hold(self: &Arc<Self>, text: ProgramText, reason: Option<HoldReason>) {
+        self.pending.push(move |index| index.set_hold(text, reason));
+        self.flush_in_background();
+    }
+
+    fn index_stamp(&self) -> Option<FileStamp> {
+        Some(self.state.open().ok()?.stat(Path::new(STORE_FOLDER).join(INDEX_FILE))?.stamp)
+    }
+
     /// Returns the latest marker of a restore that left a file with the size and mtime in `now`.
     /// `path` returns the file's absolute path, and is called only if some marker matches.
     ///
@@ -187,15 +211,13 @@ impl History {
         now: Option<FileStamp>,
         path: impl FnOnce() -> PathBuf,
     ) -> Result<Option<RestoreMarker>> {
-        let index = self.state.open().map(|dir| dir.stat(Path::new(STORE_FOLDER).join(INDEX_FILE)));
-        let Ok(Some(index)) = index else { return Ok(None) };
-        let query =
-            |store: &Store| store.transaction_within(timeout, progress, Index::restore_markers);
-        let markers =
-            match self.markers.try_get(index.stamp, || self.with_store(query).map(Arc::new)) {
-                Err(error @ HistoryError { cause: StoreError::Locked, .. }) => return Err(error),
-                markers => markers.unwrap_or_default(),
-            };
+        let Some(index) = self.index_stamp() else { return Ok(None) };
+        // No marker is ever pending, so this need not wait for the pending updates to be synced.
+        let query = |store: &Store| store.lock(timeout, progress, Index::restore_markers);
+        let markers = match self.markers.try_get(index, || self.with_store(query).map(Arc::new)) {
+            Err(error @ HistoryError { cause: StoreError::Locked, .. }) => return Err(error),
+            markers => markers.unwrap_or_default(),
+        };
         let mut alike = markers.iter().rev().filter(|marker| marker.describes(now)).peekable();
         let path = alike.peek().map(|_| path());
         Ok(alike.find(|marker| Some(&marker.path) == path.as_ref()).cloned())

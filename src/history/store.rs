@@ -64,13 +64,25 @@ impl<'a> Store<'a> {
         progress: ProgressFn,
         work: impl FnOnce(&Index) -> StoreResult<T>,
     ) -> StoreResult<T> {
+        self.lock(timeout, progress, |index| {
+            self.pending.apply(index)?;
+            index.transaction(work)
+        })
+    }
+
+    /// Locks the store, and calls `work` with its index.
+    pub fn lock<T>(
+        &self,
+        timeout: Duration,
+        progress: ProgressFn,
+        work: impl FnOnce(&Index) -> StoreResult<T>,
+    ) -> StoreResult<T> {
         // Check before locking too, so that no lock file is added to a store that is not ours.
         self.has_current_format()?;
         let wait = &mut LockWait::new(timeout, progress);
         let _lock = wait.lock_store(&self.dir)?;
         let open = self.open_index(wait)?;
-        self.pending.apply(&open.index)?;
-        let result = open.index.transaction(work)?;
+        let result = work(&open.index)?;
         // Keep the index only after a success, so that a failure is tried afresh. On a network
         // disk, only opening a file again is sure to show another host's changes.
         if RemoteFs::detect(&self.dir).is_none() {

@@ -4,6 +4,8 @@ use std::fs;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
+use serde::{Deserialize, Serialize};
+
 /// Returns the inode number of this process's PID namespace.
 pub fn pid_namespace() -> Option<u64> {
     Some(fs::metadata("/proc/self/ns/pid").ok()?.ino())
@@ -99,7 +101,7 @@ impl ProcStatus {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum ProcessState {
     /// Running, runnable, or waiting for the disk.
     Busy,
@@ -110,12 +112,24 @@ pub enum ProcessState {
 impl ProcessState {
     /// Reads the state of the process's main thread.
     pub fn read(pid: u32) -> Self {
-        let stat = fs::read(format!("/proc/{pid}/stat")).unwrap_or_default();
-        // The state follows the command name, which may itself contain a parenthesis.
-        match stat.iter().rposition(|&byte| byte == b')').and_then(|end| stat.get(end + 2)) {
+        match read_stat(pid).and_then(|(_, fields)| fields.bytes().next()) {
             None | Some(b'Z' | b'X') => Self::Exited,
             Some(b'R' | b'D') => Self::Busy,
             Some(_) => Self::Sleeping,
         }
     }
+}
+
+/// Returns the process's name, and its start time in clock ticks since boot.
+pub fn name_and_start_time(pid: u32) -> Option<(String, u64)> {
+    let (name, fields) = read_stat(pid)?;
+    Some((name, fields.split(' ').nth(19)?.parse().ok()?))
+}
+
+/// Splits /proc/PID/stat into the name, which may contain parentheses, and the fields after it.
+fn read_stat(pid: u32) -> Option<(String, String)> {
+    let stat = fs::read(format!("/proc/{pid}/stat")).ok()?;
+    let stat = String::from_utf8_lossy(&stat);
+    let (name, fields) = stat.split_once('(')?.1.rsplit_once(") ")?;
+    Some((name.into(), fields.into()))
 }

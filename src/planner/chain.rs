@@ -7,7 +7,7 @@ use super::lifecycle::Lifecycle;
 use super::program::ProgramState::{Checking, Debouncing, Queued};
 use super::queries::{CheckScope, StartDecision, StartQuery};
 use super::tree::AffectedProgram;
-use super::write_policy::{ResolvedCause, WritePermission};
+use super::write_policy::{AllowReason, RunCause, WritePermission};
 use super::{DiskQuery, ProgramId, QueryResult, RunId, StartReason, Trigger, WriteChain};
 use crate::catalog::ProgramPath;
 use crate::run::FileChange;
@@ -53,7 +53,7 @@ impl FinishedRun {
             }
             if chain.is_too_long() {
                 let (program, reason) = (record.path.clone(), StartReason::OwnChange);
-                let cause = ResolvedCause::Decided(WritePermission::Allowed);
+                let cause = RunCause::Decided(WritePermission::Allowed(AllowReason::Chain));
                 let query = StartQuery { program, open_files: Vec::new(), cause, reason };
                 queries.push(DiskQuery::Start(id, query));
             }
@@ -77,7 +77,7 @@ impl FinishedRun {
                 }
                 // This program would start, but the chain is too long (else we would not ask).
                 QueryResult::Start(program, StartDecision::Start(permission)) => {
-                    starting.insert(*program, *permission);
+                    starting.insert(*program, permission);
                 }
                 _ => {}
             }
@@ -98,7 +98,7 @@ impl FinishedRun {
             if let Some(&permission) = starting.get(&program)
                 && programs.state(program).change().is_some()
             {
-                programs.start_or_reject(program, permission);
+                programs.start_or_reject(program, permission.clone());
                 let next = programs.tree.program(program).map(|record| record.path.clone());
                 limit_hit =
                     limit_hit.or(next.map(|next| ChainLimitHit { chain: chain.clone(), next }));

@@ -213,7 +213,7 @@ impl ChangeTracker {
             DiskQuery::Folder { path, .. }
             | DiskQuery::Author { path, .. }
             | DiskQuery::StaticInputs(path)
-            | DiskQuery::BulkDelete { path, .. } => path,
+            | DiskQuery::Write { path, .. } => path,
             DiskQuery::Staleness { program, .. }
             | DiskQuery::Start(_, StartQuery { program, .. }) => &program.folder,
         };
@@ -252,7 +252,7 @@ fn build_query(programs: &Lifecycle, check: &PendingCheck) -> Option<DiskQuery> 
             let ProgramState::Checking(change) = &record.state else { return None };
             let open_files = change.open_files.iter().cloned().collect();
             let (program, reason) = (record.path.clone(), change.start_reason);
-            let cause = change.cause.resolve(&program);
+            let cause = change.cause.clone();
             DiskQuery::Start(id, StartQuery { program, open_files, cause, reason })
         }
     })

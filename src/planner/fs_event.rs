@@ -3,6 +3,8 @@
 use std::path::PathBuf;
 use std::time::SystemTime;
 
+use serde::{Deserialize, Serialize};
+
 use crate::history::folder_index::FolderMove;
 
 /// A change on disk. Paths are relative to the top folder that the daemon watches.
@@ -15,7 +17,7 @@ pub enum FsEvent {
     Overflow(SystemTime),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum FsEventKind {
     /// A file was created, and may still be open.
     Created,
@@ -33,6 +35,13 @@ pub enum FsEventKind {
     FolderMovedIn(SystemTime),
     FolderRemoved,
     FolderAttributesChanged,
+}
+
+impl FsEventKind {
+    pub fn adds_or_removes(self) -> bool {
+        use FsEventKind::*;
+        !matches!(self, Written | Touched | Closed | AttributesChanged | FolderAttributesChanged)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -22,7 +22,7 @@ mod static_inputs;
 mod tests;
 mod tree;
 mod trigger;
-mod write_policy;
+pub mod write_policy;
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -36,7 +36,6 @@ use self::queries::CheckScope;
 use self::queries::queue::{Generation, ResultValidity};
 use self::requests::{PendingRequest, Request, Response};
 use self::static_inputs::StaticInputs;
-use self::write_policy::WritePermission;
 use crate::catalog::ProgramPath;
 use crate::disk::{is_hidden, split_path};
 use crate::run::SETTINGS_FILE;
@@ -53,7 +52,6 @@ pub use queries::disk::{
 pub use queries::{DiskQuery, QueryResult};
 pub use scheduler::ConcurrencyLimits;
 pub use trigger::{Trigger, WriteChain};
-pub use write_policy::{BatchProgress, BatchState, HoldReason, Provenance};
 
 #[derive(Debug)]
 pub struct Planner {
@@ -141,7 +139,7 @@ impl Planner {
     pub fn is_write_denied(&self, run: RunId) -> bool {
         use ProgramState::{Held, Running};
         match self.programs.state(run.program) {
-            Running(latest) => latest.id == run && latest.permission != WritePermission::Allowed,
+            Running(latest) => latest.id == run && latest.permission.can_be_requested(),
             // Count a held run too, because its thread may not have noticed the hold yet.
             Held(latest) => latest.id == run,
             _ => false,
@@ -268,7 +266,7 @@ impl Planner {
             StaticInputs(folder, inputs) => changes
                 .complete(PendingCheck::StaticInputs(folder.clone()), generation)
                 .if_valid(|()| changes.set_static_inputs(programs, &folder, inputs)),
-            BulkDelete(_) => ResultValidity::Closed,
+            Write { .. } => ResultValidity::Closed,
             Start(id, decision) => {
                 changes.complete(PendingCheck::Start(id), generation).if_valid(|()| {
                     let ProgramState::Checking(_) = programs.state(id) else { return };

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::time::Instant;
 
+use super::write_policy::WritePermission;
 use super::{DiskQuery, EventSource, FsEvent, ProgramId, QueryResult, RunId, Trigger, WriteChain};
 use crate::catalog::ProgramPath;
 use crate::disk::FolderId;
@@ -53,7 +54,10 @@ pub enum QueryQueueId {
 /// Every run is created first and discarded last. In between it is started, rejected or cancelled.
 #[derive(Debug)]
 pub enum Action {
-    Create(RunId, Trigger, BTreeSet<Breakpoint>),
+    Create(RunId, Trigger, WritePermission, BTreeSet<Breakpoint>),
+    SetPermission(RunId, WritePermission),
+    /// Make the run ask again before its next write, even to a file that it has written before.
+    RecheckWrites(RunId),
     /// Give the run a thread until it sleeps or ends.
     Start(RunId, ProgramPath),
     /// Give a sleeping run a thread again.

@@ -3,12 +3,16 @@
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use super::FsEventKind::{Closed, MovedIn, Written};
-use super::requests::{CheckWrite, GetOutput};
+use super::FsEventKind::{Closed, MovedIn, MovedOut, Written};
+use super::requests::{CheckWrite, GetOutput, RunAgain, WriteReply};
+use super::write_policy::WritePermission::{self, Allowed, Denied};
+use super::write_policy::{AllowReason, ChangeClass};
 use super::*;
 use crate::catalog::ProgramName;
 use crate::disk::{CompareBy, FileId, FolderId};
-use crate::run::{FileChange, FileComparison, Sleep, WriteDecision};
+use crate::history::HoldReason;
+use crate::run::{FileChange, FileComparison, Sleep};
+use crate::settings::WriteMode;
 
 const FOLDER: FolderId = FolderId { inode: FileId { device: 0, inode: 1 }, btime: None };
 const NOTHING: [&str; 0] = [];
@@ -18,7 +22,10 @@ struct Fixture {
     planner: Planner,
     now: Instant,
     readiness: StartReadiness,
-    provenance: Provenance,
+    /// The class of every change.
+    class: ChangeClass,
+    stored_hold: Option<HoldReason>,
+    mode: WriteMode,
     stale_input: Option<PathBuf>,
     /// The actions on runs since the last call to `expect`, such as "start a.txt #1".
     log: Vec<String>,
@@ -29,8 +36,10 @@ impl Fixture {
         let (now, limits) =
             (Instant::now(), ConcurrencyLimits { runs: 9, awake: 9, background: 1 });
         let (planner, stale_input, log) = (Planner::new(limits, 0, now), None, Vec::new());
-        let (readiness, provenance) = (StartReadiness::Ready, Provenance::Saved);
-        let mut fixture = Self { planner, now, readiness, provenance, stale_input, log };
+        let (readiness, class) = (StartReadiness::Ready, ChangeClass::Edit(None));
+        let (stored_hold, mode) = Default::default();
+        let mut fixture =
+            Self { planner, now, readiness, class, stored_hold, mode, stale_input, log };
         fixture.send(Event::Start);
         fixture
     }
@@ -96,6 +105,13 @@ impl Fixture {
         self.send(Event::Run(run, ProgressReport::Released(0)))
     }
 
+    fn check_write(&mut self, run: RunId) -> WritePermission {
+        match self.ask(CheckWrite(run, "data".into())) {
+            WriteReply::Decided(permission) => permission,
+            other => panic!("the reply is {other:?}"),
+        }
+    }
+
     #[track_caller]
     fn expect<const N: usize>(&mut self, actions: [&str; N]) {
         assert_eq!(std::mem::take(&mut self.log), actions);
@@ -126,8 +142,15 @@ impl Disk for Fixture {
     fn static_inputs(&self, _: &Path) -> Vec<(PathBuf, ProgramName)> {
         Vec::new()
     }
-    fn provenance(&self, _: &Path, _: &Path) -> Provenance {
-        self.provenance
+    fn classify(&self, _: &Path, _: &Path) -> ChangeClass {
+        self.class.clone()
+    }
+    fn stored_hold(&self, _: &ProgramPath) -> Option<HoldReason> {
+        self.stored_hold
+    }
+    fn record_decision(&self, _: &ProgramPath, _: &WritePermission) {}
+    fn write_mode(&self, _: &Path) -> WriteMode {
+        self.mode
     }
     fn is_bulk_deleting(&self, _: &Path, _: &Path) -> bool {
         false
@@ -201,12 +224,56 @@ fn writing_another_program_starts_it_until_the_chain_limit() {
 
 #[test]
 fn an_unpacked_program_is_held_at_its_first_write_until_its_output_is_opened() {
-    let mut test = Fixture { provenance: Provenance::Unpacked, ..Fixture::new() };
+    let mut test =
+        Fixture { class: ChangeClass::SideEffect(HoldReason::BulkCopy), ..Fixture::new() };
     let run = test.save("a.txt");
-    assert_eq!(test.ask(CheckWrite(run, "data".into())), Err(HoldReason::BulkCopy));
+    assert_eq!(test.check_write(run), Denied(HoldReason::BulkCopy));
     let next = test.finish(run, None, 9).ask(GetOutput(program("a.txt"))).unwrap();
-    assert_eq!(test.ask(CheckWrite(next, "data".into())), Ok(WriteDecision::Proceed));
+    assert_eq!(test.check_write(next), Allowed(AllowReason::Requested));
     test.expect(["halt a.txt #1", "start a.txt #2"]);
+}
+
+#[test]
+fn only_an_edit_ends_a_hold() {
+    use {ChangeClass::*, HoldReason::Git};
+    let cases = [
+        ("sub/a.txt", Edit(None), Allowed(AllowReason::Saved(None))),
+        ("sub/a.txt", Rename, Denied(HoldReason::Rename)),
+        ("sub/a.txt", Copy("mv".into()), Denied(Git)),
+        ("sub/data", Edit(None), Allowed(AllowReason::InputChanged(None))),
+        ("sub/data", Rename, Denied(Git)),
+        ("esofs.yaml", Edit(None), Denied(Git)),
+    ];
+    let program = ProgramPath::file(Path::new("sub"), "a.txt".as_ref());
+    for (changed, class, expected) in cases {
+        let cause = write_policy::RunCause::of(&Trigger::Change(changed.into()), &program);
+        let remembered = write_policy::RunCause::Decided(Denied(Git)).followed_by(cause.clone());
+        let disk = Fixture { class, stored_hold: Some(Git), ..Fixture::new() };
+        assert_eq!(remembered.permission(&program, &disk).as_ref(), Some(&expected), "{changed}");
+        let after_remount = cause.permission(&program, &disk).unwrap();
+        assert_eq!(matches!(after_remount, Denied(_)), matches!(expected, Denied(_)), "{changed}");
+    }
+}
+
+#[test]
+fn under_ask_a_reader_gets_the_held_run_and_only_the_run_command_allows_a_write() {
+    let mut test = Fixture { mode: WriteMode::Ask, ..Fixture::new() };
+    let run = test.save("a.txt");
+    assert_eq!(test.ask(GetOutput(program("a.txt"))), Some(run));
+    assert_eq!(test.check_write(run), Denied(HoldReason::Ask));
+    assert_eq!(test.finish(run, None, 9).ask(GetOutput(program("a.txt"))), Some(run));
+    test.ask(RunAgain(program("a.txt")));
+    assert_eq!(test.check_write(RunId { number: 2, ..run }), Allowed(AllowReason::RunCommand));
+}
+
+#[test]
+fn a_run_whose_folder_has_moved_away_does_not_write() {
+    let mut test = Fixture::new();
+    test.file("sub", FsEventKind::FolderCreated(SystemTime::UNIX_EPOCH));
+    let run = test.ask(GetOutput(ProgramPath::file(Path::new("sub"), "a.txt".as_ref()))).unwrap();
+    test.planner
+        .handle(Event::Fs(FsEvent::Entry("sub".into(), MovedOut), EventSource::Inotify), test.now);
+    assert_eq!(test.ask(CheckWrite(run, "data".into())), WriteReply::RetryLater);
 }
 
 #[test]

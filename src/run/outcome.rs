@@ -19,8 +19,10 @@ pub enum EndReason {
     Misconfigured,
     LimitReached,
     Stopped,
-    /// The run was about to make a write that is not allowed.
+    /// The run was about to make a write that is not allowed. Opening its output runs it again.
     Held,
+    /// Like `Held`, under `writes: ask`. The run's output is final until `run` in `out/ctl`.
+    HeldUntilRun,
 }
 
 impl EndReason {
@@ -30,7 +32,7 @@ impl EndReason {
             Self::Failed => 1,
             Self::Misconfigured => 2,
             Self::LimitReached => 3,
-            Self::Stopped | Self::Held => 130,
+            Self::Stopped | Self::Held | Self::HeldUntilRun => 130,
         }
     }
 }
@@ -65,6 +67,7 @@ pub fn upstream_failure(
 ) -> Option<(EndReason, Diagnostic)> {
     let (ending, help) = match (outcome.end_reason, &outcome.error) {
         (EndReason::Finished, _) => return None,
+        (EndReason::HeldUntilRun, _) => ("is held".into(), "write `run` to its out/ctl"),
         (_, Some(error)) => (format!("failed: {error}"), "fix that program to rerun this one"),
         (_, None) => ("was stopped".into(), "write `run` to its out/ctl"),
     };

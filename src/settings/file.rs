@@ -9,7 +9,7 @@ use serde::{Deserialize, Deserializer};
 use super::ignore::IgnorePatterns;
 use super::programs::programs;
 use super::scalar::{Nullable, Scalar};
-use super::values;
+use super::values::{self, WriteMode};
 use crate::disk::Digest;
 use crate::lang::{Charge, Dialect, Language};
 use crate::run::LimitOverrides;
@@ -21,6 +21,8 @@ pub struct SettingsFile {
     pub entry: Option<String>,
     #[serde(deserialize_with = "switch")]
     pub autorun: Option<bool>,
+    #[serde(deserialize_with = "write_mode")]
+    pub writes: Option<WriteMode>,
     #[serde(deserialize_with = "interval")]
     pub debounce: Option<Duration>,
     #[serde(deserialize_with = "switch")]
@@ -114,6 +116,8 @@ with_limit_keys! {
     CeilingKeys {
         #[serde(deserialize_with = "switch")]
         pub autorun: Option<bool>,
+        #[serde(deserialize_with = "write_mode")]
+        pub writes: Option<WriteMode>,
     }
 }
 
@@ -172,5 +176,6 @@ macro_rules! scalars {
 
 scalars!(
     count_limit: u64, dialect: Dialect, file_name: String, interval: Duration, language: &'static Language,
-    path_below: PathBuf, size_limit: u64, switch: bool, time_limit: Duration, whole_number: u64
+    path_below: PathBuf, size_limit: u64, switch: bool, time_limit: Duration, whole_number: u64,
+    write_mode: WriteMode
 );

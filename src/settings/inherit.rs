@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use super::file::ProgramKeys;
 use super::run_settings::IgnoreRules;
-use super::{InlineStdin, RunSettings, SettingsFile};
+use super::{InlineStdin, RunSettings, SettingsFile, WriteMode};
 use crate::disk::{Kind, is_hidden};
 use crate::lang::{Language, LanguageOptions};
 use crate::run::{IgnoreFilter, JobOptions, LimitOverrides};
@@ -16,6 +16,7 @@ use crate::source::{Diagnostic, is_tool_artifact};
 #[derive(Clone, Debug)]
 pub struct Settings {
     autorun: bool,
+    writes: WriteMode,
     pub debounce: Duration,
     pub links: bool,
     /// Whether this folder is hidden or ignored, and so holds no programs.
@@ -28,6 +29,7 @@ pub struct Settings {
     /// The upper bounds on limits, from `ceiling:`. No esofs.yaml in a subfolder can raise them.
     ceiling: LimitOverrides,
     ceiling_forbids_autorun: bool,
+    ceiling_writes: WriteMode,
     ignore_rules: IgnoreRules,
 }
 
@@ -35,6 +37,7 @@ impl Default for Settings {
     fn default() -> Self {
         Self {
             autorun: true,
+            writes: WriteMode::Auto,
             debounce: Duration::from_millis(20),
             links: true,
             is_ignored: false,
@@ -43,6 +46,7 @@ impl Default for Settings {
             limits: LimitOverrides::default(),
             ceiling: LimitOverrides::default(),
             ceiling_forbids_autorun: false,
+            ceiling_writes: WriteMode::Auto,
             ignore_rules: IgnoreRules::default(),
         }
     }
@@ -69,6 +73,8 @@ impl Settings {
         self.ceiling_forbids_autorun |= file.ceiling.autorun == Some(false);
         Self {
             autorun: file.autorun.unwrap_or(self.autorun),
+            writes: file.writes.unwrap_or(self.writes),
+            ceiling_writes: self.ceiling_writes.max(file.ceiling.writes.unwrap_or_default()),
             debounce: file.debounce.unwrap_or(self.debounce),
             links: file.links.unwrap_or(self.links),
             limits: LimitOverrides::from(file.limits).or(self.limits),
@@ -80,6 +86,11 @@ impl Settings {
 
     pub fn autorun(&self) -> bool {
         self.autorun && !self.ceiling_forbids_autorun
+    }
+
+    /// An esofs.yaml with an error counts as `ask`, since that may be what it was meant to say.
+    pub fn writes(&self) -> WriteMode {
+        if self.error.is_some() { WriteMode::Ask } else { self.writes.max(self.ceiling_writes) }
     }
 
     pub fn ignores(&self, name: &OsStr, kind: Kind) -> bool {
@@ -164,6 +175,7 @@ impl Settings {
             stdin: InlineStdin { file: stdin_file, program },
             stdin_from,
             is_interactive: interactive.unwrap_or(false),
+            writes: self.writes(),
             error: self.error.clone(),
         }
     }

@@ -14,4 +14,5 @@ mod yaml;
 pub use file::{SettingsFile, TestCase};
 pub use inherit::Settings;
 pub use run_settings::{InlineStdin, RunSettings, SettingsFingerprint};
+pub use values::WriteMode;
 pub use yaml::{MAX_SETTINGS_BYTES, parse};

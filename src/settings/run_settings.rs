@@ -4,8 +4,8 @@ use std::ffi::OsStr;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::SettingsFile;
 use super::ignore::IgnoreMatch;
+use super::{SettingsFile, WriteMode};
 use crate::disk::{Digest, Kind};
 use crate::run::{IgnoreFilter, JobOptions, LimitOverrides};
 use crate::source::Diagnostic;
@@ -22,6 +22,7 @@ pub struct RunSettings {
     pub stdin_from: Option<PathBuf>,
     /// Whether a run that has used up its input waits for more.
     pub is_interactive: bool,
+    pub writes: WriteMode,
     pub error: Option<Arc<Diagnostic>>,
 }
 
@@ -35,6 +36,7 @@ pub struct SettingsFingerprint {
     file_digests: Vec<Option<Digest>>,
     stdin_from: Option<PathBuf>,
     is_interactive: bool,
+    writes: WriteMode,
     error: Option<Arc<Diagnostic>>,
 }
 
@@ -48,6 +50,7 @@ impl RunSettings {
             file_digests: files.map(|file| file.digest).collect(),
             stdin_from: self.stdin_from.clone(),
             is_interactive: self.is_interactive,
+            writes: self.writes,
             error: self.error.clone(),
         }
     }

@@ -66,6 +66,22 @@ pub fn switch(text: &str) -> ParseResult<bool> {
     }
 }
 
+/// The value of `writes:`. `Ask` is the stricter, and compares as greater.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum WriteMode {
+    #[default]
+    Auto,
+    Ask,
+}
+
+pub fn write_mode(text: &str) -> ParseResult<WriteMode> {
+    match text {
+        "auto" => Ok(WriteMode::Auto),
+        "ask" => Ok(WriteMode::Ask),
+        _ => Err(unknown_choice(text, vec!["auto", "ask"])),
+    }
+}
+
 pub fn language(text: &str) -> ParseResult<&'static Language> {
     let known = Language::all().map(|language| language.name);
     Language::from_name(text).ok_or_else(|| unknown_choice(text, known.collect()))

@@ -15,4 +15,4 @@ pub use lines::{LineEditError, TextLines};
 pub use quoting::{closest_match, is_unprintable, printable, printable_path, quoted, truncate_end};
 pub use render::ColourMode;
 pub use text::{MAX_SOURCE_BYTES, Source, SourceSpan, Span};
-pub use tool_artifacts::is_tool_artifact;
+pub use tool_artifacts::{is_tool_artifact, mergetool_original};

@@ -11,14 +11,14 @@ use rustix::io::Errno;
 use super::nodes::OpenFile;
 use super::{Caller, Error, NodeId, Nodes, ProgramScope, Result};
 use crate::catalog::ProgramPath;
-use crate::daemon::{Act, Daemon};
-use crate::disk::{Dir, FileId, Kind, Meta};
+use crate::daemon::Daemon;
+use crate::disk::{Dir, Kind, Meta};
+use crate::planner::write_policy::{Change, Operation};
 
 #[derive(Clone)]
 pub struct ResolvedFolder {
     pub id: NodeId,
     pub dir: Dir,
-    pub identity: FileId,
     /// The folder's path, relative to the root of the mount.
     pub path: PathBuf,
 }
@@ -46,8 +46,7 @@ impl BackingTree {
     pub fn folder_locked(&self, id: NodeId) -> Result<ResolvedFolder> {
         let root = &self.daemon.catalog.root;
         if id == NodeId::ROOT {
-            let identity = self.nodes.root;
-            return Ok(ResolvedFolder { id, dir: root.clone(), identity, path: PathBuf::new() });
+            return Ok(ResolvedFolder { id, dir: root.clone(), path: PathBuf::new() });
         }
         let path = self.nodes.lock().path(id).ok_or(Errno::STALE)?;
         let dir = root.open_dir(&path).map_err(|error| match Error::from(error) {
@@ -56,7 +55,7 @@ impl BackingTree {
         })?;
         let identity = Meta::of(&dir)?.stamp.id;
         match self.nodes.id_of(identity) == id {
-            true => Ok(ResolvedFolder { id, dir, identity, path }),
+            true => Ok(ResolvedFolder { id, dir, path }),
             false => Err(Errno::STALE.into()),
         }
     }
@@ -160,19 +159,24 @@ impl BackingTree {
         files.map(|file| ProgramScope { folder: folder.id, file }).collect()
     }
 
-    pub fn record_op(&self, caller: Caller, op: Act) {
-        self.daemon.evidence.note(caller.0, op);
+    pub fn record_op(&self, caller: Caller, op: Operation) {
+        self.daemon.changes.record_op(caller.0, op);
+    }
+
+    /// Records the state in which a process has left `entry`, once it is done changing it.
+    pub fn record_close(&self, entry: &Meta) {
+        self.daemon.changes.record(Change::Closed(entry.stamp));
     }
 
     /// Records that `caller` does `op`, then calls `perform` to do it and return the new metadata.
     pub fn with_recorded_op(
         &self,
         caller: Caller,
-        op: Act,
+        op: Operation,
         perform: impl FnOnce() -> Result<Meta>,
     ) -> Result<Meta> {
         self.record_op(caller, op);
-        perform().inspect(|entry| self.daemon.evidence.finished(entry))
+        perform().inspect(|entry| self.record_close(entry))
     }
 
     /// Records a change made through the mount, so that inotify watchers are not told of it twice.

@@ -37,7 +37,7 @@ impl GeneratedLinks {
     /// that each name is free before it creates it.
     pub fn is_visible(&self, link: &ProgramScope, dir: &ResolvedFolder, caller: Caller) -> bool {
         let is_unlisted_in_copy = || {
-            self.0.daemon.evidence.is_filling(caller.0, dir.identity)
+            self.0.daemon.changes.is_copying_into(caller.0, &dir.path)
                 && !self.is_listed_for(link, caller)
         };
         self.exists(link, dir, caller) && !is_unlisted_in_copy() && !caller.is_creating()

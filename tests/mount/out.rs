@@ -102,7 +102,8 @@ fn status_is_yaml_whatever_the_names() {
             "runs",
             "state",
             "steps",
-            "trigger"
+            "trigger",
+            "writes"
         ]
     );
     assert_eq!(

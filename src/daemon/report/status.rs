@@ -55,6 +55,8 @@ pub struct ProgramStatus {
     pub duration_ms: f64,
     pub exit: Option<u8>,
     pub error: Option<String>,
+    /// Why the run may or may not write.
+    pub writes: Option<String>,
 }
 
 impl ProgramStatus {
@@ -85,7 +87,7 @@ impl ProgramStatus {
                 EndReason::Failed | EndReason::Misconfigured => RunState::Error,
                 EndReason::LimitReached => RunState::Limit,
                 EndReason::Stopped => RunState::Stopped,
-                EndReason::Held => RunState::Held,
+                EndReason::Held | EndReason::HeldUntilRun => RunState::Held,
             },
             steps: outcome.steps,
             duration_ms: milliseconds(outcome.duration),
@@ -101,7 +103,7 @@ impl ProgramStatus {
 
     pub fn end_heading(&self) -> String {
         let Self { program, state, exit, duration_ms, error, .. } = self;
-        match exit {
+        match exit.filter(|_| *state != RunState::Held) {
             Some(exit) => format!("{program}: {state}, exit {exit}, {duration_ms:.1} ms"),
             None => format!("{program}: {state}: {}", error.as_deref().unwrap_or_default()),
         }

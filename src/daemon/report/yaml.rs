@@ -43,6 +43,7 @@ impl ProgramStatus {
             ("duration_ms", self.duration_ms.to_string()),
             ("exit", or_null(self.exit.map(|code| code.to_string()))),
             ("error", optional(&self.error)),
+            ("writes", optional(&self.writes)),
         ];
         fields.map(|(key, value)| format!("{key}: {value}\n")).concat()
     }

@@ -7,9 +7,11 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use crate::catalog::ProgramPath;
 use crate::daemon::{Daemon, DaemonObserver, ProgramStatus, Run, RunEvent};
+use crate::history::HoldReason;
 use crate::lang::Limit;
-use crate::planner::requests::CheckWrite;
-use crate::planner::{Event, HoldReason, ProgressReport};
+use crate::planner::requests::{CheckWrite, WriteReply};
+use crate::planner::write_policy::{Change, WritePermission};
+use crate::planner::{Event, ProgressReport};
 use crate::run::{
     DestructiveOp, EndReason, FileHooks, MachineSnapshot, Outcome, OutputChannel, WriteDecision,
 };
@@ -72,12 +74,16 @@ impl RunContext {
         });
     }
 
-    /// Prints `error` to the run's stderr, and returns `outcome` with that error.
-    pub fn with_error(&self, outcome: Outcome, reason: EndReason, error: &Diagnostic) -> Outcome {
+    pub fn print_error(&self, error: &Diagnostic) {
         let text = error.render(ColourMode::Plain);
         // Ignore a failure for lack of memory, because `out/status` will still show the error.
         let _ = self.run.append(OutputChannel::Stderr, text.as_bytes());
         self.log_and_publish(OutputChannel::Stderr, text.as_bytes());
+    }
+
+    /// Prints `error` to the run's stderr, and returns `outcome` with that error.
+    pub fn with_error(&self, outcome: Outcome, reason: EndReason, error: &Diagnostic) -> Outcome {
+        self.print_error(error);
         Outcome { end_reason: reason, error: Some(error.summary()), ..outcome }
     }
 
@@ -86,16 +92,16 @@ impl RunContext {
     }
 
     /// Records and logs why the run is held.
-    pub fn mark_held(&self, reason: String) {
-        self.daemon.log.write(&format!("{} is held: {reason}", self.program));
-        self.run.hold_reason.get_or_init(|| reason);
+    pub fn mark_held(&self, end_reason: EndReason, message: String) {
+        self.daemon.log.write(&format!("{} is held: {message}", self.program));
+        self.run.hold.get_or_init(|| (end_reason, message));
     }
 
-    /// Returns the path of the program's stdout, quoted for a message. For a text program this is
-    /// in `NAME.d/`, because the folder's `out/` may show another program.
-    pub fn output_path(&self) -> String {
+    /// Returns the path of a file in the program's `out/`, quoted for a message. For a text program
+    /// this is in `NAME.d/`, because the folder's `out/` may show another program.
+    pub fn out_path(&self, name: &str) -> String {
         let folder = self.program.name.file().map(|file| format!("{}.d/", file.display()));
-        format!("`{}out/stdout`", printable(&folder.unwrap_or_default()))
+        format!("`{}out/{name}`", printable(&folder.unwrap_or_default()))
     }
 
     fn explain_hold(&self, path: &Path, op: DestructiveOp, reason: HoldReason) {
@@ -103,14 +109,18 @@ impl RunContext {
             DestructiveOp::Replaced => "write",
             DestructiveOp::Removed => "remove",
         };
-        let remedy = match reason {
-            HoldReason::MayBeNotes => "use `esofsd run`",
-            _ => "save the program",
+        let open = format!("open {}", self.out_path("stdout"));
+        let (end_reason, anywhere, in_mount) = match reason {
+            HoldReason::Ask => {
+                let run = format!("write `run` to {}", self.out_path("ctl"));
+                (EndReason::HeldUntilRun, "use `esofsd run`", run)
+            }
+            HoldReason::MayBeNotes => (EndReason::Held, "use `esofsd run`", open),
+            _ => (EndReason::Held, "save the program", open),
         };
-        let (file, output) = (quoted(&path.to_string_lossy()), self.output_path());
-        self.mark_held(format!(
-            "it would {verb} {file}, but {reason}. To allow that, {remedy}, or open {output} in a mount"
-        ));
+        let file = quoted(&path.to_string_lossy());
+        let remedy = format!("To allow that, {anywhere}, or {in_mount} in a mount");
+        self.mark_held(end_reason, format!("it would {verb} {file}, but {reason}. {remedy}"));
     }
 }
 
@@ -127,16 +137,37 @@ impl FileHooks for RunContext {
     }
 
     fn check_write(&self, path: &Path, op: DestructiveOp) -> WriteDecision {
-        self.daemon.sync_events();
-        self.daemon.ask(CheckWrite(self.run.id, path.into())).unwrap_or_else(|reason| {
-            self.explain_hold(path, op, reason);
-            // `Proceed` is safe: the `Planner` has already halted the run, so it will not write.
-            WriteDecision::Proceed
-        })
+        let Self { daemon, run, program } = self;
+        // Read the text before the events, so that the reply is about this text and no newer one.
+        let text = (!run.has_written.load(Relaxed)).then(|| daemon.program_text(program)).flatten();
+        run.needs_write_check.store(false, Relaxed);
+        daemon.sync_events();
+        let (decision, hold) = match daemon.ask(CheckWrite(run.id, path.into())) {
+            WriteReply::Halted => return WriteDecision::Deny,
+            WriteReply::RetryLater => {
+                run.needs_write_check.store(true, Relaxed);
+                return WriteDecision::RetryLater;
+            }
+            WriteReply::Decided(WritePermission::Allowed(_)) => (WriteDecision::Proceed, None),
+            WriteReply::Decided(WritePermission::Denied(reason)) => {
+                self.explain_hold(path, op, reason);
+                (WriteDecision::Deny, Some(reason))
+            }
+        };
+        if let Some(text) = text {
+            daemon.changes.record(Change::Decided(program.to_path(), text.stamp));
+            daemon.history.set_hold(text, hold);
+        }
+        decision
+    }
+
+    fn needs_check(&self) -> bool {
+        self.run.needs_write_check.load(Relaxed)
     }
 
     fn will_write(&self, path: &Path) {
         self.run.has_written.store(true, Relaxed);
+        self.daemon.changes.record(Change::RunOutput(self.program.folder.join(path)));
         self.report(ProgressReport::WillWrite(path.into()));
     }
 

@@ -74,10 +74,10 @@ impl Launch {
         match reply {
             Err(UpstreamReply::NotYet) => return Ok(false),
             Err(UpstreamReply::Held) => {
-                let remedy = format!("To run both, open {} in a mount", context.output_path());
+                let remedy = format!("To run both, open {} in a mount", context.out_path("stdout"));
                 let why = if settings.autorun() { "is held" } else { "has `autorun: false`" };
                 let reason = format!("its input comes from {upstream}, which {why}. {remedy}");
-                context.mark_held(reason);
+                context.mark_held(EndReason::Held, reason);
                 return Err(LaunchError(EndReason::Held, None));
             }
             Ok(source) => {

@@ -24,6 +24,7 @@ use super::shared_planner::SharedPlanner;
 use crate::catalog::{ProgramPath, StdinSource};
 use crate::disk::FolderId;
 use crate::lang::{Budget, DebugValue, Limit, MeteredVec};
+use crate::planner::write_policy::WritePermission;
 use crate::planner::{RunId, Trigger};
 use crate::run::{
     Breakpoint, Dependencies, EndReason, MachineSnapshot, Outcome, OutputChannel, RunControl,
@@ -51,7 +52,12 @@ pub struct Run {
     pub(super) control: Arc<RunControl>,
     pub(super) deps: Arc<Dependencies>,
     pub(super) has_written: AtomicBool,
-    pub(super) hold_reason: OnceLock<String>,
+    /// A copy of the planner's decision, which outlasts the planner's record of a cancelled run.
+    pub(super) permission: Mutex<WritePermission>,
+    /// Set when the run's folder moves, and cleared once a write has been allowed again.
+    pub(super) needs_write_check: AtomicBool,
+    /// How a held run ends, and the message that explains it.
+    pub(super) hold: OnceLock<(EndReason, String)>,
     pub(super) steps: AtomicU64,
     pub(super) created: Instant,
     progress: Mutex<RunProgress>,
@@ -81,6 +87,7 @@ impl Run {
         io: Arc<ProgramIo>,
         planner: Weak<SharedPlanner>,
         trigger: Trigger,
+        permission: WritePermission,
         breakpoints: BTreeSet<Breakpoint>,
         shared: &Budget,
     ) -> Self {
@@ -104,7 +111,9 @@ impl Run {
             control: Arc::new(RunControl::with_breakpoints(breakpoints)),
             deps: Arc::default(),
             has_written: AtomicBool::new(false),
-            hold_reason: OnceLock::new(),
+            permission: Mutex::new(permission),
+            needs_write_check: AtomicBool::new(false),
+            hold: OnceLock::new(),
             steps: AtomicU64::new(0),
             created: Instant::now(),
             progress: Mutex::new(progress),

@@ -138,8 +138,11 @@ fn finish(context: &RunContext, mut outcome: Outcome, max_links: u64) {
     {
         outcome = context.with_error(outcome, EndReason::LimitReached, &chain_error(&chain, &next));
     }
-    if let Some(reason) = run.hold_reason.get() {
-        outcome = Outcome { end_reason: EndReason::Held, error: Some(reason.clone()), ..outcome };
+    if let Some((end_reason, message)) = run.hold.get().cloned() {
+        if end_reason == EndReason::HeldUntilRun {
+            context.print_error(&Diagnostic::error(format!("the run is held: {message}")));
+        }
+        outcome = Outcome { end_reason, error: Some(message), ..outcome };
     }
     context.end(outcome);
     context.report(ProgressReport::Released(run.retained_bytes()));

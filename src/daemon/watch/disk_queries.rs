@@ -9,19 +9,20 @@ use super::inotify::WatchLimitReached;
 use super::poller::ChangeOrigin;
 use crate::catalog::{ProgramName, ProgramPath, ResolveContext};
 use crate::daemon::instance_lock::is_served;
-use crate::daemon::provenance::Inquiry;
 use crate::daemon::runs::StartConditions;
 use crate::daemon::{Daemon, Run};
 use crate::disk::{
     CompareBy, Dir, DirEntry, Kind, Meta, has_writer, is_hidden, is_temp_name, remove_if_abandoned,
 };
+use crate::history::HoldReason;
 use crate::lang::{TxtClass, TxtKind};
+use crate::planner::write_policy::{Change, ChangeClass, WritePermission};
 use crate::planner::{
-    Disk, Provenance, RunId, ScanError, ScanOptions, ScanResult, StartReadiness, StartReason,
+    Disk, FsEventKind, RunId, ScanError, ScanOptions, ScanResult, StartReadiness, StartReason,
     StdinLink, WatchSettings,
 };
 use crate::run::{Dependencies, FileComparison, SETTINGS_FILE};
-use crate::settings::Settings;
+use crate::settings::{Settings, WriteMode};
 use crate::source::printable_path;
 
 const WATCH_LIMIT: &str = "some folders are not watched, so their programs run only when their output is opened; \
@@ -62,12 +63,7 @@ impl Daemon {
         self.planner.lock().run(id)
     }
 
-    fn inquiry<'a>(&'a self, path: &'a Path, folder: &'a Path) -> Inquiry<'a> {
-        let Self { evidence, catalog, history, .. } = self;
-        Inquiry { evidence, catalog, history, path, origin: self.origin(path), folder }
-    }
-
-    fn origin(&self, path: &Path) -> ChangeOrigin {
+    pub(in crate::daemon) fn origin(&self, path: &Path) -> ChangeOrigin {
         self.poller.as_ref().map_or(ChangeOrigin::ThisMachine, |poller| poller.origin(path))
     }
 
@@ -134,7 +130,16 @@ impl Disk for Daemon {
             remove_if_abandoned(&dir, &entry.name);
         }
 
-        let changed = changed_entries(&dir, &entries, options);
+        let mut changed = Vec::new();
+        for (name, meta) in changed_entries(&dir, &entries, options) {
+            // Record the event that was missed. A subfolder counts as new only by its birth time.
+            let kind = match meta.kind {
+                Kind::Directory => meta.btime.map(FsEventKind::FolderCreated),
+                _ => Some(FsEventKind::Created),
+            };
+            kind.inspect(|&kind| self.changes.record(Change::Event(folder.join(&name), kind)));
+            changed.push(name);
+        }
         let has_new_settings =
             options.settings.is_some() || changed.iter().any(|name| name == SETTINGS_FILE);
         let programs =
@@ -206,15 +211,17 @@ impl Disk for Daemon {
             StartReason::OwnChange => self.catalog.starts_on_change(program, &settings),
             StartReason::Downstream => settings.autorun(),
         };
-        if !may_start {
-            return Passive;
-        }
-        match self.catalog.kind(program, &settings) {
+        let readiness = match self.catalog.kind(program, &settings) {
             Some(TxtKind { language, .. }) if !language.changes_files => ReadOnly,
             Some(TxtKind { class: TxtClass::Program, .. }) | None => Ready,
             // A file that esofs.yaml's `entry:` key names is run even if it looks like data.
             Some(TxtKind { class: TxtClass::Data, .. }) if settings.entry().is_some() => Ready,
             Some(_) => MayBeNotes,
+        };
+        match readiness {
+            _ if may_start => readiness,
+            Ready => OnRequest,
+            _ => Passive,
         }
     }
 
@@ -222,12 +229,33 @@ impl Disk for Daemon {
         self.catalog.static_inputs(folder)
     }
 
-    fn provenance(&self, path: &Path, folder: &Path) -> Provenance {
-        self.inquiry(path, folder).provenance()
+    fn classify(&self, path: &Path, folder: &Path) -> ChangeClass {
+        self.classify_change(path, folder)
+    }
+
+    fn stored_hold(&self, program: &ProgramPath) -> Option<HoldReason> {
+        // The process that keeps the history locked may be a suspended undo.
+        self.history.hold(self.program_text(program)?).unwrap_or(Some(HoldReason::Restore))
+    }
+
+    fn record_decision(&self, program: &ProgramPath, permission: &WritePermission) {
+        let path = program.to_path();
+        if let Some(file) = self.catalog.root.stat(&path) {
+            self.changes.record(Change::Decided(path, file.stamp));
+        }
+        if let WritePermission::Denied(reason) = permission
+            && let Some(text) = self.program_text(program)
+        {
+            self.history.set_hold(text, Some(*reason));
+        }
+    }
+
+    fn write_mode(&self, folder: &Path) -> WriteMode {
+        self.catalog.settings(folder).writes()
     }
 
     fn is_bulk_deleting(&self, path: &Path, folder: &Path) -> bool {
-        self.inquiry(path, folder).is_being_swept()
+        self.is_being_deleted(path, folder)
     }
 
     fn sync_events(&self) {
@@ -235,12 +263,16 @@ impl Disk for Daemon {
     }
 }
 
-/// Returns the names of the entries that changed in the period set by `options`, oldest first.
-fn changed_entries(dir: &Dir, entries: &[DirEntry], options: &ScanOptions) -> Vec<OsString> {
+/// Returns the entries that changed in the period set by `options`, oldest first.
+fn changed_entries(
+    dir: &Dir,
+    entries: &[DirEntry],
+    options: &ScanOptions,
+) -> Vec<(OsString, Meta)> {
     let visible = entries.iter().filter(|entry| options.has_times() && !is_hidden(&entry.name));
-    let stamped = visible.filter_map(|entry| Some((dir.stat(&entry.name)?.stamp, &entry.name)));
-    let changed = stamped.filter(|(stamp, _)| options.matches(stamp.mtime, stamp.ctime));
+    let stamped = visible.filter_map(|entry| Some((entry.name.clone(), dir.stat(&entry.name)?)));
+    let changed = stamped.filter(|(_, meta)| options.matches(meta.stamp.mtime, meta.stamp.ctime));
     let mut found: Vec<_> = changed.collect();
-    found.sort_by_key(|&(stamp, name)| (stamp.ctime, name));
-    found.into_iter().map(|(_, name)| name.clone()).collect()
+    found.sort_by_cached_key(|(name, meta)| (meta.stamp.ctime, name.clone()));
+    found
 }

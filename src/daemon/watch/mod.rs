@@ -11,6 +11,7 @@ use self::poller::Polling;
 use super::{Daemon, DaemonLog};
 use crate::catalog::stored_copy_candidate;
 use crate::os::background::DetachedThread;
+use crate::planner::write_policy::Change;
 use crate::planner::{Event, EventSource, FsEvent, FsEventKind};
 
 const OVERFLOW: &str =
@@ -55,7 +56,9 @@ fn dispatch(daemon: &Daemon, event: FsEvent, source: EventSource) {
             if *kind == FsEventKind::FolderRemoved {
                 daemon.renames.removed_on_disk(path);
             }
-            daemon.evidence.happened(path, *kind);
+            if kind.adds_or_removes() {
+                daemon.changes.record(Change::Event(path.clone(), *kind));
+            }
         }
         FsEvent::FoldersMoved(moves) => daemon.renames.moved_on_disk(moves.clone()),
         FsEvent::Overflow(_) => daemon.log.write(OVERFLOW),

@@ -5,7 +5,7 @@ use std::time::{Duration, SystemTime};
 use rusqlite::ToSql;
 use rusqlite::types::{Assign, FromSql, FromSqlError, FromSqlResult, ValueRef};
 
-use super::{PathId, RecordId, RerunPolicy, RunChainId, RunKind, VersionId};
+use super::{HoldReason, PathId, RecordId, RerunPolicy, RunChainId, RunKind, VersionId};
 use crate::disk::Digest;
 use crate::history::{Author, Cause, FileRole};
 
@@ -80,6 +80,17 @@ macro_rules! stored_as_text {
 stored_as_text!(Author { "person" => Person, "run" => Run });
 stored_as_text!(RunKind { "run" => Run, "undo" => Undo, "redo" => Redo });
 stored_as_text!(RerunPolicy { "in-full" => InFull, "held" => Held });
+stored_as_text!(HoldReason {
+    "bulk-copy" => BulkCopy,
+    "git" => Git,
+    "bulk-delete" => BulkDelete,
+    "restore" => Restore,
+    "rename" => Rename,
+    "notes" => MayBeNotes,
+    "pipeline" => Pipeline,
+    "unread-input" => UnreadInput,
+    "ask" => Ask,
+});
 stored_as_text!(Cause {
     "own-run" => Run(FileRole::Executed),
     "run" => Run(FileRole::Data),

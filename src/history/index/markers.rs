@@ -5,7 +5,7 @@ use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 use super::{Index, Timestamp};
 use crate::disk::{Digest, FileStamp};
@@ -17,7 +17,7 @@ const MARKER_LIFETIME: Duration = Duration::from_secs(60 * 60);
 const MAX_RUN_OUTPUTS: u64 = 50_000;
 
 /// Whether a restored program may write when it reruns. Other runs that a restore triggers may not.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum RerunPolicy {
     InFull,

@@ -2,6 +2,7 @@
 //! the queries.
 
 mod columns;
+mod holds;
 mod markers;
 mod moves;
 mod paths;
@@ -19,6 +20,7 @@ use crate::disk::{Dir, proc_fd_path};
 use crate::os::sys::{register_sqlite_vfs, sqlite_os_error};
 
 pub use columns::Timestamp;
+pub use holds::{HoldReason, ProgramText};
 pub use markers::{RerunPolicy, RestoreMarker};
 pub use paths::{PathCache, PathId, PathMatch};
 pub use runs::{

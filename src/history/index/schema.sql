@@ -60,6 +60,12 @@ CREATE TABLE run_outputs (
     id INTEGER PRIMARY KEY, path_digest INTEGER NOT NULL UNIQUE, digest INTEGER NOT NULL
 );
 
+-- The programs that may not write. `reason` is NULL once the hold on that one file has ended.
+CREATE TABLE holds (
+    id INTEGER PRIMARY KEY, digest INTEGER NOT NULL, mtime INTEGER NOT NULL, inode INTEGER NOT NULL,
+    reason TEXT, UNIQUE (digest, mtime, inode)
+);
+
 -- Running totals, so that no save has to add them up: the footprint of each author's versions, and
 -- the number of rows in `runs` and `steps`.
 CREATE TABLE totals (name TEXT PRIMARY KEY, total INTEGER NOT NULL) WITHOUT ROWID;

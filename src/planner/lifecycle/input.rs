@@ -2,7 +2,7 @@
 
 use super::Lifecycle;
 use crate::planner::program::ProgramState;
-use crate::planner::write_policy::WritePermission;
+use crate::planner::write_policy::AllowReason;
 use crate::planner::{ProgramId, Trigger};
 
 impl Lifecycle {
@@ -17,11 +17,11 @@ impl Lifecycle {
     pub fn stdin_appended(&mut self, id: ProgramId) {
         let Some(record) = self.tree.program_mut(id) else { return };
         record.has_stdin = true;
-        match &mut record.state {
-            ProgramState::Queued(run) => run.permission = WritePermission::Allowed,
+        match &record.state {
+            ProgramState::Queued(_) => self.allow_writes(id, AllowReason::Stdin),
             ProgramState::Running(run) if !run.is_aborted => {
-                run.permission = WritePermission::Allowed;
                 self.scheduler.wake(run.id);
+                self.allow_writes(id, AllowReason::Stdin);
                 self.propagate_downstream(id, &Trigger::Stdin);
             }
             ProgramState::Ended(run) if !run.is_aborted => {}

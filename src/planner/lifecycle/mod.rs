@@ -4,6 +4,7 @@ mod input;
 mod pipelines;
 mod removal;
 mod runs;
+mod writes;
 
 pub use pipelines::{Autorun, UpstreamReply};
 
@@ -16,7 +17,7 @@ use super::queries::StartDecision;
 use super::retained_runs::RetainedRuns;
 use super::scheduler::Scheduler;
 use super::tree::ProgramTree;
-use super::write_policy::{RunCause, WritePermission};
+use super::write_policy::{AllowReason, RunCause, WritePermission};
 use super::{Action, ConcurrencyLimits, ProgramId, RejectReason, RunId, Trigger};
 use crate::run::HaltReason;
 
@@ -83,12 +84,14 @@ impl Lifecycle {
     /// Returns `None` if a user's requested run is still queued, as it will read the new files.
     fn interrupt(&mut self, id: ProgramId, trigger: Trigger) -> Option<PendingChange> {
         use ProgramState::*;
-        if let Queued(RunInfo { priority: RunPriority::Requested, .. }) = self.state(id) {
+        if let Queued(RunInfo { priority: RunPriority::Requested, id: run, .. }) = self.state(id) {
+            // A `run` in `out/ctl` does not cover changes that were made after it.
+            self.set_permission(*run, WritePermission::Allowed(AllowReason::Requested));
             return None;
         }
         let program = &self.tree.program(id)?.path;
         tracing::debug!(%program, %trigger, "program changed");
-        let cause = RunCause::of(&trigger, &program.folder);
+        let cause = RunCause::of(&trigger, program);
         let later = PendingChange::new(trigger, cause, self.now);
         Some(match self.leave_state(id) {
             Idle => later,

@@ -10,9 +10,10 @@ use std::path::Path;
 
 use super::Lifecycle;
 use crate::catalog::{MAX_PIPELINE_LEN, ProgramPath, StdinSource};
+use crate::history::HoldReason;
 use crate::planner::program::{ProgramState, RunInfo, RunPriority, UpstreamLink, UpstreamState};
 use crate::planner::write_policy::WritePermission;
-use crate::planner::{HoldReason, ProgramId, RunId, StartReason, StdinLink, Trigger};
+use crate::planner::{ProgramId, RunId, StartReason, StdinLink, Trigger};
 
 /// The reply to a run that requests its upstream's output.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

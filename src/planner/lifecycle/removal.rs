@@ -66,6 +66,9 @@ impl Lifecycle {
         self.tree.move_folders(from, to);
         for id in self.tree.programs_below(to) {
             self.request_slot(id);
+            if let ProgramState::Running(run) = self.state(id) {
+                self.actions.push(Action::RecheckWrites(run.id));
+            }
         }
     }
 }

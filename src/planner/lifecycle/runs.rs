@@ -9,8 +9,8 @@ use crate::lang::Limit;
 use crate::planner::program::{ActiveRun, ProgramState, RunInfo, RunPriority};
 use crate::planner::scheduler::SchedulerDecision;
 use crate::planner::tree::is_detached;
-use crate::planner::write_policy::WritePermission;
-use crate::planner::{Action, HoldReason, ProgramId, RejectReason, RejectedRun, RunId, Trigger};
+use crate::planner::write_policy::{AllowReason, WritePermission};
+use crate::planner::{Action, ProgramId, RejectReason, RejectedRun, RunId, Trigger};
 use crate::run::{ControlCommand, HaltReason};
 
 impl Lifecycle {
@@ -22,9 +22,10 @@ impl Lifecycle {
             ProgramState::Queued(run) | ProgramState::Running(run) | ProgramState::Ended(run)
                 if Some(run.id) != stale =>
             {
-                // The run is not held, so let it write from now on instead of restarting it.
-                (run.priority, run.permission) = (RunPriority::Requested, WritePermission::Allowed);
+                run.priority = RunPriority::Requested;
                 let run = run.id;
+                // The run is not held, so let it write from now on instead of restarting it.
+                self.allow_writes(id, AllowReason::Requested);
                 self.scheduler.prioritise(run);
                 // If the run awaits another program's output, wake it to prioritise that one too.
                 self.stop_awaiting(run);
@@ -33,20 +34,20 @@ impl Lifecycle {
             }
             state => {
                 let trigger = state.change().map_or(Trigger::Read, |change| change.trigger.clone());
-                self.launch(id, trigger)
+                self.launch(id, trigger, AllowReason::Requested)
             }
         }
     }
 
     /// Replaces the program's run or pending change with a requested run.
-    pub fn launch(&mut self, id: ProgramId, trigger: Trigger) -> Option<RunId> {
-        self.create_run(id, trigger, RunPriority::Requested, WritePermission::Allowed)
+    fn launch(&mut self, id: ProgramId, trigger: Trigger, reason: AllowReason) -> Option<RunId> {
+        self.create_run(id, trigger, RunPriority::Requested, WritePermission::Allowed(reason))
     }
 
     /// Handles `run` in `out/ctl`. The output may change, so programs that read it run again too.
     pub fn run_again(&mut self, id: ProgramId) -> Option<RunId> {
         self.propagate_downstream(id, &Trigger::Ctl);
-        self.launch(id, Trigger::Ctl)
+        self.launch(id, Trigger::Ctl, AllowReason::RunCommand)
     }
 
     pub(super) fn create_run(
@@ -61,7 +62,7 @@ impl Lifecycle {
         record.runs += 1;
         let run = RunId { program: id, number: record.runs };
         let breakpoints = record.breakpoints.clone();
-        self.actions.push(Action::Create(run, trigger.clone(), breakpoints));
+        self.actions.push(Action::Create(run, trigger.clone(), permission.clone(), breakpoints));
         let (folder_id, is_aborted) = (None, false);
         let info = RunInfo { id: run, trigger, priority, permission, folder_id, is_aborted };
         record.state = ProgramState::Queued(info);
@@ -88,7 +89,7 @@ impl Lifecycle {
         let Some(record) = self.tree.program(id) else { return };
         let ProgramState::Queued(run) = &record.state else { return };
         let folder_id = self.tree.identity(&record.path.folder);
-        let ended = RunInfo { trigger: run.trigger.clone(), folder_id, is_aborted: true, ..*run };
+        let ended = RunInfo { folder_id, is_aborted: true, ..run.clone() };
         let inputs = record.inputs.iter().cloned().collect();
         let rejected = RejectedRun { run: run.id, program: record.path.clone(), inputs, reason };
         self.scheduler.dequeue(ended.id);
@@ -110,7 +111,7 @@ impl Lifecycle {
         let pauses = matches!(command, ControlCommand::Pause | ControlCommand::Step(_));
         let run = match record.state {
             ProgramState::Queued(_) | ProgramState::Running(_) => self.request_run(id, None)?,
-            _ if pauses => self.launch(id, Trigger::Ctl)?,
+            _ if pauses => self.launch(id, Trigger::Ctl, AllowReason::Requested)?,
             _ => return None,
         };
         self.actions.push(Action::Command(run, command));
@@ -157,7 +158,7 @@ impl Lifecycle {
             let ProgramState::Queued(info) = &record.state else { return };
             let RunInfo { trigger, priority, permission, .. } = info;
             let (program, run) = (&record.path, id.number);
-            tracing::debug!(%program, run, %trigger, ?priority, ?permission, "run started");
+            tracing::debug!(%program, run, %trigger, ?priority, writes = %permission, "run started");
             let active = ActiveRun { run: id, trigger: trigger.clone(), writes: BTreeSet::new() };
             record.active_run = Some(active);
             record.inputs.clear();
@@ -175,28 +176,6 @@ impl Lifecycle {
     /// Returns the run's details, or `None` unless it is its program's `Running` run.
     pub(super) fn running(&mut self, id: RunId) -> Option<&mut RunInfo> {
         self.tree.program_mut(id.program)?.state.running_mut(id)
-    }
-
-    /// Call this before a write. If the run may not write, holds it and returns the reason.
-    pub fn hold_unless_permitted(&mut self, id: RunId) -> Option<HoldReason> {
-        let record = self.tree.program_mut(id.program)?;
-        let run = record.state.running_mut(id)?;
-        if let (Some(input), Trigger::Change(path)) = (&record.unconfirmed_input, &run.trigger)
-            && path.ends_with(input)
-            && (run.priority, run.permission) == (RunPriority::Background, WritePermission::Allowed)
-        {
-            run.permission = WritePermission::Denied(HoldReason::UnreadInput);
-        }
-        let WritePermission::Denied(reason) = run.permission else { return None };
-        self.hold(id);
-        Some(reason)
-    }
-
-    pub(super) fn hold(&mut self, id: RunId) {
-        if let Some(run) = self.running(id).cloned() {
-            self.set_state(id.program, ProgramState::Held(run));
-            self.halt(id, HaltReason::Stopped);
-        }
     }
 
     /// Records that the run has finished reading and writing files.

@@ -7,8 +7,11 @@ use std::time::{Duration, SystemTime};
 
 use crate::catalog::{ProgramName, ProgramPath, StdinSource};
 use crate::disk::{CompareBy, FolderId};
-use crate::planner::{Provenance, RunId, StartReason};
+use crate::history::HoldReason;
+use crate::planner::write_policy::{ChangeClass, WritePermission};
+use crate::planner::{RunId, StartReason};
 use crate::run::FileComparison;
+use crate::settings::WriteMode;
 
 /// The disk access needed to answer a [`DiskQuery`](super::DiskQuery). The daemon implements it and
 /// runs the queries, so the planner itself never calls it.
@@ -35,8 +38,16 @@ pub trait Disk {
     /// The input files that the programs in `folder` name in their source, relative to `folder`.
     fn static_inputs(&self, folder: &Path) -> Vec<(PathBuf, ProgramName)>;
 
-    /// What kind of tool last changed `path`, a source or an input of a program in `folder`.
-    fn provenance(&self, path: &Path, folder: &Path) -> Provenance;
+    /// What kind of command last changed `path`, a source or an input of a program in `folder`.
+    fn classify(&self, path: &Path, folder: &Path) -> ChangeClass;
+
+    /// The hold that is stored for the program's present text.
+    fn stored_hold(&self, program: &ProgramPath) -> Option<HoldReason>;
+
+    /// Records the decision on a changed program, and stores a denial as a hold on its text.
+    fn record_decision(&self, program: &ProgramPath, permission: &WritePermission);
+
+    fn write_mode(&self, folder: &Path) -> WriteMode;
 
     /// Whether the command that removed `path` is still running.
     fn is_bulk_deleting(&self, path: &Path, folder: &Path) -> bool;
@@ -128,7 +139,9 @@ pub enum StartReadiness {
     /// Ready, but the `.txt` file may be a user's prose rather than a program.
     MayBeNotes,
     BeingWritten,
-    /// The file is data, or a program that runs only on request.
+    /// The program can change files, but runs only on request.
+    OnRequest,
+    /// The file is data, or a program that cannot change files and runs only on request.
     Passive,
     /// There is no such program.
     Gone,

@@ -8,10 +8,12 @@ use std::path::PathBuf;
 
 use self::disk::{Disk, ScanError, ScanOptions, ScanResult, StartReadiness};
 use self::queue::Generation;
-use super::write_policy::{HoldReason, ResolvedCause, WritePermission};
+use super::write_policy::{AllowReason, RunCause, WritePermission};
 use super::{ProgramId, RunId, StartReason};
 use crate::catalog::{ProgramName, ProgramPath};
 use crate::disk::{CompareBy, FolderId};
+use crate::history::HoldReason;
+use crate::settings::WriteMode;
 
 /// What a staleness check compares with the disk, to learn whether a run's result is outdated.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -31,7 +33,7 @@ pub enum DiskQuery {
     Staleness { run: RunId, program: ProgramPath, scope: CheckScope, compare_by: CompareBy },
     Start(ProgramId, StartQuery),
     StaticInputs(PathBuf),
-    BulkDelete { path: PathBuf, folder: PathBuf },
+    Write { path: PathBuf, folder: PathBuf },
 }
 
 /// A queued disk query handed to the daemon, with a version number to return with its result.
@@ -42,12 +44,12 @@ pub type IssuedQuery = (Generation, DiskQuery);
 pub struct StartQuery {
     pub program: ProgramPath,
     pub open_files: Vec<PathBuf>,
-    pub cause: ResolvedCause,
+    pub cause: RunCause,
     pub reason: StartReason,
 }
 
 /// What to do with a change once its debounce has ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub enum StartDecision {
     Start(WritePermission),
     /// It is too early to know whether the change is part of a bulk operation.
@@ -81,7 +83,11 @@ pub enum QueryResult {
     Staleness(RunId, CheckScope, Option<PathBuf>),
     Start(ProgramId, StartDecision),
     StaticInputs(PathBuf, Vec<(PathBuf, ProgramName)>),
-    BulkDelete(bool),
+    /// The folder's `writes:` setting, and whether a command that removed the file is still running.
+    Write {
+        mode: WriteMode,
+        is_being_deleted: bool,
+    },
 }
 
 impl DiskQuery {
@@ -133,7 +139,8 @@ impl DiskQuery {
             }
             Self::Start(id, query) => {
                 let decision = query.decide(disk);
-                (QueryResult::Start(id, decision), !matches!(decision, StartDecision::Start(_)))
+                let starts = matches!(decision, StartDecision::Start(_));
+                (QueryResult::Start(id, decision), !starts)
             }
             Self::StaticInputs(folder) => {
                 let inputs = disk.static_inputs(&folder);
@@ -141,10 +148,11 @@ impl DiskQuery {
                 // moved and the result describes another folder.
                 (QueryResult::StaticInputs(folder, inputs), true)
             }
-            Self::BulkDelete { path, folder } => {
-                let is_in_progress = disk.is_bulk_deleting(&path, &folder);
+            Self::Write { path, folder } => {
+                let mode = disk.write_mode(&folder);
+                let is_being_deleted = disk.is_bulk_deleting(&path, &folder);
                 // Once the delete has ended, sync events: it may have removed the program too.
-                (QueryResult::BulkDelete(is_in_progress), !is_in_progress)
+                (QueryResult::Write { mode, is_being_deleted }, !is_being_deleted)
             }
         }
     }
@@ -154,23 +162,18 @@ impl StartQuery {
     fn decide(self, disk: &impl Disk) -> StartDecision {
         use {StartDecision::Start, WritePermission::*};
         let Self { program, open_files, cause, reason } = self;
-        match (disk.readiness(&program, &open_files, reason), cause) {
-            (StartReadiness::Gone, _) => StartDecision::Gone,
-            (StartReadiness::BeingWritten, _) => StartDecision::BeingWritten,
-            (StartReadiness::Passive, _) => StartDecision::Passive,
-            (StartReadiness::ReadOnly, _) => Start(Allowed),
-            (StartReadiness::MayBeNotes, _) => Start(Denied(HoldReason::MayBeNotes)),
-            (StartReadiness::Ready, ResolvedCause::Decided(permission)) => Start(permission),
-            (StartReadiness::Ready, ResolvedCause::Entries(paths)) => {
-                let mut permissions = paths.iter().map(|path| {
-                    disk.provenance(path, &program.folder).permission(*path == program.to_path())
-                });
-                match permissions.find(|permission| *permission != Some(Allowed)) {
-                    None => Start(Allowed),
-                    Some(Some(denied)) => Start(denied),
-                    Some(None) => StartDecision::Undecided,
-                }
-            }
-        }
+        let readiness = disk.readiness(&program, &open_files, reason);
+        let permission = match readiness {
+            StartReadiness::Gone => return StartDecision::Gone,
+            StartReadiness::BeingWritten => return StartDecision::BeingWritten,
+            StartReadiness::Passive => return StartDecision::Passive,
+            StartReadiness::ReadOnly => return Start(Allowed(AllowReason::NotHeld)),
+            StartReadiness::MayBeNotes => return Start(Denied(HoldReason::MayBeNotes)),
+            // Decide for a program that does not start too, as a change of settings may start it.
+            StartReadiness::Ready | StartReadiness::OnRequest => cause.permission(&program, disk),
+        };
+        let Some(permission) = permission else { return StartDecision::Undecided };
+        disk.record_decision(&program, &permission);
+        if readiness == StartReadiness::Ready { Start(permission) } else { StartDecision::Passive }
     }
 }

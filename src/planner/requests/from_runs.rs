@@ -7,8 +7,8 @@ use crate::catalog::ProgramPath;
 use crate::disk::CompareBy;
 use crate::planner::lifecycle::{Autorun, Lifecycle, UpstreamReply};
 use crate::planner::tree::{ProgramTree, is_detached};
-use crate::planner::{ChainLimitHit, DiskQuery, FinishedRun, HoldReason, QueryResult, RunId};
-use crate::run::WriteDecision;
+use crate::planner::write_policy::WritePermission;
+use crate::planner::{ChainLimitHit, DiskQuery, FinishedRun, QueryResult, RunId};
 
 /// Asks for the output of the program that the run's `stdin_from` names.
 #[derive(Debug)]
@@ -32,13 +32,21 @@ impl Request for GetUpstream {
 }
 
 /// Asks whether the run may write a file. Skipped for a file that is unchanged since the run wrote
-/// it. If the run must be held, or a user has just saved one of its inputs, the planner halts it
-/// before replying.
+/// it, unless the run's folder has moved.
 #[derive(Debug)]
 pub struct CheckWrite(pub RunId, pub PathBuf);
 
+#[derive(Debug, PartialEq, Eq)]
+pub enum WriteReply {
+    /// If this is a denial, the run has been held.
+    Decided(WritePermission),
+    RetryLater,
+    /// The run has been stopped, or replaced because a user has just saved one of its inputs.
+    Halted,
+}
+
 impl Request for CheckWrite {
-    type Reply = Result<WriteDecision, HoldReason>;
+    type Reply = WriteReply;
 
     fn subject(&self) -> RequestSubject<'_> {
         RequestSubject::Write(self.0, &self.1)
@@ -46,17 +54,21 @@ impl Request for CheckWrite {
 
     fn queries(&self, programs: &mut Lifecycle) -> Vec<DiskQuery> {
         let folder = self.subject().folder(&programs.tree).filter(|folder| !is_detached(folder));
-        let query =
-            |dir: &Path| DiskQuery::BulkDelete { path: dir.join(&self.1), folder: dir.into() };
+        let query = |dir: &Path| DiskQuery::Write { path: dir.join(&self.1), folder: dir.into() };
         Vec::from_iter(folder.map(query))
     }
 
     fn reply(self, programs: &mut Lifecycle, results: &[QueryResult]) -> Self::Reply {
-        match (programs.hold_unless_permitted(self.0), results) {
-            (Some(reason), _) => Err(reason),
+        let is_attached = self.subject().folder(&programs.tree).is_none_or(|it| !is_detached(it));
+        let (&[QueryResult::Write { mode, is_being_deleted }], true) = (results, is_attached)
+        else {
+            // The folder has moved. Wait until it is found again, or the run is halted.
+            return WriteReply::RetryLater;
+        };
+        match programs.check_permission(self.0, mode) {
             // Wait: the bulk delete that removed the file may remove the program next.
-            (None, [QueryResult::BulkDelete(true)]) => Ok(WriteDecision::RetryLater),
-            (None, _) => Ok(WriteDecision::Proceed),
+            Some(WritePermission::Allowed(_)) if is_being_deleted => WriteReply::RetryLater,
+            permission => permission.map_or(WriteReply::Halted, WriteReply::Decided),
         }
     }
 }

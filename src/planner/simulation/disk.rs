@@ -5,10 +5,13 @@ use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
+use super::recorder::SimRecorder;
 use super::rng::Rng;
 use crate::disk::{FileId, FolderId, rebase_path, split_path};
+use crate::planner::write_policy::Change;
 use crate::planner::{FsEvent, FsEventKind};
 use crate::run::SETTINGS_FILE;
+use crate::settings::WriteMode;
 
 /// The disk's clock, which advances with every operation.
 pub type Tick = u64;
@@ -22,6 +25,8 @@ pub struct SimFile {
     /// A number that represents the file's contents. No two writes have the same value.
     pub text: u64,
     pub modified: Tick,
+    /// When the file was last written or renamed.
+    pub changed: Tick,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -57,14 +62,14 @@ pub struct SimDisk {
     pub complete_until: Tick,
     /// The contents (`SimFile::text`) that programs had when `Disk::readiness` checked them.
     pub checked: BTreeSet<u64>,
-    /// The contents of the files that users have saved or touched.
+    /// The contents of the files that users have saved or touched through the mount.
     pub saves: BTreeSet<u64>,
-    /// The contents of the files that came from a bulk copy, and that no user has touched since.
-    pub bulk_copies: BTreeSet<u64>,
-    /// The `bulk_copies` whose copying process the daemon cannot yet recognise as a bulk copy.
-    pub unclear: BTreeSet<u64>,
-    /// The paths removed by a command that is still running.
-    pub bulk_deletes: BTreeSet<PathBuf>,
+    /// The contents of the files that came from a bulk copy or were renamed after a run, and that
+    /// no user has touched since.
+    pub unedited: BTreeSet<u64>,
+    /// The contents and mtimes of the programs whose permission to write has been decided.
+    pub decided: BTreeSet<(u64, Tick)>,
+    pub recorder: SimRecorder,
 }
 
 impl SimDisk {
@@ -98,6 +103,12 @@ impl SimDisk {
         folders.filter_map(|dir| Some(dir.files.get(OsStr::new(SETTINGS_FILE))?.text)).collect()
     }
 
+    /// About one esofs.yaml in four says `ceiling: {writes: ask}`.
+    pub fn write_mode(&self, folder: &Path) -> WriteMode {
+        let asks = self.settings(folder).iter().any(|text| text % 4 == 0);
+        if asks { WriteMode::Ask } else { WriteMode::Auto }
+    }
+
     pub fn is_watched(&self, folder: &Path) -> bool {
         self.folders.get(folder).is_some_and(|folder| folder.is_watched)
     }
@@ -122,6 +133,11 @@ impl SimDisk {
     pub fn next_event(&mut self) -> Option<FsEvent> {
         let now = self.next_tick();
         let (_, event) = self.events.pop_front()?;
+        if let FsEvent::Entry(path, kind) = &event
+            && kind.adds_or_removes()
+        {
+            self.record(Change::Event(path.clone(), *kind));
+        }
         let FsEvent::Overflow(_) = event else { return Some(event) };
         let lost_since = std::mem::replace(&mut self.complete_until, now);
         Some(FsEvent::Overflow(time(lost_since)))
@@ -132,7 +148,7 @@ impl SimDisk {
         const BITS: u32 = 20;
         let salt = rng.below(1 << BITS) as u64;
         let modified = self.next_tick();
-        SimFile { text: salt << BITS | modified, modified }
+        SimFile { text: salt << BITS | modified, modified, changed: modified }
     }
 
     /// Writes or removes a file, and raises `kinds`. Does nothing if its folder is missing.

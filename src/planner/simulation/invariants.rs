@@ -46,7 +46,7 @@ pub struct InvariantChecker {
     pub controls: usize,
     /// Whether any save so far was hidden from the planner: it raised no event, nor an overflow.
     pub has_silent_saves: bool,
-    /// Whether a user has done anything that can let a run write: all but `BulkCopy` and `Peek` do.
+    /// Whether a user has done anything that can let a run write: all but a bulk copy, a rename or a peek.
     pub has_user_acted: bool,
     /// Whether a folder operation or event overflow has occurred. The scan that follows may report
     /// a change late, after a run has already read the change and been permitted to write.
@@ -178,12 +178,14 @@ impl InvariantChecker {
         }
     }
 
-    /// Invariant: a program from a bulk copy writes nothing until a user requests its run.
+    /// Invariant: a program that was only copied in bulk or renamed writes nothing until a user
+    /// requests its run. Under `writes: ask`, nothing writes without `run` in `out/ctl`.
     pub fn run_writes(&self, disk: &SimDisk, id: RunId, run: &SimRun) {
+        assert!(run.has_seen_auto || run.is_commanded, "{id:?} writes under `writes: ask`");
         assert!(self.has_user_acted && !run.is_held, "{id:?} writes, though no user asked for it");
         let text = self.starting_text(disk, run);
-        let is_copied = text.is_some_and(|text| disk.bulk_copies.contains(&text));
-        assert!(!is_copied || self.is_requested(id), "{id:?} writes after a bulk copy");
+        let is_copied = text.is_some_and(|text| disk.unedited.contains(&text));
+        assert!(!is_copied || self.is_requested(id), "{id:?} writes after a bulk copy or a rename");
     }
 
     /// Invariant: a run is never held once its output is being read or it has written a file. So a

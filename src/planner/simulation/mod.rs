@@ -5,6 +5,7 @@
 mod disk;
 mod invariants;
 mod pipeline;
+mod recorder;
 mod rng;
 mod runs;
 mod user;
@@ -28,7 +29,9 @@ use self::rng::Rng;
 use self::runs::SimRunState;
 use self::user::UserOperation;
 use self::world::{RETAINED_BYTES, SharedWorld, SimWorld};
+use super::write_policy::ChangeLog;
 use super::{ConcurrencyLimits, Event, EventSource, Planner};
+use crate::run::SETTINGS_FILE;
 
 const SEEDS: u64 = 4000;
 /// How many failing seeds a thread finds before it stops.
@@ -168,7 +171,10 @@ impl Simulation {
     fn pass_time(&self, max: Duration) -> bool {
         self.shared.atomically(|world| {
             let Some(timer) = world.timer else { return false };
-            world.now += max.min(timer.saturating_duration_since(world.now));
+            let step = max.min(timer.saturating_duration_since(world.now));
+            world.now += step;
+            let (tick, elapsed) = (world.disk.next_tick(), &mut world.disk.recorder.elapsed);
+            elapsed.insert(tick, *elapsed.last_key_value().unwrap().1 + step);
             if world.timer.take_if(|timer| *timer <= world.now).is_some() {
                 world.send(Event::TimerExpired);
             }
@@ -186,6 +192,11 @@ fn initial_disk(rng: &mut Rng) -> SimDisk {
             disk.set(&folder.join(name), Some(file), &[]);
         }
     }
+    if rng.one_in(4) {
+        let settings = disk.new_file(rng);
+        disk.set(Path::new(SETTINGS_FILE), Some(settings), &[]);
+    }
+    disk.recorder.log = ChangeLog::new(disk.now() + Duration::from_nanos(1));
     disk.complete_until = disk.next_tick();
     disk
 }
@@ -194,9 +205,9 @@ fn initial_disk(rng: &mut Rng) -> SimDisk {
 fn operation_mix(rng: &mut Rng, is_input_open: bool) -> Vec<UserOperation> {
     use UserOperation::*;
     if rng.one_in(20) {
-        return vec![BulkCopy, BulkCopy, Peek];
+        return vec![BulkCopy, BulkCopy, Rename, Peek];
     }
-    let kinds: [&[UserOperation]; 8] = [
+    let kinds: [&[UserOperation]; 9] = [
         &[BulkCopy, BulkCopy, BulkCopy, BulkDelete],
         &[SlowSave, Touch, Chmod, Remove],
         &[Run, Stop, Stdin],
@@ -205,8 +216,9 @@ fn operation_mix(rng: &mut Rng, is_input_open: bool) -> Vec<UserOperation> {
         &[Overflow],
         &[SilentSave, SilentSave],
         &[Peek],
+        &[Rename, Rename],
     ];
-    let mut mix = vec![Save, Save, Read, Read];
+    let mut mix = vec![Save, Save, SaveBehind, Read, Read, Read];
     for kind in kinds {
         if rng.one_in(3) {
             mix.extend(kind);

@@ -9,12 +9,15 @@ use super::disk::{SimDisk, SimEntry, Tick, time};
 use super::pipeline::PipelineSetup;
 use crate::catalog::{ProgramName, ProgramPath};
 use crate::disk::{CompareBy, FolderId};
+use crate::history::HoldReason;
 use crate::lang::Language;
+use crate::planner::write_policy::{Change, ChangeClass, WritePermission};
 use crate::planner::{
-    BatchProgress, Disk, Provenance, RunId, ScanError, ScanOptions, ScanResult, StartReadiness,
-    StartReason, Trigger, WatchSettings,
+    Disk, FsEventKind, RunId, ScanError, ScanOptions, ScanResult, StartReadiness, StartReason,
+    Trigger, WatchSettings,
 };
 use crate::run::{FileComparison, SETTINGS_FILE};
+use crate::settings::WriteMode;
 
 pub type SimRuns = BTreeMap<RunId, SimRun>;
 
@@ -59,6 +62,11 @@ pub struct SimRun {
     /// The run consumed the output of a waiting run, which has since received more input.
     pub has_outdated_input: bool,
     pub is_held: bool,
+    /// Whether `run` in `out/ctl` started the run.
+    pub is_commanded: bool,
+    /// Whether `writes: ask` has failed to apply at some moment since the run started.
+    pub has_seen_auto: bool,
+    pub needs_write_check: bool,
     pub is_halted: bool,
     pub is_discarded: bool,
 }
@@ -70,6 +78,14 @@ impl SimRun {
         let settings = disk.settings(&program.folder);
         self.start_conditions = Some(SimStartConditions { folder, settings });
         folder
+    }
+
+    pub fn note_write_mode(&mut self, disk: &SimDisk) {
+        if self.state == SimRunState::Ended || self.has_seen_auto {
+            return;
+        }
+        let folder = self.start_conditions.as_ref().and_then(|found| disk.path_of(found.folder?));
+        self.has_seen_auto = folder.is_some_and(|it| disk.write_mode(&it) == WriteMode::Auto);
     }
 
     /// Records an access to `path`, which held `entry` before the access and `left` after it.
@@ -152,12 +168,17 @@ impl Disk for SimDiskReader<'_> {
         // Derive the debounce from the contents of the nearest settings file.
         let ms = disk.settings(path).first().map_or(20, |&text| [0, 20, 300][text as usize % 3]);
         let debounce = Duration::from_millis(ms);
+        let (identity, programs) =
+            (folder.identity, programs.cloned().map(ProgramName::File).collect());
+        for name in changed.iter().filter(|name| !subfolders.iter().any(|(sub, _)| sub == *name)) {
+            disk.record(Change::Event(path.join(name), FsEventKind::Created));
+        }
         Ok(ScanResult {
-            identity: folder.identity,
+            identity,
             settings: WatchSettings { debounce, named_programs: BTreeSet::new() },
             subfolders: subfolders.into_iter().map(|(name, _)| name).collect(),
             changed,
-            programs: programs.cloned().map(ProgramName::File).collect(),
+            programs,
             stdin_links: Vec::new(),
         })
     }
@@ -190,7 +211,7 @@ impl Disk for SimDiskReader<'_> {
         } else if open.iter().any(is_open) {
             StartReadiness::BeingWritten
         } else if why == StartReason::OwnChange && self.pipeline.is_passive(&own_file) {
-            StartReadiness::Passive
+            StartReadiness::OnRequest
         } else {
             StartReadiness::Ready
         }
@@ -202,18 +223,32 @@ impl Disk for SimDiskReader<'_> {
         Vec::from_iter(is_there.then(|| ("data".into(), ProgramName::File("p.txt".into()))))
     }
 
-    fn provenance(&self, path: &Path, _: &Path) -> Provenance {
-        let (disk, batch) = (self.disk.borrow(), BatchProgress::STARTED);
-        match disk.entry(path) {
-            SimEntry::File(file) if disk.unclear.contains(&file.text) => Provenance::Added(batch),
-            SimEntry::File(file) if disk.bulk_copies.contains(&file.text) => Provenance::Unpacked,
-            SimEntry::Absent if disk.bulk_deletes.contains(path) => Provenance::Removed(batch),
-            _ => Provenance::Saved,
-        }
+    fn classify(&self, path: &Path, folder: &Path) -> ChangeClass {
+        let disk = self.disk.borrow();
+        disk.recorder.log.classify(&disk.observe(path, folder), disk.now())
     }
 
-    fn is_bulk_deleting(&self, path: &Path, _: &Path) -> bool {
-        self.disk.borrow().bulk_deletes.contains(path)
+    fn stored_hold(&self, program: &ProgramPath) -> Option<HoldReason> {
+        self.disk.borrow().hold(&program.to_path())
+    }
+
+    fn record_decision(&self, program: &ProgramPath, permission: &WritePermission) {
+        let (mut disk, path) = (self.disk.borrow_mut(), program.to_path());
+        let SimEntry::File(file) = disk.entry(&path) else { return };
+        let hold = match permission {
+            WritePermission::Denied(reason) => Some(*reason),
+            WritePermission::Allowed(_) => disk.hold(&path),
+        };
+        disk.record_decision(&path, file, hold);
+    }
+
+    fn write_mode(&self, folder: &Path) -> WriteMode {
+        self.disk.borrow().write_mode(folder)
+    }
+
+    fn is_bulk_deleting(&self, path: &Path, folder: &Path) -> bool {
+        let disk = self.disk.borrow();
+        disk.recorder.log.is_being_deleted(&disk.observe(path, folder), disk.now())
     }
 
     fn sync_events(&self) {

@@ -8,6 +8,7 @@ use super::world::{SharedWorld, SimWorld};
 use crate::catalog::ProgramPath;
 use crate::disk::split_path;
 use crate::planner::requests::{GetOutput, GetProgramId, PeekOutput, RunAgain, SendCommand};
+use crate::planner::write_policy::{Operation, Process};
 use crate::planner::{Event, FsEventKind, ProgramId};
 use crate::run::{ControlCommand, SETTINGS_FILE};
 
@@ -19,6 +20,10 @@ const FOLDERS: [&str; 4] = ["a", "b", "a/a", "b/a"];
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum UserOperation {
     Save,
+    /// A save behind the mount, whose process is unknown.
+    SaveBehind,
+    /// One program of a folder is renamed to the other's name, on either side of the mount.
+    Rename,
     /// A file is written in place, and closed some time later.
     SlowSave,
     Touch,
@@ -37,7 +42,7 @@ pub enum UserOperation {
     Overflow,
     /// A save that raises no event.
     SilentSave,
-    /// A tool copies a file in, and is recognised as a bulk copy only after a delay.
+    /// tar unpacks a file, or `cp` copies it and, after a delay, another.
     BulkCopy,
     /// A removal by a command that keeps running for a while.
     BulkDelete,
@@ -53,7 +58,7 @@ pub async fn run(shared: SharedWorld, mix: Vec<UserOperation>, count: usize) {
             let program = ProgramPath::file(&folder, world.rng.pick(&PROGRAMS).as_ref());
             let path = folder.join(world.rng.pick(&FILES));
             world.log(|| format!("USER: {operation:?} {program} or {path:?}"));
-            world.checker.has_user_acted |= !matches!(operation, BulkCopy | Peek);
+            world.checker.has_user_acted |= !matches!(operation, BulkCopy | Rename | Peek);
             (program, path)
         });
         match operation {
@@ -61,11 +66,16 @@ pub async fn run(shared: SharedWorld, mix: Vec<UserOperation>, count: usize) {
             Run | Stop | Stdin | Type => control(&shared, operation, program).await,
             SlowSave => save_slowly(&shared, &path).await,
             BulkCopy => bulk_copy(&shared, &path).await,
+            Rename => shared.atomically(|world| rename(world, &program.folder)),
             BulkDelete => bulk_delete(&shared, &path).await,
             MakeFolder | MoveFolder | RemoveFolder | Overflow => {
                 shared.atomically(|world| rearrange(world, operation));
             }
-            _ => shared.atomically(|world| edit(world, operation, &path)),
+            _ => shared.atomically(|world| {
+                let process = world.disk.spawn(if operation == Remove { "rm" } else { "vim" });
+                edit(world, operation, &path, &process);
+                world.disk.recorder.running.remove(&process.pid);
+            }),
         }
     }
 }
@@ -92,7 +102,14 @@ async fn control(shared: &SharedWorld, operation: UserOperation, path: ProgramPa
     shared.atomically(|world| world.checker.controls += 1);
     shared.sync_events().await;
     match operation {
-        Run => shared.ask(RunAgain(path)).await,
+        Run => {
+            shared.ask(RunAgain(path.clone())).await;
+            shared.atomically(|world| {
+                let programs = &world.planner.programs;
+                let run = programs.state(programs.tree.id_of(&path).unwrap()).run().unwrap().id;
+                world.run(run).is_commanded = true;
+            });
+        }
         Stop => _ = shared.ask(SendCommand(path, ControlCommand::Stop)).await,
         _ => {
             let program = shared.ask(GetProgramId(path)).await;
@@ -146,7 +163,8 @@ pub fn end_all_input(world: &mut SimWorld) {
 async fn save_slowly(shared: &SharedWorld, path: &Path) {
     shared.atomically(|world| {
         world.open_files.insert(path.into());
-        edit(world, SlowSave, path);
+        let process = world.disk.spawn("vim");
+        edit(world, SlowSave, path, &process);
     });
     random_pause(shared).await;
     shared.atomically(|world| {
@@ -156,25 +174,54 @@ async fn save_slowly(shared: &SharedWorld, path: &Path) {
 }
 
 async fn bulk_copy(shared: &SharedWorld, path: &Path) {
-    let text = shared.atomically(|world| {
-        edit(world, Save, path);
-        let SimEntry::File(SimFile { text, .. }) = world.disk.entry(path) else { unreachable!() };
-        world.disk.saves.remove(&text);
-        world.disk.bulk_copies.insert(text);
-        world.disk.unclear.insert(text);
-        text
+    let process = shared.atomically(|world| {
+        let process = world.disk.spawn(world.rng.pick(&["tar", "cp"]));
+        edit(world, BulkCopy, path, &process);
+        process
     });
     random_pause(shared).await;
-    shared.atomically(|world| world.disk.unclear.remove(&text));
+    shared.atomically(|world| {
+        let second = world.disk.new_file(&mut world.rng);
+        world.disk.record_write(&process, second);
+        world.disk.recorder.running.remove(&process.pid);
+    });
 }
 
 async fn bulk_delete(shared: &SharedWorld, path: &Path) {
-    shared.atomically(|world| {
-        edit(world, Remove, path);
-        world.disk.bulk_deletes.insert(path.into());
+    let process = shared.atomically(|world| {
+        let process = world.disk.spawn("rm");
+        edit(world, Remove, path, &process);
+        process
     });
     random_pause(shared).await;
-    shared.atomically(|world| world.disk.bulk_deletes.remove(path));
+    shared.atomically(|world| {
+        world.disk.record_op(&process, Operation::RemoveFolder("other".into()));
+        world.disk.recorder.running.remove(&process.pid);
+    });
+}
+
+/// Renames only a file that is no longer being saved: its permission to write has been decided.
+fn rename(world: &mut SimWorld, folder: &Path) {
+    let SimWorld { disk, checker, rng, .. } = world;
+    let [from, to] = rng.pick(&[PROGRAMS, ["q.txt", "p.txt"]]).map(|name| folder.join(name));
+    let SimEntry::File(old) = disk.entry(&from) else { return };
+    if !disk.decided.contains(&(old.text, old.modified)) {
+        return;
+    }
+    let file = SimFile { changed: disk.next_tick(), ..old };
+    if rng.one_in(2) {
+        let (process, info) = (disk.spawn("mv"), disk.info(file));
+        disk.record_op(&process, Operation::Rename(from.clone(), to.clone(), info));
+        disk.recorder.running.remove(&process.pid);
+    }
+    disk.set(&from, None, &[FsEventKind::MovedOut]);
+    disk.set(&to, Some(file), &[FsEventKind::MovedIn]);
+    disk.saves.remove(&file.text);
+    disk.checked.remove(&file.text);
+    disk.unedited.insert(file.text);
+    checker.unread.remove(&file.text);
+    checker.add_cause(disk, from.file_name(), None);
+    checker.add_cause(disk, to.file_name(), None);
 }
 
 async fn random_pause(shared: &SharedWorld) {
@@ -188,12 +235,19 @@ async fn pause(shared: &SharedWorld, turns: usize) {
     }
 }
 
-fn edit(world: &mut SimWorld, operation: UserOperation, path: &Path) {
+fn edit(world: &mut SimWorld, operation: UserOperation, path: &Path, process: &Process) {
     let SimWorld { disk, checker, rng, .. } = world;
     let new = disk.new_file(rng);
-    disk.saves.insert(new.text);
+    match operation {
+        Save | SlowSave => _ = disk.saves.insert(new.text),
+        BulkCopy => _ = disk.unedited.insert(new.text),
+        _ => {}
+    }
+    if matches!(operation, Save | SlowSave | BulkCopy) {
+        disk.record_write(process, new);
+    }
     match (operation, disk.entry(path)) {
-        (Save, _) => disk.set(path, Some(new), &[FsEventKind::MovedIn]),
+        (Save | SaveBehind | BulkCopy, _) => disk.set(path, Some(new), &[FsEventKind::MovedIn]),
         (SlowSave, _) => disk.set(path, Some(new), &[FsEventKind::Written]),
         (SilentSave, _) => {
             disk.set(path, Some(new), &[]);
@@ -201,12 +255,15 @@ fn edit(world: &mut SimWorld, operation: UserOperation, path: &Path) {
         }
         (Touch, SimEntry::File(old)) => {
             disk.saves.insert(old.text);
-            disk.bulk_copies.remove(&old.text);
-            disk.unclear.remove(&old.text);
-            let touched = SimFile { modified: new.modified, ..old };
+            disk.unedited.remove(&old.text);
+            let touched = SimFile { text: old.text, ..new };
+            disk.record_write(process, touched);
             disk.set(path, Some(touched), &[FsEventKind::Touched, FsEventKind::Closed]);
         }
-        (Remove, SimEntry::File(_)) => disk.set(path, None, &[FsEventKind::Removed]),
+        (Remove, SimEntry::File(_)) => {
+            disk.record_op(process, Operation::Remove(path.into()));
+            disk.set(path, None, &[FsEventKind::Removed]);
+        }
         (Chmod, SimEntry::File(_)) => return disk.raise(path, FsEventKind::AttributesChanged),
         _ => return,
     }

@@ -9,14 +9,17 @@ use super::runs::SimRunState;
 use super::world::{RETAINED_BYTES, SharedWorld, SimEffect, SimWorld};
 use crate::catalog::ProgramPath;
 use crate::disk::FolderId;
+use crate::history::HoldReason;
 use crate::planner::program::UpstreamState;
-use crate::planner::requests::{CheckWrite, GetUpstream};
+use crate::planner::requests::{CheckWrite, GetUpstream, WriteReply};
+use crate::planner::write_policy::{Change, WritePermission};
 use crate::planner::{
     Autorun, Event, FinishedRun, FsEventKind, ProgressReport, RejectedRun, RunId, UpstreamReply,
 };
-use crate::run::{FileChange, Sleep, WriteDecision};
+use crate::run::{FileChange, Sleep};
 
 const MAX_LINKS: u64 = 3;
+const BACK_OFF: Duration = Duration::from_millis(50);
 const NAMES: [&str; 4] = ["p.txt", "q.txt", "data", "a/q.txt"];
 
 pub async fn run_effect(shared: SharedWorld, effect: SimEffect) {
@@ -202,15 +205,15 @@ impl SimWorker {
             let found = self.shared.then(|world| self.entry(world, name)).await;
             let earlier =
                 self.shared.atomically(|world| world.run(self.id).writes.get(name).copied());
-            if earlier != Some(found) {
-                self.shared.sync_events().await;
-                match self.shared.ask(CheckWrite(self.id, name.into())).await {
-                    Ok(WriteDecision::RetryLater) if !self.is_halted() => continue,
-                    Err(_) => self.shared.atomically(|world| {
-                        world.run(self.id).is_held = true;
-                        world.checker.run_is_held(self.id, &world.runs[&self.id]);
-                    }),
-                    _ => {}
+            let needs_check = self.shared.atomically(|world| world.run(self.id).needs_write_check);
+            if earlier != Some(found) || needs_check {
+                match self.check_write(name).await {
+                    WriteReply::Decided(WritePermission::Allowed(_)) => {}
+                    WriteReply::RetryLater if !self.is_halted() => {
+                        self.sleep(|world| Sleep::Until(Some(world.now + BACK_OFF))).await;
+                        continue;
+                    }
+                    _ => return assert!(self.is_halted(), "{:?} goes on after a denial", self.id),
                 }
             }
             if self.is_halted() {
@@ -233,6 +236,31 @@ impl SimWorker {
                 return;
             }
         }
+    }
+
+    async fn check_write(&self, name: &Path) -> WriteReply {
+        let (path, text) = self.shared.atomically(|world| {
+            world.run(self.id).needs_write_check = false;
+            let path = world.run(self.id).path.clone();
+            (path.clone(), world.disk.entry(&path))
+        });
+        self.shared.sync_events().await;
+        let reply = self.shared.ask(CheckWrite(self.id, name.into())).await;
+        self.shared.atomically(|world| {
+            let hold = match reply {
+                WriteReply::Decided(WritePermission::Allowed(_)) => None,
+                WriteReply::Decided(WritePermission::Denied(reason)) => Some(reason),
+                _ => return world.run(self.id).needs_write_check = true,
+            };
+            if let SimEntry::File(file) = text {
+                world.disk.record_decision(&path, file, hold);
+            }
+            if hold.is_some_and(|reason| reason != HoldReason::Ask) {
+                world.run(self.id).is_held = true;
+                world.checker.run_is_held(self.id, &world.runs[&self.id]);
+            }
+        });
+        reply
     }
 
     /// Models `AtomicFile::commit_if_unchanged`: checks that the file is `found`, swaps in the new
@@ -283,6 +311,7 @@ impl SimWorker {
     fn put(&self, world: &mut SimWorld, name: &Path, file: SimFile) {
         if let Some(path) = self.locate(world, name) {
             world.log(|| format!("{:?} puts {file:?} at {path:?}", self.id));
+            world.disk.record(Change::RunOutput(path.clone()));
             world.disk.set(&path, Some(file), &[FsEventKind::MovedIn]);
         }
     }

@@ -15,7 +15,9 @@ use super::rng::Rng;
 use super::runs::SimRunState::{self, Asleep, Awake, Created, Ended};
 use super::runs::{SimDiskReader, SimRun, SimRuns};
 use crate::catalog::ProgramPath;
+use crate::history::HoldReason;
 use crate::planner::requests::{PendingRequest, Request, Response};
+use crate::planner::write_policy::WritePermission;
 use crate::planner::{
     Action, ConcurrencyLimits, DiskQuery, Event, Planner, ProgramId, QueryQueueId, QueryResult,
     RejectedRun, RunId,
@@ -86,7 +88,7 @@ impl SimWorld {
     fn apply(&mut self, action: Action) {
         self.log(|| format!("    -> {action:?}"));
         match action {
-            Action::Create(run, trigger, _) => {
+            Action::Create(run, trigger, ..) => {
                 let created = SimRun { trigger, ..SimRun::default() };
                 assert!(self.runs.insert(run, created).is_none());
             }
@@ -120,7 +122,12 @@ impl SimWorld {
             }
             Action::Query(queue, query) => self.effects.push(SimEffect::Query(queue, query)),
             Action::SetTimer(time) => self.timer = Some(time),
-            Action::Command(..) | Action::RemoveProgram(_) => {}
+            // `writes: ask` ends a run even if a user is reading its output.
+            Action::SetPermission(run, WritePermission::Denied(HoldReason::Ask)) => {
+                self.run(run).is_halted = true;
+            }
+            Action::RecheckWrites(run) => self.run(run).needs_write_check = true,
+            Action::Command(..) | Action::SetPermission(..) | Action::RemoveProgram(_) => {}
         }
     }
 
@@ -159,6 +166,7 @@ impl SharedWorld {
         let result = step(world);
         world.has_progressed = true;
         world.checker.after_step(&world.disk, &world.runs);
+        world.runs.values_mut().for_each(|run| run.note_write_mode(&world.disk));
         result
     }
 

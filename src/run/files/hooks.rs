@@ -10,12 +10,13 @@ pub enum DestructiveOp {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum WriteDecision {
-    /// Go ahead with the write, unless the run has been halted.
     Proceed,
     RetryLater,
+    /// The run must end without writing.
+    Deny,
 }
 
-/// Lets the daemon observe and delay a run's file access. Paths are relative to the run's folder.
+/// Lets the daemon observe, delay and deny a run's file access. Paths are relative to the run's folder.
 pub trait FileHooks: Send {
     /// Called once before the run first accesses a path that its result will depend on. Calling it
     /// first means that no change is missed: the run reads it, or the daemon knows that it matters.
@@ -25,8 +26,11 @@ pub trait FileHooks: Send {
     fn throttle_write(&self);
 
     /// Called before the first write to a file, and again if another process has changed the file
-    /// since the run's last write. This is the last chance to halt the run.
+    /// since the run's last write.
     fn check_write(&self, path: &Path, op: DestructiveOp) -> WriteDecision;
+
+    /// Whether earlier answers of [`Self::check_write`] have expired, so that it must be called.
+    fn needs_check(&self) -> bool;
 
     /// Called before the run's first write to a file.
     fn will_write(&self, path: &Path);

@@ -76,12 +76,16 @@ impl RunFiles {
         let dest = WriteTarget { name, target, last_write, intact_write };
         let is_first = intact_write.is_none() && !self.is_repeated_removal(target, edit);
         let decision = match &self.hooks {
-            Some(hooks) if is_first => hooks.check_write(&target.path, edit.destructive_op()),
+            Some(hooks) if is_first || hooks.needs_check() => {
+                hooks.check_write(&target.path, edit.destructive_op())
+            }
             _ => WriteDecision::Proceed,
         };
         retry.clock.check()?;
-        if decision == WriteDecision::RetryLater {
-            return Ok(AttemptOutcome::RetryLater);
+        match decision {
+            WriteDecision::Proceed => {}
+            WriteDecision::RetryLater => return Ok(AttemptOutcome::RetryLater),
+            WriteDecision::Deny => return Err(Fault::Stopped),
         }
         if is_first {
             let progress = &mut |_| retry.clock.check_io();

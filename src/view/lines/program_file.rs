@@ -7,9 +7,9 @@ use std::path::{Path, PathBuf};
 use rustix::fs::{Access, AtFlags, Timespec, Timestamps, UTIME_NOW, accessat, utimensat};
 use rustix::io::Errno;
 
-use crate::daemon::Act;
 use crate::disk::{AtomicFile, Conflict, FileProperties, Fingerprint, Meta, has_writer};
 use crate::history::{Cause, OldContents};
+use crate::planner::write_policy::Operation;
 use crate::run::{ConfinedPath, resolve};
 use crate::source::{MAX_SOURCE_BYTES, TextLines};
 use crate::view::{BackingTree, Caller, Error, ProgramScope, Result};
@@ -63,7 +63,7 @@ impl<'a> ProgramFile<'a> {
             utimensat(dir, name, &times, AtFlags::SYMLINK_NOFOLLOW)?;
             Ok(dir.stat(name).unwrap_or(self.meta))
         };
-        let op = Act::Writes(self.meta.stamp.id);
+        let op = Operation::Write(self.meta.stamp.id);
         let touched = self.backing.with_recorded_op(caller, op, touch)?;
         self.backing.daemon.file_touched(&self.path, &touched);
         Ok(())
@@ -88,7 +88,7 @@ impl<'a> ProgramFile<'a> {
             dir.open_regular(name).and_then(|(old, meta)| FileProperties::read(&old, &meta))?;
         let mut replacement = AtomicFile::with_properties(dir, Some(&properties))?;
         replacement.file.write_all(bytes)?;
-        let op = Act::Writes(Meta::of(&replacement.file)?.stamp.id);
+        let op = Operation::Write(Meta::of(&replacement.file)?.stamp.id);
         let busy = |conflict| self.unchanged_error(Errno::BUSY, format!("{conflict}; try again"));
         let commit = || replacement.commit_if_unchanged(name, Some(expected))?.map_err(busy);
         self.backing.with_recorded_op(caller, op, commit).map(drop)

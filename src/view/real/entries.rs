@@ -11,8 +11,8 @@ use rustix::fs::{Mode, OFlags};
 use rustix::io::Errno;
 
 use super::RealEntries;
-use crate::daemon::Act;
 use crate::disk::{DirEntry, FileId, Kind, Meta, is_temp_name, scan_fd};
+use crate::planner::write_policy::Operation;
 use crate::view::{
     AttrChanges, Attributes, Caller, EntryLocation, EntryName, EntryRef, Error, LookupEntry,
     NodeId, ResolvedFolder, Result, SetTime,
@@ -161,16 +161,16 @@ impl RealEntries {
         let entry = self.pin(id, caller)?;
         let identity = backing.nodes.lock().real(id).ok_or(Errno::STALE)?.identity;
         let op = match (changes.size, changes.modified) {
-            (None, Some(SetTime::At(_))) => Some(Act::Dates(identity)),
+            (None, Some(SetTime::At(_))) => Some(Operation::SetMtime(identity)),
             (None, None) => None,
             // Record the caller as the file's writer, unless an `open` has recorded one already.
-            _ => (!backing.is_being_written(id)).then_some(Act::Writes(identity)),
+            _ => (!backing.is_being_written(id)).then_some(Operation::Write(identity)),
         };
-        op.inspect(|&op| backing.record_op(caller, op));
+        let is_recorded = op.map(|op| backing.record_op(caller, op)).is_some();
         let meta = entry.set_attributes(changes, open)?;
         backing.record_own_change(id, &meta);
-        if op.is_some() && !backing.is_being_written(id) {
-            backing.daemon.evidence.finished(&meta);
+        if is_recorded && !backing.is_being_written(id) {
+            backing.record_close(&meta);
         }
         let is_touch = matches!((changes.size, changes.modified), (None, Some(SetTime::Now)));
         if is_touch && meta.kind == Kind::RegularFile {

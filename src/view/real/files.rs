@@ -9,8 +9,8 @@ use rustix::io::Errno;
 
 use super::RealEntries;
 use super::handle::RealHandle;
-use crate::daemon::Act;
 use crate::disk::{Meta, clear_expected_writer, expect_writer, lock_name};
+use crate::planner::write_policy::Operation;
 use crate::view::{
     CacheMode, Caller, EntryLocation, Error, Handle, NewHandle, NodeId, Result, is_for_writing,
 };
@@ -35,7 +35,7 @@ impl RealEntries {
         };
         let meta = Meta::of(&file)?;
         if is_for_writing(flags) {
-            self.backing.record_op(caller, Act::Writes(meta.stamp.id));
+            self.backing.record_op(caller, Operation::Write(meta.stamp.id));
         }
         Ok(self.new_handle(id, file, &meta, flags))
     }

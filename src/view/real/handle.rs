@@ -69,7 +69,7 @@ impl Handle for RealHandle {
             real.open.retain(|other| !Arc::ptr_eq(other, open));
         }
         if let Some(file) = written.filter(|_| !backing.is_being_written(*id)) {
-            backing.daemon.evidence.finished(&file);
+            backing.record_close(&file);
         }
     }
 

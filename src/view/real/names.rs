@@ -9,8 +9,8 @@ use rustix::io::Errno;
 use super::RealEntries;
 use super::entries::NameCaching::{Cacheable, Created, Uncached};
 use super::files::backing_flags;
-use crate::daemon::Act;
 use crate::disk::{Dir, Kind, Meta, clear_expected_writer, is_temp_name, lock_name};
+use crate::planner::write_policy::Operation;
 use crate::view::{
     Caller, CreateMode, Error, LookupEntry, NewEntry, NewHandle, ResolvedFolder, Result,
     is_for_writing,
@@ -30,7 +30,7 @@ impl RealEntries {
             make()?;
             let meta = dir.try_stat(name)?.ok_or(Errno::NOENT)?;
             self.record_creation(folder, name, &meta, caller);
-            self.backing.daemon.evidence.finished(&meta);
+            self.backing.record_close(&meta);
             drop(name_lock);
             self.register_in(folder, name, meta, caching)
         };
@@ -66,10 +66,10 @@ impl RealEntries {
         clear_expected_writer(name);
         self.record_creation(folder, name, &meta, caller);
         if flags.contains(OFlags::EXCL) {
-            self.backing.record_op(caller, Act::Locks(name, meta.stamp.id));
+            self.backing.record_op(caller, Operation::Lock(folder.path.join(name), meta.stamp.id));
         }
         if !is_for_writing(flags) {
-            self.backing.daemon.evidence.finished(&meta);
+            self.backing.record_close(&meta);
         }
         let entry = self.register(Some((folder.id, name)), meta, Uncached);
         let handle = self.new_handle(entry.attributes.id, file, &meta, flags);
@@ -92,7 +92,7 @@ impl RealEntries {
 
     fn record_creation(&self, folder: &ResolvedFolder, name: &OsStr, entry: &Meta, caller: Caller) {
         self.backing.nodes.own_changes.record((folder.id, name.into()), Some(entry));
-        self.backing.record_op(caller, Act::Made((folder.identity, name), entry));
+        self.backing.record_op(caller, Operation::Create(folder.path.join(name), entry.into()));
     }
 
     pub fn unlink(&self, folder: &ResolvedFolder, name: &OsStr, caller: Caller) -> Result<()> {
@@ -123,7 +123,8 @@ impl RealEntries {
         let _name_lock = lock_name(name);
         unlinkat(&folder.dir, name, flags)?;
         self.backing.nodes.own_changes.record((folder.id, name.into()), None);
-        self.backing.record_op(caller, Act::Removed((folder.identity, name), kind));
+        let op = if kind == Kind::Directory { Operation::RemoveFolder } else { Operation::Remove };
+        self.backing.record_op(caller, op(folder.path.join(name)));
         Ok(())
     }
 }

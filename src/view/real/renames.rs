@@ -5,10 +5,10 @@ use std::ffi::OsStr;
 use rustix::fs::{RenameFlags, renameat_with};
 
 use super::RealEntries;
-use crate::daemon::Act;
 use crate::disk::{Kind, lock_name};
 use crate::history::folder_index::FolderMove;
 use crate::lang::rtzbf::names;
+use crate::planner::write_policy::Operation;
 use crate::view::{Caller, EntryRef, ResolvedFolder, Result};
 
 impl RealEntries {
@@ -28,8 +28,7 @@ impl RealEntries {
         };
         let _name_lock = lock_name(to.1);
         let mut table = nodes.lock();
-        // The kernel looks up both names before a rename, so the table knows them.
-        let has_replaced = table.child(to.0, to.1).is_some();
+        // The kernel looks up the name before a rename, so the table knows it.
         let kind = table.child(from.0, from.1).and_then(|moved| Some(table.real(moved)?.kind));
         drop(table);
 
@@ -46,7 +45,7 @@ impl RealEntries {
         // decides whether a run may write files, and rtzbf never does.
         let is_line = |name: &OsStr| name.to_str().is_some_and(names::is_line);
         if kind != Some(Kind::RegularFile) || !is_line(from.1) || !is_line(to.1) {
-            self.record_move((&source, from.1), (&target, to.1), has_replaced, caller);
+            self.record_move((&source, from.1), (&target, to.1), caller);
         }
 
         let mut table = nodes.lock();
@@ -60,16 +59,14 @@ impl RealEntries {
         &self,
         from: (&ResolvedFolder, &OsStr),
         to: (&ResolvedFolder, &OsStr),
-        has_replaced: bool,
         caller: Caller,
     ) {
         let Some(entry) = &to.0.dir.stat(to.1) else { return };
-        let [old, new] = [from, to].map(|(folder, name)| (folder.identity, name));
-        self.backing.record_op(caller, Act::Moved { from: old, to: new, entry, has_replaced });
+        let [old, new] = [from, to].map(|(folder, name)| folder.path.join(name));
+        self.backing.record_op(caller, Operation::Rename(old.clone(), new.clone(), entry.into()));
         if entry.kind != Kind::Directory {
             return;
         }
-        let [old, new] = [from, to].map(|(folder, name)| folder.path.join(name));
         let mut moves = vec![FolderMove { from: old.clone(), to: new.clone() }];
         let is_exchange = from.0.dir.stat(from.1).is_some();
         moves.extend(is_exchange.then_some(FolderMove { from: new, to: old }));

@@ -1,0 +1,130 @@
+//! Records changes for the write policy, and reads the facts that it needs from the disk and /proc.
+
+mod git;
+mod processes;
+
+use std::path::Path;
+use std::time::SystemTime;
+
+use parking_lot::Mutex;
+use serde::Serialize;
+
+use self::processes::ProcessCache;
+use super::Daemon;
+use super::watch::poller::ChangeOrigin;
+use crate::catalog::ProgramPath;
+use crate::disk::{Fingerprint, Kind, Meta, coarse_now, is_hidden, lock_name, split_path};
+use crate::history::ProgramText;
+use crate::os::process::ProcessState;
+use crate::planner::write_policy::{
+    Change, ChangeClass, ChangeLog, FileInfo, Observation, Operation,
+};
+use crate::run::resolve;
+use crate::source::MAX_SOURCE_BYTES;
+
+pub struct ChangeRecorder {
+    log: Mutex<ChangeLog>,
+    processes: Mutex<ProcessCache>,
+}
+
+impl ChangeRecorder {
+    pub(super) fn new() -> Self {
+        Self { log: ChangeLog::new(coarse_now()).into(), processes: Mutex::default() }
+    }
+
+    /// Records an operation by `thread`, the thread ID from the FUSE request. It must be recorded
+    /// before it can start a run. So record an added or removed name while holding
+    /// `disk::lock_name`, and any other operation before performing it.
+    pub fn record_op(&self, thread: u32, operation: Operation) {
+        let process = self.processes.lock().process_of(thread);
+        self.record(Change::Operation(process, operation));
+    }
+
+    pub fn record(&self, change: Change) {
+        let (log, now) = (&mut self.log.lock(), SystemTime::now());
+        trace("change", now, &change);
+        log.record(change, now);
+    }
+
+    /// Whether `thread` is git or a tool like tar or cp, and has created `folder` itself.
+    pub fn is_copying_into(&self, thread: u32, folder: &Path) -> bool {
+        let process = || self.processes.lock().process_of(thread);
+        let creator = self.log.lock().copier_that_created(folder).cloned();
+        creator.is_some() && creator == process()
+    }
+}
+
+/// Logs an input of the classifier as JSON, from which tests/traces/record makes a test.
+fn trace(kind: &str, now: SystemTime, fact: &impl Serialize) {
+    tracing::trace!("{kind} {}", serde_json::to_string(&(now, fact)).unwrap_or_default());
+}
+
+impl From<&Meta> for FileInfo {
+    fn from(meta: &Meta) -> Self {
+        Self { stamp: meta.stamp, btime: meta.btime, is_folder: meta.kind == Kind::Directory }
+    }
+}
+
+impl Daemon {
+    /// Reads the state of `path`, which a program in `folder` uses, and of the process behind it.
+    fn observe(&self, path: &Path, folder: &Path) -> Observation {
+        let root = &self.catalog.root;
+        let is_from_other_machine = self.origin(path) == ChangeOrigin::CreatedElsewhere;
+        // If the entry's folder is gone too, the removal of that folder is the change.
+        let parent = |path| Some((path, root.open_dir(split_path(path).0).ok()?));
+        let (path, dir) = path.ancestors().find_map(parent).unwrap_or((path, root.clone()));
+        let name_lock = lock_name(split_path(path).1);
+        let file = dir.stat(split_path(path).1).as_ref().map(FileInfo::from);
+        let log = self.changes.log.lock();
+        let author = log.author(path, file, SystemTime::now()).map(|process| process.pid);
+        let is_removed = file.is_none() && log.removal_time(path).is_some();
+        drop((log, name_lock));
+        let is_unexplained = author.is_none() && is_removed;
+        Observation {
+            path: path.into(),
+            program_folder: folder.into(),
+            file,
+            process: author.map(ProcessState::read),
+            hidden_change: is_unexplained.then(|| self.last_hidden_change(folder)).flatten(),
+            is_from_other_machine,
+            ..Observation::default()
+        }
+    }
+
+    pub(super) fn is_being_deleted(&self, path: &Path, folder: &Path) -> bool {
+        let seen = self.observe(path, folder);
+        self.changes.log.lock().is_being_deleted(&seen, SystemTime::now())
+    }
+
+    pub(super) fn classify_change(&self, path: &Path, folder: &Path) -> ChangeClass {
+        let seen = self.observe(path, folder);
+        let absolute = || self.catalog.location().join(path);
+        let marker = self.history.restore_marker(seen.file.map(|file| file.stamp), absolute);
+        let git = seen.process.is_none().then(|| git::state(&self.catalog, split_path(path).0));
+        let seen = Observation {
+            git: git.flatten(),
+            is_history_locked: marker.is_err(),
+            restore: marker.ok().flatten().map(|marker| (marker.time, marker.rerun)),
+            ..seen
+        };
+        let (log, now) = (self.changes.log.lock(), SystemTime::now());
+        trace("observation", now, &seen);
+        log.classify(&seen, now)
+    }
+
+    fn last_hidden_change(&self, folder: &Path) -> Option<SystemTime> {
+        let dir = self.catalog.root.open_dir(folder).ok()?;
+        let entries = dir.entries("").ok()?.into_iter();
+        let hidden = entries.filter(|it| it.kind == Kind::Directory && is_hidden(&it.name));
+        hidden.filter_map(|entry| Some(dir.stat(entry.name)?.stamp.ctime)).max()
+    }
+
+    /// Identifies the program's present text, to store a hold under. Follows a symlink.
+    pub(super) fn program_text(&self, program: &ProgramPath) -> Option<ProgramText> {
+        let folder = self.catalog.root.open_dir(&program.folder).ok()?;
+        let target = resolve(&folder, Path::new(program.name.file()?)).ok()?;
+        target.meta.filter(|meta| meta.stamp.size <= MAX_SOURCE_BYTES)?;
+        let read = Fingerprint::of_path(target.dir().ok()?, target.name()).ok()?;
+        Some(ProgramText { digest: read.digest, stamp: read.stamp })
+    }
+}

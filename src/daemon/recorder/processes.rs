@@ -1,0 +1,37 @@
+//! Finds the process that made a FUSE request.
+
+use std::fs::{self, File};
+use std::os::unix::fs::FileExt;
+
+use crate::os::process::{ProcStatus, name_and_start_time};
+use crate::planner::write_policy::{LruMap, Process};
+
+type ThreadName = [u8; 16];
+
+/// Keeps `/proc/ID/comm` open for each recent thread. Rereading that is a cheap check that an entry
+/// is still valid: `exec` changes the name, and the read fails once the thread has exited.
+#[derive(Default)]
+pub struct ProcessCache(LruMap<u32, (File, ThreadName, Process), 32>);
+
+impl ProcessCache {
+    /// Returns `None` if the thread is not visible, as in another PID namespace.
+    pub fn process_of(&mut self, thread: u32) -> Option<Process> {
+        let cached = self.0.remove(&thread).filter(|(comm, name, _)| read(comm) == Some(*name));
+        Some(self.0.insert(thread, cached.or_else(|| look_up(thread))?).2.clone())
+    }
+}
+
+fn read(comm: &File) -> Option<ThreadName> {
+    let mut name = ThreadName::default();
+    comm.read_at(&mut name, 0).ok().map(|_| name)
+}
+
+fn look_up(thread: u32) -> Option<(File, ThreadName, Process)> {
+    let comm = File::open(format!("/proc/{thread}/comm")).ok()?;
+    let (thread_name, pid) = (read(&comm)?, ProcStatus::read(thread)?.tgid()?);
+    let (name, started) = name_and_start_time(pid)?;
+    // The name is that of the link that was executed, so recognise esofsd by its executable too.
+    let is_own = fs::read_link(format!("/proc/{pid}/exe")).ok() == std::env::current_exe().ok();
+    let name = if is_own { "esofsd".into() } else { name };
+    Some((comm, thread_name, Process { pid, started, name }))
+}

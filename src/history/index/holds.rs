@@ -1,0 +1,82 @@
+//! The table of programs that may not write until a user edits them or asks for a run.
+
+use std::fmt;
+
+use super::{Index, Timestamp};
+use crate::disk::{Digest, FileStamp};
+use crate::history::error::StoreResult;
+
+/// How many of the latest rows are kept in `holds`.
+const MAX_HOLDS: u64 = 100_000;
+
+/// Why a run may not write.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum HoldReason {
+    BulkCopy,
+    Git,
+    BulkDelete,
+    Restore,
+    Rename,
+    MayBeNotes,
+    /// The program was started only to feed the `stdin_from` of a run that no user asked for.
+    Pipeline,
+    /// The program's source names the changed file, but no run has read that file.
+    UnreadInput,
+    Ask,
+}
+
+impl fmt::Display for HoldReason {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str(match self {
+            Self::BulkCopy => "it was started by a bulk copy or an unpacked archive",
+            Self::Git => "it was started by git",
+            Self::BulkDelete => "it was started by a bulk delete",
+            Self::Restore => "it was started by `esofsd restore` or `esofsd undo`",
+            Self::Rename => "it was only renamed or moved, not edited",
+            Self::MayBeNotes => "its text may be notes rather than a program",
+            Self::Pipeline => "it was started only because another program reads its output",
+            Self::UnreadInput => "it was started by a change to a file that it has not read yet",
+            Self::Ask => "it was started under `writes: ask`, and not by `run` in out/ctl",
+        })
+    }
+}
+
+/// A program's text as it was last saved. A rename or a move keeps the digest and the mtime, while
+/// a save or a `touch` changes the mtime.
+#[derive(Clone, Copy, Debug)]
+pub struct ProgramText {
+    pub digest: Digest,
+    pub stamp: FileStamp,
+}
+
+impl ProgramText {
+    fn key(self) -> (Digest, Timestamp, i64) {
+        (self.digest, self.stamp.mtime.into(), self.stamp.id.inode.cast_signed())
+    }
+}
+
+impl Index {
+    /// Returns the file's own hold. A file with no row shares the hold of any file with its text,
+    /// since a move to another disk changes the inode.
+    pub fn hold(&self, text: ProgramText) -> StoreResult<Option<HoldReason>> {
+        let own = "SELECT reason FROM holds WHERE digest = ? AND mtime = ? AND inode = ?";
+        if let Some(reason) = self.optional_value(own, text.key())? {
+            return Ok(reason);
+        }
+        let any = "SELECT reason FROM holds WHERE digest = ? AND mtime = ? AND reason NOT NULL";
+        self.optional_value(any, (text.digest, text.key().1))
+    }
+
+    /// Stores a hold, or ends it for this one file if `reason` is `None`.
+    pub fn set_hold(&self, text: ProgramText, reason: Option<HoldReason>) -> StoreResult {
+        if reason.is_none() && self.hold(text)?.is_none() {
+            return Ok(());
+        }
+        let (digest, mtime, inode) = text.key();
+        let sql = "INSERT INTO holds (digest, mtime, inode, reason) VALUES (?1, ?2, ?3, ?4)
+                   ON CONFLICT DO UPDATE SET reason = ?4 WHERE reason IS NOT ?4";
+        self.execute(sql, (digest, mtime, inode, reason))?;
+        let sql = "DELETE FROM holds WHERE id <= (SELECT max(id) FROM holds) - ?";
+        self.execute(sql, [MAX_HOLDS]).map(drop)
+    }
+}

@@ -1,0 +1,51 @@
+//! Counts a burst: the additions or removals that one process makes, or one folder sees, in a row.
+
+use std::time::{Duration, SystemTime};
+
+/// A burst is presumed over after a pause this long.
+pub const SHORT_PAUSE: Duration = Duration::from_millis(200);
+/// Replaces [`SHORT_PAUSE`] for a process that is not sleeping, as it may be waiting for a CPU.
+pub const BUSY_PAUSE: Duration = Duration::from_secs(1);
+/// The longest pause within one command.
+pub const LONG_PAUSE: Duration = Duration::from_secs(5);
+
+/// A burst of a greater size than `MAX` is a bulk operation.
+#[derive(Clone, Copy, Default)]
+pub struct Burst<const MAX: usize> {
+    pub size: usize,
+    pub started: Option<SystemTime>,
+    pub last: Option<SystemTime>,
+    /// When the latest of the earlier bulk operations ended.
+    bulk_until: Option<SystemTime>,
+}
+
+impl<const MAX: usize> Burst<MAX> {
+    /// Adds `size` to the burst. After a pause of over `max_pause`, starts a new burst first.
+    pub fn add(&mut self, size: usize, now: SystemTime, max_pause: Duration) {
+        if self.pause(now) > max_pause {
+            self.end();
+        }
+        self.started.get_or_insert(now);
+        (self.size, self.last) = (self.size + size, Some(now));
+    }
+
+    pub fn end(&mut self) {
+        let bulk_until = if self.size > MAX { self.last } else { self.bulk_until };
+        *self = Self { bulk_until, ..Self::default() };
+    }
+
+    /// The time since the burst's latest change.
+    pub fn pause(&self, now: SystemTime) -> Duration {
+        self.last.map_or(Duration::MAX, |last| elapsed(last, now))
+    }
+
+    /// Whether a change that was counted at `time` is part of a bulk operation.
+    pub fn is_bulk(&self, time: SystemTime) -> bool {
+        Some(time) <= if self.size > MAX { self.last } else { self.bulk_until }
+    }
+}
+
+/// The time from `start` to `end`, or zero if `end` is earlier.
+pub fn elapsed(start: SystemTime, end: SystemTime) -> Duration {
+    end.duration_since(start).unwrap_or_default()
+}

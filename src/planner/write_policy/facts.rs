@@ -1,0 +1,88 @@
+//! What the daemon records about changes. These are the classifier's only input, and can be saved
+//! as a trace for a test.
+
+use std::path::PathBuf;
+use std::time::SystemTime;
+
+use serde::{Deserialize, Serialize};
+
+use crate::disk::{FileId, FileStamp};
+use crate::history::RerunPolicy;
+use crate::os::process::ProcessState;
+use crate::planner::FsEventKind;
+
+/// Paths are relative to the root.
+#[derive(Debug, Serialize, Deserialize)]
+pub enum Change {
+    /// An operation through the mount. A process in another PID namespace is unknown.
+    Operation(Option<Process>, Operation),
+    /// A process has finished changing a file through the mount, and left it in this state.
+    Closed(FileStamp),
+    /// A file event. Changes on either side of the mount raise one, but it names no process.
+    Event(PathBuf, FsEventKind),
+    /// A run is about to write this file.
+    RunOutput(PathBuf),
+    /// A run of the program in this file has been allowed or denied writes.
+    Decided(PathBuf, FileStamp),
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub enum Operation {
+    Create(PathBuf, FileInfo),
+    /// Follows `Create` if the process used `O_EXCL`, as is usual for a lock file.
+    Lock(PathBuf, FileId),
+    /// The process opens the file for writing, truncates it or touches it.
+    Write(FileId),
+    /// The process sets an explicit mtime, as `cp -p` does.
+    SetMtime(FileId),
+    Remove(PathBuf),
+    RemoveFolder(PathBuf),
+    Rename(PathBuf, PathBuf, FileInfo),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Process {
+    pub pid: u32,
+    /// The start time in clock ticks, which tells apart processes that reuse a PID.
+    pub started: u64,
+    pub name: String,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct FileInfo {
+    pub stamp: FileStamp,
+    pub btime: Option<SystemTime>,
+    pub is_folder: bool,
+}
+
+/// The present state of a changed entry and its surroundings.
+#[derive(Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Observation {
+    pub path: PathBuf,
+    /// The folder of the program that the change affects.
+    pub program_folder: PathBuf,
+    pub file: Option<FileInfo>,
+    /// The state of the process that made the change, if that is known.
+    pub process: Option<ProcessState>,
+    /// The state of the enclosing repository. It is read only if the process is unknown.
+    pub git: Option<GitState>,
+    /// When a hidden subfolder of `program_folder` last changed. Such folders raise no events.
+    pub hidden_change: Option<SystemTime>,
+    /// The time and policy of an `esofsd restore` or `undo` that left the entry as it is now.
+    pub restore: Option<(SystemTime, RerunPolicy)>,
+    /// Whether the history was locked, so that `restore` could not be read.
+    pub is_history_locked: bool,
+    /// Whether polling found the entry or its folder, which another machine created.
+    pub is_from_other_machine: bool,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct GitState {
+    pub index: Option<FileInfo>,
+    pub lock: Option<FileInfo>,
+    /// Whether a process has `index.lock` open for writing. If none has, it is a leftover.
+    pub is_lock_open: bool,
+    /// The ctimes of the files that git changes when it moves HEAD or the stash.
+    pub ref_changes: Vec<SystemTime>,
+}
