@@ -3,6 +3,7 @@
 
 mod capacity;
 mod effects;
+mod holds;
 mod instance_lock;
 mod log;
 mod recorder;

@@ -12,15 +12,11 @@ use serde::Serialize;
 use self::processes::ProcessCache;
 use super::Daemon;
 use super::watch::poller::ChangeOrigin;
-use crate::catalog::ProgramPath;
-use crate::disk::{Fingerprint, Kind, Meta, coarse_now, is_hidden, lock_name, split_path};
-use crate::history::ProgramText;
+use crate::disk::{Kind, Meta, coarse_now, is_hidden, lock_name, split_path};
 use crate::os::process::ProcessState;
 use crate::planner::write_policy::{
     Change, ChangeClass, ChangeLog, FileInfo, Observation, Operation,
 };
-use crate::run::resolve;
-use crate::source::MAX_SOURCE_BYTES;
 
 pub struct ChangeRecorder {
     log: Mutex<ChangeLog>,
@@ -29,7 +25,7 @@ pub struct ChangeRecorder {
 
 impl ChangeRecorder {
     pub(super) fn new() -> Self {
-        Self { log: ChangeLog::new(coarse_now()).into(), processes: Mutex::default() }
+        Self { log: ChangeLog::new(coarse_now()).into(), processes: ProcessCache::new().into() }
     }
 
     /// Records an operation by `thread`, the thread ID from the FUSE request. It must be recorded
@@ -117,14 +113,5 @@ impl Daemon {
         let entries = dir.entries("").ok()?.into_iter();
         let hidden = entries.filter(|it| it.kind == Kind::Directory && is_hidden(&it.name));
         hidden.filter_map(|entry| Some(dir.stat(entry.name)?.stamp.ctime)).max()
-    }
-
-    /// Identifies the program's present text, to store a hold under. Follows a symlink.
-    pub(super) fn program_text(&self, program: &ProgramPath) -> Option<ProgramText> {
-        let folder = self.catalog.root.open_dir(&program.folder).ok()?;
-        let target = resolve(&folder, Path::new(program.name.file()?)).ok()?;
-        target.meta.filter(|meta| meta.stamp.size <= MAX_SOURCE_BYTES)?;
-        let read = Fingerprint::of_path(target.dir().ok()?, target.name()).ok()?;
-        Some(ProgramText { digest: read.digest, stamp: read.stamp })
     }
 }

@@ -3,21 +3,26 @@
 use std::fs::{self, File};
 use std::os::unix::fs::FileExt;
 
+use hashlink::LruCache;
+
 use crate::os::process::{ProcStatus, name_and_start_time};
-use crate::planner::write_policy::{LruMap, Process};
+use crate::planner::write_policy::Process;
 
 type ThreadName = [u8; 16];
 
 /// Keeps `/proc/ID/comm` open for each recent thread. Rereading that is a cheap check that an entry
 /// is still valid: `exec` changes the name, and the read fails once the thread has exited.
-#[derive(Default)]
-pub struct ProcessCache(LruMap<u32, (File, ThreadName, Process), 32>);
+pub struct ProcessCache(LruCache<u32, (File, ThreadName, Process)>);
 
 impl ProcessCache {
+    pub fn new() -> Self {
+        Self(LruCache::new(64))
+    }
+
     /// Returns `None` if the thread is not visible, as in another PID namespace.
     pub fn process_of(&mut self, thread: u32) -> Option<Process> {
         let cached = self.0.remove(&thread).filter(|(comm, name, _)| read(comm) == Some(*name));
-        Some(self.0.insert(thread, cached.or_else(|| look_up(thread))?).2.clone())
+        Some(self.0.entry(thread).or_insert(cached.or_else(|| look_up(thread))?).2.clone())
     }
 }
 

@@ -234,20 +234,11 @@ impl Disk for Daemon {
     }
 
     fn stored_hold(&self, program: &ProgramPath) -> Option<HoldReason> {
-        // The process that keeps the history locked may be a suspended undo.
-        self.history.hold(self.program_text(program)?).unwrap_or(Some(HoldReason::Restore))
+        self.hold_on(program)
     }
 
     fn record_decision(&self, program: &ProgramPath, permission: &WritePermission) {
-        let path = program.to_path();
-        if let Some(file) = self.catalog.root.stat(&path) {
-            self.changes.record(Change::Decided(path, file.stamp));
-        }
-        if let WritePermission::Denied(reason) = permission
-            && let Some(text) = self.program_text(program)
-        {
-            self.history.set_hold(text, Some(*reason));
-        }
+        self.store_decision(program, permission);
     }
 
     fn write_mode(&self, folder: &Path) -> WriteMode {

@@ -65,8 +65,8 @@ pub struct SimDisk {
     /// The contents of the files that users have saved or touched through the mount.
     pub saves: BTreeSet<u64>,
     /// The contents of the files that came from a bulk copy or were renamed after a run, and that
-    /// no user has touched since.
-    pub unedited: BTreeSet<u64>,
+    /// no user has touched since, each with the tick of that copy or rename.
+    pub unedited: BTreeMap<u64, Tick>,
     /// The contents and mtimes of the programs whose permission to write has been decided.
     pub decided: BTreeSet<(u64, Tick)>,
     pub recorder: SimRecorder,

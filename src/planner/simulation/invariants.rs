@@ -184,7 +184,9 @@ impl InvariantChecker {
         assert!(run.has_seen_auto || run.is_commanded, "{id:?} writes under `writes: ask`");
         assert!(self.has_user_acted && !run.is_held, "{id:?} writes, though no user asked for it");
         let text = self.starting_text(disk, run);
-        let is_copied = text.is_some_and(|text| disk.unedited.contains(&text));
+        let is_copied = text
+            .and_then(|text| disk.unedited.get(&text))
+            .is_some_and(|&at| Some(at) < run.started);
         assert!(!is_copied || self.is_requested(id), "{id:?} writes after a bulk copy or a rename");
     }
 

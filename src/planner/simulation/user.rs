@@ -218,7 +218,7 @@ fn rename(world: &mut SimWorld, folder: &Path) {
     disk.set(&to, Some(file), &[FsEventKind::MovedIn]);
     disk.saves.remove(&file.text);
     disk.checked.remove(&file.text);
-    disk.unedited.insert(file.text);
+    disk.unedited.insert(file.text, file.changed);
     checker.unread.remove(&file.text);
     checker.add_cause(disk, from.file_name(), None);
     checker.add_cause(disk, to.file_name(), None);
@@ -240,7 +240,7 @@ fn edit(world: &mut SimWorld, operation: UserOperation, path: &Path, process: &P
     let new = disk.new_file(rng);
     match operation {
         Save | SlowSave => _ = disk.saves.insert(new.text),
-        BulkCopy => _ = disk.unedited.insert(new.text),
+        BulkCopy => _ = disk.unedited.insert(new.text, new.changed),
         _ => {}
     }
     if matches!(operation, Save | SlowSave | BulkCopy) {

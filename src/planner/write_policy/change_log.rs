@@ -1,16 +1,20 @@
 //! Keeps the latest change to each file, and counts the bursts of each process and folder.
 
+use std::hash::Hash;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
+use hashlink::LruCache;
+
 use super::burst::{BUSY_PAUSE, Burst, LONG_PAUSE, SHORT_PAUSE};
-use super::lru_map::LruMap;
 use super::tool::Tool;
 use super::{Change, FileInfo, Operation, Process};
 use crate::disk::{FileId, FileStamp, is_hidden, is_temp_name, split_path};
 use crate::planner::FsEventKind;
 use crate::source::mergetool_original;
 
+/// How many records of each kind are kept. Those of a burst that is still going are evicted last.
+const CAPACITY: usize = 8192;
 /// Removing more files than this is a bulk delete. A folder counts as this many files.
 pub const MAX_REMOVALS: usize = 8;
 
@@ -26,6 +30,7 @@ pub enum Role {
     Git,
 }
 
+/// The process that last changed or removed an entry through the mount.
 pub struct Attribution {
     pub process: Process,
     pub role: Role,
@@ -70,20 +75,28 @@ pub struct PathRecord {
 pub struct ChangeLog {
     /// When the daemon started.
     pub(super) since: SystemTime,
-    files: LruMap<FileId, Attribution, 16_384>,
-    removals: LruMap<PathBuf, Attribution, 4096>,
-    pub(super) decided: LruMap<FileId, FileStamp, 4096>,
-    pub(super) paths: LruMap<PathBuf, PathRecord, 4096>,
-    pub(super) processes: LruMap<Process, ProcessRecord, 4096>,
-    pub(super) folders: LruMap<PathBuf, FolderRecord, 4096>,
+    files: LruCache<FileId, Attribution>,
+    removals: LruCache<PathBuf, Attribution>,
+    /// Each program file's state when a run of its present contents was first decided.
+    pub(super) decided: LruCache<FileId, FileStamp>,
+    pub(super) paths: LruCache<PathBuf, PathRecord>,
+    pub(super) processes: LruCache<Process, ProcessRecord>,
+    pub(super) folders: LruCache<PathBuf, FolderRecord>,
     last_moved_out: PathBuf,
 }
 
 impl ChangeLog {
     pub fn new(since: SystemTime) -> Self {
-        let (files, removals, decided, paths, processes, folders, last_moved_out) =
-            Default::default();
-        Self { since, files, removals, decided, paths, processes, folders, last_moved_out }
+        Self {
+            since,
+            files: LruCache::new(4 * CAPACITY),
+            removals: LruCache::new(CAPACITY),
+            decided: LruCache::new(CAPACITY),
+            paths: LruCache::new(CAPACITY),
+            processes: LruCache::new(CAPACITY),
+            folders: LruCache::new(CAPACITY),
+            last_moved_out: PathBuf::new(),
+        }
     }
 
     pub fn record(&mut self, change: Change, now: SystemTime) {
@@ -95,12 +108,12 @@ impl ChangeLog {
             Change::Event(path, kind) => self.record_event(path, kind, now),
             // Record the path as added already, so that its event is not counted in a bulk copy.
             Change::RunOutput(path) => {
-                self.paths.update(path).event = Some((FsEventKind::Created, now));
+                update(&mut self.paths, path).event = Some((FsEventKind::Created, now));
             }
             Change::Decided(path, stamp) => {
                 let first = self.decided.remove(&stamp.id).filter(|it| it.mtime == stamp.mtime);
                 self.decided.insert(stamp.id, first.unwrap_or(stamp));
-                self.paths.update(path).first_decided.get_or_insert(stamp);
+                update(&mut self.paths, path).first_decided.get_or_insert(stamp);
             }
         }
     }
@@ -111,8 +124,8 @@ impl ChangeLog {
                 // `cp` creates a folder only when it copies a tree, so that is a bulk copy at once.
                 let size = if process.tool() == Tool::Copier { 2 } else { 0 };
                 let role = self.add(&process, size, now);
-                self.processes.update(process.clone()).last_mkdir = Some(now);
-                self.folders.update(path).creator = Some((process.clone(), now));
+                update(&mut self.processes, process.clone()).last_mkdir = Some(now);
+                update(&mut self.folders, path).creator = Some((process.clone(), now));
                 (stamp.id, role, None)
             }
             Operation::Create(path, FileInfo { stamp, .. }) => {
@@ -141,7 +154,7 @@ impl ChangeLog {
             Operation::RemoveFolder(path) => return self.remove(&process, path, MAX_REMOVALS, now),
             Operation::Lock(path, _) if !path.ends_with("index.lock") => return,
             Operation::Lock(_, file) => {
-                return self.processes.update(process).git_lock = Some(file);
+                return update(&mut self.processes, process).git_lock = Some(file);
             }
         };
         if result.is_none() {
@@ -153,7 +166,7 @@ impl ChangeLog {
     /// The role of any change by `process`, as far as its name or an open `index.lock` decides it.
     fn role(&self, process: &Process) -> Role {
         match process.tool() {
-            _ if self.processes.get(process).is_some_and(|it| it.git_lock.is_some()) => Role::Git,
+            _ if self.processes.peek(process).is_some_and(|it| it.git_lock.is_some()) => Role::Git,
             Tool::Git => Role::Git,
             Tool::Unpacker => Role::Unpacked,
             _ => Role::Edit,
@@ -161,12 +174,12 @@ impl ChangeLog {
     }
 
     fn role_of(&self, process: &Process, file: FileId) -> Option<Role> {
-        self.files.get(&file).filter(|last| last.process == *process).map(|last| last.role)
+        self.files.peek(&file).filter(|last| last.process == *process).map(|last| last.role)
     }
 
     /// Counts a write by `process` as `size` additions, and returns its role.
     fn add(&mut self, process: &Process, size: usize, now: SystemTime) -> Role {
-        let (role, record) = (self.role(process), self.processes.update(process.clone()));
+        let (role, record) = (self.role(process), update(&mut self.processes, process.clone()));
         // An editor removes its backup after each save, and those removals must not add up.
         record.removed.end();
         let is_separate = size == 0 && (BUSY_PAUSE..LONG_PAUSE).contains(&record.added.pause(now));
@@ -179,7 +192,7 @@ impl ChangeLog {
 
     fn remove(&mut self, process: &Process, path: PathBuf, size: usize, now: SystemTime) {
         let (mut role, was_counted) = (self.role(process), self.is_filled_by(process, &path));
-        let record = self.processes.update(process.clone());
+        let record = update(&mut self.processes, process.clone());
         record.added.size = record.added.size.saturating_sub(was_counted.into());
         if role == Role::Edit && size > 0 && process.tool() != Tool::Own {
             record.removed.add(size, now, max_pause(process));
@@ -192,21 +205,21 @@ impl ChangeLog {
     /// Whether `path` is in a folder that `process` created in its current burst. Hidden paths are
     /// excluded, because editors keep their own files there.
     fn is_filled_by(&self, process: &Process, path: &Path) -> bool {
-        let started = self.processes.get(process).and_then(|record| record.added.started);
-        let creator = self.folders.get(split_path(path).0).and_then(|it| it.creator.as_ref());
+        let started = self.processes.peek(process).and_then(|record| record.added.started);
+        let creator = self.folders.peek(split_path(path).0).and_then(|it| it.creator.as_ref());
         creator.is_some_and(|(creator, time)| creator == process && Some(*time) >= started)
             && !path.iter().any(is_hidden)
     }
 
     /// The process that created `folder`, if it is git or a tool like tar or cp.
     pub fn copier_that_created(&self, folder: &Path) -> Option<&Process> {
-        let (creator, _) = self.folders.get(folder)?.creator.as_ref()?;
+        let (creator, _) = self.folders.peek(folder)?.creator.as_ref()?;
         matches!(creator.tool(), Tool::Git | Tool::Unpacker | Tool::Copier).then_some(creator)
     }
 
     fn record_close(&mut self, stamp: FileStamp, now: SystemTime) {
         let Some(last) = self.files.remove(&stamp.id) else { return };
-        let record = self.processes.update(last.process.clone());
+        let record = update(&mut self.processes, last.process.clone());
         record.git_lock.take_if(|lock| *lock == stamp.id);
         if last.role != Role::Edit {
             // The time that a large file takes to write is not a pause.
@@ -219,7 +232,7 @@ impl ChangeLog {
         use FsEventKind::*;
         let (folder, name) = split_path(&path);
         // A scan and an event may both report a new file. An older record is of another folder.
-        let appeared = self.folders.get(folder).and_then(|folder| folder.appeared);
+        let appeared = self.folders.peek(folder).and_then(|folder| folder.appeared);
         let was_there =
             matches!(self.event(&path), Some((Created | MovedIn, time)) if Some(time) >= appeared);
         let (added, removed) = match kind {
@@ -229,12 +242,12 @@ impl ChangeLog {
             FolderRemoved => (0, MAX_REMOVALS),
             MovedOut => (0, 0),
             FolderCreated(time) | FolderMovedIn(time) => {
-                return self.folders.update(path).appeared = Some(time);
+                return update(&mut self.folders, path).appeared = Some(time);
             }
             _ => return,
         };
         for above in folder.ancestors().filter(|_| added + removed > 0) {
-            let record = self.folders.update(above.into());
+            let record = update(&mut self.folders, above.into());
             match added {
                 0 => record.removed.add(removed, now, SHORT_PAUSE),
                 _ => record.added.add(added, now, SHORT_PAUSE),
@@ -243,20 +256,20 @@ impl ChangeLog {
         if let Some(original) =
             name.to_str().filter(|_| kind == MovedIn).and_then(mergetool_original)
         {
-            self.paths.update(folder.join(original)).backed_up = Some(now);
+            update(&mut self.paths, folder.join(original)).backed_up = Some(now);
         }
         let from = std::mem::take(&mut self.last_moved_out);
         let is_moved_unchanged = kind == MovedIn && from != path && from.file_name() == Some(name);
         if kind == MovedOut {
             self.last_moved_out.clone_from(&path);
         }
-        let record = self.paths.update(path);
+        let record = update(&mut self.paths, path);
         (record.event, record.is_moved_unchanged) = (Some((kind, now)), is_moved_unchanged);
         record.first_decided.take_if(|_| !was_there);
     }
 
     pub(super) fn event(&self, path: &Path) -> Option<(FsEventKind, SystemTime)> {
-        self.paths.get(path)?.event
+        self.paths.peek(path)?.event
     }
 
     /// When `path` was removed or moved away, if that was its latest event.
@@ -273,10 +286,10 @@ impl ChangeLog {
         now: SystemTime,
     ) -> Option<&Attribution> {
         let Some(FileInfo { stamp, is_folder, .. }) = file else {
-            return self.removals.get(path).filter(|last| self.follows(path, last.time, now));
+            return self.removals.peek(path).filter(|last| self.follows(path, last.time, now));
         };
         let is_same = |result: FileStamp| result.without_ctime() == stamp.without_ctime();
-        self.files.get(&stamp.id).filter(|last| is_folder || last.result.is_none_or(is_same))
+        self.files.peek(&stamp.id).filter(|last| is_folder || last.result.is_none_or(is_same))
     }
 
     /// Whether the removal of `path` came soon enough after `time` to be its result.
@@ -292,4 +305,9 @@ impl ChangeLog {
 
 fn max_pause(process: &Process) -> Duration {
     if process.does_one_job() { Duration::MAX } else { LONG_PAUSE }
+}
+
+/// Returns the record to update, which is the default if `key` is new.
+fn update<K: Eq + Hash, V: Default>(cache: &mut LruCache<K, V>, key: K) -> &mut V {
+    cache.entry(key).or_insert_with(V::default)
 }

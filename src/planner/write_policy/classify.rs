@@ -1,15 +1,17 @@
 //! Works out what kind of command made a change. Through the mount, the process's name and
 //! operations tell. For other changes, this guesses from file times and events.
 
-use std::path::Path;
+use std::ops::RangeInclusive;
 use std::time::{Duration, SystemTime};
 
-use super::burst::{BUSY_PAUSE, LONG_PAUSE, SHORT_PAUSE, elapsed};
-use super::change_log::{Attribution, FolderRecord, Role};
+use self::ChangeClass::*;
+use super::burst::{BUSY_PAUSE, Burst, LONG_PAUSE, SHORT_PAUSE, elapsed};
+use super::change_log::{Attribution, MAX_REMOVALS, PathRecord, Role};
 use super::tool::Tool;
-use super::{ChangeLog, FileInfo, GitState, Observation, Process};
-use crate::history::{HoldReason, RerunPolicy};
-use crate::os::process::ProcessState;
+use super::{ChangeLog, FileInfo, Observation};
+use crate::history::HoldReason::{self, BulkCopy, BulkDelete, Git, Restore};
+use crate::history::RerunPolicy;
+use crate::os::process::ProcessState::{Busy, Exited, Sleeping};
 use crate::planner::FsEventKind;
 
 /// A folder younger than this may still be receiving a copy.
@@ -33,234 +35,176 @@ pub enum ChangeClass {
     Undecided,
 }
 
-use ChangeClass::*;
+struct Classifier<'a> {
+    log: &'a ChangeLog,
+    seen: &'a Observation,
+    now: SystemTime,
+    /// The operation through the mount that made the change, if any.
+    last: Option<&'a Attribution>,
+    record: Option<&'a PathRecord>,
+}
 
 impl ChangeLog {
     pub fn classify(&self, seen: &Observation, now: SystemTime) -> ChangeClass {
-        let last = self.attribution(&seen.path, seen.file, now);
-        let is_ours = last.is_none_or(|last| last.process.tool() == Tool::Own);
-        let is_current = |time| seen.file.is_some() || self.follows(&seen.path, time, now);
-        match (seen.restore.filter(|&(time, _)| is_current(time)), seen.file) {
-            (Some((_, RerunPolicy::InFull)), _) => RestoredProgram,
-            (Some((_, RerunPolicy::Held)), _) => SideEffect(HoldReason::Restore),
-            // The process that keeps the history locked may be a suspended undo.
-            _ if seen.is_history_locked && is_ours => SideEffect(HoldReason::Restore),
-            (None, None) => self.classify_removal(seen, last, now),
-            (None, Some(file)) if self.is_mergetool_copy(&seen.path, file) => GIT,
-            (None, Some(file)) => match last {
-                Some(last) if self.is_only_renamed(&seen.path, file, last.time) => Rename,
-                Some(last) => self.classify_write(seen, file, last, now),
-                None => self.guess_write(seen, file, now),
-            },
+        Classifier::new(self, seen, now).classify()
+    }
+
+    /// Whether the command that removed the entry may still be removing others.
+    pub fn is_being_deleted(&self, seen: &Observation, now: SystemTime) -> bool {
+        let classifier = Classifier::new(self, seen, now);
+        let burst = classifier.removals().filter(|_| seen.file.is_none());
+        burst.is_some_and(|burst| classifier.is_active(burst) == Some(true))
+    }
+}
+
+impl<'a> Classifier<'a> {
+    fn new(log: &'a ChangeLog, seen: &'a Observation, now: SystemTime) -> Self {
+        let last = log.attribution(&seen.path, seen.file, now);
+        Self { log, seen, now, last, record: log.paths.peek(&seen.path) }
+    }
+
+    fn classify(&self) -> ChangeClass {
+        let Self { log, seen, now, last, record } = *self;
+        let is_current = |time| seen.file.is_some() || log.follows(&seen.path, time, now);
+        let restore = seen.restore.filter(|&(time, _)| is_current(time)).map(|(_, rerun)| rerun);
+        // If the history is locked, the process that keeps it so may be a suspended undo.
+        let may_be_undo = last.is_none_or(|last| last.process.tool() == Tool::Own);
+        let mergetool_end = record.and_then(|it| Some(it.backed_up? + SHORT_PAUSE));
+        match (seen.file, last) {
+            _ if restore == Some(RerunPolicy::InFull) => RestoredProgram,
+            _ if restore.is_some() || (seen.is_history_locked && may_be_undo) => {
+                SideEffect(Restore)
+            }
+            // `git mergetool` moves the file to a backup, and copies it back with `cp`.
+            (Some(file), _) if Some(file.stamp.ctime) <= mergetool_end => SideEffect(Git),
+            (Some(file), Some(last)) if self.is_only_renamed(file, last.time) => Rename,
+            (_, Some(last)) if last.role == Role::Git => SideEffect(Git),
+            (_, Some(last)) if last.role == Role::Unpacked => SideEffect(BulkCopy),
+            (Some(file), Some(last)) => self.classify_write(file, last),
+            (Some(file), None) => self.guess_write(file),
+            (None, _) => self.classify_removal(),
         }
     }
 
-    /// Whether `git mergetool` has just moved the file to a backup, and copied it back.
-    fn is_mergetool_copy(&self, path: &Path, file: FileInfo) -> bool {
-        let backed_up = self.paths.get(path).and_then(|record| record.backed_up);
-        backed_up.is_some_and(|time| file.stamp.ctime <= time + SHORT_PAUSE)
+    /// Whether the file, which was last `written` at that time, has only been renamed since. A
+    /// rename completes a save if the file is new, has never been run, and gets a different name.
+    fn is_only_renamed(&self, FileInfo { stamp, .. }: FileInfo, written: SystemTime) -> bool {
+        let decided = self.log.decided.peek(&stamp.id);
+        let has_run = decided.is_some_and(|it| it.mtime == stamp.mtime && it.ctime != stamp.ctime);
+        let is_old = written < self.log.since || elapsed(written, stamp.ctime) > LONG_PAUSE;
+        let moved = self.record.filter(|it| it.is_moved_unchanged).and_then(|it| it.event);
+        !stamp.looks_touched() && (has_run || is_old || moved.is_some_and(|(_, at)| written <= at))
     }
 
-    /// Whether the last change to a file that was `written` then is a rename that completes no
-    /// save. An editor renames a file that it has only just written, and that has never been run.
-    fn is_only_renamed(
-        &self,
-        path: &Path,
-        FileInfo { stamp, .. }: FileInfo,
-        written: SystemTime,
-    ) -> bool {
-        let has_run = self.decided.get(&stamp.id).is_some_and(|then| {
-            then.without_ctime() == stamp.without_ctime() && then.ctime != stamp.ctime
-        });
-        let is_old = written < self.since || elapsed(written, stamp.ctime) > LONG_PAUSE;
-        let moved = self.paths.get(path).filter(|it| it.is_moved_unchanged).and_then(|it| it.event);
-        let is_moved = moved.is_some_and(|(_, time)| written <= time);
-        !stamp.looks_touched() && (has_run || is_old || is_moved)
-    }
-
-    fn classify_write(
-        &self,
-        seen: &Observation,
-        file: FileInfo,
-        last: &Attribution,
-        now: SystemTime,
-    ) -> ChangeClass {
-        let name = last.process.name.clone();
-        let edit = match last.role {
-            Role::Git => return GIT,
-            Role::Unpacked => return BULK_COPY,
-            _ if file.is_folder => NoEdit,
-            Role::Counted if !file.stamp.looks_touched() => Copy(name),
-            _ => Edit(Some(name)),
-        };
-        let record = self.processes.get(&last.process).filter(|record| match last.role {
-            Role::Uncounted => {
-                record.last_mkdir.is_some() && record.last_mkdir >= record.added.started
-            }
+    fn classify_write(&self, file: FileInfo, last: &Attribution) -> ChangeClass {
+        let process = self.log.processes.peek(&last.process).filter(|it| match last.role {
+            Role::Uncounted => it.last_mkdir.is_some() && it.last_mkdir >= it.added.started,
             role => role == Role::Counted,
         });
-        match record.map(|record| &record.added) {
-            Some(burst) if burst.is_bulk(last.time) => BULK_COPY,
-            Some(burst) => {
-                once_ended(&last.process, seen, burst.pause(now), BULK_COPY).unwrap_or(edit)
+        match process.and_then(|it| self.judge(&it.added, last.time)) {
+            Some(class) => class,
+            None if file.is_folder => NoEdit,
+            None if last.role == Role::Counted && !file.stamp.looks_touched() => {
+                Copy(last.process.name.clone())
             }
-            None => edit,
+            None => Edit(Some(last.process.name.clone())),
         }
     }
 
-    fn guess_write(&self, seen: &Observation, file: FileInfo, now: SystemTime) -> ChangeClass {
-        let (FileInfo { stamp, btime, .. }, record) = (file, self.paths.get(&seen.path));
-        let is_newer_than = |age| btime.is_none_or(|born| elapsed(born, stamp.ctime) <= age);
-        // git never writes in place, so it can only be responsible for a new inode.
-        let git =
-            seen.git.as_ref().filter(|_| is_newer_than(SHORT_PAUSE) && stamp.ctime >= self.since);
-        let was_moved = matches!(self.event(&seen.path), Some((FsEventKind::MovedIn, _)));
+    fn guess_write(&self, file @ FileInfo { stamp, btime, .. }: FileInfo) -> ChangeClass {
+        let is_new = |age| btime.is_none_or(|born| elapsed(born, stamp.ctime) <= age);
         let is_backdated = btime.is_some_and(|born| stamp.mtime + TICK < born);
-        let is_edited = record
-            .and_then(|record| record.first_decided)
-            .is_some_and(|first| first.ctime != stamp.ctime);
+        let was_moved = self.last_event() == Some(FsEventKind::MovedIn);
+        // Find the outermost of the new folders around the file, since a copy would fill that one.
         let is_new_folder = |appeared| elapsed(appeared, stamp.ctime) <= NEW_FOLDER_AGE;
-        let folders = seen.path.ancestors().skip(1).map_while(|above| self.folders.get(above));
+        let folders = self.seen.path.ancestors().skip(1).map_while(|it| self.log.folders.peek(it));
         let top = folders.take_while(|folder| folder.appeared.is_some_and(is_new_folder)).last();
-        match git.and_then(|git| git.explains(stamp.ctime, stamp.ctime, now)) {
-            Some(class) if class == GIT || !seen.is_from_other_machine => class,
-            _ if seen.is_from_other_machine => BULK_COPY,
-            _ if stamp.ctime < self.since || file.is_folder => NoEdit,
-            _ if is_backdated && (is_newer_than(LONG_PAUSE) || !was_moved) => BULK_COPY,
-            _ if self.is_only_renamed(&seen.path, file, stamp.mtime) => Rename,
-            _ => match top.filter(|_| is_newer_than(SHORT_PAUSE) && !is_edited) {
-                Some(top) if top.added.is_bulk(stamp.ctime - SHORT_PAUSE) => BULK_COPY,
-                Some(top) if top.added.pause(now) < SHORT_PAUSE => Undecided,
-                _ => Edit(None),
-            },
+        let first_decided = self.record.and_then(|record| record.first_decided);
+        let is_first_text = first_decided.is_none_or(|first| first.ctime == stamp.ctime);
+        let top = top.filter(|_| is_new(SHORT_PAUSE) && is_first_text);
+        // git never writes in place, so it can only be responsible for a new inode.
+        let may_be_git = is_new(SHORT_PAUSE) && stamp.ctime >= self.log.since;
+        match self.guess_git(stamp.ctime..=stamp.ctime).filter(|_| may_be_git) {
+            Some(class) => class,
+            _ if self.seen.is_from_other_machine => SideEffect(BulkCopy),
+            _ if stamp.ctime < self.log.since || file.is_folder => NoEdit,
+            _ if is_backdated && (is_new(LONG_PAUSE) || !was_moved) => SideEffect(BulkCopy),
+            _ if self.is_only_renamed(file, stamp.mtime) => Rename,
+            _ => top
+                .and_then(|it| self.judge(&it.added, stamp.ctime - SHORT_PAUSE))
+                .unwrap_or(Edit(None)),
         }
     }
 
-    fn classify_removal(
-        &self,
-        seen: &Observation,
-        last: Option<&Attribution>,
-        now: SystemTime,
-    ) -> ChangeClass {
-        let removed = self.removal_time(&seen.path);
-        let time = removed.unwrap_or(now);
+    fn classify_removal(&self) -> ChangeClass {
+        let seen_at = self.log.removal_time(&self.seen.path).unwrap_or(self.now);
+        let time = self.last.map_or(seen_at, |last| last.time);
         // Look back a little: the event lags the removal, and git may finish in between.
-        let git = seen.git.as_ref().and_then(|git| git.explains(time - TICK, time, now));
-        let is_moved = matches!(self.event(&seen.path), Some((FsEventKind::MovedOut, _)));
-        let by_process = last.and_then(|last| self.processes.get(&last.process));
-        let by_folder = self.folders.get(&seen.program_folder);
-        match (last.map(|last| (last.role, last.time)), git) {
-            (Some((Role::Git, _)), _) => GIT,
-            (Some((Role::Unpacked, _)), _) => BULK_COPY,
-            (None, Some(class)) => class,
-            (Some((Role::Counted, time)), _)
-                if by_process.is_some_and(|it| it.removed.is_bulk(time)) =>
-            {
-                BULK_DELETE
-            }
-            _ if self.has_other_removals(seen, last)
-                && by_folder.is_some_and(|it| it.removed.is_bulk(time)) =>
-            {
-                BULK_DELETE
-            }
-            _ if let Some(class) = self.pending_removal(seen, last, now) => class,
-            _ if is_moved => Rename,
-            _ => Edit(last.map(|last| last.process.name.clone())),
+        let git = self.guess_git(time - TICK..=time);
+        match git.or_else(|| self.judge(self.removals()?, time)) {
+            Some(class) => class,
+            None if self.last_event() == Some(FsEventKind::MovedOut) => Rename,
+            None => Edit(self.last.map(|last| last.process.name.clone())),
         }
     }
 
-    /// Whether the folder's burst of removals matters. For a known process it does only if others
-    /// have removed more since, as happens with `find -exec rm` and shell loops.
-    fn has_other_removals(&self, seen: &Observation, last: Option<&Attribution>) -> bool {
-        let (removed, folder) =
-            (self.removal_time(&seen.path), self.folders.get(&seen.program_folder));
-        let own = |last: &Attribution| self.processes.get(&last.process).map(|it| it.removed.size);
-        removed.is_some()
-            && last.is_none_or(|last| {
-                let is_ahead = |it: &FolderRecord| {
-                    it.removed.last > removed && Some(it.removed.size) > own(last)
-                };
-                last.role == Role::Counted && folder.is_some_and(is_ahead)
-            })
+    /// The burst that a removal belongs to: that of its process, or else of the program's folder.
+    /// The folder's also wins if it has gone further, as with `find -exec rm` and shell loops.
+    fn removals(&self) -> Option<&'a Burst<MAX_REMOVALS>> {
+        let removed = self.log.removal_time(&self.seen.path);
+        let folder = self.log.folders.peek(&self.seen.program_folder).filter(|_| removed.is_some());
+        let all = folder.map(|folder| &folder.removed);
+        let Some(last) = self.last else { return all };
+        let own = self.log.processes.peek(&last.process).filter(|_| last.role == Role::Counted)?;
+        all.filter(|all| all.last > removed && all.size > own.removed.size).or(Some(&own.removed))
     }
 
-    /// Classifies a removal whose command has not ended. Returns `None` if it has.
-    fn pending_removal(
-        &self,
-        seen: &Observation,
-        last: Option<&Attribution>,
-        now: SystemTime,
-    ) -> Option<ChangeClass> {
-        if self.has_other_removals(seen, last) {
-            let pause = self.folders.get(&seen.program_folder).map(|it| it.removed.pause(now));
-            let removed = self.removal_time(&seen.path)?;
-            if pause.unwrap_or(Duration::MAX).min(elapsed(removed, now)) < SHORT_PAUSE {
-                return Some(Undecided);
-            }
-            if seen.hidden_change.is_some_and(|time| elapsed(time, now) < SHORT_PAUSE) {
-                return Some(if elapsed(removed, now) < LONG_PAUSE {
-                    Undecided
-                } else {
-                    BULK_DELETE
-                });
-            }
+    /// Classifies a change that `burst` counted at `time`. `None` if it ended as a small one.
+    fn judge<const N: usize>(&self, burst: &Burst<N>, time: SystemTime) -> Option<ChangeClass> {
+        match self.is_active(burst) {
+            Some(is_active) if !burst.is_bulk(time) => is_active.then_some(Undecided),
+            _ => Some(SideEffect(if self.seen.file.is_some() { BulkCopy } else { BulkDelete })),
         }
-        let process = &last.filter(|last| last.role == Role::Counted)?.process;
-        once_ended(process, seen, self.processes.get(process)?.removed.pause(now), BULK_DELETE)
     }
 
-    /// Whether the command that removed the entry is still removing others.
-    pub fn is_being_deleted(&self, seen: &Observation, now: SystemTime) -> bool {
-        let last = self.attribution(&seen.path, None, now);
-        seen.file.is_none() && self.pending_removal(seen, last, now) == Some(Undecided)
+    /// Whether the burst may continue. `None` if its command has stalled.
+    fn is_active<const N: usize>(&self, burst: &Burst<N>) -> Option<bool> {
+        let (pause, removed) = (burst.pause(self.now), self.log.removal_time(&self.seen.path));
+        let is_working = self.last.is_some_and(|last| last.process.does_one_job())
+            || self.seen.hidden_change.is_some_and(|time| elapsed(time, self.now) < SHORT_PAUSE);
+        match self.seen.process {
+            // Other processes may be continuing a burst of removals.
+            Some(Exited) if removed.is_some() && burst.last > removed => Some(pause < SHORT_PAUSE),
+            Some(Exited) => Some(false),
+            _ if is_working => (pause < LONG_PAUSE).then_some(true),
+            Some(Busy) => Some(pause < BUSY_PAUSE),
+            Some(Sleeping) | None => Some(pause < SHORT_PAUSE),
+        }
     }
-}
 
-const GIT: ChangeClass = SideEffect(HoldReason::Git);
-const BULK_COPY: ChangeClass = SideEffect(HoldReason::BulkCopy);
-const BULK_DELETE: ChangeClass = SideEffect(HoldReason::BulkDelete);
-
-/// Classifies a small burst by `process` that has been idle for `pause`. Returns `None` if it has
-/// ended. A command that stalls cannot be waited for, and is classified as `bulk`.
-fn once_ended(
-    process: &Process,
-    seen: &Observation,
-    pause: Duration,
-    bulk: ChangeClass,
-) -> Option<ChangeClass> {
-    match seen.process? {
-        ProcessState::Exited => None,
-        _ if process.does_one_job() => Some(if pause < LONG_PAUSE { Undecided } else { bulk }),
-        ProcessState::Busy => (pause < BUSY_PAUSE).then_some(Undecided),
-        ProcessState::Sleeping => (pause < SHORT_PAUSE).then_some(Undecided),
-    }
-}
-
-impl GitState {
-    /// Guesses whether git made a change between `earliest` and `latest`. `None` if it did not.
+    /// Guesses whether git made a change during `when`. Returns `None` if it did not.
     ///
-    /// git keeps `index.lock` open while it changes the tree, then renames it to `index`, so this
-    /// checks both files' times. The index alone is not enough: a checkout, stash or rebase
-    /// rewrites it several times, and its times show only the last.
-    fn explains(
-        &self,
-        earliest: SystemTime,
-        latest: SystemTime,
-        now: SystemTime,
-    ) -> Option<ChangeClass> {
+    /// git keeps `index.lock` open while it changes the tree, then renames it to `index`. A rebase
+    /// or a stash does so several times, so a move of a ref soon afterwards counts too.
+    fn guess_git(&self, when: RangeInclusive<SystemTime>) -> Option<ChangeClass> {
+        let (git, (earliest, latest)) = (self.seen.git.as_ref()?, when.into_inner());
         let began_before = |file: FileInfo| file.btime.unwrap_or(file.stamp.ctime) <= latest;
         let spans = |file: FileInfo| began_before(file) && file.stamp.ctime >= earliest;
         let came_soon = |time: &SystemTime| (earliest..=latest + BUSY_PAUSE).contains(time);
         // If the index has no birth time to show when git began, accept one written soon after.
-        let covers = |index: FileInfo| {
-            spans(index) || (index.btime.is_none() && came_soon(&index.stamp.ctime))
+        let covers = |it: FileInfo| spans(it) || (it.btime.is_none() && came_soon(&it.stamp.ctime));
+        let is_git = match git.lock {
+            Some(lock) if git.is_lock_open && began_before(lock) => true,
+            Some(lock) if lock.stamp.size > 0 && spans(lock) => true,
+            _ if git.is_lock_open && elapsed(latest, self.now) < BUSY_PAUSE => {
+                return Some(Undecided);
+            }
+            _ => git.index.is_some_and(covers) || git.ref_changes.iter().any(came_soon),
         };
-        match self.lock {
-            Some(lock) if self.is_lock_open && began_before(lock) => Some(GIT),
-            Some(lock) if lock.stamp.size > 0 && spans(lock) => Some(GIT),
-            Some(_) if self.is_lock_open && elapsed(latest, now) < BUSY_PAUSE => Some(Undecided),
-            _ => (self.index.is_some_and(covers) || self.ref_changes.iter().any(came_soon))
-                .then_some(GIT),
-        }
+        is_git.then_some(SideEffect(Git))
+    }
+
+    fn last_event(&self) -> Option<FsEventKind> {
+        Some(self.record?.event?.0)
     }
 }

@@ -8,7 +8,6 @@ mod burst;
 mod change_log;
 mod classify;
 mod facts;
-mod lru_map;
 mod permission;
 #[cfg(test)]
 mod tests;
@@ -25,7 +24,6 @@ use crate::run::SETTINGS_FILE;
 pub use change_log::ChangeLog;
 pub use classify::ChangeClass;
 pub use facts::{Change, FileInfo, GitState, Observation, Operation, Process};
-pub use lru_map::LruMap;
 pub use permission::{AllowReason, WritePermission};
 
 /// Why a program is about to run. Paths are relative to its folder, which may move meanwhile.

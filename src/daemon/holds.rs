@@ -1,0 +1,41 @@
+//! Stores holds in the history, each under the text of its program.
+
+use std::path::Path;
+
+use super::Daemon;
+use crate::catalog::ProgramPath;
+use crate::disk::Fingerprint;
+use crate::history::{HoldReason, ProgramText};
+use crate::planner::write_policy::{Change, WritePermission};
+use crate::run::resolve;
+use crate::source::MAX_SOURCE_BYTES;
+
+impl Daemon {
+    /// Reads the program's file, or the target if that is a symlink.
+    pub(super) fn program_text(&self, program: &ProgramPath) -> Option<ProgramText> {
+        let folder = self.catalog.root.open_dir(&program.folder).ok()?;
+        let target = resolve(&folder, Path::new(program.name.file()?)).ok()?;
+        target.meta.filter(|meta| meta.stamp.size <= MAX_SOURCE_BYTES)?;
+        let read = Fingerprint::of_path(target.dir().ok()?, target.name()).ok()?;
+        Some(ProgramText { digest: read.digest, stamp: read.stamp })
+    }
+
+    pub(super) fn hold_on(&self, program: &ProgramPath) -> Option<HoldReason> {
+        // If the history is locked, the process that keeps it so may be a suspended undo.
+        self.history.hold(self.program_text(program)?).unwrap_or(Some(HoldReason::Restore))
+    }
+
+    /// Stores a denial. A hold is removed only when an allowed run writes, so that saving a program
+    /// which writes nothing never has to open the history.
+    pub(super) fn store_decision(&self, program: &ProgramPath, permission: &WritePermission) {
+        let path = program.to_path();
+        if let Some(file) = self.catalog.root.stat(&path) {
+            self.changes.record(Change::Decided(path, file.stamp));
+        }
+        if let WritePermission::Denied(reason) = permission
+            && let Some(text) = self.program_text(program)
+        {
+            self.history.set_hold(text, Some(*reason));
+        }
+    }
+}
