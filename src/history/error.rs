@@ -1,4 +1,4 @@
-//! Why the history cannot be used, and what the user can do about it.
+//! The history's error types, and the remedy to suggest for each.
 
 use std::io;
 use std::path::PathBuf;

@@ -21,8 +21,8 @@ pub struct FolderIndex {
     /// `ids` and `paths` are inverses of each other.
     ids: BTreeMap<Arc<Path>, FolderId>,
     paths: HashMap<FolderId, Arc<Path>>,
-    /// When a folder's path is taken by another folder, the old one is moved to one of these
-    /// placeholders. Its versions stay under the original path, unless it is found again.
+    /// Placeholder paths for folders whose real path another folder has taken, oldest first. Such a
+    /// folder's versions stay under its original path until the folder is found elsewhere.
     displaced: VecDeque<PathBuf>,
 }
 

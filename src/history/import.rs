@@ -19,12 +19,12 @@ use super::store::VERSIONS_FOLDER;
 use super::version_file::VersionFile;
 use crate::disk::{Digest, Dir, Kind, StoredPath, proc_fd_path, remove_if_abandoned};
 
-/// The file that older releases lock while they add a version.
+/// The file that releases with store format 1 lock while they add a version.
 pub const FORMAT_1_LOCK: &str = "used";
 const RUNS_FOLDER: &str = "runs";
 const MOVES_FILE: &str = "moves";
 const MARKERS_FILE: &str = "restored";
-/// The file, next to a path's versions, that holds the digest of what a run last wrote to the path.
+/// In each path's folder of format 1, the digest of what a run last wrote to that path.
 const RUN_OUTPUT_FILE: &str = "run-made";
 
 /// A line of a file in [`RUNS_FOLDER`]. `step` is the index of an earlier `Found` line.
@@ -57,7 +57,7 @@ struct MarkerLine {
     rerun: RerunPolicy,
 }
 
-/// A record to import. They are replayed in order of time, so a move affects only earlier ones.
+/// A record to import. Records are replayed by time, so a move affects only those before it.
 enum ImportedRecord {
     Version(PathBuf, Version),
     Run(RecordId, NewRun),
@@ -90,7 +90,7 @@ pub fn build_index(store: &Dir, index: &Index) -> StoreResult {
     Ok(())
 }
 
-/// Removes the files whose contents the index now has. On failure, a later call tries again.
+/// Removes the format 1 records that the index replaces. After an error, the next call retries.
 pub fn remove_format_1_records(store: &Dir) {
     if store.stat(FORMAT_1_LOCK).is_none() {
         return;
@@ -109,7 +109,7 @@ pub fn remove_format_1_records(store: &Dir) {
     }
 }
 
-/// Returns the folders of format 1. Each is named after a path's digest, and holds its versions.
+/// Returns the version folders of format 1, which has one per path, named after the path's digest.
 fn path_folders(store: &Dir) -> io::Result<Vec<String>> {
     let folders = store.entries("")?.into_iter().filter(|entry| entry.kind == Kind::Directory);
     let names = folders.filter_map(|entry| entry.name.into_string().ok());

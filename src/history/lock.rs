@@ -1,7 +1,7 @@
-//! The lock that every use of the index holds.
+//! The lock that must be held for every access to the index.
 //!
-//! It is an `flock`, because SQLite's own locks are lost when the process closes any descriptor of
-//! the database, as a daemon does whenever somebody reads that file through its mount.
+//! It is an `flock`, because SQLite's own POSIX locks are lost when the process closes any
+//! descriptor of the database. A daemon does that whenever the file is read through its mount.
 
 use std::fs::{File, TryLockError};
 use std::time::{Duration, Instant};
@@ -39,14 +39,14 @@ impl<'a> LockWait<'a> {
 
     pub fn lock_store(&mut self, store: &Dir) -> StoreResult<StoreLock> {
         let thread = self.poll(|| Ok(THREAD_LOCK.try_lock_for(Duration::from_millis(20))))?;
-        // A waiting process holds `lock-queue`, so a busy one cannot retake `lock` ahead of it.
+        // Hold `lock-queue` while waiting, so that the holder of `lock` cannot retake it first.
         let _queue = self.lock_file(store, "lock-queue")?;
         Ok(StoreLock { _file: self.lock_file(store, "lock")?, _thread: thread })
     }
 
     pub fn lock_file(&mut self, store: &Dir, name: &str) -> StoreResult<File> {
         let mode = Mode::RUSR | Mode::WUSR;
-        // NFS locks only files that are open for writing, but a read-only store has none.
+        // NFS locks need a writable descriptor. Fall back to reading if the store is read-only.
         let file = store
             .open_file(name, OFlags::RDWR | OFlags::CREATE, mode)
             .or_else(|error| store.open_file(name, OFlags::RDONLY, mode).or(Err(error)))?;

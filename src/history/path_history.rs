@@ -15,24 +15,24 @@ use super::{History, VersionFile, prune};
 use crate::disk::{Dir, differ_only_in_case, no_progress, rebase_path, split_path};
 use crate::os::mount_table::resolve_symlinks;
 
-/// How many runs one query reads, so that finding the newest does not read them all.
+/// Runs are read in batches of this size, so that finding the newest does not load them all.
 const RUNS_PER_QUERY: u64 = 64;
 
 /// The part of the history that concerns one path and everything below it.
 ///
-/// Paths are compared with the disk only between queries, because the disk may be a mount whose
-/// daemon is waiting for the store's lock.
+/// Never access that path while holding the store's lock. It may be in a mount whose daemon is
+/// waiting for the same lock, which would deadlock.
 pub struct PathHistory {
     pub(super) history: Arc<History>,
     _open_index: Arc<IndexCache>,
     /// The path with symlinks resolved. A path in a mount is mapped to the mount's source.
     pub real: PathBuf,
-    /// The path as given. Also searched, because its symlinks may be newer than a saved version.
+    /// The unresolved path. Versions saved before it contained a symlink are stored under it.
     as_written: Option<PathBuf>,
     real_folders: HashMap<PathBuf, PathBuf>,
 }
 
-/// A version, and the path at or below [`PathHistory::real`] that its file has or had.
+/// A version, with its file's current or former path at or below [`PathHistory::real`].
 pub struct ListedVersion {
     pub path: PathBuf,
     pub version: Version,
@@ -83,11 +83,11 @@ impl PathHistory {
         })
     }
 
-    /// Opens the file's version with `number`, and returns the number too. The default is the
-    /// newest, preferring those of the file that has the path now.
+    /// Opens version `number` of the file, and returns it with its number. `None` selects the
+    /// newest, preferring the file that is at the path now over any that has moved away.
     pub fn open(&mut self, number: Option<u64>) -> Result<Option<(u64, VersionFile)>> {
         let mut found = None;
-        // Usually one file has had this path, and one lookup finds the version.
+        // Fast path: only one file has ever had this path, so a single query finds the version.
         if let [PathMatch { id, until: Timestamp::MAX, ref path, .. }] = self.matches()?[..]
             && *path == self.real
         {
@@ -134,8 +134,8 @@ impl PathHistory {
         Ok(versions.len())
     }
 
-    /// Returns up to `count` of the newest runs whose program is at or below the path. If nothing
-    /// is there now, the folder may have moved, so programs that used to be there count too.
+    /// Returns up to `count` of the newest runs whose program is at or below the path. If the path
+    /// no longer exists, its folder may have moved, so programs that used to be there are included.
     pub(super) fn runs(&mut self, count: usize) -> Result<Vec<RecordedRun>> {
         let mut former = HashMap::new();
         if !self.real.exists() {
@@ -175,7 +175,7 @@ impl PathHistory {
         Ok(listed)
     }
 
-    /// Returns the steps of each run, with paths as [`Self::current_path`] gives them.
+    /// Returns the steps of each run, with their paths resolved by [`Self::current_path`].
     pub(super) fn steps(&mut self, runs: &[RecordedRun]) -> Result<Vec<Vec<Step>>> {
         let mut steps: Vec<Vec<Step>> = self.history.read(|_, index| {
             let cache = &mut PathCache::new();
@@ -185,8 +185,8 @@ impl PathHistory {
         Ok(steps)
     }
 
-    /// Returns the entries of the index that are or were at the path, and those that a symlink has
-    /// brought to it or below it.
+    /// Returns the index entries that are or were at the path, plus those whose stored path now
+    /// resolves, through a symlink, to the path or below it.
     fn matches(&mut self) -> Result<Vec<PathMatch>> {
         let is_folder = self.real.is_dir();
         let (candidates, named) = self.history.read(|_, index| {
@@ -207,7 +207,7 @@ impl PathHistory {
                 matches.push(found);
             }
         }
-        // Keep one match for each entry: the latest, or else the first.
+        // Keep the most recent match for each entry. The sort is stable, so the first wins a tie.
         matches.sort_by_key(|found| (found.id, Reverse(found.until)));
         matches.dedup_by_key(|found| found.id);
         Ok(matches)
@@ -217,12 +217,12 @@ impl PathHistory {
         [&self.real].into_iter().chain(&self.as_written)
     }
 
-    /// Resolves the symlinks in a path from the index, but only if they lead to or below ours.
+    /// Like [`Self::locate`], but returns `path` unchanged if it lies outside `self.real`.
     pub(super) fn current_path(&mut self, path: &Path) -> PathBuf {
         self.locate(path).unwrap_or_else(|| path.into())
     }
 
-    /// If a path from the index leads to or below ours, returns it as a path below `self.real`.
+    /// Resolves symlinks in a stored path. Returns `None` unless it is at or below `self.real`.
     fn locate(&mut self, path: &Path) -> Option<PathBuf> {
         let (folder, name) = split_path(path);
         let resolve = || match folder.ancestors().any(Path::is_symlink) {
@@ -246,7 +246,7 @@ fn lies_in(path: &Path, top: &Path) -> bool {
         && respelled.is_none_or(|depth| ignores_case(&PathBuf::from_iter(top.iter().take(depth))))
 }
 
-/// Whether names in `folder` are case-insensitive. An empty or missing one is like its parent.
+/// Whether `folder` ignores case. If it has no names to test with, its parent is tested instead.
 fn ignores_case(folder: &Path) -> bool {
     folder.ancestors().find_map(|above| Dir::open(above).ok()?.ignores_case()).unwrap_or(false)
 }

@@ -1,5 +1,5 @@
-//! Updates to the index that have not been written yet. They wait here while the history cannot be
-//! used, and are applied in order before anything else that this process reads or writes.
+//! A queue of index updates that have not been written yet, for example because the history is
+//! unavailable. They are applied in order before this process's next transaction.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -40,13 +40,13 @@ impl PendingUpdates {
         updates.push_back(Box::new(update));
     }
 
-    /// Whether nothing is waiting, or in the middle of being written by the background thread.
+    /// Whether the queue is empty and the background writer thread has stopped.
     pub fn is_idle(&self) -> bool {
         let queue = self.0.lock();
         queue.updates.is_empty() && !queue.has_writer_thread
     }
 
-    /// Returns true, and notes that the writer thread is ending, if there is nothing left to write.
+    /// If the queue is empty, marks the writer thread as stopped and returns true.
     fn retire_writer(&self) -> bool {
         let mut queue = self.0.lock();
         queue.has_writer_thread = !queue.updates.is_empty();

@@ -13,7 +13,7 @@ use super::version_file::Author;
 use crate::disk::{ProgressFn, no_progress, remove_if_abandoned, space_shortfall, split_path};
 
 pub const CAPACITY: u64 = 256 << 20;
-/// How long a version that a user wrote is kept in any case.
+/// A version that a user wrote is never pruned before it reaches this age.
 const USER_VERSION_LIFETIME: Duration = Duration::from_secs(30 * 24 * 60 * 60);
 /// The most versions that one transaction deletes. Other writers get the lock in between.
 const BATCH: usize = 64;
@@ -29,8 +29,8 @@ pub fn bytes_to_free(store: &Store, index: &Index, bytes: u64, capacity: u64) ->
     }
     let expired = Timestamp::ago(USER_VERSION_LIFETIME);
     let prunable = by_runs + index.footprint_before(Author::Person, expired)?;
-    // Free an eighth of the capacity at a time. If users' versions fill the store, this also leaves
-    // that much for the latest runs' versions, which `undo` needs.
+    // Prune to an eighth below the capacity, and only once that much is prunable. So even if users'
+    // versions fill the store, an eighth remains for recent runs' versions, which `undo` needs.
     let margin = capacity / 8;
     let excess = if used > capacity && prunable >= margin { used - capacity + margin } else { 0 };
     // On a full disk, delete nothing unless that would make enough room.
@@ -73,8 +73,8 @@ pub fn forget(store: &Store, versions: &[Version]) -> StoreResult {
     Ok(store.dir.sync()?)
 }
 
-/// Removes the file first, so that an interruption leaves no bytes that the index does not know.
-/// Readers skip a row whose file is missing.
+/// Deletes the file before its row, so that a crash leaves no unindexed file. A row without a file
+/// is harmless, because readers skip it.
 fn delete(store: &Store, index: &Index, version: &Version) -> StoreResult {
     match store.dir.remove(&version.file) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => {}

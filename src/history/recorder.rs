@@ -1,5 +1,5 @@
-//! Records the writes of one run or undo. Each is recorded before it happens, so `undo` knows of it
-//! even if the process is killed.
+//! Records the writes of one run or undo, as steps: consecutive writes to one file. A step is
+//! recorded before its first write, so that `undo` can revert it even if the process is killed.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -12,12 +12,11 @@ use super::store::IndexCache;
 use super::{History, OldContents};
 use crate::disk::{Digest, FileStamp, Fingerprint, ProgressFn, no_progress};
 
-/// The oldest runs are deleted when runs and their steps have more rows than this.
+/// The oldest runs are deleted when the `runs` and `steps` tables together exceed this many rows.
 const MAX_ROWS: u64 = 200_000;
 /// The most runs that are deleted when one run ends.
 const MAX_PRUNED_RUNS: usize = 256;
 
-/// Identifies one of a recorder's steps.
 #[derive(Clone, Copy)]
 pub struct StepNumber(u64);
 
@@ -26,7 +25,7 @@ pub struct RunRecorder {
     _open_index: Arc<IndexCache>,
     run: Arc<NewRun>,
     steps: u64,
-    /// Whether the last update failed. The next then does not wait for the lock.
+    /// Whether the last update failed. If so, the next update does not wait for the lock.
     has_failed: bool,
 }
 
@@ -35,12 +34,12 @@ pub struct WrittenFile {
     pub path: PathBuf,
     /// `None` if the run removed the file.
     pub digest: Option<Digest>,
-    /// The run's last step for the file, unless its end has been recorded.
+    /// The run's last step for the file, or `None` if that step has already been ended.
     pub step: Option<StepNumber>,
 }
 
 impl RunRecorder {
-    /// The run gets into the index with its first step.
+    /// Creates a recorder. The run is not added to the index until its first step is recorded.
     pub fn new(history: Arc<History>, chain: RunChainId, program: PathBuf) -> Self {
         Self::of_kind(RunKind::Run, history, chain, program, None)
     }
@@ -74,8 +73,8 @@ impl RunRecorder {
         (StepNumber(number), add)
     }
 
-    /// Returns when the file was last restored to its state `now`, if it was. An existing file must
-    /// not be written if this fails. A missing one may be, so that case ignores a locked store.
+    /// Returns the time of the latest restore that left the file in the state `now`. If the store
+    /// stays locked, this fails for an existing file, which must then not be overwritten.
     pub fn restored_at(
         &mut self,
         now: Option<FileStamp>,
@@ -91,7 +90,7 @@ impl RunRecorder {
         }
     }
 
-    /// Saves a file that the run is about to change, and records that.
+    /// Saves the contents of a file that the run is about to change, and records a new step.
     pub fn will_replace(
         &mut self,
         old: OldContents,
@@ -101,26 +100,26 @@ impl RunRecorder {
         Ok((step, self.history.with_store(|store| old.save(store, &add, progress))?))
     }
 
-    /// Records that the run is about to create a file. After an error it is recorded later.
+    /// Records that the run is about to create a file. On error, the update stays queued for retry.
     pub fn will_create(&mut self, path: PathBuf, progress: ProgressFn) -> (StepNumber, Result) {
         let (step, add) = self.next_step(path, StepEnd::Unknown);
         (step, self.record(LONG_WAIT, progress, move |index| add(index, None)))
     }
 
-    /// Takes back a step whose write did not happen.
+    /// Deletes a step whose write did not happen.
     pub fn cancel_step(&mut self, StepNumber(step): StepNumber) {
         let run = self.run.clone();
         let _ = self
             .record(SHORT_WAIT, &mut no_progress, move |index| index.delete_step(&run.key, step));
     }
 
-    /// Notes the contents that a step left. It is written with the run's next step, or its end.
+    /// Queues the step's final digest. It is written at the run's next step, or when the run ends.
     pub fn end_step(&self, StepNumber(step): StepNumber, digest: Option<Digest>) {
         let run = self.run.clone();
         self.history.pending.push(move |index| index.end_step(&run.key, step, digest));
     }
 
-    /// Records the end of the run. If it made no net change, it is deleted instead.
+    /// Records the end of the run, or deletes the run's record if `has_changed_files` is false.
     pub fn finish(mut self, files: Vec<WrittenFile>, has_changed_files: bool) {
         let run = self.run.clone();
         let _ = self.record(SHORT_WAIT, &mut no_progress, move |index| {

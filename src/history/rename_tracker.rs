@@ -69,7 +69,7 @@ impl RenameTracker {
         self.folders.lock().index.forget(path);
     }
 
-    /// Called for each scanned folder, to detect moves that inotify cannot report whole: a move
+    /// Called for each scanned folder, to detect moves that inotify does not fully report: a move
     /// into an unwatched folder, or one where either name was reused before the event was handled.
     pub fn found(&self, path: &Path, folder: &Meta) {
         let Some(id) = folder.btime.map(|_| FolderId::from(folder)) else { return };

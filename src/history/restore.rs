@@ -33,7 +33,7 @@ pub fn cannot(verb: &'static str) -> impl Fn(io::Error) -> RestoreError {
 #[derive(PartialEq, Eq)]
 pub enum RestoreOutcome {
     Created,
-    /// There was a file already. It is now the newest version.
+    /// An existing file was overwritten. Its contents are now the newest saved version.
     Replaced,
 }
 
@@ -134,8 +134,8 @@ impl<'a> RestoreTarget<'a> {
         })
     }
 
-    /// Saves the present file and records the change, in one transaction. Then calls `attempt` to
-    /// make the change, with the fingerprint that the file must still have.
+    /// Saves the existing file and records the change, in one transaction. Then calls `attempt` to
+    /// make the change, passing the fingerprint that the file must still match.
     fn change(
         self,
         restored: Option<RestoredFile>,
@@ -175,8 +175,8 @@ impl<'a> RestoreTarget<'a> {
                     let has_properties = FileProperties::read(&file, &meta).ok()? == properties;
                     (now.digest == digest && has_properties).then_some(now)
                 };
-                // Retry on any conflict, because a mount opens and touches files to raise inotify
-                // events. The next check shows whether the file really changed.
+                // Retry on any conflict, because a mount's notification helper may only have opened
+                // or touched the file. `unchanged` then detects a real change.
                 retry_while_in_use(|| match unchanged() {
                     Some(now) => Ok(attempt(Some(&now))?.or(Err(Conflict::InUse))),
                     None => Ok(Err(Conflict::Modified)),

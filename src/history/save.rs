@@ -14,7 +14,7 @@ use crate::disk::{
     check_free_space, has_mtime_tag, with_space_check,
 };
 
-/// The extra space for a version: its header line, its last partial block and its rows.
+/// The disk space that a version needs beyond its contents: header, block padding and index rows.
 const OVERHEAD: u64 = 3 * BLOCK;
 
 /// A file that is about to be overwritten or removed.
@@ -27,7 +27,7 @@ pub struct OldContents<'a> {
     pub cause: Cause,
 }
 
-/// Records a write that is about to happen, in the transaction that adds the old version.
+/// A callback that records the upcoming write, in the transaction that adds the saved version.
 pub type RecordIntent<'a> = &'a dyn Fn(&Index, Option<VersionRef>) -> StoreResult;
 
 /// Returns the file that holds the version `id`, relative to the store.
@@ -35,8 +35,8 @@ fn version_file_name(id: VersionId) -> String {
     format!("{VERSIONS_FOLDER}/{}", id.0)
 }
 
-/// Adds the version files that are newer than the index, and returns the next free ID. A save that
-/// was killed leaves such a file, and so does putting back an older copy of the index.
+/// Indexes any version files that the index lacks, and returns the next free ID. Such files remain
+/// after a save is killed, or after the index is replaced by an older copy.
 pub(super) fn index_stray_versions(store: &Store, index: &Index) -> StoreResult<VersionId> {
     loop {
         let id = index.next_version_id()?;
@@ -53,7 +53,7 @@ pub(super) fn index_stray_versions(store: &Store, index: &Index) -> StoreResult<
 }
 
 impl OldContents<'_> {
-    /// Returns a fingerprint of what was saved. The file may be destroyed only while it matches.
+    /// Saves the file and returns its fingerprint. Destroy the file only if that still matches.
     pub(super) fn save(
         self,
         store: &Store,
@@ -92,8 +92,8 @@ impl OldContents<'_> {
         Ok(if copied == digest { fingerprint } else { Fingerprint::new(self.meta.stamp, copied) })
     }
 
-    /// Whether `version` has the same bytes and properties, and would be kept and restored in the
-    /// same way as a new version by `author`.
+    /// Whether `version` can stand in for a new version by `author`. It must have the same contents
+    /// and properties, not be pruned sooner, and be held on restore if the new one would be.
     fn can_reuse(
         self,
         store: &Store,

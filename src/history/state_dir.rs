@@ -12,14 +12,14 @@ use rustix::fs::getxattr;
 
 use crate::disk::{Dir, Meta, error_text, proc_fd_path};
 
-/// An attribute of each real folder in a mount: a path to the folder that bypasses the mount.
+/// An xattr on every real folder in a mount. Its value is a path that bypasses the mount.
 pub const SOURCE_XATTR: &str = "user.esofsd.source";
 
 /// The folder is opened on first use, and again if it has been removed.
 #[derive(Debug)]
 pub struct StateDir {
     path: PathBuf,
-    /// Open folders at and above `path`, nearest first, each with the path from it to `path`.
+    /// `path` and its ancestors, nearest first, each as an open folder and `path` relative to it.
     ancestors: Vec<(Dir, PathBuf)>,
     opened: Mutex<Option<Dir>>,
 }
@@ -66,7 +66,7 @@ impl StateDir {
         self.open().or_else(|_| create(&self.route()).and_then(|()| self.open()))
     }
 
-    /// A path to the folder that starts at its nearest ancestor that still exists.
+    /// Returns a path to the folder via its nearest open ancestor that has not been removed.
     fn route(&self) -> PathBuf {
         let nearest = self.ancestors.iter().find(|(dir, _)| exists(dir));
         nearest.map_or_else(|| self.path.clone(), |(dir, rest)| proc_fd_path(dir).join(rest))

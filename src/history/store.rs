@@ -16,13 +16,13 @@ use crate::disk::{AtomicFile, Dir, FileId, ProgressFn, RemoteFs};
 use crate::os::process::other_program_holding;
 
 pub const STORE_FOLDER: &str = "history";
-/// The folder in the store that holds the versions that are saved in format 2.
+/// The store's subfolder for version files. Those saved in format 1 stay in their own folders.
 pub const VERSIONS_FOLDER: &str = "versions";
 const FORMAT_FILE: &str = "format";
 const FORMAT: &[u8] = b"2\n";
 const FORMAT_1: &[u8] = b"1\n";
 
-/// Keeps the index open between transactions, since opening it costs more than most of them.
+/// Keeps the index open between transactions, since opening it costs more than a typical one.
 #[derive(Default)]
 pub struct IndexCache(Mutex<Option<OpenIndex>>);
 
@@ -77,14 +77,14 @@ impl<'a> Store<'a> {
         progress: ProgressFn,
         work: impl FnOnce(&Index) -> StoreResult<T>,
     ) -> StoreResult<T> {
-        // Check before locking too, so that no lock file is added to a store that is not ours.
+        // Check the format first, to avoid creating lock files in an incompatible store.
         self.has_current_format()?;
         let wait = &mut LockWait::new(timeout, progress);
         let _lock = wait.lock_store(&self.dir)?;
         let open = self.open_index(wait)?;
         let result = work(&open.index)?;
-        // Keep the index only after a success, so that a failure is tried afresh. On a network
-        // disk, only opening a file again is sure to show another host's changes.
+        // Cache the connection only after a success, so that a retry reopens the index. Never cache
+        // it on a network disk, where only reopening a file is sure to show another host's changes.
         if RemoteFs::detect(&self.dir).is_none() {
             *self.cache.0.lock() = Some(open);
         }
@@ -100,7 +100,7 @@ impl<'a> Store<'a> {
         [".", INDEX_FILE, VERSIONS_FOLDER].into_iter().try_for_each(check)
     }
 
-    /// Returns false if the store is new or has format 1. Fails if it must be left as it is.
+    /// Returns false for a new or format 1 store. Fails if it is newer, or an older esofsd uses it.
     fn has_current_format(&self) -> StoreResult<bool> {
         let format = match self.dir.read(FORMAT_FILE, 64) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(false),
@@ -118,10 +118,10 @@ impl<'a> Store<'a> {
         }
     }
 
-    /// Each step of an upgrade is repeated if it was interrupted.
+    /// Opens the index, first creating or upgrading the store. An interrupted upgrade is resumed.
     fn open_index(&self, wait: &mut LockWait) -> StoreResult<OpenIndex> {
         if !self.has_current_format()? {
-            // Do this first, since older releases refuse to use the store from now on.
+            // Write the format first, so that older releases refuse the store during the upgrade.
             let mut format = AtomicFile::new(&self.dir, 0o600)?;
             format.file.write_all(FORMAT)?;
             format.commit(FORMAT_FILE)?;

@@ -22,7 +22,7 @@ pub struct Undo {
     target: RunChainId,
     /// Whether this finishes an incomplete undo.
     pub is_resumed: bool,
-    /// The program of the run through which the chain was found.
+    /// The program of the run that the user selected, or of the newest run if none was selected.
     program: PathBuf,
     /// Whether the chain consists of runs or is an undo.
     pub kind: RunKind,
@@ -64,7 +64,7 @@ pub enum UndoEnd {
 /// What to do to one file.
 enum FilePlan {
     Skip(SkipReason),
-    /// The file must still have the digest `now`. It is removed if there is no `earlier` version.
+    /// Restores `earlier`, or removes the file if that is `None`. Its digest must still be `now`.
     Revert {
         now: Option<Digest>,
         earlier: Option<Box<VersionFile>>,
@@ -128,14 +128,14 @@ impl Undo {
             let (program, target) = (self.program.clone(), Some(self.target.clone()));
             RunRecorder::of_kind(kind, history.clone(), chain, program, target)
         };
-        // Join any earlier attempt in the same transaction, as one may be starting right now.
+        // Find and join any incomplete undo in one transaction, as another may be starting now.
         let begun = history.write(|index| {
             let recorder =
                 new_recorder(index.incomplete_undo_of(&self.target)?.unwrap_or_default());
             index.delete_empty_runs(&recorder.run().chain)?;
             index.ensure_run(recorder.run()).map(|_| recorder)
         });
-        // If that failed, so will most writes. Restoring a removed file can safely go unrecorded.
+        // Continue even without a writable history, since removed files can still be restored.
         let (mut recorder, begun) = match begun {
             Ok(recorder) => (recorder, Ok(())),
             Err(error) => (new_recorder(RunChainId::new()), Err(error)),
@@ -228,14 +228,14 @@ impl Undo {
     }
 }
 
-/// Whether an open failed because the path has a symlink or a file for a folder, or does not end in
-/// a regular file. The last is not an error of the system, unless the file is a socket.
+/// Whether an open failed because a parent is a symlink or a file, or the entry is not a regular
+/// file. The latter error has no errno, except for a socket, which gives `ENXIO`.
 fn is_other_kind_of_file(error: &io::Error) -> bool {
     matches!(error.raw_os_error(), None | Some(libc::ELOOP | libc::ENOTDIR | libc::ENXIO))
 }
 
-/// Opens an absolute path with a method of [`Dir`]. These follow no symlink, which could lead to a
-/// file that the run never wrote.
+/// Calls `open`, a [`Dir`] method, on an absolute path. Those methods never follow symlinks, which
+/// matters because a symlink could lead to a file that the run never wrote.
 fn from_root<T>(path: &Path, open: impl FnOnce(&Dir, &Path) -> io::Result<T>) -> io::Result<T> {
     open(&Dir::open(Path::new("/"))?, path.strip_prefix("/").unwrap_or(path))
 }

@@ -27,7 +27,7 @@ impl<'a> UndoAction<'a> {
         }
         let is_as_left = match last.end {
             StepEnd::Known(left) => left == digest,
-            // An mtime tag shows only that some run wrote the file, so no later run must have.
+            // The mtime tag does not say which run wrote the file, so ignore it if a later run did.
             StepEnd::Unknown if last.is_superseded => false,
             StepEnd::Unknown => now.is_none_or(|now| has_mtime_tag(now.stamp, now.digest)),
         };

@@ -1,5 +1,5 @@
-//! The file that holds one saved version: a line of JSON, and then the bytes. The line repeats what
-//! the index knows, so that a lost index can be rebuilt.
+//! The file that holds one saved version: a JSON header line, followed by the contents. The header
+//! duplicates the version's index row, so that a lost index can be rebuilt.
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader};
@@ -29,16 +29,16 @@ pub enum Cause {
 }
 
 impl Cause {
-    /// Whether the program may write once restored: not if it destroyed itself, as it would again.
+    /// A restored program is held if it had overwritten or removed itself, as it would do so again.
     pub fn rerun(self) -> RerunPolicy {
         if self == Self::Run(FileRole::Executed) { RerunPolicy::Held } else { RerunPolicy::InFull }
     }
 }
 
-/// What a file was to the run that destroyed it.
+/// Whether the run that overwrote or removed a file had executed it, or only used it as data.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum FileRole {
-    /// The run had executed it. This is also assumed if the header does not say.
+    /// Also the default if the header has no role.
     #[default]
     #[serde(rename = "itself")]
     Executed,

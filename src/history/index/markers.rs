@@ -1,4 +1,4 @@
-//! The tables that tell who wrote a file's current contents: a restore, or a run.
+//! The tables that record whether a restore or a run wrote a file's current contents.
 
 use std::ffi::OsString;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
@@ -11,12 +11,13 @@ use super::{Index, Timestamp};
 use crate::disk::{Digest, FileStamp};
 use crate::history::error::StoreResult;
 
-/// How long restore markers are kept. A daemon needs one only until the folder stops changing.
+/// How long restore markers are kept. A daemon needs one only until it has handled the change.
 const MARKER_LIFETIME: Duration = Duration::from_secs(60 * 60);
 /// How many of the latest writes by runs are kept in `run_outputs`.
 const MAX_RUN_OUTPUTS: u64 = 50_000;
 
-/// Whether a restored program may write when it reruns. Other runs that a restore triggers may not.
+/// Whether a restored program may write files when it reruns (`InFull`) or not (`Held`). Any other
+/// run that a restore triggers is always held.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum RerunPolicy {
@@ -24,8 +25,8 @@ pub enum RerunPolicy {
     Held,
 }
 
-/// Tells daemons that a file is being restored, so that runs do not overwrite it again. It is
-/// recorded first, so no daemon sees the change without it.
+/// Tells daemons that a file is being restored, so that runs do not overwrite it again. The marker
+/// is recorded before the file changes, so a daemon that sees the change also finds the marker.
 #[derive(Clone, Debug)]
 pub struct RestoreMarker {
     pub path: PathBuf,
@@ -66,8 +67,8 @@ impl Index {
         Ok(markers.collect())
     }
 
-    /// Records that a run wrote the contents `digest`, in case the file's mtime does not show it.
-    /// Format 1 kept only a digest of the path, so that is the key.
+    /// Records that a run wrote the contents `digest`, in case the file's mtime tag is lost. The
+    /// key is the path's digest, because rows imported from store format 1 have no full path.
     pub fn add_run_output(&self, path_digest: Digest, digest: Digest) -> StoreResult {
         let sql = "REPLACE INTO run_outputs (path_digest, digest) VALUES (?, ?) RETURNING id";
         let id: u64 = self.value(sql, (path_digest, digest))?;

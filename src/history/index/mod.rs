@@ -31,8 +31,8 @@ pub use versions::{Version, VersionId};
 pub const INDEX_FILE: &str = "index.db";
 const VFS: &CStr = c"esofsd";
 
-/// A rollback journal works on every disk, whereas WAL mode needs shared memory, which NFS lacks.
-/// Keeping the journal's file saves time, and lets a prune commit on a full disk.
+/// Uses a rollback journal, because WAL mode needs shared memory, which NFS lacks. `PERSIST` reuses
+/// the journal file, which is faster and lets pruning commit even on a full disk.
 const SETTINGS: &str = "
     PRAGMA journal_mode = PERSIST;
     PRAGMA journal_size_limit = 1048576;

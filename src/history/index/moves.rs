@@ -1,7 +1,7 @@
 //! Applies folder moves to the tree of paths.
 //!
-//! A path that contains a NUL is a placeholder for a folder that has left its path, but has not
-//! been found elsewhere yet. Such a folder keeps its old name.
+//! A path that contains a NUL is a placeholder: a temporary destination for a folder whose new path
+//! is not known yet. The folder's row keeps its old name until the real destination is recorded.
 
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
@@ -18,7 +18,7 @@ fn as_placeholder(path: &Path) -> Option<&[u8]> {
 }
 
 impl Index {
-    /// Records that the folder `from` moved to `to` at `time`. Nothing below it has to change.
+    /// Records that the folder `from` moved to `to` at `time`. Its descendants' rows stay the same.
     pub fn move_folder(&self, from: &Path, to: &Path, time: Timestamp) -> StoreResult {
         let folders = self.folders_at(from)?;
         let for_each = |sql, value: &dyn ToSql| {
@@ -45,8 +45,8 @@ impl Index {
         Ok(())
     }
 
-    /// Returns the folder at `path`, and any removed ones that it has replaced there. `path` may be
-    /// a placeholder, or lie below one.
+    /// Returns the folder at `path`, plus any removed folders that had the same path before it.
+    /// `path` may be a placeholder, or lie below one.
     fn folders_at(&self, path: &Path) -> StoreResult<Vec<PathId>> {
         let (mut folders, mut rest) = (vec![ROOT], path);
         for top in path.ancestors() {

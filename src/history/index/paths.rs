@@ -30,7 +30,7 @@ pub struct PathMatch {
     pub until: Timestamp,
 }
 
-/// An entry of a folder: its ID and name, when it got that name, and when it lost it, if it has.
+/// A folder entry as `(id, name, since, until)`. `until` is `None` if it still has that name.
 type NameRow = (PathId, Vec<u8>, Timestamp, Option<Timestamp>);
 
 /// Selects the [`NameRow`]s that meet `condition`.
@@ -63,7 +63,7 @@ pub(super) fn names(path: &Path) -> impl Iterator<Item = &[u8]> {
 }
 
 impl Index {
-    /// Returns the entry called `name`. Of several, this is the last to arrive.
+    /// Returns the entry called `name`. If there are several, returns the one moved here last.
     fn child(&self, parent: PathId, name: &[u8]) -> StoreResult<Option<PathId>> {
         let sql = "SELECT id FROM paths WHERE parent = ? AND name = ? AND placeholder IS NULL
             ORDER BY since DESC LIMIT 1";
@@ -87,7 +87,6 @@ impl Index {
         names(path).try_fold(ROOT, |parent, name| self.ensure_child(parent, name))
     }
 
-    /// Returns the current path of `id`.
     pub fn path(&self, id: PathId, cache: &mut PathCache) -> StoreResult<PathBuf> {
         let (mut above, mut below) = (id, Vec::new());
         while above != ROOT && !cache.contains_key(&above) {
@@ -107,7 +106,7 @@ impl Index {
         Ok(path)
     }
 
-    /// Finds what is or was at `path`, in any letter case. Each match has its own spelling.
+    /// Finds the entries that are or were at `path`, ignoring case. Each keeps its stored spelling.
     pub fn lookup(&self, path: &Path) -> StoreResult<Vec<PathMatch>> {
         let sql = select_names("parent = ?1 AND folded = ?2");
         let mut matches = vec![PathMatch::current(ROOT, "/".into())];
@@ -120,8 +119,8 @@ impl Index {
         Ok(matches)
     }
 
-    /// Returns `tops` and all that is or was below them. An entry that has had several such paths
-    /// is returned once, under the latest. Among equals, the first one in `tops` wins.
+    /// Returns `tops` and their current and former descendants. An entry that matches under several
+    /// paths is returned once, under the most recent. Ties go to the earliest in `tops`.
     pub fn with_descendants(&self, tops: Vec<PathMatch>) -> StoreResult<Vec<PathMatch>> {
         let sql = select_names("parent = ?1");
         let (mut queue, mut seen, mut found) = (BTreeMap::new(), HashSet::new(), Vec::new());
@@ -143,7 +142,7 @@ impl Index {
         self.values("SELECT id FROM paths WHERE folded = ?", [fold_case(name.as_bytes())])
     }
 
-    /// Deletes those of `ids` that nothing refers to, and then the folders that this leaves unused.
+    /// Deletes the unreferenced paths among `ids`, then any parents that become unreferenced.
     pub(super) fn delete_unused_paths(&self, mut ids: Vec<PathId>) -> StoreResult {
         let delete = "DELETE FROM paths WHERE id = ?1
             AND NOT EXISTS (SELECT 1 FROM versions WHERE path = ?1)

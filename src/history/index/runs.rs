@@ -1,4 +1,4 @@
-//! The tables of runs and their writes, which `undo` works from.
+//! The tables that record runs and their writes, for `esofsd undo`.
 
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -26,7 +26,7 @@ impl RunChainId {
         Self(format!("{now:020}-{}-{}", std::process::id(), COUNT.fetch_add(1, Relaxed)))
     }
 
-    /// Returns this ID with `-member` appended.
+    /// Derives a new ID by appending `-member` to this one.
     pub fn and(&self, member: impl std::fmt::Display) -> Self {
         Self(format!("{}-{member}", self.0))
     }
@@ -47,16 +47,16 @@ pub enum RunKind {
     Redo,
 }
 
-/// A run or an undo, as its own process describes it.
+/// A run or an undo that is to be added to the index.
 pub struct NewRun {
-    /// Unique to this run. It identifies the row, which may be added long after the run started.
+    /// Identifies the run before it has a [`RecordId`], since its row may be added much later.
     pub key: String,
     pub kind: RunKind,
     pub chain: RunChainId,
     /// The program that ran or, for an undo, the program whose run is undone.
     pub program: PathBuf,
     pub time: Timestamp,
-    /// For an undo that is not complete, the chain that it reverts.
+    /// For an incomplete undo, the chain that it is reverting. Otherwise `None`.
     pub undoing: Option<RunChainId>,
 }
 
@@ -162,8 +162,8 @@ impl Index {
         Ok(())
     }
 
-    /// Deletes the oldest run outside `chain`, if runs and steps have more than `max_rows` rows.
-    /// Returns whether they had.
+    /// If the `runs` and `steps` tables together have more than `max_rows` rows, deletes the oldest
+    /// run outside `chain` and returns true.
     pub fn prune_oldest_run(&self, max_rows: u64, chain: &RunChainId) -> StoreResult<bool> {
         let is_over = self.value("SELECT total > ? FROM totals WHERE name = 'rows'", [max_rows])?;
         if is_over {
@@ -177,8 +177,8 @@ impl Index {
         self.delete_runs(&format!("chain = ? AND {HAS_NO_STEPS}"), [chain])
     }
 
-    /// Marks all attempts at one undo as complete, and deletes those that changed nothing. Returns
-    /// whether any did change a file.
+    /// Marks the undo `chain` as complete. Each attempt at the undo has a row, and those that
+    /// changed nothing are deleted. Returns whether any attempt changed a file.
     pub fn complete_undo(&self, chain: &RunChainId) -> StoreResult<bool> {
         self.delete_empty_runs(chain)?;
         Ok(self.execute("UPDATE runs SET undoing = NULL WHERE chain = ?", [chain])? > 0)

@@ -1,9 +1,9 @@
 -- Times are nanoseconds since 1970. Digests are 64-bit FNV-1a.
 
--- The tree of the files and folders that the other tables refer to. `/` is 0, and has no row.
--- `folded` is the name in lower case, for case-insensitive disks. `since` is when it was moved here.
--- A folder that is moved to the path of a removed one shares its name. `placeholder` identifies a
--- folder that has left this path and has not been found elsewhere.
+-- The files and folders that the other tables refer to, as a tree. `/` has ID 0 and no row.
+-- `folded` is the name in lower case, for case-insensitive disks. `since` is when the entry was
+-- moved here, or 0. Two rows have the same name if a folder was moved to the path of a removed one.
+-- `placeholder` is set while a folder has left this path and its new path is not known.
 CREATE TABLE paths (
     id INTEGER PRIMARY KEY AUTOINCREMENT, parent INTEGER, name BLOB NOT NULL, folded BLOB NOT NULL,
     placeholder BLOB, since INTEGER NOT NULL DEFAULT 0
@@ -12,8 +12,8 @@ CREATE INDEX paths_by_parent ON paths (parent, name, placeholder, since);
 CREATE INDEX paths_by_name ON paths (folded, parent);
 CREATE INDEX placeholders ON paths (placeholder) WHERE placeholder IS NOT NULL;
 
--- The folder `path` was called `name` in `parent`, until it was moved. If it had that name several
--- times, `since` is the first arrival and `until` the last departure.
+-- The folder `path` was called `name` in `parent` until it was moved. If it had that name several
+-- times, `since` is the start of the first period and `until` is the end of the last.
 CREATE TABLE former_names (
     parent INTEGER, folded BLOB, name BLOB, path INTEGER,
     since INTEGER NOT NULL, until INTEGER NOT NULL,
@@ -21,7 +21,7 @@ CREATE TABLE former_names (
 ) WITHOUT ROWID;
 CREATE INDEX former_names_by_path ON former_names (path);
 
--- `file` holds the bytes, and takes up `footprint` bytes on the disk.
+-- Saved versions. `file` is the file that holds the contents, and `footprint` is its disk usage.
 CREATE TABLE versions (
     id INTEGER PRIMARY KEY AUTOINCREMENT, path INTEGER NOT NULL, number INTEGER NOT NULL,
     saved INTEGER NOT NULL, size INTEGER NOT NULL, author TEXT NOT NULL, cause TEXT NOT NULL,
@@ -30,7 +30,7 @@ CREATE TABLE versions (
 CREATE INDEX versions_by_path ON versions (path, number);
 CREATE INDEX versions_by_age ON versions (author, saved);
 
--- The runs and undos that changed files. The writing process knows its row by `key`.
+-- The runs and undos that changed files. The process that records a run finds its row by `key`.
 -- `undoing` is the chain that an undo reverts. It is cleared when the undo is complete.
 CREATE TABLE runs (
     id INTEGER PRIMARY KEY AUTOINCREMENT, key TEXT NOT NULL UNIQUE, kind TEXT NOT NULL,
@@ -40,8 +40,8 @@ CREATE INDEX runs_by_chain ON runs (chain);
 CREATE INDEX runs_by_program ON runs (program);
 CREATE INDEX incomplete_undos ON runs (undoing) WHERE undoing IS NOT NULL;
 
--- A run's consecutive writes to one file. A NULL digest means that the file did not exist.
--- `version` holds the old contents, unless it has been deleted since.
+-- A step is a run's consecutive writes to one file. A NULL digest means that there was no file.
+-- `version` is the ID of the saved old contents, which may have been deleted since.
 CREATE TABLE steps (
     run INTEGER, number INTEGER, path INTEGER NOT NULL, time INTEGER NOT NULL, version INTEGER,
     old_digest INTEGER, new_digest INTEGER, has_ended INTEGER NOT NULL,
@@ -60,14 +60,14 @@ CREATE TABLE run_outputs (
     id INTEGER PRIMARY KEY, path_digest INTEGER NOT NULL UNIQUE, digest INTEGER NOT NULL
 );
 
--- The programs that may not write. `reason` is NULL once the hold on that one file has ended.
+-- The programs that may not write. A NULL `reason` means that this inode's hold has been lifted.
 CREATE TABLE holds (
     id INTEGER PRIMARY KEY, digest INTEGER NOT NULL, mtime INTEGER NOT NULL, inode INTEGER NOT NULL,
     reason TEXT, UNIQUE (digest, mtime, inode)
 );
 
--- Running totals, so that no save has to add them up: the footprint of each author's versions, and
--- the number of rows in `runs` and `steps`.
+-- Running totals, so that saving a version needs no table scan: the disk usage of each author's
+-- versions, and the number of rows in `runs` and `steps`.
 CREATE TABLE totals (name TEXT PRIMARY KEY, total INTEGER NOT NULL) WITHOUT ROWID;
 INSERT INTO totals VALUES ('person', 0), ('run', 0), ('rows', 0);
 CREATE TRIGGER version_added AFTER INSERT ON versions

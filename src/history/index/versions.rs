@@ -75,7 +75,7 @@ impl Index {
         self.execute("INSERT INTO sqlite_sequence VALUES ('versions', ?)", [last]).map(drop)
     }
 
-    /// Adds the newest version of `path`. Its number is raised if an earlier version has that one.
+    /// Adds the newest version of `path`. Its number is raised, if needed, above all earlier ones.
     pub fn add_version(&self, path: &Path, version: &Version) -> StoreResult {
         let Version { id, number, saved, size, author, cause, file, footprint } = version;
         let sql = "INSERT INTO versions VALUES (?1, ?2,
