@@ -114,7 +114,7 @@ impl Dir {
         Some(FolderId { btime: id.btime.filter(|_| !is_overlay), ..id })
     }
 
-    /// Never follows a symlink, and never blocks on a FIFO.
+    /// Opens a file without following a symlink or blocking on a FIFO.
     pub fn open_file(&self, path: impl AsRef<Path>, flags: OFlags, mode: Mode) -> io::Result<File> {
         let (folder, name) = split_path(path.as_ref());
         let name = if name.is_empty() { OsStr::new(".") } else { name };
@@ -224,7 +224,7 @@ pub fn proc_fd_path(fd: &impl AsFd) -> PathBuf {
     format!("/proc/self/fd/{}", fd.as_fd().as_raw_fd()).into()
 }
 
-/// Splits a relative path into its parent and file name. Either may be empty.
+/// Splits a path into its parent and file name. Either may be empty.
 pub fn split_path(path: &Path) -> (&Path, &OsStr) {
     // Fast path: most paths are a single plain name, which needs no parsing.
     let bytes = path.as_os_str().as_bytes();

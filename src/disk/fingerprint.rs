@@ -18,9 +18,9 @@ const MAX_ALWAYS_READ_BYTES: u64 = 256 << 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum CompareBy {
-    /// Trusts size and timestamps, so misses writes via `mmap`. Enough for a listing or a status.
+    /// Trusts size and timestamps, which miss writes via `mmap`. Enough for a listing or a status.
     Stamp,
-    /// Compares the contents, to miss no write. Required before serving a run's output.
+    /// Compares the contents, which detects every write. Required before serving a run's output.
     Contents,
 }
 
@@ -55,7 +55,7 @@ impl StampTrust {
 }
 
 impl Fingerprint {
-    /// Fingerprints a just-written file. Its timestamps may miss a further write, so are untrusted.
+    /// Fingerprints a just-written file. The stamp is untrusted, as a new write may not change it.
     pub fn new(stamp: FileStamp, digest: Digest) -> Self {
         Self { stamp, digest, trust: StampTrust::Untrusted }
     }

@@ -1,5 +1,5 @@
-//! File access relative to an open folder. Nothing here follows a symlink or uses an absolute path,
-//! so a daemon mounted over its own folder never sends requests to itself.
+//! File access relative to an open folder. Only [`Dir::open`] follows symlinks or takes an absolute
+//! path, so a daemon mounted over its own folder never sends requests to itself.
 
 mod cache;
 mod contents;

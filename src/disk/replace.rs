@@ -141,8 +141,7 @@ impl<'a> AtomicFile<'a> {
         match renameat_with(dir, &temp, dir, &actual_name, RenameFlags::EXCHANGE) {
             Err(Errno::NOENT) => return Ok(Err(Conflict::Modified)),
             Err(Errno::INVAL | Errno::NOSYS) => {
-                // Close the old file first, as exFAT's FUSE driver crashes on replacing an open
-                // file.
+                // exFAT's FUSE driver crashes on replacing an open file, so close it first.
                 drop(old);
                 return self.rename_to(&actual_name).map(Ok);
             }
@@ -184,7 +183,7 @@ impl<'a> AtomicFile<'a> {
     fn link_temp(&mut self) -> io::Result<String> {
         self.prepare(Durability::Synced)?;
         if !self.has_mtime {
-            // Set a precise mtime, so that any later write, timed by a coarser clock, changes it.
+            // Set a nanosecond mtime. The kernel's clock is coarser, so any later write changes it.
             self.set_mtime(SystemTime::now());
         }
         if let Some(temp) = &self.temp {
@@ -244,8 +243,8 @@ impl<'a> OldFile<'a> {
     }
 }
 
-/// Swaps `temp` and `name` back, after putting our `replacement` at `name` displaced a file that
-/// the user had just saved. If the user has saved again since, that newer save ends up at `name`.
+/// Undoes an exchange that displaced a file the user had just saved: that file is at `temp`, and
+/// `replacement` is at `name`. If the user has saved again since, the newer save ends up at `name`.
 fn swap_back(dir: &Dir, temp: &str, name: &OsStr, mut replacement: Meta) -> io::Result<()> {
     loop {
         let displaced = dir.try_stat(temp)?.ok_or(Errno::NOENT)?;

@@ -20,8 +20,8 @@ pub const WRITER_TIMEOUT: Duration = Duration::from_secs(2);
 /// File names that a process is about to open for writing, and when each was added.
 static EXPECTED_WRITERS: Mutex<Vec<(OsString, Instant)>> = Mutex::new(Vec::new());
 
-/// Stops this process replacing any file called `name` until [`clear_expected_writer`] or a
-/// timeout. This protects an `open` that failed with `ESTALE`, which the kernel retries only once.
+/// Stops this process from replacing any file called `name` until [`clear_expected_writer`] or a
+/// timeout. The kernel retries an `open` only once after `ESTALE`, so that retry must succeed.
 pub fn expect_writer(name: &OsStr) {
     EXPECTED_WRITERS.lock().push((name.into(), Instant::now()));
 }

@@ -11,7 +11,7 @@ use crate::source::printable_path;
 
 /// Our FUSE subtype, as in the file system type `fuse.esofsd`.
 pub const FS_SUBTYPE: &str = "esofsd";
-/// Where a mount's source field is cut, so that even escaped it fits the kernel's `PATH_MAX` limit.
+/// A mount's source field is truncated to this length, so that even escaped it fits `PATH_MAX`.
 const MAX_SOURCE_LEN: usize = 1024;
 
 /// Returns the source that `df` and `findmnt` show. It starts with [`FS_SUBTYPE`], because a mount

@@ -30,7 +30,7 @@ pub fn other_program_holding(folder: &Path) -> Option<u32> {
     let executable = |process: &Path| {
         fs::metadata(process.join("exe")).ok().map(|file| (file.dev(), file.ino()))
     };
-    // The link of an `O_PATH` descriptor has no permission bits.
+    // In /proc/PID/fd, the symlink for an `O_PATH` descriptor has no permission bits set.
     let is_folder = |link: fs::DirEntry| {
         fs::read_link(link.path()).is_ok_and(|target| target == folder)
             && link.metadata().is_ok_and(|link| link.mode() & 0o777 == 0)

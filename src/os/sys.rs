@@ -51,7 +51,7 @@ pub const COLOUR_RESET: &[u8] = b"\x1b[0m";
 /// Installs handlers that write [`COLOUR_RESET`] to stdout before a signal ends or suspends us.
 pub fn reset_colour_on_signals() {
     fn install(signal: c_int) {
-        // SAFETY: the handler has the type that `signal` expects, and is safe at any moment.
+        // SAFETY: the handler has the type that `signal` expects, and is async-signal-safe.
         unsafe { libc::signal(signal, reset_and_reraise as *const () as libc::sighandler_t) };
     }
     extern "C" fn reset_and_reraise(signal: c_int) {
@@ -90,7 +90,7 @@ pub fn has_writer(file: BorrowedFd) -> Option<bool> {
     const F_SETSIG: c_int = 10;
     // SAFETY: these commands take an integer, and touch no memory of ours.
     let fcntl = |command, arg: c_int| unsafe { libc::fcntl(file.as_raw_fd(), command, arg) };
-    // Opening the file for writing during our lease sends us a signal, so pick a harmless one.
+    // We get a signal if a writer opens the file during our lease, so choose a harmless one.
     fcntl(F_SETSIG, libc::SIGURG);
     if fcntl(libc::F_SETLEASE, libc::F_RDLCK) == 0 {
         fcntl(libc::F_SETLEASE, libc::F_UNLCK);
@@ -116,7 +116,7 @@ fn lock_byte(file: BorrowedFd, command: c_int, kind: c_int, byte: u32) -> Option
     // SAFETY: all zeros is a valid `flock`.
     let mut lock: libc::flock = unsafe { MaybeUninit::zeroed().assume_init() };
     (lock.l_type, lock.l_start, lock.l_len) = (kind as _, byte as _, 1);
-    // SAFETY: both commands take a pointer to a live `flock`, and keep nothing of it.
+    // SAFETY: both commands take a pointer to a live `flock`, and do not retain it.
     (unsafe { libc::fcntl(file.as_raw_fd(), command, &raw mut lock) } == 0).then_some(lock)
 }
 
@@ -157,7 +157,7 @@ pub fn register_sqlite_vfs(name: &'static CStr) {
     }
 }
 
-/// Returns the system's error behind the connection's latest I/O error, if SQLite noted one.
+/// Returns the OS error that caused the connection's latest I/O error, if SQLite recorded one.
 pub fn sqlite_os_error(connection: &rusqlite::Connection) -> Option<io::Error> {
     // SAFETY: the handle is valid while `connection` is borrowed, and the call only reads it.
     let errno = unsafe { sqlite::sqlite3_system_errno(connection.handle()) };

@@ -16,7 +16,7 @@ use crate::history::{History, RunChainId};
 use crate::lang::{AccessPurpose, Budget, Fault, Host, LoadContext, LoadMode, Machine, Yield};
 use crate::source::{Diagnostic, DiagnosticReport, Severity, SourceSpan, quoted};
 
-/// Steps between checks of the time limits and [`RunControl`]: a fraction of a millisecond.
+/// The number of steps between checks of the time limits and [`RunControl`]. They take under 1 ms.
 const FUEL_PER_SLICE: i64 = 1 << 16;
 const MAX_CALLS_SHOWN: usize = 8;
 
@@ -209,7 +209,7 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
     /// Returns how many steps the machine may take next. Blocks while the debugger pauses the run.
     fn next_fuel(&mut self, program: &mut RunningProgram) -> Result<i64, Fault> {
         let (machine, matcher) = (&*program.machine, &mut program.matcher);
-        // At the end of a file there is no instruction, so the interpreter needs no steps to leave.
+        // At the end of a file there is no instruction, and returning from the file costs no fuel.
         let Some(span) = machine.current_span() else { return Ok(0) };
         let mut is_hit = |breakpoints: &_| matcher.is_hit(breakpoints, machine);
         let mut mode = self.host.clock.control.step_mode(&mut is_hit);

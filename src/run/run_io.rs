@@ -70,8 +70,8 @@ pub trait RunIo {
         Ok(())
     }
 
-    /// Called when the debugger pauses the run, and again for as long as it stays paused. Blocks
-    /// until `control` receives a command.
+    /// Called when the debugger pauses the run, and called again if the run is still paused when
+    /// this returns. Should block until `control` receives a command.
     fn on_pause(&mut self, _snapshot: MachineSnapshot, _at: SourceSpan, control: &RunControl) {
         control.wait_while_paused();
     }

@@ -27,7 +27,7 @@ impl<'a> BreakpointResolver<'a> {
         Self { entry: load(job, &shared_memory), job, shared_memory }
     }
 
-    /// Returns a line for each breakpoint, saying where it falls. Loads each file only once.
+    /// Describes the instruction that each breakpoint resolves to. Loads each file only once.
     pub fn describe<'b>(
         &self,
         breakpoints: impl IntoIterator<Item = &'b Breakpoint>,

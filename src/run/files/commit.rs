@@ -87,7 +87,7 @@ impl<'a> PreparedWrite<'a> {
             replacement.file.write_all(chunk)?;
         }
         replacement.set_mtime(tagged_mtime(digest));
-        // When rewriting the run's own data, let `UnsyncedFiles` sync later, to keep loops fast.
+        // When rewriting the run's own data, leave the sync to `UnsyncedFiles`, to keep loops fast.
         let defers_sync = matches!((ownership, op), (Own, _) | (Extended, WriteOp::Replace(_)));
         replacement.prepare(if defers_sync { Durability::Unsynced } else { Durability::Synced })?;
         // `progress` fails if the run was halted during the sync, which cancels the write.

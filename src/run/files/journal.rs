@@ -15,17 +15,17 @@ use crate::run::deps::WriteRecord;
 use crate::run::{Job, ProgramOrigin};
 use crate::source::Diagnostic;
 
-/// Saves what one run overwrites, and lists its changes, for `esofsd undo`. Paths are relative to
-/// the program's folder.
+/// Records one run's changes for `esofsd undo`. Paths are relative to the program's folder.
 ///
-/// A step is announced before the run's first write to a file, and again before its first write
-/// since another process changed the file. `previous` is then the run's last write to it.
+/// A step is a series of consecutive writes to one file. Call `will_replace` or `will_create` to
+/// begin one: before the run's first write to a file, and again if another process has changed the
+/// file since. In that case, `previous` is the run's last write to the file.
 pub struct HistoryJournal {
     pub history: Arc<History>,
     chain: RunChainId,
     started: SystemTime,
     recorder: Option<RunRecorder>,
-    /// For each file, its step that has not ended yet.
+    /// The step in progress for each file.
     steps: HashMap<PathBuf, StepNumber>,
     /// Whether another process has changed a file between two of the run's writes.
     has_shared_files: bool,
@@ -61,7 +61,7 @@ impl HistoryJournal {
         Ok(time.is_some_and(|time| time > self.started))
     }
 
-    /// Saves the file and announces a step. If this fails, the file must not be changed.
+    /// Saves the file's contents and begins a step. If this fails, the file must not be changed.
     pub fn will_replace(
         &mut self,
         job: &Job,
@@ -78,7 +78,7 @@ impl HistoryJournal {
         Ok(saved)
     }
 
-    /// Announces a step that creates the file. That destroys nothing, so a failure only warns.
+    /// Begins a step that creates the file. No data is at risk, so a failure only causes a warning.
     pub fn will_create(
         &mut self,
         job: &Job,
@@ -92,7 +92,7 @@ impl HistoryJournal {
         self.failure = recorded.err();
     }
 
-    /// Takes back the step that was just announced, because its write did not happen.
+    /// Cancels the step that was just begun, because its write did not happen.
     pub fn cancel_write(&mut self, path: &Path) {
         if let Some((recorder, step)) = self.recorder.as_mut().zip(self.steps.remove(path)) {
             recorder.cancel_step(step);
@@ -100,7 +100,7 @@ impl HistoryJournal {
         self.failure = None;
     }
 
-    /// Returns a warning about a new file that the history does not know of, once per run.
+    /// Returns a warning if a new file could not be recorded in the history, at most once per run.
     pub fn take_warning(&mut self) -> Option<Diagnostic> {
         let error = self.failure.take().filter(|_| !self.has_warned)?;
         self.has_warned = true;

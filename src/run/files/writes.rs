@@ -80,7 +80,7 @@ impl RunFiles {
             FileEdit::Replace(bytes) => (WriteOp::Replace(bytes), None),
             FileEdit::Append(bytes) => (WriteOp::Append(bytes), None),
             FileEdit::AppendLines(lines) => {
-                // `encode` reads the whole file, so fail first if a backup exceeds the disk limit.
+                // Check the disk limit first, because `encode` reads the whole file.
                 if !lines.is_empty() {
                     usage_with_save.check(self.job.limits)?;
                 }
@@ -259,7 +259,7 @@ impl RunFiles {
         saved.map_err(|error| self.history_fault(name, &error, clock))
     }
 
-    /// The fault for a write that needed the history, unless the run was halted in the meantime.
+    /// Converts a history error to a fault. A halt or a time limit takes precedence over the error.
     pub fn history_fault(
         &mut self,
         name: &Path,
