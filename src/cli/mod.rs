@@ -118,7 +118,6 @@ enum Command {
     Man,
 }
 
-/// Parses the process's arguments and runs the subcommand.
 pub fn main() -> ExitCode {
     let Cli { command } = Cli::parse_from(polling::expand_bare_flag(std::env::args_os()));
     check_kernel().and_then(|()| dispatch(command)).err().map_or(0, print::failure).into()

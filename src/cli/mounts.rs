@@ -128,7 +128,7 @@ impl MountAwarePath {
         daemons.filter_map(probe).filter(|(_, info)| info.is_history_behind).count() > 0
     }
 
-    /// Returns this path's history. In a mount it is the daemon's, whatever our `XDG_STATE_HOME`.
+    /// Returns this path's history. In a mount, uses the daemon's and ignores our `XDG_STATE_HOME`.
     pub fn history(&self) -> History {
         let state = self.mount.as_ref().and_then(|(_, info)| info.state.clone());
         state.map_or_else(History::default, |state| History::at(state.0))

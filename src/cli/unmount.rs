@@ -68,7 +68,7 @@ fn find_mount(dir: &Path) -> Result<MountEntry> {
     }
     let mut stack = mounts::owned_by_user()?;
     stack.retain(|mount| mount.mountpoint == mountpoint);
-    // Return the lowest entry on the top entry's device: any above it are only bind mounts of it.
+    // Return the lowest mount with the top one's device. Those above it are only bind mounts of it.
     let top_device = stack.last().ok_or_else(not_mounted)?.device;
     stack.into_iter().find(|mount| mount.device == top_device).ok_or_else(not_mounted)
 }

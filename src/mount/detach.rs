@@ -14,7 +14,7 @@ use crate::disk::error_text;
 use crate::os::mount_table::{MountEntry, all_mounts};
 use crate::source::printable_path;
 
-/// Another mount that covers ours or is nested in it, and that unmounting would remove.
+/// Another mount that covers ours or is nested in it, so that unmounting ours would affect it.
 #[derive(Debug, thiserror::Error)]
 #[error("a {} at {} lies over it or inside it", .0.fs_type, printable_path(&.0.mountpoint))]
 pub struct ObstructingMount(MountEntry);

@@ -1,5 +1,5 @@
-//! Replies that wait for a run's progress, a lease's release or a file's close, without blocking a
-//! FUSE thread. A run's own thread sends the reply once there is output.
+//! Defers replies without blocking a FUSE thread, until a run progresses, a lease is released or a
+//! file is closed. Once there is output, the run's own thread sends the reply.
 //!
 //! fuser does not forward interrupts, and the kernel will not even kill a process that is waiting
 //! for a reply. So one thread polls the waiting callers for pending signals.
@@ -170,7 +170,6 @@ impl PendingReplies {
         self.poll_until_done(move || waiter.poll());
     }
 
-    /// Calls `poll` periodically on the poller thread until it returns false.
     pub fn poll_until_done(&self, poll: impl FnMut() -> bool + Send + 'static) {
         self.polls.lock().push(Box::new(poll));
         self.not_empty.notify_one();

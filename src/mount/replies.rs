@@ -116,7 +116,7 @@ impl ValueReply<HandleId> for ReplyOpen {
 }
 
 impl ValueReply<(LookupEntry, OpenedHandle)> for ReplyCreate {
-    /// Replies to `create`. The name is not cached, as it must share the attributes' TTL of zero.
+    /// The name is not cached, because a `create` reply has one TTL for both name and attributes.
     fn send_value(self, (entry, opened): (LookupEntry, OpenedHandle)) {
         let (attributes, generation) = (file_attr(&entry.attributes), Generation(entry.generation));
         let (file, flags) = (FileHandle(opened.handle.0), convert::open_flags(&opened));

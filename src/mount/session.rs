@@ -203,10 +203,10 @@ impl Mount {
     }
 }
 
-/// Needs its own thread, because an invalidation may block on a lock held by an unanswered request.
+/// Run this on its own thread: an invalidation may block on a lock held by an unanswered request.
 fn send_invalidations(notifier: &Notifier, invalidations: Receiver<Invalidation>) {
     for invalidation in invalidations {
-        // This fails if the kernel has already dropped the entry.
+        // Ignore errors, which occur if the kernel has already dropped the entry.
         let _ = match invalidation {
             Invalidation::Name(parent, name) => notifier.inval_entry(INodeNo(parent.0), &name),
             Invalidation::FolderName(parent, name) => {

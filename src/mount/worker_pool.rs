@@ -28,7 +28,7 @@ thread_local! {
 struct WorkerGuard(Arc<FuseWorkerPool>);
 
 impl Drop for WorkerGuard {
-    /// Wakes the other threads, since each must find out for itself that the mount is gone.
+    /// Wakes the parked threads, since each exits only after its own read of /dev/fuse fails.
     fn drop(&mut self) {
         self.0.state.lock().is_shut_down = true;
         self.0.unpark.notify_all();

@@ -11,7 +11,7 @@ use crate::cli::failure::Result;
 use crate::cli::print;
 use crate::history::{Author, Cause, ListedVersion, RecordedRun, RunKind};
 
-/// How many of a run's files its row names.
+/// The maximum number of file names shown for one run.
 const MAX_FILES_NAMED: usize = 5;
 
 #[derive(clap::Args)]

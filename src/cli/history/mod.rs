@@ -16,7 +16,7 @@ use crate::history::{PathHistory, RestoreError, VersionFile};
 struct OpenedPath {
     history: PathHistory,
     resolved: MountAwarePath,
-    /// Whether a daemon that serves the path has runs or moves that it cannot record.
+    /// Whether a daemon serving the path has runs or moves that it cannot write to the history.
     is_behind: bool,
 }
 
@@ -53,14 +53,14 @@ fn open_folder_history(dir: &Path) -> Result<OpenedPath> {
     open_history(dir)
 }
 
-/// Opens all of the history that the current folder uses.
+/// Opens the whole history. If the current folder is in a mount, this is that daemon's history.
 fn open_whole_history() -> OpenedPath {
     let history = MountAwarePath::new(std::env::current_dir().unwrap_or_default()).history();
     let history = PathHistory::new(history, "/".into(), None);
     OpenedPath { history, resolved: MountAwarePath::new("/".into()), is_behind: false }
 }
 
-/// Shows a path below `real` as a path below `dir`, which is how the user wrote `real`.
+/// Rewrites `path` for display, replacing the resolved prefix `real` with the user's own `dir`.
 fn display_path(path: &Path, real: &Path, dir: &Path) -> PathBuf {
     match path.strip_prefix(real) {
         Ok(relative) if dir == Path::new(".") => relative.into(),

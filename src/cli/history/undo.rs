@@ -91,7 +91,7 @@ fn no_such_run(dir: &Path, run: Option<i64>) -> Failure {
     }
 }
 
-/// Says what is about to be undone. `first` is the chain's first program.
+/// Describes what is about to be undone. `first` is the chain's first program.
 fn introduction(undo: &Undo, first: &Path, run: Option<i64>) -> String {
     let first = first.display();
     let change = match (undo.kind, undo.programs.len() - 1) {

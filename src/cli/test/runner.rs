@@ -21,7 +21,6 @@ use crate::source::Diagnostic;
 /// The daemon's limits plus a wall-clock limit, so that a program cannot sleep for ever.
 const LIMITS: Limits = Limits { wall: Duration::from_secs(60), ..Limits::DAEMON };
 
-/// The state shared by all test cases.
 pub struct TestRunner {
     /// The memory budget for all runs, the same size as a daemon's.
     pub memory: Budget,

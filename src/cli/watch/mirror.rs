@@ -41,8 +41,7 @@ impl OutMirror {
         let RunSummary { program, status, is_current, vars } = summary;
         let folder_out =
             (program.name.file().is_some() && *is_current).then(|| program.folder.join("out"));
-        // `exit` is written last, so that a script that waits for it finds the other files
-        // complete.
+        // Write `exit` last, so that a script that waits for it finds the other files complete.
         let files = [
             ("stdout", Some(output(OutputChannel::Stdout))),
             ("stderr", Some(output(OutputChannel::Stderr))),

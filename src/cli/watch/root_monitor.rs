@@ -36,7 +36,7 @@ impl RootMonitor {
         while let Some(location) = self.location() {
             self.watch_ancestors(&self.path);
             self.watch_ancestors(&location);
-            // Start over if the folder moved before the watches were added, as they missed that.
+            // Start over if the folder moved before the watches were added, as it raised no event.
             if self.location().as_ref() != Some(&location) {
                 continue;
             }

@@ -33,7 +33,7 @@ impl CacheInvalidator {
         }
     }
 
-    /// Drops `name` if it now refers to another file. `entry` is from a stat begun at `checked_at`.
+    /// Invalidates `name` if it now names another file. `entry` is a stat begun at `checked_at`.
     fn revalidate_name(&self, name: &EntryName, entry: Option<&Meta>, checked_at: Instant) {
         let on_disk = entry.map(|meta| (self.nodes.id_of(meta.stamp.id), meta.kind));
         let mut table = self.nodes.lock();

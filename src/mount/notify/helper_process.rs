@@ -33,7 +33,7 @@ pub fn run_notify_helper(device: DeviceNumber, mut mountpoint: PathBuf) -> io::R
             root = None;
             io::stdout().write_all(&[0]).and_then(|()| io::stdout().flush())?;
         } else if let Some(root) = root.get_or_insert_with(|| find_root(device, &mut mountpoint)) {
-            // The entry may have been removed, or be inaccessible.
+            // Ignore errors, because the entry may have been removed or be inaccessible.
             let _ = touch(root, Path::new(OsStr::from_bytes(&path)));
         }
     }

@@ -57,7 +57,7 @@ impl NotifyHelper {
         Ok(helper)
     }
 
-    /// Kills and reaps the helper. It would exit with the daemon anyway, but might stay a zombie.
+    /// Kills and reaps the helper, so that it does not remain as a zombie after the daemon exits.
     pub fn stop(&self) {
         self.replace_child(ChildState::Stopped);
     }
