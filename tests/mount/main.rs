@@ -1,5 +1,6 @@
 //! Tests of the real binary on real mounts.
 
+mod ask;
 mod chains;
 mod costs;
 mod ctl;
@@ -12,6 +13,7 @@ mod following;
 mod freshness;
 mod held;
 mod history;
+mod holds;
 mod identity;
 mod inputs;
 mod lifecycle;
