@@ -4,6 +4,8 @@
 
 # With false, a program runs only when its output is opened.
 #autorun: true
+# With ask, a run may write files only if `run` in out/ctl started it.
+#writes: auto
 # How long to wait for further changes before starting a run.
 #debounce: 20ms
 # With false, listings leave out `out` and NAME.d. Their paths still work.
@@ -18,7 +20,7 @@
 #  files: 1000
 #  disk: 64MiB
 #  chain: 32
-# Caps on `autorun` and the limits that no subfolder can exceed, such as {autorun: false, cpu: 30s}.
+# Caps on `autorun`, `writes` and the limits that no subfolder can exceed: {writes: ask, cpu: 30s}.
 #ceiling: {}
 
 # The rest is for this folder alone. The values shown are examples.

@@ -50,7 +50,7 @@ pub use state_dir::{SOURCE_XATTR, StateDir};
 pub use undo::{FileOutcome, SkipReason, Undo, UndoEnd};
 pub use version_file::{Author, Cause, FileRole, VersionFile};
 
-/// Nothing is opened until it is first used.
+/// The user's history. Its folder and database are opened only when they are first needed.
 pub struct History {
     state: Arc<StateDir>,
     pending: PendingUpdates,
@@ -195,7 +195,8 @@ impl History {
     /// Returns the latest marker of a restore that left a file with the size and mtime in `now`.
     /// `path` returns the file's absolute path, and is called only if some marker matches.
     ///
-    /// This fails only if the store stays locked. After other errors, no run can overwrite a file.
+    /// Fails only if the store stays locked. Other errors give `None`, which is safe because a run
+    /// cannot overwrite a file while the history is unusable.
     pub fn restore_marker(
         &self,
         now: Option<FileStamp>,
