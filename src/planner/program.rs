@@ -71,6 +71,8 @@ pub struct RunInfo {
     pub folder_id: Option<FolderId>,
     /// The run was stopped, refused a start, or ended to make room for another run.
     pub is_aborted: bool,
+    /// The run's folder has moved since the disk was last queried for one of its writes.
+    pub has_moved: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

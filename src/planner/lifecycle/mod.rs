@@ -17,7 +17,8 @@ use super::queries::StartDecision;
 use super::retained_runs::RetainedRuns;
 use super::scheduler::Scheduler;
 use super::tree::ProgramTree;
-use super::write_policy::{AllowReason, RunCause, WritePermission};
+use super::write_policy::WritePermission::{self, Allowed};
+use super::write_policy::{AllowReason, RunCause};
 use super::{Action, ConcurrencyLimits, ProgramId, RejectReason, RunId, Trigger};
 use crate::run::HaltReason;
 
@@ -86,7 +87,7 @@ impl Lifecycle {
         use ProgramState::*;
         if let Queued(RunInfo { priority: RunPriority::Requested, id: run, .. }) = self.state(id) {
             // A `run` in `out/ctl` does not cover changes that were made after it.
-            self.set_permission(*run, WritePermission::Allowed(AllowReason::Requested));
+            self.set_permission(*run, Allowed(AllowReason::Requested));
             return None;
         }
         let program = &self.tree.program(id)?.path;
@@ -114,6 +115,11 @@ impl Lifecycle {
     }
 
     fn change_that_started(&self, RunInfo { trigger, permission, .. }: RunInfo) -> PendingChange {
+        let permission = match permission {
+            // `run` in `out/ctl` covers one run only.
+            Allowed(AllowReason::RunCommand) => Allowed(AllowReason::Requested),
+            other => other,
+        };
         PendingChange::new(trigger, RunCause::Decided(permission), self.now)
     }
 

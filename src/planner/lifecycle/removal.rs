@@ -66,7 +66,10 @@ impl Lifecycle {
         self.tree.move_folders(from, to);
         for id in self.tree.programs_below(to) {
             self.request_slot(id);
-            if let ProgramState::Running(run) = self.state(id) {
+            if let Some(ProgramState::Running(run)) =
+                self.tree.program_mut(id).map(|it| &mut it.state)
+            {
+                run.has_moved = true;
                 self.actions.push(Action::RecheckWrites(run.id));
             }
         }

@@ -63,8 +63,9 @@ impl Lifecycle {
         let run = RunId { program: id, number: record.runs };
         let breakpoints = record.breakpoints.clone();
         self.actions.push(Action::Create(run, trigger.clone(), permission.clone(), breakpoints));
-        let (folder_id, is_aborted) = (None, false);
-        let info = RunInfo { id: run, trigger, priority, permission, folder_id, is_aborted };
+        let (folder_id, is_aborted, has_moved) = (None, false, false);
+        let info =
+            RunInfo { id: run, trigger, priority, permission, folder_id, is_aborted, has_moved };
         record.state = ProgramState::Queued(info);
         if self.is_shutting_down {
             self.leave_state(id);
@@ -174,7 +175,7 @@ impl Lifecycle {
     }
 
     /// Returns the run's details, or `None` unless it is its program's `Running` run.
-    pub(super) fn running(&mut self, id: RunId) -> Option<&mut RunInfo> {
+    pub fn running(&mut self, id: RunId) -> Option<&mut RunInfo> {
         self.tree.program_mut(id.program)?.state.running_mut(id)
     }
 

@@ -53,16 +53,16 @@ impl Request for CheckWrite {
     }
 
     fn queries(&self, programs: &mut Lifecycle) -> Vec<DiskQuery> {
+        programs.running(self.0).into_iter().for_each(|run| run.has_moved = false);
         let folder = self.subject().folder(&programs.tree).filter(|folder| !is_detached(folder));
         let query = |dir: &Path| DiskQuery::Write { path: dir.join(&self.1), folder: dir.into() };
         Vec::from_iter(folder.map(query))
     }
 
     fn reply(self, programs: &mut Lifecycle, results: &[QueryResult]) -> Self::Reply {
-        let is_attached = self.subject().folder(&programs.tree).is_none_or(|it| !is_detached(it));
-        let (&[QueryResult::Write { mode, is_being_deleted }], true) = (results, is_attached)
-        else {
-            // The folder has moved. Wait until it is found again, or the run is halted.
+        let has_moved = programs.running(self.0).is_some_and(|run| run.has_moved);
+        let (&[QueryResult::Write { mode, is_being_deleted }], false) = (results, has_moved) else {
+            // The folder is elsewhere now. Retry until it is found again, or the run is halted.
             return WriteReply::RetryLater;
         };
         match programs.check_permission(self.0, mode) {
