@@ -20,14 +20,14 @@ impl Daemon {
         Some(ProgramText { digest: read.digest, stamp: read.stamp })
     }
 
-    pub(super) fn hold_on(&self, program: &ProgramPath) -> Option<HoldReason> {
+    pub(super) fn stored_hold(&self, program: &ProgramPath) -> Option<HoldReason> {
         // If the history is locked, the process that keeps it so may be a suspended undo.
         self.history.hold(self.program_text(program)?).unwrap_or(Some(HoldReason::Restore))
     }
 
     /// Stores a denial. A hold is removed only when an allowed run writes, so that saving a program
     /// which writes nothing never has to open the history.
-    pub(super) fn store_decision(&self, program: &ProgramPath, permission: &WritePermission) {
+    pub(super) fn record_decision(&self, program: &ProgramPath, permission: &WritePermission) {
         let path = program.to_path();
         if let Some(file) = self.catalog.root.stat(&path) {
             self.changes.record(Change::Decided(path, file.stamp));

@@ -41,7 +41,9 @@ impl DaemonLog {
         let is_named = |known: &Level| level.eq_ignore_ascii_case(known.as_str());
         let Some(level) = [Level::DEBUG, Level::TRACE].into_iter().find(is_named) else {
             let level = level.display();
-            return Err(format!("ESOFSD_LOG={level} is ignored; set it to `debug`, or unset it"));
+            return Err(format!(
+                "ESOFSD_LOG={level} is ignored; set it to `debug` or `trace`, or unset it"
+            ));
         };
         let log = self.clone();
         let format = tracing_subscriber::fmt().without_time().with_target(false);

@@ -213,7 +213,7 @@ impl ChangeTracker {
             DiskQuery::Folder { path, .. }
             | DiskQuery::Author { path, .. }
             | DiskQuery::StaticInputs(path)
-            | DiskQuery::Write { path, .. } => path,
+            | DiskQuery::WriteCheck { path, .. } => path,
             DiskQuery::Staleness { program, .. }
             | DiskQuery::Start(_, StartQuery { program, .. }) => &program.folder,
         };

@@ -212,6 +212,8 @@ impl FolderTracker {
             self.reattach(programs, changes, &detached, path);
         }
         let folder = programs.tree.add_folder(path);
+        let writes = scan.settings.writes.unwrap_or(folder.writes);
+        let has_ask_ended = std::mem::replace(&mut folder.writes, writes) > writes;
         (folder.identity, folder.settings) = (Some(scan.identity), Some(scan.settings));
         // On the folder's first scan, check whether runs that users have already started here are
         // outdated, because the folder may have been missing when they ran.
@@ -239,6 +241,9 @@ impl FolderTracker {
                     programs.change(program, Trigger::Change(file.clone()), None);
                 }
             }
+        }
+        if has_ask_ended {
+            programs.hold_unapproved(path);
         }
         programs.reset_timers(path);
 

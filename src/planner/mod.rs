@@ -266,7 +266,7 @@ impl Planner {
             StaticInputs(folder, inputs) => changes
                 .complete(PendingCheck::StaticInputs(folder.clone()), generation)
                 .if_valid(|()| changes.set_static_inputs(programs, &folder, inputs)),
-            Write { .. } => ResultValidity::Closed,
+            WriteCheck { .. } => ResultValidity::Closed,
             Start(id, decision) => {
                 changes.complete(PendingCheck::Start(id), generation).if_valid(|()| {
                     let ProgramState::Checking(_) = programs.state(id) else { return };

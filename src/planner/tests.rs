@@ -106,7 +106,7 @@ impl Fixture {
     }
 
     fn check_write(&mut self, run: RunId) -> WritePermission {
-        match self.ask(CheckWrite(run, "data".into())) {
+        match self.ask(CheckWrite(run, "data".into(), WriteMode::Auto)) {
             WriteReply::Decided(permission) => permission,
             other => panic!("the reply is {other:?}"),
         }
@@ -121,7 +121,11 @@ impl Fixture {
 impl Disk for Fixture {
     fn scan(&self, _: &Path, _: &ScanOptions) -> Result<ScanResult, ScanError> {
         let (subfolders, changed, programs, stdin_links, named_programs) = Default::default();
-        let settings = WatchSettings { debounce: Duration::from_millis(20), named_programs };
+        let settings = WatchSettings {
+            debounce: Duration::from_millis(20),
+            named_programs,
+            writes: Some(self.mode),
+        };
         Ok(ScanResult { identity: FOLDER, settings, subfolders, changed, programs, stdin_links })
     }
     fn is_written_by(&self, _: &Path, _: &[(RunId, PathBuf)]) -> bool {
@@ -152,7 +156,7 @@ impl Disk for Fixture {
     fn write_mode(&self, _: &Path) -> WriteMode {
         self.mode
     }
-    fn is_bulk_deleting(&self, _: &Path, _: &Path) -> bool {
+    fn is_being_deleted(&self, _: &Path, _: &Path) -> bool {
         false
     }
     fn sync_events(&self) {}
@@ -238,10 +242,10 @@ fn only_an_edit_ends_a_hold() {
     use {ChangeClass::*, HoldReason::Git};
     let cases = [
         ("sub/a.txt", Edit(None), Allowed(AllowReason::Saved(None))),
-        ("sub/a.txt", Rename, Denied(HoldReason::Rename)),
-        ("sub/a.txt", Copy("mv".into()), Denied(Git)),
+        ("sub/a.txt", Renamed, Denied(HoldReason::Rename)),
+        ("sub/a.txt", Placed(None), Denied(Git)),
         ("sub/data", Edit(None), Allowed(AllowReason::InputChanged(None))),
-        ("sub/data", Rename, Denied(Git)),
+        ("sub/data", Renamed, Denied(Git)),
         ("esofs.yaml", Edit(None), Denied(Git)),
     ];
     let program = ProgramPath::file(Path::new("sub"), "a.txt".as_ref());
@@ -273,7 +277,7 @@ fn a_run_whose_folder_has_moved_away_does_not_write() {
     let run = test.ask(GetOutput(ProgramPath::file(Path::new("sub"), "a.txt".as_ref()))).unwrap();
     test.planner
         .handle(Event::Fs(FsEvent::Entry("sub".into(), MovedOut), EventSource::Inotify), test.now);
-    assert_eq!(test.ask(CheckWrite(run, "data".into())), WriteReply::RetryLater);
+    assert_eq!(test.ask(CheckWrite(run, "data".into(), WriteMode::Auto)), WriteReply::RetryLater);
 }
 
 #[test]

@@ -14,7 +14,7 @@ use crate::catalog::{CURRENT_PROGRAM_MARKER, ProgramName, ProgramPath};
 use crate::disk::{FolderId, is_hidden, rebase_path, split_path};
 use crate::lang::Language;
 use crate::lang::rtzbf::names;
-use crate::settings::Settings;
+use crate::settings::{Settings, WriteMode};
 use crate::source::decode_name;
 
 const MAX_EDITED: usize = 32;
@@ -25,6 +25,8 @@ pub struct FolderRecord {
     /// `None` while the settings are being read. They can declare any file a program, so until they
     /// are known every file counts as a possible program.
     pub settings: Option<WatchSettings>,
+    /// The `writes:` setting when the settings were last valid.
+    pub writes: WriteMode,
     /// A counter that increases whenever a file or subfolder in this folder changes.
     pub revision: u64,
     /// The program files that a user has edited, oldest edit first.

@@ -36,7 +36,7 @@ pub struct SettingsFingerprint {
     file_digests: Vec<Option<Digest>>,
     stdin_from: Option<PathBuf>,
     is_interactive: bool,
-    writes: WriteMode,
+    pub writes: WriteMode,
     error: Option<Arc<Diagnostic>>,
 }
 

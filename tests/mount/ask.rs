@@ -105,6 +105,20 @@ fn turning_the_setting_off_does_not_let_held_programs_write() {
     sandbox.sh(
         "await '[ $(field runs a/out) = 2 -a $(field state a/out) = held ]'; test -e a/data.txt",
     );
+    sandbox.prints("cat a/out/stdout", "beforeafter");
+}
+
+#[test]
+fn an_editor_that_removes_or_empties_the_settings_for_a_moment_lets_nothing_write() {
+    require!("fuse");
+    let sandbox =
+        mounted(&[ASK, DATA, ("p.txt", REMOVER), ("a/p.txt", REMOVER), ("a/data.txt", DATA.1)]);
+    sandbox.sh(&with_helpers(
+        "mv esofs.yaml old.yaml; settle
+        : > esofs.yaml; settle
+        cat old.yaml > esofs.yaml; settle
+        test -e data.txt -a -e a/data.txt",
+    ));
 }
 
 #[test]

@@ -42,6 +42,8 @@ fn a_hold_survives_a_rename_or_a_move_on_either_side() {
         ("mv view/gift/p.txt view/gift/q.txt", "gift/q.txt"),
         ("mv source/gift/p.txt source/gift/q.txt", "gift/q.txt"),
         ("mv view/gift/p.txt elsewhere; mv elsewhere view/p.txt", "p.txt"),
+        ("ln view/gift/p.txt view/q.txt", "q.txt"),
+        (": >> view/gift/p.txt; mv view/gift/p.txt view/q.txt", "q.txt"),
         ("ln source/gift/p.txt source/q.txt", "q.txt"),
         ("mv view/gift/data.txt view/gift/other.txt", "gift/p.txt"),
     ];

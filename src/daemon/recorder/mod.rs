@@ -92,7 +92,7 @@ impl Daemon {
         self.changes.log.lock().is_being_deleted(&seen, SystemTime::now())
     }
 
-    pub(super) fn classify_change(&self, path: &Path, folder: &Path) -> ChangeClass {
+    pub(super) fn classify(&self, path: &Path, folder: &Path) -> ChangeClass {
         let seen = self.observe(path, folder);
         let absolute = || self.catalog.location().join(path);
         let marker = self.history.restore_marker(seen.file.map(|file| file.stamp), absolute);

@@ -103,7 +103,7 @@ impl ProgramStatus {
 
     pub fn end_heading(&self) -> String {
         let Self { program, state, exit, duration_ms, error, .. } = self;
-        match exit.filter(|_| *state != RunState::Held) {
+        match exit {
             Some(exit) => format!("{program}: {state}, exit {exit}, {duration_ms:.1} ms"),
             None => format!("{program}: {state}: {}", error.as_deref().unwrap_or_default()),
         }

@@ -142,18 +142,20 @@ impl FileHooks for RunContext {
         let text = (!run.has_written.load(Relaxed)).then(|| daemon.program_text(program)).flatten();
         run.needs_write_check.store(false, Relaxed);
         daemon.sync_events();
-        let (decision, hold) = match daemon.ask(CheckWrite(run.id, path.into())) {
-            WriteReply::Halted => return WriteDecision::Deny,
-            WriteReply::RetryLater => {
-                run.needs_write_check.store(true, Relaxed);
-                return WriteDecision::RetryLater;
-            }
-            WriteReply::Decided(WritePermission::Allowed(_)) => (WriteDecision::Proceed, None),
-            WriteReply::Decided(WritePermission::Denied(reason)) => {
-                self.explain_hold(path, op, reason);
-                (WriteDecision::Deny, Some(reason))
-            }
-        };
+        let mode = run.start_conditions.lock().as_ref().map(|start| start.settings.writes);
+        let (decision, hold) =
+            match daemon.ask(CheckWrite(run.id, path.into(), mode.unwrap_or_default())) {
+                WriteReply::Halted => return WriteDecision::Deny,
+                WriteReply::RetryLater => {
+                    run.needs_write_check.store(true, Relaxed);
+                    return WriteDecision::RetryLater;
+                }
+                WriteReply::Decided(WritePermission::Allowed(_)) => (WriteDecision::Proceed, None),
+                WriteReply::Decided(WritePermission::Denied(reason)) => {
+                    self.explain_hold(path, op, reason);
+                    (WriteDecision::Deny, Some(reason))
+                }
+            };
         if let Some(text) = text {
             daemon.changes.record(Change::Decided(program.to_path(), text.stamp));
             daemon.history.set_hold(text, hold);

@@ -54,7 +54,7 @@ pub struct Run {
     pub(super) has_written: AtomicBool,
     /// A copy of the planner's decision, which outlasts the planner's record of a cancelled run.
     pub(super) permission: Mutex<WritePermission>,
-    /// Set when the run's folder moves, and cleared once a write has been allowed again.
+    /// Whether the next write must be checked, because the run's folder has moved since the last.
     pub(super) needs_write_check: AtomicBool,
     /// How a held run ends, and the message that explains it.
     pub(super) hold: OnceLock<(EndReason, String)>,

@@ -154,7 +154,8 @@ impl Disk for Daemon {
         self.watch(&subfolders.iter().map(|name| folder.join(name)).collect::<Vec<_>>());
         let named_programs = settings.declared_programs().map(OsString::from).collect();
         let stdin_links = self.stdin_links(folder, &settings);
-        let settings = WatchSettings { debounce: settings.debounce, named_programs };
+        let writes = settings.error.is_none().then(|| settings.writes());
+        let settings = WatchSettings { debounce: settings.debounce, writes, named_programs };
         Ok(ScanResult { identity, settings, subfolders, changed, programs, stdin_links })
     }
 
@@ -230,23 +231,23 @@ impl Disk for Daemon {
     }
 
     fn classify(&self, path: &Path, folder: &Path) -> ChangeClass {
-        self.classify_change(path, folder)
+        Daemon::classify(self, path, folder)
     }
 
     fn stored_hold(&self, program: &ProgramPath) -> Option<HoldReason> {
-        self.hold_on(program)
+        Daemon::stored_hold(self, program)
     }
 
     fn record_decision(&self, program: &ProgramPath, permission: &WritePermission) {
-        self.store_decision(program, permission);
+        Daemon::record_decision(self, program, permission);
     }
 
     fn write_mode(&self, folder: &Path) -> WriteMode {
         self.catalog.settings(folder).writes()
     }
 
-    fn is_bulk_deleting(&self, path: &Path, folder: &Path) -> bool {
-        self.is_being_deleted(path, folder)
+    fn is_being_deleted(&self, path: &Path, folder: &Path) -> bool {
+        Daemon::is_being_deleted(self, path, folder)
     }
 
     fn sync_events(&self) {

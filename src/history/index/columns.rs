@@ -90,6 +90,7 @@ stored_as_text!(HoldReason {
     "pipeline" => Pipeline,
     "unread-input" => UnreadInput,
     "ask" => Ask,
+    "unapproved" => Unapproved,
 });
 stored_as_text!(Cause {
     "own-run" => Run(FileRole::Executed),

@@ -23,6 +23,8 @@ pub enum HoldReason {
     /// The program's source names the changed file, but no run has read that file.
     UnreadInput,
     Ask,
+    /// `writes: ask` applied until a change of settings, which alone does not approve a program.
+    Unapproved,
 }
 
 impl fmt::Display for HoldReason {
@@ -37,6 +39,7 @@ impl fmt::Display for HoldReason {
             Self::Pipeline => "it was started only because another program reads its output",
             Self::UnreadInput => "it was started by a change to a file that it has not read yet",
             Self::Ask => "it was started under `writes: ask`, and not by `run` in out/ctl",
+            Self::Unapproved => "it has not been edited or run since `writes: ask` applied",
         })
     }
 }

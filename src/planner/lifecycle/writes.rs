@@ -1,9 +1,11 @@
 //! Changes to a run's permission to write, and holding a run that lacks it.
 
+use std::path::Path;
+
 use super::Lifecycle;
 use crate::history::HoldReason;
 use crate::planner::program::{ProgramState, RunPriority};
-use crate::planner::write_policy::{AllowReason, WritePermission};
+use crate::planner::write_policy::{AllowReason, RunCause, WritePermission};
 use crate::planner::{Action, ProgramId, RunId, Trigger};
 use crate::run::HaltReason;
 use crate::settings::WriteMode;
@@ -23,6 +25,20 @@ impl Lifecycle {
         {
             run.permission = permission.clone();
             self.actions.push(Action::SetPermission(id, permission));
+        }
+    }
+
+    /// Keeps the folder's programs from writing just because `writes: ask` has ended. It may have
+    /// ended by accident, since an editor can leave esofs.yaml missing or empty for a moment.
+    pub fn hold_unapproved(&mut self, folder: &Path) {
+        use ProgramState::{Checking, Debouncing, Stale};
+        for id in self.tree.folder(folder).map(|folder| folder.programs()).unwrap_or_default() {
+            if let Some(record) = self.tree.program_mut(id)
+                && let Debouncing(change, _) | Checking(change) | Stale(change) = &mut record.state
+            {
+                let held = RunCause::Decided(WritePermission::Denied(HoldReason::Unapproved));
+                change.cause = held.followed_by(change.cause.clone());
+            }
         }
     }
 

@@ -50,7 +50,7 @@ pub trait Disk {
     fn write_mode(&self, folder: &Path) -> WriteMode;
 
     /// Whether the command that removed `path` is still running.
-    fn is_bulk_deleting(&self, path: &Path, folder: &Path) -> bool;
+    fn is_being_deleted(&self, path: &Path, folder: &Path) -> bool;
 
     /// Blocks until the planner has handled the events of all changes made so far.
     fn sync_events(&self);
@@ -126,6 +126,8 @@ pub struct StdinLink {
 #[derive(Clone, Debug)]
 pub struct WatchSettings {
     pub debounce: Duration,
+    /// `None` if an esofs.yaml has an error.
+    pub writes: Option<WriteMode>,
     /// Files that are programs though their names have no language's extension.
     pub named_programs: BTreeSet<OsString>,
 }

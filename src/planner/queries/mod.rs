@@ -33,7 +33,7 @@ pub enum DiskQuery {
     Staleness { run: RunId, program: ProgramPath, scope: CheckScope, compare_by: CompareBy },
     Start(ProgramId, StartQuery),
     StaticInputs(PathBuf),
-    Write { path: PathBuf, folder: PathBuf },
+    WriteCheck { path: PathBuf, folder: PathBuf },
 }
 
 /// A queued disk query handed to the daemon, with a version number to return with its result.
@@ -84,7 +84,7 @@ pub enum QueryResult {
     Start(ProgramId, StartDecision),
     StaticInputs(PathBuf, Vec<(PathBuf, ProgramName)>),
     /// The folder's `writes:` setting, and whether a command that removed the file is still running.
-    Write {
+    WriteCheck {
         mode: WriteMode,
         is_being_deleted: bool,
     },
@@ -148,11 +148,11 @@ impl DiskQuery {
                 // moved and the result describes another folder.
                 (QueryResult::StaticInputs(folder, inputs), true)
             }
-            Self::Write { path, folder } => {
+            Self::WriteCheck { path, folder } => {
                 let mode = disk.write_mode(&folder);
-                let is_being_deleted = disk.is_bulk_deleting(&path, &folder);
+                let is_being_deleted = disk.is_being_deleted(&path, &folder);
                 // Once the delete has ended, sync events: it may have removed the program too.
-                (QueryResult::Write { mode, is_being_deleted }, !is_being_deleted)
+                (QueryResult::WriteCheck { mode, is_being_deleted }, !is_being_deleted)
             }
         }
     }

@@ -9,6 +9,7 @@ use crate::planner::lifecycle::{Autorun, Lifecycle, UpstreamReply};
 use crate::planner::tree::{ProgramTree, is_detached};
 use crate::planner::write_policy::WritePermission;
 use crate::planner::{ChainLimitHit, DiskQuery, FinishedRun, QueryResult, RunId};
+use crate::settings::WriteMode;
 
 /// Asks for the output of the program that the run's `stdin_from` names.
 #[derive(Debug)]
@@ -32,9 +33,9 @@ impl Request for GetUpstream {
 }
 
 /// Asks whether the run may write a file. Skipped for a file that is unchanged since the run wrote
-/// it, unless the run's folder has moved.
+/// it, unless the run's folder has moved. The mode is the one that the run started under.
 #[derive(Debug)]
-pub struct CheckWrite(pub RunId, pub PathBuf);
+pub struct CheckWrite(pub RunId, pub PathBuf, pub WriteMode);
 
 #[derive(Debug, PartialEq, Eq)]
 pub enum WriteReply {
@@ -55,17 +56,19 @@ impl Request for CheckWrite {
     fn queries(&self, programs: &mut Lifecycle) -> Vec<DiskQuery> {
         programs.running(self.0).into_iter().for_each(|run| run.has_moved = false);
         let folder = self.subject().folder(&programs.tree).filter(|folder| !is_detached(folder));
-        let query = |dir: &Path| DiskQuery::Write { path: dir.join(&self.1), folder: dir.into() };
+        let query =
+            |dir: &Path| DiskQuery::WriteCheck { path: dir.join(&self.1), folder: dir.into() };
         Vec::from_iter(folder.map(query))
     }
 
     fn reply(self, programs: &mut Lifecycle, results: &[QueryResult]) -> Self::Reply {
         let has_moved = programs.running(self.0).is_some_and(|run| run.has_moved);
-        let (&[QueryResult::Write { mode, is_being_deleted }], false) = (results, has_moved) else {
+        let (&[QueryResult::WriteCheck { mode, is_being_deleted }], false) = (results, has_moved)
+        else {
             // The folder is elsewhere now. Retry until it is found again, or the run is halted.
             return WriteReply::RetryLater;
         };
-        match programs.check_permission(self.0, mode) {
+        match programs.check_permission(self.0, mode.max(self.2)) {
             // Wait: the bulk delete that removed the file may remove the program next.
             Some(WritePermission::Allowed(_)) if is_being_deleted => WriteReply::RetryLater,
             permission => permission.map_or(WriteReply::Halted, WriteReply::Decided),

@@ -66,6 +66,7 @@ pub struct SimRun {
     pub is_commanded: bool,
     /// Whether `writes: ask` has failed to apply at some moment since the run started.
     pub has_seen_auto: bool,
+    pub start_mode: WriteMode,
     pub needs_write_check: bool,
     pub is_halted: bool,
     pub is_discarded: bool,
@@ -73,7 +74,7 @@ pub struct SimRun {
 
 impl SimRun {
     pub fn open_folder(&mut self, disk: &SimDisk, program: &ProgramPath) -> Option<FolderId> {
-        self.path = program.to_path();
+        (self.path, self.start_mode) = (program.to_path(), disk.write_mode(&program.folder));
         let folder = disk.identity(&program.folder);
         let settings = disk.settings(&program.folder);
         self.start_conditions = Some(SimStartConditions { folder, settings });
@@ -175,7 +176,11 @@ impl Disk for SimDiskReader<'_> {
         }
         Ok(ScanResult {
             identity,
-            settings: WatchSettings { debounce, named_programs: BTreeSet::new() },
+            settings: WatchSettings {
+                debounce,
+                named_programs: BTreeSet::new(),
+                writes: Some(disk.write_mode(path)),
+            },
             subfolders: subfolders.into_iter().map(|(name, _)| name).collect(),
             changed,
             programs,
@@ -246,7 +251,7 @@ impl Disk for SimDiskReader<'_> {
         self.disk.borrow().write_mode(folder)
     }
 
-    fn is_bulk_deleting(&self, path: &Path, folder: &Path) -> bool {
+    fn is_being_deleted(&self, path: &Path, folder: &Path) -> bool {
         let disk = self.disk.borrow();
         disk.recorder.log.is_being_deleted(&disk.observe(path, folder), disk.now())
     }

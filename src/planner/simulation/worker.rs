@@ -245,7 +245,8 @@ impl SimWorker {
             (path.clone(), world.disk.entry(&path))
         });
         self.shared.sync_events().await;
-        let reply = self.shared.ask(CheckWrite(self.id, name.into())).await;
+        let mode = self.shared.atomically(|world| world.run(self.id).start_mode);
+        let reply = self.shared.ask(CheckWrite(self.id, name.into(), mode)).await;
         self.shared.atomically(|world| {
             let hold = match reply {
                 WriteReply::Decided(WritePermission::Allowed(_)) => None,

@@ -43,7 +43,7 @@ pub struct Attribution {
 pub struct ProcessRecord {
     pub added: Burst<1>,
     pub removed: Burst<MAX_REMOVALS>,
-    /// When the process last created a folder.
+    /// When the process last created a folder, unless it has renamed something since.
     pub last_mkdir: Option<SystemTime>,
     /// git's `index.lock`, while the process has it open. This detects editors with built-in git.
     git_lock: Option<FileId>,
@@ -143,6 +143,8 @@ impl ChangeLog {
             Operation::Rename(from, to, FileInfo { stamp, .. }) => {
                 self.remove(&process, from, (process.tool() == Tool::Remover).into(), now);
                 let counts = self.is_filled_by(&process, &to);
+                // Caches such as `__pycache__` are filled by renames, unlike an unpacked folder.
+                update(&mut self.processes, process.clone()).last_mkdir = None;
                 let role = if counts { self.add(&process, 1, now) } else { self.role(&process) };
                 match self.role_of(&process, stamp.id) {
                     // Renaming another process's file does not change who wrote it.
@@ -230,7 +232,7 @@ impl ChangeLog {
 
     fn record_event(&mut self, path: PathBuf, kind: FsEventKind, now: SystemTime) {
         use FsEventKind::*;
-        let (folder, name) = split_path(&path);
+        let ((folder, name), from) = (split_path(&path), std::mem::take(&mut self.last_moved_out));
         // A scan and an event may both report a new file. An older record is of another folder.
         let appeared = self.folders.peek(folder).and_then(|folder| folder.appeared);
         let was_there =
@@ -242,6 +244,11 @@ impl ChangeLog {
             FolderRemoved => (0, MAX_REMOVALS),
             MovedOut => (0, 0),
             FolderCreated(time) | FolderMovedIn(time) => {
+                // A folder keeps its bursts when it is renamed, as it often is after unpacking.
+                let moved = self.folders.peek(&from).filter(|_| from.file_name().is_some());
+                if let Some(added) = moved.map(|folder| folder.added) {
+                    update(&mut self.folders, path.clone()).added = added;
+                }
                 return update(&mut self.folders, path).appeared = Some(time);
             }
             _ => return,
@@ -258,7 +265,6 @@ impl ChangeLog {
         {
             update(&mut self.paths, folder.join(original)).backed_up = Some(now);
         }
-        let from = std::mem::take(&mut self.last_moved_out);
         let is_moved_unchanged = kind == MovedIn && from != path && from.file_name() == Some(name);
         if kind == MovedOut {
             self.last_moved_out.clone_from(&path);

@@ -23,9 +23,10 @@ const TICK: Duration = Duration::from_millis(20);
 pub enum ChangeClass {
     /// A person saved or removed the file. Has the process's name if that was through the mount.
     Edit(Option<String>),
-    /// The named process copied this one file in, and kept its mtime.
-    Copy(String),
-    Rename,
+    /// Like `Edit`, but the last step was no write: a save by rename, a link, or `cp -p`. So the
+    /// text may be an old one that is held.
+    Placed(Option<String>),
+    Renamed,
     /// The entry is a folder, or has not changed since the daemon started.
     NoEdit,
     /// A restore brought back a program that may write when it runs again.
@@ -33,6 +34,14 @@ pub enum ChangeClass {
     SideEffect(HoldReason),
     /// The command is still running, and may yet turn out to be git or a bulk operation.
     Undecided,
+}
+
+#[derive(PartialEq)]
+enum BurstState {
+    Active,
+    /// The command is still running, but has paused for too long to wait for it.
+    Stalled,
+    Ended,
 }
 
 struct Classifier<'a> {
@@ -53,7 +62,7 @@ impl ChangeLog {
     pub fn is_being_deleted(&self, seen: &Observation, now: SystemTime) -> bool {
         let classifier = Classifier::new(self, seen, now);
         let burst = classifier.removals().filter(|_| seen.file.is_none());
-        burst.is_some_and(|burst| classifier.is_active(burst) == Some(true))
+        burst.is_some_and(|burst| classifier.state(burst) == BurstState::Active)
     }
 }
 
@@ -77,7 +86,7 @@ impl<'a> Classifier<'a> {
             }
             // `git mergetool` moves the file to a backup, and copies it back with `cp`.
             (Some(file), _) if Some(file.stamp.ctime) <= mergetool_end => SideEffect(Git),
-            (Some(file), Some(last)) if self.is_only_renamed(file, last.time) => Rename,
+            (Some(file), Some(last)) if self.is_only_renamed(file, last.time) => Renamed,
             (_, Some(last)) if last.role == Role::Git => SideEffect(Git),
             (_, Some(last)) if last.role == Role::Unpacked => SideEffect(BulkCopy),
             (Some(file), Some(last)) => self.classify_write(file, last),
@@ -87,12 +96,14 @@ impl<'a> Classifier<'a> {
     }
 
     /// Whether the file, which was last `written` at that time, has only been renamed since. A
-    /// rename completes a save if the file is new, has never been run, and gets a different name.
+    /// rename completes a save instead if the file is new and has never been run.
     fn is_only_renamed(&self, FileInfo { stamp, .. }: FileInfo, written: SystemTime) -> bool {
         let decided = self.log.decided.peek(&stamp.id);
         let has_run = decided.is_some_and(|it| it.mtime == stamp.mtime && it.ctime != stamp.ctime);
         let is_old = written < self.log.since || elapsed(written, stamp.ctime) > LONG_PAUSE;
-        let moved = self.record.filter(|it| it.is_moved_unchanged).and_then(|it| it.event);
+        // With the process unknown, a move under the same name may be the rest of a bulk copy.
+        let moved = self.record.filter(|it| it.is_moved_unchanged && self.last.is_none());
+        let moved = moved.and_then(|record| record.event);
         !stamp.looks_touched() && (has_run || is_old || moved.is_some_and(|(_, at)| written <= at))
     }
 
@@ -104,10 +115,7 @@ impl<'a> Classifier<'a> {
         match process.and_then(|it| self.judge(&it.added, last.time)) {
             Some(class) => class,
             None if file.is_folder => NoEdit,
-            None if last.role == Role::Counted && !file.stamp.looks_touched() => {
-                Copy(last.process.name.clone())
-            }
-            None => Edit(Some(last.process.name.clone())),
+            None => saved(file, Some(last.process.name.clone())),
         }
     }
 
@@ -115,13 +123,11 @@ impl<'a> Classifier<'a> {
         let is_new = |age| btime.is_none_or(|born| elapsed(born, stamp.ctime) <= age);
         let is_backdated = btime.is_some_and(|born| stamp.mtime + TICK < born);
         let was_moved = self.last_event() == Some(FsEventKind::MovedIn);
-        // Find the outermost of the new folders around the file, since a copy would fill that one.
         let is_new_folder = |appeared| elapsed(appeared, stamp.ctime) <= NEW_FOLDER_AGE;
-        let folders = self.seen.path.ancestors().skip(1).map_while(|it| self.log.folders.peek(it));
-        let top = folders.take_while(|folder| folder.appeared.is_some_and(is_new_folder)).last();
+        let folders = self.seen.path.ancestors().skip(1).filter_map(|it| self.log.folders.peek(it));
+        let mut new_folders = folders.take_while(|it| it.appeared.is_some_and(is_new_folder));
         let first_decided = self.record.and_then(|record| record.first_decided);
         let is_first_text = first_decided.is_none_or(|first| first.ctime == stamp.ctime);
-        let top = top.filter(|_| is_new(SHORT_PAUSE) && is_first_text);
         // git never writes in place, so it can only be responsible for a new inode.
         let may_be_git = is_new(SHORT_PAUSE) && stamp.ctime >= self.log.since;
         match self.guess_git(stamp.ctime..=stamp.ctime).filter(|_| may_be_git) {
@@ -129,10 +135,11 @@ impl<'a> Classifier<'a> {
             _ if self.seen.is_from_other_machine => SideEffect(BulkCopy),
             _ if stamp.ctime < self.log.since || file.is_folder => NoEdit,
             _ if is_backdated && (is_new(LONG_PAUSE) || !was_moved) => SideEffect(BulkCopy),
-            _ if self.is_only_renamed(file, stamp.mtime) => Rename,
-            _ => top
-                .and_then(|it| self.judge(&it.added, stamp.ctime - SHORT_PAUSE))
-                .unwrap_or(Edit(None)),
+            _ if self.is_only_renamed(file, stamp.mtime) => Renamed,
+            _ if !is_new(SHORT_PAUSE) || !is_first_text => saved(file, None),
+            _ => new_folders
+                .find_map(|folder| self.judge(&folder.added, stamp.ctime - SHORT_PAUSE))
+                .unwrap_or(saved(file, None)),
         }
     }
 
@@ -143,7 +150,7 @@ impl<'a> Classifier<'a> {
         let git = self.guess_git(time - TICK..=time);
         match git.or_else(|| self.judge(self.removals()?, time)) {
             Some(class) => class,
-            None if self.last_event() == Some(FsEventKind::MovedOut) => Rename,
+            None if self.last_event() == Some(FsEventKind::MovedOut) => Renamed,
             None => Edit(self.last.map(|last| last.process.name.clone())),
         }
     }
@@ -161,25 +168,27 @@ impl<'a> Classifier<'a> {
 
     /// Classifies a change that `burst` counted at `time`. `None` if it ended as a small one.
     fn judge<const N: usize>(&self, burst: &Burst<N>, time: SystemTime) -> Option<ChangeClass> {
-        match self.is_active(burst) {
-            Some(is_active) if !burst.is_bulk(time) => is_active.then_some(Undecided),
+        match self.state(burst) {
+            BurstState::Active if !burst.is_bulk(time) => Some(Undecided),
+            BurstState::Ended if !burst.is_bulk(time) => None,
             _ => Some(SideEffect(if self.seen.file.is_some() { BulkCopy } else { BulkDelete })),
         }
     }
 
-    /// Whether the burst may continue. `None` if its command has stalled.
-    fn is_active<const N: usize>(&self, burst: &Burst<N>) -> Option<bool> {
+    fn state<const N: usize>(&self, burst: &Burst<N>) -> BurstState {
         let (pause, removed) = (burst.pause(self.now), self.log.removal_time(&self.seen.path));
         let is_working = self.last.is_some_and(|last| last.process.does_one_job())
             || self.seen.hidden_change.is_some_and(|time| elapsed(time, self.now) < SHORT_PAUSE);
-        match self.seen.process {
+        let max_pause = match self.seen.process {
             // Other processes may be continuing a burst of removals.
-            Some(Exited) if removed.is_some() && burst.last > removed => Some(pause < SHORT_PAUSE),
-            Some(Exited) => Some(false),
-            _ if is_working => (pause < LONG_PAUSE).then_some(true),
-            Some(Busy) => Some(pause < BUSY_PAUSE),
-            Some(Sleeping) | None => Some(pause < SHORT_PAUSE),
-        }
+            Some(Exited) if removed.is_some() && burst.last > removed => SHORT_PAUSE,
+            Some(Exited) => Duration::ZERO,
+            _ if is_working && pause >= LONG_PAUSE => return BurstState::Stalled,
+            _ if is_working => LONG_PAUSE,
+            Some(Busy) => BUSY_PAUSE,
+            Some(Sleeping) | None => SHORT_PAUSE,
+        };
+        if pause < max_pause { BurstState::Active } else { BurstState::Ended }
     }
 
     /// Guesses whether git made a change during `when`. Returns `None` if it did not.
@@ -207,4 +216,8 @@ impl<'a> Classifier<'a> {
     fn last_event(&self) -> Option<FsEventKind> {
         Some(self.record?.event?.0)
     }
+}
+
+fn saved(file: FileInfo, process: Option<String>) -> ChangeClass {
+    if file.stamp.looks_touched() { Edit(process) } else { Placed(process) }
 }

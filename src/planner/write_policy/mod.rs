@@ -75,15 +75,17 @@ impl RunCause {
     /// Only an edit of the program or of an input ends a hold. A rename is not an edit. Nor is a
     /// change to an outer esofs.yaml, since the user may not trust every program below it.
     pub fn permission(self, program: &ProgramPath, disk: &impl Disk) -> Option<WritePermission> {
-        use {AllowReason::*, ChangeClass::*, WritePermission::*};
+        use {AllowReason::*, ChangeClass::*, HoldReason::*, WritePermission::*};
         let class = |path: PathBuf| disk.classify(&path, &program.folder);
         let is_own_change = matches!(self, Self::OwnFile);
-        let (other_change, last) = match self {
+        let (class_of_other, last) = match self {
             Self::Decided(permission) => return Some(permission),
             Self::OwnFile => (NoEdit, None),
+            Self::Input(path, last @ Some(Denied(Ask | Unapproved))) if path == *SETTINGS_FILE => {
+                (NoEdit, last)
+            }
             Self::Input(path, last) => match class(program.folder.iter().chain(&path).collect()) {
-                Edit(by) => return Some(Allowed(InputChanged(by))),
-                Copy(by) => return Some(Allowed(InputChanged(Some(by)))),
+                Edit(by) | Placed(by) => return Some(Allowed(InputChanged(by))),
                 other => (other, last),
             },
             Self::OuterSettings(up, last) => {
@@ -91,21 +93,23 @@ impl RunCause {
                 (class(above.join(SETTINGS_FILE)), last)
             }
         };
-        let own_change = match (other_change, last) {
+        // The write check applies `writes: ask` anew, so here it is only an earlier hold.
+        let still_held = |reason| Denied(if reason == Ask { Unapproved } else { reason });
+        let deciding_class = match (class_of_other, last) {
             (other @ (Undecided | SideEffect(_)), _) => other,
-            (RestoredProgram, _) => SideEffect(HoldReason::Restore),
+            (RestoredProgram, _) => SideEffect(Restore),
             (_, Some(Allowed(_))) => return Some(Allowed(NotHeld)),
-            (_, Some(denied)) => return Some(denied),
+            (_, Some(Denied(reason))) => return Some(still_held(reason)),
             (_, None) => class(program.to_path()),
         };
-        Some(match own_change {
+        Some(match deciding_class {
             Undecided => return None,
             SideEffect(reason) => Denied(reason),
-            Rename => Denied(HoldReason::Rename),
+            Renamed => Denied(Rename),
             Edit(by) if is_own_change => Allowed(Saved(by)),
             RestoredProgram if is_own_change => Allowed(Restored),
-            _ if let Some(reason) = disk.stored_hold(program) => Denied(reason),
-            Copy(by) if is_own_change => Allowed(Saved(Some(by))),
+            _ if let Some(reason) = disk.stored_hold(program) => still_held(reason),
+            Placed(by) if is_own_change => Allowed(Saved(by)),
             _ => Allowed(NotHeld),
         })
     }

@@ -8,7 +8,7 @@ use std::time::{Duration, SystemTime};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use super::ChangeClass::{self, Copy, Edit, Rename, SideEffect, Undecided};
+use super::ChangeClass::{self, Edit, Placed, Renamed, SideEffect, Undecided};
 use super::{Change, ChangeLog, FileInfo, Observation, Operation, Process};
 use crate::disk::{FileId, FileStamp};
 use crate::history::HoldReason::{BulkCopy, BulkDelete, Git, Restore};
@@ -54,6 +54,9 @@ fn replay(name: &str, path: &str) -> Vec<ChangeClass> {
         }
     }
     classes.retain(|class| *class != Undecided);
+    // Which of these two a save gets depends on how fine the disk's timestamps are.
+    let merge = |class| if let Placed(process) = class { Edit(process) } else { class };
+    classes = classes.into_iter().map(merge).collect();
     classes.dedup();
     classes
 }
@@ -75,18 +78,20 @@ fn recognised() -> Vec<Case> {
         ("neovim", "p.txt", saved_by("nvim")),
         ("cp-one", "p.txt", saved_by("cp")),
         ("cp-backup", "p.txt", saved_by("cp")),
-        ("cp-preserving", "p.txt", Copy("cp".into())),
+        ("cp-preserving", "p.txt", saved_by("cp")),
         ("cp-two", "p.txt", SideEffect(BulkCopy)),
         ("cp-tree", "gift/p.txt", SideEffect(BulkCopy)),
         ("mv-tree-in", "gift/p.txt", SideEffect(BulkCopy)),
-        ("mv-old-program", "q.txt", Rename),
-        ("mv-after-run", "q.txt", Rename),
+        ("mv-old-program", "q.txt", Renamed),
+        ("mv-after-run", "q.txt", Renamed),
         ("tar", "p.txt", SideEffect(BulkCopy)),
-        ("tar-then-mv", "p.txt", Rename),
+        ("tar-then-mv", "p.txt", Renamed),
         ("unzip", "p.txt", SideEffect(BulkCopy)),
         ("rsync", "gift/p.txt", SideEffect(BulkCopy)),
         ("python-zipfile", "p.txt", SideEffect(BulkCopy)),
         ("python-tarfile-again", "p.txt", SideEffect(BulkCopy)),
+        ("python-with-cache", "p.txt", saved_by("python3")),
+        ("python-temp-folder", "p.txt", saved_by("python3")),
         ("git-checkout", "p.txt", SideEffect(Git)),
         ("git-mergetool", "p.txt", SideEffect(Git)),
         ("rm-input", "data.txt", saved_by("rm")),
@@ -95,9 +100,10 @@ fn recognised() -> Vec<Case> {
         ("behind-shell-in-new-folder", "new/p.txt", Edit(None)),
         ("behind-sed-in-place", "p.txt", Edit(None)),
         ("behind-cp-tree", "gift/p.txt", SideEffect(BulkCopy)),
+        ("behind-cp-then-mv", "new/p.txt", SideEffect(BulkCopy)),
         ("behind-tar", "p.txt", SideEffect(BulkCopy)),
         ("behind-git-checkout", "p.txt", SideEffect(Git)),
-        ("behind-git-mv", "q.txt", Rename),
+        ("behind-git-mv", "q.txt", Renamed),
         ("behind-git-rebase-reftable", "p.txt", SideEffect(Git)),
         ("behind-git-mergetool", "p.txt", SideEffect(Git)),
         ("behind-rm-many", "data.txt", SideEffect(BulkDelete)),
