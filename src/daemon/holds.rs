@@ -21,7 +21,7 @@ impl Daemon {
     }
 
     pub(super) fn stored_hold(&self, program: &ProgramPath) -> Option<HoldReason> {
-        // If the history is locked, the process that keeps it so may be a suspended undo.
+        // Assume a hold if the history is locked, as it is while an `esofsd undo` is suspended.
         self.history.hold(self.program_text(program)?).unwrap_or(Some(HoldReason::Restore))
     }
 

@@ -138,7 +138,7 @@ impl FileHooks for RunContext {
 
     fn check_write(&self, path: &Path, op: DestructiveOp) -> WriteDecision {
         let Self { daemon, run, program } = self;
-        // Read the text before the events, so that the reply is about this text and no newer one.
+        // Read the program before syncing events, so that a hold is never stored on a newer save.
         let text = (!run.has_written.load(Relaxed)).then(|| daemon.program_text(program)).flatten();
         run.needs_write_check.store(false, Relaxed);
         daemon.sync_events();

@@ -15,7 +15,7 @@ pub struct Burst<const MAX: usize> {
     pub size: usize,
     pub started: Option<SystemTime>,
     pub last: Option<SystemTime>,
-    /// When the latest of the earlier bulk operations ended.
+    /// When the previous burst that was a bulk operation ended.
     bulk_until: Option<SystemTime>,
 }
 

@@ -13,7 +13,7 @@ use crate::disk::{FileId, FileStamp, is_hidden, is_temp_name, split_path};
 use crate::planner::FsEventKind;
 use crate::source::mergetool_original;
 
-/// How many records of each kind are kept. Those of a burst that is still going are evicted last.
+/// How many records each cache keeps. The least recently updated record is evicted first.
 const CAPACITY: usize = 8192;
 /// Removing more files than this is a bulk delete. A folder counts as this many files.
 pub const MAX_REMOVALS: usize = 8;
@@ -24,7 +24,7 @@ pub enum Role {
     Edit,
     /// An edit, unless the process is also filling a folder that it has created.
     Uncounted,
-    /// Counted in the process's burst of additions or removals, whose size decides.
+    /// Part of a burst of additions or removals, and an edit only if that burst stays small.
     Counted,
     Unpacked,
     Git,
@@ -64,9 +64,9 @@ pub struct FolderRecord {
 pub struct PathRecord {
     /// The latest event that added or removed the path.
     pub event: Option<(FsEventKind, SystemTime)>,
-    /// Whether that event moved the file here from another folder, under the same name.
+    /// Whether `event` moved the file here from another folder, keeping its name.
     pub is_moved_unchanged: bool,
-    /// The file's state at the first [`Change::Decided`] since the path was added.
+    /// The file's stamp when it was first about to run. A different stamp shows a later edit.
     pub first_decided: Option<FileStamp>,
     /// When `git mergetool` last made a backup of the file.
     pub backed_up: Option<SystemTime>,
@@ -77,7 +77,7 @@ pub struct ChangeLog {
     pub(super) since: SystemTime,
     files: LruCache<FileId, Attribution>,
     removals: LruCache<PathBuf, Attribution>,
-    /// Each program file's state when a run of its present contents was first decided.
+    /// Each program file's stamp when its text was first about to run, to detect later renames.
     pub(super) decided: LruCache<FileId, FileStamp>,
     pub(super) paths: LruCache<PathBuf, PathRecord>,
     pub(super) processes: LruCache<Process, ProcessRecord>,
@@ -106,7 +106,7 @@ impl ChangeLog {
             Change::Operation(None, _) => {}
             Change::Closed(stamp) => self.record_close(stamp, now),
             Change::Event(path, kind) => self.record_event(path, kind, now),
-            // Record the path as added already, so that its event is not counted in a bulk copy.
+            // Mark the path as known, so that a run's output files are not taken for a bulk copy.
             Change::RunOutput(path) => {
                 update(&mut self.paths, path).event = Some((FsEventKind::Created, now));
             }
@@ -143,7 +143,7 @@ impl ChangeLog {
             Operation::Rename(from, to, FileInfo { stamp, .. }) => {
                 self.remove(&process, from, (process.tool() == Tool::Remover).into(), now);
                 let counts = self.is_filled_by(&process, &to);
-                // Caches such as `__pycache__` are filled by renames, unlike an unpacked folder.
+                // A process that renames files is filling a cache like `__pycache__`, not unpacking.
                 update(&mut self.processes, process.clone()).last_mkdir = None;
                 let role = if counts { self.add(&process, 1, now) } else { self.role(&process) };
                 match self.role_of(&process, stamp.id) {
@@ -165,7 +165,7 @@ impl ChangeLog {
         self.files.insert(file, Attribution { process, role, time: now, result });
     }
 
-    /// The role of any change by `process`, as far as its name or an open `index.lock` decides it.
+    /// Recognises git and unpackers, by name or by an open `index.lock`. Others get `Role::Edit`.
     fn role(&self, process: &Process) -> Role {
         match process.tool() {
             _ if self.processes.peek(process).is_some_and(|it| it.git_lock.is_some()) => Role::Git,
@@ -233,7 +233,7 @@ impl ChangeLog {
     fn record_event(&mut self, path: PathBuf, kind: FsEventKind, now: SystemTime) {
         use FsEventKind::*;
         let ((folder, name), from) = (split_path(&path), std::mem::take(&mut self.last_moved_out));
-        // A scan and an event may both report a new file. An older record is of another folder.
+        // Count a file once if it is reported twice, but ignore records older than its folder.
         let appeared = self.folders.peek(folder).and_then(|folder| folder.appeared);
         let was_there =
             matches!(self.event(&path), Some((Created | MovedIn, time)) if Some(time) >= appeared);
@@ -244,7 +244,7 @@ impl ChangeLog {
             FolderRemoved => (0, MAX_REMOVALS),
             MovedOut => (0, 0),
             FolderCreated(time) | FolderMovedIn(time) => {
-                // A folder keeps its bursts when it is renamed, as it often is after unpacking.
+                // Keep a renamed folder's count of new files, as it may just have been unpacked.
                 let moved = self.folders.peek(&from).filter(|_| from.file_name().is_some());
                 if let Some(added) = moved.map(|folder| folder.added) {
                     update(&mut self.folders, path.clone()).added = added;
@@ -298,12 +298,12 @@ impl ChangeLog {
         self.files.peek(&stamp.id).filter(|last| is_folder || last.result.is_none_or(is_same))
     }
 
-    /// Whether the removal of `path` came soon enough after `time` to be its result.
+    /// Whether an operation at `time` is recent enough to have caused the removal of `path`.
     pub(super) fn follows(&self, path: &Path, time: SystemTime, now: SystemTime) -> bool {
         self.removal_time(path).unwrap_or(now) <= time + 2 * BUSY_PAUSE
     }
 
-    /// The process that made the change, whose state the [`super::Observation`] must include.
+    /// Returns the process that last changed `path` through the mount, if that is known.
     pub fn author(&self, path: &Path, file: Option<FileInfo>, now: SystemTime) -> Option<&Process> {
         Some(&self.attribution(path, file, now)?.process)
     }

@@ -1,5 +1,5 @@
-//! Works out what kind of command made a change. Through the mount, the process's name and
-//! operations tell. For other changes, this guesses from file times and events.
+//! Works out what kind of command made a change. For a change through the mount, this uses the
+//! process's name and operations. For other changes, it guesses from file times and events.
 
 use std::ops::RangeInclusive;
 use std::time::{Duration, SystemTime};
@@ -23,8 +23,8 @@ const TICK: Duration = Duration::from_millis(20);
 pub enum ChangeClass {
     /// A person saved or removed the file. Has the process's name if that was through the mount.
     Edit(Option<String>),
-    /// Like `Edit`, but the last step was no write: a save by rename, a link, or `cp -p`. So the
-    /// text may be an old one that is held.
+    /// The file got here by a rename, a hard link or `cp -p`. That counts as an `Edit`, unless a
+    /// hold is stored for its text.
     Placed(Option<String>),
     Renamed,
     /// The entry is a folder, or has not changed since the daemon started.
@@ -76,7 +76,7 @@ impl<'a> Classifier<'a> {
         let Self { log, seen, now, last, record } = *self;
         let is_current = |time| seen.file.is_some() || log.follows(&seen.path, time, now);
         let restore = seen.restore.filter(|&(time, _)| is_current(time)).map(|(_, rerun)| rerun);
-        // If the history is locked, the process that keeps it so may be a suspended undo.
+        // A locked history cannot show whether an `esofsd undo` made the change, so assume it did.
         let may_be_undo = last.is_none_or(|last| last.process.tool() == Tool::Own);
         let mergetool_end = record.and_then(|it| Some(it.backed_up? + SHORT_PAUSE));
         match (seen.file, last) {
@@ -95,13 +95,13 @@ impl<'a> Classifier<'a> {
         }
     }
 
-    /// Whether the file, which was last `written` at that time, has only been renamed since. A
-    /// rename completes a save instead if the file is new and has never been run.
+    /// Whether the file was renamed but not edited. `written` is the time of its last write.
+    /// Renaming a file that was just written and never run is how editors save, so is an edit.
     fn is_only_renamed(&self, FileInfo { stamp, .. }: FileInfo, written: SystemTime) -> bool {
         let decided = self.log.decided.peek(&stamp.id);
         let has_run = decided.is_some_and(|it| it.mtime == stamp.mtime && it.ctime != stamp.ctime);
         let is_old = written < self.log.since || elapsed(written, stamp.ctime) > LONG_PAUSE;
-        // With the process unknown, a move under the same name may be the rest of a bulk copy.
+        // Editors save from a temporary name, so a move that keeps the name is not a save.
         let moved = self.record.filter(|it| it.is_moved_unchanged && self.last.is_none());
         let moved = moved.and_then(|record| record.event);
         !stamp.looks_touched() && (has_run || is_old || moved.is_some_and(|(_, at)| written <= at))
@@ -155,8 +155,8 @@ impl<'a> Classifier<'a> {
         }
     }
 
-    /// The burst that a removal belongs to: that of its process, or else of the program's folder.
-    /// The folder's also wins if it has gone further, as with `find -exec rm` and shell loops.
+    /// Returns the removing process's burst. Returns the folder's burst instead if the process is
+    /// unknown, or if other processes have removed more since, as with `find -exec rm`.
     fn removals(&self) -> Option<&'a Burst<MAX_REMOVALS>> {
         let removed = self.log.removal_time(&self.seen.path);
         let folder = self.log.folders.peek(&self.seen.program_folder).filter(|_| removed.is_some());
@@ -166,7 +166,7 @@ impl<'a> Classifier<'a> {
         all.filter(|all| all.last > removed && all.size > own.removed.size).or(Some(&own.removed))
     }
 
-    /// Classifies a change that `burst` counted at `time`. `None` if it ended as a small one.
+    /// Classifies the change at `time` by its burst. `None` if the burst was no bulk operation.
     fn judge<const N: usize>(&self, burst: &Burst<N>, time: SystemTime) -> Option<ChangeClass> {
         match self.state(burst) {
             BurstState::Active if !burst.is_bulk(time) => Some(Undecided),

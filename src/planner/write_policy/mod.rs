@@ -31,7 +31,7 @@ pub use permission::{AllowReason, WritePermission};
 pub enum RunCause {
     Decided(WritePermission),
     OwnFile,
-    /// The permission of the last run is included, unless the program's own file has changed since.
+    /// A changed input, and the last run's permission if the program's file is unchanged since.
     Input(PathBuf, Option<WritePermission>),
     /// Like `Input`, for the esofs.yaml this many folders up.
     OuterSettings(usize, Option<WritePermission>),
@@ -93,7 +93,7 @@ impl RunCause {
                 (class(above.join(SETTINGS_FILE)), last)
             }
         };
-        // The write check applies `writes: ask` anew, so here it is only an earlier hold.
+        // `writes: ask` may have been turned off, so turn a hold from it into an ordinary hold.
         let still_held = |reason| Denied(if reason == Ask { Unapproved } else { reason });
         let deciding_class = match (class_of_other, last) {
             (other @ (Undecided | SideEffect(_)), _) => other,
