@@ -61,8 +61,8 @@ impl FinishedRun {
         queries
     }
 
-    /// Marks the programs that this run's writes affect as changed. Skips those whose run has read
-    /// the new contents, or started after [`Self::chain_queries`], which `results` answers.
+    /// Marks the programs that this run's writes affect as changed. `results` are the answers to
+    /// [`Self::chain_queries`]. A started run is left alone unless they show that it is outdated.
     pub(super) fn propagate_writes(
         &self,
         programs: &mut Lifecycle,
@@ -75,7 +75,7 @@ impl FinishedRun {
                 QueryResult::Staleness(run, CheckScope::Input(input), Some(_)) => {
                     missed.insert((*run, input));
                 }
-                // This program would start, but the chain is too long (else we would not ask).
+                // `chain_queries` sends a `Start` query only if the chain is too long.
                 QueryResult::Start(program, StartDecision::Start(permission)) => {
                     starting.insert(*program, permission);
                 }

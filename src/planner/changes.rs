@@ -128,7 +128,7 @@ impl ChangeTracker {
 
     pub fn record_write(&mut self, tree: &mut ProgramTree, run: RunId, name: PathBuf) {
         let Some(folder) = tree.folder_of(run.program) else { return };
-        // Restart any check of who changed this file, or it would take this write for a user's.
+        // Restart any check of who changed this file, or it would blame a user for this write.
         let check = PendingCheck::Author(folder.join(&name));
         if self.checks.get(&check).is_some() {
             self.checks.restart(check);
@@ -203,7 +203,7 @@ impl ChangeTracker {
         checks.into_iter().filter_map(|check| self.query_for(programs, check)).collect()
     }
 
-    /// Builds the check's query. `None` if it is obsolete, or its folder moved to an unknown path.
+    /// Builds the check's query. Returns `None` if the check is obsolete or its folder is detached.
     fn query_for(&mut self, programs: &Lifecycle, check: PendingCheck) -> Option<IssuedQuery> {
         let Some(query) = build_query(programs, &check) else {
             self.checks.close(&check);

@@ -129,8 +129,8 @@ impl FolderTracker {
         }
     }
 
-    /// Records which folder the run opened. If that is not its program's folder (it was moved just
-    /// before), reruns the program, unless a user requested the run.
+    /// Records which folder the run opened. If a move has put another folder at the program's path,
+    /// reruns the program, unless a user requested the run.
     pub fn run_opened_folder(&mut self, programs: &mut Lifecycle, run: RunId, folder: FolderId) {
         programs.set_folder_id(run, folder);
         let Some(record) = programs.tree.program(run.program) else { return };
@@ -146,7 +146,7 @@ impl FolderTracker {
     /// When to forget the oldest moved-away folder. `None` while a scan could still find it.
     pub fn next_deadline(&self) -> Option<Instant> {
         let &(until, _) = self.pending_renames.front()?;
-        // Detached paths sort together, so the first and last keys show if there is any other.
+        // Wait if any scan has a real path. Detached paths sort together, so test only the ends.
         let mut paths = self.scans.keys_from(PathBuf::new());
         let ends = [paths.next(), paths.next_back()];
         ends.into_iter().flatten().all(|path| is_detached(path)).then_some(until)
@@ -171,7 +171,7 @@ impl FolderTracker {
         }
     }
 
-    /// Builds the scan query for `path`. `None` if no scan is due, or it moved to an unknown path.
+    /// Builds the pending scan's query, if there is one and the folder is not detached.
     pub fn scan_query(&self, tree: &ProgramTree, path: PathBuf) -> Option<IssuedQuery> {
         let (generation, options) = self.scans.get(&path).filter(|_| !is_detached(&path))?;
         let known_id = tree.identity(&path);
@@ -288,7 +288,7 @@ impl FolderTracker {
     }
 }
 
-/// Whether the program's folder was moved just before the run opened it, so the run missed it.
+/// Whether the run did not open its program's folder, because the folder had just been moved.
 fn ran_in_wrong_folder(programs: &Lifecycle, program: ProgramId) -> bool {
     let Some(record) = programs.tree.program(program) else { return false };
     let own = programs.tree.identity(&record.path.folder);

@@ -58,7 +58,7 @@ pub struct Planner {
     programs: Lifecycle,
     folders: FolderTracker,
     changes: ChangeTracker,
-    /// For each queue that is running a disk query, that query's sequence number.
+    /// The generation of the disk query that each queue is running, if any.
     in_flight: BTreeMap<QueryQueueId, Generation>,
     /// When the daemon will send [`Event::TimerExpired`].
     timer: Option<Instant>,

@@ -151,7 +151,7 @@ pub struct ProgramRecord {
     /// The paths that the last run read besides its source, relative to the program's folder.
     pub inputs: BTreeSet<PathBuf>,
     /// A file that the source names and whose change started the program, but that no run has read
-    /// yet. The program may not really depend on it, so that run may write only after reading it.
+    /// yet. The program may not depend on it, so a run that it starts must read it before writing.
     pub unconfirmed_input: Option<PathBuf>,
     pub upstream: Option<UpstreamLink>,
     /// The programs that read this program's output.

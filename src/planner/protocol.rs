@@ -22,7 +22,7 @@ pub enum Event {
     /// `out/stdin` has more input, or an end of input, for a run that can wait for it.
     StdinAppended(ProgramId),
     StdinClosed(ProgramId),
-    /// `out/` has shown this program, though no user has edited it. It should keep showing it.
+    /// `out/` has shown this program, though no user has edited it. `out/` should keep showing it.
     ShownAsCurrent(ProgramPath),
     TimerExpired,
     Shutdown,

@@ -8,7 +8,7 @@ use super::ids::RunId;
 use super::program::RunPriority;
 use crate::run::Sleep;
 
-/// A sleeping run that will not wake until it is this old may be ended to make room for any waiting
+/// If a run will sleep until at least this long after its start, it may be evicted for any queued
 /// run, even one that no user requested.
 const LONG_SLEEP: Duration = Duration::from_secs(10);
 

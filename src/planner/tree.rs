@@ -25,7 +25,7 @@ pub struct FolderRecord {
     /// `None` while the settings are being read. They can declare any file a program, so until they
     /// are known every file counts as a possible program.
     pub settings: Option<WatchSettings>,
-    /// The `writes:` setting when the settings were last valid.
+    /// The `writes:` setting from the last scan that found no error in esofs.yaml.
     pub writes: WriteMode,
     /// A counter that increases whenever a file or subfolder in this folder changes.
     pub revision: u64,

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::ids::RunId;
 use crate::catalog::ProgramPath;
 
-/// How many programs a [`WriteChain`] remembers: enough to show any cycle that a user could follow.
+/// How many programs a [`WriteChain`] remembers, so that an error message can list a cycle.
 const MAX_WRITERS: usize = 64;
 
 /// Why a run starts. `Read`: its output was opened. `Written`: another run wrote `path`.

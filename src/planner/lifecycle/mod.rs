@@ -82,11 +82,11 @@ impl Lifecycle {
     }
 
     /// Cancels the program's run or pending change, and returns its cause merged with `trigger`.
-    /// Returns `None` if a user's requested run is still queued, as it will read the new files.
+    /// Returns `None` and keeps the run if it is requested and queued, as it has read nothing yet.
     fn interrupt(&mut self, id: ProgramId, trigger: Trigger) -> Option<PendingChange> {
         use ProgramState::*;
         if let Queued(RunInfo { priority: RunPriority::Requested, id: run, .. }) = self.state(id) {
-            // A `run` in `out/ctl` does not cover changes that were made after it.
+            // Under `writes: ask`, an earlier `run` in `out/ctl` must not approve this change.
             self.set_permission(*run, Allowed(AllowReason::Requested));
             return None;
         }
@@ -116,7 +116,7 @@ impl Lifecycle {
 
     fn change_that_started(&self, RunInfo { trigger, permission, .. }: RunInfo) -> PendingChange {
         let permission = match permission {
-            // `run` in `out/ctl` covers one run only.
+            // Under `writes: ask`, `run` in `out/ctl` approves only one run, not its rerun.
             Allowed(AllowReason::RunCommand) => Allowed(AllowReason::Requested),
             other => other,
         };

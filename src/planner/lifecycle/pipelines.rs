@@ -146,8 +146,8 @@ impl Lifecycle {
         reply
     }
 
-    /// Starts a program whose output a background run (one that no user requested) needs. It may
-    /// write only if `trigger`, the change that started that run, is also pending for this program.
+    /// Starts the upstream program of a background run (one that no user requested). The program
+    /// may write only if `trigger`, the change that started that run, is pending for it too.
     fn start_upstream(&mut self, id: ProgramId, trigger: &Trigger) {
         match self.state(id) {
             ProgramState::Stale(change) if !change.open_files.is_empty() => {}

@@ -27,7 +27,7 @@ impl Lifecycle {
                 // The run is not held, so let it write from now on instead of restarting it.
                 self.allow_writes(id, AllowReason::Requested);
                 self.scheduler.prioritise(run);
-                // If the run awaits another program's output, wake it to prioritise that one too.
+                // If the run awaits its `stdin_from` program, wake it so it prioritises that run.
                 self.stop_awaiting(run);
                 self.request_slot(id);
                 Some(run)

@@ -28,8 +28,8 @@ impl Lifecycle {
         }
     }
 
-    /// Keeps the folder's programs from writing just because `writes: ask` has ended. It may have
-    /// ended by accident, since an editor can leave esofs.yaml missing or empty for a moment.
+    /// Denies writes for the folder's pending changes when `writes: ask` is turned off. That may be
+    /// an accident, since an editor can leave esofs.yaml missing or empty for a moment.
     pub fn hold_unapproved(&mut self, folder: &Path) {
         use ProgramState::{Checking, Debouncing, Stale};
         for id in self.tree.folder(folder).map(|folder| folder.programs()).unwrap_or_default() {
@@ -57,7 +57,7 @@ impl Lifecycle {
         if let WritePermission::Denied(reason) = permission {
             self.set_permission(id, permission.clone());
             match reason {
-                // End it like a stopped run, so that readers get its output and start no other.
+                // Stop the run instead of holding it, or opening its output would start another.
                 HoldReason::Ask => self.halt(id, HaltReason::Stopped),
                 _ => self.hold(id),
             }

@@ -41,10 +41,10 @@ pub trait Disk {
     /// What kind of command last changed `path`, a source or an input of a program in `folder`.
     fn classify(&self, path: &Path, folder: &Path) -> ChangeClass;
 
-    /// The hold that is stored for the program's present text.
+    /// Returns the hold (a stored denial of writes) on the current version of the program, if any.
     fn stored_hold(&self, program: &ProgramPath) -> Option<HoldReason>;
 
-    /// Records the decision on a changed program, and stores a denial as a hold on its text.
+    /// Records whether a changed program may write. A denial is stored as a hold on this version.
     fn record_decision(&self, program: &ProgramPath, permission: &WritePermission);
 
     fn write_mode(&self, folder: &Path) -> WriteMode;

@@ -36,7 +36,7 @@ pub enum DiskQuery {
     WriteCheck { path: PathBuf, folder: PathBuf },
 }
 
-/// A queued disk query handed to the daemon, with a version number to return with its result.
+/// A disk query taken from a queue, with the generation that shows later if its result is outdated.
 pub type IssuedQuery = (Generation, DiskQuery);
 
 /// Asks whether a changed program should start, and whether its run may write.
@@ -83,7 +83,7 @@ pub enum QueryResult {
     Staleness(RunId, CheckScope, Option<PathBuf>),
     Start(ProgramId, StartDecision),
     StaticInputs(PathBuf, Vec<(PathBuf, ProgramName)>),
-    /// The folder's `writes:` setting, and whether a command that removed the file is still running.
+    /// The folder's `writes:` setting, and whether the command that removed the file still runs.
     WriteCheck {
         mode: WriteMode,
         is_being_deleted: bool,
@@ -169,7 +169,7 @@ impl StartQuery {
             StartReadiness::Passive => return StartDecision::Passive,
             StartReadiness::ReadOnly => return Start(Allowed(AllowReason::NotHeld)),
             StartReadiness::MayBeNotes => return Start(Denied(HoldReason::MayBeNotes)),
-            // Decide for a program that does not start too, as a change of settings may start it.
+            // Decide for `OnRequest` too, because a later change of settings may start the program.
             StartReadiness::Ready | StartReadiness::OnRequest => cause.permission(&program, disk),
         };
         let Some(permission) = permission else { return StartDecision::Undecided };

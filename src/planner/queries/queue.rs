@@ -11,9 +11,9 @@ pub struct Generation(u64);
 
 #[derive(Debug)]
 struct OpenQuery<Detail> {
-    /// The oldest version of this query whose result is still accepted.
+    /// The oldest generation of this query whose result is still accepted.
     valid_from: Generation,
-    /// The newest version of this query. Only its result removes the query from the queue.
+    /// The newest generation of this query. Only its result removes the query from the queue.
     latest: Generation,
     is_queued: bool,
     detail: Detail,
@@ -94,7 +94,7 @@ impl<Key: Clone + Ord, Detail: Clone + Default> QueryQueue<Key, Detail> {
         }
     }
 
-    /// Returns the current version number and parameters of the unanswered query for `key`.
+    /// Returns the latest generation and the parameters of the unanswered query for `key`.
     pub fn get(&self, key: &Key) -> Option<(Generation, &Detail)> {
         self.open.get(key).map(|item| (item.latest, &item.detail))
     }

@@ -32,8 +32,8 @@ impl Request for GetUpstream {
     }
 }
 
-/// Asks whether the run may write a file. Skipped for a file that is unchanged since the run wrote
-/// it, unless the run's folder has moved. The mode is the one that the run started under.
+/// Asks whether the run may write a file. Not sent for a file that is unchanged since the run wrote
+/// it, unless the run's folder has moved. The `WriteMode` is the `writes:` setting at its start.
 #[derive(Debug)]
 pub struct CheckWrite(pub RunId, pub PathBuf, pub WriteMode);
 
@@ -65,7 +65,7 @@ impl Request for CheckWrite {
         let has_moved = programs.running(self.0).is_some_and(|run| run.has_moved);
         let (&[QueryResult::WriteCheck { mode, is_being_deleted }], false) = (results, has_moved)
         else {
-            // The folder is elsewhere now. Retry until it is found again, or the run is halted.
+            // The run's folder has moved. Retry until its new path is known, or the run is halted.
             return WriteReply::RetryLater;
         };
         match programs.check_permission(self.0, mode.max(self.2)) {

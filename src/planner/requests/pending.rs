@@ -12,8 +12,8 @@ use crate::planner::lifecycle::Lifecycle;
 use crate::planner::queries::queue::{Generation, ResultValidity};
 use crate::planner::{DiskQuery, Planner, QueryResult, RunId};
 
-/// How often a request may redo its disk queries because their results became outdated. Reached
-/// only if folders keep moving, in which case the reply describes a slightly earlier moment.
+/// How many times a request may redo disk queries whose results became outdated. The limit is
+/// reached only if folders keep moving, and the reply then describes a slightly earlier moment.
 const MAX_RESTARTS: u8 = 8;
 
 pub enum Response<R: Request> {
@@ -41,8 +41,8 @@ pub struct PendingRequest<R> {
     request: R,
     stage: RequestStage,
     restarts: u8,
-    /// The version number of each query taken from a background queue, to detect outdated results.
-    /// Empty in the `OwnQueries` stage, whose queries come from no queue.
+    /// The generation of each query taken from a background queue, to detect outdated results.
+    /// Empty in the `OwnQueries` stage, whose queries are not queued.
     generations: Vec<Generation>,
     results: Vec<QueryResult>,
     /// The request's folder at the previous call to `advance`, kept to detect a move.

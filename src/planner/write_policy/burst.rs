@@ -1,4 +1,4 @@
-//! Counts a burst: the additions or removals that one process makes, or one folder sees, in a row.
+//! Counts files added or removed in quick succession, by one process or in one folder.
 
 use std::time::{Duration, SystemTime};
 
@@ -6,10 +6,10 @@ use std::time::{Duration, SystemTime};
 pub const SHORT_PAUSE: Duration = Duration::from_millis(200);
 /// Replaces [`SHORT_PAUSE`] for a process that is not sleeping, as it may be waiting for a CPU.
 pub const BUSY_PAUSE: Duration = Duration::from_secs(1);
-/// The longest pause within one command.
+/// The longest pause between two changes that can still belong to the same command.
 pub const LONG_PAUSE: Duration = Duration::from_secs(5);
 
-/// A burst of a greater size than `MAX` is a bulk operation.
+/// A series of additions or removals in quick succession. Over `MAX` of them are a bulk operation.
 #[derive(Clone, Copy, Default)]
 pub struct Burst<const MAX: usize> {
     pub size: usize,

@@ -1,4 +1,4 @@
-//! Keeps the latest change to each file, and counts the bursts of each process and folder.
+//! Records each file's latest change, and counts additions and removals per process and folder.
 
 use std::hash::Hash;
 use std::path::{Path, PathBuf};
@@ -22,7 +22,7 @@ pub const MAX_REMOVALS: usize = 8;
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Role {
     Edit,
-    /// An edit, unless the process is also filling a folder that it has created.
+    /// A write that adds nothing to a burst. It counts as bulk only if that burst made a folder.
     Uncounted,
     /// Part of a burst of additions or removals, and an edit only if that burst stays small.
     Counted,
@@ -45,14 +45,14 @@ pub struct ProcessRecord {
     pub removed: Burst<MAX_REMOVALS>,
     /// When the process last created a folder, unless it has renamed something since.
     pub last_mkdir: Option<SystemTime>,
-    /// git's `index.lock`, while the process has it open. This detects editors with built-in git.
+    /// git's `index.lock`, while the process has it open. An editor that holds it counts as git.
     git_lock: Option<FileId>,
 }
 
 /// The bursts of file events at or below a folder, whichever processes caused them.
 #[derive(Default)]
 pub struct FolderRecord {
-    /// Two new files are not yet a bulk copy here, because they may come from separate commands.
+    /// Only a third new file makes a bulk copy here, as two may come from separate commands.
     pub added: Burst<2>,
     pub removed: Burst<MAX_REMOVALS>,
     /// When the folder appeared at its path.
@@ -66,7 +66,7 @@ pub struct PathRecord {
     pub event: Option<(FsEventKind, SystemTime)>,
     /// Whether `event` moved the file here from another folder, keeping its name.
     pub is_moved_unchanged: bool,
-    /// The file's stamp when it was first about to run. A different stamp shows a later edit.
+    /// The program's stamp at its first write decision. A different stamp shows a later edit.
     pub first_decided: Option<FileStamp>,
     /// When `git mergetool` last made a backup of the file.
     pub backed_up: Option<SystemTime>,
@@ -77,7 +77,7 @@ pub struct ChangeLog {
     pub(super) since: SystemTime,
     files: LruCache<FileId, Attribution>,
     removals: LruCache<PathBuf, Attribution>,
-    /// Each program file's stamp when its text was first about to run, to detect later renames.
+    /// Each program's stamp at the first write decision since its last edit, to detect a rename.
     pub(super) decided: LruCache<FileId, FileStamp>,
     pub(super) paths: LruCache<PathBuf, PathRecord>,
     pub(super) processes: LruCache<Process, ProcessRecord>,
@@ -106,7 +106,7 @@ impl ChangeLog {
             Change::Operation(None, _) => {}
             Change::Closed(stamp) => self.record_close(stamp, now),
             Change::Event(path, kind) => self.record_event(path, kind, now),
-            // Mark the path as known, so that a run's output files are not taken for a bulk copy.
+            // Record the file as existing, so that its creation is not counted towards a bulk copy.
             Change::RunOutput(path) => {
                 update(&mut self.paths, path).event = Some((FsEventKind::Created, now));
             }
@@ -121,7 +121,7 @@ impl ChangeLog {
     fn record_op(&mut self, process: Process, operation: Operation, now: SystemTime) {
         let (file, role, result) = match operation {
             Operation::Create(path, FileInfo { stamp, is_folder: true, .. }) => {
-                // `cp` creates a folder only when it copies a tree, so that is a bulk copy at once.
+                // `cp` creates a folder only to copy a tree, so count enough for a bulk copy.
                 let size = if process.tool() == Tool::Copier { 2 } else { 0 };
                 let role = self.add(&process, size, now);
                 update(&mut self.processes, process.clone()).last_mkdir = Some(now);
@@ -135,7 +135,7 @@ impl ChangeLog {
             Operation::Write(file) => {
                 (file, self.add(&process, (process.tool() == Tool::Copier).into(), now), None)
             }
-            // Editors never set the mtime of what they save, so that marks the file as a copy.
+            // Editors never set an explicit mtime, so count the file as part of a copy.
             Operation::SetMtime(file) => match self.role_of(&process, file) {
                 Some(Role::Edit | Role::Uncounted) => (file, self.add(&process, 1, now), None),
                 role => (file, role.unwrap_or_else(|| self.add(&process, 0, now)), None),
@@ -143,7 +143,7 @@ impl ChangeLog {
             Operation::Rename(from, to, FileInfo { stamp, .. }) => {
                 self.remove(&process, from, (process.tool() == Tool::Remover).into(), now);
                 let counts = self.is_filled_by(&process, &to);
-                // A process that renames files is filling a cache like `__pycache__`, not unpacking.
+                // A rename suggests a cache like `__pycache__`, not a copy, so forget the mkdir.
                 update(&mut self.processes, process.clone()).last_mkdir = None;
                 let role = if counts { self.add(&process, 1, now) } else { self.role(&process) };
                 match self.role_of(&process, stamp.id) {
@@ -182,7 +182,7 @@ impl ChangeLog {
     /// Counts a write by `process` as `size` additions, and returns its role.
     fn add(&mut self, process: &Process, size: usize, now: SystemTime) -> Role {
         let (role, record) = (self.role(process), update(&mut self.processes, process.clone()));
-        // An editor removes its backup after each save, and those removals must not add up.
+        // Reset the count of removals, or an editor's deleted backups would become a bulk delete.
         record.removed.end();
         let is_separate = size == 0 && (BUSY_PAUSE..LONG_PAUSE).contains(&record.added.pause(now));
         if role != Role::Edit || is_separate || process.tool() == Tool::Own {
@@ -224,7 +224,7 @@ impl ChangeLog {
         let record = update(&mut self.processes, last.process.clone());
         record.git_lock.take_if(|lock| *lock == stamp.id);
         if last.role != Role::Edit {
-            // The time that a large file takes to write is not a pause.
+            // Extend the burst to now, so that writing a large file does not count as a pause.
             record.added.add(0, now, Duration::MAX);
         }
         self.files.insert(stamp.id, Attribution { time: now, result: Some(stamp), ..last });
@@ -233,7 +233,7 @@ impl ChangeLog {
     fn record_event(&mut self, path: PathBuf, kind: FsEventKind, now: SystemTime) {
         use FsEventKind::*;
         let ((folder, name), from) = (split_path(&path), std::mem::take(&mut self.last_moved_out));
-        // Count a file once if it is reported twice, but ignore records older than its folder.
+        // Do not count a file twice, unless its earlier event predates the folder now at this path.
         let appeared = self.folders.peek(folder).and_then(|folder| folder.appeared);
         let was_there =
             matches!(self.event(&path), Some((Created | MovedIn, time)) if Some(time) >= appeared);
@@ -284,7 +284,7 @@ impl ChangeLog {
         (!matches!(kind, FsEventKind::Created | FsEventKind::MovedIn)).then_some(time)
     }
 
-    /// Returns the operation through the mount that left `path` as `file`, or removed it.
+    /// Returns who, through the mount, left `path` in the state `file`, or removed it if `None`.
     pub(super) fn attribution(
         &self,
         path: &Path,
@@ -313,7 +313,7 @@ fn max_pause(process: &Process) -> Duration {
     if process.does_one_job() { Duration::MAX } else { LONG_PAUSE }
 }
 
-/// Returns the record to update, which is the default if `key` is new.
+/// Returns the record for `key`, after inserting a default one if there is none.
 fn update<K: Eq + Hash, V: Default>(cache: &mut LruCache<K, V>, key: K) -> &mut V {
     cache.entry(key).or_insert_with(V::default)
 }

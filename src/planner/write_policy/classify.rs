@@ -16,15 +16,15 @@ use crate::planner::FsEventKind;
 
 /// A folder younger than this may still be receiving a copy.
 const NEW_FOLDER_AGE: Duration = Duration::from_secs(30);
-/// A margin for comparing file times, which is longer than one tick of their clock.
+/// A margin for comparing file times. It is longer than one tick of the kernel's coarse clock.
 const TICK: Duration = Duration::from_millis(20);
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum ChangeClass {
-    /// A person saved or removed the file. Has the process's name if that was through the mount.
+    /// A user saved or removed the file. Holds the process name if that was through the mount.
     Edit(Option<String>),
-    /// The file got here by a rename, a hard link or `cp -p`. That counts as an `Edit`, unless a
-    /// hold is stored for its text.
+    /// The file arrived by a rename, a hard link or `cp -p`. This counts as an `Edit`, unless the
+    /// history has a hold (a stored denial of writes) on this version of the program.
     Placed(Option<String>),
     Renamed,
     /// The entry is a folder, or has not changed since the daemon started.
@@ -39,7 +39,7 @@ pub enum ChangeClass {
 #[derive(PartialEq)]
 enum BurstState {
     Active,
-    /// The command is still running, but has paused for too long to wait for it.
+    /// The command is still running, but has paused for so long that we stop waiting for it.
     Stalled,
     Ended,
 }
@@ -96,7 +96,7 @@ impl<'a> Classifier<'a> {
     }
 
     /// Whether the file was renamed but not edited. `written` is the time of its last write.
-    /// Renaming a file that was just written and never run is how editors save, so is an edit.
+    /// Renaming a newly written file that has never run is an edit, as editors save that way.
     fn is_only_renamed(&self, FileInfo { stamp, .. }: FileInfo, written: SystemTime) -> bool {
         let decided = self.log.decided.peek(&stamp.id);
         let has_run = decided.is_some_and(|it| it.mtime == stamp.mtime && it.ctime != stamp.ctime);
@@ -166,7 +166,7 @@ impl<'a> Classifier<'a> {
         all.filter(|all| all.last > removed && all.size > own.removed.size).or(Some(&own.removed))
     }
 
-    /// Classifies the change at `time` by its burst. `None` if the burst was no bulk operation.
+    /// Classifies the change at `time` by its burst. Returns `None` if that ended and was not bulk.
     fn judge<const N: usize>(&self, burst: &Burst<N>, time: SystemTime) -> Option<ChangeClass> {
         match self.state(burst) {
             BurstState::Active if !burst.is_bulk(time) => Some(Undecided),
@@ -193,8 +193,8 @@ impl<'a> Classifier<'a> {
 
     /// Guesses whether git made a change during `when`. Returns `None` if it did not.
     ///
-    /// git keeps `index.lock` open while it changes the tree, then renames it to `index`. A rebase
-    /// or a stash does so several times, so a move of a ref soon afterwards counts too.
+    /// git keeps `index.lock` open while it changes the work tree, then renames it to `index`. A
+    /// rebase or a stash does so repeatedly, so a ref update soon after `when` also indicates git.
     fn guess_git(&self, when: RangeInclusive<SystemTime>) -> Option<ChangeClass> {
         let (git, (earliest, latest)) = (self.seen.git.as_ref()?, when.into_inner());
         let began_before = |file: FileInfo| file.btime.unwrap_or(file.stamp.ctime) <= latest;

@@ -11,14 +11,14 @@ use crate::history::RerunPolicy;
 use crate::os::process::ProcessState;
 use crate::planner::FsEventKind;
 
-/// Paths are relative to the root.
+/// A fact for the `ChangeLog` to record. Paths are relative to the root.
 #[derive(Debug, Serialize, Deserialize)]
 pub enum Change {
-    /// An operation through the mount. A process in another PID namespace is unknown.
+    /// An operation through the mount. The process is `None` if it is outside our PID namespace.
     Operation(Option<Process>, Operation),
     /// A process has finished changing a file through the mount, and left it in this state.
     Closed(FileStamp),
-    /// A file event. Changes on either side of the mount raise one, but it names no process.
+    /// A file event. It is raised for changes through or outside the mount, but names no process.
     Event(PathBuf, FsEventKind),
     /// A run is about to write this file.
     RunOutput(PathBuf),
@@ -67,13 +67,13 @@ pub struct Observation {
     pub process: Option<ProcessState>,
     /// The state of the enclosing repository. It is read only if the process is unknown.
     pub git: Option<GitState>,
-    /// When a hidden subfolder of `program_folder` last changed. Such folders raise no events.
+    /// When a hidden subfolder of `program_folder` last changed. Deletions there raise no events.
     pub hidden_change: Option<SystemTime>,
     /// The time and policy of an `esofsd restore` or `undo` that left the entry as it is now.
     pub restore: Option<(SystemTime, RerunPolicy)>,
     /// Whether the history was locked, so that `restore` could not be read.
     pub is_history_locked: bool,
-    /// Whether polling found the entry or its folder, which another machine created.
+    /// Whether another machine created the entry or its folder, as detected by polling.
     pub is_from_other_machine: bool,
 }
 

@@ -33,7 +33,7 @@ pub enum RunCause {
     OwnFile,
     /// A changed input, and the last run's permission if the program's file is unchanged since.
     Input(PathBuf, Option<WritePermission>),
-    /// Like `Input`, for the esofs.yaml this many folders up.
+    /// Like `Input`, for a change to the esofs.yaml that is this many folders above the program's.
     OuterSettings(usize, Option<WritePermission>),
 }
 
@@ -56,7 +56,7 @@ impl RunCause {
         Self::Decided(WritePermission::Allowed(reason))
     }
 
-    /// Merges two causes. The later one wins, and inherits the permission of the last run.
+    /// Merges two causes. `later` wins, but `Input` and `OuterSettings` keep the last permission.
     pub fn followed_by(self, later: Self) -> Self {
         let last = match self {
             Self::Decided(permission) => Some(permission),
@@ -72,8 +72,8 @@ impl RunCause {
 
     /// Decides whether the run may write. Returns `None` while it is too early to tell.
     ///
-    /// Only an edit of the program or of an input ends a hold. A rename is not an edit. Nor is a
-    /// change to an outer esofs.yaml, since the user may not trust every program below it.
+    /// A program that was denied writes stays denied until it or an input is edited. A rename does
+    /// not count. Nor does an edit of a parent's esofs.yaml, which may cover untrusted programs.
     pub fn permission(self, program: &ProgramPath, disk: &impl Disk) -> Option<WritePermission> {
         use {AllowReason::*, ChangeClass::*, HoldReason::*, WritePermission::*};
         let class = |path: PathBuf| disk.classify(&path, &program.folder);
@@ -93,7 +93,7 @@ impl RunCause {
                 (class(above.join(SETTINGS_FILE)), last)
             }
         };
-        // `writes: ask` may have been turned off, so turn a hold from it into an ordinary hold.
+        // `writes: ask` may be off by now, so keep denying writes, but for the reason `Unapproved`.
         let still_held = |reason| Denied(if reason == Ask { Unapproved } else { reason });
         let deciding_class = match (class_of_other, last) {
             (other @ (Undecided | SideEffect(_)), _) => other,

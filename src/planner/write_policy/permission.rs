@@ -8,17 +8,17 @@ use crate::settings::WriteMode;
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum WritePermission {
     Allowed(AllowReason),
-    /// The run is held at its first write.
+    /// The run is held: it is stopped before its first write.
     Denied(HoldReason),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum AllowReason {
-    /// Has the name of the process, if the save went through the mount.
+    /// A user saved the program. Holds the process name if the save went through the mount.
     Saved(Option<String>),
     InputChanged(Option<String>),
     Restored,
-    /// The change was no edit, but the program was not held before it.
+    /// The change was not an edit, but the program had not been denied writes before it.
     NotHeld,
     Chain,
     Stdin,
@@ -33,7 +33,7 @@ impl WritePermission {
         matches!(self, Self::Denied(reason) if *reason != HoldReason::Ask)
     }
 
-    /// Applies the `writes:` setting.
+    /// Applies the `writes:` setting. Under `ask`, only `run` in `out/ctl` allows writes.
     pub fn under(self, mode: WriteMode) -> Self {
         let is_allowed = mode == WriteMode::Auto || self == Self::Allowed(AllowReason::RunCommand);
         if is_allowed { self } else { Self::Denied(HoldReason::Ask) }

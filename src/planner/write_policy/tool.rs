@@ -8,7 +8,7 @@ pub enum Tool {
     /// A tool like tar, whose writes are never edits. rsync is one too: unlike `cp`, it creates
     /// folders and files in separate processes, so its additions cannot be counted per process.
     Unpacker,
-    /// `cp` or `install`. Like `rm`, it does one job, so its burst of changes lasts until it exits.
+    /// `cp` or `install`. Like `rm`, it exits after one job, so all its changes form one burst.
     Copier,
     Remover,
     /// An `esofsd` command. Its changes count as saves, because a user ran it deliberately.
