@@ -82,7 +82,7 @@ impl Daemon {
         }
     }
 
-    /// Runs the disk query `first`, then the rest of its queue, on this thread to save wake-ups.
+    /// Runs the query `first` and the rest of its queue on this thread, to avoid waking others.
     fn run_queue(&self, queue: QueryQueueId, first: DiskQuery) {
         let mut next = Some(first);
         while let Some(query) = next.take() {

@@ -1,4 +1,4 @@
-//! Stores holds in the history, each under the text of its program.
+//! Stores holds (denials of a program's writes) in the history, keyed by its digest and mtime.
 
 use std::path::Path;
 
@@ -11,7 +11,7 @@ use crate::run::resolve;
 use crate::source::MAX_SOURCE_BYTES;
 
 impl Daemon {
-    /// Reads the program's file, or the target if that is a symlink.
+    /// Returns the digest and stamp of the program's file, or of its target if it is a symlink.
     pub(super) fn program_text(&self, program: &ProgramPath) -> Option<ProgramText> {
         let folder = self.catalog.root.open_dir(&program.folder).ok()?;
         let target = resolve(&folder, Path::new(program.name.file()?)).ok()?;
@@ -25,8 +25,8 @@ impl Daemon {
         self.history.hold(self.program_text(program)?).unwrap_or(Some(HoldReason::Restore))
     }
 
-    /// Stores a denial. A hold is removed only when an allowed run writes, so that saving a program
-    /// which writes nothing never has to open the history.
+    /// Records the write decision, and stores a denial as a hold. An allowed run clears the hold
+    /// only when it writes, so that saving a program that writes nothing never opens the history.
     pub(super) fn record_decision(&self, program: &ProgramPath, permission: &WritePermission) {
         let path = program.to_path();
         if let Some(file) = self.catalog.root.stat(&path) {

@@ -35,7 +35,7 @@ impl DaemonLog {
         env::var_os("ESOFSD_LOG").filter(|level| !level.is_empty())
     }
 
-    /// Sends `tracing` events to this log if `ESOFSD_LOG` asks. `Err` is a warning for the user.
+    /// Sends `tracing` events to this log if `ESOFSD_LOG` is set. `Err` is a warning for the user.
     pub(super) fn enable_tracing(&self) -> Result<(), String> {
         let Some(level) = Self::requested_level() else { return Ok(()) };
         let is_named = |known: &Level| level.eq_ignore_ascii_case(known.as_str());

@@ -60,8 +60,8 @@ pub struct Daemon {
     pub history: Arc<History>,
     pub log: DaemonLog,
     pub changes: ChangeRecorder,
-    /// The prefix, unique to this daemon, of the IDs of chains of runs that trigger each other.
-    /// Each [`RunChainId`] is this prefix plus the ID of the chain's first run.
+    /// A prefix unique to this daemon. A chain of runs that trigger each other is identified in the
+    /// history by this prefix plus the ID of its first run.
     chains: RunChainId,
     renames: RenameTracker,
     subscribers: Subscribers,

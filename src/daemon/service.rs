@@ -112,7 +112,7 @@ impl Daemon {
         self.program_io(program).stdin.input(&settings)
     }
 
-    /// Edits the input and invalidates the output, but starts no run before [`Self::stdin_closed`].
+    /// Edits the input and invalidates the output. No new run starts until [`Self::stdin_closed`].
     pub fn edit_stdin(&self, program: &ProgramPath, edit: StdinEdit) -> Result<(), Limit> {
         let io = self.program_io(program);
         let change = io.stdin.edit(&self.catalog.run_settings(program, CompareBy::Stamp), edit)?;
@@ -233,7 +233,7 @@ impl Daemon {
         self.send(Event::Shutdown);
         self.planner.wait_for_runs(Duration::from_secs(5));
         self.planner.close();
-        // Record any move of the root or its ancestors in the history before exiting.
+        // `location` records any move of the root or its ancestors in the history.
         self.location();
         if self.history.is_behind() {
             self.log.write("the history could not be used, so it lacks the latest runs or moves");

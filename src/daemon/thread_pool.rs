@@ -9,7 +9,7 @@ use parking_lot::{Condvar, Mutex, MutexGuard};
 use crate::os::background::DetachedThread;
 
 const MAX_IDLE_THREADS: usize = 2;
-/// A stack size that fits the deepest parser recursion, even unoptimised. Unused pages are free.
+/// Fits the deepest parser recursion, even in a debug build. Unused stack pages take no memory.
 const STACK_BYTES: usize = 8 << 20;
 
 type Task = Box<dyn FnOnce() + Send>;

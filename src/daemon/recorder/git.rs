@@ -14,7 +14,7 @@ const REF_PATHS: [&str; 5] = ["logs/HEAD", "ORIG_HEAD", "AUTO_MERGE", "refs", "r
 
 pub fn state(catalog: &Catalog, folder: &Path) -> Option<GitState> {
     let repository = repository(catalog, folder)?;
-    // Read the lock first: git renames it to `index`, so the other order could miss both.
+    // Open `index.lock` before `index`, or git could rename one to the other between the reads.
     let lock = repository.open_regular("index.lock").ok();
     Some(GitState {
         is_lock_open: lock.as_ref().is_some_and(|(file, _)| has_writer(file) == Some(true)),

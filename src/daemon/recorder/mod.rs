@@ -28,9 +28,9 @@ impl ChangeRecorder {
         Self { log: ChangeLog::new(coarse_now()).into(), processes: ProcessCache::new().into() }
     }
 
-    /// Records an operation by `thread`, the thread ID from the FUSE request. It must be recorded
-    /// before it can start a run. So record an added or removed name while holding
-    /// `disk::lock_name`, and any other operation before performing it.
+    /// Records an operation by `thread`, the thread ID from the FUSE request. The record must exist
+    /// before the operation can start a run. So call this while holding `disk::lock_name` if the
+    /// operation adds or removes a name, and otherwise before performing the operation.
     pub fn record_op(&self, thread: u32, operation: Operation) {
         let process = self.processes.lock().process_of(thread);
         self.record(Change::Operation(process, operation));
@@ -50,7 +50,7 @@ impl ChangeRecorder {
     }
 }
 
-/// Logs an input of the classifier as JSON, from which tests/traces/record makes a test.
+/// Logs a `Change` or an `Observation` as JSON. tests/traces/record turns these lines into a test.
 fn trace(kind: &str, now: SystemTime, fact: &impl Serialize) {
     tracing::trace!("{kind} {}", serde_json::to_string(&(now, fact)).unwrap_or_default());
 }
@@ -62,7 +62,7 @@ impl From<&Meta> for FileInfo {
 }
 
 impl Daemon {
-    /// Reads the state of `path`, which a program in `folder` uses, and of the process behind it.
+    /// Reads the state of `path` and of the process that changed it, for a program in `folder`.
     fn observe(&self, path: &Path, folder: &Path) -> Observation {
         let root = &self.catalog.root;
         let is_from_other_machine = self.origin(path) == ChangeOrigin::CreatedElsewhere;

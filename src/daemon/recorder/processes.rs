@@ -35,7 +35,7 @@ fn look_up(thread: u32) -> Option<(File, ThreadName, Process)> {
     let comm = File::open(format!("/proc/{thread}/comm")).ok()?;
     let (thread_name, pid) = (read(&comm)?, ProcStatus::read(thread)?.tgid()?);
     let (name, started) = name_and_start_time(pid)?;
-    // The name is that of the link that was executed, so recognise esofsd by its executable too.
+    // esofsd has another process name if it is run through a link, so compare the executable too.
     let is_own = fs::read_link(format!("/proc/{pid}/exe")).ok() == std::env::current_exe().ok();
     let name = if is_own { "esofsd".into() } else { name };
     Some((comm, thread_name, Process { pid, started, name }))

@@ -24,7 +24,7 @@ pub enum RunState {
     Error,
     Limit,
     Stopped,
-    /// The run was stopped before a write, because no user deliberately started it.
+    /// The run was stopped before a write that it was not allowed to make.
     Held,
 }
 

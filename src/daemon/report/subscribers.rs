@@ -123,7 +123,7 @@ impl Subscriber {
         !queue.bytes.is_empty() || queue.is_behind
     }
 
-    /// Queues the unsent events of a run that predates the subscription or had events dropped.
+    /// Queues a run's unsent events. Use this if it began before the subscription or lost events.
     pub(in crate::daemon) fn send_active_run(&self, event: &RunEvent) {
         let phase = if event.run.is_waiting() { RunPhase::Waiting } else { RunPhase::Running };
         self.send(event, phase);

@@ -81,7 +81,6 @@ impl RunContext {
         self.log_and_publish(OutputChannel::Stderr, text.as_bytes());
     }
 
-    /// Prints `error` to the run's stderr, and returns `outcome` with that error.
     pub fn with_error(&self, outcome: Outcome, reason: EndReason, error: &Diagnostic) -> Outcome {
         self.print_error(error);
         Outcome { end_reason: reason, error: Some(error.summary()), ..outcome }
@@ -138,7 +137,7 @@ impl FileHooks for RunContext {
 
     fn check_write(&self, path: &Path, op: DestructiveOp) -> WriteDecision {
         let Self { daemon, run, program } = self;
-        // Read the program before syncing events, so that a hold is never stored on a newer save.
+        // Read the program before syncing events, so a hold never applies to a version saved later.
         let text = (!run.has_written.load(Relaxed)).then(|| daemon.program_text(program)).flatten();
         run.needs_write_check.store(false, Relaxed);
         daemon.sync_events();

@@ -52,9 +52,9 @@ pub struct Run {
     pub(super) control: Arc<RunControl>,
     pub(super) deps: Arc<Dependencies>,
     pub(super) has_written: AtomicBool,
-    /// A copy of the planner's decision, which outlasts the planner's record of a cancelled run.
+    /// Whether the run may write. This is a copy, because the planner forgets a cancelled run.
     pub(super) permission: Mutex<WritePermission>,
-    /// Whether the next write must be checked, because the run's folder has moved since the last.
+    /// Whether to ask the planner again before the next write, as after the run's folder has moved.
     pub(super) needs_write_check: AtomicBool,
     /// How a held run ends, and the message that explains it.
     pub(super) hold: OnceLock<(EndReason, String)>,
@@ -120,7 +120,7 @@ impl Run {
         }
     }
 
-    /// Registers `listener`. Call this before checking the run's state, to miss no notification.
+    /// Registers `listener`. Call this before checking the run's state, or a change may be missed.
     pub fn listen(&self, listener: Weak<dyn RunListener>) {
         let listeners = &mut self.progress.lock().listeners;
         listeners.retain(|known| known.strong_count() > 0 && !known.ptr_eq(&listener));
@@ -153,8 +153,8 @@ impl Run {
         copy.extend_from_slice(stdout).map(|()| copy)
     }
 
-    /// The output's length, if the run has ended or is waiting for input. `None` for a held run,
-    /// because opening its output runs the program again.
+    /// The output's length, if the run has ended or is waiting for input. `None` after
+    /// [`EndReason::Held`], because opening the output then runs the program again.
     pub fn size(&self, channel: OutputChannel) -> Option<u64> {
         let progress = self.progress.lock();
         let has_end = match &progress.outcome {

@@ -139,7 +139,7 @@ impl StdinBuffer {
     }
 
     /// Calls `take` with the input from `offset` on, which is empty only at EOF. Returns `None` if
-    /// the run must wait for more input, or if the input was overwritten since `session` began.
+    /// the run must wait for more input, or if the input was overwritten since it got `session`.
     pub fn read_interactive<T>(
         &self,
         session: InputSession,

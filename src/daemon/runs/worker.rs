@@ -82,7 +82,7 @@ impl RunWorker {
                         ));
                     }
                     self.max_links = launch.job.limits.chain;
-                    // Report the start only now, so that the `stdin_from` run is reported first.
+                    // Report the start after fetching the input, so the `stdin_from` run is first.
                     self.context.begin();
                     WorkerStage::Executing(launch.load(&self.context).into())
                 }

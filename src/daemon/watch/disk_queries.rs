@@ -132,7 +132,7 @@ impl Disk for Daemon {
 
         let mut changed = Vec::new();
         for (name, meta) in changed_entries(&dir, &entries, options) {
-            // Record the event that was missed. A subfolder counts as new only by its birth time.
+            // Record the missed creation event. Skip a subfolder whose birth time is unknown.
             let kind = match meta.kind {
                 Kind::Directory => meta.btime.map(FsEventKind::FolderCreated),
                 _ => Some(FsEventKind::Created),

@@ -26,7 +26,7 @@ use crate::os::spin_wait::SpinWait;
 use crate::planner::{FsEvent, FsEventKind};
 
 const MAX_TMPFILE_NAMES: usize = 64;
-/// [`Watcher::sync`] waits in rounds of this length, so a long `SIGSTOP` is only one stalled round.
+/// [`Watcher::sync`] counts timeouts of this length, so that a long `SIGSTOP` counts only once.
 const SYNC_ROUND: Duration = Duration::from_secs(2);
 /// The daemon exits if [`Watcher::sync`] waits this many [`SYNC_ROUND`]s with no event handled.
 const MAX_STALLED_ROUNDS: u64 = 15;
@@ -42,7 +42,7 @@ struct WatcherShared {
     events_seen: AtomicU64,
     cookies_seen: Mutex<u64>,
     cookie_arrived: Condvar,
-    /// The inode and path of recent files that may be `O_TMPFILE`s, to name their close events.
+    /// The inode and path of recent possible `O_TMPFILE` files. See `Watcher::record_tmpfile_name`.
     tmpfile_names: Mutex<VecDeque<(u64, PathBuf)>>,
 }
 
@@ -165,7 +165,7 @@ struct EventTranslator {
     root: Dir,
     root_path: PathBuf,
     cookie_path: OsString,
-    /// The time up to which no events are missing: that of the last reported overflow, or startup.
+    /// When the daemon started or the queue last overflowed. The next rescan starts from here.
     complete_until: SystemTime,
     last: Option<FsEventKind>,
 }
@@ -246,8 +246,8 @@ impl EventTranslator {
             // Drop `IN_MOVE_SELF` (it has no rename cookie), as the parent reports the move too.
             EventKind::Modify(Name(RenameMode::From)) => event.tracker().map(|_| MovedOut)?,
             EventKind::Modify(Name(RenameMode::To)) => match meta() {
-                // Estimate the move's time. It set the folder's and the parent's ctime, and later
-                // changes may raise either, so use the older.
+                // Estimate when the folder moved. The move set its ctime and its parent's, and
+                // later changes may have raised either, so use the older.
                 Some(folder) if folder.kind == Kind::Directory => {
                     let parent_ctime = self.root.stat(parent).unwrap_or(folder).stamp.ctime;
                     FolderMovedIn(folder.stamp.ctime.min(parent_ctime))

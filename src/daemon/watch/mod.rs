@@ -43,7 +43,7 @@ pub fn start(daemon: &Arc<Daemon>, polling: Polling) -> io::Result<()> {
 fn dispatch(daemon: &Daemon, event: FsEvent, source: EventSource) {
     match &event {
         FsEvent::Entry(path, kind) => {
-            // Do not log events for a file named like the log, as each could cause another.
+            // Skip files named like the log: logging their events could cause an endless loop.
             if tracing::enabled!(tracing::Level::DEBUG) && !path.ends_with(DaemonLog::FILE) {
                 let kind = format!("{kind:?}");
                 let kind = kind.split_once('(').map_or(&*kind, |(name, _time)| name);

@@ -41,7 +41,7 @@ impl From<Meta> for EntrySnapshot {
 }
 
 impl EntrySnapshot {
-    /// Compares snapshots, except for a file's inode number, which is unstable on sshfs and others.
+    /// Compares snapshots, but ignores a file's inode number, which is unstable on sshfs.
     fn is_equivalent(self, other: Self) -> bool {
         match (self, other) {
             (File(this), File(other)) => this == FileStamp { id: this.id, ..other },
