@@ -54,10 +54,10 @@ pub use version_file::{Author, Cause, FileRole, VersionFile};
 pub struct History {
     state: Arc<StateDir>,
     pending: PendingUpdates,
-    /// Lives only while it is in use, so an idle daemon keeps no file open on the history's disk.
+    /// The open index. The reference is weak so that an idle daemon keeps no history file open.
     cache: Mutex<Weak<IndexCache>>,
     markers: StampCache<Arc<Vec<RestoreMarker>>>,
-    /// An index in memory, for reading a store in which none can be built, and the reason for that.
+    /// If no index can be built on disk: one in memory, for reading only, and the error message.
     fallback: Mutex<Option<(Index, String)>>,
 }
 
@@ -84,7 +84,7 @@ impl History {
         self.state.path()
     }
 
-    /// The index stays open for as long as the result is kept.
+    /// Returns the shared handle to the index, which stays open while any caller keeps the handle.
     fn index_cache(&self) -> Arc<IndexCache> {
         let mut weak = self.cache.lock();
         let cache = weak.upgrade().unwrap_or_default();
@@ -99,7 +99,7 @@ impl History {
         done.map_err(|cause| HistoryError { place: self.place(), cause })
     }
 
-    /// Like [`Self::with_store`], for a command that may have read from the fallback index.
+    /// Like [`Self::with_store`], but fails if `read` has had to use the in-memory fallback index.
     fn with_writable_store<T>(&self, work: impl FnOnce(&Store) -> StoreResult<T>) -> Result<T> {
         let failure = self.fallback.lock().as_ref().map(|(_, reason)| reason.clone());
         self.with_store(|store| match failure {
@@ -131,7 +131,6 @@ impl History {
         })
     }
 
-    /// Writes the updates that are pending.
     pub fn flush(&self) -> Result {
         self.flush_within(SHORT_WAIT, &mut no_progress)
     }
@@ -140,7 +139,7 @@ impl History {
         self.with_store(|store| store.transaction_within(timeout, progress, |_| Ok(())))
     }
 
-    /// Whether this process has runs or moves that it still cannot record.
+    /// Retries the pending updates, and returns whether some runs or moves are still unrecorded.
     pub fn is_behind(&self) -> bool {
         !self.pending.is_idle() && self.flush().is_err()
     }
@@ -154,13 +153,13 @@ impl History {
         })
     }
 
-    /// Saves a file as a version that belongs to no run. It survives a power cut.
+    /// Saves a file's contents as a version that belongs to no run, and syncs it to disk.
     pub fn save(&self, old: OldContents) -> Result<Fingerprint> {
         self.with_store(|store| old.save(store, &|_, _| Ok(()), &mut no_progress))
     }
 
-    /// Records one operation's moves below `root`. Another thread writes them, because a rename
-    /// must not wait for the history.
+    /// Records the folder moves of one operation, with paths relative to `root`. A background
+    /// thread writes them, because a rename must not wait for the history.
     pub fn record_moves(self: &Arc<Self>, root: &Path, moves: &[FolderMove]) {
         let absolute = |FolderMove { from, to }: &_| (root.join(from), root.join(to));
         let (moves, now): (Vec<_>, _) = (moves.iter().map(absolute).collect(), Timestamp::now());
@@ -170,7 +169,7 @@ impl History {
         self.flush_in_background();
     }
 
-    /// Returns the hold on a program. This fails only if the store stays locked.
+    /// Returns why the program may not write, if it is held. Fails only if the store stays locked.
     pub fn hold(&self, text: ProgramText) -> Result<Option<HoldReason>> {
         if self.index_stamp().is_none() && self.pending.is_idle() {
             return Ok(None);
@@ -182,7 +181,7 @@ impl History {
         }
     }
 
-    /// Stores or ends a hold. Another thread writes it, so that a run never waits for that.
+    /// Stores a hold, or clears it for `None`. A background thread writes it, so no run waits.
     pub fn set_hold(self: &Arc<Self>, text: ProgramText, reason: Option<HoldReason>) {
         self.pending.push(move |index| index.set_hold(text, reason));
         self.flush_in_background();
@@ -213,7 +212,7 @@ impl History {
         path: impl FnOnce() -> PathBuf,
     ) -> Result<Option<RestoreMarker>> {
         let Some(index) = self.index_stamp() else { return Ok(None) };
-        // No marker is ever pending, so this need not wait for the pending updates to be synced.
+        // Markers never go through `self.pending`, so there is no need to flush that queue first.
         let query = |store: &Store| store.lock(timeout, progress, Index::restore_markers);
         let markers = match self.markers.try_get(index, || self.with_store(query).map(Arc::new)) {
             Err(error @ HistoryError { cause: StoreError::Locked, .. }) => return Err(error),

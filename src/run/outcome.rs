@@ -21,7 +21,7 @@ pub enum EndReason {
     Stopped,
     /// The run was about to make a write that is not allowed. Opening its output runs it again.
     Held,
-    /// Like `Held`, under `writes: ask`. The run's output is final until `run` in `out/ctl`.
+    /// Like `Held`, under `writes: ask`. Opening the output does not run the program again.
     HeldUntilRun,
 }
 
@@ -49,7 +49,7 @@ pub struct Outcome {
 }
 
 impl Outcome {
-    /// Returns the exit code, or `None` for a held run, which is not over yet.
+    /// Returns the exit code, or `None` after [`EndReason::Held`], as the program will run again.
     pub fn exit_code(&self) -> Option<u8> {
         (self.end_reason != EndReason::Held).then(|| self.end_reason.exit_code())
     }

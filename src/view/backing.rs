@@ -71,8 +71,8 @@ impl BackingTree {
         self.locate_by_fd(id, caller).map(EntryLocation::Open).ok_or(fallback_error)
     }
 
-    /// Finds the node on disk by its recorded names. Returns `None` if none works, or if any of
-    /// them no longer refers to this file, because the caller may have used that name.
+    /// Finds the node on disk by its recorded names. Returns `None` if no name leads to it, or if
+    /// any name is outdated, because the caller may have used that name.
     pub fn locate_by_name(&self, id: NodeId) -> Result<Option<EntryLocation>> {
         let root = &self.daemon.catalog.root;
         let locate_dir = |dir: Dir| -> Result<Option<EntryLocation>> {
@@ -89,7 +89,7 @@ impl BackingTree {
         let names: Vec<_> = names.into_iter().map(|name| (table.path(name.0), name)).collect();
         drop(table);
         if kind == Kind::Directory && names.is_empty() {
-            // The folder may have been moved outside the mount, to a path that the table knows.
+            // The folder has no name, but the table may know where it was moved outside the mount.
             return self.folder_locked(id).map_or(Ok(None), |folder| locate_dir(folder.dir));
         }
 
@@ -168,7 +168,7 @@ impl BackingTree {
         self.daemon.changes.record(Change::Closed(entry.stamp));
     }
 
-    /// Records that `caller` does `op`, then calls `perform` to do it and return the new metadata.
+    /// Records `op` for the write policy, calls `perform`, and records the resulting metadata.
     pub fn with_recorded_op(
         &self,
         caller: Caller,

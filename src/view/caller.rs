@@ -22,7 +22,7 @@ const CREATE_SYSCALLS: &[libc::c_long] = &[
     libc::SYS_symlink,
 ];
 
-/// Signals that are not meant to interrupt a wait. Most programs would fail on the `EINTR`.
+/// Signals that must not interrupt a wait for output, because most programs would fail on `EINTR`.
 const IGNORED_SIGNALS: [libc::c_int; 8] =
     [SIGSTOP, SIGTSTP, SIGTTIN, SIGTTOU, SIGCONT, SIGCHLD, SIGWINCH, SIGURG];
 

@@ -17,7 +17,7 @@ pub struct Error {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ErrorClass {
     Permanent,
-    /// Likely to clear in a moment. `View` never sleeps, so the FUSE layer must retry the call.
+    /// The error should pass soon. `View` never sleeps, so the FUSE layer must retry the call.
     Transient,
 }
 

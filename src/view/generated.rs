@@ -149,8 +149,7 @@ impl GeneratedNode {
             && !matches!(self, Self::Line(..) | Self::OutFile(_, Stdin | Ctl, _))
     }
 
-    /// Returns this node with an `OutFile`'s per-run counter set to 0, as a key that all runs
-    /// share.
+    /// Returns this node with an `OutFile`'s epoch set to 0, as a key that all runs share.
     pub fn first_epoch(&self) -> Self {
         match self {
             Self::OutFile(scope, file, _) => Self::OutFile(scope.clone(), *file, 0),

@@ -36,7 +36,7 @@ pub struct MountInfo {
     pub problems: Vec<String>,
     /// The folder that holds the history. Older daemons omit it.
     pub state: Option<StoredPath>,
-    /// Whether the daemon has runs or moves that it has not been able to record in the history.
+    /// Whether the daemon has runs or folder moves that it could not yet record in the history.
     #[serde(default)]
     pub is_history_behind: bool,
 }

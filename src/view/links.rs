@@ -16,8 +16,8 @@ use super::{BackingTree, Caller, NodeId, ProgramScope, ResolvedFolder, Result};
 use crate::catalog::may_define_program;
 use crate::disk::{DirEntry, Kind};
 
-/// How long a removed `out` or `NAME.d` link stays hidden, so that a real file can take its name.
-/// Only a timeout can end this, as the lookups for `echo > out` and `cat out/stdout` are identical.
+/// How long a removed `out` or `NAME.d` link stays hidden, so that a real file can take its name. A
+/// timeout is needed because the lookups for `echo > out` and `cat out/stdout` are identical.
 const REMOVAL_TTL: Duration = Duration::from_secs(2);
 /// The inode number of links in listings. It is low because GNU cp and rm work in inode order, and
 /// must reach the links before the programs.

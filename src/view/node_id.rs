@@ -14,7 +14,7 @@ impl NodeId {
         Self(Self::FIRST_PER_READER + serial)
     }
 
-    /// Whether this is one reader's private inode for a generated file. `stat` shows a common ID.
+    /// Whether this is one reader's private inode for a generated file. `stat` shows the shared ID.
     pub fn is_per_reader(self) -> bool {
         self.0 >= Self::FIRST_PER_READER
     }

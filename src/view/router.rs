@@ -258,7 +258,7 @@ impl View {
         Attributes { id, meta }
     }
 
-    /// Attributes for the inotify helper process. A deleted but still watched file gets dummy ones.
+    /// Returns attributes for the inotify helper, or dummy ones for a deleted but watched file.
     fn helper_attributes(&self, id: NodeId) -> Result<Attributes> {
         self.attributes(id, None, Caller::UNKNOWN).or_else(|error| {
             let kind = self.backing.nodes.lock().real(id).map(|real| real.kind);

@@ -1,4 +1,4 @@
-//! The table of programs that may not write until a user edits them or asks for a run.
+//! The table of holds. A held program may not write until a user edits it or asks for a run.
 
 use std::fmt;
 
@@ -23,7 +23,7 @@ pub enum HoldReason {
     /// The program's source names the changed file, but no run has read that file.
     UnreadInput,
     Ask,
-    /// `writes: ask` applied until a change of settings, which alone does not approve a program.
+    /// `writes: ask` was turned off, and no user has edited or run the program since.
     Unapproved,
 }
 
@@ -44,8 +44,8 @@ impl fmt::Display for HoldReason {
     }
 }
 
-/// A program's text as it was last saved. A rename or a move keeps the digest and the mtime, while
-/// a save or a `touch` changes the mtime.
+/// Identifies one saved version of a program. A rename or a move keeps the digest and the mtime,
+/// while a save or a `touch` changes the mtime.
 #[derive(Clone, Copy, Debug)]
 pub struct ProgramText {
     pub digest: Digest,
@@ -59,8 +59,8 @@ impl ProgramText {
 }
 
 impl Index {
-    /// Returns the file's own hold. A file with no row shares the hold of any file with its text,
-    /// since a move to another disk changes the inode.
+    /// Returns the file's hold. If the file has no row, returns the hold of any file with the same
+    /// digest and mtime, since a move to another disk changes the inode.
     pub fn hold(&self, text: ProgramText) -> StoreResult<Option<HoldReason>> {
         let own = "SELECT reason FROM holds WHERE digest = ? AND mtime = ? AND inode = ?";
         if let Some(reason) = self.optional_value(own, text.key())? {
@@ -70,7 +70,7 @@ impl Index {
         self.optional_value(any, (text.digest, text.key().1))
     }
 
-    /// Stores a hold, or ends it for this one file if `reason` is `None`.
+    /// Stores a hold. If `reason` is `None`, clears it for this file but not for identical copies.
     pub fn set_hold(&self, text: ProgramText, reason: Option<HoldReason>) -> StoreResult {
         if reason.is_none() && self.hold(text)?.is_none() {
             return Ok(());

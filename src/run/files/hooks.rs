@@ -16,20 +16,20 @@ pub enum WriteDecision {
     Deny,
 }
 
-/// Lets the daemon observe, delay and deny a run's file access. Paths are relative to the run's folder.
+/// Lets the daemon observe, delay and deny a run's file access. Paths are relative to its folder.
 pub trait FileHooks: Send {
-    /// Called once before the run first accesses a path that its result will depend on. Calling it
-    /// first means that no change is missed: the run reads it, or the daemon knows that it matters.
+    /// Called once before the run first accesses a path that its result will depend on. So no
+    /// change is missed: the run sees any earlier change, and the daemon watches for any later one.
     fn will_read(&self, path: &Path);
 
     /// Lets the daemon delay the run briefly. Called before every write, with no lock held.
     fn throttle_write(&self);
 
-    /// Called before the first write to a file, and again if another process has changed the file
-    /// since the run's last write.
+    /// Decides whether the run may write. Called before its first write to a file, and again if
+    /// another process has changed the file since, or if [`Self::needs_check`] returns true.
     fn check_write(&self, path: &Path, op: DestructiveOp) -> WriteDecision;
 
-    /// Whether earlier answers of [`Self::check_write`] have expired, so that it must be called.
+    /// Whether the next write must call [`Self::check_write`], even for a file already approved.
     fn needs_check(&self) -> bool;
 
     /// Called before the run's first write to a file.

@@ -19,7 +19,7 @@ struct WriteRetry<'a> {
     name: &'a Path,
     edit: FileEdit<'a>,
     clock: &'a mut TimeLimits,
-    /// Set after a conflict: another process may have changed the file, whatever `stat` shows.
+    /// Whether an attempt found that another process changed the file, which `stat` may not show.
     saw_change: bool,
     in_use_since: Option<Instant>,
 }

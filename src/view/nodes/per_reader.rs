@@ -12,7 +12,7 @@ use crate::view::{GeneratedNode, HandleId, NodeId};
 enum PerReaderNodeState {
     /// The node is about to be opened, has an inotify watch, or was only used for a `stat`.
     LookedUp,
-    /// The process that raises inotify events is touching the node, which resets its cached size.
+    /// The inotify helper process is touching the node, which resets the kernel's cached size.
     Notifying,
     Open(Vec<HandleId>),
     /// The node was opened and then closed, so another lookup may reuse it.

@@ -27,7 +27,7 @@ const MAX_PINNED_OTHERS: usize = 1024;
 #[derive(Debug, PartialEq, Eq)]
 pub enum Invalidation {
     Name(NodeId, OsString),
-    /// A folder's name. It is only expired, so a process inside does not see the folder as deleted.
+    /// A folder's name. Expire it instead of dropping it, or a process inside would see it deleted.
     FolderName(NodeId, OsString),
     Contents(NodeId),
 }
@@ -133,7 +133,7 @@ impl NodeTable {
         })
     }
 
-    /// Like [`Self::record_lookup`], for a lookup by the node's `notify_access::alias` name.
+    /// Like [`Self::record_lookup`], for the inotify helper's lookup by `notify_access::alias`.
     pub fn record_alias_lookup(&mut self, id: NodeId) -> Option<u64> {
         self.nodes.get_mut(&id)?.1 += 1;
         Some(self.real(id).map_or(0, |real| real.generation))

@@ -175,8 +175,8 @@ impl OutFolders {
     pub fn resize_stdin(&self, id: NodeId, scope: &ProgramScope, size: u64) -> Result<()> {
         let (daemon, path) = (&self.backing.daemon, self.program(scope)?);
         edit_stdin(daemon, &path, StdinEdit::Resize(size.try_into().unwrap_or(usize::MAX)))?;
-        // If the file is open, do not end the input yet, not even at the next `flush`: a shell
-        // closes a copy of the descriptor between truncating and writing.
+        // If the file is open, report no close yet, not even at the next `flush`, as that starts a
+        // run. A shell closes a copy of the descriptor between truncating and writing.
         let open = self.stdins.get(id);
         open.iter().for_each(|stdin| stdin.was_resized.store(true, Relaxed));
         if open.is_empty() {

@@ -73,7 +73,7 @@ impl Handle for StdinHandle {
 
     fn release(&self) {
         if self.was_resized.load(Relaxed) {
-            // End the input. Ignore an error, since the program's folder may have been removed.
+            // Report the close. Ignore an error, since the program's folder may have been removed.
             let _ = self.close();
         }
     }

@@ -18,7 +18,7 @@ use crate::view::{
     NodeId, ResolvedFolder, Result, SetTime,
 };
 
-/// A file written this recently does not get its name cached: a loop may keep replacing it.
+/// The name of a file written this recently is not cached, because a loop may be replacing it.
 const VOLATILE_AGE: Duration = Duration::from_millis(20);
 
 /// Whether the kernel may cache a name.
@@ -61,7 +61,7 @@ impl RealEntries {
             return Err(Errno::NOENT.into());
         }
         self.check_other_names((folder.id, name), &meta);
-        // The kernel retries only once after `ESTALE`, too few for a file that is replaced in a
+        // The kernel retries only once after `ESTALE`, which is not enough for a file replaced in a
         // loop. So do not cache such a file's name, and keep a descriptor for the version found.
         let is_fresh = meta.stamp.mtime.elapsed().is_ok_and(|age| age < VOLATILE_AGE);
         let is_volatile = meta.kind == Kind::RegularFile

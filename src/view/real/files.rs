@@ -47,7 +47,7 @@ impl RealEntries {
 
     fn open_entry(&self, id: NodeId, flags: OFlags) -> Result<File> {
         if let Some(EntryLocation::Named { dir, name, .. }) = self.backing.locate_by_name(id)? {
-            // With the lock, a run that replaces the file either finishes first or sees the writer.
+            // Lock the name, so a run replacing the file either finishes first or sees this writer.
             let name_lock = is_for_writing(flags).then(|| lock_name(&name));
             if let Some(entry) = self.pin_named(id, &dir, &name)? {
                 let opened = entry.open(backing_flags(flags));
@@ -66,7 +66,7 @@ impl RealEntries {
     fn open_nameless(&self, id: NodeId, flags: OFlags) -> Result<File> {
         let mut table = self.backing.nodes.lock();
         let real = table.real(id).ok_or(Errno::STALE)?;
-        // Open the replaced file for a reader that has just looked it up, or on a retry. A writer
+        // Open the replaced file if a reader has just looked it up, or if this is a retry. A writer
         // gets `ESTALE` first, because data written to a replaced file would be lost.
         if !(real.is_name_cached || is_for_writing(flags)) || !real.should_send_estale() {
             drop(table);

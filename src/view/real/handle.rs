@@ -34,7 +34,7 @@ impl RealHandle {
 }
 
 impl Handle for RealHandle {
-    /// Loops, because the kernel treats a short read as the end of the file.
+    /// Reads until `size` bytes or EOF, because the kernel treats a short read as EOF.
     fn read(&self, offset: u64, size: usize) -> Result<Vec<u8>> {
         let mut bytes = Vec::with_capacity(size);
         while bytes.len() < size {
