@@ -4,7 +4,7 @@ use super::fault::MAX_CALL_DEPTH;
 use super::{Budget, Limit, MeteredVec};
 
 pub struct CallStack {
-    /// Never grows past `MAX_CALL_DEPTH`, so the bounds check in a push also enforces that limit.
+    /// The call sites. Capped at `MAX_CALL_DEPTH`, so a push's bounds check also limits the depth.
     sites: MeteredVec<u32>,
     depth: usize,
 }

@@ -7,8 +7,8 @@ pub enum Flow {
     Next,
     /// Continue at this instruction index.
     Jump(u32),
-    /// Like `Next`, but a shortcut: the next `extra_steps` instructions only lead to `target`, so
-    /// the loop counts them as executed and jumps there, if the run has that many steps left.
+    /// The next `extra_steps` instructions do nothing but lead to `target`. The loop counts them as
+    /// executed and jumps there. If too few steps are left for that, it treats this as `Next`.
     Fused { extra_steps: u64, target: u32 },
     /// The instruction was not executed, because it needs the `Host` or would fail. The loop stops
     /// so that its caller can execute the instruction.

@@ -58,7 +58,7 @@ pub enum Limit {
     Heap,
     SourceSize,
     FolderLines(usize),
-    /// The memory of all of a daemon's runs together.
+    /// The limit on the total memory of all of a daemon's runs.
     SharedMemory(u64),
     /// The most runs that a daemon may have at one time.
     ConcurrentRuns(usize),

@@ -48,8 +48,8 @@ pub trait Host {
 
     fn is_terminal(&self, stream: StdStream) -> bool;
 
-    /// Records that an instruction processed about `bytes` bytes. After enough such work, checks
-    /// for time limits and cancellation, so that a few slow instructions cannot overrun them.
+    /// Records that an instruction processed about `bytes` bytes. Periodically checks the time
+    /// limits and cancellation, so that slow instructions cannot delay those checks for long.
     fn charge_work(&mut self, bytes: usize) -> Result<(), Fault>;
 
     fn random(&mut self) -> u64;

@@ -70,7 +70,7 @@ pub trait ByteReader {
         Diagnostic::error("the input has run out").expected(expected).help(self.remedy()).into()
     }
 
-    /// Builds the error for when the input has ended or does not continue with `expected`.
+    /// Builds the error for input that has ended, or whose next word is not what was `expected`.
     fn unexpected_input_error(&mut self, expected: &str) -> Fault {
         match self.fill_buf() {
             Err(fault) => fault,

@@ -40,14 +40,14 @@ impl LoadContext {
         self.mode == LoadMode::Inspect
     }
 
-    /// Adds a lint: a warning about valid code. Does nothing when loading a program to run it.
+    /// Adds a lint: a warning about valid code. Does nothing if the program is loaded to be run.
     pub(super) fn lint(&mut self, describe: impl FnOnce() -> Diagnostic) {
         if self.wants_lints() {
             self.report.warn(describe);
         }
     }
 
-    /// Warns that an instruction will fail if reached. Does nothing when loading a program to run.
+    /// Adds a lint for an instruction that will fail if it is reached.
     pub(super) fn lint_runtime_error(&mut self, describe: impl FnOnce() -> Diagnostic) {
         let note = "a run fails if it gets here";
         self.lint(|| Diagnostic { notes: vec![note.into()], ..describe() });
@@ -124,7 +124,7 @@ pub trait Machine: Send {
         None
     }
 
-    /// Up to `_max` files that the program may read or test for, judging by its source alone.
+    /// Up to `_max` files that the program may read or check for existence, judging by its source.
     fn files_read(&self, _max: usize) -> Vec<(String, AccessPurpose)> {
         Vec::new()
     }

@@ -7,8 +7,8 @@ use crate::source::Source;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct TxtKind {
-    /// The file's language. For a data file, the likelier language, so that running the file anyway
-    /// gives helpful errors.
+    /// The file's language. For a data file, this is the language that it most resembles, so that
+    /// running the file anyway gives helpful errors.
     pub language: &'static Language,
     pub class: TxtClass,
 }
@@ -53,7 +53,7 @@ impl TxtKind {
         Self::detect(source, memory).language
     }
 
-    /// Detects a long data file from its start, middle and end. `None` if it may be a program.
+    /// Classifies a long file as data from three samples. Returns `None` if it may be a program.
     pub fn detect_from_samples(
         samples @ [start, ..]: &[Arc<Source>; 3],
         memory: &Budget,

@@ -17,7 +17,7 @@ pub type Slots = [i32; 2048];
 const ZERO_SLOT: u16 = 256;
 const FIRST_TEMPORARY: u16 = 257;
 
-/// Evaluates to `slots[slot] + constant`. Literals use `ZERO_SLOT`, which avoids a branch.
+/// Evaluates to `slots[slot] + constant`. A literal uses `ZERO_SLOT`, so reading needs no branch.
 #[derive(Clone, Copy, Debug)]
 pub struct Operand {
     pub slot: u16,

@@ -30,7 +30,7 @@ pub struct RangeTest {
     left: u16,
     right: u16,
     min: i64,
-    /// The range is `min..=min + width`. It can wrap around, so `!=` is every value but one.
+    /// The range is `min..=min + width`. It may wrap around, which lets `!=` exclude one value.
     width: u64,
 }
 

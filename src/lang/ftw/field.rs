@@ -21,7 +21,7 @@ pub enum BitField {
 }
 
 impl BitField {
-    /// Returns the field's width, title and syntax kind.
+    /// Returns the field's width in bits, its description and its syntax kind.
     fn properties(self) -> (u32, &'static str, SyntaxKind) {
         match self {
             Self::Opcode => (4, "an instruction code", SyntaxKind::Keyword),

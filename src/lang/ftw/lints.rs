@@ -1,4 +1,4 @@
-//! Finds the likely place of a stray or missing bit, since decoding fails only at some later bit.
+//! Locates a stray or missing bit. The decoder's own error points later, to where decoding fails.
 
 use super::decode::{decode, decode_until_error};
 use super::field::BitField;
@@ -69,7 +69,7 @@ impl InlineComment<'_> {
     }
 }
 
-/// A group of adjacent bits too short for its field, so that the field ends inside the next group.
+/// A run of bits that is too short for its field, so the field takes bits from the next run.
 struct ShortBitGroup {
     field: BitField,
     span: Span,
@@ -78,8 +78,8 @@ struct ShortBitGroup {
 
 fn first_short_group(source: &Source, memory: &Budget) -> Option<ShortBitGroup> {
     let mut found = None;
-    // Whether a field has ended at a gap between bits. Until one has, the gaps may be mere line
-    // wrapping and not field separators, so a field that spans one is not reported.
+    // Whether any field has ended at a gap (such as a space) between bits. Until then, gaps may be
+    // line wrapping rather than field separators, so a field that spans a gap is not reported.
     let mut has_aligned_field = false;
     decode_until_error(source, memory, |field, span, _| {
         let text = source.slice(span);

@@ -29,9 +29,9 @@ impl Interpreter {
         Ok(Self { program, fast_ops, pc: 0, slots: [0; _], declared: [false; _] })
     }
 
-    /// Executes [`FastOp`]s and returns the unused step budget. Stops early at a `SlowPath`, an
-    /// expression with over `max_nested` subexpressions or a division by zero, or if `output` is
-    /// full.
+    /// Executes [`FastOp`]s and returns the unused step budget. Stops early at a `SlowPath`, at a
+    /// division by zero, at an expression with more than `max_nested` subexpressions, or when
+    /// `output` is full.
     #[inline(never)]
     fn fast_loop(&mut self, fuel: i64, max_nested: usize, output: &mut OutputBuffer) -> i64 {
         use FastOp::*;

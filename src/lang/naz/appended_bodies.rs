@@ -2,7 +2,7 @@
 
 use crate::lang::{Budget, Limit, MeteredVec};
 
-/// How many of its function's appended bodies the call at stack depth `depth` has entered.
+/// The progress of the call at stack depth `depth`: how many appended bodies it has `entered`.
 #[derive(Clone, Copy)]
 struct AppendedBodyCursor {
     depth: usize,
@@ -31,7 +31,7 @@ impl AppendedBodies {
         self.entered(depth) < self.starts[usize::from(function)].len()
     }
 
-    /// Moves the call at `depth` on to `function`'s next appended body, if any. Returns its start.
+    /// Advances the call at `depth` to `function`'s next appended body and returns its start index.
     pub fn advance(&mut self, function: u8, depth: usize) -> Result<Option<u32>, Limit> {
         let entered = self.entered(depth);
         self.cursors.truncate(self.cursors.len() - usize::from(entered > 0));

@@ -1,5 +1,5 @@
 //! Compiles naz tokens to instructions. In naz, an opcode (`1x`, `2x` or `3x`) sets a mode for the
-//! next tokens. They all compile to one instruction, so the interpreter tracks no mode.
+//! tokens after it. The opcode and those tokens become one instruction, so no mode is tracked.
 
 use std::cmp::Ordering;
 use std::sync::Arc;
@@ -29,7 +29,7 @@ pub enum Op {
         function: u8,
         call_site: u32,
     },
-    /// A call that ends a function body. A tail call, unless a redeclaration appended more code.
+    /// A call that ends a function body. It is a tail call unless an appended body follows.
     LastCall(u8),
     /// A tail call, which replaces the current function.
     Goto(u8),
@@ -70,7 +70,7 @@ impl Op {
     }
 }
 
-/// Holds if `register.cmp(value of variable)` equals `order`.
+/// A condition that is true if comparing the register with `variable` gives `order`.
 #[derive(Clone, Copy, Debug)]
 pub struct Condition {
     pub order: Ordering,
@@ -208,7 +208,7 @@ impl Program {
         let start = self.ops.len();
         self.emit(Op::Nop, span)?;
         // In the classic dialect, redeclaring a function appends to it. A nested declaration can
-        // run more than once, and so append to its function even if it is the only declaration.
+        // run more than once, so it can redeclare a function that the source declares only once.
         let is_extensible =
             self.is_classic && (self.declaration_counts[usize::from(function)] > 1 || depth > 1);
         self.compile_sequence(body, BodyContext { depth, is_final: !is_extensible })?;

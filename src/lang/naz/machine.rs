@@ -12,11 +12,11 @@ use crate::lang::input::ByteReader;
 use crate::lang::{Charge, DebugVariable, Fault, Host, LoadContext, Machine, OutputBuffer, Yield};
 use crate::source::{Diagnostic, SourceSpan, Span};
 
-/// Variables and functions are numbered 0 to 9, but 256 elements let a `u8` index without a check.
+/// The size of the variable and function tables. Ten are used, but 256 avoids bounds checks.
 const SLOTS: usize = 256;
 
-/// Memory is reserved for this many times the largest number: 12 numbers (the register, ten
-/// variables and a temporary), each with up to twice the capacity it needs.
+/// The memory to reserve, as a multiple of the largest number's size. There are 12 numbers (the
+/// register, ten variables and a temporary), and each may have twice the capacity it needs.
 const MAX_NUMBER_COPIES: usize = 24;
 
 pub struct Interpreter<N> {
@@ -168,7 +168,7 @@ impl<N: RegisterValue> Interpreter<N> {
         match &mut self.functions[usize::from(function)] {
             first @ None => *first = Some(start),
             Some(_) if !self.program.is_classic => return Err(declared_twice(function).into()),
-            // Ignore an empty redeclaration, or calls could spend time that no step limit counts.
+            // Skip an empty body. It uses no steps, so running many would evade the step limit.
             Some(_) if start + 1 == end => {}
             Some(_) => self.appended_bodies.add(function, start)?,
         }
@@ -181,7 +181,7 @@ impl<N: RegisterValue> Interpreter<N> {
         if let Some(&Op::EndSegment(current)) = self.program.ops.get(self.pc + 1)
             && !self.appended_bodies.has_more(current, self.calls.depth())
         {
-            // No redeclaration added more code to the current function, so this is a tail call.
+            // The current function has no appended body left to run, so this is a tail call.
             self.appended_bodies.advance(current, self.calls.depth())?;
             return Ok(start as usize);
         }

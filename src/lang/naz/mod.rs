@@ -51,7 +51,7 @@ fn parse(
 ) -> Result<(Program, MeteredVec<Token>), Limit> {
     let tokens = scan::scan(source, context)?;
     let program = compile::compile(source, &tokens, context)?;
-    // Skip lints after an error: the scanner dropped the rest of that line, so they may be false.
+    // Skip lints after an error: the scanner dropped part of that line, so lints could be wrong.
     if context.wants_lints() && !context.report.has_errors() {
         lints::lint(&program, context);
     }

@@ -14,12 +14,12 @@ use crate::source::{
     Diagnostic, DiagnosticReport, Source, SourceSpan, Span, closest_match, quoted,
 };
 
-/// The estimated bytes of a small allocation or a table entry, excluding its text.
+/// The estimated size in bytes of a small allocation or a table entry, excluding its text.
 const ITEM_OVERHEAD: usize = 64;
 
 pub type OpIndex = u32;
 
-/// An instruction. Operations common in loops have their own variants, so one `match` runs them.
+/// An instruction. Those common in loops have their own variants, to avoid a second dispatch.
 #[derive(Clone, Copy, Debug)]
 #[repr(u8)]
 pub enum Op {

@@ -51,8 +51,8 @@ impl<'a> Linter<'a> {
     }
 
     fn check_label(&mut self, name: &'a str, comment: &str) {
-        // Warn about a file operation after a label only if the label is jumped to. Otherwise it
-        // may be prose such as `todo: remove this`, which the suggested fix would make run.
+        // Warn about a file operation after a label only if the label is jumped to. Otherwise the
+        // line may be prose, like `todo: remove this`, and the fix would turn it into live code.
         let is_intended =
             |statement: Statement| statement.file().is_none() || self.used_labels.contains(name);
         if parse_valid_instruction(comment).is_some_and(is_intended) {

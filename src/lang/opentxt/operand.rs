@@ -12,7 +12,7 @@ pub enum Register {
     F,
     G,
     H,
-    /// Always 0. A literal is stored as this register plus a constant, to be read without a branch.
+    /// Always 0. A literal is stored as this register plus a constant, so reading needs no branch.
     Zero,
 }
 

@@ -93,7 +93,7 @@ pub enum SyntaxIssueKind {
     /// A line that starts with some kind of quote, but is not enclosed in a pair of `"`.
     BadQuotes,
     PrintWithText,
-    /// As in `:name` and `name :`.
+    /// A label whose colon is in the wrong place, as in `:name` or `name :`.
     MisplacedColon,
     UnclosedBlock,
     StrayEnd,

@@ -15,13 +15,13 @@ const PUNCTUATION: [&str; 8] = [" ", ".", "-", "_", ":", ";", "|", "?"];
 pub enum MalformedLine<'a> {
     /// A character that resembles a bullet, as in `1·out·x`. Holds that separator.
     Lookalike(&'a str),
-    /// Punctuation for bullets, as in `1-out-x`. One such name alone may be an ordinary file.
+    /// Punctuation in place of bullets, as in `1-out-x`. An ordinary file may have such a name too.
     Punctuation(&'a str, Opcode),
     /// No bullet after the line number, as in `1out•x`. Holds the opcode.
     NoBullet(&'a str),
     /// A file extension after the opcode, as in `1•rip.txt`.
     Extension(&'a str),
-    /// As in `1 •out•x`. Holds the text between the number and the bullet.
+    /// Text between the line number and the bullet, as in `1 •out•x`. Holds that text.
     Gap(&'a str),
     /// The line number is missing, as in `out•x`.
     NoNumber,

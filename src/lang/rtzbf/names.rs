@@ -73,7 +73,7 @@ pub fn is_relevant(name: &str) -> bool {
 pub enum ProgramEvidence {
     #[default]
     None,
-    /// Weak evidence: only names like `2024-inv-acme`, which all contain this same opcode.
+    /// The only matches are names like `2024-inv-acme` with this one opcode, possibly by chance.
     Weak(Opcode),
     Sufficient,
 }

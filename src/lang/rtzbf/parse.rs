@@ -15,7 +15,7 @@ use super::value::VariableValue;
 use crate::lang::{Charge, Fault, Limit, LoadContext, MeteredVec};
 use crate::source::{Diagnostic, Source, Span, closest_match, quoted};
 
-/// Estimated heap bytes per line besides its [`Op`]: variable names, a constant or a [`Finder`].
+/// Estimated heap bytes per line for variable names, a constant or a [`Finder`], but not its `Op`.
 const LINE_OVERHEAD: usize = 128;
 
 pub const COMMENT_WARNING: &str = "this line is a comment, and does nothing";
@@ -70,7 +70,7 @@ pub struct Program {
     pub source: Arc<Source>,
     pub ops: MeteredVec<Op>,
     pub spans: MeteredVec<Span>,
-    /// Variable names, indexed by [`Slot`]. Names ignore case, so each has its first spelling.
+    /// Variable names as first spelled, indexed by [`Slot`]. Names are case-insensitive.
     pub variables: Vec<String>,
     _overhead: Charge,
 }
@@ -82,7 +82,7 @@ struct Parser<'a> {
     slots: HashMap<String, Slot>,
     /// Each line's number, and the first instruction at or after it.
     lines: Vec<(LineNumber<'a>, u32)>,
-    /// The sorted file names seen so far that share the current line number, to detect `~` backups.
+    /// Earlier file names with the current line number, sorted, to detect duplicates and backups.
     same_number_names: Vec<&'a str>,
     jumps: Vec<(usize, LineNumber<'a>)>,
 }

@@ -1,5 +1,5 @@
-//! A cursor over YATE text. Tracks the byte offset and the position, which is the address that
-//! jumps use: a count of characters, not including skipped whitespace and comments.
+//! A cursor over YATE text. It tracks the byte offset and the "position", which is the address that
+//! jumps use. The position counts characters, excluding skipped whitespace and comments.
 
 use super::expected::Expected;
 use super::ops::Letter;

@@ -8,7 +8,7 @@ use crate::source::{Diagnostic, DiagnosticReport, SourceLocation, Span, quoted};
 
 /// How many operands before a syntax error are checked as possible causes.
 const MAX_LOOKBACK: usize = 8;
-/// The most digits that a hand-written literal is likely to have.
+/// The most digits that a literal is likely to have. 22 octal digits can hold any `i64`.
 const MAX_DIGITS: usize = 22;
 
 pub struct Linter<'a> {
@@ -48,7 +48,7 @@ impl<'a> Linter<'a> {
             let is_likely = |lint: &Lint| match *lint {
                 Lint::VariableAsDigit(span, name, value) => {
                     let variable = Slot::variable(name);
-                    // `r-` (0) and `s-` (1) are common literals even if `r` or `s` is a variable.
+                    // Allow the common literals `r-` (0) and `s-` (1) if `r` or `s` is read too.
                     let is_common = value <= 1 && self.tokens.is_read(variable);
                     let is_own_operand = before == Some(OperandKind::Target(variable));
                     span.range().len() == 2 && !is_common && !is_own_operand

@@ -17,7 +17,7 @@ impl Alphabet {
     }
 
     pub fn parse(self, cursor: &mut Cursor) -> Option<i64> {
-        // Enough for any number. Without a cap, a long run of digits would take quadratic time.
+        // Cap the length, or a long run of digits would take quadratic time. 64 fits any `i64`.
         const MAX_DIGITS: usize = 64;
         let sign = if cursor.eat(b'-') { -1 } else { 1 };
         let (mut value, mut weight) = (0_i64, sign);

@@ -26,7 +26,7 @@ pub struct Interpreter {
     heap: Heap,
     files: FileVars,
     calls: CallStack,
-    /// Holds bytes on their way into the heap. Never longer than `HEAP_CELLS + 1`.
+    /// A buffer for bytes that are about to be stored in the heap. At most `HEAP_CELLS + 1` long.
     scratch: Vec<u8>,
 }
 
@@ -201,8 +201,8 @@ impl Interpreter {
         Ok(self.pc + 1)
     }
 
-    /// Returns every path that the program opens into a file variable of interest. A variable is of
-    /// interest if `letter_of` returns it for any of the program's instructions.
+    /// Returns the paths that the program opens into certain file variables: those that `letter_of`
+    /// returns for at least one of the program's instructions.
     fn files_used_by(&self, letter_of: fn(&Op) -> Option<Letter>) -> Vec<String> {
         let mut is_used = [false; Letter::COUNT];
         for name in self.program.ops.iter().filter_map(letter_of) {

@@ -44,7 +44,7 @@ pub type ArraySet = [bool; Letter::COUNT];
 pub struct OperandParser<'a> {
     pub cursor: Cursor<'a>,
     alphabet: Alphabet,
-    /// The arrays for which a bare `lx` (no `v` prefix) in place of a string means array `x`.
+    /// The arrays assumed to exist. For these, a string operand `lx` (no `v` prefix) is array `x`.
     assumed_arrays: ArraySet,
     /// The arrays that a string operand named without the `v` prefix, most recent last.
     pub bare_arrays: Vec<Letter>,
@@ -196,7 +196,7 @@ impl<'a> OperandParser<'a> {
     fn assignment(&mut self) -> ParseResult<Op> {
         if self.is_numeric_assignment() {
             let value = self.number()?;
-            // Skip the separating hyphen, which `number` leaves after a variable with no `v`.
+            // Skip the separating hyphen, which `number` does not consume after a bare variable.
             self.cursor.eat(b'-');
             return Ok(Op::Set(self.target()?, value));
         }

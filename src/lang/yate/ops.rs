@@ -45,7 +45,7 @@ pub struct Slot(u8);
 pub type Slots = [i64; 256];
 
 impl Slot {
-    /// Always 0. A literal is stored as this slot plus a constant, to be read without a branch.
+    /// Always 0. A literal is stored as this slot plus a constant, so reading needs no branch.
     const ZERO: Self = Self(255);
 
     pub fn variable(name: Letter) -> Self {

@@ -83,9 +83,9 @@ fn alphabet(context: &LoadContext) -> Alphabet {
     if context.options.dialect == Some(ROTATING) { Alphabet::Rotating } else { Alphabet::Fixed }
 }
 
-/// In place of a string, `lx` means array `x` if the program stores into that array, and is plain
-/// text otherwise. But finding the stores needs a parse. So assume that every array is stored into,
-/// and reparse with one wrong assumption removed until none is left.
+/// As a string operand, `lx` means array `x` if the program stores into that array, and is plain
+/// text otherwise. The stores are known only after parsing, so this first assumes that every array
+/// is stored into. It then drops one wrong assumption and reparses, until none is wrong.
 fn parse_to_fixpoint<'a>(
     source: &'a Arc<Source>,
     context: &LoadContext,
