@@ -1,4 +1,4 @@
-//! Chooses a folder's current program (the one that `out` shows), and which programs autorun.
+//! Chooses a folder's current program (the one that `out/` shows), and which programs run on save.
 
 use std::collections::HashSet;
 use std::ffi::{OsStr, OsString};
@@ -65,7 +65,7 @@ impl Catalog {
         !is_secondary && self.is_program(program, settings)
     }
 
-    /// Returns the program that `out/` shows whichever file was edited last, if there is one: the
+    /// Returns the current program if it does not depend on which file was edited last. That is the
     /// `entry:` in esofs.yaml, else the rtzbf program, else `main.*`.
     pub fn fixed_current(&self, folder: &Path, settings: &Settings) -> Option<ProgramPath> {
         match settings.entry() {

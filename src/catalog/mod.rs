@@ -153,7 +153,7 @@ impl Catalog {
         self.root.stat(path).is_some_and(|meta| meta.kind != Kind::Directory)
     }
 
-    /// Returns the program's language and whether it is a program or data, if it has a language.
+    /// Returns the file's language and whether it is a program or data, or `None` if unknown.
     pub fn kind(&self, program: &ProgramPath, settings: &Settings) -> Option<TxtKind> {
         let Some(name) = program.file_name() else {
             return Some(TxtKind::program(&rtzbf::LANGUAGE));

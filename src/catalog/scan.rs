@@ -64,8 +64,8 @@ impl Catalog {
         })
     }
 
-    /// Whether any file name in the folder is an rtzbf line. Tries the line found last time first,
-    /// to avoid listing the folder on every request while its program is being edited.
+    /// Whether any file name in the folder is an rtzbf line. First checks the line found by the
+    /// last call, to avoid listing the folder on every request while its program is being edited.
     pub(super) fn has_lines(&self, folder: &Path, settings: &Settings) -> bool {
         if self.is_stored_line_folder(folder) {
             return false;
@@ -98,7 +98,7 @@ impl Catalog {
         line.map(|line| *self.last_line_path.lock() = Some(line)).is_some()
     }
 
-    /// Whether the folder has rtzbf lines, even if only malformed ones, which `out/` then reports.
+    /// Whether the folder has rtzbf lines. Malformed ones count, so that `out/` can report them.
     pub(super) fn has_lines_or_near_misses(&self, folder: &Path, settings: &Settings) -> bool {
         let has_line_names = || {
             let dir = self.root.open_dir(folder);

@@ -1,7 +1,7 @@
 //! Caches each parsed esofs.yaml for as long as its contents stay the same.
 //!
-//! A large file is never evicted to make room for another, or the two could be reparsed in turn on
-//! every request. Instead, loading a file that does not fit fails until memory is available.
+//! A large file is never evicted to make room for another, because two could then evict each other
+//! on every request. Instead, loading a file that does not fit fails until memory is available.
 
 use std::collections::HashMap;
 use std::io::{self, Read};
@@ -20,7 +20,7 @@ use crate::source::Diagnostic;
 /// A file that needs less memory than this is quick to reparse, and is exempt from the budget.
 const LARGE_FILE_BYTES: usize = 64 << 10;
 const MIN_ENTRY_BYTES: usize = 4 << 10;
-/// Eviction runs each time this much has been added to the cache.
+/// Eviction runs each time this many bytes have been added to the cache.
 const EVICT_AFTER_BYTES: usize = 16 << 20;
 /// The YAML parser's approximate peak memory use per byte of input.
 const PARSER_MEMORY_FACTOR: usize = 32;
@@ -30,7 +30,7 @@ pub type ParsedSettings = Result<Arc<SettingsFile>, Arc<Diagnostic>>;
 #[derive(Clone)]
 enum CacheEntry {
     Parsed(ParsedSettings),
-    /// The file needs this many bytes, which were not available.
+    /// Loading the file needs this many bytes of memory, which were not available.
     OutOfMemory(usize),
 }
 

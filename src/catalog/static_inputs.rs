@@ -12,13 +12,13 @@ use crate::settings::Settings;
 /// The most file names collected for a program and the files that it executes. Each OpenTxT name
 /// uses eight, one for each way to capitalise `txt`.
 const MAX_NAMES: usize = 2048;
-/// The most file names to collect per folder. With the timeout, it caps an untrusted folder's cost.
+/// The most file names to collect per folder. This and the timeout bound the cost of a scan.
 const MAX_NAMES_PER_FOLDER: usize = 8 * MAX_NAMES;
 const FOLDER_TIMEOUT: Duration = Duration::from_secs(2);
 
 impl Catalog {
-    /// Returns the paths, relative to `folder`, that each autorun program would access besides its
-    /// own file.
+    /// For each program in `folder` that runs on save, returns the other files that it may read.
+    /// The paths are relative to `folder`.
     pub fn static_inputs(&self, folder: &Path) -> Vec<(PathBuf, ProgramName)> {
         let settings = self.settings(folder);
         let (mut inputs, deadline) = (Vec::new(), Instant::now() + FOLDER_TIMEOUT);
@@ -35,8 +35,8 @@ impl Catalog {
         inputs
     }
 
-    /// The files that `program`'s source may read. Those that it may also write count as outputs,
-    /// and are left out.
+    /// Returns the files that `program` may read, judging by its source. Files that it may also
+    /// write count as outputs, and are left out.
     fn static_inputs_of(
         &self,
         program: &ProgramPath,
@@ -70,7 +70,7 @@ impl Catalog {
         Some(read.iter().flat_map(|name| entries(name)).filter(is_input).collect())
     }
 
-    /// The files that `writer`'s source may write, relative to the root.
+    /// Returns the root-relative paths that `writer` may write, judging by its source.
     pub(super) fn files_written(&self, writer: &ProgramPath, settings: &Settings) -> Vec<PathBuf> {
         let job = self.default_job(writer, settings);
         let names = job.and_then(|job| self.with_machine(&job, |machine| machine.files_written()));

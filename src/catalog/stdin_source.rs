@@ -8,10 +8,10 @@ use crate::run::resolve_folder;
 use crate::settings::RunSettings;
 use crate::source::Diagnostic;
 
-/// The most programs in a pipeline, limited because each read of its output checks them all.
+/// The most programs in a pipeline. Reading a pipeline's output checks each, so this bounds a read.
 pub const MAX_PIPELINE_LEN: usize = 32;
 
-/// A fake file name, recorded as an input of a run that depends on which program `out/` shows.
+/// A fake file name. A run lists it as an input if it depends on which program `out/` shows.
 pub const CURRENT_PROGRAM_MARKER: &str = ".current";
 
 /// Where `stdin_from` takes input from. Paths are relative to the reading program's folder.

@@ -19,7 +19,7 @@ pub fn stored_copy_warning(display_path: &str) -> Diagnostic {
         .help("remove it with `rm -r`, and pack folders with tar or `zip -ry`")
 }
 
-/// Returns the parent folder of `entry` if creating `entry` may have completed a copy of `out/`.
+/// Returns the parent of `entry` if that is an `out` folder and `entry` is one of `MARKER_FILES`.
 pub fn stored_copy_candidate(entry: &Path) -> Option<&Path> {
     let (folder, name) = split_path(entry);
     (MARKER_FILES.iter().any(|marker| name == *marker) && folder.ends_with(OUT)).then_some(folder)

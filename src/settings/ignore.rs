@@ -18,8 +18,8 @@ use crate::source::quoted;
 /// These two limits bound the cost of compiling the patterns of an untrusted file.
 const MAX_PATTERN_LEN: usize = 256;
 const MAX_PATTERNS: usize = 1000;
-/// How many patterns are compiled together, when a path might match one of them. Larger sets use
-/// less memory per pattern, but smaller sets are more likely never to be compiled at all.
+/// How many patterns are compiled together. A set is compiled only once a path might match it, so
+/// smaller sets avoid more compilation, while larger sets use less memory per pattern.
 const PATTERNS_PER_SET: usize = 16;
 /// A compiled pattern with wildcards takes about `BASE_BYTES + SIZE_FACTOR * length` bytes.
 const COMPILED_BASE_BYTES: usize = 4096;
@@ -62,7 +62,7 @@ impl IgnorePatterns {
         self.0.iter().flat_map(|set| &set.lines).map(line_size).sum()
     }
 
-    /// Returns the effect of the last pattern to match `path`, relative to the esofs.yaml's folder.
+    /// Returns the effect of the last pattern to match `path`, which is relative to the esofs.yaml.
     pub fn last_match(&self, path: &Path, kind: Kind) -> Option<IgnoreMatch> {
         let is_candidate = |set: &&PatternSet| set.lines.iter().any(|line| may_match(line, path));
         self.0.iter().rev().filter(is_candidate).find_map(|set| {
@@ -123,8 +123,8 @@ impl PatternLine {
         }
     }
 
-    /// Converts a pattern to a .gitignore line. Escapes a leading `#` and a trailing space, which
-    /// are part of the name here because YAML has its own comments and quoting.
+    /// Converts a pattern to a .gitignore line. Escapes a leading `#` and a trailing space so that
+    /// they match literally, because YAML already has its own comments and quoting.
     fn to_gitignore(text: &str) -> String {
         let body = text.trim_end_matches('/');
         let mut line = match body {

@@ -88,7 +88,7 @@ impl Settings {
         self.autorun && !self.ceiling_forbids_autorun
     }
 
-    /// An esofs.yaml with an error counts as `ask`, since that may be what it was meant to say.
+    /// Returns the write mode. It is `Ask` if an esofs.yaml has an error, as that file may set it.
     pub fn writes(&self) -> WriteMode {
         if self.error.is_some() { WriteMode::Ask } else { self.writes.max(self.ceiling_writes) }
     }
@@ -119,7 +119,7 @@ impl Settings {
         self.local_file.as_ref()?.entry.as_deref().map(OsStr::new)
     }
 
-    /// The files without a language's extension that esofs.yaml declares to be programs.
+    /// Returns the files that esofs.yaml declares as programs and that lack a known extension.
     pub fn declared_programs(&self) -> impl Iterator<Item = &OsStr> {
         let keys = self.local_file.iter().flat_map(|local| &local.programs);
         let declared =

@@ -56,8 +56,8 @@ impl RunSettings {
     }
 }
 
-/// The `ignore:` rules that apply in one folder: each esofs.yaml that has any, outermost first,
-/// with the folder's path relative to that file's folder.
+/// The `ignore:` rules that apply in one folder. Each element is an esofs.yaml that has rules, and
+/// the path from that file's folder to this one. The outermost file comes first.
 #[derive(Clone, Debug, Default)]
 pub struct IgnoreRules(pub(super) Vec<(Arc<SettingsFile>, PathBuf)>);
 

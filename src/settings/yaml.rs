@@ -6,7 +6,7 @@ use crate::source::{Diagnostic, Source, Span, closest_match, decode, quoted};
 
 pub const MAX_SETTINGS_BYTES: u64 = 1 << 20;
 
-/// The most `[` and `{` in a file. It is limited because parsing time is quadratic in their depth.
+/// The most `[` and `{` characters in a file. Parsing time is quadratic in their nesting depth.
 const MAX_BRACKETS: usize = 4096;
 /// The limit on (YAML aliases × file size), since each alias may expand to nearly the whole file.
 const MAX_EXPANSION_BYTES: usize = 64 << 20;
