@@ -16,7 +16,7 @@ pub fn language(name: &str, bytes: &[u8]) {
     exercise(language, bytes, options);
 }
 
-/// Parses `bytes` as a line's file name, then as a text whose lines become names and are edited.
+/// Fuzzes parsing a line's file name, converting lines to file names and back, and editing a line.
 pub fn line_names(bytes: &[u8]) {
     let _ = LineName::parse(OsStr::from_bytes(bytes));
     let Some(lines) = TextLines::parse(bytes) else { return };

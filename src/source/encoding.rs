@@ -84,7 +84,7 @@ pub(super) fn lacks_final_newline(text: &str) -> bool {
     !text.is_empty() && !text.ends_with(['\r', '\n'])
 }
 
-/// What is needed to append lines to a file in its own encoding and with its own line ends.
+/// A file's encoding and line-end style, used to append lines that match the rest of the file.
 #[derive(Clone, Copy, Debug)]
 pub struct TextFormat {
     pub encoding: Encoding,

@@ -83,7 +83,7 @@ impl TextLines {
         if bytes.len() as u64 > MAX_SOURCE_BYTES {
             return Err(LineEditError::TooLarge);
         }
-        // Fail if the new bytes would be detected as another encoding, changing other lines.
+        // Fail if the new bytes would be detected as another encoding, which alters other lines.
         match Encoding::detect(&bytes).decode(&bytes) {
             Some(text) if text == self.text => Ok(bytes),
             _ => Err(LineEditError::Unencodable),

@@ -17,8 +17,8 @@ pub fn is_tool_artifact(name: &str) -> bool {
         || mergetool_original(name).is_some()
 }
 
-/// Returns `gen.txt` for a name like `gen_BASE_123.txt`, in which `git mergetool` has put its PID.
-/// That must have three digits or more, so that a user's `to_BASE_16.txt` stays a program.
+/// Returns `gen.txt` for a `git mergetool` copy like `gen_BASE_123.txt`, where 123 is a PID. The
+/// PID must have at least three digits, so that a user's `to_BASE_16.txt` is not taken for a copy.
 pub fn mergetool_original(name: &str) -> Option<String> {
     let (stem, extension) = name.split_at(name.rfind('.').unwrap_or(name.len()));
     let (rest, pid) = stem.rsplit_once('_')?;

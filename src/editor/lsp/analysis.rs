@@ -26,8 +26,8 @@ pub struct Analyser {
     path: PathBuf,
     /// The language that the editor reported, used if the file name does not determine one.
     editor_language: Option<&'static Language>,
-    /// The language of a `.txt` file that was a program when it was opened. The file then remains a
-    /// program, even if an edit makes it look like plain text.
+    /// The language detected when a `.txt` file was opened, if it was a program then. The file is
+    /// still analysed in that language if an edit makes it look like plain text.
     opened_as: Option<&'static Language>,
     /// Whether any revision looked like OpenTxT. This is weaker evidence than `opened_as`, because
     /// half-typed notes can also look like a program.
@@ -125,7 +125,7 @@ fn parse_window(job: &Job, window: Range<usize>) -> (Arc<Source>, Outline, Vec<D
 }
 
 impl Analysis {
-    /// Makes `outline` cover the byte range `wanted`, or just its start if it is too long.
+    /// Makes `outline` cover the byte range `wanted`, or the start of that range if it is too long.
     pub fn ensure_outlined(&mut self, wanted: Range<usize>) {
         let start = wanted.start.saturating_sub(WINDOW_BYTES / 4);
         let window = start..start + WINDOW_BYTES;

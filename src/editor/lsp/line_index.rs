@@ -8,7 +8,7 @@ use lsp_types::{Position, Range};
 use crate::source::{Source, Span};
 
 const BOM: &[u8] = "\u{feff}".as_bytes();
-/// The bytes between [`Utf16Checkpoint`]s, which bounds the text scanned to convert a position.
+/// The spacing of [`Utf16Checkpoint`]s in bytes. It bounds the text scanned to convert a position.
 const CHECKPOINT_INTERVAL: usize = 64;
 
 /// An offset from the start of the text, in both bytes and UTF-16 code units.

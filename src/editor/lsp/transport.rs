@@ -9,7 +9,7 @@ use lsp_server::{Connection, Message};
 use crate::os::background::DetachedThread;
 
 const MAX_HEADER_BYTES: u64 = 8 << 10;
-/// The limit on a message's size. It fits the largest source file, even if mostly JSON-escaped.
+/// The limit on a message's size. It allows for the largest source file, even if heavily escaped.
 const MAX_BODY_BYTES: u64 = 128 << 20;
 
 /// Runs `serve`, and returns once it has finished and all its messages are written. An oversized
