@@ -39,7 +39,7 @@ pub enum ProgressReport {
     WillWrite(PathBuf),
     /// The run has released its thread.
     Sleeping(Sleep),
-    /// The run has exited (its last report). Its result occupies this many bytes of memory.
+    /// The run has exited and will report no more. The value is its result's size in bytes.
     Released(usize),
 }
 

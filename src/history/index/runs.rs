@@ -56,7 +56,7 @@ pub struct NewRun {
     /// The program that ran or, for an undo, the program whose run is undone.
     pub program: PathBuf,
     pub time: Timestamp,
-    /// For an incomplete undo, the chain that it is reverting. Otherwise `None`.
+    /// Set on an undo until it has restored every file. Names the runs that are being undone.
     pub undoing: Option<RunChainId>,
 }
 

@@ -106,7 +106,8 @@ impl ChangeLog {
             Change::Operation(None, _) => {}
             Change::Closed(stamp) => self.record_close(stamp, now),
             Change::Event(path, kind) => self.record_event(path, kind, now),
-            // Record the file as existing, so that its creation is not counted towards a bulk copy.
+            // A file that a run writes must not count towards a bulk copy. Record it as `Created`
+            // now, so that the inotify event that follows is ignored as a duplicate.
             Change::RunOutput(path) => {
                 update(&mut self.paths, path).event = Some((FsEventKind::Created, now));
             }
