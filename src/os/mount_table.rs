@@ -11,7 +11,8 @@ use crate::source::printable_path;
 
 /// Our FUSE subtype, as in the file system type `fuse.esofsd`.
 pub const FS_SUBTYPE: &str = "esofsd";
-/// A mount's source field is truncated to this length, so that even escaped it fits `PATH_MAX`.
+/// The maximum length of a mount's source field. It must still fit in `PATH_MAX` after special
+/// characters have been escaped.
 const MAX_SOURCE_LEN: usize = 1024;
 
 /// Returns the source that `df` and `findmnt` show. It starts with [`FS_SUBTYPE`], because a mount

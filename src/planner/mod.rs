@@ -236,7 +236,7 @@ impl Planner {
                 self.changes.record_write(&mut programs.tree, run, path);
             }
             Sleeping(sleep) => programs.scheduler.sleep(run, sleep),
-            Released(bytes) => programs.release_slot(run, bytes),
+            Exited(bytes) => programs.release_slot(run, bytes),
         }
     }
 

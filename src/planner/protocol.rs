@@ -39,8 +39,8 @@ pub enum ProgressReport {
     WillWrite(PathBuf),
     /// The run has released its thread.
     Sleeping(Sleep),
-    /// The run has exited and will report no more. The value is its result's size in bytes.
-    Released(usize),
+    /// The run's last report. The value is the memory, in bytes, that its stored output still uses.
+    Exited(usize),
 }
 
 /// Names one of the two queues of disk queries. Each runs one query at a time, so folder scans have

@@ -145,7 +145,7 @@ fn finish(context: &RunContext, mut outcome: Outcome, max_links: u64) {
         outcome = Outcome { end_reason, error: Some(message), ..outcome };
     }
     context.end(outcome);
-    context.report(ProgressReport::Released(run.retained_bytes()));
+    context.report(ProgressReport::Exited(run.retained_bytes()));
 }
 
 fn chain_error(chain: &WriteChain, next: &ProgramPath) -> Diagnostic {

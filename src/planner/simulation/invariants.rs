@@ -46,7 +46,7 @@ pub struct InvariantChecker {
     pub controls: usize,
     /// Whether any save so far was hidden from the planner: it raised no event, nor an overflow.
     pub has_silent_saves: bool,
-    /// Whether a user has done anything that can let a run write: all but a bulk copy, a rename or a peek.
+    /// Whether a user has done anything but a bulk copy, a rename or a peek.
     pub has_user_acted: bool,
     /// Whether a folder operation or event overflow has occurred. The scan that follows may report
     /// a change late, after a run has already read the change and been permitted to write.

@@ -70,7 +70,7 @@ fn release(world: &mut SimWorld, id: RunId) {
         world.checker.unread.clear();
     }
     let bytes = if is_large { RETAINED_BYTES } else { 0 };
-    world.send(Event::Run(id, ProgressReport::Released(bytes)));
+    world.send(Event::Run(id, ProgressReport::Exited(bytes)));
 }
 
 /// Models [`lock_name`](crate::disk::lock_name), with one lock for all names.
