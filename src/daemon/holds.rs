@@ -26,7 +26,7 @@ impl Daemon {
     }
 
     /// Records the write decision, and stores a denial as a hold. An allowed run clears the hold
-    /// only when it writes, so that saving a program that writes nothing never opens the history.
+    /// only when it writes, so that saving a program that writes nothing never changes the history.
     pub(super) fn record_decision(&self, program: &ProgramPath, permission: &WritePermission) {
         let path = program.to_path();
         if let Some(file) = self.catalog.root.stat(&path) {

@@ -184,7 +184,7 @@ impl Daemon {
     }
 
     fn status_of(&self, program: &ProgramPath, run: &Run) -> ProgramStatus {
-        let settings = self.catalog.settings(&program.folder);
+        let settings = LazyCell::new(|| self.catalog.settings(&program.folder));
         let language = run.with_outcome(|outcome| outcome.language).flatten();
         let language = language.or_else(|| self.language(program, &settings));
         let writes = match language {

@@ -175,10 +175,8 @@ impl History {
             return Ok(None);
         }
         let query = |index: &Index| index.hold(text);
-        match self.with_store(|it| it.transaction_within(SHORT_WAIT, &mut no_progress, query)) {
-            Err(error @ HistoryError { cause: StoreError::Locked, .. }) => Err(error),
-            hold => Ok(hold.unwrap_or_default()),
-        }
+        let read = |store: &Store| store.transaction_within(SHORT_WAIT, &mut no_progress, query);
+        default_unless_locked(self.with_store(read))
     }
 
     /// Stores a hold, or clears it for `None`. A background thread writes it, so no run waits.
@@ -193,9 +191,7 @@ impl History {
 
     /// Returns the latest marker of a restore that left a file with the size and mtime in `now`.
     /// `path` returns the file's absolute path, and is called only if some marker matches.
-    ///
-    /// Fails only if the store stays locked. Other errors give `None`, which is safe because a run
-    /// cannot overwrite a file while the history is unusable.
+    /// Fails only if the store stays locked.
     pub fn restore_marker(
         &self,
         now: Option<FileStamp>,
@@ -214,12 +210,19 @@ impl History {
         let Some(index) = self.index_stamp() else { return Ok(None) };
         // Markers never go through `self.pending`, so there is no need to flush that queue first.
         let query = |store: &Store| store.lock(timeout, progress, Index::restore_markers);
-        let markers = match self.markers.try_get(index, || self.with_store(query).map(Arc::new)) {
-            Err(error @ HistoryError { cause: StoreError::Locked, .. }) => return Err(error),
-            markers => markers.unwrap_or_default(),
-        };
+        let markers = self.markers.try_get(index, || self.with_store(query).map(Arc::new));
+        let markers = default_unless_locked(markers)?;
         let mut alike = markers.iter().rev().filter(|marker| marker.describes(now)).peekable();
         let path = alike.peek().map(|_| path());
         Ok(alike.find(|marker| Some(&marker.path) == path.as_ref()).cloned())
+    }
+}
+
+/// Treats an unusable history as empty, which is safe because a run cannot overwrite a file then.
+/// A locked history stays an error, since it may be usable again in a moment.
+fn default_unless_locked<T: Default>(result: Result<T>) -> Result<T> {
+    match result {
+        Err(error @ HistoryError { cause: StoreError::Locked, .. }) => Err(error),
+        result => Ok(result.unwrap_or_default()),
     }
 }

@@ -137,8 +137,8 @@ impl Disk for Daemon {
                 Kind::Directory => meta.btime.map(FsEventKind::FolderCreated),
                 _ => Some(FsEventKind::Created),
             };
-            kind.inspect(|&kind| self.changes.record(Change::Event(folder.join(&name), kind)));
-            changed.push(name);
+            kind.inspect(|&kind| self.changes.record(Change::Event(folder.join(name), kind)));
+            changed.push(name.clone());
         }
         let has_new_settings =
             options.settings.is_some() || changed.iter().any(|name| name == SETTINGS_FILE);
@@ -256,15 +256,15 @@ impl Disk for Daemon {
 }
 
 /// Returns the entries that changed in the period set by `options`, oldest first.
-fn changed_entries(
+fn changed_entries<'a>(
     dir: &Dir,
-    entries: &[DirEntry],
+    entries: &'a [DirEntry],
     options: &ScanOptions,
-) -> Vec<(OsString, Meta)> {
+) -> Vec<(&'a OsString, Meta)> {
     let visible = entries.iter().filter(|entry| options.has_times() && !is_hidden(&entry.name));
-    let stamped = visible.filter_map(|entry| Some((entry.name.clone(), dir.stat(&entry.name)?)));
+    let stamped = visible.filter_map(|entry| Some((&entry.name, dir.stat(&entry.name)?)));
     let changed = stamped.filter(|(_, meta)| options.matches(meta.stamp.mtime, meta.stamp.ctime));
     let mut found: Vec<_> = changed.collect();
-    found.sort_by_cached_key(|(name, meta)| (meta.stamp.ctime, name.clone()));
+    found.sort_by_key(|&(name, meta)| (meta.stamp.ctime, name));
     found
 }
