@@ -120,6 +120,17 @@ pub fn coarse_now() -> SystemTime {
     UNIX_EPOCH + clock_gettime(ClockId::RealtimeCoarse).try_into().unwrap_or(Duration::ZERO)
 }
 
+/// Returns a time after every file time so far, and not after any later one. File times lag the
+/// real clock, so this waits a few milliseconds for the coarse clock to catch up.
+pub fn file_time_boundary() -> SystemTime {
+    let boundary = SystemTime::now();
+    // The wait is bounded, because the system clock may be set back meanwhile.
+    for _ in (0..50).take_while(|_| coarse_now() < boundary) {
+        std::thread::sleep(Duration::from_millis(1));
+    }
+    boundary
+}
+
 fn to_system_time(stamp: StatxTimestamp) -> SystemTime {
     let seconds = Duration::from_secs(stamp.tv_sec.unsigned_abs());
     let nanos = Duration::from_nanos(stamp.tv_nsec.into());
@@ -128,4 +139,16 @@ fn to_system_time(stamp: StatxTimestamp) -> SystemTime {
         _ => UNIX_EPOCH.checked_sub(seconds),
     };
     whole.and_then(|whole| whole.checked_add(nanos)).unwrap_or(UNIX_EPOCH)
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_boundary_separates_files_written_just_before_and_just_after_it() {
+        let write = || tempfile::tempfile().unwrap().metadata().unwrap().modified().unwrap();
+        for _ in 0..20 {
+            let (before, boundary, after) = (write(), super::file_time_boundary(), write());
+            assert!(before < boundary && boundary <= after, "{before:?} {boundary:?} {after:?}");
+        }
+    }
 }

@@ -28,7 +28,7 @@ pub use dir::{
 pub use fingerprint::{CompareBy, Fingerprint};
 pub use free_space::{check_free_space, space_shortfall, with_space_check};
 pub use letter_case::{differ_only_in_case, fold_case};
-pub use meta::{FileId, FileStamp, FolderId, Kind, Meta, coarse_now};
+pub use meta::{FileId, FileStamp, FolderId, Kind, Meta, coarse_now, file_time_boundary};
 pub use mtime_tag::{has_mtime_tag, tagged_mtime};
 pub use properties::{FileProperties, MAX_XATTR_BYTES};
 pub use replace::{

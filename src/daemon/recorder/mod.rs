@@ -12,7 +12,7 @@ use serde::Serialize;
 use self::processes::ProcessCache;
 use super::Daemon;
 use super::watch::poller::ChangeOrigin;
-use crate::disk::{Kind, Meta, coarse_now, is_hidden, lock_name, split_path};
+use crate::disk::{Kind, Meta, file_time_boundary, is_hidden, lock_name, split_path};
 use crate::os::process::ProcessState;
 use crate::planner::write_policy::{
     Change, ChangeClass, ChangeLog, FileInfo, Observation, Operation,
@@ -25,7 +25,8 @@ pub struct ChangeRecorder {
 
 impl ChangeRecorder {
     pub(super) fn new() -> Self {
-        Self { log: ChangeLog::new(coarse_now()).into(), processes: ProcessCache::new().into() }
+        let log = ChangeLog::new(file_time_boundary());
+        Self { log: log.into(), processes: ProcessCache::new().into() }
     }
 
     /// Records an operation by `thread`, the thread ID from the FUSE request. The record must exist
