@@ -18,7 +18,7 @@ pub enum Effect {
     Resume(Arc<Run>),
     Reject(Arc<Run>, RejectedRun),
     Cancel(Arc<Run>),
-    /// Drops a run or a program's input and log, which may be slow to free.
+    /// Drops a run, or a program's input and log. Freeing their memory may be slow.
     Free(Arc<dyn Send + Sync>),
     Query(QueryQueueId, DiskQuery),
 }
@@ -71,8 +71,8 @@ impl Daemon {
                 self.pool.spawn(|| RunWorker::new(RunContext { daemon, run, program }).advance());
             }
             Effect::Resume(run) => self.pool.spawn(move || RunWorker::resume(&run)),
-            // `reject` reads the disk, which is safe here: no file event leads to a `Reject`, so
-            // this never blocks the inotify thread.
+            // `reject` reads the disk on this thread. That cannot block the inotify thread, because
+            // handling a file event never produces a `Reject`.
             Effect::Reject(run, RejectedRun { program, inputs, reason, .. }) => {
                 worker::reject(&RunContext { daemon, run, program }, &inputs, reason);
             }
@@ -82,7 +82,7 @@ impl Daemon {
         }
     }
 
-    /// Runs the query `first` and the rest of its queue on this thread, to avoid waking others.
+    /// Runs the query `first` and the rest of its queue on this thread, to avoid waking other threads.
     fn run_queue(&self, queue: QueryQueueId, first: DiskQuery) {
         let mut next = Some(first);
         while let Some(query) = next.take() {

@@ -1,4 +1,4 @@
-//! Stores holds (denials of a program's writes) in the history, keyed by its digest and mtime.
+//! Stores holds (denials of a program's writes) in the history, keyed by the program's digest and mtime.
 
 use std::path::Path;
 
@@ -11,7 +11,7 @@ use crate::run::resolve;
 use crate::source::MAX_SOURCE_BYTES;
 
 impl Daemon {
-    /// Returns the digest and stamp of the program's file, or of its target if it is a symlink.
+    /// Returns the digest, inode, size and times of the program's file. Follows a symlink.
     pub(super) fn program_text(&self, program: &ProgramPath) -> Option<ProgramText> {
         let folder = self.catalog.root.open_dir(&program.folder).ok()?;
         let target = resolve(&folder, Path::new(program.name.file()?)).ok()?;
@@ -21,12 +21,12 @@ impl Daemon {
     }
 
     pub(super) fn stored_hold(&self, program: &ProgramPath) -> Option<HoldReason> {
-        // Assume a hold if the history is locked, as it is while an `esofsd undo` is suspended.
+        // If the history is locked (e.g. by a suspended `esofsd undo`), assume that the program is held.
         self.history.hold(self.program_text(program)?).unwrap_or(Some(HoldReason::Restore))
     }
 
-    /// Records the write decision, and stores a denial as a hold. An allowed run clears the hold
-    /// only when it writes, so that saving a program that writes nothing never changes the history.
+    /// Records whether the program may write, and stores a denial in the history. An allowed run clears
+    /// that denial only when it writes, so saving a program that writes nothing never changes the history.
     pub(super) fn record_decision(&self, program: &ProgramPath, permission: &WritePermission) {
         let path = program.to_path();
         if let Some(file) = self.catalog.root.stat(&path) {

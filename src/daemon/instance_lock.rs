@@ -52,7 +52,7 @@ impl InstanceLock {
         }
     }
 
-    /// Marks the folder as served. Checks for overlap before and after, so only one racer can win.
+    /// Marks the folder as served. Checks for overlap before and after, so two racing daemons cannot both win.
     fn try_acquire(folder: File, root: &Dir, location: &Path) -> Result<Self, OverlapError> {
         // Also take an `flock`, the only lock that the first esofsd release uses. Fail only if an
         // esofsd holds it, not if another program does or if the file system has no locks.
@@ -65,7 +65,8 @@ impl InstanceLock {
         let parents = location.ancestors().skip(1);
         let ancestors = parents.filter_map(|path| Some((path.into(), File::open(path).ok()?)));
         let lock = Self { folder, ancestors: ancestors.collect() };
-        // Check before locking, so that a failing attempt never blocks a daemon in an ancestor.
+        // Check before taking the marker locks, or a daemon that is starting in an ancestor folder
+        // could be refused because of an attempt that fails anyway.
         lock.check(root, location)?;
         set_marker_lock(lock.folder.as_fd(), SERVED_BYTE);
         lock.ancestors.iter().for_each(|(_, dir)| set_marker_lock(dir.as_fd(), ANCESTOR_BYTE));
@@ -81,7 +82,7 @@ impl InstanceLock {
         if let Some((path, _)) = served_ancestor {
             return Err(OverlapError::Inside(path.clone()));
         }
-        // Confirm that a served subfolder is still here, as moving it away leaves the byte locked.
+        // `ANCESTOR_BYTE` stays locked if the served subfolder is moved away, so confirm that it is here.
         let inner = is_marked(&self.folder, ANCESTOR_BYTE).then(|| find_served(root)).flatten();
         inner.map_or(Ok(()), |inner| Err(OverlapError::Contains(location.join(inner))))
     }
@@ -102,7 +103,7 @@ fn find_served(root: &Dir) -> Option<PathBuf> {
     }
 }
 
-/// Whether a daemon serves `folder`. Such a folder can be moved or mounted into our tree.
+/// Whether a daemon serves `folder`. Another daemon's folder may be moved or mounted below our root.
 pub fn is_served(folder: &Dir) -> bool {
     open(folder).is_ok_and(|folder| has_marker_lock(folder.as_fd(), SERVED_BYTE))
 }

@@ -30,7 +30,6 @@ impl DaemonLog {
         let _ = self.0.open().and_then(|dir| append(&dir, message));
     }
 
-    /// The value of `ESOFSD_LOG`, unless it is unset or empty.
     pub fn requested_level() -> Option<OsString> {
         env::var_os("ESOFSD_LOG").filter(|level| !level.is_empty())
     }

@@ -60,8 +60,8 @@ pub struct Daemon {
     pub history: Arc<History>,
     pub log: DaemonLog,
     pub changes: ChangeRecorder,
-    /// A prefix unique to this daemon. A chain of runs that trigger each other is identified in the
-    /// history by this prefix plus the ID of its first run.
+    /// A prefix unique to this daemon. When runs start one another by writing files, the history
+    /// identifies that chain of runs by this prefix plus the ID of the chain's first run.
     chains: RunChainId,
     renames: RenameTracker,
     subscribers: Subscribers,

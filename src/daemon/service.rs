@@ -30,8 +30,8 @@ impl Daemon {
         self.renames.moved_by_view(moves);
     }
 
-    /// Reports a `touch` of `path` through the mount. A network file system may take mtime and
-    /// ctime from different clocks, and the inotify event would then be mistaken for a `chmod`.
+    /// Reports a `touch` of `path` through the mount, if its inotify event would be mistaken for a
+    /// `chmod`. That happens on a network file system that takes mtime and ctime from different clocks.
     pub fn file_touched(&self, path: &Path, file: &Meta) {
         if !file.stamp.looks_touched() {
             let event = FsEvent::Entry(path.into(), FsEventKind::Touched);
@@ -64,8 +64,8 @@ impl Daemon {
         self.ask_then(requests::PeekOutput(program.clone()), |(run, _), state| state.run(run?))
     }
 
-    /// Whether an editor can reload the output with no side effect: opening it would give a result
-    /// at once, without starting a run or giving one permission to write.
+    /// Whether an editor can reload the output with no side effect: opening the output would give a
+    /// result at once, and would neither start a run nor give a run permission to write.
     pub fn is_safe_to_reload(&self, program: &ProgramPath) -> bool {
         let is_denied = |run: &Run| self.planner.lock().planner.is_write_denied(run.id);
         self.peek(program).is_some_and(|run| run.has_result() && !is_denied(&run))
@@ -96,7 +96,7 @@ impl Daemon {
         self.ask(requests::GetBreakpoints(program.clone()))
     }
 
-    /// Writes the resolved location of each new breakpoint to the program's log.
+    /// Writes the source location of each of `breakpoints` to the program's log.
     pub fn log_breakpoints(&self, program: &ProgramPath, breakpoints: &BTreeSet<Breakpoint>) {
         let locations = self.catalog.describe_breakpoints(program, breakpoints);
         locations.iter().for_each(|location| self.program_io(program).log.heading(location));
@@ -233,7 +233,7 @@ impl Daemon {
         self.send(Event::Shutdown);
         self.planner.wait_for_runs(Duration::from_secs(5));
         self.planner.close();
-        // `location` records any move of the root or its ancestors in the history.
+        // Called for its side effect: if the root or an ancestor has moved, this updates the history.
         self.location();
         if self.history.is_behind() {
             self.log.write("the history could not be used, so it lacks the latest runs or moves");

@@ -68,8 +68,8 @@ impl SharedPlanner {
         self.apply(state, actions)
     }
 
-    /// Applies the quick actions under the lock, so that they happen in the [`Planner`]'s order.
-    /// Returns the slow ones, for the caller to execute after unlocking.
+    /// Applies the quick actions under the lock, so that they happen in the order that the
+    /// [`Planner`] chose. Returns the slow actions, for the caller to execute after unlocking.
     pub fn apply(self: &Arc<Self>, state: &mut PlannerState, actions: Vec<Action>) -> Vec<Effect> {
         state.has_scanned_once |= state.planner.has_scanned();
         if state.has_scanned_once {

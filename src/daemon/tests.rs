@@ -237,7 +237,7 @@ fn a_blocked_request_does_not_block_others() {
     let slow = fixture.request_output("slow.txt");
     wait_for!(slow.end_reason());
     std::thread::scope(|scope| {
-        // Block requests for slow.txt by holding the lock that a run holds to read its settings.
+        // A run takes this lock to read its settings. Holding it here blocks every request about slow.txt.
         let reading_settings = slow.start_conditions.lock();
         let blocked = scope.spawn(|| fixture.request_output("slow.txt"));
 

@@ -1,4 +1,4 @@
-//! Exits the daemon after an internal failure, so that it cannot seem healthy with a thread dead.
+//! Exits the daemon after an internal failure, so that it never keeps running with a dead thread.
 
 use std::cell::Cell;
 use std::io::{self, Write};
@@ -17,8 +17,8 @@ thread_local! {
     static IS_CATCHING: Cell<bool> = const { Cell::new(false) };
 }
 
-/// Registers `handler` for [`fail`] to call with the error message. It runs on the failing thread,
-/// which may hold any lock, so it must not take a lock.
+/// Registers `handler` for [`fail`] to call with the error message. The handler must not take a
+/// lock, because it runs on the failing thread, which may already hold any lock.
 pub fn on_failure(handler: impl Fn(&str) + Send + 'static) {
     HANDLERS.lock().push(Box::new(handler));
 }
@@ -33,8 +33,8 @@ pub fn fail(cause: &str) -> ! {
     process::exit(1)
 }
 
-/// Blocks forever if a thread has called [`fail`]. Call this before a clean shutdown that a handler
-/// may have triggered, or the process could exit with code 0 first.
+/// Blocks forever if a thread has called [`fail`]. Call this before a clean exit: an [`on_failure`]
+/// handler may have triggered the shutdown, and the process must then exit with code 1, not 0.
 pub fn block_if_failing() {
     drop(HANDLERS.lock());
 }

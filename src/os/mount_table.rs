@@ -15,8 +15,8 @@ pub const FS_SUBTYPE: &str = "esofsd";
 /// characters have been escaped.
 const MAX_SOURCE_LEN: usize = 1024;
 
-/// Returns the source that `df` and `findmnt` show. It starts with [`FS_SUBTYPE`], because a mount
-/// made by root has no subtype to identify it.
+/// Returns the mount's source field, which `df` and `findmnt` show. It starts with [`FS_SUBTYPE`],
+/// because a mount made by root has no FUSE subtype to identify it as ours.
 pub fn source_field(folder: &Path) -> String {
     let field = format!("{FS_SUBTYPE}:{}", printable_path(folder));
     field[..field.floor_char_boundary(MAX_SOURCE_LEN)].into()
@@ -25,7 +25,7 @@ pub fn source_field(folder: &Path) -> String {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct MountEntry {
     pub mountpoint: PathBuf,
-    /// The user who mounted it. No other user can access it.
+    /// The user who made the mount. No other user can access it.
     pub owner: Option<u32>,
     pub device: DeviceNumber,
     pub id: u32,

@@ -6,7 +6,6 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-/// Returns the inode number of this process's PID namespace.
 pub fn pid_namespace() -> Option<u64> {
     Some(fs::metadata("/proc/self/ns/pid").ok()?.ino())
 }
@@ -19,7 +18,7 @@ pub fn flock_holders(inode: u64) -> Vec<String> {
         }
         _ => None,
     };
-    // Read again if none is found: a read can skip entries while other locks are being released.
+    // Retry if no holder is found: reading /proc/locks can skip entries while other locks are released.
     let read = |_| fs::read_to_string("/proc/locks").unwrap_or_default();
     let mut attempts = (0..8).map(read).map(|locks| locks.lines().filter_map(holder).collect());
     attempts.find(|holders: &Vec<_>| !holders.is_empty()).unwrap_or_default()

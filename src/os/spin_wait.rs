@@ -1,7 +1,7 @@
 //! Spinning briefly before blocking.
 //!
-//! Waking a processor takes longer than most requests do. So a thread that expects an event soon
-//! spins for it, and backs off if recent spins have timed out.
+//! Waking an idle CPU takes longer than handling most requests. So a thread that expects an event
+//! soon busy-waits for it, and backs off if recent spins have timed out.
 
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
@@ -21,13 +21,13 @@ pub fn is_multicore() -> bool {
 /// without a lock, since a race only adds or skips a spin.
 #[derive(Default)]
 pub struct SpinWait {
-    /// Spins to skip after the next timeout. Each timeout doubles this, and each success halves it.
+    /// How many spins to skip after the next timeout. A timeout doubles this number, and a success halves it.
     penalty: AtomicU32,
     to_skip: AtomicU32,
 }
 
 impl SpinWait {
-    /// Spins briefly until `is_ready`. It may give up first, so the caller must still block after.
+    /// Spins until `is_ready` returns true, but may give up first. The caller must still do a blocking wait.
     pub fn spin_until(&self, is_ready: impl Fn() -> bool) {
         let skip_one = |left: u32| left.checked_sub(1);
         if !is_multicore() || self.to_skip.try_update(Relaxed, Relaxed, skip_one).is_ok() {
@@ -37,8 +37,8 @@ impl SpinWait {
         while !is_ready() && Instant::now() < deadline {
             std::hint::spin_loop();
         }
-        // Past the deadline, count a timeout even if the event came while we were descheduled,
-        // because a blocking wait would have been faster.
+        // Past the deadline, count a timeout even if the event has arrived. This thread may have
+        // been descheduled while it spun, and then a blocking wait would have been faster.
         let penalty = self.penalty.load(Relaxed);
         if Instant::now() < deadline {
             self.penalty.store(penalty / 2, Relaxed);

@@ -84,13 +84,13 @@ pub fn session_of(thread: Pid) -> Option<Pid> {
     Pid::from_raw(unsafe { libc::getsid(thread.as_raw_pid()) }.max(0))
 }
 
-/// Whether any process has the file open for writing, which is when the kernel refuses a read
-/// lease. `file` must be open read-only. Returns `None` if the kernel cannot tell.
+/// Whether any process has the file open for writing. The kernel refuses a read lease in that case, so
+/// this tries to take one. `file` must be open read-only. Returns `None` if the kernel cannot tell.
 pub fn has_writer(file: BorrowedFd) -> Option<bool> {
     const F_SETSIG: c_int = 10;
     // SAFETY: these commands take an integer, and touch no memory of ours.
     let fcntl = |command, arg: c_int| unsafe { libc::fcntl(file.as_raw_fd(), command, arg) };
-    // We get a signal if a writer opens the file during our lease, so choose a harmless one.
+    // The kernel signals us if a writer opens the file during our lease. Choose a harmless signal.
     fcntl(F_SETSIG, libc::SIGURG);
     if fcntl(libc::F_SETLEASE, libc::F_RDLCK) == 0 {
         fcntl(libc::F_SETLEASE, libc::F_UNLCK);
@@ -99,8 +99,8 @@ pub fn has_writer(file: BorrowedFd) -> Option<bool> {
     (io::Error::last_os_error().kind() == io::ErrorKind::WouldBlock).then_some(true)
 }
 
-/// Takes a shared lock on one byte of `file` until it is closed. On a folder, which cannot be
-/// write-locked, the lock blocks no one and is only a marker. Some file systems do not support it.
+/// Takes a shared lock on one byte of `file` until it is closed. A folder cannot be write-locked, so
+/// there the lock blocks no one and is only a marker. Some file systems do not support these locks.
 pub fn set_marker_lock(file: BorrowedFd, byte: u32) {
     lock_byte(file, libc::F_OFD_SETLK, libc::F_RDLCK, byte);
 }

@@ -34,15 +34,15 @@ struct ChainLink {
     program: ProgramId,
     /// `path`, relative to the program's folder.
     input: PathBuf,
-    /// The file is `program`'s source, and the run that wrote it has also executed the new
-    /// contents, so `program` need not run too.
+    /// Whether the written file is `program`'s source, and the run that wrote it has already
+    /// executed the new contents. If so, `program` does not need a run of its own.
     is_executed: bool,
 }
 
 impl FinishedRun {
-    /// Returns the disk queries for the programs that this run's writes affect. One query checks
-    /// whether a program has already read the new contents. If the [`WriteChain`] is too long,
-    /// another checks whether the program would start, because only then is the limit reported.
+    /// Returns the disk queries for each program that this run's writes affect. A staleness query
+    /// checks whether the program has already read the new contents. If the [`WriteChain`] is too long,
+    /// a `Start` query checks whether the program would start, because only then is the limit reported.
     pub(super) fn chain_queries(&self, programs: &mut Lifecycle) -> Vec<DiskQuery> {
         let Some((chain, links)) = self.links(programs) else { return Vec::new() };
         let mut queries = Vec::new();
@@ -62,7 +62,7 @@ impl FinishedRun {
     }
 
     /// Marks the programs that this run's writes affect as changed. `results` are the answers to
-    /// [`Self::chain_queries`]. A started run is left alone unless they show that it is outdated.
+    /// [`Self::chain_queries`]. Skips a program whose run has started, unless `results` show it is outdated.
     pub(super) fn propagate_writes(
         &self,
         programs: &mut Lifecycle,

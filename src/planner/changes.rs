@@ -1,7 +1,7 @@
 //! Decides which file events are changes, and which programs they affect.
 //!
-//! An event counts as a change at once, unless it is uncertain (e.g. a run is writing that file).
-//! Then a [`PendingCheck`] is queued, and it counts only if the file differs from what a run saw.
+//! Most events count as a change at once. A doubtful event, e.g. for a file that a run is writing, queues
+//! a [`PendingCheck`] instead, and counts as a change only if the file differs from what a run saw.
 
 use std::path::{Path, PathBuf};
 
@@ -21,8 +21,8 @@ pub enum WriteState {
     MayBeOpen,
 }
 
-/// The key of a [`DiskQuery`] that is waiting to be sent. The query is built only when it is sent,
-/// so that it has the latest paths.
+/// Identifies a [`DiskQuery`] that is waiting to be sent. The query itself is built only when it is
+/// sent, so that its paths are correct even if a folder has moved meanwhile.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum PendingCheck {
     Author(PathBuf),
@@ -83,7 +83,7 @@ impl ChangeTracker {
         }
     }
 
-    /// Reruns a program after a `chmod` only if its run was denied access that is now allowed.
+    /// Handles a `chmod`. A program reruns only if its last run was denied access that is now allowed.
     pub fn attributes_changed(&mut self, programs: &Lifecycle, path: &Path) {
         let affected = programs.tree.affected_by(path).into_iter();
         for AffectedProgram { program, input } in affected.chain(programs.tree.denied_by(path)) {
@@ -91,7 +91,7 @@ impl ChangeTracker {
         }
     }
 
-    /// Applies a user's change to `path`. Editing a program also makes it the one `out/` shows.
+    /// Applies a user's change to `path`. If `path` is the program's source, `out/` now shows this program.
     fn record_edit(
         &mut self,
         programs: &mut Lifecycle,
@@ -117,7 +117,7 @@ impl ChangeTracker {
         run.map(|run| self.checks.push(PendingCheck::Staleness(run.id, scope))).is_some()
     }
 
-    /// If runs are writing `path`, queues a check of who made the change, and returns true.
+    /// If a run is writing `path`, queues a check of whether a run or a user changed it, and returns true.
     pub fn check_author(&mut self, tree: &ProgramTree, path: &Path) -> bool {
         let has_writers = !tree.writers(path).is_empty();
         if has_writers {
@@ -128,7 +128,7 @@ impl ChangeTracker {
 
     pub fn record_write(&mut self, tree: &mut ProgramTree, run: RunId, name: PathBuf) {
         let Some(folder) = tree.folder_of(run.program) else { return };
-        // Restart any check of who changed this file, or it would blame a user for this write.
+        // Restart any pending check of who changed this file, or it would take this run's write for a user's.
         let check = PendingCheck::Author(folder.join(&name));
         if self.checks.get(&check).is_some() {
             self.checks.restart(check);
@@ -203,7 +203,7 @@ impl ChangeTracker {
         checks.into_iter().filter_map(|check| self.query_for(programs, check)).collect()
     }
 
-    /// Builds the check's query. Returns `None` if the check is obsolete or its folder is detached.
+    /// Builds the check's query. `None` if the check is obsolete, or its folder moved to an unknown path.
     fn query_for(&mut self, programs: &Lifecycle, check: PendingCheck) -> Option<IssuedQuery> {
         let Some(query) = build_query(programs, &check) else {
             self.checks.close(&check);

@@ -19,7 +19,7 @@ use crate::catalog::ProgramPath;
 use crate::disk::{FolderId, rebase_path, split_path};
 use crate::run::SETTINGS_FILE;
 
-/// How long to remember a moved-away folder. A rename raises two events, microseconds apart.
+/// How long a moved-away folder may take to reappear. A rename's two events are microseconds apart.
 const RENAME_TIMEOUT: Duration = Duration::from_secs(1);
 
 #[derive(Debug, Default)]
@@ -27,7 +27,7 @@ pub struct FolderTracker {
     scans: QueryQueue<PathBuf, ScanOptions>,
     /// Folders that were moved away and may reappear under another name, each with its deadline.
     pending_renames: VecDeque<(Instant, PathBuf)>,
-    /// Moved folders that were found at their new path before their new ancestors were scanned.
+    /// Moved folders that a scan found at their new path while a folder above that path awaited its own scan.
     found_early: BTreeSet<PathBuf>,
 }
 
@@ -42,8 +42,8 @@ impl FolderTracker {
             && folder.ancestors().all(|above| self.scans.get(&above.into()).is_none())
     }
 
-    /// Whether the recorded path and settings of the program's folder are current. If not, a
-    /// change must wait: the folder's pending scan will restart the timer that starts the program.
+    /// Whether the recorded path and settings of the program's folder are current. If not, the program
+    /// must not start yet. The folder's pending scan will restart the program's debounce timer.
     pub fn knows_folder_of(&self, tree: &ProgramTree, program: ProgramId) -> bool {
         tree.folder_of(program).is_some_and(|folder| self.is_known(folder))
     }
@@ -72,8 +72,8 @@ impl FolderTracker {
         for path in programs.tree.subtree(folder) {
             programs.tree.add_folder(&path).settings = None;
         }
-        // Mark every program as changed, unless the event was polled. Such an event is late, so the
-        // scan queued below decides which runs used the old settings.
+        // Mark every program as changed, unless the event came from polling. A polled event is late, so
+        // some runs may already use the new settings. The scan queued below finds those that do not.
         if source == EventSource::Inotify {
             for program in programs.tree.programs_below(folder) {
                 programs.change(program, Trigger::Change(file.into()), None);
@@ -98,8 +98,8 @@ impl FolderTracker {
         self.pending_renames.push_back((programs.now + RENAME_TIMEOUT, detached));
     }
 
-    /// Moves the records of `found_early` folders out of `dir`, whose records are about to be
-    /// removed. These subfolders belong to the folder that has replaced `dir`, so they must stay.
+    /// Saves the records of the `found_early` folders below `dir` from being removed with `dir`, by treating
+    /// them as moved away. They belong to the folder that has replaced `dir`, whose scan will find them again.
     fn detach_found_early(
         &mut self,
         programs: &mut Lifecycle,
@@ -146,7 +146,8 @@ impl FolderTracker {
     /// When to forget the oldest moved-away folder. `None` while a scan could still find it.
     pub fn next_deadline(&self) -> Option<Instant> {
         let &(until, _) = self.pending_renames.front()?;
-        // Wait if any scan has a real path. Detached paths sort together, so test only the ends.
+        // Scans of moved-away ("detached") folders cannot run, so wait only for other scans.
+        // Detached paths sort together, so all paths are detached if the first and the last are.
         let mut paths = self.scans.keys_from(PathBuf::new());
         let ends = [paths.next(), paths.next_back()];
         ends.into_iter().flatten().all(|path| is_detached(path)).then_some(until)
@@ -171,7 +172,7 @@ impl FolderTracker {
         }
     }
 
-    /// Builds the pending scan's query, if there is one and the folder is not detached.
+    /// Builds the query for the pending scan of `path`, if any. `None` if `path` is a moved-away placeholder.
     pub fn scan_query(&self, tree: &ProgramTree, path: PathBuf) -> Option<IssuedQuery> {
         let (generation, options) = self.scans.get(&path).filter(|_| !is_detached(&path))?;
         let known_id = tree.identity(&path);
@@ -215,8 +216,8 @@ impl FolderTracker {
         let writes = scan.settings.writes.unwrap_or(folder.writes);
         let has_ask_ended = std::mem::replace(&mut folder.writes, writes) > writes;
         (folder.identity, folder.settings) = (Some(scan.identity), Some(scan.settings));
-        // On the folder's first scan, check whether runs that users have already started here are
-        // outdated, because the folder may have been missing when they ran.
+        // A user may have started runs here before this first scan, when the folder may not have
+        // existed yet. Check whether those runs are outdated.
         if known.is_none() {
             for program in folder.programs() {
                 changes.check_stale(programs, program, CheckScope::AllInputs);
@@ -288,7 +289,7 @@ impl FolderTracker {
     }
 }
 
-/// Whether the run did not open its program's folder, because the folder had just been moved.
+/// Whether the latest run opened another folder than its program's, or none, because of a folder move.
 fn ran_in_wrong_folder(programs: &Lifecycle, program: ProgramId) -> bool {
     let Some(record) = programs.tree.program(program) else { return false };
     let own = programs.tree.identity(&record.path.folder);

@@ -11,7 +11,7 @@ use crate::history::folder_index::FolderMove;
 #[derive(Debug)]
 pub enum FsEvent {
     Entry(PathBuf, FsEventKind),
-    /// Folders that one operation moved, for the undo history. Each also raises `Entry` events.
+    /// The folders that one operation moved, so the history can follow them. Each also raises `Entry` events.
     FoldersMoved(Vec<FolderMove>),
     /// Events from this time on may have been lost.
     Overflow(SystemTime),
@@ -46,7 +46,7 @@ impl FsEventKind {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum EventSource {
-    /// The event is never late: it reaches the planner before any later request to run a program.
+    /// The event reaches the planner before any request to run a program that is made after the change.
     Inotify,
     /// The event arrives late, so a run may already have seen the change.
     Poller,

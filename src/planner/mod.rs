@@ -58,7 +58,7 @@ pub struct Planner {
     programs: Lifecycle,
     folders: FolderTracker,
     changes: ChangeTracker,
-    /// The generation of the disk query that each queue is running, if any.
+    /// For each queue that is running a disk query, that query's [`Generation`] (its version number).
     in_flight: BTreeMap<QueryQueueId, Generation>,
     /// When the daemon will send [`Event::TimerExpired`].
     timer: Option<Instant>,
@@ -120,8 +120,8 @@ impl Planner {
         actions
     }
 
-    /// Whether the run has used up its input and sleeps until there is more. Only the scheduler
-    /// stores this flag, so new input cannot race with the run's report that it is waiting.
+    /// Whether the run has used up its input and sleeps until there is more. The flag is stored only in
+    /// the scheduler, so that the arrival of input cannot race with the run's report that it is waiting.
     pub fn is_waiting_for_input(&self, run: RunId) -> bool {
         self.programs.scheduler.is_waiting_for_input(run)
     }
@@ -178,8 +178,8 @@ impl Planner {
                 let options = ScanOptions { changed_from: Some(time), ..ScanOptions::default() };
                 folders.rescan(&mut programs.tree, path, options);
                 if !is_known_folder {
-                    // Don't parse these programs to find their inputs: all are new, so they will
-                    // run and report what they read.
+                    // The folder is new, so all its programs will run and report what they read.
+                    // There is no need to parse them to find their inputs.
                     programs.tree.add_folder(path).static_inputs = StaticInputs::Known([].into());
                 }
             }
@@ -208,8 +208,8 @@ impl Planner {
                 return changes.attributes_changed(programs, path);
             }
             FolderRemoved => changes.file_changed_earlier(programs, path),
-            // Count a touch as a change even if it is reported late. It alters no contents, so
-            // opening the output cannot already have rerun the program for it.
+            // Count a touch as a change even if it is reported late. Opening the output reruns a
+            // program only if contents have changed, so no run can have happened for this touch yet.
             Touched => changes.file_changed(programs, path, WriteState::Complete),
             _ if source == EventSource::Poller => changes.file_changed_earlier(programs, path),
             Created | Written => changes.file_changed(programs, path, WriteState::MayBeOpen),
@@ -280,7 +280,7 @@ impl Planner {
         }
     }
 
-    /// Records the program as edited, so that `out/` still shows it after runs write newer files.
+    /// Records the program as edited, so that `out/` keeps showing it even if runs write newer program files.
     fn keep_current(&mut self, path: &ProgramPath) {
         let edited = &mut self.programs.tree.add_folder(&path.folder).edited;
         if let Some(name) = path.name.file()
@@ -310,7 +310,7 @@ impl Planner {
     }
 
     /// Returns a new time for the timer, if it must fire earlier. The timer is never postponed or
-    /// cancelled, because a needless expiry is cheaper than resetting it for each edit.
+    /// cancelled, because letting it fire needlessly is cheaper than resetting it for each edit.
     fn earlier_timer(&mut self) -> Option<Instant> {
         let deadlines = [self.programs.next_deadline(), self.folders.next_deadline()];
         let needed = deadlines.into_iter().flatten().min()?;

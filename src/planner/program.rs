@@ -21,7 +21,7 @@ pub enum ProgramState {
     Checking(PendingChange),
     /// The program has changed, but starts only if its output is read or it changes again.
     Stale(PendingChange),
-    /// The run waits for the concurrency limits or for the previous run. It has read nothing yet.
+    /// The run has read nothing yet. It waits for a concurrency slot, or for the previous run to exit.
     Queued(RunInfo),
     Running(RunInfo),
     Ended(RunInfo),
@@ -44,7 +44,7 @@ pub struct PendingChange {
 pub enum StartReason {
     /// The program or an input has changed. It starts only if its settings allow automatic runs.
     OwnChange,
-    /// Another program, started by the same change, needs this one's output (`stdin_from`).
+    /// The same change started another program, which needs this program's output (`stdin_from`).
     Downstream,
 }
 
@@ -71,7 +71,7 @@ pub struct RunInfo {
     pub folder_id: Option<FolderId>,
     /// The run was stopped, refused a start, or ended to make room for another run.
     pub is_aborted: bool,
-    /// The run's folder has moved since the disk was last queried for one of its writes.
+    /// Whether the run's folder has moved since the disk query that checked the run's latest write.
     pub has_moved: bool,
 }
 
@@ -133,12 +133,12 @@ pub struct UpstreamLink {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum UpstreamState {
     Unresolved,
-    /// Waiting for this run of the `stdin_from` program. Its output is used even if its inputs
-    /// change meanwhile, or a program that modifies its own input would be rerun forever.
+    /// Waiting for this run of the `stdin_from` program. That run's output is used even if its inputs
+    /// change meanwhile. Otherwise a program that modifies its own input would be rerun forever.
     WaitingFor(RunId),
     Consumed(RunId),
-    /// The run has written a file read by an earlier program in its pipeline. Those programs are no
-    /// longer checked for changes, as a run's own writes must never make its result out of date.
+    /// The run has written a file that an earlier program in its pipeline reads. The earlier programs are
+    /// no longer checked for changes, because a run's own writes must never make its result out of date.
     Feedback,
 }
 
@@ -150,8 +150,8 @@ pub struct ProgramRecord {
     pub runs: u64,
     /// The paths that the last run read besides its source, relative to the program's folder.
     pub inputs: BTreeSet<PathBuf>,
-    /// A file that the source names and whose change started the program, but that no run has read
-    /// yet. The program may not depend on it, so a run that it starts must read it before writing.
+    /// A file whose change started the program only because the source names it. No run has read it
+    /// yet, so it may not be a real input. A run started by this file may write only after reading it.
     pub unconfirmed_input: Option<PathBuf>,
     pub upstream: Option<UpstreamLink>,
     /// The programs that read this program's output.

@@ -43,20 +43,20 @@ pub enum ProgressReport {
     Exited(usize),
 }
 
-/// Names one of the two queues of disk queries. Each runs one query at a time, so folder scans have
-/// their own queue, where a long scan cannot delay the run that follows a save.
+/// Names one of the two queues of disk queries. Each queue runs one query at a time. Folder scans
+/// have their own queue, so that a long scan cannot delay the run that follows a save.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum QueryQueueId {
     Folders,
     Programs,
 }
 
-/// Every run is created first and discarded last. In between it is started, rejected or cancelled.
+/// What the daemon must do. A run gets `Create`, then `Start`, `Reject` or `Cancel`, and finally `Discard`.
 #[derive(Debug)]
 pub enum Action {
     Create(RunId, Trigger, WritePermission, BTreeSet<Breakpoint>),
     SetPermission(RunId, WritePermission),
-    /// Make the run ask again before its next write, even to a file that it has written before.
+    /// Make the run ask for permission before its next write, even to a file that it has written before.
     RecheckWrites(RunId),
     /// Give the run a thread until it sleeps or ends.
     Start(RunId, ProgramPath),
@@ -66,7 +66,7 @@ pub enum Action {
     Halt(RunId, HaltReason),
     /// Refuse to start a run, and keep the reason as the program's result.
     Reject(RejectedRun),
-    /// Drop a queued run. Only processes already waiting for its output see it, as a stopped run.
+    /// Drop a queued run. Processes already waiting for its output see a stopped run. No others see it.
     Cancel(RunId),
     /// Free the output of a run that has ended.
     Discard(RunId),

@@ -8,8 +8,8 @@ use super::ids::RunId;
 use super::program::RunPriority;
 use crate::run::Sleep;
 
-/// If a run will sleep until at least this long after its start, it may be evicted for any queued
-/// run, even one that no user requested.
+/// A sleeping run may be evicted for any queued run, even one that no user requested, if it will
+/// not wake until at least this long after its start.
 const LONG_SLEEP: Duration = Duration::from_secs(10);
 
 /// How many runs may exist at one time.

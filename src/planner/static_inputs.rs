@@ -2,8 +2,8 @@
 //!
 //! A run reports what it reads. Before its first run, a program's inputs are found by parsing it.
 //! Parsing all programs would slow down mounting, so a folder's programs are parsed at the first
-//! change in or below it. The source may name a file that the run never reads, so a run started by
-//! such a file may write only after it has read that file.
+//! change in or below that folder. The source may name a file that the run never reads, so a run
+//! started by a change to a named file may write only after it has read that file.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
@@ -65,7 +65,7 @@ impl ProgramTree {
         readers
     }
 
-    /// Adds `input` to the idle programs that name it and have never run, and returns them.
+    /// Records `input` for each idle, never-run program whose source names it. Returns those programs.
     fn add_readers(&mut self, folder: &Path, input: &Path) -> Vec<ProgramId> {
         let inputs = self.folder(folder).map(|folder| &folder.static_inputs);
         let Some(StaticInputs::Known(known)) = inputs else { return Vec::new() };

@@ -22,7 +22,7 @@ struct Fixture {
     planner: Planner,
     now: Instant,
     readiness: StartReadiness,
-    /// The class of every change.
+    /// What `Disk::classify` returns for every change.
     class: ChangeClass,
     stored_hold: Option<HoldReason>,
     mode: WriteMode,
@@ -92,7 +92,7 @@ impl Fixture {
         self.send(Event::TimerExpired)
     }
 
-    /// Saves the program, and returns the run that this starts.
+    /// Saves the program, and returns the run that the save starts.
     fn save(&mut self, name: &str) -> RunId {
         self.file(name, MovedIn).after(20).expect([&*format!("start {name} #1")]);
         let program = self.planner.programs.tree.id_of(&program(name)).unwrap();

@@ -22,8 +22,8 @@ const MAX_EDITED: usize = 32;
 #[derive(Debug, Default)]
 pub struct FolderRecord {
     pub identity: Option<FolderId>,
-    /// `None` while the settings are being read. They can declare any file a program, so until they
-    /// are known every file counts as a possible program.
+    /// `None` while the settings are being read. Settings can declare any file to be a program, so
+    /// until they are known every file counts as a possible program.
     pub settings: Option<WatchSettings>,
     /// The `writes:` setting from the last scan that found no error in esofs.yaml.
     pub writes: WriteMode,
@@ -195,7 +195,7 @@ impl ProgramTree {
         users.filter_map(|(id, user, input)| user.inputs.contains(input).then_some(id)).collect()
     }
 
-    /// The programs in `folder` that were denied access by the folder's own permissions.
+    /// The programs in `folder` whose run was denied access because of the folder's own permission bits.
     pub fn denied_by(&self, folder: &Path) -> Vec<AffectedProgram> {
         let users = self.folder(folder).into_iter().flat_map(|folder| &folder.file_users);
         users
@@ -230,7 +230,6 @@ impl ProgramTree {
         })
     }
 
-    /// Returns `dir` and the folders below it.
     pub fn subtree(&self, dir: &Path) -> Vec<PathBuf> {
         self.below(dir).map(|(path, _)| path.clone()).collect()
     }
@@ -270,8 +269,8 @@ impl ProgramTree {
         }
     }
 
-    /// Returns a unique placeholder path for a "detached" folder: one that has moved to a path not
-    /// yet known. The name is hidden, so it cannot clash with a real folder that has programs.
+    /// Returns a unique placeholder path for a "detached" folder: one that has moved to a path not yet
+    /// known. The name starts with a dot, so it cannot clash with a real folder that has programs.
     pub fn new_detached_path(&mut self) -> PathBuf {
         self.last_id += 1;
         format!(".moved-{}", self.last_id).into()

@@ -27,7 +27,7 @@ pub fn state(catalog: &Catalog, folder: &Path) -> Option<GitState> {
     })
 }
 
-/// Opens the git directory of the work tree that contains `folder`. It may be above the root.
+/// Opens the git directory of the work tree that contains `folder`. Searches above the served folder too.
 fn repository(catalog: &Catalog, folder: &Path) -> Option<Dir> {
     let root = &catalog.root;
     for above in folder.ancestors() {
@@ -46,8 +46,8 @@ fn repository(catalog: &Catalog, folder: &Path) -> Option<Dir> {
     std::iter::successors(parent(root), parent).find_map(|above| above.open_dir(".git").ok())
 }
 
-/// Resolves the `.git` file of a submodule or linked work tree. A target outside the root is not
-/// followed, because its path could lead through our own mount.
+/// Returns the git directory that the `.git` file of a submodule or linked work tree points to.
+/// Ignores a target outside the served folder, because its path could lead through our own mount.
 fn pointed_to(catalog: &Catalog, tree: &Path) -> Option<PathBuf> {
     let (text, _) = catalog.root.read(tree.join(".git"), 4096).ok()?;
     let named = str::from_utf8(&text).ok()?.strip_prefix("gitdir: ")?.trim_end();

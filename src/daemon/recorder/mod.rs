@@ -1,4 +1,4 @@
-//! Records changes for the write policy, and reads the facts that it needs from the disk and /proc.
+//! Records file changes, and reads from the disk and /proc, so the planner can decide if a run may write.
 
 mod git;
 mod processes;
@@ -63,11 +63,11 @@ impl From<&Meta> for FileInfo {
 }
 
 impl Daemon {
-    /// Reads the state of `path` and of the process that changed it, for a program in `folder`.
+    /// Reads the state of `path` and of the process that changed it. `folder` is the affected program's.
     fn observe(&self, path: &Path, folder: &Path) -> Observation {
         let root = &self.catalog.root;
         let is_from_other_machine = self.origin(path) == ChangeOrigin::CreatedElsewhere;
-        // If the entry's folder is gone too, the removal of that folder is the change.
+        // If the parent folder is gone too, observe the topmost removed folder instead of `path`.
         let parent = |path| Some((path, root.open_dir(split_path(path).0).ok()?));
         let (path, dir) = path.ancestors().find_map(parent).unwrap_or((path, root.clone()));
         let name_lock = lock_name(split_path(path).1);

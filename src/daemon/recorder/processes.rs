@@ -10,8 +10,8 @@ use crate::planner::write_policy::Process;
 
 type ThreadName = [u8; 16];
 
-/// Keeps `/proc/ID/comm` open for each recent thread. Rereading that is a cheap check that an entry
-/// is still valid: `exec` changes the name, and the read fails once the thread has exited.
+/// Caches each recent thread's process, with its `/proc/ID/comm` open. Rereading that file cheaply
+/// validates the entry: `exec` changes the name in it, and the read fails once the thread has exited.
 pub struct ProcessCache(LruCache<u32, (File, ThreadName, Process)>);
 
 impl ProcessCache {

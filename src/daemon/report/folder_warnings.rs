@@ -1,4 +1,4 @@
-//! Warns of folders on network file systems, and of on-disk copies of `out/` or `NAME.d/`.
+//! Warns of folders on network file systems, and of real copies of the virtual `out/` or `NAME.d/`.
 
 use std::collections::{BTreeSet, HashSet};
 use std::path::{Path, PathBuf};
@@ -34,7 +34,7 @@ impl FolderWarnings {
         ))
     }
 
-    /// Warns the first time that `folder` is found to be an on-disk copy of `out/` or `NAME.d/`.
+    /// Warns the first time that `folder` is found to be a real copy of a virtual `out/` or `NAME.d/`.
     pub fn stored_copy(&self, catalog: &Catalog, folder: &Path) -> Option<String> {
         let copy = catalog.stored_copy_at(folder)?;
         let is_new = self.stored_copies.lock().insert(copy.clone());

@@ -90,7 +90,6 @@ impl RunContext {
         self.with_error(Outcome::not_started(reason, None), reason, error)
     }
 
-    /// Records and logs why the run is held.
     pub fn mark_held(&self, end_reason: EndReason, message: String) {
         self.daemon.log.write(&format!("{} is held: {message}", self.program));
         self.run.hold.get_or_init(|| (end_reason, message));
@@ -125,7 +124,7 @@ impl RunContext {
 
 impl FileHooks for RunContext {
     fn will_read(&self, path: &Path) {
-        // The program's own file need not be reported: the `Planner` treats it as an input anyway.
+        // Do not report the program's own file, because the `Planner` always treats it as an input.
         if self.program.name.file() != Some(path.as_os_str()) {
             self.report(ProgressReport::WillRead(path.into()));
         }
@@ -137,7 +136,8 @@ impl FileHooks for RunContext {
 
     fn check_write(&self, path: &Path, op: DestructiveOp) -> WriteDecision {
         let Self { daemon, run, program } = self;
-        // Read the program before syncing events, so a hold never applies to a version saved later.
+        // A denial is stored for the version of the program that is read here. Read it before
+        // syncing events, so that the denial cannot apply to a version that is saved later.
         let text = (!run.has_written.load(Relaxed)).then(|| daemon.program_text(program)).flatten();
         run.needs_write_check.store(false, Relaxed);
         daemon.sync_events();

@@ -31,7 +31,7 @@ impl LaunchError {
 pub struct Launch {
     settings: RunSettings,
     pub job: Job,
-    /// The `stdin_from` program, relative to this one's folder. `None` once its output is fetched.
+    /// The program that `stdin_from` names, relative to this run's folder. `None` once its output is fetched.
     upstream: Option<ProgramPath>,
     upstream_output: Option<Arc<MeteredVec<u8>>>,
 }
@@ -127,8 +127,8 @@ pub struct LaunchInputs {
     source: Result<Option<StdinSource>, Box<Diagnostic>>,
 }
 
-/// Reads the run's settings and opens its folder. Holds the `start_conditions` lock throughout, so
-/// that a check of whether the run is out of date waits until they are recorded.
+/// Reads the run's settings, opens its folder, and records both in `start_conditions`. Holds that
+/// lock throughout, so a thread that checks whether the run is out of date waits for the record.
 pub fn read_inputs(context: &RunContext) -> LaunchInputs {
     let RunContext { daemon, run, program, .. } = context;
     let mut conditions = run.start_conditions.lock();

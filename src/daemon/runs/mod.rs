@@ -52,7 +52,7 @@ pub struct Run {
     pub(super) control: Arc<RunControl>,
     pub(super) deps: Arc<Dependencies>,
     pub(super) has_written: AtomicBool,
-    /// Whether the run may write. This is a copy, because the planner forgets a cancelled run.
+    /// Whether the run may write. The run keeps its own copy, because the planner forgets cancelled runs.
     pub(super) permission: Mutex<WritePermission>,
     /// Whether to ask the planner again before the next write, as after the run's folder has moved.
     pub(super) needs_write_check: AtomicBool,
@@ -127,7 +127,8 @@ impl Run {
         listeners.push(listener);
     }
 
-    /// Reads a number of bytes in the range `sizes`, or fewer if the run has ended or awaits input.
+    /// Reads up to `sizes.end()` bytes. Returns `Pending` if fewer than `sizes.start()` are
+    /// available, unless the run has ended or is waiting for input.
     pub fn read(
         &self,
         channel: OutputChannel,
@@ -153,8 +154,8 @@ impl Run {
         copy.extend_from_slice(stdout).map(|()| copy)
     }
 
-    /// The output's length, if the run has ended or is waiting for input. `None` after
-    /// [`EndReason::Held`], because opening the output then runs the program again.
+    /// The output's length, if the run has ended or is waiting for input. `None` if it ended with
+    /// [`EndReason::Held`], because opening a held run's output runs the program again.
     pub fn size(&self, channel: OutputChannel) -> Option<u64> {
         let progress = self.progress.lock();
         let has_end = match &progress.outcome {

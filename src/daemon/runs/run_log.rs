@@ -71,7 +71,7 @@ impl RunLogStore {
                 let longest = buffers.values_mut().max_by_key(|buffer| buffer.bytes.len());
                 match longest.filter(|buffer| !buffer.bytes.is_empty()) {
                     Some(longest) => longest.halve(),
-                    // No log is left to trim, so runs have used all the memory. Skip the logging.
+                    // There is no log left to trim, so the runs are using all the memory. Log nothing.
                     None => return,
                 }
             }
@@ -94,7 +94,6 @@ impl RunLog {
         self.store.append(self.program, bytes);
     }
 
-    /// Appends `heading` on a line of its own.
     pub(in crate::daemon) fn heading(&self, heading: &str) {
         let last = self.with_buffer(|buffer| buffer.bytes.last().copied()).flatten();
         let gap = if last.is_some_and(|byte| byte != b'\n') { "\n" } else { "" };

@@ -1,4 +1,4 @@
-//! The contents of `out/stdin`: the `stdin` setting, until a user writes to the file.
+//! The contents of `out/stdin`. They come from the `stdin` setting until a user writes to the file.
 
 use std::hash::{BuildHasher, RandomState};
 use std::ops::Deref;
@@ -74,8 +74,8 @@ struct StdinState {
     /// Whether `interactive` was written to `out/ctl`, which overrides the settings.
     was_made_interactive: bool,
     has_ended: bool,
-    /// Whether `out/stdin` was overwritten, not just appended to. If so, a run reads it instead of
-    /// the `stdin_from` data. Otherwise, a run reads it after that data.
+    /// Whether `out/stdin` was overwritten, not just appended to. If so, a run reads only
+    /// `out/stdin`. Otherwise, a run reads the `stdin_from` data first and then `out/stdin`.
     is_overwritten: bool,
 }
 
@@ -138,8 +138,8 @@ impl StdinBuffer {
         }
     }
 
-    /// Calls `take` with the input from `offset` on, which is empty only at EOF. Returns `None` if
-    /// the run must wait for more input, or if the input was overwritten since it got `session`.
+    /// Calls `take` with the input from `offset` on, which is empty only at EOF. Returns `None` if the
+    /// run must wait for more input, or if `session` is outdated because the input was overwritten.
     pub fn read_interactive<T>(
         &self,
         session: InputSession,

@@ -61,7 +61,7 @@ impl RunWorker {
 
     fn suspend(self, sleep: Sleep) {
         let context = self.context.clone();
-        // Hold the lock while reporting the sleep, so that the run cannot resume and report first.
+        // Hold the lock while reporting the sleep, or the run could resume and send its next report first.
         let mut suspended = context.run.suspended.lock();
         *suspended = Some(self);
         context.report(ProgressReport::Sleeping(sleep));
@@ -82,7 +82,7 @@ impl RunWorker {
                         ));
                     }
                     self.max_links = launch.job.limits.chain;
-                    // Report the start after fetching the input, so the `stdin_from` run is first.
+                    // Report the start only now, so that it comes after the start of the `stdin_from` run.
                     self.context.begin();
                     WorkerStage::Executing(launch.load(&self.context).into())
                 }
@@ -97,8 +97,8 @@ impl RunWorker {
     }
 }
 
-/// Ends a run that the `Planner` refused to start. The result stays up to date until the program or
-/// one of `inputs` changes.
+/// Ends a run that the `Planner` refused to start. The refusal stays the program's result until the
+/// program or one of `inputs` changes.
 pub fn reject(context: &RunContext, inputs: &[PathBuf], reason: RejectReason) {
     let RunContext { run, program, .. } = context;
     if let Ok(Job { folder, ignored, .. }) = read_inputs(context).job {
@@ -124,12 +124,12 @@ fn panicked(context: &RunContext) -> Outcome {
     context.fail_unstarted(EndReason::Failed, &error.help("please report it, with the program"))
 }
 
-/// Ends the run. Tells the `Planner` first, so that a process that sees the output end cannot make
-/// its next request while the `Planner` still treats the run as active.
+/// Ends the run. Tells the `Planner` before ending the output. Otherwise a process could read EOF
+/// and make its next request while the `Planner` still treats the run as active.
 fn finish(context: &RunContext, mut outcome: Outcome, max_links: u64) {
     let RunContext { daemon, run, .. } = context;
     if run.has_written.load(Relaxed) {
-        // Deliver the events for the run's writes now, while they are still attributed to the run.
+        // Deliver the inotify events of the run's writes while the `Planner` still knows the run made them.
         daemon.sync_events();
     }
     let finished = FinishedRun { run: run.id, writes: run.deps.changes(), max_links };

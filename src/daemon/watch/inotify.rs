@@ -26,7 +26,8 @@ use crate::os::spin_wait::SpinWait;
 use crate::planner::{FsEvent, FsEventKind};
 
 const MAX_TMPFILE_NAMES: usize = 64;
-/// [`Watcher::sync`] counts timeouts of this length, so that a long `SIGSTOP` counts only once.
+/// [`Watcher::sync`] waits in rounds of this length and counts them, rather than measuring the
+/// time. So a daemon that was suspended for long by `SIGSTOP` loses only one round.
 const SYNC_ROUND: Duration = Duration::from_secs(2);
 /// The daemon exits if [`Watcher::sync`] waits this many [`SYNC_ROUND`]s with no event handled.
 const MAX_STALLED_ROUNDS: u64 = 15;
@@ -42,7 +43,7 @@ struct WatcherShared {
     events_seen: AtomicU64,
     cookies_seen: Mutex<u64>,
     cookie_arrived: Condvar,
-    /// The inode and path of recent possible `O_TMPFILE` files. See `Watcher::record_tmpfile_name`.
+    /// The inode and path of recent files that may have been `O_TMPFILE`s. See `Watcher::record_tmpfile_name`.
     tmpfile_names: Mutex<VecDeque<(u64, PathBuf)>>,
 }
 
@@ -54,7 +55,7 @@ pub struct Watcher {
     /// Write-locked while watches are being added.
     watch_lock: RwLock<()>,
     /// A watched memfd. [`Self::sync`] chmods it to raise a marker event, called a "cookie". The
-    /// mutex prevents inotify from merging two cookies into one event.
+    /// mutex allows one cookie at a time, because inotify would merge two into one event.
     cookie: Mutex<OwnedFd>,
     spin: SpinWait,
     log: DaemonLog,
@@ -119,15 +120,15 @@ impl Watcher {
         names.truncate(MAX_TMPFILE_NAMES);
     }
 
-    /// Blocks while watches are being added. Runs call this before writing, because the watcher's
-    /// thread adds watches only when its event queue is empty, so a write loop would starve it.
+    /// Blocks while watches are being added. Runs call this before writing. The watcher's thread adds
+    /// watches only when its event queue is empty, so a run that writes in a loop could delay them forever.
     pub fn wait_for_watches(&self) {
         drop(self.watch_lock.read());
     }
 
     /// Blocks until the events for all earlier changes have been delivered. inotify preserves
-    /// order, so this raises a marker event (a "cookie") and waits for it. If that stalls, the
-    /// daemon exits, because returning early would let the caller serve stale output.
+    /// order, so this raises a marker event (a "cookie") and waits for it. If event delivery
+    /// stalls, the daemon exits, because returning early would let the caller serve stale output.
     pub fn sync(&self) {
         let cookie = self.cookie.lock();
         let WatcherShared { events_seen, cookies_seen, cookie_arrived, .. } = &*self.shared;
@@ -165,7 +166,7 @@ struct EventTranslator {
     root: Dir,
     root_path: PathBuf,
     cookie_path: OsString,
-    /// When the daemon started or the queue last overflowed. The next rescan starts from here.
+    /// When the daemon started or inotify last overflowed. The next overflow rescans for changes since then.
     complete_until: SystemTime,
     last: Option<FsEventKind>,
 }
@@ -209,8 +210,8 @@ impl EventTranslator {
         Some(Path::new(OsStr::from_bytes(rest.strip_prefix(b"/")?)))
     }
 
-    /// Detects a folder move. `notify` sends an event with both paths right after the moved-in
-    /// event. If the old path still exists, this is half of a `RENAME_EXCHANGE` and is ignored.
+    /// Returns `FoldersMoved` for the event with both paths that `notify` sends right after a folder's
+    /// moved-in event. Returns `None` if the old path still exists, as it does after a `RENAME_EXCHANGE`.
     fn folder_move(&self, event: &notify::Event) -> Option<FsEvent> {
         let (Some(FsEventKind::FolderMovedIn(_)), [from, to]) = (self.last, &*event.paths) else {
             return None;
@@ -243,11 +244,11 @@ impl EventTranslator {
             EventKind::Modify(Data(_)) => Written,
             EventKind::Remove(RemoveKind::Folder) => FolderRemoved,
             EventKind::Remove(_) => Removed,
-            // Drop `IN_MOVE_SELF` (it has no rename cookie), as the parent reports the move too.
+            // Drop `IN_MOVE_SELF`, which has no `tracker`. The parent folder's watch reports the same move.
             EventKind::Modify(Name(RenameMode::From)) => event.tracker().map(|_| MovedOut)?,
             EventKind::Modify(Name(RenameMode::To)) => match meta() {
-                // Estimate when the folder moved. The move set its ctime and its parent's, and
-                // later changes may have raised either, so use the older.
+                // Estimate when the folder moved. The move set the ctime of both the folder and its
+                // parent. Later changes may have advanced either ctime, so use the older.
                 Some(folder) if folder.kind == Kind::Directory => {
                     let parent_ctime = self.root.stat(parent).unwrap_or(folder).stamp.ctime;
                     FolderMovedIn(folder.stamp.ctime.min(parent_ctime))

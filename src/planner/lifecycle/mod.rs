@@ -22,7 +22,7 @@ use super::write_policy::{AllowReason, RunCause};
 use super::{Action, ConcurrencyLimits, ProgramId, RejectReason, RunId, Trigger};
 use crate::run::HaltReason;
 
-/// How often to recheck whether a running command is a bulk copy or delete.
+/// How often to recheck whether the still-running command that changed a file is a bulk copy or delete.
 const RECHECK_DELAY: Duration = Duration::from_millis(10);
 
 #[derive(Debug)]
@@ -81,12 +81,12 @@ impl Lifecycle {
         }
     }
 
-    /// Cancels the program's run or pending change, and returns its cause merged with `trigger`.
-    /// Returns `None` and keeps the run if it is requested and queued, as it has read nothing yet.
+    /// Cancels the program's run or pending change, and returns a change that merges its cause with `trigger`.
+    /// Returns `None` and keeps a queued run that a user requested, because that run has read nothing yet.
     fn interrupt(&mut self, id: ProgramId, trigger: Trigger) -> Option<PendingChange> {
         use ProgramState::*;
         if let Queued(RunInfo { priority: RunPriority::Requested, id: run, .. }) = self.state(id) {
-            // Under `writes: ask`, an earlier `run` in `out/ctl` must not approve this change.
+            // Drop any `writes: ask` approval: the user wrote `run` to `out/ctl` before this change.
             self.set_permission(*run, Allowed(AllowReason::Requested));
             return None;
         }
@@ -136,8 +136,8 @@ impl Lifecycle {
         }
     }
 
-    /// Restarts the debounce timers in `folder` with its current settings. Programs that wait for a
-    /// file to be closed get a timer too, since the close event may have been lost.
+    /// Restarts the debounce timers of the programs in `folder`, using its current settings. A program
+    /// that waits for a file to be closed gets a timer too, since the close event may have been lost.
     pub fn reset_timers(&mut self, folder: &Path) {
         for id in self.tree.folder(folder).map(|folder| folder.programs()).unwrap_or_default() {
             let waits = match self.state(id) {
@@ -207,8 +207,8 @@ impl Lifecycle {
         }
     }
 
-    /// Queues a run for the pending change. If too many runs in a row have triggered one another,
-    /// records the run as rejected instead, so that reading the output does not start it either.
+    /// Queues a run for the pending change. If too many runs in a row have triggered one another, rejects
+    /// the run instead. The rejection becomes the result, so reading the output starts no run either.
     pub fn start_or_reject(&mut self, id: ProgramId, permission: WritePermission) {
         let Some(change) = self.take_change(id) else { return };
         let excess = change.trigger.chain().filter(|chain| chain.is_too_long()).cloned();
@@ -219,7 +219,7 @@ impl Lifecycle {
     }
 
     /// Makes a changed program wait until its output is read or it changes again. Forgets which
-    /// files were open for writing, so that closing one cannot start it.
+    /// files were open for writing, so that closing such a file does not start the program.
     fn mark_passive(&mut self, id: ProgramId) {
         if let Some(mut change) = self.take_change(id) {
             change.open_files.clear();

@@ -24,10 +24,10 @@ impl Lifecycle {
             {
                 run.priority = RunPriority::Requested;
                 let run = run.id;
-                // The run is not held, so let it write from now on instead of restarting it.
+                // A user's request allows writes. The run has not been held yet, so it needs no restart.
                 self.allow_writes(id, AllowReason::Requested);
                 self.scheduler.prioritise(run);
-                // If the run awaits its `stdin_from` program, wake it so it prioritises that run.
+                // If the run awaits its `stdin_from` program, wake it to pass the higher priority on.
                 self.stop_awaiting(run);
                 self.request_slot(id);
                 Some(run)
@@ -74,8 +74,8 @@ impl Lifecycle {
         Some(run)
     }
 
-    /// Asks the scheduler to start the queued run, unless the previous run has yet to exit or the
-    /// folder's path is unknown. Overlapping runs of a program could disturb each other's files.
+    /// Asks the scheduler to start the queued run, unless the folder has moved to an unknown path or the
+    /// previous run has yet to exit. Two overlapping runs of a program could disturb each other's files.
     pub(super) fn request_slot(&mut self, id: ProgramId) {
         let Some(record) = self.tree.program(id) else { return };
         let ProgramState::Queued(run) = &record.state else { return };
@@ -174,7 +174,7 @@ impl Lifecycle {
         }
     }
 
-    /// Returns the run's details, or `None` unless it is its program's `Running` run.
+    /// Returns the run's details if it is its program's latest run and is still `Running`.
     pub fn running(&mut self, id: RunId) -> Option<&mut RunInfo> {
         self.tree.program_mut(id.program)?.state.running_mut(id)
     }

@@ -36,7 +36,7 @@ pub enum DiskQuery {
     WriteCheck { path: PathBuf, folder: PathBuf },
 }
 
-/// A disk query taken from a queue, with the generation that shows later if its result is outdated.
+/// A disk query taken from a queue. Its [`Generation`] is used to detect an outdated result.
 pub type IssuedQuery = (Generation, DiskQuery);
 
 /// Asks whether a changed program should start, and whether its run may write.
@@ -83,7 +83,7 @@ pub enum QueryResult {
     Staleness(RunId, CheckScope, Option<PathBuf>),
     Start(ProgramId, StartDecision),
     StaticInputs(PathBuf, Vec<(PathBuf, ProgramName)>),
-    /// The folder's `writes:` setting, and whether the command that removed the file still runs.
+    /// The folder's `writes:` setting, and whether a command has removed the file and is still running.
     WriteCheck {
         mode: WriteMode,
         is_being_deleted: bool,
@@ -98,8 +98,8 @@ impl DiskQuery {
     /// Answers the query from `disk`. The daemon calls this without holding the planner's lock.
     pub fn run(self, disk: &impl Disk) -> QueryResult {
         let (result, shows_change) = self.evaluate(disk);
-        // The query found a change on disk. Wait until the planner has handled its inotify event,
-        // or the result and the late event would each start a run.
+        // If the query found a change on disk, wait until the planner has handled that change's
+        // inotify event. Otherwise the result and the late event would each start a run.
         if shows_change {
             disk.sync_events();
         }
@@ -151,7 +151,7 @@ impl DiskQuery {
             Self::WriteCheck { path, folder } => {
                 let mode = disk.write_mode(&folder);
                 let is_being_deleted = disk.is_being_deleted(&path, &folder);
-                // Once the delete has ended, sync events: it may have removed the program too.
+                // Unless a delete is still running, handle pending events: it may have removed the program.
                 (QueryResult::WriteCheck { mode, is_being_deleted }, !is_being_deleted)
             }
         }
@@ -169,7 +169,7 @@ impl StartQuery {
             StartReadiness::Passive => return StartDecision::Passive,
             StartReadiness::ReadOnly => return Start(Allowed(AllowReason::NotHeld)),
             StartReadiness::MayBeNotes => return Start(Denied(HoldReason::MayBeNotes)),
-            // Decide for `OnRequest` too, because a later change of settings may start the program.
+            // Decide the permission for `OnRequest` too, as a later change of settings may start the program.
             StartReadiness::Ready | StartReadiness::OnRequest => cause.permission(&program, disk),
         };
         let Some(permission) = permission else { return StartDecision::Undecided };

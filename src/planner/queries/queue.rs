@@ -1,7 +1,7 @@
 //! A queue of disk queries, with at most one open (unanswered) query for each key.
 //!
-//! The planner keeps handling events while a query runs, and may queue the same key again. Each
-//! push gets a new [`Generation`] number, which shows if a result is final, interim or outdated.
+//! The planner keeps handling events while a query runs, and may queue the same key again. Each push gets
+//! a new [`Generation`] number, which shows whether a result answers the latest push or an earlier one.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::path::{Path, PathBuf};
@@ -59,8 +59,8 @@ impl<Key: Clone + Ord, Detail: Clone + Default> QueryQueue<Key, Detail> {
         self.open.is_empty()
     }
 
-    /// Queues a query for `key`. If one is already running, its result will still be accepted, or
-    /// a constant stream of events could keep `key` from ever getting a result.
+    /// Queues a query for `key`. If a query for `key` is already running, its result will still be
+    /// accepted. Otherwise a constant stream of events could keep `key` from ever getting a result.
     pub fn push(&mut self, key: Key) -> &mut Detail {
         &mut self.renew(key).detail
     }

@@ -32,8 +32,8 @@ impl Request for GetUpstream {
     }
 }
 
-/// Asks whether the run may write a file. Not sent for a file that is unchanged since the run wrote
-/// it, unless the run's folder has moved. The `WriteMode` is the `writes:` setting at its start.
+/// Asks whether the run may write a file. Not sent for a file that is unchanged since the run wrote it,
+/// unless the run's folder has moved. The `WriteMode` is the `writes:` setting when the run started.
 #[derive(Debug)]
 pub struct CheckWrite(pub RunId, pub PathBuf, pub WriteMode);
 
@@ -69,7 +69,7 @@ impl Request for CheckWrite {
             return WriteReply::RetryLater;
         };
         match programs.check_permission(self.0, mode.max(self.2)) {
-            // Wait: the bulk delete that removed the file may remove the program next.
+            // The command that removed the file is still running, and may remove the program next. So wait.
             Some(WritePermission::Allowed(_)) if is_being_deleted => WriteReply::RetryLater,
             permission => permission.map_or(WriteReply::Halted, WriteReply::Decided),
         }

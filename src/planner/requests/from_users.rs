@@ -12,7 +12,7 @@ use crate::planner::tree::ProgramTree;
 use crate::planner::{DiskQuery, ProgramId, QueryResult, RunId};
 use crate::run::{Breakpoint, ControlCommand};
 
-/// Replies with the run whose output is up to date, and starts one if there is none.
+/// Replies with the run whose output is up to date. Starts a run if there is none.
 #[derive(Debug)]
 pub struct GetOutput(pub ProgramPath);
 
@@ -60,7 +60,6 @@ impl Request for PeekOutput {
     }
 }
 
-/// Replaces the program's run with a new one.
 #[derive(Debug)]
 pub struct RunAgain(pub ProgramPath);
 

@@ -71,8 +71,8 @@ impl<'a> RequestSubject<'a> {
     }
 }
 
-/// Builds queries that check whether the settings or inputs of `runs` have changed on disk. They
-/// run before the output is used, because inotify does not report every change.
+/// Builds queries that check whether the settings or inputs of `runs` have changed on disk. The
+/// queries are needed before any output is used, because inotify does not report every change.
 fn staleness_queries(programs: &Lifecycle, runs: &[RunId], by: CompareBy) -> Vec<DiskQuery> {
     let records = runs.iter().map_while(|&run| Some((run, programs.tree.program(run.program)?)));
     let attached = records.take_while(|(_, record)| !is_detached(&record.path.folder));

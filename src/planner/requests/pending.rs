@@ -1,7 +1,7 @@
 //! The stages that a request goes through before the planner replies.
 //!
-//! The caller runs the disk queries that its reply depends on, and no others. So a request never
-//! waits for another request, or for the background queues.
+//! The requesting thread itself runs the disk queries that the reply depends on, and no others. So
+//! a request never waits for another request, or for the background queues.
 
 use std::mem::take;
 use std::path::{Path, PathBuf};
@@ -25,7 +25,7 @@ pub enum Response<R: Request> {
 /// A step towards a reply. Each runs one kind of disk query, which may add work for later steps.
 #[derive(Clone, Copy, Debug)]
 enum RequestStage {
-    /// Runs queued scans of the folders on the path to the [`RequestSubject`], from this depth on.
+    /// Runs the queued scans of the folders from the root down to the request's, starting at this depth.
     Scans(usize),
     /// Runs the queued checks of who (a run or a user) changed a file in the request's folder.
     Authors,
@@ -130,8 +130,8 @@ impl<R: Request> PendingRequest<R> {
     }
 }
 
-/// The folder of the pipeline's first program. A pipeline only reads from subfolders, so all its
-/// folders lie between `own` and this one.
+/// The folder of the pipeline's first program. A program reads output only from its own folder or below,
+/// so all the pipeline's folders lie between `own` (the last program's folder) and the one returned.
 fn source_folder<'a>(programs: &'a Lifecycle, pipeline: &[RunId], own: &Path) -> Option<&'a Path> {
     let last = programs.tree.program(pipeline.last()?.program)?;
     let first = last.upstream.and_then(|link| programs.tree.program(link.program)).unwrap_or(last);

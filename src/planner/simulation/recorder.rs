@@ -1,4 +1,4 @@
-//! The model of the daemon's recorder. It feeds the real classifier, and keeps the stored holds.
+//! Models the daemon's `ChangeRecorder`: feeds a real [`ChangeLog`], and stores which programs are held.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
@@ -14,7 +14,7 @@ pub struct SimRecorder {
     pub log: ChangeLog,
     /// The PIDs of the commands that have not exited.
     pub running: BTreeSet<u32>,
-    /// The holds, by a file's contents and mtime.
+    /// The stored denials of writes, by the program file's contents and mtime.
     holds: BTreeMap<(u64, Tick), HoldReason>,
     /// For each tick at which time passed, the total time that had passed since the start.
     pub elapsed: BTreeMap<Tick, Duration>,
@@ -30,7 +30,6 @@ impl Default for SimRecorder {
 }
 
 impl SimDisk {
-    /// The wall-clock time at `tick`.
     fn time_at(&self, tick: Tick) -> SystemTime {
         time(tick) + *self.recorder.elapsed.range(..=tick).next_back().unwrap().1
     }
@@ -39,7 +38,7 @@ impl SimDisk {
         self.time_at(self.tick)
     }
 
-    /// Each new text gets its own inode, as if every write replaced the file.
+    /// The file's metadata. The inode is derived from the contents, as if every write replaced the file.
     pub fn info(&self, file: SimFile) -> FileInfo {
         let (mtime, ctime) = (self.time_at(file.modified), self.time_at(file.changed));
         let stamp = FileStamp { id: FileId { device: 0, inode: file.text }, size: 1, mtime, ctime };
@@ -91,7 +90,7 @@ impl SimDisk {
         self.recorder.holds.get(&(file.text, file.modified)).copied()
     }
 
-    /// Records a decision on the program in `path`, which is the file `file`.
+    /// Records whether the program `file`, at `path`, may write. `hold` is the reason if it may not.
     pub fn record_decision(&mut self, path: &Path, file: SimFile, hold: Option<HoldReason>) {
         self.record(Change::Decided(path.into(), self.info(file).stamp));
         let key = (file.text, file.modified);

@@ -59,12 +59,12 @@ pub struct SimRun {
     pub feeds_back: bool,
     pub lines_read: usize,
     pub is_waiting: bool,
-    /// The run consumed the output of a waiting run, which has since received more input.
+    /// Whether the run read the output of a run that was waiting for input and has since received more.
     pub has_outdated_input: bool,
     pub is_held: bool,
     /// Whether `run` in `out/ctl` started the run.
     pub is_commanded: bool,
-    /// Whether `writes: ask` has failed to apply at some moment since the run started.
+    /// Whether the folder's `writes:` setting has been `auto` at any moment since the run started.
     pub has_seen_auto: bool,
     pub start_mode: WriteMode,
     pub needs_write_check: bool,
@@ -117,8 +117,8 @@ impl SimRun {
             && (self.feeds_back || self.consumed.as_ref().is_none_or(is_source_fresh))
     }
 
-    /// Whether a rerun may lack a new cause: this run or one before it in the pipeline was halted
-    /// before reading its input, or wrote an earlier program's input, so an old change may apply.
+    /// Whether the program may rerun without a new change. It may if this run, or an earlier one in its
+    /// pipeline, was halted before it got its piped input, or wrote a file that an earlier program reads.
     pub fn has_untracked_upstream(&self, runs: &SimRuns) -> bool {
         match &self.consumed {
             None => self.is_halted,
@@ -222,7 +222,7 @@ impl Disk for SimDiskReader<'_> {
         }
     }
 
-    /// Claims that p.txt's source names `data`, to model a source naming a file it may never read.
+    /// Reports `data` as an input of p.txt, to model a source that names a file that its run may never read.
     fn static_inputs(&self, folder: &Path) -> Vec<(PathBuf, ProgramName)> {
         let is_there = matches!(self.disk.borrow().entry(&folder.join("p.txt")), SimEntry::File(_));
         Vec::from_iter(is_there.then(|| ("data".into(), ProgramName::File("p.txt".into()))))

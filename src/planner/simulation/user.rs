@@ -20,9 +20,9 @@ const FOLDERS: [&str; 4] = ["a", "b", "a/a", "b/a"];
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum UserOperation {
     Save,
-    /// A save behind the mount, whose process is unknown.
+    /// A save that bypasses the mount, so the daemon cannot tell which process made it.
     SaveBehind,
-    /// One program of a folder is renamed to the other's name, on either side of the mount.
+    /// One of a folder's two programs is renamed to the other's name, through the mount or bypassing it.
     Rename,
     /// A file is written in place, and closed some time later.
     SlowSave,
@@ -42,7 +42,7 @@ pub enum UserOperation {
     Overflow,
     /// A save that raises no event.
     SilentSave,
-    /// tar unpacks a file, or `cp` copies it and, after a delay, another.
+    /// tar unpacks one file, or `cp` copies two files with a delay between them.
     BulkCopy,
     /// A removal by a command that keeps running for a while.
     BulkDelete,
@@ -200,7 +200,7 @@ async fn bulk_delete(shared: &SharedWorld, path: &Path) {
     });
 }
 
-/// Renames only a file that is no longer being saved: its permission to write has been decided.
+/// Renames a program, but only if its last save is complete: the planner has decided if it may write.
 fn rename(world: &mut SimWorld, folder: &Path) {
     let SimWorld { disk, checker, rng, .. } = world;
     let [from, to] = rng.pick(&[PROGRAMS, ["q.txt", "p.txt"]]).map(|name| folder.join(name));
@@ -286,7 +286,7 @@ fn rearrange(world: &mut SimWorld, operation: UserOperation) {
             let is_followed =
                 |folder: &Path| disk.is_watched(folder) && world.planner.folders.is_known(folder);
             let mut left = [&from, &to].into_iter().filter(|path| exists(path));
-            // If the planner will miss the move, stop expecting saved programs to run unprompted.
+            // If the planner will miss the move, stop expecting that saved programs run automatically.
             if disk.is_losing_events() || !left.all(|path| is_followed(split_path(path).0)) {
                 world.checker.unread.clear();
             }

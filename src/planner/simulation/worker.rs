@@ -65,7 +65,8 @@ fn release(world: &mut SimWorld, id: RunId) {
     world.transition(id, SimRunState::Awake, SimRunState::Ended);
     let is_large = world.rng.one_in(12);
     if is_large {
-        // A large result may evict another program's result, so excuse any rerun or missing run.
+        // A large result may evict another program's result, so tell the checker to accept any
+        // rerun, and any saved program that never runs.
         world.checker.add_cause(&mut world.disk, None, None);
         world.checker.unread.clear();
     }
@@ -73,7 +74,7 @@ fn release(world: &mut SimWorld, id: RunId) {
     world.send(Event::Run(id, ProgressReport::Exited(bytes)));
 }
 
-/// Models [`lock_name`](crate::disk::lock_name), with one lock for all names.
+/// Whether [`lock_name`](crate::disk::lock_name) could be taken. The model has one lock for all names.
 fn are_names_free(world: &SimWorld) -> bool {
     world.runs.values().all(|run| !run.is_committing)
 }
@@ -139,7 +140,7 @@ impl SimWorker {
         }
     }
 
-    /// Reads an input line. The check and the sleep are separate steps, so input can race them.
+    /// Reads an input line. Checking for input and sleeping are separate steps, so input can arrive between.
     async fn read_line(&self) {
         let finds_nothing = |world: &mut SimWorld| {
             let (lines, is_open) = (world.lines_for(self.id.program), world.is_input_open);
@@ -264,8 +265,8 @@ impl SimWorker {
         reply
     }
 
-    /// Models `AtomicFile::commit_if_unchanged`: checks that the file is `found`, swaps in the new
-    /// file, and swaps back if a user saved between the check and the swap.
+    /// Models `AtomicFile::commit_if_unchanged`: checks that the file still equals `found`, swaps
+    /// in the new file, and swaps back if a user saved between the check and the swap.
     async fn commit(&self, name: &Path, found: SimEntry) -> bool {
         if self.shared.atomically(|world| self.entry(world, name)) != found {
             return false;

@@ -143,7 +143,7 @@ impl SimWorld {
         assert_eq!(programs.len(), active.len(), "a program has two active runs");
     }
 
-    /// Whether a run holds a lock that the query needs.
+    /// Whether the query must wait, because a run holds a lock that it needs.
     fn blocks(&self, query: &DiskQuery) -> bool {
         match query {
             DiskQuery::Author { writers, .. } => {

@@ -9,13 +9,13 @@ pub const BUSY_PAUSE: Duration = Duration::from_secs(1);
 /// The longest pause between two changes that can still belong to the same command.
 pub const LONG_PAUSE: Duration = Duration::from_secs(5);
 
-/// A series of additions or removals in quick succession. Over `MAX` of them are a bulk operation.
+/// A series of additions or removals in quick succession. With more than `MAX`, it is a bulk operation.
 #[derive(Clone, Copy, Default)]
 pub struct Burst<const MAX: usize> {
     pub size: usize,
     pub started: Option<SystemTime>,
     pub last: Option<SystemTime>,
-    /// When the previous burst that was a bulk operation ended.
+    /// The end of the most recent earlier burst that was a bulk operation.
     bulk_until: Option<SystemTime>,
 }
 
@@ -34,7 +34,6 @@ impl<const MAX: usize> Burst<MAX> {
         *self = Self { bulk_until, ..Self::default() };
     }
 
-    /// The time since the burst's latest change.
     pub fn pause(&self, now: SystemTime) -> Duration {
         self.last.map_or(Duration::MAX, |last| elapsed(last, now))
     }
@@ -45,7 +44,6 @@ impl<const MAX: usize> Burst<MAX> {
     }
 }
 
-/// The time from `start` to `end`, or zero if `end` is earlier.
 pub fn elapsed(start: SystemTime, end: SystemTime) -> Duration {
     end.duration_since(start).unwrap_or_default()
 }

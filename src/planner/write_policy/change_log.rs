@@ -15,16 +15,17 @@ use crate::source::mergetool_original;
 
 /// How many records each cache keeps. The least recently updated record is evicted first.
 const CAPACITY: usize = 8192;
-/// Removing more files than this is a bulk delete. A folder counts as this many files.
+/// Removing more files than this is a bulk delete. Removing one folder counts as this many files.
 pub const MAX_REMOVALS: usize = 8;
 
 /// How a change through the mount is classified.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Role {
     Edit,
-    /// A write that adds nothing to a burst. It counts as bulk only if that burst made a folder.
+    /// A write that does not count as an addition. It can be part of a bulk copy only if the
+    /// process created a folder during its current [`Burst`].
     Uncounted,
-    /// Part of a burst of additions or removals, and an edit only if that burst stays small.
+    /// Counted in the process's [`Burst`] of additions or removals. An edit only if that burst stays small.
     Counted,
     Unpacked,
     Git,
@@ -45,14 +46,14 @@ pub struct ProcessRecord {
     pub removed: Burst<MAX_REMOVALS>,
     /// When the process last created a folder, unless it has renamed something since.
     pub last_mkdir: Option<SystemTime>,
-    /// git's `index.lock`, while the process has it open. An editor that holds it counts as git.
+    /// git's `index.lock`, while the process has it open. Meanwhile even an editor counts as git.
     git_lock: Option<FileId>,
 }
 
 /// The bursts of file events at or below a folder, whichever processes caused them.
 #[derive(Default)]
 pub struct FolderRecord {
-    /// Only a third new file makes a bulk copy here, as two may come from separate commands.
+    /// It takes three new files to count as a bulk copy, because two may come from separate commands.
     pub added: Burst<2>,
     pub removed: Burst<MAX_REMOVALS>,
     /// When the folder appeared at its path.
@@ -66,7 +67,8 @@ pub struct PathRecord {
     pub event: Option<(FsEventKind, SystemTime)>,
     /// Whether `event` moved the file here from another folder, keeping its name.
     pub is_moved_unchanged: bool,
-    /// The program's stamp at its first write decision. A different stamp shows a later edit.
+    /// The file's inode, size and times when a run of it was first allowed or denied writes. If
+    /// they differ now, the file has been edited since.
     pub first_decided: Option<FileStamp>,
     /// When `git mergetool` last made a backup of the file.
     pub backed_up: Option<SystemTime>,
@@ -77,7 +79,8 @@ pub struct ChangeLog {
     pub(super) since: SystemTime,
     files: LruCache<FileId, Attribution>,
     removals: LruCache<PathBuf, Attribution>,
-    /// Each program's stamp at the first write decision since its last edit, to detect a rename.
+    /// Each program file's metadata when its current contents were first allowed or denied writes.
+    /// A later ctime with the same mtime shows that the file was only renamed.
     pub(super) decided: LruCache<FileId, FileStamp>,
     pub(super) paths: LruCache<PathBuf, PathRecord>,
     pub(super) processes: LruCache<Process, ProcessRecord>,
@@ -122,7 +125,7 @@ impl ChangeLog {
     fn record_op(&mut self, process: Process, operation: Operation, now: SystemTime) {
         let (file, role, result) = match operation {
             Operation::Create(path, FileInfo { stamp, is_folder: true, .. }) => {
-                // `cp` creates a folder only to copy a tree, so count enough for a bulk copy.
+                // `cp` creates a folder only to copy a tree, so count 2 additions, which make a bulk copy.
                 let size = if process.tool() == Tool::Copier { 2 } else { 0 };
                 let role = self.add(&process, size, now);
                 update(&mut self.processes, process.clone()).last_mkdir = Some(now);
@@ -144,7 +147,7 @@ impl ChangeLog {
             Operation::Rename(from, to, FileInfo { stamp, .. }) => {
                 self.remove(&process, from, (process.tool() == Tool::Remover).into(), now);
                 let counts = self.is_filled_by(&process, &to);
-                // A rename suggests a cache like `__pycache__`, not a copy, so forget the mkdir.
+                // Forget the mkdir: a mkdir and then a rename suggests a cache like `__pycache__`, not a copy.
                 update(&mut self.processes, process.clone()).last_mkdir = None;
                 let role = if counts { self.add(&process, 1, now) } else { self.role(&process) };
                 match self.role_of(&process, stamp.id) {
@@ -166,7 +169,7 @@ impl ChangeLog {
         self.files.insert(file, Attribution { process, role, time: now, result });
     }
 
-    /// Recognises git and unpackers, by name or by an open `index.lock`. Others get `Role::Edit`.
+    /// Returns `Git` or `Unpacked` if the process's name or its open `index.lock` shows that, or else `Edit`.
     fn role(&self, process: &Process) -> Role {
         match process.tool() {
             _ if self.processes.peek(process).is_some_and(|it| it.git_lock.is_some()) => Role::Git,
@@ -183,7 +186,7 @@ impl ChangeLog {
     /// Counts a write by `process` as `size` additions, and returns its role.
     fn add(&mut self, process: &Process, size: usize, now: SystemTime) -> Role {
         let (role, record) = (self.role(process), update(&mut self.processes, process.clone()));
-        // Reset the count of removals, or an editor's deleted backups would become a bulk delete.
+        // Reset the removal count, or the backups that an editor deletes at each save would add up to bulk.
         record.removed.end();
         let is_separate = size == 0 && (BUSY_PAUSE..LONG_PAUSE).contains(&record.added.pause(now));
         if role != Role::Edit || is_separate || process.tool() == Tool::Own {
@@ -234,7 +237,7 @@ impl ChangeLog {
     fn record_event(&mut self, path: PathBuf, kind: FsEventKind, now: SystemTime) {
         use FsEventKind::*;
         let ((folder, name), from) = (split_path(&path), std::mem::take(&mut self.last_moved_out));
-        // Do not count a file twice, unless its earlier event predates the folder now at this path.
+        // Count a new file only once. An event from before this folder appeared was about a different file.
         let appeared = self.folders.peek(folder).and_then(|folder| folder.appeared);
         let was_there =
             matches!(self.event(&path), Some((Created | MovedIn, time)) if Some(time) >= appeared);
@@ -285,7 +288,7 @@ impl ChangeLog {
         (!matches!(kind, FsEventKind::Created | FsEventKind::MovedIn)).then_some(time)
     }
 
-    /// Returns who, through the mount, left `path` in the state `file`, or removed it if `None`.
+    /// Finds the operation through the mount that left `path` in the state `file` (`None` means removed).
     pub(super) fn attribution(
         &self,
         path: &Path,
@@ -304,7 +307,6 @@ impl ChangeLog {
         self.removal_time(path).unwrap_or(now) <= time + 2 * BUSY_PAUSE
     }
 
-    /// Returns the process that last changed `path` through the mount, if that is known.
     pub fn author(&self, path: &Path, file: Option<FileInfo>, now: SystemTime) -> Option<&Process> {
         Some(&self.attribution(path, file, now)?.process)
     }
@@ -314,7 +316,6 @@ fn max_pause(process: &Process) -> Duration {
     if process.does_one_job() { Duration::MAX } else { LONG_PAUSE }
 }
 
-/// Returns the record for `key`, after inserting a default one if there is none.
 fn update<K: Eq + Hash, V: Default>(cache: &mut LruCache<K, V>, key: K) -> &mut V {
     cache.entry(key).or_insert_with(V::default)
 }

@@ -1,5 +1,5 @@
-//! What the daemon records about changes. These are the classifier's only input, and can be saved
-//! as a trace for a test.
+//! What the daemon records about changes. [`ChangeLog`](super::ChangeLog) classifies a change from
+//! these facts alone, so they can be saved as a trace and replayed in a test.
 
 use std::path::PathBuf;
 use std::time::SystemTime;
@@ -67,7 +67,8 @@ pub struct Observation {
     pub process: Option<ProcessState>,
     /// The state of the enclosing repository. It is read only if the process is unknown.
     pub git: Option<GitState>,
-    /// When a hidden subfolder of `program_folder` last changed. Deletions there raise no events.
+    /// When a hidden subfolder of `program_folder` last changed. Hidden folders are not watched, so
+    /// this is the only sign that a bulk delete is still working in one.
     pub hidden_change: Option<SystemTime>,
     /// The time and policy of an `esofsd restore` or `undo` that left the entry as it is now.
     pub restore: Option<(SystemTime, RerunPolicy)>,
@@ -81,7 +82,7 @@ pub struct Observation {
 pub struct GitState {
     pub index: Option<FileInfo>,
     pub lock: Option<FileInfo>,
-    /// Whether a process has `index.lock` open for writing. If none has, it is a leftover.
+    /// Whether a process has `index.lock` open for writing. If not, any `index.lock` is a leftover.
     pub is_lock_open: bool,
     /// The ctimes of the files that git changes when it moves HEAD or the stash.
     pub ref_changes: Vec<SystemTime>,

@@ -14,7 +14,7 @@ pub enum WritePermission {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum AllowReason {
-    /// A user saved the program. Holds the process name if the save went through the mount.
+    /// A user saved the program. Contains the process name if the save went through the mount.
     Saved(Option<String>),
     InputChanged(Option<String>),
     Restored,
@@ -23,7 +23,7 @@ pub enum AllowReason {
     Chain,
     Stdin,
     Requested,
-    /// `run` in the program's own `out/ctl`, which is the only reason that `writes: ask` accepts.
+    /// A user wrote `run` to the program's own `out/ctl`. This is the only reason that `writes: ask` accepts.
     RunCommand,
 }
 

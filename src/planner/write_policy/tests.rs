@@ -1,4 +1,4 @@
-//! Replays the traces of real tools in tests/traces/. `record` there has each one's command.
+//! Replays the traces of real tools in tests/traces/. tests/traces/record has the command behind each.
 
 use std::collections::BTreeSet;
 use std::fs;
@@ -41,7 +41,7 @@ fn parse<T: DeserializeOwned>(json: &str) -> (SystemTime, T) {
     serde_json::from_value(value).unwrap()
 }
 
-/// Returns the classes that the trace's observations of `path` get, in order and without repeats.
+/// Replays the trace `name`, and returns each `ChangeClass` that `path` gets, in order and without repeats.
 fn replay(name: &str, path: &str) -> Vec<ChangeClass> {
     let (mut log, mut classes) = (ChangeLog::new(at(0.0)), Vec::new());
     for line in fs::read_to_string(format!("{TRACES}/{name}.trace")).unwrap().lines() {
@@ -54,7 +54,7 @@ fn replay(name: &str, path: &str) -> Vec<ChangeClass> {
         }
     }
     classes.retain(|class| *class != Undecided);
-    // Which of these two a save gets depends on how fine the disk's timestamps are.
+    // A save is `Placed` or `Edit` depending on the disk's timestamp resolution, so treat both as `Edit`.
     let merge = |class| if let Placed(process) = class { Edit(process) } else { class };
     classes = classes.into_iter().map(merge).collect();
     classes.dedup();
@@ -110,7 +110,7 @@ fn recognised() -> Vec<Case> {
     ]
 }
 
-/// These should be held, but look like saves. docs/writing.md lists them.
+/// Changes that should be held, but cannot be told from saves. docs/writing.md lists them.
 fn known_misses() -> Vec<Case> {
     vec![
         ("cp-loop", "p.txt", saved_by("cp")),

@@ -5,7 +5,7 @@ use super::Process;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Tool {
     Git,
-    /// A tool like tar, whose writes are never edits. rsync is one too: unlike `cp`, it creates
+    /// A tool like tar, whose writes are never edits. This includes rsync: unlike `cp`, it creates
     /// folders and files in separate processes, so its additions cannot be counted per process.
     Unpacker,
     /// `cp` or `install`. Like `rm`, it exits after one job, so all its changes form one burst.
