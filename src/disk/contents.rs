@@ -75,7 +75,7 @@ impl<'a> FileRange<'a> {
     }
 }
 
-/// Skips blocks of zeros so that they become holes, as some file systems do not report holes.
+/// Writes `bytes`, but leaves holes for blocks of zeros, as some file systems do not report a source's holes.
 fn write_sparse(target: &File, mut offset: u64, mut bytes: &[u8]) -> io::Result<()> {
     let is_zero = |block: &[u8]| block.iter().all(|&byte| byte == 0);
     while !bytes.is_empty() {

@@ -8,7 +8,7 @@ use serde::Deserialize;
 
 const FNV_PRIME: u64 = 0x100_0000_01b3;
 
-/// 64-bit FNV-1a. Digests are stored in the history, so the algorithm must not change.
+/// A 64-bit FNV-1a hash. The history stores digests on disk, so the algorithm must not change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 pub struct Digest(pub u64);
 

@@ -66,7 +66,6 @@ impl Dir {
         }
     }
 
-    /// Like [`Self::open_dir`], but creates any missing folders.
     pub fn create_dir_all(&self, path: &Path) -> io::Result<Self> {
         path.iter().try_fold(self.clone(), |dir, name| {
             match mkdirat(&dir, name, Mode::from_raw_mode(0o777)) {
@@ -99,7 +98,7 @@ impl Dir {
     /// Returns the mode for a new entry in this folder. A default ACL overrides the umask.
     pub fn apply_umask(&self, mode: Mode, umask: Mode) -> Mode {
         let has_default_acl = || {
-            // No ACL fits in one byte, so `ERANGE` means that one exists.
+            // The buffer is too small for any ACL, so `ERANGE` means that the folder has a default ACL.
             let result = getxattr(proc_fd_path(self), "system.posix_acl_default", &mut [0]);
             result == Err(Errno::RANGE)
         };
@@ -156,7 +155,6 @@ impl Dir {
         ignore_unsupported(folder.sync_all())
     }
 
-    /// Calls `visit` for each entry of the folder at `path`, until it returns `Break`.
     pub fn scan(
         &self,
         path: impl AsRef<Path>,
@@ -218,8 +216,8 @@ pub fn scan_fd(dir: &File, mut visit: impl FnMut(DirEntry) -> ControlFlow<()>) -
     Ok(())
 }
 
-/// Returns a path to `fd`'s file that works even if it is unlinked or covered by a mount. Never
-/// canonicalize the result.
+/// Returns a path to `fd`'s file that works even if the file is unlinked or covered by a mount.
+/// Never canonicalize the result: that gives the ordinary path, which fails in those cases.
 pub fn proc_fd_path(fd: &impl AsFd) -> PathBuf {
     format!("/proc/self/fd/{}", fd.as_fd().as_raw_fd()).into()
 }

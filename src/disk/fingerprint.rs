@@ -1,8 +1,8 @@
 //! Detecting whether a file still has the contents that were read from it.
 //!
-//! Timestamps are unreliable: two writes in one clock tick get the same time, and a write to an
-//! already mapped page updates no timestamp. So contents are compared. A large file is not reread
-//! if its size and timestamps (its "stamp") are unchanged and neither case is possible.
+//! Timestamps can miss a write: two writes in one clock tick get the same time, and a write to an already
+//! mapped page updates no timestamp. So contents are compared by hash. A large file is not reread if its size
+//! and timestamps (its "stamp") are unchanged and both of those cases can be ruled out.
 
 use std::fs::File;
 use std::io;
@@ -37,12 +37,12 @@ enum StampTrust {
     Untrusted,
     /// Any write will change the stamp, except one through a memory map.
     Stable,
-    /// Like `Stable`, and the file is large and was neither open for writing nor mapped shared.
+    /// Any write will change the stamp: the file had no writer or shared `mmap`. Only for large files.
     StableNoWriters,
 }
 
 impl StampTrust {
-    /// Rates `stamp`. A shared memory map counts as a writer, even after its descriptor is closed.
+    /// Decides how far to trust `stamp`. A shared `mmap` counts as a writer even after its file is closed.
     fn of(file: &File, stamp: FileStamp) -> Self {
         if !stamp.is_stable() {
             Self::Untrusted
@@ -55,7 +55,7 @@ impl StampTrust {
 }
 
 impl Fingerprint {
-    /// Fingerprints a just-written file. The stamp is untrusted, as a new write may not change it.
+    /// Fingerprints a just-written file. A write in the same clock tick may keep `stamp`, so it is untrusted.
     pub fn new(stamp: FileStamp, digest: Digest) -> Self {
         Self { stamp, digest, trust: StampTrust::Untrusted }
     }
@@ -65,7 +65,7 @@ impl Fingerprint {
         Self::read(&file, meta.stamp, &mut no_progress)
     }
 
-    /// Fingerprints `file`, whose stamp is `stamp`. `read` must return the whole file's digest.
+    /// Fingerprints `file`, given its current metadata `stamp`. `read` must hash the whole file.
     pub fn read_with<E>(
         file: &File,
         stamp: FileStamp,

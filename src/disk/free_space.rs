@@ -1,4 +1,4 @@
-//! The reserve of free disk space that runs and the history never use, regardless of settings.
+//! Keeps some disk space free: runs and the history never use this reserve, whatever the settings.
 
 use std::io;
 use std::os::fd::AsFd;
@@ -16,7 +16,6 @@ pub fn check_free_space(fd: impl AsFd, bytes: u64) -> io::Result<()> {
         .map_or(Ok(()), |_| Err(io::Error::new(io::ErrorKind::StorageFull, cause)))
 }
 
-/// Wraps `progress` so that it first checks the free space on the disk that holds `fd`.
 pub fn with_space_check(fd: impl AsFd, progress: ProgressFn) -> impl FnMut(u64) -> io::Result<()> {
     move |bytes| check_free_space(&fd, bytes).and_then(|()| progress(bytes))
 }

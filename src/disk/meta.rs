@@ -49,8 +49,8 @@ impl FileStamp {
         Self { ctime: self.mtime, ..self }
     }
 
-    /// Whether any later change is certain to alter the stamp. A change within the same tick of the
-    /// file system's clock would not. Call this before reading the contents.
+    /// Whether the last change is old enough that any further change will get a different timestamp. Two
+    /// changes within one tick of the file system's clock do not. Call this before reading the contents.
     pub fn is_stable(&self) -> bool {
         let since_epoch = self.ctime.duration_since(UNIX_EPOCH);
         let has_whole_seconds = since_epoch.is_ok_and(|time| time.subsec_nanos() == 0);
@@ -115,13 +115,13 @@ impl From<Statx> for Meta {
     }
 }
 
-/// Reads the coarse clock that sets file times. Files changed later never get an earlier time.
+/// Reads the coarse clock that the kernel uses for file timestamps, which lags the precise clock.
 pub fn coarse_now() -> SystemTime {
     UNIX_EPOCH + clock_gettime(ClockId::RealtimeCoarse).try_into().unwrap_or(Duration::ZERO)
 }
 
-/// Returns a time after every file time so far, and not after any later one. File times lag the
-/// real clock, so this waits a few milliseconds for the coarse clock to catch up.
+/// Returns a time T such that files changed before this call have timestamps < T, and files changed after it
+/// have timestamps >= T. Waits a few milliseconds for the kernel's coarse file clock to reach T.
 pub fn file_time_boundary() -> SystemTime {
     let boundary = SystemTime::now();
     // The wait is bounded, because the system clock may be set back meanwhile.

@@ -1,8 +1,8 @@
 //! Distinguishes a file written by a run from one written by a user, by a tag in its mtime.
 //!
-//! A run sets the last six digits of the mtime from the file's digest. The tag survives a move or a
-//! crash, but not a later write. One in a million other files matches by chance, and a file system
-//! without nanosecond timestamps loses the tag.
+//! When a run writes a file, it sets the last six digits of the mtime's nanoseconds from a hash of the
+//! contents. This tag survives a move or a crash, but not a later write. An untagged file matches by
+//! chance one time in a million, and a file system without nanosecond timestamps loses the tag.
 
 use std::time::{Duration, SystemTime};
 

@@ -18,10 +18,10 @@ use super::{Kind, Meta, StoredPath};
 const ACL_XATTR: &str = "system.posix_acl_access";
 /// The kernel's size limit for one attribute value, and for the list of attribute names.
 pub const MAX_XATTR_BYTES: usize = 64 << 10;
-/// Attributes that are valid only for the old contents. An ordinary write would drop them too.
+/// Extended attributes that are not copied, because an ordinary write would invalidate them too.
 const DROPPED_XATTRS: [&[u8]; 3] = [b"security.capability", b"security.evm", b"security.ima"];
 
-/// A file's mode, ownership and xattrs, as stored in the history. Old records have only `mode`.
+/// A file's mode, ownership and xattrs, as stored in the history. Older releases stored only `mode`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct FileProperties {
     mode: u16,
@@ -64,8 +64,8 @@ impl FileProperties {
         Ok(Self { mode: meta.permissions, owner, group, attributes, link_target })
     }
 
-    /// Sets these properties on `file`, which must be new and accessible only to its owner. Fails
-    /// rather than grant access that the old file denied.
+    /// Sets these properties on `file`, which must be new and accessible only to its owner. Returns
+    /// an error if `file` would otherwise allow access that the original file denied.
     pub fn apply_to(&self, file: &File) -> io::Result<()> {
         // Only root can change the owner, but any user can choose one of their own groups.
         let group = self.group.map(Gid::from_raw);
@@ -82,7 +82,7 @@ impl FileProperties {
             match fsetxattr(file, OsStr::from_bytes(name), value, XattrFlags::empty()) {
                 // Ignore a refused security label: the system has already labelled the new file.
                 Err(_) if name.starts_with(b"security.") => {}
-                // A saved version may be restored to a file system that lacks this attribute.
+                // The history may restore a file to a file system that does not support this attribute.
                 Err(Errno::NOTSUP) if name != ACL_XATTR.as_bytes() => {}
                 set => set?,
             }

@@ -42,7 +42,6 @@ pub enum Conflict {
 
 pub type ConflictResult<T> = io::Result<Result<T, Conflict>>;
 
-/// Retries `attempt` for up to [`WRITER_TIMEOUT`] while it returns [`Conflict::InUse`].
 pub fn retry_while_in_use<T>(mut attempt: impl FnMut() -> ConflictResult<T>) -> ConflictResult<T> {
     let deadline = Instant::now() + WRITER_TIMEOUT;
     loop {
@@ -63,8 +62,8 @@ pub enum Durability {
     Unsynced,
 }
 
-/// A new file that atomically replaces another. Where `O_TMPFILE` works it has no name until it is
-/// committed, so a crash leaves nothing behind. It is synced unless [`Self::prepare`] opts out.
+/// A new file that atomically replaces another. Where `O_TMPFILE` works, it has no name until the commit, so
+/// a crash leaves nothing behind. The commit syncs it, unless [`Self::prepare`] was given `Unsynced`.
 pub struct AtomicFile<'a> {
     dir: &'a Dir,
     pub file: File,
@@ -107,7 +106,7 @@ impl<'a> AtomicFile<'a> {
         self.has_mtime = true;
     }
 
-    /// Does the slow part of a commit, the sync, in advance. Call this after the last write.
+    /// Syncs the file now, if `durability` asks, so the commit need not. Call this after the last write.
     pub fn prepare(&mut self, durability: Durability) -> io::Result<()> {
         if (self.prepared, durability) == (None, Durability::Synced) {
             sync_data(&self.file)?;
@@ -135,8 +134,8 @@ impl<'a> AtomicFile<'a> {
             Ok(old) => old,
             Err(conflict) => return Ok(Err(conflict)),
         };
-        // Another process can still save after that check. Exchanging the names keeps the displaced
-        // file, so that it can be checked again and put back.
+        // Another process may save the file after `verify` has checked it. So exchange the two names
+        // instead of overwriting: the old file then survives, and can be checked again and put back.
         let ours = Meta::of(&self.file)?;
         match renameat_with(dir, &temp, dir, &actual_name, RenameFlags::EXCHANGE) {
             Err(Errno::NOENT) => return Ok(Err(Conflict::Modified)),
@@ -148,7 +147,7 @@ impl<'a> AtomicFile<'a> {
             renamed => renamed?,
         }
         if !old.is_unchanged_at(dir, &temp) {
-            // If the swap fails, keep the user's save under the temporary name. Do not delete it.
+            // A user has just saved the file, so put it back. If that fails, keep it under `temp`.
             swap_back(dir, &temp, &actual_name, ours).inspect_err(|_| self.temp = None)?;
             return Ok(Err(Conflict::Modified));
         }
@@ -183,7 +182,7 @@ impl<'a> AtomicFile<'a> {
     fn link_temp(&mut self) -> io::Result<String> {
         self.prepare(Durability::Synced)?;
         if !self.has_mtime {
-            // Set a nanosecond mtime. The kernel's clock is coarser, so any later write changes it.
+            // Use a precise mtime, which a later write cannot repeat: the kernel's file clock is coarser.
             self.set_mtime(SystemTime::now());
         }
         if let Some(temp) = &self.temp {
@@ -231,10 +230,10 @@ impl<'a> OldFile<'a> {
         })
     }
 
-    /// Whether `temp` is this file, is not open for writing, and is unchanged since `verify`.
+    /// Whether the entry called `temp` is this file, has no writer, and is unchanged since `verify`.
     fn is_unchanged_at(&self, dir: &Dir, temp: &str) -> bool {
         let moved = dir.stat(temp).map(|moved| moved.stamp.without_ctime());
-        // Check for writers before contents, to catch a process that writes and closes in between.
+        // Look for writers first. In the other order, a write and close between the checks would be missed.
         moved == Some(self.expected.stamp.without_ctime())
             && self.file.as_ref().is_none_or(|file| {
                 has_writer(file) != Some(true)
@@ -261,16 +260,15 @@ fn swap_back(dir: &Dir, temp: &str, name: &OsStr, mut replacement: Meta) -> io::
     }
 }
 
-/// Locks the file name `name` within this process. Hold it from checking a file until replacing it.
-/// Saves through the mount and reads by runs take it too, so no such save can slip in after the
-/// check, and no run reads a replacement that is about to be undone.
+/// Locks the file name `name` within this process. Hold the lock from checking a file until replacing
+/// it. Saves through the mount take the same lock, so they cannot happen between those two steps. Runs
+/// take it to read a file, so they never read a replacement that is about to be rolled back.
 pub fn lock_name(name: &OsStr) -> MutexGuard<'static, ()> {
     static LOCKS: [Mutex<()>; 64] = [const { Mutex::new(()) }; 64];
     let hash = BuildHasherDefault::<DefaultHasher>::new().hash_one(name);
     LOCKS[hash as usize % LOCKS.len()].lock()
 }
 
-/// Removes `name` only if it still matches `expected`.
 pub fn remove_if_unchanged(dir: &Dir, name: &OsStr, expected: &Fingerprint) -> ConflictResult<()> {
     let actual_name = dir.actual_name(name);
     let _guard = lock_name(name);
@@ -291,7 +289,7 @@ pub fn remove_if_unchanged(dir: &Dir, name: &OsStr, expected: &Fingerprint) -> C
         return dir.remove(temp).map(Ok);
     }
     match renameat_with(dir, &temp, dir, &actual_name, RenameFlags::NOREPLACE) {
-        // A newer save has taken the name, so discard the file instead of putting it back.
+        // A user has saved a newer file as `name`, so discard the old one instead of putting it back.
         Err(Errno::EXIST) => dir.remove(temp)?,
         Err(Errno::INVAL | Errno::NOSYS) => renameat(dir, &temp, dir, &actual_name)?,
         renamed => renamed?,

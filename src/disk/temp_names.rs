@@ -20,7 +20,7 @@ pub fn is_temp_name(name: &OsStr) -> bool {
 /// Removes the temporary file `name` if the process that created it has died.
 pub fn remove_if_abandoned(dir: &Dir, name: &OsStr) {
     let creator = || name.to_str()?.strip_prefix(PREFIX)?.split_once('-')?.0.parse::<u32>().ok();
-    // Test the command line, which is empty for a zombie, so that a zombie counts as dead.
+    // A missing process and a zombie both give an empty command line, so both count as dead.
     let is_dead =
         |pid| std::fs::read(format!("/proc/{pid}/cmdline")).unwrap_or_default().is_empty();
     if creator().is_some_and(is_dead) {

@@ -1,4 +1,4 @@
-//! Detecting whether any process has a file open for writing, by probing with a read lease.
+//! Detects whether any process has a file open for writing: if so, the kernel refuses a read lease.
 
 use std::ffi::{OsStr, OsString};
 use std::fs::File;
@@ -11,7 +11,7 @@ use rustix::io::Errno;
 use super::RemoteFs;
 use crate::os::sys;
 
-/// Read-locked while [`has_writer`] holds a lease on a file.
+/// Read-locked while [`has_writer`] holds a file lease, so a write lock waits until no lease is held.
 static LEASE_PROBES: RwLock<()> = RwLock::new(());
 
 /// How long to wait for a writer to close a file. An ordinary save takes far less.
@@ -20,8 +20,8 @@ pub const WRITER_TIMEOUT: Duration = Duration::from_secs(2);
 /// File names that a process is about to open for writing, and when each was added.
 static EXPECTED_WRITERS: Mutex<Vec<(OsString, Instant)>> = Mutex::new(Vec::new());
 
-/// Stops this process from replacing any file called `name` until [`clear_expected_writer`] or a
-/// timeout. The kernel retries an `open` only once after `ESTALE`, so that retry must succeed.
+/// Stops this process from replacing any file called `name`, until [`clear_expected_writer`] or a timeout.
+/// The kernel retries an `open` only once after `ESTALE`, so the file must stay in place for that retry.
 pub fn expect_writer(name: &OsStr) {
     EXPECTED_WRITERS.lock().push((name.into(), Instant::now()));
 }

@@ -21,8 +21,8 @@ pub struct FolderIndex {
     /// `ids` and `paths` are inverses of each other.
     ids: BTreeMap<Arc<Path>, FolderId>,
     paths: HashMap<FolderId, Arc<Path>>,
-    /// Placeholder paths for folders whose real path another folder has taken, oldest first. Such a
-    /// folder's versions stay under its original path until the folder is found elsewhere.
+    /// Made-up paths for folders whose path another folder has taken, oldest first. The history
+    /// lists such a folder's saved files under the old path until the folder is found at a new one.
     displaced: VecDeque<PathBuf>,
 }
 
@@ -51,8 +51,8 @@ impl FolderIndex {
         steps
     }
 
-    /// Applies simultaneous moves, such as a swap. Each goes via a placeholder, because the
-    /// destination of one may be the source of another.
+    /// Applies simultaneous moves, such as a swap, and returns them as a sequence. Each folder first
+    /// moves to a made-up path, because the destination of one move may be the source of another.
     pub fn moved_at_once(&mut self, moves: &[FolderMove]) -> Vec<FolderMove> {
         let (mut steps, mut arrivals) = (Vec::new(), moves.to_vec());
         if moves.len() > 1 {
@@ -79,7 +79,7 @@ impl FolderIndex {
         Some(step)
     }
 
-    /// Moves a folder and its descendants in the index.
+    /// Changes the known paths of a folder and its descendants.
     fn shift(&mut self, from: PathBuf, to: PathBuf) -> FolderMove {
         for (path, id) in self.within(&from) {
             self.forget(&path);
@@ -102,8 +102,8 @@ impl FolderIndex {
     }
 }
 
-/// Returns a unique path with a NUL in it, so that no real folder can have it. It is absolute, so
-/// it stays the same if the daemon's root moves.
+/// Returns a unique made-up path. It contains a NUL, so no real folder can have it. It is absolute,
+/// so joining it to the daemon's root leaves it the same even if that root moves.
 fn new_placeholder() -> PathBuf {
     format!("/\0{}", RunChainId::new().0).into()
 }

@@ -1,5 +1,5 @@
-//! Builds the index from the other files in the store. This upgrades a store of format 1, and
-//! replaces a lost index. The files that hold versions stay where they are.
+//! Builds the SQLite database from the history's other files. This upgrades a history in the old disk format
+//! (format 1), and replaces a lost database. The files that hold saved versions stay where they are.
 
 use std::collections::HashMap;
 use std::fs;
@@ -19,15 +19,15 @@ use super::store::VERSIONS_FOLDER;
 use super::version_file::VersionFile;
 use crate::disk::{Digest, Dir, Kind, StoredPath, proc_fd_path, remove_if_abandoned};
 
-/// The file that releases with store format 1 lock while they add a version.
+/// The file that older esofsd releases (disk format 1) lock while they save a version.
 pub const FORMAT_1_LOCK: &str = "used";
 const RUNS_FOLDER: &str = "runs";
 const MOVES_FILE: &str = "moves";
 const MARKERS_FILE: &str = "restored";
-/// In each path's folder of format 1, the digest of what a run last wrote to that path.
+/// Format 1 has a folder per saved path. In it, this file holds the digest of what a run last wrote there.
 const RUN_OUTPUT_FILE: &str = "run-made";
 
-/// A line of a file in [`RUNS_FOLDER`]. `step` is the index of an earlier `Found` line.
+/// A line of a run's log in [`RUNS_FOLDER`]. `Left::step` says which earlier `Found` line it ends, from 0.
 #[derive(Deserialize)]
 #[serde(rename_all = "kebab-case")]
 enum RunLine {
@@ -57,7 +57,7 @@ struct MarkerLine {
     rerun: RerunPolicy,
 }
 
-/// A record to import. Records are replayed by time, so a move affects only those before it.
+/// A record to import. They are replayed in time order, so a folder move affects only earlier records.
 enum ImportedRecord {
     Version(PathBuf, Version),
     Run(RecordId, NewRun),
@@ -90,7 +90,7 @@ pub fn build_index(store: &Dir, index: &Index) -> StoreResult {
     Ok(())
 }
 
-/// Removes the format 1 records that the index replaces. After an error, the next call retries.
+/// Removes the old format's files that the database replaces. Errors are left for the next call to retry.
 pub fn remove_format_1_records(store: &Dir) {
     if store.stat(FORMAT_1_LOCK).is_none() {
         return;
@@ -145,7 +145,7 @@ fn read_versions(
                 None => index.skip_version_ids(VersionId(name)).map(|()| 1)?,
             };
             let opened = match VersionFile::open(store, &file) {
-                // A power cut could leave a file of format 1 without its header.
+                // Skip a file with no valid header, which a power cut could cause in the old format.
                 Err(error) if error.kind() == io::ErrorKind::InvalidData => continue,
                 opened => opened?,
             };

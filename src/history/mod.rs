@@ -54,14 +54,13 @@ pub use version_file::{Author, Cause, FileRole, VersionFile};
 pub struct History {
     state: Arc<StateDir>,
     pending: PendingUpdates,
-    /// The open index. The reference is weak so that an idle daemon keeps no history file open.
+    /// The open SQLite database. The reference is weak so that an idle daemon keeps no history file open.
     cache: Mutex<Weak<IndexCache>>,
     markers: StampCache<Arc<Vec<RestoreMarker>>>,
-    /// If no index can be built on disk: one in memory, for reading only, and the error message.
+    /// A read-only database in memory, used if none can be created on disk, and the reason for that failure.
     fallback: Mutex<Option<(Index, String)>>,
 }
 
-/// The user's default history.
 impl Default for History {
     fn default() -> Self {
         Self::at(StateDir::default_path())
@@ -79,7 +78,7 @@ impl History {
         Self::new(Arc::new(StateDir::at(place)))
     }
 
-    /// The state folder's current path.
+    /// The current path of the folder that holds the history and the log.
     pub fn place(&self) -> PathBuf {
         self.state.path()
     }
@@ -112,8 +111,8 @@ impl History {
         self.with_writable_store(|store| store.transaction(&mut no_progress, work))
     }
 
-    /// Queries the index for a command. This works even if the store cannot be upgraded because its
-    /// disk is full or read-only, so that removed files can still be restored.
+    /// Queries the database for a CLI command. If the database must first be built but the disk is
+    /// full or read-only, it is built in memory, so that removed files can still be restored.
     fn read<T>(&self, query: impl Fn(&Store, &Index) -> StoreResult<T>) -> Result<T> {
         self.with_store(|store| {
             let mut fallback = self.fallback.lock();
@@ -153,7 +152,7 @@ impl History {
         })
     }
 
-    /// Saves a file's contents as a version that belongs to no run, and syncs it to disk.
+    /// Saves a file's contents in the history and syncs them to disk, without recording a run.
     pub fn save(&self, old: OldContents) -> Result<Fingerprint> {
         self.with_store(|store| old.save(store, &|_, _| Ok(()), &mut no_progress))
     }
@@ -169,7 +168,7 @@ impl History {
         self.flush_in_background();
     }
 
-    /// Returns why the program may not write, if it is held. Fails only if the store stays locked.
+    /// Returns why the program is held (may not write), if it is. Fails only if the history stays locked.
     pub fn hold(&self, text: ProgramText) -> Result<Option<HoldReason>> {
         if self.index_stamp().is_none() && self.pending.is_idle() {
             return Ok(None);
@@ -179,7 +178,8 @@ impl History {
         default_unless_locked(self.with_store(read))
     }
 
-    /// Stores a hold, or clears it for `None`. A background thread writes it, so no run waits.
+    /// Records why the program may not write, or clears that for `None`. A background thread writes
+    /// the record, so that no run has to wait for the history.
     pub fn set_hold(self: &Arc<Self>, text: ProgramText, reason: Option<HoldReason>) {
         self.pending.push(move |index| index.set_hold(text, reason));
         self.flush_in_background();
@@ -189,9 +189,9 @@ impl History {
         Some(self.state.open().ok()?.stat(Path::new(STORE_FOLDER).join(INDEX_FILE))?.stamp)
     }
 
-    /// Returns the latest marker of a restore that left a file with the size and mtime in `now`.
-    /// `path` returns the file's absolute path, and is called only if some marker matches.
-    /// Fails only if the store stays locked.
+    /// Returns the record of the latest restore that left the file with the size and mtime in
+    /// `now`. `path` must return the file's absolute path, and is called only if some record has
+    /// that size and mtime. Fails only if the history stays locked.
     pub fn restore_marker(
         &self,
         now: Option<FileStamp>,
@@ -208,7 +208,7 @@ impl History {
         path: impl FnOnce() -> PathBuf,
     ) -> Result<Option<RestoreMarker>> {
         let Some(index) = self.index_stamp() else { return Ok(None) };
-        // Markers never go through `self.pending`, so there is no need to flush that queue first.
+        // Restores are written directly, never queued in `self.pending`, so that queue need not be flushed.
         let query = |store: &Store| store.lock(timeout, progress, Index::restore_markers);
         let markers = self.markers.try_get(index, || self.with_store(query).map(Arc::new));
         let markers = default_unless_locked(markers)?;
@@ -218,8 +218,8 @@ impl History {
     }
 }
 
-/// Treats an unusable history as empty, which is safe because a run cannot overwrite a file then.
-/// A locked history stays an error, since it may be usable again in a moment.
+/// Treats an unusable history as empty. That is safe, because runs may not overwrite files while the history
+/// cannot save them. A locked history is still an error, since it may be usable again in a moment.
 fn default_unless_locked<T: Default>(result: Result<T>) -> Result<T> {
     match result {
         Err(error @ HistoryError { cause: StoreError::Locked, .. }) => Err(error),

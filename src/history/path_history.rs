@@ -1,4 +1,4 @@
-//! Finds the versions and runs of a path, even if its folders have moved since.
+//! Finds the saved versions and recorded runs for a path, even if its folders have moved since.
 
 use std::cmp::Reverse;
 use std::collections::HashMap;
@@ -20,19 +20,20 @@ const RUNS_PER_QUERY: u64 = 64;
 
 /// The part of the history that concerns one path and everything below it.
 ///
-/// Never access that path while holding the store's lock. It may be in a mount whose daemon is
-/// waiting for the same lock, which would deadlock.
+/// Never access the path on disk while holding the history's lock. The path may be in a mount whose
+/// daemon is waiting for the same lock, which would deadlock.
 pub struct PathHistory {
     pub(super) history: Arc<History>,
     _open_index: Arc<IndexCache>,
-    /// The path with symlinks resolved. A path in a mount is mapped to the mount's source.
+    /// The path with symlinks resolved. For a path in a mount, this is the underlying path on disk.
     pub real: PathBuf,
-    /// The unresolved path. Versions saved before it contained a symlink are stored under it.
+    /// The path as given. If part of it has since become a symlink, older versions are stored under
+    /// this path.
     as_written: Option<PathBuf>,
     real_folders: HashMap<PathBuf, PathBuf>,
 }
 
-/// A version, with its file's current or former path at or below [`PathHistory::real`].
+/// A saved version, with the path at or below [`PathHistory::real`] where its file is or used to be.
 pub struct ListedVersion {
     pub path: PathBuf,
     pub version: Version,
@@ -54,7 +55,7 @@ impl PathHistory {
             Ok(())
         })?;
         found.sort_by_key(|(_, listed)| (listed.version.saved, listed.version.id));
-        // Several files may have had one path, so renumber to avoid duplicates.
+        // Different files may have had the same path, each numbered from 1. Make the numbers unique.
         let mut last: HashMap<PathBuf, (u64, PathId, bool)> = HashMap::new();
         for (id, ListedVersion { path, version, .. }) in &mut found {
             let (highest, first, is_mixed) = last.entry(path.clone()).or_insert((0, *id, false));
@@ -121,8 +122,8 @@ impl PathHistory {
         }))
     }
 
-    /// Deletes all versions at or below the path, and returns how many there were. Those that have
-    /// moved away with their folder belong to another path, and are kept.
+    /// Deletes all saved versions at or below the path, and returns how many there were. Versions
+    /// of files whose folder has moved elsewhere are kept, because they now belong to the new path.
     pub fn forget(&mut self) -> Result<usize> {
         self.history.with_writable_store(|store| {
             store.transaction(&mut no_progress, |index| index_stray_versions(store, index))
@@ -175,7 +176,7 @@ impl PathHistory {
         Ok(listed)
     }
 
-    /// Returns the steps of each run, with their paths resolved by [`Self::current_path`].
+    /// Returns each run's recorded writes, with their paths resolved by [`Self::current_path`].
     pub(super) fn steps(&mut self, runs: &[RecordedRun]) -> Result<Vec<Vec<Step>>> {
         let mut steps: Vec<Vec<Step>> = self.history.read(|_, index| {
             let cache = &mut PathCache::new();
@@ -185,8 +186,8 @@ impl PathHistory {
         Ok(steps)
     }
 
-    /// Returns the index entries that are or were at the path, plus those whose stored path now
-    /// resolves, through a symlink, to the path or below it.
+    /// Returns the database's entries that are or were at `self.real`, plus any entry whose stored
+    /// path now leads to `self.real` or below it once symlinks are resolved.
     fn matches(&mut self) -> Result<Vec<PathMatch>> {
         let is_folder = self.real.is_dir();
         let (candidates, named) = self.history.read(|_, index| {

@@ -1,5 +1,5 @@
-//! A queue of index updates that have not been written yet, for example because the history is
-//! unavailable. They are applied in order before this process's next transaction.
+//! A queue of updates to the history's database that are not written yet, for example because it is
+//! locked. They are applied in order before this process's next transaction.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -16,7 +16,7 @@ use crate::os::background::DetachedThread;
 /// Beyond this number the oldest updates are dropped, so that memory stays bounded.
 const MAX_UPDATES: usize = 50_000;
 const UPDATES_PER_TRANSACTION: usize = 256;
-/// The pause after a write, during which updates collect into one transaction.
+/// How long the writer thread sleeps after a transaction, so that further updates are batched.
 const BATCH_DELAY: Duration = Duration::from_millis(20);
 const RETRY_DELAY: Duration = Duration::from_millis(500);
 
@@ -40,7 +40,6 @@ impl PendingUpdates {
         updates.push_back(Box::new(update));
     }
 
-    /// Whether the queue is empty and the background writer thread has stopped.
     pub fn is_idle(&self) -> bool {
         let queue = self.0.lock();
         queue.updates.is_empty() && !queue.has_writer_thread
@@ -53,7 +52,7 @@ impl PendingUpdates {
         !queue.has_writer_thread
     }
 
-    /// Applies the updates that are waiting now. Those that fail stay in the queue.
+    /// Applies the queued updates in batches. If a batch fails, it and all later updates stay queued.
     pub fn apply(&self, index: &Index) -> StoreResult {
         let waiting = self.0.lock().updates.len();
         for _ in 0..waiting.div_ceil(UPDATES_PER_TRANSACTION) {

@@ -1,4 +1,4 @@
-//! Deletes versions: to keep the store within its size limit, or because the user asks.
+//! Deletes saved file versions, to keep the history within its size limit or because the user asks.
 
 use std::io;
 use std::path::Path;
@@ -13,7 +13,7 @@ use super::version_file::Author;
 use crate::disk::{ProgressFn, no_progress, remove_if_abandoned, space_shortfall, split_path};
 
 pub const CAPACITY: u64 = 256 << 20;
-/// A version that a user wrote is never pruned before it reaches this age.
+/// Saved contents that a user wrote, rather than a run, are kept for at least this long.
 const USER_VERSION_LIFETIME: Duration = Duration::from_secs(30 * 24 * 60 * 60);
 /// The most versions that one transaction deletes. Other writers get the lock in between.
 const BATCH: usize = 64;
@@ -29,8 +29,8 @@ pub fn bytes_to_free(store: &Store, index: &Index, bytes: u64, capacity: u64) ->
     }
     let expired = Timestamp::ago(USER_VERSION_LIFETIME);
     let prunable = by_runs + index.footprint_before(Author::Person, expired)?;
-    // Prune to an eighth below the capacity, and only once that much is prunable. So even if users'
-    // versions fill the store, an eighth remains for recent runs' versions, which `undo` needs.
+    // Free an extra eighth of the capacity, and wait until at least that much can be deleted. So even if
+    // users' versions fill the history, runs' newest versions get an eighth, and `undo` keeps working.
     let margin = capacity / 8;
     let excess = if used > capacity && prunable >= margin { used - capacity + margin } else { 0 };
     // On a full disk, delete nothing unless that would make enough room.
@@ -73,8 +73,8 @@ pub fn forget(store: &Store, versions: &[Version]) -> StoreResult {
     Ok(store.dir.sync()?)
 }
 
-/// Deletes the file before its row, so that a crash leaves no unindexed file. A row without a file
-/// is harmless, because readers skip it.
+/// Deletes a version's file and then its database row. In the other order, a crash could leave a
+/// file that nothing refers to. A row without a file is harmless, because readers skip it.
 fn delete(store: &Store, index: &Index, version: &Version) -> StoreResult {
     match store.dir.remove(&version.file) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => {}
@@ -82,7 +82,7 @@ fn delete(store: &Store, index: &Index, version: &Version) -> StoreResult {
     }
     let (folder, _) = split_path(Path::new(&version.file));
     if folder != Path::new(VERSIONS_FOLDER) {
-        // Format 1 has a folder for each path. This fails harmlessly if it is not empty.
+        // The old disk format has a folder per saved path. Removing it fails harmlessly unless it is empty.
         let _ = unlinkat(&store.dir, folder, AtFlags::REMOVEDIR);
     }
     index.delete_version(version.id)

@@ -1,5 +1,5 @@
-//! Records the writes of one run or undo, as steps: consecutive writes to one file. A step is
-//! recorded before its first write, so that `undo` can revert it even if the process is killed.
+//! Records the writes of one run or undo in the history. Consecutive writes to one file form a "step". Each
+//! step is recorded before its first write, so that `undo` can revert it even if the process is killed.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -14,7 +14,7 @@ use crate::disk::{Digest, FileStamp, Fingerprint, ProgressFn, no_progress};
 
 /// The oldest runs are deleted when the `runs` and `steps` tables together exceed this many rows.
 const MAX_ROWS: u64 = 200_000;
-/// The most runs that are deleted when one run ends.
+/// When a run ends, at most this many old runs are deleted from the history to get below [`MAX_ROWS`].
 const MAX_PRUNED_RUNS: usize = 256;
 
 #[derive(Clone, Copy)]
@@ -25,7 +25,7 @@ pub struct RunRecorder {
     _open_index: Arc<IndexCache>,
     run: Arc<NewRun>,
     steps: u64,
-    /// Whether the last update failed. If so, the next update does not wait for the lock.
+    /// Whether the last access to the history failed. If so, the next update does not wait for its lock.
     has_failed: bool,
 }
 
@@ -34,12 +34,12 @@ pub struct WrittenFile {
     pub path: PathBuf,
     /// `None` if the run removed the file.
     pub digest: Option<Digest>,
-    /// The run's last step for the file, or `None` if that step has already been ended.
+    /// The run's last series of writes to the file, or `None` if its result is already recorded.
     pub step: Option<StepNumber>,
 }
 
 impl RunRecorder {
-    /// Creates a recorder. The run is not added to the index until its first step is recorded.
+    /// Creates a recorder. The run appears in the history only once its first write is recorded.
     pub fn new(history: Arc<History>, chain: RunChainId, program: PathBuf) -> Self {
         Self::of_kind(RunKind::Run, history, chain, program, None)
     }
@@ -73,8 +73,8 @@ impl RunRecorder {
         (StepNumber(number), add)
     }
 
-    /// Returns the time of the latest restore that left the file in the state `now`. If the store
-    /// stays locked, this fails for an existing file, which must then not be overwritten.
+    /// Returns when a restore or undo last left the file in the state `now` (`None` means absent). If the
+    /// history stays locked and the file exists, this fails, and the caller must not overwrite the file.
     pub fn restored_at(
         &mut self,
         now: Option<FileStamp>,
@@ -90,7 +90,7 @@ impl RunRecorder {
         }
     }
 
-    /// Saves the contents of a file that the run is about to change, and records a new step.
+    /// Saves the contents of a file that the run is about to change, and records that the change has begun.
     pub fn will_replace(
         &mut self,
         old: OldContents,
@@ -106,14 +106,14 @@ impl RunRecorder {
         (step, self.record(LONG_WAIT, progress, move |index| add(index, None)))
     }
 
-    /// Deletes a step whose write did not happen.
+    /// Deletes the record of a write that was announced but did not happen.
     pub fn cancel_step(&mut self, StepNumber(step): StepNumber) {
         let run = self.run.clone();
         let _ = self
             .record(SHORT_WAIT, &mut no_progress, move |index| index.delete_step(&run.key, step));
     }
 
-    /// Queues the step's final digest. It is written at the run's next step, or when the run ends.
+    /// Queues a record of the contents that a series of writes left. It is stored with the run's next update.
     pub fn end_step(&self, StepNumber(step): StepNumber, digest: Option<Digest>) {
         let run = self.run.clone();
         self.history.pending.push(move |index| index.end_step(&run.key, step, digest));

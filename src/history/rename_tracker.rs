@@ -35,8 +35,8 @@ impl RenameTracker {
         Self { history, root, first_location, location, folders: Mutex::default() }
     }
 
-    /// Returns the root's absolute path. Records it if it has changed, because moving one of the
-    /// root's ancestors raises no event.
+    /// Returns the root folder's absolute path. If the path has changed, records that as a move.
+    /// This must be polled, because moving one of the root's ancestors raises no inotify event.
     pub fn follow_root(&self) -> PathBuf {
         let now = self.root.current_path().unwrap_or_else(|| self.first_location.clone());
         let mut recorded = self.location.lock();

@@ -90,12 +90,11 @@ impl<'a> RestoreTarget<'a> {
         Ok(Self { history, path: path.with_file_name(&name), dir, name, present })
     }
 
-    /// The digest of the file's current contents, if it exists.
     pub fn digest(&self) -> Option<Digest> {
         self.present.as_ref().map(|present| present.digest)
     }
 
-    /// Writes a saved version. An existing file keeps its `FileProperties`.
+    /// Writes a saved version over the file. An existing file keeps its mode, owner and xattrs.
     pub fn put(
         self,
         version: &VersionFile,
@@ -175,8 +174,8 @@ impl<'a> RestoreTarget<'a> {
                     let has_properties = FileProperties::read(&file, &meta).ok()? == properties;
                     (now.digest == digest && has_properties).then_some(now)
                 };
-                // Retry on any conflict, because a mount's notification helper may only have opened
-                // or touched the file. `unchanged` then detects a real change.
+                // Treat every conflict as "in use" and retry: a mount may only have opened or touched the
+                // file to raise inotify events. If the file has really changed, `unchanged` detects that.
                 retry_while_in_use(|| match unchanged() {
                     Some(now) => Ok(attempt(Some(&now))?.or(Err(Conflict::InUse))),
                     None => Ok(Err(Conflict::Modified)),

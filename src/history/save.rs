@@ -1,4 +1,4 @@
-//! Saves a file's bytes as a version. Files are read and copied without holding the store's lock.
+//! Saves a file's contents in the history. Files are read and copied without holding the history's lock.
 
 use std::fs::File;
 use std::io::{self, Write};
@@ -27,16 +27,15 @@ pub struct OldContents<'a> {
     pub cause: Cause,
 }
 
-/// A callback that records the upcoming write, in the transaction that adds the saved version.
+/// Records the write that will destroy the contents. Called in the transaction that adds their saved copy.
 pub type RecordIntent<'a> = &'a dyn Fn(&Index, Option<VersionRef>) -> StoreResult;
 
-/// Returns the file that holds the version `id`, relative to the store.
 fn version_file_name(id: VersionId) -> String {
     format!("{VERSIONS_FOLDER}/{}", id.0)
 }
 
-/// Indexes any version files that the index lacks, and returns the next free ID. Such files remain
-/// after a save is killed, or after the index is replaced by an older copy.
+/// Adds any version files that are missing from the database, and returns the next free ID. Files go
+/// missing from it if a process is killed while saving, or if the database is replaced by an older copy.
 pub(super) fn index_stray_versions(store: &Store, index: &Index) -> StoreResult<VersionId> {
     loop {
         let id = index.next_version_id()?;
@@ -53,7 +52,7 @@ pub(super) fn index_stray_versions(store: &Store, index: &Index) -> StoreResult<
 }
 
 impl OldContents<'_> {
-    /// Saves the file and returns its fingerprint. Destroy the file only if that still matches.
+    /// Saves the file and returns its fingerprint. The caller may destroy the file only while that matches.
     pub(super) fn save(
         self,
         store: &Store,
@@ -92,8 +91,9 @@ impl OldContents<'_> {
         Ok(if copied == digest { fingerprint } else { Fingerprint::new(self.meta.stamp, copied) })
     }
 
-    /// Whether `version` can stand in for a new version by `author`. It must have the same contents
-    /// and properties, not be pruned sooner, and be held on restore if the new one would be.
+    /// Whether the saved `version` makes a new copy by `author` unnecessary. It must have the same
+    /// contents and properties, and be kept at least as long. If a program is destroying itself,
+    /// `version` must have the same cause, so that restoring it does not let the program write.
     fn can_reuse(
         self,
         store: &Store,

@@ -16,13 +16,13 @@ use crate::disk::{AtomicFile, Dir, FileId, ProgressFn, RemoteFs};
 use crate::os::process::other_program_holding;
 
 pub const STORE_FOLDER: &str = "history";
-/// The store's subfolder for version files. Those saved in format 1 stay in their own folders.
+/// The subfolder for saved file versions. Those saved in the old disk format stay in their own folders.
 pub const VERSIONS_FOLDER: &str = "versions";
 const FORMAT_FILE: &str = "format";
 const FORMAT: &[u8] = b"2\n";
 const FORMAT_1: &[u8] = b"1\n";
 
-/// Keeps the index open between transactions, since opening it costs more than a typical one.
+/// Keeps the SQLite database open between transactions, since opening it costs more than a transaction.
 #[derive(Default)]
 pub struct IndexCache(Mutex<Option<OpenIndex>>);
 
@@ -70,14 +70,13 @@ impl<'a> Store<'a> {
         })
     }
 
-    /// Locks the store, and calls `work` with its index.
     pub fn lock<T>(
         &self,
         timeout: Duration,
         progress: ProgressFn,
         work: impl FnOnce(&Index) -> StoreResult<T>,
     ) -> StoreResult<T> {
-        // Check the format first, to avoid creating lock files in an incompatible store.
+        // Check the disk format first, so that no lock files are created in a history that we cannot use.
         self.has_current_format()?;
         let wait = &mut LockWait::new(timeout, progress);
         let _lock = wait.lock_store(&self.dir)?;
@@ -100,7 +99,8 @@ impl<'a> Store<'a> {
         [".", INDEX_FILE, VERSIONS_FOLDER].into_iter().try_for_each(check)
     }
 
-    /// Returns false for a new or format 1 store. Fails if it is newer, or an older esofsd uses it.
+    /// False for an empty or old-format history. Fails if its format is newer, or an older esofsd
+    /// is using it.
     fn has_current_format(&self) -> StoreResult<bool> {
         let format = match self.dir.read(FORMAT_FILE, 64) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(false),
@@ -121,7 +121,7 @@ impl<'a> Store<'a> {
     /// Opens the index, first creating or upgrading the store. An interrupted upgrade is resumed.
     fn open_index(&self, wait: &mut LockWait) -> StoreResult<OpenIndex> {
         if !self.has_current_format()? {
-            // Write the format first, so that older releases refuse the store during the upgrade.
+            // Write the new format number first, so that older releases keep out during the upgrade.
             let mut format = AtomicFile::new(&self.dir, 0o600)?;
             format.file.write_all(FORMAT)?;
             format.commit(FORMAT_FILE)?;

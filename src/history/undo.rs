@@ -1,7 +1,7 @@
 //! Reverts the file changes of a chain of runs, each triggered by the previous run's writes.
 //!
-//! An undo is recorded like a run, so another undo can revert it. It counts as incomplete until it
-//! has handled every file, and the next undo finishes an incomplete one instead of reverting it.
+//! An undo is recorded like a run, so another undo can revert it. An undo is "incomplete" until it has
+//! handled every file. If the user undoes an incomplete undo, it is finished instead of reverted.
 
 use std::collections::BTreeMap;
 use std::fs::File;
@@ -18,15 +18,15 @@ use crate::disk::{Conflict, Digest, Dir, Fingerprint, Meta, no_progress, split_p
 
 pub struct Undo {
     pub scope: PathHistory,
-    /// The chain to revert.
+    /// The runs to revert: one run and all the runs that its writes triggered.
     target: RunChainId,
     /// Whether this finishes an incomplete undo.
     pub is_resumed: bool,
     /// The program of the run that the user selected, or of the newest run if none was selected.
     program: PathBuf,
-    /// Whether the chain consists of runs or is an undo.
+    /// Whether the changes to revert were made by runs or by an earlier undo.
     pub kind: RunKind,
-    /// The program of each run in the chain, in order.
+    /// The program of each run that is to be reverted, oldest first.
     pub programs: Vec<PathBuf>,
     /// The programs whose runs have no recorded end.
     pub unfinished: Vec<PathBuf>,
@@ -53,7 +53,7 @@ pub enum SkipReason {
 }
 
 pub enum UndoEnd {
-    /// Every file was handled, and another undo would revert the changes.
+    /// Every file was handled and at least one changed. Undoing again would take those changes back.
     Complete,
     NothingChanged,
     Incomplete,
@@ -61,10 +61,10 @@ pub enum UndoEnd {
     Unrecorded(HistoryError),
 }
 
-/// What to do to one file.
 enum FilePlan {
     Skip(SkipReason),
-    /// Restores `earlier`, or removes the file if that is `None`. Its digest must still be `now`.
+    /// Restores `earlier`, or removes the file if that is `None`, provided that the file still
+    /// hashes to `now`.
     Revert {
         now: Option<Digest>,
         earlier: Option<Box<VersionFile>>,
@@ -72,7 +72,7 @@ enum FilePlan {
 }
 
 impl Undo {
-    /// Finds the chain of the run `id`, or else that of the newest run in `scope`.
+    /// Prepares to undo the run `id`, or else the newest run in `scope`, with all the runs in its chain.
     pub fn find(mut scope: PathHistory, id: Option<RecordId>) -> Result<Option<Self>> {
         let run = match id {
             Some(id) => scope.history.read(|_, index| index.run(id))?,
@@ -89,7 +89,7 @@ impl Undo {
         undo.load().map(|()| Some(undo))
     }
 
-    /// Reads the chain's runs. Call this again after stopping any that are `unfinished`.
+    /// Loads the runs to revert. Call this again after stopping any programs listed in `unfinished`.
     pub fn load(&mut self) -> Result {
         let runs = self.scope.history.read(|_, index| index.runs_in(&self.target))?;
         (self.programs, self.unfinished, self.files) = Default::default();
@@ -128,7 +128,7 @@ impl Undo {
             let (program, target) = (self.program.clone(), Some(self.target.clone()));
             RunRecorder::of_kind(kind, history.clone(), chain, program, target)
         };
-        // Find and join any incomplete undo in one transaction, as another may be starting now.
+        // Continue an incomplete undo, if any. Use one transaction, as another process may be starting one.
         let begun = history.write(|index| {
             let recorder =
                 new_recorder(index.incomplete_undo_of(&self.target)?.unwrap_or_default());
@@ -205,15 +205,15 @@ impl Undo {
         let Some(earlier) = earlier else {
             return target.remove(Some(recorder)).map(|()| FileOutcome::Removed);
         };
-        // Restoring a program of the chain reruns it. Hold that run, or it would write again.
+        // Restoring a program reruns it. If its own run is being undone, it must not repeat its writes.
         let is_outside_chain =
             self.kind == RunKind::Run && !self.programs.iter().any(|program| program == path);
         let rerun = if is_outside_chain { earlier.cause.rerun() } else { RerunPolicy::Held };
         target.put(&earlier, rerun, Some(recorder)).map(|()| FileOutcome::Restored)
     }
 
-    /// Opens a saved version, unless it is gone. The digest is checked because format 1 reused the
-    /// numbers of pruned versions.
+    /// Opens a saved version, or returns `None` if it is gone. The digest is checked because the
+    /// history's old disk format (format 1) reused the numbers of deleted versions.
     fn open_version(&self, VersionRef { id, digest }: VersionRef) -> Result<Option<VersionFile>> {
         let history = &self.scope.history;
         let version = id.map(|id| history.read(|_, index| index.version(id))).transpose()?;
@@ -228,8 +228,8 @@ impl Undo {
     }
 }
 
-/// Whether an open failed because a parent is a symlink or a file, or the entry is not a regular
-/// file. The latter error has no errno, except for a socket, which gives `ENXIO`.
+/// Whether an open failed because a parent is not a real folder, or because the entry is not a regular
+/// file. For a non-regular file the error has no errno, except that opening a socket gives `ENXIO`.
 fn is_other_kind_of_file(error: &io::Error) -> bool {
     matches!(error.raw_os_error(), None | Some(libc::ELOOP | libc::ENOTDIR | libc::ENXIO))
 }

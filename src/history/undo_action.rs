@@ -1,10 +1,10 @@
-//! Decides how to undo everything that a chain of runs did to one file.
+//! Decides how to undo the writes to one file by a run and the runs that it triggered.
 
 use super::index::{Step, StepEnd};
 use crate::disk::{Digest, Fingerprint, has_mtime_tag};
 
 pub enum UndoAction<'a> {
-    /// Restore the contents from before this step.
+    /// Restore the contents that the file had before this series of writes.
     Revert(&'a Step),
     Unchanged,
     ChangedSince,
@@ -27,7 +27,8 @@ impl<'a> UndoAction<'a> {
         }
         let is_as_left = match last.end {
             StepEnd::Known(left) => left == digest,
-            // The mtime tag does not say which run wrote the file, so ignore it if a later run did.
+            // The run recorded no result. A tagged mtime shows that some run wrote the file, but
+            // not which, so do not rely on the tag if a later run has written the file too.
             StepEnd::Unknown if last.is_superseded => false,
             StepEnd::Unknown => now.is_none_or(|now| has_mtime_tag(now.stamp, now.digest)),
         };

@@ -29,7 +29,8 @@ pub enum Cause {
 }
 
 impl Cause {
-    /// A restored program is held if it had overwritten or removed itself, as it would do so again.
+    /// Whether the file, if it is a program, may write when it reruns after a restore. It may not
+    /// if it had overwritten or removed itself, because it would do so again.
     pub fn rerun(self) -> RerunPolicy {
         if self == Self::Run(FileRole::Executed) { RerunPolicy::Held } else { RerunPolicy::InFull }
     }
@@ -38,7 +39,7 @@ impl Cause {
 /// Whether the run that overwrote or removed a file had executed it, or only used it as data.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum FileRole {
-    /// Also the default if the header has no role.
+    /// The file was the program that ran. This is assumed if a version file's header gives no role.
     #[default]
     #[serde(rename = "itself")]
     Executed,
@@ -65,7 +66,7 @@ struct Header {
     properties: FileProperties,
 }
 
-/// An open version. It stays readable even if the version is pruned.
+/// An open file that holds one saved version. It stays readable even if the history deletes it.
 pub struct VersionFile {
     /// The file's path when the version was saved.
     pub path: PathBuf,

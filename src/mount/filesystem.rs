@@ -100,8 +100,8 @@ impl FuseAdapter {
 
     fn stat(&self, ino: INodeNo, fh: Option<FileHandle>, caller: Caller) -> Result<Attributes> {
         let attributes = self.view.attributes(node(ino), fh.map(handle), caller)?;
-        // For a generated file, 0 may mean "size not known yet", so the kernel must not cache it.
-        // The exception is `SEEK_END` (which passes a handle), as the seek uses the cached size.
+        // For a generated file, size 0 may mean "not known yet", so stop the kernel from caching it. But do
+        // let it cache the size for `lseek(SEEK_END)` (the case with `fh`), which seeks to the cached size.
         if node(ino).is_per_reader() && attributes.meta.stamp.size == 0 && fh.is_none() {
             self.page_cache.keep_size(node(ino));
         }
@@ -133,9 +133,9 @@ impl Filesystem for FuseAdapter {
 
     fn getattr(&self, req: &Request, ino: INodeNo, fh: Option<FileHandle>, reply: ReplyAttr) {
         let caller = caller(req);
-        // A `getattr` with a handle comes from `lseek(SEEK_END)`. If the handle has not been read
-        // yet, wait for the run's output to end, because GNU tail trusts the size. Otherwise reply
-        // at once, because Java seeks between reads.
+        // A `getattr` with a handle comes from `lseek(SEEK_END)`. Before the first read, wait for the
+        // run's output to end, because GNU tail takes the result as the final size. After a read, reply
+        // at once, because Java seeks between reads and would otherwise block until the run ends.
         let stream = fh.and_then(|fh| self.view.file_handle(handle(fh)).ok()?.stream());
         let Some(stream) = stream.filter(|stream| !stream.was_read()) else {
             return self.respond(reply, |_| self.stat(ino, fh, caller));
@@ -375,8 +375,8 @@ impl Filesystem for FuseAdapter {
         reply: ReplyWrite,
     ) {
         self.pool.serve(|| {
-            // Ignore the offset if the file is now in append mode. Writeback of mapped pages
-            // carries no flags, so it always keeps its offset.
+            // Ignore the offset if the file is now in append mode. Writeback of `mmap` pages
+            // carries no open flags, so it is never mistaken for an append.
             let offset = (!open_flags(flags.0).contains(OFlags::APPEND)).then_some(offset);
             let file = self.view.file_handle(handle(fh));
             match file.and_then(|file| file.write(WriteRequest { offset, bytes })) {

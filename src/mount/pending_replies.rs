@@ -1,5 +1,5 @@
-//! Defers replies without blocking a FUSE thread, until a run progresses, a lease is released or a
-//! file is closed. Once there is output, the run's own thread sends the reply.
+//! Defers FUSE replies without blocking a thread, until a run progresses, a file lease is released
+//! or a file is closed. A reply that waits for a run's output is sent by that run's own thread.
 //!
 //! fuser does not forward interrupts, and the kernel will not even kill a process that is waiting
 //! for a reply. So one thread polls the waiting callers for pending signals.
@@ -46,9 +46,9 @@ pub enum ReadKind {
     Direct,
     /// A read into the page cache, which treats a short reply as the end of the file.
     Pages,
-    /// A page cache read that may race with another read or a `stat`. The kernel would then pad a
-    /// short reply with zeros instead of ending the file. So a short reply is sent as `EINTR`,
-    /// which makes the kernel retry one page at a time.
+    /// A page cache read that may race with another read or a `stat`. After such a race, the kernel
+    /// would pad a short reply with zeros instead of treating it as the end of the file. So reply
+    /// `EINTR` instead of a short read, which makes the kernel retry one page at a time.
     FullPages,
 }
 

@@ -31,8 +31,9 @@ pub struct Retrier {
 }
 
 impl Retrier {
-    /// Replies with `first`, the first attempt's result. If that hit a file lease or a transient
-    /// error, polls `retry` instead. A lease needs no timeout here, as the kernel enforces one.
+    /// Replies with `first`, the first attempt's result. If that attempt hit a file lease or a
+    /// transient error, calls `retry` periodically instead. Waiting for a lease needs no timeout,
+    /// as the kernel breaks leases.
     pub fn send<T>(
         &self,
         reply: impl ValueReply<T> + Send + 'static,

@@ -1,8 +1,8 @@
 //! Decides which of fuser's threads listens for the next request.
 //!
-//! The kernel would hand requests to the threads in turn, so each would run with a cold cache.
-//! Instead one thread serves while the rest are parked. A watchdog unparks more for concurrent
-//! callers, or when a slow request such as `fsync` has blocked others for [`WATCHDOG_INTERVAL`].
+//! If all threads listened, the kernel would use them in turn, and each would run with cold CPU caches.
+//! So one thread serves while the rest are parked. A watchdog unparks another when requests are queuing,
+//! or when a slow request such as `fsync` has blocked others for [`WATCHDOG_INTERVAL`].
 
 use std::cell::OnceCell;
 use std::os::fd::OwnedFd;
@@ -16,7 +16,7 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use crate::os::background::DetachedThread;
 use crate::os::spin_wait::{SpinWait, is_multicore};
 
-/// The number of slow requests that can be in progress at once.
+/// The number of FUSE threads, which limits how many slow requests can be in progress at once.
 pub const THREADS: usize = 8;
 const WATCHDOG_INTERVAL: Duration = Duration::from_millis(1);
 
@@ -95,7 +95,7 @@ impl FuseWorkerPool {
         let mut state = self.state.lock();
         if state.listening > 0 && !state.is_shut_down && !self.has_work_for_another() {
             state.parked += 1;
-            // The watchdog updates both counts when it unparks this thread.
+            // The watchdog updates `parked` and `listening` when it unparks this thread.
             self.unpark.wait(&mut state);
         } else {
             state.listening += 1;

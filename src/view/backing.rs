@@ -64,15 +64,16 @@ impl BackingTree {
         let fallback_error = match self.locate_by_name(id) {
             Ok(Some(named)) => return Ok(named),
             Ok(None) => Errno::STALE.into(),
-            // Losing permission on a folder must not affect a process that has a file in it open.
+            // A process that has the file open must keep its access even if the folder is now off limits.
             Err(err) if err.errno == Errno::ACCESS && caller.has_open(id) != Some(false) => err,
             Err(err) => return Err(err),
         };
         self.locate_by_fd(id, caller).map(EntryLocation::Open).ok_or(fallback_error)
     }
 
-    /// Finds the node on disk by its recorded names. Returns `None` if no name leads to it, or if
-    /// any name is outdated, because the caller may have used that name.
+    /// Finds the node on disk by the names (hard links) that the kernel looked up. Returns `None`
+    /// if none leads to it. Also returns `None` if any is gone or now names another file, as the
+    /// caller may have used it.
     pub fn locate_by_name(&self, id: NodeId) -> Result<Option<EntryLocation>> {
         let root = &self.daemon.catalog.root;
         let locate_dir = |dir: Dir| -> Result<Option<EntryLocation>> {
@@ -105,7 +106,7 @@ impl BackingTree {
                     self.nodes.lock().drop_stale_name(name, checked_at);
                     has_stale_name = true;
                 }
-                // A parent folder has moved. Keep the name, which may work once that is recorded.
+                // A parent folder has moved. Keep the name: it may work again once the move is processed.
                 Err(Error { errno: Errno::NOENT | Errno::NOTDIR, .. }) => {}
                 Err(Error { errno: Errno::ACCESS, .. }) => is_denied = true,
                 Err(error) => return Err(error),
@@ -118,8 +119,8 @@ impl BackingTree {
         }
     }
 
-    /// Returns an open descriptor for the node. Returns `None` if the caller may have used an
-    /// outdated name and should repeat its lookup, unless the caller itself has the file open.
+    /// Returns an open descriptor for the node. If the kernel may have reached the node by an outdated
+    /// name, returns `None` to force a new lookup, unless the calling process itself has the file open.
     fn locate_by_fd(&self, id: NodeId, caller: Caller) -> Option<Arc<OpenFile>> {
         let mut table = self.nodes.lock();
         let real = table.real(id)?;
@@ -130,8 +131,8 @@ impl BackingTree {
         (!may_be_stale || caller.has_open(id) != Some(false)).then_some(open)
     }
 
-    /// Whether the program of `scope` exists. A `.txt` file that looks like data and not code is
-    /// accepted too, or one typo would remove its `NAME.d/`.
+    /// Whether the program of `scope` exists. A `.txt` file counts even if it looks like data
+    /// rather than code, because otherwise a single typo could make its `NAME.d/` disappear.
     pub fn has_program(&self, scope: &ProgramScope, folder: &Path) -> bool {
         let catalog = &self.daemon.catalog;
         let settings = catalog.settings(folder);
@@ -163,12 +164,13 @@ impl BackingTree {
         self.daemon.changes.record_op(caller.0, op);
     }
 
-    /// Records the state in which a process has left `entry`, once it is done changing it.
+    /// Tells the daemon that a process has finished changing `entry`, and what size and times it left.
     pub fn record_close(&self, entry: &Meta) {
         self.daemon.changes.record(Change::Closed(entry.stamp));
     }
 
-    /// Records `op` for the write policy, calls `perform`, and records the resulting metadata.
+    /// Calls `perform`, and records `op`, its caller and the resulting metadata. The daemon uses
+    /// that record to decide whether the runs that this change triggers may write.
     pub fn with_recorded_op(
         &self,
         caller: Caller,

@@ -1,7 +1,7 @@
 //! The generated links `out` and `NAME.d`.
 //!
-//! These links are not on disk, yet tools expect a link to exist until they remove it, and then to
-//! be gone. So whether a link exists depends on the calling process and on what it did earlier.
+//! These symlinks are not on disk, and come and go with their programs. But a tool expects a link that
+//! it has listed to exist until it removes it, and then to be gone. So existence depends on the caller.
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -16,11 +16,11 @@ use super::{BackingTree, Caller, NodeId, ProgramScope, ResolvedFolder, Result};
 use crate::catalog::may_define_program;
 use crate::disk::{DirEntry, Kind};
 
-/// How long a removed `out` or `NAME.d` link stays hidden, so that a real file can take its name. A
-/// timeout is needed because the lookups for `echo > out` and `cat out/stdout` are identical.
+/// How long a removed `out` or `NAME.d` link stays hidden, so that a real file can take its name. Only a
+/// timeout can end this, because a lookup does not show if it is for `echo > out` or `cat out/stdout`.
 const REMOVAL_TTL: Duration = Duration::from_secs(2);
-/// The inode number of links in listings. It is low because GNU cp and rm work in inode order, and
-/// must reach the links before the programs.
+/// The inode number that listings show for these links. GNU cp and rm work in inode order, so a low
+/// number makes them handle each link before the program that it belongs to.
 const LISTED_INODE: u64 = 1;
 
 pub(super) struct GeneratedLinks(pub Arc<BackingTree>);
@@ -32,9 +32,9 @@ impl GeneratedLinks {
             && (self.0.has_program(link, &dir.path) || self.is_listed_for(link, caller))
     }
 
-    /// Like [`Self::exists`], but false for a caller that may be about to create a real entry with
-    /// the link's name. That includes a tool filling a folder that it made, because unzip checks
-    /// that each name is free before it creates it.
+    /// Like [`Self::exists`], but hides the link from a caller that may be about to create a real
+    /// entry with its name. That includes a copying tool in a folder that the tool itself created,
+    /// because unzip checks that each name is free before creating it.
     pub fn is_visible(&self, link: &ProgramScope, dir: &ResolvedFolder, caller: Caller) -> bool {
         let is_unlisted_in_copy = || {
             self.0.daemon.changes.is_copying_into(caller.0, &dir.path)
@@ -96,14 +96,14 @@ impl GeneratedLinks {
         Ok(())
     }
 
-    /// Records that a copying tool created the link, which then exists even without its program.
+    /// Records that the caller, such as `cp`, created the link. It then exists even if its program does not.
     pub fn make(&self, link: &ProgramScope, caller: Caller) {
         let job = caller.job();
         self.with_visibility(link.folder, |state| state.record_creation(job, link.file.clone()));
     }
 
-    /// Handles an attempt to create a file at the link's target. If the link exists only because it
-    /// was listed before its program was removed, removes the link and returns true.
+    /// Called when a file is created through a dangling link. If the link exists only because the
+    /// caller listed or created it, and its program is gone, removes the link and returns true.
     pub fn remove_if_orphaned(&self, link: &ProgramScope, caller: Caller) -> bool {
         let is_orphaned = self.is_listed_for(link, caller);
         self.with_visibility(link.folder, |state| state.unlist(&link.file));
@@ -120,8 +120,8 @@ impl GeneratedLinks {
             && self.revision(dir) == revision
     }
 
-    /// Whether a running command in the caller's session has listed or created the link. The whole
-    /// session is checked because in `rm *` the shell lists, and another process removes.
+    /// Whether a running command in the caller's session has listed or created the link. The whole session
+    /// counts, because in `rm *` the shell lists the folder but a different process removes the entries.
     fn is_listed_for(&self, link: &ProgramScope, caller: Caller) -> bool {
         let jobs = self.with_visibility(link.folder, |state| state.jobs_listing(&link.file));
         jobs.iter().any(|job| job.session == caller.job().session && !job.has_exited())

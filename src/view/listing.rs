@@ -19,7 +19,7 @@ impl FolderHandle {
         Self { real, snapshot: Mutex::default() }
     }
 
-    /// Returns the snapshot that offsets refer to. Reading from offset 0 takes a new one.
+    /// Returns the entries, listed anew only at `offset` 0, so that offsets stay valid between reads.
     pub fn entries(
         &self,
         offset: u64,

@@ -1,7 +1,7 @@
 //! The number by which the kernel identifies a node, which is FUSE's term for an inode.
 
-/// A FUSE node ID, which is also the inode number that users see. Entries on disk keep their own
-/// number where possible.
+/// A FUSE node ID, which is also the inode number that users see. Where possible, a file or folder
+/// has the same inode number in the mount as on disk.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct NodeId(pub u64);
 
@@ -14,7 +14,7 @@ impl NodeId {
         Self(Self::FIRST_PER_READER + serial)
     }
 
-    /// Whether this is one reader's private inode for a generated file. `stat` shows the shared ID.
+    /// Whether this inode is private to one reader of a generated file. `stat` reports a common ID instead.
     pub fn is_per_reader(self) -> bool {
         self.0 >= Self::FIRST_PER_READER
     }

@@ -46,7 +46,7 @@ pub struct AttrChanges {
     pub modified: Option<SetTime>,
 }
 
-/// The umask is kept separate because it does not apply in a folder with a default ACL.
+/// A new entry's mode. The umask is kept separate, as it does not apply in a folder with a default ACL.
 #[derive(Clone, Copy, Debug)]
 pub struct CreateMode {
     pub requested: Mode,
@@ -82,6 +82,6 @@ pub struct OpenedHandle<H = HandleId> {
     pub handle: H,
     pub cache_mode: CacheMode,
     pub wants_flush: bool,
-    /// A run to wait for briefly before replying, because the file's size is known once it ends.
+    /// The run that produces the file. The reply waits briefly for it to end, so that the size is known.
     pub pending_run: Option<Arc<Run>>,
 }

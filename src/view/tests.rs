@@ -239,7 +239,7 @@ proptest! {
         edit in select(&[LineEdit::Remove, LineEdit::Rename, LineEdit::Touch]),
     ) {
         let fixture = Fixture::new();
-        // One non-ASCII letter makes the encodings distinguishable.
+        // Add a non-ASCII letter, since ASCII text is the same in several of the encodings.
         lines.push("é".into());
         let last_end = if has_final_newline { end } else { "" };
         let file = |lines: &[String]| encode(&(lines.join(end) + last_end), encoding);

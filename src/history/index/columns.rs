@@ -38,7 +38,6 @@ impl From<Timestamp> for SystemTime {
     }
 }
 
-/// Stores each newtype as the value that it wraps.
 macro_rules! stored_as_inner {
     ($($type:ty),*) => {$(
         impl ToSql for $type {
@@ -57,7 +56,6 @@ macro_rules! stored_as_inner {
 
 stored_as_inner!(Timestamp, PathId, VersionId, RecordId, RunChainId);
 
-/// Stores each value of an enum as the given text.
 macro_rules! stored_as_text {
     ($type:ty { $($text:literal => $variant:ident $(($field:path))?),* $(,)? }) => {
         impl ToSql for $type {

@@ -20,7 +20,7 @@ pub enum HoldReason {
     MayBeNotes,
     /// The program was started only to feed the `stdin_from` of a run that no user asked for.
     Pipeline,
-    /// The program's source names the changed file, but no run has read that file.
+    /// A change to a file started the run, but the source only mentions that file: no run has read it.
     UnreadInput,
     Ask,
     /// `writes: ask` was turned off, and no user has edited or run the program since.
@@ -44,8 +44,8 @@ impl fmt::Display for HoldReason {
     }
 }
 
-/// Identifies one saved version of a program. A rename or a move keeps the digest and the mtime,
-/// while a save or a `touch` changes the mtime.
+/// Identifies a program's text as of one save. A rename or a move keeps the digest and the mtime,
+/// while another save or a `touch` changes the mtime.
 #[derive(Clone, Copy, Debug)]
 pub struct ProgramText {
     pub digest: Digest,
@@ -59,8 +59,8 @@ impl ProgramText {
 }
 
 impl Index {
-    /// Returns the file's hold. If the file has no row, returns the hold of any file with the same
-    /// digest and mtime, since a move to another disk changes the inode.
+    /// Returns why the program may not write, if it is held. If its inode has no row, any held file
+    /// with the same digest and mtime counts, since a move to another disk changes the inode.
     pub fn hold(&self, text: ProgramText) -> StoreResult<Option<HoldReason>> {
         let own = "SELECT reason FROM holds WHERE digest = ? AND mtime = ? AND inode = ?";
         if let Some(reason) = self.optional_value(own, text.key())? {
@@ -70,7 +70,7 @@ impl Index {
         self.optional_value(any, (text.digest, text.key().1))
     }
 
-    /// Stores a hold. If `reason` is `None`, clears it for this file but not for identical copies.
+    /// Records why the program may not write. `None` lets this file write, but not its identical copies.
     pub fn set_hold(&self, text: ProgramText, reason: Option<HoldReason>) -> StoreResult {
         if reason.is_none() && self.hold(text)?.is_none() {
             return Ok(());

@@ -11,13 +11,13 @@ use super::{Index, Timestamp};
 use crate::disk::{Digest, FileStamp};
 use crate::history::error::StoreResult;
 
-/// How long restore markers are kept. A daemon needs one only until it has handled the change.
+/// How long a [`RestoreMarker`] is kept. A daemon needs it only until it has handled the restored file.
 const MARKER_LIFETIME: Duration = Duration::from_secs(60 * 60);
 /// How many of the latest writes by runs are kept in `run_outputs`.
 const MAX_RUN_OUTPUTS: u64 = 50_000;
 
-/// Whether a restored program may write files when it reruns (`InFull`) or not (`Held`). Any other
-/// run that a restore triggers is always held.
+/// Whether a restored program may write files when it reruns (`InFull`) or not (`Held`). Other
+/// programs that run because of the restore are always held.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum RerunPolicy {
@@ -53,7 +53,6 @@ impl Index {
         self.execute(sql, (time, path, size, mtime, marker.rerun)).map(drop)
     }
 
-    /// Returns the markers that have not expired, oldest first.
     pub fn restore_markers(&self) -> StoreResult<Vec<RestoreMarker>> {
         type MarkerRow = (Timestamp, Vec<u8>, Option<u64>, Option<Timestamp>, RerunPolicy);
         let sql = "SELECT * FROM restore_markers WHERE time >= ? ORDER BY time";
@@ -67,8 +66,8 @@ impl Index {
         Ok(markers.collect())
     }
 
-    /// Records that a run wrote the contents `digest`, in case the file's mtime tag is lost. The
-    /// key is the path's digest, because rows imported from store format 1 have no full path.
+    /// Records that a run wrote contents that hash to `digest`, in case the file's mtime no longer shows this
+    /// (see `disk/mtime_tag.rs`). The key is a hash of the path, as the old disk format stored only that.
     pub fn add_run_output(&self, path_digest: Digest, digest: Digest) -> StoreResult {
         let sql = "REPLACE INTO run_outputs (path_digest, digest) VALUES (?, ?) RETURNING id";
         let id: u64 = self.value(sql, (path_digest, digest))?;

@@ -1,5 +1,5 @@
-//! The history's SQLite database. `schema.sql` describes the tables, and the submodules hold all
-//! the queries.
+//! The history's SQLite database, called the index. `schema.sql` describes the tables, and the
+//! submodules hold all the queries.
 
 mod columns;
 mod holds;
@@ -80,7 +80,7 @@ impl Index {
     pub fn transaction<T>(&self, work: impl FnOnce(&Self) -> StoreResult<T>) -> StoreResult<T> {
         let transaction = self.0.unchecked_transaction()?;
         let result = work(self).and_then(|result| Ok(transaction.commit().map(|()| result)?));
-        // SQLite's own message for most system errors is just "disk I/O error".
+        // Report the OS error if there is one, because SQLite's message for most is just "disk I/O error".
         result.map_err(|error| match (error, sqlite_os_error(&self.0)) {
             (StoreError::Io(_), Some(cause)) => cause.into(),
             (error, _) => error,

@@ -1,4 +1,4 @@
-//! Applies folder moves to the tree of paths.
+//! Applies folder moves to the `paths` table, which stores paths as a tree.
 //!
 //! A path that contains a NUL is a placeholder: a temporary destination for a folder whose new path
 //! is not known yet. The folder's row keeps its old name until the real destination is recorded.

@@ -26,14 +26,13 @@ pub struct PathMatch {
     pub id: PathId,
     pub path: PathBuf,
     since: Timestamp,
-    /// When it left `path`, or [`Timestamp::MAX`] if it is still there.
+    /// When the entry was moved away from `path`, or [`Timestamp::MAX`] if it is still there.
     pub until: Timestamp,
 }
 
 /// A folder entry as `(id, name, since, until)`. `until` is `None` if it still has that name.
 type NameRow = (PathId, Vec<u8>, Timestamp, Option<Timestamp>);
 
-/// Selects the [`NameRow`]s that meet `condition`.
 fn select_names(condition: &str) -> String {
     format!(
         "SELECT id, name, since, NULL FROM paths WHERE {condition} UNION ALL
@@ -50,7 +49,8 @@ impl PathMatch {
         self.until == Timestamp::MAX
     }
 
-    /// Returns `None` if the entry was not in this folder while the folder had this path.
+    /// Returns this folder's child for the row, or `None` if it was never here while the folder had
+    /// this path.
     fn child(&self, (id, name, since, until): NameRow) -> Option<Self> {
         let (since, until) = (since.max(self.since), until.unwrap_or(self.until).min(self.until));
         let path = self.path.join(OsStr::from_bytes(&name));
@@ -63,7 +63,7 @@ pub(super) fn names(path: &Path) -> impl Iterator<Item = &[u8]> {
 }
 
 impl Index {
-    /// Returns the entry called `name`. If there are several, returns the one moved here last.
+    /// Returns the child of `parent` called `name`. If there are several, returns the one moved there last.
     fn child(&self, parent: PathId, name: &[u8]) -> StoreResult<Option<PathId>> {
         let sql = "SELECT id FROM paths WHERE parent = ? AND name = ? AND placeholder IS NULL
             ORDER BY since DESC LIMIT 1";

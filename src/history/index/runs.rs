@@ -56,7 +56,7 @@ pub struct NewRun {
     /// The program that ran or, for an undo, the program whose run is undone.
     pub program: PathBuf,
     pub time: Timestamp,
-    /// Set on an undo until it has restored every file. Names the runs that are being undone.
+    /// For an undo that has not yet restored every file, the runs that it is reverting. Otherwise `None`.
     pub undoing: Option<RunChainId>,
 }
 
@@ -75,7 +75,7 @@ pub struct RecordedRun {
 /// A saved version, with the digest of its contents.
 #[derive(Clone, Copy, Debug)]
 pub struct VersionRef {
-    /// `None` if the version had been pruned before the store was migrated.
+    /// `None` if the version was already deleted when the history was upgraded from the old disk format.
     pub id: Option<VersionId>,
     pub digest: Digest,
 }
@@ -97,7 +97,7 @@ pub struct Step {
     /// The contents before the first write. `None` if the file did not exist.
     pub before: Option<VersionRef>,
     pub end: StepEnd,
-    /// Whether a run in another chain has written the file since.
+    /// Whether an unrelated run (one with a different [`RunChainId`]) has written the file since.
     pub is_superseded: bool,
 }
 
@@ -177,14 +177,15 @@ impl Index {
         self.delete_runs(&format!("chain = ? AND {HAS_NO_STEPS}"), [chain])
     }
 
-    /// Marks the undo `chain` as complete. Each attempt at the undo has a row, and those that
-    /// changed nothing are deleted. Returns whether any attempt changed a file.
+    /// Marks the undo with the ID `chain` as complete. An undo may take several attempts, each with
+    /// its own row. Deletes the rows of attempts that changed nothing, and returns whether any
+    /// attempt changed a file.
     pub fn complete_undo(&self, chain: &RunChainId) -> StoreResult<bool> {
         self.delete_empty_runs(chain)?;
         Ok(self.execute("UPDATE runs SET undoing = NULL WHERE chain = ?", [chain])? > 0)
     }
 
-    /// Returns the chain of the incomplete undo that reverts `chain`, if there is one.
+    /// If an unfinished undo is reverting the runs in `chain`, returns that undo's own ID.
     pub fn incomplete_undo_of(&self, chain: &RunChainId) -> StoreResult<Option<RunChainId>> {
         self.optional_value("SELECT chain FROM runs WHERE undoing = ?", [chain])
     }
@@ -203,7 +204,6 @@ impl Index {
         Ok(self.select_runs("WHERE id = ?", [id])?.pop())
     }
 
-    /// Returns up to `count` runs that are older than `id`, newest first.
     pub fn runs_before(&self, id: RecordId, count: u64) -> StoreResult<Vec<RecordedRun>> {
         self.select_runs("WHERE id < ? ORDER BY id DESC LIMIT ?", (id, count))
     }

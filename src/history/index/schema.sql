@@ -55,12 +55,12 @@ CREATE TABLE restore_markers (
 );
 CREATE INDEX restore_markers_by_time ON restore_markers (time);
 
--- The contents that a run last left at a path.
+-- For each path, a hash of the contents that a run last wrote there.
 CREATE TABLE run_outputs (
     id INTEGER PRIMARY KEY, path_digest INTEGER NOT NULL UNIQUE, digest INTEGER NOT NULL
 );
 
--- The programs that may not write. A NULL `reason` means that this inode's hold has been lifted.
+-- The programs that may not write. A NULL `reason` means that this inode may, even if its copies may not.
 CREATE TABLE holds (
     id INTEGER PRIMARY KEY, digest INTEGER NOT NULL, mtime INTEGER NOT NULL, inode INTEGER NOT NULL,
     reason TEXT, UNIQUE (digest, mtime, inode)

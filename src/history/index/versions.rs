@@ -46,7 +46,6 @@ impl Index {
         Ok(self.select_versions("WHERE id = ?", [id])?.pop())
     }
 
-    /// Returns the versions of `path` that were saved up to `until`.
     pub fn versions(&self, path: PathId, until: Timestamp) -> StoreResult<Vec<Version>> {
         self.select_versions("WHERE path = ? AND saved <= ?", (path, until))
     }
@@ -75,7 +74,8 @@ impl Index {
         self.execute("INSERT INTO sqlite_sequence VALUES ('versions', ?)", [last]).map(drop)
     }
 
-    /// Adds the newest version of `path`. Its number is raised, if needed, above all earlier ones.
+    /// Adds `version` as the newest of `path`. Its number is raised, if needed, to exceed all
+    /// earlier numbers.
     pub fn add_version(&self, path: &Path, version: &Version) -> StoreResult {
         let Version { id, number, saved, size, author, cause, file, footprint } = version;
         let sql = "INSERT INTO versions VALUES (?1, ?2,
@@ -96,7 +96,6 @@ impl Index {
         self.delete_unused_paths(paths)
     }
 
-    /// Returns up to `count` of the oldest versions by `author` that were saved before `time`.
     pub fn oldest(&self, author: Author, time: Timestamp, count: u64) -> StoreResult<Vec<Version>> {
         let clauses = "WHERE author = ? AND saved < ? ORDER BY saved LIMIT ?";
         self.select_versions(clauses, (author, time, count))
@@ -107,7 +106,6 @@ impl Index {
         self.value("SELECT total FROM totals WHERE name = ?", [author])
     }
 
-    /// Like [`Self::footprint`], but counts only the versions that were saved before `time`.
     pub fn footprint_before(&self, author: Author, time: Timestamp) -> StoreResult<u64> {
         let sql = "SELECT coalesce(sum(footprint), 0) FROM versions WHERE author = ? AND saved < ?";
         self.value(sql, (author, time))

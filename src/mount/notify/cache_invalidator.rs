@@ -26,14 +26,15 @@ impl CacheInvalidator {
     fn drop_pages(&self, (parent, name): &EntryName) {
         let mut table = self.nodes.lock();
         let Some(id) = table.child(*parent, name) else { return };
-        // Drop the cached pages only if the file is open, as `open` rechecks them. Keep them if it
-        // is open for writing through the mount, as that writer probably made the change.
+        // Only an open file needs its cached pages dropped, because the next `open` revalidates them anyway.
+        // Keep them if the file is open for writing through the mount: that writer probably made the change.
         if table.real(id).is_some_and(|real| !real.open.is_empty() && !real.is_being_written()) {
             table.invalidate(Invalidation::Contents(id));
         }
     }
 
-    /// Invalidates `name` if it now names another file. `entry` is a stat begun at `checked_at`.
+    /// Invalidates the cached `name` if it is gone or now refers to another file. `entry` is the
+    /// result of a `stat` of that name, which began at `checked_at`.
     fn revalidate_name(&self, name: &EntryName, entry: Option<&Meta>, checked_at: Instant) {
         let on_disk = entry.map(|meta| (self.nodes.id_of(meta.stamp.id), meta.kind));
         let mut table = self.nodes.lock();
@@ -89,8 +90,8 @@ impl DaemonObserver for CacheInvalidator {
             self.drop_pages(&entry_name);
             false
         } else {
-            // Skip the stat if the entry was moved away and the kernel never looked its name up. If
-            // it is moved back, another event follows.
+            // If the entry was moved away and the kernel never looked it up, nothing is cached, so
+            // skip the `stat`. If the entry is moved back, another event follows.
             let needs_stat = kind != MovedOut || self.nodes.lock().child(parent, name).is_some();
             let entry = needs_stat.then(|| root.stat(path)).flatten();
             self.revalidate_name(&entry_name, entry.as_ref(), checked_at);

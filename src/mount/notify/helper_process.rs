@@ -29,7 +29,7 @@ pub fn run_notify_helper(device: DeviceNumber, mut mountpoint: PathBuf) -> io::R
     for path in io::stdin().lock().split(0) {
         let path = path?;
         if path.is_empty() {
-            // An empty path ends a batch. Close the root, as it may keep the mount busy.
+            // An empty path ends a batch. Close the mount's root, since holding it could block `umount`.
             root = None;
             io::stdout().write_all(&[0]).and_then(|()| io::stdout().flush())?;
         } else if let Some(root) = root.get_or_insert_with(|| find_root(device, &mut mountpoint)) {
@@ -50,7 +50,7 @@ fn find_root(device: DeviceNumber, mountpoint: &mut PathBuf) -> Option<OwnedFd> 
 
 /// Opens the root of the mount at `mountpoint`. Returns `None` unless it is our daemon's mount.
 fn open_mount(device: DeviceNumber, mountpoint: &Path) -> Option<OwnedFd> {
-    // Open a clone of the mount if permitted, so that this process never keeps the original busy.
+    // If permitted, open a clone of the mount, so that this process cannot make `umount` fail as busy.
     let flags = OpenTreeFlags::OPEN_TREE_CLONE | OpenTreeFlags::OPEN_TREE_CLOEXEC;
     let cloned = open_tree(CWD, mountpoint, flags);
     let root = cloned.or_else(|_| open(mountpoint, PATH_FLAGS, Mode::empty())).ok()?;
@@ -60,19 +60,19 @@ fn open_mount(device: DeviceNumber, mountpoint: &Path) -> Option<OwnedFd> {
     is_ours.then_some(root)
 }
 
-/// Raises `IN_MODIFY` on `path`, and also `IN_CLOSE_WRITE` if it is a file.
+/// Raises `IN_MODIFY` on `path`, and also `IN_CLOSE_WRITE` if it is a file and not executable.
 fn touch(root: &OwnedFd, path: &Path) -> io::Result<()> {
     let within_mount = ResolveFlags::BENEATH | ResolveFlags::NO_XDEV | ResolveFlags::NO_SYMLINKS;
     let entry = openat2(root, path, PATH_FLAGS, Mode::empty(), within_mount)?;
     let mode = u32::from(cached_statx(&entry)?.stx_mode);
     let kind = Kind::from_raw_mode(mode);
     if matches!(kind, Kind::RegularFile | Kind::Directory) {
-        // Setting both times would raise `IN_ATTRIB` instead.
+        // Set only the mtime, which raises `IN_MODIFY`. Setting both times would raise `IN_ATTRIB`.
         let at = |tv_nsec| Timespec { tv_sec: 0, tv_nsec };
         let times = Timestamps { last_access: at(UTIME_OMIT), last_modification: at(UTIME_NOW) };
         utimensat(CWD, proc_fd_path(&entry), &times, AtFlags::empty())?;
     }
-    // Skip executables, which cannot be run while they are open for writing.
+    // Open and close to raise `IN_CLOSE_WRITE`. Skip executables, as `exec` would fail meanwhile.
     if kind == Kind::RegularFile && mode & 0o111 == 0 {
         let flags = OFlags::WRONLY | OFlags::NONBLOCK | OFlags::CLOEXEC;
         open(proc_fd_path(&entry), flags, Mode::empty())?;

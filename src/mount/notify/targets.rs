@@ -19,7 +19,7 @@ use crate::view::{Invalidation, NodeId};
 
 #[derive(Debug, PartialEq, Eq)]
 pub enum NotifyTouch {
-    /// Relative to the root. Watchers of the parent folder get the event too.
+    /// A path relative to the mount's root. Watchers of its parent folder get the event too.
     Path(PathBuf),
     /// An inode that has no path but may be watched: an unlinked file, or the private inode of one
     /// reader of a generated file (see `view/nodes/per_reader.rs`).
@@ -116,8 +116,8 @@ impl TouchResolver {
         if scopes.first()?.file.is_none() {
             self.backing.nodes.lock().real(folder)?.last_notified = Some(program.name.clone());
         }
-        // An event makes editors reopen the file. Reopening output can start a run or allow a held
-        // run to write, so in those cases raise events only for `status` and `log`.
+        // An event makes editors reopen the file, and opening output can start a run or let a held
+        // run write. If it would do either, raise events only for `status` and `log`.
         let can_reload = self.backing.daemon.is_safe_to_reload(program);
         let files = [OutFile::Stdout, OutFile::Stderr, OutFile::Exit, OutFile::Vars];
         let files = files.into_iter().filter(|_| can_reload).chain([OutFile::Status, OutFile::Log]);

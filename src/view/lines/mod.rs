@@ -22,7 +22,7 @@ use super::{BackingTree, Caller, Error, Handle, NewHandle, Result, WriteRequest,
 use crate::disk::{Digest, Fingerprint, StampCache};
 use crate::source::{LineEditError, TextLines};
 
-/// Edits by one process that are at most this far apart form one version in the history.
+/// Edits by one thread that are at most this far apart share one saved copy in the history.
 const BURST_WINDOW: Duration = Duration::from_secs(5);
 const MAX_SESSIONS: usize = 64;
 
@@ -95,7 +95,7 @@ impl LineFolders {
         self.edit(scope, Some(&parse(from)?), Some(&parse(to)?), caller)
     }
 
-    /// Treats an unreadable file as having no lines, so that its `out/` can still report the cause.
+    /// Calls `visit` with the program's lines. An unreadable file has none, so `out/` can still report why.
     fn with_lines<T: Default>(
         &self,
         scope: &ProgramScope,

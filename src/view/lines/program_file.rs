@@ -32,8 +32,8 @@ impl<'a> ProgramFile<'a> {
         Ok(Self { backing, path, target, meta })
     }
 
-    /// Fails if the file is open for writing. The error is transient, because the writer may have
-    /// closed the file already: FUSE reports a `close` only after that call has returned.
+    /// Fails if the file is open for writing. The error is marked for a retry, because the writer
+    /// may have finished: FUSE tells us of a `close` only after that call has returned.
     pub fn check_no_writer(&self) -> Result<()> {
         let (file, _) = self.target.dir()?.open_regular(self.target.name())?;
         match has_writer(&file) {

@@ -12,10 +12,10 @@ use crate::view::Caller;
 pub struct EditSession {
     /// The last edit's caller and time, and the digest of the file after it.
     pub last_edit: Option<(Caller, Instant, Digest)>,
-    /// The numbers of the lines whose text is not in any version in the history.
+    /// The lines written since the file was last saved to the history. Overwriting one needs a new save.
     pub unsaved: HashSet<usize>,
-    /// For lines split over several files, the parts as the user named them. Splitting the line
-    /// afresh after an edit to one part would rename the others.
+    /// A line too long for one file name is split over several files. This keeps the parts as the user
+    /// named them, because splitting the line again after an edit to one part would rename the others.
     parts: HashMap<usize, BTreeMap<u32, String>>,
 }
 

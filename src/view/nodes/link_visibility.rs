@@ -1,4 +1,4 @@
-//! Tracks recent listings, creations and removals of one folder's generated links.
+//! Tracks which processes recently listed, created or removed one folder's `out` and `NAME.d` links.
 
 use std::collections::{HashMap, HashSet, VecDeque};
 use std::ffi::OsString;
@@ -9,10 +9,10 @@ use crate::view::caller::ShellJob;
 
 const MAX_SESSIONS: usize = 8;
 
-/// The file name of a link's program, or `None` for `out`.
+/// Identifies a link in a folder: `NAME` for `NAME.d`, or `None` for `out`.
 pub type LinkKey = Option<OsString>;
 
-/// The links that a shell command has listed or created. At most one is kept per process session.
+/// The links that a shell command has listed or created. One record is kept per session (see setsid(2)).
 struct ListedLinks {
     job: ShellJob,
     lister: Option<Caller>,
@@ -32,7 +32,7 @@ pub struct LinkRemoval {
 pub enum RemovalKind {
     /// The link was one of many entries that a tool deleted, as with `rm -r` or `find`.
     BulkDelete,
-    /// The link was removed by name, so a real entry is likely to replace it.
+    /// The user named the link to remove it, probably to put a real file or folder in its place.
     Replace,
 }
 

@@ -1,5 +1,5 @@
-//! Remembers each entry's state after a change through the mount. The kernel has already raised
-//! inotify events for such a change, so the disk's event for it must not be forwarded too.
+//! Remembers each entry's state after a change through the mount. The kernel has already notified the mount's
+//! inotify watchers of that change, so the matching event from the disk must not be forwarded to them.
 
 use std::collections::HashMap;
 

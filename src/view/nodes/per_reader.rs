@@ -12,7 +12,7 @@ use crate::view::{GeneratedNode, HandleId, NodeId};
 enum PerReaderNodeState {
     /// The node is about to be opened, has an inotify watch, or was only used for a `stat`.
     LookedUp,
-    /// The inotify helper process is touching the node, which resets the kernel's cached size.
+    /// The node is being touched to raise inotify events. That resets its cached size, so opens must wait.
     Notifying,
     Open(Vec<HandleId>),
     /// The node was opened and then closed, so another lookup may reuse it.
@@ -23,7 +23,7 @@ enum PerReaderNodeState {
 #[derive(Default)]
 pub struct PerReaderNodes {
     states: HashMap<NodeId, PerReaderNodeState>,
-    /// Each generated file's nodes. The key is [`GeneratedNode::first_epoch`], so it spans runs.
+    /// The nodes of each generated file, across all runs: the key is [`GeneratedNode::first_epoch`].
     by_file: HashMap<GeneratedNode, HashSet<NodeId>>,
     allocated: u64,
 }
@@ -58,7 +58,7 @@ impl PerReaderNodes {
         self.by_file.contains_key(file)
     }
 
-    /// Records the handle and returns true, unless the node is in the `Notifying` state.
+    /// Records that the node is open. Returns false instead while it is being touched for inotify events.
     pub fn try_open(&mut self, id: NodeId, handle: HandleId) -> bool {
         match self.states.get_mut(&id) {
             Some(PerReaderNodeState::Notifying) => return false,

@@ -14,8 +14,8 @@ use crate::catalog::ProgramName;
 use crate::disk::{FileId, FileStamp, Kind};
 use crate::view::{NodeId, OutFile, ProgramScope};
 
-/// How long the kernel may cache a name. If a folder is moved outside the mount, its new path is
-/// used only after this delay, when no call can still arrive by its old name.
+/// How long the kernel may cache a name. If a folder is moved outside the mount, we switch to its new path
+/// only after this delay, because until then requests may still arrive through its old, cached name.
 pub const ENTRY_TTL: Duration = Duration::from_secs(1);
 
 pub type EntryName = (NodeId, OsString);
@@ -23,8 +23,8 @@ pub type EntryName = (NodeId, OsString);
 pub struct OpenFile {
     pub file: File,
     pub is_writable: bool,
-    /// Whether the file was written through this descriptor since the disk's last event for it. If
-    /// so, the kernel has already told inotify watchers, so `TouchResolver` skips the next event.
+    /// Whether this descriptor was written to since the last inotify event from the file on disk. If so, the
+    /// kernel has already notified watchers of the mount, so `TouchResolver` does not forward the next event.
     pub has_written: AtomicBool,
 }
 
@@ -43,7 +43,7 @@ pub struct RealNode {
     pub identity: FileId,
     pub kind: Kind,
     pub names: Vec<EntryName>,
-    /// The most recently added name, kept even after the node loses it.
+    /// The name that was most recently added to `names`, kept even after it is removed from there.
     pub last_name: OsString,
     /// Open descriptors, which reach the file even when it has no name left.
     pub open: Vec<Arc<OpenFile>>,
@@ -57,11 +57,11 @@ pub struct RealNode {
     pub links: GeneratedLinkVisibility,
     /// How many times each file in `out/` has been given a new inode number.
     pub epochs: HashMap<(ProgramScope, OutFile), u64>,
-    /// The program whose run was last reported to the watchers of `out`.
+    /// For a folder: the program whose run last raised inotify events in the folder's `out/`.
     pub last_notified: Option<ProgramName>,
     /// The last remaining name of a file that was replaced or removed outside the mount.
     pub(super) former_name: Option<EntryName>,
-    /// When the node last lost a name through a change outside the mount.
+    /// When one of the entry's names was last removed or reassigned by a change outside the mount.
     pub(super) name_lost_at: Option<Instant>,
     pub(super) looked_up_at: Instant,
     /// Whether the next lookup must increment `generation`, so that the kernel makes a new inode.
@@ -102,13 +102,13 @@ impl RealNode {
         self.open.iter().any(|open| open.is_writable)
     }
 
-    /// Whether the kernel may still map a name to this node after the node has lost that name.
+    /// Whether a name that no longer refers to this file may still lead to it in the kernel's cache.
     pub fn may_have_stale_name(&self) -> bool {
         self.is_name_cached && self.name_lost_at.is_some_and(|time| time.elapsed() < ENTRY_TTL)
     }
 
-    /// Whether to make the caller repeat its lookup. Never true twice in a row, because the kernel
-    /// retries a call only once after `ESTALE`.
+    /// Whether to fail with `ESTALE`, which makes the kernel repeat its lookup. Never true twice in
+    /// a row, because the kernel retries a call only once.
     pub fn should_send_estale(&mut self) -> bool {
         self.sent_estale = !self.sent_estale;
         self.sent_estale

@@ -27,7 +27,8 @@ const MAX_PINNED_OTHERS: usize = 1024;
 #[derive(Debug, PartialEq, Eq)]
 pub enum Invalidation {
     Name(NodeId, OsString),
-    /// A folder's name. Expire it instead of dropping it, or a process inside would see it deleted.
+    /// A folder's name. It is only marked as expired: dropping it would make the folder look
+    /// deleted to a process whose working directory it is.
     FolderName(NodeId, OsString),
     Contents(NodeId),
 }
@@ -45,7 +46,7 @@ pub struct NodeTable {
     by_former_name: HashMap<EntryName, Vec<NodeId>>,
     pinned_files: VecDeque<NodeId>,
     pinned_others: VecDeque<NodeId>,
-    /// Names whose file was just replaced or removed outside the mount, and likely will be again.
+    /// Names whose file was just replaced or removed outside the mount. That is likely to happen again soon.
     recently_stale: VecDeque<(EntryName, Instant)>,
     invalidations: Sender<Invalidation>,
 }
@@ -84,7 +85,7 @@ impl NodeTable {
         path.iter().try_fold(NodeId::ROOT, |parent, name| self.child(parent, name))
     }
 
-    /// Returns the path relative to the root, or `None` if any folder on it has lost its name.
+    /// Returns the path relative to the root, or `None` if the name of any folder along it is unknown.
     pub fn path(&self, mut folder: NodeId) -> Option<PathBuf> {
         let mut names = Vec::new();
         // Bound the loop, because moves outside the mount can leave a cycle in the recorded names.
@@ -109,8 +110,8 @@ impl NodeTable {
     ) -> u64 {
         let new_node =
             |generation| Node::Real(RealNode::new(meta.stamp.id, meta.kind, generation).into());
-        // If a repeatedly replaced file gets its old inode number back, keep the node's FUSE
-        // generation number, so that the kernel keeps the inode and its inotify watches.
+        // A file that is replaced repeatedly may get an earlier inode number back. Then keep the FUSE
+        // generation number the same, so that the kernel keeps the inode and its inotify watches.
         let has_former_name =
             self.forget_former_name(id).is_some_and(|former| Some(former) == name);
         let reused = self.real(id).filter(|real| {
@@ -133,7 +134,7 @@ impl NodeTable {
         })
     }
 
-    /// Like [`Self::record_lookup`], for the inotify helper's lookup by `notify_access::alias`.
+    /// Like [`Self::record_lookup`], for the `.node-ID` names used by the process that raises inotify events.
     pub fn record_alias_lookup(&mut self, id: NodeId) -> Option<u64> {
         self.nodes.get_mut(&id)?.1 += 1;
         Some(self.real(id).map_or(0, |real| real.generation))
@@ -263,15 +264,16 @@ impl NodeTable {
         }
     }
 
-    /// Whether the node was looked up after a check of the disk began at `checked_at`. If so, the
-    /// check must not drop its name, as that lookup may be the kernel's only retry after `ESTALE`.
+    /// Whether the node was looked up after `checked_at`, when a `stat` on disk began. If so, that older
+    /// result must not invalidate the name, as the lookup may be the kernel's only retry after `ESTALE`.
     fn was_looked_up_since(&mut self, id: NodeId, checked_at: Instant) -> bool {
         self.real(id).is_some_and(|real| real.looked_up_at > checked_at)
     }
 
-    /// Forgets `name`, which was changed outside the mount, according to a check of the disk that
-    /// began at `checked_at`. The kernel drops the name only later, so a call may still arrive by
-    /// it. To make such a call fail, the file's other names (hard links) are forgotten as well.
+    /// Forgets `name`, because a `stat` begun at `checked_at` found that it was changed outside the
+    /// mount. The kernel's cache is invalidated asynchronously, so a request may still arrive
+    /// through the old name. Requests carry only the inode, so to make that one fail, the file's
+    /// other hard links are forgotten too.
     pub fn drop_stale_name(&mut self, name: EntryName, checked_at: Instant) {
         let known = self.children.get(&name).copied();
         if known.is_some_and(|id| self.was_looked_up_since(id, checked_at)) {
@@ -291,7 +293,7 @@ impl NodeTable {
         }
     }
 
-    /// Records that `folder` has moved to `name`, as found by a check begun at `checked_at`.
+    /// Records that `folder` has moved to `name`, according to a `stat` that began at `checked_at`.
     pub fn record_move(&mut self, folder: NodeId, name: EntryName, checked_at: Instant) {
         let old = self.real(folder).and_then(|real| real.names.first().cloned());
         if old.as_ref() == Some(&name) || self.was_looked_up_since(folder, checked_at) {

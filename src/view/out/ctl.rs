@@ -26,7 +26,7 @@ pub(super) fn ctl_text(daemon: &Daemon, program: &ProgramPath) -> String {
 #[derive(Default)]
 struct PartialLine {
     bytes: Vec<u8>,
-    /// The command already applied for these bytes.
+    /// The command that these bytes parsed as, and that has therefore been executed already.
     applied: Option<CtlLine>,
     /// Whether the bytes are the start of a command, but do not parse yet.
     is_pending: bool,
@@ -94,9 +94,9 @@ impl Handle for CtlHandle {
         Ok(WriteResponse { pending_run, ..write.accept_all() })
     }
 
-    /// Handles a `close`, failing it if the opening thread leaves a command incomplete. It does not
-    /// end the partial line or fail for other threads, because a shell closes a copy of the
-    /// descriptor after each command, and more of the line may follow.
+    /// Fails a `close` by the thread that opened the file if the last command is incomplete. A `close`
+    /// by another thread succeeds, and no `close` ends the current line. That is because a shell closes
+    /// a copy of the descriptor after each command, and a later command may write the rest of the line.
     fn flush(&self, caller: Caller) -> Result<()> {
         let partial = self.partial.lock();
         let is_truncated = caller == self.opener && partial.is_pending && !partial.is_blank();
@@ -135,7 +135,7 @@ fn is_known_breakpoint(daemon: &Daemon, program: &ProgramPath, request: &CtlLine
     matches!(request, CtlLine::Command(Break(new)) if daemon.breakpoints(program).contains(new))
 }
 
-/// Returns the commands still needed for `line`, whose beginning was already applied as `earlier`.
+/// Returns the commands that complete `line`, given that its first part was already executed as `earlier`.
 fn remaining_commands(earlier: Option<CtlLine>, line: CtlLine) -> Vec<CtlLine> {
     use CtlLine::Command;
     match (earlier, line) {

@@ -12,9 +12,9 @@ const GAP_NOTICE: &str = "\n== the log has dropped some text here before it was 
 
 pub(super) struct LogHandle {
     io: Arc<ProgramIo>,
-    /// The position in the log that corresponds to offset 0.
+    /// The position in the log that this handle shows as file offset 0.
     base: u64,
-    /// The number of bytes that were dropped before this reader reached them.
+    /// The number of log bytes that were discarded before this reader could read them.
     skipped: Mutex<u64>,
 }
 
@@ -42,8 +42,8 @@ impl Handle for LogHandle {
         let bytes = log.read(position, size).unwrap_or_else(|| {
             let mut bytes = read_at(GAP_NOTICE.as_bytes(), 0, size);
             let after_notice = position + bytes.len() as u64;
-            // Skip at least as many log bytes as the notice about dropped text takes up. Otherwise
-            // the reader's offset could pass the file's size, and `tail` would start over.
+            // The notice must replace at least as many log bytes as its own length. Otherwise the reader's
+            // offset could pass the file's size, and `tail` would assume a truncation and start over.
             let resumed = log.range().start.max(after_notice);
             *skipped += resumed - after_notice;
             // Fill the rest of the buffer, as the page cache treats a short read as end of file.

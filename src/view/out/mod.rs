@@ -81,7 +81,8 @@ impl OutFolders {
         }
     }
 
-    /// Gives a new run a new inode number while an old run's file is open, so `tail -F` notices.
+    /// Returns the node for `file`. If an old run's file is still open, uses a new inode so
+    /// `tail -F` notices.
     fn node_for(&self, scope: ProgramScope, file: OutFile) -> Result<GeneratedNode> {
         let (nodes, key) = (&self.backing.nodes, (scope.clone(), file));
         let latest = |folder: &mut RealNode| folder.epochs.get(&key).copied();
@@ -175,8 +176,8 @@ impl OutFolders {
     pub fn resize_stdin(&self, id: NodeId, scope: &ProgramScope, size: u64) -> Result<()> {
         let (daemon, path) = (&self.backing.daemon, self.program(scope)?);
         edit_stdin(daemon, &path, StdinEdit::Resize(size.try_into().unwrap_or(usize::MAX)))?;
-        // If the file is open, report no close yet, not even at the next `flush`, as that starts a
-        // run. A shell closes a copy of the descriptor between truncating and writing.
+        // Telling the daemon that `stdin` is closed starts a run, so if the file is open, wait for `release`.
+        // `flush` is too early: a shell closes a copy of the descriptor between truncating and writing.
         let open = self.stdins.get(id);
         open.iter().for_each(|stdin| stdin.was_resized.store(true, Relaxed));
         if open.is_empty() {

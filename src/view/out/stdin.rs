@@ -73,7 +73,7 @@ impl Handle for StdinHandle {
 
     fn release(&self) {
         if self.was_resized.load(Relaxed) {
-            // Report the close. Ignore an error, since the program's folder may have been removed.
+            // Tell the daemon that the input is closed. This fails harmlessly if the folder was removed.
             let _ = self.close();
         }
     }

@@ -18,7 +18,7 @@ use crate::view::{
     NodeId, ResolvedFolder, Result, SetTime,
 };
 
-/// The name of a file written this recently is not cached, because a loop may be replacing it.
+/// The kernel may not cache the name of a file written this recently, as a loop may keep replacing the file.
 const VOLATILE_AGE: Duration = Duration::from_millis(20);
 
 /// Whether the kernel may cache a name.
@@ -51,9 +51,9 @@ impl RealEntries {
             }
             return Ok(None);
         };
-        // Hide a folder from the inotify helper process unless the kernel knows it by this name. A
-        // folder unknown to the kernel has no watchers to notify. And if it has reused an old
-        // folder's inode number, the lookup would make the kernel move the old folder here.
+        // The process that raises inotify events may look up only folders that the kernel knows by this name.
+        // Any other folder has no watchers to notify. Looking it up could also do harm: if it has reused an
+        // old folder's inode number, the kernel would think that the old folder had moved here.
         if origin == LookupOrigin::NotifyHelper
             && meta.kind == Kind::Directory
             && nodes.lock().child(folder.id, name) != Some(nodes.id_of(meta.stamp.id))
@@ -70,8 +70,9 @@ impl RealEntries {
         self.register_in(folder, name, meta, caching).map(Some)
     }
 
-    /// Drops any other names (hard links) that no longer refer to this file. They would make the
-    /// next call fail with `ESTALE`, and this lookup may already be that call's only retry.
+    /// Forgets any other recorded names (hard links) that no longer refer to this file. Otherwise
+    /// the operation after this lookup would fail with `ESTALE`, and the kernel may have used up
+    /// its single retry.
     fn check_other_names(&self, entry_ref: EntryRef, entry: &Meta) {
         let id = self.backing.nodes.id_of(entry.stamp.id);
         let is_other = |(folder, name): &EntryName| (*folder, name.as_os_str()) != entry_ref;
@@ -114,7 +115,7 @@ impl RealEntries {
         LookupEntry { attributes: Attributes { id, meta }, generation, is_cacheable }
     }
 
-    /// Calls `remove`. For a folder, keeps a descriptor, since a process may still be inside it.
+    /// Calls `remove` and records the deletion. Keeps a removed folder open, as a process may still be in it.
     pub fn with_removal(
         &self,
         folder: &ResolvedFolder,
@@ -163,7 +164,7 @@ impl RealEntries {
         let op = match (changes.size, changes.modified) {
             (None, Some(SetTime::At(_))) => Some(Operation::SetMtime(identity)),
             (None, None) => None,
-            // Record the caller as the file's writer, unless an `open` has recorded one already.
+            // Record the caller as the file's writer, unless that was done when it was opened for writing.
             _ => (!backing.is_being_written(id)).then_some(Operation::Write(identity)),
         };
         let is_recorded = op.map(|op| backing.record_op(caller, op)).is_some();

@@ -18,8 +18,8 @@ use crate::view::{
 /// Files up to this size are read without the page cache, as most tools read this much in one call.
 const SMALL_FILE_BYTES: u64 = 128 << 10;
 
-/// Returns the flags to open the file on disk with. The kernel handles the others itself, and sends
-/// `O_TRUNC` as a `setattr`.
+/// Returns the subset of `flags` to open the file on disk with. The kernel handles the other flags
+/// itself, and sends `O_TRUNC` as a separate `setattr` request.
 pub(super) fn backing_flags(flags: OFlags) -> OFlags {
     flags & (OFlags::RWMODE | OFlags::APPEND | OFlags::SYNC | OFlags::DSYNC | OFlags::NOATIME)
 }
@@ -47,7 +47,7 @@ impl RealEntries {
 
     fn open_entry(&self, id: NodeId, flags: OFlags) -> Result<File> {
         if let Some(EntryLocation::Named { dir, name, .. }) = self.backing.locate_by_name(id)? {
-            // Lock the name, so a run replacing the file either finishes first or sees this writer.
+            // With this lock, a run that replaces the file either finishes first or sees that it is open.
             let name_lock = is_for_writing(flags).then(|| lock_name(&name));
             if let Some(entry) = self.pin_named(id, &dir, &name)? {
                 let opened = entry.open(backing_flags(flags));
@@ -60,14 +60,14 @@ impl RealEntries {
         self.open_nameless(id, flags)
     }
 
-    /// Opens a node that has no valid name. Usually the first attempt fails with `ESTALE`, so that
-    /// a caller that used an outdated name looks it up again. If the retry reaches this same node,
-    /// as it does through `/proc/PID/fd`, it succeeds.
+    /// Opens a file that was deleted or replaced. The first attempt usually fails with `ESTALE`, so
+    /// that the kernel looks the path up again and finds any new file. If the retry reaches this
+    /// same node, as it does through `/proc/PID/fd`, the open succeeds.
     fn open_nameless(&self, id: NodeId, flags: OFlags) -> Result<File> {
         let mut table = self.backing.nodes.lock();
         let real = table.real(id).ok_or(Errno::STALE)?;
-        // Open the replaced file if a reader has just looked it up, or if this is a retry. A writer
-        // gets `ESTALE` first, because data written to a replaced file would be lost.
+        // Open the old file if this is the retry, or if the caller only reads and did not use a cached name.
+        // A writer always gets `ESTALE` first, because data written to a replaced file would be lost.
         if !(real.is_name_cached || is_for_writing(flags)) || !real.should_send_estale() {
             drop(table);
             return self.pin(id, Caller::UNKNOWN)?.open(backing_flags(flags));
@@ -93,7 +93,7 @@ impl RealEntries {
         let is_direct = match is_for_writing(flags) {
             // Bypass the page cache for an append, as the kernel's file size may be out of date.
             true => flags.intersects(OFlags::WRONLY | OFlags::APPEND),
-            // A cached read needs an extra request for the mtime, so read small files directly.
+            // Reading through the page cache costs an extra `getattr`, so bypass it for small files.
             false => {
                 meta.stamp.size <= SMALL_FILE_BYTES && self.backing.can_mmap_uncached.load(Relaxed)
             }

@@ -16,7 +16,7 @@ use crate::view::{AttrChanges, Caller, EntryLocation, NodeId, Result, SetTime, i
 
 impl RealEntries {
     pub fn pin(&self, id: NodeId, caller: Caller) -> Result<PinnedEntry> {
-        // Try twice: if the file is replaced between the stat and the open, `locate` then notices.
+        // Try twice, because the file may be replaced between `locate` and opening it.
         for _ in 0..2 {
             let entry = match self.backing.locate(id, caller)? {
                 EntryLocation::Named { dir, name, .. } => self.pin_named(id, &dir, &name)?,
@@ -70,8 +70,8 @@ impl PinnedEntry {
             (Some(size), _) => self.open(OFlags::WRONLY)?.set_len(size)?,
             (None, _) => {}
         }
-        // Skip setting the mtime to now after a truncation, which has done so already. The caller
-        // may be allowed to truncate but not to call `utimensat`.
+        // Truncating has already set the mtime to now, so do not set it again. That could fail,
+        // since the caller may have permission to truncate but not to call `utimensat`.
         let modified = modified.filter(|time| size.is_none() || matches!(time, SetTime::At(_)));
         if accessed.is_some() || modified.is_some() {
             let times = Timestamps {
@@ -104,7 +104,6 @@ impl PinnedEntry {
         }
     }
 
-    /// Sets the extended attribute `name`, or removes it if `value` is `None`.
     pub fn set_xattr(&self, name: &OsStr, value: Option<(&[u8], XattrFlags)>) -> Result<()> {
         Ok(match value {
             Some((value, flags)) => fs::setxattr(self.path(), name, value, flags),
