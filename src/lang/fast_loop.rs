@@ -7,8 +7,8 @@ pub enum Flow {
     Next,
     /// Continue at this instruction index.
     Jump(u32),
-    /// The next `extra_steps` instructions do nothing but lead to `target`. The loop counts them as
-    /// executed and jumps there. If too few steps are left for that, it treats this as `Next`.
+    /// Count the next `extra_steps` instructions as executed and continue at `target`, where they would lead
+    /// anyway. If the step budget does not cover them, the loop treats this as `Next`.
     Fused { extra_steps: u64, target: u32 },
     /// The instruction was not executed, because it needs the `Host` or would fail. The loop stops
     /// so that its caller can execute the instruction.
@@ -21,16 +21,15 @@ impl Flow {
         if result.is_ok() { Self::Next } else { Self::SlowPath }
     }
 
-    /// Like `Next`, but also takes the unconditional jump to `target` that comes next.
+    /// For an instruction followed by an unconditional jump to `target`: takes that jump at the same time.
     #[inline(always)]
     pub fn next_and_jump(target: u32) -> Self {
         Self::Fused { extra_steps: 1, target }
     }
 }
 
-/// Executes `ops` from `pc` until `fuel` (the step budget) runs out, the end is reached or `step`
-/// returns [`Flow::SlowPath`]. Returns the remaining budget. The loop uses an iterator because
-/// indexing costs more machine instructions per step.
+/// Executes `ops` from `pc` until they end, `fuel` (the step budget) runs out or `step` returns
+/// [`Flow::SlowPath`]. Returns the remaining fuel. Uses an iterator, which is faster than indexing `ops`.
 #[inline(always)]
 pub fn fast_loop<Op>(
     ops: &[Op],

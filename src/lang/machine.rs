@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::{AccessPurpose, Budget, Fault, Host};
 use crate::source::{Diagnostic, DiagnosticReport, SourceSpan, Span};
 
-/// A variant of a language's rules. Each language defines its own dialects.
+/// A variant of a language's rules, as selected by `--dialect` or esofs.yaml.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Dialect {
     pub name: &'static str,
@@ -40,7 +40,7 @@ impl LoadContext {
         self.mode == LoadMode::Inspect
     }
 
-    /// Adds a lint: a warning about valid code. Does nothing if the program is loaded to be run.
+    /// Adds a lint (a warning about valid code), unless the program is being loaded for a run.
     pub(super) fn lint(&mut self, describe: impl FnOnce() -> Diagnostic) {
         if self.wants_lints() {
             self.report.warn(describe);
@@ -64,7 +64,7 @@ pub enum Yield {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum DebugValue {
-    /// Decimal text, because the integer may be of any size.
+    /// Held as decimal text, because the integer may be of any size.
     Integer(String),
     Text(String),
     Flag(bool),
@@ -98,9 +98,9 @@ impl DebugVariable {
 
 /// A loaded program and its state.
 pub trait Machine: Send {
-    /// Executes until the step budget `fuel` runs out. The caller handles limits, cancellation and
-    /// the debugger between calls, so they cost nothing per step. After a [`Fault`], the current
-    /// instruction is the one that failed.
+    /// Executes until the step budget `fuel` runs out. The caller handles limits, cancellation and the
+    /// debugger between calls, so they cost nothing per step. After a [`Fault`], `current_span` is the failed
+    /// instruction.
     fn run(&mut self, host: &mut dyn Host, fuel: &mut i64) -> Result<Yield, Fault>;
 
     /// The instruction that runs next, if any.
@@ -124,7 +124,7 @@ pub trait Machine: Send {
         None
     }
 
-    /// Up to `_max` files that the program may read or check for existence, judging by its source.
+    /// Up to `_max` files that the program may read or test for existence, judging by its source alone.
     fn files_read(&self, _max: usize) -> Vec<(String, AccessPurpose)> {
         Vec::new()
     }

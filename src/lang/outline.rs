@@ -47,7 +47,7 @@ pub struct SyntaxToken {
 #[derive(Debug)]
 pub enum LinkTarget {
     Local(Span),
-    /// Another OpenTxT file. For a link to a label in it, the span is the label's name here.
+    /// Another OpenTxT file. If the link is to a label there, the span is where this file names the label.
     Program(TxtFileName, Option<Span>),
     /// A file whose path is the text of the span.
     File(Span),
@@ -59,7 +59,7 @@ pub struct OutlineLink {
     pub to: LinkTarget,
 }
 
-/// The outline of a source. It covers the text before any parse error, so it works while typing.
+/// A source's instructions, tokens and links, up to any parse error, so that half-typed code is covered too.
 #[derive(Debug, Default)]
 pub struct Outline {
     /// In source order.

@@ -288,6 +288,6 @@ pub fn exercise(language: &Language, bytes: &[u8], options: LanguageOptions) {
     }
     let setup = TestRun::with_input("12 -7 x\n1 é\n").with_file("p.txt", &text);
     let result = TestRun { options, step_limit: STEPS, memory, ..setup }.run(language, &text);
-    // A naz instruction takes up to three steps, so a run may exceed the limit by two.
+    // One naz instruction can count as three steps, so a run may exceed the step limit by two.
     assert!(result.steps <= STEPS + 2);
 }

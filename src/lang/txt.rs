@@ -45,7 +45,7 @@ impl TxtKind {
         Self::data(source)
     }
 
-    /// Returns the same language as [`Self::detect`], but skips classifying OpenTxT programs.
+    /// Returns the language that [`Self::detect`] would, without the work of finding the [`TxtClass`].
     pub fn detect_language(source: &Arc<Source>, memory: &Budget) -> &'static Language {
         if opentxt::is_mostly_well_formed(source) {
             return &opentxt::LANGUAGE;
@@ -53,7 +53,7 @@ impl TxtKind {
         Self::detect(source, memory).language
     }
 
-    /// Classifies a long file as data from three samples. Returns `None` if it may be a program.
+    /// Judges a long file by three samples. Returns its kind if it is data, or `None` if it may be a program.
     pub fn detect_from_samples(
         samples @ [start, ..]: &[Arc<Source>; 3],
         memory: &Budget,

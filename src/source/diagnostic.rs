@@ -117,8 +117,7 @@ impl Diagnostic {
         }
     }
 
-    /// Suggests replacing any invisible character or unusual space in `marked`, as the likely cause
-    /// of the error.
+    /// If `marked` has an invisible character or an unusual space, adds a fix that removes or replaces it.
     pub fn hint_unusual_spaces(self, marked: &str) -> Self {
         let is_unusual = |character| unusual_space_name(character).is_some();
         let Some(name) = marked.chars().find_map(unusual_space_name) else { return self };
@@ -127,7 +126,6 @@ impl Diagnostic {
         self.fix(format!("replace the {name}, which is not a plain space"), replacement)
     }
 
-    /// Formats the location and the message on one line.
     pub fn summary(&self) -> String {
         match &self.location {
             Some(location) => format!("{location}: {}", printable(&self.message)),
@@ -136,8 +134,8 @@ impl Diagnostic {
     }
 }
 
-/// Collects the diagnostics from parsing one program. Those beyond `capacity` are only counted, so
-/// that a file with a million bad lines costs no more than reading it.
+/// Collects the diagnostics from parsing one program. Those beyond `capacity` are counted but not built, so
+/// that checking a file with a million bad lines takes little more than reading it.
 #[derive(Debug, Default)]
 pub struct DiagnosticReport {
     capacity: usize,

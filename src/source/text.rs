@@ -16,7 +16,7 @@ pub struct Span {
 }
 
 impl Span {
-    /// Creates a span. The offsets fit in 32 bits, because files and folders have size limits.
+    /// Creates a span. The offsets fit in 32 bits, because the size of a program is limited.
     pub fn new(start: usize, end: usize) -> Self {
         Self { start: start as u32, end: end as u32 }
     }

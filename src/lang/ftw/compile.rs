@@ -17,7 +17,7 @@ pub type Slots = [i32; 2048];
 const ZERO_SLOT: u16 = 256;
 const FIRST_TEMPORARY: u16 = 257;
 
-/// Evaluates to `slots[slot] + constant`. A literal uses `ZERO_SLOT`, so reading needs no branch.
+/// Evaluates to `slots[slot] + constant`. A literal uses `ZERO_SLOT`, so it needs no special case.
 #[derive(Clone, Copy, Debug)]
 pub struct Operand {
     pub slot: u16,
@@ -75,7 +75,7 @@ pub struct Expression {
     pub outer: BinaryOp,
 }
 
-/// An instruction. Each statement compiles to exactly one, so `goto N` jumps to index N - 1.
+/// An instruction. Each statement compiles to exactly one `Op`, so `goto N` jumps to index N - 1.
 #[derive(Clone, Copy, Debug)]
 #[repr(u8)]
 pub enum Op {

@@ -6,9 +6,9 @@ use super::operator::Operator;
 use crate::lang::{Budget, Limit, MeteredVec};
 use crate::source::Span;
 
-/// A faster form of the [`Op`] at the same index. `Add` assigns a sum to an integer variable. `If`
-/// and `IfTrue` fall through if true, and otherwise jump. `JumpIf` is an `If` whose block starts
-/// with a goto to `target`, combined with that goto.
+/// A faster form of the [`Op`] at the same index. `Add` assigns a sum to an integer variable. `If` and
+/// `IfTrue` jump if their test is false. `JumpIf` combines an `If` with a `goto target` that starts its
+/// block.
 #[derive(Clone, Copy, Debug)]
 #[repr(u8)]
 pub enum FastOp {
@@ -24,13 +24,13 @@ pub enum FastOp {
     SlowPath,
 }
 
-/// Any of the six comparisons, expressed as a range check on the difference of two slots.
+/// A comparison (`==`, `<` and so on), expressed as a range check on `slots[left] - slots[right]`.
 #[derive(Clone, Copy, Debug)]
 pub struct RangeTest {
     left: u16,
     right: u16,
     min: i64,
-    /// The range is `min..=min + width`. It may wrap around, which lets `!=` exclude one value.
+    /// The range is `min..=min + width`. For `!=` it wraps around, to cover every value except one.
     width: u64,
 }
 

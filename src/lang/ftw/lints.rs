@@ -1,4 +1,4 @@
-//! Locates a stray or missing bit. The decoder's own error points later, to where decoding fails.
+//! Finds where a bit was added or left out by mistake. Decoding usually fails only some way after that point.
 
 use super::decode::{decode, decode_until_error};
 use super::field::BitField;
@@ -16,8 +16,7 @@ pub fn lint(source: &Source, context: &mut LoadContext) {
     }
 }
 
-/// Whether the program fails to decode once its [`InlineComment`]s are removed. If so, the bits in
-/// those comments are intentional.
+/// Whether the program fails to decode without its [`InlineComment`]s. If so, their bits are meant as code.
 fn needs_inline_comment_bits(source: &Source, memory: &Budget) -> bool {
     let (mut stripped, mut copied_to) = (String::new(), 0);
     for InlineComment { line, hash_offset } in inline_comments(source) {
@@ -69,7 +68,7 @@ impl InlineComment<'_> {
     }
 }
 
-/// A run of bits that is too short for its field, so the field takes bits from the next run.
+/// A group of adjacent bits that is too short for its field, so the field takes bits from the next group.
 struct ShortBitGroup {
     field: BitField,
     span: Span,
@@ -78,8 +77,8 @@ struct ShortBitGroup {
 
 fn first_short_group(source: &Source, memory: &Budget) -> Option<ShortBitGroup> {
     let mut found = None;
-    // Whether any field has ended at a gap (such as a space) between bits. Until then, gaps may be
-    // line wrapping rather than field separators, so a field that spans a gap is not reported.
+    // Whether any field so far has ended at a gap (such as a space), which suggests that the author puts gaps
+    // between fields. Without that sign, a gap inside a field may be line wrapping, so it is not reported.
     let mut has_aligned_field = false;
     decode_until_error(source, memory, |field, span, _| {
         let text = source.slice(span);

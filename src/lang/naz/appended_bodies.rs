@@ -2,7 +2,7 @@
 
 use crate::lang::{Budget, Limit, MeteredVec};
 
-/// The progress of the call at stack depth `depth`: how many appended bodies it has `entered`.
+/// How many of a function's appended bodies the call at stack depth `depth` has entered so far.
 #[derive(Clone, Copy)]
 struct AppendedBodyCursor {
     depth: usize,

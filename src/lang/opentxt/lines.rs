@@ -43,9 +43,8 @@ fn take_line<'a>(rest: &mut &'a str) -> Option<&'a str> {
     Some(line.trim_matches([' ', '\t', '\n']))
 }
 
-/// Consumes a write block. It ends at a line that is only `end write` or, if there is none, at a
-/// line that ends in `end write`. `may_have_end_line` is cleared when no line of the first kind is
-/// left, so that later blocks skip that search and parsing takes linear time.
+/// Consumes a write block, up to a line that is exactly `end write` or, failing that, a line that ends in it.
+/// Once no exact line is left, clears `may_have_end_line`, so later blocks do not repeat the futile search.
 fn take_block<'a>(rest: &mut &'a str, may_have_end_line: &mut bool) -> Option<&'a str> {
     if *may_have_end_line && let Some(block) = take_until_end(rest, str::is_empty) {
         return Some(block);
@@ -54,8 +53,8 @@ fn take_block<'a>(rest: &mut &'a str, may_have_end_line: &mut bool) -> Option<&'
     take_until_end(rest, |_| true)
 }
 
-/// Consumes and returns the text up to the first line-final `end write` that `may_precede` accepts.
-/// `may_precede` is given the text before `end write` on that line.
+/// Consumes and returns the text up to the first `end write` that ends a line and for which `may_precede`
+/// accepts the earlier part of that line.
 fn take_until_end<'a>(rest: &mut &'a str, may_precede: fn(&str) -> bool) -> Option<&'a str> {
     let mut remaining = *rest;
     loop {
@@ -129,8 +128,8 @@ fn count_valid_lines(text: &str, is_label_counted: impl Fn(&str) -> bool) -> (us
         _ => line.issue.is_none(),
     };
     let valid_lines = |line: ParsedLine| match (line.statement, line.issue) {
-        // Check each line of an unclosed block. Otherwise a to-do list that starts with "write
-        // report" would count as entirely valid.
+        // A `write` with no `end write` takes the rest of the file as its block. Check those lines one by
+        // one, or a to-do list that starts with "write report" would count as entirely valid.
         (Some(Statement::Write { block, .. }), Some(SyntaxIssue { kind: UnclosedBlock, .. })) => {
             block.lines().flat_map(lines).filter(is_valid).count()
         }

@@ -51,8 +51,8 @@ impl<'a> Linter<'a> {
     }
 
     fn check_label(&mut self, name: &'a str, comment: &str) {
-        // Warn about a file operation after a label only if the label is jumped to. Otherwise the
-        // line may be prose, like `todo: remove this`, and the fix would turn it into live code.
+        // Text after a label is not run, so warn if it is an instruction. If it names a file, warn only if
+        // the label is used: `todo: remove this` is probably prose, and the fix would make it delete a file.
         let is_intended =
             |statement: Statement| statement.file().is_none() || self.used_labels.contains(name);
         if parse_valid_instruction(comment).is_some_and(is_intended) {
@@ -61,7 +61,7 @@ impl<'a> Linter<'a> {
                     .fix("move it to the next line", format!("\n{comment}"))
             });
         }
-        // Allow a duplicate label with text after it, since that is a way to write a comment.
+        // Allow a duplicate label with text after it, because programs write comments as `note: text`.
         if !self.labels.insert(name) && comment.is_empty() {
             self.warn(name, || {
                 Diagnostic::warning(format!("there is a label {} above", quoted(name)))

@@ -41,7 +41,7 @@ pub struct Interpreter {
     pc: usize,
     registers: Registers,
     frames: MeteredVec<CallFrame>,
-    /// The return address stack for `jmpt`. The current file's part of it starts at `first_token`.
+    /// The return addresses that `jmpt` pops. Those before `first_token` belong to the calling files.
     tokens: MeteredVec<u32>,
     first_token: usize,
     cache: CompileCache,

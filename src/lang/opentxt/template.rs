@@ -1,4 +1,4 @@
-//! The text of a write block, in which `$a` is a placeholder for the value of register `a`.
+//! The text that `write` or `rewrite` puts in a file, in which `$a` stands for the value of register `a`.
 
 use super::operand::Register;
 

@@ -37,7 +37,6 @@ impl PartialOrd for LineNumber<'_> {
     }
 }
 
-/// Splits `name` into its leading digits and the rest.
 pub(super) fn split_digits(name: &str) -> (&str, &str) {
     name.split_at(name.bytes().take_while(u8::is_ascii_digit).count())
 }
@@ -73,13 +72,12 @@ pub fn is_relevant(name: &str) -> bool {
 pub enum ProgramEvidence {
     #[default]
     None,
-    /// The only matches are names like `2024-inv-acme` with this one opcode, possibly by chance.
+    /// Only names like `2024-inv-acme` resemble lines, and all have the same opcode, so it may be chance.
     Weak(Opcode),
     Sufficient,
 }
 
 impl ProgramEvidence {
-    /// Returns the evidence after also considering `name`.
     pub fn with_name(self, name: &str) -> Self {
         if self == Self::Sufficient || is_line(name) {
             return Self::Sufficient;

@@ -67,7 +67,6 @@ impl Opcode {
             && self.fields().iter().zip(fields).all(|(field, text)| field.accepts(text))
     }
 
-    /// Returns the required fields.
     pub fn fields(self) -> &'static [OperandField] {
         OPCODES.iter().find(|&&(_, opcode, _)| opcode == self).map_or(&[], |&(.., fields)| fields)
     }

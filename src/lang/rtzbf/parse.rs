@@ -15,7 +15,7 @@ use super::value::VariableValue;
 use crate::lang::{Charge, Fault, Limit, LoadContext, MeteredVec};
 use crate::source::{Diagnostic, Source, Span, closest_match, quoted};
 
-/// Estimated heap bytes per line for variable names, a constant or a [`Finder`], but not its `Op`.
+/// Estimated heap bytes that a line needs besides its `Op`, for variable names, a constant or a [`Finder`].
 const LINE_OVERHEAD: usize = 128;
 
 pub const COMMENT_WARNING: &str = "this line is a comment, and does nothing";

@@ -6,7 +6,7 @@ use super::ops::{Letter, Program, Slot};
 use super::tokens::{OperandKind, OperandToken, OperandTokens};
 use crate::source::{Diagnostic, DiagnosticReport, SourceLocation, Span, quoted};
 
-/// How many operands before a syntax error are checked as possible causes.
+/// How many of the operands before a syntax error are searched for a mistake that could have caused it.
 const MAX_LOOKBACK: usize = 8;
 /// The most digits that a literal is likely to have. 22 octal digits can hold any `i64`.
 const MAX_DIGITS: usize = 22;
@@ -48,7 +48,7 @@ impl<'a> Linter<'a> {
             let is_likely = |lint: &Lint| match *lint {
                 Lint::VariableAsDigit(span, name, value) => {
                     let variable = Slot::variable(name);
-                    // Allow the common literals `r-` (0) and `s-` (1) if `r` or `s` is read too.
+                    // `r-` and `s-` mean 0 and 1. Allow them if the variable is read elsewhere.
                     let is_common = value <= 1 && self.tokens.is_read(variable);
                     let is_own_operand = before == Some(OperandKind::Target(variable));
                     span.range().len() == 2 && !is_common && !is_own_operand
@@ -135,8 +135,8 @@ impl<'a> Linter<'a> {
             && text[hyphen + 1..].starts_with(char::is_alphanumeric)
     }
 
-    /// Returns the offset of the first command that follows another with no space. In such compact
-    /// code, a string that ends in mid-word is probably intentional, so it gets no warning.
+    /// Returns the offset of the first command that follows another with no space between. From there on the
+    /// code counts as deliberately compact, so a string that ends in mid-word gets no warning.
     fn compact_style_start(&self) -> usize {
         let text = self.program.source.text();
         let is_unspaced = |&start: &usize| {

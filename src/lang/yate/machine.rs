@@ -88,7 +88,7 @@ impl Interpreter {
                     Flow::SlowPath
                 }
             }
-            // A function entered by a jump may have no call to return to. If so, fall through.
+            // If the program jumped into a function, there may be no call to return to. Then fall through.
             Return => calls.pop().map_or(Flow::Next, Flow::Jump),
             WriteText(file, text) if files.is_stdout(file) => {
                 Flow::next_if_ok(output.put(program.text(text).as_bytes()))
@@ -102,7 +102,7 @@ impl Interpreter {
             {
                 Flow::next_if_ok(output.put_byte(byte))
             }
-            // No `_` arm, because it would add a range check to every dispatch.
+            // These are listed because a `_` arm would make the compiler range-check every dispatch.
             WriteText(..) | WriteNumber(..) | WriteByte(..) | SlowPath => Flow::SlowPath,
         })
     }
@@ -201,8 +201,8 @@ impl Interpreter {
         Ok(self.pc + 1)
     }
 
-    /// Returns the paths that the program opens into certain file variables: those that `letter_of`
-    /// returns for at least one of the program's instructions.
+    /// `letter_of` returns the file variable that an instruction uses, if the use is of interest. This
+    /// returns every path that the program opens into one of those file variables.
     fn files_used_by(&self, letter_of: fn(&Op) -> Option<Letter>) -> Vec<String> {
         let mut is_used = [false; Letter::COUNT];
         for name in self.program.ops.iter().filter_map(letter_of) {

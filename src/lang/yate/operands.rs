@@ -44,9 +44,9 @@ pub type ArraySet = [bool; Letter::COUNT];
 pub struct OperandParser<'a> {
     pub cursor: Cursor<'a>,
     alphabet: Alphabet,
-    /// The arrays assumed to exist. For these, a string operand `lx` (no `v` prefix) is array `x`.
+    /// The arrays assumed to exist. If `x` is among them, the string operand `lx` means array `x`, not text.
     assumed_arrays: ArraySet,
-    /// The arrays that a string operand named without the `v` prefix, most recent last.
+    /// The arrays that string operands have named in the short form (`lx`, not `vlx`), most recent last.
     pub bare_arrays: Vec<Letter>,
     pub tokens: OperandTokens,
 }
@@ -196,7 +196,7 @@ impl<'a> OperandParser<'a> {
     fn assignment(&mut self) -> ParseResult<Op> {
         if self.is_numeric_assignment() {
             let value = self.number()?;
-            // Skip the separating hyphen, which `number` does not consume after a bare variable.
+            // Skip the hyphen after the value. `number` leaves it if the value is a variable without `v`.
             self.cursor.eat(b'-');
             return Ok(Op::Set(self.target()?, value));
         }

@@ -45,7 +45,7 @@ pub struct Slot(u8);
 pub type Slots = [i64; 256];
 
 impl Slot {
-    /// Always 0. A literal is stored as this slot plus a constant, so reading needs no branch.
+    /// Always 0. A literal operand is stored as this slot plus a constant, so it needs no special case.
     const ZERO: Self = Self(255);
 
     pub fn variable(name: Letter) -> Self {
@@ -120,7 +120,7 @@ impl fmt::Display for Operand {
 #[derive(Clone, Copy, Debug)]
 pub enum Array {
     Named(Letter),
-    /// The heap, starting at a pointer's address.
+    /// The heap from the address that this pointer variable holds.
     Heap(Letter),
 }
 
@@ -149,9 +149,8 @@ pub enum OpenTarget {
 
 pub type OpIndex = u32;
 
-/// An instruction. An `If*` falls through into its block if true, and otherwise jumps to its
-/// [`OpIndex`]. `Jump` goes to the source position `base + offset`, and is replaced by a `Goto` at
-/// load time if `offset` is a literal.
+/// An instruction. An `If*` jumps to its [`OpIndex`] if false, and otherwise enters its block. `Jump` goes to
+/// the source position `base + offset`. If `offset` is a literal, loading replaces the `Jump` with a `Goto`.
 #[derive(Clone, Copy, Debug)]
 #[repr(u8)]
 pub enum Op {
