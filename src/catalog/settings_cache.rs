@@ -1,7 +1,7 @@
 //! Caches each parsed esofs.yaml for as long as its contents stay the same.
 //!
-//! A large file is never evicted to make room for another, because two could then evict each other
-//! on every request. Instead, loading a file that does not fit fails until memory is available.
+//! Large files share a memory budget. One that is still up to date is never evicted for another, or the two
+//! could evict each other on every request. Instead, the new file fails to load until there is room.
 
 use std::collections::HashMap;
 use std::io::{self, Read};
@@ -17,7 +17,7 @@ use crate::os::sys;
 use crate::settings::{self, MAX_SETTINGS_BYTES, SettingsFile};
 use crate::source::Diagnostic;
 
-/// A file that needs less memory than this is quick to reparse, and is exempt from the budget.
+/// A settings file that needs less memory than this is quick to reparse, and is not charged to the budget.
 const LARGE_FILE_BYTES: usize = 64 << 10;
 const MIN_ENTRY_BYTES: usize = 4 << 10;
 /// Eviction runs each time this many bytes have been added to the cache.
@@ -145,7 +145,7 @@ impl SettingsCache {
         self.memory.charge(needed).is_ok()
     }
 
-    /// Evicts all small files, and any other file that has been changed or removed.
+    /// Evicts all small files, and each large file that has since been changed or removed on disk.
     fn evict(&self) {
         let mut cached = self.cached.lock();
         cached.bytes_since_eviction = 0;

@@ -8,10 +8,10 @@ use crate::run::resolve_folder;
 use crate::settings::RunSettings;
 use crate::source::Diagnostic;
 
-/// The most programs in a pipeline. Reading a pipeline's output checks each, so this bounds a read.
+/// The most programs in a pipeline. Reading its output checks every program, so this bounds that cost.
 pub const MAX_PIPELINE_LEN: usize = 32;
 
-/// A fake file name. A run lists it as an input if it depends on which program `out/` shows.
+/// A fake file name. As a run's input, it stands for "which program this folder's `out/` shows".
 pub const CURRENT_PROGRAM_MARKER: &str = ".current";
 
 /// Where `stdin_from` takes input from. Paths are relative to the reading program's folder.
@@ -44,7 +44,7 @@ impl Catalog {
         Ok(Some(StdinSource::Output(upstream)))
     }
 
-    /// Like [`Self::stdin_source`], for callers that do not know which files were edited.
+    /// Like [`Self::stdin_source`], but decides what each `out/` shows from the disk, not from past edits.
     pub fn stdin_source_from_disk(
         &self,
         reader: &ProgramPath,

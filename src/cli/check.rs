@@ -43,7 +43,7 @@ struct Checker {
     is_json: bool,
     diagnostics: Vec<JsonDiagnostic>,
     program_count: usize,
-    /// The settings errors already reported, because one bad esofs.yaml affects many folders.
+    /// The settings errors already reported. One bad esofs.yaml affects many folders, but is shown once.
     settings_errors: HashSet<String>,
 }
 

@@ -28,7 +28,7 @@ quit          leave (q, or Ctrl-D)
 A PLACE is LINE, LINE:COLUMN, FILE:LINE or FILE:LINE:COLUMN.
 ";
 
-/// A command that ends the debugger's prompt loop.
+/// What to do when the debugger stops prompting for commands.
 enum PromptAction {
     Resume(ControlCommand),
     Restart,
@@ -145,7 +145,7 @@ impl Debugger {
 }
 
 impl StoppedRun<'_> {
-    /// Lists the breakpoints on standard error, so that scripts that read standard output see none.
+    /// Lists the breakpoints on standard error, to keep them out of the output that a script may be reading.
     fn print_breakpoints<'b>(self, breakpoints: impl IntoIterator<Item = &'b Breakpoint>) {
         let descriptions = BreakpointResolver::new(self.job, None).describe(breakpoints);
         if descriptions.is_empty() {

@@ -13,7 +13,7 @@ use super::failure::{ErrorContext, Failure, Result};
 use super::stdio;
 use crate::source::{ColourMode, Diagnostic, is_unprintable, printable};
 
-/// Columns are padded to at most this width. A longer cell shifts only the rest of its own row.
+/// Columns are padded to at most this width. A longer cell overflows, without widening other rows.
 const MAX_COLUMN_WIDTH: usize = 80;
 
 static STDOUT_CLOSED: AtomicBool = AtomicBool::new(false);

@@ -68,7 +68,7 @@ impl Prompt {
 
     /// Reads a line from a pipe or file. Bypasses rustyline, which cannot limit a line's length.
     fn read_piped(&self) -> Result<Option<String>> {
-        // Print the prompt if `TERM` suggests an editor's terminal, which may be a pair of pipes.
+        // Editors such as Emacs connect a user through pipes and set `TERM` like this, so show the prompt.
         if env::var("TERM").is_ok_and(|term| ["dumb", "emacs", "cons25"].contains(&&*term)) {
             print::bytes(self.text)?;
         }

@@ -17,7 +17,7 @@ pub enum ControlCommand {
     Step(u64),
     Continue,
     Break(Breakpoint),
-    /// Removes one breakpoint. Internal: `from_str` never returns this command.
+    /// Removes one breakpoint. Users cannot type this command: `from_str` never returns it.
     Delete(Breakpoint),
     Clear,
 }

@@ -16,7 +16,7 @@ use crate::history::{History, RunChainId};
 use crate::lang::{AccessPurpose, Budget, Fault, Host, LoadContext, LoadMode, Machine, Yield};
 use crate::source::{Diagnostic, DiagnosticReport, Severity, SourceSpan, quoted};
 
-/// The number of steps between checks of the time limits and [`RunControl`]. They take under 1 ms.
+/// The number of steps (under 1 ms of work) between checks of the time limits and [`RunControl`].
 const FUEL_PER_SLICE: i64 = 1 << 16;
 const MAX_CALLS_SHOWN: usize = 8;
 
@@ -173,7 +173,7 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
             if let Some((sleep, _)) = self.sleep {
                 return Ok(Some(sleep));
             }
-            // An instruction retried after waiting for input must not hit its breakpoint again.
+            // Retry the instruction that waited for input directly, or it would hit its breakpoint again.
             let granted =
                 if ended_sleep == Some(Sleep::ForInput) { 1 } else { self.next_fuel(program)? };
             let mut fuel = granted;
@@ -209,14 +209,14 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
     /// Returns how many steps the machine may take next. Blocks while the debugger pauses the run.
     fn next_fuel(&mut self, program: &mut RunningProgram) -> Result<i64, Fault> {
         let (machine, matcher) = (&*program.machine, &mut program.matcher);
-        // At the end of a file there is no instruction, and returning from the file costs no fuel.
+        // At the end of a file there is no instruction to pause at, and leaving the file takes no steps.
         let Some(span) = machine.current_span() else { return Ok(0) };
         let mut is_hit = |breakpoints: &_| matcher.is_hit(breakpoints, machine);
         let mut mode = self.host.clock.control.step_mode(&mut is_hit);
         while mode == StepMode::Pause {
             self.pause(machine, span)?;
-            // Tell the breakpoint matcher about this step, but ignore its answer, or the run would
-            // pause at the same breakpoint for ever.
+            // The run is resuming at the instruction where it paused. Let the breakpoint matcher see the
+            // step, but ignore a hit, or the run would never get past the breakpoint.
             mode = self.host.clock.control.step_mode(|breakpoints| {
                 is_hit(breakpoints);
                 false

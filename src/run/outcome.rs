@@ -21,7 +21,7 @@ pub enum EndReason {
     Stopped,
     /// The run was about to make a write that is not allowed. Opening its output runs it again.
     Held,
-    /// Like `Held`, under `writes: ask`. Opening the output does not run the program again.
+    /// Like `Held`, but due to `writes: ask`, so the program reruns only when explicitly told to.
     HeldUntilRun,
 }
 

@@ -76,7 +76,7 @@ impl From<IgnoreRules> for IgnoreFilter {
     }
 }
 
-/// The text of `stdin:`, held by reference to its settings file so that programs share one copy.
+/// The text of `stdin:`. It points into the parsed esofs.yaml, so that all programs share one copy.
 #[derive(Clone, Debug, Default)]
 pub struct InlineStdin {
     pub(super) file: Option<Arc<SettingsFile>>,

@@ -16,7 +16,7 @@ use crate::history::{PathHistory, RestoreError, VersionFile};
 struct OpenedPath {
     history: PathHistory,
     resolved: MountAwarePath,
-    /// Whether a daemon serving the path has runs or moves that it cannot write to the history.
+    /// Whether the path's daemon has runs or folder moves that it could not yet record in the history.
     is_behind: bool,
 }
 
@@ -53,14 +53,14 @@ fn open_folder_history(dir: &Path) -> Result<OpenedPath> {
     open_history(dir)
 }
 
-/// Opens the whole history. If the current folder is in a mount, this is that daemon's history.
+/// Opens the history of all paths. If the current folder is in a mount, uses that mount's history.
 fn open_whole_history() -> OpenedPath {
     let history = MountAwarePath::new(std::env::current_dir().unwrap_or_default()).history();
     let history = PathHistory::new(history, "/".into(), None);
     OpenedPath { history, resolved: MountAwarePath::new("/".into()), is_behind: false }
 }
 
-/// Rewrites `path` for display, replacing the resolved prefix `real` with the user's own `dir`.
+/// Rewrites `path` for display. `dir` is a folder as the user typed it, and replaces `real`, its real path.
 fn display_path(path: &Path, real: &Path, dir: &Path) -> PathBuf {
     match path.strip_prefix(real) {
         Ok(relative) if dir == Path::new(".") => relative.into(),

@@ -91,7 +91,7 @@ fn no_such_run(dir: &Path, run: Option<i64>) -> Failure {
     }
 }
 
-/// Describes what is about to be undone. `first` is the chain's first program.
+/// Describes what is about to be undone. `first` is the program whose run triggered any later runs.
 fn introduction(undo: &Undo, first: &Path, run: Option<i64>) -> String {
     let first = first.display();
     let change = match (undo.kind, undo.programs.len() - 1) {
@@ -106,8 +106,8 @@ fn introduction(undo: &Undo, first: &Path, run: Option<i64>) -> String {
     }
 }
 
-/// Stops a run through its `ctl` file. Errors are ignored, because the run fails anyway if it
-/// reaches a file that the undo has restored.
+/// Stops a run through its `ctl` file. Errors are ignored: a run that keeps going cannot spoil the undo,
+/// because it fails if it tries to write a file that the undo has restored.
 fn stop_run(program: &Path) {
     let (folder, name) = split_path(program);
     let ctl = folder.join(HIDDEN_FOLDER).join(name).join("out/ctl");

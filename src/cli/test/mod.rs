@@ -25,7 +25,7 @@ use crate::source::ColourMode;
 
 const DIFF_TIMEOUT: Duration = Duration::from_secs(1);
 const MAX_DIFF_LINES: usize = 60;
-/// A failure report cuts the output off at the expected output's length plus this many bytes.
+/// A failure report shows at most this many more bytes of output than the test expected.
 const MAX_SHOWN_BYTES: usize = 64 << 10;
 
 #[derive(clap::Args)]
@@ -140,8 +140,8 @@ fn run_case(
     }
     if exit != case.exit {
         failures.push(format!("exit code {exit}, but {} was expected", case.exit));
-        // Show stderr, or else the run's error: a run that never started, or ran out of memory, has
-        // not printed its error to stderr.
+        // Show stderr. If it is empty, show the run's error, because a run that never started or ran out of
+        // memory may not have printed it.
         let stderr = (!capture.stderr.is_empty()).then(|| head(&capture.stderr, MAX_SHOWN_BYTES));
         failures.extend(stderr.or(outcome.error));
     }

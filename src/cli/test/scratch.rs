@@ -11,7 +11,7 @@ use tempfile::TempDir;
 use crate::disk::{Dir, FileRange, FolderId, Kind, ProgressFn, is_hidden, with_space_check};
 
 pub struct ScratchCopy {
-    /// Holds `copy` and the test's history store.
+    /// The temporary folder that contains `copy` and the test's own history.
     pub temp_dir: TempDir,
     pub copy: Dir,
 }
@@ -33,8 +33,8 @@ impl ScratchCopy {
     }
 }
 
-/// Copies a tree, except for entries that no program can access. Also omits the folder `skip`,
-/// because the destination may be inside `from`.
+/// Copies a tree, without the hidden entries and special files, which programs cannot access. Also omits the
+/// folder `skip`, so that a destination inside `from` is not copied into itself.
 fn copy_tree(from: &Dir, to: &Dir, skip: Option<FolderId>, progress: ProgressFn) -> io::Result<()> {
     let mut pending = vec![PathBuf::new()];
     while let Some(folder) = pending.pop() {

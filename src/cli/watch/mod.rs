@@ -87,7 +87,7 @@ pub fn main(Arguments { dir, json, clear, out, poll }: Arguments) -> Result {
         let warning = Diagnostic::warning(format!("`{option}` does nothing in a mount"));
         print::diagnostic(&warning.help("give it to `esofsd mount`"));
     }
-    // Monitor the source folder for removal or a move, unless the mount over it prevents both.
+    // Monitor the source folder, unless it is the mountpoint, which cannot be removed or moved.
     if info.source != info.mountpoint {
         watch.monitor_root(Path::new(&info.source));
     }
@@ -118,8 +118,8 @@ fn folder_and_program(path: PathBuf) -> Result<(PathBuf, Option<ProgramPath>)> {
 }
 
 impl WatchCommand {
-    /// Ends the command if `root` is removed. Failing to start the monitor, as when inotify
-    /// instances run out, is ignored because programs still run without it.
+    /// Ends the command if `root` is removed. If the monitor cannot start (say, no inotify instances are
+    /// left), the command carries on, because programs still run without it.
     fn monitor_root(&self, root: &Path) {
         let reporter = self.reporter.clone();
         let _ = RootMonitor::new(root).and_then(|monitor| {

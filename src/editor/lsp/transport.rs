@@ -1,5 +1,5 @@
-//! Reads and writes LSP messages on a pair of streams. lsp-server's own reader stops at the first
-//! invalid UTF-8 byte, and editors do send such bytes from their buffers.
+//! Reads and writes LSP messages on a pair of streams. The lsp-server crate's reader is not used because it
+//! stops at invalid UTF-8, which editors do send when a buffer contains it.
 
 use std::io::{self, BufRead, Read, Write};
 use std::sync::mpsc;

@@ -12,7 +12,7 @@ use crate::source::{Source, SourceSpan};
 struct ParsedFile {
     language: &'static Language,
     source: Arc<Source>,
-    /// The interpreter loaded with this file, or `None` if the file has errors.
+    /// An interpreter with this file loaded, or `None` if the file has errors.
     machine: Option<Box<dyn Machine>>,
 }
 

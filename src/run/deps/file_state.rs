@@ -1,4 +1,4 @@
-//! The state that a run found a file or folder in, and its comparison with the disk now.
+//! The state in which a run found a file or folder, and how to compare that with the disk later.
 
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
@@ -17,7 +17,7 @@ pub enum FileComparison {
 }
 
 impl FileComparison {
-    /// Whether this difference alone triggers a run.
+    /// Whether this difference is enough to trigger a rerun. A `touch` is, but an unreadable file is not.
     pub fn is_change(self) -> bool {
         self >= Self::Touched
     }
@@ -48,7 +48,7 @@ pub(in crate::run) enum FileState {
     Special,
     /// The `stat` failed, as when a folder on the path lacks search permission.
     Unreachable,
-    /// The entry changed during the run, so no state of the disk would reproduce the result.
+    /// The entry changed during the run, so the result is stale whatever the entry holds now.
     ChangedDuringRun,
 }
 
@@ -99,8 +99,8 @@ impl FileState {
             Self::Contents(recorded) => match recorded.revalidate(folder, path) {
                 Ok(Some(now)) => {
                     let comparison = FileComparison::from_mtimes(recorded.stamp, now.stamp);
-                    // Update the record only if the mtime is the same. After a `touch`, the old
-                    // record keeps yielding `Touched` until the program reruns.
+                    // The contents are the same. Refresh the record unless the mtime changed, so that a
+                    // `touch` keeps being reported as `Touched` until the program reruns.
                     if comparison == Same {
                         *self = Self::Contents(now);
                     }

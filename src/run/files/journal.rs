@@ -29,7 +29,7 @@ pub struct HistoryJournal {
     steps: HashMap<PathBuf, StepNumber>,
     /// Whether another process has changed a file between two of the run's writes.
     has_shared_files: bool,
-    /// Why the latest new file could not be recorded.
+    /// The error from the latest failed attempt to record a new file in the history.
     failure: Option<HistoryError>,
     has_warned: bool,
 }

@@ -124,7 +124,7 @@ fn go_to_definition_resolves_file_names_as_a_run_does() {
 
 #[test]
 fn semantic_tokens_match_the_parser() {
-    // Under each character of the text, the expected string has the initial of its token type.
+    // The expected string has one letter per character of the text: the initial of its token type.
     let cases = [
         (
             "p.txt",
