@@ -37,7 +37,8 @@ impl Catalog {
             || self.near_miss_program(folder, settings).is_some()
     }
 
-    /// Returns the folder's rtzbf program even if its lines are all malformed, so that `out/` can say so.
+    /// Returns the folder's rtzbf program even if its lines are all malformed, so that `out/` can
+    /// say so.
     fn near_miss_program(&self, folder: &Path, settings: &Settings) -> Option<ProgramPath> {
         let program = ProgramPath::new(folder, ProgramName::Lines);
         (self.scan_folder(folder).has_line_candidates() && self.exists(&program, settings))
@@ -65,8 +66,8 @@ impl Catalog {
         !is_secondary && self.is_program(program, settings)
     }
 
-    /// Returns the program that `out/` shows regardless of which file was edited last, if there is one. That
-    /// is the `entry:` in esofs.yaml, else the rtzbf program, else `main.*`.
+    /// Returns the program that `out/` shows regardless of which file was edited last, if there is
+    /// one. That is the `entry:` in esofs.yaml, else the rtzbf program, else `main.*`.
     pub fn fixed_current(&self, folder: &Path, settings: &Settings) -> Option<ProgramPath> {
         match settings.entry() {
             _ if settings.is_ignored => None,
@@ -89,7 +90,8 @@ impl Catalog {
             .map(|name| ProgramPath::file(folder, name))
     }
 
-    /// Returns the newest program file. Files that another program in the folder may write are a last resort.
+    /// Returns the newest program file. Files that another program in the folder may write are a
+    /// last resort.
     fn newest_program(&self, folder: &Path, settings: &Settings) -> Option<ProgramPath> {
         let mut programs = self.programs(folder, settings);
         programs.retain(|program| {

@@ -50,7 +50,8 @@ pub struct Catalog {
 }
 
 impl Catalog {
-    /// Creates a catalog for a daemon. Unlike [`Self::open`], it ignores any esofs.yaml above `location`.
+    /// Creates a catalog for a daemon. Unlike [`Self::open`], it ignores any esofs.yaml above
+    /// `location`.
     pub fn new(root: Dir, location: PathBuf, memory: Option<Budget>) -> Self {
         Self {
             settings_cache: SettingsCache::new(root.clone(), memory.as_ref()),
@@ -176,8 +177,9 @@ impl Catalog {
         self.class(program, settings) != TxtClass::Data
     }
 
-    /// Builds the [`Job`] that runs `program`. Its messages give file names relative to the program's folder.
-    /// To include the folder in them, set the job's `prefix` to the result of [`Self::display_folder`].
+    /// Builds the [`Job`] that runs `program`. Its messages give file names relative to the
+    /// program's folder. To include the folder in them, set the job's `prefix` to the result of
+    /// [`Self::display_folder`].
     pub fn job(
         &self,
         program: &ProgramPath,
@@ -198,7 +200,8 @@ impl Catalog {
         })
     }
 
-    /// Returns one line per breakpoint, naming the instruction that it would stop at in the source on disk.
+    /// Returns one line per breakpoint, naming the instruction that it would stop at in the source
+    /// on disk.
     pub fn describe_breakpoints(
         &self,
         program: &ProgramPath,

@@ -9,8 +9,8 @@ use crate::lang::{AccessPurpose, Machine, opentxt};
 use crate::run::{Job, Limits, ProgramOrigin, inspect, traversed_paths};
 use crate::settings::Settings;
 
-/// The most file names collected for a program and the files that it executes. Each file that an OpenTxT
-/// program names counts as eight, one for each way to capitalise its `txt` extension.
+/// The most file names collected for a program and the files that it executes. Each file that an
+/// OpenTxT program names counts as eight, one for each way to capitalise its `txt` extension.
 const MAX_NAMES: usize = 2048;
 /// The most file names to collect per folder. This and the timeout bound the cost of a scan.
 const MAX_NAMES_PER_FOLDER: usize = 8 * MAX_NAMES;

@@ -19,15 +19,16 @@ pub fn stored_copy_warning(display_path: &str) -> Diagnostic {
         .help("remove it with `rm -r`, and pack folders with tar or `zip -ry`")
 }
 
-/// If `entry` is a `MARKER_FILES` name in a folder called `out`, returns that folder, which may be a copy.
+/// If `entry` is a `MARKER_FILES` name in a folder called `out`, returns that folder, which may be
+/// a copy.
 pub fn stored_copy_candidate(entry: &Path) -> Option<&Path> {
     let (folder, name) = split_path(entry);
     (MARKER_FILES.iter().any(|marker| name == *marker) && folder.ends_with(OUT)).then_some(folder)
 }
 
 impl Catalog {
-    /// Returns `folder` if it is an on-disk copy of a mount's `out/` or `NAME.d/`. For a copy of `out/`
-    /// inside a copy of `NAME.d/`, returns the copy of `NAME.d/`.
+    /// Returns `folder` if it is an on-disk copy of a mount's `out/` or `NAME.d/`. For a copy of
+    /// `out/` inside a copy of `NAME.d/`, returns the copy of `NAME.d/`.
     pub fn stored_copy_at(&self, folder: &Path) -> Option<PathBuf> {
         if !self.initial_location.join(folder).ends_with(OUT) {
             return self.is_stored_line_folder(folder).then(|| folder.into());
@@ -44,7 +45,8 @@ impl Catalog {
             return false;
         }
         let has_file = || self.is_non_folder(&folder.with_extension(""));
-        // `cp -r NAME.d/ …` copies `out` as a symlink to `.out`, so that link also identifies a copy.
+        // `cp -r NAME.d/ …` copies `out` as a symlink to `.out`, so that link also identifies a
+        // copy.
         let has_link = || {
             let link = self.root.open_dir(folder).and_then(|dir| dir.read_link(OUT.as_ref()));
             link.is_ok_and(|target| target == Path::new(".out"))

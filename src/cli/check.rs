@@ -43,7 +43,8 @@ struct Checker {
     is_json: bool,
     diagnostics: Vec<JsonDiagnostic>,
     program_count: usize,
-    /// The settings errors already reported. One bad esofs.yaml affects many folders, but is shown once.
+    /// The settings errors already reported. One bad esofs.yaml affects many folders, but is shown
+    /// once.
     settings_errors: HashSet<String>,
 }
 

@@ -145,7 +145,8 @@ impl Debugger {
 }
 
 impl StoppedRun<'_> {
-    /// Lists the breakpoints on standard error, to keep them out of the output that a script may be reading.
+    /// Lists the breakpoints on standard error, to keep them out of the output that a script may be
+    /// reading.
     fn print_breakpoints<'b>(self, breakpoints: impl IntoIterator<Item = &'b Breakpoint>) {
         let descriptions = BreakpointResolver::new(self.job, None).describe(breakpoints);
         if descriptions.is_empty() {

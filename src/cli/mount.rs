@@ -62,7 +62,8 @@ pub fn main(arguments: Arguments) -> Result {
     print_mounted(&source, &mountpoint)
 }
 
-/// Creates both folders. Rejects nested or already mounted folders, as the daemon must not access a mount.
+/// Creates both folders. Rejects nested or already mounted folders, as the daemon must not access a
+/// mount.
 fn prepare_folders(source: &Path, mountpoint: &Path) -> Result {
     if source != mountpoint && paths_overlap(source, mountpoint) {
         let message =

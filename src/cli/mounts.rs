@@ -45,7 +45,8 @@ pub fn health(mountpoint: &Path) -> MountHealth {
     }
 }
 
-/// Like [`health`], but lists only the problems that affect `folder` (none if it is outside the mount).
+/// Like [`health`], but lists only the problems that affect `folder` (none if it is outside the
+/// mount).
 pub fn health_at(folder: &Path, mountpoint: &Path) -> MountHealth {
     match (health(mountpoint), folder == mountpoint) {
         (MountHealth::Alive(info), false) => {
@@ -102,8 +103,8 @@ impl MountAwarePath {
     /// Returns the corresponding path in the mount's source folder.
     pub fn source_path(&self) -> PathBuf {
         match &self.mount {
-            // Skip the mapping if the folder is mounted over itself. It is not needed then, and could corrupt
-            // a non-UTF-8 path, because `info.source` has passed through JSON.
+            // Skip the mapping if the folder is mounted over itself. It is not needed then, and
+            // could corrupt a non-UTF-8 path, because `info.source` has passed through JSON.
             Some((mountpoint, info)) if mountpoint.to_string_lossy() != info.source => {
                 rebase_path(&self.path, mountpoint, Path::new(&info.source))
             }
@@ -115,8 +116,8 @@ impl MountAwarePath {
         self.mount.is_some()
     }
 
-    /// Asks each daemon that serves this path, or a folder below it, to write its pending records to the
-    /// history. Returns whether any daemon could not.
+    /// Asks each daemon that serves this path, or a folder below it, to write its pending records
+    /// to the history. Returns whether any daemon could not.
     pub fn is_history_behind(&self) -> bool {
         if let Some((_, info)) = &self.mount {
             return info.is_history_behind;
@@ -128,7 +129,8 @@ impl MountAwarePath {
         daemons.filter_map(probe).filter(|(_, info)| info.is_history_behind).count() > 0
     }
 
-    /// Returns this path's history. In a mount, that is the daemon's history, whatever `XDG_STATE_HOME` says.
+    /// Returns this path's history. In a mount, that is the daemon's history, whatever
+    /// `XDG_STATE_HOME` says.
     pub fn history(&self) -> History {
         let state = self.mount.as_ref().and_then(|(_, info)| info.state.clone());
         state.map_or_else(History::default, |state| History::at(state.0))

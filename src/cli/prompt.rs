@@ -68,7 +68,8 @@ impl Prompt {
 
     /// Reads a line from a pipe or file. Bypasses rustyline, which cannot limit a line's length.
     fn read_piped(&self) -> Result<Option<String>> {
-        // Editors such as Emacs connect a user through pipes and set `TERM` like this, so show the prompt.
+        // Editors such as Emacs connect a user through pipes and set `TERM` like this, so show the
+        // prompt.
         if env::var("TERM").is_ok_and(|term| ["dumb", "emacs", "cons25"].contains(&&*term)) {
             print::bytes(self.text)?;
         }

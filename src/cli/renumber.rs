@@ -16,8 +16,8 @@ use crate::lang::rtzbf::{names, renumber};
 use crate::source::{decode_name, quoted};
 use crate::view::line_names::MAX_NAME_LEN;
 
-/// The journal file, which lists the planned renames so that an interrupted renumbering can be finished. The
-/// names alone do not show which lines still have their old jump targets.
+/// The journal file, which lists the planned renames so that an interrupted renumbering can be
+/// finished. The names alone do not show which lines still have their old jump targets.
 const JOURNAL: &str = ".esofs-renumber";
 /// The journal's size limit per folder entry: two names of maximum length, fully escaped in JSON.
 const MAX_BYTES_PER_RENAME: u64 = 3 << 10;
@@ -37,7 +37,8 @@ pub struct Arguments {
 struct LineRename {
     from: Vec<u8>,
     to: String,
-    /// The inode of the file to rename. It shows whether the old name now belongs to a different line.
+    /// The inode of the file to rename. It shows whether the old name now belongs to a different
+    /// line.
     inode: u64,
 }
 

@@ -21,15 +21,17 @@ pub struct Arguments {
 pub fn main(Arguments { dir }: Arguments) -> Result {
     let mount = find_mount(&dir)?;
     let detach_failure = |error| Failure::from_detach(error, "unmount", &mount.mountpoint);
-    // Fail if another mount lies over or inside this mount, as the accesses below might go to the wrong one.
+    // Fail if another mount lies over or inside this mount, as the accesses below might go to the
+    // wrong one.
     let check_reachable =
         || ObstructingMount::find(&mount).map_or(Ok(()), |other| Err(detach_failure(other.into())));
     check_reachable()?;
     let MountHealth::Alive(info) = mounts::health(&mount.mountpoint) else {
         return detach(&mount).map_err(detach_failure);
     };
-    // Ask the daemon to exit by writing to the mount. A signal could hit the wrong process if the daemon is
-    // in another PID namespace. Ignore errors, because the daemon may exit before it replies.
+    // Ask the daemon to exit by writing to the mount. A signal could hit the wrong process if the
+    // daemon is in another PID namespace. Ignore errors, because the daemon may exit before it
+    // replies.
     let _ = fs::write(mounts::info_file(&mount.mountpoint), "unmount");
     let deadline = Instant::now() + EXIT_TIMEOUT;
     let is_responding = || {
@@ -47,8 +49,9 @@ pub fn main(Arguments { dir }: Arguments) -> Result {
         }
         std::thread::sleep(Duration::from_millis(2));
     }
-    // If the daemon died without unmounting, detach the mount. Check that it is dead and at the same path,
-    // because after a clean unmount an unrelated mount may have reused its ID and device number.
+    // If the daemon died without unmounting, detach the mount. Check that it is dead and at the
+    // same path, because after a clean unmount an unrelated mount may have reused its ID and device
+    // number.
     let leftover = mount.refreshed().filter(|leftover| {
         leftover.mountpoint == mount.mountpoint
             && matches!(mounts::health(&leftover.mountpoint), MountHealth::Dead)
@@ -68,13 +71,14 @@ fn find_mount(dir: &Path) -> Result<MountEntry> {
     }
     let mut stack = mounts::owned_by_user()?;
     stack.retain(|mount| mount.mountpoint == mountpoint);
-    // Mounts stacked here with the same device are bind mounts of the lowest of them, so return the lowest.
+    // Mounts stacked here with the same device are bind mounts of the lowest of them, so return the
+    // lowest.
     let top_device = stack.last().ok_or_else(not_mounted)?.device;
     stack.into_iter().find(|mount| mount.device == top_device).ok_or_else(not_mounted)
 }
 
-/// Whether any thread of the process is alive. The main thread can be a zombie while other threads still run,
-/// and the process's file descriptors stay open until the last thread exits.
+/// Whether any thread of the process is alive. The main thread can be a zombie while other threads
+/// still run, and the process's file descriptors stay open until the last thread exits.
 fn is_running(pid: u32) -> bool {
     let threads = fs::read_dir(format!("/proc/{pid}/task")).map_or(0, Iterator::count);
     threads > usize::from(ProcessState::read(pid) == ProcessState::Exited)

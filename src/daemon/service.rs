@@ -31,7 +31,8 @@ impl Daemon {
     }
 
     /// Reports a `touch` of `path` through the mount, if its inotify event would be mistaken for a
-    /// `chmod`. That happens on a network file system that takes mtime and ctime from different clocks.
+    /// `chmod`. That happens on a network file system that takes mtime and ctime from different
+    /// clocks.
     pub fn file_touched(&self, path: &Path, file: &Meta) {
         if !file.stamp.looks_touched() {
             let event = FsEvent::Entry(path.into(), FsEventKind::Touched);
@@ -233,7 +234,8 @@ impl Daemon {
         self.send(Event::Shutdown);
         self.planner.wait_for_runs(Duration::from_secs(5));
         self.planner.close();
-        // Called for its side effect: if the root or an ancestor has moved, this updates the history.
+        // Called for its side effect: if the root or an ancestor has moved, this updates the
+        // history.
         self.location();
         if self.history.is_behind() {
             self.log.write("the history could not be used, so it lacks the latest runs or moves");

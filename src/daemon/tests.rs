@@ -237,7 +237,8 @@ fn a_blocked_request_does_not_block_others() {
     let slow = fixture.request_output("slow.txt");
     wait_for!(slow.end_reason());
     std::thread::scope(|scope| {
-        // A run takes this lock to read its settings. Holding it here blocks every request about slow.txt.
+        // A run takes this lock to read its settings. Holding it here blocks every request about
+        // slow.txt.
         let reading_settings = slow.start_conditions.lock();
         let blocked = scope.spawn(|| fixture.request_output("slow.txt"));
 

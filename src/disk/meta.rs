@@ -49,8 +49,9 @@ impl FileStamp {
         Self { ctime: self.mtime, ..self }
     }
 
-    /// Whether the last change is old enough that any further change will get a different timestamp. Two
-    /// changes within one tick of the file system's clock do not. Call this before reading the contents.
+    /// Whether the last change is old enough that any further change will get a different
+    /// timestamp. Two changes within one tick of the file system's clock do not. Call this before
+    /// reading the contents.
     pub fn is_stable(&self) -> bool {
         let since_epoch = self.ctime.duration_since(UNIX_EPOCH);
         let has_whole_seconds = since_epoch.is_ok_and(|time| time.subsec_nanos() == 0);
@@ -120,8 +121,9 @@ pub fn coarse_now() -> SystemTime {
     UNIX_EPOCH + clock_gettime(ClockId::RealtimeCoarse).try_into().unwrap_or(Duration::ZERO)
 }
 
-/// Returns a time T such that files changed before this call have timestamps < T, and files changed after it
-/// have timestamps >= T. Waits a few milliseconds for the kernel's coarse file clock to reach T.
+/// Returns a time T such that files changed before this call have timestamps < T, and files changed
+/// after it have timestamps >= T. Waits a few milliseconds for the kernel's coarse file clock to
+/// reach T.
 pub fn file_time_boundary() -> SystemTime {
     let boundary = SystemTime::now();
     // The wait is bounded, because the system clock may be set back meanwhile.

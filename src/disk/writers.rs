@@ -11,7 +11,8 @@ use rustix::io::Errno;
 use super::RemoteFs;
 use crate::os::sys;
 
-/// Read-locked while [`has_writer`] holds a file lease, so a write lock waits until no lease is held.
+/// Read-locked while [`has_writer`] holds a file lease, so a write lock waits until no lease is
+/// held.
 static LEASE_PROBES: RwLock<()> = RwLock::new(());
 
 /// How long to wait for a writer to close a file. An ordinary save takes far less.
@@ -20,8 +21,9 @@ pub const WRITER_TIMEOUT: Duration = Duration::from_secs(2);
 /// File names that a process is about to open for writing, and when each was added.
 static EXPECTED_WRITERS: Mutex<Vec<(OsString, Instant)>> = Mutex::new(Vec::new());
 
-/// Stops this process from replacing any file called `name`, until [`clear_expected_writer`] or a timeout.
-/// The kernel retries an `open` only once after `ESTALE`, so the file must stay in place for that retry.
+/// Stops this process from replacing any file called `name`, until [`clear_expected_writer`] or a
+/// timeout. The kernel retries an `open` only once after `ESTALE`, so the file must stay in place
+/// for that retry.
 pub fn expect_writer(name: &OsStr) {
     EXPECTED_WRITERS.lock().push((name.into(), Instant::now()));
 }

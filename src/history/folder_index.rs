@@ -51,8 +51,9 @@ impl FolderIndex {
         steps
     }
 
-    /// Applies simultaneous moves, such as a swap, and returns them as a sequence. Each folder first
-    /// moves to a made-up path, because the destination of one move may be the source of another.
+    /// Applies simultaneous moves, such as a swap, and returns them as a sequence. Each folder
+    /// first moves to a made-up path, because the destination of one move may be the source of
+    /// another.
     pub fn moved_at_once(&mut self, moves: &[FolderMove]) -> Vec<FolderMove> {
         let (mut steps, mut arrivals) = (Vec::new(), moves.to_vec());
         if moves.len() > 1 {

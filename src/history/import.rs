@@ -1,5 +1,6 @@
-//! Builds the SQLite database from the history's other files. This upgrades a history in the old disk format
-//! (format 1), and replaces a lost database. The files that hold saved versions stay where they are.
+//! Builds the SQLite database from the history's other files. This upgrades a history in the old
+//! disk format (format 1), and replaces a lost database. The files that hold saved versions stay
+//! where they are.
 
 use std::collections::HashMap;
 use std::fs;
@@ -24,10 +25,12 @@ pub const FORMAT_1_LOCK: &str = "used";
 const RUNS_FOLDER: &str = "runs";
 const MOVES_FILE: &str = "moves";
 const MARKERS_FILE: &str = "restored";
-/// Format 1 has a folder per saved path. In it, this file holds the digest of what a run last wrote there.
+/// Format 1 has a folder per saved path. In it, this file holds the digest of what a run last wrote
+/// there.
 const RUN_OUTPUT_FILE: &str = "run-made";
 
-/// A line of a run's log in [`RUNS_FOLDER`]. `Left::step` says which earlier `Found` line it ends, from 0.
+/// A line of a run's log in [`RUNS_FOLDER`]. `Left::step` says which earlier `Found` line it ends,
+/// from 0.
 #[derive(Deserialize)]
 #[serde(rename_all = "kebab-case")]
 enum RunLine {
@@ -57,7 +60,8 @@ struct MarkerLine {
     rerun: RerunPolicy,
 }
 
-/// A record to import. They are replayed in time order, so a folder move affects only earlier records.
+/// A record to import. They are replayed in time order, so a folder move affects only earlier
+/// records.
 enum ImportedRecord {
     Version(PathBuf, Version),
     Run(RecordId, NewRun),
@@ -90,7 +94,8 @@ pub fn build_index(store: &Dir, index: &Index) -> StoreResult {
     Ok(())
 }
 
-/// Removes the old format's files that the database replaces. Errors are left for the next call to retry.
+/// Removes the old format's files that the database replaces. Errors are left for the next call to
+/// retry.
 pub fn remove_format_1_records(store: &Dir) {
     if store.stat(FORMAT_1_LOCK).is_none() {
         return;
@@ -145,7 +150,8 @@ fn read_versions(
                 None => index.skip_version_ids(VersionId(name)).map(|()| 1)?,
             };
             let opened = match VersionFile::open(store, &file) {
-                // Skip a file with no valid header, which a power cut could cause in the old format.
+                // Skip a file with no valid header, which a power cut could cause in the old
+                // format.
                 Err(error) if error.kind() == io::ErrorKind::InvalidData => continue,
                 opened => opened?,
             };

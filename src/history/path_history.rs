@@ -33,7 +33,8 @@ pub struct PathHistory {
     real_folders: HashMap<PathBuf, PathBuf>,
 }
 
-/// A saved version, with the path at or below [`PathHistory::real`] where its file is or used to be.
+/// A saved version, with the path at or below [`PathHistory::real`] where its file is or used to
+/// be.
 pub struct ListedVersion {
     pub path: PathBuf,
     pub version: Version,
@@ -55,7 +56,8 @@ impl PathHistory {
             Ok(())
         })?;
         found.sort_by_key(|(_, listed)| (listed.version.saved, listed.version.id));
-        // Different files may have had the same path, each numbered from 1. Make the numbers unique.
+        // Different files may have had the same path, each numbered from 1. Make the numbers
+        // unique.
         let mut last: HashMap<PathBuf, (u64, PathId, bool)> = HashMap::new();
         for (id, ListedVersion { path, version, .. }) in &mut found {
             let (highest, first, is_mixed) = last.entry(path.clone()).or_insert((0, *id, false));

@@ -1,4 +1,5 @@
-//! Saves a file's contents in the history. Files are read and copied without holding the history's lock.
+//! Saves a file's contents in the history. Files are read and copied without holding the history's
+//! lock.
 
 use std::fs::File;
 use std::io::{self, Write};
@@ -27,15 +28,17 @@ pub struct OldContents<'a> {
     pub cause: Cause,
 }
 
-/// Records the write that will destroy the contents. Called in the transaction that adds their saved copy.
+/// Records the write that will destroy the contents. Called in the transaction that adds their
+/// saved copy.
 pub type RecordIntent<'a> = &'a dyn Fn(&Index, Option<VersionRef>) -> StoreResult;
 
 fn version_file_name(id: VersionId) -> String {
     format!("{VERSIONS_FOLDER}/{}", id.0)
 }
 
-/// Adds any version files that are missing from the database, and returns the next free ID. Files go
-/// missing from it if a process is killed while saving, or if the database is replaced by an older copy.
+/// Adds any version files that are missing from the database, and returns the next free ID. Files
+/// go missing from it if a process is killed while saving, or if the database is replaced by an
+/// older copy.
 pub(super) fn index_stray_versions(store: &Store, index: &Index) -> StoreResult<VersionId> {
     loop {
         let id = index.next_version_id()?;
@@ -52,7 +55,8 @@ pub(super) fn index_stray_versions(store: &Store, index: &Index) -> StoreResult<
 }
 
 impl OldContents<'_> {
-    /// Saves the file and returns its fingerprint. The caller may destroy the file only while that matches.
+    /// Saves the file and returns its fingerprint. The caller may destroy the file only while that
+    /// matches.
     pub(super) fn save(
         self,
         store: &Store,

@@ -4,7 +4,8 @@ use super::fault::MAX_CALL_DEPTH;
 use super::{Budget, Limit, MeteredVec};
 
 pub struct CallStack {
-    /// The index of each call instruction. At most `MAX_CALL_DEPTH` long, so bounds checks limit the depth.
+    /// The index of each call instruction. At most `MAX_CALL_DEPTH` long, so bounds checks limit
+    /// the depth.
     sites: MeteredVec<u32>,
     depth: usize,
 }

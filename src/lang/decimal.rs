@@ -53,15 +53,17 @@ impl ShortDecimal {
     #[inline(always)]
     pub fn new(number: i64) -> Option<Self> {
         let number = u64::try_from(number).ok().filter(|&number| number < 100_000_000)?;
-        // Treat the `u64` as SIMD lanes, and split each lane by a division: 8 digits become two groups of 4,
-        // then four pairs, then single digits. One multiply and shift divides all the lanes at once.
+        // Treat the `u64` as SIMD lanes, and split each lane by a division: 8 digits become two
+        // groups of 4, then four pairs, then single digits. One multiply and shift divides all the
+        // lanes at once.
         let split_lanes = |lanes: u64, quotients: u64, divisor: u64, bits: u32| {
             quotients | (lanes - quotients * divisor) << bits
         };
         let fours = split_lanes(number, number / 10_000, 10_000, 32);
         let twos = split_lanes(fours, (fours * 10_486) >> 20 & 0x7f_0000_007f, 100, 16);
         let ones = split_lanes(twos, (twos * 103) >> 10 & 0xf_000f_000f_000f, 10, 8);
-        // The last digit is the top byte. Setting a bit in it keeps it from being stripped, so 0 prints `0`.
+        // The last digit is the top byte. Setting a bit in it keeps it from being stripped, so 0
+        // prints `0`.
         let leading_zeros = (ones | 1 << 56).trailing_zeros() as usize / 8;
         let text = (ones | u64::from_le_bytes([b'0'; 8])) >> (8 * leading_zeros);
         Some(Self { padded: text.to_le_bytes(), len: 8 - leading_zeros })

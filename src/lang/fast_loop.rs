@@ -7,8 +7,8 @@ pub enum Flow {
     Next,
     /// Continue at this instruction index.
     Jump(u32),
-    /// Count the next `extra_steps` instructions as executed and continue at `target`, where they would lead
-    /// anyway. If the step budget does not cover them, the loop treats this as `Next`.
+    /// Count the next `extra_steps` instructions as executed and continue at `target`, where they
+    /// would lead anyway. If the step budget does not cover them, the loop treats this as `Next`.
     Fused { extra_steps: u64, target: u32 },
     /// The instruction was not executed, because it needs the `Host` or would fail. The loop stops
     /// so that its caller can execute the instruction.
@@ -21,7 +21,8 @@ impl Flow {
         if result.is_ok() { Self::Next } else { Self::SlowPath }
     }
 
-    /// For an instruction followed by an unconditional jump to `target`: takes that jump at the same time.
+    /// For an instruction followed by an unconditional jump to `target`: takes that jump at the
+    /// same time.
     #[inline(always)]
     pub fn next_and_jump(target: u32) -> Self {
         Self::Fused { extra_steps: 1, target }
@@ -29,7 +30,8 @@ impl Flow {
 }
 
 /// Executes `ops` from `pc` until they end, `fuel` (the step budget) runs out or `step` returns
-/// [`Flow::SlowPath`]. Returns the remaining fuel. Uses an iterator, which is faster than indexing `ops`.
+/// [`Flow::SlowPath`]. Returns the remaining fuel. Uses an iterator, which is faster than indexing
+/// `ops`.
 #[inline(always)]
 pub fn fast_loop<Op>(
     ops: &[Op],

@@ -21,7 +21,8 @@ pub enum AccessPurpose {
     Write,
 }
 
-/// The I/O available to a running program. A call may fail because the run hit a limit or was cancelled.
+/// The I/O available to a running program. A call may fail because the run hit a limit or was
+/// cancelled.
 pub trait Host {
     fn print(&mut self, bytes: &[u8]) -> Result<(), Fault>;
 
@@ -70,8 +71,9 @@ pub trait Host {
 
     fn replace_file(&mut self, name: &str, bytes: &[u8]) -> Result<(), Fault>;
 
-    /// Appends `bytes` to the file. The write may be buffered, so its error may come from a later call. `at`
-    /// is the appending instruction, so that a delayed error still points to the right place.
+    /// Appends `bytes` to the file. The write may be buffered, so its error may come from a later
+    /// call. `at` is the appending instruction, so that a delayed error still points to the right
+    /// place.
     fn append_bytes(&mut self, name: &str, bytes: &[u8], at: SourceSpan) -> Result<(), Fault>;
 
     /// Appends whole lines, using the file's existing encoding and line endings.

@@ -98,9 +98,9 @@ impl DebugVariable {
 
 /// A loaded program and its state.
 pub trait Machine: Send {
-    /// Executes until the step budget `fuel` runs out. The caller handles limits, cancellation and the
-    /// debugger between calls, so they cost nothing per step. After a [`Fault`], `current_span` is the failed
-    /// instruction.
+    /// Executes until the step budget `fuel` runs out. The caller handles limits, cancellation and
+    /// the debugger between calls, so they cost nothing per step. After a [`Fault`], `current_span`
+    /// is the failed instruction.
     fn run(&mut self, host: &mut dyn Host, fuel: &mut i64) -> Result<Yield, Fault>;
 
     /// The instruction that runs next, if any.
@@ -124,7 +124,8 @@ pub trait Machine: Send {
         None
     }
 
-    /// Up to `_max` files that the program may read or test for existence, judging by its source alone.
+    /// Up to `_max` files that the program may read or test for existence, judging by its source
+    /// alone.
     fn files_read(&self, _max: usize) -> Vec<(String, AccessPurpose)> {
         Vec::new()
     }

@@ -47,7 +47,8 @@ pub struct SyntaxToken {
 #[derive(Debug)]
 pub enum LinkTarget {
     Local(Span),
-    /// Another OpenTxT file. If the link is to a label there, the span is where this file names the label.
+    /// Another OpenTxT file. If the link is to a label there, the span is where this file names the
+    /// label.
     Program(TxtFileName, Option<Span>),
     /// A file whose path is the text of the span.
     File(Span),
@@ -59,7 +60,8 @@ pub struct OutlineLink {
     pub to: LinkTarget,
 }
 
-/// A source's instructions, tokens and links, up to any parse error, so that half-typed code is covered too.
+/// A source's instructions, tokens and links, up to any parse error, so that half-typed code is
+/// covered too.
 #[derive(Debug, Default)]
 pub struct Outline {
     /// In source order.

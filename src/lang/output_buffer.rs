@@ -4,8 +4,8 @@ use super::decimal::{Decimal, ShortDecimal};
 
 #[derive(Default)]
 pub struct OutputBuffer {
-    /// The storage. It is never longer than `max_len`, so a write that passes the bounds check is also within
-    /// `max_len`. Only [`Self::put_growing`] enlarges it.
+    /// The storage. It is never longer than `max_len`, so a write that passes the bounds check is
+    /// also within `max_len`. Only [`Self::put_growing`] enlarges it.
     buffer: Vec<u8>,
     len: usize,
     max_len: usize,

@@ -16,7 +16,8 @@ impl Language {
         Self::all().find(|language| language.name.eq_ignore_ascii_case(name))
     }
 
-    /// Looks up a language by file extension. For `.txt` this is a guess, which the contents may overrule.
+    /// Looks up a language by file extension. For `.txt` this is a guess, which the contents may
+    /// overrule.
     pub fn for_file(name: &Path) -> Option<&'static Self> {
         let extension = name.extension()?;
         let is_match = |candidate| extension.eq_ignore_ascii_case(candidate);

@@ -45,7 +45,8 @@ impl TxtKind {
         Self::data(source)
     }
 
-    /// Returns the language that [`Self::detect`] would, without the work of finding the [`TxtClass`].
+    /// Returns the language that [`Self::detect`] would, without the work of finding the
+    /// [`TxtClass`].
     pub fn detect_language(source: &Arc<Source>, memory: &Budget) -> &'static Language {
         if opentxt::is_mostly_well_formed(source) {
             return &opentxt::LANGUAGE;
@@ -53,7 +54,8 @@ impl TxtKind {
         Self::detect(source, memory).language
     }
 
-    /// Judges a long file by three samples. Returns its kind if it is data, or `None` if it may be a program.
+    /// Judges a long file by three samples. Returns its kind if it is data, or `None` if it may be
+    /// a program.
     pub fn detect_from_samples(
         samples @ [start, ..]: &[Arc<Source>; 3],
         memory: &Budget,

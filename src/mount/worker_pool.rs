@@ -1,8 +1,9 @@
 //! Decides which of fuser's threads listens for the next request.
 //!
-//! If all threads listened, the kernel would use them in turn, and each would run with cold CPU caches.
-//! So one thread serves while the rest are parked. A watchdog unparks another when requests are queuing,
-//! or when a slow request such as `fsync` has blocked others for [`WATCHDOG_INTERVAL`].
+//! If all threads listened, the kernel would use them in turn, and each would run with cold CPU
+//! caches. So one thread serves while the rest are parked. A watchdog unparks another when requests
+//! are queuing, or when a slow request such as `fsync` has blocked others for
+//! [`WATCHDOG_INTERVAL`].
 
 use std::cell::OnceCell;
 use std::os::fd::OwnedFd;

@@ -41,8 +41,9 @@ struct ChainLink {
 
 impl FinishedRun {
     /// Returns the disk queries for each program that this run's writes affect. A staleness query
-    /// checks whether the program has already read the new contents. If the [`WriteChain`] is too long,
-    /// a `Start` query checks whether the program would start, because only then is the limit reported.
+    /// checks whether the program has already read the new contents. If the [`WriteChain`] is too
+    /// long, a `Start` query checks whether the program would start, because only then is the limit
+    /// reported.
     pub(super) fn chain_queries(&self, programs: &mut Lifecycle) -> Vec<DiskQuery> {
         let Some((chain, links)) = self.links(programs) else { return Vec::new() };
         let mut queries = Vec::new();
@@ -62,7 +63,8 @@ impl FinishedRun {
     }
 
     /// Marks the programs that this run's writes affect as changed. `results` are the answers to
-    /// [`Self::chain_queries`]. Skips a program whose run has started, unless `results` show it is outdated.
+    /// [`Self::chain_queries`]. Skips a program whose run has started, unless `results` show it is
+    /// outdated.
     pub(super) fn propagate_writes(
         &self,
         programs: &mut Lifecycle,

@@ -58,8 +58,9 @@ impl Trigger {
         }
     }
 
-    /// Merges this trigger with a later one for the same run. If both have a [`WriteChain`], keeps the longer
-    /// chain. If it kept the later chain, programs that rewrite each other might never reach the limit.
+    /// Merges this trigger with a later one for the same run. If both have a [`WriteChain`], keeps
+    /// the longer chain. If it kept the later chain, programs that rewrite each other might never
+    /// reach the limit.
     pub(super) fn followed_by(self, later: Self) -> Self {
         match (self.chain(), later.chain()) {
             (Some(earlier), Some(later)) if earlier.links > later.links => self,
@@ -84,7 +85,8 @@ impl WriteChain {
         self.links > self.max_links
     }
 
-    /// Describes the chain for an error message: the cycle, if `next` is already in it, or else its last runs.
+    /// Describes the chain for an error message: the cycle, if `next` is already in it, or else its
+    /// last runs.
     pub fn describe(&self, next: &ProgramPath) -> String {
         let (words, start) = match self.writers.iter().rposition(|earlier| earlier == next) {
             Some(start) => ("these programs keep rewriting each other:", start),

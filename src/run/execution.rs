@@ -173,7 +173,8 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
             if let Some((sleep, _)) = self.sleep {
                 return Ok(Some(sleep));
             }
-            // Retry the instruction that waited for input directly, or it would hit its breakpoint again.
+            // Retry the instruction that waited for input directly, or it would hit its breakpoint
+            // again.
             let granted =
                 if ended_sleep == Some(Sleep::ForInput) { 1 } else { self.next_fuel(program)? };
             let mut fuel = granted;
@@ -209,14 +210,15 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
     /// Returns how many steps the machine may take next. Blocks while the debugger pauses the run.
     fn next_fuel(&mut self, program: &mut RunningProgram) -> Result<i64, Fault> {
         let (machine, matcher) = (&*program.machine, &mut program.matcher);
-        // At the end of a file there is no instruction to pause at, and leaving the file takes no steps.
+        // At the end of a file there is no instruction to pause at, and leaving the file takes no
+        // steps.
         let Some(span) = machine.current_span() else { return Ok(0) };
         let mut is_hit = |breakpoints: &_| matcher.is_hit(breakpoints, machine);
         let mut mode = self.host.clock.control.step_mode(&mut is_hit);
         while mode == StepMode::Pause {
             self.pause(machine, span)?;
-            // The run is resuming at the instruction where it paused. Let the breakpoint matcher see the
-            // step, but ignore a hit, or the run would never get past the breakpoint.
+            // The run is resuming at the instruction where it paused. Let the breakpoint matcher
+            // see the step, but ignore a hit, or the run would never get past the breakpoint.
             mode = self.host.clock.control.step_mode(|breakpoints| {
                 is_hit(breakpoints);
                 false

@@ -73,8 +73,8 @@ impl SettingsFile {
     }
 }
 
-/// Defines a struct with its own fields plus one per limit (`cpu`, `memory`…). serde's `flatten` could share
-/// the limit fields without a macro, but errors would then lose their line numbers.
+/// Defines a struct with its own fields plus one per limit (`cpu`, `memory`…). serde's `flatten`
+/// could share the limit fields without a macro, but errors would then lose their line numbers.
 macro_rules! with_limit_keys {
     ($(#[$about:meta])* $name:ident { $($own:tt)* }) => {
         #[derive(Clone, Copy, Debug, Default, Deserialize)]

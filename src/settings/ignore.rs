@@ -18,8 +18,9 @@ use crate::source::quoted;
 /// These two limits bound the cost of compiling the patterns of an untrusted file.
 const MAX_PATTERN_LEN: usize = 256;
 const MAX_PATTERNS: usize = 1000;
-/// How many patterns are compiled into one matcher. A set is compiled only once a path might match it.
-/// Smaller sets compile fewer patterns needlessly, while larger sets use less memory per pattern.
+/// How many patterns are compiled into one matcher. A set is compiled only once a path might match
+/// it. Smaller sets compile fewer patterns needlessly, while larger sets use less memory per
+/// pattern.
 const PATTERNS_PER_SET: usize = 16;
 /// A compiled pattern with wildcards takes about `BASE_BYTES + SIZE_FACTOR * length` bytes.
 const COMPILED_BASE_BYTES: usize = 4096;
@@ -39,7 +40,8 @@ pub struct IgnorePatterns(Vec<PatternSet>);
 struct PatternSet {
     /// The patterns, converted to .gitignore lines.
     lines: Vec<String>,
-    /// The matcher for `lines`. Compiled lazily, once [`may_match`] accepts a path for one of the lines.
+    /// The matcher for `lines`. Compiled lazily, once [`may_match`] accepts a path for one of the
+    /// lines.
     compiled: OnceLock<Option<Gitignore>>,
 }
 

@@ -117,7 +117,8 @@ impl Diagnostic {
         }
     }
 
-    /// If `marked` has an invisible character or an unusual space, adds a fix that removes or replaces it.
+    /// If `marked` has an invisible character or an unusual space, adds a fix that removes or
+    /// replaces it.
     pub fn hint_unusual_spaces(self, marked: &str) -> Self {
         let is_unusual = |character| unusual_space_name(character).is_some();
         let Some(name) = marked.chars().find_map(unusual_space_name) else { return self };
@@ -134,8 +135,8 @@ impl Diagnostic {
     }
 }
 
-/// Collects the diagnostics from parsing one program. Those beyond `capacity` are counted but not built, so
-/// that checking a file with a million bad lines takes little more than reading it.
+/// Collects the diagnostics from parsing one program. Those beyond `capacity` are counted but not
+/// built, so that checking a file with a million bad lines takes little more than reading it.
 #[derive(Debug, Default)]
 pub struct DiagnosticReport {
     capacity: usize,

@@ -72,7 +72,8 @@ impl TextLines {
             }
         };
         let rest = middle + after;
-        // If the edit puts a CR just before an LF, two line ends would merge. Add a CR to keep them two.
+        // If the edit puts a CR just before an LF, two line ends would merge. Add a CR to keep them
+        // two.
         let guard = if before.ends_with('\r') && rest.starts_with('\n') { "\r" } else { "" };
         Ok(Self::new(self.encoding, [before, guard, &rest].concat()))
     }
@@ -83,7 +84,8 @@ impl TextLines {
         if bytes.len() as u64 > MAX_SOURCE_BYTES {
             return Err(LineEditError::TooLarge);
         }
-        // Fail if the edited file would be detected as another encoding, which would garble other lines.
+        // Fail if the edited file would be detected as another encoding, which would garble other
+        // lines.
         match Encoding::detect(&bytes).decode(&bytes) {
             Some(text) if text == self.text => Ok(bytes),
             _ => Err(LineEditError::Unencodable),

@@ -10,7 +10,8 @@ use super::NodeId;
 use crate::os::process::{ProcStatus, current_syscall, has_open_inode};
 use crate::os::sys;
 
-/// The system calls that create an entry. They would fail if the lookup found an `out` or `NAME.d` link.
+/// The system calls that create an entry. They would fail if the lookup found an `out` or `NAME.d`
+/// link.
 const CREATE_SYSCALLS: &[libc::c_long] = &[
     libc::SYS_mkdirat,
     libc::SYS_mknodat,
@@ -48,7 +49,8 @@ impl Caller {
     /// What the kernel reports for a caller outside our PID namespace.
     pub const UNKNOWN: Self = Self(0);
 
-    /// Whether a pending signal should end the caller's wait. `None` if /proc does not show the caller.
+    /// Whether a pending signal should end the caller's wait. `None` if /proc does not show the
+    /// caller.
     pub fn is_interrupted(self) -> Option<bool> {
         let ignored: u64 = IGNORED_SIGNALS.iter().map(|signal| 1 << (signal - 1)).sum();
         Some(ProcStatus::read(self.0)?.pending_signals()? & !ignored != 0)

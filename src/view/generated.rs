@@ -14,10 +14,12 @@ pub const HIDDEN_FOLDER: &str = ".esofs";
 pub const OUT: &str = "out";
 /// The target of the `out` link in `NAME.d/`. It never appears in listings.
 pub const HIDDEN_OUT: &str = ".out";
-/// A JSON file in `.esofs/` for `esofsd status` and `unmount`. The dot keeps it apart from program names.
+/// A JSON file in `.esofs/` for `esofsd status` and `unmount`. The dot keeps it apart from program
+/// names.
 pub const MOUNT_FILE: &str = ".mount";
 pub const PROGRAMS_FILE: &str = ".programs";
-/// A file in `.esofs/` that streams events to `esofsd watch`. Reads never block: use `poll` to wait.
+/// A file in `.esofs/` that streams events to `esofsd watch`. Reads never block: use `poll` to
+/// wait.
 pub const FOLLOW_FILE: &str = ".follow";
 
 /// The program that a generated entry belongs to: the text program `file` in `folder`, or, if
@@ -103,11 +105,13 @@ pub enum GeneratedNode {
     Hidden(NodeId),
     Lines(ProgramScope),
     Line(ProgramScope, LineName),
-    /// `out` in `NAME.d/`. If it were a folder, `rm *` would fail on it and `grep -r` could block on output.
+    /// `out` in `NAME.d/`. If it were a folder, `rm *` would fail on it and `grep -r` could block
+    /// on output.
     OutLink(ProgramScope),
     Out(ProgramScope),
-    /// A file in `out/`. The number is its "epoch", from which its inode number is derived. It is incremented
-    /// if an old run's file is still open, so that the new run's file gets a different inode number.
+    /// A file in `out/`. The number is its "epoch", from which its inode number is derived. It is
+    /// incremented if an old run's file is still open, so that the new run's file gets a different
+    /// inode number.
     OutFile(ProgramScope, OutFile, u64),
     MountInfo(NodeId),
     Programs(NodeId),
@@ -149,7 +153,8 @@ impl GeneratedNode {
             && !matches!(self, Self::Line(..) | Self::OutFile(_, Stdin | Ctl, _))
     }
 
-    /// Returns this node with an `OutFile`'s counter set to 0, giving a key that is the same for all runs.
+    /// Returns this node with an `OutFile`'s counter set to 0, giving a key that is the same for
+    /// all runs.
     pub fn first_epoch(&self) -> Self {
         match self {
             Self::OutFile(scope, file, _) => Self::OutFile(scope.clone(), *file, 0),

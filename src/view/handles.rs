@@ -35,7 +35,8 @@ pub struct WriteRequest<'a> {
 
 pub struct WriteResponse {
     pub count: usize,
-    /// For a write to `out/ctl`, the run to wait for: the reply is sent once it pauses, needs input or ends.
+    /// For a write to `out/ctl`, the run to wait for: the reply is sent once it pauses, needs input
+    /// or ends.
     pub pending_run: Option<Arc<Run>>,
 }
 

@@ -88,7 +88,8 @@ impl View {
         }
     }
 
-    /// Like [`Self::route`], but checks that a generated entry still exists: the kernel caches names.
+    /// Like [`Self::route`], but checks that a generated entry still exists: the kernel caches
+    /// names.
     fn verified_route(&self, id: NodeId, caller: Caller) -> Result<Route> {
         let route = self.route(id)?;
         let exists = match &route {
@@ -102,8 +103,9 @@ impl View {
     fn lookup_generated(&self, generated: GeneratedNode, caller: Caller) -> LookupEntry {
         let shared = self.backing.nodes.id_of_generated(&generated);
         let is_per_reader = generated.has_per_reader_nodes() && !self.notify.is_helper(caller);
-        // Report the true size if all readers share one inode, as `sendfile` stops at that size. An inode
-        // that is private to one reader gets its size when it is opened (see `mount/page_cache.rs`).
+        // Report the true size if all readers share one inode, as `sendfile` stops at that size. An
+        // inode that is private to one reader gets its size when it is opened (see
+        // `mount/page_cache.rs`).
         let meta = match generated.has_per_reader_nodes() {
             true => generated.meta(self.default_attrs),
             false => self.generated_attributes(shared, &generated).meta,
@@ -190,7 +192,8 @@ impl View {
         let children = match self.route(id)? {
             Real => {
                 let real = self.real.list(handle.backing_file().ok_or(Errno::BADF)?)?;
-                // If the folder was removed or moved to an unknown path, list no `out` or `NAME.d` links.
+                // If the folder was removed or moved to an unknown path, list no `out` or `NAME.d`
+                // links.
                 let Ok(folder) = self.backing.folder(id) else { return Ok(real) };
                 let links = self.links.list(&folder, &real, caller);
                 return Ok(links.into_iter().chain(real).collect());
@@ -237,8 +240,9 @@ impl View {
         Ok(Attributes { id, meta })
     }
 
-    /// Returns a generated entry's attributes. Each reader may have its own kernel inode, but all are
-    /// shown the same inode number, because otherwise `cp` would think that the file was replaced.
+    /// Returns a generated entry's attributes. Each reader may have its own kernel inode, but all
+    /// are shown the same inode number, because otherwise `cp` would think that the file was
+    /// replaced.
     fn generated_attributes(&self, node: NodeId, generated: &GeneratedNode) -> Attributes {
         let id = self.backing.nodes.id_of_generated(generated);
         let mut meta = generated.meta(self.default_attrs);
@@ -259,7 +263,8 @@ impl View {
         Attributes { id, meta }
     }
 
-    /// Returns attributes for the process that raises inotify events, with dummy values for a deleted file.
+    /// Returns attributes for the process that raises inotify events, with dummy values for a
+    /// deleted file.
     fn helper_attributes(&self, id: NodeId) -> Result<Attributes> {
         self.attributes(id, None, Caller::UNKNOWN).or_else(|error| {
             let kind = self.backing.nodes.lock().real(id).map(|real| real.kind);
@@ -427,7 +432,8 @@ impl View {
                 .filter(|link| link.link_target() == target && folder.dir.stat(name).is_none()),
             NewEntry::HardLink(original) => match self.route(original)? {
                 Real => None,
-                // Accept a hard link to an `out` or `NAME.d` symlink, because `cp -al` links every entry.
+                // Accept a hard link to an `out` or `NAME.d` symlink, because `cp -al` links every
+                // entry.
                 Generated(Link(link)) if link.link_name() == name => {
                     Some(ProgramScope { folder: parent, ..link })
                 }
@@ -453,8 +459,9 @@ impl View {
                 let line = self.lines.make(scope, name, caller)?;
                 (self.lookup_generated(line, caller), LineFolders::open())
             }
-            // This create may have followed a dangling `out` or `NAME.d` link into `.esofs/`. If so, remove
-            // the link and return `ESTALE`, so that the kernel retries and creates a file in its place.
+            // This create may have followed a dangling `out` or `NAME.d` link into `.esofs/`. If
+            // so, remove the link and return `ESTALE`, so that the kernel retries and creates a
+            // file in its place.
             Generated(Hidden(folder)) => {
                 let link = ProgramScope::from_target_name(folder, name);
                 let was_removed = self.links.remove_if_orphaned(&link, caller);
@@ -480,7 +487,8 @@ impl View {
     pub fn unlink(&self, (parent, name): EntryRef, caller: Caller) -> Result<()> {
         let folder = match self.route(parent)? {
             Real => self.backing.folder(parent)?,
-            // `rm -rf */` is meant for real folders, but also enters `NAME.d/` and would erase the program.
+            // `rm -rf */` is meant for real folders, but also enters `NAME.d/` and would erase the
+            // program.
             Generated(Lines(_)) if caller.is_recursive_rm_in(parent) => {
                 let cause = "`rm -r` cannot remove a program's lines; remove them by name, or remove the program's file";
                 return Err(Error::with_cause(Errno::PERM, cause));
@@ -544,8 +552,9 @@ impl View {
                 self.links.remove(&old, &folder, caller)?;
                 self.links.make(&new, caller);
             }
-            // `ln -sf` and rsync create a symlink under a temporary name and then rename it. If the result
-            // would equal an `out` or `NAME.d` link, delete the real symlink and show the generated one.
+            // `ln -sf` and rsync create a symlink under a temporary name and then rename it. If the
+            // result would equal an `out` or `NAME.d` link, delete the real symlink and show the
+            // generated one.
             (Some(Meta { kind: Kind::Symlink, .. }), _, Some(new))
                 if folder.dir.read_link(from.1)? == new.link_target()
                     && self.backing.folder(to.0)?.dir.try_stat(to.1)?.is_none() =>

@@ -16,7 +16,8 @@ use crate::history::{PathHistory, RestoreError, VersionFile};
 struct OpenedPath {
     history: PathHistory,
     resolved: MountAwarePath,
-    /// Whether the path's daemon has runs or folder moves that it could not yet record in the history.
+    /// Whether the path's daemon has runs or folder moves that it could not yet record in the
+    /// history.
     is_behind: bool,
 }
 
@@ -60,7 +61,8 @@ fn open_whole_history() -> OpenedPath {
     OpenedPath { history, resolved: MountAwarePath::new("/".into()), is_behind: false }
 }
 
-/// Rewrites `path` for display. `dir` is a folder as the user typed it, and replaces `real`, its real path.
+/// Rewrites `path` for display. `dir` is a folder as the user typed it, and replaces `real`, its
+/// real path.
 fn display_path(path: &Path, real: &Path, dir: &Path) -> PathBuf {
     match path.strip_prefix(real) {
         Ok(relative) if dir == Path::new(".") => relative.into(),

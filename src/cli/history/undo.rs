@@ -106,8 +106,8 @@ fn introduction(undo: &Undo, first: &Path, run: Option<i64>) -> String {
     }
 }
 
-/// Stops a run through its `ctl` file. Errors are ignored: a run that keeps going cannot spoil the undo,
-/// because it fails if it tries to write a file that the undo has restored.
+/// Stops a run through its `ctl` file. Errors are ignored: a run that keeps going cannot spoil the
+/// undo, because it fails if it tries to write a file that the undo has restored.
 fn stop_run(program: &Path) {
     let (folder, name) = split_path(program);
     let ctl = folder.join(HIDDEN_FOLDER).join(name).join("out/ctl");

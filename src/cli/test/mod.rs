@@ -140,8 +140,8 @@ fn run_case(
     }
     if exit != case.exit {
         failures.push(format!("exit code {exit}, but {} was expected", case.exit));
-        // Show stderr. If it is empty, show the run's error, because a run that never started or ran out of
-        // memory may not have printed it.
+        // Show stderr. If it is empty, show the run's error, because a run that never started or
+        // ran out of memory may not have printed it.
         let stderr = (!capture.stderr.is_empty()).then(|| head(&capture.stderr, MAX_SHOWN_BYTES));
         failures.extend(stderr.or(outcome.error));
     }

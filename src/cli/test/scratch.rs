@@ -33,8 +33,8 @@ impl ScratchCopy {
     }
 }
 
-/// Copies a tree, without the hidden entries and special files, which programs cannot access. Also omits the
-/// folder `skip`, so that a destination inside `from` is not copied into itself.
+/// Copies a tree, without the hidden entries and special files, which programs cannot access. Also
+/// omits the folder `skip`, so that a destination inside `from` is not copied into itself.
 fn copy_tree(from: &Dir, to: &Dir, skip: Option<FolderId>, progress: ProgressFn) -> io::Result<()> {
     let mut pending = vec![PathBuf::new()];
     while let Some(folder) = pending.pop() {

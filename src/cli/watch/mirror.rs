@@ -19,8 +19,8 @@ pub type OutputFn<'a> = &'a dyn Fn(OutputChannel) -> Vec<u8>;
 pub struct OutMirror(pub PathBuf);
 
 impl OutMirror {
-    /// Calls `write` with `folder`, creating it if needed. Follows no symlink below the `--out` folder,
-    /// because a link that came with untrusted programs could redirect the write.
+    /// Calls `write` with `folder`, creating it if needed. Follows no symlink below the `--out`
+    /// folder, because a link that came with untrusted programs could redirect the write.
     fn with_dir(&self, folder: &Path, write: impl FnOnce(Dir) -> io::Result<()>) -> Result {
         let root = Dir::open(&self.0)
             .or_else(|_| fs::create_dir_all(&self.0).and_then(|()| Dir::open(&self.0)));

@@ -118,8 +118,8 @@ fn folder_and_program(path: PathBuf) -> Result<(PathBuf, Option<ProgramPath>)> {
 }
 
 impl WatchCommand {
-    /// Ends the command if `root` is removed. If the monitor cannot start (say, no inotify instances are
-    /// left), the command carries on, because programs still run without it.
+    /// Ends the command if `root` is removed. If the monitor cannot start (say, no inotify
+    /// instances are left), the command carries on, because programs still run without it.
     fn monitor_root(&self, root: &Path) {
         let reporter = self.reporter.clone();
         let _ = RootMonitor::new(root).and_then(|monitor| {

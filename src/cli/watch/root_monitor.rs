@@ -1,6 +1,7 @@
 //! Detects that the watched folder has been removed or moved.
 //!
-//! The daemon holds the folder open, so without this check it would silently miss a replacement folder.
+//! The daemon holds the folder open, so without this check it would silently miss a replacement
+//! folder.
 
 use std::io;
 use std::mem::MaybeUninit;
@@ -36,7 +37,8 @@ impl RootMonitor {
         while let Some(location) = self.location() {
             self.watch_ancestors(&self.path);
             self.watch_ancestors(&location);
-            // A move just before the watches were added raised no event, so check for one and start over.
+            // A move just before the watches were added raised no event, so check for one and start
+            // over.
             if self.location().as_ref() != Some(&location) {
                 continue;
             }
@@ -57,8 +59,9 @@ impl RootMonitor {
         Failure::runtime(format!("the watched folder {label} has been removed"), REMEDY)
     }
 
-    /// Returns the folder's current path, or `None` once it is removed. `current_path` takes a link count of
-    /// 0 to mean removed, but some file systems always report 0, so this also tries the original path.
+    /// Returns the folder's current path, or `None` once it is removed. `current_path` takes a link
+    /// count of 0 to mean removed, but some file systems always report 0, so this also tries the
+    /// original path.
     fn location(&self) -> Option<PathBuf> {
         self.root.current_path().or_else(|| self.is_at_path().then(|| self.path.clone()))
     }

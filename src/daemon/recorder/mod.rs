@@ -1,4 +1,5 @@
-//! Records file changes, and reads from the disk and /proc, so the planner can decide if a run may write.
+//! Records file changes, and reads from the disk and /proc, so the planner can decide if a run may
+//! write.
 
 mod git;
 mod processes;
@@ -63,7 +64,8 @@ impl From<&Meta> for FileInfo {
 }
 
 impl Daemon {
-    /// Reads the state of `path` and of the process that changed it. `folder` is the affected program's.
+    /// Reads the state of `path` and of the process that changed it. `folder` is the affected
+    /// program's.
     fn observe(&self, path: &Path, folder: &Path) -> Observation {
         let root = &self.catalog.root;
         let is_from_other_machine = self.origin(path) == ChangeOrigin::CreatedElsewhere;

@@ -31,7 +31,8 @@ impl LaunchError {
 pub struct Launch {
     settings: RunSettings,
     pub job: Job,
-    /// The program that `stdin_from` names, relative to this run's folder. `None` once its output is fetched.
+    /// The program that `stdin_from` names, relative to this run's folder. `None` once its output
+    /// is fetched.
     upstream: Option<ProgramPath>,
     upstream_output: Option<Arc<MeteredVec<u8>>>,
 }

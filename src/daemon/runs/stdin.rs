@@ -138,8 +138,9 @@ impl StdinBuffer {
         }
     }
 
-    /// Calls `take` with the input from `offset` on, which is empty only at EOF. Returns `None` if the
-    /// run must wait for more input, or if `session` is outdated because the input was overwritten.
+    /// Calls `take` with the input from `offset` on, which is empty only at EOF. Returns `None` if
+    /// the run must wait for more input, or if `session` is outdated because the input was
+    /// overwritten.
     pub fn read_interactive<T>(
         &self,
         session: InputSession,

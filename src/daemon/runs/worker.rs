@@ -61,7 +61,8 @@ impl RunWorker {
 
     fn suspend(self, sleep: Sleep) {
         let context = self.context.clone();
-        // Hold the lock while reporting the sleep, or the run could resume and send its next report first.
+        // Hold the lock while reporting the sleep, or the run could resume and send its next report
+        // first.
         let mut suspended = context.run.suspended.lock();
         *suspended = Some(self);
         context.report(ProgressReport::Sleeping(sleep));
@@ -82,7 +83,8 @@ impl RunWorker {
                         ));
                     }
                     self.max_links = launch.job.limits.chain;
-                    // Report the start only now, so that it comes after the start of the `stdin_from` run.
+                    // Report the start only now, so that it comes after the start of the
+                    // `stdin_from` run.
                     self.context.begin();
                     WorkerStage::Executing(launch.load(&self.context).into())
                 }
@@ -129,7 +131,8 @@ fn panicked(context: &RunContext) -> Outcome {
 fn finish(context: &RunContext, mut outcome: Outcome, max_links: u64) {
     let RunContext { daemon, run, .. } = context;
     if run.has_written.load(Relaxed) {
-        // Deliver the inotify events of the run's writes while the `Planner` still knows the run made them.
+        // Deliver the inotify events of the run's writes while the `Planner` still knows the run
+        // made them.
         daemon.sync_events();
     }
     let finished = FinishedRun { run: run.id, writes: run.deps.changes(), max_links };

@@ -29,7 +29,8 @@ const WATCH_LIMIT: &str = "some folders are not watched, so their programs run o
     raise fs.inotify.max_user_watches, or list large folders under `ignore:`";
 
 impl Daemon {
-    /// Whether this daemon may serve the folder. If another daemon serves it, records that as a problem.
+    /// Whether this daemon may serve the folder. If another daemon serves it, records that as a
+    /// problem.
     fn can_serve(&self, folder: &Path, dir: &Dir) -> bool {
         let overlap = || {
             format!(
@@ -132,7 +133,8 @@ impl Disk for Daemon {
 
         let mut changed = Vec::new();
         for (name, meta) in changed_entries(&dir, &entries, options) {
-            // Record the creation event that inotify missed. A subfolder's event needs its birth time.
+            // Record the creation event that inotify missed. A subfolder's event needs its birth
+            // time.
             let kind = match meta.kind {
                 Kind::Directory => meta.btime.map(FsEventKind::FolderCreated),
                 _ => Some(FsEventKind::Created),

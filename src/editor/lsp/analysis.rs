@@ -68,7 +68,8 @@ impl Analyser {
         let (program_path, settings) = (ProgramPath::file(root, name), catalog.settings(root));
         let mut job =
             catalog.job(&program_path, &settings.run_settings(Some(name)), Limits::DIRECT).ok()?;
-        // Decide by name whether this is the folder's main program, as the file may not be saved yet.
+        // Decide by name whether this is the folder's main program, as the file may not be saved
+        // yet.
         let is_entry = !settings.is_ignored
             && settings.entry().map_or(name == "main.txt", |entry| name == entry);
         job.options.language =

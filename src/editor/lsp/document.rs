@@ -22,7 +22,8 @@ pub enum DocumentQuery {
 }
 
 enum DocumentTask {
-    /// Analyses a revision. The reference is weak, so a revision replaced by a later edit is skipped.
+    /// Analyses a revision. The reference is weak, so a revision replaced by a later edit is
+    /// skipped.
     Analyse(Weak<Revision>),
     Query(RequestId, DocumentQuery),
 }

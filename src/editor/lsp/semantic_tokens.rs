@@ -7,7 +7,8 @@ use lsp_types::{
 use super::analysis::Analysis;
 use crate::lang::SyntaxKind;
 
-/// The LSP token type for each kind of syntax. Only standard types are used, so every theme colours them.
+/// The LSP token type for each kind of syntax. Only standard types are used, so every theme colours
+/// them.
 const TOKEN_TYPES: [(SyntaxKind, SemanticTokenType); 8] = [
     (SyntaxKind::Keyword, SemanticTokenType::KEYWORD),
     (SyntaxKind::Operator, SemanticTokenType::OPERATOR),

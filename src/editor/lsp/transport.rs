@@ -1,5 +1,5 @@
-//! Reads and writes LSP messages on a pair of streams. The lsp-server crate's reader is not used because it
-//! stops at invalid UTF-8, which editors do send when a buffer contains it.
+//! Reads and writes LSP messages on a pair of streams. The lsp-server crate's reader is not used
+//! because it stops at invalid UTF-8, which editors do send when a buffer contains it.
 
 use std::io::{self, BufRead, Read, Write};
 use std::sync::mpsc;

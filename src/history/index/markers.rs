@@ -11,7 +11,8 @@ use super::{Index, Timestamp};
 use crate::disk::{Digest, FileStamp};
 use crate::history::error::StoreResult;
 
-/// How long a [`RestoreMarker`] is kept. A daemon needs it only until it has handled the restored file.
+/// How long a [`RestoreMarker`] is kept. A daemon needs it only until it has handled the restored
+/// file.
 const MARKER_LIFETIME: Duration = Duration::from_secs(60 * 60);
 /// How many of the latest writes by runs are kept in `run_outputs`.
 const MAX_RUN_OUTPUTS: u64 = 50_000;
@@ -66,8 +67,9 @@ impl Index {
         Ok(markers.collect())
     }
 
-    /// Records that a run wrote contents that hash to `digest`, in case the file's mtime no longer shows this
-    /// (see `disk/mtime_tag.rs`). The key is a hash of the path, as the old disk format stored only that.
+    /// Records that a run wrote contents that hash to `digest`, in case the file's mtime no longer
+    /// shows this (see `disk/mtime_tag.rs`). The key is a hash of the path, as the old disk format
+    /// stored only that.
     pub fn add_run_output(&self, path_digest: Digest, digest: Digest) -> StoreResult {
         let sql = "REPLACE INTO run_outputs (path_digest, digest) VALUES (?, ?) RETURNING id";
         let id: u64 = self.value(sql, (path_digest, digest))?;

@@ -63,7 +63,8 @@ pub(super) fn names(path: &Path) -> impl Iterator<Item = &[u8]> {
 }
 
 impl Index {
-    /// Returns the child of `parent` called `name`. If there are several, returns the one moved there last.
+    /// Returns the child of `parent` called `name`. If there are several, returns the one moved
+    /// there last.
     fn child(&self, parent: PathId, name: &[u8]) -> StoreResult<Option<PathId>> {
         let sql = "SELECT id FROM paths WHERE parent = ? AND name = ? AND placeholder IS NULL
             ORDER BY since DESC LIMIT 1";

@@ -56,7 +56,8 @@ pub struct NewRun {
     /// The program that ran or, for an undo, the program whose run is undone.
     pub program: PathBuf,
     pub time: Timestamp,
-    /// For an undo that has not yet restored every file, the runs that it is reverting. Otherwise `None`.
+    /// For an undo that has not yet restored every file, the runs that it is reverting. Otherwise
+    /// `None`.
     pub undoing: Option<RunChainId>,
 }
 
@@ -75,7 +76,8 @@ pub struct RecordedRun {
 /// A saved version, with the digest of its contents.
 #[derive(Clone, Copy, Debug)]
 pub struct VersionRef {
-    /// `None` if the version was already deleted when the history was upgraded from the old disk format.
+    /// `None` if the version was already deleted when the history was upgraded from the old disk
+    /// format.
     pub id: Option<VersionId>,
     pub digest: Digest,
 }

@@ -103,7 +103,8 @@ pub fn may_start_program(start: &Source, memory: &Budget) -> bool {
     is_valid && !decoder.decoded.statements.is_empty()
 }
 
-/// Builds an error for the instruction at `index`. The message counts instructions from 1, as `goto` does.
+/// Builds an error for the instruction at `index`. The message counts instructions from 1, as
+/// `goto` does.
 pub fn instruction_error(index: usize, problem: &str) -> Diagnostic {
     Diagnostic::error(format!("instruction {} {problem}", index + 1))
 }

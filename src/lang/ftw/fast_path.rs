@@ -6,9 +6,9 @@ use super::operator::Operator;
 use crate::lang::{Budget, Limit, MeteredVec};
 use crate::source::Span;
 
-/// A faster form of the [`Op`] at the same index. `Add` assigns a sum to an integer variable. `If` and
-/// `IfTrue` jump if their test is false. `JumpIf` combines an `If` with a `goto target` that starts its
-/// block.
+/// A faster form of the [`Op`] at the same index. `Add` assigns a sum to an integer variable. `If`
+/// and `IfTrue` jump if their test is false. `JumpIf` combines an `If` with a `goto target` that
+/// starts its block.
 #[derive(Clone, Copy, Debug)]
 #[repr(u8)]
 pub enum FastOp {

@@ -1,4 +1,5 @@
-//! Finds where a bit was added or left out by mistake. Decoding usually fails only some way after that point.
+//! Finds where a bit was added or left out by mistake. Decoding usually fails only some way after
+//! that point.
 
 use super::decode::{decode, decode_until_error};
 use super::field::BitField;
@@ -16,7 +17,8 @@ pub fn lint(source: &Source, context: &mut LoadContext) {
     }
 }
 
-/// Whether the program fails to decode without its [`InlineComment`]s. If so, their bits are meant as code.
+/// Whether the program fails to decode without its [`InlineComment`]s. If so, their bits are meant
+/// as code.
 fn needs_inline_comment_bits(source: &Source, memory: &Budget) -> bool {
     let (mut stripped, mut copied_to) = (String::new(), 0);
     for InlineComment { line, hash_offset } in inline_comments(source) {
@@ -68,7 +70,8 @@ impl InlineComment<'_> {
     }
 }
 
-/// A group of adjacent bits that is too short for its field, so the field takes bits from the next group.
+/// A group of adjacent bits that is too short for its field, so the field takes bits from the next
+/// group.
 struct ShortBitGroup {
     field: BitField,
     span: Span,
@@ -77,8 +80,9 @@ struct ShortBitGroup {
 
 fn first_short_group(source: &Source, memory: &Budget) -> Option<ShortBitGroup> {
     let mut found = None;
-    // Whether any field so far has ended at a gap (such as a space), which suggests that the author puts gaps
-    // between fields. Without that sign, a gap inside a field may be line wrapping, so it is not reported.
+    // Whether any field so far has ended at a gap (such as a space), which suggests that the author
+    // puts gaps between fields. Without that sign, a gap inside a field may be line wrapping, so it
+    // is not reported.
     let mut has_aligned_field = false;
     decode_until_error(source, memory, |field, span, _| {
         let text = source.slice(span);

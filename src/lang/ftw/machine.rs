@@ -11,8 +11,9 @@ use crate::lang::{
 };
 use crate::source::{SourceSpan, Span};
 
-/// The most subexpressions that an expression may have to run in the fast loop, which never checks the time
-/// limit. A larger expression runs in `execute`, which checks the limit through [`Host::charge_work`].
+/// The most subexpressions that an expression may have to run in the fast loop, which never checks
+/// the time limit. A larger expression runs in `execute`, which checks the limit through
+/// [`Host::charge_work`].
 const MAX_FAST_NESTED_OPS: usize = 32;
 
 pub struct Interpreter {
@@ -29,8 +30,9 @@ impl Interpreter {
         Ok(Self { program, fast_ops, pc: 0, slots: [0; _], declared: [false; _] })
     }
 
-    /// Executes [`FastOp`]s and returns the unused step budget. Stops early at a `SlowPath`, a division by
-    /// zero, an expression with more than `max_nested` subexpressions, or when `output` is full.
+    /// Executes [`FastOp`]s and returns the unused step budget. Stops early at a `SlowPath`, a
+    /// division by zero, an expression with more than `max_nested` subexpressions, or when `output`
+    /// is full.
     #[inline(never)]
     fn fast_loop(&mut self, fuel: i64, max_nested: usize, output: &mut OutputBuffer) -> i64 {
         use FastOp::*;

@@ -1,5 +1,6 @@
-//! Compiles naz tokens to instructions. The tokens `1x`, `2x` and `3x` (naz's "opcodes") change what the next
-//! tokens mean. Each is compiled together with those tokens, so the interpreter needs no mode state.
+//! Compiles naz tokens to instructions. The tokens `1x`, `2x` and `3x` (naz's "opcodes") change
+//! what the next tokens mean. Each is compiled together with those tokens, so the interpreter needs
+//! no mode state.
 
 use std::cmp::Ordering;
 use std::sync::Arc;
@@ -29,7 +30,8 @@ pub enum Op {
         function: u8,
         call_site: u32,
     },
-    /// A call that ends a function body. It is a tail call unless a redeclaration has added code after it.
+    /// A call that ends a function body. It is a tail call unless a redeclaration has added code
+    /// after it.
     LastCall(u8),
     /// A tail call: jumps to the function without pushing a return address.
     Goto(u8),
@@ -89,7 +91,8 @@ pub struct Program {
 struct BodyContext {
     /// The number of enclosing declarations.
     depth: usize,
-    /// Whether this is a function body that no redeclaration can extend, so a final call is a tail call.
+    /// Whether this is a function body that no redeclaration can extend, so a final call is a tail
+    /// call.
     is_final: bool,
 }
 
@@ -165,8 +168,9 @@ impl Program {
             if let Some(name) = declared_function(tokens) {
                 let rest = &tokens[2..];
                 let (body, rest) = match depth {
-                    // A body ends at the first `0x` or line break. The enclosing function's tokens were
-                    // already cut there, so a nested function's body is all the remaining tokens.
+                    // A body ends at the first `0x` or line break. The enclosing function's tokens
+                    // were already cut there, so a nested function's body is all the remaining
+                    // tokens.
                     1.. => rest.split_at(rest.len()),
                     0 if name.ends_line => rest.split_at(0),
                     0 => split_body(rest),

@@ -31,7 +31,8 @@ pub fn lint(program: &Program, context: &mut LoadContext) {
         if end as usize == index + 2 {
             context.lint(|| empty_function(function).at(site()));
         }
-        // Only top-level declarations count as duplicates, because a nested declaration may never run.
+        // Only top-level declarations count as duplicates, because a nested declaration may never
+        // run.
         if index >= body_end {
             body_end = end as usize;
             let is_duplicate = std::mem::replace(&mut is_declared[usize::from(function)], true);

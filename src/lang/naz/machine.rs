@@ -12,7 +12,8 @@ use crate::lang::input::ByteReader;
 use crate::lang::{Charge, DebugVariable, Fault, Host, LoadContext, Machine, OutputBuffer, Yield};
 use crate::source::{Diagnostic, SourceSpan, Span};
 
-/// The size of the variable and function tables. naz needs 10, but with 256 a `u8` index needs no check.
+/// The size of the variable and function tables. naz needs 10, but with 256 a `u8` index needs no
+/// check.
 const SLOTS: usize = 256;
 
 /// The memory to reserve, as a multiple of the largest number's size. There are 12 numbers (the
@@ -27,7 +28,8 @@ pub struct Interpreter<N> {
     functions: [Option<u32>; SLOTS],
     appended_bodies: AppendedBodies,
     calls: CallStack,
-    /// Input characters read but not yet consumed. naz's `3r`, say, takes the third and leaves the first two.
+    /// Input characters read but not yet consumed. naz's `3r`, say, takes the third and leaves the
+    /// first two.
     lookahead: VecDeque<char>,
     null_pending: bool,
     max_number_bytes: usize,
@@ -51,8 +53,9 @@ impl<N: RegisterValue> Interpreter<N> {
         }
     }
 
-    /// Executes up to `max_ops` instructions that neither allocate nor call the [`Host`], deducting one step
-    /// from `fuel` per source token. Returns true if it stopped sooner, leaving the rest to the caller.
+    /// Executes up to `max_ops` instructions that neither allocate nor call the [`Host`], deducting
+    /// one step from `fuel` per source token. Returns true if it stopped sooner, leaving the rest
+    /// to the caller.
     #[inline(never)]
     fn fast_loop(&mut self, max_ops: i64, fuel: &mut i64, output: &mut OutputBuffer) -> bool {
         let Self { program, pc, register, variables, functions, calls, .. } = self;
@@ -100,7 +103,8 @@ impl<N: RegisterValue> Interpreter<N> {
                     return Flow::next_if_ok(output.put_byte(byte));
                 }
                 Op::Nop => {}
-                // These are listed because a `_` arm would make the compiler range-check every dispatch.
+                // These are listed because a `_` arm would make the compiler range-check every
+                // dispatch.
                 Op::Add(_) | Op::Subtract(_) | Op::Multiply(_) => return Flow::SlowPath,
                 Op::Load(_) | Op::Negate(_) | Op::Print(_) | Op::Read(_) => return Flow::SlowPath,
                 Op::Goto(_) | Op::GotoIf(..) | Op::Declare { .. } => return Flow::SlowPath,
@@ -168,7 +172,8 @@ impl<N: RegisterValue> Interpreter<N> {
         match &mut self.functions[usize::from(function)] {
             first @ None => *first = Some(start),
             Some(_) if !self.program.is_classic => return Err(declared_twice(function).into()),
-            // Drop an empty body. Running it costs no steps, so piling up many would evade the step limit.
+            // Drop an empty body. Running it costs no steps, so piling up many would evade the step
+            // limit.
             Some(_) if start + 1 == end => {}
             Some(_) => self.appended_bodies.add(function, start)?,
         }
@@ -181,7 +186,8 @@ impl<N: RegisterValue> Interpreter<N> {
         if let Some(&Op::EndSegment(current)) = self.program.ops.get(self.pc + 1)
             && !self.appended_bodies.has_more(current, self.calls.depth())
         {
-            // This call ends the current function, and no redeclaration added code after it: a tail call.
+            // This call ends the current function, and no redeclaration added code after it: a tail
+            // call.
             self.appended_bodies.advance(current, self.calls.depth())?;
             return Ok(start as usize);
         }
@@ -224,7 +230,8 @@ impl<N: RegisterValue> Interpreter<N> {
         self.lookahead.remove(position - 1).ok_or_else(eof_error)
     }
 
-    /// Reserves memory before the big integers grow, and reports their size to [`Host::charge_work`].
+    /// Reserves memory before the big integers grow, and reports their size to
+    /// [`Host::charge_work`].
     fn charge_for_numbers(&mut self, host: &mut dyn Host) -> Result<(), Fault> {
         let needed = self.register.heap_bytes() + 16;
         if needed > self.max_number_bytes {

@@ -21,8 +21,8 @@ use self::scan::Token;
 use super::{Dialect, Language, Limit, LoadContext, MeteredVec};
 use crate::source::Source;
 
-/// naz's 2019 rules: a conditional calls its function rather than jumping to it, and redeclaring a function
-/// appends to its body.
+/// naz's 2019 rules: a conditional calls its function rather than jumping to it, and redeclaring a
+/// function appends to its body.
 pub const CLASSIC: Dialect = Dialect { name: "classic" };
 
 pub static LANGUAGE: Language = Language {

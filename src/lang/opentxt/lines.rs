@@ -43,8 +43,9 @@ fn take_line<'a>(rest: &mut &'a str) -> Option<&'a str> {
     Some(line.trim_matches([' ', '\t', '\n']))
 }
 
-/// Consumes a write block, up to a line that is exactly `end write` or, failing that, a line that ends in it.
-/// Once no exact line is left, clears `may_have_end_line`, so later blocks do not repeat the futile search.
+/// Consumes a write block, up to a line that is exactly `end write` or, failing that, a line that
+/// ends in it. Once no exact line is left, clears `may_have_end_line`, so later blocks do not
+/// repeat the futile search.
 fn take_block<'a>(rest: &mut &'a str, may_have_end_line: &mut bool) -> Option<&'a str> {
     if *may_have_end_line && let Some(block) = take_until_end(rest, str::is_empty) {
         return Some(block);
@@ -53,8 +54,8 @@ fn take_block<'a>(rest: &mut &'a str, may_have_end_line: &mut bool) -> Option<&'
     take_until_end(rest, |_| true)
 }
 
-/// Consumes and returns the text up to the first `end write` that ends a line and for which `may_precede`
-/// accepts the earlier part of that line.
+/// Consumes and returns the text up to the first `end write` that ends a line and for which
+/// `may_precede` accepts the earlier part of that line.
 fn take_until_end<'a>(rest: &mut &'a str, may_precede: fn(&str) -> bool) -> Option<&'a str> {
     let mut remaining = *rest;
     loop {
@@ -128,8 +129,9 @@ fn count_valid_lines(text: &str, is_label_counted: impl Fn(&str) -> bool) -> (us
         _ => line.issue.is_none(),
     };
     let valid_lines = |line: ParsedLine| match (line.statement, line.issue) {
-        // A `write` with no `end write` takes the rest of the file as its block. Check those lines one by
-        // one, or a to-do list that starts with "write report" would count as entirely valid.
+        // A `write` with no `end write` takes the rest of the file as its block. Check those lines
+        // one by one, or a to-do list that starts with "write report" would count as entirely
+        // valid.
         (Some(Statement::Write { block, .. }), Some(SyntaxIssue { kind: UnclosedBlock, .. })) => {
             block.lines().flat_map(lines).filter(is_valid).count()
         }

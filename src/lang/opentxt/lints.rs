@@ -51,8 +51,9 @@ impl<'a> Linter<'a> {
     }
 
     fn check_label(&mut self, name: &'a str, comment: &str) {
-        // Text after a label is not run, so warn if it is an instruction. If it names a file, warn only if
-        // the label is used: `todo: remove this` is probably prose, and the fix would make it delete a file.
+        // Text after a label is not run, so warn if it is an instruction. If it names a file, warn
+        // only if the label is used: `todo: remove this` is probably prose, and the fix would make
+        // it delete a file.
         let is_intended =
             |statement: Statement| statement.file().is_none() || self.used_labels.contains(name);
         if parse_valid_instruction(comment).is_some_and(is_intended) {
@@ -61,7 +62,8 @@ impl<'a> Linter<'a> {
                     .fix("move it to the next line", format!("\n{comment}"))
             });
         }
-        // Allow a duplicate label with text after it, because programs write comments as `note: text`.
+        // Allow a duplicate label with text after it, because programs write comments as
+        // `note: text`.
         if !self.labels.insert(name) && comment.is_empty() {
             self.warn(name, || {
                 Diagnostic::warning(format!("there is a label {} above", quoted(name)))

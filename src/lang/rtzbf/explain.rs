@@ -15,7 +15,8 @@ impl Program {
         explained.collect()
     }
 
-    /// If `op` is a jump that lands on a line other than the one it names, returns the reason in words.
+    /// If `op` is a jump that lands on a line other than the one it names, returns the reason in
+    /// words.
     fn reason_for_target(&self, op: &Op, span: Span, dialect: Option<Dialect>) -> Option<String> {
         let &Op::Jump(_, target) = op else { return None };
         let named_line =

@@ -10,9 +10,9 @@ use crate::lang::{Budget, Limit, MeteredVec};
 pub type FastSlots = [VariableValue; FAST_SLOTS];
 pub const FAST_SLOTS: usize = 256;
 
-/// A faster form of the [`Op`] at the same index. rtzbf's only jump tests one of two flags, so an `if`/`else`
-/// takes a comparison that sets one flag, a jump on that flag, and a jump on the other. `Branch` does all
-/// three.
+/// A faster form of the [`Op`] at the same index. rtzbf's only jump tests one of two flags, so an
+/// `if`/`else` takes a comparison that sets one flag, a jump on that flag, and a jump on the other.
+/// `Branch` does all three.
 #[derive(Clone, Copy, Debug)]
 #[repr(u8)]
 pub enum FastOp {

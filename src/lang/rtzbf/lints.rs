@@ -80,8 +80,9 @@ pub fn unset_warning<'a>(name: &str, assigned: impl Iterator<Item = &'a str>) ->
     }
 }
 
-/// Returns the first field beyond those that the opcode takes. `inv` may have extras: Windows forbids a file
-/// name that ends in a dot or a space, so authors add a dummy field after text that ends that way.
+/// Returns the first field beyond those that the opcode takes. `inv` may have extras: Windows
+/// forbids a file name that ends in a dot or a space, so authors add a dummy field after text that
+/// ends that way.
 fn first_extra_field(body: &str) -> Option<&str> {
     let mut fields = body.split(BULLET);
     let opcode = Opcode::parse(fields.next()?)?;

@@ -246,7 +246,8 @@ impl Machine for Interpreter {
     }
 
     fn variables(&self) -> Vec<DebugVariable> {
-        // Show at most 1000 variables, because many may share one long text, and showing each makes a copy.
+        // Show at most 1000 variables, because many may share one long text, and showing each makes
+        // a copy.
         let shown = self.assigned().take(1000);
         shown
             .map(|(name, value)| DebugVariable::new(name, value.with_text(DebugValue::text)))

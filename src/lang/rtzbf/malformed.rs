@@ -55,7 +55,8 @@ impl<'a> MalformedLine<'a> {
         }
     }
 
-    /// Detects a mistake in a line's first field: an opcode followed by one of [`LOOKALIKES`], or `rip.txt`.
+    /// Detects a mistake in a line's first field: an opcode followed by one of [`LOOKALIKES`], or
+    /// `rip.txt`.
     pub fn from_field(field: &'a str) -> Option<Self> {
         match split_instruction(field)? {
             (Opcode::Rip, extension @ ".txt") => Some(Self::Extension(extension)),

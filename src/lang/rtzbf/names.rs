@@ -72,7 +72,8 @@ pub fn is_relevant(name: &str) -> bool {
 pub enum ProgramEvidence {
     #[default]
     None,
-    /// Only names like `2024-inv-acme` resemble lines, and all have the same opcode, so it may be chance.
+    /// Only names like `2024-inv-acme` resemble lines, and all have the same opcode, so it may be
+    /// chance.
     Weak(Opcode),
     Sufficient,
 }

@@ -15,7 +15,8 @@ use super::value::VariableValue;
 use crate::lang::{Charge, Fault, Limit, LoadContext, MeteredVec};
 use crate::source::{Diagnostic, Source, Span, closest_match, quoted};
 
-/// Estimated heap bytes that a line needs besides its `Op`, for variable names, a constant or a [`Finder`].
+/// Estimated heap bytes that a line needs besides its `Op`, for variable names, a constant or a
+/// [`Finder`].
 const LINE_OVERHEAD: usize = 128;
 
 pub const COMMENT_WARNING: &str = "this line is a comment, and does nothing";

@@ -16,7 +16,8 @@ pub fn renumber(lines: &[&str], step: u32, dialect: Option<Dialect>) -> Vec<(usi
     let mut renames = Vec::new();
     for (index, &(_, body)) in lines.iter().enumerate() {
         let mut fields: Vec<String> = body.split(BULLET).map(String::from).collect();
-        // Update jump targets, except in the original dialect, whose jumps count lines and ignore numbers.
+        // Update jump targets, except in the original dialect, whose jumps count lines and ignore
+        // numbers.
         if dialect != Some(ORIGINAL)
             && Opcode::parse(&fields[0]) == Some(Opcode::Jmp)
             && let Some(target) = fields.get(1).and_then(|field| LineNumber::parse(field))

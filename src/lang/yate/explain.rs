@@ -48,8 +48,9 @@ impl Program {
         self.ops.get(index).copied().filter(|_| self.spans[index] == command.span)
     }
 
-    /// Returns the command that compiled to the instruction at index `target`. A command that compiles to
-    /// nothing shares the index of the next command, so this takes the last command with that index.
+    /// Returns the command that compiled to the instruction at index `target`. A command that
+    /// compiles to nothing shares the index of the next command, so this takes the last command
+    /// with that index.
     fn jump_target_of(&self, target: OpIndex) -> &JumpTarget {
         &self.jump_targets[self.jump_targets.partition_point(|command| command.op <= target) - 1]
     }

@@ -4,9 +4,9 @@ use super::ops::{Letter, Op, OpIndex, Operand, Program, Slot, Slots, StringOpera
 use crate::lang::{Budget, Limit, MeteredVec};
 use crate::source::Span;
 
-/// A faster form of the [`Op`] at the same index. An `If*` jumps past its block if false. A `JumpIf*`
-/// combines an `If*` with a jump to `target` that starts its block. In `Call`, `here` is the index of the
-/// call itself.
+/// A faster form of the [`Op`] at the same index. An `If*` jumps past its block if false. A
+/// `JumpIf*` combines an `If*` with a jump to `target` that starts its block. In `Call`, `here` is
+/// the index of the call itself.
 #[derive(Clone, Copy, Debug)]
 #[repr(u8)]
 pub enum FastOp {

@@ -17,7 +17,8 @@ struct Allocation {
 }
 
 pub struct Heap {
-    /// One byte per cell, as no command stores a wider value. Cells past the end of this `Vec` read as 0.
+    /// One byte per cell, as no command stores a wider value. Cells past the end of this `Vec` read
+    /// as 0.
     cells: MeteredVec<u8>,
     allocated: usize,
     arrays: [Option<Allocation>; Letter::COUNT],

@@ -6,7 +6,8 @@ use super::ops::{Letter, Program, Slot};
 use super::tokens::{OperandKind, OperandToken, OperandTokens};
 use crate::source::{Diagnostic, DiagnosticReport, SourceLocation, Span, quoted};
 
-/// How many of the operands before a syntax error are searched for a mistake that could have caused it.
+/// How many of the operands before a syntax error are searched for a mistake that could have caused
+/// it.
 const MAX_LOOKBACK: usize = 8;
 /// The most digits that a literal is likely to have. 22 octal digits can hold any `i64`.
 const MAX_DIGITS: usize = 22;
@@ -135,8 +136,9 @@ impl<'a> Linter<'a> {
             && text[hyphen + 1..].starts_with(char::is_alphanumeric)
     }
 
-    /// Returns the offset of the first command that follows another with no space between. From there on the
-    /// code counts as deliberately compact, so a string that ends in mid-word gets no warning.
+    /// Returns the offset of the first command that follows another with no space between. From
+    /// there on the code counts as deliberately compact, so a string that ends in mid-word gets no
+    /// warning.
     fn compact_style_start(&self) -> usize {
         let text = self.program.source.text();
         let is_unspaced = |&start: &usize| {

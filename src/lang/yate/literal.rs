@@ -17,7 +17,8 @@ impl Alphabet {
     }
 
     pub fn parse(self, cursor: &mut Cursor) -> Option<i64> {
-        // Cap the digits (64 is ample for an `i64`), or parsing a long run of them would take quadratic time.
+        // Cap the digits (64 is ample for an `i64`), or parsing a long run of them would take
+        // quadratic time.
         const MAX_DIGITS: usize = 64;
         let sign = if cursor.eat(b'-') { -1 } else { 1 };
         let (mut value, mut weight) = (0_i64, sign);

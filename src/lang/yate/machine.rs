@@ -88,7 +88,8 @@ impl Interpreter {
                     Flow::SlowPath
                 }
             }
-            // If the program jumped into a function, there may be no call to return to. Then fall through.
+            // If the program jumped into a function, there may be no call to return to. Then fall
+            // through.
             Return => calls.pop().map_or(Flow::Next, Flow::Jump),
             WriteText(file, text) if files.is_stdout(file) => {
                 Flow::next_if_ok(output.put(program.text(text).as_bytes()))
@@ -102,7 +103,8 @@ impl Interpreter {
             {
                 Flow::next_if_ok(output.put_byte(byte))
             }
-            // These are listed because a `_` arm would make the compiler range-check every dispatch.
+            // These are listed because a `_` arm would make the compiler range-check every
+            // dispatch.
             WriteText(..) | WriteNumber(..) | WriteByte(..) | SlowPath => Flow::SlowPath,
         })
     }
@@ -201,8 +203,8 @@ impl Interpreter {
         Ok(self.pc + 1)
     }
 
-    /// `letter_of` returns the file variable that an instruction uses, if the use is of interest. This
-    /// returns every path that the program opens into one of those file variables.
+    /// `letter_of` returns the file variable that an instruction uses, if the use is of interest.
+    /// This returns every path that the program opens into one of those file variables.
     fn files_used_by(&self, letter_of: fn(&Op) -> Option<Letter>) -> Vec<String> {
         let mut is_used = [false; Letter::COUNT];
         for name in self.program.ops.iter().filter_map(letter_of) {

@@ -44,9 +44,11 @@ pub type ArraySet = [bool; Letter::COUNT];
 pub struct OperandParser<'a> {
     pub cursor: Cursor<'a>,
     alphabet: Alphabet,
-    /// The arrays assumed to exist. If `x` is among them, the string operand `lx` means array `x`, not text.
+    /// The arrays assumed to exist. If `x` is among them, the string operand `lx` means array `x`,
+    /// not text.
     assumed_arrays: ArraySet,
-    /// The arrays that string operands have named in the short form (`lx`, not `vlx`), most recent last.
+    /// The arrays that string operands have named in the short form (`lx`, not `vlx`), most recent
+    /// last.
     pub bare_arrays: Vec<Letter>,
     pub tokens: OperandTokens,
 }
@@ -196,7 +198,8 @@ impl<'a> OperandParser<'a> {
     fn assignment(&mut self) -> ParseResult<Op> {
         if self.is_numeric_assignment() {
             let value = self.number()?;
-            // Skip the hyphen after the value. `number` leaves it if the value is a variable without `v`.
+            // Skip the hyphen after the value. `number` leaves it if the value is a variable
+            // without `v`.
             self.cursor.eat(b'-');
             return Ok(Op::Set(self.target()?, value));
         }

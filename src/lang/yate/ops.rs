@@ -45,7 +45,8 @@ pub struct Slot(u8);
 pub type Slots = [i64; 256];
 
 impl Slot {
-    /// Always 0. A literal operand is stored as this slot plus a constant, so it needs no special case.
+    /// Always 0. A literal operand is stored as this slot plus a constant, so it needs no special
+    /// case.
     const ZERO: Self = Self(255);
 
     pub fn variable(name: Letter) -> Self {
@@ -149,8 +150,9 @@ pub enum OpenTarget {
 
 pub type OpIndex = u32;
 
-/// An instruction. An `If*` jumps to its [`OpIndex`] if false, and otherwise enters its block. `Jump` goes to
-/// the source position `base + offset`. If `offset` is a literal, loading replaces the `Jump` with a `Goto`.
+/// An instruction. An `If*` jumps to its [`OpIndex`] if false, and otherwise enters its block.
+/// `Jump` goes to the source position `base + offset`. If `offset` is a literal, loading replaces
+/// the `Jump` with a `Goto`.
 #[derive(Clone, Copy, Debug)]
 #[repr(u8)]
 pub enum Op {

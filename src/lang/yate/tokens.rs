@@ -3,7 +3,8 @@
 use super::ops::{Letter, Slot};
 use crate::source::Span;
 
-/// The most tokens to keep. For later tokens, only the variables that they read or set are recorded.
+/// The most tokens to keep. For later tokens, only the variables that they read or set are
+/// recorded.
 const MAX_TOKENS: usize = 1 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

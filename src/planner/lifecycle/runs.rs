@@ -24,10 +24,12 @@ impl Lifecycle {
             {
                 run.priority = RunPriority::Requested;
                 let run = run.id;
-                // A user's request allows writes. The run has not been held yet, so it needs no restart.
+                // A user's request allows writes. The run has not been held yet, so it needs no
+                // restart.
                 self.allow_writes(id, AllowReason::Requested);
                 self.scheduler.prioritise(run);
-                // If the run awaits its `stdin_from` program, wake it to pass the higher priority on.
+                // If the run awaits its `stdin_from` program, wake it to pass the higher priority
+                // on.
                 self.stop_awaiting(run);
                 self.request_slot(id);
                 Some(run)
@@ -74,8 +76,9 @@ impl Lifecycle {
         Some(run)
     }
 
-    /// Asks the scheduler to start the queued run, unless the folder has moved to an unknown path or the
-    /// previous run has yet to exit. Two overlapping runs of a program could disturb each other's files.
+    /// Asks the scheduler to start the queued run, unless the folder has moved to an unknown path
+    /// or the previous run has yet to exit. Two overlapping runs of a program could disturb each
+    /// other's files.
     pub(super) fn request_slot(&mut self, id: ProgramId) {
         let Some(record) = self.tree.program(id) else { return };
         let ProgramState::Queued(run) = &record.state else { return };

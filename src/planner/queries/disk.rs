@@ -16,7 +16,8 @@ use crate::settings::WriteMode;
 /// The disk access needed to answer a [`DiskQuery`](super::DiskQuery). The daemon implements it and
 /// runs the queries, so the planner itself never calls it.
 pub trait Disk {
-    /// Lists the folder and adds inotify watches on its subfolders. If `needs_watch`, watches the folder too.
+    /// Lists the folder and adds inotify watches on its subfolders. If `needs_watch`, watches the
+    /// folder too.
     fn scan(&self, folder: &Path, options: &ScanOptions) -> Result<ScanResult, ScanError>;
 
     /// Whether the file at `path` is exactly as one of the runs in `writers` left it. Each run is
@@ -44,7 +45,8 @@ pub trait Disk {
     /// Returns the hold (a stored denial of writes) on the current version of the program, if any.
     fn stored_hold(&self, program: &ProgramPath) -> Option<HoldReason>;
 
-    /// Records whether a changed program may write. A denial is stored for this version of the program.
+    /// Records whether a changed program may write. A denial is stored for this version of the
+    /// program.
     fn record_decision(&self, program: &ProgramPath, permission: &WritePermission);
 
     fn write_mode(&self, folder: &Path) -> WriteMode;
@@ -65,7 +67,8 @@ pub struct ScanOptions {
     pub written_after: Option<SystemTime>,
     /// The changed esofs.yaml that caused the scan, if any. The scan then lists all programs.
     pub settings: Option<PathBuf>,
-    /// Whether a file event caused the scan, so that folders may have moved. False for the scan at startup.
+    /// Whether a file event caused the scan, so that folders may have moved. False for the scan at
+    /// startup.
     pub follows_event: bool,
     /// Whether to add an inotify watch on the folder. False if its parent's scan has just done so.
     pub needs_watch: bool,

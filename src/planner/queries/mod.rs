@@ -83,7 +83,8 @@ pub enum QueryResult {
     Staleness(RunId, CheckScope, Option<PathBuf>),
     Start(ProgramId, StartDecision),
     StaticInputs(PathBuf, Vec<(PathBuf, ProgramName)>),
-    /// The folder's `writes:` setting, and whether a command has removed the file and is still running.
+    /// The folder's `writes:` setting, and whether a command has removed the file and is still
+    /// running.
     WriteCheck {
         mode: WriteMode,
         is_being_deleted: bool,
@@ -151,7 +152,8 @@ impl DiskQuery {
             Self::WriteCheck { path, folder } => {
                 let mode = disk.write_mode(&folder);
                 let is_being_deleted = disk.is_being_deleted(&path, &folder);
-                // Unless a delete is still running, handle pending events: it may have removed the program.
+                // Unless a delete is still running, handle pending events: it may have removed the
+                // program.
                 (QueryResult::WriteCheck { mode, is_being_deleted }, !is_being_deleted)
             }
         }
@@ -169,7 +171,8 @@ impl StartQuery {
             StartReadiness::Passive => return StartDecision::Passive,
             StartReadiness::ReadOnly => return Start(Allowed(AllowReason::NotHeld)),
             StartReadiness::MayBeNotes => return Start(Denied(HoldReason::MayBeNotes)),
-            // Decide the permission for `OnRequest` too, as a later change of settings may start the program.
+            // Decide the permission for `OnRequest` too, as a later change of settings may start
+            // the program.
             StartReadiness::Ready | StartReadiness::OnRequest => cause.permission(&program, disk),
         };
         let Some(permission) = permission else { return StartDecision::Undecided };

@@ -32,8 +32,9 @@ impl Request for GetUpstream {
     }
 }
 
-/// Asks whether the run may write a file. Not sent for a file that is unchanged since the run wrote it,
-/// unless the run's folder has moved. The `WriteMode` is the `writes:` setting when the run started.
+/// Asks whether the run may write a file. Not sent for a file that is unchanged since the run wrote
+/// it, unless the run's folder has moved. The `WriteMode` is the `writes:` setting when the run
+/// started.
 #[derive(Debug)]
 pub struct CheckWrite(pub RunId, pub PathBuf, pub WriteMode);
 
@@ -69,7 +70,8 @@ impl Request for CheckWrite {
             return WriteReply::RetryLater;
         };
         match programs.check_permission(self.0, mode.max(self.2)) {
-            // The command that removed the file is still running, and may remove the program next. So wait.
+            // The command that removed the file is still running, and may remove the program next.
+            // So wait.
             Some(WritePermission::Allowed(_)) if is_being_deleted => WriteReply::RetryLater,
             permission => permission.map_or(WriteReply::Halted, WriteReply::Decided),
         }

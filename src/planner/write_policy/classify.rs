@@ -21,7 +21,8 @@ const TICK: Duration = Duration::from_millis(20);
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum ChangeClass {
-    /// A user saved or removed the file. Contains the process name if the change went through the mount.
+    /// A user saved or removed the file. Contains the process name if the change went through the
+    /// mount.
     Edit(Option<String>),
     /// The file arrived by a rename, a hard link or `cp -p`. This counts as an `Edit`, unless the
     /// history has a hold (a stored denial of writes) on this version of the program.
@@ -76,7 +77,8 @@ impl<'a> Classifier<'a> {
         let Self { log, seen, now, last, record } = *self;
         let is_current = |time| seen.file.is_some() || log.follows(&seen.path, time, now);
         let restore = seen.restore.filter(|&(time, _)| is_current(time)).map(|(_, rerun)| rerun);
-        // If the history is locked, assume `esofsd undo` made the change, unless another tool is known to have.
+        // If the history is locked, assume `esofsd undo` made the change, unless another tool is
+        // known to have.
         let may_be_undo = last.is_none_or(|last| last.process.tool() == Tool::Own);
         let mergetool_end = record.and_then(|it| Some(it.backed_up? + SHORT_PAUSE));
         match (seen.file, last) {
@@ -84,7 +86,8 @@ impl<'a> Classifier<'a> {
             _ if restore.is_some() || (seen.is_history_locked && may_be_undo) => {
                 SideEffect(Restore)
             }
-            // `git mergetool` moves the file to a backup and copies it back with `cp`. Attribute that to git.
+            // `git mergetool` moves the file to a backup and copies it back with `cp`. Attribute
+            // that to git.
             (Some(file), _) if Some(file.stamp.ctime) <= mergetool_end => SideEffect(Git),
             (Some(file), Some(last)) if self.is_only_renamed(file, last.time) => Renamed,
             (_, Some(last)) if last.role == Role::Git => SideEffect(Git),
@@ -95,13 +98,15 @@ impl<'a> Classifier<'a> {
         }
     }
 
-    /// Whether the file was renamed but not edited. `written` is the time of its last write. Renaming
-    /// a newly written file that has never run counts as an edit, because editors save that way.
+    /// Whether the file was renamed but not edited. `written` is the time of its last write.
+    /// Renaming a newly written file that has never run counts as an edit, because editors save
+    /// that way.
     fn is_only_renamed(&self, FileInfo { stamp, .. }: FileInfo, written: SystemTime) -> bool {
         let decided = self.log.decided.peek(&stamp.id);
         let has_run = decided.is_some_and(|it| it.mtime == stamp.mtime && it.ctime != stamp.ctime);
         let is_old = written < self.log.since || elapsed(written, stamp.ctime) > LONG_PAUSE;
-        // An editor saves by renaming a temporary file, so a move that keeps the file name is not a save.
+        // An editor saves by renaming a temporary file, so a move that keeps the file name is not a
+        // save.
         let moved = self.record.filter(|it| it.is_moved_unchanged && self.last.is_none());
         let moved = moved.and_then(|record| record.event);
         !stamp.looks_touched() && (has_run || is_old || moved.is_some_and(|(_, at)| written <= at))
@@ -146,7 +151,8 @@ impl<'a> Classifier<'a> {
     fn classify_removal(&self) -> ChangeClass {
         let seen_at = self.log.removal_time(&self.seen.path).unwrap_or(self.now);
         let time = self.last.map_or(seen_at, |last| last.time);
-        // Start a `TICK` early: the event arrives after the removal, and git may have finished in between.
+        // Start a `TICK` early: the event arrives after the removal, and git may have finished in
+        // between.
         let git = self.guess_git(time - TICK..=time);
         match git.or_else(|| self.judge(self.removals()?, time)) {
             Some(class) => class,
@@ -155,8 +161,9 @@ impl<'a> Classifier<'a> {
         }
     }
 
-    /// Returns the [`Burst`] of removals by the process that removed the entry. Returns the folder's burst
-    /// instead if that process is unknown, or if others have removed more since, as with `find -exec rm`.
+    /// Returns the [`Burst`] of removals by the process that removed the entry. Returns the
+    /// folder's burst instead if that process is unknown, or if others have removed more since, as
+    /// with `find -exec rm`.
     fn removals(&self) -> Option<&'a Burst<MAX_REMOVALS>> {
         let removed = self.log.removal_time(&self.seen.path);
         let folder = self.log.folders.peek(&self.seen.program_folder).filter(|_| removed.is_some());
@@ -166,7 +173,8 @@ impl<'a> Classifier<'a> {
         all.filter(|all| all.last > removed && all.size > own.removed.size).or(Some(&own.removed))
     }
 
-    /// Classifies the change at `time` by the burst it is in. `None` if the burst ended without becoming bulk.
+    /// Classifies the change at `time` by the burst it is in. `None` if the burst ended without
+    /// becoming bulk.
     fn judge<const N: usize>(&self, burst: &Burst<N>, time: SystemTime) -> Option<ChangeClass> {
         match self.state(burst) {
             BurstState::Active if !burst.is_bulk(time) => Some(Undecided),
@@ -180,7 +188,8 @@ impl<'a> Classifier<'a> {
         let is_working = self.last.is_some_and(|last| last.process.does_one_job())
             || self.seen.hidden_change.is_some_and(|time| elapsed(time, self.now) < SHORT_PAUSE);
         let max_pause = match self.seen.process {
-            // The process has exited, but later removals show that other processes are continuing the burst.
+            // The process has exited, but later removals show that other processes are continuing
+            // the burst.
             Some(Exited) if removed.is_some() && burst.last > removed => SHORT_PAUSE,
             Some(Exited) => Duration::ZERO,
             _ if is_working && pause >= LONG_PAUSE => return BurstState::Stalled,
@@ -200,7 +209,8 @@ impl<'a> Classifier<'a> {
         let began_before = |file: FileInfo| file.btime.unwrap_or(file.stamp.ctime) <= latest;
         let spans = |file: FileInfo| began_before(file) && file.stamp.ctime >= earliest;
         let came_soon = |time: &SystemTime| (earliest..=latest + BUSY_PAUSE).contains(time);
-        // Without a birth time we cannot tell when git began, so accept an index written soon after `when`.
+        // Without a birth time we cannot tell when git began, so accept an index written soon after
+        // `when`.
         let covers = |it: FileInfo| spans(it) || (it.btime.is_none() && came_soon(&it.stamp.ctime));
         let is_git = match git.lock {
             Some(lock) if git.is_lock_open && began_before(lock) => true,

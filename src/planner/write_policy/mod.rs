@@ -31,7 +31,8 @@ pub use permission::{AllowReason, WritePermission};
 pub enum RunCause {
     Decided(WritePermission),
     OwnFile,
-    /// The input that changed, and the last run's permission, unless the program's file has changed too.
+    /// The input that changed, and the last run's permission, unless the program's file has changed
+    /// too.
     Input(PathBuf, Option<WritePermission>),
     /// Like `Input`, for a change to the esofs.yaml that is this many folders above the program's.
     OuterSettings(usize, Option<WritePermission>),
@@ -56,7 +57,8 @@ impl RunCause {
         Self::Decided(WritePermission::Allowed(reason))
     }
 
-    /// Returns `later`. An `Input` or `OuterSettings` inherits the last run's permission from `self`.
+    /// Returns `later`. An `Input` or `OuterSettings` inherits the last run's permission from
+    /// `self`.
     pub fn followed_by(self, later: Self) -> Self {
         let last = match self {
             Self::Decided(permission) => Some(permission),
@@ -72,8 +74,9 @@ impl RunCause {
 
     /// Decides whether the run may write. Returns `None` while it is too early to tell.
     ///
-    /// A program that was denied writes stays denied until it or an input is edited. A rename is not an edit.
-    /// Nor is a change to a parent folder's esofs.yaml, because that file may also cover untrusted programs.
+    /// A program that was denied writes stays denied until it or an input is edited. A rename is
+    /// not an edit. Nor is a change to a parent folder's esofs.yaml, because that file may also
+    /// cover untrusted programs.
     pub fn permission(self, program: &ProgramPath, disk: &impl Disk) -> Option<WritePermission> {
         use {AllowReason::*, ChangeClass::*, HoldReason::*, WritePermission::*};
         let class = |path: PathBuf| disk.classify(&path, &program.folder);
@@ -93,7 +96,8 @@ impl RunCause {
                 (class(above.join(SETTINGS_FILE)), last)
             }
         };
-        // Keep an earlier denial. `Ask` becomes `Unapproved`, because `writes: ask` may be off by now.
+        // Keep an earlier denial. `Ask` becomes `Unapproved`, because `writes: ask` may be off by
+        // now.
         let still_held = |reason| Denied(if reason == Ask { Unapproved } else { reason });
         let deciding_class = match (class_of_other, last) {
             (other @ (Undecided | SideEffect(_)), _) => other,

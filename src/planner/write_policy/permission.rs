@@ -23,7 +23,8 @@ pub enum AllowReason {
     Chain,
     Stdin,
     Requested,
-    /// A user wrote `run` to the program's own `out/ctl`. This is the only reason that `writes: ask` accepts.
+    /// A user wrote `run` to the program's own `out/ctl`. This is the only reason that
+    /// `writes: ask` accepts.
     RunCommand,
 }
 

@@ -1,4 +1,5 @@
-//! Replays the traces of real tools in tests/traces/. tests/traces/record has the command behind each.
+//! Replays the traces of real tools in tests/traces/. tests/traces/record has the command behind
+//! each.
 
 use std::collections::BTreeSet;
 use std::fs;
@@ -41,7 +42,8 @@ fn parse<T: DeserializeOwned>(json: &str) -> (SystemTime, T) {
     serde_json::from_value(value).unwrap()
 }
 
-/// Replays the trace `name`, and returns each `ChangeClass` that `path` gets, in order and without repeats.
+/// Replays the trace `name`, and returns each `ChangeClass` that `path` gets, in order and without
+/// repeats.
 fn replay(name: &str, path: &str) -> Vec<ChangeClass> {
     let (mut log, mut classes) = (ChangeLog::new(at(0.0)), Vec::new());
     for line in fs::read_to_string(format!("{TRACES}/{name}.trace")).unwrap().lines() {
@@ -54,7 +56,8 @@ fn replay(name: &str, path: &str) -> Vec<ChangeClass> {
         }
     }
     classes.retain(|class| *class != Undecided);
-    // A save is `Placed` or `Edit` depending on the disk's timestamp resolution, so treat both as `Edit`.
+    // A save is `Placed` or `Edit` depending on the disk's timestamp resolution, so treat both as
+    // `Edit`.
     let merge = |class| if let Placed(process) = class { Edit(process) } else { class };
     classes = classes.into_iter().map(merge).collect();
     classes.dedup();

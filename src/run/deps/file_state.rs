@@ -17,7 +17,8 @@ pub enum FileComparison {
 }
 
 impl FileComparison {
-    /// Whether this difference is enough to trigger a rerun. A `touch` is, but an unreadable file is not.
+    /// Whether this difference is enough to trigger a rerun. A `touch` is, but an unreadable file
+    /// is not.
     pub fn is_change(self) -> bool {
         self >= Self::Touched
     }
@@ -99,8 +100,8 @@ impl FileState {
             Self::Contents(recorded) => match recorded.revalidate(folder, path) {
                 Ok(Some(now)) => {
                     let comparison = FileComparison::from_mtimes(recorded.stamp, now.stamp);
-                    // The contents are the same. Refresh the record unless the mtime changed, so that a
-                    // `touch` keeps being reported as `Touched` until the program reruns.
+                    // The contents are the same. Refresh the record unless the mtime changed, so
+                    // that a `touch` keeps being reported as `Touched` until the program reruns.
                     if comparison == Same {
                         *self = Self::Contents(now);
                     }

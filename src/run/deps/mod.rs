@@ -41,7 +41,8 @@ impl ReadSet {
 pub(super) struct WriteRecord {
     /// The file's digest and size before the run first wrote it, if it existed.
     pub original: Option<(Digest, u64)>,
-    /// The file's metadata and digest after the run's latest write, or `None` if the run removed it.
+    /// The file's metadata and digest after the run's latest write, or `None` if the run removed
+    /// it.
     pub after: Option<Fingerprint>,
     pub format: Option<TextFormat>,
     /// If the run also executed this file as code, the digest of the version that it executed last.
@@ -73,8 +74,8 @@ pub struct FileChange {
 
 /// What one run read and wrote. Paths are relative to the program's folder, which may move.
 ///
-/// The run holds the `inputs` lock during each stat or read, and both locks while it commits a write. To
-/// other threads, a file access and its record therefore appear as one atomic step.
+/// The run holds the `inputs` lock during each stat or read, and both locks while it commits a
+/// write. To other threads, a file access and its record therefore appear as one atomic step.
 #[derive(Default)]
 pub struct Dependencies {
     inputs: Mutex<ReadSet>,
@@ -96,8 +97,8 @@ impl Dependencies {
         inputs + self.writes().len()
     }
 
-    /// Records the current state of `paths` as inputs of a run that failed before it could start. That
-    /// failure remains the program's result until one of the paths changes.
+    /// Records the current state of `paths` as inputs of a run that failed before it could start.
+    /// That failure remains the program's result until one of the paths changes.
     pub fn record_files<'a>(&self, folder: &Dir, paths: impl Iterator<Item = &'a Path>) {
         let mut inputs = self.inputs();
         for path in paths {
@@ -137,9 +138,9 @@ impl Dependencies {
         })
     }
 
-    /// After a file event for `path`, compares what the run read with the disk. This covers `path` itself (by
-    /// contents, not timestamps), inputs below it that the run could not `stat`, the file names of an rtzbf
-    /// program, and the cause of any failed access.
+    /// After a file event for `path`, compares what the run read with the disk. This covers `path`
+    /// itself (by contents, not timestamps), inputs below it that the run could not `stat`, the
+    /// file names of an rtzbf program, and the cause of any failed access.
     pub fn compare(&self, folder: &Dir, path: &Path) -> FileComparison {
         let inputs = &mut *self.inputs();
         let entry = inputs.entries.get_mut(path).map(|state| {

@@ -1,8 +1,8 @@
 //! Combines consecutive appends to one file into a single write.
 //!
-//! Data is buffered only if it fits in the file's last page, which needs no new disk space, and in the run's
-//! disk limit. Running out of either is therefore reported at the append that causes it. If the write fails
-//! for another reason, the run ends as if the first buffered append had failed.
+//! Data is buffered only if it fits in the file's last page, which needs no new disk space, and in
+//! the run's disk limit. Running out of either is therefore reported at the append that causes it.
+//! If the write fails for another reason, the run ends as if the first buffered append had failed.
 
 use std::path::Path;
 use std::sync::Arc;

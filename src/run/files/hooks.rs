@@ -16,10 +16,12 @@ pub enum WriteDecision {
     Deny,
 }
 
-/// Lets the daemon observe, delay and deny a run's file access. Paths are relative to the program's folder.
+/// Lets the daemon observe, delay and deny a run's file access. Paths are relative to the program's
+/// folder.
 pub trait FileHooks: Send {
-    /// Called before the run first accesses a path that its result will depend on, so that the daemon can
-    /// start watching it. The run sees any earlier change and the daemon any later one, so none is missed.
+    /// Called before the run first accesses a path that its result will depend on, so that the
+    /// daemon can start watching it. The run sees any earlier change and the daemon any later one,
+    /// so none is missed.
     fn will_read(&self, path: &Path);
 
     /// Lets the daemon delay the run briefly. Called before every write, with no lock held.

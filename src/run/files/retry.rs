@@ -19,7 +19,8 @@ struct WriteRetry<'a> {
     name: &'a Path,
     edit: FileEdit<'a>,
     clock: &'a mut TimeLimits,
-    /// Whether an attempt found that another process changed the file. A later `stat` may not reveal that.
+    /// Whether an attempt found that another process changed the file. A later `stat` may not
+    /// reveal that.
     saw_change: bool,
     in_use_since: Option<Instant>,
 }

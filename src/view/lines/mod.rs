@@ -95,7 +95,8 @@ impl LineFolders {
         self.edit(scope, Some(&parse(from)?), Some(&parse(to)?), caller)
     }
 
-    /// Calls `visit` with the program's lines. An unreadable file has none, so `out/` can still report why.
+    /// Calls `visit` with the program's lines. An unreadable file has none, so `out/` can still
+    /// report why.
     fn with_lines<T: Default>(
         &self,
         scope: &ProgramScope,

@@ -12,10 +12,12 @@ use crate::view::Caller;
 pub struct EditSession {
     /// The last edit's caller and time, and the digest of the file after it.
     pub last_edit: Option<(Caller, Instant, Digest)>,
-    /// The lines written since the file was last saved to the history. Overwriting one needs a new save.
+    /// The lines written since the file was last saved to the history. Overwriting one needs a new
+    /// save.
     pub unsaved: HashSet<usize>,
-    /// A line too long for one file name is split over several files. This keeps the parts as the user
-    /// named them, because splitting the line again after an edit to one part would rename the others.
+    /// A line too long for one file name is split over several files. This keeps the parts as the
+    /// user named them, because splitting the line again after an edit to one part would rename the
+    /// others.
     parts: HashMap<usize, BTreeMap<u32, String>>,
 }
 

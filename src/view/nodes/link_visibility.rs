@@ -1,4 +1,5 @@
-//! Tracks which processes recently listed, created or removed one folder's `out` and `NAME.d` links.
+//! Tracks which processes recently listed, created or removed one folder's `out` and `NAME.d`
+//! links.
 
 use std::collections::{HashMap, HashSet, VecDeque};
 use std::ffi::OsString;
@@ -12,7 +13,8 @@ const MAX_SESSIONS: usize = 8;
 /// Identifies a link in a folder: `NAME` for `NAME.d`, or `None` for `out`.
 pub type LinkKey = Option<OsString>;
 
-/// The links that a shell command has listed or created. One record is kept per session (see setsid(2)).
+/// The links that a shell command has listed or created. One record is kept per session (see
+/// setsid(2)).
 struct ListedLinks {
     job: ShellJob,
     lister: Option<Caller>,

@@ -1,5 +1,6 @@
-//! Remembers each entry's state after a change through the mount. The kernel has already notified the mount's
-//! inotify watchers of that change, so the matching event from the disk must not be forwarded to them.
+//! Remembers each entry's state after a change through the mount. The kernel has already notified
+//! the mount's inotify watchers of that change, so the matching event from the disk must not be
+//! forwarded to them.
 
 use std::collections::HashMap;
 

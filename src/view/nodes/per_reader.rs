@@ -12,7 +12,8 @@ use crate::view::{GeneratedNode, HandleId, NodeId};
 enum PerReaderNodeState {
     /// The node is about to be opened, has an inotify watch, or was only used for a `stat`.
     LookedUp,
-    /// The node is being touched to raise inotify events. That resets its cached size, so opens must wait.
+    /// The node is being touched to raise inotify events. That resets its cached size, so opens
+    /// must wait.
     Notifying,
     Open(Vec<HandleId>),
     /// The node was opened and then closed, so another lookup may reuse it.
@@ -23,7 +24,8 @@ enum PerReaderNodeState {
 #[derive(Default)]
 pub struct PerReaderNodes {
     states: HashMap<NodeId, PerReaderNodeState>,
-    /// The nodes of each generated file, across all runs: the key is [`GeneratedNode::first_epoch`].
+    /// The nodes of each generated file, across all runs: the key is
+    /// [`GeneratedNode::first_epoch`].
     by_file: HashMap<GeneratedNode, HashSet<NodeId>>,
     allocated: u64,
 }
@@ -58,7 +60,8 @@ impl PerReaderNodes {
         self.by_file.contains_key(file)
     }
 
-    /// Records that the node is open. Returns false instead while it is being touched for inotify events.
+    /// Records that the node is open. Returns false instead while it is being touched for inotify
+    /// events.
     pub fn try_open(&mut self, id: NodeId, handle: HandleId) -> bool {
         match self.states.get_mut(&id) {
             Some(PerReaderNodeState::Notifying) => return false,

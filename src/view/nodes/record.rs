@@ -14,8 +14,9 @@ use crate::catalog::ProgramName;
 use crate::disk::{FileId, FileStamp, Kind};
 use crate::view::{NodeId, OutFile, ProgramScope};
 
-/// How long the kernel may cache a name. If a folder is moved outside the mount, we switch to its new path
-/// only after this delay, because until then requests may still arrive through its old, cached name.
+/// How long the kernel may cache a name. If a folder is moved outside the mount, we switch to its
+/// new path only after this delay, because until then requests may still arrive through its old,
+/// cached name.
 pub const ENTRY_TTL: Duration = Duration::from_secs(1);
 
 pub type EntryName = (NodeId, OsString);
@@ -23,8 +24,9 @@ pub type EntryName = (NodeId, OsString);
 pub struct OpenFile {
     pub file: File,
     pub is_writable: bool,
-    /// Whether this descriptor was written to since the last inotify event from the file on disk. If so, the
-    /// kernel has already notified watchers of the mount, so `TouchResolver` does not forward the next event.
+    /// Whether this descriptor was written to since the last inotify event from the file on disk.
+    /// If so, the kernel has already notified watchers of the mount, so `TouchResolver` does not
+    /// forward the next event.
     pub has_written: AtomicBool,
 }
 
@@ -102,7 +104,8 @@ impl RealNode {
         self.open.iter().any(|open| open.is_writable)
     }
 
-    /// Whether a name that no longer refers to this file may still lead to it in the kernel's cache.
+    /// Whether a name that no longer refers to this file may still lead to it in the kernel's
+    /// cache.
     pub fn may_have_stale_name(&self) -> bool {
         self.is_name_cached && self.name_lost_at.is_some_and(|time| time.elapsed() < ENTRY_TTL)
     }

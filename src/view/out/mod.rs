@@ -176,8 +176,9 @@ impl OutFolders {
     pub fn resize_stdin(&self, id: NodeId, scope: &ProgramScope, size: u64) -> Result<()> {
         let (daemon, path) = (&self.backing.daemon, self.program(scope)?);
         edit_stdin(daemon, &path, StdinEdit::Resize(size.try_into().unwrap_or(usize::MAX)))?;
-        // Telling the daemon that `stdin` is closed starts a run, so if the file is open, wait for `release`.
-        // `flush` is too early: a shell closes a copy of the descriptor between truncating and writing.
+        // Telling the daemon that `stdin` is closed starts a run, so if the file is open, wait for
+        // `release`. `flush` is too early: a shell closes a copy of the descriptor between
+        // truncating and writing.
         let open = self.stdins.get(id);
         open.iter().for_each(|stdin| stdin.was_resized.store(true, Relaxed));
         if open.is_empty() {

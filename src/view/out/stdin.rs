@@ -73,7 +73,8 @@ impl Handle for StdinHandle {
 
     fn release(&self) {
         if self.was_resized.load(Relaxed) {
-            // Tell the daemon that the input is closed. This fails harmlessly if the folder was removed.
+            // Tell the daemon that the input is closed. This fails harmlessly if the folder was
+            // removed.
             let _ = self.close();
         }
     }

@@ -18,7 +18,8 @@ use crate::view::{
     NodeId, ResolvedFolder, Result, SetTime,
 };
 
-/// The kernel may not cache the name of a file written this recently, as a loop may keep replacing the file.
+/// The kernel may not cache the name of a file written this recently, as a loop may keep replacing
+/// the file.
 const VOLATILE_AGE: Duration = Duration::from_millis(20);
 
 /// Whether the kernel may cache a name.
@@ -51,9 +52,10 @@ impl RealEntries {
             }
             return Ok(None);
         };
-        // The process that raises inotify events may look up only folders that the kernel knows by this name.
-        // Any other folder has no watchers to notify. Looking it up could also do harm: if it has reused an
-        // old folder's inode number, the kernel would think that the old folder had moved here.
+        // The process that raises inotify events may look up only folders that the kernel knows by
+        // this name. Any other folder has no watchers to notify. Looking it up could also do harm:
+        // if it has reused an old folder's inode number, the kernel would think that the old folder
+        // had moved here.
         if origin == LookupOrigin::NotifyHelper
             && meta.kind == Kind::Directory
             && nodes.lock().child(folder.id, name) != Some(nodes.id_of(meta.stamp.id))
@@ -115,7 +117,8 @@ impl RealEntries {
         LookupEntry { attributes: Attributes { id, meta }, generation, is_cacheable }
     }
 
-    /// Calls `remove` and records the deletion. Keeps a removed folder open, as a process may still be in it.
+    /// Calls `remove` and records the deletion. Keeps a removed folder open, as a process may still
+    /// be in it.
     pub fn with_removal(
         &self,
         folder: &ResolvedFolder,
@@ -164,7 +167,8 @@ impl RealEntries {
         let op = match (changes.size, changes.modified) {
             (None, Some(SetTime::At(_))) => Some(Operation::SetMtime(identity)),
             (None, None) => None,
-            // Record the caller as the file's writer, unless that was done when it was opened for writing.
+            // Record the caller as the file's writer, unless that was done when it was opened for
+            // writing.
             _ => (!backing.is_being_written(id)).then_some(Operation::Write(identity)),
         };
         let is_recorded = op.map(|op| backing.record_op(caller, op)).is_some();
