@@ -5,7 +5,7 @@ use std::ffi::{OsStr, OsString};
 use std::path::Path;
 
 use super::{Catalog, ProgramName, ProgramPath};
-use crate::lang::TxtClass;
+use crate::lang::{Language, TxtClass};
 use crate::settings::Settings;
 
 impl Catalog {
@@ -85,7 +85,10 @@ impl Catalog {
         scan.files[first..]
             .iter()
             .take_while(|name| name.as_encoded_bytes().starts_with(b"main."))
-            .filter(|name| Path::new(name).file_stem().is_some_and(|stem| stem == "main"))
+            .filter(|name| {
+                let stem = |language: &Language| language.stem_of(Path::new(name));
+                Language::all().filter_map(stem).any(|stem| stem == "main")
+            })
             .find(|name| settings.may_be_program(name))
             .map(|name| ProgramPath::file(folder, name))
     }

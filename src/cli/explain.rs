@@ -11,7 +11,13 @@ const MAX_DIAGNOSTICS: usize = 20;
 const MAX_TEXT_LEN: usize = 28;
 const MAX_INDENT: usize = 20;
 
-pub fn main(program: ProgramArguments) -> Result {
+#[derive(clap::Args)]
+pub struct Arguments {
+    #[command(flatten)]
+    program: ProgramArguments,
+}
+
+pub fn main(Arguments { program }: Arguments) -> Result {
     let job = program.job()?;
     let (listing, diagnostics) = inspect(&job, MAX_DIAGNOSTICS, None, |loaded, context| {
         let mut outline = Outline::instructions_only();

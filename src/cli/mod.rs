@@ -1,9 +1,11 @@
 //! The command line: argument parsing and printing, with one module per subcommand.
 
+mod assemble;
 mod check;
 mod colour;
 mod console;
 mod debug;
+mod edit;
 mod examples;
 mod explain;
 mod failure;
@@ -83,7 +85,10 @@ enum Command {
     Shell,
     /// List a program's instructions in words
     #[command(after_help = "Example:\n  esofsd explain truth.ftw")]
-    Explain(target::ProgramArguments),
+    Explain(explain::Arguments),
+    /// Turn a program written in words into naz, YATE or For The Worthy code
+    #[command(after_help = "Example:\n  esofsd assemble count.ftw.words > count.ftw")]
+    Assemble(assemble::Arguments),
     /// Run the language server on the standard streams
     #[command(
         after_help = "Example:\n  esofsd lsp    # as the server's command, in your editor's settings"
@@ -95,6 +100,9 @@ enum Command {
     /// Make an rtzbf program from a listing printed by `pack`
     #[command(after_help = "Example:\n  esofsd unpack hello.listing hello")]
     Unpack(unpack::Arguments),
+    /// Edit an rtzbf program's lines as text, in $VISUAL or $EDITOR
+    #[command(after_help = "Example:\n  esofsd edit hello")]
+    Edit(edit::Arguments),
     /// Renumber an rtzbf program's lines evenly, and update its jumps
     #[command(after_help = "Example:\n  esofsd renumber hello --step 5")]
     Renumber(renumber::Arguments),
@@ -144,9 +152,11 @@ fn dispatch(command: Command) -> Result {
         Command::Debug(arguments) => debug::main(arguments),
         Command::Shell => shell::main(),
         Command::Explain(arguments) => explain::main(arguments),
+        Command::Assemble(arguments) => assemble::main(arguments),
         Command::Lsp(arguments) => lsp::main(arguments),
         Command::Pack(arguments) => pack::main(arguments),
         Command::Unpack(arguments) => unpack::main(arguments),
+        Command::Edit(arguments) => edit::main(arguments),
         Command::Renumber(arguments) => renumber::main(arguments),
         Command::History(arguments) => history::list::main(arguments),
         Command::Restore(arguments) => history::restore::main(arguments),

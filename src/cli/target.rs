@@ -72,7 +72,7 @@ pub fn job(path: &Path, language: Option<&'static Language>) -> Result<Job> {
     let lines = ProgramPath::new(root, ProgramName::Lines);
     let program = match name {
         Some(name) => Some(ProgramPath::file(root, name)),
-        None if language.is_some_and(|language| language.extension.is_none()) => {
+        None if language.is_some_and(Language::runs_folders) => {
             catalog.exists(&lines, &settings).then_some(lines)
         }
         None => catalog.current(root, &settings, Vec::new),

@@ -13,8 +13,8 @@ pub struct Language {
     /// The name used by `--lang` and esofs.yaml.
     pub name: &'static str,
     pub title: &'static str,
-    /// The extension of source files. `None` for a language whose programs are folders.
-    pub extension: Option<&'static str>,
+    /// The extension of source files, without the leading dot.
+    pub extension: &'static str,
     /// Whether programs in this language can write or remove files.
     pub changes_files: bool,
     pub dialects: &'static [Dialect],

@@ -50,7 +50,7 @@ fn sorted_entries(folder: &Path) -> Vec<PathBuf> {
 pub fn examples(language: &Language) -> Vec<Vec<u8>> {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("examples").join(language.name);
     let folders = sorted_entries(&root).into_iter().map(|folder| sorted_entries(&folder));
-    if language.extension.is_none() {
+    if language.runs_folders() {
         let line = |entry: &PathBuf| format!("{}\n", entry.file_name().unwrap().display());
         return folders.map(|paths| paths.iter().map(line).collect::<String>().into()).collect();
     }

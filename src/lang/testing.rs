@@ -146,7 +146,7 @@ pub fn new_load_context(options: LanguageOptions, memory: &Budget, mode: LoadMod
 }
 
 pub fn source_of(language: &Language, text: &str) -> Arc<Source> {
-    if language.extension.is_some() {
+    if !language.runs_folders() {
         return Source::file("p", text.into());
     }
     let mut lines: Vec<String> =

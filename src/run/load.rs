@@ -62,13 +62,9 @@ pub fn load(
         }
     };
     let (title, is_folder) = (language.title, matches!(job.origin, ProgramOrigin::Folder));
-    if is_folder && language.extension.is_some() {
+    if is_folder && !language.runs_folders() {
         let message = format!("a {title} program is a file, not a folder");
         return Err(usage_error(message, "name the file"));
-    }
-    if !is_folder && language.extension.is_none() {
-        let message = format!("an {title} program is a folder, not a file");
-        return Err(usage_error(message, "`esofsd unpack` makes one from a listing"));
     }
     if let Some(dialect) = job.options.lang_options.dialect
         && !language.dialects.contains(&dialect)
@@ -125,7 +121,7 @@ fn read_text(
     }
     let display_name = format!("{}{}", files.job.prefix, name.display());
     let chosen = files.job.options.language;
-    let Some(language) = chosen.or_else(|| Language::for_file(Path::new(name))) else {
+    let Some(language) = Language::for_file_or(Path::new(name), chosen) else {
         let help =
             "name it .txt, .naz, .yate or .ftw, or give `--lang`, or `language:` in esofs.yaml";
         return Err(usage_error(format!("cannot tell the language of {display_name}"), help));

@@ -20,7 +20,7 @@ pub use decode::may_start_program;
 pub static LANGUAGE: Language = Language {
     name: "ftw",
     title: "For The Worthy",
-    extension: Some("ftw"),
+    extension: "ftw",
     changes_files: false,
     dialects: &[],
     load: |source, context| {

@@ -28,7 +28,7 @@ pub const CLASSIC: Dialect = Dialect { name: "classic" };
 pub static LANGUAGE: Language = Language {
     name: "naz",
     title: "naz",
-    extension: Some("naz"),
+    extension: "naz",
     changes_files: false,
     dialects: &[CLASSIC],
     load: |source, context| {

@@ -26,7 +26,7 @@ pub use machine::CLEAR_SCREEN;
 pub static LANGUAGE: Language = Language {
     name: "opentxt",
     title: "OpenTxT",
-    extension: Some("txt"),
+    extension: "txt",
     changes_files: true,
     dialects: &[],
     load: |source, context| Ok(Box::new(machine::Interpreter::load(source, context)?)),

@@ -28,7 +28,7 @@ pub const ORIGINAL: Dialect = Dialect { name: "original" };
 pub static LANGUAGE: Language = Language {
     name: "rtzbf",
     title: "rtzbf",
-    extension: None,
+    extension: "rtzbf",
     changes_files: false,
     dialects: &[ORIGINAL],
     load: |source, context| {

@@ -26,7 +26,7 @@ pub const ROTATING: Dialect = Dialect { name: "rotating" };
 pub static LANGUAGE: Language = Language {
     name: "yate",
     title: "YATE",
-    extension: Some("yate"),
+    extension: "yate",
     changes_files: true,
     dialects: &[ROTATING],
     load: |source, context| {

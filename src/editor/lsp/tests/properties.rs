@@ -49,7 +49,7 @@ proptest! {
     ) {
         let mut client = TestClient::new();
         for language in Language::all() {
-            let Some(name) = language.extension.map(|extension| format!("p.{extension}")) else { continue };
+            let name = format!("p.{}", language.extension);
             let example = which.get(&examples(language)).clone();
             client.open(&name, std::str::from_utf8(&example).unwrap());
 
