@@ -9,14 +9,16 @@ mod interpreters;
 mod latency;
 mod load;
 mod scale;
+mod words;
 mod workloads;
 
 fn main() {
-    let sections: [(&str, fn()); 13] = [
+    let sections: [(&str, fn()); 14] = [
         ("instructions", interpreters::instructions),
         ("appends", interpreters::appends),
         ("daemon", interpreters::daemon_overhead),
         ("start", interpreters::startup),
+        ("words", words::main),
         ("latency", latency::main),
         ("pinned", latency::pinned),
         ("entr", latency::entr),

@@ -106,6 +106,12 @@ pub trait Machine: Send {
     /// The instruction that runs next, if any.
     fn current_span(&self) -> Option<SourceSpan<'_>>;
 
+    /// Whether the next instruction continues a statement of a program in words. The debugger does
+    /// not stop there, so that one step is one statement.
+    fn is_inside_statement(&self) -> bool {
+        false
+    }
+
     /// The spans of all instructions in the source that is currently executing.
     fn spans(&self) -> Box<dyn Iterator<Item = Span> + '_>;
 

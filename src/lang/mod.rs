@@ -25,6 +25,7 @@ pub mod rtzbf;
 #[cfg_attr(fuzzing, expect(dead_code, reason = "only tests make assertions"))]
 pub mod testing;
 mod txt;
+mod words;
 mod yate;
 
 pub use fault::{Fault, Limit};
@@ -37,3 +38,4 @@ pub use memory::{Budget, Charge, MeteredVec};
 pub use outline::{ExplainedOp, LinkTarget, Outline, SyntaxKind, SyntaxToken};
 pub use output_buffer::OutputBuffer;
 pub use txt::{TxtClass, TxtKind};
+pub use words::{Style, WordsLanguage};

@@ -48,13 +48,14 @@ fn sorted_entries(folder: &Path) -> Vec<PathBuf> {
 
 /// Returns the text of each program in `examples/`. For rtzbf, each file name is a line.
 pub fn examples(language: &Language) -> Vec<Vec<u8>> {
-    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("examples").join(language.name);
+    let folder = language.name.trim_end_matches(".words");
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("examples").join(folder);
     let folders = sorted_entries(&root).into_iter().map(|folder| sorted_entries(&folder));
     if language.runs_folders() {
         let line = |entry: &PathBuf| format!("{}\n", entry.file_name().unwrap().display());
         return folders.map(|paths| paths.iter().map(line).collect::<String>().into()).collect();
     }
-    let files = folders.flatten().filter(|file| !file.ends_with("esofs.yaml"));
+    let files = folders.flatten().filter(|file| Language::for_file(file) == Some(language));
     files.map(|file| fs::read(file).unwrap()).collect()
 }
 

@@ -3,14 +3,20 @@
 use std::ffi::OsStr;
 use std::path::Path;
 
-use super::{Dialect, Language, ftw, naz, opentxt, rtzbf, yate};
+use super::{Dialect, Language, WordsLanguage, ftw, naz, opentxt, rtzbf, yate};
 
 static LANGUAGES: &[&Language] =
     &[&rtzbf::LANGUAGE, &opentxt::LANGUAGE, &naz::LANGUAGE, &yate::LANGUAGE, &ftw::LANGUAGE];
+static WORDS_LANGUAGES: &[&WordsLanguage] = &[&naz::WORDS, &yate::WORDS, &ftw::WORDS];
 
 impl Language {
     pub fn all() -> impl Iterator<Item = &'static Self> {
-        LANGUAGES.iter().copied()
+        LANGUAGES.iter().copied().chain(WORDS_LANGUAGES.iter().map(|language| &language.words))
+    }
+
+    /// Returns the assembler that reads or writes this language.
+    pub fn words_language(&self) -> Option<&'static WordsLanguage> {
+        WORDS_LANGUAGES.iter().copied().find(|other| other.words == *self || other.target == self)
     }
 
     pub fn from_name(name: &str) -> Option<&'static Self> {
@@ -24,8 +30,13 @@ impl Language {
     }
 
     /// Returns the language of the file `name`, given the one that `--lang` or esofs.yaml chose.
+    /// Choosing naz for a `.words` file means naz in words.
     pub fn for_file_or(name: &Path, chosen: Option<&'static Self>) -> Option<&'static Self> {
-        chosen.or_else(|| Self::for_file(name))
+        let Some(chosen) = chosen else { return Self::for_file(name) };
+        let is_words = name.extension().is_some_and(|last| last.eq_ignore_ascii_case("words"));
+        Some(
+            chosen.words_language().filter(|_| is_words).map_or(chosen, |language| &language.words),
+        )
     }
 
     /// Returns the file's name without this language's extension, if it has that extension.
@@ -45,7 +56,7 @@ impl Language {
 
 impl Dialect {
     pub fn all() -> impl Iterator<Item = Self> {
-        Language::all().flat_map(|language| language.dialects).copied()
+        LANGUAGES.iter().flat_map(|language| language.dialects).copied()
     }
 
     pub fn from_name(name: &str) -> Option<Self> {

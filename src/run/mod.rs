@@ -21,6 +21,6 @@ pub use execution::{Execution, ExecutionContext, Sleep, execute};
 pub use files::confine::{ConfinedPath, SETTINGS_FILE, resolve, resolve_folder, traversed_paths};
 pub use files::hooks::{DestructiveOp, FileHooks, WriteDecision};
 pub use job::{FolderLocation, Job, JobOptions, LimitOverrides, Limits, ProgramOrigin};
-pub use load::inspect;
+pub use load::{LoadedSource, inspect};
 pub use outcome::{EndReason, Instruction, MachineSnapshot, Outcome, upstream_failure};
 pub use run_io::{InputChunking, OutputChannel, RunIo};

@@ -37,6 +37,11 @@ fn the_debugging_page_transcript_matches() {
 }
 
 #[test]
+fn the_words_page_transcript_matches() {
+    replay("docs/words.md", GNU_CAT);
+}
+
+#[test]
 fn the_language_page_transcripts_match() {
     LANGUAGES.iter().for_each(|name| replay(&format!("docs/languages/{name}.md"), GNU_CAT));
 }

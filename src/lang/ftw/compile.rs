@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::decode::{
-    DecodedProgram, Statement, Term, ValueType, VariableId, decode, instruction_error, undeclared,
+    DecodedProgram, Instruction, Term, ValueType, VariableId, decode, instruction_error, undeclared,
 };
 use super::lints;
 use super::operator::Operator;
@@ -137,34 +137,34 @@ fn translate(source: &Arc<Source>, context: &mut LoadContext) -> Result<Program,
 }
 
 impl Compiler<'_> {
-    fn statement(&mut self, statement: Statement, index: usize) -> Result<Op, Limit> {
+    fn statement(&mut self, statement: Instruction, index: usize) -> Result<Op, Limit> {
         let next = Op::Goto(index as u32 + 1);
         Ok(match statement {
-            Statement::Declare(name, kind, value) => {
+            Instruction::Declare(name, kind, value) => {
                 let first = *self.program.types[usize::from(name)].get_or_insert(kind);
                 if first != kind {
                     let problem = format!("declares variable {name:08b} again, with another type");
-                    self.reject(&problem, &format!("the type {}", first.name()));
+                    self.reject(&problem, &format!("the type {first}"));
                 }
                 Op::Declare(name, value)
             }
-            Statement::PrintText(text) => Op::PrintText(text),
-            Statement::PrintVariable(name) => Op::PrintVariable(name, self.type_of(name)),
-            Statement::PrintExpression(terms) => Op::PrintExpression(self.expression(terms)?),
-            Statement::Input(name) => Op::Input(name, self.type_of(name)),
-            Statement::Assign(name, terms) => {
+            Instruction::PrintText(text) => Op::PrintText(text),
+            Instruction::PrintVariable(name) => Op::PrintVariable(name, self.type_of(name)),
+            Instruction::PrintExpression(terms) => Op::PrintExpression(self.expression(terms)?),
+            Instruction::Input(name) => Op::Input(name, self.type_of(name)),
+            Instruction::Assign(name, terms) => {
                 Op::Assign(name, self.type_of(name), self.expression(terms)?)
             }
-            Statement::AssignLiteral(name, kind, value) => {
+            Instruction::AssignLiteral(name, kind, value) => {
                 let outer = BinaryOp::literal(value);
                 Op::Assign(name, kind, Expression { inner: Span::default(), outer })
             }
-            Statement::If(_) if self.blocks.len() == MAX_NESTING => return Err(Limit::Nesting),
-            Statement::If(terms) => {
+            Instruction::If(_) if self.blocks.len() == MAX_NESTING => return Err(Limit::Nesting),
+            Instruction::If(terms) => {
                 self.blocks.push(index);
                 Op::If(self.expression(terms)?, 0)
             }
-            Statement::Else => {
+            Instruction::Else => {
                 match self.blocks.pop_if(|opener| matches!(self.program.ops[*opener], Op::If(..))) {
                     Some(opener) => {
                         self.patch_jump(opener, index + 1);
@@ -174,14 +174,14 @@ impl Compiler<'_> {
                 }
                 next
             }
-            Statement::EndIf => {
+            Instruction::EndIf => {
                 match self.blocks.pop() {
                     Some(opener) => self.patch_jump(opener, index),
                     None => self.reject("is an end-if without an if", "an open `0100` above"),
                 }
                 next
             }
-            Statement::Goto(number) => {
+            Instruction::Goto(number) => {
                 let last = self.program.decoded.statements.len() + 1;
                 if !(1..=last).contains(&number.into()) {
                     let problem = format!("goes to instruction {number}, which does not exist");

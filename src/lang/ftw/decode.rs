@@ -4,6 +4,7 @@ use super::bits::BitReader;
 use super::field::BitField;
 use super::operator::Operator;
 use crate::lang::fault::MAX_NESTING;
+use crate::lang::words::syntax;
 use crate::lang::{Budget, Fault, Limit, MeteredVec};
 use crate::source::{Diagnostic, Source, SourceLocation, Span};
 
@@ -12,22 +13,17 @@ const MISALIGNED_HELP: &str = "a stray or missing bit, here or further up, shift
 /// A variable's 8-bit name.
 pub type VariableId = u8;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum ValueType {
-    Boolean,
-    Integer,
-    Character,
+syntax! {
+    /// The variants are in the order of their codes.
+    #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+    pub enum ValueType {
+        Boolean = "boolean",
+        Integer = "integer",
+        Character = "character",
+    }
 }
 
 impl ValueType {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Boolean => "boolean",
-            Self::Integer => "integer",
-            Self::Character => "character",
-        }
-    }
-
     /// Converts `value` to the range of this type.
     #[inline]
     pub fn narrow(self, value: i32) -> i32 {
@@ -48,7 +44,7 @@ pub enum Term {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub enum Statement {
+pub enum Instruction {
     Declare(VariableId, ValueType, Option<i32>),
     PrintText(Span),
     PrintVariable(VariableId),
@@ -63,8 +59,8 @@ pub enum Statement {
 }
 
 pub struct DecodedProgram {
-    /// Statements with their source spans. Spans inside a [`Statement`] index `terms` or `texts`.
-    pub statements: MeteredVec<(Statement, Span)>,
+    /// Statements with their source spans. Spans inside an [`Instruction`] index `terms` or `texts`.
+    pub statements: MeteredVec<(Instruction, Span)>,
     pub terms: MeteredVec<Term>,
     pub texts: MeteredVec<u8>,
 }
@@ -134,21 +130,21 @@ impl<'a, F: FnMut(BitField, Span, u32)> Decoder<'a, F> {
         Ok(())
     }
 
-    fn statement(&mut self) -> Result<Statement, Fault> {
+    fn statement(&mut self) -> Result<Instruction, Fault> {
         Ok(match self.field(BitField::Opcode)? {
             (0b0001, _) => self.declaration()?,
             (0b0010, _) => self.print()?,
-            (0b0011, _) => Statement::Input(self.name()?),
-            (0b0100, _) => Statement::If(self.expression()?),
-            (0b0101, _) => Statement::EndIf,
-            (0b0110, _) => Statement::Else,
-            (0b0111, _) => Statement::Goto(self.field(BitField::Target)?.0 as u16),
+            (0b0011, _) => Instruction::Input(self.name()?),
+            (0b0100, _) => Instruction::If(self.expression()?),
+            (0b0101, _) => Instruction::EndIf,
+            (0b0110, _) => Instruction::Else,
+            (0b0111, _) => Instruction::Goto(self.field(BitField::Target)?.0 as u16),
             (0b1000, _) => self.assignment()?,
             (_, at) => return Err(self.unknown_code(at, "an instruction code from 0001 to 1000")),
         })
     }
 
-    fn declaration(&mut self) -> Result<Statement, Fault> {
+    fn declaration(&mut self) -> Result<Instruction, Fault> {
         let kind = match self.field(BitField::Type)? {
             (0b01, _) => ValueType::Boolean,
             (0b10, _) => ValueType::Integer,
@@ -158,10 +154,14 @@ impl<'a, F: FnMut(BitField, Span, u32)> Decoder<'a, F> {
         let has_value = self.field(BitField::HasValue)?.0 == 1;
         let name = self.name()?;
         self.types[usize::from(name)].get_or_insert(kind);
-        Ok(Statement::Declare(name, kind, if has_value { Some(self.literal(kind)?) } else { None }))
+        Ok(Instruction::Declare(
+            name,
+            kind,
+            if has_value { Some(self.literal(kind)?) } else { None },
+        ))
     }
 
-    fn print(&mut self) -> Result<Statement, Fault> {
+    fn print(&mut self) -> Result<Instruction, Fault> {
         Ok(match self.field(BitField::PrintKind)? {
             (0b00, _) => {
                 let start = self.decoded.texts.len();
@@ -169,10 +169,10 @@ impl<'a, F: FnMut(BitField, Span, u32)> Decoder<'a, F> {
                     let byte = self.literal(ValueType::Character)?;
                     self.decoded.texts.push(byte as u8)?;
                 }
-                Statement::PrintText(Span::new(start, self.decoded.texts.len()))
+                Instruction::PrintText(Span::new(start, self.decoded.texts.len()))
             }
-            (0b01, _) => Statement::PrintVariable(self.name()?),
-            (0b10, _) => Statement::PrintExpression(self.expression()?),
+            (0b01, _) => Instruction::PrintVariable(self.name()?),
+            (0b10, _) => Instruction::PrintExpression(self.expression()?),
             (_, at) => {
                 let expected = "00 for text, 01 for a variable or 10 for an expression";
                 return Err(self.unknown_code(at, expected));
@@ -180,15 +180,15 @@ impl<'a, F: FnMut(BitField, Span, u32)> Decoder<'a, F> {
         })
     }
 
-    fn assignment(&mut self) -> Result<Statement, Fault> {
+    fn assignment(&mut self) -> Result<Instruction, Fault> {
         let name = self.name()?;
         if self.field(BitField::IsLiteral)?.0 == 0 {
-            return Ok(Statement::Assign(name, self.expression()?));
+            return Ok(Instruction::Assign(name, self.expression()?));
         }
         let unknown_width =
             || undeclared(self.decoded.statements.len(), name).at(self.statement_location());
         let kind = self.types[usize::from(name)].ok_or_else(unknown_width)?;
-        Ok(Statement::AssignLiteral(name, kind, self.literal(kind)?))
+        Ok(Instruction::AssignLiteral(name, kind, self.literal(kind)?))
     }
 
     fn expression(&mut self) -> Result<Span, Fault> {

@@ -1,5 +1,6 @@
 //! For The Worthy: a program is a string of `0`s and `1`s, and all other characters are ignored.
 
+mod assemble;
 mod bits;
 mod compile;
 mod decode;
@@ -9,9 +10,11 @@ mod field;
 mod lints;
 mod machine;
 mod operator;
+mod statement;
 #[cfg(test)]
 mod tests;
 
+use super::words::{CommentSyntax, WordsLanguage};
 use super::{Budget, Language};
 use crate::source::Source;
 
@@ -30,6 +33,21 @@ pub static LANGUAGE: Language = Language {
         )?))
     },
     explain: explain::explain,
+};
+
+pub static WORDS: WordsLanguage = WordsLanguage {
+    words: Language {
+        name: "ftw.words",
+        extension: "ftw.words",
+        load: |source, context| WORDS.load(source, context),
+        explain: |source, context, outline| WORDS.explain(source, context, outline),
+        ..LANGUAGE
+    },
+    target: &LANGUAGE,
+    new_assembler: || Box::<assemble::FtwAssembler>::default(),
+    comments: CommentSyntax::HashLine,
+    addresses: Some(assemble::addresses),
+    disassemble: explain::disassemble,
 };
 
 /// Whether `source` decodes to at least one instruction, with no error and no bits left over.

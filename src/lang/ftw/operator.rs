@@ -1,5 +1,10 @@
 //! The fourteen binary operators.
 
+use std::fmt;
+
+use crate::lang::SyntaxKind;
+use crate::lang::words::{Scanner, Syntax};
+
 #[derive(Clone, Copy, Debug)]
 pub enum Operator {
     Add,
@@ -41,8 +46,17 @@ impl Operator {
         OPERATORS.get(code as usize).map(|&(operator, _)| operator)
     }
 
-    pub fn symbol(self) -> &'static str {
-        OPERATORS[self as usize].1
+    /// In words, an operator with a higher precedence binds more tightly.
+    pub fn precedence(self) -> u8 {
+        match self {
+            Self::Or => 1,
+            Self::Xor => 2,
+            Self::And => 3,
+            Self::Equal | Self::NotEqual => 4,
+            Self::Greater | Self::Less | Self::GreaterOrEqual | Self::LessOrEqual => 5,
+            Self::Add | Self::Subtract => 6,
+            Self::Multiply | Self::Divide | Self::Remainder => 7,
+        }
     }
 
     /// Returns `None` on division by zero.
@@ -65,5 +79,26 @@ impl Operator {
             Self::GreaterOrEqual => (left >= right).into(),
             Self::LessOrEqual => (left <= right).into(),
         })
+    }
+}
+
+impl fmt::Display for Operator {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str(OPERATORS[*self as usize].1)
+    }
+}
+
+impl Syntax<'_> for Operator {
+    fn parse(scanner: &mut Scanner) -> Option<Self> {
+        let (word, rest) = (scanner.peek_word(), scanner.rest());
+        let is_next =
+            |symbol| if word.is_empty() { rest.starts_with(symbol) } else { word == symbol };
+        // Search from the end, so that `<=` is found before `<`.
+        let Some(&(operator, symbol)) = OPERATORS.iter().rfind(|(_, symbol)| is_next(*symbol))
+        else {
+            return scanner.fail("an operator");
+        };
+        scanner.take(symbol.len(), SyntaxKind::Operator);
+        Some(operator)
     }
 }

@@ -4,25 +4,20 @@ use std::cmp::Ordering;
 
 use super::compile::{Condition, Op, Program};
 use super::scan::Token;
+use super::statement::{Comparison, FUNCTIONS, Statement, Transfer, VARIABLES};
+use crate::lang::words::{Label, WordsWriter};
 use crate::lang::{ExplainedOp, LinkTarget, Outline, SyntaxKind};
 use crate::source::Span;
 
 pub fn explain(program: &Program, tokens: &[Token], outline: &mut Outline) {
     let definitions = program.definitions();
-    let mut depth = 0;
-    for (op, span) in program.instructions() {
-        let op_depth = depth;
-        match op {
-            Op::Declare { .. } => depth += 1,
-            Op::Return | Op::EndSegment(_) => depth -= 1,
-            _ => {}
-        }
-        if !outline.wants(span) {
+    for (op, span, depth) in with_depths(program) {
+        // The end of a function has no text of its own to describe.
+        if !outline.wants(span) || matches!(op, Op::Return | Op::EndSegment(_)) {
             continue;
         }
-        let Some(description) = describe(op) else { continue };
-        let explained = ExplainedOp { depth: op_depth, ..ExplainedOp::new(span, description) };
-        outline.instructions.push(explained);
+        let description = statement(op).to_string();
+        outline.instructions.push(ExplainedOp { span, address: None, depth, description });
         let definition = match (op.callee(), op.variable_read()) {
             (Some(function), _) => definitions.functions[usize::from(function)],
             (None, Some(variable)) => definitions.variables[usize::from(variable)],
@@ -55,33 +50,54 @@ fn add_tokens(token: Token, outline: &mut Outline) {
     outline.add_token(Span::new(start + 1, start + 2), letter_kind);
 }
 
-/// Describes `op` in words. Returns `None` for the implicit return that ends a function body.
-fn describe(op: Op) -> Option<String> {
-    let test = |Condition { order, variable }| match order {
-        Ordering::Less => format!("if register < v{variable}"),
-        Ordering::Equal => format!("if register == v{variable}"),
-        Ordering::Greater => format!("if register > v{variable}"),
-    };
-    Some(match op {
-        Op::Add(term) => format!("register += {term}"),
-        Op::Subtract(term) => format!("register -= {term}"),
-        Op::Multiply(factor) => format!("register *= {factor}"),
-        Op::Divide(divisor) => format!("register /= {divisor}"),
-        Op::Remainder(divisor) => format!("register %= {divisor}"),
-        Op::Print(1) => "print the register".into(),
-        Op::Print(times) => format!("print the register {times} times"),
-        Op::Load(variable) => format!("register = v{variable}"),
-        Op::Store(variable) => format!("v{variable} = register"),
-        Op::Negate(variable) => format!("v{variable} = -v{variable}"),
-        Op::Read(position) => format!("register = character {position} of the input"),
-        Op::Call { function, .. } | Op::LastCall(function) => format!("call function {function}"),
-        Op::Goto(function) => format!("go to function {function}"),
-        Op::CallIf(condition, function) => format!("{} call function {function}", test(condition)),
-        Op::GotoIf(condition, function) => format!("{} go to function {function}", test(condition)),
-        Op::Declare { function, .. } => format!("function {function}:"),
-        Op::Halt => "halt".into(),
-        Op::Nop => "do nothing".into(),
-        Op::Fail(error) => format!("fail: {}", error.diagnostic().message),
-        Op::Return | Op::EndSegment(_) => return None,
+pub fn disassemble(program: &Program) -> String {
+    let mut writer = WordsWriter::new([]);
+    with_depths(program).for_each(|(op, _, depth)| writer.line(depth, statement(op)));
+    writer.text
+}
+
+/// Returns each instruction with its span and the number of functions around it.
+fn with_depths(program: &Program) -> impl Iterator<Item = (Op, Span, usize)> {
+    program.instructions().scan(0, |open_functions, (op, span)| {
+        let depth = *open_functions - usize::from(matches!(op, Op::Return | Op::EndSegment(_)));
+        *open_functions = depth + usize::from(matches!(op, Op::Declare { .. }));
+        Some((op, span, depth))
     })
+}
+
+fn statement(op: Op) -> Statement<'static> {
+    let variable = |slot: u8| VARIABLES.name(slot);
+    let function = |slot: u8| Label(FUNCTIONS.name(slot).0);
+    let conditional = |condition: Condition, transfer, callee| {
+        let comparison = match condition.order {
+            Ordering::Less => Comparison::Less,
+            Ordering::Equal => Comparison::Equal,
+            Ordering::Greater => Comparison::Greater,
+        };
+        Statement::If(comparison, variable(condition.variable), transfer, function(callee))
+    };
+    match op {
+        Op::Add(term) => Statement::Add(term.into()),
+        Op::Subtract(term) => Statement::Subtract(term.into()),
+        Op::Multiply(factor) => Statement::Multiply(factor.into()),
+        Op::Divide(divisor) => Statement::Divide(divisor.into()),
+        Op::Remainder(divisor) => Statement::Remainder(divisor.into()),
+        Op::Print(1) => Statement::Print,
+        Op::Print(times) => Statement::PrintTimes(times.into()),
+        Op::Load(slot) => Statement::Load(variable(slot)),
+        Op::Store(slot) => Statement::Store(variable(slot)),
+        Op::Negate(slot) => Statement::Negate(variable(slot), variable(slot)),
+        Op::Read(position) => Statement::Read(position.into()),
+        Op::Call { function: callee, .. } | Op::LastCall(callee) => {
+            Statement::Call(Transfer::Call, function(callee))
+        }
+        Op::Goto(callee) => Statement::Call(Transfer::Goto, function(callee)),
+        Op::CallIf(condition, callee) => conditional(condition, Transfer::Call, callee),
+        Op::GotoIf(condition, callee) => conditional(condition, Transfer::Goto, callee),
+        Op::Declare { function: slot, .. } => Statement::Function(function(slot)),
+        Op::Return | Op::EndSegment(_) => Statement::EndFunction,
+        Op::Halt => Statement::Halt,
+        Op::Nop => Statement::Nothing,
+        Op::Fail(error) => Statement::Fail(error),
+    }
 }

@@ -1,13 +1,16 @@
 //! naz: one register, ten variables, ten functions, and two characters per instruction.
 
 mod appended_bodies;
+mod assemble;
 mod compile;
+mod constants;
 mod errors;
 mod explain;
 mod lints;
 mod machine;
 mod register;
 mod scan;
+mod statement;
 #[cfg(test)]
 mod tests;
 
@@ -18,6 +21,7 @@ use num_bigint::BigInt;
 use self::compile::Program;
 use self::machine::Interpreter;
 use self::scan::Token;
+use super::words::{CommentSyntax, WordsLanguage};
 use super::{Dialect, Language, Limit, LoadContext, MeteredVec};
 use crate::source::Source;
 
@@ -43,6 +47,21 @@ pub static LANGUAGE: Language = Language {
         explain::explain(&program, &tokens, outline);
         Ok(())
     },
+};
+
+pub static WORDS: WordsLanguage = WordsLanguage {
+    words: Language {
+        name: "naz.words",
+        extension: "naz.words",
+        load: |source, context| WORDS.load(source, context),
+        explain: |source, context, outline| WORDS.explain(source, context, outline),
+        ..LANGUAGE
+    },
+    target: &LANGUAGE,
+    new_assembler: || Box::<assemble::NazAssembler>::default(),
+    comments: CommentSyntax::Hash,
+    addresses: None,
+    disassemble: |source, context| Ok(explain::disassemble(&parse(source, context)?.0)),
 };
 
 fn parse(

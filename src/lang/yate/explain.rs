@@ -1,7 +1,7 @@
-//! Describes YATE commands, with numbers and positions in decimal, and lists their tokens.
+//! Builds the outline of a YATE program: descriptions, syntax tokens and links.
 
-use super::ops::OpenTarget::{Path, Stdin, Stdout};
-use super::ops::{JumpTarget, Op, OpIndex, Program, StringOperand};
+use super::ops::OpenTarget::Path;
+use super::ops::{JumpTarget, Op, OpIndex, Program};
 use super::tokens::{OperandKind, OperandTokens};
 use crate::lang::{ExplainedOp, LinkTarget, Outline, SyntaxKind};
 use crate::source::Span;
@@ -21,7 +21,7 @@ impl Program {
             outline.instructions.push(ExplainedOp {
                 address: Some(command.position as usize),
                 depth: command.depth.into(),
-                ..ExplainedOp::new(span, self.describe(command))
+                ..ExplainedOp::new(span, self.statement(command).to_string())
             });
             let is_keyword = |first: char| first.is_ascii_alphabetic() || first == '.';
             if self.text(span).starts_with(is_keyword) {
@@ -43,7 +43,7 @@ impl Program {
         }
     }
 
-    fn op_at(&self, command: &JumpTarget) -> Option<Op> {
+    pub fn op_at(&self, command: &JumpTarget) -> Option<Op> {
         let index = command.op as usize;
         self.ops.get(index).copied().filter(|_| self.spans[index] == command.span)
     }
@@ -51,7 +51,7 @@ impl Program {
     /// Returns the command that compiled to the instruction at index `target`. A command that
     /// compiles to nothing shares the index of the next command, so this takes the last command
     /// with that index.
-    fn jump_target_of(&self, target: OpIndex) -> &JumpTarget {
+    pub fn jump_target_of(&self, target: OpIndex) -> &JumpTarget {
         &self.jump_targets[self.jump_targets.partition_point(|command| command.op <= target) - 1]
     }
 
@@ -64,58 +64,5 @@ impl Program {
             _ => return None,
         };
         Some(LinkTarget::Local(target))
-    }
-
-    fn describe(&self, command: &JumpTarget) -> String {
-        let text = self.text(command.span).to_lowercase();
-        match (text.as_bytes(), self.op_at(command)) {
-            ([], _) => "end".into(),
-            ([b')'], _) => "}".into(),
-            ([b')', ..], _) => "} else {".into(),
-            ([b'b', ..], _) => "{".into(),
-            ([b'f', ..], _) => {
-                format!("function {} {{", text[1..].trim_start().chars().next().unwrap_or('?'))
-            }
-            (_, Some(op)) => self.describe_op(op),
-            (_, None) => "(skipped)".into(),
-        }
-    }
-
-    fn describe_op(&self, op: Op) -> String {
-        let text = |text| match text {
-            StringOperand::Literal(span) => format!("{:?}", self.text(span)),
-            StringOperand::Decimal(number) => format!("decimal({number})"),
-            StringOperand::Array(name) => format!("l{name}"),
-        };
-        match op {
-            Op::Set(slot, value) => format!("{slot} = {value}"),
-            Op::Add(slot, value) => format!("{slot} += {value}"),
-            Op::Subtract(slot, value) => format!("{slot} -= {value}"),
-            Op::Multiply(slot, value) => format!("{slot} *= {value}"),
-            Op::Divide(slot, value) => format!("{slot} /= {value}"),
-            Op::IfEqual(left, right, _) => format!("if {left} == {right} {{"),
-            Op::IfGreater(left, right, _) => format!("if {left} > {right} {{"),
-            Op::IfLess(left, right, _) => format!("if {left} < {right} {{"),
-            Op::Goto(target) => format!("jump to {}", self.jump_target_of(target).position),
-            Op::Jump { base: 0, offset } => format!("jump to {offset}"),
-            Op::Jump { base, offset } => format!("jump to {base} + {offset}"),
-            Op::Call(name) => format!("call {name}"),
-            Op::Return => "}".into(),
-            Op::Store(value, array) => format!("{array} = {}", text(value)),
-            Op::Stringify(number, array) => format!("{array} = decimal({number})"),
-            Op::Index(array, index, slot) => format!("{slot} = {array}[{index}]"),
-            Op::Address(array, slot) => format!("{slot} = address({array})"),
-            Op::Open(name, Stdin) => format!("f{name} = standard input"),
-            Op::Open(name, Stdout) => format!("f{name} = standard output"),
-            Op::Open(name, Path(path)) => format!("f{name} = open {:?}", self.text(path)),
-            Op::Read(count, name, array) => format!("{array} = up to {count} byte(s) from f{name}"),
-            Op::ReadNumber(name, slot) => format!("{slot} = a number from f{name}"),
-            Op::Write(name, value) => format!("write {} to f{name}", text(value)),
-            Op::WriteByte(name, number) => format!("write byte({number}) to f{name}"),
-            Op::Colour([red, green, blue]) => format!("colour({red}, {green}, {blue})"),
-            Op::Time(slot) => format!("{slot} = the time"),
-            Op::Random(slot) => format!("{slot} = a random number"),
-            Op::Finish => "finish".into(),
-        }
     }
 }

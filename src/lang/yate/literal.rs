@@ -1,6 +1,8 @@
 //! Parses and formats number literals: octal digits spelled in letters, lowest digit first.
 
+use super::ROTATING;
 use super::cursor::Cursor;
+use crate::lang::LanguageOptions;
 
 pub const DIGITS: &[u8; 8] = b"rslunbez";
 
@@ -11,6 +13,10 @@ pub enum Alphabet {
 }
 
 impl Alphabet {
+    pub fn of(options: LanguageOptions) -> Self {
+        if options.dialect == Some(ROTATING) { Self::Rotating } else { Self::Fixed }
+    }
+
     /// Maps the value of a number's `index`th digit to its place in [`DIGITS`], and vice versa.
     fn rotate(self, digit: usize, index: usize) -> usize {
         if self == Self::Rotating && index % 2 == 1 { digit ^ 4 } else { digit }
@@ -34,7 +40,12 @@ impl Alphabet {
     }
 
     pub fn format(self, number: i64) -> String {
-        let octal = format!("{:o}", number.unsigned_abs());
+        self.format_padded(number, 1)
+    }
+
+    /// Formats `number` with at least `width` digits.
+    pub fn format_padded(self, number: i64, width: usize) -> String {
+        let octal = format!("{:0width$o}", number.unsigned_abs());
         let digits = octal.bytes().rev().map(|digit| usize::from(digit - b'0'));
         let letters = digits.enumerate().map(|(index, digit)| DIGITS[self.rotate(digit, index)]);
         let sign = if number < 0 { "-" } else { "" };

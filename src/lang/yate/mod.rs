@@ -1,6 +1,8 @@
 //! YATE: one letter per command, and octal numbers spelled in letters, lowest digit first.
 
+mod assemble;
 mod cursor;
+mod disassemble;
 mod expected;
 mod explain;
 mod failures;
@@ -10,13 +12,16 @@ mod heap;
 mod lints;
 mod literal;
 mod machine;
+mod names;
 mod operands;
 mod ops;
 mod parse;
+mod statement;
 #[cfg(test)]
 mod tests;
 mod tokens;
 
+use super::words::{CommentSyntax, WordsLanguage};
 use super::{Dialect, Language};
 
 /// The dialect that follows YATE's specification rather than its examples: the digits 0 to 7 are
@@ -38,4 +43,19 @@ pub static LANGUAGE: Language = Language {
         program.explain(&tokens, outline);
         Ok(())
     },
+};
+
+pub static WORDS: WordsLanguage = WordsLanguage {
+    words: Language {
+        name: "yate.words",
+        extension: "yate.words",
+        load: |source, context| WORDS.load(source, context),
+        explain: |source, context, outline| WORDS.explain(source, context, outline),
+        ..LANGUAGE
+    },
+    target: &LANGUAGE,
+    new_assembler: || Box::<assemble::YateAssembler>::default(),
+    comments: CommentSyntax::Stars,
+    addresses: Some(parse::addresses),
+    disassemble: disassemble::disassemble,
 };

@@ -65,6 +65,14 @@ impl Slot {
         self.0 / 32 == 1
     }
 
+    pub fn is_length(self) -> bool {
+        self.0 / 32 == 2
+    }
+
+    pub fn letter(self) -> Letter {
+        Letter(self.0 % 32)
+    }
+
     #[inline]
     pub fn index(self) -> usize {
         self.0.into()
@@ -73,12 +81,7 @@ impl Slot {
 
 impl fmt::Display for Slot {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        let name = Letter(self.0 % 32);
-        match self.0 / 32 {
-            0 => write!(out, "{name}"),
-            1 => write!(out, "p{name}"),
-            _ => write!(out, "length(l{name})"),
-        }
+        write!(out, "{}{}", if self.is_pointer() { "p" } else { "" }, self.letter())
     }
 }
 
@@ -106,15 +109,6 @@ impl Operand {
     #[inline]
     pub fn value(self, slots: &Slots) -> i64 {
         slots[self.slot.index()].wrapping_add(self.constant)
-    }
-}
-
-impl fmt::Display for Operand {
-    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        match self.as_literal() {
-            Some(literal) => literal.fmt(out),
-            None => self.slot.fmt(out),
-        }
     }
 }
 

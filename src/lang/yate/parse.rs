@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use super::ROTATING;
 use super::cursor::{Cursor, ParseResult, SyntaxError};
 use super::expected::Expected;
 use super::failures::predict_failures;
@@ -12,6 +11,7 @@ use super::operands::{ArraySet, OperandParser};
 use super::ops::{JumpTarget, Letter, Op, OpIndex, Operand, Program};
 use super::tokens::OperandTokens;
 use crate::lang::fault::MAX_NESTING;
+use crate::lang::words::Addresses;
 use crate::lang::{Limit, LoadContext, MeteredVec};
 use crate::source::{Diagnostic, Source, Span};
 
@@ -67,7 +67,8 @@ pub fn parse(
         parser.link(context);
     }
     let (program, tokens) = (parser.program, parser.operands.tokens);
-    let linter = Linter { program: &program, tokens: &tokens, alphabet: alphabet(context) };
+    let linter =
+        Linter { program: &program, tokens: &tokens, alphabet: Alphabet::of(context.options) };
     match error {
         Some(error) => linter.report_syntax_error(error, &mut context.report),
         None if context.wants_lints() => {
@@ -79,8 +80,11 @@ pub fn parse(
     Ok((program, tokens))
 }
 
-fn alphabet(context: &LoadContext) -> Alphabet {
-    if context.options.dialect == Some(ROTATING) { Alphabet::Rotating } else { Alphabet::Fixed }
+pub fn addresses(code: &Arc<Source>, context: &LoadContext) -> Result<Addresses, Limit> {
+    let (parser, _) = parse_to_fixpoint(code, context, OperandTokens::usage_only)?;
+    let targets = parser.program.jump_targets.iter();
+    let pairs = targets.map(|target| (target.span.start() as u32, target.position));
+    Ok(Addresses(MeteredVec::collect(pairs, &context.memory)?))
 }
 
 /// As a string operand, `lx` means array `x` if the program stores into that array, and is plain
@@ -121,7 +125,12 @@ impl<'a> Parser<'a> {
     ) -> Self {
         let memory = &context.memory;
         Self {
-            operands: OperandParser::new(source.text(), alphabet(context), assumed_arrays, tokens),
+            operands: OperandParser::new(
+                source.text(),
+                Alphabet::of(context.options),
+                assumed_arrays,
+                tokens,
+            ),
             program: Program {
                 source: source.clone(),
                 ops: MeteredVec::new(memory),

@@ -1,0 +1,99 @@
+//! naz's statements in words, as `explain` prints them and the assembler reads them.
+
+use std::fmt;
+use std::sync::LazyLock;
+
+use super::errors::InvalidOp;
+use crate::lang::SyntaxKind;
+use crate::lang::words::{Label, Name, Namespace, Scanner, Syntax, Text, Undefined, syntax};
+
+pub static VARIABLES: LazyLock<Namespace> = LazyLock::new(|| Namespace {
+    noun: "variable",
+    undefined: Undefined::Warning("is never set"),
+    slot_names: (0..10).map(|slot| format!("v{slot}")).collect(),
+});
+
+pub static FUNCTIONS: LazyLock<Namespace> = LazyLock::new(|| Namespace {
+    noun: "function",
+    undefined: Undefined::Warning("is never declared"),
+    slot_names: (0..10).map(|slot| slot.to_string()).collect(),
+});
+
+syntax! {
+    pub enum Statement<'a> {
+        Add(term: i64) = "register += _",
+        Subtract(term: i64) = "register -= _",
+        Multiply(factor: i64) = "register *= _",
+        Divide(divisor: i64) = "register /= _",
+        Remainder(divisor: i64) = "register %= _",
+        Set(value: i64) = "register = _",
+        Read(position: i64) = "register = character _ of the input",
+        Load(variable: Name<'a>) = "register = _",
+        Print = "print the register",
+        PrintTimes(times: i64) = "print the register _ times",
+        PrintText(text: Text<'a>) = "print _",
+        Function(name: Label<'a>) = "function _:",
+        EndFunction = "end function",
+        Call(transfer: Transfer, function: Label<'a>) = "_ function _",
+        If(comparison: Comparison, variable: Name<'a>, transfer: Transfer, function: Label<'a>) =
+            "if register _ _ _ function _",
+        Halt = "halt",
+        Nothing = "do nothing",
+        Fail(error: InvalidOp) = "fail: _",
+        Raw(code: Text<'a>) = "raw _",
+        Store(variable: Name<'a>) = "_ = register",
+        Negate(variable: Name<'a>, same_variable: Name<'a>) = "_ = -_",
+    }
+}
+
+syntax! {
+    /// Whether the current function continues after the called one has ended.
+    #[derive(Clone, Copy, PartialEq, Eq)]
+    pub enum Transfer {
+        Call = "call",
+        Goto = "go to",
+    }
+}
+
+syntax! {
+    pub enum Comparison {
+        Less = "<",
+        Equal = "==",
+        Greater = ">",
+    }
+}
+
+/// Each way to fail, with some code that fails in that way.
+const FAILURES: [(InvalidOp, &str); 8] = [
+    (InvalidOp::ExpectedFunction, "1x0a"),
+    (InvalidOp::ExpectedStoreVariable, "2x0a"),
+    (InvalidOp::ExpectedCompareVariable, "3x0a"),
+    (InvalidOp::ExpectedComparison, "3x0v0a"),
+    (InvalidOp::StrayComparison, "0e"),
+    (InvalidOp::UnknownOpcode, "4x"),
+    (InvalidOp::DivisionByZero, "0d"),
+    (InvalidOp::ReadPositionZero, "0r"),
+];
+
+impl InvalidOp {
+    pub fn code(self) -> &'static str {
+        FAILURES[self as usize].1
+    }
+}
+
+impl fmt::Display for InvalidOp {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str(&self.diagnostic().message)
+    }
+}
+
+impl Syntax<'_> for InvalidOp {
+    fn parse(scanner: &mut Scanner) -> Option<Self> {
+        let rest = scanner.rest();
+        let Some(&(error, _)) = FAILURES.iter().find(|(error, _)| error.to_string() == rest) else {
+            return scanner.fail("one of naz's errors, such as `division by zero`");
+        };
+        scanner.take(rest.len(), SyntaxKind::Text);
+        Some(error)
+    }
+}

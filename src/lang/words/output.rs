@@ -1,0 +1,208 @@
+//! What an assembler writes to: the code, its labels and blocks, and the diagnostics.
+
+use std::collections::HashMap;
+use std::ops::RangeInclusive;
+
+use super::{Style, Text};
+use crate::lang::{LanguageOptions, LinkTarget, LoadContext, Outline};
+use crate::source::{Diagnostic, Source, Span, closest_match, quoted};
+
+/// A place that a jump can refer to.
+#[derive(Clone, Copy, Default)]
+pub struct Place {
+    definition: Span,
+    /// The byte offset in the code of the current pass.
+    pub(super) offset: usize,
+    /// The number that a jump uses, as found after the previous pass.
+    pub address: usize,
+    /// How many digits a jump spends on the address, in a language where that can vary.
+    pub width: usize,
+}
+
+/// A block that has not been closed yet.
+#[derive(Clone, Copy)]
+pub struct OpenBlock {
+    pub statement: Span,
+    pub allows_else: bool,
+}
+
+pub struct Output<'a> {
+    pub(super) source: &'a Source,
+    pub(super) context: &'a mut LoadContext,
+    pub(super) outline: &'a mut Outline,
+    /// Earlier passes lack slots and addresses, so only the last one reports anything.
+    pub(super) is_last_pass: bool,
+    pub(super) code: String,
+    pub(super) labels: HashMap<String, Place>,
+    /// The statement that is being assembled.
+    pub statement: Span,
+    pub style: Style,
+    pub blocks: Vec<OpenBlock>,
+    /// Whether some line is `raw` or has a syntax error. Such a line may open a block or define a
+    /// name, so the checks for those are skipped.
+    pub has_opaque_lines: bool,
+    pub(super) is_raw_statement: bool,
+}
+
+impl<'a> Output<'a> {
+    pub(super) fn new(
+        source: &'a Source,
+        style: Style,
+        context: &'a mut LoadContext,
+        outline: &'a mut Outline,
+    ) -> Self {
+        Self {
+            source,
+            context,
+            outline,
+            is_last_pass: false,
+            code: String::new(),
+            labels: HashMap::new(),
+            statement: Span::default(),
+            style,
+            blocks: Vec::new(),
+            has_opaque_lines: false,
+            is_raw_statement: false,
+        }
+    }
+
+    pub fn options(&self) -> LanguageOptions {
+        self.context.options
+    }
+
+    pub fn span_of(&self, part: &str) -> Span {
+        self.source.span_of(part)
+    }
+
+    pub fn push(&mut self, code: &str) {
+        self.code.push_str(code);
+    }
+
+    /// Separates what follows from the code before it on the line, unless the style is compact.
+    pub fn space(&mut self) {
+        if self.style == Style::Readable && !self.is_at_line_start() {
+            self.push(" ");
+        }
+    }
+
+    /// Ends the line of code, unless the style is compact.
+    pub fn end_line(&mut self) {
+        if self.style == Style::Readable && !self.is_at_line_start() {
+            self.push("\n");
+        }
+    }
+
+    fn is_at_line_start(&self) -> bool {
+        self.code.is_empty() || self.code.ends_with('\n')
+    }
+
+    pub fn raw(&mut self, code: &Text) {
+        (self.has_opaque_lines, self.is_raw_statement) = (true, true);
+        let code = String::from_utf8_lossy(&code.0);
+        // A `#` comment in the code must not reach into the next statement.
+        let edge = if code.contains('#') { "\n" } else { "" };
+        self.code.extend([edge, &code, edge]);
+    }
+
+    pub fn define_label(&mut self, name: &str) {
+        let span = self.span_of(name);
+        if self.mark(name, span).definition != span {
+            self.error(span, || {
+                Diagnostic::error(format!("label {} is defined twice", quoted(name)))
+                    .expected("a name that no other label has")
+            });
+        }
+    }
+
+    fn mark(&mut self, name: &str, definition: Span) -> Place {
+        let new = Place { definition, ..Place::default() };
+        let place = self.labels.entry(name.into()).or_insert(new);
+        place.offset = self.code.len();
+        *place
+    }
+
+    /// Returns the address of the current statement. Call this before writing its code.
+    pub fn own_address(&mut self) -> usize {
+        // No label of the program's can start with a space.
+        self.mark(&format!(" {}", self.statement.start()), self.statement).address
+    }
+
+    pub fn label(&mut self, name: &str) -> Place {
+        let (span, place) = (self.span_of(name), self.labels.get(name).copied());
+        match place {
+            Some(place) => self.link(span, place.definition),
+            None if self.is_last_pass => self.context.report.error(|| {
+                let mut names = Vec::from_iter(self.labels.keys().map(String::as_str));
+                names.sort_unstable();
+                Diagnostic::error(format!("there is no label {}", quoted(name)))
+                    .at(self.source.location(span))
+                    .help(format!("put {} on a line of its own", quoted(&format!("{name}:"))))
+                    .suggest(closest_match(name, names))
+            }),
+            None => {}
+        }
+        place.unwrap_or_default()
+    }
+
+    pub fn open_block(&mut self, allows_else: bool) {
+        self.blocks.push(OpenBlock { statement: self.statement, allows_else });
+    }
+
+    /// Closes the innermost block. `opener` describes the statement that should have opened it.
+    pub fn close_block(&mut self, opener: &str) {
+        if self.blocks.pop().is_none() && !self.has_opaque_lines {
+            self.reject("there is no block to close", format!("{opener} further up"));
+        }
+    }
+
+    pub fn start_else(&mut self) {
+        match self.blocks.last_mut() {
+            Some(block) if block.allows_else => block.allows_else = false,
+            _ if self.has_opaque_lines => {}
+            _ => self.reject("this `else` has no `if`", "an open `if` without another `else`"),
+        }
+    }
+
+    /// Returns `number` if it is in `range`. Otherwise reports an error and returns a stand-in.
+    pub fn in_range(&mut self, number: i64, range: RangeInclusive<i64>) -> i64 {
+        let (&low, &high) = (range.start(), range.end());
+        if !range.contains(&number) {
+            self.reject(
+                format!("{number} is out of range"),
+                format!("a number from {low} to {high}"),
+            );
+        }
+        number.clamp(low, high)
+    }
+
+    /// Reports an error in the current statement.
+    pub fn reject(&mut self, message: impl Into<String>, expected: impl Into<String>) {
+        self.error(self.statement, || Diagnostic::error(message).expected(expected));
+    }
+
+    pub fn error(&mut self, span: Span, describe: impl FnOnce() -> Diagnostic) {
+        if self.is_last_pass {
+            self.context.report.error(|| describe().at(self.source.location(span)));
+        }
+    }
+
+    pub fn warn(&mut self, span: Span, describe: impl FnOnce() -> Diagnostic) {
+        if self.is_last_pass {
+            self.context.report.warn(|| describe().at(self.source.location(span)));
+        }
+    }
+
+    /// Adds a warning, unless the program is being loaded for a run.
+    pub fn lint(&mut self, span: Span, describe: impl FnOnce() -> Diagnostic) {
+        if self.context.wants_lints() {
+            self.warn(span, describe);
+        }
+    }
+
+    pub(super) fn link(&mut self, from: Span, to: Span) {
+        // A built-in name, such as YATE's `fo`, has an empty definition.
+        if self.is_last_pass && !to.range().is_empty() {
+            self.outline.add_link(from, LinkTarget::Local(to));
+        }
+    }
+}
