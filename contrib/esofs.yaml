@@ -1,4 +1,4 @@
-# Copy this into any folder, and uncomment what you need. docs/settings.md has the details.
+# Copy this into any folder, and uncomment what you need. `esofsd help settings` has the details.
 
 # These also apply to subfolders. The values shown are the defaults.
 

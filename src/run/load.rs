@@ -15,7 +15,8 @@ use crate::lang::{
     rtzbf,
 };
 use crate::source::{
-    Diagnostic, DiagnosticReport, MAX_DECODED_PER_BYTE, MAX_SOURCE_BYTES, Source, decode,
+    Diagnostic, DiagnosticReport, MAX_DECODED_PER_BYTE, MAX_SOURCE_BYTES, PROGRAM_EXTENSIONS,
+    Source, decode, flag_or_setting,
 };
 
 pub struct LoadedSource {
@@ -122,9 +123,10 @@ fn read_text(
     let display_name = format!("{}{}", files.job.prefix, name.display());
     let chosen = files.job.options.language;
     let Some(language) = Language::for_file_or(Path::new(name), chosen) else {
+        let remedy = flag_or_setting("--lang naz", "language: naz", &display_name);
         let help =
-            "name it .txt, .naz, .yate or .ftw, or give `--lang`, or `language:` in esofs.yaml";
-        return Err(usage_error(format!("cannot tell the language of {display_name}"), help));
+            format!("end its name in {PROGRAM_EXTENSIONS}. Or, for naz as an example, {remedy}");
+        return Err(usage_error(format!("cannot tell the language of {display_name}"), &help));
     };
     let _decoding = files.memory.charge(bytes.len() * MAX_DECODED_PER_BYTE)?;
     let source = Source::file(&display_name, decode(&display_name, bytes).map_err(Fault::Error)?);

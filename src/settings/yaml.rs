@@ -2,7 +2,7 @@
 
 use super::SettingsFile;
 use crate::disk::Digest;
-use crate::source::{Diagnostic, Source, Span, closest_match, decode, quoted};
+use crate::source::{Diagnostic, Source, Span, closest_match, decode_text, quoted};
 
 pub const MAX_SETTINGS_BYTES: u64 = 1 << 20;
 
@@ -19,7 +19,7 @@ pub fn parse(name: &str, bytes: &[u8]) -> Result<SettingsFile, Box<Diagnostic>> 
     if bytes.len() as u64 > MAX_SETTINGS_BYTES {
         return limit_error("is larger than 1 MiB");
     }
-    let source = Source::file(name, decode(name, bytes)?);
+    let source = Source::file(name, decode_text(name, bytes)?);
     let text = source.text();
     if text.matches(['[', '{']).count() > MAX_BRACKETS {
         return limit_error(&format!("has more than {MAX_BRACKETS} opening brackets"));
@@ -64,11 +64,15 @@ fn to_diagnostic(error: &serde_yaml::Error, source: &Source) -> Diagnostic {
         && let Some((key, known)) = rest.rsplit_once("`, expected ")
     {
         let known: Vec<&str> = known.split('`').skip(1).step_by(2).collect();
-        return Diagnostic::error(format!("there is no key {} here", quoted(key)))
+        let error = Diagnostic::error(format!("there is no key {} here", quoted(key)))
             .at(location)
-            .expected("a known key")
-            .help(format!("the keys here are {}", known.join(", ")))
-            .suggest(closest_match(key, known));
+            .expected("a known key");
+        return match place_of(key) {
+            Some(place) => error.help(format!("it belongs {place}")),
+            None => error
+                .help(format!("the keys here are {}", known.join(", ")))
+                .suggest(closest_match(key, known)),
+        };
     }
     let error = Diagnostic::error(message.chars().take(300).collect::<String>()).at(location);
     match source.text()[span.start()..].chars().next() {
@@ -77,8 +81,24 @@ fn to_diagnostic(error: &serde_yaml::Error, source: &Source) -> Diagnostic {
         _ if source.text().contains(":\u{a0}") => {
             error.help("a colon is followed by a no-break space (U+00A0); make it a plain one")
         }
-        _ => error.help("docs/settings.md lists each key with its values"),
+        _ => error.help("`esofsd help settings` lists each key with its values"),
     }
+}
+
+/// Says where `key` is valid, if it is anywhere. Tries it in each place, so that the structs remain
+/// the only list of keys.
+fn place_of(key: &str) -> Option<String> {
+    let places = [
+        ("at the top level", "KEY: VALUE"),
+        ("under a program's file name", "programs: {FILE: {KEY: VALUE}}"),
+        ("among the limits", "limits: {KEY: VALUE}"),
+    ];
+    let is_word = key.chars().all(|next| next.is_ascii_lowercase() || next == '_');
+    places.into_iter().filter(|_| is_word).find_map(|(place, template)| {
+        let example = template.replace("KEY", key);
+        serde_yaml::from_str::<SettingsFile>(&example.replace("VALUE", "~")).ok()?;
+        Some(format!("{place}, as in `{example}`"))
+    })
 }
 
 /// Returns the word at `line` and `column`, which count from 1. Columns are in characters.

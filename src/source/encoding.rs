@@ -108,8 +108,18 @@ impl TextFormat {
     }
 }
 
-/// Decodes the contents of the file `name`, converting line ends to LF.
+/// Decodes the program in the file `name`. A first line that starts with `#!` is emptied rather
+/// than removed, so that no parser sees it and the other lines keep their numbers.
 pub fn decode(name: &str, bytes: &[u8]) -> Result<String, Box<Diagnostic>> {
+    let mut text = decode_text(name, bytes)?;
+    if text.starts_with("#!") {
+        text.drain(..text.find('\n').unwrap_or(text.len()));
+    }
+    Ok(text)
+}
+
+/// Decodes the contents of the file `name`, converting line ends to LF.
+pub fn decode_text(name: &str, bytes: &[u8]) -> Result<String, Box<Diagnostic>> {
     let error = |cause: &str| {
         Box::new(Diagnostic::error(format!("{name} {cause}")).help("save it as UTF-8 text"))
     };
@@ -170,6 +180,13 @@ mod tests {
         for bytes in saved {
             assert_eq!(decode("p", bytes).unwrap(), "é\nb\n", "{bytes:?}");
         }
+    }
+
+    #[test]
+    fn only_a_shebang_on_the_first_line_is_emptied() {
+        assert_eq!(decode("p", b"\xef\xbb\xbf#!/bin/x\r\n#!a\r\n").unwrap(), "\n#!a\n");
+        assert_eq!(decode("p", b"#!/bin/x").unwrap(), "");
+        assert_eq!(decode("p", b" #!a").unwrap(), " #!a");
     }
 
     #[test]

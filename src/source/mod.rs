@@ -5,14 +5,16 @@ mod encoding;
 mod lines;
 mod listing;
 mod quoting;
+mod remedies;
 mod render;
 mod text;
 mod tool_artifacts;
 
 pub use diagnostic::{Diagnostic, DiagnosticReport, Severity, SourceLocation};
-pub use encoding::{Encoding, MAX_DECODED_PER_BYTE, TextFormat, decode, decode_name};
+pub use encoding::{Encoding, MAX_DECODED_PER_BYTE, TextFormat, decode, decode_name, decode_text};
 pub use lines::{LineEditError, TextLines};
 pub use quoting::{closest_match, is_unprintable, printable, printable_path, quoted, truncate_end};
+pub use remedies::{COMMAND_LINE_NAME, PROGRAM_EXTENSIONS, STDIN_NAME, flag_or_setting};
 pub use render::ColourMode;
 pub use text::{MAX_SOURCE_BYTES, Source, SourceSpan, Span};
 pub use tool_artifacts::{is_tool_artifact, mergetool_original};

@@ -54,5 +54,8 @@ pub fn undeclared_function(function: u8) -> Diagnostic {
 pub fn declared_twice(function: u8) -> Diagnostic {
     Diagnostic::error(format!("function {function} is declared twice"))
         .expected("a function that is not declared yet")
-        .help("put its whole body on one line; only `--dialect classic` adds to a function")
+        .help(
+            "put its whole body on one line; only `--dialect classic` adds to a function, \
+             which in esofs.yaml is `programs: {FILE: {dialect: classic}}`",
+        )
 }

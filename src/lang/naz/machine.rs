@@ -10,7 +10,7 @@ use crate::lang::call_stack::CallStack;
 use crate::lang::fast_loop::{Flow, fast_loop};
 use crate::lang::input::ByteReader;
 use crate::lang::{Charge, DebugVariable, Fault, Host, LoadContext, Machine, OutputBuffer, Yield};
-use crate::source::{Diagnostic, SourceSpan, Span};
+use crate::source::{Diagnostic, SourceSpan, Span, flag_or_setting};
 
 /// The size of the variable and function tables. naz needs 10, but with 256 a `u8` index needs no
 /// check.
@@ -161,9 +161,11 @@ impl<N: RegisterValue> Interpreter<N> {
 
     fn calculate(&mut self, factor: i32, term: i32) -> Result<(), Fault> {
         self.register.mul_add(factor, term).map_err(|result| {
+            let path = self.program.source.name();
+            let remedy = flag_or_setting("--unlimited", "unlimited: true", path);
             Diagnostic::error(format!("the register would be {result}"))
                 .expected("a result from -127 to 127")
-                .help("`--unlimited`, or `unlimited: true` in esofs.yaml, allows any size")
+                .help(format!("to allow any size, {remedy}"))
                 .into()
         })
     }
