@@ -78,6 +78,15 @@ impl TextLines {
         Ok(Self::new(self.encoding, [before, guard, &rest].concat()))
     }
 
+    /// Returns a copy with `line` inserted after line `number`, or at the start if that is 0.
+    pub fn with_line_after(&self, number: usize, line: &str) -> Result<Self, LineEditError> {
+        let Some(&next) = self.starts.get(number) else { return self.with_line(number + 1, line) };
+        // Repeat the nearest line end, because another kind might merge with it, as CR and LF do.
+        let end = detect_line_end(&self.text[self.starts[number.saturating_sub(1)] as usize..]);
+        let (before, after) = self.text.split_at(next as usize);
+        Self::new(self.encoding, [before, end, after].concat()).with_line(number + 1, line)
+    }
+
     pub fn to_bytes(&self) -> Result<Vec<u8>, LineEditError> {
         let body = self.encoding.encode(&self.text).ok_or(LineEditError::Unencodable)?;
         let bytes = [self.encoding.bom(), &body].concat();
@@ -117,6 +126,17 @@ mod tests {
     #[test]
     fn blanking_a_line_between_mixed_line_ends_keeps_line_numbers() {
         assert_eq!(TextLines::parse(&edit(b"a\rb\nc", 2, "").unwrap()).unwrap().get(3), "c");
+    }
+
+    #[test]
+    fn an_inserted_line_ends_like_its_neighbour() {
+        let insert = |file: &[u8], number, line| {
+            TextLines::parse(file).unwrap().with_line_after(number, line).unwrap().text
+        };
+        assert_eq!(insert(b"a\nb\r\nc", 2, "X"), "a\nb\r\nX\r\nc");
+        assert_eq!(insert(b"a\nb\rc", 2, ""), "a\nb\r\rc");
+        assert_eq!(insert(b"a", 0, "X"), "X\na");
+        assert_eq!(insert(b"a", 2, "X"), "a\n\nX\n");
     }
 
     #[test]

@@ -171,7 +171,7 @@ fn parts_of_a_split_line_keep_their_names_while_others_are_edited() {
     let fixture = Fixture::new();
     fs::write(fixture.path("a.naz"), "").unwrap();
     let folder = fixture.lookup(".esofs/a.naz").unwrap();
-    for name in ["0002.003•c", "0002.001•a", "2.2•b"] {
+    for name in ["0002.003•c", "0002.001•a", "2.002•b"] {
         fixture.touch(folder, name).unwrap();
     }
     fixture.view.unlink((folder, OsStr::new("0002.001•a")), CALLER).unwrap();

@@ -14,7 +14,7 @@ use parking_lot::Mutex;
 use rustix::fs::RenameFlags;
 use rustix::io::Errno;
 
-use self::names::LineName;
+use self::names::{LineName, Place};
 use self::program_file::ProgramFile;
 use self::session::EditSession;
 use super::generated::{GeneratedNode, HIDDEN_OUT, OUT, ProgramScope};
@@ -140,7 +140,8 @@ impl LineFolders {
             }
             lines = session.set(&lines, removed, "").map_err(to_error)?;
         }
-        if let Some(added) = added {
+        let added = added.map(|added| session.resolve(&lines, added));
+        if let Some(added) = &added {
             lines = session.set(&lines, added, &added.text).map_err(to_error)?;
         }
         let new_bytes = lines.to_bytes().map_err(to_error)?;
@@ -149,8 +150,9 @@ impl LineFolders {
         let continues_burst = session.last_edit.is_some_and(|(editor, time, digest)| {
             editor == caller && time.elapsed() < BURST_WINDOW && digest == expected.digest
         });
-        let destroys_unsaved =
-            removed.into_iter().chain(added).any(|name| session.unsaved.contains(&name.number));
+        let mut replaced =
+            removed.into_iter().chain(&added).filter(|name| name.place != Place::After);
+        let destroys_unsaved = replaced.any(|name| session.unsaved.contains(&name.number));
         let is_saved = continues_burst && !destroys_unsaved;
         file.check_writable()?;
         if !is_saved && !old_bytes.is_empty() {
@@ -160,7 +162,9 @@ impl LineFolders {
         if !is_saved {
             session.unsaved.clear();
         }
-        session.unsaved.extend(added.map(|added| added.number));
+        if let Some(added) = &added {
+            session.mark_unsaved(added);
+        }
         session.last_edit = Some((caller, Instant::now(), Digest::of(&new_bytes)));
         Ok(())
     }

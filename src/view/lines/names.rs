@@ -8,12 +8,22 @@ pub const MAX_NAME_LEN: usize = 255;
 
 const ESCAPES: [(char, &str); 3] = [('/', "%2F"), ('\0', "%00"), ('%', "%25")];
 
+/// What a file name stands for, relative to the line that it numbers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Place {
+    /// `0002•`: the whole line.
+    Whole,
+    /// `0002.001•`: a part, counted from 1, of a line that is split over several files.
+    Part(u32),
+    /// `0002.5•`: a new line after it. Creating such a name inserts the line, so none ever exists.
+    After,
+}
+
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct LineName {
-    /// The line number, starting at 1.
+    /// The line number, starting at 1. With [`Place::After`], 0 means the start of the file.
     pub number: usize,
-    /// Which part of the line this is, starting at 1, if the line is split over several files.
-    pub part: Option<u32>,
+    pub place: Place,
     pub text: String,
 }
 
@@ -22,17 +32,22 @@ impl LineName {
     pub fn parse(name: &OsStr) -> Option<Self> {
         let (numbers, text) =
             name.to_str().filter(|name| name.len() <= MAX_NAME_LEN)?.split_once(BULLET)?;
-        let (number, part) = match numbers.split_once('.') {
-            Some((number, part)) => (number, Some(parse_positive(part)?)),
-            None => (numbers, None),
+        let (number, place) = match numbers.split_once('.') {
+            Some((number, fraction)) => (number, Place::parse(fraction)?),
+            None => (numbers, Place::Whole),
         };
-        Some(Self { number: parse_positive(number)? as usize, part, text: unescape(text) })
+        let number = parse_digits(number).filter(|&number| number > 0 || place == Place::After)?;
+        Some(Self { number: number as usize, place, text: unescape(text) })
     }
 
     /// Formats the file name, with the line number padded with zeros to `width` digits.
     pub fn to_file_name(&self, width: usize) -> String {
-        let part = self.part.map(|part| format!(".{part:03}")).unwrap_or_default();
-        let mut name = format!("{:0width$}{part}{BULLET}", self.number);
+        let fraction = match self.place {
+            Place::Whole => String::new(),
+            Place::Part(part) => format!(".{part:03}"),
+            Place::After => ".5".into(),
+        };
+        let mut name = format!("{:0width$}{fraction}{BULLET}", self.number);
         for (at, character) in self.text.char_indices() {
             match escape(&self.text[at..]) {
                 Some(escape) => name.push_str(escape),
@@ -43,8 +58,16 @@ impl LineName {
     }
 }
 
-fn parse_positive(digits: &str) -> Option<u32> {
-    digits.parse().ok().filter(|&number| number > 0 && !digits.starts_with('+'))
+impl Place {
+    /// Parses the digits after the point. They number a part only if written as a listing would.
+    fn parse(digits: &str) -> Option<Self> {
+        let part = parse_digits(digits).filter(|&part| part > 0)?;
+        Some(if digits == format!("{part:03}") { Self::Part(part) } else { Self::After })
+    }
+}
+
+fn parse_digits(digits: &str) -> Option<u32> {
+    digits.parse().ok().filter(|_| !digits.starts_with('+'))
 }
 
 /// Returns the number of digits to pad line numbers to, in a file of `count` lines.
@@ -74,8 +97,8 @@ fn unescape(mut name: &str) -> String {
 
 /// Returns the file names for a line: none if it is empty, several if it is too long for one name.
 pub fn split(number: usize, line: &str, width: usize) -> Vec<LineName> {
-    let take = |part: Option<u32>, rest: &str| {
-        let mut name = LineName { number, part, text: String::new() };
+    let take = |place: Place, rest: &str| {
+        let mut name = LineName { number, place, text: String::new() };
         let mut length = name.to_file_name(width).len();
         let overflow = rest.char_indices().find(|&(at, character)| {
             length += escape(&rest[at..]).map_or(character.len_utf8(), str::len);
@@ -84,13 +107,13 @@ pub fn split(number: usize, line: &str, width: usize) -> Vec<LineName> {
         name.text = rest[..overflow.map_or(rest.len(), |(at, _)| at)].into();
         name
     };
-    let whole = take(None, line);
+    let whole = take(Place::Whole, line);
     if whole.text == line {
         return Vec::from_iter((!line.is_empty()).then_some(whole));
     }
     let (mut parts, mut rest) = (Vec::new(), line);
     while !rest.is_empty() {
-        let part = take(Some(parts.len() as u32 + 1), rest);
+        let part = take(Place::Part(parts.len() as u32 + 1), rest);
         rest = &rest[part.text.len()..];
         parts.push(part);
     }

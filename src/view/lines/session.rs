@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::time::Instant;
 
-use super::names::{self, LineName};
+use super::names::{self, LineName, Place};
 use crate::disk::Digest;
 use crate::source::{LineEditError, TextLines};
 use crate::view::Caller;
@@ -27,7 +27,11 @@ impl EditSession {
         match self.parts.get(&number) {
             Some(parts) if join(parts) == line => parts
                 .iter()
-                .map(|(&part, text)| LineName { number, part: Some(part), text: text.clone() })
+                .map(|(&part, text)| LineName {
+                    number,
+                    place: Place::Part(part),
+                    text: text.clone(),
+                })
                 .collect(),
             _ => names::split(number, line, names::number_width(lines.count())),
         }
@@ -40,18 +44,43 @@ impl EditSession {
         name: &LineName,
         text: &str,
     ) -> Result<TextLines, LineEditError> {
-        let Some(part) = name.part else {
-            self.parts.remove(&name.number);
-            return lines.with_line(name.number, text);
+        let part = match name.place {
+            Place::Part(part) => part,
+            Place::After => return lines.with_line_after(name.number, text),
+            Place::Whole => {
+                self.parts.remove(&name.number);
+                return lines.with_line(name.number, text);
+            }
+        };
+        let numbered = |file: LineName| match file.place {
+            Place::Part(part) => (part, file.text),
+            Place::Whole | Place::After => (1, file.text),
         };
         let files = self.line_names(lines, name.number).into_iter();
-        let mut parts: BTreeMap<_, _> =
-            files.map(|file| (file.part.unwrap_or(1), file.text)).collect();
+        let mut parts: BTreeMap<_, _> = files.map(numbered).collect();
         parts.insert(part, text.into());
         parts.retain(|_, text| !text.is_empty());
         let edited = lines.with_line(name.number, &join(&parts))?;
         self.parts.insert(name.number, parts);
         Ok(edited)
+    }
+
+    /// Settles what a new file's `name` means. Four digits after the point number a part only in a
+    /// line so long that it has used up those with three.
+    pub fn resolve(&self, lines: &TextLines, name: &LineName) -> LineName {
+        let is_insertion = matches!(name.place, Place::Part(1000..))
+            && self.line_names(lines, name.number).len() < 999;
+        LineName { place: if is_insertion { Place::After } else { name.place }, ..name.clone() }
+    }
+
+    /// Records that `name` was written since the last save to the history.
+    pub fn mark_unsaved(&mut self, name: &LineName) {
+        let is_insertion = name.place == Place::After;
+        if is_insertion {
+            let moved = |number: usize| number + usize::from(number > name.number);
+            self.unsaved = self.unsaved.drain().map(moved).collect();
+        }
+        self.unsaved.insert(name.number + usize::from(is_insertion));
     }
 }
 
