@@ -37,12 +37,18 @@ impl Catalog {
             || self.near_miss_program(folder, settings).is_some()
     }
 
-    /// Returns the folder's rtzbf program even if its lines are all malformed, so that `out/` can
-    /// say so.
+    /// Returns a failed attempt at a program, so that `out/` can say what is wrong: rtzbf lines
+    /// that are all malformed, or else the newest `.txt` file that is a near miss.
     fn near_miss_program(&self, folder: &Path, settings: &Settings) -> Option<ProgramPath> {
-        let program = ProgramPath::new(folder, ProgramName::Lines);
-        (self.scan_folder(folder).has_line_candidates() && self.exists(&program, settings))
-            .then_some(program)
+        let (scan, lines) =
+            (self.scan_folder(folder), ProgramPath::new(folder, ProgramName::Lines));
+        if scan.has_line_candidates() && self.exists(&lines, settings) {
+            return Some(lines);
+        }
+        let files = scan.files.iter().map(|name| ProgramPath::file(folder, name));
+        files
+            .filter(|file| self.class(file, settings) == TxtClass::NearMiss)
+            .max_by_key(|file| self.root.stat(file.to_path()).map(|meta| meta.stamp.mtime))
     }
 
     fn may_be_current(&self, program: &ProgramPath, settings: &Settings) -> bool {

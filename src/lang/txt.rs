@@ -16,6 +16,8 @@ pub struct TxtKind {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum TxtClass {
     Data,
+    /// An attempt at OpenTxT that is mostly invalid, such as `print "Hello"`. It uses no files.
+    NearMiss,
     /// Probably prose: it passes as OpenTxT only because headings like `TODO:` parse as labels.
     LikelyNotes,
     /// A program in which a `write`, `rewrite` or `remove` line has a warning.
@@ -41,6 +43,9 @@ impl TxtKind {
         }
         if ftw::decodes_completely(source, memory) {
             return Self::program(&ftw::LANGUAGE);
+        }
+        if opentxt::is_near_miss(source) {
+            return Self { language: &opentxt::LANGUAGE, class: TxtClass::NearMiss };
         }
         Self::data(source)
     }
@@ -99,6 +104,52 @@ mod tests {
         ];
         for (text, class) in cases {
             assert_eq!(classify(text).class, class, "{text}");
+        }
+    }
+
+    #[test]
+    fn comments_do_not_count_against_a_program() {
+        let (notes, log) = ("note: a remark\n".repeat(30), "12:30 started\n".repeat(30));
+        let cases = [
+            (&*format!("{notes}\"Hello\""), TxtClass::Program),
+            (&*format!("{notes}remove part"), TxtClass::Program),
+            ("author: me\ndate: today\ntodo: more\n\"Hello\"", TxtClass::Program),
+            ("Monday: gym\nTuesday: dentist\nremove essay", TxtClass::Data),
+            ("note: call mum\nnote: buy stamps", TxtClass::Data),
+            ("name: Ann\nage: 7\npets:", TxtClass::Data),
+            (&*format!("{log}clear"), TxtClass::Data),
+        ];
+        for (text, class) in cases {
+            assert_eq!(classify(text).class, class, "{text}");
+        }
+    }
+
+    #[test]
+    fn habits_from_other_languages_make_a_near_miss_and_prose_does_not() {
+        let attempts = [
+            "print \"Hello\"",
+            "note: first try\nPrint('Hello');",
+            "echo \"Time: 5\"",
+            "“Hello”",
+            "\"Hello",
+            "SET A 5\nPRINT A",
+            "a = 5\nprint(a)",
+        ];
+        for text in attempts {
+            assert_eq!(classify(text).class, TxtClass::NearMiss, "{text}");
+        }
+        let prose = [
+            "print tickets",
+            "Read \"Emma\"",
+            "\"Hello,\" she said.",
+            "'tis the season",
+            "buy a car",
+            "Remove stains",
+            "print \"a\"\nprint \"b\"\nremove essay",
+            "milk\neggs\nprint \"the list\"",
+        ];
+        for text in prose {
+            assert_eq!(classify(text).class, TxtClass::Data, "{text}");
         }
     }
 

@@ -1,6 +1,7 @@
 //! Finds where a bit was added or left out by mistake. Decoding usually fails only some way after
-//! that point.
+//! that point. Also finds a text that has no bits at all.
 
+use super::bits::BitReader;
 use super::decode::{decode, decode_until_error};
 use super::field::BitField;
 use crate::lang::{Budget, LoadContext};
@@ -10,11 +11,28 @@ const BITS: [char; 2] = ['0', '1'];
 
 /// Lints a program that has no errors.
 pub fn lint(source: &Source, context: &mut LoadContext) {
+    if let Some(text) = text_without_bits(source) {
+        // A run warns too, because it would otherwise print nothing and succeed.
+        context.report.warn(|| {
+            Diagnostic::warning("this program has no bits, so it does nothing")
+                .at(source.location(source.span_of(text)))
+                .expected("`0` and `1`, since all other characters are ignored")
+                .help("to write it in words, name the file NAME.ftw.words; see `esofsd help words`")
+        });
+    }
     if context.wants_lints() && !needs_inline_comment_bits(source, &context.memory) {
         for comment in inline_comments(source) {
             context.lint(|| comment.describe(source));
         }
     }
+}
+
+/// If the program has no bits, returns its first line that is neither blank nor a comment.
+fn text_without_bits(source: &Source) -> Option<&str> {
+    if BitReader::new(source.text()).peek().is_some() {
+        return None;
+    }
+    source.text().lines().map(str::trim).find(|line| !line.is_empty() && !line.starts_with('#'))
 }
 
 /// Whether the program fails to decode without its [`InlineComment`]s. If so, their bits are meant

@@ -120,23 +120,46 @@ pub fn has_malformed_write(source: &Source) -> bool {
     lines(source.text()).any(|line| line.issue.is_some() && changes_file(line.text))
 }
 
-/// Returns the number of valid lines and the number of non-blank lines.
+/// Returns the number of valid lines, and the number of lines that are neither blank nor comments.
+///
+/// A comment is a label with text after it. Prose has such lines too, such as `Subject: lunch` or
+/// `12:30 started`, so they count against a file that has few instructions, and against one that
+/// could change files. Only `note:`, which the warnings recommend, is a comment in every program.
 fn count_valid_lines(text: &str, is_label_counted: impl Fn(&str) -> bool) -> (usize, usize) {
     let count =
         |text: &str| text.lines().filter(|line| !line.trim_matches(BLANKS).is_empty()).count();
-    let is_valid = |line: &ParsedLine| match line.statement {
-        Some(Statement::Label { name, comment }) => comment.is_empty() && is_label_counted(name),
-        _ => line.issue.is_none(),
-    };
-    let valid_lines = |line: ParsedLine| match (line.statement, line.issue) {
-        // A `write` with no `end write` takes the rest of the file as its block. Check those lines
-        // one by one, or a to-do list that starts with "write report" would count as entirely
-        // valid.
-        (Some(Statement::Write { block, .. }), Some(SyntaxIssue { kind: UnclosedBlock, .. })) => {
-            block.lines().flat_map(lines).filter(is_valid).count()
+    let (mut instructions, mut labels, mut notes, mut other_comments) = (0, 0, 0, 0);
+    let mut tally = |line: &ParsedLine| match (line.statement, line.issue) {
+        (Some(Statement::Label { name, comment: "" }), _) => {
+            labels += usize::from(is_label_counted(name));
         }
-        (Some(Statement::Write { .. }), _) => count(line.full_text),
-        _ => usize::from(is_valid(&line)),
+        (_, Some(_)) => {}
+        (Some(Statement::Label { name: "note", .. }), _) => notes += 1,
+        (Some(Statement::Label { .. }), _) => other_comments += 1,
+        _ => instructions += 1,
     };
-    (lines(text).map(valid_lines).sum(), count(text))
+    let (mut block_lines, mut names_file) = (0, false);
+    for line in lines(text) {
+        names_file |= line.statement.and_then(Statement::file).is_some();
+        match (line.statement, line.issue) {
+            // A `write` with no `end write` takes the rest of the file as its block. Check those
+            // lines one by one, or a to-do list that starts with "write report" would count as
+            // entirely valid.
+            (
+                Some(Statement::Write { block, .. }),
+                Some(SyntaxIssue { kind: UnclosedBlock, .. }),
+            ) => {
+                block.lines().flat_map(lines).for_each(|line| tally(&line));
+            }
+            (Some(Statement::Write { .. }), _) => block_lines += count(line.full_text),
+            _ => tally(&line),
+        }
+    }
+    let (instructions, total) = (instructions + block_lines, count(text));
+    let comments = match instructions {
+        0 => 0,
+        _ if names_file || instructions * 8 < total - notes => notes,
+        _ => notes + other_comments,
+    };
+    (instructions + labels, total - comments)
 }

@@ -8,6 +8,7 @@ mod file_name;
 mod lines;
 mod lints;
 mod machine;
+mod near_miss;
 mod operand;
 mod syntax;
 mod template;
@@ -22,6 +23,7 @@ pub use lines::{
     is_well_formed_without_unused_labels, labels, may_be_part_of_program,
 };
 pub use machine::CLEAR_SCREEN;
+pub use near_miss::is_near_miss;
 
 pub static LANGUAGE: Language = Language {
     name: "opentxt",
