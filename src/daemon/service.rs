@@ -17,7 +17,7 @@ use crate::planner::{Event, EventSource, FsEvent, FsEventKind, requests};
 use crate::run::Breakpoint;
 use crate::settings::{RunSettings, Settings};
 
-type SetInputMode = fn(&StdinBuffer, &RunSettings) -> Option<StdinChange>;
+type InputCommand = fn(&StdinBuffer, &RunSettings) -> Option<StdinChange>;
 
 impl Daemon {
     /// The root's current absolute path.
@@ -86,8 +86,9 @@ impl Daemon {
                 return self.ask_then(request, |run, state| state.run(run?));
             }
             CtlLine::Run => self.ask(requests::RunAgain(program.clone())),
-            CtlLine::Interactive => self.set_input_mode(program, StdinBuffer::make_interactive),
-            CtlLine::Eof => self.set_input_mode(program, StdinBuffer::send_eof),
+            CtlLine::Interactive => self.control_input(program, StdinBuffer::make_interactive),
+            CtlLine::Eof => self.control_input(program, StdinBuffer::send_eof),
+            CtlLine::Retract => self.control_input(program, StdinBuffer::retract),
         }
         None
     }
@@ -125,10 +126,10 @@ impl Daemon {
         self.send(Event::StdinClosed(self.program_io(program).id));
     }
 
-    fn set_input_mode(&self, program: &ProgramPath, set: SetInputMode) {
+    fn control_input(&self, program: &ProgramPath, command: InputCommand) {
         let io = self.program_io(program);
         let settings = self.catalog.run_settings(program, CompareBy::Stamp);
-        if let Some(change) = set(&io.stdin, &settings) {
+        if let Some(change) = command(&io.stdin, &settings) {
             self.send_stdin_change(&io, change);
             self.send(Event::StdinClosed(io.id));
         }

@@ -1,4 +1,4 @@
-//! `out/log`: the output of each program's runs, one after another.
+//! `out/log`: the output of each program's runs, one after another, with any interactive input.
 //!
 //! Positions count from the first byte ever logged, so they stay valid when a log is trimmed.
 
@@ -93,6 +93,14 @@ impl RunLog {
 
     pub(in crate::daemon) fn append(&self, bytes: &[u8]) {
         self.store.append(self.program, bytes);
+    }
+
+    /// Logs at most one line of input, as a terminal would echo it.
+    pub(in crate::daemon) fn echo(&self, input: &[u8]) {
+        let text = String::from_utf8_lossy(input);
+        let line = text.trim_end_matches(['\r', '\n']);
+        let end = if text.ends_with('\n') { "\n" } else { "" };
+        self.append(format!("{}{end}", printable(line)).as_bytes());
     }
 
     pub(in crate::daemon) fn heading(&self, heading: &str) {

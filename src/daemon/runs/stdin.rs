@@ -181,6 +181,18 @@ impl StdinBuffer {
         (!was_open).then_some(StdinChange::Restart)
     }
 
+    /// Removes the input's last line. Unlike overwriting, this keeps the session, so the next run
+    /// gets the same random numbers. Returns `None` if nothing changed.
+    pub fn retract(&self, settings: &RunSettings) -> Option<StdinChange> {
+        let state = &mut *self.state.lock();
+        let input = state.input(&settings.stdin);
+        let length = memchr::memrchr(b'\n', input.split_last()?.1).map_or(0, |end| end + 1);
+        state.edit(&settings.stdin, StdinEdit::Resize(length), &self.memory).ok()?;
+        state.is_overwritten &= length > 0;
+        state.has_ended = false;
+        Some(StdinChange::Restart)
+    }
+
     /// Ends an interactive input. Returns `None` if it is not interactive or has already ended.
     pub fn send_eof(&self, settings: &RunSettings) -> Option<StdinChange> {
         let state = &mut *self.state.lock();

@@ -19,11 +19,13 @@ pub struct DaemonRunIo {
     /// The `stdin` setting, which is the input until `out/stdin` is written.
     base: InlineStdin,
     consumed: usize,
+    /// How much of the input is in the log. It stays when `unread` moves `consumed` back.
+    logged: usize,
 }
 
 impl DaemonRunIo {
     pub fn new(context: RunContext, mode: InputMode, base: InlineStdin) -> Self {
-        Self { context, prefix: None, mode, base, consumed: 0 }
+        Self { context, prefix: None, mode, base, consumed: 0, logged: 0 }
     }
 
     fn chunking(&self) -> InputChunking {
@@ -48,7 +50,10 @@ impl RunIo for DaemonRunIo {
             (Some(offset), InputMode::Fixed(input)) => take(&input[offset..]),
             (Some(offset), &InputMode::Interactive(session)) => {
                 let read = run.io.stdin.read_interactive(session, &self.base, offset, take);
-                read.ok_or(Fault::WouldBlock)?
+                read.ok_or(Fault::WouldBlock)?;
+                let repeated = self.logged.saturating_sub(self.consumed);
+                run.io.log.echo(buffer.get(repeated..).unwrap_or_default());
+                self.logged = self.logged.max(self.consumed + buffer.len());
             }
         }
         self.consumed += buffer.len();
