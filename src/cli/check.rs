@@ -19,7 +19,7 @@ const MAX_JSON_DIAGNOSTICS: usize = 10_000;
 #[derive(clap::Args)]
 pub struct Arguments {
     /// Files, or folders to check recursively
-    #[arg(required = true, value_name = "PATH")]
+    #[arg(default_value = ".", value_name = "PATH")]
     paths: Vec<PathBuf>,
     /// Print one JSON array instead of text
     #[arg(long)]

@@ -68,7 +68,13 @@ impl RunIo for ConsoleRunIo<'_> {
     }
 
     fn input_remedy(&self) -> &'static str {
-        "give it on standard input, or with `--input TEXT` or `--file PATH`"
+        match self.input {
+            ConsoleInput::Stdin => {
+                "give it on standard input, or with `--input TEXT` or `--file PATH`"
+            }
+            ConsoleInput::SharedWithPrompt => "give it on standard input, after the command",
+            ConsoleInput::Reader(_) => "give all of it with `--input TEXT` or `--file PATH`",
+        }
     }
 
     fn is_terminal(&self, stream: StdStream) -> bool {

@@ -51,6 +51,10 @@ struct Debugger {
 }
 
 pub fn main(setup: RunArguments) -> Result {
+    if setup.program.is_stdin() {
+        let message = "standard input is for the debugger's commands, and cannot hold the program";
+        return Err(Failure::usage(message, "name the program's file, or give it with `-e CODE`"));
+    }
     let prompt = Prompt::new("(esofsd) ", ControlCommand::Pause)?;
     let mut debugger = Debugger { prompt, breakpoints: BTreeSet::new() };
     let mut first_command = ControlCommand::Pause;

@@ -44,7 +44,9 @@ impl Failure {
         use io::ErrorKind::{IsADirectory, NotADirectory, NotConnected, NotFound};
         let message = format!("cannot {verb} {}: {}", path.display(), error_text(&error));
         let remedy = match error.kind() {
-            NotFound | NotADirectory | IsADirectory => "check the path",
+            NotADirectory if let Err(failure) = expect_folder(path) => return failure,
+            NotFound | NotADirectory => "check the path",
+            IsADirectory => "name a file in that folder",
             NotConnected => "the mount is dead; `esofsd mount` or `esofsd unmount` clears it",
             _ => return Self::failed(Diagnostic::error(message)),
         };
@@ -62,6 +64,21 @@ impl Failure {
     pub fn unless_finished(reason: EndReason) -> Result {
         if reason == EndReason::Finished { Ok(()) } else { Err(Self::Silent(reason.exit_code())) }
     }
+}
+
+/// Fails if `path`, or a part of it, is a file. A folder that does not exist yet is accepted.
+pub fn expect_folder(path: &Path) -> Result {
+    // `components` drops a trailing slash, with which a file would not be found.
+    let mut parts = path.ancestors().map(|part| part.components().as_path());
+    let Some(file) = parts.find(|part| part.exists()).filter(|part| !part.is_dir()) else {
+        return Ok(());
+    };
+    let parent = file.parent().filter(|parent| *parent != "").unwrap_or(Path::new("."));
+    let remedy = match file == path {
+        true => format!("name a folder, such as `{}`, which holds that file", parent.display()),
+        false => "nothing can be inside a file, so correct that part of the path".into(),
+    };
+    Err(Failure::usage(format!("{} is not a folder", file.display()), remedy))
 }
 
 impl From<HistoryError> for Failure {

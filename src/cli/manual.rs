@@ -22,7 +22,7 @@ pub fn man() -> Result {
 
 /// Renders a single man page with a section for each subcommand.
 fn render_page() -> io::Result<String> {
-    let mut command = Cli::command().disable_help_subcommand(true);
+    let mut command = Cli::command();
     command.build();
     let mut head = Vec::new();
     let main_page = Man::new(command.clone());

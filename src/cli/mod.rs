@@ -9,6 +9,7 @@ mod edit;
 mod examples;
 mod explain;
 mod failure;
+mod help;
 mod history;
 mod lsp;
 mod manual;
@@ -43,6 +44,7 @@ use self::failure::{Failure, Result};
 #[command(
     name = "esofsd",
     version,
+    disable_help_subcommand = true,
     after_help = "Example:\n  esofsd mount ~/progs\n  cd ~/progs\n  touch \"0001•inv•x•Hi\" \"0002•out•x\"\n  cat out/stdout\n\n\
                   Exit codes: 0 finished, 1 the program is at fault, 2 usage or settings, 3 a limit was reached\n\n\
                   With ESOFSD_LOG=debug, `mount` and `watch` log why each run starts to ~/.local/state/esofsd/log"
@@ -69,7 +71,9 @@ enum Command {
     #[command(after_help = "Example:\n  esofsd watch ~/progs --out /tmp/results")]
     Watch(watch::Arguments),
     /// Run one program on the standard streams
-    #[command(after_help = "Example:\n  esofsd run --input 7 --cpu 5s double.naz")]
+    #[command(
+        after_help = "Example:\n  esofsd run --input 7 --cpu 5s double.naz\n  esofsd run --lang naz -e 7a1o"
+    )]
     Run(run::Arguments),
     /// Report errors and warnings, and run nothing
     #[command(after_help = "Example:\n  esofsd check --json ~/progs")]
@@ -124,6 +128,9 @@ enum Command {
     /// Print the manual page
     #[command(after_help = "Example:\n  esofsd man | man -l -")]
     Man,
+    /// Print the page on rtzbf, opentxt, naz, yate, ftw, words or settings, or a command's options
+    #[command(after_help = "Example:\n  esofsd help naz | less\n  esofsd help run")]
+    Help(help::Arguments),
 }
 
 pub fn main() -> ExitCode {
@@ -163,5 +170,6 @@ fn dispatch(command: Command) -> Result {
         Command::Undo(arguments) => history::undo::main(arguments),
         Command::Completions { shell } => manual::completions(shell),
         Command::Man => manual::man(),
+        Command::Help(arguments) => help::main(arguments),
     }
 }

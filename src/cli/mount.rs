@@ -5,7 +5,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use super::failure::{ErrorContext, Failure, Result};
+use super::failure::{ErrorContext, Failure, Result, expect_folder};
 use super::mounts::{self, MountHealth};
 use super::polling::PollArguments;
 use super::{examples, print, shutdown};
@@ -73,10 +73,7 @@ fn prepare_folders(source: &Path, mountpoint: &Path) -> Result {
     }
     clear_dead_mounts(source, mountpoint)?;
     for folder in [source, mountpoint] {
-        if folder.exists() && !folder.is_dir() {
-            let message = format!("{} is not a folder", folder.display());
-            return Err(Failure::usage(message, "mount the folder that holds it"));
-        }
+        expect_folder(folder)?;
         fs::create_dir_all(folder).context("create", folder)?;
     }
     Ok(())

@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 use std::fs::File;
-use std::io::{BufReader, Cursor};
+use std::io::{self, BufReader, Cursor};
 use std::os::unix::ffi::OsStringExt;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -13,6 +13,7 @@ use super::failure::{ErrorContext, Failure, Result};
 use super::target::ProgramArguments;
 use crate::run::{Job, LimitOverrides, OutputChannel};
 use crate::settings::values;
+use crate::source::COMMAND_LINE_NAME;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -27,7 +28,10 @@ pub struct Arguments {
 #[derive(clap::Args)]
 pub struct RunArguments {
     #[command(flatten)]
-    program: ProgramArguments,
+    pub program: ProgramArguments,
+    /// The program itself, instead of a path. Needs --lang
+    #[arg(short, long, value_name = "CODE", allow_hyphen_values = true, conflicts_with = "path")]
+    eval: Option<OsString>,
     /// Make random numbers repeatable
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
@@ -69,7 +73,12 @@ pub struct RunArguments {
 impl RunArguments {
     pub fn job(&self) -> Result<Job> {
         let Self { cpu, wall, output, memory, files, disk, .. } = *self;
-        let mut job = self.program.job()?;
+        let mut job = match &self.eval {
+            Some(code) => {
+                self.program.inline_job(COMMAND_LINE_NAME, || Ok(code.clone().into_vec()))
+            }
+            None => self.program.job(),
+        }?;
         let overrides = LimitOverrides { cpu, wall, output, memory, files, disk, chain: None };
         job.limits = job.limits.with_overrides(overrides);
         job.options.seed = self.seed.or(job.options.seed);
@@ -83,6 +92,7 @@ impl RunArguments {
         Ok(ConsoleInput::Reader(match (&self.file, &self.input) {
             (Some(path), _) => Box::new(BufReader::new(File::open(path).context("read", path)?)),
             (None, Some(text)) => Box::new(Cursor::new(text.clone().into_vec())),
+            (None, None) if self.program.is_stdin() => Box::new(io::empty()),
             (None, None) => return Ok(default),
         }))
     }

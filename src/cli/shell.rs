@@ -16,7 +16,15 @@ use crate::source::quoted;
 
 const STEP_DELAY: Duration = Duration::from_millis(200);
 const COMMANDS_HELP: &str =
-    "the commands are `open NAME`, `debug NAME [DELAY MS]`, `clear` and `exit`";
+    "the commands are `open NAME`, `debug NAME [DELAY MS]`, `clear`, `help` and `exit`";
+const HELP: &str = "\
+open NAME              run NAME.txt
+debug NAME [DELAY MS]  run it slowly, and show each step
+clear                  clear the screen
+exit                   leave (or Ctrl-D)
+
+Programs are written in files, not at this prompt. `esofsd help opentxt` describes the language.
+";
 
 pub fn main() -> Result {
     let mut prompt = Prompt::new(">>> ", ControlCommand::Stop)?;
@@ -25,6 +33,7 @@ pub fn main() -> Result {
         let result = match *line.split_whitespace().collect::<Vec<_>>() {
             [] => Ok(()),
             ["exit"] => break,
+            ["help" | "?", ..] => print::bytes(HELP),
             ["clear"] if io::stdout().is_terminal() => print::bytes(opentxt::CLEAR_SCREEN),
             ["clear"] => Ok(()),
             ["open", name] => run_program(name, None, &prompt),

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 
-use super::failure::{ErrorContext, Failure, Result};
+use super::failure::{ErrorContext, Failure, Result, expect_folder};
 use super::mounts::{self, MountHealth};
 use super::print;
 use crate::daemon::ProgramStatus;
@@ -87,6 +87,7 @@ fn list_mounts(json: bool) -> Result {
 }
 
 fn list_programs(dir: &Path, json: bool) -> Result {
+    expect_folder(dir)?;
     let label = dir.display();
     let not_mounted =
         || Failure::usage(format!("{label} is not mounted"), format!("run `esofsd mount {label}`"));

@@ -1,5 +1,6 @@
 //! Builds a [`Job`] from a path and command-line options.
 
+use std::ffi::OsStr;
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
@@ -8,19 +9,22 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use super::failure::{ErrorContext, Failure, Result};
 use super::mounts::{self, MountAwarePath};
+use super::stdio;
 use crate::catalog::{Catalog, ProgramName, ProgramPath, stored_copy_warning};
 use crate::disk::split_path;
 use crate::history::History;
 use crate::lang::{Dialect, Language};
 use crate::run::{FolderLocation, Job, Limits, ProgramOrigin};
-use crate::settings::values;
-use crate::source::MAX_SOURCE_BYTES;
+use crate::settings::{Settings, values};
+use crate::source::{MAX_SOURCE_BYTES, PROGRAM_EXTENSIONS, STDIN_NAME};
 use crate::view::HIDDEN_FOLDER;
 
 // Selects a program and its language. clap would show a doc comment here as the command's help.
 #[derive(clap::Args)]
 pub struct ProgramArguments {
-    /// A program's file, or a folder, which means the program that its out/ shows
+    /// A program's file; a folder, for the program that its out/ shows; or `-` with --lang, for
+    /// standard input
+    #[arg(default_value = ".")]
     pub path: PathBuf,
     /// The language [default: detected from the file]
     #[arg(long, ignore_case = true, value_parser = language_parser())]
@@ -42,9 +46,37 @@ fn dialect_parser() -> impl TypedValueParser<Value = Dialect> {
 
 impl ProgramArguments {
     pub fn job(&self) -> Result<Job> {
-        let mut job = job(&self.path, self.lang)?;
+        if self.is_stdin() {
+            let read = || read_bounded(stdio::stdin()).context("read", Path::new("standard input"));
+            return self.inline_job(STDIN_NAME, read);
+        }
+        job(&self.path, self.lang).map(|job| self.with_dialect(job))
+    }
+
+    pub fn is_stdin(&self) -> bool {
+        self.path.as_os_str() == "-"
+    }
+
+    /// Builds the job for a program that has no file. It runs as if it were the file `name` in the
+    /// working directory. `read` is called last, so that nobody types a program only to be refused.
+    pub fn inline_job(&self, name: &str, read: impl FnOnce() -> Result<Vec<u8>>) -> Result<Job> {
+        if self.lang.is_none() {
+            let names = Vec::from_iter(Language::all().map(|language| language.name)).join(", ");
+            let message = format!("cannot tell the language of {name}");
+            return Err(Failure::usage(message, format!("give `--lang` with one of {names}")));
+        }
+        let (folder, root) = (Path::new("."), Path::new(""));
+        let catalog = Catalog::open(folder).context("open", folder)?;
+        let program = ProgramPath::file(root, OsStr::new(name));
+        let job = direct_job(&catalog, &program, &valid_settings(&catalog)?, self.lang);
+        let job = self.with_dialect(job.context("open", folder)?);
+        let origin = ProgramOrigin::Preloaded { name: name.into(), bytes: read()?.into() };
+        Ok(Job { origin, ..job })
+    }
+
+    fn with_dialect(&self, mut job: Job) -> Job {
         job.options.lang_options.dialect = self.dialect.or(job.options.lang_options.dialect);
-        Ok(job)
+        job
     }
 }
 
@@ -61,14 +93,12 @@ pub fn job(path: &Path, language: Option<&'static Language>) -> Result<Job> {
         // In a mount, `NAME.d` resolves to `.esofs/NAME` and means the program `NAME`.
         return job(&program_file, language);
     }
-    let (root, settings) = (Path::new(""), catalog.settings(Path::new("")));
+    let root = Path::new("");
     if is_folder && catalog.stored_copy_at(root).is_some() {
         let warning = stored_copy_warning(&path.to_string_lossy());
         return Err(Failure::usage(warning.message, warning.help.unwrap_or_default()));
     }
-    if let Some(error) = &settings.error {
-        return Err(Failure::misconfigured((**error).clone()));
-    }
+    let settings = valid_settings(&catalog)?;
     let lines = ProgramPath::new(root, ProgramName::Lines);
     let program = match name {
         Some(name) => Some(ProgramPath::file(root, name)),
@@ -78,21 +108,42 @@ pub fn job(path: &Path, language: Option<&'static Language>) -> Result<Job> {
         None => catalog.current(root, &settings, Vec::new),
     };
     let program = program.ok_or_else(|| {
-        let remedy = "add a line such as 0001•out•x, or a .txt, .naz, .yate or .ftw file; \
-            a .txt file that looks like prose must be named";
+        let remedy = format!(
+            "add a line such as 0001•out•x, or a file that ends in {PROGRAM_EXTENSIONS}; \
+             a .txt file that looks like prose must be named"
+        );
         Failure::usage(format!("there is no program in {}", path.display()), remedy)
     })?;
-    let run_settings = settings.run_settings(program.name.file());
-    let mut job = catalog.job(&program, &run_settings, Limits::DIRECT).context("open", folder)?;
-    job.prefix = catalog.display_folder(root);
-    job.options.language = language.or(job.options.language);
-    if mounts::may_be_mounted(&job.folder) {
-        job.location =
-            FolderLocation::BehindMount(MountAwarePath::new(location.clone()).source_path());
-    }
+    let mut job = direct_job(&catalog, &program, &settings, language).context("open", folder)?;
     if let Some(name) = name {
         job.origin =
             ProgramOrigin::Preloaded { name: name.into(), bytes: read_source(path)?.into() };
+    }
+    Ok(job)
+}
+
+fn valid_settings(catalog: &Catalog) -> Result<Settings> {
+    let settings = catalog.settings(Path::new(""));
+    match &settings.error {
+        Some(error) => Err(Failure::misconfigured((**error).clone())),
+        None => Ok(settings),
+    }
+}
+
+/// Builds the job that runs `program`, which is in the catalog's root, without a daemon.
+fn direct_job(
+    catalog: &Catalog,
+    program: &ProgramPath,
+    settings: &Settings,
+    language: Option<&'static Language>,
+) -> io::Result<Job> {
+    let run_settings = settings.run_settings(program.name.file());
+    let mut job = catalog.job(program, &run_settings, Limits::DIRECT)?;
+    job.prefix = catalog.display_folder(&program.folder);
+    job.options.language = language.or(job.options.language);
+    if mounts::may_be_mounted(&job.folder) {
+        job.location =
+            FolderLocation::BehindMount(MountAwarePath::new(catalog.location()).source_path());
     }
     Ok(job)
 }

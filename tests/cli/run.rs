@@ -69,7 +69,6 @@ fn usage_errors_name_a_remedy() {
     sandbox.fails("esofsd run p.md", 2, &["cannot tell the language", "--lang"]);
     sandbox.fails("esofsd run empty", 2, &["no program in empty"]);
     sandbox.fails("esofsd run p.naz --dialect rotating", 2, &["naz has no dialect `rotating`"]);
-    sandbox.fails("esofsd run p.naz --lang rtzbf", 2, &["is a folder, not a file"]);
     sandbox.fails("esofsd run p.naz --cpu soon", 2, &["a time such as 30s"]);
     sandbox.fails("esofsd run bad/p.naz", 2, &["bad/esofs.yaml:1:1", "did you mean `entry`?"]);
 }

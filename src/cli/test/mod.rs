@@ -31,6 +31,7 @@ const MAX_SHOWN_BYTES: usize = 64 << 10;
 #[derive(clap::Args)]
 pub struct Arguments {
     /// The folder to test, with its subfolders
+    #[arg(default_value = ".")]
     dir: PathBuf,
 }
 

@@ -17,7 +17,7 @@ use self::follow::{MountedInput, WatchEventStream};
 use self::mirror::OutMirror;
 use self::reporter::{OutputStyle, RunReporter};
 use self::root_monitor::RootMonitor;
-use super::failure::{ErrorContext, Failure, Result};
+use super::failure::{ErrorContext, Failure, Result, expect_folder};
 use super::mounts::{self, MountHealth};
 use super::polling::PollArguments;
 use super::{print, shutdown};
@@ -30,12 +30,13 @@ use crate::os::background::DetachedThread;
 use crate::os::fatal;
 use crate::os::sys::BlockedSignals;
 use crate::run::resolve;
-use crate::source::Diagnostic;
+use crate::source::{Diagnostic, PROGRAM_EXTENSIONS};
 use crate::view::{HIDDEN_FOLDER, MountInfo};
 
 #[derive(clap::Args)]
 pub struct Arguments {
     /// The folder of programs, mounted or not, or one program's file. A missing folder is created
+    #[arg(default_value = ".")]
     dir: PathBuf,
     /// Print one line of JSON for each run, when it ends
     #[arg(long)]
@@ -72,6 +73,7 @@ pub fn main(Arguments { dir, json, clear, out, poll }: Arguments) -> Result {
         None => None,
     };
     for folder in [&dir].into_iter().chain(&out) {
+        expect_folder(folder)?;
         fs::create_dir_all(folder).context("create", folder)?;
     }
     let style = match (json, clear) {
@@ -108,8 +110,8 @@ fn folder_and_program(path: PathBuf) -> Result<(PathBuf, Option<ProgramPath>)> {
     let (catalog, program) =
         (Catalog::open(folder).context("open", folder)?, ProgramPath::file(root, name));
     if !catalog.exists(&program, &catalog.settings(root)) {
-        let remedy = "name a .txt, .naz, .yate or .ftw file, or a folder";
-        return refuse("it is not a program, or is ignored", remedy);
+        let remedy = format!("name a folder, or a file that ends in {PROGRAM_EXTENSIONS}");
+        return refuse("it is not a program, or is ignored", &remedy);
     }
     if let Err(error) = resolve(&catalog.root, Path::new(name)) {
         return refuse(&error.to_string(), "watch the file that the symlink leads to");
