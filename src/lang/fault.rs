@@ -57,7 +57,7 @@ pub enum Limit {
     CallDepth,
     Heap,
     SourceSize,
-    FolderLines(usize),
+    Lines(usize),
     /// The limit on the total memory of all of a daemon's runs.
     SharedMemory(u64),
     /// The most runs that a daemon may have at one time.
@@ -94,7 +94,7 @@ impl Limit {
             ),
             Self::Heap => fixed("4 MiB for the heap".into(), "use shorter arrays"),
             Self::SourceSize => fixed("16 MiB for a source file".into(), "split the program"),
-            Self::FolderLines(count) => fixed(format!("{count} lines"), "use fewer lines"),
+            Self::Lines(count) => fixed(format!("{count} lines"), "use fewer lines"),
             Self::SharedMemory(bytes) => fixed(
                 format!("{} of memory for all runs together", format_size(bytes)),
                 "stop other programs, then write `run` to out/ctl",

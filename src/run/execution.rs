@@ -213,6 +213,9 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
         // At the end of a file there is no instruction to pause at, and leaving the file takes no
         // steps.
         let Some(span) = machine.current_span() else { return Ok(0) };
+        if machine.is_inside_statement() {
+            return Ok(1);
+        }
         let mut is_hit = |breakpoints: &_| matcher.is_hit(breakpoints, machine);
         let mut mode = self.host.clock.control.step_mode(&mut is_hit);
         while mode == StepMode::Pause {

@@ -92,7 +92,7 @@ fn read_lines(files: &mut RunFiles, report: &mut DiagnosticReport) -> Result<Arc
     inputs.listing = Some(listing);
     drop(inputs);
     if lines.len() > MAX_LINES {
-        return Err(Limit::FolderLines(MAX_LINES).into());
+        return Err(Limit::Lines(MAX_LINES).into());
     }
     if !lines.iter().any(|name| names::has_instruction(name))
         && let Some(warning) = folder.current_path().as_deref().and_then(line_folder_warning)

@@ -37,7 +37,8 @@ fn the_debugging_page_transcript_matches() {
 }
 
 #[test]
-fn the_words_page_transcript_matches() {
+fn the_running_and_words_page_transcripts_match() {
+    replay("docs/running.md", GNU_CAT);
     replay("docs/words.md", GNU_CAT);
 }
 

@@ -7,7 +7,7 @@ use crate::lang::Fault;
 use crate::lang::words::{
     Assembler, Label, OpenBlock, Output, Scanner, Style, SymbolTable, Syntax,
 };
-use crate::source::{Diagnostic, Span, quoted};
+use crate::source::{Diagnostic, Span, flag_or_setting, quoted};
 
 /// The largest amount for `+=`, `-=` and `times`, which take one instruction for each 9.
 const MAX_AMOUNT: i64 = 2 * MAX_VALUE;
@@ -182,7 +182,8 @@ impl NazAssembler {
         if let Some(bad) = text.chars().find(|&character| !is_printable(character)) {
             let error = Diagnostic::error(format!("naz cannot print {}", quoted(&bad.to_string())))
                 .expected("a newline, or characters from space to `~`");
-            let help = "`--unlimited` allows any character with a code above 9";
+            let remedy = flag_or_setting("--unlimited", "unlimited: true", out.source.name());
+            let help = format!("to allow any character with a code above 9, {remedy}");
             return out.error(out.statement, || error.help(help));
         }
         let characters = Vec::from_iter(text.chars());

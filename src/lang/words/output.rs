@@ -27,7 +27,7 @@ pub struct OpenBlock {
 }
 
 pub struct Output<'a> {
-    pub(super) source: &'a Source,
+    pub source: &'a Source,
     pub(super) context: &'a mut LoadContext,
     pub(super) outline: &'a mut Outline,
     /// Earlier passes lack slots and addresses, so only the last one reports anything.

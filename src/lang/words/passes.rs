@@ -109,7 +109,7 @@ fn run_pass(
         } else if out.code.len() as u64 > MAX_SOURCE_BYTES {
             return Err(Limit::SourceSize);
         } else if statements.len() == MAX_STATEMENTS {
-            return Err(Limit::FolderLines(MAX_STATEMENTS));
+            return Err(Limit::Lines(MAX_STATEMENTS));
         }
         for &(token, kind) in scanner.tokens.iter().filter(|_| out.is_last_pass) {
             out.outline.add_token(source.span_of(token), kind);
