@@ -82,6 +82,16 @@ impl Source {
         &self.text
     }
 
+    /// Whether the lines are the file names in a folder.
+    pub fn is_folder(&self) -> bool {
+        self.layout == SourceLayout::Entries
+    }
+
+    /// Returns the line that `span` starts in.
+    pub fn line_at(&self, span: Span) -> &str {
+        &self.text[self.line_range(self.line_index(span))]
+    }
+
     pub fn lines(&self) -> impl Iterator<Item = &str> {
         (0..self.line_starts().len())
             .map(|index| self.line_range(index))
@@ -109,7 +119,7 @@ impl Source {
             SourceLayout::Entries => format!("{}{}", self.name, &self.text[line.clone()]),
         };
         let parts = [line.start..start, start..end, end..line.end].map(|part| &self.text[part]);
-        let is_entry = self.layout == SourceLayout::Entries;
+        let is_entry = self.is_folder();
         SourceLocation::new(file, self.line_number(index), Span::new(start, end), parts, is_entry)
     }
 
@@ -178,7 +188,7 @@ pub struct SourceSpan<'a> {
 }
 
 impl<'a> SourceSpan<'a> {
-    /// The line number shown to the user. In rtzbf, this is the number that starts the file name.
+    /// The line number shown to the user. In a folder, this is the number that starts the name.
     pub fn line(self) -> u64 {
         self.source.line_number(self.source.line_index(self.span))
     }

@@ -1,28 +1,44 @@
 //! Describes rtzbf instructions for `esofsd explain` and the editor.
 
 use super::ORIGINAL;
-use super::names::{BULLET, LineNumber};
+use super::line::Line;
+use super::names::LineNumber;
 use super::parse::{Op, Program, Slot};
-use crate::lang::{Dialect, ExplainedOp};
+use crate::lang::{Dialect, ExplainedOp, Outline};
 use crate::source::Span;
 
 impl Program {
-    pub fn explain(&self, dialect: Option<Dialect>) -> Vec<ExplainedOp> {
-        let explained = self.ops.iter().zip(self.spans.iter()).map(|(op, &span)| {
-            let reason = self.reason_for_target(op, span, dialect).unwrap_or_default();
-            ExplainedOp::new(span, self.describe(op) + &reason)
-        });
-        explained.collect()
+    /// Describes the instructions. `lines` must be the lines that they were parsed from.
+    pub fn explain(&self, lines: &[Line], dialect: Option<Dialect>, outline: &mut Outline) {
+        let mut lines = lines.iter();
+        let number = |span: &Span| {
+            let line = lines.find(|line| self.source.span_of(line.text).end() == span.end());
+            line.and_then(|line| line.number()).map_or(0, LineNumber::saturating_usize)
+        };
+        let numbers: Vec<_> = self.spans.iter().map(number).collect();
+        for (op, &span) in self.ops.iter().zip(self.spans.iter()) {
+            if outline.wants(span) {
+                let reason = self.reason_for_target(op, span, &numbers, dialect);
+                let description = self.describe(op, &numbers) + &reason.unwrap_or_default();
+                outline.instructions.push(ExplainedOp::new(span, description));
+            }
+        }
+        outline.instructions.sort_by_key(|op| op.span.start());
     }
 
     /// If `op` is a jump that lands on a line other than the one it names, returns the reason in
-    /// words.
-    fn reason_for_target(&self, op: &Op, span: Span, dialect: Option<Dialect>) -> Option<String> {
+    /// words. `numbers` has the line number of each instruction.
+    fn reason_for_target(
+        &self,
+        op: &Op,
+        span: Span,
+        numbers: &[usize],
+        dialect: Option<Dialect>,
+    ) -> Option<String> {
         let &Op::Jump(_, target) = op else { return None };
-        let named_line =
-            LineNumber::parse(self.source.slice(span).split(BULLET).nth(1)?)?.saturating_usize();
-        let line = self.line_of(target);
-        if line == Some(named_line as u64) {
+        let named_line = Line::at(&self.source, span).jump_target()?.saturating_usize();
+        let line = numbers.get(target as usize);
+        if line == Some(&named_line) {
             return None;
         }
         Some(match (line, dialect == Some(ORIGINAL)) {
@@ -33,11 +49,7 @@ impl Program {
         })
     }
 
-    fn line_of(&self, index: u32) -> Option<u64> {
-        self.spans.get(index as usize).map(|&span| self.source.location(span).line)
-    }
-
-    fn describe(&self, op: &Op) -> String {
+    fn describe(&self, op: &Op, numbers: &[usize]) -> String {
         let name = |slot: &Slot| &self.variables[*slot as usize];
         let text = |bytes: &[u8]| format!("{:?}", String::from_utf8_lossy(bytes));
         match op {
@@ -52,7 +64,7 @@ impl Program {
             Op::Compare(left, right, flag) => {
                 format!("if {} == {} raise {flag:?}", name(left), name(right))
             }
-            Op::Jump(flag, target) => match self.line_of(*target) {
+            Op::Jump(flag, target) => match numbers.get(*target as usize) {
                 Some(line) => format!("if {flag:?} go to line {line}"),
                 None => format!("if {flag:?} finish"),
             },

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::names::{self, BULLET};
+use super::line::Line;
 use super::number::Number;
 use super::opcodes::Opcode;
 use super::parse::{COMMENT_WARNING, Op, Program};
@@ -11,9 +11,8 @@ use crate::source::{Diagnostic, closest_match, quoted};
 
 const MAX_CANDIDATES: usize = 1000;
 
-pub fn lint(program: &Program, context: &mut LoadContext) {
+pub fn lint(program: &Program, lines: &[Line], context: &mut LoadContext) {
     let source = &program.source;
-    let locate = |part| source.location(source.span_of(part));
     let assigned: HashSet<_> = program.ops.iter().filter_map(Op::result).collect();
     let name = |slot| program.variables[slot as usize].as_str();
     let assigned_names: HashSet<_> = assigned.iter().map(|&slot| name(slot)).collect();
@@ -25,36 +24,38 @@ pub fn lint(program: &Program, context: &mut LoadContext) {
     }
 
     for (op, &span) in program.ops.iter().zip(program.spans.iter()) {
-        let body = source.slice(span);
+        let line = Line::at(source, span);
+        let locate = |warning| line.locate(source, line.body(), warning);
         let unset = op.operands().into_iter().flatten().find(|slot| !assigned.contains(slot));
         if let Some(slot) = unset {
             let candidates = assigned_names.iter().copied();
-            context.lint(|| unset_warning(name(slot), candidates).at(locate(body)));
+            context.lint(|| locate(unset_warning(name(slot), candidates)));
         }
         if let Op::Jump(flag, _) = *op
             && !is_raised[flag as usize]
         {
             context.lint(|| {
-                Diagnostic::warning(format!("nothing raises {flag:?}, so this never jumps"))
-                    .at(locate(body))
-                    .help(format!(
-                        "to jump every time, compare a variable with itself first, \
-                         as in coe•x•x•{flag:?}"
-                    ))
+                let message = format!("nothing raises {flag:?}, so this never jumps");
+                locate(Diagnostic::warning(message).help(format!(
+                    "to jump every time, compare a variable with itself first, \
+                     as in coe•x•x•{flag:?}"
+                )))
             });
         }
-        if let Some(extra) = first_extra_field(body).filter(|field| assigned_names.contains(field))
+        if let Some(extra) = first_extra_field(line).filter(|field| assigned_names.contains(field))
         {
             context.lint(|| {
                 let message = format!("{} is one field too many, and is ignored", quoted(extra));
-                Diagnostic::warning(message).at(locate(extra))
+                line.locate(source, extra, Diagnostic::warning(message))
             });
         }
     }
-    for (_, body) in source.lines().filter_map(names::split_line) {
-        if let Some(intended) = with_bullets(body) {
+    // The parser has already warned of each comment that has no number.
+    for line in lines.iter().filter(|line| !line.digits().is_empty()) {
+        if let Some(intended) = with_bullets(*line) {
             let help = format!("for an instruction, write it as {intended}");
-            context.lint(|| Diagnostic::warning(COMMENT_WARNING).at(locate(body)).help(help));
+            let warning = Diagnostic::warning(COMMENT_WARNING).help(help);
+            context.lint(|| line.locate(source, line.body(), warning));
         }
     }
 }
@@ -83,17 +84,16 @@ pub fn unset_warning<'a>(name: &str, assigned: impl Iterator<Item = &'a str>) ->
 /// Returns the first field beyond those that the opcode takes. `inv` may have extras: Windows
 /// forbids a file name that ends in a dot or a space, so authors add a dummy field after text that
 /// ends that way.
-fn first_extra_field(body: &str) -> Option<&str> {
-    let mut fields = body.split(BULLET);
-    let opcode = Opcode::parse(fields.next()?)?;
-    fields.nth(opcode.fields().len()).filter(|_| opcode != Opcode::Inv)
+fn first_extra_field(line: Line<'_>) -> Option<&str> {
+    let opcode = line.opcode().filter(|&opcode| opcode != Opcode::Inv)?;
+    line.fields().nth(opcode.fields().len() + 1)
 }
 
 /// Returns the instruction that `comment` would be if its spaces were bullets.
-fn with_bullets(comment: &str) -> Option<String> {
-    let words: Vec<_> = comment.split_whitespace().collect();
+fn with_bullets(comment: Line) -> Option<String> {
+    let words: Vec<_> = comment.body().split_whitespace().collect();
     let opcode = Opcode::parse(words.first()?)?;
-    if comment.contains(BULLET) || Opcode::parse(comment).is_some() {
+    if comment.fields().count() > 1 || comment.opcode().is_some() {
         return None;
     }
     match (opcode, &words[1..]) {

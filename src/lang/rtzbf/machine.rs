@@ -7,6 +7,7 @@ use memchr::memmem::Finder;
 
 use super::ORIGINAL;
 use super::fast_path::{FAST_SLOTS, FastOp, FastSlots, SlotPair, to_fast_ops};
+use super::line::Line;
 use super::lints::unset_warning;
 use super::number::{Number, Operator};
 use super::parse::{Op, Program, Slot};
@@ -137,7 +138,9 @@ impl Interpreter {
     fn warn_unset(&self, slot: Slot, host: &mut dyn Host) -> Result<(), Fault> {
         let name = &self.program.variables[slot as usize];
         let warning = unset_warning(name, self.assigned().map(|(name, _)| name));
-        host.report(warning.at(self.program.source.location(self.program.spans[self.pc])));
+        let (source, span) = (&self.program.source, self.program.spans[self.pc]);
+        let line = Line::at(source, span);
+        host.report(line.locate(source, line.body(), warning));
         host.charge_work(self.values.len().max(1 << 16))
     }
 

@@ -55,11 +55,12 @@ impl<'a> MalformedLine<'a> {
         }
     }
 
-    /// Detects a mistake in a line's first field: an opcode followed by one of [`LOOKALIKES`], or
-    /// `rip.txt`.
+    /// Detects a mistake in a line's first field: an opcode followed by `|` or one of
+    /// [`LOOKALIKES`], or `rip.txt`.
     pub fn from_field(field: &'a str) -> Option<Self> {
         match split_instruction(field)? {
             (Opcode::Rip, extension @ ".txt") => Some(Self::Extension(extension)),
+            (_, after) if after.starts_with('|') => Some(Self::Lookalike(&after[..1])),
             (_, after) => lookalike_prefix(after).map(Self::Lookalike),
         }
     }

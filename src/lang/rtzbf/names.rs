@@ -5,9 +5,18 @@ use std::cmp::Ordering;
 use super::malformed::MalformedLine;
 pub use super::opcodes::BULLET;
 use super::opcodes::Opcode;
-use crate::source::is_tool_artifact;
+use crate::source::{Diagnostic, is_tool_artifact};
 
 pub const MAX_LINES: usize = 1_000_000;
+
+/// The file that exists while `esofsd edit` changes a folder's lines, and stops the program from
+/// running. It is not hidden, because a daemon must notice when it goes.
+pub const EDIT_JOURNAL: &str = "esofs-unfinished-edit";
+
+pub fn unfinished_edit() -> Diagnostic {
+    Diagnostic::error("an edit of this folder's lines is unfinished")
+        .help("if it was interrupted, `esofsd edit` finishes it and `esofsd undo` takes it back")
+}
 
 /// A non-negative integer with any number of digits, ordered by value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -64,7 +73,7 @@ pub fn has_instruction(name: &str) -> bool {
 
 /// Whether `name` affects the folder's program or its diagnostics.
 pub fn is_relevant(name: &str) -> bool {
-    is_line(name) || malformed_line(name).is_some()
+    is_line(name) || malformed_line(name).is_some() || name == EDIT_JOURNAL
 }
 
 /// How strongly a folder's file names suggest that it is an rtzbf program, even a malformed one.

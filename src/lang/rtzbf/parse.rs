@@ -1,4 +1,4 @@
-//! Parses a sorted list of file names into instructions, and resolves variables and jumps.
+//! Parses a program's lines into instructions, and resolves variables and jumps.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -7,8 +7,9 @@ use std::time::Duration;
 use memchr::memmem::Finder;
 
 use super::ORIGINAL;
+use super::line::{Line, jump_index, read_lines};
 use super::malformed::MalformedLine;
-use super::names::{self, BULLET, LineNumber};
+use super::names::LineNumber;
 use super::number::{Number, Operator};
 use super::opcodes::{OPCODES, Opcode};
 use super::value::VariableValue;
@@ -70,25 +71,31 @@ impl Op {
 pub struct Program {
     pub source: Arc<Source>,
     pub ops: MeteredVec<Op>,
+    /// Each instruction's text. In a listing that includes the number, as its location does not.
     pub spans: MeteredVec<Span>,
     /// Variable names as first spelled, indexed by [`Slot`]. Names are case-insensitive.
     pub variables: Vec<String>,
     _overhead: Charge,
 }
 
-struct Parser<'a> {
+struct Parser<'a, 'b> {
     source: &'a Source,
-    context: &'a mut LoadContext,
+    context: &'b mut LoadContext,
     program: Program,
     slots: HashMap<String, Slot>,
-    /// Each line's number, and the first instruction at or after it.
-    lines: Vec<(LineNumber<'a>, u32)>,
-    /// Earlier file names with the current line number, sorted, to detect duplicates and backups.
+    line: Line<'a>,
+    /// The first instruction at or after each line.
+    first_ops: Vec<u32>,
+    /// Earlier lines with the current line number, sorted, to detect duplicates and backups.
     same_number_names: Vec<&'a str>,
     jumps: Vec<(usize, LineNumber<'a>)>,
 }
 
-pub fn parse(source: &Arc<Source>, context: &mut LoadContext) -> Result<Program, Fault> {
+/// Returns the program, and its lines in execution order.
+pub fn parse<'a>(
+    source: &'a Arc<Source>,
+    context: &mut LoadContext,
+) -> Result<(Program, Vec<Line<'a>>), Fault> {
     let program = Program {
         source: source.clone(),
         ops: MeteredVec::new(&context.memory),
@@ -96,44 +103,29 @@ pub fn parse(source: &Arc<Source>, context: &mut LoadContext) -> Result<Program,
         variables: Vec::new(),
         _overhead: context.memory.charge(source.lines().count() * LINE_OVERHEAD)?,
     };
-    let (slots, lines, same_number_names, jumps) = Default::default();
-    let mut parser = Parser { source, context, program, slots, lines, same_number_names, jumps };
-    for name in source.lines() {
-        parser.entry(name)?;
+    let lines = read_lines(source, &mut context.report);
+    let Some(&line) = lines.first() else { return Ok((program, lines)) };
+    let (slots, first_ops, same_number_names, jumps) = Default::default();
+    let mut parser =
+        Parser { source, context, program, slots, line, first_ops, same_number_names, jumps };
+    for &line in &lines {
+        parser.entry(line)?;
     }
-    parser.resolve_jumps();
-    Ok(parser.program)
+    parser.resolve_jumps(&lines);
+    Ok((parser.program, lines))
 }
 
-impl<'a> Parser<'a> {
-    fn entry(&mut self, name: &'a str) -> Result<(), Limit> {
-        let Some((number, body)) = names::split_line(name) else {
-            if let Some(malformed) = names::malformed_line(name) {
-                self.warn(malformed.offending_part(name), || {
-                    malformed.describe("this name is not a line, and is ignored")
-                });
-            }
-            return Ok(());
-        };
-        if self.lines.last().is_none_or(|&(previous, _)| previous != number) {
+impl<'a> Parser<'a, '_> {
+    fn entry(&mut self, line: Line<'a>) -> Result<(), Limit> {
+        if std::mem::replace(&mut self.line, line).number() != line.number() {
             self.same_number_names.clear();
         }
-        let stem = name.strip_suffix('~');
-        if stem.is_some_and(|stem| self.same_number_names.binary_search(&stem).is_ok()) {
-            self.warn(&name[name.len() - 1..], || {
-                Diagnostic::warning("this looks like an editor's backup of a line; both run")
-                    .help("remove it, or put `ignore: ['*~']` in esofs.yaml")
-            });
-        } else if !self.same_number_names.is_empty() {
-            self.warn(names::split_digits(name).0, || {
-                Diagnostic::warning("two lines have this number; both run, in order of name")
-                    .help("give one another number, or use `esofsd renumber`")
-            });
+        if !line.digits().is_empty() {
+            self.check_number(line);
         }
-        self.same_number_names.push(name);
-        self.lines.push((number, self.program.ops.len() as u32));
+        self.first_ops.push(self.program.ops.len() as u32);
 
-        let mut fields = body.split(BULLET);
+        let (name, mut fields) = (line.text, line.fields());
         let first = fields.next().unwrap_or_default();
         let operands: Vec<&str> = fields.take(4).collect();
         match OPCODES.iter().find(|(opcode, ..)| opcode.eq_ignore_ascii_case(first)) {
@@ -148,11 +140,30 @@ impl<'a> Parser<'a> {
             }
             Some(&(_, opcode, _)) => {
                 let op = self.instruction(opcode, &operands)?;
+                let text = if self.source.is_folder() { line.body() } else { name };
                 self.program.ops.push(op)?;
-                self.program.spans.push(self.source.span_of(body))?;
+                self.program.spans.push(self.source.span_of(text))?;
             }
         }
         Ok(())
+    }
+
+    fn check_number(&mut self, line: Line<'a>) {
+        let (name, is_folder) = (line.text, self.source.is_folder());
+        let stem = name.strip_suffix('~').filter(|_| is_folder);
+        if stem.is_some_and(|stem| self.same_number_names.binary_search(&stem).is_ok()) {
+            self.warn(&name[name.len() - 1..], || {
+                Diagnostic::warning("this looks like an editor's backup of a line; both run")
+                    .help("remove it, or put `ignore: ['*~']` in esofs.yaml")
+            });
+        } else if !self.same_number_names.is_empty() {
+            let other_way = if is_folder { "use `esofsd renumber`" } else { "delete its number" };
+            self.warn(line.digits(), || {
+                Diagnostic::warning("two lines have this number; both run, in order of name")
+                    .help(format!("give one another number, or {other_way}"))
+            });
+        }
+        self.same_number_names.push(name);
     }
 
     fn check_comment(&mut self, first: &str, rest: &[&str]) {
@@ -168,6 +179,13 @@ impl<'a> Parser<'a> {
                 .help(format!("there are {}", names.join(", ")))
                 .suggest(closest_match(first.trim(), names))
                 .hint_unusual_spaces(first)
+            });
+        } else if self.line.digits().is_empty() {
+            self.warn(first, || {
+                Diagnostic::warning(
+                    "this line has no number and no instruction, so it is a comment",
+                )
+                .help("write an instruction as in 10•out•x, and a comment as in 10•any text")
             });
         }
     }
@@ -235,15 +253,12 @@ impl<'a> Parser<'a> {
         Duration::from_micros(microseconds as u64)
     }
 
-    fn resolve_jumps(&mut self) {
+    fn resolve_jumps(&mut self, lines: &[Line]) {
         let end = self.program.ops.len() as u32;
         for &(jump, number) in &self.jumps {
-            let line = match self.is_original() {
-                true => number.saturating_usize(),
-                false => self.lines.partition_point(|&(line, _)| line < number),
-            };
+            let line = jump_index(lines, number, self.context.options.dialect);
             if let Op::Jump(_, target) = &mut self.program.ops[jump] {
-                *target = self.lines.get(line).map_or(end, |&(_, op)| op);
+                *target = self.first_ops.get(line).copied().unwrap_or(end);
             }
         }
     }
@@ -259,10 +274,10 @@ impl<'a> Parser<'a> {
     }
 
     fn error(&mut self, at: &str, describe: impl FnOnce() -> Diagnostic) {
-        self.context.report.error(|| describe().at(self.source.location(self.source.span_of(at))));
+        self.context.report.error(|| self.line.locate(self.source, at, describe()));
     }
 
     fn warn(&mut self, at: &str, describe: impl FnOnce() -> Diagnostic) {
-        self.context.report.warn(|| describe().at(self.source.location(self.source.span_of(at))));
+        self.context.report.warn(|| self.line.locate(self.source, at, describe()));
     }
 }

@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use super::number::format_float;
-use super::{LANGUAGE, ORIGINAL, renumber};
+use super::{LANGUAGE, ORIGINAL, numbered_in_gaps, read_lines, renumber};
 use crate::lang::testing::{TestOutcome, TestRun, source_of};
 use crate::lang::{Budget, LanguageOptions, Limit, LoadContext, LoadMode, Outline};
-use crate::source::DiagnosticReport;
+use crate::source::{DiagnosticReport, Source};
 
 /// Builds names numbered from 1. In `lines`, `;` separates lines and `,` stands for the bullet.
 fn numbered(lines: &str) -> String {
@@ -153,6 +153,25 @@ fn renumbering_fixes_jumps_and_never_needs_a_taken_name() {
         [(3, "0040•JMP•50•b•note"), (2, "0030•rip"), (1, "0020•rip"), (0, "0010•jmp•30•A")];
     assert_eq!(renames, expected.map(|(index, name)| (index, name.to_owned())));
     assert_eq!(renumber(&lines[..1], 10, Some(ORIGINAL))[0].1, "0010•jmp•15•A");
+}
+
+#[test]
+fn a_new_line_is_numbered_between_its_neighbours_and_captures_no_jump() {
+    for (listing, expected) in [
+        ("a b", Some("0010•a 0020•b")),
+        ("a 0010|b c d 0020|e f", Some("0005•a 0010•b 0013•c 0016•d 0020•e 0030•f")),
+        ("30|c d 10|a |b", Some("10•a 20•b 30•c 40•d")),
+        ("10|jmp|14|A a 20|b", Some("10•jmp•14•A 12•a 20•b")),
+        ("10|jmp|11|A a", None),
+        ("a 10|jmp|0|A", None),
+        ("1|a b 2|c", None),
+        ("10|a b 10|c", None),
+        ("99999999999999999999999|a b", None),
+    ] {
+        let source = Source::file("p", listing.replace(' ', "\n"));
+        let names = numbered_in_gaps(&read_lines(&source, &mut DiagnosticReport::new(0)), None);
+        assert_eq!(names.map(|names| names.join(" ")).as_deref(), expected, "{listing}");
+    }
 }
 
 #[test]
