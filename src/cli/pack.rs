@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use super::failure::{ErrorContext, Failure, Result};
 use super::print;
 use crate::catalog::Catalog;
+use crate::editor::folder::check_listable;
 use crate::lang::rtzbf::names;
 use crate::run::line_names;
 use crate::source::{Diagnostic, printable, quoted};
@@ -21,6 +22,9 @@ pub fn main(Arguments { dir }: Arguments) -> Result {
         line_names(&catalog.root, &catalog.settings(Path::new("")).ignore_filter())
     };
     let all = Catalog::open(&dir).and_then(list_lines).context("list", &dir)?;
+    if all.iter().any(|name| name == names::EDIT_JOURNAL) {
+        return Err(Failure::failed(names::unfinished_edit()));
+    }
     let (lines, near_misses): (Vec<_>, Vec<_>) =
         all.into_iter().partition(|name| names::is_line(name));
     for name in near_misses {
@@ -30,11 +34,7 @@ pub fn main(Arguments { dir }: Arguments) -> Result {
     if lines.is_empty() {
         return Err(Failure::no_lines_in(&dir));
     }
-    if let Some(name) = lines.iter().find(|name| name.contains(['\n', '\r'])) {
-        let message =
-            format!("{} contains a line break, which a listing cannot show", quoted(name));
-        return Err(Failure::runtime(message, "rename it, or share the folder with tar"));
-    }
+    check_listable(&lines)?;
     let is_terminal = io::stdout().is_terminal();
     let escape = |name| if is_terminal { printable(name) } else { name.into() };
     print::bytes(lines.iter().map(|name| escape(name) + "\n").collect::<String>())

@@ -1,3 +1,4 @@
-//! Editor integration.
+//! Support for editing programs.
 
+pub mod folder;
 pub mod lsp;

@@ -1,6 +1,7 @@
 //! Stores the file contents that runs, restores and edits through `NAME.d/` have destroyed, and
 //! what each run changed. docs/history.md describes the format on disk.
 
+mod edit;
 mod error;
 pub mod folder_index;
 mod import;
@@ -38,6 +39,7 @@ use crate::disk::{
     FileStamp, Fingerprint, ProgressFn, StampCache, check_free_space, error_text, no_progress,
 };
 
+pub use edit::{EditId, EditRecord};
 pub use error::HistoryError;
 pub use index::{
     HoldReason, ProgramText, RecordId, RecordedRun, RerunPolicy, RestoreMarker, RunChainId, RunKind,

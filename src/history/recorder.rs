@@ -19,6 +19,16 @@ const MAX_ROWS: u64 = 200_000;
 /// [`MAX_ROWS`].
 const MAX_PRUNED_RUNS: usize = 256;
 
+/// Deletes the oldest runs outside `chain` while there are too many.
+pub(super) fn prune_runs(index: &Index, chain: &RunChainId) -> StoreResult {
+    for _ in 0..MAX_PRUNED_RUNS {
+        if !index.prune_oldest_run(MAX_ROWS, chain)? {
+            break;
+        }
+    }
+    Ok(())
+}
+
 #[derive(Clone, Copy)]
 pub struct StepNumber(u64);
 
@@ -140,12 +150,7 @@ impl RunRecorder {
             if !has_changed_files {
                 index.delete_run(&run.key)?;
             }
-            for _ in 0..MAX_PRUNED_RUNS {
-                if !index.prune_oldest_run(MAX_ROWS, &run.chain)? {
-                    break;
-                }
-            }
-            Ok(())
+            prune_runs(index, &run.chain)
         });
     }
 

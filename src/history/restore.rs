@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use super::error::StoreResult;
-use super::index::{Index, StepEnd};
+use super::index::{Index, StepEnd, VersionRef};
 use super::{
     Author, Cause, History, HistoryError, OldContents, PathHistory, RerunPolicy, RestoreMarker,
     RunRecorder, VersionFile,
@@ -16,6 +16,7 @@ use crate::disk::{
     AtomicFile, Conflict, ConflictResult, Digest, Dir, FileProperties, FileStamp, Fingerprint,
     Meta, no_progress, remove_if_unchanged, retry_while_in_use, split_path, tagged_mtime,
 };
+use crate::lang::rtzbf::names;
 
 pub enum RestoreError {
     /// The verb for the error message, such as "write", and the error.
@@ -126,6 +127,20 @@ impl<'a> RestoreTarget<'a> {
         })
     }
 
+    /// Creates an empty file, for which the history needs no saved version.
+    pub fn put_empty(self, undo: &mut RunRecorder) -> RestoreResult {
+        let mut file = AtomicFile::with_properties(self.dir, None).map_err(cannot("write"))?;
+        file.set_mtime(SystemTime::now());
+        let stamp = Meta::of(&file.file).map_err(cannot("write"))?.stamp;
+        let (restored, name) = (
+            RestoredFile { stamp, digest: Digest::EMPTY, author: Author::Person },
+            self.name.clone(),
+        );
+        self.change(Some(restored), RerunPolicy::Held, Some(undo), |seen| {
+            Ok(file.commit_if_unchanged(&name, seen)?.map(drop))
+        })
+    }
+
     pub fn remove(self, undo: Option<&mut RunRecorder>) -> RestoreResult {
         let (dir, name) = (self.dir, self.name.clone());
         self.change(None, RerunPolicy::Held, undo, |seen| {
@@ -163,9 +178,17 @@ impl<'a> RestoreTarget<'a> {
             Some(PresentFile { file, meta, digest, properties }) => {
                 let old =
                     OldContents { path: &path, file: &file, meta: &meta, cause: Cause::Restore };
-                let saved =
-                    history.with_writable_store(|store| old.save(store, &record, &mut no_progress));
-                let is_saved = saved.map_err(RestoreError::History)?.digest == digest;
+                // An undo of an edit may remove thousands of empty lines, which need no saved copy.
+                let is_line = name.to_str().is_some_and(names::is_line);
+                let saved = match undo.is_some() && is_line && meta.stamp.size == 0 {
+                    true => history
+                        .write(|index| record(index, Some(VersionRef::EMPTY)))
+                        .map(|()| Digest::EMPTY),
+                    false => history.with_writable_store(|store| {
+                        Ok(old.save(store, &record, &mut no_progress)?.digest)
+                    }),
+                };
+                let is_saved = saved.map_err(RestoreError::History)? == digest;
                 // Some file systems cannot replace a file that is open.
                 drop(file);
                 let unchanged = || {

@@ -25,7 +25,7 @@ pub struct Undo {
     pub is_resumed: bool,
     /// The program of the run that the user selected, or of the newest run if none was selected.
     program: PathBuf,
-    /// Whether the changes to revert were made by runs or by an earlier undo.
+    /// Whether the changes to revert were made by runs, by an edit or by an earlier undo.
     pub kind: RunKind,
     /// The program of each run that is to be reverted, oldest first.
     pub programs: Vec<PathBuf>,
@@ -65,12 +65,17 @@ pub enum UndoEnd {
 
 enum FilePlan {
     Skip(SkipReason),
-    /// Restores `earlier`, or removes the file if that is `None`, provided that the file still
-    /// hashes to `now`.
+    /// Brings back the `earlier` state, provided that the file still hashes to `now`.
     Revert {
         now: Option<Digest>,
-        earlier: Option<Box<VersionFile>>,
+        earlier: EarlierState,
     },
+}
+
+enum EarlierState {
+    Absent,
+    Empty,
+    Saved(Box<VersionFile>),
 }
 
 impl Undo {
@@ -117,8 +122,8 @@ impl Undo {
         for (path, steps) in &self.files {
             let outcome = self.plan(path, steps).map(|plan| match plan {
                 FilePlan::Skip(reason) => FileOutcome::Skipped(reason),
-                FilePlan::Revert { earlier: Some(_), .. } => FileOutcome::Restored,
-                FilePlan::Revert { earlier: None, .. } => FileOutcome::Removed,
+                FilePlan::Revert { earlier: EarlierState::Absent, .. } => FileOutcome::Removed,
+                FilePlan::Revert { .. } => FileOutcome::Restored,
             });
             report(path, outcome);
         }
@@ -145,11 +150,23 @@ impl Undo {
             Ok(recorder) => (recorder, Ok(())),
             Err(error) => (new_recorder(RunChainId::new()), Err(error)),
         };
-        let mut has_failed = false;
+        let (mut has_failed, mut unchanged) = (false, Vec::new());
         for (path, steps) in &self.files {
             let outcome = self.revert(path, steps, &mut recorder);
             has_failed |= outcome.is_err();
+            if let Ok(FileOutcome::Skipped(SkipReason::Unchanged)) = outcome {
+                unchanged.push((path, steps));
+            }
             report(path, outcome);
+        }
+        // On a disk that ignores letter case, a removed line seems unchanged until the line that
+        // replaced it in another case is gone.
+        for (path, steps) in unchanged {
+            let outcome = self.revert(path, steps, &mut recorder);
+            has_failed |= outcome.is_err();
+            if !matches!(outcome, Ok(FileOutcome::Skipped(_))) {
+                report(path, outcome);
+            }
         }
         if has_failed {
             return UndoEnd::Incomplete;
@@ -181,14 +198,15 @@ impl Undo {
             UndoAction::Unchanged => return Ok(FilePlan::Skip(SkipReason::Unchanged)),
             UndoAction::ChangedSince => return Ok(FilePlan::Skip(SkipReason::ChangedSince)),
         };
-        let earlier = before.map(|before| self.open_version(before)).transpose();
-        Ok(match earlier.map_err(RestoreError::History)? {
-            Some(None) => FilePlan::Skip(SkipReason::VersionGone),
-            earlier => {
-                let (now, earlier) = (now.map(|now| now.digest), earlier.flatten().map(Box::new));
-                FilePlan::Revert { now, earlier }
-            }
-        })
+        let earlier = match before {
+            None => EarlierState::Absent,
+            Some(VersionRef::EMPTY) => EarlierState::Empty,
+            Some(before) => match self.open_version(before).map_err(RestoreError::History)? {
+                Some(version) => EarlierState::Saved(version.into()),
+                None => return Ok(FilePlan::Skip(SkipReason::VersionGone)),
+            },
+        };
+        Ok(FilePlan::Revert { now: now.map(|now| now.digest), earlier })
     }
 
     fn revert(
@@ -207,8 +225,14 @@ impl Undo {
         if target.digest() != now {
             return Err(RestoreError::Conflict(Conflict::Modified));
         }
-        let Some(earlier) = earlier else {
-            return target.remove(Some(recorder)).map(|()| FileOutcome::Removed);
+        let earlier = match earlier {
+            EarlierState::Absent => {
+                return target.remove(Some(recorder)).map(|()| FileOutcome::Removed);
+            }
+            EarlierState::Empty => {
+                return target.put_empty(recorder).map(|()| FileOutcome::Restored);
+            }
+            EarlierState::Saved(version) => version,
         };
         // Restoring a program reruns it. If its own run is being undone, it must not repeat its
         // writes.

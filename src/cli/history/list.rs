@@ -29,7 +29,7 @@ pub struct Arguments {
     /// Print the contents of a version of the file
     #[arg(long, requires = "path", group = "one_version")]
     show: bool,
-    /// List the runs and undos that changed files, newest first
+    /// List the runs, edits and undos that changed files, newest first
     #[arg(long)]
     runs: bool,
     /// Delete all versions of the file, or of everything below the folder, for good
@@ -85,6 +85,7 @@ fn list_runs(OpenedPath { mut history, resolved, .. }: OpenedPath, dir: &Path) -
         let state = if undoing.is_some() { "incomplete " } else { "" };
         let action = match kind {
             RunKind::Run => "",
+            RunKind::Edit => "edit of ",
             RunKind::Undo => "undo of ",
             RunKind::Redo => "redo of ",
         };

@@ -65,6 +65,7 @@ fn open_whole_history() -> OpenedPath {
 /// real path.
 fn display_path(path: &Path, real: &Path, dir: &Path) -> PathBuf {
     match path.strip_prefix(real) {
+        Ok(relative) if relative.as_os_str().is_empty() => dir.into(),
         Ok(relative) if dir == Path::new(".") => relative.into(),
         Ok(relative) => dir.join(relative),
         Err(_) => path.into(),

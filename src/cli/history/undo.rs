@@ -45,6 +45,8 @@ pub fn main(Arguments { dir, run, dry_run }: Arguments) -> Result {
         print::info(&introduction(&undo, &display_path(first, &real, &dir), run));
     }
 
+    // An interrupted undo or edit has recorded files that it never changed, which are not news.
+    let may_be_partial = undo.is_resumed || undo.kind == RunKind::Edit;
     let mut has_failed = false;
     let report = |path: &Path, outcome: std::result::Result<_, _>| {
         let path = display_path(path, &real, &dir);
@@ -54,7 +56,7 @@ pub fn main(Arguments { dir, run, dry_run }: Arguments) -> Result {
             Ok(FileOutcome::Removed) if dry_run => format!("would remove {label}"),
             Ok(FileOutcome::Restored) => format!("restored {label}"),
             Ok(FileOutcome::Removed) => format!("removed {label}"),
-            Ok(FileOutcome::Skipped(SkipReason::Unchanged)) if undo.is_resumed => return,
+            Ok(FileOutcome::Skipped(SkipReason::Unchanged)) if may_be_partial => return,
             Ok(FileOutcome::Skipped(reason)) => format!("left alone {label}: {reason}"),
             Err(error) => return has_failed |= print::failure(restore_failure(error, &path)) != 0,
         };
@@ -96,6 +98,7 @@ fn introduction(undo: &Undo, first: &Path, run: Option<i64>) -> String {
     let first = first.display();
     let change = match (undo.kind, undo.programs.len() - 1) {
         (RunKind::Undo | RunKind::Redo, _) => "an undo".into(),
+        (RunKind::Edit, _) => format!("an edit of the lines in {first}"),
         (RunKind::Run, 0) => format!("a run of {first}"),
         (RunKind::Run, more) => format!("a run of {first}, and {more} more that it set off"),
     };

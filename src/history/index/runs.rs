@@ -42,6 +42,8 @@ impl Default for RunChainId {
 #[serde(rename_all = "kebab-case")]
 pub enum RunKind {
     Run,
+    /// A replacement of an rtzbf folder's lines by `esofsd edit` or `unpack --replace`.
+    Edit,
     Undo,
     /// An undo of an undo, which brings the run's changes back.
     Redo,
@@ -74,12 +76,17 @@ pub struct RecordedRun {
 }
 
 /// A saved version, with the digest of its contents.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct VersionRef {
-    /// `None` if the version was already deleted when the history was upgraded from the old disk
-    /// format.
+    /// `None` in [`Self::EMPTY`], or if the version was already deleted when the history was
+    /// upgraded from the old disk format.
     pub id: Option<VersionId>,
     pub digest: Digest,
+}
+
+impl VersionRef {
+    /// An empty file, which can be restored without a saved copy.
+    pub const EMPTY: Self = Self { id: None, digest: Digest::EMPTY };
 }
 
 /// The state in which a [`Step`] left its file.

@@ -30,7 +30,7 @@ CREATE TABLE versions (
 CREATE INDEX versions_by_path ON versions (path, number);
 CREATE INDEX versions_by_age ON versions (author, saved);
 
--- The runs and undos that changed files. The process that records a run finds its row by `key`.
+-- The runs, edits and undos that changed files. The process that records one finds its row by `key`.
 -- `undoing` is the chain that an undo reverts. It is cleared when the undo is complete.
 CREATE TABLE runs (
     id INTEGER PRIMARY KEY AUTOINCREMENT, key TEXT NOT NULL UNIQUE, kind TEXT NOT NULL,
