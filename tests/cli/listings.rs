@@ -1,4 +1,4 @@
-//! `pack`, `unpack` and `renumber`.
+//! rtzbf listings as programs, and `pack`, `unpack` and `renumber`.
 
 use crate::support::Sandbox;
 use crate::wait_until;
@@ -86,4 +86,62 @@ fn tool_artifacts_and_ignored_files_are_not_program_lines() {
     sandbox.prints("esofsd run . 2>&1", "Hi\n");
     sandbox.prints("esofsd pack .", "1•inv•x•Hi\n2•out•x\n");
     sandbox.prints("esofsd renumber .", "renamed 2 lines\n");
+}
+
+#[test]
+fn a_listing_runs_in_order_of_its_numbers_with_either_separator() {
+    let listing =
+        "#!/usr/bin/env -S esofsd run\n30|out|y\n\n  10•inv•x•a|b\n20|inv|y|c\n15|out|x\n";
+    let sandbox = Sandbox::with(&[("p.rtzbf", listing)]);
+    sandbox.prints("esofsd run p.rtzbf 2>&1; esofsd run . 2>&1", "a|b\nc\na|b\nc\n");
+    sandbox
+        .prints("esofsd unpack p.rtzbf p; ls p", "10•inv•x•a|b\n15•out•x\n20•inv•y•c\n30•out•y\n");
+}
+
+#[test]
+fn spaces_at_the_end_count_only_in_a_text_or_after_a_bullet() {
+    let listing = "1|inv|x|a \n2|out|x \n3|rip\t\n4•out•x \n";
+    let sandbox = Sandbox::with(&[("p.rtzbf", listing)]);
+    sandbox.prints("esofsd run p.rtzbf 2>&1", "a \n");
+    sandbox.prints("esofsd unpack p.rtzbf p; ls p", "1•inv•x•a \n2•out•x\n3•rip\n4•out•x \n");
+}
+
+#[test]
+fn every_example_behaves_the_same_as_a_listing() {
+    let script = "
+        for folder in $REPO/examples/rtzbf/*; do
+            esofsd pack $folder | sed 's/•/|/g' | tac > p.rtzbf
+            cmp <(echo 9 | esofsd run $folder 2>&1) <(echo 9 | esofsd run p.rtzbf 2>&1)
+            esofsd check --json p.rtzbf | grep -qxF '[]'
+        done";
+    Sandbox::new().sh(script);
+}
+
+#[test]
+fn a_listings_diagnostics_name_its_line_and_column_and_use_its_separator() {
+    for (line, code, words) in [
+        ("5|jmp|x|A", 1, ["p.rtzbf:2:7", "a line number"]),
+        ("5|coe|a", 1, ["p.rtzbf:2:8", "coe|left|right|flag"]),
+        ("5 out x", 1, ["p.rtzbf:2:2", "10|out|x"]),
+        ("5|inv|x•y", 1, ["p.rtzbf:2:2", "a line that has no `•`"]),
+        ("20|mad|x|x|x", 1, ["p.rtzbf:2:1", "not a number"]),
+        ("20|out|y", 0, ["p.rtzbf:2:4", "inv|y|text"]),
+        ("20•out|x", 0, ["p.rtzbf:2:7", "write `•` in place of `|`"]),
+        ("print x", 0, ["p.rtzbf:2:1", "no number and no instruction"]),
+    ] {
+        let sandbox = Sandbox::with(&[("p.rtzbf", &format!("10|inv|x|Hi\n{line}\n"))]);
+        sandbox.fails("esofsd run p.rtzbf", code, &words);
+    }
+}
+
+#[test]
+fn a_listing_can_be_explained_debugged_and_tested() {
+    let sandbox = Sandbox::with(&[
+        ("p.rtzbf", "10|inv|x|Hi\n50|out|x\n20|coe|x|x|A\n30|jmp|50|A\n"),
+        ("esofs.yaml", "tests:\n  - {program: p.rtzbf, stdout: \"Hi\\n\"}\n"),
+    ]);
+    sandbox.prints("esofsd explain p.rtzbf | tail -1", "4     30|jmp|50|A   if A go to line 50\n");
+    let session = sandbox.sh("printf '%s\n' 'break 2' continue vars | esofsd debug p.rtzbf");
+    assert!(session.contains("p.rtzbf:2:1> 50|out|x\n") && session.contains("Hi"), "{session}");
+    sandbox.sh("esofsd test . | grep '1 passed'");
 }
