@@ -99,10 +99,10 @@ enum Command {
     )]
     Lsp(lsp::Arguments),
     /// Print an rtzbf program as one name per line
-    #[command(after_help = "Example:\n  esofsd pack hello > hello.listing")]
+    #[command(after_help = "Example:\n  esofsd pack hello > hello.rtzbf")]
     Pack(pack::Arguments),
     /// Make an rtzbf program from a listing printed by `pack`
-    #[command(after_help = "Example:\n  esofsd unpack hello.listing hello")]
+    #[command(after_help = "Example:\n  esofsd unpack hello.rtzbf hello")]
     Unpack(unpack::Arguments),
     /// Edit an rtzbf program's lines as text, in $VISUAL or $EDITOR
     #[command(after_help = "Example:\n  esofsd edit hello")]

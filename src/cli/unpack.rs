@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
 use super::edit::{checked, read_listing, replace};
-use super::failure::{ErrorContext, Result};
+use super::failure::{ErrorContext, Result, expect_folder};
 use crate::editor::folder::new_names;
 
 #[derive(clap::Args)]
@@ -21,6 +21,7 @@ pub struct Arguments {
 /// Creates a file for each name in the listing, but only after validating all the names.
 pub fn main(arguments: Arguments) -> Result {
     let (listing, dir): (_, &Path) = (read_listing(&arguments.file)?, &arguments.dir);
+    expect_folder(dir)?;
     if arguments.replace {
         let is_new =
             !dir.exists() && fs::create_dir_all(dir).context("create", dir).map(|()| true)?;

@@ -16,5 +16,5 @@ pub use lines::{LineEditError, TextLines};
 pub use quoting::{closest_match, is_unprintable, printable, printable_path, quoted, truncate_end};
 pub use remedies::{COMMAND_LINE_NAME, PROGRAM_EXTENSIONS, STDIN_NAME, flag_or_setting};
 pub use render::ColourMode;
-pub use text::{MAX_SOURCE_BYTES, Source, SourceSpan, Span};
+pub use text::{MAX_SOURCE_BYTES, Source, SourceOrigin, SourceSpan, Span};
 pub use tool_artifacts::{is_tool_artifact, mergetool_original};

@@ -1,5 +1,6 @@
 //! Decoded program text, and spans within it.
 
+use std::fmt;
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
@@ -45,6 +46,12 @@ enum SourceLayout {
     Entries,
 }
 
+/// What a generated source was made from.
+pub trait SourceOrigin: fmt::Debug + Send + Sync {
+    /// Returns the place that the user wrote, and from which `generated` was made.
+    fn location(&self, generated: Span) -> Option<SourceLocation>;
+}
+
 /// The text of one program, with LF line ends.
 #[derive(Debug)]
 pub struct Source {
@@ -52,12 +59,22 @@ pub struct Source {
     text: String,
     layout: SourceLayout,
     line_starts: OnceLock<Vec<u32>>,
+    origin: Option<Arc<dyn SourceOrigin>>,
 }
 
 impl Source {
     pub fn file(name: impl Into<String>, text: String) -> Arc<Self> {
-        let line_starts = OnceLock::new();
-        Arc::new(Self { name: name.into(), text, layout: SourceLayout::File, line_starts })
+        Self::generated(name, text, None)
+    }
+
+    /// Creates a source whose locations are those of its `origin`, if it has one.
+    pub fn generated(
+        name: impl Into<String>,
+        text: String,
+        origin: Option<Arc<dyn SourceOrigin>>,
+    ) -> Arc<Self> {
+        let (layout, line_starts) = (SourceLayout::File, OnceLock::new());
+        Arc::new(Self { name: name.into(), text, layout, line_starts, origin })
     }
 
     /// Creates an rtzbf source, whose lines are the file names `entries`. Diagnostics show each
@@ -71,7 +88,13 @@ impl Source {
             starts.push(text.len() as u32);
         }
         let line_starts = OnceLock::from(starts);
-        Arc::new(Self { name: prefix.into(), text, layout: SourceLayout::Entries, line_starts })
+        Arc::new(Self {
+            name: prefix.into(),
+            text,
+            layout: SourceLayout::Entries,
+            line_starts,
+            origin: None,
+        })
     }
 
     pub fn name(&self) -> &str {
@@ -110,6 +133,9 @@ impl Source {
     }
 
     pub fn location(&self, span: Span) -> SourceLocation {
+        if let Some(original) = self.origin.as_ref().and_then(|origin| origin.location(span)) {
+            return original;
+        }
         let index = self.line_index(span);
         let line = self.line_range(index);
         let start = span.start().min(line.end);

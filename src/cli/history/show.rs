@@ -11,7 +11,7 @@ use super::{open_history, open_version};
 use crate::cli::failure::{ErrorContext, Failure, Result};
 use crate::cli::print;
 use crate::disk::{Dir, FileRange, no_progress, split_path};
-use crate::source::{MAX_SOURCE_BYTES, decode, printable};
+use crate::source::{MAX_SOURCE_BYTES, decode_text, printable};
 
 const CHUNK_BYTES: u64 = 256 << 10;
 
@@ -79,6 +79,6 @@ fn print_on_terminal(text: &str) -> Result {
 fn read_text(FileRange { file, start, end }: FileRange) -> Option<String> {
     let mut bytes = (end - start <= MAX_SOURCE_BYTES).then(|| vec![0; (end - start) as usize])?;
     file.read_exact_at(&mut bytes, start).ok()?;
-    let text = String::from_utf8(bytes).or_else(|other| decode("", other.as_bytes())).ok()?;
+    let text = String::from_utf8(bytes).or_else(|other| decode_text("", other.as_bytes())).ok()?;
     (!text.contains('\0')).then_some(text)
 }

@@ -113,10 +113,9 @@ pub fn read_lines<'a>(source: &'a Source, report: &mut DiagnosticReport) -> Vec<
     lines
 }
 
-/// Returns a listing's lines in file order, trimmed, and without blank lines or a `#!` line.
+/// Returns a listing's lines in file order, trimmed, and without blank lines.
 pub fn listing_lines(source: &Source) -> impl Iterator<Item = &str> {
-    let lines = source.lines().skip(usize::from(source.text().starts_with("#!")));
-    lines.map(trim).filter(|line| !line.is_empty())
+    source.lines().map(trim).filter(|line| !line.is_empty())
 }
 
 /// Removes indentation and stray spaces at the end. Those spaces are kept in the text of an `inv`,

@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use super::passes::AssembledStatement;
 use crate::lang::{AccessPurpose, Charge, DebugVariable, Fault, Host, Machine, MeteredVec, Yield};
-use crate::source::{Diagnostic, Source, SourceSpan, Span, quoted};
+use crate::source::{Source, SourceLocation, SourceOrigin, SourceSpan, Span, quoted};
 
 /// Maps places in assembled code to the statements that they came from.
+#[derive(Debug)]
 pub struct SourceMap {
     pub words: Arc<Source>,
-    pub code: Arc<Source>,
     pub statements: MeteredVec<AssembledStatement>,
 }
 
@@ -22,26 +22,18 @@ impl SourceMap {
     fn words_at(&self, code: Span) -> Option<SourceSpan<'_>> {
         Some(SourceSpan { source: &self.words, span: self.statement_at(code)?.words })
     }
+}
 
-    /// Moves a diagnostic about the code at `span` to its statement, and adds the code as a note,
-    /// because the message may refer to it.
-    pub fn translate(&self, mut diagnostic: Diagnostic, span: Option<Span>) -> Diagnostic {
-        let span = diagnostic.location.take().map(|location| location.span).or(span);
-        if let Some(statement) = span.and_then(|span| self.statement_at(span)) {
-            diagnostic.location = Some(self.words.location(statement.words));
-            diagnostic.replacement = None;
-            if !statement.is_raw {
-                let code = quoted(self.code.slice(statement.code).trim());
-                diagnostic.notes.push(format!("this line assembles to {code}"));
-            }
-        }
-        diagnostic
+impl SourceOrigin for SourceMap {
+    fn location(&self, code: Span) -> Option<SourceLocation> {
+        self.words_at(code).map(SourceSpan::location)
     }
 }
 
 pub struct MappedMachine {
     pub inner: Box<dyn Machine>,
-    pub map: SourceMap,
+    pub code: Arc<Source>,
+    pub map: Arc<SourceMap>,
     /// Pairs of a variable's name in the language and its name in the words.
     pub variable_names: Vec<(String, String)>,
     pub _code_charge: Charge,
@@ -49,12 +41,16 @@ pub struct MappedMachine {
 
 impl Machine for MappedMachine {
     fn run(&mut self, host: &mut dyn Host, fuel: &mut i64) -> Result<Yield, Fault> {
-        self.inner.run(host, fuel).map_err(|fault| match fault {
-            Fault::Error(error) if error.location.is_none() => {
-                self.map.translate(*error, self.inner.current_span().map(|at| at.span)).into()
-            }
-            fault => fault,
-        })
+        let mut result = self.inner.run(host, fuel);
+        // Show the code, because the message uses the language's own names for variables.
+        if let Err(Fault::Error(error)) = &mut result
+            && let Some(failed) = self.inner.current_span()
+            && let Some(statement) = self.map.statement_at(failed.span).filter(|it| !it.is_raw)
+        {
+            let code = quoted(self.code.slice(statement.code).trim());
+            error.notes.push(format!("this line assembles to {code}"));
+        }
+        result
     }
 
     fn current_span(&self) -> Option<SourceSpan<'_>> {
@@ -64,7 +60,7 @@ impl Machine for MappedMachine {
     fn is_inside_statement(&self) -> bool {
         let Some(SourceSpan { span, .. }) = self.inner.current_span() else { return false };
         self.map.statement_at(span).is_some_and(|statement| {
-            let before = self.map.code.text().get(statement.code.start()..span.start());
+            let before = self.code.text().get(statement.code.start()..span.start());
             !statement.is_raw && before.is_some_and(|before| !before.trim_start().is_empty())
         })
     }

@@ -22,7 +22,7 @@ pub(super) use self::scanner::Scanner;
 pub(super) use self::symbols::{Namespace, SymbolTable, Undefined};
 pub(super) use self::syntax::{Label, Name, Syntax, Text, syntax};
 use super::{ExplainedOp, Fault, Language, LoadContext, LoadMode, Machine, Outline};
-use crate::source::{DiagnosticReport, Severity, Source};
+use crate::source::{Diagnostic, DiagnosticReport, Severity, Source};
 
 /// The most errors and warnings that are reported for the assembled code itself.
 const MAX_CODE_DIAGNOSTICS: usize = 20;
@@ -104,12 +104,10 @@ impl WordsLanguage {
         outline: &mut Outline,
     ) -> Result<(), Fault> {
         let assembly = self.run_passes(words, Style::Readable, context, outline)?;
-        let SourceMap { code, statements, .. } = self.load_assembly(words, assembly, context)?.map;
-        if context.report.has_errors() {
-            return Ok(());
-        }
+        let code = Source::file("", assembly.code.clone());
+        let _copy_charge = context.memory.charge(code.text().len())?;
         let addresses = self.addresses.map(|find| find(&code, context)).transpose()?;
-        for statement in statements.iter() {
+        for statement in assembly.statements.iter() {
             let description = code.slice(statement.code).trim();
             if outline.wants(statement.words) && !description.is_empty() {
                 outline.instructions.push(ExplainedOp {
@@ -119,7 +117,7 @@ impl WordsLanguage {
                 });
             }
         }
-        Ok(())
+        self.load_assembly(words, assembly, context).map(drop)
     }
 
     /// Loads the assembled code. This finds what the assembler cannot, such as errors in `raw` code.
@@ -131,8 +129,8 @@ impl WordsLanguage {
     ) -> Result<MappedMachine, Fault> {
         // After an error the code is incomplete, and would only cause more errors.
         let code = if context.report.has_errors() { String::new() } else { code };
-        let map =
-            SourceMap { words: words.clone(), code: Source::file(words.name(), code), statements };
+        let map = Arc::new(SourceMap { words: words.clone(), statements });
+        let code = Source::generated(words.name(), code, Some(map.clone()));
         // The target's lints are left out, because they are about a spelling that nobody wrote.
         let mut code_context = LoadContext {
             options: context.options,
@@ -140,20 +138,16 @@ impl WordsLanguage {
             report: DiagnosticReport::new(MAX_CODE_DIAGNOSTICS),
             mode: LoadMode::Run,
         };
-        let inner = (self.target.load)(&map.code, &mut code_context);
+        let inner = (self.target.load)(&code, &mut code_context);
         for diagnostic in code_context.report.into_diagnostics() {
+            // A quick fix for the code would replace the whole statement.
+            let diagnostic = Diagnostic { replacement: None, ..diagnostic };
             match diagnostic.severity {
-                Severity::Error => context.report.error(|| map.translate(diagnostic, None)),
-                Severity::Warning => context.report.warn(|| map.translate(diagnostic, None)),
+                Severity::Error => context.report.error(|| diagnostic),
+                Severity::Warning => context.report.warn(|| diagnostic),
                 Severity::Note => {}
             }
         }
-        match inner {
-            Ok(inner) => {
-                Ok(MappedMachine { inner, map, variable_names, _code_charge: code_charge })
-            }
-            Err(Fault::Error(error)) => Err(map.translate(*error, None).into()),
-            Err(fault) => Err(fault),
-        }
+        Ok(MappedMachine { inner: inner?, code, map, variable_names, _code_charge: code_charge })
     }
 }

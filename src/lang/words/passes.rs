@@ -20,7 +20,7 @@ const MEMORY_PER_BYTE: usize = 64;
 const MEMORY_PER_LABEL: usize = 160;
 
 /// A statement, and the code that it became.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub struct AssembledStatement {
     pub words: Span,
     pub code: Span,

@@ -60,6 +60,7 @@ fn hover_explains_each_language_even_before_an_error() {
         ("p.yate", "xa uns- sa s- g(", [0, 9], "6: a -= 1"),
         ("p.rtzbf", "5|out|x\n?|\n6 ", [0, 6], "print x\n`x`: variable"),
         ("p.ftw", ftw, [0, 20], "1: print \"H\"\n`01001000`: a character"),
+        ("p.naz.words", "register = 18\n?", [0, 3], "2a9m"),
         ("q.ftw", "0001 10 1", [0, 5], "`10`: a type"),
     ];
     for (name, text, position, expected) in cases {
@@ -94,6 +95,8 @@ fn jumps_calls_and_names_lead_to_their_definitions() {
         ("p.yate", "xa s-\nk r-", [1, 0], [0, 0, 0, 5]),
         ("p.rtzbf", "9|rip\n1|jmp|5|A", [1, 6], [0, 0, 0, 5]),
         ("p.rtzbf", "2•out•X\n1•inv•x•a", [0, 6], [1, 6, 1, 7]),
+        ("p.ftw.words", "goto end\nend:", [0, 6], [1, 0, 1, 3]),
+        ("p.yate.words", "n = 1\nm = n", [1, 4], [0, 0, 0, 1]),
         ("p.ftw", ftw, [2, 9], [1, 0, 1, 16]),
         ("p.ftw", ftw, [1, 9], [0, 10, 0, 18]),
     ];
@@ -137,6 +140,7 @@ fn semantic_tokens_match_the_parser() {
         ("p.naz", "1x1f9a2x3v # hi", "kkffnokkvv cccc"),
         ("p.yate", "*hi* xa s- woa b- qc fc()", "cccc kv nn kvsss  kf kf  "),
         ("p.rtzbf", "1|inv|x|Hi|.\n2|note\njmp|1|A", "f kkk v ss c\nf cccc\nkkk f t"),
+        ("p.ftw.words", "integer n = 1 # a\nprint \"a\"", "kkkkkkk v o n ccc\nkkkkk sss"),
         ("p.ftw", "#1\n0010 00 00000001 01001000", "cc\nkkkk tt nnnnnnnn ssssssss"),
     ];
     let mut client = TestClient::new();
