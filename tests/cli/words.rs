@@ -82,7 +82,7 @@ fn dialects_and_unlimited_apply_to_words() {
 
 #[test]
 fn the_debugger_steps_by_statement_and_uses_the_programs_names() {
-    let naz = "print \"Hello\"\nlast = register\n# Done.\nprint \"!\"\n";
+    let naz = "print \"Hello\\n\"\nlast = register\n# Done.\nprint \"!\"\n";
     let sandbox = Sandbox::with(&[("a.naz.words", naz), ("a.ftw.words", COUNT)]);
     let debug = |file: &str, commands: &str| {
         sandbox.sh(&format!(
@@ -90,10 +90,10 @@ fn the_debugger_steps_by_statement_and_uses_the_programs_names() {
         ))
     };
     let expected = "\
-a.naz.words:1:1> print \"Hello\"
+a.naz.words:1:1> print \"Hello\\n\"
 a.naz.words:2:1> last = register
 a.naz.words:4:1> print \"!\"
-  last: 111
+  last: 10
 ";
     assert!(debug("a.naz.words", "step 'break 3' continue vars continue").starts_with(expected));
     let stops = debug("a.naz.words", "'break 1' continue");
