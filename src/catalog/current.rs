@@ -52,7 +52,7 @@ impl Catalog {
     }
 
     fn may_be_current(&self, program: &ProgramPath, settings: &Settings) -> bool {
-        matches!(self.class(program, settings), TxtClass::Program | TxtClass::MalformedWrite)
+        matches!(self.class(program, settings), TxtClass::Program | TxtClass::SuspectWrite)
     }
 
     pub fn starts_on_change(&self, program: &ProgramPath, settings: &Settings) -> bool {

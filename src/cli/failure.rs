@@ -5,6 +5,7 @@ use std::path::Path;
 
 use crate::disk::error_text;
 use crate::history::HistoryError;
+use crate::lang::Language;
 use crate::mount::{DetachError, ObstructingMount};
 use crate::run::EndReason;
 use crate::source::Diagnostic;
@@ -75,6 +76,9 @@ pub fn expect_folder(path: &Path) -> Result {
     };
     let parent = file.parent().filter(|parent| *parent != "").unwrap_or(Path::new("."));
     let remedy = match file == path {
+        true if Language::for_file(file).is_some_and(Language::runs_folders) => {
+            "it is a listing, which any editor can change; `esofsd unpack` makes it a folder".into()
+        }
         true => format!("name a folder, such as `{}`, which holds that file", parent.display()),
         false => "nothing can be inside a file, so correct that part of the path".into(),
     };

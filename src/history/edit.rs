@@ -39,6 +39,7 @@ pub struct EditRecord<'a> {
 }
 
 impl History {
+    /// Records an edit, in place of any earlier record with its ID.
     pub fn begin_edit(&self, edit: &EditRecord) -> Result {
         let EditRecord { id: EditId(key), folder, journal, created, removed } = edit;
         let (chain, program, time) = (RunChainId::new(), folder.into(), Timestamp::now());
@@ -49,6 +50,7 @@ impl History {
             .chain(created.iter().map(|&name| (name, None, Some(Digest::EMPTY))))
             .chain(removed.iter().map(|&name| (name, Some(VersionRef::EMPTY), None)));
         self.write(|index| {
+            index.delete_run(key)?;
             let id = index.ensure_run(&run)?;
             for (number, (name, before, after)) in (JOURNAL_STEP..).zip(changes) {
                 let (path, end) = (folder.join(name), StepEnd::Known(after));

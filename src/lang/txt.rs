@@ -20,8 +20,8 @@ pub enum TxtClass {
     NearMiss,
     /// Probably prose: it passes as OpenTxT only because headings like `TODO:` parse as labels.
     LikelyNotes,
-    /// A program in which a `write`, `rewrite` or `remove` line has a warning.
-    MalformedWrite,
+    /// A program in which a `write`, `rewrite` or `remove` line may be an item of a to-do list.
+    SuspectWrite,
     Program,
 }
 
@@ -34,8 +34,8 @@ impl TxtKind {
         if opentxt::is_mostly_well_formed(source) {
             let class = if !opentxt::is_well_formed_without_unused_labels(source) {
                 TxtClass::LikelyNotes
-            } else if opentxt::has_malformed_write(source) {
-                TxtClass::MalformedWrite
+            } else if opentxt::has_suspect_write(source) {
+                TxtClass::SuspectWrite
             } else {
                 TxtClass::Program
             };
@@ -96,8 +96,8 @@ mod tests {
         let cases = [
             ("TODO:\nremove passwords from the repo", TxtClass::LikelyNotes),
             ("Monday:\nremove essay\nTuesday:\ncall mum", TxtClass::LikelyNotes),
-            ("sleep 8\nremove stains today", TxtClass::MalformedWrite),
-            ("print a\nrewrite essay\nendl", TxtClass::MalformedWrite),
+            ("sleep 8\nremove stains today", TxtClass::SuspectWrite),
+            ("print a\nrewrite essay\nendl", TxtClass::SuspectWrite),
             ("again:\njmp again\na remark\nand another", TxtClass::Program),
             ("start:\nremove part\nprint a b\nendl", TxtClass::Program),
             ("rewrite notes\nremove this and that\nend write", TxtClass::Program),
@@ -112,8 +112,10 @@ mod tests {
         let (notes, log) = ("note: a remark\n".repeat(30), "12:30 started\n".repeat(30));
         let cases = [
             (&*format!("{notes}\"Hello\""), TxtClass::Program),
-            (&*format!("{notes}remove part"), TxtClass::Program),
-            ("author: me\ndate: today\ntodo: more\n\"Hello\"", TxtClass::Program),
+            (&*format!("{notes}remove part"), TxtClass::SuspectWrite),
+            (&*format!("{notes}write a\n1\nend write"), TxtClass::Program),
+            ("note: tidy up\nremove part", TxtClass::Program),
+            ("author: me\ndate: today\ntodo: more\n\"Hello\"", TxtClass::NearMiss),
             ("Monday: gym\nTuesday: dentist\nremove essay", TxtClass::Data),
             ("note: call mum\nnote: buy stamps", TxtClass::Data),
             ("name: Ann\nage: 7\npets:", TxtClass::Data),
@@ -134,6 +136,8 @@ mod tests {
             "\"Hello",
             "SET A 5\nPRINT A",
             "a = 5\nprint(a)",
+            "print Hello, World!",
+            "# one\n# two\n# three\n\"Hello\"",
         ];
         for text in attempts {
             assert_eq!(classify(text).class, TxtClass::NearMiss, "{text}");
@@ -144,6 +148,12 @@ mod tests {
             "\"Hello,\" she said.",
             "'tis the season",
             "buy a car",
+            "Clear",
+            "Print A4\nPrint B",
+            "'single'\n'quoted'",
+            "a = 1\nb = 2",
+            "“To be”\n— Hamlet\n“Or not”\n— Hamlet",
+            "{\n\"a\": \"x\",\n\"b\": \"y\",\n\"c\": \"z\",\n}",
             "Remove stains",
             "print \"a\"\nprint \"b\"\nremove essay",
             "milk\neggs\nprint \"the list\"",

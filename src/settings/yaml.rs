@@ -81,6 +81,9 @@ fn to_diagnostic(error: &serde_yaml::Error, source: &Source) -> Diagnostic {
         _ if source.text().contains(":\u{a0}") => {
             error.help("a colon is followed by a no-break space (U+00A0); make it a plain one")
         }
+        _ if message.contains("duplicate field") => {
+            error.help("write the key once, with the entries of both under it")
+        }
         _ => error.help("`esofsd help settings` lists each key with its values"),
     }
 }

@@ -194,3 +194,29 @@ fn a_journal_that_came_with_the_folder_changes_only_its_empty_lines() {
     sandbox.fails(&edit("true").replace("tmp", "."), 0, &["1•rip is no longer empty"]);
     sandbox.prints("find . -type f | sort", "./p/1•rip\n./p/2•x/keep\n./p/notes\n");
 }
+
+#[test]
+fn an_edit_that_is_finished_after_an_undo_and_a_redo_is_undone_whole() {
+    let sandbox = interrupted();
+    sandbox.sh(&format!("esofsd undo; esofsd undo; {} 2> /dev/null", edit("true")));
+    sandbox.prints("esofsd undo > /dev/null; ls -A p", GREETING);
+}
+
+#[test]
+fn removing_the_number_that_a_jump_names_gets_a_warning() {
+    let sandbox = with_program("1•coe•a•a•A\n2•jmp•40•A\n3•rip\n40•out•a\n");
+    sandbox.fails(&edit("sed -i s/^40•//"), 0, &["no line has this jump's number", ".rtzbf:2:1"]);
+}
+
+#[test]
+fn prose_does_not_replace_a_program() {
+    let sandbox = with_program(GREETING);
+    sandbox.fails("echo Buy milk | esofsd unpack --replace - p", 1, &["no line number"]);
+    sandbox.prints("ls -A p", GREETING);
+}
+
+#[test]
+fn a_bar_that_cuts_a_text_short_gets_a_warning() {
+    let sandbox = Sandbox::with(&[("a.rtzbf", "1|inv|x|yes|no\n2•inv•y•a|b\n3|inv|z|space |.")]);
+    sandbox.fails("esofsd check a.rtzbf", 0, &["a.rtzbf:1:13", "1 warning"]);
+}

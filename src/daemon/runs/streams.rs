@@ -63,6 +63,9 @@ impl RunIo for DaemonRunIo {
     fn input_remedy(&self) -> &'static str {
         match self.prefix {
             Some(_) => "it comes from the `stdin_from:` of esofs.yaml, so add to that",
+            None if matches!(self.mode, InputMode::Interactive(_)) => {
+                "`eof` has ended it; write `retract` to out/ctl, or overwrite out/stdin"
+            }
             None => "write it to out/stdin, or set `stdin:` or `interactive: true` in esofs.yaml",
         }
     }

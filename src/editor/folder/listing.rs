@@ -1,10 +1,10 @@
 //! Turns a listing into file names, and checks that a folder can hold them.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::path::Path;
 use std::sync::Arc;
 
-use super::ProgramFolder;
+use super::{LineFile, ProgramFolder};
 use crate::disk::Kind;
 use crate::lang::rtzbf::{self, DEFAULT_STEP, Line, listing_lines, names, read_lines};
 use crate::lang::{Budget, Fault, LoadContext, LoadMode};
@@ -39,11 +39,12 @@ pub fn new_names(listing: &Source, dir: &Path, report: &mut DiagnosticReport) ->
 }
 
 impl ProgramFolder {
-    /// Checks `listing` as a program and numbers its new lines. The result is usable only if
+    /// Checks `listing` as a replacement for `old`, and numbers its new lines. The result is usable only if
     /// `report` gets no error.
     pub fn replacement(
         &self,
         listing: &Arc<Source>,
+        old: &[LineFile],
         report: &mut DiagnosticReport,
     ) -> ReplacementLines {
         let (options, memory) = (self.options, Budget::for_run(Limits::DIRECT.memory, None));
@@ -64,6 +65,15 @@ impl ProgramFolder {
         warn_of_moved_line(listing, report);
 
         let lines = read_lines(listing, report);
+        if !lines.is_empty()
+            && lines.iter().all(|line| line.number().is_none() && line.opcode().is_none())
+        {
+            let message = format!("{} has no line number and no instruction", listing.name());
+            report.error(|| Diagnostic::error(message).expected("lines such as 10|out|x"));
+        }
+        if options.dialect != Some(rtzbf::ORIGINAL) {
+            warn_of_lost_targets(listing, &lines, old, report);
+        }
         let in_gaps = rtzbf::numbered_in_gaps(&lines, options.dialect);
         let is_renumbered = in_gaps.is_none();
         let names = in_gaps
@@ -87,9 +97,15 @@ fn check_names<'a>(
     let mut seen = HashSet::new();
     for (text, name) in names {
         let problem = if name.contains(['/', '\0']) {
-            Some(("this name would leave the folder", "a name without `/` or NUL"))
+            Some((
+                "this cannot be a file name, or would leave the folder",
+                "a name without `/` or NUL",
+            ))
         } else if !names::is_line(name) {
-            Some(("this is not the name of a line", "digits and `•` (U+2022) or `|` at its start"))
+            Some((
+                "this is not the name of a line",
+                "digits and `•` (U+2022) or `|` at its start; only --replace adds a number",
+            ))
         } else if name.len() > MAX_NAME_LEN {
             Some(("this name is too long", "at most 255 bytes, where a separator takes 3"))
         } else if !seen.insert(name) {
@@ -117,7 +133,31 @@ fn warn_of_moved_line(listing: &Source, report: &mut DiagnosticReport) {
         report.warn(|| {
             Diagnostic::warning("this line runs before the one above it, as its number is lower")
                 .at(listing.location(listing.span_of(line.digits())))
-                .help("to move a line, delete its number as well")
+                .help("to move a line, delete or change its number, and update any jump to it")
+        });
+    }
+}
+
+/// Warns of each jump to a line number that the edit removes, since it now lands on another line.
+fn warn_of_lost_targets(
+    listing: &Source,
+    lines: &[Line],
+    old: &[LineFile],
+    report: &mut DiagnosticReport,
+) {
+    let mut lost: BTreeSet<_> =
+        old.iter().filter_map(|line| Line::parse(&line.name)?.number()).collect();
+    for number in lines.iter().filter_map(|line| line.number()) {
+        lost.remove(&number);
+    }
+    for jump in lines.iter().filter(|line| line.jump_target().is_some_and(|to| lost.contains(&to)))
+    {
+        report.warn(|| {
+            Diagnostic::warning(
+                "no line has this jump's number any more, so it goes to the next one",
+            )
+            .at(listing.location(listing.span_of(jump.text)))
+            .help("if that is not what you want, edit the jump, or run `esofsd undo`")
         });
     }
 }

@@ -25,6 +25,21 @@ struct EditPlan {
     remove: Vec<Vec<u8>>,
 }
 
+impl EditPlan {
+    /// Records the edit as the newest change in `folder`. `json` is the text of its journal.
+    fn record(&self, json: &[u8], history: &History, folder: &Path) -> Result {
+        let line = |name| is_line_name(name).then(|| OsStr::from_bytes(name));
+        let record = EditRecord {
+            id: &self.id,
+            folder,
+            journal: (EDIT_JOURNAL.as_ref(), Digest::of(json)),
+            created: self.create.iter().map(String::as_bytes).filter_map(line).collect(),
+            removed: self.remove.iter().map(Vec::as_slice).filter_map(line).collect(),
+        };
+        history.begin_edit(&record).map_err(FolderError::History)
+    }
+}
+
 #[derive(Default)]
 pub struct EditOutcome {
     pub created: usize,
@@ -48,14 +63,7 @@ impl ProgramFolder {
             return Ok(EditOutcome::default());
         }
         let json = self.encode_journal(&plan)?;
-        let record = EditRecord {
-            id: &plan.id,
-            folder: real_path,
-            journal: (EDIT_JOURNAL.as_ref(), Digest::of(&json)),
-            created: plan.create.iter().map(OsStr::new).collect(),
-            removed: plan.remove.iter().map(|name| OsStr::from_bytes(name)).collect(),
-        };
-        history.begin_edit(&record).map_err(FolderError::History)?;
+        plan.record(&json, history, real_path)?;
         match self.write_journal(EDIT_JOURNAL, &json).and_then(|()| self.create(&plan.create)) {
             Ok(taken) => self.finish(&plan, &taken, history),
             Err(error) => {
@@ -73,8 +81,10 @@ impl ProgramFolder {
     }
 
     /// Finishes an interrupted edit, if there is one.
-    pub fn finish_edit(&self, history: &History) -> Result<Option<EditOutcome>> {
+    pub fn finish_edit(&self, history: &History, real_path: &Path) -> Result<Option<EditOutcome>> {
         let Some(plan) = self.read_journal::<EditPlan>(EDIT_JOURNAL)? else { return Ok(None) };
+        // Record it again, since it may have been undone and redone, and `undo` must now revert it.
+        plan.record(&self.encode_journal(&plan)?, history, real_path)?;
         self.finish(&plan, &self.create(&plan.create)?, history).map(Some)
     }
 

@@ -94,53 +94,61 @@ pub fn may_be_part_of_program(sample: &str) -> bool {
         || sample.lines().any(ends_block)
 }
 
-/// Whether at least an eighth of the non-blank lines are valid OpenTxT.
+/// Whether at least an eighth of the counted lines are valid OpenTxT.
 pub fn is_partly_well_formed(text: &str) -> bool {
-    let (valid, total) = count_valid_lines(text, |_| true);
-    valid * 8 >= total
+    let LineCounts { valid, invalid, .. } = count_lines(text, |_| true);
+    valid * 7 >= invalid
 }
 
-/// Whether at least half of the non-blank lines are valid OpenTxT.
+/// Whether at least half of the counted lines are valid OpenTxT.
 pub fn is_mostly_well_formed(source: &Source) -> bool {
-    let (valid, total) = count_valid_lines(source.text(), |_| true);
-    valid * 2 >= total
+    let LineCounts { valid, invalid, .. } = count_lines(source.text(), |_| true);
+    valid >= invalid
 }
 
 /// Like [`is_mostly_well_formed`], but counts unused labels as invalid: they may be prose headings.
 pub fn is_well_formed_without_unused_labels(source: &Source) -> bool {
     let used_labels: HashSet<_> =
         lines(source.text()).filter_map(|line| line.statement?.label()).collect();
-    let (valid, total) = count_valid_lines(source.text(), |label| used_labels.contains(label));
-    valid * 2 >= total
+    let counts = count_lines(source.text(), |label| used_labels.contains(label));
+    counts.valid >= counts.invalid
 }
 
-/// Whether any line that would change a file has a warning.
-pub fn has_malformed_write(source: &Source) -> bool {
-    let changes_file = |text| matches!(split_word(text).0, "write" | "rewrite" | "remove");
-    lines(source.text()).any(|line| line.issue.is_some() && changes_file(line.text))
+/// Whether a line that would change a file may be an item of a to-do list. That is so if the line
+/// has a warning, or if it is a `remove` in a file that is mostly notes and invalid lines.
+pub fn has_suspect_write(source: &Source) -> bool {
+    let LineCounts { valid, invalid, notes } = count_lines(source.text(), |_| true);
+    lines(source.text()).any(|line| match split_word(line.text).0 {
+        "write" | "rewrite" => line.issue.is_some(),
+        "remove" => line.issue.is_some() || valid < invalid + notes,
+        _ => false,
+    })
 }
 
-/// Returns the number of valid lines, and the number of lines that are neither blank nor comments.
-///
-/// A comment is a label with text after it. Prose has such lines too, such as `Subject: lunch` or
-/// `12:30 started`, so they count against a file that has few instructions, and against one that
-/// could change files. Only `note:`, which the warnings recommend, is a comment in every program.
-fn count_valid_lines(text: &str, is_label_counted: impl Fn(&str) -> bool) -> (usize, usize) {
+/// How many of a file's non-blank lines are of each kind.
+struct LineCounts {
+    valid: usize,
+    /// Includes most labels with text after them, as prose has those too: `Subject: lunch`.
+    invalid: usize,
+    /// The `note: text` lines, which are the comments that the warnings recommend. They count as
+    /// invalid only in a file with no instruction.
+    notes: usize,
+}
+
+fn count_lines(text: &str, is_label_counted: impl Fn(&str) -> bool) -> LineCounts {
     let count =
         |text: &str| text.lines().filter(|line| !line.trim_matches(BLANKS).is_empty()).count();
-    let (mut instructions, mut labels, mut notes, mut other_comments) = (0, 0, 0, 0);
-    let mut tally = |line: &ParsedLine| match (line.statement, line.issue) {
+    let (mut instructions, mut labels, mut notes) = (0, 0, 0);
+    let mut tally = |line: ParsedLine| match (line.statement, line.issue) {
         (Some(Statement::Label { name, comment: "" }), _) => {
             labels += usize::from(is_label_counted(name));
         }
-        (_, Some(_)) => {}
-        (Some(Statement::Label { name: "note", .. }), _) => notes += 1,
-        (Some(Statement::Label { .. }), _) => other_comments += 1,
+        (Some(Statement::Label { name: "note", .. }), None) => notes += 1,
+        (Some(Statement::Label { .. }), _) | (_, Some(_)) => {}
         _ => instructions += 1,
     };
-    let (mut block_lines, mut names_file) = (0, false);
+    let mut block_lines = 0;
     for line in lines(text) {
-        names_file |= line.statement.and_then(Statement::file).is_some();
         match (line.statement, line.issue) {
             // A `write` with no `end write` takes the rest of the file as its block. Check those
             // lines one by one, or a to-do list that starts with "write report" would count as
@@ -148,18 +156,12 @@ fn count_valid_lines(text: &str, is_label_counted: impl Fn(&str) -> bool) -> (us
             (
                 Some(Statement::Write { block, .. }),
                 Some(SyntaxIssue { kind: UnclosedBlock, .. }),
-            ) => {
-                block.lines().flat_map(lines).for_each(|line| tally(&line));
-            }
+            ) => block.lines().flat_map(lines).for_each(&mut tally),
             (Some(Statement::Write { .. }), _) => block_lines += count(line.full_text),
-            _ => tally(&line),
+            _ => tally(line),
         }
     }
-    let (instructions, total) = (instructions + block_lines, count(text));
-    let comments = match instructions {
-        0 => 0,
-        _ if names_file || instructions * 8 < total - notes => notes,
-        _ => notes + other_comments,
-    };
-    (instructions + labels, total - comments)
+    let valid = instructions + block_lines + labels;
+    let notes = if valid > labels { notes } else { 0 };
+    LineCounts { valid, invalid: count(text).saturating_sub(valid + notes), notes }
 }

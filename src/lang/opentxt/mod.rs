@@ -19,7 +19,7 @@ use super::Language;
 
 pub use file_name::TxtFileName;
 pub use lines::{
-    has_malformed_write, is_mostly_well_formed, is_partly_well_formed,
+    has_suspect_write, is_mostly_well_formed, is_partly_well_formed,
     is_well_formed_without_unused_labels, labels, may_be_part_of_program,
 };
 pub use machine::CLEAR_SCREEN;

@@ -53,12 +53,12 @@ impl<'a> Line<'a> {
         self.body().split(separator(self.text))
     }
 
-    pub(super) fn opcode(self) -> Option<Opcode> {
+    pub fn opcode(self) -> Option<Opcode> {
         Opcode::parse(self.fields().next()?)
     }
 
     /// The number that the line jumps to, if it is a valid jump.
-    pub(super) fn jump_target(self) -> Option<LineNumber<'a>> {
+    pub fn jump_target(self) -> Option<LineNumber<'a>> {
         LineNumber::parse(self.fields().nth(1).filter(|_| self.opcode() == Some(Opcode::Jmp))?)
     }
 
@@ -134,7 +134,9 @@ fn folder_lines<'a>(source: &'a Source, report: &mut DiagnosticReport) -> Vec<Li
         if names::split_line(name).is_some() {
             lines.push(Line { text: name, anchor: name });
         } else if name == EDIT_JOURNAL {
+            // The lines are a mix of old and new, so warnings about them would mislead.
             report.error(|| names::unfinished_edit().at(locate(name)));
+            return Vec::new();
         } else if let Some(malformed) = names::malformed_line(name) {
             report.warn(|| {
                 let warning = malformed.describe("this name is not a line, and is ignored");

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 
 use super::line::Line;
+use super::names::BULLET;
 use super::number::Number;
 use super::opcodes::Opcode;
 use super::parse::{COMMENT_WARNING, Op, Program};
@@ -47,6 +48,17 @@ pub fn lint(program: &Program, lines: &[Line], context: &mut LoadContext) {
             context.lint(|| {
                 let message = format!("{} is one field too many, and is ignored", quoted(extra));
                 line.locate(source, extra, Diagnostic::warning(message))
+            });
+        }
+        if matches!(line.opcode(), Some(Opcode::Inv))
+            && !line.text.contains(BULLET)
+            && let Some(rest) =
+                line.fields().nth(3).filter(|rest| rest.contains(char::is_alphanumeric))
+        {
+            context.lint(|| {
+                Diagnostic::warning("a `|` has ended the text, so this is ignored")
+                    .at(source.location(source.span_of(rest)))
+                    .help("to keep the `|` in the text, separate this line's fields with `•`")
             });
         }
     }

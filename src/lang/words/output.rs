@@ -1,7 +1,8 @@
 //! What an assembler writes to: the code, its labels and blocks, and the diagnostics.
 
-use std::collections::HashMap;
 use std::ops::RangeInclusive;
+
+use hashlink::LinkedHashMap;
 
 use super::{Style, Text};
 use crate::lang::{LanguageOptions, LinkTarget, LoadContext, Outline};
@@ -33,7 +34,7 @@ pub struct Output<'a> {
     /// Earlier passes lack slots and addresses, so only the last one reports anything.
     pub(super) is_last_pass: bool,
     pub(super) code: String,
-    pub(super) labels: HashMap<String, Place>,
+    pub(super) labels: LinkedHashMap<String, Place>,
     /// The statement that is being assembled.
     pub statement: Span,
     pub style: Style,
@@ -57,7 +58,7 @@ impl<'a> Output<'a> {
             outline,
             is_last_pass: false,
             code: String::new(),
-            labels: HashMap::new(),
+            labels: LinkedHashMap::new(),
             statement: Span::default(),
             style,
             blocks: Vec::new(),
@@ -132,8 +133,7 @@ impl<'a> Output<'a> {
         match place {
             Some(place) => self.link(span, place.definition),
             None if self.is_last_pass => self.context.report.error(|| {
-                let mut names = Vec::from_iter(self.labels.keys().map(String::as_str));
-                names.sort_unstable();
+                let names = self.labels.keys().map(String::as_str);
                 Diagnostic::error(format!("there is no label {}", quoted(name)))
                     .at(self.source.location(span))
                     .help(format!("put {} on a line of its own", quoted(&format!("{name}:"))))
