@@ -95,7 +95,9 @@ impl Catalog {
                 let stem = |language: &Language| language.stem_of(Path::new(name));
                 Language::all().filter_map(stem).any(|stem| stem == "main")
             })
-            .find(|name| settings.may_be_program(name))
+            .filter(|name| settings.may_be_program(name))
+            // Prefer words, because `main.naz` beside `main.naz.words` was assembled from them.
+            .min_by_key(|name| Path::new(name).extension().is_none_or(|last| last != "words"))
             .map(|name| ProgramPath::file(folder, name))
     }
 

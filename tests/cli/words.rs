@@ -124,3 +124,9 @@ fn yate_words_are_confined_and_can_be_undone() {
     sandbox.fails("esofsd run p", 1, &["a.yate.words:3:1", "outside"]);
     sandbox.prints("cat p/log.dat; esofsd undo p > /dev/null; cat p/log.dat", "newold");
 }
+
+#[test]
+fn a_run_time_error_says_what_the_code_calls_each_name() {
+    let sandbox = Sandbox::with(&[("a.yate.words", "text = \"abc\"\nletter = text[5]")]);
+    sandbox.fails("esofsd run", 1, &["la has no element 5", "`i la b- a`", "`text` is la"]);
+}

@@ -15,7 +15,8 @@ fn words_run_on_save_and_can_be_edited_by_line() {
 #[test]
 fn main_may_be_in_words() {
     require!("fuse");
-    let sandbox = mounted(&[("main.ftw.words", "print \"main\""), ("z.naz", "1o")]);
+    let sandbox =
+        mounted(&[("main.ftw.words", "print \"main\""), ("main.ftw", ""), ("z.naz", "1o")]);
     sandbox.prints("cat out/stdout", "main");
 }
 

@@ -10,20 +10,34 @@ use crate::lang::words::{
     Addresses, Assembler, Label, Name, OpenBlock, Output, Scanner, Style, SymbolTable, Syntax,
 };
 use crate::lang::{Fault, Limit, LoadContext, MeteredVec};
-use crate::source::{Diagnostic, Source, quoted};
+use crate::source::{Diagnostic, Source, Span, quoted};
 
 const MAX_INTEGER: i64 = 0xffff;
 const MAX_TEXT_LEN: usize = 0xff;
+
+/// The instruction codes, which count up from `0001`.
+enum Opcode {
+    Declare = 1,
+    Print,
+    Input,
+    If,
+    EndIf,
+    Else,
+    Goto,
+    Assign,
+}
 
 pub struct FtwAssembler {
     variables: SymbolTable,
     /// The type of each variable that is declared above the current statement.
     types: [Option<ValueType>; 256],
+    /// The latest declaration that has a value.
+    last_initialiser: Option<Span>,
 }
 
 impl Default for FtwAssembler {
     fn default() -> Self {
-        Self { variables: SymbolTable::new(&VARIABLES), types: [None; _] }
+        Self { variables: SymbolTable::new(&VARIABLES), types: [None; _], last_initialiser: None }
     }
 }
 
@@ -42,46 +56,51 @@ impl Assembler for FtwAssembler {
                 print_text(literal.to_string().as_bytes(), out)
             }
             Statement::Print(Expression::Variable(name)) => {
-                field(BitField::Opcode, 0b0010, out);
+                opcode(Opcode::Print, out);
                 field(BitField::PrintKind, 0b01, out);
                 self.variable(name, out);
             }
             Statement::Print(value) => {
-                field(BitField::Opcode, 0b0010, out);
+                opcode(Opcode::Print, out);
                 field(BitField::PrintKind, 0b10, out);
                 self.expression(&value, out);
             }
             Statement::Input(name) => {
-                field(BitField::Opcode, 0b0011, out);
+                opcode(Opcode::Input, out);
                 self.variable(name, out);
             }
             Statement::If(condition) => {
                 out.open_block(true);
-                field(BitField::Opcode, 0b0100, out);
+                opcode(Opcode::If, out);
                 self.expression(&condition, out);
             }
             Statement::EndIf => {
                 out.close_block("an `if`");
-                field(BitField::Opcode, 0b0101, out);
+                opcode(Opcode::EndIf, out);
             }
             Statement::Else => {
                 out.start_else();
-                field(BitField::Opcode, 0b0110, out);
+                opcode(Opcode::Else, out);
             }
-            Statement::Goto(label) => goto(label, out),
+            Statement::Goto(label) => self.goto(label, out),
             Statement::Assign(name, value) => self.assign(name, value, out),
             Statement::DefineLabel(Label(name)) if name.parse::<i64>().is_ok() => out
                 .reject("a number cannot be a label", "a name, since `goto 5` counts instructions"),
             Statement::DefineLabel(Label(name)) => out.define_label(name),
-            Statement::Raw(code) => out.raw(&code),
+            Statement::Raw(code) => {
+                let code = String::from_utf8_lossy(&code.0);
+                // A comment needs a line of its own.
+                let edge = if code.contains('#') { "\n" } else { "" };
+                out.raw(&[edge, &code, edge].concat());
+            }
         }
         out.end_line();
         Some(())
     }
 
     fn end_pass(&mut self, unclosed: &[OpenBlock], out: &mut Output) {
-        self.types = [None; _];
-        for block in unclosed {
+        (self.types, self.last_initialiser) = ([None; _], None);
+        for block in if out.knows_blocks() { unclosed } else { &[] } {
             out.lint(block.statement, || {
                 Diagnostic::warning("this `if` reaches to the end of the program")
                     .help("close it with `end if`")
@@ -108,13 +127,18 @@ impl FtwAssembler {
     ) {
         let slot = self.variables.define(name.0, out);
         let first = *self.types[slot].get_or_insert(kind);
+        let is_repeated = self.variables.definition(name.0) != Some(out.span_of(name.0));
         if name.0.parse::<bool>().is_ok() {
             out.reject(format!("`{name}` is a value"), "another name");
-        } else if first != kind && self.variables.definition(name.0) != Some(out.span_of(name.0)) {
+        } else if is_repeated && first != kind {
             let message = format!("{} is declared again, with another type", quoted(name.0));
             out.reject(message, format!("the type {first}"));
+        } else if is_repeated && value.is_some() {
+            out.lint(out.statement, ineffective_initialiser);
+        } else if value.is_some() {
+            self.last_initialiser = Some(out.statement);
         }
-        field(BitField::Opcode, 0b0001, out);
+        opcode(Opcode::Declare, out);
         field(BitField::Type, kind as i64 + 1, out);
         field(BitField::HasValue, value.is_some().into(), out);
         field(BitField::Name, slot as i64, out);
@@ -129,9 +153,34 @@ impl FtwAssembler {
         }
     }
 
+    fn goto(&mut self, Label(label): Label, out: &mut Output) {
+        let number = label.parse().unwrap_or_else(|_| {
+            let place = out.label(label);
+            let is_in_loop = |span: &mut Span| (1..span.start()).contains(&place.definition.end());
+            if let Some(span) = self.last_initialiser.take_if(is_in_loop) {
+                out.lint(span, ineffective_initialiser);
+            }
+            place.address as i64
+        });
+        if number > MAX_INTEGER {
+            let message =
+                format!("{} is instruction {number}, which no goto can reach", quoted(label));
+            out.reject(message, format!("one of the first {MAX_INTEGER} instructions"));
+        }
+        opcode(Opcode::Goto, out);
+        field(BitField::Target, number, out);
+    }
+
     fn assign(&mut self, name: Name, value: Expression, out: &mut Output) {
-        field(BitField::Opcode, 0b1000, out);
-        if let (Some(kind), &Expression::Literal(_, value)) = (self.variable(name, out), &value) {
+        opcode(Opcode::Assign, out);
+        let kind = self.variable(name, out);
+        // An integer literal takes 17 bits, while `true + false` takes 12.
+        let is_longer = |kind, value| {
+            out.style == Style::Compact && kind == ValueType::Integer && matches!(value, 0 | 1)
+        };
+        if let (Some(kind), &Expression::Literal(_, value)) = (kind, &value)
+            && !is_longer(kind, value)
+        {
             field(BitField::IsLiteral, 1, out);
             literal(kind, value, out);
         } else {
@@ -196,6 +245,10 @@ impl FtwAssembler {
     }
 }
 
+fn opcode(opcode: Opcode, out: &mut Output) {
+    field(BitField::Opcode, opcode as i64, out);
+}
+
 fn field(field: BitField, value: i64, out: &mut Output) {
     out.space();
     for bit in (0..field.width()).rev() {
@@ -216,21 +269,16 @@ fn literal(kind: ValueType, value: i64, out: &mut Output) {
 /// Writes as many instructions as the length of `text` requires.
 fn print_text(text: &[u8], out: &mut Output) {
     for part in text.chunks(MAX_TEXT_LEN).chain(text.is_empty().then_some(text)) {
-        field(BitField::Opcode, 0b0010, out);
+        opcode(Opcode::Print, out);
         field(BitField::PrintKind, 0b00, out);
         field(BitField::Length, part.len() as i64, out);
         part.iter().for_each(|&byte| field(BitField::Character, byte.into(), out));
     }
 }
 
-fn goto(Label(label): Label, out: &mut Output) {
-    let number = label.parse().unwrap_or_else(|_| out.label(label).address as i64);
-    if number > MAX_INTEGER {
-        let message = format!("{} is instruction {number}, which no goto can reach", quoted(label));
-        out.reject(message, format!("one of the first {MAX_INTEGER} instructions"));
-    }
-    field(BitField::Opcode, 0b0111, out);
-    field(BitField::Target, number, out);
+fn ineffective_initialiser() -> Diagnostic {
+    Diagnostic::warning("a declaration sets its variable only the first time")
+        .help("to set it each time, assign to it on a line of its own")
 }
 
 pub fn addresses(code: &Arc<Source>, context: &LoadContext) -> Result<Addresses, Limit> {

@@ -106,10 +106,17 @@ fn operand<'a>(scanner: &mut Scanner<'a>, depth: usize) -> Option<(Expression<'a
         scanner.is_too_deep = true;
         return None;
     }
-    let is_character = scanner.rest().starts_with('\'');
+    let start = scanner.rest();
     let leaf = if let Some(value) = i64::parse(scanner) {
-        let is_byte = is_character && value <= u8::MAX.into();
-        Expression::Literal(if is_byte { ValueType::Character } else { ValueType::Integer }, value)
+        match start.strip_prefix('\'') {
+            None => Expression::Literal(ValueType::Integer, value),
+            Some(inside) if value < 0x80 || inside.starts_with("\\x") => {
+                Expression::Literal(ValueType::Character, value)
+            }
+            Some(inside) => {
+                return scanner.fail_at(inside, "a character of one byte, or a text in `\"`");
+            }
+        }
     } else if let Some(name) = Name::parse(scanner) {
         match name.0.parse::<bool>() {
             Ok(value) => Expression::Literal(ValueType::Boolean, value.into()),

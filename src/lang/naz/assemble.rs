@@ -103,7 +103,10 @@ impl Assembler for NazAssembler {
             Statement::Nothing => out.push(if out.blocks.is_empty() { "0x" } else { "0a" }),
             Statement::Fail(error) => out.push(error.code()),
             Statement::Raw(code) => {
-                out.raw(&code);
+                // Drop comments, which would swallow the rest of a function's line.
+                let code = String::from_utf8_lossy(&code.0);
+                let lines = code.split('\n').map(|line| line.split('#').next().unwrap_or(line));
+                out.raw(&Vec::from_iter(lines).join("\n"));
                 self.register = None;
             }
         }
@@ -128,7 +131,7 @@ impl Assembler for NazAssembler {
     }
 
     fn variable_names(&self) -> Vec<(String, String)> {
-        self.variables.names().collect()
+        self.variables.names().chain(self.functions.names()).collect()
     }
 }
 

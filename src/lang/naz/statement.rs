@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::LazyLock;
 
-use super::errors::InvalidOp;
+use super::errors::InvalidOp::{self, *};
 use crate::lang::SyntaxKind;
 use crate::lang::words::{Label, Name, Namespace, Scanner, Syntax, Text, Undefined, syntax};
 
@@ -63,21 +63,30 @@ syntax! {
     }
 }
 
-/// Each way to fail, with some code that fails in that way.
-const FAILURES: [(InvalidOp, &str); 8] = [
-    (InvalidOp::ExpectedFunction, "1x0a"),
-    (InvalidOp::ExpectedStoreVariable, "2x0a"),
-    (InvalidOp::ExpectedCompareVariable, "3x0a"),
-    (InvalidOp::ExpectedComparison, "3x0v0a"),
-    (InvalidOp::StrayComparison, "0e"),
-    (InvalidOp::UnknownOpcode, "4x"),
-    (InvalidOp::DivisionByZero, "0d"),
-    (InvalidOp::ReadPositionZero, "0r"),
+const FAILURES: [InvalidOp; 8] = [
+    ExpectedFunction,
+    ExpectedStoreVariable,
+    ExpectedCompareVariable,
+    ExpectedComparison,
+    StrayComparison,
+    UnknownOpcode,
+    DivisionByZero,
+    ReadPositionZero,
 ];
 
 impl InvalidOp {
+    /// Returns some code that fails in this way.
     pub fn code(self) -> &'static str {
-        FAILURES[self as usize].1
+        match self {
+            ExpectedFunction => "1x0a",
+            ExpectedStoreVariable => "2x0a",
+            ExpectedCompareVariable => "3x0a",
+            ExpectedComparison => "3x0v0a",
+            StrayComparison => "0e",
+            UnknownOpcode => "4x",
+            DivisionByZero => "0d",
+            ReadPositionZero => "0r",
+        }
     }
 }
 
@@ -90,7 +99,7 @@ impl fmt::Display for InvalidOp {
 impl Syntax<'_> for InvalidOp {
     fn parse(scanner: &mut Scanner) -> Option<Self> {
         let rest = scanner.rest();
-        let Some(&(error, _)) = FAILURES.iter().find(|(error, _)| error.to_string() == rest) else {
+        let Some(error) = FAILURES.into_iter().find(|error| error.to_string() == rest) else {
             return scanner.fail("one of naz's errors, such as `division by zero`");
         };
         scanner.take(rest.len(), SyntaxKind::Text);

@@ -23,7 +23,7 @@ pub enum CommentSyntax {
 
 impl CommentSyntax {
     fn line(self, words: &str) -> String {
-        let words = words.strip_prefix('#').map_or(words, str::trim_start);
+        let words = words.strip_prefix('#').map_or(words, str::trim_start).trim_end();
         let words = printable(&words.replace('\t', "  ")).into_owned();
         match self {
             Self::Hash | Self::HashLine => format!("# {words}\n"),
@@ -46,12 +46,13 @@ pub fn with_comments(assembly: &Assembly, words: &Source, syntax: CommentSyntax)
             // The meaning of raw code may depend on its line ending where it does.
             Some((pending, is_alone && !is_raw && syntax != CommentSyntax::HashLine))
         });
-        let comment = syntax.line(line.trim_end());
         let _ = match complete {
-            Some((code, true)) => write!(text, "{code:CODE_WIDTH$}  {}", syntax.line(line.trim())),
-            Some((code, false)) => writeln!(text, "{comment}{code}"),
+            Some((code, true)) => {
+                write!(text, "{code:CODE_WIDTH$}  {}", syntax.line(line.trim_start()))
+            }
+            Some((code, false)) => writeln!(text, "{}{code}", syntax.line(line)),
             None if line.trim().is_empty() => writeln!(text),
-            None => write!(text, "{comment}"),
+            None => write!(text, "{}", syntax.line(line)),
         };
     }
     text + &assembly.code[copied_to..]

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::passes::AssembledStatement;
+use super::scanner::is_word_character;
 use crate::lang::{AccessPurpose, Charge, DebugVariable, Fault, Host, Machine, MeteredVec, Yield};
 use crate::source::{Source, SourceLocation, SourceOrigin, SourceSpan, Span, quoted};
 
@@ -48,7 +49,14 @@ impl Machine for MappedMachine {
             && let Some(statement) = self.map.statement_at(failed.span).filter(|it| !it.is_raw)
         {
             let code = quoted(self.code.slice(statement.code).trim());
-            error.notes.push(format!("this line assembles to {code}"));
+            let words = self.map.words.slice(statement.words);
+            let mut note = format!("this line assembles to {code}");
+            for (own, given) in self.variable_names.iter().filter(|(own, given)| own != given) {
+                if words.split(|next| !is_word_character(next)).any(|word| word == given) {
+                    note += &format!(", and {} is {own}", quoted(given));
+                }
+            }
+            error.notes.push(note);
         }
         result
     }

@@ -4,14 +4,14 @@ use std::ops::RangeInclusive;
 
 use hashlink::LinkedHashMap;
 
-use super::{Style, Text};
+use super::Style;
 use crate::lang::{LanguageOptions, LinkTarget, LoadContext, Outline};
 use crate::source::{Diagnostic, Source, Span, closest_match, quoted};
 
 /// A place that a jump can refer to.
 #[derive(Clone, Copy, Default)]
 pub struct Place {
-    definition: Span,
+    pub definition: Span,
     /// The byte offset in the code of the current pass.
     pub(super) offset: usize,
     /// The number that a jump uses, as found after the previous pass.
@@ -39,9 +39,8 @@ pub struct Output<'a> {
     pub statement: Span,
     pub style: Style,
     pub blocks: Vec<OpenBlock>,
-    /// Whether some line is `raw` or has a syntax error. Such a line may open a block or define a
-    /// name, so the checks for those are skipped.
-    pub has_opaque_lines: bool,
+    pub has_raw_code: bool,
+    pub(super) has_syntax_errors: bool,
     pub(super) is_raw_statement: bool,
 }
 
@@ -62,7 +61,8 @@ impl<'a> Output<'a> {
             statement: Span::default(),
             style,
             blocks: Vec::new(),
-            has_opaque_lines: false,
+            has_raw_code: false,
+            has_syntax_errors: false,
             is_raw_statement: false,
         }
     }
@@ -97,17 +97,24 @@ impl<'a> Output<'a> {
         self.code.is_empty() || self.code.ends_with('\n')
     }
 
-    pub fn raw(&mut self, code: &Text) {
-        (self.has_opaque_lines, self.is_raw_statement) = (true, true);
-        let code = String::from_utf8_lossy(&code.0);
-        // A `#` comment in the code must not reach into the next statement.
-        let edge = if code.contains('#') { "\n" } else { "" };
-        self.code.extend([edge, &code, edge]);
+    pub fn raw(&mut self, code: &str) {
+        (self.has_raw_code, self.is_raw_statement) = (true, true);
+        self.push(code);
+    }
+
+    /// Whether `blocks` is reliable. A `raw` or mistyped line may open or close a block unnoticed.
+    pub fn knows_blocks(&self) -> bool {
+        !self.has_raw_code && !self.has_syntax_errors
     }
 
     pub fn define_label(&mut self, name: &str) {
         let span = self.span_of(name);
-        if self.mark(name, span).definition != span {
+        if name == "else" {
+            self.reject(
+                "`else:` would be a label, and not a branch",
+                "no colon; `esofsd help words` shows how to write `else`",
+            );
+        } else if self.mark(name, span).definition != span {
             self.error(span, || {
                 Diagnostic::error(format!("label {} is defined twice", quoted(name)))
                     .expected("a name that no other label has")
@@ -150,15 +157,16 @@ impl<'a> Output<'a> {
 
     /// Closes the innermost block. `opener` describes the statement that should have opened it.
     pub fn close_block(&mut self, opener: &str) {
-        if self.blocks.pop().is_none() && !self.has_opaque_lines {
+        if self.blocks.pop().is_none() && self.knows_blocks() {
             self.reject("there is no block to close", format!("{opener} further up"));
         }
     }
 
     pub fn start_else(&mut self) {
+        let knows_blocks = self.knows_blocks();
         match self.blocks.last_mut() {
             Some(block) if block.allows_else => block.allows_else = false,
-            _ if self.has_opaque_lines => {}
+            _ if !knows_blocks => {}
             _ => self.reject("this `else` has no `if`", "an open `if` without another `else`"),
         }
     }

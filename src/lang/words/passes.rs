@@ -99,7 +99,7 @@ fn run_pass(
         (out.statement, out.is_raw_statement) = (source.span_of(statement), false);
         scanner.start(statement);
         if assembler.assemble(&mut scanner, out).is_none() {
-            out.has_opaque_lines = true;
+            out.has_syntax_errors = true;
             if out.is_last_pass && !scanner.is_too_deep {
                 out.context.report.error(|| scanner.error(source));
             }
@@ -122,7 +122,7 @@ fn run_pass(
         })?;
     }
     let unclosed = std::mem::take(&mut out.blocks);
-    assembler.end_pass(if out.has_opaque_lines { &[] } else { &unclosed }, out);
+    assembler.end_pass(&unclosed, out);
     code_charge.resize(out.code.capacity())?;
     Ok(statements)
 }

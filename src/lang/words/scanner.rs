@@ -30,13 +30,15 @@ pub struct Scanner<'a> {
     /// The text from the furthest failure on, and what would have matched there.
     failed_at: &'a str,
     expected: Vec<Expected>,
+    /// Whether those failures all took the line's first word for a name, and not for a keyword.
+    is_first_word_name: bool,
     /// The keywords that were tried at the start of the line, for suggestions.
     first_keywords: Vec<&'static str>,
     /// Set by a parser that has reached the limit on nesting.
     pub is_too_deep: bool,
 }
 
-fn is_word_character(character: char) -> bool {
+pub fn is_word_character(character: char) -> bool {
     character.is_alphanumeric() || character == '_'
 }
 
@@ -65,6 +67,7 @@ pub fn split_comment(line: &str) -> (&str, &str) {
 impl<'a> Scanner<'a> {
     pub fn start(&mut self, statement: &'a str) {
         (self.statement, self.rest, self.failed_at) = (statement, statement, statement);
+        self.is_first_word_name = false;
         self.tokens.clear();
         self.expected.clear();
         self.first_keywords.clear();
@@ -133,11 +136,15 @@ impl<'a> Scanner<'a> {
     }
 
     fn record_failure<T>(&mut self, rest: &'a str, expected: Expected) -> Option<T> {
-        if rest.len() < self.failed_at.len() {
-            self.failed_at = rest;
+        // Any word can start an assignment or a label, so that reading of a keyword ranks lower.
+        let is_name =
+            matches!(self.tokens.first(), Some((_, SyntaxKind::Variable | SyntaxKind::Label)));
+        let (rank, best) = ((rest.len(), is_name), (self.failed_at.len(), self.is_first_word_name));
+        if rank < best {
+            (self.failed_at, self.is_first_word_name) = (rest, is_name);
             self.expected.clear();
         }
-        if rest.len() == self.failed_at.len() {
+        if rank <= best {
             self.expected.push(expected);
         }
         None
@@ -149,15 +156,16 @@ impl<'a> Scanner<'a> {
             let error = Diagnostic::error(message).at(source.location(source.span_of(part)));
             error.help("`esofsd help words` lists the statements")
         };
-        // Any word can start an assignment, so a mistyped keyword fails only after that word.
         let (first, after_first) = self.statement.split_at(first_word(self.statement).len());
-        if first.len() > 2
-            && self.failed_at.len() >= after_first.trim_start().len()
-            && let Some(keyword) = closest_match(first, self.first_keywords.iter().copied())
-            && keyword != first
+        if self.is_first_word_name
+            && self.failed_at == after_first.trim_start()
+            && !self.failed_at.starts_with(['=', '+', '-', '*', '/', '%', ':', '['])
         {
+            let keywords = || self.first_keywords.iter().map(|keyword| first_word(keyword));
+            let completion =
+                || keywords().find(|keyword| first.len() > 2 && keyword.starts_with(first));
             return at(first, format!("no statement starts with {}", quoted(first)))
-                .suggest(Some(keyword));
+                .suggest(closest_match(first, keywords()).or_else(completion));
         }
         let first_character = self.failed_at.chars().next().map_or(0, char::len_utf8);
         let found = &self.failed_at[..first_word(self.failed_at).len().max(first_character)];
@@ -170,6 +178,9 @@ impl<'a> Scanner<'a> {
             _ => None,
         });
         let error = error.expected(self.describe_expected());
+        if found.starts_with(['“', '”', '„', '‘', '’']) {
+            return error.help("use the plain quotes `\"` and `'`");
+        }
         error.suggest(closest_match(found, keywords)).hint_unusual_spaces(found)
     }
 

@@ -26,6 +26,10 @@ pub struct Namespace {
 }
 
 impl Namespace {
+    pub fn is_slot_name(&self, name: &str) -> bool {
+        self.slot_names.iter().any(|own| own == name)
+    }
+
     pub fn name(&self, slot: impl Into<usize>) -> Name<'_> {
         Name(&self.slot_names[slot.into()])
     }
@@ -75,7 +79,9 @@ impl SymbolTable {
         };
         match (symbol.definition, undefined) {
             (Some(definition), _) => out.link(span, definition),
-            _ if out.has_opaque_lines => {}
+            // The definition may be on a mistyped line, or in raw code under the slot's own name.
+            _ if out.has_syntax_errors => {}
+            _ if out.has_raw_code && self.namespace.is_slot_name(name) => {}
             (None, Undefined::Allowed) => {}
             (None, Undefined::Warning(problem)) => out.lint(span, || describe(problem)),
             (None, Undefined::Error(problem)) => out.error(span, || describe(problem)),

@@ -132,6 +132,7 @@ fn naz_does_not_assume_the_register_where_it_cannot_know_it() {
     );
     assert_eq!(output(NAZ, &format!("{set}; register = character 1 of the input; {set}")), "AA");
     assert_eq!(output(NAZ, &format!("zero = register; {set}; register = zero; {set}")), "AA");
+    assert_eq!(output(NAZ, &format!("function f:; raw \"1a # one\"; {set}; end function")), "");
     assert_eq!(output(NAZ, &format!("{set}; raw \"1a # more\"; {set}")), "AA");
     assert_eq!(
         output(NAZ, "register += 'a'; register -= 32; print the register 11 times"),
@@ -252,6 +253,17 @@ fn a_mistake_gets_one_message_with_its_place_and_remedy() {
         (FTW, "if true", "p:1:1: this `if` reaches to the end"),
         (FTW, "print \"\"; goto 9", "p:2:1: instruction 2 goes to instruction 9"),
         (FTW, "print \"\"; raw \"1111\"", "p:2:1: instruction 2 has an unknown code"),
+        (FTW, "if true; else:; end if", "p:2:1: `else:` would be a label"),
+        (FTW, "int x = 3", "p:1:1: no statement starts with `int`; did you mean `integer`?"),
+        (FTW, "while x > 0", "p:1:1: no statement starts with `while`; `esofsd help words`"),
+        (FTW, "integer point; point += 1", "p:2:7: unexpected `+`; `=` or `:`"),
+        (FTW, "print 'é'", "p:1:8: unexpected `é`; a character of one byte"),
+        (FTW, "a:; integer n = 0; goto a", "p:2:1: a declaration sets its variable only the first"),
+        (FTW, "integer count; raw \"\"; cuont = 3", "p:3:1: variable `cuont` is not declared"),
+        (YATE, "color(1, 2, 3)", "p:1:1: no statement starts with `color`; did you mean `colour`?"),
+        (YATE, "print 5", "p:1:7: unexpected `5`; a text in `\"`, `decimal(`, `byte(` or a name;"),
+        (YATE, "end; finish", "p:1:1: `end` only marks the end"),
+        (NAZ, "raw \"0a\"; function f:; halt", "p:2:1: this function is never closed"),
         (NAZ, "print \"é\"", "p:1:1: naz cannot print `é`"),
         (NAZ, "register = 200", "p:1:1: 200 is out of range; a number from -127 to 127"),
         (NAZ, "print the regster", "p:1:11: unexpected `regster`; `register`; did you mean"),
@@ -360,6 +372,12 @@ fn a_computed_jump_lands_where_it_did() {
     }
 }
 
+#[test]
+fn a_copy_of_an_array_that_is_never_stored_into_stays_an_array_copy() {
+    assert_round_trip(YATE, "vvlc-la zo vla");
+    assert_round_trip(YATE, "vvla-lb vvlb-la zo vla");
+}
+
 fn naz_programs() -> impl Strategy<Value = String> {
     let parts = select(
         &[
@@ -393,6 +411,8 @@ fn yate_programs() -> impl Strategy<Value = String> {
             "v$-l@",
             "vv@-l@",
             "vvla-l@",
+            "vvl@-lb",
+            "vvlb-l@",
             "v$-p@",
             "h # l@",
             "i l@ # @",

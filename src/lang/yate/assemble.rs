@@ -5,7 +5,7 @@ use super::names::{Access, Names, letter};
 use super::statement::{Array, Comparison, Number, Operator, Statement, Writable};
 use crate::lang::Fault;
 use crate::lang::words::{Assembler, Label, Name, OpenBlock, Output, Scanner, Style, Syntax, Text};
-use crate::source::{Diagnostic, is_unprintable, quoted};
+use crate::source::{Diagnostic, Span, is_unprintable, quoted};
 
 #[derive(Default)]
 pub struct YateAssembler {
@@ -13,6 +13,8 @@ pub struct YateAssembler {
     /// Whether some jump names a position by number. If so, both styles must give every statement
     /// the same position, so neither may choose its own spelling.
     has_numeric_jump: bool,
+    /// The previous statement, if it was `end`.
+    end: Option<Span>,
 }
 
 /// Where a string appears, which decides what else it could be mistaken for.
@@ -26,13 +28,20 @@ enum StringUse {
 impl Assembler for YateAssembler {
     fn assemble(&mut self, scanner: &mut Scanner, out: &mut Output) -> Option<()> {
         let statement = Statement::parse_line(scanner)?;
+        if let Some(end) = self.end.take() {
+            out.error(end, || {
+                Diagnostic::error("`end` only marks the end of the text")
+                    .help("`finish` stops the program, and `}` closes a block")
+            });
+        }
         self.statement(statement, out);
         out.end_line();
         Some(())
     }
 
     fn end_pass(&mut self, unclosed: &[OpenBlock], out: &mut Output) {
-        for block in unclosed {
+        self.end = None;
+        for block in if out.knows_blocks() { unclosed } else { &[] } {
             out.error(block.statement, || {
                 Diagnostic::error("this block is never closed").expected("a `}` below")
             });
@@ -107,9 +116,10 @@ impl YateAssembler {
                 self.numbers(&[red, green, blue], out);
             }
             Statement::Finish => out.push("."),
-            Statement::End | Statement::Skipped => {}
+            Statement::End => self.end = Some(out.statement),
+            Statement::Skipped => {}
             Statement::Raw(code) => {
-                out.raw(&code);
+                out.raw(&String::from_utf8_lossy(&code.0));
                 separate(out);
             }
             Statement::Copy(Array::Named(to), from) if !self.names.is_array_copy(to, from, out) => {
@@ -180,7 +190,7 @@ impl YateAssembler {
     }
 
     fn may_choose(&self, style: Style, out: &Output) -> bool {
-        out.style == style && !self.has_numeric_jump && !out.has_opaque_lines
+        out.style == style && !self.has_numeric_jump && !out.has_raw_code
     }
 
     fn function(&mut self, Label(name): Label, out: &mut Output) {

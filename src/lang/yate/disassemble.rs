@@ -1,5 +1,6 @@
 //! Turns a parsed YATE program back into statements in words.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use super::WORDS;
@@ -33,6 +34,18 @@ fn with_labels(program: &Program) -> String {
     let commands = program.jump_targets.iter();
     let mut writer =
         WordsWriter::new(commands.clone().filter_map(|next| target_of(&program.statement(next))));
+    // `la = lb` reads as a copy of a number, unless other words show that `lb` is an array.
+    let evident_arrays: HashSet<_> = program
+        .ops
+        .iter()
+        .filter_map(|op| match *op {
+            Op::Store(StringOperand::Array(_), _) => None,
+            Op::Store(_, ops::Array::Named(letter))
+            | Op::Stringify(_, ops::Array::Named(letter))
+            | Op::Read(.., ops::Array::Named(letter)) => Some(ARRAYS.name(letter.index()).0),
+            _ => None,
+        })
+        .collect();
     for command in commands {
         if let Some(label) = writer.label(command.position as usize) {
             writer.line(0, Statement::DefineLabel(Label(&label)));
@@ -41,6 +54,9 @@ fn with_labels(program: &Program) -> String {
         match target_of(&statement).and_then(|target| writer.label(target)) {
             Some(label) => writer.line(depth, Statement::Goto(Label(&label))),
             None if matches!(statement, Statement::End | Statement::Skipped) => {}
+            None if matches!(statement, Statement::Copy(Array::Named(_), from) if !evident_arrays.contains(from.0)) => {
+                writer.line(depth, as_raw(program, command, &statement))
+            }
             None => writer.line(depth, statement),
         }
     }
@@ -82,16 +98,18 @@ fn with_same_positions(program: &Program, context: &LoadContext) -> Result<Strin
         {
             writer.line(depth, statement);
         } else {
-            // A `V` with no value is skipped only at the end of a line.
-            let line_end = if matches!(statement, Statement::Skipped) { "\n" } else { "" };
-            let code = [program.text(command.span), line_end].concat();
-            writer.line(
-                depth,
-                format_args!("{}  # {statement}", Statement::Raw(code.as_str().into())),
-            );
+            writer.line(depth, as_raw(program, command, &statement));
         }
     }
     Ok(writer.text)
+}
+
+/// Returns the command as `raw`, with its `statement` as a comment.
+fn as_raw(program: &Program, command: &JumpTarget, statement: &Statement) -> String {
+    // A `V` with no value is skipped only at the end of a line.
+    let line_end = if matches!(statement, Statement::Skipped) { "\n" } else { "" };
+    let code = [program.text(command.span), line_end].concat();
+    format!("{}  # {statement}", Statement::Raw(code.as_str().into()))
 }
 
 impl Program {

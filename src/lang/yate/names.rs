@@ -80,8 +80,7 @@ impl Names {
             let help = format!("`{name}[0]` is its first element, and `length({name})` its length");
             wrong_kind(name, "an array", "a number", help, out);
             String::from("a")
-        } else if self.pointers.contains(name) || POINTERS.slot_names.iter().any(|own| own == name)
-        {
+        } else if self.pointers.contains(name) || POINTERS.is_slot_name(name) {
             format!("p{}", letter(&mut self.pointers, name, access, out))
         } else {
             letter(&mut self.numbers, name, access, out).into()
@@ -137,7 +136,8 @@ impl Names {
     }
 
     pub fn variable_names(&self) -> Vec<(String, String)> {
-        self.numbers.names().chain(self.pointers.names()).chain(self.arrays.names()).collect()
+        let tables = [&self.numbers, &self.pointers, &self.arrays, &self.files];
+        tables.into_iter().flat_map(SymbolTable::names).collect()
     }
 }
 
