@@ -50,8 +50,7 @@ pub struct Catalog {
 }
 
 impl Catalog {
-    /// Creates a catalog for a daemon. Unlike [`Self::open`], it ignores any esofs.yaml above
-    /// `location`.
+    /// Creates a daemon's catalog. Unlike [`Self::open`], ignores any esofs.yaml above `location`.
     pub fn new(root: Dir, location: PathBuf, memory: Option<Budget>) -> Self {
         Self {
             settings_cache: SettingsCache::new(root.clone(), memory.as_ref()),
@@ -178,8 +177,7 @@ impl Catalog {
     }
 
     /// Builds the [`Job`] that runs `program`. Its messages give file names relative to the
-    /// program's folder. To include the folder in them, set the job's `prefix` to the result of
-    /// [`Self::display_folder`].
+    /// program's folder. To include the folder, set the job's `prefix` to [`Self::display_folder`].
     pub fn job(
         &self,
         program: &ProgramPath,

@@ -64,9 +64,8 @@ impl Catalog {
         })
     }
 
-    /// Whether any file name in the folder is an rtzbf line. First checks whether the line that the
-    /// last call found still exists, which avoids listing the folder on every request while it is
-    /// being edited.
+    /// Whether any file name in the folder is an rtzbf line. Checks the line that the last call
+    /// found first, to avoid listing the folder on every request while it is being edited.
     pub(super) fn has_lines(&self, folder: &Path, settings: &Settings) -> bool {
         if self.is_stored_line_folder(folder) {
             return false;

@@ -1,8 +1,7 @@
 //! Caches each parsed esofs.yaml for as long as its contents stay the same.
 //!
-//! Large files share a memory budget. One that is still up to date is never evicted for another, or
-//! the two could evict each other on every request. Instead, the new file fails to load until there
-//! is room.
+//! Large files share a memory budget. An up-to-date file is never evicted for another, or the two
+//! could evict each other on every request. Instead, the new one fails to load until there is room.
 
 use std::collections::HashMap;
 use std::io::{self, Read};
@@ -18,8 +17,7 @@ use crate::os::sys;
 use crate::settings::{self, MAX_SETTINGS_BYTES, SettingsFile};
 use crate::source::Diagnostic;
 
-/// A settings file that needs less memory than this is quick to reparse, and is not charged to the
-/// budget.
+/// A settings file needing less memory than this is quick to reparse, so the budget ignores it.
 const LARGE_FILE_BYTES: usize = 64 << 10;
 const MIN_ENTRY_BYTES: usize = 4 << 10;
 /// Eviction runs each time this many bytes have been added to the cache.

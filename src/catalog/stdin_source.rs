@@ -8,8 +8,7 @@ use crate::run::resolve_folder;
 use crate::settings::RunSettings;
 use crate::source::Diagnostic;
 
-/// The most programs in a pipeline. Reading its output checks every program, so this bounds that
-/// cost.
+/// The most programs in a pipeline. This bounds the cost of checking them all when output is read.
 pub const MAX_PIPELINE_LEN: usize = 32;
 
 /// A fake file name. As a run's input, it stands for "which program this folder's `out/` shows".
@@ -45,8 +44,7 @@ impl Catalog {
         Ok(Some(StdinSource::Output(upstream)))
     }
 
-    /// Like [`Self::stdin_source`], but decides what each `out/` shows from the disk, not from past
-    /// edits.
+    /// Like [`Self::stdin_source`], but the disk, not past edits, decides what each `out/` shows.
     pub fn stdin_source_from_disk(
         &self,
         reader: &ProgramPath,

@@ -19,8 +19,7 @@ pub fn stored_copy_warning(display_path: &str) -> Diagnostic {
         .help("remove it with `rm -r`, and pack folders with tar or `zip -ry`")
 }
 
-/// If `entry` is a `MARKER_FILES` name in a folder called `out`, returns that folder, which may be
-/// a copy.
+/// If `entry` is a `MARKER_FILES` name in an `out` folder, returns that folder, a possible copy.
 pub fn stored_copy_candidate(entry: &Path) -> Option<&Path> {
     let (folder, name) = split_path(entry);
     (MARKER_FILES.iter().any(|marker| name == *marker) && folder.ends_with(OUT)).then_some(folder)
@@ -45,8 +44,7 @@ impl Catalog {
             return false;
         }
         let has_file = || self.is_non_folder(&folder.with_extension(""));
-        // `cp -r NAME.d/ …` copies `out` as a symlink to `.out`, so that link also identifies a
-        // copy.
+        // `cp -r NAME.d/ …` copies `out` as a symlink to `.out`, so that link also marks a copy.
         let has_link = || {
             let link = self.root.open_dir(folder).and_then(|dir| dir.read_link(OUT.as_ref()));
             link.is_ok_and(|target| target == Path::new(".out"))

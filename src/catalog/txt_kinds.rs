@@ -59,8 +59,7 @@ fn read_samples(file: &File, size: u64) -> Option<[Arc<Source>; 3]> {
     // Drop up to three bytes, because a sample may end in the middle of a character.
     let decode_sample =
         |bytes: &[u8]| (0..4).find_map(|cut| decode("", &bytes[..bytes.len() - cut]).ok());
-    // If the middle or end sample cannot be decoded, treat it as empty and let the other samples
-    // decide.
+    // Treat an undecodable middle or end sample as empty, and let the other samples decide.
     let sample_at = |offset: u64| {
         read_at(file, offset, SAMPLE_BYTES).and_then(|bytes| decode_sample(&[bom, &bytes].concat()))
     };

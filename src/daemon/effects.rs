@@ -82,8 +82,7 @@ impl Daemon {
         }
     }
 
-    /// Runs the query `first` and the rest of its queue on this thread, to avoid waking other
-    /// threads.
+    /// Runs `first` and the rest of its queue on this thread, to avoid waking other threads.
     fn run_queue(&self, queue: QueryQueueId, first: DiskQuery) {
         let mut next = Some(first);
         while let Some(query) = next.take() {

@@ -1,5 +1,4 @@
-//! Stores holds (denials of a program's writes) in the history, keyed by the program's digest and
-//! mtime.
+//! Stores holds (denials of a program's writes) in the history, keyed by program digest and mtime.
 
 use std::path::Path;
 
@@ -22,14 +21,12 @@ impl Daemon {
     }
 
     pub(super) fn stored_hold(&self, program: &ProgramPath) -> Option<HoldReason> {
-        // If the history is locked (e.g. by a suspended `esofsd undo`), assume that the program is
-        // held.
+        // If the history is locked (e.g. by a suspended `esofsd undo`), treat the program as held.
         self.history.hold(self.program_text(program)?).unwrap_or(Some(HoldReason::Restore))
     }
 
-    /// Records whether the program may write, and stores a denial in the history. An allowed run
-    /// clears that denial only when it writes, so saving a program that writes nothing never
-    /// changes the history.
+    /// Records whether the program may write. A denial is stored in the history until an allowed
+    /// run writes, so saving a program that writes nothing never changes the history.
     pub(super) fn record_decision(&self, program: &ProgramPath, permission: &WritePermission) {
         let path = program.to_path();
         if let Some(file) = self.catalog.root.stat(&path) {

@@ -52,8 +52,7 @@ impl InstanceLock {
         }
     }
 
-    /// Marks the folder as served. Checks for overlap before and after, so two racing daemons
-    /// cannot both win.
+    /// Marks the folder as served. Checks for overlap before and after, in case two daemons race.
     fn try_acquire(folder: File, root: &Dir, location: &Path) -> Result<Self, OverlapError> {
         // Also take an `flock`, the only lock that the first esofsd release uses. Fail only if an
         // esofsd holds it, not if another program does or if the file system has no locks.
@@ -83,8 +82,7 @@ impl InstanceLock {
         if let Some((path, _)) = served_ancestor {
             return Err(OverlapError::Inside(path.clone()));
         }
-        // `ANCESTOR_BYTE` stays locked if the served subfolder is moved away, so confirm that it is
-        // here.
+        // `ANCESTOR_BYTE` stays locked if the served subfolder moves away, so confirm it is here.
         let inner = is_marked(&self.folder, ANCESTOR_BYTE).then(|| find_served(root)).flatten();
         inner.map_or(Ok(()), |inner| Err(OverlapError::Contains(location.join(inner))))
     }
@@ -105,8 +103,7 @@ fn find_served(root: &Dir) -> Option<PathBuf> {
     }
 }
 
-/// Whether a daemon serves `folder`. Another daemon's folder may be moved or mounted below our
-/// root.
+/// Whether a daemon serves `folder`. Another daemon's folder can be moved or mounted inside ours.
 pub fn is_served(folder: &Dir) -> bool {
     open(folder).is_ok_and(|folder| has_marker_lock(folder.as_fd(), SERVED_BYTE))
 }

@@ -30,9 +30,8 @@ impl Daemon {
         self.renames.moved_by_view(moves);
     }
 
-    /// Reports a `touch` of `path` through the mount, if its inotify event would be mistaken for a
-    /// `chmod`. That happens on a network file system that takes mtime and ctime from different
-    /// clocks.
+    /// Reports a `touch` through the mount, if its inotify event would be mistaken for a `chmod`.
+    /// That happens on a network file system that takes mtime and ctime from different clocks.
     pub fn file_touched(&self, path: &Path, file: &Meta) {
         if !file.stamp.looks_touched() {
             let event = FsEvent::Entry(path.into(), FsEventKind::Touched);
@@ -235,8 +234,7 @@ impl Daemon {
         self.send(Event::Shutdown);
         self.planner.wait_for_runs(Duration::from_secs(5));
         self.planner.close();
-        // Called for its side effect: if the root or an ancestor has moved, this updates the
-        // history.
+        // As a side effect, this updates the history if the root or an ancestor has moved.
         self.location();
         if self.history.is_behind() {
             self.log.write("the history could not be used, so it lacks the latest runs or moves");

@@ -7,8 +7,7 @@ use parking_lot::Mutex;
 
 use super::{FileId, FileStamp};
 
-/// Caches a value per file until the file's size or timestamps change, so it needs no inotify
-/// watch.
+/// Caches a value per file until its size or timestamps change, so no inotify watch is needed.
 pub struct StampCache<T> {
     capacity: usize,
     entries: Mutex<HashMap<FileId, (FileStamp, T)>>,

@@ -75,8 +75,7 @@ impl<'a> FileRange<'a> {
     }
 }
 
-/// Writes `bytes`, but leaves holes for blocks of zeros, as some file systems do not report a
-/// source's holes.
+/// Leaves holes for blocks of zeros, because some file systems do not report a source's holes.
 fn write_sparse(target: &File, mut offset: u64, mut bytes: &[u8]) -> io::Result<()> {
     let is_zero = |block: &[u8]| block.iter().all(|&byte| byte == 0);
     while !bytes.is_empty() {

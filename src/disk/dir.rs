@@ -98,8 +98,7 @@ impl Dir {
     /// Returns the mode for a new entry in this folder. A default ACL overrides the umask.
     pub fn apply_umask(&self, mode: Mode, umask: Mode) -> Mode {
         let has_default_acl = || {
-            // The buffer is too small for any ACL, so `ERANGE` means that the folder has a default
-            // ACL.
+            // The buffer is too small for any ACL, so `ERANGE` means that a default ACL exists.
             let result = getxattr(proc_fd_path(self), "system.posix_acl_default", &mut [0]);
             result == Err(Errno::RANGE)
         };

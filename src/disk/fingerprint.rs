@@ -1,9 +1,8 @@
 //! Detecting whether a file still has the contents that were read from it.
 //!
 //! Timestamps can miss a write: two writes in one clock tick get the same time, and a write to an
-//! already mapped page updates no timestamp. So contents are compared by hash. A large file is not
-//! reread if its size and timestamps (its "stamp") are unchanged and both of those cases can be
-//! ruled out.
+//! already mapped page updates none. So contents are compared by hash. A large file is not reread
+//! if its size and timestamps (its "stamp") are unchanged and both cases can be ruled out.
 
 use std::fs::File;
 use std::io;
@@ -38,14 +37,12 @@ enum StampTrust {
     Untrusted,
     /// Any write will change the stamp, except one through a memory map.
     Stable,
-    /// Any write will change the stamp: the file had no writer or shared `mmap`. Only for large
-    /// files.
+    /// Any write will change the stamp: the file had no writer or shared `mmap`. Large files only.
     StableNoWriters,
 }
 
 impl StampTrust {
-    /// Decides how far to trust `stamp`. A shared `mmap` counts as a writer even after its file is
-    /// closed.
+    /// Decides how far to trust `stamp`. A shared `mmap` counts as a writer even after `close`.
     fn of(file: &File, stamp: FileStamp) -> Self {
         if !stamp.is_stable() {
             Self::Untrusted

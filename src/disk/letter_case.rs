@@ -41,8 +41,7 @@ impl Dir {
         })
     }
 
-    /// Whether names in the folder are case-insensitive. `None` if no name has an ASCII letter to
-    /// test.
+    /// Whether the folder's names are case-insensitive. `None` if none has an ASCII letter to test.
     pub fn ignores_case(&self) -> Option<bool> {
         let entries = self.entries("").ok()?;
         let other = entries.iter().find_map(|entry| in_other_case(&entry.name))?;

@@ -49,9 +49,8 @@ impl FileStamp {
         Self { ctime: self.mtime, ..self }
     }
 
-    /// Whether the last change is old enough that any further change will get a different
-    /// timestamp. Two changes within one tick of the file system's clock do not. Call this before
-    /// reading the contents.
+    /// Whether the last change is old enough that a further one will get a different timestamp.
+    /// Changes within one file system clock tick share one. Call this before reading the contents.
     pub fn is_stable(&self) -> bool {
         let since_epoch = self.ctime.duration_since(UNIX_EPOCH);
         let has_whole_seconds = since_epoch.is_ok_and(|time| time.subsec_nanos() == 0);
@@ -122,8 +121,7 @@ pub fn coarse_now() -> SystemTime {
 }
 
 /// Returns a time T such that files changed before this call have timestamps < T, and files changed
-/// after it have timestamps >= T. Waits a few milliseconds for the kernel's coarse file clock to
-/// reach T.
+/// later have timestamps >= T. Waits a few milliseconds for the kernel's coarse clock to reach T.
 pub fn file_time_boundary() -> SystemTime {
     let boundary = SystemTime::now();
     // The wait is bounded, because the system clock may be set back meanwhile.

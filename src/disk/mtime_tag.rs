@@ -1,9 +1,8 @@
 //! Distinguishes a file written by a run from one written by a user, by a tag in its mtime.
 //!
 //! When a run writes a file, it sets the last six digits of the mtime's nanoseconds from a hash of
-//! the contents. This tag survives a move or a crash, but not a later write. An untagged file
-//! matches by chance one time in a million, and a file system without nanosecond timestamps loses
-//! the tag.
+//! the contents. This tag survives a move or a crash, but not a later write. One untagged file in a
+//! million matches by chance, and a file system without nanosecond timestamps loses the tag.
 
 use std::time::{Duration, SystemTime};
 

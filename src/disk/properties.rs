@@ -21,8 +21,7 @@ pub const MAX_XATTR_BYTES: usize = 64 << 10;
 /// Extended attributes that are not copied, because an ordinary write would invalidate them too.
 const DROPPED_XATTRS: [&[u8]; 3] = [b"security.capability", b"security.evm", b"security.ima"];
 
-/// A file's mode, ownership and xattrs, as stored in the history. Older releases stored only
-/// `mode`.
+/// A file's mode, ownership and xattrs, as stored in the history. Older releases kept only `mode`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct FileProperties {
     mode: u16,
@@ -83,8 +82,7 @@ impl FileProperties {
             match fsetxattr(file, OsStr::from_bytes(name), value, XattrFlags::empty()) {
                 // Ignore a refused security label: the system has already labelled the new file.
                 Err(_) if name.starts_with(b"security.") => {}
-                // The history may restore a file to a file system that does not support this
-                // attribute.
+                // The history may restore a file to a file system that lacks this attribute.
                 Err(Errno::NOTSUP) if name != ACL_XATTR.as_bytes() => {}
                 set => set?,
             }

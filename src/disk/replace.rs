@@ -62,9 +62,8 @@ pub enum Durability {
     Unsynced,
 }
 
-/// A new file that atomically replaces another. Where `O_TMPFILE` works, it has no name until the
-/// commit, so a crash leaves nothing behind. The commit syncs it, unless [`Self::prepare`] was
-/// given `Unsynced`.
+/// A new file that atomically replaces another. With `O_TMPFILE`, it is unnamed until the commit,
+/// so a crash leaves nothing behind. The commit syncs it, unless [`Self::prepare`] got `Unsynced`.
 pub struct AtomicFile<'a> {
     dir: &'a Dir,
     pub file: File,
@@ -107,8 +106,7 @@ impl<'a> AtomicFile<'a> {
         self.has_mtime = true;
     }
 
-    /// Syncs the file now, if `durability` asks, so the commit need not. Call this after the last
-    /// write.
+    /// Syncs the file now, if `durability` asks, so the commit need not. Call after the last write.
     pub fn prepare(&mut self, durability: Durability) -> io::Result<()> {
         if (self.prepared, durability) == (None, Durability::Synced) {
             sync_data(&self.file)?;
@@ -136,9 +134,8 @@ impl<'a> AtomicFile<'a> {
             Ok(old) => old,
             Err(conflict) => return Ok(Err(conflict)),
         };
-        // Another process may save the file after `verify` has checked it. So exchange the two
-        // names instead of overwriting: the old file then survives, and can be checked again and
-        // put back.
+        // Another process may save the file after `verify` has checked it. So exchange the names
+        // instead of overwriting: the old file survives, and can be rechecked and put back.
         let ours = Meta::of(&self.file)?;
         match renameat_with(dir, &temp, dir, &actual_name, RenameFlags::EXCHANGE) {
             Err(Errno::NOENT) => return Ok(Err(Conflict::Modified)),
@@ -185,8 +182,7 @@ impl<'a> AtomicFile<'a> {
     fn link_temp(&mut self) -> io::Result<String> {
         self.prepare(Durability::Synced)?;
         if !self.has_mtime {
-            // Use a precise mtime, which a later write cannot repeat: the kernel's file clock is
-            // coarser.
+            // Set a precise mtime, which a later write cannot repeat: the file clock is coarser.
             self.set_mtime(SystemTime::now());
         }
         if let Some(temp) = &self.temp {
@@ -234,12 +230,10 @@ impl<'a> OldFile<'a> {
         })
     }
 
-    /// Whether the entry called `temp` is this file, has no writer, and is unchanged since
-    /// `verify`.
+    /// Whether the entry `temp` is this file, has no writer, and is unchanged since `verify`.
     fn is_unchanged_at(&self, dir: &Dir, temp: &str) -> bool {
         let moved = dir.stat(temp).map(|moved| moved.stamp.without_ctime());
-        // Look for writers first. In the other order, a write and close between the checks would be
-        // missed.
+        // Look for writers first, or a write and close between the two checks would be missed.
         moved == Some(self.expected.stamp.without_ctime())
             && self.file.as_ref().is_none_or(|file| {
                 has_writer(file) != Some(true)
@@ -266,10 +260,9 @@ fn swap_back(dir: &Dir, temp: &str, name: &OsStr, mut replacement: Meta) -> io::
     }
 }
 
-/// Locks the file name `name` within this process. Hold the lock from checking a file until
-/// replacing it. Saves through the mount take the same lock, so they cannot happen between those
-/// two steps. Runs take it to read a file, so they never read a replacement that is about to be
-/// rolled back.
+/// Locks `name` within this process. Hold the lock from checking a file until replacing it. Saves
+/// through the mount take the same lock, so they cannot happen between those two steps. Runs take
+/// it to read a file, so they never read a replacement that is about to be rolled back.
 pub fn lock_name(name: &OsStr) -> MutexGuard<'static, ()> {
     static LOCKS: [Mutex<()>; 64] = [const { Mutex::new(()) }; 64];
     let hash = BuildHasherDefault::<DefaultHasher>::new().hash_one(name);
@@ -296,8 +289,7 @@ pub fn remove_if_unchanged(dir: &Dir, name: &OsStr, expected: &Fingerprint) -> C
         return dir.remove(temp).map(Ok);
     }
     match renameat_with(dir, &temp, dir, &actual_name, RenameFlags::NOREPLACE) {
-        // A user has saved a newer file as `name`, so discard the old one instead of putting it
-        // back.
+        // A user has saved a newer file as `name`, so discard the old one instead of restoring it.
         Err(Errno::EXIST) => dir.remove(temp)?,
         Err(Errno::INVAL | Errno::NOSYS) => renameat(dir, &temp, dir, &actual_name)?,
         renamed => renamed?,

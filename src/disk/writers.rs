@@ -11,8 +11,7 @@ use rustix::io::Errno;
 use super::RemoteFs;
 use crate::os::sys;
 
-/// Read-locked while [`has_writer`] holds a file lease, so a write lock waits until no lease is
-/// held.
+/// Read-locked while [`has_writer`] holds a file lease, so a write lock waits until none is held.
 static LEASE_PROBES: RwLock<()> = RwLock::new(());
 
 /// How long to wait for a writer to close a file. An ordinary save takes far less.
@@ -22,8 +21,7 @@ pub const WRITER_TIMEOUT: Duration = Duration::from_secs(2);
 static EXPECTED_WRITERS: Mutex<Vec<(OsString, Instant)>> = Mutex::new(Vec::new());
 
 /// Stops this process from replacing any file called `name`, until [`clear_expected_writer`] or a
-/// timeout. The kernel retries an `open` only once after `ESTALE`, so the file must stay in place
-/// for that retry.
+/// timeout. The file must stay in place, as the kernel retries an `open` only once after `ESTALE`.
 pub fn expect_writer(name: &OsStr) {
     EXPECTED_WRITERS.lock().push((name.into(), Instant::now()));
 }

@@ -52,8 +52,7 @@ impl FolderIndex {
     }
 
     /// Applies simultaneous moves, such as a swap, and returns them as a sequence. Each folder
-    /// first moves to a made-up path, because the destination of one move may be the source of
-    /// another.
+    /// first moves to a made-up path, because one move's destination may be another's source.
     pub fn moved_at_once(&mut self, moves: &[FolderMove]) -> Vec<FolderMove> {
         let (mut steps, mut arrivals) = (Vec::new(), moves.to_vec());
         if moves.len() > 1 {

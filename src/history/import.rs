@@ -1,6 +1,5 @@
-//! Builds the SQLite database from the history's other files. This upgrades a history in the old
-//! disk format (format 1), and replaces a lost database. The files that hold saved versions stay
-//! where they are.
+//! Builds the SQLite database from the history's other files, to upgrade from the old disk format
+//! (format 1) or to replace a lost database. The files of saved versions stay where they are.
 
 use std::collections::HashMap;
 use std::fs;
@@ -25,12 +24,10 @@ pub const FORMAT_1_LOCK: &str = "used";
 const RUNS_FOLDER: &str = "runs";
 const MOVES_FILE: &str = "moves";
 const MARKERS_FILE: &str = "restored";
-/// Format 1 has a folder per saved path. In it, this file holds the digest of what a run last wrote
-/// there.
+/// In format 1, each saved path's folder has this file, with the digest of what a run last wrote.
 const RUN_OUTPUT_FILE: &str = "run-made";
 
-/// A line of a run's log in [`RUNS_FOLDER`]. `Left::step` says which earlier `Found` line it ends,
-/// from 0.
+/// A line of a run's log in [`RUNS_FOLDER`]. `Left::step` is the index of the `Found` line it ends.
 #[derive(Deserialize)]
 #[serde(rename_all = "kebab-case")]
 enum RunLine {
@@ -60,8 +57,7 @@ struct MarkerLine {
     rerun: RerunPolicy,
 }
 
-/// A record to import. They are replayed in time order, so a folder move affects only earlier
-/// records.
+/// Records are replayed in time order, so that a folder move affects only earlier records.
 enum ImportedRecord {
     Version(PathBuf, Version),
     Run(RecordId, NewRun),
@@ -94,8 +90,7 @@ pub fn build_index(store: &Dir, index: &Index) -> StoreResult {
     Ok(())
 }
 
-/// Removes the old format's files that the database replaces. Errors are left for the next call to
-/// retry.
+/// Removes the old format's files that the database replaces. The next call retries any failures.
 pub fn remove_format_1_records(store: &Dir) {
     if store.stat(FORMAT_1_LOCK).is_none() {
         return;
@@ -150,8 +145,7 @@ fn read_versions(
                 None => index.skip_version_ids(VersionId(name)).map(|()| 1)?,
             };
             let opened = match VersionFile::open(store, &file) {
-                // Skip a file with no valid header, which a power cut could cause in the old
-                // format.
+                // Skip a file with no valid header, which a power cut could cause in format 1.
                 Err(error) if error.kind() == io::ErrorKind::InvalidData => continue,
                 opened => opened?,
             };

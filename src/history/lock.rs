@@ -1,8 +1,7 @@
 //! The lock that must be held for every access to the history's SQLite database (the index).
 //!
 //! It is an `flock`, because SQLite's own POSIX locks are lost when the process closes any
-//! descriptor of the database. The daemon closes such a descriptor whenever someone reads the
-//! database through the mount.
+//! descriptor of the database, as the daemon does whenever someone reads it through the mount.
 
 use std::fs::{File, TryLockError};
 use std::time::{Duration, Instant};
@@ -40,16 +39,14 @@ impl<'a> LockWait<'a> {
 
     pub fn lock_store(&mut self, store: &Dir) -> StoreResult<StoreLock> {
         let thread = self.poll(|| Ok(THREAD_LOCK.try_lock_for(Duration::from_millis(20))))?;
-        // Everyone takes `lock-queue` before `lock`, so a process that releases `lock` cannot jump
-        // the queue.
+        // Everyone takes `lock-queue` first, so a process releasing `lock` cannot jump the queue.
         let _queue = self.lock_file(store, "lock-queue")?;
         Ok(StoreLock { _file: self.lock_file(store, "lock")?, _thread: thread })
     }
 
     pub fn lock_file(&mut self, store: &Dir, name: &str) -> StoreResult<File> {
         let mode = Mode::RUSR | Mode::WUSR;
-        // NFS locks need a writable descriptor. Open the file read-only if the history is not
-        // writable.
+        // NFS locks need a writable descriptor. If the history is not writable, open read-only.
         let file = store
             .open_file(name, OFlags::RDWR | OFlags::CREATE, mode)
             .or_else(|error| store.open_file(name, OFlags::RDONLY, mode).or(Err(error)))?;

@@ -56,12 +56,10 @@ pub use version_file::{Author, Cause, FileRole, VersionFile};
 pub struct History {
     state: Arc<StateDir>,
     pending: PendingUpdates,
-    /// The open SQLite database. The reference is weak so that an idle daemon keeps no history file
-    /// open.
+    /// The open SQLite database. It is held weakly so an idle daemon keeps no history file open.
     cache: Mutex<Weak<IndexCache>>,
     markers: StampCache<Arc<Vec<RestoreMarker>>>,
-    /// A read-only database in memory, used if none can be created on disk, and the reason for that
-    /// failure.
+    /// A read-only in-memory database, used if creating one on disk fails, and why that failed.
     fallback: Mutex<Option<(Index, String)>>,
 }
 
@@ -172,8 +170,7 @@ impl History {
         self.flush_in_background();
     }
 
-    /// Returns why the program is held (may not write), if it is. Fails only if the history stays
-    /// locked.
+    /// Returns why the program is held (may not write). Fails only if the history stays locked.
     pub fn hold(&self, text: ProgramText) -> Result<Option<HoldReason>> {
         if self.index_stamp().is_none() && self.pending.is_idle() {
             return Ok(None);
@@ -213,8 +210,7 @@ impl History {
         path: impl FnOnce() -> PathBuf,
     ) -> Result<Option<RestoreMarker>> {
         let Some(index) = self.index_stamp() else { return Ok(None) };
-        // Restores are written directly, never queued in `self.pending`, so that queue need not be
-        // flushed.
+        // Restores are never queued in `self.pending`, so that queue need not be flushed.
         let query = |store: &Store| store.lock(timeout, progress, Index::restore_markers);
         let markers = self.markers.try_get(index, || self.with_store(query).map(Arc::new));
         let markers = default_unless_locked(markers)?;
@@ -224,9 +220,8 @@ impl History {
     }
 }
 
-/// Treats an unusable history as empty. That is safe, because runs may not overwrite files while
-/// the history cannot save them. A locked history is still an error, since it may be usable again
-/// in a moment.
+/// Treats an unusable history as empty. That is safe, because runs may not overwrite files that the
+/// history cannot save. A locked history is still an error, since it may soon be usable again.
 fn default_unless_locked<T: Default>(result: Result<T>) -> Result<T> {
     match result {
         Err(error @ HistoryError { cause: StoreError::Locked, .. }) => Err(error),

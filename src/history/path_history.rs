@@ -27,14 +27,12 @@ pub struct PathHistory {
     _open_index: Arc<IndexCache>,
     /// The path with symlinks resolved. For a path in a mount, this is the underlying path on disk.
     pub real: PathBuf,
-    /// The path as given. If part of it has since become a symlink, older versions are stored under
-    /// this path.
+    /// The path as given. Older versions are stored under it if part of it has become a symlink.
     as_written: Option<PathBuf>,
     real_folders: HashMap<PathBuf, PathBuf>,
 }
 
-/// A saved version, with the path at or below [`PathHistory::real`] where its file is or used to
-/// be.
+/// A saved version, with the path at or below [`PathHistory::real`] where its file is or was.
 pub struct ListedVersion {
     pub path: PathBuf,
     pub version: Version,
@@ -56,8 +54,7 @@ impl PathHistory {
             Ok(())
         })?;
         found.sort_by_key(|(_, listed)| (listed.version.saved, listed.version.id));
-        // Different files may have had the same path, each numbered from 1. Make the numbers
-        // unique.
+        // Different files may have had the same path, each numbered from 1. Make numbers unique.
         let mut last: HashMap<PathBuf, (u64, PathId, bool)> = HashMap::new();
         for (id, ListedVersion { path, version, .. }) in &mut found {
             let (highest, first, is_mixed) = last.entry(path.clone()).or_insert((0, *id, false));

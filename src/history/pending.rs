@@ -52,8 +52,7 @@ impl PendingUpdates {
         !queue.has_writer_thread
     }
 
-    /// Applies the queued updates in batches. If a batch fails, it and all later updates stay
-    /// queued.
+    /// Applies the queued updates in batches. If one fails, it and all later batches stay queued.
     pub fn apply(&self, index: &Index) -> StoreResult {
         let waiting = self.0.lock().updates.len();
         for _ in 0..waiting.div_ceil(UPDATES_PER_TRANSACTION) {

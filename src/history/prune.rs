@@ -29,9 +29,8 @@ pub fn bytes_to_free(store: &Store, index: &Index, bytes: u64, capacity: u64) ->
     }
     let expired = Timestamp::ago(USER_VERSION_LIFETIME);
     let prunable = by_runs + index.footprint_before(Author::Person, expired)?;
-    // Free an extra eighth of the capacity, and wait until at least that much can be deleted. So
-    // even if users' versions fill the history, runs' newest versions get an eighth, and `undo`
-    // keeps working.
+    // Free an extra eighth of the capacity, waiting until that much can be deleted. So even if
+    // users' versions fill the history, runs' newest versions get an eighth, and `undo` works.
     let margin = capacity / 8;
     let excess = if used > capacity && prunable >= margin { used - capacity + margin } else { 0 };
     // On a full disk, delete nothing unless that would make enough room.
@@ -83,8 +82,7 @@ fn delete(store: &Store, index: &Index, version: &Version) -> StoreResult {
     }
     let (folder, _) = split_path(Path::new(&version.file));
     if folder != Path::new(VERSIONS_FOLDER) {
-        // The old disk format has a folder per saved path. Removing it fails harmlessly unless it
-        // is empty.
+        // The old disk format has a folder per saved path. Removal succeeds only if it is empty.
         let _ = unlinkat(&store.dir, folder, AtFlags::REMOVEDIR);
     }
     index.delete_version(version.id)

@@ -1,6 +1,5 @@
-//! Records the writes of one run or undo in the history. Consecutive writes to one file form a
-//! "step". Each step is recorded before its first write, so that `undo` can revert it even if the
-//! process is killed.
+//! Records the writes of one run or undo. Consecutive writes to one file form a "step", which is
+//! recorded before its first write, so that `undo` can revert it even if the process is killed.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -15,8 +14,7 @@ use crate::disk::{Digest, FileStamp, Fingerprint, ProgressFn, no_progress};
 
 /// The oldest runs are deleted when the `runs` and `steps` tables together exceed this many rows.
 const MAX_ROWS: u64 = 200_000;
-/// When a run ends, at most this many old runs are deleted from the history to get below
-/// [`MAX_ROWS`].
+/// When a run ends, at most this many old runs are deleted to get the history below [`MAX_ROWS`].
 const MAX_PRUNED_RUNS: usize = 256;
 
 /// Deletes the oldest runs outside `chain` while there are too many.
@@ -37,8 +35,7 @@ pub struct RunRecorder {
     _open_index: Arc<IndexCache>,
     run: Arc<NewRun>,
     steps: u64,
-    /// Whether the last access to the history failed. If so, the next update does not wait for its
-    /// lock.
+    /// Whether the last history access failed. If so, the next update does not wait for the lock.
     has_failed: bool,
 }
 
@@ -87,8 +84,7 @@ impl RunRecorder {
     }
 
     /// Returns when a restore or undo last left the file in the state `now` (`None` means absent).
-    /// If the history stays locked and the file exists, this fails, and the caller must not
-    /// overwrite the file.
+    /// Fails if the history stays locked and the file exists. The caller must then leave it intact.
     pub fn restored_at(
         &mut self,
         now: Option<FileStamp>,
@@ -104,8 +100,7 @@ impl RunRecorder {
         }
     }
 
-    /// Saves the contents of a file that the run is about to change, and records that the change
-    /// has begun.
+    /// Saves a file that the run is about to change, and records that the change has begun.
     pub fn will_replace(
         &mut self,
         old: OldContents,
@@ -128,8 +123,7 @@ impl RunRecorder {
             .record(SHORT_WAIT, &mut no_progress, move |index| index.delete_step(&run.key, step));
     }
 
-    /// Queues a record of the contents that a series of writes left. It is stored with the run's
-    /// next update.
+    /// Queues a record of the contents that a series of writes left, for the run's next update.
     pub fn end_step(&self, StepNumber(step): StepNumber, digest: Option<Digest>) {
         let run = self.run.clone();
         self.history.pending.push(move |index| index.end_step(&run.key, step, digest));

@@ -197,9 +197,8 @@ impl<'a> RestoreTarget<'a> {
                     let has_properties = FileProperties::read(&file, &meta).ok()? == properties;
                     (now.digest == digest && has_properties).then_some(now)
                 };
-                // Treat every conflict as "in use" and retry: a mount may only have opened or
-                // touched the file to raise inotify events. If the file has really changed,
-                // `unchanged` detects that.
+                // Retry every conflict as "in use": a mount may only have opened or touched the
+                // file to raise inotify events. `unchanged` detects a real change.
                 retry_while_in_use(|| match unchanged() {
                     Some(now) => Ok(attempt(Some(&now))?.or(Err(Conflict::InUse))),
                     None => Ok(Err(Conflict::Modified)),

@@ -1,5 +1,4 @@
-//! Saves a file's contents in the history. Files are read and copied without holding the history's
-//! lock.
+//! Saves a file's contents in the history. Files are read and copied outside the history's lock.
 
 use std::fs::File;
 use std::io::{self, Write};
@@ -28,17 +27,15 @@ pub struct OldContents<'a> {
     pub cause: Cause,
 }
 
-/// Records the write that will destroy the contents. Called in the transaction that adds their
-/// saved copy.
+/// Records the write that will destroy the contents. Called in the transaction that saves them.
 pub type RecordIntent<'a> = &'a dyn Fn(&Index, Option<VersionRef>) -> StoreResult;
 
 fn version_file_name(id: VersionId) -> String {
     format!("{VERSIONS_FOLDER}/{}", id.0)
 }
 
-/// Adds any version files that are missing from the database, and returns the next free ID. Files
-/// go missing from it if a process is killed while saving, or if the database is replaced by an
-/// older copy.
+/// Adds any version files that the database lacks, and returns the next free ID. It can lack them
+/// if a process is killed while saving, or if the database is replaced by an older copy.
 pub(super) fn index_stray_versions(store: &Store, index: &Index) -> StoreResult<VersionId> {
     loop {
         let id = index.next_version_id()?;
@@ -55,8 +52,7 @@ pub(super) fn index_stray_versions(store: &Store, index: &Index) -> StoreResult<
 }
 
 impl OldContents<'_> {
-    /// Saves the file and returns its fingerprint. The caller may destroy the file only while that
-    /// matches.
+    /// Saves the file and returns its fingerprint. Destroy the file only while that still matches.
     pub(super) fn save(
         self,
         store: &Store,

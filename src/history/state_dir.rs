@@ -12,12 +12,10 @@ use rustix::fs::getxattr;
 
 use crate::disk::{Dir, Meta, error_text, proc_fd_path};
 
-/// An xattr that a mount reports for each on-disk folder. Its value is a path that bypasses the
-/// mount.
+/// An xattr that a mount reports for each on-disk folder. It holds a path that bypasses the mount.
 pub const SOURCE_XATTR: &str = "user.esofsd.source";
 
-/// The folder for the history and the log. It is opened on first use, and again if it has been
-/// removed.
+/// The folder for the history and the log. It is opened on first use, and again if it is removed.
 #[derive(Debug)]
 pub struct StateDir {
     path: PathBuf,

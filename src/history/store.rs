@@ -16,15 +16,13 @@ use crate::disk::{AtomicFile, Dir, FileId, ProgressFn, RemoteFs};
 use crate::os::process::other_program_holding;
 
 pub const STORE_FOLDER: &str = "history";
-/// The subfolder for saved file versions. Those saved in the old disk format stay in their own
-/// folders.
+/// The subfolder for saved file versions. Those in the old disk format stay in their own folders.
 pub const VERSIONS_FOLDER: &str = "versions";
 const FORMAT_FILE: &str = "format";
 const FORMAT: &[u8] = b"2\n";
 const FORMAT_1: &[u8] = b"1\n";
 
-/// Keeps the SQLite database open between transactions, since opening it costs more than a
-/// transaction.
+/// Keeps the SQLite database open between transactions, as opening costs more than a transaction.
 #[derive(Default)]
 pub struct IndexCache(Mutex<Option<OpenIndex>>);
 
@@ -78,8 +76,7 @@ impl<'a> Store<'a> {
         progress: ProgressFn,
         work: impl FnOnce(&Index) -> StoreResult<T>,
     ) -> StoreResult<T> {
-        // Check the disk format first, so that no lock files are created in a history that we
-        // cannot use.
+        // Check the disk format first, to avoid creating lock files in a history we cannot use.
         self.has_current_format()?;
         let wait = &mut LockWait::new(timeout, progress);
         let _lock = wait.lock_store(&self.dir)?;
@@ -124,8 +121,7 @@ impl<'a> Store<'a> {
     /// Opens the index, first creating or upgrading the store. An interrupted upgrade is resumed.
     fn open_index(&self, wait: &mut LockWait) -> StoreResult<OpenIndex> {
         if !self.has_current_format()? {
-            // Write the new format number first, so that older releases keep out during the
-            // upgrade.
+            // Write the new format number first, to keep older releases out during the upgrade.
             let mut format = AtomicFile::new(&self.dir, 0o600)?;
             format.file.write_all(FORMAT)?;
             format.commit(FORMAT_FILE)?;

@@ -169,8 +169,7 @@ fn pruning_bounds_the_runs_and_deletes_the_paths_that_nothing_needs() {
     let runs = store.at("/done").runs_with_files().unwrap();
     let programs: Vec<_> = runs.iter().map(|(run, _)| run.program.to_str().unwrap()).collect();
     assert_eq!(programs, ["/done/49/p", "/done/48/p", "/done/47/p", "/done/46/p"]);
-    // The paths are `moved`, `x`, `made` and `done`, plus a folder and a program for each of the 4
-    // runs.
+    // The paths are `moved`, `x`, `made`, `done`, and a folder and program for each of the 4 runs.
     assert_eq!([store.count("paths"), store.count("former_names")], [4 + 2 * 4, 1 + 4]);
 }
 

@@ -1,8 +1,7 @@
 //! Reverts the file changes of a chain of runs, each triggered by the previous run's writes.
 //!
 //! An undo is recorded like a run, so another undo can revert it. An undo is "incomplete" until it
-//! has handled every file. If the user undoes an incomplete undo, it is finished instead of
-//! reverted.
+//! has handled every file. Undoing an incomplete undo finishes it instead of reverting it.
 
 use std::collections::BTreeMap;
 use std::fs::File;
@@ -54,8 +53,7 @@ pub enum SkipReason {
 }
 
 pub enum UndoEnd {
-    /// Every file was handled and at least one changed. Undoing again would take those changes
-    /// back.
+    /// Every file was handled and at least one changed. Undoing again would revert those changes.
     Complete,
     NothingChanged,
     Incomplete,
@@ -79,8 +77,7 @@ enum EarlierState {
 }
 
 impl Undo {
-    /// Prepares to undo the run `id`, or else the newest run in `scope`, with all the runs in its
-    /// chain.
+    /// Prepares to undo the run `id`, or else the newest in `scope`, with every run in its chain.
     pub fn find(mut scope: PathHistory, id: Option<RecordId>) -> Result<Option<Self>> {
         let run = match id {
             Some(id) => scope.history.read(|_, index| index.run(id))?,
@@ -97,8 +94,7 @@ impl Undo {
         undo.load().map(|()| Some(undo))
     }
 
-    /// Loads the runs to revert. Call this again after stopping any programs listed in
-    /// `unfinished`.
+    /// Loads the runs to revert. Call this again after stopping any programs in `unfinished`.
     pub fn load(&mut self) -> Result {
         let runs = self.scope.history.read(|_, index| index.runs_in(&self.target))?;
         (self.programs, self.unfinished, self.files) = Default::default();
@@ -137,8 +133,7 @@ impl Undo {
             let (program, target) = (self.program.clone(), Some(self.target.clone()));
             RunRecorder::of_kind(kind, history.clone(), chain, program, target)
         };
-        // Continue an incomplete undo, if any. Use one transaction, as another process may be
-        // starting one.
+        // Continue any incomplete undo. Use one transaction, as another process may start an undo.
         let begun = history.write(|index| {
             let recorder =
                 new_recorder(index.incomplete_undo_of(&self.target)?.unwrap_or_default());
@@ -234,8 +229,7 @@ impl Undo {
             }
             EarlierState::Saved(version) => version,
         };
-        // Restoring a program reruns it. If its own run is being undone, it must not repeat its
-        // writes.
+        // Restoring a program reruns it. If its own run is being undone, it must not write again.
         let is_outside_chain =
             self.kind == RunKind::Run && !self.programs.iter().any(|program| program == path);
         let rerun = if is_outside_chain { earlier.cause.rerun() } else { RerunPolicy::Held };
@@ -258,9 +252,8 @@ impl Undo {
     }
 }
 
-/// Whether an open failed because a parent is not a real folder, or because the entry is not a
-/// regular file. For a non-regular file the error has no errno, except that opening a socket gives
-/// `ENXIO`.
+/// Whether an open failed because a parent is not a real folder or the entry is not a regular file.
+/// In the second case the error has no errno, except that opening a socket gives `ENXIO`.
 fn is_other_kind_of_file(error: &io::Error) -> bool {
     matches!(error.raw_os_error(), None | Some(libc::ELOOP | libc::ENOTDIR | libc::ENXIO))
 }

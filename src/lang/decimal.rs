@@ -53,9 +53,8 @@ impl ShortDecimal {
     #[inline(always)]
     pub fn new(number: i64) -> Option<Self> {
         let number = u64::try_from(number).ok().filter(|&number| number < 100_000_000)?;
-        // Treat the `u64` as SIMD lanes, and split each lane by a division: 8 digits become two
-        // groups of 4, then four pairs, then single digits. One multiply and shift divides all the
-        // lanes at once.
+        // Treat the `u64` as SIMD lanes, and split each by division: 8 digits become two groups of
+        // 4, then four pairs, then single digits. One multiply and shift divides all lanes at once.
         let split_lanes = |lanes: u64, quotients: u64, divisor: u64, bits: u32| {
             quotients | (lanes - quotients * divisor) << bits
         };

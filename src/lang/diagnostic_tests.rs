@@ -34,8 +34,7 @@ fn check(language: &str, text: &str) -> CheckResult {
 }
 
 impl CheckResult {
-    /// Asserts the first diagnostic that `esofsd check` reports, and that loading for a run reports
-    /// it too.
+    /// Asserts the first diagnostic of `esofsd check`, and that loading for a run reports it too.
     #[track_caller]
     fn assert_reports(self, location: &str, message: &str) -> Self {
         let result = self.assert_first(location, message);
@@ -43,8 +42,7 @@ impl CheckResult {
         result
     }
 
-    /// Asserts the first diagnostic that `esofsd check` reports, and that loading for a run reports
-    /// nothing.
+    /// Asserts the first diagnostic of `esofsd check`, and that loading for a run reports nothing.
     #[track_caller]
     fn assert_lints(self, location: &str, message: &str) -> Self {
         assert_eq!(self.run_diagnostics, []);

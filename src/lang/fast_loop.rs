@@ -21,8 +21,7 @@ impl Flow {
         if result.is_ok() { Self::Next } else { Self::SlowPath }
     }
 
-    /// For an instruction followed by an unconditional jump to `target`: takes that jump at the
-    /// same time.
+    /// Returns the flow for an instruction and the unconditional jump after it, executed together.
     #[inline(always)]
     pub fn next_and_jump(target: u32) -> Self {
         Self::Fused { extra_steps: 1, target }
@@ -30,8 +29,7 @@ impl Flow {
 }
 
 /// Executes `ops` from `pc` until they end, `fuel` (the step budget) runs out or `step` returns
-/// [`Flow::SlowPath`]. Returns the remaining fuel. Uses an iterator, which is faster than indexing
-/// `ops`.
+/// [`Flow::SlowPath`]. Returns the remaining fuel. Uses an iterator, which is faster than indexing.
 #[inline(always)]
 pub fn fast_loop<Op>(
     ops: &[Op],

@@ -108,8 +108,7 @@ impl Limit {
 }
 
 /// Formats `bytes` in the largest unit that divides it exactly. `ByteSize`'s formatter is avoided
-/// because it rounds, and because it needs libm, which esofsd would then have to load at every
-/// startup.
+/// because it rounds and needs libm, which esofsd would then have to load at every startup.
 fn format_size(bytes: u64) -> String {
     let power = (bytes.trailing_zeros() / 10).min(4) * u32::from(bytes > 0);
     format!("{} {}", bytes >> (10 * power), ["B", "KiB", "MiB", "GiB", "TiB"][power as usize])

@@ -21,8 +21,7 @@ pub enum AccessPurpose {
     Write,
 }
 
-/// The I/O available to a running program. A call may fail because the run hit a limit or was
-/// cancelled.
+/// The I/O available to a running program. A call may fail if the run hits a limit or is cancelled.
 pub trait Host {
     fn print(&mut self, bytes: &[u8]) -> Result<(), Fault>;
 
@@ -72,8 +71,7 @@ pub trait Host {
     fn replace_file(&mut self, name: &str, bytes: &[u8]) -> Result<(), Fault>;
 
     /// Appends `bytes` to the file. The write may be buffered, so its error may come from a later
-    /// call. `at` is the appending instruction, so that a delayed error still points to the right
-    /// place.
+    /// call. `at` is the appending instruction, which such a delayed error points to.
     fn append_bytes(&mut self, name: &str, bytes: &[u8], at: SourceSpan) -> Result<(), Fault>;
 
     /// Appends whole lines, using the file's existing encoding and line endings.

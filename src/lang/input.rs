@@ -36,8 +36,7 @@ pub trait ByteReader {
     fn skip_to_word(&mut self) -> Result<(), Fault> {
         if self.is_at_start() {
             match self.fill_buf()? {
-                // End of input. Return now, because reading a terminal again would wait for a
-                // second Ctrl-D.
+                // Return at EOF, because reading a terminal again would wait for a second Ctrl-D.
                 [] => return Ok(()),
                 // Accept a partial byte-order mark, because the rest may not have arrived yet.
                 start if start.iter().zip(BYTE_ORDER_MARK).all(|(left, right)| left == right) => {

@@ -6,8 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::Limit;
 
-/// A [`Budget`] reserves from its parent in chunks of this size, so that runs rarely contend for
-/// the parent.
+/// A [`Budget`] reserves from its parent in chunks of this size, to reduce contention between runs.
 const SHARED_CHUNK_BYTES: u64 = 64 << 10;
 
 /// A memory limit. Each allocation first reserves its size from the budget as a [`Charge`].

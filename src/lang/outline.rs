@@ -47,8 +47,7 @@ pub struct SyntaxToken {
 #[derive(Debug)]
 pub enum LinkTarget {
     Local(Span),
-    /// Another OpenTxT file. If the link is to a label there, the span is where this file names the
-    /// label.
+    /// Another OpenTxT file. For a link to a label there, the span is where this file names it.
     Program(TxtFileName, Option<Span>),
     /// A file whose path is the text of the span.
     File(Span),

@@ -100,9 +100,8 @@ impl FuseAdapter {
 
     fn stat(&self, ino: INodeNo, fh: Option<FileHandle>, caller: Caller) -> Result<Attributes> {
         let attributes = self.view.attributes(node(ino), fh.map(handle), caller)?;
-        // For a generated file, size 0 may mean "not known yet", so stop the kernel from caching
-        // it. But do let it cache the size for `lseek(SEEK_END)` (the case with `fh`), which seeks
-        // to the cached size.
+        // For a generated file, size 0 may mean "not known yet", so the kernel must not cache it,
+        // except for `lseek(SEEK_END)` (the case with `fh`), which seeks to the cached size.
         if node(ino).is_per_reader() && attributes.meta.stamp.size == 0 && fh.is_none() {
             self.page_cache.keep_size(node(ino));
         }
@@ -135,9 +134,8 @@ impl Filesystem for FuseAdapter {
     fn getattr(&self, req: &Request, ino: INodeNo, fh: Option<FileHandle>, reply: ReplyAttr) {
         let caller = caller(req);
         // A `getattr` with a handle comes from `lseek(SEEK_END)`. Before the first read, wait for
-        // the run's output to end, because GNU tail takes the result as the final size. After a
-        // read, reply at once, because Java seeks between reads and would otherwise block until the
-        // run ends.
+        // the output to end, as GNU tail takes the result as the final size. After a read, reply at
+        // once, as Java seeks between reads and would otherwise block until the run ends.
         let stream = fh.and_then(|fh| self.view.file_handle(handle(fh)).ok()?.stream());
         let Some(stream) = stream.filter(|stream| !stream.was_read()) else {
             return self.respond(reply, |_| self.stat(ino, fh, caller));

@@ -22,9 +22,8 @@ impl PageCache {
         self.0.get_or_init(|| notifier);
     }
 
-    /// Makes the kernel's cached file size huge, by storing one byte in the page cache at a far
-    /// offset. Call this before replying to an `open`: the kernel then discards the dummy page, but
-    /// keeps the size.
+    /// Makes the kernel's cached file size huge, by storing one byte far into the page cache. Call
+    /// this before replying to an `open`: the kernel then discards the page, but keeps the size.
     pub fn inflate_size(&self, node: NodeId) {
         let _ = self.0.get().map(|kernel| kernel.store(INodeNo(node.0), INFLATED_SIZE, &[0]));
     }

@@ -116,8 +116,7 @@ impl ValueReply<HandleId> for ReplyOpen {
 }
 
 impl ValueReply<(LookupEntry, OpenedHandle)> for ReplyCreate {
-    /// A `create` reply has one TTL for both name and attributes. Attributes need 0, so the name
-    /// gets 0 too.
+    /// A `create` reply has one TTL for both name and attributes, and attributes need it to be 0.
     fn send_value(self, (entry, opened): (LookupEntry, OpenedHandle)) {
         let (attributes, generation) = (file_attr(&entry.attributes), Generation(entry.generation));
         let (file, flags) = (FileHandle(opened.handle.0), convert::open_flags(&opened));

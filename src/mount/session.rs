@@ -203,8 +203,7 @@ impl Mount {
     }
 }
 
-/// Needs its own thread, because an invalidation may block on a kernel lock held by an unanswered
-/// request.
+/// Needs its own thread, as an invalidation may block on a kernel lock held by a pending request.
 fn send_invalidations(notifier: &Notifier, invalidations: Receiver<Invalidation>) {
     for invalidation in invalidations {
         // Ignore errors, which occur if the kernel has already dropped the entry.

@@ -2,8 +2,7 @@
 //!
 //! If all threads listened, the kernel would use them in turn, and each would run with cold CPU
 //! caches. So one thread serves while the rest are parked. A watchdog unparks another when requests
-//! are queuing, or when a slow request such as `fsync` has blocked others for
-//! [`WATCHDOG_INTERVAL`].
+//! queue up, or when a slow one such as `fsync` has blocked others for [`WATCHDOG_INTERVAL`].
 
 use std::cell::OnceCell;
 use std::os::fd::OwnedFd;

@@ -11,8 +11,7 @@ use crate::source::printable_path;
 
 /// Our FUSE subtype, as in the file system type `fuse.esofsd`.
 pub const FS_SUBTYPE: &str = "esofsd";
-/// The maximum length of a mount's source field. It must still fit in `PATH_MAX` after special
-/// characters have been escaped.
+/// The maximum length of a mount's source field, which must fit in `PATH_MAX` even when escaped.
 const MAX_SOURCE_LEN: usize = 1024;
 
 /// Returns the mount's source field, which `df` and `findmnt` show. It starts with [`FS_SUBTYPE`],

@@ -18,8 +18,7 @@ pub fn flock_holders(inode: u64) -> Vec<String> {
         }
         _ => None,
     };
-    // Retry if no holder is found: reading /proc/locks can skip entries while other locks are
-    // released.
+    // Retry if no holder is found: /proc/locks can skip entries while other locks are released.
     let read = |_| fs::read_to_string("/proc/locks").unwrap_or_default();
     let mut attempts = (0..8).map(read).map(|locks| locks.lines().filter_map(holder).collect());
     attempts.find(|holders: &Vec<_>| !holders.is_empty()).unwrap_or_default()

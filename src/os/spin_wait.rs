@@ -21,15 +21,13 @@ pub fn is_multicore() -> bool {
 /// without a lock, since a race only adds or skips a spin.
 #[derive(Default)]
 pub struct SpinWait {
-    /// How many spins to skip after the next timeout. A timeout doubles this number, and a success
-    /// halves it.
+    /// How many spins to skip after the next timeout. Timeouts double it, and successes halve it.
     penalty: AtomicU32,
     to_skip: AtomicU32,
 }
 
 impl SpinWait {
-    /// Spins until `is_ready` returns true, but may give up first. The caller must still do a
-    /// blocking wait.
+    /// Spins until `is_ready`, but may give up first. The caller must still do a blocking wait.
     pub fn spin_until(&self, is_ready: impl Fn() -> bool) {
         let skip_one = |left: u32| left.checked_sub(1);
         if !is_multicore() || self.to_skip.try_update(Relaxed, Relaxed, skip_one).is_ok() {

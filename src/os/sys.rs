@@ -85,8 +85,7 @@ pub fn session_of(thread: Pid) -> Option<Pid> {
 }
 
 /// Whether any process has the file open for writing. The kernel refuses a read lease in that case,
-/// so this tries to take one. `file` must be open read-only. Returns `None` if the kernel cannot
-/// tell.
+/// so this tries to take one. `file` must be open read-only. `None` if the kernel cannot tell.
 pub fn has_writer(file: BorrowedFd) -> Option<bool> {
     const F_SETSIG: c_int = 10;
     // SAFETY: these commands take an integer, and touch no memory of ours.
@@ -101,8 +100,7 @@ pub fn has_writer(file: BorrowedFd) -> Option<bool> {
 }
 
 /// Takes a shared lock on one byte of `file` until it is closed. A folder cannot be write-locked,
-/// so there the lock blocks no one and is only a marker. Some file systems do not support these
-/// locks.
+/// so there the lock blocks no one and is only a marker. Some file systems lack these locks.
 pub fn set_marker_lock(file: BorrowedFd, byte: u32) {
     lock_byte(file, libc::F_OFD_SETLK, libc::F_RDLCK, byte);
 }

@@ -41,9 +41,8 @@ struct ChainLink {
 
 impl FinishedRun {
     /// Returns the disk queries for each program that this run's writes affect. A staleness query
-    /// checks whether the program has already read the new contents. If the [`WriteChain`] is too
-    /// long, a `Start` query checks whether the program would start, because only then is the limit
-    /// reported.
+    /// checks if the program has already read the new contents. If the [`WriteChain`] is too long,
+    /// a `Start` query checks if the program would start, as only then is the limit reported.
     pub(super) fn chain_queries(&self, programs: &mut Lifecycle) -> Vec<DiskQuery> {
         let Some((chain, links)) = self.links(programs) else { return Vec::new() };
         let mut queries = Vec::new();
@@ -62,9 +61,8 @@ impl FinishedRun {
         queries
     }
 
-    /// Marks the programs that this run's writes affect as changed. `results` are the answers to
-    /// [`Self::chain_queries`]. Skips a program whose run has started, unless `results` show it is
-    /// outdated.
+    /// Marks the programs that this run's writes affect as changed. Skips one whose run has
+    /// started, unless `results`, the answers to [`Self::chain_queries`], show that it is outdated.
     pub(super) fn propagate_writes(
         &self,
         programs: &mut Lifecycle,

@@ -1,8 +1,7 @@
 //! Decides which file events are changes, and which programs they affect.
 //!
-//! Most events count as a change at once. A doubtful event, e.g. for a file that a run is writing,
-//! queues a [`PendingCheck`] instead, and counts as a change only if the file differs from what a
-//! run saw.
+//! Most events count as a change at once. A doubtful one, e.g. for a file that a run is writing,
+//! queues a [`PendingCheck`] instead, and counts only if the file differs from what a run saw.
 
 use std::path::{Path, PathBuf};
 
@@ -84,8 +83,7 @@ impl ChangeTracker {
         }
     }
 
-    /// Handles a `chmod`. A program reruns only if its last run was denied access that is now
-    /// allowed.
+    /// Handles a `chmod`. A program reruns only if its last run was denied access that it now has.
     pub fn attributes_changed(&mut self, programs: &Lifecycle, path: &Path) {
         let affected = programs.tree.affected_by(path).into_iter();
         for AffectedProgram { program, input } in affected.chain(programs.tree.denied_by(path)) {
@@ -120,8 +118,7 @@ impl ChangeTracker {
         run.map(|run| self.checks.push(PendingCheck::Staleness(run.id, scope))).is_some()
     }
 
-    /// If a run is writing `path`, queues a check of whether a run or a user changed it, and
-    /// returns true.
+    /// If a run is writing `path`, queues a check of who changed it (run or user) and returns true.
     pub fn check_author(&mut self, tree: &ProgramTree, path: &Path) -> bool {
         let has_writers = !tree.writers(path).is_empty();
         if has_writers {
@@ -208,8 +205,7 @@ impl ChangeTracker {
         checks.into_iter().filter_map(|check| self.query_for(programs, check)).collect()
     }
 
-    /// Builds the check's query. `None` if the check is obsolete, or its folder moved to an unknown
-    /// path.
+    /// Returns `None` if the check is obsolete, or its folder moved to an unknown path.
     fn query_for(&mut self, programs: &Lifecycle, check: PendingCheck) -> Option<IssuedQuery> {
         let Some(query) = build_query(programs, &check) else {
             self.checks.close(&check);

@@ -27,8 +27,7 @@ pub struct FolderTracker {
     scans: QueryQueue<PathBuf, ScanOptions>,
     /// Folders that were moved away and may reappear under another name, each with its deadline.
     pending_renames: VecDeque<(Instant, PathBuf)>,
-    /// Moved folders that a scan found at their new path while a folder above that path awaited its
-    /// own scan.
+    /// Moved folders that a scan found at their new path while an ancestor awaited its own scan.
     found_early: BTreeSet<PathBuf>,
 }
 
@@ -44,8 +43,7 @@ impl FolderTracker {
     }
 
     /// Whether the recorded path and settings of the program's folder are current. If not, the
-    /// program must not start yet. The folder's pending scan will restart the program's debounce
-    /// timer.
+    /// program must not start yet. The folder's pending scan will restart its debounce timer.
     pub fn knows_folder_of(&self, tree: &ProgramTree, program: ProgramId) -> bool {
         tree.folder_of(program).is_some_and(|folder| self.is_known(folder))
     }
@@ -74,9 +72,8 @@ impl FolderTracker {
         for path in programs.tree.subtree(folder) {
             programs.tree.add_folder(&path).settings = None;
         }
-        // Mark every program as changed, unless the event came from polling. A polled event is
-        // late, so some runs may already use the new settings. The scan queued below finds those
-        // that do not.
+        // Mark every program as changed, unless the event came from polling. Such an event is late,
+        // so some runs may already use the new settings. The scan below finds the rest.
         if source == EventSource::Inotify {
             for program in programs.tree.programs_below(folder) {
                 programs.change(program, Trigger::Change(file.into()), None);
@@ -176,8 +173,7 @@ impl FolderTracker {
         }
     }
 
-    /// Builds the query for the pending scan of `path`, if any. `None` if `path` is a moved-away
-    /// placeholder.
+    /// Returns `None` if `path` has no pending scan, or is the placeholder of a moved folder.
     pub fn scan_query(&self, tree: &ProgramTree, path: PathBuf) -> Option<IssuedQuery> {
         let (generation, options) = self.scans.get(&path).filter(|_| !is_detached(&path))?;
         let known_id = tree.identity(&path);
@@ -294,8 +290,7 @@ impl FolderTracker {
     }
 }
 
-/// Whether the latest run opened another folder than its program's, or none, because of a folder
-/// move.
+/// Whether a folder move made the latest run open a folder other than its program's, or none.
 fn ran_in_wrong_folder(programs: &Lifecycle, program: ProgramId) -> bool {
     let Some(record) = programs.tree.program(program) else { return false };
     let own = programs.tree.identity(&record.path.folder);

@@ -11,8 +11,7 @@ use crate::history::folder_index::FolderMove;
 #[derive(Debug)]
 pub enum FsEvent {
     Entry(PathBuf, FsEventKind),
-    /// The folders that one operation moved, so the history can follow them. Each also raises
-    /// `Entry` events.
+    /// The folders that one operation moved, for the history to follow. Each raises `Entry` too.
     FoldersMoved(Vec<FolderMove>),
     /// Events from this time on may have been lost.
     Overflow(SystemTime),
@@ -47,8 +46,7 @@ impl FsEventKind {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum EventSource {
-    /// The event reaches the planner before any request to run a program that is made after the
-    /// change.
+    /// The event reaches the planner before any run request that is made after the change.
     Inotify,
     /// The event arrives late, so a run may already have seen the change.
     Poller,

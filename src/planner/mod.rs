@@ -58,8 +58,7 @@ pub struct Planner {
     programs: Lifecycle,
     folders: FolderTracker,
     changes: ChangeTracker,
-    /// For each queue that is running a disk query, that query's [`Generation`] (its version
-    /// number).
+    /// The [`Generation`] (version number) of the disk query that each queue is running, if any.
     in_flight: BTreeMap<QueryQueueId, Generation>,
     /// When the daemon will send [`Event::TimerExpired`].
     timer: Option<Instant>,
@@ -121,9 +120,8 @@ impl Planner {
         actions
     }
 
-    /// Whether the run has used up its input and sleeps until there is more. The flag is stored
-    /// only in the scheduler, so that the arrival of input cannot race with the run's report that
-    /// it is waiting.
+    /// Whether the run has used up its input and sleeps until there is more. Only the scheduler
+    /// stores this, so that new input cannot race with the run's report that it is waiting.
     pub fn is_waiting_for_input(&self, run: RunId) -> bool {
         self.programs.scheduler.is_waiting_for_input(run)
     }
@@ -210,9 +208,8 @@ impl Planner {
                 return changes.attributes_changed(programs, path);
             }
             FolderRemoved => changes.file_changed_earlier(programs, path),
-            // Count a touch as a change even if it is reported late. Opening the output reruns a
-            // program only if contents have changed, so no run can have happened for this touch
-            // yet.
+            // A touch is a change even if it is reported late. Opening the output reruns a program
+            // only if contents have changed, so no run can have happened for this touch yet.
             Touched => changes.file_changed(programs, path, WriteState::Complete),
             _ if source == EventSource::Poller => changes.file_changed_earlier(programs, path),
             Created | Written => changes.file_changed(programs, path, WriteState::MayBeOpen),
@@ -283,8 +280,7 @@ impl Planner {
         }
     }
 
-    /// Records the program as edited, so that `out/` keeps showing it even if runs write newer
-    /// program files.
+    /// Marks the program as edited, so `out/` keeps showing it even if runs write newer programs.
     fn keep_current(&mut self, path: &ProgramPath) {
         let edited = &mut self.programs.tree.add_folder(&path.folder).edited;
         if let Some(name) = path.name.file()

@@ -21,8 +21,7 @@ pub enum ProgramState {
     Checking(PendingChange),
     /// The program has changed, but starts only if its output is read or it changes again.
     Stale(PendingChange),
-    /// The run has read nothing yet. It waits for a concurrency slot, or for the previous run to
-    /// exit.
+    /// The run has read nothing yet. It waits for a concurrency slot or the previous run's exit.
     Queued(RunInfo),
     Running(RunInfo),
     Ended(RunInfo),
@@ -134,14 +133,12 @@ pub struct UpstreamLink {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum UpstreamState {
     Unresolved,
-    /// Waiting for this run of the `stdin_from` program. That run's output is used even if its
-    /// inputs change meanwhile. Otherwise a program that modifies its own input would be rerun
-    /// forever.
+    /// Waiting for this run of the `stdin_from` program. Its output is used even if its inputs
+    /// change meanwhile. Otherwise a program that modifies its own input would be rerun forever.
     WaitingFor(RunId),
     Consumed(RunId),
-    /// The run has written a file that an earlier program in its pipeline reads. The earlier
-    /// programs are no longer checked for changes, because a run's own writes must never make its
-    /// result out of date.
+    /// The run has written a file that an earlier program in its pipeline reads. Earlier programs
+    /// are no longer checked for changes, as a run's own writes must never make its result stale.
     Feedback,
 }
 
@@ -153,9 +150,8 @@ pub struct ProgramRecord {
     pub runs: u64,
     /// The paths that the last run read besides its source, relative to the program's folder.
     pub inputs: BTreeSet<PathBuf>,
-    /// A file whose change started the program only because the source names it. No run has read it
-    /// yet, so it may not be a real input. A run started by this file may write only after reading
-    /// it.
+    /// A file whose change started the program only because the source names it. No run has read
+    /// it, so it may not be a real input. A run that it starts may write only after reading it.
     pub unconfirmed_input: Option<PathBuf>,
     pub upstream: Option<UpstreamLink>,
     /// The programs that read this program's output.

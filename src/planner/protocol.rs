@@ -51,14 +51,12 @@ pub enum QueryQueueId {
     Programs,
 }
 
-/// What the daemon must do. A run gets `Create`, then `Start`, `Reject` or `Cancel`, and finally
-/// `Discard`.
+/// A task for the daemon. A run gets `Create`, then `Start`, `Reject` or `Cancel`, then `Discard`.
 #[derive(Debug)]
 pub enum Action {
     Create(RunId, Trigger, WritePermission, BTreeSet<Breakpoint>),
     SetPermission(RunId, WritePermission),
-    /// Make the run ask for permission before its next write, even to a file that it has written
-    /// before.
+    /// Make the run ask for permission before its next write, even to a file it has written before.
     RecheckWrites(RunId),
     /// Give the run a thread until it sleeps or ends.
     Start(RunId, ProgramPath),
@@ -68,8 +66,7 @@ pub enum Action {
     Halt(RunId, HaltReason),
     /// Refuse to start a run, and keep the reason as the program's result.
     Reject(RejectedRun),
-    /// Drop a queued run. Processes already waiting for its output see a stopped run. No others see
-    /// it.
+    /// Drop a queued run. Only processes already waiting for its output see it, as a stopped run.
     Cancel(RunId),
     /// Free the output of a run that has ended.
     Discard(RunId),

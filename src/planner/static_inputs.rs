@@ -65,8 +65,7 @@ impl ProgramTree {
         readers
     }
 
-    /// Records `input` for each idle, never-run program whose source names it. Returns those
-    /// programs.
+    /// Records `input` for each idle, never-run program whose source names it, and returns them.
     fn add_readers(&mut self, folder: &Path, input: &Path) -> Vec<ProgramId> {
         let inputs = self.folder(folder).map(|folder| &folder.static_inputs);
         let Some(StaticInputs::Known(known)) = inputs else { return Vec::new() };

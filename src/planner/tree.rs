@@ -195,8 +195,7 @@ impl ProgramTree {
         users.filter_map(|(id, user, input)| user.inputs.contains(input).then_some(id)).collect()
     }
 
-    /// The programs in `folder` whose run was denied access because of the folder's own permission
-    /// bits.
+    /// The programs in `folder` whose run was denied access by the folder's own permission bits.
     pub fn denied_by(&self, folder: &Path) -> Vec<AffectedProgram> {
         let users = self.folder(folder).into_iter().flat_map(|folder| &folder.file_users);
         users
@@ -271,8 +270,7 @@ impl ProgramTree {
     }
 
     /// Returns a unique placeholder path for a "detached" folder: one that has moved to a path not
-    /// yet known. The name starts with a dot, so it cannot clash with a real folder that has
-    /// programs.
+    /// yet known. The name starts with a dot, so it cannot clash with a real program folder.
     pub fn new_detached_path(&mut self) -> PathBuf {
         self.last_id += 1;
         format!(".moved-{}", self.last_id).into()

@@ -58,9 +58,8 @@ impl Trigger {
         }
     }
 
-    /// Merges this trigger with a later one for the same run. If both have a [`WriteChain`], keeps
-    /// the longer chain. If it kept the later chain, programs that rewrite each other might never
-    /// reach the limit.
+    /// Merges this trigger with a later one for the same run. Of two [`WriteChain`]s it keeps the
+    /// longer, not the later, or programs that rewrite each other might never reach the limit.
     pub(super) fn followed_by(self, later: Self) -> Self {
         match (self.chain(), later.chain()) {
             (Some(earlier), Some(later)) if earlier.links > later.links => self,

@@ -25,17 +25,14 @@ pub struct RunHost<S> {
     pub clock: TimeLimits,
     pub files: RunFiles,
     pub io: S,
-    /// Buffered file appends. The program made them before printing `output`, so they are flushed
-    /// first.
+    /// Buffered file appends. They came before `output` was printed, so they are flushed first.
     appends: Option<AppendBuffer>,
-    /// An error from flushing `appends` in `show`, which cannot return errors. The next flush
-    /// returns it.
+    /// An error from flushing `appends` in `show`, which cannot return it. The next flush does.
     append_error: Option<Fault>,
     output: OutputBuffer,
     /// What remains of the output limit, with the bytes in `output` not yet subtracted.
     stdout_left: u64,
-    /// How many more bytes of warnings and notes may be shown, or `None` once a message did not
-    /// fit.
+    /// How many more bytes of warnings and notes may be shown. `None` once a message did not fit.
     stderr_left: Option<u64>,
     input: Vec<u8>,
     consumed: usize,

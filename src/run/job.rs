@@ -19,8 +19,7 @@ pub struct Job {
     pub origin: ProgramOrigin,
     pub options: JobOptions,
     pub limits: Limits,
-    /// The caps from `ceiling:` in esofs.yaml. Already applied to `limits`, but kept for error
-    /// messages.
+    /// The caps from `ceiling:` in esofs.yaml. Already applied to `limits`, but kept for messages.
     pub ceiling: LimitOverrides,
     pub ignored: IgnoreFilter,
     /// A file, relative to `folder`, whose bytes are the start of the program's input.
@@ -60,8 +59,7 @@ pub enum ProgramOrigin {
     /// An rtzbf program: the names of the folder's entries are its lines.
     Folder,
     File(OsString),
-    /// A file that the user named and the caller has already read. It may lie outside the program's
-    /// folder.
+    /// A file that the user named and the caller has read. It may lie outside the program's folder.
     Preloaded {
         name: OsString,
         bytes: Arc<Vec<u8>>,
@@ -99,8 +97,7 @@ impl Limits {
         chain: 32,
     };
 
-    /// For a run at a terminal. It has no CPU or output limit, as Ctrl-C or a closed pipe can end
-    /// it.
+    /// For a run at a terminal. It has no CPU or output limit: Ctrl-C or a closed pipe can end it.
     pub const DIRECT: Self = Self { cpu: Duration::MAX, output: u64::MAX, ..Self::DAEMON };
 
     pub fn capped_by(self, ceiling: LimitOverrides) -> Self {

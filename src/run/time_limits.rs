@@ -81,8 +81,7 @@ impl TimeLimits {
         if elapsed >= self.limits.wall {
             return Err(Limit::Wall(self.limits.wall).into());
         }
-        // Reading the CPU time costs a system call, so skip it until the wall time reaches the CPU
-        // limit.
+        // Reading CPU time costs a system call, so skip it until wall time reaches the CPU limit.
         if elapsed >= self.limits.cpu && self.cpu_time() >= self.limits.cpu {
             return Err(Limit::Cpu(self.limits.cpu).into());
         }

@@ -19,8 +19,7 @@ use crate::source::quoted;
 const MAX_PATTERN_LEN: usize = 256;
 const MAX_PATTERNS: usize = 1000;
 /// How many patterns are compiled into one matcher. A set is compiled only once a path might match
-/// it. Smaller sets compile fewer patterns needlessly, while larger sets use less memory per
-/// pattern.
+/// it. Smaller sets compile fewer patterns needlessly, but larger sets use less memory per pattern.
 const PATTERNS_PER_SET: usize = 16;
 /// A compiled pattern with wildcards takes about `BASE_BYTES + SIZE_FACTOR * length` bytes.
 const COMPILED_BASE_BYTES: usize = 4096;
@@ -40,8 +39,7 @@ pub struct IgnorePatterns(Vec<PatternSet>);
 struct PatternSet {
     /// The patterns, converted to .gitignore lines.
     lines: Vec<String>,
-    /// The matcher for `lines`. Compiled lazily, once [`may_match`] accepts a path for one of the
-    /// lines.
+    /// The matcher for `lines`. Compiled only once [`may_match`] accepts a path for one of them.
     compiled: OnceLock<Option<Gitignore>>,
 }
 

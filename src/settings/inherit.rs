@@ -88,8 +88,7 @@ impl Settings {
         self.autorun && !self.ceiling_forbids_autorun
     }
 
-    /// Returns the write mode. If an esofs.yaml has an error, assumes the worst: that it says
-    /// `writes: ask`.
+    /// If an esofs.yaml has an error, this assumes the worst: that it says `writes: ask`.
     pub fn writes(&self) -> WriteMode {
         if self.error.is_some() { WriteMode::Ask } else { self.writes.max(self.ceiling_writes) }
     }

@@ -64,8 +64,7 @@ impl BackingTree {
         let fallback_error = match self.locate_by_name(id) {
             Ok(Some(named)) => return Ok(named),
             Ok(None) => Errno::STALE.into(),
-            // A process that has the file open must keep its access even if the folder is now off
-            // limits.
+            // A process with the file open must keep access even if the folder is now off limits.
             Err(err) if err.errno == Errno::ACCESS && caller.has_open(id) != Some(false) => err,
             Err(err) => return Err(err),
         };
@@ -107,8 +106,7 @@ impl BackingTree {
                     self.nodes.lock().drop_stale_name(name, checked_at);
                     has_stale_name = true;
                 }
-                // A parent folder has moved. Keep the name: it may work again once the move is
-                // processed.
+                // A parent has moved. Keep the name: it may work again once the move is processed.
                 Err(Error { errno: Errno::NOENT | Errno::NOTDIR, .. }) => {}
                 Err(Error { errno: Errno::ACCESS, .. }) => is_denied = true,
                 Err(error) => return Err(error),
@@ -121,9 +119,8 @@ impl BackingTree {
         }
     }
 
-    /// Returns an open descriptor for the node. If the kernel may have reached the node by an
-    /// outdated name, returns `None` to force a new lookup, unless the calling process itself has
-    /// the file open.
+    /// Returns an open descriptor for the node. If the kernel may have used an outdated name,
+    /// returns `None` to force a new lookup, unless the caller itself has the file open.
     fn locate_by_fd(&self, id: NodeId, caller: Caller) -> Option<Arc<OpenFile>> {
         let mut table = self.nodes.lock();
         let real = table.real(id)?;
@@ -167,8 +164,7 @@ impl BackingTree {
         self.daemon.changes.record_op(caller.0, op);
     }
 
-    /// Tells the daemon that a process has finished changing `entry`, and what size and times it
-    /// left.
+    /// Tells the daemon that a process has finished changing `entry`, and its final size and times.
     pub fn record_close(&self, entry: &Meta) {
         self.daemon.changes.record(Change::Closed(entry.stamp));
     }

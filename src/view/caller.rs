@@ -49,8 +49,7 @@ impl Caller {
     /// What the kernel reports for a caller outside our PID namespace.
     pub const UNKNOWN: Self = Self(0);
 
-    /// Whether a pending signal should end the caller's wait. `None` if /proc does not show the
-    /// caller.
+    /// Whether a pending signal should end the caller's wait. `None` if /proc hides the caller.
     pub fn is_interrupted(self) -> Option<bool> {
         let ignored: u64 = IGNORED_SIGNALS.iter().map(|signal| 1 << (signal - 1)).sum();
         Some(ProcStatus::read(self.0)?.pending_signals()? & !ignored != 0)

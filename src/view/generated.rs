@@ -18,8 +18,7 @@ pub const HIDDEN_OUT: &str = ".out";
 /// names.
 pub const MOUNT_FILE: &str = ".mount";
 pub const PROGRAMS_FILE: &str = ".programs";
-/// A file in `.esofs/` that streams events to `esofsd watch`. Reads never block: use `poll` to
-/// wait.
+/// A file in `.esofs/` that streams events to `esofsd watch`. Reads never block: wait with `poll`.
 pub const FOLLOW_FILE: &str = ".follow";
 
 /// The program that a generated entry belongs to: the text program `file` in `folder`, or, if
@@ -105,8 +104,7 @@ pub enum GeneratedNode {
     Hidden(NodeId),
     Lines(ProgramScope),
     Line(ProgramScope, LineName),
-    /// `out` in `NAME.d/`. If it were a folder, `rm *` would fail on it and `grep -r` could block
-    /// on output.
+    /// `out` in `NAME.d/`. As a folder, it would make `rm *` fail and could make `grep -r` block.
     OutLink(ProgramScope),
     Out(ProgramScope),
     /// A file in `out/`. The number is its "epoch", from which its inode number is derived. It is
@@ -153,8 +151,7 @@ impl GeneratedNode {
             && !matches!(self, Self::Line(..) | Self::OutFile(_, Stdin | Ctl, _))
     }
 
-    /// Returns this node with an `OutFile`'s counter set to 0, giving a key that is the same for
-    /// all runs.
+    /// Returns this node with an `OutFile`'s epoch set to 0, giving a key that all runs share.
     pub fn first_epoch(&self) -> Self {
         match self {
             Self::OutFile(scope, file, _) => Self::OutFile(scope.clone(), *file, 0),

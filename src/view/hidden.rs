@@ -1,5 +1,4 @@
-//! `.esofs/`, which holds the targets of the `out` and `NAME.d` links, and files that the CLI
-//! queries.
+//! `.esofs/`, which holds the targets of `out` and `NAME.d` links, and files that the CLI queries.
 
 use std::ffi::{OsStr, OsString};
 use std::path::PathBuf;

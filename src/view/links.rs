@@ -1,8 +1,7 @@
 //! The generated links `out` and `NAME.d`.
 //!
 //! These symlinks are not on disk, and come and go with their programs. But a tool expects a link
-//! that it has listed to exist until it removes it, and then to be gone. So existence depends on
-//! the caller.
+//! it has listed to exist until it removes it, and no longer. So existence depends on the caller.
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -17,9 +16,8 @@ use super::{BackingTree, Caller, NodeId, ProgramScope, ResolvedFolder, Result};
 use crate::catalog::may_define_program;
 use crate::disk::{DirEntry, Kind};
 
-/// How long a removed `out` or `NAME.d` link stays hidden, so that a real file can take its name.
-/// Only a timeout can end this, because a lookup does not show if it is for `echo > out` or
-/// `cat out/stdout`.
+/// How long a removed `out` or `NAME.d` link stays hidden, so that a real file can take its name. A
+/// timeout is needed because the lookups for `echo > out` and `cat out/stdout` are identical.
 const REMOVAL_TTL: Duration = Duration::from_secs(2);
 /// The inode number that listings show for these links. GNU cp and rm work in inode order, so a low
 /// number makes them handle each link before the program that it belongs to.
@@ -98,8 +96,7 @@ impl GeneratedLinks {
         Ok(())
     }
 
-    /// Records that the caller, such as `cp`, created the link. It then exists even if its program
-    /// does not.
+    /// Records that the caller, such as `cp`, created the link, so it exists even with no program.
     pub fn make(&self, link: &ProgramScope, caller: Caller) {
         let job = caller.job();
         self.with_visibility(link.folder, |state| state.record_creation(job, link.file.clone()));

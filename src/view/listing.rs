@@ -19,8 +19,7 @@ impl FolderHandle {
         Self { real, snapshot: Mutex::default() }
     }
 
-    /// Returns the entries, listed anew only at `offset` 0, so that offsets stay valid between
-    /// reads.
+    /// Returns the entries, listed anew only at `offset` 0, so offsets stay valid between reads.
     pub fn entries(
         &self,
         offset: u64,

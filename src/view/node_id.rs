@@ -14,8 +14,7 @@ impl NodeId {
         Self(Self::FIRST_PER_READER + serial)
     }
 
-    /// Whether this inode is private to one reader of a generated file. `stat` reports a common ID
-    /// instead.
+    /// Whether this inode is private to one reader of a generated file. `stat` shows a shared ID.
     pub fn is_per_reader(self) -> bool {
         self.0 >= Self::FIRST_PER_READER
     }

@@ -11,8 +11,7 @@ use super::{Caller, NodeId};
 /// The helper checks it first, because on any other file system its calls would modify files.
 pub const HELPER_XATTR: &str = "user.esofsd.herald";
 /// The prefix of the names `.esofs/.node-ID` in the mount's root. Only the process that raises
-/// inotify events can look them up. It uses them to reach inodes that have no path, such as deleted
-/// files.
+/// inotify events can look them up, to reach inodes that have no path, such as deleted files.
 const ALIAS_PREFIX: &str = ".node-";
 
 pub fn alias(node: NodeId) -> OsString {
@@ -31,8 +30,7 @@ impl NotifyAccess {
         *self.0.lock() == Some(caller)
     }
 
-    /// Parses the name `.node-ID`. Returns `None` unless `caller` is the process that raises
-    /// inotify events.
+    /// Parses `.node-ID`. Returns `None` unless `caller` is the process that raises inotify events.
     pub(super) fn resolve_alias(&self, name: &OsStr, caller: Caller) -> Option<NodeId> {
         let node = NodeId(name.to_str()?.strip_prefix(ALIAS_PREFIX)?.parse().ok()?);
         self.is_helper(caller).then_some(node)

@@ -46,8 +46,7 @@ pub struct AttrChanges {
     pub modified: Option<SetTime>,
 }
 
-/// A new entry's mode. The umask is kept separate, as it does not apply in a folder with a default
-/// ACL.
+/// A new entry's mode. The umask is separate, as it does not apply in a folder with a default ACL.
 #[derive(Clone, Copy, Debug)]
 pub struct CreateMode {
     pub requested: Mode,
@@ -83,7 +82,6 @@ pub struct OpenedHandle<H = HandleId> {
     pub handle: H,
     pub cache_mode: CacheMode,
     pub wants_flush: bool,
-    /// The run that produces the file. The reply waits briefly for it to end, so that the size is
-    /// known.
+    /// The run that produces the file. The reply waits briefly for it to end, to learn the size.
     pub pending_run: Option<Arc<Run>>,
 }

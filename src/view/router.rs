@@ -88,8 +88,7 @@ impl View {
         }
     }
 
-    /// Like [`Self::route`], but checks that a generated entry still exists: the kernel caches
-    /// names.
+    /// Like [`Self::route`], but checks that a generated entry still exists, as names are cached.
     fn verified_route(&self, id: NodeId, caller: Caller) -> Result<Route> {
         let route = self.route(id)?;
         let exists = match &route {
@@ -103,9 +102,8 @@ impl View {
     fn lookup_generated(&self, generated: GeneratedNode, caller: Caller) -> LookupEntry {
         let shared = self.backing.nodes.id_of_generated(&generated);
         let is_per_reader = generated.has_per_reader_nodes() && !self.notify.is_helper(caller);
-        // Report the true size if all readers share one inode, as `sendfile` stops at that size. An
-        // inode that is private to one reader gets its size when it is opened (see
-        // `mount/page_cache.rs`).
+        // Report the true size if all readers share one inode, as `sendfile` stops there. An inode
+        // private to one reader gets its size when opened (see `mount/page_cache.rs`).
         let meta = match generated.has_per_reader_nodes() {
             true => generated.meta(self.default_attrs),
             false => self.generated_attributes(shared, &generated).meta,
@@ -192,8 +190,7 @@ impl View {
         let children = match self.route(id)? {
             Real => {
                 let real = self.real.list(handle.backing_file().ok_or(Errno::BADF)?)?;
-                // If the folder was removed or moved to an unknown path, list no `out` or `NAME.d`
-                // links.
+                // List no `out` or `NAME.d` links if the folder is gone or its path is unknown.
                 let Ok(folder) = self.backing.folder(id) else { return Ok(real) };
                 let links = self.links.list(&folder, &real, caller);
                 return Ok(links.into_iter().chain(real).collect());
@@ -241,8 +238,7 @@ impl View {
     }
 
     /// Returns a generated entry's attributes. Each reader may have its own kernel inode, but all
-    /// are shown the same inode number, because otherwise `cp` would think that the file was
-    /// replaced.
+    /// are shown the same inode number, or `cp` would think that the file was replaced.
     fn generated_attributes(&self, node: NodeId, generated: &GeneratedNode) -> Attributes {
         let id = self.backing.nodes.id_of_generated(generated);
         let mut meta = generated.meta(self.default_attrs);
@@ -263,8 +259,7 @@ impl View {
         Attributes { id, meta }
     }
 
-    /// Returns attributes for the process that raises inotify events, with dummy values for a
-    /// deleted file.
+    /// Attributes for the process that raises inotify events. A deleted file gets dummy values.
     fn helper_attributes(&self, id: NodeId) -> Result<Attributes> {
         self.attributes(id, None, Caller::UNKNOWN).or_else(|error| {
             let kind = self.backing.nodes.lock().real(id).map(|real| real.kind);
@@ -432,8 +427,7 @@ impl View {
                 .filter(|link| link.link_target() == target && folder.dir.stat(name).is_none()),
             NewEntry::HardLink(original) => match self.route(original)? {
                 Real => None,
-                // Accept a hard link to an `out` or `NAME.d` symlink, because `cp -al` links every
-                // entry.
+                // Accept a hard link to an `out` or `NAME.d` symlink: `cp -al` links every entry.
                 Generated(Link(link)) if link.link_name() == name => {
                     Some(ProgramScope { folder: parent, ..link })
                 }
@@ -552,9 +546,8 @@ impl View {
                 self.links.remove(&old, &folder, caller)?;
                 self.links.make(&new, caller);
             }
-            // `ln -sf` and rsync create a symlink under a temporary name and then rename it. If the
-            // result would equal an `out` or `NAME.d` link, delete the real symlink and show the
-            // generated one.
+            // `ln -sf` and rsync create a symlink under a temporary name, then rename it. If it
+            // would equal an `out` or `NAME.d` link, delete it and show the generated one.
             (Some(Meta { kind: Kind::Symlink, .. }), _, Some(new))
                 if folder.dir.read_link(from.1)? == new.link_target()
                     && self.backing.folder(to.0)?.dir.try_stat(to.1)?.is_none() =>

@@ -27,8 +27,7 @@ pub fn state(catalog: &Catalog, folder: &Path) -> Option<GitState> {
     })
 }
 
-/// Opens the git directory of the work tree that contains `folder`. Searches above the served
-/// folder too.
+/// Opens the git directory of `folder`'s work tree. Searches above the served folder too.
 fn repository(catalog: &Catalog, folder: &Path) -> Option<Dir> {
     let root = &catalog.root;
     for above in folder.ancestors() {

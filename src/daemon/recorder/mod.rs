@@ -1,5 +1,4 @@
-//! Records file changes, and reads from the disk and /proc, so the planner can decide if a run may
-//! write.
+//! Records file changes and reads the disk and /proc, so the planner can decide if a run may write.
 
 mod git;
 mod processes;

@@ -11,8 +11,7 @@ use crate::planner::write_policy::Process;
 type ThreadName = [u8; 16];
 
 /// Caches each recent thread's process, with its `/proc/ID/comm` open. Rereading that file cheaply
-/// validates the entry: `exec` changes the name in it, and the read fails once the thread has
-/// exited.
+/// validates the entry: `exec` changes the name in it, and the read fails once the thread exits.
 pub struct ProcessCache(LruCache<u32, (File, ThreadName, Process)>);
 
 impl ProcessCache {

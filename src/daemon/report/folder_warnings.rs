@@ -34,8 +34,7 @@ impl FolderWarnings {
         ))
     }
 
-    /// Warns the first time that `folder` is found to be a real copy of a virtual `out/` or
-    /// `NAME.d/`.
+    /// Warns the first time `folder` is found to be a real copy of a virtual `out/` or `NAME.d/`.
     pub fn stored_copy(&self, catalog: &Catalog, folder: &Path) -> Option<String> {
         let copy = catalog.stored_copy_at(folder)?;
         let is_new = self.stored_copies.lock().insert(copy.clone());

@@ -1,6 +1,5 @@
-//! Event queues for `esofsd watch`. A run never blocks on a subscriber. Events that do not fit in
-//! the queue are sent later if the run is still active. If it has ended, it is counted in a
-//! `Missed` event.
+//! Event queues for `esofsd watch`. A run never blocks on a subscriber. Events that do not fit are
+//! sent later if the run is still active. If it has ended, it is counted in a `Missed` event.
 
 use std::collections::{HashMap, VecDeque};
 use std::path::PathBuf;
@@ -33,8 +32,7 @@ struct QueueFull;
 struct SubscriberQueue {
     bytes: VecDeque<u8>,
     charge: Charge,
-    /// How many bytes of stdout and stderr have been queued, for each run whose `Started` event was
-    /// queued.
+    /// The stdout and stderr bytes queued so far, for each run whose `Started` event was queued.
     sent: HashMap<RunId, [u64; 2]>,
     missed: u64,
     is_behind: bool,
@@ -125,8 +123,7 @@ impl Subscriber {
         !queue.bytes.is_empty() || queue.is_behind
     }
 
-    /// Queues a run's unsent events. Use this if the run predates the subscription or had events
-    /// dropped.
+    /// Queues the unsent events of a run that predates the subscription or had events dropped.
     pub(in crate::daemon) fn send_active_run(&self, event: &RunEvent) {
         let phase = if event.run.is_waiting() { RunPhase::Waiting } else { RunPhase::Running };
         self.send(event, phase);

@@ -31,8 +31,7 @@ impl LaunchError {
 pub struct Launch {
     settings: RunSettings,
     pub job: Job,
-    /// The program that `stdin_from` names, relative to this run's folder. `None` once its output
-    /// is fetched.
+    /// The `stdin_from` program, relative to this run's folder. `None` once its output is fetched.
     upstream: Option<ProgramPath>,
     upstream_output: Option<Arc<MeteredVec<u8>>>,
 }

@@ -52,8 +52,7 @@ pub struct Run {
     pub(super) control: Arc<RunControl>,
     pub(super) deps: Arc<Dependencies>,
     pub(super) has_written: AtomicBool,
-    /// Whether the run may write. The run keeps its own copy, because the planner forgets cancelled
-    /// runs.
+    /// Whether the run may write. This is a copy, because the planner forgets cancelled runs.
     pub(super) permission: Mutex<WritePermission>,
     /// Whether to ask the planner again before the next write, as after the run's folder has moved.
     pub(super) needs_write_check: AtomicBool,

@@ -71,8 +71,7 @@ impl RunLogStore {
                 let longest = buffers.values_mut().max_by_key(|buffer| buffer.bytes.len());
                 match longest.filter(|buffer| !buffer.bytes.is_empty()) {
                     Some(longest) => longest.halve(),
-                    // There is no log left to trim, so the runs are using all the memory. Log
-                    // nothing.
+                    // No log is left to trim, so the runs are using all the memory. Log nothing.
                     None => return,
                 }
             }

@@ -139,8 +139,7 @@ impl StdinBuffer {
     }
 
     /// Calls `take` with the input from `offset` on, which is empty only at EOF. Returns `None` if
-    /// the run must wait for more input, or if `session` is outdated because the input was
-    /// overwritten.
+    /// the run must wait for more input, or if the input was overwritten since `session` began.
     pub fn read_interactive<T>(
         &self,
         session: InputSession,

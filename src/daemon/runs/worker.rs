@@ -61,8 +61,7 @@ impl RunWorker {
 
     fn suspend(self, sleep: Sleep) {
         let context = self.context.clone();
-        // Hold the lock while reporting the sleep, or the run could resume and send its next report
-        // first.
+        // Report the sleep under the lock, or the run could resume and send its next report first.
         let mut suspended = context.run.suspended.lock();
         *suspended = Some(self);
         context.report(ProgressReport::Sleeping(sleep));
@@ -83,8 +82,7 @@ impl RunWorker {
                         ));
                     }
                     self.max_links = launch.job.limits.chain;
-                    // Report the start only now, so that it comes after the start of the
-                    // `stdin_from` run.
+                    // Report the start only now, so that it follows the `stdin_from` run's start.
                     self.context.begin();
                     WorkerStage::Executing(launch.load(&self.context).into())
                 }
@@ -131,8 +129,7 @@ fn panicked(context: &RunContext) -> Outcome {
 fn finish(context: &RunContext, mut outcome: Outcome, max_links: u64) {
     let RunContext { daemon, run, .. } = context;
     if run.has_written.load(Relaxed) {
-        // Deliver the inotify events of the run's writes while the `Planner` still knows the run
-        // made them.
+        // Deliver inotify events for the run's writes while the `Planner` still knows their author.
         daemon.sync_events();
     }
     let finished = FinishedRun { run: run.id, writes: run.deps.changes(), max_links };

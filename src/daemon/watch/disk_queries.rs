@@ -29,8 +29,7 @@ const WATCH_LIMIT: &str = "some folders are not watched, so their programs run o
     raise fs.inotify.max_user_watches, or list large folders under `ignore:`";
 
 impl Daemon {
-    /// Whether this daemon may serve the folder. If another daemon serves it, records that as a
-    /// problem.
+    /// Whether this daemon may serve the folder. Records a problem if another daemon serves it.
     fn can_serve(&self, folder: &Path, dir: &Dir) -> bool {
         let overlap = || {
             format!(

@@ -43,8 +43,7 @@ struct WatcherShared {
     events_seen: AtomicU64,
     cookies_seen: Mutex<u64>,
     cookie_arrived: Condvar,
-    /// The inode and path of recent files that may have been `O_TMPFILE`s. See
-    /// `Watcher::record_tmpfile_name`.
+    /// The inode and path of recent possible `O_TMPFILE`s. See `Watcher::record_tmpfile_name`.
     tmpfile_names: Mutex<VecDeque<(u64, PathBuf)>>,
 }
 
@@ -121,9 +120,8 @@ impl Watcher {
         names.truncate(MAX_TMPFILE_NAMES);
     }
 
-    /// Blocks while watches are being added. Runs call this before writing. The watcher's thread
-    /// adds watches only when its event queue is empty, so a run that writes in a loop could delay
-    /// them forever.
+    /// Blocks while watches are being added. Runs call this before writing. Watches are added only
+    /// when the event queue is empty, so a run that writes in a loop could delay them forever.
     pub fn wait_for_watches(&self) {
         drop(self.watch_lock.read());
     }
@@ -168,8 +166,7 @@ struct EventTranslator {
     root: Dir,
     root_path: PathBuf,
     cookie_path: OsString,
-    /// When the daemon started or inotify last overflowed. The next overflow rescans for changes
-    /// since then.
+    /// When the daemon started or inotify last overflowed. An overflow rescans for later changes.
     complete_until: SystemTime,
     last: Option<FsEventKind>,
 }
@@ -205,17 +202,15 @@ impl EventTranslator {
         }
     }
 
-    /// Makes `path` relative to the root. Compares bytes, because `Path::strip_prefix` is slower
-    /// and this runs for every event.
+    /// Compares bytes, because `Path::strip_prefix` is slower and this runs for every event.
     fn within_root<'a>(&self, path: &'a Path) -> Option<&'a Path> {
         let root = self.root_path.as_os_str().as_bytes();
         let rest = path.as_os_str().as_bytes().strip_prefix(root)?;
         Some(Path::new(OsStr::from_bytes(rest.strip_prefix(b"/")?)))
     }
 
-    /// Returns `FoldersMoved` for the event with both paths that `notify` sends right after a
-    /// folder's moved-in event. Returns `None` if the old path still exists, as it does after a
-    /// `RENAME_EXCHANGE`.
+    /// Returns `FoldersMoved` for the two-path event that `notify` sends right after a folder's
+    /// moved-in event, or `None` if the old path still exists, as after a `RENAME_EXCHANGE`.
     fn folder_move(&self, event: &notify::Event) -> Option<FsEvent> {
         let (Some(FsEventKind::FolderMovedIn(_)), [from, to]) = (self.last, &*event.paths) else {
             return None;
@@ -248,8 +243,7 @@ impl EventTranslator {
             EventKind::Modify(Data(_)) => Written,
             EventKind::Remove(RemoveKind::Folder) => FolderRemoved,
             EventKind::Remove(_) => Removed,
-            // Drop `IN_MOVE_SELF`, which has no `tracker`. The parent folder's watch reports the
-            // same move.
+            // Drop `IN_MOVE_SELF`, which has no `tracker`. The parent's watch reports the move too.
             EventKind::Modify(Name(RenameMode::From)) => event.tracker().map(|_| MovedOut)?,
             EventKind::Modify(Name(RenameMode::To)) => match meta() {
                 // Estimate when the folder moved. The move set the ctime of both the folder and its

@@ -1,7 +1,6 @@
 //! Finds the changes that inotify misses, by comparing each folder with a snapshot.
 //!
-//! Local changes still raise inotify events. Those update the snapshot, so a poll does not repeat
-//! them.
+//! Local changes still raise inotify events, which update the snapshot so polls do not repeat them.
 
 use std::collections::{HashMap, HashSet};
 use std::ffi::OsString;
@@ -57,8 +56,7 @@ pub enum ChangeOrigin {
     /// The change was made on this machine, or was made anywhere before the daemon started.
     ThisMachine,
     EditedElsewhere,
-    /// Another machine created the entry or its folder. It may have been a user's save or a bulk
-    /// copy.
+    /// Another machine created the entry or its folder, possibly by a user's save or a bulk copy.
     CreatedElsewhere,
 }
 
@@ -197,8 +195,7 @@ impl Poller {
                 };
                 return before.entries.keys().chain(added).filter_map(diff).collect();
             }
-            // Forget a replaced or removed folder. The poll of its parent folder reports that
-            // change.
+            // Forget a replaced or removed folder. Polling its parent reports that change.
             (_, now) if now.is_some() || has_gone => drop(snapshots.remove(folder)),
             _ => {}
         }
@@ -232,8 +229,7 @@ fn events(mut diffs: Vec<EntryDiff>, since: SystemTime) -> Vec<FsEvent> {
             (Some(File(_)), None) => removals.push(event(Removed)),
             _ => {}
         }
-        // No close event will follow, so report a new file as `MovedIn`, which implies it is fully
-        // written.
+        // No close event will follow, so report a new file as `MovedIn`, meaning fully written.
         rest.extend(now.map(|now| match (*before, now) {
             (_, Folder(_)) => event(FolderCreated(since)),
             (Some(File(old)), File(new)) if (old.size, old.mtime) == (new.size, new.mtime) => {

@@ -20,8 +20,7 @@ pub enum HoldReason {
     MayBeNotes,
     /// The program was started only to feed the `stdin_from` of a run that no user asked for.
     Pipeline,
-    /// A change to a file started the run, but the source only mentions that file: no run has read
-    /// it.
+    /// A changed file started the run, but the source only mentions that file: no run has read it.
     UnreadInput,
     Ask,
     /// `writes: ask` was turned off, and no user has edited or run the program since.
@@ -71,8 +70,7 @@ impl Index {
         self.optional_value(any, (text.digest, text.key().1))
     }
 
-    /// Records why the program may not write. `None` lets this file write, but not its identical
-    /// copies.
+    /// Records why the program may not write. `None` allows this file, but not identical copies.
     pub fn set_hold(&self, text: ProgramText, reason: Option<HoldReason>) -> StoreResult {
         if reason.is_none() && self.hold(text)?.is_none() {
             return Ok(());

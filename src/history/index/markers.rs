@@ -11,8 +11,7 @@ use super::{Index, Timestamp};
 use crate::disk::{Digest, FileStamp};
 use crate::history::error::StoreResult;
 
-/// How long a [`RestoreMarker`] is kept. A daemon needs it only until it has handled the restored
-/// file.
+/// How long a [`RestoreMarker`] is kept. A daemon needs it only until it handles the restored file.
 const MARKER_LIFETIME: Duration = Duration::from_secs(60 * 60);
 /// How many of the latest writes by runs are kept in `run_outputs`.
 const MAX_RUN_OUTPUTS: u64 = 50_000;

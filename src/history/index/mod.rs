@@ -80,8 +80,7 @@ impl Index {
     pub fn transaction<T>(&self, work: impl FnOnce(&Self) -> StoreResult<T>) -> StoreResult<T> {
         let transaction = self.0.unchecked_transaction()?;
         let result = work(self).and_then(|result| Ok(transaction.commit().map(|()| result)?));
-        // Report the OS error if there is one, because SQLite's message for most is just "disk I/O
-        // error".
+        // Prefer the OS error, if any, because SQLite reports most as just "disk I/O error".
         result.map_err(|error| match (error, sqlite_os_error(&self.0)) {
             (StoreError::Io(_), Some(cause)) => cause.into(),
             (error, _) => error,

@@ -1,5 +1,4 @@
-//! The tree of paths. Other tables refer to a path by its ID, which stays the same when a folder
-//! above it moves.
+//! The tree of paths. Other tables refer to a path by its ID, which is kept if an ancestor moves.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashMap, HashSet};
@@ -49,8 +48,7 @@ impl PathMatch {
         self.until == Timestamp::MAX
     }
 
-    /// Returns this folder's child for the row, or `None` if it was never here while the folder had
-    /// this path.
+    /// Returns the row's child, or `None` if it was never here while this folder had this path.
     fn child(&self, (id, name, since, until): NameRow) -> Option<Self> {
         let (since, until) = (since.max(self.since), until.unwrap_or(self.until).min(self.until));
         let path = self.path.join(OsStr::from_bytes(&name));
@@ -63,8 +61,7 @@ pub(super) fn names(path: &Path) -> impl Iterator<Item = &[u8]> {
 }
 
 impl Index {
-    /// Returns the child of `parent` called `name`. If there are several, returns the one moved
-    /// there last.
+    /// Returns the child called `name`. If there are several, returns the one moved there last.
     fn child(&self, parent: PathId, name: &[u8]) -> StoreResult<Option<PathId>> {
         let sql = "SELECT id FROM paths WHERE parent = ? AND name = ? AND placeholder IS NULL
             ORDER BY since DESC LIMIT 1";

@@ -58,8 +58,7 @@ pub struct NewRun {
     /// The program that ran or, for an undo, the program whose run is undone.
     pub program: PathBuf,
     pub time: Timestamp,
-    /// For an undo that has not yet restored every file, the runs that it is reverting. Otherwise
-    /// `None`.
+    /// The runs that this undo is reverting, until it has restored every file. Otherwise `None`.
     pub undoing: Option<RunChainId>,
 }
 
@@ -186,9 +185,8 @@ impl Index {
         self.delete_runs(&format!("chain = ? AND {HAS_NO_STEPS}"), [chain])
     }
 
-    /// Marks the undo with the ID `chain` as complete. An undo may take several attempts, each with
-    /// its own row. Deletes the rows of attempts that changed nothing, and returns whether any
-    /// attempt changed a file.
+    /// Marks the undo `chain` as complete. An undo may take several attempts, each with its own
+    /// row. Deletes the rows of those that changed nothing, and returns whether any changed a file.
     pub fn complete_undo(&self, chain: &RunChainId) -> StoreResult<bool> {
         self.delete_empty_runs(chain)?;
         Ok(self.execute("UPDATE runs SET undoing = NULL WHERE chain = ?", [chain])? > 0)

@@ -74,8 +74,7 @@ impl Index {
         self.execute("INSERT INTO sqlite_sequence VALUES ('versions', ?)", [last]).map(drop)
     }
 
-    /// Adds `version` as the newest of `path`. Its number is raised, if needed, to exceed all
-    /// earlier numbers.
+    /// Adds `version` as the newest of `path`, raising its number above all earlier ones if needed.
     pub fn add_version(&self, path: &Path, version: &Version) -> StoreResult {
         let Version { id, number, saved, size, author, cause, file, footprint } = version;
         let sql = "INSERT INTO versions VALUES (?1, ?2,

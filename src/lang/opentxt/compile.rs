@@ -19,8 +19,7 @@ const ITEM_OVERHEAD: usize = 64;
 
 pub type OpIndex = u32;
 
-/// An instruction. Those common in loops have specialised variants, so that one `match` selects
-/// their code.
+/// An instruction. Those common in loops have special variants, so one `match` selects their code.
 #[derive(Clone, Copy, Debug)]
 #[repr(u8)]
 pub enum Op {
@@ -38,8 +37,7 @@ pub enum Op {
     JumpIfGreaterOrEqual(Register, Operand, OpIndex),
     JumpIfLess(Register, Operand, OpIndex),
     JumpIfLessOrEqual(Register, Operand, OpIndex),
-    /// An unconditional jump that also pushes a return address (`token`), for the `jmpt`
-    /// instruction to pop.
+    /// An unconditional jump that also pushes a return address (`token`) for `jmpt` to pop.
     Call {
         target: OpIndex,
         token: OpIndex,

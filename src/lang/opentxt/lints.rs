@@ -62,8 +62,7 @@ impl<'a> Linter<'a> {
                     .fix("move it to the next line", format!("\n{comment}"))
             });
         }
-        // Allow a duplicate label with text after it, because programs write comments as
-        // `note: text`.
+        // Allow a duplicate label followed by text, as programs write comments as `note: text`.
         if !self.labels.insert(name) && comment.is_empty() {
             self.warn(name, || {
                 Diagnostic::warning(format!("there is a label {} above", quoted(name)))

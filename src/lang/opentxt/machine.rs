@@ -41,8 +41,7 @@ pub struct Interpreter {
     pc: usize,
     registers: Registers,
     frames: MeteredVec<CallFrame>,
-    /// The return addresses that `jmpt` pops. Those before `first_token` belong to the calling
-    /// files.
+    /// The return addresses that `jmpt` pops. Those before `first_token` belong to calling files.
     tokens: MeteredVec<u32>,
     first_token: usize,
     cache: CompileCache,

@@ -12,8 +12,7 @@ pub enum Register {
     F,
     G,
     H,
-    /// Always 0. A literal operand is stored as this register plus a constant, so it needs no
-    /// special case.
+    /// Always 0. A literal is stored as this register plus a constant, so it needs no special case.
     Zero,
 }
 

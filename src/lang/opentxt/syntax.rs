@@ -72,8 +72,7 @@ impl<'a> Statement<'a> {
         }
     }
 
-    /// The label that this statement jumps to or, for `open`, the label at which the opened file
-    /// starts.
+    /// The label that this statement jumps to or, for `open`, at which the opened file starts.
     pub fn label(self) -> Option<&'a str> {
         match self {
             Self::Jump { label, .. } => Some(label),

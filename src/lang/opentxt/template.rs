@@ -1,5 +1,4 @@
-//! The text that `write` or `rewrite` puts in a file, in which `$a` stands for the value of
-//! register `a`.
+//! The text that `write` or `rewrite` puts in a file. In it, `$a` means the value of register `a`.
 
 use super::operand::Register;
 

@@ -26,9 +26,8 @@ impl CacheInvalidator {
     fn drop_pages(&self, (parent, name): &EntryName) {
         let mut table = self.nodes.lock();
         let Some(id) = table.child(*parent, name) else { return };
-        // Only an open file needs its cached pages dropped, because the next `open` revalidates
-        // them anyway. Keep them if the file is open for writing through the mount: that writer
-        // probably made the change.
+        // Drop cached pages only for an open file, as the next `open` revalidates them anyway. Keep
+        // them if it is open for writing through the mount: that writer probably made the change.
         if table.real(id).is_some_and(|real| !real.open.is_empty() && !real.is_being_written()) {
             table.invalidate(Invalidation::Contents(id));
         }

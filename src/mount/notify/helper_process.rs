@@ -29,8 +29,7 @@ pub fn run_notify_helper(device: DeviceNumber, mut mountpoint: PathBuf) -> io::R
     for path in io::stdin().lock().split(0) {
         let path = path?;
         if path.is_empty() {
-            // An empty path ends a batch. Close the mount's root, since holding it could block
-            // `umount`.
+            // An empty path ends a batch. Close the mount's root, or it could block `umount`.
             root = None;
             io::stdout().write_all(&[0]).and_then(|()| io::stdout().flush())?;
         } else if let Some(root) = root.get_or_insert_with(|| find_root(device, &mut mountpoint)) {
@@ -51,8 +50,7 @@ fn find_root(device: DeviceNumber, mountpoint: &mut PathBuf) -> Option<OwnedFd> 
 
 /// Opens the root of the mount at `mountpoint`. Returns `None` unless it is our daemon's mount.
 fn open_mount(device: DeviceNumber, mountpoint: &Path) -> Option<OwnedFd> {
-    // If permitted, open a clone of the mount, so that this process cannot make `umount` fail as
-    // busy.
+    // If permitted, open a clone of the mount, so this process cannot make `umount` fail as busy.
     let flags = OpenTreeFlags::OPEN_TREE_CLONE | OpenTreeFlags::OPEN_TREE_CLOEXEC;
     let cloned = open_tree(CWD, mountpoint, flags);
     let root = cloned.or_else(|_| open(mountpoint, PATH_FLAGS, Mode::empty())).ok()?;

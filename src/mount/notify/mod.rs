@@ -1,8 +1,7 @@
 //! Manages the notification helper, a child process that raises inotify events through the mount.
 //!
-//! A thread of the daemon cannot do this, since it would wait for replies from its own process. If
-//! the daemon were killed during such a wait, the thread would keep /dev/fuse open, and so would
-//! wait forever.
+//! A daemon thread cannot do this, since it would wait for replies from its own process. If the
+//! daemon were killed meanwhile, the thread would keep /dev/fuse open, and so would wait forever.
 
 pub mod cache_invalidator;
 pub mod helper_process;

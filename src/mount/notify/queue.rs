@@ -1,5 +1,4 @@
-//! A rate-limited queue of inotify events to raise in the mount, for changes that were not made
-//! through it.
+//! A rate-limited queue of inotify events to raise in the mount, for changes made outside it.
 
 use std::collections::{BTreeSet, HashMap};
 use std::path::PathBuf;
@@ -16,8 +15,7 @@ const TICK: Duration = Duration::from_millis(10);
 /// After this many notifications in one batch, the rest wait for [`BACKOFF`].
 const MAX_BATCH: usize = 64;
 const BACKOFF: Duration = Duration::from_millis(50);
-/// Once this many targets are queued, a changed entry is queued as its parent folder, to limit the
-/// size.
+/// To limit the queue, once it has this many targets, a changed entry is queued as its parent.
 const MAX_PENDING: usize = 4096;
 
 /// What to raise inotify events for. Paths are relative to the mount's root.
@@ -33,8 +31,7 @@ pub enum NotifyTarget {
 #[derive(Clone, Copy, Debug)]
 pub enum NotifyDelay {
     Now,
-    /// In 10 to 20 ms, so that the call that made the change has returned and nearby changes are
-    /// batched.
+    /// In 10 to 20 ms, so the call that made the change can return and nearby changes are batched.
     NextTick,
     /// After a short delay, because more changes are likely to follow.
     Soon,
@@ -136,8 +133,7 @@ impl NotificationQueue {
 mod tests {
     use super::*;
 
-    /// Queues `names(ms)` every millisecond for a second. Returns the targets sent, and the
-    /// schedule.
+    /// Queues `names(ms)` every millisecond for a second. Returns what was sent, and the schedule.
     fn simulate_one_second(names: fn(u64) -> Vec<String>) -> (Vec<NotifyTarget>, NotifySchedule) {
         let mut schedule = NotifySchedule::default();
         let mut sent = Vec::new();

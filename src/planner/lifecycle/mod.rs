@@ -22,8 +22,7 @@ use super::write_policy::{AllowReason, RunCause};
 use super::{Action, ConcurrencyLimits, ProgramId, RejectReason, RunId, Trigger};
 use crate::run::HaltReason;
 
-/// How often to recheck whether the still-running command that changed a file is a bulk copy or
-/// delete.
+/// How often to recheck if the still-running command that changed a file is a bulk copy or delete.
 const RECHECK_DELAY: Duration = Duration::from_millis(10);
 
 #[derive(Debug)]
@@ -88,8 +87,7 @@ impl Lifecycle {
     fn interrupt(&mut self, id: ProgramId, trigger: Trigger) -> Option<PendingChange> {
         use ProgramState::*;
         if let Queued(RunInfo { priority: RunPriority::Requested, id: run, .. }) = self.state(id) {
-            // Drop any `writes: ask` approval: the user wrote `run` to `out/ctl` before this
-            // change.
+            // Drop any `writes: ask` approval: the `run` in `out/ctl` predates this change.
             self.set_permission(*run, Allowed(AllowReason::Requested));
             return None;
         }
@@ -139,9 +137,8 @@ impl Lifecycle {
         }
     }
 
-    /// Restarts the debounce timers of the programs in `folder`, using its current settings. A
-    /// program that waits for a file to be closed gets a timer too, since the close event may have
-    /// been lost.
+    /// Restarts the debounce timers of the programs in `folder`, using its current settings. Even a
+    /// program waiting for a file to be closed gets one, as the close event may have been lost.
     pub fn reset_timers(&mut self, folder: &Path) {
         for id in self.tree.folder(folder).map(|folder| folder.programs()).unwrap_or_default() {
             let waits = match self.state(id) {
@@ -211,9 +208,8 @@ impl Lifecycle {
         }
     }
 
-    /// Queues a run for the pending change. If too many runs in a row have triggered one another,
-    /// rejects the run instead. The rejection becomes the result, so reading the output starts no
-    /// run either.
+    /// Queues a run for the pending change, or rejects it if too many runs in a row have triggered
+    /// one another. The rejection becomes the result, so reading the output starts no run either.
     pub fn start_or_reject(&mut self, id: ProgramId, permission: WritePermission) {
         let Some(change) = self.take_change(id) else { return };
         let excess = change.trigger.chain().filter(|chain| chain.is_too_long()).cloned();

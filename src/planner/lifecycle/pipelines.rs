@@ -1,9 +1,8 @@
 //! Pipelines, in which a program reads the output of another program, its upstream.
 //!
-//! Before loading its program, a run requests that output, and sleeps until the upstream run has
-//! ended or waits for input. It then gets what `out/stdout` would show. A change upstream is passed
-//! downstream with the same [`Trigger`], so whether each program may write depends on who made the
-//! original change.
+//! Before loading its program, a run requests that output, and sleeps until the upstream run ends
+//! or waits for input. It then gets what `out/stdout` would show. A change is passed downstream
+//! with the same [`Trigger`], so whether each program may write depends on who first made it.
 
 use std::collections::BTreeSet;
 use std::iter::successors;
@@ -53,8 +52,7 @@ impl Lifecycle {
         }
     }
 
-    /// Records that the run reads `upstream`'s output, so that staleness checks cover both
-    /// programs.
+    /// Records that the run reads `upstream`'s output, so staleness checks cover both programs.
     pub fn connect(&mut self, run: RunId, upstream: ProgramId) {
         let is_new = self.upstream(run.program).is_none_or(|known| known.program != upstream);
         if is_new && self.running(run).is_some() {
@@ -74,8 +72,7 @@ impl Lifecycle {
         }
     }
 
-    /// Returns the program's run, then its upstream's run, and so on. Stops at a program with no
-    /// started run.
+    /// Returns the program's run, its upstream's, and so on, until a program has no started run.
     pub fn pipeline(&self, id: ProgramId) -> Vec<RunId> {
         let started = |id| Some(self.state(id).started()?.id);
         let above = |run: &RunId| {
@@ -85,9 +82,8 @@ impl Lifecycle {
         successors(started(id), above).take(MAX_PIPELINE_LEN).collect()
     }
 
-    /// Returns the program's run if it is outdated. That is so if the run, or any run whose output
-    /// it used even indirectly, has been replaced or is in `missed` (the runs whose inputs have
-    /// changed).
+    /// Returns the program's run if it is outdated: it, or any run whose output it used even
+    /// indirectly, has been replaced or is in `missed` (the runs whose inputs have changed).
     pub fn stale_run(&self, id: ProgramId, missed: &BTreeSet<RunId>) -> Option<RunId> {
         let own = self.state(id).started()?.id;
         let consumed = |run: &RunId| match self.upstream(run.program)?.state {
@@ -151,8 +147,7 @@ impl Lifecycle {
     }
 
     /// Starts program `id` because a background run (one that no user requested) needs its output.
-    /// `trigger` is the change that started that run. Program `id` may write only if the same
-    /// change is pending for it.
+    /// It may write only if `trigger`, the change that started that run, is pending for it too.
     fn start_upstream(&mut self, id: ProgramId, trigger: &Trigger) {
         match self.state(id) {
             ProgramState::Stale(change) if !change.open_files.is_empty() => {}
@@ -199,8 +194,7 @@ impl Lifecycle {
         }
     }
 
-    /// Passes the change on to all downstream programs, except a program whose own write caused the
-    /// change.
+    /// Passes the change on to all downstream programs, except one whose own write caused it.
     pub(super) fn propagate_downstream(&mut self, id: ProgramId, trigger: &Trigger) {
         // Track visited programs, because a change of settings can make the links form a cycle.
         let mut reached = BTreeSet::new();
@@ -217,8 +211,7 @@ impl Lifecycle {
     }
 
     /// The programs that read this program's output directly. A program can only read from its own
-    /// folder or below, so a reader is left out once this program has moved outside the reader's
-    /// folder.
+    /// folder or below, so a reader is left out once this program moves out of its folder.
     fn readers_of(&self, id: ProgramId) -> Vec<ProgramId> {
         let Some(record) = self.tree.program(id) else { return Vec::new() };
         let is_above = |reader: &ProgramId| {

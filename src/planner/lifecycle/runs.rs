@@ -24,12 +24,10 @@ impl Lifecycle {
             {
                 run.priority = RunPriority::Requested;
                 let run = run.id;
-                // A user's request allows writes. The run has not been held yet, so it needs no
-                // restart.
+                // A user's request allows writes. The run is not held yet, so it needs no restart.
                 self.allow_writes(id, AllowReason::Requested);
                 self.scheduler.prioritise(run);
-                // If the run awaits its `stdin_from` program, wake it to pass the higher priority
-                // on.
+                // If the run awaits its `stdin_from` program, wake it to pass on the new priority.
                 self.stop_awaiting(run);
                 self.request_slot(id);
                 Some(run)
@@ -77,8 +75,7 @@ impl Lifecycle {
     }
 
     /// Asks the scheduler to start the queued run, unless the folder has moved to an unknown path
-    /// or the previous run has yet to exit. Two overlapping runs of a program could disturb each
-    /// other's files.
+    /// or the previous run has yet to exit. Overlapping runs could disturb each other's files.
     pub(super) fn request_slot(&mut self, id: ProgramId) {
         let Some(record) = self.tree.program(id) else { return };
         let ProgramState::Queued(run) = &record.state else { return };

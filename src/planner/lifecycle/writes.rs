@@ -28,9 +28,8 @@ impl Lifecycle {
         }
     }
 
-    /// Call this when `writes: ask` is turned off, to keep denying writes for the folder's pending
-    /// changes. It may be off by accident, since an editor can leave esofs.yaml missing or empty
-    /// for a moment.
+    /// Keeps denying writes for the folder's pending changes when `writes: ask` is turned off. It
+    /// may be off by accident, since an editor can briefly leave esofs.yaml missing or empty.
     pub fn hold_unapproved(&mut self, folder: &Path) {
         use ProgramState::{Checking, Debouncing, Stale};
         for id in self.tree.folder(folder).map(|folder| folder.programs()).unwrap_or_default() {
@@ -43,8 +42,7 @@ impl Lifecycle {
         }
     }
 
-    /// Returns whether the run may write now, and holds it if not. `None` if the run was already
-    /// halted.
+    /// Returns whether the run may write now, and holds it if not. `None` if it was already halted.
     pub fn check_permission(&mut self, id: RunId, mode: WriteMode) -> Option<WritePermission> {
         let record = self.tree.program_mut(id.program)?;
         let run = record.state.running_mut(id).filter(|run| !run.is_aborted)?;

@@ -16,8 +16,7 @@ use crate::settings::WriteMode;
 /// The disk access needed to answer a [`DiskQuery`](super::DiskQuery). The daemon implements it and
 /// runs the queries, so the planner itself never calls it.
 pub trait Disk {
-    /// Lists the folder and adds inotify watches on its subfolders. If `needs_watch`, watches the
-    /// folder too.
+    /// Lists the folder and adds inotify watches on its subfolders, and on it if `needs_watch`.
     fn scan(&self, folder: &Path, options: &ScanOptions) -> Result<ScanResult, ScanError>;
 
     /// Whether the file at `path` is exactly as one of the runs in `writers` left it. Each run is
@@ -45,8 +44,7 @@ pub trait Disk {
     /// Returns the hold (a stored denial of writes) on the current version of the program, if any.
     fn stored_hold(&self, program: &ProgramPath) -> Option<HoldReason>;
 
-    /// Records whether a changed program may write. A denial is stored for this version of the
-    /// program.
+    /// Records whether a changed program may write. A denial is stored for this version of it.
     fn record_decision(&self, program: &ProgramPath, permission: &WritePermission);
 
     fn write_mode(&self, folder: &Path) -> WriteMode;
@@ -67,8 +65,7 @@ pub struct ScanOptions {
     pub written_after: Option<SystemTime>,
     /// The changed esofs.yaml that caused the scan, if any. The scan then lists all programs.
     pub settings: Option<PathBuf>,
-    /// Whether a file event caused the scan, so that folders may have moved. False for the scan at
-    /// startup.
+    /// Whether a file event caused the scan, so that folders may have moved. False at startup.
     pub follows_event: bool,
     /// Whether to add an inotify watch on the folder. False if its parent's scan has just done so.
     pub needs_watch: bool,
@@ -112,8 +109,7 @@ pub struct ScanResult {
     pub subfolders: Vec<OsString>,
     /// The entries that match the [`ScanOptions`], oldest first.
     pub changed: Vec<OsString>,
-    /// The possible programs. Listed only if [`ScanOptions::settings`] is set or `changed` includes
-    /// an esofs.yaml.
+    /// The possible programs, if [`ScanOptions::settings`] is set or `changed` has an esofs.yaml.
     pub programs: Vec<ProgramName>,
     pub stdin_links: Vec<StdinLink>,
 }

@@ -83,8 +83,7 @@ pub enum QueryResult {
     Staleness(RunId, CheckScope, Option<PathBuf>),
     Start(ProgramId, StartDecision),
     StaticInputs(PathBuf, Vec<(PathBuf, ProgramName)>),
-    /// The folder's `writes:` setting, and whether a command has removed the file and is still
-    /// running.
+    /// The folder's `writes:` setting, and whether a still-running command has removed the file.
     WriteCheck {
         mode: WriteMode,
         is_being_deleted: bool,
@@ -171,8 +170,7 @@ impl StartQuery {
             StartReadiness::Passive => return StartDecision::Passive,
             StartReadiness::ReadOnly => return Start(Allowed(AllowReason::NotHeld)),
             StartReadiness::MayBeNotes => return Start(Denied(HoldReason::MayBeNotes)),
-            // Decide the permission for `OnRequest` too, as a later change of settings may start
-            // the program.
+            // Decide this for `OnRequest` too, as a later settings change may start the program.
             StartReadiness::Ready | StartReadiness::OnRequest => cause.permission(&program, disk),
         };
         let Some(permission) = permission else { return StartDecision::Undecided };

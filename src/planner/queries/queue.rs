@@ -1,8 +1,7 @@
 //! A queue of disk queries, with at most one open (unanswered) query for each key.
 //!
 //! The planner keeps handling events while a query runs, and may queue the same key again. Each
-//! push gets a new [`Generation`] number, which shows whether a result answers the latest push or
-//! an earlier one.
+//! push gets a new [`Generation`] number, which shows whether a result answers the latest push.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::path::{Path, PathBuf};

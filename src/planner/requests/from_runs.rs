@@ -33,8 +33,7 @@ impl Request for GetUpstream {
 }
 
 /// Asks whether the run may write a file. Not sent for a file that is unchanged since the run wrote
-/// it, unless the run's folder has moved. The `WriteMode` is the `writes:` setting when the run
-/// started.
+/// it, unless the run's folder has moved. `WriteMode` is the `writes:` setting at the run's start.
 #[derive(Debug)]
 pub struct CheckWrite(pub RunId, pub PathBuf, pub WriteMode);
 
@@ -70,8 +69,7 @@ impl Request for CheckWrite {
             return WriteReply::RetryLater;
         };
         match programs.check_permission(self.0, mode.max(self.2)) {
-            // The command that removed the file is still running, and may remove the program next.
-            // So wait.
+            // Wait: the command that removed the file is still running and may remove the program.
             Some(WritePermission::Allowed(_)) if is_being_deleted => WriteReply::RetryLater,
             permission => permission.map_or(WriteReply::Halted, WriteReply::Decided),
         }

@@ -25,8 +25,7 @@ pub enum Response<R: Request> {
 /// A step towards a reply. Each runs one kind of disk query, which may add work for later steps.
 #[derive(Clone, Copy, Debug)]
 enum RequestStage {
-    /// Runs the queued scans of the folders from the root down to the request's, starting at this
-    /// depth.
+    /// Runs the queued folder scans from the root down to the request's, starting at this depth.
     Scans(usize),
     /// Runs the queued checks of who (a run or a user) changed a file in the request's folder.
     Authors,
@@ -132,8 +131,7 @@ impl<R: Request> PendingRequest<R> {
 }
 
 /// The folder of the pipeline's first program. A program reads output only from its own folder or
-/// below, so all the pipeline's folders lie between `own` (the last program's folder) and the one
-/// returned.
+/// below, so all the pipeline's folders lie between `own` (the last program's folder) and this one.
 fn source_folder<'a>(programs: &'a Lifecycle, pipeline: &[RunId], own: &Path) -> Option<&'a Path> {
     let last = programs.tree.program(pipeline.last()?.program)?;
     let first = last.upstream.and_then(|link| programs.tree.program(link.program)).unwrap_or(last);

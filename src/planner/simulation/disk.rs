@@ -103,8 +103,7 @@ impl SimDisk {
         folders.filter_map(|dir| Some(dir.files.get(OsStr::new(SETTINGS_FILE))?.text)).collect()
     }
 
-    /// The folder's `writes:` setting. About one simulated esofs.yaml in four says
-    /// `ceiling: {writes: ask}`.
+    /// About one simulated esofs.yaml in four says `ceiling: {writes: ask}`.
     pub fn write_mode(&self, folder: &Path) -> WriteMode {
         let asks = self.settings(folder).iter().any(|text| text % 4 == 0);
         if asks { WriteMode::Ask } else { WriteMode::Auto }
@@ -152,8 +151,7 @@ impl SimDisk {
         SimFile { text: salt << BITS | modified, modified, changed: modified }
     }
 
-    /// Writes or removes a file, and raises the events `kinds`. Does nothing if the file's folder
-    /// is missing.
+    /// Writes or removes a file, and raises the events `kinds`. Does nothing if its folder is gone.
     pub fn set(&mut self, path: &Path, file: Option<SimFile>, kinds: &[FsEventKind]) {
         let (folder, name) = split_path(path);
         let Some(folder) = self.folders.get_mut(folder) else { return };

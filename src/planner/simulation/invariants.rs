@@ -38,18 +38,15 @@ pub struct InvariantChecker {
     readers: BTreeMap<Tick, PendingReader>,
     /// When a user first asked to read each run's output.
     read_since: BTreeMap<RunId, Tick>,
-    /// The runs that count as user-requested, because they got typed input or pipe into a requested
-    /// run.
+    /// The runs that count as user-requested, as they got typed input or pipe into a requested run.
     pub requested: BTreeSet<RunId>,
     /// The contents (`SimFile::text`) that users have saved as programs, and no run has loaded.
     pub unread: BTreeSet<u64>,
     /// The number of writes to `ctl` or `stdin` in progress. Each may cancel and start runs.
     pub controls: usize,
-    /// Whether any save so far was hidden from the planner, by raising neither an event nor an
-    /// overflow.
+    /// Whether any save so far was hidden from the planner, raising neither event nor overflow.
     pub has_silent_saves: bool,
-    /// Whether a user has done anything other than `BulkCopy`, `Rename` or `Peek`, none of which
-    /// allows writes.
+    /// Whether a user has done anything but `BulkCopy`, `Rename` or `Peek`, which allow no writes.
     pub has_user_acted: bool,
     /// Whether a folder operation or event overflow has occurred. The scan that follows may report
     /// a change late, after a run has already read the change and been permitted to write.
@@ -68,8 +65,7 @@ impl InvariantChecker {
         self.causes.push(PossibleCause { at, delivered, name, by, has_run: Vec::new() });
     }
 
-    /// Notes which changes have reached the planner and which runs are up to date. Call after each
-    /// step.
+    /// Notes which changes have reached the planner and which runs are up to date.
     pub fn after_step(&mut self, disk: &SimDisk, runs: &SimRuns) {
         let oldest_undelivered = disk.events.front().map_or(Tick::MAX, |&(raised, _)| raised);
         for cause in self.causes.iter_mut().filter(|cause| cause.at <= oldest_undelivered) {
@@ -216,8 +212,7 @@ impl InvariantChecker {
         run.text.filter(|text| is_plain && is_own && disk.checked.contains(text))
     }
 
-    /// Invariant: once too many runs have triggered one another, the next run starts only on
-    /// request.
+    /// Invariant: once too many runs have triggered one another, the next starts only on request.
     pub fn run_started(&self, id: RunId, trigger: &Trigger) {
         let is_requested =
             self.is_requested(id) || !self.readers.is_empty() || self.pipeline != NoPipeline;
@@ -265,8 +260,7 @@ impl InvariantChecker {
         let is_saved = self.starting_text(disk, run).is_some_and(|text| disk.saves.contains(&text));
         assert!(!is_saved || !run.is_held, "the save of {program} is held");
         let missed = run.stale_input(disk, &program.folder);
-        // A run that was rejected may miss a write by the previous run, since that triggers no
-        // rerun.
+        // A rejected run may miss a write by the previous run, since that triggers no rerun.
         let is_rejected = run.started.is_none();
         let is_excused = self.has_silent_saves || is_rejected;
         assert!(is_excused || missed.is_none(), "{program} has missed {missed:?}");

@@ -201,8 +201,7 @@ fn initial_disk(rng: &mut Rng) -> SimDisk {
     disk
 }
 
-/// Picks a subset of the user operations for a seed. If all were used, one could mask a bug in
-/// another.
+/// Picks a subset of the user operations for a seed. With all, one could mask a bug in another.
 fn operation_mix(rng: &mut Rng, is_input_open: bool) -> Vec<UserOperation> {
     use UserOperation::*;
     if rng.one_in(20) {

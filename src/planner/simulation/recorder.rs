@@ -1,5 +1,4 @@
-//! Models the daemon's `ChangeRecorder`: feeds a real [`ChangeLog`], and stores which programs are
-//! held.
+//! Models the daemon's `ChangeRecorder`: feeds a real [`ChangeLog`] and tracks the held programs.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
@@ -39,8 +38,7 @@ impl SimDisk {
         self.time_at(self.tick)
     }
 
-    /// The file's metadata. The inode is derived from the contents, as if every write replaced the
-    /// file.
+    /// The inode is derived from the contents, as if every write replaced the file.
     pub fn info(&self, file: SimFile) -> FileInfo {
         let (mtime, ctime) = (self.time_at(file.modified), self.time_at(file.changed));
         let stamp = FileStamp { id: FileId { device: 0, inode: file.text }, size: 1, mtime, ctime };
@@ -92,8 +90,7 @@ impl SimDisk {
         self.recorder.holds.get(&(file.text, file.modified)).copied()
     }
 
-    /// Records whether the program `file`, at `path`, may write. `hold` is the reason if it may
-    /// not.
+    /// Records whether the program `file` at `path` may write. If it may not, `hold` is the reason.
     pub fn record_decision(&mut self, path: &Path, file: SimFile, hold: Option<HoldReason>) {
         self.record(Change::Decided(path.into(), self.info(file).stamp));
         let key = (file.text, file.modified);

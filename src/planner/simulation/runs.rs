@@ -59,8 +59,7 @@ pub struct SimRun {
     pub feeds_back: bool,
     pub lines_read: usize,
     pub is_waiting: bool,
-    /// Whether the run read the output of a run that was waiting for input and has since received
-    /// more.
+    /// Whether the run read the output of a run that was waiting for input and has since got more.
     pub has_outdated_input: bool,
     pub is_held: bool,
     /// Whether `run` in `out/ctl` started the run.
@@ -118,9 +117,8 @@ impl SimRun {
             && (self.feeds_back || self.consumed.as_ref().is_none_or(is_source_fresh))
     }
 
-    /// Whether the program may rerun without a new change. It may if this run, or an earlier one in
-    /// its pipeline, was halted before it got its piped input, or wrote a file that an earlier
-    /// program reads.
+    /// Whether the program may rerun without a new change: this run, or an earlier one in its
+    /// pipeline, was halted before its piped input came, or wrote a file an earlier program reads.
     pub fn has_untracked_upstream(&self, runs: &SimRuns) -> bool {
         match &self.consumed {
             None => self.is_halted,
@@ -224,8 +222,7 @@ impl Disk for SimDiskReader<'_> {
         }
     }
 
-    /// Reports `data` as an input of p.txt, to model a source that names a file that its run may
-    /// never read.
+    /// Reports `data` as an input of p.txt, to model a source naming a file that it may never read.
     fn static_inputs(&self, folder: &Path) -> Vec<(PathBuf, ProgramName)> {
         let is_there = matches!(self.disk.borrow().entry(&folder.join("p.txt")), SimEntry::File(_));
         Vec::from_iter(is_there.then(|| ("data".into(), ProgramName::File("p.txt".into()))))

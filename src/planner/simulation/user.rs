@@ -22,8 +22,7 @@ pub enum UserOperation {
     Save,
     /// A save that bypasses the mount, so the daemon cannot tell which process made it.
     SaveBehind,
-    /// One of a folder's two programs is renamed to the other's name, through the mount or
-    /// bypassing it.
+    /// One of a folder's two programs is renamed to the other's name, through the mount or not.
     Rename,
     /// A file is written in place, and closed some time later.
     SlowSave,
@@ -201,8 +200,7 @@ async fn bulk_delete(shared: &SharedWorld, path: &Path) {
     });
 }
 
-/// Renames a program, but only if its last save is complete: the planner has decided if it may
-/// write.
+/// Renames a program, but only once its last save is complete: the planner decided if it may write.
 fn rename(world: &mut SimWorld, folder: &Path) {
     let SimWorld { disk, checker, rng, .. } = world;
     let [from, to] = rng.pick(&[PROGRAMS, ["q.txt", "p.txt"]]).map(|name| folder.join(name));
@@ -288,8 +286,7 @@ fn rearrange(world: &mut SimWorld, operation: UserOperation) {
             let is_followed =
                 |folder: &Path| disk.is_watched(folder) && world.planner.folders.is_known(folder);
             let mut left = [&from, &to].into_iter().filter(|path| exists(path));
-            // If the planner will miss the move, stop expecting that saved programs run
-            // automatically.
+            // If the planner will miss the move, saved programs need not run automatically.
             if disk.is_losing_events() || !left.all(|path| is_followed(split_path(path).0)) {
                 world.checker.unread.clear();
             }

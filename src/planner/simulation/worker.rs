@@ -74,8 +74,7 @@ fn release(world: &mut SimWorld, id: RunId) {
     world.send(Event::Run(id, ProgressReport::Exited(bytes)));
 }
 
-/// Whether [`lock_name`](crate::disk::lock_name) could be taken. The model has one lock for all
-/// names.
+/// Whether [`lock_name`](crate::disk::lock_name) could be taken. Here all names share one lock.
 fn are_names_free(world: &SimWorld) -> bool {
     world.runs.values().all(|run| !run.is_committing)
 }
@@ -141,8 +140,7 @@ impl SimWorker {
         }
     }
 
-    /// Reads an input line. Checking for input and sleeping are separate steps, so input can arrive
-    /// between.
+    /// Checking for input and sleeping are separate steps, so input can arrive between them.
     async fn read_line(&self) {
         let finds_nothing = |world: &mut SimWorld| {
             let (lines, is_open) = (world.lines_for(self.id.program), world.is_input_open);

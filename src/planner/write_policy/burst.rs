@@ -9,8 +9,7 @@ pub const BUSY_PAUSE: Duration = Duration::from_secs(1);
 /// The longest pause between two changes that can still belong to the same command.
 pub const LONG_PAUSE: Duration = Duration::from_secs(5);
 
-/// A series of additions or removals in quick succession. With more than `MAX`, it is a bulk
-/// operation.
+/// A quick series of additions or removals. With more than `MAX`, it is a bulk operation.
 #[derive(Clone, Copy, Default)]
 pub struct Burst<const MAX: usize> {
     pub size: usize,

@@ -54,8 +54,7 @@ pub struct ProcessRecord {
 /// The bursts of file events at or below a folder, whichever processes caused them.
 #[derive(Default)]
 pub struct FolderRecord {
-    /// It takes three new files to count as a bulk copy, because two may come from separate
-    /// commands.
+    /// A bulk copy takes three new files, because two may come from separate commands.
     pub added: Burst<2>,
     pub removed: Burst<MAX_REMOVALS>,
     /// When the folder appeared at its path.
@@ -127,8 +126,7 @@ impl ChangeLog {
     fn record_op(&mut self, process: Process, operation: Operation, now: SystemTime) {
         let (file, role, result) = match operation {
             Operation::Create(path, FileInfo { stamp, is_folder: true, .. }) => {
-                // `cp` creates a folder only to copy a tree, so count 2 additions, which make a
-                // bulk copy.
+                // `cp` creates a folder only to copy a tree, so count 2 additions to make it bulk.
                 let size = if process.tool() == Tool::Copier { 2 } else { 0 };
                 let role = self.add(&process, size, now);
                 update(&mut self.processes, process.clone()).last_mkdir = Some(now);
@@ -150,8 +148,7 @@ impl ChangeLog {
             Operation::Rename(from, to, FileInfo { stamp, .. }) => {
                 self.remove(&process, from, (process.tool() == Tool::Remover).into(), now);
                 let counts = self.is_filled_by(&process, &to);
-                // Forget the mkdir: a mkdir and then a rename suggests a cache like `__pycache__`,
-                // not a copy.
+                // Forget the mkdir: a rename after it suggests a cache (`__pycache__`), not a copy.
                 update(&mut self.processes, process.clone()).last_mkdir = None;
                 let role = if counts { self.add(&process, 1, now) } else { self.role(&process) };
                 match self.role_of(&process, stamp.id) {
@@ -173,8 +170,7 @@ impl ChangeLog {
         self.files.insert(file, Attribution { process, role, time: now, result });
     }
 
-    /// Returns `Git` or `Unpacked` if the process's name or its open `index.lock` shows that, or
-    /// else `Edit`.
+    /// `Git` or `Unpacked` if the process's name or open `index.lock` shows that, or else `Edit`.
     fn role(&self, process: &Process) -> Role {
         match process.tool() {
             _ if self.processes.peek(process).is_some_and(|it| it.git_lock.is_some()) => Role::Git,
@@ -191,8 +187,7 @@ impl ChangeLog {
     /// Counts a write by `process` as `size` additions, and returns its role.
     fn add(&mut self, process: &Process, size: usize, now: SystemTime) -> Role {
         let (role, record) = (self.role(process), update(&mut self.processes, process.clone()));
-        // Reset the removal count, or the backups that an editor deletes at each save would add up
-        // to bulk.
+        // Reset the count, or the backups that an editor deletes at each save would add up to bulk.
         record.removed.end();
         let is_separate = size == 0 && (BUSY_PAUSE..LONG_PAUSE).contains(&record.added.pause(now));
         if role != Role::Edit || is_separate || process.tool() == Tool::Own {
@@ -243,8 +238,7 @@ impl ChangeLog {
     fn record_event(&mut self, path: PathBuf, kind: FsEventKind, now: SystemTime) {
         use FsEventKind::*;
         let ((folder, name), from) = (split_path(&path), std::mem::take(&mut self.last_moved_out));
-        // Count a new file only once. An event from before this folder appeared was about a
-        // different file.
+        // Count a new file only once. An event older than this folder was about a different file.
         let appeared = self.folders.peek(folder).and_then(|folder| folder.appeared);
         let was_there =
             matches!(self.event(&path), Some((Created | MovedIn, time)) if Some(time) >= appeared);
@@ -295,8 +289,7 @@ impl ChangeLog {
         (!matches!(kind, FsEventKind::Created | FsEventKind::MovedIn)).then_some(time)
     }
 
-    /// Finds the operation through the mount that left `path` in the state `file` (`None` means
-    /// removed).
+    /// Finds the operation through the mount that left `path` as `file` (`None` means removed).
     pub(super) fn attribution(
         &self,
         path: &Path,

@@ -21,8 +21,7 @@ const TICK: Duration = Duration::from_millis(20);
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum ChangeClass {
-    /// A user saved or removed the file. Contains the process name if the change went through the
-    /// mount.
+    /// A user saved or removed the file. Has the process name if the change went through the mount.
     Edit(Option<String>),
     /// The file arrived by a rename, a hard link or `cp -p`. This counts as an `Edit`, unless the
     /// history has a hold (a stored denial of writes) on this version of the program.
@@ -99,14 +98,12 @@ impl<'a> Classifier<'a> {
     }
 
     /// Whether the file was renamed but not edited. `written` is the time of its last write.
-    /// Renaming a newly written file that has never run counts as an edit, because editors save
-    /// that way.
+    /// Renaming a newly written file that has never run is an edit, because editors save that way.
     fn is_only_renamed(&self, FileInfo { stamp, .. }: FileInfo, written: SystemTime) -> bool {
         let decided = self.log.decided.peek(&stamp.id);
         let has_run = decided.is_some_and(|it| it.mtime == stamp.mtime && it.ctime != stamp.ctime);
         let is_old = written < self.log.since || elapsed(written, stamp.ctime) > LONG_PAUSE;
-        // An editor saves by renaming a temporary file, so a move that keeps the file name is not a
-        // save.
+        // Editors save by renaming a temporary file, so a move that keeps the name is not a save.
         let moved = self.record.filter(|it| it.is_moved_unchanged && self.last.is_none());
         let moved = moved.and_then(|record| record.event);
         !stamp.looks_touched() && (has_run || is_old || moved.is_some_and(|(_, at)| written <= at))
@@ -151,8 +148,7 @@ impl<'a> Classifier<'a> {
     fn classify_removal(&self) -> ChangeClass {
         let seen_at = self.log.removal_time(&self.seen.path).unwrap_or(self.now);
         let time = self.last.map_or(seen_at, |last| last.time);
-        // Start a `TICK` early: the event arrives after the removal, and git may have finished in
-        // between.
+        // Start a `TICK` early: git may have finished between the removal and its event.
         let git = self.guess_git(time - TICK..=time);
         match git.or_else(|| self.judge(self.removals()?, time)) {
             Some(class) => class,
@@ -161,9 +157,8 @@ impl<'a> Classifier<'a> {
         }
     }
 
-    /// Returns the [`Burst`] of removals by the process that removed the entry. Returns the
-    /// folder's burst instead if that process is unknown, or if others have removed more since, as
-    /// with `find -exec rm`.
+    /// Returns the [`Burst`] of removals by the process that removed the entry, or the folder's if
+    /// that process is unknown or others have removed more since, as with `find -exec rm`.
     fn removals(&self) -> Option<&'a Burst<MAX_REMOVALS>> {
         let removed = self.log.removal_time(&self.seen.path);
         let folder = self.log.folders.peek(&self.seen.program_folder).filter(|_| removed.is_some());
@@ -173,8 +168,7 @@ impl<'a> Classifier<'a> {
         all.filter(|all| all.last > removed && all.size > own.removed.size).or(Some(&own.removed))
     }
 
-    /// Classifies the change at `time` by the burst it is in. `None` if the burst ended without
-    /// becoming bulk.
+    /// Classifies the change at `time` by its burst. `None` if that ended without becoming bulk.
     fn judge<const N: usize>(&self, burst: &Burst<N>, time: SystemTime) -> Option<ChangeClass> {
         match self.state(burst) {
             BurstState::Active if !burst.is_bulk(time) => Some(Undecided),
@@ -188,8 +182,7 @@ impl<'a> Classifier<'a> {
         let is_working = self.last.is_some_and(|last| last.process.does_one_job())
             || self.seen.hidden_change.is_some_and(|time| elapsed(time, self.now) < SHORT_PAUSE);
         let max_pause = match self.seen.process {
-            // The process has exited, but later removals show that other processes are continuing
-            // the burst.
+            // The process has exited, but later removals show that others are continuing the burst.
             Some(Exited) if removed.is_some() && burst.last > removed => SHORT_PAUSE,
             Some(Exited) => Duration::ZERO,
             _ if is_working && pause >= LONG_PAUSE => return BurstState::Stalled,
@@ -209,8 +202,7 @@ impl<'a> Classifier<'a> {
         let began_before = |file: FileInfo| file.btime.unwrap_or(file.stamp.ctime) <= latest;
         let spans = |file: FileInfo| began_before(file) && file.stamp.ctime >= earliest;
         let came_soon = |time: &SystemTime| (earliest..=latest + BUSY_PAUSE).contains(time);
-        // Without a birth time we cannot tell when git began, so accept an index written soon after
-        // `when`.
+        // With no birth time, git's start is unknown, so accept an index written soon after `when`.
         let covers = |it: FileInfo| spans(it) || (it.btime.is_none() && came_soon(&it.stamp.ctime));
         let is_git = match git.lock {
             Some(lock) if git.is_lock_open && began_before(lock) => true,

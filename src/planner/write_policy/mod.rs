@@ -31,8 +31,7 @@ pub use permission::{AllowReason, WritePermission};
 pub enum RunCause {
     Decided(WritePermission),
     OwnFile,
-    /// The input that changed, and the last run's permission, unless the program's file has changed
-    /// too.
+    /// The changed input, and the last run's permission, unless the program's file has changed too.
     Input(PathBuf, Option<WritePermission>),
     /// Like `Input`, for a change to the esofs.yaml that is this many folders above the program's.
     OuterSettings(usize, Option<WritePermission>),
@@ -57,8 +56,7 @@ impl RunCause {
         Self::Decided(WritePermission::Allowed(reason))
     }
 
-    /// Returns `later`. An `Input` or `OuterSettings` inherits the last run's permission from
-    /// `self`.
+    /// Returns `later`. An `Input` or `OuterSettings` takes the last run's permission from `self`.
     pub fn followed_by(self, later: Self) -> Self {
         let last = match self {
             Self::Decided(permission) => Some(permission),
@@ -96,8 +94,7 @@ impl RunCause {
                 (class(above.join(SETTINGS_FILE)), last)
             }
         };
-        // Keep an earlier denial. `Ask` becomes `Unapproved`, because `writes: ask` may be off by
-        // now.
+        // Keep an earlier denial. `Ask` becomes `Unapproved`, as `writes: ask` may be off by now.
         let still_held = |reason| Denied(if reason == Ask { Unapproved } else { reason });
         let deciding_class = match (class_of_other, last) {
             (other @ (Undecided | SideEffect(_)), _) => other,

@@ -23,8 +23,7 @@ pub enum AllowReason {
     Chain,
     Stdin,
     Requested,
-    /// A user wrote `run` to the program's own `out/ctl`. This is the only reason that
-    /// `writes: ask` accepts.
+    /// A user wrote `run` to the program's own `out/ctl`. `writes: ask` accepts no other reason.
     RunCommand,
 }
 

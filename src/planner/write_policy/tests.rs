@@ -1,5 +1,4 @@
-//! Replays the traces of real tools in tests/traces/. tests/traces/record has the command behind
-//! each.
+//! Replays the traces of real tools in tests/traces/. tests/traces/record has each one's command.
 
 use std::collections::BTreeSet;
 use std::fs;
@@ -42,8 +41,7 @@ fn parse<T: DeserializeOwned>(json: &str) -> (SystemTime, T) {
     serde_json::from_value(value).unwrap()
 }
 
-/// Replays the trace `name`, and returns each `ChangeClass` that `path` gets, in order and without
-/// repeats.
+/// Replays the trace `name`, and returns the classes that `path` gets, in order, without repeats.
 fn replay(name: &str, path: &str) -> Vec<ChangeClass> {
     let (mut log, mut classes) = (ChangeLog::new(at(0.0)), Vec::new());
     for line in fs::read_to_string(format!("{TRACES}/{name}.trace")).unwrap().lines() {
@@ -56,8 +54,7 @@ fn replay(name: &str, path: &str) -> Vec<ChangeClass> {
         }
     }
     classes.retain(|class| *class != Undecided);
-    // A save is `Placed` or `Edit` depending on the disk's timestamp resolution, so treat both as
-    // `Edit`.
+    // The disk's timestamp resolution decides if a save is `Placed` or `Edit`, so merge the two.
     let merge = |class| if let Placed(process) = class { Edit(process) } else { class };
     classes = classes.into_iter().map(merge).collect();
     classes.dedup();

@@ -17,8 +17,7 @@ pub enum FileComparison {
 }
 
 impl FileComparison {
-    /// Whether this difference is enough to trigger a rerun. A `touch` is, but an unreadable file
-    /// is not.
+    /// Whether this difference triggers a rerun. A `touch` does, but an unreadable file does not.
     pub fn is_change(self) -> bool {
         self >= Self::Touched
     }

@@ -37,8 +37,7 @@ pub fn line_names(folder: &Dir, ignored: &IgnoreFilter) -> io::Result<Vec<String
 pub(in crate::run) struct ListingState {
     ignored: IgnoreFilter,
     /// The folder's size and timestamps. While they stay the same, it need not be listed again.
-    /// `None` if the folder had changed so recently that a further change could get the same
-    /// timestamps.
+    /// `None` if it had changed so recently that a further change could get the same timestamps.
     stable_stamp: Option<FileStamp>,
     digest: Digest,
 }

@@ -41,8 +41,7 @@ impl ReadSet {
 pub(super) struct WriteRecord {
     /// The file's digest and size before the run first wrote it, if it existed.
     pub original: Option<(Digest, u64)>,
-    /// The file's metadata and digest after the run's latest write, or `None` if the run removed
-    /// it.
+    /// The file's metadata and digest after the run's last write, or `None` if the run removed it.
     pub after: Option<Fingerprint>,
     pub format: Option<TextFormat>,
     /// If the run also executed this file as code, the digest of the version that it executed last.

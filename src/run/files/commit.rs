@@ -12,8 +12,7 @@ use crate::disk::{
     with_space_check,
 };
 
-/// An append within one page is atomic: the kernel interrupts a write for SIGKILL only between
-/// pages.
+/// An append within one page is atomic, because SIGKILL interrupts a write only between pages.
 pub const PAGE_SIZE: u64 = 4096;
 const CHUNK_BYTES: usize = 1 << 20;
 
@@ -88,8 +87,7 @@ impl<'a> PreparedWrite<'a> {
             replacement.file.write_all(chunk)?;
         }
         replacement.set_mtime(tagged_mtime(digest));
-        // If the run has written this file before, `UnsyncedFiles` may sync it later, to keep loops
-        // fast.
+        // If the run wrote this file before, `UnsyncedFiles` may sync it later, to keep loops fast.
         let defers_sync = matches!((ownership, op), (Own, _) | (Extended, WriteOp::Replace(_)));
         replacement.prepare(if defers_sync { Durability::Unsynced } else { Durability::Synced })?;
         // `progress` fails if the run was halted during the sync, which cancels the write.
@@ -117,10 +115,9 @@ impl<'a> PreparedWrite<'a> {
     }
 }
 
-/// Whether to append in place, instead of to a copy that then replaces the file. In place is safe
-/// within one page. A longer append could be cut short by a kill, so it is done in place only if
-/// the file is so large that copying it would make a loop of appends too slow, or if another
-/// process is writing to it.
+/// Whether to append in place, instead of to a copy that then replaces the file. That is safe
+/// within one page. A kill could cut a longer append short, so it is done in place only if another
+/// process is writing the file, or if the file is so large that copying would make a loop too slow.
 fn can_append_in_place(file: &Meta, bytes: &[u8], ownership: Ownership) -> bool {
     let (size, added) = (file.stamp.size, bytes.len() as u64);
     let is_allowed = match ownership {
@@ -157,8 +154,7 @@ fn append_in_place(
     }
     let _ = file.set_modified(tagged_mtime(digest));
     let mut meta = Meta::of(&file)?;
-    // Record the expected size, not the actual one, so that another process's write shows as a
-    // change.
+    // Record the expected size, not the real one, so another process's write shows as a change.
     meta.stamp.size = size;
     Ok(Ok(meta))
 }

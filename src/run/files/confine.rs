@@ -1,9 +1,8 @@
 //! Resolves a path given by a program without ever leaving the program's folder.
 //!
 //! Each path component is opened relative to the previous one, and this module, not the kernel,
-//! follows symlinks. A link's target thus obeys the same rules as the path itself. If an entry is
-//! replaced by a symlink after it was checked, the next system call fails instead of following the
-//! link.
+//! follows symlinks. A link's target thus obeys the same rules as the path itself. If an entry
+//! becomes a symlink after it was checked, the next system call fails instead of following it.
 
 use std::ffi::{OsStr, OsString};
 use std::io;

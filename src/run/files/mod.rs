@@ -116,9 +116,8 @@ impl RunFiles {
             done => return done,
         };
         let deps = self.deps.clone();
-        // Make the file an input, so that fixing it reruns the program. The exception is a file
-        // that the run wrote until it hit a limit: the user must be able to remove it without a
-        // rerun refilling it.
+        // Make the file an input, so that fixing it reruns the program, unless the run wrote it
+        // until it hit a limit: the user must be able to remove it without a rerun refilling it.
         let is_written = |target: &ConfinedPath| deps.writes().contains_key(&target.path);
         let written = self.resolve_for_write(name).ok().filter(is_written);
         let mut inputs = deps.inputs();

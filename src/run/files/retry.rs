@@ -19,8 +19,7 @@ struct WriteRetry<'a> {
     name: &'a Path,
     edit: FileEdit<'a>,
     clock: &'a mut TimeLimits,
-    /// Whether an attempt found that another process changed the file. A later `stat` may not
-    /// reveal that.
+    /// Whether an attempt found that another process changed the file. A later `stat` may miss it.
     saw_change: bool,
     in_use_since: Option<Instant>,
 }

@@ -18,8 +18,7 @@ use crate::os::background::DetachedThread;
 
 const SYNC_DELAY: Duration = Duration::from_secs(1);
 
-/// The queue of the background fsync thread. If the thread cannot start, each run syncs when it
-/// ends.
+/// The background fsync thread's queue. If the thread cannot start, each run syncs when it ends.
 static SYNC_QUEUE: LazyLock<Sender<(Instant, Weak<UnsyncedFiles>)>> = LazyLock::new(|| {
     let (sender, queue) = channel::<(Instant, Weak<UnsyncedFiles>)>();
     let _ = DetachedThread::spawn("sync", move || {

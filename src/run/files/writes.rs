@@ -143,8 +143,7 @@ impl RunFiles {
         committed.or_else(|error| clock.check().and(Err(access_fault("write", name, error))))
     }
 
-    /// Commits and records the write under the same locks, so no other thread sees one without the
-    /// other.
+    /// Commits and records the write under the same locks, so other threads see both or neither.
     fn commit(
         &self,
         prepared: PreparedWrite,
@@ -158,9 +157,8 @@ impl RunFiles {
             let first = WriteRecord { original, after, format, executed: None };
             let written = writes.entry(target.path.clone()).or_insert(first);
             (written.after, written.format) = (after, format);
-            // If the run also read this file, update the recorded input, so that its own write
-            // causes no rerun. But if another process changed the file after that read, mark the
-            // input as changed.
+            // If the run also read this file, update the recorded input so its own write causes no
+            // rerun. But if another process changed it after that read, mark the input as changed.
             if let Some(state) = inputs.entries.get_mut(&target.path) {
                 let is_link = target.meta.is_some_and(|meta| meta.kind == Kind::Symlink);
                 let before = before.map_or(FileState::Absent, |before| match is_link {
@@ -196,8 +194,7 @@ impl RunFiles {
         }
     }
 
-    /// Records that the run overwrote or removed the file without reading it, so it is not an
-    /// input.
+    /// Records that the run overwrote or removed the file unread, so it is not an input.
     fn record_output(&mut self, file: &ConfinedPath, digest: Option<Digest>) -> Result<(), Limit> {
         if let Some(known) = self.own_outputs.get_mut(&file.path) {
             *known = digest;

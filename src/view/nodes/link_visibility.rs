@@ -1,5 +1,4 @@
-//! Tracks which processes recently listed, created or removed one folder's `out` and `NAME.d`
-//! links.
+//! Tracks which processes recently listed, created or removed a folder's `out` and `NAME.d` links.
 
 use std::collections::{HashMap, HashSet, VecDeque};
 use std::ffi::OsString;
@@ -13,8 +12,7 @@ const MAX_SESSIONS: usize = 8;
 /// Identifies a link in a folder: `NAME` for `NAME.d`, or `None` for `out`.
 pub type LinkKey = Option<OsString>;
 
-/// The links that a shell command has listed or created. One record is kept per session (see
-/// setsid(2)).
+/// The links that a shell command has listed or created. There is one record per setsid(2) session.
 struct ListedLinks {
     job: ShellJob,
     lister: Option<Caller>,

@@ -29,8 +29,7 @@ pub struct Nodes {
     hasher: RandomState,
     table: Mutex<NodeTable>,
     pub own_changes: OwnChanges,
-    /// Write-locked during a rename, so that no thread resolves a path while the disk and the table
-    /// disagree.
+    /// Write-locked during a rename, so no path is resolved while the disk and the table disagree.
     pub rename_lock: RwLock<()>,
 }
 

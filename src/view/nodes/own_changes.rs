@@ -1,6 +1,5 @@
 //! Remembers each entry's state after a change through the mount. The kernel has already notified
-//! the mount's inotify watchers of that change, so the matching event from the disk must not be
-//! forwarded to them.
+//! the mount's inotify watchers, so the matching event from the disk must not be forwarded.
 
 use std::collections::HashMap;
 

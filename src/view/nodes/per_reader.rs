@@ -24,8 +24,7 @@ enum PerReaderNodeState {
 #[derive(Default)]
 pub struct PerReaderNodes {
     states: HashMap<NodeId, PerReaderNodeState>,
-    /// The nodes of each generated file, across all runs: the key is
-    /// [`GeneratedNode::first_epoch`].
+    /// The nodes of each generated file across all runs, keyed by [`GeneratedNode::first_epoch`].
     by_file: HashMap<GeneratedNode, HashSet<NodeId>>,
     allocated: u64,
 }
@@ -60,8 +59,7 @@ impl PerReaderNodes {
         self.by_file.contains_key(file)
     }
 
-    /// Records that the node is open. Returns false instead while it is being touched for inotify
-    /// events.
+    /// Records that the node is open, or returns false while it is touched for inotify events.
     pub fn try_open(&mut self, id: NodeId, handle: HandleId) -> bool {
         match self.states.get_mut(&id) {
             Some(PerReaderNodeState::Notifying) => return false,

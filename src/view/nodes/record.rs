@@ -15,8 +15,7 @@ use crate::disk::{FileId, FileStamp, Kind};
 use crate::view::{NodeId, OutFile, ProgramScope};
 
 /// How long the kernel may cache a name. If a folder is moved outside the mount, we switch to its
-/// new path only after this delay, because until then requests may still arrive through its old,
-/// cached name.
+/// new path only after this delay, because until then requests may still use its old, cached name.
 pub const ENTRY_TTL: Duration = Duration::from_secs(1);
 
 pub type EntryName = (NodeId, OsString);
@@ -104,8 +103,7 @@ impl RealNode {
         self.open.iter().any(|open| open.is_writable)
     }
 
-    /// Whether a name that no longer refers to this file may still lead to it in the kernel's
-    /// cache.
+    /// Whether a name that no longer refers to this file may still lead to it in the kernel cache.
     pub fn may_have_stale_name(&self) -> bool {
         self.is_name_cached && self.name_lost_at.is_some_and(|time| time.elapsed() < ENTRY_TTL)
     }

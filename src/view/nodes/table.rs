@@ -86,8 +86,7 @@ impl NodeTable {
         path.iter().try_fold(NodeId::ROOT, |parent, name| self.child(parent, name))
     }
 
-    /// Returns the path relative to the root, or `None` if the name of any folder along it is
-    /// unknown.
+    /// Returns the path relative to the root, or `None` if any folder name along it is unknown.
     pub fn path(&self, mut folder: NodeId) -> Option<PathBuf> {
         let mut names = Vec::new();
         // Bound the loop, because moves outside the mount can leave a cycle in the recorded names.
@@ -113,8 +112,7 @@ impl NodeTable {
         let new_node =
             |generation| Node::Real(RealNode::new(meta.stamp.id, meta.kind, generation).into());
         // A file that is replaced repeatedly may get an earlier inode number back. Then keep the
-        // FUSE generation number the same, so that the kernel keeps the inode and its inotify
-        // watches.
+        // FUSE generation number, so that the kernel keeps the inode and its inotify watches.
         let has_former_name =
             self.forget_former_name(id).is_some_and(|former| Some(former) == name);
         let reused = self.real(id).filter(|real| {
@@ -137,8 +135,7 @@ impl NodeTable {
         })
     }
 
-    /// Like [`Self::record_lookup`], for the `.node-ID` names used by the process that raises
-    /// inotify events.
+    /// Like [`Self::record_lookup`], for the `.node-ID` names used to raise inotify events.
     pub fn record_alias_lookup(&mut self, id: NodeId) -> Option<u64> {
         self.nodes.get_mut(&id)?.1 += 1;
         Some(self.real(id).map_or(0, |real| real.generation))
@@ -268,9 +265,8 @@ impl NodeTable {
         }
     }
 
-    /// Whether the node was looked up after `checked_at`, when a `stat` on disk began. If so, that
-    /// older result must not invalidate the name, as the lookup may be the kernel's only retry
-    /// after `ESTALE`.
+    /// Whether the node was looked up after `checked_at`, when a `stat` on disk began. If so, the
+    /// `stat` must not invalidate the name: the lookup may be the kernel's only `ESTALE` retry.
     fn was_looked_up_since(&mut self, id: NodeId, checked_at: Instant) -> bool {
         self.real(id).is_some_and(|real| real.looked_up_at > checked_at)
     }

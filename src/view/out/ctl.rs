@@ -94,10 +94,9 @@ impl Handle for CtlHandle {
         Ok(WriteResponse { pending_run, ..write.accept_all() })
     }
 
-    /// Fails a `close` by the thread that opened the file if the last command is incomplete. A
-    /// `close` by another thread succeeds, and no `close` ends the current line. That is because a
-    /// shell closes a copy of the descriptor after each command, and a later command may write the
-    /// rest of the line.
+    /// Fails a `close` by the thread that opened the file if the last command is incomplete. Other
+    /// threads' closes succeed, and no `close` ends the current line, because a shell closes a copy
+    /// of the descriptor after each command, and a later command may write the rest of the line.
     fn flush(&self, caller: Caller) -> Result<()> {
         let partial = self.partial.lock();
         let is_truncated = caller == self.opener && partial.is_pending && !partial.is_blank();
@@ -136,8 +135,7 @@ fn is_known_breakpoint(daemon: &Daemon, program: &ProgramPath, request: &CtlLine
     matches!(request, CtlLine::Command(Break(new)) if daemon.breakpoints(program).contains(new))
 }
 
-/// Returns the commands that complete `line`, given that its first part was already executed as
-/// `earlier`.
+/// Returns the commands that complete `line`, whose first part was already executed as `earlier`.
 fn remaining_commands(earlier: Option<CtlLine>, line: CtlLine) -> Vec<CtlLine> {
     use CtlLine::Command;
     match (earlier, line) {

@@ -42,9 +42,8 @@ impl Handle for LogHandle {
         let bytes = log.read(position, size).unwrap_or_else(|| {
             let mut bytes = read_at(GAP_NOTICE.as_bytes(), 0, size);
             let after_notice = position + bytes.len() as u64;
-            // The notice must replace at least as many log bytes as its own length. Otherwise the
-            // reader's offset could pass the file's size, and `tail` would assume a truncation and
-            // start over.
+            // The notice must replace at least its own length in log bytes, or the reader's offset
+            // could pass the file's size, and `tail` would assume a truncation and start over.
             let resumed = log.range().start.max(after_notice);
             *skipped += resumed - after_notice;
             // Fill the rest of the buffer, as the page cache treats a short read as end of file.

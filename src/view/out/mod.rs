@@ -81,8 +81,7 @@ impl OutFolders {
         }
     }
 
-    /// Returns the node for `file`. If an old run's file is still open, uses a new inode so
-    /// `tail -F` notices.
+    /// If an old run's `file` is still open, returns a new inode so that `tail -F` notices.
     fn node_for(&self, scope: ProgramScope, file: OutFile) -> Result<GeneratedNode> {
         let (nodes, key) = (&self.backing.nodes, (scope.clone(), file));
         let latest = |folder: &mut RealNode| folder.epochs.get(&key).copied();

@@ -12,8 +12,7 @@ use crate::view::{Handle, OutFile, OutputStream, read_at};
 pub(super) struct OutputHandle {
     pub run: Arc<Run>,
     file: OutFile,
-    /// The text of `out/vars`, cached so that successive reads agree even if the debugger advances
-    /// the run.
+    /// The text of `out/vars`, cached so that reads agree even if the debugger advances the run.
     variables: OnceLock<String>,
     was_read: AtomicBool,
 }

@@ -73,8 +73,7 @@ impl Handle for StdinHandle {
 
     fn release(&self) {
         if self.was_resized.load(Relaxed) {
-            // Tell the daemon that the input is closed. This fails harmlessly if the folder was
-            // removed.
+            // Report the input as closed. This fails harmlessly if the folder was removed.
             let _ = self.close();
         }
     }

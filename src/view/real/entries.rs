@@ -18,8 +18,7 @@ use crate::view::{
     NodeId, ResolvedFolder, Result, SetTime,
 };
 
-/// The kernel may not cache the name of a file written this recently, as a loop may keep replacing
-/// the file.
+/// The kernel may not cache the name of a file written this recently: a loop may keep replacing it.
 const VOLATILE_AGE: Duration = Duration::from_millis(20);
 
 /// Whether the kernel may cache a name.
@@ -53,9 +52,8 @@ impl RealEntries {
             return Ok(None);
         };
         // The process that raises inotify events may look up only folders that the kernel knows by
-        // this name. Any other folder has no watchers to notify. Looking it up could also do harm:
-        // if it has reused an old folder's inode number, the kernel would think that the old folder
-        // had moved here.
+        // this name. Others have no watchers to notify. Also, if one has reused an old folder's
+        // inode number, a lookup would make the kernel think that the old folder had moved here.
         if origin == LookupOrigin::NotifyHelper
             && meta.kind == Kind::Directory
             && nodes.lock().child(folder.id, name) != Some(nodes.id_of(meta.stamp.id))
@@ -72,9 +70,8 @@ impl RealEntries {
         self.register_in(folder, name, meta, caching).map(Some)
     }
 
-    /// Forgets any other recorded names (hard links) that no longer refer to this file. Otherwise
-    /// the operation after this lookup would fail with `ESTALE`, and the kernel may have used up
-    /// its single retry.
+    /// Forgets other recorded names (hard links) that no longer refer to this file, or the next
+    /// operation would fail with `ESTALE` when the kernel may have used up its single retry.
     fn check_other_names(&self, entry_ref: EntryRef, entry: &Meta) {
         let id = self.backing.nodes.id_of(entry.stamp.id);
         let is_other = |(folder, name): &EntryName| (*folder, name.as_os_str()) != entry_ref;
@@ -117,8 +114,7 @@ impl RealEntries {
         LookupEntry { attributes: Attributes { id, meta }, generation, is_cacheable }
     }
 
-    /// Calls `remove` and records the deletion. Keeps a removed folder open, as a process may still
-    /// be in it.
+    /// Calls `remove` and records the deletion. Keeps a removed folder open for processes in it.
     pub fn with_removal(
         &self,
         folder: &ResolvedFolder,
@@ -167,8 +163,7 @@ impl RealEntries {
         let op = match (changes.size, changes.modified) {
             (None, Some(SetTime::At(_))) => Some(Operation::SetMtime(identity)),
             (None, None) => None,
-            // Record the caller as the file's writer, unless that was done when it was opened for
-            // writing.
+            // Record the caller as the writer, unless opening the file for writing already did.
             _ => (!backing.is_being_written(id)).then_some(Operation::Write(identity)),
         };
         let is_recorded = op.map(|op| backing.record_op(caller, op)).is_some();

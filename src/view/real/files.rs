@@ -47,8 +47,7 @@ impl RealEntries {
 
     fn open_entry(&self, id: NodeId, flags: OFlags) -> Result<File> {
         if let Some(EntryLocation::Named { dir, name, .. }) = self.backing.locate_by_name(id)? {
-            // With this lock, a run that replaces the file either finishes first or sees that it is
-            // open.
+            // With this lock, a run replacing the file either finishes first or sees it open.
             let name_lock = is_for_writing(flags).then(|| lock_name(&name));
             if let Some(entry) = self.pin_named(id, &dir, &name)? {
                 let opened = entry.open(backing_flags(flags));
@@ -67,9 +66,8 @@ impl RealEntries {
     fn open_nameless(&self, id: NodeId, flags: OFlags) -> Result<File> {
         let mut table = self.backing.nodes.lock();
         let real = table.real(id).ok_or(Errno::STALE)?;
-        // Open the old file if this is the retry, or if the caller only reads and did not use a
-        // cached name. A writer always gets `ESTALE` first, because data written to a replaced file
-        // would be lost.
+        // Open the old file on the retry, or if the caller only reads and used no cached name. A
+        // writer always gets `ESTALE` first, as data written to a replaced file would be lost.
         if !(real.is_name_cached || is_for_writing(flags)) || !real.should_send_estale() {
             drop(table);
             return self.pin(id, Caller::UNKNOWN)?.open(backing_flags(flags));
@@ -95,8 +93,7 @@ impl RealEntries {
         let is_direct = match is_for_writing(flags) {
             // Bypass the page cache for an append, as the kernel's file size may be out of date.
             true => flags.intersects(OFlags::WRONLY | OFlags::APPEND),
-            // Reading through the page cache costs an extra `getattr`, so bypass it for small
-            // files.
+            // The page cache costs an extra `getattr` when reading, so bypass it for small files.
             false => {
                 meta.stamp.size <= SMALL_FILE_BYTES && self.backing.can_mmap_uncached.load(Relaxed)
             }

@@ -53,8 +53,7 @@ impl PinnedEntry {
         Ok(open_between_probes(|| fs::open(self.path(), flags, Mode::empty()))?.into())
     }
 
-    /// Applies `changes`. Truncates through the caller's `open` file, if any, since that works even
-    /// after a `chmod -w`.
+    /// Truncates through the caller's `open` file, if any, as that works even after a `chmod -w`.
     pub(super) fn set_attributes(&self, changes: AttrChanges, open: Option<&File>) -> Result<Meta> {
         let AttrChanges { mode, owner, group, size, accessed, modified } = changes;
         if owner.is_some() || group.is_some() {

@@ -42,8 +42,7 @@ impl RealEntries {
         nodes.own_changes.record(old.clone(), swapped_in.as_ref());
         nodes.own_changes.record(new.clone(), target.dir.stat(to.1).as_ref());
         // Who changed a file is recorded only to decide whether the runs it triggers may write.
-        // rtzbf cannot write files, so skip that work for the most common edit: renaming an rtzbf
-        // line.
+        // rtzbf cannot write files, so skip that for the most common edit: renaming an rtzbf line.
         let is_line = |name: &OsStr| name.to_str().is_some_and(names::is_line);
         if kind != Some(Kind::RegularFile) || !is_line(from.1) || !is_line(to.1) {
             self.record_move((&source, from.1), (&target, to.1), caller);
