@@ -134,7 +134,11 @@ enum Command {
 }
 
 pub fn main() -> ExitCode {
-    let Cli { command } = Cli::parse_from(polling::expand_bare_flag(std::env::args_os()));
+    let command_line = polling::expand_bare_flag(std::env::args_os());
+    let command = match run::Arguments::without_options(&command_line) {
+        Some(arguments) => Command::Run(arguments),
+        None => Cli::parse_from(command_line).command,
+    };
     check_kernel().and_then(|()| dispatch(command)).err().map_or(0, print::failure).into()
 }
 

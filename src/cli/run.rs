@@ -15,7 +15,7 @@ use crate::run::{Job, LimitOverrides, OutputChannel};
 use crate::settings::values;
 use crate::source::COMMAND_LINE_NAME;
 
-#[derive(clap::Args)]
+#[derive(clap::Args, Debug, Default)]
 pub struct Arguments {
     #[command(flatten)]
     setup: RunArguments,
@@ -24,8 +24,22 @@ pub struct Arguments {
     trace: bool,
 }
 
+impl Arguments {
+    /// Recognises the command line `esofsd run PATH`. That is how scripts start programs, and
+    /// setting up clap would take a tenth of such a run's time.
+    pub fn without_options(command_line: &[OsString]) -> Option<Self> {
+        let [_, command, path] = command_line else { return None };
+        let is_path = path.as_encoded_bytes().first().is_some_and(|&first| first != b'-');
+        (command == "run" && is_path).then(|| {
+            let mut arguments = Self::default();
+            arguments.setup.program.path = path.into();
+            arguments
+        })
+    }
+}
+
 // The options shared by `run` and `debug`. clap would show a doc comment here as their help text.
-#[derive(clap::Args)]
+#[derive(clap::Args, Debug, Default)]
 pub struct RunArguments {
     #[command(flatten)]
     pub program: ProgramArguments,
@@ -104,4 +118,25 @@ pub fn main(Arguments { setup, trace }: Arguments) -> Result {
     let mut console =
         ConsoleRunIo { input, trace: trace.then_some(OutputChannel::Stderr), on_pause: None };
     Failure::unless_finished(console.run(&job, &Arc::default()).end_reason)
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::Parser;
+
+    use super::Arguments;
+    use crate::cli::{Cli, Command};
+
+    #[test]
+    fn a_bare_path_means_the_same_with_and_without_clap() {
+        let command_line = ["esofsd", "run", "p.naz"].map(Into::into);
+        let Command::Run(parsed) = Cli::parse_from(&command_line).command else { panic!() };
+        let direct = Arguments::without_options(&command_line).unwrap();
+        assert_eq!(format!("{direct:?}"), format!("{parsed:?}"));
+        for other in ["", "-", "--help"] {
+            assert!(
+                Arguments::without_options(&["esofsd", "run", other].map(Into::into)).is_none()
+            );
+        }
+    }
 }

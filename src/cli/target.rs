@@ -20,7 +20,7 @@ use crate::source::{MAX_SOURCE_BYTES, PROGRAM_EXTENSIONS, STDIN_NAME};
 use crate::view::HIDDEN_FOLDER;
 
 // Selects a program and its language. clap would show a doc comment here as the command's help.
-#[derive(clap::Args)]
+#[derive(clap::Args, Debug, Default)]
 pub struct ProgramArguments {
     /// A program's file; a folder, for the program that its out/ shows; or `-` with --lang, for
     /// standard input
