@@ -4,7 +4,7 @@ use std::io;
 use std::path::Path;
 
 use crate::disk::error_text;
-use crate::history::HistoryError;
+use crate::history::HistoryUnusable;
 use crate::lang::Language;
 use crate::mount::{DetachError, ObstructingMount};
 use crate::run::EndReason;
@@ -85,8 +85,8 @@ pub fn expect_folder(path: &Path) -> Result {
     Err(Failure::usage(format!("{} is not a folder", file.display()), remedy))
 }
 
-impl From<HistoryError> for Failure {
-    fn from(error: HistoryError) -> Self {
+impl From<HistoryUnusable> for Failure {
+    fn from(error: HistoryUnusable) -> Self {
         Self::runtime(error.to_string(), error.remedy())
     }
 }

@@ -12,12 +12,12 @@ use super::store::STORE_FOLDER;
 use crate::disk::error_text;
 use crate::source::{printable, printable_path};
 
-pub type Result<T = (), E = HistoryError> = std::result::Result<T, E>;
+pub type Result<T = (), E = HistoryUnusable> = std::result::Result<T, E>;
 pub type StoreResult<T = ()> = Result<T, StoreError>;
 
 #[derive(Debug, thiserror::Error)]
 #[error("the history in {} cannot be used: {cause}", printable_path(place))]
-pub struct HistoryError {
+pub struct HistoryUnusable {
     /// The path of the [`super::StateDir`].
     pub(super) place: PathBuf,
     pub(super) cause: StoreError,
@@ -49,7 +49,7 @@ impl From<rusqlite::Error> for StoreError {
     }
 }
 
-impl HistoryError {
+impl HistoryUnusable {
     pub fn remedy(&self) -> String {
         match self.cause {
             StoreError::Io(_) => {

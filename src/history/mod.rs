@@ -40,7 +40,7 @@ use crate::disk::{
 };
 
 pub use edit::{EditId, EditRecord};
-pub use error::HistoryError;
+pub use error::HistoryUnusable;
 pub use index::{
     HoldReason, ProgramText, RecordId, RecordedRun, RerunPolicy, RestoreMarker, RunChainId, RunKind,
 };
@@ -97,7 +97,7 @@ impl History {
         let open = |state| Store::open(state, &self.pending, self.index_cache());
         let store = self.state.open_or_create().and_then(open);
         let done = store.map_err(StoreError::Io).and_then(|store| work(&store));
-        done.map_err(|cause| HistoryError { place: self.place(), cause })
+        done.map_err(|cause| HistoryUnusable { place: self.place(), cause })
     }
 
     /// Like [`Self::with_store`], but fails if `read` has had to use the in-memory fallback index.
@@ -224,7 +224,7 @@ impl History {
 /// history cannot save. A locked history is still an error, since it may soon be usable again.
 fn default_unless_locked<T: Default>(result: Result<T>) -> Result<T> {
     match result {
-        Err(error @ HistoryError { cause: StoreError::Locked, .. }) => Err(error),
+        Err(error @ HistoryUnusable { cause: StoreError::Locked, .. }) => Err(error),
         result => Ok(result.unwrap_or_default()),
     }
 }

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::error::{Result, StoreResult};
-use super::index::{PathCache, PathId, PathMatch, RecordId, RecordedRun, Step, StepEnd};
+use super::index::{PathCache, PathId, PathMatch, RecordId, RecordedRun, StepEnd, WriteStep};
 use super::index::{Timestamp, Version};
 use super::save::index_stray_versions;
 use super::store::IndexCache;
@@ -160,7 +160,7 @@ impl PathHistory {
     /// Returns the runs at or below the path, newest first, each with the files that it changed.
     pub fn runs_with_files(&mut self) -> Result<Vec<(RecordedRun, Vec<PathBuf>)>> {
         let is_change =
-            |step: &Step| step.end != StepEnd::Known(step.before.map(|before| before.digest));
+            |step: &WriteStep| step.end != StepEnd::Known(step.before.map(|before| before.digest));
         let mut listed = Vec::new();
         for runs in self.runs(usize::MAX)?.chunks(1024) {
             for (run, steps) in zip(runs, self.steps(runs)?) {
@@ -176,8 +176,8 @@ impl PathHistory {
     }
 
     /// Returns each run's recorded writes, with their paths resolved by [`Self::current_path`].
-    pub(super) fn steps(&mut self, runs: &[RecordedRun]) -> Result<Vec<Vec<Step>>> {
-        let mut steps: Vec<Vec<Step>> = self.history.read(|_, index| {
+    pub(super) fn steps(&mut self, runs: &[RecordedRun]) -> Result<Vec<Vec<WriteStep>>> {
+        let mut steps: Vec<Vec<WriteStep>> = self.history.read(|_, index| {
             let cache = &mut PathCache::new();
             runs.iter().map(|run| index.steps(run, cache)).collect()
         })?;

@@ -9,7 +9,7 @@ use std::time::SystemTime;
 use super::error::StoreResult;
 use super::index::{Index, StepEnd, VersionRef};
 use super::{
-    Author, Cause, History, HistoryError, OldContents, PathHistory, RerunPolicy, RestoreMarker,
+    Author, Cause, History, HistoryUnusable, OldContents, PathHistory, RerunPolicy, RestoreMarker,
     RunRecorder, VersionFile,
 };
 use crate::disk::{
@@ -22,7 +22,7 @@ pub enum RestoreError {
     /// The verb for the error message, such as "write", and the error.
     Io(&'static str, io::Error),
     Conflict(Conflict),
-    History(HistoryError),
+    History(HistoryUnusable),
 }
 
 pub type RestoreResult<T = ()> = Result<T, RestoreError>;

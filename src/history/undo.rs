@@ -10,10 +10,10 @@ use std::iter::zip;
 use std::path::{Path, PathBuf};
 
 use super::error::Result;
-use super::index::{RecordId, RunChainId, RunKind, Step, StepEnd, VersionRef};
+use super::index::{RecordId, RunChainId, RunKind, StepEnd, VersionRef, WriteStep};
 use super::restore::{RestoreResult, RestoreTarget, cannot};
 use super::undo_action::UndoAction;
-use super::{HistoryError, PathHistory, RerunPolicy, RestoreError, RunRecorder, VersionFile};
+use super::{HistoryUnusable, PathHistory, RerunPolicy, RestoreError, RunRecorder, VersionFile};
 use crate::disk::{Conflict, Digest, Dir, Fingerprint, Meta, no_progress, split_path};
 
 pub struct Undo {
@@ -31,7 +31,7 @@ pub struct Undo {
     /// The programs whose runs have no recorded end.
     pub unfinished: Vec<PathBuf>,
     /// The recorded writes to each file, oldest first.
-    files: BTreeMap<PathBuf, Vec<Step>>,
+    files: BTreeMap<PathBuf, Vec<WriteStep>>,
 }
 
 pub enum FileOutcome {
@@ -58,7 +58,7 @@ pub enum UndoEnd {
     NothingChanged,
     Incomplete,
     /// The files may have changed, but the history does not show the undo as complete.
-    Unrecorded(HistoryError),
+    Unrecorded(HistoryUnusable),
 }
 
 enum FilePlan {
@@ -176,7 +176,7 @@ impl Undo {
         }
     }
 
-    fn plan(&self, path: &Path, steps: &[Step]) -> RestoreResult<FilePlan> {
+    fn plan(&self, path: &Path, steps: &[WriteStep]) -> RestoreResult<FilePlan> {
         let read =
             |(file, meta): (File, Meta)| Fingerprint::read(&file, meta.stamp, &mut no_progress);
         let now = match from_root(path, |root, path| root.open_regular_or_link(path)).and_then(read)
@@ -207,7 +207,7 @@ impl Undo {
     fn revert(
         &self,
         path: &Path,
-        steps: &[Step],
+        steps: &[WriteStep],
         recorder: &mut RunRecorder,
     ) -> RestoreResult<FileOutcome> {
         let (now, earlier) = match self.plan(path, steps)? {

@@ -1,19 +1,19 @@
 //! Decides how to undo the writes to one file by a run and the runs that it triggered.
 
-use super::index::{Step, StepEnd};
+use super::index::{StepEnd, WriteStep};
 use crate::disk::{Digest, Fingerprint, has_mtime_tag};
 
 pub enum UndoAction<'a> {
     /// Restore the contents that the file had before this series of writes.
-    Revert(&'a Step),
+    Revert(&'a WriteStep),
     Unchanged,
     ChangedSince,
 }
 
 impl<'a> UndoAction<'a> {
     /// Decides how to undo `steps` (oldest first). `now` describes the file, if it still exists.
-    pub fn of(steps: &'a [Step], now: Option<Fingerprint>) -> Self {
-        let found = |step: &Step| step.before.map(|before| before.digest);
+    pub fn of(steps: &'a [WriteStep], now: Option<Fingerprint>) -> Self {
+        let found = |step: &WriteStep| step.before.map(|before| before.digest);
         let digest: Option<Digest> = now.map(|now| now.digest);
         let Some((last, earlier)) = steps.split_last() else { return Self::Unchanged };
         // If the file's contents differ between the end of one step and the start of the next, a

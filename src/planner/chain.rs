@@ -29,7 +29,7 @@ pub struct ChainLimitHit {
 }
 
 /// A written file, and one other program that it affects.
-struct ChainLink {
+struct WriteEffect {
     path: PathBuf,
     program: ProgramId,
     /// `path`, relative to the program's folder.
@@ -46,7 +46,7 @@ impl FinishedRun {
     pub(super) fn chain_queries(&self, programs: &mut Lifecycle) -> Vec<DiskQuery> {
         let Some((chain, links)) = self.links(programs) else { return Vec::new() };
         let mut queries = Vec::new();
-        for ChainLink { program: id, input, .. } in links {
+        for WriteEffect { program: id, input, .. } in links {
             let Some(record) = programs.tree.program(id) else { continue };
             if let Some(run) = record.state.started() {
                 queries.push(DiskQuery::staleness(run.id, &record.path, CheckScope::Input(input)));
@@ -83,7 +83,7 @@ impl FinishedRun {
             }
         }
         let mut limit_hit = None;
-        for ChainLink { path, program, input, is_executed } in links {
+        for WriteEffect { path, program, input, is_executed } in links {
             let state = programs.state(program);
             if state.started().is_some_and(|run| !missed.contains(&(run.id, &input))) {
                 continue;
@@ -107,7 +107,7 @@ impl FinishedRun {
         limit_hit
     }
 
-    fn links(&self, programs: &mut Lifecycle) -> Option<(WriteChain, Vec<ChainLink>)> {
+    fn links(&self, programs: &mut Lifecycle) -> Option<(WriteChain, Vec<WriteEffect>)> {
         let tree = &mut programs.tree;
         let writer = tree.program(self.run.program).filter(|_| !self.writes.is_empty())?;
         let trigger = &writer.active_run.as_ref()?.trigger;
@@ -121,7 +121,7 @@ impl FinishedRun {
                 let is_executed =
                     tree.program(program)?.path.to_path() == path && write.was_executed;
                 if program != self.run.program {
-                    links.push(ChainLink { path: path.clone(), program, input, is_executed });
+                    links.push(WriteEffect { path: path.clone(), program, input, is_executed });
                 }
             }
         }

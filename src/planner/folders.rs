@@ -144,7 +144,8 @@ impl FolderTracker {
         }
     }
 
-    /// When to forget the oldest moved-away folder. `None` while a scan could still find it.
+    /// When to stop waiting for the oldest renamed folder to appear under its new name, and treat
+    /// it as removed. `None` if there is no such folder, or while a pending scan could find it.
     pub fn next_deadline(&self) -> Option<Instant> {
         let &(until, _) = self.pending_renames.front()?;
         // Scans of moved-away ("detached") folders cannot run, so wait only for other scans.

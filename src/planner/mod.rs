@@ -135,7 +135,8 @@ impl Planner {
         !self.programs.scheduler.is_empty()
     }
 
-    /// Whether the run lacks permission to write, which opening its output would grant.
+    /// Whether the run is held, or is running without write permission and would get it if its
+    /// output were opened.
     pub fn is_write_denied(&self, run: RunId) -> bool {
         use ProgramState::{Held, Running};
         match self.programs.state(run.program) {

@@ -8,7 +8,7 @@ use serde::{Deserialize, Deserializer};
 
 use super::ignore::IgnorePatterns;
 use super::programs::programs;
-use super::scalar::{Nullable, Scalar};
+use super::scalar::{Nullable, ScalarVisitor};
 use super::values::{self, WriteMode};
 use crate::disk::Digest;
 use crate::lang::{Charge, Dialect, Language};
@@ -169,7 +169,7 @@ fn null_as_default<'de, D: Deserializer<'de>, T: Default + Deserialize<'de>>(
 macro_rules! scalars {
     ($($kind:ident: $value:ty),*) => {$(
         fn $kind<'de, D: Deserializer<'de>>(reader: D) -> Result<Option<$value>, D::Error> {
-            reader.deserialize_option(Nullable(Scalar(values::$kind)))
+            reader.deserialize_option(Nullable(ScalarVisitor(values::$kind)))
         }
     )*};
 }

@@ -10,7 +10,7 @@ use ignore::gitignore::{Gitignore, GitignoreBuilder};
 use serde::de::{Error, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 
-use super::scalar::Scalar;
+use super::scalar::ScalarVisitor;
 use super::values::ParseResult;
 use crate::disk::Kind;
 use crate::source::quoted;
@@ -146,7 +146,7 @@ impl PatternLine {
 
 impl<'de> Deserialize<'de> for PatternLine {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_str(Scalar(Self::parse))
+        deserializer.deserialize_str(ScalarVisitor(Self::parse))
     }
 }
 

@@ -6,7 +6,7 @@ use std::fmt;
 use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 
 use super::file::ProgramKeys;
-use super::scalar::Scalar;
+use super::scalar::ScalarVisitor;
 use crate::source::quoted;
 
 #[derive(Default)]
@@ -32,7 +32,9 @@ impl<'de> Visitor<'de> for ProgramMap {
     }
 
     fn visit_map<A: MapAccess<'de>>(mut self, mut entries: A) -> Result<Self, A::Error> {
-        while let Some(name) = entries.next_key_seed(Scalar(|name: &str| self.unique_name(name)))? {
+        while let Some(name) =
+            entries.next_key_seed(ScalarVisitor(|name: &str| self.unique_name(name)))?
+        {
             self.0.insert(name, entries.next_value::<Option<_>>()?.unwrap_or_default());
         }
         Ok(self)

@@ -7,9 +7,9 @@ use serde::de::{self, DeserializeSeed, Deserializer, Visitor};
 use super::values::ParseResult;
 
 /// Runs a parser inside serde's visitor, so that a parse error gets the scalar's line number.
-pub(super) struct Scalar<F>(pub F);
+pub(super) struct ScalarVisitor<F>(pub F);
 
-impl<T, F: FnOnce(&str) -> ParseResult<T>> Visitor<'_> for Scalar<F> {
+impl<T, F: FnOnce(&str) -> ParseResult<T>> Visitor<'_> for ScalarVisitor<F> {
     type Value = T;
 
     fn expecting(&self, out: &mut fmt::Formatter) -> fmt::Result {
@@ -21,7 +21,7 @@ impl<T, F: FnOnce(&str) -> ParseResult<T>> Visitor<'_> for Scalar<F> {
     }
 }
 
-impl<'de, T, F: FnOnce(&str) -> ParseResult<T>> DeserializeSeed<'de> for Scalar<F> {
+impl<'de, T, F: FnOnce(&str) -> ParseResult<T>> DeserializeSeed<'de> for ScalarVisitor<F> {
     type Value = T;
 
     fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<T, D::Error> {

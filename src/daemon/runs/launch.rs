@@ -38,7 +38,7 @@ pub struct Launch {
 
 impl Launch {
     pub fn prepare(context: &RunContext) -> Result<Self, LaunchError> {
-        let LaunchInputs { settings, job, folder, source } = read_inputs(context);
+        let UncheckedLaunch { settings, job, folder, source } = read_inputs(context);
         if let Some(folder) = folder {
             context.report(ProgressReport::OpenedFolder(folder));
         }
@@ -120,7 +120,7 @@ impl Launch {
     }
 }
 
-pub struct LaunchInputs {
+pub struct UncheckedLaunch {
     settings: RunSettings,
     pub job: io::Result<Job>,
     folder: Option<FolderId>,
@@ -129,7 +129,7 @@ pub struct LaunchInputs {
 
 /// Reads the run's settings, opens its folder, and records both in `start_conditions`. Holds that
 /// lock throughout, so a thread that checks whether the run is out of date waits for the record.
-pub fn read_inputs(context: &RunContext) -> LaunchInputs {
+pub fn read_inputs(context: &RunContext) -> UncheckedLaunch {
     let RunContext { daemon, run, program, .. } = context;
     let mut conditions = run.start_conditions.lock();
     let settings = daemon.catalog.run_settings(program, CompareBy::Contents);
@@ -142,5 +142,5 @@ pub fn read_inputs(context: &RunContext) -> LaunchInputs {
     let source = daemon.catalog.stdin_source(program, &settings, &resolver);
     *conditions =
         Some(StartConditions { settings: settings.fingerprint(), source: source.clone(), folder });
-    LaunchInputs { settings, job, folder, source }
+    UncheckedLaunch { settings, job, folder, source }
 }

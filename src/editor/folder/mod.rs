@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 
 use crate::catalog::Catalog;
 use crate::disk::Dir;
-use crate::history::HistoryError;
+use crate::history::HistoryUnusable;
 use crate::lang::LanguageOptions;
 use crate::lang::rtzbf::names;
 use crate::run::IgnoreFilter;
@@ -26,7 +26,7 @@ pub enum FolderError {
     Io(&'static str, PathBuf, io::Error),
     Settings(Box<Diagnostic>),
     Refused(Box<Diagnostic>),
-    History(HistoryError),
+    History(HistoryUnusable),
 }
 
 type Result<T = ()> = std::result::Result<T, FolderError>;

@@ -24,7 +24,7 @@ pub use holds::{HoldReason, ProgramText};
 pub use markers::{RerunPolicy, RestoreMarker};
 pub use paths::{PathCache, PathId, PathMatch};
 pub use runs::{
-    NewRun, NewStep, RecordId, RecordedRun, RunChainId, RunKind, Step, StepEnd, VersionRef,
+    NewRun, NewStep, RecordId, RecordedRun, RunChainId, RunKind, StepEnd, VersionRef, WriteStep,
 };
 pub use versions::{Version, VersionId};
 

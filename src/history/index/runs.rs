@@ -88,7 +88,7 @@ impl VersionRef {
     pub const EMPTY: Self = Self { id: None, digest: Digest::EMPTY };
 }
 
-/// The state in which a [`Step`] left its file.
+/// The state in which a [`WriteStep`] left its file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum StepEnd {
     /// The digest of the contents, or `None` if the file was removed.
@@ -99,7 +99,7 @@ pub enum StepEnd {
 
 /// A run's consecutive writes to one file. If another process changes the file, a new step begins.
 #[derive(Clone, Debug)]
-pub struct Step {
+pub struct WriteStep {
     pub path: PathBuf,
     pub time: Timestamp,
     /// The contents before the first write. `None` if the file did not exist.
@@ -109,7 +109,7 @@ pub struct Step {
     pub is_superseded: bool,
 }
 
-/// A [`Step`] that is about to begin.
+/// A [`WriteStep`] that is about to begin.
 pub struct NewStep {
     /// Unique within the run.
     pub number: u64,
@@ -219,7 +219,7 @@ impl Index {
         self.select_runs("WHERE chain = ? ORDER BY id", [chain])
     }
 
-    pub fn steps(&self, run: &RecordedRun, cache: &mut PathCache) -> StoreResult<Vec<Step>> {
+    pub fn steps(&self, run: &RecordedRun, cache: &mut PathCache) -> StoreResult<Vec<WriteStep>> {
         let sql = "SELECT path, time, version, old_digest, new_digest, has_ended,
             EXISTS (
                 SELECT 1 FROM steps AS later JOIN runs ON runs.id = later.run
@@ -230,7 +230,7 @@ impl Index {
         let to_step = |(path, time, id, old, new, has_ended, is_superseded)| {
             let before = Option::map(old, |digest| VersionRef { id, digest });
             let end = if has_ended { StepEnd::Known(new) } else { StepEnd::Unknown };
-            Ok(Step { path: self.path(path, cache)?, time, before, end, is_superseded })
+            Ok(WriteStep { path: self.path(path, cache)?, time, before, end, is_superseded })
         };
         self.rows(sql, (run.id, &run.chain))?.into_iter().map(to_step).collect()
     }

@@ -94,7 +94,7 @@ impl<Key: Clone + Ord, Detail: Clone + Default> QueryQueue<Key, Detail> {
         }
     }
 
-    /// Returns the latest generation and the parameters of the unanswered query for `key`.
+    /// If `key` has an unanswered query, returns the number of its latest push, and its parameters.
     pub fn get(&self, key: &Key) -> Option<(Generation, &Detail)> {
         self.open.get(key).map(|item| (item.latest, &item.detail))
     }

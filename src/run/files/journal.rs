@@ -8,7 +8,7 @@ use std::time::SystemTime;
 
 use crate::disk::{Fingerprint, Meta, ProgressFn};
 use crate::history::{
-    Cause, FileRole, History, HistoryError, OldContents, RunChainId, RunRecorder, StepNumber,
+    Cause, FileRole, History, HistoryUnusable, OldContents, RunChainId, RunRecorder, StepNumber,
     WrittenFile,
 };
 use crate::run::deps::WriteRecord;
@@ -30,7 +30,7 @@ pub struct HistoryJournal {
     /// Whether another process has changed a file between two of the run's writes.
     has_shared_files: bool,
     /// The error from the latest failed attempt to record a new file in the history.
-    failure: Option<HistoryError>,
+    failure: Option<HistoryUnusable>,
     has_warned: bool,
 }
 
@@ -55,7 +55,7 @@ impl HistoryJournal {
         path: &Path,
         now: Option<Meta>,
         progress: ProgressFn,
-    ) -> Result<bool, HistoryError> {
+    ) -> Result<bool, HistoryUnusable> {
         let stamp = now.map(|meta| meta.stamp);
         let time = self.recorder(job).restored_at(stamp, || job.history_path(path), progress)?;
         Ok(time.is_some_and(|time| time > self.started))
@@ -70,7 +70,7 @@ impl HistoryJournal {
         (file, meta): &(File, Meta),
         role: FileRole,
         progress: ProgressFn,
-    ) -> Result<Fingerprint, HistoryError> {
+    ) -> Result<Fingerprint, HistoryUnusable> {
         let old =
             OldContents { path: &job.history_path(path), file, meta, cause: Cause::Run(role) };
         let (step, saved) = self.end_step(job, path, previous).will_replace(old, progress)?;

@@ -10,7 +10,7 @@ use super::commit::{Ownership, PreparedWrite, WriteOp};
 use super::quota::{FileSizes, QuotaUsage};
 use super::{ConfinedPath, RunFiles, access_fault};
 use crate::disk::{Conflict, ConflictResult, Digest, Fingerprint, Kind, Meta};
-use crate::history::{FileRole, HistoryError};
+use crate::history::{FileRole, HistoryUnusable};
 use crate::lang::{Fault, Limit};
 use crate::run::DestructiveOp;
 use crate::run::deps::{FileState, WriteRecord};
@@ -263,7 +263,7 @@ impl RunFiles {
     pub fn history_fault(
         &mut self,
         name: &Path,
-        error: &HistoryError,
+        error: &HistoryUnusable,
         clock: &mut TimeLimits,
     ) -> Fault {
         clock.check().err().unwrap_or_else(|| {

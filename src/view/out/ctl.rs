@@ -8,7 +8,7 @@ use std::sync::OnceLock;
 use parking_lot::Mutex;
 use rustix::io::Errno;
 
-use super::stdin::InputTarget;
+use super::stdin::ControlledProgram;
 use crate::catalog::ProgramPath;
 use crate::daemon::{CtlLine, Daemon};
 use crate::run::ControlCommand::{Break, Delete, Step};
@@ -33,7 +33,7 @@ struct PartialLine {
 }
 
 pub(super) struct CtlHandle {
-    target: InputTarget,
+    target: ControlledProgram,
     opener: Caller,
     /// The file's contents, cached so that successive reads see the same text.
     text: OnceLock<String>,
@@ -41,7 +41,7 @@ pub(super) struct CtlHandle {
 }
 
 impl CtlHandle {
-    pub fn new(target: InputTarget, opener: Caller) -> Self {
+    pub fn new(target: ControlledProgram, opener: Caller) -> Self {
         Self { target, opener, text: OnceLock::new(), partial: Mutex::default() }
     }
 }

@@ -16,7 +16,7 @@ use rustix::io::Errno;
 use self::ctl::{CtlHandle, ctl_text};
 use self::log::LogHandle;
 use self::output::{OutputHandle, exit_text};
-use self::stdin::{InputTarget, StdinHandle, edit_stdin};
+use self::stdin::{ControlledProgram, StdinHandle, edit_stdin};
 use super::nodes::RealNode;
 use super::{BackingTree, Caller, GeneratedNode, NewHandle, NodeId, OutFile, ProgramScope, Result};
 use crate::catalog::ProgramPath;
@@ -152,7 +152,7 @@ impl OutFolders {
         caller: Caller,
     ) -> Result<NewHandle> {
         let (daemon, path) = (&self.backing.daemon, self.program(scope)?);
-        let target = |program| InputTarget::new(self.backing.clone(), scope.folder, program);
+        let target = |program| ControlledProgram::new(self.backing.clone(), scope.folder, program);
         Ok(match file {
             OutFile::Status => NewHandle::text(daemon.status(&path).to_yaml().into()),
             OutFile::Log => NewHandle::uncached(self.logs.add(id, self.log_handle(&path))),

@@ -1,4 +1,4 @@
-//! An open `out/stdin`, and [`InputTarget`], which `out/ctl` uses too.
+//! An open `out/stdin`, and [`ControlledProgram`], which `out/ctl` uses too.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -15,7 +15,7 @@ use crate::view::{
 const MAX_STDIN_BYTES: usize = 64 << 20;
 
 /// The program that an open `out/stdin` or `out/ctl` controls, even after its folder is moved.
-pub(super) struct InputTarget {
+pub(super) struct ControlledProgram {
     pub backing: Arc<BackingTree>,
     folder: NodeId,
     /// The folder's identity, to detect a new folder that has reused a removed one's node ID.
@@ -23,7 +23,7 @@ pub(super) struct InputTarget {
     program: ProgramName,
 }
 
-impl InputTarget {
+impl ControlledProgram {
     pub fn new(backing: Arc<BackingTree>, folder: NodeId, program: ProgramName) -> Result<Self> {
         Ok(Self { identity: backing.folder(folder)?.dir.id(), backing, folder, program })
     }
@@ -38,13 +38,13 @@ impl InputTarget {
 }
 
 pub(super) struct StdinHandle {
-    target: InputTarget,
+    target: ControlledProgram,
     was_written: AtomicBool,
     pub was_resized: AtomicBool,
 }
 
 impl StdinHandle {
-    pub fn new(target: InputTarget) -> Self {
+    pub fn new(target: ControlledProgram) -> Self {
         Self { target, was_written: false.into(), was_resized: false.into() }
     }
 
