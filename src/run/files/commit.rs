@@ -118,7 +118,7 @@ impl<'a> PreparedWrite<'a> {
 /// Whether to append in place, instead of to a copy that then replaces the file. That is safe
 /// within one page. A kill could cut a longer append short, so it is done in place only if another
 /// process is writing the file, or if the file is so large that copying would make a loop too slow.
-/// A file with hard links, or one that this run has not written before, is always copied.
+/// A file with hard links, or one whose current contents are `Foreign`, is always copied.
 fn can_append_in_place(file: &Meta, bytes: &[u8], ownership: Ownership) -> bool {
     let (size, added) = (file.stamp.size, bytes.len() as u64);
     let is_allowed = match ownership {
