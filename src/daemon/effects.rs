@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::runs::context::RunContext;
-use super::runs::worker::{self, RunWorker};
+use super::runs::worker::{self, RunTask};
 use super::shared_planner::PlannerState;
 use super::{Daemon, Run};
 use crate::catalog::ProgramPath;
@@ -68,9 +68,9 @@ impl Daemon {
         let Some(daemon) = self.this.upgrade() else { return };
         match effect {
             Effect::Start(run, program) => {
-                self.pool.spawn(|| RunWorker::new(RunContext { daemon, run, program }).advance());
+                self.pool.spawn(|| RunTask::new(RunContext { daemon, run, program }).advance());
             }
-            Effect::Resume(run) => self.pool.spawn(move || RunWorker::resume(&run)),
+            Effect::Resume(run) => self.pool.spawn(move || RunTask::resume(&run)),
             // `reject` reads the disk on this thread. That cannot block the inotify thread, because
             // handling a file event never produces a `Reject`.
             Effect::Reject(run, RejectedRun { program, inputs, reason, .. }) => {

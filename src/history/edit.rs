@@ -14,7 +14,8 @@ use super::index::{NewRun, NewStep, RunChainId, RunKind, StepEnd, Timestamp, Ver
 use super::recorder::prune_runs;
 use crate::disk::Digest;
 
-/// The number of the step that creates the edit's journal.
+/// An edit is recorded as numbered steps, one per file. This first step creates the journal: the
+/// file that lists the planned changes, so that an interrupted edit can be finished.
 const JOURNAL_STEP: u64 = 0;
 
 /// Identifies an edit's record, also for a process that finishes the edit after an interruption.

@@ -34,7 +34,7 @@ use self::folder_index::FolderMove;
 use self::index::{INDEX_FILE, Index, Timestamp};
 use self::lock::SHORT_WAIT;
 use self::pending::PendingUpdates;
-use self::store::{IndexCache, STORE_FOLDER, Store};
+use self::store::{CachedConnection, STORE_FOLDER, Store};
 use crate::disk::{
     FileStamp, Fingerprint, ProgressFn, StampCache, check_free_space, error_text, no_progress,
 };
@@ -57,7 +57,7 @@ pub struct History {
     state: Arc<StateDir>,
     pending: PendingUpdates,
     /// The open SQLite database. It is held weakly so an idle daemon keeps no history file open.
-    cache: Mutex<Weak<IndexCache>>,
+    cache: Mutex<Weak<CachedConnection>>,
     markers: StampCache<Arc<Vec<RestoreMarker>>>,
     /// A read-only in-memory database, used if creating one on disk fails, and why that failed.
     fallback: Mutex<Option<(Index, String)>>,
@@ -86,7 +86,7 @@ impl History {
     }
 
     /// Returns the shared handle to the index, which stays open while any caller keeps the handle.
-    fn index_cache(&self) -> Arc<IndexCache> {
+    fn index_cache(&self) -> Arc<CachedConnection> {
         let mut weak = self.cache.lock();
         let cache = weak.upgrade().unwrap_or_default();
         *weak = Arc::downgrade(&cache);

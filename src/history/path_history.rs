@@ -10,7 +10,7 @@ use super::error::{Result, StoreResult};
 use super::index::{PathCache, PathId, PathMatch, RecordId, RecordedRun, StepEnd, WriteStep};
 use super::index::{Timestamp, Version};
 use super::save::index_stray_versions;
-use super::store::IndexCache;
+use super::store::CachedConnection;
 use super::{History, VersionFile, prune};
 use crate::disk::{Dir, differ_only_in_case, no_progress, rebase_path, split_path};
 use crate::os::mount_table::resolve_symlinks;
@@ -24,7 +24,7 @@ const RUNS_PER_QUERY: u64 = 64;
 /// daemon is waiting for the same lock, which would deadlock.
 pub struct PathHistory {
     pub(super) history: Arc<History>,
-    _open_index: Arc<IndexCache>,
+    _open_index: Arc<CachedConnection>,
     /// The path with symlinks resolved. For a path in a mount, this is the underlying path on disk.
     pub real: PathBuf,
     /// The path as given. Older versions are stored under it if part of it has become a symlink.

@@ -8,7 +8,7 @@ use std::time::{Duration, SystemTime};
 use super::error::{Result, StoreResult};
 use super::index::{Index, NewRun, NewStep, RunChainId, RunKind, StepEnd, Timestamp, VersionRef};
 use super::lock::{LONG_WAIT, SHORT_WAIT};
-use super::store::IndexCache;
+use super::store::CachedConnection;
 use super::{History, OldContents};
 use crate::disk::{Digest, FileStamp, Fingerprint, ProgressFn, no_progress};
 
@@ -32,7 +32,7 @@ pub struct StepNumber(u64);
 
 pub struct RunRecorder {
     history: Arc<History>,
-    _open_index: Arc<IndexCache>,
+    _open_index: Arc<CachedConnection>,
     run: Arc<NewRun>,
     steps: u64,
     /// Whether the last history access failed. If so, the next update does not wait for the lock.

@@ -24,7 +24,7 @@ const FORMAT_1: &[u8] = b"1\n";
 
 /// Keeps the SQLite database open between transactions, as opening costs more than a transaction.
 #[derive(Default)]
-pub struct IndexCache(Mutex<Option<OpenIndex>>);
+pub struct CachedConnection(Mutex<Option<OpenIndex>>);
 
 struct OpenIndex {
     index: Index,
@@ -37,14 +37,14 @@ pub struct Store<'a> {
     state: Dir,
     pub dir: Dir,
     pending: &'a PendingUpdates,
-    cache: Arc<IndexCache>,
+    cache: Arc<CachedConnection>,
 }
 
 impl<'a> Store<'a> {
     pub fn open(
         state: Dir,
         pending: &'a PendingUpdates,
-        cache: Arc<IndexCache>,
+        cache: Arc<CachedConnection>,
     ) -> io::Result<Self> {
         Ok(Self { dir: state.ensure_private_dir(STORE_FOLDER)?, state, pending, cache })
     }

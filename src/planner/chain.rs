@@ -14,7 +14,7 @@ use crate::run::FileChange;
 
 /// The request that a run sends to the planner once it has finished reading and writing files.
 #[derive(Debug)]
-pub struct FinishedRun {
+pub struct ReportWrites {
     pub run: RunId,
     /// The files whose contents the run has changed.
     pub writes: Vec<FileChange>,
@@ -39,7 +39,7 @@ struct WriteEffect {
     is_executed: bool,
 }
 
-impl FinishedRun {
+impl ReportWrites {
     /// Returns the disk queries for each program that this run's writes affect. A staleness query
     /// checks if the program has already read the new contents. If the [`WriteChain`] is too long,
     /// a `Start` query checks if the program would start, as only then is the limit reported.

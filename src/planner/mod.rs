@@ -40,7 +40,7 @@ use crate::catalog::ProgramPath;
 use crate::disk::{is_hidden, split_path};
 use crate::run::SETTINGS_FILE;
 
-pub use chain::{ChainLimitHit, FinishedRun};
+pub use chain::{ChainLimitHit, ReportWrites};
 pub use fs_event::{EventSource, FsEvent, FsEventKind};
 pub use ids::{ProgramId, RunId};
 pub use lifecycle::{Autorun, UpstreamReply};

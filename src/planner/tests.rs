@@ -101,7 +101,7 @@ impl Fixture {
 
     fn finish(&mut self, run: RunId, written: Option<&str>, max_links: u64) -> &mut Self {
         let writes = written.map(|name| FileChange { path: name.into(), was_executed: false });
-        self.ask(FinishedRun { run, writes: Vec::from_iter(writes), max_links });
+        self.ask(ReportWrites { run, writes: Vec::from_iter(writes), max_links });
         self.send(Event::Run(run, ProgressReport::Exited(0)))
     }
 

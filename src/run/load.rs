@@ -4,7 +4,7 @@ use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::deps::{AccessNeeds, FailedAccess, ListingState};
+use super::deps::{AccessProbe, FailedAccess, ListingState};
 use super::files::{HistoryJournal, RunFiles};
 use super::{Job, ProgramOrigin};
 use crate::disk::error_text;
@@ -82,7 +82,7 @@ fn read_lines(files: &mut RunFiles, report: &mut DiagnosticReport) -> Result<Arc
     let mut inputs = deps.inputs();
     let listed = ListingState::capture(folder, ignored).or_else(|_| {
         files.announce_read(Path::new(""));
-        let needs = AccessNeeds { path: PathBuf::new(), space: 0, history: None };
+        let needs = AccessProbe { path: PathBuf::new(), space: 0, history: None };
         inputs.failed_access = Some(FailedAccess::capture(folder, needs));
         ListingState::capture(folder, ignored).inspect(|_| inputs.failed_access = None)
     });

@@ -149,7 +149,8 @@ impl BackingTree {
         Ok(self.has_program(scope, &self.folder(scope.folder)?.path))
     }
 
-    /// Returns a [`ProgramScope`] for the folder's `out`, if it has one, and for each text program.
+    /// Lists the programs that have generated entries in this folder: the current one (shown by
+    /// `out`), if any, and each text program (shown by `NAME.d`).
     pub fn scopes(&self, folder: &ResolvedFolder) -> Vec<ProgramScope> {
         let catalog = &self.daemon.catalog;
         let settings = catalog.settings(&folder.path);

@@ -19,7 +19,7 @@ use std::time::{Instant, SystemTime};
 use parking_lot::{Mutex, MutexGuard};
 
 use self::program_io::ProgramIo;
-use self::worker::RunWorker;
+use self::worker::RunTask;
 use super::shared_planner::SharedPlanner;
 use crate::catalog::{ProgramPath, StdinSource};
 use crate::disk::FolderId;
@@ -43,7 +43,7 @@ pub struct Run {
     pub(super) io: Arc<ProgramIo>,
     planner: Weak<SharedPlanner>,
     /// The run's execution state, kept here while the run sleeps without a thread.
-    suspended: Mutex<Option<RunWorker>>,
+    suspended: Mutex<Option<RunTask>>,
     /// The program's path, set when the run's start is reported to the `DaemonObserver`s.
     pub(super) program: OnceLock<ProgramPath>,
     pub(super) was_opened: AtomicBool,

@@ -10,11 +10,11 @@ use super::streams::DaemonRunIo;
 use crate::catalog::{ProgramName, ProgramPath};
 use crate::lang::Limit;
 use crate::os::fatal;
-use crate::planner::{ChainLimitHit, FinishedRun, ProgressReport, RejectReason, WriteChain};
+use crate::planner::{ChainLimitHit, ProgressReport, RejectReason, ReportWrites, WriteChain};
 use crate::run::{EndReason, Execution, Job, Limits, Outcome, Sleep};
 use crate::source::Diagnostic;
 
-pub struct RunWorker {
+pub struct RunTask {
     context: RunContext,
     max_links: u64,
     stage: WorkerStage,
@@ -31,7 +31,7 @@ enum StepResult {
     Ends(Box<Outcome>),
 }
 
-impl RunWorker {
+impl RunTask {
     pub fn new(context: RunContext) -> Self {
         Self { context, max_links: Limits::DAEMON.chain, stage: WorkerStage::New }
     }
@@ -132,7 +132,7 @@ fn finish(context: &RunContext, mut outcome: Outcome, max_links: u64) {
         // Deliver inotify events for the run's writes while the `Planner` still knows their author.
         daemon.sync_events();
     }
-    let finished = FinishedRun { run: run.id, writes: run.deps.changes(), max_links };
+    let finished = ReportWrites { run: run.id, writes: run.deps.changes(), max_links };
     if let Some(ChainLimitHit { chain, next }) = daemon.ask(finished)
         && outcome.end_reason == EndReason::Finished
     {

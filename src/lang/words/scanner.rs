@@ -150,7 +150,7 @@ impl<'a> Scanner<'a> {
         None
     }
 
-    /// Describes why the statement did not parse. It must be a slice of `source`.
+    /// Describes why the statement did not parse. `self.statement` must be a slice of `source`.
     pub fn error(&self, source: &Source) -> Diagnostic {
         let at = |part, message: String| {
             let error = Diagnostic::error(message).at(source.location(source.span_of(part)));

@@ -8,7 +8,7 @@ use crate::disk::CompareBy;
 use crate::planner::lifecycle::{Autorun, Lifecycle, UpstreamReply};
 use crate::planner::tree::{ProgramTree, is_detached};
 use crate::planner::write_policy::WritePermission;
-use crate::planner::{ChainLimitHit, DiskQuery, FinishedRun, QueryResult, RunId};
+use crate::planner::{ChainLimitHit, DiskQuery, QueryResult, ReportWrites, RunId};
 use crate::settings::WriteMode;
 
 /// Asks for the output of the program that the run's `stdin_from` names.
@@ -76,7 +76,7 @@ impl Request for CheckWrite {
     }
 }
 
-impl Request for FinishedRun {
+impl Request for ReportWrites {
     type Reply = Option<ChainLimitHit>;
 
     fn subject(&self) -> RequestSubject<'_> {

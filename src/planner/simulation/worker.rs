@@ -14,7 +14,7 @@ use crate::planner::program::UpstreamState;
 use crate::planner::requests::{CheckWrite, GetUpstream, WriteReply};
 use crate::planner::write_policy::{Change, WritePermission};
 use crate::planner::{
-    Autorun, Event, FinishedRun, FsEventKind, ProgressReport, RejectedRun, RunId, UpstreamReply,
+    Autorun, Event, FsEventKind, ProgressReport, RejectedRun, ReportWrites, RunId, UpstreamReply,
 };
 use crate::run::{FileChange, Sleep};
 
@@ -57,7 +57,7 @@ async fn execute(shared: SharedWorld, id: RunId, path: ProgramPath) {
     shared.sync_events().await;
     let writes = shared.atomically(|world| world.run(id).writes.clone());
     let writes = writes.into_keys().map(|path| FileChange { path, was_executed: false }).collect();
-    shared.ask(FinishedRun { run: id, writes, max_links: MAX_LINKS }).await;
+    shared.ask(ReportWrites { run: id, writes, max_links: MAX_LINKS }).await;
     shared.then(|world| release(world, id)).await;
 }
 

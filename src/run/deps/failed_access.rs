@@ -9,7 +9,7 @@ use super::file_state::FileComparison;
 use crate::disk::{Dir, FileStamp, Kind, check_free_space, has_writer, split_path};
 use crate::history::History;
 
-pub(in crate::run) struct AccessNeeds {
+pub(in crate::run) struct AccessProbe {
     pub path: PathBuf,
     pub space: u64,
     /// The history to recheck, if the write failed because the old contents could not be saved.
@@ -17,7 +17,7 @@ pub(in crate::run) struct AccessNeeds {
 }
 
 pub(in crate::run) struct FailedAccess {
-    needs: AccessNeeds,
+    needs: AccessProbe,
     conditions: Option<AccessConditions>,
 }
 
@@ -33,7 +33,7 @@ struct AccessConditions {
 }
 
 impl FailedAccess {
-    pub fn capture(folder: &Dir, needs: AccessNeeds) -> Self {
+    pub fn capture(folder: &Dir, needs: AccessProbe) -> Self {
         Self { conditions: needs.probe(folder), needs }
     }
 
@@ -46,7 +46,7 @@ impl FailedAccess {
     }
 }
 
-impl AccessNeeds {
+impl AccessProbe {
     fn probe(&self, folder: &Dir) -> Option<AccessConditions> {
         let (parent, name) = split_path(&self.path);
         let name = if name.is_empty() { ".".as_ref() } else { name };

@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 
 use parking_lot::{Mutex, MutexGuard};
 
-pub(super) use self::failed_access::{AccessNeeds, FailedAccess};
+pub(super) use self::failed_access::{AccessProbe, FailedAccess};
 pub use self::file_state::FileComparison;
 pub(super) use self::file_state::FileState;
 pub(super) use self::listing::ListingState;

@@ -20,7 +20,7 @@ use self::confine::{AccessError, ConfinedPath, EntryStat, resolve_with};
 pub use self::journal::HistoryJournal;
 use self::quota::QuotaUsage;
 use self::unsynced::UnsyncedFiles;
-use super::deps::{AccessNeeds, FailedAccess, FileState, ReadSet};
+use super::deps::{AccessProbe, FailedAccess, FileState, ReadSet};
 use super::time_limits::TimeLimits;
 use super::{Dependencies, FileHooks, Job};
 use crate::disk::{Digest, Fingerprint, Meta, lock_name};
@@ -131,7 +131,7 @@ impl RunFiles {
         inputs.failed_access = target.map(|ConfinedPath { path, meta, .. }| {
             let space = space_needed(meta.map_or(0, |meta| meta.stamp.size));
             let history = self.has_history_failed.then(|| self.journal.history.clone());
-            FailedAccess::capture(&self.job.folder, AccessNeeds { path, space, history })
+            FailedAccess::capture(&self.job.folder, AccessProbe { path, space, history })
         });
         drop(inputs);
         operation(self).inspect(|_| deps.inputs().failed_access = None)
