@@ -115,7 +115,7 @@ fn a_line_that_was_moved_with_its_number_gets_a_warning() {
     with_program(GREETING).fails(
         "tac old | esofsd unpack --replace - p",
         0,
-        &["delete its number"],
+        &["delete or change its number"],
     );
 }
 
