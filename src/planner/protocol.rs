@@ -8,7 +8,7 @@ use super::write_policy::WritePermission;
 use super::{DiskQuery, EventSource, FsEvent, ProgramId, QueryResult, RunId, Trigger, WriteChain};
 use crate::catalog::ProgramPath;
 use crate::disk::FolderId;
-use crate::run::{Breakpoint, ControlCommand, HaltReason, Sleep};
+use crate::run::{Breakpoint, ControlCommand, HaltReason, WakeCondition};
 
 #[derive(Debug)]
 pub enum Event {
@@ -38,7 +38,7 @@ pub enum ProgressReport {
     /// The run is about to write this file for the first time.
     WillWrite(PathBuf),
     /// The run has released its thread.
-    Sleeping(Sleep),
+    Sleeping(WakeCondition),
     /// The run's last report. The value is the memory, in bytes, that its stored output still uses.
     Exited(usize),
 }

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use super::ids::RunId;
 use super::program::RunPriority;
-use crate::run::Sleep;
+use crate::run::WakeCondition;
 
 /// A sleeping run may be evicted for any queued run, even one that no user requested, if it will
 /// not wake until at least this long after its start.
@@ -45,7 +45,7 @@ enum SlotState {
     Awake,
     /// Awake, and [`Scheduler::wake`] was called, so the run's next sleep ends at once.
     WakePending,
-    Asleep(Sleep),
+    Asleep(WakeCondition),
     /// Queued to be resumed.
     Waking,
 }
@@ -65,7 +65,7 @@ impl RunSlot {
 
     fn sleeps_long(&self) -> bool {
         match self.state {
-            SlotState::Asleep(Sleep::Until(Some(time))) => {
+            SlotState::Asleep(WakeCondition::Until(Some(time))) => {
                 time.duration_since(self.started) >= LONG_SLEEP
             }
             state => matches!(state, SlotState::Asleep(_)),
@@ -97,7 +97,9 @@ impl Scheduler {
 
     /// Whether the run has used up its input, and has not been woken since.
     pub fn is_waiting_for_input(&self, run: RunId) -> bool {
-        self.slots.get(&run).is_some_and(|slot| slot.state == SlotState::Asleep(Sleep::ForInput))
+        self.slots
+            .get(&run)
+            .is_some_and(|slot| slot.state == SlotState::Asleep(WakeCondition::ForInput))
     }
 
     pub fn request_slot(&mut self, run: RunId, priority: RunPriority) {
@@ -140,14 +142,14 @@ impl Scheduler {
         }
     }
 
-    pub fn sleep(&mut self, run: RunId, sleep: Sleep) {
+    pub fn sleep(&mut self, run: RunId, sleep: WakeCondition) {
         let Some(slot) = self.slots.get_mut(&run) else { return };
         self.awake -= 1;
         if slot.state == SlotState::WakePending || slot.is_halted {
             return self.queue_to_resume(run);
         }
         slot.state = SlotState::Asleep(sleep);
-        if let Sleep::Until(Some(time)) = sleep {
+        if let WakeCondition::Until(Some(time)) = sleep {
             self.timers.insert((time, run));
         }
     }
@@ -237,7 +239,7 @@ impl Scheduler {
     fn queue_to_resume(&mut self, run: RunId) {
         let Some(slot) = self.slots.get_mut(&run) else { return };
         let earlier = std::mem::replace(&mut slot.state, SlotState::Waking);
-        if let SlotState::Asleep(Sleep::Until(Some(time))) = earlier {
+        if let SlotState::Asleep(WakeCondition::Until(Some(time))) = earlier {
             self.timers.remove(&(time, run));
         }
         let queue = match slot.priority {

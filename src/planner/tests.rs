@@ -11,7 +11,7 @@ use super::*;
 use crate::catalog::ProgramName;
 use crate::disk::{CompareBy, FileId, FolderId};
 use crate::history::HoldReason;
-use crate::run::{FileChange, FileComparison, Sleep};
+use crate::run::{FileChange, FileComparison, WakeCondition};
 use crate::settings::WriteMode;
 
 const FOLDER: FolderId = FolderId { inode: FileId { device: 0, inode: 1 }, btime: None };
@@ -284,7 +284,7 @@ fn a_run_whose_folder_has_moved_away_does_not_write() {
 fn input_resumes_a_waiting_run_even_if_it_arrives_before_the_report_of_the_wait() {
     let mut test = Fixture::new();
     let run = test.save("a.txt");
-    let wait = || Event::Run(run, ProgressReport::Sleeping(Sleep::ForInput));
+    let wait = || Event::Run(run, ProgressReport::Sleeping(WakeCondition::ForInput));
     assert!(test.send(wait()).planner.is_waiting_for_input(run));
     test.send(Event::StdinAppended(run.program)).expect(["resume a.txt #1"]);
     test.send(Event::StdinAppended(run.program)).send(wait()).expect(["resume a.txt #1"]);

@@ -36,15 +36,16 @@ pub struct ExecutionContext {
 pub fn execute(job: Job, context: ExecutionContext, io: &mut dyn RunIo) -> Outcome {
     let control = context.control.clone();
     let mut execution = Execution::load(job, context, io);
-    while let Some(Sleep::Until(time)) = execution.advance() {
+    while let Some(WakeCondition::Until(time)) = execution.advance() {
         control.sleep_until(time);
     }
     execution.finish()
 }
 
+/// What a suspended run is waiting for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Sleep {
-    /// Sleeps until this time, or for ever if `None`.
+pub enum WakeCondition {
+    /// Sleeps until this time or, if `None`, until something wakes it.
     Until(Option<Instant>),
     ForInput,
 }
@@ -54,7 +55,7 @@ pub struct Execution<S> {
     host: RunHost<S>,
     /// The loaded program's interpreter, or `None` once the run has ended.
     program: Option<RunningProgram>,
-    sleep: Option<(Sleep, Instant)>,
+    sleep: Option<(WakeCondition, Instant)>,
     outcome: Outcome,
 }
 
@@ -87,7 +88,7 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
 
     /// Executes until the run sleeps, or returns `None` when it ends. Call this again when the
     /// sleep is over, or earlier if the run has received a control command or input.
-    pub fn advance(&mut self) -> Option<Sleep> {
+    pub fn advance(&mut self) -> Option<WakeCondition> {
         let mut program = self.program.take()?;
         if self.sleep.is_some() {
             self.host.clock.enter_thread();
@@ -165,7 +166,7 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
         self.program = None;
     }
 
-    fn drive(&mut self, program: &mut RunningProgram) -> Result<Option<Sleep>, Fault> {
+    fn drive(&mut self, program: &mut RunningProgram) -> Result<Option<WakeCondition>, Fault> {
         let delay = self.host.files.job.options.delay;
         loop {
             let ended_sleep = self.wake_if_due();
@@ -175,8 +176,11 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
             }
             // Retry the instruction that waited for input directly, or it would hit its breakpoint
             // again.
-            let granted =
-                if ended_sleep == Some(Sleep::ForInput) { 1 } else { self.next_fuel(program)? };
+            let granted = if ended_sleep == Some(WakeCondition::ForInput) {
+                1
+            } else {
+                self.next_fuel(program)?
+            };
             let mut fuel = granted;
             let yielded = program.machine.run(&mut self.host, &mut fuel);
             self.outcome.steps += (granted - fuel) as u64;
@@ -193,15 +197,15 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
     }
 
     /// If the current sleep is over or interrupted, clears it and returns it.
-    fn wake_if_due(&mut self) -> Option<Sleep> {
+    fn wake_if_due(&mut self) -> Option<WakeCondition> {
         let clock = &mut self.host.clock;
         let (sleep, since) = self.sleep.take_if(|(sleep, _)| match *sleep {
-            Sleep::ForInput => true,
-            Sleep::Until(time) => {
+            WakeCondition::ForInput => true,
+            WakeCondition::Until(time) => {
                 !clock.control.is_free_running() || time.is_some_and(|time| time <= Instant::now())
             }
         })?;
-        if sleep == Sleep::ForInput {
+        if sleep == WakeCondition::ForInput {
             clock.exclude_pause(since.elapsed());
         }
         Some(sleep)
@@ -245,15 +249,15 @@ impl<S: DerefMut<Target: RunIo>> Execution<S> {
     fn start_sleep(&mut self, time: Duration) {
         let now = Instant::now();
         let until = now.checked_add(time).into_iter().chain(self.host.clock.deadline()).min();
-        self.sleep = Some((Sleep::Until(until), now));
+        self.sleep = Some((WakeCondition::Until(until), now));
     }
 
-    fn wait_for_input(&mut self, machine: &dyn Machine) -> Sleep {
+    fn wait_for_input(&mut self, machine: &dyn Machine) -> WakeCondition {
         // Do not count the blocked instruction as a step yet, because it will be retried.
         self.outcome.steps -= 1;
         self.host.undo_read();
         self.host.io.on_input_wait(MachineSnapshot::capture(machine, self.outcome.steps));
-        self.sleep.insert((Sleep::ForInput, Instant::now())).0
+        self.sleep.insert((WakeCondition::ForInput, Instant::now())).0
     }
 
     fn fail(&mut self, fault: Fault, machine: Option<&dyn Machine>) {

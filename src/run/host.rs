@@ -36,9 +36,9 @@ pub struct RunHost<S> {
     stderr_left: Option<u64>,
     input: Vec<u8>,
     consumed: usize,
-    /// The bytes consumed by the read in progress.
+    /// How many bytes the read in progress has consumed.
     current_read_len: usize,
-    /// The bytes consumed by all earlier reads.
+    /// How many bytes all earlier reads have consumed.
     current_read_start: usize,
     reported: HashSet<Option<SourceLocation>>,
     random_state: u64,

@@ -17,7 +17,7 @@ pub use debug::breakpoint::Breakpoint;
 pub use debug::resolver::BreakpointResolver;
 pub use deps::listing::{IgnoreFilter, line_names};
 pub use deps::{Dependencies, FileChange, FileComparison};
-pub use execution::{Execution, ExecutionContext, Sleep, execute};
+pub use execution::{Execution, ExecutionContext, WakeCondition, execute};
 pub use files::confine::{ConfinedPath, SETTINGS_FILE, resolve, resolve_folder, traversed_paths};
 pub use files::hooks::{DestructiveOp, FileHooks, WriteDecision};
 pub use job::{FolderLocation, Job, JobOptions, LimitOverrides, Limits, ProgramOrigin};

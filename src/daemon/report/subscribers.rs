@@ -123,7 +123,8 @@ impl Subscriber {
         !queue.bytes.is_empty() || queue.is_behind
     }
 
-    /// Queues the unsent events of a run that predates the subscription or had events dropped.
+    /// Brings the subscriber up to date on an active run: one that began before it subscribed, or
+    /// whose events did not fit in the queue.
     pub(in crate::daemon) fn send_active_run(&self, event: &RunEvent) {
         let phase = if event.run.is_waiting() { RunPhase::Waiting } else { RunPhase::Running };
         self.send(event, phase);

@@ -11,7 +11,7 @@ use crate::catalog::{ProgramName, ProgramPath};
 use crate::lang::Limit;
 use crate::os::fatal;
 use crate::planner::{ChainLimitHit, ProgressReport, RejectReason, ReportWrites, WriteChain};
-use crate::run::{EndReason, Execution, Job, Limits, Outcome, Sleep};
+use crate::run::{EndReason, Execution, Job, Limits, Outcome, WakeCondition};
 use crate::source::Diagnostic;
 
 pub struct RunTask {
@@ -27,7 +27,7 @@ enum WorkerStage {
 }
 
 enum StepResult {
-    Sleeps(WorkerStage, Sleep),
+    Sleeps(WorkerStage, WakeCondition),
     Ends(Box<Outcome>),
 }
 
@@ -59,13 +59,13 @@ impl RunTask {
         finish(&self.context, outcome, self.max_links);
     }
 
-    fn suspend(self, sleep: Sleep) {
+    fn suspend(self, sleep: WakeCondition) {
         let context = self.context.clone();
         // Report the sleep under the lock, or the run could resume and send its next report first.
         let mut suspended = context.run.suspended.lock();
         *suspended = Some(self);
         context.report(ProgressReport::Sleeping(sleep));
-        if sleep == Sleep::ForInput && context.run.is_waiting() {
+        if sleep == WakeCondition::ForInput && context.run.is_waiting() {
             context.publish_wait();
         }
     }
@@ -78,7 +78,7 @@ impl RunTask {
                     if !launch.fetch_input(&self.context)? {
                         return Ok(StepResult::Sleeps(
                             WorkerStage::Launching(launch),
-                            Sleep::Until(None),
+                            WakeCondition::Until(None),
                         ));
                     }
                     self.max_links = launch.job.limits.chain;

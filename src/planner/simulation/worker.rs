@@ -16,7 +16,7 @@ use crate::planner::write_policy::{Change, WritePermission};
 use crate::planner::{
     Autorun, Event, FsEventKind, ProgressReport, RejectedRun, ReportWrites, RunId, UpstreamReply,
 };
-use crate::run::{FileChange, Sleep};
+use crate::run::{FileChange, WakeCondition};
 
 const MAX_LINKS: u64 = 3;
 const BACK_OFF: Duration = Duration::from_millis(50);
@@ -105,7 +105,7 @@ impl SimWorker {
                 4 => self.read_line().await,
                 _ => {
                     let time = Duration::from_millis(script.pick(&[1, 50, 20_000]));
-                    self.sleep(|world| Sleep::Until(Some(world.now + time))).await;
+                    self.sleep(|world| WakeCondition::Until(Some(world.now + time))).await;
                 }
             }
         }
@@ -133,7 +133,7 @@ impl SimWorker {
                 }
             });
             match reply {
-                UpstreamReply::NotYet => self.sleep(|_| Sleep::Until(None)).await,
+                UpstreamReply::NotYet => self.sleep(|_| WakeCondition::Until(None)).await,
                 UpstreamReply::Output(_) | UpstreamReply::Halted => return true,
                 UpstreamReply::Held => return false,
             }
@@ -150,7 +150,7 @@ impl SimWorker {
             run.is_waiting
         };
         while self.shared.then(finds_nothing).await {
-            self.sleep(|_| Sleep::ForInput).await;
+            self.sleep(|_| WakeCondition::ForInput).await;
         }
     }
 
@@ -192,7 +192,7 @@ impl SimWorker {
         self.shared.when(are_names_free, step).await
     }
 
-    async fn sleep(&self, sleep: impl FnOnce(&SimWorld) -> Sleep) {
+    async fn sleep(&self, sleep: impl FnOnce(&SimWorld) -> WakeCondition) {
         let fall_asleep = |world: &mut SimWorld| {
             world.transition(self.id, SimRunState::Awake, SimRunState::Asleep);
             world.send(Event::Run(self.id, ProgressReport::Sleeping(sleep(world))));
@@ -211,7 +211,7 @@ impl SimWorker {
                 match self.check_write(name).await {
                     WriteReply::Decided(WritePermission::Allowed(_)) => {}
                     WriteReply::RetryLater if !self.is_halted() => {
-                        self.sleep(|world| Sleep::Until(Some(world.now + BACK_OFF))).await;
+                        self.sleep(|world| WakeCondition::Until(Some(world.now + BACK_OFF))).await;
                         continue;
                     }
                     _ => return assert!(self.is_halted(), "{:?} goes on after a denial", self.id),
